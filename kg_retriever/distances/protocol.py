@@ -1,0 +1,36 @@
+"""What every distance back end offers."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+
+class Distances(Protocol):
+    """Exact shortest distances on one adjacency. Safe to share between threads."""
+
+    name: str
+
+    def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
+        """Row i holds each vertex's distance to the nearest member of group i.
+
+        The result is a new C-ordered array of shape (groups, vertices). Its type is an unsigned
+        integer or float64, whichever the back end works in; `unreachable` tells its infinity.
+        """
+        ...
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What must be saved to open this back end again."""
+        ...
+
+
+def unreachable(dtype: np.dtype) -> float:
+    """The value that stands for "no path" in rows of this type."""
+    return np.inf if dtype.kind == "f" else np.iinfo(dtype).max
+
+
+def as_floats(rows: np.ndarray) -> np.ndarray:
+    """Rows as float64, with infinity where there is no path."""
+    if rows.dtype.kind == "f":
+        return rows
+    return np.where(rows == unreachable(rows.dtype), np.inf, rows)

@@ -1,0 +1,1 @@
+"""Triples as integer columns, their CSR views, and edge costs."""

@@ -1,0 +1,35 @@
+"""Conventions for the flat arrays that an index is made of."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+Arrays = Mapping[str, np.ndarray]
+
+
+def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> np.ndarray:
+    """A contiguous read-only view.
+
+    Numba compiles once for writable and once for read-only arrays. Mapped arrays are read-only,
+    so freezing the built ones too lets both share one compiled kernel.
+    """
+    view = np.ascontiguousarray(values, dtype=dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+def offsets_of(lengths: ArrayLike) -> np.ndarray:
+    """CSR offsets for rows of the given lengths."""
+    return frozen(np.concatenate(([0], np.cumsum(lengths, dtype=np.int64))), np.int64)
+
+
+def nest(prefix: str, arrays: Arrays) -> dict[str, np.ndarray]:
+    """A part's arrays, named for their place in the whole."""
+    return {f"{prefix}.{name}": array for name, array in arrays.items()}
+
+
+def unnest(prefix: str, arrays: Arrays) -> dict[str, np.ndarray]:
+    """The inverse of `nest`."""
+    start = f"{prefix}."
+    return {name[len(start) :]: arrays[name] for name in arrays if name.startswith(start)}

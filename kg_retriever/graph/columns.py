@@ -1,0 +1,75 @@
+"""Everything that a graph stores, as columns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
+from kg_retriever.graph.strings import StringLists, Strings
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Vertices are numbered entities first, then literals, each part in the byte order of its ids.
+
+    Relations are in byte order too, so no result depends on the order of the input. Triples are
+    distinct and keep the order in which they first appeared. A literal is only ever a tail, and
+    may have the same text as an entity's id. Optional columns are empty when unfilled.
+    """
+
+    n_entities: int
+    ids: Strings
+    relation_ids: Strings
+    heads: np.ndarray  # int32, as are the next two
+    relations: np.ndarray
+    tails: np.ndarray
+
+    # One row an entity. An empty label means that the id is the label.
+    labels: Strings = field(default_factory=Strings.of)
+    aliases: StringLists = field(default_factory=StringLists.of)
+    descriptions: Strings = field(default_factory=Strings.of)
+    types: Strings = field(default_factory=Strings.of)  # a table's name, a node's kind
+
+    # One row a relation.
+    relation_labels: Strings = field(default_factory=Strings.of)
+    relation_descriptions: Strings = field(default_factory=Strings.of)
+
+    # One row a triple.
+    costs: np.ndarray = field(default_factory=lambda: frozen([], np.float64))
+    triple_descriptions: Strings = field(default_factory=Strings.of)
+    sources: StringLists = field(default_factory=StringLists.of)
+
+    def label(self, vertex: int) -> str:
+        return (vertex < self.n_entities and self.labels.get(vertex)) or self.ids[vertex]
+
+    def triple(self, number: int) -> tuple[str, str, str]:
+        """(head id, relation, tail id), as the input spelled them."""
+        return (
+            self.ids[self.heads.item(number)],
+            self.relation_ids[self.relations.item(number)],
+            self.ids[self.tails.item(number)],
+        )
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        arrays = {"n_entities": np.array([self.n_entities], np.int64)}
+        for column in fields(self)[1:]:
+            value = getattr(self, column.name)
+            if isinstance(value, np.ndarray):
+                arrays[column.name] = value
+            else:
+                arrays.update(nest(column.name, value.arrays()))
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Columns:
+        values: dict[str, Any] = {"n_entities": int(arrays["n_entities"][0])}
+        for column in fields(cls)[1:]:
+            if column.type == "np.ndarray":
+                values[column.name] = frozen(arrays[column.name])
+            else:
+                kind = Strings if column.type == "Strings" else StringLists
+                values[column.name] = kind.from_arrays(unnest(column.name, arrays))
+        return cls(**values)

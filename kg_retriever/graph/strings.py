@@ -1,0 +1,99 @@
+"""Columns of text as flat arrays, so that they can be mapped from disk without parsing."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kg_retriever.graph.arrays import Arrays, frozen, nest, offsets_of, unnest
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+
+class Strings:
+    """UTF-8 bytes and offsets. An optional column that nobody filled has length 0."""
+
+    def __init__(self, offsets: np.ndarray, data: np.ndarray) -> None:
+        self.offsets = frozen(offsets, np.int64)
+        self.data = frozen(data, np.uint8)
+
+    @classmethod
+    def of(cls, texts: Iterable[str] = ()) -> Strings:
+        encoded = [text.encode("utf-8", "surrogatepass") for text in texts]
+        data = np.frombuffer(b"".join(encoded), np.uint8)
+        return cls(offsets_of(list(map(len, encoded))), data)
+
+    @classmethod
+    def from_arrow(cls, column: pa.Array | pa.ChunkedArray) -> Strings:
+        """Nulls become empty strings."""
+        import pyarrow as pa
+
+        column = column.cast(pa.large_string())
+        if column.null_count:
+            column = column.fill_null("")
+        if isinstance(column, pa.ChunkedArray):
+            column = column.combine_chunks()
+        if len(column) == 0:
+            return cls.of()
+        _, offset_buffer, data = column.buffers()
+        offsets = np.frombuffer(offset_buffer, np.int64, len(column) + 1, 8 * column.offset)
+        return cls(offsets - offsets[0], np.frombuffer(data, np.uint8)[offsets[0] : offsets[-1]])
+
+    def to_arrow(self) -> pa.Array:
+        import pyarrow as pa
+
+        buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
+        return pa.Array.from_buffers(pa.large_string(), len(self), buffers)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, row: int) -> str:
+        return str(self.data.data[self.offsets.item(row) : self.offsets.item(row + 1)], "utf-8")
+
+    def get(self, row: int) -> str:
+        """The text of `row`, or "" if the column is unfilled."""
+        return self[row] if len(self) else ""
+
+    def __iter__(self) -> Iterator[str]:
+        data, bounds = self.data.data, self.offsets.tolist()
+        return (str(data[bounds[row] : bounds[row + 1]], "utf-8") for row in range(len(self)))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"offsets": self.offsets, "data": self.data}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Strings:
+        return cls(arrays["offsets"], arrays["data"])
+
+
+class StringLists:
+    """A list of strings in each row. An optional column that nobody filled has length 0."""
+
+    def __init__(self, offsets: np.ndarray, values: Strings) -> None:
+        self.offsets = frozen(offsets, np.int64)
+        self.values = values
+
+    @classmethod
+    def of(cls, rows: Iterable[Iterable[str]] = ()) -> StringLists:
+        lists = [list(row) for row in rows]
+        values = Strings.of(text for row in lists for text in row)
+        return cls(offsets_of(list(map(len, lists))), values)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def get(self, row: int) -> list[str]:
+        if not len(self):
+            return []
+        return [self.values[i] for i in range(self.offsets[row], self.offsets[row + 1])]
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {"offsets": self.offsets, **nest("values", self.values.arrays())}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> StringLists:
+        return cls(arrays["offsets"], Strings.from_arrays(unnest("values", arrays)))
