@@ -1,0 +1,1 @@
+"""From a question to keywords: by rules, or by an LLM."""
