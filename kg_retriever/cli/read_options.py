@@ -1,0 +1,58 @@
+"""The flags that say how to read a graph, shared by every command that takes one."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+import typer
+
+# The keyword of `load_graph`: its type, its flag, the flag's placeholder, and its help.
+_FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
+    "nodes": (str, "--nodes", "FILE", "A table of id, label, aliases, description."),
+    "format": (str, "--format", "NAME", "The format, if the file does not tell: csv, turtle, ..."),
+    "head_column": (str, "--head-column", "COLUMN", "A name, or a number from 1."),
+    "relation_column": (str, "--relation-column", "COLUMN", "A name, a number, or none."),
+    "tail_column": (str, "--tail-column", "COLUMN", "A name, or a number from 1."),
+    "cost_column": (str, "--cost-column", "COLUMN", "Edge costs: a name, a number, or none."),
+    "header": (bool, "--header/--no-header", None, "Whether the first row names the columns."),
+    "delimiter": (str, "--delimiter", "CHAR", "What separates cells: one character, or tab."),
+    "decimal": (str, "--decimal", "CHAR", "The decimal mark of costs: a point or a comma."),
+    "encoding": (str, "--encoding", "NAME", "The text encoding, such as cp1251."),
+    "sheet": (str, "--sheet", "NAME", "The Excel sheet that holds the triples."),
+    "language": (str, "--language", "TAGS", "Preferred languages of RDF labels, such as de,en."),
+    "schema": (str, "--schema", "NAME", "The database schema to read."),
+    "skip_bad_rows": (bool, "--skip-bad-rows", None, "Skip and count bad rows; do not stop."),
+}
+
+
+def with_read_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the reader flags to a command, which gets those that were given as `read_options`."""
+
+    @wraps(command)
+    def with_flags(*arguments: Any, **keywords: Any) -> Any:
+        flags = {name: keywords.pop(name, None) for name in _FLAGS}
+        given = {name: value for name, value in flags.items() if value is not None}
+        return command(*arguments, read_options=given, **keywords)
+
+    signature = inspect.signature(command, eval_str=True)
+    parameters = [each for each in signature.parameters.values() if each.name != "read_options"]
+    parameters += map(_parameter, _FLAGS)
+    with_flags.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
+    return with_flags
+
+
+def _parameter(name: str) -> inspect.Parameter:
+    kind, flag, placeholder, text = _FLAGS[name]
+    option = typer.Option(
+        flag,
+        metavar=placeholder,
+        help=text,
+        show_default=False,
+        rich_help_panel="Reading the graph",
+    )
+    annotation = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
