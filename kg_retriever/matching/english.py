@@ -1,0 +1,59 @@
+"""What the rules know of English words: which are empty, which are common, and their roots."""
+
+import threading
+from functools import lru_cache
+from importlib.resources import files
+
+import Stemmer
+
+
+def word_lines(name: str) -> list[str]:
+    """The lines of one of the word lists beside this module, without comments."""
+    text = (files(__package__) / "words" / name).read_text(encoding="utf-8")
+    return [line for line in text.splitlines() if line and not line.startswith("#")]
+
+
+_stemmers = threading.local()  # a stemmer keeps state while it works
+_BASE_FORMS = {
+    form: forms[0]
+    for line in word_lines("irregular.txt")
+    for forms in map(str.split, line.split(","))
+    for form in forms[1:]
+}
+STOP_WORDS = frozenset(" ".join(word_lines("stop.txt")).split())
+
+
+@lru_cache(maxsize=20_000)
+def stem(word: str) -> str:
+    """The Snowball stem of a folded word, irregular forms included: "wrote" is "write"."""
+    if not hasattr(_stemmers, "english"):
+        _stemmers.english = Stemmer.Stemmer("english", 0)
+    return str(_stemmers.english.stemWord(_BASE_FORMS.get(word, word)))
+
+
+@lru_cache(maxsize=20_000)
+def root(word: str) -> str:
+    """The stem, shared with the word for who does it: "director" and "directed" are "direct"."""
+    word = singular(word)
+    if len(word) > 4 and word.endswith(("er", "or")) and stem(verb := word[:-2] + "ing") in _COMMON:
+        return stem(verb) if word not in _NOT_AGENTS else stem(word)
+    return stem(word)
+
+
+def singular(word: str) -> str:
+    if len(word) < 4 or not word.endswith("s") or word.endswith(("ss", "us", "is")):
+        return word
+    if word.endswith("ies") and stem(word[:-3] + "y") in _COMMON and word != "movies":
+        return word[:-3] + "y"
+    return word[:-2] if word.endswith(("ches", "shes", "sses", "xes")) else word[:-1]
+
+
+def is_common(word: str) -> bool:
+    """Whether the folded word is an everyday one, and so more often not a name."""
+    return stem(word) in _COMMON
+
+
+_NOT_AGENTS = frozenset(
+    ("career", "center", "corner", "former", "letter", "major", "master", "number", "offer")
+)
+_COMMON = frozenset(map(stem, " ".join(word_lines("common.txt")).split()))

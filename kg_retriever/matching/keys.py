@@ -1,0 +1,81 @@
+"""The hashed keys under which a folded name is filed, and by which it is sought.
+
+These hashes are part of the saved format.
+"""
+
+import numpy as np
+
+from kg_retriever.graph.strings import Strings
+from kg_retriever.jit import kernel
+
+WHOLE = 1  # the name without its spaces, so that "Spider-Man" is "Spiderman"
+WORD = 2  # each word
+GRAM = 4  # each run of four bytes, for typos
+NEAR = 8  # a short name less any one byte, since one typo can spoil all its grams
+ALL = WHOLE | WORD | GRAM | NEAR
+
+SHORT_NAME = 9
+_LONG_NAME = 200  # longer text is prose, and is found by its words alone
+
+
+def keys_of(texts: Strings, kinds: int) -> tuple[np.ndarray, np.ndarray]:
+    """The uint32 keys of the given kinds, and the row of `texts` that each came from."""
+    packed = packed_keys(texts, kinds, 0)
+    return (packed >> np.uint64(32)).astype(np.uint32), packed.astype(np.int32)
+
+
+def packed_keys(texts: Strings, kinds: int, first_row: int) -> np.ndarray:
+    """Each key in the high half of a uint64, and its row in the low half."""
+    packed = np.empty(2 * len(texts.data) + (SHORT_NAME + 4) * len(texts), np.uint64)
+    scratch = np.empty(_LONG_NAME + 2, np.uint8)
+    return packed[: _write_keys(texts.offsets, texts.data, kinds, first_row, scratch, packed)]
+
+
+@kernel
+def _key(data: np.ndarray, start: int, stop: int, skip: int, kind: int, row: int) -> np.uint64:
+    state = np.uint64(0xCBF29CE484222325) + np.uint64(kind)  # FNV-1a
+    for place in range(start, stop):
+        if place != skip:
+            state = (state ^ np.uint64(data[place])) * np.uint64(0x100000001B3)
+    state = (state ^ (state >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
+    return (state & np.uint64(0xFFFFFFFF00000000)) | np.uint64(row)
+
+
+@kernel
+def _write_keys(
+    offsets: np.ndarray,
+    data: np.ndarray,
+    kinds: int,
+    first_row: int,
+    squeezed: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    count = 0
+    for text in range(len(offsets) - 1):
+        row = first_row + text
+        squeezed[0] = 2  # marks the start, as 3 marks the end
+        length = np.int64(1)
+        word_start = offsets[text]
+        for place in range(offsets[text], offsets[text + 1] + 1):
+            if place == offsets[text + 1] or data[place] == 32:
+                if kinds & WORD and place > word_start:
+                    out[count] = _key(data, word_start, place, np.int64(-1), np.int64(WORD), row)
+                    count += 1
+                word_start = place + 1
+            elif length <= _LONG_NAME:
+                squeezed[length] = data[place]
+                length += 1
+        squeezed[length] = 3
+        one, none = np.int64(1), np.int64(-1)
+        if kinds & WHOLE:
+            out[count] = _key(squeezed, one, length, none, np.int64(WHOLE), row)
+            count += 1
+        if kinds & GRAM and length <= _LONG_NAME:
+            for place in range(length - 2):
+                out[count] = _key(squeezed, place, place + 4, none, np.int64(GRAM), row)
+                count += 1
+        if kinds & NEAR and 3 <= length - 1 <= SHORT_NAME:
+            for skip in range(length):  # skipping place 0 keeps the whole name
+                out[count] = _key(squeezed, one, length, skip, np.int64(NEAR), row)
+                count += 1
+    return count
