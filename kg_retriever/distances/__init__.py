@@ -1,0 +1,1 @@
+"""Exact shortest distances, behind one protocol."""

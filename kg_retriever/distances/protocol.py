@@ -1,6 +1,7 @@
 """What every distance back end offers."""
 
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import Protocol
 
 import numpy as np
@@ -34,3 +35,9 @@ def as_floats(rows: np.ndarray) -> np.ndarray:
     if rows.dtype.kind == "f":
         return rows
     return np.where(rows == unreachable(rows.dtype), np.inf, rows)
+
+
+def flatten(groups: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Groups as a kernel takes them: the bounds of each (int64), and all the members (int32)."""
+    bounds = np.array([0, *accumulate(map(len, groups))], np.int64)
+    return bounds, np.concatenate(groups, dtype=np.int32) if len(groups) else np.empty(0, np.int32)

@@ -1,0 +1,95 @@
+"""Rows on unit costs: one breadth-first search serves 64 groups, a bit each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from kg_retriever.distances.protocol import flatten, unreachable
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.jit import kernel
+
+LANES = 64
+
+
+def fill_hops(adjacency: Adjacency, groups: Sequence[np.ndarray], out: np.ndarray) -> bool:
+    """Write each group's row into `out`. False if a distance is too long for its type."""
+    far = int(unreachable(out.dtype))
+    out.fill(far)
+    n = adjacency.n_vertices
+    for first in range(0, len(groups), LANES):
+        block = slice(first, first + LANES)
+        masks, lists = np.zeros((3, n), np.uint64), np.empty((2, n), np.int32)
+        if not _search(*adjacency[:2], *flatten(groups[block]), masks, lists, far, out[block]):
+            return False
+    return True
+
+
+@kernel
+def _search(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    bounds: np.ndarray,
+    members: np.ndarray,
+    masks: np.ndarray,
+    lists: np.ndarray,
+    far: int,
+    out: np.ndarray,
+) -> bool:
+    seen, fresh, arriving = masks[0], masks[1], masks[2]
+    frontier, reached = lists[0], lists[1]
+    none, one = np.uint64(0), np.uint64(1)
+    every = none
+    n_reached = 0
+    for lane in range(len(bounds) - 1):
+        bit = one << np.uint64(lane)
+        every |= bit
+        for place in range(bounds[lane], bounds[lane + 1]):
+            vertex = members[place]
+            if arriving[vertex] == none:
+                reached[n_reached] = vertex
+                n_reached += 1
+            arriving[vertex] |= bit
+
+    depth = 0
+    while n_reached:
+        if depth == far:
+            return False
+        frontier, reached = reached, frontier
+        n_frontier, n_reached, arcs = n_reached, 0, 0
+        for place in range(n_frontier):
+            vertex = frontier[place]
+            bits = arriving[vertex]
+            arriving[vertex] = none
+            fresh[vertex] = bits
+            seen[vertex] |= bits
+            arcs += offsets[vertex + 1] - offsets[vertex]
+            while bits != none:
+                out[trailing_zeros(bits), vertex] = depth
+                bits &= bits - one
+
+        # `fresh` is never cleared: an old bit has long since reached every neighbour.
+        if 4 * arcs < len(neighbours):
+            for place in range(n_frontier):
+                vertex = frontier[place]
+                for slot in range(offsets[vertex], offsets[vertex + 1]):
+                    other = np.uint32(neighbours[np.uint64(slot)])
+                    bits = fresh[vertex] & ~seen[other]
+                    if bits != none:
+                        if arriving[other] == none:
+                            reached[n_reached] = other
+                            n_reached += 1
+                        arriving[other] |= bits
+        else:  # a wide frontier: it is cheaper for each vertex to ask for the bits that it lacks
+            for asking in range(len(seen)):
+                bits = seen[asking]
+                slot, stop = offsets[asking], offsets[asking + 1]
+                while bits != every and slot < stop:
+                    bits |= fresh[np.uint32(neighbours[np.uint64(slot)])]
+                    slot += 1
+                if bits != seen[asking]:
+                    arriving[asking] = bits & ~seen[asking]
+                    reached[n_reached] = asking
+                    n_reached += 1
+        depth += 1
+    return True

@@ -1,0 +1,80 @@
+"""Distances with no table: search when asked, and remember the latest rows."""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from threading import Lock
+
+import numpy as np
+
+from kg_retriever.distances.breadth_first import fill_hops
+from kg_retriever.distances.dijkstra import fill_costs
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import Arrays
+
+CACHE_BYTES = 64 * 2**20
+_ENTRY_BYTES = 300  # what Python spends on an entry, which is most of it on a tiny graph
+
+
+class SearchDistances:
+    """Needs no build. A row costs one search, unless it is among the last `cache_bytes` of rows."""
+
+    name = "search"
+
+    def __init__(self, adjacency: Adjacency, cache_bytes: int = CACHE_BYTES) -> None:
+        self._adjacency = adjacency
+        self._room = cache_bytes
+        self._cache: OrderedDict[bytes, np.ndarray] = OrderedDict()
+        self._lock = Lock()
+        self._dtype: type = np.uint8 if adjacency.unit else np.float64
+
+    @classmethod
+    def build(cls, adjacency: Adjacency, progress: bool = False) -> SearchDistances:
+        return cls(adjacency)
+
+    @classmethod
+    def from_arrays(cls, adjacency: Adjacency, arrays: Arrays) -> SearchDistances:
+        return cls(adjacency)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
+        rows = np.empty((len(groups), self._adjacency.n_vertices), self._dtype)
+        keys = [rows.dtype.char.encode() + np.asarray(g, np.int32).tobytes() for g in groups]
+        missing = [place for place, key in enumerate(keys) if not self._recall(key, rows[place])]
+        if not self._adjacency.unit:
+            for place in missing:
+                fill_costs(self._adjacency, groups[place], rows[place])
+        elif missing:
+            found = np.empty_like(rows[: len(missing)])
+            if not fill_hops(self._adjacency, [groups[place] for place in missing], found):
+                self._dtype = np.uint32  # the graph has paths too long for a byte
+                return self.rows(groups)
+            rows[missing] = found
+        for place in missing:
+            self._remember(keys[place], rows[place])
+        return rows
+
+    def _recall(self, key: bytes, out: np.ndarray) -> bool:
+        with self._lock:
+            if key not in self._cache:
+                return False
+            self._cache.move_to_end(key)
+            row = self._cache[key]
+        out[:] = row
+        return True
+
+    def _remember(self, key: bytes, row: np.ndarray) -> None:
+        with self._lock:
+            if key in self._cache:
+                return
+            self._cache[key] = row.copy()
+            self._room -= _size(key, row)
+            while self._room < 0:
+                self._room += _size(*self._cache.popitem(last=False))
+
+
+def _size(key: bytes, row: np.ndarray) -> int:
+    return len(key) + row.nbytes + _ENTRY_BYTES

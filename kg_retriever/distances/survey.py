@@ -1,0 +1,64 @@
+"""What one pass over an adjacency learns, kept for every later query on it."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+from weakref import finalize
+
+import numpy as np
+
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.jit import kernel
+
+_surveys: dict[int, Survey] = {}
+
+
+class Survey(NamedTuple):
+    components: np.ndarray  # int32: the lowest vertex of each vertex's component
+    cheapest: np.ndarray  # float64: each vertex's cheapest edge, or 0 if it has none
+    whole: bool  # every cost is a whole number
+
+
+def survey(adjacency: Adjacency) -> Survey:
+    """The survey of `adjacency`, made on first use and dropped with it."""
+    key = id(adjacency.costs)
+    found = _surveys.get(key)
+    if found is None:
+        n = adjacency.n_vertices
+        components, cheapest = np.arange(n, dtype=np.int32), np.zeros(n)
+        whole = _survey(*adjacency[:3], components, cheapest)
+        found = _surveys[key] = Survey(frozen(components), frozen(cheapest), whole)
+        finalize(adjacency.costs, _surveys.pop, key, None)
+    return found
+
+
+@kernel
+def _survey(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    costs: np.ndarray,
+    parents: np.ndarray,
+    cheapest: np.ndarray,
+) -> bool:
+    whole = True
+    for vertex in range(len(parents)):
+        root = vertex
+        for slot in range(offsets[vertex], offsets[vertex + 1]):
+            cost, other = costs[slot], neighbours[slot]
+            if slot == offsets[vertex] or cost < cheapest[vertex]:
+                cheapest[vertex] = cost
+            if other > vertex:
+                continue
+            whole &= cost < 2.0**53 and cost == np.int64(cost)
+            while parents[other] != other:
+                parents[other] = parents[parents[other]]
+                other = parents[other]
+            if other < root:
+                parents[root] = other
+                root = other
+            else:
+                parents[other] = root
+    for vertex in range(len(parents)):  # a parent is always lower, and so is already done
+        parents[vertex] = parents[parents[vertex]]
+    return whole

@@ -1,0 +1,7 @@
+"""The default solver."""
+
+from kg_retriever.solvers.gctkg import GCTKG
+
+
+class Auto(GCTKG):
+    pass

@@ -1,0 +1,75 @@
+"""Shortest paths, read from a row of distances and the adjacency."""
+
+import numpy as np
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.jit import kernel
+
+ROUNDING = 1e-12  # relative: back ends add the same costs in different orders
+
+Edge = tuple[int, int]
+
+
+def path_to_group(
+    adjacency: Adjacency, row: np.ndarray, group: np.ndarray, start: int
+) -> list[int]:
+    """The vertices of a shortest path from `start` to a member of `group`, whose row is `row`.
+
+    Among equal paths it takes the lowest neighbour, so every back end gives the same one.
+    """
+    offsets, neighbours, costs, _ = adjacency
+    path = [int(start)]
+    while row.item(path[-1]) > 0 or not _has(group, path[-1]):
+        lower = _step_down(offsets, neighbours, costs, row, path[-1])
+        path += [lower] if lower >= 0 else _cross_level(adjacency, row, group, path[-1])
+    return path
+
+
+def path_between(adjacency: Adjacency, row: np.ndarray, source: int, start: int) -> list[int]:
+    """As `path_to_group`, for the row of the one vertex `source`."""
+    return path_to_group(adjacency, row, alone(source), start)
+
+
+def alone(vertex: int) -> np.ndarray:
+    """The group of one vertex."""
+    return frozen([vertex], np.int32)
+
+
+def _has(group: np.ndarray, vertex: int) -> bool:
+    place = group.searchsorted(vertex)
+    return place < len(group) and group.item(place) == vertex
+
+
+def _cross_level(adjacency: Adjacency, row: np.ndarray, group: np.ndarray, start: int) -> list[int]:
+    """Walk free edges, along which the row does not fall, to a member or to a lower vertex."""
+    level = float(row[start])
+    before, queue = {start: start}, [start]
+    for vertex in queue:
+        if row[vertex] < level or _has(group, vertex):
+            path = []
+            while vertex != start:
+                path.append(vertex)
+                vertex = before[vertex]
+            return path[::-1]
+        slots = slice(adjacency.offsets[vertex], adjacency.offsets[vertex + 1])
+        others = adjacency.neighbours[slots]
+        tight = row[others] + adjacency.costs[slots] <= level * (1 + ROUNDING)
+        for other in others[tight].tolist():
+            if other not in before:
+                before[other] = vertex
+                queue.append(other)
+    raise KGRetrieverError("The index's distances do not fit its graph. Build the index again.")
+
+
+@kernel
+def _step_down(
+    offsets: np.ndarray, neighbours: np.ndarray, costs: np.ndarray, row: np.ndarray, vertex: int
+) -> int:
+    level = row[vertex]
+    for slot in range(offsets[vertex], offsets[vertex + 1]):
+        below = row[np.uint32(neighbours[slot])]
+        if below < level and below + costs[slot] <= level * (1 + ROUNDING):
+            return neighbours[slot]
+    return -1
