@@ -1,0 +1,165 @@
+"""A question-answering chain and a tool for agents, over any retriever."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from langchain_core.documents import Document
+from langchain_core.output_parsers import StrOutputParser
+from langchain_core.runnables import Runnable, RunnableConfig, RunnableLambda, RunnablePassthrough
+
+from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.llms.models import ANSWER_SECONDS, as_model
+from kg_retriever.llms.prompts import Prompt, PromptSource, one_line, shipped
+
+if TYPE_CHECKING:
+    from langchain_core.tools import BaseTool
+
+Retriever = Runnable[str, list[Document]]
+
+_NO_EVIDENCE = "The graph has no evidence for this question."
+_QUESTION_KEYS = ("question", "query", "input")
+_PER_CALL = ("k", "max_triples", "max_tokens", "solver")
+_CITATION = re.compile(r"[\[【]([\d\s,，;–-]+)[\]】]")
+_NUMBERS = re.compile(r"(\d{1,6})(?:\s*[–-]\s*(\d{1,6}))?")
+_TOOL_DESCRIPTION = (
+    "Look up facts in a knowledge graph. Ask one whole question that names the entities involved. "
+    "Returns facts about them, and how they are connected, one a line. It does not count."
+)
+
+
+def qa_chain(
+    retriever: Retriever,
+    llm: Any,
+    *,
+    model: str | None = None,
+    prompt: PromptSource | None = None,
+    timeout: float = ANSWER_SECONDS,
+    no_evidence: str = _NO_EVIDENCE,
+) -> Runnable[str | Mapping[str, Any], dict[str, Any]]:
+    """A chain that answers from the retrieved facts, and cites them by number.
+
+    It takes a question, or a dict with "question" and any of "k", "max_triples", "max_tokens" and
+    "solver". It returns a dict, which it streams key by key, and the answer token by token:
+
+    - "question", and the retrieved "documents";
+    - "evidence": each fact given to the model, as its "number", "text", "triples" and "sources";
+    - "answer": the model's text;
+    - "citations": the part of the evidence that the answer cites.
+
+    Args:
+        retriever: A KGRetriever, or anything else that turns a question into Documents.
+        llm: A LangChain chat model, or a sync or async `openai` client.
+        model: The model's name, for an `openai` client.
+        prompt: Replaces `prompts/answer.txt`. Text, a path or a LangChain template, with
+            `{context}` and `{question}` slots.
+        timeout: Seconds that an `openai` client waits on a silent server.
+        no_evidence: The answer when nothing is retrieved. The model is then not called.
+    """
+    _require_retriever(retriever)
+    template = Prompt(shipped("answer.txt") if prompt is None else prompt, ["context", "question"])
+
+    def retrieve(request: Any, config: RunnableConfig) -> dict[str, Any]:
+        question, settings = _question_and_settings(request)
+        return _found(question, retriever.invoke(question, config, **settings))
+
+    async def aretrieve(request: Any, config: RunnableConfig) -> dict[str, Any]:
+        question, settings = _question_and_settings(request)
+        return _found(question, await retriever.ainvoke(question, config, **settings))
+
+    def fill_prompt(found: dict[str, Any]) -> Any:
+        context = "\n".join(f"[{fact['number']}] {fact['text']}" for fact in found["evidence"])
+        return template.messages({"context": context, "question": one_line(found["question"])})
+
+    reader = fill_prompt | as_model(llm, model, timeout, retry=True) | StrOutputParser()
+
+    def answer(found: dict[str, Any]) -> Any:
+        return reader if found["evidence"] else no_evidence
+
+    chain = (
+        RunnableLambda(retrieve, aretrieve)
+        | RunnablePassthrough.assign(answer=answer)
+        | RunnablePassthrough.assign(citations=_citations)
+    )
+    return chain.with_config(run_name="qa_chain")
+
+
+def graph_tool(
+    retriever: Retriever, *, name: str = "search_graph", description: str = _TOOL_DESCRIPTION
+) -> BaseTool:
+    """A tool with one argument, `question`. The model reads facts; the artifact is the Documents.
+
+    An agent chooses better when `description` says what this graph is about.
+    """
+    from langchain_core.tools import StructuredTool
+
+    _require_retriever(retriever)
+
+    # Each call inherits the tool's run from the context, so it is traced under the tool.
+    def search(question: str) -> tuple[str, list[Document]]:
+        return _tool_reply(retriever.invoke(question))
+
+    async def asearch(question: str) -> tuple[str, list[Document]]:
+        return _tool_reply(await retriever.ainvoke(question))
+
+    return StructuredTool.from_function(
+        search, asearch, name, description, response_format="content_and_artifact"
+    )
+
+
+def _require_retriever(retriever: object) -> None:
+    if not isinstance(retriever, Runnable):
+        raise KGRetrieverError(
+            f"Expected a retriever, not {type(retriever).__name__}. Pass KGRetriever(index=...)."
+        )
+
+
+def _question_and_settings(request: Any) -> tuple[str, dict[str, Any]]:
+    fields = dict(request) if isinstance(request, Mapping) else {"question": request}
+    question = next((fields.pop(key) for key in _QUESTION_KEYS if key in fields), None)
+    if not isinstance(question, str):
+        raise KGRetrieverError('Give the chain a question as text, or as {"question": text}.')
+    for key in fields:
+        if key not in _PER_CALL:
+            raise unknown_choice("setting", key, _PER_CALL)
+    return question, fields
+
+
+def _found(question: str, documents: list[Document]) -> dict[str, Any]:
+    facts = (fact for document in documents for fact in _facts(document))
+    evidence = [{"number": number, **fact} for number, fact in enumerate(facts, start=1)]
+    return {"question": question, "documents": documents, "evidence": evidence}
+
+
+def _facts(document: Document) -> Iterator[dict[str, Any]]:
+    """A fact a triple where each has its line; otherwise, as for a passage, the whole Document."""
+    lines, about = document.page_content.splitlines(), document.metadata
+    triples = about.get("triples") or []
+    sources = about.get("sources") if triples else None
+    if not sources or len(sources) != len(triples):
+        sources = [[] for _ in triples]
+    if triples and len(lines) == len(triples):
+        for line, triple, own in zip(lines, triples, sources, strict=True):
+            yield {"text": line, "triples": [triple], "sources": own}
+    elif text := one_line(document.page_content):
+        named = [about["source"]] if "source" in about else []
+        named += [source for own in sources for source in own]
+        yield {"text": text, "triples": triples, "sources": named}
+
+
+def _citations(answered: dict[str, Any]) -> list[dict[str, Any]]:
+    """Reads [1], [1, 2] and [1-3]. A number that the model was not given cites nothing."""
+    spans = [
+        range(int(first), int(last or first) + 1)
+        for citation in _CITATION.findall(answered.get("answer", ""))
+        for first, last in _NUMBERS.findall(citation)
+    ]
+    given = [span for span in spans if span.stop <= len(answered["evidence"]) + 1]
+    return [fact for fact in answered["evidence"] if any(fact["number"] in span for span in given)]
+
+
+def _tool_reply(documents: Sequence[Document]) -> tuple[str, list[Document]]:
+    text = "\n".join(document.page_content for document in documents)
+    return text or f"{_NO_EVIDENCE} Try other names for its entities.", list(documents)

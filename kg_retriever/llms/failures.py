@@ -1,0 +1,89 @@
+"""A failed model call, told in one line that holds no key."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from pydantic import SecretStr
+
+from kg_retriever.errors import KGRetrieverError
+
+_KEY_LIKE = re.compile(
+    r"\b(?:sk|gsk|hf|xai)[-_][\w*-]{8,}|(?<=bearer )\S+|(?<=key=)[^\s&]+|(?<=://)[^/\s]+(?=@)",
+    re.IGNORECASE,
+)
+_STRUCTURE_WORDS = re.compile(r"response_format|json_schema|tool_choice|support tools")
+_MENDS = {
+    404: "Check the model's name and the base URL.",
+    429: "Wait, or check the account's quota.",
+}
+_MOST_DETAIL = 200
+
+
+class LLMError(KGRetrieverError):
+    """`bad_request` says that a plainer request might be accepted."""
+
+    def __init__(self, message: str, bad_request: bool = False) -> None:
+        super().__init__(message)
+        self.bad_request = bad_request
+
+
+def explained(error: Exception, llm: object) -> LLMError:
+    """What a call to `llm` raised, whichever library raised it."""
+    if isinstance(error, LLMError):
+        return error
+    kind = type(error).__name__
+    status = getattr(error, "status_code", None)
+    if "Timeout" in kind:
+        return LLMError("The LLM timed out. Raise its timeout, or use a faster model.")
+    if status in (401, 403):  # the server's own words are left out: many quote the key
+        return LLMError(f"The LLM's server refused the key (HTTP {status}). Check the API key.")
+    if "Connect" in kind:
+        return LLMError("The LLM's server cannot be reached. Check the base URL, and that it runs.")
+    if "LengthFinishReason" in kind:
+        return cut_off()
+    if "Refusal" in kind or "ContentFilter" in kind:
+        return refused()
+    detail = _without_keys(_words_of(error), llm)
+    if not isinstance(status, int):
+        return LLMError(f"The LLM call failed with {kind}: {detail!r}.")
+    return LLMError(
+        f"The LLM's server answered HTTP {status}: {detail!r}. {_MENDS.get(status, '')}".strip(),
+        # Some servers report a parameter that they lack as a fault of their own.
+        bad_request=status in (400, 422) or bool(_STRUCTURE_WORDS.search(str(error))),
+    )
+
+
+def cut_off() -> LLMError:
+    return LLMError("The LLM's reply was cut off. Allow the model more output tokens.")
+
+
+def refused() -> LLMError:
+    return LLMError("The LLM refused the question.")
+
+
+def _words_of(error: Exception) -> str:
+    body = getattr(error, "body", None)
+    return str(body.get("message", error) if isinstance(body, dict) else error)
+
+
+def _without_keys(text: str, llm: object) -> str:
+    for key in _keys_of(llm):
+        text = text.replace(key, "***")
+    return " ".join(_KEY_LIKE.sub("***", text).split())[:_MOST_DETAIL]
+
+
+def _keys_of(llm: Any) -> Iterator[str]:
+    """The secrets of a client, or of a LangChain model and those that it wraps."""
+    values = [getattr(llm, "api_key", None)]
+    for value in getattr(llm, "__dict__", {}).values():
+        if isinstance(value, SecretStr):
+            values.append(value.get_secret_value())
+    # A shorter one is a placeholder, such as "x", and would blot out parts of words.
+    yield from (value for value in values if isinstance(value, str) and len(value) > 3)
+    for name in ("bound", "runnable", "default", "root_client", "fallbacks"):
+        inner = getattr(llm, "__dict__", {}).get(name)
+        for each in inner if isinstance(inner, list | tuple) else filter(None, [inner]):
+            yield from _keys_of(each)
