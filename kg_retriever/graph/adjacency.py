@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.graph.arrays import frozen, offsets_of
+from kg_retriever.graph.arrays import Arrays, frozen, offsets_of
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.jit import kernel
@@ -57,6 +57,13 @@ class Adjacency(NamedTuple):
             toll = np.log2(1.0 + degrees)
             costs *= np.maximum(np.repeat(toll, degrees), toll[neighbours])
         return cls(offsets, frozen(neighbours), frozen(costs), bool((costs == 1).all()))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {**self._asdict(), "unit": np.array([self.unit])}
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> Adjacency:
+        return cls(arrays["offsets"], arrays["neighbours"], arrays["costs"], arrays["unit"].item())
 
 
 @kernel

@@ -50,9 +50,112 @@ class Incidence(NamedTuple):
         row = slice(offsets[first], offsets[first + 1])
         return sorted(set(self.triples[row][self.ends[row] == second].tolist()))
 
+    def find(self, heads: np.ndarray, relations: np.ndarray, tails: np.ndarray) -> np.ndarray:
+        """The number of each triple, or -1. A negative part matches nothing."""
+        found = np.empty(len(heads), np.int32)
+        _find(*self, *(frozen(part, np.int32) for part in (heads, relations, tails)), found)
+        return found
+
+    def merged(
+        self, vertices: np.ndarray, relations: np.ndarray, triples: np.ndarray, added: Incidence
+    ) -> Incidence:
+        """Renumber by three maps that keep order, drop the triples that map to -1, and add more.
+
+        `added` is in the new numbers, except that its triples count from 0 and come last.
+        """
+        n_kept = int(np.count_nonzero(triples >= 0))
+        offsets = np.zeros(len(added.offsets), np.int64)
+        steps, ends, numbers = np.empty((3, 2 * n_kept + len(added.steps)), np.int32)
+        old_vertices = np.full(len(offsets) - 1, -1, np.int32)
+        old_vertices[vertices[vertices >= 0]] = np.flatnonzero(vertices >= 0)
+        step_map = np.stack((2 * relations, 2 * relations + 1), axis=1).ravel()
+        maps = (frozen(each, np.int32) for each in (old_vertices, step_map, vertices, triples))
+        _merge(*self, *added, n_kept, *maps, offsets, steps, ends, numbers)
+        return Incidence(frozen(offsets), frozen(steps), frozen(ends), frozen(numbers))
+
 
 @kernel
 def _scatter(order: np.ndarray, keys: np.ndarray, cursors: np.ndarray, out: np.ndarray) -> None:
     for item in order:
         out[cursors[keys[item]]] = item
         cursors[keys[item]] += 1
+
+
+@kernel
+def _find(
+    offsets: np.ndarray,
+    steps: np.ndarray,
+    ends: np.ndarray,
+    triples: np.ndarray,
+    heads: np.ndarray,
+    relations: np.ndarray,
+    tails: np.ndarray,
+    found: np.ndarray,
+) -> None:
+    for query in range(len(found)):
+        found[query] = -1
+        if heads[query] < 0:
+            continue
+        step, end = 2 * relations[query], tails[query]
+        low, high = offsets[heads[query]], offsets[heads[query] + 1]
+        while low < high:
+            middle = (low + high) // 2
+            if steps[middle] == step and ends[middle] == end:
+                found[query] = triples[middle]
+                break
+            if steps[middle] < step or (steps[middle] == step and ends[middle] < end):
+                low = middle + 1
+            else:
+                high = middle
+
+
+@kernel
+def _merge(
+    offsets: np.ndarray,
+    steps: np.ndarray,
+    ends: np.ndarray,
+    triples: np.ndarray,
+    added_offsets: np.ndarray,
+    added_steps: np.ndarray,
+    added_ends: np.ndarray,
+    added_triples: np.ndarray,
+    n_kept: int,
+    old_vertices: np.ndarray,
+    step_map: np.ndarray,
+    vertex_map: np.ndarray,
+    triple_map: np.ndarray,
+    out_offsets: np.ndarray,
+    out_steps: np.ndarray,
+    out_ends: np.ndarray,
+    out_triples: np.ndarray,
+) -> None:
+    """Copy each old row, then merge the added entries into it from the back."""
+    size = 0
+    for vertex in range(len(old_vertices)):
+        start, old = size, old_vertices[vertex]
+        if old >= 0:
+            for slot in range(offsets[old], offsets[old + 1]):
+                triple = triple_map[triples[slot]]
+                if triple >= 0:
+                    out_steps[size] = step_map[steps[slot]]
+                    out_ends[size] = vertex_map[ends[slot]]
+                    out_triples[size] = triple
+                    size += 1
+        last = size - 1
+        size += added_offsets[vertex + 1] - added_offsets[vertex]
+        free = size - 1
+        for slot in range(added_offsets[vertex + 1] - 1, added_offsets[vertex] - 1, -1):
+            step, end = added_steps[slot], added_ends[slot]
+            while last >= start and (
+                out_steps[last] > step or (out_steps[last] == step and out_ends[last] > end)
+            ):
+                out_steps[free] = out_steps[last]
+                out_ends[free] = out_ends[last]
+                out_triples[free] = out_triples[last]
+                last -= 1
+                free -= 1
+            out_steps[free] = step
+            out_ends[free] = end
+            out_triples[free] = n_kept + added_triples[slot]
+            free -= 1
+        out_offsets[vertex + 1] = size

@@ -10,7 +10,11 @@ from kg_retriever.jit import kernel
 
 def find_sorted(column: Strings, texts: Iterable[str], start: int, stop: int) -> np.ndarray:
     """The row of each text within rows `start:stop`, which are in byte order; -1 if absent."""
-    wanted = Strings.of(texts)
+    return np.maximum(locate(column, Strings.of(texts), start, stop), -1)
+
+
+def locate(column: Strings, wanted: Strings, start: int, stop: int) -> np.ndarray:
+    """Like `find_sorted`, but an absent text gives `~row`, the row that it would go before."""
     rows = np.empty(len(wanted), np.int32)
     _search(column.offsets, column.data, wanted.offsets, wanted.data, start, stop, rows)
     return rows
@@ -30,7 +34,6 @@ def _search(
         first = wanted_offsets[query]
         length = wanted_offsets[query + 1] - first
         low, high = start, stop
-        rows[query] = -1
         while low < high:
             middle = (low + high) // 2
             other_length = offsets[middle + 1] - offsets[middle]
@@ -40,9 +43,9 @@ def _search(
                     order = 1 if data[offsets[middle] + i] > wanted[first + i] else -1
                     break
             if order == 0:
-                rows[query] = middle
                 break
             if order < 0:
                 low = middle + 1
             else:
                 high = middle
+        rows[query] = (low + high) // 2 if low < high else ~low

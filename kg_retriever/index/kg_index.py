@@ -2,39 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kg_retriever.distances.choice import back_end
+from kg_retriever.distances import choice
+from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
+from kg_retriever.index import storage
+from kg_retriever.index.array_file import MappedArrays, damaged
+from kg_retriever.index.settings import Settings, checked_relation_costs
+from kg_retriever.matching.names import NameIndex
 
 if TYPE_CHECKING:
     from kg_retriever.distances.protocol import Distances
+    from kg_retriever.index.cluster import Scheduler
     from kg_retriever.index.tree import Tree
-    from kg_retriever.matching.names import NameIndex
     from kg_retriever.solvers.protocol import Solver
 
 DEFAULT_WEIGHTS = "degree"
+_BOUND_TO_COSTS = ("landmarks",)  # the attachments that other edges or costs would make stale
+
+_log = logging.getLogger(__name__)
 
 
 class KGIndex:
-    """A graph with its names, edge costs and distances."""
+    """A graph with its names, edge costs and distances. Immutable, and safe across threads.
 
-    def __init__(
-        self, graph: KnowledgeGraph, weights: str, factors: np.ndarray | None, distances: str
-    ) -> None:
-        self.graph = graph
-        self.weights = weights
-        self.relation_factors = factors
-        self.adjacency = Adjacency.build(graph.columns, graph.incidence, weights, factors)
-        self.distances: Distances = back_end(distances).build(self.adjacency)
-        self.distances_reason = "it was asked for"
-        self._attachments: dict[str, dict[str, np.ndarray]] = {}
+    Make one with `build` or `open`. `adjacency`, `names` and `relation_factors` serve the
+    package's own stages and are not public.
+    """
+
+    def __init__(self, settings: Settings, arrays: Arrays | None = None) -> None:
+        """Each part is made from `arrays` on first use, unless the caller assigns it first."""
+        if not isinstance(settings, Settings):
+            raise KGRetrieverError("Make an index with KGIndex.build(graph) or KGIndex.open(path).")
+        self._settings = settings
+        self._arrays: Arrays = {} if arrays is None else arrays
+        self._address: storage.Address | None = None
+        attached = {name.split(".")[1] for name in self._arrays if name.startswith("attachments.")}
+        self._attachments: dict[str, Any] = {
+            name: self._part(f"attachments.{name}") for name in sorted(attached)
+        }
 
     @classmethod
     def build(
@@ -45,22 +62,53 @@ class KGIndex:
         *,
         relation_costs: Mapping[str, float] | None = None,
         progress: bool = False,
+        scheduler: Scheduler | None = None,
+        shard_folder: storage.Folder | None = None,
     ) -> KGIndex:
+        """Index a graph.
+
+        Args:
+            weights: Edge costs: "unit", "degree", or the graph's own ("given"), which "auto"
+                takes if there are any.
+            distances: "search", "dense", "compressed" or "hub-labels", which are all exact.
+                "auto" builds a table only if that takes about a second.
+            relation_costs: A factor for the cost of some relations. `inf` keeps one out of trees.
+            progress: Show a bar on standard error during a long build.
+            scheduler: The address of a Dask scheduler, or a `Client`, to build a table on.
+            shard_folder: Where the shards of a table are kept, so that a stopped build resumes.
+                The workers of a cluster must all reach it.
+        """
+        if not isinstance(graph, KnowledgeGraph):
+            raise KGRetrieverError(
+                f"KGIndex.build needs a KnowledgeGraph, not a {type(graph).__name__}. Make one "
+                "with load_graph, KnowledgeGraph.from_triples or KnowledgeGraph.from_networkx."
+            )
+        choice.require_known(distances)
         if weights == "auto":
             weights = "given" if len(graph.columns.costs) else DEFAULT_WEIGHTS
-        factors = None
-        if relation_costs:
-            ids = graph.columns.relation_ids
-            factors = frozen([relation_costs.get(name, 1.0) for name in ids], np.float64)
-        return cls(graph, weights, factors, "search" if distances == "auto" else distances)
+        settings = Settings(weights, checked_relation_costs(relation_costs, graph.columns))
+        index = cls._over(graph, settings)
+        index.names = NameIndex.build(graph.columns)
+        index._build_distances(distances, progress, scheduler, shard_folder)
+        return index
 
-    @cached_property
-    def names(self) -> NameIndex:
-        from kg_retriever.matching.names import NameIndex
+    @classmethod
+    def open(cls, folder: storage.Folder) -> KGIndex:
+        """Map a saved index. Each part is checked against its checksum before its first use."""
+        saved = storage.read(folder)
+        try:
+            index = cls(Settings.from_json(saved.settings), saved.arrays)
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise damaged(saved.address.folder, f"its settings are wrong ({error!r})") from error
+        index._address = saved.address
+        return index
 
-        return NameIndex.build(self.graph.columns)
+    def save(self, folder: storage.Folder) -> None:
+        """Write the index to a new or empty folder, or atomically replace the index in it."""
+        self._save(folder)
 
     def connect(self, groups: Sequence[Sequence[str]], solver: str | Solver = "auto") -> Tree:
+        """A cheap tree that touches at least one entity of each group of ids."""
         from kg_retriever.index.connect import connect
 
         return connect(self, groups, solver)
@@ -68,11 +116,138 @@ class KGIndex:
     def connect_top(
         self, groups: Sequence[Sequence[str]], k: int, solver: str | Solver = "dpbf"
     ) -> list[Tree]:
+        """Up to `k` distinct trees for the groups, cheapest first."""
         from kg_retriever.index.connect import connect_top
 
         return connect_top(self, groups, k, solver)
 
-    def _recosted(self, factors: np.ndarray) -> KGIndex:
-        index = KGIndex(self.graph, self.weights, factors, "search")
-        index.names, index._attachments = self.names, self._attachments
+    @property
+    def weights(self) -> str:
+        """How edges are costed: "unit", "degree" or "given"."""
+        return self._settings.weights
+
+    @property
+    def distances_name(self) -> str:
+        """The distance back end in use."""
+        return self._settings.distances
+
+    @property
+    def distances_reason(self) -> str:
+        """Why that back end is in use, as a clause to follow "because"."""
+        return self._settings.distances_reason
+
+    @cached_property
+    def graph(self) -> KnowledgeGraph:
+        incidence = Incidence(**self._part("incidence"))
+        return KnowledgeGraph(Columns.from_arrays(self._part("columns")), incidence)
+
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        return Adjacency.from_arrays(self._part("adjacency"))
+
+    @cached_property
+    def distances(self) -> Distances:
+        back_end = choice.back_end(self.distances_name)
+        return back_end.from_arrays(self.adjacency, self._part("distances"))
+
+    @cached_property
+    def names(self) -> NameIndex:
+        return NameIndex.from_arrays(self._part("names"))
+
+    @cached_property
+    def relation_factors(self) -> np.ndarray | None:
+        return self._settings.relation_factors(self.graph.columns)
+
+    def __repr__(self) -> str:
+        return f"<KGIndex: {self.weights} weights, {self.distances_name} distances>"
+
+    def __reduce__(self) -> tuple[Callable[..., KGIndex], tuple[Any, ...]]:
+        """An opened index travels as its path, so that processes share its pages."""
+        if isinstance(self._arrays, MappedArrays) and self._address and self._address.is_current():
+            attachments = self._attachments.copy().items()
+            unsaved = {name: part for name, part in attachments if isinstance(part, dict)}
+            return reopen, (self._address, unsaved)
+        return _from_copied_arrays, (self._settings, self._all_arrays())
+
+    @classmethod
+    def _over(cls, graph: KnowledgeGraph, settings: Settings) -> KGIndex:
+        """An index that has its graph and edge costs, and searches for its distances."""
+        index = cls(replace(settings, distances="search"))
+        index.graph = graph
+        index.adjacency = Adjacency.build(
+            graph.columns, graph.incidence, settings.weights, index.relation_factors
+        )
         return index
+
+    def _build_distances(
+        self,
+        name: str,
+        progress: bool = False,
+        scheduler: Scheduler | None = None,
+        shard_folder: storage.Folder | None = None,
+    ) -> None:
+        from kg_retriever.index import shards
+
+        reason = "it was asked for"
+        if name == "auto":
+            name, reason = choice.choose(self.adjacency, on_cluster=scheduler is not None)
+        self._settings = replace(self._settings, distances=name, distances_reason=reason)
+        if name in shards.TABLES and (scheduler is not None or shard_folder is not None):
+            self.distances = shards.build_table(
+                self.adjacency, name, shard_folder, scheduler, progress
+            )
+            return
+        if scheduler is not None:
+            _log.warning("The cluster is not used: %r distances have no table to share out.", name)
+        self.distances = choice.back_end(name).build(self.adjacency, progress=progress)
+
+    def _recosted(self, factors: np.ndarray) -> KGIndex:
+        """The same graph and names, with `factors` in place of the relations' own."""
+        pairs = zip(self.graph.columns.relation_ids, factors.tolist(), strict=True)
+        costs = {name: factor for name, factor in pairs if factor != 1}
+        reason = "its relation costs are not those it was built with"
+        index = self._over(self.graph, Settings(self.weights, costs, distances_reason=reason))
+        index.names = self.names
+        index._attachments = self._lasting_attachments()
+        return index
+
+    def _lasting_attachments(self) -> dict[str, Any]:
+        attachments = self._attachments.copy().items()
+        return {name: part for name, part in attachments if name not in _BOUND_TO_COSTS}
+
+    def _part(self, name: str) -> Arrays:
+        if isinstance(self._arrays, MappedArrays):
+            return self._arrays.part(name)
+        return unnest(name, self._arrays)
+
+    def _all_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {
+            **nest("columns", self.graph.columns.arrays()),
+            **nest("incidence", self.graph.incidence._asdict()),
+            **nest("adjacency", self.adjacency.arrays()),
+            **nest("names", self.names.arrays()),
+            **nest("distances", self.distances.arrays()),
+        }
+        for name, part in self._attachments.copy().items():
+            arrays.update(nest(f"attachments.{name}", part))
+        return arrays
+
+    def _save(self, folder: storage.Folder, replacing: storage.Address | None = None) -> None:
+        settings = self._settings.to_json()
+        self._address = storage.write(folder, settings, self._all_arrays(), replacing)
+
+
+def reopen(address: storage.Address, attachments: Mapping[str, Any]) -> KGIndex:
+    """Open, in another process, the very save that the first one holds."""
+    index = KGIndex.open(address.folder)
+    if index._address != address:
+        raise KGRetrieverError(
+            f"The index in {address.folder} was replaced after it was handed to this process. "
+            "Open it again, and hand that over."
+        )
+    index._attachments.update(attachments)
+    return index
+
+
+def _from_copied_arrays(settings: Settings, arrays: Arrays) -> KGIndex:
+    return KGIndex(settings, {name: frozen(array) for name, array in arrays.items()})

@@ -1,11 +1,234 @@
-"""The folder that holds a saved index."""
+"""The folder that holds a saved index: a manifest, and the file of arrays that it names.
 
+A save writes a new file of arrays beside the old one and then renames the manifest into place.
+That rename is the only step that changes what a reader sees.
+"""
+
+from __future__ import annotations
+
+import json
 import os
+import re
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, BinaryIO, TypeVar
 
+import xxhash
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.arrays import Arrays
+from kg_retriever.index.array_file import MappedArrays, damaged, write_arrays
+
+FORMAT = "kg-retriever index"
+VERSION = 1
 MANIFEST = "kg-index.json"
+SHARDS = "kg-shards"  # where `kg-retriever index` keeps the shards of a table until it is saved
+
+_LOCK = "kg-index.lock"
+_DRAFT = "kg-index.draft"
+_ARRAY_FILE = re.compile(r"kg-arrays-[0-9a-f]{16}\.bin")
+_CHECKED_AT_OPEN_BYTES = 1 << 20
+
+Folder = str | os.PathLike[str]
+Result = TypeVar("Result")
 
 
-def is_index(path: str | os.PathLike[str]) -> bool:
-    """Whether `path` is the folder of a saved index, whole or damaged."""
-    return (Path(path) / MANIFEST).is_file()
+@dataclass(frozen=True)
+class Address:
+    """One particular save: where it is, and the checksum that tells it from a later one."""
+
+    folder: Path
+    checksum: str
+
+    def is_current(self) -> bool:
+        try:
+            return bool(_read_manifest(self.folder)["checksum"] == self.checksum)
+        except (KGRetrieverError, OSError):
+            return False
+
+
+@dataclass(frozen=True)
+class Saved:
+    address: Address
+    settings: dict[str, Any]
+    arrays: MappedArrays
+
+
+def is_index(path: Folder) -> bool:
+    """Whether `path` is the folder of a saved index, whole, damaged or unfinished."""
+    try:
+        return any(name == MANIFEST or _is_ours(name) for name in os.listdir(path))
+    except (OSError, ValueError):
+        return False
+
+
+def as_folder(folder: Folder) -> Path:
+    if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
+        raise KGRetrieverError(f"The folder of an index must be a path, not {folder!r}.")
+    return Path(os.path.abspath(os.path.expanduser(folder)))
+
+
+def require_writable(folder: Folder) -> Path:
+    """`folder`, if it is new, empty or an index: a save must never harm anything else."""
+    path = as_folder(folder)
+    try:
+        names = os.listdir(path)
+    except FileNotFoundError:
+        return path
+    except (OSError, ValueError) as error:
+        raise _cannot_save(path, error) from error
+    strangers = [name for name in names if not _is_ours(name)]
+    if strangers and MANIFEST not in names:
+        raise KGRetrieverError(
+            f"{path} is not an index and not empty (it holds {min(strangers)!r}), so nothing was "
+            "saved there. Choose a new or empty folder."
+        )
+    return path
+
+
+def write(
+    folder: Folder, settings: dict[str, Any], arrays: Arrays, replacing: Address | None = None
+) -> Address:
+    """Save atomically. With `replacing`, refuse if another writer has replaced that save."""
+    from filelock import FileLock
+
+    path = require_writable(folder)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+        with FileLock(path / _LOCK):
+            if replacing and not replacing.is_current():
+                raise KGRetrieverError(
+                    f"Another writer changed {path} meanwhile, so nothing was saved. Try again."
+                )
+            _sweep(path)  # what a killed save left may be what fills the disk
+            try:
+                return _commit(path, settings, arrays)
+            finally:
+                _sweep(path)
+    except OSError as error:
+        raise _cannot_save(path, error) from error
+
+
+def read(folder: Folder) -> Saved:
+    """Map a saved folder. A small one is checked now; a large one, array by array on first use."""
+    path = as_folder(folder)
+    try:
+        manifest = _read_manifest(path)
+        while True:
+            try:
+                arrays = MappedArrays(path / manifest["file"], manifest["arrays"])
+                break
+            except FileNotFoundError:  # a save may have finished since the manifest was read
+                stale, manifest = manifest, _read_manifest(path)
+                if stale == manifest and not (path / manifest["file"]).exists():
+                    raise damaged(path, f"{manifest['file']} is missing") from None
+        saved = Saved(Address(path, manifest["checksum"]), manifest["settings"], arrays)
+    except OSError as error:
+        raise KGRetrieverError(
+            f"Cannot read the index in {path}: {error.strerror or error}. Check its permissions."
+        ) from error
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise damaged(path, f"{MANIFEST} is incomplete ({error!r})") from error
+    if arrays.nbytes <= _CHECKED_AT_OPEN_BYTES:
+        arrays.check()
+    return saved
+
+
+def checksum_of(value: Any) -> str:
+    return xxhash.xxh3_64_hexdigest(json.dumps(value, sort_keys=True).encode())
+
+
+def _commit(path: Path, settings: dict[str, Any], arrays: Arrays) -> Address:
+    entries = _draft(path, lambda file: write_arrays(file, arrays))
+    name = f"kg-arrays-{checksum_of(entries)}.bin"
+    _publish(path, name)
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        "settings": settings,
+        "file": name,
+        "arrays": entries,
+    }
+    checksum = checksum_of(manifest)
+    text = json.dumps({**manifest, "checksum": checksum}, indent=1)
+    _draft(path, lambda file: file.write(text.encode()))
+    _publish(path, MANIFEST)
+    return Address(path, checksum)
+
+
+def _draft(path: Path, fill: Callable[[BinaryIO], Result]) -> Result:
+    with (path / _DRAFT).open("wb") as file:
+        result = fill(file)
+        file.flush()
+        os.fsync(file.fileno())
+    return result
+
+
+def _publish(path: Path, name: str) -> None:
+    os.replace(path / _DRAFT, path / name)
+    with suppress(OSError):  # not every file system can sync a folder
+        descriptor = os.open(path, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _sweep(path: Path) -> None:
+    """Remove the files of ours that the manifest does not name. Call it with the lock held."""
+    with suppress(OSError):
+        (path / _DRAFT).unlink()
+    try:
+        in_use = _read_manifest(path)["file"] if (path / MANIFEST).exists() else None
+    except (KGRetrieverError, OSError):
+        return  # perhaps a newer version's, which must stay whole until it is replaced
+    for name in os.listdir(path):
+        if _ARRAY_FILE.fullmatch(name) and name != in_use:
+            with suppress(OSError):  # Windows keeps a file that a reader has mapped
+                (path / name).unlink()
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads((path / MANIFEST).read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise _no_manifest(path) from None
+    except (ValueError, RecursionError) as error:
+        raise damaged(path, f"{MANIFEST} is not valid JSON") from error
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise damaged(path, f"{MANIFEST} is not the manifest of an index")
+    version = manifest.get("version")
+    if isinstance(version, int) and version > VERSION:
+        raise KGRetrieverError(
+            f"The index in {path} has format version {version}, which is newer than this release "
+            f"reads ({VERSION}). Upgrade kg-retriever, or build the index again."
+        )
+    body = {key: value for key, value in manifest.items() if key != "checksum"}
+    if manifest.get("checksum") != checksum_of(body):
+        raise damaged(path, f"{MANIFEST} does not match its checksum")
+    if not _ARRAY_FILE.fullmatch(str(manifest.get("file"))):
+        raise damaged(path, f"{MANIFEST} names no file of arrays")
+    return manifest
+
+
+def _is_ours(name: str) -> bool:
+    return name in (_LOCK, _DRAFT, SHARDS) or bool(_ARRAY_FILE.fullmatch(name))
+
+
+def _no_manifest(path: Path) -> KGRetrieverError:
+    if is_index(path):
+        return damaged(path, f"{MANIFEST} is missing, as after a first save that did not finish")
+    cause = "is not a saved index" if path.exists() else "does not exist"
+    return KGRetrieverError(
+        f"{path} {cause}. Give a folder made by `index.save` or `kg-retriever index`; "
+        "a graph file is read with `load_graph`."
+    )
+
+
+def _cannot_save(path: Path, error: Exception) -> KGRetrieverError:
+    return KGRetrieverError(
+        f"Cannot save the index to {path}: {getattr(error, 'strerror', None) or error}. Whatever "
+        "was there is unchanged. Choose a folder that can be written to and has room."
+    )
