@@ -1,0 +1,67 @@
+"""BANKS: the best trees with distinct roots, each made of shortest paths from its root.
+
+Bhalotia et al. (2002), as in section 3.2 of Yang et al.'s survey of keyword search on graphs.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from kg_retriever.distances.protocol import as_floats
+from kg_retriever.jit import kernel
+from kg_retriever.solvers.gctkg import legs
+from kg_retriever.solvers.paths import ROUNDING
+from kg_retriever.solvers.protocol import Problem, Solution
+from kg_retriever.solvers.rooted import rooted_tree, shape
+
+
+class Banks:
+    """Roots ranked by the sum of their distances to the groups, which is each tree's `objective`.
+
+    The first tree costs at most g - 1 times the optimum, for g ≥ 2 groups. The backward search
+    from each group is that group's row of distances, so any back end serves it.
+    """
+
+    def solve(self, problem: Problem) -> Sequence[Solution]:
+        rows = problem.distances.rows(problem.groups)
+        sums = sum((as_floats(row) for row in rows), np.zeros(rows.shape[1]))
+        trees: dict[object, Solution] = {}
+        for root in _roots(problem, sums):
+            arcs = legs(problem, rows, root, range(len(rows)))
+            tree = rooted_tree(problem.groups, root, arcs)
+            # Where pruning took the root away, the rest belongs to another root.
+            if not trees or root == tree.centre not in {kept.centre for kept in trees.values()}:
+                trees.setdefault(shape(tree), replace(tree, objective=float(sums[root])))
+            if len(trees) == problem.top_k:
+                break
+        return list(trees.values())
+
+
+def _roots(problem: Problem, sums: np.ndarray) -> Iterator[int]:
+    """Vertices that reach every group, best first, and the lowest first among equals."""
+    yield int((sums <= sums.min() * (1 + ROUNDING)).argmax())
+    useful = np.isfinite(sums)
+    _strike_stalks(*problem.adjacency[:3], sums, len(problem.groups), useful)
+    roots = np.flatnonzero(useful)
+    # Single precision hides the rounding by which the back ends differ.
+    coarse = (sums[roots] / (sums[roots].max(initial=0.0) or 1.0)).astype(np.float32)
+    yield from map(int, roots[coarse.argsort(kind="stable")])
+
+
+@kernel
+def _strike_stalks(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    costs: np.ndarray,
+    sums: np.ndarray,
+    n_groups: int,
+    useful: np.ndarray,
+) -> None:
+    """A root whose paths can all leave by one edge only lengthens its neighbour's tree."""
+    for root in range(len(sums)):
+        for slot in range(offsets[root], offsets[root + 1]):
+            below = sums[neighbours[slot]]
+            if costs[slot] > 0 and below + n_groups * costs[slot] <= sums[root] * (1 + ROUNDING):
+                useful[root] = False
+                break

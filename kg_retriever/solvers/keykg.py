@@ -1,0 +1,96 @@
+"""KeyKG+: choose one member of each group, all close together, then span them greedily.
+
+Shi et al. (2020), as in section 3.1 of Yang et al.'s survey of keyword search on graphs.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from kg_retriever.distances.protocol import as_floats
+from kg_retriever.solvers.cleanup import clean_tree, tree_cost
+from kg_retriever.solvers.paths import ROUNDING, Edge, alone, path_to_group
+from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
+
+
+class KeyKGPlus:
+    """At most g - 1 times the optimum, for g ≥ 2 groups.
+
+    With `distances="hub-labels"` it reads only the labels of the vertices that it meets, so its
+    time does not grow with the graph. Any other back end serves it 2g - 1 whole rows.
+    """
+
+    def solve(self, problem: Problem) -> Sequence[Solution]:
+        require_one_tree(problem, "keykg+")
+        terminals = _close_members(problem)
+        if len(terminals) == 1:
+            return [Solution(terminals[0], np.empty((0, 2), np.int32))]
+        spanner = _Spanner(_oracle(problem, [alone(vertex) for vertex in terminals]))
+        # The paper ranks the trees as grown. Many starts grow the same one.
+        grown = {frozenset(map(frozenset, e)): e for e in map(spanner.grow, terminals)}
+        trees = [clean_tree(problem.adjacency, problem.groups, e[0][0], e) for e in grown.values()]
+        return [min(trees, key=lambda tree: tree_cost(problem.adjacency, tree))]
+
+
+class _Oracle(Protocol):
+    """Distances and shortest paths from any vertex to a few fixed groups."""
+
+    def columns(self, vertices: Sequence[int] | np.ndarray) -> np.ndarray: ...
+
+    def path(self, group: int, start: int) -> list[int]: ...
+
+
+class _Rows:
+    def __init__(self, problem: Problem, groups: Sequence[np.ndarray]) -> None:
+        self._adjacency, self._groups = problem.adjacency, groups
+        self._rows = problem.distances.rows(groups)
+
+    def columns(self, vertices: Sequence[int] | np.ndarray) -> np.ndarray:
+        return as_floats(self._rows[:, vertices])
+
+    def path(self, group: int, start: int) -> list[int]:
+        return path_to_group(self._adjacency, self._rows[group], self._groups[group], start)
+
+
+def _oracle(problem: Problem, groups: Sequence[np.ndarray]) -> _Oracle:
+    group_labels = getattr(problem.distances, "group_labels", None)
+    return _Rows(problem, groups) if group_labels is None else group_labels(groups)
+
+
+def _close_members(problem: Problem) -> list[int]:
+    """The member of the first group that is nearest the others, and its nearest in each."""
+    first, *others = problem.groups
+    if not others:
+        return [first.item(0)]
+    oracle = _oracle(problem, others)
+    sums = oracle.columns(first).sum(axis=0)
+    anchor = first.item((sums <= sums.min() * (1 + ROUNDING)).argmax())
+    return list(dict.fromkeys([anchor, *(oracle.path(i, anchor)[-1] for i in range(len(others)))]))
+
+
+class _Spanner:
+    """Grows trees over the oracle's terminals. They share most paths, so those are kept."""
+
+    def __init__(self, oracle: _Oracle) -> None:
+        self._path = cache(oracle.path)
+        self._column = cache(lambda vertex: oracle.columns([vertex])[:, 0].tolist())
+
+    def grow(self, start: int) -> list[Edge]:
+        """Add a shortest path to the terminal that is nearest the tree, until none is left."""
+        gaps = dict(enumerate(self._column(start)))
+        nearest = dict.fromkeys(gaps, start)
+        edges: list[Edge] = []
+        while gaps:
+            terminal = min(gaps, key=gaps.__getitem__)
+            del gaps[terminal]
+            path = self._path(terminal, nearest[terminal])
+            edges += pairwise(path)
+            for vertex in path[1:]:
+                column = self._column(vertex)
+                for other, gap in gaps.items():
+                    if column[other] < gap * (1 - ROUNDING):
+                        gaps[other], nearest[other] = column[other], vertex
+        return edges
