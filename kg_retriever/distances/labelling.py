@@ -4,7 +4,6 @@ Vertices become hubs one after another, the most central first. Each searches ou
 at every vertex whose distance the earlier hubs already give.
 """
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ import numpy as np
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.distances.machine import require_memory
 from kg_retriever.distances.path_trees import path_trees
+from kg_retriever.distances.progress import tracked
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.jit import kernel
@@ -35,13 +35,8 @@ def build_labels(adjacency: Adjacency, progress: bool) -> Labels:
     order = _central_first(adjacency)
     pool = _Pool(len(order))
     step = len(order) // _BATCHES + 1
-    batches: Iterable[int] = range(0, len(order), step)
-    if progress:
-        from rich.console import Console
-        from rich.progress import track
-
-        batches = track(batches, "Hub labels", console=Console(stderr=True), transient=True)
-    for rank in batches:
+    batches = range(0, len(order), step)
+    for rank in tracked(batches, "Hub labels", len(batches), progress):
         stop = min(rank + step, len(order))
         while (rank := _label(*adjacency[:3], order, rank, stop, *pool.arrays())) < stop:
             pool.repack(spare=True)

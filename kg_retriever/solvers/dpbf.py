@@ -17,7 +17,7 @@ from kg_retriever.solvers.cleanup import tree_cost
 from kg_retriever.solvers.dpbf_states import STATE_BYTES, States, Terms
 from kg_retriever.solvers.facts import require_facts
 from kg_retriever.solvers.logic import Query
-from kg_retriever.solvers.options import ByEntity, require_number
+from kg_retriever.solvers.options import ByEntity, require_flag, require_number
 from kg_retriever.solvers.paths import ROUNDING
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.solvers.rooted import rooted_tree, shape
@@ -50,10 +50,8 @@ class DPBF:
         query: str | None = None,
         memory_limit: int = 2 * 2**30,
     ) -> None:
-        if not isinstance(directed, bool):
-            raise KGRetrieverError(f"directed must be True or False, not {directed!r}.")
         self._height = None if max_height is None else require_count("max_height", max_height, 0)
-        self._directed = directed
+        self._directed = require_flag("directed", directed)
         self._costs = None if vertex_costs is None else ByEntity("vertex_costs", vertex_costs)
         self._edge_factor = require_number("edge_factor", edge_factor)
         if self._edge_factor != 1 and vertex_costs is None:

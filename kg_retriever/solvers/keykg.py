@@ -3,7 +3,7 @@
 Shi et al. (2020), as in section 3.1 of Yang et al.'s survey of keyword search on graphs.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
 from typing import Protocol
@@ -28,9 +28,8 @@ class KeyKGPlus:
         terminals = _close_members(problem)
         if len(terminals) == 1:
             return [Solution(terminals[0], np.empty((0, 2), np.int32))]
-        spanner = _Spanner(_oracle(problem, [alone(vertex) for vertex in terminals]))
-        # The paper ranks the trees as grown. Many starts grow the same one.
-        grown = {frozenset(map(frozenset, e)): e for e in map(spanner.grow, terminals)}
+        oracle = _oracle(problem, [alone(vertex) for vertex in terminals])
+        grown = {frozenset(map(frozenset, edges)): edges for edges in _span(oracle, terminals)}
         trees = [clean_tree(problem.adjacency, problem.groups, e[0][0], e) for e in grown.values()]
         return [min(trees, key=lambda tree: tree_cost(problem.adjacency, tree))]
 
@@ -71,26 +70,26 @@ def _close_members(problem: Problem) -> list[int]:
     return list(dict.fromkeys([anchor, *(oracle.path(i, anchor)[-1] for i in range(len(others)))]))
 
 
-class _Spanner:
-    """Grows trees over the oracle's terminals. They share most paths, so those are kept."""
+def _span(oracle: _Oracle, terminals: list[int]) -> Iterator[list[Edge]]:
+    """From each terminal, a tree that keeps adding the shortest path to the nearest other one."""
 
-    def __init__(self, oracle: _Oracle) -> None:
-        self._path = cache(oracle.path)
-        self._column = cache(lambda vertex: oracle.columns([vertex])[:, 0].tolist())
+    @cache  # the trees share most of their paths
+    def leg(terminal: int, start: int) -> tuple[list[Edge], np.ndarray, np.ndarray]:
+        """A path's edges, and for each terminal its distance from the path and the vertex there."""
+        path = oracle.path(terminal, start)
+        columns = oracle.columns(path)
+        return list(pairwise(path)), columns.min(axis=1), np.array(path)[columns.argmin(axis=1)]
 
-    def grow(self, start: int) -> list[Edge]:
-        """Add a shortest path to the terminal that is nearest the tree, until none is left."""
-        gaps = dict(enumerate(self._column(start)))
-        nearest = dict.fromkeys(gaps, start)
+    for place, start in enumerate(terminals):
+        gaps, nearest = np.full(len(terminals), np.inf), np.full(len(terminals), start)
+        bars = gaps.copy()  # what a distance must beat to become a gap; -1 once connected
         edges: list[Edge] = []
-        while gaps:
-            terminal = min(gaps, key=gaps.__getitem__)
-            del gaps[terminal]
-            path = self._path(terminal, nearest[terminal])
-            edges += pairwise(path)
-            for vertex in path[1:]:
-                column = self._column(vertex)
-                for other, gap in gaps.items():
-                    if column[other] < gap * (1 - ROUNDING):
-                        gaps[other], nearest[other] = column[other], vertex
-        return edges
+        for _ in terminals:
+            path, distances, vertices = leg(place, nearest.item(place))
+            edges += path
+            gaps[place], bars[place] = np.inf, -1.0
+            closer = distances < bars
+            gaps[closer] = bars[closer] = distances[closer]
+            nearest[closer] = vertices[closer]
+            place = int(gaps.argmin())
+        yield edges

@@ -20,6 +20,12 @@ def require_number(name: str, value: object, most: float = inf) -> float:
     raise KGRetrieverError(f"{name} must be {wanted}, not {repr(value)[:200]}.")
 
 
+def require_flag(name: str, value: object) -> bool:
+    if not isinstance(value, bool):
+        raise KGRetrieverError(f"{name} must be True or False, not {repr(value)[:200]}.")
+    return value
+
+
 class ByEntity:
     """An option's values by entity id, copied so that the arrays made from them stay true."""
 

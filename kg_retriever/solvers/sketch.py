@@ -30,7 +30,7 @@ class Sketch:
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         sketches = landmarks_of(problem, self._seed).sketches(problem.groups)
-        trees = {shape(tree): tree for tree in stars(problem, sketches, sketches.landmarks)}
+        trees = {shape(tree): tree for tree in _stars(problem, sketches)}
         ranked = sorted(trees.values(), key=lambda tree: tree_cost(problem.adjacency, tree))
         return ranked[: problem.top_k]
 
@@ -44,11 +44,11 @@ def landmarks_of(problem: Problem, seed: int) -> Landmarks:
     return landmarks
 
 
-def stars(problem: Problem, sketches: Sketches, usable: np.ndarray) -> list[Solution]:
-    """The trees that meet at a vertex for which every group has a `usable` entry."""
-    nearest = []  # for each group: its vertices, ascending, and the shortest entry at each
+def _stars(problem: Problem, sketches: Sketches) -> list[Solution]:
+    """A tree for each shared landmark, of the shortest path there in each group's sketches."""
+    nearest = []  # for each group: its landmarks, ascending, and the shortest entry at each
     for start, stop in pairwise(sketches.bounds):
-        entries = start + np.flatnonzero(usable[start:stop])
+        entries = start + np.flatnonzero(sketches.landmarks[start:stop])
         entries = entries[sketches.lengths[entries].argsort(kind="stable")]
         vertices, firsts = np.unique(sketches.vertices[entries], return_index=True)
         nearest.append((vertices, entries[firsts]))

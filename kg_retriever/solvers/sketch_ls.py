@@ -10,21 +10,32 @@ from itertools import pairwise
 import numpy as np
 
 from kg_retriever.distances.landmarks import Sketches
+from kg_retriever.distances.search import SearchDistances
 from kg_retriever.errors import require_count
 from kg_retriever.jit import kernel
 from kg_retriever.solvers.cleanup import clean_tree, tree_cost
+from kg_retriever.solvers.gctkg import GCTKG
+from kg_retriever.solvers.keykg import KeyKGPlus
+from kg_retriever.solvers.options import require_flag
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 from kg_retriever.solvers.sketch import landmarks_of
+from kg_retriever.solvers.subgraph import Subgraph
+
+_MOST_BRIDGES = 128
 
 
 class SketchLS:
     """Looks only at the sketches and at their vertices' neighbours. There is no bound on the cost.
 
-    It shares its landmarks with `Sketch` of the same `seed`.
+    Args:
+        seed: Draws the landmarks, which are shared with `Sketch`.
+        refine: After the paper's algorithm, seek a cheaper tree in the small subgraph of the
+            sketches and of the vertices next to two or more of the tree's.
     """
 
-    def __init__(self, *, seed: int = 0) -> None:
+    def __init__(self, *, seed: int = 0, refine: bool = True) -> None:
         self._seed = require_count("seed", seed, 0)
+        self._refine = require_flag("refine", refine)
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "sketch-ls")
@@ -33,8 +44,24 @@ class SketchLS:
         trees = []
         for component in np.unique(reduce(np.intersect1d, components)):
             groups = [g[c == component] for g, c in zip(problem.groups, components, strict=True)]
-            trees.append(_joined(problem, landmarks.sketches(groups)))
+            sketches = landmarks.sketches(groups)
+            trees.append(_joined(problem, sketches))
+            if self._refine and len(trees[-1].edges):
+                trees += _refined(problem, sketches, trees[-1])
         return [min(trees, key=lambda tree: tree_cost(problem.adjacency, tree))]
+
+
+def _refined(problem: Problem, sketches: Sketches, tree: Solution) -> list[Solution]:
+    offsets, neighbours, _, _ = problem.adjacency
+    around = [neighbours[offsets[vertex] : offsets[vertex + 1]] for vertex in np.unique(tree.edges)]
+    vertices, counts = np.unique(np.concatenate(around), return_counts=True)
+    vertices, counts = vertices[counts > 1], counts[counts > 1]
+    bridges = vertices[(-counts).argsort(kind="stable")[:_MOST_BRIDGES]]
+    near = Subgraph.induced(
+        problem.adjacency, problem.groups, np.union1d(sketches.vertices, bridges)
+    )
+    local = Problem(near.adjacency, near.groups, SearchDistances(near.adjacency))
+    return [near.lift(solver.solve(local)[0]) for solver in (GCTKG(), KeyKGPlus())]
 
 
 def _joined(problem: Problem, sketches: Sketches) -> Solution:
@@ -42,19 +69,8 @@ def _joined(problem: Problem, sketches: Sketches) -> Solution:
     owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
     order = np.lexsort((sketches.lengths, owners))
     links = np.empty((len(bounds) - 2, 2), np.int64)
-    offsets, neighbours, costs, _ = problem.adjacency
-    _meet(
-        offsets,
-        neighbours,
-        costs,
-        bounds,
-        order,
-        owners,
-        sketches.vertices,
-        sketches.members,
-        sketches.lengths,
-        links,
-    )
+    entries = (owners, sketches.vertices, sketches.members, sketches.lengths)
+    _meet(*problem.adjacency[:3], bounds, order, *entries, links)
     paths = [sketches.path(a)[::-1] + sketches.path(b) for a, b in links.tolist()]
     edges = [(u, v) for path in paths for u, v in pairwise(path) if u != v]
     centre = paths[0][0] if paths else sketches.vertices.item(0)
