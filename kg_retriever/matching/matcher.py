@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -59,13 +59,17 @@ class Matcher:
         return self.group(scores, keyword)
 
     def group(self, scores: Scores, written: str = "") -> Group:
-        """The best `MAX_GROUP`. Of equals, first the one `written` so, then the best connected."""
+        """The best `MAX_GROUP`, and of equals the best connected. Where "Apple" is `written`
+        and the graph has both it and "apple", the capital tells."""
         offsets, label = self.graph.incidence.offsets, self.graph.columns.label
+        if len(scores) > 1 and written != written.lower():
+            labels = {vertex: label(vertex) for vertex, score in scores.items() if score == 1}
+            if written in labels.values():
+                lower = [vertex for vertex, text in labels.items() if text == written.lower()]
+                scores = scores | dict.fromkeys(lower, RESPACED)
 
-        def rank(vertex: int) -> tuple[float, bool, int, int]:
-            degree = offsets.item(vertex + 1) - offsets.item(vertex)
-            is_verbatim = scores[vertex] == 1 and label(vertex) == written
-            return (-scores[vertex], not is_verbatim, -degree, vertex)
+        def rank(vertex: int) -> tuple[float, int, int]:
+            return (-scores[vertex], offsets.item(vertex) - offsets.item(vertex + 1), vertex)
 
         best = sorted(scores, key=rank)[:MAX_GROUP]
         return Group(best, [scores[vertex] for vertex in best])
@@ -184,18 +188,15 @@ def typo_score(text: str, name: str) -> float:
 
 def merged(*all_scores: Scores) -> Scores:
     best: Scores = {}
-    for vertex, score in _items(all_scores):
-        if score > best.get(vertex, 0):
-            best[vertex] = score
+    for scores in all_scores:
+        for vertex, score in scores.items():
+            if score > best.get(vertex, 0):
+                best[vertex] = score
     return best
 
 
 def scaled(scores: Scores, factor: float) -> Scores:
     return {vertex: score * factor for vertex, score in scores.items()}
-
-
-def _items(all_scores: Iterable[Scores]) -> Iterable[tuple[int, float]]:
-    return (item for scores in all_scores for item in scores.items())
 
 
 def _tally(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,179 @@
+"""The words around an anchor, read as a request for a path of relations."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.matching.english import STOP_WORDS, is_common, stem
+from kg_retriever.matching.folding import is_unspaced
+from kg_retriever.matching.relations import ANSWER_WORDS, CUES, are_synonyms
+from kg_retriever.matching.vocabulary import Vocabulary
+
+MAX_HINTS = 12
+NAME = ""  # stands in a list of words for a word of an anchor
+
+# Where in a path a hint's step may stand.
+IN_ORDER, ANYWHERE, LAST = range(3)
+
+_QUESTION_WORD = 0.45
+_SUGGESTED = 0.6  # an extractor's hint counts for less than the user's own word
+_MOST_SUGGESTED = 3
+_UNKNOWN_LINK = 0.25  # "X's gizmo" asks for some step, though no relation answers the word
+_ECHO = frozenset(map(stem, ("co", "same", "share", "together", "also", "other", "fellow")))
+_ECHO |= frozenset(map(stem, ("costar", "coauthor", "colleague", "teammate", "collaborator")))
+_SIBLINGS = frozenset(map(stem, ("sibling", "brother", "sister")))
+_FILLERS = frozenset(
+    map(stem, ("connect", "connection", "relate", "relation", "relationship", "link", "common"))
+) | frozenset(map(stem, ("name", "give", "show", "main", "primary", "know", "call", "fall")))
+_IDIOMS = {
+    ("other", "half"): "spouse",
+    ("better", "half"): "spouse",
+    ("significant", "other"): "spouse",
+    ("a", "living"): "profession",
+    ("grow", "up"): "live",
+    ("grew", "up"): "live",
+    ("come", "from"): "origin",
+    ("pass", "away"): "die",
+    ("passed", "away"): "die",
+    ("came", "out"): "release",
+    ("come", "out"): "release",
+}
+
+Strengths = Callable[[str], np.ndarray]
+
+
+class Hints(NamedTuple):
+    """What a question asks for. Hints stand in the order that a path would meet them."""
+
+    words: list[str]
+    strengths: np.ndarray  # float32 (hints, steps)
+    places: np.ndarray  # int8: IN_ORDER, ANYWHERE or LAST
+    rivals: np.ndarray  # int64 bit sets: hints that mean the same, and so need steps of their own
+    spare_words: int  # words that no relation answers, which may stand for a step on the way
+    echo: bool  # "share", "same", "co-": the path may go out and back along one relation
+
+
+def read_hints(
+    words: Sequence[str],
+    span: tuple[int, int] | None,
+    vocabulary: Vocabulary,
+    extra: Sequence[str] = (),
+) -> Hints:
+    """`span` is where the anchor stands in `words`. `extra` hints come from an extractor."""
+    strengths, n_steps = vocabulary.strengths, vocabulary.relations.n_steps
+    words = _plain(words)
+    echo = any(stem(word) in _ECHO for word in words)
+    found: list[tuple[str, np.ndarray, int]] = []
+    spare_words, previous = 0, -9
+    for position, place in _outwards(words, span):
+        word = words[position]
+        if not word or word in STOP_WORDS or (stem(word) in _ECHO and stem(word) not in CUES):
+            continue
+        if stem(word) in _SIBLINGS and not strengths(word).max(initial=0) > 0.6:
+            word, echo = "parent", True
+        for part in _generations(word, strengths):
+            row = strengths(part)
+            if not row.any():
+                if stem(word) in _FILLERS:
+                    continue
+                if not _is_link(words, position):
+                    spare_words += 1
+                    continue
+                row = np.full(n_steps, _UNKNOWN_LINK, np.float32)
+            if found and _one_phrase(words, previous, position):
+                found[-1] = (found[-1][0], np.maximum(found[-1][1], row), found[-1][2])
+            else:
+                found.append((part, row, place))
+            previous = position
+    for phrase in extra[:_MOST_SUGGESTED]:
+        row = vocabulary.of_phrase(phrase)
+        # A hint that repeats a word of the question must not ask for a second step.
+        if row.any() and not any((known * row).max() > 0.5 * row.max() for _, known, _ in found):
+            found.append((phrase, row * np.float32(_SUGGESTED), ANYWHERE))
+    found = sorted(found[: MAX_HINTS - 1], key=lambda hint: hint[2])
+    if asked := _question_word(words):
+        found.append((asked, _QUESTION_WORD * strengths(asked), LAST))
+    names = [word for word, _, _ in found]
+    rivals = [
+        sum(1 << bit for bit, other in enumerate(names) if are_synonyms(word, other))
+        for word in names
+    ]
+    return Hints(
+        names,
+        np.array([row for _, row, _ in found], np.float32).reshape(len(found), n_steps),
+        np.array([place for _, _, place in found], np.int8),
+        np.array(rivals, np.int64),
+        spare_words,
+        echo,
+    )
+
+
+def _plain(words: Sequence[str]) -> list[str]:
+    """Idioms become one word, and unspaced characters pairs; no word changes its position."""
+    plain = list(words)
+    for position, word in enumerate(words):
+        following = words[position + 1] if position + 1 < len(words) else NAME
+        if (word, following) in _IDIOMS:
+            plain[position : position + 2] = _IDIOMS[word, following], "the"
+        elif is_unspaced(word) and is_unspaced(following):
+            plain[position] = word + following
+    return plain
+
+
+def _outwards(words: list[str], span: tuple[int, int] | None) -> list[tuple[int, int]]:
+    """Positions as English nests them: in "the c of the b of X's a is d", a, b, c and then d."""
+    if span is None:
+        return [(position, ANYWHERE) for position in range(len(words))]
+    start, after = span
+    stop = after
+    while words[stop : stop + 1] == ["s"]:
+        stop = min(stop + 2, len(words))
+        while stop < len(words) - 1 and words[stop] != "s" and "s" in words[stop : stop + 3]:
+            stop += 1
+    # What follows at once can be the first step ("X actors") or the last ("X die").
+    loose = stop
+    while loose < len(words) and words[loose] not in STOP_WORDS:
+        loose += 1
+    return [
+        *((position, IN_ORDER) for position in range(after, stop)),
+        *((position, IN_ORDER) for position in reversed(range(start))),
+        *((position, IN_ORDER) for position in range(loose, len(words))),
+        *((position, ANYWHERE) for position in range(stop, loose)),
+    ]
+
+
+def _generations(word: str, strengths: Strengths) -> list[str]:
+    """A grandmother is a mother's mother, unless the graph has a word for her."""
+    rest = word.removeprefix("grand")
+    if rest == word or stem(rest) not in CUES or strengths(word).max(initial=0) > 0.85:
+        return [word]
+    return [rest, rest]
+
+
+def _is_link(words: list[str], position: int) -> bool:
+    """Whether a word that no relation answers still reads as the name of a relation."""
+    if words[position - 1 : position] == ["s"]:
+        return True
+    return words[position + 1 : position + 2] == ["of"] and not is_common(words[position])
+
+
+def _one_phrase(words: list[str], first: int, second: int) -> bool:
+    """Whether two words say one thing twice: "wrote the screenplay"."""
+    between = words[min(first, second) + 1 : max(first, second)]
+    return (
+        first != second
+        and between in ([], ["the"], ["a"], ["or", "a"], ["or"])
+        and stem(words[first]) != stem(words[second])
+        and are_synonyms(words[first], words[second])
+    )
+
+
+def _question_word(words: list[str]) -> str:
+    """The word that says what kind of answer is wanted; "who" amid a sentence does not."""
+    for word in (*words[:2], *words[-1:]):
+        if (word := word.removesuffix("m")) in ANSWER_WORDS:
+            return word
+    return ""

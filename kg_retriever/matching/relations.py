@@ -1,0 +1,217 @@
+"""From a word of a question to the steps that it may ask for."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from rapidfuzz import process
+from rapidfuzz.distance import OSA
+
+from kg_retriever.graph.columns import Columns
+from kg_retriever.matching.english import STOP_WORDS, is_common, root, word_lines
+from kg_retriever.matching.folding import fold, is_unspaced
+from kg_retriever.matching.relation_names import readable_names, segments
+
+# How strongly a word asks for a step, by where the two meet.
+_IN_NAME = 1.0
+_IN_PATH = 0.7
+_IN_DESCRIPTION = 0.6
+_AMONG_ENDS = 0.7
+_SYNONYM = 0.9
+_LOOSE = 0.55
+_OPPOSITE = 0.75
+_BACKWARDS = 0.9
+_WRONG_WAY = 0.4  # backwards along a relation whose two ends have different names
+
+_TRIPLES_SAMPLED = 50_000
+_ENDS_SAMPLED = 8_000
+_DATE = re.compile(r"(1\d|20)\d\d($|-\d\d)")
+
+
+class Cue(NamedTuple):
+    """One line of the cue list, as roots."""
+
+    same: frozenset[str]
+    loose: frozenset[str]
+    opposite: frozenset[str]
+
+
+def _read_cues() -> dict[str, list[Cue]]:
+    cues = defaultdict(list)
+    for line in word_lines("cues.txt"):
+        rest, _, opposite = line.partition("<")
+        same, _, loose = rest.partition(">")
+        cue = Cue(*(frozenset(map(root, part.split())) for part in (same, loose, opposite)))
+        for term in cue.same:
+            cues[term].append(cue)
+    return dict(cues)
+
+
+CUES = _read_cues()
+ANSWER_WORDS = {words[0]: words[1:] for words in map(str.split, word_lines("answers.txt"))}
+
+
+def are_synonyms(first: str, second: str) -> bool:
+    return root(first) == root(second) or any(
+        root(second) in cue.same for cue in CUES.get(root(first), ())
+    )
+
+
+def content_words(text: str) -> list[str]:
+    """The words that carry a topic. Unspaced text gives its characters two at a time."""
+    words = fold(text).split()
+    pairs = [a + b for a, b in pairwise(words) if is_unspaced(a) and is_unspaced(b)]
+    return pairs + [
+        word for word in words if word not in STOP_WORDS and not (pairs and is_unspaced(word))
+    ]
+
+
+class RelationMatcher:
+    """A step is `2 * relation`, plus 1 when walked from tail to head."""
+
+    def __init__(self, columns: Columns) -> None:
+        self.names = readable_names(columns)
+        self.n_steps = 2 * len(self.names)
+        self._by_name: dict[str, int] = {}
+        self._in_names: dict[str, dict[int, float]] = defaultdict(dict)  # root -> step -> strength
+        self._among_ends: dict[str, dict[int, float]] = defaultdict(dict)
+        for relation, spelled in enumerate(columns.relation_ids):
+            self._add_relation(columns, relation, spelled)
+        self.frequencies = self._sample_ends(columns)
+        self._terms = sorted(self._in_names)
+        self.strengths = lru_cache(maxsize=max(64, 2**21 // max(512, self.n_steps)))(
+            self._strengths
+        )
+
+    def named(self, name: str) -> int | None:
+        """The relation with just this id or readable name."""
+        return self._by_name.get(name, self._by_name.get(fold(name)))
+
+    def _strengths(self, word: str) -> tuple[np.ndarray, bool]:
+        """How strongly the word asks for each step, and whether a relation's name answers it."""
+        row = np.zeros(self.n_steps, np.float32)
+        if word in ANSWER_WORDS:
+            for answer in ANSWER_WORDS[word]:
+                self._raise(row, self._in_names, root(answer), 1.0, backwards=0.3)
+                self._raise(row, self._among_ends, root(answer), 1.0)
+            return row, False
+        terms = self._readings(word)
+        for term, trust in terms:
+            cues = CUES.get(term, ())
+            backwards = _WRONG_WAY if any(cue.opposite for cue in cues) else _BACKWARDS
+            self._raise(row, self._in_names, term, trust, backwards)
+            for cue in cues:
+                for synonym in cue.same:
+                    self._raise(row, self._in_names, synonym, trust * _SYNONYM, backwards)
+                for other in cue.opposite:
+                    self._raise(row, self._in_names, other, 0, flipped=trust * _OPPOSITE)
+        in_a_name = bool(row.any())
+        for term, trust in terms:
+            self._raise(row, self._among_ends, term, trust)
+            for cue in CUES.get(term, ()):
+                for synonym in cue.same:
+                    self._raise(row, self._among_ends, synonym, trust * _LOOSE)
+                for other in cue.loose:
+                    self._raise(row, self._in_names, other, trust * _LOOSE, _BACKWARDS)
+        # A word that fits most relations says little about which is meant.
+        row *= 1 - 0.6 * np.count_nonzero(row) / (self.n_steps + 20)
+        return row, in_a_name
+
+    def _readings(self, word: str) -> list[tuple[str, float]]:
+        """The roots to look the word up under: its own, else its halves', else a near one."""
+        term = root(word)
+        if halves := self._halves(word):
+            return [(term, 1.0), *((half, 0.8) for half in halves)]
+        if len(word) > 5 and not (term in self._in_names or term in CUES or is_common(word)):
+            near = process.extractOne(term, self._terms, scorer=OSA.distance, score_cutoff=1)
+            if near and near[0][:1] == term[:1]:
+                return [(near[0], 0.8)]
+        return [(term, 1.0)]
+
+    def _halves(self, word: str) -> tuple[str, ...]:
+        """The roots of a compound of two everyday words: "birthplace", "timezone"."""
+        if len(word) < 30 and not is_common(word) and root(word) not in CUES:
+            for cut in range(4, len(word) - 3):
+                if is_common(word[:cut]) and is_common(word[cut:]):
+                    return root(word[:cut]), root(word[cut:])
+        return ()
+
+    def _raise(
+        self,
+        row: np.ndarray,
+        table: dict[str, dict[int, float]],
+        term: str,
+        factor: float,
+        backwards: float = 0.0,
+        flipped: float = 0.0,
+    ) -> None:
+        for step, strength in table.get(term, {}).items():
+            row[step] = max(row[step], strength * factor)
+            row[step ^ 1] = max(row[step ^ 1], strength * max(factor * backwards, flipped))
+
+    def _add_relation(self, columns: Columns, relation: int, spelled: str) -> None:
+        *path, name = segments(spelled)
+        label = columns.relation_labels.get(relation)
+        self._by_name.setdefault(fold(self.names[relation]), relation)
+        self._by_name[spelled] = relation
+        # Most names describe the tail; "parent of" describes the head.
+        step = 2 * relation + (label or name).lower().endswith(" of")
+        for texts, strength in (
+            ([name, label], _IN_NAME),
+            (path, _IN_PATH),
+            ([columns.relation_descriptions.get(relation)], _IN_DESCRIPTION),
+        ):
+            for words in map(content_words, texts):
+                for term in self._roots(words):
+                    fit = strength * (1 - 0.04 * min(4, len(words) - 1))
+                    self._in_names[term][step] = max(fit, self._in_names[term].get(step, 0))
+
+    def _roots(self, words: Iterable[str]) -> Iterator[str]:
+        for word in words:
+            yield root(word)
+            yield from self._halves(word)
+
+    def _sample_ends(self, columns: Columns) -> np.ndarray:
+        """Note the words that describe where each step leads, and count each relation's uses."""
+        stride = 1 + len(columns.heads) // _TRIPLES_SAMPLED
+        relations = columns.relations[::stride]
+        counts = np.bincount(relations, minlength=len(self.names))
+        by_relation = np.split(np.argsort(relations, kind="stable") * stride, counts.cumsum()[:-1])
+        size = min(24, _ENDS_SAMPLED // max(1, self.n_steps))
+        for step in range(self.n_steps if size >= 3 else 0):
+            column = columns.heads if step & 1 else columns.tails
+            ends = np.unique(column[by_relation[step >> 1]])
+            ends = ends[:: 1 + len(ends) // (size + 1)].tolist()
+            seen = Counter(term for end in ends for term in _kind_terms(columns, end))
+            for term, count in seen.items():
+                if count >= 0.25 * len(ends):
+                    self._among_ends[term][step] = _AMONG_ENDS * (count / (len(ends) + 1)) ** 0.5
+        return counts
+
+
+_matchers: WeakKeyDictionary[Columns, RelationMatcher] = WeakKeyDictionary()
+
+
+def relation_matcher(columns: Columns) -> RelationMatcher:
+    """One for each graph: LangChain makes a new retriever for every call that it configures."""
+    if columns not in _matchers:
+        _matchers[columns] = RelationMatcher(columns)
+    return _matchers[columns]
+
+
+def _kind_terms(columns: Columns, vertex: int) -> set[str]:
+    """Roots that say what kind of thing a vertex is."""
+    label = columns.label(vertex)
+    terms = {root("date"), root("year")} if _DATE.match(label) else set()
+    if vertex < columns.n_entities:
+        kind = " ".join(segments(columns.types.get(vertex)))
+        words = content_words(f"{kind} {columns.descriptions.get(vertex)[:60]}")
+        terms.update(map(root, words))
+    return terms
