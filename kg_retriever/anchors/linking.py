@@ -1,0 +1,159 @@
+"""From a question, and whatever an extractor or the caller adds, to groups of entities."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+from kg_retriever.anchors.protocol import Extraction
+from kg_retriever.anchors.question import MAX_ANCHORS, Mention, Question, check_length
+from kg_retriever.anchors.rules import RuleExtractor
+from kg_retriever.anchors.spans import is_rare
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.matching.folding import fold
+from kg_retriever.matching.matcher import RESPACED, Group, Matcher
+from kg_retriever.matching.vocabulary import Vocabulary
+
+_SURE = 0.45  # the weight of a mention by the rules that no extractor may overrule
+_ADDED_BY_EXTRACTOR = 8
+
+
+@dataclass
+class Links:
+    """Mentions that all have entities, the firm ones first, and what went unmatched."""
+
+    mentions: list[Mention]
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def firm(self) -> list[Mention]:
+        return [mention for mention in self.mentions if mention.firm]
+
+
+class Linker:
+    def __init__(self, matcher: Matcher, vocabulary: Vocabulary) -> None:
+        self._matcher = matcher
+        self._vocabulary = vocabulary
+        self._vectors = vocabulary.vectors
+        self._rules = RuleExtractor(matcher, vocabulary)
+
+    def given(self, question: Question, keywords: Sequence[str], entities: Sequence[str]) -> Links:
+        """The caller's own anchors, in place of any that the question holds."""
+        for name, values in (("keywords", keywords), ("entities", entities)):
+            if not isinstance(values, list | tuple):
+                raise KGRetrieverError(f"{name} must be a list of strings, not {values!r:.80}.")
+            for value in values:
+                check_length("keyword", value)
+        if len(keywords) + len(entities) > MAX_ANCHORS:
+            raise KGRetrieverError(
+                f"{len(keywords) + len(entities)} keywords and entities were given, and the limit "
+                f"is {MAX_ANCHORS}. Give fewer, or call index.connect."
+            )
+        mentions = [Mention(k, self._match(k), question.locate(k)) for k in keywords]
+        graph = self._matcher.graph
+        for entity, vertex in zip(entities, graph.vertices(entities).tolist(), strict=True):
+            if vertex < 0:
+                raise KGRetrieverError(
+                    f"No entity has the id {entity!r}. To match by name, pass it in keywords=."
+                )
+            span = question.locate(graph.columns.label(vertex)) or question.locate(entity)
+            mentions.append(Mention(entity, Group([vertex], [1.0]), span))
+        return _tidied(mentions)
+
+    def found(self, question: Question, extraction: Extraction | None = None) -> Links:
+        mentions = self._rules.mentions(question)
+        if extraction is not None:
+            mentions = self._merged(question, mentions, extraction.keywords)
+        for span in _unknown_names(question, mentions):
+            keyword = question.written(*span)
+            mentions.append(Mention(keyword, self._by_meaning(keyword), span))
+        if not any(mention.firm and mention.group.vertices for mention in mentions):
+            nearest = self._by_meaning(question.text)
+            mentions += [Mention(question.text, nearest)] if nearest.vertices else []
+        return _tidied(mentions)
+
+    def _merged(
+        self, question: Question, by_rules: list[Mention], keywords: Sequence[str]
+    ) -> list[Mention]:
+        """An extractor can add to the rules and settle their doubts. It cannot remove a name that
+        they are sure of, so a poor model does no harm."""
+        sure = [m for m in by_rules if m.firm and m.weight >= _SURE and m.group.vertices]
+        mentions = list(by_rules)
+        for keyword in list(dict.fromkeys(keywords))[:_ADDED_BY_EXTRACTOR]:
+            words = fold(keyword).split()
+            new = Mention(keyword, self._match(keyword[:500]), question.locate(keyword))
+            if any(new.overlaps(old) or _same_entity(new, old) for old in sure):
+                continue
+            is_name = any(is_rare(w) and not self._vocabulary.is_relation_word(w) for w in words)
+            if not new.group.vertices:
+                mentions += [new] if is_name else []
+            elif self._is_credible(question, new, sure, is_name):
+                mentions = [
+                    replace(old, firm=False) if old.overlaps(new) else old
+                    for old in mentions
+                    if not _same_entity(new, old)
+                ]
+                mentions.append(new)
+            elif not any(_same_entity(new, old) for old in mentions):
+                mentions.append(replace(new, firm=False, weight=0.1))
+        return mentions
+
+    def _is_credible(
+        self, question: Question, new: Mention, sure: list[Mention], is_name: bool
+    ) -> bool:
+        """Beside sure names, a keyword needs words of the question that they leave unexplained."""
+        words = fold(new.keyword).split()
+        if not sure:
+            return True
+        if new.span is not None:
+            is_asking = all(map(self._vocabulary.is_relation_word, words))
+            return not is_asking and (is_name or new.group.scores[0] >= RESPACED)
+        named = {place for mention in sure if mention.span for place in range(*mention.span)}
+        return new.group.scores[0] >= RESPACED and any(
+            is_rare(word) and not self._vocabulary.is_relation_word(word)
+            for place, word in enumerate(question.words)
+            if place not in named
+        )
+
+    def _match(self, keyword: str) -> Group:
+        group = self._matcher.match(keyword)
+        return group if group.vertices else self._by_meaning(keyword)
+
+    def _by_meaning(self, text: str) -> Group:
+        return self._matcher.group(self._vectors.entities(text) if self._vectors else {})
+
+
+def _same_entity(first: Mention, second: Mention) -> bool:
+    return not set(first.group.front).isdisjoint(second.group.front)
+
+
+def _unknown_names(question: Question, mentions: list[Mention]) -> list[tuple[int, int]]:
+    """Runs of capitalised words that matched nothing."""
+    named = {place for m in mentions if m.span and m.firm for place in range(*m.span)}
+    spans: list[tuple[int, int]] = []
+    for place, is_marked in enumerate(question.capitalised()):
+        if is_marked and place not in named:
+            start = spans.pop()[0] if spans and spans[-1][1] == place else place
+            spans.append((start, place + 1))
+    return [span for span in spans if any(map(is_rare, question.words[slice(*span)]))][:5]
+
+
+def _tidied(mentions: list[Mention]) -> Links:
+    warnings = [
+        f"No entity matches {mention.keyword[:80]!r}."
+        for mention in mentions
+        if not mention.group.vertices
+    ]
+    distinct: dict[tuple[int, ...], Mention] = {}
+    for mention in sorted(mentions, key=lambda mention: not mention.firm):
+        if mention.group.vertices:
+            distinct.setdefault(tuple(mention.group.front), mention)
+    firm = [mention for mention in distinct.values() if mention.firm]
+    doubtful = [mention for mention in distinct.values() if firm and not mention.firm]
+    if len(firm) > MAX_ANCHORS:
+        warnings.append(
+            f"The question names {len(firm)} entities; only the {MAX_ANCHORS} surest are used."
+        )
+        surest = sorted(firm, key=lambda mention: -mention.weight)[:MAX_ANCHORS]
+        firm = [mention for mention in firm if mention in surest]
+    return Links([*firm, *doubtful], warnings)

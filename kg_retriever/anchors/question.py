@@ -1,0 +1,84 @@
+"""A question as words, and the stretches of it that name entities."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.matching.folding import fold, normalise, tokenise
+from kg_retriever.matching.matcher import Group
+
+MAX_QUESTION_LENGTH = 10_000
+MAX_ANCHORS = 32
+
+_QUOTED = re.compile(
+    r'"([^"]+)"|“([^”]+)”|«([^»]+)»|「([^」]+)」|『([^』]+)』|《([^》]+)》|`([^`]+)`'
+    r"|(?<![\w.])['‘](\S.{0,200}?)(?<=\S)['’](?!\w)"
+)
+
+
+@dataclass(frozen=True)
+class Mention:
+    """A keyword and its entities. Firm mentions are the groups that the tree must connect."""
+
+    keyword: str
+    group: Group
+    span: tuple[int, int] | None = None  # in words, where the question holds the keyword
+    weight: float = 1.0  # how surely the words are a name
+    firm: bool = True
+
+    def overlaps(self, other: Mention) -> bool:
+        if self.span is None or other.span is None:
+            return False
+        return self.span[0] < other.span[1] and other.span[0] < self.span[1]
+
+
+class Question:
+    def __init__(self, text: str) -> None:
+        check_length("question", text)
+        self.original = text
+        self.text = normalise(text)
+        self.tokens = tokenise(self.text)
+        self.words = [token.word for token in self.tokens]
+
+    def written(self, start: int, stop: int) -> str:
+        """Words `start:stop` as the user typed them."""
+        return self.text[self.tokens[start].start : self.tokens[stop - 1].end]
+
+    def quoted(self) -> list[str]:
+        return [hit[hit.lastindex or 0] for hit in _QUOTED.finditer(self.text)]
+
+    def locate(self, keyword: str) -> tuple[int, int] | None:
+        wanted = fold(keyword).split()
+        for start in range(len(self.words) - len(wanted) + 1 if wanted else 0):
+            if self.words[start : start + len(wanted)] == wanted:
+                return start, start + len(wanted)
+        return None
+
+    def capitalised(self) -> list[bool]:
+        """For each word, whether a capital marks it as a name. Not so at a sentence's start,
+        nor in a question that is all in capitals or in title case."""
+        if not any(self.text[token.start].islower() for token in self.tokens):
+            return [False] * len(self.tokens)
+        marks, previous_end = [], 0
+        for word, start, end in self.tokens:
+            gap = self.text[previous_end:start]
+            opens = not marks or "?" in gap or "!" in gap or "\n" in gap
+            opens |= gap.startswith(". ") and len(self.words[len(marks) - 1]) > 3
+            marks.append(word != "i" and any(map(str.isupper, self.text[start + opens : end])))
+            previous_end = end
+        return marks
+
+
+def check_length(what: str, text: str) -> None:
+    if not isinstance(text, str):
+        raise KGRetrieverError(
+            f"A {what} must be a string, not {type(text).__name__}. In a chain whose input is a "
+            "dict, put operator.itemgetter('question') before the retriever."
+        )
+    if len(text) > MAX_QUESTION_LENGTH:
+        raise KGRetrieverError(
+            f"The {what} has {len(text):,} characters, and the limit is "
+            f"{MAX_QUESTION_LENGTH:,}. Pass the {what} alone, without documents or history."
+        )

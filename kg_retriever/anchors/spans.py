@@ -1,0 +1,153 @@
+"""Every stretch of a question that might be one of the graph's names."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from rapidfuzz import process
+from rapidfuzz.distance import OSA
+
+from kg_retriever.anchors.question import Question
+from kg_retriever.matching.english import STOP_WORDS, is_common, singular
+from kg_retriever.matching.folding import is_unspaced
+from kg_retriever.matching.keys import SHORT_NAME
+from kg_retriever.matching.matcher import RESPACED, Matcher, Scores, merged, scaled, typo_score
+
+Span = tuple[int, int]
+
+_LONGEST_NAME = 24  # in words
+_LONGEST_PART = 5
+_TYPO_WINDOW = 12
+_MOST_SUSPECTS = 48
+_ID_LIKE = re.compile(r"(?=\S*[^\W\d_])(?=\S*[\d_/:])[^\s,;?!\"'()]+")
+
+
+def is_rare(word: str) -> bool:
+    return word not in STOP_WORDS and not is_common(word)
+
+
+def candidate_spans(question: Question, matcher: Matcher, marked: list[bool]) -> dict[Span, Scores]:
+    """Exact names first; partial and misspelt ones only where those leave a word unexplained."""
+    words = question.words
+    found = _exact(words, matcher)
+    for span, scores in _ids(question, matcher):
+        found[span] = merged(found.get(span, {}), scores)
+    settled = {
+        position
+        for (start, stop), scores in found.items()
+        if sum(word not in STOP_WORDS for word in words[start:stop]) > 1 and 1 in scores.values()
+        for position in range(start, stop)
+    }
+    unsettled = [position for position in range(len(words)) if position not in settled]
+    suspects = [position for position in unsettled if marked[position] or is_rare(words[position])]
+    if not suspects and not settled:
+        suspects = [position for position in unsettled if words[position] not in STOP_WORDS]
+    suspects = suspects[:_MOST_SUSPECTS]
+    for span, scores in (*_misspelt(words, suspects, matcher), *_partial(words, suspects, matcher)):
+        found[span] = merged(found.get(span, {}), scores)
+    explained = {position for span in found for position in range(*span)}
+    for position in suspects:
+        word = words[position]
+        unexplained = position not in explained and len(word) > 5 and is_rare(word)
+        if unexplained and (scores := matcher.misspelt_part(word)):
+            found[position, position + 1] = scores
+    return found
+
+
+def _exact(words: list[str], matcher: Matcher) -> dict[Span, Scores]:
+    spans, texts = [], []
+    for start, text in enumerate(words):
+        for stop in range(start + 1, min(len(words), start + _LONGEST_NAME) + 1):
+            text = text if stop == start + 1 else f"{text} {words[stop - 1]}"
+            spans.append((start, stop))
+            texts.append(text)
+    plurals = [
+        (span, text[: -len(last)] + singular(last))
+        for span, text in zip(spans, texts, strict=True)
+        if span[1] - span[0] < 4 and (last := words[span[1] - 1]) != singular(last)
+    ]
+    scores = matcher.exact(texts + [text for _, text in plurals])
+    found = {span: hit for span, hit in zip(spans, scores, strict=False) if hit}
+    for (span, _), hit in zip(plurals, scores[len(spans) :], strict=True):
+        if hit and words[span[1] - 1] not in STOP_WORDS:
+            found[span] = merged(found.get(span, {}), scaled(hit, RESPACED))
+    # "X's" is not "Xs", and "is a" is not "Isa".
+    return {
+        (start, stop): hit
+        for (start, stop), hit in found.items()
+        if 1 in hit.values() or not _has_loose_end(words[start:stop])
+    }
+
+
+def _has_loose_end(words: list[str]) -> bool:
+    if all(len(word) == 1 for word in words):  # initials: "U.S."
+        return False
+    return words[-1] in STOP_WORDS or (len(words) == 2 and words[0] in STOP_WORDS)
+
+
+def _ids(question: Question, matcher: Matcher) -> Iterator[tuple[Span, Scores]]:
+    written = [hit.rstrip(".:") for hit in _ID_LIKE.findall(question.text) if len(hit) < 300]
+    if written:
+        for text, vertex in zip(written, matcher.graph.vertices(written).tolist(), strict=True):
+            if vertex >= 0 and (span := question.locate(text)):
+                yield span, {vertex: 1.0}
+
+
+def _misspelt(
+    words: list[str], suspects: list[int], matcher: Matcher
+) -> Iterator[tuple[Span, Scores]]:
+    while suspects:
+        batch = [position for position in suspects if position < suspects[0] + _TYPO_WINDOW]
+        suspects = suspects[len(batch) :]
+        low, high = max(0, batch[0] - 7), min(len(words), batch[-1] + 8)
+        spans = [
+            (start, stop)
+            for start in range(low, high)
+            for first in [next((position for position in batch if position >= start), high)]
+            for stop in range(first + 1, min(high, start + _TYPO_WINDOW) + 1)
+        ]
+        texts = ["".join(words[start:stop]) for start, stop in spans]
+        short = [text for text in texts if 3 < len(text) <= SHORT_NAME + 1]
+        candidates = matcher.lookalikes("".join(words[low:high]), short)
+        if not candidates:
+            continue
+        names = [name.replace(" ", "") for name, _ in candidates]
+        edits = process.cdist(texts, names, scorer=OSA.distance, score_cutoff=3, dtype=np.uint8)
+        allowed = np.array([1 + len(text) // 7 for text in texts]).clip(max=3)
+        for row, column in np.argwhere((edits > 0) & (edits <= allowed[:, None])).tolist():
+            start, stop = spans[row]
+            name, vertex = candidates[column]
+            score = typo_score(texts[row], name)
+            if score and not _swallows_a_word(words[start:stop], name):
+                yield (start, stop), {vertex: score}
+
+
+def _swallows_a_word(words: list[str], name: str) -> bool:
+    """Whether the "typo" is only a neighbouring word of the sentence, such as "of" or "in"."""
+    parts = name.split()
+    ends = ((words[0], parts[0]), (words[-1], parts[-1]))
+    return len(words) > len(parts) and any(
+        word in STOP_WORDS and word != part and not part.startswith(word) for word, part in ends
+    )
+
+
+def _partial(
+    words: list[str], suspects: list[int], matcher: Matcher
+) -> Iterator[tuple[Span, Scores]]:
+    if not suspects:
+        return
+    in_names = matcher.word_counts(words)
+    for start in range(len(words)):
+        for stop in range(start + 1, min(len(words), start + _LONGEST_PART) + 1):
+            last = words[stop - 1]
+            if not in_names[stop - 1] or words[start] in STOP_WORDS:
+                break
+            if last in STOP_WORDS or not any(start <= position < stop for position in suspects):
+                continue
+            if stop == start + 1 and (len(last) < 3 or last.isdigit() or is_unspaced(last)):
+                continue
+            if not (scores := matcher.partial(" ".join(words[start:stop]))):
+                break
+            yield (start, stop), scores
