@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from langchain_core.documents import Document
+
     from kg_retriever.index.tree import Tree
 
 
@@ -67,6 +69,49 @@ class SearchResult:
     timings: dict[str, float] = field(default_factory=dict)  # seconds, by stage
 
     @property
+    def documents(self) -> list[Document]:
+        """The pieces as LangChain Documents: what `invoke` returns."""
+        from langchain_core.documents import Document
+
+        on_tree = set(self.trees[0].nodes) if self.trees else set()
+        anchors = [
+            next((match for match in anchor.matches if match.id in on_tree), anchor.matches[0]).id
+            for anchor in self.anchors
+        ]
+        return [
+            Document(
+                piece.text,
+                metadata={
+                    "triples": [list(fact.triple) for fact in piece.facts],
+                    "sources": [list(fact.sources) for fact in piece.facts],
+                    "kind": piece.kind,
+                    "anchors": list(anchors),
+                },
+            )
+            for piece in self.pieces
+        ]
+
+    @property
     def triples(self) -> list[tuple[str, str, str]]:
         """Every (head id, relation, tail id) of the context, in the order of the text."""
         return [fact.triple for piece in self.pieces for fact in piece.facts]
+
+    def to_html(self) -> str:
+        """One self-contained page that draws the result, with pan and zoom."""
+        from kg_retriever.context.pictures import to_page
+
+        return to_page(self)
+
+    def to_svg(self) -> str:
+        """The drawing alone."""
+        from kg_retriever.context.pictures import to_svg
+
+        return to_svg(self)
+
+    def _repr_html_(self) -> str:
+        from kg_retriever.context.pictures import to_notebook_html
+
+        return to_notebook_html(self)
+
+    def _repr_svg_(self) -> str:
+        return self.to_svg()

@@ -1,0 +1,48 @@
+"""From ranked evidence to the pieces of the context, with a word on whatever was cut."""
+
+from __future__ import annotations
+
+from kg_retriever.context.evidence import Evidence
+from kg_retriever.context.facts import FactNamer
+from kg_retriever.context.packing import Packer
+from kg_retriever.result import Piece
+from kg_retriever.settings import Settings
+
+
+def assemble(evidence: Evidence, settings: Settings) -> tuple[list[Piece], list[str]]:
+    """The pieces, best first, and the warnings."""
+    columns, names = evidence.index.graph.columns, evidence.vocabulary.relations.names
+    budget = min(settings.max_triples, len(columns.heads))
+    trees = evidence.tree_items(budget)
+    in_trees = [triple for tree in trees for triple in tree.triples]
+    around, n_cut = [], 0
+    if settings.evidence:
+        around, n_cut = evidence.around(in_trees if len(in_trees) <= budget else [], budget)
+
+    everything = in_trees + [triple for item in around for triple in item.triples]
+    packer = Packer(FactNamer(columns, names, everything), settings)
+    cut_trees = [tree for tree in trees if not packer.add_tree(tree, evidence.skeleton.chosen)]
+    for item in around:
+        packer.add(item)
+
+    limits = dict(packer.limits_met)
+    if n_cut or not budget:
+        limits["max_triples"] = limits.get("max_triples", 0) + n_cut
+    named = " and ".join(f"{limit}={getattr(settings, limit)}" for limit in limits)
+    warnings = []
+    if not packer.pieces:
+        warnings.append(_why_empty(named, settings))
+    elif cut_trees:
+        warnings.append(f"The tree was cut to fit {named}: some anchors are left unconnected.")
+    elif limits:
+        count = sum(limits.values())
+        warnings.append(f"The context was cut to fit {named}: at least {count} more left out.")
+    return packer.pieces, warnings
+
+
+def _why_empty(limits: str, settings: Settings) -> str:
+    if limits:
+        return f"The context is empty: not one piece of evidence fits the budget of {limits}."
+    if not settings.evidence:
+        return "The context is empty: the tree has no edge, and evidence=False adds nothing to it."
+    return "The context is empty: the matched entities have no facts in the allowed relations."

@@ -1,0 +1,74 @@
+"""Filling the context with whole pieces, within every limit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from kg_retriever.context.evidence import Item
+from kg_retriever.context.facts import LONGEST_DESCRIPTION, FactNamer
+from kg_retriever.context.skeleton import anchor_paths, connected_places
+from kg_retriever.context.text import STYLES, estimate_tokens
+from kg_retriever.result import Piece
+from kg_retriever.settings import Settings
+
+_DESCRIPTION_LENGTHS = (LONGEST_DESCRIPTION, 200, 60)  # tried in turn, when tokens run short
+
+
+@dataclass
+class Packer:
+    namer: FactNamer
+    settings: Settings
+    pieces: list[Piece] = field(default_factory=list)
+    shown: set[int] = field(default_factory=set)
+    limits_met: dict[str, int] = field(default_factory=dict)  # the pieces that each one kept out
+
+    def add_tree(self, tree: Item, anchors: Sequence[int]) -> bool:
+        """The whole tree if it fits, else as many whole paths between its anchors as do."""
+        if self.add(tree):
+            return True
+        edges = [self.namer.ends(triple) for triple in tree.triples]
+        for path in anchor_paths(edges, anchors):
+            self.add(Item(tree.kind, [tree.triples[place] for place in path]))
+        return {frozenset(self.namer.ends(t)) for t in self.shown} >= set(map(frozenset, edges))
+
+    def add(self, item: Item) -> bool:
+        """Add the triples of `item` that are not shown yet: all of them, or none."""
+        new = [triple for triple in dict.fromkeys(item.triples) if triple not in self.shown]
+        if not new:
+            return True
+        settings = self.settings
+        if len(self.shown) + len(new) > settings.max_triples:
+            return self._refuse("max_triples")
+        parts = [new]
+        if 1 < len(new) < len(item.triples):  # its middle may be shown already
+            places = connected_places([self.namer.ends(triple) for triple in new])
+            parts = [[new[place] for place in part] for part in places]
+        if settings.k is not None and len(self.pieces) + len(parts) > settings.k:
+            return self._refuse("k")
+        for length in _DESCRIPTION_LENGTHS:
+            pieces = [self._piece(item.kind, part, length) for part in parts]
+            if self._fits(pieces):
+                self.pieces += pieces
+                self.shown.update(new)
+                return True
+            if not any(fact.description for piece in pieces for fact in piece.facts):
+                break
+        return self._refuse("max_tokens")
+
+    def _piece(self, kind: str, triples: list[int], description_length: int) -> Piece:
+        write, cite = STYLES[self.settings.style], self.settings.cite_sources
+        facts = tuple(self.namer.fact(triple, description_length) for triple in triples)
+        return Piece(kind, facts, "\n".join(write(fact, cite) for fact in facts))
+
+    def _fits(self, pieces: list[Piece]) -> bool:
+        """Counted on the whole text, as tokens do not add up, and as chains commonly join it."""
+        if self.settings.max_tokens is None:
+            return True
+        count = self.settings.count_tokens if self.settings.token_counter else estimate_tokens
+        texts = [piece.text for piece in (*self.pieces, *pieces)]
+        return all(count(gap.join(texts)) <= self.settings.max_tokens for gap in ("\n\n", "\n"))
+
+    def _refuse(self, limit: str) -> bool:
+        self.limits_met[limit] = self.limits_met.get(limit, 0) + 1
+        return False

@@ -1,0 +1,92 @@
+"""One fact as one line, in a way that no label can break out of."""
+
+import json
+import re
+from collections.abc import Callable
+
+from kg_retriever.result import Fact
+
+_HIDDEN = "\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
+_HIDDEN_CHARACTER = re.compile(f"[{_HIDDEN}]")
+_ARROW_PART = re.compile(r"-\[|\]->")
+_BREAKS_A_TRIPLE = re.compile(rf'[{_HIDDEN}]|-\[|\]->| \| |^["\s]|\s$|^$')
+_BREAKS_A_SENTENCE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|\w{{3}}[.!?;]\s|[。！？].")
+_PREPOSITIONS = frozenset(
+    ("about", "as", "at", "by", "for", "from", "in", "into", "of", "on", "to", "with")
+)
+_AUXILIARIES = frozenset(("has", "have", "had", "is", "are", "was", "were", "can"))
+_TOKEN_PART = re.compile(r"[A-Z]?[a-z]{1,2}|[^ ]|  ")
+_SOURCES_CITED = 3
+
+
+def estimate_tokens(text: str) -> int:
+    """A count that errs high: a token for two or three ASCII letters, for each other ASCII
+    character, and for each byte of the rest, which no byte-level tokenizer exceeds."""
+    extra_bytes = len(text.encode("utf-8", "replace")) - len(text)
+    return len(_TOKEN_PART.findall(text)) + extra_bytes
+
+
+def as_triple(fact: Fact, cite: bool) -> str:
+    head, relation, tail = (_guarded(part, _BREAKS_A_TRIPLE) for part in _labels(fact))
+    return f"{head} -[{relation}]-> {tail}{_notes(fact, cite)}"
+
+
+def as_sentence(fact: Fact, cite: bool) -> str:
+    head, relation, tail = (_guarded(part, _BREAKS_A_SENTENCE) for part in _labels(fact))
+    words = relation.split()
+    first, last = words[0], words[-1]
+    is_participle = first.endswith("ed") or first in ("born", "written", "known", "made", "set")
+    if first in _AUXILIARIES:
+        sentence = f"{head} {relation} {tail}"
+    elif is_participle and (last == "by" or first == "born"):
+        sentence = f"{head} was {relation} {tail}"
+    elif (last == "of" and not first.endswith("s")) or first in _PREPOSITIONS:
+        sentence = f"{head} is {relation} {tail}"
+    elif is_participle or last in _PREPOSITIONS:
+        sentence = f"{head} {relation} {tail}"
+    else:  # a noun, or a verb that looks like one: this wording is true of both
+        sentence = f"{head}, {relation}: {tail}"
+    return f"{sentence.removesuffix('.')}.{_notes(fact, cite)}"
+
+
+def as_json(fact: Fact, cite: bool) -> str:
+    record: dict[str, object] = dict(zip(("head", "relation", "tail"), _labels(fact), strict=True))
+    if fact.description:
+        record["description"] = fact.description
+    if cite and fact.sources:
+        record["sources"] = fact.sources[:_SOURCES_CITED]
+    return _visible(json.dumps(record, ensure_ascii=False))
+
+
+STYLES: dict[str, Callable[[Fact, bool], str]] = {
+    "triples": as_triple,
+    "sentences": as_sentence,
+    "json": as_json,
+}
+
+
+def _labels(fact: Fact) -> tuple[str, str, str]:
+    return fact.head_label, fact.relation_label, fact.tail_label
+
+
+def _notes(fact: Fact, cite: bool) -> str:
+    notes = f" | {_quoted(fact.description)}" if fact.description else ""
+    if cite and fact.sources:
+        cited = [_guarded(source, _BREAKS_A_TRIPLE) for source in fact.sources[:_SOURCES_CITED]]
+        more = len(fact.sources) - len(cited)
+        notes += f" | source: {', '.join(cited)}" + (f" and {more} more" if more else "")
+    return notes
+
+
+def _guarded(text: str, danger: re.Pattern[str]) -> str:
+    return _quoted(text) if danger.search(text) else text
+
+
+def _quoted(text: str) -> str:
+    """A JSON string on one line, with no arrow in it."""
+    quoted = _visible(json.dumps(text, ensure_ascii=False))
+    return _ARROW_PART.sub(lambda hit: hit[0].replace("-", "\\u002d"), quoted)
+
+
+def _visible(text: str) -> str:
+    return _HIDDEN_CHARACTER.sub(lambda hit: f"\\u{ord(hit[0]):04x}", text)
