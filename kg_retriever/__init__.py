@@ -10,20 +10,51 @@ from typing import TYPE_CHECKING, Any
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
+    from kg_retriever.anchors.llm import LLMExtractor
+    from kg_retriever.anchors.protocol import Extraction, Extractor
+    from kg_retriever.chains import graph_tool, qa_chain
+    from kg_retriever.demo import demo_graph
     from kg_retriever.graph.knowledge_graph import KnowledgeGraph
     from kg_retriever.index import KGIndex
+    from kg_retriever.index.tree import Tree
+    from kg_retriever.nx_steiner import group_steiner_tree
     from kg_retriever.readers import load_graph
+    from kg_retriever.result import SearchResult
     from kg_retriever.retriever import KGRetriever
 
 # Imported on first use, so that `kg-retriever --help` loads neither Numba nor LangChain.
 _HOMES = {
+    "Extraction": "anchors.protocol",
+    "Extractor": "anchors.protocol",
     "KGIndex": "index",
     "KGRetriever": "retriever",
     "KnowledgeGraph": "graph.knowledge_graph",
+    "LLMExtractor": "anchors.llm",
+    "SearchResult": "result",
+    "Tree": "index.tree",
+    "demo_graph": "demo",
+    "graph_tool": "chains",
+    "group_steiner_tree": "nx_steiner",
     "load_graph": "readers",
+    "qa_chain": "chains",
 }
 
-__all__ = ["KGIndex", "KGRetriever", "KGRetrieverError", "KnowledgeGraph", "load_graph"]
+__all__ = [
+    "Extraction",
+    "Extractor",
+    "KGIndex",
+    "KGRetriever",
+    "KGRetrieverError",
+    "KnowledgeGraph",
+    "LLMExtractor",
+    "SearchResult",
+    "Tree",
+    "demo_graph",
+    "graph_tool",
+    "group_steiner_tree",
+    "load_graph",
+    "qa_chain",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,16 +1,40 @@
 """How every Numba kernel of the package is compiled."""
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and cache on disk where any folder allows it."""
+    # Nothing takes a kernel's address, and leaving out that wrapper shortens compiling.
+    options = {"nogil": True, "no_cfunc_wrapper": True}
     try:
-        return cast(Function, numba.njit(cache=True, nogil=True)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only install and no writable home: compile in each process
-        return cast(Function, numba.njit(nogil=True)(function))
+        return cast(Function, numba.njit(**options)(function))
+
+
+class _CompilingNotice(event.Listener):
+    """Says once why a first run is slow."""
+
+    has_spoken = False
+
+    def on_start(self, compiling: Any) -> None:
+        module = compiling.data["dispatcher"].py_func.__module__ or ""
+        if not self.has_spoken and module.startswith("kg_retriever."):
+            self.has_spoken = True
+            logging.getLogger(__name__).info(
+                "Compiling kernels for this machine. It takes some seconds, and they are cached."
+            )
+
+    def on_end(self, compiling: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompilingNotice())

@@ -1,0 +1,39 @@
+"""The commands, and how their errors reach the terminal."""
+
+import logging
+import sys
+from importlib import import_module
+from importlib.util import find_spec
+
+import typer
+
+from kg_retriever.cli.common import plain
+from kg_retriever.errors import KGRetrieverError
+
+_COMMANDS = ("demo", "ask", "connect", "index", "update", "verify", "info", "eval")
+
+app = typer.Typer(
+    help="Find the evidence for a question in a knowledge graph.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,  # their tables of locals could show a key
+)
+for _name in _COMMANDS:
+    if find_spec(f"kg_retriever.cli.{_name}"):  # TEMP
+        app.command(_name)(import_module(f"kg_retriever.cli.{_name}").command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a label that the terminal cannot encode is no crash
+            stream.reconfigure(errors="backslashreplace")
+    # Warnings are printed from results, so only the notice of compiling comes through the log.
+    logging.getLogger("kg_retriever").addHandler(logging.NullHandler())
+    notices = logging.getLogger("kg_retriever.jit")
+    notices.setLevel(logging.INFO)
+    notices.addHandler(logging.StreamHandler())
+    try:
+        app(prog_name="kg-retriever")
+    except KGRetrieverError as error:
+        print(f"error: {plain(str(error))}", file=sys.stderr)
+        sys.exit(1)

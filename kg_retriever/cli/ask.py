@@ -1,0 +1,144 @@
+"""`kg-retriever ask`."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from kg_retriever.cli.common import open_index, plain, warn
+from kg_retriever.cli.read_options import with_read_options
+from kg_retriever.errors import KGRetrieverError
+
+if TYPE_CHECKING:
+    from kg_retriever.result import SearchResult
+
+_MATCHES_SHOWN = 5
+
+
+@with_read_options
+def command(
+    graph: Annotated[str, Argument(metavar="GRAPH_OR_INDEX", help="A graph, or a saved index.")],
+    question: Annotated[str, Argument(metavar="QUESTION", help="In plain words.")],
+    *,
+    read_options: dict[str, Any],
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    explain: Annotated[bool, Option("--explain", help="Show matches, centre and times.")] = False,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Draw the result as a page.")] = None,
+    llm: Annotated[
+        str | None, Option(metavar="MODEL", help="Let a model find the anchors, and answer.")
+    ] = None,
+    base_url: Annotated[
+        str | None, Option(metavar="URL", help="The OpenAI-compatible server of that model.")
+    ] = None,
+    max_triples: Annotated[int, Option(help="The most triples in the context.")] = 30,
+    max_tokens: Annotated[int | None, Option(help="The most tokens, as estimated.")] = None,
+    solver: Annotated[str, Option(help="auto, gctkg, gctkg+, exact, dpbf, ...")] = "auto",
+    weights: Annotated[str, Option(help="Edge costs: auto, unit, degree or given.")] = "auto",
+    style: Annotated[str, Option(help="triples, sentences or json.")] = "triples",
+    cite: Annotated[bool, Option("--cite", help="Show each triple's sources.")] = False,
+    tree_only: Annotated[bool, Option("--tree-only", help="Leave out other evidence.")] = False,
+) -> None:
+    """Print the evidence for a question."""
+    from kg_retriever.retriever import KGRetriever
+
+    model = None
+    if llm is not None:
+        from kg_retriever.llms.models import served_model
+
+        model = served_model(llm, base_url)
+    elif base_url is not None:
+        raise KGRetrieverError("--base-url needs --llm MODEL.")
+    result = KGRetriever(
+        index=open_index(graph, weights=weights, **read_options),
+        llm=model,
+        max_triples=max_triples,
+        max_tokens=max_tokens,
+        solver=solver,
+        style=style,
+        cite_sources=cite,
+        evidence=not tree_only,
+    ).search(question)
+    if html is not None:
+        _write_page(result, html)
+    if as_json:
+        answer = {} if model is None else _answering(result, model).invoke(question)
+        extra = {name: answer[name] for name in ("answer", "citations") if name in answer}
+        print(json.dumps(_record(result) | extra))
+        return
+    if explain:
+        print(plain(_explanation(result)), end="\n\n")
+    if result.text:
+        print(plain(result.text))
+    warn(result.warnings)
+    if model is not None:
+        _print_answer(result, model)
+
+
+def _write_page(result: SearchResult, path: Path) -> None:
+    try:
+        path.write_text(result.to_html(), encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise KGRetrieverError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def _answering(result: SearchResult, model: Any) -> Any:
+    from langchain_core.runnables import RunnableLambda
+
+    from kg_retriever.chains import qa_chain
+
+    return qa_chain(RunnableLambda(lambda _: result.documents), model)
+
+
+def _print_answer(result: SearchResult, model: Any) -> None:
+    print("\nAnswer: ", end="")
+    citations = []
+    for chunk in _answering(result, model).stream(result.question):
+        print(plain(chunk.get("answer", "")), end="", flush=True)
+        citations += chunk.get("citations", [])
+    print()
+    for citation in citations:
+        print(plain(f"  [{citation['number']}] {citation['text']}"))
+
+
+def _record(result: SearchResult) -> dict[str, Any]:
+    shown = ("triples", "nodes", "centre", "cost", "lower_bound", "optimal")
+    return {
+        "question": result.question,
+        "text": result.text,
+        "triples": result.triples,
+        "sources": [fact.sources for piece in result.pieces for fact in piece.facts],
+        "anchors": [asdict(anchor) for anchor in result.anchors],
+        "hints": result.hints,
+        "trees": [{name: getattr(tree, name) for name in shown} for tree in result.trees],
+        "warnings": result.warnings,
+        "timings": result.timings,
+    }
+
+
+def _explanation(result: SearchResult) -> str:
+    labels = {match.id: match.label for anchor in result.anchors for match in anchor.matches}
+    for fact in (fact for piece in result.pieces for fact in piece.facts):
+        labels |= {fact.head: fact.head_label, fact.tail: fact.tail_label}
+
+    def named(entity: str) -> str:
+        label = labels.get(entity, entity)
+        return " ".join((label if label == entity else f"{label} ({entity})").split())
+
+    lines = []
+    for anchor in result.anchors:
+        lines.append(f"Anchor {anchor.keyword!r}")
+        lines += [f"  {m.score:.2f}  {named(m.id)}" for m in anchor.matches[:_MATCHES_SHOWN]]
+        if len(anchor.matches) > _MATCHES_SHOWN:
+            lines.append(f"        and {len(anchor.matches) - _MATCHES_SHOWN} more")
+    lines.append(f"Relation hints: {', '.join(result.hints) or 'none'}")
+    for tree in result.trees:
+        quality = "optimal" if tree.optimal else f"no tree costs under {tree.lower_bound:.4g}"
+        lines.append(f"Centre: {named(tree.centre)}")
+        lines.append(f"Tree: {len(tree.edges)} edges, cost {tree.cost:.4g} ({quality})")
+    times = (f"{stage} {1000 * seconds:.1f} ms" for stage, seconds in result.timings.items())
+    lines.append(f"Timings, with the loading of kernels: {', '.join(times)}")
+    return "\n".join(lines)

@@ -1,0 +1,31 @@
+"""What the commands share."""
+
+from __future__ import annotations
+
+import re
+import sys
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from kg_retriever.index import KGIndex
+
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def plain(text: str) -> str:
+    """Text that a terminal will show and not obey. Newlines and tabs stay."""
+    return _CONTROL.sub(lambda hit: hit[0].encode("unicode_escape").decode(), text)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    sys.stdout.flush()
+    for warning in warnings:
+        print(f"warning: {plain(warning)}", file=sys.stderr)
+
+
+def open_index(path: Any, nodes: Any = None, **options: Any) -> KGIndex:
+    """A saved index, or a graph indexed now. `options` are for reading and building."""
+    from kg_retriever.wiring import index_from
+
+    return index_from(path, nodes, options)

@@ -1,0 +1,162 @@
+"""The LangChain adapter."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Self
+
+from langchain_core.callbacks import (
+    AsyncCallbackManagerForRetrieverRun,
+    CallbackManagerForRetrieverRun,
+)
+from langchain_core.documents import Document
+from langchain_core.retrievers import BaseRetriever
+from langchain_core.runnables import RunnableConfig
+from langchain_core.runnables.config import run_in_executor
+from pydantic import ConfigDict, Field, PrivateAttr, SkipValidation, ValidationError
+
+from kg_retriever import settings
+from kg_retriever.anchors.question import Question
+from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.index import KGIndex
+from kg_retriever.pipeline import Request, timed
+from kg_retriever.result import SearchResult
+from kg_retriever.wiring import WIRED, Wiring, index_from
+
+
+class KGRetriever(BaseRetriever):
+    """Finds the entities that a question names, connects them, and returns the evidence.
+
+    The settings are described in docs/retrieval.md. Those from `k` to `cite_sources` can also be
+    given to one call: `retriever.invoke(question, max_triples=10)`.
+    """
+
+    model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
+
+    index: SkipValidation[KGIndex]
+
+    k: SkipValidation[int | None] = None
+    max_triples: SkipValidation[int] = 30
+    max_tokens: SkipValidation[int | None] = None
+    token_counter: SkipValidation[Callable[[str], Any] | None] = Field(None, repr=False)
+    solver: Any = "auto"
+    evidence: SkipValidation[bool] = True
+    style: SkipValidation[str] = "triples"
+    cite_sources: SkipValidation[bool] = False
+
+    include_relations: SkipValidation[Sequence[str] | None] = None
+    exclude_relations: SkipValidation[Sequence[str] | None] = None
+    relation_costs: SkipValidation[Mapping[str, float] | None] = None
+
+    # These may hold a key, so they stay out of the repr and of dumps.
+    llm: Any = Field(None, repr=False, exclude=True)
+    extractor: Any = Field(None, repr=False, exclude=True)
+    embeddings: Any = Field(None, repr=False, exclude=True)
+    model: str | None = None
+    strict: bool = False
+
+    _wiring: Wiring | None = PrivateAttr(None)
+
+    def __init__(self, **fields: Any) -> None:
+        self._check_names(fields)
+        try:
+            super().__init__(**{"index": None, **fields})
+        except ValidationError as error:
+            problem = error.errors()[0]
+            raise KGRetrieverError(f"Wrong {problem['loc'][0]}: {problem['msg']}.") from None
+        self._settings({})
+        self._wired()
+
+    @classmethod
+    def from_file(cls, path: Any, nodes: Any = None, **settings: Any) -> Self:
+        """From a saved index, or anything that `load_graph` reads.
+
+        `settings` may also hold `weights` and `distances`, and the options of `load_graph`.
+        """
+        own = {name: settings.pop(name) for name in list(settings) if name in cls.model_fields}
+        return cls(index=index_from(path, nodes, settings, list(cls.model_fields)), **own)
+
+    def search(
+        self,
+        question: str,
+        *,
+        keywords: Sequence[str] | None = None,
+        entities: Sequence[str] | None = None,
+        config: RunnableConfig | None = None,
+        **settings: Any,
+    ) -> SearchResult:
+        """The context, with how it was found. `keywords` or entity ids replace extraction."""
+        wiring = self._wired()
+        request = Request(Question(question), self._settings(settings), keywords, entities)
+        if wiring.extractor is not None and request.needs_anchors:
+            with timed(request.timings, "anchors"):
+                relations = wiring.pipeline.shortlist(request.question)
+                request.extraction = wiring.extractor.extract(question, relations, config)
+        return wiring.pipeline.search(request)
+
+    async def asearch(
+        self,
+        question: str,
+        *,
+        keywords: Sequence[str] | None = None,
+        entities: Sequence[str] | None = None,
+        config: RunnableConfig | None = None,
+        **settings: Any,
+    ) -> SearchResult:
+        """`search`, without blocking the event loop."""
+        wiring = self._wired()
+        request = Request(Question(question), self._settings(settings), keywords, entities)
+        if wiring.extractor is not None and request.needs_anchors:
+            with timed(request.timings, "anchors"):
+                relations = await run_in_executor(None, wiring.pipeline.shortlist, request.question)
+                request.extraction = await wiring.extractor.aextract(question, relations, config)
+        return await run_in_executor(None, wiring.pipeline.search, request)
+
+    def fit(self, examples: Iterable[Any]) -> Self:
+        """Learn which words mean which relations from (question, answers) pairs.
+
+        `self.index` becomes an index that holds what was learned, and saves it.
+        """
+        from kg_retriever.fitting import fitted
+
+        self.index = fitted(self.index, examples)
+        return self
+
+    def _get_relevant_documents(
+        self, query: str, *, run_manager: CallbackManagerForRetrieverRun, **settings: Any
+    ) -> list[Document]:
+        settings.pop("verbose", None)  # LangChain's own
+        config: RunnableConfig = {"callbacks": run_manager.get_child()}
+        return self.search(query, config=config, **settings).documents
+
+    async def _aget_relevant_documents(
+        self, query: str, *, run_manager: AsyncCallbackManagerForRetrieverRun, **settings: Any
+    ) -> list[Document]:
+        settings.pop("verbose", None)
+        config: RunnableConfig = {"callbacks": run_manager.get_child()}
+        return (await self.asearch(query, config=config, **settings)).documents
+
+    def _settings(self, changes: Mapping[str, Any]) -> settings.Settings:
+        for name in changes:
+            if name not in settings.NAMES:
+                raise unknown_choice("setting for one call", name, settings.NAMES)
+        return settings.Settings(
+            **{name: getattr(self, name) for name in settings.NAMES} | {**changes}
+        )
+
+    def _wired(self) -> Wiring:
+        """Made again whenever a field that it rests on has been replaced."""
+        fields, wiring = {name: getattr(self, name) for name in WIRED}, self._wiring
+        if wiring is None or any(wiring.fields[name] is not fields[name] for name in WIRED):
+            wiring = self._wiring = Wiring(fields)
+        return wiring
+
+    @classmethod
+    def _check_names(cls, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in cls.model_fields:
+                raise unknown_choice("setting", name, cls.model_fields)
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """Another process wires its own."""
+        return {**super().__getstate__(), "__pydantic_private__": {"_wiring": None}}
