@@ -15,6 +15,11 @@ from kg_retriever.jit import kernel
 WEIGHTS = ("unit", "degree", "given")
 
 
+def require_weights(weights: object) -> None:
+    if not isinstance(weights, str) or weights not in WEIGHTS:
+        raise unknown_choice("weights", weights, ("auto", *WEIGHTS))
+
+
 class Adjacency(NamedTuple):
     """CSR over entities alone: no literals, no loops, and one edge for parallel triples."""
 
@@ -36,26 +41,26 @@ class Adjacency(NamedTuple):
         relation_factors: np.ndarray | None = None,
     ) -> Adjacency:
         """`relation_factors` multiplies each relation's cost; infinity leaves the relation out."""
-        if weights not in WEIGHTS:
-            raise unknown_choice("weights", weights, ("auto", *WEIGHTS))
+        require_weights(weights)
         if weights == "given" and len(columns.costs) != len(columns.heads):
             raise KGRetrieverError(
                 "weights='given' needs a cost for each triple, and this graph has none. "
                 "Add a cost column, or use weights='unit' or 'degree'."
             )
-        if relation_factors is None:
-            relation_factors = np.ones(len(columns.relation_ids))
-        given = columns.costs if weights == "given" else frozen([], np.float64)
-        arguments = (*incidence, frozen(relation_factors, np.float64), given)
-
+        factors = (
+            np.ones(len(columns.relation_ids)) if relation_factors is None else relation_factors
+        )
+        factors = frozen(factors, np.float64)
         degrees = np.zeros(columns.n_entities, np.int64)
-        _merge_parallels(*arguments, degrees, np.empty(0, np.int32), np.empty(0))
+        _count_neighbours(*incidence[:3], factors, degrees)
         offsets = offsets_of(degrees)
-        neighbours, costs = np.empty(offsets[-1], np.int32), np.empty(offsets[-1])
-        _merge_parallels(*arguments, offsets[:-1].copy(), neighbours, costs)
+        neighbours, costs = np.empty(offsets[-1], np.int32), np.ones(offsets[-1])
+        given = columns.costs if weights == "given" else frozen([], np.float64)
+        uneven = weights == "given" or relation_factors is not None
+        cursors, outputs = offsets[:-1].copy(), (neighbours, costs if uneven else costs[:0])
+        _merge_parallels(*incidence, factors, given, cursors, *outputs)
         if weights == "degree":
-            toll = np.log2(1.0 + degrees)
-            costs *= np.maximum(np.repeat(toll, degrees), toll[neighbours])
+            _charge_tolls(offsets, neighbours, np.log2(1.0 + degrees), costs)
         return cls(offsets, frozen(neighbours), frozen(costs), bool((costs == 1).all()))
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -64,6 +69,25 @@ class Adjacency(NamedTuple):
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Adjacency:
         return cls(arrays["offsets"], arrays["neighbours"], arrays["costs"], arrays["unit"].item())
+
+
+# The kernels index with unsigned numbers, which spares them Numba's test for a negative index.
+
+
+@kernel
+def _count_neighbours(
+    offsets: np.ndarray, steps: np.ndarray, ends: np.ndarray, factors: np.ndarray, out: np.ndarray
+) -> None:
+    n_entities = len(out)
+    last_met = np.full(n_entities, -1, np.int32)
+    for vertex in range(n_entities):
+        count, last_met[vertex] = 0, vertex
+        for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
+            end = np.uint32(ends[slot])
+            if end < n_entities and factors[np.uint32(steps[slot] >> 1)] != np.inf:
+                count += last_met[end] != vertex
+                last_met[end] = vertex
+        out[vertex] = count
 
 
 @kernel
@@ -78,22 +102,33 @@ def _merge_parallels(
     neighbours: np.ndarray,
     costs: np.ndarray,
 ) -> None:
-    """Append each vertex to its neighbours' rows, which sorts them. With no output, only count."""
+    """Append each vertex to its neighbours' rows, which sorts them. `costs` may be empty."""
     n_entities = len(cursors)
     last_added = np.full(n_entities, -1, np.int32)
     for vertex in range(n_entities):
-        for slot in range(offsets[vertex], offsets[vertex + 1]):
-            end = ends[slot]
-            cost = factors[steps[slot] >> 1]
+        for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
+            end = np.uint32(ends[slot])
+            cost = factors[np.uint32(steps[slot] >> 1)]
             if end == vertex or end >= n_entities or cost == np.inf:
                 continue
             is_new = last_added[end] != vertex
-            if is_new:
-                last_added[end] = vertex
-                cursors[end] += 1
-            if len(neighbours):
+            last_added[end] = vertex
+            cursors[end] += is_new
+            place = np.uint64(cursors[end] - 1)
+            neighbours[place] = vertex
+            if len(costs):
                 if len(given):
                     cost *= given[triples[slot]]
-                place = cursors[end] - 1
-                neighbours[place] = vertex
                 costs[place] = cost if is_new else min(cost, costs[place])
+
+
+@kernel
+def _charge_tolls(
+    offsets: np.ndarray, neighbours: np.ndarray, tolls: np.ndarray, costs: np.ndarray
+) -> None:
+    """Multiply each edge's cost by the higher toll of its two ends."""
+    for vertex in range(len(tolls)):
+        toll = tolls[vertex]
+        for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
+            other = tolls[np.uint32(neighbours[slot])]
+            costs[slot] *= other if other > toll else toll

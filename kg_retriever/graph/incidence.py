@@ -134,12 +134,14 @@ def _merge(
     for vertex in range(len(old_vertices)):
         start, old = size, old_vertices[vertex]
         if old >= 0:
-            for slot in range(offsets[old], offsets[old + 1]):
-                triple = triple_map[triples[slot]]
+            for slot in range(np.uint64(offsets[old]), np.uint64(offsets[old + 1])):
+                triple = triples[slot]
+                if n_kept < len(triple_map):  # else it is the identity, and costly to read
+                    triple = triple_map[np.uint32(triple)]
                 if triple >= 0:
-                    out_steps[size] = step_map[steps[slot]]
-                    out_ends[size] = vertex_map[ends[slot]]
-                    out_triples[size] = triple
+                    out_steps[np.uint64(size)] = step_map[np.uint32(steps[slot])]
+                    out_ends[np.uint64(size)] = vertex_map[np.uint32(ends[slot])]
+                    out_triples[np.uint64(size)] = triple
                     size += 1
         last = size - 1
         size += added_offsets[vertex + 1] - added_offsets[vertex]

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from kg_retriever.distances.protocol import Distances
     from kg_retriever.index.cluster import Scheduler
     from kg_retriever.index.tree import Tree
+    from kg_retriever.index.update import Triples
     from kg_retriever.solvers.protocol import Solver
 
 DEFAULT_WEIGHTS = "degree"
@@ -106,6 +107,38 @@ class KGIndex:
     def save(self, folder: storage.Folder) -> None:
         """Write the index to a new or empty folder, or atomically replace the index in it."""
         self._save(folder)
+
+    def updated(
+        self, add: Triples = None, remove: Triples = None, *, distances: str = "search"
+    ) -> KGIndex:
+        """A new index, with `remove` taken out and then `add` put in. This one stays valid.
+
+        Each is rows of (head, relation, tail), with costs if the graph has them, or a
+        `KnowledgeGraph`, which can bring labels and sources too. Precomputed distances are set
+        aside, unless `distances` names a back end to build again.
+        """
+        from kg_retriever.index.update import apply_update
+
+        choice.require_known(distances)
+        graph, same_names = apply_update(self.graph, self.weights, add, remove)
+        reason = self.distances_reason
+        if self.distances_name != "search":
+            reason = f"an update set its {self.distances_name} distances aside"
+        index = self._over(graph, replace(self._settings, distances_reason=reason))
+        index.names = self.names.updated(graph.columns, same_names)
+        index._attachments = self._lasting_attachments()
+        if distances != "search":
+            index._build_distances(distances)
+        return index
+
+    def verify(self) -> None:
+        """Check every saved byte, and that the parts agree. Raises `KGRetrieverError` if not."""
+        from kg_retriever.index.verify import faults
+
+        if isinstance(self._arrays, MappedArrays):
+            self._arrays.check()
+        if fault := next(faults(self), None):
+            raise KGRetrieverError(f"The index is not sound: {fault}. Build it again.")
 
     def connect(self, groups: Sequence[Sequence[str]], solver: str | Solver = "auto") -> Tree:
         """A cheap tree that touches at least one entity of each group of ids."""

@@ -1,0 +1,116 @@
+"""`kg-retriever index`: build an index once, and save it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from kg_retriever.cli.read_options import with_read_options
+from kg_retriever.errors import KGRetrieverError
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from kg_retriever.index import KGIndex
+
+
+@with_read_options
+def command(
+    graph: Annotated[str, typer.Argument(help="A graph file, or a saved index to build anew.")],
+    output: Annotated[
+        str, typer.Option("--output", "-o", metavar="FOLDER", help="New, empty, or an index.")
+    ],
+    read_options: dict[str, Any],
+    weights: Annotated[
+        str, typer.Option(metavar="NAME", help="Edge costs: auto, unit, degree or given.")
+    ] = "auto",
+    distances: Annotated[
+        str, typer.Option(metavar="NAME", help="auto, search, dense, compressed or hub-labels.")
+    ] = "auto",
+    relation_cost: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="RELATION=FACTOR",
+            help="Scale a relation's cost; inf keeps it out of trees. May be repeated.",
+        ),
+    ] = None,
+    landmarks: Annotated[
+        bool, typer.Option("--landmarks", help="Also save what the sketch solvers need.")
+    ] = False,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Build the table on this Dask cluster."),
+    ] = None,
+) -> None:
+    """Build an index and save it, so that later commands start at once.
+
+    If the build of a dense or compressed table is stopped, the same command resumes it.
+    """
+    from kg_retriever.distances.choice import require_known
+    from kg_retriever.graph.adjacency import require_weights
+    from kg_retriever.index import KGIndex, shards, storage
+
+    if weights != "auto":
+        require_weights(weights)
+    require_known(distances)
+    folder = storage.require_writable(output)
+    costs = dict(map(_relation_cost, relation_cost or []))
+    source = None
+    if storage.is_index(graph):
+        from kg_retriever.cli.common import open_index
+
+        source = open_index(graph, **read_options)
+        loaded = source.graph
+        weights = source.weights if weights == "auto" else weights
+        kept = set(loaded.columns.relation_ids) & source._settings.relation_costs.keys()
+        costs = {name: source._settings.relation_costs[name] for name in sorted(kept)} | costs
+    else:
+        from kg_retriever.readers import load_graph
+
+        loaded = load_graph(graph, **read_options)
+
+    in_shards = scheduler is not None or distances in shards.TABLES
+    index = KGIndex.build(
+        loaded,
+        weights,
+        distances,
+        relation_costs=costs,
+        progress=True,
+        scheduler=scheduler,
+        shard_folder=folder / storage.SHARDS if in_shards else None,
+    )
+    if source is not None:
+        index._attachments = source._lasting_attachments()
+    if landmarks:
+        from kg_retriever.distances.landmarks import Landmarks
+
+        index._attachments["landmarks"] = Landmarks.build(index.adjacency).arrays()
+    index.save(folder)
+    shards.discard(folder)
+    report_saved(index, folder)
+
+
+def report_saved(index: KGIndex, folder: Path) -> None:
+    from kg_retriever.cli.common import plain
+    from kg_retriever.distances.machine import size_text
+    from kg_retriever.index import storage
+
+    size = size_text(storage.read(folder).arrays.nbytes)
+    print(plain(f"Saved {describe(index)} to {folder} ({size})."))
+    print(f"Weights: {index.weights}.")
+    print(plain(f"Distances: {index.distances_name}, because {index.distances_reason}."))
+
+
+def describe(index: KGIndex) -> str:
+    return f"{index.graph.columns.n_entities:,} entities and {len(index.graph):,} triples"
+
+
+def _relation_cost(text: str) -> tuple[str, float]:
+    relation, _, factor = text.rpartition("=")
+    try:
+        return relation, float(factor)
+    except ValueError:
+        raise KGRetrieverError(
+            f"--relation-cost takes RELATION=FACTOR, as in knows=2.5, not {text!r}."
+        ) from None

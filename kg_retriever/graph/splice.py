@@ -1,0 +1,85 @@
+"""How the rows of a column change when some go and others are added."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+
+from kg_retriever.graph.strings import StringLists, Strings
+
+
+@dataclass(frozen=True, eq=False)
+class Splice:
+    """The new place of each old row and each added row, or -1. One of each may share a place."""
+
+    old: np.ndarray
+    added: np.ndarray
+    size: int
+
+    @classmethod
+    def in_order(cls, kept: np.ndarray, located: np.ndarray, wanted: np.ndarray) -> Splice:
+        """Merge two sorted columns: the `kept` rows of one and the `wanted` rows of the other.
+
+        `located` places the second in the first, as `lookup.locate` does.
+        """
+        known, fresh = wanted & (located >= 0), wanted & (located < 0)
+        kept = kept.copy()
+        kept[located[known]] = True
+        kept_before = np.concatenate(([0], np.cumsum(kept)))
+        fresh_before = np.cumsum(np.bincount(~located[fresh], minlength=len(kept) + 1))
+        old = np.where(kept, (kept_before + fresh_before)[:-1], -1).astype(np.int32)
+        added = np.full(len(located), -1, np.int32)
+        added[known] = old[located[known]]
+        added[fresh] = kept_before[~located[fresh]] + np.arange(fresh_before[-1])
+        return cls(old, added, int(kept_before[-1] + fresh_before[-1]))
+
+    @classmethod
+    def appending(cls, kept: np.ndarray, found: np.ndarray) -> Splice:
+        """Put the added rows last, except those `found` among the `kept` ones (else -1)."""
+        n_kept = int(np.count_nonzero(kept))
+        old = np.arange(len(kept), dtype=np.int32)
+        if n_kept < len(kept):
+            old = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1)
+        known = found >= 0
+        known[known] = kept[found[known]]
+        added = (n_kept + np.cumsum(~known) - 1).astype(np.int32)
+        added[known] = old[found[known]]
+        return cls(old, added, n_kept + int(np.count_nonzero(~known)))
+
+    @cached_property
+    def _old_rows(self) -> np.ndarray:
+        """The old row at each place, or -1."""
+        rows = np.full(self.size + 1, -1)  # the last place takes the rows that go
+        rows[self.old] = np.arange(len(self.old))
+        return rows[:-1]
+
+    def texts(self, old: Strings, added: Strings) -> Strings:
+        """Where both have a row, the added text wins unless it is empty."""
+        if not len(old) and not len(added):
+            return old
+        return Strings.from_arrow(self._take(old.to_arrow(), added.to_arrow(), added.offsets))
+
+    def lists(self, old: StringLists, added: StringLists) -> StringLists:
+        """Where both have a row, it gets the old values and then the others."""
+        if not len(old) and not len(added):
+            return old
+        united = []
+        for row, place in enumerate(self.added[: len(added)].tolist()):
+            before = self._old_rows[place] if place >= 0 else -1
+            united.append(dict.fromkeys((old.get(before) if before >= 0 else []) + added.get(row)))
+        added = StringLists.of(united)
+        taken = self._take(_as_arrow(old), _as_arrow(added), added.offsets)
+        return StringLists(taken.offsets.to_numpy(), Strings.from_arrow(taken.values))
+
+    def _take(self, old: pa.Array, added: pa.Array, added_offsets: np.ndarray) -> pa.Array:
+        rows = self._old_rows.copy() if len(old) else np.full(self.size, -1)
+        filled = np.flatnonzero((self.added[: len(added)] >= 0) & (np.diff(added_offsets) > 0))
+        rows[self.added[filled]] = len(old) + filled
+        return pa.concat_arrays([old, added]).take(pa.array(rows, mask=rows < 0))
+
+
+def _as_arrow(lists: StringLists) -> pa.Array:
+    return pa.LargeListArray.from_arrays(lists.offsets, lists.values.to_arrow())

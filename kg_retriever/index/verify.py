@@ -1,0 +1,104 @@
+"""The full check of an index: is each part what its triples imply?
+
+Checksums catch damage. This also catches a part that was wrong when it was saved.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kg_retriever.distances.protocol import as_floats
+from kg_retriever.distances.search import SearchDistances
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import Arrays
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.incidence import Incidence
+from kg_retriever.graph.strings import StringLists, Strings
+
+if TYPE_CHECKING:
+    from kg_retriever.index.kg_index import KGIndex
+
+_SAMPLE_ROWS = 16
+
+
+def faults(index: KGIndex) -> Iterator[str]:
+    """What is wrong, in order. Stop at the first: each check trusts the parts before it."""
+    columns = index.graph.columns
+    yield from _column_faults(columns)
+    incidence = Incidence.build(columns)
+    if not _equal(incidence._asdict(), index.graph.incidence._asdict()):
+        yield "its lists of each entity's triples do not follow from the triples"
+    adjacency = Adjacency.build(columns, incidence, index.weights, index.relation_factors)
+    if not _equal(adjacency.arrays(), index.adjacency.arrays()):
+        yield "its edges and costs do not follow from the triples"
+    names = index.names
+    if not _is_text(names.folded) or not np.array_equal(
+        np.unique(names.owners), np.arange(len(columns.ids))
+    ):
+        yield "its names are not those of its entities"
+    if index.distances_name != "search":
+        search, n = SearchDistances(adjacency, cache_bytes=0), adjacency.n_vertices
+        for source in np.linspace(0, n - 1, min(n, _SAMPLE_ROWS), dtype=np.int32)[:, None]:
+            stored, true = (as_floats(each.rows([source])) for each in (index.distances, search))
+            if stored.shape != true.shape or not np.allclose(stored, true, rtol=1e-9, atol=0):
+                yield f"its distances from {columns.ids[source.item()]!r} are wrong"
+
+
+def _column_faults(columns: Columns) -> Iterator[str]:
+    for column in fields(columns):
+        value = getattr(columns, column.name)
+        if isinstance(value, StringLists):
+            if not (_are_offsets(value.offsets, len(value.values)) and _is_text(value.values)):
+                yield f"its {column.name} are not lists of text"
+        elif isinstance(value, Strings) and not _is_text(value):
+            yield f"its {column.name} are not text"
+    n, ids = columns.n_entities, columns.ids.to_arrow()
+    for part, bound in (
+        (columns.heads, min(n, len(ids))),
+        (columns.relations, len(columns.relation_ids)),
+        (columns.tails, len(ids)),
+    ):
+        if len(part) != len(columns.heads) or not ((part >= 0) & (part < bound)).all():
+            yield "its triples name entities or relations that it does not have"
+    if not 0 <= n <= len(ids) or not all(
+        pc.all(pc.less(texts[:-1], texts[1:]), min_count=0).as_py()
+        for texts in (ids[:n], ids[n:], columns.relation_ids.to_arrow())
+    ):
+        yield "its ids are out of order"
+    costs = columns.costs
+    if len(costs) not in (0, len(columns.heads)) or not (np.isfinite(costs) & (costs >= 0)).all():
+        yield "its costs are not a number of 0 or more for each triple"
+
+
+def _is_text(texts: Strings) -> bool:
+    if not _are_offsets(texts.offsets, len(texts.data)):
+        return False
+    try:
+        texts.to_arrow().validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _are_offsets(offsets: np.ndarray, size: int) -> bool:
+    ends_fit = len(offsets) > 0 and offsets[0] == 0 and offsets[-1] == size
+    return bool(ends_fit and (np.diff(offsets) >= 0).all())
+
+
+def _equal(built: Arrays, stored: Arrays) -> bool:
+    """Logarithms may differ in their last digit from one machine to another."""
+    return all(
+        array.shape == stored[name].shape
+        and array.dtype == stored[name].dtype
+        and (
+            np.array_equal(array, stored[name])
+            or (array.dtype.kind == "f" and np.allclose(array, stored[name], rtol=1e-12, atol=0))
+        )
+        for name, array in built.items()
+    )
