@@ -1,34 +1,83 @@
 """What a few solvers must know about the graph beyond its adjacency, still as arrays."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
-from typing import Any, Protocol, TypeVar
+from threading import Lock
+from typing import Any, TypeVar
 
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import frozen
 from kg_retriever.solvers.options import ByEntity
 
 Value = TypeVar("Value")
 
+_MOST_REMEMBERED = 8  # for each graph, so that a new solver on every call cannot fill the memory
+_lock = Lock()
 
-class GraphFacts(Protocol):
-    """Served by the index, which alone knows ids, directions and where things are saved."""
+
+class GraphFacts(ABC):
+    """Served by whoever holds the graph, and alone knows its ids and directions."""
+
+    def __init__(
+        self, adjacency: Adjacency, memory: dict[Hashable, Any], attachments: dict[str, Any]
+    ) -> None:
+        self.adjacency, self._memory = adjacency, memory
+        self.attachments = attachments  # named sets of arrays, which an index saves
 
     def per_vertex(self, given: ByEntity, default: float | None) -> np.ndarray:
         """An option's values as float64, one row a vertex. With no default, all must be given."""
-        ...
+        n_vertices, vertices = self.adjacency.n_vertices, self._vertices(given.ids)
+        if len(strangers := np.flatnonzero((vertices < 0) | (vertices >= n_vertices))):
+            raise KGRetrieverError(
+                f"{given.option} names {given.ids[strangers[0]]!r}, which is not an entity of this "
+                f"graph ({len(strangers):,} such in all). Its keys must be entity ids."
+            )
+        if default is None and len(absent := np.setdiff1d(np.arange(n_vertices), vertices)):
+            raise KGRetrieverError(
+                f"{given.option} has nothing for {self._id(absent.item(0))!r} "
+                f"({len(absent):,} such in all). Give a value for every entity."
+            )
+        values = np.full((n_vertices, *given.values.shape[1:]), default or 0.0)
+        values[vertices] = given.values
+        return frozen(values)
 
     def inbound(self) -> np.ndarray:
-        """For each slot of the adjacency, whether a triple points from it to its row's vertex."""
-        ...
+        """For each slot of the adjacency, whether an arc leads from it to its row's vertex."""
+
+        def find() -> np.ndarray:
+            offsets, neighbours, _, _ = self.adjacency
+            heads, tails = self._arcs()
+            rows = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+            return frozen(np.isin(rows << 32 | neighbours, tails.astype(np.int64) << 32 | heads))
+
+        return self.remembered("inbound", find)
 
     def remembered(self, key: Hashable, make: Callable[[], Value]) -> Value:
-        """`make()`, worked out once for this index and then kept in memory."""
-        ...
+        """`make()`, worked out once for this graph and then kept in memory."""
+        with _lock:
+            if key in self._memory:
+                self._memory[key] = self._memory.pop(key)  # now the last to be forgotten
+                return self._memory[key]
+        value = make()
+        with _lock:
+            self._memory[key] = value
+            if len(self._memory) > _MOST_REMEMBERED:
+                del self._memory[next(iter(self._memory))]
+        return value
 
-    def attachments(self) -> dict[str, Any]:
-        """Named sets of arrays that are saved with the index."""
-        ...
+    @abstractmethod
+    def _vertices(self, ids: list[Any]) -> np.ndarray:
+        """The vertex of each id, or -1."""
+
+    @abstractmethod
+    def _id(self, vertex: int) -> Hashable: ...
+
+    @abstractmethod
+    def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The heads and the tails."""
 
 
 def require_facts(facts: GraphFacts | None, solver: str) -> GraphFacts:

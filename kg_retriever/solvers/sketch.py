@@ -36,7 +36,7 @@ class Sketch:
 
 
 def landmarks_of(problem: Problem, seed: int) -> Landmarks:
-    attachments = require_facts(problem.facts, "A sketch solver").attachments()
+    attachments = require_facts(problem.facts, "A sketch solver").attachments
     landmarks = Landmarks.from_arrays(problem.adjacency, attachments.get("landmarks", {}), seed)
     if landmarks is None:
         landmarks = Landmarks.build(problem.adjacency, seed)

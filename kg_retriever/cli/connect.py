@@ -1,0 +1,192 @@
+"""`kg-retriever connect`: plain keyword search."""
+
+import inspect
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from kg_retriever.cli.common import open_index, plain
+from kg_retriever.cli.read_options import with_read_options
+from kg_retriever.errors import KGRetrieverError, require_count
+
+if TYPE_CHECKING:
+    from kg_retriever.index import KGIndex
+    from kg_retriever.index.tree import Tree
+    from kg_retriever.solvers.protocol import Solver
+
+_OPERATORS = ("AND", "OR", "(", ")")
+_FILE_OPTIONS = ("vertex_costs", "vertex_weights", "vectors")
+
+
+def _option(flag: str, text: str, placeholder: str | None = None) -> Any:
+    return typer.Option(
+        flag, help=text, metavar=placeholder, show_default=False, rich_help_panel="Solver options"
+    )
+
+
+@with_read_options
+def command(
+    graph: Annotated[str, typer.Argument(help="A graph file or a saved index.")],
+    keywords: Annotated[list[str], typer.Argument(help="Names or ids. Quote those with spaces.")],
+    read_options: dict[str, Any],
+    top_k: Annotated[int, typer.Option("--top-k", "-k", help="How many trees to seek.")] = 1,
+    solver: Annotated[
+        str | None,
+        typer.Option(
+            help="By default auto, or the first that has the options given.", metavar="NAME"
+        ),
+    ] = None,
+    weights: Annotated[str, typer.Option(help="auto, unit, degree or given.")] = "auto",
+    distances: Annotated[str, typer.Option(help="The distance back end.")] = "auto",
+    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    max_height: Annotated[
+        int | None, _option("--max-height", "dpbf: the most edges from the root to a leaf.")
+    ] = None,
+    directed: Annotated[
+        bool, _option("--directed", "dpbf: follow triples from head to tail, away from the root.")
+    ] = False,
+    vertex_costs: Annotated[
+        Path | None, _option("--vertex-costs", "dpbf: JSON, from entity ids to costs.", "FILE")
+    ] = None,
+    edge_factor: Annotated[
+        float | None, _option("--edge-factor", "dpbf: multiplies edge costs, beside vertex costs.")
+    ] = None,
+    alpha: Annotated[
+        float | None, _option("--alpha", "hb: from 0 (cohesion alone) to 1 (salience alone).")
+    ] = None,
+    vertex_weights: Annotated[
+        Path | None, _option("--vertex-weights", "hb: JSON, from entity ids to weights.", "FILE")
+    ] = None,
+    vectors: Annotated[
+        Path | None, _option("--vectors", "hb: JSON, from entity ids to vectors.", "FILE")
+    ] = None,
+    seed: Annotated[
+        int | None, _option("--seed", "sketch, sketch-ls: draws the landmarks.")
+    ] = None,
+    deadline: Annotated[
+        float | None, _option("--deadline", "auto, exact: settle for the best by then.", "SECONDS")
+    ] = None,
+) -> None:
+    """Find the cheapest trees that connect some keywords.
+
+    Each keyword stands for the entities whose names match it best.
+    AND, OR and brackets, each as an argument of its own, say which keywords a tree needs.
+    """
+    names, query = _parsed(keywords)
+    options = {
+        "max_height": max_height,
+        "directed": directed or None,
+        "vertex_costs": vertex_costs,
+        "edge_factor": edge_factor,
+        "query": query,
+        "alpha": alpha,
+        "vertex_weights": vertex_weights,
+        "vectors": vectors,
+        "seed": seed,
+        "deadline": deadline,
+    }
+    given = {name: value for name, value in options.items() if value is not None}
+    chosen = _solver(solver, given, require_count("--top-k", top_k))
+    index = open_index(graph, weights=weights, distances=distances, **read_options)
+    groups = _matched(index, names)
+    trees = index.connect_top(groups, top_k, chosen)
+    if not trees:
+        raise KGRetrieverError(
+            "No tree connects the keywords so. Loosen --directed or --max-height."
+        )
+
+    if as_json:
+        matches = [{"keyword": n, "entities": g} for n, g in zip(names, groups, strict=True)]
+        fields = [{k: v for k, v in vars(tree).items() if k[0] != "_"} for tree in trees]
+        typer.echo(json.dumps({"keywords": matches, "trees": fields}))
+        return
+    for name, group in zip(names, groups, strict=True):
+        more = f" and {len(group) - 3} more" if len(group) > 3 else ""
+        typer.echo(plain(f"{name}: {', '.join(_labels(index, group[:3]))}{more}"))
+    for rank, tree in enumerate(trees, 1):
+        typer.echo("\n" + "\n".join(map(plain, _lines(index, rank, tree))))
+    for warning in trees[0].warnings:
+        typer.echo(plain(f"Warning: {warning}"), err=True)
+
+
+def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:
+    """The distinct keywords, and the query over their positions if there is an OR."""
+    from kg_retriever.solvers.logic import Query
+
+    names = list(dict.fromkeys(word for word in arguments if word not in _OPERATORS))
+    tokens: list[str] = []
+    for before, word in zip(["(", *arguments], arguments, strict=False):
+        if before not in ("AND", "OR", "(") and word not in ("AND", "OR", ")"):
+            tokens.append("AND")
+        tokens.append(word if word in _OPERATORS else str(names.index(word)))
+    if set(arguments).intersection(_OPERATORS):
+        try:
+            Query(" ".join(tokens))
+        except KGRetrieverError:
+            raise KGRetrieverError(
+                "AND and OR need a keyword on each side, and brackets must pair up, "
+                "as in: '(' Paris OR Rome ')' AND film."
+            ) from None
+    return names, " ".join(tokens) if "OR" in tokens else None
+
+
+def _solver(name: str | None, options: dict[str, Any], top_k: int) -> "Solver":
+    from kg_retriever.solvers.registry import SOLVERS, resolve_solver, solver_class
+
+    def takes(solver: str, option: str) -> bool:
+        return option in inspect.signature(solver_class(solver)).parameters
+
+    if name is None:
+        order = ("auto", "dpbf", "hb", "sketch-ls") if top_k == 1 else ("dpbf", "sketch")
+        name = next((s for s in order if all(takes(s, option) for option in options)), order[0])
+    resolve_solver(name)
+    for option in options:
+        if not takes(name, option):
+            flag = "OR" if option == "query" else "--" + option.replace("_", "-")
+            able = " or ".join(solver for solver in SOLVERS if takes(solver, option))
+            raise KGRetrieverError(f"The {name} solver cannot honour {flag}, which is for {able}.")
+    files = {option: _json(options[option]) for option in _FILE_OPTIONS if option in options}
+    return solver_class(name)(**options | files)
+
+
+def _json(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError, RecursionError) as error:
+        raise KGRetrieverError(
+            f"Cannot read {path} ({error}). It must be a JSON object whose keys are entity ids."
+        ) from None
+
+
+def _matched(index: "KGIndex", names: list[str]) -> list[list[str]]:
+    from kg_retriever.matching.matcher import Matcher
+
+    matcher, groups = Matcher(index.graph, index.names), []
+    for name in names:
+        if not (vertices := matcher.match(name).front):
+            raise KGRetrieverError(
+                f"No entity's name is like {name[:200]!r}. Spell it otherwise, or leave it out."
+            )
+        groups.append([index.graph.columns.ids[vertex] for vertex in vertices])
+    return groups
+
+
+def _labels(index: "KGIndex", ids: list[str]) -> list[str]:
+    return [index.graph.columns.label(vertex) for vertex in index.graph.vertices(ids).tolist()]
+
+
+def _lines(index: "KGIndex", rank: int, tree: "Tree") -> list[str]:
+    label = dict(zip(tree.nodes, _labels(index, tree.nodes), strict=True))
+    notes = [f"cost {tree.cost:.4g}"]
+    if tree.objective is not None:
+        notes.append(f"objective {tree.objective:.4g}")
+    if tree.optimal or tree.lower_bound:
+        notes.append("optimal" if tree.optimal else f"none is under {tree.lower_bound:.4g}")
+    lines = [f"{rank}. {label[tree.centre]} ({', '.join(notes)})"]
+    lines += [
+        f"   {label[head]} -[{relation}]-> {label[tail]}" for head, relation, tail in tree.triples
+    ]
+    joined = {tree.centre, *(end for edge in tree.edges for end in edge)}
+    return lines + [f"   {label[node]}" for node in tree.nodes if node not in joined]

@@ -1,0 +1,154 @@
+"""Group Steiner trees of NetworkX graphs, in the manner of `networkx.approximation`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from kg_retriever.distances.search import SearchDistances
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import frozen, offsets_of
+from kg_retriever.solvers.checked import run_solver
+from kg_retriever.solvers.cleanup import tree_cost
+from kg_retriever.solvers.facts import GraphFacts
+from kg_retriever.solvers.forest import splits
+from kg_retriever.solvers.options import require_number
+from kg_retriever.solvers.protocol import Problem, Solver
+from kg_retriever.solvers.registry import resolve_solver
+
+Weight = str | Callable[[Any, Any, dict[str, Any]], float | None] | None
+_Arcs = dict[tuple[int, int], tuple[float, tuple[Any, ...]]]  # the cheapest edge from u to v
+
+
+def group_steiner_tree(
+    nx_graph: nx.Graph,
+    groups: Iterable[Iterable[Hashable]],
+    weight: Weight = "weight",
+    method: str | Solver | None = "auto",
+) -> nx.Graph:
+    """A cheap tree that holds at least one node of each group.
+
+    Args:
+        nx_graph: Any NetworkX graph. Edges are walked both ways, unless `method` is
+            `DPBF(directed=True)`. Of parallel edges, the cheapest counts.
+        groups: Collections of nodes.
+        weight: The edge attribute that holds the cost, which is 1 where it is missing; None for
+            1 everywhere; or a function of (u, v, attributes), which returns None to hide an edge.
+        method: A solver's name, or a solver. Its options take nodes for entity ids.
+
+    Returns:
+        A new graph of the same class, with the attributes of its nodes and edges. Its `graph`
+        dict has `cost`, `lower_bound`, `optimal`, `centre` and `objective`.
+
+    Raises:
+        KGRetrieverError: For bad input, and where no tree touches every group.
+    """
+    if not isinstance(nx_graph, nx.Graph):
+        raise KGRetrieverError(
+            f"group_steiner_tree needs a NetworkX graph, not a {type(nx_graph).__name__}. "
+            "For a KnowledgeGraph, use KGIndex.connect."
+        )
+    solver = resolve_solver("auto" if method is None else method)
+    facts = _NetworkXFacts(nx_graph, weight)
+    adjacency, members = facts.adjacency, _members(groups, facts.numbers)
+    if not getattr(solver, "_chooses_groups", False) and len(splits(adjacency, members)[0][0]) > 1:
+        raise KGRetrieverError(
+            "No component of the graph holds a node of every group. Connect fewer groups."
+        )
+    found = run_solver(solver, Problem(adjacency, members, SearchDistances(adjacency), 1, facts))
+    if not found:
+        raise KGRetrieverError(f"{type(solver).__name__} found no tree. Loosen its options.")
+
+    solution, nodes = found[0], facts.nodes
+    tree = nx_graph.__class__()
+    for vertex in (solution.centre, *solution.edges.ravel().tolist()):
+        tree.add_nodes_from([(nodes[vertex], nx_graph.nodes[nodes[vertex]])])
+    tree.add_edges_from(facts.edge(parent, child) for parent, child in solution.edges.tolist())
+    cost = tree_cost(adjacency, solution)
+    tree.graph.update(
+        cost=cost,
+        lower_bound=cost if solution.optimal else min(float(solution.lower_bound), cost),
+        optimal=bool(solution.optimal),
+        centre=nodes[solution.centre],
+        objective=solution.objective,
+    )
+    return tree
+
+
+class _NetworkXFacts(GraphFacts):
+    def __init__(self, graph: nx.Graph, weight: Weight) -> None:
+        self.nodes = list(graph)
+        self.numbers = {node: number for number, node in enumerate(self.nodes)}
+        self._cheapest = _cheapest_arcs(graph, weight, self.numbers)
+        self._directed = graph.is_directed()
+        self._ends = np.array(list(self._cheapest), np.int64).reshape(-1, 2).T
+        costs = np.array([cost for cost, _ in self._cheapest.values()], np.float64)
+        super().__init__(_adjacency(len(self.nodes), self._ends, costs), {}, {})
+
+    def edge(self, parent: int, child: int) -> tuple[Any, ...]:
+        """The graph's own cheapest edge between two vertices, pointing outward if it can."""
+        both = (self._cheapest.get(pair) for pair in ((parent, child), (child, parent)))
+        return min(filter(None, both), key=lambda arc: arc[0])[1]
+
+    def _vertices(self, ids: list[Any]) -> np.ndarray:
+        return np.array([self.numbers.get(node, -1) for node in ids], np.int64)
+
+    def _id(self, vertex: int) -> Hashable:
+        return self.nodes[vertex]
+
+    def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
+        if not self._directed:
+            raise KGRetrieverError("directed=True needs a directed graph, such as nx.DiGraph.")
+        return self._ends[0], self._ends[1]
+
+
+def _cheapest_arcs(graph: nx.Graph, weight: Weight, numbers: dict[Hashable, int]) -> _Arcs:
+    cheapest: _Arcs = {}
+    for edge in graph.edges(data=True, **({"keys": True} if graph.is_multigraph() else {})):
+        u, v, attributes = edge[0], edge[1], edge[-1]
+        if callable(weight):
+            cost = weight(u, v, attributes)
+        else:
+            cost = 1 if weight is None else attributes.get(weight, 1)
+        pair = numbers[u], numbers[v]
+        if cost is None or pair[0] == pair[1]:
+            continue
+        if type(cost) not in (int, float) or not 0 <= cost < 1e300:
+            cost = require_number(f"The weight of the edge ({u!r}, {v!r})", cost)
+        if pair not in cheapest or cost < cheapest[pair][0]:
+            cheapest[pair] = (cost, edge)
+    return cheapest
+
+
+def _adjacency(n_vertices: int, ends: np.ndarray, costs: np.ndarray) -> Adjacency:
+    slots = np.concatenate((ends[0] << 32 | ends[1], ends[1] << 32 | ends[0]))
+    costs = np.tile(costs, 2)
+    order = np.lexsort((costs, slots))
+    order = order[np.diff(slots[order], prepend=-1) > 0]
+    slots, costs = slots[order], costs[order]
+    offsets = offsets_of(np.bincount(slots >> 32, minlength=n_vertices))
+    neighbours = frozen(slots & 0xFFFFFFFF, np.int32)
+    return Adjacency(offsets, neighbours, frozen(costs), bool((costs == 1).all()))
+
+
+def _members(groups: Any, numbers: dict[Hashable, int]) -> tuple[np.ndarray, ...]:
+    def listed(value: Any) -> list[Any]:
+        is_collection = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+        if not is_collection or not (items := list(value)):
+            raise KGRetrieverError(
+                "groups must be lists of nodes, none of them empty, as in [[1, 2], [3]]; found "
+                f"{repr(value)[:200]}. For single terminals, pass [[node] for node in terminals]."
+            )
+        return items
+
+    def number(node: Any) -> int:
+        try:
+            return numbers[node]
+        except (KeyError, TypeError):
+            raise KGRetrieverError(f"{repr(node)[:200]} is not a node of the graph.") from None
+
+    return tuple(frozen(sorted(set(map(number, listed(g)))), np.int32) for g in listed(groups))
