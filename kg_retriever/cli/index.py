@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from kg_retriever.cli.common import open_index, plain
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError
 
@@ -58,8 +59,6 @@ def command(
     costs = dict(map(_relation_cost, relation_cost or []))
     source = None
     if storage.is_index(graph):
-        from kg_retriever.cli.common import open_index
-
         source = open_index(graph, **read_options)
         loaded = source.graph
         weights = source.weights if weights == "auto" else weights
@@ -92,7 +91,6 @@ def command(
 
 
 def report_saved(index: KGIndex, folder: Path) -> None:
-    from kg_retriever.cli.common import plain
     from kg_retriever.distances.machine import size_text
     from kg_retriever.index import storage
 

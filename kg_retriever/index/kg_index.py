@@ -48,7 +48,8 @@ class KGIndex:
             raise KGRetrieverError("Make an index with KGIndex.build(graph) or KGIndex.open(path).")
         self._settings = settings
         self._arrays: Arrays = {} if arrays is None else arrays
-        self._address: storage.Address | None = None
+        self._origin: storage.Address | None = None  # the save that `arrays` are mapped from
+        self._address: storage.Address | None = None  # the latest save of this very index
         attached = {name.split(".")[1] for name in self._arrays if name.startswith("attachments.")}
         self._attachments: dict[str, Any] = {
             name: self._part(f"attachments.{name}") for name in sorted(attached)
@@ -101,7 +102,7 @@ class KGIndex:
             index = cls(Settings.from_json(saved.settings), saved.arrays)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise damaged(saved.address.folder, f"its settings are wrong ({error!r})") from error
-        index._address = saved.address
+        index._origin = index._address = saved.address
         return index
 
     def save(self, folder: storage.Folder) -> None:
@@ -196,11 +197,14 @@ class KGIndex:
 
     def __reduce__(self) -> tuple[Callable[..., KGIndex], tuple[Any, ...]]:
         """An opened index travels as its path, so that processes share its pages."""
-        if isinstance(self._arrays, MappedArrays) and self._address and self._address.is_current():
+        if self._origin and self._origin.is_current():
             attachments = self._attachments.copy().items()
-            unsaved = {name: part for name, part in attachments if isinstance(part, dict)}
-            return reopen, (self._address, unsaved)
+            unsaved = {name: part for name, part in attachments if type(part) is not MappedArrays}
+            return reopen, (self._origin, unsaved)
         return _from_copied_arrays, (self._settings, self._all_arrays())
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> KGIndex:
+        return self
 
     @classmethod
     def _over(cls, graph: KnowledgeGraph, settings: Settings) -> KGIndex:
@@ -242,6 +246,13 @@ class KGIndex:
         index = self._over(self.graph, Settings(self.weights, costs, distances_reason=reason))
         index.names = self.names
         index._attachments = self._lasting_attachments()
+        return index
+
+    def _with_attachment(self, name: str, arrays: Arrays) -> KGIndex:
+        """An index that shares every part of this one, and has one more to save."""
+        index = KGIndex(self._settings)
+        vars(index).update(vars(self), _address=None)
+        index._attachments = {**self._attachments, name: arrays}
         return index
 
     def _lasting_attachments(self) -> dict[str, Any]:
