@@ -1,11 +1,14 @@
 """The flags that say how to read a graph, shared by every command that takes one."""
 
 import inspect
+import logging
 from collections.abc import Callable
 from functools import wraps
 from typing import Annotated, Any
 
 import typer
+
+from kg_retriever.cli.common import warn
 
 # The keyword of `load_graph`: its type, its flag, the flag's placeholder, and its help.
 _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
@@ -26,14 +29,27 @@ _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
 }
 
 
+class _ShowWarnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn([record.getMessage()])
+
+
 def with_read_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Add the reader flags to a command, which gets those that were given as `read_options`."""
+    """Add the reader flags to a command, which gets those that were given as `read_options`.
+
+    The readers' warnings, such as the count of skipped rows, go to standard error.
+    """
 
     @wraps(command)
     def with_flags(*arguments: Any, **keywords: Any) -> Any:
         flags = {name: keywords.pop(name, None) for name in _FLAGS}
         given = {name: value for name, value in flags.items() if value is not None}
-        return command(*arguments, read_options=given, **keywords)
+        logger, handler = logging.getLogger("kg_retriever.readers"), _ShowWarnings()
+        logger.addHandler(handler)
+        try:
+            return command(*arguments, read_options=given, **keywords)
+        finally:
+            logger.removeHandler(handler)
 
     signature = inspect.signature(command, eval_str=True)
     parameters = [each for each in signature.parameters.values() if each.name != "read_options"]

@@ -1,4 +1,4 @@
-"""From text columns to a graph's numbered columns."""
+"""From a draft's text to a graph's numbered columns."""
 
 from __future__ import annotations
 
@@ -9,34 +9,162 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.arrays import frozen, offsets_of
+from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, take, text_array, to_numpy
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.strings import Strings
+from kg_retriever.graph.draft import Draft, NameBlock, TripleBlock
+from kg_retriever.graph.strings import StringLists, Strings
+
+DEFAULT_COST = 1.0
 
 
-def columns_from_rows(rows: Iterable[Sequence[Any]]) -> Columns:
-    table = list(rows)
-    heads, relations, tails = (
-        pa.array([str(row[part]) for row in table], pa.large_string()) for part in range(3)
+def build_columns(draft: Draft) -> Columns:
+    """Duplicate triples merge: the least cost wins, and sources and descriptions add up."""
+    draft.flush()
+    blocks = draft.triples
+    entities, vertices = _number(
+        [block.heads for block in blocks]
+        + [block.tails for block in blocks if not block.literal]
+        + [block.ids for block in draft.entities]
     )
-    ids, ends = _number(pa.concat_arrays([heads, tails]))
-    relation_ids, kinds = _number(relations)
-    numbered = np.stack((ends[: len(table)], kinds, ends[len(table) :]), axis=1)
-    _, first, merged = np.unique(numbered, axis=0, return_index=True, return_inverse=True)
-    costs = np.full(len(first), np.inf)
-    if table and len(table[0]) == 4:
-        np.minimum.at(costs, merged, [row[3] for row in table])
-        costs = costs[np.argsort(first)]
-    else:
-        costs = costs[:0]
-    kept = numbered[np.sort(first)]
-    parts = (frozen(kept[:, part], np.int32) for part in range(3))
-    return Columns(len(ids), ids, relation_ids, *parts, costs=frozen(costs))
+    literals, values = _number([block.tails for block in blocks if block.literal])
+    relation_ids, kinds = _number(
+        [block.relations for block in blocks] + [block.ids for block in draft.relations]
+    )
+    # Each list of numbers is used up in the order in which its arrays were given.
+    heads = _concatenate(vertices.pop() for _ in blocks)
+    tails = _concatenate(
+        values.pop() + len(entities) if block.literal else vertices.pop() for block in blocks
+    )
+    relations = _concatenate(kinds.pop() for _ in blocks)
+    kept, merged = _distinct(heads, relations, tails)
+    heads, relations, tails = (frozen(column[kept]) for column in (heads, relations, tails))
+
+    ends = np.cumsum([len(block.heads) for block in blocks], dtype=np.int64)
+    triples = np.split(merged, ends[:-1]) if blocks else []
+    of_triples = _Notes(blocks, triples, len(heads))
+    of_relations = _Notes(draft.relations, kinds[::-1], len(relation_ids))
+    return Columns(
+        len(entities),
+        Strings.from_arrow(pa.concat_arrays([entities, literals])),
+        Strings.from_arrow(relation_ids),
+        heads,
+        relations,
+        tails,
+        **_entity_columns(_Notes(draft.entities, vertices[::-1], len(entities))),
+        relation_labels=of_relations.text("labels", ", "),
+        relation_descriptions=of_relations.text("descriptions", " "),
+        costs=_least_costs(blocks, triples, len(heads)),
+        triple_descriptions=of_triples.text("descriptions", " "),
+        sources=of_triples.lists(of_triples.cells("sources")),
+    )
 
 
-def _number(texts: pa.Array) -> tuple[Strings, np.ndarray]:
-    """The distinct texts in byte order, and the place of each text among them."""
-    encoded = texts.dictionary_encode()
-    order = pc.sort_indices(encoded.dictionary).to_numpy()
-    places = np.argsort(order).astype(np.int32)
-    return Strings.from_arrow(encoded.dictionary.take(order)), places[encoded.indices.to_numpy()]
+def _number(arrays: Sequence[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
+    """The distinct texts in byte order, and a stack of each array's places among them."""
+    texts = [array.dictionary if pa.types.is_dictionary(array.type) else array for array in arrays]
+    encoded = pa.chunked_array(texts, TEXT).dictionary_encode()
+    if len(encoded) == 0:
+        return text_array([]), [np.empty(0, np.int32) for _ in arrays]
+    distinct = encoded.chunks[-1].dictionary
+    order = to_numpy(pc.sort_indices(distinct))
+    places = np.empty(len(order), np.int32)
+    places[order] = np.arange(len(order), dtype=np.int32)
+    chunks = (chunk for chunk in encoded.chunks if len(chunk))
+    numbers = []
+    for array, text in zip(arrays, texts, strict=True):
+        found = places[to_numpy(next(chunks).indices)] if len(text) else places[:0]
+        numbers.append(found if array is text else found[to_numpy(array.indices)])
+    return take(distinct, order), numbers[::-1]
+
+
+def _concatenate(parts: Iterable[np.ndarray]) -> np.ndarray:
+    return np.concatenate([np.empty(0, np.int32), *parts])
+
+
+def _distinct(*columns: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:
+    """The first of each set of equal rows, in order, and each row's place among those."""
+    keys = columns[0].astype(np.int64)
+    for column in columns[1:]:
+        size = int(column.max(initial=0)) + 1
+        if (int(keys.max(initial=0)) + 1) * size >= 2**63:
+            keys = np.unique(keys, return_inverse=True)[1]
+        keys *= size
+        keys += column
+    ordered = np.sort(keys)
+    starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+    del ordered
+    if len(starts) + 1 >= len(keys):
+        return slice(None), np.arange(len(keys), dtype=np.int32)
+    order = np.argsort(keys)
+    starts = np.concatenate(([0], starts))
+    firsts = np.minimum.reduceat(order, starts)
+    is_first = np.zeros(len(keys), bool)
+    is_first[firsts] = True
+    places = np.cumsum(is_first, dtype=np.int32)[firsts] - 1
+    merged = np.empty(len(keys), np.int32)
+    merged[order] = np.repeat(places, np.diff(starts, append=len(keys)))
+    return is_first, merged
+
+
+def _least_costs(blocks: list[TripleBlock], triples: list[np.ndarray], count: int) -> np.ndarray:
+    if all(block.costs is None for block in blocks):
+        return frozen([], np.float64)
+    costs = np.full(count, np.nan)
+    for block, numbers in zip(blocks, triples, strict=True):
+        if block.costs is not None:
+            np.fmin.at(costs, numbers, block.costs)
+    return frozen(np.nan_to_num(costs, nan=DEFAULT_COST))
+
+
+def _entity_columns(notes: _Notes) -> dict[str, Any]:
+    labels = notes.cells("labels")
+    names = _grouped(Cells.joined([labels, notes.cells("aliases")]))
+    is_label = (np.diff(names.rows, prepend=-1) > 0) & np.isin(names.rows, labels.rows)
+    return {
+        "labels": notes.joined(names.where(is_label), ""),
+        "aliases": notes.lists(names.where(~is_label)),
+        "descriptions": notes.text("descriptions", " "),
+        "types": notes.text("types", ", "),
+    }
+
+
+def _grouped(cells: Cells) -> Cells:
+    """Sorted by row, with each row's distinct values in the order given."""
+    if (np.diff(cells.rows) > 0).all():
+        return cells
+    kept, _ = _distinct(cells.rows, to_numpy(cells.values.dictionary_encode().indices))
+    order = np.arange(len(cells.rows))[kept]
+    order = order[np.argsort(cells.rows[order], kind="stable")]
+    return Cells(cells.rows[order], take(cells.values, order))
+
+
+class _Notes:
+    """The optional columns of some blocks, gathered by the numbers that their rows were given."""
+
+    def __init__(
+        self, blocks: Sequence[TripleBlock | NameBlock], numbers: list[np.ndarray], count: int
+    ) -> None:
+        self._blocks = list(zip(blocks, numbers, strict=True))
+        self._count = count
+
+    def cells(self, name: str) -> Cells:
+        parts = (block.notes[name].moved(to) for block, to in self._blocks if name in block.notes)
+        return _grouped(Cells.joined(parts))
+
+    def text(self, name: str, separator: str) -> Strings:
+        return self.joined(self.cells(name), separator)
+
+    def joined(self, cells: Cells, separator: str) -> Strings:
+        if len(cells.rows) == 0:
+            return Strings.of()
+        lists = pa.LargeListArray.from_arrays(from_numpy(self._offsets(cells)), cells.values)
+        return Strings.from_arrow(pc.binary_join(lists, text_array([separator])[0]))
+
+    def lists(self, cells: Cells) -> StringLists:
+        if len(cells.rows) == 0:
+            return StringLists.of()
+        return StringLists(self._offsets(cells), Strings.from_arrow(cells.values))
+
+    def _offsets(self, cells: Cells) -> np.ndarray:
+        return offsets_of(np.bincount(cells.rows, minlength=self._count))

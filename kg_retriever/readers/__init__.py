@@ -1,33 +1,26 @@
 """From the files, frames and databases that users have to a `KnowledgeGraph`."""
 
-import gzip
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
-from kg_retriever.graph.strings import StringLists, Strings
+from kg_retriever.readers.inputs import read_inputs
+from kg_retriever.readers.options import ReadOptions
+from kg_retriever.readers.reading import Reading
+
+__all__ = ["load_graph"]
 
 
 def load_graph(path: Any, nodes: Any = None, **options: Any) -> KnowledgeGraph:
-    """Read a table of head, relation and tail, and one of id, label, aliases and description."""
-    graph = KnowledgeGraph.from_triples(_rows(path))
-    if nodes is None:
-        return graph
-    known = {row[0]: row + [""] * 3 for row in _rows(nodes)}
-    rows = [known.get(entity, [""] * 4) for entity in graph.columns.ids]
-    return KnowledgeGraph(
-        replace(
-            graph.columns,
-            labels=Strings.of(row[1] for row in rows),
-            aliases=StringLists.of(filter(None, row[2].split("|")) for row in rows),
-            descriptions=Strings.of(row[3] for row in rows),
-        )
-    )
+    """Read a graph from a file, a folder, a database URL, or another library's object.
 
+    `nodes` is a table of id, label, aliases and description; its other columns become facts.
 
-def _rows(path: str | Path) -> list[list[str]]:
-    data = Path(path).read_bytes()
-    lines = (gzip.decompress(data) if data[:2] == b"\x1f\x8b" else data).decode().split("\n")
-    delimiter = "\t" if "\t" in lines[0] else ","
-    return [line.split(delimiter) for line in lines[1:] if line]
+    Ordinary input needs no options. They are `format`, `head_column`, `relation_column`,
+    `tail_column`, `cost_column`, `header`, `delimiter`, `decimal`, `encoding`, `sheet`,
+    `language`, `schema` and `skip_bad_rows`. The graph's `report` tells what was understood.
+    """
+    if isinstance(path, KnowledgeGraph) and nodes is None and not options:
+        return path
+    reading = Reading(ReadOptions.of(options))
+    read_inputs(path, nodes, reading)
+    return reading.graph()

@@ -1,0 +1,85 @@
+"""Arrow arrays to and from Python and NumPy.
+
+`pa.array`, `pa.scalar` and `to_numpy` import pandas where it is installed, which takes longer
+than reading most graphs. These go through buffers instead.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.strings import Strings
+
+TEXT = pa.large_string()
+
+
+def text_array(texts: Sequence[str]) -> pa.Array:
+    array = Strings.of(texts).to_arrow()
+    try:
+        array.validate(full=True)
+    except pa.ArrowInvalid:
+        broken = next(text for text in texts if text.encode(errors="replace").decode() != text)
+        raise KGRetrieverError(
+            f"The text {broken[:60]!a} holds half of a surrogate pair, which is not Unicode. "
+            "Mend or remove it."
+        ) from None
+    return array
+
+
+def to_numpy(array: pa.Array) -> np.ndarray:
+    """Numbers or booleans without nulls."""
+    if pa.types.is_boolean(array.type):
+        return to_numpy(array.cast(pa.int8())).view(bool)
+    dtype = np.dtype(f"{'f' if pa.types.is_floating(array.type) else 'i'}{array.type.byte_width}")
+    if len(array) == 0:
+        return np.empty(0, dtype)
+    return np.frombuffer(array.buffers()[1], dtype, len(array), array.offset * dtype.itemsize)
+
+
+def from_numpy(values: np.ndarray) -> pa.Array:
+    buffers = [None, pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def take(array: pa.Array, rows: np.ndarray) -> pa.Array:
+    return array.take(from_numpy(rows))
+
+
+def repeated(text: str, count: int) -> pa.DictionaryArray:
+    return pa.DictionaryArray.from_arrays(from_numpy(np.zeros(count, np.int32)), text_array([text]))
+
+
+def is_filled(texts: pa.Array) -> np.ndarray:
+    return to_numpy(pc.binary_length(texts)) > 0
+
+
+class Cells(NamedTuple):
+    """A sparse column of text, in which a row has any number of values."""
+
+    rows: np.ndarray
+    values: pa.Array
+
+    @classmethod
+    def of(cls, pairs: Sequence[tuple[int, str]]) -> Cells:
+        rows = np.array([row for row, _ in pairs], np.int64)
+        return cls(rows, text_array([text for _, text in pairs]))
+
+    @classmethod
+    def joined(cls, parts: Iterable[Cells]) -> Cells:
+        rows, values = zip(cls.of([]), *parts, strict=True)
+        return cls(np.concatenate(rows), pa.concat_arrays(values))
+
+    def where(self, keep: np.ndarray) -> Cells:
+        if keep.all():
+            return self
+        return Cells(self.rows[keep], take(self.values, np.flatnonzero(keep)))
+
+    def moved(self, new_rows: np.ndarray) -> Cells:
+        """The same values, with row `i` now called `new_rows[i]`."""
+        return Cells(new_rows[self.rows], self.values)

@@ -1,0 +1,105 @@
+"""What readers collect, before it is numbered and merged."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from kg_retriever.graph.arrow import Cells, text_array
+
+_ROWS_PER_BLOCK = 100_000
+
+
+@dataclass
+class TripleBlock:
+    """Triples as three dictionary-encoded columns, which store a repeated id once."""
+
+    heads: pa.DictionaryArray
+    relations: pa.DictionaryArray
+    tails: pa.DictionaryArray
+    literal: bool = False  # the tails are values, not entities
+    costs: np.ndarray | None = None  # NaN where none is given
+    notes: Mapping[str, Cells] = field(default_factory=dict)  # "descriptions", "sources"
+
+
+@dataclass
+class NameBlock:
+    """Entities or relations, and their "labels", "aliases", "descriptions" and "types".
+
+    The first label that an entity is given wins, and any other becomes an alias.
+    """
+
+    ids: pa.Array
+    notes: Mapping[str, Cells]
+
+
+class Draft:
+    """Takes whole blocks from readers of columns, and single rows from the others."""
+
+    def __init__(self) -> None:
+        self.triples: list[TripleBlock] = []
+        self.entities: list[NameBlock] = []
+        self.relations: list[NameBlock] = []
+        self._edges, self._facts = _Rows(3), _Rows(3)
+        self._entities, self._relations = _Rows(1), _Rows(1)
+
+    def add_triple(
+        self,
+        head: str,
+        relation: str,
+        tail: str,
+        *,
+        literal: bool = False,
+        cost: float = math.nan,
+        **notes: Iterable[str],
+    ) -> None:
+        rows = self._facts if literal else self._edges
+        rows.add((head, relation, tail), notes)
+        rows.costs.append(cost)
+        if len(rows.keys) == _ROWS_PER_BLOCK:
+            self.flush()
+
+    def add_entity(self, entity: str, **notes: Iterable[str]) -> None:
+        self._entities.add((entity,), notes)
+
+    def add_relation(self, relation: str, **notes: Iterable[str]) -> None:
+        self._relations.add((relation,), notes)
+
+    def flush(self) -> None:
+        """Turn the single rows into blocks."""
+        for rows, literal in ((self._edges, False), (self._facts, True)):
+            if rows.keys:
+                columns, costs, notes = rows.drain()
+                heads, relations, tails = (column.dictionary_encode() for column in columns)
+                given = None if np.isnan(costs).all() else costs
+                self.triples.append(TripleBlock(heads, relations, tails, literal, given, notes))
+        for rows, blocks in ((self._entities, self.entities), (self._relations, self.relations)):
+            if rows.keys:
+                (ids,), _, notes = rows.drain()
+                blocks.append(NameBlock(ids, notes))
+
+
+class _Rows:
+    def __init__(self, width: int) -> None:
+        self.width = width
+        self.keys: list[tuple[str, ...]] = []
+        self.costs: list[float] = []
+        self.notes: dict[str, list[tuple[int, str]]] = {}
+
+    def add(self, key: tuple[str, ...], notes: Mapping[str, Iterable[str]]) -> None:
+        for name, texts in notes.items():
+            for text in texts:
+                if text:
+                    self.notes.setdefault(name, []).append((len(self.keys), text))
+        self.keys.append(key)
+
+    def drain(self) -> tuple[list[pa.Array], np.ndarray, dict[str, Cells]]:
+        columns = [text_array([key[part] for key in self.keys]) for part in range(self.width)]
+        notes = {name: Cells.of(pairs) for name, pairs in self.notes.items()}
+        costs = np.array(self.costs, np.float64)
+        self.keys, self.costs, self.notes = [], [], {}
+        return columns, costs, notes

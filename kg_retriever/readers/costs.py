@@ -1,0 +1,54 @@
+"""Edge costs from text, with either decimal mark."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.readers.options import NO_COLUMN, option
+from kg_retriever.readers.reading import shown
+
+EITHER_WAY = r"^[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 is a little over one, or over a thousand
+_EITHER_WAY = re.compile(EITHER_WAY)
+_GROUPED = re.compile(r"\d{1,3}(?P<group>[., '\u00a0\u202f])\d{3}((?P=group)\d{3})*([.,]\d+)?")
+
+
+def parse_cost(text: str, decimal: str = ".") -> float:
+    """NaN unless the text is a finite number that is not negative."""
+    if grouped := _GROUPED.fullmatch(text):
+        is_decimal = grouped["group"] == (decimal if _EITHER_WAY.match(text) else _mark_of(text))
+        text = text if is_decimal else text.replace(grouped["group"], "")
+    try:
+        cost = float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+    return cost if 0 <= cost < math.inf else math.nan
+
+
+def cost_problem(text: str) -> str:
+    cause = f"the cost {shown(text)} is negative or not a finite number" if text else "no cost"
+    return f"{cause} (if these are not costs, pass {option('cost_column', NO_COLUMN)})"
+
+
+def decimal_mark(texts: Iterable[str], usual: str | None, name: str) -> str:
+    """The mark that a column's own numbers show. `usual` settles it if they have only commas."""
+    unclear = ""
+    for text in texts:
+        if _EITHER_WAY.match(text):
+            unclear = text if "," in text else unclear
+        elif mark := _mark_of(text):
+            return mark
+    if unclear and usual is None:
+        raise KGRetrieverError(
+            f"{name}: the comma in the cost {shown(unclear)} may mark decimals or thousands. "
+            f"Pass {option('decimal', 'comma')} or {option('decimal', 'point')}."
+        )
+    return usual if unclear and usual else "."
+
+
+def _mark_of(text: str) -> str | None:
+    """The last point or comma, unless it is repeated and so groups the thousands."""
+    mark = max(".,", key=text.rfind)
+    return mark if text.count(mark) == 1 else None

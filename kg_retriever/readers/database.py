@@ -1,0 +1,95 @@
+"""Read-only connections to relational databases, through SQLAlchemy."""
+
+from __future__ import annotations
+
+import sqlite3
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from kg_retriever.errors import KGRetrieverError, import_extra
+from kg_retriever.readers.reading import Reading
+from kg_retriever.readers.source import Source
+
+_PURPOSE = "Reading a database"
+_CONNECT_SECONDS = 10
+_READ_ONLY = {
+    "postgresql": "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
+    "mysql": "START TRANSACTION READ ONLY",
+    "mariadb": "START TRANSACTION READ ONLY",
+}
+
+
+def read_sqlite(source: Source, reading: Reading) -> None:
+    if source.path is None:
+        with tempfile.TemporaryDirectory() as folder:
+            copy = Path(folder, "unpacked.sqlite")
+            with copy.open("wb") as file:
+                file.writelines(source.chunks())
+            _read_sqlite_file(copy, source.name, reading)
+    else:
+        _read_sqlite_file(source.path, source.name, reading)
+
+
+def read_url(text: str, reading: Reading) -> None:
+    sqlalchemy = import_extra("sqlalchemy", "sql", _PURPOSE)
+    try:
+        url = sqlalchemy.make_url(text.replace("postgres://", "postgresql://", 1))
+    except (sqlalchemy.exc.ArgumentError, ValueError):
+        raise KGRetrieverError(
+            "The database URL is malformed. Write it as postgresql://user:password@host:port/name."
+        ) from None
+    if url.get_backend_name() == "sqlite":
+        return read_sqlite(Source.of_path(Path(url.database or ":memory:")), reading)
+    if url.drivername == "postgresql" and find_spec("psycopg"):
+        url = url.set(drivername="postgresql+psycopg")
+    if url.drivername.startswith("postgresql+psycopg") and "connect_timeout" not in url.query:
+        url = url.update_query_dict({"connect_timeout": str(_CONNECT_SECONDS)})
+    try:
+        engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool)
+    except ImportError as error:
+        driver = '"psycopg[binary]"' if url.get_backend_name() == "postgresql" else error.name
+        raise KGRetrieverError(
+            f"Reading {url.drivername} needs its driver. Run: pip install {driver}"
+        ) from None
+    except (sqlalchemy.exc.ArgumentError, ValueError):
+        raise KGRetrieverError(
+            f"SQLAlchemy cannot open {url.drivername}:// URLs. Check the spelling, or install "
+            "the dialect. Files are not downloaded: give the path of a local copy."
+        ) from None
+    read_engine(engine, reading)
+
+
+def read_engine(engine: Any, reading: Reading, name: str | None = None) -> None:
+    from kg_retriever.readers.database_rows import add_database
+
+    url = engine.url
+    name = name or url.set(query={}).render_as_string(hide_password=True)
+    reading.note("format", f"{engine.dialect.name} database")
+    try:
+        with engine.connect() as connection:  # never committed
+            if statement := _READ_ONLY.get(engine.dialect.name):
+                connection.exec_driver_sql(statement)
+            add_database(connection, name, reading)
+    except KGRetrieverError:
+        raise
+    except Exception as error:  # drivers, and reflection of a damaged schema, raise any type
+        cause = " ".join(str(getattr(error, "orig", error)).split())
+        for secret in filter(None, (url.password, url.query.get("password"))):
+            cause = cause.replace(str(secret), "***")
+        raise KGRetrieverError(
+            f"Cannot read the database {name}: {cause[:300].rstrip('.')}. "
+            "Check that it is whole and reachable, and that this user may read it."
+        ) from None
+
+
+def _read_sqlite_file(path: Path, name: str, reading: Reading) -> None:
+    sqlalchemy = import_extra("sqlalchemy", "sql", _PURPOSE)
+    address = f"{path.resolve().as_uri()}?mode=ro"
+    engine = sqlalchemy.create_engine(
+        "sqlite://",
+        creator=lambda: sqlite3.connect(address, uri=True),
+        poolclass=sqlalchemy.NullPool,
+    )
+    read_engine(engine, reading, name)

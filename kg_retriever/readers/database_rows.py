@@ -1,0 +1,184 @@
+"""A relational database as a graph: rows are entities, foreign keys edges, and values facts."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import sqlalchemy
+
+from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.readers.options import option
+from kg_retriever.readers.reading import Reading, counted
+from kg_retriever.readers.values import as_text, as_texts, first_named, is_embedding, key_of
+
+_NAMES = ("name", "fullname", "displayname", "title", "label")
+_PERSON = (("firstname", "givenname", "forename"), ("lastname", "familyname", "surname"))
+_WORD_BREAK = re.compile(r"_+|(?<=[a-z])(?=[A-Z])")
+
+
+class _ForeignKey(NamedTuple):
+    columns: list[str]
+    table: str
+    referred: list[str]
+
+
+@dataclass
+class _Table:
+    name: str
+    columns: list[str]
+    primary_key: list[str]
+    foreign_keys: list[_ForeignKey]
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    ids: list[str] = field(default_factory=list)
+
+    def spelled(self, columns: Sequence[str]) -> list[str]:
+        """SQLite lets a foreign key spell a name in another case."""
+        known = {name.lower(): name for name in self.columns}
+        return [name if name in self.columns else known.get(name.lower(), name) for name in columns]
+
+
+def add_database(connection: Any, name: str, reading: Reading) -> None:
+    tables = _read_tables(connection, name, reading)
+    for table in tables.values():
+        _add_rows(table, _add_edges(table, tables, reading), reading)
+    keys = sum(len(table.foreign_keys) for table in tables.values())
+    rows = sum(len(table.rows) for table in tables.values())
+    counts = (counted(len(tables), "table"), counted(rows, "row"), counted(keys, "foreign key"))
+    reading.note("tables", ", ".join(counts))
+    if not keys and len(tables) > 1:
+        reading.warn(f"{name} declares no foreign keys, so no two of its rows are connected.")
+
+
+def _read_tables(connection: Any, name: str, reading: Reading) -> dict[str, _Table]:
+    inspector, schema = sqlalchemy.inspect(connection), reading.options.schema
+    schemas = [each for each in inspector.get_schema_names() if each != "information_schema"]
+    if schema is not None and schema not in schemas:
+        raise unknown_choice("schema", schema, schemas)
+    home = schema or inspector.default_schema_name
+    tables = {}
+    for table_name in sorted(inspector.get_table_names(schema)):
+        # Columns have no types here, so values come as stored, and a malformed date does no harm.
+        quoted = sqlalchemy.table(table_name, schema=schema)
+        result = connection.execute(sqlalchemy.select(sqlalchemy.text("*")).select_from(quoted))
+        columns, rows = list(result.keys()), [dict(row) for row in result.mappings()]
+        keys = [
+            _ForeignKey(key["constrained_columns"], _target(key, home), key["referred_columns"])
+            for key in inspector.get_foreign_keys(table_name, schema)
+        ]
+        primary = inspector.get_pk_constraint(table_name, schema)["constrained_columns"]
+        table = tables[table_name] = _Table(table_name, columns, primary, keys, rows)
+        table.ids = _row_ids(table)
+    if not tables:
+        raise KGRetrieverError(
+            f"{name} has no tables in its schema {home!r}. Its schemas are {', '.join(schemas)}; "
+            f"choose one with {option('schema')}."
+        )
+    others = [f"schema {other}" for other in schemas if other != home]
+    for unused in (*others, *(f"view {view}" for view in inspector.get_view_names(schema))):
+        reading.note("unused", unused)
+    return tables
+
+
+def _target(key: Any, home: str | None) -> str:
+    schema = key["referred_schema"]
+    return key["referred_table"] if schema in (None, home) else f"{schema}.{key['referred_table']}"
+
+
+def _row_ids(table: _Table) -> list[str]:
+    """`table:key/key`. Without a key, the rows are sorted and numbered `table#1` onwards."""
+    columns = table.spelled(table.primary_key)
+    table.rows.sort(key=lambda row: _key(row, columns or table.columns))
+    keys = [_key(row, columns) for row in table.rows]
+    if not columns or len(set(keys)) < len(keys):
+        return [f"{table.name}#{number}" for number in range(1, len(keys) + 1)]
+    escapes = str.maketrans({"%": "%25", "/": "%2F"} if len(columns) > 1 else {})
+    return [f"{table.name}:{'/'.join(part.translate(escapes) for part in key)}" for key in keys]
+
+
+def _key(row: dict[str, Any], columns: Sequence[str]) -> tuple[str, ...]:
+    return tuple(as_text(row.get(column)).rstrip(" ") for column in columns)  # CHAR(n) is padded
+
+
+def _add_edges(table: _Table, tables: dict[str, _Table], reading: Reading) -> list[set[str]]:
+    """Returns, for each row, the columns that an edge stands for."""
+    linked: list[set[str]] = [set() for _ in table.rows]
+    by_lower_name = {name.lower(): each for name, each in tables.items()}
+    for key in table.foreign_keys:
+        target = tables.get(key.table) or by_lower_name.get(key.table.lower())
+        target = target or _Table(key.table, [], [], [])
+        columns, referred = table.spelled(key.columns), key.referred or target.primary_key
+        referred = target.spelled(referred)
+        ids = {_key(row, referred): id for row, id in zip(target.rows, target.ids, strict=True)}
+        relation, dangling = _relation(columns, referred, target), 0
+        reading.draft.add_relation(relation, labels=[_words(relation).removesuffix(" id")])
+        for row, row_id, done in zip(table.rows, table.ids, linked, strict=True):
+            if any(row.get(column) is None for column in columns):
+                continue
+            if (found := ids.get(_key(row, columns))) is None:
+                dangling += 1
+            else:
+                reading.draft.add_triple(row_id, relation, found)
+                done.update(columns)
+        if dangling:
+            reading.warn(
+                f"{table.name}({', '.join(columns)}) refers to no row of {key.table} in "
+                f"{counted(dangling, 'row')}. Those values are kept as facts."
+            )
+    return linked
+
+
+def _relation(columns: list[str], referred: list[str], target: _Table) -> str:
+    """A composite key is named for its telling column: "capital" of (country, capital, state)."""
+    naming = _label_columns(target)
+    telling = [ours for ours, theirs in zip(columns, referred, strict=False) if theirs in naming]
+    if len(columns) == 1 or len(telling) == 1:
+        return (telling or columns)[0]
+    return "+".join(columns)
+
+
+def _add_rows(table: _Table, linked: list[set[str]], reading: Reading) -> None:
+    draft, kind = reading.draft, _words(table.name)
+    naming, primary = _label_columns(table), table.spelled(table.primary_key)
+    used: Counter[str] = Counter()
+    for row, row_id, done in zip(table.rows, table.ids, linked, strict=True):
+        label = " ".join(filter(None, _key(row, naming))).strip()
+        key = ", ".join(_key(row, primary)) or row_id.rpartition("#")[2]
+        draft.add_entity(row_id, labels=[label or f"{kind} {key}"], types=[table.name])
+        for column, value in row.items():
+            if isinstance(value, bytes | memoryview) or is_embedding(column):
+                reading.note("unused", f"{table.name}.{column}")
+            elif column not in done:
+                for text in as_texts(value):
+                    draft.add_triple(row_id, column, text.strip(), literal=True)
+                    used[column] += 1
+    for column in used:
+        draft.add_relation(column, labels=[_words(column).removesuffix(" id") or column])
+
+
+def _label_columns(table: _Table) -> list[str]:
+    """The columns whose values name a row, if any do."""
+    foreign = {column for key in table.foreign_keys for column in table.spelled(key.columns)}
+    own = [column for column in table.columns if column not in foreign]
+    person = [first_named(own, keys) for keys in _PERSON]
+    stem = key_of(table.name).removesuffix("s")
+    if name := first_named(own, (*_NAMES[:3], f"{stem}name", f"{stem}title", stem)):
+        return [name]
+    if all(person):
+        return [str(column) for column in person]
+    if name := first_named(own, _NAMES):
+        return [name]
+    named = [column for column in own if key_of(column).endswith(("name", "title"))]
+    text_keys = [
+        column
+        for column in table.spelled(table.primary_key)
+        if column in own and table.rows and isinstance(table.rows[0][column], str)
+    ]
+    return (named or text_keys)[:1]
+
+
+def _words(name: str) -> str:
+    return _WORD_BREAK.sub(" ", name).strip().lower()

@@ -1,0 +1,204 @@
+"""JSON and JSON Lines, whose shape tells which reader they need."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.readers import limits
+from kg_retriever.readers.property_graphs import graph_documents, llama_index, node_link
+from kg_retriever.readers.reading import Reading, shown
+from kg_retriever.readers.source import Source, plain_name
+from kg_retriever.readers.tables.frames import table_of_batches, table_of_rows
+from kg_retriever.readers.tables.header import find_ends
+from kg_retriever.readers.tables.table import Batch, Place, Table
+from kg_retriever.readers.text import read_utf8
+from kg_retriever.readers.values import JsonNumber, first_named
+
+_DECODER = json.JSONDecoder(
+    parse_int=JsonNumber,
+    parse_float=JsonNumber,
+    parse_constant=lambda name: None if name == "NaN" else JsonNumber(name),
+    strict=False,
+)
+_BETWEEN_ITEMS = re.compile(r"[\s,]*")
+_JSON_LD_KEYS = {"@context", "@graph", "@id"}
+
+
+def open_json(source: Source, reading: Reading) -> list[Table]:
+    """The tables in a file. Any other kind of graph goes straight into the draft."""
+    name, text = source.name, read_utf8(source, reading).decode()
+    start = len(text) - len(text.lstrip())
+    is_lines = (
+        plain_name(source.name).suffix in (".jsonl", ".ndjson") or reading.options.format == "jsonl"
+    )
+    try:
+        document, end = _decode(text, start, name)
+    except json.JSONDecodeError as error:
+        if not is_lines:
+            raise KGRetrieverError(
+                f"{name}, line {error.lineno}: bad JSON ({error.msg}). Mend it there."
+            ) from None
+        return _open_lines(text, name, reading)
+    is_row = isinstance(document, list) and not any(isinstance(v, list | dict) for v in document)
+    if text[end:].strip() or (is_lines and is_row):
+        return _open_lines(text, name, reading)
+    _check_limits(document, name)
+    if _is_json_ld(document) or reading.options.format == "json-ld":
+        from kg_retriever.readers.rdf import read_json_ld
+
+        read_json_ld(text, name, reading)
+        return []
+    if isinstance(document, list):
+        return open_records(document, name, _item_describer(text, start, name), reading)
+    return open_document(document, name, reading)
+
+
+def open_document(document: Any, name: str, reading: Reading) -> list[Table]:
+    if not isinstance(document, dict):
+        raise KGRetrieverError(f"{name} holds one JSON value. A graph is a list or an object.")
+    for wrapper in ("elements", "graph"):
+        if isinstance(document.get(wrapper), dict) and "nodes" in document[wrapper]:
+            document = document[wrapper]
+    lists = {str(key): value for key, value in document.items() if isinstance(value, list)}
+    edges = first_named(lists, node_link.EDGE_LISTS)
+    if store := llama_index.find_store(document):
+        llama_index.read_store(store, name, reading)
+    elif isinstance(document.get("graph_dict"), dict):
+        llama_index.read_graph_dict(document["graph_dict"], name, reading)
+    elif graph_documents.is_graph_document(document) and "source" in document:
+        graph_documents.read_graph_documents([document], reading)
+    elif edges and first_named(lists, node_link.NODE_LISTS):
+        node_link.read_node_link(lists, name, reading)
+    else:
+        return _open_wrapped(document, lists, edges, name, reading)
+    return []
+
+
+def open_records(
+    records: Sequence[Any], name: str, describe: Callable[[int], str], reading: Reading
+) -> list[Table]:
+    """A list of objects or of rows."""
+    first = records[0] if records else None
+    if graph_documents.is_graph_document(first):
+        graph_documents.read_graph_documents(records, reading)
+        return []
+    if node_link.is_apoc_record(first):
+        node_link.read_apoc_records(records, describe, reading)
+        return []
+    reading.note("format", "JSON records")
+    is_objects = 2 * sum(isinstance(record, dict) for record in records) > len(records)
+    good, numbers = [], []
+    for number, record in enumerate(records):
+        if isinstance(record, dict if is_objects else list | tuple):
+            good.append(record)
+            numbers.append(number)
+        else:
+            expected = "an object" if is_objects else "a list of head, relation and tail"
+            reading.bad_row(Place(describe, number), f"not {expected}")
+    if not is_objects:
+        return [table_of_rows(name, good, lambda row: describe(numbers[row]), reading)]
+    header = list(dict.fromkeys(key for record in good for key in record))
+    if len(header) > limits.MAX_COLUMNS:
+        raise KGRetrieverError(
+            f"The records of {name} have more than the limit of {limits.MAX_COLUMNS:,} keys. "
+            "Give each triple the same keys: head, relation and tail."
+        )
+    columns = [[record.get(key) for record in good] for key in header]
+    return [table_of_batches(name, header, [Batch(columns, lambda row: describe(numbers[row]))])]
+
+
+def _open_wrapped(
+    document: dict[Any, Any], lists: dict[str, Any], edges: str | None, name: str, reading: Reading
+) -> list[Table]:
+    """An object around the records, or a table in one of pandas' other layouts."""
+    key, records = "", None
+    if "columns" in lists and "data" in lists:
+        key, records = "data", [lists["columns"], *lists["data"]]
+    elif edges is not None:
+        key, records = edges, lists[edges]
+    elif find_ends(list(document)) is not None:
+        columns = [[*v.values()] if isinstance(v, dict) else v for v in document.values()]
+        records = [document]
+        if all(isinstance(c, list) for c in columns) and len(set(map(len, columns))) == 1:
+            records = [dict(zip(document, row, strict=True)) for row in zip(*columns, strict=True)]
+    elif len(lists) == 1:
+        ((key, records),) = lists.items()
+    elif reading.wants_nodes and all(isinstance(v, str | dict) for v in document.values()):
+        records = [
+            {**(value if isinstance(value, dict) else {"label": value}), "id": node}
+            for node, value in document.items()
+        ]
+    if records is None:
+        keys = ", ".join(shown(str(key)) for key in list(document)[:10]) or "none"
+        raise KGRetrieverError(
+            f"{name} holds no graph that is known; its keys are {keys}. Give a list of triples, "
+            'or an object with "nodes" and "edges".'
+        )
+    return open_records(records, name, lambda row: f"{name}, {key or 'item'}[{row}]", reading)
+
+
+def _open_lines(text: str, name: str, reading: Reading) -> list[Table]:
+    records, lines = [], []
+    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+        if not line or line.startswith(("#", "//")):
+            continue
+        where = f"{name}, line {number}"
+        try:
+            record, end = _decode(line, 0, where)
+            if end < len(line):
+                raise json.JSONDecodeError("More than one value", line, end)
+        except json.JSONDecodeError as error:
+            reading.bad_row(where, f"bad JSON ({error.msg})")
+            continue
+        if len(line) > 2 * limits.MAX_NESTING:
+            _check_limits(record, where)
+        records.append(record)
+        lines.append(number)
+    return open_records(records, name, lambda row: f"{name}, line {lines[row]}", reading)
+
+
+def _decode(text: str, start: int, where: str) -> tuple[Any, int]:
+    try:
+        return _DECODER.raw_decode(text, start)
+    except RecursionError:
+        raise limits.nested_too_deep(where) from None
+
+
+def _check_limits(document: Any, where: str) -> None:
+    level = [document]
+    for _ in range(limits.MAX_NESTING + 1):
+        below: list[Any] = []
+        for value in level:
+            if isinstance(value, str):
+                if len(value) > limits.MAX_FIELD_BYTES:
+                    raise limits.field_too_long(where)
+            elif isinstance(value, list | dict):
+                below += value.values() if isinstance(value, dict) else value
+        if not (level := below):
+            return
+    raise limits.nested_too_deep(where)
+
+
+def _is_json_ld(document: Any) -> bool:
+    first = document[0] if isinstance(document, list) and document else document
+    return isinstance(first, dict) and not _JSON_LD_KEYS.isdisjoint(first)
+
+
+def _item_describer(text: str, start: int, name: str) -> Callable[[int], str]:
+    """Finds the line of an item of the list that opens at `start`, by decoding those before it."""
+
+    def describe(item: int) -> str:
+        position = start + 1
+        for number in range(item + 1):
+            gap = _BETWEEN_ITEMS.match(text, position)
+            position = gap.end() if gap else position
+            if number < item:
+                position = _DECODER.raw_decode(text, position)[1]
+        line = text.count("\n", 0, position) + 1
+        return f"{name}, line {line} (item {item + 1})"
+
+    return describe

@@ -1,0 +1,85 @@
+"""The properties of nodes: some are names, and the rest are facts."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kg_retriever.graph.arrow import Cells, repeated, take
+from kg_retriever.graph.draft import NameBlock, TripleBlock
+from kg_retriever.readers import names
+from kg_retriever.readers.reading import Reading
+from kg_retriever.readers.values import is_embedding, key_of
+
+_GRAPHRAG_BOOKKEEPING = (
+    *("id", "humanreadableid", "entityid", "textunitids", "sourceid", "filepath", "createdat"),
+    *("frequency", "degree", "clusters", "truncate", "x", "y"),
+)
+
+
+def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) -> dict[str, str]:
+    """Add the nodes to the draft. Returns what each property was taken for."""
+    keys = {name: key_of(name) for name in properties}
+    found = set(keys.values())
+    from_graphrag = "humanreadableid" in found or {"entitytype", "sourceid"} <= found
+    notes: dict[str, list[Cells]] = {"labels": [], "aliases": [], "descriptions": [], "types": []}
+    labelled = np.zeros(len(ids), bool)
+    roles = {}
+    for name in sorted(properties, key=lambda name: _label_rank(keys[name])):
+        key, cells = keys[name], properties[name]
+        if is_embedding(name) or (from_graphrag and key in _GRAPHRAG_BOOKKEEPING):
+            reading.note("unused", name)
+            continue
+        role = roles[name] = _role(key, cells, properties)
+        if key in ("title", "id"):  # a film's title is its name, but a person's is a fact
+            _add_facts(ids, name, cells.where(labelled[cells.rows]), reading)
+            cells = cells.where(~labelled[cells.rows])
+        if role == "labels":
+            labelled[cells.rows] = True
+        if role == "facts":
+            _add_facts(ids, name, cells, reading)
+        else:
+            notes[role].append(cells)
+    joined = {role: Cells.joined(parts) for role, parts in notes.items()}
+    reading.draft.entities.append(NameBlock(ids, joined))
+    return roles
+
+
+def _label_rank(key: str) -> int:
+    order = (*names.NODE_LABELS, "id")
+    return order.index(key) if key in order else len(order)
+
+
+def _role(key: str, cells: Cells, properties: Mapping[str, Cells]) -> str:
+    if key == "label" and _is_kind(cells, properties):
+        return "types"
+    for role, keys in (
+        ("labels", (*names.NODE_LABELS, "id")),
+        ("aliases", names.ALIASES),
+        ("descriptions", names.DESCRIPTIONS),
+        ("types", names.TYPES),
+    ):
+        if key in keys:
+            return role
+    return "facts"
+
+
+def _is_kind(labels: Cells, properties: Mapping[str, Cells]) -> bool:
+    """In graph databases a "label" is a kind, such as Person, and the name is a property."""
+    named = Cells.joined(
+        cells for name, cells in properties.items() if key_of(name) in (*names.NODE_NAMES, "title")
+    )
+    return len(named.rows) > 0 and (
+        len(pc.unique(labels.values)) <= 0.75 * min(len(labels.rows), len(pc.unique(named.values)))
+    )
+
+
+def _add_facts(ids: pa.Array, name: str, cells: Cells, reading: Reading) -> None:
+    if len(cells.rows):
+        heads = take(ids, cells.rows).dictionary_encode()
+        relations = repeated(name, len(cells.rows))
+        block = TripleBlock(heads, relations, cells.values.dictionary_encode(), literal=True)
+        reading.draft.triples.append(block)

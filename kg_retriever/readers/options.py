@@ -1,0 +1,72 @@
+"""What a user can tell the readers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from kg_retriever.errors import KGRetrieverError, unknown_choice
+
+NO_COLUMN = "none"
+_WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "point": "."}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """None leaves the choice to the reader. A column is a name, or a number from 1."""
+
+    format: str | None = None
+    head_column: str | None = None
+    relation_column: str | None = None
+    tail_column: str | None = None
+    cost_column: str | None = None
+    header: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    language: str | None = None
+    schema: str | None = None
+    skip_bad_rows: bool | None = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> ReadOptions:
+        for name in given:
+            if name not in OPTION_NAMES:
+                raise unknown_choice("reading option", name, OPTION_NAMES)
+        values = {name: _checked(name, value) for name, value in given.items() if value is not None}
+        return cls(**values)
+
+
+OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
+
+
+def option(name: str, value: object = None) -> str:
+    """An option as a message spells it, for Python and for the command line."""
+    flag = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"{name}={value} (--{'' if value else 'no-'}{flag})"
+    if value is None:
+        return f"{name}= (--{flag})"
+    return f"{name}={value!r} (--{flag} {value})"
+
+
+def _checked(name: str, value: Any) -> Any:
+    if name in ("header", "skip_bad_rows"):
+        if not isinstance(value, bool):
+            raise KGRetrieverError(f"{name} must be True or False, not {value!r}.")
+        return value
+    if name.endswith("_column") and type(value) is int:
+        return str(value)
+    if not isinstance(value, str) or not value:
+        raise KGRetrieverError(f"{option(name)} must be text that is not empty, not {value!r}.")
+    if name in ("delimiter", "decimal"):
+        value = _WORDS.get(value, value)
+    if name == "delimiter" and (len(value.encode(errors="replace")) != 1 or value in '"\r\n\0'):
+        raise KGRetrieverError(
+            f"{option(name)} must be one ASCII character, 'tab' or 'space', not {value!r}."
+        )
+    if name == "decimal" and value not in (".", ","):
+        raise KGRetrieverError(f"{option(name)} must be '.' or ',', not {value!r}.")
+    return value

@@ -1,0 +1,1 @@
+"""Formats in which nodes and edges carry properties. Each becomes a `PropertyGraph`."""

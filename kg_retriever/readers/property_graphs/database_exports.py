@@ -1,0 +1,110 @@
+"""CSV from graph databases: Neo4j's APOC export and bulk import, and Gremlin's load format."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.reading import Reading
+from kg_retriever.readers.tables.table import Place, Table
+from kg_retriever.readers.values import split_list
+
+_FIXED = {
+    **{"_id": "id", "_labels": "label", "_start": "start_id", "_end": "end_id", "_type": "type"},
+    **{"~id": "id", "~label": "label", "~from": "start_id", "~to": "end_id"},
+}
+_ROLES = ("id", "label", "start_id", "end_id", "type", "ignore")
+# name:type(id space or cardinality){options}[]
+_TYPED = re.compile(r"(.*):(\w+)(\[\])?(?:\(([^()]*)\))?(?:\{[^{}]*\})?(\[\])?")
+
+
+class _Column(NamedTuple):
+    name: str
+    role: str = ""  # one of `_ROLES`, or none for a property
+    space: str = ""  # in which its ids are unique
+    is_list: bool = False
+
+
+class _Row(NamedTuple):
+    ids: dict[str, tuple[str, str]]  # role: its id space and id
+    kinds: list[str]
+    properties: dict[str, Any]
+    where: Place
+
+
+def read_exports(tables: Sequence[Table], reading: Reading) -> None:
+    rows = [row for table in tables for row in _rows(table, reading)]
+    # An id is only unique within its space, so those that clash are prefixed with the space.
+    spaces = Counter(text for _, text in {pair for row in rows for pair in row.ids.values()})
+    clashing = {pair[0] for row in rows for pair in row.ids.values() if spaces[pair[1]] > 1}
+
+    def id_of(row: _Row, role: str) -> str:
+        space, text = row.ids.get(role, ("", ""))
+        return f"{space}:{text}" if space and space in clashing else text
+
+    graph = PropertyGraph(weight_is_cost=False)
+    for row in rows:
+        if "start_id" in row.ids or "end_id" in row.ids:
+            head, tail = id_of(row, "start_id"), id_of(row, "end_id")
+            graph.edges.append(Edge(head, tail, row.properties, row.where, ", ".join(row.kinds)))
+        else:
+            properties = {**row.properties, "node_type": row.kinds}
+            graph.nodes.append(Node(id_of(row, "id"), properties, row.where))
+    if graph.nodes and not graph.edges and not reading.wants_nodes and len(tables) == 1:
+        reading.warn(f"{tables[0].name} has nodes and no edges. Load the folder that has both.")
+    graph.add_to(reading)
+
+
+def _rows(table: Table, reading: Reading) -> Iterator[_Row]:
+    header = table.header or []
+    columns = list(map(_column, header))
+    is_gremlin = any(name.startswith("~") for name in header)
+    tool = "Gremlin" if is_gremlin else "Neo4j APOC" if "_start" in header else "Neo4j"
+    reading.note("format", f"{tool} CSV")
+    for role in ("id", "start_id", "end_id"):
+        if sum(column.role == role for column in columns) > 1:
+            raise KGRetrieverError(
+                f"{table.name} has several {role.upper()} columns. Join them into one."
+            )
+    for batch in table.batches:
+        texts = [batch.text(at).to_pylist() for at in range(len(columns))]
+        for number, cells in enumerate(zip(*texts, strict=True)):
+            if any(cells):
+                yield _row(columns, cells, batch.where(number))
+
+
+def _row(columns: list[_Column], cells: Sequence[str], where: Place) -> _Row:
+    row = _Row({}, [], {}, where)
+    for column, text in zip(columns, cells, strict=True):
+        if not text or column.role == "ignore":
+            continue
+        if column.role == "type":
+            row.kinds.append(text)
+        elif column.role == "label":
+            is_apoc = text.startswith(":")
+            row.kinds.extend(filter(None, text.split(":" if is_apoc else ";")))
+        elif column.role:
+            row.ids[column.role] = (column.space, text)
+            if column.name.lower() in ("name", "title"):
+                row.properties[column.name] = text
+        elif column.is_list:
+            row.properties[column.name] = [item.strip() for item in text.split(";")]
+        else:
+            row.properties[column.name] = split_list(text) if text.startswith('["') else text
+    return row
+
+
+def _column(title: str) -> _Column:
+    if title in _FIXED:
+        return _Column("", _FIXED[title])
+    typed = _TYPED.fullmatch(title)
+    if typed is None:
+        return _Column(title)
+    name, kind = typed[1].replace("\\:", ":"), typed[2].lower()
+    if kind in _ROLES:
+        return _Column(name, kind, typed[4] or "")
+    return _Column(name, is_list=bool(typed[3] or typed[5]))

@@ -1,0 +1,55 @@
+"""LangChain's `GraphDocument`s, as objects of any package or dumped to JSON."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.reading import Reading
+from kg_retriever.readers.values import as_text, as_texts, field_of, properties_of
+
+
+def is_graph_document(value: object) -> bool:
+    return all(
+        isinstance(field_of(value, name), list | tuple) for name in ("nodes", "relationships")
+    )
+
+
+def read_graph_documents(documents: Iterable[Any], reading: Reading) -> None:
+    reading.note("format", "LangChain GraphDocuments")
+    graph = PropertyGraph(weight_is_cost=False)
+    for number, document in enumerate(documents, 1):
+        where = f"document {number}"
+        if not is_graph_document(document):
+            reading.bad_row(where, "it has no lists of nodes and relationships")
+            continue
+        sources = _sources(field_of(document, "source"))
+        graph.nodes += (_node(node, where) for node in field_of(document, "nodes"))
+        for relationship in field_of(document, "relationships"):
+            head, tail = (_node(field_of(relationship, end), where) for end in ("source", "target"))
+            graph.nodes += (node for node in (head, tail) if node.id.strip())
+            properties = properties_of(relationship)
+            properties["sources"] = [*sources, *as_texts(properties.get("sources"))]
+            relation = as_text(field_of(relationship, "type")).strip()
+            graph.edges.append(Edge(head.id, tail.id, properties, where, relation))
+    graph.add_to(reading)
+
+
+def _node(node: Any, where: str) -> Node:
+    properties, kind = properties_of(node), field_of(node, "type")
+    if kind != "Node":  # LangChain's default, which says nothing
+        properties["node_type"] = kind
+    return Node(as_text(field_of(node, "id")), properties, where)
+
+
+def _sources(document: Any) -> list[str]:
+    """Whatever identifies the chunk; failing that, the MD5 of its text, as Neo4jGraph has it."""
+    metadata = field_of(document, "metadata")
+    metadata = metadata if isinstance(metadata, Mapping) else {}
+    given = [field_of(document, "id"), *map(metadata.get, ("id", "chunk_id", "source"))]
+    text = as_text(field_of(document, "page_content")).encode(errors="replace")
+    return as_texts(given) or (
+        [hashlib.md5(text, usedforsecurity=False).hexdigest()] if text else []
+    )

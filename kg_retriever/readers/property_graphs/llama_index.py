@@ -1,0 +1,85 @@
+"""LlamaIndex's property graph store, live or persisted, and its older graph store."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.reading import Reading, counted
+from kg_retriever.readers.values import as_text, field_of, is_list, properties_of
+
+# The metadata of a chunk's file, which LlamaIndex copies to all that it extracts from the chunk.
+_FILE_METADATA = (
+    *("file_path", "file_name", "file_type", "file_size", "page_label"),
+    *("creation_date", "last_modified_date", "last_accessed_date"),
+)
+_SOURCE = "triplet_source_id"
+
+
+def find_store(value: Any) -> Any:
+    """The labelled property graph of an index, of a store or of its JSON, or None."""
+    store = field_of(value, "property_graph_store") or value
+    for graph in (store, field_of(store, "graph")):
+        if all(isinstance(field_of(graph, part), Mapping) for part in ("nodes", "relations")):
+            return graph
+    return None
+
+
+def read_store(store: Any, name: str, reading: Reading) -> None:
+    reading.note("format", "LlamaIndex property graph store")
+    nodes = {str(key): node for key, node in field_of(store, "nodes").items()}
+    chunks = {key: properties_of(node) for key, node in nodes.items() if _is_chunk(node)}
+    graph, in_edges, beside_chunks = PropertyGraph(weight_is_cost=False), set(), set()
+    for key, relation in field_of(store, "relations").items():
+        head, tail = (as_text(field_of(relation, end)) for end in ("source_id", "target_id"))
+        if head in chunks or tail in chunks:
+            beside_chunks.update((head, tail))
+            continue
+        in_edges.update((head, tail))
+        properties = _own_properties(relation, chunks)
+        properties[_SOURCE] = properties_of(relation).get(_SOURCE)
+        label = as_text(field_of(relation, "label")).strip()
+        graph.edges.append(Edge(head, tail, properties, f"{name}, relation {key!r}", label))
+    for key, node in nodes.items():
+        is_document = key in beside_chunks and key not in in_edges and not properties_of(node)
+        if key not in chunks and not is_document:
+            properties, kind = _own_properties(node, chunks), field_of(node, "label")
+            properties.setdefault("name", field_of(node, "name"))
+            properties["node_type"] = None if kind == "entity" else kind
+            graph.nodes.append(Node(key, properties, name))
+    if chunks:
+        reading.note(
+            "unused", f"{counted(len(chunks), 'text chunk')} with their links and metadata"
+        )
+    graph.add_to(reading)
+
+
+def read_graph_dict(subjects: Mapping[str, Any], name: str, reading: Reading) -> None:
+    """`SimpleGraphStore` maps each subject to its pairs of relation and object."""
+    reading.note("format", "LlamaIndex graph store")
+    graph = PropertyGraph()
+    for head, pairs in subjects.items():
+        where = f"{name}, subject {head!r}"
+        for pair in pairs if is_list(pairs) else [pairs]:
+            if is_list(pair) and len(pair) == 2:
+                graph.edges.append(
+                    Edge(head, as_text(pair[1]), {}, where, as_text(pair[0]).strip())
+                )
+            else:
+                reading.bad_row(where, "not a pair of relation and object")
+    graph.add_to(reading)
+
+
+def _is_chunk(node: Any) -> bool:
+    return field_of(node, "name") is None and field_of(node, "text") is not None
+
+
+def _own_properties(holder: Any, chunks: dict[str, dict[Any, Any]]) -> dict[Any, Any]:
+    properties = properties_of(holder)
+    inherited = chunks.get(as_text(properties.pop(_SOURCE, None)), {})
+    return {
+        name: value
+        for name, value in properties.items()
+        if name not in _FILE_METADATA and (name not in inherited or inherited[name] != value)
+    }

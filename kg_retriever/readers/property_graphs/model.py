@@ -1,0 +1,180 @@
+"""Nodes and edges with properties, and what those properties mean."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from kg_retriever.errors import unknown_choice
+from kg_retriever.graph.arrow import Cells, text_array
+from kg_retriever.readers import names
+from kg_retriever.readers.costs import cost_problem, parse_cost
+from kg_retriever.readers.nodes import add_nodes
+from kg_retriever.readers.options import NO_COLUMN
+from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
+from kg_retriever.readers.values import (
+    as_text,
+    as_texts,
+    is_embedding,
+    is_list,
+    key_of,
+    split_list,
+)
+
+_BOOKKEEPING = ("id", "key")
+_GRAPHRAG_BOOKKEEPING = ("order", "rank", "filepath", "createdat", "truncate", "combineddegree")
+
+
+class Node(NamedTuple):
+    id: str
+    properties: Mapping[Any, Any]
+    where: object
+
+
+class Edge(NamedTuple):
+    head: str
+    tail: str
+    properties: Mapping[Any, Any]
+    where: object
+    relation: str = ""  # if the format has a place for it outside the properties
+    literal: bool = False
+
+
+@dataclass
+class PropertyGraph:
+    nodes: list[Node] = field(default_factory=list)
+    edges: list[Edge] = field(default_factory=list)
+    weight_is_cost: bool = True  # as in NetworkX; False where the format has no such custom
+
+    def add_to(self, reading: Reading) -> None:
+        found = list(dict.fromkeys(name for edge in self.edges for name in edge.properties))
+        keys = {key_of(name) for name in found}
+        has_relation = any(edge.relation for edge in self.edges) or bool(keys & {*names.RELATIONS})
+        from_graphrag = names.weight_is_strength(keys, has_relation)
+        roles = _EdgeRoles(found, self.weight_is_cost, from_graphrag, reading)
+        for edge in self.edges:
+            roles.add(edge)
+        reading.draft.flush()
+        self._add_nodes(from_graphrag, reading)
+
+    def _add_nodes(self, from_graphrag: bool, reading: Reading) -> None:
+        ids: list[str] = []
+        found: dict[str, list[tuple[int, str]]] = defaultdict(list)
+        for node in self.nodes:
+            if not node.id.strip():
+                reading.bad_row(node.where, "a node has no id")
+                continue
+            properties = dict(node.properties)
+            if from_graphrag and _unquoted(node.id) != node.id:
+                properties.setdefault("name", node.id)
+            for name, value in properties.items():
+                column = found[str(name).strip() or "property"]
+                if name == "label" and value is not None and as_text(value) == node.id:
+                    continue
+                if isinstance(value, str) and key_of(name) in names.ALIASES:
+                    value = split_list(value)
+                if not is_embedding(name):
+                    column += [(len(ids), text) for text in _texts(value, from_graphrag)]
+            ids.append(node.id)
+        columns = {name: Cells.of(pairs) for name, pairs in found.items()}
+        for name, role in add_nodes(text_array(ids), columns, reading).items():
+            reading.note("node properties", f"{role} = {name}")
+
+
+class _EdgeRoles:
+    """Properties with no other role are kept in the description, where the context shows them."""
+
+    def __init__(
+        self, found: list[Any], weight_is_cost: bool, from_graphrag: bool, reading: Reading
+    ) -> None:
+        self.reading, self.from_graphrag = reading, from_graphrag
+        self.free = dict.fromkeys(found)
+        options = reading.options
+        relations = (*names.RELATIONS, "keywords") if from_graphrag else names.RELATIONS
+        weights = names.WEIGHTS if weight_is_cost and not from_graphrag else ()
+        self.relations = self._claim("relation", relations, options.relation_column)
+        self.costs = self._claim("cost", (*names.COSTS, *weights), options.cost_column)
+        self.descriptions = self._claim("description", names.DESCRIPTIONS)
+        self.sources = self._claim("sources", names.SOURCES)
+        self.relation_labels = self._claim("relation label", names.RELATION_LABELS)
+        self.relation_notes = self._claim("relation description", ("relationdescription",))
+        unused = (*_BOOKKEEPING, *names.WEIGHTS, *(_GRAPHRAG_BOOKKEEPING if from_graphrag else ()))
+        for name in list(self.free):
+            if is_embedding(name) or key_of(name) in unused:
+                reading.note("unused", str(name))
+                del self.free[name]
+            else:
+                reading.note("edge properties", f"description = {name}")
+
+    def _claim(self, role: str, keys: tuple[str, ...], told: str | None = None) -> list[Any]:
+        claimed = [name for key in keys for name in self.free if key_of(name) == key]
+        if told is not None:
+            claimed = [name for name in self.free if str(name) == told]
+            if not claimed and told != NO_COLUMN:
+                raise unknown_choice(f"{role} attribute", told, [*map(str, self.free), NO_COLUMN])
+        for name in claimed:
+            self.reading.note("edge properties", f"{role} = {name}")
+            if role != "relation":  # where an edge has its relation already, these are facts
+                del self.free[name]
+        return claimed
+
+    def add(self, edge: Edge) -> None:
+        properties, reading = edge.properties, self.reading
+        if not edge.head.strip() or not edge.tail.strip():
+            return reading.bad_row(edge.where, "an end of the edge is missing")
+        cost = math.nan
+        if given := [properties[name] for name in self.costs if name in properties]:
+            text = as_text(given[0]).strip()
+            if math.isnan(cost := parse_cost(text, reading.options.decimal or ".")):
+                return reading.bad_row(edge.where, cost_problem(text or str(given[0])))
+        relation, named_by = edge.relation, None
+        if not relation or reading.options.relation_column:
+            named_by = next((name for name in self.relations if self._values(edge, [name])), None)
+            relation = ", ".join(self._values(edge, [named_by])) or relation or DEFAULT_RELATION
+        others = [
+            f"{name}: {', '.join(values)}"
+            for name in properties
+            if name in self.free and name != named_by
+            if (values := self._values(edge, [name])) and values != [relation]
+        ]
+        sources = [properties[name] for name in self.sources if name in properties]
+        reading.draft.add_triple(
+            edge.head,
+            relation,
+            edge.tail,
+            literal=edge.literal,
+            cost=cost,
+            descriptions=[*self._values(edge, self.descriptions), "; ".join(others)],
+            sources=[
+                source
+                for value in sources
+                for source in (as_texts(value) if is_list(value) else split_list(as_text(value)))
+            ],
+        )
+        labels = self._values(edge, self.relation_labels)
+        descriptions = self._values(edge, self.relation_notes)
+        if labels or descriptions:
+            reading.draft.add_relation(relation, labels=labels, descriptions=descriptions)
+
+    def _values(self, edge: Edge, wanted: list[Any]) -> list[str]:
+        values = (edge.properties.get(name) for name in wanted)
+        return [text for value in values for text in _texts(value, self.from_graphrag)]
+
+
+def _texts(value: Any, from_graphrag: bool) -> list[str]:
+    """LightRAG and nano-graphrag join values with <SEP>, and keep the quotes that the LLM wrote."""
+    texts = as_texts(value)
+    if from_graphrag:
+        parts = (_unquoted(part) for text in texts for part in text.split("<SEP>"))
+        return list(dict.fromkeys(filter(None, parts)))
+    return texts
+
+
+def _unquoted(text: str) -> str:
+    text = text.strip()
+    if text.startswith('"') and (text.endswith('"') or text.count('"') == 1):
+        return text[1:].removesuffix('"').strip()
+    return text

@@ -1,0 +1,95 @@
+"""GraphML and GEXF.
+
+NetworkX reads both, but it expands entities, knows no line numbers, and loses the stored
+direction of an undirected edge.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.reading import Reading, counted
+from kg_retriever.readers.source import Source
+from kg_retriever.readers.xml import LINE, parse_xml
+
+
+def read_graphml(source: Source, reading: Reading) -> None:
+    reading.note("format", "GraphML")
+    root = parse_xml(source, reading)
+    keys = {key.get("id"): key for key in root.iter("key")}
+    defaults = [(key, key.findtext("default")) for key in keys.values() if key.findtext("default")]
+
+    def name_of(key: Element) -> str:
+        is_drawing = key.get("yfiles.type", "").endswith("graphics")
+        return "label" if is_drawing else key.get("attr.name") or key.get("id", "")
+
+    def properties(element: Element) -> dict[str, Any]:
+        found = {
+            name_of(key): default
+            for key, default in defaults
+            if key.get("for", "all") in (element.tag, "all")
+        }
+        for data in element.iterfind("data"):
+            key = keys.get(data.get("key"))
+            if text := _text(data):
+                found[data.get("key", "") if key is None else name_of(key)] = text
+        if element.tag == "node" and (labels := found.get("labels", element.get("labels"))):
+            found["labels"] = labels.split(":")  # Neo4j writes ":Person:Actor"
+        if element.tag == "edge" and element.get("label"):
+            found.setdefault("label", element.get("label"))
+        return found
+
+    if hyperedges := len(root.findall(".//hyperedge")):
+        reading.warn(f"{source.name}: {counted(hyperedges, 'hyperedge')} cannot be read.")
+    graph = PropertyGraph()
+    for element in _items(root):
+        _add(graph, element, properties(element), source.name)
+    graph.add_to(reading)
+
+
+def read_gexf(source: Source, reading: Reading) -> None:
+    reading.note("format", "GEXF")
+    root = parse_xml(source, reading)
+    declared = {
+        (group.get("class"), attribute.get("id")): attribute
+        for group in root.iter("attributes")
+        for attribute in group.iter("attribute")
+    }
+    titles = {key: attribute.get("title") or key[1] for key, attribute in declared.items()}
+    defaults = {key: text for key, each in declared.items() if (text := each.findtext("default"))}
+    graph = PropertyGraph()
+    for element in _items(root):
+        given: dict[Any, list[str]] = {}
+        for value in element.iterfind("attvalues/attvalue"):
+            key = value.get("for", value.get("id"))
+            given.setdefault(titles.get((element.tag, key), key), []).append(value.get("value", ""))
+        found: dict[Any, Any] = {titles[k]: v for k, v in defaults.items() if k[0] == element.tag}
+        found |= {name: texts if len(texts) > 1 else texts[0] for name, texts in given.items()}
+        found.pop("networkx_key", None)
+        for name, meaning in (("label", "label"), ("weight", "weight"), ("kind", "type")):
+            if element.get(name):
+                found.setdefault(meaning, element.get(name))
+        _add(graph, element, found, source.name)
+    graph.add_to(reading)
+
+
+def _items(root: Element) -> Iterator[Element]:
+    return (element for element in root.iter() if element.tag in ("node", "edge"))
+
+
+def _add(graph: PropertyGraph, element: Element, properties: dict[Any, Any], name: str) -> None:
+    where = f"{name}, line {element.get(LINE)}"
+    if element.tag == "node":
+        graph.nodes.append(Node(element.get("id", ""), properties, where))
+    else:
+        head, tail = element.get("source", ""), element.get("target", "")
+        graph.edges.append(Edge(head, tail, properties, where))
+
+
+def _text(data: Element) -> str:
+    """yEd keeps the label inside the drawing."""
+    labels = (each.text for each in data.iter() if each.tag in ("NodeLabel", "EdgeLabel"))
+    return (next(labels, data.text) or "").strip()

@@ -1,0 +1,116 @@
+"""One call of `load_graph`: its options, what it has collected, and what it has to report."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.builder import DEFAULT_COST, build_columns
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.draft import Draft
+from kg_retriever.graph.knowledge_graph import KnowledgeGraph
+from kg_retriever.graph.report import ReadReport
+from kg_retriever.readers.options import ReadOptions, option
+
+DEFAULT_RELATION = "related_to"
+_EXAMPLES = 3
+
+logger = logging.getLogger("kg_retriever.readers")
+
+
+@dataclass
+class Reading:
+    options: ReadOptions
+    draft: Draft = field(default_factory=Draft)
+    report: ReadReport = field(default_factory=ReadReport)
+    wants_nodes: bool = False  # the input is the `nodes` argument
+    _bad_rows: list[str] = field(default_factory=list)
+
+    def for_nodes(self) -> Reading:
+        """The same reading, without the options that describe the table of triples."""
+        kept = ReadOptions(encoding=self.options.encoding, skip_bad_rows=self.options.skip_bad_rows)
+        return replace(self, options=kept, wants_nodes=True)
+
+    def note(self, topic: str, text: str) -> None:
+        notes = self.report.details.setdefault(topic, [])
+        if text not in notes:
+            notes.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.report.warnings:
+            self.report.warnings.append(text)
+
+    def bad_row(self, where: object, problem: str) -> None:
+        """Stop, or count the row as skipped. `where` becomes text only if it is shown."""
+        if not self.options.skip_bad_rows:
+            raise KGRetrieverError(
+                f"{where}: {problem}. Mend it, or pass {option('skip_bad_rows', True)}."
+            )
+        self.report.skipped_rows += 1
+        if len(self._bad_rows) < _EXAMPLES:
+            self._bad_rows.append(f"{where}: {problem}")
+
+    def graph(self) -> KnowledgeGraph:
+        columns = build_columns(self.draft)
+        if self._bad_rows:
+            skipped, examples = self.report.skipped_rows, "; ".join(self._bad_rows)
+            if not len(columns.heads):
+                raise KGRetrieverError(f"Every row is bad, so there is no graph. {examples}.")
+            self.warn(f"Skipped {counted(skipped, 'bad row')}. {examples}.")
+        if merged := sum(len(block.heads) for block in self.draft.triples) - len(columns.heads):
+            self.note("merged", counted(merged, "duplicate triple"))
+        self._check_costs(columns)
+        self._check_labels(columns)
+        for warning in self.report.warnings:
+            logger.warning(warning)
+        return KnowledgeGraph(columns, report=self.report)
+
+    def _check_costs(self, columns: Columns) -> None:
+        missing = sum(
+            len(block.heads) if block.costs is None else int(np.isnan(block.costs).sum())
+            for block in self.draft.triples
+            if not block.literal
+        )
+        if missing and len(columns.costs):
+            self.warn(f"The cost is taken as {DEFAULT_COST:g} for {counted(missing, 'edge')}.")
+
+    def _check_labels(self, columns: Columns) -> None:
+        if not len(columns.labels) or "node columns" not in self.report.details:
+            return
+        labelled = np.diff(columns.labels.offsets) > 0
+        is_edge = columns.tails < columns.n_entities
+        ends = (columns.heads[is_edge], columns.tails[is_edge])
+        if is_edge.any() and not any(labelled[end].any() for end in ends):
+            self.warn(
+                "No id of the nodes table is in a triple, so its labels name nothing. The triples "
+                f"have ids such as {shown(columns.ids[ends[0][0]])}, and the nodes table "
+                f"{shown(columns.ids[int(labelled.argmax())])}."
+            )
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def shown(text: str, length: int = 60) -> str:
+    """A user's text in a message: quoted, escaped and short."""
+    return repr(text if len(text) <= length else text[:length] + "...")
+
+
+@contextmanager
+def blamed_on(name: str, kind: str) -> Iterator[None]:
+    """Around another library's parser, whose errors on damaged input have no common type."""
+    try:
+        yield
+    except (KGRetrieverError, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # a panic in a Rust parser is not an Exception
+        cause = " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
+        raise KGRetrieverError(
+            f"{name} cannot be read as {kind}: {cause}. Check that it is whole, or export it again."
+        ) from error

@@ -1,0 +1,141 @@
+"""Whether a table has a header, and on which row its data start."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.readers import names
+from kg_retriever.readers.limits import MAX_COLUMNS
+from kg_retriever.readers.options import NO_COLUMN, option
+from kg_retriever.readers.reading import Reading, shown
+from kg_retriever.readers.values import key_of
+
+Rows = Sequence[Sequence[str]]
+
+_DATABASE_COLUMN = re.compile(r"[^:]*:(START_|END_)?ID(\(.*\))?(\{.*\})?|~id|~from", re.IGNORECASE)
+_MOST_TITLE_ROWS = 30
+
+
+class Start(NamedTuple):
+    header: list[str] | None
+    first_row: int  # of the data
+    width: int
+
+
+def is_comment(row: Sequence[str]) -> bool:
+    """A hashtag is a name, so a comment has a space after its mark, or is one cell."""
+    first = row[0] if row else ""
+    if first.startswith(("# ", "// ", "% ")):
+        return True
+    return first.startswith("#") and filled(row) == 1
+
+
+def filled(row: Sequence[str]) -> int:
+    return sum(map(bool, row))
+
+
+def is_database_export(header: Sequence[str]) -> bool:
+    """A header from Neo4j or Gremlin."""
+    is_apoc = {"_id", "_labels"} <= set(header) or {"_start", "_end", "_type"} <= set(header)
+    return is_apoc or any(_DATABASE_COLUMN.fullmatch(name) for name in header)
+
+
+def find_ends(header: Sequence[str]) -> tuple[int, int] | None:
+    """The columns of heads and tails."""
+    keys = {key_of(name): at for at, name in reversed(list(enumerate(header)))}
+    mixed = product(*zip(*names.USUAL_ENDS, strict=True))
+    for (head, tail), suffix in product((*names.ENDS, *mixed), names.END_SUFFIXES):
+        if head + suffix in keys and tail + suffix in keys:
+            return keys[head + suffix], keys[tail + suffix]
+    return None
+
+
+def names_nodes(header: Sequence[str]) -> bool:
+    keys = set(map(key_of, header))
+    return "id" in keys or len(keys & {*names.NODE_IDS, *names.NODE_LABELS, *names.ALIASES}) > 1
+
+
+def find_header(rows: Rows, reading: Reading) -> int | None:
+    """The row that is sure to be the header, below any comments and titles."""
+    width = usual_width(rows)
+    titles = wide_titles = 0
+    for at, row in enumerate(rows):
+        is_last_comment = at + 1 == len(rows) or not is_comment(rows[at + 1])
+        if is_comment(row) and not (is_last_comment and filled(row) >= width):
+            continue
+        if filled(row) and _is_header(row, rows[at + 1 :], reading, sure=wide_titles > 0):
+            return at
+        if not is_comment(row):
+            titles += filled(row) > 0
+            wide_titles += filled(row) >= width
+        if titles > _MOST_TITLE_ROWS or wide_titles > 2:
+            break
+    return None
+
+
+def find_start(rows: Rows, name: str, reading: Reading) -> Start:
+    """`rows` are the table's first, trimmed."""
+    told = reading.options.header
+    width = usual_width(rows)
+    at = None if told is False else find_header(rows, reading)
+    is_header = at is not None or bool(told)
+    if at is None:
+        least = min(2, width)
+        data = (at for at, row in enumerate(rows) if filled(row) >= least and not is_comment(row))
+        at = next(data, len(rows))
+    if at == len(rows) or width == 0:
+        raise KGRetrieverError(f"{name} has no rows. Check that it is the right file, and whole.")
+    for row in rows[:at]:
+        if filled(row) and not is_comment(row):
+            title = shown(" ".join(filter(None, row)))
+            if is_header and filled(row) < width:
+                reading.note("above the table", title)
+            else:
+                reading.warn(f"{name}: {title} was taken for a title, and is not in the graph.")
+    header = list(rows[at]) if is_header else None
+    if header and is_comment(header):
+        header[0] = header[0].lstrip("#/% ")
+    width = len(header) if header else width
+    if width > MAX_COLUMNS:
+        raise KGRetrieverError(
+            f"{name} has more than the limit of {MAX_COLUMNS:,} columns. "
+            f"Check its line ends, or pass {option('delimiter')}."
+        )
+    return Start(header, at + is_header, width)
+
+
+def usual_width(rows: Rows) -> int:
+    """The commonest number of cells up to the last filled one; of equals, the greatest."""
+    widths = Counter(used_width(row) for row in rows if filled(row) and not is_comment(row))
+    return max(widths, key=lambda width: (widths[width], width), default=0)
+
+
+def used_width(row: Sequence[str]) -> int:
+    return next((at + 1 for at in reversed(range(len(row))) if row[at]), 0)
+
+
+def _is_header(row: Sequence[str], below: Rows, reading: Reading, sure: bool) -> bool:
+    """With `sure`, only the usual names count, since rows that look like data lie above."""
+    options, keys = reading.options, [key_of(cell) for cell in row]
+    if reading.wants_nodes:
+        known = {*names.NODE_IDS, *names.NODE_LABELS, *names.ALIASES, *names.DESCRIPTIONS}
+        return is_database_export(row) or names_nodes(row) or sum(k in known for k in keys) > 1 or (
+            not sure and any(key in ("name", "label") for key in keys)
+        )  # fmt: skip
+    named = (options.head_column, options.relation_column, options.tail_column, options.cost_column)
+    wanted = {key_of(name) for name in named if name and not name.isdigit() and name != NO_COLUMN}
+    if wanted and wanted <= set(keys):
+        return True
+    if is_database_export(row) and not sure:
+        return True
+    has_relation = any(key in names.SURE_RELATIONS for key in keys)
+    # "start, next, end" is data if other rows have "next" in the same column.
+    repeats = len(row) > 2 and any(other[1:2] == row[1:2] and other != row for other in below)
+    if find_ends(row) is not None:
+        return has_relation or not (repeats or sure)
+    return not (repeats or sure) and (names_nodes(row) or (has_relation and len(row) > 2))
