@@ -19,13 +19,14 @@ import pyarrow.csv
 TRIPLES_AN_ENTITY = 5
 DEGREE_EXPONENT = 2.3
 
-_ONSETS = ["b", "c", "d", "f", "g", "h", "j", "k", "l", "m", "n", "p", "r", "s", "t", "v", "w", "z", "br", "ch", "cl", "dr", "fr", "gr", "kr", "pr", "sh", "st", "th", "tr"]
-_VOWELS = ["a", "e", "i", "o", "u", "a", "e", "i", "o", "ai", "ea", "ie", "ou", "y"]
+# ruff: noqa: SIM905
+_ONSETS = "b c d f g h j k l m n p r s t v w z br ch cl dr fr gr kr pr sh st th tr".split()
+_VOWELS = "a e i o u a e i o ai ea ie ou y".split()
 _CODAS = ["", "", "", "", "n", "r", "l", "s", "m", "t", "ck", "nd", "ng", "rt"]
-_PLACES = ["River", "Valley", "County", "Island", "Bay", "Heights", "Park", "Station", "Bridge", "Lake"]
-_BODIES = ["University", "Institute", "Records", "Group", "Press", "Museum", "Club", "Bank", "Society", "Airlines"]
-_VERBS = ["founded", "located", "born", "published", "owned", "named", "trained", "built", "signed", "based"]
-_LINKS = ["by", "in", "at", "for", "with", "after", "near", "under", "from", "through"]
+_PLACES = "River Valley County Island Bay Heights Park Station Bridge Lake".split()
+_BODIES = "University Institute Records Group Press Museum Club Bank Society Airlines".split()
+_VERBS = "founded located born published owned named trained built signed based".split()
+_LINKS = "by in at for with after near under from through".split()
 _QUESTIONS = {
     2: "How is {} related to {}?",
     3: "What connects {}, {} and {}?",
@@ -173,7 +174,7 @@ def main():
     tables = taxa(given.entities) if is_taxa else power_law(given.entities or 2_000_000)
     given.folder.mkdir(parents=True, exist_ok=True)
     quoting = "needed" if is_taxa else "none"  # a few of the real names hold quotation marks
-    options = pyarrow.csv.WriteOptions(delimiter="\t", quoting_style=quoting)
+    options = pyarrow.csv.WriteOptions(delimiter="\t", quoting_style=quoting, quoting_header="none")
     for name, table in zip(("triples", "nodes"), tables, strict=True):
         pyarrow.csv.write_csv(table, given.folder / f"{name}.tsv", options)
 
