@@ -14,15 +14,26 @@ LANES = 64
 
 def fill_hops(adjacency: Adjacency, groups: Sequence[np.ndarray], out: np.ndarray) -> bool:
     """Write each group's row into `out`. False if a distance is too long for its type."""
-    far = int(unreachable(out.dtype))
-    out.fill(far)
+    return _fill(adjacency, *flatten(groups), out)
+
+
+def all_hops(adjacency: Adjacency) -> np.ndarray:
+    """The table of a small graph in bytes, with 255 for that far or farther."""
     n = adjacency.n_vertices
-    for first in range(0, len(groups), LANES):
-        block = slice(first, first + LANES)
+    table = np.empty((n, n), np.uint8)
+    _fill(adjacency, np.arange(n + 1, dtype=np.int64), np.arange(n, dtype=np.int32), table)
+    return table
+
+
+def _fill(adjacency: Adjacency, bounds: np.ndarray, members: np.ndarray, out: np.ndarray) -> bool:
+    n, far = adjacency.n_vertices, int(unreachable(out.dtype))
+    out.fill(far)
+    fits = True
+    for first in range(0, len(out), LANES):
         masks, lists = np.zeros((3, n), np.uint64), np.empty((2, n), np.int32)
-        if not _search(*adjacency[:2], *flatten(groups[block]), masks, lists, far, out[block]):
-            return False
-    return True
+        block, rows = bounds[first : first + LANES + 1], out[first : first + LANES]
+        fits &= _search(*adjacency[:2], block, members, masks, lists, far, rows)
+    return fits
 
 
 @kernel

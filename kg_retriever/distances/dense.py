@@ -10,6 +10,7 @@ import numpy as np
 from kg_retriever.distances.breadth_first import LANES, fill_hops
 from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.distances.machine import require_memory, usable_cores
+from kg_retriever.distances.progress import tracked
 from kg_retriever.distances.protocol import flatten, unreachable
 from kg_retriever.distances.survey import survey
 from kg_retriever.graph.adjacency import Adjacency
@@ -41,14 +42,7 @@ class DenseDistances:
 
         starts = range(0, n, LANES)
         with ThreadPoolExecutor(usable_cores()) as pool:
-            blocks = pool.map(fill, starts)
-            if progress:
-                from rich.console import Console
-                from rich.progress import track
-
-                list(track(blocks, "Distance table", len(starts), console=Console(stderr=True)))
-            else:
-                list(blocks)
+            list(tracked(pool.map(fill, starts), "Distance table", len(starts), progress))
         return cls(table)
 
     @classmethod

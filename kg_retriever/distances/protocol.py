@@ -27,7 +27,7 @@ class Distances(Protocol):
 
 def unreachable(dtype: np.dtype) -> float:
     """The value that stands for "no path" in rows of this type."""
-    return np.inf if dtype.kind == "f" else np.iinfo(dtype).max
+    return np.inf if dtype.kind == "f" else (1 << 8 * dtype.itemsize) - 1
 
 
 def as_floats(rows: np.ndarray) -> np.ndarray:

@@ -14,15 +14,21 @@ from kg_retriever.solvers.protocol import Solution
 _Links = dict[int, dict[int, float]]
 
 
-def edge_costs(adjacency: Adjacency, edges: Iterable[Sequence[int]]) -> list[float]:
-    """The cost of each pair of vertices; infinity where the graph has no such edge."""
-    offsets, neighbours, costs = (array.data for array in adjacency[:3])
-    found = []
+def edge_slots(adjacency: Adjacency, edges: Iterable[Sequence[int]]) -> list[int]:
+    """Where each pair's second vertex stands in the row of its first, or -1 if it is not there."""
+    offsets, neighbours = adjacency.offsets.data, adjacency.neighbours.data
+    slots = []
     for first, second in edges:
         stop = offsets[first + 1]
         slot = bisect_left(neighbours, second, offsets[first], stop)
-        found.append(costs[slot] if slot < stop and neighbours[slot] == second else inf)
-    return found
+        slots.append(slot if slot < stop and neighbours[slot] == second else -1)
+    return slots
+
+
+def edge_costs(adjacency: Adjacency, edges: Iterable[Sequence[int]]) -> list[float]:
+    """The cost of each pair of vertices; infinity where the graph has no such edge."""
+    costs = adjacency.costs.data
+    return [costs[slot] if slot >= 0 else inf for slot in edge_slots(adjacency, edges)]
 
 
 def tree_cost(adjacency: Adjacency, solution: Solution) -> float:

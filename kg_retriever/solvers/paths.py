@@ -1,11 +1,16 @@
 """Shortest paths, read from a row of distances and the adjacency."""
 
+from bisect import bisect_left
+from collections.abc import Iterable
+from itertools import pairwise
+
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.jit import kernel
+from kg_retriever.solvers.protocol import Problem
 
 ROUNDING = 1e-12  # relative: back ends add the same costs in different orders
 
@@ -21,15 +26,24 @@ def path_to_group(
     """
     offsets, neighbours, costs, _ = adjacency
     path = [int(start)]
-    while row.item(path[-1]) > 0 or not _has(group, path[-1]):
-        lower = _step_down(offsets, neighbours, costs, row, path[-1])
-        path += [lower] if lower >= 0 else _cross_level(adjacency, row, group, path[-1])
-    return path
+    while True:
+        if (lower := step_down(offsets, neighbours, costs, row, path[-1])) >= 0:
+            path.append(lower)
+        elif _has(group, path[-1]):
+            return path
+        else:
+            path += _cross_level(adjacency, row, group, path[-1])
 
 
 def path_between(adjacency: Adjacency, row: np.ndarray, source: int, start: int) -> list[int]:
     """As `path_to_group`, for the row of the one vertex `source`."""
     return path_to_group(adjacency, row, alone(source), start)
+
+
+def legs(problem: Problem, rows: np.ndarray, start: int, chosen: Iterable[int]) -> list[Edge]:
+    """The edges of a shortest path from `start` to each chosen group."""
+    paths = (path_to_group(problem.adjacency, rows[i], problem.groups[i], start) for i in chosen)
+    return [edge for path in paths for edge in pairwise(path)]
 
 
 def alone(vertex: int) -> np.ndarray:
@@ -38,7 +52,7 @@ def alone(vertex: int) -> np.ndarray:
 
 
 def _has(group: np.ndarray, vertex: int) -> bool:
-    place = group.searchsorted(vertex)
+    place = bisect_left(group.data, vertex)
     return place < len(group) and group.item(place) == vertex
 
 
@@ -64,11 +78,14 @@ def _cross_level(adjacency: Adjacency, row: np.ndarray, group: np.ndarray, start
 
 
 @kernel
-def _step_down(
+def step_down(
     offsets: np.ndarray, neighbours: np.ndarray, costs: np.ndarray, row: np.ndarray, vertex: int
 ) -> int:
+    """The lowest neighbour that is nearer on a shortest path, or -1."""
     level = row[vertex]
-    for slot in range(offsets[vertex], offsets[vertex + 1]):
+    if level == 0:
+        return -1
+    for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
         below = row[np.uint32(neighbours[slot])]
         if below < level and below + costs[slot] <= level * (1 + ROUNDING):
             return neighbours[slot]

@@ -1,0 +1,88 @@
+"""Cost and speed of gctkg, gctkg+, auto and exact: whole calls of `connect`, no cached rows."""
+
+from statistics import mean, median
+
+from scipy.sparse.csgraph import dijkstra
+
+from benchmarks import common
+from benchmarks.common import print_table, timed
+from kg_retriever import KGIndex
+from kg_retriever.distances.search import SearchDistances
+
+SOLVERS = ("gctkg", "gctkg+", "auto", "exact")
+EXACT_GROUPS = 10
+HEADER = ("cost ÷ best", "worst", "bound ÷ cost", "proven", "median ms", "mean ms")
+
+
+def measure(cases, solver):
+    """The cells under HEADER and the median seconds, for cases of (index, groups, best cost)."""
+    cases[0][0].connect(cases[0][1], solver)  # loads the kernels
+    trees, times = zip(*(timed(i.connect, groups, solver) for i, groups, _ in cases), strict=True)
+    ratios = [tree.cost / best for tree, (_, _, best) in zip(trees, cases, strict=True)]
+    cells = (
+        f"{mean(ratios):.4f}",
+        f"{max(ratios):.3f}",
+        f"{mean(tree.lower_bound / tree.cost for tree in trees):.2f}",
+        f"{sum(tree.optimal for tree in trees)}/{len(trees)}",
+        f"{1000 * median(times):.2f}",
+        f"{1000 * mean(times):.2f}",
+    )
+    return cells, median(times)
+
+
+def fb15k237(data, weights, sizes):
+    graph = common.named_graph(data, "fb15k237", with_nodes=False)
+    search = KGIndex.build(graph, weights, "search")
+    search.distances = SearchDistances(search.adjacency, cache_bytes=0)
+    dense, seconds = timed(KGIndex.build, graph, weights, "dense")
+    matrix, n = common.scipy_matrix(dense), dense.adjacency.n_vertices
+    sample = range(0, n, n // 100)
+    all_pairs = timed(dijkstra, matrix, indices=sample)[1] * n / len(sample)
+    print(
+        f"{weights} costs: the dense index takes {seconds:.2f} s, {all_pairs / seconds:.0f}x faster "
+        f"than SciPy's all pairs, at {dense.distances.arrays()['table'].itemsize} B a pair.\n"
+    )
+    rows = []
+    for n_groups in sizes:
+        queries = common.steiner_queries(data, weights, n_groups)
+        yardstick = common.scipy_rows_seconds(dense, queries)
+        runs = [(dense, solver) for solver in SOLVERS[: 4 if n_groups <= EXACT_GROUPS else 3]]
+        runs += [(search, "gctkg"), (search, "auto")] * (n_groups == EXACT_GROUPS)
+        for index, solver in runs:
+            cases = [(index, query["groups"], common.reference_cost(query)) for query in queries]
+            cells, seconds = measure(cases, solver)
+            rows.append(
+                (n_groups, solver, index.distances.name, *cells, f"{yardstick / seconds:.1f}x")
+            )
+    print_table(("groups", "solver", "distances", *HEADER, "faster than SciPy rows"), rows)
+
+
+def published(data, name, exact_groups):
+    cases = [
+        (KGIndex.build(graph, "given", "search"), groups, optimum)
+        for _, graph, groups, optimum in common.steiner_instances(data, name)
+    ]
+    few = [case for case in cases if len(case[1]) <= exact_groups]
+    rows = [
+        (name, "auto", *measure(cases, "auto")[0]),
+        (f"{name}, up to {exact_groups} groups", "exact", *measure(few, "exact")[0]),
+    ]
+    print_table(("instances", "solver", *HEADER), rows)
+
+
+def main():
+    sets = ("unit", "degree", "pace2018", "wrp")
+    parser = common.argument_parser(__doc__)
+    parser.add_argument("--sets", nargs="+", choices=sets, default=sets)
+    parser.add_argument("--groups", nargs="+", type=int, default=(4, 7, 10, 20, 40))
+    parser.add_argument("--exact-groups", type=int, default=16, help="the most, on PACE and WRP")
+    arguments = parser.parse_args()
+    for name in arguments.sets:
+        if name in ("unit", "degree"):
+            fb15k237(arguments.data, name, arguments.groups)
+        else:
+            published(arguments.data, name, arguments.exact_groups)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,174 @@
+"""Search that stops early: grow a ball around each group only until the best centre is proven.
+
+A vertex is expanded when its ball reaches the middle of its cheapest edge, which puts off hubs
+whose edges are dear. The middle of any unexplored edge then lies outside every ball. Once a tree
+through such a point would cost more than the best star seen, all better trees have been explored.
+With many groups that comes late, and it may be enough that no other vertex can be a better centre.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.distances.heap import drop_top, sift_up
+from kg_retriever.distances.protocol import flatten
+from kg_retriever.distances.survey import survey
+from kg_retriever.distances.tours import cost_through, fit_radii
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.jit import kernel
+
+_SAFETY = 1 + 1e-9  # so that rounding cannot lose a tie
+_GAVE_UP, _CENTRE_PROVEN, _TREES_PROVEN = range(3)
+
+
+class Corridor(NamedTuple):
+    vertices: np.ndarray  # ascending: every best centre, its shortest paths to the groups, and more
+    complete: bool  # it holds every optimal tree as well
+    work: int  # the arcs that were read
+
+
+def find_corridor(
+    adjacency: Adjacency, groups: Sequence[np.ndarray], most_work: int, centre_suffices: bool
+) -> Corridor | None:
+    """For two or more groups that share a component. None if it takes more than `most_work`."""
+    n, g = adjacency.n_vertices, len(groups)
+    # Only the pages in use are touched, so these cost by what is explored and not by the graph.
+    places, seen, expanded = np.zeros(n, np.int32), np.empty(n, np.int32), np.empty(n, np.bool_)
+    labels, keys, items = np.empty((n, g)), np.empty((g, 2 * n)), np.empty((g, 2 * n), np.int64)
+    reach, gaps, tallies = np.zeros(g), np.full((g, g), np.inf), np.zeros((2, g), np.int64)
+    cheapest = survey(adjacency).cheapest
+    state, count = _grow(
+        *adjacency[:3],
+        cheapest,
+        *flatten(groups),
+        (places, seen, expanded, labels),
+        (keys, items, tallies[0], tallies[1]),
+        (reach, gaps, np.empty((g, g)), np.empty(g), np.empty(g)),
+        most_work,
+        centre_suffices,
+    )
+    if state == _GAVE_UP:
+        return None
+    return Corridor(np.sort(seen[:count]), state == _TREES_PROVEN, int(tallies[1].sum()))
+
+
+@kernel
+def _grow(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    costs: np.ndarray,
+    cheapest: np.ndarray,
+    bounds: np.ndarray,
+    members: np.ndarray,
+    explored: tuple[np.ndarray, ...],
+    balls: tuple[np.ndarray, ...],
+    measures: tuple[np.ndarray, ...],
+    most_work: int,
+    centre_suffices: bool,
+) -> tuple[int, int]:
+    """Returns how it ended, and how many vertices of the corridor it left at the head of `seen`."""
+    places, seen, expanded, labels = explored  # `places` counts from 1, so that 0 is "unseen"
+    all_keys, all_items, sizes, works = balls
+    reach, meetings, gaps, radii, floors = measures
+    g = len(reach)
+    count, work, next_look, started, star, state = 0, 0, 0, 0, np.inf, _GAVE_UP
+    while True:
+        ball, start, stop, distance = started, 0, 0, 0.0
+        if started < g:
+            start, stop = bounds[ball], bounds[ball + 1]
+        else:
+            least = np.inf
+            for rival in range(g):  # the ball that will have done the least work goes next
+                if sizes[rival]:
+                    vertex = seen[all_items[rival, 0]]
+                    first, last = offsets[vertex], offsets[vertex + 1]
+                    if works[rival] + last - first < least:
+                        ball, start, stop, least = rival, first, last, works[rival] + last - first
+            if ball == g or work + stop - start > next_look:
+                next_look = work + work // 16 + 16 * g
+                for a in range(g):
+                    for b in range(g):
+                        gaps[a, b] = min(meetings[a, b], meetings[b, a], reach[a] + reach[b])
+                fit_radii(gaps, radii)
+                if cost_through(reach, radii) > star * _SAFETY:
+                    state = _TREES_PROVEN
+                elif centre_suffices and _centre_is_proven(
+                    cheapest, seen, labels, count, reach, star
+                ):
+                    state = _CENTRE_PROVEN
+                if state != _GAVE_UP:
+                    break
+            work += stop - start
+            if ball == g or work > most_work or sizes[ball] + stop - start >= all_keys.shape[1]:
+                return _GAVE_UP, 0
+            works[ball] += stop - start
+
+        keys, items, size = all_keys[ball], all_items[ball], sizes[ball]
+        if started == g:
+            distance, expanded[items[0]] = labels[items[0], ball], True
+            size -= 1
+            drop_top(keys, items, size)
+        for slot in range(start, stop):
+            other = neighbours[slot] if started == g else members[slot]
+            through = distance + costs[slot] if started == g else 0.0
+            place = np.int64(places[other] - 1)
+            if place < 0:
+                place, count = count, count + 1
+                places[other], seen[place], expanded[place] = count, other, False
+                for group in range(g):
+                    labels[place, group] = np.inf
+            if through < labels[place, ball]:
+                labels[place, ball], total = through, 0.0
+                for group in range(g):
+                    total += labels[place, group]
+                    meetings[ball, group] = min(
+                        meetings[ball, group], through + labels[place, group]
+                    )
+                star = min(star, total)
+                sift_up(keys, items, size, through + cheapest[other] / 2, place)
+                size += 1
+        while size and keys[0] > labels[items[0], ball] + cheapest[seen[items[0]]] / 2:
+            size -= 1
+            drop_top(keys, items, size)
+        sizes[ball], reach[ball] = size, keys[0] if size else np.inf
+        started = min(started + 1, g)
+
+    kept = 0
+    for place in range(count):
+        n_balls = 0
+        for group in range(g):
+            n_balls += labels[place, group] < np.inf
+        if expanded[place] or n_balls > 1:
+            for group in range(g):
+                floors[group] = min(labels[place, group], reach[group] + cheapest[seen[place]] / 2)
+            if cost_through(floors, radii) <= star * _SAFETY:
+                seen[kept] = seen[place]
+                kept += 1
+    return state, kept
+
+
+@kernel
+def _centre_is_proven(
+    cheapest: np.ndarray,
+    seen: np.ndarray,
+    labels: np.ndarray,
+    count: int,
+    reach: np.ndarray,
+    star: float,
+) -> bool:
+    """Whether every vertex either has all its distances known, or is too far to be the centre."""
+    outside = 0.0
+    for radius in reach:
+        outside += radius
+    if outside <= star * _SAFETY:
+        return False
+    for place in range(count):
+        total, known = 0.0, True
+        for group in range(len(reach)):
+            unknown_from = reach[group] + cheapest[seen[place]] / 2
+            total += min(labels[place, group], unknown_from)
+            known &= labels[place, group] * _SAFETY < unknown_from
+        if total <= star * _SAFETY and not known:
+            return False
+    return True

@@ -1,0 +1,103 @@
+"""GCTKG+: split the star where groups lie the same way, and give each part a centre of its own.
+
+Algorithm 5 of Xie, Shi, Zhang and Yi, "GCTKG: Group Center for Keyword Search over Knowledge
+Graphs". A part keeps its whole groups, where the paper keeps only the member of each that is
+nearest the first centre: that needs no further rows for the members, and is never a dearer star.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from itertools import pairwise
+
+import numpy as np
+
+from kg_retriever.errors import require_count
+from kg_retriever.jit import kernel
+from kg_retriever.solvers.paths import ROUNDING, Edge, alone, path_between
+from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
+from kg_retriever.solvers.view import View, lowest, sum_rows
+
+ROUNDS = 20
+
+
+@dataclass(frozen=True)
+class GCTKGPlus:
+    """Never dearer than GCTKG. Each of at most `rounds` splits takes a row and O(gn) work."""
+
+    rounds: int = ROUNDS
+
+    def __post_init__(self) -> None:
+        require_count("rounds", self.rounds, least=0)
+
+    def solve(self, problem: Problem) -> Sequence[Solution]:
+        require_one_tree(problem, "gctkg+")
+        view = View(problem, few=3)
+        return [view.finish(min(map(view.clean, plans(view, self.rounds)), key=view.cost))]
+
+
+def plans(view: View, rounds: int = ROUNDS) -> list[list[Edge]]:
+    """The edges of the star and, if it splits, of the split star.
+
+    The star can still be the cheaper, once the edges that its paths share are counted once.
+    """
+    rows, everyone = view.rows, list(range(len(view.groups)))
+    star = [view.legs(view.centre, [group]) for group in everyone]
+    edges: list[Edge] = []
+    waiting = [(0.0, view.centre, everyone)]  # the dearest part first
+    splits = 0
+    while waiting:
+        _, centre, chosen = heappop(waiting)
+        can_split = splits < rounds and len(chosen) > 1 and len(everyone) > 3
+        parts = _split(view, centre, chosen) if can_split else []
+        staying = [] if parts else chosen
+        if parts:
+            splits += 1
+            (parent,) = view.distances.rows([alone(centre)])
+        for part in parts:
+            totals = sum_rows([parent, *(rows[group] for group in part)]) if part[1:] else None
+            child = centre if totals is None else lowest(totals)
+            if totals is None or totals[child] >= totals[centre] * (1 - ROUNDING):
+                staying += part
+            else:
+                edges += pairwise(path_between(view.adjacency, parent, centre, child))
+                heappush(waiting, (parent.item(child) - totals.item(child), child, part))
+        for group in staying:
+            edges += star[group] if centre == view.centre else view.legs(centre, [group])
+    whole_star = [edge for leg in star for edge in leg]
+    return [whole_star, edges] if splits else [whole_star]
+
+
+def _split(view: View, centre: int, chosen: list[int]) -> list[list[int]]:
+    """The groups that are nearer the best neighbour, and the rest; nothing if that saves nothing."""
+    neighbour = _best_neighbour(*view.adjacency[:3], view.rows, np.array(chosen, np.int64), centre)
+    if neighbour < 0:
+        return []
+    nearer = (view.rows[:, neighbour] < view.rows[:, centre] * (1 - ROUNDING)).tolist()
+    return [[group for group in chosen if nearer[group] == side] for side in (True, False)]
+
+
+@kernel
+def _best_neighbour(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    costs: np.ndarray,
+    rows: np.ndarray,
+    chosen: np.ndarray,
+    centre: int,
+) -> int:
+    start, stop = offsets[centre], offsets[centre + 1]
+    savings = np.empty(stop - start, np.float64)
+    for place in range(len(savings)):
+        savings[place] = -costs[start + place]
+    noise = 0.0
+    for group in chosen:
+        row, others, here = rows[group], neighbours[start:stop], float(rows[group, centre])
+        noise += here * ROUNDING
+        for place in range(len(savings)):
+            savings[place] += max(here - row[np.uint32(others[place])], 0.0)
+    best, most = -1, 0.0
+    for place in range(len(savings)):
+        if savings[place] > most + noise:
+            best, most = neighbours[start + place], savings[place]
+    return best

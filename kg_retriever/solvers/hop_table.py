@@ -1,0 +1,87 @@
+"""The subset recurrence in full, a byte a state, for a small graph with unit costs.
+
+Unit costs tie so often that best-first search must visit most states, and whole rows of bytes at a
+time are then far quicker. The last group is the root, so the table has 2^(g-1) rows.
+"""
+
+import numpy as np
+
+from kg_retriever.distances.breadth_first import all_hops
+from kg_retriever.distances.protocol import flatten
+from kg_retriever.jit import kernel
+from kg_retriever.solvers.paths import Edge
+from kg_retriever.solvers.subgraph import Subgraph
+
+MOST_EDGES = 126  # so that the sum of two entries fits a byte
+_FAR = MOST_EDGES + 1
+
+
+def fewest_edges(part: Subgraph) -> list[Edge]:
+    """An optimal tree, given that there is one of at most `MOST_EDGES` edges."""
+    n = len(part.vertices)
+    hops = np.full((n, -(-n // 64) * 64), _FAR, np.uint8)  # padded to whole vector registers
+    np.minimum(all_hops(part.adjacency), _FAR, out=hops[:, :n])
+    table = np.full((1 << len(part.groups) - 1, hops.shape[1]), _FAR, np.uint8)
+    merged = table.copy()
+    bounds, members = flatten(part.groups[:-1])
+    merged[np.repeat(1 << np.arange(len(bounds) - 1), np.diff(bounds)), members] = 0
+    _fill(hops, merged, table)
+
+    root = part.groups[-1].item(table[-1, part.groups[-1]].argmin())
+    edges, stack = np.empty((_FAR, 2), np.int64), np.empty((len(part.groups), 2), np.int64)
+    count = _unfold(*part.adjacency[:2], merged, table, root, stack, edges)
+    return [(first, second) for first, second in part.vertices[edges[:count]].tolist()]
+
+
+@kernel
+def _fill(hops: np.ndarray, merged: np.ndarray, table: np.ndarray) -> None:
+    width, one = np.uint64(table.shape[1]), np.uint64(1)
+    for held in range(one, np.uint64(len(table))):
+        rest = held & (held - one)
+        side = rest
+        while side:
+            for v in range(width):
+                both = np.uint8(table[side, v] + table[held ^ side, v])
+                merged[held, v] = both if both < merged[held, v] else merged[held, v]
+            side = (side - one) & rest
+        least = np.uint8(_FAR)
+        for v in range(width):
+            least = merged[held, v] if merged[held, v] < least else least
+        for level in (least, np.uint8(_FAR)):  # the best forks first: they make most others useless
+            for fork in range(np.uint64(len(hops))):
+                cost = merged[held, fork]
+                if (cost < table[held, fork]) & (cost <= level):
+                    for v in range(width):
+                        grown = np.uint8(cost + hops[fork, v])
+                        table[held, v] = grown if grown < table[held, v] else table[held, v]
+
+
+@kernel
+def _unfold(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    merged: np.ndarray,
+    table: np.ndarray,
+    root: int,
+    stack: np.ndarray,
+    edges: np.ndarray,
+) -> int:
+    stack[0, 0], stack[0, 1] = len(table) - 1, root
+    size, count = 1, 0
+    while size:
+        size -= 1
+        held, vertex = stack[size, 0], stack[size, 1]
+        while merged[held, vertex] != table[held, vertex]:
+            slot = offsets[vertex]
+            while table[held, neighbours[slot]] >= table[held, vertex]:
+                slot += 1
+            edges[count, 0], edges[count, 1] = vertex, neighbours[slot]
+            vertex, count = neighbours[slot], count + 1
+        side = held & (held - 1)
+        while side and table[side, vertex] + table[held ^ side, vertex] != table[held, vertex]:
+            side = (side - 1) & held
+        if side:
+            stack[size, 0], stack[size, 1] = side, vertex
+            stack[size + 1, 0], stack[size + 1, 1] = held ^ side, vertex
+            size += 2
+    return count

@@ -1,0 +1,117 @@
+"""For many groups: grow trees greedily, then rebuild the best one a few branches at a time."""
+
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from random import Random
+from time import monotonic
+
+import numpy as np
+
+from kg_retriever.distances.protocol import as_floats
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.solvers.cleanup import clean_tree, edge_costs, edge_slots, tree_cost
+from kg_retriever.solvers.paths import Edge, alone, path_to_group
+from kg_retriever.solvers.proof import Budget, undercut
+from kg_retriever.solvers.protocol import Solution
+from kg_retriever.solvers.view import View
+
+WINDOW = [8, 0.5]
+
+
+def grow_greedily(view: View, start: int) -> list[Edge]:
+    """From `start`, join the group that is nearest to the tree, until all are joined."""
+    nearest = np.full(len(view.groups), np.inf)
+    anchors = np.zeros(len(view.groups), np.int64)
+    is_open = np.ones(len(view.groups), np.bool_)
+    edges: list[Edge] = []
+    path = [start]
+    for _ in view.groups:
+        distances = view.rows[:, path]
+        least = distances.min(axis=1)
+        nearer = is_open & (least < nearest)
+        nearest[nearer], anchors[nearer] = least[nearer], np.take(path, distances.argmin(1)[nearer])
+        group = nearest.argmin()
+        nearest[group], is_open[group] = np.inf, False
+        path = path_to_group(view.adjacency, view.rows[group], view.groups[group], anchors[group])
+        edges += pairwise(path)
+    return edges
+
+
+class Rebuilder:
+    """Takes out the branches around a group, and joins the pieces again optimally."""
+
+    def __init__(
+        self, adjacency: Adjacency, groups: Sequence[np.ndarray], rows: np.ndarray, whole: bool
+    ) -> None:
+        self._adjacency, self._groups, self._whole = adjacency, groups, whole
+        self._rows = as_floats(rows)
+        self._groups_at: dict[int, list[int]] = {}
+        for place, group in enumerate(groups):
+            for vertex in group.tolist():
+                self._groups_at.setdefault(vertex, []).append(place)
+        self._random = Random(0)
+
+    def improve(self, tree: Solution, turns: int, bound: float, stop_at: float) -> Solution:
+        """Stops sooner if the tree comes down to `bound`."""
+        order = self._random.sample(range(len(self._groups)), len(self._groups))
+        cost = tree_cost(self._adjacency, tree)
+        for turn in range(turns):
+            if cost <= bound or monotonic() >= stop_at:
+                break
+            rebuilt = self._rebuild(tree, order[turn % len(order)], stop_at)
+            if rebuilt is not None:
+                tree, cost = rebuilt, tree_cost(self._adjacency, rebuilt)
+        return tree
+
+    def _rebuild(self, tree: Solution, around: int, stop_at: float) -> Solution | None:
+        row = self._rows[around]
+        branches = sorted(
+            self._branches(tree),
+            key=lambda path: (
+                (row[path[0]] + row[path[-1]]) * (1 + WINDOW[1] * self._random.random())
+            ),
+        )
+        cut = min(WINDOW[0] - 1, len(branches))
+        while len(targets := self._targets(branches[cut:])) > WINDOW[0] and cut > 1:
+            cut -= 1
+        if len(targets) < 2:
+            return None
+        kept = [edge for path in branches[cut:] for edge in pairwise(path)]
+        removed = [edge for path in branches[:cut] for edge in pairwise(path)]
+        costs = self._adjacency.costs.copy()
+        costs[edge_slots(self._adjacency, kept + [edge[::-1] for edge in kept])] = 0.0
+        eased = self._adjacency._replace(costs=frozen(costs), unit=False)
+        cost = sum(edge_costs(self._adjacency, removed))
+        edges = undercut(
+            eased, targets, cost, self._whole, Budget(1, 300_000, 1 << 16, stop_at)
+        ).edges
+        if edges is None:
+            return None
+        edges += kept
+        return clean_tree(self._adjacency, self._groups, edges[0][0], edges)
+
+    def _branches(self, tree: Solution) -> list[list[int]]:
+        """The tree as paths whose inner vertices neither fork nor belong to a group."""
+        degrees = Counter(tree.edges.ravel().tolist())
+        paths: list[list[int]] = []
+        unfinished: dict[int, list[int]] = {}
+        for parent, child in tree.edges.tolist():  # they lead outward from the centre
+            if (path := unfinished.pop(parent, None)) is None:
+                paths.append(path := [parent])
+            path.append(child)
+            if degrees[child] == 2 and child not in self._groups_at:
+                unfinished[child] = path
+        return paths
+
+    def _targets(self, kept: list[list[int]]) -> list[np.ndarray]:
+        """What must be joined: the pieces that `kept` forms, and the groups that they miss.
+
+        Any vertex stands for its piece, since the edges within are free.
+        """
+        ends = {path[-1] for path in kept}
+        tops = sorted({path[0] for path in kept} - ends)
+        served = {group for v in (*ends, *tops) for group in self._groups_at.get(v, ())}
+        missed = (group for place, group in enumerate(self._groups) if place not in served)
+        return [*map(alone, tops), *missed]

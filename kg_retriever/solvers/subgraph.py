@@ -1,0 +1,85 @@
+"""A problem on a few of the graph's vertices, numbered afresh in the same order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.distances.protocol import flatten
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.jit import kernel
+from kg_retriever.solvers.protocol import Solution
+
+
+class Subgraph(NamedTuple):
+    adjacency: Adjacency
+    groups: tuple[np.ndarray, ...]  # the members that it holds, which may be none
+    vertices: np.ndarray  # ascending: the number of each vertex in the graph that it came from
+
+    @classmethod
+    def induced(
+        cls, adjacency: Adjacency, groups: Sequence[np.ndarray], vertices: np.ndarray
+    ) -> Subgraph:
+        """`vertices` are ascending and distinct."""
+        vertices = frozen(vertices, np.int32)
+        bounds, members = flatten(groups)
+        places = np.zeros(adjacency.n_vertices, np.int32)
+        offsets, neighbours, costs = _induce(*adjacency[:3], vertices, bounds, members, places)
+        members.flags.writeable = False
+        return cls(
+            Adjacency(frozen(offsets), frozen(neighbours), frozen(costs), adjacency.unit),
+            tuple(members[start:stop] for start, stop in pairwise(bounds.tolist())),
+            vertices,
+        )
+
+    def lift(self, solution: Solution) -> Solution:
+        """A tree of the subgraph, in the numbers of the graph."""
+        centre, edges = self.vertices.item(solution.centre), self.vertices[solution.edges]
+        return replace(solution, centre=centre, edges=edges)
+
+    def lower(self, solution: Solution) -> Solution:
+        """The inverse of `lift`."""
+        centre = int(self.vertices.searchsorted(solution.centre))
+        return replace(solution, centre=centre, edges=self.vertices.searchsorted(solution.edges))
+
+
+@kernel
+def _induce(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    costs: np.ndarray,
+    vertices: np.ndarray,
+    bounds: np.ndarray,
+    members: np.ndarray,
+    places: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Also renumbers the groups, in place. `places` counts from 1, so that 0 is "outside"."""
+    arcs = 0
+    for place in range(len(vertices)):
+        places[vertices[place]] = place + 1
+        arcs += min(offsets[vertices[place] + 1] - offsets[vertices[place]], len(vertices))
+    new_offsets = np.empty(len(vertices) + 1, np.int64)
+    slots = np.empty(arcs + 1, np.int64)
+    new_offsets[0] = arcs = 0
+    for place in range(len(vertices)):
+        vertex = vertices[place]
+        for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
+            slots[np.uint64(arcs)] = slot
+            arcs += places[np.uint32(neighbours[slot])] != 0
+        new_offsets[place + 1] = arcs
+    new_neighbours, new_costs = np.empty(arcs, np.int32), np.empty(arcs, np.float64)
+    for arc in range(arcs):
+        new_neighbours[arc], new_costs[arc] = places[neighbours[slots[arc]]] - 1, costs[slots[arc]]
+
+    kept = start = 0
+    for group in range(1, len(bounds)):
+        for place in range(start, bounds[group]):
+            members[kept] = places[members[place]] - 1
+            kept += members[kept] >= 0
+        start, bounds[group] = bounds[group], kept
+    return new_offsets, new_neighbours, new_costs

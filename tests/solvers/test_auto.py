@@ -1,0 +1,92 @@
+from statistics import mean
+
+import pytest
+
+from benchmarks.common import named_graph, steiner_instances, steiner_queries
+from kg_retriever import KGIndex, KGRetrieverError
+from kg_retriever.solvers import Auto, Exact, auto
+from tests.solvers.truth import check, instance, optimum
+
+
+@pytest.mark.parametrize("solver", ["auto", "exact"])
+@pytest.mark.parametrize("n_groups", [1, 4, 5, 7])
+def test_small_graphs_are_solved_and_proven(solver, n_groups):
+    for seed in range(36):
+        graph, groups, index = instance(seed, n_groups)
+        tree = index.connect(groups, solver)
+        check(tree, graph, groups, optimum(seed, n_groups))
+        assert tree.optimal, seed
+
+
+def test_a_region_of_a_large_graph_is_nearly_as_good_and_claims_no_more(monkeypatch):
+    monkeypatch.setattr(auto, "_SMALL_ARCS", 0)
+    ratios = []
+    for seed in range(36):
+        graph, groups, index = instance(seed, 7)
+        for solver in (Auto(effort=0.02), Auto()):
+            tree = index.connect(groups, solver)
+            check(tree, graph, groups, optimum(seed, 7))
+            assert tree.cost <= index.connect(groups, "gctkg+").cost + 1e-9
+        ratios.append(tree.cost / optimum(seed, 7))
+    assert mean(ratios) <= 1.005
+
+
+def test_exact_mends_a_poor_first_tree(monkeypatch):
+    monkeypatch.setattr("kg_retriever.solvers.exact.search", lambda v, *_: (v.clean(v.star()), 0))
+    for seed in range(36):
+        graph, groups, index = instance(seed, 7)
+        tree = index.connect(groups, "exact")
+        check(tree, graph, groups, optimum(seed, 7))
+        assert tree.optimal
+
+
+@pytest.mark.parametrize(("n_groups", "small_arcs"), [(15, 0), (15, 10_000), (70, 10_000)])
+def test_many_groups_beat_gctkg_plus_the_same_way_each_time(monkeypatch, n_groups, small_arcs):
+    monkeypatch.setattr(auto, "_SMALL_ARCS", small_arcs)
+    ratios = []
+    for seed in range(4):
+        graph, groups, index = instance(seed, n_groups, 200)
+        tree = index.connect(groups, Auto(effort=0.3))
+        check(tree, graph, groups)
+        assert index.connect(groups, Auto(effort=0.3)) == tree
+        ratios.append(tree.cost / index.connect(groups, "gctkg+").cost)
+    assert max(ratios) <= 1 and mean(ratios) < 0.95
+
+
+@pytest.mark.parametrize("solver", [Auto(effort=0), Auto(deadline=0), Exact(deadline=0)])
+def test_with_no_time_the_tree_is_that_of_gctkg_plus(solver):
+    graph, groups, index = instance(3, 7)
+    tree = index.connect(groups, solver)
+    check(tree, graph, groups, optimum(3, 7))
+    assert (tree.edges, tree.optimal) == (index.connect(groups, "gctkg+").edges, False)
+
+
+def test_past_its_memory_limit_exact_returns_the_best_so_far():
+    graph, groups, index = instance(0, 40, 400)
+    tree = index.connect(groups, Exact(memory_limit=2_000_000))
+    check(tree, graph, groups)
+    assert not tree.optimal and 0.8 * tree.cost < tree.lower_bound < tree.cost
+
+
+@pytest.mark.parametrize("value", [-1, "1", True, float("nan")])
+def test_bad_options_are_named(value):
+    for solver, option in [(Auto, "effort"), (Auto, "deadline"), (Exact, "memory_limit")]:
+        with pytest.raises(KGRetrieverError, match=option):
+            solver(**{option: value})
+
+
+@pytest.mark.parametrize(("name", "most_groups"), [("pace2018", 8), ("wrp", 12)])
+def test_exact_finds_published_optima(data_folder, name, most_groups):
+    for _, graph, groups, least in steiner_instances(data_folder, name, most_groups):
+        tree = KGIndex.build(graph, "given", "search").connect(groups, "exact")
+        assert (tree.cost, tree.optimal) == (least, True)
+
+
+def test_fb15k237(data_folder):
+    graph = named_graph(data_folder, "fb15k237", with_nodes=False)
+    for weights in ("unit", "degree"):
+        index = KGIndex.build(graph, weights, "search")
+        for n_groups, solver in [(4, "auto"), (7, "exact")]:
+            for query in steiner_queries(data_folder, weights, n_groups)[:5]:
+                tree = index.connect(query["groups"], solver)
+                assert tree.optimal and tree.cost == pytest.approx(query["optimum"])
