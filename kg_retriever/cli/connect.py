@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kg_retriever.cli.common import open_index, plain
+from kg_retriever.cli.common import open_index, plain, warn
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count
 
@@ -28,8 +28,13 @@ def _option(flag: str, text: str, placeholder: str | None = None) -> Any:
 
 @with_read_options
 def command(
-    graph: Annotated[str, typer.Argument(help="A graph file or a saved index.")],
-    keywords: Annotated[list[str], typer.Argument(help="Names or ids. Quote those with spaces.")],
+    graph: Annotated[
+        str, typer.Argument(metavar="GRAPH_OR_INDEX", help="A graph, or a saved index.")
+    ],
+    keywords: Annotated[
+        list[str],
+        typer.Argument(metavar="KEYWORD...", help="Names or ids. Quote those with spaces."),
+    ],
     read_options: dict[str, Any],
     top_k: Annotated[int, typer.Option("--top-k", "-k", help="How many trees to seek.")] = 1,
     solver: Annotated[
@@ -100,15 +105,14 @@ def command(
     if as_json:
         matches = [{"keyword": n, "entities": g} for n, g in zip(names, groups, strict=True)]
         fields = [{k: v for k, v in vars(tree).items() if k[0] != "_"} for tree in trees]
-        typer.echo(json.dumps({"keywords": matches, "trees": fields}))
+        print(json.dumps({"keywords": matches, "trees": fields}))
         return
     for name, group in zip(names, groups, strict=True):
         more = f" and {len(group) - 3} more" if len(group) > 3 else ""
-        typer.echo(plain(f"{name}: {', '.join(_labels(index, group[:3]))}{more}"))
+        print(plain(f"{name}: {', '.join(_labels(index, group[:3]))}{more}"))
     for rank, tree in enumerate(trees, 1):
-        typer.echo("\n" + "\n".join(map(plain, _lines(index, rank, tree))))
-    for warning in trees[0].warnings:
-        typer.echo(plain(f"Warning: {warning}"), err=True)
+        print("\n" + "\n".join(map(plain, _lines(index, rank, tree))))
+    warn(trees[0].warnings)
 
 
 def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:
@@ -140,7 +144,7 @@ def _solver(name: str | None, options: dict[str, Any], top_k: int) -> "Solver":
 
     if name is None:
         order = ("auto", "dpbf", "hb", "sketch-ls") if top_k == 1 else ("dpbf", "sketch")
-        name = next((s for s in order if all(takes(s, option) for option in options)), order[0])
+        name = max(order, key=lambda solver: sum(takes(solver, option) for option in options))
     resolve_solver(name)
     for option in options:
         if not takes(name, option):
@@ -174,19 +178,24 @@ def _matched(index: "KGIndex", names: list[str]) -> list[list[str]]:
 
 
 def _labels(index: "KGIndex", ids: list[str]) -> list[str]:
-    return [index.graph.columns.label(vertex) for vertex in index.graph.vertices(ids).tolist()]
+    labels = map(index.graph.columns.label, index.graph.vertices(ids).tolist())
+    return [" ".join(label.split()) for label in labels]
 
 
 def _lines(index: "KGIndex", rank: int, tree: "Tree") -> list[str]:
-    label = dict(zip(tree.nodes, _labels(index, tree.nodes), strict=True))
-    notes = [f"cost {tree.cost:.4g}"]
+    from kg_retriever.context.facts import FactNamer
+    from kg_retriever.context.text import as_triple
+
+    notes = [f"cost {tree.cost:.6g}"]
     if tree.objective is not None:
-        notes.append(f"objective {tree.objective:.4g}")
+        notes.append(f"objective {tree.objective:.6g}")
     if tree.optimal or tree.lower_bound:
-        notes.append("optimal" if tree.optimal else f"none is under {tree.lower_bound:.4g}")
-    lines = [f"{rank}. {label[tree.centre]} ({', '.join(notes)})"]
-    lines += [
-        f"   {label[head]} -[{relation}]-> {label[tail]}" for head, relation, tail in tree.triples
-    ]
+        notes.append("optimal" if tree.optimal else f"none is under {tree.lower_bound:.6g}")
     joined = {tree.centre, *(end for edge in tree.edges for end in edge)}
-    return lines + [f"   {label[node]}" for node in tree.nodes if node not in joined]
+    centre, *lone = _labels(index, [tree.centre, *(n for n in tree.nodes if n not in joined)])
+
+    columns, kept = index.graph.columns, set(tree.triples)
+    numbers = [number for edge in tree._edges for number in index.graph.incidence.between(*edge)]
+    facts = map(FactNamer(columns, list(columns.relation_ids), numbers).fact, numbers)
+    lines = [as_triple(fact, cite=False) for fact in facts if fact.triple in kept]
+    return [f"{rank}. {centre} ({', '.join(notes)})", *(f"   {line}" for line in lines + lone)]

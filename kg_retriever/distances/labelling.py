@@ -56,7 +56,7 @@ def _central_first(adjacency: Adjacency) -> np.ndarray:
     for root in random.permutation(n_vertices)[:samples]:
         _add_descendants(*path_trees(adjacency, np.array([root]), 1), score)
     # The noise scatters near ties: taken in turn, the vertices of a long path get n²/2 entries.
-    return np.argsort(-score * random.uniform(1, 1.2, n_vertices), kind="stable")
+    return np.argsort(-score * random.lognormal(0, 0.15, n_vertices), kind="stable")
 
 
 @kernel
