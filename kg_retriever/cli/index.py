@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kg_retriever.cli.common import open_index, plain
+from kg_retriever.cli.common import open_index, plain, warn
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError
 
@@ -68,6 +68,7 @@ def command(
         from kg_retriever.readers import load_graph
 
         loaded = load_graph(graph, **read_options)
+        warn(loaded.report.warnings)
 
     in_shards = scheduler is not None or distances in shards.TABLES
     index = KGIndex.build(
@@ -79,6 +80,8 @@ def command(
         scheduler=scheduler,
         shard_folder=folder / storage.SHARDS if in_shards else None,
     )
+    if scheduler is not None and index.distances_name not in shards.TABLES:
+        warn([f"The cluster was not used: {index.distances_name} distances have no table."])
     if source is not None:
         index._attachments = source._lasting_attachments()
     if landmarks:

@@ -4,6 +4,7 @@ from typing import Annotated, Any
 
 import typer
 
+from kg_retriever.cli.common import warn
 from kg_retriever.cli.index import report_saved
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError
@@ -43,6 +44,8 @@ def command(
     read_options.pop("nodes", None)
     removed = None if remove is None else load_graph(remove, **read_options)
     new = old.updated(added, removed, distances=distances)
+    for graph in (added, removed, new.graph):
+        warn([] if graph is None else graph.report.warnings)
     in_place = folder.exists() and folder.samefile(storage.as_folder(index))
     new._save(folder, replacing=old._address if in_place else None)
     print(f"The index had {len(old.graph):,} triples.")

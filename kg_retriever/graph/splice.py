@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 
+from kg_retriever.graph.arrow import from_numpy, take, to_numpy
 from kg_retriever.graph.strings import StringLists, Strings
 
 
@@ -60,7 +61,8 @@ class Splice:
         """Where both have a row, the added text wins unless it is empty."""
         if not len(old) and not len(added):
             return old
-        return Strings.from_arrow(self._take(old.to_arrow(), added.to_arrow(), added.offsets))
+        pool = pa.concat_arrays([part.to_arrow() for part in (old, added, Strings.of([""]))])
+        return Strings.from_arrow(take(pool, self._sources(len(old), added.offsets)))
 
     def lists(self, old: StringLists, added: StringLists) -> StringLists:
         """Where both have a row, it gets the old values and then the others."""
@@ -71,15 +73,18 @@ class Splice:
             before = self._old_rows[place] if place >= 0 else -1
             united.append(dict.fromkeys((old.get(before) if before >= 0 else []) + added.get(row)))
         added = StringLists.of(united)
-        taken = self._take(_as_arrow(old), _as_arrow(added), added.offsets)
-        return StringLists(taken.offsets.to_numpy(), Strings.from_arrow(taken.values))
+        pool = pa.concat_arrays([_as_arrow(part) for part in (old, added, StringLists.of([[]]))])
+        taken = take(pool, self._sources(len(old), added.offsets))
+        return StringLists(to_numpy(taken.offsets), Strings.from_arrow(taken.values))
 
-    def _take(self, old: pa.Array, added: pa.Array, added_offsets: np.ndarray) -> pa.Array:
-        rows = self._old_rows.copy() if len(old) else np.full(self.size, -1)
-        filled = np.flatnonzero((self.added[: len(added)] >= 0) & (np.diff(added_offsets) > 0))
-        rows[self.added[filled]] = len(old) + filled
-        return pa.concat_arrays([old, added]).take(pa.array(rows, mask=rows < 0))
+    def _sources(self, n_old: int, added_offsets: np.ndarray) -> np.ndarray:
+        """Each place's row in a pool of the old rows, the added rows and one blank row."""
+        n_added = len(added_offsets) - 1
+        rows = np.where((self._old_rows >= 0) & (n_old > 0), self._old_rows, n_old + n_added)
+        filled = np.flatnonzero((self.added[:n_added] >= 0) & (np.diff(added_offsets) > 0))
+        rows[self.added[filled]] = n_old + filled
+        return rows
 
 
 def _as_arrow(lists: StringLists) -> pa.Array:
-    return pa.LargeListArray.from_arrays(lists.offsets, lists.values.to_arrow())
+    return pa.LargeListArray.from_arrays(from_numpy(lists.offsets), lists.values.to_arrow())

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.builder import DEFAULT_COST
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
@@ -55,10 +56,7 @@ def find_triples(graph: KnowledgeGraph, wanted: Columns) -> tuple[np.ndarray, np
 
 
 def changed(graph: KnowledgeGraph, removed: np.ndarray, added: Columns) -> Change:
-    """Drop the triples numbered `removed`, then merge `added` in.
-
-    If the graph has costs, `added` must have them too; if not, those of `added` are left out.
-    """
+    """Drop the triples numbered `removed`, then merge `added` in."""
     old, located = graph.columns, _Located.of(added, graph.columns)
     is_literal = _literal_tails(old, added, located)
     kept = np.ones(len(old.heads), bool)
@@ -161,12 +159,13 @@ def _ids(old: Columns, added: Columns, entities: Splice, literals: Splice) -> St
 
 
 def _least_costs(old: Columns, added: Columns, triples: Splice) -> np.ndarray:
-    if len(old.costs) < len(old.heads) or len(added.costs) < len(added.heads):
-        return frozen([], np.float64)
-    costs = np.full(triples.size + 1, np.inf)  # the last place takes the triples that go
-    costs[triples.old] = old.costs
-    np.minimum.at(costs, triples.added, added.costs)
-    return frozen(costs[:-1])
+    """As in a fresh build, a triple without a cost among others with one costs the default."""
+    if not len(old.costs) and not len(added.costs):
+        return old.costs
+    costs = np.full(triples.size + 1, np.nan)  # the last place takes the triples that go
+    costs[triples.old] = old.costs if len(old.costs) else np.nan
+    np.fmin.at(costs, triples.added, added.costs if len(added.costs) else np.nan)
+    return frozen(np.nan_to_num(costs[:-1], nan=DEFAULT_COST, copy=False))
 
 
 def _has_record(columns: Columns) -> np.ndarray:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
-from kg_retriever.graph.strings import Strings
+from kg_retriever.graph.rows import columns_from_rows
 from kg_retriever.graph.updates import Change, changed, find_triples
 
 Triples = Iterable[Sequence[Any]] | KnowledgeGraph | None
@@ -19,44 +18,29 @@ _log = logging.getLogger(__name__)
 
 
 def apply_update(graph: KnowledgeGraph, weights: str, add: Triples, remove: Triples) -> Change:
+    """What did not go as asked is logged, and kept in the new graph's `report.warnings`."""
     added, unwanted = _columns_of(add, "add"), _columns_of(remove, "remove")
-    _check_costs(graph.columns, added, weights)
-    removed, absent = find_triples(graph, unwanted)
-    if len(absent):
-        _log.warning(
-            "%d of the triples to remove are not in the graph, such as %r. Triples are matched "
-            "by their ids, in their stored direction.",
-            len(absent),
-            unwanted.triple(absent[0]),
+    if weights == "given" and len(added.costs) < len(added.heads):
+        raise KGRetrieverError(
+            f"This index uses given costs, and the added triple {added.triple(0)!r} has none. "
+            "Add rows of (head, relation, tail, cost)."
         )
-    return changed(graph, removed, added)
+    removed, absent = find_triples(graph, unwanted)
+    change = changed(graph, removed, added)
+    if len(absent):
+        warning = (
+            f"The graph lacks {len(absent):,} of the triples to remove, such as "
+            f"{unwanted.triple(absent[0])!r}. Triples are matched by id, in their stored direction."
+        )
+        change.graph.report.warnings.append(warning)
+        _log.warning("%s", warning)
+    return change
 
 
 def _columns_of(triples: Triples, argument: str) -> Columns:
     if isinstance(triples, KnowledgeGraph):
         return triples.columns
-    if isinstance(triples, str | bytes | Mapping) or not isinstance(triples, Iterable | None):
-        raise KGRetrieverError(
-            f"{argument}= takes rows of (head, relation, tail) or a KnowledgeGraph, not a "
-            f"{type(triples).__name__}. For a file, pass load_graph(path)."
-        )
-    if triples is None or (isinstance(triples, list | tuple | set) and not triples):
-        none = frozen([], "int32")
-        return Columns(0, Strings.of(), Strings.of(), none, none, none)
     try:
-        return KnowledgeGraph.from_triples(triples).columns
+        return columns_from_rows(() if triples is None else triples)
     except KGRetrieverError as error:
-        raise KGRetrieverError(f"In {argument}=: {error}") from error
-
-
-def _check_costs(old: Columns, added: Columns, weights: str) -> None:
-    if len(added.heads) and not len(added.costs):
-        if weights == "given":
-            raise KGRetrieverError(
-                f"This index uses given costs, and the added triple {added.triple(0)!r} has none. "
-                "Add rows of (head, relation, tail, cost)."
-            )
-        if len(old.costs):
-            _log.warning("The added triples have no costs, so the graph's unused ones are dropped.")
-    elif len(added.costs) and len(old.costs) < len(old.heads):
-        _log.warning("The costs of the added triples are left out, since the graph has none.")
+        raise KGRetrieverError(f"In {argument}=: {error}") from None
