@@ -11,6 +11,7 @@ from kg_retriever.solvers import HB
 from kg_retriever.solvers.cohesion import pagerank_weights, spectral_directions
 
 ALPHAS = (0.1, 0.5, 0.9)
+SOLVERS = {"`hb`": True, "`HB(refine=False)`": False}
 N_PIECES = 40
 PIECE_SIZE = 24
 
@@ -34,21 +35,21 @@ def ratios(piece, groups):
     vectors = dict(zip(nodes, spectral_directions(index.adjacency), strict=True))
     for alpha in ALPHAS:
         cost = quadratic_cost(alpha, weights, vectors)
-        found, least = (
-            index.connect(groups, HB(alpha=alpha)).nodes,
-            cheapest_set(piece, groups, cost),
-        )
-        yield 1.0 if set(found) == least else cost(found) / cost(least)
+        least = cheapest_set(piece, groups, cost)
+        for name, refine in SOLVERS.items():
+            found = set(index.connect(groups, HB(alpha=alpha, refine=refine)).nodes)
+            yield (name, alpha), 1.0 if found == least else cost(found) / cost(least)
 
 
 def main():
     data = argument_parser(__doc__).parse_args().data
     rows = []
-    for name in ("fb15k237", "metaqa"):
-        found = [list(ratios(*case)) for case in pieces(named_graph(data, name, with_nodes=False))]
-        by_alpha = zip(*found, strict=True)
-        rows.append([name, *(f"{mean(each):.3f} ({max(each):.2f})" for each in by_alpha)])
-    print_table(["mean (worst)", *(f"α = {alpha}" for alpha in ALPHAS)], rows)
+    for graph in ("fb15k237", "metaqa"):
+        cases = [dict(ratios(*case)) for case in pieces(named_graph(data, graph, with_nodes=False))]
+        for name in SOLVERS:
+            columns = ([case[name, alpha] for case in cases] for alpha in ALPHAS)
+            rows.append([graph, name, *(f"{mean(each):.3f} ({max(each):.2f})" for each in columns)])
+    print_table(["graph", "solver", *(f"α = {alpha}" for alpha in ALPHAS)], rows)
 
 
 if __name__ == "__main__":

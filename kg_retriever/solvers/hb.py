@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,7 @@ from kg_retriever.solvers.cohesion import (
 )
 from kg_retriever.solvers.facts import require_facts
 from kg_retriever.solvers.hb_paths import Path, Scene, cheapest_costs, paths_by_hops
-from kg_retriever.solvers.options import ByEntity, require_number
+from kg_retriever.solvers.options import ByEntity, require_flag, require_number
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 from kg_retriever.solvers.rooted import rooted_tree
 
@@ -43,6 +44,7 @@ class HB:
             PageRank rises.
         vectors: By entity id, for every entity; qw is the angle between two, divided by π. By
             default, a spectral embedding of the graph in 10 dimensions.
+        refine: After the paper's algorithm, try each entity of its tree as the root.
     """
 
     def __init__(
@@ -51,12 +53,14 @@ class HB:
         alpha: float = 0.5,
         vertex_weights: Mapping[str, float] | None = None,
         vectors: Mapping[str, ArrayLike] | None = None,
+        refine: bool = True,
     ) -> None:
         self._alpha = require_number("alpha", alpha, 1)
         self._weights = (
             None if vertex_weights is None else ByEntity("vertex_weights", vertex_weights)
         )
         self._vectors = None if vectors is None else ByEntity("vectors", vectors, vectors=True)
+        self._refine = require_flag("refine", refine)
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "hb")
@@ -74,10 +78,17 @@ class HB:
                 path_sets.append(found)
                 best = min(best, found.hcost)
 
-        trees = (rooted_tree(problem.groups, found.root, found.arcs) for found in path_sets)
-        costed = ((cohesion.cost(np.append(t.edges[:, 1], t.centre)), t) for t in trees)
-        objective, tree = min(costed, key=lambda pair: pair[0])
-        return [replace(tree, objective=objective)]
+        def built(found: _PathSet) -> Solution:
+            tree = rooted_tree(problem.groups, found.root, found.arcs)
+            return replace(tree, objective=cohesion.cost(_vertices(tree)))
+
+        tree, tried = min(map(built, path_sets), key=attrgetter("objective")), set(roots)
+        # Beyond the paper: paths share more from the middle of a tree than from one of its ends.
+        while self._refine and (fresh := sorted(set(_vertices(tree).tolist()) - tried)):
+            tried.update(fresh)
+            rivals = (built(_best_set(scene, v, scene.hops[v], unlimited)) for v in fresh)
+            tree = min((tree, *rivals), key=attrgetter("objective"))
+        return [tree]
 
     def _prepared(self, problem: Problem) -> tuple[Cohesion, Adjacency]:
         facts, adjacency = require_facts(problem.facts, "HB"), problem.adjacency
@@ -106,6 +117,10 @@ class _PathSet(NamedTuple):
     hcost: float
     root: int
     arcs: list[tuple[int, int]]
+
+
+def _vertices(tree: Solution) -> np.ndarray:
+    return np.append(tree.edges[:, 1], tree.centre)
 
 
 def _scene(problem: Problem, cohesion: Cohesion, step_bounds: Adjacency) -> Scene:

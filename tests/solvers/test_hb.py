@@ -52,7 +52,8 @@ def test_the_prunings_keep_the_path_set_of_least_hcost(monkeypatch):
         graph, groups, alpha, weights, vectors = scored_case(seed, 8)
         groups = [sorted(set(group)) for group in groups[:3]]
         made.clear()
-        index_of(graph).connect(groups, HB(alpha=alpha, vertex_weights=weights, vectors=vectors))
+        solver = HB(alpha=alpha, vertex_weights=weights, vectors=vectors, refine=False)
+        index_of(graph).connect(groups, solver)
         roots = min(groups, key=len)
         least = min(least_hcost(graph, groups, root, alpha, weights, vectors) for root in roots)
         assert min(found.hcost for found in made) == pytest.approx(least)
