@@ -13,8 +13,9 @@ if TYPE_CHECKING:
     from kg_retriever.anchors.llm import LLMExtractor
     from kg_retriever.anchors.protocol import Extraction, Extractor
     from kg_retriever.chains import graph_tool, qa_chain
+    from kg_retriever.cluster import search_on_cluster
     from kg_retriever.demo import demo_graph
-    from kg_retriever.graph.knowledge_graph import KnowledgeGraph
+    from kg_retriever.graph.knowledge_graph import Entity, KnowledgeGraph
     from kg_retriever.index import KGIndex
     from kg_retriever.index.tree import Tree
     from kg_retriever.nx_steiner import group_steiner_tree
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `kg-retriever --help` loads neither Numba nor LangChain.
 _HOMES = {
+    "Entity": "graph.knowledge_graph",
     "Extraction": "anchors.protocol",
     "Extractor": "anchors.protocol",
     "KGIndex": "index",
@@ -37,9 +39,11 @@ _HOMES = {
     "group_steiner_tree": "nx_steiner",
     "load_graph": "readers",
     "qa_chain": "chains",
+    "search_on_cluster": "cluster",
 }
 
 __all__ = [
+    "Entity",
     "Extraction",
     "Extractor",
     "KGIndex",
@@ -54,6 +58,7 @@ __all__ = [
     "group_steiner_tree",
     "load_graph",
     "qa_chain",
+    "search_on_cluster",
 ]
 
 

@@ -19,10 +19,9 @@ from kg_retriever.context.paths import MAX_STEPS
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
 from kg_retriever.index import KGIndex
-from kg_retriever.matching.english import root
+from kg_retriever.matching.english import content_words, root
 from kg_retriever.matching.lexicon import Lexicon, lexicon_arrays
 from kg_retriever.matching.matcher import RESPACED, Matcher
-from kg_retriever.matching.relations import content_words
 from kg_retriever.pipeline import Pipeline
 
 Steps = tuple[int, ...]

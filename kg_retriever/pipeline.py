@@ -53,7 +53,7 @@ class Pipeline:
     def __init__(self, index: KGIndex, embeddings: Embeddings | None = None) -> None:
         self.index = index
         columns, saved = index.graph.columns, index._attachments
-        relations = relation_matcher(columns)
+        relations = relation_matcher(index.graph)
         vectors = None
         if embeddings is not None:
             vectors = Vectors(embeddings, columns, relations.names, saved.get("vectors"))

@@ -40,6 +40,7 @@ class Fact:
     tail_label: str
     description: str = ""
     sources: tuple[str, ...] = ()
+    tail_is_literal: bool = False  # a value, such as a date, and not an entity
 
     @property
     def triple(self) -> tuple[str, str, str]:

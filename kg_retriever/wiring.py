@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -45,11 +44,11 @@ def index_from(
 ) -> KGIndex:
     """Open a saved index, or read and index a graph. `other_names` only serve to mend a typo."""
     from kg_retriever.readers import load_graph
+    from kg_retriever.readers.options import OPTION_NAMES
 
-    reading = [name for name in inspect.signature(load_graph).parameters if name != "nodes"][1:]
     for name in options:
-        if name not in (*_BUILD_OPTIONS, *reading):
-            raise unknown_choice("setting", name, [*other_names, *_BUILD_OPTIONS, *reading])
+        if name not in (*_BUILD_OPTIONS, *OPTION_NAMES):
+            raise unknown_choice("setting", name, [*other_names, *_BUILD_OPTIONS, *OPTION_NAMES])
     build = {name: value for name, value in options.items() if name in _BUILD_OPTIONS}
     read = {name: value for name, value in options.items() if name not in _BUILD_OPTIONS}
     if not (isinstance(source, str | os.PathLike) and is_index(source)):

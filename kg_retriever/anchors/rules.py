@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING
 from kg_retriever.anchors.protocol import Extraction
 from kg_retriever.anchors.question import Mention, Question
 from kg_retriever.anchors.spans import Span, candidate_spans, is_rare
-from kg_retriever.matching.english import STOP_WORDS
+from kg_retriever.matching.english import STOP_WORDS, root
 from kg_retriever.matching.folding import is_unspaced
 from kg_retriever.matching.matcher import RESPACED, Matcher, Scores
+from kg_retriever.matching.relations import CUES
 from kg_retriever.matching.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
@@ -26,6 +27,9 @@ _CHARACTER = 0.4
 _CAPITAL = 0.8
 _QUOTED = 20.0
 
+_PRONOUNS = frozenset(("us", "who", "it", "them"))  # after "the", they can only be names
+
+_FIRM_IF_INEXACT = 0.75
 _FIRM = 0.45  # a mention this heavy is a name, whatever else the question holds
 _DOUBTFUL = 0.03
 _MOST_DOUBTFUL = 3
@@ -52,11 +56,11 @@ class RuleExtractor:
 
     def mentions(self, question: Question) -> list[Mention]:
         """The firm mentions in reading order, then a few doubtful ones."""
-        marked = question.capitalised()
+        words, marked = question.words, question.capitalised()
         spans = candidate_spans(question, self._matcher, marked)
         word_weights = [
-            self._word_weight(word) + _CAPITAL * is_marked
-            for word, is_marked in zip(question.words, marked, strict=True)
+            self._word_weight(word, previous) + _CAPITAL * is_marked
+            for word, previous, is_marked in zip(words, ["", *words], marked, strict=False)
         ]
         candidates = [
             self._mention(question, span, scores, word_weights) for span, scores in spans.items()
@@ -84,9 +88,9 @@ class RuleExtractor:
         unmatched = [phrase for phrase in quoted if not phrase.group.vertices]
         return [*firm, *unmatched, *doubtful[:_MOST_DOUBTFUL]]
 
-    def _word_weight(self, word: str) -> float:
+    def _word_weight(self, word: str, previous: str) -> float:
         if word in STOP_WORDS:
-            return _STOP_WORD
+            return _NUMBER if previous == "the" and word in _PRONOUNS else _STOP_WORD
         if word.isdigit():
             return _NUMBER
         if is_unspaced(word) or len(word) == 1:
@@ -116,7 +120,8 @@ class RuleExtractor:
 
     def _firm(self, question: Question, chosen: list[Mention], has_capitals: bool) -> list[Mention]:
         heaviest = max((mention.weight for mention in chosen), default=0.0)
-        asks = any(map(self._vocabulary.is_relation_word, left_over(question, [])))
+        rest = left_over(question, [mention for mention in chosen if mention.weight >= _FIRM])
+        asks = any(self._vocabulary.is_relation_word(w) or root(w) in CUES for w in rest)
 
         def is_firm(mention: Mention) -> bool:
             if mention.span is None:
@@ -124,7 +129,7 @@ class RuleExtractor:
             start, stop = mention.span
             words = question.words[start:stop]
             is_exact = mention.group.scores[0] >= RESPACED
-            if all(word in STOP_WORDS for word in words) and mention.weight < _FIRM:
+            if all(word in STOP_WORDS for word in words) and mention.weight < 0.4:
                 return (
                     asks and is_exact and mention.weight == heaviest and stop == len(question.words)
                 )
@@ -132,7 +137,7 @@ class RuleExtractor:
                 return is_exact or mention.weight > 0.15
             if has_capitals and mention.keyword.islower() and not is_exact:
                 return mention.weight > 1
-            if mention.weight >= _FIRM:
+            if mention.weight >= (_FIRM if is_exact else _FIRM_IF_INEXACT):
                 return True
             # An everyday word is a name when it is listed with one, or nothing else is asked.
             listed = "and" in (
@@ -140,7 +145,8 @@ class RuleExtractor:
                 *question.words[stop:][:1],
             )
             plain = not any(map(self._vocabulary.is_relation_word, words))
-            return plain and (is_exact or mention.weight > 0.3) and (listed or not asks)
+            is_likely = mention.weight > (0.15 if is_exact else 0.3)
+            return plain and is_likely and (listed or not asks)
 
         return sorted(filter(is_firm, chosen), key=lambda mention: mention.span or (0, 0))
 

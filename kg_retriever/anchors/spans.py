@@ -120,8 +120,23 @@ def _misspelt(
             start, stop = spans[row]
             name, vertex = candidates[column]
             score = typo_score(texts[row], name)
-            if score and not _swallows_a_word(words[start:stop], name):
+            if score and _is_slip(words[start:stop], name, edits[row, column]):
                 yield (start, stop), {vertex: score}
+
+
+def _is_slip(words: list[str], name: str, edits: int) -> bool:
+    """Whether the words read as a mistyped name, and not as other words that resemble it."""
+    parts = name.split()
+    wrong = [word for word in words if word not in parts]
+    solid = [word for word in words if word not in STOP_WORDS]
+    if _swallows_a_word(words, name) or not solid:
+        return False
+    if len(solid) == 1 and len(parts) <= len(words):
+        typed, letters = "".join(words), "".join(parts)
+        keeps_start = typed[0] == letters[0] or typed[:2] == letters[1::-1] or len(typed) > 7
+        if not keeps_start or (edits > 1 and len(solid[0]) < 9):
+            return False
+    return edits == 1 or any(map(is_rare, wrong))
 
 
 def _swallows_a_word(words: list[str], name: str) -> bool:

@@ -3,7 +3,6 @@
 import logging
 import sys
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -19,8 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # their tables of locals could show a key
 )
 for _name in _COMMANDS:
-    if find_spec(f"kg_retriever.cli.{_name}"):  # TEMP
-        app.command(_name)(import_module(f"kg_retriever.cli.{_name}").command)
+    app.command(_name)(import_module(f"kg_retriever.cli.{_name}").command)
 
 
 def main() -> None:

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
+from kg_retriever.matching.kinds import has_role
 from kg_retriever.matching.terms import Terms
 
 # On the scale of a path's score, where a hint that fits its step gains 1.
 _IN_LABEL = 0.45
 _IN_DESCRIPTION = 0.3
 _IN_TYPE = 0.6
+_IN_ROLE = 0.4
 _IN_FACT = 0.9
 _NAMED = 0.4
 _RENOWN = 0.04  # for each factor of e in the vertex's degree
@@ -21,8 +23,13 @@ _RENOWN = 0.04  # for each factor of e in the vertex's degree
 class Appeal:
     """Scores vertices and triples by their own text, which no relation name can show."""
 
-    def __init__(self, graph: KnowledgeGraph, words: Sequence[str], named: Sequence[int]) -> None:
-        """`named` are the vertices that the question may name, beside its firm anchors."""
+    def __init__(
+        self, graph: KnowledgeGraph, words: Sequence[str], named: Sequence[int], roles: np.ndarray
+    ) -> None:
+        """`named` are the vertices that the question may name, beside its firm anchors.
+        `roles` are steps that lead to the kind of thing it asks for."""
+        self._incidence = graph.incidence
+        self._roles = roles
         self._columns = graph.columns
         self._offsets = graph.incidence.offsets
         self._terms = Terms(words)
@@ -38,7 +45,7 @@ class Appeal:
         for column, worth in ((columns.types, _IN_TYPE), (columns.descriptions, _IN_DESCRIPTION)):
             if len(column):
                 bonus += worth * self._terms.found(column, vertices).any(axis=1)
-        return bonus
+        return np.maximum(bonus, _IN_ROLE * has_role(self._incidence, vertices, self._roles))
 
     def of_answers(self, vertices: np.ndarray) -> np.ndarray:
         names = self._columns.labels if len(self._columns.labels) else self._columns.ids

@@ -11,7 +11,7 @@ from kg_retriever.settings import Settings
 
 def assemble(evidence: Evidence, settings: Settings) -> tuple[list[Piece], list[str]]:
     """The pieces, best first, and the warnings."""
-    columns, names = evidence.index.graph.columns, evidence.vocabulary.relations.names
+    columns = evidence.index.graph.columns
     budget = min(settings.max_triples, len(columns.heads))
     trees = evidence.tree_items(budget)
     in_trees = [triple for tree in trees for triple in tree.triples]
@@ -20,7 +20,7 @@ def assemble(evidence: Evidence, settings: Settings) -> tuple[list[Piece], list[
         around, n_cut = evidence.around(in_trees if len(in_trees) <= budget else [], budget)
 
     everything = in_trees + [triple for item in around for triple in item.triples]
-    packer = Packer(FactNamer(columns, names, everything), settings)
+    packer = Packer(FactNamer(columns, evidence.vocabulary.relations, everything), settings)
     cut_trees = [tree for tree in trees if not packer.add_tree(tree, evidence.skeleton.chosen)]
     for item in around:
         packer.add(item)

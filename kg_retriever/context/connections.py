@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +24,8 @@ _ROUTES = 120
 _PAIRED_ANCHORS = 5
 # On the scale of a path's score, where a hint that fits its step gains 1.
 _EDGE = 0.15
-_HUB = 0.1  # for each factor of e in the degree of a vertex on the way
-_ANCHOR = 0.6  # for each anchor past two that a connection joins
+_HUB = 0.14  # for each factor of e in the degree of a vertex on the way
+_ANCHOR = 0.5  # for each anchor past two that a connection joins
 _DEARER = 1.5  # for costing twice the tree's route, where costs are the user's own
 _LEAST_CHANCE = 0.02
 
@@ -81,7 +81,7 @@ class ConnectionFinder:
                 while route[-1] not in joints:
                     route.append(next(v for v in around[route[-1]] if v != route[-2]))
                 if joint < route[-1] and len(route) - 1 <= _LONGEST:
-                    cost = self._cost(list(zip(route, route[1:], strict=False)))
+                    cost = self._cost(list(pairwise(route)))
                     paired = len(anchors) <= _PAIRED_ANCHORS and {joint, route[-1]} <= set(anchors)
                     for length in range(max(3 if paired else 2, len(route) - 2), len(route)):
                         yield self._routes(joint, route[-1], length)._replace(rival_cost=cost)
@@ -170,9 +170,7 @@ class ConnectionFinder:
             self.appeal.of_triples(links[0].clip(0)) + np.zeros(triples.size), triples.shape
         )
         scores = shape.bonus + asked.mean(axis=1) - _HUB * hubs - _EDGE * len(edges)
-        middles = vertices[
-            :, min(shape.inner.start + (shape.inner.stop - shape.inner.start) // 2, len(edges))
-        ]
+        middles = vertices[:, (shape.inner.start + shape.inner.stop) // 2]
         scores += self.appeal.of_kind(middles) * (len(edges) > 1)
         if shape.rival_cost:
             costs = np.array([self._cost(row[edges].tolist()) for row in vertices])

@@ -15,11 +15,11 @@ from kg_retriever.anchors.rules import left_over
 from kg_retriever.context.appeal import Appeal
 from kg_retriever.context.candidates import KINDS, Candidates, pooled
 from kg_retriever.context.connections import ConnectionFinder, Edge
-from kg_retriever.context.paths import PathFinder, Start
+from kg_retriever.context.paths import PathFinder, Quotas, Start
 from kg_retriever.context.selection import select
 from kg_retriever.context.skeleton import Skeleton, components
 from kg_retriever.index import KGIndex
-from kg_retriever.matching.hints import LAST, NAME, Hints, read_hints
+from kg_retriever.matching.hints import LAST, NAME, Hints, answer_noun, is_filler, read_hints
 from kg_retriever.matching.vocabulary import Vocabulary
 
 _STARTS = 8
@@ -75,23 +75,33 @@ class Evidence:
         quota = max(4, budget // 3)
         apart = [m.group.vertices[0] for m in doubtful if not any(map(m.overlaps, firm))]
         anchors = list(dict.fromkeys(self.skeleton.chosen))
-        ties = self._connections.find(self.skeleton.edges, anchors, apart, budget)
+        ties = pooled([])
+        if len(anchors) > 1 or apart:
+            ties = self._connections.find(self.skeleton.edges, anchors, apart, budget)
         parts = [ties]
         if len(anchors) > 1:
-            parts.append(self._from_inside(ties, anchors, quota))
-            for mention, vertex in list(zip(firm, self.skeleton.chosen, strict=True))[
-                :_WALKED_ANCHORS
-            ]:
-                hints = self.hints_at(mention)
-                found = self._paths.find([Start(vertex, 0.0)], hints, max(2, quota // 4), quota)
+            spent = self._relations_of(ties)
+            parts.append(self._from_inside(ties, anchors, spent, quota))
+            walked = list(zip(firm, self.skeleton.chosen, strict=True))[:_WALKED_ANCHORS]
+            for mention, vertex in walked:
+                hints = _unspent(self.hints_at(mention), spent)
+                found = self._paths.find([Start(vertex, 0.0)], hints, Quotas(0, 3, quota, quota))
                 parts.append(_worth(found, _BESIDE_TREE))
         else:
             parts[0] = _worth(ties._replace(quotas=np.minimum(ties.quotas, quota)), _BESIDE_TREE)
-            parts.append(self._paths.find(self._starts(firm[0]), self.hints_at(firm[0]), quota))
+            parts.append(
+                self._paths.find(
+                    self._starts(firm[0]),
+                    self.hints_at(firm[0]),
+                    Quotas(quota, 2 * quota, quota, budget),
+                )
+            )
         heaviest = max(mention.weight for mention in firm)
         for mention in doubtful:
             if (share := min(1, mention.weight / heaviest)) > 0.4:
-                found = self._paths.find(self._starts(mention), self.hints_at(mention), 2, quota)
+                found = self._paths.find(
+                    self._starts(mention), self.hints_at(mention), Quotas(0, 0, 2, quota)
+                )
                 parts.append(_worth(found, _DOUBTFUL * share**2))
 
         pool = pooled(parts)
@@ -104,11 +114,15 @@ class Evidence:
 
     def hints_at(self, anchor: Mention | None) -> Hints:
         """The question's other words, as seen from one anchor or from none."""
+        span = anchor.span if anchor else None
+        return read_hints(self._words_at(anchor), span, self.vocabulary, self.suggested)
+
+    def _words_at(self, anchor: Mention | None) -> list[str]:
         others = [m for m in self.mentions if m.firm and not (anchor and m.overlaps(anchor))]
         words = list(self.question.words)
         for start, stop in (m.span for m in (*others, anchor) if m and m.span):
             words[start:stop] = [NAME] * (stop - start)
-        return read_hints(words, anchor.span if anchor else None, self.vocabulary, self.suggested)
+        return words
 
     def _starts(self, mention: Mention) -> list[Start]:
         """With no tree to choose among namesakes, their facts and their fame must."""
@@ -130,7 +144,9 @@ class Evidence:
                 ]
         return starts
 
-    def _from_inside(self, ties: Candidates, anchors: list[int], quota: int) -> Candidates:
+    def _from_inside(
+        self, ties: Candidates, anchors: list[int], spent: np.ndarray, quota: int
+    ) -> Candidates:
         """Paths from what the anchors share, for the words that the connection leaves unused."""
         starts = {}
         for row in np.argsort(-ties.values, kind="stable")[:_INNER_STARTS].tolist():
@@ -140,13 +156,16 @@ class Evidence:
         for vertex in (end for edge in self.skeleton.edges[:_INNER_STARTS] for end in edge):
             starts.setdefault(vertex, (-0.5, ()))
         inner = [Start(vertex, *rest) for vertex, rest in starts.items() if vertex not in anchors]
-        hints = self._plain_hints
-        used = self.index.graph.columns.relations[[t for start in inner for t in start.lead]]
-        is_left = hints.strengths[:, np.append(2 * used, 2 * used + 1)].max(axis=1, initial=0) < 0.6
-        if not inner or not (is_left & (hints.places != LAST)).any():
+        hints = _unspent(self._plain_hints, spent)._replace(echo=False)
+        if not inner or (hints.places == LAST).all():
             return pooled([])
-        hints = hints._replace(strengths=hints.strengths * is_left[:, None], echo=False)
-        return _worth(self._paths.find(inner, hints, 0, quota), _FROM_INSIDE)
+        return _worth(self._paths.find(inner, hints, Quotas(0, 0, 2, quota)), _FROM_INSIDE)
+
+    def _relations_of(self, ties: Candidates) -> np.ndarray:
+        """The relations of the best short connections, which have answered their hints."""
+        is_short = (ties.triples >= 0).sum(axis=1) <= len(self.skeleton.chosen)
+        triples = ties.triples[is_short & (ties.values >= 0.3 * ties.values.max(initial=0))]
+        return self.index.graph.columns.relations[triples[triples >= 0]]
 
     def _siblings(self, edge: Edge, best: int) -> list[int]:
         """The other relations on an edge. One that only repeats a fact backwards is left out."""
@@ -171,7 +190,11 @@ class Evidence:
     def _appeal(self) -> Appeal:
         named = [v for mention in self.mentions if not mention.firm for v in mention.group.front]
         words = left_over(self.question, [mention for mention in self.mentions if mention.firm])
-        return Appeal(self.index.graph, words[:_WORDS_SOUGHT], named)
+        words = [word for word in words if not is_filler(word)][:_WORDS_SOUGHT]
+        roles = np.empty(0, np.int64)
+        if (place := answer_noun(self._words_at(None))) is not None:
+            roles = self.vocabulary.relations.as_answer(self.question.words[place])[1]
+        return Appeal(self.index.graph, words, named, roles)
 
     @cached_property
     def _paths(self) -> PathFinder:
@@ -182,7 +205,21 @@ class Evidence:
         by_step = self._plain_hints.strengths
         by_relation = np.maximum(by_step[:, 0::2], by_step[:, 1::2])
         merits = 0.7 * by_relation.max(axis=0, initial=0) + 0.3 * by_relation.sum(axis=0)
+        merits = merits - self.vocabulary.relations.wordiness
         return ConnectionFinder(self.index, merits + self._relation_bias, self._appeal)
+
+
+def _unspent(hints: Hints, relations: np.ndarray) -> Hints:
+    """Without the hints that one of the relations answers."""
+    steps = np.append(2 * relations, 2 * relations + 1)
+    kept = np.flatnonzero(hints.strengths[:, steps].max(axis=1, initial=0) < 0.6).tolist()
+    rivals = [sum((hints.rivals[i] >> j & 1) << bit for bit, j in enumerate(kept)) for i in kept]
+    return hints._replace(
+        words=[hints.words[i] for i in kept],
+        strengths=hints.strengths[kept],
+        places=hints.places[kept],
+        rivals=np.array(rivals, np.int64),
+    )
 
 
 def _worth(candidates: Candidates, factor: float) -> Candidates:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
+
+import numpy as np
 
 from kg_retriever.graph.columns import Columns
+from kg_retriever.matching.relations import RelationMatcher
 from kg_retriever.result import Fact
 
 LONGEST_DESCRIPTION = 1_000
@@ -16,32 +19,38 @@ _LONGEST_QUALIFIER = 60
 class FactNamer:
     """Namesakes among `triples` are told apart by type, description or id."""
 
-    def __init__(self, columns: Columns, relation_names: Sequence[str], triples: Iterable[int]):
+    def __init__(self, columns: Columns, relations: RelationMatcher, triples: Iterable[int]):
         self._columns = columns
-        self._relation_names = relation_names
+        self._relations = relations
+        numbers = list(set(triples))
+        rows = np.array(numbers, np.int64)
+        heads, tails = columns.heads[rows].tolist(), columns.tails[rows].tolist()
+        self.ends = dict(zip(numbers, zip(heads, tails, strict=True), strict=True))
+        self._ids = {vertex: columns.ids[vertex] for vertex in {*heads, *tails}}
         self._labels: dict[int, str] = {}
+        self._has_notes = len(columns.triple_descriptions) or len(columns.sources)
+        n_labelled = len(columns.labels)
         bearers = defaultdict(list)
-        for vertex in {end for triple in triples for end in self.ends(triple)}:
-            label = self._labels[vertex] = shortened(columns.label(vertex), _LONGEST_LABEL)
+        for vertex, name in self._ids.items():
+            label = (vertex < n_labelled and columns.labels[vertex]) or name
+            label = self._labels[vertex] = shortened(label, _LONGEST_LABEL)
             if vertex < columns.n_entities:
                 bearers[label].append(vertex)
         for label, vertices in bearers.items():
             if len(vertices) > 1:
                 self._labels.update(zip(vertices, self._told_apart(label, vertices), strict=True))
 
-    def ends(self, triple: int) -> tuple[int, int]:
-        return self._columns.heads.item(triple), self._columns.tails.item(triple)
-
     def fact(self, triple: int, description_length: int = LONGEST_DESCRIPTION) -> Fact:
-        columns = self._columns
-        head, tail = self.ends(triple)
+        columns, relations = self._columns, self._relations
+        (head, tail), relation = self.ends[triple], columns.relations.item(triple)
+        description, sources = "", []
+        if self._has_notes:
+            description = shortened(columns.triple_descriptions.get(triple), description_length)
+            sources = columns.sources.get(triple)
         return Fact(
-            *columns.triple(triple),
-            head_label=self._labels[head],
-            relation_label=self._relation_names[columns.relations.item(triple)],
-            tail_label=self._labels[tail],
-            description=shortened(columns.triple_descriptions.get(triple), description_length),
-            sources=tuple(columns.sources.get(triple)),
+            *(self._ids[head], relations.ids[relation], self._ids[tail]),
+            *(self._labels[head], relations.names[relation], self._labels[tail]),
+            *(description, tuple(sources), tail >= columns.n_entities),
         )
 
     def _told_apart(self, label: str, vertices: list[int]) -> list[str]:
@@ -49,7 +58,7 @@ class FactNamer:
             notes = [shortened(column.get(vertex), _LONGEST_QUALIFIER) for vertex in vertices]
             if all(notes) and len(set(notes)) == len(notes):
                 return [f"{label} ({note})" for note in notes]
-        ids = [self._columns.ids[vertex] for vertex in vertices]
+        ids = [self._ids[vertex] for vertex in vertices]
         return [name if name.startswith(label) else f"{label} ({name})" for name in ids]
 
 

@@ -27,10 +27,10 @@ class Packer:
         """The whole tree if it fits, else as many whole paths between its anchors as do."""
         if self.add(tree):
             return True
-        edges = [self.namer.ends(triple) for triple in tree.triples]
+        edges = [self.namer.ends[triple] for triple in tree.triples]
         for path in anchor_paths(edges, anchors):
             self.add(Item(tree.kind, [tree.triples[place] for place in path]))
-        return {frozenset(self.namer.ends(t)) for t in self.shown} >= set(map(frozenset, edges))
+        return {frozenset(self.namer.ends[t]) for t in self.shown} >= set(map(frozenset, edges))
 
     def add(self, item: Item) -> bool:
         """Add the triples of `item` that are not shown yet: all of them, or none."""
@@ -42,7 +42,7 @@ class Packer:
             return self._refuse("max_triples")
         parts = [new]
         if 1 < len(new) < len(item.triples):  # its middle may be shown already
-            places = connected_places([self.namer.ends(triple) for triple in new])
+            places = connected_places([self.namer.ends[triple] for triple in new])
             parts = [[new[place] for place in part] for part in places]
         if settings.k is not None and len(self.pieces) + len(parts) > settings.k:
             return self._refuse("k")
@@ -58,8 +58,8 @@ class Packer:
 
     def _piece(self, kind: str, triples: list[int], description_length: int) -> Piece:
         write, cite = STYLES[self.settings.style], self.settings.cite_sources
-        facts = tuple(self.namer.fact(triple, description_length) for triple in triples)
-        return Piece(kind, facts, "\n".join(write(fact, cite) for fact in facts))
+        facts = [self.namer.fact(triple, description_length) for triple in triples]
+        return Piece(kind, tuple(facts), "\n".join([write(fact, cite) for fact in facts]))
 
     def _fits(self, pieces: list[Piece]) -> bool:
         """Counted on the whole text, as tokens do not add up, and as chains commonly join it."""

@@ -6,9 +6,10 @@ from kg_retriever.jit import kernel
 from kg_retriever.matching.hints import IN_ORDER, LAST, Hints
 
 # A hint that fits its step exactly gains 1.
-_STEP = 0.3  # charged for each step after the first
+_STEP = 0.5  # charged for each step after the first
 _UNASKED = 0.55
 _UNASKED_WITH_SPARE_WORD = 0.15
+_TURN_WITH_SPARE_WORD = -0.1  # "the films of X's writer": back along the step just taken
 _UNASKED_AT_END = 0.9
 _ECHO = 0.75
 _OUT_OF_ORDER = 0.55
@@ -17,11 +18,12 @@ _SKIP = 0.12  # steers a hint to the earliest step that suits it
 
 
 def score_sequences(sequences: np.ndarray, hints: Hints) -> np.ndarray:
-    """Three rows: the score as a whole path, the score as the start of one, and the plain gain."""
+    """Three rows: the score as a whole path, as the start of one, and the last step's fit."""
     out = np.empty((3, len(sequences)))
     taken = np.empty(sequences.shape[1], np.int64)
     best = np.empty(sequences.shape[1])
     _score(sequences, *hints[1:], taken, best, out)
+    out[:2] -= _STEP * (sequences.shape[1] - 1)
     return out
 
 
@@ -56,28 +58,38 @@ def _score(
                 if merit > choice_merit:
                     choice, choice_gain, choice_merit = position, fit, merit
             if choice >= 0:
-                gain += choice_gain
                 taken[choice] |= 1 << hint
-                if places[hint] != LAST or choice_gain > 0.3:
+                if places[hint] != LAST:
                     asked[choice] = max(asked[choice], choice_gain)
+                elif length > 1 and asked[choice] == 0:
+                    choice_gain *= 0.5  # "who" alone is poor reason for one more step
+                gain += choice_gain
                 if places[hint] == IN_ORDER:
                     reached = max(reached, choice)
         if echo:
-            for position in range(1, length):
-                if sequences[row, position] == sequences[row, position - 1] ^ 1:
-                    both = max(asked[position], asked[position - 1], 0.2)
-                    gain += (
-                        _ECHO
-                        * both
-                        * (1.0 if taken[position] == 0 or taken[position - 1] == 0 else 0.4)
-                    )
-                    asked[position] = asked[position - 1] = both
-                    break
-        score, spare, open_end = gain - _STEP * (length - 1), spare_words, 0.0
+            gain += _echo_gain(sequences[row], taken, asked)
+        score, spare, open_end = gain, spare_words, 0.0
         for position in range(length):
             if asked[position] == 0 and length > 1:
-                cost = _UNASKED_WITH_SPARE_WORD if spare > 0 else _UNASKED
-                spare -= 1
+                cost = _UNASKED
+                if spare > 0:
+                    turns = (
+                        position and sequences[row, position] == sequences[row, position - 1] ^ 1
+                    )
+                    cost = _TURN_WITH_SPARE_WORD if turns else _UNASKED_WITH_SPARE_WORD
+                    spare -= 1
                 score -= cost
                 open_end = _UNASKED_AT_END - cost if position == length - 1 else 0.0
-        out[0, row], out[1, row], out[2, row] = score - open_end, score, gain
+        out[0, row], out[1, row], out[2, row] = score - open_end, score, asked[length - 1]
+
+
+@kernel
+def _echo_gain(steps: np.ndarray, taken: np.ndarray, asked: np.ndarray) -> float:
+    """For going out and back along one relation, which then counts as asked for both ways."""
+    for position in range(1, len(steps)):
+        if steps[position] == steps[position - 1] ^ 1:
+            fit = max(asked[position], asked[position - 1], 0.2)
+            asked[position] = asked[position - 1] = fit
+            is_said_twice = taken[position] != 0 and taken[position - 1] != 0
+            return _ECHO * fit * (0.4 if is_said_twice else 1.0)
+    return 0.0

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Callable
+from functools import lru_cache
 
 from kg_retriever.result import Fact
 
@@ -27,7 +28,7 @@ def estimate_tokens(text: str) -> int:
 
 
 def as_triple(fact: Fact, cite: bool) -> str:
-    head, relation, tail = (_guarded(part, _BREAKS_A_TRIPLE) for part in _labels(fact))
+    head, relation, tail = map(_safe_in_a_triple, _labels(fact))
     return f"{head} -[{relation}]-> {tail}{_notes(fact, cite)}"
 
 
@@ -72,10 +73,15 @@ def _labels(fact: Fact) -> tuple[str, str, str]:
 def _notes(fact: Fact, cite: bool) -> str:
     notes = f" | {_quoted(fact.description)}" if fact.description else ""
     if cite and fact.sources:
-        cited = [_guarded(source, _BREAKS_A_TRIPLE) for source in fact.sources[:_SOURCES_CITED]]
+        cited = [_safe_in_a_triple(source) for source in fact.sources[:_SOURCES_CITED]]
         more = len(fact.sources) - len(cited)
         notes += f" | source: {', '.join(cited)}" + (f" and {more} more" if more else "")
     return notes
+
+
+@lru_cache(maxsize=1024)
+def _safe_in_a_triple(text: str) -> str:
+    return _guarded(text, _BREAKS_A_TRIPLE)
 
 
 def _guarded(text: str, danger: re.Pattern[str]) -> str:

@@ -3,8 +3,11 @@
 import threading
 from functools import lru_cache
 from importlib.resources import files
+from itertools import pairwise
 
 import Stemmer
+
+from kg_retriever.matching.folding import fold, is_unspaced
 
 
 def word_lines(name: str) -> list[str]:
@@ -40,12 +43,22 @@ def root(word: str) -> str:
     return stem(word)
 
 
+@lru_cache(maxsize=20_000)
 def singular(word: str) -> str:
     if len(word) < 4 or not word.endswith("s") or word.endswith(("ss", "us", "is")):
         return word
     if word.endswith("ies") and stem(word[:-3] + "y") in _COMMON and word != "movies":
         return word[:-3] + "y"
     return word[:-2] if word.endswith(("ches", "shes", "sses", "xes")) else word[:-1]
+
+
+def content_words(text: str) -> list[str]:
+    """The words that carry a topic. Unspaced text gives its characters two at a time."""
+    words = fold(text).split()
+    pairs = [a + b for a, b in pairwise(words) if is_unspaced(a) and is_unspaced(b)]
+    return pairs + [
+        word for word in words if word not in STOP_WORDS and not (pairs and is_unspaced(word))
+    ]
 
 
 def is_common(word: str) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.matching.english import STOP_WORDS, is_common, stem
+from kg_retriever.matching.english import STOP_WORDS, is_common, root, stem
 from kg_retriever.matching.folding import is_unspaced
 from kg_retriever.matching.relations import ANSWER_WORDS, CUES, are_synonyms
 from kg_retriever.matching.vocabulary import Vocabulary
@@ -21,13 +21,18 @@ IN_ORDER, ANYWHERE, LAST = range(3)
 _QUESTION_WORD = 0.45
 _SUGGESTED = 0.6  # an extractor's hint counts for less than the user's own word
 _MOST_SUGGESTED = 3
-_UNKNOWN_LINK = 0.25  # "X's gizmo" asks for some step, though no relation answers the word
+UNKNOWN_LINK = 0.3  # "X's gizmo" asks for some step, though no relation answers the word
 _ECHO = frozenset(map(stem, ("co", "same", "share", "together", "also", "other", "fellow")))
 _ECHO |= frozenset(map(stem, ("costar", "coauthor", "colleague", "teammate", "collaborator")))
 _SIBLINGS = frozenset(map(stem, ("sibling", "brother", "sister")))
 _FILLERS = frozenset(
     map(stem, ("connect", "connection", "relate", "relation", "relationship", "link", "common"))
 ) | frozenset(map(stem, ("name", "give", "show", "main", "primary", "know", "call", "fall")))
+_FILLERS |= frozenset(map(stem, ("two", "three", "four", "five", "major", "fact", "information")))
+_THINGS = frozenset(
+    map(stem, ("film", "movie", "book", "show", "song", "person", "thing", "item", "player"))
+)
+_KINDS = frozenset(map(stem, ("kind", "type", "sort")))
 _IDIOMS = {
     ("other", "half"): "spouse",
     ("better", "half"): "spouse",
@@ -67,7 +72,7 @@ def read_hints(
     words = _plain(words)
     echo = any(stem(word) in _ECHO for word in words)
     found: list[tuple[str, np.ndarray, int]] = []
-    spare_words, previous = 0, -9
+    spare_words, previous, answer = 0, -9, answer_noun(words)
     for position, place in _outwards(words, span):
         word = words[position]
         if not word or word in STOP_WORDS or (stem(word) in _ECHO and stem(word) not in CUES):
@@ -75,14 +80,15 @@ def read_hints(
         if stem(word) in _SIBLINGS and not strengths(word).max(initial=0) > 0.6:
             word, echo = "parent", True
         for part in _generations(word, strengths):
-            row = strengths(part)
+            row = strengths(part, position == answer)
+            if is_filler(word) and not row.any():
+                continue
+            if stem(word) in _THINGS or not _is_link(words, position, row):
+                spare_words += not row.any()
+            else:
+                row = np.maximum(row, np.float32(UNKNOWN_LINK))
             if not row.any():
-                if stem(word) in _FILLERS:
-                    continue
-                if not _is_link(words, position):
-                    spare_words += 1
-                    continue
-                row = np.full(n_steps, _UNKNOWN_LINK, np.float32)
+                continue
             if found and _one_phrase(words, previous, position):
                 found[-1] = (found[-1][0], np.maximum(found[-1][1], row), found[-1][2])
             else:
@@ -109,6 +115,23 @@ def read_hints(
         spare_words,
         echo,
     )
+
+
+def answer_noun(words: Sequence[str]) -> int | None:
+    """Where the noun of "which two countries" or "what kind of money" stands."""
+    asking = [place for place, word in enumerate(words) if word in ("what", "which", "many")]
+    for place in range(asking[0] + 1, len(words)) if asking else ():
+        word = words[place]
+        if word in (NAME, "did", "do", "does", "has", "have"):
+            break
+        is_kind = stem(word) in _KINDS and words[place + 1 : place + 2] == ["of"]
+        if not (word in STOP_WORDS or word.isdigit() or is_kind or is_filler(word)):
+            return place
+    return None
+
+
+def is_filler(word: str) -> bool:
+    return stem(word) in _FILLERS
 
 
 def _plain(words: Sequence[str]) -> list[str]:
@@ -153,11 +176,12 @@ def _generations(word: str, strengths: Strengths) -> list[str]:
     return [rest, rest]
 
 
-def _is_link(words: list[str], position: int) -> bool:
-    """Whether a word that no relation answers still reads as the name of a relation."""
-    if words[position - 1 : position] == ["s"]:
-        return True
-    return words[position + 1 : position + 2] == ["of"] and not is_common(words[position])
+def _is_link(words: list[str], position: int, row: np.ndarray) -> bool:
+    """Whether a word reads as the name of a relation, though none may answer it well."""
+    word = words[position]
+    if words[position - 1 : position] == ["s"] or words[position + 1 : position + 2] == ["of"]:
+        return not is_filler(word)
+    return not row.any() and (root(word) in CUES or word.endswith("ed") or not is_common(word))
 
 
 def _one_phrase(words: list[str], first: int, second: int) -> bool:

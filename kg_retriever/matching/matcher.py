@@ -109,7 +109,7 @@ class Matcher:
             if words.issubset(name.split()):
                 score = _PART + 0.2 * min(1, len(text) / len(name))
                 if f" {text} " not in f" {name} ":
-                    score -= 0.06
+                    score -= 0.12
                 scores[vertex] = max(score, scores.get(vertex, 0))
         return scores
 
@@ -179,7 +179,7 @@ def typo_score(text: str, name: str) -> float:
     """How likely folded `text` is a misspelling of `name`; 0 if it is too far off."""
     typed, meant = text.replace(" ", ""), name.replace(" ", "")
     length = max(len(typed), len(meant))
-    allowed = 0 if length < 4 else 1 if length < 8 else 2 if length < 16 else 3
+    allowed = 0 if length < 4 else 1 if length < 8 else 2 if length < 20 else 3
     edits = OSA.distance(typed, meant, score_cutoff=allowed)
     if edits > allowed or typed.rstrip("+#") == meant.rstrip("+#") != typed:
         return 0.0

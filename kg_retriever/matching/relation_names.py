@@ -18,7 +18,7 @@ def segments(relation: str) -> list[str]:
     else:
         parts = re.split(r"[/.:#]+", relation)
     worded = (" ".join(_HUMP.sub(" ", part).replace("_", " ").lower().split()) for part in parts)
-    return [part for part in worded if part] or [relation]
+    return [re.sub(r"(?<!s) s$", "s", part) for part in worded if part] or [relation]
 
 
 def readable_names(columns: Columns) -> list[str]:
@@ -45,7 +45,7 @@ def _shortest_first(relation: str) -> list[str]:
     core = parts[-1:]
     if "./" in relation:  # two properties in a row, through a node that was left out
         first = segments(relation.split("./")[0])
-        core = list(dict.fromkeys([first[-1], parts[-1]]))
+        core = core if first[-1].startswith(parts[-1]) else [first[-1], *core]
         parts = first
     owner = [part for part in parts[-2:-1] if part not in core]
     return [": ".join(core), ": ".join([*owner, *core]), relation]

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -15,8 +13,10 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from kg_retriever.graph.columns import Columns
-from kg_retriever.matching.english import STOP_WORDS, is_common, root, word_lines
-from kg_retriever.matching.folding import fold, is_unspaced
+from kg_retriever.graph.knowledge_graph import KnowledgeGraph
+from kg_retriever.matching.english import content_words, is_common, root, stem, word_lines
+from kg_retriever.matching.folding import fold
+from kg_retriever.matching.kinds import StepSample
 from kg_retriever.matching.relation_names import readable_names, segments
 
 # How strongly a word asks for a step, by where the two meet.
@@ -30,9 +30,7 @@ _OPPOSITE = 0.75
 _BACKWARDS = 0.9
 _WRONG_WAY = 0.4  # backwards along a relation whose two ends have different names
 
-_TRIPLES_SAMPLED = 50_000
-_ENDS_SAMPLED = 8_000
-_DATE = re.compile(r"(1\d|20)\d\d($|-\d\d)")
+_ROLES = 8
 
 
 class Cue(NamedTuple):
@@ -64,31 +62,29 @@ def are_synonyms(first: str, second: str) -> bool:
     )
 
 
-def content_words(text: str) -> list[str]:
-    """The words that carry a topic. Unspaced text gives its characters two at a time."""
-    words = fold(text).split()
-    pairs = [a + b for a, b in pairwise(words) if is_unspaced(a) and is_unspaced(b)]
-    return pairs + [
-        word for word in words if word not in STOP_WORDS and not (pairs and is_unspaced(word))
-    ]
-
-
 class RelationMatcher:
     """A step is `2 * relation`, plus 1 when walked from tail to head."""
 
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, graph: KnowledgeGraph) -> None:
+        columns, self._incidence = graph.columns, graph.incidence
+        self.ids = list(columns.relation_ids)
         self.names = readable_names(columns)
         self.n_steps = 2 * len(self.names)
+        # Between equals, the relation with the plainer name is shown.
+        self.wordiness = np.array([0.01 * min(8, name.count(" ")) for name in self.names])
         self._by_name: dict[str, int] = {}
         self._in_names: dict[str, dict[int, float]] = defaultdict(dict)  # root -> step -> strength
-        self._among_ends: dict[str, dict[int, float]] = defaultdict(dict)
-        for relation, spelled in enumerate(columns.relation_ids):
+        self._sample = StepSample(columns)
+        self._among_ends = {
+            term: {step: _AMONG_ENDS * share**0.5 for step, share in shares.items()}
+            for term, shares in self._sample.shares_by_word(columns).items()
+        }
+        for relation, spelled in enumerate(self.ids):
             self._add_relation(columns, relation, spelled)
-        self.frequencies = self._sample_ends(columns)
+        self.frequencies = self._sample.frequencies
         self._terms = sorted(self._in_names)
-        self.strengths = lru_cache(maxsize=max(64, 2**21 // max(512, self.n_steps)))(
-            self._strengths
-        )
+        cached = lru_cache(maxsize=max(64, 2**21 // max(512, self.n_steps)))
+        self.strengths, self.as_answer = cached(self._strengths), cached(self._as_answer)
 
     def named(self, name: str) -> int | None:
         """The relation with just this id or readable name."""
@@ -123,6 +119,19 @@ class RelationMatcher:
         # A word that fits most relations says little about which is meant.
         row *= 1 - 0.6 * np.count_nonzero(row) / (self.n_steps + 20)
         return row, in_a_name
+
+    def _as_answer(self, word: str) -> tuple[np.ndarray, np.ndarray]:
+        """For the noun of "which country": how far each step leads to one, and the steps whose
+        names say that they do."""
+        row = self.strengths(word)[0].copy()
+        if root(word) == stem(word):  # an "actor" may stand at either end of "acted in"
+            is_backwards = row < row.reshape(-1, 2)[:, ::-1].ravel()
+            row[is_backwards] *= _WRONG_WAY
+        named = [step for step, fit in self._in_names.get(root(word), {}).items() if fit > _IN_PATH]
+        named.sort(key=lambda step: -self.frequencies[step >> 1])
+        roles = np.array(named[:_ROLES] if root(word) == stem(word) else [], np.int64)
+        shares = self._sample.shares_by_role(self._incidence, roles)
+        return np.maximum(row, _SYNONYM * shares, dtype=np.float32), roles
 
     def _readings(self, word: str) -> list[tuple[str, float]]:
         """The roots to look the word up under: its own, else its halves', else a near one."""
@@ -178,40 +187,12 @@ class RelationMatcher:
             yield root(word)
             yield from self._halves(word)
 
-    def _sample_ends(self, columns: Columns) -> np.ndarray:
-        """Note the words that describe where each step leads, and count each relation's uses."""
-        stride = 1 + len(columns.heads) // _TRIPLES_SAMPLED
-        relations = columns.relations[::stride]
-        counts = np.bincount(relations, minlength=len(self.names))
-        by_relation = np.split(np.argsort(relations, kind="stable") * stride, counts.cumsum()[:-1])
-        size = min(24, _ENDS_SAMPLED // max(1, self.n_steps))
-        for step in range(self.n_steps if size >= 3 else 0):
-            column = columns.heads if step & 1 else columns.tails
-            ends = np.unique(column[by_relation[step >> 1]])
-            ends = ends[:: 1 + len(ends) // (size + 1)].tolist()
-            seen = Counter(term for end in ends for term in _kind_terms(columns, end))
-            for term, count in seen.items():
-                if count >= 0.25 * len(ends):
-                    self._among_ends[term][step] = _AMONG_ENDS * (count / (len(ends) + 1)) ** 0.5
-        return counts
+
+_matchers: WeakKeyDictionary[KnowledgeGraph, RelationMatcher] = WeakKeyDictionary()
 
 
-_matchers: WeakKeyDictionary[Columns, RelationMatcher] = WeakKeyDictionary()
-
-
-def relation_matcher(columns: Columns) -> RelationMatcher:
+def relation_matcher(graph: KnowledgeGraph) -> RelationMatcher:
     """One for each graph: LangChain makes a new retriever for every call that it configures."""
-    if columns not in _matchers:
-        _matchers[columns] = RelationMatcher(columns)
-    return _matchers[columns]
-
-
-def _kind_terms(columns: Columns, vertex: int) -> set[str]:
-    """Roots that say what kind of thing a vertex is."""
-    label = columns.label(vertex)
-    terms = {root("date"), root("year")} if _DATE.match(label) else set()
-    if vertex < columns.n_entities:
-        kind = " ".join(segments(columns.types.get(vertex)))
-        words = content_words(f"{kind} {columns.descriptions.get(vertex)[:60]}")
-        terms.update(map(root, words))
-    return terms
+    if graph not in _matchers:
+        _matchers[graph] = RelationMatcher(graph)
+    return _matchers[graph]

@@ -1,7 +1,6 @@
 """Which of a question's words occur in some rows of a text column."""
 
 from collections.abc import Iterable
-from os.path import commonprefix
 
 import numpy as np
 
@@ -35,7 +34,9 @@ class Terms:
 
 
 def _start_of(word: str) -> str:
-    shared = commonprefix([word, stem(word)])
+    shared = stem(word)
+    while not word.startswith(shared):
+        shared = shared[:-1]
     return shared if len(shared) > 2 else word
 
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kg_retriever.matching.english import root
+from kg_retriever.matching.english import content_words, root
 from kg_retriever.matching.lexicon import Lexicon
-from kg_retriever.matching.relations import ANSWER_WORDS, RelationMatcher, content_words
+from kg_retriever.matching.relations import ANSWER_WORDS, RelationMatcher
 from kg_retriever.matching.vectors import Vectors
 
 SHORTLIST = 40
@@ -25,9 +25,11 @@ class Vocabulary:
     def is_relation_word(self, word: str) -> bool:
         return self.relations.strengths(word)[1] or root(word) in self.lexicon
 
-    def strengths(self, word: str) -> np.ndarray:
-        """How strongly a folded word asks for each step."""
+    def strengths(self, word: str, is_answer: bool = False) -> np.ndarray:
+        """How strongly a folded word asks for each step, perhaps as the kind of the answer."""
         row, is_in_a_name = self.relations.strengths(word)
+        if is_answer:
+            row = self.relations.as_answer(word)[0]
         if self.vectors and not is_in_a_name and word not in ANSWER_WORDS:
             row = np.maximum(row, self.vectors.steps(word))
         if learned := self.lexicon.get(root(word)):
