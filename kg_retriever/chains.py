@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from contextlib import contextmanager
+from typing import Any
 
 from langchain_core.documents import Document
 from langchain_core.output_parsers import StrOutputParser
-from langchain_core.runnables import Runnable, RunnableConfig, RunnableLambda, RunnablePassthrough
+from langchain_core.runnables import (
+    Runnable,
+    RunnableConfig,
+    RunnableLambda,
+    RunnablePassthrough,
+    RunnableSequence,
+)
+from langchain_core.tools import BaseTool, StructuredTool, ToolException
 
+from kg_retriever import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
 from kg_retriever.llms.prompts import Prompt, PromptSource, one_line, shipped
-
-if TYPE_CHECKING:
-    from langchain_core.tools import BaseTool
 
 Retriever = Runnable[str, list[Document]]
 
 _NO_EVIDENCE = "The graph has no evidence for this question."
 _QUESTION_KEYS = ("question", "query", "input")
-_PER_CALL = ("k", "max_triples", "max_tokens", "solver")
 _CITATION = re.compile(r"[\[【]([\d\s,，;–-]+)[\]】]")
 _NUMBERS = re.compile(r"(\d{1,6})(?:\s*[–-]\s*(\d{1,6}))?")
 _TOOL_DESCRIPTION = (
@@ -41,8 +46,8 @@ def qa_chain(
 ) -> Runnable[str | Mapping[str, Any], dict[str, Any]]:
     """A chain that answers from the retrieved facts, and cites them by number.
 
-    It takes a question, or a dict with "question" and any of "k", "max_triples", "max_tokens" and
-    "solver". It returns a dict, which it streams key by key, and the answer token by token:
+    It takes a question, or a dict with "question" and settings for this call, such as
+    "max_triples". It returns a dict, which it streams key by key, and the answer token by token:
 
     - "question", and the retrieved "documents";
     - "evidence": each fact given to the model, as its "number", "text", "triples" and "sources";
@@ -62,12 +67,12 @@ def qa_chain(
     template = Prompt(shipped("answer.txt") if prompt is None else prompt, ["context", "question"])
 
     def retrieve(request: Any, config: RunnableConfig) -> dict[str, Any]:
-        question, settings = _question_and_settings(request)
-        return _found(question, retriever.invoke(question, config, **settings))
+        question, changes = _question_and_settings(request)
+        return _found(question, retriever.invoke(question, config, **changes))
 
     async def aretrieve(request: Any, config: RunnableConfig) -> dict[str, Any]:
-        question, settings = _question_and_settings(request)
-        return _found(question, await retriever.ainvoke(question, config, **settings))
+        question, changes = _question_and_settings(request)
+        return _found(question, await retriever.ainvoke(question, config, **changes))
 
     def fill_prompt(found: dict[str, Any]) -> Any:
         context = "\n".join(f"[{fact['number']}] {fact['text']}" for fact in found["evidence"])
@@ -78,12 +83,12 @@ def qa_chain(
     def answer(found: dict[str, Any]) -> Any:
         return reader if found["evidence"] else no_evidence
 
-    chain = (
-        RunnableLambda(retrieve, aretrieve)
-        | RunnablePassthrough.assign(answer=answer)
-        | RunnablePassthrough.assign(citations=_citations)
+    return RunnableSequence(
+        RunnableLambda(retrieve, aretrieve),
+        RunnablePassthrough.assign(answer=answer),
+        RunnablePassthrough.assign(citations=_citations),
+        name="qa_chain",
     )
-    return chain.with_config(run_name="qa_chain")
 
 
 def graph_tool(
@@ -93,19 +98,24 @@ def graph_tool(
 
     An agent chooses better when `description` says what this graph is about.
     """
-    from langchain_core.tools import StructuredTool
-
     _require_retriever(retriever)
 
     # Each call inherits the tool's run from the context, so it is traced under the tool.
     def search(question: str) -> tuple[str, list[Document]]:
-        return _tool_reply(retriever.invoke(question))
+        with _told_to_the_model():
+            return _tool_reply(retriever.invoke(question))
 
     async def asearch(question: str) -> tuple[str, list[Document]]:
-        return _tool_reply(await retriever.ainvoke(question))
+        with _told_to_the_model():
+            return _tool_reply(await retriever.ainvoke(question))
 
     return StructuredTool.from_function(
-        search, asearch, name, description, response_format="content_and_artifact"
+        search,
+        asearch,
+        name,
+        description,
+        response_format="content_and_artifact",
+        handle_tool_error=True,
     )
 
 
@@ -122,8 +132,8 @@ def _question_and_settings(request: Any) -> tuple[str, dict[str, Any]]:
     if not isinstance(question, str):
         raise KGRetrieverError('Give the chain a question as text, or as {"question": text}.')
     for key in fields:
-        if key not in _PER_CALL:
-            raise unknown_choice("setting", key, _PER_CALL)
+        if key not in settings.NAMES:
+            raise unknown_choice("setting", key, settings.NAMES)
     return question, fields
 
 
@@ -158,6 +168,15 @@ def _citations(answered: dict[str, Any]) -> list[dict[str, Any]]:
     ]
     given = [span for span in spans if span.stop <= len(answered["evidence"]) + 1]
     return [fact for fact in answered["evidence"] if any(fact["number"] in span for span in given)]
+
+
+@contextmanager
+def _told_to_the_model() -> Iterator[None]:
+    """The model wrote the question, so it can mend it; any other error would end the agent."""
+    try:
+        yield
+    except KGRetrieverError as error:
+        raise ToolException(str(error)) from error
 
 
 def _tool_reply(documents: Sequence[Document]) -> tuple[str, list[Document]]:

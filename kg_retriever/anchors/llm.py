@@ -11,7 +11,7 @@ from typing import Any
 
 from langchain_core.language_models import BaseChatModel
 from langchain_core.messages import BaseMessage
-from langchain_core.runnables import Runnable, RunnableConfig
+from langchain_core.runnables import Runnable, RunnableConfig, RunnableLambda
 
 from kg_retriever.anchors.llm_reply import read_reply
 from kg_retriever.anchors.protocol import Extraction
@@ -33,8 +33,6 @@ _SCHEMA = {
     "additionalProperties": False,
 }
 _SHORTLIST_CHARACTERS = 3000
-# The tag keeps this call's tokens out of what a LangGraph agent streams to its user.
-_TRACING: RunnableConfig = {"run_name": "extract_anchors", "tags": ["nostream"]}
 
 
 class LLMExtractor:
@@ -64,9 +62,8 @@ class LLMExtractor:
         self._prompt = Prompt(source, required=["question"], optional=["relations"])
         self._timeout = timeout
         self._strict = strict
-        self._plain = self._model.with_config(_TRACING)
-        structured = _with_structure(self._model)
-        self._preferred = self._plain if structured is None else structured.with_config(_TRACING)
+        self._preferred = _with_structure(self._model) or self._model
+        self._call = RunnableLambda(self._ask, self._aask, name="extract_anchors")
 
     def __repr__(self) -> str:
         # Not the model's own repr, which may show a key.
@@ -78,7 +75,8 @@ class LLMExtractor:
     ) -> Extraction:
         messages = self._messages(question, relations)
         try:
-            return read_reply(within(self._timeout, lambda: self._ask(messages, config)), question)
+            reply = within(self._timeout, lambda: self._call.invoke(messages, _unstreamed(config)))
+            return read_reply(reply, question)
         except Exception as error:
             failure = error
         return self._give_up(failure)
@@ -88,8 +86,8 @@ class LLMExtractor:
     ) -> Extraction:
         messages = self._messages(question, relations)
         try:
-            reply = await asyncio.wait_for(self._aask(messages, config), self._timeout)
-            return read_reply(reply, question)
+            call = self._call.ainvoke(messages, _unstreamed(config))
+            return read_reply(await asyncio.wait_for(call, self._timeout), question)
         except Exception as error:
             failure = error
         return self._give_up(failure)
@@ -103,31 +101,31 @@ class LLMExtractor:
         listed = json.dumps(shortlist, ensure_ascii=False)
         return self._prompt.messages({"question": one_line(question), "relations": listed})
 
-    def _ask(self, messages: list[BaseMessage], config: RunnableConfig | None) -> Any:
+    def _ask(self, messages: list[BaseMessage], config: RunnableConfig) -> Any:
         preferred = self._preferred
         try:
             return preferred.invoke(messages, config)
         except Exception as error:
             if not self._might_take_plain(preferred, error):
                 raise
-        reply = self._plain.invoke(messages, config)
-        self._preferred = self._plain
+        reply = self._model.invoke(messages, config)
+        self._preferred = self._model
         return reply
 
-    async def _aask(self, messages: list[BaseMessage], config: RunnableConfig | None) -> Any:
+    async def _aask(self, messages: list[BaseMessage], config: RunnableConfig) -> Any:
         preferred = self._preferred
         try:
             return await preferred.ainvoke(messages, config)
         except Exception as error:
             if not self._might_take_plain(preferred, error):
                 raise
-        reply = await self._plain.ainvoke(messages, config)
-        self._preferred = self._plain
+        reply = await self._model.ainvoke(messages, config)
+        self._preferred = self._model
         return reply
 
     def _might_take_plain(self, tried: Runnable[Any, Any], error: Exception) -> bool:
         """Only by trying can one learn whether a compatible server has structured output."""
-        return tried is not self._plain and explained(error, self._model).bad_request
+        return tried is not self._model and explained(error, self._model).bad_request
 
     def _give_up(self, error: Exception) -> Extraction:
         """Called outside the handler, so that no chained error carries a key into a traceback."""
@@ -137,6 +135,12 @@ class LLMExtractor:
         warning = f"{failure} The rules were used instead."
         logger.warning("%s", warning)
         return Extraction(warnings=(warning,))
+
+
+def _unstreamed(config: RunnableConfig | None) -> RunnableConfig:
+    """The tag keeps the reply out of what a LangGraph agent streams to its user."""
+    config = config or {}
+    return {**config, "tags": [*config.get("tags", []), "nostream"]}
 
 
 def _with_structure(model: Runnable[Any, Any]) -> Runnable[Any, Any] | None:

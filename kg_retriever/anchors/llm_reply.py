@@ -17,7 +17,7 @@ _KEYWORD_KEYS = ("entities", "keywords", "anchors", "names")
 _HINT_KEYS = ("relations", "hints", "relation_hints")
 _REASON_KEYS = ("finish_reason", "stop_reason", "done_reason")  # OpenAI, Anthropic, Ollama
 _MOST_KEYWORDS = 20
-_MOST_HINTS = 6
+_MOST_HINTS = 5
 _LONGEST_NAME = 200
 _LONGEST_REPLY = 10_000
 
@@ -110,7 +110,8 @@ def _from_json(value: Any) -> Extraction | None:
     hints = [fields[key] for key in _HINT_KEYS if key in fields]
     if not keywords:
         return None
-    return Extraction(_names(keywords)[:_MOST_KEYWORDS], _names(hints)[:_MOST_HINTS])
+    asked = _names(hints)  # a weak model copies out the shortlist, which hints at nothing
+    return Extraction(_names(keywords)[:_MOST_KEYWORDS], asked if len(asked) <= _MOST_HINTS else ())
 
 
 def _names(lists: list[Any]) -> tuple[str, ...]:
@@ -126,7 +127,7 @@ def _names(lists: list[Any]) -> tuple[str, ...]:
 
 def _from_loose_json(text: str) -> Extraction | None:
     """Lists with single quotes, a trailing comma, or no object around them."""
-    lists = re.findall(r"""\b(\w+)["']?\s*[:=]\s*\[([^\]]*)\]""", text)
+    lists = re.findall(r"""\b(\w+)["']?\s*[:=]\s*\[([^\]{]*)\]""", text)
     found = _from_json({key: _quoted(items) for key, items in lists})
     return found if found and found.keywords else None
 
@@ -137,7 +138,7 @@ def _quoted(text: str) -> list[str]:
 
 def _from_prose(text: str, question: str) -> Extraction | None:
     """Quoted or listed phrases. Prose is mostly chatter, so only the question's own count."""
-    asked = one_line(question).casefold()
+    asked = one_line(question).casefold().rstrip("?？")
 
     def is_name(phrase: str) -> bool:
         # \w would also bar a name that stands in Chinese text, which has no spaces.

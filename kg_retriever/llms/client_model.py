@@ -140,7 +140,7 @@ def _chunk(event: dict[str, Any], part: str) -> ChatGenerationChunk:
 def _message_fields(choice: dict[str, Any], part: str) -> dict[str, Any]:
     said, reason = choice.get(part) or {}, choice.get("finish_reason")
     return {
-        "content": said.get("content") or "",
+        "content": said.get("content") or said.get("refusal") or "",
         "additional_kwargs": {"refusal": said["refusal"]} if said.get("refusal") else {},
         "response_metadata": {"finish_reason": reason} if reason else {},
     }

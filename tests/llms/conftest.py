@@ -2,6 +2,7 @@ import openai
 import pytest
 from langchain_openai import ChatOpenAI
 
+from kg_retriever import KGIndex, demo_graph
 from tests.llms.chat_server import KEY, ChatServer
 
 
@@ -21,3 +22,8 @@ def llm(request, server):
         return {"llm": ChatOpenAI(model="tiny", base_url=server.url, api_key=KEY, max_retries=0)}
     client = getattr(openai, request.param)(base_url=server.url, api_key=KEY)
     return {"llm": client, "model": "tiny"}
+
+
+@pytest.fixture(scope="session")
+def demo_index():
+    return KGIndex.build(demo_graph())

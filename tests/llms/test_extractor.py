@@ -4,6 +4,7 @@ import logging
 import threading
 import traceback
 from concurrent.futures import ThreadPoolExecutor
+from copy import deepcopy
 
 import openai
 import pytest
@@ -122,6 +123,10 @@ def test_an_async_client_serves_many_loops_and_threads(server):
 @pytest.mark.parametrize("fake", [FakeListChatModel, FakeListLLM])
 def test_models_without_structured_output(fake):
     assert both_ways(LLMExtractor(fake(responses=[GOOD]))) == [FOUND, FOUND]
+
+
+def test_an_extractor_can_be_copied():
+    assert deepcopy(LLMExtractor(FakeListChatModel(responses=[GOOD]))).extract(QUESTION) == FOUND
 
 
 def test_structured_output_by_tool_call():

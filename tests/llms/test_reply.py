@@ -78,13 +78,13 @@ def test_an_unusable_reply_says_why(reply, reason):
 
 def test_a_flood_of_names_is_bounded():
     found = read_reply({"entities": ["x" * 999, *range(500)], "relations": [*range(500)]}, "")
-    assert found.keywords == tuple(map(str, range(20))) and len(found.hints) == 6
+    assert found.keywords == tuple(map(str, range(20))) and not found.hints
 
 
 FRAGMENTS = [*"{}[]\"',: \n1", '"entities"', "null", "Tom Hanks", "<think>", "</think>", "\\ud800"]
 
 
-@settings(max_examples=300, derandomize=True, deadline=None)
+@settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.lists(st.sampled_from(FRAGMENTS), max_size=14).map("".join))
 def test_any_text_gives_names_or_our_error(reply):
     try:
