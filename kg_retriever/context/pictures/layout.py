@@ -17,9 +17,8 @@ from scipy.optimize import isotonic_regression
 
 from kg_retriever.context.pictures.lettering import Block, wrapped
 from kg_retriever.context.pictures.scene import Edge, Scene
+from kg_retriever.context.pictures.steps import steps_across
 
-_MOST_STEPS_ACROSS = 3  # beyond this, starting from the middle of the graph reads better
-_MOST_LEAVES_A_SIDE = 12
 _ROW_GAP = 10
 _PART_GAP = 26
 
@@ -40,10 +39,23 @@ class Box:
 
 @dataclass(frozen=True)
 class Route:
+    """A fact's line, as the boxes from each of its ends to its name. Any between are blank."""
+
     edge: Edge
-    head: Box
-    name: Box
-    tail: Box
+    from_head: list[Box]
+    from_tail: list[Box]
+
+    @property
+    def head(self) -> Box:
+        return self.from_head[0]
+
+    @property
+    def name(self) -> Box:
+        return self.from_head[-1]
+
+    @property
+    def tail(self) -> Box:
+        return self.from_tail[0]
 
 
 @dataclass
@@ -57,13 +69,15 @@ class Layout:
 def lay_out(scene: Scene) -> Layout:
     graph = nx.Graph()
     graph.add_nodes_from(scene.nodes)
-    graph.add_edges_from((edge.fact.head, edge.fact.tail) for edge in scene.edges)
+    graph.add_edges_from((edge.head, edge.tail) for edge in scene.edges)
+    anchors = {key for key, node in scene.nodes.items() if node.group is not None and node.in_tree}
     layout = Layout()
     for part in nx.connected_components(graph):
-        steps = _steps(graph, [node for node in scene.nodes if node in part])
+        steps = steps_across(graph, [node for node in scene.nodes if node in part], anchors)
         boxes = {node: _entity_box(scene, node, 2 * step) for node, step in steps.items()}
-        routes = _routes([edge for edge in scene.edges if edge.fact.head in part], boxes)
-        placed = list(dict.fromkeys([*boxes.values(), *(route.name for route in routes)]))
+        routes = _routes([edge for edge in scene.edges if edge.head in part], boxes)
+        stops = (box for route in routes for box in route.from_head + route.from_tail)
+        placed = list(dict.fromkeys([*boxes.values(), *stops]))
         by_column = defaultdict(list)
         for box in placed:
             by_column[box.column].append(box)
@@ -81,20 +95,6 @@ def lay_out(scene: Scene) -> Layout:
     return layout
 
 
-def _steps(graph: nx.Graph, nodes: list[str]) -> dict[str, int]:
-    """Each entity's place across the picture: its distance from the one that it is read from."""
-    steps = nx.single_source_shortest_path_length(graph, nodes[0])
-    if max(steps.values()) > _MOST_STEPS_ACROSS:
-        far = nx.single_source_shortest_path(graph, max(steps, key=steps.__getitem__))
-        longest = max(far.values(), key=len)
-        middle = nx.single_source_shortest_path_length(graph, longest[len(longest) // 2])
-        steps = min(steps, middle, key=lambda each: max(each.values()))
-    leaves = [node for node in nodes if steps[node] == 1 and graph.degree(node) == 1]
-    if len(leaves) > _MOST_LEAVES_A_SIDE and max(steps.values()) < _MOST_STEPS_ACROSS:
-        steps |= dict.fromkeys(leaves[(len(leaves) + 1) // 2 :], -1)
-    return steps
-
-
 def _entity_box(scene: Scene, node: str, column: int) -> Box:
     shown = scene.nodes[node]
     text = wrapped(shown.label, 13, 156, 3, bold=shown.in_tree or shown.group is not None)
@@ -105,7 +105,7 @@ def _entity_box(scene: Scene, node: str, column: int) -> Box:
 def _routes(edges: list[Edge], boxes: dict[str, Box]) -> list[Route]:
     def fans(edge: Edge) -> list[tuple[str, Box, bool, int]]:
         """The two sets of facts with which this one could share a name."""
-        head, tail = boxes[edge.fact.head], boxes[edge.fact.tail]
+        head, tail = boxes[edge.head], boxes[edge.tail]
         relation = edge.fact.relation
         return [(relation, head, True, tail.column), (relation, tail, False, head.column)]
 
@@ -113,20 +113,28 @@ def _routes(edges: list[Edge], boxes: dict[str, Box]) -> list[Route]:
     names: dict[object, Box] = {}
     routes = []
     for edge in edges:
-        head, tail = boxes[edge.fact.head], boxes[edge.fact.tail]
+        head, tail = boxes[edge.head], boxes[edge.tail]
         turns = head.column == tail.column  # then the line goes round its name, and back
-        fan = edge if turns else max(fans(edge), key=sizes.__getitem__)
+        adjacent = abs(head.column - tail.column) == 2
+        fan = max(fans(edge), key=sizes.__getitem__) if adjacent else edge
         if fan not in names:
-            text = wrapped(edge.fact.relation_label, 11.5, 104, 3)
+            text = wrapped(edge.fact.relation_label, 11.5, 114, 3)
             column = head.column + 1 if turns else (head.column + tail.column) // 2
             names[fan] = Box(text, text.width + 22, text.height + (10 if turns else 2), column)
-        name = names[fan]
-        for end in (head, tail):
-            if name not in end.neighbours:
-                end.neighbours.append(name)
-                name.neighbours.append(end)
-        routes.append(Route(edge, head, name, tail))
+        routes.append(Route(edge, _linked(head, names[fan]), _linked(tail, names[fan])))
     return routes
+
+
+def _linked(end: Box, name: Box) -> list[Box]:
+    """Both boxes, with a blank one to keep the line's way clear in each column between them."""
+    way = 1 if name.column > end.column else -1
+    between = range(end.column + way, name.column, way)
+    stops = [end, *(Box(Block(("",), 0), 0, 4, column) for column in between), name]
+    for one, other in pairwise(stops):
+        if one not in other.neighbours:
+            one.neighbours.append(other)
+            other.neighbours.append(one)
+    return stops
 
 
 def _set_heights(columns: list[list[Box]]) -> None:
@@ -145,6 +153,20 @@ def _set_heights(columns: list[list[Box]]) -> None:
             slope = fmean(_drops(column, before[0].column))
             for box in column:
                 box.y -= slope
+    for names in columns[1::2]:
+        _settle(names, [_level(name) for name in names])
+
+
+def _level(name: Box) -> float:
+    """A name lines up with its less busy side, so that its line bends once, at the hub."""
+    sides = [[end for end in name.neighbours if end.column == name.column + way] for way in (1, -1)]
+
+    def traffic(side: list[Box]) -> float:
+        return fmean([n.column for n in end.neighbours].count(name.column) for end in side) / len(
+            side
+        )
+
+    return fmean(end.y for end in min(filter(None, sides), key=traffic))
 
 
 def _drops(column: list[Box], beside: int) -> list[float]:

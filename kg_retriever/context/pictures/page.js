@@ -4,7 +4,7 @@ const picture = stage.querySelector("svg");
 const tip = document.getElementById("tip");
 const size = picture.viewBox.baseVal;
 const view = { x: 0, y: 0, scale: 1 };
-const LEGIBLE = 0.7;
+const LEGIBLE = 0.8;
 
 function pan(dx, dy) {
   view.x += dx;
@@ -25,19 +25,20 @@ function fit() {
   pan(0, 0);
 }
 
-// A picture too large to read whole opens on its centre, at a size that can be read.
+// A picture too large to read whole opens on its tree, at a size that can be read.
 function start() {
   fit();
-  const centre = picture.querySelector(".kg-centre") ?? picture.querySelector(".kg-entity");
-  if (!centre || !view.scale || view.scale >= LEGIBLE) return;
+  const tree = [...picture.querySelectorAll(".kg-centre, .kg-tree")];
+  if (!view.scale || view.scale >= LEGIBLE) return;
   zoom(Math.min(Math.max(stage.clientWidth / size.width, LEGIBLE), 1) / view.scale);
-  const [box, frame, whole] = [centre, stage, picture].map((each) => each.getBoundingClientRect());
+  const [frame, whole, ...parts] = [stage, picture, ...tree].map((e) => e.getBoundingClientRect());
   const shift = (edge, length) => {
+    const ends = parts.flatMap((part) => [part[edge], part[edge] + part[length]]);
+    const wish = frame[edge] + frame[length] / 2 - (Math.min(...ends) + Math.max(...ends)) / 2;
     const spare = Math.max(whole[length] - frame[length], 0) / 2;
-    const wish = frame[edge] + frame[length] / 2 - box[edge] - box[length] / 2;
     return Math.min(Math.max(wish, -spare), spare);
   };
-  pan(shift("x", "width"), shift("y", "height"));
+  if (tree.length) pan(shift("x", "width"), shift("y", "height"));
 }
 
 // Our own tip shows at once, so the titles must go or the browser would show them as well.

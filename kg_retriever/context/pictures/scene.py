@@ -8,11 +8,12 @@ from kg_retriever.result import Fact, SearchResult
 
 # From the boldest line to the lightest.
 ROLES = ("tree", "evidence", "nearby")
+_ROLE_OF = {"tree": "tree", "fact": "nearby"}
 
 
 @dataclass(frozen=True)
 class Node:
-    id: str
+    id: str | None  # None for a value, such as a date
     label: str
     group: int | None  # the number of the anchor that it stands for
     in_tree: bool
@@ -23,6 +24,8 @@ class Node:
 class Edge:
     fact: Fact
     role: str
+    head: str  # keys of the scene's nodes
+    tail: str
 
 
 @dataclass(frozen=True)
@@ -36,15 +39,15 @@ def scene_of(result: SearchResult) -> Scene:
     tree_triples = {triple for tree in result.trees for triple in tree.triples}
     centre = result.trees[0].centre if result.trees else None
 
-    edges: dict[tuple[str, str, str], Edge] = {}
+    edges: list[Edge] = []
     labels: dict[str, str] = {}
     for piece in result.pieces:
         for fact in piece.facts:
-            role = {"tree": "tree", "fact": "nearby"}.get(piece.kind, "evidence")
-            edges.setdefault(
-                fact.triple, Edge(fact, "tree" if fact.triple in tree_triples else role)
-            )
-            labels |= {fact.head: fact.head_label, fact.tail: fact.tail_label}
+            role = "tree" if fact.triple in tree_triples else _ROLE_OF.get(piece.kind, "evidence")
+            # A value has a box for each fact, because sharing one connects nothing.
+            tail = repr(fact.triple) if fact.tail_is_literal else fact.tail
+            edges.append(Edge(fact, role, fact.head, tail))
+            labels |= {fact.head: fact.head_label, tail: fact.tail_label}
 
     groups: dict[str, int] = {}
     for number, anchor in enumerate(result.anchors):
@@ -55,8 +58,15 @@ def scene_of(result: SearchResult) -> Scene:
             groups.setdefault(match.id, number)
             labels.setdefault(match.id, match.label)
 
+    values = {edge.tail for edge in edges if edge.fact.tail_is_literal}
     nodes = {
-        node: Node(node, labels[node], groups.get(node), node in in_trees, node == centre)
+        node: Node(
+            None if node in values else node,
+            labels[node],
+            groups.get(node),
+            node in in_trees,
+            node == centre,
+        )
         for node in (*groups, *labels)
     }
-    return Scene(nodes, list(edges.values()))
+    return Scene(nodes, edges)

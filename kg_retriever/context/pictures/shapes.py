@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from itertools import pairwise
+from statistics import fmean
 
 from kg_retriever.context.pictures.layout import Box, Layout, Route
 from kg_retriever.context.pictures.lettering import Block, escaped
@@ -12,23 +14,20 @@ from kg_retriever.context.pictures.theme import group_colour, paint
 _STROKES = {"tree": 2.6, "evidence": 1.3, "nearby": 1.1}
 _ARROW = 8
 _RING = 4
-_MOST_SOURCES = 8
+_MOST_ROWS = 6
 
 
 def drawing(scene: Scene, layout: Layout) -> str:
     routes = sorted(layout.routes, key=lambda route: -ROLES.index(route.edge.role))  # bold on top
-    uses: dict[tuple[Box, int], set[bool]] = defaultdict(set)
     by_name: dict[Box, list[Route]] = defaultdict(list)
     for route in routes:
-        uses[route.head, route.name.column].add(False)
-        uses[route.tail, route.name.column].add(True)
         by_name[route.name].append(route)
-    two_way = {side for side, ways in uses.items() if len(ways) == 2}
+    partings = _partings(routes)
     numbers = {box: number for number, box in enumerate([*layout.boxes.values(), *by_name])}
     drawn: set[str] = set()
     return "\n".join(
         [
-            *(_fact(route, two_way, numbers, drawn) for route in routes),
+            *(_fact(route, partings, numbers, drawn) for route in routes),
             *(_name(box, shared, numbers[box]) for box, shared in by_name.items()),
             *(_entity(scene.nodes[node], box, numbers[box]) for node, box in layout.boxes.items()),
         ]
@@ -68,9 +67,11 @@ def _entity(node: Node, box: Box, number: int) -> str:
     inset = _RING if node.centre else 0
     if node.group is not None:
         look, ink = paint(group_colour(node.group)), "white"
+    elif node.id is None:
+        look, ink = f'{paint("paper", "rule")} stroke-dasharray="3 2"', "ink"
     else:
         look, ink = paint("card", "tree" if node.in_tree and not node.centre else "rule"), "ink"
-    about = [node.label, *[f"id: {node.id}"] * (node.id != node.label)]
+    about = [node.label, *[f"id: {node.id}"] * (node.id not in (None, node.label))]
     about += ["The centre of the tree"] * node.centre
     return (
         f'<g class="kg-entity{" kg-centre" * node.centre}" data-entity="{number}">{_title(about)}'
@@ -81,21 +82,32 @@ def _entity(node: Node, box: Box, number: int) -> str:
     )
 
 
+def _partings(routes: list[Route]) -> dict[tuple[Box, int], int]:
+    """Where lines both leave and reach one side of an entity, how far down the arrows move."""
+    leaving, reaching = defaultdict(list), defaultdict(list)
+    for route in routes:
+        leaving[_side(route.from_head)].append(route.from_head[1].y)
+        reaching[_side(route.from_tail)].append(route.from_tail[1].y)
+    return {
+        side: 5 if fmean(reaching[side]) >= fmean(leaving[side]) else -5
+        for side in leaving.keys() & reaching.keys()
+    }
+
+
 def _fact(
-    route: Route, two_way: set[tuple[Box, int]], numbers: dict[Box, int], drawn: set[str]
+    route: Route, partings: dict[tuple[Box, int], int], numbers: dict[Box, int], drawn: set[str]
 ) -> str:
     head, name, tail, role = route.head, route.name, route.tail, route.edge.role
-    # Where lines both leave and reach one side of an entity, they are kept apart.
-    head_y = head.y - 5 * ((head, name.column) in two_way)
-    tail_y = tail.y + 5 * ((tail, name.column) in two_way)
+    head_y = head.y - partings.get(_side(route.from_head), 0)
+    tail_y = tail.y + partings.get(_side(route.from_tail), 0)
     if head.column == tail.column:
         radius, far = name.height / 2 * (1 if head_y < tail_y else -1), name.x + name.width - 10
         turn = f"a10 {abs(radius):.1f} 0 0 {int(radius > 0)} 0 {2 * radius:.1f}"
     else:
         radius, far, turn = 0, name.x + name.width / 2, ""
     halves = [
-        _reach(head, head_y, 0, name, far, name.y - radius) + turn,
-        _reach(tail, tail_y, _ARROW, name, far, name.y + radius),
+        _reach(route.from_head, head_y, 0, far, name.y - radius) + turn,
+        _reach(route.from_tail, tail_y, _ARROW, far, name.y + radius),
     ]
     # The trunk of a fan shows once: drawn over and over, its edges would turn jagged.
     lines = [line(half, role, shown=half + role not in drawn) for half in halves]
@@ -108,19 +120,24 @@ def _fact(
     )
 
 
-def _reach(end: Box, end_y: float, gap: float, name: Box, x: float, y: float) -> str:
-    """From `gap` beside an entity to the edge of its column, over the gutter, and on to (x, y)."""
-    if name.column > end.column:
-        start = end.x + end.width + gap
-        near, far = max(end.lane[1], start), name.lane[0]
-    else:
-        start = end.x - gap
-        near, far = min(end.lane[0], start), name.lane[1]
-    middle = (near + far) / 2
-    return (
-        f"M{start:.1f} {end_y:.1f}H{near:.1f}"
-        f"C{middle:.1f} {end_y:.1f} {middle:.1f} {y:.1f} {far:.1f} {y:.1f}H{x:.1f}"
-    )
+def _reach(stops: list[Box], start_y: float, gap: float, x: float, y: float) -> str:
+    """From `gap` beside an entity to (x, y) at a name: level in columns, curved between them."""
+    end, rightward = stops[0], stops[1].column > stops[0].column
+    start = end.x + end.width + gap if rightward else end.x - gap
+    path = f"M{start:.1f} {start_y:.1f}"
+    heights = [start_y, *(stop.y for stop in stops[1:-1]), y]
+    for (one, y1), (other, y2) in pairwise(zip(stops, heights, strict=True)):
+        if rightward:
+            x1, x2 = max(one.lane[1], start), other.lane[0]
+        else:
+            x1, x2 = min(one.lane[0], start), other.lane[1]
+        middle = (x1 + x2) / 2
+        path += f"H{x1:.1f}C{middle:.1f} {y1:.1f} {middle:.1f} {y2:.1f} {x2:.1f} {y2:.1f}"
+    return f"{path}H{x:.1f}"
+
+
+def _side(stops: list[Box]) -> tuple[Box, int]:
+    return stops[0], stops[1].column
 
 
 def _arrow(x: float, y: float, way: int, length: float, role: str) -> str:
@@ -131,14 +148,14 @@ def _arrow(x: float, y: float, way: int, length: float, role: str) -> str:
 
 def _name(box: Box, routes: list[Route], number: int) -> str:
     boldest = routes[-1]
-    role, way = boldest.edge.role, (boldest.tail.column - boldest.head.column) // 2
+    role, head, tail = boldest.edge.role, boldest.head, boldest.tail
+    way = (tail.column > head.column) - (tail.column < head.column)
     middle, width = box.x + box.width / 2, box.text.width + 8
     # The arrow at the entity says too little where it is far off, or shared with other relations.
-    tail = boldest.tail
-    unclear = abs(tail.y - box.y) > 60 or [n.column for n in tail.neighbours].count(box.column) > 1
-    about = [row for route in routes[::-1][:_MOST_SOURCES] for row in _about(route)]
+    unclear = abs(tail.y - box.y) > 60 or [n.column for n in tail.neighbours].count(box.column) != 1
+    about = [row for route in routes[::-1][:_MOST_ROWS] for row in _about(route, len(routes) > 1)]
     return (
-        f'<g class="kg-name" data-name="{number}">{_title(about + _more(len(routes)))}'
+        f'<g class="kg-name" data-name="{number}">{_title(about + _more(len(routes), _MOST_ROWS))}'
         + rectangle(middle - width / 2, box.y, width, box.text.height, 3, paint("paper"))
         + text(box.text, middle, box.y, "ink" if role == "tree" else "soft")
         + (_arrow(middle + way * (width / 2 + 7), box.y, way, 7, role) if way and unclear else "")
@@ -146,15 +163,16 @@ def _name(box: Box, routes: list[Route], number: int) -> str:
     )
 
 
-def _about(route: Route) -> list[str]:
-    fact = route.edge.fact
-    rows = [f"{fact.head_label} → {fact.relation_label} → {fact.tail_label}", fact.description]
-    rows += [f"Source: {source}" for source in fact.sources[:_MOST_SOURCES]]
-    return [row for row in rows if row] + _more(len(fact.sources))
+def _about(route: Route, brief: bool = False) -> list[str]:
+    fact, most = route.edge.fact, 1 if brief else _MOST_ROWS
+    rows = [f"{fact.head_label} → {fact.relation_label} → {fact.tail_label}"]
+    rows += [fact.description] if fact.description and not brief else []
+    rows += [f"Source: {source}" for source in fact.sources[:most]]
+    return rows + _more(len(fact.sources), most)
 
 
-def _more(count: int) -> list[str]:
-    return [f"and {count - _MOST_SOURCES} more"] if count > _MOST_SOURCES else []
+def _more(count: int, shown: int) -> list[str]:
+    return [f"and {count - shown} more"] if count > shown else []
 
 
 def _title(rows: list[str]) -> str:

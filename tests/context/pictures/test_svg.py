@@ -10,7 +10,7 @@ from kg_retriever.context.pictures import to_notebook_html, to_page, to_svg
 from kg_retriever.context.pictures.layout import lay_out
 from kg_retriever.context.pictures.lettering import wrapped
 from kg_retriever.context.pictures.scene import scene_of
-from kg_retriever.result import Anchor, Match, SearchResult
+from kg_retriever.result import Anchor, Fact, Match, Piece, SearchResult
 from tests.context.pictures import samples
 
 
@@ -39,6 +39,14 @@ def test_anchors_are_coloured_by_group_and_the_centre_is_marked():
     assert list(parts(result, "kg-centre")) == ["Film"]
 
 
+def test_a_shared_value_is_not_drawn_as_a_bridge():
+    facts = [
+        Fact(head, "born", "1999", head, "born", "1999", tail_is_literal=True) for head in "AB"
+    ]
+    scene = scene_of(SearchResult("?", pieces=[Piece("fact", tuple(facts), "")]))
+    assert [node.label for node in scene.nodes.values()] == ["A", "1999", "B", "1999"]
+
+
 def test_each_arrow_touches_its_tail():
     entities = parts(samples.small(), "kg-entity")
     for title, fact in parts(samples.small(), "kg-fact").items():
@@ -61,10 +69,16 @@ def test_any_graph_is_laid_out_without_overlap(seed):
     for one, other in combinations(boxes, 2):
         beside = one.x + one.width <= other.x or other.x + other.width <= one.x
         assert beside or abs(one.y - other.y) >= (one.height + other.height) / 2
-    for box in layout.boxes.values():  # a shared name must not suggest a fact that is not there
-        for name in box.neighbours:
-            facts = [route.edge.fact for route in layout.routes if route.name is name]
-            assert len({fact.head for fact in facts}) == 1 or len({f.tail for f in facts}) == 1
+    for route in layout.routes:  # a shared name must not suggest a fact that is not there
+        sharing = [other for other in layout.routes if other.name is route.name]
+        assert len({each.head for each in sharing}) == 1 or len({e.tail for e in sharing}) == 1
+
+
+def test_what_adjacent_anchors_share_stands_between_them():
+    shared = [(person, "made", film) for person in "AB" for film in ("F1", "F2", "F3")]
+    result = samples.result_of("?", ["A", "B"], tree=[("A", "knows", "B")], path=shared)
+    boxes = lay_out(scene_of(result)).boxes
+    assert boxes["A"].x < boxes["F1"].x == boxes["F3"].x < boxes["B"].x
 
 
 def test_a_tree_is_drawn_without_crossings():

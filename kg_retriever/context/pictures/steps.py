@@ -1,0 +1,48 @@
+"""How far across the picture each entity stands."""
+
+from __future__ import annotations
+
+import networkx as nx
+
+Steps = dict[str, int]
+
+_MOST_STEPS = 4  # beyond this, starting from the middle of the graph reads better
+_MOST_LEAVES_A_SIDE = 12
+
+
+def steps_across(graph: nx.Graph, nodes: list[str], anchors: set[str]) -> Steps:
+    """For one component: roughly, the distance from the entity that it is read from."""
+    starts = [node for node in nodes if node in anchors] or nodes[:1]
+    steps = min((_steps_from(graph, start, starts) for start in starts), key=_depth)
+    if _depth(steps) > _MOST_STEPS:
+        far = nx.single_source_shortest_path(graph, max(steps, key=steps.__getitem__))
+        longest = max(far.values(), key=len)
+        steps = min(steps, _steps_from(graph, longest[len(longest) // 2], starts), key=_depth)
+    leaves = [node for node in nodes if steps[node] == 1 and graph.degree(node) == 1]
+    if len(leaves) > _MOST_LEAVES_A_SIDE and _depth(steps) <= 2:
+        steps |= dict.fromkeys(leaves[(len(leaves) + 1) // 2 :], -1)
+    return steps
+
+
+def _steps_from(graph: nx.Graph, start: str, anchors: list[str]) -> Steps:
+    """An anchor steps out of a column that is full of its neighbours.
+
+    What two adjacent anchors share then stands between them.
+    """
+    steps = nx.single_source_shortest_path_length(graph, start)
+    graph = graph.copy()
+    for anchor in anchors:
+        step = steps[anchor]
+        if sum(steps[other] == step for other in graph[anchor] if other != anchor) > 1:
+            behind = [other for other in graph[anchor] if steps[other] < step]
+            graph.remove_edges_from((anchor, other) for other in behind)
+            moved = nx.single_source_shortest_path_length(graph, start)
+            if len(moved) == len(steps):
+                steps = moved
+            else:
+                graph.add_edges_from((anchor, other) for other in behind)
+    return steps
+
+
+def _depth(steps: Steps) -> int:
+    return max(steps.values())
