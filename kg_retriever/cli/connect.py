@@ -33,7 +33,7 @@ def command(
     ],
     keywords: Annotated[
         list[str],
-        typer.Argument(metavar="KEYWORD...", help="Names or ids. Quote those with spaces."),
+        typer.Argument(metavar="KEYWORD", help="Names or ids. Quote those with spaces."),
     ],
     read_options: dict[str, Any],
     top_k: Annotated[int, typer.Option("--top-k", "-k", help="How many trees to seek.")] = 1,
@@ -70,6 +70,9 @@ def command(
     seed: Annotated[
         int | None, _option("--seed", "sketch, sketch-ls: draws the landmarks.")
     ] = None,
+    effort: Annotated[
+        float | None, _option("--effort", "auto: scales its work; 1 by default.")
+    ] = None,
     deadline: Annotated[
         float | None, _option("--deadline", "auto, exact: settle for the best by then.", "SECONDS")
     ] = None,
@@ -90,6 +93,7 @@ def command(
         "vertex_weights": vertex_weights,
         "vectors": vectors,
         "seed": seed,
+        "effort": effort,
         "deadline": deadline,
     }
     given = {name: value for name, value in options.items() if value is not None}
@@ -185,6 +189,7 @@ def _labels(index: "KGIndex", ids: list[str]) -> list[str]:
 def _lines(index: "KGIndex", rank: int, tree: "Tree") -> list[str]:
     from kg_retriever.context.facts import FactNamer
     from kg_retriever.context.text import as_triple
+    from kg_retriever.matching.relations import relation_matcher
 
     notes = [f"cost {tree.cost:.6g}"]
     if tree.objective is not None:
@@ -194,8 +199,8 @@ def _lines(index: "KGIndex", rank: int, tree: "Tree") -> list[str]:
     joined = {tree.centre, *(end for edge in tree.edges for end in edge)}
     centre, *lone = _labels(index, [tree.centre, *(n for n in tree.nodes if n not in joined)])
 
-    columns, kept = index.graph.columns, set(tree.triples)
-    numbers = [number for edge in tree._edges for number in index.graph.incidence.between(*edge)]
-    facts = map(FactNamer(columns, list(columns.relation_ids), numbers).fact, numbers)
+    graph, kept = index.graph, set(tree.triples)
+    numbers = [number for edge in tree._edges for number in graph.incidence.between(*edge)]
+    facts = map(FactNamer(graph.columns, relation_matcher(graph), numbers).fact, numbers)
     lines = [as_triple(fact, cite=False) for fact in facts if fact.triple in kept]
     return [f"{rank}. {centre} ({', '.join(notes)})", *(f"   {line}" for line in lines + lone)]

@@ -8,12 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kg_retriever.distances.protocol import as_floats
 from kg_retriever.jit import kernel
-from kg_retriever.solvers.gctkg import legs
-from kg_retriever.solvers.paths import ROUNDING
+from kg_retriever.solvers.paths import ROUNDING, legs
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.solvers.rooted import rooted_tree, shape
+from kg_retriever.solvers.view import lowest, sum_rows
 
 
 class Banks:
@@ -25,7 +24,7 @@ class Banks:
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         rows = problem.distances.rows(problem.groups)
-        sums = sum((as_floats(row) for row in rows), np.zeros(rows.shape[1]))
+        sums = sum_rows(rows)
         trees: dict[object, Solution] = {}
         for root in _roots(problem, sums):
             arcs = legs(problem, rows, root, range(len(rows)))
@@ -40,7 +39,7 @@ class Banks:
 
 def _roots(problem: Problem, sums: np.ndarray) -> Iterator[int]:
     """Vertices that reach every group, best first, and the lowest first among equals."""
-    yield int((sums <= sums.min() * (1 + ROUNDING)).argmax())
+    yield lowest(sums)
     useful = np.isfinite(sums)
     _strike_stalks(*problem.adjacency[:3], sums, len(problem.groups), useful)
     roots = np.flatnonzero(useful)

@@ -72,7 +72,7 @@ def _links(adjacency: Adjacency) -> csr_array:
 
 
 @kernel
-def angle(directions: np.ndarray, first: int, second: int) -> float:
+def angle(directions: np.ndarray, first: int, second: int | np.int64) -> float:
     """From 0 to 1 for opposite vectors. Taken from the chord, which is exact for near ones."""
     square = 0.0
     for axis in range(directions.shape[1]):

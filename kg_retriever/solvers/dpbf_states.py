@@ -48,27 +48,25 @@ class States:
     def answers(self) -> Iterator[tuple[int, list[Edge]]]:
         """The root and the arcs of each state that answers the query, cheapest first."""
         terms, n_groups = self._terms, len(self._groups)
-        first = [(g.astype(np.int64) * terms.levels << n_groups) | 1 << i for i, g in self._each()]
-        items = np.concatenate(first)
+        groups = list(enumerate(self._groups))
+        items = np.concatenate([g * np.int64(terms.levels << n_groups) + 2**i for i, g in groups])
         self._marks[items], self._costs[items], self._origins[items] = _QUEUED, 0.0, _MEMBER
-        keys = np.concatenate([self._first_keys(i, group) for i, group in self._each()])
+        keys = np.concatenate([self._first_keys(i, group) for i, group in groups])
         order = keys.argsort(kind="stable")  # a sorted array is a heap
         keys, items, size = keys[order], items[order], len(items)
 
         room = int(np.diff(self._adjacency.offsets).max()) + len(terms.goals) + 2  # for one step
-        tables = (self._marks, self._costs, self._origins)
+        offsets, neighbours, edge_costs, _ = self._adjacency
+        fixed = (offsets, neighbours, edge_costs, *terms, self._marks, self._costs, self._origins)
         while True:
             if size + room > len(keys):
                 capacity = 2 * (size + room)
                 keys, items = np.resize(keys, capacity), np.resize(items, capacity)
-            state, size = _search(*self._adjacency[:3], *terms, *tables, keys, items, size, room)
+            state, size = _search(*fixed, keys, items, size, room)
             if state == _EXHAUSTED:
                 return
             if state != _PAUSED:
                 yield (state >> n_groups) // terms.levels, self._arcs(state)
-
-    def _each(self) -> Iterator[tuple[int, np.ndarray]]:
-        return enumerate(self._groups)
 
     def _first_keys(self, place: int, members: np.ndarray) -> np.ndarray:
         keys = np.delete(self._terms.away[members], place, axis=1).max(axis=1, initial=0.0)
@@ -115,7 +113,7 @@ def _search(
     """Settle states up to the next answer. Returns it, or why not, and the size of the queue."""
     n_groups, everything = away.shape[1], len(goals) - 1
 
-    def offer(vertex: int, state: int, cost: float, origin: int, size: int) -> int:
+    def offer(vertex: int | np.int64, state: int, cost: float, origin: int, size: int) -> int:
         if marks[state] == _UNSEEN or (marks[state] == _QUEUED and cost < costs[state]):
             marks[state], costs[state], origins[state] = _QUEUED, cost, origin
             rest = 0.0

@@ -29,6 +29,7 @@ from kg_retriever.solvers.options import ByEntity, require_flag, require_number
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 from kg_retriever.solvers.rooted import rooted_tree
 
+_MOST_NEW_ROOTS = 12
 _SLACK = 1 + 1e-9  # so that rounding never prunes a path that should stay
 
 
@@ -44,7 +45,7 @@ class HB:
             PageRank rises.
         vectors: By entity id, for every entity; qw is the angle between two, divided by π. By
             default, a spectral embedding of the graph in 10 dimensions.
-        refine: After the paper's algorithm, try each entity of its tree as the root.
+        refine: After the paper's algorithm, try the most central entities of its tree as roots.
     """
 
     def __init__(
@@ -84,10 +85,13 @@ class HB:
 
         tree, tried = min(map(built, path_sets), key=attrgetter("objective")), set(roots)
         # Beyond the paper: paths share more from the middle of a tree than from one of its ends.
-        while self._refine and (fresh := sorted(set(_vertices(tree).tolist()) - tried)):
-            tried.update(fresh)
-            rivals = (built(_best_set(scene, v, scene.hops[v], unlimited)) for v in fresh)
-            tree = min((tree, *rivals), key=attrgetter("objective"))
+        for _ in range(_MOST_NEW_ROOTS if self._refine else 0):
+            if not (fresh := sorted(set(_vertices(tree).tolist()) - tried)):
+                break
+            root = fresh[scene.hops[fresh].sum(axis=1).argmin()]
+            tried.add(root)
+            rival = built(_best_set(scene, root, scene.hops[root], unlimited))
+            tree = min(tree, rival, key=attrgetter("objective"))
         return [tree]
 
     def _prepared(self, problem: Problem) -> tuple[Cohesion, Adjacency]:

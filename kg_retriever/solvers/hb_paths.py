@@ -38,14 +38,14 @@ def paths_by_hops(
     """For each group, the paths within its two limits that are cheaper than all shorter ones."""
     capacity = 1024
     while True:
-        numbers, costs = np.empty((3, capacity), np.int64), np.empty(capacity)
-        size = _spread(*scene, root, most_hops, most_costs, *numbers, costs)
+        vertices, previous, depths = np.empty((3, capacity), np.int64)
+        costs = np.empty(capacity)
+        size = _spread(*scene, root, most_hops, most_costs, vertices, previous, depths, costs)
         if size < capacity:
             break
         capacity *= 8
-    vertices, previous, depths = numbers[:, :size]
     found = []
-    for arrived in (scene.hops[vertices] == 0).T:
+    for arrived in (scene.hops[vertices[:size]] == 0).T:
         labels = np.flatnonzero(arrived)
         labels = labels[np.lexsort((costs[labels], depths[labels]))]
         earlier = np.minimum.accumulate(np.concatenate(([np.inf], costs[labels])))[:-1]

@@ -12,8 +12,9 @@ import numpy as np
 
 from kg_retriever.distances.protocol import as_floats
 from kg_retriever.solvers.cleanup import clean_tree, tree_cost
-from kg_retriever.solvers.paths import ROUNDING, Edge, alone, path_to_group
+from kg_retriever.solvers.paths import Edge, alone, path_to_group
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
+from kg_retriever.solvers.view import lowest
 
 
 class KeyKGPlus:
@@ -65,8 +66,7 @@ def _close_members(problem: Problem) -> list[int]:
     if not others:
         return [first.item(0)]
     oracle = _oracle(problem, others)
-    sums = oracle.columns(first).sum(axis=0)
-    anchor = first.item((sums <= sums.min() * (1 + ROUNDING)).argmax())
+    anchor = first.item(lowest(oracle.columns(first).sum(axis=0)))
     return list(dict.fromkeys([anchor, *(oracle.path(i, anchor)[-1] for i in range(len(others)))]))
 
 

@@ -39,7 +39,7 @@ def test_it_prints_the_matches_and_the_tree(connect):
     ]
     printed = connect("Spielberg", "Streep")
     assert "(cost 2, optimal)" in printed
-    assert "   Meryl Streep -[acted_in]-> The Post\n" in printed
+    assert "   Meryl Streep -[acted in]-> The Post\n" in printed
 
 
 def test_top_k_from_a_saved_index(connect):
