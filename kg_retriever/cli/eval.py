@@ -1,0 +1,178 @@
+"""`kg-retriever eval`."""
+
+from __future__ import annotations
+
+import json
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from kg_retriever.cli.common import open_index, plain, warn
+from kg_retriever.cli.read_options import with_read_options
+from kg_retriever.errors import KGRetrieverError, require_count
+
+if TYPE_CHECKING:
+    from kg_retriever.evaluation import Outcome
+
+_PLOT_BUDGETS = "10,30,100"
+_NAMES_SHOWN = 5
+
+
+def _model_option(metavar: str, text: str) -> Any:
+    return Option(metavar=metavar, help=text, rich_help_panel="Language models")
+
+
+@with_read_options
+def command(
+    graph: Annotated[str, Argument(metavar="GRAPH_OR_INDEX", help="A graph, or a saved index.")],
+    questions: Annotated[
+        Path, Argument(metavar="QUESTIONS", help="JSON Lines, JSON, CSV, TSV or MetaQA's text.")
+    ],
+    *,
+    read_options: dict[str, Any],
+    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    max_triples: Annotated[int, Option(help="The budget of the main report.")] = 30,
+    budgets: Annotated[
+        str | None, Option(metavar="N,N", help="Further budgets; 10,30,100 for a plot.")
+    ] = None,
+    baselines: Annotated[bool, Option(help="Compare with the built-in baselines.")] = True,
+    given_entities: Annotated[
+        bool, Option("--given-entities", help="Hand the baselines the right entities.")
+    ] = False,
+    limit: Annotated[int | None, Option(metavar="N", help="Only the first N questions.")] = None,
+    worst: Annotated[int, Option(metavar="N", help="How many failures to show.")] = 5,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="One JSON line a question.")
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Recall by budget, as SVG.")] = None,
+    solver: Annotated[str, Option(help="As for ask.")] = "auto",
+    weights: Annotated[str, Option(help="As for ask.")] = "auto",
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Retrieve on this Dask cluster.")
+    ] = None,
+    llm: Annotated[str | None, _model_option("MODEL", "Let a model find the anchors.")] = None,
+    reader: Annotated[
+        str | None, _model_option("MODEL", "Score a model's answers; 'extractive' is a stub.")
+    ] = None,
+    base_url: Annotated[str | None, _model_option("URL", "Their OpenAI-compatible server.")] = None,
+    record: Annotated[Path | None, _model_option("FILE", "Keep their replies here.")] = None,
+    replay: Annotated[Path | None, _model_option("FILE", "Call no model: use this record.")] = None,
+) -> None:
+    """Measure how often the context holds the answers, beside the baselines."""
+    from kg_retriever.evaluation import compare, load_questions
+    from kg_retriever.evaluation.baselines import BASELINES
+    from kg_retriever.retriever import KGRetriever
+
+    limits = _budgets(budgets or (_PLOT_BUDGETS if plot else ""), max_triples)
+    require_count("--worst", worst, least=0)
+    asked = load_questions(questions)[: None if limit is None else require_count("--limit", limit)]
+    for path in filter(None, (output, plot)):
+        _check_target(path, [Path(graph), questions, record, replay, read_options.get("nodes")])
+    finder, answerer = _models(llm, reader, base_url, record, replay)
+    index = open_index(graph, weights=weights, **read_options)
+    with ExitStack() as cleanup:
+        if scheduler is not None and index._address is None:  # serves workers on this machine
+            index.save(Path(cleanup.enter_context(TemporaryDirectory())) / "index")
+        comparison = compare(
+            KGRetriever(index=index, llm=finder, solver=solver),
+            asked,
+            budgets=limits,
+            baselines=BASELINES if baselines else (),
+            given_entities=given_entities,
+            reader=answerer,
+            scheduler=scheduler,
+            progress=sys.stderr.isatty(),
+        )
+    report = next(iter(comparison.reports.values()))[max_triples]
+    if output is not None:
+        _write(output, "".join(json.dumps(each.to_dict()) + "\n" for each in report.outcomes))
+    if plot is not None:
+        _write(plot, comparison.to_svg())
+    if as_json:
+        failures = [outcome.to_dict() for outcome in report.worst(worst)]
+        more = {"max_triples": max_triples, "worst": failures, "comparison": comparison.to_dict()}
+        print(json.dumps(report.to_dict() | more))
+        warn(report.warnings)
+        return
+    parts = [repr(report)]
+    if baselines or len(limits) > 1:
+        parts.append(comparison.to_markdown())
+    if failed := report.worst(worst):
+        parts.append("\n".join(["Worst failures:", *(_described(o, index.graph) for o in failed)]))
+    print(plain("\n\n".join(parts)))
+
+
+def _budgets(listed: str, max_triples: int) -> set[int]:
+    try:
+        return {
+            require_count("--max-triples", max_triples),
+            *map(int, listed.replace(",", " ").split()),
+        }
+    except ValueError:
+        raise KGRetrieverError(
+            f"--budgets takes numbers of triples, such as {_PLOT_BUDGETS}, not {listed!r}."
+        ) from None
+
+
+def _models(
+    llm: str | None,
+    reader: str | None,
+    base_url: str | None,
+    record: Path | None,
+    replay: Path | None,
+) -> tuple[Any, Any]:
+    """The model that finds anchors, and the one that answers."""
+    from kg_retriever.evaluation import ExtractiveLLM, ReplayLLM
+    from kg_retriever.llms.models import served_model
+
+    if record and replay:
+        raise KGRetrieverError("Pass --record or --replay, not both. --record reuses its file too.")
+    if (base_url or record or replay) and llm is None and reader in (None, "extractive"):
+        raise KGRetrieverError("--base-url, --record and --replay need --llm or --reader MODEL.")
+
+    def model(name: str | None) -> Any:
+        if name is None:
+            return None
+        if replay is not None:
+            return ReplayLLM(replay)
+        live = served_model(name, base_url)
+        return live if record is None else ReplayLLM(record, live)
+
+    return model(llm), ExtractiveLLM() if reader == "extractive" else model(reader)
+
+
+def _check_target(path: Path, inputs: list[Any]) -> None:
+    """Refuses before the run what would fail, or do harm, after it."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise KGRetrieverError(f"Cannot write {path}. Name a file in a folder that exists.")
+    if any(path.resolve() == Path(each).resolve() for each in filter(None, inputs)):
+        raise KGRetrieverError(f"{path} is an input, and would be overwritten. Name another file.")
+
+
+def _write(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8")
+    except OSError as error:
+        raise KGRetrieverError(f"Cannot write {path}: {error.strerror}.") from error
+
+
+def _described(outcome: Outcome, graph: Any) -> str:
+    def listed(ids: tuple[str, ...]) -> str:
+        shown = ids[:_NAMES_SHOWN]
+        vertices = zip(shown, graph.vertices(shown).tolist(), strict=True)
+        labels = [name if vertex < 0 else graph.columns.label(vertex) for name, vertex in vertices]
+        more = f" and {len(ids) - len(shown)} more" if len(ids) > len(shown) else ""
+        return ("; ".join(labels) or "nothing") + more
+
+    detail = f"linked {listed(outcome.entities)}. Missed {listed(outcome.missed)}"
+    if outcome.failure == "error":
+        detail = outcome.warnings[0]
+    elif not outcome.missed:
+        detail = f"expected {listed(outcome.answers)}. Got {outcome.reply!r:.200}"
+    return (
+        f"- {' '.join(outcome.question.split())}\n  {outcome.failure}: {' '.join(detail.split())}"
+    )

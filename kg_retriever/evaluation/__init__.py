@@ -1,0 +1,21 @@
+"""Offline evaluation of any LangChain retriever: metrics, baselines and stand-in models."""
+
+from kg_retriever.evaluation.comparison import Comparison, compare
+from kg_retriever.evaluation.questions import Question, load_questions
+from kg_retriever.evaluation.reader import ExtractiveLLM
+from kg_retriever.evaluation.report import Outcome, Report
+from kg_retriever.evaluation.scoring import evaluate
+from kg_retriever.evaluation.stubs import ReplayLLM, ScriptedLLM
+
+__all__ = [
+    "Comparison",
+    "ExtractiveLLM",
+    "Outcome",
+    "Question",
+    "ReplayLLM",
+    "Report",
+    "ScriptedLLM",
+    "compare",
+    "evaluate",
+    "load_questions",
+]

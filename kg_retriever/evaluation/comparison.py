@@ -1,0 +1,162 @@
+"""A retriever beside the baselines, at several budgets."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from kg_retriever.distances.progress import tracked
+from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
+from kg_retriever.evaluation.baselines import BASELINES, Baselines
+from kg_retriever.evaluation.plot import Point, recall_plot
+from kg_retriever.evaluation.questions import Questions, load_questions
+from kg_retriever.evaluation.report import METRICS, Report, markdown_table, stub_label
+from kg_retriever.evaluation.retrieval import Context, retrieve_all
+from kg_retriever.evaluation.scoring import Scorer
+from kg_retriever.evaluation.stubs import stubs_called
+from kg_retriever.retriever import KGRetriever
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """`reports[name][budget]`, the retriever's first. It prints as a table, and shows as a plot.
+
+    A `metric` is by default supported recall, or answer recall unless every report has that.
+    """
+
+    reports: dict[str, dict[int, Report]]
+
+    def to_markdown(self, metric: str | None = None) -> str:
+        """One metric, with its 95% interval, by retriever and budget."""
+        title, decimals, *_ = METRICS[metric := self._metric(metric)]
+        curves = self._curves(metric)
+        rows = [[title, *(f"{point.budget} triples" for point in next(iter(curves.values())))]]
+        for name, points in curves.items():
+            figures = ([f"{x:.{decimals}f}" for x in point[1:]] for point in points)
+            rows.append([name, *("{} ({} to {})".format(*each) for each in figures)])
+        return "\n\n".join(filter(None, (self._stub_label(), markdown_table(rows))))
+
+    def to_svg(self, metric: str | None = None) -> str:
+        """Recall against budget, with 95% bands, as the text of an SVG file."""
+        shares = [name for name, each in METRICS.items() if each.is_share]
+        if (metric := self._metric(metric)) not in shares:
+            raise unknown_choice("metric to plot", metric, shares)
+        count = len(next(self._all()).outcomes)
+        name = METRICS[metric].title
+        title = f"{name.capitalize()} on {count:,} question{'s' * (count != 1)}"
+        return recall_plot(self._curves(metric), name, title, self._stub_label())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each report's summary, by name and budget, ready for JSON."""
+        return {
+            name: {str(budget): report.to_dict() for budget, report in reports.items()}
+            for name, reports in self.reports.items()
+        }
+
+    def __repr__(self) -> str:
+        warnings = dict.fromkeys(f"Warning: {w}" for report in self._all() for w in report.warnings)
+        return "\n\n".join((self.to_markdown(), *warnings))
+
+    def _repr_svg_(self) -> str:
+        return self.to_svg()
+
+    def _all(self) -> Iterator[Report]:
+        return (report for reports in self.reports.values() for report in reports.values())
+
+    def _metric(self, metric: str | None) -> str:
+        held = [report.metrics for report in self._all()]
+        if metric is None:
+            return next(name for name in METRICS if all(name in each for each in held))
+        if metric not in (known := [name for name in METRICS if any(name in e for e in held)]):
+            raise unknown_choice("metric", metric, known)
+        return metric
+
+    def _curves(self, metric: str) -> dict[str, list[Point]]:
+        return {
+            name: [Point(b, r.metrics[metric], *r.interval(metric)) for b, r in reports.items()]
+            for name, reports in self.reports.items()
+            if all(metric in report.metrics for report in reports.values())
+        }
+
+    def _stub_label(self) -> str:
+        return stub_label(stub for report in self._all() for stub in report.stubs)
+
+
+def compare(
+    retriever: KGRetriever,
+    questions: Questions,
+    *,
+    budgets: Iterable[int] = (10, 30, 100),
+    baselines: Iterable[str] = BASELINES,
+    rivals: Mapping[str, Any] | None = None,
+    given_entities: bool = False,
+    reader: Any = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Comparison:
+    """Evaluate a KGRetriever, the built-in baselines and any rivals at each budget of triples.
+
+    Args:
+        baselines: Any of "breadth-first", "pagerank", "bm25" and "bare-tree".
+        rivals: Other LangChain retrievers, by name. Each is asked once a question, and its
+            Documents are cut to each budget; one without triples counts as one triple.
+        given_entities: Hand the baselines, but never the retriever or a rival, each question's
+            right entities. By default they start from those that the retriever linked.
+
+    The other arguments are those of `evaluate`. Only the retriever runs on `scheduler`.
+    """
+    if not isinstance(retriever, KGRetriever):
+        raise KGRetrieverError(
+            "The baselines need a graph, so compare takes a KGRetriever first. Pass any other "
+            'retriever as rivals={"its name": retriever}.'
+        )
+    name = retriever.name or type(retriever).__name__
+    limits, baselines, rivals = _checked(name, budgets, baselines, rivals)
+    graph = retriever.index.graph
+    scorer = Scorer(load_questions(questions), graph, reader, retriever.token_counter, progress)
+    if given_entities and not all(question.entities for question in scorer.questions):
+        raise KGRetrieverError('given_entities needs "paths" or "entities" in every question.')
+
+    reports: dict[str, dict[int, Report]] = {name: {}}
+    for limit in limits:
+        limited = retriever.model_copy(update={"max_triples": limit})
+        with stubs_called() as linkers:
+            own = retrieve_all(limited, scorer.texts, scheduler, f"{name}, {limit}", progress)
+        reports[name][limit] = scorer.report(name, own, linkers)
+
+    def add(name: str, contexts: list[Context], stubs: set[str]) -> None:
+        reports[name] = {
+            b: scorer.report(name, [c.cut(b) for c in contexts], stubs) for b in limits
+        }
+
+    runner = Baselines(limited)
+    links = [Context(entities=q.entities) for q in scorer.questions] if given_entities else own
+    for baseline in baselines:
+        pairs = tracked(zip(scorer.questions, links, strict=True), baseline, len(links), progress)
+        stubs = set() if given_entities or baseline == "bm25" else linkers
+        add(baseline, [runner.retrieve(baseline, *pair) for pair in pairs], stubs)
+    for rival_name, rival in rivals.items():
+        with stubs_called() as stubs:
+            contexts = retrieve_all(rival, scorer.texts, None, rival_name, progress)
+        add(rival_name, contexts, stubs)
+    return Comparison(reports)
+
+
+def _checked(
+    name: str, budgets: Any, baselines: Any, rivals: Any
+) -> tuple[list[int], list[str], Mapping[str, Any]]:
+    budgets = budgets if isinstance(budgets, Iterable) else [budgets]
+    limits = sorted({require_count("A budget", budget) for budget in budgets})
+    if not limits:
+        raise KGRetrieverError("budgets is empty. Give at least one number of triples.")
+    baselines = [baselines] if isinstance(baselines, str) else list(baselines or ())
+    for baseline in baselines:
+        if baseline not in BASELINES:
+            raise unknown_choice("baseline", baseline, BASELINES)
+    rivals = {} if rivals is None else rivals
+    if not isinstance(rivals, Mapping) or not all(isinstance(key, str) for key in rivals):
+        raise KGRetrieverError("rivals must be a dict from names to retrievers.")
+    if taken := rivals.keys() & {name, *baselines}:
+        raise KGRetrieverError(f"The name {min(taken)!r} is taken. Give that rival another.")
+    return limits, baselines, rivals

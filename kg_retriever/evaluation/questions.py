@@ -1,0 +1,193 @@
+"""Questions with their answers, from files or from Python values."""
+
+from __future__ import annotations
+
+import csv
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.readers.text import read_text_file
+
+Questions = str | os.PathLike[str] | Iterable[Any]
+_Records = Iterator[tuple[str, Any]]  # each with its place in the source, for messages
+
+_QUESTION_KEYS = ("question", "query")
+_ANSWER_KEYS = ("answers", "answer")
+_BRACKETED = re.compile(r"\[((?:[^\[\]]|\[[^\[\]]*\])+)\]")  # a name may hold brackets itself
+_STARTS_AS_JSON = re.compile(r"\s*(\{|\[\s*[{\]]|\[\s*\[\s*\")")
+
+
+@dataclass(frozen=True)
+class Question:
+    """One test question. Only `text` ever reaches the retriever.
+
+    Attributes:
+        answers: Entity ids or, where there are no paths, also plain names.
+        paths: (start id, relations) pairs that lead to the answers. `^r` walks r from tail to
+            head, and `*` is any relation, either way.
+        entities: What the question names; by default, the starts of its paths.
+    """
+
+    text: str
+    answers: tuple[str, ...]
+    paths: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    entities: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.text, str) or not self.text.strip():
+            raise KGRetrieverError('The question is missing. Give its text as "question".')
+        answers = _distinct(self.answers, "answers")
+        if not answers:
+            raise KGRetrieverError('The question has no answer. List at least one as "answers".')
+        paths = tuple(map(_path, _listed(self.paths)))
+        entities = _distinct(self.entities, "entities") or tuple(dict(paths))
+        for name, value in (("answers", answers), ("paths", paths), ("entities", entities)):
+            object.__setattr__(self, name, value)
+
+
+def load_questions(source: Questions) -> list[Question]:
+    """Read a question file, or a list of dicts, (question, answers) pairs or Questions.
+
+    A file is JSON Lines, a JSON list, a table with the columns `question` and `answers`, or
+    MetaQA's lines of `a question about [an entity]<tab>answer|answer`. It may be compressed.
+    """
+    if isinstance(source, str | os.PathLike):
+        name, records = os.fspath(source), _file_records(read_text_file(source), os.fspath(source))
+    elif isinstance(source, Iterable) and not isinstance(source, Mapping | bytes):
+        rows = source.to_dict("records") if hasattr(source, "to_dict") else source  # pandas
+        name, records = "The list", _numbered("Question", rows)
+    else:
+        raise KGRetrieverError(
+            f"Expected a question file or a list of questions, not a {type(source).__name__}."
+        )
+    questions = []
+    for place, record in records:
+        try:
+            questions.append(_question(record))
+        except KGRetrieverError as error:
+            raise KGRetrieverError(f"{place}: {error}") from None
+    if not questions:
+        raise KGRetrieverError(f"{name} holds no questions. Give at least one, with its answers.")
+    return questions
+
+
+def _question(record: Any) -> Question:
+    if isinstance(record, Question):
+        return record
+    if isinstance(record, list | tuple) and len(record) == 2:
+        return Question(*record)
+    if not isinstance(record, Mapping):
+        raise KGRetrieverError('Expected {"question": ..., "answers": [...]}, or such a pair.')
+    fields = {str(key).strip().lower(): value for key, value in record.items()}
+    text: Any = next((fields[key] for key in _QUESTION_KEYS if key in fields), None)
+    answers = next((fields[key] for key in _ANSWER_KEYS if key in fields), ())
+    return Question(text, answers, fields.get("paths", ()), fields.get("entities", ()))
+
+
+def _listed(value: Any) -> list[Any]:
+    if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
+        return sorted(value, key=str) if isinstance(value, set | frozenset) else list(value)
+    return [] if value is None else [value]
+
+
+def _texts(value: Any, what: str) -> tuple[str, ...]:
+    items = _listed(value)
+    if not all(isinstance(item, str | Real) and item == item for item in items):  # NaN differs
+        raise KGRetrieverError(f'"{what}" must be a list of strings, not {value!r:.80}.')
+    return tuple(text for text in map(str, items) if text.strip())
+
+
+def _distinct(value: Any, what: str) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(_texts(value, what)))
+
+
+def _path(path: Any) -> tuple[str, tuple[str, ...]]:
+    if isinstance(path, Mapping):
+        path = (path.get("from"), path.get("via"))
+    if isinstance(path, list | tuple) and len(path) == 2:
+        starts, steps = _texts(path[0], "from"), _texts(path[1], "via")
+        if len(starts) == 1 and steps:
+            return starts[0], steps
+    raise KGRetrieverError('Each of "paths" must be {"from": entity id, "via": [relations]}.')
+
+
+def _numbered(place: str, records: Iterable[Any]) -> _Records:
+    return ((f"{place} {number}", record) for number, record in enumerate(records, start=1))
+
+
+def _file_records(text: str, name: str) -> _Records:
+    lines = [
+        (at, line) for at, line in _numbered(f"{name}, line", text.split("\n")) if line.strip()
+    ]
+    if not lines:
+        return iter(())
+    if _STARTS_AS_JSON.match(text):
+        if text.lstrip().startswith("{"):
+            return ((place, parsed_json(line, place)) for place, line in lines)
+        return _numbered(f"{name}, question", parsed_json(text, name))
+    for delimiter in "\t,;":
+        titles = (title.strip(' "').lower() for title in lines[0][1].split(delimiter))
+        if any(title in _QUESTION_KEYS for title in titles):
+            return _table_records(text, name, delimiter)
+    return ((place, _metaqa_record(line, place)) for place, line in lines)
+
+
+def parsed_json(text: str, place: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise KGRetrieverError(
+            f"{place} is not valid JSON ({error}). Mend it; JSON Lines has one object a line."
+        ) from None
+
+
+def _table_records(text: str, name: str, delimiter: str) -> _Records:
+    # In a TSV, a question may well start with a quoted name.
+    quoting = csv.QUOTE_NONE if delimiter == "\t" and '""' not in text else csv.QUOTE_MINIMAL
+    rows = csv.reader(io.StringIO(text), delimiter=delimiter, quoting=quoting)
+    try:
+        filled = (row for row in rows if "".join(row).strip())
+        titles = [title.strip(' "').lower() for title in next(filled)]
+        for row in filled:
+            place = f"{name}, line {rows.line_num}"
+            if "".join(row[len(titles) :]).strip():
+                raise KGRetrieverError(
+                    f"{place} has more cells than the header. Quote a cell that holds "
+                    f"{delimiter!r}, and separate answers with |."
+                )
+            cells = dict(zip(titles, row, strict=False))
+            lists = {key: _cell_list(cells[key]) for key in cells.keys() - set(_QUESTION_KEYS)}
+            yield place, cells | lists
+    except csv.Error as error:
+        raise KGRetrieverError(f"{name}, line {rows.line_num}: {error}. Mend its quotes.") from None
+
+
+def _cell_list(cell: str) -> Any:
+    """A JSON list, or else values separated by |."""
+    try:
+        if isinstance(value := json.loads(cell), list):
+            return value
+    except (ValueError, RecursionError):
+        pass
+    return [part.strip() for part in cell.split("|") if part.strip()]
+
+
+def _metaqa_record(line: str, place: str) -> dict[str, Any]:
+    cells = line.rstrip().split("\t")
+    if len(cells) != 2:
+        raise KGRetrieverError(
+            f"{place} is not a question, a tab, and answers separated by |. Write it so, or use "
+            "JSON Lines, or a table whose header has question and answers."
+        )
+    return {
+        "question": _BRACKETED.sub(r"\1", cells[0]),  # the brackets would give the entity away
+        "answers": [answer.strip() for answer in cells[1].split("|")],
+        "entities": _BRACKETED.findall(cells[0]),
+    }

@@ -1,0 +1,143 @@
+"""The scores of one retriever on one set of questions."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import asdict, dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kg_retriever.errors import require_count, unknown_choice
+
+RESAMPLES = 1000
+
+
+class Metric(NamedTuple):
+    title: str
+    decimals: int = 3
+    is_share: bool = True
+    summary: Callable[..., Any] = np.mean
+
+
+METRICS = {
+    "supported_recall": Metric("supported recall"),
+    "answer_recall": Metric("answer recall"),
+    "linking_accuracy": Metric("entity linking"),
+    "reply_accuracy": Metric("reply accuracy"),
+    "reply_recall": Metric("reply recall"),
+    "triples": Metric("triples used", 1, False),
+    "tokens": Metric("tokens used", 0, False),
+    "latency_ms": Metric("median latency, ms", 2, False, np.median),
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What happened to one question. `scores` holds the metrics that apply to it."""
+
+    question: str
+    answers: tuple[str, ...]
+    scores: dict[str, float]
+    missed: tuple[str, ...]  # answers without evidence, or absent where no paths are given
+    failure: str | None  # the first stage that went wrong
+    context: str
+    triples: tuple[tuple[str, str, str], ...]
+    entities: tuple[str, ...]  # the ids that the retriever linked
+    reply: str | None
+    warnings: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+@dataclass(frozen=True, repr=False)
+class Report:
+    """Print it for a table. `stubs` names the stand-in language models that took part."""
+
+    name: str
+    outcomes: list[Outcome]
+    stubs: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        """The mean of each metric that applies; for latency, the median."""
+        return {
+            name: float(metric.summary(values))
+            for name, metric in METRICS.items()
+            if (values := self._values(name))
+        }
+
+    def interval(self, metric: str) -> tuple[float, float]:
+        """The 95% percentile-bootstrap interval over questions, the same on every call."""
+        values = np.array(self._values(metric))
+        if not len(values):
+            raise unknown_choice("metric", metric, self.metrics)
+        random, summary = np.random.default_rng(0), METRICS[metric].summary
+        draws = [
+            summary(random.choice(values, (50, len(values))), axis=1)
+            for _ in range(RESAMPLES // 50)
+        ]
+        low, high = np.percentile(draws, (2.5, 97.5))
+        return float(low), float(high)
+
+    def worst(self, count: int = 5) -> list[Outcome]:
+        """The failed questions, those that missed the largest share of their answers first."""
+        failed = [outcome for outcome in self.outcomes if outcome.failure]
+        failed.sort(key=lambda o: (-len(o.missed) / len(o.answers), -len(o.missed)))
+        return failed[: require_count("count", count, 0)]
+
+    @property
+    def failures(self) -> dict[str, int]:
+        """How many questions failed in each way, the commonest first."""
+        return dict(Counter(o.failure for o in self.outcomes if o.failure).most_common())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The summary, ready for JSON. A metric that does not apply is None."""
+        metrics = self.metrics
+        return {
+            "name": self.name,
+            "questions": len(self.outcomes),
+            **dict.fromkeys(METRICS),
+            **metrics,
+            "intervals": {name: list(self.interval(name)) for name in metrics},
+            "failures": self.failures,
+            "stubs": list(self.stubs),
+            "warnings": list(self.warnings),
+        }
+
+    def __repr__(self) -> str:
+        rows = [("metric", "value", "95% interval")]
+        for name, value in self.metrics.items():
+            title, decimals, *_ = METRICS[name]
+            figure, low, high = (f"{x:.{decimals}f}" for x in (value, *self.interval(name)))
+            rows.append((title, figure, f"{low} to {high}"))
+        failures = "; ".join(f"{kind}: {count}" for kind, count in self.failures.items())
+        count = len(self.outcomes)
+        parts = [
+            f"{self.name} on {count:,} question{'s' * (count != 1)}",
+            stub_label(self.stubs),
+            markdown_table(rows),
+            failures and f"Failures: {failures}.",
+            *(f"Warning: {warning}" for warning in self.warnings),
+        ]
+        return "\n\n".join(filter(None, parts))
+
+    def _values(self, metric: str) -> list[float]:
+        return [outcome.scores[metric] for outcome in self.outcomes if metric in outcome.scores]
+
+
+def stub_label(stubs: Iterable[str]) -> str:
+    """The line that every table and plot carries if a stand-in model took part."""
+    names = ", ".join(sorted(set(stubs)))
+    return names and f"STUB RESULTS ({names}): not the figures of a live language model."
+
+
+def markdown_table(rows: Sequence[Sequence[str]]) -> str:
+    """A table whose first row is its header, padded so that it also reads in a terminal."""
+    cells = [[" ".join(cell.split()).replace("|", "\\|") for cell in row] for row in rows]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join(f"| {' | '.join(map(str.ljust, row, widths))} |" for row in cells)

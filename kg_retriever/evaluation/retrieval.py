@@ -1,0 +1,141 @@
+"""Putting questions to a retriever, and keeping what it returned in one plain form."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Any, NamedTuple, TypeVar
+
+from langchain_core.documents import Document
+from langchain_core.runnables import Runnable
+
+from kg_retriever.distances.progress import tracked
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.evaluation.metrics import Triple
+from kg_retriever.result import SearchResult
+from kg_retriever.retriever import KGRetriever
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_PATIENCE = 5  # so many errors before any success mean that the set-up is wrong
+
+
+class Passage(NamedTuple):
+    """One Document's text, and its triples if it has any."""
+
+    text: str
+    triples: tuple[Triple, ...]
+
+
+@dataclass(frozen=True)
+class Context:
+    """What one question retrieved. `entities` is None if the retriever does not tell them."""
+
+    passages: tuple[Passage, ...] = ()
+    entities: tuple[str, ...] | None = None
+    seconds: float | None = None
+    linking_seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    error: str | None = None
+
+    def cut(self, budget: int) -> Context:
+        """The first `budget` triples. A passage without triples counts as one."""
+        kept = []
+        for text, triples in self.passages:
+            if budget <= 0:
+                break
+            if len(triples) > budget:
+                lines = text.split("\n")
+                text = "\n".join(lines[:budget]) if len(lines) == len(triples) else text
+            kept.append(Passage(text, triples[:budget]))
+            budget -= len(triples) or 1
+        return replace(self, passages=tuple(kept))
+
+
+def retrieve_all(
+    retriever: Any, questions: Sequence[str], scheduler: Any, title: str, progress: bool
+) -> list[Context]:
+    if not isinstance(retriever, Runnable):
+        raise KGRetrieverError(
+            f"Expected a LangChain retriever, not a {type(retriever).__name__}. For a graph, pass "
+            "KGRetriever.from_file(path)."
+        )
+    if scheduler is not None:
+        from kg_retriever.cluster import search_on_cluster
+
+        if type(retriever) is not KGRetriever:
+            raise KGRetrieverError("Only a KGRetriever runs on a cluster. Leave scheduler out.")
+        results = search_on_cluster(retriever, questions, scheduler, progress)
+        return [_from_result(result, sum(result.timings.values())) for result in results]
+    # `search` also tells the anchors of an empty context, but a subclass may go round it.
+    retrieve = searched if type(retriever) is KGRetriever else _invoked
+    contexts = attempts(lambda text: retrieve(retriever, text), questions, title, progress)
+    return [Context(error=str(each)) if isinstance(each, Failure) else each for each in contexts]
+
+
+class Failure(str):
+    """The message of an error that one question raised."""
+
+
+def attempts(
+    function: Callable[[Item], Result], items: Sequence[Item], title: str, progress: bool
+) -> list[Result | Failure]:
+    """One error does not lose a long run; but if the first few all fail, the error is raised."""
+    results: list[Result | Failure] = []
+    for item in tracked(items, title, len(items), progress):
+        try:
+            results.append(function(item))
+        except Exception as error:
+            is_last_chance = len(results) + 1 == min(_PATIENCE, len(items))
+            if is_last_chance and all(isinstance(result, Failure) for result in results):
+                raise
+            results.append(Failure(f"{type(error).__name__}: {error}"))
+    return results
+
+
+def searched(retriever: Any, question: str, entities: Sequence[str] | None = None) -> Context:
+    start = perf_counter()
+    result = retriever.search(question, entities=entities)
+    return _from_result(result, perf_counter() - start)
+
+
+def _invoked(retriever: Any, question: str) -> Context:
+    start = perf_counter()
+    documents = retriever.invoke(question)
+    return _from_documents(documents, perf_counter() - start)
+
+
+def _from_result(result: SearchResult, seconds: float) -> Context:
+    context = _from_documents(result.documents, seconds)
+    return replace(
+        context,
+        entities=context.entities or tuple(anchor.matches[0].id for anchor in result.anchors),
+        linking_seconds=sum(result.timings.get(stage, 0) for stage in ("anchors", "matching")),
+        warnings=tuple(result.warnings),
+    )
+
+
+def _from_documents(documents: Any, seconds: float) -> Context:
+    if not isinstance(documents, list | tuple) or not all(
+        isinstance(document, Document) for document in documents
+    ):
+        raise KGRetrieverError("The retriever must return a list of Documents for a question.")
+    passages = tuple(
+        Passage(document.page_content, tuple(_triples(document.metadata.get("triples"))))
+        for document in documents
+    )
+    told = [a for doc in documents if isinstance(a := doc.metadata.get("anchors"), list | tuple)]
+    entities = tuple(dict.fromkeys(str(entity) for anchors in told for entity in anchors))
+    return Context(passages, entities if told else None, seconds)
+
+
+def _triples(rows: Any) -> Iterable[Triple]:
+    for row in rows if isinstance(rows, list | tuple) else filter(None, [rows]):
+        if not isinstance(row, list | tuple) or len(row) != 3:
+            raise KGRetrieverError(
+                f'metadata["triples"] must be a list of [head, relation, tail], but holds '
+                f"{row!r:.80}. Mend it, or leave it out to be scored by text."
+            )
+        yield str(row[0]), str(row[1]), str(row[2])

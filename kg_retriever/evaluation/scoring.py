@@ -1,0 +1,204 @@
+"""From retrieved contexts to a report."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+from langchain_core.documents import Document
+from langchain_core.runnables import RunnableLambda
+
+from kg_retriever.chains import qa_chain
+from kg_retriever.context.text import estimate_tokens
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.evaluation.metrics import Names, supported_answers
+from kg_retriever.evaluation.questions import Question, Questions, load_questions
+from kg_retriever.evaluation.report import Outcome, Report
+from kg_retriever.evaluation.retrieval import Context, Failure, attempts, retrieve_all
+from kg_retriever.evaluation.stubs import stubs_called
+from kg_retriever.graph.knowledge_graph import KnowledgeGraph
+from kg_retriever.retriever import KGRetriever
+from kg_retriever.settings import Settings
+
+_CITATION = re.compile(r"\[[\d\s,–-]+\]")  # [3] is not the answer 3
+_FELL_BACK = "rules were used instead"
+
+
+def evaluate(
+    retriever: Any,
+    questions: Questions,
+    *,
+    graph: KnowledgeGraph | None = None,
+    reader: Any = None,
+    token_counter: Callable[[str], Any] | None = None,
+    scheduler: Any = None,
+    progress: bool = False,
+) -> Report:
+    """Put each question to a retriever, and score what it returns.
+
+    Args:
+        retriever: Any LangChain retriever. Supported recall needs `metadata["triples"]` on its
+            Documents, and entity linking `metadata["anchors"]`; without them, text is scored.
+        questions: Anything that `load_questions` takes.
+        graph: Gives the names of answers that are ids. A KGRetriever brings its own.
+        reader: A chat model. It answers from each context through `qa_chain`, and is scored too.
+        token_counter: Counts tokens. By default the retriever's own, or a cautious estimate.
+        scheduler: The address of a Dask scheduler, or a Client, to retrieve on a cluster.
+        progress: Show a bar on standard error.
+    """
+    if isinstance(retriever, KGRetriever):
+        graph = retriever.index.graph if graph is None else graph
+        token_counter = token_counter or retriever.token_counter
+    scorer = Scorer(load_questions(questions), graph, reader, token_counter, progress)
+    name = getattr(retriever, "name", None) or type(retriever).__name__
+    with stubs_called() as stubs:
+        contexts = retrieve_all(retriever, scorer.texts, scheduler, name, progress)
+    return scorer.report(name, contexts, stubs)
+
+
+class Scorer:
+    """Scores any number of runs over one set of questions."""
+
+    def __init__(
+        self,
+        questions: Sequence[Question],
+        graph: KnowledgeGraph | None,
+        reader: Any,
+        token_counter: Callable[[str], Any] | None,
+        progress: bool,
+    ) -> None:
+        if graph is not None and not isinstance(graph, KnowledgeGraph):
+            raise KGRetrieverError(
+                f"graph must be a KnowledgeGraph, not a {type(graph).__name__}. Pass "
+                "load_graph(path), or index.graph."
+            )
+        self.questions = questions
+        self.texts = [question.text for question in questions]
+        self._names = Names(graph, questions)
+        self._count = (
+            Settings(token_counter=token_counter).count_tokens if token_counter else estimate_tokens
+        )
+        self._documents: list[Document] = []  # those that the reader is about to see
+        held = RunnableLambda(lambda _: self._documents)
+        self._chain = None if reader is None else qa_chain(held, reader)
+        self._progress = progress
+
+    def report(self, name: str, contexts: Sequence[Context], stubs: Iterable[str]) -> Report:
+        pairs = list(zip(self.questions, contexts, strict=True))
+        passages = [passage for context in contexts for passage in context.passages]
+        has_triples = not passages or any(passage.triples for passage in passages)
+        has_links = any(context.entities is not None for context in contexts)
+        with stubs_called() as readers:
+            replies = self._replies(pairs)
+        outcomes = [
+            self._outcome(*pair, reply, has_triples, has_links)
+            for pair, reply in zip(pairs, replies, strict=True)
+        ]
+        warnings = self._warnings(outcomes)
+        if not has_triples and any(question.paths for question in self.questions):
+            warnings.append('The Documents have no metadata["triples"], so only text is scored.')
+        return Report(name, outcomes, tuple(sorted({*stubs, *readers})), tuple(warnings))
+
+    def _replies(self, pairs: Sequence[tuple[Question, Context]]) -> Sequence[str | None]:
+        if (chain := self._chain) is None:
+            return [None] * len(pairs)
+
+        def reply(pair: tuple[Question, Context]) -> str:
+            self._documents = [
+                Document(text, metadata={"triples": triples}) for text, triples in pair[1].passages
+            ]
+            return str(chain.invoke(pair[0].text)["answer"])
+
+        # An empty context never reaches the model, so it says nothing of whether the model works.
+        asked = [pair for pair in pairs if pair[1].passages]
+        replies = iter(attempts(reply, asked, "Reading", self._progress))
+        return [next(replies) if context.passages else "" for _, context in pairs]
+
+    def _outcome(
+        self,
+        question: Question,
+        context: Context,
+        reply: str | None,
+        has_triples: bool,
+        has_links: bool,
+    ) -> Outcome:
+        names, answers = self._names, question.answers
+        text = "\n".join(passage.text for passage in context.passages)
+        triples = [triple for passage in context.passages for triple in passage.triples]
+        scores = {"tokens": float(self._count(text))}
+        if context.seconds is not None:
+            scores["latency_ms"] = 1000 * context.seconds
+
+        found = names.among(answers, {end for head, _, tail in triples for end in (head, tail)})
+        found |= names.in_text(set(answers) - found - names.ids, text)
+        if prose := [passage.text for passage in context.passages if not passage.triples]:
+            found |= names.in_text(set(answers) - found, "\n".join(prose))
+        scores["answer_recall"] = len(found) / len(answers)
+        if has_triples:
+            scores["triples"] = len(triples)
+            if question.paths:
+                found = supported_answers(question, triples)
+                scores["supported_recall"] = len(found) / len(answers)
+        if has_links and question.entities:
+            linked = names.among(question.entities, context.entities or ())
+            scores["linking_accuracy"] = float(len(linked) == len(question.entities))
+
+        error = context.error
+        if isinstance(reply, Failure):
+            error, reply = str(reply), ""
+        if reply is not None:
+            named = names.in_text(answers, _CITATION.sub(" ", reply))
+            scores |= {
+                "reply_accuracy": float(bool(named)),
+                "reply_recall": len(named) / len(answers),
+            }
+        return Outcome(
+            question=question.text,
+            answers=answers,
+            scores=scores,
+            missed=tuple(answer for answer in answers if answer not in found),
+            failure="error" if error else _failure(scores, context),
+            context=text,
+            triples=tuple(triples),
+            entities=context.entities or (),
+            reply=reply,
+            warnings=(error, *context.warnings) if error else context.warnings,
+        )
+
+    def _warnings(self, outcomes: Sequence[Outcome]) -> list[str]:
+        """Whatever would make the figures mean something other than they seem to."""
+        unknown = [
+            repr(absent[0])
+            for q in self.questions
+            if q.paths
+            and (absent := [n for n in (*q.answers, *q.entities) if n not in self._names.ids])
+        ]
+        troubles = {
+            "name ids that the graph lacks, so it may be the wrong graph": unknown,
+            "raised an error and score 0": [
+                o.warnings[0] for o in outcomes if o.failure == "error"
+            ],
+            "were linked by the rules, as the LLM failed": [
+                warning for o in outcomes for warning in o.warnings if _FELL_BACK in warning
+            ],
+        }
+        return [
+            f"{len(cases):,} of {len(outcomes):,} questions {what}. The first: {cases[0]}"
+            for what, cases in troubles.items()
+            if cases
+        ]
+
+
+def _failure(scores: dict[str, float], context: Context) -> str | None:
+    if scores.get("supported_recall", scores["answer_recall"]) == 1:
+        return "wrong reply" if scores.get("reply_accuracy") == 0 else None
+    if context.entities == ():
+        return "no entity linked"
+    if context.entities and scores.get("linking_accuracy") == 0:
+        return "wrong entity linked"
+    if not context.passages:
+        return "empty context"
+    if scores["answer_recall"] == 1:
+        return "answer without its evidence"
+    return "some answers missing" if scores["answer_recall"] else "no answer retrieved"

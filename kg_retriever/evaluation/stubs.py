@@ -1,0 +1,157 @@
+"""Chat models that stand in for a live one, and noticing when any such model is called."""
+
+from __future__ import annotations
+
+import json
+import os
+import threading
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from langchain_core.callbacks import BaseCallbackHandler
+from langchain_core.language_models import BaseChatModel
+from langchain_core.messages import AIMessage, BaseMessage
+from langchain_core.outputs import ChatGeneration, ChatResult
+from langchain_core.runnables import Runnable
+from langchain_core.tracers.context import register_configure_hook
+from pydantic import PrivateAttr
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.evaluation.questions import parsed_json
+from kg_retriever.readers.text import read_text_file
+
+_STUB = "stub:"
+_appending = threading.Lock()
+
+
+class StubLLM(BaseChatModel):
+    """A chat model whose reply is a function of its messages."""
+
+    @abstractmethod
+    def _reply(self, messages: list[BaseMessage]) -> str: ...
+
+    @property
+    def _llm_type(self) -> str:
+        return _STUB + type(self).__name__
+
+    def _generate(
+        self, messages: list[BaseMessage], stop: Any = None, run_manager: Any = None, **_: Any
+    ) -> ChatResult:
+        return ChatResult(generations=[ChatGeneration(message=AIMessage(self._reply(messages)))])
+
+
+class ScriptedLLM(StubLLM):
+    """Replies from a script, whatever the order of the calls.
+
+    Args:
+        script: From a piece of a prompt, such as the question, to the reply. The longest piece
+            that the last message holds wins. A reply that is not text is sent as JSON.
+        default: The reply when no piece fits. Without one, that is an error.
+    """
+
+    _script: dict[str, str] = PrivateAttr()
+
+    def __init__(self, script: Mapping[str, Any], default: Any = None, **fields: Any) -> None:
+        if not isinstance(script, Mapping) or not all(isinstance(key, str) for key in script):
+            raise KGRetrieverError("A script is a dict from a piece of a prompt to its reply.")
+        super().__init__(**fields)
+        replies = {**script} if default is None else {"": default, **script}
+        self._script = {
+            " ".join(piece.split()): reply if isinstance(reply, str) else json.dumps(reply)
+            for piece, reply in replies.items()
+        }
+
+    def _reply(self, messages: list[BaseMessage]) -> str:
+        prompt = " ".join(messages[-1].text.split())
+        if pieces := [piece for piece in self._script if piece in prompt]:
+            return self._script[max(pieces, key=len)]
+        raise KGRetrieverError(
+            f"The script has no reply to the prompt that ends {prompt[-80:]!r}. Add one, or a "
+            "default."
+        )
+
+
+class ReplayLLM(StubLLM):
+    """Records a model's replies to a JSON Lines file once, and replays them from then on.
+
+    Args:
+        path: The recording. It holds prompts and replies, and nothing of the client or its key.
+        llm: The chat model that answers the prompts not yet recorded. Without one, such a
+            prompt is an error.
+    """
+
+    _path: Path = PrivateAttr()
+    _llm: Any = PrivateAttr()
+    _replies: dict[str, str] = PrivateAttr()
+
+    def __init__(self, path: str | os.PathLike[str], llm: Any = None, **fields: Any) -> None:
+        if llm is not None and not isinstance(llm, Runnable):
+            raise KGRetrieverError(f"llm must be a LangChain chat model, not {type(llm).__name__}.")
+        super().__init__(**fields)
+        self._path, self._llm = Path(path), llm
+        if llm is not None:
+            self._append("")  # fails now, and not after a call has been paid for
+        self._replies = dict(_recorded(self._path))
+
+    def _reply(self, messages: list[BaseMessage]) -> str:
+        prompt = [[message.type, message.content] for message in messages]
+        key = json.dumps(prompt)
+        if key not in self._replies:
+            if self._llm is None:
+                raise KGRetrieverError(
+                    f"{self._path} has no reply to this prompt: the question, context or prompt "
+                    "has changed. Record again with the live model."
+                )
+            message = self._llm.invoke(messages)
+            reply = str(message.text if isinstance(message, BaseMessage) else message)
+            with _appending:
+                if key not in self._replies:
+                    self._append(json.dumps({"prompt": prompt, "reply": reply}) + "\n")
+                    self._replies[key] = reply
+        return self._replies[key]
+
+    def _append(self, text: str) -> None:
+        try:
+            with self._path.open("a", encoding="utf-8") as file:
+                file.write(text)
+        except OSError as error:
+            raise KGRetrieverError(f"Cannot record to {self._path}: {error.strerror}.") from error
+
+
+def _recorded(path: Path) -> Iterator[tuple[str, str]]:
+    is_empty = path.is_file() and not path.stat().st_size
+    for number, line in enumerate([] if is_empty else read_text_file(path).split("\n"), start=1):
+        if line.strip():
+            match parsed_json(line, place := f"{path}, line {number}"):
+                case {"prompt": prompt, "reply": str(reply)}:
+                    yield json.dumps(prompt), reply
+                case _:
+                    raise KGRetrieverError(f"{place} is not a recorded reply. Name another file.")
+
+
+class _StubWatcher(BaseCallbackHandler):
+    def __init__(self) -> None:
+        self.names: set[str] = set()
+
+    def on_llm_start(self, serialized: Any, prompts: Any, **details: Any) -> None:
+        kind = str((details.get("invocation_params") or {}).get("_type"))
+        if kind.startswith(_STUB) or "fake" in kind:  # LangChain's own fakes are stubs too
+            self.names.add(kind.removeprefix(_STUB))
+
+
+_watcher: ContextVar[_StubWatcher | None] = ContextVar("kg_retriever_stubs", default=None)
+register_configure_hook(_watcher, inheritable=True)
+
+
+@contextmanager
+def stubs_called() -> Iterator[set[str]]:
+    """Collects the names of the stubs that are called, however deep in a retriever they sit."""
+    token = _watcher.set(watcher := _StubWatcher())
+    try:
+        yield watcher.names
+    finally:
+        _watcher.reset(token)

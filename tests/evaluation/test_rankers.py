@@ -1,0 +1,59 @@
+import math
+import random
+
+import networkx as nx
+import pytest
+
+from kg_retriever import KnowledgeGraph
+from kg_retriever.evaluation.rankers import Rankers
+
+
+def random_graph(seed):
+    pick = random.Random(seed)
+    pairs = (pick.sample(range(40), 2) for _ in range(90))
+    rows = [(f"n{u} w{u % 5}", pick.choice(["x", "y z"]), f"n{v} w{v % 5}") for u, v in pairs]
+    graph = KnowledgeGraph.from_triples(rows)
+    triples = list(graph.triples())
+    return graph, triples, nx.MultiGraph([(head, tail) for head, _, tail in triples])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_breadth_first_takes_the_nearest(seed):
+    graph, triples, reference = random_graph(seed)
+    hops = nx.single_source_shortest_path_length(reference, start := triples[0][0])
+    rings = [min(hops.get(head, 99), hops.get(tail, 99)) for head, _, tail in triples]
+    ranked = Rankers(graph).breadth_first(graph.vertices([start]).tolist(), 40)
+    assert len(set(ranked)) == 40
+    assert [rings[triple] for triple in ranked] == sorted(rings)[:40]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pagerank_agrees_with_networkx(seed):
+    graph, triples, reference = random_graph(seed)
+    starts = list({triples[0][0], triples[1][2]})
+    ranks = nx.pagerank(reference, 0.5, dict.fromkeys(starts, 1), tol=1e-12)
+    scores = [ranks[head] * ranks[tail] for head, _, tail in triples]
+    ranked = Rankers(graph).pagerank(graph.vertices(starts).tolist(), 15)
+    assert [scores[t] for t in ranked] == pytest.approx(sorted(scores)[::-1][:15], rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_bm25_agrees_with_the_formula(seed):
+    graph, triples, _ = random_graph(seed)
+    texts = [" ".join(triple).split() for triple in triples]
+    usual = sum(map(len, texts)) / len(texts)
+
+    def weight(word, text):
+        spread, count = sum(word in other for other in texts), text.count(word)
+        rarity = math.log(1 + (len(texts) - spread + 0.5) / (spread + 0.5))
+        return rarity * count * 2.5 / (count + 1.5 * (0.25 + 0.75 * len(text) / usual))
+
+    scores = [sum(weight(word, text) for word in ("n3", "w2", "z")) for text in texts]
+    ranked = Rankers(graph).bm25("What is the N3 of w2, z?", 20)
+    assert [scores[t] for t in ranked] == pytest.approx(sorted(scores)[::-1][:20], rel=1e-5)
+
+
+def test_nothing_to_go_on_gives_nothing():
+    rankers = Rankers(KnowledgeGraph.from_triples([("?", "-", "?")]))
+    assert rankers.breadth_first([], 5) == rankers.pagerank([], 5) == rankers.bm25("b", 5) == []
+    assert rankers.breadth_first([0], 5) == rankers.pagerank([0], 5) == [0]
