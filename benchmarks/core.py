@@ -39,7 +39,7 @@ def fb15k237(data, weights, sizes):
     sample = range(0, n, n // 100)
     all_pairs = timed(dijkstra, matrix, indices=sample)[1] * n / len(sample)
     print(
-        f"{weights} costs: the dense index takes {seconds:.2f} s, {all_pairs / seconds:.0f}x faster "
+        f"{weights} costs: a dense index takes {seconds:.2f} s, {all_pairs / seconds:.0f}x faster "
         f"than SciPy's all pairs, at {dense.distances.arrays()['table'].itemsize} B a pair.\n"
     )
     rows = []

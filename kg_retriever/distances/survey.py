@@ -11,7 +11,7 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.jit import kernel
 
-_surveys: dict[int, Survey] = {}
+_surveys: dict[tuple[int, ...], Survey] = {}
 
 
 class Survey(NamedTuple):
@@ -22,14 +22,15 @@ class Survey(NamedTuple):
 
 def survey(adjacency: Adjacency) -> Survey:
     """The survey of `adjacency`, made on first use and dropped with it."""
-    key = id(adjacency.costs)
+    key = tuple(map(id, adjacency[:3]))
     found = _surveys.get(key)
     if found is None:
         n = adjacency.n_vertices
         components, cheapest = np.arange(n, dtype=np.int32), np.zeros(n)
         whole = _survey(*adjacency[:3], components, cheapest)
         found = _surveys[key] = Survey(frozen(components), frozen(cheapest), whole)
-        finalize(adjacency.costs, _surveys.pop, key, None)
+        for array in adjacency[:3]:
+            finalize(array, _surveys.pop, key, None)
     return found
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from itertools import accumulate, chain, pairwise
 from math import fsum
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,12 +11,14 @@ import numpy as np
 
 from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.graph.arrays import frozen
+from kg_retriever.index.edge_triples import edge_triples
 from kg_retriever.index.groups import groups_of_vertices
 from kg_retriever.index.solver_facts import IndexFacts
 from kg_retriever.index.tree import Tree
 from kg_retriever.solvers.checked import run_solver
 from kg_retriever.solvers.cleanup import tree_cost
 from kg_retriever.solvers.forest import Split, splits
+from kg_retriever.solvers.paths import ROUNDING
 from kg_retriever.solvers.protocol import Problem, Solution, Solver
 from kg_retriever.solvers.registry import resolve_solver
 
@@ -35,8 +37,13 @@ class _Part(NamedTuple):
         return self.cost if self.solution.objective is None else self.solution.objective
 
     @property
+    def optimal(self) -> bool:
+        meets_bound = self.solution.lower_bound >= self.cost * (1 - ROUNDING)
+        return self.solution.optimal or (meets_bound and self.solution.objective is None)
+
+    @property
     def bound(self) -> float:
-        if self.solution.optimal and self.solution.objective is None:
+        if self.optimal and self.solution.objective is None:
             return self.cost
         return min(self.solution.lower_bound, self.cost)
 
@@ -66,22 +73,22 @@ def connect_groups(
 ) -> list[Tree]:
     """Up to `top_k` trees, best first, for one or more groups of entity vertices, none empty."""
     chosen = resolve_solver(solver)
-    members = [frozen(sorted(set(np.asarray(group).tolist())), np.int32) for group in groups]
+    members = _as_arrays(groups)
     ways: list[Split] = [(tuple(range(len(members))),)]
     complete = True
     if len(members) > 1 and not getattr(chosen, "_chooses_groups", False):
         ways, complete = splits(index.adjacency, members)
 
-    @cache
     def solve(places: tuple[int, ...]) -> list[_Part]:
         part = tuple(members[place] for place in places)
         problem = Problem(index.adjacency, part, index.distances, top_k, IndexFacts(index))
         return [_Part(s, tree_cost(index.adjacency, s)) for s in run_solver(chosen, problem)]
 
     if len(ways[0]) == 1:
-        return [_tree(index, [part], part.bound, part.solution.optimal) for part in solve(*ways[0])]
+        return [_tree(index, [part], part.bound, part.optimal) for part in solve(*ways[0])]
 
-    options = [[solve(places) for places in way] for way in ways]
+    solved = {places: solve(places) for places in {places for way in ways for places in way}}
+    options = [[solved[places] for places in way] for way in ways]
     options = [option for option in options if all(option)]
     forests: dict[frozenset[object], list[_Part]] = {}  # different splits can give the same forest
     for forest in sorted((f for option in options for f in _best(option, top_k)), key=_measure):
@@ -89,11 +96,17 @@ def connect_groups(
         forests.setdefault(frozenset(shapes), forest)
     bounds = (fsum(parts[0].bound for parts in option) for option in options)
     bound = min(bounds, default=0.0) if complete else 0.0
-    proven = complete and all(parts[0].solution.optimal for option in options for parts in option)
+    proven = complete and all(parts[0].optimal for option in options for parts in option)
     return [
         _tree(index, forest, bound, proven and rank == 0)
         for rank, forest in enumerate(list(forests.values())[:top_k])
     ]
+
+
+def _as_arrays(groups: Sequence[Sequence[int] | np.ndarray]) -> list[np.ndarray]:
+    distinct = [sorted(set(group)) for group in groups]
+    members = frozen(list(chain.from_iterable(distinct)), np.int32)
+    return [members[a:b] for a, b in pairwise(accumulate(map(len, distinct), initial=0))]
 
 
 def _measure(forest: list[_Part]) -> float:
@@ -125,7 +138,7 @@ def _tree(index: KGIndex, parts: list[_Part], bound: float, optimal: bool) -> Tr
     has_objective = any(part.solution.objective is not None for part in parts)
     cost = fsum(part.cost for part in parts)
     return Tree(
-        triples=[triple for edge in edges for triple in _triples(index, ids, *edge)],
+        triples=edge_triples(index, edges, ids),
         nodes=list(ids.values()),
         edges=[(ids[u], ids[v]) for u, v in edges],
         cost=cost,
@@ -137,17 +150,3 @@ def _tree(index: KGIndex, parts: list[_Part], bound: float, optimal: bool) -> Tr
         _vertices=list(ids),
         _edges=edges,
     )
-
-
-def _triples(
-    index: KGIndex, ids: dict[int, str], first: int, second: int
-) -> list[tuple[str, str, str]]:
-    """The triples of one edge, less those of relations that the index leaves out."""
-    columns, factors = index.graph.columns, index.relation_factors
-    triples = []
-    for number in index.graph.incidence.between(first, second):
-        relation = columns.relations.item(number)
-        if factors is None or factors[relation] != np.inf:
-            head, tail = (first, second) if columns.heads.item(number) == first else (second, first)
-            triples.append((ids[head], columns.relation_ids[relation], ids[tail]))
-    return triples

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from heapq import heapify, heappop, heappush
+from heapq import heappop, heappush
 from math import fsum, inf
 
 import numpy as np
@@ -56,7 +56,7 @@ def clean_tree(
 
 def _span(links: _Links, root: int) -> _Links:
     tree: _Links = {root: {}}
-    waiting = sorted((cost, other, root) for other, cost in links[root].items())
+    waiting = sorted([(cost, other, root) for other, cost in links[root].items()])
     while waiting:
         cost, vertex, parent = heappop(waiting)
         if vertex not in tree:
@@ -71,23 +71,21 @@ def _span(links: _Links, root: int) -> _Links:
 def _prune(tree: _Links, groups: Sequence[np.ndarray], centre: int) -> int:
     """Drop spare leaves, dearest first, and return the centre."""
     vertices = set(tree)
-    shares: dict[int, list[set[int]]] = {}  # for a vertex, the tree's share of each of its groups
-    for group in groups:
-        share = vertices.intersection(group.tolist())
-        for vertex in share:
-            shares.setdefault(vertex, []).append(share)
+    shares = [vertices.intersection(group.tolist()) for group in groups]
+    needed = set().union(*[share for share in shares if len(share) == 1])
 
     def entry(leaf: int) -> tuple[float, bool, int]:
         return -sum(tree[leaf].values()), leaf == centre, leaf
 
-    leaves = [entry(vertex) for vertex, links in tree.items() if len(links) == 1]
-    heapify(leaves)
+    leaves = sorted([entry(vertex) for vertex in vertices - needed if len(tree[vertex]) == 1])
     while leaves and len(tree) > 1:
         leaf = heappop(leaves)[2]
-        if 1 in map(len, shares.get(leaf, ())):
+        if leaf in needed:
             continue
-        for share in shares.get(leaf, ()):
-            share.remove(leaf)
+        for share in shares:
+            share.discard(leaf)
+            if len(share) == 1:
+                needed |= share
         (parent,) = tree.pop(leaf)
         del tree[parent][leaf]
         if leaf == centre:

@@ -33,20 +33,22 @@ def ascend(
     adjacency: Adjacency,
     root: np.ndarray,
     others: Sequence[np.ndarray],
-    enough: float,
-    growth: float,
+    enough: float = np.inf,
+    most_work: float = np.inf,
 ) -> Ascent:
     """Grow the moats of `others` until each reaches `root`, or the bound passes `enough`.
 
-    A moat grows by the factor `growth` in its turn. Smaller turns are slower, and bound better.
+    It also stops after reading `most_work` arcs. The bound is infinite if there is no tree.
     """
     shape = (len(others), adjacency.n_vertices)
     is_root = np.zeros(shape[1], np.bool_)
     is_root[root] = True
     inward, depths, widths = adjacency.costs.copy(), np.full(shape, np.inf), np.zeros(shape[0])
-    held = np.empty(shape, np.int32)
-    groups = flatten(others)
-    _ascend(*adjacency[:2], inward, *groups, is_root, enough, held, depths, widths, growth)
+    # How much a moat grows in its turn. Smaller turns are slower, and bound a little better.
+    growth = 2.0 if len(inward) > 100_000 else 1.25
+    groups, moats = flatten(others), (np.empty(shape, np.int32), depths, widths)
+    limits = (growth, float(enough), float(most_work))
+    _ascend(*adjacency[:2], inward, *groups, is_root, *moats, *limits)
     return Ascent(float(widths.sum()), frozen(inward), depths, widths, *groups)
 
 
@@ -86,11 +88,12 @@ def _ascend(
     bounds: np.ndarray,
     members: np.ndarray,
     is_root: np.ndarray,
-    enough: float,
     held: np.ndarray,
     depths: np.ndarray,
     widths: np.ndarray,
     growth: float,
+    enough: float,
+    most_work: float,
 ) -> None:
     n_moats, n = depths.shape
     counts = np.empty(n_moats, np.int64)
@@ -107,8 +110,8 @@ def _ascend(
     for vertex in range(n):
         reach[vertex] = np.inf
 
-    bound = 0.0
-    while bound <= enough:
+    bound, work = 0.0, 0
+    while bound <= enough and work < most_work:
         moat = 0
         for rival in range(n_moats):  # the narrowest rim uses up the fewest arcs
             if rims[rival] < rims[moat]:
@@ -164,4 +167,4 @@ def _ascend(
             reach[items[place]] = np.inf
         counts[moat], rims[moat] = count, np.inf if done else rim
         widths[moat] += rise
-        bound += rise
+        bound, work = bound + rise, work + arcs

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
 
-import numpy as np
-
 from kg_retriever.distances.machine import free_memory
 from kg_retriever.errors import require_count
-from kg_retriever.solvers.auto import Auto, require_amount, search, settle, stopping_time
+from kg_retriever.solvers.auto import Auto, stopping_time
 from kg_retriever.solvers.best_first import LABEL_BYTES
 from kg_retriever.solvers.proof import Budget
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
+from kg_retriever.solvers.refine import refine, settle
 from kg_retriever.solvers.subgraph import Subgraph
 from kg_retriever.solvers.view import View
 
@@ -32,8 +31,7 @@ class Exact:
 
     def __post_init__(self) -> None:
         require_count("memory_limit", self.memory_limit)
-        if self.deadline is not None:
-            require_amount("deadline", self.deadline)
+        stopping_time(self.deadline)
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "exact")
@@ -41,13 +39,13 @@ class Exact:
             return Auto().solve(problem)
         stop_at = stopping_time(self.deadline)
         view = View(problem, centre_suffices=False)
-        tree, bound = search(view, 1.0, stop_at)
+        tree, bound = refine(view, 1.0, stop_at)
         n, arcs = view.adjacency.n_vertices, len(view.adjacency.neighbours)
         ascent_bytes = 32 * (len(view.groups) * n + arcs)
         labels = (min(self.memory_limit, free_memory()) - ascent_bytes) // LABEL_BYTES
         if bound < inf and labels > 0:
             budget = Budget(_ASCENTS, labels * _STEPS_A_LABEL, min(labels, 2**30), stop_at)
-            everything = Subgraph(view.adjacency, view.groups, np.arange(n))
+            everything = Subgraph.entire(view.adjacency, view.groups)
             tree, proven = settle(view, everything, tree, budget)
             bound = max(bound, proven)
         return [view.finish(tree, bound)]

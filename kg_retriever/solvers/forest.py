@@ -17,7 +17,7 @@ _MOST_STEPS = 20_000
 def splits(adjacency: Adjacency, groups: Sequence[np.ndarray]) -> tuple[list[Split], bool]:
     """The ways to touch every group with the fewest trees, and whether those are all the ways."""
     components = survey(adjacency).components
-    homes = [set(components[group].tolist()) for group in groups]
+    homes = [set(components.take(group).tolist()) for group in groups]
     if set.intersection(*homes):
         return [(tuple(range(len(groups))),)], True
 

@@ -42,7 +42,7 @@ def plans(view: View, rounds: int = ROUNDS) -> list[list[Edge]]:
     The star can still be the cheaper, once the edges that its paths share are counted once.
     """
     rows, everyone = view.rows, list(range(len(view.groups)))
-    star = [view.legs(view.centre, [group]) for group in everyone]
+    star = [view.leg(view.centre, group) for group in everyone]
     edges: list[Edge] = []
     waiting = [(0.0, view.centre, everyone)]  # the dearest part first
     splits = 0
@@ -53,9 +53,10 @@ def plans(view: View, rounds: int = ROUNDS) -> list[list[Edge]]:
         staying = [] if parts else chosen
         if parts:
             splits += 1
-            (parent,) = view.distances.rows([alone(centre)])
+            parents = view.distances.rows([alone(centre)])
+            parent, parent_total = parents[0], sum_rows(parents)
         for part in parts:
-            totals = sum_rows([parent, *(rows[group] for group in part)]) if part[1:] else None
+            totals = sum_rows(rows, part) + parent_total if part[1:] else None
             child = centre if totals is None else lowest(totals)
             if totals is None or totals[child] >= totals[centre] * (1 - ROUNDING):
                 staying += part
@@ -63,13 +64,13 @@ def plans(view: View, rounds: int = ROUNDS) -> list[list[Edge]]:
                 edges += pairwise(path_between(view.adjacency, parent, centre, child))
                 heappush(waiting, (parent.item(child) - totals.item(child), child, part))
         for group in staying:
-            edges += star[group] if centre == view.centre else view.legs(centre, [group])
+            edges += star[group] if centre == view.centre else view.leg(centre, group)
     whole_star = [edge for leg in star for edge in leg]
     return [whole_star, edges] if splits else [whole_star]
 
 
 def _split(view: View, centre: int, chosen: list[int]) -> list[list[int]]:
-    """The groups that are nearer the best neighbour, and the rest; nothing if that saves nothing."""
+    """The groups that are nearer the best neighbour, and the rest, if parting them saves."""
     neighbour = _best_neighbour(*view.adjacency[:3], view.rows, np.array(chosen, np.int64), centre)
     if neighbour < 0:
         return []

@@ -14,12 +14,13 @@ from kg_retriever.solvers.subgraph import Subgraph
 
 MOST_EDGES = 126  # so that the sum of two entries fits a byte
 _FAR = MOST_EDGES + 1
+_BLOCK = np.uint64(64)
 
 
 def fewest_edges(part: Subgraph) -> list[Edge]:
     """An optimal tree, given that there is one of at most `MOST_EDGES` edges."""
     n = len(part.vertices)
-    hops = np.full((n, -(-n // 64) * 64), _FAR, np.uint8)  # padded to whole vector registers
+    hops = np.full((n, n + -n % int(_BLOCK)), _FAR, np.uint8)
     np.minimum(all_hops(part.adjacency), _FAR, out=hops[:, :n])
     table = np.full((1 << len(part.groups) - 1, hops.shape[1]), _FAR, np.uint8)
     merged = table.copy()
@@ -35,14 +36,16 @@ def fewest_edges(part: Subgraph) -> list[Edge]:
 
 @kernel
 def _fill(hops: np.ndarray, merged: np.ndarray, table: np.ndarray) -> None:
-    width, one = np.uint64(table.shape[1]), np.uint64(1)
+    """Unsigned indices and inner loops of a fixed length let each block be one vector operation."""
+    none, one, width = np.uint64(0), np.uint64(1), np.uint64(table.shape[1])
     for held in range(one, np.uint64(len(table))):
-        rest = held & (held - one)
-        side = rest
+        side = rest = held & (held - one)
         while side:
-            for v in range(width):
-                both = np.uint8(table[side, v] + table[held ^ side, v])
-                merged[held, v] = both if both < merged[held, v] else merged[held, v]
+            for block in range(none, width, _BLOCK):
+                for lane in range(_BLOCK):
+                    v = block + lane
+                    both = np.uint8(table[side, v] + table[held ^ side, v])
+                    merged[held, v] = both if both < merged[held, v] else merged[held, v]
             side = (side - one) & rest
         least = np.uint8(_FAR)
         for v in range(width):
@@ -51,9 +54,11 @@ def _fill(hops: np.ndarray, merged: np.ndarray, table: np.ndarray) -> None:
             for fork in range(np.uint64(len(hops))):
                 cost = merged[held, fork]
                 if (cost < table[held, fork]) & (cost <= level):
-                    for v in range(width):
-                        grown = np.uint8(cost + hops[fork, v])
-                        table[held, v] = grown if grown < table[held, v] else table[held, v]
+                    for block in range(none, width, _BLOCK):
+                        for lane in range(_BLOCK):
+                            v = block + lane
+                            grown = np.uint8(cost + hops[fork, v])
+                            table[held, v] = grown if grown < table[held, v] else table[held, v]
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""For many groups: grow trees greedily, then rebuild the best one a few branches at a time."""
+"""Local search: take a few branches out of a tree, and join the pieces again optimally."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -12,35 +12,17 @@ from kg_retriever.distances.protocol import as_floats
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.solvers.cleanup import clean_tree, edge_costs, edge_slots, tree_cost
-from kg_retriever.solvers.paths import Edge, alone, path_to_group
+from kg_retriever.solvers.paths import alone
 from kg_retriever.solvers.proof import Budget, undercut
 from kg_retriever.solvers.protocol import Solution
-from kg_retriever.solvers.view import View
 
-WINDOW = [8, 0.5]
-
-
-def grow_greedily(view: View, start: int) -> list[Edge]:
-    """From `start`, join the group that is nearest to the tree, until all are joined."""
-    nearest = np.full(len(view.groups), np.inf)
-    anchors = np.zeros(len(view.groups), np.int64)
-    is_open = np.ones(len(view.groups), np.bool_)
-    edges: list[Edge] = []
-    path = [start]
-    for _ in view.groups:
-        distances = view.rows[:, path]
-        least = distances.min(axis=1)
-        nearer = is_open & (least < nearest)
-        nearest[nearer], anchors[nearer] = least[nearer], np.take(path, distances.argmin(1)[nearer])
-        group = nearest.argmin()
-        nearest[group], is_open[group] = np.inf, False
-        path = path_to_group(view.adjacency, view.rows[group], view.groups[group], anchors[group])
-        edges += pairwise(path)
-    return edges
+_TARGETS = 8  # pieces and groups to be joined at a time
+_NOISE = 0.5  # in the choice of branches, so that a second turn at a group is not the first again
+_STEPS, _LABELS = 300_000, 2**16
 
 
 class Rebuilder:
-    """Takes out the branches around a group, and joins the pieces again optimally."""
+    """Each turn rebuilds the branches that lie nearest to one group, whose distances `rows` has."""
 
     def __init__(
         self, adjacency: Adjacency, groups: Sequence[np.ndarray], rows: np.ndarray, whole: bool
@@ -69,12 +51,10 @@ class Rebuilder:
         row = self._rows[around]
         branches = sorted(
             self._branches(tree),
-            key=lambda path: (
-                (row[path[0]] + row[path[-1]]) * (1 + WINDOW[1] * self._random.random())
-            ),
+            key=lambda path: (row[path[0]] + row[path[-1]]) * (1 + _NOISE * self._random.random()),
         )
-        cut = min(WINDOW[0] - 1, len(branches))
-        while len(targets := self._targets(branches[cut:])) > WINDOW[0] and cut > 1:
+        cut = min(_TARGETS - 1, len(branches))
+        while len(targets := self._targets(branches[cut:])) > _TARGETS and cut > 1:
             cut -= 1
         if len(targets) < 2:
             return None
@@ -84,9 +64,8 @@ class Rebuilder:
         costs[edge_slots(self._adjacency, kept + [edge[::-1] for edge in kept])] = 0.0
         eased = self._adjacency._replace(costs=frozen(costs), unit=False)
         cost = sum(edge_costs(self._adjacency, removed))
-        edges = undercut(
-            eased, targets, cost, self._whole, Budget(1, 300_000, 1 << 16, stop_at)
-        ).edges
+        budget = Budget(1, _STEPS, _LABELS, stop_at)
+        edges = undercut(eased, targets, cost, self._whole, budget).edges
         if edges is None:
             return None
         edges += kept

@@ -27,7 +27,8 @@ def path_to_group(
     offsets, neighbours, costs, _ = adjacency
     path = [int(start)]
     while True:
-        if (lower := step_down(offsets, neighbours, costs, row, path[-1])) >= 0:
+        lower = step_down(offsets, neighbours, costs, row, path[-1]) if row.item(path[-1]) else -1
+        if lower >= 0:
             path.append(lower)
         elif _has(group, path[-1]):
             return path

@@ -48,8 +48,7 @@ def undercut(
     limit = cost - margin
     if limit <= 0:
         return Verdict(None, np.inf)
-    ordered = tuple(sorted(groups, key=len))  # a small root bounds best
-    part = Subgraph(adjacency, ordered, np.arange(adjacency.n_vertices))
+    part = Subgraph.entire(adjacency, sorted(groups, key=len))  # a small root bounds best
     attempts: list[_Attempt] = []
     bound = 0.0
     for turn in range(budget.ascents):
@@ -57,8 +56,7 @@ def undercut(
             break
         others = list(part.groups)
         root = others.pop(turn % len(others))
-        growth = 2.0 if len(part.adjacency.neighbours) > 100_000 else 1.25
-        ascent = ascend(part.adjacency, root, others, limit, growth)
+        ascent = ascend(part.adjacency, root, others, limit)
         if ascent.bound > limit:
             return Verdict(None, np.inf)
         bound = max(bound, ascent.bound)

@@ -37,6 +37,10 @@ class Subgraph(NamedTuple):
             vertices,
         )
 
+    @classmethod
+    def entire(cls, adjacency: Adjacency, groups: Sequence[np.ndarray]) -> Subgraph:
+        return cls(adjacency, tuple(groups), np.arange(adjacency.n_vertices, dtype=np.int32))
+
     def lift(self, solution: Solution) -> Solution:
         """A tree of the subgraph, in the numbers of the graph."""
         centre, edges = self.vertices.item(solution.centre), self.vertices[solution.edges]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import replace
+from itertools import pairwise
 from math import ceil
 
 import numpy as np
@@ -13,9 +13,10 @@ from kg_retriever.distances.machine import require_memory
 from kg_retriever.distances.protocol import flatten, unreachable
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.distances.survey import survey
+from kg_retriever.errors import KGRetrieverError
 from kg_retriever.jit import kernel
 from kg_retriever.solvers.cleanup import clean_tree, tree_cost
-from kg_retriever.solvers.paths import ROUNDING, Edge, legs
+from kg_retriever.solvers.paths import ROUNDING, Edge, path_to_group
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.solvers.subgraph import Subgraph
 
@@ -23,6 +24,7 @@ from kg_retriever.solvers.subgraph import Subgraph
 ARCS_FOR_FEW_GROUPS = 20_000
 ARCS_FOR_MANY_GROUPS = 4_000_000
 _MANY_GROUPS = 16
+_MOST_COST = 1e300
 
 
 class View:
@@ -43,7 +45,7 @@ class View:
         has_table = self.distances.name in ("dense", "compressed")
         if not has_table and 1 < g <= _MANY_GROUPS and arcs >= least_arcs:
             # Give up at a fraction of the work of whole rows, which share one pass on unit costs.
-            most_work = 1000 + arcs // 4 * (1 if self.adjacency.unit else g)
+            most_work = 1000 + arcs // 8 * (1 if self.adjacency.unit else g)
             corridor = find_corridor(
                 self.adjacency, self.groups, most_work, centre_suffices and g > 4
             )
@@ -53,15 +55,20 @@ class View:
                 self.distances = SearchDistances(self.adjacency, cache_bytes=0)
                 self.complete = corridor.complete
 
-        self._problem = Problem(self.adjacency, self.groups, self.distances)
         n = self.adjacency.n_vertices
         require_memory(16 * g * n, f"Connecting {g:,} groups among {n:,} entities", "Pass fewer.")
         self.rows = self.distances.rows(self.groups)
         self.totals = sum_rows(self.rows)
         self.centre = lowest(self.totals)
+        if self.totals.item(self.centre) > _MOST_COST:
+            raise KGRetrieverError("The edge costs are too large to add up. Scale them down.")
+
+    def leg(self, start: int, group: int) -> list[Edge]:
+        path = path_to_group(self.adjacency, self.rows[group], self.groups[group], start)
+        return list(pairwise(path))
 
     def legs(self, start: int, chosen: Iterable[int]) -> list[Edge]:
-        return legs(self._problem, self.rows, start, chosen)
+        return [edge for group in chosen for edge in self.leg(start, group)]
 
     def star(self) -> list[Edge]:
         return self.legs(self.centre, range(len(self.groups)))
@@ -84,31 +91,32 @@ class View:
 
         The best star is optimal for three groups, and at most g/2 times the optimum for more.
         """
-        g, cost = len(self.groups), self.cost(tree)
-        star = self.totals.item(self.centre)
-        bound = max(bound if self.complete else 0.0, star if g <= 3 else 2 * star / g)
-        if self.whole and bound < cost:
+        g, star = len(self.groups), self.totals.item(self.centre)
+        optimal = g <= 3 or (bound == np.inf and self.complete)
+        bound = self.cost(tree) if optimal else max(bound if self.complete else 0.0, 2 * star / g)
+        if self.whole and not optimal:
             bound = ceil(bound * (1 - 1e-9))
-        optimal = bound >= cost * (1 - ROUNDING)
-        tree = replace(tree, lower_bound=cost if optimal else float(bound), optimal=optimal)
+        tree = Solution(tree.centre, tree.edges, float(bound), optimal)
         return tree if self._part is None else self._part.lift(tree)
 
 
-def sum_rows(rows: Iterable[np.ndarray]) -> np.ndarray:
-    """As float64, and infinite where any row is."""
-    first, *_ = rows = list(rows)
-    totals = np.zeros(len(first))
-    for row in rows:
-        _add_row(row, unreachable(row.dtype), totals)
+def sum_rows(rows: np.ndarray, chosen: list[int] | None = None) -> np.ndarray:
+    """The sum of all or the `chosen` rows, as float64, and infinite where any of them is."""
+    totals = np.zeros(rows.shape[1])
+    places = np.arange(len(rows)) if chosen is None else np.array(chosen, np.int64)
+    _add_rows(rows, places, float(unreachable(rows.dtype)), totals)
     return totals
 
 
 def lowest(totals: np.ndarray) -> int:
     """The first vertex of least total, whatever order a back end added the costs in."""
-    return int((totals <= totals.min() * (1 + ROUNDING)).argmax())
+    first = totals.argmin()
+    return int((totals[: first + 1] <= totals.item(first) * (1 + ROUNDING)).argmax())
 
 
 @kernel
-def _add_row(row: np.ndarray, far: float, totals: np.ndarray) -> None:
-    for vertex in range(len(row)):
-        totals[vertex] += np.inf if row[vertex] == far else row[vertex]
+def _add_rows(rows: np.ndarray, chosen: np.ndarray, far: float, totals: np.ndarray) -> None:
+    for group in chosen:
+        row = rows[group]
+        for vertex in range(len(row)):
+            totals[vertex] += np.inf if row[vertex] == far else row[vertex]

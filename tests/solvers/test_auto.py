@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.common import named_graph, steiner_instances, steiner_queries
 from kg_retriever import KGIndex, KGRetrieverError
-from kg_retriever.solvers import Auto, Exact, auto
+from kg_retriever.solvers import Auto, Exact, refine
 from tests.solvers.truth import check, instance, optimum
 
 
@@ -19,7 +19,7 @@ def test_small_graphs_are_solved_and_proven(solver, n_groups):
 
 
 def test_a_region_of_a_large_graph_is_nearly_as_good_and_claims_no_more(monkeypatch):
-    monkeypatch.setattr(auto, "_SMALL_ARCS", 0)
+    monkeypatch.setattr(refine, "_SMALL_ARCS", 0)
     ratios = []
     for seed in range(36):
         graph, groups, index = instance(seed, 7)
@@ -32,7 +32,7 @@ def test_a_region_of_a_large_graph_is_nearly_as_good_and_claims_no_more(monkeypa
 
 
 def test_exact_mends_a_poor_first_tree(monkeypatch):
-    monkeypatch.setattr("kg_retriever.solvers.exact.search", lambda v, *_: (v.clean(v.star()), 0))
+    monkeypatch.setattr("kg_retriever.solvers.exact.refine", lambda v, *_: (v.clean(v.star()), 0))
     for seed in range(36):
         graph, groups, index = instance(seed, 7)
         tree = index.connect(groups, "exact")
@@ -42,7 +42,7 @@ def test_exact_mends_a_poor_first_tree(monkeypatch):
 
 @pytest.mark.parametrize(("n_groups", "small_arcs"), [(15, 0), (15, 10_000), (70, 10_000)])
 def test_many_groups_beat_gctkg_plus_the_same_way_each_time(monkeypatch, n_groups, small_arcs):
-    monkeypatch.setattr(auto, "_SMALL_ARCS", small_arcs)
+    monkeypatch.setattr(refine, "_SMALL_ARCS", small_arcs)
     ratios = []
     for seed in range(4):
         graph, groups, index = instance(seed, n_groups, 200)

@@ -1,0 +1,53 @@
+"""First trees for many groups, by greedy growth."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from kg_retriever.distances.search import SearchDistances
+from kg_retriever.solvers.dual_ascent import ascend, from_root, to_groups
+from kg_retriever.solvers.local_search import Rebuilder
+from kg_retriever.solvers.paths import Edge, alone, path_to_group
+from kg_retriever.solvers.protocol import Problem, Solution
+from kg_retriever.solvers.subgraph import Subgraph
+from kg_retriever.solvers.view import View
+
+
+def grow_greedily(view: View, start: int) -> list[Edge]:
+    """From `start`, join the group that is nearest to the tree, until all are joined."""
+    nearest = np.full(len(view.groups), np.inf)
+    anchors = np.zeros(len(view.groups), np.int64)
+    is_open = np.ones(len(view.groups), np.bool_)
+    edges: list[Edge] = []
+    path = [start]
+    for _ in view.groups:
+        distances = view.rows[:, path]
+        least = distances.min(axis=1)
+        nearer = is_open & (least < nearest)
+        nearest[nearer], anchors[nearer] = least[nearer], np.take(path, distances.argmin(1)[nearer])
+        group = nearest.argmin()
+        nearest[group], is_open[group] = np.inf, False
+        path = path_to_group(view.adjacency, view.rows[group], view.groups[group], anchors[group])
+        edges += pairwise(path)
+    return edges
+
+
+def follow_ascent(part: Subgraph, tree: Solution, turn: int, stop_at: float) -> Solution:
+    """Another tree, grown and rebuilt on the vertices that a dual ascent has paid for in full.
+
+    The ascent weighs all the groups at once, so it finds trunks that no local change leads to.
+    Its root is where `tree` touches a small group; `turn` says which. Trees are in `part`'s numbers.
+    """
+    others = sorted(part.groups, key=len)
+    root = alone(np.intersect1d(others.pop(turn % len(others)), tree.edges)[0])
+    ascent = ascend(part.adjacency, root, others)
+    excess = from_root(part.adjacency, ascent, root) + to_groups(part.adjacency, ascent)
+    paid = Subgraph.induced(
+        part.adjacency, part.groups, np.flatnonzero(excess <= 1e-9 * ascent.bound)
+    )
+    view = View(Problem(paid.adjacency, paid.groups, SearchDistances(paid.adjacency, 0)))
+    starts = (view.centre, view.groups[turn % len(others)][0])
+    grown = (view.clean(grow_greedily(view, int(v))) for v in starts if view.totals[v] < np.inf)
+    rebuilder = Rebuilder(view.adjacency, view.groups, view.rows, view.whole)
+    better = rebuilder.improve(min(grown, key=view.cost), len(others) // 2, ascent.bound, stop_at)
+    return paid.lift(view.finish(better))

@@ -1,0 +1,102 @@
+"""How `auto` improves on GCTKG+ for five groups or more."""
+
+from math import ceil, inf
+from time import monotonic
+
+import numpy as np
+
+from kg_retriever.distances.tours import fit_radii
+from kg_retriever.solvers.dual_ascent import ascend
+from kg_retriever.solvers.gctkg_plus import plans
+from kg_retriever.solvers.greedy import follow_ascent, grow_greedily
+from kg_retriever.solvers.hop_table import MOST_EDGES, fewest_edges
+from kg_retriever.solvers.local_search import Rebuilder
+from kg_retriever.solvers.paths import Edge
+from kg_retriever.solvers.proof import Budget, undercut
+from kg_retriever.solvers.protocol import Solution
+from kg_retriever.solvers.region import best_vertices, promising_region
+from kg_retriever.solvers.subgraph import Subgraph
+from kg_retriever.solvers.view import View
+
+_EXACT_GROUPS = 12  # beyond so many, the subset recurrence is too slow even on a small region
+_TABLE_VERTICES = 1000
+
+# The work at effort 1.
+_SMALL_ARCS = 50_000  # a graph of this size is searched whole, which can prove a tree optimal
+_CENTRES, _FORKS = 32, 96  # the seeds of a region, for ten groups
+_UNIT_CENTRES, _UNIT_FORKS = 16, 32  # unit costs tie often, so fewer hold an optimal tree
+_STARTS = 6
+_ASCENTS = 2
+_STEPS, _LABELS = 1_000_000, 2**18
+_MOST_TURNS = 150
+_BOUND_ARCS = 20_000  # for each group
+
+
+def refine(view: View, effort: float, stop_at: float) -> tuple[Solution, float]:
+    """A tree, and a bound that holds within the view: infinite if the tree is optimal there."""
+    if view.totals[view.centre] == 0:
+        return view.clean(view.star()), inf
+    known, bound = plans(view), _tour_bound(view)
+    if effort == 0 or monotonic() >= stop_at:
+        return min(map(view.clean, known), key=view.cost), bound
+
+    few = len(view.groups) <= _EXACT_GROUPS
+    small = len(view.adjacency.neighbours) <= _SMALL_ARCS * effort
+    if small or not few:
+        starts = best_vertices(view.totals, ceil(_STARTS * effort)).tolist()
+        known += [grow_greedily(view, start) for start in starts if monotonic() < stop_at]
+    part = Subgraph.entire(view.adjacency, view.groups) if small else _region(view, effort, known)
+    fits_table = len(known[0]) <= MOST_EDGES and len(part.vertices) <= _TABLE_VERTICES
+    if view.adjacency.unit and few and fits_table and not small:
+        return view.clean(fewest_edges(part)), bound
+
+    tree, within = min(map(view.clean, known), key=view.cost), 0.0
+    budget = Budget(_ASCENTS, ceil(_STEPS * effort), ceil(_LABELS * effort), stop_at)
+    if few:
+        tree, within = settle(view, part, tree, budget)
+    if within < inf:
+        tree = _search_locally(view, part, tree, effort, max(bound, within), stop_at)
+        if small:
+            tree, within = settle(view, part, tree, budget)
+    if small:
+        return tree, max(bound, within)
+    if view.complete and monotonic() < stop_at:
+        root, *others = sorted(view.groups, key=len)
+        most_work = _BOUND_ARCS * effort * len(view.groups)
+        bound = max(bound, ascend(view.adjacency, root, others, most_work=most_work).bound)
+    return tree, bound
+
+
+def settle(view: View, part: Subgraph, tree: Solution, budget: Budget) -> tuple[Solution, float]:
+    """`tree` or a cheaper one, and a bound on the trees within `part`."""
+    edges, bound = undercut(part.adjacency, part.groups, view.cost(tree), view.whole, budget)
+    if edges is not None:
+        tree = view.clean([(part.vertices.item(u), part.vertices.item(v)) for u, v in edges])
+    return tree, bound
+
+
+def _search_locally(
+    view: View, part: Subgraph, tree: Solution, effort: float, bound: float, stop_at: float
+) -> Solution:
+    best = part.lower(tree)
+    for turn in range(min(ceil(_ASCENTS * effort), len(view.groups))):
+        if view.cost(tree) > bound and monotonic() < stop_at:
+            rival = follow_ascent(part, best, turn, stop_at)
+            if view.cost(part.lift(rival)) < view.cost(tree):
+                best, tree = rival, part.lift(rival)
+    rebuilder = Rebuilder(part.adjacency, part.groups, view.rows[:, part.vertices], view.whole)
+    turns = ceil(effort * min(len(view.groups), _MOST_TURNS))
+    return part.lift(rebuilder.improve(best, turns, bound, stop_at))
+
+
+def _region(view: View, effort: float, known: list[list[Edge]]) -> Subgraph:
+    centres, forks = (_UNIT_CENTRES, _UNIT_FORKS) if view.adjacency.unit else (_CENTRES, _FORKS)
+    scale = effort * min(max(1.0, len(view.groups) / 10), 4.0)
+    edges = (edge for plan in known for edge in plan)
+    return promising_region(view, ceil(centres * effort), ceil(forks * scale), edges)
+
+
+def _tour_bound(view: View) -> float:
+    gaps, radii = view.gaps(), np.empty(len(view.groups))
+    fit_radii(gaps, radii)
+    return float(max(radii.sum(), gaps.max()))
