@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from kg_retriever.index.tree import Tree
     from kg_retriever.solvers.protocol import Solver
 
+_FEW_GROUPS = 7  # beyond so many, dpbf takes minutes on a large graph
 _OPERATORS = ("AND", "OR", "(", ")")
 _FILE_OPTIONS = ("vertex_costs", "vertex_weights", "vectors")
 
@@ -97,7 +98,7 @@ def command(
         "deadline": deadline,
     }
     given = {name: value for name, value in options.items() if value is not None}
-    chosen = _solver(solver, given, require_count("--top-k", top_k))
+    chosen = _solver(solver, given, require_count("--top-k", top_k), len(names))
     index = open_index(graph, weights=weights, distances=distances, **read_options)
     groups = _matched(index, names)
     trees = index.connect_top(groups, top_k, chosen)
@@ -140,14 +141,16 @@ def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:
     return names, " ".join(tokens) if "OR" in tokens else None
 
 
-def _solver(name: str | None, options: dict[str, Any], top_k: int) -> "Solver":
+def _solver(name: str | None, options: dict[str, Any], top_k: int, n_groups: int) -> "Solver":
     from kg_retriever.solvers.registry import SOLVERS, resolve_solver, solver_class
 
     def takes(solver: str, option: str) -> bool:
         return option in inspect.signature(solver_class(solver)).parameters
 
     if name is None:
-        order = ("auto", "dpbf", "hb", "sketch-ls") if top_k == 1 else ("dpbf", "sketch")
+        order = ["auto", "dpbf", "hb", "sketch-ls"]
+        if top_k > 1:
+            order = ["dpbf" if n_groups <= _FEW_GROUPS else "banks", "dpbf", "sketch"]
         name = max(order, key=lambda solver: sum(takes(solver, option) for option in options))
     resolve_solver(name)
     for option in options:
@@ -182,8 +185,12 @@ def _matched(index: "KGIndex", names: list[str]) -> list[list[str]]:
 
 
 def _labels(index: "KGIndex", ids: list[str]) -> list[str]:
-    labels = map(index.graph.columns.label, index.graph.vertices(ids).tolist())
-    return [" ".join(label.split()) for label in labels]
+    """Each on one line, with its id unless that is the label."""
+    pairs = zip(
+        map(index.graph.columns.label, index.graph.vertices(ids).tolist()), ids, strict=True
+    )
+    named = (name if name.startswith(label) else f"{label} ({name})" for label, name in pairs)
+    return [" ".join(name.split()) for name in named]
 
 
 def _lines(index: "KGIndex", rank: int, tree: "Tree") -> list[str]:

@@ -112,7 +112,7 @@ class DPBF:
         return Terms(goals, away, vertex_costs, inbound, self._edge_factor, levels, rise)
 
     def _require_room(self, n_groups: int, n_roots: int) -> None:
-        mend = "Pass fewer groups, or use solver='exact' or 'auto'"
+        mend = "Pass fewer groups, or use solver='auto' (or 'banks' for several trees)"
         if n_groups > _MOST_GROUPS:
             raise KGRetrieverError(
                 f"dpbf takes at most {_MOST_GROUPS} groups, not {n_groups}. {mend}."

@@ -63,6 +63,12 @@ def test_options_choose_their_solver(connect, tmp_path):
     assert "objective" in connect("Spielberg", "Hanks", "--alpha", "0.2")
 
 
+def test_top_k_of_many_keywords_is_left_to_banks(connect):
+    words = ["Steven", "Spielberg", "Tom", "Hanks", "Meryl", "Streep", "Post", "Terminal"]
+    assert "objective" in connect(*words, "-k", "2")
+    assert "objective" not in connect(*words[:7], "-k", "2")
+
+
 def test_and_or_and_brackets(connect):
     (tree,) = connect("Streep", "(", "Miyazaki", "OR", "Post", ")", "--json")
     assert tree["triples"] == [["Meryl Streep", "acted_in", "The Post"]]
