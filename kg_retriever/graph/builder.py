@@ -92,12 +92,12 @@ def _distinct(*columns: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:
         keys *= size
         keys += column
     ordered = np.sort(keys)
-    starts = np.flatnonzero(ordered[1:] != ordered[:-1]) + 1
+    differs = ordered[1:] != ordered[:-1]
     del ordered
-    if len(starts) + 1 >= len(keys):
+    if differs.all():
         return slice(None), np.arange(len(keys), dtype=np.int32)
     order = np.argsort(keys)
-    starts = np.concatenate(([0], starts))
+    starts = np.concatenate(([0], np.flatnonzero(differs) + 1))
     firsts = np.minimum.reduceat(order, starts)
     is_first = np.zeros(len(keys), bool)
     is_first[firsts] = True

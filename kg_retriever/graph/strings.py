@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,11 @@ class Strings:
     def __init__(self, offsets: np.ndarray, data: np.ndarray) -> None:
         self.offsets = frozen(offsets, np.int64)
         self.data = frozen(data, np.uint8)
+        # Memoryviews give single items several times faster than arrays do.
+        self._bounds, self._bytes = self.offsets.view(np.uint8).data.cast("q"), self.data.data
+
+    def __reduce__(self) -> tuple[type[Strings], tuple[np.ndarray, np.ndarray]]:
+        return Strings, (self.offsets, self.data)
 
     @classmethod
     def of(cls, texts: Iterable[str] = ()) -> Strings:
@@ -52,15 +58,15 @@ class Strings:
         return len(self.offsets) - 1
 
     def __getitem__(self, row: int) -> str:
-        return str(self.data.data[self.offsets.item(row) : self.offsets.item(row + 1)], "utf-8")
+        bounds = self._bounds
+        return self._bytes[bounds[row] : bounds[row + 1]].tobytes().decode()
 
     def get(self, row: int) -> str:
         """The text of `row`, or "" if the column is unfilled."""
-        return self[row] if len(self) else ""
+        return self[row] if len(self._bounds) > 1 else ""
 
     def __iter__(self) -> Iterator[str]:
-        data, bounds = self.data.data, self.offsets.tolist()
-        return (str(data[bounds[row] : bounds[row + 1]], "utf-8") for row in range(len(self)))
+        return (self._bytes[start:end].tobytes().decode() for start, end in pairwise(self._bounds))
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {"offsets": self.offsets, "data": self.data}
@@ -89,7 +95,7 @@ class StringLists:
     def get(self, row: int) -> list[str]:
         if not len(self):
             return []
-        return [self.values[i] for i in range(self.offsets[row], self.offsets[row + 1])]
+        return [self.values[i] for i in range(self.offsets.item(row), self.offsets.item(row + 1))]
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {"offsets": self.offsets, **nest("values", self.values.arrays())}

@@ -10,6 +10,7 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers.options import NO_COLUMN, option
 from kg_retriever.readers.reading import shown
 
+COST_HINT = f" If these are not costs, pass {option('cost_column', NO_COLUMN)}."
 EITHER_WAY = r"^[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 is a little over one, or over a thousand
 _EITHER_WAY = re.compile(EITHER_WAY)
 _GROUPED = re.compile(r"\d{1,3}(?P<group>[., '\u00a0\u202f])\d{3}((?P=group)\d{3})*([.,]\d+)?")
@@ -28,8 +29,9 @@ def parse_cost(text: str, decimal: str = ".") -> float:
 
 
 def cost_problem(text: str) -> str:
-    cause = f"the cost {shown(text)} is negative or not a finite number" if text else "no cost"
-    return f"{cause} (if these are not costs, pass {option('cost_column', NO_COLUMN)})"
+    if not text:
+        return "the cost is missing or not a number"
+    return f"the cost {shown(text)} is negative or not a finite number"
 
 
 def decimal_mark(texts: Iterable[str], usual: str | None, name: str) -> str:

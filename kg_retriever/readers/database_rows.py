@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -143,7 +142,7 @@ def _relation(columns: list[str], referred: list[str], target: _Table) -> str:
 def _add_rows(table: _Table, linked: list[set[str]], reading: Reading) -> None:
     draft, kind = reading.draft, _words(table.name)
     naming, primary = _label_columns(table), table.spelled(table.primary_key)
-    used: Counter[str] = Counter()
+    used: set[str] = set()
     for row, row_id, done in zip(table.rows, table.ids, linked, strict=True):
         label = " ".join(filter(None, _key(row, naming))).strip()
         key = ", ".join(_key(row, primary)) or row_id.rpartition("#")[2]
@@ -154,9 +153,9 @@ def _add_rows(table: _Table, linked: list[set[str]], reading: Reading) -> None:
             elif column not in done:
                 for text in as_texts(value):
                     draft.add_triple(row_id, column, text.strip(), literal=True)
-                    used[column] += 1
+                    used.add(column)
     for column in used:
-        draft.add_relation(column, labels=[_words(column).removesuffix(" id") or column])
+        draft.add_relation(column, labels=[_words(column)])
 
 
 def _label_columns(table: _Table) -> list[str]:

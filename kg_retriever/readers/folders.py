@@ -12,13 +12,14 @@ from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.table import Table
 
-# A tool, and the files that hold its graph. The first must be there.
+_OLDER = "(create_final_)?"
+# A tool, and patterns for the files that hold its graph.
 _TOOLS = (
-    ("Microsoft GraphRAG", r"(create_final_)?relationships\.parquet", r"(create_final_)?entities\.parquet"),
-    ("LightRAG or nano-graphrag", r"graph_chunk_entity_relation\.graphml"),
-    ("LlamaIndex", r"property_graph_store\.json"),
-    ("LlamaIndex", r"graph_store\.json"),
-)  # fmt: skip
+    ("Microsoft GraphRAG", f"{_OLDER}relationships.parquet", f"{_OLDER}entities.parquet"),
+    ("LightRAG or nano-graphrag", "graph_chunk_entity_relation.graphml"),
+    ("LlamaIndex", "property_graph_store.json"),
+    ("LlamaIndex", "graph_store.json"),
+)
 _OUTPUT_FOLDERS = ("output", "output/artifacts", "artifacts", "storage", "rag_storage")
 _INDEX_MANIFEST = "kg-index.json"
 _HEADER_FILE = re.compile(r"(.+?)[-_.]?headers?\.\w+")

@@ -91,7 +91,8 @@ def open_records(
         return []
     reading.note("format", "JSON records")
     is_objects = 2 * sum(isinstance(record, dict) for record in records) > len(records)
-    good, numbers = [], []
+    good: list[Any] = []
+    numbers = []
     for number, record in enumerate(records):
         if isinstance(record, dict if is_objects else list | tuple):
             good.append(record)
@@ -107,6 +108,7 @@ def open_records(
             f"The records of {name} have more than the limit of {limits.MAX_COLUMNS:,} keys. "
             "Give each triple the same keys: head, relation and tail."
         )
+    limits.check_density(name, len(good) * len(header), sum(map(len, good)))
     columns = [[record.get(key) for record in good] for key in header]
     return [table_of_batches(name, header, [Batch(columns, lambda row: describe(numbers[row]))])]
 

@@ -23,6 +23,15 @@ def nested_too_deep(where: str) -> KGRetrieverError:
     )
 
 
+def check_density(where: str, cells: int, given: int) -> None:
+    """Short rows are padded, so a small file with a wide header could fill the memory."""
+    if cells > max(MAX_SHEET_CELLS // 10, 100 * given):
+        raise KGRetrieverError(
+            f"{where}: the table is past the limit of 100 cells for each one that is given. "
+            "Remove the columns that are not needed."
+        )
+
+
 def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
     if unpacked > max(ALWAYS_UNPACKED_BYTES, MAX_COMPRESSION_RATIO * packed):
         raise KGRetrieverError(

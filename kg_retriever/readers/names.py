@@ -51,6 +51,9 @@ SOURCES = (
     "chunkids",
     "docid",
     "documentid",
+    "sourcedoc",
+    "sourcedocument",
+    "sourcefile",
 )
 
 NODE_IDS = ("id", "nodeid", "entityid", "identifier", "uri", "iri", "qid", "node", "entity", "key")

@@ -47,13 +47,14 @@ def read_json_ld(text: str, name: str, reading: Reading) -> None:
             value["@context"] = [_local_context(context, name) for context in contexts]
         return value
 
-    if '"@context"' in text:
-        with blamed_on(name, "JSON-LD"):
-            text = json.dumps(json.loads(text, object_hook=with_local_context, strict=False))
+    with blamed_on(name, "JSON-LD"):
+        text = json.dumps(json.loads(text, object_hook=with_local_context, strict=False))
     add_statements(_statements(text.encode(), "json-ld", name, reading), reading)
 
 
 def _local_context(context: Any, name: str) -> Any:
+    if isinstance(context, dict):
+        _check_term_chains(context, name)
     if not isinstance(context, str):
         return context
     if _SCHEMA_ORG.fullmatch(context):
@@ -62,6 +63,19 @@ def _local_context(context: Any, name: str) -> Any:
         f"{name} refers to the remote context {shown(context)}, and nothing is fetched from the "
         'network. Paste that context into the file, in place of its address in "@context".'
     )
+
+
+def _check_term_chains(context: dict[str, Any], name: str) -> None:
+    """A term can be defined by another, and the parser follows such a chain on its stack."""
+    waiting = {}
+    for term, definition in context.items():
+        parts = definition.values() if isinstance(definition, dict) else [definition]
+        texts = [part for part in (term, *parts) if isinstance(part, str)]
+        waiting[term] = {*texts, *(text.partition(":")[0] for text in texts)} - {term}
+    for _ in range(MAX_NESTING):
+        waiting = {term: used for term, used in waiting.items() if waiting.keys() & used}
+    if waiting:
+        raise nested_too_deep(f'{name}, "@context"')
 
 
 def _check_triple_terms(data: bytes, name: str) -> None:

@@ -40,7 +40,9 @@ def add_statements(statements: Iterable[Statement], reading: Reading) -> None:
     if len(filled) < len(ordered):
         reading.note("unused", counted(len(ordered) - len(filled), "empty literal"))
     names = _Names(filled, reading.options.language or "en")
-    draft, entities, relations = reading.draft, set(), set()
+    draft = reading.draft
+    entities: set[str] = set()
+    relations: set[str] = set()
     for subject, predicate, value, is_literal, _, graph in filled:
         if is_literal and names.is_only_a_name(subject, predicate, value):
             continue

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+import pyarrow.compute as pc
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.builder import DEFAULT_COST, build_columns
@@ -45,11 +46,11 @@ class Reading:
         if text not in self.report.warnings:
             self.report.warnings.append(text)
 
-    def bad_row(self, where: object, problem: str) -> None:
+    def bad_row(self, where: object, problem: str, hint: str = "") -> None:
         """Stop, or count the row as skipped. `where` becomes text only if it is shown."""
         if not self.options.skip_bad_rows:
             raise KGRetrieverError(
-                f"{where}: {problem}. Mend it, or pass {option('skip_bad_rows', True)}."
+                f"{where}: {problem}. Mend it, or pass {option('skip_bad_rows', True)}.{hint}"
             )
         self.report.skipped_rows += 1
         if len(self._bad_rows) < _EXAMPLES:
@@ -66,6 +67,7 @@ class Reading:
             self.note("merged", counted(merged, "duplicate triple"))
         self._check_costs(columns)
         self._check_labels(columns)
+        self._check_twins(columns)
         for warning in self.report.warnings:
             logger.warning(warning)
         return KnowledgeGraph(columns, report=self.report)
@@ -90,6 +92,21 @@ class Reading:
                 "No id of the nodes table is in a triple, so its labels name nothing. The triples "
                 f"have ids such as {shown(columns.ids[ends[0][0]])}, and the nodes table "
                 f"{shown(columns.ids[int(labelled.argmax())])}."
+            )
+
+    def _check_twins(self, columns: Columns) -> None:
+        """Ids stay as they are spelled, so two that only look the same are two entities."""
+        if columns.ids.data.max(initial=0) < 0x80:
+            return
+        ids = columns.ids.to_arrow()[: columns.n_entities]
+        accented = ids.filter(pc.invert(pc.string_is_ascii(ids)))
+        plain = pc.replace_substring(pc.utf8_normalize(accented, "NFD"), "\u00a0", " ")
+        twins = ids.filter(pc.is_in(ids, plain.filter(pc.not_equal(plain, accented))))
+        if len(twins):
+            self.warn(
+                f"{shown(twins[0].as_py())} is spelled in two ways that look the same, with "
+                "another form of an accent or a space, so it is two entities. "
+                f"This affects {counted(len(twins), 'id')}; spell each in one way."
             )
 
 

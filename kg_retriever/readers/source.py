@@ -7,6 +7,7 @@ import gzip
 import io
 import lzma
 import zipfile
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.readers.limits import check_unpacked_size
+from kg_retriever.readers.limits import MAX_COMPRESSION_RATIO, check_unpacked_size
 from kg_retriever.readers.reading import blamed_on
 
 CHUNK_BYTES = 1 << 19
@@ -52,7 +53,7 @@ class Source:
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error
             raise KGRetrieverError(f"Cannot read {path}: {cause}. Check the path.") from error
-        return cls(str(path), size, partial(path.open, "rb"), path)._unpacked()
+        return cls(str(path), size, lambda: path.open("rb"), path)._unpacked()
 
     @classmethod
     def of_bytes(cls, name: str, data: bytes) -> Source:
@@ -64,16 +65,25 @@ class Source:
         return next(self.chunks(4096), b"")
 
     def chunks(self, size: int = CHUNK_BYTES) -> Iterator[bytes]:
+        is_vetted = False
+        for chunk, ratio in self._chunks_and_ratios(size):
+            if ratio > MAX_COMPRESSION_RATIO and not is_vetted:
+                # Unpacking is far quicker than parsing, so a bomb is found by running ahead.
+                deque(self._chunks_and_ratios(CHUNK_BYTES), maxlen=0)
+                is_vetted = True
+            yield chunk
+
+    def _chunks_and_ratios(self, size: int) -> Iterator[tuple[bytes, float]]:
         unpacked = 0
         with blamed_on(self.name, self.compression or "a file"), ExitStack() as stack:
-            stream = stack.enter_context(self.open())
+            stream = stored = stack.enter_context(self.open())
             if self.compression:
                 stream = stack.enter_context(_COMPRESSIONS[self.compression][1](stream))
             while chunk := stream.read(size):
                 unpacked += len(chunk)
                 if self.compression:
                     check_unpacked_size(self.name, self.size, unpacked)
-                yield chunk
+                yield chunk, unpacked / max(1, stored.tell())
 
     def read(self) -> bytes:
         return b"".join(self.chunks())

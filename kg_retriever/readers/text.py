@@ -23,6 +23,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_ASCII = re.compile(rb"[\x80-\xff]+")
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|\x83.\x83")  # unassigned, or katakana
+_BYTES_TO_GUESS_FROM = 500
 
 
 def read_text_file(path: str | os.PathLike[str], encoding: str | None = None) -> str:
@@ -105,8 +107,9 @@ def _transcoded(source: Source, reading: Reading, declared: str | None) -> Itera
             if text := decoder.decode(chunk, final=not chunk):
                 yield text.encode()
         except UnicodeError as error:
-            good = chunk[: getattr(error, "start", 0)]
-            raise _NotText(good, f"is not valid {encoding}") from None
+            is_binary = encoding == "utf-8" and b"\0" in chunk
+            problem = "is not text" if is_binary else f"is not valid {encoding}"
+            raise _NotText(chunk[: getattr(error, "start", 0)], problem) from None
 
 
 def _decoder(encoding: str) -> codecs.IncrementalDecoder:
@@ -138,8 +141,8 @@ def _guessed_encoding(sample: bytes, name: str, reading: Reading) -> str:
         return "utf-8"
     runs = [len(run) for run in _NOT_ASCII.findall(sample)]
     encoding = "cp1252"  # where accents stand among ASCII letters, and not in whole words
-    if sum(run for run in runs if run > 2) > max(3, sum(runs) / 4):
-        encoding = _other_script(sample, name)
+    if sum(run for run in runs if run > 2) > max(3, sum(runs) / 4) or _NOT_WESTERN.search(sample):
+        encoding = _other_script(sample, sum(runs), name)
     reading.warn(
         f"{name} is not UTF-8, and was read as {encoding}. "
         f"If names look wrong, pass {option('encoding')}."
@@ -151,12 +154,12 @@ def _is_utf8(sample: bytes) -> bool:
     return sample.decode(errors="replace").encode() == sample
 
 
-def _other_script(sample: bytes, name: str) -> str:
+def _other_script(sample: bytes, evidence: int, name: str) -> str:
     from charset_normalizer import from_bytes
 
     sample = sample[: sample.rfind(b"\n") + 1] or sample
     best = from_bytes(sample).best()
-    if best is None or best.coherence < 0.3:
+    if best is None or best.coherence < 0.3 or evidence < _BYTES_TO_GUESS_FROM:
         hint = f", perhaps {best.encoding}" if best else ""
         raise KGRetrieverError(
             f"{name} is not UTF-8, and its encoding is unclear{hint}. "

@@ -54,7 +54,7 @@ def read_exports(tables: Sequence[Table], reading: Reading) -> None:
         else:
             properties = {**row.properties, "node_type": row.kinds}
             graph.nodes.append(Node(id_of(row, "id"), properties, row.where))
-    if graph.nodes and not graph.edges and not reading.wants_nodes and len(tables) == 1:
+    if graph.nodes and not graph.edges:
         reading.warn(f"{tables[0].name} has nodes and no edges. Load the folder that has both.")
     graph.add_to(reading)
 
@@ -70,11 +70,15 @@ def _rows(table: Table, reading: Reading) -> Iterator[_Row]:
             raise KGRetrieverError(
                 f"{table.name} has several {role.upper()} columns. Join them into one."
             )
+    needs_type = any(column.role == "type" for column in columns)
     for batch in table.batches:
         texts = [batch.text(at).to_pylist() for at in range(len(columns))]
         for number, cells in enumerate(zip(*texts, strict=True)):
-            if any(cells):
-                yield _row(columns, cells, batch.where(number))
+            row = _row(columns, cells, batch.where(number))
+            if needs_type and "start_id" in row.ids and not row.kinds:
+                reading.bad_row(row.where, "the relationship has no type")
+            elif any(cells):
+                yield row
 
 
 def _row(columns: list[_Column], cells: Sequence[str], where: Place) -> _Row:
@@ -99,8 +103,8 @@ def _row(columns: list[_Column], cells: Sequence[str], where: Place) -> _Row:
 
 
 def _column(title: str) -> _Column:
-    if title in _FIXED:
-        return _Column("", _FIXED[title])
+    if title.lower() in _FIXED:
+        return _Column("", _FIXED[title.lower()])
     typed = _TYPED.fullmatch(title)
     if typed is None:
         return _Column(title)

@@ -30,7 +30,9 @@ def read_store(store: Any, name: str, reading: Reading) -> None:
     reading.note("format", "LlamaIndex property graph store")
     nodes = {str(key): node for key, node in field_of(store, "nodes").items()}
     chunks = {key: properties_of(node) for key, node in nodes.items() if _is_chunk(node)}
-    graph, in_edges, beside_chunks = PropertyGraph(weight_is_cost=False), set(), set()
+    graph = PropertyGraph(weight_is_cost=False)
+    in_edges: set[str] = set()
+    beside_chunks: set[str] = set()
     for key, relation in field_of(store, "relations").items():
         head, tail = (as_text(field_of(relation, end)) for end in ("source_id", "target_id"))
         if head in chunks or tail in chunks:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from kg_retriever.errors import unknown_choice
 from kg_retriever.graph.arrow import Cells, text_array
 from kg_retriever.readers import names
-from kg_retriever.readers.costs import cost_problem, parse_cost
+from kg_retriever.readers.costs import COST_HINT, cost_problem, parse_cost
 from kg_retriever.readers.nodes import add_nodes
 from kg_retriever.readers.options import NO_COLUMN
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
@@ -24,6 +24,7 @@ from kg_retriever.readers.values import (
     split_list,
 )
 
+_STAND_INS = ("label", "name", "value")  # which exporters fill with the id, for want of another
 _BOOKKEEPING = ("id", "key")
 _GRAPHRAG_BOOKKEEPING = ("order", "rank", "filepath", "createdat", "truncate", "combineddegree")
 
@@ -69,10 +70,10 @@ class PropertyGraph:
                 continue
             properties = dict(node.properties)
             if from_graphrag and _unquoted(node.id) != node.id:
-                properties.setdefault("name", node.id)
+                properties.setdefault("name", _unquoted(node.id))
             for name, value in properties.items():
                 column = found[str(name).strip() or "property"]
-                if name == "label" and value is not None and as_text(value) == node.id:
+                if name in _STAND_INS and as_texts(value) == [node.id]:
                     continue
                 if isinstance(value, str) and key_of(name) in names.ALIASES:
                     value = split_list(value)
@@ -106,7 +107,7 @@ class _EdgeRoles:
             if is_embedding(name) or key_of(name) in unused:
                 reading.note("unused", str(name))
                 del self.free[name]
-            else:
+            elif name not in self.relations:
                 reading.note("edge properties", f"description = {name}")
 
     def _claim(self, role: str, keys: tuple[str, ...], told: str | None = None) -> list[Any]:
@@ -129,11 +130,14 @@ class _EdgeRoles:
         if given := [properties[name] for name in self.costs if name in properties]:
             text = as_text(given[0]).strip()
             if math.isnan(cost := parse_cost(text, reading.options.decimal or ".")):
-                return reading.bad_row(edge.where, cost_problem(text or str(given[0])))
+                return reading.bad_row(edge.where, cost_problem(text), COST_HINT)
         relation, named_by = edge.relation, None
         if not relation or reading.options.relation_column:
             named_by = next((name for name in self.relations if self._values(edge, [name])), None)
-            relation = ", ".join(self._values(edge, [named_by])) or relation or DEFAULT_RELATION
+            words = self._values(edge, [named_by])
+            if named_by == "keywords":  # an LLM wrote them, and some are mere scraps
+                words = [word for word in words if any(map(str.isalpha, word))]
+            relation = ", ".join(words) or relation or DEFAULT_RELATION
         others = [
             f"{name}: {', '.join(values)}"
             for name in properties

@@ -27,8 +27,8 @@ def read_node_link(document: Mapping[str, Any], name: str, reading: Reading) -> 
         id_name = first_named(properties, ("id", "key"))
         if id_name is None:  # in D3's older form, edges refer to places in the list
             id_name = first_named(properties, ("name", "title", "label"))
-            by_position[str(number)] = as_text(properties.get(id_name or ""))
-        node = as_text(properties.pop(id_name or "", None))
+            by_position[str(number)] = as_text(properties.get(id_name or "")).strip()
+        node = as_text(properties.pop(id_name or "", None)).strip()
         graph.nodes.append(Node(node, properties, f"{name}, {nodes}[{number}]"))
     for number, record in enumerate(document[edges]):
         where = f"{name}, {edges}[{number}]"
@@ -82,7 +82,7 @@ def _edge(record: Any, where: object, by_position: dict[str, str], reading: Read
 def _end(value: Any, by_position: dict[str, str]) -> str:
     if isinstance(value, JsonNumber):
         return by_position.get(value, value)
-    return as_text(value.get("id") if isinstance(value, dict) else value)
+    return as_text(value.get("id") if isinstance(value, dict) else value).strip()
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:

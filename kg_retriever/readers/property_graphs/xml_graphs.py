@@ -27,7 +27,7 @@ def read_graphml(source: Source, reading: Reading) -> None:
         return "label" if is_drawing else key.get("attr.name") or key.get("id", "")
 
     def properties(element: Element) -> dict[str, Any]:
-        found = {
+        found: dict[str, Any] = {
             name_of(key): default
             for key, default in defaults
             if key.get("for", "all") in (element.tag, "all")
@@ -72,6 +72,8 @@ def read_gexf(source: Source, reading: Reading) -> None:
         for name, meaning in (("label", "label"), ("weight", "weight"), ("kind", "type")):
             if element.get(name):
                 found.setdefault(meaning, element.get(name))
+        if element.get("type") not in (None, "directed", "undirected", "mutual"):
+            found.setdefault("type", element.get("type"))  # where NetworkX puts that attribute
         _add(graph, element, found, source.name)
     graph.add_to(reading)
 

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from kg_retriever.graph.arrow import TEXT, text_array
-from kg_retriever.readers.limits import MAX_FIELD_BYTES, field_too_long
+from kg_retriever.readers.limits import MAX_FIELD_BYTES, check_density, field_too_long
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.source import Source
 from kg_retriever.readers.tables.dialect import DELIMITER_NAMES, sniff
@@ -50,6 +50,8 @@ class _Parser:
         rest = b""
         for block in filter(None, blocks):
             block, rest = rest + block, b""
+            if self.width > 100:
+                check_density(self.name, block.count(b"\n") * self.width, len(block))
             parsed = self._parse_regular(block, line)
             if parsed is None:
                 batch, rest, line = self._parse_any(block, line, is_last=False)

@@ -41,7 +41,8 @@ def filled(row: Sequence[str]) -> int:
 
 def is_database_export(header: Sequence[str]) -> bool:
     """A header from Neo4j or Gremlin."""
-    is_apoc = {"_id", "_labels"} <= set(header) or {"_start", "_end", "_type"} <= set(header)
+    titles = set(map(str.lower, header))
+    is_apoc = {"_id", "_labels"} <= titles or {"_start", "_end", "_type"} <= titles
     return is_apoc or any(_DATABASE_COLUMN.fullmatch(name) for name in header)
 
 
@@ -57,7 +58,8 @@ def find_ends(header: Sequence[str]) -> tuple[int, int] | None:
 
 def names_nodes(header: Sequence[str]) -> bool:
     keys = set(map(key_of, header))
-    return "id" in keys or len(keys & {*names.NODE_IDS, *names.NODE_LABELS, *names.ALIASES}) > 1
+    known = {*names.NODE_IDS, *names.NODE_LABELS, *names.ALIASES, *names.DESCRIPTIONS}
+    return "id" in keys or len(keys & known) > 1
 
 
 def find_header(rows: Rows, reading: Reading) -> int | None:
@@ -110,9 +112,9 @@ def find_start(rows: Rows, name: str, reading: Reading) -> Start:
 
 
 def usual_width(rows: Rows) -> int:
-    """The commonest number of cells up to the last filled one; of equals, the greatest."""
+    """The commonest number of cells up to the last filled one; of equals, a triple's."""
     widths = Counter(used_width(row) for row in rows if filled(row) and not is_comment(row))
-    return max(widths, key=lambda width: (widths[width], width), default=0)
+    return max(widths, key=lambda width: (widths[width], width == 3, width), default=0)
 
 
 def used_width(row: Sequence[str]) -> int:
@@ -120,22 +122,35 @@ def used_width(row: Sequence[str]) -> int:
 
 
 def _is_header(row: Sequence[str], below: Rows, reading: Reading, sure: bool) -> bool:
-    """With `sure`, only the usual names count, since rows that look like data lie above."""
+    """With `sure`, only the plainest names count, since rows that look like data lie above."""
     options, keys = reading.options, [key_of(cell) for cell in row]
     if reading.wants_nodes:
-        known = {*names.NODE_IDS, *names.NODE_LABELS, *names.ALIASES, *names.DESCRIPTIONS}
-        return is_database_export(row) or names_nodes(row) or sum(k in known for k in keys) > 1 or (
-            not sure and any(key in ("name", "label") for key in keys)
-        )  # fmt: skip
+        is_likely = not sure and not {"name", "label"}.isdisjoint(keys)
+        return is_likely or names_nodes(row) or is_database_export(row)
     named = (options.head_column, options.relation_column, options.tail_column, options.cost_column)
     wanted = {key_of(name) for name in named if name and not name.isdigit() and name != NO_COLUMN}
     if wanted and wanted <= set(keys):
         return True
-    if is_database_export(row) and not sure:
-        return True
+    ends = find_ends(row)
     has_relation = any(key in names.SURE_RELATIONS for key in keys)
-    # "start, next, end" is data if other rows have "next" in the same column.
-    repeats = len(row) > 2 and any(other[1:2] == row[1:2] and other != row for other in below)
-    if find_ends(row) is not None:
-        return has_relation or not (repeats or sure)
-    return not (repeats or sure) and (names_nodes(row) or (has_relation and len(row) > 2))
+    if sure:
+        return ends is not None and has_relation
+    if ends is not None:
+        return has_relation or _are_titles(row, ends, below)
+    data = [other for other in below if len(other) >= len(row) and other != row]
+    has_costs = keys[-1] in (*names.COSTS, *names.WEIGHTS) and any(
+        other[len(row) - 1][:1].isdigit() for other in data
+    )
+    is_likely = has_costs or names_nodes(row) or (has_relation and len(row) > 2)
+    repeats = len(row) > 2 and any(other[1] == row[1] for other in data)
+    return is_database_export(row) or (is_likely and not repeats)
+
+
+def _are_titles(row: Sequence[str], ends: tuple[int, int], below: Rows) -> bool:
+    """The rarer names, as in "node1, node2" and "start, next, end", may as well be data."""
+    if key_of(row[ends[0]]).startswith(tuple(head for head, _ in names.USUAL_ENDS)):
+        return True
+    if ends == (0, 2) and filled(row) == 3 and key_of(row[1]) not in (*names.RELATIONS, "p", "r"):
+        return False
+    titles = {row[end] for end in ends}
+    return all(titles.isdisjoint(other) for other in below if other != row)

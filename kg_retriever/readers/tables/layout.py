@@ -104,10 +104,25 @@ def _by_name(
         claim(f"{role} label", (f"{stem}label", f"{stem}name", stem))
     for role, wanted in _OPTIONAL.items():
         claim(role, wanted)
-    for role in {"head", "relation", "tail", "cost"} & columns.keys() - told:
-        if header[columns[role]] and header.count(header[columns[role]]) > 1:
+    _check_rivals(table.name, header, columns, told, reading)
+
+
+def _check_rivals(
+    name: str, header: list[str], columns: dict[str, int], told: set[str], reading: Reading
+) -> None:
+    taken = {at for role, at in columns.items() if role != "sources"}
+    rivals = find_ends(["" if at in taken else title for at, title in enumerate(header)])
+    if rivals and not told & {"head", "tail"}:
+        reading.warn(
+            f"{name}: {shown(header[columns['head']])} was taken for the head, and not "
+            f"{shown(header[rivals[0]])}. If that is wrong, pass {option('head_column')} and "
+            f"{option('tail_column')}."
+        )
+    for role in ("head", "tail", "relation", "cost"):
+        is_guess = role in columns and role not in told
+        if is_guess and header[columns[role]] and header.count(header[columns[role]]) > 1:
             raise KGRetrieverError(
-                f"{table.name} has two columns called {shown(header[columns[role]])}. "
+                f"{name} has two columns called {shown(header[columns[role]])}. "
                 f"Give the number of the right one with {option(f'{role}_column')}."
             )
 
@@ -137,7 +152,8 @@ def _guess_ends(
     if len(free) != len(roles) or "id" in keys:
         raise KGRetrieverError(
             f"Cannot tell the head and the tail among the columns of {table.name}: {listed}. "
-            f"{_NAME_THE_COLUMNS} If it lists nodes, pass it as {option('nodes')}."
+            f"{_NAME_THE_COLUMNS} If it lists nodes, pass it as {option('nodes')}; "
+            f"if that row is data, pass {option('header', False)}."
         )
     columns.update(zip(roles, free, strict=True))
     if not told and not reading.options.header:
@@ -193,14 +209,19 @@ def _check_positions(
     """Relations repeat, and are not entities. Where that fails, the order may be another."""
     heads, relations, tails = (_sampled(table, columns[r]) for r in ("head", "relation", "tail"))
     counts = Counter(relations)
-    unclear = f"The columns of {table.name} have no names that tell the head and the tail."
+    first = ", ".join(map(shown, table.sample[0][:20]))
+    unclear = f"The first row of {table.name}, {first}, does not tell the head and the tail."
     if has_extra and (len(counts) == len(relations) or counts.keys() & {*heads, *tails}):
         raise KGRetrieverError(f"{unclear} {_NAME_THE_COLUMNS}")
     if has_extra or (counts.keys() & set(heads) and 2 * len(set(tails)) < len(counts)):
         reading.warn(f"{unclear} The first three were read as a triple. {_NAME_THE_COLUMNS}")
     is_lone = counts[relations[0]] == 1 and not {heads[0], tails[0]} & {*heads[1:], *tails[1:]}
-    if is_lone and len(relations) > 3 * len(counts) and reading.options.header is None:
-        first = shown(", ".join((heads[0], relations[0], tails[0])))
+    tops_numbers = len(heads) > 2 and any(
+        not _is_number(top) and all(map(_is_number, rest))
+        for top, *rest in (heads, relations, tails)
+    )
+    is_odd = is_lone and (tops_numbers or len(relations) > 3 * len(counts))
+    if is_odd and reading.options.header is None:
         reading.warn(
             f"{table.name}: the first row, {first}, was read as a triple. "
             f"If it names the columns, pass {option('header', True)}."
@@ -212,5 +233,10 @@ def _sampled(table: Table, column: int) -> list[str]:
 
 
 def _mostly_numbers(texts: list[str]) -> bool:
-    numbers = sum(not math.isnan(parse_cost(text.lstrip("-"))) for text in texts)
+    numbers = sum(map(_is_number, texts))
     return numbers > 0 and 2 * numbers >= len(texts)
+
+
+def _is_number(text: str) -> bool:
+    digits = text.lstrip("-").lower()
+    return digits in ("nan", "inf") or not math.isnan(parse_cost(digits))

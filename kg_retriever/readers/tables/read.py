@@ -19,11 +19,11 @@ def read_tables(tables: Sequence[Table], node_tables: Sequence[Table], reading: 
 
         read_exports(exports, reading)
     for table in (*tables, *node_tables):
-        if table in exports:
+        if table in exports or table.width == 0:
             continue
         if table in node_tables or (len(tables) > 1 and _lists_nodes(table, reading)):
             read_nodes(table, reading)
-        elif table.width:
+        else:
             read_triples(table, reading)
 
 

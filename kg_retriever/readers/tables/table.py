@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import TEXT, Cells, is_filled, text_array, to_numpy
-from kg_retriever.readers.limits import MAX_FIELD_BYTES, field_too_long
+from kg_retriever.readers.limits import MAX_FIELD_BYTES, check_density, field_too_long
 from kg_retriever.readers.reading import blamed_on
 from kg_retriever.readers.values import as_text, as_texts, is_list, split_list
 
@@ -40,13 +40,15 @@ class Batch:
     def of_rows(
         cls, rows: Sequence[Sequence[Any]], width: int, describe: Callable[[int], str]
     ) -> Batch:
+        if rows:
+            check_density(describe(0), len(rows) * width, sum(map(len, rows)))
         columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
         return cls(columns, describe)
 
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
-    def where(self, row: int) -> Place:
+    def where(self, row: int | np.integer) -> Place:
         return Place(self.describe, int(row))
 
     def text(self, column: int) -> pa.Array:

@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import Cells, is_filled, repeated, take, text_array, to_numpy
 from kg_retriever.graph.draft import NameBlock, TripleBlock
-from kg_retriever.readers.costs import EITHER_WAY, cost_problem, decimal_mark, parse_cost
+from kg_retriever.readers.costs import COST_HINT, EITHER_WAY, cost_problem, decimal_mark, parse_cost
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
 from kg_retriever.readers.tables.layout import Layout, find_layout
 from kg_retriever.readers.tables.table import Batch, Table
@@ -82,8 +82,10 @@ def _good_rows(
     if bad.any():
         cost_texts = batch.text(columns["cost"]) if costs is not None else ()
         for row in np.flatnonzero(bad & ~batch.is_blank()):
-            problem = next((fault for fault, rows in faults.items() if rows[row]), None)
-            reading.bad_row(batch.where(row), problem or cost_problem(cost_texts[row].as_py()))
+            if problem := next((fault for fault, rows in faults.items() if rows[row]), None):
+                reading.bad_row(batch.where(row), problem)
+            else:
+                reading.bad_row(batch.where(row), cost_problem(cost_texts[row].as_py()), COST_HINT)
     return ~bad
 
 

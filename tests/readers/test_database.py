@@ -1,0 +1,165 @@
+import getpass
+import gzip
+import os
+import shutil
+import socket
+import sqlite3
+import subprocess
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+import sqlalchemy
+
+from benchmarks.mondial import judged_queries
+from kg_retriever import KGRetrieverError, load_graph
+
+SCHEMA = """
+CREATE TABLE region (country TEXT, name TEXT, area NUMERIC, PRIMARY KEY (country, name));
+CREATE TABLE "order" (id INTEGER PRIMARY KEY, first_name TEXT, last_name TEXT, born DATE,
+    "odd "" name" TEXT, country TEXT, home TEXT, boss_id INTEGER REFERENCES "order",
+    FOREIGN KEY (home, country) REFERENCES region (name, country));
+CREATE TABLE visit (who INTEGER REFERENCES "order" (id), note TEXT);
+INSERT INTO region VALUES ('UK', 'Kent', 3736), ('US', 'Kent', NULL);
+INSERT INTO "order" VALUES (1, 'Ada', 'King', '1815-12-10', 'x', 'UK', 'Kent', NULL),
+    (2, 'Bo', NULL, NULL, NULL, 'US', NULL, 1);
+INSERT INTO visit VALUES (2, 'late'), (1, 'early');
+"""
+TRIPLES = {
+    ("region:UK/Kent", "country", "UK"),
+    ("region:UK/Kent", "name", "Kent"),
+    ("region:UK/Kent", "area", "3736"),
+    ("region:US/Kent", "country", "US"),
+    ("region:US/Kent", "name", "Kent"),
+    ("order:1", "id", "1"),
+    ("order:1", "first_name", "Ada"),
+    ("order:1", "last_name", "King"),
+    ("order:1", "born", "1815-12-10"),
+    ("order:1", 'odd " name', "x"),
+    ("order:1", "home", "region:UK/Kent"),
+    ("order:2", "id", "2"),
+    ("order:2", "first_name", "Bo"),
+    ("order:2", "country", "US"),
+    ("order:2", "boss_id", "order:1"),
+    ("visit#1", "who", "order:1"),
+    ("visit#1", "note", "early"),
+    ("visit#2", "who", "order:2"),
+    ("visit#2", "note", "late"),
+}
+
+
+def assert_is_the_schema(graph):
+    assert set(graph.triples()) == TRIPLES
+    labels = ["Ada King", "Bo", "Kent", "Kent", "visit 1", "visit 2"]
+    assert [entity.label for entity in graph.entities()] == labels
+    assert graph.entity("order:1").type == "order"
+
+
+def sqlite_file(path, script):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(script)
+    return path
+
+
+def test_sqlite_by_path_url_or_engine_and_unchanged(tmp_path, write):
+    path = sqlite_file(tmp_path / "my #1 data", SCHEMA)
+    before = path.read_bytes()
+    engine = sqlalchemy.create_engine(f"sqlite:///{path}", poolclass=sqlalchemy.NullPool)
+    for given in (path, f"sqlite:///{path}", engine, write("a.db.gz", gzip.compress(before))):
+        assert_is_the_schema(load_graph(given))
+    assert path.read_bytes() == before
+
+
+def test_an_absent_sqlite_file_is_not_created(tmp_path):
+    with pytest.raises(KGRetrieverError, match="No such file"):
+        load_graph(f"sqlite:///{tmp_path}/absent.db")
+    assert not list(tmp_path.iterdir())
+
+
+def test_what_sqlite_tolerates_is_reported(tmp_path):
+    script = """CREATE TABLE A (Id INTEGER PRIMARY KEY, day DATE, photo BLOB);
+    CREATE TABLE b (a INTEGER REFERENCES a (ID));
+    INSERT INTO A VALUES (1, 'soon', x'00'); INSERT INTO b VALUES (1), (9);"""
+    graph = load_graph(sqlite_file(tmp_path / "a.db", script))
+    assert {("A:1", "day", "soon"), ("b#1", "a", "A:1"), ("b#2", "a", "9")} < set(graph.triples())
+    assert "refers to no row" in graph.report.warnings[0]
+    assert graph.report.details["unused"] == ["A.photo"]
+
+
+def test_mondial_queries(data_folder):
+    results = list(judged_queries(data_folder))
+    assert len(results) == 25
+    failed = [query for query, passes, _ in results if not passes]
+    assert len(failed) <= 3, failed
+
+
+@pytest.fixture(scope="module")
+def postgresql():
+    """The URL of a new server on loopback. PostgreSQL refuses to run as root."""
+    found = sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb")) or [shutil.which("initdb")]
+    if found[-1] is None:
+        pytest.skip("PostgreSQL is not installed")
+    programs, user = Path(found[-1]).parent, "postgres" if os.geteuid() == 0 else None
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        port = probe.getsockname()[1]
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.chown(folder, user or getpass.getuser())
+        Path(folder, "password").write_text("s3cret")
+
+        def run(program, *arguments):
+            command = [programs / program, "-D", "data", *arguments]
+            subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+
+        run("initdb", "--no-sync", "-U", "ada", "-A", "password", "--pwfile=password", "-E", "UTF8")
+        settings = f"-p {port} -h 127.0.0.1 -k '' -F"
+        run("pg_ctl", "--wait", "-l", "log", "-o", settings, "start")
+        try:
+            yield f"postgresql://ada:s3cret@127.0.0.1:{port}/postgres"
+        finally:
+            run("pg_ctl", "-m", "immediate", "stop")
+
+
+def execute(url, script):
+    import psycopg
+
+    with psycopg.connect(url) as connection:
+        connection.execute(script)
+
+
+def test_postgresql(postgresql):
+    execute(postgresql, SCHEMA)
+    assert_is_the_schema(load_graph(postgresql))
+
+
+def test_postgresql_types_and_schemas(postgresql):
+    script = """CREATE SCHEMA shop;
+    CREATE TABLE shop.item (code CHAR(4) PRIMARY KEY, tags TEXT[], sold BOOLEAN, more JSONB);
+    INSERT INTO shop.item VALUES ('a', '{x,y}', true, '{"k": 1}');"""
+    execute(postgresql, script)
+    facts = {triple[1:] for triple in load_graph(postgresql, schema="shop").triples()}
+    assert facts == {
+        *(("code", "a"), ("tags", "x"), ("tags", "y"), ("sold", "true"), ("more", '{"k": 1}'))
+    }
+
+
+def test_postgresql_is_read_in_a_read_only_transaction(postgresql):
+    engine = sqlalchemy.create_engine(
+        postgresql.replace("postgresql", "postgresql+psycopg"), poolclass=sqlalchemy.NullPool
+    )
+    execute(postgresql, "CREATE SCHEMA modes; CREATE TABLE modes.one AS SELECT 1 AS number")
+    modes = []
+
+    @sqlalchemy.event.listens_for(engine, "before_cursor_execute")
+    def record(connection, cursor, statement, *_):
+        if "modes.one" in statement:
+            modes.append(cursor.execute("SHOW transaction_read_only").fetchone())
+
+    load_graph(engine, schema="modes")
+    assert modes == [("on",)]
+
+
+def test_a_refused_login_does_not_show_the_password(postgresql):
+    with pytest.raises(KGRetrieverError, match="authentication failed") as caught:
+        load_graph(postgresql.replace("s3cret", "hunter2"))
+    assert "hunter2" not in str(caught.value)

@@ -1,0 +1,157 @@
+import datetime
+import io
+import json
+
+import openpyxl
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+from kg_retriever import KGRetrieverError, load_graph
+from kg_retriever.graph.knowledge_graph import Entity
+
+TRIPLES = [("007", "born", "1920"), ("NA", "born", "1999")]
+COLUMNS = {"Object": [1920, 1999], "subject": ["007", "NA"], "predicate": ["born", "born"]}
+RECORDS = [dict(zip(COLUMNS, row, strict=True)) for row in zip(*COLUMNS.values(), strict=True)]
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        pa.table(COLUMNS),
+        pa.record_batch(COLUMNS),
+        pl.DataFrame(COLUMNS),
+        pl.DataFrame(COLUMNS).cast({"predicate": pl.Categorical}).lazy(),
+        pd.DataFrame(COLUMNS),
+        pd.DataFrame(COLUMNS).astype({"Object": float, "predicate": "category"}),
+        pd.DataFrame(COLUMNS).set_index("subject"),
+        pd.DataFrame([("007", "born", 1920), ("NA", "born", "1999")]),
+        COLUMNS,
+        RECORDS,
+        TRIPLES,
+        io.StringIO("007,born,1920\nNA,born,1999"),
+    ],
+    ids=lambda given: type(given).__name__,
+)
+def test_frames_and_other_objects(given):
+    assert list(load_graph(given).triples()) == TRIPLES
+
+
+def test_a_missing_value_in_a_frame_is_a_bad_row():
+    frame = pd.DataFrame({"head": ["a", None], "tail": ["b", "c"]})
+    with pytest.raises(KGRetrieverError, match="row 2: the head is missing"):
+        load_graph(frame)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.json", json.dumps(RECORDS, indent=2)),
+        ("a.json", json.dumps(TRIPLES)),
+        ("a.json", json.dumps({"version": 1, "triples": RECORDS})),
+        ("a.json", pd.DataFrame(COLUMNS).to_json()),
+        ("a.json", pd.DataFrame(COLUMNS).to_json(orient="split")),
+        ("a.json", "\n".join(map(json.dumps, RECORDS))),
+        ("a.jsonl", "\r\n\r\n".join(map(json.dumps, TRIPLES)).encode("utf-16")),
+        ("download", json.dumps(RECORDS)),
+    ],
+)
+def test_json(read, name, text):
+    assert read(name, text) == TRIPLES
+
+
+def test_json_numbers_keep_their_spelling(read):
+    assert read("a.jsonl", '{"head": 1e5, "relation": "r", "tail": 1.10}') == [("1e5", "r", "1.10")]
+
+
+@pytest.mark.parametrize("bad", ['{"head": "a"}', "7", '{"head": ["a"], "tail": "b"}', '{"head'])
+@pytest.mark.parametrize("name", ["a.json", "a.jsonl"])
+def test_a_bad_json_record_is_named_by_its_line(read, name, bad):
+    lines = ['{"head": "a", "tail": "b"}'] * 2 + [bad]
+    text = "\n" + "\n".join(lines) if name == "a.jsonl" else "[\n" + ",\n".join(lines) + "]"
+    with pytest.raises(KGRetrieverError, match="line 4"):
+        read(name, text)
+
+
+def test_parquet_and_arrow_files(tmp_path, edges):
+    table = pa.table({**COLUMNS, "sources": [["x", "y"], None], "cost": [0.5, 2.0]})
+    pq.write_table(table, tmp_path / "a.PARQUET")
+    pl.from_arrow(table).write_ipc(tmp_path / "a.arrow")
+    for path in tmp_path.iterdir():
+        assert edges(load_graph(path)) == {
+            TRIPLES[0]: {"relation": "born", "sources": ["x", "y"], "weight": 0.5},
+            TRIPLES[1]: {"relation": "born", "weight": 2},
+        }
+
+
+def test_a_workbook_with_notes_a_title_and_a_sheet_of_nodes(write):
+    rows = [["Births"], [], [None, "From", "Type", "To"], [None, "007", "born", 1920.0]]
+    rows.append([None, "NA", "born", datetime.date(1999, 1, 2)])
+    nodes = [["id", "label"], ["007", "James Bond"]]
+    graph = load_graph(write("a.xlsx", workbook(Notes=[["Read me"]], Edges=rows, Nodes=nodes)))
+    assert list(graph.triples()) == [TRIPLES[0], ("NA", "born", "1999-01-02")]
+    assert graph.entity("007").label == "James Bond"
+    assert graph.report.details["unused"] == ["sheet Notes"]
+
+
+def test_a_workbook_names_its_bad_row_and_asks_for_a_sheet(read):
+    with pytest.raises(KGRetrieverError, match="sheet A, row 4: the tail is missing"):
+        read("a.xlsx", workbook(A=[[], ["head", "tail"], ["a", "b"], ["c"]]))
+    two = workbook(A=TRIPLES[:1], B=TRIPLES[1:])
+    with pytest.raises(KGRetrieverError, match=r"'A', 'B'.*--sheet"):
+        read("a.xlsx", two)
+    assert read("a.xlsx", two, sheet="B") == TRIPLES[1:]
+
+
+@pytest.mark.parametrize(
+    "nodes",
+    [
+        "id\tlabel\taliases\tdescription\n007\tJames Bond\tBond | 007|\tA spy\nQ\tQ\n",
+        "Description;Name;Synonyms;ID\nA spy;James Bond;Bond|007;007\n;;;Q\n",
+        "007\tJames Bond\tBond|007\tA spy\nQ\tQ\t\t\n",
+        [
+            {"id": "007", "label": "James Bond", "aliases": ["Bond", "007"], "desc": "A spy"},
+            {"id": "Q"},
+        ],
+    ],
+)
+def test_a_nodes_table_names_entities(write, nodes):
+    graph = load_graph(TRIPLES, write("nodes.txt", nodes) if isinstance(nodes, str) else nodes)
+    assert graph.entity("007") == Entity("007", "James Bond", ("Bond", "007"), "A spy")
+    assert graph.entity("NA") == Entity("NA", "NA")
+    assert graph.entity("Q").label == "Q"
+    assert list(graph.triples()) == TRIPLES
+
+
+def test_other_columns_of_nodes_are_facts_and_not_entities(write):
+    graph = load_graph(TRIPLES, write("nodes.csv", "id,name,type,height\n007,Bond,spy,183\n"))
+    assert graph.entity("007").type == "spy"
+    assert list(graph.triples()) == [*TRIPLES, ("007", "height", "183")]
+    assert "183" not in {entity.id for entity in graph.entities()}
+
+
+def test_nodes_that_match_no_triple_are_warned_of(write):
+    graph = load_graph(TRIPLES, write("nodes.csv", "id,label\n7,Bond\n"))
+    assert "No id of the nodes table is in a triple" in graph.report.warnings[0]
+
+
+def test_a_folder_is_one_graph(write):
+    write("graph/README.txt", "Notes")
+    write("graph/nodes.csv", "id,label\n007,Bond\n")
+    write("graph/a.csv", "head,relation,tail\n007,born,1920\n")
+    graph = load_graph(write("graph/b.jsonl", json.dumps(RECORDS[1])).parent)
+    assert (list(graph.triples()), graph.entity("007").label) == (TRIPLES, "Bond")
+    assert graph.report.details["unused"] == ["README.txt"]
