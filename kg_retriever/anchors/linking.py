@@ -7,11 +7,14 @@ from dataclasses import dataclass, field, replace
 
 from kg_retriever.anchors.protocol import Extraction
 from kg_retriever.anchors.question import MAX_ANCHORS, Mention, Question, check_length
-from kg_retriever.anchors.rules import RuleExtractor
+from kg_retriever.anchors.rules import RuleExtractor, left_over
 from kg_retriever.anchors.spans import is_rare
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.matching.english import STOP_WORDS
 from kg_retriever.matching.folding import fold
+from kg_retriever.matching.hints import is_filler
 from kg_retriever.matching.matcher import RESPACED, Group, Matcher
+from kg_retriever.matching.topics import by_topic
 from kg_retriever.matching.vocabulary import Vocabulary
 
 _SURE = 0.45  # the weight of a mention by the rules that no extractor may overrule
@@ -68,8 +71,10 @@ class Linker:
             keyword = question.written(*span)
             mentions.append(Mention(keyword, self._by_meaning(keyword), span))
         if not any(mention.firm and mention.group.vertices for mention in mentions):
-            nearest = self._by_meaning(question.text)
-            mentions += [Mention(question.text, nearest)] if nearest.vertices else []
+            words = [word for word in left_over(question, []) if not is_filler(word)]
+            scores = {} if mentions else by_topic(self._matcher.graph.columns, words)
+            group = self._matcher.group(scores) if scores else self._by_meaning(question.text)
+            mentions += [Mention(" ".join(words), group)] if group.vertices else []
         return _tidied(mentions)
 
     def _merged(
@@ -87,32 +92,33 @@ class Linker:
             is_name = any(is_rare(w) and not self._vocabulary.is_relation_word(w) for w in words)
             if not new.group.vertices:
                 mentions += [new] if is_name else []
-            elif self._is_credible(question, new, sure, is_name):
+            elif self._is_credible(question, new, by_rules):
                 mentions = [
                     replace(old, firm=False) if old.overlaps(new) else old
                     for old in mentions
                     if not _same_entity(new, old)
                 ]
                 mentions.append(new)
-            elif not any(_same_entity(new, old) for old in mentions):
+            elif is_name and new.span and not any(_same_entity(new, old) for old in mentions):
                 mentions.append(replace(new, firm=False, weight=0.1))
         return mentions
 
-    def _is_credible(
-        self, question: Question, new: Mention, sure: list[Mention], is_name: bool
-    ) -> bool:
-        """Beside sure names, a keyword needs words of the question that they leave unexplained."""
-        words = fold(new.keyword).split()
-        if not sure:
+    def _is_credible(self, question: Question, new: Mention, by_rules: list[Mention]) -> bool:
+        """Beside what the rules found, a keyword must be a name that they could not have seen:
+        one that the question spells otherwise, in words that nothing else explains."""
+        firm = [mention for mention in by_rules if mention.firm and mention.group.vertices]
+        if not firm:
             return True
-        if new.span is not None:
-            is_asking = all(map(self._vocabulary.is_relation_word, words))
-            return not is_asking and (is_name or new.group.scores[0] >= RESPACED)
-        named = {place for mention in sure if mention.span for place in range(*mention.span)}
-        return new.group.scores[0] >= RESPACED and any(
-            is_rare(word) and not self._vocabulary.is_relation_word(word)
+        if new.span is not None or new.group.scores[0] < RESPACED:
+            return False
+        if not any(mention.weight >= _SURE for mention in firm):
+            return True
+        known = {place for m in by_rules if m.span and m.group.vertices for place in range(*m.span)}
+        marked = question.capitalised()
+        return any(
+            marked[place] or _abbreviates(word, new.keyword)
             for place, word in enumerate(question.words)
-            if place not in named
+            if place not in known and is_rare(word)
         )
 
     def _match(self, keyword: str) -> Group:
@@ -121,6 +127,11 @@ class Linker:
 
     def _by_meaning(self, text: str) -> Group:
         return self._matcher.group(self._vectors.entities(text) if self._vectors else {})
+
+
+def _abbreviates(word: str, name: str) -> bool:
+    initials = "".join(part[0] for part in fold(name).split() if part not in STOP_WORDS)
+    return word == initials or (len(word) > 3 and word[:4] in (p[:4] for p in fold(name).split()))
 
 
 def _same_entity(first: Mention, second: Mention) -> bool:

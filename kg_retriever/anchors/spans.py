@@ -45,7 +45,14 @@ def candidate_spans(question: Question, matcher: Matcher, marked: list[bool]) ->
     if not suspects and not settled:
         suspects = [position for position in unsettled if words[position] not in STOP_WORDS]
     suspects = suspects[:_MOST_SUSPECTS]
-    for span, scores in (*_misspelt(words, suspects, matcher), *_partial(words, suspects, matcher)):
+    # A word that is a name by itself is no typo, unless another such word stands beside it.
+    doubted = [
+        position
+        for position in suspects
+        if 1 not in found.get((position, position + 1), {}).values()
+        or not {position - 1, position + 1}.isdisjoint(suspects)
+    ]
+    for span, scores in (*_misspelt(words, doubted, matcher), *_partial(words, suspects, matcher)):
         found[span] = merged(found.get(span, {}), scores)
     explained = {position for span in found for position in range(*span)}
     for position in suspects:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from kg_retriever.context.evidence import Evidence
+from kg_retriever.context.evidence import Evidence, Item
 from kg_retriever.context.facts import FactNamer
 from kg_retriever.context.packing import Packer
+from kg_retriever.graph.columns import Columns
 from kg_retriever.result import Piece
 from kg_retriever.settings import Settings
 
@@ -23,7 +24,8 @@ def assemble(evidence: Evidence, settings: Settings) -> tuple[list[Piece], list[
     packer = Packer(FactNamer(columns, evidence.vocabulary.relations, everything), settings)
     cut_trees = [tree for tree in trees if not packer.add_tree(tree, evidence.skeleton.chosen)]
     for item in around:
-        packer.add(item)
+        if not (packer.pieces and _only_repeats_a_name(columns, item)):
+            packer.add(item)
 
     limits = dict(packer.limits_met)
     if n_cut or not budget:
@@ -38,6 +40,16 @@ def assemble(evidence: Evidence, settings: Settings) -> tuple[list[Piece], list[
         count = sum(limits.values())
         warnings.append(f"The context was cut to fit {named}: at least {count} more left out.")
     return packer.pieces, warnings
+
+
+def _only_repeats_a_name(columns: Columns, item: Item) -> bool:
+    """Whether the item just says that Paris has the name Paris."""
+    tail = columns.tails.item(item.triples[0])
+    return (
+        len(item.triples) == 1
+        and tail >= columns.n_entities
+        and columns.label(tail) == columns.label(columns.heads.item(item.triples[0]))
+    )
 
 
 def _why_empty(limits: str, settings: Settings) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 
 TIE, PATH, FACT = range(3)
 KINDS = ("tie", "path", "fact")
-UNLIMITED = 2**31 - 1
 
 
 class Candidates(NamedTuple):

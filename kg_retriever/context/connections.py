@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, pairwise
+from itertools import combinations, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +13,14 @@ import numpy as np
 from kg_retriever.context import walks
 from kg_retriever.context.appeal import Appeal
 from kg_retriever.context.candidates import TIE, Candidates, pooled
-from kg_retriever.context.paths import TEMPERATURE
+from kg_retriever.context.skeleton import Edge, Skeleton
+from kg_retriever.context.weighing import TEMPERATURE
 from kg_retriever.index import KGIndex
-
-Edge = tuple[int, int]
 
 _LONGEST = 6  # edges in a connection that is worth rivalling
 _HALF_WALKS = 8_000
 _ROUTES = 120
+_NAMESAKE_PAIRS = 8
 _PAIRED_ANCHORS = 5
 # On the scale of a path's score, where a hint that fits its step gains 1.
 _EDGE = 0.15
@@ -53,10 +53,10 @@ class ConnectionFinder:
         walks.best_links(*self.index.graph.incidence, *pairs, self.relation_merits, out)
         return out
 
-    def find(
-        self, edges: Sequence[Edge], anchors: Sequence[int], doubtful: Sequence[int], quota: int
-    ) -> Candidates:
-        shapes = [*self._rivals(edges, anchors), *self._meetings(anchors, doubtful)]
+    def find(self, skeleton: Skeleton, doubtful: Sequence[int], quota: int) -> Candidates:
+        anchors = skeleton.anchors
+        shapes = [*self._rivals(skeleton.edges, anchors), *self._meetings(anchors, doubtful)]
+        shapes += self._of_namesakes(skeleton)
         scored = [self._scored(shape, quota) for shape in shapes if len(shape.vertices)]
         pool = pooled(scored)
         if not len(pool.values):
@@ -85,6 +85,18 @@ class ConnectionFinder:
                     paired = len(anchors) <= _PAIRED_ANCHORS and {joint, route[-1]} <= set(anchors)
                     for length in range(max(3 if paired else 2, len(route) - 2), len(route)):
                         yield self._routes(joint, route[-1], length)._replace(rival_cost=cost)
+
+    def _of_namesakes(self, skeleton: Skeleton) -> Iterator[Shape]:
+        """Between two groups, other members may be joined as shortly as those the tree took."""
+        if len(skeleton.fronts) == 2 and 0 < len(skeleton.edges) <= _LONGEST:
+            pairs = product(*(front[:_NAMESAKE_PAIRS] for front in skeleton.fronts))
+            others = [
+                pair for pair in pairs if len({*pair} - {*skeleton.chosen}) and len({*pair}) > 1
+            ]
+            longest, cost = len(skeleton.edges), self._cost(skeleton.edges)
+            for pair in others[:_NAMESAKE_PAIRS]:
+                for length in range(max(1, longest - 1), longest + 1):
+                    yield self._routes(*pair, length)._replace(rival_cost=cost)
 
     def _meetings(self, anchors: Sequence[int], doubtful: Sequence[int]) -> Iterator[Shape]:
         """What the anchors have in common, which is often the answer though the tree is shorter."""

@@ -14,10 +14,11 @@ from kg_retriever.anchors.question import Mention, Question
 from kg_retriever.anchors.rules import left_over
 from kg_retriever.context.appeal import Appeal
 from kg_retriever.context.candidates import KINDS, Candidates, pooled
-from kg_retriever.context.connections import ConnectionFinder, Edge
-from kg_retriever.context.paths import PathFinder, Quotas, Start
+from kg_retriever.context.connections import ConnectionFinder
+from kg_retriever.context.paths import PathFinder, Start
 from kg_retriever.context.selection import select
-from kg_retriever.context.skeleton import Skeleton, components
+from kg_retriever.context.skeleton import Edge, Skeleton, components
+from kg_retriever.context.weighing import Quotas
 from kg_retriever.index import KGIndex
 from kg_retriever.matching.hints import LAST, NAME, Hints, answer_noun, is_filler, read_hints
 from kg_retriever.matching.vocabulary import Vocabulary
@@ -74,10 +75,10 @@ class Evidence:
         doubtful = [mention for mention in self.mentions if not mention.firm]
         quota = max(4, budget // 3)
         apart = [m.group.vertices[0] for m in doubtful if not any(map(m.overlaps, firm))]
-        anchors = list(dict.fromkeys(self.skeleton.chosen))
+        anchors = self.skeleton.anchors
         ties = pooled([])
         if len(anchors) > 1 or apart:
-            ties = self._connections.find(self.skeleton.edges, anchors, apart, budget)
+            ties = self._connections.find(self.skeleton, apart, budget)
         parts = [ties]
         if len(anchors) > 1:
             spent = self._relations_of(ties)
@@ -93,7 +94,7 @@ class Evidence:
                 self._paths.find(
                     self._starts(firm[0]),
                     self.hints_at(firm[0]),
-                    Quotas(quota, 2 * quota, quota, budget),
+                    Quotas(quota, 2 * quota, quota, budget, near_worth=0.35),
                 )
             )
         heaviest = max(mention.weight for mention in firm)

@@ -3,11 +3,11 @@
 import numpy as np
 
 from kg_retriever.jit import kernel
-from kg_retriever.matching.hints import IN_ORDER, LAST, Hints
+from kg_retriever.matching.hints import IN_ORDER, LAST, UNKNOWN_LINK, Hints
 
 # A hint that fits its step exactly gains 1.
 _STEP = 0.5  # charged for each step after the first
-_UNASKED = 0.55
+_UNASKED = 0.75
 _UNASKED_WITH_SPARE_WORD = 0.15
 _TURN_WITH_SPARE_WORD = -0.1  # "the films of X's writer": back along the step just taken
 _UNASKED_AT_END = 0.9
@@ -25,6 +25,14 @@ def score_sequences(sequences: np.ndarray, hints: Hints) -> np.ndarray:
     _score(sequences, *hints[1:], taken, best, out)
     out[:2] -= _STEP * (sequences.shape[1] - 1)
     return out
+
+
+def score_bound(length: int, hints: Hints) -> float:
+    """No sequence of this length scores more."""
+    unasked = max(0, length - int(np.count_nonzero(hints.places != LAST)) - 2 * hints.echo)
+    spare = min(unasked, hints.spare_words)
+    costs = _STEP * (length - 1) + _TURN_WITH_SPARE_WORD * spare + _UNASKED * (unasked - spare)
+    return float(hints.strengths.max(axis=1, initial=0).sum()) + _ECHO * hints.echo - costs
 
 
 @kernel
@@ -76,7 +84,11 @@ def _score(
                     turns = (
                         position and sequences[row, position] == sequences[row, position - 1] ^ 1
                     )
-                    cost = _TURN_WITH_SPARE_WORD if turns else _UNASKED_WITH_SPARE_WORD
+                    cost = (
+                        _TURN_WITH_SPARE_WORD
+                        if turns and asked[position - 1] > UNKNOWN_LINK + 0.01
+                        else _UNASKED_WITH_SPARE_WORD
+                    )
                     spare -= 1
                 score -= cost
                 open_end = _UNASKED_AT_END - cost if position == length - 1 else 0.0

@@ -8,7 +8,7 @@ import numpy as np
 from kg_retriever.context.candidates import FACT, TIE, Candidates
 from kg_retriever.jit import kernel
 
-_POOL = 600  # and twenty more for each triple of the budget
+_POOL = 200  # and ten more for each triple of the budget
 _SECOND_PATH = 0.004  # what another path of one pattern to the same answer is still worth
 _SEEN_END = 0.3  # and a path to an answer that another pattern has reached
 
@@ -23,7 +23,7 @@ def select(pool: Candidates, shown: Sequence[int], room: int) -> Selection:
     rows = np.arange(len(pool.values))
     if not len(rows):
         return Selection([], 0)
-    if len(rows) > (most := _POOL + 20 * room):
+    if len(rows) > (most := _POOL + 10 * room):
         rows = np.flatnonzero(pool.values >= np.partition(pool.values, -most)[-most])[: 2 * most]
         pool = pool.take(rows)
     triples, local = np.unique(pool.triples, return_inverse=True)

@@ -23,6 +23,11 @@ class Skeleton(NamedTuple):
     trees: list[Tree]
     edges: list[Edge]  # the best tree's, and those to the literals that were named
     chosen: list[int]  # the member of each group that the tree took
+    fronts: list[list[int]]  # the members of each group that it chose from
+
+    @property
+    def anchors(self) -> list[int]:
+        return list(dict.fromkeys(self.chosen))
 
     @property
     def warnings(self) -> list[str]:
@@ -43,7 +48,7 @@ def connect_anchors(index: KGIndex, groups: Sequence[Group], solver: str | Solve
         chosen.append(members[entity])
         if members[entity] != entity and len(groups) > 1 and (entity, chosen[-1]) not in edges:
             edges.append((entity, chosen[-1]))
-    return Skeleton(trees, edges, chosen)
+    return Skeleton(trees, edges, chosen, [group.front for group in groups])
 
 
 def _stand_ins(index: KGIndex, group: Group) -> dict[int, int]:

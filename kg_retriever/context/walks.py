@@ -4,7 +4,7 @@ import numpy as np
 
 from kg_retriever.jit import kernel
 
-_WALKS_SURVEYED = 128
+_WALKS_SURVEYED = 32
 
 
 @kernel
@@ -28,13 +28,14 @@ def survey(
     ends: np.ndarray,
     last_steps: np.ndarray,
     n_passable: int,
+    wanted: np.ndarray,
     counts: np.ndarray,
     out: np.ndarray,
 ) -> int:
     """Write (pattern, next step, about how many walks that gives) to `out`, and count the rows.
 
     The walks of a pattern end in `ends[bounds[pattern]:bounds[pattern + 1]]`. `counts` is zeros,
-    one a step, and is left so.
+    one a step, and is left so. Only a sample of the walks is read, except for the steps `wanted`.
     """
     size = 0
     for pattern in patterns:
@@ -55,6 +56,17 @@ def survey(
                 elif counts[step]:
                     counts[step] += onward * stride
                 slot = run_end
+        for step in wanted:
+            walk = bounds[pattern]
+            while (
+                stride > 1 and counts[step] == 0 and walk < bounds[pattern + 1] and size < len(out)
+            ):
+                stop = offsets[ends[walk] + 1]
+                slot = _first_above(steps, offsets[ends[walk]], stop, step - 1)
+                if slot < stop and steps[slot] == step and ends[walk] < n_passable:
+                    out[size, 0], out[size, 1], counts[step] = pattern, step, 1
+                    size += 1
+                walk += 1
         for row in range(first_row, size):
             out[row, 2] = counts[out[row, 1]]
             counts[out[row, 1]] = 0

@@ -19,7 +19,7 @@ NAME = ""  # stands in a list of words for a word of an anchor
 IN_ORDER, ANYWHERE, LAST = range(3)
 
 _QUESTION_WORD = 0.45
-_SUGGESTED = 0.6  # an extractor's hint counts for less than the user's own word
+_SUGGESTED = 0.7  # an extractor's hint counts for less than the user's own word
 _MOST_SUGGESTED = 3
 UNKNOWN_LINK = 0.3  # "X's gizmo" asks for some step, though no relation answers the word
 _ECHO = frozenset(map(stem, ("co", "same", "share", "together", "also", "other", "fellow")))
@@ -89,16 +89,13 @@ def read_hints(
                 row = np.maximum(row, np.float32(UNKNOWN_LINK))
             if not row.any():
                 continue
-            if found and _one_phrase(words, previous, position):
+            is_vague = row.min() == row.max() and abs(position - previous) == 1
+            if found and (is_vague or _one_phrase(words, previous, position)):
                 found[-1] = (found[-1][0], np.maximum(found[-1][1], row), found[-1][2])
             else:
                 found.append((part, row, place))
             previous = position
-    for phrase in extra[:_MOST_SUGGESTED]:
-        row = vocabulary.of_phrase(phrase)
-        # A hint that repeats a word of the question must not ask for a second step.
-        if row.any() and not any((known * row).max() > 0.5 * row.max() for _, known, _ in found):
-            found.append((phrase, row * np.float32(_SUGGESTED), ANYWHERE))
+    _fill_gaps(found, extra[:_MOST_SUGGESTED], vocabulary)
     found = sorted(found[: MAX_HINTS - 1], key=lambda hint: hint[2])
     if asked := _question_word(words):
         found.append((asked, _QUESTION_WORD * strengths(asked), LAST))
@@ -115,6 +112,26 @@ def read_hints(
         spare_words,
         echo,
     )
+
+
+def _fill_gaps(
+    found: list[tuple[str, np.ndarray, int]], phrases: Sequence[str], vocabulary: Vocabulary
+) -> None:
+    """Let an extractor's hints explain the words that no relation answers well. They never compete
+    with the words that one does, so wrong hints do no harm there."""
+    understood = [row for _, row, _ in found if row.max() >= _SUGGESTED]
+    rows = [row for row in map(vocabulary.of_phrase, phrases) if row.any()]
+    rows = [
+        row for row in rows if not any(known[row.argmax()] >= _SUGGESTED for known in understood)
+    ]
+    if not rows:
+        return
+    suggested = np.max(rows, axis=0) * np.float32(_SUGGESTED)
+    for place, (word, row, order) in enumerate(found):
+        if row.max() < _SUGGESTED:
+            found[place] = (word, np.maximum(row, suggested), order)
+    if not found:
+        found.append((phrases[0], suggested, ANYWHERE))
 
 
 def answer_noun(words: Sequence[str]) -> int | None:
@@ -143,6 +160,8 @@ def _plain(words: Sequence[str]) -> list[str]:
             plain[position : position + 2] = _IDIOMS[word, following], "the"
         elif is_unspaced(word) and is_unspaced(following):
             plain[position] = word + following
+    if plain[-1:] == ["do"] and plain[:1] == ["what"]:  # "what does she do?"
+        plain[-1] = "profession"
     return plain
 
 

@@ -3,9 +3,12 @@
 These hashes are part of the saved format.
 """
 
+from collections.abc import Sequence
+from itertools import accumulate
+
 import numpy as np
 
-from kg_retriever.graph.strings import Strings
+from kg_retriever.graph.arrays import frozen
 from kg_retriever.jit import kernel
 
 WHOLE = 1  # the name without its spaces, so that "Spider-Man" is "Spiderman"
@@ -18,17 +21,19 @@ SHORT_NAME = 9
 _LONG_NAME = 200  # longer text is prose, and is found by its words alone
 
 
-def keys_of(texts: Strings, kinds: int) -> tuple[np.ndarray, np.ndarray]:
-    """The uint32 keys of the given kinds, and the row of `texts` that each came from."""
-    packed = packed_keys(texts, kinds, 0)
-    return (packed >> np.uint64(32)).astype(np.uint32), packed.astype(np.int32)
+def keys_of(texts: Sequence[str], kinds: int) -> np.ndarray:
+    """The uint32 keys of the given kinds, for each folded text in turn."""
+    encoded = [text.encode() for text in texts]
+    offsets = frozen([0, *accumulate(map(len, encoded))], np.int64)
+    packed = packed_keys(offsets, np.frombuffer(b"".join(encoded), np.uint8), kinds, 0)
+    return (packed >> np.uint64(32)).astype(np.uint32)
 
 
-def packed_keys(texts: Strings, kinds: int, first_row: int) -> np.ndarray:
-    """Each key in the high half of a uint64, and its row in the low half."""
-    packed = np.empty(2 * len(texts.data) + (SHORT_NAME + 4) * len(texts), np.uint64)
+def packed_keys(offsets: np.ndarray, data: np.ndarray, kinds: int, first_row: int) -> np.ndarray:
+    """Each key in the high half of a uint64, and the row of its text in the low half."""
+    packed = np.empty(2 * len(data) + (SHORT_NAME + 4) * len(offsets), np.uint64)
     scratch = np.empty(_LONG_NAME + 2, np.uint8)
-    return packed[: _write_keys(texts.offsets, texts.data, kinds, first_row, scratch, packed)]
+    return packed[: _write_keys(offsets, data, kinds, first_row, scratch, packed)]
 
 
 @kernel

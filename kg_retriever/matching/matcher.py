@@ -10,7 +10,6 @@ from rapidfuzz import fuzz, process
 from rapidfuzz.distance import OSA
 
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
-from kg_retriever.graph.strings import Strings
 from kg_retriever.matching import keys
 from kg_retriever.matching.english import STOP_WORDS, singular
 from kg_retriever.matching.folding import fold
@@ -77,7 +76,7 @@ class Matcher:
     def exact(self, texts: Sequence[str]) -> list[Scores]:
         """For each folded text, the vertices of that name."""
         found: list[Scores] = [{} for _ in texts]
-        starts, stops = self._postings.ranges(keys.keys_of(Strings.of(texts), keys.WHOLE)[0])
+        starts, stops = self._postings.ranges(keys.keys_of(texts, keys.WHOLE))
         for place in np.flatnonzero(stops > starts).tolist():
             text = texts[place]
             rows = self._postings.rows[starts[place] : stops[place]]
@@ -91,12 +90,12 @@ class Matcher:
 
     def word_counts(self, words: Sequence[str]) -> list[int]:
         """How many names hold each folded word."""
-        starts, stops = self._postings.ranges(keys.keys_of(Strings.of(words), keys.WORD)[0])
+        starts, stops = self._postings.ranges(keys.keys_of(words, keys.WORD))
         return list((stops - starts).tolist())
 
     def partial(self, text: str) -> Scores:
         """The vertices whose names hold all the words of the folded text."""
-        starts, stops = self._postings.ranges(keys.keys_of(Strings.of([text]), keys.WORD)[0])
+        starts, stops = self._postings.ranges(keys.keys_of([text], keys.WORD))
         rarest, *others = np.argsort(stops - starts, kind="stable").tolist()
         rows = self._postings.rows[starts[rarest] : stops[rarest]][:_POSTINGS_READ]
         for word in others:
@@ -116,7 +115,7 @@ class Matcher:
     def lookalikes(self, text: str, short_texts: Sequence[str]) -> list[tuple[str, int]]:
         """Candidates for typos: the names that lie mostly within `text`, by their rarest grams,
         and those about one edit from any of `short_texts`."""
-        grams = np.unique(keys.keys_of(Strings.of([text]), keys.GRAM)[0])
+        grams = np.unique(keys.keys_of([text], keys.GRAM))
         starts, stops = self._postings.ranges(grams)
         rarest = np.argsort(stops - starts, kind="stable")
         rarest = rarest[(stops - starts)[rarest].cumsum() <= _POSTINGS_READ]
@@ -125,7 +124,7 @@ class Matcher:
             offsets = self._names.folded.offsets
             fit = hits / (offsets[rows + 1] - offsets[rows] + 6.0)
             rows = self._top(rows, fit, _CANDIDATES)
-        starts, stops = self._postings.ranges(keys.keys_of(Strings.of(short_texts), keys.NEAR)[0])
+        starts, stops = self._postings.ranges(keys.keys_of(short_texts, keys.NEAR))
         near = self._postings.gather(starts[stops > starts], stops[stops > starts])
         return self._named(np.union1d(rows, self._best_connected(near, 2 * _CANDIDATES)))
 

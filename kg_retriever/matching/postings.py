@@ -22,7 +22,7 @@ class Postings(NamedTuple):
 
     @classmethod
     def build(cls, texts: Strings, kinds: int, first_row: int = 0) -> Postings:
-        packed = packed_keys(texts, kinds, first_row)
+        packed = packed_keys(texts.offsets, texts.data, kinds, first_row)
         packed.sort()
         keys, starts = [np.empty(0, np.uint32)], []
         rows = np.empty(len(packed), np.int32)
