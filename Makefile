@@ -1,0 +1,28 @@
+# Each target makes the environment that it needs. Only Python 3.11 or later and make are assumed.
+PYTHON ?= python3
+
+.PHONY: demo test lint notebooks clean
+
+demo: .venv-demo/installed
+	@.venv-demo/bin/kg-retriever demo
+
+test: .venv/installed
+	.venv/bin/pytest -n 2 --dist loadfile
+
+lint: .venv/installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	.venv/bin/mypy
+
+clean:
+	rm -rf .venv .venv-demo dist
+
+.venv-demo/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-demo
+	.venv-demo/bin/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	.venv/bin/pip install --quiet --disable-pip-version-check --editable ".[dev]"
+	@touch $@
