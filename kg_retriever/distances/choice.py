@@ -66,7 +66,7 @@ def _seconds_to_build(adjacency: Adjacency, patience: float) -> float:
     seconds = n * n * _SECONDS_A_PAIR
     if arcs and seconds <= patience:
         # 64 searches share their sweeps over the arcs, one a level, unless the graph is deep.
-        hub = np.diff(adjacency.offsets).argmax(keepdims=True)
+        hub = np.diff(adjacency.offsets).argmax(0, keepdims=True)
         row = as_floats(back_end("search")(adjacency).rows([hub]))
         sweeps = min(64, 2 * row[np.isfinite(row)].max())
         seconds += n / 64 * sweeps * arcs * _SECONDS_AN_ARC_OF_A_SWEEP

@@ -37,8 +37,8 @@ def lower(
 
 
 @kernel
-def _plane_words(n: int, bits: int) -> int:
-    return (n * bits + 63) // 64
+def _plane_words(n: int, bits: int | np.int64) -> int:
+    return int((n * bits + 63) // 64)
 
 
 @kernel

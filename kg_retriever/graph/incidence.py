@@ -53,7 +53,7 @@ class Incidence(NamedTuple):
     def find(self, heads: np.ndarray, relations: np.ndarray, tails: np.ndarray) -> np.ndarray:
         """The number of each triple, or -1. A negative part matches nothing."""
         found = np.empty(len(heads), np.int32)
-        _find(*self, *(frozen(part, np.int32) for part in (heads, relations, tails)), found)
+        _find(*self, frozen([heads, relations, tails], np.int32), found)
         return found
 
     def merged(
@@ -69,7 +69,7 @@ class Incidence(NamedTuple):
         old_vertices = np.full(len(offsets) - 1, -1, np.int32)
         old_vertices[vertices[vertices >= 0]] = np.flatnonzero(vertices >= 0)
         step_map = np.stack((2 * relations, 2 * relations + 1), axis=1).ravel()
-        maps = (frozen(each, np.int32) for each in (old_vertices, step_map, vertices, triples))
+        maps = (old_vertices, step_map, vertices, triples)
         _merge(*self, *added, n_kept, *maps, offsets, steps, ends, numbers)
         return Incidence(frozen(offsets), frozen(steps), frozen(ends), frozen(numbers))
 
@@ -87,11 +87,10 @@ def _find(
     steps: np.ndarray,
     ends: np.ndarray,
     triples: np.ndarray,
-    heads: np.ndarray,
-    relations: np.ndarray,
-    tails: np.ndarray,
+    wanted: np.ndarray,
     found: np.ndarray,
 ) -> None:
+    heads, relations, tails = wanted[0], wanted[1], wanted[2]
     for query in range(len(found)):
         found[query] = -1
         if heads[query] < 0:

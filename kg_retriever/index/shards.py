@@ -91,9 +91,9 @@ def build_table(
         if folder is None:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="kg-shards-"))
         path = storage.as_folder(folder)
-        edges = storage.write(path / "edges", {}, adjacency.arrays())
         if kind == "compressed":
-            require_disk(adjacency, dtype, path)
+            require_disk(adjacency, dtype, next(filter(Path.exists, (path, *path.parents))))
+        edges = storage.write(path / "edges", {}, adjacency.arrays())
         rows = min(_SHARD_BYTES // max(1, n * dtype.itemsize), n // _FEWEST_SHARDS)
         size = max(1, rows // LANES) * LANES
         shards = [_Shard(edges, kind, dtype.str, at, min(at + size, n)) for at in range(0, n, size)]
