@@ -5,9 +5,12 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Kernels widen integers with np.int64, so that each kernel they call is compiled only once.
+Int = int | np.integer
 
 
 def kernel(function: Function) -> Function:

@@ -14,6 +14,7 @@ from kg_retriever.anchors.question import Question
 from kg_retriever.anchors.rules import left_over
 from kg_retriever.context.assembly import assemble
 from kg_retriever.context.evidence import Evidence
+from kg_retriever.context.settings import Settings
 from kg_retriever.context.skeleton import connect_anchors
 from kg_retriever.index import KGIndex
 from kg_retriever.matching.lexicon import read_lexicon
@@ -22,7 +23,6 @@ from kg_retriever.matching.relations import relation_matcher
 from kg_retriever.matching.vectors import Vectors
 from kg_retriever.matching.vocabulary import Vocabulary
 from kg_retriever.result import Anchor, Match, SearchResult
-from kg_retriever.settings import Settings
 
 if TYPE_CHECKING:
     from langchain_core.embeddings import Embeddings

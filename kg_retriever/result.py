@@ -51,7 +51,9 @@ class Fact:
 class Piece:
     """One connected piece of evidence, which becomes one Document."""
 
-    kind: str  # "tree", "tie" (as good a connection), "path" (asked for) or "fact" (near by)
+    # "tree", "tie" (as good a connection), "path" (asked for), "fact" (near by), or
+    # "description" (of an anchor that has no facts)
+    kind: str
     facts: tuple[Fact, ...]
     text: str
 

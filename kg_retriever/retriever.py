@@ -15,8 +15,8 @@ from langchain_core.runnables import RunnableConfig
 from langchain_core.runnables.config import run_in_executor
 from pydantic import ConfigDict, Field, PrivateAttr, SkipValidation, ValidationError
 
-from kg_retriever import settings
 from kg_retriever.anchors.question import Question
+from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index import KGIndex
 from kg_retriever.pipeline import Request, timed
@@ -59,8 +59,9 @@ class KGRetriever(BaseRetriever):
 
     def __init__(self, **fields: Any) -> None:
         self._check_names(fields)
+        fields.setdefault("index", None)  # for the plainer message that wiring gives
         try:
-            super().__init__(**{"index": None, **fields})
+            super().__init__(**fields)
         except ValidationError as error:
             problem = error.errors()[0]
             raise KGRetrieverError(f"Wrong {problem['loc'][0]}: {problem['msg']}.") from None

@@ -12,3 +12,25 @@ def data_folder():
     if not folder.is_dir():
         pytest.skip("the public data sets are absent; set KG_RETRIEVER_DATA to their folder")
     return folder
+
+
+@pytest.fixture(scope="session")
+def make_retriever():
+    """A retriever over rows of triples, or over lines of "head | relation | tail"."""
+    from kg_retriever import KGIndex, KGRetriever, KnowledgeGraph
+
+    def make(rows, weights="auto", **settings):
+        if isinstance(rows, str):
+            lines = rows.strip().splitlines()
+            rows = [[cell.strip() for cell in line.split("|")] for line in lines]
+        graph = rows if isinstance(rows, KnowledgeGraph) else KnowledgeGraph.from_triples(rows)
+        return KGRetriever(index=KGIndex.build(graph, weights=weights), **settings)
+
+    return make
+
+
+@pytest.fixture(scope="session")
+def demo_index():
+    from kg_retriever import KGIndex, demo_graph
+
+    return KGIndex.build(demo_graph())

@@ -61,7 +61,8 @@ class Question:
         nor in a question that is all in capitals or in title case."""
         if not any(self.text[token.start].islower() for token in self.tokens):
             return [False] * len(self.tokens)
-        marks, previous_end = [], 0
+        marks: list[bool] = []
+        previous_end = 0
         for word, start, end in self.tokens:
             gap = self.text[previous_end:start]
             opens = not marks or "?" in gap or "!" in gap or "\n" in gap

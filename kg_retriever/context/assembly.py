@@ -5,9 +5,9 @@ from __future__ import annotations
 from kg_retriever.context.evidence import Evidence, Item
 from kg_retriever.context.facts import FactNamer
 from kg_retriever.context.packing import Packer
+from kg_retriever.context.settings import Settings
 from kg_retriever.graph.columns import Columns
 from kg_retriever.result import Piece
-from kg_retriever.settings import Settings
 
 
 def assemble(evidence: Evidence, settings: Settings) -> tuple[list[Piece], list[str]]:
@@ -16,19 +16,24 @@ def assemble(evidence: Evidence, settings: Settings) -> tuple[list[Piece], list[
     budget = min(settings.max_triples, len(columns.heads))
     trees = evidence.tree_items(budget)
     in_trees = [triple for tree in trees for triple in tree.triples]
-    around, n_cut = [], 0
+    around: list[Item] = []
+    n_cut = 0
     if settings.evidence:
         around, n_cut = evidence.around(in_trees if len(in_trees) <= budget else [], budget)
 
     everything = in_trees + [triple for item in around for triple in item.triples]
     packer = Packer(FactNamer(columns, evidence.vocabulary.relations, everything), settings)
     cut_trees = [tree for tree in trees if not packer.add_tree(tree, evidence.skeleton.chosen)]
+    offsets = evidence.index.graph.incidence.offsets
+    for vertex in evidence.skeleton.anchors if settings.evidence else ():
+        if offsets[vertex] == offsets[vertex + 1] and columns.descriptions.get(vertex):
+            packer.add_description(columns.label(vertex), columns.descriptions[vertex])
     for item in around:
         if not (packer.pieces and _only_repeats_a_name(columns, item)):
             packer.add(item)
 
     limits = dict(packer.limits_met)
-    if n_cut or not budget:
+    if n_cut or not settings.max_triples:
         limits["max_triples"] = limits.get("max_triples", 0) + n_cut
     named = " and ".join(f"{limit}={getattr(settings, limit)}" for limit in limits)
     warnings = []

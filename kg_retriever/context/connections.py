@@ -49,8 +49,8 @@ class ConnectionFinder:
     def links(self, firsts: np.ndarray, seconds: np.ndarray) -> np.ndarray:
         """Two rows: the most wanted triple between each pair of vertices, and its relation."""
         out = np.empty((2, len(firsts)), np.int32)
-        pairs = (np.array(ends, np.int32) for ends in (firsts, seconds))
-        walks.best_links(*self.index.graph.incidence, *pairs, self.relation_merits, out)
+        firsts, seconds = np.array(firsts, np.int32), np.array(seconds, np.int32)
+        walks.best_links(*self.index.graph.incidence, firsts, seconds, self.relation_merits, out)
         return out
 
     def find(self, skeleton: Skeleton, doubtful: Sequence[int], quota: int) -> Candidates:
@@ -94,9 +94,9 @@ class ConnectionFinder:
                 pair for pair in pairs if len({*pair} - {*skeleton.chosen}) and len({*pair}) > 1
             ]
             longest, cost = len(skeleton.edges), self._cost(skeleton.edges)
-            for pair in others[:_NAMESAKE_PAIRS]:
+            for first, last in others[:_NAMESAKE_PAIRS]:
                 for length in range(max(1, longest - 1), longest + 1):
-                    yield self._routes(*pair, length)._replace(rival_cost=cost)
+                    yield self._routes(first, last, length)._replace(rival_cost=cost)
 
     def _meetings(self, anchors: Sequence[int], doubtful: Sequence[int]) -> Iterator[Shape]:
         """What the anchors have in common, which is often the answer though the tree is shorter."""

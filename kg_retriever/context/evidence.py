@@ -149,7 +149,7 @@ class Evidence:
         self, ties: Candidates, anchors: list[int], spent: np.ndarray, quota: int
     ) -> Candidates:
         """Paths from what the anchors share, for the words that the connection leaves unused."""
-        starts = {}
+        starts: dict[int, tuple[float, tuple[int, ...]]] = {}
         for row in np.argsort(-ties.values, kind="stable")[:_INNER_STARTS].tolist():
             if ties.values[row] > 0.2 * ties.values.max():
                 lead = tuple(ties.path(row))

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from kg_retriever.context.evidence import Item
-from kg_retriever.context.facts import LONGEST_DESCRIPTION, FactNamer
+from kg_retriever.context.facts import LONGEST_DESCRIPTION, FactNamer, shortened
+from kg_retriever.context.settings import Settings
 from kg_retriever.context.skeleton import anchor_paths, connected_places
-from kg_retriever.context.text import STYLES, estimate_tokens
+from kg_retriever.context.text import STYLES, as_description, estimate_tokens
 from kg_retriever.result import Piece
-from kg_retriever.settings import Settings
 
 _DESCRIPTION_LENGTHS = (LONGEST_DESCRIPTION, 200, 60)  # tried in turn, when tokens run short
 
@@ -22,6 +22,7 @@ class Packer:
     pieces: list[Piece] = field(default_factory=list)
     shown: set[int] = field(default_factory=set)
     limits_met: dict[str, int] = field(default_factory=dict)  # the pieces that each one kept out
+    _size: int = 0
 
     def add_tree(self, tree: Item, anchors: Sequence[int]) -> bool:
         """The whole tree if it fits, else as many whole paths between its anchors as do."""
@@ -38,7 +39,7 @@ class Packer:
         if not new:
             return True
         settings = self.settings
-        if len(self.shown) + len(new) > settings.max_triples:
+        if self._size + len(new) > settings.max_triples:
             return self._refuse("max_triples")
         parts = [new]
         if 1 < len(new) < len(item.triples):  # its middle may be shown already
@@ -51,9 +52,25 @@ class Packer:
             if self._fits(pieces):
                 self.pieces += pieces
                 self.shown.update(new)
+                self._size += len(new)
                 return True
             if not any(fact.description for piece in pieces for fact in piece.facts):
                 break
+        return self._refuse("max_tokens")
+
+    def add_description(self, label: str, description: str) -> bool:
+        """What is said of an entity that has no facts. It takes the room of one triple."""
+        settings = self.settings
+        if self._size >= settings.max_triples:
+            return self._refuse("max_triples")
+        if settings.k is not None and len(self.pieces) >= settings.k:
+            return self._refuse("k")
+        for length in _DESCRIPTION_LENGTHS:
+            text = as_description(label, shortened(description, length), settings.style)
+            if self._fits([piece := Piece("description", (), text)]):
+                self.pieces.append(piece)
+                self._size += 1
+                return True
         return self._refuse("max_tokens")
 
     def _piece(self, kind: str, triples: list[int], description_length: int) -> Piece:

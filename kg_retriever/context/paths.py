@@ -108,7 +108,7 @@ class PathFinder:
             trails=np.empty((len(starts), 0), np.int32),
             ends=origins,
         )
-        n_hints = np.count_nonzero(hints.places != LAST)
+        n_hints = int(np.count_nonzero(hints.places != LAST))
         depth = 1 + n_hints + hints.echo + (n_hints > 0 and hints.spare_words > 0)
         bounds = [score_bound(length + 1, hints) for length in range(min(depth, MAX_STEPS))]
         wanted = np.empty(0, np.int64)
@@ -168,10 +168,8 @@ class PathFinder:
         moves, most = moves[best], _WALKS[length]
         bounds = np.empty(len(best) + 1, np.int64)
         out = np.empty((3, most * len(best)), np.int32)
-        walks.extend(
-            *incidence,
-            *(moves, origins[level.starts], *place, last_triples, n_passable, most, bounds, out),
-        )
+        walked = (origins[level.starts], level.bounds, level.ends, last_triples)
+        walks.extend(*incidence, moves, *walked, n_passable, most, bounds, out)
         parents, triples, ends = out[:, : bounds[-1]]
         alive = np.flatnonzero(bounds[1:] - bounds[:-1])
         best = best[alive]

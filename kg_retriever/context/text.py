@@ -59,6 +59,13 @@ def as_json(fact: Fact, cite: bool) -> str:
     return _visible(json.dumps(record, ensure_ascii=False))
 
 
+def as_description(label: str, description: str, style: str) -> str:
+    if style == "json":
+        record = {"entity": label, "description": description}
+        return _visible(json.dumps(record, ensure_ascii=False))
+    return f"{_safe_in_a_triple(label)} | {_quoted(description)}"
+
+
 STYLES: dict[str, Callable[[Fact, bool], str]] = {
     "triples": as_triple,
     "sentences": as_sentence,

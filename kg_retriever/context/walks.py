@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from kg_retriever.jit import kernel
+from kg_retriever.jit import Int, kernel
 
 _WALKS_SURVEYED = 32
 
 
 @kernel
-def _first_above(values: np.ndarray, low: int, high: int, bound: int) -> int:
+def _first_above(values: np.ndarray, low: int, high: int, bound: Int) -> int:
     """The first place in ascending `values[low:high]` that exceeds `bound`."""
     while low < high:
         middle = (low + high) >> 1

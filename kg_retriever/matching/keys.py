@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.jit import kernel
+from kg_retriever.jit import Int, kernel
 
 WHOLE = 1  # the name without its spaces, so that "Spider-Man" is "Spiderman"
 WORD = 2  # each word
@@ -37,7 +37,7 @@ def packed_keys(offsets: np.ndarray, data: np.ndarray, kinds: int, first_row: in
 
 
 @kernel
-def _key(data: np.ndarray, start: int, stop: int, skip: int, kind: int, row: int) -> np.uint64:
+def _key(data: np.ndarray, start: Int, stop: Int, skip: Int, kind: Int, row: Int) -> np.uint64:
     state = np.uint64(0xCBF29CE484222325) + np.uint64(kind)  # FNV-1a
     for place in range(start, stop):
         if place != skip:

@@ -1,0 +1,56 @@
+"""The settings that can differ from one question to the next."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sized
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any
+
+from kg_retriever.context.text import STYLES
+from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
+from kg_retriever.solvers.protocol import Solver
+from kg_retriever.solvers.registry import resolve_solver
+
+
+@dataclass(frozen=True)
+class Settings:
+    k: int | None = None
+    max_triples: int = 30
+    max_tokens: int | None = None
+    token_counter: Callable[[str], Any] | None = None
+    solver: str | Solver = "auto"
+    evidence: bool = True
+    style: str = "triples"
+    cite_sources: bool = False
+
+    def __post_init__(self) -> None:
+        require_count("max_triples", self.max_triples, least=0)
+        for name in ("k", "max_tokens"):
+            if getattr(self, name) is not None:
+                require_count(name, getattr(self, name), least=0)
+        for name in ("evidence", "cite_sources"):
+            if not isinstance(getattr(self, name), bool):
+                raise KGRetrieverError(
+                    f"{name} must be True or False, not {getattr(self, name)!r}."
+                )
+        if self.token_counter is not None and not callable(self.token_counter):
+            raise KGRetrieverError("token_counter must be a function from a text to its tokens.")
+        if not isinstance(self.style, str) or self.style not in STYLES:
+            raise unknown_choice("style", self.style, STYLES)
+        resolve_solver(self.solver)
+
+    def count_tokens(self, text: str) -> float:
+        """The user's counter may return a number, or the tokens themselves."""
+        tokens = self.token_counter(text) if self.token_counter else None
+        if isinstance(tokens, Real):
+            return float(tokens)
+        if isinstance(tokens, Sized) and not isinstance(tokens, str | Mapping):
+            return len(tokens)
+        raise KGRetrieverError(
+            f"token_counter returned a {type(tokens).__name__}. It must return a number, or a list "
+            "of tokens."
+        )
+
+
+NAMES = tuple(setting.name for setting in fields(Settings))

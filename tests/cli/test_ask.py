@@ -1,0 +1,117 @@
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import kg_retriever
+from kg_retriever.cli import main
+from kg_retriever.demo import NODES_FILE, QUESTIONS, TRIPLES_FILE
+from tests.llms.chat_server import ChatServer
+
+DEMO = ("ask", str(TRIPLES_FILE), "--nodes", str(NODES_FILE))
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["kg-retriever", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, *capsys.readouterr()
+
+    return run
+
+
+def test_demo_answers_its_questions(run):
+    code, out, _ = run("demo")
+    assert code == 0
+    assert all(question in out for question in QUESTIONS)
+    assert "Clint Eastwood -[directed]-> Unforgiven" in out
+
+
+def test_json_is_one_object(run):
+    record = json.loads(run(*DEMO, "Who directed Unforgiven?", "--json", "--max-triples", 1)[1])
+    assert record["triples"] == [["Clint Eastwood", "directed", "Unforgiven"]]
+    assert record["text"] == "Clint Eastwood -[directed]-> Unforgiven"
+
+
+def test_explain_shows_matches_centre_and_timings(run):
+    out = run(*DEMO, "How are Tom Hanks and Meg Ryna connected?", "--explain")[1]
+    for expected in ("Anchor 'Meg Ryna'", "1.00  Tom Hanks", "Centre: ", "matching ", "tree "):
+        assert expected in out
+
+
+def test_html_is_written(run, tmp_path):
+    run(*DEMO, "Who directed Unforgiven?", "--html", tmp_path / "page.html")
+    assert "Clint Eastwood" in (tmp_path / "page.html").read_text(encoding="utf-8")
+    code, _, err = run(*DEMO, "Unforgiven", "--html", tmp_path / "absent" / "page.html")
+    assert (code, err.startswith("error: Cannot write")) == (1, True)
+
+
+def test_a_served_model_finds_anchors_and_answers(run):
+    with ChatServer() as server:
+        server.script('{"entities": ["Unforgiven"], "relations": []}', "Clint Eastwood [1].")
+        flags = ("--llm", "tiny", "--base-url", server.url)
+        out = run(*DEMO, "Who directed Unforgiven?", *flags)[1]
+    assert out.endswith(
+        "Answer: Clint Eastwood [1].\n  [1] Clint Eastwood -[directed]-> Unforgiven\n"
+    )
+    assert len(server.requests) == 2
+
+
+def test_markup_and_escape_codes_stay_text(run, tmp_path):
+    (tmp_path / "g.tsv").write_text("head\trelation\ttail\nAlice\tsaid\t[bold]hi\x1b[2J\n")
+    out = run("ask", tmp_path / "g.tsv", "Alice", "--explain")[1]
+    assert "[bold]hi" in out
+    assert "\x1b" not in out
+
+
+def test_an_error_is_one_line(run, tmp_path):
+    code, out, err = run("ask", tmp_path / "absent.tsv", "Why?")
+    assert (code, out, len(err.splitlines())) == (1, "", 1)
+    assert "absent.tsv" in err
+
+
+def test_the_main_job_on_real_data(run, data_folder):
+    graph, nodes = (data_folder / "graphs" / f"fb15k237{part}.tsv.gz" for part in ("", "-nodes"))
+    question = "How are Tom Hanks, Stephen Spielberg and Meg Ryan connected?"
+    record = json.loads(run("ask", graph, "--nodes", nodes, question, "--json")[1])
+    labels = [anchor["matches"][0]["label"] for anchor in record["anchors"]]
+    assert labels == ["Tom Hanks", "Steven Spielberg", "Meg Ryan"]
+    assert all(label in record["text"] for label in labels)
+
+
+def python(code, **options):
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+
+
+def test_help_loads_nothing_heavy():
+    done = python(
+        "import sys, atexit; sys.argv[1:] = ['--help']\n"
+        "atexit.register(lambda: print({'numba', 'numpy', 'langchain_core'} & set(sys.modules)))\n"
+        "from kg_retriever.cli import main; main()"
+    )
+    assert "demo" in done.stdout
+    assert done.stdout.splitlines()[-1] == "set()"
+
+
+def test_kernels_compile_with_a_notice_where_nothing_can_be_cached(tmp_path):
+    package = tmp_path / "kg_retriever"
+    source = Path(kg_retriever.__file__).parent
+    shutil.copytree(source, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # Files in place of the cache folders refuse even root.
+    blocked = package / "graph" / "__pycache__"
+    blocked.touch()
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked / "home"))
+    done = python(
+        "import logging, kg_retriever as kg; logging.basicConfig(level='INFO')\n"
+        "print(kg.__file__, kg.KnowledgeGraph.from_triples([('a', 'r', 'b')]).vertices(['b']))",
+        cwd=tmp_path,
+        env=os.environ | homes,
+    )
+    assert done.stdout.split() == [str(package / "__init__.py"), "[1]"]
+    assert done.stderr.count("Compiling") == 1

@@ -1,0 +1,75 @@
+"""Imports run one way, and the public names are just those that the docs list."""
+
+import ast
+import re
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+
+import kg_retriever
+
+PACKAGE = Path(kg_retriever.__file__).parent
+
+# A part may import those of earlier lines only.
+LAYERS = [
+    "errors jit",
+    "graph llms",
+    "readers distances matching",
+    "solvers demo",
+    "index",
+    "result anchors nx_steiner",
+    "context",
+    "pipeline",
+    "wiring fitting",
+    "retriever chains",
+    "cluster",
+    "evaluation",
+    "cli",
+]
+RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
+# Methods of a public type that hand over to a later stage, when they are called.
+HANDOVERS = {("graph/knowledge_graph.py", "readers"), ("result.py", "context")}
+
+
+def imports():
+    for path in sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}):
+        name = path.relative_to(PACKAGE).as_posix()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((name, alias.name) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{name} has a relative import"
+                yield from ((name, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def part_of(dotted):
+    part = dotted.split(".")[1]
+    return kg_retriever._HOMES.get(part, part).split(".")[0].replace("KGRetrieverError", "errors")
+
+
+def test_imports_run_one_way():
+    wrong = {
+        (name, other)
+        for name, dotted in imports()
+        if dotted.startswith("kg_retriever.")
+        for own, other in [(re.split(r"[/.]", name)[0], part_of(dotted))]
+        if other != own and RANKS[other] >= RANKS[own]
+    }
+    assert wrong == HANDOVERS
+
+
+def test_solvers_and_distances_see_no_text_and_no_langchain():
+    banned = re.compile(r"langchain|openai|kg_retriever\.(llms|matching|graph\.(strings|columns))")
+    core = [pair for pair in imports() if pair[0].startswith(("solvers/", "distances/"))]
+    assert core
+    assert [pair for pair in core if banned.match(pair[1])] == []
+
+
+@pytest.mark.parametrize("module", ["", ".solvers", ".evaluation"])
+def test_every_public_name_exists_and_is_documented(module):
+    page = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
+    package = import_module(f"kg_retriever{module}")
+    for name in package.__all__:
+        assert getattr(package, name).__name__ == name
+        assert re.search(rf"`{name}\b", page), name
