@@ -102,7 +102,9 @@ def _lower_to_members(
 ) -> None:
     for group in range(len(rows)):
         row = rows[group]
-        for place in range(bounds[group], bounds[group + 1]):
-            other = table[members[place]]
+        last = bounds[group + 1] - 1
+        for place in range(bounds[group], last + 1, 2):  # two rows at once hide memory's delay
+            first, second = table[members[place]], table[members[min(place + 1, last)]]
             for vertex in range(len(row)):
-                row[vertex] = other[vertex] if other[vertex] < row[vertex] else row[vertex]
+                least = first[vertex] if first[vertex] < second[vertex] else second[vertex]
+                row[vertex] = least if least < row[vertex] else row[vertex]

@@ -18,6 +18,8 @@ class Survey(NamedTuple):
     components: np.ndarray  # int32: the lowest vertex of each vertex's component
     cheapest: np.ndarray  # float64: each vertex's cheapest edge, or 0 if it has none
     whole: bool  # every cost is a whole number
+    least: float  # of the costs; infinite if there is no edge
+    most: float
 
 
 def survey(adjacency: Adjacency) -> Survey:
@@ -27,8 +29,8 @@ def survey(adjacency: Adjacency) -> Survey:
     if found is None:
         n = adjacency.n_vertices
         components, cheapest = np.arange(n, dtype=np.int32), np.zeros(n)
-        whole = _survey(*adjacency[:3], components, cheapest)
-        found = _surveys[key] = Survey(frozen(components), frozen(cheapest), whole)
+        measures = _survey(*adjacency[:3], components, cheapest)
+        found = _surveys[key] = Survey(frozen(components), frozen(cheapest), *measures)
         for array in adjacency[:3]:
             finalize(array, _surveys.pop, key, None)
     return found
@@ -41,8 +43,8 @@ def _survey(
     costs: np.ndarray,
     parents: np.ndarray,
     cheapest: np.ndarray,
-) -> bool:
-    whole = True
+) -> tuple[bool, float, float]:
+    whole, least, most = True, np.inf, 0.0
     for vertex in range(len(parents)):
         root = vertex
         for slot in range(offsets[vertex], offsets[vertex + 1]):
@@ -52,6 +54,7 @@ def _survey(
             if other > vertex:
                 continue
             whole &= cost < 2.0**53 and cost == np.int64(cost)
+            least, most = min(least, cost), max(most, cost)
             while parents[other] != other:
                 parents[other] = parents[parents[other]]
                 other = parents[other]
@@ -62,4 +65,4 @@ def _survey(
                 parents[other] = root
     for vertex in range(len(parents)):  # a parent is always lower, and so is already done
         parents[vertex] = parents[parents[vertex]]
-    return whole
+    return whole, least, most

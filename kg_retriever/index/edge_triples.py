@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 def edge_triples(
     index: KGIndex, edges: list[tuple[int, int]], ids: Mapping[int, str]
 ) -> list[tuple[str, str, str]]:
-    """Edge by edge, in their stored direction, less those of relations that the index leaves out."""
+    """Edge by edge, in their stored direction, less those of any relation that is left out."""
     if not edges:
         return []
     pairs, found = np.array(edges, np.int64), np.empty((8 * len(edges), 3), np.int64)

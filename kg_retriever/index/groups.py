@@ -5,8 +5,6 @@ from itertools import islice
 from numbers import Integral
 from typing import Any
 
-import numpy as np
-
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
 
@@ -23,23 +21,23 @@ def groups_of_vertices(graph: KnowledgeGraph, groups: Any) -> list[list[int]]:
         for place, group in enumerate(_items(groups, "groups", "lists of entity ids", MAX_GROUPS))
     ]
     ids = [item if isinstance(item, str) else _id(item) for group in listed for item in group]
-    found = graph.vertices(ids)
-    if found.min() < 0:
-        unknown = np.flatnonzero(found < 0)
+    found = graph.vertices(ids).tolist()
+    if min(found) < 0:
+        unknown = [place for place, vertex in enumerate(found) if vertex < 0]
         more = f" (nor are {len(unknown) - 1:,} more)" if len(unknown) > 1 else ""
         raise KGRetrieverError(
             f"{ids[unknown[0]][:200]!r} is not the id of an entity in this graph{more}. "
             "connect takes exact ids; to match names, use KGRetriever.search(keywords=...)."
         )
-    vertices = iter(found.tolist())
+    vertices = iter(found)
     numbered = [list(islice(vertices, len(group))) for group in listed]
-    if found.max() < graph.columns.n_entities:
+    if max(found) < graph.columns.n_entities:
         return numbered
     return [[entity for v in group for entity in _entities(graph, v)] for group in numbered]
 
 
 def _items(value: Any, name: str, content: str, most: int) -> list[Any]:
-    if not isinstance(value, list | tuple) and (
+    if not isinstance(value, list) and (
         isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
     ):
         raise KGRetrieverError(

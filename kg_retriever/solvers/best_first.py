@@ -4,6 +4,9 @@ A label is a tree that joins a vertex to a set of groups. As in DPBF and PrunedD
 edge, or merges with another at its vertex. Its slack is its cost less the depths of its vertex in
 those groups' moats. Any whole tree that contains it exceeds the ascent's bound by at least that
 slack plus the reduced cost from the root, and labels are taken in the order of this excess.
+
+A label is also dropped if its groups are known to reach another group for less, wherever the tree
+touches that one (after Hougardy, Silvanus and Vygen's "Dijkstra meets Steiner").
 """
 
 from time import monotonic
@@ -22,60 +25,60 @@ MOST_GROUPS = 65  # a bit for each but the root
 LABEL_BYTES = 96  # with its places in the heap and the table, and the copy made when they grow
 
 _STEPS_A_TURN = 2_000_000  # between looks at the clock, and chances for Ctrl-C
-_VERTEX, _FIRST, _SECOND, _NEXT = range(
-    4
-)  # of a label: what it was made from, and the next settled
+# Of a label: its vertex, the labels that it was made from, and the next one settled there.
+_VERTEX, _FIRST, _SECOND, _NEXT = range(4)
 _HEAD, _TAIL, _LENGTH = range(3)  # of the settled labels of a vertex
 _LABELS, _WAITING, _HASHED, _STEPS, _GOAL = range(5)
 _DONE, _FULL, _PAUSED = range(3)
 
 
+class Space(NamedTuple):
+    """What is searched."""
+
+    adjacency: Adjacency
+    ascent: Ascent
+    root: np.ndarray
+    from_root: np.ndarray
+    farthest: np.ndarray  # (vertices, groups), the root last: to the farthest member; or no rows
+
+
+class Budget(NamedTuple):
+    ascents: int
+    steps: int
+    labels: int
+    stop_at: float  # on the monotonic clock
+
+
 class Outcome(NamedTuple):
     edges: list[Edge] | None  # the best tree found, perhaps with repeats
-    bound: float  # no tree but that one costs less than this, or the limit if that is lower
+    bound: float  # no tree but that one costs less than this, or than the limit if that is lower
     finished: bool
     steps: int
 
 
-def best_first(
-    adjacency: Adjacency,
-    ascent: Ascent,
-    root: np.ndarray,
-    from_root: np.ndarray,
-    limit: float,
-    margin: float,
-    most_labels: int,
-    most_steps: int,
-    stop_at: float,
-) -> Outcome:
+def best_first(space: Space, limit: float, margin: float, budget: Budget) -> Outcome:
     """The cheapest tree that costs `limit` or less. Costs within `margin` count as equal."""
+    adjacency, ascent, root, from_root, farthest = space
     is_root = np.zeros(adjacency.n_vertices, np.bool_)
     is_root[root] = True
     depths = np.minimum(ascent.depths.T, ascent.widths, order="C")
     settled = np.zeros((adjacency.n_vertices, 3), np.int32)
     counters, gap = np.zeros(5, np.int64), np.array([limit - ascent.bound])
-    graph = (
-        *adjacency[:3],
-        ascent.inward,
-        ascent.bounds,
-        ascent.members,
-        depths,
-        from_root,
-        is_root,
-    )
+    graph = (*adjacency[:3], ascent.bounds, ascent.members, is_root)
+    guides = (ascent.inward, depths, from_root, farthest)
 
     room = max(4096, 1 << (2 * len(ascent.members)).bit_length())
     sets, slacks, keys = np.empty(room, np.uint64), np.empty(room), np.empty(room)
     links, items = np.empty((room, 4), np.int32), np.empty(room, np.int64)
     table = np.zeros(2 * room, np.int32)
     while True:
-        pause = min(most_steps, counters.item(_STEPS) + _STEPS_A_TURN)
+        pause = min(budget.steps, counters.item(_STEPS) + _STEPS_A_TURN)
         labels = (sets, slacks, links, table, settled, keys, items)
-        state = _advance(*graph, *labels, counters, gap, margin, pause)
-        if state == _DONE or counters[_STEPS] >= most_steps or monotonic() >= stop_at:
+        state = _advance(*graph, guides, labels, counters, gap, margin, pause)
+        if state == _DONE or counters[_STEPS] >= budget.steps or monotonic() >= budget.stop_at:
             break
         if state == _FULL:
-            if 2 * room > most_labels:
+            if 2 * room > budget.labels:
                 break
             room *= 2
             sets, slacks, links, keys, items = map(_doubled, (sets, slacks, links, keys, items))
@@ -123,25 +126,19 @@ def _advance(
     offsets: np.ndarray,
     neighbours: np.ndarray,
     costs: np.ndarray,
-    inward: np.ndarray,
     bounds: np.ndarray,
     members: np.ndarray,
-    depths: np.ndarray,
-    from_root: np.ndarray,
     is_root: np.ndarray,
-    sets: np.ndarray,
-    slacks: np.ndarray,
-    links: np.ndarray,
-    table: np.ndarray,
-    settled: np.ndarray,
-    keys: np.ndarray,
-    items: np.ndarray,
+    guides: tuple[np.ndarray, ...],
+    labels: tuple[np.ndarray, ...],
     counters: np.ndarray,
     gaps: np.ndarray,
     margin: float,
     pause: int,
 ) -> int:
     """Take labels until none is left, the arrays are full, or `pause` steps have been made."""
+    inward, depths, from_root, farthest = guides
+    sets, slacks, links, table, settled, keys, items = labels
     count, size, steps, gap = counters[_LABELS], counters[_WAITING], counters[_STEPS], gaps[0]
     none, one = np.uint64(0), np.uint64(1)
     every = ~none >> np.uint64(64 - depths.shape[1])
@@ -163,7 +160,7 @@ def _advance(
         label = items[0]
         vertex, held, slack = np.int64(links[label, _VERTEX]), sets[label], slacks[label]
         first, degree = offsets[vertex], offsets[vertex + 1] - offsets[vertex]
-        if steps >= pause or count + degree + settled[vertex, _LENGTH] > len(sets):
+        if steps >= pause or count + degree + settled[vertex, _LENGTH] >= len(sets):
             state = _PAUSED if steps >= pause else _FULL
             break
         size -= 1
@@ -173,6 +170,22 @@ def _advance(
             or table[_place(table, sets, links, held, vertex)] != label
         ):
             continue  # a cheaper tree, or a cheaper label of its kind, has been found since
+
+        if len(farthest):
+            cost, onward = slack, farthest[vertex, -1]
+            for lane in range(depths.shape[1]):
+                if held >> np.uint64(lane) & one:
+                    cost += depths[vertex, lane]
+                else:
+                    onward = min(onward, farthest[vertex, lane])
+            # The least that the set has cost with its way onward is kept as its label at no vertex.
+            place = _place(table, sets, links, held, np.int64(-1))
+            if table[place] == 0:
+                table[place], sets[count], links[count, _VERTEX] = count, held, -1
+                slacks[count], count = np.inf, count + 1
+            if cost > slacks[table[place]] + margin:
+                continue
+            slacks[table[place]] = min(slacks[table[place]], cost + onward)
 
         partner, move = settled[vertex, _HEAD], 0
         while move < degree or partner:

@@ -7,8 +7,7 @@ from math import inf
 from kg_retriever.distances.machine import free_memory
 from kg_retriever.errors import require_count
 from kg_retriever.solvers.auto import Auto, stopping_time
-from kg_retriever.solvers.best_first import LABEL_BYTES
-from kg_retriever.solvers.proof import Budget
+from kg_retriever.solvers.best_first import LABEL_BYTES, Budget
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 from kg_retriever.solvers.refine import refine, settle
 from kg_retriever.solvers.subgraph import Subgraph

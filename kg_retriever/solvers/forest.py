@@ -17,9 +17,12 @@ _MOST_STEPS = 20_000
 def splits(adjacency: Adjacency, groups: Sequence[np.ndarray]) -> tuple[list[Split], bool]:
     """The ways to touch every group with the fewest trees, and whether those are all the ways."""
     components = survey(adjacency).components
+    together: list[Split] = [(tuple(range(len(groups))),)]
+    if len({components.item(group.item(0)) for group in groups}) == 1:
+        return together, True
     homes = [set(components.take(group).tolist()) for group in groups]
     if set.intersection(*homes):
-        return [(tuple(range(len(groups))),)], True
+        return together, True
 
     held: dict[int, set[int]] = {}
     for place, group_homes in enumerate(homes):

@@ -91,12 +91,13 @@ def _best_neighbour(
     savings = np.empty(stop - start, np.float64)
     for place in range(len(savings)):
         savings[place] = -costs[start + place]
-    noise = 0.0
+    noise, others = 0.0, neighbours[start:stop]
     for group in chosen:
-        row, others, here = rows[group], neighbours[start:stop], float(rows[group, centre])
+        row, here = rows[group], np.float64(rows[group, centre])
         noise += here * ROUNDING
         for place in range(len(savings)):
-            savings[place] += max(here - row[np.uint32(others[place])], 0.0)
+            saving = here - row[np.uint32(others[place])]
+            savings[place] += saving if saving > 0 else 0.0
     best, most = -1, 0.0
     for place in range(len(savings)):
         if savings[place] > most + noise:

@@ -36,7 +36,8 @@ def follow_ascent(part: Subgraph, tree: Solution, turn: int, stop_at: float) -> 
     """Another tree, grown and rebuilt on the vertices that a dual ascent has paid for in full.
 
     The ascent weighs all the groups at once, so it finds trunks that no local change leads to.
-    Its root is where `tree` touches a small group; `turn` says which. Trees are in `part`'s numbers.
+    Its root is where `tree` touches a small group; `turn` says which. Both trees are in the
+    numbers of `part`.
     """
     others = sorted(part.groups, key=len)
     root = alone(np.intersect1d(others.pop(turn % len(others)), tree.edges)[0])

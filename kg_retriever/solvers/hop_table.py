@@ -5,6 +5,7 @@ time are then far quicker. The last group is the root, so the table has 2^(g-1) 
 """
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from kg_retriever.distances.breadth_first import all_hops
 from kg_retriever.distances.protocol import flatten
@@ -26,7 +27,8 @@ def fewest_edges(part: Subgraph) -> list[Edge]:
     merged = table.copy()
     bounds, members = flatten(part.groups[:-1])
     merged[np.repeat(1 << np.arange(len(bounds) - 1), np.diff(bounds)), members] = 0
-    _fill(hops, merged, table)
+    useful = np.empty(hops.shape[1], np.uint8)
+    _fill(hops, merged, table, useful, useful.view(np.uint64))  # to skip eight flags at a time
 
     root = part.groups[-1].item(table[-1, part.groups[-1]].argmin())
     edges, stack = np.empty((_FAR, 2), np.int64), np.empty((len(part.groups), 2), np.int64)
@@ -35,7 +37,9 @@ def fewest_edges(part: Subgraph) -> list[Edge]:
 
 
 @kernel
-def _fill(hops: np.ndarray, merged: np.ndarray, table: np.ndarray) -> None:
+def _fill(
+    hops: np.ndarray, merged: np.ndarray, table: np.ndarray, useful: np.ndarray, words: np.ndarray
+) -> None:
     """Unsigned indices and inner loops of a fixed length let each block be one vector operation."""
     none, one, width = np.uint64(0), np.uint64(1), np.uint64(table.shape[1])
     for held in range(one, np.uint64(len(table))):
@@ -51,9 +55,14 @@ def _fill(hops: np.ndarray, merged: np.ndarray, table: np.ndarray) -> None:
         for v in range(width):
             least = merged[held, v] if merged[held, v] < least else least
         for level in (least, np.uint8(_FAR)):  # the best forks first: they make most others useless
-            for fork in range(np.uint64(len(hops))):
-                cost = merged[held, fork]
-                if (cost < table[held, fork]) & (cost <= level):
+            for v in range(width):
+                useful[v] = (merged[held, v] < table[held, v]) & (merged[held, v] <= level)
+            for word in range(len(words)):
+                bits = words[word]
+                while bits:
+                    fork = np.uint64(8 * word + (np.int64(trailing_zeros(bits)) >> 3))
+                    bits &= bits - one
+                    cost = merged[held, fork]
                     for block in range(none, width, _BLOCK):
                         for lane in range(_BLOCK):
                             v = block + lane

@@ -12,32 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.best_first import MOST_GROUPS, best_first
-from kg_retriever.solvers.dual_ascent import Ascent, ascend, from_root, to_groups
+from kg_retriever.solvers.best_first import MOST_GROUPS, Budget, Space, best_first
+from kg_retriever.solvers.dual_ascent import ascend, from_root, to_groups
 from kg_retriever.solvers.paths import Edge
 from kg_retriever.solvers.subgraph import Subgraph
 
 _TOLERANCE = 1e-11  # relative: costs that differ by less are equal
-
-
-class Budget(NamedTuple):
-    ascents: int
-    steps: int
-    labels: int
-    stop_at: float  # on the monotonic clock
+_FEW_GROUPS = 12  # up to so many, A* is quicker without the distances to each group's members
 
 
 class Verdict(NamedTuple):
     edges: list[Edge] | None  # of a cheaper tree
     bound: float  # on every tree; infinite if the cheaper of that one and the known one is optimal
-
-
-class _Attempt(NamedTuple):
-    part: Subgraph
-    root: np.ndarray
-    ascent: Ascent
-    approach: np.ndarray
 
 
 def undercut(
@@ -49,8 +37,7 @@ def undercut(
     if limit <= 0:
         return Verdict(None, np.inf)
     part = Subgraph.entire(adjacency, sorted(groups, key=len))  # a small root bounds best
-    attempts: list[_Attempt] = []
-    bound = 0.0
+    best: tuple[Subgraph, Space, list[np.ndarray]] | None = None
     for turn in range(budget.ascents):
         if monotonic() >= budget.stop_at:
             break
@@ -59,45 +46,50 @@ def undercut(
         ascent = ascend(part.adjacency, root, others, limit)
         if ascent.bound > limit:
             return Verdict(None, np.inf)
-        bound = max(bound, ascent.bound)
         approach = from_root(part.adjacency, ascent, root)
-        attempts = [max([*attempts, _Attempt(part, root, ascent, approach)], key=_strength)]
+        if best is None or ascent.bound >= best[1].ascent.bound:
+            space = Space(part.adjacency, ascent, root, approach, np.empty((0, 0)))
+            best = (part, space, [*others, root])
         if turn + 1 < budget.ascents:
-            kept = np.flatnonzero(
-                approach + to_groups(part.adjacency, ascent) <= limit - ascent.bound
-            )
+            excess = approach + to_groups(part.adjacency, ascent)
+            kept = np.flatnonzero(excess <= limit - ascent.bound)
             smaller = Subgraph.induced(part.adjacency, part.groups, kept)
             if not all(map(len, smaller.groups)):
                 return Verdict(None, np.inf)
             part = smaller._replace(vertices=part.vertices[kept])
-    if not attempts or len(groups) > MOST_GROUPS:
-        return Verdict(None, bound)
+    if best is None or len(groups) > MOST_GROUPS:
+        return Verdict(None, 0.0 if best is None else best[1].ascent.bound)
 
-    # Every label under the limit is stored, so aim low first and widen the gap as needed.
-    (part, root, ascent, approach), steps = attempts[0], budget.steps
-    gap = max(bound - ascent.bound + margin, (limit - ascent.bound) / 8)
+    part, space, ordered = best
+    work = sum(map(len, ordered)) * len(part.adjacency.neighbours)
+    if len(groups) > _FEW_GROUPS and work <= budget.steps:
+        space = space._replace(farthest=_farthest(part.adjacency, ordered, budget.stop_at))
+    edges, bound = _search(space, limit, margin, budget)
+    if edges is not None:
+        edges = [(part.vertices.item(u), part.vertices.item(v)) for u, v in edges]
+    return Verdict(edges, bound)
+
+
+def _search(space: Space, limit: float, margin: float, budget: Budget) -> Verdict:
+    """Every label under the limit is stored, so aim low first, and widen the gap as needed."""
+    bound = base = space.ascent.bound
+    gap = max(margin, (limit - base) / 8)
     while True:
-        aim = limit if ascent.bound + 1.5 * gap >= limit else ascent.bound + gap
-        found = best_first(
-            part.adjacency,
-            ascent,
-            root,
-            approach,
-            aim,
-            margin,
-            budget.labels,
-            steps,
-            budget.stop_at,
-        )
-        steps -= found.steps
-        if found.edges is not None or not found.finished or aim == limit:
-            break
-        bound, gap = max(bound, aim), 2 * gap
-    bound = np.inf if found.finished else max(bound, min(found.bound, aim))
-    if found.edges is None:
-        return Verdict(None, bound)
-    return Verdict([(part.vertices.item(u), part.vertices.item(v)) for u, v in found.edges], bound)
+        aim = limit if base + 1.5 * gap >= limit else base + gap
+        found = best_first(space, aim, margin, budget)
+        if not found.finished:
+            return Verdict(found.edges, max(bound, min(found.bound, aim)))
+        if found.edges is not None or aim == limit:
+            return Verdict(found.edges, np.inf)
+        bound, gap, budget = aim, 2 * gap, budget._replace(steps=budget.steps - found.steps)
 
 
-def _strength(attempt: _Attempt) -> tuple[float, int]:
-    return attempt.ascent.bound, -len(attempt.approach)
+def _farthest(adjacency: Adjacency, groups: Sequence[np.ndarray], stop_at: float) -> np.ndarray:
+    farthest, row = np.zeros((adjacency.n_vertices, len(groups))), np.empty(adjacency.n_vertices)
+    for column, group in zip(farthest.T, groups, strict=True):
+        for member in group[:, None]:
+            if monotonic() >= stop_at:
+                return np.empty((0, 0))
+            fill_costs(adjacency, member, row)
+            np.maximum(column, row, out=column)
+    return farthest

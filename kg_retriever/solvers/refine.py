@@ -6,15 +6,16 @@ from time import monotonic
 import numpy as np
 
 from kg_retriever.distances.tours import fit_radii
+from kg_retriever.solvers.best_first import Budget
 from kg_retriever.solvers.dual_ascent import ascend
 from kg_retriever.solvers.gctkg_plus import plans
 from kg_retriever.solvers.greedy import follow_ascent, grow_greedily
 from kg_retriever.solvers.hop_table import MOST_EDGES, fewest_edges
 from kg_retriever.solvers.local_search import Rebuilder
 from kg_retriever.solvers.paths import Edge
-from kg_retriever.solvers.proof import Budget, undercut
+from kg_retriever.solvers.proof import undercut
 from kg_retriever.solvers.protocol import Solution
-from kg_retriever.solvers.region import best_vertices, promising_region
+from kg_retriever.solvers.region import Seeds, best_vertices, promising_region
 from kg_retriever.solvers.subgraph import Subgraph
 from kg_retriever.solvers.view import View
 
@@ -23,8 +24,8 @@ _TABLE_VERTICES = 1000
 
 # The work at effort 1.
 _SMALL_ARCS = 50_000  # a graph of this size is searched whole, which can prove a tree optimal
-_CENTRES, _FORKS = 32, 96  # the seeds of a region, for ten groups
-_UNIT_CENTRES, _UNIT_FORKS = 16, 32  # unit costs tie often, so fewer hold an optimal tree
+_SEEDS = Seeds(32, 96, 1.0, 1.0)  # for ten groups
+_UNIT_SEEDS = Seeds(16, 32, 0.6, 0.4)  # unit costs tie often, so fewer hold an optimal tree
 _STARTS = 6
 _ASCENTS = 2
 _STEPS, _LABELS = 1_000_000, 2**18
@@ -47,11 +48,13 @@ def refine(view: View, effort: float, stop_at: float) -> tuple[Solution, float]:
         known += [grow_greedily(view, start) for start in starts if monotonic() < stop_at]
     part = Subgraph.entire(view.adjacency, view.groups) if small else _region(view, effort, known)
     fits_table = len(known[0]) <= MOST_EDGES and len(part.vertices) <= _TABLE_VERTICES
-    if view.adjacency.unit and few and fits_table and not small:
+    if view.adjacency.unit and few and fits_table and not small and effort <= 1:
         return view.clean(fewest_edges(part)), bound
 
     tree, within = min(map(view.clean, known), key=view.cost), 0.0
-    budget = Budget(_ASCENTS, ceil(_STEPS * effort), ceil(_LABELS * effort), stop_at)
+    budget = Budget(
+        _ASCENTS if small else 1, ceil(_STEPS * effort), ceil(_LABELS * effort), stop_at
+    )
     if few:
         tree, within = settle(view, part, tree, budget)
     if within < inf:
@@ -60,7 +63,8 @@ def refine(view: View, effort: float, stop_at: float) -> tuple[Solution, float]:
             tree, within = settle(view, part, tree, budget)
     if small:
         return tree, max(bound, within)
-    if view.complete and monotonic() < stop_at:
+    # A short ascent on the whole graph bounds far better, but would double the time of few groups.
+    if view.complete and (effort > 1 or not few) and monotonic() < stop_at:
         root, *others = sorted(view.groups, key=len)
         most_work = _BOUND_ARCS * effort * len(view.groups)
         bound = max(bound, ascend(view.adjacency, root, others, most_work=most_work).bound)
@@ -90,10 +94,11 @@ def _search_locally(
 
 
 def _region(view: View, effort: float, known: list[list[Edge]]) -> Subgraph:
-    centres, forks = (_UNIT_CENTRES, _UNIT_FORKS) if view.adjacency.unit else (_CENTRES, _FORKS)
-    scale = effort * min(max(1.0, len(view.groups) / 10), 4.0)
-    edges = (edge for plan in known for edge in plan)
-    return promising_region(view, ceil(centres * effort), ceil(forks * scale), edges)
+    seeds, g = _UNIT_SEEDS if view.adjacency.unit else _SEEDS, len(view.groups)
+    if g > _EXACT_GROUPS:  # more forks, each serving a smaller share
+        seeds = seeds._replace(forks=seeds.forks * min(g, 40) // 10, fork_share=0.3)
+    seeds = seeds._replace(centres=ceil(seeds.centres * effort), forks=ceil(seeds.forks * effort))
+    return promising_region(view, seeds, (edge for plan in known for edge in plan))
 
 
 def _tour_bound(view: View) -> float:

@@ -1,6 +1,8 @@
 """The few hundred vertices that a good tree is likely to use."""
 
 from collections.abc import Iterable
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +13,15 @@ from kg_retriever.solvers.subgraph import Subgraph
 from kg_retriever.solvers.view import View
 
 
+class Seeds(NamedTuple):
+    """How many centres and forks lay paths, and to what share of the groups each."""
+
+    centres: int
+    forks: int
+    centre_share: float
+    fork_share: float
+
+
 def best_vertices(scores: np.ndarray, count: int) -> np.ndarray:
     """The `count` vertices of least finite score, best first."""
     count = min(count, len(scores))
@@ -19,20 +30,23 @@ def best_vertices(scores: np.ndarray, count: int) -> np.ndarray:
     return items[:size][np.lexsort((items[:size], -keys[:size]))]
 
 
-def promising_region(view: View, n_centres: int, n_forks: int, known: Iterable[Edge]) -> Subgraph:
-    """Shortest paths to every group from the best centres and forks, and the `known` edges.
+def promising_region(view: View, plan: Seeds, known: Iterable[Edge]) -> Subgraph:
+    """The `known` edges, and shortest paths from the best centres and forks to their near groups.
 
-    A good fork lies nearer to several groups than the best centres do on average.
+    A group is near a vertex, and a good fork near several, compared with the best centres' mean.
     """
-    centres = best_vertices(view.totals, n_centres)
-    usual = view.rows[:, centres[:16]].mean(axis=1)
+    g, centres = len(view.groups), best_vertices(view.totals, plan.centres)
+    usual = view.rows.take(centres[:16], axis=1).sum(axis=1, dtype=np.float64) / len(centres[:16])
     scores = view.totals * 1e-3  # breaks ties, and rules out other components
     _add_savings(view.rows, usual, scores)
-    seeds = np.concatenate((centres, best_vertices(scores, n_forks)))
+    seeds = np.concatenate((centres, best_vertices(scores, plan.forks)))
+    ranks = (view.rows.take(seeds, axis=1).T - usual).argsort(kind="stable").argsort()
+    wanted = ranks < max(3, ceil(g * plan.fork_share))
+    wanted[: len(centres)] = ranks[: len(centres)] < max(4, ceil(g * plan.centre_share))
     marks = np.zeros(view.adjacency.n_vertices, np.int32)
-    _mark_paths(*view.adjacency[:3], view.rows, seeds, marks)
+    _mark_paths(*view.adjacency[:3], view.rows, seeds, wanted, marks)
     marks[[view.centre, *(end for edge in known for end in edge)]] = 1
-    return Subgraph.induced(view.adjacency, view.groups, np.flatnonzero(marks > 0))
+    return Subgraph.induced(view.adjacency, view.groups, (marks > 0).nonzero()[0])
 
 
 @kernel
@@ -64,12 +78,13 @@ def _mark_paths(
     costs: np.ndarray,
     rows: np.ndarray,
     seeds: np.ndarray,
+    wanted: np.ndarray,
     marks: np.ndarray,
 ) -> None:
     for group in range(len(rows)):
         row = rows[group]
         for place in range(len(seeds)):
-            vertex = seeds[place]
+            vertex = seeds[place] if wanted[place, group] else -1
             while vertex >= 0 and marks[vertex] != group + 1:
                 marks[vertex] = group + 1
                 vertex = step_down(offsets, neighbours, costs, row, vertex)

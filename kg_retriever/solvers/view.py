@@ -84,7 +84,9 @@ class View:
     def gaps(self) -> np.ndarray:
         """The distance between each two groups."""
         bounds, members = flatten(self.groups)
-        return np.minimum.reduceat(self.rows[:, members], bounds[:-1], axis=1).astype(np.float64)
+        return np.minimum.reduceat(self.rows.take(members, axis=1), bounds[:-1], axis=1).astype(
+            np.float64
+        )
 
     def finish(self, tree: Solution, bound: float = 0.0) -> Solution:
         """`tree` in the graph's own numbers, given a bound that holds within this view.
@@ -102,9 +104,17 @@ class View:
 
 def sum_rows(rows: np.ndarray, chosen: list[int] | None = None) -> np.ndarray:
     """The sum of all or the `chosen` rows, as float64, and infinite where any of them is."""
-    totals = np.zeros(rows.shape[1])
+    n = rows.shape[1]
     places = np.arange(len(rows)) if chosen is None else np.array(chosen, np.int64)
-    _add_rows(rows, places, float(unreachable(rows.dtype)), totals)
+    if rows.dtype.kind == "f":
+        totals = np.zeros(n)
+        for place in places:
+            totals += rows[place]
+        return totals
+    # Bytes are added as small integers, four times as many at once as floats.
+    sums = np.zeros(n, np.uint16 if rows.itemsize == 1 and len(places) <= 256 else np.uint64)
+    totals = np.empty(n)
+    _add_rows(rows, places, float(unreachable(rows.dtype)), sums, np.zeros(n, rows.dtype), totals)
     return totals
 
 
@@ -115,8 +125,18 @@ def lowest(totals: np.ndarray) -> int:
 
 
 @kernel
-def _add_rows(rows: np.ndarray, chosen: np.ndarray, far: float, totals: np.ndarray) -> None:
+def _add_rows(
+    rows: np.ndarray,
+    chosen: np.ndarray,
+    far: float,
+    sums: np.ndarray,
+    peaks: np.ndarray,
+    totals: np.ndarray,
+) -> None:
     for group in chosen:
         row = rows[group]
         for vertex in range(len(row)):
-            totals[vertex] += np.inf if row[vertex] == far else row[vertex]
+            sums[vertex] += row[vertex]
+            peaks[vertex] = row[vertex] if row[vertex] > peaks[vertex] else peaks[vertex]
+    for vertex in range(len(totals)):
+        totals[vertex] = np.inf if peaks[vertex] == far else sums[vertex]

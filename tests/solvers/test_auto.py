@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.common import named_graph, steiner_instances, steiner_queries
 from kg_retriever import KGIndex, KGRetrieverError
-from kg_retriever.solvers import Auto, Exact, refine
+from kg_retriever.solvers import Auto, Exact, proof, refine
 from tests.solvers.truth import check, instance, optimum
 
 
@@ -31,8 +31,10 @@ def test_a_region_of_a_large_graph_is_nearly_as_good_and_claims_no_more(monkeypa
     assert mean(ratios) <= 1.005
 
 
-def test_exact_mends_a_poor_first_tree(monkeypatch):
+@pytest.mark.parametrize("few_groups", [0, 12])
+def test_exact_mends_a_poor_first_tree(monkeypatch, few_groups):
     monkeypatch.setattr("kg_retriever.solvers.exact.refine", lambda v, *_: (v.clean(v.star()), 0))
+    monkeypatch.setattr(proof, "_FEW_GROUPS", few_groups)
     for seed in range(36):
         graph, groups, index = instance(seed, 7)
         tree = index.connect(groups, "exact")
