@@ -61,6 +61,9 @@ def command(
     base_url: Annotated[str | None, _model_option("URL", "Their OpenAI-compatible server.")] = None,
     record: Annotated[Path | None, _model_option("FILE", "Keep their replies here.")] = None,
     replay: Annotated[Path | None, _model_option("FILE", "Call no model: use this record.")] = None,
+    script: Annotated[
+        Path | None, _model_option("FILE", "Call no model: use this JSON of prompt piece to reply.")
+    ] = None,
 ) -> None:
     """Measure how often the context holds the answers, beside the baselines."""
     from kg_retriever.evaluation import compare, load_questions
@@ -70,9 +73,10 @@ def command(
     limits = _budgets(budgets or (_PLOT_BUDGETS if plot else ""), max_triples)
     require_count("--worst", worst, least=0)
     asked = load_questions(questions)[: None if limit is None else require_count("--limit", limit)]
+    files = (record, replay, script)
     for path in filter(None, (output, plot)):
-        _check_target(path, [Path(graph), questions, record, replay, read_options.get("nodes")])
-    finder, answerer = _models(llm, reader, base_url, record, replay)
+        _check_target(path, [Path(graph), questions, *files, read_options.get("nodes")])
+    finder, answerer = _models(llm, reader, base_url, *files)
     index = open_index(graph, weights=weights, **read_options)
     with ExitStack() as cleanup:
         if scheduler is not None and index._address is None:  # serves workers on this machine
@@ -124,21 +128,28 @@ def _models(
     base_url: str | None,
     record: Path | None,
     replay: Path | None,
+    script: Path | None,
 ) -> tuple[Any, Any]:
     """The model that finds anchors, and the one that answers."""
-    from kg_retriever.evaluation import ExtractiveLLM, ReplayLLM
+    from kg_retriever.evaluation import ExtractiveLLM, ReplayLLM, ScriptedLLM
+    from kg_retriever.evaluation.questions import parsed_json
     from kg_retriever.llms.models import served_model
+    from kg_retriever.readers.text import read_text_file
 
-    if record and replay:
-        raise KGRetrieverError("Pass --record or --replay, not both. --record reuses its file too.")
-    if (base_url or record or replay) and llm is None and reader in (None, "extractive"):
-        raise KGRetrieverError("--base-url, --record and --replay need --llm or --reader MODEL.")
+    if (files := sum(map(bool, (record, replay, script)))) > 1:
+        raise KGRetrieverError("Pass only one of --record, --replay and --script.")
+    if (base_url or files) and llm is None and reader in (None, "extractive"):
+        raise KGRetrieverError(
+            "--base-url, --record, --replay and --script need --llm or --reader."
+        )
 
     def model(name: str | None) -> Any:
         if name is None:
             return None
         if replay is not None:
-            return ReplayLLM(replay)
+            return ReplayLLM(replay, model=name)
+        if script is not None:
+            return ScriptedLLM(parsed_json(read_text_file(script), str(script)))
         live = served_model(name, base_url)
         return live if record is None else ReplayLLM(record, live)
 

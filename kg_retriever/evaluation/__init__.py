@@ -1,7 +1,7 @@
 """Offline evaluation of any LangChain retriever: metrics, baselines and stand-in models."""
 
 from kg_retriever.evaluation.comparison import Comparison, compare
-from kg_retriever.evaluation.questions import Question, load_questions
+from kg_retriever.evaluation.questions import Question, demo_questions, load_questions
 from kg_retriever.evaluation.reader import ExtractiveLLM
 from kg_retriever.evaluation.report import Outcome, Report
 from kg_retriever.evaluation.scoring import evaluate
@@ -16,6 +16,7 @@ __all__ = [
     "Report",
     "ScriptedLLM",
     "compare",
+    "demo_questions",
     "evaluate",
     "load_questions",
 ]

@@ -34,16 +34,19 @@ class Baselines:
             passages = self._passages(self._rankers.bm25(question.text, limit))
             return Context(passages, seconds=perf_counter() - start)
         entities = links.entities or ()
-        seeds = [vertex for vertex in self._graph.vertices(entities).tolist() if vertex >= 0]
+        seeds = self._vertices([*entities, *links.namesakes])  # the retriever may draw on these too
         if baseline == "breadth-first":
             passages = self._passages(self._rankers.breadth_first(seeds, limit))
         elif baseline == "pagerank":
             passages = self._passages(self._rankers.pagerank(seeds, limit))
         else:
-            known = [self._graph.columns.ids[vertex] for vertex in seeds]
+            known = [self._graph.columns.ids[vertex] for vertex in self._vertices(entities)]
             passages = searched(self._bare, question.text, known).passages if known else ()
         seconds = perf_counter() - start + links.linking_seconds
         return replace(links, passages=passages, entities=entities, seconds=seconds, warnings=())
+
+    def _vertices(self, ids: Sequence[str]) -> list[int]:
+        return sorted(set(self._graph.vertices(ids).tolist()) - {-1})
 
     def _passages(self, triples: Sequence[int]) -> tuple[Passage, ...]:
         namer = FactNamer(self._graph.columns, self._relations, triples)

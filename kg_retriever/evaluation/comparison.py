@@ -14,7 +14,7 @@ from kg_retriever.evaluation.questions import Questions, load_questions
 from kg_retriever.evaluation.report import METRICS, Report, markdown_table, stub_label
 from kg_retriever.evaluation.retrieval import Context, retrieve_all
 from kg_retriever.evaluation.scoring import Scorer
-from kg_retriever.evaluation.stubs import stubs_called
+from kg_retriever.evaluation.stubs import chat_model, stubs_called
 from kg_retriever.retriever import KGRetriever
 
 
@@ -31,7 +31,8 @@ class Comparison:
         """One metric, with its 95% interval, by retriever and budget."""
         title, decimals, *_ = METRICS[metric := self._metric(metric)]
         curves = self._curves(metric)
-        rows = [[title, *(f"{point.budget} triples" for point in next(iter(curves.values())))]]
+        budgets = (point.budget for point in next(iter(curves.values())))
+        rows = [[title, *(f"{budget} triple{'s' * (budget != 1)}" for budget in budgets)]]
         for name, points in curves.items():
             figures = ([f"{x:.{decimals}f}" for x in point[1:]] for point in points)
             rows.append([name, *("{} ({} to {})".format(*each) for each in figures)])
@@ -92,6 +93,7 @@ def compare(
     rivals: Mapping[str, Any] | None = None,
     given_entities: bool = False,
     reader: Any = None,
+    model: str | None = None,
     scheduler: Any = None,
     progress: bool = False,
 ) -> Comparison:
@@ -113,7 +115,7 @@ def compare(
         )
     name = retriever.name or type(retriever).__name__
     limits, baselines, rivals = _checked(name, budgets, baselines, rivals)
-    graph = retriever.index.graph
+    graph, reader = retriever.index.graph, chat_model(reader, model)
     scorer = Scorer(load_questions(questions), graph, reader, retriever.token_counter, progress)
     if given_entities and not all(question.entities for question in scorer.questions):
         raise KGRetrieverError('given_entities needs "paths" or "entities" in every question.')

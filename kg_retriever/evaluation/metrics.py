@@ -46,13 +46,13 @@ class Names:
             vertices = graph.vertices(wanted).tolist()
             self.ids = {name for name, vertex in zip(wanted, vertices, strict=True) if vertex >= 0}
 
-    def among(self, wanted: Iterable[str], ids: Collection[str]) -> set[str]:
-        """Those of `wanted` that are one of `ids` or, not being ids, a name of one."""
+    def among(self, wanted: Iterable[str], ids: Collection[str], question: Question) -> set[str]:
+        """Those of `wanted` that are one of `ids` or, unless paths make them ids, a name of one."""
         return {
             name
             for name in wanted
             if name in ids
-            or (name not in self.ids and any(fold(name) in self._of(each) for each in ids))
+            or (not question.paths and any(fold(name) in self._of(each) for each in ids))
         }
 
     def in_text(self, wanted: Collection[str], text: str) -> set[str]:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
+from kg_retriever.demo import QUESTIONS_FILE
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers.text import read_text_file
 
@@ -76,6 +77,11 @@ def load_questions(source: Questions) -> list[Question]:
     if not questions:
         raise KGRetrieverError(f"{name} holds no questions. Give at least one, with its answers.")
     return questions
+
+
+def demo_questions() -> list[Question]:
+    """A few model-labelled questions, with paths, on `demo_graph()`."""
+    return load_questions(QUESTIONS_FILE)
 
 
 def _question(record: Any) -> Question:
@@ -150,7 +156,7 @@ def parsed_json(text: str, place: str) -> Any:
 
 def _table_records(text: str, name: str, delimiter: str) -> _Records:
     # In a TSV, a question may well start with a quoted name.
-    quoting = csv.QUOTE_NONE if delimiter == "\t" and '""' not in text else csv.QUOTE_MINIMAL
+    quoting: Any = csv.QUOTE_NONE if delimiter == "\t" and '""' not in text else csv.QUOTE_MINIMAL
     rows = csv.reader(io.StringIO(text), delimiter=delimiter, quoting=quoting)
     try:
         filled = (row for row in rows if "".join(row).strip())

@@ -37,6 +37,7 @@ class Context:
     entities: tuple[str, ...] | None = None
     seconds: float | None = None
     linking_seconds: float = 0.0
+    namesakes: tuple[str, ...] = ()  # every entity that matched a keyword best, ties included
     warnings: tuple[str, ...] = ()
     error: str | None = None
 
@@ -113,6 +114,9 @@ def _from_result(result: SearchResult, seconds: float) -> Context:
         context,
         entities=context.entities or tuple(anchor.matches[0].id for anchor in result.anchors),
         linking_seconds=sum(result.timings.get(stage, 0) for stage in ("anchors", "matching")),
+        namesakes=tuple(
+            m.id for a in result.anchors for m in a.matches if m.score == a.matches[0].score
+        ),
         warnings=tuple(result.warnings),
     )
 

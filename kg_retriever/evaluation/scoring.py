@@ -9,17 +9,17 @@ from typing import Any
 from langchain_core.documents import Document
 from langchain_core.runnables import RunnableLambda
 
-from kg_retriever.chains import qa_chain
+from kg_retriever.chains import Retriever, qa_chain
+from kg_retriever.context.settings import Settings
 from kg_retriever.context.text import estimate_tokens
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.metrics import Names, supported_answers
 from kg_retriever.evaluation.questions import Question, Questions, load_questions
 from kg_retriever.evaluation.report import Outcome, Report
 from kg_retriever.evaluation.retrieval import Context, Failure, attempts, retrieve_all
-from kg_retriever.evaluation.stubs import stubs_called
+from kg_retriever.evaluation.stubs import chat_model, stubs_called
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
 from kg_retriever.retriever import KGRetriever
-from kg_retriever.settings import Settings
 
 _CITATION = re.compile(r"\[[\d\s,–-]+\]")  # [3] is not the answer 3
 _FELL_BACK = "rules were used instead"
@@ -31,6 +31,7 @@ def evaluate(
     *,
     graph: KnowledgeGraph | None = None,
     reader: Any = None,
+    model: str | None = None,
     token_counter: Callable[[str], Any] | None = None,
     scheduler: Any = None,
     progress: bool = False,
@@ -43,6 +44,7 @@ def evaluate(
         questions: Anything that `load_questions` takes.
         graph: Gives the names of answers that are ids. A KGRetriever brings its own.
         reader: A chat model. It answers from each context through `qa_chain`, and is scored too.
+        model: The model's name, if `reader` is an `openai` client.
         token_counter: Counts tokens. By default the retriever's own, or a cautious estimate.
         scheduler: The address of a Dask scheduler, or a Client, to retrieve on a cluster.
         progress: Show a bar on standard error.
@@ -50,6 +52,7 @@ def evaluate(
     if isinstance(retriever, KGRetriever):
         graph = retriever.index.graph if graph is None else graph
         token_counter = token_counter or retriever.token_counter
+    reader = chat_model(reader, model)
     scorer = Scorer(load_questions(questions), graph, reader, token_counter, progress)
     name = getattr(retriever, "name", None) or type(retriever).__name__
     with stubs_called() as stubs:
@@ -80,7 +83,7 @@ class Scorer:
             Settings(token_counter=token_counter).count_tokens if token_counter else estimate_tokens
         )
         self._documents: list[Document] = []  # those that the reader is about to see
-        held = RunnableLambda(lambda _: self._documents)
+        held: Retriever = RunnableLambda(lambda _: self._documents)
         self._chain = None if reader is None else qa_chain(held, reader)
         self._progress = progress
 
@@ -130,7 +133,8 @@ class Scorer:
         if context.seconds is not None:
             scores["latency_ms"] = 1000 * context.seconds
 
-        found = names.among(answers, {end for head, _, tail in triples for end in (head, tail)})
+        ends = {end for head, _, tail in triples for end in (head, tail)}
+        found = names.among(answers, ends, question)
         found |= names.in_text(set(answers) - found - names.ids, text)
         if prose := [passage.text for passage in context.passages if not passage.triples]:
             found |= names.in_text(set(answers) - found, "\n".join(prose))
@@ -141,7 +145,7 @@ class Scorer:
                 found = supported_answers(question, triples)
                 scores["supported_recall"] = len(found) / len(answers)
         if has_links and question.entities:
-            linked = names.among(question.entities, context.entities or ())
+            linked = names.among(question.entities, context.entities or (), question)
             scores["linking_accuracy"] = float(len(linked) == len(question.entities))
 
         error = context.error
@@ -176,7 +180,7 @@ class Scorer:
         ]
         troubles = {
             "name ids that the graph lacks, so it may be the wrong graph": unknown,
-            "raised an error and score 0": [
+            "raised an error, which scores 0": [
                 o.warnings[0] for o in outcomes if o.failure == "error"
             ],
             "were linked by the rules, as the LLM failed": [

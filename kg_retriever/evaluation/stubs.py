@@ -16,16 +16,23 @@ from langchain_core.callbacks import BaseCallbackHandler
 from langchain_core.language_models import BaseChatModel
 from langchain_core.messages import AIMessage, BaseMessage
 from langchain_core.outputs import ChatGeneration, ChatResult
-from langchain_core.runnables import Runnable
 from langchain_core.tracers.context import register_configure_hook
 from pydantic import PrivateAttr
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.questions import parsed_json
+from kg_retriever.llms.models import ANSWER_SECONDS, as_model
 from kg_retriever.readers.text import read_text_file
 
 _STUB = "stub:"
 _appending = threading.Lock()
+
+
+def chat_model(llm: Any, model: str | None) -> Any:
+    """An optional LangChain model or `openai` client, as a LangChain model."""
+    if llm is None and model is not None:
+        raise KGRetrieverError("model names the model of an openai client: pass that client too.")
+    return None if llm is None else as_model(llm, model, ANSWER_SECONDS, retry=True)
 
 
 class StubLLM(BaseChatModel):
@@ -82,20 +89,32 @@ class ReplayLLM(StubLLM):
         path: The recording. It holds prompts and replies, and nothing of the client or its key.
         llm: The chat model that answers the prompts not yet recorded. Without one, such a
             prompt is an error.
+        model: The model's name, if `llm` is an `openai` client. Without `llm`, whose replies to
+            replay; by default the latest to each prompt.
     """
 
     _path: Path = PrivateAttr()
     _llm: Any = PrivateAttr()
+    _model: str | None = PrivateAttr()
     _replies: dict[str, str] = PrivateAttr()
 
-    def __init__(self, path: str | os.PathLike[str], llm: Any = None, **fields: Any) -> None:
-        if llm is not None and not isinstance(llm, Runnable):
-            raise KGRetrieverError(f"llm must be a LangChain chat model, not {type(llm).__name__}.")
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        llm: Any = None,
+        *,
+        model: str | None = None,
+        **fields: Any,
+    ) -> None:
         super().__init__(**fields)
-        self._path, self._llm = Path(path), llm
+        self._path, self._llm = Path(path), None
         if llm is not None:
+            self._llm = chat_model(llm, model)
+            # Replies are kept by model, so that trying another never replays the first one's.
+            names = (getattr(self._llm, field, None) for field in ("model_name", "model"))
+            model = next((name for name in names if isinstance(name, str)), type(llm).__name__)
             self._append("")  # fails now, and not after a call has been paid for
-        self._replies = dict(_recorded(self._path))
+        self._model, self._replies = model, dict(_recorded(self._path, model))
 
     def _reply(self, messages: list[BaseMessage]) -> str:
         prompt = [[message.type, message.content] for message in messages]
@@ -103,14 +122,15 @@ class ReplayLLM(StubLLM):
         if key not in self._replies:
             if self._llm is None:
                 raise KGRetrieverError(
-                    f"{self._path} has no reply to this prompt: the question, context or prompt "
-                    "has changed. Record again with the live model."
+                    f"{self._path} has no reply to this prompt: the model, question, context or "
+                    "prompt has changed. Record again with the live model."
                 )
             message = self._llm.invoke(messages)
             reply = str(message.text if isinstance(message, BaseMessage) else message)
             with _appending:
                 if key not in self._replies:
-                    self._append(json.dumps({"prompt": prompt, "reply": reply}) + "\n")
+                    record = {"model": self._model, "prompt": prompt, "reply": reply}
+                    self._append(json.dumps(record) + "\n")
                     self._replies[key] = reply
         return self._replies[key]
 
@@ -122,13 +142,14 @@ class ReplayLLM(StubLLM):
             raise KGRetrieverError(f"Cannot record to {self._path}: {error.strerror}.") from error
 
 
-def _recorded(path: Path) -> Iterator[tuple[str, str]]:
+def _recorded(path: Path, model: str | None) -> Iterator[tuple[str, str]]:
     is_empty = path.is_file() and not path.stat().st_size
     for number, line in enumerate([] if is_empty else read_text_file(path).split("\n"), start=1):
         if line.strip():
             match parsed_json(line, place := f"{path}, line {number}"):
-                case {"prompt": prompt, "reply": str(reply)}:
-                    yield json.dumps(prompt), reply
+                case {"model": author, "prompt": prompt, "reply": str(reply)}:
+                    if model in (None, author):
+                        yield json.dumps(prompt), reply
                 case _:
                     raise KGRetrieverError(f"{place} is not a recorded reply. Name another file.")
 

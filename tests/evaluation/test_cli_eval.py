@@ -55,6 +55,13 @@ def test_record_then_replay(tmp_path, monkeypatch):
     assert (replayed["stubs"], replayed["warnings"]) == (["ReplayLLM"], [])
 
 
+def test_a_script_answers(tmp_path):
+    script = tmp_path / "script.json"
+    script.write_text('{"Question: Who directed Unforgiven?": "Clint Eastwood", "": "No idea"}')
+    printed = json.loads(run("--json", "--limit", 2, "--reader", "any", "--script", script))
+    assert (printed["reply_accuracy"], printed["stubs"]) == (0.5, ["ScriptedLLM"])
+
+
 def test_a_cluster_gives_the_local_results(tmp_path):
     distributed = pytest.importorskip("distributed")
     local, remote = tmp_path / "local.jsonl", tmp_path / "remote.jsonl"

@@ -4,7 +4,9 @@ import random
 import networkx as nx
 import pytest
 
-from kg_retriever import KnowledgeGraph
+from kg_retriever import KnowledgeGraph, load_graph
+from kg_retriever.evaluation import load_questions
+from kg_retriever.evaluation.metrics import supported_answers
 from kg_retriever.evaluation.rankers import Rankers
 
 
@@ -51,6 +53,24 @@ def test_bm25_agrees_with_the_formula(seed):
     scores = [sum(weight(word, text) for word in ("n3", "w2", "z")) for text in texts]
     ranked = Rankers(graph).bm25("What is the N3 of w2, z?", 20)
     assert [scores[t] for t in ranked] == pytest.approx(sorted(scores)[::-1][:20], rel=1e-5)
+
+
+def test_they_give_the_figures_that_come_with_the_data(data_folder):
+    graph = load_graph(data_folder / "graphs" / "pathquestion.tsv")
+    questions = load_questions(data_folder / "questions" / "pathquestion.jsonl")[:300]
+    rankers = Rankers(graph)
+
+    def recall(rank, by_text=False):
+        total = 0
+        for question in questions:
+            start = question.text if by_text else graph.vertices(question.entities).tolist()
+            triples = map(graph.columns.triple, rank(start, 30))
+            total += len(supported_answers(question, triples)) / len(question.answers)
+        return total / len(questions)
+
+    assert recall(rankers.pagerank) == pytest.approx(0.909, abs=0.005)
+    assert recall(rankers.bm25, by_text=True) == pytest.approx(0.367, abs=0.01)
+    assert recall(rankers.breadth_first) >= 0.769
 
 
 def test_nothing_to_go_on_gives_nothing():

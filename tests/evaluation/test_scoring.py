@@ -88,6 +88,14 @@ def test_plain_answers_and_entities_may_be_names(retriever):
     assert "supported_recall" not in metrics
 
 
+def test_a_plain_answer_may_be_one_id_and_the_label_of_another(canned, tmp_path):
+    (tmp_path / "edges.csv").write_text("head,relation,tail\nQ1,in,Q90\nQ2,named,Paris\n")
+    (tmp_path / "nodes.csv").write_text("id,label\nQ90,Paris\n")
+    graph = load_graph(tmp_path / "edges.csv", nodes=tmp_path / "nodes.csv")
+    report = evaluate(canned({"q": [[("Q1", "in", "Q90")]]}), [("q", "Paris")], graph=graph)
+    assert report.metrics["answer_recall"] == 1
+
+
 def test_linking_needs_every_entity(canned):
     questions = [Question(text, ["Z"], entities=["A", "B"]) for text in ("both", "one", "none")]
     linked = {"both": ["A", "B", "C"], "one": ["A"]}
@@ -127,7 +135,7 @@ def test_one_error_scores_nothing_and_is_reported(canned):
     report = evaluate(flaky, [("a", "x"), ("b", "x")])
     assert report.metrics["answer_recall"] == 0.5
     assert report.warnings == (
-        "1 of 2 questions raised an error and score 0. The first: TimeoutError: slow",
+        "1 of 2 questions raised an error, which scores 0. The first: TimeoutError: slow",
     )
     with pytest.raises(TimeoutError):
         evaluate(flaky, [("a", "x")] * 5 + [("b", "x")])

@@ -97,6 +97,14 @@ def test_a_recording_replays_without_its_server(retriever, tmp_path, monkeypatch
         evaluate(retriever, [("Who directed Jaws?", "x")], reader=ReplayLLM(path))
 
 
+def test_a_recording_keeps_models_apart(tmp_path):
+    path = tmp_path / "replies.jsonl"
+    assert ReplayLLM(path, ScriptedLLM({"": "first"})).invoke("q").text == "first"
+    assert ReplayLLM(path, FakeListChatModel(responses=["second"])).invoke("q").text == "second"
+    assert ReplayLLM(path, model="ScriptedLLM").invoke("q").text == "first"
+    assert ReplayLLM(path).invoke("q").text == "second"
+
+
 def test_a_silent_fall_back_to_the_rules_is_reported(retriever):
     report = evaluate(KGRetriever(index=retriever.index, llm=ScriptedLLM({})), [BORN])
     assert report.warnings[0].startswith("1 of 1 questions were linked by the rules")
