@@ -1,6 +1,7 @@
 """Rows on unit costs: one breadth-first search serves 64 groups, a bit each."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
@@ -10,6 +11,7 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.jit import kernel
 
 LANES = 64
+lowest_bit: Any = trailing_zeros  # one instruction; it works only inside a kernel
 
 
 def fill_hops(adjacency: Adjacency, groups: Sequence[np.ndarray], out: np.ndarray) -> bool:
@@ -76,7 +78,7 @@ def _search(
             seen[vertex] |= bits
             arcs += offsets[vertex + 1] - offsets[vertex]
             while bits != none:
-                out[trailing_zeros(bits), vertex] = depth
+                out[lowest_bit(bits), vertex] = depth
                 bits &= bits - one
 
         # `fresh` is never cleared: an old bit has long since reached every neighbour.

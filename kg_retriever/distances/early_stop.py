@@ -112,7 +112,7 @@ def _grow(
         for slot in range(start, stop):
             other = neighbours[slot] if started == g else members[slot]
             through = distance + costs[slot] if started == g else 0.0
-            place = np.int64(places[other] - 1)
+            place = int(places[other] - 1)
             if place < 0:
                 place, count = count, count + 1
                 places[other], seen[place], expanded[place] = count, other, False

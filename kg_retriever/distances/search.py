@@ -41,7 +41,7 @@ class SearchDistances:
         return {}
 
     def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
-        rows = np.empty((len(groups), self._adjacency.n_vertices), self._dtype)
+        rows: np.ndarray = np.empty((len(groups), self._adjacency.n_vertices), self._dtype)
         keys = [rows.dtype.char.encode() + np.asarray(g, np.int32).tobytes() for g in groups]
         missing = [place for place, key in enumerate(keys) if not self._recall(key, rows[place])]
         if not self._adjacency.unit:

@@ -13,9 +13,9 @@ from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from kg_retriever.distances.heap import drop_top, sift_up
+from kg_retriever.distances.breadth_first import lowest_bit
+from kg_retriever.distances.heap import Whole, drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.jit import kernel
 from kg_retriever.solvers.dual_ascent import Ascent
@@ -81,7 +81,8 @@ def best_first(space: Space, limit: float, margin: float, budget: Budget) -> Out
             if 2 * room > budget.labels:
                 break
             room *= 2
-            sets, slacks, links, keys, items = map(_doubled, (sets, slacks, links, keys, items))
+            sets, slacks, links = _doubled(sets), _doubled(slacks), _doubled(links)
+            keys, items = _doubled(keys), _doubled(items)
             table = np.zeros(2 * room, np.int32)
             counters[_HASHED] = 0
 
@@ -109,7 +110,9 @@ def _unfold(links: np.ndarray, goal: int) -> list[Edge]:
 
 
 @kernel
-def _place(table: np.ndarray, sets: np.ndarray, links: np.ndarray, held: int, vertex: int) -> int:
+def _place(
+    table: np.ndarray, sets: np.ndarray, links: np.ndarray, held: int, vertex: Whole
+) -> Whole:
     """Where the label of this set and vertex is, or would go, in the hash table."""
     mixed = (held ^ (np.uint64(vertex) * np.uint64(0xC2B2AE3D27D4EB4F))) * np.uint64(
         0x9E3779B97F4A7C15
@@ -197,7 +200,7 @@ def _advance(
                     continue
                 union, second, new_slack, bits = held, 0, slack + costs[slot], held
                 while bits != none:
-                    group = trailing_zeros(bits)
+                    group = lowest_bit(bits)
                     new_slack += depths[vertex, group] - depths[other, group]
                     bits &= bits - one
             else:

@@ -5,21 +5,19 @@ time are then far quicker. The last group is the root, so the table has 2^(g-1) 
 """
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from kg_retriever.distances.breadth_first import all_hops
+from kg_retriever.distances.breadth_first import all_hops, lowest_bit
 from kg_retriever.distances.protocol import flatten
 from kg_retriever.jit import kernel
 from kg_retriever.solvers.paths import Edge
 from kg_retriever.solvers.subgraph import Subgraph
 
-MOST_EDGES = 126  # so that the sum of two entries fits a byte
-_FAR = MOST_EDGES + 1
+_FAR = 127  # so that the sum of two entries fits a byte
 _BLOCK = np.uint64(64)
 
 
 def fewest_edges(part: Subgraph) -> list[Edge]:
-    """An optimal tree, given that there is one of at most `MOST_EDGES` edges."""
+    """An optimal tree, given that there is one of fewer than 127 edges."""
     n = len(part.vertices)
     hops = np.full((n, n + -n % int(_BLOCK)), _FAR, np.uint8)
     np.minimum(all_hops(part.adjacency), _FAR, out=hops[:, :n])
@@ -60,7 +58,7 @@ def _fill(
             for word in range(len(words)):
                 bits = words[word]
                 while bits:
-                    fork = np.uint64(8 * word + (np.int64(trailing_zeros(bits)) >> 3))
+                    fork = np.uint64(8 * word + (np.int64(lowest_bit(bits)) >> 3))
                     bits &= bits - one
                     cost = merged[held, fork]
                     for block in range(none, width, _BLOCK):

@@ -1,5 +1,6 @@
 """How `auto` improves on GCTKG+ for five groups or more."""
 
+from itertools import chain
 from math import ceil, inf
 from time import monotonic
 
@@ -10,17 +11,17 @@ from kg_retriever.solvers.best_first import Budget
 from kg_retriever.solvers.dual_ascent import ascend
 from kg_retriever.solvers.gctkg_plus import plans
 from kg_retriever.solvers.greedy import follow_ascent, grow_greedily
-from kg_retriever.solvers.hop_table import MOST_EDGES, fewest_edges
+from kg_retriever.solvers.hop_table import fewest_edges
 from kg_retriever.solvers.local_search import Rebuilder
-from kg_retriever.solvers.paths import Edge
 from kg_retriever.solvers.proof import undercut
 from kg_retriever.solvers.protocol import Solution
-from kg_retriever.solvers.region import Seeds, best_vertices, promising_region
+from kg_retriever.solvers.region import Seeds, band, best_vertices, promising_region
 from kg_retriever.solvers.subgraph import Subgraph
 from kg_retriever.solvers.view import View
 
 _EXACT_GROUPS = 12  # beyond so many, the subset recurrence is too slow even on a small region
 _TABLE_VERTICES = 1000
+_LONG_PATH = 8  # edges, on average, from the centre to a group
 
 # The work at effort 1.
 _SMALL_ARCS = 50_000  # a graph of this size is searched whole, which can prove a tree optimal
@@ -28,6 +29,7 @@ _SEEDS = Seeds(32, 96, 1.0, 1.0)  # for ten groups
 _UNIT_SEEDS = Seeds(16, 32, 0.6, 0.4)  # unit costs tie often, so fewer hold an optimal tree
 _STARTS = 6
 _ASCENTS = 2
+_ASCENT_WORK = 20_000_000  # groups times arcs
 _STEPS, _LABELS = 1_000_000, 2**18
 _MOST_TURNS = 150
 _BOUND_ARCS = 20_000  # for each group
@@ -43,13 +45,19 @@ def refine(view: View, effort: float, stop_at: float) -> tuple[Solution, float]:
 
     few = len(view.groups) <= _EXACT_GROUPS
     small = len(view.adjacency.neighbours) <= _SMALL_ARCS * effort
-    if small or not few:
+    sprawling = len(known[0]) > _LONG_PATH * len(view.groups)
+    if small or sprawling or not few:
         starts = best_vertices(view.totals, ceil(_STARTS * effort)).tolist()
         known += [grow_greedily(view, start) for start in starts if monotonic() < stop_at]
-    part = Subgraph.entire(view.adjacency, view.groups) if small else _region(view, effort, known)
-    fits_table = len(known[0]) <= MOST_EDGES and len(part.vertices) <= _TABLE_VERTICES
-    if view.adjacency.unit and few and fits_table and not small and effort <= 1:
-        return view.clean(fewest_edges(part)), bound
+    if small:
+        part = Subgraph.entire(view.adjacency, view.groups)
+    elif sprawling:
+        part = band(view, chain(*known), _SMALL_ARCS * effort)
+    else:
+        part = promising_region(view, _seeds(view, effort), chain(*known))
+        fits_table = few and len(part.vertices) <= _TABLE_VERTICES  # a short star fits its bytes
+        if view.adjacency.unit and fits_table and effort <= 1:
+            return view.clean(fewest_edges(part)), bound
 
     tree, within = min(map(view.clean, known), key=view.cost), 0.0
     budget = Budget(
@@ -83,7 +91,8 @@ def _search_locally(
     view: View, part: Subgraph, tree: Solution, effort: float, bound: float, stop_at: float
 ) -> Solution:
     best = part.lower(tree)
-    for turn in range(min(ceil(_ASCENTS * effort), len(view.groups))):
+    affordable = len(view.groups) * len(part.adjacency.neighbours) <= _ASCENT_WORK * effort
+    for turn in range(min(ceil(_ASCENTS * effort), len(view.groups)) if affordable else 0):
         if view.cost(tree) > bound and monotonic() < stop_at:
             rival = follow_ascent(part, best, turn, stop_at)
             if view.cost(part.lift(rival)) < view.cost(tree):
@@ -93,12 +102,11 @@ def _search_locally(
     return part.lift(rebuilder.improve(best, turns, bound, stop_at))
 
 
-def _region(view: View, effort: float, known: list[list[Edge]]) -> Subgraph:
+def _seeds(view: View, effort: float) -> Seeds:
     seeds, g = _UNIT_SEEDS if view.adjacency.unit else _SEEDS, len(view.groups)
     if g > _EXACT_GROUPS:  # more forks, each serving a smaller share
         seeds = seeds._replace(forks=seeds.forks * min(g, 40) // 10, fork_share=0.3)
-    seeds = seeds._replace(centres=ceil(seeds.centres * effort), forks=ceil(seeds.forks * effort))
-    return promising_region(view, seeds, (edge for plan in known for edge in plan))
+    return seeds._replace(centres=ceil(seeds.centres * effort), forks=ceil(seeds.forks * effort))
 
 
 def _tour_bound(view: View) -> float:

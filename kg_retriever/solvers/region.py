@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.distances.heap import drop_top, sift_up
+from kg_retriever.distances.dijkstra import fill_costs
+from kg_retriever.distances.heap import Whole, drop_top, sift_up
 from kg_retriever.jit import kernel
 from kg_retriever.solvers.paths import Edge, step_down
 from kg_retriever.solvers.subgraph import Subgraph
@@ -49,8 +50,21 @@ def promising_region(view: View, plan: Seeds, known: Iterable[Edge]) -> Subgraph
     return Subgraph.induced(view.adjacency, view.groups, (marks > 0).nonzero()[0])
 
 
+def band(view: View, known: Iterable[Edge], most_arcs: float) -> Subgraph:
+    """The `known` edges and the vertices nearest to them, for trees whose paths are long.
+
+    On a grid or a road map the best centres all lie together, and their paths say little.
+    """
+    adjacency, ends = view.adjacency, np.unique(list(known))
+    row = np.empty(adjacency.n_vertices)
+    fill_costs(adjacency, ends, row)
+    nearest = best_vertices(row, ceil(most_arcs))
+    arcs = np.cumsum(adjacency.offsets[nearest + 1] - adjacency.offsets[nearest])
+    return Subgraph.induced(adjacency, view.groups, np.union1d(ends, nearest[arcs <= most_arcs]))
+
+
 @kernel
-def _keep_least(scores: np.ndarray, keys: np.ndarray, items: np.ndarray) -> int:
+def _keep_least(scores: np.ndarray, keys: np.ndarray, items: np.ndarray) -> Whole:
     size, worst = np.int64(0), np.inf
     for vertex in range(len(scores)):
         if scores[vertex] < worst:

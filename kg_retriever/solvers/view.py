@@ -108,8 +108,9 @@ def sum_rows(rows: np.ndarray, chosen: list[int] | None = None) -> np.ndarray:
     places = np.arange(len(rows)) if chosen is None else np.array(chosen, np.int64)
     if rows.dtype.kind == "f":
         totals = np.zeros(n)
-        for place in places:
-            totals += rows[place]
+        with np.errstate(over="ignore"):
+            for place in places:
+                totals += rows[place]
         return totals
     # Bytes are added as small integers, four times as many at once as floats.
     sums = np.zeros(n, np.uint16 if rows.itemsize == 1 and len(places) <= 256 else np.uint64)

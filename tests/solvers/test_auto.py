@@ -31,6 +31,14 @@ def test_a_region_of_a_large_graph_is_nearly_as_good_and_claims_no_more(monkeypa
     assert mean(ratios) <= 1.005
 
 
+def test_long_paths_are_straightened_within_a_band(monkeypatch):
+    monkeypatch.setattr(refine, "_SMALL_ARCS", 6000)
+    graph, groups, index = instance(0, 7, 2500)
+    tree, least = index.connect(groups), index.connect(groups, "exact").cost
+    check(tree, graph, groups, least)
+    assert tree.cost <= 1.02 * least < index.connect(groups, "gctkg+").cost
+
+
 @pytest.mark.parametrize("few_groups", [0, 12])
 def test_exact_mends_a_poor_first_tree(monkeypatch, few_groups):
     monkeypatch.setattr("kg_retriever.solvers.exact.refine", lambda v, *_: (v.clean(v.star()), 0))
