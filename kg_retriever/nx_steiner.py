@@ -20,14 +20,13 @@ from kg_retriever.solvers.options import require_number
 from kg_retriever.solvers.protocol import Problem, Solver
 from kg_retriever.solvers.registry import resolve_solver
 
-Weight = str | Callable[[Any, Any, dict[str, Any]], float | None] | None
-_Arcs = dict[tuple[int, int], tuple[float, tuple[Any, ...]]]  # the cheapest edge from u to v
+_Cost = Callable[[Any, Any, dict[str, Any]], float | None]
 
 
 def group_steiner_tree(
     nx_graph: nx.Graph,
     groups: Iterable[Iterable[Hashable]],
-    weight: Weight = "weight",
+    weight: _Cost | str | None = "weight",
     method: str | Solver | None = "auto",
 ) -> nx.Graph:
     """A cheap tree that holds at least one node of each group.
@@ -80,19 +79,31 @@ def group_steiner_tree(
 
 
 class _NetworkXFacts(GraphFacts):
-    def __init__(self, graph: nx.Graph, weight: Weight) -> None:
+    def __init__(self, graph: nx.Graph, weight: _Cost | str | None) -> None:
         self.nodes = list(graph)
         self.numbers = {node: number for number, node in enumerate(self.nodes)}
-        self._cheapest = _cheapest_arcs(graph, weight, self.numbers)
-        self._directed = graph.is_directed()
-        self._ends = np.array(list(self._cheapest), np.int64).reshape(-1, 2).T
-        costs = np.array([cost for cost, _ in self._cheapest.values()], np.float64)
-        super().__init__(_adjacency(len(self.nodes), self._ends, costs), {}, {})
+        self._graph, self._cost = graph, _cost_function(weight)
+        heads, tails, costs = [], [], []
+        for u, v, attributes in graph.edges(data=True):
+            if u != v and (cost := self._cost(u, v, attributes)) is not None:
+                if type(cost) not in (int, float) or not 0 <= cost < 1e300:
+                    cost = require_number(f"The weight of the edge ({u!r}, {v!r})", cost)
+                heads.append(self.numbers[u])
+                tails.append(self.numbers[v])
+                costs.append(cost)
+        self._ends = np.array((heads, tails), np.int64)
+        super().__init__(_adjacency(len(graph), self._ends, np.array(costs, np.float64)), {}, {})
 
     def edge(self, parent: int, child: int) -> tuple[Any, ...]:
         """The graph's own cheapest edge between two vertices, pointing outward if it can."""
-        both = (self._cheapest.get(pair) for pair in ((parent, child), (child, parent)))
-        return min(filter(None, both), key=lambda arc: arc[0])[1]
+        graph, ends = self._graph, (self.nodes[parent], self.nodes[child])
+        edges: list[tuple[Any, ...]] = []
+        for u, v in (ends, ends[::-1]):
+            if graph.has_edge(u, v):
+                parallel = graph[u][v].items() if graph.is_multigraph() else [(graph[u][v],)]
+                edges += [(u, v, *rest) for rest in parallel]
+        costed = [(self._cost(edge[0], edge[1], edge[-1]), edge) for edge in edges]
+        return min(((c, edge) for c, edge in costed if c is not None), key=lambda p: p[0])[1]
 
     def _vertices(self, ids: list[Any]) -> np.ndarray:
         return np.array([self.numbers.get(node, -1) for node in ids], np.int64)
@@ -101,27 +112,15 @@ class _NetworkXFacts(GraphFacts):
         return self.nodes[vertex]
 
     def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
-        if not self._directed:
+        if not self._graph.is_directed():
             raise KGRetrieverError("directed=True needs a directed graph, such as nx.DiGraph.")
         return self._ends[0], self._ends[1]
 
 
-def _cheapest_arcs(graph: nx.Graph, weight: Weight, numbers: dict[Hashable, int]) -> _Arcs:
-    cheapest: _Arcs = {}
-    for edge in graph.edges(data=True, **({"keys": True} if graph.is_multigraph() else {})):
-        u, v, attributes = edge[0], edge[1], edge[-1]
-        if callable(weight):
-            cost = weight(u, v, attributes)
-        else:
-            cost = 1 if weight is None else attributes.get(weight, 1)
-        pair = numbers[u], numbers[v]
-        if cost is None or pair[0] == pair[1]:
-            continue
-        if type(cost) not in (int, float) or not 0 <= cost < 1e300:
-            cost = require_number(f"The weight of the edge ({u!r}, {v!r})", cost)
-        if pair not in cheapest or cost < cheapest[pair][0]:
-            cheapest[pair] = (cost, edge)
-    return cheapest
+def _cost_function(weight: _Cost | str | None) -> _Cost:
+    if callable(weight):
+        return weight
+    return lambda u, v, attributes: 1 if weight is None else attributes.get(weight, 1)
 
 
 def _adjacency(n_vertices: int, ends: np.ndarray, costs: np.ndarray) -> Adjacency:
