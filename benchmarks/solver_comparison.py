@@ -11,6 +11,7 @@ from kg_retriever.solvers.registry import SOLVERS
 
 SIZES = (7, 10, 20, 30, 40)
 PLOTTED_SIZE = 7
+LABELLED_LEFT = ("auto", "gctkg", "gctkg+", "keykg+", "exact", "PrunedDP++")
 MOST_GROUPS = {"dpbf": 7, "PrunedDP++": 7, "exact": 10, "ImprovAPP": 10}
 N_QUERIES = {"dpbf": 5, "PrunedDP++": 5}  # these take seconds, and their cost is known
 
@@ -50,23 +51,23 @@ def title(name, quote=""):
 def plot(results, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(11, 4.8), layout="constrained")
+    figure = Figure(figsize=(11, 5.4), layout="constrained")
     (panels,) = figure.subplots(1, len(results), sharey=True, squeeze=False)
     for panel, (weights, figures) in zip(panels, results.items(), strict=True):
         panel.set(xscale="log", title=f"FB15k-237, {weights} costs, {PLOTTED_SIZE} groups")
-        panel.set_yscale("symlog", linthresh=10, linscale=1.5)
-        panel.set(xlim=(0.1, 3e4), ylim=(-1.5, 130), xlabel="median time (ms)")
-        ticks = (0, 2, 4, 6, 8, 10, 20, 50, 100)
+        panel.set_yscale("symlog", linthresh=20, linscale=3)
+        panel.set(xlim=(0.07, 2e4), ylim=(-1, 110), xlabel="median time (ms)")
+        ticks = (0, 5, 10, 15, 20, 50, 100)
         panel.set_yticks(ticks, map(str, ticks))
         panel.grid(alpha=0.25)
         for name, row in figures.items():
             ratio, milliseconds = row[PLOTTED_SIZE]
             point, ours = (milliseconds, 100 * (ratio - 1)), name in SOLVERS
             panel.plot(*point, "o" if ours else "s", color="tab:blue" if ours else "tab:orange")
-            below = name in ("auto", "PrunedDP++", "banks", "KeyKG+")
-            offset = {"xytext": (0, -13 if below else 6), "textcoords": "offset points"}
-            panel.annotate(title(name), point, ha="center", fontsize=9, **offset)
-    panels[0].set_ylabel("mean cost above the optimum (%; logarithmic beyond 10)")
+            side = -1 if name in LABELLED_LEFT else 1
+            place = {"xytext": (6 * side, 0), "ha": "left" if side > 0 else "right", "va": "center"}
+            panel.annotate(title(name), point, textcoords="offset points", fontsize=9, **place)
+    panels[0].set_ylabel("mean cost above the optimum (%; logarithmic beyond 20)")
     figure.savefig(path, dpi=110)
 
 

@@ -7,7 +7,7 @@ from benchmarks.common import reference_cost, timed
 
 def run_all(index, solver, queries):
     """(cost, seconds) for each query, after a call that loads kernels and one-off tables."""
-    index.connect(queries[-1]["groups"][:3], solver)
+    index.connect(queries[-1]["groups"], solver)
     runs = (timed(index.connect, query["groups"], solver) for query in queries)
     return [(tree.cost, seconds) for tree, seconds in runs]
 
