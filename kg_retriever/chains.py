@@ -18,7 +18,7 @@ from langchain_core.runnables import (
 )
 from langchain_core.tools import BaseTool, StructuredTool, ToolException
 
-from kg_retriever import settings
+from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
 from kg_retriever.llms.prompts import Prompt, PromptSource, one_line, shipped

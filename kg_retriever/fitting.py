@@ -20,6 +20,7 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
 from kg_retriever.index import KGIndex
 from kg_retriever.matching.english import content_words, root
+from kg_retriever.matching.hints import is_idle
 from kg_retriever.matching.lexicon import Lexicon, lexicon_arrays
 from kg_retriever.matching.matcher import RESPACED, Matcher
 from kg_retriever.pipeline import Pipeline
@@ -45,7 +46,7 @@ def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
         starts = {vertex for mention in firm for vertex in mention.group.front[:3]}
         if paths := _paths(index.graph, sorted(starts), _vertices(matcher, answers)):
             words = content_words(" ".join(left_over(question, firm)))
-            examples.append(([root(word) for word in words], paths))
+            examples.append(([root(word) for word in words if not is_idle(word)], paths))
     if not examples:
         raise KGRetrieverError(
             "fit found no example whose answers lie within three steps of an entity in its "

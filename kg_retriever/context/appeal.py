@@ -33,6 +33,7 @@ class Appeal:
         self._columns = graph.columns
         self._offsets = graph.incidence.offsets
         self._terms = Terms(words)
+        self.is_telling = bool(len(graph.columns.types) or len(graph.columns.triple_descriptions))
         self._named = np.array(sorted({*named, -1}))
 
     def degrees(self, vertices: np.ndarray) -> np.ndarray:
@@ -47,14 +48,19 @@ class Appeal:
                 bonus += worth * self._terms.found(column, vertices).any(axis=1)
         return np.maximum(bonus, _IN_ROLE * has_role(self._incidence, vertices, self._roles))
 
-    def of_answers(self, vertices: np.ndarray) -> np.ndarray:
+    def of_answers(
+        self, vertices: np.ndarray, triples: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """For the ends of paths and their last triples: the bonus, and whether the end's type or
+        the triple's description is one that the question speaks of."""
         names = self._columns.labels if len(self._columns.labels) else self._columns.ids
-        bonus = self.of_kind(vertices) + _RENOWN * np.log(self.degrees(vertices))
+        told = self.of_kind(vertices) + self.of_triples(triples)
+        bonus = told + _RENOWN * np.log(self.degrees(vertices))
         bonus += _IN_LABEL * self._terms.found(names, vertices).any(axis=1)
         if len(self._named) > 1:
             nearest = self._named.take(self._named.searchsorted(vertices), mode="clip")
             bonus += _NAMED * (nearest == vertices)
-        return bonus
+        return bonus, (told >= _IN_TYPE) & self.is_telling
 
     def of_triples(self, triples: np.ndarray) -> np.ndarray | float:
         """For a description that holds the question's words, the rarer among these the better."""

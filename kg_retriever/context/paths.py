@@ -24,6 +24,7 @@ _WANTED_STEPS = 6
 _FIRST_STEPS = 96
 _WALKS = (1024, 256, 256)  # for one pattern, by its length
 _ENDS_READ = 300
+_TELLING_ENDS_READ = 3_000
 _MOVES_SURVEYED = 4096
 _CROWD = 0.12  # charged for each factor of e by which a step on the way fans out past _FEW
 _FEW = 12
@@ -85,13 +86,17 @@ class PathFinder:
         worth /= _count_ends(patterns, ends, sizes) ** _SPREAD
         # Reading an end's text is the costly part, so only the hopeful patterns' ends are read.
         ranked = np.argsort(-worth, kind="stable")
-        worth[ranked[sizes[ranked].cumsum() - sizes[ranked] > _ENDS_READ + 10 * quotas.best]] = 0
+        most = (_TELLING_ENDS_READ if self.appeal.is_telling else _ENDS_READ) + 10 * quotas.best
+        worth[ranked[sizes[ranked].cumsum() - sizes[ranked] > most]] = 0
         kept = np.flatnonzero(worth[patterns])
         patterns, ends = patterns[kept], ends[kept]
         trails = _padded([level.trails for level in levels])[kept]
 
-        bonus = self.appeal.of_answers(ends) + self.appeal.of_triples(trails[:, -1])
+        bonus, stands_out = self.appeal.of_answers(ends, trails[:, -1])
         values = worth[patterns] * np.exp(bonus / TEMPERATURE)
+        if stands_out.any():  # a few ends of the right type share their chance only with each other
+            picked = patterns[stands_out]
+            values[stands_out] *= (sizes[picked] / np.bincount(picked)[picked]) ** _SPREAD
         if any(start.lead for start in starts):
             leads = _padded([np.array([start.lead], np.int32) for start in starts])
             trails = np.hstack((leads[start_of[patterns]], trails))

@@ -54,11 +54,14 @@ def weigh(patterns: Patterns, quotas: Quotas) -> tuple[np.ndarray, np.ndarray, n
     is_near = is_single & (is_favoured | (starts == starts[odds.argmax()]))
 
     is_plain = is_asked & (is_single | (fits >= _CLEARLY_ASKED))
-    near_worth = quotas.near_worth * (_OUTSHONE if (fits[is_asked] >= _NAMED).any() else 1)
+    is_answered = (fits[is_asked] >= _NAMED).any()
+    near_worth = quotas.near_worth * (_OUTSHONE if is_answered else 1)
     worth = odds / odds.sum() * is_likely * np.where(is_plain, 1, near_worth)
     worth += _NEAR_FACT * standings * is_near
 
-    limits = np.where(is_single & (sizes <= quotas.near_whole), sizes, quotas.near)
+    scale = 3 if is_answered else 1  # beside a clear answer, a sample of each crowd is enough
+    is_whole = is_single & (sizes <= max(quotas.near_whole // scale, min(3, quotas.near_whole)))
+    limits = np.where(is_whole, sizes, quotas.near // scale)
     limits[is_asked] = np.maximum(limits[is_asked], quotas.asked)
     limits[is_asked & (odds >= _BEST_READING)] = quotas.best
     kinds = np.where(is_asked | ~is_single, PATH, FACT)

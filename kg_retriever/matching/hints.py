@@ -71,6 +71,7 @@ def read_hints(
     strengths, n_steps = vocabulary.strengths, vocabulary.relations.n_steps
     words = _plain(words)
     echo = any(stem(word) in _ECHO for word in words)
+    echo |= "with" in words and _question_word(words) == "who"  # "who acted with X"
     found: list[tuple[str, np.ndarray, int]] = []
     spare_words, previous, answer = 0, -9, answer_noun(words)
     for position, place in _outwards(words, span):
@@ -145,6 +146,11 @@ def answer_noun(words: Sequence[str]) -> int | None:
         if not (word in STOP_WORDS or word.isdigit() or is_kind or is_filler(word)):
             return place
     return None
+
+
+def is_idle(word: str) -> bool:
+    """Whether the word can stand in any question without asking for a step of its own."""
+    return stem(word) in _FILLERS | _THINGS | _ECHO
 
 
 def is_filler(word: str) -> bool:

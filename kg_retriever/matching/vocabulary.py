@@ -13,6 +13,7 @@ from kg_retriever.matching.relations import ANSWER_WORDS, RelationMatcher
 from kg_retriever.matching.vectors import Vectors
 
 SHORTLIST = 40
+_CONFIRMED = 0.7
 _DOUBTED = 0.7  # what is left of a guess by spelling, once examples have shown a word's use
 
 
@@ -32,7 +33,9 @@ class Vocabulary:
             row = self.relations.as_answer(word)[0]
         if self.vectors and not is_in_a_name and word not in ANSWER_WORDS:
             row = np.maximum(row, self.vectors.steps(word))
-        if learned := self.lexicon.get(root(word)):
+        learned = self.lexicon.get(root(word), {})
+        # Where the examples only confirm the spelling, it is the less noisy of the two.
+        if learned and row[max(learned, key=learned.__getitem__)] < _CONFIRMED:
             row = row * np.float32(1 - (1 - _DOUBTED) * max(learned.values()))
             for step, strength in learned.items():
                 row[step] = max(row[step], strength)

@@ -60,8 +60,9 @@ def test_a_grandparent_is_two_steps(lab):
     assert "Otto Weiss" in ends(lab.search("Who is Hugo Brandt's grandfather?", k=1).triples)
 
 
-def test_co_goes_out_and_back(lab):
-    triples = lab.search("Who are the co-authors of Lena Vogt?", max_triples=2).triples
+@pytest.mark.parametrize("question", ["the co-authors of Lena Vogt", "Who wrote with Lena Vogt?"])
+def test_a_path_goes_out_and_back(lab, question):
+    triples = lab.search(question, max_triples=2).triples
     assert ("Ines Ortiz", "AUTHORED", "Paper Gamma") in triples
 
 
@@ -159,6 +160,14 @@ def test_a_literal_is_a_fact_and_a_keyword_but_no_bridge(make_retriever):
     assert "Cy" not in ends(retriever.search("Who was born in the same year as Ann?").triples)
     assert ends(retriever.search("Who was born in 1999?", k=2).triples) == {"Ann", "Cy", "1999"}
     assert retriever.search("Bo and 1999", k=1).triples[-1] == ("Ann", "born", "1999")
+
+
+def test_ends_of_the_asked_type_stand_out_from_a_crowd(make_retriever):
+    graph = nx.DiGraph((f"Row {n}", "Atlantis") for n in range(300))
+    nx.set_node_attributes(graph, {f"Row {n}": "tax" for n in range(300)}, "type")
+    graph.nodes["Row 271"]["type"] = "dialect"
+    result = make_retriever(load_graph(graph)).search("Which dialects does Atlantis have?")
+    assert result.triples[0][0] == "Row 271"
 
 
 def test_descriptions_are_matched_and_shown(make_retriever):
