@@ -49,6 +49,7 @@ def steiner_instances(data, name, most_groups=None):
         if most_groups is None or len(instance["groups"]) <= most_groups:
             rows = [(str(u), "edge", str(v), cost) for u, v, cost in instance["edges"]]
             groups = [[str(vertex) for vertex in group] for group in instance["groups"]]
+            rows += [(v, "edge", v, 0) for group in groups for v in group]  # some have no edge
             yield instance["name"], KnowledgeGraph.from_triples(rows), groups, instance["optimum"]
 
 

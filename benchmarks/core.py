@@ -45,11 +45,11 @@ def fb15k237(data, weights, sizes):
     rows = []
     for n_groups in sizes:
         queries = common.steiner_queries(data, weights, n_groups)
-        yardstick = common.scipy_rows_seconds(dense, queries)
         runs = [(dense, solver) for solver in SOLVERS[: 4 if n_groups <= EXACT_GROUPS else 3]]
         runs += [(search, "gctkg"), (search, "auto")] * (n_groups == EXACT_GROUPS)
         for index, solver in runs:
             cases = [(index, query["groups"], common.reference_cost(query)) for query in queries]
+            yardstick = common.scipy_rows_seconds(dense, queries[::4])  # afresh, as clocks drift
             cells, seconds = measure(cases, solver)
             rows.append(
                 (n_groups, solver, index.distances.name, *cells, f"{yardstick / seconds:.1f}x")

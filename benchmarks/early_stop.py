@@ -1,14 +1,14 @@
 """`connect` on 2 to 4 entities with no table, against one SciPy Dijkstra on the same graph."""
 
 from random import Random
-from statistics import median, quantiles
+from statistics import median
 
 from benchmarks import common
 from benchmarks.common import timed
 from benchmarks.large_graphs import power_law, questions
 from kg_retriever import KGIndex, load_graph
 
-QUERIES = 150
+QUERIES = 90
 
 
 def measure(name, graph):
@@ -28,7 +28,7 @@ def measure(name, graph):
                 weights,
                 "nearby" if nearby else "random",
                 *(f"{1000 * median(times[first::3]):.2f}" for first in range(3)),
-                f"{1000 * quantiles(times, n=100)[-1]:.1f}",
+                f"{1000 * max(times):.1f}",
                 f"{yardstick / median(times):.0f}x",
             )
 
@@ -46,7 +46,7 @@ def main():
         "2, ms",
         "3, ms",
         "4, ms",
-        "p99, ms",
+        "slowest, ms",
         "faster than SciPy",
     )
     common.print_table(header, rows)
