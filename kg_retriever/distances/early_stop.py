@@ -4,6 +4,7 @@ A vertex is expanded when its ball reaches the middle of its cheapest edge, whic
 whose edges are dear. The middle of any unexplored edge then lies outside every ball. Once a tree
 through such a point would cost more than the best star seen, all better trees have been explored.
 With many groups that comes late, and it may be enough that no other vertex can be a better centre.
+Trees that hang off the graph are dead ends, and are entered only on the way to a member.
 """
 
 from collections.abc import Sequence
@@ -19,6 +20,7 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.jit import kernel
 
 _SAFETY = 1 + 1e-9  # so that rounding cannot lose a tie
+_LONGEST_STEMS = 10_000  # in all; past that, marking the ways to the members is not worth it
 _GAVE_UP, _CENTRE_PROVEN, _TREES_PROVEN = range(3)
 
 
@@ -37,10 +39,11 @@ def find_corridor(
     places, seen, expanded = np.zeros(n, np.int32), np.empty(n, np.int32), np.empty(n, np.bool_)
     labels, keys, items = np.empty((n, g)), np.empty((g, 2 * n)), np.empty((g, 2 * n), np.int64)
     reach, gaps, tallies = np.zeros(g), np.full((g, g), np.inf), np.zeros((2, g), np.int64)
-    cheapest = survey(adjacency).cheapest
+    cheapest, stems = survey(adjacency).cheapest, survey(adjacency).stems
     state, count = _grow(
         *adjacency[:3],
         cheapest,
+        stems,
         *flatten(groups),
         (places, seen, expanded, labels),
         (keys, items, tallies[0], tallies[1]),
@@ -59,6 +62,7 @@ def _grow(
     neighbours: np.ndarray,
     costs: np.ndarray,
     cheapest: np.ndarray,
+    stems: np.ndarray,
     bounds: np.ndarray,
     members: np.ndarray,
     explored: tuple[np.ndarray, ...],
@@ -73,6 +77,14 @@ def _grow(
     reach, meetings, gaps, radii, floors = measures
     g = len(reach)
     count, work, next_look, started, star, state = 0, 0, 0, 0, np.inf, _GAVE_UP
+    for member in members:
+        way = member
+        while way >= 0 and places[way] == 0 and count < len(members) + _LONGEST_STEMS:
+            places[way], seen[count], expanded[count] = count + 1, way, False
+            for group in range(g):
+                labels[count, group] = np.inf
+            count, way = count + 1, stems[way]
+    skips_dead_ends = count < len(members) + _LONGEST_STEMS
     while True:
         ball, start, stop, distance = started, 0, 0, 0.0
         if started < g:
@@ -114,6 +126,8 @@ def _grow(
             through = distance + costs[slot] if started == g else 0.0
             place = int(places[other] - 1)
             if place < 0:
+                if skips_dead_ends and stems[other] >= 0:
+                    continue
                 place, count = count, count + 1
                 places[other], seen[place], expanded[place] = count, other, False
                 for group in range(g):

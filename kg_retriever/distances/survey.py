@@ -17,6 +17,7 @@ _surveys: dict[tuple[int, ...], Survey] = {}
 class Survey(NamedTuple):
     components: np.ndarray  # int32: the lowest vertex of each vertex's component
     cheapest: np.ndarray  # float64: each vertex's cheapest edge, or 0 if it has none
+    stems: np.ndarray  # int32: in a tree that hangs off the graph, the way out of it; else -1
     whole: bool  # every cost is a whole number
     least: float  # of the costs; infinite if there is no edge
     most: float
@@ -29,8 +30,10 @@ def survey(adjacency: Adjacency) -> Survey:
     if found is None:
         n = adjacency.n_vertices
         components, cheapest = np.arange(n, dtype=np.int32), np.zeros(n)
-        measures = _survey(*adjacency[:3], components, cheapest)
-        found = _surveys[key] = Survey(frozen(components), frozen(cheapest), *measures)
+        stems, degrees = np.zeros(n, np.int32), np.zeros(n, np.int32)
+        measures = _survey(*adjacency[:3], components, cheapest, stems, degrees)
+        found = Survey(frozen(components), frozen(cheapest), frozen(stems), *measures)
+        _surveys[key] = found
         for array in adjacency[:3]:
             finalize(array, _surveys.pop, key, None)
     return found
@@ -43,6 +46,8 @@ def _survey(
     costs: np.ndarray,
     parents: np.ndarray,
     cheapest: np.ndarray,
+    stems: np.ndarray,
+    degrees: np.ndarray,
 ) -> tuple[bool, float, float]:
     whole, least, most = True, np.inf, 0.0
     for vertex in range(len(parents)):
@@ -51,6 +56,8 @@ def _survey(
             cost, other = costs[slot], neighbours[slot]
             if slot == offsets[vertex] or cost < cheapest[vertex]:
                 cheapest[vertex] = cost
+            stems[vertex] ^= other  # once all neighbours but one are peeled off, this is that one
+            degrees[vertex] += 1 if cost > 0 else 2  # beyond a free edge a centre may tie
             if other > vertex:
                 continue
             whole &= cost < 2.0**53 and cost == np.int64(cost)
@@ -65,4 +72,14 @@ def _survey(
                 parents[other] = root
     for vertex in range(len(parents)):  # a parent is always lower, and so is already done
         parents[vertex] = parents[parents[vertex]]
+    for start in range(len(parents)):
+        leaf = start
+        while degrees[leaf] == 1:
+            stem, degrees[leaf] = stems[leaf], -1
+            stems[stem] ^= leaf
+            degrees[stem] -= 1
+            leaf = stem
+    for vertex in range(len(parents)):
+        if degrees[vertex] >= 0:
+            stems[vertex] = -1
     return whole, least, most

@@ -49,3 +49,10 @@ def test_near_entities_do_not_touch_the_whole_graph(monkeypatch):
     numbered = [index.graph.vertices(group) for group in groups]
     assert find_corridor(index.adjacency, numbered, 10**9, False).work < 40_000 / 10
     assert find_corridor(index.adjacency, numbered, 20, False) is None
+
+
+def test_dead_ends_are_entered_only_for_a_member():
+    index = index_of(nx.relabel_nodes(nx.balanced_tree(10, 4), str))
+    groups = [index.graph.vertices([leaf]) for leaf in ("1111", "5555", "9999")]
+    corridor = find_corridor(index.adjacency, groups, 10**9, False)
+    assert len(corridor.vertices) == 13 and corridor.work < 300

@@ -12,7 +12,7 @@ from benchmarks.brute_force import index_of, touches
 
 @cache
 def instance(seed, n_groups, size=60):
-    """A grid, a sparse graph or one with hubs; unit, whole, free or real costs; and an island."""
+    """A grid, a ring or hubs, often with twigs; unit, whole, free or real costs; an island."""
     random = Random(seed)
     side = int(size**0.5)
     graph = [
@@ -20,6 +20,8 @@ def instance(seed, n_groups, size=60):
         lambda: nx.connected_watts_strogatz_graph(size, 4, 0.3, seed=seed),
         lambda: nx.barabasi_albert_graph(size, 2, seed=seed),
     ][seed % 3]()
+    for twig in range(len(graph), len(graph) + size // 4 * (seed % 5 > 1)):
+        graph.add_edge(twig, random.randrange(twig // 2, twig))
     home = list(map(str, graph))
     graph = nx.relabel_nodes(graph, str)
     graph.add_edge("island", "islet")
