@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 
 TRIPLES_AN_ENTITY = 5
 DEGREE_EXPONENT = 2.3
@@ -173,10 +172,12 @@ def main():
     is_taxa = given.kind == "taxa"
     tables = taxa(given.entities) if is_taxa else power_law(given.entities or 2_000_000)
     given.folder.mkdir(parents=True, exist_ok=True)
-    quoting = "needed" if is_taxa else "none"  # a few of the real names hold quotation marks
-    options = pyarrow.csv.WriteOptions(delimiter="\t", quoting_style=quoting, quoting_header="none")
     for name, table in zip(("triples", "nodes"), tables, strict=True):
-        pyarrow.csv.write_csv(table, given.folder / f"{name}.tsv", options)
+        with (given.folder / f"{name}.tsv").open("w", encoding="utf-8") as file:
+            print(*table.column_names, sep="\t", file=file)
+            for batch in table.to_batches(100_000):
+                lines = _join(*(column.cast(pa.string()) for column in batch), between="\t")
+                print("\n".join(lines.to_pylist()), file=file)
 
 
 if __name__ == "__main__":

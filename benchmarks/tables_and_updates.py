@@ -35,6 +35,7 @@ def compare_updates(data):
     rows = []
     for with_nodes in (True, False):
         graph, chance = named_graph(data, "fb15k237", with_nodes), random.Random(0)
+        reading = median(timed(named_graph, data, "fb15k237", with_nodes)[1] for _ in range(3))
         triples = chance.sample(list(graph.triples()), 200)
         added = [
             (f"New entity {at}" if at % 2 else triples[100 + at][0], relation, tail)
@@ -43,15 +44,18 @@ def compare_updates(data):
         for weights, distances in (("degree", "search"), ("unit", "dense")):
             index = KGIndex.build(graph, weights, distances)
             update = median(timed(index.updated, added)[1] for _ in range(15))
-            columns = index.updated(added).graph.columns  # a build need not read the files again
+            columns = index.updated(added).graph.columns
             build = median(
                 timed(KGIndex.build, KnowledgeGraph(columns), weights, distances)[1]
                 for _ in range(3)
             )
             names = "labels" if with_nodes else "ids only"
-            times = f"{1e3 * update:.1f}", f"{1e3 * build:.0f}", f"{build / update:.0f}×"
-            rows.append([names, weights, distances, *times])
-    print_table(["names", "weights", "distances", "add 100, ms", "build, ms", "gain"], rows)
+            builds = (
+                f"{1e3 * each:.0f} ({each / update:.0f}×)" for each in (build + reading, build)
+            )
+            rows.append([names, weights, distances, f"{1e3 * update:.1f}", *builds])
+    header = ["names", "weights", "distances", "add 100, ms", "build from the files, ms"]
+    print_table([*header, "from a loaded graph, ms"], rows)
 
 
 if __name__ == "__main__":

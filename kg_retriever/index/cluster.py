@@ -69,7 +69,7 @@ def run_all(
         ) from error
     except (distributed.CancelledError, distributed.comm.CommClosedError) as error:
         raise KGRetrieverError(
-            f"The Dask scheduler was lost, or cancelled the work ({error}). Run it again."
+            "The Dask scheduler was lost, or cancelled the work. Run this again once it is back."
         ) from error
     finally:
         if client.status == "running":
