@@ -6,7 +6,7 @@ those groups' moats. Any whole tree that contains it exceeds the ascent's bound 
 slack plus the reduced cost from the root, and labels are taken in the order of this excess.
 
 A label is also dropped if its groups are known to reach another group for less, wherever the tree
-touches that one (after Hougardy, Silvanus and Vygen's "Dijkstra meets Steiner").
+touches that one.
 """
 
 from time import monotonic

@@ -84,9 +84,8 @@ class View:
     def gaps(self) -> np.ndarray:
         """The distance between each two groups."""
         bounds, members = flatten(self.groups)
-        return np.minimum.reduceat(self.rows.take(members, axis=1), bounds[:-1], axis=1).astype(
-            np.float64
-        )
+        gaps = np.minimum.reduceat(self.rows.take(members, axis=1), bounds[:-1], axis=1)
+        return gaps.astype(np.float64)
 
     def finish(self, tree: Solution, bound: float = 0.0) -> Solution:
         """`tree` in the graph's own numbers, given a bound that holds within this view.
