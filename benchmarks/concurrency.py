@@ -11,7 +11,7 @@ from pathlib import Path
 
 from benchmarks.common import print_table, timed
 from benchmarks.large_graphs import questions
-from kg_retriever import KGIndex, KGRetriever
+from kg_retriever import KGIndex, KGRetriever, search_on_cluster
 
 PARTS = ("batch", "memory")
 
@@ -45,6 +45,20 @@ def ask(question):
     return _retriever.invoke(question)
 
 
+def on_cluster(folder, asked):
+    from distributed import Client, LocalCluster
+
+    options = {"scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}, "dashboard_address": None}
+    with (
+        LocalCluster(host="127.0.0.1", n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        retriever = KGRetriever.from_file(folder)
+        search_on_cluster(retriever, texts(retriever.index, 60, seed=1), client)
+        results, seconds = timed(search_on_cluster, retriever, asked, client)
+    return [result.documents for result in results], seconds
+
+
 def measure_batch(folder, count):
     asked, trials = texts(KGIndex.open(folder), count, seed=0), {}
     for name, threads in (("1 thread", 1), ("2 threads", 2), ("16 threads", 16)):
@@ -54,6 +68,7 @@ def measure_batch(folder, count):
         list(pool.map(megabytes, ["RssAnon"] * 2))  # starts both workers
         trials["2 processes"] = timed(lambda: list(pool.map(ask, asked, chunksize=10)))
         own, shared = pool.map(megabytes, ["RssAnon", "RssFile"])
+    trials["2 Dask workers"] = on_cluster(folder, asked)
     expected, alone = trials["1 thread"]
     rows = [
         [name, f"{count / seconds:,.0f}", f"{alone / seconds:.2f}×", found == expected]

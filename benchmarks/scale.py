@@ -24,7 +24,7 @@ from kg_retriever import KGIndex, KGRetriever
 from kg_retriever.matching.matcher import Matcher
 
 SIZES = {"power-law": 2_000_000, "taxa": 2_609_295}
-PARTS = ("build", "open", "invoke", "match")
+PARTS = ("build", "open", "invoke", "match", "update")
 
 
 def graph_folder(work, kind, n_entities):
@@ -116,6 +116,13 @@ def measure_match(index, count):
     print_table(header, [[*(f"{each:.2f}" for each in times), gain, *shares]])
 
 
+def measure_update(index):
+    ids, relation = index.graph.columns.ids, index.graph.columns.relation_ids[0]
+    added = [(f"New entity {at}", relation, ids[at * 97]) for at in range(100)]
+    seconds = median(timed(index.updated, added)[1] for _ in range(3))
+    print_table(["add 100 triples, s"], [[f"{seconds:.2f}"]])
+
+
 def main():
     parser = argument_parser(__doc__)
     parser.add_argument("work", type=Path, help="a folder with 3 GB to spare")
@@ -135,6 +142,8 @@ def main():
         measure_invoke(KGIndex.open(folder / "index"), given.count)
     if "match" in given.parts:
         measure_match(KGIndex.open(folder / "index"), given.count)
+    if "update" in given.parts:
+        measure_update(KGIndex.open(folder / "index"))
 
 
 if __name__ == "__main__":

@@ -61,6 +61,8 @@ class Adjacency(NamedTuple):
         _merge_parallels(*incidence, factors, given, cursors, *outputs)
         if weights == "degree":
             _charge_tolls(offsets, neighbours, np.log2(1.0 + degrees), costs)
+        if uneven and float(costs.max(initial=0)) * len(degrees) == np.inf:
+            raise KGRetrieverError("The edge costs are too large to add up. Scale them down.")
         return cls(offsets, frozen(neighbours), frozen(costs), bool((costs == 1).all()))
 
     def arrays(self) -> dict[str, np.ndarray]:

@@ -40,6 +40,7 @@ def test_little_free_memory_rules_out_the_dense_table(monkeypatch, weights, expe
         ({"relation_costs": {"s": 2}}, "Unknown relation 's'"),
         ({"relation_costs": {"r": -1}}, "0 or more"),
         ({"relation_costs": {"r": float("nan")}}, "0 or more"),
+        ({"relation_costs": {"r": 1e308}}, "too large"),
         ({"relation_costs": ["r"]}, "must map"),
     ],
 )
