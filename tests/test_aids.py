@@ -76,7 +76,9 @@ MEANINGS = [("p3", "haul"), ("ship07", "flagship")]
 def test_embeddings_match_entities_and_relations(make_retriever):
     retriever = make_retriever(ROWS, embeddings=Thesaurus(MEANINGS), k=1)
     assert retriever.search("what does Ship03 haul").triples == [("Ship03", "P3", "Cargo03")]
-    assert retriever.search("Tell me of the Flagship").anchors[0].matches[0].id == "Ship07"
+    result = retriever.search("Tell me of the Flagship")
+    assert result.anchors[0].matches[0].id == "Ship07"
+    assert "No name matches 'Flagship'" in result.warnings[0]
 
 
 def test_vectors_are_computed_once_for_each_model(make_retriever, tmp_path):

@@ -18,6 +18,7 @@ from kg_retriever.matching.topics import by_topic
 from kg_retriever.matching.vocabulary import Vocabulary
 
 _SURE = 0.45  # the weight of a mention by the rules that no extractor may overrule
+_GUESS = 0.45  # a match by meaning or topic scores under this, and one by spelling over it
 _ADDED_BY_EXTRACTOR = 8
 
 
@@ -154,6 +155,11 @@ def _tidied(mentions: list[Mention]) -> Links:
         f"No entity matches {mention.keyword[:80]!r}."
         for mention in mentions
         if not mention.group.vertices
+    ]
+    warnings += [
+        f"No name matches {mention.keyword[:80]!r}, so the nearest entities by topic are used."
+        for mention in mentions
+        if mention.firm and mention.group.vertices and mention.group.scores[0] < _GUESS
     ]
     distinct: dict[tuple[int, ...], Mention] = {}
     for mention in sorted(mentions, key=lambda mention: not mention.firm):

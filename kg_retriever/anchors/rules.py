@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -27,6 +28,7 @@ _CHARACTER = 0.4
 _CAPITAL = 0.8
 _QUOTED = 20.0
 
+_INITIALS = re.compile(r"\w(\.\w)+")
 _PRONOUNS = frozenset(("us", "who", "it", "them"))  # after "the", they can only be names
 
 _FIRM_IF_INEXACT = 0.75
@@ -110,6 +112,8 @@ class RuleExtractor:
         mass = sum(word_weights[start:stop]) + 0.25 * max(0, solid - 1) + 0.08 * (stop - start - 1)
         if start == 0 and question.text[:1].isupper() and solid:
             mass += 0.15
+        if _INITIALS.fullmatch(written):
+            mass = max(mass, 1.0)
         weight = mass**1.5 * group.scores[0] ** 2
         if (
             not written.islower()
@@ -145,7 +149,11 @@ class RuleExtractor:
                 *question.words[stop:][:1],
             )
             plain = not any(map(self._vocabulary.is_relation_word, words))
-            is_likely = mention.weight > (0.15 if is_exact else 0.3)
+            is_likely = (
+                mention.weight > 0.15
+                if is_exact
+                else mention.weight > 0.3 and len(mention.keyword) > 3
+            )
             return plain and is_likely and (listed or not asks)
 
         return sorted(filter(is_firm, chosen), key=lambda mention: mention.span or (0, 0))

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from kg_retriever.anchors.question import Question
-from kg_retriever.matching.english import STOP_WORDS, is_common, singular
+from kg_retriever.matching.english import STOP_WORDS, is_common, places_of, singular
 from kg_retriever.matching.folding import is_unspaced
 from kg_retriever.matching.keys import SHORT_NAME
 from kg_retriever.matching.matcher import RESPACED, Matcher, Scores, merged, scaled, typo_score
@@ -19,7 +20,9 @@ Span = tuple[int, int]
 
 _LONGEST_NAME = 24  # in words
 _LONGEST_PART = 5
+_DEMONYM = 0.9
 _TYPO_WINDOW = 12
+_TYPO_RUN = 4  # suspect words that are looked up together
 _MOST_SUSPECTS = 48
 _ID_LIKE = re.compile(r"(?=\S*[^\W\d_])(?=\S*[\d_/:])[^\s,;?!\"'()]+")
 
@@ -70,22 +73,29 @@ def _exact(words: list[str], matcher: Matcher) -> dict[Span, Scores]:
             text = text if stop == start + 1 else f"{text} {words[stop - 1]}"
             spans.append((start, stop))
             texts.append(text)
-    plurals = [
-        (span, text[: -len(last)] + singular(last))
+    variants = [
+        (span, text.removesuffix(last) + form, score)
         for span, text in zip(spans, texts, strict=True)
-        if span[1] - span[0] < 4 and (last := words[span[1] - 1]) != singular(last)
+        if span[1] - span[0] < 4 and (last := words[span[1] - 1]) not in STOP_WORDS
+        for form, score in _other_forms(last)
     ]
-    scores = matcher.exact(texts + [text for _, text in plurals])
+    scores = matcher.exact(texts + [text for _, text, _ in variants])
     found = {span: hit for span, hit in zip(spans, scores, strict=False) if hit}
-    for (span, _), hit in zip(plurals, scores[len(spans) :], strict=True):
-        if hit and words[span[1] - 1] not in STOP_WORDS:
-            found[span] = merged(found.get(span, {}), scaled(hit, RESPACED))
+    for (span, _, score), hit in zip(variants, scores[len(spans) :], strict=True):
+        if hit:
+            found[span] = merged(found.get(span, {}), scaled(hit, score))
     # "X's" is not "Xs", and "is a" is not "Isa".
     return {
         (start, stop): hit
         for (start, stop), hit in found.items()
         if 1 in hit.values() or not _has_loose_end(words[start:stop])
     }
+
+
+@lru_cache(maxsize=4096)
+def _other_forms(word: str) -> list[tuple[str, float]]:
+    forms = [(singular(word), RESPACED), *((place, _DEMONYM) for place in places_of(word))]
+    return [(form, score) for form, score in forms if form != word]
 
 
 def _has_loose_end(words: list[str]) -> bool:
@@ -106,7 +116,11 @@ def _misspelt(
     words: list[str], suspects: list[int], matcher: Matcher
 ) -> Iterator[tuple[Span, Scores]]:
     while suspects:
-        batch = [position for position in suspects if position < suspects[0] + _TYPO_WINDOW]
+        batch = suspects[:1]
+        for position in suspects[1:_TYPO_RUN]:
+            if position > batch[-1] + 1:
+                break
+            batch.append(position)
         suspects = suspects[len(batch) :]
         low, high = max(0, batch[0] - 7), min(len(words), batch[-1] + 8)
         spans = [
@@ -117,7 +131,8 @@ def _misspelt(
         ]
         texts = ["".join(words[start:stop]) for start, stop in spans]
         short = [text for text in texts if 3 < len(text) <= SHORT_NAME + 1]
-        candidates = matcher.lookalikes("".join(words[low:high]), short)
+        run = "".join(words[batch[0] : batch[-1] + 1])
+        candidates = matcher.lookalikes([run, "".join(words[low:high])], short)
         if not candidates:
             continue
         names = [name.replace(" ", "") for name, _ in candidates]
@@ -136,7 +151,7 @@ def _is_slip(words: list[str], name: str, edits: int) -> bool:
     parts = name.split()
     wrong = [word for word in words if word not in parts]
     solid = [word for word in words if word not in STOP_WORDS]
-    if _swallows_a_word(words, name) or not solid:
+    if _swallows_a_word(words, name) or not solid or any(map(str.isdigit, wrong)):
         return False
     if len(solid) == 1 and len(parts) <= len(words):
         typed, letters = "".join(words), "".join(parts)

@@ -17,7 +17,7 @@ _IN_TYPE = 0.6
 _IN_ROLE = 0.4
 _IN_FACT = 0.9
 _NAMED = 0.4
-_RENOWN = 0.04  # for each factor of e in the vertex's degree
+_RENOWN = 0.02  # for each factor of e in the vertex's degree
 
 
 class Appeal:

@@ -27,6 +27,8 @@ _STARTS = 8
 _INNER_STARTS = 6
 _WALKED_ANCHORS = 8
 _WORDS_SOUGHT = 24
+_PLAUSIBLE = 0.15  # more than a relation's word weighs as a name
+_BEYOND_DOUBT = 1.2  # the weight of a name with a capital, or of several words
 _SIBLINGS = 3  # parallel triples shown for one edge of the tree
 # On the scale of a path's score, where a hint that fits its step gains 1.
 _WEAKER_MATCH = 2.2  # for each unit of match score
@@ -74,7 +76,11 @@ class Evidence:
         firm = [mention for mention in self.mentions if mention.firm]
         doubtful = [mention for mention in self.mentions if not mention.firm]
         quota = max(4, budget // 3)
-        apart = [m.group.vertices[0] for m in doubtful if not any(map(m.overlaps, firm))]
+        apart = [
+            mention.group.vertices[0]
+            for mention in doubtful
+            if mention.weight > _PLAUSIBLE and not any(map(mention.overlaps, firm))
+        ]
         anchors = self.skeleton.anchors
         ties = pooled([])
         if len(anchors) > 1 or apart:
@@ -84,9 +90,15 @@ class Evidence:
             spent = self._relations_of(ties)
             parts.append(self._from_inside(ties, anchors, spent, quota))
             walked = list(zip(firm, self.skeleton.chosen, strict=True))[:_WALKED_ANCHORS]
+            lightest = min(mention.weight for mention in firm)
             for mention, vertex in walked:
-                hints = _unspent(self.hints_at(mention), spent)
-                found = self._paths.find([Start(vertex, 0.0)], hints, Quotas(0, 3, quota, quota))
+                hints, quotas = self.hints_at(mention), Quotas(0, 3, quota, quota)
+                if lightest < _BEYOND_DOUBT and mention.weight > lightest and hints.words:
+                    # The lightest anchor may be a mistake, and this one the whole subject.
+                    quotas = Quotas(quota // 2, quota, quota, budget, near_worth=0.35)
+                else:
+                    hints = _unspent(hints, spent)
+                found = self._paths.find([Start(vertex, 0.0)], hints, quotas)
                 parts.append(_worth(found, _BESIDE_TREE))
         else:
             parts[0] = _worth(ties._replace(quotas=np.minimum(ties.quotas, quota)), _BESIDE_TREE)

@@ -6,11 +6,13 @@ from kg_retriever.jit import kernel
 from kg_retriever.matching.hints import IN_ORDER, LAST, UNKNOWN_LINK, Hints
 
 # A hint that fits its step exactly gains 1.
-_STEP = 0.5  # charged for each step after the first
+_STEP = 0.55  # charged for each step after the first
 _UNASKED = 0.75
 _UNASKED_WITH_SPARE_WORD = 0.15
 _TURN_WITH_SPARE_WORD = -0.1  # "the films of X's writer": back along the step just taken
 _UNASKED_AT_END = 0.9
+_CLEAR_FIT = 0.7
+_LOOSE_FIT = 0.2  # charged in a longer path for a step that fits less than clearly
 _ECHO = 0.75
 _OUT_OF_ORDER = 0.55
 _SHARED_STEP = 0.8  # for a second hint on one step
@@ -78,7 +80,9 @@ def _score(
             gain += _echo_gain(sequences[row], taken, asked)
         score, spare, open_end = gain, spare_words, 0.0
         for position in range(length):
-            if asked[position] == 0 and length > 1:
+            if UNKNOWN_LINK + 0.01 < asked[position] < _CLEAR_FIT and length > 1:
+                score -= _LOOSE_FIT
+            elif asked[position] == 0 and length > 1:
                 cost = _UNASKED
                 if spare > 0:
                     turns = (

@@ -11,11 +11,11 @@ TEMPERATURE = 0.3  # a lead of this much in score makes a reading e times as lik
 LEAST_CHANCE = 0.025  # beside the likeliest; a longer path under this is noise
 _BEST_READING = 0.1
 _FAVOURED = 0.25
-_NEAR_FACT = 0.003
+_NEAR_FACT = 0.02
 _OUTSHONE = 0.25
 # How well a hint fits the last step of a path.
 ASKED = UNKNOWN_LINK + 0.05
-_CLEARLY_ASKED = 0.7
+_CLEARLY_ASKED = 0.84
 _NAMED = 0.95
 
 

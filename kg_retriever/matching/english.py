@@ -61,11 +61,29 @@ def content_words(text: str) -> list[str]:
     ]
 
 
+def places_of(word: str) -> list[str]:
+    """What the folded word may be the adjective of: "chilean", "japanese", "egyptians"."""
+    word = singular(word)
+    if len(word) < 5 or is_common(word):
+        return []
+    return [
+        word.removesuffix(suffix) + ending
+        for suffix, endings in _DEMONYMS.items()
+        if word.endswith(suffix)
+        for ending in endings
+    ]
+
+
+def is_past_tense(word: str) -> bool:
+    return word.endswith("ed") or word in ("wrote", "won", "led", "made", "sang", "built", "taught")
+
+
 def is_common(word: str) -> bool:
     """Whether the folded word is an everyday one, and so more often not a name."""
     return stem(word) in _COMMON
 
 
+_DEMONYMS = {"an": ("a", "", "e", "o"), "ian": ("", "a", "y"), "ese": ("", "a"), "i": ("",)}
 _NOT_AGENTS = frozenset(
     ("career", "center", "corner", "former", "letter", "major", "master", "number", "offer")
 )

@@ -20,6 +20,7 @@ IN_ORDER, ANYWHERE, LAST = range(3)
 
 _QUESTION_WORD = 0.45
 _SUGGESTED = 0.7  # an extractor's hint counts for less than the user's own word
+_UNDERSTOOD = 0.8
 _MOST_SUGGESTED = 3
 UNKNOWN_LINK = 0.3  # "X's gizmo" asks for some step, though no relation answers the word
 _ECHO = frozenset(map(stem, ("co", "same", "share", "together", "also", "other", "fellow")))
@@ -204,6 +205,8 @@ def _generations(word: str, strengths: Strengths) -> list[str]:
 def _is_link(words: list[str], position: int, row: np.ndarray) -> bool:
     """Whether a word reads as the name of a relation, though none may answer it well."""
     word = words[position]
+    if row.max(initial=0) > _UNDERSTOOD:
+        return False
     if words[position - 1 : position] == ["s"] or words[position + 1 : position + 2] == ["of"]:
         return not is_filler(word)
     return not row.any() and (root(word) in CUES or word.endswith("ed") or not is_common(word))

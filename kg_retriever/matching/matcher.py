@@ -21,6 +21,7 @@ _TYPO = 0.92  # scaled by similarity
 _PART = 0.6  # plus up to 0.2 for the share of the name that the keyword covers
 _MARGIN = 0.05  # how far under the best match a member may be, and still stand in a tree
 _POSTINGS_READ = 60_000
+_GRAM_POSTINGS_READ = 30_000
 _CANDIDATES = 48
 
 Scores = dict[int, float]  # by vertex
@@ -112,26 +113,34 @@ class Matcher:
                 scores[vertex] = max(score, scores.get(vertex, 0))
         return scores
 
-    def lookalikes(self, text: str, short_texts: Sequence[str]) -> list[tuple[str, int]]:
-        """Candidates for typos: the names that lie mostly within `text`, by their rarest grams,
-        and those about one edit from any of `short_texts`."""
-        grams = np.unique(keys.keys_of([text], keys.GRAM))
-        starts, stops = self._postings.ranges(grams)
-        rarest = np.argsort(stops - starts, kind="stable")
-        rarest = rarest[(stops - starts)[rarest].cumsum() <= _POSTINGS_READ]
-        rows, hits = _tally(self._postings.gather(starts[rarest], stops[rarest]))
+    def lookalikes(self, texts: Sequence[str], short_texts: Sequence[str]) -> list[tuple[str, int]]:
+        """Candidates for typos: the names that lie mostly within `texts`, by the rarest grams of
+        each, and those about one edit from any of `short_texts`."""
+        ranges: dict[int, int] = {}
+        for text in texts:
+            starts, stops = self._postings.ranges(keys.keys_of([text], keys.GRAM))
+            room = _GRAM_POSTINGS_READ
+            for size, start in sorted(zip((stops - starts).tolist(), starts.tolist(), strict=True)):
+                if 0 < size <= room and start not in ranges:
+                    ranges[start] = start + size
+                    room -= size
+        rows, hits = _tally(self._postings.gather(ranges, ranges.values()))
+        if np.count_nonzero(hits > 1) > _CANDIDATES:  # most rows share one gram, by chance
+            rows, hits = rows[hits > 1], hits[hits > 1]
         if len(rows) > _CANDIDATES:
             offsets = self._names.folded.offsets
             fit = hits / (offsets[rows + 1] - offsets[rows] + 6.0)
             rows = self._top(rows, fit, _CANDIDATES)
         starts, stops = self._postings.ranges(keys.keys_of(short_texts, keys.NEAR))
-        near = self._postings.gather(starts[stops > starts], stops[stops > starts])
+        near = self._postings.gather(
+            starts[stops > starts].tolist(), stops[stops > starts].tolist()
+        )
         return self._named(np.union1d(rows, self._best_connected(near, 2 * _CANDIDATES)))
 
     def _inexact(self, text: str) -> Scores:
         words = text.split()
         scores: Scores = {}
-        candidates = self.lookalikes(text, [text])
+        candidates = self.lookalikes([text], [text])
         names = [name for name, _ in candidates]
         for name, _, place in process.extract(
             text, names, scorer=fuzz.ratio, score_cutoff=60, limit=None
@@ -151,7 +160,7 @@ class Matcher:
         size = text.count(" ") + 1
         parts = {
             " ".join(words[start : start + size])
-            for words in (name.split() for name, _ in self.lookalikes(text, []))
+            for words in (name.split() for name, _ in self.lookalikes([text], []))
             for start in range(len(words) - size + 1)
         }
         score, part = max(((typo_score(text, part), part) for part in parts), default=(0.0, ""))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -47,9 +48,9 @@ class Postings(NamedTuple):
             self.offsets[self.keys.searchsorted(keys, "right")],
         )
 
-    def gather(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    def gather(self, starts: Iterable[int], stops: Iterable[int]) -> np.ndarray:
         """The rows of all the ranges, end to end."""
-        bounds = zip(starts.tolist(), stops.tolist(), strict=True)
+        bounds = zip(starts, stops, strict=True)
         return np.concatenate([self.rows[:0], *(self.rows[a:b] for a, b in bounds)])
 
     def extended(self, later: Postings) -> Postings:

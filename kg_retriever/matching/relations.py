@@ -14,7 +14,14 @@ from rapidfuzz.distance import OSA
 
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
-from kg_retriever.matching.english import content_words, is_common, root, stem, word_lines
+from kg_retriever.matching.english import (
+    content_words,
+    is_common,
+    is_past_tense,
+    root,
+    stem,
+    word_lines,
+)
 from kg_retriever.matching.folding import fold
 from kg_retriever.matching.kinds import StepSample
 from kg_retriever.matching.relation_names import readable_names, segments
@@ -72,6 +79,7 @@ class RelationMatcher:
         self.n_steps = 2 * len(self.names)
         # Between equals, the relation with the plainer name is shown.
         self.wordiness = np.array([0.01 * min(8, name.count(" ")) for name in self.names])
+        self._active = np.flatnonzero([_is_active_verb(name) for name in self.names])
         self._by_name: dict[str, int] = {}
         self._in_names: dict[str, dict[int, float]] = defaultdict(dict)  # root -> step -> strength
         self._sample = StepSample(columns)
@@ -97,7 +105,7 @@ class RelationMatcher:
             for answer in ANSWER_WORDS[word]:
                 self._raise(row, self._in_names, root(answer), 1.0, backwards=0.3)
                 self._raise(row, self._among_ends, root(answer), 1.0)
-            return row, False
+            return self._toward_the_doer(row) if word == "who" else row, False
         terms = self._readings(word)
         for term, trust in terms:
             cues = CUES.get(term, ())
@@ -118,7 +126,13 @@ class RelationMatcher:
                     self._raise(row, self._in_names, other, trust * _LOOSE, _BACKWARDS)
         # A word that fits most relations says little about which is meant.
         row *= 1 - 0.6 * np.count_nonzero(row) / (self.n_steps + 20)
-        return row, in_a_name
+        return self._toward_the_doer(row) if root(word) != stem(word) else row, in_a_name
+
+    def _toward_the_doer(self, row: np.ndarray) -> np.ndarray:
+        """The director is the head of "directed", though the tail of "directed by"."""
+        pairs = row.reshape(-1, 2)
+        pairs[self._active] = np.sort(pairs[self._active], axis=1)
+        return row
 
     def _as_answer(self, word: str) -> tuple[np.ndarray, np.ndarray]:
         """For the noun of "which country": how far each step leads to one, and the steps whose
@@ -186,6 +200,11 @@ class RelationMatcher:
         for word in words:
             yield root(word)
             yield from self._halves(word)
+
+
+def _is_active_verb(name: str) -> bool:
+    words = name.lower().split() or [""]
+    return is_past_tense(words[0]) and (len(words) == 1 or words[-1] in ("in", "at", "for", "on"))
 
 
 _matchers: WeakKeyDictionary[KnowledgeGraph, RelationMatcher] = WeakKeyDictionary()

@@ -10,7 +10,7 @@ from kg_retriever.matching.relation_names import segments
 from kg_retriever.matching.terms import Terms
 
 ROWS_READ = 100_000  # these columns have no index, so only their start is searched
-_SCORE = 0.5
+_SCORE = 0.4
 _BEST_FACTS = 4
 _MEMBERS = 200
 

@@ -22,7 +22,7 @@ _PROBE = "knowledge graph"
 _NEAREST = 5
 # Models differ in their range of cosines, so nearness is measured from the typical (0) to the
 # identical (1).
-_ENTITY_NEARNESS = 0.45
+_ENTITY_NEARNESS = 0.42
 _RELATION_NEARNESS = 0.25
 
 
@@ -60,7 +60,7 @@ class Vectors:
         nearness = _nearness(self._entities @ self._query(text))
         count = min(_NEAREST, len(nearness))
         best = np.argpartition(nearness, -count)[-count:].tolist()
-        return {v: 0.6 * float(nearness[v]) for v in best if nearness[v] >= _ENTITY_NEARNESS}
+        return {v: 0.4 * float(nearness[v]) for v in best if nearness[v] >= _ENTITY_NEARNESS}
 
     def steps(self, word: str) -> np.ndarray:
         """How strongly the word asks for each step."""

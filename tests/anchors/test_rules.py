@@ -22,6 +22,8 @@ War | opposite_of | Peace
 東京タワー | 所在地 | 東京
 water | puts_out | fire
 aspirin | treats | pain
+US | trades_with | Chile
+Apollo 11 | launched_by | US
 """
 
 
@@ -54,6 +56,8 @@ def named(result):
         ("what are Tolstoy's books", ["Leo Tolstoy"]),
         ("what did steven king write", ["Stephen King"]),
         ("how are tolstoy and koch connected", ["Leo Tolstoy", "Ed Koch"]),
+        ("who does the u.s. trade with", ["US"]),
+        ("what do the chileans sell to the us", ["Chile", "US"]),
         ("how are water and fire related", ["water", "fire"]),
     ],
 )
@@ -76,6 +80,11 @@ def test_an_unknown_name_is_reported_and_the_rest_is_used(retriever):
     result = retriever.search("Did Leo Tolstoy meet Anton Chekhov?")
     assert named(result) == ["Leo Tolstoy"]
     assert result.warnings == ["No entity matches 'Anton Chekhov'."]
+
+
+def test_another_number_is_no_typo(retriever):
+    result = retriever.search("Who launched Apollo 12?")
+    assert all(match.score < 0.8 for anchor in result.anchors for match in anchor.matches)
 
 
 def test_a_quoted_phrase_is_not_split(retriever):

@@ -44,6 +44,14 @@ def test_kinship_has_a_direction():
     assert matcher.strengths("daughter")[0].argmax() == 0
 
 
+@pytest.mark.parametrize(
+    ("relation", "step"), [("DIRECTED", 1), ("directed_by", 0), ("director", 0)]
+)
+def test_the_doer_stands_where_the_grammar_puts_it(relation, step):
+    matcher = matcher_of([relation])
+    assert [matcher.strengths(word)[0].argmax() for word in ("director", "who")] == [step, step]
+
+
 def test_names_are_readable_and_distinct():
     matcher = matcher_of([*RELATIONS[:5], "/art/sculpture/medium", "/art/painting/medium"])
     assert set(matcher.names) == {
