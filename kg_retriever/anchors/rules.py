@@ -92,7 +92,7 @@ class RuleExtractor:
 
     def _word_weight(self, word: str, previous: str) -> float:
         if word in STOP_WORDS:
-            return _NUMBER if previous == "the" and word in _PRONOUNS else _STOP_WORD
+            return 1.0 if previous == "the" and word in _PRONOUNS else _STOP_WORD
         if word.isdigit():
             return _NUMBER
         if is_unspaced(word) or len(word) == 1:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from kg_retriever.cli.common import open_index, plain, warn
+from kg_retriever.cli.common import check_target, open_index, plain, warn, write_file
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError
 
@@ -45,6 +45,8 @@ def command(
     """Print the evidence for a question."""
     from kg_retriever.retriever import KGRetriever
 
+    if html is not None:
+        check_target(html, [graph, read_options.get("nodes")])
     model = None
     if llm is not None:
         from kg_retriever.llms.models import served_model
@@ -63,7 +65,7 @@ def command(
         evidence=not tree_only,
     ).search(question)
     if html is not None:
-        _write_page(result, html)
+        write_file(html, result.to_html())
     if as_json:
         answer = {} if model is None else _answering(result, model).invoke(question)
         extra = {name: answer[name] for name in ("answer", "citations") if name in answer}
@@ -76,13 +78,6 @@ def command(
     warn(result.warnings)
     if model is not None:
         _print_answer(result, model)
-
-
-def _write_page(result: SearchResult, path: Path) -> None:
-    try:
-        path.write_text(result.to_html(), encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise KGRetrieverError(f"Cannot write {path}: {error.strerror}.") from error
 
 
 def _answering(result: SearchResult, model: Any) -> Any:

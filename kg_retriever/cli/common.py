@@ -5,7 +5,10 @@ from __future__ import annotations
 import re
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
     from kg_retriever.index import KGIndex
@@ -29,3 +32,18 @@ def open_index(path: Any, nodes: Any = None, **options: Any) -> KGIndex:
     from kg_retriever.wiring import index_from
 
     return index_from(path, nodes, options)
+
+
+def check_target(path: Path, inputs: list[Any]) -> None:
+    """Refuses before the run what would fail, or do harm, after it."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise KGRetrieverError(f"Cannot write {path}. Name a file in a folder that exists.")
+    if any(path.resolve() == Path(each).resolve() for each in filter(None, inputs)):
+        raise KGRetrieverError(f"{path} is an input, and would be overwritten. Name another file.")
+
+
+def write_file(path: Path, text: str) -> None:
+    try:
+        path.write_text(text, encoding="utf-8", errors="replace")
+    except OSError as error:
+        raise KGRetrieverError(f"Cannot write {path}: {error.strerror}.") from error

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from kg_retriever.cli.common import open_index, plain, warn
+from kg_retriever.cli.common import check_target, open_index, plain, warn, write_file
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count
 
@@ -75,7 +75,7 @@ def command(
     asked = load_questions(questions)[: None if limit is None else require_count("--limit", limit)]
     files = (record, replay, script)
     for path in filter(None, (output, plot)):
-        _check_target(path, [Path(graph), questions, *files, read_options.get("nodes")])
+        check_target(path, [Path(graph), questions, *files, read_options.get("nodes")])
     finder, answerer = _models(llm, reader, base_url, *files)
     index = open_index(graph, weights=weights, **read_options)
     with ExitStack() as cleanup:
@@ -93,9 +93,9 @@ def command(
         )
     report = next(iter(comparison.reports.values()))[max_triples]
     if output is not None:
-        _write(output, "".join(json.dumps(each.to_dict()) + "\n" for each in report.outcomes))
+        write_file(output, "".join(json.dumps(each.to_dict()) + "\n" for each in report.outcomes))
     if plot is not None:
-        _write(plot, comparison.to_svg())
+        write_file(plot, comparison.to_svg())
     if as_json:
         failures = [outcome.to_dict() for outcome in report.worst(worst)]
         more = {"max_triples": max_triples, "worst": failures, "comparison": comparison.to_dict()}
@@ -154,21 +154,6 @@ def _models(
         return live if record is None else ReplayLLM(record, live)
 
     return model(llm), ExtractiveLLM() if reader == "extractive" else model(reader)
-
-
-def _check_target(path: Path, inputs: list[Any]) -> None:
-    """Refuses before the run what would fail, or do harm, after it."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise KGRetrieverError(f"Cannot write {path}. Name a file in a folder that exists.")
-    if any(path.resolve() == Path(each).resolve() for each in filter(None, inputs)):
-        raise KGRetrieverError(f"{path} is an input, and would be overwritten. Name another file.")
-
-
-def _write(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8")
-    except OSError as error:
-        raise KGRetrieverError(f"Cannot write {path}: {error.strerror}.") from error
 
 
 def _described(outcome: Outcome, graph: Any) -> str:
