@@ -52,7 +52,12 @@ def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
             "fit found no example whose answers lie within three steps of an entity in its "
             "question. Give answers as ids or exact names of this graph."
         )
-    return index._with_attachment("lexicon", lexicon_arrays(_align(examples), index.graph.columns))
+    if not (lexicon := _align(examples)):
+        raise KGRetrieverError(
+            f"fit learned nothing from {len(examples)} usable examples: no word goes with one "
+            "relation often enough. Give more."
+        )
+    return index._with_attachment("lexicon", lexicon_arrays(lexicon, index.graph.columns))
 
 
 def _checked(pair: Any) -> tuple[str, list[str]]:

@@ -16,7 +16,7 @@ Int = int | np.integer
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and cache on disk where any folder allows it."""
     # Nothing takes a kernel's address, and leaving out that wrapper shortens compiling.
-    options = {"nogil": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only install and no writable home: compile in each process
