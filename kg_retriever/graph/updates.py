@@ -96,6 +96,7 @@ def changed(graph: KnowledgeGraph, removed: np.ndarray, added: Columns) -> Chang
         aliases=entities.lists(old.aliases, added.aliases),
         descriptions=entities.texts(old.descriptions, added.descriptions),
         types=entities.texts(old.types, added.types),
+        entity_sources=entities.lists(old.entity_sources, added.entity_sources),
         relation_labels=relations.texts(old.relation_labels, added.relation_labels),
         relation_descriptions=relations.texts(
             old.relation_descriptions, added.relation_descriptions
@@ -170,7 +171,7 @@ def _least_costs(old: Columns, added: Columns, triples: Splice) -> np.ndarray:
 
 def _has_record(columns: Columns) -> np.ndarray:
     records = (columns.labels, columns.aliases, columns.descriptions, columns.types)
-    return _filled(columns, *(record.offsets for record in records))
+    return _filled(columns, *(record.offsets for record in (*records, columns.entity_sources)))
 
 
 def _filled(columns: Columns, *offsets: np.ndarray) -> np.ndarray:

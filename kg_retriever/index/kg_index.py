@@ -150,7 +150,7 @@ class KGIndex:
     def connect_top(
         self, groups: Sequence[Sequence[str]], k: int, solver: str | Solver = "dpbf"
     ) -> list[Tree]:
-        """Up to `k` distinct trees for the groups, cheapest first."""
+        """Up to `k` distinct trees for the groups, best first."""
         from kg_retriever.index.connect import connect_top
 
         return connect_top(self, groups, k, solver)

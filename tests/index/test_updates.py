@@ -110,12 +110,12 @@ def test_an_added_graph_brings_labels_and_sources_and_renames():
     )
     added = graph_of(
         [("q1", "met", "q2", {"sources": ["b", "a"]}), ("q0", "met", "q1")],
-        q0={"labels": ["Zeta Jones"], "descriptions": ["An actor."]},
+        q0={"labels": ["Zeta Jones"], "descriptions": ["An actor."], "sources": ["b"]},
         q1={"labels": ["Ada Lovelace"], "aliases": ["Ada"]},
     )
     expected = graph_of(
         [("q1", "met", "q2", {"sources": ["a", "b"]}), ("q0", "met", "q1")],
-        q0={"labels": ["Zeta Jones"], "descriptions": ["An actor."]},
+        q0={"labels": ["Zeta Jones"], "descriptions": ["An actor."], "sources": ["b"]},
         q1={"labels": ["Ada Lovelace"], "aliases": ["Zed", "Ada"]},
         q4={"labels": ["Éowyn"]},  # it has a record, so it outlives its last triple
     )
