@@ -68,7 +68,7 @@ def _parameter(name: str) -> inspect.Parameter:
         show_default=False,
         rich_help_panel="Reading the graph",
     )
-    annotation = Annotated[kind | None, option]
+    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )

@@ -80,6 +80,13 @@ class Cells(NamedTuple):
             return self
         return Cells(self.rows[keep], take(self.values, np.flatnonzero(keep)))
 
+    def picked(self, rows: np.ndarray) -> Cells:
+        """A column whose row `i` has the values of row `rows[i]`. This one is sorted by row."""
+        starts, ends = np.searchsorted(self.rows, rows), np.searchsorted(self.rows, rows, "right")
+        new_rows = np.repeat(np.arange(len(rows)), ends - starts)
+        places = np.arange(len(new_rows)) + (ends - np.cumsum(ends - starts))[new_rows]
+        return Cells(new_rows, take(self.values, places))
+
     def moved(self, new_rows: np.ndarray) -> Cells:
         """The same values, with row `i` now called `new_rows[i]`."""
         return Cells(new_rows[self.rows], self.values)

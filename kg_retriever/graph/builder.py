@@ -126,6 +126,7 @@ def _entity_columns(notes: _Notes) -> dict[str, Any]:
         "aliases": notes.lists(names.where(~is_label)),
         "descriptions": notes.text("descriptions", " "),
         "types": notes.text("types", ", "),
+        "entity_sources": notes.lists(notes.cells("sources")),
     }
 
 

@@ -32,6 +32,7 @@ class Columns:
     aliases: StringLists = field(default_factory=StringLists.of)
     descriptions: Strings = field(default_factory=Strings.of)
     types: Strings = field(default_factory=Strings.of)  # a table's name, a node's kind
+    entity_sources: StringLists = field(default_factory=StringLists.of)
 
     # One row a relation.
     relation_labels: Strings = field(default_factory=Strings.of)
@@ -69,7 +70,7 @@ class Columns:
         for column in fields(cls)[1:]:
             if column.type == "np.ndarray":
                 values[column.name] = frozen(arrays[column.name])
-            else:
+            elif column.name != "entity_sources" or "entity_sources.offsets" in arrays:
                 kind = Strings if column.type == "Strings" else StringLists
                 values[column.name] = kind.from_arrays(unnest(column.name, arrays))
         return cls(**values)

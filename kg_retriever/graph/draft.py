@@ -28,7 +28,7 @@ class TripleBlock:
 
 @dataclass
 class NameBlock:
-    """Entities or relations, and their "labels", "aliases", "descriptions" and "types".
+    """Entities or relations, and their "labels", "aliases", "descriptions", "types", "sources".
 
     The first label that an entity is given wins, and any other becomes an alias.
     """

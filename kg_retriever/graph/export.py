@@ -19,6 +19,7 @@ def to_networkx(columns: Columns) -> nx.MultiDiGraph:
             aliases=columns.aliases.get(vertex),
             description=columns.descriptions.get(vertex),
             type=columns.types.get(vertex),
+            sources=columns.entity_sources.get(vertex),
         )
         graph.add_node(ids[vertex], **attributes)
     numbers = (column.tolist() for column in (columns.heads, columns.relations, columns.tails))

@@ -29,6 +29,7 @@ class Entity:
     aliases: tuple[str, ...] = ()
     description: str = ""
     type: str = ""
+    sources: tuple[str, ...] = ()
 
 
 class KnowledgeGraph:
@@ -42,6 +43,11 @@ class KnowledgeGraph:
     def __init__(
         self, columns: Columns, incidence: Incidence | None = None, report: ReadReport | None = None
     ) -> None:
+        if not isinstance(columns, Columns):
+            raise KGRetrieverError(
+                "Make a graph with KnowledgeGraph.from_triples(rows) or load_graph(path), and "
+                "not by calling the class."
+            )
         self.columns = columns
         self.report = report or ReadReport()
         if incidence is not None:
@@ -79,7 +85,7 @@ class KnowledgeGraph:
         return map(self.columns.triple, range(len(self)))
 
     def entity(self, id: str) -> Entity:
-        """The label, aliases, description and type of the entity with this id."""
+        """The label, aliases, description, type and sources of the entity with this id."""
         ids, n_entities = self.columns.ids, self.columns.n_entities
         vertex = bisect_left(ids, str(id), 0, n_entities)
         if vertex == n_entities or ids[vertex] != str(id):
@@ -101,6 +107,7 @@ class KnowledgeGraph:
             tuple(columns.aliases.get(vertex)),
             columns.descriptions.get(vertex),
             columns.types.get(vertex),
+            tuple(columns.entity_sources.get(vertex)),
         )
 
     def __len__(self) -> int:

@@ -7,6 +7,8 @@ import reprlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any
 
+import numpy as np
+
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.columns import Columns
@@ -44,7 +46,7 @@ def checked_rows(rows: Iterable[Sequence[Any]]) -> Iterator[tuple[str, str, str,
 
 def is_missing(value: object) -> bool:
     """None, NaN, or one of the markers that pandas has for a missing value."""
-    if isinstance(value, float):
+    if isinstance(value, float | np.floating):
         return math.isnan(value)
     return value is None or type(value).__name__ in ("NAType", "NaTType")
 
@@ -71,7 +73,7 @@ def _id(value: object, part: str) -> str:
 
 def _cost(value: Any) -> float:
     try:
-        cost = math.nan if isinstance(value, bool) else float(value)
+        cost = math.nan if isinstance(value, bool | np.bool_) else float(value)
     except (TypeError, ValueError, OverflowError):
         cost = math.nan
     if not 0 <= cost < math.inf:

@@ -86,6 +86,8 @@ def _open_object(given: Any, reading: Reading) -> list[Table]:
         graph_documents.read_graph_documents([given], reading)
     elif (store := llama_index.find_store(given)) is not None:
         llama_index.read_store(store, "the store", reading)
+    elif (subjects := llama_index.find_graph_dict(given)) is not None:
+        llama_index.read_graph_dict(subjects, "the store", reading)
     elif isinstance(given, Iterable) and not isinstance(given, bytes | bytearray):
         items = list(given)
         if items and all(isinstance(item, str | os.PathLike) for item in items):

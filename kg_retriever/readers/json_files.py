@@ -67,8 +67,8 @@ def open_document(document: Any, name: str, reading: Reading) -> list[Table]:
     edges = first_named(lists, node_link.EDGE_LISTS)
     if store := llama_index.find_store(document):
         llama_index.read_store(store, name, reading)
-    elif isinstance(document.get("graph_dict"), dict):
-        llama_index.read_graph_dict(document["graph_dict"], name, reading)
+    elif (subjects := llama_index.find_graph_dict(document)) is not None:
+        llama_index.read_graph_dict(subjects, name, reading)
     elif graph_documents.is_graph_document(document) and "source" in document:
         graph_documents.read_graph_documents([document], reading)
     elif edges and first_named(lists, node_link.NODE_LISTS):

@@ -14,6 +14,8 @@ ENDS = (
     ("node1", "node2"),
     ("entity1", "entity2"),
     ("parent", "child"),
+    *(("subjekt", "objekt"), ("sujet", "objet"), ("sujeto", "objeto"), ("soggetto", "oggetto")),
+    *(("субъект", "объект"), ("头实体", "尾实体"), ("主语", "宾语"), ("主語", "目的語")),
     ("s", "o"),
     ("h", "t"),
     ("u", "v"),
@@ -33,12 +35,15 @@ SURE_RELATIONS = (
     "pred",
     "edgetype",
     "edgelabel",
+    *("prädikat", "prédicat", "predicado", "predicato", "предикат", "关系", "谓语", "述語"),
 )
 RELATIONS = (*SURE_RELATIONS, "label", "labele", "type", "edge", "property", "interaction")
+# Taken for the relation only in a table whose head and tail have unusual names too.
+LIKELY_RELATIONS = ("role", "verb", "link", "action", "connection")
 RELATION_LABELS = ("relationlabel", "predicatelabel")
 COSTS = ("cost", "edgecost")
 WEIGHTS = ("weight", "edgeweight")
-DESCRIPTIONS = ("description", "desc", "definition")
+DESCRIPTIONS = ("description", "desc", "definition", "relationshipdescription", "entitydescription")
 SOURCES = (
     "sources",
     "source",
@@ -61,6 +66,19 @@ NODE_NAMES = ("name", "displayname", "entityname", "preflabel")
 NODE_LABELS = (*NODE_NAMES, "label", "title")
 ALIASES = ("aliases", "alias", "synonyms", "altlabels", "altlabel")
 TYPES = ("type", "types", "entitytype", "nodetype", "labels", "labelv")
+NODE_SOURCES = ("sources", "textunitids", "tripletsourceid")
+LISTED = (*ALIASES, *NODE_SOURCES)  # whose text, such as a|b, is several values
+
+# Words that name a kind of thing, and so are likelier to head a column than to be an entity.
+KINDS = frozenset(
+    """account actor album answer article artist attribute author book brand category cause child
+    city class club col column company concept country course customer department destination
+    director disease document drug effect employee employer entity event field film first follower
+    followee friend gene genre group id item key kind left location manager member movie name node
+    order organisation organization origin owner page paper parent person place player product
+    project protein right school second skill song state student supplier symptom tag teacher team
+    term title topic user value vertex word""".split()  # noqa: SIM905
+)
 
 _GRAPHRAG_MARKS = ("textunitids", "sourceid", "keywords", "combineddegree")
 

@@ -14,8 +14,15 @@ from kg_retriever.readers import names
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.values import is_embedding, key_of
 
+_ROLES = {
+    "labels": (*names.NODE_LABELS, "id"),
+    "aliases": names.ALIASES,
+    "descriptions": names.DESCRIPTIONS,
+    "types": names.TYPES,
+    "sources": names.NODE_SOURCES,
+}
 _GRAPHRAG_BOOKKEEPING = (
-    *("id", "humanreadableid", "entityid", "textunitids", "sourceid", "filepath", "createdat"),
+    *("id", "humanreadableid", "entityid", "filepath", "createdat"),
     *("frequency", "degree", "clusters", "truncate", "x", "y"),
 )
 
@@ -25,7 +32,10 @@ def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) 
     keys = {name: key_of(name) for name in properties}
     found = set(keys.values())
     from_graphrag = "humanreadableid" in found or {"entitytype", "sourceid"} <= found
-    notes: dict[str, list[Cells]] = {"labels": [], "aliases": [], "descriptions": [], "types": []}
+    if from_graphrag:
+        keys = {name: "sources" if key == "sourceid" else key for name, key in keys.items()}
+    facts = []
+    notes: dict[str, list[Cells]] = {role: [] for role in _ROLES}
     labelled = np.zeros(len(ids), bool)
     roles = {}
     for name in sorted(properties, key=lambda name: _label_rank(keys[name])):
@@ -35,36 +45,30 @@ def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) 
             continue
         role = roles[name] = _role(key, cells, properties)
         if key in ("title", "id"):  # a film's title is its name, but a person's is a fact
-            _add_facts(ids, name, cells.where(labelled[cells.rows]), reading)
+            facts.append((name, cells.where(labelled[cells.rows])))
             cells = cells.where(~labelled[cells.rows])
         if role == "labels":
             labelled[cells.rows] = True
         if role == "facts":
-            _add_facts(ids, name, cells, reading)
+            facts.append((name, cells))
         else:
             notes[role].append(cells)
     joined = {role: Cells.joined(parts) for role, parts in notes.items()}
     reading.draft.entities.append(NameBlock(ids, joined))
+    for name, cells in facts:
+        _add_facts(ids, name, cells, notes["sources"], reading)
     return roles
 
 
 def _label_rank(key: str) -> int:
-    order = (*names.NODE_LABELS, "id")
+    order = _ROLES["labels"]
     return order.index(key) if key in order else len(order)
 
 
 def _role(key: str, cells: Cells, properties: Mapping[str, Cells]) -> str:
     if key == "label" and _is_kind(cells, properties):
         return "types"
-    for role, keys in (
-        ("labels", (*names.NODE_LABELS, "id")),
-        ("aliases", names.ALIASES),
-        ("descriptions", names.DESCRIPTIONS),
-        ("types", names.TYPES),
-    ):
-        if key in keys:
-            return role
-    return "facts"
+    return next((role for role, keys in _ROLES.items() if key in keys), "facts")
 
 
 def _is_kind(labels: Cells, properties: Mapping[str, Cells]) -> bool:
@@ -77,9 +81,12 @@ def _is_kind(labels: Cells, properties: Mapping[str, Cells]) -> bool:
     )
 
 
-def _add_facts(ids: pa.Array, name: str, cells: Cells, reading: Reading) -> None:
+def _add_facts(
+    ids: pa.Array, name: str, cells: Cells, sources: list[Cells], reading: Reading
+) -> None:
+    """A fact has the sources of the node that it was given with."""
     if len(cells.rows):
         heads = take(ids, cells.rows).dictionary_encode()
-        relations = repeated(name, len(cells.rows))
-        block = TripleBlock(heads, relations, cells.values.dictionary_encode(), literal=True)
-        reading.draft.triples.append(block)
+        relations, tails = repeated(name, len(cells.rows)), cells.values.dictionary_encode()
+        notes = {"sources": Cells.joined(each.picked(cells.rows) for each in sources)}
+        reading.draft.triples.append(TripleBlock(heads, relations, tails, True, notes=notes))

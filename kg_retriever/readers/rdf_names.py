@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -16,11 +16,13 @@ _RDF, _RDFS = f"{_W3}1999/02/22-rdf-syntax-ns#", f"{_W3}2000/01/rdf-schema#"
 _SKOS, _OWL = f"{_W3}2004/02/skos/core#", f"{_W3}2002/07/owl#"
 _SCHEMA = ("http://schema.org/", "https://schema.org/")
 
+_TYPE = f"{_RDF}type"
 _LABELS = (f"{_SKOS}prefLabel", f"{_RDFS}label", *(f"{schema}name" for schema in _SCHEMA))
 _ALIASES = (f"{_SKOS}altLabel", f"{_SKOS}hiddenLabel", *(f"{s}alternateName" for s in _SCHEMA))
 # By local name, in any vocabulary. These stay facts too, unless they only repeat the label.
 _OTHER_LABELS = ("prefLabel", "label", "name", "title")
 _DESCRIPTIONS = ("definition", "description", "comment")
+_MOST_MEMBERS_TO_BRIDGE = 100
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
@@ -40,16 +42,16 @@ def add_statements(statements: Iterable[Statement], reading: Reading) -> None:
     if len(filled) < len(ordered):
         reading.note("unused", counted(len(ordered) - len(filled), "empty literal"))
     names = _Names(filled, reading.options.language or "en")
+    broad = _broad_classes(filled)
     draft = reading.draft
     entities: set[str] = set()
     relations: set[str] = set()
     for subject, predicate, value, is_literal, _, graph in filled:
         if is_literal and names.is_only_a_name(subject, predicate, value):
             continue
-        if predicate == f"{_RDF}type" and not is_literal:
+        if predicate == _TYPE and not is_literal:
             names.types[subject].append(value)
-            # Being a skos:Concept or an owl:Class is true of everything, so it connects nothing.
-            is_literal = value.startswith((_RDF, _RDFS, _SKOS, _OWL))
+            is_literal = value in broad
         draft.add_triple(subject, predicate, value, literal=is_literal, sources=[graph])
         entities.update((subject,) if is_literal else (subject, value))
         relations.add(predicate)
@@ -65,6 +67,20 @@ def add_statements(statements: Iterable[Statement], reading: Reading) -> None:
         label = names.given_label(relation) or _WORD_START.sub(" ", names.label(relation)).lower()
         draft.add_relation(relation, labels=[label], descriptions=names.description(relation))
     draft.flush()
+
+
+def _broad_classes(statements: list[Statement]) -> set[str]:
+    """Classes that connect nothing, like the literal "true": those of RDF's own vocabularies,
+    and large ones of which the file tells only the members."""
+    members = {(each.object, each.subject) for each in statements if each.predicate == _TYPE}
+    described = {each.subject for each in statements}
+    described.update(each.object for each in statements if each.predicate != _TYPE)
+    return {
+        kind
+        for kind, count in Counter(kind for kind, _ in members).items()
+        if kind.startswith((_RDF, _RDFS, _SKOS, _OWL))
+        or (count > _MOST_MEMBERS_TO_BRIDGE and kind not in described)
+    }
 
 
 @lru_cache(maxsize=4096)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
@@ -117,6 +117,10 @@ def counted(count: int, noun: str) -> str:
 def shown(text: str, length: int = 60) -> str:
     """A user's text in a message: quoted, escaped and short."""
     return repr(text if len(text) <= length else text[:length] + "...")
+
+
+def shown_row(cells: Sequence[str]) -> str:
+    return ", ".join(map(shown, cells[:20]))
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from kg_retriever.readers.limits import (
     field_too_long,
     nested_too_deep,
 )
-from kg_retriever.readers.reading import Reading
+from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.source import Source
 from kg_retriever.readers.text import utf8_chunks
 
@@ -88,8 +88,10 @@ class _Checker:
         if self.builder is not None:
             self.builder.end(tag.rpartition(":")[2])
 
-    def _refuse_entity(self, *_: object) -> None:
+    def _refuse_entity(self, entity: str, *_: object) -> None:
         raise KGRetrieverError(
-            f"{self._where()}: XML entities are not expanded, as they can exhaust memory or read "
-            "other files. If you trust the file, expand them with `xmllint --noent --dropdtd`."
+            f"{self._where()} has the entity {shown(entity)}, and XML entities are not expanded, "
+            "as they can exhaust memory or read other files. Save an ontology as Turtle (in "
+            "Protégé: File > Save as), or, if you trust the file, load the copy that this writes: "
+            "xmllint --noent --dropdtd FILE > COPY"
         )

@@ -116,3 +116,15 @@ def test_out_to_networkx_and_back_loses_nothing():
     assert exported.number_of_edges() == len(graph) == 6
     before, after = graph.columns.arrays(), KnowledgeGraph.from_networkx(exported).columns.arrays()
     assert [name for name in before if not np.array_equal(before[name], after[name])] == []
+
+
+def test_numpy_values_are_checked_like_pythons():
+    with pytest.raises(KGRetrieverError, match="has no tail"):
+        KnowledgeGraph.from_triples([("a", "r", np.float32("nan"))])
+    with pytest.raises(KGRetrieverError, match="bad cost"):
+        KnowledgeGraph.from_triples([("a", "r", "b", np.True_)])
+
+
+def test_calling_the_class_points_to_from_triples():
+    with pytest.raises(KGRetrieverError, match="from_triples"):
+        KnowledgeGraph([("a", "r", "b")])

@@ -72,6 +72,8 @@ SAVED = {
     "verb.csv": table(header=("subject", "verb", "object")),
     "people.csv": table(header=("person", "relation", "work")),
     "weighted.csv": table(header=("x", "y", "z", "weight"), rows=[(*row, "1") for row in TRIPLES]),
+    "german.csv": table(";", header=("Subjekt", "Prädikat", "Objekt")),
+    "chinese.csv": table(header=("头实体", "关系", "尾实体")),
     "twice.csv": table(rows=TRIPLES * 2),
     "a.csv.gz": gzip.compress(table().encode("utf-16")),
     "a.TSV.BZ2": bz2.compress(table("\t").encode()),
@@ -108,6 +110,7 @@ def test_quotes_in_a_raw_tsv_are_text(read):
         ("record", "size", '12"'),
     ]
     assert read("a.tsv", table("\t", rows=rows)) == rows
+    assert read("a.tsv", table("\t", rows=[('"a"', '"r"', '"b"')])) == [("a", "r", "b")]
 
 
 @pytest.mark.parametrize(
@@ -226,6 +229,7 @@ def test_a_stray_byte_is_an_error_with_its_line(read, small_blocks):
         ("My films\n" + table(header=None), "taken for a title"),
         ("Who,Did,What\n" + "".join(f"a{n},r,b{n}\n" for n in range(9)), "--header"),
         ("name,age,city\nAl,3,Rome\nBo,4,Oslo\n", "--header"),
+        ("skipper,boat\nAda,Beagle\nBob,Bounty\n", "--header"),
         ("head,tail,source,target\na,b,c,d\n", "and not 'source'"),
         (table(rows=[("Zoë", "r", "Zoe\u0308")]), "two ways"),
     ],
@@ -272,3 +276,41 @@ def test_real_graphs_equal_a_plain_split(data_folder):
     for entity, label, aliases, _ in rows(nodes)[1:-1:7]:
         found = graph.entity(entity)
         assert {found.label, *found.aliases} == {label, *filter(None, aliases.split("|"))}
+
+
+@pytest.mark.parametrize(
+    ("text", "first"),
+    [
+        ("person,company\nAda,Acme\nBob,Acme\n", ("Ada", "related_to", "Acme")),
+        ("Person,Company,Role\nAda,Acme,founder\n", ("Ada", "founder", "Acme")),
+        ("entity_a,link,entity_b\nAda,knows,Bob\n", ("Ada", "knows", "Bob")),
+        ("col1,col2,col3\nAda,knows,Bob\n", ("Ada", "knows", "Bob")),
+        ("lenderID,loanID\na1,b1\n", ("a1", "related_to", "b1")),
+        ("citing,cited\n1,2\n2,3\n", ("1", "related_to", "2")),
+    ],
+)
+def test_a_header_with_unusual_names_is_found_with_a_warning(write, text, first):
+    graph = load_graph(write("a.csv", text))
+    assert next(graph.triples()) == first
+    assert "--no-header" in graph.report.warnings[0]
+    assert len(load_graph(write("a.csv", text), header=False)) == len(graph) + 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "person,company\nemployee,person\n",
+        "user1,user2\nuser3,user4\n",
+        "Ada,Acme\nBob,Initech\nCy,Initech\n",
+        "source,flows_to,target\nriver,flows_to,sea\n",
+    ],
+)
+def test_a_first_row_like_the_others_is_data(write, text):
+    graph = load_graph(write("a.csv", text))
+    assert (len(graph), graph.report.warnings) == (text.count("\n"), [])
+
+
+def test_files_joined_end_to_end_repeat_their_header(write):
+    graph = load_graph(write("a.csv", "head,relation,tail,cost\nhead,relation,b,1\n" * 2))
+    assert list(graph.triples()) == [("head", "relation", "b")]
+    assert "repeats its header" in graph.report.warnings[0]

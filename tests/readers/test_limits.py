@@ -75,7 +75,7 @@ def test_sparse_tables_that_would_fill_the_memory_are_refused(read):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_xml_entities_are_not_expanded(read, write, root, encoding):
     for value in ('"text"', f'SYSTEM "{write("other.txt", "text").as_uri()}"'):
-        with pytest.raises(KGRetrieverError, match="entities are not expanded"):
+        with pytest.raises(KGRetrieverError, match=r"entity 'a'.*not expanded.*Turtle.*xmllint"):
             read("a.xml", f"<!DOCTYPE x [<!ENTITY a {value}>]>{root}".encode(encoding))
 
 

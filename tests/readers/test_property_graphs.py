@@ -121,6 +121,16 @@ def test_graph_documents_are_duck_typed(edges):
     )
     assert_is_the_film(graph)
     assert edges(graph)["p", "ACTED_IN", "m"] == {"relation": "ACTED_IN", "sources": ["one", "two"]}
+    assert graph.entity("m").sources == ("one", "two")
+
+
+def test_the_facts_of_a_node_have_its_sources(write, edges):
+    nodes = write("nodes.csv", "id,sources,born\na,x|y,1\nb,,2\nc,z,\na,w,3\n")
+    graph = load_graph([("a", "r", "b")], nodes)
+    for each in (graph, load_graph(graph.to_networkx())):
+        assert [entity.sources for entity in each.entities()] == [("x", "y", "w"), (), ("z",)]
+        found = {tail: data.get("sources") for (_, _, tail), data in edges(each).items()}
+        assert found == {"b": None, "1": ["x", "y"], "2": None, "3": ["w"]}
 
 
 def test_a_llama_index_store_persisted_or_live(write, edges):
@@ -145,10 +155,13 @@ def test_a_llama_index_store_persisted_or_live(write, edges):
         graph = load_graph(given)
         assert_is_the_film(graph)
         assert edges(graph)["p", "ACTED_IN", "m"] == {"relation": "ACTED_IN", "sources": ["chunk"]}
+        assert graph.entity("p").sources == ("chunk",)
 
 
 def test_the_older_llama_index_store(read):
     assert read("a.json", '{"graph_dict": {"a": [["r", "b"]]}}') == [("a", "r", "b")]
+    live = Object(upsert_triplet=None, to_dict=lambda: {"graph_dict": {"a": [["r", "b"]]}})
+    assert list(load_graph(Object(graph_store=live)).triples()) == [("a", "r", "b")]
 
 
 def test_a_real_apoc_export(data_folder, edges):
@@ -170,6 +183,8 @@ def test_a_real_graphrag_folder(data_folder, edges):
         for row in pq.read_table(folder / "relationships.parquet").to_pylist()
     }
     assert graph.entity("ALEX MERCER").type == "PERSON"
+    for row in pq.read_table(folder / "entities.parquet").to_pylist():
+        assert set(graph.entity(row["title"]).sources) == set(row["text_unit_ids"])
 
 
 @pytest.mark.parametrize("name", ["lightrag.graphml", "nano-graphrag.graphml"])
@@ -178,6 +193,8 @@ def test_real_lightrag_files(data_folder, edges, name):
     graph = load_graph(data_folder / "formats" / name)
     assert len(graph) == truth.number_of_edges() == len(load_graph(truth))
     assert {entity.id for entity in graph.entities()} == set(truth)
+    for node, chunks in truth.nodes(data="source_id"):
+        assert set(graph.entity(node).sources) == set(chunks.split("<SEP>"))
     for (head, _, tail), found in edges(graph).items():
         assert "weight" not in found
         assert set(found["sources"]) == set(truth[head][tail]["source_id"].split("<SEP>"))

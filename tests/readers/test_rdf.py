@@ -46,6 +46,18 @@ def test_literals_are_facts_and_never_bridges(write):
     assert not nx.has_path(graph.to_networkx().to_undirected(), f"{EX}q1", f"{EX}q2")
 
 
+@pytest.mark.parametrize(
+    ("members", "more", "bridges"),
+    [(100, "", True), (101, "", False), (101, "<Dog> <subClassOf> <Animal> .", True)],
+)
+def test_a_large_bare_class_is_no_bridge(write, members, more, bridges):
+    text = "".join(f"<d{number}> a <Dog> .\n" for number in range(members)) + more
+    graph = load_graph(write("a.ttl", text))
+    assert graph.to_networkx().has_edge("d0", "Dog") == bridges
+    assert graph.entity("d0").type == "Dog"
+    assert sum(tail == "Dog" for _, _, tail in graph.triples()) == members
+
+
 def test_blank_nodes_are_the_same_on_every_run_and_apart_across_files(write):
     first, second = (write(name, "<a> <r> [ <r> _:x ] .") for name in ("a.ttl", "b.ttl"))
     assert list(load_graph(first).triples()) == list(load_graph(first).triples())

@@ -26,19 +26,24 @@ def read_graph_documents(documents: Iterable[Any], reading: Reading) -> None:
             reading.bad_row(where, "it has no lists of nodes and relationships")
             continue
         sources = _sources(field_of(document, "source"))
-        graph.nodes += (_node(node, where) for node in field_of(document, "nodes"))
+        graph.nodes += (_node(node, sources, where) for node in field_of(document, "nodes"))
         for relationship in field_of(document, "relationships"):
-            head, tail = (_node(field_of(relationship, end), where) for end in ("source", "target"))
+            ends = (field_of(relationship, end) for end in ("source", "target"))
+            head, tail = (_node(end, sources, where) for end in ends)
             graph.nodes += (node for node in (head, tail) if node.id.strip())
-            properties = properties_of(relationship)
-            properties["sources"] = [*sources, *as_texts(properties.get("sources"))]
+            properties = _with_sources(relationship, sources)
             relation = as_text(field_of(relationship, "type")).strip()
             graph.edges.append(Edge(head.id, tail.id, properties, where, relation))
     graph.add_to(reading)
 
 
-def _node(node: Any, where: str) -> Node:
-    properties, kind = properties_of(node), field_of(node, "type")
+def _with_sources(holder: Any, sources: list[str]) -> dict[Any, Any]:
+    properties = properties_of(holder)
+    return properties | {"sources": [*sources, *as_texts(properties.get("sources"))]}
+
+
+def _node(node: Any, sources: list[str], where: str) -> Node:
+    properties, kind = _with_sources(node, sources), field_of(node, "type")
     if kind != "Node":  # LangChain's default, which says nothing
         properties["node_type"] = kind
     return Node(as_text(field_of(node, "id")), properties, where)

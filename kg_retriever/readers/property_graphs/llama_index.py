@@ -40,7 +40,6 @@ def read_store(store: Any, name: str, reading: Reading) -> None:
             continue
         in_edges.update((head, tail))
         properties = _own_properties(relation, chunks)
-        properties[_SOURCE] = properties_of(relation).get(_SOURCE)
         label = as_text(field_of(relation, "label")).strip()
         graph.edges.append(Edge(head, tail, properties, f"{name}, relation {key!r}", label))
     for key, node in nodes.items():
@@ -55,6 +54,15 @@ def read_store(store: Any, name: str, reading: Reading) -> None:
             "unused", f"{counted(len(chunks), 'text chunk')} with their links and metadata"
         )
     graph.add_to(reading)
+
+
+def find_graph_dict(value: Any) -> Any:
+    """The triples of the older store, of its index or of its JSON, or None."""
+    store = field_of(value, "graph_store") or value
+    if hasattr(store, "upsert_triplet") and hasattr(store, "to_dict"):
+        store = store.to_dict()
+    subjects = field_of(store, "graph_dict")
+    return subjects if isinstance(subjects, Mapping) else None
 
 
 def read_graph_dict(subjects: Mapping[str, Any], name: str, reading: Reading) -> None:
@@ -79,9 +87,10 @@ def _is_chunk(node: Any) -> bool:
 
 def _own_properties(holder: Any, chunks: dict[str, dict[Any, Any]]) -> dict[Any, Any]:
     properties = properties_of(holder)
-    inherited = chunks.get(as_text(properties.pop(_SOURCE, None)), {})
+    inherited = chunks.get(as_text(properties.get(_SOURCE)), {})
     return {
         name: value
         for name, value in properties.items()
-        if name not in _FILE_METADATA and (name not in inherited or inherited[name] != value)
+        if name not in _FILE_METADATA
+        if name == _SOURCE or name not in inherited or inherited[name] != value
     }

@@ -75,7 +75,7 @@ class PropertyGraph:
                 column = found[str(name).strip() or "property"]
                 if name in _STAND_INS and as_texts(value) == [node.id]:
                     continue
-                if isinstance(value, str) and key_of(name) in names.ALIASES:
+                if isinstance(value, str) and key_of(name) in names.LISTED:
                     value = split_list(value)
                 if not is_embedding(name):
                     column += [(len(ids), text) for text in _texts(value, from_graphrag)]

@@ -65,7 +65,8 @@ def _sample(text: str, line: int, delimiter: str) -> Sample:
 def _bare_tabs(lines: list[str]) -> int:
     """0 if the file quotes cells that need no quotes, as those do that quote every text."""
     rows = [line for line in lines if "\t" in line and line.strip()]
-    if sum(row.startswith('"') and '"\t"' in row for row in rows) * 2 > len(rows):
+    quoted = [row.startswith('"') and '"\t"' in row for row in rows[1:] or rows]
+    if 2 * sum(quoted) > len(quoted):
         return 0
     return Counter(row.count("\t") for row in rows).most_common(1)[0][0] if rows else 1
 

@@ -12,12 +12,13 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers import names
 from kg_retriever.readers.limits import MAX_COLUMNS
 from kg_retriever.readers.options import NO_COLUMN, option
-from kg_retriever.readers.reading import Reading, shown
+from kg_retriever.readers.reading import Reading, shown, shown_row
 from kg_retriever.readers.values import key_of
 
 Rows = Sequence[Sequence[str]]
 
 _DATABASE_COLUMN = re.compile(r"[^:]*:(START_|END_)?ID(\(.*\))?(\{.*\})?|~id|~from", re.IGNORECASE)
+_TITLE_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+|[^\x00-\x7f]")
 _MOST_TITLE_ROWS = 30
 
 
@@ -92,6 +93,12 @@ def find_start(rows: Rows, name: str, reading: Reading) -> Start:
         at = next(data, len(rows))
     if at == len(rows) or width == 0:
         raise KGRetrieverError(f"{name} has no rows. Check that it is the right file, and whole.")
+    if not is_header and told is None and _is_unusual_header(rows[at], rows[at + 1 :]):
+        is_header = True
+        reading.warn(
+            f"{name}: the first row, {shown_row(rows[at])}, was taken for a header. "
+            f"If it is data, pass {option('header', False)}."
+        )
     for row in rows[:at]:
         if filled(row) and not is_comment(row):
             title = shown(" ".join(filter(None, row)))
@@ -148,9 +155,36 @@ def _is_header(row: Sequence[str], below: Rows, reading: Reading, sure: bool) ->
 
 def _are_titles(row: Sequence[str], ends: tuple[int, int], below: Rows) -> bool:
     """The rarer names, as in "node1, node2" and "start, next, end", may as well be data."""
+    is_triple = ends == (0, 2) and filled(row) == 3
+    if is_triple and any(other[1:2] == row[1:2] and other != row for other in below):
+        return False
     if key_of(row[ends[0]]).startswith(tuple(head for head, _ in names.USUAL_ENDS)):
         return True
-    if ends == (0, 2) and filled(row) == 3 and key_of(row[1]) not in (*names.RELATIONS, "p", "r"):
+    if is_triple and key_of(row[1]) not in (*names.RELATIONS, "p", "r"):
         return False
     titles = {row[end] for end in ends}
     return all(titles.isdisjoint(other) for other in below if other != row)
+
+
+def _is_unusual_header(row: Sequence[str], below: Rows) -> bool:
+    """Cells that never come again, and that name kinds, as "person, company" does, or stand
+    over nothing but numbers."""
+    data = [other for other in below if filled(other) and not is_comment(other)]
+    titles = set(filter(None, row))
+    if not data or any(not titles.isdisjoint(other) for other in data):
+        return False
+    if all(cell.isdigit() for other in data for cell in other):
+        return not any(title[0].isdigit() for title in titles)
+    if not all(map(_names_a_kind, titles)):
+        return False
+    # Below "user1, user2" may come "user3, user4".
+    return not any(all(map(_names_a_kind, filter(None, other))) for other in data)
+
+
+def _names_a_kind(title: str) -> bool:
+    """As "Person", "actor_id", "col2" and "entity_a" do."""
+    words = [word.lower() for word in _TITLE_WORD.findall(title)]
+    if len(words) > 1 and words[-1] in ("a", "b"):
+        words.pop()
+    known = {*names.KINDS, *names.RELATIONS, *names.LIKELY_RELATIONS}
+    return words[-1:] == ["id"] or (bool(words) and known.issuperset(words))

@@ -11,7 +11,7 @@ from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.readers import names
 from kg_retriever.readers.costs import parse_cost
 from kg_retriever.readers.options import NO_COLUMN, option
-from kg_retriever.readers.reading import Reading, shown
+from kg_retriever.readers.reading import Reading, shown, shown_row
 from kg_retriever.readers.tables.header import find_ends
 from kg_retriever.readers.tables.table import Table
 from kg_retriever.readers.values import key_of
@@ -90,6 +90,7 @@ def _by_name(
         layout.relation_may_be_empty = True
     claim("relation", (*names.RELATIONS, "p", "r"))
     if "head" not in columns or "tail" not in columns:
+        claim("relation", names.LIKELY_RELATIONS)
         _guess_ends(table, header, layout, told, reading)
     if abs(columns["head"] - columns["tail"]) == 2:  # "subject, verb, object"
         between = keys[(columns["head"] + columns["tail"]) // 2]
@@ -148,12 +149,11 @@ def _guess_ends(
     roles = [role for role in ("head", "relation", "tail") if role not in {*columns, *told}]
     if len(free) < len(roles) and "relation" in roles:
         roles.remove("relation")
-    listed = ", ".join(map(shown, header[:20]))
     if len(free) != len(roles) or "id" in keys:
         raise KGRetrieverError(
-            f"Cannot tell the head and the tail among the columns of {table.name}: {listed}. "
-            f"{_NAME_THE_COLUMNS} If it lists nodes, pass it as {option('nodes')}; "
-            f"if that row is data, pass {option('header', False)}."
+            f"Cannot tell the head and the tail among the columns of {table.name}: "
+            f"{shown_row(header)}. {_NAME_THE_COLUMNS} If it lists nodes, pass it as "
+            f"{option('nodes')}; if that row is data, pass {option('header', False)}."
         )
     columns.update(zip(roles, free, strict=True))
     if not told and not reading.options.header:
@@ -182,6 +182,11 @@ def _by_position(table: Table, layout: Layout, told: set[str], reading: Reading)
         columns["cost"] = extra.pop()
     if not told & {"head", "tail"} and "relation" in columns:
         _check_positions(table, columns, bool(extra), reading)
+    if reading.options.header is None and _is_first_row_odd(table, columns):
+        reading.warn(
+            f"{table.name}: the first row, {shown_row(table.sample[0])}, was read as data. "
+            f"If it names the columns, pass {option('header', True)}."
+        )
 
 
 def _is_weighted(table: Table, free: list[int], told: set[str], reading: Reading) -> bool:
@@ -209,23 +214,28 @@ def _check_positions(
     """Relations repeat, and are not entities. Where that fails, the order may be another."""
     heads, relations, tails = (_sampled(table, columns[r]) for r in ("head", "relation", "tail"))
     counts = Counter(relations)
-    first = ", ".join(map(shown, table.sample[0][:20]))
+    first = shown_row(table.sample[0])
     unclear = f"The first row of {table.name}, {first}, does not tell the head and the tail."
     if has_extra and (len(counts) == len(relations) or counts.keys() & {*heads, *tails}):
         raise KGRetrieverError(f"{unclear} {_NAME_THE_COLUMNS}")
     if has_extra or (counts.keys() & set(heads) and 2 * len(set(tails)) < len(counts)):
         reading.warn(f"{unclear} The first three were read as a triple. {_NAME_THE_COLUMNS}")
-    is_lone = counts[relations[0]] == 1 and not {heads[0], tails[0]} & {*heads[1:], *tails[1:]}
-    tops_numbers = len(heads) > 2 and any(
-        not _is_number(top) and all(map(_is_number, rest))
-        for top, *rest in (heads, relations, tails)
+
+
+def _is_first_row_odd(table: Table, columns: dict[str, int]) -> bool:
+    """Whether its cells never come again, and are unlike those below them."""
+    texts = {role: _sampled(table, at) for role, at in columns.items() if role != "cost"}
+    later = {text for _, *rest in texts.values() for text in rest}
+    if len(table.sample) < 3 or any(top in later for top, *_ in texts.values()):
+        return False
+    relations = texts.get("relation", [])
+    if len(relations) > 3 * len(set(relations)):
+        return True
+    return any(
+        all(map(has_form, rest)) and not has_form(top)
+        for top, *rest in texts.values()
+        for has_form in (_is_number, lambda text: text != text.lower(), lambda text: " " in text)
     )
-    is_odd = is_lone and (tops_numbers or len(relations) > 3 * len(counts))
-    if is_odd and reading.options.header is None:
-        reading.warn(
-            f"{table.name}: the first row, {first}, was read as a triple. "
-            f"If it names the columns, pass {option('header', True)}."
-        )
 
 
 def _sampled(table: Table, column: int) -> list[str]:

@@ -32,7 +32,7 @@ def read_nodes(table: Table, reading: Reading) -> None:
         numbers = count + np.cumsum(good) - 1
         for at, name in wanted.items():
             if not is_embedding(name):
-                cells = batch.cells(at, split=key_of(name) in names.ALIASES)
+                cells = batch.cells(at, split=key_of(name) in names.LISTED)
                 found[name].append(cells.where(good[cells.rows]).moved(numbers))
         ids.append(take(texts, np.flatnonzero(good)))
         count += len(ids[-1])

@@ -25,10 +25,12 @@ def read_triples(table: Table, reading: Reading) -> None:
                 decimal = decimal_mark(texts.dictionary.to_pylist(), table.decimal, table.name)
             costs = _costs(texts, decimal)
         if len(batch):
-            _add(batch, layout, costs, reading)
+            _add(batch, table, layout, costs, reading)
 
 
-def _add(batch: Batch, layout: Layout, costs: np.ndarray | None, reading: Reading) -> None:
+def _add(
+    batch: Batch, table: Table, layout: Layout, costs: np.ndarray | None, reading: Reading
+) -> None:
     columns, draft = layout.columns, reading.draft
     parts = {
         role: batch.keys(columns[role])
@@ -39,7 +41,12 @@ def _add(batch: Batch, layout: Layout, costs: np.ndarray | None, reading: Readin
     if layout.relation_may_be_empty:
         named = [name or DEFAULT_RELATION for name in parts["relation"].to_pylist()]
         parts["relation"] = text_array(named).dictionary_encode()
-    good = _good_rows(batch, columns, parts, costs, reading)
+    headers = np.zeros(len(batch), bool)
+    if table.header and "relation" in columns:
+        headers |= _rows_like({role: table.header[columns[role]] for role in parts}, parts)
+    if headers.any():
+        reading.warn(f"{table.name} repeats its header. Those rows are not in the graph.")
+    good = _good_rows(batch, columns, parts, costs, headers, reading)
     if not good.all():
         rows = np.flatnonzero(good)
         parts = {
@@ -62,14 +69,26 @@ def _add(batch: Batch, layout: Layout, costs: np.ndarray | None, reading: Readin
             blocks.append(NameBlock(part, {"labels": cells(f"{role} label")}))
 
 
+def _rows_like(cells: dict[str, str], parts: dict[str, pa.DictionaryArray]) -> np.ndarray | bool:
+    """Files that were joined end to end have a header wherever one of them began."""
+    rows: np.ndarray | bool = True
+    for role in ("relation", "head", "tail"):
+        equal = to_numpy(pc.equal(parts[role].dictionary, text_array([cells[role]])[0]))
+        if not equal.any():
+            return False
+        rows = rows & equal[to_numpy(parts[role].indices)]
+    return rows
+
+
 def _good_rows(
     batch: Batch,
     columns: dict[str, int],
     parts: dict[str, pa.DictionaryArray],
     costs: np.ndarray | None,
+    headers: np.ndarray,
     reading: Reading,
 ) -> np.ndarray:
-    """Report every row that is neither good nor blank."""
+    """Report every row that is not good, blank or a header."""
     faults = {}
     for role, part in parts.items():
         if role in columns:
@@ -81,12 +100,12 @@ def _good_rows(
         bad |= np.isnan(costs)
     if bad.any():
         cost_texts = batch.text(columns["cost"]) if costs is not None else ()
-        for row in np.flatnonzero(bad & ~batch.is_blank()):
+        for row in np.flatnonzero(bad & ~headers & ~batch.is_blank()):
             if problem := next((fault for fault, rows in faults.items() if rows[row]), None):
                 reading.bad_row(batch.where(row), problem)
             else:
                 reading.bad_row(batch.where(row), cost_problem(cost_texts[row].as_py()), COST_HINT)
-    return ~bad
+    return ~bad & ~headers
 
 
 def _costs(texts: pa.DictionaryArray, decimal: str) -> np.ndarray:
