@@ -19,12 +19,12 @@ _SHAPES = "(head, relation, tail) or (head, relation, tail, cost)"
 
 def columns_from_rows(rows: Iterable[Sequence[Any]]) -> Columns:
     draft = Draft()
-    for head, relation, tail, cost in checked_rows(rows):
+    for head, relation, tail, cost in _checked_rows(rows):
         draft.add_triple(head, relation, tail, cost=cost)
     return build_columns(draft)
 
 
-def checked_rows(rows: Iterable[Sequence[Any]]) -> Iterator[tuple[str, str, str, float]]:
+def _checked_rows(rows: Iterable[Sequence[Any]]) -> Iterator[tuple[str, str, str, float]]:
     """Each row as text and a cost. Either every row has a cost, or all the costs are NaN."""
     if isinstance(rows, str | bytes) or not isinstance(rows, Iterable) or hasattr(rows, "columns"):
         raise KGRetrieverError(

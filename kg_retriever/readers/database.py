@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError, import_extra
+from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source
 
@@ -87,9 +88,24 @@ def read_engine(engine: Any, reading: Reading, name: str | None = None) -> None:
 def _read_sqlite_file(path: Path, name: str, reading: Reading) -> None:
     sqlalchemy = import_extra("sqlalchemy", "sql", _PURPOSE)
     address = f"{path.resolve().as_uri()}?mode=ro"
-    engine = sqlalchemy.create_engine(
-        "sqlite://",
-        creator=lambda: sqlite3.connect(address, uri=True),
-        poolclass=sqlalchemy.NullPool,
-    )
+
+    def decoded(data: bytes) -> str:
+        """SQLite stores whatever bytes it is given as text."""
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            encoding = reading.options.encoding or "cp1252"
+            if not reading.options.encoding:
+                reading.warn(
+                    f"{name} has text that is not UTF-8, which was read as {encoding}. "
+                    f"If names look wrong, pass {option('encoding')}."
+                )
+            return data.decode(encoding, "replace")
+
+    def connect() -> sqlite3.Connection:
+        connection = sqlite3.connect(address, uri=True)
+        connection.text_factory = decoded
+        return connection
+
+    engine = sqlalchemy.create_engine("sqlite://", creator=connect, poolclass=sqlalchemy.NullPool)
     read_engine(engine, reading, name)

@@ -48,8 +48,11 @@ def add_database(connection: Any, name: str, reading: Reading) -> None:
     rows = sum(len(table.rows) for table in tables.values())
     counts = (counted(len(tables), "table"), counted(rows, "row"), counted(keys, "foreign key"))
     reading.note("tables", ", ".join(counts))
-    if not keys and len(tables) > 1:
-        reading.warn(f"{name} declares no foreign keys, so no two of its rows are connected.")
+    if not keys:
+        reading.warn(
+            f"{name} declares no foreign keys, so no two of its rows are connected. "
+            "If a table holds triples, export that table and load it."
+        )
 
 
 def _read_tables(connection: Any, name: str, reading: Reading) -> dict[str, _Table]:
@@ -59,7 +62,7 @@ def _read_tables(connection: Any, name: str, reading: Reading) -> dict[str, _Tab
         raise unknown_choice("schema", schema, schemas)
     home = schema or inspector.default_schema_name
     tables = {}
-    for table_name in sorted(inspector.get_table_names(schema)):
+    for table_name in sorted({*inspector.get_table_names(schema)} - _shadow_tables(connection)):
         # Columns have no types here, so values come as stored, and a malformed date does no harm.
         quoted = sqlalchemy.table(table_name, schema=schema)
         result = connection.execute(sqlalchemy.select(sqlalchemy.text("*")).select_from(quoted))
@@ -80,6 +83,14 @@ def _read_tables(connection: Any, name: str, reading: Reading) -> dict[str, _Tab
     for unused in (*others, *(f"view {view}" for view in inspector.get_view_names(schema))):
         reading.note("unused", unused)
     return tables
+
+
+def _shadow_tables(connection: Any) -> set[str]:
+    """The tables in which SQLite keeps a full-text or spatial index."""
+    if connection.dialect.name != "sqlite":
+        return set()
+    listed = connection.exec_driver_sql("PRAGMA table_list")
+    return {row.name for row in listed if row.type == "shadow"} if listed.returns_rows else set()
 
 
 def _target(key: Any, home: str | None) -> str:

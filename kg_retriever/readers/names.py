@@ -62,7 +62,7 @@ SOURCES = (
 )
 
 NODE_IDS = ("id", "nodeid", "entityid", "identifier", "uri", "iri", "qid", "node", "entity", "key")
-NODE_NAMES = ("name", "displayname", "entityname", "preflabel")
+NODE_NAMES = ("name", "fullname", "displayname", "entityname", "preflabel")
 NODE_LABELS = (*NODE_NAMES, "label", "title")
 ALIASES = ("aliases", "alias", "synonyms", "altlabels", "altlabel")
 TYPES = ("type", "types", "entitytype", "nodetype", "labels", "labelv")

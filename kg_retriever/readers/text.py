@@ -27,9 +27,9 @@ _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|\x83.\x83")  # unassigned, o
 _BYTES_TO_GUESS_FROM = 500
 
 
-def read_text_file(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+def read_text_file(path: str | os.PathLike[str]) -> str:
     """Any text file, compressed or not, with "\\n" for line ends. A guessed encoding is logged."""
-    reading = Reading(ReadOptions(encoding=encoding))
+    reading = Reading(ReadOptions())
     text = read_utf8(Source.of_path(Path(path)), reading).decode()
     for warning in reading.report.warnings:
         logger.warning(warning)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 import json
+import re
 from collections.abc import Hashable, Iterable, Mapping
 from functools import lru_cache
 from typing import Any
@@ -14,6 +15,8 @@ from kg_retriever.graph.rows import is_missing
 from kg_retriever.readers.limits import MAX_NESTING, nested_too_deep
 
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
+_PRINTED_ITEM = re.compile(r"'([^'\\]*)'" r'|"([^"\\]*)"')
+_PRINTED_LIST = re.compile(rf"\[(?:(?:{_PRINTED_ITEM.pattern})[,\s]*)+\]")
 
 
 class JsonNumber(str):
@@ -71,12 +74,14 @@ def as_texts(value: Any, depth: int = 0) -> list[str]:
 
 
 def split_list(text: str) -> list[str]:
-    """The items of one cell: `a|b`, LightRAG's `a<SEP>b`, or a list in JSON."""
+    """The items of one cell: `a|b`, LightRAG's `a<SEP>b`, or a list as JSON or pandas has it."""
     if text.startswith('["'):
         try:
             return as_texts(json.loads(text))
         except (ValueError, RecursionError):
             pass
+    if _PRINTED_LIST.fullmatch(text):
+        return as_texts(["".join(either) for either in _PRINTED_ITEM.findall(text)])
     return [item for part in text.replace("<SEP>", "|").split("|") if (item := part.strip())]
 
 

@@ -163,3 +163,18 @@ def test_a_refused_login_does_not_show_the_password(postgresql):
     with pytest.raises(KGRetrieverError, match="authentication failed") as caught:
         load_graph(postgresql.replace("s3cret", "hunter2"))
     assert "hunter2" not in str(caught.value)
+
+
+def test_legacy_text_is_read_and_a_search_index_is_not(tmp_path):
+    path = tmp_path / "a.db"
+    connection = sqlite3.connect(path)
+    connection.executescript(
+        "CREATE VIRTUAL TABLE place USING fts5(name);"
+        "INSERT INTO place VALUES (CAST(x'436166e9' AS TEXT));"
+    )
+    connection.close()
+    graph = load_graph(path)
+    assert list(graph.triples()) == [("place#1", "name", "Café")]
+    assert "--encoding" in graph.report.warnings[0]
+    assert "no foreign keys" in graph.report.warnings[1]
+    assert load_graph(path, encoding="cp1251").entity("place#1").label == "Cafй"

@@ -111,6 +111,8 @@ def test_quotes_in_a_raw_tsv_are_text(read):
     ]
     assert read("a.tsv", table("\t", rows=rows)) == rows
     assert read("a.tsv", table("\t", rows=[('"a"', '"r"', '"b"')])) == [("a", "r", "b")]
+    as_r_writes = '"head"\t"relation"\t"tail"\n1\t"r"\t2\n'
+    assert read("a.tsv", as_r_writes) == [("1", "r", "2")]
 
 
 @pytest.mark.parametrize(
@@ -311,6 +313,6 @@ def test_a_first_row_like_the_others_is_data(write, text):
 
 
 def test_files_joined_end_to_end_repeat_their_header(write):
-    graph = load_graph(write("a.csv", "head,relation,tail,cost\nhead,relation,b,1\n" * 2))
+    graph = load_graph(write("a.csv", "\ufeffhead,relation,tail,cost\nhead,relation,b,1\n" * 2))
     assert list(graph.triples()) == [("head", "relation", "b")]
     assert "repeats its header" in graph.report.warnings[0]

@@ -155,3 +155,15 @@ def test_a_folder_is_one_graph(write):
     graph = load_graph(write("graph/b.jsonl", json.dumps(RECORDS[1])).parent)
     assert (list(graph.triples()), graph.entity("007").label) == (TRIPLES, "Bond")
     assert graph.report.details["unused"] == ["README.txt"]
+
+
+@pytest.mark.parametrize("aliases", ["""['A', "O'B"]""", """['A' "O'B"]""", """["A", "O'B"]"""])
+def test_lists_as_pandas_saves_them(write, aliases):
+    nodes = write("nodes.tsv", f"id\taliases\na\t{aliases}\n")
+    assert load_graph([("a", "r", "b")], nodes).entity("a").aliases == ("A", "O'B")
+
+
+@pytest.mark.parametrize("header", ["code,title", "person,full_name"])
+def test_any_column_of_labels_marks_the_header_of_a_nodes_table(write, header):
+    graph = load_graph([("a", "r", "b")], write("nodes.csv", f"{header}\na,Ada\n"))
+    assert [entity.label for entity in graph.entities()] == ["Ada", "b"]

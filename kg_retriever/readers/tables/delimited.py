@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from codecs import BOM_UTF8
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import chain
@@ -49,6 +50,8 @@ class _Parser:
     def batches(self, blocks: Iterator[bytes], line: int) -> Iterator[Batch]:
         rest = b""
         for block in filter(None, blocks):
+            if b"\xef" in block:  # files that were joined end to end have a mark each
+                block = block.removeprefix(BOM_UTF8).replace(b"\n" + BOM_UTF8, b"\n")
             block, rest = rest + block, b""
             if self.width > 100:
                 check_density(self.name, block.count(b"\n") * self.width, len(block))

@@ -16,6 +16,7 @@ from kg_retriever.readers.tables.table import SAMPLE_ROWS
 # Those that are rarest inside names come first, and win ties.
 DELIMITER_NAMES = {"\t": "tab", "|": "pipe", ";": "semicolon", ",": "comma", " ": "space"}
 _SEP_LINE = re.compile(r'"?sep=([\t -~])"?[,;\t]*\n', re.IGNORECASE)
+_ALL_QUOTED = re.compile(r'"[^"]*"(\t"[^"]*")+')
 _LEADING_COMMENTS = re.compile(r"(?:#[^\n]*\n)*")
 
 
@@ -66,7 +67,7 @@ def _bare_tabs(lines: list[str]) -> int:
     """0 if the file quotes cells that need no quotes, as those do that quote every text."""
     rows = [line for line in lines if "\t" in line and line.strip()]
     quoted = [row.startswith('"') and '"\t"' in row for row in rows[1:] or rows]
-    if 2 * sum(quoted) > len(quoted):
+    if 2 * sum(quoted) > len(quoted) or (rows and _ALL_QUOTED.fullmatch(rows[0])):
         return 0
     return Counter(row.count("\t") for row in rows).most_common(1)[0][0] if rows else 1
 

@@ -132,7 +132,7 @@ def _is_header(row: Sequence[str], below: Rows, reading: Reading, sure: bool) ->
     """With `sure`, only the plainest names count, since rows that look like data lie above."""
     options, keys = reading.options, [key_of(cell) for cell in row]
     if reading.wants_nodes:
-        is_likely = not sure and not {"name", "label"}.isdisjoint(keys)
+        is_likely = not sure and not set(names.NODE_LABELS).isdisjoint(keys)
         return is_likely or names_nodes(row) or is_database_export(row)
     named = (options.head_column, options.relation_column, options.tail_column, options.cost_column)
     wanted = {key_of(name) for name in named if name and not name.isdigit() and name != NO_COLUMN}

@@ -68,7 +68,7 @@ class Batch:
             cells = Cells(np.arange(len(values)), self.text(column))
             if not split:
                 return cells.where(is_filled(cells.values))
-            if not pc.any(pc.match_substring_regex(cells.values, r'^\["|<SEP>')).as_py():
+            if not pc.any(pc.match_substring_regex(cells.values, "^\\[['\"]|<SEP>")).as_py():
                 lists = pc.split_pattern(cells.values, "|")
                 items = pc.utf8_trim_whitespace(lists.flatten())
                 return Cells(to_numpy(pc.list_parent_indices(lists)), items).where(is_filled(items))
