@@ -13,8 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from kg_retriever.anchors.question import Question
-from kg_retriever.anchors.rules import left_over
+from kg_retriever.anchors.question import Question, left_over
 from kg_retriever.context.paths import MAX_STEPS
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
@@ -38,6 +37,12 @@ _LEAST_COUNT = 1.5
 
 
 def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
+    if not isinstance(pairs, Iterable) or isinstance(pairs, str):
+        raise KGRetrieverError(
+            f"fit needs a list of (question, answers) pairs, not {pairs!r:.100}."
+        )
+    if isinstance(pairs, Mapping):
+        pairs = pairs.items()
     linker, matcher = Pipeline(index).linker, Matcher(index.graph, index.names)
     examples: list[Example] = []
     for text, answers in map(_checked, pairs):

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING
 
 from kg_retriever.anchors.linking import Linker, Links
 from kg_retriever.anchors.protocol import Extraction
-from kg_retriever.anchors.question import Question
-from kg_retriever.anchors.rules import left_over
+from kg_retriever.anchors.question import Question, left_over
 from kg_retriever.context.assembly import assemble
 from kg_retriever.context.evidence import Evidence
 from kg_retriever.context.settings import Settings

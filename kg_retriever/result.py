@@ -76,9 +76,12 @@ class SearchResult:
         """The pieces as LangChain Documents: what `invoke` returns."""
         from langchain_core.documents import Document
 
-        on_tree = set(self.trees[0].nodes) if self.trees else set()
+        # Among namesakes the tree has decided or, where it has no edge, the best evidence.
+        used = set(self.trees[0].nodes) if self.trees else set()
+        if len(self.anchors) == 1 and self.pieces:
+            used = {end for fact in self.pieces[0].facts for end in (fact.head, fact.tail)}
         anchors = [
-            next((match for match in anchor.matches if match.id in on_tree), anchor.matches[0]).id
+            next((match for match in anchor.matches if match.id in used), anchor.matches[0]).id
             for anchor in self.anchors
         ]
         return [

@@ -48,7 +48,9 @@ def test_fit_learns_and_the_index_keeps_it(make_retriever, tmp_path):
     assert answered(KGRetriever(index=renumbered)) == 8
 
 
-@pytest.mark.parametrize("examples", [[], [("who commands Ship01", ["Nobody"])], ["text"], pairs([1])[:1]])
+@pytest.mark.parametrize(
+    "examples", [None, [], [("who commands Ship01", ["Nobody"])], ["text"], pairs([1])[:1]]
+)
 def test_fit_refuses_what_it_cannot_learn_from(make_retriever, examples):
     with pytest.raises(KGRetrieverError, match="fit "):
         make_retriever(ROWS).fit(examples)

@@ -5,20 +5,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from kg_retriever.anchors.doubts import unknown_names, warnings_on
+from kg_retriever.anchors.firmness import SURE
 from kg_retriever.anchors.protocol import Extraction
-from kg_retriever.anchors.question import MAX_ANCHORS, Mention, Question, check_length
-from kg_retriever.anchors.rules import RuleExtractor, left_over
-from kg_retriever.anchors.spans import is_rare
+from kg_retriever.anchors.question import MAX_ANCHORS, Mention, Question, check_length, left_over
+from kg_retriever.anchors.rules import RuleExtractor
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.matching.english import STOP_WORDS
+from kg_retriever.graph.columns import Columns
+from kg_retriever.matching.english import STOP_WORDS, is_filler, is_rare
 from kg_retriever.matching.folding import fold
-from kg_retriever.matching.hints import is_filler
 from kg_retriever.matching.matcher import RESPACED, Group, Matcher
 from kg_retriever.matching.topics import by_topic
 from kg_retriever.matching.vocabulary import Vocabulary
 
-_SURE = 0.45  # the weight of a mention by the rules that no extractor may overrule
-_GUESS = 0.45  # a match by meaning or topic scores under this, and one by spelling over it
 _ADDED_BY_EXTRACTOR = 8
 
 
@@ -62,28 +61,30 @@ class Linker:
                 )
             span = question.locate(graph.columns.label(vertex)) or question.locate(entity)
             mentions.append(Mention(entity, Group([vertex], [1.0]), span))
-        return _tidied(mentions)
+        return _tidied(question, mentions, self._matcher.graph.columns)
 
     def found(self, question: Question, extraction: Extraction | None = None) -> Links:
         mentions = self._rules.mentions(question)
         if extraction is not None:
             mentions = self._merged(question, mentions, extraction.keywords)
-        for span in _unknown_names(question, mentions):
+        for span in unknown_names(question, mentions, self._vocabulary):
             keyword = question.written(*span)
-            mentions.append(Mention(keyword, self._by_meaning(keyword), span))
+            scores = by_topic(self._matcher.graph.columns, question.words[slice(*span)])
+            group = self._matcher.group(scores) if scores else self._by_meaning(keyword)
+            mentions.append(Mention(keyword, group, span))
         if not any(mention.firm and mention.group.vertices for mention in mentions):
             words = [word for word in left_over(question, []) if not is_filler(word)]
             scores = {} if mentions else by_topic(self._matcher.graph.columns, words)
             group = self._matcher.group(scores) if scores else self._by_meaning(question.text)
             mentions += [Mention(" ".join(words), group)] if group.vertices else []
-        return _tidied(mentions)
+        return _tidied(question, mentions, self._matcher.graph.columns)
 
     def _merged(
         self, question: Question, by_rules: list[Mention], keywords: Sequence[str]
     ) -> list[Mention]:
         """An extractor can add to the rules and settle their doubts. It cannot remove a name that
         they are sure of, so a poor model does no harm."""
-        sure = [m for m in by_rules if m.firm and m.weight >= _SURE and m.group.vertices]
+        sure = [m for m in by_rules if m.firm and m.weight >= SURE and m.group.vertices]
         mentions = list(by_rules)
         for keyword in list(dict.fromkeys(keywords))[:_ADDED_BY_EXTRACTOR]:
             words = fold(keyword).split()
@@ -112,10 +113,10 @@ class Linker:
             return True
         if new.span is not None or new.group.scores[0] < RESPACED:
             return False
-        if not any(mention.weight >= _SURE for mention in firm):
+        if not any(mention.weight >= SURE for mention in firm):
             return True
         known = {place for m in by_rules if m.span and m.group.vertices for place in range(*m.span)}
-        marked = question.capitalised()
+        marked = question.capitalised
         return any(
             marked[place] or _abbreviates(word, new.keyword)
             for place, word in enumerate(question.words)
@@ -139,28 +140,8 @@ def _same_entity(first: Mention, second: Mention) -> bool:
     return not set(first.group.front).isdisjoint(second.group.front)
 
 
-def _unknown_names(question: Question, mentions: list[Mention]) -> list[tuple[int, int]]:
-    """Runs of capitalised words that matched nothing."""
-    named = {place for m in mentions if m.span and m.firm for place in range(*m.span)}
-    spans: list[tuple[int, int]] = []
-    for place, is_marked in enumerate(question.capitalised()):
-        if is_marked and place not in named:
-            start = spans.pop()[0] if spans and spans[-1][1] == place else place
-            spans.append((start, place + 1))
-    return [span for span in spans if any(map(is_rare, question.words[slice(*span)]))][:5]
-
-
-def _tidied(mentions: list[Mention]) -> Links:
-    warnings = [
-        f"No entity matches {mention.keyword[:80]!r}."
-        for mention in mentions
-        if not mention.group.vertices
-    ]
-    warnings += [
-        f"No name matches {mention.keyword[:80]!r}, so the nearest entities by topic are used."
-        for mention in mentions
-        if mention.firm and mention.group.vertices and mention.group.scores[0] < _GUESS
-    ]
+def _tidied(question: Question, mentions: list[Mention], columns: Columns) -> Links:
+    warnings = warnings_on(question, mentions, columns)
     distinct: dict[tuple[int, ...], Mention] = {}
     for mention in sorted(mentions, key=lambda mention: not mention.firm):
         if mention.group.vertices:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.matching.english import STOP_WORDS
 from kg_retriever.matching.folding import fold, normalise, tokenise
 from kg_retriever.matching.matcher import Group
 
@@ -56,6 +59,24 @@ class Question:
                 return start, start + len(wanted)
         return None
 
+    def gap_before(self, place: int) -> str:
+        """The spaces and punctuation before a word."""
+        return self.text[self.tokens[place - 1].end if place else 0 : self.tokens[place].start]
+
+    def around(self, start: int, stop: int) -> tuple[str, str]:
+        """What stands on each side of words `start:stop`: a word, a comma, or "" at an end."""
+        before = after = ""
+        if start > 0:
+            before = "," if self.has_comma_before(start) else self.words[start - 1]
+        if stop < len(self.words):
+            after = "," if self.has_comma_before(stop) else self.words[stop]
+        return before, after
+
+    def has_comma_before(self, place: int) -> bool:
+        gap = self.gap_before(place)
+        return "," in gap or ";" in gap or "、" in gap
+
+    @cached_property
     def capitalised(self) -> list[bool]:
         """For each word, whether a capital marks it as a name. Not so at a sentence's start,
         nor in a question that is all in capitals or in title case."""
@@ -83,3 +104,13 @@ def check_length(what: str, text: str) -> None:
             f"The {what} has {len(text):,} characters, and the limit is "
             f"{MAX_QUESTION_LENGTH:,}. Pass the {what} alone, without documents or history."
         )
+
+
+def left_over(question: Question, mentions: Sequence[Mention]) -> list[str]:
+    """The words that are neither part of a name nor stop words."""
+    named = {position for m in mentions if m.span for position in range(*m.span)}
+    return [
+        word
+        for position, word in enumerate(question.words)
+        if position not in named and word not in STOP_WORDS
+    ]

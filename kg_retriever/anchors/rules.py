@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+from kg_retriever.anchors.firmness import firm_mentions
 from kg_retriever.anchors.protocol import Extraction
-from kg_retriever.anchors.question import Mention, Question
-from kg_retriever.anchors.spans import Span, candidate_spans, is_rare
-from kg_retriever.matching.english import STOP_WORDS, root
+from kg_retriever.anchors.question import Mention, Question, left_over
+from kg_retriever.anchors.spans import Span, candidate_spans
+from kg_retriever.matching.english import STOP_WORDS, is_rare
 from kg_retriever.matching.folding import is_unspaced
-from kg_retriever.matching.matcher import RESPACED, Matcher, Scores
-from kg_retriever.matching.relations import CUES
+from kg_retriever.matching.matcher import Matcher, Scores
 from kg_retriever.matching.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
@@ -31,8 +31,6 @@ _QUOTED = 20.0
 _INITIALS = re.compile(r"\w(\.\w)+")
 _PRONOUNS = frozenset(("us", "who", "it", "them"))  # after "the", they can only be names
 
-_FIRM_IF_INEXACT = 0.75
-_FIRM = 0.45  # a mention this heavy is a name, whatever else the question holds
 _DOUBTFUL = 0.03
 _MOST_DOUBTFUL = 3
 
@@ -58,8 +56,8 @@ class RuleExtractor:
 
     def mentions(self, question: Question) -> list[Mention]:
         """The firm mentions in reading order, then a few doubtful ones."""
-        words, marked = question.words, question.capitalised()
-        spans = candidate_spans(question, self._matcher, marked)
+        words, marked = question.words, question.capitalised
+        spans = candidate_spans(question, self._matcher)
         word_weights = [
             self._word_weight(word, previous) + _CAPITAL * is_marked
             for word, previous, is_marked in zip(words, ["", *words], marked, strict=False)
@@ -80,7 +78,12 @@ class RuleExtractor:
         ]
         chosen = _heaviest_tiling(candidates, len(question.words))
         quoted = [phrase for phrase in quoted if not any(map(phrase.overlaps, chosen))]
-        firm = self._firm(question, chosen + [m for m in quoted if m.group.vertices], any(marked))
+        firm = firm_mentions(
+            question,
+            chosen + [m for m in quoted if m.group.vertices],
+            self._vocabulary,
+            self._matcher.graph.columns,
+        )
         least = _DOUBTFUL * min(3, max((mention.weight for mention in firm), default=0))
         doubtful = [
             replace(mention, firm=False)
@@ -121,52 +124,6 @@ class RuleExtractor:
         ):
             weight *= 1.25
         return Mention(written, group, span, weight)
-
-    def _firm(self, question: Question, chosen: list[Mention], has_capitals: bool) -> list[Mention]:
-        heaviest = max((mention.weight for mention in chosen), default=0.0)
-        rest = left_over(question, [mention for mention in chosen if mention.weight >= _FIRM])
-        asks = any(self._vocabulary.is_relation_word(w) or root(w) in CUES for w in rest)
-
-        def is_firm(mention: Mention) -> bool:
-            if mention.span is None:
-                return True
-            start, stop = mention.span
-            words = question.words[start:stop]
-            is_exact = mention.group.scores[0] >= RESPACED
-            if all(word in STOP_WORDS for word in words) and mention.weight < 0.4:
-                return (
-                    asks and is_exact and mention.weight == heaviest and stop == len(question.words)
-                )
-            if mention.weight == heaviest:
-                return is_exact or mention.weight > 0.15
-            if has_capitals and mention.keyword.islower() and not is_exact:
-                return mention.weight > 1
-            if mention.weight >= (_FIRM if is_exact else _FIRM_IF_INEXACT):
-                return True
-            # An everyday word is a name when it is listed with one, or nothing else is asked.
-            listed = "and" in (
-                *question.words[max(0, start - 1) : start],
-                *question.words[stop:][:1],
-            )
-            plain = not any(map(self._vocabulary.is_relation_word, words))
-            is_likely = (
-                mention.weight > 0.15
-                if is_exact
-                else mention.weight > 0.3 and len(mention.keyword) > 3
-            )
-            return plain and is_likely and (listed or not asks)
-
-        return sorted(filter(is_firm, chosen), key=lambda mention: mention.span or (0, 0))
-
-
-def left_over(question: Question, mentions: Sequence[Mention]) -> list[str]:
-    """The words that are neither part of a name nor stop words."""
-    named = {position for m in mentions if m.span for position in range(*m.span)}
-    return [
-        word
-        for position, word in enumerate(question.words)
-        if position not in named and word not in STOP_WORDS
-    ]
 
 
 def _holds(outer: Mention, inner: Mention) -> bool:

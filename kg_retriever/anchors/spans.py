@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from kg_retriever.anchors.question import Question
-from kg_retriever.matching.english import STOP_WORDS, is_common, places_of, singular
+from kg_retriever.matching.english import STOP_WORDS, is_rare, places_of, singular
 from kg_retriever.matching.folding import is_unspaced
 from kg_retriever.matching.keys import SHORT_NAME
 from kg_retriever.matching.matcher import RESPACED, Matcher, Scores, merged, scaled, typo_score
@@ -21,22 +22,21 @@ Span = tuple[int, int]
 _LONGEST_NAME = 24  # in words
 _LONGEST_PART = 5
 _DEMONYM = 0.9
+_SERIAL = 5  # a number with fewer digits is another number, and no typo
 _TYPO_WINDOW = 12
 _TYPO_RUN = 4  # suspect words that are looked up together
 _MOST_SUSPECTS = 48
 _ID_LIKE = re.compile(r"(?=\S*[^\W\d_])(?=\S*[\d_/:])[^\s,;?!\"'()]+")
 
 
-def is_rare(word: str) -> bool:
-    return word not in STOP_WORDS and not is_common(word)
-
-
-def candidate_spans(question: Question, matcher: Matcher, marked: list[bool]) -> dict[Span, Scores]:
+def candidate_spans(question: Question, matcher: Matcher) -> dict[Span, Scores]:
     """Exact names first; partial and misspelt ones only where those leave a word unexplained."""
-    words = question.words
+    words, marked = question.words, question.capitalised
     found = _exact(words, matcher)
     for span, scores in _ids(question, matcher):
         found[span] = merged(found.get(span, {}), scores)
+    for span in [span for span in found if _is_a_list(question, span, found, matcher)]:
+        del found[span]
     settled = {
         position
         for (start, stop), scores in found.items()
@@ -48,15 +48,17 @@ def candidate_spans(question: Question, matcher: Matcher, marked: list[bool]) ->
     if not suspects and not settled:
         suspects = [position for position in unsettled if words[position] not in STOP_WORDS]
     suspects = suspects[:_MOST_SUSPECTS]
+    exact = {span for span, scores in found.items() if 1 in scores.values()}
     # A word that is a name by itself is no typo, unless another such word stands beside it.
     doubted = [
         position
         for position in suspects
-        if 1 not in found.get((position, position + 1), {}).values()
+        if (position, position + 1) not in exact
         or not {position - 1, position + 1}.isdisjoint(suspects)
     ]
     for span, scores in (*_misspelt(words, doubted, matcher), *_partial(words, suspects, matcher)):
-        found[span] = merged(found.get(span, {}), scores)
+        if not _is_several_names(question, span, exact) or _has_a_comma(scores, matcher):
+            found[span] = merged(found.get(span, {}), scores)
     explained = {position for span in found for position in range(*span)}
     for position in suspects:
         word = words[position]
@@ -64,6 +66,32 @@ def candidate_spans(question: Question, matcher: Matcher, marked: list[bool]) ->
         if unexplained and (scores := matcher.misspelt_part(word)):
             found[position, position + 1] = scores
     return found
+
+
+def _is_a_list(question: Question, span: Span, found: dict[Span, Scores], matcher: Matcher) -> bool:
+    """Whether "Ann, Lee" is two names in a list, though there is also an Ann Lee."""
+    start, stop = span
+    cuts = [place for place in range(start + 1, stop) if question.has_comma_before(place)]
+    if not cuts or not all(part in found for part in pairwise([start, *cuts, stop])):
+        return False
+    is_in_a_list = not {",", "and", "or"}.isdisjoint(question.around(start, stop))
+    return is_in_a_list and not _has_a_comma(found[span], matcher)
+
+
+def _has_a_comma(scores: Scores, matcher: Matcher) -> bool:
+    return any("," in matcher.graph.columns.label(vertex) for vertex in scores)
+
+
+def _is_several_names(question: Question, span: Span, exact: set[Span]) -> bool:
+    """Whether an inexact match runs across a comma, or joins two codes, as "n1 n2" to "n12"."""
+    start, stop = span
+    if any(question.has_comma_before(place) for place in range(start + 1, stop)):
+        return any(start <= first and last <= stop for first, last in exact)
+    codes = (
+        (place, place + 1) in exact and not question.words[place].isalpha()
+        for place in range(start, stop)
+    )
+    return stop > start + 1 and all(codes)
 
 
 def _exact(words: list[str], matcher: Matcher) -> dict[Span, Scores]:
@@ -151,7 +179,11 @@ def _is_slip(words: list[str], name: str, edits: int) -> bool:
     parts = name.split()
     wrong = [word for word in words if word not in parts]
     solid = [word for word in words if word not in STOP_WORDS]
-    if _swallows_a_word(words, name) or not solid or any(map(str.isdigit, wrong)):
+    if (
+        _swallows_a_word(words, name)
+        or not solid
+        or any(word.isdigit() and len(word) < _SERIAL for word in wrong)
+    ):
         return False
     if len(solid) == 1 and len(parts) <= len(words):
         typed, letters = "".join(words), "".join(parts)
@@ -166,7 +198,8 @@ def _swallows_a_word(words: list[str], name: str) -> bool:
     parts = name.split()
     ends = ((words[0], parts[0]), (words[-1], parts[-1]))
     return len(words) > len(parts) and any(
-        word in STOP_WORDS and word != part and not part.startswith(word) for word, part in ends
+        (word in STOP_WORDS or is_unspaced(word)) and not part.startswith(word)
+        for word, part in ends
     )
 
 

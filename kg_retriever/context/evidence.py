@@ -10,8 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.anchors.question import Mention, Question
-from kg_retriever.anchors.rules import left_over
+from kg_retriever.anchors.question import Mention, Question, left_over
 from kg_retriever.context.appeal import Appeal
 from kg_retriever.context.candidates import KINDS, Candidates, pooled
 from kg_retriever.context.connections import ConnectionFinder
@@ -20,7 +19,8 @@ from kg_retriever.context.selection import select
 from kg_retriever.context.skeleton import Edge, Skeleton, components
 from kg_retriever.context.weighing import Quotas
 from kg_retriever.index import KGIndex
-from kg_retriever.matching.hints import LAST, NAME, Hints, answer_noun, is_filler, read_hints
+from kg_retriever.matching.english import is_filler
+from kg_retriever.matching.hints import LAST, NAME, Hints, answer_noun, read_hints
 from kg_retriever.matching.vocabulary import Vocabulary
 
 _STARTS = 8
@@ -119,11 +119,12 @@ class Evidence:
 
         pool = pooled(parts)
         rows, n_cut = select(pool, shown, budget - len(shown))
-        # Paths of one pattern read best side by side.
-        patterns = pool.patterns[rows].tolist()
-        rank = {pattern: place for place, pattern in enumerate(dict.fromkeys(patterns))}
-        ordered = sorted(zip(patterns, rows, strict=True), key=lambda pair: rank[pair[0]])
-        return [Item(KINDS[pool.kinds[row]], pool.path(row)) for _, row in ordered], n_cut
+        # Paths of one pattern read best side by side, and the weightiest pattern comes first.
+        picked = np.array(rows, np.int64)
+        patterns = pool.patterns[picked]
+        totals = np.bincount(patterns, pool.values[picked])[patterns]
+        ordered = picked[np.lexsort((patterns, -totals))].tolist()
+        return [Item(KINDS[pool.kinds[row]], pool.path(row)) for row in ordered], n_cut
 
     def hints_at(self, anchor: Mention | None) -> Hints:
         """The question's other words, as seen from one anchor or from none."""

@@ -6,7 +6,7 @@ from kg_retriever.jit import kernel
 from kg_retriever.matching.hints import IN_ORDER, LAST, UNKNOWN_LINK, Hints
 
 # A hint that fits its step exactly gains 1.
-_STEP = 0.55  # charged for each step after the first
+STEP_COST = 0.55  # charged for each step after the first
 _UNASKED = 0.75
 _UNASKED_WITH_SPARE_WORD = 0.15
 _TURN_WITH_SPARE_WORD = -0.1  # "the films of X's writer": back along the step just taken
@@ -25,7 +25,7 @@ def score_sequences(sequences: np.ndarray, hints: Hints) -> np.ndarray:
     taken = np.empty(sequences.shape[1], np.int64)
     best = np.empty(sequences.shape[1])
     _score(sequences, *hints[1:], taken, best, out)
-    out[:2] -= _STEP * (sequences.shape[1] - 1)
+    out[:2] -= STEP_COST * (sequences.shape[1] - 1)
     return out
 
 
@@ -33,7 +33,7 @@ def score_bound(length: int, hints: Hints) -> float:
     """No sequence of this length scores more."""
     unasked = max(0, length - int(np.count_nonzero(hints.places != LAST)) - 2 * hints.echo)
     spare = min(unasked, hints.spare_words)
-    costs = _STEP * (length - 1) + _TURN_WITH_SPARE_WORD * spare + _UNASKED * (unasked - spare)
+    costs = STEP_COST * (length - 1) + _TURN_WITH_SPARE_WORD * spare + _UNASKED * (unasked - spare)
     return float(hints.strengths.max(axis=1, initial=0).sum()) + _ECHO * hints.echo - costs
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.context.candidates import FACT, PATH
+from kg_retriever.context.scoring import STEP_COST
 from kg_retriever.matching.hints import UNKNOWN_LINK
 
 TEMPERATURE = 0.3  # a lead of this much in score makes a reading e times as likely
@@ -49,6 +50,11 @@ def weigh(patterns: Patterns, quotas: Quotas) -> tuple[np.ndarray, np.ndarray, n
     is_favoured = standings > _FAVOURED
     is_heard = is_favoured | (scores > scores[is_favoured].max(initial=-np.inf) + 0.1)
     is_likely = is_heard & (odds >= LEAST_CHANCE)
+    # A longer reading must explain as much of the question as the shorter ones do.
+    explained = scores + STEP_COST * lengths
+    for length in range(2, lengths[-1] + 1):
+        shorter = explained[is_favoured & (lengths < length)].max(initial=-np.inf)
+        is_likely &= (lengths != length) | (explained > shorter - 0.1)
     is_asked = is_likely & (fits >= ASKED)
     is_single = lengths == 1
     is_near = is_single & (is_favoured | (starts == starts[odds.argmax()]))
@@ -63,6 +69,8 @@ def weigh(patterns: Patterns, quotas: Quotas) -> tuple[np.ndarray, np.ndarray, n
     is_whole = is_single & (sizes <= max(quotas.near_whole // scale, min(3, quotas.near_whole)))
     limits = np.where(is_whole, sizes, quotas.near // scale)
     limits[is_asked] = np.maximum(limits[is_asked], quotas.asked)
-    limits[is_asked & (odds >= _BEST_READING)] = quotas.best
+    # A longer reading than the likeliest must come nearer to it, to be shown whole.
+    least = np.where(lengths > lengths[odds.argmax()], 3, 1) * _BEST_READING
+    limits[is_asked & (odds >= least)] = quotas.best
     kinds = np.where(is_asked | ~is_single, PATH, FACT)
     return worth * (limits > 0), limits.astype(np.int32), kinds.astype(np.int8)

@@ -28,10 +28,14 @@ STOP_WORDS = frozenset(" ".join(word_lines("stop.txt")).split())
 
 @lru_cache(maxsize=20_000)
 def stem(word: str) -> str:
-    """The Snowball stem of a folded word, irregular forms included: "wrote" is "write"."""
-    if not hasattr(_stemmers, "english"):
-        _stemmers.english = Stemmer.Stemmer("english", 0)
-    return str(_stemmers.english.stemWord(_BASE_FORMS.get(word, word)))
+    """The Snowball stem of a folded word, irregular forms included: "wrote" is "write".
+
+    Cyrillic words are stemmed as Russian, since their endings would keep them from any match.
+    """
+    language = "russian" if "а" <= word[:1] <= "я" else "english"
+    if not hasattr(_stemmers, language):
+        setattr(_stemmers, language, Stemmer.Stemmer(language, 0))
+    return str(getattr(_stemmers, language).stemWord(_BASE_FORMS.get(word, word)))
 
 
 @lru_cache(maxsize=20_000)
@@ -45,6 +49,8 @@ def root(word: str) -> str:
 
 @lru_cache(maxsize=20_000)
 def singular(word: str) -> str:
+    if word in _ODD_PLURALS:
+        return _ODD_PLURALS[word]
     if len(word) < 4 or not word.endswith("s") or word.endswith(("ss", "us", "is")):
         return word
     if word.endswith("ies") and stem(word[:-3] + "y") in _COMMON and word != "movies":
@@ -78,13 +84,37 @@ def is_past_tense(word: str) -> bool:
     return word.endswith("ed") or word in ("wrote", "won", "led", "made", "sang", "built", "taught")
 
 
+def is_rare(word: str) -> bool:
+    return word not in STOP_WORDS and not is_common(word)
+
+
+def is_filler(word: str) -> bool:
+    return stem(word) in _FILLERS
+
+
+def is_agent(word: str) -> bool:
+    """Whether the word is for who does something: a director, a founder."""
+    return root(word) != stem(word)
+
+
 def is_common(word: str) -> bool:
     """Whether the folded word is an everyday one, and so more often not a name."""
     return stem(word) in _COMMON
 
 
+_ODD_PLURALS = {
+    **{"men": "man", "women": "woman", "children": "child", "mice": "mouse", "geese": "goose"},
+    **{"feet": "foot", "teeth": "tooth", "knives": "knife", "wives": "wife", "leaves": "leaf"},
+    **{"wolves": "wolf", "shelves": "shelf", "potatoes": "potato", "tomatoes": "tomato"},
+}
 _DEMONYMS = {"an": ("a", "", "e", "o"), "ian": ("", "a", "y"), "ese": ("", "a"), "i": ("",)}
 _NOT_AGENTS = frozenset(
     ("career", "center", "corner", "former", "letter", "major", "master", "number", "offer")
 )
 _COMMON = frozenset(map(stem, " ".join(word_lines("common.txt")).split()))
+
+
+_FILLERS = frozenset(
+    map(stem, ("connect", "connection", "relate", "relation", "relationship", "link", "common"))
+) | frozenset(map(stem, ("name", "give", "show", "main", "primary", "know", "call", "fall")))
+_FILLERS |= frozenset(map(stem, ("two", "three", "four", "five", "major", "fact", "information")))

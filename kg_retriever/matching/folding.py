@@ -13,8 +13,10 @@ _UNSPACED = (
 _MARKS = "\u0300-\u036f\u0591-\u05bd\u064b-\u065f\u0900-\u0963\u0966-\u0dff"
 # A trailing + or # is kept, so that C, C++ and C# stay apart.
 _SUFFIX = r"(?:[+#]+(?![a-zA-Z0-9]))?"
-_TOKEN = re.compile(rf"[{_UNSPACED}&]|(?:[^\W_{_UNSPACED}]|[{_MARKS}])+{_SUFFIX}")
-_ASCII_TOKEN = re.compile(rf"&|[a-z0-9]+{_SUFFIX}")
+# So is a sign: -5 is not 5, and blood of type A- is not of type A.
+_SIGNED = r"(?<![\w+.-])(?:-[0-9]+|[a-zA-Z]{1,2}-)(?![\w-])"
+_TOKEN = re.compile(rf"{_SIGNED}|[{_UNSPACED}&]|(?:[^\W_{_UNSPACED}]|[{_MARKS}])+{_SUFFIX}")
+_ASCII_TOKEN = re.compile(rf"{_SIGNED}|&|[a-z0-9]+{_SUFFIX}")
 _UNSPACED_CHARACTER = re.compile(f"[{_UNSPACED}]")
 _ACCENT = re.compile("[\u0300-\u036f\u0591-\u05bd\u064b-\u065f]")
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufe0f\ufeff\ud800-\udfff]")

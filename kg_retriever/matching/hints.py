@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.matching.english import STOP_WORDS, is_common, root, stem
+from kg_retriever.matching.english import STOP_WORDS, is_common, is_filler, root, stem
 from kg_retriever.matching.folding import is_unspaced
 from kg_retriever.matching.relations import ANSWER_WORDS, CUES, are_synonyms
 from kg_retriever.matching.vocabulary import Vocabulary
+from kg_retriever.matching.voice import verbs_at
 
 MAX_HINTS = 12
 NAME = ""  # stands in a list of words for a word of an anchor
@@ -20,16 +21,13 @@ IN_ORDER, ANYWHERE, LAST = range(3)
 
 _QUESTION_WORD = 0.45
 _SUGGESTED = 0.7  # an extractor's hint counts for less than the user's own word
+_AGAINST_THE_VERB = 0.34
 _UNDERSTOOD = 0.8
 _MOST_SUGGESTED = 3
 UNKNOWN_LINK = 0.3  # "X's gizmo" asks for some step, though no relation answers the word
 _ECHO = frozenset(map(stem, ("co", "same", "share", "together", "also", "other", "fellow")))
 _ECHO |= frozenset(map(stem, ("costar", "coauthor", "colleague", "teammate", "collaborator")))
 _SIBLINGS = frozenset(map(stem, ("sibling", "brother", "sister")))
-_FILLERS = frozenset(
-    map(stem, ("connect", "connection", "relate", "relation", "relationship", "link", "common"))
-) | frozenset(map(stem, ("name", "give", "show", "main", "primary", "know", "call", "fall")))
-_FILLERS |= frozenset(map(stem, ("two", "three", "four", "five", "major", "fact", "information")))
 _THINGS = frozenset(
     map(stem, ("film", "movie", "book", "show", "song", "person", "thing", "item", "player"))
 )
@@ -75,6 +73,7 @@ def read_hints(
     echo |= "with" in words and _question_word(words) == "who"  # "who acted with X"
     found: list[tuple[str, np.ndarray, int]] = []
     spare_words, previous, answer = 0, -9, answer_noun(words)
+    verbs = verbs_at(words, *span) if span else {}
     for position, place in _outwards(words, span):
         word = words[position]
         if not word or word in STOP_WORDS or (stem(word) in _ECHO and stem(word) not in CUES):
@@ -82,7 +81,10 @@ def read_hints(
         if stem(word) in _SIBLINGS and not strengths(word).max(initial=0) > 0.6:
             word, echo = "parent", True
         for part in _generations(word, strengths):
-            row = strengths(part, position == answer)
+            row = strengths(part, position == answer and position not in verbs)
+            if position in verbs:
+                row = row.copy()
+                row[vocabulary.relations.doer_steps ^ verbs[position]] *= _AGAINST_THE_VERB
             if is_filler(word) and not row.any():
                 continue
             if stem(word) in _THINGS or not _is_link(words, position, row):
@@ -151,11 +153,7 @@ def answer_noun(words: Sequence[str]) -> int | None:
 
 def is_idle(word: str) -> bool:
     """Whether the word can stand in any question without asking for a step of its own."""
-    return stem(word) in _FILLERS | _THINGS | _ECHO
-
-
-def is_filler(word: str) -> bool:
-    return stem(word) in _FILLERS
+    return is_filler(word) or stem(word) in _THINGS | _ECHO
 
 
 def _plain(words: Sequence[str]) -> list[str]:
@@ -209,6 +207,8 @@ def _is_link(words: list[str], position: int, row: np.ndarray) -> bool:
         return False
     if words[position - 1 : position] == ["s"] or words[position + 1 : position + 2] == ["of"]:
         return not is_filler(word)
+    if word == "used":  # "used to treat" asks for nothing more than "treat"
+        return False
     return not row.any() and (root(word) in CUES or word.endswith("ed") or not is_common(word))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -23,6 +24,8 @@ _MARGIN = 0.05  # how far under the best match a member may be, and still stand 
 _POSTINGS_READ = 60_000
 _GRAM_POSTINGS_READ = 30_000
 _CANDIDATES = 48
+
+_IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")
 
 Scores = dict[int, float]  # by vertex
 
@@ -85,7 +88,7 @@ class Matcher:
             for name, vertex in self._named(self._best_connected(rows, 4 * MAX_GROUP)):
                 if name == text:
                     found[place][vertex] = 1.0
-                elif name.replace(" ", "") == text.replace(" ", ""):
+                elif _squeezed(name) == _squeezed(text):
                     found[place].setdefault(vertex, RESPACED)
         return found
 
@@ -205,6 +208,11 @@ def merged(*all_scores: Scores) -> Scores:
 
 def scaled(scores: Scores, factor: float) -> Scores:
     return {vertex: score * factor for vertex, score in scores.items()}
+
+
+def _squeezed(text: str) -> str:
+    """Without spaces, but for those that part numbers: 3.13 is not 3.1.3."""
+    return _IDLE_SPACE.sub("", text)
 
 
 def _tally(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

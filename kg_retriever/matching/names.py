@@ -14,6 +14,7 @@ from kg_retriever.graph.strings import Strings
 from kg_retriever.matching import keys
 from kg_retriever.matching.folding import fold
 from kg_retriever.matching.postings import Postings
+from kg_retriever.matching.relation_names import segments
 
 _BATCH = 100_000
 
@@ -73,8 +74,11 @@ def _fold_names(columns: Columns, vertices: Iterable[int]) -> tuple[Strings, np.
 def _names(columns: Columns, vertices: Iterable[int]) -> Iterator[tuple[str, int]]:
     n_with_aliases = len(columns.aliases)
     for vertex in vertices:
-        label = fold(columns.label(vertex))
+        written = columns.label(vertex)
+        label = fold(written)
         yield label, vertex
+        if "://" in written and (local := fold(segments(written)[-1])) not in (label, ""):
+            yield local, vertex  # an IRI goes by its last part
         if vertex < n_with_aliases:
             for alias in sorted(set(map(fold, columns.aliases.get(vertex))) - {label, ""}):
                 yield alias, vertex

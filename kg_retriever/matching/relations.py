@@ -16,15 +16,15 @@ from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
 from kg_retriever.matching.english import (
     content_words,
+    is_agent,
     is_common,
-    is_past_tense,
     root,
-    stem,
     word_lines,
 )
 from kg_retriever.matching.folding import fold
 from kg_retriever.matching.kinds import StepSample
 from kg_retriever.matching.relation_names import readable_names, segments
+from kg_retriever.matching.voice import doer_steps
 
 # How strongly a word asks for a step, by where the two meet.
 _IN_NAME = 1.0
@@ -79,7 +79,7 @@ class RelationMatcher:
         self.n_steps = 2 * len(self.names)
         # Between equals, the relation with the plainer name is shown.
         self.wordiness = np.array([0.01 * min(8, name.count(" ")) for name in self.names])
-        self._active = np.flatnonzero([_is_active_verb(name) for name in self.names])
+        self.doer_steps = doer_steps(self.names)
         self._by_name: dict[str, int] = {}
         self._in_names: dict[str, dict[int, float]] = defaultdict(dict)  # root -> step -> strength
         self._sample = StepSample(columns)
@@ -126,24 +126,24 @@ class RelationMatcher:
                     self._raise(row, self._in_names, other, trust * _LOOSE, _BACKWARDS)
         # A word that fits most relations says little about which is meant.
         row *= 1 - 0.6 * np.count_nonzero(row) / (self.n_steps + 20)
-        return self._toward_the_doer(row) if root(word) != stem(word) else row, in_a_name
+        return self._toward_the_doer(row) if is_agent(word) else row, in_a_name
 
     def _toward_the_doer(self, row: np.ndarray) -> np.ndarray:
         """The director is the head of "directed", though the tail of "directed by"."""
-        pairs = row.reshape(-1, 2)
-        pairs[self._active] = np.sort(pairs[self._active], axis=1)
+        away, toward = self.doer_steps, self.doer_steps ^ 1
+        row[away], row[toward] = np.sort([row[away], row[toward]], axis=0)
         return row
 
     def _as_answer(self, word: str) -> tuple[np.ndarray, np.ndarray]:
         """For the noun of "which country": how far each step leads to one, and the steps whose
         names say that they do."""
         row = self.strengths(word)[0].copy()
-        if root(word) == stem(word):  # an "actor" may stand at either end of "acted in"
+        if not is_agent(word):  # an "actor" may stand at either end of "acted in"
             is_backwards = row < row.reshape(-1, 2)[:, ::-1].ravel()
             row[is_backwards] *= _WRONG_WAY
         named = [step for step, fit in self._in_names.get(root(word), {}).items() if fit > _IN_PATH]
         named.sort(key=lambda step: -self.frequencies[step >> 1])
-        roles = np.array(named[:_ROLES] if root(word) == stem(word) else [], np.int64)
+        roles = np.array([] if is_agent(word) else named[:_ROLES], np.int64)
         shares = self._sample.shares_by_role(self._incidence, roles)
         return np.maximum(row, _SYNONYM * shares, dtype=np.float32), roles
 
@@ -200,11 +200,6 @@ class RelationMatcher:
         for word in words:
             yield root(word)
             yield from self._halves(word)
-
-
-def _is_active_verb(name: str) -> bool:
-    words = name.lower().split() or [""]
-    return is_past_tense(words[0]) and (len(words) == 1 or words[-1] in ("in", "at", "for", "on"))
 
 
 _matchers: WeakKeyDictionary[KnowledgeGraph, RelationMatcher] = WeakKeyDictionary()

@@ -37,6 +37,8 @@ def _start_of(word: str) -> str:
     shared = stem(word)
     while not word.startswith(shared):
         shared = shared[:-1]
+    if word.endswith(("ies", "ied")):  # "cities" must find "city"
+        shared = shared.removesuffix("i")
     return shared if len(shared) > 2 else word
 
 

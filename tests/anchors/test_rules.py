@@ -65,6 +65,49 @@ def test_the_names_in_a_question_are_found(retriever, question, meant):
     assert named(retriever.search(question)) == meant
 
 
+@pytest.mark.parametrize(
+    ("names", "question", "meant"),
+    [
+        ("a b c d", "How are a and d connected?", "a d"),
+        ("a b c d", "a", "a"),
+        ("a b c d", "is there a path from b to d", "b d"),
+        ("s m t", "how is m connected to t", "m t"),
+        ("Will Zed", "Will knows whom?", "Will"),
+        ("Will Zed", "who will Zed meet", "Zed"),
+        ("once wrappy", "What does once depend on?", "once"),
+        ("n1 n5 n9 n15", "How are n1, n5 and n9 connected?", "n1 n5 n9"),
+        ("n1 n2 n3 n12", "n1 n2 n3", "n1 n2 n3"),
+        ("Ann Lee Joe Ann_Lee", "How are Ann, Lee and Joe connected?", "Ann Lee Joe"),
+        ("A A+ A-", "who does A- donate to", "A-"),
+        ("5 -5", "what is -5", "-5"),
+        ("knife mouse", "do mice like knives", "mouse knife"),
+        ("iPhone x", "iPhone的制造商是谁", "iPhone"),
+        ("http://example.org/AdaByron x", "Who is Ada Byron?", "http://example.org/AdaByron"),
+    ],
+)
+def test_names_that_look_like_other_things(make_retriever, names, question, meant):
+    result = make_retriever([(name, "r", "hub") for name in names.split()]).search(question)
+    assert [[match.id for match in anchor.matches[:1]] for anchor in result.anchors] == [
+        [name] for name in meant.split()
+    ]
+    assert result.warnings == []
+
+
+@pytest.mark.parametrize(
+    ("name", "question", "warning"),
+    [
+        ("hepatitis A", "symptoms of hepatitis C", "No name is exactly 'hepatitis C'"),
+        ("BRCA1", "What does BRCA3 cause?", "No name is exactly 'BRCA3'"),
+        ("Article 6", "What does Article 18 grant?", "No name is exactly 'Article 18'"),
+        ("Bob Smith", "who employs john smith", "No name is exactly 'john smith'"),
+        ("click", "Does django depend on click?", "No entity matches 'django'"),
+    ],
+)
+def test_a_doubtful_match_is_reported(make_retriever, name, question, warning):
+    warnings = make_retriever([(name, "r", "hub")]).search(question).warnings
+    assert any(warning in each for each in warnings)
+
+
 def test_left_over_words_are_hints(retriever):
     assert retriever.search("Who is the mayor of New York City?").hints == ["mayor"]
 

@@ -66,6 +66,33 @@ def test_a_path_goes_out_and_back(lab, question):
     assert ("Ines Ortiz", "AUTHORED", "Paper Gamma") in triples
 
 
+@pytest.mark.parametrize(
+    ("relation", "question", "answer"),
+    [
+        ("depends_on", "What depends on Core?", "Head"),
+        ("depends_on", "What does Core depend on?", "Tail"),
+        ("MANAGES", "Who manages Core?", "Head"),
+        ("MANAGES", "Who is managed by Core?", "Tail"),
+        ("influencedBy", "Who influenced Core?", "Tail"),
+        ("influencedBy", "Whom did Core influence?", "Head"),
+    ],
+)
+def test_a_verb_tells_the_direction(make_retriever, relation, question, answer):
+    for heads, tails in ((1, 40), (40, 1)):
+        rows = [(f"Head{n}", relation, "Core") for n in range(heads)]
+        rows += [("Core", relation, f"Tail{n}") for n in range(tails)]
+        triples = make_retriever(rows).search(question).triples
+        assert any(end.startswith(answer) for end in triples[0])
+        assert sum(not any(end.startswith(answer) for end in t) for t in triples) <= 10
+
+
+def test_a_longer_path_that_explains_no_more_is_left_out(make_retriever):
+    rows = [("aspirin", "interacts_with", f"drug{n}") for n in range(9)]
+    rows += [(drug, "treats", f"ill{n}") for n, drug in enumerate(["aspirin", "drug1", "drug2"])]
+    triples = make_retriever(rows).search("What was aspirin used to treat?").triples
+    assert all("aspirin" in triple for triple in triples)
+
+
 def test_every_equally_good_connection_is_given(lab):
     triples = lab.search("What did Ines Ortiz and Kofi Mensah write?", max_triples=6).triples
     assert ends(triples) >= {"Paper Alpha", "Paper Beta", "Paper Gamma"}
@@ -131,6 +158,8 @@ def test_among_namesakes_the_tree_decides(make_retriever):
     retriever = make_retriever(labelled(edges, m1="Mercury", m2="Mercury"))
     assert retriever.invoke("Mercury and Queen")[0].metadata["anchors"] == ["m2", "Queen"]
     assert retriever.invoke("Mercury and Sun")[0].metadata["anchors"] == ["m1", "Sun"]
+    assert retriever.invoke("What does Mercury orbit?")[0].metadata["anchors"] == ["m1"]
+    assert retriever.invoke("Where did Mercury sing?")[0].metadata["anchors"] == ["m2"]
     assert set(retriever.search("Mercury").text.splitlines()) == {
         "Mercury (m1) -[orbits]-> Sun",
         "Mercury (m2) -[sang in]-> Queen",
