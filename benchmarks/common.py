@@ -5,7 +5,6 @@ import gzip
 import json
 import time
 from pathlib import Path
-from statistics import median
 
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
@@ -49,7 +48,6 @@ def steiner_instances(data, name, most_groups=None):
         if most_groups is None or len(instance["groups"]) <= most_groups:
             rows = [(str(u), "edge", str(v), cost) for u, v, cost in instance["edges"]]
             groups = [[str(vertex) for vertex in group] for group in instance["groups"]]
-            rows += [(v, "edge", v, 0) for group in groups for v in group]  # some have no edge
             yield instance["name"], KnowledgeGraph.from_triples(rows), groups, instance["optimum"]
 
 
@@ -63,13 +61,6 @@ def scipy_matrix(index):
 def scipy_rows(matrix, groups):
     """The yardstick: one multi-source Dijkstra for each group of vertices."""
     return [dijkstra(matrix, indices=group, min_only=True) for group in groups]
-
-
-def scipy_rows_seconds(index, queries):
-    """The median time of the yardstick over these queries."""
-    matrix = scipy_matrix(index)
-    numbered = ([index.graph.vertices(group) for group in query["groups"]] for query in queries)
-    return median(timed(scipy_rows, matrix, groups)[1] for groups in numbered)
 
 
 def timed(function, *arguments, **options):

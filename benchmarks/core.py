@@ -1,4 +1,8 @@
-"""Cost and speed of gctkg, gctkg+, auto and exact: whole calls of `connect`, no cached rows."""
+"""Cost and speed of gctkg, gctkg+, auto and exact: whole calls of `connect`, no cached rows.
+
+Calls are timed in two ways: interleaved with SciPy, which leaves the CPU's caches cold, and back to
+back.
+"""
 
 from statistics import mean, median
 
@@ -12,6 +16,7 @@ from kg_retriever.distances.search import SearchDistances
 SOLVERS = ("gctkg", "gctkg+", "auto", "exact")
 EXACT_GROUPS = 10
 HEADER = ("cost ÷ best", "worst", "bound ÷ cost", "proven", "median ms", "mean ms")
+SPEEDS = ("faster than SciPy rows", "interleaved: median ms", "faster")
 
 
 def measure(cases, solver):
@@ -28,6 +33,17 @@ def measure(cases, solver):
         f"{1000 * mean(times):.2f}",
     )
     return cells, median(times)
+
+
+def interleaved(cases, solver, matrix):
+    """The median seconds of SciPy's rows and of `connect`, which take turns on each query."""
+    cases[0][0].connect(cases[0][1], solver)
+    theirs, ours = [], []
+    for index, groups, _ in cases:
+        numbered = [index.graph.vertices(group) for group in groups]
+        theirs.append(timed(common.scipy_rows, matrix, numbered)[1])
+        ours.append(timed(index.connect, groups, solver)[1])
+    return median(theirs), median(ours)
 
 
 def fb15k237(data, weights, sizes):
@@ -49,12 +65,11 @@ def fb15k237(data, weights, sizes):
         runs += [(search, "gctkg"), (search, "auto")] * (n_groups == EXACT_GROUPS)
         for index, solver in runs:
             cases = [(index, query["groups"], common.reference_cost(query)) for query in queries]
-            yardstick = common.scipy_rows_seconds(dense, queries[::4])  # afresh, as clocks drift
-            cells, seconds = measure(cases, solver)
-            rows.append(
-                (n_groups, solver, index.distances.name, *cells, f"{yardstick / seconds:.1f}x")
-            )
-    print_table(("groups", "solver", "distances", *HEADER, "faster than SciPy rows"), rows)
+            yardstick, cold = interleaved(cases, solver, matrix)
+            cells, warm = measure(cases, solver)
+            speeds = (f"{yardstick / warm:.1f}x", f"{1000 * cold:.2f}", f"{yardstick / cold:.1f}x")
+            rows.append((n_groups, solver, index.distances.name, *cells, *speeds))
+    print_table(("groups", "solver", "distances", *HEADER, *SPEEDS), rows)
 
 
 def published(data, name, exact_groups):

@@ -15,7 +15,7 @@ from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.solvers.checked import run_solver
 from kg_retriever.solvers.cleanup import tree_cost
 from kg_retriever.solvers.facts import GraphFacts
-from kg_retriever.solvers.forest import splits
+from kg_retriever.solvers.forest import share_a_component
 from kg_retriever.solvers.options import require_number
 from kg_retriever.solvers.protocol import Problem, Solver
 from kg_retriever.solvers.registry import resolve_solver
@@ -54,7 +54,7 @@ def group_steiner_tree(
     solver = resolve_solver("auto" if method is None else method)
     facts = _NetworkXFacts(nx_graph, weight)
     adjacency, members = facts.adjacency, _members(groups, facts.numbers)
-    if not getattr(solver, "_chooses_groups", False) and len(splits(adjacency, members)[0][0]) > 1:
+    if not (getattr(solver, "_chooses_groups", False) or share_a_component(adjacency, members)):
         raise KGRetrieverError(
             "No component of the graph holds a node of every group. Connect fewer groups."
         )

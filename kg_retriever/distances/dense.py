@@ -53,8 +53,7 @@ class DenseDistances:
         return {"table": self._table}
 
     def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
-        dtype = self._table.dtype
-        rows = np.full((len(groups), len(self._table)), unreachable(dtype), dtype)
+        rows = np.empty((len(groups), len(self._table)), self._table.dtype)
         _lower_to_members(self._table, *flatten(groups), rows)
         return rows
 
@@ -103,8 +102,11 @@ def _lower_to_members(
     for group in range(len(rows)):
         row = rows[group]
         last = bounds[group + 1] - 1
-        for place in range(bounds[group], last + 1, 2):  # two rows at once hide memory's delay
-            first, second = table[members[place]], table[members[min(place + 1, last)]]
-            for vertex in range(len(row)):
-                least = first[vertex] if first[vertex] < second[vertex] else second[vertex]
-                row[vertex] = least if least < row[vertex] else row[vertex]
+        for place in range(bounds[group], last + 1, 4):  # four rows at once hide memory's delay
+            a, b = table[members[place]], table[members[min(place + 1, last)]]
+            c, d = table[members[min(place + 2, last)]], table[members[min(place + 3, last)]]
+            is_first = place == bounds[group]
+            for v in range(len(row)):
+                left, right = a[v] if a[v] < b[v] else b[v], c[v] if c[v] < d[v] else d[v]
+                least = left if left < right else right
+                row[v] = least if is_first or least < row[v] else row[v]

@@ -7,6 +7,8 @@ from pathlib import Path
 
 from kg_retriever.errors import KGRetrieverError
 
+SMALL_BYTES = 2**26  # a need that is not worth a look at the free memory
+
 _ASSUMED_BYTES = 8 * 2**30  # where the system will not say
 _CONTAINER_FILES = (
     ("memory.max", "memory.stat", "anon"),
@@ -42,8 +44,8 @@ def free_memory() -> int:
 
 
 def require_memory(n_bytes: int, purpose: str, mend: str) -> None:
-    """Refuse work that cannot fit, before it is tried. Small needs are not worth the look."""
-    if n_bytes > 2**26 and n_bytes > 0.9 * (free := free_memory()):
+    """Refuse work that cannot fit, before it is tried."""
+    if n_bytes > SMALL_BYTES and n_bytes > 0.9 * (free := free_memory()):
         raise KGRetrieverError(
             f"{purpose} needs {size_text(n_bytes)}, and {size_text(free)} of memory is free. {mend}"
         )

@@ -13,7 +13,7 @@ class Distances(Protocol):
     name: str
 
     def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
-        """Row i holds each vertex's distance to the nearest member of group i.
+        """Row i holds each vertex's distance to the nearest member of group i, which is not empty.
 
         The result is a new C-ordered array of shape (groups, vertices). Its type is an unsigned
         integer or float64, whichever the back end works in; `unreachable` tells its infinity.
@@ -39,5 +39,5 @@ def as_floats(rows: np.ndarray) -> np.ndarray:
 
 def flatten(groups: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     """Groups as a kernel takes them: the bounds of each (int64), and all the members (int32)."""
-    bounds = np.array([0, *accumulate(map(len, groups))], np.int64)
+    bounds = np.fromiter(accumulate(map(len, groups), initial=0), np.int64, len(groups) + 1)
     return bounds, np.concatenate(groups, dtype=np.int32) if len(groups) else np.empty(0, np.int32)

@@ -25,7 +25,7 @@ class Survey(NamedTuple):
 
 def survey(adjacency: Adjacency) -> Survey:
     """The survey of `adjacency`, made on first use and dropped with it."""
-    key = tuple(map(id, adjacency[:3]))
+    key = id(adjacency.offsets), id(adjacency.neighbours), id(adjacency.costs)
     found = _surveys.get(key)
     if found is None:
         n = adjacency.n_vertices

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,7 +20,7 @@ def edge_triples(
     """Edge by edge, in their stored direction, less those of any relation that is left out."""
     if not edges:
         return []
-    pairs, found = np.array(edges, np.int64), np.empty((8 * len(edges), 3), np.int64)
+    pairs, found = np.fromiter(chain(*edges), np.int64), np.empty((8 * len(edges), 3), np.int64)
     while (count := _find(*index.graph.incidence[:3], pairs, found)) > len(found):
         found = np.empty((count, 3), np.int64)
     rows, factors = found[:count].tolist(), index.relation_factors
@@ -36,8 +37,8 @@ def _find(
 ) -> int:
     """Counts them all, and writes as many as fit."""
     count = 0
-    for edge in range(len(pairs)):
-        near, far = pairs[edge, 0], pairs[edge, 1]
+    for edge in range(0, len(pairs), 2):
+        near, far = pairs[edge], pairs[edge + 1]
         if offsets[near + 1] - offsets[near] > offsets[far + 1] - offsets[far]:
             near, far = far, near
         for slot in range(np.uint64(offsets[near]), np.uint64(offsets[near + 1])):

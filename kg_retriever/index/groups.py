@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from numbers import Integral
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
@@ -12,28 +13,54 @@ MAX_GROUPS = 1_000
 MAX_GROUP_SIZE = 100_000
 
 _EXAMPLE = 'as in [["id1", "id2"], ["id3"]]'
+_MOST_NAMED = 10  # unknown ids, in one warning
+_MOST_HASHED = 50_000  # entities: a dict of so many ids takes about 20 ms and 6 MB
+
+_hashed: WeakKeyDictionary[KnowledgeGraph, dict[str, int]] = WeakKeyDictionary()
 
 
-def groups_of_vertices(graph: KnowledgeGraph, groups: Any) -> list[list[int]]:
-    """A literal's text stands for the entities that have it."""
-    listed = [
-        _items(group, f"groups[{place}]", "entity ids", MAX_GROUP_SIZE)
-        for place, group in enumerate(_items(groups, "groups", "lists of entity ids", MAX_GROUPS))
-    ]
-    ids = [item if isinstance(item, str) else _id(item) for group in listed for item in group]
+def groups_of_vertices(graph: KnowledgeGraph, groups: Any) -> tuple[list[list[int]], list[str]]:
+    """The groups, and a warning for each that has lost unknown ids."""
+    hashed = _hashed.get(graph) or _hash_ids(graph)
+    numbered, warnings = [], []
+    for place, group in enumerate(_items(groups, "groups", "lists of entity ids", MAX_GROUPS)):
+        if type(group) is not list or not 0 < len(group) <= MAX_GROUP_SIZE:
+            group = _items(group, f"groups[{place}]", "entity ids", MAX_GROUP_SIZE)
+        try:
+            numbered.append([hashed[item] for item in group])
+        except (KeyError, TypeError):
+            vertices, unknown = _search(graph, list(dict.fromkeys(map(_id, group))))
+            numbered.append(vertices)
+            if unknown:
+                warnings.append(_left_out(place, unknown))
+    return numbered, warnings
+
+
+def _hash_ids(graph: KnowledgeGraph) -> dict[str, int]:
+    """On a small graph, a binary search for the ids would take a third of the time of a tree."""
+    n_entities = graph.columns.n_entities
+    if n_entities > _MOST_HASHED:
+        return {}
+    return _hashed.setdefault(graph, dict(zip(graph.columns.ids, range(n_entities), strict=False)))
+
+
+def _search(graph: KnowledgeGraph, ids: list[str]) -> tuple[list[int], list[str]]:
+    """The entities meant, and the unknown ids. A literal stands for the entities that have it."""
     found = graph.vertices(ids).tolist()
-    if min(found) < 0:
-        unknown = [place for place, vertex in enumerate(found) if vertex < 0]
-        more = f" (nor are {len(unknown) - 1:,} more)" if len(unknown) > 1 else ""
+    if max(found) < 0:
+        more = f" (nor are {len(ids) - 1:,} more in its group)" if len(ids) > 1 else ""
         raise KGRetrieverError(
-            f"{ids[unknown[0]][:200]!r} is not the id of an entity in this graph{more}. "
+            f"{ids[0][:200]!r} is not the id of an entity in this graph{more}. "
             "connect takes exact ids; to match names, use KGRetriever.search(keywords=...)."
         )
-    vertices = iter(found)
-    numbered = [list(islice(vertices, len(group))) for group in listed]
-    if max(found) < graph.columns.n_entities:
-        return numbered
-    return [[entity for v in group for entity in _entities(graph, v)] for group in numbered]
+    entities = [entity for vertex in found if vertex >= 0 for entity in _entities(graph, vertex)]
+    return entities, [text for text, vertex in zip(ids, found, strict=True) if vertex < 0]
+
+
+def _left_out(place: int, unknown: list[str]) -> str:
+    named = ", ".join(repr(text[:200]) for text in unknown[:_MOST_NAMED])
+    more = f" and {len(unknown) - _MOST_NAMED:,} more" if len(unknown) > _MOST_NAMED else ""
+    return f"Left out of groups[{place}], as no entity has such an id: {named}{more}."
 
 
 def _items(value: Any, name: str, content: str, most: int) -> list[Any]:
@@ -55,6 +82,8 @@ def _items(value: Any, name: str, content: str, most: int) -> list[Any]:
 
 def _id(item: Any) -> str:
     """Numbers in a graph's input became text, so a number here means that text."""
+    if isinstance(item, str):
+        return str.__str__(item)  # plain text, from NumPy's strings and enumerations too
     if isinstance(item, bool) or not isinstance(item, Integral):
         raise KGRetrieverError(f"An entity id must be a string, not {repr(item)[:200]}.")
     return str(item)

@@ -43,7 +43,7 @@ class Auto:
         stop_at = stopping_time(self.deadline)
         view = View(problem)
         if g <= 4:
-            return [view.finish(view.clean(join_four(view) if g == 4 else view.star()), inf)]
+            return [view.finish(join_four(view) if g == 4 else view.star_tree(), inf)]
 
         from kg_retriever.solvers.refine import refine  # most questions never need its kernels
 

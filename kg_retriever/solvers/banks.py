@@ -9,10 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from kg_retriever.jit import kernel
+from kg_retriever.solvers.centres import find_centre
 from kg_retriever.solvers.paths import ROUNDING, legs
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.solvers.rooted import rooted_tree, shape
-from kg_retriever.solvers.view import lowest, sum_rows
 
 
 class Banks:
@@ -24,10 +24,10 @@ class Banks:
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         rows = problem.distances.rows(problem.groups)
-        sums = sum_rows(rows)
+        centre, sums = find_centre(rows)
         trees: dict[object, Solution] = {}
-        for root in _roots(problem, sums):
-            arcs = legs(problem, rows, root, range(len(rows)))
+        for root in _roots(problem, centre, sums):
+            arcs = legs(problem.adjacency, problem.groups, rows, root, range(len(rows)))
             tree = rooted_tree(problem.groups, root, arcs)
             # Where pruning took the root away, the rest belongs to another root.
             if not trees or root == tree.centre not in {kept.centre for kept in trees.values()}:
@@ -37,9 +37,9 @@ class Banks:
         return list(trees.values())
 
 
-def _roots(problem: Problem, sums: np.ndarray) -> Iterator[int]:
+def _roots(problem: Problem, centre: int, sums: np.ndarray) -> Iterator[int]:
     """Vertices that reach every group, best first, and the lowest first among equals."""
-    yield lowest(sums)
+    yield centre
     useful = np.isfinite(sums)
     _strike_stalks(*problem.adjacency[:3], sums, len(problem.groups), useful)
     roots = np.flatnonzero(useful)

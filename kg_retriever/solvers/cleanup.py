@@ -1,8 +1,10 @@
 """From merged paths, with their repeats, cycles and spare ends, to a tree."""
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from heapq import heappop, heappush
+from itertools import chain
 from math import fsum, inf
 
 import numpy as np
@@ -11,7 +13,7 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.solvers.paths import Edge
 from kg_retriever.solvers.protocol import Solution
 
-_Links = dict[int, dict[int, float]]
+_Links = dict[int, set[int]]
 
 
 def edge_slots(adjacency: Adjacency, edges: Iterable[Sequence[int]]) -> list[int]:
@@ -44,38 +46,44 @@ def clean_tree(
     A leaf goes if every group that it is in has another vertex in the tree. If the centre goes,
     its neighbour takes its place. The edges are listed from the centre outward, nearer end first.
     """
-    pairs = list({(int(u), int(v)) if u < v else (int(v), int(u)) for u, v in edges})
-    links: _Links = {int(centre): {}}
-    for (first, second), cost in zip(pairs, edge_costs(adjacency, pairs), strict=True):
-        links.setdefault(first, {})[second] = cost
-        links.setdefault(second, {})[first] = cost
-    tree = _span(links, int(centre))
-    centre = _prune(tree, groups, int(centre))
-    return Solution(centre, np.array(_outward(tree, centre), np.int32).reshape(-1, 2))
+    centre = int(centre)
+    links: _Links = defaultdict(set)
+    for first, second in edges:
+        links[first].add(second)
+        links[second].add(first)
+    outward = _outward(links, centre)
+    if len(outward) + 1 != len(links) or sum(map(len, links.values())) != 2 * len(outward):
+        links, outward = _span(adjacency, links, centre), []
+    centre = _prune(adjacency, links, groups, centre)
+    if len(outward) + 1 != len(links):  # the edges were not already a tree with no spare leaf
+        outward = _outward(links, centre)
+    return Solution(centre, np.fromiter(chain.from_iterable(outward), np.int32).reshape(-1, 2))
 
 
-def _span(links: _Links, root: int) -> _Links:
-    tree: _Links = {root: {}}
-    waiting = sorted([(cost, other, root) for other, cost in links[root].items()])
-    while waiting:
-        cost, vertex, parent = heappop(waiting)
-        if vertex not in tree:
-            tree[vertex] = {parent: cost}
-            tree[parent][vertex] = cost
-            for other, cost in links[vertex].items():
-                if other not in tree:
-                    heappush(waiting, (cost, other, vertex))
-    return tree
+def _span(adjacency: Adjacency, links: _Links, root: int) -> _Links:
+    tree: _Links = {root: set()}
+    waiting: list[tuple[float, int, int]] = []
+    vertex = root
+    while True:
+        onward = [(other, vertex) for other in links[vertex] if other not in tree]
+        for cost, edge in zip(edge_costs(adjacency, onward), onward, strict=True):
+            heappush(waiting, (cost, *edge))
+        while vertex in tree:
+            if not waiting:
+                return tree
+            _, vertex, parent = heappop(waiting)
+        tree[vertex] = {parent}
+        tree[parent].add(vertex)
 
 
-def _prune(tree: _Links, groups: Sequence[np.ndarray], centre: int) -> int:
+def _prune(adjacency: Adjacency, tree: _Links, groups: Sequence[np.ndarray], centre: int) -> int:
     """Drop spare leaves, dearest first, and return the centre."""
     vertices = set(tree)
     shares = [vertices.intersection(group.tolist()) for group in groups]
     needed = set().union(*[share for share in shares if len(share) == 1])
 
     def entry(leaf: int) -> tuple[float, bool, int]:
-        return -sum(tree[leaf].values()), leaf == centre, leaf
+        return -edge_costs(adjacency, [(leaf, *tree[leaf])])[0], leaf == centre, leaf
 
     leaves = sorted([entry(vertex) for vertex in vertices - needed if len(tree[vertex]) == 1])
     while leaves and len(tree) > 1:
@@ -87,17 +95,20 @@ def _prune(tree: _Links, groups: Sequence[np.ndarray], centre: int) -> int:
             if len(share) == 1:
                 needed |= share
         (parent,) = tree.pop(leaf)
-        del tree[parent][leaf]
+        tree[parent].remove(leaf)
         if leaf == centre:
             centre = parent
         if len(tree[parent]) == 1:
             heappush(leaves, entry(parent))
-    return centre
+    return int(centre)
 
 
-def _outward(tree: _Links, centre: int) -> list[Edge]:
-    edges = [(centre, child) for child in sorted(tree[centre])]
-    for parent, vertex in edges:
-        if len(tree[vertex]) > 1:
-            edges += [(vertex, child) for child in sorted(tree[vertex]) if child != parent]
+def _outward(links: _Links, centre: int) -> list[Edge]:
+    """Breadth first, lowest neighbour first."""
+    edges, order, seen = [], [centre], {centre}
+    for vertex in order:
+        for child in sorted(links[vertex] - seen):
+            edges.append((vertex, child))
+            order.append(child)
+            seen.add(child)
     return edges

@@ -14,18 +14,20 @@ _MOST_SPLITS = 64
 _MOST_STEPS = 20_000
 
 
+def share_a_component(adjacency: Adjacency, groups: Sequence[np.ndarray]) -> bool:
+    """Whether one tree can touch them all."""
+    if len(groups) == 1:
+        return True
+    components = survey(adjacency).components
+    if len({components.item(group.item(0)) for group in groups}) == 1:
+        return True
+    return bool(set.intersection(*_homes(adjacency, groups)))
+
+
 def splits(adjacency: Adjacency, groups: Sequence[np.ndarray]) -> tuple[list[Split], bool]:
     """The ways to touch every group with the fewest trees, and whether those are all the ways."""
-    components = survey(adjacency).components
-    together: list[Split] = [(tuple(range(len(groups))),)]
-    if len({components.item(group.item(0)) for group in groups}) == 1:
-        return together, True
-    homes = [set(components.take(group).tolist()) for group in groups]
-    if set.intersection(*homes):
-        return together, True
-
     held: dict[int, set[int]] = {}
-    for place, group_homes in enumerate(homes):
+    for place, group_homes in enumerate(_homes(adjacency, groups)):
         for component in group_homes:
             held.setdefault(component, set()).add(place)
     kinds = sorted({frozenset(places) for places in held.values()}, key=sorted)
@@ -33,6 +35,11 @@ def splits(adjacency: Adjacency, groups: Sequence[np.ndarray]) -> tuple[list[Spl
     ways = (way for cover in covers for way in _assignments(cover, len(groups)))
     found = list(islice(ways, _MOST_SPLITS + 1))
     return sorted(set(found[:_MOST_SPLITS])), complete and len(found) <= _MOST_SPLITS
+
+
+def _homes(adjacency: Adjacency, groups: Sequence[np.ndarray]) -> list[set[int]]:
+    components = survey(adjacency).components
+    return [set(components.take(group).tolist()) for group in groups]
 
 
 def _smallest_covers(

@@ -5,20 +5,22 @@ from itertools import pairwise
 import numpy as np
 
 from kg_retriever.distances.dijkstra import spread
-from kg_retriever.solvers.paths import ROUNDING, Edge, path_to_group
+from kg_retriever.solvers.centres import lowest
+from kg_retriever.solvers.paths import ROUNDING, path_to_group
+from kg_retriever.solvers.protocol import Solution
 from kg_retriever.solvers.subgraph import Subgraph
-from kg_retriever.solvers.view import View, lowest
+from kg_retriever.solvers.view import View
 
 _PAIRINGS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 
 
-def join_four(view: View) -> list[Edge]:
+def join_four(view: View) -> Solution:
     best, gaps = view.totals.item(view.centre) * (1 - ROUNDING), view.gaps()
     pairings = [(gaps[a, b] + gaps[c, d], a, b, c, d) for a, b, c, d in _PAIRINGS]
     # A tree that passes a vertex between its forks costs half of that vertex's total and both gaps.
     between = np.flatnonzero(view.totals < 2 * best - min(pairings)[0])
     if len(between) < 2:
-        return view.star()
+        return view.star_tree()
 
     part = Subgraph.induced(view.adjacency, (), between)
     rows = view.rows[:, between].astype(np.float64)
@@ -32,7 +34,8 @@ def join_four(view: View) -> list[Edge]:
             best = costs[fork] * (1 - ROUNDING)
             found = (row, np.flatnonzero(row == at_fork), fork, (a, b), (c, d))
     if found is None:
-        return view.star()
+        return view.star_tree()
     row, forks, fork, far_pair, near_pair = found
     path = between[path_to_group(part.adjacency, row, forks, fork)].tolist()
-    return [*view.legs(path[0], near_pair), *pairwise(path), *view.legs(path[-1], far_pair)]
+    ends = view.legs(path[0], near_pair) + view.legs(path[-1], far_pair)
+    return view.clean([*ends, *pairwise(path)])

@@ -19,4 +19,4 @@ class GCTKG:
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "gctkg")
         view = View(problem)
-        return [view.finish(view.clean(view.star()))]
+        return [view.finish(view.star_tree())]

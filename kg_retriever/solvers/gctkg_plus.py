@@ -14,9 +14,10 @@ import numpy as np
 
 from kg_retriever.errors import require_count
 from kg_retriever.jit import kernel
-from kg_retriever.solvers.paths import ROUNDING, Edge, alone, path_between
+from kg_retriever.solvers.centres import find_centre
+from kg_retriever.solvers.paths import ROUNDING, Edge, alone, path_to_group
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
-from kg_retriever.solvers.view import View, lowest, sum_rows
+from kg_retriever.solvers.view import View
 
 ROUNDS = 20
 
@@ -42,7 +43,7 @@ def plans(view: View, rounds: int = ROUNDS) -> list[list[Edge]]:
     The star can still be the cheaper, once the edges that its paths share are counted once.
     """
     rows, everyone = view.rows, list(range(len(view.groups)))
-    star = [view.leg(view.centre, group) for group in everyone]
+    star = [view.legs(view.centre, [group]) for group in everyone]
     edges: list[Edge] = []
     waiting = [(0.0, view.centre, everyone)]  # the dearest part first
     splits = 0
@@ -53,18 +54,18 @@ def plans(view: View, rounds: int = ROUNDS) -> list[list[Edge]]:
         staying = [] if parts else chosen
         if parts:
             splits += 1
-            parents = view.distances.rows([alone(centre)])
-            parent, parent_total = parents[0], sum_rows(parents)
+            source = alone(centre)
+            parent = view.distances.rows([source])
         for part in parts:
-            totals = sum_rows(rows, part) + parent_total if part[1:] else None
-            child = centre if totals is None else lowest(totals)
-            if totals is None or totals[child] >= totals[centre] * (1 - ROUNDING):
-                staying += part
-            else:
-                edges += pairwise(path_between(view.adjacency, parent, centre, child))
-                heappush(waiting, (parent.item(child) - totals.item(child), child, part))
+            if len(part) > 1:
+                child, totals = find_centre(np.concatenate((rows.take(part, axis=0), parent)))
+                if totals.item(child) < totals.item(centre) * (1 - ROUNDING):
+                    edges += pairwise(path_to_group(view.adjacency, parent[0], source, child))
+                    heappush(waiting, (parent.item(child) - totals.item(child), child, part))
+                    continue
+            staying += part
         for group in staying:
-            edges += star[group] if centre == view.centre else view.leg(centre, group)
+            edges += star[group] if centre == view.centre else view.legs(centre, [group])
     whole_star = [edge for leg in star for edge in leg]
     return [whole_star, edges] if splits else [whole_star]
 
@@ -74,7 +75,8 @@ def _split(view: View, centre: int, chosen: list[int]) -> list[list[int]]:
     neighbour = _best_neighbour(*view.adjacency[:3], view.rows, np.array(chosen, np.int64), centre)
     if neighbour < 0:
         return []
-    nearer = (view.rows[:, neighbour] < view.rows[:, centre] * (1 - ROUNDING)).tolist()
+    there, here = view.rows[:, neighbour].tolist(), view.rows[:, centre].tolist()
+    nearer = {group: there[group] < here[group] * (1 - ROUNDING) for group in chosen}
     return [[group for group in chosen if nearer[group] == side] for side in (True, False)]
 
 

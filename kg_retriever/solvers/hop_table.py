@@ -19,19 +19,33 @@ _BLOCK = np.uint64(64)
 def fewest_edges(part: Subgraph) -> list[Edge]:
     """An optimal tree, given that there is one of fewer than 127 edges."""
     n = len(part.vertices)
-    hops = np.full((n, n + -n % int(_BLOCK)), _FAR, np.uint8)
-    np.minimum(all_hops(part.adjacency), _FAR, out=hops[:, :n])
-    table = np.full((1 << len(part.groups) - 1, hops.shape[1]), _FAR, np.uint8)
-    merged = table.copy()
-    bounds, members = flatten(part.groups[:-1])
-    merged[np.repeat(1 << np.arange(len(bounds) - 1), np.diff(bounds)), members] = 0
-    useful = np.empty(hops.shape[1], np.uint8)
+    width, (bounds, members) = n + -n % int(_BLOCK), flatten(part.groups)
+    hops = np.empty((n, width), np.uint8)
+    merged, table = states = np.empty((2, 1 << len(part.groups) - 1, width), np.uint8)
+    states.fill(_FAR)
+    _start(all_hops(part.adjacency), bounds, members, hops, merged)
+    useful = np.empty(width, np.uint8)
     _fill(hops, merged, table, useful, useful.view(np.uint64))  # to skip eight flags at a time
 
-    root = part.groups[-1].item(table[-1, part.groups[-1]].argmin())
+    root = min(part.groups[-1].tolist(), key=table[-1].item)
     edges, stack = np.empty((_FAR, 2), np.int64), np.empty((len(part.groups), 2), np.int64)
     count = _unfold(*part.adjacency[:2], merged, table, root, stack, edges)
-    return [(first, second) for first, second in part.vertices[edges[:count]].tolist()]
+    vertices = part.vertices.tolist()
+    return [(vertices[first], vertices[second]) for first, second in edges[:count].tolist()]
+
+
+@kernel
+def _start(
+    apart: np.ndarray, bounds: np.ndarray, members: np.ndarray, hops: np.ndarray, merged: np.ndarray
+) -> None:
+    for u in range(len(hops)):
+        for v in range(len(hops)):
+            hops[u, v] = apart[u, v] if apart[u, v] < _FAR else _FAR
+        for v in range(len(hops), hops.shape[1]):
+            hops[u, v] = _FAR
+    for group in range(len(bounds) - 2):
+        for place in range(bounds[group], bounds[group + 1]):
+            merged[1 << group, members[place]] = 0
 
 
 @kernel

@@ -1,7 +1,7 @@
 """Shortest paths, read from a row of distances and the adjacency."""
 
 from bisect import bisect_left
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +10,6 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.jit import kernel
-from kg_retriever.solvers.protocol import Problem
 
 ROUNDING = 1e-12  # relative: back ends add the same costs in different orders
 
@@ -24,27 +23,32 @@ def path_to_group(
 
     Among equal paths it takes the lowest neighbour, so every back end gives the same one.
     """
-    offsets, neighbours, costs, _ = adjacency
-    path = [int(start)]
+    offsets, neighbours, costs, unit = adjacency
+    vertex = int(start)
+    path = [vertex]
     while True:
-        lower = step_down(offsets, neighbours, costs, row, path[-1]) if row.item(path[-1]) else -1
-        if lower >= 0:
+        level = row.item(vertex)
+        if level and (lower := step_down(offsets, neighbours, costs, row, vertex)) >= 0:
             path.append(lower)
-        elif _has(group, path[-1]):
+        elif (unit and not level) or _has(group, vertex):
             return path
         else:
-            path += _cross_level(adjacency, row, group, path[-1])
+            path += _cross_level(adjacency, row, group, vertex)
+        vertex = path[-1]
 
 
-def path_between(adjacency: Adjacency, row: np.ndarray, source: int, start: int) -> list[int]:
-    """As `path_to_group`, for the row of the one vertex `source`."""
-    return path_to_group(adjacency, row, alone(source), start)
-
-
-def legs(problem: Problem, rows: np.ndarray, start: int, chosen: Iterable[int]) -> list[Edge]:
+def legs(
+    adjacency: Adjacency,
+    groups: Sequence[np.ndarray],
+    rows: np.ndarray,
+    start: int,
+    chosen: Iterable[int],
+) -> list[Edge]:
     """The edges of a shortest path from `start` to each chosen group."""
-    paths = (path_to_group(problem.adjacency, rows[i], problem.groups[i], start) for i in chosen)
-    return [edge for path in paths for edge in pairwise(path)]
+    edges: list[Edge] = []
+    for group in chosen:
+        edges += pairwise(path_to_group(adjacency, rows[group], groups[group], start))
+    return edges
 
 
 def alone(vertex: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The few hundred vertices that a good tree is likely to use."""
 
 from collections.abc import Iterable
+from itertools import chain
 from math import ceil
 from typing import NamedTuple
 
@@ -27,8 +28,7 @@ def best_vertices(scores: np.ndarray, count: int) -> np.ndarray:
     """The `count` vertices of least finite score, best first."""
     count = min(count, len(scores))
     keys, items = np.empty(count + 1), np.empty(count + 1, np.int64)
-    size = _keep_least(scores, keys, items)
-    return items[:size][np.lexsort((items[:size], -keys[:size]))]
+    return items[: _keep_least(scores, keys, items)]
 
 
 def promising_region(view: View, plan: Seeds, known: Iterable[Edge]) -> Subgraph:
@@ -37,16 +37,14 @@ def promising_region(view: View, plan: Seeds, known: Iterable[Edge]) -> Subgraph
     A group is near a vertex, and a good fork near several, compared with the best centres' mean.
     """
     g, centres = len(view.groups), best_vertices(view.totals, plan.centres)
-    usual = view.rows.take(centres[:16], axis=1).sum(axis=1, dtype=np.float64) / len(centres[:16])
-    scores = view.totals * 1e-3  # breaks ties, and rules out other components
-    _add_savings(view.rows, usual, scores)
-    seeds = np.concatenate((centres, best_vertices(scores, plan.forks)))
-    ranks = (view.rows.take(seeds, axis=1).T - usual).argsort(kind="stable").argsort()
-    wanted = ranks < max(3, ceil(g * plan.fork_share))
-    wanted[: len(centres)] = ranks[: len(centres)] < max(4, ceil(g * plan.centre_share))
-    marks = np.zeros(view.adjacency.n_vertices, np.int32)
-    _mark_paths(*view.adjacency[:3], view.rows, seeds, wanted, marks)
-    marks[[view.centre, *(end for edge in known for end in edge)]] = 1
+    usual, scores = np.zeros(g), np.empty(len(view.totals))
+    _score_forks(view.rows, view.totals, centres[:16], usual, scores)
+    forks = best_vertices(scores, plan.forks)
+    n_near = [max(4, ceil(g * plan.centre_share))] * len(centres)
+    n_near += [max(3, ceil(g * plan.fork_share))] * len(forks)
+    seeds, marks = np.concatenate((centres, forks)), np.zeros(len(scores), np.int32)
+    _mark_paths(*view.adjacency[:3], view.rows, usual, seeds, np.fromiter(n_near, np.int64), marks)
+    marks[np.fromiter(chain([view.centre], *known), np.int64)] = 1
     return Subgraph.induced(view.adjacency, view.groups, (marks > 0).nonzero()[0])
 
 
@@ -74,12 +72,23 @@ def _keep_least(scores: np.ndarray, keys: np.ndarray, items: np.ndarray) -> Whol
             else:
                 drop_top(keys, items, size)
                 worst = -keys[0]
+    for left in range(size - 1, 0, -1):  # heapsort
+        last = items[0]
+        drop_top(keys, items, left)
+        items[left] = last
     return size
 
 
 @kernel
-def _add_savings(rows: np.ndarray, usual: np.ndarray, scores: np.ndarray) -> None:
+def _score_forks(
+    rows: np.ndarray, totals: np.ndarray, centres: np.ndarray, usual: np.ndarray, scores: np.ndarray
+) -> None:
+    for vertex in range(len(scores)):
+        scores[vertex] = totals[vertex] * 1e-3  # breaks ties, and rules out other components
     for group in range(len(rows)):
+        for centre in centres:
+            usual[group] += rows[group, centre]
+        usual[group] /= len(centres)
         row, level = rows[group], usual[group]
         for vertex in range(len(row)):
             scores[vertex] += row[vertex] - level if row[vertex] < level else 0.0
@@ -91,14 +100,18 @@ def _mark_paths(
     neighbours: np.ndarray,
     costs: np.ndarray,
     rows: np.ndarray,
+    usual: np.ndarray,
     seeds: np.ndarray,
-    wanted: np.ndarray,
+    n_near: np.ndarray,
     marks: np.ndarray,
 ) -> None:
     for group in range(len(rows)):
         row = rows[group]
         for place in range(len(seeds)):
-            vertex = seeds[place] if wanted[place, group] else -1
-            while vertex >= 0 and marks[vertex] != group + 1:
+            vertex, rank = seeds[place], 0
+            for rival in range(len(rows)):
+                ours, theirs = row[vertex] - usual[group], rows[rival, vertex] - usual[rival]
+                rank += (theirs < ours) | ((theirs == ours) & (rival < group))
+            while rank < n_near[place] and vertex >= 0 and marks[vertex] != group + 1:
                 marks[vertex] = group + 1
                 vertex = step_down(offsets, neighbours, costs, row, vertex)

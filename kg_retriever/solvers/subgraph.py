@@ -30,9 +30,10 @@ class Subgraph(NamedTuple):
         bounds, members = flatten(groups)
         places = np.zeros(adjacency.n_vertices, np.int32)
         offsets, neighbours, costs = _induce(*adjacency[:3], vertices, bounds, members, places)
-        members.flags.writeable = False
+        for array in (offsets, neighbours, costs, members):
+            array.setflags(write=False)
         return cls(
-            Adjacency(frozen(offsets), frozen(neighbours), frozen(costs), adjacency.unit),
+            Adjacency(offsets, neighbours, costs, adjacency.unit),
             tuple(members[start:stop] for start, stop in pairwise(bounds.tolist())),
             vertices,
         )

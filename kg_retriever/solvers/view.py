@@ -3,21 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import chain
 from math import ceil
 
 import numpy as np
 
 from kg_retriever.distances.early_stop import find_corridor
-from kg_retriever.distances.machine import require_memory
-from kg_retriever.distances.protocol import flatten, unreachable
+from kg_retriever.distances.machine import SMALL_BYTES, require_memory
+from kg_retriever.distances.protocol import flatten
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.distances.survey import survey
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.jit import kernel
+from kg_retriever.solvers.centres import find_centre
 from kg_retriever.solvers.cleanup import clean_tree, tree_cost
-from kg_retriever.solvers.paths import ROUNDING, Edge, path_to_group
+from kg_retriever.solvers.paths import Edge, legs
 from kg_retriever.solvers.protocol import Problem, Solution
+from kg_retriever.solvers.star import tidy_star
 from kg_retriever.solvers.subgraph import Subgraph
 
 # Stopping early pays from so many arcs. Below them, whole rows cost less or compile less.
@@ -37,7 +38,8 @@ class View:
     def __init__(self, problem: Problem, few: int = 4, centre_suffices: bool = True) -> None:
         self.adjacency, self.groups = problem.adjacency, problem.groups
         self.distances = problem.distances
-        self.whole = survey(problem.adjacency).whole
+        costs = survey(problem.adjacency)
+        self.whole, self._has_free_edge = costs.whole, costs.least == 0
         self.complete = True
         self._part: Subgraph | None = None
         g, arcs = len(self.groups), len(self.adjacency.neighbours)
@@ -56,26 +58,26 @@ class View:
                 self.complete = corridor.complete
 
         n = self.adjacency.n_vertices
-        require_memory(16 * g * n, f"Connecting {g:,} groups among {n:,} entities", "Pass fewer.")
+        if (size := 16 * g * n) > SMALL_BYTES:
+            require_memory(size, f"Connecting {g:,} groups among {n:,} entities", "Pass fewer.")
         self.rows = self.distances.rows(self.groups)
-        self.totals = sum_rows(self.rows)
-        self.centre = lowest(self.totals)
+        self.centre, self.totals = find_centre(self.rows)
         if self.totals.item(self.centre) > _MOST_COST:
             raise KGRetrieverError("The edge costs are too large to add up. Scale them down.")
 
-    def leg(self, start: int, group: int) -> list[Edge]:
-        path = path_to_group(self.adjacency, self.rows[group], self.groups[group], start)
-        return list(pairwise(path))
-
     def legs(self, start: int, chosen: Iterable[int]) -> list[Edge]:
-        return [edge for group in chosen for edge in self.leg(start, group)]
+        return legs(self.adjacency, self.groups, self.rows, start, chosen)
 
     def star(self) -> list[Edge]:
         return self.legs(self.centre, range(len(self.groups)))
 
+    def star_tree(self) -> Solution:
+        tree = None if self._has_free_edge else tidy_star(self.adjacency, self.rows, self.centre)
+        return tree or self.clean(self.star())
+
     def clean(self, edges: list[Edge]) -> Solution:
         """The tree of connected `edges`, centred on the group centre if it passes there."""
-        centre = self.centre if not edges or any(self.centre in e for e in edges) else edges[0][0]
+        centre = self.centre if not edges or self.centre in chain(*edges) else edges[0][0]
         return clean_tree(self.adjacency, self.groups, centre, edges)
 
     def cost(self, tree: Solution) -> float:
@@ -99,44 +101,3 @@ class View:
             bound = ceil(bound * (1 - 1e-9))
         tree = Solution(tree.centre, tree.edges, float(bound), optimal)
         return tree if self._part is None else self._part.lift(tree)
-
-
-def sum_rows(rows: np.ndarray, chosen: list[int] | None = None) -> np.ndarray:
-    """The sum of all or the `chosen` rows, as float64, and infinite where any of them is."""
-    n = rows.shape[1]
-    places = np.arange(len(rows)) if chosen is None else np.array(chosen, np.int64)
-    if rows.dtype.kind == "f":
-        totals = np.zeros(n)
-        with np.errstate(over="ignore"):
-            for place in places:
-                totals += rows[place]
-        return totals
-    # Bytes are added as small integers, four times as many at once as floats.
-    sums = np.zeros(n, np.uint16 if rows.itemsize == 1 and len(places) <= 256 else np.uint64)
-    totals = np.empty(n)
-    _add_rows(rows, places, float(unreachable(rows.dtype)), sums, np.zeros(n, rows.dtype), totals)
-    return totals
-
-
-def lowest(totals: np.ndarray) -> int:
-    """The first vertex of least total, whatever order a back end added the costs in."""
-    first = totals.argmin()
-    return int((totals[: first + 1] <= totals.item(first) * (1 + ROUNDING)).argmax())
-
-
-@kernel
-def _add_rows(
-    rows: np.ndarray,
-    chosen: np.ndarray,
-    far: float,
-    sums: np.ndarray,
-    peaks: np.ndarray,
-    totals: np.ndarray,
-) -> None:
-    for group in chosen:
-        row = rows[group]
-        for vertex in range(len(row)):
-            sums[vertex] += row[vertex]
-            peaks[vertex] = row[vertex] if row[vertex] > peaks[vertex] else peaks[vertex]
-    for vertex in range(len(totals)):
-        totals[vertex] = np.inf if peaks[vertex] == far else sums[vertex]

@@ -53,6 +53,20 @@ def test_groups_may_be_any_collections_and_overlap(index):
     assert index.connect([[7], [8]]).cost == 1
 
 
+@pytest.mark.parametrize("most_hashed", [0, 100])
+def test_an_unknown_id_beside_known_ones_is_left_out_and_named(monkeypatch, most_hashed):
+    monkeypatch.setattr("kg_retriever.index.groups._MOST_HASHED", most_hashed)
+    index = KGIndex.build(KnowledgeGraph.from_triples(ROWS), "given", "search")
+    groups = [["a"], ["nobody", "c", 99, "nobody"]]
+    for tree in (index.connect(groups), *index.connect_top(groups, 2, "banks")):
+        assert tree.cost == 3
+        assert tree.warnings == [
+            "Left out of groups[1], as no entity has such an id: 'nobody', '99'."
+        ]
+    forest, unknown = index.connect([["7"], ["a", *map(str, range(100, 130))]]).warnings
+    assert "forest" in forest and unknown.endswith("'109' and 20 more.")
+
+
 def test_a_literal_stands_for_the_entities_that_have_it(tmp_path):
     pytest.importorskip("pyoxigraph")
     from kg_retriever import load_graph

@@ -1,0 +1,58 @@
+"""A small star of shortest paths, traced in one call where it needs no clean-up."""
+
+import numpy as np
+
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.jit import kernel
+from kg_retriever.solvers.paths import step_down
+from kg_retriever.solvers.protocol import Solution
+
+_MOST_EDGES = 128  # each step looks through the edges so far
+
+
+def tidy_star(adjacency: Adjacency, rows: np.ndarray, centre: int) -> Solution | None:
+    """None if the paths form a cycle, may have a spare leaf, or are long. No edge may be free."""
+    edges = np.empty((_MOST_EDGES, 2), np.int32)
+    offsets, neighbours, costs, _ = adjacency
+    count = _trace(offsets, neighbours, costs, rows, centre, edges)
+    return None if count < 0 else Solution(centre, edges[:count])
+
+
+@kernel
+def _trace(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    costs: np.ndarray,
+    rows: np.ndarray,
+    centre: int,
+    edges: np.ndarray,
+) -> int:
+    count = branches = 0
+    for group in range(len(rows)):
+        vertex = centre
+        while rows[group, vertex] != 0:
+            lower, place = step_down(offsets, neighbours, costs, rows[group], vertex), 0
+            while place < count and edges[place, 1] != lower:
+                place += 1
+            if lower < 0 or place == len(edges) or (place < count and edges[place, 0] != vertex):
+                return -1
+            if place == count:
+                edges[count, 0], edges[count, 1] = vertex, lower
+                count, branches = count + 1, branches + (vertex == centre)
+            vertex = lower
+
+    # A vertex must stay if it has a child, or is alone on the tree in one of its groups.
+    for place in range(-1, count):
+        vertex = centre if place < 0 else edges[place, 1]
+        stays = place < 0 and branches != 1
+        for later in range(place + 1, count if place >= 0 else 0):
+            stays |= edges[later, 0] == vertex
+        for group in range(0 if stays else len(rows)):
+            if rows[group, vertex] == 0:
+                touches = int(rows[group, centre] == 0)
+                for other in range(count):
+                    touches += rows[group, edges[other, 1]] == 0
+                stays |= touches == 1
+        if not stays:
+            return -1
+    return count
