@@ -45,7 +45,7 @@ def _shortest_first(relation: str) -> list[str]:
     core = parts[-1:]
     if "./" in relation:  # two properties in a row, through a node that was left out
         first = segments(relation.split("./")[0])
-        core = core if first[-1].startswith(parts[-1]) else [first[-1], *core]
+        core = core if first[-1].removesuffix("s") == parts[-1] else [first[-1], *core]
         parts = first
     owner = [part for part in parts[-2:-1] if part not in core]
     return [": ".join(core), ": ".join([*owner, *core]), relation]

@@ -37,6 +37,7 @@ _OPPOSITE = 0.75
 _BACKWARDS = 0.9
 _WRONG_WAY = 0.4  # backwards along a relation whose two ends have different names
 
+_MAKING_DO = 0.75
 _ROLES = 8
 
 
@@ -124,6 +125,8 @@ class RelationMatcher:
                     self._raise(row, self._among_ends, synonym, trust * _LOOSE)
                 for other in cue.loose:
                     self._raise(row, self._in_names, other, trust * _LOOSE, _BACKWARDS)
+        if row.any():  # where a graph has no closer word, its loose fit is the one meant
+            row /= row.max() ** _MAKING_DO
         # A word that fits most relations says little about which is meant.
         row *= 1 - 0.6 * np.count_nonzero(row) / (self.n_steps + 20)
         return self._toward_the_doer(row) if is_agent(word) else row, in_a_name
