@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.graph.columns import Columns
 from kg_retriever.jit import kernel
+
+_MOST_TRIPLES = 2**30 - 1  # both ends of each are numbered in an int32
 
 
 class Incidence(NamedTuple):
@@ -25,6 +28,10 @@ class Incidence(NamedTuple):
 
     @classmethod
     def build(cls, columns: Columns) -> Incidence:
+        if len(columns.heads) > _MOST_TRIPLES:
+            raise KGRetrieverError(
+                f"An index holds {_MOST_TRIPLES:,} triples at most. Split the graph."
+            )
         starts = np.concatenate((columns.heads, columns.tails))
         ends = np.concatenate((columns.tails, columns.heads))
         steps = np.concatenate((2 * columns.relations, 2 * columns.relations + 1))
