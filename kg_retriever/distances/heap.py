@@ -2,13 +2,11 @@
 
 import numpy as np
 
-from kg_retriever.jit import kernel
-
-Whole = int | np.int64  # callers pass int64, since a literal 0 would compile a second version
+from kg_retriever.jit import Int, kernel
 
 
 @kernel
-def sift_up(keys: np.ndarray, items: np.ndarray, size: Whole, key: float, item: Whole) -> None:
+def sift_up(keys: np.ndarray, items: np.ndarray, size: Int, key: float, item: Int) -> None:
     """Add an entry to a heap of `size` entries, which must have room for it."""
     while size > 0:
         parent = (size - 1) >> 1
@@ -20,7 +18,7 @@ def sift_up(keys: np.ndarray, items: np.ndarray, size: Whole, key: float, item: 
 
 
 @kernel
-def drop_top(keys: np.ndarray, items: np.ndarray, size: Whole) -> None:
+def drop_top(keys: np.ndarray, items: np.ndarray, size: Int) -> None:
     """Remove entry 0, the least, which leaves `size` entries."""
     key, item = keys[size], items[size]
     place, child = 0, 1

@@ -13,7 +13,7 @@ from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays
 
-CACHE_BYTES = 64 * 2**20
+_CACHE_BYTES = 64 * 2**20
 _ENTRY_BYTES = 300  # what Python spends on an entry, which is most of it on a tiny graph
 
 
@@ -22,7 +22,7 @@ class SearchDistances:
 
     name = "search"
 
-    def __init__(self, adjacency: Adjacency, cache_bytes: int = CACHE_BYTES) -> None:
+    def __init__(self, adjacency: Adjacency, cache_bytes: int = _CACHE_BYTES) -> None:
         self._adjacency = adjacency
         self._room = cache_bytes
         self._cache: OrderedDict[bytes, np.ndarray] = OrderedDict()

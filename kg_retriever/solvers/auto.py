@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
-from numbers import Real
 from time import monotonic
 
 import numpy as np
 
-from kg_retriever.errors import KGRetrieverError
 from kg_retriever.solvers.four_groups import join_four
+from kg_retriever.solvers.options import require_number
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 from kg_retriever.solvers.view import View
 
@@ -29,10 +28,7 @@ class Auto:
     deadline: float | None = None
 
     def __post_init__(self) -> None:
-        if not _is_amount(self.effort) or self.effort > _MOST_EFFORT:
-            raise KGRetrieverError(
-                f"effort must be a number from 0 to {_MOST_EFFORT:,}, not {self.effort!r}."
-            )
+        require_number("effort", self.effort, _MOST_EFFORT)
         stopping_time(self.deadline)
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
@@ -52,12 +48,6 @@ class Auto:
 
 def stopping_time(deadline: float | None) -> float:
     """When `deadline` seconds from now are over, on the monotonic clock."""
-    if deadline is None:
+    if deadline is None or deadline == inf:
         return inf
-    if not _is_amount(deadline):
-        raise KGRetrieverError(f"deadline must be None, or 0 or more seconds, not {deadline!r}.")
-    return monotonic() + deadline
-
-
-def _is_amount(value: object) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and float(value) >= 0
+    return monotonic() + require_number("deadline", deadline)

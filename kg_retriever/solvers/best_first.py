@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.distances.breadth_first import lowest_bit
-from kg_retriever.distances.heap import Whole, drop_top, sift_up
+from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel
+from kg_retriever.jit import Int, kernel
 from kg_retriever.solvers.dual_ascent import Ascent
 from kg_retriever.solvers.paths import Edge
 
@@ -110,9 +110,7 @@ def _unfold(links: np.ndarray, goal: int) -> list[Edge]:
 
 
 @kernel
-def _place(
-    table: np.ndarray, sets: np.ndarray, links: np.ndarray, held: int, vertex: Whole
-) -> Whole:
+def _place(table: np.ndarray, sets: np.ndarray, links: np.ndarray, held: int, vertex: Int) -> Int:
     """Where the label of this set and vertex is, or would go, in the hash table."""
     mixed = (held ^ (np.uint64(vertex) * np.uint64(0xC2B2AE3D27D4EB4F))) * np.uint64(
         0x9E3779B97F4A7C15

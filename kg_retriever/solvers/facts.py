@@ -12,7 +12,7 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.solvers.options import ByEntity
 
-Value = TypeVar("Value")
+_Value = TypeVar("_Value")
 
 _MOST_REMEMBERED = 8  # for each graph, so that a new solver on every call cannot fill the memory
 _lock = Lock()
@@ -55,7 +55,7 @@ class GraphFacts(ABC):
 
         return self.remembered("inbound", find)
 
-    def remembered(self, key: Hashable, make: Callable[[], Value]) -> Value:
+    def remembered(self, key: Hashable, make: Callable[[], _Value]) -> _Value:
         """`make()`, worked out once for this graph and then kept in memory."""
         with _lock:
             if key in self._memory:

@@ -19,14 +19,14 @@ from kg_retriever.solvers.paths import ROUNDING, Edge, alone, path_to_group
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 from kg_retriever.solvers.view import View
 
-ROUNDS = 20
+_ROUNDS = 20
 
 
 @dataclass(frozen=True)
 class GCTKGPlus:
     """Never dearer than GCTKG. Each of at most `rounds` splits takes a row and O(gn) work."""
 
-    rounds: int = ROUNDS
+    rounds: int = _ROUNDS
 
     def __post_init__(self) -> None:
         require_count("rounds", self.rounds, least=0)
@@ -37,7 +37,7 @@ class GCTKGPlus:
         return [view.finish(min(map(view.clean, plans(view, self.rounds)), key=view.cost))]
 
 
-def plans(view: View, rounds: int = ROUNDS) -> list[list[Edge]]:
+def plans(view: View, rounds: int = _ROUNDS) -> list[list[Edge]]:
     """The edges of the star and, if it splits, of the split star.
 
     The star can still be the cheaper, once the edges that its paths share are counted once.

@@ -38,7 +38,7 @@ _BOUND_ARCS = 20_000  # for each group
 def refine(view: View, effort: float, stop_at: float) -> tuple[Solution, float]:
     """A tree, and a bound that holds within the view: infinite if the tree is optimal there."""
     if view.totals[view.centre] == 0:
-        return view.clean(view.star()), inf
+        return view.star_tree(), inf
     known, bound = plans(view), _tour_bound(view)
     if effort == 0 or monotonic() >= stop_at:
         return min(map(view.clean, known), key=view.cost), bound

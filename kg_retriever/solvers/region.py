@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.distances.dijkstra import fill_costs
-from kg_retriever.distances.heap import Whole, drop_top, sift_up
-from kg_retriever.jit import kernel
+from kg_retriever.distances.heap import drop_top, sift_up
+from kg_retriever.jit import Int, kernel
 from kg_retriever.solvers.paths import Edge, step_down
 from kg_retriever.solvers.subgraph import Subgraph
 from kg_retriever.solvers.view import View
@@ -62,7 +62,7 @@ def band(view: View, known: Iterable[Edge], most_arcs: float) -> Subgraph:
 
 
 @kernel
-def _keep_least(scores: np.ndarray, keys: np.ndarray, items: np.ndarray) -> Whole:
+def _keep_least(scores: np.ndarray, keys: np.ndarray, items: np.ndarray) -> Int:
     size, worst = np.int64(0), np.inf
     for vertex in range(len(scores)):
         if scores[vertex] < worst:

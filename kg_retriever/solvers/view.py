@@ -68,12 +68,9 @@ class View:
     def legs(self, start: int, chosen: Iterable[int]) -> list[Edge]:
         return legs(self.adjacency, self.groups, self.rows, start, chosen)
 
-    def star(self) -> list[Edge]:
-        return self.legs(self.centre, range(len(self.groups)))
-
     def star_tree(self) -> Solution:
         tree = None if self._has_free_edge else tidy_star(self.adjacency, self.rows, self.centre)
-        return tree or self.clean(self.star())
+        return tree or self.clean(self.legs(self.centre, range(len(self.groups))))
 
     def clean(self, edges: list[Edge]) -> Solution:
         """The tree of connected `edges`, centred on the group centre if it passes there."""

@@ -149,6 +149,13 @@ def test_the_forest_has_the_fewest_trees_and_then_the_least_cost(seed):
     assert bool(found.warnings) == (n_trees > 1)
 
 
+@pytest.mark.parametrize("groups", [["a", "bx", "x"], ["x", "yb", "b"]])
+def test_a_forest_has_no_free_edge_to_a_group_that_its_other_tree_touches(groups):
+    graph = KnowledgeGraph.from_triples([("a", "r", "b", 0), ("x", "r", "y", 0)])
+    forest = KGIndex.build(graph, "given", "search").connect(map(list, groups))
+    assert (len(forest.nodes), forest.edges) == (2, [])
+
+
 def test_threads_give_the_same_trees():
     _, groups, index = instance(3, 12)
     queries = [groups[:count] for count in range(1, 13)] * 4

@@ -41,7 +41,7 @@ def test_long_paths_are_straightened_within_a_band(monkeypatch):
 
 @pytest.mark.parametrize("few_groups", [0, 12])
 def test_exact_mends_a_poor_first_tree(monkeypatch, few_groups):
-    monkeypatch.setattr("kg_retriever.solvers.exact.refine", lambda v, *_: (v.clean(v.star()), 0))
+    monkeypatch.setattr("kg_retriever.solvers.exact.refine", lambda v, *_: (v.star_tree(), 0))
     monkeypatch.setattr(proof, "_FEW_GROUPS", few_groups)
     for seed in range(36):
         graph, groups, index = instance(seed, 7)
