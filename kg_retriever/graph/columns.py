@@ -70,8 +70,7 @@ class Columns:
         for column in fields(cls)[1:]:
             if column.type == "np.ndarray":
                 values[column.name] = frozen(arrays[column.name])
-            elif column.name != "entity_sources" or "entity_sources.offsets" in arrays:
-                # The earliest indexes of this format version lack that column.
+            else:
                 kind = Strings if column.type == "Strings" else StringLists
                 values[column.name] = kind.from_arrays(unnest(column.name, arrays))
         return cls(**values)
