@@ -1,7 +1,7 @@
 """What every distance back end offers."""
 
 from collections.abc import Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Protocol
 
 import numpy as np
@@ -37,7 +37,23 @@ def as_floats(rows: np.ndarray) -> np.ndarray:
     return np.where(rows == unreachable(rows.dtype), np.inf, rows)
 
 
+class FlatGroups(tuple[np.ndarray, ...]):
+    """Read-only groups that are slices of one array, and so need not be flattened again."""
+
+    flat: tuple[np.ndarray, np.ndarray]
+
+    @classmethod
+    def of(cls, bounds: list[int], members: np.ndarray) -> "FlatGroups":
+        shown = members[:]
+        shown.setflags(write=False)
+        groups = cls([shown[start:stop] for start, stop in pairwise(bounds)])
+        groups.flat = np.fromiter(bounds, np.int64, len(bounds)), members[: bounds[-1]]
+        return groups
+
+
 def flatten(groups: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Groups as a kernel takes them: the bounds of each (int64), and all the members (int32)."""
+    """Groups as a kernel reads them: the bounds of each (int64), and all the members (int32)."""
+    if type(groups) is FlatGroups:
+        return groups.flat
     bounds = np.fromiter(accumulate(map(len, groups), initial=0), np.int64, len(groups) + 1)
     return bounds, np.concatenate(groups, dtype=np.int32) if len(groups) else np.empty(0, np.int32)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import chain, pairwise
+from itertools import chain
 from math import fsum
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from kg_retriever.distances.protocol import FlatGroups
 from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.index.edge_triples import edge_triples
@@ -16,7 +17,7 @@ from kg_retriever.index.groups import groups_of_vertices
 from kg_retriever.index.solver_facts import IndexFacts
 from kg_retriever.index.tree import Tree
 from kg_retriever.solvers.checked import run_solver
-from kg_retriever.solvers.cleanup import edge_costs
+from kg_retriever.solvers.cleanup import tree_cost
 from kg_retriever.solvers.forest import share_a_component, splits
 from kg_retriever.solvers.paths import ROUNDING, Edge
 from kg_retriever.solvers.protocol import Problem, Solution, Solver
@@ -34,7 +35,7 @@ class _Part:
     def __init__(self, adjacency: Adjacency, solution: Solution) -> None:
         self.centre, self.has_objective = int(solution.centre), solution.objective is not None
         self.edges: list[Edge] = list(map(tuple, solution.edges.tolist()))
-        self.cost = self.measure = fsum(edge_costs(adjacency, self.edges))
+        self.cost = self.measure = tree_cost(adjacency, solution)
         self.bound, self.optimal = min(solution.lower_bound, self.cost), solution.optimal
         if solution.objective is not None:
             self.measure = solution.objective
@@ -110,9 +111,7 @@ def _as_arrays(groups: Sequence[Sequence[int] | np.ndarray]) -> tuple[np.ndarray
     for group in groups:
         flat += sorted(set(group))
         bounds.append(len(flat))
-    members = np.fromiter(flat, np.int32, len(flat))
-    members.setflags(write=False)
-    return tuple([members[start:stop] for start, stop in pairwise(bounds)])
+    return FlatGroups.of(bounds, np.fromiter(flat, np.int32, len(flat)))
 
 
 def _measure(forest: list[_Part]) -> float:

@@ -35,6 +35,8 @@ def edge_costs(adjacency: Adjacency, edges: Iterable[Sequence[int]]) -> list[flo
 
 def tree_cost(adjacency: Adjacency, solution: Solution) -> float:
     """Rounded once, so that it does not depend on the order of the edges."""
+    if adjacency.unit:
+        return float(len(solution.edges))
     return fsum(edge_costs(adjacency, solution.edges.tolist()))
 
 

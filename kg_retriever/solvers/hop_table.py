@@ -55,14 +55,18 @@ def _fill(
     """Unsigned indices and inner loops of a fixed length let each block be one vector operation."""
     none, one, width = np.uint64(0), np.uint64(1), np.uint64(table.shape[1])
     for held in range(one, np.uint64(len(table))):
-        side = rest = held & (held - one)
-        while side:
+        rest = held & (held - one)
+        side, second = rest, rest & ~(rest - one)
+        while side:  # two splits at once, with and without the second group
+            twin = side ^ second if side != second else side
             for block in range(none, width, _BLOCK):
                 for lane in range(_BLOCK):
                     v = block + lane
-                    both = np.uint8(table[side, v] + table[held ^ side, v])
+                    a = np.uint8(table[side, v] + table[held ^ side, v])
+                    b = np.uint8(table[twin, v] + table[held ^ twin, v])
+                    both = a if a < b else b
                     merged[held, v] = both if both < merged[held, v] else merged[held, v]
-            side = (side - one) & rest
+            side = ((side ^ second) - one) & rest if side != second else none
         least = np.uint8(_FAR)
         for v in range(width):
             least = merged[held, v] if merged[held, v] < least else least

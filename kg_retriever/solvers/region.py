@@ -9,6 +9,7 @@ import numpy as np
 
 from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.distances.heap import drop_top, sift_up
+from kg_retriever.distances.protocol import flatten
 from kg_retriever.jit import Int, kernel
 from kg_retriever.solvers.paths import Edge, step_down
 from kg_retriever.solvers.subgraph import Subgraph
@@ -42,8 +43,9 @@ def promising_region(view: View, plan: Seeds, known: Iterable[Edge]) -> Subgraph
     forks = best_vertices(scores, plan.forks)
     n_near = [max(4, ceil(g * plan.centre_share))] * len(centres)
     n_near += [max(3, ceil(g * plan.fork_share))] * len(forks)
-    seeds, marks = np.concatenate((centres, forks)), np.zeros(len(scores), np.int32)
-    _mark_paths(*view.adjacency[:3], view.rows, usual, seeds, np.fromiter(n_near, np.int64), marks)
+    seeds = (np.concatenate((centres, forks)), np.fromiter(n_near, np.int64))
+    marks, doors = np.zeros(len(scores), np.int32), np.zeros(len(scores), np.int32)
+    _mark_paths(*view.adjacency[:3], *flatten(view.groups), view.rows, usual, *seeds, doors, marks)
     marks[np.fromiter(chain([view.centre], *known), np.int64)] = 1
     return Subgraph.induced(view.adjacency, view.groups, (marks > 0).nonzero()[0])
 
@@ -99,14 +101,23 @@ def _mark_paths(
     offsets: np.ndarray,
     neighbours: np.ndarray,
     costs: np.ndarray,
+    bounds: np.ndarray,
+    members: np.ndarray,
     rows: np.ndarray,
     usual: np.ndarray,
     seeds: np.ndarray,
     n_near: np.ndarray,
+    doors: np.ndarray,
     marks: np.ndarray,
 ) -> None:
+    """A path's last step is read from `doors`, a member's place plus one, to spare a hub's row."""
     for group in range(len(rows)):
         row = rows[group]
+        for place in range(bounds[group + 1] - 1, bounds[group] - 1, -1):
+            member = members[place]
+            for slot in range(np.uint64(offsets[member]), np.uint64(offsets[member + 1])):
+                if costs[slot] <= row[np.uint32(neighbours[slot])]:
+                    doors[np.uint32(neighbours[slot])] = place + 1
         for place in range(len(seeds)):
             vertex, rank = seeds[place], 0
             for rival in range(len(rows)):
@@ -114,4 +125,7 @@ def _mark_paths(
                 rank += (theirs < ours) | ((theirs == ours) & (rival < group))
             while rank < n_near[place] and vertex >= 0 and marks[vertex] != group + 1:
                 marks[vertex] = group + 1
-                vertex = step_down(offsets, neighbours, costs, row, vertex)
+                if doors[vertex] > bounds[group]:
+                    vertex = members[doors[vertex] - 1]
+                else:
+                    vertex = step_down(offsets, neighbours, costs, row, vertex)

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.distances.protocol import flatten
+from kg_retriever.distances.protocol import FlatGroups, flatten
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.jit import kernel
@@ -27,14 +26,14 @@ class Subgraph(NamedTuple):
     ) -> Subgraph:
         """`vertices` are ascending and distinct."""
         vertices = frozen(vertices, np.int32)
-        bounds, members = flatten(groups)
+        bounds, members = map(np.ndarray.copy, flatten(groups))
         places = np.zeros(adjacency.n_vertices, np.int32)
         offsets, neighbours, costs = _induce(*adjacency[:3], vertices, bounds, members, places)
-        for array in (offsets, neighbours, costs, members):
+        for array in (offsets, neighbours, costs):
             array.setflags(write=False)
         return cls(
             Adjacency(offsets, neighbours, costs, adjacency.unit),
-            tuple(members[start:stop] for start, stop in pairwise(bounds.tolist())),
+            FlatGroups.of(bounds.tolist(), members),
             vertices,
         )
 
