@@ -1,5 +1,7 @@
 """The commands, and how their errors reach the terminal."""
 
+import atexit
+import gc
 import logging
 import sys
 from importlib import import_module
@@ -22,6 +24,10 @@ for _name in _COMMANDS:
 
 
 def main() -> None:
+    # The imports make many objects and little garbage. Sifting them, while they load and again at
+    # exit, would take a quarter of a short command's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a label that the terminal cannot encode is no crash
             stream.reconfigure(errors="backslashreplace")
