@@ -19,6 +19,7 @@ from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.knowledge_graph import KnowledgeGraph
 from kg_retriever.index import storage
 from kg_retriever.index.array_file import MappedArrays, damaged
+from kg_retriever.index.connect import connect, connect_top
 from kg_retriever.index.settings import Settings, checked_relation_costs
 from kg_retriever.matching.names import NameIndex
 
@@ -143,16 +144,12 @@ class KGIndex:
 
     def connect(self, groups: Sequence[Sequence[str]], solver: str | Solver = "auto") -> Tree:
         """A cheap tree that touches at least one entity of each group of ids."""
-        from kg_retriever.index.connect import connect
-
         return connect(self, groups, solver)
 
     def connect_top(
         self, groups: Sequence[Sequence[str]], k: int, solver: str | Solver = "dpbf"
     ) -> list[Tree]:
         """Up to `k` distinct trees for the groups, best first."""
-        from kg_retriever.index.connect import connect_top
-
         return connect_top(self, groups, k, solver)
 
     @property
