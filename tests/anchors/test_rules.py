@@ -1,8 +1,11 @@
 import pytest
 
 from kg_retriever import KGRetrieverError
-from kg_retriever.anchors.protocol import Extraction
+from kg_retriever.anchors.protocol import Extraction, Extractor
 from kg_retriever.anchors.question import MAX_ANCHORS, MAX_QUESTION_LENGTH
+from kg_retriever.anchors.rules import RuleExtractor
+from kg_retriever.matching.matcher import Matcher
+from kg_retriever.pipeline import Pipeline
 
 GRAPH = """
 The Who | recorded | Tommy
@@ -110,6 +113,15 @@ def test_a_doubtful_match_is_reported(make_retriever, name, question, warning):
 
 def test_left_over_words_are_hints(retriever):
     assert retriever.search("Who is the mayor of New York City?").hints == ["mayor"]
+
+
+async def test_the_rules_are_an_extractor_like_any_other(retriever):
+    pipeline = Pipeline(retriever.index)
+    rules = RuleExtractor(Matcher(pipeline.index.graph, pipeline.index.names), pipeline.vocabulary)
+    assert isinstance(rules, Extractor)
+    assert await rules.aextract("Who wrote war and peace?") == (
+        Extraction(keywords=("war and peace",), hints=("wrote",))
+    )
 
 
 @pytest.mark.parametrize("question", ["", "?!", "what is the airspeed of a swallow", "Who is he?"])
