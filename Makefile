@@ -14,8 +14,12 @@ lint: .venv/installed
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
 
+notebooks: .venv/installed
+	.venv/bin/python notebooks/refresh.py
+
+# Removes the compiled kernels.
 clean:
-	rm -rf .venv .venv-demo dist
+	find kg_retriever -name __pycache__ -prune -exec rm -r {} +
 
 .venv-demo/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
