@@ -194,7 +194,8 @@ class RelationMatcher:
             (path, _IN_PATH),
             ([columns.relation_descriptions.get(relation)], _IN_DESCRIPTION),
         ):
-            for words in map(content_words, texts):
+            for text in texts:
+                words = content_words(text) or fold(text).split()  # a relation may be just "about"
                 for term in self._roots(words):
                     fit = strength * (1 - 0.04 * min(4, len(words) - 1))
                     self._in_names[term][step] = max(fit, self._in_names[term].get(step, 0))

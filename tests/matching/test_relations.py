@@ -5,7 +5,7 @@ from kg_retriever.matching.relations import RelationMatcher
 
 RELATIONS = [
     *("/art/painting/painted_by", "birthPlace", "ACTED_IN", "http://example.org/ns#hasAuthor"),
-    *("schema:spouse", "parent_of", "deathdate", "founded", "导演"),
+    *("schema:spouse", "parent_of", "deathdate", "founded", "导演", "about"),
 ]
 
 
@@ -27,6 +27,7 @@ def matcher_of(relations):
         ("when", "deathdate"),
         ("where", "birthPlace"),
         ("founder", "founded"),
+        ("subject", "about"),
         ("spuose", "schema:spouse"),
         ("导演", "导演"),
     ],
