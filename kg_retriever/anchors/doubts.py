@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from kg_retriever.anchors.question import Mention, Question
 from kg_retriever.graph.columns import Columns
@@ -50,6 +51,9 @@ def warnings_on(question: Question, mentions: Sequence[Mention], columns: Column
 
 def _doubts(question: Question, firm: list[Mention], columns: Columns) -> Iterator[str]:
     named = {place for mention in firm if mention.span for place in range(*mention.span)}
+    for span in _split_names(question, firm):
+        written = question.written(*span)
+        yield f"No name is exactly {written[:80]!r}, so its parts are matched on their own."
     for mention in firm:
         keyword = repr(mention.keyword[:80])
         if not mention.group.vertices:
@@ -62,6 +66,27 @@ def _doubts(question: Question, firm: list[Mention], columns: Columns) -> Iterat
             codes = set(_CODE.findall(fold(written))) - {"s"}
             if written != mention.keyword or not codes <= set(_CODE.findall(fold(label))):
                 yield f"No name is exactly {written[:80]!r}, so {label[:80]!r} is used."
+
+
+def _split_names(question: Question, firm: list[Mention]) -> list[tuple[int, int]]:
+    """Runs of mentions that read as one name: an absent person's first and last names can each
+    be part of someone else's."""
+    placed = sorted(
+        (m.span, m.group.scores[0] < RESPACED) for m in firm if m.span and m.group.vertices
+    )
+    runs: list[tuple[int, int]] = []
+    for ((start, joint), left_inexact), ((place, stop), right_inexact) in pairwise(placed):
+        if joint != place or question.gap_before(joint) != " ":
+            continue
+        if any(question.capitalised):
+            is_split = (left_inexact or right_inexact) and all(
+                question.capitalised[word] or word == 0 for word in (joint - 1, joint)
+            )
+        else:
+            is_split = left_inexact and right_inexact
+        if is_split:
+            runs.append((runs.pop()[0] if runs and runs[-1][1] == joint else start, stop))
+    return runs
 
 
 def _with_its_neighbours(question: Question, mention: Mention, named: set[int]) -> str:

@@ -194,3 +194,42 @@ def test_limits_on_the_question(make_retriever, retriever):
     result = make_retriever([(name, "in", "Maze") for name in names]).search(", ".join(names))
     assert len(result.anchors) == MAX_ANCHORS
     assert f"only the {MAX_ANCHORS} surest" in result.warnings[0]
+
+
+PEOPLE = """
+Ingrid Bergman | born_in | Stockholm
+Liv Ullmann | born_in | Tokyo
+Akira Kurosawa | born_in | Tokyo
+Ingrid Bergman | acted_with | Liv Ullmann
+"""
+
+
+@pytest.mark.parametrize(
+    ("question", "name"),
+    [
+        ("Where was Ingrid Ullmann born?", "Ingrid Ullmann"),
+        ("where was ingrid ullmann born", "ingrid ullmann"),
+        ("who is akira ullmann", "akira ullmann"),
+        ("Tokyo Ullmann was born where?", "Tokyo Ullmann"),
+        ("Where was Ingrid Tokyo born?", "Ingrid Tokyo"),
+        ("Where was Akira Ingrid Ullmann born?", "Akira Ingrid Ullmann"),
+    ],
+)
+def test_an_absent_name_made_of_parts_of_others_is_reported(make_retriever, question, name):
+    (warning,) = make_retriever(PEOPLE).search(question).warnings
+    assert warning.startswith(f"No name is exactly {name!r}")
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        "How are Bergman, Ullmann and Kurosawa connected?",
+        "Did Bergman act with Ullmann?",
+        "Ingrid Bergman Liv Ullmann",
+        "kurosawa tokyo",
+    ],
+)
+def test_names_that_stand_side_by_side_are_not_reported(make_retriever, question):
+    result = make_retriever(PEOPLE).search(question)
+    assert len(result.anchors) >= 2
+    assert result.warnings == []
