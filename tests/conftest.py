@@ -4,6 +4,11 @@ from pathlib import Path
 import pytest
 
 
+def pytest_make_parametrize_id(val, argname):
+    # Archives hold their time of writing, and parallel workers must agree on every test's id.
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture(scope="session")
 def data_folder():
     """The public data sets, which are not part of the repository."""
