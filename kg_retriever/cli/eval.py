@@ -30,7 +30,7 @@ def _model_option(metavar: str, text: str) -> Any:
 def command(
     graph: Annotated[str, Argument(metavar="GRAPH_OR_INDEX", help="A graph, or a saved index.")],
     questions: Annotated[
-        Path, Argument(metavar="QUESTIONS", help="JSON Lines, JSON, CSV, TSV or MetaQA's text.")
+        Path, Argument(metavar="QUESTIONS", help="JSON Lines, JSON, CSV, TSV or plain text.")
     ],
     *,
     read_options: dict[str, Any],

@@ -57,7 +57,7 @@ def load_questions(source: Questions) -> list[Question]:
     """Read a question file, or a list of dicts, (question, answers) pairs or Questions.
 
     A file is JSON Lines, a JSON list, a table with the columns `question` and `answers`, or
-    MetaQA's lines of `a question about [an entity]<tab>answer|answer`. It may be compressed.
+    lines of `a question about [an entity]<tab>answer|answer`. It may be compressed.
     """
     if isinstance(source, str | os.PathLike):
         name, records = os.fspath(source), _file_records(read_text_file(source), os.fspath(source))
@@ -142,7 +142,7 @@ def _file_records(text: str, name: str) -> _Records:
         titles = (title.strip(' "').lower() for title in lines[0][1].split(delimiter))
         if any(title in _QUESTION_KEYS for title in titles):
             return _table_records(text, name, delimiter)
-    return ((place, _metaqa_record(line, place)) for place, line in lines)
+    return ((place, _bracketed_record(line, place)) for place, line in lines)
 
 
 def parsed_json(text: str, place: str) -> Any:
@@ -185,7 +185,7 @@ def _cell_list(cell: str) -> Any:
     return [part.strip() for part in cell.split("|") if part.strip()]
 
 
-def _metaqa_record(line: str, place: str) -> dict[str, Any]:
+def _bracketed_record(line: str, place: str) -> dict[str, Any]:
     cells = line.rstrip().split("\t")
     if len(cells) != 2:
         raise KGRetrieverError(

@@ -15,7 +15,7 @@ _SHOWN = 5
 _LABELS_SAMPLED = 2000
 _OPAQUE = re.compile(
     r"""\d+ | [A-Za-z]{1,5}[-_]?\d+             # 188, Q42, node_7
-    | /[a-z]/\w+ | _:\S+                        # Freebase, blank nodes
+    | /[a-z]/\w+ | _:\S+                        # machine ids, blank nodes
     | [\w.]+::?[A-Za-z]{0,6}[\d_.-]+            # GO:0008150, Gene::9021
     | (?=.*\d)[0-9a-fA-F-]{16,}                 # hashes, UUIDs
     | <?https?://\S+""",
