@@ -13,10 +13,10 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.solvers.checked import run_solver
-from kg_retriever.solvers.cleanup import tree_cost
-from kg_retriever.solvers.facts import GraphFacts
+from kg_retriever.solvers.common.cleanup import tree_cost
+from kg_retriever.solvers.common.facts import GraphFacts
+from kg_retriever.solvers.common.options import require_number
 from kg_retriever.solvers.forest import share_a_component
-from kg_retriever.solvers.options import require_number
 from kg_retriever.solvers.protocol import Problem, Solver
 from kg_retriever.solvers.registry import resolve_solver
 

@@ -122,7 +122,7 @@ def command(
 
 def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:
     """The distinct keywords, and the query over their positions if there is an OR."""
-    from kg_retriever.solvers.logic import Query
+    from kg_retriever.solvers.dpbf.logic import Query
 
     names = list(dict.fromkeys(word for word in arguments if word not in _OPERATORS))
     tokens: list[str] = []

@@ -17,9 +17,9 @@ from kg_retriever.index.groups import groups_of_vertices
 from kg_retriever.index.solver_facts import IndexFacts
 from kg_retriever.index.tree import Tree
 from kg_retriever.solvers.checked import run_solver
-from kg_retriever.solvers.cleanup import tree_cost
+from kg_retriever.solvers.common.cleanup import tree_cost
+from kg_retriever.solvers.common.paths import ROUNDING, Edge
 from kg_retriever.solvers.forest import share_a_component, splits
-from kg_retriever.solvers.paths import ROUNDING, Edge
 from kg_retriever.solvers.protocol import Problem, Solution, Solver
 from kg_retriever.solvers.registry import resolve_solver
 

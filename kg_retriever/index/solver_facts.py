@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from kg_retriever.solvers.facts import GraphFacts
+from kg_retriever.solvers.common.facts import GraphFacts
 
 if TYPE_CHECKING:
     from kg_retriever.index import KGIndex

@@ -9,16 +9,16 @@ from kg_retriever.solvers import registry
 from kg_retriever.solvers.protocol import Problem, Solution, Solver
 
 if TYPE_CHECKING:
-    from kg_retriever.solvers.auto import Auto
+    from kg_retriever.solvers.auto.solver import Auto
     from kg_retriever.solvers.banks import Banks
-    from kg_retriever.solvers.dpbf import DPBF
+    from kg_retriever.solvers.dpbf.solver import DPBF
     from kg_retriever.solvers.exact import Exact
     from kg_retriever.solvers.gctkg import GCTKG
     from kg_retriever.solvers.gctkg_plus import GCTKGPlus
-    from kg_retriever.solvers.hb import HB
+    from kg_retriever.solvers.hb.solver import HB
     from kg_retriever.solvers.keykg import KeyKGPlus
-    from kg_retriever.solvers.sketch import Sketch
-    from kg_retriever.solvers.sketch_ls import SketchLS
+    from kg_retriever.solvers.sketch.local_search import SketchLS
+    from kg_retriever.solvers.sketch.solver import Sketch
 
 __all__ = [
     "DPBF",

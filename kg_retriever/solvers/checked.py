@@ -8,7 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.solvers.cleanup import clean_tree, edge_costs, tree_cost
+from kg_retriever.solvers.common.cleanup import clean_tree, edge_costs, tree_cost
 from kg_retriever.solvers.protocol import Problem, Solution, Solver
 from kg_retriever.solvers.registry import is_built_in
 

@@ -6,12 +6,12 @@ from math import inf
 
 from kg_retriever.distances.machine import free_memory
 from kg_retriever.errors import require_count
-from kg_retriever.solvers.auto import Auto, stopping_time
-from kg_retriever.solvers.best_first import LABEL_BYTES, Budget
+from kg_retriever.solvers.auto.refine import refine, settle
+from kg_retriever.solvers.auto.solver import Auto, stopping_time
+from kg_retriever.solvers.common.best_first import LABEL_BYTES, Budget
+from kg_retriever.solvers.common.subgraph import Subgraph
+from kg_retriever.solvers.common.view import View
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
-from kg_retriever.solvers.refine import refine, settle
-from kg_retriever.solvers.subgraph import Subgraph
-from kg_retriever.solvers.view import View
 
 _ASCENTS = 6
 _STEPS_A_LABEL = 250  # merging can take long and store little, so memory bounds the steps too

@@ -5,8 +5,8 @@ Xie, Shi, Zhang and Yi, "GCTKG: Group Center for Keyword Search over Knowledge G
 
 from collections.abc import Sequence
 
+from kg_retriever.solvers.common.view import View
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
-from kg_retriever.solvers.view import View
 
 
 class GCTKG:

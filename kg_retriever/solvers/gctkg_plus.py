@@ -14,10 +14,10 @@ import numpy as np
 
 from kg_retriever.errors import require_count
 from kg_retriever.jit import kernel
-from kg_retriever.solvers.centres import find_centre
-from kg_retriever.solvers.paths import ROUNDING, Edge, alone, path_to_group
+from kg_retriever.solvers.common.centres import find_centre
+from kg_retriever.solvers.common.paths import ROUNDING, Edge, alone, path_to_group
+from kg_retriever.solvers.common.view import View
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
-from kg_retriever.solvers.view import View
 
 _ROUNDS = 20
 

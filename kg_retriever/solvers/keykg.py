@@ -11,9 +11,9 @@ from typing import Protocol
 import numpy as np
 
 from kg_retriever.distances.protocol import as_floats
-from kg_retriever.solvers.centres import lowest
-from kg_retriever.solvers.cleanup import clean_tree, tree_cost
-from kg_retriever.solvers.paths import Edge, alone, path_to_group
+from kg_retriever.solvers.common.centres import lowest
+from kg_retriever.solvers.common.cleanup import clean_tree, tree_cost
+from kg_retriever.solvers.common.paths import Edge, alone, path_to_group
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 
 

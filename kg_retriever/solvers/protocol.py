@@ -9,7 +9,7 @@ import numpy as np
 from kg_retriever.distances.protocol import Distances
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.facts import GraphFacts
+from kg_retriever.solvers.common.facts import GraphFacts
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,16 +8,16 @@ from kg_retriever.solvers.protocol import Solver
 
 # Module and class, imported on first use so that only the kernels in use are loaded.
 SOLVERS = {
-    "auto": ("auto", "Auto"),
+    "auto": ("auto.solver", "Auto"),
     "gctkg": ("gctkg", "GCTKG"),
     "gctkg+": ("gctkg_plus", "GCTKGPlus"),
     "exact": ("exact", "Exact"),
-    "dpbf": ("dpbf", "DPBF"),
+    "dpbf": ("dpbf.solver", "DPBF"),
     "keykg+": ("keykg", "KeyKGPlus"),
     "banks": ("banks", "Banks"),
-    "sketch": ("sketch", "Sketch"),
-    "sketch-ls": ("sketch_ls", "SketchLS"),
-    "hb": ("hb", "HB"),
+    "sketch": ("sketch.solver", "Sketch"),
+    "sketch-ls": ("sketch.local_search", "SketchLS"),
+    "hb": ("hb.solver", "HB"),
 }
 
 

@@ -4,7 +4,9 @@ import pytest
 
 from benchmarks.common import named_graph, steiner_instances, steiner_queries
 from kg_retriever import KGIndex, KGRetrieverError
-from kg_retriever.solvers import Auto, Exact, proof, refine
+from kg_retriever.solvers import Auto, Exact
+from kg_retriever.solvers.auto import refine
+from kg_retriever.solvers.common import proof
 from tests.solvers.truth import check, instance, optimum
 
 

@@ -11,10 +11,10 @@ import numpy as np
 from kg_retriever.distances.protocol import as_floats
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.solvers.best_first import Budget
-from kg_retriever.solvers.cleanup import clean_tree, edge_costs, edge_slots, tree_cost
-from kg_retriever.solvers.paths import alone
-from kg_retriever.solvers.proof import undercut
+from kg_retriever.solvers.common.best_first import Budget
+from kg_retriever.solvers.common.cleanup import clean_tree, edge_costs, edge_slots, tree_cost
+from kg_retriever.solvers.common.paths import alone
+from kg_retriever.solvers.common.proof import undercut
 from kg_retriever.solvers.protocol import Solution
 
 _TARGETS = 8  # pieces and groups to be joined at a time

@@ -6,7 +6,7 @@ import numpy as np
 
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.jit import kernel
-from kg_retriever.solvers.cohesion import angle
+from kg_retriever.solvers.hb.cohesion import angle
 
 
 class Scene(NamedTuple):

@@ -10,7 +10,7 @@ from math import fsum, inf
 import numpy as np
 
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.paths import Edge
+from kg_retriever.solvers.common.paths import Edge
 from kg_retriever.solvers.protocol import Solution
 
 _Links = dict[int, set[int]]

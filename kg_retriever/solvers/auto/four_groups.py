@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from kg_retriever.distances.dijkstra import spread
-from kg_retriever.solvers.centres import lowest
-from kg_retriever.solvers.paths import ROUNDING, path_to_group
+from kg_retriever.solvers.common.centres import lowest
+from kg_retriever.solvers.common.paths import ROUNDING, path_to_group
+from kg_retriever.solvers.common.subgraph import Subgraph
+from kg_retriever.solvers.common.view import View
 from kg_retriever.solvers.protocol import Solution
-from kg_retriever.solvers.subgraph import Subgraph
-from kg_retriever.solvers.view import View
 
 _PAIRINGS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.best_first import MOST_GROUPS, Budget, Space, best_first
-from kg_retriever.solvers.dual_ascent import ascend, from_root, to_groups
-from kg_retriever.solvers.paths import Edge
-from kg_retriever.solvers.subgraph import Subgraph
+from kg_retriever.solvers.common.best_first import MOST_GROUPS, Budget, Space, best_first
+from kg_retriever.solvers.common.dual_ascent import ascend, from_root, to_groups
+from kg_retriever.solvers.common.paths import Edge
+from kg_retriever.solvers.common.subgraph import Subgraph
 
 _TOLERANCE = 1e-11  # relative: costs that differ by less are equal
 _FEW_GROUPS = 12  # up to so many, A* is quicker without the distances to each group's members

@@ -12,7 +12,7 @@ import numpy as np
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.jit import kernel
-from kg_retriever.solvers.paths import Edge
+from kg_retriever.solvers.common.paths import Edge
 
 STATE_BYTES = 13 + 2 * 16  # the three tables, and about two entries of the queue
 _UNSEEN, _QUEUED, _SETTLED = 0, 1, 2

@@ -10,10 +10,10 @@ import numpy as np
 
 from kg_retriever.distances.landmarks import Landmarks, Sketches
 from kg_retriever.errors import require_count
-from kg_retriever.solvers.cleanup import clean_tree, tree_cost
-from kg_retriever.solvers.facts import require_facts
+from kg_retriever.solvers.common.cleanup import clean_tree, tree_cost
+from kg_retriever.solvers.common.facts import require_facts
+from kg_retriever.solvers.common.rooted import shape
 from kg_retriever.solvers.protocol import Problem, Solution
-from kg_retriever.solvers.rooted import shape
 
 _MOST_LANDMARKS = 32  # tried beyond top_k: large groups share hundreds, single vertices log n
 

@@ -13,14 +13,14 @@ from kg_retriever.distances.machine import require_memory, size_text
 from kg_retriever.distances.protocol import as_floats
 from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.solvers.cleanup import tree_cost
-from kg_retriever.solvers.dpbf_states import STATE_BYTES, States, Terms
-from kg_retriever.solvers.facts import require_facts
-from kg_retriever.solvers.logic import Query
-from kg_retriever.solvers.options import ByEntity, require_flag, require_number
-from kg_retriever.solvers.paths import ROUNDING
+from kg_retriever.solvers.common.cleanup import tree_cost
+from kg_retriever.solvers.common.facts import require_facts
+from kg_retriever.solvers.common.options import ByEntity, require_flag, require_number
+from kg_retriever.solvers.common.paths import ROUNDING
+from kg_retriever.solvers.common.rooted import rooted_tree, shape
+from kg_retriever.solvers.dpbf.logic import Query
+from kg_retriever.solvers.dpbf.states import STATE_BYTES, States, Terms
 from kg_retriever.solvers.protocol import Problem, Solution
-from kg_retriever.solvers.rooted import rooted_tree, shape
 
 _MOST_GROUPS = 20  # merging tries 3^g pairs of sets at a vertex, however small the graph
 

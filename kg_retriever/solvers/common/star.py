@@ -4,7 +4,7 @@ import numpy as np
 
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.jit import kernel
-from kg_retriever.solvers.paths import step_down
+from kg_retriever.solvers.common.paths import step_down
 from kg_retriever.solvers.protocol import Solution
 
 _MOST_EDGES = 128  # each step looks through the edges so far

@@ -17,17 +17,17 @@ from numpy.typing import ArrayLike
 from kg_retriever.distances.protocol import as_floats
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.cohesion import (
+from kg_retriever.solvers.common.facts import require_facts
+from kg_retriever.solvers.common.options import ByEntity, require_flag, require_number
+from kg_retriever.solvers.common.rooted import rooted_tree
+from kg_retriever.solvers.hb.cohesion import (
     Cohesion,
     pagerank_weights,
     spectral_directions,
     unit_length,
 )
-from kg_retriever.solvers.facts import require_facts
-from kg_retriever.solvers.hb_paths import Path, Scene, cheapest_costs, paths_by_hops
-from kg_retriever.solvers.options import ByEntity, require_flag, require_number
+from kg_retriever.solvers.hb.paths import Path, Scene, cheapest_costs, paths_by_hops
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
-from kg_retriever.solvers.rooted import rooted_tree
 
 _MOST_NEW_ROOTS = 12
 _SLACK = 1 + 1e-9  # so that rounding never prunes a path that should stay

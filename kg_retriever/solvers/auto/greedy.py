@@ -5,12 +5,12 @@ from itertools import pairwise
 import numpy as np
 
 from kg_retriever.distances.search import SearchDistances
-from kg_retriever.solvers.dual_ascent import ascend, from_root, to_groups
-from kg_retriever.solvers.local_search import Rebuilder
-from kg_retriever.solvers.paths import Edge, alone, path_to_group
+from kg_retriever.solvers.auto.local_search import Rebuilder
+from kg_retriever.solvers.common.dual_ascent import ascend, from_root, to_groups
+from kg_retriever.solvers.common.paths import Edge, alone, path_to_group
+from kg_retriever.solvers.common.subgraph import Subgraph
+from kg_retriever.solvers.common.view import View
 from kg_retriever.solvers.protocol import Problem, Solution
-from kg_retriever.solvers.subgraph import Subgraph
-from kg_retriever.solvers.view import View
 
 
 def grow_greedily(view: View, start: int) -> list[Edge]:

@@ -18,8 +18,8 @@ from kg_retriever.distances.breadth_first import lowest_bit
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.jit import Int, kernel
-from kg_retriever.solvers.dual_ascent import Ascent
-from kg_retriever.solvers.paths import Edge
+from kg_retriever.solvers.common.dual_ascent import Ascent
+from kg_retriever.solvers.common.paths import Edge
 
 MOST_GROUPS = 65  # a bit for each but the root
 LABEL_BYTES = 96  # with its places in the heap and the table, and the copy made when they grow

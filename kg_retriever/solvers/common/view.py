@@ -14,12 +14,12 @@ from kg_retriever.distances.protocol import flatten
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.distances.survey import survey
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.solvers.centres import find_centre
-from kg_retriever.solvers.cleanup import clean_tree, tree_cost
-from kg_retriever.solvers.paths import Edge, legs
+from kg_retriever.solvers.common.centres import find_centre
+from kg_retriever.solvers.common.cleanup import clean_tree, tree_cost
+from kg_retriever.solvers.common.paths import Edge, legs
+from kg_retriever.solvers.common.star import tidy_star
+from kg_retriever.solvers.common.subgraph import Subgraph
 from kg_retriever.solvers.protocol import Problem, Solution
-from kg_retriever.solvers.star import tidy_star
-from kg_retriever.solvers.subgraph import Subgraph
 
 # Stopping early pays from so many arcs. Below them, whole rows cost less or compile less.
 ARCS_FOR_FEW_GROUPS = 20_000

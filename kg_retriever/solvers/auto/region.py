@@ -11,9 +11,9 @@ from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.distances.protocol import flatten
 from kg_retriever.jit import Int, kernel
-from kg_retriever.solvers.paths import Edge, step_down
-from kg_retriever.solvers.subgraph import Subgraph
-from kg_retriever.solvers.view import View
+from kg_retriever.solvers.common.paths import Edge, step_down
+from kg_retriever.solvers.common.subgraph import Subgraph
+from kg_retriever.solvers.common.view import View
 
 
 class Seeds(NamedTuple):

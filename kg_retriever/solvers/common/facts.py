@@ -10,7 +10,7 @@ import numpy as np
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.solvers.options import ByEntity
+from kg_retriever.solvers.common.options import ByEntity
 
 _Value = TypeVar("_Value")
 

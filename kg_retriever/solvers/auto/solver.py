@@ -7,10 +7,10 @@ from time import monotonic
 
 import numpy as np
 
-from kg_retriever.solvers.four_groups import join_four
-from kg_retriever.solvers.options import require_number
+from kg_retriever.solvers.auto.four_groups import join_four
+from kg_retriever.solvers.common.options import require_number
+from kg_retriever.solvers.common.view import View
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
-from kg_retriever.solvers.view import View
 
 _MOST_EFFORT = 1000
 
@@ -41,7 +41,7 @@ class Auto:
         if g <= 4:
             return [view.finish(join_four(view) if g == 4 else view.star_tree(), inf)]
 
-        from kg_retriever.solvers.refine import refine  # most questions never need its kernels
+        from kg_retriever.solvers.auto.refine import refine  # most questions never need its kernels
 
         return [view.finish(*refine(view, self.effort, stop_at))]
 

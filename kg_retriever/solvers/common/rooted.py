@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from kg_retriever.solvers.paths import Edge
+from kg_retriever.solvers.common.paths import Edge
 from kg_retriever.solvers.protocol import Solution
 
 

@@ -7,17 +7,17 @@ from time import monotonic
 import numpy as np
 
 from kg_retriever.distances.tours import fit_radii
-from kg_retriever.solvers.best_first import Budget
-from kg_retriever.solvers.dual_ascent import ascend
+from kg_retriever.solvers.auto.greedy import follow_ascent, grow_greedily
+from kg_retriever.solvers.auto.hop_table import fewest_edges
+from kg_retriever.solvers.auto.local_search import Rebuilder
+from kg_retriever.solvers.auto.region import Seeds, band, best_vertices, promising_region
+from kg_retriever.solvers.common.best_first import Budget
+from kg_retriever.solvers.common.dual_ascent import ascend
+from kg_retriever.solvers.common.proof import undercut
+from kg_retriever.solvers.common.subgraph import Subgraph
+from kg_retriever.solvers.common.view import View
 from kg_retriever.solvers.gctkg_plus import plans
-from kg_retriever.solvers.greedy import follow_ascent, grow_greedily
-from kg_retriever.solvers.hop_table import fewest_edges
-from kg_retriever.solvers.local_search import Rebuilder
-from kg_retriever.solvers.proof import undercut
 from kg_retriever.solvers.protocol import Solution
-from kg_retriever.solvers.region import Seeds, band, best_vertices, promising_region
-from kg_retriever.solvers.subgraph import Subgraph
-from kg_retriever.solvers.view import View
 
 _EXACT_GROUPS = 12  # beyond so many, the subset recurrence is too slow even on a small region
 _TABLE_VERTICES = 1000

@@ -1,0 +1,1 @@
+"""The default solver, and the steps by which it improves a tree."""

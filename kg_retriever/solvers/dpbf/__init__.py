@@ -1,0 +1,1 @@
+"""DPBF: best-first dynamic programming."""

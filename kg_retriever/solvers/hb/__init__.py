@@ -1,0 +1,1 @@
+"""HB: cohesive trees under a quadratic cost."""

@@ -1,0 +1,1 @@
+"""Sketch and SketchLS, which join groups by landmarks."""
