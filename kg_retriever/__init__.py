@@ -10,36 +10,35 @@ from typing import TYPE_CHECKING, Any
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
-    from kg_retriever.anchors.llm import LLMExtractor
-    from kg_retriever.anchors.protocol import Extraction, Extractor
-    from kg_retriever.chains import graph_tool, qa_chain
-    from kg_retriever.cluster import search_on_cluster
     from kg_retriever.demo import demo_graph
-    from kg_retriever.graph.knowledge_graph import Entity, KnowledgeGraph
-    from kg_retriever.index import KGIndex
+    from kg_retriever.index.kg_index import KGIndex
     from kg_retriever.index.tree import Tree
-    from kg_retriever.nx_steiner import group_steiner_tree
-    from kg_retriever.readers import load_graph
+    from kg_retriever.integrations.chains import graph_tool, qa_chain
+    from kg_retriever.integrations.dask import search_on_cluster
+    from kg_retriever.integrations.networkx import group_steiner_tree
+    from kg_retriever.knowledge_graph import Entity, KnowledgeGraph, load_graph
+    from kg_retriever.linking.llm import LLMExtractor
+    from kg_retriever.linking.protocol import Extraction, Extractor
     from kg_retriever.result import SearchResult
     from kg_retriever.retriever import KGRetriever
 
 # Imported on first use, so that `kg-retriever --help` loads neither Numba nor LangChain.
 _HOMES = {
-    "Entity": "graph.knowledge_graph",
-    "Extraction": "anchors.protocol",
-    "Extractor": "anchors.protocol",
-    "KGIndex": "index",
+    "Entity": "knowledge_graph",
+    "Extraction": "linking.protocol",
+    "Extractor": "linking.protocol",
+    "KGIndex": "index.kg_index",
     "KGRetriever": "retriever",
-    "KnowledgeGraph": "graph.knowledge_graph",
-    "LLMExtractor": "anchors.llm",
+    "KnowledgeGraph": "knowledge_graph",
+    "LLMExtractor": "linking.llm",
     "SearchResult": "result",
     "Tree": "index.tree",
     "demo_graph": "demo",
-    "graph_tool": "chains",
-    "group_steiner_tree": "nx_steiner",
-    "load_graph": "readers",
-    "qa_chain": "chains",
-    "search_on_cluster": "cluster",
+    "graph_tool": "integrations.chains",
+    "group_steiner_tree": "integrations.networkx",
+    "load_graph": "knowledge_graph",
+    "qa_chain": "integrations.chains",
+    "search_on_cluster": "integrations.dask",
 }
 
 __all__ = [

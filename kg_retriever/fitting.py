@@ -13,16 +13,17 @@ from typing import Any
 
 import numpy as np
 
-from kg_retriever.anchors.question import Question, left_over
-from kg_retriever.context.paths import MAX_STEPS
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.knowledge_graph import KnowledgeGraph
-from kg_retriever.index import KGIndex
-from kg_retriever.matching.english import content_words, root
-from kg_retriever.matching.hints import is_idle
-from kg_retriever.matching.lexicon import Lexicon, lexicon_arrays
-from kg_retriever.matching.matcher import RESPACED, Matcher
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.language.english import content_words, root
+from kg_retriever.language.parse import Parse
+from kg_retriever.linking.hints import is_idle
+from kg_retriever.linking.lexicon import Lexicon, lexicon_arrays
+from kg_retriever.linking.matcher import RESPACED, Matcher
+from kg_retriever.linking.mentions import left_over
 from kg_retriever.pipeline import Pipeline
+from kg_retriever.ranking.paths import MAX_STEPS
 
 Steps = tuple[int, ...]
 Example = tuple[list[str], dict[Steps, float]]  # roots, and each path's prior
@@ -46,7 +47,7 @@ def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
     linker, matcher = Pipeline(index).linker, Matcher(index.graph, index.names)
     examples: list[Example] = []
     for text, answers in map(_checked, pairs):
-        question = Question(text)
+        question = Parse(text)
         firm = linker.found(question).firm
         starts = {vertex for mention in firm for vertex in mention.group.front[:3]}
         if paths := _paths(index.graph, sorted(starts), _vertices(matcher, answers)):
@@ -62,7 +63,7 @@ def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
             f"fit learned nothing from {len(examples)} usable examples: no word goes with one "
             "relation often enough. Give more."
         )
-    return index._with_attachment("lexicon", lexicon_arrays(lexicon, index.graph.columns))
+    return index.with_attachments({"lexicon": lexicon_arrays(lexicon, index.graph.columns)})
 
 
 def _checked(pair: Any) -> tuple[str, list[str]]:

@@ -8,20 +8,22 @@ from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import TYPE_CHECKING
 
-from kg_retriever.anchors.linking import Linker, Links
-from kg_retriever.anchors.protocol import Extraction
-from kg_retriever.anchors.question import Question, left_over
 from kg_retriever.context.assembly import assemble
-from kg_retriever.context.evidence import Evidence
-from kg_retriever.context.settings import Settings
-from kg_retriever.context.skeleton import connect_anchors
-from kg_retriever.index import KGIndex
-from kg_retriever.matching.lexicon import read_lexicon
-from kg_retriever.matching.matcher import Matcher
-from kg_retriever.matching.relations import relation_matcher
-from kg_retriever.matching.vectors import Vectors
-from kg_retriever.matching.vocabulary import Vocabulary
-from kg_retriever.result import Anchor, Match, SearchResult
+from kg_retriever.context.findings import Anchor, Match
+from kg_retriever.context.settings import SearchSettings
+from kg_retriever.evidence.skeleton import connect_anchors
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.language.parse import Parse
+from kg_retriever.linking.lexicon import read_lexicon
+from kg_retriever.linking.linker import Linker, Links
+from kg_retriever.linking.matcher import Matcher
+from kg_retriever.linking.mentions import left_over
+from kg_retriever.linking.protocol import Extraction
+from kg_retriever.linking.relations import relation_matcher
+from kg_retriever.linking.vectors import Vectors
+from kg_retriever.linking.vocabulary import Vocabulary
+from kg_retriever.ranking.evidence import Evidence
+from kg_retriever.result import SearchResult
 
 if TYPE_CHECKING:
     from langchain_core.embeddings import Embeddings
@@ -36,8 +38,8 @@ _NO_ANCHOR = (
 class Request:
     """One question, and whatever the caller or an extractor adds to it."""
 
-    question: Question
-    settings: Settings
+    question: Parse
+    settings: SearchSettings
     keywords: Sequence[str] | None = None
     entities: Sequence[str] | None = None
     extraction: Extraction = field(default_factory=Extraction)
@@ -51,7 +53,7 @@ class Request:
 class Pipeline:
     def __init__(self, index: KGIndex, embeddings: Embeddings | None = None) -> None:
         self.index = index
-        columns, saved = index.graph.columns, index._attachments
+        columns, saved = index.graph.columns, index.attachments
         relations = relation_matcher(index.graph)
         vectors = None
         if embeddings is not None:
@@ -89,7 +91,7 @@ class Pipeline:
         text = "\n".join(piece.text for piece in pieces)
         return replace(result, text=text, pieces=pieces, trees=skeleton.trees, warnings=warnings)
 
-    def shortlist(self, question: Question) -> list[str]:
+    def shortlist(self, question: Parse) -> list[str]:
         """The relations that an LLM extractor is shown."""
         firm = self.linker.found(question).firm
         offsets, steps = self.index.graph.incidence[:2]

@@ -15,10 +15,10 @@ from langchain_core.runnables import RunnableConfig
 from langchain_core.runnables.config import run_in_executor
 from pydantic import ConfigDict, Field, PrivateAttr, SkipValidation, ValidationError
 
-from kg_retriever.anchors.question import Question
 from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.index import KGIndex
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.language.parse import Parse
 from kg_retriever.pipeline import Request, timed
 from kg_retriever.result import SearchResult
 from kg_retriever.wiring import WIRED, Wiring, index_from
@@ -88,7 +88,7 @@ class KGRetriever(BaseRetriever):
     ) -> SearchResult:
         """The context, with how it was found. `keywords` or entity ids replace extraction."""
         wiring = self._wired()
-        request = Request(Question(question), self._settings(settings), keywords, entities)
+        request = Request(Parse(question), self._settings(settings), keywords, entities)
         if wiring.extractor is not None and request.needs_anchors:
             with timed(request.timings, "anchors"):
                 relations = wiring.pipeline.shortlist(request.question)
@@ -106,7 +106,7 @@ class KGRetriever(BaseRetriever):
     ) -> SearchResult:
         """`search`, without blocking the event loop."""
         wiring = self._wired()
-        request = Request(Question(question), self._settings(settings), keywords, entities)
+        request = Request(Parse(question), self._settings(settings), keywords, entities)
         if wiring.extractor is not None and request.needs_anchors:
             with timed(request.timings, "anchors"):
                 relations = await run_in_executor(None, wiring.pipeline.shortlist, request.question)
@@ -137,11 +137,11 @@ class KGRetriever(BaseRetriever):
         config: RunnableConfig = {"callbacks": run_manager.get_child()}
         return (await self.asearch(query, config=config, **settings)).documents
 
-    def _settings(self, changes: Mapping[str, Any]) -> settings.Settings:
+    def _settings(self, changes: Mapping[str, Any]) -> settings.SearchSettings:
         for name in changes:
             if name not in settings.NAMES:
                 raise unknown_choice("setting for one call", name, settings.NAMES)
-        return settings.Settings(
+        return settings.SearchSettings(
             **{name: getattr(self, name) for name in settings.NAMES} | {**changes}
         )
 

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from kg_retriever.anchors.protocol import Extractor
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.index import KGIndex
+from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.settings import checked_relation_costs
 from kg_retriever.index.storage import is_index
+from kg_retriever.linking.protocol import Extractor
 from kg_retriever.pipeline import Pipeline
 
 WIRED = (
@@ -36,14 +36,14 @@ class Wiring:
         self.extractor = _extractor(fields)
         self.pipeline = Pipeline(_recosted(index, fields), embeddings)
         if (vectors := self.pipeline.vocabulary.vectors) is not None:
-            index._attachments["vectors"] = vectors.arrays  # so that they are saved, and reused
+            index.caches["vectors"] = vectors.arrays  # so that they are saved, and reused
 
 
 def index_from(
     source: Any, nodes: Any, options: Mapping[str, Any], other_names: Sequence[str] = ()
 ) -> KGIndex:
     """Open a saved index, or read and index a graph. `other_names` only serve to mend a typo."""
-    from kg_retriever.readers import load_graph
+    from kg_retriever.knowledge_graph import load_graph
     from kg_retriever.readers.options import OPTION_NAMES
 
     for name in options:
@@ -69,7 +69,7 @@ def _extractor(fields: Mapping[str, Any]) -> Extractor | None:
     if llm is not None and extractor is not None:
         raise KGRetrieverError("Pass llm or extractor, not both.")
     if llm is not None:
-        from kg_retriever.anchors.llm import LLMExtractor
+        from kg_retriever.linking.llm import LLMExtractor
 
         return LLMExtractor(llm, model=fields["model"], strict=fields["strict"])
     if fields["model"] is not None:
@@ -98,4 +98,4 @@ def _recosted(index: KGIndex, fields: Mapping[str, Any]) -> KGIndex:
     own = np.ones(len(columns.relation_ids))
     own = own if index.relation_factors is None else index.relation_factors
     pairs = zip(columns.relation_ids, own.tolist(), strict=True)
-    return index._recosted(np.array([costs.get(name, factor) for name, factor in pairs]))
+    return index.recosted(np.array([costs.get(name, factor) for name, factor in pairs]))

@@ -5,6 +5,7 @@ import re
 from importlib import import_module
 from pathlib import Path
 
+import networkx as nx
 import pytest
 
 import kg_retriever
@@ -15,21 +16,23 @@ PACKAGE = Path(kg_retriever.__file__).parent
 LAYERS = [
     "errors jit",
     "graph llms",
-    "readers distances matching",
-    "solvers demo",
-    "index",
-    "result anchors nx_steiner",
+    "readers distances language",
+    "knowledge_graph solvers",
+    "index demo",
+    "linking",
+    "evidence",
+    "ranking",
     "context",
+    "pictures",
+    "result",
     "pipeline",
     "wiring fitting",
-    "retriever chains",
-    "cluster",
+    "retriever",
+    "integrations",
     "evaluation",
     "cli",
 ]
 RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
-# Methods of a public type that hand over to a later stage, when they are called.
-HANDOVERS = {("graph/knowledge_graph.py", "readers"), ("result.py", "context")}
 
 
 def imports():
@@ -41,6 +44,10 @@ def imports():
             elif isinstance(node, ast.ImportFrom):
                 assert node.level == 0, f"{name} has a relative import"
                 yield from ((name, f"{node.module}.{alias.name}") for alias in node.names)
+
+
+def module_of(name):
+    return "kg_retriever." + name.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
 
 
 def part_of(dotted):
@@ -56,11 +63,27 @@ def test_imports_run_one_way():
         for own, other in [(re.split(r"[/.]", name)[0], part_of(dotted))]
         if other != own and RANKS[other] >= RANKS[own]
     }
-    assert wrong == HANDOVERS
+    assert wrong == set()
+
+
+def test_no_files_import_each_other():
+    modules = {module_of(path.relative_to(PACKAGE).as_posix()) for path in PACKAGE.rglob("*.py")}
+    graph = nx.DiGraph(
+        (module_of(name), dotted if dotted in modules else dotted.rpartition(".")[0])
+        for name, dotted in imports()
+        if dotted.startswith("kg_retriever.")
+    )
+    assert list(nx.simple_cycles(graph)) == []
+
+
+def test_only_an_index_reaches_its_private_members():
+    reach = re.compile(r"\b(index|source|old|new|tree)\)?\._[a-z]")
+    paths = (path for path in PACKAGE.rglob("*.py") if path.name not in ("kg_index.py", "parts.py"))
+    assert [path.name for path in paths if reach.search(path.read_text(encoding="utf-8"))] == []
 
 
 def test_solvers_and_distances_see_no_text_and_no_langchain():
-    banned = re.compile(r"langchain|openai|kg_retriever\.(llms|matching|graph\.(strings|columns))")
+    banned = re.compile(r"langchain|openai|kg_retriever\.(llms|language|graph\.(strings|columns))")
     core = [pair for pair in imports() if pair[0].startswith(("solvers/", "distances/"))]
     assert core
     assert [pair for pair in core if banned.match(pair[1])] == []

@@ -83,7 +83,7 @@ def command(
 def _answering(result: SearchResult, model: Any) -> Any:
     from langchain_core.runnables import RunnableLambda
 
-    from kg_retriever.chains import qa_chain
+    from kg_retriever.integrations.chains import qa_chain
 
     return qa_chain(RunnableLambda(lambda _: result.documents), model)
 

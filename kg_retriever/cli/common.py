@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
-    from kg_retriever.index import KGIndex
+    from kg_retriever.index.kg_index import KGIndex
 
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 

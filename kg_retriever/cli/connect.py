@@ -12,7 +12,7 @@ from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count
 
 if TYPE_CHECKING:
-    from kg_retriever.index import KGIndex
+    from kg_retriever.index.kg_index import KGIndex
     from kg_retriever.index.tree import Tree
     from kg_retriever.solvers.protocol import Solver
 
@@ -172,7 +172,7 @@ def _json(path: Path) -> Any:
 
 
 def _matched(index: "KGIndex", names: list[str]) -> list[list[str]]:
-    from kg_retriever.matching.matcher import Matcher
+    from kg_retriever.linking.matcher import Matcher
 
     matcher, groups = Matcher(index.graph, index.names), []
     for name in names:
@@ -196,7 +196,7 @@ def _labels(index: "KGIndex", ids: list[str]) -> list[str]:
 def _lines(index: "KGIndex", rank: int, tree: "Tree") -> list[str]:
     from kg_retriever.context.facts import FactNamer
     from kg_retriever.context.text import as_triple
-    from kg_retriever.matching.relations import relation_matcher
+    from kg_retriever.linking.relations import relation_matcher
 
     notes = [f"cost {tree.cost:.6g}"]
     if tree.objective is not None:
@@ -207,7 +207,7 @@ def _lines(index: "KGIndex", rank: int, tree: "Tree") -> list[str]:
     centre, *lone = _labels(index, [tree.centre, *(n for n in tree.nodes if n not in joined)])
 
     graph, kept = index.graph, set(tree.triples)
-    numbers = [number for edge in tree._edges for number in graph.incidence.between(*edge)]
+    numbers = [number for edge in tree.edge_numbers for number in graph.incidence.between(*edge)]
     facts = map(FactNamer(graph.columns, relation_matcher(graph), numbers).fact, numbers)
     lines = [as_triple(fact, cite=False) for fact in facts if fact.triple in kept]
     return [f"{rank}. {centre} ({', '.join(notes)})", *(f"   {line}" for line in lines + lone)]

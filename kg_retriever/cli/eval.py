@@ -79,7 +79,7 @@ def command(
     finder, answerer = _models(llm, reader, base_url, *files)
     index = open_index(graph, weights=weights, **read_options)
     with ExitStack() as cleanup:
-        if scheduler is not None and index._address is None:  # serves workers on this machine
+        if scheduler is not None and index.address is None:  # serves workers on this machine
             index.save(Path(cleanup.enter_context(TemporaryDirectory())) / "index")
         comparison = compare(
             KGRetriever(index=index, llm=finder, solver=solver),

@@ -13,7 +13,7 @@ from kg_retriever.errors import KGRetrieverError
 if TYPE_CHECKING:
     from pathlib import Path
 
-    from kg_retriever.index import KGIndex
+    from kg_retriever.index.kg_index import KGIndex
 
 
 @with_read_options
@@ -50,7 +50,8 @@ def command(
     """
     from kg_retriever.distances.choice import require_known
     from kg_retriever.graph.adjacency import require_weights
-    from kg_retriever.index import KGIndex, shards, storage
+    from kg_retriever.index import shards, storage
+    from kg_retriever.index.kg_index import KGIndex
 
     if weights != "auto":
         require_weights(weights)
@@ -62,10 +63,10 @@ def command(
         source = open_index(graph, **read_options)
         loaded = source.graph
         weights = source.weights if weights == "auto" else weights
-        kept = set(loaded.columns.relation_ids) & source._settings.relation_costs.keys()
-        costs = {name: source._settings.relation_costs[name] for name in sorted(kept)} | costs
+        kept = set(loaded.columns.relation_ids) & source.settings.relation_costs.keys()
+        costs = {name: source.settings.relation_costs[name] for name in sorted(kept)} | costs
     else:
-        from kg_retriever.readers import load_graph
+        from kg_retriever.knowledge_graph import load_graph
 
         loaded = load_graph(graph, **read_options)
         warn(loaded.report.warnings)
@@ -83,11 +84,11 @@ def command(
     if scheduler is not None and index.distances_name not in shards.TABLES:
         warn([f"The cluster was not used: {index.distances_name} distances have no table."])
     if source is not None:
-        index._attachments = source._lasting_attachments()
+        index = index.with_attachments(source.lasting_attachments())
     if landmarks:
         from kg_retriever.distances.landmarks import Landmarks
 
-        index._attachments["landmarks"] = Landmarks.build(index.adjacency).arrays()
+        index = index.with_attachments({"landmarks": Landmarks.build(index.adjacency).arrays()})
     index.save(folder)
     shards.discard(folder)
     report_saved(index, folder)

@@ -33,8 +33,9 @@ def command(
 
     --nodes gives the names of the entities of --add.
     """
-    from kg_retriever.index import KGIndex, storage
-    from kg_retriever.readers import load_graph
+    from kg_retriever.index import storage
+    from kg_retriever.index.kg_index import KGIndex
+    from kg_retriever.knowledge_graph import load_graph
 
     if add is None and (remove is None or "nodes" in read_options):
         raise KGRetrieverError("Give --add FILE, --remove FILE, or both. --nodes goes with --add.")
@@ -47,6 +48,6 @@ def command(
     for graph in (added, removed, new.graph):
         warn([] if graph is None else graph.report.warnings)
     in_place = folder.exists() and folder.samefile(storage.as_folder(index))
-    new._save(folder, replacing=old._address if in_place else None)
+    new.write(folder, replacing=old.address if in_place else None)
     print(f"The index had {len(old.graph):,} triples.")
     report_saved(new, folder)

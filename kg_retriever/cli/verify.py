@@ -9,7 +9,7 @@ from kg_retriever.cli.index import describe
 
 def command(index: Annotated[str, typer.Argument(help="The folder of a saved index.")]) -> None:
     """Check every byte of a saved index, and that its parts agree with its triples."""
-    from kg_retriever.index import KGIndex
+    from kg_retriever.index.kg_index import KGIndex
 
     opened = KGIndex.open(index)
     opened.verify()

@@ -1,1 +1,1 @@
-"""Choosing evidence under a budget, and writing it as text and pictures."""
+"""Fitting evidence into a budget, and writing it as text."""

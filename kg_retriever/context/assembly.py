@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from kg_retriever.context.evidence import Evidence, Item
 from kg_retriever.context.facts import FactNamer
+from kg_retriever.context.findings import Piece
 from kg_retriever.context.packing import Packer
-from kg_retriever.context.settings import Settings
+from kg_retriever.context.settings import SearchSettings
 from kg_retriever.graph.columns import Columns
-from kg_retriever.result import Piece
+from kg_retriever.ranking.evidence import Evidence, Item
 
 
-def assemble(evidence: Evidence, settings: Settings) -> tuple[list[Piece], list[str]]:
+def assemble(evidence: Evidence, settings: SearchSettings) -> tuple[list[Piece], list[str]]:
     """The pieces, best first, and the warnings."""
     columns = evidence.index.graph.columns
     budget = min(settings.max_triples, len(columns.heads))
@@ -57,7 +57,7 @@ def _only_repeats_a_name(columns: Columns, item: Item) -> bool:
     )
 
 
-def _why_empty(limits: str, settings: Settings) -> str:
+def _why_empty(limits: str, settings: SearchSettings) -> str:
     if limits:
         return f"The context is empty: not one piece of evidence fits the budget of {limits}."
     if not settings.evidence:

@@ -7,9 +7,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from kg_retriever.context.findings import Fact
 from kg_retriever.graph.columns import Columns
-from kg_retriever.matching.relations import RelationMatcher
-from kg_retriever.result import Fact
+from kg_retriever.linking.relations import RelationMatcher
 
 LONGEST_DESCRIPTION = 1_000
 _LONGEST_LABEL = 500

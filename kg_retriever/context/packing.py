@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from kg_retriever.context.evidence import Item
 from kg_retriever.context.facts import LONGEST_DESCRIPTION, FactNamer, shortened
-from kg_retriever.context.settings import Settings
-from kg_retriever.context.skeleton import anchor_paths, connected_places
+from kg_retriever.context.findings import Piece
+from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import STYLES, as_description, estimate_tokens
-from kg_retriever.result import Piece
+from kg_retriever.evidence.skeleton import anchor_paths, connected_places
+from kg_retriever.ranking.evidence import Item
 
 _DESCRIPTION_LENGTHS = (LONGEST_DESCRIPTION, 200, 60)  # tried in turn, when tokens run short
 
@@ -18,7 +18,7 @@ _DESCRIPTION_LENGTHS = (LONGEST_DESCRIPTION, 200, 60)  # tried in turn, when tok
 @dataclass
 class Packer:
     namer: FactNamer
-    settings: Settings
+    settings: SearchSettings
     pieces: list[Piece] = field(default_factory=list)
     shown: set[int] = field(default_factory=set)
     limits_met: dict[str, int] = field(default_factory=dict)  # the pieces that each one kept out

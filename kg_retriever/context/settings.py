@@ -14,7 +14,7 @@ from kg_retriever.solvers.registry import resolve_solver
 
 
 @dataclass(frozen=True)
-class Settings:
+class SearchSettings:
     k: int | None = None
     max_triples: int = 30
     max_tokens: int | None = None
@@ -53,4 +53,4 @@ class Settings:
         )
 
 
-NAMES = tuple(setting.name for setting in fields(Settings))
+NAMES = tuple(setting.name for setting in fields(SearchSettings))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from functools import lru_cache
 
-from kg_retriever.result import Fact
+from kg_retriever.context.findings import Fact
 
 _HIDDEN = "\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
 _HIDDEN_CHARACTER = re.compile(f"[{_HIDDEN}]")

@@ -11,7 +11,7 @@ from kg_retriever.context.text import STYLES
 from kg_retriever.evaluation.questions import Question
 from kg_retriever.evaluation.rankers import Rankers
 from kg_retriever.evaluation.retrieval import Context, Passage, searched
-from kg_retriever.matching.relations import relation_matcher
+from kg_retriever.linking.relations import relation_matcher
 from kg_retriever.retriever import KGRetriever
 
 BASELINES = ("breadth-first", "pagerank", "bm25", "bare-tree")

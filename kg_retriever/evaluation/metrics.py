@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from kg_retriever.evaluation.questions import Question
-from kg_retriever.graph.knowledge_graph import KnowledgeGraph
-from kg_retriever.matching.folding import fold
+from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.language.folding import fold
 
 Triple = tuple[str, str, str]
 

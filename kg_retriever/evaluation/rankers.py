@@ -10,8 +10,8 @@ import numpy as np
 import Stemmer
 from scipy import sparse
 
-from kg_retriever.graph.knowledge_graph import KnowledgeGraph
 from kg_retriever.jit import kernel
+from kg_retriever.knowledge_graph import KnowledgeGraph
 
 RESTART = 0.5  # PageRank's chance of jumping back to the question's entities
 TOLERANCE = 1e-6  # PageRank mass an edge, below which a vertex is not expanded

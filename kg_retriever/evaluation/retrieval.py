@@ -64,7 +64,7 @@ def retrieve_all(
             "KGRetriever.from_file(path)."
         )
     if scheduler is not None:
-        from kg_retriever.cluster import search_on_cluster
+        from kg_retriever.integrations.dask import search_on_cluster
 
         if type(retriever) is not KGRetriever:
             raise KGRetrieverError("Only a KGRetriever runs on a cluster. Leave scheduler out.")

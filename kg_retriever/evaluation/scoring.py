@@ -9,8 +9,7 @@ from typing import Any
 from langchain_core.documents import Document
 from langchain_core.runnables import RunnableLambda
 
-from kg_retriever.chains import Retriever, qa_chain
-from kg_retriever.context.settings import Settings
+from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import estimate_tokens
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.metrics import Names, supported_answers
@@ -18,7 +17,8 @@ from kg_retriever.evaluation.questions import Question, Questions, load_question
 from kg_retriever.evaluation.report import Outcome, Report
 from kg_retriever.evaluation.retrieval import Context, Failure, attempts, retrieve_all
 from kg_retriever.evaluation.stubs import chat_model, stubs_called
-from kg_retriever.graph.knowledge_graph import KnowledgeGraph
+from kg_retriever.integrations.chains import Retriever, qa_chain
+from kg_retriever.knowledge_graph import KnowledgeGraph
 from kg_retriever.retriever import KGRetriever
 
 _CITATION = re.compile(r"\[[\d\s,–-]+\]")  # [3] is not the answer 3
@@ -80,7 +80,9 @@ class Scorer:
         self.texts = [question.text for question in questions]
         self._names = Names(graph, questions)
         self._count = (
-            Settings(token_counter=token_counter).count_tokens if token_counter else estimate_tokens
+            SearchSettings(token_counter=token_counter).count_tokens
+            if token_counter
+            else estimate_tokens
         )
         self._documents: list[Document] = []  # those that the reader is about to see
         held: Retriever = RunnableLambda(lambda _: self._documents)

@@ -11,15 +11,15 @@ import pyarrow as pa
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.builder import DEFAULT_COST
 from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.incidence import Incidence
-from kg_retriever.graph.knowledge_graph import KnowledgeGraph
 from kg_retriever.graph.lookup import locate
 from kg_retriever.graph.splice import Splice
 from kg_retriever.graph.strings import Strings
 
 
 class Change(NamedTuple):
-    graph: KnowledgeGraph
+    graph: Graph
     same_names: np.ndarray  # the new number of each old vertex; -1 if it is gone or renamed
 
 
@@ -40,7 +40,7 @@ class _Located(NamedTuple):
             locate(large.relation_ids, small.relation_ids, 0, len(large.relation_ids)),
         )
 
-    def find(self, graph: KnowledgeGraph, small: Columns, literal: np.ndarray | bool) -> np.ndarray:
+    def find(self, graph: Graph, small: Columns, literal: np.ndarray | bool) -> np.ndarray:
         """The number in `graph` of each small triple, with its tail taken as `literal` or not."""
         literals = np.where(self.literals < 0, -1, self.literals + graph.columns.n_entities)
         tails = np.where(literal, literals[small.tails], self.entities[small.tails])
@@ -48,14 +48,14 @@ class _Located(NamedTuple):
         return graph.incidence.find(heads, relations, tails)
 
 
-def find_triples(graph: KnowledgeGraph, wanted: Columns) -> tuple[np.ndarray, np.ndarray]:
+def find_triples(graph: Graph, wanted: Columns) -> tuple[np.ndarray, np.ndarray]:
     """The triples of `graph` that read as one of `wanted`, and those of `wanted` that it lacks."""
     located = _Located.of(wanted, graph.columns)
     found = np.stack([located.find(graph, wanted, literal) for literal in (False, True)])
     return found[found >= 0], np.flatnonzero((found < 0).all(axis=0))
 
 
-def changed(graph: KnowledgeGraph, removed: np.ndarray, added: Columns) -> Change:
+def changed(graph: Graph, removed: np.ndarray, added: Columns) -> Change:
     """Drop the triples numbered `removed`, then merge `added` in."""
     old, located = graph.columns, _Located.of(added, graph.columns)
     is_literal = _literal_tails(old, added, located)
@@ -110,7 +110,7 @@ def changed(graph: KnowledgeGraph, removed: np.ndarray, added: Columns) -> Chang
     )
     renamed = _filled(added, added.labels.offsets, added.aliases.offsets) & (located.entities >= 0)
     vertices[located.entities[renamed]] = -1
-    return Change(KnowledgeGraph(columns, incidence), vertices)
+    return Change(Graph(columns, incidence), vertices)
 
 
 def _literal_tails(old: Columns, added: Columns, located: _Located) -> np.ndarray:
@@ -129,7 +129,7 @@ def _literal_tails(old: Columns, added: Columns, located: _Located) -> np.ndarra
 
 
 def _splice_vertices(
-    graph: KnowledgeGraph,
+    graph: Graph,
     removed: np.ndarray,
     added: Columns,
     located: _Located,

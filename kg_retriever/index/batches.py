@@ -59,7 +59,7 @@ def _opened(address: storage.Address) -> KGIndex:
 
 
 def _address_of(index: KGIndex | storage.Folder) -> storage.Address:
-    address = (index if isinstance(index, KGIndex) else KGIndex.open(index))._address
+    address = (index if isinstance(index, KGIndex) else KGIndex.open(index)).address
     if address is None or not address.is_current():
         raise KGRetrieverError(
             "Dask workers open the index from disk, and this one is not saved, or its folder has "

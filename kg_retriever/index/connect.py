@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Sequence
 from itertools import chain
 from math import fsum
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.index.edge_triples import edge_triples
 from kg_retriever.index.groups import groups_of_vertices
+from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.solver_facts import IndexFacts
 from kg_retriever.index.tree import Tree
 from kg_retriever.solvers.checked import run_solver
@@ -22,9 +22,6 @@ from kg_retriever.solvers.common.paths import ROUNDING, Edge
 from kg_retriever.solvers.forest import share_a_component, splits
 from kg_retriever.solvers.protocol import Problem, Solution, Solver
 from kg_retriever.solvers.registry import resolve_solver
-
-if TYPE_CHECKING:
-    from kg_retriever.index.kg_index import KGIndex
 
 
 class _Part:
@@ -43,7 +40,7 @@ class _Part:
             self.bound, self.optimal = self.cost, True
 
 
-def connect(index: KGIndex, groups: Sequence[Sequence[str]], solver: str | Solver) -> Tree:
+def connect(index: IndexParts, groups: Sequence[Sequence[str]], solver: str | Solver) -> Tree:
     trees = _connect_ids(index, groups, solver, 1)
     if not trees:
         raise KGRetrieverError(
@@ -54,13 +51,13 @@ def connect(index: KGIndex, groups: Sequence[Sequence[str]], solver: str | Solve
 
 
 def connect_top(
-    index: KGIndex, groups: Sequence[Sequence[str]], k: int, solver: str | Solver
+    index: IndexParts, groups: Sequence[Sequence[str]], k: int, solver: str | Solver
 ) -> list[Tree]:
     return _connect_ids(index, groups, solver, require_count("k", k))
 
 
 def _connect_ids(
-    index: KGIndex, groups: Sequence[Sequence[str]], solver: str | Solver, top_k: int
+    index: IndexParts, groups: Sequence[Sequence[str]], solver: str | Solver, top_k: int
 ) -> list[Tree]:
     numbered, warnings = groups_of_vertices(index.graph, groups)
     trees = connect_groups(index, numbered, solver, top_k)
@@ -70,7 +67,7 @@ def _connect_ids(
 
 
 def connect_groups(
-    index: KGIndex,
+    index: IndexParts,
     groups: Sequence[Sequence[int] | np.ndarray],
     solver: str | Solver = "auto",
     top_k: int = 1,
@@ -131,7 +128,7 @@ def _best(ranked_parts: list[list[_Part]], top_k: int) -> list[list[_Part]]:
     return forests
 
 
-def _tree(index: KGIndex, parts: list[_Part], bound: float, optimal: bool) -> Tree:
+def _tree(index: IndexParts, parts: list[_Part], bound: float, optimal: bool) -> Tree:
     columns = index.graph.columns
     edges, centres, cost, warnings = parts[0].edges, [parts[0].centre], parts[0].cost, []
     if len(parts) > 1:
@@ -155,6 +152,6 @@ def _tree(index: KGIndex, parts: list[_Part], bound: float, optimal: bool) -> Tr
         centre=ids[centres[0]],
         warnings=warnings,
         objective=_measure(parts) if any(part.has_objective for part in parts) else None,
-        _vertices=list(ids),
-        _edges=edges,
+        vertex_numbers=list(ids),
+        edge_numbers=edges,
     )

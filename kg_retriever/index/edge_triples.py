@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from kg_retriever.index.parts import IndexParts
 from kg_retriever.jit import kernel
-
-if TYPE_CHECKING:
-    from kg_retriever.index.kg_index import KGIndex
 
 
 def edge_triples(
-    index: KGIndex, edges: list[tuple[int, int]], ids: Mapping[int, str]
+    index: IndexParts, edges: list[tuple[int, int]], ids: Mapping[int, str]
 ) -> list[tuple[str, str, str]]:
     """Edge by edge, in their stored direction, less those of any relation that is left out."""
     if not edges:

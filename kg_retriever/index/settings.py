@@ -16,7 +16,7 @@ from kg_retriever.graph.columns import Columns
 
 
 @dataclass(frozen=True)
-class Settings:
+class IndexSettings:
     weights: str
     relation_costs: dict[str, float]  # by id, since an update renumbers the relations
     distances: str = "search"
@@ -27,7 +27,7 @@ class Settings:
         return {**asdict(self), "relation_costs": costs}
 
     @classmethod
-    def from_json(cls, values: Mapping[str, Any]) -> Settings:
+    def from_json(cls, values: Mapping[str, Any]) -> IndexSettings:
         costs = {name: float(cost) for name, cost in values["relation_costs"].items()}
         return cls(values["weights"], costs, values["distances"], values["distances_reason"])
 

@@ -3,24 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from kg_retriever.index.parts import IndexParts
 from kg_retriever.solvers.common.facts import GraphFacts
 
-if TYPE_CHECKING:
-    from kg_retriever.index import KGIndex
-
-_memories: WeakKeyDictionary[KGIndex, dict[Hashable, Any]] = WeakKeyDictionary()
+_memories: WeakKeyDictionary[IndexParts, dict[Hashable, Any]] = WeakKeyDictionary()
 
 
 class IndexFacts(GraphFacts):
     """It costs nothing until a solver asks."""
 
-    def __init__(self, index: KGIndex) -> None:
-        super().__init__(index.adjacency, _memories.setdefault(index, {}), index._attachments)
+    def __init__(self, index: IndexParts) -> None:
+        super().__init__(index.adjacency, _memories.setdefault(index, {}), index.caches)
         self._index = index
 
     def _vertices(self, ids: list[Any]) -> np.ndarray:

@@ -18,5 +18,6 @@ class Tree:
     centre: str
     warnings: list[str] = field(default_factory=list)
     objective: float | None = None  # the solver's own measure, where that is not `cost`
-    _vertices: list[int] = field(default_factory=list, repr=False, compare=False)
-    _edges: list[tuple[int, int]] = field(default_factory=list, repr=False, compare=False)
+    # For the package's own stages, and not public.
+    vertex_numbers: list[int] = field(default_factory=list, repr=False, compare=False)
+    edge_numbers: list[tuple[int, int]] = field(default_factory=list, repr=False, compare=False)

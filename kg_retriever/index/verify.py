@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import fields
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -20,14 +19,12 @@ from kg_retriever.graph.arrays import Arrays
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.strings import StringLists, Strings
-
-if TYPE_CHECKING:
-    from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.index.parts import IndexParts
 
 _SAMPLE_ROWS = 16
 
 
-def faults(index: KGIndex) -> Iterator[str]:
+def faults(index: IndexParts) -> Iterator[str]:
     """What is wrong, in order. Stop at the first: each check trusts the parts before it."""
     columns = index.graph.columns
     yield from _column_faults(columns)

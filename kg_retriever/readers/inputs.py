@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.knowledge_graph import KnowledgeGraph
+from kg_retriever.graph.graph import Graph
 from kg_retriever.readers.formats import open_source
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source
@@ -72,7 +72,7 @@ def _open_object(given: Any, reading: Reading) -> list[Table]:
     from kg_retriever.readers.property_graphs import graph_documents, llama_index, networkx_graphs
     from kg_retriever.readers.tables import frames
 
-    if isinstance(given, KnowledgeGraph):
+    if isinstance(given, Graph):
         networkx_graphs.read_networkx(given.to_networkx(), reading)
     elif _is_instance(given, "networkx", "Graph"):
         networkx_graphs.read_networkx(given, reading)

@@ -14,7 +14,6 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.builder import DEFAULT_COST, build_columns
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.draft import Draft
-from kg_retriever.graph.knowledge_graph import KnowledgeGraph
 from kg_retriever.graph.report import ReadReport
 from kg_retriever.readers.options import ReadOptions, option
 
@@ -56,7 +55,7 @@ class Reading:
         if len(self._bad_rows) < _EXAMPLES:
             self._bad_rows.append(f"{where}: {problem}")
 
-    def graph(self) -> KnowledgeGraph:
+    def columns(self) -> Columns:
         columns = build_columns(self.draft)
         if self._bad_rows:
             skipped, examples = self.report.skipped_rows, "; ".join(self._bad_rows)
@@ -70,7 +69,7 @@ class Reading:
         self._check_twins(columns)
         for warning in self.report.warnings:
             logger.warning(warning)
-        return KnowledgeGraph(columns, report=self.report)
+        return columns
 
     def _check_costs(self, columns: Columns) -> None:
         missing = sum(

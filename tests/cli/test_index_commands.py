@@ -43,7 +43,7 @@ def test_an_index_is_built_anew_from_itself_with_its_settings():
     run("index", "graph.tsv", "-o", "out", "--weights", "unit", "--relation-cost", "saw=9")
     run("index", "out", "-o", "out", "--distances", "search", "--landmarks")
     index = KGIndex.open("out")
-    assert (index.distances_name, list(index._attachments)) == ("search", ["landmarks"])
+    assert (index.distances_name, list(index.attachments)) == ("search", ["landmarks"])
     assert index.connect([["a"], ["c"]], "gctkg").cost == 2
 
 

@@ -4,8 +4,8 @@ import networkx as nx
 import pytest
 
 from kg_retriever import KGRetrieverError, load_graph
+from kg_retriever.context.findings import Fact
 from kg_retriever.context.text import as_sentence, estimate_tokens
-from kg_retriever.result import Fact
 
 
 @pytest.fixture(scope="module")

@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
-from kg_retriever.cluster import search_on_cluster
 from kg_retriever.index import cluster, shards
 from kg_retriever.index.batches import map_questions
+from kg_retriever.integrations.dask import search_on_cluster
 
 distributed = pytest.importorskip("distributed")
 pytestmark = pytest.mark.xdist_group("cluster")

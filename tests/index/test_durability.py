@@ -162,5 +162,5 @@ def test_an_update_in_place_does_not_undo_another(tmp_path):
     first = KGIndex.open(tmp_path)
     chain(5).save(tmp_path)
     with pytest.raises(KGRetrieverError, match="Another writer"):
-        first.updated(add=[("a", "r", "b")])._save(tmp_path, replacing=first._address)
+        first.updated(add=[("a", "r", "b")]).write(tmp_path, replacing=first.address)
     assert length_of(tmp_path) == 5

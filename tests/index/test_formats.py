@@ -27,7 +27,7 @@ def test_a_saved_index_of_each_version_answers(version, distances):
 @pytest.mark.parametrize("distances", BACK_ENDS)
 def test_a_change_to_the_arrays_needs_a_new_version(distances):
     saved = storage.read(SAVED / f"version-{storage.VERSION}" / distances).arrays
-    built = small_index(distances)._all_arrays()
+    built = small_index(distances).all_arrays()
     assert sorted(built) == sorted(saved)
     for name, array in built.items():
         np.testing.assert_array_equal(array, saved[name], name, strict=True)

@@ -77,12 +77,12 @@ def test_an_opened_index_can_replace_itself(saved, lazily):
 def test_attachments_are_saved_and_those_that_rest_on_costs_do_not_outlive_them(saved, films):
     part = {"a.b": np.eye(2, dtype=np.float32)}
     plain = KGIndex.open(saved)
-    plain._with_attachment("notes", part)._with_attachment("landmarks", part).save(saved)
+    plain.with_attachments({"notes": part, "landmarks": part}).save(saved)
     index = KGIndex.open(saved)
-    assert index._attachments["notes"]["a.b"].tolist() == [[1, 0], [0, 1]]
-    assert not plain._attachments
-    assert list(index._recosted(np.array([1.0, 2.0, 1.0]))._attachments) == ["notes"]
-    assert list(index.updated(add=[("a", "r", "b")])._attachments) == ["notes"]
+    assert index.attachments["notes"]["a.b"].tolist() == [[1, 0], [0, 1]]
+    assert not plain.attachments
+    assert list(index.recosted(np.array([1.0, 2.0, 1.0])).attachments) == ["notes"]
+    assert list(index.updated(add=[("a", "r", "b")]).attachments) == ["notes"]
 
 
 def test_a_flipped_bit_in_any_array_is_refused_before_use(saved, lazily):

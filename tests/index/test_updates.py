@@ -6,7 +6,7 @@ import pytest
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
 from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.draft import Draft
-from kg_retriever.matching.matcher import Matcher
+from kg_retriever.linking.matcher import Matcher
 
 NAMES = ["Ada", "ada", "Ada Lovelace", "Bo", "Éowyn", "Zed", "Zeta Jones", "北京", "9", "a", "ab"]
 RELATIONS = ["knows", "likes", "met", "ö"]
@@ -25,7 +25,7 @@ def graph_of(triples, values=(), **entities):
 
 def assert_same(index, fresh):
     """Array for array, except for the name index, which orders its rows by their arrival."""
-    arrays, expected = index._all_arrays(), fresh._all_arrays()
+    arrays, expected = index.all_arrays(), fresh.all_arrays()
     for name in expected:
         if not name.startswith("names."):
             np.testing.assert_array_equal(arrays[name], expected[name], name, strict=True)

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kg_retriever import KGRetrieverError, load_graph
-from kg_retriever.graph.knowledge_graph import Entity
+from kg_retriever.knowledge_graph import Entity
 
 TRIPLES = [("007", "born", "1920"), ("NA", "born", "1999")]
 COLUMNS = {"Object": [1920, 1999], "subject": ["007", "NA"], "predicate": ["born", "born"]}

@@ -68,6 +68,6 @@ def test_every_component_has_a_landmark(solver):
 @pytest.mark.parametrize("parents", [[1, 0, 1, 2], [3, 2, 3, 3], [99, 2, 3, 3], [0, 0]])
 def test_landmarks_that_do_not_fit_are_refused(solver, parents):
     index = index_of(nx.path_graph("abcd"))
-    index._attachments["landmarks"] = {"seed0": np.array(parents, np.int32)[:, None]}
+    index = index.with_attachments({"landmarks": {"seed0": np.array(parents, np.int32)[:, None]}})
     with pytest.raises(KGRetrieverError, match="landmarks do not fit"):
         index.connect([["a"], ["d"]], solver)

@@ -22,10 +22,10 @@ class GraphFacts(ABC):
     """Served by whoever holds the graph, and alone knows its ids and directions."""
 
     def __init__(
-        self, adjacency: Adjacency, memory: dict[Hashable, Any], attachments: dict[str, Any]
+        self, adjacency: Adjacency, memory: dict[Hashable, Any], caches: dict[str, Any]
     ) -> None:
         self.adjacency, self._memory = adjacency, memory
-        self.attachments = attachments  # named sets of arrays, which an index saves
+        self.caches = caches  # named sets of arrays, which an index saves
 
     def per_vertex(self, given: ByEntity, default: float | None) -> np.ndarray:
         """An option's values as float64, one row a vertex. With no default, all must be given."""

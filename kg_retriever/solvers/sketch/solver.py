@@ -36,11 +36,11 @@ class Sketch:
 
 
 def landmarks_of(problem: Problem, seed: int) -> Landmarks:
-    attachments = require_facts(problem.facts, "A sketch solver").attachments
-    landmarks = Landmarks.from_arrays(problem.adjacency, attachments.get("landmarks", {}), seed)
+    caches = require_facts(problem.facts, "A sketch solver").caches
+    landmarks = Landmarks.from_arrays(problem.adjacency, caches.get("landmarks", {}), seed)
     if landmarks is None:
         landmarks = Landmarks.build(problem.adjacency, seed)
-        attachments["landmarks"] = {**attachments.get("landmarks", {}), **landmarks.arrays()}
+        caches["landmarks"] = {**caches.get("landmarks", {}), **landmarks.arrays()}
     return landmarks
 
 

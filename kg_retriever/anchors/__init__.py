@@ -1,1 +1,0 @@
-"""From a question to keywords: by rules, or by an LLM."""

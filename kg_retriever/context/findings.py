@@ -1,0 +1,73 @@
+"""What a search found, as plain records."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from kg_retriever.index.tree import Tree
+
+
+@dataclass(frozen=True)
+class Match:
+    """An entity that a keyword may mean. The score runs from 0 to 1, for an exact name."""
+
+    id: str
+    label: str
+    score: float
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A keyword, and the group of entities that it matched, best first."""
+
+    keyword: str
+    matches: tuple[Match, ...]
+
+
+@dataclass(frozen=True)
+class Fact:
+    """One triple: as the input spelled it, and as the context shows it."""
+
+    head: str
+    relation: str
+    tail: str
+    head_label: str
+    relation_label: str
+    tail_label: str
+    description: str = ""
+    sources: tuple[str, ...] = ()
+    tail_is_literal: bool = False  # a value, such as a date, and not an entity
+
+    @property
+    def triple(self) -> tuple[str, str, str]:
+        return (self.head, self.relation, self.tail)
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One connected piece of evidence, which becomes one Document."""
+
+    # "tree", "tie" (as good a connection), "path" (asked for), "fact" (near by), or
+    # "description" (of an anchor that has no facts)
+    kind: str
+    facts: tuple[Fact, ...]
+    text: str
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All that a result holds, without its ways to show itself."""
+
+    question: str
+    text: str = ""
+    pieces: list[Piece] = field(default_factory=list)
+    anchors: list[Anchor] = field(default_factory=list)
+    hints: list[str] = field(default_factory=list)  # the words that were matched to relations
+    trees: list[Tree] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    timings: dict[str, float] = field(default_factory=dict)  # seconds, by stage
+
+    @property
+    def triples(self) -> list[tuple[str, str, str]]:
+        """Every (head id, relation, tail id) of the context, in the order of the text."""
+        return [fact.triple for piece in self.pieces for fact in piece.facts]

@@ -1,0 +1,1 @@
+"""The trees, paths and ties that could answer a question."""

@@ -1,0 +1,111 @@
+"""The tree that joins a question's anchors, as the frame that evidence hangs on."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.index.connect import connect_groups
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.index.tree import Tree
+from kg_retriever.linking.matcher import Group
+from kg_retriever.solvers.protocol import Solver
+
+Edge = tuple[int, int]
+
+_OWNERS = 1_000  # of one literal, in a group
+
+
+class Skeleton(NamedTuple):
+    trees: list[Tree]
+    edges: list[Edge]  # the best tree's, and those to the literals that were named
+    chosen: list[int]  # the member of each group that the tree took
+    fronts: list[list[int]]  # the members of each group that it chose from
+
+    @property
+    def anchors(self) -> list[int]:
+        return list(dict.fromkeys(self.chosen))
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.trees[0].warnings if self.trees else ["The solver found no tree."]
+
+
+def connect_anchors(index: KGIndex, groups: Sequence[Group], solver: str | Solver) -> Skeleton:
+    """A literal is no part of any path, so the entities that have it stand in for it."""
+    stand_ins = [_stand_ins(index, group) for group in groups]
+    if len(groups) == 1:  # any member is a tree by itself, so take the best
+        stand_ins = [dict([next(iter(stand_ins[0].items()))])]
+    trees = connect_groups(index, [list(members) for members in stand_ins], solver)
+    on_tree = set(trees[0].vertex_numbers) if trees else set()
+    edges = list(trees[0].edge_numbers) if trees else []
+    chosen = []
+    for members in stand_ins:
+        entity = next((vertex for vertex in members if vertex in on_tree), next(iter(members)))
+        chosen.append(members[entity])
+        if members[entity] != entity and len(groups) > 1 and (entity, chosen[-1]) not in edges:
+            edges.append((entity, chosen[-1]))
+    return Skeleton(trees, edges, chosen, [group.front for group in groups])
+
+
+def _stand_ins(index: KGIndex, group: Group) -> dict[int, int]:
+    """The entities that can represent a group, best first, each with the member it stands for."""
+    incidence, n_entities = index.graph.incidence, index.graph.columns.n_entities
+    members = {vertex: vertex for vertex in group.front if vertex < n_entities}
+    for literal in (vertex for vertex in group.front if vertex >= n_entities):
+        start = incidence.offsets[literal]
+        row = slice(start, min(start + _OWNERS, incidence.offsets[literal + 1]))
+        owners, factors = incidence.ends[row], index.relation_factors
+        is_open = np.isfinite(factors[incidence.steps[row] >> 1]) if factors is not None else True
+        for owner, is_linked in np.broadcast(owners, is_open):
+            members.setdefault(int(owner), literal if is_linked else int(owner))
+    return members
+
+
+def components(edges: Sequence[Edge]) -> list[list[Edge]]:
+    """The edges of each connected part, in an order in which each touches an earlier one."""
+    return [[edges[place] for place in part] for part in connected_places(edges)]
+
+
+def connected_places(edges: Sequence[Edge]) -> list[list[int]]:
+    """Like `components`, as places in `edges`."""
+    at = defaultdict(list)
+    for place, edge in enumerate(edges):
+        for end in edge:
+            at[end].append(place)
+    parts, seen = [], set()
+    for first in range(len(edges)):
+        part, stack = [], [first]
+        while stack:
+            if (place := stack.pop()) not in seen:
+                seen.add(place)
+                part.append(place)
+                stack += reversed([other for end in edges[place] for other in at.pop(end, ())])
+        if part:
+            parts.append(part)
+    return parts
+
+
+def anchor_paths(edges: Sequence[Edge], anchors: Sequence[int]) -> list[list[int]]:
+    """The paths from each anchor to the anchors next along the tree, shortest first, as places
+    in `edges`. Of parallel edges, the first is used."""
+    around = defaultdict(list)
+    for place, (first, second) in enumerate(edges):
+        around[first].append((second, place))
+        around[second].append((first, place))
+    paths = []
+    for anchor in dict.fromkeys(anchors):
+        reached: dict[int, list[int]] = {anchor: []}
+        queue = [anchor]
+        for vertex in queue:
+            for other, place in around[vertex]:
+                if other not in reached:
+                    reached[other] = [*reached[vertex], place]
+                    if other not in anchors:
+                        queue.append(other)
+                    elif anchor < other:
+                        paths.append(reached[other])
+    return sorted(paths, key=len)

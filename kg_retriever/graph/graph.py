@@ -1,0 +1,60 @@
+"""A graph as the package's own stages see it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.report import ReadReport
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+    from kg_retriever.graph.incidence import Incidence
+
+
+class Graph:
+    """Columns, with the triples at each vertex and the vertex of each id."""
+
+    def __init__(
+        self, columns: Columns, incidence: Incidence | None = None, report: ReadReport | None = None
+    ) -> None:
+        if not isinstance(columns, Columns):
+            raise KGRetrieverError(
+                "Make a graph with KnowledgeGraph.from_triples(rows) or load_graph(path), and "
+                "not by calling the class."
+            )
+        self.columns = columns
+        self.report = report or ReadReport()
+        if incidence is not None:
+            self.incidence = incidence
+
+    def __len__(self) -> int:
+        return len(self.columns.heads)
+
+    def to_networkx(self) -> nx.MultiDiGraph:
+        """One edge a triple, keyed by its relation. `from_networkx` gives the same graph back."""
+        from kg_retriever.graph.export import to_networkx
+
+        return to_networkx(self.columns)
+
+    @cached_property
+    def incidence(self) -> Incidence:
+        from kg_retriever.graph.incidence import Incidence
+
+        return Incidence.build(self.columns)
+
+    def vertices(self, ids: Sequence[str]) -> np.ndarray:
+        """The vertex of each id, or -1. An entity is preferred to a literal of the same text."""
+        from kg_retriever.graph.lookup import find_sorted
+
+        column, n_entities = self.columns.ids, self.columns.n_entities
+        found = find_sorted(column, ids, 0, n_entities)
+        if n_entities < len(column) and (found < 0).any():
+            found = np.where(found < 0, find_sorted(column, ids, n_entities, len(column)), found)
+        return found

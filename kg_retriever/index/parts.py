@@ -1,0 +1,143 @@
+"""The parts of an index, as the package's own stages see them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from kg_retriever.distances import choice
+from kg_retriever.distances.protocol import Distances
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import Arrays, nest, unnest
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.incidence import Incidence
+from kg_retriever.index import storage
+from kg_retriever.index.array_file import MappedArrays
+from kg_retriever.index.names import NameIndex
+from kg_retriever.index.settings import IndexSettings
+from kg_retriever.knowledge_graph import KnowledgeGraph
+
+_CACHES = ("landmarks", "vectors")
+_BOUND_TO_COSTS = ("landmarks",)  # the attachments that other edges or costs would make stale
+
+
+class IndexParts:
+    """No part changes once the index is made. A method that would change one returns another."""
+
+    def __init__(self, settings: IndexSettings, arrays: Arrays | None = None) -> None:
+        """Each part is made from `arrays` on first use, unless the maker assigns it first."""
+        if not isinstance(settings, IndexSettings):
+            raise KGRetrieverError("Make an index with KGIndex.build(graph) or KGIndex.open(path).")
+        self.settings = settings
+        self.address: storage.Address | None = None  # the latest save of this very index
+        # Worked out from the graph on first use, and saved so as not to be worked out again.
+        self.caches: dict[str, Arrays] = {}
+        self._arrays: Arrays = {} if arrays is None else arrays
+        self._origin: storage.Address | None = None  # the save that `arrays` are mapped from
+        self._attachments: Mapping[str, Arrays] = {}
+        attached = {name.split(".")[1] for name in self._arrays if name.startswith("attachments.")}
+        self._attach({name: self._part(f"attachments.{name}") for name in sorted(attached)})
+
+    @property
+    def weights(self) -> str:
+        """How edges are costed: "unit", "degree" or "given"."""
+        return self.settings.weights
+
+    @property
+    def distances_name(self) -> str:
+        """The distance back end in use."""
+        return self.settings.distances
+
+    @property
+    def distances_reason(self) -> str:
+        """Why that back end is in use, as a clause to follow "because"."""
+        return self.settings.distances_reason
+
+    @cached_property
+    def graph(self) -> KnowledgeGraph:
+        incidence = Incidence(**self._part("incidence"))
+        return KnowledgeGraph(Columns.from_arrays(self._part("columns")), incidence)
+
+    @cached_property
+    def adjacency(self) -> Adjacency:
+        return Adjacency.from_arrays(self._part("adjacency"))
+
+    @cached_property
+    def distances(self) -> Distances:
+        back_end = choice.back_end(self.distances_name)
+        return back_end.from_arrays(self.adjacency, self._part("distances"))
+
+    @cached_property
+    def names(self) -> NameIndex:
+        return NameIndex.from_arrays(self._part("names"))
+
+    @cached_property
+    def relation_factors(self) -> np.ndarray | None:
+        return self.settings.relation_factors(self.graph.columns)
+
+    @property
+    def attachments(self) -> Mapping[str, Arrays]:
+        """The optional parts, by name: what `fit` learned, landmarks and vectors."""
+        return {**self._attachments, **self.caches}
+
+    def with_attachments(self, parts: Mapping[str, Arrays]) -> Self:
+        """An index that shares every part of this one, and has more to save."""
+        index = type(self)(self.settings)
+        vars(index).update(vars(self), address=None)
+        index._attach(parts)
+        return index
+
+    def lasting_attachments(self) -> dict[str, Arrays]:
+        """Those that still hold on other edges or costs."""
+        return {name: p for name, p in self.attachments.items() if name not in _BOUND_TO_COSTS}
+
+    def recosted(self, factors: np.ndarray) -> Self:
+        """The same graph and names, with `factors` in place of the relations' own."""
+        pairs = zip(self.graph.columns.relation_ids, factors.tolist(), strict=True)
+        costs = {name: factor for name, factor in pairs if factor != 1}
+        reason = "its relation costs are not those it was built with"
+        index = self._over(self.graph, IndexSettings(self.weights, costs, distances_reason=reason))
+        index.names = self.names
+        index._attach(self.lasting_attachments())
+        return index
+
+    def all_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {
+            **nest("columns", self.graph.columns.arrays()),
+            **nest("incidence", self.graph.incidence._asdict()),
+            **nest("adjacency", self.adjacency.arrays()),
+            **nest("names", self.names.arrays()),
+            **nest("distances", self.distances.arrays()),
+        }
+        for name, part in self.attachments.items():
+            arrays.update(nest(f"attachments.{name}", part))
+        return arrays
+
+    def write(self, folder: storage.Folder, replacing: storage.Address | None = None) -> None:
+        """Save. With `replacing`, refuse if another writer has replaced that save."""
+        self.address = storage.write(folder, self.settings.to_json(), self.all_arrays(), replacing)
+
+    @classmethod
+    def _over(cls, graph: KnowledgeGraph, settings: IndexSettings) -> Self:
+        """An index that has its graph and edge costs, and searches for its distances."""
+        index = cls(replace(settings, distances="search"))
+        index.graph = graph
+        index.adjacency = Adjacency.build(
+            graph.columns, graph.incidence, settings.weights, index.relation_factors
+        )
+        return index
+
+    def _attach(self, parts: Mapping[str, Arrays]) -> None:
+        parts = {**self.attachments, **parts}
+        self.caches = {name: part for name, part in parts.items() if name in _CACHES}
+        self._attachments = {name: part for name, part in parts.items() if name not in _CACHES}
+
+    def _part(self, name: str) -> Arrays:
+        if isinstance(self._arrays, MappedArrays):
+            return self._arrays.part(name)
+        return unnest(name, self._arrays)

@@ -1,0 +1,76 @@
+"""An inverted index from hashed keys to rows, as three flat arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.strings import Strings
+from kg_retriever.index.name_keys import packed_keys
+
+_CHUNK = 1 << 22
+
+
+class Postings(NamedTuple):
+    """Hashes can collide, so whatever is found here is checked against its text."""
+
+    keys: np.ndarray  # uint32, ascending
+    offsets: np.ndarray  # int64
+    rows: np.ndarray  # int32, ascending under each key
+
+    @classmethod
+    def build(cls, texts: Strings, kinds: int, first_row: int = 0) -> Postings:
+        packed = packed_keys(texts.offsets, texts.data, kinds, first_row)
+        packed.sort()
+        keys, starts = [np.empty(0, np.uint32)], []
+        rows = np.empty(len(packed), np.int32)
+        size = 0
+        for start in range(0, len(packed), _CHUNK):  # in pieces, to keep the peak memory low
+            chunk = packed[start : start + _CHUNK]
+            before = packed[start - 1] if start else ~packed[0]
+            change = chunk ^ np.concatenate(([before], chunk[:-1]))
+            chunk, change = chunk[change != 0], change[change != 0]
+            new_keys = np.flatnonzero(change >> np.uint64(32))
+            keys.append((chunk[new_keys] >> np.uint64(32)).astype(np.uint32))
+            starts.append(new_keys + size)
+            rows[size : size + len(chunk)] = chunk.astype(np.int32)
+            size += len(chunk)
+        offsets = np.concatenate([*starts, np.array([size])])
+        return cls(frozen(np.concatenate(keys)), frozen(offsets, np.int64), frozen(rows[:size]))
+
+    def ranges(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where each key's rows start and stop. An absent key has an empty range."""
+        return (
+            self.offsets[self.keys.searchsorted(keys, "left")],
+            self.offsets[self.keys.searchsorted(keys, "right")],
+        )
+
+    def gather(self, starts: Iterable[int], stops: Iterable[int]) -> np.ndarray:
+        """The rows of all the ranges, end to end."""
+        bounds = zip(starts, stops, strict=True)
+        return np.concatenate([self.rows[:0], *(self.rows[a:b] for a, b in bounds)])
+
+    def extended(self, later: Postings) -> Postings:
+        """With the postings of `later`, whose rows all come after these."""
+        before, after = (self.keys.searchsorted(later.keys, side) for side in ("left", "right"))
+        added = np.diff(later.offsets)
+        rows = np.insert(self.rows, np.repeat(self.offsets[after], added), later.rows)
+        is_new = before == after
+        sizes = np.diff(self.offsets)
+        sizes[before[~is_new]] += added[~is_new]
+        sizes = np.insert(sizes, before[is_new], added[is_new])
+        keys = np.insert(self.keys, before[is_new], later.keys[is_new])
+        return Postings(frozen(keys), frozen(np.append(0, sizes.cumsum())), frozen(rows))
+
+    def renumbered(self, kept: np.ndarray) -> Postings:
+        """Without the rows where `kept` is false; later rows move up."""
+        gone = np.flatnonzero(~kept[self.rows])
+        offsets = self.offsets - gone.searchsorted(self.offsets)
+        used = offsets[1:] > offsets[:-1]
+        rows = (kept.cumsum(dtype=np.int32) - 1)[np.delete(self.rows, gone)]
+        return Postings(
+            frozen(self.keys[used]), frozen(np.append(0, offsets[1:][used])), frozen(rows)
+        )

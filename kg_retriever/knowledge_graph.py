@@ -1,0 +1,107 @@
+"""The graph as users hold it."""
+
+from __future__ import annotations
+
+from bisect import bisect_left
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.graph import Graph
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+@dataclass(frozen=True)
+class Entity:
+    """An entity's names. Its label is its id where the input gave none."""
+
+    id: str
+    label: str
+    aliases: tuple[str, ...] = ()
+    description: str = ""
+    type: str = ""
+    sources: tuple[str, ...] = ()
+
+
+class KnowledgeGraph(Graph):
+    """An immutable set of triples, with the names of their entities.
+
+    Make one with `load_graph`, `from_triples` or `from_networkx`. `report` tells how the input
+    was read. `columns`, `incidence` and `vertices` serve the package's own stages and are not
+    public.
+    """
+
+    @classmethod
+    def from_triples(cls, rows: Iterable[Sequence[Any]]) -> KnowledgeGraph:
+        """Rows of (head, relation, tail) or (head, relation, tail, cost)."""
+        from kg_retriever.graph.rows import columns_from_rows
+
+        return cls(columns_from_rows(rows))
+
+    @classmethod
+    def from_networkx(cls, graph: nx.Graph, **options: Any) -> KnowledgeGraph:
+        """A graph of any NetworkX class. `relation_column` and `cost_column` name attributes."""
+        import networkx as nx
+
+        if not isinstance(graph, nx.Graph):
+            raise KGRetrieverError(
+                f"from_networkx takes a NetworkX graph, not a {type(graph).__name__}. "
+                "For a file or a data frame, use load_graph."
+            )
+        return load_graph(graph, **options)
+
+    def triples(self) -> Iterator[tuple[str, str, str]]:
+        """Each distinct (head id, relation, tail id), in the order of the input."""
+        return map(self.columns.triple, range(len(self)))
+
+    def entity(self, id: str) -> Entity:
+        """The label, aliases, description, type and sources of the entity with this id."""
+        ids, n_entities = self.columns.ids, self.columns.n_entities
+        vertex = bisect_left(ids, str(id), 0, n_entities)
+        if vertex == n_entities or ids[vertex] != str(id):
+            raise KGRetrieverError(
+                f"No entity has the id {id!r}. Ids are spelled as in the input, and are not "
+                "labels; entities() lists them."
+            )
+        return self._entity(vertex)
+
+    def entities(self) -> Iterator[Entity]:
+        """Every entity, in the order of the ids. Literal values are not entities."""
+        return map(self._entity, range(self.columns.n_entities))
+
+    def _entity(self, vertex: int) -> Entity:
+        columns = self.columns
+        return Entity(
+            columns.ids[vertex],
+            columns.label(vertex),
+            tuple(columns.aliases.get(vertex)),
+            columns.descriptions.get(vertex),
+            columns.types.get(vertex),
+            tuple(columns.entity_sources.get(vertex)),
+        )
+
+    def __repr__(self) -> str:
+        return f"<KnowledgeGraph: {self.columns.n_entities:,} entities, {len(self):,} triples>"
+
+
+def load_graph(path: Any, nodes: Any = None, **options: Any) -> KnowledgeGraph:
+    """Read a graph from a file, a folder, a database URL, or another library's object.
+
+    `nodes` is a table of id, label, aliases and description; its other columns become facts.
+
+    Ordinary input needs no options. They are `format`, `head_column`, `relation_column`,
+    `tail_column`, `cost_column`, `header`, `delimiter`, `decimal`, `encoding`, `sheet`,
+    `language`, `schema` and `skip_bad_rows`. The graph's `report` tells what was understood.
+    """
+    from kg_retriever.readers.inputs import read_inputs
+    from kg_retriever.readers.options import ReadOptions
+    from kg_retriever.readers.reading import Reading
+
+    if isinstance(path, KnowledgeGraph) and nodes is None and not options:
+        return path
+    reading = Reading(ReadOptions.of(options))
+    read_inputs(path, nodes, reading)
+    return KnowledgeGraph(reading.columns(), report=reading.report)

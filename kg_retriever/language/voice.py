@@ -1,0 +1,55 @@
+"""Which way a verb points: "who manages Bob" and "whom does Bob manage" walk opposite ways."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kg_retriever.language.english import STOP_WORDS, is_agent, is_past_tense, root
+
+_PREPOSITIONS = frozenset(("in", "at", "for", "on", "to", "from", "into", "upon", "through"))
+_DETERMINERS = frozenset(("the", "a", "an", "s"))
+_HELPERS = frozenset(("do", "does", "did", "has", "have", "had", "can", "will", "would"))
+_BEING = frozenset(("is", "are", "was", "were", "been"))
+_MUTUAL = frozenset(
+    map(root, ("married", "dated", "borders", "adjoins", "knows", "related", "connected", "met"))
+)
+
+
+def doer_steps(relation_names: Sequence[str]) -> np.ndarray:
+    """For each relation that is named by a verb, the step from the doer to the thing done."""
+    steps = []
+    for relation, name in enumerate(relation_names):
+        words = [word for word in name.lower().split() if word not in _BEING]
+        if not words or root(words[0]) in _MUTUAL or is_agent(words[0]):
+            continue
+        is_verb = is_past_tense(words[0]) or words[0].endswith("s")
+        if words[-1] == "by":
+            steps.append(2 * relation + 1)
+        elif is_verb and (len(words) == 1 or words[-1] in _PREPOSITIONS):
+            steps.append(2 * relation)
+    return np.array(steps, np.int64)
+
+
+def verbs_at(words: Sequence[str], start: int, stop: int) -> dict[int, bool]:
+    """The verb before and after the name at `start:stop`, and whether the name is its doer."""
+    verbs = {}
+    place = start - 1
+    while place >= 0 and words[place] in _PREPOSITIONS | {"by", "the"}:
+        place -= 1
+    is_possessor = words[stop : stop + 1] == ["s"]
+    if place > 0 and _may_be_verb(words, place) and not is_possessor:
+        verbs[place] = "by" in words[place:start]
+    elif stop < len(words) and _may_be_verb(words, stop) and words[start - 1 : start] != ["of"]:
+        if words[stop + 1 : stop + 2] == ["by"]:
+            verbs[stop] = False
+        elif start == 0 or words[max(place, 0)] in _HELPERS:
+            verbs[stop] = True
+    return verbs
+
+
+def _may_be_verb(words: Sequence[str], place: int) -> bool:
+    word = words[place]
+    if words[place - 1 : place] == ["which"] or words[place + 1 : place + 2] == ["of"]:
+        return False
+    is_noun = is_agent(word) or (place > 0 and words[place - 1] in _DETERMINERS)
+    return bool(word) and word not in STOP_WORDS and not is_noun

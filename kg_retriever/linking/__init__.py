@@ -1,0 +1,1 @@
+"""From the words of a question to the entities and relations that they may mean."""

@@ -1,0 +1,70 @@
+"""Which of a question's words occur in some rows of a text column."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.strings import Strings
+from kg_retriever.jit import kernel
+from kg_retriever.language.english import stem
+from kg_retriever.language.folding import is_unspaced
+
+_BYTES_READ = 1_000
+
+
+class Terms:
+    """Words cut to their stems, sought at the starts of words in either ASCII case."""
+
+    def __init__(self, words: Iterable[str]) -> None:
+        starts = (_start_of(word) for word in words if len(word) > 2 or is_unspaced(word))
+        self._starts = Strings.of(dict.fromkeys(starts))
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def found(self, column: Strings, rows: np.ndarray) -> np.ndarray:
+        """A (rows, terms) table of booleans. A row past the column's end holds nothing."""
+        table = np.zeros((len(rows), len(self)), np.bool_)
+        if len(column) and table.size:
+            starts = self._starts
+            rows = frozen(rows, np.int32)
+            _mark(column.offsets, column.data, rows, starts.offsets, starts.data, table)
+        return table
+
+
+def _start_of(word: str) -> str:
+    shared = stem(word)
+    while not word.startswith(shared):
+        shared = shared[:-1]
+    if word.endswith(("ies", "ied")):  # "cities" must find "city"
+        shared = shared.removesuffix("i")
+    return shared if len(shared) > 2 else word
+
+
+@kernel
+def _mark(
+    offsets: np.ndarray,
+    data: np.ndarray,
+    rows: np.ndarray,
+    term_offsets: np.ndarray,
+    terms: np.ndarray,
+    table: np.ndarray,
+) -> None:
+    for place in range(len(rows)):
+        if rows[place] >= len(offsets) - 1:
+            continue
+        first = offsets[rows[place]]
+        last = min(offsets[rows[place] + 1], first + _BYTES_READ)
+        for start in range(first, last):
+            if start > first and data[start] < 128 and 97 <= data[start - 1] | 32 <= 122:
+                continue
+            for term in range(len(term_offsets) - 1):
+                wanted, at = term_offsets[term], start
+                while wanted < term_offsets[term + 1] and at < last:
+                    if data[at] + (32 if 65 <= data[at] <= 90 else 0) != terms[wanted]:
+                        break
+                    wanted += 1
+                    at += 1
+                if wanted == term_offsets[term + 1]:
+                    table[place, term] = True

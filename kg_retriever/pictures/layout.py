@@ -1,0 +1,203 @@
+"""Where everything goes: columns of entities, with a column of relation names between each two.
+
+Lines bend only in the gutters between columns, so none crosses a name however many there are.
+Facts that fan out of one entity by one relation share a name.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from itertools import pairwise
+from statistics import fmean
+
+import networkx as nx
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from kg_retriever.pictures.lettering import Block, wrapped
+from kg_retriever.pictures.scene import Edge, Scene
+from kg_retriever.pictures.steps import steps_across
+
+_ROW_GAP = 10
+_PART_GAP = 26
+
+
+@dataclass(eq=False)
+class Box:
+    """An entity or a relation name. `x` is its left edge, and `y` its middle."""
+
+    text: Block
+    width: float
+    height: float
+    column: int
+    x: float = 0.0
+    y: float = 0.0
+    lane: tuple[float, float] = (0.0, 0.0)  # the left and right of its column
+    neighbours: list[Box] = field(default_factory=list, repr=False)
+
+
+@dataclass(frozen=True)
+class Route:
+    """A fact's line, as the boxes from each of its ends to its name. Any between are blank."""
+
+    edge: Edge
+    from_head: list[Box]
+    from_tail: list[Box]
+
+    @property
+    def head(self) -> Box:
+        return self.from_head[0]
+
+    @property
+    def name(self) -> Box:
+        return self.from_head[-1]
+
+    @property
+    def tail(self) -> Box:
+        return self.from_tail[0]
+
+
+@dataclass
+class Layout:
+    boxes: dict[str, Box] = field(default_factory=dict)
+    routes: list[Route] = field(default_factory=list)
+    width: float = 0.0
+    height: float = 0.0
+
+
+def lay_out(scene: Scene) -> Layout:
+    graph = nx.Graph()
+    graph.add_nodes_from(scene.nodes)
+    graph.add_edges_from((edge.head, edge.tail) for edge in scene.edges)
+    anchors = {key for key, node in scene.nodes.items() if node.group is not None and node.in_tree}
+    layout = Layout()
+    for part in nx.connected_components(graph):
+        steps = steps_across(graph, [node for node in scene.nodes if node in part], anchors)
+        boxes = {node: _entity_box(scene, node, 2 * step) for node, step in steps.items()}
+        routes = _routes([edge for edge in scene.edges if edge.head in part], boxes)
+        stops = (box for route in routes for box in route.from_head + route.from_tail)
+        placed = list(dict.fromkeys([*boxes.values(), *stops]))
+        by_column = defaultdict(list)
+        for box in placed:
+            by_column[box.column].append(box)
+        columns = [by_column[number] for number in sorted(by_column)]
+        _set_heights(columns)
+        layout.width = max(layout.width, _set_lanes(columns))
+
+        top = layout.height + _PART_GAP if layout.boxes else 0.0
+        shift = top - min(box.y - box.height / 2 for box in placed)
+        for box in placed:
+            box.y += shift
+        layout.height = max(box.y + box.height / 2 for box in placed)
+        layout.boxes |= boxes
+        layout.routes += routes
+    return layout
+
+
+def _entity_box(scene: Scene, node: str, column: int) -> Box:
+    shown = scene.nodes[node]
+    text = wrapped(shown.label, 13, 156, 3, bold=shown.in_tree or shown.group is not None)
+    ring = 8 if shown.centre else 0
+    return Box(text, text.width + 20 + ring, text.height + 11 + ring, column)
+
+
+def _routes(edges: list[Edge], boxes: dict[str, Box]) -> list[Route]:
+    def fans(edge: Edge) -> list[tuple[str, Box, bool, int]]:
+        """The two sets of facts with which this one could share a name."""
+        head, tail = boxes[edge.head], boxes[edge.tail]
+        relation = edge.fact.relation
+        return [(relation, head, True, tail.column), (relation, tail, False, head.column)]
+
+    sizes = Counter(fan for edge in edges for fan in fans(edge))
+    names: dict[object, Box] = {}
+    routes = []
+    for edge in edges:
+        head, tail = boxes[edge.head], boxes[edge.tail]
+        turns = head.column == tail.column  # then the line goes round its name, and back
+        adjacent = abs(head.column - tail.column) == 2
+        fan = max(fans(edge), key=sizes.__getitem__) if adjacent else edge
+        if fan not in names:
+            text = wrapped(edge.fact.relation_label, 11.5, 114, 3)
+            column = head.column + 1 if turns else (head.column + tail.column) // 2
+            names[fan] = Box(text, text.width + 22, text.height + (10 if turns else 2), column)
+        routes.append(Route(edge, _linked(head, names[fan]), _linked(tail, names[fan])))
+    return routes
+
+
+def _linked(end: Box, name: Box) -> list[Box]:
+    """Both boxes, with a blank one to keep the line's way clear in each column between them."""
+    way = 1 if name.column > end.column else -1
+    between = range(end.column + way, name.column, way)
+    stops = [end, *(Box(Block(("",), 0), 0, 4, column) for column in between), name]
+    for one, other in pairwise(stops):
+        if one not in other.neighbours:
+            one.neighbours.append(other)
+            other.neighbours.append(one)
+    return stops
+
+
+def _set_heights(columns: list[list[Box]]) -> None:
+    """Order each column by its neighbours' heights to undo crossings; then straighten the lines."""
+    for column in columns:
+        _settle(column, [0.0] * len(column))
+    for side in (-1, 1, -1, 1, -1):
+        for column in columns[::-side]:
+            wishes = {box: _wish(box, side) for box in column}
+            column.sort(key=wishes.__getitem__)
+            _settle(column, [wishes[box] for box in column])
+    for sweep in range(24):
+        for column in columns[:: 1 if sweep % 2 else -1]:
+            _settle(column, [_wish(box, 0) for box in column])
+        for before, column in pairwise(columns):  # a long column is slow to drift by itself
+            slope = fmean(_drops(column, before[0].column))
+            for box in column:
+                box.y -= slope
+    for names in columns[1::2]:
+        _settle(names, [_level(name) for name in names])
+
+
+def _level(name: Box) -> float:
+    """A name lines up with its less busy side, so that its line bends once, at the hub."""
+    sides = [[end for end in name.neighbours if end.column == name.column + way] for way in (1, -1)]
+
+    def traffic(side: list[Box]) -> float:
+        return fmean([n.column for n in end.neighbours].count(name.column) for end in side) / len(
+            side
+        )
+
+    return fmean(end.y for end in min(filter(None, sides), key=traffic))
+
+
+def _drops(column: list[Box], beside: int) -> list[float]:
+    return [box.y - end.y for box in column for end in box.neighbours if end.column == beside]
+
+
+def _wish(box: Box, side: int) -> float:
+    """The mean height of the neighbours on one side, or failing that of all."""
+    beside = [other.y for other in box.neighbours if other.column == box.column + side]
+    return fmean(beside or [other.y for other in box.neighbours] or [box.y])
+
+
+def _settle(column: list[Box], wishes: list[float]) -> None:
+    """Put the boxes as near their wishes as their order and their sizes allow."""
+    gaps = [(upper.height + lower.height) / 2 + _ROW_GAP for upper, lower in pairwise(column)]
+    packed = np.cumsum([0.0, *gaps])
+    weights = [len(box.neighbours) or 1 for box in column]
+    heights = isotonic_regression(wishes - packed, weights=weights).x + packed
+    for box, height in zip(column, heights.tolist(), strict=True):
+        box.y = height
+
+
+def _set_lanes(columns: list[list[Box]]) -> float:
+    """Place the columns from left to right, and return their whole width."""
+    right = 0.0
+    for column in columns:
+        drops = [abs(drop) for drop in _drops(column, column[0].column - 1)]
+        left = right + (min(24 + max(drops) / 5, 90) if drops else 0)  # steep lines need room
+        right = left + max(box.width for box in column)
+        for box in column:
+            slack = right - left - box.width
+            share = 0.5 if box.column % 2 else 1.0 if column is columns[0] else 0.0
+            box.x, box.lane = left + slack * share, (left, right)
+    return right

@@ -1,0 +1,72 @@
+"""What a picture shows: a result's entities and facts, and the part that each plays."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from kg_retriever.context.findings import Fact, Findings
+
+# From the boldest line to the lightest.
+ROLES = ("tree", "evidence", "nearby")
+_ROLE_OF = {"tree": "tree", "fact": "nearby"}
+
+
+@dataclass(frozen=True)
+class Node:
+    id: str | None  # None for a value, such as a date
+    label: str
+    group: int | None  # the number of the anchor that it stands for
+    in_tree: bool
+    centre: bool
+
+
+@dataclass(frozen=True)
+class Edge:
+    fact: Fact
+    role: str
+    head: str  # keys of the scene's nodes
+    tail: str
+
+
+@dataclass(frozen=True)
+class Scene:
+    nodes: dict[str, Node]  # the anchors first
+    edges: list[Edge]
+
+
+def scene_of(result: Findings) -> Scene:
+    in_trees = {node for tree in result.trees for node in tree.nodes}
+    tree_triples = {triple for tree in result.trees for triple in tree.triples}
+    centre = result.trees[0].centre if result.trees else None
+
+    edges: list[Edge] = []
+    labels: dict[str, str] = {}
+    for piece in result.pieces:
+        for fact in piece.facts:
+            role = "tree" if fact.triple in tree_triples else _ROLE_OF.get(piece.kind, "evidence")
+            # A value has a box for each fact, because sharing one connects nothing.
+            tail = repr(fact.triple) if fact.tail_is_literal else fact.tail
+            edges.append(Edge(fact, role, fact.head, tail))
+            labels |= {fact.head: fact.head_label, tail: fact.tail_label}
+
+    groups: dict[str, int] = {}
+    for number, anchor in enumerate(result.anchors):
+        # A weaker match that the evidence merely passes by is not what the keyword meant.
+        meant = [match for match in anchor.matches if match.id in in_trees]
+        meant += [match for match in anchor.matches if match.score == anchor.matches[0].score]
+        for match in [match for match in meant if match.id in labels] or meant[:1]:
+            groups.setdefault(match.id, number)
+            labels.setdefault(match.id, match.label)
+
+    values = {edge.tail for edge in edges if edge.fact.tail_is_literal}
+    nodes = {
+        node: Node(
+            None if node in values else node,
+            labels[node],
+            groups.get(node),
+            node in in_trees,
+            node == centre,
+        )
+        for node in (*groups, *labels)
+    }
+    return Scene(nodes, edges)

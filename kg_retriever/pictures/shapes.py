@@ -1,0 +1,179 @@
+"""The SVG elements for entities, facts and text. None has an id, as pictures share a page."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import pairwise
+from statistics import fmean
+
+from kg_retriever.pictures.layout import Box, Layout, Route
+from kg_retriever.pictures.lettering import Block, escaped
+from kg_retriever.pictures.scene import ROLES, Node, Scene
+from kg_retriever.pictures.theme import group_colour, paint
+
+_STROKES = {"tree": 2.6, "evidence": 1.3, "nearby": 1.1}
+_ARROW = 8
+_RING = 4
+_MOST_ROWS = 6
+
+
+def drawing(scene: Scene, layout: Layout) -> str:
+    routes = sorted(layout.routes, key=lambda route: -ROLES.index(route.edge.role))  # bold on top
+    by_name: dict[Box, list[Route]] = defaultdict(list)
+    for route in routes:
+        by_name[route.name].append(route)
+    partings = _partings(routes)
+    numbers = {box: number for number, box in enumerate([*layout.boxes.values(), *by_name])}
+    drawn: set[str] = set()
+    return "\n".join(
+        [
+            *(_fact(route, partings, numbers, drawn) for route in routes),
+            *(_name(box, shared, numbers[box]) for box, shared in by_name.items()),
+            *(_entity(scene.nodes[node], box, numbers[box]) for node, box in layout.boxes.items()),
+        ]
+    )
+
+
+def text(block: Block, x: float, y: float, colour: str, anchor: str = "middle") -> str:
+    """`y` is the middle of the block."""
+    first = y - (block.height - block.leading) / 2 + block.size * 0.35
+    weight = ' font-weight="bold"' if block.bold else ""
+    return "".join(
+        f'<text x="{x:.1f}" y="{first + row * block.leading:.1f}" font-size="{block.size}"{weight} '
+        f'text-anchor="{anchor}" {paint(colour)}>{escaped(line)}</text>'
+        for row, line in enumerate(block.lines)
+    )
+
+
+def rectangle(x: float, y: float, width: float, height: float, radius: float, look: str) -> str:
+    """`x` is the left edge, and `y` the middle."""
+    return (
+        f'<rect x="{x:.1f}" y="{y - height / 2:.1f}" width="{width:.1f}" height="{height:.1f}" '
+        f'rx="{radius}" {look}/>'
+    )
+
+
+def line(path: str, role: str, shown: bool = True) -> str:
+    hidden = "" if shown else ' stroke-opacity="0"'
+    return f'<path d="{path}" {paint(stroke=role)} stroke-width="{_STROKES[role]}"{hidden}/>'
+
+
+def ring(x: float, y: float, width: float, height: float, radius: float) -> str:
+    """The mark of the centre."""
+    return rectangle(x, y, width, height, radius, f'{paint("paper", "tree")} stroke-width="2"')
+
+
+def _entity(node: Node, box: Box, number: int) -> str:
+    inset = _RING if node.centre else 0
+    if node.group is not None:
+        look, ink = paint(group_colour(node.group)), "white"
+    elif node.id is None:
+        look, ink = f'{paint("paper", "rule")} stroke-dasharray="3 2"', "ink"
+    else:
+        look, ink = paint("card", "tree" if node.in_tree and not node.centre else "rule"), "ink"
+    about = [node.label, *[f"id: {node.id}"] * (node.id not in (None, node.label))]
+    about += ["The centre of the tree"] * node.centre
+    return (
+        f'<g class="kg-entity{" kg-centre" * node.centre}" data-entity="{number}">{_title(about)}'
+        + (ring(box.x, box.y, box.width, box.height, 7 + _RING) if node.centre else "")
+        + rectangle(box.x + inset, box.y, box.width - 2 * inset, box.height - 2 * inset, 7, look)
+        + text(box.text, box.x + box.width / 2, box.y, ink)
+        + "</g>"
+    )
+
+
+def _partings(routes: list[Route]) -> dict[tuple[Box, int], int]:
+    """Where lines both leave and reach one side of an entity, how far down the arrows move."""
+    leaving, reaching = defaultdict(list), defaultdict(list)
+    for route in routes:
+        leaving[_side(route.from_head)].append(route.from_head[1].y)
+        reaching[_side(route.from_tail)].append(route.from_tail[1].y)
+    return {
+        side: 5 if fmean(reaching[side]) >= fmean(leaving[side]) else -5
+        for side in leaving.keys() & reaching.keys()
+    }
+
+
+def _fact(
+    route: Route, partings: dict[tuple[Box, int], int], numbers: dict[Box, int], drawn: set[str]
+) -> str:
+    head, name, tail, role = route.head, route.name, route.tail, route.edge.role
+    head_y = head.y - partings.get(_side(route.from_head), 0)
+    tail_y = tail.y + partings.get(_side(route.from_tail), 0)
+    if head.column == tail.column:
+        radius, far = name.height / 2 * (1 if head_y < tail_y else -1), name.x + name.width - 10
+        turn = f"a10 {abs(radius):.1f} 0 0 {int(radius > 0)} 0 {2 * radius:.1f}"
+    else:
+        radius, far, turn = 0, name.x + name.width / 2, ""
+    halves = [
+        _reach(route.from_head, head_y, 0, far, name.y - radius) + turn,
+        _reach(route.from_tail, tail_y, _ARROW, far, name.y + radius),
+    ]
+    # The trunk of a fan shows once: drawn over and over, its edges would turn jagged.
+    lines = [line(half, role, shown=half + role not in drawn) for half in halves]
+    drawn.update(half + role for half in halves)
+    tip, way = (tail.x + tail.width, -1) if name.column > tail.column else (tail.x, 1)
+    return (
+        f'<g class="kg-fact kg-{role}" data-ends="{numbers[head]} {numbers[tail]}" '
+        f'data-name="{numbers[name]}">'
+        f"{_title(_about(route))}{''.join(lines)}{_arrow(tip, tail_y, way, _ARROW, role)}</g>"
+    )
+
+
+def _reach(stops: list[Box], start_y: float, gap: float, x: float, y: float) -> str:
+    """From `gap` beside an entity to (x, y) at a name: level in columns, curved between them."""
+    end, rightward = stops[0], stops[1].column > stops[0].column
+    start = end.x + end.width + gap if rightward else end.x - gap
+    path = f"M{start:.1f} {start_y:.1f}"
+    heights = [start_y, *(stop.y for stop in stops[1:-1]), y]
+    for (one, y1), (other, y2) in pairwise(zip(stops, heights, strict=True)):
+        if rightward:
+            x1, x2 = max(one.lane[1], start), other.lane[0]
+        else:
+            x1, x2 = min(one.lane[0], start), other.lane[1]
+        middle = (x1 + x2) / 2
+        path += f"H{x1:.1f}C{middle:.1f} {y1:.1f} {middle:.1f} {y2:.1f} {x2:.1f} {y2:.1f}"
+    return f"{path}H{x:.1f}"
+
+
+def _side(stops: list[Box]) -> tuple[Box, int]:
+    return stops[0], stops[1].column
+
+
+def _arrow(x: float, y: float, way: int, length: float, role: str) -> str:
+    half = length * (0.6 if role == "tree" else 0.45)
+    path = f"M{x:.1f} {y:.1f}l{-way * length} {-half:.1f}v{2 * half:.1f}z"
+    return f'<path d="{path}" {paint(role)}/>'
+
+
+def _name(box: Box, routes: list[Route], number: int) -> str:
+    boldest = routes[-1]
+    role, head, tail = boldest.edge.role, boldest.head, boldest.tail
+    way = (tail.column > head.column) - (tail.column < head.column)
+    middle, width = box.x + box.width / 2, box.text.width + 8
+    # The arrow at the entity says too little where it is far off, or shared with other relations.
+    unclear = abs(tail.y - box.y) > 60 or [n.column for n in tail.neighbours].count(box.column) != 1
+    about = [row for route in routes[::-1][:_MOST_ROWS] for row in _about(route, len(routes) > 1)]
+    return (
+        f'<g class="kg-name" data-name="{number}">{_title(about + _more(len(routes), _MOST_ROWS))}'
+        + rectangle(middle - width / 2, box.y, width, box.text.height, 3, paint("paper"))
+        + text(box.text, middle, box.y, "ink" if role == "tree" else "soft")
+        + (_arrow(middle + way * (width / 2 + 7), box.y, way, 7, role) if way and unclear else "")
+        + "</g>"
+    )
+
+
+def _about(route: Route, brief: bool = False) -> list[str]:
+    fact, most = route.edge.fact, 1 if brief else _MOST_ROWS
+    rows = [f"{fact.head_label} → {fact.relation_label} → {fact.tail_label}"]
+    rows += [fact.description] if fact.description and not brief else []
+    rows += [f"Source: {source}" for source in fact.sources[:most]]
+    return rows + _more(len(fact.sources), most)
+
+
+def _more(count: int, shown: int) -> list[str]:
+    return [f"and {count - shown} more"] if count > shown else []
+
+
+def _title(rows: list[str]) -> str:
+    return "<title>" + "\n".join(escaped(" ".join(row.split())) for row in rows) + "</title>"

@@ -1,0 +1,1 @@
+"""Deciding among readings and pieces of evidence."""
