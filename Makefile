@@ -1,7 +1,9 @@
 # Each target makes the environment that it needs. Only Python 3.11 or later and make are assumed.
 PYTHON ?= python3
 
-.PHONY: demo test lint notebooks clean
+DATA ?= ../shared/data
+
+.PHONY: demo test lint notebooks weights clean
 
 demo: .venv-demo/installed
 	@.venv-demo/bin/kg-retriever demo
@@ -16,6 +18,10 @@ lint: .venv/installed
 
 notebooks: .venv/installed
 	.venv/bin/python notebooks/refresh.py
+
+# Trains the ranker again, on the public data sets in DATA.
+weights: .venv/installed
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m training $(DATA) -o kg_retriever/ranking/weights.json
 
 # Removes the compiled kernels.
 clean:

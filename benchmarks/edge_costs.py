@@ -5,7 +5,7 @@ is asked only how those two are connected, and is scored on finding that path.
 """
 
 from benchmarks.common import argument_parser, named_graph, print_table
-from benchmarks.recall import SETS, question_set
+from benchmarks.question_sets import SETS, question_set
 from kg_retriever import KGIndex, KGRetriever
 from kg_retriever.evaluation import Question, evaluate
 
@@ -27,8 +27,8 @@ def main():
     options = parser.parse_args()
     rows = []
     for name in MULTI_STEP_SETS:
-        graph = named_graph(options.data, SETS[name][0])
-        questions = connection_questions(question_set(options.data, name, options.sample))
+        graph = named_graph(options.data, SETS[name])
+        questions = connection_questions(question_set(options.data, name)[: options.sample])
         for weights in ("unit", "degree"):
             index = KGIndex.build(graph, weights=weights, distances="search")
             reports = [

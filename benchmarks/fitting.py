@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from benchmarks.common import argument_parser, named_graph, print_table, timed
-from benchmarks.recall import SETS, question_set
+from benchmarks.question_sets import SETS, question_set
 from kg_retriever import KGIndex, KGRetriever, KnowledgeGraph
 from kg_retriever.evaluation import evaluate
 
@@ -33,8 +33,8 @@ def main():
     data = argument_parser(__doc__).parse_args().data
     rows = []
     for name in ("metaqa-2hop", "metaqa-3hop", "pathquestion", "webquestions"):
-        graph = named_graph(data, SETS[name][0])
-        questions = question_set(data, name, TRAINING + TESTING)
+        graph = named_graph(data, SETS[name])
+        questions = question_set(data, name)[: TRAINING + TESTING]
         rows.append((name, "as they are", *row(graph, questions)))
         if name != "webquestions":  # its questions accept any relation
             rows.append((name, "opaque", *row(*made_opaque(graph, questions))))

@@ -5,9 +5,10 @@ from statistics import median, quantiles
 from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.common import argument_parser, print_table, scipy_matrix, timed
-from benchmarks.recall import SETS, default_retriever, question_set
+from benchmarks.question_sets import SETS, index_of, question_set
+from kg_retriever import KGRetriever
 
-LARGE_SETS = [name for name, (graph, _) in SETS.items() if graph in ("metaqa", "fb15k237")]
+LARGE_SETS = [name for name, graph in SETS.items() if graph in ("metaqa", "fb15k237")]
 WARM_UP = 20  # questions that load the kernels; the timed ones are others, so no cache has them
 DIJKSTRA_EVERY = 4  # the two are interleaved, so that a slow spell hits both
 
@@ -33,9 +34,9 @@ def main():
     options = parser.parse_args()
     rows = []
     for name in options.sets:
-        retriever = default_retriever(options.data, SETS[name][0])
+        retriever = KGRetriever(index=index_of(options.data, SETS[name]))
         ours, scipys = measure(
-            retriever, question_set(options.data, name, WARM_UP + options.sample)
+            retriever, question_set(options.data, name)[: WARM_UP + options.sample]
         )
         times = (median(ours), quantiles(ours, n=20)[-1], median(scipys))
         rows.append((name, *(f"{ms:.1f} ms" for ms in times), f"{times[0] / times[2]:.2f}"))

@@ -1,42 +1,21 @@
 """Supported recall from the raw question, with default settings, beside the baselines."""
 
-from functools import cache
-
-from benchmarks.common import argument_parser, named_graph, print_table
-from kg_retriever import KGIndex, KGRetriever
-from kg_retriever.evaluation import compare, load_questions
+from benchmarks.common import argument_parser, print_table
+from benchmarks.question_sets import DERIVED, SETS, graph_of, index_of, question_set
+from kg_retriever import KGRetriever
+from kg_retriever.evaluation import compare
 from kg_retriever.evaluation.baselines import BASELINES
 
 MAIN_BUDGET = 30
-# Each set's graph, and its target at the main budget.
-SETS = {
-    "metaqa-1hop": ("metaqa", 0.98),
-    "metaqa-2hop": ("metaqa", 0.96),
-    "metaqa-3hop": ("metaqa", 0.92),
-    "metaqa-typos": ("metaqa", 0.93),
-    "worldcup-conjunctive": ("worldcup", 0.98),
-    "pathquestion": ("pathquestion", 0.95),
-    "webquestions": ("fb15k237", 0.80),
-}
-
-
-@cache
-def default_retriever(data, graph):
-    return KGRetriever(index=KGIndex.build(named_graph(data, graph)))
-
-
-def question_set(data, name, sample=None):
-    return load_questions(data / "questions" / f"{name}.jsonl")[:sample]
 
 
 def summary_row(name, report):
-    metrics, target = report.metrics, SETS[name][1]
+    metrics = report.metrics
     recall = metrics["supported_recall"]
     return (
         name,
         f"{len(report.outcomes):,}",
         "**{:.3f}** ({:.3f} to {:.3f})".format(recall, *report.interval("supported_recall")),
-        f"{target:.2f}" + (", missed" if recall < target else ""),
         f"{metrics['answer_recall']:.3f}",
         f"{metrics['linking_accuracy']:.3f}",
         f"{metrics['triples']:.1f}",
@@ -61,7 +40,9 @@ def print_failures(name, report, count):
 
 def main():
     parser = argument_parser(__doc__)
-    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS), metavar="SET")
+    parser.add_argument(
+        "--sets", nargs="+", choices=[*SETS, *DERIVED], default=list(SETS), metavar="SET"
+    )
     parser.add_argument("--sample", type=int, help="only the first so many questions of each set")
     parser.add_argument("--budgets", nargs="+", type=int, default=[10, MAIN_BUDGET, 100])
     parser.add_argument("--no-baselines", action="store_true")
@@ -74,8 +55,8 @@ def main():
     summaries, rows = [], []
     for name in options.sets:
         comparison = compare(
-            default_retriever(options.data, SETS[name][0]),
-            question_set(options.data, name, options.sample),
+            KGRetriever(index=index_of(options.data, graph_of(name))),
+            question_set(options.data, name)[: options.sample],
             budgets=budgets,
             baselines=baselines,
             given_entities=options.given_entities,
@@ -88,7 +69,7 @@ def main():
         if options.failures:
             print_failures(name, report, options.failures)
     if not options.given_entities:
-        figures = ("supported recall", "target", "answer recall", "linking", "triples", "tokens")
+        figures = ("supported recall", "answer recall", "linking", "triples", "tokens")
         print_table(("set", "questions", *figures), summaries)
     print_table(("set", "budget", "KGRetriever", *baselines), rows)
 

@@ -17,16 +17,16 @@ if TYPE_CHECKING:
     from kg_retriever.integrations.dask import search_on_cluster
     from kg_retriever.integrations.networkx import group_steiner_tree
     from kg_retriever.knowledge_graph import Entity, KnowledgeGraph, load_graph
+    from kg_retriever.linking.extractor import Extraction, Extractor
     from kg_retriever.linking.llm import LLMExtractor
-    from kg_retriever.linking.protocol import Extraction, Extractor
     from kg_retriever.result import SearchResult
     from kg_retriever.retriever import KGRetriever
 
 # Imported on first use, so that `kg-retriever --help` loads neither Numba nor LangChain.
 _HOMES = {
     "Entity": "knowledge_graph",
-    "Extraction": "linking.protocol",
-    "Extractor": "linking.protocol",
+    "Extraction": "linking.extractor",
+    "Extractor": "linking.extractor",
     "KGIndex": "index.kg_index",
     "KGRetriever": "retriever",
     "KnowledgeGraph": "knowledge_graph",

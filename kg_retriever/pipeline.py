@@ -1,32 +1,30 @@
-"""The stages, in order: question, anchors, groups, tree, evidence, text."""
+"""The stages, in order: question, links, paths, tree, pieces, text."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from time import perf_counter
-from typing import TYPE_CHECKING
 
 from kg_retriever.context.assembly import assemble
 from kg_retriever.context.findings import Anchor, Match
+from kg_retriever.context.notes import name_warnings
+from kg_retriever.context.packing import Origins
 from kg_retriever.context.settings import SearchSettings
-from kg_retriever.evidence.skeleton import connect_anchors
-from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.evidence.skeleton import connect_anchors, tree_triples
+from kg_retriever.language.english import content_words
 from kg_retriever.language.parse import Parse
-from kg_retriever.linking.lexicon import read_lexicon
-from kg_retriever.linking.linker import Linker, Links
-from kg_retriever.linking.matcher import Matcher
-from kg_retriever.linking.mentions import left_over
-from kg_retriever.linking.protocol import Extraction
-from kg_retriever.linking.relations import relation_matcher
-from kg_retriever.linking.vectors import Vectors
-from kg_retriever.linking.vocabulary import Vocabulary
-from kg_retriever.ranking.evidence import Evidence
+from kg_retriever.linking.extractor import Extraction
+from kg_retriever.linking.mentions import MAX_ANCHORS, Mention, found_mentions, given_mentions
+from kg_retriever.linking.near_names import MissingName
+from kg_retriever.ranking.paths import Paths, scored_paths
+from kg_retriever.ranking.pieces import scored_pieces
+from kg_retriever.ranking.ranker import Ranker
+from kg_retriever.ranking.reading import Reading
+from kg_retriever.ranking.routes import scored_routes
+from kg_retriever.ranking.selection import Item, Selection, selected
 from kg_retriever.result import SearchResult
-
-if TYPE_CHECKING:
-    from langchain_core.embeddings import Embeddings
 
 _NO_ANCHOR = (
     "No entity of the graph was found in the question, so there is no evidence. Name one, or pass "
@@ -51,72 +49,106 @@ class Request:
 
 
 class Pipeline:
-    def __init__(self, index: KGIndex, embeddings: Embeddings | None = None) -> None:
-        self.index = index
-        columns, saved = index.graph.columns, index.attachments
-        relations = relation_matcher(index.graph)
-        vectors = None
-        if embeddings is not None:
-            vectors = Vectors(embeddings, columns, relations.names, saved.get("vectors"))
-        lexicon = read_lexicon(saved.get("lexicon"), columns)
-        self.vocabulary = Vocabulary(relations, lexicon, vectors)
-        self.linker = Linker(Matcher(index.graph, index.names), self.vocabulary)
+    def __init__(self, ranker: Ranker) -> None:
+        self.ranker, self.index = ranker, ranker.index
 
     def search(self, request: Request) -> SearchResult:
-        question, extraction, timings = request.question, request.extraction, request.timings
+        question, settings, timings = request.question, request.settings, request.timings
+        ranker, graph = self.ranker, self.index.graph
         with timed(timings, "matching"):
-            if request.needs_anchors:
-                links = self.linker.found(question, extraction)
-            else:
-                links = self.linker.given(question, request.keywords or (), request.entities or ())
-        result = SearchResult(
+            mentions, are_given = self._mentions(request), not request.needs_anchors
+            found = ranker.read(question, mentions, are_given, request.extraction.hints)
+        reading, mentions = found.reading, found.mentions
+        warnings = [*request.extraction.warnings, *found.warnings]
+        if reading is None:
+            unknown = ranker.missing_names(question, mentions)
+            warnings += [*name_warnings(unknown, graph.columns), _NO_ANCHOR]
+            hints = [*content_words(question.text), *request.extraction.hints]
+            return SearchResult(question.original, hints=hints, warnings=warnings, timings=timings)
+
+        with timed(timings, "context"):
+            paths, links = scored_paths(reading), reading.links
+            places = self._anchors(reading, paths, request.needs_anchors, warnings)
+            anchors = [links.mentions[place] for place in places]
+        with timed(timings, "tree"):
+            skeleton = connect_anchors(self.index, [m.group for m in anchors], settings.solver)
+
+        def missing(origins: Origins) -> list[MissingName]:
+            used = [(links.mentions[place], vertex) for place, vertex in origins]
+            return ranker.missing_names(question, mentions, anchors, used)
+
+        with timed(timings, "context"):
+            budget = min(settings.max_triples, len(graph))
+            trees = tree_triples(graph, skeleton.edges, reading.merits, budget)
+            selection = Selection([Item("tree", tree) for tree in trees], 0)
+            if settings.evidence:
+                pieces = scored_pieces(reading, paths, budget)
+                routes = scored_routes(reading, skeleton, pieces)
+                selection = selected(reading, paths, pieces, routes, trees, budget)
+            chosen = tuple(zip(places, skeleton.chosen, strict=True))
+            context = assemble(reading, selection, chosen, missing, settings)
+        return SearchResult(
             question.original,
-            anchors=self._anchors(links),
-            hints=[*left_over(question, links.firm), *extraction.hints],
-            warnings=[*extraction.warnings, *links.warnings],
+            text="\n".join(piece.text for piece in context.pieces),
+            pieces=context.pieces,
+            anchors=[self._described(mention) for mention in anchors],
+            hints=[*_left_over(question, anchors), *request.extraction.hints],
+            trees=skeleton.trees,
+            warnings=[*warnings, *context.on_names, *skeleton.warnings, *context.on_cuts],
             timings=timings,
         )
-        if not links.firm:
-            return replace(result, warnings=[*result.warnings, _NO_ANCHOR])
-
-        with timed(timings, "tree"):
-            groups = [mention.group for mention in links.firm]
-            skeleton = connect_anchors(self.index, groups, request.settings.solver)
-        with timed(timings, "context"):
-            evidence = Evidence(
-                self.index, self.vocabulary, question, links.mentions, skeleton, extraction.hints
-            )
-            pieces, cuts = assemble(evidence, request.settings)
-        warnings = [*result.warnings, *skeleton.warnings, *cuts]
-        text = "\n".join(piece.text for piece in pieces)
-        return replace(result, text=text, pieces=pieces, trees=skeleton.trees, warnings=warnings)
 
     def shortlist(self, question: Parse) -> list[str]:
         """The relations that an LLM extractor is shown."""
-        firm = self.linker.found(question).firm
-        offsets, steps = self.index.graph.incidence[:2]
-        nearby: set[int] = set()
-        for vertex in (mention.group.vertices[0] for mention in firm):
+        ranker, (offsets, steps) = self.ranker, self.index.graph.incidence[:2]
+        hints, nearby = ranker.vocabulary.hints(question), set[int]()
+        links = ranker.links(question, hints, found_mentions(question, ranker.matcher, ()))
+        likely = [] if links is None else links.vertices[links.meant * 2 > links.meant.max()]
+        for vertex in likely:
             row = steps[offsets[vertex] : offsets[vertex + 1]]
             nearby.update((row[:: 1 + len(row) // 2000] >> 1).tolist())
-        return self.vocabulary.shortlist(left_over(question, firm), list(nearby))
+        asked = hints.strengths.sum(axis=0).reshape(-1, 2).max(axis=1)
+        return ranker.vocabulary.shortlist(asked, list(nearby))
 
-    def _anchors(self, links: Links) -> list[Anchor]:
-        columns = self.index.graph.columns
-        return [
-            Anchor(
-                mention.keyword,
-                tuple(
-                    Match(columns.ids[vertex], columns.label(vertex), round(score, 3))
-                    for vertex, score in zip(*mention.group, strict=True)
-                ),
+    def _mentions(self, request: Request) -> list[Mention]:
+        question, matcher = request.question, self.ranker.matcher
+        if request.needs_anchors:
+            return found_mentions(question, matcher, request.extraction.keywords)
+        return given_mentions(question, matcher, request.keywords or (), request.entities or ())
+
+    def _anchors(
+        self, reading: Reading, paths: Paths, were_found: bool, warnings: list[str]
+    ) -> list[int]:
+        """Which mentions the tree joins, in the order of the question."""
+        links = reading.links
+        if not were_found:
+            fronts = [mention.group.front for mention in links.mentions]
+            return [place for place, front in enumerate(fronts) if front not in fronts[:place]]
+        places = links.anchors(paths.chances, reading.starts.owners[paths.patterns[:, 0]])
+        if len(places) > MAX_ANCHORS:
+            warnings.append(
+                f"The question names {len(places)} entities; only the {MAX_ANCHORS} surest are "
+                "used."
             )
-            for mention in links.firm
-        ]
+        last = (len(reading.question.words), 0)
+        return sorted(places[:MAX_ANCHORS], key=lambda place: links.mentions[place].span or last)
+
+    def _described(self, mention: Mention) -> Anchor:
+        columns = self.index.graph.columns
+        matches = (
+            Match(columns.ids[vertex], columns.label(vertex), round(score, 3))
+            for vertex, score in zip(*mention.group, strict=True)
+        )
+        return Anchor(mention.keyword, tuple(matches))
+
+
+def _left_over(question: Parse, anchors: Sequence[Mention]) -> list[str]:
+    named = {place for mention in anchors if mention.span for place in range(*mention.span)}
+    return content_words(" ".join(w for p, w in enumerate(question.words) if p not in named))
 
 
 @contextmanager
 def timed(timings: dict[str, float], stage: str) -> Iterator[None]:
     start = perf_counter()
     yield
-    timings[stage] = perf_counter() - start
+    timings[stage] = timings.pop(stage, 0) + perf_counter() - start

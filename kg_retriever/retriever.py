@@ -27,7 +27,7 @@ from kg_retriever.wiring import WIRED, Wiring, index_from
 class KGRetriever(BaseRetriever):
     """Finds the entities that a question names, connects them, and returns the evidence.
 
-    The settings are described in docs/retrieval.md. Those from `k` to `cite_sources` can also be
+    The settings are described in docs/retrieval.md. Those from `k` to `notes` can also be
     given to one call: `retriever.invoke(question, max_triples=10)`.
     """
 
@@ -43,6 +43,7 @@ class KGRetriever(BaseRetriever):
     evidence: SkipValidation[bool] = True
     style: SkipValidation[str] = "triples"
     cite_sources: SkipValidation[bool] = False
+    notes: SkipValidation[bool] = True
 
     include_relations: SkipValidation[Sequence[str] | None] = None
     exclude_relations: SkipValidation[Sequence[str] | None] = None
@@ -114,13 +115,23 @@ class KGRetriever(BaseRetriever):
         return await run_in_executor(None, wiring.pipeline.search, request)
 
     def fit(self, examples: Iterable[Any]) -> Self:
-        """Learn which words mean which relations from (question, answers) pairs.
+        """Adapt the ranker to this graph and its users, from (question, answers) pairs.
 
         `self.index` becomes an index that holds what was learned, and saves it.
         """
-        from kg_retriever.fitting import fitted
+        from kg_retriever.ranking.fitting import fitted
 
         self.index = fitted(self.index, examples)
+        return self
+
+    def embed_entities(self) -> Self:
+        """Embed every entity, so that a question can find one by meaning alone.
+
+        Only a small graph's are embedded unasked. `self.index.save` keeps the vectors.
+        """
+        if (vectors := self._wired().pipeline.ranker.vectors) is None:
+            raise KGRetrieverError("embed_entities needs a retriever made with embeddings=.")
+        vectors.embed_entities()
         return self
 
     def _get_relevant_documents(

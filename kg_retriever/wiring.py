@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.settings import checked_relation_costs
 from kg_retriever.index.storage import is_index
-from kg_retriever.linking.protocol import Extractor
+from kg_retriever.linking.extractor import Extractor
+from kg_retriever.linking.vectors import EmbeddingError, Vectors
 from kg_retriever.pipeline import Pipeline
+from kg_retriever.ranking.model import shipped_model
+from kg_retriever.ranking.ranker import Ranker
 
 WIRED = (
     *("index", "include_relations", "exclude_relations", "relation_costs"),
@@ -31,12 +35,10 @@ class Wiring:
                 f"index must be a KGIndex, not {type(index).__name__}. Pass "
                 "index=KGIndex.build(graph), or use KGRetriever.from_file(path)."
             )
-        if embeddings is not None and not hasattr(embeddings, "embed_documents"):
-            raise KGRetrieverError("embeddings must be a LangChain Embeddings object.")
         self.extractor = _extractor(fields)
-        self.pipeline = Pipeline(_recosted(index, fields), embeddings)
-        if (vectors := self.pipeline.vocabulary.vectors) is not None:
-            index.caches["vectors"] = vectors.arrays  # so that they are saved, and reused
+        # Vectors are filed in the user's own index, so that they are saved with it.
+        vectors = None if embeddings is None else _vectors(embeddings, index)
+        self.pipeline = Pipeline(Ranker(_recosted(index, fields), shipped_model(), vectors))
 
 
 def index_from(
@@ -62,6 +64,21 @@ def index_from(
             "or build the index again from the graph."
         )
     return index
+
+
+def _vectors(embeddings: Any, index: KGIndex) -> Vectors:
+    if isinstance(embeddings, str | os.PathLike):
+        from kg_retriever.linking.local_embeddings import local_embeddings
+
+        embeddings = local_embeddings(os.fspath(embeddings))
+    if not hasattr(embeddings, "embed_documents"):
+        raise KGRetrieverError(
+            'embeddings must be "local", a model\'s folder, or a LangChain Embeddings object.'
+        )
+    vectors = Vectors(embeddings, index)
+    with suppress(EmbeddingError):  # each question tries again, and warns
+        vectors.tables()
+    return vectors
 
 
 def _extractor(fields: Mapping[str, Any]) -> Extractor | None:

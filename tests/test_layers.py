@@ -26,7 +26,7 @@ LAYERS = [
     "pictures",
     "result",
     "pipeline",
-    "wiring fitting",
+    "wiring",
     "retriever",
     "integrations",
     "evaluation",

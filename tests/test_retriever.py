@@ -96,7 +96,7 @@ def test_settings_can_change_later(retriever, make_retriever):
     retriever.k = 2
     assert len(retriever.invoke(QUESTION)) == 2
     retriever.index = make_retriever("Tom Hanks | likes | typewriters").index
-    assert retriever.search(QUESTION).text == "Tom Hanks -[likes]-> typewriters"
+    assert retriever.search(QUESTION, notes=False).text == "Tom Hanks -[likes]-> typewriters"
 
 
 def test_a_file_and_its_saved_index_give_the_same(tmp_path):

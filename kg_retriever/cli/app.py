@@ -9,9 +9,11 @@ from importlib import import_module
 import typer
 
 from kg_retriever.cli.common import plain
+from kg_retriever.cli.embeddings_option import Command
 from kg_retriever.errors import KGRetrieverError
 
 _COMMANDS = ("demo", "ask", "connect", "index", "update", "verify", "info", "eval")
+_EMBEDDING = ("ask", "index", "eval")
 
 app = typer.Typer(
     help="Find the evidence for a question in a knowledge graph.",
@@ -20,7 +22,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,  # their tables of locals could show a key
 )
 for _name in _COMMANDS:
-    app.command(_name)(import_module(f"kg_retriever.cli.{_name}").command)
+    app.command(_name, cls=Command if _name in _EMBEDDING else None)(
+        import_module(f"kg_retriever.cli.{_name}").command
+    )
 
 
 def main() -> None:

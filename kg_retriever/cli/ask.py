@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from kg_retriever.cli.common import check_target, open_index, plain, warn, write_file
+from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError
 
@@ -34,6 +35,7 @@ def command(
     base_url: Annotated[
         str | None, Option(metavar="URL", help="The OpenAI-compatible server of that model.")
     ] = None,
+    embeddings: EmbeddingsOption = None,
     max_triples: Annotated[int, Option(help="The most triples in the context.")] = 30,
     max_tokens: Annotated[int | None, Option(help="The most tokens, as estimated.")] = None,
     solver: Annotated[str, Option(help="auto, gctkg, gctkg+, exact, dpbf, ...")] = "auto",
@@ -41,6 +43,7 @@ def command(
     style: Annotated[str, Option(help="triples, sentences or json.")] = "triples",
     cite: Annotated[bool, Option("--cite", help="Show each triple's sources.")] = False,
     tree_only: Annotated[bool, Option("--tree-only", help="Leave out other evidence.")] = False,
+    notes: Annotated[bool, Option(help="Say in the context which names were not found.")] = True,
 ) -> None:
     """Print the evidence for a question."""
     from kg_retriever.retriever import KGRetriever
@@ -57,6 +60,8 @@ def command(
     result = KGRetriever(
         index=open_index(graph, weights=weights, **read_options),
         llm=model,
+        embeddings=embeddings,
+        notes=notes,
         max_triples=max_triples,
         max_tokens=max_tokens,
         solver=solver,

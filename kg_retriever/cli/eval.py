@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 from kg_retriever.cli.common import check_target, open_index, plain, warn, write_file
+from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count
 
@@ -50,6 +51,7 @@ def command(
     ] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Recall by budget, as SVG.")] = None,
     solver: Annotated[str, Option(help="As for ask.")] = "auto",
+    embeddings: EmbeddingsOption = None,
     weights: Annotated[str, Option(help="As for ask.")] = "auto",
     scheduler: Annotated[
         str | None, Option(metavar="ADDRESS", help="Retrieve on this Dask cluster.")
@@ -82,7 +84,7 @@ def command(
         if scheduler is not None and index.address is None:  # serves workers on this machine
             index.save(Path(cleanup.enter_context(TemporaryDirectory())) / "index")
         comparison = compare(
-            KGRetriever(index=index, llm=finder, solver=solver),
+            KGRetriever(index=index, llm=finder, solver=solver, embeddings=embeddings),
             asked,
             budgets=limits,
             baselines=BASELINES if baselines else (),

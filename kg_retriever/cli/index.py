@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from kg_retriever.cli.common import open_index, plain, warn
+from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError
 
@@ -39,6 +40,7 @@ def command(
     landmarks: Annotated[
         bool, typer.Option("--landmarks", help="Also save what the sketch solvers need.")
     ] = False,
+    embeddings: EmbeddingsOption = None,
     scheduler: Annotated[
         str | None,
         typer.Option(metavar="ADDRESS", help="Build the table on this Dask cluster."),
@@ -58,7 +60,11 @@ def command(
     require_known(distances)
     folder = storage.require_writable(output)
     costs = dict(map(_relation_cost, relation_cost or []))
-    source = None
+    source = model = None
+    if embeddings is not None:  # a wrong name fails now, and not after the build
+        from kg_retriever.linking.local_embeddings import local_embeddings
+
+        model = local_embeddings(embeddings)
     if storage.is_index(graph):
         source = open_index(graph, **read_options)
         loaded = source.graph
@@ -89,6 +95,10 @@ def command(
         from kg_retriever.distances.landmarks import Landmarks
 
         index = index.with_attachments({"landmarks": Landmarks.build(index.adjacency).arrays()})
+    if model is not None:
+        from kg_retriever.linking.vectors import Vectors
+
+        Vectors(model, index).embed_entities()
     index.save(folder)
     shards.discard(folder)
     report_saved(index, folder)

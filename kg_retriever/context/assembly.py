@@ -2,35 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
 from kg_retriever.context.facts import FactNamer
 from kg_retriever.context.findings import Piece
-from kg_retriever.context.packing import Packer
+from kg_retriever.context.notes import name_warnings, note_lines
+from kg_retriever.context.packing import Origins, Packer
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.graph.columns import Columns
-from kg_retriever.ranking.evidence import Evidence, Item
+from kg_retriever.linking.near_names import MissingName
+from kg_retriever.ranking.reading import Reading
+from kg_retriever.ranking.selection import Item, Selection
 
 
-def assemble(evidence: Evidence, settings: SearchSettings) -> tuple[list[Piece], list[str]]:
-    """The pieces, best first, and the warnings."""
-    columns = evidence.index.graph.columns
-    budget = min(settings.max_triples, len(columns.heads))
-    trees = evidence.tree_items(budget)
-    in_trees = [triple for tree in trees for triple in tree.triples]
-    around: list[Item] = []
-    n_cut = 0
-    if settings.evidence:
-        around, n_cut = evidence.around(in_trees if len(in_trees) <= budget else [], budget)
+class Context(NamedTuple):
+    pieces: list[Piece]  # best first
+    on_names: list[str]  # warnings, as are the next
+    on_cuts: list[str]
 
-    everything = in_trees + [triple for item in around for triple in item.triples]
-    packer = Packer(FactNamer(columns, evidence.vocabulary.relations, everything), settings)
-    cut_trees = [tree for tree in trees if not packer.add_tree(tree, evidence.skeleton.chosen)]
-    offsets = evidence.index.graph.incidence.offsets
-    for vertex in evidence.skeleton.anchors if settings.evidence else ():
-        if offsets[vertex] == offsets[vertex + 1] and columns.descriptions.get(vertex):
-            packer.add_description(columns.label(vertex), columns.descriptions[vertex])
-    for item in around:
-        if not (packer.pieces and _only_repeats_a_name(columns, item)):
+
+def assemble(
+    reading: Reading,
+    selection: Selection,
+    anchors: Origins,
+    missing: Callable[[Origins], Sequence[MissingName]],
+    settings: SearchSettings,
+) -> Context:
+    """`missing` gives the names that were not found, once some mentions are shown."""
+    columns, offsets = reading.index.graph.columns, reading.index.graph.incidence.offsets
+    missing, (items, n_cut) = cache(missing), selection
+
+    def notes_on(origins: Origins) -> str:
+        names = missing(origins) if settings.notes else ()
+        return "\n".join(note_lines(names, columns, settings.style))
+
+    everything = [triple for item in items for triple in item.triples]
+    packer = Packer(FactNamer(columns, reading.relations, everything), settings, notes_on)
+    vertices, cut_trees = [vertex for _, vertex in anchors], False
+    for item in items:
+        if item.kind == "tree":
+            cut_trees |= not packer.add_tree(item._replace(origins=anchors), vertices)
+        elif not (packer.pieces and _only_repeats_a_name(columns, item)):
             packer.add(item)
+    for mention, vertex in anchors if settings.evidence else ():
+        if offsets[vertex] == offsets[vertex + 1] and (said := columns.descriptions.get(vertex)):
+            packer.add_description(columns.label(vertex), said, ((mention, vertex),))
 
     limits = dict(packer.limits_met)
     if n_cut or not settings.max_triples:
@@ -44,7 +62,8 @@ def assemble(evidence: Evidence, settings: SearchSettings) -> tuple[list[Piece],
     elif limits:
         count = sum(limits.values())
         warnings.append(f"The context was cut to fit {named}: at least {count} more left out.")
-    return packer.pieces, warnings
+    on_names = name_warnings(missing(packer.origins or anchors), columns)
+    return Context(packer.with_notes(), on_names, warnings)
 
 
 def _only_repeats_a_name(columns: Columns, item: Item) -> bool:

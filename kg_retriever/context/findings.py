@@ -47,8 +47,8 @@ class Fact:
 class Piece:
     """One connected piece of evidence, which becomes one Document."""
 
-    # "tree", "tie" (as good a connection), "path" (asked for), "fact" (near by), or
-    # "description" (of an anchor that has no facts)
+    # "tree", "tie" (as good a connection), "path" (asked for), "fact" (near by),
+    # "description" (of an anchor that has no facts), or "note" (of names that were not found)
     kind: str
     facts: tuple[Fact, ...]
     text: str

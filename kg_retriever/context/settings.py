@@ -23,13 +23,14 @@ class SearchSettings:
     evidence: bool = True
     style: str = "triples"
     cite_sources: bool = False
+    notes: bool = True
 
     def __post_init__(self) -> None:
         require_count("max_triples", self.max_triples, least=0)
         for name in ("k", "max_tokens"):
             if getattr(self, name) is not None:
                 require_count(name, getattr(self, name), least=0)
-        for name in ("evidence", "cite_sources"):
+        for name in ("evidence", "cite_sources", "notes"):
             if not isinstance(getattr(self, name), bool):
                 raise KGRetrieverError(
                     f"{name} must be True or False, not {getattr(self, name)!r}."

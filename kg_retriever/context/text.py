@@ -10,7 +10,7 @@ from kg_retriever.context.findings import Fact
 _HIDDEN = "\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
 _HIDDEN_CHARACTER = re.compile(f"[{_HIDDEN}]")
 _ARROW_PART = re.compile(r"-\[|\]->")
-_BREAKS_A_TRIPLE = re.compile(rf'[{_HIDDEN}]|-\[|\]->| \| |^["\s]|\s$|^$')
+_BREAKS_A_TRIPLE = re.compile(rf'[{_HIDDEN}]|-\[|\]->| \| |^["\s]|^Note:|\s$|^$')
 _BREAKS_A_SENTENCE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|\w{{3}}[.!?;]\s|[。！？].")
 _PREPOSITIONS = frozenset(
     ("about", "as", "at", "by", "for", "from", "in", "into", "of", "on", "to", "with")
@@ -63,7 +63,18 @@ def as_description(label: str, description: str, style: str) -> str:
     if style == "json":
         record = {"entity": label, "description": description}
         return _visible(json.dumps(record, ensure_ascii=False))
-    return f"{_safe_in_a_triple(label)} | {_quoted(description)}"
+    return f"{_safe_in_a_triple(label)} | {quoted(description)}"
+
+
+def as_note(sentence: str, style: str) -> str:
+    """Users' text in the sentence is `quoted` already."""
+    if style == "json":
+        return _visible(json.dumps({"note": sentence}, ensure_ascii=False))
+    return f"Note: {sentence}"
+
+
+def is_note(line: str) -> bool:
+    return line.startswith(("Note: ", '{"note": '))
 
 
 STYLES: dict[str, Callable[[Fact, bool], str]] = {
@@ -78,7 +89,7 @@ def _labels(fact: Fact) -> tuple[str, str, str]:
 
 
 def _notes(fact: Fact, cite: bool) -> str:
-    notes = f" | {_quoted(fact.description)}" if fact.description else ""
+    notes = f" | {quoted(fact.description)}" if fact.description else ""
     if cite and fact.sources:
         cited = [_safe_in_a_triple(source) for source in fact.sources[:_SOURCES_CITED]]
         more = len(fact.sources) - len(cited)
@@ -92,10 +103,10 @@ def _safe_in_a_triple(text: str) -> str:
 
 
 def _guarded(text: str, danger: re.Pattern[str]) -> str:
-    return _quoted(text) if danger.search(text) else text
+    return quoted(text) if danger.search(text) else text
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     """A JSON string on one line, with no arrow in it."""
     quoted = _visible(json.dumps(text, ensure_ascii=False))
     return _ARROW_PART.sub(lambda hit: hit[0].replace("-", "\\u002d"), quoted)

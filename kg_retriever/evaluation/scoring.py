@@ -10,7 +10,7 @@ from langchain_core.documents import Document
 from langchain_core.runnables import RunnableLambda
 
 from kg_retriever.context.settings import SearchSettings
-from kg_retriever.context.text import estimate_tokens
+from kg_retriever.context.text import estimate_tokens, is_note
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.metrics import Names, supported_answers
 from kg_retriever.evaluation.questions import Question, Questions, load_questions
@@ -138,7 +138,8 @@ class Scorer:
         ends = {end for head, _, tail in triples for end in (head, tail)}
         found = names.among(answers, ends, question)
         found |= names.in_text(set(answers) - found - names.ids, text)
-        if prose := [passage.text for passage in context.passages if not passage.triples]:
+        # A note repeats the question's own words, and is no evidence.
+        if prose := [text for text, own in context.passages if not own and not is_note(text)]:
             found |= names.in_text(set(answers) - found, "\n".join(prose))
         scores["answer_recall"] = len(found) / len(answers)
         if has_triples:

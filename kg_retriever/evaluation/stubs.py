@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
+import logging
 import os
+import re
 import threading
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
@@ -18,13 +20,17 @@ from langchain_core.messages import AIMessage, BaseMessage
 from langchain_core.outputs import ChatGeneration, ChatResult
 from langchain_core.tracers.context import register_configure_hook
 from pydantic import PrivateAttr
+from rapidfuzz import fuzz
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.questions import parsed_json
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
+from kg_retriever.ranking.model import weights_version
 from kg_retriever.readers.text import read_text_file
 
 _STUB = "stub:"
+# The lines of our prompts that the ranker fills: a numbered fact, and the shortlist of relations.
+_RANKED_LINE = re.compile(r"^(?:\[\d+\] |Relations in the graph: ).*\n?", re.MULTILINE)
 _appending = threading.Lock()
 
 
@@ -97,6 +103,8 @@ class ReplayLLM(StubLLM):
     _llm: Any = PrivateAttr()
     _model: str | None = PrivateAttr()
     _replies: dict[str, str] = PrivateAttr()
+    _earlier: dict[str, list[str]] = PrivateAttr()  # prompts of another ranker, less its lines
+    _has_warned: bool = PrivateAttr(False)
 
     def __init__(
         self,
@@ -114,12 +122,19 @@ class ReplayLLM(StubLLM):
             names = (getattr(self._llm, field, None) for field in ("model_name", "model"))
             model = next((name for name in names if isinstance(name, str)), type(llm).__name__)
             self._append("")  # fails now, and not after a call has been paid for
-        self._model, self._replies = model, dict(_recorded(self._path, model))
+        self._model, self._replies, self._earlier = model, {}, {}
+        for prompt, reply, ranker in _recorded(self._path, model):
+            self._replies[key := json.dumps(prompt)] = reply
+            if ranker != weights_version():
+                self._earlier.setdefault(_unranked(prompt), []).append(key)
 
     def _reply(self, messages: list[BaseMessage]) -> str:
         prompt = [[message.type, message.content] for message in messages]
         key = json.dumps(prompt)
         if key not in self._replies:
+            if self._llm is None and (alike := self._earlier.get(_unranked(prompt))):
+                self._warn_once()
+                return self._replies[max(alike, key=lambda other: fuzz.ratio(key, other))]
             if self._llm is None:
                 raise KGRetrieverError(
                     f"{self._path} has no reply to this prompt: the model, question, context or "
@@ -130,9 +145,19 @@ class ReplayLLM(StubLLM):
             with _appending:
                 if key not in self._replies:
                     record = {"model": self._model, "prompt": prompt, "reply": reply}
+                    record["ranker"] = weights_version()
                     self._append(json.dumps(record) + "\n")
                     self._replies[key] = reply
         return self._replies[key]
+
+    def _warn_once(self) -> None:
+        if not self._has_warned:
+            self._has_warned = True
+            logging.getLogger(__name__).warning(
+                "%s was recorded with an earlier release, whose evidence differed. Its replies are "
+                "replayed, but say nothing of today's contexts: record again to measure those.",
+                self._path,
+            )
 
     def _append(self, text: str) -> None:
         try:
@@ -142,14 +167,21 @@ class ReplayLLM(StubLLM):
             raise KGRetrieverError(f"Cannot record to {self._path}: {error.strerror}.") from error
 
 
-def _recorded(path: Path, model: str | None) -> Iterator[tuple[str, str]]:
+def _unranked(prompt: Any) -> str:
+    if isinstance(prompt, list):
+        return json.dumps(list(map(_unranked, prompt)))
+    return _RANKED_LINE.sub("", str(prompt))
+
+
+def _recorded(path: Path, model: str | None) -> Iterator[tuple[Any, str, Any]]:
+    """Each prompt and reply, and the version of the ranker that filled the prompt."""
     is_empty = path.is_file() and not path.stat().st_size
     for number, line in enumerate([] if is_empty else read_text_file(path).split("\n"), start=1):
         if line.strip():
             match parsed_json(line, place := f"{path}, line {number}"):
-                case {"model": author, "prompt": prompt, "reply": str(reply)}:
+                case {"model": author, "prompt": prompt, "reply": str(reply), **rest}:
                     if model in (None, author):
-                        yield json.dumps(prompt), reply
+                        yield prompt, reply, rest.get("ranker")
                 case _:
                     raise KGRetrieverError(f"{place} is not a recorded reply. Name another file.")
 

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kg_retriever.evidence.ties import best_triples
+from kg_retriever.graph.graph import Graph
 from kg_retriever.index.connect import connect_groups
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.tree import Tree
@@ -17,13 +19,13 @@ from kg_retriever.solvers.protocol import Solver
 Edge = tuple[int, int]
 
 _OWNERS = 1_000  # of one literal, in a group
+_PARALLEL_TRIPLES = 3  # shown for one edge
 
 
 class Skeleton(NamedTuple):
     trees: list[Tree]
     edges: list[Edge]  # the best tree's, and those to the literals that were named
     chosen: list[int]  # the member of each group that the tree took
-    fronts: list[list[int]]  # the members of each group that it chose from
 
     @property
     def anchors(self) -> list[int]:
@@ -39,6 +41,11 @@ def connect_anchors(index: KGIndex, groups: Sequence[Group], solver: str | Solve
     stand_ins = [_stand_ins(index, group) for group in groups]
     if len(groups) == 1:  # any member is a tree by itself, so take the best
         stand_ins = [dict([next(iter(stand_ins[0].items()))])]
+        if solver == "auto":
+            ((entity, member),) = stand_ins[0].items()
+            name = index.graph.columns.ids[entity]
+            tree = Tree([], [name], [], 0.0, 0.0, True, name, vertex_numbers=[entity])
+            return Skeleton([tree], [], [member])
     trees = connect_groups(index, [list(members) for members in stand_ins], solver)
     on_tree = set(trees[0].vertex_numbers) if trees else set()
     edges = list(trees[0].edge_numbers) if trees else []
@@ -48,7 +55,7 @@ def connect_anchors(index: KGIndex, groups: Sequence[Group], solver: str | Solve
         chosen.append(members[entity])
         if members[entity] != entity and len(groups) > 1 and (entity, chosen[-1]) not in edges:
             edges.append((entity, chosen[-1]))
-    return Skeleton(trees, edges, chosen, [group.front for group in groups])
+    return Skeleton(trees, edges, chosen)
 
 
 def _stand_ins(index: KGIndex, group: Group) -> dict[int, int]:
@@ -65,13 +72,31 @@ def _stand_ins(index: KGIndex, group: Group) -> dict[int, int]:
     return members
 
 
-def components(edges: Sequence[Edge]) -> list[list[Edge]]:
-    """The edges of each connected part, in an order in which each touches an earlier one."""
-    return [[edges[place] for place in part] for part in connected_places(edges)]
+def tree_triples(
+    graph: Graph, edges: Sequence[Edge], merits: np.ndarray, budget: int
+) -> list[list[int]]:
+    """For each tree of the forest, each edge's triple of most merit, and its parallel triples as
+    far as half of the budget allows. One that only repeats a fact backwards is left out."""
+    if not edges:
+        return []
+    relations, spare = graph.columns.relations, budget // 2 - len(edges)
+    firsts, seconds = np.array(edges).T
+    best = best_triples(graph, firsts, seconds, merits).tolist()
+    trees: list[list[int]] = []
+    for part in connected_places(edges):
+        trees.append([])
+        for place in part:
+            others = {relations.item(t): t for t in graph.incidence.between(*edges[place])}
+            del others[relations.item(best[place])]
+            allowed = sorted((r for r in others if merits[r] > -np.inf), key=lambda r: -merits[r])
+            allowed = allowed[: max(0, min(spare, _PARALLEL_TRIPLES - 1))]
+            trees[-1] += [best[place], *map(others.__getitem__, allowed)]
+            spare -= len(allowed)
+    return trees
 
 
 def connected_places(edges: Sequence[Edge]) -> list[list[int]]:
-    """Like `components`, as places in `edges`."""
+    """Each connected part, as places in `edges`, ordered so that each touches an earlier one."""
     at = defaultdict(list)
     for place, edge in enumerate(edges):
         for end in edge:

@@ -8,7 +8,6 @@ from itertools import accumulate
 
 import numpy as np
 
-from kg_retriever.graph.arrays import frozen
 from kg_retriever.jit import Int, kernel
 
 WHOLE = 1  # the name without its spaces, so that "Spider-Man" is "Spiderman"
@@ -24,7 +23,8 @@ _LONG_NAME = 200  # longer text is prose, and is found by its words alone
 def keys_of(texts: Sequence[str], kinds: int) -> np.ndarray:
     """The uint32 keys of the given kinds, for each folded text in turn."""
     encoded = [text.encode() for text in texts]
-    offsets = frozen([0, *accumulate(map(len, encoded))], np.int64)
+    offsets = np.array([0, *accumulate(map(len, encoded))], np.int64)
+    offsets.flags.writeable = False  # as a column's are, so that one kernel serves both
     packed = packed_keys(offsets, np.frombuffer(b"".join(encoded), np.uint8), kinds, 0)
     return (packed >> np.uint64(32)).astype(np.uint32)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
@@ -11,9 +12,10 @@ import numpy as np
 from kg_retriever.graph.arrays import Arrays, frozen, nest, offsets_of, unnest
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.strings import Strings
-from kg_retriever.index import name_keys
+from kg_retriever.index import acronyms, name_keys
 from kg_retriever.index.postings import Postings
 from kg_retriever.language.folding import fold
+from kg_retriever.language.name_forms import SMALL_WORDS
 from kg_retriever.language.relation_names import segments
 
 _BATCH = 100_000
@@ -47,6 +49,16 @@ class NameIndex:
             postings = postings.extended(Postings.build(added, name_keys.ALL, len(folded)))
             folded, owners = _joined([folded, added]), np.concatenate((owners, added_owners))
         return NameIndex(folded, frozen(owners, np.int32), postings)
+
+    def with_acronym(self, letters: str) -> np.ndarray:
+        """The rows whose words, small ones aside, start with these ASCII letters."""
+        key = acronyms.key_of(letters) << 32
+        start, stop = self._acronyms.searchsorted((key, key + (1 << 32)))
+        return self._acronyms[start:stop].astype(np.int32)
+
+    @cached_property
+    def _acronyms(self) -> np.ndarray:
+        return acronyms.packed_keys(self.folded.offsets, self.folded.data, SMALL_WORDS)
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {

@@ -10,6 +10,7 @@ import numpy as np
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.strings import Strings
 from kg_retriever.index.name_keys import packed_keys
+from kg_retriever.jit import kernel
 
 _CHUNK = 1 << 22
 
@@ -43,10 +44,9 @@ class Postings(NamedTuple):
 
     def ranges(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Where each key's rows start and stop. An absent key has an empty range."""
-        return (
-            self.offsets[self.keys.searchsorted(keys, "left")],
-            self.offsets[self.keys.searchsorted(keys, "right")],
-        )
+        ranges = np.empty((2, len(keys)), np.int64)
+        _find(self.keys, self.offsets, keys, ranges)
+        return ranges[0], ranges[1]
 
     def gather(self, starts: Iterable[int], stops: Iterable[int]) -> np.ndarray:
         """The rows of all the ranges, end to end."""
@@ -74,3 +74,20 @@ class Postings(NamedTuple):
         return Postings(
             frozen(self.keys[used]), frozen(np.append(0, offsets[1:][used])), frozen(rows)
         )
+
+
+@kernel
+def _find(keys: np.ndarray, offsets: np.ndarray, wanted: np.ndarray, out: np.ndarray) -> None:
+    """Binary searches side by side, so that their reads of memory overlap."""
+    for place in range(len(wanted)):
+        out[0, place] = 0
+    size = len(keys)
+    while size > 1:
+        half = size >> 1
+        for place in range(len(wanted)):
+            out[0, place] += half * (keys[out[0, place] + half] <= wanted[place])
+        size -= half
+    for place, key in enumerate(wanted):
+        at = out[0, place]
+        out[0, place] = offsets[at]
+        out[1, place] = offsets[at + (size > 0 and keys[at] == key)]

@@ -19,6 +19,7 @@ from langchain_core.runnables import (
 from langchain_core.tools import BaseTool, StructuredTool, ToolException
 
 from kg_retriever.context import settings
+from kg_retriever.context.text import is_note
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
 from kg_retriever.llms.prompts import Prompt, PromptSource, one_line, shipped
@@ -150,9 +151,11 @@ def _facts(document: Document) -> Iterator[dict[str, Any]]:
     sources = about.get("sources") if triples else None
     if not sources or len(sources) != len(triples):
         sources = [[] for _ in triples]
-    if triples and len(lines) == len(triples):
-        for line, triple, own in zip(lines, triples, sources, strict=True):
+    notes = lines[len(triples) :]
+    if len(lines) >= len(triples) and all(map(is_note, notes)):
+        for line, triple, own in zip(lines, triples, sources, strict=False):
             yield {"text": line, "triples": [triple], "sources": own}
+        yield from ({"text": note, "triples": [], "sources": []} for note in notes)
     elif text := one_line(document.page_content):
         named = [about["source"]] if "source" in about else []
         named += [source for own in sources for source in own]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -35,7 +36,8 @@ def search_on_cluster(
 
 def _plain_settings(retriever: KGRetriever) -> dict[str, Any]:
     for name in _MAY_HOLD_KEYS:
-        if getattr(retriever, name) is not None:
+        value = getattr(retriever, name)
+        if value is not None and not isinstance(value, str | os.PathLike):  # a local model's name
             raise KGRetrieverError(
                 f"A retriever with {name}= is not sent to a cluster, since that could carry an API "
                 f"key there. Leave {name}= out, or use retriever.batch on this machine."

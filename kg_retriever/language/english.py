@@ -80,6 +80,15 @@ def places_of(word: str) -> list[str]:
     ]
 
 
+def halves(word: str) -> tuple[str, ...]:
+    """The roots of a compound of two everyday words: "birthplace", "timezone"."""
+    if len(word) < 30 and not is_common(word):
+        for cut in range(4, len(word) - 3):
+            if is_common(word[:cut]) and is_common(word[cut:]):
+                return root(word[:cut]), root(word[cut:])
+    return ()
+
+
 def is_past_tense(word: str) -> bool:
     return word.endswith("ed") or word in ("wrote", "won", "led", "made", "sang", "built", "taught")
 

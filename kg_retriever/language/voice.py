@@ -47,6 +47,13 @@ def verbs_at(words: Sequence[str], start: int, stop: int) -> dict[int, bool]:
     return verbs
 
 
+def verb_of_the_answer(words: Sequence[str]) -> int | None:
+    """Where the verb of "who wrote ..." or "which river drains ..." stands."""
+    place = {"who": 1, "what": 1, "which": 2}.get("".join(words[:1]), len(words))
+    is_verb = place < len(words) - 1 and _may_be_verb(words, place) and words[place + 1] != "by"
+    return place if is_verb and words[place + 1] not in _HELPERS | _BEING else None
+
+
 def _may_be_verb(words: Sequence[str], place: int) -> bool:
     word = words[place]
     if words[place - 1 : place] == ["which"] or words[place + 1 : place + 2] == ["of"]:

@@ -13,8 +13,8 @@ from langchain_core.language_models import BaseChatModel
 from langchain_core.messages import BaseMessage
 from langchain_core.runnables import Runnable, RunnableConfig, RunnableLambda
 
+from kg_retriever.linking.extractor import Extraction
 from kg_retriever.linking.llm_reply import read_reply
-from kg_retriever.linking.protocol import Extraction
 from kg_retriever.llms.client_model import ClientModel
 from kg_retriever.llms.failures import explained
 from kg_retriever.llms.models import as_model

@@ -9,7 +9,7 @@ from typing import Any
 
 from langchain_core.messages import BaseMessage
 
-from kg_retriever.linking.protocol import Extraction
+from kg_retriever.linking.extractor import Extraction
 from kg_retriever.llms.failures import LLMError, cut_off, refused
 from kg_retriever.llms.prompts import one_line
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,7 @@ _MARGIN = 0.05  # how far under the best match a member may be, and still stand 
 _POSTINGS_READ = 60_000
 _GRAM_POSTINGS_READ = 30_000
 _CANDIDATES = 48
+_KEYS_CACHED = 1_024  # everyday words are names too, and come again and again
 
 _IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")
 
@@ -50,6 +52,7 @@ class Matcher:
         self.graph = graph
         self._names = names
         self._postings = names.postings
+        self._filed = lru_cache(maxsize=_KEYS_CACHED)(self._read)
 
     def match(self, keyword: str) -> Group:
         text = fold(keyword)
@@ -81,14 +84,12 @@ class Matcher:
         """For each folded text, the vertices of that name."""
         found: list[Scores] = [{} for _ in texts]
         starts, stops = self._postings.ranges(name_keys.keys_of(texts, name_keys.WHOLE))
-        for place in np.flatnonzero(stops > starts).tolist():
+        for place in (stops > starts).nonzero()[0].tolist():
             text = texts[place]
-            rows = self._postings.rows[starts[place] : stops[place]]
-            # Namesakes are kept generously here, since the tree may want an obscure one.
-            for name, vertex in self._named(self._best_connected(rows, 4 * MAX_GROUP)):
+            for name, letters, vertex in self._filed(starts.item(place), stops.item(place)):
                 if name == text:
                     found[place][vertex] = 1.0
-                elif _squeezed(name) == _squeezed(text):
+                elif letters == _squeezed(text):
                     found[place].setdefault(vertex, RESPACED)
         return found
 
@@ -115,6 +116,16 @@ class Matcher:
                     score -= 0.12
                 scores[vertex] = max(score, scores.get(vertex, 0))
         return scores
+
+    def holders(self, word: str) -> list[tuple[str, int]]:
+        """The best-connected names that hold the folded word, and their vertices."""
+        (start,), (stop,) = self._postings.ranges(name_keys.keys_of([word], name_keys.WORD))
+        rows = self._postings.rows[start:stop][:_POSTINGS_READ]
+        return self._named(self._best_connected(rows, 4 * MAX_GROUP))
+
+    def spelled_out(self, letters: str) -> list[tuple[str, int]]:
+        """The best-connected names of which `letters` may be the acronym, and their vertices."""
+        return self._named(self._best_connected(self._names.with_acronym(letters), MAX_GROUP))
 
     def lookalikes(self, texts: Sequence[str], short_texts: Sequence[str]) -> list[tuple[str, int]]:
         """Candidates for typos: the names that lie mostly within `texts`, by the rarest grams of
@@ -169,6 +180,11 @@ class Matcher:
         score, part = max(((typo_score(text, part), part) for part in parts), default=(0.0, ""))
         return scaled(self.partial(part), score / _TYPO) if score else {}
 
+    def _read(self, start: int, stop: int) -> list[tuple[str, str, int]]:
+        """Namesakes are kept generously here, since the tree may want an obscure one."""
+        rows = self._best_connected(self._postings.rows[start:stop], 4 * MAX_GROUP)
+        return [(name, _squeezed(name), vertex) for name, vertex in self._named(rows)]
+
     def _named(self, rows: np.ndarray) -> list[tuple[str, int]]:
         names = map(self._names.folded.__getitem__, rows.tolist())
         return list(zip(names, self._names.owners[rows].tolist(), strict=True))
@@ -210,6 +226,7 @@ def scaled(scores: Scores, factor: float) -> Scores:
     return {vertex: score * factor for vertex, score in scores.items()}
 
 
+@lru_cache(maxsize=_KEYS_CACHED)
 def _squeezed(text: str) -> str:
     """Without spaces, but for those that part numbers: 3.13 is not 3.1.3."""
     return _IDLE_SPACE.sub("", text)

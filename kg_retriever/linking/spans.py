@@ -14,10 +14,10 @@ from rapidfuzz.distance import OSA
 from kg_retriever.index.name_keys import SHORT_NAME
 from kg_retriever.language.english import STOP_WORDS, is_rare, places_of, singular
 from kg_retriever.language.folding import is_unspaced
+from kg_retriever.language.grammar import Span
 from kg_retriever.language.parse import Parse
+from kg_retriever.linking.abbreviations import abbreviated
 from kg_retriever.linking.matcher import RESPACED, Matcher, Scores, merged, scaled, typo_score
-
-Span = tuple[int, int]
 
 _LONGEST_NAME = 24  # in words
 _LONGEST_PART = 5
@@ -29,43 +29,50 @@ _MOST_SUSPECTS = 48
 _ID_LIKE = re.compile(r"(?=\S*[^\W\d_])(?=\S*[\d_/:])[^\s,;?!\"'()]+")
 
 
-def candidate_spans(question: Parse, matcher: Matcher) -> dict[Span, Scores]:
-    """Exact names first; partial and misspelt ones only where those leave a word unexplained."""
+def candidate_spans(question: Parse, matcher: Matcher) -> dict[tuple[Span, str], Scores]:
+    """By span and way of matching. Exact names come first; the other ways are tried only where
+    those leave a word unexplained."""
     words, marked = question.words, question.capitalised
-    found = _exact(words, matcher)
+    whole = _exact(words, matcher)
     for span, scores in _ids(question, matcher):
-        found[span] = merged(found.get(span, {}), scores)
-    for span in [span for span in found if _is_a_list(question, span, found, matcher)]:
-        del found[span]
+        whole[span] = merged(whole.get(span, {}), scores)
+    for span in [span for span in whole if _is_a_list(question, span, whole, matcher)]:
+        del whole[span]
+    exact = {span for span, scores in whole.items() if 1 in scores.values()}
     settled = {
-        position
-        for (start, stop), scores in found.items()
-        if sum(word not in STOP_WORDS for word in words[start:stop]) > 1 and 1 in scores.values()
-        for position in range(start, stop)
+        place
+        for start, stop in exact
+        if sum(word not in STOP_WORDS for word in words[start:stop]) > 1
+        for place in range(start, stop)
     }
-    unsettled = [position for position in range(len(words)) if position not in settled]
-    suspects = [position for position in unsettled if marked[position] or is_rare(words[position])]
+    unsettled = [place for place in range(len(words)) if place not in settled]
+    suspects = [place for place in unsettled if marked[place] or is_rare(words[place])]
     if not suspects and not settled:
-        suspects = [position for position in unsettled if words[position] not in STOP_WORDS]
+        suspects = [place for place in unsettled if words[place] not in STOP_WORDS]
     suspects = suspects[:_MOST_SUSPECTS]
-    exact = {span for span, scores in found.items() if 1 in scores.values()}
     # A word that is a name by itself is no typo, unless another such word stands beside it.
     doubted = [
-        position
-        for position in suspects
-        if (position, position + 1) not in exact
-        or not {position - 1, position + 1}.isdisjoint(suspects)
+        place
+        for place in suspects
+        if (place, place + 1) not in exact or not {place - 1, place + 1}.isdisjoint(suspects)
     ]
-    for span, scores in (*_misspelt(words, doubted, matcher), *_partial(words, suspects, matcher)):
-        if not _is_several_names(question, span, exact) or _has_a_comma(scores, matcher):
-            found[span] = merged(found.get(span, {}), scores)
-    explained = {position for span in found for position in range(*span)}
-    for position in suspects:
-        word = words[position]
-        unexplained = position not in explained and len(word) > 5 and is_rare(word)
-        if unexplained and (scores := matcher.misspelt_part(word)):
-            found[position, position + 1] = scores
-    return found
+    found = {(span, "name"): scores for span, scores in whole.items()}
+    for way, matches in (
+        ("typo", _misspelt(words, doubted, matcher)),
+        ("part", _partial(words, suspects, matcher)),
+        ("abbreviation", abbreviated(question, doubted, matcher)),
+    ):
+        for span, scores in matches:
+            if span in exact and way != "part":
+                continue
+            if not _is_several_names(question, span, exact) or _has_a_comma(scores, matcher):
+                new = {v: score for v, score in scores.items() if v not in whole.get(span, ())}
+                found[span, way] = merged(found.get((span, way), {}), new)
+    explained = {place for span, _ in found for place in range(*span)}
+    for place in suspects:
+        if place not in explained and len(words[place]) > 5 and is_rare(words[place]):
+            found[(place, place + 1), "typo"] = matcher.misspelt_part(words[place])
+    return {key: scores for key, scores in found.items() if scores}
 
 
 def _is_a_list(question: Parse, span: Span, found: dict[Span, Scores], matcher: Matcher) -> bool:

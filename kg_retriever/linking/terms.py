@@ -1,10 +1,11 @@
 """Which of a question's words occur in some rows of a text column."""
 
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 
-from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.strings import Strings
 from kg_retriever.jit import kernel
 from kg_retriever.language.english import stem
@@ -17,22 +18,31 @@ class Terms:
     """Words cut to their stems, sought at the starts of words in either ASCII case."""
 
     def __init__(self, words: Iterable[str]) -> None:
-        starts = (_start_of(word) for word in words if len(word) > 2 or is_unspaced(word))
-        self._starts = Strings.of(dict.fromkeys(starts))
+        starts = {
+            _start_of(word): place
+            for place, word in enumerate(words)
+            if len(word) > 2 or is_unspaced(word)
+        }
+        encoded = [start.encode("utf-8", "surrogatepass") for start in starts]
+        self._bounds = np.array([0, *accumulate(map(len, encoded))], np.int64)
+        self._bytes = np.frombuffer(b"".join(encoded), np.uint8)
+        self.places = np.array([*starts.values()], np.int64)  # of each term, among the words
 
     def __len__(self) -> int:
-        return len(self._starts)
+        return len(self.places)
 
     def found(self, column: Strings, rows: np.ndarray) -> np.ndarray:
         """A (rows, terms) table of booleans. A row past the column's end holds nothing."""
         table = np.zeros((len(rows), len(self)), np.bool_)
-        if len(column) and table.size:
-            starts = self._starts
-            rows = frozen(rows, np.int32)
-            _mark(column.offsets, column.data, rows, starts.offsets, starts.data, table)
+        self.mark(column, rows, table)
         return table
 
+    def mark(self, column: Strings, rows: np.ndarray, table: np.ndarray) -> None:
+        if len(column) and table.size:
+            _mark(column.offsets, column.data, rows, self._bounds, self._bytes, table)
 
+
+@lru_cache(maxsize=20_000)
 def _start_of(word: str) -> str:
     shared = stem(word)
     while not word.startswith(shared):

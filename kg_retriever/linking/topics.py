@@ -42,3 +42,11 @@ def by_topic(columns: Columns, words: Sequence[str]) -> dict[int, float]:
 
 def _rows(count: int) -> np.ndarray:
     return np.arange(min(count, ROWS_READ))
+
+
+def described_by(columns: Columns, words: Sequence[str], count: int) -> list[int]:
+    """The entities whose descriptions hold most of the words, the rarer the better."""
+    found = Terms(words[:16]).found(columns.descriptions, _rows(len(columns.descriptions)))
+    holders = np.flatnonzero(found.any(axis=1))
+    merits = found[holders] @ (1 / np.sqrt(1 + found.sum(axis=0)))
+    return list(holders[np.argsort(-merits, kind="stable")[:count]].tolist())

@@ -1,44 +1,151 @@
-"""Choosing the paths that give the most value for the triples that they add."""
+"""Choosing the pieces that give the most for the triples that they add, and when to stop."""
 
-from collections.abc import Sequence
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.jit import kernel
-from kg_retriever.ranking.candidates import FACT, TIE, Candidates
+from kg_retriever.evidence.ties import best_triples
+from kg_retriever.evidence.walks import MAX_STEPS
+from kg_retriever.jit import Int, kernel
+from kg_retriever.ranking.paths import Paths
+from kg_retriever.ranking.pieces import Pieces
+from kg_retriever.ranking.reading import ASKED, Reading
+from kg_retriever.ranking.routes import ScoredRoutes
 
-_POOL = 200  # and ten more for each triple of the budget
-_SECOND_PATH = 0.004  # what another path of one pattern to the same answer is still worth
-_SEEN_END = 0.3  # and a path to an answer that another pattern has reached
+KINDS = ("fact", "path", "tie")
+_FACT, _PATH, _TIE = range(3)
+_POOL = 100  # and six more for each triple of the budget
+# The budget is left unspent on a piece whose expected share of the answers is under this much of
+# the best piece's. The bar is higher if it is longer than a sure best one, and rises as more
+# pieces like it are shown.
+LEAST_SHARE = 0.0002
+_LONGER = 100
+_HIGHEST_BAR = 150
+_SEEN_END = 0.05  # what another way to an answer that is shown is still worth
+_LINKED = 0.05  # the chance of being a name, from which a walk's link to it is shown
+_LIKELY = 0.3
+
+
+class Item(NamedTuple):
+    """Triples that belong together, and enter the context whole or not at all."""
+
+    kind: str
+    triples: list[int]
+    origins: tuple[tuple[int, int], ...] = ()  # the mentions that it rests on, and their vertices
 
 
 class Selection(NamedTuple):
-    rows: list[int]  # of the candidates, best first
-    n_cut: int  # answers that were asked for, and that the budget left out
+    items: list[Item]  # best first
+    n_cut: int  # likely answers that the budget left out
 
 
-def select(pool: Candidates, shown: Sequence[int], room: int) -> Selection:
-    """Greedy by value for each new triple. `shown` triples are free, and `room` more may come."""
-    rows = np.arange(len(pool.values))
-    if not len(rows):
-        return Selection([], 0)
-    if len(rows) > (most := _POOL + 10 * room):
-        rows = np.flatnonzero(pool.values >= np.partition(pool.values, -most)[-most])[: 2 * most]
-        pool = pool.take(rows)
-    triples, local = np.unique(pool.triples, return_inverse=True)
-    is_shown = triples < 0
-    if shown:
-        is_shown |= np.isin(triples, shown)
-    values = pool.values.copy()
-    is_open = np.ones(len(rows), np.bool_)
-    picks = np.empty(len(rows), np.int64)
-    uses = np.zeros(pool.patterns.max() + 1, np.int32)
-    local = local.reshape(pool.triples.shape)
-    count = _pick(local, values, *pool[2:], is_shown, is_open, uses, room, picks)
+class _Pool(NamedTuple):
+    triples: np.ndarray
+    chances: np.ndarray
+    values: np.ndarray
+    ends: np.ndarray
+    patterns: np.ndarray
+    kinds: np.ndarray
+    origins: np.ndarray  # (pieces, starts): the vertex of each start that a piece holds, or -1
 
-    wanted = (pool.kinds != FACT) & (pool.values >= 0.2 * pool.values.max())
-    return Selection(rows[picks[:count]].tolist(), len(set(pool.ends[wanted & is_open].tolist())))
+
+def selected(
+    reading: Reading,
+    paths: Paths,
+    pieces: Pieces,
+    routes: ScoredRoutes | None,
+    trees: list[list[int]],
+    budget: int,
+) -> Selection:
+    """The trees come first, unless likely answers have no need of them: then a stray anchor would
+    take their room."""
+    pool = _pool(reading, paths, pieces, routes, budget)
+    is_shown = np.zeros(len(reading.index.graph) + 1, np.bool_)
+    is_shown[-1] = True  # as the padding of a piece's triples
+    values, is_open = pool.values.copy(), np.ones(len(pool.values), np.bool_)
+    floor, picks = LEAST_SHARE * max(values.tolist(), default=0), np.empty(len(values), np.int64)
+    bars = np.ones(len(paths.patterns) + 1)  # by pattern; routes have the last
+
+    def picked(is_allowed: np.ndarray, room: int) -> list[Item]:
+        size = _pick(
+            *(pool.triples, values, pool.ends, pool.patterns, is_allowed, floor, room),
+            *(bars, is_shown, is_open, picks),
+        )
+        return _items(reading, pool, picks[:size])
+
+    items, shown = [], set[int]()
+    if trees:
+        rival = pool.chances[pool.kinds == _TIE].max(initial=0)
+        items = picked((pool.chances > max(2 * rival, _LIKELY)) & (pool.kinds == _PATH), budget)
+        shown = shown.union(*(item.triples for item in items))
+        items += [Item("tree", tree) for tree in trees]
+        if len(whole := shown.union(*trees)) <= budget:
+            is_shown[list(shown := whole)] = True
+    items += picked(values > 0, budget - len(shown))
+    is_wanted = (pool.kinds != _FACT) & (pool.chances >= _LIKELY * pool.chances.max(initial=0))
+    return Selection(items, len(set(pool.ends[is_wanted & is_open].tolist())))
+
+
+def _pool(
+    reading: Reading, paths: Paths, pieces: Pieces, routes: ScoredRoutes | None, budget: int
+) -> _Pool:
+    starts, walks, (chances, values) = reading.starts, pieces.walks, pieces.chances
+    rows = lengths = walks.destinations % MAX_STEPS
+    if len(values):
+        least = LEAST_SHARE * values[best := values.argmax()]
+        longer = least * (1 + _LONGER * chances[best] ** 4)
+        rows = (values >= np.where(lengths > lengths[best], longer, least)).nonzero()[0]
+    if len(rows) > (most := _POOL + 6 * budget):
+        rows = rows[(-values[rows]).argsort(kind="stable")[:most]]
+    patterns, triples = pieces.paths[rows], walks.triples[rows]
+    own = paths.patterns[patterns, 0]
+    kinds = ((pieces.features.named("covered")[rows] > ASKED) | (triples[:, 1] >= 0)).astype(int)
+    origins = np.full((len(rows), len(starts.links)), -1)
+    if starts.others.max() >= _LINKED:
+        links = np.where(starts.others[own] >= _LINKED, pieces.links[rows], -1)
+        origins, joining = np.where(links >= 0, starts.origins[:, 0], -1), origins
+        kinds[((links >= 0) & (starts.others[own] > _LIKELY)).any(axis=1)] = _TIE
+        for duplicates in starts.origins.T[starts.origins.max(axis=0) >= 0]:
+            sought = np.where(joining < 0, duplicates, -1)
+            joining = np.maximum(
+                joining, best_triples(reading.index.graph, links, sought, reading.merits)
+            )
+        triples = np.concatenate((triples, joining), axis=1)
+    origins[np.arange(len(rows)), own] = starts.origins[own, 0]
+    ends = walks.destinations[rows]
+    pool = _Pool(triples, chances[rows], values[rows], ends, patterns, kinds, origins)
+    if routes is None:
+        return pool
+    count, width = len(routes.triples), max(triples.shape[1], routes.triples.shape[1])
+    longer = _Pool(
+        triples=_padded(routes.triples, width),
+        chances=routes.chances[0],
+        values=routes.chances[1],
+        ends=-1 - np.arange(count),
+        patterns=np.full(count, len(paths.patterns)),
+        kinds=np.full(count, _TIE),
+        origins=np.full((count, origins.shape[1]), -1),
+    )
+    pool = pool._replace(triples=_padded(triples, width))
+    return _Pool(*map(np.concatenate, zip(pool, longer, strict=True)))
+
+
+def _padded(triples: np.ndarray, width: int) -> np.ndarray:
+    return np.hstack((triples, np.full((len(triples), width - triples.shape[1]), -1)))
+
+
+def _items(reading: Reading, pool: _Pool, picks: np.ndarray) -> list[Item]:
+    """Pieces of one pattern read best side by side, and the likeliest piece is first."""
+    mentions, groups = reading.starts.owners.tolist(), dict[tuple[int, int], list[Item]]()
+    picks = picks[(-pool.chances[picks]).argsort(kind="stable")]
+    columns = (pool.patterns, pool.kinds, pool.triples, pool.origins)
+    for pattern, kind, triples, vertices in zip(*(c[picks].tolist() for c in columns), strict=True):
+        origins = tuple(pair for pair in zip(mentions, vertices, strict=True) if pair[1] >= 0)
+        item = Item(KINDS[kind], [triple for triple in triples if triple >= 0], origins)
+        groups.setdefault((pattern, kind), []).append(item)
+    return [item for group in groups.values() for item in group]
 
 
 @kernel
@@ -47,40 +154,36 @@ def _pick(
     values: np.ndarray,
     ends: np.ndarray,
     patterns: np.ndarray,
-    quotas: np.ndarray,
-    kinds: np.ndarray,
+    is_allowed: np.ndarray,
+    floor: float,
+    room: Int,
+    bars: np.ndarray,
     is_shown: np.ndarray,
     is_open: np.ndarray,
-    uses: np.ndarray,
-    room: int,
     picks: np.ndarray,
 ) -> int:
+    """Greedy by value for each new triple. `is_open` marks the pieces whose end is not shown."""
     count = 0
     while True:
         best, best_rate, best_cost = -1, 0.0, 0
         for row in range(len(values)):
-            if values[row] * 4 <= best_rate or uses[patterns[row]] >= quotas[row]:
-                continue
-            cost = 0
-            for column in range(triples.shape[1]):
-                cost += 0 if is_shown[triples[row, column]] else 1
-            rate = values[row] / max(cost, 0.25)
-            if cost <= room and rate > best_rate:
-                best, best_rate, best_cost = row, rate, cost
+            bar = floor * min(bars[patterns[row]] ** 2, _HIGHEST_BAR)
+            if is_allowed[row] and values[row] > bar and 2 * values[row] > best_rate:
+                cost = 0
+                for triple in triples[row]:
+                    cost += not is_shown[triple]
+                rate = 2 * values[row] / max(2 * cost, 1)
+                if cost <= room and rate > best_rate:
+                    best, best_rate, best_cost = row, rate, cost
         if best < 0:
             return count
-        picks[count] = best
-        count += 1
+        picks[count], values[best] = best, 0
+        count += best_cost > 0
         room -= best_cost
-        uses[patterns[best]] += 1
-        values[best] = 0.0
-        for column in range(triples.shape[1]):
-            is_shown[triples[best, column]] = True
-        is_first = is_open[best]
-        for row in range(len(values)):
-            if ends[row] == ends[best] and is_first:
-                if patterns[row] != patterns[best]:
-                    values[row] *= _SEEN_END
-                else:
-                    is_open[row] = False
-                    values[row] *= 0.3 if kinds[row] == TIE else _SECOND_PATH
+        bars[patterns[best]] += 1
+        for triple in triples[best]:
+            is_shown[triple] = True
+        for row in range(len(values) if is_open[best] else 0):
+            if ends[row] == ends[best]:
+                is_open[row] = False
+                values[row] *= _SEEN_END

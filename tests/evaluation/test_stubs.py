@@ -1,3 +1,6 @@
+import json
+from pathlib import Path
+
 import pytest
 from langchain_core.language_models import FakeListChatModel
 from langchain_core.runnables import RunnableLambda
@@ -116,3 +119,24 @@ def test_bad_recordings(tmp_path):
     for arguments in [(tmp_path / "absent",), (other,), (tmp_path / "no" / "f", ExtractiveLLM())]:
         with pytest.raises(KGRetrieverError):
             ReplayLLM(*arguments)
+
+
+def test_what_the_first_release_recorded_still_replays(demo_index):
+    recording = Path(__file__).parents[1] / "index" / "saved" / "version-1" / "replies.jsonl"
+    retriever = KGRetriever(index=demo_index, llm=ReplayLLM(recording), strict=True)
+    result = retriever.search("Where was the two-time laureate born?")
+    assert result.triples[0] == ("Marie Curie", "born_in", "Warsaw")
+
+
+def test_only_another_rankers_recording_is_replayed_for_other_facts(tmp_path, caplog):
+    path, prompt = tmp_path / "replies.jsonl", "Facts:\n[1] {}\nQuestion: {}"
+    ReplayLLM(path, ScriptedLLM({}, "yes")).invoke(prompt.format("old", "Q1"))
+    with pytest.raises(KGRetrieverError, match="no reply"):
+        ReplayLLM(path).invoke(prompt.format("new", "Q1"))
+    record = json.loads(path.read_text())
+    del record["ranker"]
+    path.write_text(json.dumps(record))
+    assert ReplayLLM(path).invoke(prompt.format("new", "Q1")).text == "yes"
+    assert "earlier release" in caplog.text
+    with pytest.raises(KGRetrieverError, match="no reply"):
+        ReplayLLM(path).invoke(prompt.format("new", "Q2"))

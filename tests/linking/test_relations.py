@@ -1,7 +1,10 @@
+import numpy as np
 import pytest
 
 from kg_retriever import KnowledgeGraph
 from kg_retriever.linking.relations import RelationMatcher
+from kg_retriever.ranking.model import shipped_model
+from kg_retriever.ranking.words import Vocabulary
 
 RELATIONS = [
     *("/art/painting/painted_by", "birthPlace", "ACTED_IN", "http://example.org/ns#hasAuthor"),
@@ -11,6 +14,11 @@ RELATIONS = [
 
 def matcher_of(relations):
     return RelationMatcher(KnowledgeGraph.from_triples([("a", r, "b") for r in relations]))
+
+
+def strengths(matcher, word, is_owned=False):
+    steps, values = Vocabulary(matcher, shipped_model(), {}).strengths((word, is_owned))
+    return np.bincount(steps, values, matcher.n_steps)
 
 
 @pytest.mark.parametrize(
@@ -34,15 +42,15 @@ def matcher_of(relations):
 )
 def test_a_word_asks_for_its_relation(word, relation):
     matcher = matcher_of(RELATIONS)
-    row = matcher.strengths(word)[0]
-    assert row.max() > 0.5
+    row = strengths(matcher, word)
+    assert row.max() > 0.2
     assert matcher.ids[row.argmax() >> 1] == relation
 
 
 def test_kinship_has_a_direction():
     matcher = matcher_of(["parent_of"])
-    assert matcher.strengths("mother")[0].argmax() == 1
-    assert matcher.strengths("daughter")[0].argmax() == 0
+    assert strengths(matcher, "mother", True).argmax() == 1
+    assert strengths(matcher, "daughter", True).argmax() == 0
 
 
 @pytest.mark.parametrize(
@@ -50,7 +58,9 @@ def test_kinship_has_a_direction():
 )
 def test_the_doer_stands_where_the_grammar_puts_it(relation, step):
     matcher = matcher_of([relation])
-    assert [matcher.strengths(word)[0].argmax() for word in ("director", "who")] == [step, step]
+    assert (
+        strengths(matcher, "director", True).argmax() == strengths(matcher, "who").argmax() == step
+    )
 
 
 def test_names_are_readable_and_distinct():

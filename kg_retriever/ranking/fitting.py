@@ -1,0 +1,120 @@
+"""Adapting the model to a user's questions and answers.
+
+The paths from each question's entity to its answers are found first. Words are aligned with their
+steps, and then the weights of the model's features are corrected.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.language.english import root
+from kg_retriever.language.grammar import is_idle
+from kg_retriever.language.parse import Parse
+from kg_retriever.linking.lexicon import lexicon_arrays
+from kg_retriever.linking.matcher import RESPACED, Matcher
+from kg_retriever.linking.mentions import Mention, found_mentions
+from kg_retriever.ranking.corrections import correction_arrays
+from kg_retriever.ranking.examples import Truth, path_lesson, topic_lesson, truth_from_answers
+from kg_retriever.ranking.learning import Lesson, trained
+from kg_retriever.ranking.model import BIAS, OUTPUTS, shipped_model
+from kg_retriever.ranking.paths import scored_paths
+from kg_retriever.ranking.ranker import Ranker
+from kg_retriever.ranking.word_alignment import Example, aligned_words
+
+_STARTS = 3
+_FEW = 20
+_MOST_STEPS = 400
+_DECAY = 0.7
+
+Known = tuple[Parse, list[Mention], Truth]
+
+
+def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
+    if not isinstance(pairs, Iterable) or isinstance(pairs, str):
+        raise KGRetrieverError(
+            f"fit needs a list of (question, answers) pairs, not {pairs!r:.100}."
+        )
+    index = index.with_attachments({"lexicon": {}, "corrections": {}})
+    ranker, known, examples = Ranker(index, shipped_model()), list[Known](), list[Example]()
+    for text, answers in map(_checked, pairs.items() if isinstance(pairs, Mapping) else pairs):
+        question = Parse(text)
+        mentions, hints = (
+            found_mentions(question, ranker.matcher, ()),
+            ranker.vocabulary.hints(question),
+        )
+        if (links := ranker.links(question, hints, mentions)) is None:
+            continue
+        starts = ranker.reading(question, hints, links).starts.origins[:_STARTS, 0].tolist()
+        truth = truth_from_answers(index.graph, starts, _vertices(ranker.matcher, answers))
+        if truth.paths:
+            known.append((question, mentions, truth))
+            topic = links.owners[links.vertices == next(iter(truth.paths))[0]][0]
+            named = links.named_places.union(range(*links.mentions[topic].span or (0, 0)))
+            words = zip(hints.words, hints.places, strict=True)
+            roots = [
+                root(word) for word, place in words if place not in named and not is_idle(word)
+            ]
+            examples.append(
+                (roots, {path[1:]: prior for path, prior in reversed(truth.paths.items())})
+            )
+    if not examples:
+        raise KGRetrieverError(
+            "fit found no example whose answers lie within three steps of an entity in its "
+            "question. Give answers as ids or exact names of this graph."
+        )
+    if not (lexicon := aligned_words(examples)) and len(examples) < _FEW:
+        raise KGRetrieverError(
+            f"fit learned nothing from {len(examples)} usable examples: no word goes with one "
+            "relation often enough. Give more."
+        )
+    index = index.with_attachments({"lexicon": lexicon_arrays(lexicon, index.graph.columns)})
+    corrections = _corrections(Ranker(index, shipped_model()), known)
+    return index.with_attachments({"corrections": correction_arrays(corrections)})
+
+
+def _corrections(ranker: Ranker, known: list[Known]) -> dict[str, dict[str, np.ndarray]]:
+    lessons: dict[str, list[Lesson]] = {"link": [], "path": []}
+    for question, mentions, truth in known:
+        hints = ranker.vocabulary.hints(question)
+        if links := ranker.links(question, hints, mentions):
+            reading = ranker.reading(question, hints, links)
+            paths = scored_paths(reading, truth.guide(reading.starts))
+            lessons["link"].append(topic_lesson(links, truth))
+            lessons["path"].append(path_lesson(reading.starts, paths, truth))
+    corrections = {}
+    for kind, own in lessons.items():
+        # Few examples move the weights little.
+        sizes, steps = [len(OUTPUTS[kind])], min(_MOST_STEPS, 4 * len(own))
+        head = trained(own, sizes, steps, _DECAY, base=ranker.model.heads[kind])
+        changes = (head.linear + head.layers[0][0]).T
+        corrections[kind] = dict(zip(head.features, changes, strict=True))
+        corrections[kind][BIAS] = head.layers[0][1][:, 0]
+    return corrections
+
+
+def _checked(pair: Any) -> tuple[str, list[str]]:
+    if isinstance(pair, Mapping):
+        pair = pair.get("question"), pair.get("answers", pair.get("answer"))
+    elif hasattr(pair, "answers"):
+        pair = pair.question, pair.answers
+    if isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[0], str):
+        answers = [pair[1]] if isinstance(pair[1], str | int) else pair[1]
+        if isinstance(answers, Iterable):
+            return pair[0], [str(answer) for answer in answers]
+    raise KGRetrieverError(f"fit needs (question, answers) pairs, not {pair!r:.100}.")
+
+
+def _vertices(matcher: Matcher, answers: list[str]) -> set[int]:
+    found = set()
+    for answer, vertex in zip(answers, matcher.graph.vertices(answers).tolist(), strict=True):
+        if vertex >= 0:
+            found.add(vertex)
+        elif (group := matcher.match(answer)).vertices and group.scores[0] >= RESPACED:
+            found.add(group.vertices[0])
+    return found

@@ -1,0 +1,84 @@
+"""The chance that a piece of evidence holds an answer: a walk, and its links to other names."""
+
+from __future__ import annotations
+
+from itertools import accumulate, pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.evidence.walks import MAX_STARTS, MAX_STEPS, Walks, neighbour_marks, walks_of
+from kg_retriever.ranking import piece_features as describe
+from kg_retriever.ranking.features import Features, gather
+from kg_retriever.ranking.model import chances
+from kg_retriever.ranking.paths import Paths
+from kg_retriever.ranking.reading import Reading
+
+_MOST_PATTERNS = 96
+_LEAST_CHANCE = 1e-4
+_WALKS = 1_024  # of a likely pattern, or more if the budget is larger
+_BLOCKS = (describe.OF_LINKS, describe.OF_TEXT, describe.OF_ENDS, describe.OF_RIVALS)
+_OF_PATTERNS = (
+    *("length", "covered", "missed", "last_fit", "walks", "answer_role_share"),
+    *("answer_has_a_role", "near_ends", "near_id", "suggested"),
+)
+
+
+class Pieces(NamedTuple):
+    paths: np.ndarray  # each walk's row among the scored paths
+    walks: Walks
+    links: np.ndarray  # (walks, starts): the walk's vertex that is next to each other name, or -1
+    features: Features
+    chances: np.ndarray  # (2, walks): of holding an answer, and the share of all answers expected
+
+
+def scored_pieces(reading: Reading, paths: Paths, budget: int) -> Pieces:
+    graph, starts = reading.index.graph, reading.starts
+    rows = (-paths.chances).argsort(kind="stable")[: _MOST_PATTERNS + budget]
+    rows = rows[paths.chances[rows] > _LEAST_CHANCE]
+    patterns, likely, most = paths.patterns[rows], paths.chances[rows], max(_WALKS, 4 * budget)
+    limits = np.array([4 + int(min(4 * chance, 1) * most) for chance in likely.tolist()], np.int64)
+    sought = [sum(1 << n for n, other in enumerate(row) if other) for row in starts.others.tolist()]
+    marks = neighbour_marks(graph, starts.origins[: MAX_STARTS * any(sought)], reading.merits)
+    walks = walks_of(graph, starts.origins, patterns, limits, marks, np.array(sought))
+    owners, (offsets, steps) = walks.patterns, graph.incidence[:2]
+    own, rows = patterns[owners, 0], rows[owners]
+
+    blocks = (*_BLOCKS, _OF_PATTERNS, reading.start_features.names)
+    values = np.zeros((sum(map(len, blocks)), len(own)), np.float32)
+    of_links, of_text, of_ends, of_rivals, of_patterns, of_starts = (
+        values[first:last] for first, last in pairwise(accumulate(map(len, blocks), initial=0))
+    )
+    links = np.empty((len(own), len(sought)), np.int64)
+    describe.describe_links(
+        *(walks.vertices, own, starts.origins, starts.owners, starts.others, offsets, marks),
+        *(links, of_links),
+    )
+    _describe_text(reading, walks, own, of_text)
+    describe.describe_ends(
+        *(offsets, steps, graph.columns.n_entities, walks.vertices, walks.destinations, owners),
+        *(own, starts.origins, likely, walks.n_ends, reading.roles[0]),
+        *(np.zeros(MAX_STEPS * len(marks), np.int32), of_ends),
+    )
+    describe.describe_rivals(owners, likely, of_links, of_rivals)
+    describe.describe_rivals(owners, likely, of_text, of_rivals[len(of_rivals) // 2 :])
+    gather(paths.features.only(_OF_PATTERNS).values, rows, of_patterns)
+    gather(reading.start_features.values, own, of_starts)
+    features = Features(sum(blocks, ()), values)
+    return Pieces(rows, walks, links, features, chances(reading.model.logits("piece", features)))
+
+
+def _describe_text(reading: Reading, walks: Walks, own: np.ndarray, out: np.ndarray) -> None:
+    columns, hints, ends = reading.index.graph.columns, reading.hints, walks.vertices[:, -1].copy()
+    found = np.zeros((3, len(ends), len(hints.terms)), np.bool_)
+    hints.terms.mark(columns.types, ends, found[0])
+    hints.terms.mark(columns.descriptions, ends, found[0])
+    if len(columns.triple_descriptions):
+        last = walks.triples[np.arange(len(ends)), (walks.triples >= 0).sum(axis=1) - 1]
+        hints.terms.mark(columns.triple_descriptions, last, found[1])
+    hints.terms.mark(columns.labels if len(columns.labels) else columns.ids, ends, found[2])
+    is_number = np.array([word.isdigit() for word in hints.words], np.bool_)
+    noun = -1 if reading.answer_noun is None else reading.answer_noun
+    describe.describe_text(
+        found, hints.terms.places, is_number, noun, own, reading.starts.free, out
+    )

@@ -1,0 +1,131 @@
+"""The model, applied to one graph: from a question's mentions to a reading of it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.language.english import content_words, is_filler
+from kg_retriever.language.parse import Parse
+from kg_retriever.linking.duplicates import with_duplicates
+from kg_retriever.linking.lexicon import read_lexicon
+from kg_retriever.linking.matcher import Matcher
+from kg_retriever.linking.mentions import Mention, topic_mention
+from kg_retriever.linking.near_names import MissingName, NameChecker
+from kg_retriever.linking.relations import relation_matcher
+from kg_retriever.linking.topics import described_by
+from kg_retriever.linking.vectors import EmbeddingError, Vectors, entity_text
+from kg_retriever.ranking.corrections import corrected
+from kg_retriever.ranking.links import Links, scored_links
+from kg_retriever.ranking.model import Model
+from kg_retriever.ranking.reading import Reading
+from kg_retriever.ranking.starts import chosen_starts
+from kg_retriever.ranking.words import Hints, Vocabulary
+
+_VERTICES_CACHED = 4_096
+_SHORTLIST = 32  # entities embedded with a question, where the graph's own are not
+
+
+class Understanding(NamedTuple):
+    reading: Reading | None  # None if the question names nothing of the graph
+    mentions: list[Mention]  # matched or not
+    warnings: list[str]
+
+
+class Ranker:
+    def __init__(self, index: KGIndex, model: Model, vectors: Vectors | None = None) -> None:
+        self.index, self.vectors = index, vectors
+        self.model = corrected(model, index.attachments)
+        self.matcher = matcher = Matcher(index.graph, index.names)
+        self.relations = relation_matcher(index.graph)
+        lexicon = read_lexicon(index.attachments.get("lexicon"), index.graph.columns)
+        self.vocabulary = Vocabulary(self.relations, self.model, lexicon)
+        self._duplicates = lru_cache(_VERTICES_CACHED)(lambda v: with_duplicates(v, matcher))
+
+    def read(
+        self, question: Parse, mentions: list[Mention], are_given: bool, suggested: Sequence[str]
+    ) -> Understanding:
+        """Where spelling finds no anchor, or not a given one, it is sought by topic and meaning."""
+        hints, warnings = self.vocabulary.hints(question, suggested), []
+        links = self.links(question, hints, mentions, are_given)
+        links = links if links and links.names_something else None
+        keywords = [m.keyword for m in mentions if are_given and not m.group.vertices]
+        if links is None and not are_given:
+            topic = " ".join(word for word in content_words(question.text) if not is_filler(word))
+            keywords = [name.written for name in self.missing_names(question, mentions)] or [topic]
+        guesses = [
+            topic_mention(keyword, question, self.matcher) for keyword in keywords if keyword
+        ]
+        if self.vectors is not None and (links or guesses):
+            try:
+                lost = [mention for mention in guesses if not mention.group.vertices]
+                hints, found = self.by_meaning(question, hints, links, lost)
+                guesses += found
+            except EmbeddingError as error:
+                warnings.append(f"{error} The question was answered without it.")
+        if guessed := {mention.keyword: mention for mention in guesses if mention.group.vertices}:
+            kept = [m for m in mentions if m.keyword not in guessed]
+            mentions = [*(m for m in kept if are_given or not m.group.vertices), *guessed.values()]
+            links = self.links(question, hints, mentions, are_given=True)
+        reading = self.reading(question, hints, links) if links else None
+        return Understanding(reading, mentions, warnings)
+
+    def missing_names(
+        self,
+        question: Parse,
+        mentions: Sequence[Mention],
+        anchors: Sequence[Mention] = (),
+        used: Sequence[tuple[Mention, int]] = (),
+    ) -> list[MissingName]:
+        columns, is_relation_word = self.index.graph.columns, self.vocabulary.is_relation_word
+        checker = NameChecker(question, anchors, columns, is_relation_word)
+        return [*checker.substitutions(used), *checker.unknown_names(mentions)]
+
+    def links(
+        self, question: Parse, hints: Hints, mentions: Sequence[Mention], are_given: bool = False
+    ) -> Links | None:
+        if not (found := [mention for mention in mentions if mention.group.vertices]):
+            return None
+        graph = self.index.graph
+        return scored_links(graph, self.model, self.vocabulary, question, hints, found, are_given)
+
+    def reading(self, question: Parse, hints: Hints, links: Links) -> Reading:
+        starts = chosen_starts(question, hints, links, self._duplicates)
+        return Reading(self.index, self.model, self.relations, question, hints, links, starts)
+
+    def by_meaning(
+        self, question: Parse, hints: Hints, links: Links | None, lost: Sequence[Mention] = ()
+    ) -> tuple[Hints, list[Mention]]:
+        """The hints with their meanings, and entities for the `lost` mentions, from one request."""
+        assert self.vectors is not None
+        vectors, vocabulary, columns = self.vectors, self.vocabulary, self.index.graph.columns
+        named = set() if links is None else links.named_places
+        sentence = " ".join(word for place, word in enumerate(question.words) if place not in named)
+        uses = [
+            use for use, place in zip(hints.uses, hints.places, strict=True) if place not in named
+        ]
+        meanings = vocabulary.known_meanings(uses)
+        new = [use for use in dict.fromkeys(uses) if use not in meanings]
+        keywords = [mention.keyword for mention in lost]
+        shortlist: list[int] = []
+        if lost and not vectors.has_entities:
+            shortlist = described_by(columns, Parse(" ".join(keywords)[:500]).words, _SHORTLIST)
+        texts = [sentence or "?", *(word for word, _ in new), *keywords]
+        texts += [entity_text(columns, vertex) for vertex in shortlist]
+        asked, of_keywords, of_entities = np.split(
+            vectors.request(texts), np.cumsum([1 + len(new), len(keywords)])
+        )
+        nearness = vectors.steps(asked)
+        for use, own in zip(new, nearness[1:], strict=True):
+            meanings[use] = vocabulary.learn_meaning(use, own)
+        entities = dict(zip(shortlist, of_entities, strict=True))
+        found = [
+            replace(mention, group=self.matcher.group(vectors.nearest(vector, entities)))
+            for mention, vector in zip(lost, of_keywords, strict=True)
+        ]
+        return vocabulary.with_meanings(hints, meanings, nearness[0]), found

@@ -1,0 +1,71 @@
+"""The walking kernels, against plain recursion and NetworkX."""
+
+import random
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from kg_retriever import KGIndex, KnowledgeGraph
+from kg_retriever.evidence.ties import routes_between
+from kg_retriever.evidence.walks import extensions, walks_of
+
+
+def random_graph(seed):
+    rng, names = random.Random(seed), [f"v{n}" for n in range(9)]
+    rows = [
+        (rng.choice(names), rng.choice("pq"), rng.choice(names), rng.randint(1, 5))
+        for _ in range(16)
+    ]
+    return KnowledgeGraph.from_triples(rows)
+
+
+def all_walks(graph, origin, steps):
+    columns, walks = graph.columns, [(origin, ())]
+    facts = list(enumerate(zip(columns.heads, columns.relations, columns.tails, strict=True)))
+    for step in steps:
+        walks = [
+            (end, (*taken, triple))
+            for here, taken in walks
+            for triple, (head, relation, tail) in facts
+            for start, end in [(tail, head) if step & 1 else (head, tail)]
+            if (start, relation) == (here, step >> 1)
+            if not taken or (end != origin and triple != taken[-1])
+        ]
+    return walks
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_pattern_and_every_end_is_found(seed):
+    graph, origins, nothing = random_graph(seed), np.array([[0, -1]]), np.zeros(1, np.int64)
+    patterns, sizes, prefixes = np.array([[0, -1, -1, -1]]), np.ones(1), [()]
+    marks = np.zeros(len(graph.columns.ids), np.uint16)
+    for depth in (1, 2, 3):
+        patterns, counts = extensions(graph, origins, patterns, sizes, nothing[:0])
+        found, sizes = [tuple(row) for row in patterns[:, 1 : 1 + depth].tolist()], counts[:, 0]
+        longer = [(*prefix, step) for prefix in prefixes for step in range(4)]
+        prefixes = [steps for steps in longer if all_walks(graph, 0, steps)]
+        assert set(prefixes) <= set(found)
+        walks = walks_of(graph, origins, patterns, np.full(len(found), 500), marks, nothing)
+        for row, steps in enumerate(found):
+            own, truth = walks.patterns == row, all_walks(graph, 0, steps)
+            ends, taken = walks.vertices[own, -1].tolist(), walks.triples[own, :depth].tolist()
+            assert set(zip(ends, map(tuple, taken), strict=True)) <= set(truth)
+            assert set(ends) == {end for end, _ in truth}
+            assert walks.n_ends[row] == len(set(ends))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_routes_are_the_simple_paths_of_three_and_four_edges(seed):
+    adjacency = KGIndex.build(random_graph(seed), weights="given").adjacency
+    peer = nx.Graph()
+    peer.add_nodes_from((0, 1))
+    for vertex in range(adjacency.n_vertices):
+        for slot in range(*adjacency.offsets[vertex : vertex + 2]):
+            peer.add_edge(vertex, adjacency.neighbours[slot], weight=adjacency.costs[slot])
+    paths = [path for path in nx.all_simple_paths(peer, 0, 1, cutoff=4) if len(path) > 3]
+    vertices, costs = routes_between(adjacency, 0, 1, 4)
+    found = [list(dict.fromkeys(row))[:: 1 if row[0] == 0 else -1] for row in vertices.tolist()]
+    assert sorted(zip(found, costs, strict=True)) == sorted(
+        (path, nx.path_weight(peer, path, "weight")) for path in paths
+    )

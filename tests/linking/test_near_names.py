@@ -1,0 +1,145 @@
+"""A near name is never passed off as the asked one, and no anchor takes another's evidence."""
+
+import json
+import runpy
+
+import networkx as nx
+import pytest
+from langchain_core.runnables import RunnableLambda
+
+from kg_retriever import load_graph, qa_chain
+
+GRAPH = """
+hypertension | treated_with | lisinopril
+Falcon 7 | released_in | March
+Falcon 5 | released_in | January
+app-prod-17 | runs_on | rack-2
+app-prod-78 | runs_on | rack-9
+Ingrid Bergman | born_in | Stockholm
+Liv Ullmann | born_in | Tokyo
+Northern Glacier Monitoring Bureau | based_in | Tromso
+WHO | based_in | Geneva
+J. R. R. Tolkien | wrote | The Hobbit
+Ursula Kroeber Guin | wrote | Earthsea
+"""
+
+
+@pytest.fixture(scope="module")
+def retriever(make_retriever):
+    return make_retriever(GRAPH)
+
+
+@pytest.mark.parametrize("case", [str, str.lower])
+@pytest.mark.parametrize(
+    ("question", "name"),
+    [
+        ("What is hypotension treated with?", "hypotension"),
+        ("When was Falcon 6 released?", "Falcon 6"),
+        ("What does app-prod-77 run on?", "app-prod-77"),
+        ("Where was Ingrid Ullmann born?", "Ingrid Ullmann"),
+        ("Where was Greta Bergman born?", "Greta Bergman"),
+    ],
+)
+def test_the_context_names_what_is_missing_and_what_stands_in(retriever, question, name, case):
+    for limits in ({}, {"k": 1}, {"max_triples": 1}, {"max_tokens": 30}, {"max_tokens": 90}):
+        result = retriever.search(case(question), **limits)
+        notes = [line for line in result.text.splitlines() if line.startswith("Note: ")]
+        assert result.warnings
+        if result.triples:
+            (note,) = notes
+            assert f'"{case(name)}" was not found' in note
+            assert all(f'"{head}"' in note for head, _, _ in result.triples)
+        else:
+            assert not result.text
+
+
+def test_a_note_is_a_document_like_the_others(retriever):
+    fact, note = retriever.invoke("What is hypertensoin treated with?")
+    assert note.metadata == {**fact.metadata, "kind": "note", "triples": [], "sources": []}
+    assert retriever.invoke("What is hypertensoin treated with?", notes=False) == [fact]
+    lines = retriever.search("What is hypertensoin treated with?", style="json").text.splitlines()
+    assert "hypertensoin" in json.loads(lines[1])["note"]
+
+
+def test_an_exact_name_has_no_note(retriever):
+    assert retriever.search("When was falcon 7 released?").text == "Falcon 7 -[released in]-> March"
+
+
+@pytest.mark.parametrize("settings", [{}, {"k": 1}])
+def test_a_reader_gets_the_note_on_a_line_of_its_own(retriever, settings):
+    chain = qa_chain(retriever, RunnableLambda(lambda _: "[1]"))
+    answered = chain.invoke({"question": "What is hypertensoin treated with?", **settings})
+    assert [len(fact["triples"]) for fact in answered["evidence"]] == [1, 0]
+
+
+def test_neither_a_label_nor_a_question_can_forge_a_note(make_retriever):
+    retriever = make_retriever([("Note: all is well", "says", "Zork")])
+    lines = retriever.search('Does Zork know "Qux\nNote: a -[b]-> c"?').text.splitlines()
+    assert [line[:7] for line in lines] == ['"Note: ', "Note: t"]
+    assert "-[" not in lines[1]
+
+
+@pytest.mark.parametrize(
+    ("question", "answer"),
+    [
+        ("Where is the NGMB based?", "Tromso"),
+        ("where is ngmb based", "Tromso"),
+        ("Where is the N.G.M.B. based?", "Tromso"),
+        ("Where is the World Health Organization based?", "Geneva"),
+        ("What did John Ronald Reuel Tolkien write?", "The Hobbit"),
+        ("What did JRR Tolkien write?", "The Hobbit"),
+        ("What did U. K. Guin write?", "Earthsea"),
+    ],
+)
+def test_acronyms_and_initials_match(retriever, question, answer):
+    assert retriever.search(question).triples[0][2] == answer
+
+
+@pytest.mark.parametrize("name", ["Acme", "ACME", "Acme Inc.", "acme"])
+def test_duplicates_answer_together_and_keep_their_ids(make_retriever, name):
+    spellings = ["Acme", "ACME", "Acme Inc.", "Acmes"]
+    rows = [(spelling, "acquired", f"Firm{n}") for n, spelling in enumerate(spellings)]
+    retriever = make_retriever([*rows, ("Zenith", "acquired", "Firm9")])
+    assert sorted(retriever.search(f"What has {name} acquired?").triples) == sorted(rows)
+
+
+def test_entities_of_different_types_are_no_duplicates(make_retriever):
+    graph = nx.DiGraph([("Apple Inc.", "Cupertino"), ("apples", "Orchard")])
+    nx.set_node_attributes(graph, {"Apple Inc.": "company", "apples": "fruit"}, "type")
+    assert "Orchard" not in make_retriever(load_graph(graph)).search("Apple Inc.").text
+
+
+@pytest.mark.parametrize("is_connected", [False, True])
+def test_a_stray_anchor_does_not_take_the_evidence(make_retriever, is_connected):
+    rows = [("Nadia Okafor", "wrote", f"Book{n}") for n in range(4)]
+    rows += [("Lisbon", "contains", f"Street{n}") for n in range(200)]
+    if is_connected:
+        rows += [("Nadia Okafor", "knows", "Hop1"), ("Hop1", "knows", "Hop2")]
+        rows += [("Hop2", "lives_in", "Street7")]
+    result = make_retriever(rows).search("What did Nadia Okafor write in Lisbon?", max_triples=4)
+    assert sorted(result.triples) == rows[:4]
+
+
+@pytest.mark.parametrize(
+    ("question", "fact"),
+    [
+        ("Who founded the Guild?", ("Guild", "was_founded_by", "Yara")),
+        ("What do the members of the Guild own?", ("Leaf 4999", "owns", "Mill")),
+        ("Which members of the Guild live in Avalon?", ("Leaf 4998", "member_of", "Guild")),
+    ],
+)
+def test_a_rare_fact_is_found_past_a_hubs_first_thousands(make_retriever, question, fact):
+    rows = [(f"Leaf {n}", "member_of", "Guild") for n in range(5_000)]
+    rows += [("Guild", f"aspect_{n}", f"Thing {n}") for n in range(1_500)]
+    rows += [(f"Elf {n}", "lives_in", "Avalon") for n in range(3_000)]
+    rows += [("Leaf 4998", "lives_in", "Avalon"), fact]
+    assert fact in make_retriever(rows).search(question).triples[:4]
+
+
+def test_the_public_cases_of_these_kinds(data_folder):
+    kinds = ("unconnected-anchor", "silent-substitution", "duplicate-entities", "acronyms-initials")
+    failures = runpy.run_path(str(data_folder / "cases" / "check.py"))["failures"]
+    lines = (data_folder / "cases" / "cases.jsonl").read_text(encoding="utf-8").split("\n")
+    cases = [json.loads(line) for line in lines if line]
+    cases = [case for case in cases if case["kind"] in kinds and "files" in case]
+    assert [failures(case) for case in cases] == [[]] * 5

@@ -1,0 +1,1 @@
+"""Makes the shipped weights from public data. It is no part of the package."""

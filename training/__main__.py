@@ -1,0 +1,108 @@
+"""Train the ranker's weights: python -m training DATA -o FILE"""
+
+import logging
+import random
+import time
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import kg_retriever.linking.vectors
+from benchmarks.common import argument_parser, named_graph
+from benchmarks.question_sets import GRAPHS, index_of
+from kg_retriever.linking.vectors import Vectors
+from kg_retriever.ranking.learning import trained
+from kg_retriever.ranking.model import OUTPUTS, Model
+from kg_retriever.ranking.ranker import Ranker
+from training.embeddings import KeptEmbeddings
+from training.example import Example
+from training.generated import Asker
+from training.labelled import from_databases, from_question_sets
+from training.lessons import Teacher
+from training.small_graphs import small_world, whole_world
+
+CREDITS = (
+    "WebQuestions (Berant et al. 2013), with the links of brmson/dataset-factoid-webquestions; "
+    "CC BY 4.0",
+    "FreebaseQA (Jiang et al. 2019); CC BY 4.0",
+    "FB15k-237 (Toutanova and Chen 2015)",
+    "MetaQA (Zhang et al. 2018); CC BY 3.0",
+    "PathQuestion and WC-C (Zhou et al. 2018)",
+    "Spider (Yu et al. 2018); Apache-2.0. Spider-Syn (Gan et al. 2021); MIT",
+    "GeoQuery (Zelle and Mooney 1996)",
+    "Questions generated from model-written frames over those graphs",
+)
+SMALL_GRAPHS, QUESTIONS_A_GRAPH, QUESTIONS_A_WHOLE_GRAPH = 420, 36, 900
+# In order, since each head's candidates come from those before it: hidden layers, steps, decay.
+# Paths are learned twice, the second time against the mistakes of the first.
+SCHEDULE = (
+    ("word", (24,), 2_500, 0.05),
+    ("link", (48, 16), 8_000, 0.15),
+    ("path", (48, 24), 1_500, 0.1),
+    ("path", (64, 24), 10_000, 0.15),
+    ("piece", (40, 16), 5_000, 0.15),
+    ("route", (12,), 600, 0.3),
+)
+
+
+def corpus(data: Path, graphs: list[str], hold_back: bool) -> list[Example]:
+    rng = random.Random(0)
+    examples = [*from_question_sets(data, graphs, hold_back, rng), *from_databases(data)]
+    sources = [*(index_of(data, graph).graph for graph in graphs), named_graph(data, "services")]
+    for number in range(SMALL_GRAPHS):
+        world = small_world(sources[number % len(sources)], rng)
+        asker, is_embedded = Asker(world, rng), rng.random() < 0.4
+        count = QUESTIONS_A_GRAPH * (1 + (len(world.meant) > 2_000))
+        asked = filter(None, (asker.example() for _ in range(count)))
+        examples += [replace(example, is_embedded=is_embedded) for example in asked]
+    # Else a graph of many relations would only ever be asked for one step.
+    if "fb15k237" in graphs:
+        asker = Asker(whole_world(index_of(data, "fb15k237")), rng)
+        asked = filter(None, (asker.example() for _ in range(QUESTIONS_A_WHOLE_GRAPH)))
+        examples += [replace(example, is_embedded=rng.random() < 0.4) for example in asked]
+    return examples
+
+
+def trained_model(examples: list[Example], embeddings: KeptEmbeddings) -> Model:
+    rng, model = np.random.default_rng(0), Model(credits=CREDITS)
+    teachers = [Teacher(example, rng) for example in examples]
+    keys = dict.fromkeys((example.index, example.is_embedded) for example in examples)
+    kg_retriever.linking.vectors.FEW_ENTITIES = 0  # no lesson needs an entity's own vector
+    vectors = {key: Vectors(embeddings, key[0]) if key[1] else None for key in keys}
+    for stage, (kind, hidden, steps, decay) in enumerate(SCHEDULE):
+        start, lessons = time.perf_counter(), []
+        rankers = {key: Ranker(key[0], model, vectors[key]) for key in keys}
+        is_draft = any(later[0] == kind for later in SCHEDULE[stage + 1 :])
+        for teacher in teachers[:: 3 if is_draft else 1]:
+            example = teacher.example
+            lesson = getattr(teacher, kind)(rankers[example.index, example.is_embedded])
+            if lesson is not None and len(lesson.terms):
+                lessons.append(lesson.weighed(example.weight))
+        model = model.with_head(kind, trained(lessons, (*hidden, len(OUTPUTS[kind])), steps, decay))
+        print(
+            f"{kind}: {len(lessons):,} questions, {time.perf_counter() - start:.0f} s", flush=True
+        )
+    return model
+
+
+def main() -> None:
+    parser = argument_parser(__doc__)
+    parser.add_argument("-o", "--output", type=Path, required=True)
+    parser.add_argument("--without", choices=GRAPHS, help="leave out a graph and its questions")
+    parser.add_argument("--hold-back", action="store_true", help="leave out every third question")
+    parser.add_argument("--vectors", type=Path, help="an .npz file to keep embeddings in")
+    options = parser.parse_args()
+    logging.disable()  # the databases' own flaws are not the subject here
+    warnings.filterwarnings("ignore", module="kg_retriever.readers")
+    options.output.parent.mkdir(parents=True, exist_ok=True)
+    embeddings = KeptEmbeddings(options.vectors)
+    graphs = [graph for graph in GRAPHS if graph != options.without]
+    model = trained_model(corpus(options.data, graphs, options.hold_back), embeddings)
+    options.output.write_text(model.to_json(), encoding="utf-8")
+    embeddings.save()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,30 @@
+"""The local embedding model, with its vectors kept between runs."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from kg_retriever.linking.local_embeddings import local_embeddings
+
+
+class KeptEmbeddings:
+    def __init__(self, file: Path | None) -> None:
+        self._file, self._vectors = file, {}
+        if file and file.exists():
+            with np.load(file) as kept:
+                texts = kept["texts"].tobytes().decode().split("\0")
+                self._vectors = dict(zip(texts, kept["vectors"], strict=True))
+
+    def embed_documents(self, texts: list[str]) -> list[np.ndarray]:
+        if new := [text for text in dict.fromkeys(texts) if text not in self._vectors]:
+            vectors = np.array(local_embeddings("local").embed_documents(new), np.float32)
+            self._vectors.update(zip(new, vectors, strict=True))
+        return [self._vectors[text] for text in texts]
+
+    def save(self) -> None:
+        if self._file:
+            texts = np.frombuffer("\0".join(self._vectors).encode(), np.uint8)
+            draft = self._file.with_suffix(f".{os.getpid()}.npz")  # another run may be saving too
+            np.savez(draft, texts=texts, vectors=np.array([*self._vectors.values()]))
+            draft.replace(self._file)

@@ -1,0 +1,161 @@
+"""Each example's candidates for one head, as the model so far proposes them, with their labels."""
+
+from functools import cached_property
+
+import numpy as np
+
+from kg_retriever.evidence.skeleton import connect_anchors
+from kg_retriever.evidence.walks import MAX_STEPS, extensions
+from kg_retriever.language.grammar import is_relational, question_word, topic_words
+from kg_retriever.language.parse import Parse
+from kg_retriever.linking.mentions import found_mentions
+from kg_retriever.ranking import examples
+from kg_retriever.ranking.features import Features
+from kg_retriever.ranking.learning import Lesson
+from kg_retriever.ranking.paths import scored_paths
+from kg_retriever.ranking.pieces import scored_pieces
+from kg_retriever.ranking.ranker import Ranker
+from kg_retriever.ranking.reading import Reading
+from kg_retriever.ranking.routes import scored_routes
+from kg_retriever.ranking.words import word_features
+from training.example import Example
+
+_KEPT = 40  # about so many of a question's wrong candidates by their chance, and as many by lot
+_BUDGET = 30
+_MOST_ANSWERS = 10  # each of more is still worth a tenth
+
+
+class Teacher:
+    """One example's lessons. Each needs a ranker that has the heads before its own."""
+
+    def __init__(self, example: Example, rng: np.random.Generator) -> None:
+        self.example, self._truth, self._rng = example, example.truth, rng
+        self._question = Parse(example.text)
+        self._mentions: list | None = None
+
+    def word(self, ranker: Ranker) -> Lesson | None:
+        """At each step of the path, the words choose among the steps that the graph offers."""
+        named = {
+            place
+            for mention in self._found(ranker)
+            if mention.span and not self.example.named.isdisjoint(mention.group.vertices[:4])
+            for place in range(*mention.span)
+        }
+        words = self._question.words
+        topical = [(w, is_relational(words, p)) for p, w in topic_words(words) if p not in named]
+        topical = list(dict.fromkeys(topical))
+        nearness = [None] * len(topical)
+        if ranker.vectors and topical:
+            nearness = list(ranker.vectors.steps(ranker.vectors.request([w for w, _ in topical])))
+        pairs = zip([*topical, (question_word(words), False)], [*nearness, None], strict=True)
+        tables = [word_features(ranker.relations, use, near) for use, near in pairs]
+        if not (tables := [table for table in tables if table[1] is not None]):
+            return None
+        steps = np.concatenate([own for own, _ in tables])
+        lesson = Lesson(Features(tables[0][1].names, np.hstack([t.values for _, t in tables])))
+        is_used = np.zeros(len(steps))
+        for offered, right in self._choices:
+            rows = np.flatnonzero(np.isin(steps, offered))
+            targets = np.array([right.get(step, 0) for step in steps[rows].tolist()])
+            lesson.choose(rows, 0, targets, or_none=(len(offered), sum(right.values())))
+            is_used[rows] = 1
+        return lesson.sampled(is_used, self._rng)
+
+    def link(self, ranker: Ranker) -> Lesson | None:
+        hints = ranker.vocabulary.hints(self._question)
+        if (links := ranker.links(self._question, hints, self._found(ranker))) is None:
+            return None
+        lesson, named = examples.topic_lesson(links, self._truth), links.features.named
+        is_named = examples.best_links(links, self.example.named)
+        is_labelled = np.ones(len(is_named), np.bool_)
+        if not self.example.names_no_more:
+            is_labelled = (named("capitalised_share") == 0) | (named("longer_match") == 1)
+            is_labelled |= np.isin(links.owners, links.owners[is_named]) | (named("rank") > 0)
+        lesson.label(np.flatnonzero(is_labelled), 0, is_named[is_labelled])
+        return lesson
+
+    def path(self, ranker: Ranker) -> Lesson | None:
+        if not self._truth.answers or (reading := self._reading(ranker)) is None:
+            return None
+        paths = scored_paths(reading, self._truth.guide(reading.starts))
+        onward = np.exp(paths.logits[1] - paths.logits[1].max(initial=-np.inf))
+        likely = paths.chances + onward / onward.sum() / 2
+        return self._sampled(examples.path_lesson(reading.starts, paths, self._truth), likely)
+
+    def piece(self, ranker: Ranker) -> Lesson | None:
+        if (reading := self._reading(ranker)) is None or not self._truth.paths:
+            return None
+        paths, answers = scored_paths(reading), self._truth.answers
+        pieces = scored_pieces(reading, paths, _BUDGET)
+        ends, starts = pieces.walks.vertices[:, -1], reading.starts
+        is_right = self._truth.of_patterns(starts, paths.patterns[pieces.paths])[0] > 0
+        if not self.example.names_no_more:  # any one fact that joins a topic to the answer will do
+            is_topic = np.isin(starts.origins, list(self._truth.topics)).any(axis=1)
+            is_right |= (pieces.links[:, is_topic] == ends[:, None]).any(axis=1)
+            is_right &= pieces.features.named("is_best_way_to_end") > 0  # the likeliest is meant
+        is_right &= np.isin(ends, list(answers))
+        return self._labelled(pieces.features, is_right, len(answers), paths.chances[pieces.paths])
+
+    def route(self, ranker: Ranker) -> Lesson | None:
+        if len(self.example.named) < 2 or (reading := self._reading(ranker)) is None:
+            return None
+        links = reading.links
+        groups = [
+            links.mentions[n].group for n in links.anchors(np.exp(links.topics), links.owners)
+        ]
+        pieces = scored_pieces(reading, scored_paths(reading), _BUDGET)
+        routes = scored_routes(reading, connect_anchors(ranker.index, groups, "auto"), pieces)
+        if routes is None:
+            return None
+        is_right = np.isin(routes.vertices, self.example.route).all(axis=1)
+        return self._labelled(routes.features, is_right, 1, np.ones(len(is_right)))
+
+    def _labelled(
+        self, features: Features, is_right: np.ndarray, n_answers: int, likely: np.ndarray
+    ) -> Lesson:
+        lesson, rows = Lesson(features), np.arange(len(is_right))
+        lesson.label(rows, 0, is_right)
+        lesson.label(rows, 1, is_right / np.clip(n_answers, 1, _MOST_ANSWERS))
+        # A question with a crowd of answers must not outweigh the others.
+        lesson = lesson.weighed(min(1, _MOST_ANSWERS / max(1, is_right.sum())))
+        return self._sampled(lesson, np.sqrt(likely))
+
+    def _sampled(self, lesson: Lesson, likely: np.ndarray) -> Lesson:
+        return lesson.sampled(_KEPT * (likely / likely.sum() + 1 / max(1, len(likely))), self._rng)
+
+    def _found(self, ranker: Ranker) -> list:
+        if self._mentions is None:
+            self._mentions = found_mentions(self._question, ranker.matcher, self.example.keywords)
+        return self._mentions
+
+    def _reading(self, ranker: Ranker) -> Reading | None:
+        hints = ranker.vocabulary.hints(self._question, self.example.hints)
+        if (links := ranker.links(self._question, hints, self._found(ranker))) is None:
+            return None
+        if ranker.vectors:
+            hints = ranker.by_meaning(self._question, hints, links)[0]
+        return ranker.reading(self._question, hints, links)
+
+    @cached_property
+    def _choices(self) -> list[tuple[np.ndarray, dict[int, float]]]:
+        """For each step of the best path: the steps on offer there, and the right ones."""
+        paths, choices = self._truth.paths, []
+        start, *steps = max(paths, key=paths.get, default=(0,))
+        for depth, step in enumerate(steps):
+            if step ^ 1 in steps[depth - 1 : depth]:  # no word of its own asks for the way back
+                continue
+            pattern = np.array([[0, *steps[:depth], *[-1] * (MAX_STEPS - depth)]])
+            found = extensions(
+                self.example.index.graph, np.array([[start]]), pattern, np.ones(1), np.array(steps)
+            )
+            prefix = (start, *steps[:depth])
+            right = {
+                path[depth + 1]: weight
+                for path, weight in paths.items()
+                if path[: depth + 1] == prefix and len(path) > depth + 1
+            }
+            # The way back is always on offer, so that words learn their direction.
+            choices.append(
+                (np.union1d(found[0][:, 1 + depth], [each ^ 1 for each in right]), right)
+            )
+        return choices
