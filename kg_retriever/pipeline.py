@@ -61,21 +61,21 @@ class Pipeline:
         reading, mentions = found.reading, found.mentions
         warnings = [*request.extraction.warnings, *found.warnings]
         if reading is None:
-            unknown = ranker.missing_names(question, mentions)
+            unknown = ranker.checker(question).missing(mentions, (), are_given)
             warnings += [*name_warnings(unknown, graph.columns), _NO_ANCHOR]
             hints = [*content_words(question.text), *request.extraction.hints]
             return SearchResult(question.original, hints=hints, warnings=warnings, timings=timings)
 
         with timed(timings, "context"):
             paths, links = scored_paths(reading), reading.links
-            places = self._anchors(reading, paths, request.needs_anchors, warnings)
+            places = self._anchors(reading, paths, are_given, warnings)
             anchors = [links.mentions[place] for place in places]
         with timed(timings, "tree"):
             skeleton = connect_anchors(self.index, [m.group for m in anchors], settings.solver)
 
         def missing(origins: Origins) -> list[MissingName]:
             used = [(links.mentions[place], vertex) for place, vertex in origins]
-            return ranker.missing_names(question, mentions, anchors, used)
+            return ranker.checker(question, anchors).missing(mentions, used, are_given)
 
         with timed(timings, "context"):
             budget = min(settings.max_triples, len(graph))
@@ -117,11 +117,11 @@ class Pipeline:
         return given_mentions(question, matcher, request.keywords or (), request.entities or ())
 
     def _anchors(
-        self, reading: Reading, paths: Paths, were_found: bool, warnings: list[str]
+        self, reading: Reading, paths: Paths, are_given: bool, warnings: list[str]
     ) -> list[int]:
         """Which mentions the tree joins, in the order of the question."""
         links = reading.links
-        if not were_found:
+        if are_given:
             fronts = [mention.group.front for mention in links.mentions]
             return [place for place, front in enumerate(fronts) if front not in fronts[:place]]
         places = links.anchors(paths.chances, reading.starts.owners[paths.patterns[:, 0]])

@@ -38,7 +38,22 @@ class NameChecker:
         self._named = _places(anchors)
         self._exact = _places(anchor for anchor in anchors if anchor.way == "name")
 
-    def substitutions(self, used: Iterable[tuple[Mention, int]]) -> list[MissingName]:
+    def missing(
+        self, mentions: Sequence[Mention], used: Iterable[tuple[Mention, int]], are_given: bool
+    ) -> list[MissingName]:
+        """Where the caller gave the `mentions`, the question's own names were never looked up."""
+        substitutions = self._substitutions(used)
+        # An extractor's keyword may be any word, so it counts only if it looks like a name.
+        unmatched = [
+            mention.keyword
+            for mention in mentions
+            if not mention.group.vertices
+            if not mention.is_suggested or any(map(self._is_odd, fold(mention.keyword).split()))
+        ]
+        unmatched += () if are_given else self._unknown_names(mentions)
+        return [*substitutions, *map(MissingName, dict.fromkeys(unmatched))]
+
+    def _substitutions(self, used: Iterable[tuple[Mention, int]]) -> list[MissingName]:
         """For each mention and the vertex that it was taken to mean, unless that is its name."""
         found: dict[str, MissingName] = {}
         for mention, vertex in used:
@@ -56,20 +71,13 @@ class NameChecker:
                 found[written] = known._replace(stand_ins=(*known.stand_ins, vertex))
         return list(found.values())
 
-    def unknown_names(self, mentions: Sequence[Mention]) -> list[MissingName]:
-        """The keywords that matched nothing, and runs of other words whose capitals or place mark
-        a name. An exact name among `mentions` is known, whether it is used or not."""
+    def _unknown_names(self, mentions: Sequence[Mention]) -> list[str]:
+        """Runs of words that matched nothing, though their capitals or their place mark a name.
+        An exact name among `mentions` is known, whether it is used or not."""
         question = self._question
         known = self._named | _places(
             m for m in mentions if m.way == "name" or not m.group.vertices
         )
-        # An extractor's keyword may be any word, so it counts only if it looks like a name.
-        unmatched = [
-            mention.keyword
-            for mention in mentions
-            if not mention.group.vertices
-            if not mention.is_suggested or any(map(self._is_odd, fold(mention.keyword).split()))
-        ]
         spans: list[Span] = []
         for place in range(len(question.words)):
             if place not in self._named and (question.capitalised[place] or self._is_placed(place)):
@@ -80,8 +88,7 @@ class NameChecker:
             for span in spans
             if any(p not in known and self._is_strange(p) for p in range(*span))
         ]
-        unmatched += [question.written(*span) for span in strange[:_MOST_UNKNOWN]]
-        return list(map(MissingName, dict.fromkeys(unmatched)))
+        return [question.written(*span) for span in strange[:_MOST_UNKNOWN]]
 
     def _is_placed(self, place: int) -> bool:
         if not self._named or not self._is_strange(place):

@@ -16,7 +16,7 @@ from kg_retriever.linking.duplicates import with_duplicates
 from kg_retriever.linking.lexicon import read_lexicon
 from kg_retriever.linking.matcher import Matcher
 from kg_retriever.linking.mentions import Mention, topic_mention
-from kg_retriever.linking.near_names import MissingName, NameChecker
+from kg_retriever.linking.near_names import NameChecker
 from kg_retriever.linking.relations import relation_matcher
 from kg_retriever.linking.topics import described_by
 from kg_retriever.linking.vectors import EmbeddingError, Vectors, entity_text
@@ -57,7 +57,8 @@ class Ranker:
         keywords = [m.keyword for m in mentions if are_given and not m.group.vertices]
         if links is None and not are_given:
             topic = " ".join(word for word in content_words(question.text) if not is_filler(word))
-            keywords = [name.written for name in self.missing_names(question, mentions)] or [topic]
+            unknown = self.checker(question).missing(mentions, (), are_given)
+            keywords = [name.written for name in unknown] or [topic]
         guesses = [
             topic_mention(keyword, question, self.matcher) for keyword in keywords if keyword
         ]
@@ -69,22 +70,15 @@ class Ranker:
             except EmbeddingError as error:
                 warnings.append(f"{error} The question was answered without it.")
         if guessed := {mention.keyword: mention for mention in guesses if mention.group.vertices}:
-            kept = [m for m in mentions if m.keyword not in guessed]
-            mentions = [*(m for m in kept if are_given or not m.group.vertices), *guessed.values()]
-            links = self.links(question, hints, mentions, are_given=True)
+            mentions = [m for m in mentions if m.group.vertices or m.keyword not in guessed]
+            chosen = [*(mentions if are_given else ()), *guessed.values()]
+            links = self.links(question, hints, chosen, are_given=True)
         reading = self.reading(question, hints, links) if links else None
         return Understanding(reading, mentions, warnings)
 
-    def missing_names(
-        self,
-        question: Parse,
-        mentions: Sequence[Mention],
-        anchors: Sequence[Mention] = (),
-        used: Sequence[tuple[Mention, int]] = (),
-    ) -> list[MissingName]:
-        columns, is_relation_word = self.index.graph.columns, self.vocabulary.is_relation_word
-        checker = NameChecker(question, anchors, columns, is_relation_word)
-        return [*checker.substitutions(used), *checker.unknown_names(mentions)]
+    def checker(self, question: Parse, anchors: Sequence[Mention] = ()) -> NameChecker:
+        columns = self.index.graph.columns
+        return NameChecker(question, anchors, columns, self.vocabulary.is_relation_word)
 
     def links(
         self, question: Parse, hints: Hints, mentions: Sequence[Mention], are_given: bool = False

@@ -143,3 +143,9 @@ def test_the_public_cases_of_these_kinds(data_folder):
     cases = [json.loads(line) for line in lines if line]
     cases = [case for case in cases if case["kind"] in kinds and "files" in case]
     assert [failures(case) for case in cases] == [[]] * 5
+
+
+def test_a_name_that_was_never_looked_up_is_not_called_missing(retriever):
+    result = retriever.search("Was Liv Ullmann born there too?", entities=["Ingrid Bergman"])
+    assert "Note" not in result.text
+    assert result.warnings == []
