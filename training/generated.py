@@ -32,9 +32,9 @@ _APPOSITIONS = (
     "the {1} {0}|the {1} {0}|the {0} {1}|the {2} {1} {0}|{0}, the {1},|the {1} called {0}"
 )
 _REMARKS = (
-    "{0} in {4}|{0} in the {1}|{0} on a {1} {2}|{0} as {1}|{0} {1}|{0} to {1}|{0} during the {1}"
+    "{0} in {4}|{0} in the {1}|{0} on a {1} {2}|{0} as {1}|{0} to {1}|{0} during the {1}"
     "|after its {1} was {2}, {0}|famous for {1} and {2}, {0}|{0}, which is a {1} {2} of {3}"
-    "|{0} when {1}|{0} for the {4} {1}|there was a {1} of {2} in {4}. {0}"
+    "|{0} for the {4} {1}|there was a {1} of {2} in {4}. {0}"
 )
 _NAMELESS = (
     "who is he|who are they|what is that|where is it|which one|who did it|what is it about"
@@ -51,15 +51,9 @@ class Asker:
 
     def example(self) -> Example | None:
         rng = self._rng
-        makers = (
-            self._chain,
-            self._conjunction,
-            self._connection,
-            self._about,
-            self._check,
-            self._list,
-        )
-        maker = rng.choices((*makers, self._nameless), (60, 13, 11, 5, 4, 3, 4))[0]
+        odds = {self._chain: 57, self._through_a_hub: 4, self._conjunction: 13, self._check: 4}
+        odds |= {self._connection: 11, self._list: 3, self._about: 5, self._nameless: 4}
+        (maker,) = rng.choices(list(odds), list(odds.values()))
         if (example := maker(self._vertex())) is None:
             return None
         text = example.text
@@ -110,6 +104,20 @@ class Asker:
                 write = wording.question if len(steps) == length else wording.phrase
                 text, here = write(step, text, self._kind(end), rng), end
         return self._example(text, [(start, *steps)])
+
+    def _through_a_hub(self, _: int) -> Example | None:
+        """Any relation, however rare, of the members of a crowd."""
+        rng, columns, wordings = self._rng, self._graph.columns, self._world.wordings
+        relation, side = rng.randrange(len(wordings)), rng.randrange(2)
+        triple = rng.choice(np.flatnonzero(columns.relations == relation))
+        middle, end = (columns.heads.item(triple), columns.tails.item(triple))[:: 1 - 2 * side]
+        moves = [move for _ in range(4) if (move := self._move(middle))[0] >> 1 != relation]
+        if not moves:
+            return None
+        back, hub = max(moves, key=lambda move: len(self._ends((move[1], move[0] ^ 1))))
+        crowd = wordings[back >> 1].phrase(back ^ 1, f"<{hub}>", self._kind(middle), rng)
+        text = wordings[relation].question(2 * relation + side, crowd, self._kind(end), rng)
+        return self._example(text, [(hub, back ^ 1, 2 * relation + side)])
 
     def _conjunction(self, answer: int) -> Example | None:
         """What several entities share, or something about that."""
@@ -190,7 +198,7 @@ class Asker:
             other = self._world.duplicates.get(self._graph.columns.ids[paths[0][0]], "")
             paths += [(v, *paths[0][1:]) for v in self._graph.vertices([other]).tolist() if v >= 0]
         answers = set().union(*map(self._ends, paths)) if answers is None else answers
-        if not answers or (len(answers) > 12 and self._rng.random() < 0.5):
+        if not answers or (len(answers) > 12 and self._rng.random() < 0.1):
             return None
         if self._world.index.graph is not self._graph:  # it has one relation
             paths = [(start, *(step & 1 for step in steps)) for start, *steps in paths]

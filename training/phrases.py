@@ -17,7 +17,6 @@ _FRAMES = {
         (
             "the {N} of {X}|the {N} of {X}|{X}'s {N}|{X}'s {N}|the {N}s of {X}|the {N} for {X}",
             "what {N} does {X} have|which {N} is {X}|what {N} is {X} in|{X} has which {N}|{X} {N}"
-            ""
             "|what {N} does {X} {base} {P}|what is the {M} {N} of {X}|the {N} {M} for {X}"
             "|what kind of {N} do they {base} in {X}|which {N} {past} {P} {X}"
             "|what {M} of {N} is {X}"

@@ -80,6 +80,8 @@ def small_world(source: KnowledgeGraph, rng: random.Random) -> World:
     kinds = {row[end]: nouns[row[1], end] for row in sorted(rows) for end in (0, 2)}
     oddness, is_lower = rng.choice([0, 0.05, 0.2, 0.7]), rng.random() < 0.2
     labels = {entity: _label(source, entity, oddness, is_lower, rng) for entity in kinds}
+    if rng.random() < 0.12:
+        labels = {entity: f"{kind.title()} {n}" for n, (entity, kind) in enumerate(kinds.items())}
     if len(kinds) < 26 and rng.random() < 0.3:
         labels = dict(
             zip(kinds, rng.sample(rng.choice((ascii_lowercase, ascii_uppercase)), 26), strict=False)
@@ -121,7 +123,7 @@ def _sample(graph: KnowledgeGraph, size: int, rng: random.Random) -> list[tuple[
         if len(chosen) < size:
             vertex = rng.choice(reached)
             row = range(offsets[vertex], offsets[vertex + 1])
-            for slot in rng.sample(row, min(len(row), size // 4 if rng.random() < 0.02 else 2)):
+            for slot in rng.sample(row, min(len(row), size // 3 if rng.random() < 0.03 else 2)):
                 chosen[triples.item(slot)] = None
                 reached.append(ends.item(slot))
     return [graph.columns.triple(triple) for triple in chosen]

@@ -54,8 +54,14 @@ class StepProfiles:
     def shares_by_term(self) -> dict[str, dict[int, float]]:
         """For each root, the steps whose ends it often describes, and how often."""
         terms = {end: _kind_terms(self._columns, end) for end in set(self.ends.tolist())}
-        pairs = zip(self.steps.tolist(), self.ends.tolist(), strict=True)
+        names = {end: _name_terms(self._columns, end) for end in terms}
+        pairs = list(zip(self.steps.tolist(), self.ends.tolist(), strict=True))
         seen = Counter((term, step) for step, end in pairs for term in terms[end])
+        # A word that the names of several ends share is their kind too: "Plot 3" and "Plot 7".
+        bearers = Counter((term, step) for step, end in set(pairs) for term in names[end])
+        seen |= Counter(
+            (t, step) for step, end in pairs for t in names[end] if bearers[t, step] > 1
+        )
         shares: dict[str, dict[int, float]] = defaultdict(dict)
         for (term, step), count in seen.items():
             if 6 * count >= (size := self._sizes.item(step)):
@@ -80,3 +86,8 @@ def _kind_terms(columns: Columns, vertex: int) -> set[str]:
         kind = kind and " ".join(segments(kind))
         terms.update(map(root, content_words(f"{kind} {description[:60]}")))
     return terms
+
+
+def _name_terms(columns: Columns, vertex: int) -> set[str]:
+    words = content_words(columns.label(vertex)[:60]) if vertex < columns.n_entities else ()
+    return {root(word) for word in words if word.isalpha()}

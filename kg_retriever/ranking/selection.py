@@ -91,12 +91,13 @@ def selected(
 def _pool(
     reading: Reading, paths: Paths, pieces: Pieces, routes: ScoredRoutes | None, budget: int
 ) -> _Pool:
-    starts, walks, (chances, values) = reading.starts, pieces.walks, pieces.chances
+    graph, starts, walks = reading.index.graph, reading.starts, pieces.walks
+    chances, values = pieces.chances
     rows = lengths = walks.destinations % MAX_STEPS
     if len(values):
         least = LEAST_SHARE * values[best := values.argmax()]
-        longer = least * (1 + _LONGER * chances[best] ** 4)
-        rows = (values >= np.where(lengths > lengths[best], longer, least)).nonzero()[0]
+        raised = least * (1 + _LONGER * chances[best] ** 4)
+        rows = (values >= np.where(lengths > lengths[best], raised, least)).nonzero()[0]
     if len(rows) > (most := _POOL + 6 * budget):
         rows = rows[(-values[rows]).argsort(kind="stable")[:most]]
     patterns, triples = pieces.paths[rows], walks.triples[rows]
@@ -108,10 +109,10 @@ def _pool(
         origins, joining = np.where(links >= 0, starts.origins[:, 0], -1), origins
         kinds[((links >= 0) & (starts.others[own] > _LIKELY)).any(axis=1)] = _TIE
         for duplicates in starts.origins.T[starts.origins.max(axis=0) >= 0]:
-            sought = np.where(joining < 0, duplicates, -1)
-            joining = np.maximum(
-                joining, best_triples(reading.index.graph, links, sought, reading.merits)
+            found = best_triples(
+                graph, links, np.where(joining < 0, duplicates, -1), reading.merits
             )
+            joining = np.maximum(joining, found)
         triples = np.concatenate((triples, joining), axis=1)
     origins[np.arange(len(rows)), own] = starts.origins[own, 0]
     ends = walks.destinations[rows]
