@@ -22,6 +22,7 @@ _CONNECTION = (
     "|what do {} and {} have in common|what is the link between {} and {}"
     "|is there a path from {} to {}|what does {} have to do with {}|compare {} with {}"
 )
+_BY_KIND = "which {} is {} in|what is the {} of {}|which {}s does {} have"
 _LISTS = "how are {} and {} connected|{}, {}|what links {} and {}|{} or {}|tell me about {} and {}"
 _ASIDE = "{q} in {x}|{q} at {x}|in {x}, {q}|{q}, according to {x}|{x} asked me {q}|{q} before {x}"
 _PADDING = (
@@ -51,7 +52,13 @@ class Asker:
 
     def example(self) -> Example | None:
         rng = self._rng
-        odds = {self._chain: 57, self._through_a_hub: 4, self._conjunction: 13, self._check: 4}
+        odds = {
+            self._chain: 54,
+            self._shortcut: 11,
+            self._through_a_hub: 4,
+            self._conjunction: 13,
+            self._check: 4,
+        }
         odds |= {self._connection: 11, self._list: 3, self._about: 5, self._nameless: 4}
         (maker,) = rng.choices(list(odds), list(odds.values()))
         if (example := maker(self._vertex())) is None:
@@ -91,7 +98,8 @@ class Asker:
         rng, steps, here, text = self._rng, [], start, f"<{start}>"
         length = rng.choices((1, 2, 3), (66, 24, 10))[0]
         while len(steps) < length:
-            if (move := self._move(here)) is None or move[0] ^ 1 in steps[-1:]:
+            is_blocked = steps and here >= self._graph.columns.n_entities
+            if is_blocked or (move := self._move(here)) is None or move[0] ^ 1 in steps[-1:]:
                 return None
             step, end = move
             wording = self._world.wordings[step >> 1]
@@ -104,6 +112,20 @@ class Asker:
                 write = wording.question if len(steps) == length else wording.phrase
                 text, here = write(step, text, self._kind(end), rng), end
         return self._example(text, [(start, *steps)])
+
+    def _shortcut(self, start: int) -> Example | None:
+        """Only the last step is named, as the start has no such fact of its own."""
+        rng, own = self._rng, self._graph.incidence.steps[self._row(start)]
+        for _ in range(4):
+            if (first := self._move(start)) and first[1] < self._graph.columns.n_entities:
+                step, end = self._move(first[1])
+                if step >> 1 not in own >> 1 and len(self._ends((start, first[0]))) < 6:
+                    kind, wording = self._kind(end), self._world.wordings[step >> 1]
+                    text = wording.question(step, f"<{start}>", kind, rng)
+                    if rng.random() < 0.25 and self._world.kinds:
+                        text = self._one_of(_BY_KIND).format(kind, f"<{start}>")
+                    return self._example(text, [(start, first[0], step)])
+        return None
 
     def _through_a_hub(self, _: int) -> Example | None:
         """Any relation, however rare, of the members of a crowd."""
@@ -144,7 +166,8 @@ class Asker:
     def _connection(self, first: int) -> Example | None:
         route = [first]
         for _ in range(self._rng.randint(1, 4)):
-            if (move := self._move(route[-1], by_fact=True)) and move[1] not in route:
+            move = self._move(route[-1], by_fact=True)
+            if move and move[1] not in route and move[1] < self._graph.columns.n_entities:
                 route.append(move[1])
         last = route[-1] if self._rng.random() < 0.85 else self._vertex()
         if first == last:
@@ -152,7 +175,8 @@ class Asker:
         text = self._one_of(_CONNECTION).format(f"<{first}>", f"<{last}>")
         graph = self._world.index.graph
         near = [set(graph.incidence.ends[self._row(end)].tolist()) for end in (first, last)]
-        if answers := (near[0] & near[1]) | ({first, last} if last in near[0] else set()):
+        shared = {end for end in near[0] & near[1] if end < graph.columns.n_entities}
+        if answers := shared | ({first, last} if last in near[0] else set()):
             paths = truth_from_answers(graph, (first, last), answers, longest=1).paths
             truth = Truth(frozenset(answers), dict.fromkeys(paths, 1))
             return Example(self._world.index, text, truth, frozenset(), route=tuple(route))

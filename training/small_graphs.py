@@ -98,12 +98,17 @@ def small_world(source: KnowledgeGraph, rng: random.Random) -> World:
         return duplicates.get(entity, entity) if rng.random() < 0.5 else entity
 
     meant, described = nx.MultiDiGraph(), nx.MultiDiGraph()
+    shown, odds = (described, 0) if rng.random() < 0.12 else (meant, rng.choice((0, 0.5)))
+    as_values = {r for r in common[1:] if wordings[r].kind == "noun" and rng.random() < odds}
     for head, relation, tail in rows:
         head, tail, name = spelling(head), spelling(tail), names[relation]
+        if relation in as_values:
+            meant.add_node(head)
+            meant.nodes[head].setdefault(name, []).append(labels[tail])
+            continue
         meant.add_edge(head, tail, relation=name)
         sentence = f"{labels[head]} {segments(name)[-1]} {labels[tail]}."
         described.add_edge(head, tail, relation="related to", description=sentence)
-    shown = described if rng.random() < 0.12 else meant
     nx.set_node_attributes(shown, labels, "label")
     if rng.random() < 0.5:
         nx.set_node_attributes(shown, kinds, rng.choice(["type", "type", "description"]))

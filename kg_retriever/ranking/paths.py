@@ -14,7 +14,7 @@ from kg_retriever.ranking.model import log_total
 from kg_retriever.ranking.reading import ASKED, Reading
 
 _BEAM = 10
-_LEAST_LOG_CHANCE = -6  # for a pattern to be extended
+_LEAST_LOG_CHANCE = -6.5  # for a pattern to be extended
 _MOST_WANTED = 16
 _BARRED = 1_000  # more than any two logits differ by
 _OWN = ("walks", "walks_before", "first_names_its_end", "first_suggested")

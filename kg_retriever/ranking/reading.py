@@ -78,6 +78,7 @@ class Reading:
         links, starts, hints = self.links, self.starts, self.hints
         is_content = [not grammar.is_idle(word) for word in hints.words]
         peaks, best = hints.peaks.tolist(), max(links.topics.tolist())
+        further = hints.peaks[:-1] - links.asked
         shared = {
             "is_reciprocal": grammar.is_reciprocal(self.question.words),
             "has_answer_noun": self.answer_noun is not None,
@@ -95,6 +96,7 @@ class Reading:
                 "other_name": max(others),
                 "free_words": log1p(sum(map(mul, free, is_content))),
                 "asking_words": sum(map(mul, free, peaks)),
+                "asked_only_further_on": max(map(mul, free, further[link].tolist()), default=0),
             }
             records.append(
                 record | dict(zip(_OF_LINKS, of_links[:, link].tolist(), strict=True)) | shared

@@ -18,10 +18,10 @@ KINDS = ("fact", "path", "tie")
 _FACT, _PATH, _TIE = range(3)
 _POOL = 100  # and six more for each triple of the budget
 # The budget is left unspent on a piece whose expected share of the answers is under this much of
-# the best piece's. The bar is higher if it is longer than a sure best one, and rises as more
-# pieces like it are shown.
+# the best piece's. The bar is higher if it is longer than a sure best one that leaves no word
+# unexplained, and it rises as more pieces like it are shown.
 LEAST_SHARE = 0.0002
-_LONGER = 100
+_LONGER = 250
 _HIGHEST_BAR = 150
 _SEEN_END = 0.05  # what another way to an answer that is shown is still worth
 _LINKED = 0.05  # the chance of being a name, from which a walk's link to it is shown
@@ -92,17 +92,18 @@ def _pool(
     reading: Reading, paths: Paths, pieces: Pieces, routes: ScoredRoutes | None, budget: int
 ) -> _Pool:
     graph, starts, walks = reading.index.graph, reading.starts, pieces.walks
-    chances, values = pieces.chances
+    (chances, values), covered = pieces.chances, pieces.features.named("covered")
     rows = lengths = walks.destinations % MAX_STEPS
     if len(values):
         least = LEAST_SHARE * values[best := values.argmax()]
-        raised = least * (1 + _LONGER * chances[best] ** 4)
+        unexplained = max(0, np.expm1(pieces.features.named("free_words")[best]) - covered[best])
+        raised = least * (1 + _LONGER * chances[best] ** 2 / (1 + unexplained) ** 2)
         rows = (values >= np.where(lengths > lengths[best], raised, least)).nonzero()[0]
     if len(rows) > (most := _POOL + 6 * budget):
         rows = rows[(-values[rows]).argsort(kind="stable")[:most]]
     patterns, triples = pieces.paths[rows], walks.triples[rows]
     own = paths.patterns[patterns, 0]
-    kinds = ((pieces.features.named("covered")[rows] > ASKED) | (triples[:, 1] >= 0)).astype(int)
+    kinds = ((covered[rows] > ASKED) | (triples[:, 1] >= 0)).astype(int)
     origins = np.full((len(rows), len(starts.links)), -1)
     if starts.others.max() >= _LINKED:
         links = np.where(starts.others[own] >= _LINKED, pieces.links[rows], -1)

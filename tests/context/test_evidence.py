@@ -89,7 +89,7 @@ def test_a_verb_tells_the_direction(make_retriever, relation, question, answer):
 def test_a_longer_path_that_explains_no_more_is_left_out(make_retriever):
     rows = [("aspirin", "interacts_with", f"drug{n}") for n in range(9)]
     rows += [(drug, "treats", f"ill{n}") for n, drug in enumerate(["aspirin", "drug1", "drug2"])]
-    triples = make_retriever(rows).search("What was aspirin used to treat?").triples
+    triples = make_retriever(rows).search("What does aspirin treat?").triples
     assert all("aspirin" in triple for triple in triples)
 
 

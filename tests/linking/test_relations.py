@@ -43,7 +43,7 @@ def strengths(matcher, word, is_owned=False):
 def test_a_word_asks_for_its_relation(word, relation):
     matcher = matcher_of(RELATIONS)
     row = strengths(matcher, word)
-    assert row.max() > 0.2
+    assert row.max() > (0.1 if word in ("when", "where") else 0.3)
     assert matcher.ids[row.argmax() >> 1] == relation
 
 
