@@ -152,9 +152,8 @@ class KGRetriever(BaseRetriever):
         for name in changes:
             if name not in settings.NAMES:
                 raise unknown_choice("setting for one call", name, settings.NAMES)
-        return settings.SearchSettings(
-            **{name: getattr(self, name) for name in settings.NAMES} | {**changes}
-        )
+        own = {name: vars(self)[name] for name in settings.NAMES}
+        return settings.SearchSettings(**own | {**changes})
 
     def _wired(self) -> Wiring:
         """Made again whenever a field that it rests on has been replaced."""

@@ -22,6 +22,8 @@ _WALKS_AN_END = 3
 _WORK_A_WALK = 2_048  # in facts read; looking up a vertex's step counts as 16
 _WORK_OF_A_SEARCH = 4_000_000
 _NEIGHBOURS_MARKED = 200_000
+NO_MARKS = np.zeros(0, np.uint16)  # for when none is sought
+_NO_VISITS = np.zeros(0, np.uint8)
 
 
 class Walks(NamedTuple):
@@ -43,7 +45,7 @@ def extensions(
     size = _extend(
         *(*graph.incidence, graph.columns.n_entities, origins, patterns, sizes, wanted),
         *(np.zeros(n_steps), np.empty((_SAMPLE, 2 * MAX_STEPS + 1), np.int64)),
-        *(np.zeros(0, np.uint8), np.zeros(0, np.uint16), np.empty((2, MAX_STEPS), np.int64)),
+        *(_NO_VISITS, NO_MARKS, np.empty((2, MAX_STEPS), np.int64)),
         *(longer, counts),
     )
     return longer[:size], counts[:size]
@@ -71,7 +73,12 @@ def walks_of(
     counts = np.zeros((2, len(patterns)), np.int64)
     size = _walk_all(
         *(*graph.incidence, graph.columns.n_entities, origins, patterns, limits, marks, sought),
-        *(np.zeros(len(marks), np.uint8), np.empty((2, MAX_STEPS), np.int64), rows, counts),
+        *(
+            np.zeros(len(graph.columns.ids), np.uint8),
+            np.empty((2, MAX_STEPS), np.int64),
+            rows,
+            counts,
+        ),
     )
     owners = np.arange(len(patterns)).repeat(counts[0])
     vertices, triples = rows[:size, : MAX_STEPS + 1].copy(), rows[:size, MAX_STEPS + 1 :]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kg_retriever.evidence.walks import MAX_STEPS, extensions, walks_of
+from kg_retriever.evidence.walks import MAX_STEPS, NO_MARKS, extensions, walks_of
 from kg_retriever.graph.graph import Graph
 from kg_retriever.ranking.learning import Lesson
 from kg_retriever.ranking.links import Links
@@ -92,11 +92,12 @@ def path_lesson(starts: Starts, paths: Paths, truth: Truth) -> Lesson:
 
 def _paths_from(graph: Graph, start: int, longest: int) -> Iterator[tuple[Path, set[int]]]:
     origins, nothing = np.array([[start]]), np.zeros(1, np.int64)
-    marks = np.zeros(len(graph.columns.ids), np.uint16)
     patterns, sizes = np.array([[0] + [-1] * MAX_STEPS]), np.ones(1)
     for depth in range(1, longest + 1):
         patterns, counts = extensions(graph, origins, patterns, sizes, nothing[:0])
-        walks = walks_of(graph, origins, patterns, np.full(len(patterns), _WALKS), marks, nothing)
+        walks = walks_of(
+            graph, origins, patterns, np.full(len(patterns), _WALKS), NO_MARKS, nothing
+        )
         bounds = np.searchsorted(walks.patterns, np.arange(len(patterns) + 1)).tolist()
         ends = walks.vertices[:, -1].tolist()
         for row, steps in enumerate(patterns[:, 1 : 1 + depth].tolist()):

@@ -112,7 +112,9 @@ def describe_ends(
     firsts: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`chances` are the patterns', best first. `firsts` is zeros, one for each destination."""
+    """`chances` are the patterns', best first. `firsts` is room for one number a destination."""
+    for destination in destinations:
+        firsts[destination] = 0
     first = 0
     for row in range(len(walks)):
         end, pattern = walks[row, -1], owners[row]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.evidence.walks import MAX_STARTS, MAX_STEPS, Walks, neighbour_marks, walks_of
+from kg_retriever.evidence.walks import MAX_STEPS, NO_MARKS, Walks, neighbour_marks, walks_of
 from kg_retriever.ranking import piece_features as describe
 from kg_retriever.ranking.features import Features, gather
 from kg_retriever.ranking.model import chances
@@ -39,7 +39,7 @@ def scored_pieces(reading: Reading, paths: Paths, budget: int) -> Pieces:
     patterns, likely, most = paths.patterns[rows], paths.chances[rows], max(_WALKS, 4 * budget)
     limits = np.array([4 + int(min(4 * chance, 1) * most) for chance in likely.tolist()], np.int64)
     sought = [sum(1 << n for n, other in enumerate(row) if other) for row in starts.others.tolist()]
-    marks = neighbour_marks(graph, starts.origins[: MAX_STARTS * any(sought)], reading.merits)
+    marks = neighbour_marks(graph, starts.origins, reading.merits) if any(sought) else NO_MARKS
     walks = walks_of(graph, starts.origins, patterns, limits, marks, np.array(sought))
     owners, (offsets, steps) = walks.patterns, graph.incidence[:2]
     own, rows = patterns[owners, 0], rows[owners]
@@ -58,7 +58,7 @@ def scored_pieces(reading: Reading, paths: Paths, budget: int) -> Pieces:
     describe.describe_ends(
         *(offsets, steps, graph.columns.n_entities, walks.vertices, walks.destinations, owners),
         *(own, starts.origins, likely, walks.n_ends, reading.roles[0]),
-        *(np.zeros(MAX_STEPS * len(marks), np.int32), of_ends),
+        *(np.empty(MAX_STEPS * len(offsets), np.int32), of_ends),
     )
     describe.describe_rivals(owners, likely, of_links, of_rivals)
     describe.describe_rivals(owners, likely, of_text, of_rivals[len(of_rivals) // 2 :])

@@ -62,7 +62,8 @@ def selected(
     """The trees come first, unless likely answers have no need of them: then a stray anchor would
     take their room."""
     pool = _pool(reading, paths, pieces, routes, budget)
-    is_shown = np.zeros(len(reading.index.graph) + 1, np.bool_)
+    is_shown = np.empty(len(reading.index.graph) + 1, np.bool_)  # only the pool's are read
+    is_shown.put(pool.triples, False)
     is_shown[-1] = True  # as the padding of a piece's triples
     values, is_open = pool.values.copy(), np.ones(len(pool.values), np.bool_)
     floor, picks = LEAST_SHARE * max(values.tolist(), default=0), np.empty(len(values), np.int64)
