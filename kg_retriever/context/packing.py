@@ -89,7 +89,7 @@ class Packer:
         ]
 
     def _took(self, pieces: list[Piece], origins: Origins) -> bool:
-        origins = (*self.origins, *(each for each in origins if each not in self.origins))
+        origins = tuple(dict.fromkeys(self.origins + origins))
         if fits := self._fits(pieces, origins):
             self.pieces += pieces
             self.origins = origins

@@ -61,6 +61,10 @@ class Strings:
         bounds = self._bounds
         return self._bytes[bounds[row] : bounds[row + 1]].tobytes().decode()
 
+    def take(self, rows: Iterable[int]) -> list[str]:
+        bounds, data = self._bounds, self._bytes
+        return [str(data[bounds[row] : bounds[row + 1]], "utf-8") for row in rows]
+
     def get(self, row: int) -> str:
         """The text of `row`, or "" if the column is unfilled."""
         return self[row] if len(self._bounds) > 1 else ""

@@ -13,6 +13,7 @@ from rapidfuzz.distance import OSA
 
 from kg_retriever.index import name_keys
 from kg_retriever.index.names import NameIndex
+from kg_retriever.jit import kernel
 from kg_retriever.knowledge_graph import KnowledgeGraph
 from kg_retriever.language.english import STOP_WORDS, singular
 from kg_retriever.language.folding import fold
@@ -101,7 +102,7 @@ class Matcher:
     def partial(self, text: str) -> Scores:
         """The vertices whose names hold all the words of the folded text."""
         starts, stops = self._postings.ranges(name_keys.keys_of([text], name_keys.WORD))
-        rarest, *others = np.argsort(stops - starts, kind="stable").tolist()
+        rarest, *others = (stops - starts).argsort(kind="stable").tolist()
         rows = self._postings.rows[starts[rarest] : stops[rarest]][:_POSTINGS_READ]
         for word in others:
             if len(rows):
@@ -139,17 +140,15 @@ class Matcher:
                     ranges[start] = start + size
                     room -= size
         rows, hits = _tally(self._postings.gather(ranges, ranges.values()))
-        if np.count_nonzero(hits > 1) > _CANDIDATES:  # most rows share one gram, by chance
-            rows, hits = rows[hits > 1], hits[hits > 1]
         if len(rows) > _CANDIDATES:
             offsets = self._names.folded.offsets
             fit = hits / (offsets[rows + 1] - offsets[rows] + 6.0)
             rows = self._top(rows, fit, _CANDIDATES)
         starts, stops = self._postings.ranges(name_keys.keys_of(short_texts, name_keys.NEAR))
-        near = self._postings.gather(
-            starts[stops > starts].tolist(), stops[stops > starts].tolist()
-        )
-        return self._named(np.union1d(rows, self._best_connected(near, 2 * _CANDIDATES)))
+        filled = (stops > starts).nonzero()[0]
+        near = self._postings.gather(starts[filled].tolist(), stops[filled].tolist())
+        found = {*rows.tolist(), *self._best_connected(near, 2 * _CANDIDATES).tolist()}
+        return self._named(np.array(sorted(found), np.int64))
 
     def _inexact(self, text: str) -> Scores:
         words = text.split()
@@ -186,7 +185,7 @@ class Matcher:
         return [(name, _squeezed(name), vertex) for name, vertex in self._named(rows)]
 
     def _named(self, rows: np.ndarray) -> list[tuple[str, int]]:
-        names = map(self._names.folded.__getitem__, rows.tolist())
+        names = self._names.folded.take(rows.tolist())
         return list(zip(names, self._names.owners[rows].tolist(), strict=True))
 
     def _best_connected(self, rows: np.ndarray, count: int) -> np.ndarray:
@@ -233,7 +232,23 @@ def _squeezed(text: str) -> str:
 
 
 def _tally(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows, and how often each occurs."""
+    """The distinct rows, and how often each occurs. Most share one gram, by chance, and are left
+    out if enough others remain."""
     rows.sort()
-    starts = np.flatnonzero(np.diff(rows, prepend=-1, append=-1))
-    return rows[starts[:-1]], np.diff(starts)
+    hits = np.zeros(len(rows), np.int64)
+    size = _count_runs(rows, hits)
+    return rows[:size], hits[:size]
+
+
+@kernel
+def _count_runs(rows: np.ndarray, hits: np.ndarray) -> int:
+    size = repeated = kept = 0
+    for row in rows:
+        size += size == 0 or rows[size - 1] != row
+        rows[size - 1] = row
+        hits[size - 1] += 1
+        repeated += hits[size - 1] == 2
+    for place in range(size):
+        rows[kept], hits[kept] = rows[place], hits[place]
+        kept += hits[place] > 1 or repeated <= _CANDIDATES
+    return kept

@@ -53,6 +53,7 @@ def of_mentions(
         if is_exact
     ]
     in_a_name = {place for start, stop, mark in exact if mark for place in range(start, stop)}
+    unknown = {place for place, is_odd in enumerate(rare) if is_odd} - in_a_name
     n_content = sum(word not in STOP_WORDS for word in words)
     noun = grammar.answer_noun(words, ())
     shared = {
@@ -61,25 +62,24 @@ def of_mentions(
         "question_words": log1p(n_content),
         "asks_for_a_connection": grammar.asks_for_a_connection(words),
     }
-    records = []
+    gaps = (question.gap_before(place) in (" ", "-") for place in range(1, len(words)))
+    joins, records = [False, *gaps, False], []  # whether each word runs on from the one before
     for mention in mentions:
         start, stop = mention.span or (0, 0)
         own = words[start:stop] or fold(mention.keyword).split() or [""]
         content = [word for word in own if word not in STOP_WORDS]
         before, after = question.around(start, stop) if mention.span else ("", "")
-        beside = [
-            place
-            for place, inner in ((start - 1, start), (stop, stop - 1))
-            if 0 <= place < len(words) and mention.span
-            if question.gap_before(max(place, inner)) in (" ", "-")
-        ]
+        beside = [place for place, gap in ((start - 1, start), (stop, stop)) if joins[gap]]
         rivals = [each for each in spans if each[0] < stop and start < each[1]]
         longer = [score for a, b, score, _ in rivals if b - a > stop - start]
         equal = [score for a, b, score, _ in rivals if b - a == stop - start]
         within = [b - a for a, b, _, is_exact in rivals if is_exact and b - a < len(own)]
         is_asking = own[0] in grammar.QUESTION_WORDS and not content
         apart = [mark for first, last, mark in exact if last <= start or stop <= first]
-        record = {f"is_{way}": mention.way == way for way in ("typo", "part", "abbreviation")} | {
+        record = {
+            "is_typo": mention.way == "typo",
+            "is_part": mention.way == "part",
+            "is_abbreviation": mention.way == "abbreviation",
             "is_in_the_question": mention.span is not None,
             "is_quoted": mention.is_quoted,
             "is_suggested": mention.is_suggested,
@@ -105,17 +105,18 @@ def of_mentions(
             "before_a_closer": after in grammar.CLOSERS,
             "before_of": after == "of",
             "before_a_relation_word": vocabulary.is_relation_word(after),
-            "beside_a_capital": any(marked[place] for place in beside),
-            "beside_a_name": any(place in in_a_name for place in beside),
-            "beside_an_unknown_word": any(rare[p] and p not in in_a_name for p in beside),
+            "beside_a_capital": any(map(marked.__getitem__, beside)),
+            "beside_a_name": not in_a_name.isdisjoint(beside),
+            "beside_an_unknown_word": not unknown.isdisjoint(beside),
             "longer_match": max(longer, default=0),
             "equal_match_less_own": max(equal, default=0) - mention.group.scores[0],
             "words_of_exact_part": max(within, default=0) / len(own),
             "clearest_other_name": max(apart, default=-1),
             "other_mentions": log(len(spans) - len(rivals) + 1),
             "namesakes": log(len(mention.group.front)),
+            **shared,
         }
-        records.append(record | shared)
+        records.append(record)
     return records
 
 
