@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from kg_retriever.index import acronyms
 from kg_retriever.language.english import STOP_WORDS
+from kg_retriever.language.folding import fold
 from kg_retriever.language.grammar import Span
 from kg_retriever.language.name_forms import SMALL_WORDS, acronym, agree_by_initials
 from kg_retriever.language.parse import Parse
@@ -24,7 +25,7 @@ def abbreviated(
         if len(words[place]) > 2 or question.written(place, place + 1).isupper():
             yield (place, place + 1), spelled_out(words[place], matcher)
         if place and len(words[place]) > 2 and _may_be_given_name(question, place - 1, suspects):
-            yield from _with_initials(words, place, matcher)
+            yield from _with_initials(question, place, suspects, matcher)
     for start, stop in _runs([len(word) == 1 for word in words]):  # "N.G.M.B."
         yield (start, stop), spelled_out("".join(words[start:stop]), matcher)
     is_title = [
@@ -55,13 +56,27 @@ def _may_be_given_name(question: Parse, place: int, suspects: Sequence[int]) -> 
     return is_initial or place in suspects
 
 
-def _with_initials(words: list[str], last: int, matcher: Matcher) -> Iterator[tuple[Span, Scores]]:
+def _with_initials(
+    question: Parse, last: int, suspects: Sequence[int], matcher: Matcher
+) -> Iterator[tuple[Span, Scores]]:
+    words, label = question.words, matcher.graph.columns.label
     ending = f" {words[last]}"
     names = [(name.split(), v) for name, v in matcher.holders(words[last]) if name.endswith(ending)]
-    for start in range(max(0, last - _GIVEN_NAMES), last):
+
+    def agrees(written: list[str], name: list[str], vertex: int) -> bool:
+        """The alias "T. Lee" does not make Tim Lee a Tom Lee."""
+        full = fold(label(vertex)).split()
+        is_other = full != name and full[-1:] == name[-1:] and not agree_by_initials(written, full)
+        return agree_by_initials(written, name) and not is_other
+
+    for start in reversed(range(max(0, last - _GIVEN_NAMES), last)):
+        if question.has_comma_before(start + 1) or not _may_be_given_name(
+            question, start, suspects
+        ):
+            break
         written = words[start : last + 1]
         near = [(name, vertex) for name, vertex in names if name[0][0] == written[0][0]]
-        yield (start, last + 1), {v: SCORE for name, v in near if agree_by_initials(written, name)}
+        yield (start, last + 1), {v: SCORE for name, v in near if agrees(written, name, v)}
 
 
 def _runs(marks: Sequence[bool]) -> Iterator[Span]:

@@ -99,7 +99,9 @@ def scored_links(
     )
     meant, topics = model.logits("link", features)
     meant, total = chances(meant), log_total(topics)
-    named = np.minimum(np.bincount(owners, meant), 1)
+    # Namesakes past those that were scored are as likely as they.
+    scale = np.maximum(np.divide([len(m.group.front) for m in mentions], np.bincount(owners)), 1)
+    named = np.minimum(np.bincount(owners, meant) * scale, 1)
     if are_given:
         named[:] = 1
         # Each given name is as likely a start as another.

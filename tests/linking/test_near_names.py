@@ -149,3 +149,22 @@ def test_a_name_that_was_never_looked_up_is_not_called_missing(retriever):
     result = retriever.search("Was Liv Ullmann born there too?", entities=["Ingrid Bergman"])
     assert "Note" not in result.text
     assert result.warnings == []
+
+
+@pytest.mark.parametrize(
+    "question", ["Who is related to Dorran Calhi?", "Where does Tomlin Calhi live?", "Tove, Calhi"]
+)
+def test_an_initial_stands_for_no_other_word_or_name(make_retriever, question):
+    graph = nx.DiGraph([("Tiehour Calhi", "Oslo"), ("Doran Calhi", "Rome")])
+    graph.nodes["Tiehour Calhi"]["aliases"] = ["T. Calhi"]
+    retriever = make_retriever(load_graph(graph))
+    assert "T. Calhi" in retriever.index.graph.entity("Tiehour Calhi").aliases
+    assert "stand for" not in retriever.search(question).text
+
+
+def test_a_name_of_many_entities_is_still_an_anchor(make_retriever):
+    graph = nx.DiGraph([("Brenais Museum", "Oslo"), *((f"v{n}", f"Town{n}") for n in range(45))])
+    nx.set_node_attributes(graph, {f"v{n}": "Diengge Valley" for n in range(45)}, "label")
+    graph.add_edge("v44", "Oslo")
+    result = make_retriever(load_graph(graph)).search("Is Brenais Museum near Diengge Valley?")
+    assert "v44" in result.trees[0].nodes
