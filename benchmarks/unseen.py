@@ -16,7 +16,7 @@ from kg_retriever import KGRetriever
 from kg_retriever.evaluation import evaluate
 from kg_retriever.ranking.model import Model, shipped_model
 
-ROWS = [("webquestions", 10), *((name, 30) for name in sorted({*SETS, *DERIVED}, reverse=True))]
+ROWS = [("webquestions", 10), *((name, 30) for name in (*SETS, *DERIVED))]
 
 
 def trained(data, folder, without):
