@@ -10,8 +10,10 @@ from math import log
 import numpy as np
 
 from kg_retriever.graph.graph import Graph
+from kg_retriever.language.english import STOP_WORDS
 from kg_retriever.language.folding import fold
 from kg_retriever.language.parse import Parse
+from kg_retriever.linking.matcher import RESPACED
 from kg_retriever.linking.mentions import Mention
 from kg_retriever.ranking.features import Features
 from kg_retriever.ranking.link_features import IN_CONTEXT, in_context, of_entity, of_mentions
@@ -102,6 +104,9 @@ def scored_links(
     # Namesakes past those that were scored are as likely as they.
     scale = np.maximum(np.divide([len(m.group.front) for m in mentions], np.bincount(owners)), 1)
     named = np.minimum(np.bincount(owners, meant) * scale, 1)
+    if _is_keywords(question, spans):
+        is_whole = (features.named("score") >= RESPACED) & (features.named("longer_match") == 0)
+        named[owners[is_whole & (features.named("is_relation_words") == 0)]] = 1
     if are_given:
         named[:] = 1
         # Each given name is as likely a start as another.
@@ -111,3 +116,10 @@ def scored_links(
     else:
         topics = topics - float(np.logaddexp(total, 0))  # or the question names nothing
     return Links(mentions, owners, vertices, features, asked, covers, named, meant, topics)
+
+
+def _is_keywords(question: Parse, spans: Sequence[range]) -> bool:
+    """Whether it is a search box's "iceland mali". That has no grammar for the model to read, and
+    each whole name in it is meant."""
+    small = (place for place, word in enumerate(question.words) if word in STOP_WORDS)
+    return all(any(place in span and len(span) > 1 for span in spans) for place in small)

@@ -223,3 +223,7 @@ def test_names_that_stand_side_by_side_are_not_reported(make_retriever, question
     result = make_retriever(PEOPLE).search(question)
     assert len(result.anchors) >= 2
     assert result.warnings == []
+
+
+def test_every_whole_name_among_bare_keywords_is_an_anchor(retriever):
+    assert named(retriever.search("england chile aspirin mayor")) == ["England", "Chile", "aspirin"]
