@@ -16,7 +16,13 @@ from kg_retriever.evidence.skeleton import connect_anchors, tree_triples
 from kg_retriever.language.english import content_words
 from kg_retriever.language.parse import Parse
 from kg_retriever.linking.extractor import Extraction
-from kg_retriever.linking.mentions import MAX_ANCHORS, Mention, found_mentions, given_mentions
+from kg_retriever.linking.mentions import (
+    MAX_ANCHORS,
+    Mention,
+    found_mentions,
+    given_mentions,
+    places_of_all,
+)
 from kg_retriever.linking.near_names import MissingName
 from kg_retriever.ranking.paths import Paths, scored_paths
 from kg_retriever.ranking.pieces import scored_pieces
@@ -143,7 +149,7 @@ class Pipeline:
 
 
 def _left_over(question: Parse, anchors: Sequence[Mention]) -> list[str]:
-    named = {place for mention in anchors if mention.span for place in range(*mention.span)}
+    named = places_of_all(anchors)
     return content_words(" ".join(w for p, w in enumerate(question.words) if p not in named))
 
 

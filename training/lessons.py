@@ -8,7 +8,7 @@ from kg_retriever.evidence.skeleton import connect_anchors
 from kg_retriever.evidence.walks import MAX_STEPS, extensions
 from kg_retriever.language.grammar import is_relational, question_word, topic_words
 from kg_retriever.language.parse import Parse
-from kg_retriever.linking.mentions import found_mentions
+from kg_retriever.linking.mentions import found_mentions, places_of_all
 from kg_retriever.ranking import examples
 from kg_retriever.ranking.features import Features
 from kg_retriever.ranking.learning import Lesson
@@ -35,12 +35,8 @@ class Teacher:
 
     def word(self, ranker: Ranker) -> Lesson | None:
         """At each step of the path, the words choose among the steps that the graph offers."""
-        named = {
-            place
-            for mention in self._found(ranker)
-            if mention.span and not self.example.named.isdisjoint(mention.group.vertices[:4])
-            for place in range(*mention.span)
-        }
+        is_named = self.example.named.intersection
+        named = places_of_all(m for m in self._found(ranker) if is_named(m.group.vertices[:4]))
         words = self._question.words
         topical = [(w, is_relational(words, p)) for p, w in topic_words(words) if p not in named]
         topical = list(dict.fromkeys(topical))

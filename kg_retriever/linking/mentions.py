@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from kg_retriever.errors import KGRetrieverError
@@ -31,10 +31,19 @@ class Mention:
     is_quoted: bool = False
     is_suggested: bool = False  # by an extractor
 
+    @property
+    def places(self) -> range:
+        """Of its words in the question; none if the question does not hold it."""
+        return range(*self.span or (0, 0))
+
     def overlaps(self, other: Mention) -> bool:
         if self.span is None or other.span is None:
             return self.keyword == other.keyword
         return self.span[0] < other.span[1] and other.span[0] < self.span[1]
+
+
+def places_of_all(mentions: Iterable[Mention]) -> set[int]:
+    return {place for mention in mentions for place in mention.places}
 
 
 def found_mentions(question: Parse, matcher: Matcher, suggested: Sequence[str]) -> list[Mention]:

@@ -10,7 +10,7 @@ from kg_retriever.language.english import STOP_WORDS, is_rare
 from kg_retriever.language.folding import fold, is_unspaced
 from kg_retriever.language.grammar import Span
 from kg_retriever.language.parse import Parse
-from kg_retriever.linking.mentions import Mention
+from kg_retriever.linking.mentions import Mention, places_of_all
 
 _MOST_UNKNOWN = 5
 _BEFORE_A_NAME = frozenset(("and", "between", "do", "does", "did"))
@@ -35,8 +35,8 @@ class NameChecker:
         is_relation_word: Callable[[str], bool],
     ) -> None:
         self._question, self._columns, self._is_relation_word = question, columns, is_relation_word
-        self._named = _places(anchors)
-        self._exact = _places(anchor for anchor in anchors if anchor.way == "name")
+        self._named = places_of_all(anchors)
+        self._exact = places_of_all(anchor for anchor in anchors if anchor.way == "name")
 
     def missing(
         self, mentions: Sequence[Mention], used: Iterable[tuple[Mention, int]], are_given: bool
@@ -65,7 +65,7 @@ class NameChecker:
                 if any(self._question.words[place] not in label for place in beside):
                     written, way = self._question.written(start, stop), "other"
                     self._named.update(beside)
-            self._named.update(range(*mention.span or (0, 0)))
+            self._named.update(mention.places)
             if way != "name":
                 known = found.get(written, MissingName(written, (), way))
                 found[written] = known._replace(stand_ins=(*known.stand_ins, vertex))
@@ -75,7 +75,7 @@ class NameChecker:
         """Runs of words that matched nothing, though their capitals or their place mark a name.
         An exact name among `mentions` is known, whether it is used or not."""
         question = self._question
-        known = self._named | _places(
+        known = self._named | places_of_all(
             m for m in mentions if m.way == "name" or not m.group.vertices
         )
         spans: list[Span] = []
@@ -133,7 +133,3 @@ class NameChecker:
         question = self._question
         opens = place == 0 and question.text[:1].isupper() and any(question.capitalised)
         return question.capitalised[place] or (opens and (0 in self._named or self._is_strange(0)))
-
-
-def _places(mentions: Iterable[Mention]) -> set[int]:
-    return {place for mention in mentions if mention.span for place in range(*mention.span)}

@@ -44,10 +44,8 @@ def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
     ranker, known, examples = Ranker(index, shipped_model()), list[Known](), list[Example]()
     for text, answers in map(_checked, pairs.items() if isinstance(pairs, Mapping) else pairs):
         question = Parse(text)
-        mentions, hints = (
-            found_mentions(question, ranker.matcher, ()),
-            ranker.vocabulary.hints(question),
-        )
+        mentions = found_mentions(question, ranker.matcher, ())
+        hints = ranker.vocabulary.hints(question)
         if (links := ranker.links(question, hints, mentions)) is None:
             continue
         starts = ranker.reading(question, hints, links).starts.origins[:_STARTS, 0].tolist()
@@ -55,7 +53,7 @@ def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
         if truth.paths:
             known.append((question, mentions, truth))
             topic = links.owners[links.vertices == next(iter(truth.paths))[0]][0]
-            named = links.named_places.union(range(*links.mentions[topic].span or (0, 0)))
+            named = links.named_places.union(links.mentions[topic].places)
             words = zip(hints.words, hints.places, strict=True)
             roots = [
                 root(word) for word, place in words if place not in named and not is_idle(word)

@@ -14,7 +14,7 @@ from kg_retriever.language.english import STOP_WORDS
 from kg_retriever.language.folding import fold
 from kg_retriever.language.parse import Parse
 from kg_retriever.linking.matcher import RESPACED
-from kg_retriever.linking.mentions import Mention
+from kg_retriever.linking.mentions import Mention, places_of_all
 from kg_retriever.ranking.features import Features
 from kg_retriever.ranking.link_features import IN_CONTEXT, in_context, of_entity, of_mentions
 from kg_retriever.ranking.model import Model, chances, log_total
@@ -50,7 +50,7 @@ class Links:
     def named_places(self) -> set[int]:
         """The places of the words that are likely to be names."""
         pairs = zip(self.mentions, self.named.tolist(), strict=True)
-        return {p for m, chance in pairs if m.span and chance > _LIKELY for p in range(*m.span)}
+        return places_of_all(mention for mention, chance in pairs if chance > _LIKELY)
 
     @property
     def names_something(self) -> bool:
@@ -90,7 +90,7 @@ def scored_links(
             records.append(IN_CONTEXT | shared[owner] | of_entity(graph, mention, written, place))
             pairs.append((owner, vertex))
     features, (owners, vertices) = Features.of_records(records), np.array(pairs).T.copy()
-    spans = [range(*mention.span or (0, 0)) for mention in mentions]
+    spans = [mention.places for mention in mentions]
     covers = np.array([[place in span for place in hints.places] for span in spans], np.bool_)
     asked = np.zeros((len(vertices), len(hints.words)), np.float32)
     described = hints.terms.found(graph.columns.descriptions, vertices)

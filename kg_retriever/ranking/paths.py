@@ -48,7 +48,7 @@ def scored_paths(reading: Reading, guide: Guide | None = None) -> Paths:
             is_open = logits[0] > -_BARRED / 2
             patterns, counts, logits = patterns[is_open], counts[is_open], logits[:, is_open].copy()
             features = features.take(is_open.nonzero()[0])
-        levels.append(Paths(patterns, features, logits, logits[0]))
+        levels.append((patterns, features.values, logits))
         total = np.logaddexp(total, log_total(logits[0]))
         if depth == MAX_STEPS:
             break
@@ -59,10 +59,9 @@ def scored_paths(reading: Reading, guide: Guide | None = None) -> Paths:
         best = best[(-onward[best]).argsort(kind="stable")[:_BEAM]]
         beam, sizes = patterns[best], counts[best, 0]
     if len(levels) > 1:
-        patterns = np.concatenate([level.patterns for level in levels])
-        logits = np.concatenate([level.logits for level in levels], axis=1)
-        values = np.concatenate([level.features.values for level in levels], axis=1)
-        features = Features(features.names, values)
+        all_patterns, all_values, all_logits = zip(*levels, strict=True)
+        patterns, logits = np.concatenate(all_patterns), np.concatenate(all_logits, axis=1)
+        features = Features(features.names, np.concatenate(all_values, axis=1))
     return Paths(patterns, features, logits, np.exp(logits[0] - total))
 
 

@@ -44,7 +44,8 @@ def chosen_starts(
     for link in sorted(range(len(merits)), key=lambda link: -merits[link]):
         if len(chosen) == MAX_STARTS or merits[link] < _LEAST_SHARE * best:
             break
-        if not any((vertex := links.vertices.item(link)) in same for same in origins or [()]):
+        vertex = links.vertices.item(link)
+        if not any(vertex in same for same in origins):
             origins.append(duplicates(vertex) if merits[link] > best / 10 else (vertex,))
             chosen.append(link)
     owners = [links.owners.item(link) for link in chosen]
