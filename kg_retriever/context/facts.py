@@ -28,7 +28,9 @@ class FactNamer:
         self.ends = dict(zip(numbers, zip(heads, tails, strict=True), strict=True))
         self._ids = {vertex: columns.ids[vertex] for vertex in {*heads, *tails}}
         self._labels: dict[int, str] = {}
-        self._has_notes = len(columns.triple_descriptions) or len(columns.sources)
+        self._has_notes = any(
+            map(len, (columns.triple_descriptions, columns.sources, columns.properties))
+        )
         n_labelled = len(columns.labels)
         bearers = defaultdict(list)
         for vertex, name in self._ids.items():
@@ -45,7 +47,7 @@ class FactNamer:
         (head, tail), relation = self.ends[triple], columns.relations.item(triple)
         description, sources = "", []
         if self._has_notes:
-            description = shortened(columns.triple_descriptions.get(triple), description_length)
+            description = shortened(columns.said_of(triple), description_length)
             sources = columns.sources.get(triple)
         return Fact(
             *(self._ids[head], relations.ids[relation], self._ids[tail]),

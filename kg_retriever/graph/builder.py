@@ -19,7 +19,7 @@ DEFAULT_COST = 1.0
 
 
 def build_columns(draft: Draft) -> Columns:
-    """Duplicate triples merge: the least cost wins, and sources and descriptions add up."""
+    """Duplicate triples merge: the least cost wins, and their other notes add up."""
     draft.flush()
     blocks = draft.triples
     entities, vertices = _number(
@@ -57,6 +57,7 @@ def build_columns(draft: Draft) -> Columns:
         costs=_least_costs(blocks, triples, len(heads)),
         triple_descriptions=of_triples.text("descriptions", " "),
         sources=of_triples.lists(of_triples.cells("sources")),
+        properties=of_triples.lists(of_triples.cells("properties")),
     )
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
+from kg_retriever.graph.properties import from_descriptions, readable
 from kg_retriever.graph.strings import StringLists, Strings
 
 
@@ -42,6 +44,23 @@ class Columns:
     costs: np.ndarray = field(default_factory=lambda: frozen([], np.float64))
     triple_descriptions: Strings = field(default_factory=Strings.of)
     sources: StringLists = field(default_factory=StringLists.of)
+    properties: StringLists = field(default_factory=StringLists.of)  # see properties.py
+
+    def said_of(self, triple: int) -> str:
+        """Its description, and then its properties."""
+        parts = (self.triple_descriptions.get(triple), readable(self.properties.get(triple)))
+        return " ".join(filter(None, parts))
+
+    @cached_property
+    def triple_texts(self) -> Strings:
+        """For each triple, the words of its description and properties, to search in."""
+        if not len(self.properties):
+            return self.triple_descriptions
+        values = self.properties.values
+        records = Strings(values.offsets[self.properties.offsets], values.data)
+        if not len(self.triple_descriptions):
+            return records
+        return records.beside(self.triple_descriptions)
 
     def label(self, vertex: int) -> str:
         return (vertex < self.n_entities and self.labels.get(vertex)) or self.ids[vertex]
@@ -70,6 +89,9 @@ class Columns:
         for column in fields(cls)[1:]:
             if column.type == "np.ndarray":
                 values[column.name] = frozen(arrays[column.name])
+            elif column.name == "properties" and "properties.offsets" not in arrays:
+                parted = from_descriptions(values["triple_descriptions"])
+                values["triple_descriptions"], values["properties"] = parted
             else:
                 kind = Strings if column.type == "Strings" else StringLists
                 values[column.name] = kind.from_arrays(unnest(column.name, arrays))

@@ -23,7 +23,8 @@ class TripleBlock:
     tails: pa.DictionaryArray
     literal: bool = False  # the tails are values, not entities
     costs: np.ndarray | None = None  # NaN where none is given
-    notes: Mapping[str, Cells] = field(default_factory=dict)  # "descriptions", "sources"
+    # "descriptions", "sources" and "properties"
+    notes: Mapping[str, Cells] = field(default_factory=dict)
 
 
 @dataclass

@@ -28,7 +28,7 @@ def to_networkx(columns: Columns) -> nx.MultiDiGraph:
             relation=relation_ids[relation],
             relation_label=columns.relation_labels.get(relation),
             relation_description=columns.relation_descriptions.get(relation),
-            description=columns.triple_descriptions.get(triple),
+            description=columns.said_of(triple),
             sources=columns.sources.get(triple),
         )
         if len(columns.costs):

@@ -6,11 +6,14 @@ from kg_retriever.graph.incidence import Incidence
 from kg_retriever.jit import Int, kernel
 
 
-def run_sizes(incidence: Incidence, vertices: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """How many facts each vertex has of the step beside it."""
-    sizes = np.empty(len(vertices), np.int64)
-    _measure(*incidence[:2], vertices.astype(np.int64), steps.astype(np.int64), sizes)
-    return sizes
+def run_bounds(
+    incidence: Incidence, vertices: np.ndarray, steps: np.ndarray | int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where each vertex's facts of the step beside it start, and how many they are."""
+    table = np.empty((4, len(vertices)), np.int64)
+    table[0], table[1] = vertices, steps
+    _measure(incidence.offsets, incidence.steps, table)
+    return table[2], table[3]
 
 
 @kernel
@@ -35,9 +38,7 @@ def run_of(offsets: np.ndarray, steps: np.ndarray, vertex: Int, step: Int) -> tu
 
 
 @kernel
-def _measure(
-    offsets: np.ndarray, steps: np.ndarray, vertices: np.ndarray, own: np.ndarray, out: np.ndarray
-) -> None:
-    for place in range(len(vertices)):
-        first, stop = run_of(offsets, steps, vertices[place], own[place])
-        out[place] = stop - first
+def _measure(offsets: np.ndarray, steps: np.ndarray, table: np.ndarray) -> None:
+    for place in range(table.shape[1]):
+        first, stop = run_of(offsets, steps, table[0, place], table[1, place])
+        table[2, place], table[3, place] = first, stop - first

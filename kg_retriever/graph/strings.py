@@ -54,6 +54,13 @@ class Strings:
         buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
         return pa.Array.from_buffers(pa.large_string(), len(self), buffers)
 
+    def beside(self, other: Strings) -> Strings:
+        """Each row, a space, and the same row of `other`."""
+        import pyarrow.compute as pc
+
+        parts = self.to_arrow(), other.to_arrow(), Strings.of(" ").to_arrow()[0]
+        return Strings.from_arrow(pc.binary_join_element_wise(*parts))
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 

@@ -104,6 +104,7 @@ def changed(graph: Graph, removed: np.ndarray, added: Columns) -> Change:
         costs=_least_costs(old, added, triples),
         triple_descriptions=triples.texts(old.triple_descriptions, added.triple_descriptions),
         sources=triples.lists(old.sources, added.sources),
+        properties=triples.lists(old.properties, added.properties),
     )
     incidence = graph.incidence.merged(
         vertices, relations.old, triples.old, Incidence.build(appended)

@@ -22,7 +22,7 @@ from kg_retriever.graph.arrays import Arrays
 from kg_retriever.index.array_file import MappedArrays, damaged, write_arrays
 
 FORMAT = "kg-retriever index"
-VERSION = 1
+VERSION = 2
 MANIFEST = "kg-index.json"
 SHARDS = "kg-shards"  # where `kg-retriever index` keeps the shards of a table until it is saved
 

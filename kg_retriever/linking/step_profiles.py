@@ -9,7 +9,7 @@ import numpy as np
 
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
-from kg_retriever.graph.runs import run_sizes
+from kg_retriever.graph.runs import run_bounds
 from kg_retriever.language.english import content_words, root
 from kg_retriever.language.relation_names import segments
 
@@ -40,7 +40,7 @@ class StepProfiles:
         self._sizes = np.bincount(self.steps, minlength=2 * n_relations)
 
         offsets = graph.incidence.offsets
-        fan_in = self._mean(np.log(run_sizes(graph.incidence, self.ends, self.steps ^ 1)))
+        fan_in = self._mean(np.log(run_bounds(graph.incidence, self.ends, self.steps ^ 1)[1]))
         degrees = np.log(offsets[self.ends + 1] - offsets[self.ends])
         shares = (self.frequencies + 1) / (self.frequencies.max(initial=0) + 1)
         self.features = {
@@ -71,7 +71,7 @@ class StepProfiles:
     def shares_by_role(self, roles: np.ndarray) -> np.ndarray:
         """For each step, the share of its ends that one of the steps `roles` leads to as well."""
         pairs = np.tile(self.ends, len(roles)), (roles ^ 1).repeat(len(self.ends))
-        sizes = run_sizes(self._incidence, *pairs).reshape(len(roles), len(self.ends))
+        sizes = run_bounds(self._incidence, *pairs)[1].reshape(len(roles), len(self.ends))
         return self._mean(sizes.sum(axis=0) > 0)
 
     def _mean(self, values: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ def by_topic(columns: Columns, words: Sequence[str]) -> dict[int, float]:
     terms = Terms(words)
     if not len(terms):
         return {}
-    found = terms.found(columns.triple_descriptions, _rows(len(columns.triple_descriptions)))
+    found = terms.found(columns.triple_texts, _rows(len(columns.triple_texts)))
     enough = np.flatnonzero(2 * found.sum(axis=1) > len(terms))
     if len(enough):
         rarity = 1 / np.sqrt(1 + found.sum(axis=0))

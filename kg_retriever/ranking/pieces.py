@@ -73,9 +73,9 @@ def _describe_text(reading: Reading, walks: Walks, own: np.ndarray, out: np.ndar
     found = np.zeros((3, len(ends), len(hints.terms)), np.bool_)
     hints.terms.mark(columns.types, ends, found[0])
     hints.terms.mark(columns.descriptions, ends, found[0])
-    if len(columns.triple_descriptions):
+    if len(columns.triple_texts):
         last = walks.triples[np.arange(len(ends)), (walks.triples >= 0).sum(axis=1) - 1]
-        hints.terms.mark(columns.triple_descriptions, last, found[1])
+        hints.terms.mark(columns.triple_texts, last, found[1])
     hints.terms.mark(columns.labels if len(columns.labels) else columns.ids, ends, found[2])
     is_number = np.array([word.isdigit() for word in hints.words], np.bool_)
     noun = -1 if reading.answer_noun is None else reading.answer_noun

@@ -80,6 +80,10 @@ KINDS = frozenset(
     term title topic user value vertex word""".split()  # noqa: SIM905
 )
 
+_GRAPHRAG_BOOKKEEPING = (
+    *("order", "rank", "filepath", "createdat", "truncate", "combineddegree"),
+    *("humanreadableid", "sourcedegree", "targetdegree"),
+)
 _GRAPHRAG_MARKS = ("textunitids", "sourceid", "keywords", "combineddegree")
 
 
@@ -87,3 +91,10 @@ def weight_is_strength(keys: Collection[str], has_relation: bool) -> bool:
     """GraphRAG tools write a description in place of a relation, and weigh strong edges high."""
     marked = any(mark in keys for mark in _GRAPHRAG_MARKS)
     return "description" in keys and (marked or not has_relation)
+
+
+def is_edge_bookkeeping(key: str, from_graphrag: bool) -> bool:
+    """Whether an edge's property only serves the tool that wrote it."""
+    if from_graphrag and key in _GRAPHRAG_BOOKKEEPING:
+        return True
+    return key in ("", "id", "key", "index", "unnamed0", "indexlevel0", *WEIGHTS)

@@ -24,7 +24,7 @@ def test_info_shows_what_was_understood(graph_file):
     for part in (
         "Format semicolon-separated text, with a header",
         "Columns head = From, tail = To, relation = Type",
-        "Unused Note",
+        "Edge properties property = Note",
         "Entities 5 Triples 3 Relations 2",
         "Components 2, the largest of 3 entities",
         "Top relations 2 knows",

@@ -22,7 +22,7 @@ def small_index(distances):
     graph.add_node("engine", label="Analytical Engine")
     graph.add_node("gödel", label="Kurt Gödel")
     graph.add_edge("ada", "engine", relation="wrote_about", cost=2, sources=["Notes, 1843"])
-    graph.add_edge("babbage", "engine", relation="designed", cost=1)
+    graph.add_edge("babbage", "engine", relation="designed", cost=1, since=1834)
     graph.add_edge("ada", "babbage", relation="knew", cost=1)
     costs = {"knew": float("inf")}
     return KGIndex.build(

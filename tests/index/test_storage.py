@@ -134,8 +134,8 @@ def test_a_file_cut_after_opening_is_refused_at_first_use(saved, lazily):
 
 def test_a_newer_format_is_refused_by_name(saved):
     path = saved / storage.MANIFEST
-    path.write_text(json.dumps({**json.loads(path.read_text()), "version": 2}))
-    with pytest.raises(KGRetrieverError, match=r"version 2.*Upgrade"):
+    path.write_text(json.dumps({**json.loads(path.read_text()), "version": storage.VERSION + 1}))
+    with pytest.raises(KGRetrieverError, match=rf"version {storage.VERSION + 1}.*Upgrade"):
         KGIndex.open(saved)
 
 

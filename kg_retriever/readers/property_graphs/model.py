@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from kg_retriever.errors import unknown_choice
 from kg_retriever.graph.arrow import Cells, text_array
+from kg_retriever.graph.properties import parted, record_of
 from kg_retriever.readers import names
 from kg_retriever.readers.costs import COST_HINT, cost_problem, parse_cost
 from kg_retriever.readers.nodes import add_nodes
@@ -25,8 +26,6 @@ from kg_retriever.readers.values import (
 )
 
 _STAND_INS = ("label", "name", "value")  # which exporters fill with the id, for want of another
-_BOOKKEEPING = ("id", "key")
-_GRAPHRAG_BOOKKEEPING = ("order", "rank", "filepath", "createdat", "truncate", "combineddegree")
 
 
 class Node(NamedTuple):
@@ -86,7 +85,7 @@ class PropertyGraph:
 
 
 class _EdgeRoles:
-    """Properties with no other role are kept in the description, where the context shows them."""
+    """Properties with no other role are kept as the edge's own."""
 
     def __init__(
         self, found: list[Any], weight_is_cost: bool, from_graphrag: bool, reading: Reading
@@ -102,13 +101,12 @@ class _EdgeRoles:
         self.sources = self._claim("sources", names.SOURCES)
         self.relation_labels = self._claim("relation label", names.RELATION_LABELS)
         self.relation_notes = self._claim("relation description", ("relationdescription",))
-        unused = (*_BOOKKEEPING, *names.WEIGHTS, *(_GRAPHRAG_BOOKKEEPING if from_graphrag else ()))
         for name in list(self.free):
-            if is_embedding(name) or key_of(name) in unused:
+            if is_embedding(name) or names.is_edge_bookkeeping(key_of(name), from_graphrag):
                 reading.note("unused", str(name))
                 del self.free[name]
             elif name not in self.relations:
-                reading.note("edge properties", f"description = {name}")
+                reading.note("edge properties", f"property = {name}")
 
     def _claim(self, role: str, keys: tuple[str, ...], told: str | None = None) -> list[Any]:
         claimed = [name for key in keys for name in self.free if key_of(name) == key]
@@ -139,11 +137,14 @@ class _EdgeRoles:
                 words = [word for word in words if any(map(str.isalpha, word))]
             relation = ", ".join(words) or relation or DEFAULT_RELATION
         others = [
-            f"{name}: {', '.join(values)}"
+            (str(name), ", ".join(values))
             for name in properties
             if name in self.free and name != named_by
             if (values := self._values(edge, [name])) and values != [relation]
         ]
+        described, records = self._values(edge, self.descriptions), [record_of(others)]
+        if described and not others and not self.from_graphrag:  # as `to_networkx` writes them
+            described[-1], records = parted(described[-1])
         sources = [properties[name] for name in self.sources if name in properties]
         reading.draft.add_triple(
             edge.head,
@@ -151,7 +152,8 @@ class _EdgeRoles:
             edge.tail,
             literal=edge.literal,
             cost=cost,
-            descriptions=[*self._values(edge, self.descriptions), "; ".join(others)],
+            descriptions=described,
+            properties=records,
             sources=[
                 source
                 for value in sources

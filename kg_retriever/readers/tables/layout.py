@@ -14,7 +14,7 @@ from kg_retriever.readers.options import NO_COLUMN, option
 from kg_retriever.readers.reading import Reading, shown, shown_row
 from kg_retriever.readers.tables.header import find_ends
 from kg_retriever.readers.tables.table import Table
-from kg_retriever.readers.values import key_of
+from kg_retriever.readers.values import is_embedding, key_of
 
 _NAME_THE_COLUMNS = (
     f"Name them with {option('head_column')}, {option('relation_column')} and "
@@ -32,6 +32,7 @@ class Layout:
     """Roles are "head", "relation", "tail", "cost", "head label", "tail label" and `_OPTIONAL`."""
 
     columns: dict[str, int] = field(default_factory=dict)
+    properties: dict[int, str] = field(default_factory=dict)  # the other columns, with their names
     relation_may_be_empty: bool = False
 
 
@@ -52,7 +53,9 @@ def find_layout(table: Table, reading: Reading) -> Layout:
     used = sorted(columns.items(), key=lambda item: item[1])
     reading.note("columns", ", ".join(f"{role} = {titles[at]}" for role, at in used))
     for at, title in enumerate(titles):
-        if title and at not in columns.values():
+        if at in layout.properties:
+            reading.note("edge properties", f"property = {title}")
+        elif title and at not in columns.values():
             reading.note("unused", title)
     return layout
 
@@ -98,7 +101,7 @@ def _by_name(
             claim("relation", [between])
     claim("cost", names.COSTS)
     unclaimed = [key for at, key in enumerate(keys) if at not in columns.values()]
-    if not names.weight_is_strength(unclaimed, "relation" in columns):
+    if not (from_graphrag := names.weight_is_strength(unclaimed, "relation" in columns)):
         claim("cost", names.WEIGHTS)
     for role in ("head", "tail"):
         stem = keys[columns[role]].removesuffix("id")
@@ -106,6 +109,10 @@ def _by_name(
     for role, wanted in _OPTIONAL.items():
         claim(role, wanted)
     _check_rivals(table.name, header, columns, told, reading)
+    for at, key in enumerate(keys):
+        is_unused = names.is_edge_bookkeeping(key, from_graphrag) or is_embedding(key)
+        if at not in columns.values() and not is_unused:
+            layout.properties[at] = header[at]
 
 
 def _check_rivals(

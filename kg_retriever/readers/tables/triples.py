@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import Cells, is_filled, repeated, take, text_array, to_numpy
 from kg_retriever.graph.draft import NameBlock, TripleBlock
+from kg_retriever.graph.properties import END
 from kg_retriever.readers.costs import COST_HINT, EITHER_WAY, cost_problem, decimal_mark, parse_cost
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
 from kg_retriever.readers.tables.layout import Layout, find_layout
@@ -54,12 +55,16 @@ def _add(
             for role, part in parts.items()
         }
 
-    def cells(role: str) -> Cells:
-        found = batch.cells(columns[role], split=role == "sources")
+    def kept(found: Cells) -> Cells:
         return found.where(good[found.rows]).moved(np.cumsum(good) - 1)
+
+    def cells(role: str) -> Cells:
+        return kept(batch.cells(columns[role], split=role == "sources"))
 
     wanted = {"descriptions": "description", "sources": "sources"}
     notes = {note: cells(role) for note, role in wanted.items() if role in columns}
+    if layout.properties:
+        notes["properties"] = kept(_records(batch, layout.properties))
     costs = None if costs is None else costs[good]
     block = TripleBlock(parts["head"], parts["relation"], parts["tail"], costs=costs, notes=notes)
     draft.triples.append(block)
@@ -67,6 +72,19 @@ def _add(
         if f"{role} label" in columns:
             blocks = draft.relations if role == "relation" else draft.entities
             blocks.append(NameBlock(part, {"labels": cells(f"{role} label")}))
+
+
+def _records(batch: Batch, properties: dict[int, str]) -> Cells:
+    """`record_of` for every row at once."""
+    nothing, end = text_array(["", END])
+    parts = []
+    for column, name in properties.items():
+        values = pc.replace_substring(batch.text(column), END, " ")
+        name = text_array([name.replace(END, " ")])[0]
+        pairs = pc.binary_join_element_wise(name, values, nothing, end)
+        parts.append(pc.if_else(pc.equal(values, nothing), nothing, pairs))
+    records = pc.binary_join_element_wise(*parts, nothing)
+    return Cells(np.arange(len(batch)), records).where(is_filled(records))
 
 
 def _rows_like(cells: dict[str, str], parts: dict[str, pa.DictionaryArray]) -> np.ndarray | bool:
