@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kg_retriever.language.english import STOP_WORDS, is_agent, is_past_tense, root
+from kg_retriever.language.english import STOP_WORDS, is_agent, is_past_tense, root, singular
+from kg_retriever.language.folding import fold
 
 _PREPOSITIONS = frozenset(("in", "at", "for", "on", "to", "from", "into", "upon", "through"))
 _DETERMINERS = frozenset(("the", "a", "an", "s"))
@@ -13,6 +14,9 @@ _BEING = frozenset(("is", "are", "was", "were", "been"))
 _MUTUAL = frozenset(
     map(root, ("married", "dated", "borders", "adjoins", "knows", "related", "connected", "met"))
 )
+_BELOW = frozenset(map(root, ("child", "contain", "include", "narrower", "manage", "supervise")))
+_BELOW |= {"part", "member", "subclass", "subtype", "hyponym", "subsidiary"}
+_ABOVE = frozenset(map(root, ("parent", "father", "mother", "manager", "superclass", "hypernym")))
 
 
 def doer_steps(relation_names: Sequence[str]) -> np.ndarray:
@@ -60,3 +64,28 @@ def _may_be_verb(words: Sequence[str], place: int) -> bool:
         return False
     is_noun = is_agent(word) or (place > 0 and words[place - 1] in _DETERMINERS)
     return bool(word) and word not in STOP_WORDS and not is_noun
+
+
+def head_is_subject(relation: str, words: Sequence[str], place: int, other: int) -> bool:
+    """Whether what is sought is the head of the relation that the word at `place` names, and the
+    thing at `other` its tail. So it is in "who manages X", but not in "X's manager"."""
+    name, word = fold(relation).split() or [""], words[place]
+    following = "".join(words[place + 1 : place + 2])
+    is_doer = is_agent(word) or word.rstrip("s").endswith(("ent", "ant"))
+    is_verb = name[0].endswith(("s", "ed")) and singular(word) not in map(singular, name)
+    reversals = (
+        other < place,
+        following in ("by", "of"),
+        name[-1] in ("by", "of"),
+        is_doer and is_verb,
+        is_agent(name[-1]) and not is_agent(word),
+    )
+    return sum(reversals) % 2 == 0
+
+
+def leads_up(relation: str) -> bool:
+    """Whether the tail is the higher in a hierarchy, as in "is a", "part of" and "parent"."""
+    name = fold(relation).split() or [""]
+    if name[-1] == "of":
+        return _ABOVE.isdisjoint(map(root, name))
+    return name[-1] == "by" or is_agent(name[-1]) or _BELOW.isdisjoint(map(root, name))

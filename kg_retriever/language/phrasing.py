@@ -1,0 +1,70 @@
+"""English for a relation in a sentence about a set. It only knows the relation's name."""
+
+from __future__ import annotations
+
+from kg_retriever.language.english import is_past_tense, singular
+
+PREPOSITIONS = frozenset(
+    ("about", "as", "at", "by", "for", "from", "in", "into", "of", "on", "to", "with")
+)
+_PLURAL_VERBS = {"has": "have", "is": "are", "was": "were", "does": "do"}
+_PARTICIPLES = frozenset(("born", "written", "known", "made", "set", "held", "built", "run"))
+_PLURALS = {"person": "people", "child": "children", "man": "men", "woman": "women"}
+_UNCOUNTED = frozenset(("people", "staff", "faculty", "data", "info", "information", "personnel"))
+
+
+def plural(noun: str) -> str:
+    *rest, last = noun.split() or [""]
+    if (
+        PREPOSITIONS.intersection(rest)
+        or last in _UNCOUNTED
+        or singular(last) != last
+        or not last.isascii()
+    ):
+        return noun
+    if last.endswith("y") and last[-2:-1] not in "aeou":
+        last = last[:-1] + "ies"
+    else:
+        last = _PLURALS.get(last, last + ("es" if last.endswith(("s", "x", "ch", "sh")) else "s"))
+    return " ".join((*rest, last))
+
+
+def form_of(name: str) -> str:
+    """ "verb" for "runs on", "state" for "owned by" and "member of", and else "noun"."""
+    first, *rest = name.split() or [""]
+    if first in _PLURAL_VERBS or (
+        singular(first) != first and (not rest or rest[-1] in PREPOSITIONS - {"of"})
+    ):
+        return "verb"
+    if rest and (rest[-1] in PREPOSITIONS or first in PREPOSITIONS):
+        return "state"
+    return "verb" if (is_past_tense(first) or first in _PARTICIPLES) and not rest else "noun"
+
+
+def of_heads(name: str, tail: str, is_negated: bool = False) -> str:
+    """What follows a plural noun, for the heads of the relation: "that run on X"."""
+    first, _, rest = name.partition(" ")
+    form, negation = form_of(name), "not " * is_negated
+    if form == "noun":
+        return f"whose {name} is {negation}{tail}"
+    if form == "state":
+        return f"that are {negation}{name} {tail}"
+    verb = _PLURAL_VERBS.get(first, singular(first))
+    if is_negated:
+        verb = (
+            f"{verb} not"
+            if verb in ("are", "were")
+            else f"have not {verb}"
+            if is_past_tense(verb)
+            else f"do not {verb}"
+        )
+    return " ".join(filter(None, ("that", verb, rest, tail)))
+
+
+def of_tails(name: str, head: str, is_negated: bool = False) -> str:
+    """The same, for its tails: "that X runs on"."""
+    form = form_of(name)
+    if form == "noun":
+        return f"that are {'not ' * is_negated}the {name} of {head}"
+    clause = f"{head} {'is ' * (form == 'state')}{name}"
+    return f"other than those that {clause}" if is_negated else f"that {clause}"

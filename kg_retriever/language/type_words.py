@@ -1,0 +1,11 @@
+"""What graphs call their types, their total rows, and the dates of their facts."""
+
+from kg_retriever.language.english import root
+
+TYPE_OF = frozenset(("type", "instance of", "has type", "rdf type", "is instance of"))
+IS_A = frozenset(("is a", "isa", "a", "is an"))  # said of an instance or of a subtype
+SUBTYPE_OF = frozenset(("subclass of", "sub class of", "subtype of", "kind of", "is subclass of"))
+TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "overall", "gesamt", "summe")
+
+STARTS = frozenset(map(root, ("start", "begin", "from", "since", "join", "hire", "effective")))
+ENDS = frozenset(map(root, ("end", "until", "to", "till", "left", "leave", "finish", "expire")))
