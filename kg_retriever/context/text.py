@@ -6,15 +6,14 @@ from collections.abc import Callable
 from functools import lru_cache
 
 from kg_retriever.context.findings import Fact
+from kg_retriever.language.phrasing import PREPOSITIONS
 
 _HIDDEN = "\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
 _HIDDEN_CHARACTER = re.compile(f"[{_HIDDEN}]")
 _ARROW_PART = re.compile(r"-\[|\]->")
 _BREAKS_A_TRIPLE = re.compile(rf'[{_HIDDEN}]|-\[|\]->| \| |^["\s]|^Note:|\s$|^$')
 _BREAKS_A_SENTENCE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|\w{{3}}[.!?;]\s|[。！？].")
-_PREPOSITIONS = frozenset(
-    ("about", "as", "at", "by", "for", "from", "in", "into", "of", "on", "to", "with")
-)
+_BREAKS_A_LINE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|: ")
 _AUXILIARIES = frozenset(("has", "have", "had", "is", "are", "was", "were", "can"))
 _TOKEN_PART = re.compile(r"[A-Z]?[a-z]{1,2}|[^ ]|  ")
 _SOURCES_CITED = 3
@@ -41,9 +40,9 @@ def as_sentence(fact: Fact, cite: bool) -> str:
         sentence = f"{head} {relation} {tail}"
     elif is_participle and (last == "by" or first == "born"):
         sentence = f"{head} was {relation} {tail}"
-    elif (last == "of" and not first.endswith("s")) or first in _PREPOSITIONS:
+    elif (last == "of" and not first.endswith("s")) or first in PREPOSITIONS:
         sentence = f"{head} is {relation} {tail}"
-    elif is_participle or last in _PREPOSITIONS:
+    elif is_participle or last in PREPOSITIONS:
         sentence = f"{head} {relation} {tail}"
     else:  # a noun, or a verb that looks like one: this wording is true of both
         sentence = f"{head}, {relation}: {tail}"
@@ -71,6 +70,18 @@ def as_note(sentence: str, style: str) -> str:
     if style == "json":
         return _visible(json.dumps({"note": sentence}, ensure_ascii=False))
     return f"Note: {sentence}"
+
+
+def as_result(reading: str, result: str, style: str) -> str:
+    """Users' text in both is `inline` already."""
+    if style == "json":
+        return _visible(json.dumps({"reading": reading, "result": result}, ensure_ascii=False))
+    return f"{reading}: {result}"
+
+
+def inline(text: str) -> str:
+    """A user's text within a line of ours."""
+    return _guarded(text, _BREAKS_A_LINE)
 
 
 def is_note(line: str) -> bool:

@@ -1,0 +1,1 @@
+"""Queries about sets: their type, their JSON form, and running them."""

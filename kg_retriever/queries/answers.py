@@ -1,0 +1,70 @@
+"""What a query found, as values."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from kg_retriever.language.dates import Period, iso_date, period_of
+from kg_retriever.language.numbers import plain_number
+from kg_retriever.queries.plan import Select
+from kg_retriever.queries.runner import Outcome
+from kg_retriever.schema.schema import Schema
+from kg_retriever.schema.values import DATE
+
+_MAY_BE_A_VALUE = re.compile(r"\D{0,10}\d[\d\W].{0,30}|\D{0,4}\d\D{0,10}")
+_IS_KEPT_AS_WRITTEN = re.compile(r"0\d+|\d{16,}|\d{4}-\d\d.*|.*\D\d\d")  # a code, or ISO already
+_DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
+
+
+@dataclass(frozen=True, slots=True)
+class Answer:
+    """A label, a text, a number or an ISO date, with its entity's id if it has one."""
+
+    value: str | int | float
+    id: str | None = None
+
+
+def answers_of(schema: Schema, select: Select, outcome: Outcome) -> list[Answer]:
+    if select.aggregate and not len(outcome.ends) or select.aggregate in ("count", "sum", "mean"):
+        return [] if outcome.number is None else [Answer(plain_number(round(outcome.number, 12)))]
+    columns, (offsets, _, _, own) = schema.store.columns, schema.store.incidence
+    triples = [-1] * len(outcome.ends) if outcome.triples is None else outcome.triples.tolist()
+    answers = []
+    for vertex, triple in zip(outcome.ends.tolist(), triples, strict=True):
+        is_entity, label = vertex < columns.n_entities, columns.label(vertex)
+        if triple < 0 and offsets[vertex] < offsets[vertex + 1]:
+            triple = own.item(offsets[vertex + 1] - 1)
+        is_a_tail = triple >= 0 and columns.tails.item(triple) == vertex
+        value = (
+            _typed(schema, label, triple)
+            if is_a_tail and _MAY_BE_A_VALUE.fullmatch(label)
+            else label
+        )
+        answers.append(Answer(value, columns.ids[vertex] if is_entity else None))
+    return list(dict.fromkeys(answers))
+
+
+def _typed(schema: Schema, text: str, triple: int) -> str | int | float:
+    field = schema.field_of(triple)
+    if field is None or not field.is_measure:
+        return text
+    number = schema.numbers(field.relation, np.array([triple])).item()
+    if np.isnan(number):
+        return text
+    if field.form != DATE:
+        return (
+            text if text.isdigit() and _IS_KEPT_AS_WRITTEN.fullmatch(text) else plain_number(number)
+        )
+    if _IS_KEPT_AS_WRITTEN.fullmatch(text) or (period := period_of(text)) is None:
+        return text
+    return iso_date(Period(number, number + period.last - period.first))
+
+
+def comparable(values: Iterable[object]) -> frozenset[str]:
+    """Without letter case and spacing, and with numbers to six digits."""
+    texts = (" ".join(str(value).casefold().split()) for value in values)
+    return frozenset(f"{float(text):.6g}" if _DECIMAL.fullmatch(text) else text for text in texts)
