@@ -88,7 +88,7 @@ class Vectors:
     def steps(self, vectors: np.ndarray) -> np.ndarray:
         """(texts, 3, steps): each text's nearness to each step's name, whole id and usual ends."""
         table = self.tables().steps
-        nearness = self._nearness(vectors, table.reshape(-1, vectors.shape[1]))
+        nearness = self.nearness(vectors, table.reshape(-1, vectors.shape[1]))
         return nearness.reshape(len(vectors), *table.shape[:2])
 
     def nearest(self, vector: np.ndarray, shortlist: dict[int, np.ndarray]) -> dict[int, float]:
@@ -97,12 +97,12 @@ class Vectors:
         table, vertices = self.tables().entities, list(shortlist)
         if table is None:
             table = np.array([*shortlist.values()]).reshape(-1, len(vector))
-        nearness = self._nearness(vector[None], table)[0]
+        nearness = self.nearness(vector[None], table)[0]
         near = np.flatnonzero(nearness >= _ENTITY_NEARNESS)
         best = near[np.argsort(-nearness[near], kind="stable")[:_NEAREST]].tolist()
         return {vertices[r] if vertices else r: _TOPIC_SCORE * nearness.item(r) for r in best}
 
-    def _nearness(self, vectors: np.ndarray, table: np.ndarray) -> np.ndarray:
+    def nearness(self, vectors: np.ndarray, table: np.ndarray) -> np.ndarray:
         typical = (vectors @ self.tables().unrelated.T).mean(axis=1, keepdims=True)
         return np.maximum(vectors @ table.T - typical, 0) / np.maximum(1 - typical, 1e-3)
 

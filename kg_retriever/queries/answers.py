@@ -29,7 +29,7 @@ class Answer:
 
 
 def answers_of(schema: Schema, select: Select, outcome: Outcome) -> list[Answer]:
-    if select.aggregate and not len(outcome.ends) or select.aggregate in ("count", "sum", "mean"):
+    if (select.aggregate and not len(outcome.ends)) or select.aggregate in ("count", "sum", "mean"):
         return [] if outcome.number is None else [Answer(plain_number(round(outcome.number, 12)))]
     columns, (offsets, _, _, own) = schema.store.columns, schema.store.incidence
     triples = [-1] * len(outcome.ends) if outcome.triples is None else outcome.triples.tolist()

@@ -198,7 +198,7 @@ def gaps(select: Select, runner: Runner) -> Iterator[tuple[Select, Path, int, in
             if len(path) == 1 and not path[0].step & 1 and members != Select():
                 column = runner.column(vertices, path)
                 is_known = ~np.isnan(column.numbers)
-                is_plain = own.path == path and not own.aggregate or not is_known.any()
+                is_plain = (own.path == path and not own.aggregate) or not is_known.any()
                 known = np.count_nonzero(column.any(slice(None) if is_plain else is_known))
                 if known < len(vertices):
                     yield members, path, len(vertices) - int(known), len(vertices)

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import cache
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from kg_retriever.jit import kernel
+
+Record = dict[str, float]  # one candidate's features
 
 
 class Features(NamedTuple):
@@ -27,6 +29,16 @@ class Features(NamedTuple):
     def of_records(cls, records: list[dict[str, Any]]) -> Features:
         values = np.array([[*record.values()] for record in records], np.float32)
         return cls(tuple(records[0]), values.T.copy())
+
+    @classmethod
+    def sparse(cls, names: tuple[str, ...], records: Sequence[Record]) -> Features:
+        """A feature that a record lacks is 0, and one that is not among `names` is left out."""
+        rows, spare = _rows(names), len(names)
+        values = np.zeros((spare + 1, len(records)), np.float32)
+        columns = np.arange(len(records)).repeat([len(record) for record in records])
+        places = [rows.get(name, spare) for record in records for name in record]
+        values[places, columns] = [value for record in records for value in record.values()]
+        return cls(names, values[:spare])
 
     def named(self, name: str) -> np.ndarray:
         return np.asarray(self.values[self.names.index(name)])
@@ -55,3 +67,8 @@ def gather(values: np.ndarray, candidates: np.ndarray, out: np.ndarray) -> None:
 @cache
 def _places(names: tuple[str, ...], wanted: tuple[str, ...]) -> np.ndarray:
     return np.array([names.index(name) for name in wanted])
+
+
+@lru_cache(maxsize=64)
+def _rows(names: tuple[str, ...]) -> dict[str, int]:
+    return {name: row for row, name in enumerate(names)}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from importlib.resources import files
@@ -13,7 +13,7 @@ import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.jit import kernel
-from kg_retriever.ranking.features import Features
+from kg_retriever.ranking.features import Features, Record
 
 # What each head scores, and its outputs.
 OUTPUTS = {
@@ -22,6 +22,11 @@ OUTPUTS = {
     "path": ("ends_here", "goes_on"),
     "piece": ("is_answer", "share_of_answers"),
     "route": ("is_answer", "share_of_answers"),
+    "term": ("is_meant",),
+    "output": ("is_asked_for",),
+    "part": ("is_meant",),
+    "join": ("is_meant",),
+    "query": ("is_right",),
 }
 BIAS = "bias"  # stands for a feature that is always 1
 
@@ -65,6 +70,11 @@ class Model:
         if head.features != features.names:
             raise KGRetrieverError(f"The {kind} weights are for other features. Run make weights.")
         return head.logits(features.values)
+
+    def scores(self, kind: str, records: Sequence[Record]) -> np.ndarray:
+        """The logits of a head that has one output, and takes features by name."""
+        head = self.heads[kind]
+        return np.asarray(head.logits(Features.sparse(head.features, records).values)[0])
 
     def with_head(self, kind: str, head: Head) -> Model:
         return replace(self, heads={**self.heads, kind: head})

@@ -24,8 +24,11 @@ from kg_retriever.ranking.corrections import corrected
 from kg_retriever.ranking.links import Links, scored_links
 from kg_retriever.ranking.model import Model
 from kg_retriever.ranking.reading import Reading
+from kg_retriever.ranking.sets.glossary import Glossary
+from kg_retriever.ranking.sets.reader import SetReader
 from kg_retriever.ranking.starts import chosen_starts
 from kg_retriever.ranking.words import Hints, Vocabulary
+from kg_retriever.schema.schema import schema_of
 
 _VERTICES_CACHED = 4_096
 _SHORTLIST = 32  # entities embedded with a question, where the graph's own are not
@@ -45,6 +48,9 @@ class Ranker:
         self.relations = relation_matcher(index.graph)
         lexicon = read_lexicon(index.attachments.get("lexicon"), index.graph.columns)
         self.vocabulary = Vocabulary(self.relations, self.model, lexicon)
+        schema = schema_of(index.graph)
+        glossary = Glossary.read(index.attachments.get("glossary"), schema)
+        self.sets = SetReader(schema, self.model, vectors, glossary)
         self._duplicates = lru_cache(_VERTICES_CACHED)(lambda v: with_duplicates(v, matcher))
 
     def read(

@@ -1,0 +1,81 @@
+"""The words that a schema's names are made of, and the ways in which a question's may mean them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from os.path import commonprefix
+from typing import NamedTuple
+
+from rapidfuzz.distance import OSA
+
+from kg_retriever.language.english import STOP_WORDS, halves, is_common, root
+from kg_retriever.language.folding import fold
+from kg_retriever.language.operators import ADJECTIVES
+from kg_retriever.language.schema_names import KEY_WORDS, is_contraction, name_words
+from kg_retriever.language.thesaurus import THESAURUS
+from kg_retriever.schema.fields import Field
+from kg_retriever.schema.kinds import Kind
+from kg_retriever.schema.schema import Schema
+
+Element = Kind | Field
+_MINOR = 0.3  # the weight of a word that people leave out: the "product" of "product name"
+
+
+class Term(NamedTuple):
+    root: str
+    weight: float  # the weights of a name's terms sum to 1
+
+
+class SchemaTerms:
+    def __init__(self, schema: Schema) -> None:
+        elements: list[Element] = [*schema.kinds, *schema.fields]
+        known = {word for element in elements for word in fold(element.name).split()}
+        words = {name: name_words(name, known) for name in {element.name for element in elements}}
+        self.spellings = {root(word): word for own in sorted(words.values()) for word in own}
+        self.of: dict[Element, list[Term]] = {}
+        self.bearers: dict[str, list[Element]] = defaultdict(list)
+        for element in elements:
+            is_unnamed = isinstance(element, Kind) and element.name == "thing"
+            self.of[element] = self._terms(element, [] if is_unnamed else words[element.name])
+            for term in self.of[element]:
+                self.bearers[term.root].append(element)
+        self._by_initial = defaultdict(list)
+        for term in self.bearers:
+            self._by_initial[term[0]].append(term)
+
+    def ways(self, word: str) -> dict[str, dict[str, float]]:
+        """For each term that a folded word may mean, other than its own root: in which ways."""
+        found: dict[str, dict[str, float]] = defaultdict(dict)
+        own = root(word)
+        senses, adjective = THESAURUS.get(own), ADJECTIVES.get(word)
+        dimensions = list(adjective.dimensions) if adjective else []
+        related = {"half": halves(word), "dimension": dimensions, "first_dimension": dimensions[:1]}
+        for way, terms in (related | (senses._asdict() if senses else {})).items():
+            for term in terms:
+                if term in self.bearers:
+                    found[term][way] = 1
+        for term in self._by_initial.get(word[0], ()):
+            spelled = self.spellings[term]
+            if len(spelled) > 1 and (shared := len(commonprefix((word, spelled)))) > 1:
+                if shared >= min(len(term), len(own), 4):
+                    way = "prefix" if spelled[shared:] in ("", "s") else "shared_start"
+                    found[term] |= {way: 1, "shared": shared / max(len(word), len(spelled))}
+                if len(word) > 4 and OSA.distance(own, term, score_cutoff=1) < 2:
+                    found[term]["typo"] = 1
+            if not is_common(spelled) and is_contraction(spelled, word):
+                found[term]["contraction"] = len(spelled) / len(word)
+        found.pop(own, None)
+        return found
+
+    def _terms(self, element: Element, words: list[str]) -> list[Term]:
+        minor: set[str] = set()
+        if isinstance(element, Field):
+            minor = {term.root for term in self.of[element.kind]}
+            minor.update(map(root, KEY_WORDS if element.targets else ("code",)))
+        weights = {
+            root(word): _MINOR if root(word) in minor or len(word) < 2 else 1
+            for word in words
+            if word not in STOP_WORDS or len(word) == 1
+        } or dict.fromkeys(map(root, words), 1)
+        total = sum(weights.values())
+        return [Term(term, weight / total) for term, weight in weights.items()]

@@ -1,0 +1,202 @@
+"""Whole queries, run, with the features by which the model chooses among them."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from math import log1p
+
+from kg_retriever.language.english import is_common
+from kg_retriever.queries.plan import Measure, Select, Test
+from kg_retriever.queries.runner import Outcome, Runner
+from kg_retriever.queries.walks import TooMuchWork
+from kg_retriever.ranking.features import Record
+from kg_retriever.ranking.sets.scene import Scene
+from kg_retriever.ranking.sets.search import Draft
+from kg_retriever.ranking.sets.trees import RIVAL, planned
+
+
+@dataclass(eq=False)
+class Candidate:
+    select: Select
+    outcome: Outcome
+    features: Record
+    draft: Draft | None = None  # None for the path that a plain look-up follows
+    chance: float = 0  # that its answer is the right one
+    share: float = 0  # of that chance, the part that is its own
+
+
+def from_drafts(scene: Scene, found: list[Draft], runner: Runner) -> Iterator[Candidate]:
+    """Best first, until the runner's work is used up."""
+    seen: dict[Select, int] = defaultdict(int)
+    for draft in found:
+        select = planned(draft.tree, scene.schema)
+        seen[select] += 1
+        if seen[select] > 2:
+            continue
+        features = _of_draft(scene, draft) | unexplained(scene, draft.claims)
+        features["score_outdone"] = sum(c.log_chance for c in found[0].choices) - features["score"]
+        names = [b.part.value for b in draft.tree.bindings if type(b.part.value) is tuple]
+        named = sum(names, ())
+        try:
+            yield from variants(select, named, features, runner, draft)
+        except TooMuchWork:
+            return
+
+
+def variants(
+    select: Select,
+    named: tuple[int, ...],
+    features: Record,
+    runner: Runner,
+    draft: Draft | None = None,
+) -> Iterator[Candidate]:
+    """The query and, if its members hold an entity that the question names, the same without it."""
+    outcome = runner.run(select)
+    members = runner.vertices(select.members._replace(top=None))
+    is_held = (
+        select.vertices is None and len(members) < 100_000 and any(v in members for v in named[:8])
+    )
+    own = features | _of_outcome(select, outcome, runner) | {"holds_a_name": is_held}
+    yield Candidate(select, outcome, own, draft)
+    if is_held and len(members) > 1:
+        others = Test(Measure(), "in", Select(vertices=named), is_negated=True)
+        select = select._replace(where=(*select.where, others))
+        outcome = runner.run(select)
+        own = features | _of_outcome(select, outcome, runner) | {"leaves_out_a_name": 1}
+        yield Candidate(select, outcome, own, draft)
+
+
+def unexplained(scene: Scene, claims: Mapping[int, float]) -> Record:
+    """What the question says that the query does not."""
+    features: Record = defaultdict(float)
+    features[f"asks_{scene.asking_word}"] = 1
+    features["contents"] = log1p(len(scene.contents))
+    said = {scene.words[place] for place in claims}
+    for place, name in enumerate(scene.classes):
+        word, claimed = scene.words[place], claims.get(place, 0)
+        is_content = name in ("word", "kind", "field", "value", "adjective")
+        if claimed:
+            features["weakly_claimed"] += max(0, scene.named[place] - claimed)
+            features["claimed_in_doubt"] += 1 - claimed
+            features["values_as_names"] += scene.valued[place] > claimed
+        elif word in said and is_content:
+            features["said_twice"] += 1
+        elif is_content or name == "number" or name in scene.operators:
+            features[f"unused_{name}"] += (
+                max(scene.named[place], scene.valued[place])
+                if name in ("kind", "field", "value")
+                else 1
+            )
+            if is_content:
+                _add_unused(scene, place, features)
+    return features
+
+
+def _add_unused(scene: Scene, place: int, features: Record) -> None:
+    word, question = scene.words[place], scene.question
+    features["unused_exactly_named"] += scene.named[place] == 1
+    features["unused_exact_value"] += scene.valued[place] == 1
+    features["unused_capitalised"] += question.capitalised[place]
+    features["unused_rare"] += not is_common(word)
+    features["unused_code"] += not word.isalpha() or question.gap_before(place) in ("-", "_")
+    features["unused_quoted"] += (
+        any(mark in question.gap_before(place) for mark in "\"“'") and word != "s"
+    )
+    features["unused_first"] += place == scene.contents[0]
+    features["unused_verb_form"] += word.endswith(("ed", "ing"))
+    if scene.classes[place] == "word":
+        features[f"unknown_before_{_broadly(scene.class_at(scene.after(place + 1)))}"] += 1
+        features[f"unknown_after_{_broadly(scene.class_at(scene.before(place)))}"] += 1
+
+
+def _broadly(name: str) -> str:
+    return (
+        name
+        if name in ("kind", "field", "value", "of", "in", "be", "that", "edge", "which")
+        else "other"
+    )
+
+
+def _of_draft(scene: Scene, draft: Draft) -> Record:
+    (nodes, bindings), features = draft.tree, defaultdict[str, float](float)
+    output = bindings[0].part
+    for choice in draft.choices:
+        head = "skip" if choice.taken < 0 else choice.head
+        features["score"] += choice.log_chance
+        features[f"{head}_score"] += choice.log_chance
+        if choice.head == "join":
+            own = choice.options[choice.taken]
+            for name in ("detour", "reversals", "fans_in_and_out", "undeclared", "voice_in_a_loop"):
+                features[name] += own.get(name, 0)
+            features["unnamed_joins"] += (
+                own["hops"] > 0 and not own["gain"] and not own["noun_is_new"]
+            )
+            features.update({name: 1 for name in own if name.startswith("mode_")})
+    for name in (
+        "cover",
+        "is_named",
+        "outdone",
+        "column_is_label",
+        "column_is_key",
+        "column_is_number",
+        "column_is_date",
+        "is_plural",
+        "is_kind",
+        "is_unnamed_column",
+        "kind_is_link",
+        "kind_has_label",
+        "kind_like_person",
+    ):
+        features[f"output_{name}"] = output.features.get(name, 0)
+    features[f"output_is_{output.aggregate}"] = 1
+    is_left = output.edge is not None and not draft.used >> output.place & 1
+    features["output_edge_is_left"] = is_left
+    for number, (part, node, *_) in enumerate(bindings[1:], 1):
+        features[f"{part.role}s"] += 1
+        features["grouped"] += part.is_grouped
+        features["unnamed_columns"] += (
+            part.column is not None
+            and not part.features.get("is_named")
+            and not isinstance(part.value, str)
+        )
+        features["inexact_values"] += 1 - part.features.get("score", 1)
+        is_output = node == bindings[0].node and part.column is output.column
+        features[f"output_is_its_{part.role}"] += is_output and part.role != "noun"
+        features["output_is_given"] += (
+            is_output and part.operator in ("=", "in") and not part.is_grouped
+        )
+        for other, *_ in bindings[:number]:
+            shared = part.mask & other.mask & ~(part.noun & other.noun)
+            if shared and other.column is not part.column:
+                features["claimed_twice"] += shared.bit_count()
+    features["nodes"] = len(nodes)
+    features["has_rival"] = any(node.parent == RIVAL for node in nodes)
+    features["is_by_values"] = output.column is not None and sum(n.parent == 0 for n in nodes) > 1
+    features["is_in_a_database"] = output.base.origin == "table"
+    features["is_inferred"] = output.base.origin == "inferred"
+    features["says_distinct"] = "distinct" in scene.operators
+    features["says_same"] = (
+        "same" in scene.operators or "other" in scene.words or "else" in scene.words
+    )
+    return features
+
+
+def _of_outcome(select: Select, outcome: Outcome, runner: Runner) -> Record:
+    members = select.members._replace(top=None)
+    size, whole = (
+        len(runner.vertices(members)),
+        len(runner.vertices(Select(*members[:3]))) if members[:3] != Select()[:3] else -1,
+    )
+    return {
+        "is_empty": not size or (outcome.number is None and not len(outcome.ends)),
+        "is_one": outcome.number is None and len(outcome.ends) == 1,
+        "answers": log1p(len(outcome.ends)) if not select.aggregate else 0,
+        "members": log1p(size),
+        "one_member": size == 1,
+        "filters_nothing": bool(select.where) and size == whole,
+        "ties": bool(select.top and select.top.n)
+        and len(outcome.members) > ((select.top and select.top.n) or 0),
+        "all_tie": bool(select.top and select.top.n) and len(outcome.members) == size,
+    }

@@ -1,0 +1,100 @@
+"""The likeliest paths from a named entity, as queries that compete with the trees."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import log, log1p
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.evidence.ties import best_triples
+from kg_retriever.language.operators import Operators
+from kg_retriever.queries.plan import Condition, Measure, Select, Step, Test
+from kg_retriever.ranking.features import Record
+from kg_retriever.ranking.paths import Paths
+from kg_retriever.ranking.pieces import Pieces
+from kg_retriever.ranking.reading import Reading
+
+_OF_PATHS = ("length", "covered", "missed", "last_fit", "question_word_fit", "answer_noun_fit")
+_OF_PATHS += ("free_words", "asking_words", "start_is_named", "other_name", "start_chance")
+_OF_PATHS += ("asks_for_a_connection", "has_answer_noun", "answer_noun_peak", "is_literal")
+_LEAST_CHANCE = 0.02
+_LINKED = 0.4  # the chance of being a name, from which an answer must be tied to it
+
+
+class Lookup(NamedTuple):
+    select: Select
+    features: Record
+
+
+def lookups(
+    reading: Reading, paths: Paths, pieces: Pieces, operators: Operators
+) -> Iterator[Lookup]:
+    if not len(pieces.paths):
+        return
+    best = int(pieces.chances[0].argmax())
+    row, chance = pieces.paths.item(best), pieces.chances.item(0, best)
+    if chance < _LEAST_CHANCE:
+        return
+    (start, *steps), starts = paths.patterns[row].tolist(), reading.starts
+    origins = Select(vertices=tuple(v for v in starts.origins[start].tolist() if v >= 0))
+    conditions: list[list[Condition]] = [[] for step in steps if step >= 0]
+    for level in conditions[1:]:
+        level.append(Test(Measure(), "in", origins, is_negated=True))
+    tied = 0
+    for other, vertex in enumerate(pieces.links[best].tolist()):
+        if vertex >= 0 and starts.others.item(start, other) > _LINKED:
+            walk = pieces.walks.vertices[best].tolist()
+            if (test := _tie(reading, vertex, other)) and vertex in walk[1:]:
+                conditions[walk.index(vertex, 1) - 1].append(test)
+                tied += 1
+    path = [
+        Step(s, Select(where=tuple(own)) if own else None)
+        for s, own in zip(steps, conditions, strict=False)
+    ]
+    mention = reading.links.mentions[starts.owners[start]]
+    named, is_rival = reading.links.named_places, pieces.paths != row
+    features: Record = {
+        "is_lookup": 1,
+        "path_chance": log(paths.chances.item(row) + 1e-6),
+        "piece_chance": chance,
+        "rival_chance": pieces.chances[0].max(initial=0, where=is_rival),
+        "ties": tied,
+        "unused_capitalised": sum(
+            is_so and p not in named for p, is_so in enumerate(reading.question.capitalised)
+        ),
+        "unused_number": sum(
+            not word.isalpha() and p not in named for p, word in enumerate(reading.question.words)
+        ),
+        "start_score": mention.group.scores[0],
+        "namesakes": log1p(len(mention.group.front) - len(origins.vertices or ()))
+        if len(mention.group.front) > len(origins.vertices or ())
+        else 0,
+        "relations": log(reading.relations.n_steps),
+        **{
+            f"path_{n}": v
+            for n, v in zip(
+                _OF_PATHS,
+                paths.features.take(np.array([row])).only(_OF_PATHS).values[:, 0].tolist(),
+                strict=True,
+            )
+        },
+        **{
+            f"path_leaves_{name}": 1
+            for name, spans in operators.items()
+            if any(s[0] not in named for s in spans)
+        },
+    }
+    yield Lookup(origins._replace(path=tuple(path)), features)
+
+
+def _tie(reading: Reading, vertex: int, other: int) -> Test | None:
+    """That a vertex is tied to another name, as this one is."""
+    graph, names = reading.index.graph, reading.starts.origins[other]
+    names = names[names >= 0].astype(np.int64)
+    triple = best_triples(graph, np.full((1, len(names)), vertex), names, reading.merits).max()
+    if triple < 0:
+        return None
+    step = 2 * graph.columns.relations.item(triple) + (graph.columns.heads.item(triple) != vertex)
+    return Test(Measure((Step(step, Select(vertices=tuple(names.tolist()))),)))

@@ -1,0 +1,151 @@
+"""Where a question names the schema's kinds and fields, and how well."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.language.english import STOP_WORDS, is_common, root
+from kg_retriever.language.operators import ADJECTIVES
+from kg_retriever.linking.schema_terms import Element, SchemaTerms
+from kg_retriever.linking.vectors import Vectors
+from kg_retriever.ranking.features import Record
+from kg_retriever.ranking.model import Model, chances
+
+_REACH = 3  # the words of one name stand no further from its first
+_WEAKEST = 0.25
+_NEAREST = 5
+_WORDS_CACHED = 8_192
+_MOST_NAMINGS = 4  # of one element
+
+
+class Naming(NamedTuple):
+    claims: dict[int, float]  # how well it explains the word at each place
+    mask: int  # those places, as bits
+    start: int
+    stop: int
+    cover: float  # how much of the name is said
+    exact: float  # and how much of it in its own words
+
+    @classmethod
+    def of(cls, claims: dict[int, float], cover: float, exact: float) -> Naming:
+        mask = sum(1 << place for place in claims)
+        return cls(claims, mask, min(claims), max(claims) + 1, cover, exact)
+
+
+class Namer:
+    """`learned` has what `fit` found: for a word, the elements that it means, and how surely."""
+
+    def __init__(
+        self,
+        terms: SchemaTerms,
+        model: Model,
+        vectors: Vectors | None,
+        learned: Mapping[str, Mapping[Element, float]],
+    ) -> None:
+        self.terms, self._model, self._vectors, self._learned = terms, model, vectors, learned
+        self._meant = lru_cache(maxsize=_WORDS_CACHED)(self._scored)
+        self._nearness: dict[str, dict[str, float]] = {}
+        self._term_vectors: np.ndarray | None = None
+
+    def namings(self, words: Sequence[str]) -> dict[Element, list[Naming]]:
+        """Best first."""
+        hits: dict[str, dict[int, float]] = defaultdict(dict)  # term -> place -> strength
+        for place, word in enumerate(words):
+            if word not in STOP_WORDS:
+                for term, strength in self._meant(word, word in self._nearness).items():
+                    hits[term][place] = strength
+        for start in range(len(words) - 1):  # "date of birth" for "dob", "zip code" for "zipcode"
+            for term, length in _run_together(words[start : start + 3]):
+                if term in self.terms.bearers and not is_common(term):
+                    hits[term].update(dict.fromkeys(range(start, start + length), 1))
+        elements = dict.fromkeys(e for term in hits for e in self.terms.bearers[term])
+        found = {element: self._namings(element, hits, words) for element in elements}
+        for place, word in enumerate(words if self._learned else ()):
+            for element, strength in self._learned.get(word, {}).items():
+                own = found.setdefault(element, [])
+                if not any(place in n.claims and n.cover >= strength for n in own):
+                    own[:] = [naming for naming in own if naming.mask != 1 << place]
+                    own.append(Naming.of({place: strength}, strength, strength))
+        return {
+            element: sorted(own, key=lambda naming: -naming.cover)[:_MOST_NAMINGS]
+            for element, own in found.items()
+        }
+
+    def embed(self, words: Sequence[str]) -> None:
+        """Find the terms that are near in meaning to each new word, in one request."""
+        new = [w for w in dict.fromkeys(words) if w.isalpha() and w not in self._nearness]
+        if self._vectors is None or not (new := [w for w in new if w not in STOP_WORDS]):
+            return
+        if not (terms := list(self.terms.bearers)):
+            return
+        if self._term_vectors is None:
+            self._term_vectors = self._vectors.request([self.terms.spellings[t] for t in terms])
+        if len(self._nearness) > _WORDS_CACHED:
+            self._nearness = {}
+        table = self._vectors.nearness(self._vectors.request(new), self._term_vectors)
+        for word, row in zip(new, table, strict=True):
+            nearest = np.argsort(-row, kind="stable")[:_NEAREST].tolist()
+            self._nearness[word] = {terms[place]: row.item(place) for place in nearest}
+
+    def records(self, word: str) -> dict[str, Record]:
+        """The features of each term that the word may mean, other than its own root."""
+        found, near = self.terms.ways(word), self._nearness.get(word, {})
+        near = {term: nearness for term, nearness in near.items() if term != root(word)}
+        for rank, (term, nearness) in enumerate(near.items()):
+            lead = nearness - max(near.values())
+            found[term] |= {"nearness": nearness, "nearness_lead": lead, "nearest": 1 / (1 + rank)}
+        shared = {
+            "is_embedded": word in self._nearness,
+            "is_a_term": root(word) in self.terms.bearers,
+            "is_common": is_common(word),
+            "is_adjective": word in ADJECTIVES,
+            "rivals": min(len(found), 8) / 8,
+        }
+        for term, record in found.items():
+            spelled = self.terms.spellings[term]
+            record |= shared | {"term_is_common": is_common(spelled), "brevity": 1 / len(spelled)}
+        return found
+
+    def _scored(self, word: str, _is_embedded: bool) -> dict[str, float]:
+        meant = {root(word): 1.0} if root(word) in self.terms.bearers else {}
+        if records := self.records(word):
+            strengths = np.sqrt(chances(self._model.scores("term", list(records.values()))))
+            pairs = zip(records, strengths.tolist(), strict=True)
+            meant |= {term: strength for term, strength in pairs if strength > _WEAKEST}
+        return meant
+
+    def _namings(
+        self, element: Element, hits: Mapping[str, Mapping[int, float]], words: Sequence[str]
+    ) -> list[Naming]:
+        terms, found = self.terms.of[element], dict[int, Naming]()
+        for anchor in sorted({place for term in terms for place in hits.get(term.root, ())}):
+            claims, cover, exact = dict[int, float](), 0.0, 0.0
+            for term, weight in terms:
+                own = hits.get(term, {})
+                near = [p for p in own if abs(p - anchor) <= _REACH and p not in claims]
+                if near:
+                    place = max(near, key=lambda p: (p == anchor, own[p], -abs(p - anchor)))
+                    strength = own[place]
+                    is_run = not is_common(term) and root(words[place]) != term and strength == 1
+                    claims |= {p: strength for p in near if p == place or is_run}
+                    cover += weight * strength
+                    exact += weight * (strength == 1)
+            for term, weight in terms:  # the "f" of "f name"
+                before = min(claims) - 1
+                if len(term) == 1 and before >= 0 and words[before][0] == term:
+                    claims[before], cover = 1, cover + weight
+            naming = Naming.of({p: s * (1 + cover) / 2 for p, s in claims.items()}, cover, exact)
+            found[naming.mask] = naming
+        return list(found.values())
+
+
+def _run_together(words: Sequence[str]) -> list[tuple[str, int]]:
+    forms = [(root(words[0] + words[1]), 2)] if words[0] not in STOP_WORDS else []
+    if len(words) == 3 and STOP_WORDS.isdisjoint(words[::2]):
+        forms.append((root("".join(word[0] for word in words)), 3))
+    return forms

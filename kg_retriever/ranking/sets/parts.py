@@ -1,0 +1,185 @@
+"""A part of a query that some words may ask for, and the features that all parts have."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache
+from math import log1p
+
+from kg_retriever.language.english import root, singular
+from kg_retriever.language.grammar import Span
+from kg_retriever.language.schema_names import KEY_WORDS, NAME_WORDS, PERSON_WORDS, name_words
+from kg_retriever.language.thesaurus import ANSWER_KINDS
+from kg_retriever.queries.plan import Bounds
+from kg_retriever.ranking.features import Record
+from kg_retriever.ranking.sets.namings import Naming
+from kg_retriever.ranking.sets.scene import Scene, mask_of
+from kg_retriever.schema.fields import Field
+from kg_retriever.schema.kinds import Kind
+from kg_retriever.schema.schema import Edge, Schema
+
+_MOST_UNNAMED = 40
+_CLAIMED_WITHIN = 5  # words from a part, for a field's name to be taken as its own
+_PERSON = ANSWER_KINDS["who"] | set(map(root, PERSON_WORDS))
+
+
+@dataclass(eq=False, slots=True)
+class Part:
+    # "output", "noun" (a set on the way), "test", "top" or "link" (it has such a fact at all)
+    role: str
+    place: int
+    base: Kind  # whose member it is about
+    column: Field | None = None
+    operator: str = ""  # a test's; "max" or "min" for a top
+    value: Bounds | str | tuple[int, ...] | Field | None = None  # a tuple holds entities
+    aggregate: str = ""
+    rival: str = ""  # what a test compares with, of another set: an aggregate, or "in"
+    n: int | None = 1
+    edge: Edge | None = None  # a link's, or the one whose name stands for an output
+    kind: Kind | None = None  # as its noun says
+    noun: int = 0  # the places of that noun, as bits
+    claims: dict[int, float] = field(default_factory=dict)
+    mask: int = 0
+    features: Record = field(default_factory=dict)
+
+    def claim(self, span: Span) -> Part:
+        self.claims.update(dict.fromkeys(range(*span), 1))
+        self.mask |= mask_of(span)
+        return self
+
+    def take(self, naming: Naming) -> None:
+        self.claims = naming.claims | self.claims
+        self.mask |= naming.mask
+
+    @property
+    def is_grouped(self) -> bool:
+        return self.role != "output" and bool(self.aggregate)
+
+
+def gap(span: Span, naming: Naming) -> int:
+    """In words, 1 for a neighbour. Negative if the naming comes first, and 0 if they overlap."""
+    if naming.stop <= span[0]:
+        return naming.stop - span[0] - 1
+    return max(0, naming.start - span[1] + 1)
+
+
+def nearest_naming(scene: Scene, column: Field | None, span: Span) -> Naming | None:
+    """Outside the span, a whole name a little further on beats half of one."""
+    own = [n for n in scene.namings.get(column, ()) if not n.mask & mask_of(span)] if column else ()
+    return max(own, key=lambda n: 8 * n.cover - abs(gap(span, n) + 1), default=None)
+
+
+def columns_of(scene: Scene) -> Iterator[Field]:
+    """The fields that are named, and the others of the kinds that the question is near."""
+    yield from (element for element in scene.namings if isinstance(element, Field))
+    near = (column for kind in scene.near_kinds for column in scene.schema.fields_of[kind])
+    yield from [c for c in near if c not in scene.namings and not c.is_link][:_MOST_UNNAMED]
+
+
+def describe(part: Part, scene: Scene, span: Span, naming: Naming | None, reach: int = 2) -> Part:
+    """Add the features of its column, of that column's `naming`, and of its noun, which stands
+    within `reach` words."""
+    features = part.features
+    features |= _of_kind(part.base, scene.schema)
+    features["kind_cover"] = scene.cover(part.base)
+    features["kind_relevance"] = scene.relevance.get(part.base, 0)
+    if part.column:
+        features |= _of_column(part.column)
+    if naming:
+        features |= of_naming(scene, naming)
+        if part.role != "output":
+            features |= distance("name", scene, span, naming)
+        if abs(gap(span, naming)) <= _CLAIMED_WITHIN or part.role != "test" or naming.exact == 1:
+            part.take(naming)
+    around = (naming.start, naming.stop) if naming and part.role == "top" else span
+    _add_noun(part, scene, around, reach)
+    return part
+
+
+def of_naming(scene: Scene, naming: Naming) -> Record:
+    if (known := scene.described.get(id(naming))) is None:
+        total, last = sum(naming.claims.values()), scene.words[naming.stop - 1]
+        known = scene.described[id(naming)] = {
+            "is_named": 1,
+            "cover": naming.cover,
+            "exact": naming.exact,
+            "claimed": total,
+            "outdone": max(scene.best_totals[place] for place in naming.claims) - total,
+            "is_a_noun_too": min(scene.nouns[place] for place in naming.claims),
+            "is_a_value_too": min(scene.valued[place] for place in naming.claims),
+            "spread": naming.stop - naming.start - len(naming.claims),
+            "is_plural": singular(last) != last,
+            "is_a_verb_form": last.endswith(("ed", "ing")),
+            "contents_before": log1p(sum(place < naming.start for place in scene.contents)),
+            "names_before": log1p(sum(scene.named[: naming.start])),
+            **{f"name_is_{scene.classes[place]}": 1 for place in naming.claims},
+            **scene.around(naming.start, naming.stop, "name"),
+        }
+    return known
+
+
+def distance(what: str, scene: Scene, span: Span, naming: Naming) -> Record:
+    words = gap(span, naming)
+    between = scene.between(*((naming.stop, span[0]) if words < 0 else (span[1], naming.start)))
+    side = "earlier" if words < 0 else "later" if words else "here"
+    return {
+        f"{what}_{side}": 1 / (1 + len(between)),
+        f"{what}_{side}_at_all": 1,
+        f"{what}_past_names": sum(name in ("kind", "field") for name in between),
+        f"{what}_past_values": sum(name in ("value", "number") for name in between),
+        f"{what}_past_and": "and" in between or "or" in between,
+    }
+
+
+def _add_noun(part: Part, scene: Scene, span: Span, reach: int) -> None:
+    nouns = [pair for pair in scene.nouns_of[part.base] if not pair[1].mask & mask_of(span)]
+    if part.role == "noun" or part.noun or not nouns:
+        return
+    kind, noun = max(nouns, key=lambda pair: 4 * pair[1].cover - abs(gap(span, pair[1]) - 1))
+    part.features |= distance("noun", scene, span, noun)
+    total = sum(noun.claims.values())
+    part.features["noun_cover"] = noun.cover
+    part.features["noun_outdone"] = max(scene.best_totals[p] for p in noun.claims) - total
+    words = gap(span, noun)
+    between = scene.between(*((noun.stop, span[0]) if words < 0 else (span[1], noun.start)))
+    if len(between) <= reach and (part.role == "output" or "that" not in between):
+        part.kind, part.noun = kind, noun.mask
+        part.take(noun)
+
+
+@lru_cache(maxsize=4_096)
+def _of_column(column: Field) -> Record:
+    words = name_words(column.name) or [""]
+    roots, texts = set(map(root, words)), [text for _, text in column.sample]
+    return {
+        f"column_is_{column.form}": 1,
+        "column_is_label": column.is_label,
+        "column_is_in_label": all(
+            text in column.store.columns.label(head) for head, text in column.sample
+        ),
+        "column_is_key": column.is_key,
+        "column_is_year": column.is_year,
+        "column_is_link": column.is_link,
+        "column_like_key": words[-1] in KEY_WORDS,
+        "column_like_name": singular(words[-1]) in NAME_WORDS,
+        "column_like_count": words[0] in ("number", "total") or singular(words[-1]) != words[-1],
+        "column_variety": len(set(texts)) / len(texts),
+        "column_words": len(words),
+        **{f"column_says_{word}": not roots.isdisjoint(own) for word, own in ANSWER_KINDS.items()},
+    }
+
+
+@lru_cache(maxsize=4_096)
+def _of_kind(kind: Kind, schema: Schema) -> Record:
+    columns = schema.fields_of[kind]
+    roots = {root(word) for each in (kind, *columns) for word in name_words(each.name)}
+    return {
+        f"kind_is_{kind.origin}": 1,
+        "kind_is_link": schema.is_link(kind),
+        "kind_has_label": kind.origin != "table" or any(column.is_label for column in columns),
+        "kind_has_first_names": "first" in roots or "f" in roots,
+        "kind_like_person": not roots.isdisjoint(_PERSON),
+        "kind_says_where": root((name_words(kind.name) or [""])[-1]) in ANSWER_KINDS["where"],
+        "kind_measures": log1p(sum(c.is_measure and not c.is_key for c in columns)),
+    }

@@ -1,0 +1,145 @@
+"""From a question to the queries that it may be, each with the chance that its answer is right."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from kg_retriever.language.operators import Operators, find_operators
+from kg_retriever.language.parse import Parse
+from kg_retriever.language.quantities import quantities
+from kg_retriever.linking.mentions import Mention
+from kg_retriever.linking.schema_terms import SchemaTerms
+from kg_retriever.linking.values import ValueFinder
+from kg_retriever.linking.vectors import EmbeddingError, Vectors
+from kg_retriever.queries.answers import answers_of, comparable
+from kg_retriever.queries.runner import Runner
+from kg_retriever.queries.walks import TooMuchWork
+from kg_retriever.ranking.model import Model
+from kg_retriever.ranking.reading import Reading
+from kg_retriever.ranking.sets.candidates import Candidate, from_drafts
+from kg_retriever.ranking.sets.glossary import Glossary
+from kg_retriever.ranking.sets.lookups import Lookup
+from kg_retriever.ranking.sets.namings import Namer
+from kg_retriever.ranking.sets.scene import Scene
+from kg_retriever.ranking.sets.search import Beam, drafts
+from kg_retriever.schema.schema import Schema
+
+MOST_WORDS = 60  # a longer text is a passage, and no question about a set
+_PLAIN = ("and", "both", "same", "common", "any", "now", "contains", "distinct", "between")
+_LOOKUP_WORK = 500_000
+_ENOUGH_WORK = 3_000_000  # after which no further candidate is run
+_COMPARED_BY_VALUE = 12
+
+
+def may_be_about_sets(
+    schema: Schema, question: Parse, operators: Operators, reading: Reading | None
+) -> bool:
+    """With no type, number or operator, a question can only ask for paths from its names."""
+    if len(question.words) > MOST_WORDS:
+        return False
+    if reading is None or schema.is_typed:
+        return True
+    places = {span[0] for name, own in operators.items() if name not in _PLAIN for span in own}
+    places.update(place for place, word in enumerate(question.words) if word[0].isdigit())
+    return not places <= reading.links.named_places
+
+
+class SetReader:
+    def __init__(
+        self, schema: Schema, model: Model, vectors: Vectors | None, glossary: Glossary
+    ) -> None:
+        self.schema, self.model, self.glossary = schema, model, glossary
+        self._vectors, self._values = vectors, ValueFinder(schema)
+
+    @cached_property
+    def namer(self) -> Namer:
+        return Namer(SchemaTerms(self.schema), self.model, self._vectors, self.glossary.elements)
+
+    def operators(self, question: Parse) -> Operators:
+        return find_operators(question.words, self.glossary.operators)
+
+    def scene(self, question: Parse, mentions: Sequence[Mention]) -> Scene:
+        words, idle = question.words, self.glossary.idle
+        with suppress(EmbeddingError):  # the matching of names has warned of it
+            self.namer.embed(words)
+        return Scene(
+            self.schema,
+            question,
+            self.operators(question),
+            quantities(question),
+            self._values.values(question, mentions),
+            self.namer.namings(words),
+            [place for place, word in enumerate(words) if word in idle],
+        )
+
+    def candidates(
+        self, scene: Scene | None, lookups: Sequence[Lookup], beam: Beam = Beam()
+    ) -> list[Candidate]:
+        """Likeliest first. Without a `scene`, only the `lookups` are tried."""
+        found, runner = list[Candidate](), Runner(self.schema)
+        for select, features in lookups:
+            with suppress(TooMuchWork):
+                outcome = Runner(self.schema, _LOOKUP_WORK).run(select)
+                own = features | {
+                    "path_answers": np.log1p(len(outcome.ends)),
+                    "has_rivals": scene is not None,
+                }
+                found += [Candidate(select, outcome, own)] * bool(len(outcome.ends))
+        if scene is not None:
+            for candidate in from_drafts(
+                scene, drafts(scene, self.model, self.glossary.thresholds, beam), runner
+            ):
+                found.append(candidate)
+                if runner.walker.work > _ENOUGH_WORK:
+                    break
+        return self._ranked(found) if found else []
+
+    def _ranked(self, found: list[Candidate]) -> list[Candidate]:
+        """One softmax, in which "none of these" is an option too. Those that agree pool their
+        chances."""
+        keys = self._keys(found) if len(found) > 1 else [0]
+        paths = {
+            k: c.features["piece_chance"] for k, c in zip(keys, found, strict=True) if not c.draft
+        }
+        trees = {k for k, candidate in zip(keys, found, strict=True) if candidate.draft}
+        for key, candidate in zip(keys, found, strict=True):
+            if candidate.draft:
+                candidate.features["path_agrees"] = paths.get(key, 0)
+                candidate.features["path_differs"] = max(paths.values(), default=0) * (
+                    key not in paths
+                )
+            else:
+                candidate.features["a_tree_agrees"] = key in trees
+        odds = np.exp(self.model.scores("query", [c.features for c in found]).clip(-30, 30))
+        shares, pooled = (odds / (1 + odds.sum())).tolist(), defaultdict[object, float](float)
+        for key, share in zip(keys, shares, strict=True):
+            pooled[key] += share
+        for key, share, candidate in zip(keys, shares, found, strict=True):
+            candidate.chance, candidate.share = pooled[key], share
+        return sorted(found, key=lambda candidate: (-candidate.chance, -candidate.share))
+
+    def _keys(self, found: list[Candidate]) -> list[object]:
+        """Equal for equal answers, but an empty one agrees with nothing."""
+        keys: list[object] = []
+        known: dict[object, object] = {}
+        for candidate in found:
+            select, outcome = candidate.select, candidate.outcome
+            key: object = (
+                outcome.number,
+                np.sort(outcome.ends).tobytes() * (outcome.number is None),
+            )
+            if not outcome.number and not len(outcome.ends):
+                key = select
+            elif len(outcome.ends) <= _COMPARED_BY_VALUE or outcome.number is not None:
+                if key not in known:
+                    known[key] = comparable(
+                        a.value for a in answers_of(self.schema, select, outcome)
+                    )
+                key = known[key]
+            keys.append(key)
+        return keys

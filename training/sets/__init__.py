@@ -1,0 +1,1 @@
+"""Training the heads that read a question as a query."""

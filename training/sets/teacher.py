@@ -1,0 +1,132 @@
+"""From one case to the exercises of each head."""
+
+from collections.abc import Iterator
+
+from kg_retriever.language.english import STOP_WORDS, root
+from kg_retriever.language.parse import Parse
+from kg_retriever.linking.mentions import found_mentions
+from kg_retriever.queries.answers import answers_of, comparable
+from kg_retriever.ranking.paths import scored_paths
+from kg_retriever.ranking.pieces import scored_pieces
+from kg_retriever.ranking.ranker import Ranker
+from kg_retriever.ranking.sets.candidates import Candidate
+from kg_retriever.ranking.sets.lessons import Exercise, choice_among, steps_to
+from kg_retriever.ranking.sets.lookups import lookups
+from kg_retriever.ranking.sets.parts import Part
+from kg_retriever.ranking.sets.reader import SetReader, may_be_about_sets
+from kg_retriever.ranking.sets.search import Beam
+from kg_retriever.schema.fields import Field
+from training.sets.cases import Case
+
+_STRAY, _WANTED = -5, 3  # the guide's credit for a part
+
+
+class Teacher:
+    def __init__(self, case: Case, ranker: Ranker) -> None:
+        """What the other heads find is kept, as it does not change while these are trained."""
+        self.case, question = case, Parse(case.text)
+        found = ranker.read(question, found_mentions(question, ranker.matcher, ()), False, ())
+        self.question, self.mentions, self.lookups = question, found.mentions, []
+        operators = ranker.sets.operators(question)
+        if reading := found.reading:
+            pieces = scored_pieces(reading, paths := scored_paths(reading), 30)
+            self.lookups = list(lookups(reading, paths, pieces, operators))
+        self.is_read = may_be_about_sets(ranker.sets.schema, question, operators, reading)
+
+    def terms(self, reader: SetReader) -> Iterator[Exercise]:
+        """A term is meant if the query uses it, unless another word says it exactly."""
+        if (gold := self.case.gold) is None:
+            return
+        namer, ids = reader.namer, reader.schema.store.relation_ids
+        namer.embed(words := [w for w in self.question.words if w not in STOP_WORDS])
+        used = {
+            term.root
+            for element, terms in namer.terms.of.items()
+            if (ids[element.relation] if isinstance(element, Field) else element.id).lower()
+            in gold.names
+            for term in terms
+        }
+        named = {self.question.words[p] for m in self.mentions if m.way == "name" for p in m.places}
+        said = set(map(root, words))
+        for word in set(words) - named:
+            for term, record in namer.records(word).items():
+                if term not in said:
+                    yield Exercise("term", [record], [term in used], term not in used)
+
+    def exercises(self, reader: SetReader, is_first: bool) -> Iterator[Exercise]:
+        scene = reader.scene(self.question, self.mentions) if self.is_read else None
+        right, wrong = self.judged(reader, reader.candidates(scene, self.lookups, Beam(24, 7)))
+        if (right or wrong) and not is_first:
+            yield choice_among(right, wrong)
+        if scene and self.case.answers and (is_first or not any(c.draft for c in right)):
+            guide = self._guide if self.case.gold else None
+            right, _ = self.judged(reader, reader.candidates(scene, (), Beam(60, 14, guide)))
+        yield from steps_to(right)
+
+    def judged(
+        self, reader: SetReader, found: list[Candidate]
+    ) -> tuple[list[Candidate], list[Candidate]]:
+        """Those that are right by luck are in neither list."""
+        right, wrong = [], []
+        for candidate in found:
+            is_right = self.is_right(reader, candidate)
+            if not is_right:
+                wrong.append(candidate)
+            elif self._is_sound(candidate):
+                right.append(candidate)
+        lucky = [c for c in found if c not in right and c not in wrong]
+        if not right and lucky and self._is_telling():
+            right = lucky[:2]
+        return (right, wrong) if right or not lucky else ([], [])
+
+    def is_right(self, reader: SetReader, candidate: Candidate) -> bool:
+        select, outcome, answers = candidate.select, candidate.outcome, self.case.answers
+        if not answers and self.case.gold is None:
+            return False  # the question is not about this graph
+        if outcome.number is None and len(outcome.ends) > 20 * len(answers):
+            return False
+        return comparable(a.value for a in answers_of(reader.schema, select, outcome)) == answers
+
+    def _is_telling(self) -> bool:
+        """Whether chance would seldom give the answer."""
+        return len(self.case.answers) > 1 or any("." in answer for answer in self.case.answers)
+
+    def _is_sound(self, candidate: Candidate) -> bool:
+        gold, draft = self.case.gold, candidate.draft
+        if gold is None or draft is None:
+            return gold is None or not gold.clauses
+        parts = [binding.part for binding in draft.tree.bindings]
+        n_tests = sum(part.role == "test" for part in parts)
+        n_tests += sum(
+            part.operator == "in" and not part.rival and len(part.claims) > 1 for part in parts
+        )
+        n_tests += sum(part.role == "top" and (part.n or 0) > 1 for part in parts)
+        has = {
+            "top": any(part.role == "top" or part.rival in ("min", "max") for part in parts),
+            "not": any(n.is_negated for n in draft.tree.nodes)
+            or any(b.mode == "not" for b in draft.tree.bindings),
+            "deep": any(node.repeats for node in draft.tree.nodes),
+        }
+        is_sort = any(
+            word.startswith(("sort", "order", "alphabet")) for word in self.question.words
+        )
+        agrees = all(
+            own == (name in gold.clauses) or (name == "top" and is_sort)
+            for name, own in has.items()
+        )
+        return agrees and n_tests >= gold.n_tests and all(self._guide(part) >= 0 for part in parts)
+
+    def _guide(self, part: Part) -> float:
+        gold, column = self.case.gold, part.column
+        assert gold is not None
+        is_meant = (part.kind or part.base).id.lower() in gold.names or part.role == "noun"
+        if column is not None:
+            is_key = column.is_key or column.is_label
+            is_meant |= is_key  # a join may stand for its key
+            is_meant &= is_key or column.store.relation_ids[column.relation].lower() in gold.names
+        is_meant |= part.operator == "in" or part.edge is not None
+        if not is_meant or (part.aggregate and part.aggregate not in gold.clauses):
+            return _STRAY
+        if part.role == "top":
+            return _WANTED if "top" in gold.clauses else _STRAY
+        return _WANTED * (part.role == "test" and gold.n_tests > 0)
