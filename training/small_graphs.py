@@ -53,9 +53,7 @@ def small_world(source: KnowledgeGraph, rng: random.Random) -> World:
         rows = [(h, f"{r} {rng.randrange(1 + rng.randrange(parts))}", t) for h, r, t in rows]
     common = [r for r, _ in Counter(row[1] for row in rows).most_common(_MOST_RELATIONS)]
     wordings = dict(zip(common, Wording.drawn(len(common), rng), strict=True))
-    style = rng.choice(
-        [str, _snake_case, _snake_case, _camel_case, lambda n: _snake_case(n).upper()]
-    )
+    style = rng.choice([str, snake_case, snake_case, _camel_case, lambda n: snake_case(n).upper()])
     names: dict[str, str] = {}
     for relation, wording in wordings.items():
         name = wording.relation_name(rng)
@@ -153,7 +151,7 @@ def _label(
     return label.lower() if is_lower else label
 
 
-def _snake_case(name: str) -> str:
+def snake_case(name: str) -> str:
     return name.replace(" ", "_")
 
 

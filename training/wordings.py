@@ -87,7 +87,7 @@ platform system framework | industry sector field | flavor taste | brand make la
 """
 
 
-def _verb(text: str) -> Verb:
+def verb_of(text: str) -> Verb:
     text, _, agent = text.partition(":")
     base, _, preposition = text.partition("+")
     stem = base[:-1] + "i" if base[-1] == "y" and base[-2] not in "aeo" else base
@@ -100,7 +100,7 @@ def _groups(text: str) -> list[list[str]]:
     return [group.split() for group in text.strip().replace("\n", "|").split("|")]
 
 
-VERBS = [[_verb(word) for word in group] for group in _groups(_VERBS)]
+VERBS = [[verb_of(word) for word in group] for group in _groups(_VERBS)]
 STATES = [[word.replace("+", " ") for word in group] for group in _groups(_STATES)]
 NOUNS = _groups(_NOUNS)
 # One tie, seen from each of its ends.

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from os.path import commonprefix
 from typing import NamedTuple
 
-from rapidfuzz.distance import OSA
+from rapidfuzz.distance import OSA, Prefix
 
 from kg_retriever.language.english import STOP_WORDS, halves, is_common, root
 from kg_retriever.language.folding import fold
@@ -24,6 +23,7 @@ _MINOR = 0.3  # the weight of a word that people leave out: the "product" of "pr
 class Term(NamedTuple):
     root: str
     weight: float  # the weights of a name's terms sum to 1
+    is_its_kinds: bool = False  # by itself it names the field's kind, and not the field
 
 
 class SchemaTerms:
@@ -39,6 +39,10 @@ class SchemaTerms:
             self.of[element] = self._terms(element, [] if is_unnamed else words[element.name])
             for term in self.of[element]:
                 self.bearers[term.root].append(element)
+        self.run_together: dict[str, list[Element]] = defaultdict(list)  # "wifi" for "wi fi"
+        for element in elements:
+            if len(words[element.name]) > 1:
+                self.run_together[root(fold(element.name).replace(" ", ""))].append(element)
         self._by_initial = defaultdict(list)
         for term in self.bearers:
             self._by_initial[term[0]].append(term)
@@ -49,14 +53,16 @@ class SchemaTerms:
         own = root(word)
         senses, adjective = THESAURUS.get(own), ADJECTIVES.get(word)
         dimensions = list(adjective.dimensions) if adjective else []
-        related = {"half": halves(word), "dimension": dimensions, "first_dimension": dimensions[:1]}
+        related = {"half": halves(word), "dimension": dimensions}
         for way, terms in (related | (senses._asdict() if senses else {})).items():
             for term in terms:
                 if term in self.bearers:
                     found[term][way] = 1
+                    if way == "dimension":
+                        found[term]["dimension_rank"] = 1 / (1 + dimensions.index(term))
         for term in self._by_initial.get(word[0], ()):
             spelled = self.spellings[term]
-            if len(spelled) > 1 and (shared := len(commonprefix((word, spelled)))) > 1:
+            if len(spelled) > 1 and (shared := Prefix.similarity(word, spelled)) > 1:
                 if shared >= min(len(term), len(own), 4):
                     way = "prefix" if spelled[shared:] in ("", "s") else "shared_start"
                     found[term] |= {way: 1, "shared": shared / max(len(word), len(spelled))}
@@ -68,14 +74,15 @@ class SchemaTerms:
         return found
 
     def _terms(self, element: Element, words: list[str]) -> list[Term]:
-        minor: set[str] = set()
+        minor = of_kind = set[str]()
         if isinstance(element, Field):
-            minor = {term.root for term in self.of[element.kind]}
-            minor.update(map(root, KEY_WORDS if element.targets else ("code",)))
+            of_kind = {term.root for term in self.of[element.kind]}
+            minor = of_kind.union(map(root, KEY_WORDS if element.targets else ("code",)))
         weights = {
             root(word): _MINOR if root(word) in minor or len(word) < 2 else 1
             for word in words
             if word not in STOP_WORDS or len(word) == 1
         } or dict.fromkeys(map(root, words), 1)
         total = sum(weights.values())
-        return [Term(term, weight / total) for term, weight in weights.items()]
+        of_kind = set() if of_kind >= weights.keys() else of_kind
+        return [Term(term, weight / total, term in of_kind) for term, weight in weights.items()]

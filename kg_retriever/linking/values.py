@@ -14,6 +14,7 @@ from kg_retriever.language.folding import fold
 from kg_retriever.language.grammar import Span
 from kg_retriever.language.parse import Parse
 from kg_retriever.language.thesaurus import THESAURUS
+from kg_retriever.linking.matcher import Matcher
 from kg_retriever.linking.mentions import Mention
 from kg_retriever.schema.fields import Field
 from kg_retriever.schema.kinds import Kind
@@ -38,13 +39,15 @@ class Value(NamedTuple):
 
 
 class ValueFinder:
-    def __init__(self, schema: Schema) -> None:
-        self._schema = schema
+    def __init__(self, schema: Schema, matcher: Matcher) -> None:
+        self._schema, self._matcher = schema, matcher
 
     def values(self, question: Parse, mentions: Sequence[Mention]) -> list[Value]:
         found: dict[tuple[Span, Kind, Field | None], Value] = {}
         for span, vertex, score, way, is_quoted in self._matches(question, mentions):
             for kind, field in self._homes(vertex):
+                if field is None and way != "name" and not self._schema.has_names(kind):
+                    continue
                 known = found.get(key := (span, kind, field))
                 if known is None or score > known.score:
                     found[key] = Value(*key, (vertex,), score, way, is_quoted)
@@ -66,6 +69,15 @@ class ValueFinder:
             if mention.span is not None:
                 for vertex, score in zip(*mention.group, strict=True):
                     yield mention.span, vertex, score, mention.way, mention.is_quoted
+            if (
+                mention.is_quoted and 1 not in mention.group.scores
+            ):  # a first name and a last, in two columns
+                spans = [
+                    (p, q + 1) for q in mention.places[:6] for p in mention.places[:6] if p <= q
+                ]
+                texts = [" ".join(question.words[slice(*span)]) for span in spans]
+                for span, scores in zip(spans, self._matcher.exact(texts), strict=True):
+                    yield from ((span, v, score, "name", True) for v, score in scores.items())
         words = question.words
         for start, word in enumerate(words):
             for stop in range(start + 1, min(len(words), start + _LONGEST_VALUE) + 1):

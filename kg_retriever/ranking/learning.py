@@ -75,9 +75,10 @@ def trained(
     decay: float,
     base: Head | None = None,
     seed: int = 0,
+    dropout: float = 0,
 ) -> Head:
     """`sizes` are those of the hidden layers and the output. With a `base`, the head learns what
-    to add to that one's logits."""
+    to add to that one's logits. `dropout` is the share of features that each step goes without."""
     rng = np.random.default_rng(seed)
     lessons = [lessons[place] for place in rng.permutation(len(lessons)).tolist()]
     batches = [
@@ -107,6 +108,10 @@ def trained(
     for step, number in enumerate(order[:steps].tolist(), 1):
         rate = _RATE * min(step / 50, 1 - step / (steps + 1))
         values, terms = batches[number]
+        if dropout:
+            values = values * (
+                (rng.random((len(values), 1)) > dropout) / np.float32(1 - dropout)
+            ).astype(np.float32)
         gradients = _gradients(weights, values, terms, offsets[number])
         for weight, first, second, gradient in zip(weights, means, squares, gradients, strict=True):
             first += (1 - _MOMENTUM) * (gradient - first)

@@ -50,7 +50,7 @@ class Ranker:
         self.vocabulary = Vocabulary(self.relations, self.model, lexicon)
         schema = schema_of(index.graph)
         glossary = Glossary.read(index.attachments.get("glossary"), schema)
-        self.sets = SetReader(schema, self.model, vectors, glossary)
+        self.sets = SetReader(schema, matcher, self.model, vectors, glossary)
         self._duplicates = lru_cache(_VERTICES_CACHED)(lambda v: with_duplicates(v, matcher))
 
     def read(

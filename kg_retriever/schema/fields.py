@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from kg_retriever.language.relation_names import segments
 from kg_retriever.schema.kinds import Kind
 from kg_retriever.schema.store import Store
 from kg_retriever.schema.values import DATE, NUMBER, TEXT, Values, form_of, read_values
@@ -29,9 +30,13 @@ class Field:
     def __repr__(self) -> str:
         return f"<Field {self.kind.id}.{self.store.relation_ids[self.relation]}>"
 
-    @property
+    @cached_property
     def name(self) -> str:
-        return self.store.relation_names[self.relation]
+        """Tables share a relation among their columns of one name, so its label may not fit."""
+        if self.kind.origin != "table":
+            return self.store.relation_names[self.relation]
+        name = " ".join(segments(self.store.relation_ids[self.relation]))
+        return name.removesuffix(" id") if self.targets else name
 
     @cached_property
     def sample(self) -> list[tuple[int, str]]:

@@ -10,6 +10,7 @@ from weakref import WeakKeyDictionary, proxy
 import numpy as np
 
 from kg_retriever.graph.graph import Graph
+from kg_retriever.language.folding import fold
 from kg_retriever.schema.fields import Field, undeclared_keys
 from kg_retriever.schema.kinds import Kind, Kinds, find_kinds, grouped, type_relations
 from kg_retriever.schema.store import Store
@@ -132,6 +133,13 @@ class Schema:
         return sum(bool(field.targets) for field in fields) == 2 and not (
             is_named or is_referred_to
         )
+
+    def has_names(self, kind: Kind) -> bool:
+        """A table's rows may be called only "order 17"."""
+        if kind.origin != "table":
+            return kind.origin != "record"
+        words = fold(self.store.columns.label(kind.members.item(0))).split()
+        return words[:-1][: len(own := fold(kind.name).split())] != own
 
     def link_ends(self, kind: Kind) -> list[Field]:
         """The fields from a link's rows to its two ends, in the order of the table's keys."""

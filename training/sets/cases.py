@@ -60,6 +60,6 @@ def from_question_sets(data: Path) -> Iterator[Case]:
     """Plain look-ups, from which the model learns when a path is the whole answer."""
     for name, graph in SETS.items():
         index = index_of(data, graph)
-        for number, question in enumerate(question_set(data, name)[1::3][:_OF_EACH_SET]):
+        for question in question_set(data, name)[1::3][:_OF_EACH_SET]:
             labels = (index.graph.entity(answer).label for answer in question.answers)
             yield Case(index, question.text, comparable(labels), weight=0.5, source=name)

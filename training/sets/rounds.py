@@ -4,7 +4,8 @@ import multiprocessing
 import os
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -51,8 +52,12 @@ _HUNCHES = {
     "query": {"score": 1},
 }
 _RAREST = 12  # the fewest lessons that a feature must be in
-_MOST_OPTIONS = 40
+_ROUNDS = 3
+_MANY_CASES = 300
+_DROPOUT = 0.08
 _work: Callable | None = None
+
+Lessons = dict[str, tuple[list[Lesson], list[Lesson]]]  # by head and fold
 
 
 def first_model(model: Model) -> Model:
@@ -70,6 +75,13 @@ class Course:
         self._vectors = {key: Vectors(embeddings, key[0]) if key[1] else None for key in keys}
         rankers = self.rankers(model)
         self.teachers = [Teacher(case, rankers[case.index, case.is_embedded]) for case in cases]
+        # A graph with many questions is like a user's, who asks of it again and again.
+        sizes = Counter(case.index for case in cases)
+        places = {index: place for place, index in enumerate(sizes)}
+        self._folds = [
+            (places[case.index] + number * (sizes[case.index] > _MANY_CASES)) % 2
+            for number, case in enumerate(cases)
+        ]
         for teacher in self.teachers:  # so that each process finds them embedded
             if teacher.case.is_embedded:
                 rankers[teacher.case.index, True].sets.namer.embed(teacher.question.words)
@@ -77,26 +89,41 @@ class Course:
     def rankers(self, model: Model) -> dict:
         return {key: Ranker(key[0], model, vectors) for key, vectors in self._vectors.items()}
 
-    def taught(self, model: Model, exercises: Callable, every: int = 1) -> Model:
-        """`exercises` gives those of one teacher, with one reader."""
-        start, rankers = time.perf_counter(), self.rankers(model)
+    def lessons(self, models: Sequence[Model], exercises: Callable, every: int = 1) -> Lessons:
+        """Each fold of the cases is read with its own model. `exercises` gives a teacher's."""
+        start, rankers = time.perf_counter(), [self.rankers(model) for model in models]
 
-        def lessons(number: int) -> list[tuple[str, Lesson]]:
-            case, rng = (teacher := self.teachers[number]).case, np.random.default_rng(number)
-            own = exercises(teacher, rankers[case.index, case.is_embedded].sets)
-            return [(each.head, _lesson(each, rng).weighed(case.weight)) for each in own]
+        def lessons(number: int) -> list[tuple[str, int, Lesson]]:
+            case, fold = (teacher := self.teachers[number]).case, self._folds[number]
+            own = exercises(teacher, rankers[fold][case.index, case.is_embedded].sets)
+            return [(each.head, fold, _lesson(each).weighed(case.weight)) for each in own]
 
-        by_head: dict[str, list[Lesson]] = {}
+        by_head: Lessons = {}
         for own in in_parallel(lessons, range(0, len(self.teachers), every)):
-            for head, lesson in own:
-                by_head.setdefault(head, []).append(lesson)
-        read = time.perf_counter()
-        heads = in_parallel(lambda head: _trained(head, by_head[head]), list(by_head), 1)
-        for kind, head in zip(by_head, heads, strict=True):
-            model = model.with_head(kind, head)
-        counts = ", ".join(f"{kind} {len(own):,}" for kind, own in by_head.items())
-        print(f"{counts}: {read - start:.0f} s and {time.perf_counter() - read:.0f} s", flush=True)
-        return model
+            for head, fold, lesson in own:
+                by_head.setdefault(head, ([], []))[fold].append(lesson)
+        counts = ", ".join(f"{kind} {sum(map(len, own)):,}" for kind, own in by_head.items())
+        print(f"{counts}: {time.perf_counter() - start:.0f} s", flush=True)
+        return by_head
+
+
+def taught(model: Model, lessons: Lessons, is_crossed: bool) -> list[Model]:
+    """A model for each fold. If `is_crossed`, its local heads have seen only the other fold, so
+    the head that judges whole queries learns how far to trust them on a graph that is new."""
+    jobs = [
+        (kind, folds)
+        for kind in lessons
+        for folds in (((0,), (1,)) if is_crossed and kind != "query" else ((0, 1),))
+    ]
+
+    def head(job: tuple[str, tuple[int, ...]]) -> Head:
+        return _trained(job[0], [lesson for fold in job[1] for lesson in lessons[job[0]][fold]])
+
+    models = [model, model]
+    for (kind, folds), own in zip(jobs, in_parallel(head, jobs, 1), strict=True):
+        for fold in folds:
+            models[1 - fold] = models[1 - fold].with_head(kind, own)
+    return models
 
 
 def in_parallel(work: Callable, items: Iterable, chunk: int = 100) -> list:
@@ -111,7 +138,7 @@ def _do(item: object) -> object:
     return _work(item)
 
 
-def _lesson(exercise: Exercise, rng: np.random.Generator) -> Lesson:
+def _lesson(exercise: Exercise) -> Lesson:
     names = tuple(dict.fromkeys(name for record in exercise.options for name in record))
     return exercise.lesson(names)
 
@@ -132,12 +159,16 @@ def _trained(kind: str, lessons: list[Lesson]) -> Head:
         values[[rows.get(name, -1) for name in lesson.features.names]] = lesson.features.values
         lesson.features = Features(names, values[:-1])
     hidden, passes, decay = SHAPES[kind]
-    return trained(lessons, (*hidden, 1), max(300, passes * len(lessons) // 32), decay)
+    return trained(
+        lessons, (*hidden, 1), max(300, passes * len(lessons) // 32), decay, dropout=_DROPOUT
+    )
 
 
-def with_set_heads(model: Model, course: Course, rounds: int = 3) -> Model:
-    model = course.taught(first_model(model), Teacher.terms)
-    model = course.taught(model, lambda teacher, reader: teacher.exercises(reader, True), every=3)
-    for _ in range(rounds):
-        model = course.taught(model, lambda teacher, reader: teacher.exercises(reader, False))
-    return model
+def with_set_heads(model: Model, course: Course) -> Model:
+    model = first_model(model)
+    models = taught(model, course.lessons([model, model], Teacher.terms), is_crossed=False)
+    lessons = course.lessons(models, partial(Teacher.exercises, is_first=True), every=3)
+    for _ in range(_ROUNDS):
+        models = taught(models[0], lessons, is_crossed=True)
+        lessons = course.lessons(models, partial(Teacher.exercises, is_first=False))
+    return taught(models[0], lessons, is_crossed=False)[0]

@@ -128,7 +128,14 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
         features[f"{head}_score"] += choice.log_chance
         if choice.head == "join":
             own = choice.options[choice.taken]
-            for name in ("detour", "reversals", "fans_in_and_out", "undeclared", "voice_in_a_loop"):
+            for name in (
+                "detour",
+                "reversals",
+                "fans_in_and_out",
+                "undeclared",
+                "turns_back",
+                "voice_in_a_loop",
+            ):
                 features[name] += own.get(name, 0)
             features["unnamed_joins"] += (
                 own["hops"] > 0 and not own["gain"] and not own["noun_is_new"]
@@ -153,6 +160,10 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
     features[f"output_is_{output.aggregate}"] = 1
     is_left = output.edge is not None and not draft.used >> output.place & 1
     features["output_edge_is_left"] = is_left
+    features["output_is_unnamed"] = not output.features.get("is_named")
+    for name, value in output.features.items():
+        if "_asks_" in name or name in ("unknown_first", "voice"):
+            features[f"output_{name}"] = value
     for number, (part, node, *_) in enumerate(bindings[1:], 1):
         features[f"{part.role}s"] += 1
         features["grouped"] += part.is_grouped
@@ -162,6 +173,7 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
             and not isinstance(part.value, str)
         )
         features["inexact_values"] += 1 - part.features.get("score", 1)
+        features["broken_codes"] += part.features.get("breaks_a_code", 0)
         is_output = node == bindings[0].node and part.column is output.column
         features[f"output_is_its_{part.role}"] += is_output and part.role != "noun"
         features["output_is_given"] += (

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from math import log1p
 from typing import NamedTuple
 
 from kg_retriever.language.english import STOP_WORDS, is_common
@@ -29,6 +30,8 @@ class Threshold(NamedTuple):
 
 def value_tests(scene: Scene) -> Iterator[Part]:
     for value in scene.values:
+        if value.way != "name" and min(scene.named[slice(*value.span)]) == 1:
+            continue  # "hosts" is no part of the name of a host
         part = Part("test", value.span[0], value.kind, value.field, "=").claim(value.span)
         column = value.field
         if column is None:
@@ -43,10 +46,10 @@ def value_tests(scene: Scene) -> Iterator[Part]:
 
 
 def _of_value(scene: Scene, value: Value) -> dict[str, float]:
-    (start, stop), offsets = value.span, scene.schema.store.incidence.offsets
+    start, stop = value.span
     words, others = scene.words[start:stop], scene.values
     overlapping = [o for o in others if o.span[0] < stop and start < o.span[1]]
-    degree = sum(offsets.item(v + 1) - offsets.item(v) for v in value.vertices)
+    degree = _degree(scene, value)
     return {
         "is_entity" if value.field is None else "is_value": 1,
         f"way_{value.way}": 1,
@@ -65,6 +68,15 @@ def _of_value(scene: Scene, value: Value) -> dict[str, float]:
         "is_digits": all(word.isdigit() for word in words),
         "is_a_name_too": min(scene.named[start:stop]),
         "is_an_operator_too": scene.classes[start] in scene.operators,
+        "degree_outdone": log1p(max(_degree(scene, o) for o in overlapping)) - log1p(degree),
+        "kind_size": log1p(len(value.kind.members))
+        - log1p(min(len(o.kind.members) for o in overlapping)),
+        "namesakes": log1p(len(value.vertices) - 1),
+        "breaks_a_code": any(
+            scene.question.gap_before(p) in ("-", "_")
+            for p in (start, stop)
+            if 0 < p < len(scene.words)
+        ),
         "is_everywhere": value.field is not None and degree >= len(value.kind.members),
         "kind_has_another_value": any(
             other.kind is value.kind and other.score == 1 and other not in overlapping
@@ -72,6 +84,11 @@ def _of_value(scene: Scene, value: Value) -> dict[str, float]:
         ),
         **scene.around(start, stop, "word"),
     }
+
+
+def _degree(scene: Scene, value: Value) -> int:
+    offsets, vertex = scene.schema.store.incidence.offsets, value.vertices[0]
+    return int(offsets[vertex + 1] - offsets[vertex])
 
 
 def text_tests(scene: Scene) -> Iterator[Part]:
@@ -84,7 +101,7 @@ def text_tests(scene: Scene) -> Iterator[Part]:
         place = scene.after(cue[1])
         if (
             place >= 0
-            and scene.classes[place] != "contains"
+            and scene.classes[place] not in ("contains", "in")
             and not any(start <= place < stop for start, stop in quoted)
         ):
             texts[place, place + 1] = question.written(place, place + 1)
@@ -146,7 +163,7 @@ def nouns(scene: Scene) -> Iterator[Part]:
     for base, own in list(scene.nouns_of.items()):
         for kind, noun in own:
             if base is scene.schema.bases_of(kind)[0]:
-                part = Part("noun", noun.start, base, kind=kind, noun=noun.mask)
+                part = Part("noun", noun.stop - 1, base, kind=kind, noun=noun.mask)
                 part.features["is_noun"] = 1
                 yield describe(part, scene, (noun.start, noun.stop), noun)
 

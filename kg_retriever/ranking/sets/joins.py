@@ -48,7 +48,7 @@ class Joiner:
 
     def attachments(self, tree: Tree, used: int, part: Part) -> list[Attachment]:
         """`used` has a bit for each word that the tree explains."""
-        scene, nodes = self._scene, tree.nodes
+        nodes = tree.nodes
         earlier = next((b for b in reversed(tree.bindings) if b.part.role == "test"), None)
         shared, modes = self._in_context(tree, used, part, earlier)
         found = []
@@ -63,6 +63,9 @@ class Joiner:
                 features = shared | at_node | way.features
                 if way.join:
                     features["repeats_a_branch"] = way.join[0] in taken
+                    features["turns_back"] = bool(node.edge) and _is_reversal(
+                        node.edge, way.join[0]
+                    )
                     if start == tree.bindings[0].node and (edge := tree.bindings[0].part.edge):
                         features["by_outputs_edge" if way.join[0] == edge else "by_other_edge"] = 1
                 elif not self._can_hold(tree, start, part):
@@ -102,6 +105,8 @@ class Joiner:
             **scene.around(part.place, part.place + 1, "part"),
         }
         negations = [span for span in scene.spans("not") if not (used | part.mask) >> span[0] & 1]
+        # "What X does not own" has nothing after its negation to negate.
+        negations = [s for s in negations if s[0] < part.place or not self._names_more(s[1])]
         if negation := min(negations, key=lambda s: abs(part.place - s[0] - 2), default=None):
             between = scene.between(*sorted((negation[1], part.place)))
             side = "earlier" if negation[0] < part.place else "later"
@@ -124,6 +129,9 @@ class Joiner:
             is_listed = "or" in scene.operators or (is_same and part.operator in ("=", "in"))
             modes += ["or"] * (part.role == "test" and is_listed)
         return features, modes
+
+    def _names_more(self, place: int) -> bool:
+        return any(name in ("value", "number", "kind") for name in self._scene.classes[place:])
 
     def _of_node(self, tree: Tree, start: int, part: Part, earlier: Binding | None) -> Record:
         node, line = tree.nodes[start], [start, *tree.above(start)]
@@ -221,6 +229,8 @@ class Joiner:
             joins += [
                 j for end in ends for j in self._schema.joins(node.kind or start).get(end, ())
             ]
+            if "same" not in self._scene.operators:
+                joins = [j for j in joins if not any(_is_reversal(*pair) for pair in pairwise(j))]
             ways = [self._way((first, *j) if first else j, start, node, used, part) for j in joins]
             shortest = min((way.features["hops"] for way in ways), default=0)
             best = max((way.features["gain"] for way in ways), default=0)
@@ -285,7 +295,8 @@ class Joiner:
             "gain": sum(claims.values()),
             "least_cover": min(covers, default=0),
             "mean_cover": sum(covers) / max(len(covers), 1),
-            "reversals": sum(a.field is b.field for a, b in pairwise(join)),
+            "reversals": sum(_is_reversal(*pair) for pair in pairwise(join)),
+            "is_many": any(edge.is_backwards or edge.field.is_many for edge in join),
             "fans_in_and_out": sum(
                 b.is_backwards and not a.is_backwards for a, b in pairwise(join)
             ),
@@ -331,6 +342,14 @@ def attached(tree: Tree, part: Part, attachment: Attachment) -> Tree:
     group = here if attachment.group is None else attachment.group
     binding = Binding(part, here, group, mode, len(nodes) - 1 if part.rival else -1)
     return Tree(tuple(nodes), (*tree.bindings, binding))
+
+
+def _is_reversal(first: Edge | None, second: Edge) -> bool:
+    return (
+        first is not None
+        and first.field is second.field
+        and first.is_backwards != second.is_backwards
+    )
 
 
 def _is_first_end(edge: Edge, scene: Scene) -> bool:

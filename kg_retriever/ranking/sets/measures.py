@@ -173,6 +173,9 @@ def _counts(scene: Scene, role: str, span: Span, features: Record) -> Iterator[P
             parts += [(Part(role, span[0], column.kind, column), naming) for naming in near[:1]]
     for part, naming in parts:
         part.aggregate, part.features = "count", dict(features)
+        part.features["value_follows"] = any(
+            v.kind is part.base and 0 <= v.span[0] - span[1] < 3 for v in scene.values
+        )
         for cue in (span, *cues):
             part.claim(cue)
         yield describe(part, scene, span, naming, reach=-1)
@@ -232,7 +235,9 @@ def _by_columns(
 ) -> Iterator[Part]:
     for column in columns_of(scene):
         namings = scene.namings.get(column, [])
-        if column.is_link or not (column.is_measure or namings):
+        if column.is_link or not (namings or (column.is_measure and not column.is_key)):
+            continue
+        if not column.is_measure and not ("sort" in scene.operators or _has_digits(column)):
             continue
         own, fit = _oriented(scene, cue, column, operator)
         for naming in sorted(namings, key=lambda n: abs(gap(cue, n) - 1) - 4 * n.cover)[:2] or [
@@ -247,8 +252,13 @@ def _by_columns(
                 yield describe(part, scene, cue, naming, reach=1)
 
 
+def _has_digits(column: Field) -> bool:
+    """A duration or a version is no number, but has an order."""
+    return all(any(map(str.isdigit, text)) for _, text in column.sample[:3])
+
+
 def rival_tests(scene: Scene) -> Iterator[Part]:
-    """Comparisons with another set or column: "above average", "older than Ann", "the same city"."""
+    """With another set or column: "above average", "older than Ann", "the same city as Ann"."""
     cues = [(span, sign) for name, sign in _COMPARATORS.items() for span in scene.spans(name)]
     for cue, operator in sorted(cues + [(span, "in") for span in scene.spans("same")])[:3]:
         if any(0 <= q.span[0] - cue[1] < 2 and not q.is_spelled for q in scene.quantities):
@@ -263,6 +273,8 @@ def rival_tests(scene: Scene) -> Iterator[Part]:
         for column in columns_of(scene):
             namings = scene.namings.get(column, [])
             if column.is_link or not (namings if operator == "in" else column.is_measure):
+                continue
+            if column.is_key and not namings:
                 continue
             own, fit = _oriented(scene, cue, column, operator)
             naming = min(namings, key=lambda n: abs(gap(cue, n)) - 4 * n.cover, default=None)

@@ -65,6 +65,9 @@ class Namer:
                     hits[term].update(dict.fromkeys(range(start, start + length), 1))
         elements = dict.fromkeys(e for term in hits for e in self.terms.bearers[term])
         found = {element: self._namings(element, hits, words) for element in elements}
+        for place, word in enumerate(words):
+            for element in self.terms.run_together.get(root(word), ()):
+                found.setdefault(element, []).append(Naming.of({place: 1}, 1, 1))
         for place, word in enumerate(words if self._learned else ()):
             for element, strength in self._learned.get(word, {}).items():
                 own = found.setdefault(element, [])
@@ -74,6 +77,7 @@ class Namer:
         return {
             element: sorted(own, key=lambda naming: -naming.cover)[:_MOST_NAMINGS]
             for element, own in found.items()
+            if own
         }
 
     def embed(self, words: Sequence[str]) -> None:
@@ -123,9 +127,11 @@ class Namer:
         self, element: Element, hits: Mapping[str, Mapping[int, float]], words: Sequence[str]
     ) -> list[Naming]:
         terms, found = self.terms.of[element], dict[int, Naming]()
-        for anchor in sorted({place for term in terms for place in hits.get(term.root, ())}):
+        for anchor in sorted(
+            {p for t in terms if not t.is_its_kinds for p in hits.get(t.root, ())}
+        ):
             claims, cover, exact = dict[int, float](), 0.0, 0.0
-            for term, weight in terms:
+            for term, weight, _ in terms:
                 own = hits.get(term, {})
                 near = [p for p in own if abs(p - anchor) <= _REACH and p not in claims]
                 if near:
@@ -135,7 +141,7 @@ class Namer:
                     claims |= {p: strength for p in near if p == place or is_run}
                     cover += weight * strength
                     exact += weight * (strength == 1)
-            for term, weight in terms:  # the "f" of "f name"
+            for term, weight, _ in terms:  # the "f" of "f name"
                 before = min(claims) - 1
                 if len(term) == 1 and before >= 0 and words[before][0] == term:
                     claims[before], cover = 1, cover + weight
@@ -145,7 +151,7 @@ class Namer:
 
 
 def _run_together(words: Sequence[str]) -> list[tuple[str, int]]:
-    forms = [(root(words[0] + words[1]), 2)] if words[0] not in STOP_WORDS else []
+    forms = [(root("".join(words[:length])), length) for length in range(2, len(words) + 1)]
     if len(words) == 3 and STOP_WORDS.isdisjoint(words[::2]):
         forms.append((root("".join(word[0] for word in words)), 3))
     return forms

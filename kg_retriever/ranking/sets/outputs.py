@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from copy import copy
 
 from kg_retriever.language.grammar import Span
+from kg_retriever.language.voice import head_is_subject
 from kg_retriever.ranking.sets.namings import Naming
 from kg_retriever.ranking.sets.parts import Part, columns_of, describe, distance, nearest_naming
 from kg_retriever.ranking.sets.scene import Scene
@@ -26,13 +27,36 @@ def outputs(scene: Scene) -> list[Part]:
     found = []
     for part, naming in (*_kinds(scene), *_columns(scene), *_ends(scene)):
         part.features |= asking
+        for fit in (
+            "column_is_date",
+            "column_is_year",
+            "column_is_number",
+            "kind_like_person",
+            "kind_says_where",
+            "column_says_where",
+        ):
+            if scene.asking_word != "what" and (part.column is None or fit.startswith("column")):
+                part.features[f"{fit}_asks_{scene.asking_word}"] = part.features.get(fit, 0)
         part.features["holds_a_value"] = any(
             value.field is part.column and value.kind is part.base and value.score == 1
             for value in scene.values
         )
+        part.features["holds_an_entity"] = any(
+            value.field is None and value.kind is part.base and value.score == 1
+            for value in scene.values
+        )
+        part.features["unknown_first"] = (
+            bool(scene.contents) and scene.classes[scene.contents[0]] == "word"
+        )
         for aggregate, span in words:
-            if aggregate == "count" or (part.column and part.column.form == NUMBER):
+            if part.column and part.column.is_key:
+                continue
+            is_number = part.column and part.column.form == NUMBER
+            if aggregate == "count" or is_number:
                 found.append(_aggregated(scene, part, naming, aggregate, span))
+            if aggregate == "count" and is_number and naming:  # "how many goals did they score"
+                found.append(_aggregated(scene, part, naming, "sum", span))
+                found[-1].features["sum_by_count"] = 1
         for aggregate, span in words:  # which this one leaves unused, unless its name holds it
             is_first = not any(place < span[0] for place in scene.contents)
             if span[0] not in part.claims:
@@ -91,15 +115,28 @@ def _ends(scene: Scene) -> Iterator[Output]:
         for edge in schema.edges[kind]:
             for through in _namers(scene, edge):
                 for naming in scene.namings.get(through, ())[:2]:
+                    if 2 * naming.cover < 1 or any(
+                        noun.mask | naming.mask == noun.mask for _, noun in scene.nouns_of[kind]
+                    ):
+                        continue
                     keys = [c for c in schema.fields_of[kind] if c.is_key or c.is_label]
                     for column in (None, *keys):
                         part = Part("output", naming.start, kind, column, edge=edge)
                         _described(scene, part, naming, "tail" if edge.is_backwards else "head")
+                        part.features["voice"] = _voice(scene, edge, naming)
                         part.claims, part.mask, part.noun, part.kind = {}, 0, 0, None
                         span = (naming.start, naming.stop)
                         if (own := nearest_naming(scene, column, span)) is not None:
                             part.features |= distance("column", scene, span, own)
                         yield part, naming
+
+
+def _voice(scene: Scene, edge: Edge, naming: Naming) -> int:
+    """1 if the order of the words puts what is sought at this end of the edge, and -1 if not."""
+    names = [value.span[0] for value in scene.values if value.score == 1 and value.field is None]
+    other = min(names, key=lambda place: abs(place - naming.start), default=len(scene.words))
+    is_head = head_is_subject(edge.field.name, scene.words, naming.stop - 1, other)
+    return 1 if is_head != edge.is_backwards else -1
 
 
 def _namers(scene: Scene, edge: Edge) -> list[Field | Kind]:

@@ -177,7 +177,7 @@ def _of_kind(kind: Kind, schema: Schema) -> Record:
     return {
         f"kind_is_{kind.origin}": 1,
         "kind_is_link": schema.is_link(kind),
-        "kind_has_label": kind.origin != "table" or any(column.is_label for column in columns),
+        "kind_has_label": schema.has_names(kind),
         "kind_has_first_names": "first" in roots or "f" in roots,
         "kind_like_person": not roots.isdisjoint(_PERSON),
         "kind_says_where": root((name_words(kind.name) or [""])[-1]) in ANSWER_KINDS["where"],

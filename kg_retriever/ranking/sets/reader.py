@@ -12,6 +12,7 @@ import numpy as np
 from kg_retriever.language.operators import Operators, find_operators
 from kg_retriever.language.parse import Parse
 from kg_retriever.language.quantities import quantities
+from kg_retriever.linking.matcher import Matcher
 from kg_retriever.linking.mentions import Mention
 from kg_retriever.linking.schema_terms import SchemaTerms
 from kg_retriever.linking.values import ValueFinder
@@ -26,7 +27,7 @@ from kg_retriever.ranking.sets.glossary import Glossary
 from kg_retriever.ranking.sets.lookups import Lookup
 from kg_retriever.ranking.sets.namings import Namer
 from kg_retriever.ranking.sets.scene import Scene
-from kg_retriever.ranking.sets.search import Beam, drafts
+from kg_retriever.ranking.sets.search import USUAL_BEAM, Beam, drafts
 from kg_retriever.schema.schema import Schema
 
 MOST_WORDS = 60  # a longer text is a passage, and no question about a set
@@ -51,10 +52,15 @@ def may_be_about_sets(
 
 class SetReader:
     def __init__(
-        self, schema: Schema, model: Model, vectors: Vectors | None, glossary: Glossary
+        self,
+        schema: Schema,
+        matcher: Matcher,
+        model: Model,
+        vectors: Vectors | None,
+        glossary: Glossary,
     ) -> None:
         self.schema, self.model, self.glossary = schema, model, glossary
-        self._vectors, self._values = vectors, ValueFinder(schema)
+        self._vectors, self._values = vectors, ValueFinder(schema, matcher)
 
     @cached_property
     def namer(self) -> Namer:
@@ -78,7 +84,7 @@ class SetReader:
         )
 
     def candidates(
-        self, scene: Scene | None, lookups: Sequence[Lookup], beam: Beam = Beam()
+        self, scene: Scene | None, lookups: Sequence[Lookup], beam: Beam = USUAL_BEAM
     ) -> list[Candidate]:
         """Likeliest first. Without a `scene`, only the `lookups` are tried."""
         found, runner = list[Candidate](), Runner(self.schema)

@@ -27,6 +27,9 @@ class Beam(NamedTuple):
     guide: Callable[[Part], float] | None = None  # while learning: more credit for some parts
 
 
+USUAL_BEAM = Beam()
+
+
 class Choice(NamedTuple):
     """One decision on the way to a tree, as a head learns from it."""
 

@@ -1,0 +1,458 @@
+"""Conditions that some member of a world meets, each with English for it."""
+
+import random
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.language.dates import period_of
+from kg_retriever.language.numbers import plain_number
+from kg_retriever.language.phrasing import plural
+from kg_retriever.language.schema_names import name_words
+from kg_retriever.queries.plan import Bounds, Condition, Either, Measure, Path, Select, Step, Test
+from kg_retriever.queries.runner import Runner
+from kg_retriever.schema.fields import Field
+from kg_retriever.schema.kinds import Kind
+from kg_retriever.schema.values import DATE, FLAG, TEXT, YES
+from training.phrases import Wording
+from training.sets.vocabulary import COMPARATORS, OF_DATES
+from training.sets.worlds import World
+from training.wordings import NOUNS, VERBS
+
+
+class Link(NamedTuple):
+    path: Path
+    end: Kind
+    wording: Wording | None  # a database's keys have none
+    step: int  # from the end back, as the wording counts
+
+
+class Clause(NamedTuple):
+    condition: Condition
+    after: str  # what follows the noun: "with no owner"
+    verb: str = ""  # the same as a predicate: "have no owner"
+    before: str = ""  # or what stands before the noun
+
+
+class Describer:
+    def __init__(self, world: World, rng: random.Random) -> None:
+        self.world, self.rng, self.schema = world, rng, world.schema
+        self.runner, self.label = Runner(self.schema, 10**12), self.schema.store.columns.label
+
+    def one_of(self, frames: str, **parts: object) -> str:
+        return " ".join(self.rng.choice(frames.split("|")).format(**parts).split())
+
+    def noun(self, kind: Kind) -> str:
+        own = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]])
+        if own is None:
+            return self._or_synonym(" ".join(w for w in name_words(kind.name) if w != "ref"))
+        return own[0] if self.rng.random() < 0.88 else self.rng.choice(own)
+
+    def word(self, column: Field) -> str:
+        relation = self.schema.store.relation_ids[column.relation]
+        words = self.world.words.get(relation) or " ".join(name_words(column.name))
+        if column.kind.origin == "table" and self.rng.random() < 0.6:
+            own = name_words(column.kind.name)
+            words = (
+                " ".join(w for w in words.split() if w not in own and f"{w}s" not in own) or words
+            )
+        return self._or_synonym(words)
+
+    def name(self, vertex: int) -> str:
+        label = self.label(vertex)
+        return self.rng.choices(
+            [label, label.lower(), f'"{label}"', label.replace("-", " ")], (14, 3, 2, 1)
+        )[0]
+
+    def columns(self, kind: Kind, measures: bool | None = None) -> list[Field]:
+        own = [c for c in self.schema.fields_of[kind] if not (c.is_link or c.is_key or c.is_label)]
+        own = [
+            c for c in own if self.schema.store.relation_ids[c.relation] not in self.world.wordings
+        ]
+        return [
+            c
+            for c in own
+            if measures in (None, c.is_measure) and c.name not in ("type", "instance of")
+        ]
+
+    def links(self, kind: Kind) -> list[Link]:
+        schema, found = self.schema, []
+        for column in schema.fields:
+            wording = self.world.wordings.get(schema.store.relation_ids[column.relation])
+            if not column.targets or not (wording or column.kind.origin == "table"):
+                continue
+            step = 2 * column.relation
+            if column.kind is kind:
+                found.append(Link((Step(step),), column.targets[0], wording, step + 1))
+            if column.targets[0] is not kind:
+                continue
+            if not schema.is_link(column.kind):
+                found.append(
+                    Link((Step(step + 1, Select(column.kind.number)),), column.kind, wording, step)
+                )
+                continue
+            for other in schema.link_ends(column.kind):
+                if other is not column and other.targets[0] is not kind:
+                    path = (Step(step + 1, Select(column.kind.number)), Step(2 * other.relation))
+                    found.append(Link(path, other.targets[0], None, 0))
+        ends = [link.end for link in found]  # with no word for it, a link must be the only one
+        return [
+            link
+            for link in found
+            if link.wording or (ends.count(link.end) == 1 and link.end is not kind)
+        ]
+
+    def ends(self, vertex: int, path: Path) -> list[int]:
+        return self.runner.ends(np.array([vertex], np.int32), path).tolist()
+
+    def phrase(self, kind: Kind, clauses: list[Clause], noun: str = "") -> str:
+        before = [c for c in clauses if c.before and self.rng.random() < 0.45][:1]
+        after = self.rng.choice((" and ", " ")).join(c.after for c in clauses if c not in before)
+        return " ".join(
+            (*(c.before for c in before), noun or plural(self.noun(kind)), after)
+        ).strip()
+
+    def clause(self, kind: Kind, member: int, depth: int = 0) -> Clause | None:
+        odds = {self._named: 30, self._category: 20, self._number: 20, self._has: 10, self._flag: 3}
+        if not depth:
+            odds |= {
+                self._nested: 12,
+                self._how_many: 6,
+                self._rival: 6,
+                self._two: 7,
+                self._far: 5,
+                self._edge: 8,
+            }
+        for _ in range(6):
+            (maker,) = self.rng.choices(list(odds), list(odds.values()))
+            if clause := maker(kind, member):
+                return clause
+        return None
+
+    def linked(self, link: Link, kind: Kind, known: str, test: Test) -> Clause:
+        rng, is_only = self.rng, [own.end for own in self.links(kind)].count(link.end) == 1
+        if link.wording is None or (is_only and link.end is not kind and rng.random() < 0.3):
+            frame = (
+                "{p} {X}"
+                if known[:1].isupper() or "-" in known
+                else "{p} {X}|that have {X}|with {X}"
+            )
+            after = self.one_of(
+                frame, p=rng.choice(("in", "of", "for", "on", "from", "at")), X=known
+            )
+        else:
+            after = link.wording.clause(link.step, known, rng)
+        verb = re.sub(r"^(that|who) (?=[a-z])", "", after)
+        if verb == after:
+            verb = "" if after.startswith(("whose", "where", "that", known)) else f"are {after}"
+            verb = verb.replace("are with", "have")
+        return Clause(test, after, "" if verb.startswith(known) else verb)
+
+    def negated(self, clause: Clause) -> Clause:
+        if not clause.verb or clause.condition.is_negated:
+            return clause
+        first, _, rest = clause.verb.partition(" ")
+        frames = (
+            "are not {r}|aren't {r}"
+            if first in ("are", "is")
+            else "do not {f} {r}|don't {f} {r}|never {f} {r}"
+        )
+        verb = self.one_of(frames, f=first, r=rest)
+        after = self.one_of(
+            "that {v}|which {v}|not {r}" if first == "are" else "that {v}", v=verb, r=rest
+        )
+        return Clause(clause.condition._replace(is_negated=True), after, verb)
+
+    def _pick(self, options: list):
+        return self.rng.choice(options) if options else None
+
+    def _or_synonym(self, words: str) -> str:
+        groups = [group for group in NOUNS if words in group]
+        return self.rng.choice(groups[0]) if groups and self.rng.random() < 0.15 else words
+
+    def _to(self, link: Link, select: Select | None) -> Test:
+        return Test(
+            Measure((*link.path[:-1], link.path[-1]._replace(to=select or link.path[-1].to)))
+        )
+
+    def _named(self, kind: Kind, member: int) -> Clause | None:
+        link = self._pick([own for own in self.links(kind) if self.schema.has_names(own.end)])
+        if link is None or (end := self._pick(self.ends(member, link.path))) is None:
+            return None
+        name = self.name(end)
+        known = self.one_of(
+            "{X}|{X}|{X}|{X}|the {T} {X}|the {X} {T}", X=name, T=self.noun(link.end)
+        )
+        clause = self.linked(link, kind, known, self._to(link, Select(vertices=(end,))))
+        is_only = [own.end for own in self.links(kind)].count(
+            link.end
+        ) == 1 and link.end is not kind
+        return clause._replace(before=self.one_of("{X}|{X}'s", X=name) * is_only)
+
+    def _far(self, kind: Kind, member: int) -> Clause | None:
+        """Two steps away, and the middle is not said."""
+        near = [own.end for own in self.links(kind)]
+        if (first := self._pick(self.links(kind))) is None or near.count(first.end) > 1:
+            return None
+        onward = [own for own in self.links(first.end) if own.end not in (kind, first.end, *near)]
+        if (second := self._pick(onward)) is None or not self.schema.has_names(second.end):
+            return None
+        link = second._replace(path=first.path + second.path)
+        if (end := self._pick(self.ends(member, link.path))) is None:
+            return None
+        test, name = self._to(link, Select(vertices=(end,))), self.name(end)
+        worded = self._pick([first, second, link._replace(wording=None)])
+        return self.linked(worded, kind, name, test)
+
+    def _nested(self, kind: Kind, member: int) -> Clause | None:
+        link = self._pick(self.links(kind))
+        if link is None or (end := self._pick(self.ends(member, link.path))) is None:
+            return None
+        if (inner := self.clause(link.end, end, 1)) is None:
+            return None
+        known = self.one_of("{S}|the {S}|any {S}", S=self.phrase(link.end, [inner]))
+        return self.linked(
+            link, kind, known, self._to(link, Select(link.end.number, where=(inner.condition,)))
+        )
+
+    def _has(self, kind: Kind, member: int) -> Clause | None:
+        if (link := self._pick(self.links(kind))) is None:
+            return None
+        noun, is_none = self.noun(link.end), not self.ends(member, link.path)
+        test = self._to(link, None)._replace(is_negated=is_none)
+        is_only = [own.end for own in self.links(kind)].count(
+            link.end
+        ) == 1 and link.end is not kind
+        if is_only and self.rng.random() < 0.6:
+            frames = "with no {T}|without any {Ts}|without a {T}|that have no {Ts}|that don't have a {T}|with zero {Ts}"
+            after = self.one_of(
+                frames if is_none else "with {Ts}|that have a {T}|with at least one {T}",
+                T=noun,
+                Ts=plural(noun),
+            )
+            verb = self.one_of(
+                "have no {Ts}|have no {T}|don't have any {Ts}|lack a {T}"
+                if is_none
+                else "have {Ts}|have a {T}",
+                T=noun,
+                Ts=plural(noun),
+            )
+            return Clause(test, after, verb)
+        word = link.wording and link.wording.word
+        if (
+            is_none
+            and word
+            and link.wording.kind == "verb"
+            and not link.step & 1 ^ link.wording.is_flipped
+        ):
+            frames = "that nothing {present} {P}|that nobody {present} {P}|with nothing {ing} {P} them|not {participle} {P} by anything|that no {T} {present} {P}"
+            after = self.one_of(
+                frames,
+                **word._asdict(),
+                P=word.preposition,
+                ing=word.base.removesuffix("e") + "ing",
+                T=noun,
+            )
+            return Clause(test, after)
+        known = self.one_of(
+            "no {T}|nothing|no {Ts}" if is_none else "a {T}|something|any {T}",
+            T=noun,
+            Ts=plural(noun),
+        )
+        if link.wording and link.wording.kind != "noun":
+            after = link.wording.clause(link.step, known, self.rng)
+            return None if after.startswith(("of ", "in ")) else Clause(test, after)
+        return None
+
+    def _how_many(self, kind: Kind, member: int) -> Clause | None:
+        link = self._pick(self.links(kind))
+        if link is None or (count := len(self.ends(member, link.path))) < 2:
+            return None
+        operator, n = self.rng.choice(
+            ((">", count - 1), (">=", count), ("<", count + 1), ("=", count))
+        )
+        said = {
+            ">": "more than {n}|over {n}",
+            ">=": "at least {n}|{n} or more",
+            "<": "fewer than {n}|less than {n}",
+            "=": "exactly {n}|{n}",
+        }
+        known = f"{self.one_of(said[operator], n=n)} {plural(self.noun(link.end))}"
+        test = Test(Measure(link.path, "count"), operator, Bounds(n, n))
+        if [own.end for own in self.links(kind)].count(link.end) == 1 and self.rng.random() < 0.6:
+            return Clause(test, f"with {known}", f"have {known}")
+        return self.linked(link, kind, known, test)
+
+    def _value(
+        self, kind: Kind, member: int, columns: list[Field]
+    ) -> tuple[Field, str, Measure] | None:
+        if (column := self._pick(columns)) is None:
+            return None
+        measure = Measure((Step(2 * column.relation),))
+        end = self._pick(self.ends(member, measure.path))
+        return None if end is None else (column, self.label(end), measure)
+
+    def _category(self, kind: Kind, member: int) -> Clause | None:
+        found = self._value(kind, member, [c for c in self.columns(kind) if c.form == TEXT])
+        if found is None or not 1 < len(found[1]) < 30:
+            return None
+        column, value, measure = found
+        parts = {
+            "C": self.word(column),
+            "v": value,
+            "V": self.rng.choice(self.rng.choice(VERBS)).participle,
+        }
+        after = self.one_of(
+            "with {C} {v}|whose {C} is {v}|in {v}|on {v}|{V} in {v}|with the {v} {C}|still on {v}|using {v}|that are {v}",
+            **parts,
+        )
+        verb = self.one_of(
+            "have {C} {v}|are {v}|are in {v}|are {V} in {v}|have {v} as their {C}|use {v}|are {V} as {v}",
+            **parts,
+        )
+        return Clause(Test(measure, "=", value), after, verb, value)
+
+    def _flag(self, kind: Kind, member: int) -> Clause | None:
+        found = self._value(kind, member, [c for c in self.columns(kind) if c.form == FLAG])
+        if found is None or found[1].lower() not in YES:
+            return None
+        word = self.word(found[0]).removeprefix("is ").removesuffix(" yn")
+        return Clause(Test(found[2], "=", found[1]), f"that are {word}", f"are {word}", word)
+
+    def _number(self, kind: Kind, member: int) -> Clause | None:
+        if (found := self._value(kind, member, self.columns(kind, measures=True))) is None:
+            return None
+        (column, text, measure), rng = found, self.rng
+        word, number = self.word(column), rng.choice(column.values.numbers.tolist())
+        if np.isnan(number):
+            return None
+        if column.form == DATE or column.is_year:
+            year = int(number if column.is_year else number // 10_000)
+            operator = rng.choice(list(OF_DATES))
+            if (period := period_of(str(year))) is None:
+                return None
+            bounds = Bounds(year, year) if column.is_year else Bounds(*period, True)
+            said = f"{self.one_of(OF_DATES[operator])} {year}"
+            if word.endswith("ed") or word == "built":
+                return Clause(
+                    Test(measure, operator, bounds), f"{word} {said}", f"were {word} {said}"
+                )
+            return Clause(
+                Test(measure, operator, bounds), f"with a {word} {said}", f"have a {word} {said}"
+            )
+        if len(column.ends) < 7 and text.isdigit():
+            test = Test(measure, "=", Bounds(int(text), int(text)))
+            return Clause(
+                test,
+                self.one_of("with {C} {v}|in {C} {v}|at {C} {v}", C=word, v=text),
+                f"are {word} {text}",
+                f"{word} {text}",
+            )
+        number = plain_number(float(f"{number:.2g}"))
+        said = rng.choice(
+            [f"{number}", f"{number:,}", *[f"{number // 1000}k"] * (number % 1000 == 0 < number)]
+        )
+        dimension = self.world.dimensions.get(self.schema.store.relation_ids[column.relation])
+        said = f"{said} {dimension.units[0].upper()}".strip() if dimension else said
+        operator = rng.choices([*COMPARATORS, "="], (5, 3, 1, 1, 1))[0]
+        if operator == "=":
+            test = Test(measure, "=", Bounds(number // 2, number))
+            return Clause(
+                test, after := f"with {word} between {number // 2} and {said}", f"have{after[4:]}"
+            )
+        test = Test(measure, operator, Bounds(number, number))
+        if dimension and dimension.much and operator in "<>" and rng.random() < 0.6:
+            after = f"{(dimension.much if operator == '>' else dimension.little)[0]} than {said}"
+            return Clause(test, after, f"are {after}")
+        said = self.one_of(
+            "a {C} {c} {n}|{c} {n} {C}|{C} {c} {n}|a {C} of {c} {n}|{c} {n} of {C}",
+            C=word,
+            c=self.one_of(COMPARATORS[operator]),
+            n=said,
+        )
+        return Clause(test, f"with {said}", f"have {said}")
+
+    def _rival(self, kind: Kind, member: int) -> Clause | None:
+        if (found := self._value(kind, member, self.columns(kind))) is None:
+            return None
+        (column, _, measure), rng = found, self.rng
+        word, operator, name = self.word(column), rng.choice("<>"), self.name(member)
+        one, others = (
+            Select(vertices=(member,), path=measure.path),
+            [c for c in self.columns(kind, True) if c is not column and c.form == column.form],
+        )
+        if not column.is_measure:
+            test = Either(((Test(measure, "in", one), Test(Measure(), "in", one.members, True)),))
+            said = f"the same {word} as {name}"
+        elif column.form != DATE and rng.random() < 0.4:
+            test = Test(measure, operator, Select(kind.number, path=measure.path, aggregate="mean"))
+            said = self.one_of(
+                "{a} average {C}|a {C} {a} the average|a {h} than average {C}",
+                C=word,
+                a=("below", "above")[operator == ">"],
+                h=("lower", "higher")[operator == ">"],
+            )
+        elif others and rng.random() < 0.4:
+            test = Test(
+                measure, operator, Measure((Step(2 * (other := rng.choice(others)).relation),))
+            )
+            said = f"a {word} {self.one_of(COMPARATORS[operator])} their {self.word(other)}"
+        else:
+            test = Test(measure, operator, one)
+            said = self.one_of(
+                "a {h} {C} than {X}|{m} {C} than {X}|a {C} {h} than {X}'s",
+                C=word,
+                X=name,
+                h=("lower", "higher")[operator == ">"],
+                m=("less", "more")[operator == ">"],
+            )
+        return (
+            Clause(test, f"with {said}", f"have {said}")
+            if self.schema.has_names(kind) or name not in said
+            else None
+        )
+
+    def _two(self, kind: Kind, member: int) -> Clause | None:
+        """One clause with two names: either of them, or both."""
+        link = self._pick([own for own in self.links(kind) if self.schema.has_names(own.end)])
+        if link is None or not (own := self.ends(member, link.path)):
+            return None
+        is_both = len(own) > 1 and self.rng.random() < 0.7
+        ends = (
+            self.rng.sample(own, 2) if is_both else [own[0], int(self.rng.choice(link.end.members))]
+        )
+        known = self.one_of(
+            "both {X} and {Y}|{X} and {Y}" if is_both else "{X} or {Y}|either {X} or {Y}",
+            X=self.name(ends[0]),
+            Y=self.name(ends[1]),
+        )
+        tests = tuple(self._to(link, Select(vertices=(end,))) for end in ends)
+        return self.linked(
+            link, kind, known, Either((tests,) if is_both else tuple((t,) for t in tests))
+        )
+
+    def _edge(self, kind: Kind, member: int) -> Clause | None:
+        """A name, with a condition on the edge that leads to it."""
+        store = self.schema.store
+        link = self._pick(
+            [own for own in self.links(kind) if own.step >> 1 in store.ends_of and own.wording]
+        )
+        if link is None:
+            return None
+        near, far = store.ends_of[link.step >> 1][:: 1 if link.step & 1 else -1]
+        if (record := self._pick(self.ends(member, (Step(2 * near + 1),)))) is None:
+            return None
+        records = self.schema.kinds[self.schema.bases[record]]
+        if (inner := self.rng.choice((self._category, self._number))(records, record)) is None:
+            return None
+        (end,) = self.ends(record, (Step(2 * far),))
+        path = (
+            Step(2 * near + 1, Select(records.number, where=(inner.condition,))),
+            Step(2 * far, Select(vertices=(end,))),
+        )
+        clause = self.linked(link, kind, self.name(end), Test(Measure(path)))
+        return clause._replace(
+            after=f"{clause.after} {inner.after}",
+            verb=clause.verb and f"{clause.verb} {inner.after}",
+        )

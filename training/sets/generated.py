@@ -1,0 +1,400 @@
+"""Questions about sets, written by rule over a world, with the queries that answer them."""
+
+import random
+import re
+
+from kg_retriever.language.folding import fold
+from kg_retriever.language.phrasing import plural
+from kg_retriever.queries.answers import answers_of, comparable
+from kg_retriever.queries.plan import Either, Measure, Select, Step, Test, Top, parts_of
+from kg_retriever.schema.kinds import Kind
+from kg_retriever.schema.values import DATE
+from training.sets import vocabulary as frames
+from training.sets.cases import Case, Gold
+from training.sets.descriptions import Clause, Describer
+from training.sets.worlds import World
+from training.wordings import NOUNS, VERBS
+
+_MOST_ANSWERS = 60
+Asked = tuple[str, Select | None] | None
+
+
+class Asker(Describer):
+    def __init__(self, world: World, rng: random.Random) -> None:
+        super().__init__(world, rng)
+        schema, ids = self.schema, self.schema.store.columns.ids
+        bases = [
+            kind
+            for kind in schema.kinds
+            if kind in schema.bases_of(kind)[:1] and len(kind.members) > 1
+        ]
+        self._kinds = [k for k in bases if k.origin == "table" or ids[k.members[0]] in world.nouns]
+        self._kinds = [k for k in self._kinds if not schema.is_link(k)]
+        names = (*schema.store.relation_names, *(kind.name for kind in schema.kinds))
+        self._own_words = {
+            w[:4]
+            for text in (*names, *map(" ".join, world.nouns.values()))
+            for w in fold(text).split()
+        }
+
+    def case(self) -> Case | None:
+        if not self._kinds:
+            return None
+        rng, kind = self.rng, self.rng.choice(self._kinds)
+        odds = {self._list: 24, self._count: 11, self._column: 5, self._total: 6, self._top: 13}
+        odds |= {self._of_top: 4, self._commonest: 2, self._lookup: 16, self._of_one: 5}
+        odds |= {self._deep: 25 * bool(self.world.hierarchies), self._shared: 6, self._not_held: 9}
+        (maker,) = rng.choices(list(odds), list(odds.values()))
+        if (asked := maker(kind, int(rng.choice(kind.members)))) is None:
+            return None
+        text, select = asked
+        if (
+            select is not None
+            and rng.random() < 0.06
+            and (other := self._with_a_stranger(text, select))
+        ):
+            text, select = other, None
+        text = rng.choice(frames.PADDING.split("|")).format(text).replace("??", "?")
+        text = text[0].upper() + text[1:] if rng.random() < 0.3 else text
+        if select is None:
+            return Case(self.world.index, text, frozenset(), source="generated")
+        answers = answers_of(self.schema, select, self.runner.run(select))
+        if len(answers) > _MOST_ANSWERS or (not answers and rng.random() < 0.6):
+            return None
+        return Case(
+            self.world.index,
+            text,
+            comparable(a.value for a in answers),
+            self._gold(select),
+            source="generated",
+        )
+
+    def _gold(self, select: Select) -> Gold:
+        ids, parts = self.schema.store.relation_ids, list(parts_of(select))
+        names = {kind.id for kind in self.schema.kinds}
+        names |= {
+            ids[part.step >> 1] for part in parts if isinstance(part, Step) and part.step >= 0
+        }
+        clauses = {part.aggregate for part in parts if isinstance(part, Select | Measure)} - {""}
+        clauses |= {"top" for part in parts if isinstance(part, Top) or clauses & {"min", "max"}}
+        clauses |= {"deep" for part in parts if isinstance(part, Step) and part.repeats}
+        tests = [part for part in parts if isinstance(part, Test | Either)]
+        clauses |= {"not" for test in tests if test.is_negated and test[0] != Measure()}
+        n_tests = sum(
+            isinstance(test, Test) and test.value is not None and not isinstance(test.value, Select)
+            for test in tests
+        )
+        n_tests += len(
+            {part.vertices for part in parts if isinstance(part, Select) and part.vertices}
+        )
+        return Gold(frozenset(map(str.lower, names)), n_tests, frozenset(clauses))
+
+    def _clauses(self, kind: Kind, member: int, odds: tuple[int, ...]) -> list[Clause]:
+        count = self.rng.choices(range(len(odds)), odds)[0]
+        clauses = list(
+            {
+                c.condition[0]: c for c in (self.clause(kind, member) for _ in range(count)) if c
+            }.values()
+        )
+        if clauses and self.rng.random() < 0.18:
+            clauses[-1] = self.negated(clauses[-1])
+        return clauses
+
+    def _set(self, kind: Kind, clauses: list[Clause]) -> Select:
+        return Select(kind.number, where=tuple(clause.condition for clause in clauses))
+
+    def _asking(self, kind: Kind, clauses: list[Clause], openings: str, others: str) -> str:
+        if clauses and clauses[-1].verb and self.rng.random() < 0.6:
+            subject = self.phrase(kind, clauses[:-1])
+            if (
+                "who" in openings
+                and len(clauses) < 3
+                and self._is_person(kind)
+                and self.rng.random() < 0.5
+            ):
+                subject = " ".join(clause.after for clause in clauses[:-1])
+                return f"who {subject} {re.sub('^are', 'is', re.sub('^have', 'has', clauses[-1].verb))}"
+            return f"{self.one_of(openings.removesuffix('|who'))} {subject} {clauses[-1].verb}"
+        return self.one_of(others, S=self.phrase(kind, clauses))
+
+    def _is_person(self, kind: Kind) -> bool:
+        own = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]], [""])
+        return any(own[0] in group for group in frames.PEOPLE)
+
+    def _list(self, kind: Kind, member: int) -> Asked:
+        clauses = self._clauses(kind, member, (2, 9, 5))
+        text = self._asking(
+            kind, clauses, "which|which|what|which of the|which of our|who", frames.LISTS
+        )
+        return (text, self._set(kind, clauses)) if self.schema.has_names(kind) else None
+
+    def _count(self, kind: Kind, member: int) -> Asked:
+        clauses = self._clauses(kind, member, (1, 9, 3))
+        return self._asking(kind, clauses, "how many|how many of the", frames.COUNTS), self._set(
+            kind, clauses
+        )._replace(aggregate="count")
+
+    def _column(self, kind: Kind, member: int) -> Asked:
+        if (column := self._pick(self.columns(kind))) is None:
+            return None
+        clauses, word = self._clauses(kind, member, (2, 8, 1)), self.word(column)
+        select, phrase = (
+            self._set(kind, clauses)._replace(path=(Step(2 * column.relation),)),
+            self.phrase(kind, clauses),
+        )
+        if self.rng.random() < 0.2:
+            return f"how many different {plural(word)} do {phrase} have", select._replace(
+                aggregate="count"
+            )
+        return self.one_of(frames.COLUMNS, C=word, S=f"the {phrase}"), select
+
+    def _total(self, kind: Kind, member: int) -> Asked:
+        if (column := self._pick([c for c in self.columns(kind, True) if c.form != DATE])) is None:
+            return None
+        clauses, aggregate = (
+            self._clauses(kind, member, (3, 8, 1)),
+            self.rng.choice(["sum", "mean", *frames.TOTALS]),
+        )
+        text = self.one_of(
+            frames.TOTALS[aggregate], C=self.word(column), S=self.phrase(kind, clauses)
+        )
+        return text, self._set(kind, clauses)._replace(
+            path=(Step(2 * column.relation),), aggregate=aggregate
+        )
+
+    def _extreme(self, kind: Kind) -> tuple[Top, str, str, str] | None:
+        """With an adjective for it, if there is one, a phrase to follow "with", and a predicate."""
+        rng, is_most = self.rng, self.rng.random() < 0.7
+        column, link = self._pick(self.columns(kind, True)), self._pick(self.links(kind))
+        if link and (column is None or rng.random() < 0.45):
+            known = self.one_of(
+                "the most {T}|the most {T}|the largest number of {T}"
+                if is_most
+                else "the fewest {T}|the least {T}",
+                T=plural(self.noun(link.end)),
+            )
+            top, verb = (
+                Top(Measure(link.path, "count"), is_most),
+                self.linked(link, kind, known, Test(Measure())).verb,
+            )
+            if (
+                (summed := self._pick(self.columns(link.end, True)))
+                and summed.form != DATE
+                and rng.random() < 0.2
+            ):
+                aggregate, word = rng.choice((("sum", "total"), ("mean", "average")))
+                top = Top(Measure((*link.path, Step(2 * summed.relation)), aggregate), is_most)
+                known, verb = (
+                    f"the {('lowest', 'highest')[is_most]} {word} {self.noun(link.end)} {self.word(summed)}",
+                    "",
+                )
+            is_only = [own.end for own in self.links(kind)].count(link.end) == 1
+            return (top, "", known * is_only, verb) if is_only or verb else None
+        if column is None:
+            return None
+        dimension = self.world.dimensions.get(self.schema.store.relation_ids[column.relation])
+        adjective = (
+            "".join((dimension.much if is_most else dimension.little)[1:]) if dimension else ""
+        )
+        said = self.one_of(frames.SUPERLATIVES[is_most])
+        if column.form == DATE or column.is_year:
+            said = self.one_of("latest|most recent" if is_most else "earliest")
+            adjective = self.one_of("newest|most recent|latest" if is_most else "oldest|earliest")
+        return (
+            Top(Measure((Step(2 * column.relation),)), is_most),
+            adjective,
+            f"the {said} {self.word(column)}",
+            "",
+        )
+
+    def _the_one(self, kind: Kind, member: int, n: int = 1) -> tuple[str, str, Select] | None:
+        """A phrase for it, and a whole question."""
+        if (extreme := self._extreme(kind)) is None:
+            return None
+        (top, adjective, having, verb), clauses = extreme, self._clauses(kind, member, (6, 4))
+        noun, count = (
+            (self.noun(kind), "")
+            if n == 1
+            else (plural(self.noun(kind)), self.one_of("{n}|top {n}", n=n))
+        )
+        subject, select = (
+            self.phrase(kind, clauses, noun),
+            self._set(kind, clauses)._replace(top=top._replace(n=n)),
+        )
+        if adjective and self.rng.random() < 0.6:
+            return (
+                f"the {count} {adjective} {subject}",
+                f"which {count} {subject} is the {adjective}",
+                select,
+            )
+        verb = verb if verb and (not having or self.rng.random() < 0.5) else f"has {having}"
+        phrase = f"the {count} {subject} " + (f"with {having}" if having else f"that {verb}")
+        is_who = self._is_person(kind) and not clauses and n == 1 and self.rng.random() < 0.6
+        return (
+            phrase,
+            f"who {verb}" if is_who else f"{self.one_of('which|what')} {count} {subject} {verb}",
+            select,
+        )
+
+    def _top(self, kind: Kind, member: int) -> Asked:
+        if not (
+            found := self._the_one(kind, member, self.rng.choice((1, 1, 1, 1, 1, 3, 5)))
+        ) or not self.schema.has_names(kind):
+            return None
+        phrase, question, select = found
+        return self.one_of(
+            "{q}|{q}|what is {p}|{p}|show {p}|what's {p}", q=question, p=phrase
+        ), select
+
+    def _of_top(self, kind: Kind, member: int) -> Asked:
+        column, link = self._pick(self.columns(kind)), self._pick(self.links(kind))
+        if not (found := self._the_one(kind, member)):
+            return None
+        if link and link.wording and self.rng.random() < 0.6:
+            return link.wording.question(
+                link.step ^ 1, found[0], self.noun(link.end), self.rng
+            ).replace("how many", "which"), found[2]._replace(path=link.path)
+        return column and (
+            self.one_of(frames.COLUMNS, C=self.word(column), S=found[0]),
+            found[2]._replace(path=(Step(2 * column.relation),)),
+        )
+
+    def _commonest(self, kind: Kind, member: int) -> Asked:
+        if (column := self._pick(self.columns(kind, False))) is None:
+            return None
+        back, nouns = Step(2 * column.relation + 1, Select(kind.number)), plural(self.noun(kind))
+        text = self.one_of(
+            "what is the most common {C} of {T}|which {C} has the most {T}|most popular {C} among our {T}|which {C} do most {T} have",
+            C=self.word(column),
+            T=nouns,
+        )
+        return text, Select(
+            source=Select(kind.number, path=(Step(2 * column.relation),)),
+            top=Top(Measure((back,), "count")),
+        )
+
+    def _lookup(self, kind: Kind, member: int) -> Asked:
+        rng, start = self.rng, Select(vertices=(member,))
+        if (link := self._pick([own for own in self.links(kind) if own.wording])) is None:
+            return None
+        known, path = self.name(member), link.path
+        onward = self._pick(
+            [o for o in self.links(link.end) if o.wording and o.step != link.step ^ 1]
+        )
+        if onward and rng.random() < 0.4:
+            is_said = rng.random() < 0.4 or any(
+                own.step >> 1 == onward.step >> 1 for own in self.links(kind)
+            )
+            if not is_said and [own.end for own in self.links(kind)].count(link.end) > 1:
+                return None
+            known = (
+                link.wording.phrase(link.step ^ 1, known, self.noun(link.end), rng)
+                if is_said
+                else known
+            )
+            link, path = onward, path + onward.path
+        text = link.wording.question(link.step ^ 1, known, self.noun(link.end), rng)
+        if self.noun(link.end) not in text:  # then any type will do
+            path = (*path[:-1], path[-1]._replace(to=None))
+            text = re.sub(
+                r"^who\b", "who" if self._is_person(link.end) else rng.choice(("who", "what")), text
+            )
+        return text, start._replace(path=path, aggregate="count" * text.startswith("how many"))
+
+    def _of_one(self, kind: Kind, member: int) -> Asked:
+        if (column := self._pick(self.columns(kind))) is None or not self.schema.has_names(kind):
+            return None
+        word, options = self.word(column), frames.OF_ONE
+        if column.form == DATE or column.is_year:
+            options = "when was {X} {C}|what year was {X} {C}" if word.endswith("ed") else options
+        elif column.is_measure:
+            options += f"|{frames.OF_ONE_NUMBER}"
+        text = self.one_of(
+            options,
+            C=word,
+            X=self.name(member),
+            V=self.rng.choice(self.rng.choice(VERBS)).participle,
+        )
+        return text, Select(vertices=(member,), path=(Step(2 * column.relation),))
+
+    def _deep(self, kind: Kind, member: int) -> Asked:
+        ids = self.schema.store.relation_ids
+        link = self._pick(
+            [own for own in self.links(kind) if ids[own.step >> 1] in self.world.hierarchies]
+        )
+        if link is None:
+            return None
+        verb, above, below = self.world.hierarchies[ids[link.step >> 1]]
+        forms = {
+            form: f"{getattr(verb, form, '')} {getattr(verb, 'preposition', '')}"
+            for form in ("base", "present")
+        }
+        text = self.one_of(
+            above if link.step & 1 else below, X=self.name(member), T=self.noun(kind), **forms
+        )
+        select = Select(vertices=(member,), path=(Step(-1, repeats=(Step(link.step ^ 1),)),))
+        return (text, select) if member not in self.runner.vertices(select) else None
+
+    def _shared(self, kind: Kind, member: int) -> Asked:
+        """What two entities are both tied to."""
+        links = [self._pick(self.links(kind)) for _ in range(2)]
+        links[1] = links[self.rng.random() < 0.5]
+        ends = [self._pick(self.ends(member, link.path)) if link else None for link in links]
+        if (
+            None in ends
+            or ends[0] == ends[1]
+            or not all(self.schema.has_names(k) for k in (kind, links[0].end, links[1].end))
+        ):
+            return None
+        is_typed = links[0] == links[1] and self.rng.random() < 0.6
+        text = self.one_of(
+            frames.SHARED if is_typed else frames.CONNECTIONS,
+            X=self.name(ends[0]),
+            Y=self.name(ends[1]),
+            T=self.noun(kind),
+        )
+        tests = tuple(
+            self._to(link, Select(vertices=(end,))) for link, end in zip(links, ends, strict=True)
+        )
+        return text, Select(kind.number, where=tests)
+
+    def _not_held(self, kind: Kind, member: int) -> Asked:
+        """About something of which the graph says nothing."""
+        rng = self.rng
+        nouns, verbs = rng.choice([*NOUNS, *frames.THINGS]), rng.choice(VERBS)
+        if not self._own_words.isdisjoint(
+            word[:4] for word in (*nouns, *(verb.base for verb in verbs))
+        ):
+            return None
+        noun = (
+            rng.choice(nouns) if rng.random() < 0.85 else "".join(rng.sample("ABCDEFGILMPRST", 3))
+        )
+        verb = rng.choice(verbs)
+        return self.one_of(
+            frames.NOT_HELD,
+            N=noun,
+            X=self.name(member),
+            T=self.noun(kind),
+            V=verb.participle,
+            B=verb.base,
+        ), None
+
+    def _with_a_stranger(self, text: str, select: Select) -> str | None:
+        """The question about an entity that the graph lacks, whose name is like one that it has."""
+        named = [
+            part.vertices[0]
+            for part in parts_of(select)
+            if isinstance(part, Select) and part.vertices
+        ]
+        if len(named) != 1 or (label := self.label(named[0])) not in text:
+            return None
+        word = self.rng.choice(self.rng.choice(NOUNS))
+        if re.search(r"\d", label):
+            other = re.sub(r"\d+", str(self.rng.randrange(71, 99)), label)
+        else:
+            parts = re.split(r"([ -])", label)
+            parts[self.rng.choice((0, -1))] = word.title() if label[0].isupper() else word
+            other = "".join(parts)
+        return (
+            None if self.world.index.graph.vertices([other])[0] >= 0 else text.replace(label, other)
+        )

@@ -1,0 +1,185 @@
+"""The public databases and graphs recast as property graphs, under other names."""
+
+import random
+from dataclasses import dataclass, field
+
+import networkx as nx
+
+from kg_retriever import KGIndex, KnowledgeGraph, load_graph
+from kg_retriever.schema.fields import Field
+from kg_retriever.schema.kinds import Kind
+from kg_retriever.schema.schema import Schema, schema_of
+from kg_retriever.schema.values import DATE, NUMBER
+from training.phrases import Wording
+from training.sets.vocabulary import DATES, HIERARCHIES, MEASURES, PEOPLE, THINGS, Dimension
+from training.small_graphs import COMMON_WORDS, snake_case
+from training.wordings import NOUNS, VERBS, Verb, verb_of
+
+_MOST_MEMBERS = 120
+
+
+@dataclass
+class World:
+    """A graph, with the words for its parts. Those of a database are its own names."""
+
+    index: KGIndex
+    nouns: dict[str, list[str]] = field(
+        default_factory=dict
+    )  # by entity id: its type, and synonyms
+    wordings: dict[str, Wording] = field(default_factory=dict)  # by relation id, as are the next
+    dimensions: dict[str, Dimension] = field(default_factory=dict)
+    hierarchies: dict[str, tuple[Verb, str, str]] = field(default_factory=dict)
+    words: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def schema(self) -> Schema:
+        return schema_of(self.index.graph)
+
+
+def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> World:
+    schema, graph, world = schema_of(source), nx.MultiDiGraph(), World(None)
+    style = rng.choice([str, snake_case, snake_case, snake_case, lambda n: snake_case(n).upper()])
+    kinds = [kind for kind in schema.kinds if not schema.is_link(kind)]
+    nouns = [*rng.sample(PEOPLE, 2), *rng.sample(THINGS, len(kinds))]
+    rng.shuffle(nouns)
+    labels: dict[int, str] = {}
+    for kind, group in zip(kinds, nouns, strict=False):
+        group, make = rng.sample(group, len(group)), _namer(group[0], group in PEOPLE, names, rng)
+        group = [word for word in group if word != "people"]
+        for vertex in kind.members[:_MOST_MEMBERS].tolist():
+            label = make()
+            while label in graph:
+                label = f"{label} {rng.randrange(99)}"
+            graph.add_node(label, type=group[0].title())
+            labels[vertex], world.nouns[label] = label, group
+
+    links = _links(schema, kinds)
+    wordings = Wording.drawn(len(links) + 1, rng)
+    for number, (is_loop, rows) in enumerate(links):
+        wording = wordings[rng.randrange(number + 1) if rng.random() < 0.12 else number]
+        name = next((n for n, own in world.wordings.items() if own is wording), None)
+        name = name or style(wording.relation_name(rng))
+        if is_loop and rng.random() < 0.75:
+            own, above, below = rng.choices(HIERARCHIES, (3, 1, 1))[0]
+            name = style(words := rng.choice(own.split("|")))
+            wording = _wording_of(words)
+            world.hierarchies[name] = (wording.word, above, below)
+        world.wordings.setdefault(name, wording)
+        is_turned = name not in world.hierarchies and rng.random() < 0.25
+        for head, tail, facts in rows:
+            if head in labels and tail in labels:
+                ends = (labels[head], labels[tail])[:: -1 if is_turned else 1]
+                graph.add_edge(*ends, relation=name, **{style(k): v for k, v in facts.items()})
+    for kind in kinds:
+        _add_columns(graph, world, _plain_columns(schema, kind), labels, style, rng)
+    world.index = KGIndex.build(_in_some_form(graph, rng), distances="search")
+    return world
+
+
+def _links(schema: Schema, kinds: list[Kind]) -> list[tuple[bool, list[tuple[int, int, dict]]]]:
+    """Each relation between entities: whether it stays in one kind, and its edges."""
+    columns, found = schema.store.columns, []
+
+    def by_head(column: Field) -> dict[int, int]:
+        return dict(
+            zip(
+                columns.heads[column.triples].tolist(),
+                columns.tails[column.triples].tolist(),
+                strict=True,
+            )
+        )
+
+    for kind in schema.kinds:
+        ends = [column for column in schema.fields_of[kind] if column.targets]
+        if kind in kinds:
+            for column in ends:
+                pairs = zip(
+                    columns.heads[column.triples].tolist(),
+                    columns.tails[column.triples].tolist(),
+                    strict=True,
+                )
+                found.append((column.targets[0] is kind, [(*pair, {}) for pair in pairs]))
+        else:
+            heads, tails = map(by_head, ends)
+            facts = {c.name: by_head(c) for c in _plain_columns(schema, kind)[:2]}
+            rows = [
+                (
+                    head,
+                    tails[row],
+                    {name: columns.label(own[row]) for name, own in facts.items() if row in own},
+                )
+                for row, head in heads.items()
+                if row in tails
+            ]
+            found.append((ends[0].targets[0] is ends[1].targets[0], rows))
+    return found
+
+
+def _plain_columns(schema: Schema, kind: Kind) -> list[Field]:
+    named = ("name", "id", "type", "description", "title", "label", "weight", "cost", "source")
+    own = [c for c in schema.fields_of[kind] if not (c.targets or c.is_key or c.is_label)]
+    return [c for c in own if c.name.split()[-1] not in named][:5]
+
+
+def _add_columns(
+    graph, world: World, own: list[Field], labels: dict, style, rng: random.Random
+) -> None:
+    for column in own:
+        words, columns = column.name, column.store.columns
+        if column.form == DATE or column.is_year:
+            words = rng.choice(DATES)
+        elif column.form == NUMBER:
+            dimension = rng.choice(MEASURES)
+            words = rng.choice(dimension.names)
+        elif rng.random() < 0.5:
+            words = rng.choice(rng.choice(NOUNS))
+        name = style(words)
+        if column.form == NUMBER and not column.is_year:
+            unit = rng.choice([*dimension.units, "", ""])
+            name = style(f"{words} {unit}".strip())
+            world.dimensions[name] = dimension._replace(units=[unit])
+        if name in world.wordings or words in ("type", "title", "label", "source", "weight"):
+            continue
+        world.words[name] = words
+        for triple in column.triples.tolist():
+            if (head := columns.heads.item(triple)) in labels:
+                graph.nodes[labels[head]][name] = columns.label(columns.tails.item(triple))
+
+
+def _in_some_form(graph: nx.MultiDiGraph, rng: random.Random) -> KnowledgeGraph:
+    """With declared types, or as bare triples, in which types are triples too or are not given."""
+    if rng.random() < 0.7:
+        return load_graph(graph)
+    kept = rng.choice(("", "", "type", "instance_of"))
+    rows = [(head, own["relation"], tail) for head, tail, own in graph.edges(data=True)]
+    for node, own in graph.nodes(data=True):
+        rows += [
+            (node, kept if k == "type" else k, v) for k, v in own.items() if kept or k != "type"
+        ]
+    return KnowledgeGraph.from_triples(rows or [("a", "b", "c")])
+
+
+def _namer(noun: str, is_person: bool, names: list[str], rng: random.Random):
+    stems, ends = rng.sample(COMMON_WORDS, 12), rng.sample(COMMON_WORDS, 5)
+    makers = [
+        lambda: rng.choice(names),
+        lambda: f"{noun.title()} {rng.choice(names).split()[-1]}",
+        lambda: f"{rng.choice(stems)}-{rng.choice(ends)}",
+        lambda: f"{stems[0][:3]}-{rng.choice(ends[:2])}-{rng.randrange(70):02}",
+        lambda: rng.choice(names).split()[-1],
+        lambda: f"{rng.choice(COMMON_WORDS).title()} {rng.choice(COMMON_WORDS).title()}",
+        lambda: f"{noun[:3].upper()}-{rng.randrange(100, 999)}",
+    ]
+    return makers[0] if is_person else rng.choice(makers)
+
+
+def _wording_of(name: str) -> Wording:
+    first, *rest = name.split()
+    if first.endswith("s") and first not in ("is", "subclass"):
+        verb = verb_of("+".join((first.replace("ies", "ys").removesuffix("s"), *rest)))
+        return Wording("verb", next((group for group in VERBS if verb in group), [verb]), verb)
+    if rest == ["by"]:
+        verb = verb_of(first.removesuffix("d"))
+        return Wording("verb", [verb], verb, is_flipped=True)
+    noun = {"is": "class", "broader": "category"}.get(first, first)
+    return Wording("noun", [noun], noun, is_flipped=rest == ["of"])
