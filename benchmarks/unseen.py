@@ -23,7 +23,7 @@ def trained(data, folder, without):
     """Without a graph, or with `None`, without every third question."""
     file = folder / f"without-{without or 'held-back'}.json"
     if not file.exists():
-        left_out = ["--without", without] if without else ["--hold-back"]
+        left_out = ["--without", without, "--paths-only"] if without else ["--hold-back"]
         command = [sys.executable, "-m", "training", data, "-o", file, *left_out]
         command += ["--vectors", folder / "vectors.npz"]
         environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}

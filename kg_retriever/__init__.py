@@ -19,11 +19,14 @@ if TYPE_CHECKING:
     from kg_retriever.knowledge_graph import Entity, KnowledgeGraph, load_graph
     from kg_retriever.linking.extractor import Extraction, Extractor
     from kg_retriever.linking.llm import LLMExtractor
+    from kg_retriever.queries.answers import Answer
+    from kg_retriever.queries.form import Query
     from kg_retriever.result import SearchResult
     from kg_retriever.retriever import KGRetriever
 
 # Imported on first use, so that `kg-retriever --help` loads neither Numba nor LangChain.
 _HOMES = {
+    "Answer": "queries.answers",
     "Entity": "knowledge_graph",
     "Extraction": "linking.extractor",
     "Extractor": "linking.extractor",
@@ -31,6 +34,7 @@ _HOMES = {
     "KGRetriever": "retriever",
     "KnowledgeGraph": "knowledge_graph",
     "LLMExtractor": "linking.llm",
+    "Query": "queries.form",
     "SearchResult": "result",
     "Tree": "index.tree",
     "demo_graph": "demo",
@@ -42,6 +46,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Answer",
     "Entity",
     "Extraction",
     "Extractor",
@@ -50,6 +55,7 @@ __all__ = [
     "KGRetrieverError",
     "KnowledgeGraph",
     "LLMExtractor",
+    "Query",
     "SearchResult",
     "Tree",
     "demo_graph",

@@ -17,7 +17,8 @@ def unknown_choice(what: str, given: object, choices: Iterable[str]) -> KGRetrie
     near = difflib.get_close_matches(str(given), known, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     listed = ", ".join(known[:30]) + (", ..." if len(known) > 30 else "")
-    return KGRetrieverError(f"Unknown {what} {given!r}.{hint} Choose from: {listed}.")
+    choice = f" Choose from: {listed}." if known else ""
+    return KGRetrieverError(f"Unknown {what} {given!r}.{hint}{choice}")
 
 
 def require_count(name: str, value: object, least: int = 1) -> int:

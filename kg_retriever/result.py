@@ -22,8 +22,8 @@ class SearchResult(Findings):
 
         # Among namesakes the tree has decided or, where it has no edge, the best evidence.
         used = set(self.trees[0].nodes) if self.trees else set()
-        if len(self.anchors) == 1 and self.pieces:
-            used = {end for fact in self.pieces[0].facts for end in (fact.head, fact.tail)}
+        if len(self.anchors) == 1 and (best := [p.facts for p in self.pieces if p.facts][:1]):
+            used = {end for fact in best[0] for end in (fact.head, fact.tail)}
         anchors = [
             next((match for match in anchor.matches if match.id in used), anchor.matches[0]).id
             for anchor in self.anchors
@@ -32,8 +32,8 @@ class SearchResult(Findings):
             Document(
                 piece.text,
                 metadata={
-                    "triples": [list(fact.triple) for fact in piece.facts],
-                    "sources": [list(fact.sources) for fact in piece.facts],
+                    "triples": [list(triple) for fact in piece.facts for triple in fact.triples],
+                    "sources": [list(fact.sources) for fact in piece.facts for _ in fact.triples],
                     "kind": piece.kind,
                     "anchors": list(anchors),
                 },

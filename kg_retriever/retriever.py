@@ -18,8 +18,10 @@ from pydantic import ConfigDict, Field, PrivateAttr, SkipValidation, ValidationE
 from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.language.moments import Moment
 from kg_retriever.language.parse import Parse
 from kg_retriever.pipeline import Request, timed
+from kg_retriever.queries.form import Query
 from kg_retriever.result import SearchResult
 from kg_retriever.wiring import WIRED, Wiring, index_from
 
@@ -27,7 +29,7 @@ from kg_retriever.wiring import WIRED, Wiring, index_from
 class KGRetriever(BaseRetriever):
     """Finds the entities that a question names, connects them, and returns the evidence.
 
-    The settings are described in docs/retrieval.md. Those from `k` to `notes` can also be
+    The settings are described in docs/retrieval.md. Those from `k` to `as_of` can also be
     given to one call: `retriever.invoke(question, max_triples=10)`.
     """
 
@@ -44,6 +46,7 @@ class KGRetriever(BaseRetriever):
     style: SkipValidation[str] = "triples"
     cite_sources: SkipValidation[bool] = False
     notes: SkipValidation[bool] = True
+    as_of: SkipValidation[Moment | None] = None
 
     include_relations: SkipValidation[Sequence[str] | None] = None
     exclude_relations: SkipValidation[Sequence[str] | None] = None
@@ -84,12 +87,16 @@ class KGRetriever(BaseRetriever):
         *,
         keywords: Sequence[str] | None = None,
         entities: Sequence[str] | None = None,
+        query: Query | None = None,
         config: RunnableConfig | None = None,
         **settings: Any,
     ) -> SearchResult:
-        """The context, with how it was found. `keywords` or entity ids replace extraction."""
+        """The context and the answers, with how they were found.
+
+        `keywords` or entity ids replace extraction. A `query` replaces the reading of the question.
+        """
         wiring = self._wired()
-        request = Request(Parse(question), self._settings(settings), keywords, entities)
+        request = Request(Parse(question), self._settings(settings), keywords, entities, query)
         if wiring.extractor is not None and request.needs_anchors:
             with timed(request.timings, "anchors"):
                 relations = wiring.pipeline.shortlist(request.question)
@@ -102,12 +109,13 @@ class KGRetriever(BaseRetriever):
         *,
         keywords: Sequence[str] | None = None,
         entities: Sequence[str] | None = None,
+        query: Query | None = None,
         config: RunnableConfig | None = None,
         **settings: Any,
     ) -> SearchResult:
         """`search`, without blocking the event loop."""
         wiring = self._wired()
-        request = Request(Parse(question), self._settings(settings), keywords, entities)
+        request = Request(Parse(question), self._settings(settings), keywords, entities, query)
         if wiring.extractor is not None and request.needs_anchors:
             with timed(request.timings, "anchors"):
                 relations = await run_in_executor(None, wiring.pipeline.shortlist, request.question)
@@ -134,15 +142,16 @@ class KGRetriever(BaseRetriever):
         vectors.embed_entities()
         return self
 
-    def _get_relevant_documents(
-        self, query: str, *, run_manager: CallbackManagerForRetrieverRun, **settings: Any
+    # The question has no keyword here, so that `invoke` can take a `query=`.
+    def _get_relevant_documents(  # type: ignore[override]
+        self, query: str, /, *, run_manager: CallbackManagerForRetrieverRun, **settings: Any
     ) -> list[Document]:
         settings.pop("verbose", None)  # LangChain's own
         config: RunnableConfig = {"callbacks": run_manager.get_child()}
         return self.search(query, config=config, **settings).documents
 
-    async def _aget_relevant_documents(
-        self, query: str, *, run_manager: AsyncCallbackManagerForRetrieverRun, **settings: Any
+    async def _aget_relevant_documents(  # type: ignore[override]
+        self, query: str, /, *, run_manager: AsyncCallbackManagerForRetrieverRun, **settings: Any
     ) -> list[Document]:
         settings.pop("verbose", None)
         config: RunnableConfig = {"callbacks": run_manager.get_child()}

@@ -24,7 +24,7 @@ LAYERS = [
     "ranking",
     "context",
     "pictures",
-    "result",
+    "result answering",
     "pipeline",
     "wiring",
     "retriever",

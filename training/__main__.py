@@ -14,13 +14,15 @@ from benchmarks.common import argument_parser, named_graph
 from benchmarks.question_sets import GRAPHS, index_of
 from kg_retriever.linking.vectors import Vectors
 from kg_retriever.ranking.learning import trained
-from kg_retriever.ranking.model import OUTPUTS, Model
+from kg_retriever.ranking.model import OUTPUTS, Model, shipped_model
 from kg_retriever.ranking.ranker import Ranker
 from training.embeddings import KeptEmbeddings
 from training.example import Example
 from training.generated import Asker
 from training.labelled import from_databases, from_question_sets
 from training.lessons import Teacher
+from training.sets.corpus import corpus as set_corpus
+from training.sets.rounds import Course, first_model, with_set_heads
 from training.small_graphs import small_world, whole_world
 
 CREDITS = (
@@ -69,7 +71,6 @@ def trained_model(examples: list[Example], embeddings: KeptEmbeddings) -> Model:
     rng, model = np.random.default_rng(0), Model(credits=CREDITS)
     teachers = [Teacher(example, rng) for example in examples]
     keys = dict.fromkeys((example.index, example.is_embedded) for example in examples)
-    kg_retriever.linking.vectors.FEW_ENTITIES = 0  # no lesson needs an entity's own vector
     vectors = {key: Vectors(embeddings, key[0]) if key[1] else None for key in keys}
     for stage, (kind, hidden, steps, decay) in enumerate(SCHEDULE):
         start, lessons = time.perf_counter(), []
@@ -93,13 +94,23 @@ def main() -> None:
     parser.add_argument("--without", choices=GRAPHS, help="leave out a graph and its questions")
     parser.add_argument("--hold-back", action="store_true", help="leave out every third question")
     parser.add_argument("--vectors", type=Path, help="an .npz file to keep embeddings in")
+    parser.add_argument("--paths-from", type=Path, help="keep these weights' heads for paths")
+    parser.add_argument("--paths-only", action="store_true", help="keep the shipped for queries")
     options = parser.parse_args()
     logging.disable()  # the databases' own flaws are not the subject here
     warnings.filterwarnings("ignore", module="kg_retriever.readers")
     options.output.parent.mkdir(parents=True, exist_ok=True)
     embeddings = KeptEmbeddings(options.vectors)
     graphs = [graph for graph in GRAPHS if graph != options.without]
-    model = trained_model(corpus(options.data, graphs, options.hold_back), embeddings)
+    kg_retriever.linking.vectors.FEW_ENTITIES = 0  # no lesson needs an entity's own vector
+    if options.paths_from:
+        model = Model.from_json(options.paths_from.read_text(encoding="utf-8"))
+    else:
+        model = trained_model(corpus(options.data, graphs, options.hold_back), embeddings)
+    model = Model({**shipped_model().heads, **model.heads}, CREDITS)
+    if not options.paths_only:
+        cases = set_corpus(options.data, options.hold_back)
+        model = with_set_heads(model, Course(cases, first_model(model), embeddings))
     options.output.write_text(model.to_json(), encoding="utf-8")
     embeddings.save()
 

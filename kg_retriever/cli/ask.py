@@ -43,11 +43,15 @@ def command(
     style: Annotated[str, Option(help="triples, sentences or json.")] = "triples",
     cite: Annotated[bool, Option("--cite", help="Show each triple's sources.")] = False,
     tree_only: Annotated[bool, Option("--tree-only", help="Leave out other evidence.")] = False,
-    notes: Annotated[bool, Option(help="Say in the context which names were not found.")] = True,
+    notes: Annotated[bool, Option(help="State the result, and names that were not found.")] = True,
+    as_of: Annotated[str | None, Option(metavar="DATE", help="Only facts that held then.")] = None,
+    query: Annotated[str | None, Option(metavar="JSON", help="Run this reading of it.")] = None,
 ) -> None:
-    """Print the evidence for a question."""
+    """Print the answer to a question, and its evidence."""
+    from kg_retriever.evaluation.questions import parsed_json
     from kg_retriever.retriever import KGRetriever
 
+    reading = None if query is None else parsed_json(query, "--query")
     if html is not None:
         check_target(html, [graph, read_options.get("nodes")])
     model = None
@@ -68,7 +72,8 @@ def command(
         style=style,
         cite_sources=cite,
         evidence=not tree_only,
-    ).search(question)
+        as_of=as_of,
+    ).search(question, query=reading)
     if html is not None:
         write_file(html, result.to_html())
     if as_json:
@@ -109,8 +114,11 @@ def _record(result: SearchResult) -> dict[str, Any]:
     return {
         "question": result.question,
         "text": result.text,
+        "answers": [asdict(answer) for answer in result.answers],
+        "complete": result.complete,
+        "query": result.query,
         "triples": result.triples,
-        "sources": [fact.sources for piece in result.pieces for fact in piece.facts],
+        "sources": [own for document in result.documents for own in document.metadata["sources"]],
         "anchors": [asdict(anchor) for anchor in result.anchors],
         "hints": result.hints,
         "trees": [{name: getattr(tree, name) for name in shown} for tree in result.trees],
@@ -135,6 +143,7 @@ def _explanation(result: SearchResult) -> str:
         if len(anchor.matches) > _MATCHES_SHOWN:
             lines.append(f"        and {len(anchor.matches) - _MATCHES_SHOWN} more")
     lines.append(f"Relation hints: {', '.join(result.hints) or 'none'}")
+    lines.append(f"Query: {json.dumps(result.query) if result.query else 'none is trusted'}")
     for tree in result.trees:
         quality = "optimal" if tree.optimal else f"no tree costs under {tree.lower_bound:.4g}"
         lines.append(f"Centre: {named(tree.centre)}")

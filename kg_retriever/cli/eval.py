@@ -67,7 +67,7 @@ def command(
         Path | None, _model_option("FILE", "Call no model: use this JSON of prompt piece to reply.")
     ] = None,
 ) -> None:
-    """Measure how often the context holds the answers, beside the baselines."""
+    """Measure exact answers, and how often the context holds them, beside the baselines."""
     from kg_retriever.evaluation import compare, load_questions
     from kg_retriever.evaluation.baselines import BASELINES
     from kg_retriever.retriever import KGRetriever
@@ -169,6 +169,10 @@ def _described(outcome: Outcome, graph: Any) -> str:
     detail = f"linked {listed(outcome.entities)}. Missed {listed(outcome.missed)}"
     if outcome.failure == "error":
         detail = outcome.warnings[0]
+    elif outcome.failure == "wrong answer stated":
+        detail = (
+            f"expected {listed(outcome.answers)}. Got {listed(tuple(map(str, outcome.stated)))}"
+        )
     elif not outcome.missed:
         detail = f"expected {listed(outcome.answers)}. Got {outcome.reply!r:.200}"
     return (

@@ -28,8 +28,8 @@ class FactNamer:
         self.ends = dict(zip(numbers, zip(heads, tails, strict=True), strict=True))
         self._ids = {vertex: columns.ids[vertex] for vertex in {*heads, *tails}}
         self._labels: dict[int, str] = {}
-        self._has_notes = any(
-            map(len, (columns.triple_descriptions, columns.sources, columns.properties))
+        self._has_notes = bool(
+            len(columns.triple_descriptions) or len(columns.sources) or len(columns.properties)
         )
         n_labelled = len(columns.labels)
         bearers = defaultdict(list)

@@ -5,6 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from kg_retriever.index.tree import Tree
+from kg_retriever.queries.answers import Answer
+from kg_retriever.queries.form import Query
+
+Triple = tuple[str, str, str]
 
 
 @dataclass(frozen=True)
@@ -37,19 +41,22 @@ class Fact:
     description: str = ""
     sources: tuple[str, ...] = ()
     tail_is_literal: bool = False  # a value, such as a date, and not an entity
+    parts: tuple[Triple, ...] = ()  # the graph's own triples, if this is a link table's row
 
     @property
-    def triple(self) -> tuple[str, str, str]:
+    def triple(self) -> Triple:
         return (self.head, self.relation, self.tail)
+
+    @property
+    def triples(self) -> tuple[Triple, ...]:
+        return self.parts or (self.triple,)
 
 
 @dataclass(frozen=True)
 class Piece:
     """One connected piece of evidence, which becomes one Document."""
 
-    # "tree", "tie" (as good a connection), "path" (asked for), "fact" (near by),
-    # "description" (of an anchor that has no facts), or "note" (of names that were not found)
-    kind: str
+    kind: str  # docs/retrieval.md lists them
     facts: tuple[Fact, ...]
     text: str
 
@@ -66,8 +73,11 @@ class Findings:
     trees: list[Tree] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     timings: dict[str, float] = field(default_factory=dict)  # seconds, by stage
+    answers: list[Answer] = field(default_factory=list)  # all of them, if a reading is trusted
+    complete: bool = False  # there are answers, or surely none, and the context names every one
+    query: Query | None = None  # that reading
 
     @property
-    def triples(self) -> list[tuple[str, str, str]]:
+    def triples(self) -> list[Triple]:
         """Every (head id, relation, tail id) of the context, in the order of the text."""
-        return [fact.triple for piece in self.pieces for fact in piece.facts]
+        return [t for piece in self.pieces for fact in piece.facts for t in fact.triples]

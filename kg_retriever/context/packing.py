@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from kg_retriever.context.facts import LONGEST_DESCRIPTION, FactNamer, shortened
 from kg_retriever.context.findings import Piece
+from kg_retriever.context.rows import RowFolder
 from kg_retriever.context.settings import SearchSettings
-from kg_retriever.context.text import STYLES, as_description, estimate_tokens
+from kg_retriever.context.text import STYLES, as_description, as_members, estimate_tokens
 from kg_retriever.evidence.skeleton import anchor_paths, connected_places
 from kg_retriever.ranking.selection import Item
 
@@ -17,18 +19,24 @@ _DESCRIPTION_LENGTHS = (LONGEST_DESCRIPTION, 200, 60)  # tried in turn, when tok
 Origins = tuple[tuple[int, int], ...]
 
 
+class Contents(NamedTuple):
+    pieces: tuple[Piece, ...] = ()
+    triples: frozenset[int] = frozenset()
+    listed: frozenset[int] = frozenset()  # the members that are given by name
+    origins: Origins = ()
+    size: int = 0  # in triples, and in what takes the room of one
+
+
 @dataclass
 class Packer:
-    """A piece enters only if the notes that it calls for fit as well."""
+    """A piece enters only if what must then be said of the context fits as well."""
 
     namer: FactNamer
+    folder: RowFolder
     settings: SearchSettings
-    notes_on: Callable[[Origins], str]  # what must be said, once these are shown
-    origins: Origins = ()
-    pieces: list[Piece] = field(default_factory=list)
-    shown: set[int] = field(default_factory=set)
+    framed: Callable[[Contents], list[Piece]]  # the pieces, with their statement and notes
+    contents: Contents = field(default_factory=Contents)
     limits_met: dict[str, int] = field(default_factory=dict)  # the pieces that each one kept out
-    _size: int = 0
 
     def add_tree(self, tree: Item, anchors: Sequence[int]) -> bool:
         """The whole tree if it fits, else as many whole paths between its anchors as do."""
@@ -37,77 +45,94 @@ class Packer:
         edges = [self.namer.ends[triple] for triple in tree.triples]
         for path in anchor_paths(edges, anchors):
             self.add(Item(tree.kind, [tree.triples[place] for place in path], tree.origins))
-        return {frozenset(self.namer.ends[t]) for t in self.shown} >= set(map(frozenset, edges))
+        shown = {frozenset(self.namer.ends[triple]) for triple in self.contents.triples}
+        return shown >= set(map(frozenset, edges))
 
     def add(self, item: Item) -> bool:
         """Add the triples of `item` that are not shown yet: all of them, or none."""
-        new = [triple for triple in dict.fromkeys(item.triples) if triple not in self.shown]
-        if not new:
+        old, folder = self.contents, self.folder
+        if not (new := folder.completed(t for t in item.triples if not self.has_said(t))):
             return True
-        settings = self.settings
-        if self._size + len(new) > settings.max_triples:
-            return self._refuse("max_triples")
         parts = [new]
-        if 1 < len(new) < len(item.triples):  # its middle may be shown already
+        if len(new) > 1 and (len(new) < len(item.triples) or item.kind == "member"):
             places = connected_places([self.namer.ends[triple] for triple in new])
             parts = [[new[place] for place in part] for part in places]
-        if settings.k is not None and len(self.pieces) + len(parts) > settings.k:
-            return self._refuse("k")
+        if not self._has_room(len(new), len(parts)):
+            return False
+        more = old._replace(triples=old.triples.union(new), size=old.size + len(new))
         for length in _DESCRIPTION_LENGTHS:
             pieces = [self._piece(item.kind, part, length) for part in parts]
-            if self._took(pieces, item.origins):
-                self.shown.update(new)
-                self._size += len(new)
+            if self._took(more, pieces, item.origins):
                 return True
             if not any(fact.description for piece in pieces for fact in piece.facts):
                 break
         return self._refuse("max_tokens")
 
+    def has_said(self, triple: int) -> bool:
+        return self.folder.is_said(triple, self.contents.triples)
+
     def add_description(self, label: str, description: str, origins: Origins) -> bool:
         """What is said of an entity that has no facts. It takes the room of one triple."""
-        settings = self.settings
-        if self._size >= settings.max_triples:
-            return self._refuse("max_triples")
-        if settings.k is not None and len(self.pieces) >= settings.k:
-            return self._refuse("k")
+        if not self._has_room(1, 1):
+            return False
+        more = self.contents._replace(size=self.contents.size + 1)
         for length in _DESCRIPTION_LENGTHS:
-            text = as_description(label, shortened(description, length), settings.style)
-            if self._took([Piece("description", (), text)], origins):
-                self._size += 1
+            text = as_description(label, shortened(description, length), self.settings.style)
+            if self._took(more, [Piece("description", (), text)], origins):
                 return True
         return self._refuse("max_tokens")
 
-    def with_notes(self) -> list[Piece]:
-        """The notes come last: in a piece of their own, if `k` leaves room for one."""
-        if not self.pieces or not (notes := self.notes_on(self.origins)):
-            return self.pieces
-        if len(self.pieces) != self.settings.k:
-            return [*self.pieces, Piece("note", (), notes)]
-        return [
-            *self.pieces[:-1],
-            replace(self.pieces[-1], text=f"{self.pieces[-1].text}\n{notes}"),
-        ]
+    def add_names(self, names: dict[int, str]) -> None:
+        """As many as fit, in one piece. Each takes the room of a triple."""
+        old, vertices = self.contents, list(names)
+        low, high = 0, min(len(names), self.settings.max_triples - old.size)
+        while low < high and (low or self._has_room(1, 1)):
+            count = (low + high + 1) // 2
+            text = as_members([names[vertex] for vertex in vertices[:count]], self.settings.style)
+            more = old._replace(listed=frozenset(vertices[:count]), size=old.size + count)
+            if self._took(more, [Piece("member", (), text)], ()):
+                low = count
+            else:
+                high = count - 1
+                self._refuse("max_tokens")
 
-    def _took(self, pieces: list[Piece], origins: Origins) -> bool:
-        origins = tuple(dict.fromkeys(self.origins + origins))
-        if fits := self._fits(pieces, origins):
-            self.pieces += pieces
-            self.origins = origins
+    def finished(self) -> list[Piece]:
+        """Where `k` leaves no room for the statement and the notes, they end the last piece."""
+        pieces, own, k = self.framed(self.contents), list(self.contents.pieces), self.settings.k
+        if k == 0 or not (own or self._fits(pieces)):
+            return []
+        if k is None or len(pieces) <= k:
+            return pieces
+        frame = [piece for piece in pieces if piece not in own]
+        kept = [piece for piece in pieces if piece in own or piece in frame[: k - len(own)]]
+        lines = [piece.text for piece in (kept[-1], *frame[k - len(own) :])]
+        return [*kept[:-1], replace(kept[-1], text="\n".join(lines))]
+
+    def _has_room(self, n_triples: int, n_pieces: int) -> bool:
+        k = self.settings.k
+        if self.contents.size + n_triples > self.settings.max_triples:
+            return self._refuse("max_triples")
+        return k is None or len(self.contents.pieces) + n_pieces <= k or self._refuse("k")
+
+    def _took(self, contents: Contents, pieces: list[Piece], origins: Origins) -> bool:
+        origins = tuple(dict.fromkeys(contents.origins + origins))
+        contents = contents._replace(pieces=(*contents.pieces, *pieces), origins=origins)
+        if fits := self.settings.max_tokens is None or self._fits(self.framed(contents)):
+            self.contents = contents
         return fits
 
     def _piece(self, kind: str, triples: list[int], description_length: int) -> Piece:
         write, cite = STYLES[self.settings.style], self.settings.cite_sources
-        facts = [self.namer.fact(triple, description_length) for triple in triples]
-        return Piece(kind, tuple(facts), "\n".join([write(fact, cite) for fact in facts]))
+        facts = tuple(self.folder.facts(triples, self.namer, description_length))
+        return Piece(kind, facts, "\n".join([write(fact, cite) for fact in facts]))
 
-    def _fits(self, pieces: list[Piece], origins: Origins) -> bool:
+    def _fits(self, pieces: list[Piece]) -> bool:
         """Counted on the whole text, as tokens do not add up, and as chains commonly join it."""
-        if self.settings.max_tokens is None:
+        if (most := self.settings.max_tokens) is None:
             return True
         count = self.settings.count_tokens if self.settings.token_counter else estimate_tokens
-        texts = [piece.text for piece in (*self.pieces, *pieces)]
-        texts += filter(None, [self.notes_on(origins)])
-        return all(count(gap.join(texts)) <= self.settings.max_tokens for gap in ("\n\n", "\n"))
+        texts = [piece.text for piece in pieces]
+        return all(count(gap.join(texts)) <= most for gap in ("\n\n", "\n"))
 
     def _refuse(self, limit: str) -> bool:
         self.limits_met[limit] = self.limits_met.get(limit, 0) + 1

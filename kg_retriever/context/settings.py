@@ -9,6 +9,7 @@ from typing import Any
 
 from kg_retriever.context.text import STYLES
 from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
+from kg_retriever.language.moments import Moment, given_period
 from kg_retriever.solvers.protocol import Solver
 from kg_retriever.solvers.registry import resolve_solver
 
@@ -24,6 +25,7 @@ class SearchSettings:
     style: str = "triples"
     cite_sources: bool = False
     notes: bool = True
+    as_of: Moment | None = None
 
     def __post_init__(self) -> None:
         require_count("max_triples", self.max_triples, least=0)
@@ -40,6 +42,8 @@ class SearchSettings:
         if not isinstance(self.style, str) or self.style not in STYLES:
             raise unknown_choice("style", self.style, STYLES)
         resolve_solver(self.solver)
+        if self.as_of is not None:
+            given_period(self.as_of)
 
     def count_tokens(self, text: str) -> float:
         """The user's counter may return a number, or the tokens themselves."""

@@ -14,6 +14,7 @@ _ARROW_PART = re.compile(r"-\[|\]->")
 _BREAKS_A_TRIPLE = re.compile(rf'[{_HIDDEN}]|-\[|\]->| \| |^["\s]|^Note:|\s$|^$')
 _BREAKS_A_SENTENCE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|\w{{3}}[.!?;]\s|[。！？].")
 _BREAKS_A_LINE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|: ")
+_BREAKS_A_LIST = re.compile(rf"{_BREAKS_A_LINE.pattern}|;")
 _AUXILIARIES = frozenset(("has", "have", "had", "is", "are", "was", "were", "can"))
 _TOKEN_PART = re.compile(r"[A-Z]?[a-z]{1,2}|[^ ]|  ")
 _SOURCES_CITED = 3
@@ -77,6 +78,12 @@ def as_result(reading: str, result: str, style: str) -> str:
     if style == "json":
         return _visible(json.dumps({"reading": reading, "result": result}, ensure_ascii=False))
     return f"{reading}: {result}"
+
+
+def as_members(names: list[str], style: str) -> str:
+    if style == "json":
+        return _visible(json.dumps({"members": names}, ensure_ascii=False))
+    return f"Members: {'; '.join(_guarded(name, _BREAKS_A_LIST) for name in names)}"
 
 
 def inline(text: str) -> str:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from functools import reduce
+from typing import NamedTuple
+
 from kg_retriever.context.facts import shortened
 from kg_retriever.context.text import inline
 from kg_retriever.language.phrasing import form_of, of_heads, of_tails, plural
@@ -17,11 +20,18 @@ from kg_retriever.queries.plan import (
     Test,
     Top,
 )
+from kg_retriever.schema.links import joins_one_kind, link_name
 from kg_retriever.schema.schema import Schema
 
 _LONGEST_NAME = 80
 _MOST_NAMES = 4
-_AGGREGATES = {"sum": "total", "mean": "mean", "min": "lowest", "max": "highest"}
+_AGGREGATES = {
+    "count": "number of",
+    "sum": "total",
+    "mean": "mean",
+    "min": "lowest",
+    "max": "highest",
+}
 _ORDERS = {"<": "under", "<=": "at most", ">": "over", ">=": "at least", "=": ""}
 _OF_DATES = {"<": "before", "<=": "no later than", ">": "after", ">=": "no earlier than", "=": "in"}
 _OF_TEXTS = {
@@ -31,139 +41,173 @@ _OF_TEXTS = {
 }
 
 
+class _Hop(NamedTuple):
+    """One step, or the two through a link."""
+
+    name: str
+    is_backwards: bool
+    to: Select | None
+    aside: str = ""  # said after it, such as ", directly or not"
+    end: int = -1  # the kind that it always leads to
+
+
 class Wording:
     def __init__(self, schema: Schema) -> None:
         self._schema, self._store = schema, schema.store
 
     def title(self, select: Select) -> str:
         """A count's is that of what it counts."""
-        text = self.phrase(select._replace(aggregate="") if select.aggregate == "count" else select)
-        return (
-            text if select.vertices is not None and not select.path else text[:1].upper() + text[1:]
-        )
+        if select.aggregate == "count":
+            select = select._replace(aggregate="")
+        text = self.phrase(select)
+        is_a_name = select.vertices is not None and not select.path
+        return text if is_a_name else text[:1].upper() + text[1:]
 
     def phrase(self, select: Select, is_one: bool = False) -> str:
         """`is_one` gives "any host", in place of "hosts"."""
         if select.aggregate:
-            inner = self.phrase(select._replace(aggregate=""))
-            if select.aggregate == "count":
-                return f"the number of {inner}"
-            return f"the {_AGGREGATES[select.aggregate]} {inner.removeprefix('the ')}"
-        if select.path:
-            text = self.phrase(select.members, is_one=form_of(self.name(select.path[0])) != "noun")
-            for step in select.path:
-                text = self._ends(step, text)
-            return text
-        clauses = [self._clause(condition) for condition in select.where]
+            inner = self.phrase(select._replace(aggregate="")).removeprefix("the ")
+            return f"the {_AGGREGATES[select.aggregate]} {inner}"
+        if hops := self._hops(select.path):
+            is_subject = form_of(hops[0].name) != "noun" or hops[0].is_backwards
+            return reduce(self._ends, hops, self.phrase(select.members, is_subject))
+        clauses = [self._clause(condition, is_one) for condition in select.where]
         text = " ".join(filter(None, (self._noun(select, is_one), " and ".join(clauses))))
         return f"{text}{',' * bool(clauses)} {self._top(select.top)}" if select.top else text
 
-    def name(self, step: Step) -> str:
-        if step.repeats:
-            return self.name(step.repeats[0])
-        store, relation = self._store, step.step >> 1
-        return inline(
-            shortened(store.relation_names[relation] or store.relation_ids[relation], _LONGEST_NAME)
+    def name(self, relation: int) -> str:
+        store = self._store
+        fields = self._schema.fields_by_relation[relation] if self._schema.is_typed else []
+        name = fields[0].name if len({field.name for field in fields}) == 1 else ""
+        return _short(name or store.relation_names[relation] or store.relation_ids[relation])
+
+    def _hops(self, path: Path) -> list[_Hop]:
+        if not path:
+            return []
+        first, rest = path[0], path[1:]
+        if first.repeats:
+            hops = self._hops(first.repeats)
+            aside = hops[-1].aside + (", directly or not" if len(hops) == 1 else ", and so on")
+            hops[-1] = hops[-1]._replace(to=first.to or hops[-1].to, aside=aside)
+        elif first.either:
+            hops = [self._either(first)]
+        elif rest and (through := self._through(first, rest[0])):
+            hops, rest = [through], rest[1:]
+        else:
+            hops = [_Hop(self.name(first.step >> 1), bool(first.step & 1), first.to)]
+            hops = [hops[0]._replace(end=self._end(first.step))]
+        return hops + self._hops(rest)
+
+    def _either(self, step: Step) -> _Hop:
+        options = [self._hops(path) for path in step.either]
+        one, *others = (hop for hops in options for hop in hops)
+        if len(options) == 2 and [hop[:3] for hop in others] == [
+            (one.name, not one.is_backwards, one.to)
+        ]:
+            return one._replace(to=step.to or one.to, aside=f"{one.aside}, either way")
+        ways = " or ".join(map(self._from_each, step.either))
+        return _Hop(f"({ways})", False, step.to)
+
+    def _through(self, first: Step, second: Step) -> _Hop | None:
+        """Into a link by one end, and out by the other."""
+        schema, rows = self._schema, first.to or Select()
+        if not first.step & 1 or second.step & 1 or rows != Select(rows.kind, where=rows.where):
+            return None
+        fields = schema.fields_by_relation[first.step >> 1] if schema.is_typed else []
+        kinds = [field.kind for field in fields if rows.kind in (-1, field.kind.number)]
+        walked = [first.step >> 1, second.step >> 1]
+        kinds = [k for k in kinds if walked[1] in (f.relation for f in schema.fields_of[k])]
+        if len(kinds) != 1 or not schema.is_link(kinds[0]):
+            return None
+        ends = [field.relation for field in schema.link_ends(kinds[0])]
+        if sorted(ends) != sorted(walked):
+            return None
+        name, is_backwards = _short(link_name(schema, kinds[0])), ends != walked
+        if kinds[0].origin == "table" and not joins_one_kind(schema, kinds[0]):
+            name, is_backwards = f"linked by {name} to", False
+        clauses = " and ".join(map(self._clause, rows.where))
+        return _Hop(
+            name,
+            is_backwards,
+            second.to,
+            clauses and f" (by a fact {clauses})",
+            self._end(second.step),
         )
+
+    def _end(self, step: int) -> int:
+        fields = self._schema.fields_by_relation[step >> 1] if self._schema.is_typed else []
+        ends = [[field.kind] if step & 1 else field.targets for field in fields]
+        kinds = {kind for own in ends for kind in own}
+        is_sure = all(ends) and len(kinds) == 1 and ends[0][0].origin != "inferred"
+        return ends[0][0].number if is_sure else -1
 
     def _noun(self, select: Select, is_one: bool) -> str:
         names = [self.phrase(select.source)] if select.source else []
         if select.vertices is not None:
             labels = list(dict.fromkeys(map(self._store.columns.label, select.vertices[:100])))
-            shown = " or ".join(
-                inline(shortened(label, _LONGEST_NAME)) for label in labels[:_MOST_NAMES]
-            )
-            names.append(
-                (shown or "nothing") + " or others that were listed" * (len(labels) > _MOST_NAMES)
-            )
+            shown = " or ".join(map(_short, labels[:_MOST_NAMES])) or "nothing"
+            names.append(shown + " or others that were listed" * (len(labels) > _MOST_NAMES))
         if select.kind >= 0 or not names:
             noun = self._kind(select.kind)
-            names.insert(
-                0, f"any {noun}".replace("any thing", "anything") if is_one else plural(noun)
-            )
+            names.insert(0, f"any {noun}".replace("y thing", "ything") if is_one else plural(noun))
         return " among ".join(names)
 
     def _kind(self, number: int) -> str:
         if number < 0:
             return "thing"
         kind = self._schema.kinds[number]
-        name = inline(shortened(kind.name, _LONGEST_NAME))
-        if kind.origin == "record":
-            return f'"{name}" fact'
-        return (
-            f"thing like the {inline(kind.id)}"
-            if kind.origin == "inferred" and name == "thing"
-            else name
-        )
+        if kind.origin == "inferred" and kind.name == "thing":
+            return f"thing of the same kind as {_short(self._store.columns.label(kind.members[0]))}"
+        return f'"{_short(kind.name)}" fact' if kind.origin == "record" else _short(kind.name)
 
-    def _ends(self, step: Step, starts: str) -> str:
-        """Where a step leads from a set."""
-        to, name = step.to or Select(), self.name(step)
-        if step.repeats:
-            text = starts
-            for inner in step.repeats:
-                text = self._ends(inner, text)
-            text = f"{text}, directly or not"
-        elif step.step & 1:
-            text = f"things {of_heads(name, starts)}"
+    def _ends(self, starts: str, hop: _Hop) -> str:
+        """Where a hop leads from a set."""
+        to, is_noun = hop.to or Select(), form_of(hop.name) == "noun" and not hop.is_backwards
+        is_a_filter = to == Select(to.kind, where=to.where)
+        if is_noun and (to.kind < 0 or not is_a_filter):
+            text = f"the {hop.name} of {starts}"
         else:
-            text = (
-                f"the {name} of {starts}"
-                if form_of(name) == "noun"
-                else f"things {of_tails(name, starts)}"
-            )
-        if to == Select(to.kind, where=to.where) and text.startswith("things "):
-            clauses = map(self._clause, to.where)
-            return ", ".join((plural(self._kind(to.kind)) + text.removeprefix("things"), *clauses))
-        return text if step.to is None else f"{text}, among {self.phrase(to)}"
+            clause = (of_heads if hop.is_backwards else of_tails)(hop.name, starts)
+            kind = to.kind if is_a_filter and to.kind >= 0 else hop.end
+            text = f"{plural(self._kind(kind))} {clause}"
+        more = map(self._clause, to.where) if is_a_filter else [f"among {self.phrase(to)}"]
+        return ", ".join((text + hop.aside, *more))
 
-    def _clause(self, condition: Condition) -> str:
+    def _clause(self, condition: Condition, is_one: bool = False) -> str:
+        is_negated = condition.is_negated
         if isinstance(condition, Either):
             options = (" and ".join(map(self._clause, own)) for own in condition.options)
-            return f"({'neither' if condition.is_negated else 'either'} {(' nor ' if condition.is_negated else ' or ').join(options)})"
-        (path, aggregate), is_negated = condition.measure, condition.is_negated
-        value = self._value(condition)
+            first, between = ("neither", " nor ") if is_negated else ("either", " or ")
+            return f"({first} {between.join(options)})"
+        (path, aggregate), value = condition.measure, self._value(condition)
         if aggregate:
             return f"whose {self._measure(condition.measure)} is {'not ' * is_negated}{value}"
         if not path:
-            return f"other than {value}" if is_negated else f"that are {value}"
-        return self._along(path, value, is_negated)
+            return f"other than {value}" if is_negated else f"among {value}"
+        return self._along(self._hops(path), value, is_negated, is_one)
 
-    def _along(self, path: Path, value: str, is_negated: bool = False) -> str:
-        """That the path leads to the value, or anywhere."""
-        step, name = path[0], self.name(path[0])
-        if step.repeats:
-            inner = (
-                *step.repeats[:-1],
-                step.repeats[-1]._replace(to=step.to or step.repeats[-1].to),
-            )
-            return f"{self._along((*inner, *path[1:]), value, is_negated)}, directly or not"
-        end = self.phrase(step.to or Select(), is_one=True)
-        if path[1:]:
-            end = f"{end} {self._along(path[1:], value)}".replace(
-                "anything that are", "anything that is"
-            )
+    def _along(self, hops: list[_Hop], value: str, is_negated: bool, is_one: bool) -> str:
+        """That the hops lead to the value, or anywhere."""
+        (name, is_backwards, to, aside, kind), rest = hops[0], hops[1:]
+        ends = to or Select()
+        end = self.phrase(ends._replace(kind=kind) if ends[:3] == Select()[:3] else ends, True)
+        if rest:
+            end = f"{end} {self._along(rest, value, False, True)}"
         elif value:
-            end = value if step.to is None else f"{value}, and is {end}"
-        elif step.to is None and form_of(name) == "noun" and not step.step & 1:
-            return f"with {'no' if is_negated else 'any'} {name}"
-        end = f"({end})" if " and " in end and (path[1:] or (step.to and step.to.where)) else end
-        return (of_tails if step.step & 1 else of_heads)(name, end, is_negated)
+            end = value if to is None else f"{value}, and is {end}"
+        elif to is None and form_of(name) == "noun" and not is_backwards:
+            return f"with {'no' if is_negated else 'any'} {name}{aside}"
+        end = f"({end})" if ends.top or (" and " in end and (rest or ends.where)) else end
+        return (of_tails if is_backwards else of_heads)(name, end, is_negated, is_one) + aside
 
     def _value(self, test: Test) -> str:
         operator, value = test.operator, test.value
         if isinstance(value, Bounds):
-            ends = " and ".join(
-                f"{end:,}" if isinstance(end, int) and end > 9_999 else str(end)
-                for end in values_of(value)
-            )
-            if " and " in ends:
-                return f"{_ORDERS[operator]} between {ends}".strip()
-            return f"{(_OF_DATES if value.is_date else _ORDERS)[operator]} {ends}".strip()
+            ends = list(map(str, values_of(value)))
+            words = (_OF_DATES if value.is_date and len(ends) == 1 else _ORDERS)[operator]
+            return f"{words} {'between ' * (len(ends) > 1)}{' and '.join(ends)}".strip()
         if isinstance(value, str):
-            return (
-                f"{_OF_TEXTS.get(operator, '')} {inline(shortened(value, _LONGEST_NAME))}".strip()
-            )
+            return f"{_OF_TEXTS.get(operator, '')} {_short(value)}".strip()
         if isinstance(value, Measure):
             return f"{_ORDERS[operator]} their {self._measure(value)}".strip()
         return "" if value is None else f"{_ORDERS.get(operator, '')} {self.phrase(value)}".strip()
@@ -171,20 +215,12 @@ class Wording:
     def _measure(self, measure: Measure) -> str:
         path, aggregate = measure
         is_own = path == (Step(path[0].step & ~1),) and aggregate != "count"
-        text = self.name(path[0]) if is_own else self._from_each(path)
-        return (
-            f"number of {text}"
-            if aggregate == "count"
-            else f"{_AGGREGATES.get(aggregate, '')} {text}".strip()
-        )
+        text = self.name(path[0].step >> 1) if is_own else self._from_each(path)
+        return f"{_AGGREGATES.get(aggregate, '')} {text}".strip()
 
     def _from_each(self, path: Path) -> str:
-        text = "them"
-        for step in path:
-            text = self._ends(step, text)
-        return (
-            text.removeprefix("the ").removesuffix(" of them").replace("that them ", "that each ")
-        )
+        text = reduce(self._ends, self._hops(path), "it")
+        return text.removeprefix("the ").removesuffix(" of it").replace(" is it", " it is")
 
     def _top(self, top: Top) -> str:
         measure = self._measure(top.measure)
@@ -192,3 +228,7 @@ class Wording:
             return f"by {'descending' if top.is_descending else 'ascending'} {measure}"
         count = f"{top.n} " * (top.n > 1)
         return f"with the {count}{'highest' if top.is_descending else 'lowest'} {measure}"
+
+
+def _short(text: str) -> str:
+    return inline(shortened(text, _LONGEST_NAME))

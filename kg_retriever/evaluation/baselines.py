@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from time import perf_counter
 
 from kg_retriever.context.facts import FactNamer
@@ -43,7 +42,7 @@ class Baselines:
             known = [self._graph.columns.ids[vertex] for vertex in self._vertices(entities)]
             passages = searched(self._bare, question.text, known).passages if known else ()
         seconds = perf_counter() - start + links.linking_seconds
-        return replace(links, passages=passages, entities=entities, seconds=seconds, warnings=())
+        return Context(passages, entities, seconds, links.linking_seconds, links.namesakes)
 
     def _vertices(self, ids: Sequence[str]) -> list[int]:
         return sorted(set(self._graph.vertices(ids).tolist()) - {-1})

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import json
+import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from kg_retriever.evaluation.questions import Question
 from kg_retriever.knowledge_graph import KnowledgeGraph
 from kg_retriever.language.folding import fold
+from kg_retriever.queries.answers import Answer, comparable
 
 Triple = tuple[str, str, str]
+
+_AFTER_A_RESULT = re.compile(r"( \([-\d.]+\))?(, (all shown|and no other|over |none in)| in all).*")
 
 
 def supported_answers(question: Question, triples: Iterable[Triple]) -> set[str]:
@@ -27,6 +32,20 @@ def supported_answers(question: Question, triples: Iterable[Triple]) -> set[str]
             } - {start}
         supported &= reached
     return supported
+
+
+def is_exact(wanted: Collection[str], answers: Sequence[Answer]) -> bool:
+    """Each answer is wanted, by its value or its id, and nothing that is wanted is left."""
+    given = [comparable(filter(None, (str(a.value), a.id))) for a in answers]
+    expected = comparable(wanted)
+    return all(own & expected for own in given) and expected <= frozenset().union(*given)
+
+
+def states(line: str, answer: str) -> bool:
+    """Whether the result that a statement gives is that one answer."""
+    is_json = line.startswith('{"reading": ')
+    result = json.loads(line.partition("\n")[0])["result"] if is_json else line.rpartition(": ")[2]
+    return comparable([_AFTER_A_RESULT.sub("", result)]) == comparable([answer])
 
 
 def holds_words(folded_text: str, folded_name: str) -> bool:

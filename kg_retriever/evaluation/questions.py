@@ -30,26 +30,33 @@ class Question:
     """One test question. Only `text` ever reaches the retriever.
 
     Attributes:
-        answers: Entity ids or, where there are no paths, also plain names.
+        answers: Entity ids or, where there are no paths, also plain names and values. An empty
+            list says that the graph has no answer.
         paths: (start id, relations) pairs that lead to the answers. `^r` walks r from tail to
             head, and `*` is any relation, either way.
         entities: What the question names; by default, the starts of its paths.
+        kinds: Any labels, such as "count", by which to break a report down.
     """
 
     text: str
     answers: tuple[str, ...]
     paths: tuple[tuple[str, tuple[str, ...]], ...] = ()
     entities: tuple[str, ...] = ()
+    kinds: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.text, str) or not self.text.strip():
             raise KGRetrieverError('The question is missing. Give its text as "question".')
         answers = _distinct(self.answers, "answers")
-        if not answers:
-            raise KGRetrieverError('The question has no answer. List at least one as "answers".')
+        if not answers and not (isinstance(self.answers, list | tuple) and not self.answers):
+            raise KGRetrieverError(
+                'The question has no answer. List them as "answers", or give [] if the graph has '
+                "none."
+            )
         paths = tuple(map(_path, _listed(self.paths)))
         entities = _distinct(self.entities, "entities") or tuple(dict(paths))
-        for name, value in (("answers", answers), ("paths", paths), ("entities", entities)):
+        own = {"answers": answers, "paths": paths, "entities": entities}
+        for name, value in (own | {"kinds": _distinct(self.kinds, "kinds")}).items():
             object.__setattr__(self, name, value)
 
 
@@ -93,8 +100,9 @@ def _question(record: Any) -> Question:
         raise KGRetrieverError('Expected {"question": ..., "answers": [...]}, or such a pair.')
     fields = {str(key).strip().lower(): value for key, value in record.items()}
     text: Any = next((fields[key] for key in _QUESTION_KEYS if key in fields), None)
-    answers = next((fields[key] for key in _ANSWER_KEYS if key in fields), ())
-    return Question(text, answers, fields.get("paths", ()), fields.get("entities", ()))
+    answers: Any = next((fields[key] for key in _ANSWER_KEYS if key in fields), None)
+    kinds = fields.get("kinds", fields.get("kind", ()))
+    return Question(text, answers, fields.get("paths", ()), fields.get("entities", ()), kinds)
 
 
 def _listed(value: Any) -> list[Any]:
@@ -182,7 +190,7 @@ def _cell_list(cell: str) -> Any:
             return value
     except (ValueError, RecursionError):
         pass
-    return [part.strip() for part in cell.split("|") if part.strip()]
+    return [part.strip() for part in cell.split("|") if part.strip()] or None
 
 
 def _bracketed_record(line: str, place: str) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,12 +24,21 @@ class Metric(NamedTuple):
 METRICS = {
     "supported_recall": Metric("supported recall"),
     "answer_recall": Metric("answer recall"),
+    "exact_answers": Metric("exact answers"),
+    "right_where_stated": Metric("right, where an answer is stated"),
+    "abstention": Metric("abstention, where there is no answer"),
     "linking_accuracy": Metric("entity linking"),
     "reply_accuracy": Metric("reply accuracy"),
     "reply_recall": Metric("reply recall"),
     "triples": Metric("triples used", 1, False),
     "tokens": Metric("tokens used", 0, False),
     "latency_ms": Metric("median latency, ms", 2, False, np.median),
+}
+_BY_KIND = {
+    "answer_recall": "answer recall",
+    "exact_answers": "exact",
+    "right_where_stated": "right where stated",
+    "abstention": "abstention",
 }
 
 
@@ -47,6 +56,8 @@ class Outcome:
     entities: tuple[str, ...]  # the ids that the retriever linked
     reply: str | None
     warnings: tuple[str, ...]
+    stated: tuple[str | int | float, ...] = ()  # the values of the retriever's own answers
+    kinds: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -86,13 +97,22 @@ class Report:
     def worst(self, count: int = 5) -> list[Outcome]:
         """The failed questions, those that missed the largest share of their answers first."""
         failed = [outcome for outcome in self.outcomes if outcome.failure]
-        failed.sort(key=lambda o: (-len(o.missed) / len(o.answers), -len(o.missed)))
+        failed.sort(key=lambda o: (-len(o.missed) / max(1, len(o.answers)), -len(o.missed)))
         return failed[: require_count("count", count, 0)]
 
     @property
     def failures(self) -> dict[str, int]:
         """How many questions failed in each way, the commonest first."""
         return dict(Counter(o.failure for o in self.outcomes if o.failure).most_common())
+
+    @property
+    def by_kind(self) -> dict[str, Report]:
+        """A report on the questions of each kind."""
+        kinds = sorted({kind for outcome in self.outcomes for kind in outcome.kinds})
+        return {
+            kind: replace(self, outcomes=[o for o in self.outcomes if kind in o.kinds])
+            for kind in kinds
+        }
 
     def to_dict(self) -> dict[str, Any]:
         """The summary, ready for JSON. A metric that does not apply is None."""
@@ -104,6 +124,9 @@ class Report:
             **metrics,
             "intervals": {name: list(self.interval(name)) for name in metrics},
             "failures": self.failures,
+            "by_kind": {
+                k: {"questions": len(r.outcomes), **r.metrics} for k, r in self.by_kind.items()
+            },
             "stubs": list(self.stubs),
             "warnings": list(self.warnings),
         }
@@ -120,10 +143,20 @@ class Report:
             f"{self.name} on {count:,} question{'s' * (count != 1)}",
             stub_label(self.stubs),
             markdown_table(rows),
+            self._kinds_table(),
             failures and f"Failures: {failures}.",
             *(f"Warning: {warning}" for warning in self.warnings),
         ]
         return "\n\n".join(filter(None, parts))
+
+    def _kinds_table(self) -> str:
+        names = [name for name in _BY_KIND if name in self.metrics]
+        rows = [["kind", "questions", *(_BY_KIND[name] for name in names)]]
+        for kind, report in self.by_kind.items():
+            own = report.metrics
+            cells = (f"{own[name]:.3f}" if name in own else "" for name in names)
+            rows.append([kind, f"{len(report.outcomes):,}", *cells])
+        return markdown_table(rows) if rows[1:] else ""
 
     def _values(self, metric: str) -> list[float]:
         return [outcome.scores[metric] for outcome in self.outcomes if metric in outcome.scores]

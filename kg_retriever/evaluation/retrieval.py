@@ -13,6 +13,7 @@ from langchain_core.runnables import Runnable
 from kg_retriever.distances.progress import tracked
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.metrics import Triple
+from kg_retriever.queries.answers import Answer
 from kg_retriever.result import SearchResult
 from kg_retriever.retriever import KGRetriever
 
@@ -27,6 +28,7 @@ class Passage(NamedTuple):
 
     text: str
     triples: tuple[Triple, ...]
+    is_a_statement: bool = False  # its words repeat the question's, and its counts name nothing
 
 
 @dataclass(frozen=True)
@@ -40,17 +42,18 @@ class Context:
     namesakes: tuple[str, ...] = ()  # every entity that matched a keyword best, ties included
     warnings: tuple[str, ...] = ()
     error: str | None = None
+    answers: tuple[Answer, ...] | None = None  # None if the retriever never states any
 
     def cut(self, budget: int) -> Context:
         """The first `budget` triples. A passage without triples counts as one."""
         kept = []
-        for text, triples in self.passages:
+        for text, triples, is_a_statement in self.passages:
             if budget <= 0:
                 break
             if len(triples) > budget:
                 lines = text.split("\n")
                 text = "\n".join(lines[:budget]) if len(lines) == len(triples) else text
-            kept.append(Passage(text, triples[:budget]))
+            kept.append(Passage(text, triples[:budget], is_a_statement))
             budget -= len(triples) or 1
         return replace(self, passages=tuple(kept))
 
@@ -118,6 +121,7 @@ def _from_result(result: SearchResult, seconds: float) -> Context:
             m.id for a in result.anchors for m in a.matches if m.score == a.matches[0].score
         ),
         warnings=tuple(result.warnings),
+        answers=tuple(result.answers),
     )
 
 
@@ -127,8 +131,11 @@ def _from_documents(documents: Any, seconds: float) -> Context:
     ):
         raise KGRetrieverError("The retriever must return a list of Documents for a question.")
     passages = tuple(
-        Passage(document.page_content, tuple(_triples(document.metadata.get("triples"))))
+        Passage(
+            document.page_content, tuple(_triples(own.get("triples"))), own.get("kind") == "answer"
+        )
         for document in documents
+        for own in [document.metadata]
     )
     told = [a for doc in documents if isinstance(a := doc.metadata.get("anchors"), list | tuple)]
     entities = tuple(dict.fromkeys(str(entity) for anchors in told for entity in anchors))

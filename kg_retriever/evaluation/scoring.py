@@ -12,7 +12,7 @@ from langchain_core.runnables import RunnableLambda
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import estimate_tokens, is_note
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.evaluation.metrics import Names, supported_answers
+from kg_retriever.evaluation.metrics import Names, is_exact, states, supported_answers
 from kg_retriever.evaluation.questions import Question, Questions, load_questions
 from kg_retriever.evaluation.report import Outcome, Report
 from kg_retriever.evaluation.retrieval import Context, Failure, attempts, retrieve_all
@@ -94,10 +94,11 @@ class Scorer:
         passages = [passage for context in contexts for passage in context.passages]
         has_triples = not passages or any(passage.triples for passage in passages)
         has_links = any(context.entities is not None for context in contexts)
+        states_answers = any(context.answers is not None for context in contexts)
         with stubs_called() as readers:
             replies = self._replies(pairs)
         outcomes = [
-            self._outcome(*pair, reply, has_triples, has_links)
+            self._outcome(*pair, reply, has_triples, has_links, states_answers)
             for pair, reply in zip(pairs, replies, strict=True)
         ]
         warnings = self._warnings(outcomes)
@@ -111,7 +112,8 @@ class Scorer:
 
         def reply(pair: tuple[Question, Context]) -> str:
             self._documents = [
-                Document(text, metadata={"triples": triples}) for text, triples in pair[1].passages
+                Document(text, metadata={"triples": triples})
+                for text, triples, _ in pair[1].passages
             ]
             return str(chain.invoke(pair[0].text)["answer"])
 
@@ -127,6 +129,7 @@ class Scorer:
         reply: str | None,
         has_triples: bool,
         has_links: bool,
+        states_answers: bool,
     ) -> Outcome:
         names, answers = self._names, question.answers
         text = "\n".join(passage.text for passage in context.passages)
@@ -137,14 +140,30 @@ class Scorer:
 
         ends = {end for head, _, tail in triples for end in (head, tail)}
         found = names.among(answers, ends, question)
-        found |= names.in_text(set(answers) - found - names.ids, text)
+        facts = "\n".join(
+            passage.text for passage in context.passages if not passage.is_a_statement
+        )
+        found |= names.in_text(set(answers) - found - names.ids, facts)
+        for line in (passage.text for passage in context.passages if passage.is_a_statement):
+            found |= {answer for answer in answers if states(line, answer)}
         # A note repeats the question's own words, and is no evidence.
-        if prose := [text for text, own in context.passages if not own and not is_note(text)]:
+        if prose := [
+            p.text
+            for p in context.passages
+            if not (p.triples or p.is_a_statement or is_note(p.text))
+        ]:
             found |= names.in_text(set(answers) - found, "\n".join(prose))
-        scores["answer_recall"] = len(found) / len(answers)
+        if answers:
+            scores["answer_recall"] = len(found) / len(answers)
+        if context.answers is not None:
+            scores["exact_answers"] = exact = float(is_exact(answers, context.answers))
+            scores |= {"right_where_stated": exact} if context.answers else {}
+            scores |= {} if answers else {"abstention": exact}
+        elif context.error and states_answers:
+            scores["exact_answers"] = 0
         if has_triples:
             scores["triples"] = len(triples)
-            if question.paths:
+            if question.paths and answers:
                 found = supported_answers(question, triples)
                 scores["supported_recall"] = len(found) / len(answers)
         if has_links and question.entities:
@@ -154,7 +173,7 @@ class Scorer:
         error = context.error
         if isinstance(reply, Failure):
             error, reply = str(reply), ""
-        if reply is not None:
+        if reply is not None and answers:
             named = names.in_text(answers, _CITATION.sub(" ", reply))
             scores |= {
                 "reply_accuracy": float(bool(named)),
@@ -171,6 +190,8 @@ class Scorer:
             entities=context.entities or (),
             reply=reply,
             warnings=(error, *context.warnings) if error else context.warnings,
+            stated=tuple(answer.value for answer in context.answers or ()),
+            kinds=question.kinds,
         )
 
     def _warnings(self, outcomes: Sequence[Outcome]) -> list[str]:
@@ -198,8 +219,10 @@ class Scorer:
 
 
 def _failure(scores: dict[str, float], context: Context) -> str | None:
-    if scores.get("supported_recall", scores["answer_recall"]) == 1:
-        return "wrong reply" if scores.get("reply_accuracy") == 0 else None
+    if scores.get("supported_recall", scores.get("answer_recall", 1)) == 1:
+        if scores.get("reply_accuracy") == 0:
+            return "wrong reply"
+        return "wrong answer stated" if scores.get("right_where_stated") == 0 else None
     if context.entities == ():
         return "no entity linked"
     if context.entities and scores.get("linking_accuracy") == 0:

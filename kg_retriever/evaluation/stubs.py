@@ -31,6 +31,12 @@ from kg_retriever.readers.text import read_text_file
 _STUB = "stub:"
 # The lines of our prompts that the ranker fills: a numbered fact, and the shortlist of relations.
 _RANKED_LINE = re.compile(r"^(?:\[\d+\] |Relations in the graph: ).*\n?", re.MULTILINE)
+# Our own instructions differ between releases, but for their first words.
+_INSTRUCTIONS = re.compile(
+    r"\A(You prepare a question for a search|Answer the question from the numbered facts)"
+    r".*?^(?=Question: )",
+    re.MULTILINE | re.DOTALL,
+)
 _appending = threading.Lock()
 
 
@@ -154,7 +160,7 @@ class ReplayLLM(StubLLM):
         if not self._has_warned:
             self._has_warned = True
             logging.getLogger(__name__).warning(
-                "%s was recorded with an earlier release, whose evidence differed. Its replies are "
+                "%s was recorded with an earlier release, whose prompts differed. Its replies are "
                 "replayed, but say nothing of today's contexts: record again to measure those.",
                 self._path,
             )
@@ -170,7 +176,7 @@ class ReplayLLM(StubLLM):
 def _unranked(prompt: Any) -> str:
     if isinstance(prompt, list):
         return json.dumps(list(map(_unranked, prompt)))
-    return _RANKED_LINE.sub("", str(prompt))
+    return _INSTRUCTIONS.sub(r"\1\n", _RANKED_LINE.sub("", str(prompt)))
 
 
 def _recorded(path: Path, model: str | None) -> Iterator[tuple[Any, str, Any]]:

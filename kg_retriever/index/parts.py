@@ -106,6 +106,12 @@ class IndexParts:
         index._attach(self.lasting_attachments())
         return index
 
+    def narrowed(self, incidence: Incidence) -> Self:
+        """The same vertices and names, with only the triples that `incidence` lists."""
+        index = self._over(KnowledgeGraph(self.graph.columns, incidence), self.settings)
+        index.names = self.names
+        return index
+
     def all_arrays(self) -> dict[str, np.ndarray]:
         arrays = {
             **nest("columns", self.graph.columns.arrays()),

@@ -31,8 +31,10 @@ _QUESTION_KEYS = ("question", "query", "input")
 _CITATION = re.compile(r"[\[【]([\d\s,，;–-]+)[\]】]")
 _NUMBERS = re.compile(r"(\d{1,6})(?:\s*[–-]\s*(\d{1,6}))?")
 _TOOL_DESCRIPTION = (
-    "Look up facts in a knowledge graph. Ask one whole question that names the entities involved. "
-    "Returns facts about them, and how they are connected, one a line. It does not count."
+    "Look up facts in a knowledge graph. Ask one whole question in plain words. It can follow and "
+    "connect entities, list a type, filter, count, add up, rank and negate. Returns facts, one a "
+    "line. A line may state how the question was read and its result: check that reading. "
+    '"All shown" means that a list is whole, and "10 of 47 shown" that it is not.'
 )
 
 
@@ -48,7 +50,8 @@ def qa_chain(
     """A chain that answers from the retrieved facts, and cites them by number.
 
     It takes a question, or a dict with "question" and settings for this call, such as
-    "max_triples". It returns a dict, which it streams key by key, and the answer token by token:
+    "max_triples", "as_of" or "query". It returns a dict, which it streams key by key, and the
+    answer token by token:
 
     - "question", and the retrieved "documents";
     - "evidence": each fact given to the model, as its "number", "text", "triples" and "sources";
@@ -133,7 +136,7 @@ def _question_and_settings(request: Any) -> tuple[str, dict[str, Any]]:
     if not isinstance(question, str):
         raise KGRetrieverError('Give the chain a question as text, or as {"question": text}.')
     for key in fields:
-        if key not in settings.NAMES:
+        if key not in (*settings.NAMES, "query"):
             raise unknown_choice("setting", key, settings.NAMES)
     return question, fields
 

@@ -18,7 +18,7 @@ class Adjective(NamedTuple):
 
 
 def _read() -> tuple[dict[str, list[tuple[list[str], str]]], dict[str, Adjective]]:
-    phrases, adjectives = defaultdict(list), {}
+    phrases, adjectives = defaultdict(list), dict[str, Adjective]()
     for line in word_lines("operators.txt"):
         operator, _, listed = line.partition(": ")
         for words in map(str.split, listed.split(", ")):

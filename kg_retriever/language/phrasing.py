@@ -15,6 +15,8 @@ _UNCOUNTED = frozenset(("people", "staff", "faculty", "data", "info", "informati
 
 def plural(noun: str) -> str:
     *rest, last = noun.split() or [""]
+    if rest[:2] == ["thing", "of"]:
+        return f"things{noun.removeprefix('thing')}"
     if (
         PREPOSITIONS.intersection(rest)
         or last in _UNCOUNTED
@@ -38,33 +40,35 @@ def form_of(name: str) -> str:
         return "verb"
     if rest and (rest[-1] in PREPOSITIONS or first in PREPOSITIONS):
         return "state"
-    return "verb" if (is_past_tense(first) or first in _PARTICIPLES) and not rest else "noun"
+    return "verb" if _is_past(first) and not rest else "noun"
 
 
-def of_heads(name: str, tail: str, is_negated: bool = False) -> str:
-    """What follows a plural noun, for the heads of the relation: "that run on X"."""
+def of_heads(name: str, tail: str, is_negated: bool = False, is_one: bool = False) -> str:
+    """What follows a noun, for the heads of the relation: "that run on X"."""
     first, _, rest = name.partition(" ")
     form, negation = form_of(name), "not " * is_negated
     if form == "noun":
         return f"whose {name} is {negation}{tail}"
     if form == "state":
-        return f"that are {negation}{name} {tail}"
-    verb = _PLURAL_VERBS.get(first, singular(first))
-    if is_negated:
-        verb = (
-            f"{verb} not"
-            if verb in ("are", "were")
-            else f"have not {verb}"
-            if is_past_tense(verb)
-            else f"do not {verb}"
-        )
+        return f"that {'is' if is_one else 'are'} {negation}{name} {tail}"
+    base = _PLURAL_VERBS.get(first, singular(first))
+    verb = first if is_one else base
+    if is_negated and base in ("are", "were"):
+        verb += " not"
+    elif is_negated:
+        auxiliaries = ("have", "has") if _is_past(first) else ("do", "does")
+        verb = f"{auxiliaries[is_one]} not {base}"
     return " ".join(filter(None, ("that", verb, rest, tail)))
 
 
-def of_tails(name: str, head: str, is_negated: bool = False) -> str:
+def of_tails(name: str, head: str, is_negated: bool = False, is_one: bool = False) -> str:
     """The same, for its tails: "that X runs on"."""
     form = form_of(name)
     if form == "noun":
-        return f"that are {'not ' * is_negated}the {name} of {head}"
+        return f"that {'is' if is_one else 'are'} {'not ' * is_negated}the {name} of {head}"
     clause = f"{head} {'is ' * (form == 'state')}{name}"
     return f"other than those that {clause}" if is_negated else f"that {clause}"
+
+
+def _is_past(word: str) -> bool:
+    return is_past_tense(word) or word in _PARTICIPLES

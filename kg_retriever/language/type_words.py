@@ -1,4 +1,4 @@
-"""What graphs call their types, their total rows, and the dates of their facts."""
+"""What graphs call their types, total rows and mutual facts, and the dates of their facts."""
 
 from kg_retriever.language.english import root
 
@@ -7,5 +7,11 @@ IS_A = frozenset(("is a", "isa", "a", "is an"))  # said of an instance or of a s
 SUBTYPE_OF = frozenset(("subclass of", "sub class of", "subtype of", "kind of", "is subclass of"))
 TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "overall", "gesamt", "summe")
 
-STARTS = frozenset(map(root, ("start", "begin", "from", "since", "join", "hire", "effective")))
-ENDS = frozenset(map(root, ("end", "until", "to", "till", "left", "leave", "finish", "expire")))
+_MUTUAL = (
+    "border adjacent neighbour neighbor married spouse sibling friend friendship partner colleague "
+    "similar related connected collaborates interacts twinned peer"
+)
+MUTUAL = frozenset(map(root, _MUTUAL.split()))
+
+STARTS = frozenset(map(root, ("start", "begin", "from", "since", "join", "effective", "valid")))
+ENDS = frozenset(map(root, ("end", "until", "to", "till", "left", "finish", "expire", "invalid")))

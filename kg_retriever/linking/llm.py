@@ -1,4 +1,4 @@
-"""Keywords and relation hints from one call to an LLM."""
+"""Keywords, relation hints and a question's parts, from one call to an LLM."""
 
 from __future__ import annotations
 
@@ -24,19 +24,23 @@ from kg_retriever.llms.waiting import within
 logger = logging.getLogger(__name__)
 
 _NAMES = {"type": "array", "items": {"type": "string"}}
+_PROPERTIES = {
+    **{"entities": _NAMES, "relations": _NAMES, "asked": {"type": "string"}},
+    **{"conditions": _NAMES, "order": {"type": "string"}, "count": {"type": "boolean"}},
+}
 _SCHEMA = {
     "title": "anchors",
-    "description": "The entities that a question names, and the relations that it asks about.",
+    "description": "The entities and relations that a question is about, and its parts.",
     "type": "object",
-    "properties": {"entities": _NAMES, "relations": _NAMES},
-    "required": ["entities", "relations"],
+    "properties": _PROPERTIES,
+    "required": list(_PROPERTIES),
     "additionalProperties": False,
 }
 _SHORTLIST_CHARACTERS = 3000
 
 
 class LLMExtractor:
-    """Asks a model which entities and relations a question is about.
+    """Asks a model which entities and relations a question is about, and what it asks of them.
 
     Args:
         llm: A LangChain chat model, or a sync or async `openai` client.
@@ -44,7 +48,7 @@ class LLMExtractor:
         prompt: Replaces `prompts/anchors.txt`. Text, a path or a LangChain template, with a
             `{question}` slot and optionally `{relations}`.
         timeout: Seconds to wait for the reply.
-        strict: Raise KGRetrieverError when the call fails or the reply names no entity. By
+        strict: Raise KGRetrieverError when the call fails or the reply names nothing. By
             default the reason becomes a warning, and the retriever uses its rules.
     """
 

@@ -15,6 +15,7 @@ from kg_retriever.llms.prompts import one_line
 
 _KEYWORD_KEYS = ("entities", "keywords", "anchors", "names")
 _HINT_KEYS = ("relations", "hints", "relation_hints")
+_PART_KEYS = ("asked", "conditions", "order")
 _REASON_KEYS = ("finish_reason", "stop_reason", "done_reason")  # OpenAI, Anthropic, Ollama
 _MOST_KEYWORDS = 20
 _MOST_HINTS = 5
@@ -42,7 +43,7 @@ def read_reply(reply: Any, question: str) -> Extraction:
         found = _from_json(reply)
     if found is None:
         raise LLMError("The LLM's reply held no list of entities. Try another model or prompt.")
-    if not found.keywords:
+    if not (found.keywords or found.asked):
         raise LLMError("The LLM found no entity in the question.")
     return found
 
@@ -82,7 +83,7 @@ def _after_thought(text: str) -> str:
 def _from_whole_json(text: str, kind: type) -> Extraction | None:
     """The last usable value of this kind, since a model may echo the format before it replies."""
     found = [_from_json(value) for value in _json_values(text) if isinstance(value, kind)]
-    return max(filter(None, reversed(found)), key=lambda each: bool(each.keywords), default=None)
+    return max(filter(None, reversed(found)), key=_says_something, default=None)
 
 
 def _json_values(text: str) -> Iterator[Any]:
@@ -108,10 +109,22 @@ def _from_json(value: Any) -> Extraction | None:
     fields = {str(key).lower(): item for key, item in value.items()}
     keywords = [fields[key] for key in _KEYWORD_KEYS if key in fields]
     hints = [fields[key] for key in _HINT_KEYS if key in fields]
-    if not keywords:
+    asked, conditions, order = (_names([fields.get(key)]) for key in _PART_KEYS)
+    if not (keywords or asked):
         return None
-    asked = _names(hints)  # a weak model copies out the shortlist, which hints at nothing
-    return Extraction(_names(keywords)[:_MOST_KEYWORDS], asked if len(asked) <= _MOST_HINTS else ())
+    steps = _names(hints)  # a weak model copies out the shortlist, which hints at nothing
+    return Extraction(
+        _names(keywords)[:_MOST_KEYWORDS],
+        steps if len(steps) <= _MOST_HINTS else (),
+        asked=" and ".join(asked),
+        conditions=conditions[:_MOST_KEYWORDS],
+        order="".join(order[:1]),
+        count=fields.get("count") in (True, "true"),
+    )
+
+
+def _says_something(found: Extraction) -> bool:
+    return bool(found.keywords or found.asked)
 
 
 def _names(lists: list[Any]) -> tuple[str, ...]:

@@ -24,6 +24,14 @@ class MissingName(NamedTuple):
     way: str = ""
 
 
+def is_another(name: MissingName, columns: Columns) -> bool:
+    """Whether what stands in may well be something else, as Apollo 13 for Apollo 14."""
+    digits = [character for character in name.written if character.isdigit()]
+    labels = map(columns.label, name.stand_ins if name.way == "typo" else ())
+    is_renumbered = any([c for c in label if c.isdigit()] != digits for label in labels)
+    return is_renumbered or name.way in ("other", "topic")
+
+
 class NameChecker:
     """Compares what the question wrote with what was linked."""
 

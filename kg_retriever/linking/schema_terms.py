@@ -43,9 +43,9 @@ class SchemaTerms:
         for element in elements:
             if len(words[element.name]) > 1:
                 self.run_together[root(fold(element.name).replace(" ", ""))].append(element)
-        self._by_initial = defaultdict(list)
-        for term in self.bearers:
-            self._by_initial[term[0]].append(term)
+        self._by_initial: dict[str, list[str]] = defaultdict(list)
+        for stem in self.bearers:
+            self._by_initial[stem[0]].append(stem)
 
     def ways(self, word: str) -> dict[str, dict[str, float]]:
         """For each term that a folded word may mean, other than its own root: in which ways."""

@@ -117,7 +117,7 @@ class ValueFinder:
     def _categories(self) -> dict[str, list[int]]:
         """One-word values of the fields that have few: by root, by their start, and an initial by
         the words that go with its field."""
-        found, label = defaultdict(list), self._schema.store.columns.label
+        found, label = defaultdict[str, list[int]](list), self._schema.store.columns.label
         for field in self._schema.fields:
             if field.is_measure or field.is_link or len({t for _, t in field.sample}) > _FEW_VALUES:
                 continue

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import json
 from pathlib import Path
 
 from kg_retriever.context.findings import Anchor, Findings
@@ -12,6 +13,7 @@ from kg_retriever.pictures.svg import picture
 from kg_retriever.pictures.theme import group_colour
 
 _MOST_MATCHES = 4
+_MOST_ANSWERS = 12
 _LEAST_SCALE = 0.7  # a wider picture scrolls, to stay legible
 _CELL = 'style="text-align:left;vertical-align:top;padding:3px 10px 3px 0;overflow-wrap:break-word"'
 
@@ -73,7 +75,7 @@ def _lines(text: str) -> str:
 
 def _findings(result: Findings) -> str:
     used = {node for tree in result.trees for node in tree.nodes}
-    parts = []
+    parts = [_answers(result)] if result.query else []
     if result.anchors:
         rows = (_row(number, anchor, used) for number, anchor in enumerate(result.anchors))
         parts.append(
@@ -85,6 +87,19 @@ def _findings(result: Findings) -> str:
         parts.append(f"<p><b>Relation hints:</b> {escaped(', '.join(result.hints))}</p>")
     parts += [f"<p><b>Warning:</b> {escaped(warning)}</p>" for warning in result.warnings]
     return "".join(parts)
+
+
+def _answers(result: Findings) -> str:
+    shown = "; ".join(escaped(str(answer.value)) for answer in result.answers[:_MOST_ANSWERS])
+    if (more := len(result.answers) - _MOST_ANSWERS) > 0:
+        shown += f"; and {more:,} more"
+    lines = (f"<p>{escaped(p.text)}</p>" for p in result.pieces if p.kind == "answer")
+    query = escaped(json.dumps(result.query, ensure_ascii=False))
+    return (
+        f"<p><b>Answer:</b> {shown or 'none in the graph'}</p>{''.join(lines)}"
+        '<details style="margin-bottom:1em"><summary>Query</summary>'
+        f'<code style="overflow-wrap:anywhere">{query}</code></details>'
+    )
 
 
 def _row(group: int, anchor: Anchor, used: set[str]) -> str:

@@ -43,7 +43,8 @@ def scene_of(result: Findings) -> Scene:
     labels: dict[str, str] = {}
     for piece in result.pieces:
         for fact in piece.facts:
-            role = "tree" if fact.triple in tree_triples else _ROLE_OF.get(piece.kind, "evidence")
+            is_in_a_tree = not tree_triples.isdisjoint(fact.triples)
+            role = "tree" if is_in_a_tree else _ROLE_OF.get(piece.kind, "evidence")
             # A value has a box for each fact, because sharing one connects nothing.
             tail = repr(fact.triple) if fact.tail_is_literal else fact.tail
             edges.append(Edge(fact, role, fact.head, tail))

@@ -11,6 +11,7 @@ from kg_retriever.pictures.theme import group_colour, paint, style_sheet
 
 _MARGIN = 22
 _LEAST_WIDTH = 440
+_SAID = ("answer", "member")  # the kinds of piece that stand under the question, if not as facts
 _ROLE_NAMES = {"tree": "tree", "evidence": "more evidence", "nearby": "near by"}
 
 
@@ -25,7 +26,11 @@ def picture(result: Findings, headed: bool = True) -> tuple[str, float]:
     layout = lay_out(scene)
     inner = max(layout.width, _LEAST_WIDTH)
     heading = wrapped(result.question, 15, inner / 1.09, 3, bold=True)
-    top = _MARGIN + (heading.height + 18 if headed else 0)
+    said = " ".join(
+        piece.text for piece in result.pieces if not piece.facts and piece.kind in _SAID
+    )
+    statement = wrapped(said, 13, inner / 1.09, 4)
+    top = _MARGIN + (heading.height + 18 + bool(said) * (statement.height + 6)) * headed
     key_y = top + layout.height + (30 if scene.nodes else 6)
     width, height = inner + 2 * _MARGIN, key_y + _MARGIN
     parts = [
@@ -40,10 +45,12 @@ def picture(result: Findings, headed: bool = True) -> tuple[str, float]:
             shapes.rectangle(1, height / 2, width - 2, height - 2, 10, paint("paper", "rule")),
             shapes.text(heading, _MARGIN, _MARGIN + heading.height / 2, "ink", "start"),
         ]
+        middle = _MARGIN + heading.height + 6 + statement.height / 2
+        parts += [shapes.text(statement, _MARGIN, middle, "soft", "start")] * bool(said)
     parts += [
         f'<g transform="translate({(width - layout.width) / 2:.1f} {top:.1f})">',
         shapes.drawing(scene, layout),
-        f"</g>{_key(scene, key_y)}</svg>",
+        f"</g>{_key(scene, key_y) if scene.nodes or not said else ''}</svg>",
     ]
     return "\n".join(parts), width
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import starmap
 
 import numpy as np
 
@@ -32,20 +33,22 @@ def answers_of(schema: Schema, select: Select, outcome: Outcome) -> list[Answer]
     if (select.aggregate and not len(outcome.ends)) or select.aggregate in ("count", "sum", "mean"):
         return [] if outcome.number is None else [Answer(plain_number(round(outcome.number, 12)))]
     columns, (offsets, _, _, own) = schema.store.columns, schema.store.incidence
-    triples = [-1] * len(outcome.ends) if outcome.triples is None else outcome.triples.tolist()
-    answers = []
-    for vertex, triple in zip(outcome.ends.tolist(), triples, strict=True):
-        is_entity, label = vertex < columns.n_entities, columns.label(vertex)
-        if triple < 0 and offsets[vertex] < offsets[vertex + 1]:
-            triple = own.item(offsets[vertex + 1] - 1)
-        is_a_tail = triple >= 0 and columns.tails.item(triple) == vertex
-        value = (
-            _typed(schema, label, triple)
-            if is_a_tail and _MAY_BE_A_VALUE.fullmatch(label)
-            else label
-        )
-        answers.append(Answer(value, columns.ids[vertex] if is_entity else None))
-    return list(dict.fromkeys(answers))
+    ends, triples = outcome.ends, outcome.triples
+    if triples is None and len(own):  # any fact of each tells what it is
+        triples = own[offsets[ends + 1] - 1]
+    ids = columns.ids.take(ends.tolist())
+    labelled = np.minimum(ends, len(columns.labels) - 1).tolist()
+    labels = columns.labels.take(labelled) if len(columns.labels) else ids
+    is_entity = (ends < columns.n_entities).tolist()
+    values: list[str | int | float] = [
+        (is_so and label) or id for id, label, is_so in zip(ids, labels, is_entity, strict=True)
+    ]
+    if triples is not None:
+        for place in np.flatnonzero(columns.tails[triples] == ends).tolist():
+            if _MAY_BE_A_VALUE.fullmatch(text := str(values[place])):
+                values[place] = _typed(schema, text, triples.item(place))
+    rows = zip(values, ids, is_entity, strict=True)
+    return list(starmap(Answer, dict.fromkeys((v, id if is_so else None) for v, id, is_so in rows)))
 
 
 def _typed(schema: Schema, text: str, triple: int) -> str | int | float:

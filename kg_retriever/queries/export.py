@@ -55,6 +55,8 @@ def _step(step: Step, schema: Schema) -> str | Json:
     to = {} if step.to is None else {"to": query_of(step.to, schema)}
     if step.repeats:
         return {"repeat": _path(step.repeats, schema), **to}
+    if step.either:
+        return {"either": [_path(path, schema) for path in step.either], **to}
     relation, is_backwards = schema.store.relation_ids[step.step >> 1], bool(step.step & 1)
     if not to and not relation.startswith("^"):
         return "^" * is_backwards + relation

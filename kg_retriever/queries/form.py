@@ -14,11 +14,15 @@ Operator = Literal[
 
 
 class Step(TypedDict, total=False):
-    """One `relation`, or a path to `repeat` once or more. `to` keeps only the ends in a set."""
+    """One `relation`, a path to `repeat` once or more, or `either` of some paths.
+
+    `to` keeps only the ends that are in a set.
+    """
 
     relation: str
     backwards: bool
     repeat: list[str | Step]
+    either: list[list[str | Step]]
     to: Query
 
 

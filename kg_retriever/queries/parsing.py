@@ -121,13 +121,19 @@ class _Parser:
             return Step(2 * self._relation(given[is_backwards:]) + is_backwards)
         step = self._object(given, form.Step, depth)
         to = self.select(step["to"], depth + 1, False) if "to" in step else None
-        if "relation" in step and "repeat" not in step:
+        ways = step.keys() - {"to"}
+        if ways - {"backwards"} == {"relation"}:
             return Step(2 * self._relation(step["relation"]) + step.get("backwards", False), to)
-        if {"relation", "backwards"} & step.keys() or not step.get("repeat"):
-            raise KGRetrieverError(
-                'A step has a relation, or a path to repeat: {"repeat": ["^r"]}.'
-            )
-        return Step(-1, to, self._path(step["repeat"], depth + 1))
+        if ways == {"repeat"} and (path := self._path(step["repeat"], depth + 1)):
+            return Step(-1, to, path)
+        if ways == {"either"}:
+            paths = tuple(self._path(own, depth + 1) for own in _listed(step["either"], "either"))
+            if paths and all(paths):
+                return Step(-1, to, either=paths)
+        raise KGRetrieverError(
+            'A step has a relation, a path to repeat, as in {"repeat": ["^r"]}, or a choice of '
+            'paths, as in {"either": [["r"], ["^r"]]}.'
+        )
 
     def _aggregate(self, given: Mapping[str, Any], path: Path) -> str:
         aggregate = given.get("aggregate", "")

@@ -12,9 +12,15 @@ OPERATORS = ("exists", "=", *ORDERS, *TEXT_TESTS, "in")
 
 
 class Step(NamedTuple):
-    step: int  # 2 * relation, plus 1 from tail to head; -1 if it repeats a path
+    step: int  # 2 * relation, plus 1 from tail to head; -1 if it is made of paths
     to: Select | None = None  # only ends in this set
     repeats: Path = ()  # once or more
+    either: tuple[Path, ...] = ()  # any one of these
+
+    def plain_steps(self, place: int) -> list[int]:
+        """Those that it may take first (at `place` 0) or last (-1)."""
+        paths = self.either or filter(None, [self.repeats])
+        return [step for path in paths for step in path[place].plain_steps(place)] or [self.step]
 
 
 Path = tuple[Step, ...]
@@ -80,3 +86,22 @@ def parts_of(part: object) -> Iterator[object]:
         for inner in part:
             if isinstance(inner, tuple):
                 yield from parts_of(inner)
+
+
+def relations_of(select: Select) -> set[int]:
+    return {part.step >> 1 for part in parts_of(select) if isinstance(part, Step)} - {-1}
+
+
+def is_a_lookup(select: Select) -> bool:
+    """Whether it only follows facts from something that it names."""
+    parts = list(parts_of(select))
+    tests = [part for part in parts if isinstance(part, Test) and part.measure.path]
+    return (
+        any(isinstance(part, Select) and part.vertices for part in parts)
+        or any(isinstance(test.value, str) for test in tests)
+    ) and not (
+        any(isinstance(p, Select | Measure) and p.aggregate for p in parts)
+        or any(isinstance(p, Top) or (isinstance(p, Step) and p.repeats) for p in parts)
+        or any(isinstance(p, Either) and p.is_negated for p in parts)
+        or any(test.is_negated or test.operator not in ("exists", "=", "in") for test in tests)
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from kg_retriever.queries.comparisons import aggregated, compared, matches_text, top_places
 from kg_retriever.queries.plan import Bounds, Condition, Either, Measure, Path, Select, Step, Test
 from kg_retriever.queries.walks import MOST_WORK, Pairs, Walker, among, distinct
+from kg_retriever.schema.periods import Snapshot
 from kg_retriever.schema.schema import Schema
 
 _COLUMNS_KEPT = 256
@@ -44,6 +45,14 @@ class _Column:
         starts = self.pairs.starts
         return len(starts) == self.size and bool((starts[1:] > starts[:-1]).all())
 
+    @cached_property
+    def n_with_any(self) -> int:
+        return int(np.count_nonzero(self.any(slice(None))))
+
+    @cached_property
+    def n_with_numbers(self) -> int:
+        return int(np.count_nonzero(self.any(~np.isnan(self.numbers))))
+
     def any(self, holds: np.ndarray | slice) -> np.ndarray:
         if self.is_aligned and not isinstance(holds, slice):
             return holds
@@ -55,8 +64,9 @@ class _Column:
 class Runner:
     """It remembers every set that it has found, so make one for each question."""
 
-    def __init__(self, schema: Schema, limit: int = MOST_WORK) -> None:
-        self.schema, self.walker = schema, Walker(schema.store.incidence, limit)
+    def __init__(self, schema: Schema, limit: int = MOST_WORK, then: Snapshot | None = None):
+        self.schema, self.then = schema, then
+        self.walker = Walker(then.incidence if then else schema.store.incidence, limit)
         self._sets: dict[Select, np.ndarray] = {}
         self._masks: dict[tuple[Select, Condition], np.ndarray] = {}
 
@@ -98,6 +108,16 @@ class Runner:
                 found = domain if mask is None else domain[mask]
             self._sets[select] = found
         return found
+
+    def first(self, select: Select, most: int) -> np.ndarray:
+        """The first few of `vertices`, without listing all of a large set."""
+        if select.path or select.top or (filtered := self._filtered(select))[1] is None:
+            return self.vertices(select)[:most]
+        (domain, mask), size = filtered, 1_024
+        assert mask is not None
+        while size < len(mask) and np.count_nonzero(mask[:size]) < most:
+            size *= 8
+        return np.asarray(domain[:size][mask[:size]][:most])
 
     def within(self, vertices: np.ndarray, select: Select) -> np.ndarray:
         """Which are in the set. Mere conditions are tried on them, where that is less work."""
@@ -148,7 +168,7 @@ class Runner:
     def column(self, vertices: np.ndarray, path: Path, kind: int = -1) -> _Column:
         """If `vertices` are a whole `kind`, its plain columns are kept for later questions."""
         kept, step = self.schema.columns, path[-1].step if path else -1
-        is_plain = kind >= 0 and path == (Step(step),)
+        is_plain = kind >= 0 and path == (Step(step),) and not self.then
         if is_plain and (known := kept.get((kind, step))):
             return cast(_Column, known)
         column = _Column(self.reach(vertices, path), len(vertices), step, self.schema)
@@ -175,7 +195,7 @@ class Runner:
             if path and path[0].to and value is None:
                 path, value = (path[0]._replace(to=None),), path[0].to
                 condition = Test(Measure(path), "in", value, condition.is_negated)
-            if path and path[0].repeats and not isinstance(value, Measure):
+            if path and path[0].step < 0 and not isinstance(value, Measure):
                 mask = among(vertices, self._holders(condition))
             else:
                 column = self.column(vertices, path, kind)
@@ -233,7 +253,7 @@ class Runner:
             return np.flatnonzero(self.schema.bases[: self.schema.store.columns.n_entities] >= 0)
         for other in sets[1:]:
             sets[0] = sets[0][among(sets[0], other)]
-        return sets[0]
+        return sets[0][~among(sets[0], self.then.lapsed)] if self.then else sets[0]
 
     def _holders(self, test: Test) -> np.ndarray:
         """All that meet the test as if it were not negated, found backwards from its far end."""
@@ -242,10 +262,7 @@ class Runner:
             found = self._candidates(cast(Select, test.value or last.to), last)
             path.append(last if test.value else last._replace(to=None))
         else:
-            first = last
-            while first.repeats:
-                first = first.repeats[0]
-            found = self._starts_of(first.step)
+            found = self._starts_of(last.plain_steps(0))
             column = self.column(found, (last,))
             found = found[column.any(self.passes(column, found, test))]
         return self.backwards(found, tuple(path))
@@ -254,9 +271,7 @@ class Runner:
         """The members of the set, as ends of the step. Bare conditions also hold of literals."""
         if not _is_only_a_filter(select):
             return self.vertices(select)
-        while step.repeats:
-            step = step.repeats[-1]
-        ends = self._starts_of(step.step ^ 1)
+        ends = self._starts_of([last ^ 1 for last in step.plain_steps(-1)])
         return np.asarray(ends[self.within(ends, select)])
 
     def backwards(self, vertices: np.ndarray, path: Path) -> np.ndarray:
@@ -271,20 +286,25 @@ class Runner:
                     seen = np.sort(np.concatenate((seen, vertices)), kind="stable")
                     vertices = self.backwards(vertices, step.repeats)
                 vertices = seen
+            elif step.either:
+                found = [self.backwards(vertices, option) for option in step.either]
+                vertices = distinct(np.concatenate(found))
             else:
                 vertices = distinct(self.walker.follow(vertices, step.step ^ 1).ends)
         return vertices
 
-    def _starts_of(self, step: int) -> np.ndarray:
-        columns = self.schema.store.columns
-        ends = (columns.heads, columns.tails)[step & 1]
-        fields = self.schema.fields_by_relation[step >> 1]
-        return distinct(np.concatenate([ends[:0], *(ends[field.triples] for field in fields)]))
+    def _starts_of(self, steps: list[int]) -> np.ndarray:
+        columns, fields = self.schema.store.columns, self.schema.fields_by_relation
+        ends = (columns.heads, columns.tails)
+        found = [ends[step & 1][field.triples] for step in steps for field in fields[step >> 1]]
+        return distinct(np.concatenate([columns.heads[:0], *found]))
 
     def _step(self, vertices: np.ndarray, step: Step, is_merged: bool = False) -> Pairs:
         """`is_merged` says that it does not matter which vertex an end was reached from."""
         if step.repeats:
             pairs = self._closure(vertices, step.repeats, is_merged)
+        elif step.either:
+            pairs = Pairs.joined([self.reach(vertices, path) for path in step.either]).distinct()
         else:
             pairs = self.walker.follow(vertices, step.step)
         return pairs.take(self.within(pairs.ends, step.to)) if step.to else pairs
@@ -302,7 +322,7 @@ class Runner:
                 )
             levels.append(level)
             if not len(level.ends):
-                pairs = Pairs(*map(np.concatenate, zip(*levels, strict=True)))
+                pairs = Pairs.joined(levels)
                 return pairs.take(pairs.starts.argsort(kind="stable"))
             self.walker.spend(len(seen) // 8 + 1_000)
             seen = np.sort(np.concatenate((seen, level.keys)), kind="stable")

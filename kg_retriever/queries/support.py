@@ -116,7 +116,7 @@ class Support:
     ) -> Reasons:
         """One way from each start to the end beside it."""
         found: Reasons = {}
-        if len(path) == 1 and not path[0].repeats:
+        if len(path) == 1 and path[0].step >= 0:
             reasons = self.of_set(path[0].to, ends) if path[0].to else {}
             for start, end, last in zip(
                 starts.tolist(), ends.tolist(), lasts.tolist(), strict=True
@@ -154,7 +154,7 @@ class Support:
     def _level(self, starts: np.ndarray, step: Step) -> dict[int, tuple[int, list[int]]]:
         """For each end of one step, a start and the triples back to it."""
         runner, found = self._runner, dict[int, tuple[int, list[int]]]()
-        if not step.repeats:
+        if step.step >= 0:
             pairs = runner.reach(starts, (step,))
             pairs = pairs.take(np.unique(pairs.ends, return_index=True)[1])
             rows = zip(
@@ -164,8 +164,10 @@ class Support:
                 strict=True,
             )
             return {end: (start, [triple]) for end, start, triple in rows}
+        for option in reversed(step.either):
+            found |= self._ways_back(starts, option, runner.ends(starts, option))
         origins = set(starts.tolist())
-        while len(starts):
+        while step.repeats and len(starts):
             ends = runner.ends(starts, step.repeats)
             ends = ends[[end not in found for end in ends.tolist()]] if len(ends) else ends
             for end, (before, triples) in self._ways_back(starts, step.repeats, ends).items():
@@ -194,14 +196,16 @@ def gaps(select: Select, runner: Runner) -> Iterator[tuple[Select, Path, int, in
         if own.path and own.aggregate != "count" and (own.aggregate or own is select):
             wanted.append((own, own.path))
         for members, path in dict.fromkeys(wanted):
-            vertices = runner.vertices(members := members.members)
-            if len(path) == 1 and not path[0].step & 1 and members != Select():
-                column = runner.column(vertices, path)
-                is_known = ~np.isnan(column.numbers)
-                is_plain = (own.path == path and not own.aggregate) or not is_known.any()
-                known = np.count_nonzero(column.any(slice(None) if is_plain else is_known))
-                if known < len(vertices):
-                    yield members, path, len(vertices) - int(known), len(vertices)
+            members = members.members
+            if len(path) > 1 or path[0].step & 1 or members == Select():
+                continue
+            if len(vertices := runner.vertices(members)) > 1:
+                kind = members.kind if members == Select(members.kind) else -1
+                column = runner.column(vertices, path, kind)
+                is_plain = own.path == path and not own.aggregate
+                known = (not is_plain and column.n_with_numbers) or column.n_with_any
+                if known < len(vertices) and not path[0].to:
+                    yield members, path, len(vertices) - known, len(vertices)
 
 
 def doubtful_columns(select: Select, outcome: Outcome, runner: Runner) -> list[Field]:

@@ -24,6 +24,10 @@ class Pairs(NamedTuple):
     ends: np.ndarray
     triples: np.ndarray
 
+    @classmethod
+    def joined(cls, parts: list[Pairs]) -> Pairs:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     def take(self, rows: np.ndarray) -> Pairs:
         return Pairs(self.starts[rows], self.ends[rows], self.triples[rows])
 

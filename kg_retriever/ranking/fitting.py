@@ -1,15 +1,13 @@
 """Adapting the model to a user's questions and answers.
 
 The paths from each question's entity to its answers are found first. Words are aligned with their
-steps, and then the weights of the model's features are corrected.
+steps, and then the weights of the model's features are corrected. The same follows for queries.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from typing import Any
-
-import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
@@ -19,18 +17,18 @@ from kg_retriever.language.parse import Parse
 from kg_retriever.linking.lexicon import lexicon_arrays
 from kg_retriever.linking.matcher import RESPACED, Matcher
 from kg_retriever.linking.mentions import Mention, found_mentions
-from kg_retriever.ranking.corrections import correction_arrays
+from kg_retriever.queries.answers import comparable
+from kg_retriever.ranking.corrections import Corrections, correction_arrays, learned_changes
 from kg_retriever.ranking.examples import Truth, path_lesson, topic_lesson, truth_from_answers
-from kg_retriever.ranking.learning import Lesson, trained
-from kg_retriever.ranking.model import BIAS, OUTPUTS, shipped_model
+from kg_retriever.ranking.learning import Lesson
+from kg_retriever.ranking.model import shipped_model
 from kg_retriever.ranking.paths import scored_paths
 from kg_retriever.ranking.ranker import Ranker
+from kg_retriever.ranking.sets import fitting as sets
 from kg_retriever.ranking.word_alignment import Example, aligned_words
 
 _STARTS = 3
 _FEW = 20
-_MOST_STEPS = 400
-_DECAY = 0.7
 
 Known = tuple[Parse, list[Mention], Truth]
 
@@ -40,9 +38,26 @@ def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
         raise KGRetrieverError(
             f"fit needs a list of (question, answers) pairs, not {pairs!r:.100}."
         )
-    index = index.with_attachments({"lexicon": {}, "corrections": {}})
+    checked = list(map(_checked, pairs.items() if isinstance(pairs, Mapping) else pairs))
+    index = index.with_attachments({"lexicon": {}, "corrections": {}, "glossary": {}})
+    failure = None
+    try:
+        index = _fitted_to_paths(index, checked)
+    except KGRetrieverError as error:
+        failure = error
+    ranker = Ranker(index, shipped_model())
+    examples = [sets.Example.of(ranker, text, _values(index, own)) for text, own in checked]
+    if learned := sets.fitted_reader(ranker.sets, examples):
+        corrections = {**index.attachments["corrections"], **correction_arrays(learned[1])}
+        return index.with_attachments({"glossary": learned[0].arrays(), "corrections": corrections})
+    if failure:
+        raise failure
+    return index
+
+
+def _fitted_to_paths(index: KGIndex, pairs: list[tuple[str, list[str]]]) -> KGIndex:
     ranker, known, examples = Ranker(index, shipped_model()), list[Known](), list[Example]()
-    for text, answers in map(_checked, pairs.items() if isinstance(pairs, Mapping) else pairs):
+    for text, answers in pairs:
         question = Parse(text)
         mentions = found_mentions(question, ranker.matcher, ())
         hints = ranker.vocabulary.hints(question)
@@ -64,7 +79,8 @@ def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
     if not examples:
         raise KGRetrieverError(
             "fit found no example whose answers lie within three steps of an entity in its "
-            "question. Give answers as ids or exact names of this graph."
+            "question, or come of a query that it could learn. Give answers as ids, exact names or "
+            "values of this graph."
         )
     if not (lexicon := aligned_words(examples)) and len(examples) < _FEW:
         raise KGRetrieverError(
@@ -76,7 +92,7 @@ def fitted(index: KGIndex, pairs: Iterable[Any]) -> KGIndex:
     return index.with_attachments({"corrections": correction_arrays(corrections)})
 
 
-def _corrections(ranker: Ranker, known: list[Known]) -> dict[str, dict[str, np.ndarray]]:
+def _corrections(ranker: Ranker, known: list[Known]) -> Corrections:
     lessons: dict[str, list[Lesson]] = {"link": [], "path": []}
     for question, mentions, truth in known:
         hints = ranker.vocabulary.hints(question)
@@ -85,15 +101,13 @@ def _corrections(ranker: Ranker, known: list[Known]) -> dict[str, dict[str, np.n
             paths = scored_paths(reading, truth.guide(reading.starts))
             lessons["link"].append(topic_lesson(links, truth))
             lessons["path"].append(path_lesson(reading.starts, paths, truth))
-    corrections = {}
-    for kind, own in lessons.items():
-        # Few examples move the weights little.
-        sizes, steps = [len(OUTPUTS[kind])], min(_MOST_STEPS, 4 * len(own))
-        head = trained(own, sizes, steps, _DECAY, base=ranker.model.heads[kind])
-        changes = (head.linear + head.layers[0][0]).T
-        corrections[kind] = dict(zip(head.features, changes, strict=True))
-        corrections[kind][BIAS] = head.layers[0][1][:, 0]
-    return corrections
+    return {kind: learned_changes(own, ranker.model.heads[kind]) for kind, own in lessons.items()}
+
+
+def _values(index: KGIndex, answers: list[str]) -> frozenset[str]:
+    """An answer that is an id stands for its label."""
+    label, vertices = index.graph.columns.label, index.graph.vertices(answers).tolist()
+    return comparable(a if v < 0 else label(v) for a, v in zip(answers, vertices, strict=True))
 
 
 def _checked(pair: Any) -> tuple[str, list[str]]:
@@ -102,7 +116,7 @@ def _checked(pair: Any) -> tuple[str, list[str]]:
     elif hasattr(pair, "answers"):
         pair = pair.question, pair.answers
     if isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[0], str):
-        answers = [pair[1]] if isinstance(pair[1], str | int) else pair[1]
+        answers = [pair[1]] if isinstance(pair[1], str | int | float) else pair[1]
         if isinstance(answers, Iterable):
             return pair[0], [str(answer) for answer in answers]
     raise KGRetrieverError(f"fit needs (question, answers) pairs, not {pair!r:.100}.")

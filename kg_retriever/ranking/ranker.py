@@ -51,6 +51,8 @@ class Ranker:
         schema = schema_of(index.graph)
         glossary = Glossary.read(index.attachments.get("glossary"), schema)
         self.sets = SetReader(schema, matcher, self.model, vectors, glossary)
+        factors = np.empty(0) if index.relation_factors is None else index.relation_factors
+        self.barred = schema.store.with_their_parts(np.flatnonzero(np.isinf(factors)).tolist())
         self._duplicates = lru_cache(_VERTICES_CACHED)(lambda v: with_duplicates(v, matcher))
 
     def read(

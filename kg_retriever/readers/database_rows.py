@@ -124,7 +124,7 @@ def _add_edges(table: _Table, tables: dict[str, _Table], reading: Reading) -> li
         referred = target.spelled(referred)
         ids = {_key(row, referred): id for row, id in zip(target.rows, target.ids, strict=True)}
         relation, dangling = _relation(columns, referred, target), 0
-        reading.draft.add_relation(relation, labels=[_words(relation).removesuffix(" id")])
+        reading.draft.add_relation(relation, labels=[_label(relation, tables)])
         for row, row_id, done in zip(table.rows, table.ids, linked, strict=True):
             if any(row.get(column) is None for column in columns):
                 continue
@@ -139,6 +139,16 @@ def _add_edges(table: _Table, tables: dict[str, _Table], reading: Reading) -> li
                 f"{counted(dangling, 'row')}. Those values are kept as facts."
             )
     return linked
+
+
+def _label(relation: str, tables: dict[str, _Table]) -> str:
+    """A key loses its "id", unless some table has plain values under that name."""
+    is_plain = any(
+        relation in table.columns
+        and not any(relation in table.spelled(key.columns) for key in table.foreign_keys)
+        for table in tables.values()
+    )
+    return _words(relation) if is_plain else _words(relation).removesuffix(" id")
 
 
 def _relation(columns: list[str], referred: list[str], target: _Table) -> str:

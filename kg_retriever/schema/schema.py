@@ -50,6 +50,7 @@ class Schema:
         self.joins = lru_cache(maxsize=1_024)(self._joins)
         self.bases_of = lru_cache(maxsize=1_024)(self._bases_of)
         self.is_link = cache(self._is_link)
+        self.mirrors: dict[int, dict[int, int]] = {}  # of mutual facts, by relation
         self._is_read: set[int] = set()
         self.columns: dict[tuple[int, int], object] = {}  # the runner's, by kind and step
 
@@ -143,9 +144,10 @@ class Schema:
 
     def link_ends(self, kind: Kind) -> list[Field]:
         """The fields from a link's rows to its two ends, in the order of the table's keys."""
-        return sorted(
-            (f for f in self.fields_of[kind] if f.targets), key=lambda f: f.triples[0]
-        ) or [*self.fields_of[kind]]
+        ends = sorted((f for f in self.fields_of[kind] if f.targets), key=lambda f: f.triples[0])
+        if len({end.name.rstrip("12 ") for end in ends}) == 1:
+            ends.sort(key=lambda end: end.name)
+        return ends or [*self.fields_of[kind]]
 
     def numbers(self, relation: int, triples: np.ndarray) -> np.ndarray:
         """The value of each of a relation's triples, or NaN. Each field reads its own."""

@@ -33,6 +33,7 @@ class Store:
         self.relation_ids, self.relation_names = list(own.relation_ids), readable_names(own)
         self.recorded = np.empty(0, np.int64)  # the triple of each record
         self.ends_of: dict[int, tuple[int, int]] = {}  # a relation's two, to its records' ends
+        self._owners: dict[int, int] = {}
         if len(own.properties.values):
             self._add_records()
 
@@ -60,6 +61,10 @@ class Store:
             return triple
         return int(self.recorded[self.columns.heads[triple] - self.records.start])
 
+    def with_their_parts(self, relations: list[int]) -> set[int]:
+        """Some of the graph's relations, and those of their records."""
+        return {*relations, *(own for own, owner in self._owners.items() if owner in relations)}
+
     def _add_records(self) -> None:
         own = self.columns
         counts = np.diff(own.properties.offsets)
@@ -82,8 +87,8 @@ class Store:
         of_values = [self._relation(k // len(named), named[k % len(named)]) for k in keys.tolist()]
         to_ends = np.zeros((2, len(has_any)), np.int64)
         for relation in np.flatnonzero(has_any).tolist():
-            ends = self._relation(relation, HEAD, ""), self._relation(relation, TAIL, "")
-            to_ends[:, relation] = self.ends_of[relation] = ends
+            pair = self._relation(relation, HEAD, ""), self._relation(relation, TAIL, "")
+            to_ends[:, relation] = self.ends_of[relation] = pair
 
         def joined(*parts: np.ndarray) -> np.ndarray:
             return frozen(np.concatenate(parts), np.int32)
@@ -101,6 +106,7 @@ class Store:
         )
 
     def _relation(self, owner: int, part: str, name: str | None = None) -> int:
+        self._owners[len(self.relation_ids)] = owner
         self.relation_ids.append(f"{self.relation_ids[owner]}.{part}")
         self.relation_names.append(part.replace("_", " ") if name is None else name)
         return len(self.relation_ids) - 1

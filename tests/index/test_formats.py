@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from kg_retriever import KGIndex, KGRetriever
+from kg_retriever import KGIndex, KGRetriever, qa_chain
+from kg_retriever.evaluation import ReplayLLM
 from kg_retriever.index import storage
 from tests.index.make_saved_index import BACK_ENDS, small_index
 
@@ -31,3 +32,20 @@ def test_a_change_to_the_arrays_needs_a_new_version(distances):
     assert sorted(built) == sorted(saved)
     for name, array in built.items():
         np.testing.assert_array_equal(array, saved[name], name, strict=True)
+
+
+def test_version_1_answers_about_sets_without_its_source():
+    guilds = KGRetriever.from_file(SAVED / "version-1" / "guilds")
+    assert guilds.search("Which guild has the most members?").answers[0].value == "Fen Guild"
+    chairs = guilds.search("Who chaired the Oxbow Guild in 2017?").answers
+    assert [answer.value for answer in chairs] == ["Amos Terrell"]
+    courses = KGRetriever.from_file(SAVED / "version-1" / "courses")
+    assert courses.search("How many pupils take Optics?").answers[0].value == 2
+    assert 'Wenna -[takes]-> Latin | "mark: 80"' in courses.search("Who takes Latin?").text
+
+
+def test_replies_to_the_prompts_of_version_1_are_replayed():
+    llm = ReplayLLM(SAVED / "version-1" / "replies.jsonl")
+    retriever = KGRetriever.from_file(SAVED / "version-1" / "guilds", llm=llm, strict=True)
+    reply = qa_chain(retriever, llm).invoke("Who chairs the Oxbow Guild?")
+    assert reply["answer"] == "Two people [1][2]."

@@ -225,7 +225,10 @@ class Describer:
             link.end
         ) == 1 and link.end is not kind
         if is_only and self.rng.random() < 0.6:
-            frames = "with no {T}|without any {Ts}|without a {T}|that have no {Ts}|that don't have a {T}|with zero {Ts}"
+            frames = (
+                "with no {T}|without any {Ts}|without a {T}|that have no {Ts}"
+                "|that don't have a {T}|with zero {Ts}"
+            )
             after = self.one_of(
                 frames if is_none else "with {Ts}|that have a {T}|with at least one {T}",
                 T=noun,
@@ -246,7 +249,10 @@ class Describer:
             and link.wording.kind == "verb"
             and not link.step & 1 ^ link.wording.is_flipped
         ):
-            frames = "that nothing {present} {P}|that nobody {present} {P}|with nothing {ing} {P} them|not {participle} {P} by anything|that no {T} {present} {P}"
+            frames = (
+                "that nothing {present} {P}|that nobody {present} {P}|with nothing {ing} {P} them"
+                "|not {participle} {P} by anything|that no {T} {present} {P}"
+            )
             after = self.one_of(
                 frames,
                 **word._asdict(),
@@ -304,11 +310,13 @@ class Describer:
             "V": self.rng.choice(self.rng.choice(VERBS)).participle,
         }
         after = self.one_of(
-            "with {C} {v}|whose {C} is {v}|in {v}|on {v}|{V} in {v}|with the {v} {C}|still on {v}|using {v}|that are {v}",
+            "with {C} {v}|whose {C} is {v}|in {v}|on {v}|{V} in {v}|with the {v} {C}|still on {v}"
+            "|using {v}|that are {v}",
             **parts,
         )
         verb = self.one_of(
-            "have {C} {v}|are {v}|are in {v}|are {V} in {v}|have {v} as their {C}|use {v}|are {V} as {v}",
+            "have {C} {v}|are {v}|are in {v}|are {V} in {v}|have {v} as their {C}|use {v}"
+            "|are {V} as {v}",
             **parts,
         )
         return Clause(Test(measure, "=", value), after, verb, value)

@@ -113,7 +113,8 @@ class Asker(Describer):
                 and self.rng.random() < 0.5
             ):
                 subject = " ".join(clause.after for clause in clauses[:-1])
-                return f"who {subject} {re.sub('^are', 'is', re.sub('^have', 'has', clauses[-1].verb))}"
+                verb = re.sub("^are", "is", re.sub("^have", "has", clauses[-1].verb))
+                return f"who {subject} {verb}"
             return f"{self.one_of(openings.removesuffix('|who'))} {subject} {clauses[-1].verb}"
         return self.one_of(others, S=self.phrase(kind, clauses))
 
@@ -185,7 +186,8 @@ class Asker(Describer):
                 aggregate, word = rng.choice((("sum", "total"), ("mean", "average")))
                 top = Top(Measure((*link.path, Step(2 * summed.relation)), aggregate), is_most)
                 known, verb = (
-                    f"the {('lowest', 'highest')[is_most]} {word} {self.noun(link.end)} {self.word(summed)}",
+                    f"the {('lowest', 'highest')[is_most]} {word} "
+                    f"{self.noun(link.end)} {self.word(summed)}",
                     "",
                 )
             is_only = [own.end for own in self.links(kind)].count(link.end) == 1
@@ -264,7 +266,8 @@ class Asker(Describer):
             return None
         back, nouns = Step(2 * column.relation + 1, Select(kind.number)), plural(self.noun(kind))
         text = self.one_of(
-            "what is the most common {C} of {T}|which {C} has the most {T}|most popular {C} among our {T}|which {C} do most {T} have",
+            "what is the most common {C} of {T}|which {C} has the most {T}"
+            "|most popular {C} among our {T}|which {C} do most {T} have",
             C=self.word(column),
             T=nouns,
         )

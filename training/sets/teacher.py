@@ -3,17 +3,12 @@
 from collections.abc import Iterator
 
 from kg_retriever.language.english import STOP_WORDS, root
-from kg_retriever.language.parse import Parse
-from kg_retriever.linking.mentions import found_mentions
-from kg_retriever.queries.answers import answers_of, comparable
-from kg_retriever.ranking.paths import scored_paths
-from kg_retriever.ranking.pieces import scored_pieces
 from kg_retriever.ranking.ranker import Ranker
-from kg_retriever.ranking.sets.candidates import Candidate
+from kg_retriever.ranking.sets.candidates import Candidate, gives
+from kg_retriever.ranking.sets.fitting import Example
 from kg_retriever.ranking.sets.lessons import Exercise, choice_among, steps_to
-from kg_retriever.ranking.sets.lookups import lookups
 from kg_retriever.ranking.sets.parts import Part
-from kg_retriever.ranking.sets.reader import SetReader, may_be_about_sets
+from kg_retriever.ranking.sets.reader import SetReader
 from kg_retriever.ranking.sets.search import Beam
 from kg_retriever.schema.fields import Field
 from training.sets.cases import Case
@@ -24,14 +19,8 @@ _STRAY, _WANTED = -5, 3  # the guide's credit for a part
 class Teacher:
     def __init__(self, case: Case, ranker: Ranker) -> None:
         """What the other heads find is kept, as it does not change while these are trained."""
-        self.case, question = case, Parse(case.text)
-        found = ranker.read(question, found_mentions(question, ranker.matcher, ()), False, ())
-        self.question, self.mentions, self.lookups = question, found.mentions, []
-        operators = ranker.sets.operators(question)
-        if reading := found.reading:
-            pieces = scored_pieces(reading, paths := scored_paths(reading), 30)
-            self.lookups = list(lookups(reading, paths, pieces, operators))
-        self.is_read = may_be_about_sets(ranker.sets.schema, question, operators, reading)
+        self.case, example = case, Example.of(ranker, case.text, case.answers)
+        self.question, _, self.mentions, self.lookups, self.is_read = example
 
     def terms(self, reader: SetReader) -> Iterator[Exercise]:
         """A term is meant if the query uses it, unless another word says it exactly."""
@@ -80,12 +69,8 @@ class Teacher:
         return (right, wrong) if right or not lucky else ([], [])
 
     def is_right(self, reader: SetReader, candidate: Candidate) -> bool:
-        select, outcome, answers = candidate.select, candidate.outcome, self.case.answers
-        if not answers and self.case.gold is None:
-            return False  # the question is not about this graph
-        if outcome.number is None and len(outcome.ends) > 20 * len(answers):
-            return False
-        return comparable(a.value for a in answers_of(reader.schema, select, outcome)) == answers
+        is_about_the_graph = bool(self.case.answers or self.case.gold)
+        return is_about_the_graph and gives(candidate, self.case.answers, reader.schema)
 
     def _is_telling(self) -> bool:
         """Whether chance would seldom give the answer."""

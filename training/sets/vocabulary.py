@@ -16,7 +16,8 @@ THINGS = _groups("""
 project initiative | team squad group | department division unit | office site location
 product item article | company firm business | supplier vendor | warehouse depot | store shop outlet
 server machine node | application app program | library package module | ticket issue incident
-course class | book title | film movie | drug medicine | disease illness | city town | country nation
+course class | book title | film movie | drug medicine | disease illness | city town
+country nation
 region zone area | building facility | room hall | vehicle truck van | ship vessel | route line
 order purchase | contract agreement | account | dataset table | pipeline job | device sensor
 plant factory | part component | recipe dish | ingredient | species animal | paper study | event
@@ -93,7 +94,8 @@ HIERARCHIES = [
 
 # S is a phrase for a set, without an article; T a type; C a column; X a name; n a number.
 LISTS = (
-    "list {S}|list all {S}|show me the {S}|what are the {S}|{S}|all {S}|give me every one of the {S}"
+    "list {S}|list all {S}|show me the {S}|what are the {S}|{S}|all {S}"
+    "|give me every one of the {S}"
     "|find {S}|name the {S}|any {S}?|are there any {S}|do we have any {S}|which are the {S}"
     "|I need a list of the {S}|list all our {S}|can you show the {S}|which {S} are there"
     "|what {S} do we have|which {S} exist"
@@ -103,7 +105,8 @@ COUNTS = (
     "|what is the number of {S}|what's the total number of {S}|count of {S}|how many {S} in total"
 )
 COLUMNS = (
-    "what is the {C} of {S}|{C} of {S}|what's the {C} for {S}|show the {C} of {S}|list the {C}s of {S}"
+    "what is the {C} of {S}|{C} of {S}|what's the {C} for {S}|show the {C} of {S}"
+    "|list the {C}s of {S}"
     "|give me the {C} of {S}|find the {C}s for {S}"
 )
 OF_ONE = (
@@ -148,4 +151,7 @@ NOT_HELD = (
     "|what is the average {N} of {T}s|where was {X} {V}|which {N}s does {X} have"
     "|how many {T}s have a {N} over 20|which {T}s are {V}|how much does {X} {B}|what {N} is {X}"
 )
-PADDING = "{}|{}|{}|{}|{}|{}|{}?|{}?|{}?|{} please|{} right now|quick question: {}|hey, {}?|{} at the moment|so {}"
+PADDING = (
+    "{}|{}|{}|{}|{}|{}|{}?|{}?|{}?|{} please|{} right now|quick question: {}|hey, {}?"
+    "|{} at the moment|so {}"
+)

@@ -8,13 +8,18 @@ from dataclasses import dataclass
 from math import log1p
 
 from kg_retriever.language.english import is_common
+from kg_retriever.queries.answers import answers_of, comparable
 from kg_retriever.queries.plan import Measure, Select, Test
 from kg_retriever.queries.runner import Outcome, Runner
+from kg_retriever.queries.symmetry import both_ways
 from kg_retriever.queries.walks import TooMuchWork
 from kg_retriever.ranking.features import Record
 from kg_retriever.ranking.sets.scene import Scene
 from kg_retriever.ranking.sets.search import Draft
 from kg_retriever.ranking.sets.trees import RIVAL, planned
+from kg_retriever.schema.schema import Schema
+
+_MOST_NAMESAKES = 20
 
 
 @dataclass(eq=False)
@@ -27,18 +32,25 @@ class Candidate:
     share: float = 0  # of that chance, the part that is its own
 
 
+def gives(candidate: Candidate, answers: frozenset[str], schema: Schema) -> bool:
+    """Whether its result is just those `comparable` answers."""
+    select, outcome = candidate.select, candidate.outcome
+    if outcome.number is None and len(outcome.ends) > _MOST_NAMESAKES * len(answers):
+        return False
+    return comparable(answer.value for answer in answers_of(schema, select, outcome)) == answers
+
+
 def from_drafts(scene: Scene, found: list[Draft], runner: Runner) -> Iterator[Candidate]:
     """Best first, until the runner's work is used up."""
     seen: dict[Select, int] = defaultdict(int)
     for draft in found:
-        select = planned(draft.tree, scene.schema)
+        select = both_ways(planned(draft.tree, scene.schema), scene.schema)
         seen[select] += 1
         if seen[select] > 2:
             continue
         features = _of_draft(scene, draft) | unexplained(scene, draft.claims)
         features["score_outdone"] = sum(c.log_chance for c in found[0].choices) - features["score"]
-        names = [b.part.value for b in draft.tree.bindings if type(b.part.value) is tuple]
-        named = sum(names, ())
+        named = tuple(v for binding in draft.tree.bindings for v in binding.part.entities)
         try:
             yield from variants(select, named, features, runner, draft)
         except TooMuchWork:

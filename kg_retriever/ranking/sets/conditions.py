@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator
 from math import log1p
-from typing import NamedTuple
 
 from kg_retriever.language.english import STOP_WORDS, is_common
 from kg_retriever.language.grammar import Span
@@ -18,14 +17,6 @@ from kg_retriever.schema.schema import Edge
 from kg_retriever.schema.values import FLAG, TEXT, YES
 
 _TEXT_OPERATORS = {"contains": "contains", "starts": "starts_with", "ends": "ends_with"}
-
-
-class Threshold(NamedTuple):
-    """What `fit` found a word to mean: a "major" city has a population over some number."""
-
-    column: Field
-    operator: str
-    number: float
 
 
 def value_tests(scene: Scene) -> Iterator[Part]:
@@ -137,15 +128,15 @@ def _place_of(scene: Scene, text: str) -> Span | None:
     return (places[0], places[-1] + 1) if places else None
 
 
-def flag_tests(scene: Scene, thresholds: Mapping[str, Sequence[Threshold]]) -> Iterator[Part]:
+def flag_tests(scene: Scene) -> Iterator[Part]:
     """A word that is a condition by itself: "active" users, "major" cities."""
     for column, namings in scene.namings.items():
         if isinstance(column, Field) and (column.form == FLAG or _is_binary(column)):
             texts = [text for _, text in column.sample if text.casefold() in YES]
             value = texts[0] if column.form == FLAG and texts else Bounds(1, 1)
             yield from (_flag(scene, column, "=", value, naming) for naming in namings)
-    for place, word in enumerate(scene.words):
-        for column, operator, number in thresholds.get(word, ()):
+    for place, thresholds in enumerate(scene.thresholds):
+        for column, operator, number in thresholds:
             naming = scene.kept(Naming.of({place: 1}, 1, 1))
             yield _flag(scene, column, operator, Bounds(number, number), naming)
 

@@ -5,14 +5,28 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from rapidfuzz import process
+from rapidfuzz.distance import OSA, JaroWinkler
 
 from kg_retriever.graph.arrays import Arrays, frozen
+from kg_retriever.language.english import is_common
 from kg_retriever.linking.schema_terms import Element
-from kg_retriever.ranking.sets.conditions import Threshold
 from kg_retriever.schema.fields import Field
 from kg_retriever.schema.schema import Schema
+
+_LEAST_STEM = 5
+
+
+class Threshold(NamedTuple):
+    """What `fit` found a word to mean: a "large" order has a total over some number."""
+
+    column: Field
+    operator: str
+    number: float
 
 
 @dataclass(frozen=True)
@@ -23,6 +37,23 @@ class Glossary:
     operators: Mapping[str, Sequence[str]] = field(default_factory=dict)
     thresholds: Mapping[str, Sequence[Threshold]] = field(default_factory=dict)
     idle: frozenset[str] = frozenset()  # the words that mean nothing, as "the" and "please"
+
+    def spelled(self, words: Sequence[str]) -> Sequence[str]:
+        """Each unknown word as the learned one that it is a form or a misspelling of."""
+        return list(map(self._nearest, words)) if self._words else words
+
+    @cached_property
+    def _words(self) -> dict[str, None]:
+        return dict.fromkeys(
+            sorted({*self.elements, *self.operators, *self.thresholds, *self.idle})
+        )
+
+    def _nearest(self, word: str) -> str:
+        if word in self._words or len(word) < _LEAST_STEM or is_common(word):
+            return word
+        known = process.extractOne(word, list(self._words), scorer=JaroWinkler.similarity)[0]
+        is_near = OSA.distance(word, known) <= min(len(word), len(known)) // 3
+        return str(known) if is_near and word[:3] == known[:3] else word
 
     def arrays(self) -> dict[str, np.ndarray]:
         """Types and relations are stored by id, since an update may number them otherwise."""
@@ -49,9 +80,8 @@ class Glossary:
         if not arrays:
             return cls()
         stored = json.loads(arrays["json"].tobytes())
-        known: dict[tuple[str, str], Element] = {
-            _ids(e): e for e in (*schema.kinds, *schema.fields)
-        }
+        every: list[Element] = [*schema.kinds, *schema.fields]
+        known = {_ids(element): element for element in every}
         elements: dict[str, dict[Element, float]] = {}
         thresholds: dict[str, list[Threshold]] = {}
         for word, kind, relation, strength in stored["elements"]:

@@ -91,7 +91,7 @@ class Joiner:
         features: Record = {
             f"role_{part.role}": 1,
             "is_grouped": part.is_grouped,
-            "is_entity": type(part.value) is tuple,
+            "is_entity": bool(part.entities),
             "is_order": part.operator[:1] in ("<", ">"),
             "is_ascending": part.operator == "min",
             "is_sort": part.n is None,
@@ -144,7 +144,7 @@ class Joiner:
             "from_unnamed": node.place < 0,
             "from_noun": bool(node.noun),
             "from_own_noun": bool(node.noun & part.noun),
-            "from_entity": any(type(each.value) is tuple for each in own),
+            "from_entity": any(each.entities for each in own),
             "from_top": any(each.role == "top" for each in own),
             "from_counted": any(each.is_grouped for each in own),
             "from_negated": any(tree.nodes[n].is_negated for n in line),

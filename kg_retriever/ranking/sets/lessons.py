@@ -47,4 +47,4 @@ def steps_to(right: Sequence[Candidate]) -> Iterator[Exercise]:
 
 def choice_among(right: Sequence[Candidate], wrong: Sequence[Candidate]) -> Exercise:
     options = [candidate.features for candidate in (*right, *wrong)]
-    return Exercise("query", options, [1] * len(right) + [0] * len(wrong), not right)
+    return Exercise("query", options, [float(own in right) for own in (*right, *wrong)], not right)

@@ -16,9 +16,11 @@ from kg_retriever.ranking.paths import Paths
 from kg_retriever.ranking.pieces import Pieces
 from kg_retriever.ranking.reading import Reading
 
-_OF_PATHS = ("length", "covered", "missed", "last_fit", "question_word_fit", "answer_noun_fit")
-_OF_PATHS += ("free_words", "asking_words", "start_is_named", "other_name", "start_chance")
-_OF_PATHS += ("asks_for_a_connection", "has_answer_noun", "answer_noun_peak", "is_literal")
+_OF_PATHS = (
+    *("length", "covered", "missed", "last_fit", "question_word_fit", "answer_noun_fit"),
+    *("free_words", "asking_words", "start_is_named", "other_name", "start_chance"),
+    *("asks_for_a_connection", "has_answer_noun", "answer_noun_peak", "is_literal"),
+)
 _LEAST_CHANCE = 0.02
 _LINKED = 0.4  # the chance of being a name, from which an answer must be tied to it
 

@@ -23,6 +23,7 @@ _COMPARATORS = {
     **{"less": "<", "before": "<", "at most": "<="},
 }
 _REVERSED = {">": "<", "<": ">", ">=": "<=", "<=": ">=", "max": "min", "min": "max"}
+_WITHIN_A_RANGE: tuple[list[str], ...] = (["and"], ["to"], ["through"], [])
 _COMPARATOR_REACH = 6
 _LARGEST_COUNT = 1_000
 _NOWHERE = (0, 0)
@@ -57,15 +58,10 @@ def _readings(
 ) -> Iterator[tuple[str, Span, Quantity]]:
     """An operator, the words that say it, and the last quantity that it takes."""
     start, stop = quantity.span
-    if following and scene.words[stop : following.span[0]][-1:] in (
-        ["and"],
-        ["to"],
-        ["through"],
-        [],
-    ):
-        cues = [cue for cue in scene.spans("between") if 0 <= start - cue[1] < _COMPARATOR_REACH]
-        if following.span[0] - stop < 3 and (cues or scene.words[stop] != "and"):
-            yield "=", cues[-1] if cues else _NOWHERE, following
+    if following and scene.words[stop : following.span[0]][-1:] in _WITHIN_A_RANGE:
+        ranges = [cue for cue in scene.spans("between") if 0 <= start - cue[1] < _COMPARATOR_REACH]
+        if following.span[0] - stop < 3 and (ranges or scene.words[stop] != "and"):
+            yield "=", ranges[-1] if ranges else _NOWHERE, following
     earlier = max((q.span[1] for q in scene.quantities if q.span[1] <= start), default=0)
     cues = [(span, name) for name in _COMPARATORS for span in scene.spans(name)]
     before = [c for c in cues if max(earlier, start - _COMPARATOR_REACH) <= c[0][1] <= start]
@@ -113,8 +109,8 @@ def _bounds(column: Field, first: Quantity, last: Quantity) -> Bounds | None:
         periods = sorted((first.period, last.period))
         return Bounds(periods[0].first, periods[1].last, is_date=True)
     if first.number is None or last.number is None:
-        is_decade = column.is_year and first.period and first.period.last - first.period.first > 9e4
-        return Bounds(*(moment // 10_000 for moment in first.period or ())) if is_decade else None
+        start, end = (moment // 10_000 for moment in first.period or (0, 0))
+        return Bounds(start, end) if column.is_year and start < end else None
     is_in_metres = first.metres is not None and first.number > 100 * column.extent[1]
     numbers = [(is_in_metres and q.metres) or q.number or 0 for q in (first, last)]
     return Bounds(min(numbers), max(numbers))
@@ -240,9 +236,8 @@ def _by_columns(
         if not column.is_measure and not ("sort" in scene.operators or _has_digits(column)):
             continue
         own, fit = _oriented(scene, cue, column, operator)
-        for naming in sorted(namings, key=lambda n: abs(gap(cue, n) - 1) - 4 * n.cover)[:2] or [
-            None
-        ]:
+        nearest = sorted(namings, key=lambda n: abs(gap(cue, n) - 1) - 4 * n.cover)[:2]
+        for naming in (*nearest, *[None] * (not nearest)):
             for aggregate, word in _aggregates(scene, column, naming):
                 part = Part("top", cue[0], column.kind, column, own, aggregate=aggregate)
                 part.features = (

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import log1p
+from typing import cast
 
 from kg_retriever.language.english import root, singular
 from kg_retriever.language.grammar import Span
@@ -51,6 +52,10 @@ class Part:
     def take(self, naming: Naming) -> None:
         self.claims = naming.claims | self.claims
         self.mask |= naming.mask
+
+    @property
+    def entities(self) -> tuple[int, ...]:
+        return cast(tuple[int, ...], self.value) if type(self.value) is tuple else ()
 
     @property
     def is_grouped(self) -> bool:
@@ -173,7 +178,8 @@ def _of_column(column: Field) -> Record:
 @lru_cache(maxsize=4_096)
 def _of_kind(kind: Kind, schema: Schema) -> Record:
     columns = schema.fields_of[kind]
-    roots = {root(word) for each in (kind, *columns) for word in name_words(each.name)}
+    names = (kind.name, *(column.name for column in columns))
+    roots = {root(word) for name in names for word in name_words(name)}
     return {
         f"kind_is_{kind.origin}": 1,
         "kind_is_link": schema.is_link(kind),

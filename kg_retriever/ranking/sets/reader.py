@@ -19,6 +19,7 @@ from kg_retriever.linking.values import ValueFinder
 from kg_retriever.linking.vectors import EmbeddingError, Vectors
 from kg_retriever.queries.answers import answers_of, comparable
 from kg_retriever.queries.runner import Runner
+from kg_retriever.queries.symmetry import both_ways
 from kg_retriever.queries.walks import TooMuchWork
 from kg_retriever.ranking.model import Model
 from kg_retriever.ranking.reading import Reading
@@ -59,18 +60,21 @@ class SetReader:
         vectors: Vectors | None,
         glossary: Glossary,
     ) -> None:
-        self.schema, self.model, self.glossary = schema, model, glossary
+        self.schema, self.matcher, self.model, self.glossary = schema, matcher, model, glossary
         self._vectors, self._values = vectors, ValueFinder(schema, matcher)
 
     @cached_property
     def namer(self) -> Namer:
         return Namer(SchemaTerms(self.schema), self.model, self._vectors, self.glossary.elements)
 
+    def adapted(self, model: Model, glossary: Glossary) -> SetReader:
+        return SetReader(self.schema, self.matcher, model, self._vectors, glossary)
+
     def operators(self, question: Parse) -> Operators:
-        return find_operators(question.words, self.glossary.operators)
+        return find_operators(self.glossary.spelled(question.words), self.glossary.operators)
 
     def scene(self, question: Parse, mentions: Sequence[Mention]) -> Scene:
-        words, idle = question.words, self.glossary.idle
+        words, idle = self.glossary.spelled(question.words), self.glossary.idle
         with suppress(EmbeddingError):  # the matching of names has warned of it
             self.namer.embed(words)
         return Scene(
@@ -81,6 +85,7 @@ class SetReader:
             self._values.values(question, mentions),
             self.namer.namings(words),
             [place for place, word in enumerate(words) if word in idle],
+            [self.glossary.thresholds.get(word, ()) for word in words],
         )
 
     def candidates(
@@ -88,7 +93,8 @@ class SetReader:
     ) -> list[Candidate]:
         """Likeliest first. Without a `scene`, only the `lookups` are tried."""
         found, runner = list[Candidate](), Runner(self.schema)
-        for select, features in lookups:
+        for path, features in lookups:
+            select = both_ways(path, self.schema)
             with suppress(TooMuchWork):
                 outcome = Runner(self.schema, _LOOKUP_WORK).run(select)
                 own = features | {
@@ -97,9 +103,7 @@ class SetReader:
                 }
                 found += [Candidate(select, outcome, own)] * bool(len(outcome.ends))
         if scene is not None:
-            for candidate in from_drafts(
-                scene, drafts(scene, self.model, self.glossary.thresholds, beam), runner
-            ):
+            for candidate in from_drafts(scene, drafts(scene, self.model, beam), runner):
                 found.append(candidate)
                 if runner.walker.work > _ENOUGH_WORK:
                     break
@@ -108,7 +112,7 @@ class SetReader:
     def _ranked(self, found: list[Candidate]) -> list[Candidate]:
         """One softmax, in which "none of these" is an option too. Those that agree pool their
         chances."""
-        keys = self._keys(found) if len(found) > 1 else [0]
+        keys = self.answer_keys(found) if len(found) > 1 else [0]
         paths = {
             k: c.features["piece_chance"] for k, c in zip(keys, found, strict=True) if not c.draft
         }
@@ -129,7 +133,7 @@ class SetReader:
             candidate.chance, candidate.share = pooled[key], share
         return sorted(found, key=lambda candidate: (-candidate.chance, -candidate.share))
 
-    def _keys(self, found: list[Candidate]) -> list[object]:
+    def answer_keys(self, found: list[Candidate]) -> list[object]:
         """Equal for equal answers, but an empty one agrees with nothing."""
         keys: list[object] = []
         known: dict[object, object] = {}

@@ -14,6 +14,7 @@ from kg_retriever.language.quantities import Quantity
 from kg_retriever.linking.schema_terms import Element
 from kg_retriever.linking.values import Value
 from kg_retriever.ranking.features import Record
+from kg_retriever.ranking.sets.glossary import Threshold
 from kg_retriever.ranking.sets.namings import Naming
 from kg_retriever.schema.fields import Field
 from kg_retriever.schema.kinds import Kind
@@ -53,11 +54,12 @@ class Scene:
         quantities: Sequence[Quantity],
         values: Sequence[Value],
         namings: Mapping[Element, list[Naming]],
-        idle: Iterable[int] = (),
+        idle: Iterable[int],
+        thresholds: Sequence[Sequence[Threshold]],  # for each word
     ) -> None:
         self.schema, self.question, self.words = schema, question, question.words
         self.operators, self.quantities, self.values = operators, quantities, values
-        self.namings = namings
+        self.namings, self.thresholds = namings, thresholds
         size = len(self.words)
         self.classes = [_CLASSES.get(w, "small" if w in STOP_WORDS else "word") for w in self.words]
         # How well any name explains each word, and any kind's, and any value.
@@ -177,10 +179,11 @@ class Scene:
     @cached_property
     def nouns_of(self) -> dict[Kind, list[tuple[Kind, Naming]]]:
         """For each base, where it is named, or a subtype or supertype is."""
-        found = defaultdict(list)
+        found = defaultdict[Kind, list[tuple[Kind, Naming]]](list)
         for kind, own in self.namings.items():
-            for base in self.schema.bases_of(kind) if isinstance(kind, Kind) else ():
-                found[base] += [(kind, naming) for naming in own]
+            if isinstance(kind, Kind):
+                for base in self.schema.bases_of(kind):
+                    found[base] += [(kind, naming) for naming in own]
         return found
 
     @cached_property

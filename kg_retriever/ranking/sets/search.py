@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,6 @@ import numpy as np
 from kg_retriever.ranking.features import Record
 from kg_retriever.ranking.model import Model
 from kg_retriever.ranking.sets import conditions, measures
-from kg_retriever.ranking.sets.conditions import Threshold
 from kg_retriever.ranking.sets.joins import Attachment, Joiner, attached
 from kg_retriever.ranking.sets.outputs import outputs
 from kg_retriever.ranking.sets.parts import Part
@@ -53,9 +52,7 @@ class _Options(NamedTuple):
     log_chances: list[float]  # and last, of none
 
 
-def drafts(
-    scene: Scene, model: Model, thresholds: Mapping[str, Sequence[Threshold]], beam: Beam
-) -> list[Draft]:
+def drafts(scene: Scene, model: Model, beam: Beam) -> list[Draft]:
     """Best first."""
     if not (asked := outputs(scene)):
         return []
@@ -71,7 +68,7 @@ def drafts(
     parts = [
         *conditions.value_tests(scene),
         *conditions.text_tests(scene),
-        *conditions.flag_tests(scene, thresholds),
+        *conditions.flag_tests(scene),
         *conditions.nouns(scene),
         *measures.number_tests(scene),
         *measures.rival_tests(scene),
@@ -119,7 +116,7 @@ def _extended(
             )
             own = likely
         pairs += [(draft.score + credits[number], draft, number) for number in own]
-    floor = max(each[0] for each in (*kept, *pairs)) - beam.margin
+    floor = max([draft.score for draft in kept] + [pair[0] for pair in pairs]) - beam.margin
     pairs = sorted((pair for pair in pairs if pair[0] > floor), key=lambda pair: -pair[0])[
         : beam.width
     ]

@@ -144,15 +144,16 @@ class _Planner:
             way.append(below[0])
         select, held = self._select(way[-1])
         path = self._path(way, select)
-        # A set that only leads on is a step of the path, and no query of its own.
-        if select.vertices is None and not select.top and len(select.where) == 1:
-            test, end = select.where[0], self._nodes[way[-1]]
-            is_onward = isinstance(test, Test) and not (test.is_negated or test.measure.aggregate)
+        # A set that only leads on is a step of the path, and no query of its own. So is a link.
+        end, onward = self._nodes[way[-1]], [c for c in select.where if _leads_on(c)]
+        if onward and select.vertices is None and not select.top:
+            is_link = end.base is not None and self._schema.is_link(end.base)
             is_unnamed = end.kind is None or end.base in (None, self._nodes[node.parent].base)
-            if is_onward and is_unnamed and select.kind in (-1, *self._only(end)):
-                test = cast(Test, test)
-                if test.value is None and test.measure.path:
-                    path = self._path(way, Select()) + test.measure.path
+            rest = select._replace(where=tuple(c for c in select.where if c is not onward[0]))
+            if not rest.where and rest.kind in (-1, *self._only(end)):
+                rest = Select()
+            if is_link or (is_unnamed and rest == Select()):
+                path = self._path(way, rest) + cast(Test, onward[0]).measure.path
         return Test(Measure(self._collapsed(path)), is_negated=node.is_negated), held
 
     def _only(self, node: Node) -> list[int]:
@@ -209,9 +210,15 @@ class _Planner:
             return test._replace(value=rival._replace(path=measure.path, aggregate=aggregate))
         if isinstance(value, Field):
             return test._replace(value=Measure((Step(2 * value.relation),)))
-        if type(value) is tuple:
-            return test._replace(value=Select(vertices=value))
+        if part.entities:
+            return test._replace(value=Select(vertices=part.entities))
         return test._replace(value=value)  # type: ignore[arg-type]
+
+
+def _leads_on(condition: Condition) -> bool:
+    if isinstance(condition, Either) or condition.is_negated or condition.measure.aggregate:
+        return False
+    return condition.value is None and bool(condition.measure.path)
 
 
 def _is_a_name(condition: Condition) -> bool:

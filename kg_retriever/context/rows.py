@@ -1,0 +1,58 @@
+"""Writing the triples of a link table's row as one fact."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cache, partial
+
+from kg_retriever.context.facts import FactNamer, shortened
+from kg_retriever.context.findings import Fact
+from kg_retriever.schema.links import link_at, link_name
+from kg_retriever.schema.schema import Schema
+
+
+class RowFolder:
+    def __init__(self, schema: Schema, barred: set[int]) -> None:
+        self._schema, self._columns, self._barred = schema, schema.store.graph.columns, barred
+        self._links = cache(partial(link_at, schema))
+        self._may_have_rows = bool(len(self._columns.types))
+
+    def completed(self, triples: Iterable[int]) -> list[int]:
+        """Each once, and any of a row's with both of its ends."""
+        if self._may_have_rows:
+            triples = [own for triple in triples for own in (*self._ends(triple), triple)]
+        return list(dict.fromkeys(triples))
+
+    def is_said(self, triple: int, shown: frozenset[int]) -> bool:
+        ends = self._ends(triple) if self._may_have_rows else ()
+        return (ends[0] if ends else triple) in shown
+
+    def facts(self, triples: list[int], namer: FactNamer, length: int) -> Iterator[Fact]:
+        """`triples` are `completed`. `length` is the longest description."""
+        columns = self._columns
+        for triple in triples:
+            if not (self._may_have_rows and (ends := self._ends(triple))):
+                yield namer.fact(triple, length)
+            elif triple == ends[0] and (link := self._links(row := columns.heads.item(triple))):
+                first, second = map(namer.fact, ends)
+                names = {field.relation: field.name for field in self._schema.fields_of[link.kind]}
+                values = "; ".join(
+                    f"{names[relation]}: {columns.label(columns.tails.item(own))}"
+                    for own in link.values
+                    if (relation := columns.relations.item(own)) not in self._barred
+                )
+                yield replace(
+                    second,
+                    head=first.tail,
+                    head_label=first.tail_label,
+                    relation=link.kind.id,
+                    relation_label=link_name(self._schema, link.kind),
+                    description=shortened(values, length),
+                    parts=tuple(columns.triple(t) for t in triples if columns.heads[t] == row),
+                )
+
+    def _ends(self, triple: int) -> tuple[int, ...]:
+        link, relations = self._links(self._columns.heads.item(triple)), self._columns.relations
+        is_open = link is not None and self._barred.isdisjoint(map(relations.item, link.ends))
+        return link.ends if link and is_open else ()

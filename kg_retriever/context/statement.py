@@ -1,0 +1,125 @@
+"""The line that states a reading and its result, and the remarks that go with it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from kg_retriever.context.facts import shortened
+from kg_retriever.context.text import as_note, as_result, inline
+from kg_retriever.context.wording import Wording
+from kg_retriever.evidence.members import Member, Members
+from kg_retriever.language.numbers import plain_number
+from kg_retriever.queries.answers import Answer
+from kg_retriever.queries.plan import Select, is_a_lookup, relations_of
+from kg_retriever.queries.runner import Outcome, Runner
+from kg_retriever.queries.support import doubtful_columns, gaps
+from kg_retriever.schema.schema import Schema
+
+_LONGEST_VALUE = 200
+
+
+@dataclass(frozen=True)
+class Statement:
+    title: str
+    members: Members
+    aggregate: str
+    value: str  # the answer in words, if there is just one
+    remarks: list[str]
+    is_trusted: bool
+    is_lookup: bool
+    is_timed: bool  # its title says at which time
+
+    @property
+    def leads(self) -> bool:
+        """Whether it stands before the facts."""
+        return self.is_trusted and not self.is_lookup
+
+    def line(self, n_shown: int, style: str, is_brief: bool = False) -> str:
+        """Empty where the facts say it all, or where an untrusted reading was not cut."""
+        total = self.members.total
+        share = f"{n_shown} of {total} shown"
+        if not self.is_trusted or (is_brief and not self.aggregate):
+            text = f"{share}." if is_brief else f"{self.title}: {share}."
+            return as_note(text, style) if 0 < n_shown < total else ""
+        if self.is_lookup and (
+            n_shown == 0 < total or (n_shown == total == 1 and not self.is_timed)
+        ):
+            return ""
+        return as_result(self.title, self._result(n_shown == total, share), style)
+
+    def says_the_answer(self, is_brief: bool) -> bool:
+        return bool(self.value) and (bool(self.aggregate) or (self.leads and not is_brief))
+
+    def _result(self, is_whole: bool, share: str) -> str:
+        total = self.members.total
+        if not total or (self.aggregate and not self.value):
+            return f"{'0, ' * (self.aggregate == 'count')}none in the graph"
+        if self.aggregate in ("sum", "mean"):
+            return f"{self.value}, over {total} in all, {'all shown' if is_whole else share}"
+        if self.aggregate == "count":
+            return f"{total}, all shown" if is_whole else f"{total} in all, {share}"
+        if self.value:
+            return self.value if self.aggregate else f"{self.value}, and no other"
+        return f"{total}, all shown" if is_whole else share
+
+
+def stated(
+    select: Select,
+    members: Members,
+    answers: list[Answer] | None,
+    runner: Runner,
+    when: str,
+    doubts: list[str],
+) -> Statement:
+    """`answers` is None if the reading is not trusted. `when` follows its words."""
+    wording, value, remarks = Wording(runner.schema), "", list(doubts)
+    title = wording.title(select)
+    is_a_value = not select.aggregate and answers and answers[0].id is None
+    if members.total > 1 and (is_a_value or select.aggregate == "count") and select.path:
+        title = f"Distinct values of t{title[1:]}" if title.startswith("The ") else title
+    if answers is not None:
+        if len(answers) == 1:
+            value = inline(shortened(str(answers[0].value), _LONGEST_VALUE))
+            value += "".join(map(figure_of, members.first[:1])) * (not select.aggregate)
+        for own, path, lacking, size in gaps(select, runner):
+            whose, name = wording.phrase(own), wording.name(path[0].step >> 1)
+            remarks.append(f'no value of "{name}" is known for {lacking} of the {size} {whose}.')
+    is_trusted = answers is not None
+    return Statement(
+        title + when,
+        members,
+        select.aggregate,
+        value,
+        remarks,
+        is_trusted,
+        is_a_lookup(select),
+        bool(when),
+    )
+
+
+def figure_of(member: Member) -> str:
+    return "" if member.figure is None else f" ({plain_number(round(member.figure, 6))})"
+
+
+def doubts_on(select: Select, outcome: Outcome, runner: Runner) -> list[str]:
+    """What had to be assumed of the values that a query read."""
+    schema, wording = runner.schema, Wording(runner.schema)
+    found = [
+        f'in "{wording.name(column.relation)}", {column.values.doubt}.'
+        for column in doubtful_columns(select, outcome, runner)
+    ]
+    if not is_a_lookup(select):
+        label = schema.store.columns.label
+        found += [
+            f'"{label(vertex)}" is taken for a row of totals, and is left out.'
+            for vertex in schema.totals
+            if _is_within_reach(vertex, select, schema)
+        ]
+    return list(dict.fromkeys(found))
+
+
+def _is_within_reach(vertex: int, select: Select, schema: Schema) -> bool:
+    offsets, steps = schema.store.incidence[:2]
+    own = set((steps[offsets[vertex] : offsets[vertex + 1]] >> 1).tolist())
+    fields = schema.fields_of[schema.kinds[select.kind]] if select.kind >= 0 else []
+    return not own.isdisjoint({*relations_of(select), *(field.relation for field in fields)})
