@@ -148,9 +148,15 @@ class Wording:
             shown = " or ".join(map(_short, labels[:_MOST_NAMES])) or "nothing"
             names.append(shown + " or others that were listed" * (len(labels) > _MOST_NAMES))
         if select.kind >= 0 or not names:
-            noun = self._kind(select.kind)
+            noun = self._kind(select.kind if select.kind >= 0 else self._implied(select))
             names.insert(0, f"any {noun}".replace("y thing", "ything") if is_one else plural(noun))
         return " among ".join(names)
+
+    def _implied(self, select: Select) -> int:
+        """The only kind that can meet its conditions, if there is one."""
+        tests = (c for c in select.where if isinstance(c, Test) and not c.is_negated)
+        firsts = (s.step for t in tests if not t.measure.aggregate for s in t.measure.path[:1])
+        return max((self._end(step ^ 1) for step in firsts if step >= 0), default=-1)
 
     def _kind(self, number: int) -> str:
         if number < 0:

@@ -15,6 +15,7 @@ PERSON_WORDS = frozenset(
 )
 _ENDINGS = ("name", "code", "date", "type", "num", "id", "no")
 _SPELLED_OUT = {"no": "number", "num": "number", "nr": "number", "qty": "quantity", "amt": "amount"}
+_NAME_INITIALS = {"f": "first", "l": "last"}
 _DIGITS = re.compile(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])")
 
 
@@ -23,6 +24,8 @@ def name_words(name: str, known: Collection[str] = ()) -> list[str]:
     words = []
     for word in _DIGITS.sub(" ", fold(name)).split():
         words += [_SPELLED_OUT.get(part, part) for part in _parts(word, known)]
+    if words[-1:] == ["name"] and len(words) > 1:
+        words[-2] = _NAME_INITIALS.get(words[-2], words[-2])
     return words
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from rapidfuzz.distance import OSA, Prefix
 
-from kg_retriever.language.english import STOP_WORDS, halves, is_common, root
+from kg_retriever.language.english import STOP_WORDS, halves, is_common, root, singular
 from kg_retriever.language.folding import fold
 from kg_retriever.language.operators import ADJECTIVES
 from kg_retriever.language.schema_names import KEY_WORDS, is_contraction, name_words
@@ -23,6 +23,7 @@ _MINOR = 0.3  # the weight of a word that people leave out: the "product" of "pr
 class Term(NamedTuple):
     root: str
     weight: float  # the weights of a name's terms sum to 1
+    word: str  # as the name has it, in the singular
     is_its_kinds: bool = False  # by itself it names the field's kind, and not the field
 
 
@@ -40,9 +41,10 @@ class SchemaTerms:
             for term in self.of[element]:
                 self.bearers[term.root].append(element)
         self.run_together: dict[str, list[Element]] = defaultdict(list)  # "wifi" for "wi fi"
-        for element in elements:
-            if len(words[element.name]) > 1:
-                self.run_together[root(fold(element.name).replace(" ", ""))].append(element)
+        self.words = {element: words[element.name] for element in elements}
+        for element, own in self.words.items():
+            for form in {fold(element.name).replace(" ", ""), "".join(own)} if own[1:] else ():
+                self.run_together[root(form)].append(element)
         self._by_initial: dict[str, list[str]] = defaultdict(list)
         for stem in self.bearers:
             self._by_initial[stem[0]].append(stem)
@@ -85,4 +87,5 @@ class SchemaTerms:
         } or dict.fromkeys(map(root, words), 1)
         total = sum(weights.values())
         of_kind = set() if of_kind >= weights.keys() else of_kind
-        return [Term(term, weight / total, term in of_kind) for term, weight in weights.items()]
+        spelled = {root(word): singular(word) for word in words}
+        return [Term(t, weight / total, spelled[t], t in of_kind) for t, weight in weights.items()]

@@ -115,3 +115,15 @@ def test_kernels_compile_with_a_notice_where_nothing_can_be_cached(tmp_path):
     )
     assert done.stdout.split() == [str(package / "__init__.py"), "[1]"]
     assert done.stderr.count("Compiling") == 1
+
+
+def test_a_query_and_a_time_are_taken(run, tmp_path):
+    terms = "head,relation,tail,since,until\nAda,leads,Guild,2001,2004\nBo,leads,Guild,2005,"
+    (path := tmp_path / "terms.csv").write_text(terms)
+    query = {"entities": ["Guild"], "select": ["^leads"]}
+    flags = ("--query", json.dumps(query), "--as-of", "2003", "--json")
+    record = json.loads(run("ask", path, "?", *flags)[1])
+    assert record["answers"] == [{"value": "Ada", "id": "Ada"}] and record["complete"]
+    assert record["query"] == query | {"as_of": "2003"}
+    code, _, error = run("ask", path, "?", "--query", '{"select": ["lead"]}')
+    assert code and "Did you mean 'leads'?" in error

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.language.dates import period_of
-from kg_retriever.language.numbers import plain_number
+from kg_retriever.language.numbers import NUMBER_WORDS, plain_number
 from kg_retriever.language.phrasing import plural
 from kg_retriever.language.schema_names import name_words
 from kg_retriever.queries.plan import Bounds, Condition, Either, Measure, Path, Select, Step, Test
@@ -16,7 +16,7 @@ from kg_retriever.schema.fields import Field
 from kg_retriever.schema.kinds import Kind
 from kg_retriever.schema.values import DATE, FLAG, TEXT, YES
 from training.phrases import Wording
-from training.sets.vocabulary import COMPARATORS, OF_DATES
+from training.sets.vocabulary import COMPARATORS, OF_COUNTS, OF_DATES
 from training.sets.worlds import World
 from training.wordings import NOUNS, VERBS
 
@@ -103,6 +103,15 @@ class Describer:
             if link.wording or (ends.count(link.end) == 1 and link.end is not kind)
         ]
 
+    def is_usual(self, link: Link, kind: Kind) -> bool:
+        """Whether it needs no word: no other link between the two kinds is nearly as common."""
+
+        def size(own: Link) -> int:
+            return np.count_nonzero(self.schema.store.columns.relations == own.path[0].step >> 1)
+
+        others = [own for own in self.links(kind) if own.end is link.end and own != link]
+        return all(size(link) > 2 * size(own) for own in others)
+
     def ends(self, vertex: int, path: Path) -> list[int]:
         return self.runner.ends(np.array([vertex], np.int32), path).tolist()
 
@@ -131,7 +140,7 @@ class Describer:
         return None
 
     def linked(self, link: Link, kind: Kind, known: str, test: Test) -> Clause:
-        rng, is_only = self.rng, [own.end for own in self.links(kind)].count(link.end) == 1
+        rng, is_only = self.rng, self.is_usual(link, kind)
         if link.wording is None or (is_only and link.end is not kind and rng.random() < 0.3):
             frame = (
                 "{p} {X}"
@@ -158,11 +167,21 @@ class Describer:
             if first in ("are", "is")
             else "do not {f} {r}|don't {f} {r}|never {f} {r}"
         )
+        if first.endswith("ed"):
+            frames = "have not {f} {r}|haven't {f} {r}|never {f} {r}"
         verb = self.one_of(frames, f=first, r=rest)
         after = self.one_of(
             "that {v}|which {v}|not {r}" if first == "are" else "that {v}", v=verb, r=rest
         )
         return Clause(clause.condition._replace(is_negated=True), after, verb)
+
+    def counted(self, path: Path, count: int) -> tuple[Test, str]:
+        """A test that so many ends meet, and its words."""
+        options = ((">", max(1, count - 1)), (">=", max(2, count)), ("<", count + 1), ("=", count))
+        operator, n = self.rng.choices(options, (3, 3, 1, 1))[0]
+        spelled = [word for word, own in NUMBER_WORDS.items() if own == n]
+        said = self.one_of(OF_COUNTS[operator], n=self.rng.choice([n, *spelled[:1]]))
+        return Test(Measure(path, "count"), operator, Bounds(n, n)), said
 
     def _pick(self, options: list):
         return self.rng.choice(options) if options else None
@@ -185,9 +204,7 @@ class Describer:
             "{X}|{X}|{X}|{X}|the {T} {X}|the {X} {T}", X=name, T=self.noun(link.end)
         )
         clause = self.linked(link, kind, known, self._to(link, Select(vertices=(end,))))
-        is_only = [own.end for own in self.links(kind)].count(
-            link.end
-        ) == 1 and link.end is not kind
+        is_only = self.is_usual(link, kind) and link.end is not kind
         return clause._replace(before=self.one_of("{X}|{X}'s", X=name) * is_only)
 
     def _far(self, kind: Kind, member: int) -> Clause | None:
@@ -221,9 +238,7 @@ class Describer:
             return None
         noun, is_none = self.noun(link.end), not self.ends(member, link.path)
         test = self._to(link, None)._replace(is_negated=is_none)
-        is_only = [own.end for own in self.links(kind)].count(
-            link.end
-        ) == 1 and link.end is not kind
+        is_only = self.is_usual(link, kind) and link.end is not kind
         if is_only and self.rng.random() < 0.6:
             frames = (
                 "with no {T}|without any {Ts}|without a {T}|that have no {Ts}"
@@ -268,25 +283,29 @@ class Describer:
         )
         if link.wording and link.wording.kind != "noun":
             after = link.wording.clause(link.step, known, self.rng)
-            return None if after.startswith(("of ", "in ")) else Clause(test, after)
+            if after.startswith(("of ", "in ")):
+                return None
+            if is_none and self.rng.random() < 0.6:
+                known = self.one_of("anything|any {Ts}|a {T}", T=noun, Ts=plural(noun))
+                return self.negated(self.linked(link, kind, known, self._to(link, None)))
+            return (
+                self.linked(link, kind, known, test)
+                if self.rng.random() < 0.5
+                else Clause(test, after)
+            )
         return None
 
     def _how_many(self, kind: Kind, member: int) -> Clause | None:
         link = self._pick(self.links(kind))
-        if link is None or (count := len(self.ends(member, link.path))) < 2:
+        if link is None or len(ends := self.ends(member, link.path)) < 2:
             return None
-        operator, n = self.rng.choice(
-            ((">", count - 1), (">=", count), ("<", count + 1), ("=", count))
-        )
-        said = {
-            ">": "more than {n}|over {n}",
-            ">=": "at least {n}|{n} or more",
-            "<": "fewer than {n}|less than {n}",
-            "=": "exactly {n}|{n}",
-        }
-        known = f"{self.one_of(said[operator], n=n)} {plural(self.noun(link.end))}"
-        test = Test(Measure(link.path, "count"), operator, Bounds(n, n))
-        if [own.end for own in self.links(kind)].count(link.end) == 1 and self.rng.random() < 0.6:
+        inner = self.clause(link.end, ends[0], 1) if self.rng.random() < 0.3 else None
+        path = link.path
+        if inner:
+            path = self._to(link, Select(link.end.number, where=(inner.condition,))).measure.path
+        test, said = self.counted(path, len(self.ends(member, path)))
+        known = f"{said} {self.phrase(link.end, [inner] if inner else [])}"
+        if self.is_usual(link, kind) and self.rng.random() < 0.6:
             return Clause(test, f"with {known}", f"have {known}")
         return self.linked(link, kind, known, test)
 

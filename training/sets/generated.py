@@ -42,7 +42,13 @@ class Asker(Describer):
             return None
         rng, kind = self.rng, self.rng.choice(self._kinds)
         odds = {self._list: 24, self._count: 11, self._column: 5, self._total: 6, self._top: 13}
-        odds |= {self._of_top: 4, self._commonest: 2, self._lookup: 16, self._of_one: 5}
+        odds |= {
+            self._of_top: 4,
+            self._commonest: 2,
+            self._frequent: 2,
+            self._lookup: 16,
+            self._of_one: 5,
+        }
         odds |= {self._deep: 25 * bool(self.world.hierarchies), self._shared: 6, self._not_held: 9}
         (maker,) = rng.choices(list(odds), list(odds.values()))
         if (asked := maker(kind, int(rng.choice(kind.members)))) is None:
@@ -108,9 +114,9 @@ class Asker(Describer):
             subject = self.phrase(kind, clauses[:-1])
             if (
                 "who" in openings
-                and len(clauses) < 3
+                and all(c.after.startswith(("in ", "at ", "from ", "on ")) for c in clauses[:-1])
                 and self._is_person(kind)
-                and self.rng.random() < 0.5
+                and self.rng.random() < 0.75
             ):
                 subject = " ".join(clause.after for clause in clauses[:-1])
                 verb = re.sub("^are", "is", re.sub("^have", "has", clauses[-1].verb))
@@ -190,7 +196,7 @@ class Asker(Describer):
                     f"{self.noun(link.end)} {self.word(summed)}",
                     "",
                 )
-            is_only = [own.end for own in self.links(kind)].count(link.end) == 1
+            is_only = self.is_usual(link, kind)
             return (top, "", known * is_only, verb) if is_only or verb else None
         if column is None:
             return None
@@ -274,6 +280,24 @@ class Asker(Describer):
         return text, Select(
             source=Select(kind.number, path=(Step(2 * column.relation),)),
             top=Top(Measure((back,), "count")),
+        )
+
+    def _frequent(self, kind: Kind, member: int) -> Asked:
+        """The values that so many members have."""
+        if (column := self._pick(self.columns(kind, False))) is None:
+            return None
+        clauses, forth = self._clauses(kind, member, (1, 1)), (Step(2 * column.relation),)
+        back = (Step(2 * column.relation + 1, self._set(kind, clauses)),)
+        if (count := len(self.ends(member, forth + back))) < 2:
+            return None
+        test, said = self.counted(back, count)
+        parts = {"C": plural(self.word(column)), "S": f"{said} {self.phrase(kind, clauses)}"}
+        text = self.one_of(frames.FREQUENT, **parts)
+        is_sound = test.operator != "<" or not clauses
+        return (
+            (text, Select(source=Select(kind.number, path=forth), where=(test,)))
+            if is_sound
+            else None
         )
 
     def _lookup(self, kind: Kind, member: int) -> Asked:
@@ -369,6 +393,12 @@ class Asker(Describer):
             word[:4] for word in (*nouns, *(verb.base for verb in verbs))
         ):
             return None
+        if rng.random() < 0.2:
+            adjective = self.one_of(frames.UNHELD_ADJECTIVES)
+            noun = f"{adjective} {plural(self.noun(kind))}"
+            phrase = self.phrase(kind, self._clauses(kind, member, (1, 2)), noun)
+            text = self.one_of(f"{frames.LISTS}|{frames.COUNTS}", S=phrase)
+            return None if adjective[:4] in self._own_words else (text, None)
         noun = (
             rng.choice(nouns) if rng.random() < 0.85 else "".join(rng.sample("ABCDEFGILMPRST", 3))
         )

@@ -41,6 +41,7 @@ def _dimension(line: str) -> Dimension:
 MEASURES = list(map(_dimension, """
 size area capacity; bigger biggest; smaller smallest; gb m2 mb
 size area population; larger largest; smaller smallest
+power strength; more+powerful most+powerful; less+powerful least+powerful; kw
 price cost fee; more+expensive most+expensive; cheaper cheapest; usd eur
 age; older oldest; younger youngest; years
 height elevation altitude; taller tallest; shorter shortest; m cm
@@ -109,6 +110,7 @@ COLUMNS = (
     "|list the {C}s of {S}"
     "|give me the {C} of {S}|find the {C}s for {S}"
 )
+FREQUENT = "which {C} have {S}|list the {C} with {S}|{C} shared by {S}|in which {C} are there {S}"
 OF_ONE = (
     "what is the {C} of {X}|what's {X}'s {C}|{X} {C}|what {C} does {X} have|which {C} is {X}"
     "|what is the {C} for {X}|what {C} is {X} {V} in|what {C} does {X} use|tell me {X}'s {C}"
@@ -128,6 +130,17 @@ COMPARATORS = {
     ">=": "at least|no less than",
     "<=": "at most|up to|no more than",
 }
+OF_COUNTS = {
+    ">": "more than {n}|over {n}",
+    ">=": "at least {n}|{n} or more",
+    "<": "fewer than {n}|less than {n}",
+    "=": "exactly {n}|{n}",
+}
+# Conditions of which no world says anything.
+UNHELD_ADJECTIVES = (
+    "overdue|remote|critical|certified|obsolete|foreign|pending|important|major|main|profitable"
+    "|damaged|temporary|retired|premium|risky|secret|key|notable|faulty"
+)
 OF_DATES = {">": "after|later than", "<": "before|earlier than|prior to", ">=": "since", "=": "in"}
 SUPERLATIVES = (
     "lowest|least|smallest|minimum|fewest",

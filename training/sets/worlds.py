@@ -42,6 +42,13 @@ def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> Worl
     kinds = [kind for kind in schema.kinds if not schema.is_link(kind)]
     nouns = [*rng.sample(PEOPLE, 2), *rng.sample(THINGS, len(kinds))]
     rng.shuffle(nouns)
+    links = _links(schema, kinds)
+    wordings = Wording.drawn(len(links) + 1, rng)
+    for (_, rows), wording in zip(links, wordings, strict=False):  # suppliers supply
+        agent = wording.kind == "verb" and not wording.is_flipped and wording.word.agent
+        if agent and rows and rng.random() < 0.5 and all(agent not in own for own in nouns):
+            base = schema.kinds[schema.bases[rows[0][0]]]
+            nouns[kinds.index(base) if base in kinds else -1] = [agent]
     labels: dict[int, str] = {}
     for kind, group in zip(kinds, nouns, strict=False):
         group, make = rng.sample(group, len(group)), _namer(group[0], group in PEOPLE, names, rng)
@@ -53,8 +60,6 @@ def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> Worl
             graph.add_node(label, type=group[0].title())
             labels[vertex], world.nouns[label] = label, group
 
-    links = _links(schema, kinds)
-    wordings = Wording.drawn(len(links) + 1, rng)
     for number, (is_loop, rows) in enumerate(links):
         wording = wordings[rng.randrange(number + 1) if rng.random() < 0.12 else number]
         name = next((n for n, own in world.wordings.items() if own is wording), None)

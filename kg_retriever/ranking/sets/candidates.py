@@ -14,12 +14,15 @@ from kg_retriever.queries.runner import Outcome, Runner
 from kg_retriever.queries.symmetry import both_ways
 from kg_retriever.queries.walks import TooMuchWork
 from kg_retriever.ranking.features import Record
-from kg_retriever.ranking.sets.scene import Scene
+from kg_retriever.ranking.sets.parts import Part
+from kg_retriever.ranking.sets.scene import COMPARING, Scene
 from kg_retriever.ranking.sets.search import Draft
 from kg_retriever.ranking.sets.trees import RIVAL, planned
 from kg_retriever.schema.schema import Schema
 
 _MOST_NAMESAKES = 20
+_PREPOSITIONAL = ("more", "less", "after", "before", "between")
+_DECISIVE = {*COMPARING, "number", "not", "most", "least", "after", "before", "count", "mean"}
 
 
 @dataclass(eq=False)
@@ -96,6 +99,9 @@ def unexplained(scene: Scene, claims: Mapping[int, float]) -> Record:
         elif word in said and is_content:
             features["said_twice"] += 1
         elif is_content or name == "number" or name in scene.operators:
+            if name in _PREPOSITIONAL and not (scene.quantities or "than" in scene.words):
+                name = "preposition"  # "flies over Peru"
+            features["unused_conditions"] += name in _DECISIVE
             features[f"unused_{name}"] += (
                 max(scene.named[place], scene.valued[place])
                 if name in ("kind", "field", "value")
@@ -147,6 +153,7 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
                 "undeclared",
                 "turns_back",
                 "voice_in_a_loop",
+                "rarity",
             ):
                 features[name] += own.get(name, 0)
             features["unnamed_joins"] += (
@@ -167,6 +174,9 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
         "kind_is_link",
         "kind_has_label",
         "kind_like_person",
+        "verbatim",
+        "is_graded",
+        "is_asked_by_name",
     ):
         features[f"output_{name}"] = output.features.get(name, 0)
     features[f"output_is_{output.aggregate}"] = 1
@@ -185,6 +195,7 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
             and not isinstance(part.value, str)
         )
         features["inexact_values"] += 1 - part.features.get("score", 1)
+        features["other_owners"] += _other_owners(part)
         features["broken_codes"] += part.features.get("breaks_a_code", 0)
         is_output = node == bindings[0].node and part.column is output.column
         features[f"output_is_its_{part.role}"] += is_output and part.role != "noun"
@@ -195,6 +206,7 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
             shared = part.mask & other.mask & ~(part.noun & other.noun)
             if shared and other.column is not part.column:
                 features["claimed_twice"] += shared.bit_count()
+    features["output_other_owners"] = _other_owners(output)
     features["nodes"] = len(nodes)
     features["has_rival"] = any(node.parent == RIVAL for node in nodes)
     features["is_by_values"] = output.column is not None and sum(n.parent == 0 for n in nodes) > 1
@@ -205,6 +217,10 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
         "same" in scene.operators or "other" in scene.words or "else" in scene.words
     )
     return features
+
+
+def _other_owners(part: Part) -> float:
+    return sum(part.features.get(f"other_owner_{side}", 0) for side in ("earlier", "later"))
 
 
 def _of_outcome(select: Select, outcome: Outcome, runner: Runner) -> Record:

@@ -164,6 +164,8 @@ def links(scene: Scene) -> Iterator[Part]:
     for column, namings in scene.namings.items():
         if not isinstance(column, Field) or column.relation in scene.schema.store.ends_of:
             continue
+        if column.form == FLAG:
+            continue  # "has no wifi" is about its value
         edges = [(column.kind, Edge(column, False, None))]
         edges += [(target, Edge(column, True, column.kind)) for target in column.targets[:2]]
         for naming in namings:

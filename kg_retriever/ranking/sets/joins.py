@@ -234,7 +234,11 @@ class Joiner:
             ways = [self._way((first, *j) if first else j, start, node, used, part) for j in joins]
             shortest = min((way.features["hops"] for way in ways), default=0)
             best = max((way.features["gain"] for way in ways), default=0)
-            for way in ways:
+            bulks = [min((len(e.field.triples) for e in way.join), default=0) for way in ways]
+            pairs = list(zip(ways, bulks, strict=True))
+            most = max((n for way, n in pairs if way.features["hops"] == shortest), default=0)
+            for way, bulk in pairs:
+                way.features["rarity"] = log1p(max(most, bulk)) - log1p(bulk) if bulk else 0
                 way.features["detour"] = way.features["hops"] - shortest
                 way.features["gain_outdone"] = best - way.features["gain"]
             ways.sort(
@@ -269,6 +273,7 @@ class Joiner:
                 claims |= naming.claims
                 used |= naming.mask
                 features["name_cover"] = max(naming.cover, features.get("name_cover", 0))
+                features["name_verbatim"] = naming.verbatim
                 features["name_is_between"] = node.place <= naming.start <= part.place
                 features["name_is_a_noun"] = scene.nouns[naming.start]
                 features["name_gap"] = log1p(abs(part.place - naming.start))

@@ -42,8 +42,9 @@ def lookups(
     (start, *steps), starts = paths.patterns[row].tolist(), reading.starts
     origins = Select(vertices=tuple(v for v in starts.origins[start].tolist() if v >= 0))
     conditions: list[list[Condition]] = [[] for step in steps if step >= 0]
-    for level in conditions[1:]:
-        level.append(Test(Measure(), "in", origins, is_negated=True))
+    for level, step in zip(conditions[1:], steps[1:], strict=False):
+        if _can_reach(reading, step, origins):
+            level.append(Test(Measure(), "in", origins, is_negated=True))
     tied = 0
     for other, vertex in enumerate(pieces.links[best].tolist()):
         if vertex >= 0 and starts.others.item(start, other) > _LINKED:
@@ -89,6 +90,12 @@ def lookups(
         },
     }
     yield Lookup(origins._replace(path=tuple(path)), features)
+
+
+def _can_reach(reading: Reading, step: int, ends: Select) -> bool:
+    offsets, steps = reading.index.graph.incidence[:2]
+    rows = (steps[offsets[vertex] : offsets[vertex + 1]] for vertex in ends.vertices or ())
+    return any(step ^ 1 in row[row.searchsorted(np.int32(step ^ 1)) :][:1] for row in rows)
 
 
 def _tie(reading: Reading, vertex: int, other: int) -> Test | None:

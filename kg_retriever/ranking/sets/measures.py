@@ -147,7 +147,7 @@ def _oriented(scene: Scene, cue: Span, column: Field, operator: str) -> tuple[st
 def _aggregates(scene: Scene, column: Field, naming: Naming | None) -> list[tuple[str, Span]]:
     """None, or the sum or mean for each of some group."""
     found = [("", _NOWHERE)]
-    if naming and column.form == NUMBER:
+    if naming and column.form == NUMBER and not column.is_year:
         near = [(a, s) for a in ("sum", "mean") for s in scene.spans(a) if 0 < gap(s, naming) < 5]
         found += near or [("sum", _NOWHERE)] * (not column.is_key)
     return found

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.language.english import STOP_WORDS, is_common, root
+from kg_retriever.language.english import STOP_WORDS, is_common, root, singular
 from kg_retriever.language.operators import ADJECTIVES
+from kg_retriever.language.phrasing import PREPOSITIONS
+from kg_retriever.language.thesaurus import THESAURUS
 from kg_retriever.linking.schema_terms import Element, SchemaTerms
 from kg_retriever.linking.vectors import Vectors
 from kg_retriever.ranking.features import Record
@@ -21,6 +23,8 @@ _WEAKEST = 0.25
 _NEAREST = 5
 _WORDS_CACHED = 8_192
 _MOST_NAMINGS = 4  # of one element
+_SYNONYMOUS, _MISPLACED = 0.9, 0.6  # the cover of a compound's synonym; of a wrong preposition
+_PLACING = PREPOSITIONS - {"of", "by", "as"}
 
 
 class Naming(NamedTuple):
@@ -30,11 +34,14 @@ class Naming(NamedTuple):
     stop: int
     cover: float  # how much of the name is said
     exact: float  # and how much of it in its own words
+    verbatim: float  # and in their own forms: "supply" for "supplies", but not "supplier"
 
     @classmethod
-    def of(cls, claims: dict[int, float], cover: float, exact: float) -> Naming:
+    def of(
+        cls, claims: dict[int, float], cover: float, exact: float, verbatim: float = 0
+    ) -> Naming:
         mask = sum(1 << place for place in claims)
-        return cls(claims, mask, min(claims), max(claims) + 1, cover, exact)
+        return cls(claims, mask, min(claims), max(claims) + 1, cover, exact, verbatim)
 
 
 class Namer:
@@ -65,9 +72,9 @@ class Namer:
                     hits[term].update(dict.fromkeys(range(start, start + length), 1))
         elements = dict.fromkeys(e for term in hits for e in self.terms.bearers[term])
         found = {element: self._namings(element, hits, words) for element in elements}
-        for place, word in enumerate(words):
-            for element in self.terms.run_together.get(root(word), ()):
-                found.setdefault(element, []).append(Naming.of({place: 1}, 1, 1))
+        for element, naming in self._compounds(words):
+            own = [n for n in found.get(element, ()) if n.cover == 1 or not n.mask & naming.mask]
+            found[element] = own + [naming] * all(not n.mask & naming.mask for n in own)
         for place, word in enumerate(words if self._learned else ()):
             for element, strength in self._learned.get(word, {}).items():
                 own = found.setdefault(element, [])
@@ -79,6 +86,19 @@ class Namer:
             for element, own in found.items()
             if own
         }
+
+    def _compounds(self, words: Sequence[str]) -> Iterator[tuple[Element, Naming]]:
+        """ "wifi" for "wi fi", and "surname" or "family name" for "last name"."""
+        for start, word in enumerate(words):
+            for form, length in [(root(word), 1), *_run_together(words[start : start + 2])]:
+                synonyms = THESAURUS[form].synonyms if form in THESAURUS else ()
+                for other in (form, *sorted(synonyms)):
+                    cover = 1 if other == form else _SYNONYMOUS
+                    claims: dict[int, float] = dict.fromkeys(range(start, start + length), cover)
+                    own = self.terms.run_together.get(other, [])
+                    if length > 1 and other != form:
+                        own = [*own, *self.terms.bearers.get(other, ())]
+                    yield from ((e, Naming.of(claims, cover, cover == 1)) for e in own)
 
     def embed(self, words: Sequence[str]) -> None:
         """Find the terms that are near in meaning to each new word, in one request."""
@@ -130,8 +150,8 @@ class Namer:
         for anchor in sorted(
             {p for t in terms if not t.is_its_kinds for p in hits.get(t.root, ())}
         ):
-            claims, cover, exact = dict[int, float](), 0.0, 0.0
-            for term, weight, _ in terms:
+            claims, cover, exact, verbatim = dict[int, float](), 0.0, 0.0, 0.0
+            for term, weight, word, _ in terms:
                 own = hits.get(term, {})
                 near = [p for p in own if abs(p - anchor) <= _REACH and p not in claims]
                 if near:
@@ -141,13 +161,25 @@ class Namer:
                     claims |= {p: strength for p in near if p == place or is_run}
                     cover += weight * strength
                     exact += weight * (strength == 1)
-            for term, weight, _ in terms:  # the "f" of "f name"
+                    verbatim += weight * (singular(words[place]) == word)
+            for term, weight, *_ in terms:  # the "g" of "g name"
                 before = min(claims) - 1
                 if len(term) == 1 and before >= 0 and words[before][0] == term:
                     claims[before], cover = 1, cover + weight
-            naming = Naming.of({p: s * (1 + cover) / 2 for p, s in claims.items()}, cover, exact)
+            if _has_another_preposition(self.terms.words[element], words, claims):
+                cover *= _MISPLACED
+            claims = {place: strength * (1 + cover) / 2 for place, strength in claims.items()}
+            naming = Naming.of(claims, cover, exact, verbatim)
             found[naming.mask] = naming
         return list(found.values())
+
+
+def _has_another_preposition(name: list[str], words: Sequence[str], places: Iterable[int]) -> bool:
+    """ "Works in" is not quite "works on", nor "calls" "on call for"."""
+    before, after = words[: min(places)][-1:], "".join(words[max(places) + 1 :][:1])
+    if name[0] in _PLACING and list(before) != name[:1]:
+        return True
+    return len({name[-1], after} & _PLACING) == 2
 
 
 def _run_together(words: Sequence[str]) -> list[tuple[str, int]]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from copy import copy
 
+from kg_retriever.language.english import singular
 from kg_retriever.language.grammar import Span
 from kg_retriever.language.voice import head_is_subject
 from kg_retriever.ranking.sets.namings import Naming
@@ -51,7 +52,7 @@ def outputs(scene: Scene) -> list[Part]:
         for aggregate, span in words:
             if part.column and part.column.is_key:
                 continue
-            is_number = part.column and part.column.form == NUMBER
+            is_number = part.column and part.column.form == NUMBER and not part.column.is_year
             if aggregate == "count" or is_number:
                 found.append(_aggregated(scene, part, naming, aggregate, span))
             if aggregate == "count" and is_number and naming:  # "how many goals did they score"
@@ -148,4 +149,16 @@ def _described(scene: Scene, part: Part, naming: Naming | None, form: str) -> Ou
     part.features[f"is_{form}"] = 1
     if naming is None:
         return describe(part, scene, _NOWHERE, None, reach=-1), None
+    if form in ("kind", "unnamed_column"):
+        _take_name_word(scene, part, naming)
     return describe(part, scene, (naming.start, naming.stop), naming, _NOUN_REACH), naming
+
+
+def _take_name_word(scene: Scene, part: Part, noun: Naming) -> None:
+    """ "The names of the ships" are the ships, whatever their column is called."""
+    before = scene.before(noun.start)
+    while scene.class_at(before) in ("distinct", "all"):
+        before = scene.before(before)
+    for place in (scene.before(before) if scene.class_at(before) == "of" else -1, noun.stop):
+        if 0 <= place < len(scene.words) and singular(scene.words[place]) in ("name", "title"):
+            part.claim((place, place + 1)).features["is_asked_by_name"] = 1

@@ -10,6 +10,7 @@ from typing import cast
 
 from kg_retriever.language.english import root, singular
 from kg_retriever.language.grammar import Span
+from kg_retriever.language.operators import ADJECTIVES
 from kg_retriever.language.schema_names import KEY_WORDS, NAME_WORDS, PERSON_WORDS, name_words
 from kg_retriever.language.thesaurus import ANSWER_KINDS
 from kg_retriever.queries.plan import Bounds
@@ -22,6 +23,7 @@ from kg_retriever.schema.schema import Edge, Schema
 
 _MOST_UNNAMED = 40
 _CLAIMED_WITHIN = 5  # words from a part, for a field's name to be taken as its own
+_GRADING = ("most", "least", "more", "less")
 _PERSON = ANSWER_KINDS["who"] | set(map(root, PERSON_WORDS))
 
 
@@ -93,6 +95,8 @@ def describe(part: Part, scene: Scene, span: Span, naming: Naming | None, reach:
         features |= _of_column(part.column)
     if naming:
         features |= of_naming(scene, naming)
+        if part.column:
+            features |= _of_owner(part.base, scene, naming)
         if part.role != "output":
             features |= distance("name", scene, span, naming)
         if abs(gap(span, naming)) <= _CLAIMED_WITHIN or part.role != "test" or naming.exact == 1:
@@ -109,6 +113,9 @@ def of_naming(scene: Scene, naming: Naming) -> Record:
             "is_named": 1,
             "cover": naming.cover,
             "exact": naming.exact,
+            "verbatim": naming.verbatim,
+            "is_an_adjective": last in ADJECTIVES,
+            "is_graded": last in ADJECTIVES and scene.classes[naming.start - 1] in _GRADING,
             "claimed": total,
             "outdone": max(scene.best_totals[place] for place in naming.claims) - total,
             "is_a_noun_too": min(scene.nouns[place] for place in naming.claims),
@@ -122,6 +129,25 @@ def of_naming(scene: Scene, naming: Naming) -> Record:
             **scene.around(naming.start, naming.stop, "name"),
         }
     return known
+
+
+def _of_owner(base: Kind, scene: Scene, naming: Naming) -> Record:
+    """Whether "the id of the car", "the car id" or "the car with id" is this kind's column."""
+    features: Record = {}
+    earlier, later = scene.before(naming.start), scene.after(naming.stop)
+    if scene.class_at(earlier) in ("with", "s"):
+        earlier = scene.before(earlier)
+    later = scene.after(later + 1) if scene.class_at(later) in ("of", "for") else -1
+    while scene.class_at(later) in ("distinct", "all", "word", "adjective", "most", "least"):
+        later = scene.after(later + 1)
+    for side, place in (("earlier", earlier), ("later", later)):
+        if place >= 0 and scene.nouns[place]:
+            own = max((noun.claims.get(place, 0) for _, noun in scene.nouns_of[base]), default=0)
+            features[f"owner_{side}"], features[f"other_owner_{side}"] = (
+                own,
+                scene.nouns[place] - own,
+            )
+    return features
 
 
 def distance(what: str, scene: Scene, span: Span, naming: Naming) -> Record:
@@ -184,7 +210,7 @@ def _of_kind(kind: Kind, schema: Schema) -> Record:
         f"kind_is_{kind.origin}": 1,
         "kind_is_link": schema.is_link(kind),
         "kind_has_label": schema.has_names(kind),
-        "kind_has_first_names": "first" in roots or "f" in roots,
+        "kind_has_first_names": "first" in roots,
         "kind_like_person": not roots.isdisjoint(_PERSON),
         "kind_says_where": root((name_words(kind.name) or [""])[-1]) in ANSWER_KINDS["where"],
         "kind_measures": log1p(sum(c.is_measure and not c.is_key for c in columns)),

@@ -37,6 +37,8 @@ _CLASSES = {
     }.items()
     for word in words.split()
 }
+COMPARING = frozenset(("more", "less", "at least", "at most", "than", "between"))
+_NARROWING = ("major", "main", "primary")  # idle, but not before a type
 _UNSEEN = frozenset(("the", "a", "an", "all", "their", "its", "his", "her", "me", "those", "our"))
 _UNSEEN |= {"these", "us", "my"}
 
@@ -71,7 +73,7 @@ class Scene:
                 for place, strength in naming.claims.items():
                     self.named[place] = max(self.named[place], strength)
                     self.best_totals[place] = max(self.best_totals[place], total)
-                    if isinstance(element, Kind):
+                    if isinstance(element, Kind) and element.origin != "record":
                         self.nouns[place] = max(self.nouns[place], strength)
         for value in values:
             for place in range(*value.span):
@@ -85,7 +87,7 @@ class Scene:
                 if self.classes[span[0]] != "value":
                     self.classes[span[0] : span[1]] = [operator] * (span[1] - span[0])
         for quantity in quantities:
-            if not quantity.is_spelled:
+            if not quantity.is_spelled or self.class_at(self.before(quantity.span[0])) in COMPARING:
                 self.classes[slice(*quantity.span)] = ["number"] * len(range(*quantity.span))
         for place in idle:
             self.classes[place] = "small"
@@ -102,7 +104,7 @@ class Scene:
                 classes[place] = "value"
             elif 2 * self.named[place] > 1:
                 classes[place] = "kind" if self.nouns[place] >= self.named[place] else "field"
-            elif word in ADJECTIVES:
+            elif word in ADJECTIVES or (word in _NARROWING and any(self.nouns[place + 1 :][:1])):
                 classes[place] = "adjective"
             elif is_filler(word):
                 classes[place] = "small"
