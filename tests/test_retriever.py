@@ -45,7 +45,10 @@ def test_documents_are_the_result_in_pieces(retriever):
     metadata = json.loads(json.dumps([document.metadata for document in documents]))
     assert [tuple(t) for each in metadata for t in each["triples"]] == result.triples
     assert metadata[0]["kind"] == "tree"
-    assert retriever.invoke(QUESTION, k=2) == documents[:2]
+    first, second = retriever.invoke(QUESTION, k=2)
+    assert first == documents[0]
+    assert second.page_content.startswith(documents[1].page_content)
+    assert second.page_content.endswith("2 of 3 shown")
 
 
 async def test_async_and_batch_agree_with_invoke(retriever):
@@ -92,7 +95,8 @@ def test_an_index_is_needed(fields):
 
 def test_settings_can_change_later(retriever, make_retriever):
     configurable = retriever.configurable_fields(max_triples=ConfigurableField(id="size"))
-    assert len(configurable.invoke(QUESTION, {"configurable": {"size": 2}})) == 1
+    documents = configurable.invoke(QUESTION, {"configurable": {"size": 2}})
+    assert [len(document.metadata["triples"]) for document in documents] == [2, 0]
     retriever.k = 2
     assert len(retriever.invoke(QUESTION)) == 2
     retriever.index = make_retriever("Tom Hanks | likes | typewriters").index

@@ -50,7 +50,7 @@ class Packer:
 
     def add(self, item: Item) -> bool:
         """Add the triples of `item` that are not shown yet: all of them, or none."""
-        old, folder = self.contents, self.folder
+        shown, folder = self.contents, self.folder
         if not (new := folder.completed(t for t in item.triples if not self.has_said(t))):
             return True
         parts = [new]
@@ -59,7 +59,7 @@ class Packer:
             parts = [[new[place] for place in part] for part in places]
         if not self._has_room(len(new), len(parts)):
             return False
-        more = old._replace(triples=old.triples.union(new), size=old.size + len(new))
+        more = shown._replace(triples=shown.triples.union(new), size=shown.size + len(new))
         for length in _DESCRIPTION_LENGTHS:
             pieces = [self._piece(item.kind, part, length) for part in parts]
             if self._took(more, pieces, item.origins):
@@ -84,12 +84,12 @@ class Packer:
 
     def add_names(self, names: dict[int, str]) -> None:
         """As many as fit, in one piece. Each takes the room of a triple."""
-        old, vertices = self.contents, list(names)
-        low, high = 0, min(len(names), self.settings.max_triples - old.size)
+        shown, vertices = self.contents, list(names)
+        low, high = 0, min(len(names), self.settings.max_triples - shown.size)
         while low < high and (low or self._has_room(1, 1)):
             count = (low + high + 1) // 2
             text = as_members([names[vertex] for vertex in vertices[:count]], self.settings.style)
-            more = old._replace(listed=frozenset(vertices[:count]), size=old.size + count)
+            more = shown._replace(listed=frozenset(vertices[:count]), size=shown.size + count)
             if self._took(more, [Piece("member", (), text)], ()):
                 low = count
             else:

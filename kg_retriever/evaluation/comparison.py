@@ -41,6 +41,8 @@ class Comparison:
     def to_svg(self, metric: str | None = None) -> str:
         """Recall against budget, with 95% bands, as the text of an SVG file."""
         shares = [name for name, each in METRICS.items() if each.is_share]
+        if metric is None and self._metric(None) not in shares:
+            metric = "abstention"  # no question has an answer to recall
         if (metric := self._metric(metric)) not in shares:
             raise unknown_choice("metric to plot", metric, shares)
         count = len(next(self._all()).outcomes)

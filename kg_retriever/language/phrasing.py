@@ -9,6 +9,10 @@ PREPOSITIONS = frozenset(
 )
 _PLURAL_VERBS = {"has": "have", "is": "are", "was": "were", "does": "do"}
 _PARTICIPLES = frozenset(("born", "written", "known", "made", "set", "held", "built", "run"))
+_DONE = """acted starred worked studied played lived died appeared served competed participated
+graduated performed collaborated contributed belonged moved invested voted fought arrived resided
+travelled traveled depended reported responded replied subscribed succeeded stayed spoke"""
+_INTRANSITIVE = frozenset(_DONE.split())  # "acted in", unlike "located in", is no state
 _PLURALS = {"person": "people", "child": "children", "man": "men", "woman": "women"}
 _UNCOUNTED = frozenset(("people", "staff", "faculty", "data", "info", "information", "personnel"))
 
@@ -37,6 +41,8 @@ def form_of(name: str) -> str:
     if first in _PLURAL_VERBS or (
         singular(first) != first and (not rest or rest[-1] in PREPOSITIONS - {"of"})
     ):
+        return "verb"
+    if first in _INTRANSITIVE and rest[-1:] != ["by"]:
         return "verb"
     if rest and (rest[-1] in PREPOSITIONS or first in PREPOSITIONS):
         return "state"

@@ -25,6 +25,7 @@ _MOST_RELATIONS = 2_000
 _ENDS_A_STEP = 4
 _MOST_ENDS = 2_000
 _BATCH = 256
+_WORDS_KEPT = 8_192
 _PROBE = "knowledge graph"
 # Models differ in their range of cosines. Nearness runs from 0, for words that mean as little to a
 # text as these do, to 1.
@@ -60,6 +61,7 @@ class Vectors:
     def __init__(self, embeddings: Embeddings, index: IndexParts) -> None:
         self._embeddings, self._index = embeddings, index
         self._tables: _Tables | None = None
+        self._words: dict[str, np.ndarray] = {}
         self._lock = Lock()
 
     @property
@@ -81,9 +83,16 @@ class Vectors:
         with self._lock:
             self._tables = self._made(all_entities=True)
 
-    def request(self, texts: Sequence[str]) -> np.ndarray:
-        """Unit vectors for a question's texts, from one request."""
-        return self._embed(texts, self.tables().unrelated.shape[1])
+    def request(self, texts: Sequence[str], words: Sequence[str] = ()) -> np.ndarray:
+        """Unit vectors for a question's texts, from one request at most. Those of its `words` are
+        fetched with them, and kept for a later stage."""
+        kept = self._words if len(self._words) < _WORDS_KEPT else {}
+        found = {}
+        if new := [text for text in dict.fromkeys((*texts, *words)) if text not in kept]:
+            found = dict(zip(new, self._embed(new, self.tables().unrelated.shape[1]), strict=True))
+        kept.update({word: found[word] for word in words if word in found})
+        self._words = kept
+        return np.array([found[text] if text in found else kept[text] for text in texts])
 
     def steps(self, vectors: np.ndarray) -> np.ndarray:
         """(texts, 3, steps): each text's nearness to each step's name, whole id and usual ends."""

@@ -25,7 +25,8 @@ from kg_retriever.ranking.links import Links, scored_links
 from kg_retriever.ranking.model import Model
 from kg_retriever.ranking.reading import Reading
 from kg_retriever.ranking.sets.glossary import Glossary
-from kg_retriever.ranking.sets.reader import SetReader
+from kg_retriever.ranking.sets.namings import embeddable
+from kg_retriever.ranking.sets.reader import MOST_WORDS, SetReader
 from kg_retriever.ranking.starts import chosen_starts
 from kg_retriever.ranking.words import Hints, Vocabulary
 from kg_retriever.schema.schema import schema_of
@@ -120,7 +121,10 @@ class Ranker:
         texts = [sentence or "?", *(word for word, _ in new), *keywords]
         texts += [entity_text(columns, vertex) for vertex in shortlist]
         asked, of_keywords, of_entities = np.split(
-            vectors.request(texts), np.cumsum([1 + len(new), len(keywords)])
+            vectors.request(
+                texts, embeddable(self.sets.glossary.spelled(question.words)[:MOST_WORDS])
+            ),
+            np.cumsum([1 + len(new), len(keywords)]),
         )
         nearness = vectors.steps(asked)
         for use, own in zip(new, nearness[1:], strict=True):

@@ -117,7 +117,7 @@ def _add_edges(table: _Table, tables: dict[str, _Table], reading: Reading) -> li
     """Returns, for each row, the columns that an edge stands for."""
     linked: list[set[str]] = [set() for _ in table.rows]
     by_lower_name = {name.lower(): each for name, each in tables.items()}
-    for key in table.foreign_keys:
+    for key in _in_column_order(table):
         target = tables.get(key.table) or by_lower_name.get(key.table.lower())
         target = target or _Table(key.table, [], [], [])
         columns, referred = table.spelled(key.columns), key.referred or target.primary_key
@@ -139,6 +139,12 @@ def _add_edges(table: _Table, tables: dict[str, _Table], reading: Reading) -> li
                 f"{counted(dangling, 'row')}. Those values are kept as facts."
             )
     return linked
+
+
+def _in_column_order(table: _Table) -> list[_ForeignKey]:
+    """A link's row is read from its first end to its second, and dialects list keys in any order."""
+    places = {column: place for place, column in enumerate(table.columns)}
+    return sorted(table.foreign_keys, key=lambda key: places.get(table.spelled(key.columns)[0], 0))
 
 
 def _label(relation: str, tables: dict[str, _Table]) -> str:

@@ -243,5 +243,5 @@ def test_any_context_is_true_connected_and_within_its_limits(make_retriever, see
         assert len(result.pieces) <= (limits["k"] or 10**9)
         assert len(result.text.split()) <= (limits["max_tokens"] or 10**9)
         assert result.pieces or result.warnings
-        for piece in (piece for piece in result.pieces if piece.kind != "note"):
+        for piece in (piece for piece in result.pieces if piece.facts):
             assert nx.is_connected(nx.Graph((fact.head, fact.tail) for fact in piece.facts))

@@ -1,4 +1,5 @@
 import json
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -35,7 +36,7 @@ def test_the_table_shows_failures_as_plain_text(tmp_path):
     path.write_text("who directed [Unforgiven]\tClint Eastwood\n\x1b[2J zzz\tNobody\n")
     printed = run("--reader", "extractive", questions=path)
     assert "STUB RESULTS (ExtractiveLLM)" in printed
-    assert "| answer recall      | 0.500" in printed
+    assert re.search(r"\| answer recall +\| 0.500", printed)
     assert "zzz\n  no entity linked: linked nothing. Missed Nobody" in printed
     assert "\x1b" not in printed
 

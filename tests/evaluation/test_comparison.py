@@ -25,7 +25,7 @@ def test_every_retriever_keeps_to_every_budget(retriever):
     for reports in comparison.reports.values():
         for budget, report in reports.items():
             for outcome in report.outcomes:
-                facts = [line for line in outcome.context.splitlines() if line[:5] != "Note:"]
+                facts = [line for line in outcome.context.splitlines() if " -[" in line]
                 assert len(facts) == len(outcome.triples) <= budget
                 assert set(outcome.triples) <= graph
     alone = evaluate(KGRetriever(index=retriever.index, max_triples=3), questions).outcomes

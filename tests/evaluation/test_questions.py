@@ -69,7 +69,7 @@ def test_a_tsv_question_keeps_its_quotes(tmp_path):
         ("", "holds no questions"),
         ("[]", "holds no questions"),
         ('{"question": "q", "answers": ["a"]}\n\n{"question": ', "line 3 is not valid JSON"),
-        ('{"question": "q", "answers": []}', "line 1: The question has no answer"),
+        ('{"question": "q", "answers": ""}', "line 1: The question has no answer"),
         ('{"answers": ["a"]}', "line 1: The question is missing"),
         ('{"question": "q", "answers": [{"a": 1}]}', "must be a list of strings"),
         ('{"question": "q", "answers": ["a"], "paths": [{"from": "x"}]}', 'Each of "paths"'),

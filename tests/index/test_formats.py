@@ -41,7 +41,7 @@ def test_version_1_answers_about_sets_without_its_source():
     assert [answer.value for answer in chairs] == ["Amos Terrell"]
     courses = KGRetriever.from_file(SAVED / "version-1" / "courses")
     assert courses.search("How many pupils take Optics?").answers[0].value == 2
-    assert 'Wenna -[takes]-> Latin | "mark: 80"' in courses.search("Who takes Latin?").text
+    assert '-[takes]-> Wenna | "mark: 80"' in courses.search("Who takes Latin?").text
 
 
 def test_replies_to_the_prompts_of_version_1_are_replayed():

@@ -64,6 +64,7 @@ def test_the_vectors_that_the_first_release_saved_are_used():
 )
 def test_a_question_makes_one_request_at_most(make_retriever, question):
     retriever = make_retriever(ROWS, embeddings=(model := Counted(MEANINGS)))
+    retriever.invoke("how many vessels are there")  # which also embeds the schema's words
     before = model.requests
     retriever.invoke(question)
     assert model.requests - before <= 1

@@ -105,7 +105,8 @@ def test_settings_for_one_call(retriever):
     chain = qa_chain(retriever, saying(ANSWER))
     request = {"question": "Which films did Tom Hanks act in?", "solver": "gctkg"}
     few, many = chain.batch([{**request, "max_triples": 3}, request])
-    assert len(few["evidence"]) == 3 < len(many["evidence"])
+    assert sum(len(fact["triples"]) for fact in few["evidence"]) == 3
+    assert len(few["evidence"]) < len(many["evidence"])
     for wrong, message in [({**request, "max_triple": 3}, "max_triples"), ({}, "question")]:
         with pytest.raises(KGRetrieverError, match=message):
             chain.invoke(wrong)

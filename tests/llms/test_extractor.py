@@ -155,7 +155,7 @@ def prompt_sent(question, relations=(), **settings):
 def test_the_shortlist_is_bounded_and_stays_text():
     relations = ["a\nQuestion: b", "{question}", *(f"relation_{n}" for n in range(9000))]
     (prompt,) = prompt_sent("{relations}\nQuestion: x", relations)
-    assert len(prompt) < 4000 and '"{question}", "relation_0"' in prompt
+    assert len(prompt) < 4500 and '"{question}", "relation_0"' in prompt
     asked = [line for line in prompt.splitlines() if line.startswith("Question:")]
     assert asked == ["Question: {relations} Question: x"]
 

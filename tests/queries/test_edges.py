@@ -97,6 +97,7 @@ def realms(tmp_path):
 def test_a_link_table_reads_as_a_fact_between_its_ends(realms):
     result = realms.search("Which realms border Brill?")
     assert 'Arden -[borders]-> Brill | "length: 784"' in result.text
+    assert "Wenna -[reign]-> Arden" in realms.search("Wenna").text
     assert "realm1" not in result.text and "borders A, B" not in result.text
     assert ("borders:A/B", "realm1", "realm:A") in result.triples
     assert set(result.triples) <= set(realms.index.graph.triples())

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from math import log1p
 
 from kg_retriever.language.english import is_common
@@ -46,7 +47,7 @@ def gives(candidate: Candidate, answers: frozenset[str], schema: Schema) -> bool
 def from_drafts(scene: Scene, found: list[Draft], runner: Runner) -> Iterator[Candidate]:
     """Best first, until the runner's work is used up."""
     seen: dict[Select, int] = defaultdict(int)
-    for draft in found:
+    for draft in filter(partial(_is_grounded, scene), found):
         select = both_ways(planned(draft.tree, scene.schema), scene.schema)
         seen[select] += 1
         if seen[select] > 2:
@@ -58,6 +59,11 @@ def from_drafts(scene: Scene, found: list[Draft], runner: Runner) -> Iterator[Ca
             yield from variants(select, named, features, runner, draft)
         except TooMuchWork:
             return
+
+
+def _is_grounded(scene: Scene, draft: Draft) -> bool:
+    """Whether any word that it explains is the graph's."""
+    return any(scene.named[place] or scene.valued[place] for place in draft.claims)
 
 
 def variants(

@@ -44,6 +44,10 @@ class Naming(NamedTuple):
         return cls(claims, mask, min(claims), max(claims) + 1, cover, exact, verbatim)
 
 
+def embeddable(words: Sequence[str]) -> list[str]:
+    return [word for word in dict.fromkeys(words) if word.isalpha() and word not in STOP_WORDS]
+
+
 class Namer:
     """`learned` has what `fit` found: for a word, the elements that it means, and how surely."""
 
@@ -102,8 +106,8 @@ class Namer:
 
     def embed(self, words: Sequence[str]) -> None:
         """Find the terms that are near in meaning to each new word, in one request."""
-        new = [w for w in dict.fromkeys(words) if w.isalpha() and w not in self._nearness]
-        if self._vectors is None or not (new := [w for w in new if w not in STOP_WORDS]):
+        new = [word for word in embeddable(words) if word not in self._nearness]
+        if self._vectors is None or not new:
             return
         if not (terms := list(self.terms.bearers)):
             return

@@ -56,7 +56,16 @@ def verdict_on(candidate: Candidate, scene: Scene | None, mentions: Sequence[Men
             used.append((mention, vertices[0]))
     is_compared = any(isinstance(part.value, Bounds) for part in tests)
     doubts = [f"{q.doubt}." for q in (scene.quantities if scene and is_compared else ()) if q.doubt]
-    return Verdict(select, candidate.chance, candidate.outcome, tuple(used), claimed, tuple(doubts))
+    chance = candidate.chance
+    if scene and draft and _drops_a_number(scene, claimed):
+        chance = min(chance, LIKELY)
+    return Verdict(select, chance, candidate.outcome, tuple(used), claimed, tuple(doubts))
+
+
+def _drops_a_number(scene: Scene, claimed: frozenset[int]) -> bool:
+    """Then its set is wider than what was asked for, however likely it seems."""
+    said = {scene.words[place] for place in claimed}
+    return any(word.isdecimal() and word not in said for word in scene.words)
 
 
 def _tested_values(candidate: Candidate, scene: Scene | None) -> set[int]:
