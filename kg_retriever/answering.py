@@ -132,9 +132,11 @@ class Answerer:
 
     def _resolved(self, name: str) -> list[int]:
         graph, store = self._ranker.index.graph, self._schema.store
-        if (vertex := graph.vertices([name]).item()) >= 0:
+        if 0 <= (vertex := graph.vertices([name]).item()) < store.columns.n_entities:
             return [vertex]
         group = self._ranker.matcher.match(name)
+        if vertex >= 0:  # a value, which may also be the name of its row
+            return [vertex, *(v for v in group.front if store.columns.label(v) == name)]
         if group.vertices and group.scores[0] >= RESPACED:
             return group.front
         raise unknown_choice("entity", name, map(store.columns.label, group.vertices[:5]))

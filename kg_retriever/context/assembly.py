@@ -18,7 +18,7 @@ from kg_retriever.context.text import as_note
 from kg_retriever.graph.columns import Columns
 from kg_retriever.linking.near_names import MissingName
 from kg_retriever.ranking.ranker import Ranker
-from kg_retriever.ranking.selection import Item, Selection
+from kg_retriever.ranking.selection import Selection
 
 _LONGEST_NAME = 200
 
@@ -89,7 +89,7 @@ class Assembly:
                 statement, items * self.is_likely, columns, self._folder, settings.max_triples
             )
             items = own if self.is_likely else [*items, *own]
-            is_ranked = statement.members.total > 1 or not statement.leads
+            is_ranked = statement.is_trusted and statement.members.total > 1
             names = {
                 member.vertex: shortened(columns.label(member.vertex), _LONGEST_NAME) + figure
                 for member in statement.members.first
@@ -98,17 +98,18 @@ class Assembly:
         everything = self._folder.completed(triple for item in items for triple in item.triples)
         namer = FactNamer(columns, self.ranker.relations, everything)
         packer = Packer(namer, self._folder, settings, self._framed)
-        packer.add_names(names if self.is_likely else {})
+        title = statement.title if statement and not statement.is_trusted else ""
+        packer.add_names(names if self.is_likely else {}, title)
         reasons = {t for m in statement.members.first for t in m.triples[:1]} if statement else ()
         vertices, cut_trees = [vertex for _, vertex in self.anchors], False
         for item in items:
             if item.kind == "tree":
                 cut_trees |= not packer.add_tree(item._replace(origins=self.anchors), vertices)
-            elif item.triples[0] in reasons or not (
-                packer.contents.pieces and _only_repeats_a_name(columns, item)
-            ):
+            elif own := [t for t in item.triples if t in reasons or not _is_its_name(columns, t)]:
+                packer.add(item._replace(triples=own))
+            elif not packer.contents.pieces:
                 packer.add(item)
-        packer.add_names({} if self.is_likely else names)
+        packer.add_names({} if self.is_likely else names, title)
         offsets = self.ranker.index.graph.incidence.offsets
         for mention, vertex in self.anchors if settings.evidence else ():
             if offsets[vertex] == offsets[vertex + 1] and (
@@ -154,14 +155,10 @@ class Assembly:
         return pieces + [Piece("note", (), "\n".join(notes))] * bool(notes)
 
 
-def _only_repeats_a_name(columns: Columns, item: Item) -> bool:
-    """Whether the item just says that Paris has the name Paris."""
-    tail = columns.tails.item(item.triples[0])
-    return (
-        len(item.triples) == 1
-        and tail >= columns.n_entities
-        and columns.label(tail) == columns.label(columns.heads.item(item.triples[0]))
-    )
+def _is_its_name(columns: Columns, triple: int) -> bool:
+    """Whether it just says that Paris has the name Paris."""
+    head, tail = columns.heads.item(triple), columns.tails.item(triple)
+    return tail >= columns.n_entities and columns.label(tail) == columns.label(head)
 
 
 def _why_empty(limits: str, settings: SearchSettings) -> str:

@@ -82,13 +82,14 @@ class Packer:
                 return True
         return self._refuse("max_tokens")
 
-    def add_names(self, names: dict[int, str]) -> None:
-        """As many as fit, in one piece. Each takes the room of a triple."""
+    def add_names(self, names: dict[int, str], title: str) -> None:
+        """As many as fit, in one piece. Each takes the room of a triple. `title` names their set
+        where no statement does."""
         shown, vertices = self.contents, list(names)
         low, high = 0, min(len(names), self.settings.max_triples - shown.size)
         while low < high and (low or self._has_room(1, 1)):
             count = (low + high + 1) // 2
-            text = as_members([names[vertex] for vertex in vertices[:count]], self.settings.style)
+            text = as_members([names[v] for v in vertices[:count]], self.settings.style, title)
             more = shown._replace(listed=frozenset(vertices[:count]), size=shown.size + count)
             if self._took(more, [Piece("member", (), text)], ()):
                 low = count

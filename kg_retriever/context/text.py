@@ -80,10 +80,12 @@ def as_result(reading: str, result: str, style: str) -> str:
     return f"{reading}: {result}"
 
 
-def as_members(names: list[str], style: str) -> str:
+def as_members(names: list[str], style: str, title: str = "") -> str:
     if style == "json":
-        return _visible(json.dumps({"members": names}, ensure_ascii=False))
-    return f"Members: {'; '.join(_guarded(name, _BREAKS_A_LIST) for name in names)}"
+        record = {"some_of": title} if title else {}
+        return _visible(json.dumps(record | {"members": names}, ensure_ascii=False))
+    opening = f"{title} include" if title else "Members"
+    return f"{opening}: {'; '.join(_guarded(name, _BREAKS_A_LIST) for name in names)}"
 
 
 def inline(text: str) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from kg_retriever.language.english import STOP_WORDS, is_agent, is_past_tense, root, singular
 from kg_retriever.language.folding import fold
+from kg_retriever.language.type_words import IS_A
 
 _PREPOSITIONS = frozenset(("in", "at", "for", "on", "to", "from", "into", "upon", "through"))
 _DETERMINERS = frozenset(("the", "a", "an", "s"))
@@ -16,6 +17,7 @@ _MUTUAL = frozenset(
 )
 _BELOW = frozenset(map(root, ("child", "contain", "include", "narrower", "manage", "supervise")))
 _BELOW |= {"part", "member", "subclass", "subtype", "hyponym", "subsidiary"}
+_DERIVING = frozenset(map(root, ("inherits", "extends", "broader", "belongs", "reports", "kind")))
 _ABOVE = frozenset(map(root, ("parent", "father", "mother", "manager", "superclass", "hypernym")))
 
 
@@ -89,3 +91,8 @@ def leads_up(relation: str) -> bool:
     if name[-1] == "of":
         return _ABOVE.isdisjoint(map(root, name))
     return name[-1] == "by" or is_agent(name[-1]) or _BELOW.isdisjoint(map(root, name))
+
+
+def is_a_hierarchy(relation: str) -> bool:
+    name = fold(relation)
+    return name in IS_A or not (_ABOVE | _BELOW | _DERIVING).isdisjoint(map(root, name.split()))

@@ -56,7 +56,7 @@ class _Parser:
         path = self._path(query.get("select", []), depth)
         return Select(
             kind,
-            self._entities(query["entities"]) if "entities" in query else None,
+            self._entities(query["entities"], path) if "entities" in query else None,
             self.select(query["of"], depth + 1, False) if "of" in query else None,
             tuple(
                 self._condition(c, kind, depth) for c in _listed(query.get("where", []), "where")
@@ -98,10 +98,17 @@ class _Parser:
                     return kind.number
         raise unknown_choice("type", name, [kind.id for kind in kinds])
 
-    def _entities(self, names: object) -> tuple[int, ...]:
+    def _entities(self, names: object, path: Path) -> tuple[int, ...]:
+        """A text that is both a value and an entity's name is the entity, unless the path
+        starts back along a column."""
         if len(listed := _listed(names, "entities")) > MOST_ENTITIES:
             raise KGRetrieverError(f"A query may list {MOST_ENTITIES:,} entities. Use a condition.")
-        return tuple(vertex for name in listed for vertex in self._resolve(_text(name)))
+        found, n_entities = list[int](), self._schema.store.columns.n_entities
+        back = tuple(Step(first.step ^ 1) for first in path[:1] if first.step >= 0)
+        is_a_value = any(not column.targets for column in self._columns(back))
+        for own in (self._resolve(_text(name)) for name in listed):
+            found += [vertex for vertex in own if (vertex >= n_entities) == is_a_value] or own
+        return tuple(dict.fromkeys(found))
 
     def _relation(self, name: object) -> int:
         store = self._schema.store

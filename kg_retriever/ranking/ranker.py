@@ -120,10 +120,9 @@ class Ranker:
             shortlist = described_by(columns, Parse(" ".join(keywords)[:500]).words, _SHORTLIST)
         texts = [sentence or "?", *(word for word, _ in new), *keywords]
         texts += [entity_text(columns, vertex) for vertex in shortlist]
+        words = embeddable(self.sets.glossary.spelled(question.words[:MOST_WORDS]))
         asked, of_keywords, of_entities = np.split(
-            vectors.request(
-                texts, embeddable(self.sets.glossary.spelled(question.words)[:MOST_WORDS])
-            ),
+            vectors.request(texts, words),
             np.cumsum([1 + len(new), len(keywords)]),
         )
         nearness = vectors.steps(asked)

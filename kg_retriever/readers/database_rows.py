@@ -142,7 +142,7 @@ def _add_edges(table: _Table, tables: dict[str, _Table], reading: Reading) -> li
 
 
 def _in_column_order(table: _Table) -> list[_ForeignKey]:
-    """A link's row is read from its first end to its second, and dialects list keys in any order."""
+    """A link's row is read from its first end to its second, but dialects reorder keys."""
     places = {column: place for place, column in enumerate(table.columns)}
     return sorted(table.foreign_keys, key=lambda key: places.get(table.spelled(key.columns)[0], 0))
 

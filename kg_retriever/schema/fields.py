@@ -120,10 +120,9 @@ def undeclared_keys(fields: list[Field]) -> Iterator[tuple[Field, Field]]:
         for field in plain[:_MOST_COLUMNS]:
             if field.kind is key.kind or field.form != key.form:
                 continue
-            if key.form == TEXT and not field.is_label:
-                is_alike = 2 * np.isin(field.ends[:_SAMPLED], key.ends).mean() > 1
-            else:  # any two lists of numbers overlap, so the names must agree
+            is_alike = key.form != TEXT or 2 * np.isin(field.ends[:_SAMPLED], key.ends).mean() > 1
+            if key.form != TEXT or field.is_label:  # any two lists of numbers overlap
                 is_named = field.relation == key.relation and not field.is_key
-                is_alike = is_named and key.is_key and (field.kind, key.kind) not in linked
+                is_alike &= is_named and key.is_key and (field.kind, key.kind) not in linked
             if is_alike:
                 yield field, key

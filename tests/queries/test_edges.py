@@ -112,3 +112,10 @@ def test_a_link_table_has_dates(realms):
     query = {"entities": ["Arden"], "select": ["^realm", "ruler"]}
     assert values(realms.search("?", query=query, as_of="1920-12-01")) == {"Osric"}
     assert values(realms.search("?", query=query, as_of=1930)) == {"Wenna"}
+
+
+def test_a_name_in_a_query_is_its_row_and_not_also_its_value(realms):
+    assert [a.id for a in realms.search("?", query={"entities": ["Arden"]}).answers] == ["realm:A"]
+    assert values(
+        realms.search("?", query={"entities": ["Arden"], "select": ["^name", "code"]})
+    ) == {"A"}

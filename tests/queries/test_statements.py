@@ -2,6 +2,7 @@
 
 import json
 import re
+from itertools import pairwise
 
 import pytest
 from langchain_core.language_models import FakeListChatModel
@@ -103,3 +104,12 @@ def test_floors_on_a_graph_that_training_has_not_seen(retriever, staff):
     assert report.metrics["exact_answers"] >= 0.75 and report.metrics["right_where_stated"] >= 0.85
     assert report.by_kind["unanswerable"].metrics["abstention"] == 1
     assert re.search(r"\| superlative +\| 6 ", repr(report))
+
+
+def test_a_chain_is_followed_across_types_and_through_a_cycle(from_text):
+    chain = ["Kelpie", "sheepdog", "dog", "canid", "carnivore", "mammal", "canid"]
+    edges = "".join(f"\n{a},part_of,{b}" for a, b in pairwise(chain))
+    nodes = "".join(f"\n{name},Rank{place}" for place, name in enumerate(chain[:-1]))
+    retriever = from_text(f"head,relation,tail{edges}", f"id,type{nodes}")
+    result = retriever.search("What are all the ancestors of Kelpie?")
+    assert {answer.value for answer in result.answers} == set(chain[1:]) and result.complete

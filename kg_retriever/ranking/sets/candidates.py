@@ -160,6 +160,8 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
                 "turns_back",
                 "voice_in_a_loop",
                 "rarity",
+                "loop_is_a_hierarchy",
+                "loop_fits",
             ):
                 features[name] += own.get(name, 0)
             features["unnamed_joins"] += (

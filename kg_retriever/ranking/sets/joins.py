@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import log1p
 from typing import NamedTuple
 
-from kg_retriever.language.voice import head_is_subject, leads_up
+from kg_retriever.language.voice import head_is_subject, is_a_hierarchy, leads_up
 from kg_retriever.ranking.features import Record
 from kg_retriever.ranking.sets.namings import Naming
 from kg_retriever.ranking.sets.parts import Part
@@ -242,7 +242,12 @@ class Joiner:
                 way.features["detour"] = way.features["hops"] - shortest
                 way.features["gain_outdone"] = best - way.features["gain"]
             ways.sort(
-                key=lambda way: way.features["hops"] - 2 * way.features["gain"] - 9 * (not way.join)
+                key=lambda way: (
+                    way.features["hops"]
+                    - 2 * way.features["gain"]
+                    - way.features.get("loop_is_a_hierarchy", 0)
+                    - 9 * (not way.join)
+                )
             )
             known = self._ways[key] = [
                 way
@@ -289,11 +294,13 @@ class Joiner:
                 )
             width = 2 if is_link(kinds[place + 1]) and not is_last else 1
             is_reversal = width == 2 and join[place + 1].field is edge.field
-            if kinds[place] is kinds[place + width] and not is_reversal and edge.field.is_link:
+            is_chain = kinds[place] is kinds[place + width] or self._leads_on(edge.field)
+            if is_chain and not is_reversal and edge.field.is_link:
                 loop = (place, width)
                 is_along = not edge.is_backwards if width == 1 else _is_first_end(edge, scene)
                 name = edge.field.name if width == 1 else kinds[place + 1].name
                 wanted = ("down" in scene.operators) - ("up" in scene.operators)
+                features["loop_is_a_hierarchy"] = is_a_hierarchy(name) * bool(wanted)
                 features["loop_is_along"] = 1 if is_along else -1
                 features["loop_fits"] = wanted * (1 if is_along == leads_up(name) else -1)
         features |= {
@@ -313,6 +320,12 @@ class Joiner:
             "least_share": min(edge.field.share for edge in join),
         }
         return Way(join, claims, features, loop)
+
+    def _leads_on(self, field: Field) -> bool:
+        """Whether its relation can be followed again, as from a breed to a species to a genus."""
+        own = self._schema.fields_by_relation[field.relation]
+        ends = {target for other in own for target in other.targets}
+        return field.kind.origin != "table" and any(other.kind in ends for other in own)
 
     def _free_naming(
         self, element: Field | Kind, used: int, first: int, last: int

@@ -125,6 +125,8 @@ class _Planner:
             isinstance(c, Test) and not (c.is_negated or c.measure.aggregate or c.value)
             for c in select.where
         )
+        if select.top and select.top.is_descending and select.top.measure.aggregate == "count":
+            is_narrowed = True
         is_free = node.base.origin in ("declared", "inferred") and is_narrowed and not node.kind
         return -1 if is_free else node.base.number
 
