@@ -41,9 +41,6 @@ def rows(data, is_held_back):
 
     part, dev = "held" if is_held_back else "all", answer_set(data, "spider-dev")
     yield row("spider-dev", outcomes(dev, plain()))
-    reworded = [r | {"question": r["paraphrase"]} for r in dev if r.get("paraphrase")]
-    yield row("the same paraphrased", outcomes(reworded, plain()))
-    yield row("and with embeddings", outcomes(reworded, plain(embeddings="local")))
     replies = parsed_json(REPLIES.read_text("utf-8"), REPLIES.name)
     replied = [dev[int(place)] for place in replies]
     script = {
@@ -51,7 +48,12 @@ def rows(data, is_held_back):
     }
     yield row("those with a recorded reply", outcomes(replied, plain()))
     yield row("and with that reply", outcomes(replied, plain(llm=ScriptedLLM(script))))
-    for name in ("services", "company", "spider-train", "geoquery"):
+    train = answer_set(data, "spider-train", part)
+    reworded = [r | {"question": r["paraphrase"]} for r in train if r.get("paraphrase")]
+    yield row("spider-train", outcomes(train, plain()))
+    yield row("the same paraphrased", outcomes(reworded, plain()))
+    yield row("and with embeddings", outcomes(reworded, plain(embeddings="local")))
+    for name in ("services", "company", "geoquery"):
         yield row(name, outcomes(answer_set(data, name, part), plain()))
     for name in ("geoquery", "geoquery-german"):
         examples, tests = answer_set(data, name, "trained"), answer_set(data, name, "held")

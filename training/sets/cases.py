@@ -9,6 +9,8 @@ from benchmarks.answer_sets import answer_set, index_for
 from benchmarks.question_sets import SETS, index_of, question_set
 from kg_retriever import KGIndex
 from kg_retriever.queries.answers import comparable
+from kg_retriever.queries.plan import Either, Measure, Select, Step, Test, Top, parts_of
+from kg_retriever.schema.schema import Schema
 
 _LITERAL = re.compile(r"""'([^']*)'|"([^"]*)"|(?<![\w.])(?<!LIMIT )(\d+(?:\.\d+)?)(?![\w.])""")
 _CLAUSES = {"top": r"order by|\bm(?:ax|in) ?\(", "not": r"\bnot\b|except|!=|<>"}
@@ -32,6 +34,27 @@ class Gold:
         clauses |= {name for said, name in functions.items() if re.search(rf"\b{said} ?\(", bare)}
         n_tests = len(literals) - bare.count("between")
         return cls(frozenset(re.findall(r"\w+", bare)), n_tests, frozenset(clauses))
+
+    @classmethod
+    def of_select(cls, select: Select, schema: Schema) -> "Gold":
+        ids, parts = schema.store.relation_ids, list(parts_of(select))
+        names = {kind.id for kind in schema.kinds}
+        names |= {
+            ids[part.step >> 1] for part in parts if isinstance(part, Step) and part.step >= 0
+        }
+        clauses = {part.aggregate for part in parts if isinstance(part, Select | Measure)} - {""}
+        clauses |= {"top" for part in parts if isinstance(part, Top) or clauses & {"min", "max"}}
+        clauses |= {"deep" for part in parts if isinstance(part, Step) and part.repeats}
+        tests = [part for part in parts if isinstance(part, Test | Either)]
+        clauses |= {"not" for test in tests if test.is_negated and test[0] != Measure()}
+        n_tests = sum(
+            isinstance(test, Test) and test.value is not None and not isinstance(test.value, Select)
+            for test in tests
+        )
+        n_tests += len(
+            {part.vertices for part in parts if isinstance(part, Select) and part.vertices}
+        )
+        return cls(frozenset(map(str.lower, names)), n_tests, frozenset(clauses))
 
 
 @dataclass(frozen=True)

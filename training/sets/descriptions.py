@@ -1,127 +1,20 @@
 """Conditions that some member of a world meets, each with English for it."""
 
-import random
-import re
-from typing import NamedTuple
-
 import numpy as np
 
 from kg_retriever.language.dates import period_of
-from kg_retriever.language.numbers import NUMBER_WORDS, plain_number
+from kg_retriever.language.numbers import plain_number
 from kg_retriever.language.phrasing import plural
-from kg_retriever.language.schema_names import name_words
-from kg_retriever.queries.plan import Bounds, Condition, Either, Measure, Path, Select, Step, Test
-from kg_retriever.queries.runner import Runner
+from kg_retriever.queries.plan import Bounds, Either, Measure, Select, Step, Test
 from kg_retriever.schema.fields import Field
 from kg_retriever.schema.kinds import Kind
 from kg_retriever.schema.values import DATE, FLAG, TEXT, YES
-from training.phrases import Wording
-from training.sets.vocabulary import COMPARATORS, OF_COUNTS, OF_DATES
-from training.sets.worlds import World
-from training.wordings import NOUNS, VERBS
+from training.sets.speaker import Clause, Speaker
+from training.sets.vocabulary import COMPARATORS, OF_DATES
+from training.wordings import VERBS
 
 
-class Link(NamedTuple):
-    path: Path
-    end: Kind
-    wording: Wording | None  # a database's keys have none
-    step: int  # from the end back, as the wording counts
-
-
-class Clause(NamedTuple):
-    condition: Condition
-    after: str  # what follows the noun: "with no owner"
-    verb: str = ""  # the same as a predicate: "have no owner"
-    before: str = ""  # or what stands before the noun
-
-
-class Describer:
-    def __init__(self, world: World, rng: random.Random) -> None:
-        self.world, self.rng, self.schema = world, rng, world.schema
-        self.runner, self.label = Runner(self.schema, 10**12), self.schema.store.columns.label
-
-    def one_of(self, frames: str, **parts: object) -> str:
-        return " ".join(self.rng.choice(frames.split("|")).format(**parts).split())
-
-    def noun(self, kind: Kind) -> str:
-        own = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]])
-        if own is None:
-            return self._or_synonym(" ".join(w for w in name_words(kind.name) if w != "ref"))
-        return own[0] if self.rng.random() < 0.88 else self.rng.choice(own)
-
-    def word(self, column: Field) -> str:
-        relation = self.schema.store.relation_ids[column.relation]
-        words = self.world.words.get(relation) or " ".join(name_words(column.name))
-        if column.kind.origin == "table" and self.rng.random() < 0.6:
-            own = name_words(column.kind.name)
-            words = (
-                " ".join(w for w in words.split() if w not in own and f"{w}s" not in own) or words
-            )
-        return self._or_synonym(words)
-
-    def name(self, vertex: int) -> str:
-        label = self.label(vertex)
-        return self.rng.choices(
-            [label, label.lower(), f'"{label}"', label.replace("-", " ")], (14, 3, 2, 1)
-        )[0]
-
-    def columns(self, kind: Kind, measures: bool | None = None) -> list[Field]:
-        own = [c for c in self.schema.fields_of[kind] if not (c.is_link or c.is_key or c.is_label)]
-        own = [
-            c for c in own if self.schema.store.relation_ids[c.relation] not in self.world.wordings
-        ]
-        return [
-            c
-            for c in own
-            if measures in (None, c.is_measure) and c.name not in ("type", "instance of")
-        ]
-
-    def links(self, kind: Kind) -> list[Link]:
-        schema, found = self.schema, []
-        for column in schema.fields:
-            wording = self.world.wordings.get(schema.store.relation_ids[column.relation])
-            if not column.targets or not (wording or column.kind.origin == "table"):
-                continue
-            step = 2 * column.relation
-            if column.kind is kind:
-                found.append(Link((Step(step),), column.targets[0], wording, step + 1))
-            if column.targets[0] is not kind:
-                continue
-            if not schema.is_link(column.kind):
-                found.append(
-                    Link((Step(step + 1, Select(column.kind.number)),), column.kind, wording, step)
-                )
-                continue
-            for other in schema.link_ends(column.kind):
-                if other is not column and other.targets[0] is not kind:
-                    path = (Step(step + 1, Select(column.kind.number)), Step(2 * other.relation))
-                    found.append(Link(path, other.targets[0], None, 0))
-        ends = [link.end for link in found]  # with no word for it, a link must be the only one
-        return [
-            link
-            for link in found
-            if link.wording or (ends.count(link.end) == 1 and link.end is not kind)
-        ]
-
-    def is_usual(self, link: Link, kind: Kind) -> bool:
-        """Whether it needs no word: no other link between the two kinds is nearly as common."""
-
-        def size(own: Link) -> int:
-            return np.count_nonzero(self.schema.store.columns.relations == own.path[0].step >> 1)
-
-        others = [own for own in self.links(kind) if own.end is link.end and own != link]
-        return all(size(link) > 2 * size(own) for own in others)
-
-    def ends(self, vertex: int, path: Path) -> list[int]:
-        return self.runner.ends(np.array([vertex], np.int32), path).tolist()
-
-    def phrase(self, kind: Kind, clauses: list[Clause], noun: str = "") -> str:
-        before = [c for c in clauses if c.before and self.rng.random() < 0.45][:1]
-        after = self.rng.choice((" and ", " ")).join(c.after for c in clauses if c not in before)
-        return " ".join(
-            (*(c.before for c in before), noun or plural(self.noun(kind)), after)
-        ).strip()
-
+class Describer(Speaker):
     def clause(self, kind: Kind, member: int, depth: int = 0) -> Clause | None:
         odds = {self._named: 30, self._category: 20, self._number: 20, self._has: 10, self._flag: 3}
         if not depth:
@@ -138,62 +31,6 @@ class Describer:
             if clause := maker(kind, member):
                 return clause
         return None
-
-    def linked(self, link: Link, kind: Kind, known: str, test: Test) -> Clause:
-        rng, is_only = self.rng, self.is_usual(link, kind)
-        if link.wording is None or (is_only and link.end is not kind and rng.random() < 0.3):
-            frame = (
-                "{p} {X}"
-                if known[:1].isupper() or "-" in known
-                else "{p} {X}|that have {X}|with {X}"
-            )
-            after = self.one_of(
-                frame, p=rng.choice(("in", "of", "for", "on", "from", "at")), X=known
-            )
-        else:
-            after = link.wording.clause(link.step, known, rng)
-        verb = re.sub(r"^(that|who) (?=[a-z])", "", after)
-        if verb == after:
-            verb = "" if after.startswith(("whose", "where", "that", known)) else f"are {after}"
-            verb = verb.replace("are with", "have")
-        return Clause(test, after, "" if verb.startswith(known) else verb)
-
-    def negated(self, clause: Clause) -> Clause:
-        if not clause.verb or clause.condition.is_negated:
-            return clause
-        first, _, rest = clause.verb.partition(" ")
-        frames = (
-            "are not {r}|aren't {r}"
-            if first in ("are", "is")
-            else "do not {f} {r}|don't {f} {r}|never {f} {r}"
-        )
-        if first.endswith("ed"):
-            frames = "have not {f} {r}|haven't {f} {r}|never {f} {r}"
-        verb = self.one_of(frames, f=first, r=rest)
-        after = self.one_of(
-            "that {v}|which {v}|not {r}" if first == "are" else "that {v}", v=verb, r=rest
-        )
-        return Clause(clause.condition._replace(is_negated=True), after, verb)
-
-    def counted(self, path: Path, count: int) -> tuple[Test, str]:
-        """A test that so many ends meet, and its words."""
-        options = ((">", max(1, count - 1)), (">=", max(2, count)), ("<", count + 1), ("=", count))
-        operator, n = self.rng.choices(options, (3, 3, 1, 1))[0]
-        spelled = [word for word, own in NUMBER_WORDS.items() if own == n]
-        said = self.one_of(OF_COUNTS[operator], n=self.rng.choice([n, *spelled[:1]]))
-        return Test(Measure(path, "count"), operator, Bounds(n, n)), said
-
-    def _pick(self, options: list):
-        return self.rng.choice(options) if options else None
-
-    def _or_synonym(self, words: str) -> str:
-        groups = [group for group in NOUNS if words in group]
-        return self.rng.choice(groups[0]) if groups and self.rng.random() < 0.15 else words
-
-    def _to(self, link: Link, select: Select | None) -> Test:
-        return Test(
-            Measure((*link.path[:-1], link.path[-1]._replace(to=select or link.path[-1].to)))
-        )
 
     def _named(self, kind: Kind, member: int) -> Clause | None:
         link = self._pick([own for own in self.links(kind) if self.schema.has_names(own.end)])

@@ -6,12 +6,13 @@ import re
 from kg_retriever.language.folding import fold
 from kg_retriever.language.phrasing import plural
 from kg_retriever.queries.answers import answers_of, comparable
-from kg_retriever.queries.plan import Either, Measure, Select, Step, Test, Top, parts_of
+from kg_retriever.queries.plan import Measure, Select, Step, Test, Top, parts_of
 from kg_retriever.schema.kinds import Kind
 from kg_retriever.schema.values import DATE
 from training.sets import vocabulary as frames
 from training.sets.cases import Case, Gold
-from training.sets.descriptions import Clause, Describer
+from training.sets.descriptions import Describer
+from training.sets.speaker import Clause
 from training.sets.worlds import World
 from training.wordings import NOUNS, VERBS
 
@@ -71,29 +72,9 @@ class Asker(Describer):
             self.world.index,
             text,
             comparable(a.value for a in answers),
-            self._gold(select),
+            Gold.of_select(select, self.schema),
             source="generated",
         )
-
-    def _gold(self, select: Select) -> Gold:
-        ids, parts = self.schema.store.relation_ids, list(parts_of(select))
-        names = {kind.id for kind in self.schema.kinds}
-        names |= {
-            ids[part.step >> 1] for part in parts if isinstance(part, Step) and part.step >= 0
-        }
-        clauses = {part.aggregate for part in parts if isinstance(part, Select | Measure)} - {""}
-        clauses |= {"top" for part in parts if isinstance(part, Top) or clauses & {"min", "max"}}
-        clauses |= {"deep" for part in parts if isinstance(part, Step) and part.repeats}
-        tests = [part for part in parts if isinstance(part, Test | Either)]
-        clauses |= {"not" for test in tests if test.is_negated and test[0] != Measure()}
-        n_tests = sum(
-            isinstance(test, Test) and test.value is not None and not isinstance(test.value, Select)
-            for test in tests
-        )
-        n_tests += len(
-            {part.vertices for part in parts if isinstance(part, Select) and part.vertices}
-        )
-        return Gold(frozenset(map(str.lower, names)), n_tests, frozenset(clauses))
 
     def _clauses(self, kind: Kind, member: int, odds: tuple[int, ...]) -> list[Clause]:
         count = self.rng.choices(range(len(odds)), odds)[0]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from math import log1p
 
-from kg_retriever.language.english import is_common
+from kg_retriever.language.english import STOP_WORDS, is_common
 from kg_retriever.queries.answers import answers_of, comparable
 from kg_retriever.queries.plan import Measure, Select, Test
 from kg_retriever.queries.runner import Outcome, Runner
@@ -63,7 +63,8 @@ def from_drafts(scene: Scene, found: list[Draft], runner: Runner) -> Iterator[Ca
 
 def _is_grounded(scene: Scene, draft: Draft) -> bool:
     """Whether any word that it explains is the graph's."""
-    return any(scene.named[place] or scene.valued[place] for place in draft.claims)
+    places = (place for place in draft.claims if scene.words[place] not in STOP_WORDS)
+    return any(scene.named[place] or scene.valued[place] for place in places)
 
 
 def variants(
