@@ -105,8 +105,8 @@ class Assembly:
         for item in items:
             if item.kind == "tree":
                 cut_trees |= not packer.add_tree(item._replace(origins=self.anchors), vertices)
-            elif own := [t for t in item.triples if t in reasons or not _is_its_name(columns, t)]:
-                packer.add(item._replace(triples=own))
+            elif new := [t for t in item.triples if t in reasons or not _is_its_name(columns, t)]:
+                packer.add(item._replace(triples=new))
             elif not packer.contents.pieces:
                 packer.add(item)
         packer.add_names({} if self.is_likely else names, title)
