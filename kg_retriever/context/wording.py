@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kg_retriever.context.facts import shortened
 from kg_retriever.context.text import inline
-from kg_retriever.language.phrasing import form_of, of_heads, of_tails, plural
+from kg_retriever.language.phrasing import RelationName, form_of, of_heads, of_tails, plural
 from kg_retriever.queries.export import values_of
 from kg_retriever.queries.plan import (
     Bounds,
@@ -44,7 +44,7 @@ _OF_TEXTS = {
 class _Hop(NamedTuple):
     """One step, or the two through a link."""
 
-    name: str
+    name: RelationName
     is_backwards: bool
     to: Select | None
     aside: str = ""  # said after it, such as ", directly or not"
@@ -81,6 +81,10 @@ class Wording:
         name = fields[0].name if len({field.name for field in fields}) == 1 else ""
         return _short(name or store.relation_names[relation] or store.relation_ids[relation])
 
+    def _relation(self, relation: int) -> RelationName:
+        fields = self._schema.fields_by_relation[relation] if self._schema.is_typed else []
+        return RelationName(self.name(relation), any(not field.targets for field in fields))
+
     def _hops(self, path: Path) -> list[_Hop]:
         if not path:
             return []
@@ -94,7 +98,7 @@ class Wording:
         elif rest and (through := self._through(first, rest[0])):
             hops, rest = [through], rest[1:]
         else:
-            hops = [_Hop(self.name(first.step >> 1), bool(first.step & 1), first.to)]
+            hops = [_Hop(self._relation(first.step >> 1), bool(first.step & 1), first.to)]
             hops = [hops[0]._replace(end=self._end(first.step))]
         return hops + self._hops(rest)
 
@@ -106,7 +110,7 @@ class Wording:
         ]:
             return one._replace(to=step.to or one.to, aside=f"{one.aside}, either way")
         ways = " or ".join(map(self._from_each, step.either))
-        return _Hop(f"({ways})", False, step.to)
+        return _Hop(RelationName(f"({ways})"), False, step.to)
 
     def _through(self, first: Step, second: Step) -> _Hop | None:
         """Into a link by one end, and out by the other."""
@@ -127,7 +131,7 @@ class Wording:
             name, is_backwards = f"linked by {name} to", False
         clauses = " and ".join(map(self._clause, rows.where))
         return _Hop(
-            name,
+            RelationName(name),
             is_backwards,
             second.to,
             clauses and f" (by a fact {clauses})",
@@ -171,7 +175,7 @@ class Wording:
         to, is_noun = hop.to or Select(), form_of(hop.name) == "noun" and not hop.is_backwards
         is_a_filter = to == Select(to.kind, where=to.where)
         if is_noun and (to.kind < 0 or not is_a_filter):
-            text = f"the {hop.name} of {starts}"
+            text = f"the {hop.name.text} of {starts}"
         else:
             clause = (of_heads if hop.is_backwards else of_tails)(hop.name, starts)
             kind = to.kind if is_a_filter and to.kind >= 0 else hop.end
@@ -202,7 +206,7 @@ class Wording:
         elif value:
             end = value if to is None else f"{value}, and is {end}"
         elif to is None and form_of(name) == "noun" and not is_backwards:
-            return f"with {'no' if is_negated else 'any'} {name}{aside}"
+            return f"with {'no' if is_negated else 'any'} {name.text}{aside}"
         end = f"({end})" if ends.top or (" and " in end and (rest or ends.where)) else end
         return (of_tails if is_backwards else of_heads)(name, end, is_negated, is_one) + aside
 

@@ -52,9 +52,16 @@ def find_operators(words: Sequence[str], learned: Mapping[str, Sequence[str]]) -
             (len(phrase), operator)
             for phrase, operator in _PHRASES.get(word, ())
             if list(words[start : start + len(phrase)]) == phrase
+            and not (phrase[1:] and word in ("or", "and") and _goes_on(words, start + len(phrase)))
         ]
         stop = start + max(matches, default=(0,))[0]
         for length, operator in dict.fromkeys(matches):
             if start + length == stop:
                 found.setdefault(operator, []).append((start, stop))
     return found
+
+
+def _goes_on(words: Sequence[str], place: int) -> bool:
+    """In "2013 or before 2008" and "or more than 5", the "or" starts another condition."""
+    following = "".join(words[place : place + 1])
+    return following == "than" or following[:1].isdigit()

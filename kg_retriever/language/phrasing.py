@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from kg_retriever.language.english import is_past_tense, singular
 
 PREPOSITIONS = frozenset(
@@ -35,9 +37,16 @@ def plural(noun: str) -> str:
     return " ".join((*rest, last))
 
 
-def form_of(name: str) -> str:
+class RelationName(NamedTuple):
+    text: str
+    is_a_column: bool = False  # then "earnings" and "cylinders" are no verbs
+
+
+def form_of(name: RelationName) -> str:
     """ "verb" for "runs on", "state" for "owned by" and "member of", and else "noun"."""
-    first, *rest = name.split() or [""]
+    first, *rest = name.text.split() or [""]
+    if name.is_a_column and not rest and not _is_past(first):
+        return "noun"
     if first in _PLURAL_VERBS or (
         singular(first) != first and (not rest or rest[-1] in PREPOSITIONS - {"of"})
     ):
@@ -49,10 +58,12 @@ def form_of(name: str) -> str:
     return "verb" if _is_past(first) and not rest else "noun"
 
 
-def of_heads(name: str, tail: str, is_negated: bool = False, is_one: bool = False) -> str:
+def of_heads(
+    relation: RelationName, tail: str, is_negated: bool = False, is_one: bool = False
+) -> str:
     """What follows a noun, for the heads of the relation: "that run on X"."""
+    name, form, negation = relation.text, form_of(relation), "not " * is_negated
     first, _, rest = name.partition(" ")
-    form, negation = form_of(name), "not " * is_negated
     if form == "noun":
         return f"whose {name} is {negation}{tail}"
     if form == "state":
@@ -67,9 +78,11 @@ def of_heads(name: str, tail: str, is_negated: bool = False, is_one: bool = Fals
     return " ".join(filter(None, ("that", verb, rest, tail)))
 
 
-def of_tails(name: str, head: str, is_negated: bool = False, is_one: bool = False) -> str:
+def of_tails(
+    relation: RelationName, head: str, is_negated: bool = False, is_one: bool = False
+) -> str:
     """The same, for its tails: "that X runs on"."""
-    form = form_of(name)
+    name, form = relation.text, form_of(relation)
     if form == "noun":
         return f"that {'is' if is_one else 'are'} {'not ' * is_negated}the {name} of {head}"
     clause = f"{head} {'is ' * (form == 'state')}{name}"

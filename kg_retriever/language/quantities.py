@@ -16,6 +16,7 @@ _NUMBER = re.compile(
     rf"(?:(?P<gap> ?)(?P<scale>{'|'.join(SCALES)})\b)?(?P<tail>[^\W\d]{{1,4}})?(?![\w]|[-/:.]\d)",
     re.IGNORECASE,
 )
+_BEFORE_A_PRONOUN = ("the", "which", "each", "that", "this", "no", "every")
 
 
 class Quantity(NamedTuple):
@@ -38,7 +39,8 @@ def quantities(question: Parse) -> list[Quantity]:
     dated = {place for quantity in found for place in range(*quantity.span)}
     for hit in _NUMBER.finditer(text):
         span = _words_of(question, hit)
-        if span[0] < span[1] and span[0] not in dated:
+        is_a_pronoun = hit[0] == "one" and question.words[span[0] - 1] in _BEFORE_A_PRONOUN
+        if span[0] < span[1] and span[0] not in dated and not is_a_pronoun:
             found.append(_number(hit, span))
     return sorted(found, key=lambda quantity: quantity.span)
 

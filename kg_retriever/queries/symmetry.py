@@ -36,7 +36,9 @@ def _mirrors(schema: Schema, relation: int) -> dict[int, int]:
     for field in schema.fields_by_relation[relation] if schema.is_typed else ():
         if _is_mutual(field.kind.name) and schema.is_link(field.kind):
             ends = schema.link_ends(field.kind)
-            if field in ends and len(ends) == 2 and ends[0].targets[:1] == ends[1].targets[:1]:
+            has_roles = sum(_is_mutual(end.name) for end in ends) == 1  # a person, and their friend
+            is_alike = len(ends) == 2 and ends[0].targets[:1] == ends[1].targets[:1]
+            if field in ends and is_alike and not has_roles:
                 rows = (heads[end.triples] for end in ends)
                 places = np.intersect1d(*rows, return_indices=True)[1:]
                 far = [tails[end.triples[own]] for end, own in zip(ends, places, strict=True)]

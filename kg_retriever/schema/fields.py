@@ -8,7 +8,9 @@ from functools import cached_property
 
 import numpy as np
 
+from kg_retriever.language.english import singular
 from kg_retriever.language.relation_names import segments
+from kg_retriever.language.schema_names import KEY_WORDS, name_words
 from kg_retriever.schema.kinds import Kind
 from kg_retriever.schema.store import Store
 from kg_retriever.schema.values import DATE, NUMBER, TEXT, Values, form_of, read_values
@@ -122,7 +124,18 @@ def undeclared_keys(fields: list[Field]) -> Iterator[tuple[Field, Field]]:
                 continue
             is_alike = key.form != TEXT or 2 * np.isin(field.ends[:_SAMPLED], key.ends).mean() > 1
             if key.form != TEXT or field.is_label:  # any two lists of numbers overlap
-                is_named = field.relation == key.relation and not field.is_key
+                is_named = not field.is_key and (
+                    field.relation == key.relation or _is_named_after(field, key)
+                )
                 is_alike &= is_named and key.is_key and (field.kind, key.kind) not in linked
             if is_alike:
                 yield field, key
+
+
+def _is_named_after(field: Field, key: Field) -> bool:
+    """As "supplier" and "supplier_id" are after the table "suppliers"."""
+    names = [
+        [singular(word) for word in name_words(own.name) if word not in KEY_WORDS]
+        for own in (field, key.kind)
+    ]
+    return names[0] == names[1] and bool(np.isin(field.ends[:_SAMPLED], key.ends).any())

@@ -204,6 +204,9 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
             and not isinstance(part.value, str)
         )
         features["inexact_values"] += 1 - part.features.get("score", 1)
+        features["misfit_adjectives"] += (
+            not part.features.get("adjective_fits", True) and (scene.named[part.place])
+        )
         features["other_owners"] += _other_owners(part)
         features["broken_codes"] += part.features.get("breaks_a_code", 0)
         is_output = node == bindings[0].node and part.column is output.column

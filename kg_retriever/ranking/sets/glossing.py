@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
+
+import numpy as np
 
 from kg_retriever.language.english import STOP_WORDS
 from kg_retriever.linking.schema_terms import Element
 from kg_retriever.ranking.sets.derivations import Answers, Derivation, Deriver, Meaning
 from kg_retriever.ranking.sets.glossary import Glossary
+from kg_retriever.ranking.sets.noisy_or import Observation, call_chances
 from kg_retriever.ranking.sets.scene import Scene
 from kg_retriever.ranking.sets.thresholds import Witness, cuts_of, found_thresholds
-from kg_retriever.ranking.word_alignment import aligned_words
 from kg_retriever.schema.fields import Field
+from kg_retriever.schema.kinds import Kind
 from kg_retriever.schema.schema import Schema
 
-_UNSAID = 0.15  # the prior of a query, for each meaning in it that no known word says
+_LONGER = 0.5  # the prior of a query, for each meaning in it
 _UNNAMED = 0.02  # and for leaving out the entity that the question names
 _SURE_NAME = 0.8
-_DERIVATIONS_KEPT = 40
-_SURE_OPERATOR = 0.85
+_DERIVATIONS_KEPT = 150
+_SHORTEST_STEM = 5
+_MOST_MEANINGS = 4  # of one word
+_SURE, _SURE_OPERATOR, _LEAST_CHANCE = 0.8, 0.4, 0.2  # that a word calls for a meaning
 _LEAST_STRENGTH = 0.45
 _LEAST_USES = 2
 
@@ -28,6 +34,7 @@ _LEAST_USES = 2
 class _Example(NamedTuple):
     words: list[str]  # those that have no meaning yet
     derivations: dict[Derivation, float]  # what they are left to say, with its prior
+    optional: list[Meaning]  # what is said already, and the kinds of the names
 
 
 def glossary_from(schema: Schema, examples: Sequence[tuple[Scene, Answers]]) -> Glossary:
@@ -40,21 +47,23 @@ def glossary_from(schema: Schema, examples: Sequence[tuple[Scene, Answers]]) -> 
             prior = _UNNAMED if starts and start not in starts else 1
             for derivation in deriver.by_answers(start).get(answers, ()):
                 left = _left_unsaid(derivation, scene)
-                chance = prior * _UNSAID ** (len(left) + len(derivation) / 4)
+                chance = prior * _LONGER ** (len(left) + len(derivation))
                 derivations[left] = max(chance, derivations.get(left, 0))
         best = sorted(derivations.items(), key=lambda pair: -pair[1])[:_DERIVATIONS_KEPT]
         named = {place for value in values for place in range(*value.span)}
-        known.append(_Example(_free_words(scene, named), dict(best)))
+        said = [*scene.namings, *scene.operators]
+        optional = [*(m for m in said if not _left_unsaid((m,), scene)), *(v.kind for v in values)]
+        known.append(_Example(_free_words(scene, named), dict(best), optional))
         cuts = list(cuts_of(schema, deriver, starts or deriver.wholes, answers))
         kinds, own = {kind for kind, _ in cuts}, [cut for _, cut in cuts if cut]
         witnesses.append(Witness(set(known[-1].words), kinds, own, bool(best)))
 
     thresholds, explained = found_thresholds(witnesses)
-    for number, (words, _) in enumerate(known):
+    for number, (words, _, optional) in enumerate(known):
         if not thresholds.keys().isdisjoint(words):
             own_words, scene = [w for w in words if w not in thresholds], examples[number][0]
             lefts = [_left_unsaid(explained[number], scene)] if number in explained else []
-            known[number] = _Example(own_words, dict.fromkeys(lefts, 1))
+            known[number] = _Example(own_words, dict.fromkeys(lefts, 1), optional)
     solved = [example for example in known if example.derivations]
     elements, operators = _meanings(solved, schema)
     uses, solved_uses = (Counter(w for e in own for w in e.words) for own in (known, solved))
@@ -85,45 +94,65 @@ def _meanings(
 ) -> tuple[dict[str, dict[Element, float]], dict[str, list[str]]]:
     """The fields of one relation are aligned as one. Each then has its share of a word's uses:
     the "largest" of one kind may be by area, and of another by weight."""
-    numbers: dict[object, int] = {}
-
-    def number(meaning: Meaning) -> int:
-        key = meaning.relation if isinstance(meaning, Field) else meaning
-        return numbers.setdefault(key, len(numbers))
-
-    coded = [
-        (words, {tuple(map(number, own)): prior for own, prior in reversed(derivations.items())})
-        for words, derivations in examples
-    ]
-    lexicon, meanings = aligned_words(coded), list(numbers)
-    uses: dict[str, list[Derivation]] = defaultdict(list)
-    for words, derivations in examples:
-        said = {n: s for w in words for n, s in sorted(lexicon.get(w, {}).items())}
-        best = max(
-            derivations,
-            key=lambda own: derivations[own] / _UNSAID ** (2 * len({*map(number, own)} & {*said})),
-        )
-        for word in words:
-            uses[word].append(best)
+    stems = _stems({word for example in examples for word in example.words})
+    chances, keys, likeliest = _aligned(examples, stems)
     elements: dict[str, dict[Element, float]] = defaultdict(dict)
     operators = defaultdict(list)
-    for word, own in lexicon.items():
-        for code, strength in own.items():
-            meaning = meanings[code]
-            if isinstance(meaning, str):
-                if (
-                    sum(meaning in each for each in uses[word])
-                    > len(uses[word]) * _SURE_OPERATOR / 2
-                ):
-                    operators[word].append(meaning)
-            elif isinstance(meaning, int):
-                for column in schema.fields_by_relation[meaning]:
-                    rivals = [
-                        d for d in uses[word] if any(m in schema.fields_of[column.kind] for m in d)
-                    ]
+    for word, stem in stems.items():
+        pairs = zip(examples, likeliest, strict=True)
+        uses = [own for example, own in pairs if stem in map(stems.get, example.words)]
+        for place in np.argsort(-chances[stem], kind="stable")[:_MOST_MEANINGS].tolist():
+            key, chance = keys[place], chances.item(stem, place)
+            if isinstance(key, str):
+                operators[word] += [key] * (chance > _SURE_OPERATOR and not operators[word])
+            elif isinstance(key, int):
+                for column in schema.fields_by_relation[key] if chance > _LEAST_CHANCE else ():
+                    rivals = [d for d in uses if not {*d}.isdisjoint(schema.fields_of[column.kind])]
                     share = (sum(column in d for d in rivals) + 1) / (len(rivals) + 1)
-                    elements[word][column] = strength * share**0.5
+                    elements[word][column] = _strength(chance * share)
             else:
-                elements[word][meaning] = strength  # type: ignore[index]
+                elements[word][key] = _strength(chance)
     kept = {w: {e: s for e, s in own.items() if s > _LEAST_STRENGTH} for w, own in elements.items()}
-    return {word: own for word, own in kept.items() if own}, dict(operators)
+    return {w: own for w, own in kept.items() if own}, {w: o for w, o in operators.items() if o}
+
+
+def _strength(chance: float) -> float:
+    return min(1, math.sqrt(chance / _SURE))
+
+
+def _key(meaning: Meaning) -> Kind | int | str:
+    return meaning.relation if isinstance(meaning, Field) else meaning
+
+
+def _stems(words: set[str]) -> dict[str, int]:
+    """One number for a word and those that add an ending to it, in whatever language."""
+    found: dict[str, int] = {}
+    for number, word in enumerate(sorted(words)):
+        shorter = (word[:-cut] for cut in (1, 2) if len(word) - cut >= _SHORTEST_STEM)
+        found[word] = next((found[stem] for stem in shorter if stem in found), number)
+    return found
+
+
+def _aligned(
+    examples: list[_Example], stems: dict[str, int]
+) -> tuple[np.ndarray, list[Kind | int | str], list[Derivation]]:
+    """The chances by stem and meaning, those meanings, and each example's likeliest query."""
+    keys = list(dict.fromkeys(_key(m) for e in examples for own in e.derivations for m in own))
+    if not keys:
+        return np.empty((len(stems), 0)), [], [()] * len(examples)
+
+    def marked(meanings: Iterable[Meaning]) -> list[bool]:
+        own = set(map(_key, meanings))
+        return [key in own for key in keys]
+
+    observations = [
+        Observation(
+            sorted({stems[word] for word in words}),
+            np.array(list(map(marked, derivations))),
+            np.log(list(derivations.values())),
+            np.array(marked(optional)),
+        )
+        for words, derivations, optional in examples
+    ]
+    chances, places = call_chances(observations, len(stems))
+    return chances, keys, [list(e.derivations)[p] for e, p in zip(examples, places, strict=True)]
