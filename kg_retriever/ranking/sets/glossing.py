@@ -40,7 +40,8 @@ class _Example(NamedTuple):
 def glossary_from(schema: Schema, examples: Sequence[tuple[Scene, Answers]]) -> Glossary:
     deriver, witnesses, known = Deriver(schema), [], []
     for scene, answers in examples:
-        values = [v for v in scene.values if v.score >= _SURE_NAME and v.way != "category"]
+        values = [v for v in scene.values if v.score >= _SURE_NAME or v.way == "typo"]
+        values = [value for value in values if value.way != "category"]
         starts = list(dict.fromkeys(map(deriver.start, values)))
         derivations: dict[Derivation, float] = {}
         for start in (*deriver.wholes, *starts):

@@ -15,6 +15,7 @@ import numpy as np
 _ROUNDS = 40
 _AT_FIRST = 0.03
 _DISCOUNT, _DOUBT = 0.2, 0.7  # taken from a word's hits and added to its uses: once is no proof
+_OPTIONAL = 0.3  # how much the lack of an optional meaning counts against a word
 _STRAY = -22  # the log chance that none of an example's queries is the one that was meant
 
 
@@ -35,11 +36,12 @@ def call_chances(observations: Sequence[Observation], n_words: int) -> tuple[np.
             rows = [*words, n_words]
             log_absent = np.log1p(-chances[rows]).sum(axis=0)
             present = -np.expm1(log_absent)
-            fits = log_priors + queries @ np.log(present) + ~queries @ (log_absent * ~is_optional)
+            weights = np.where(is_optional, _OPTIONAL, 1)
+            fits = log_priors + queries @ np.log(present) + ~queries @ (log_absent * weights)
             shares = np.exp(fits - np.logaddexp.reduce(fits, initial=_STRAY))
             expected = shares @ queries
             hits[rows] += expected * chances[rows] / present
-            uses[rows] += np.where(is_optional, expected, shares.sum())
+            uses[rows] += expected + weights * (shares.sum() - expected)
             likeliest.append(int(fits.argmax()))
         chances = np.clip((hits - _DISCOUNT * np.minimum(hits, 1)) / (uses + _DOUBT), 1e-4, 0.99)
     return chances[:-1], likeliest
