@@ -194,7 +194,10 @@ class Wording:
             return f"whose {self._measure(condition.measure)} is {'not ' * is_negated}{value}"
         if not path:
             return f"other than {value}" if is_negated else f"among {value}"
-        return self._along(self._hops(path), value, is_negated, is_one)
+        hops = self._hops(path)
+        if isinstance(condition.value, Bounds):
+            hops[-1] = hops[-1]._replace(name=hops[-1].name._replace(is_a_column=True))
+        return self._along(hops, value, is_negated, is_one)
 
     def _along(self, hops: list[_Hop], value: str, is_negated: bool, is_one: bool) -> str:
         """That the hops lead to the value, or anywhere."""

@@ -45,7 +45,7 @@ class RelationName(NamedTuple):
 def form_of(name: RelationName) -> str:
     """ "verb" for "runs on", "state" for "owned by" and "member of", and else "noun"."""
     first, *rest = name.text.split() or [""]
-    if name.is_a_column and not rest and not _is_past(first):
+    if name.is_a_column and not rest:
         return "noun"
     if first in _PLURAL_VERBS or (
         singular(first) != first and (not rest or rest[-1] in PREPOSITIONS - {"of"})

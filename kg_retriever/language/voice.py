@@ -1,6 +1,7 @@
 """Which way a verb points: "who manages Bob" and "whom does Bob manage" walk opposite ways."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -85,6 +86,7 @@ def head_is_subject(relation: str, words: Sequence[str], place: int, other: int)
     return sum(reversals) % 2 == 0
 
 
+@lru_cache(maxsize=4_096)
 def leads_up(relation: str) -> bool:
     """Whether the tail is the higher in a hierarchy, as in "is a", "part of" and "parent"."""
     name = fold(relation).split() or [""]
@@ -93,6 +95,7 @@ def leads_up(relation: str) -> bool:
     return name[-1] == "by" or is_agent(name[-1]) or _BELOW.isdisjoint(map(root, name))
 
 
+@lru_cache(maxsize=4_096)
 def is_a_hierarchy(relation: str) -> bool:
     name = fold(relation)
     return name in IS_A or not (_ABOVE | _BELOW | _DERIVING).isdisjoint(map(root, name.split()))

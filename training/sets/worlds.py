@@ -153,9 +153,9 @@ def _add_columns(
 
 def _in_some_form(graph: nx.MultiDiGraph, rng: random.Random) -> KnowledgeGraph:
     """With declared types, or as bare triples, in which types are triples too or are not given."""
-    if rng.random() < 0.7:
+    if rng.random() < 0.6:
         return load_graph(graph)
-    kept = rng.choice(("", "", "type", "instance_of"))
+    kept = rng.choice(("", "", "", "type", "instance_of"))
     rows = [(head, own["relation"], tail) for head, tail, own in graph.edges(data=True)]
     for node, own in graph.nodes(data=True):
         rows += [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from itertools import pairwise
 from math import log1p
 from typing import NamedTuple
@@ -18,7 +19,7 @@ from kg_retriever.schema.kinds import Kind
 from kg_retriever.schema.schema import Edge, Join
 
 _MOST_NODES = 12
-_MOST_JOINS = 5  # from one node
+_JOINS_WEIGHED, _MOST_JOINS = 8, 5  # from one node
 _DEEP = ("deep", "fails", "all", "up", "down")
 
 
@@ -43,6 +44,8 @@ class Joiner:
     def __init__(self, scene: Scene) -> None:
         self._scene, self._schema = scene, scene.schema
         self._ways: dict[tuple[object, ...], list[Way]] = {}
+        self._joins = cache(self._likely_joins)
+        self.work = 0  # the ways and attachments that were made
         self._says = {f"says_{name}": 1.0 for name in (*_DEEP, "direct") if name in scene.operators}
         self._may_be_deep = any(name in scene.operators for name in _DEEP)
 
@@ -81,6 +84,7 @@ class Joiner:
                         found[
                             -1 - sum(self._allows(m, way, part, group) for m in modes)
                         ].features.update({f"shallow_though_{name}": 1 for name in self._says})
+        self.work += len(found)
         return found
 
     def _in_context(
@@ -219,19 +223,10 @@ class Joiner:
         if (known := self._ways.get(key)) is None:
             start = (first and first.end) or node.base
             assert start is not None
-            ends = (
-                self._schema.bases_of(part.kind)
-                if part.role == "noun" and part.kind
-                else (part.base,)
-            )
-            own = self._schema.bases_of(node.kind) if node.kind else (start,)
-            joins: list[Join] = [()] * any(end in own for end in ends)
-            joins += [
-                j for end in ends for j in self._schema.joins(node.kind or start).get(end, ())
-            ]
-            if "same" not in self._scene.operators:
-                joins = [j for j in joins if not any(_is_reversal(*pair) for pair in pairwise(j))]
+            noun = part.kind if part.role == "noun" else None
+            joins = self._joins(node.kind or start, noun, part.base)
             ways = [self._way((first, *j) if first else j, start, node, used, part) for j in joins]
+            self.work += len(ways)
             shortest = min((way.features["hops"] for way in ways), default=0)
             best = max((way.features["gain"] for way in ways), default=0)
             bulks = [min((len(e.field.triples) for e in way.join), default=0) for way in ways]
@@ -255,6 +250,23 @@ class Joiner:
                 if way.features["detour"] < 2 + way.features["gain"]
             ]
         return known
+
+    def _likely_joins(self, start: Kind, noun: Kind | None, base: Kind) -> list[Join]:
+        """Of many, those that are shortest for the words that could name them."""
+        schema, scene = self._schema, self._scene
+        ends = schema.bases_of(noun) if noun else (base,)
+        joins: list[Join] = [()] * any(end in schema.bases_of(start) for end in ends)
+        joins += [join for end in ends for join in schema.joins(start).get(end, ())]
+        if "same" not in scene.operators:
+            joins = [j for j in joins if not any(_is_reversal(*pair) for pair in pairwise(j))]
+        is_deep = "up" in scene.operators or "down" in scene.operators
+
+        def cost(join: Join) -> float:
+            named = {own for edge in join for own in (edge.field, edge.end)} - {start, *ends}
+            fits = is_deep and any(is_a_hierarchy(edge.field.name) for edge in join)
+            return len(join) - 2 * sum(map(scene.cover, named)) - fits - 9 * (not join)
+
+        return sorted(joins, key=cost)[:_JOINS_WEIGHED] if len(joins) > _JOINS_WEIGHED else joins
 
     def _way(self, join: Join, start: Kind, node: Node, used: int, part: Part) -> Way:
         if not join:

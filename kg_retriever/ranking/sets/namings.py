@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -23,6 +23,7 @@ _WEAKEST = 0.25
 _NEAREST = 5
 _WORDS_CACHED = 8_192
 _MOST_NAMINGS = 4  # of one element
+_MOST_ELEMENTS = 24
 _SYNONYMOUS, _MISPLACED = 0.9, 0.6  # the cover of a compound's synonym; of a wrong preposition
 _PLACING = PREPOSITIONS - {"of", "by", "as"}
 
@@ -85,11 +86,9 @@ class Namer:
                 if not any(place in n.claims and n.cover >= strength for n in own):
                     own[:] = [naming for naming in own if naming.mask != 1 << place]
                     own.append(Naming.of({place: strength}, strength, strength))
-        return {
-            element: sorted(own, key=lambda naming: -naming.cover)[:_MOST_NAMINGS]
-            for element, own in found.items()
-            if own
-        }
+        ranked = {e: sorted(own, key=lambda n: -n.cover) for e, own in found.items() if own}
+        kept = _best_named(ranked) if len(ranked) > _MOST_ELEMENTS else ranked
+        return {element: own[:_MOST_NAMINGS] for element, own in ranked.items() if element in kept}
 
     def _compounds(self, words: Sequence[str]) -> Iterator[tuple[Element, Naming]]:
         """ "wifi" for "wi fi", and "surname" or "family name" for "last name"."""
@@ -176,6 +175,16 @@ class Namer:
             naming = Naming.of(claims, cover, exact, verbatim)
             found[naming.mask] = naming
         return list(found.values())
+
+
+def _best_named(ranked: Mapping[Element, list[Naming]]) -> list[Element]:
+    """The words take turns, so that one which names many columns leaves room for the others."""
+    turns, order = Counter[int](), {}
+    for element in sorted(ranked, key=lambda element: -ranked[element][0].cover):
+        best = ranked[element][0]
+        turns[best.mask] += 1
+        order[element] = -best.cover / turns[best.mask] ** 0.5
+    return sorted(order, key=order.__getitem__)[:_MOST_ELEMENTS]
 
 
 def _has_another_preposition(name: list[str], words: Sequence[str], places: Iterable[int]) -> bool:

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from kg_retriever.language.english import STOP_WORDS
 from kg_retriever.language.operators import Operators, find_operators
 from kg_retriever.language.parse import Parse
 from kg_retriever.language.quantities import quantities
@@ -33,6 +34,7 @@ from kg_retriever.schema.schema import Schema
 
 MOST_WORDS = 60  # a longer text is a passage, and no question about a set
 _PLAIN = ("and", "both", "same", "common", "any", "now", "contains", "distinct", "between")
+_MOST_UNTYPED_WORDS = 6
 _LOOKUP_WORK = 500_000
 _ENOUGH_WORK = 3_000_000  # after which no further candidate is run
 _COMPARED_BY_VALUE = 12
@@ -41,14 +43,17 @@ _COMPARED_BY_VALUE = 12
 def may_be_about_sets(
     schema: Schema, question: Parse, operators: Operators, reading: Reading | None
 ) -> bool:
-    """With no type, number or operator, a question can only ask for paths from its names."""
+    """With no type, number or operator, a question can only ask for paths from its names. Nor
+    can a long description be a query over a graph with no types."""
     if len(question.words) > MOST_WORDS:
         return False
     if reading is None or schema.is_typed:
         return True
     places = {span[0] for name, own in operators.items() if name not in _PLAIN for span in own}
     places.update(place for place, word in enumerate(question.words) if word[0].isdigit())
-    return not places <= reading.links.named_places
+    taken = places | reading.links.named_places
+    n_left = sum(p not in taken and w not in STOP_WORDS for p, w in enumerate(question.words))
+    return not places <= reading.links.named_places and n_left <= _MOST_UNTYPED_WORDS
 
 
 class SetReader:

@@ -194,6 +194,8 @@ class Scene:
         found: dict[Kind, float] = defaultdict(float)
         for element, own in self.namings.items():
             kinds = [element.kind] if isinstance(element, Field) else self.schema.bases_of(element)
+            if isinstance(element, Field) and element.kind.origin != "table":
+                kinds = [*kinds, *element.targets[:1]]
             for kind in kinds:
                 found[kind] = max(found[kind], own[0].cover / (1 + isinstance(element, Field)))
         for value in self.values:

@@ -18,6 +18,7 @@ from kg_retriever.ranking.sets.scene import Scene
 from kg_retriever.ranking.sets.trees import Tree
 
 _MOST_PLACES = 16
+_WORK_A_DRAFT, _NARROWEST = 30, 2  # past that work, as in a dense schema, the beam narrows
 
 
 class Beam(NamedTuple):
@@ -76,6 +77,8 @@ def drafts(scene: Scene, model: Model, beam: Beam) -> list[Draft]:
         *conditions.links(scene),
     ]
     for options in _by_place(parts, model)[:_MOST_PLACES]:
+        if joiner.work > _WORK_A_DRAFT * beam.width:
+            beam = beam._replace(width=min(beam.width, _NARROWEST))
         found = _extended(found, options, joiner, scene, model, beam)
     return found
 

@@ -145,6 +145,9 @@ class _Planner:
         ]:
             way.append(below[0])
         select, held = self._select(way[-1])
+        if (edge := self._nodes[way[-1]].edge) is not None:  # its ends all have that edge
+            implied = Test(Measure(tuple(Step(step ^ 1) for step in edge.steps[::-1])))
+            select = select._replace(where=tuple(c for c in select.where if c != implied))
         path = self._path(way, select)
         # A set that only leads on is a step of the path, and no query of its own. So is a link.
         end, onward = self._nodes[way[-1]], [c for c in select.where if _leads_on(c)]
