@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from kg_retriever.context.facts import shortened
 from kg_retriever.context.text import inline
+from kg_retriever.language.english import singular
 from kg_retriever.language.phrasing import RelationName, form_of, of_heads, of_tails, plural
 from kg_retriever.queries.export import values_of
 from kg_retriever.queries.plan import (
@@ -153,6 +154,7 @@ class Wording:
             names.append(shown + " or others that were listed" * (len(labels) > _MOST_NAMES))
         if select.kind >= 0 or not names:
             noun = self._kind(select.kind if select.kind >= 0 else self._implied(select))
+            noun = _one(noun) if is_one else noun
             names.insert(0, f"any {noun}".replace("y thing", "ything") if is_one else plural(noun))
         return " among ".join(names)
 
@@ -245,3 +247,8 @@ class Wording:
 
 def _short(text: str) -> str:
     return inline(shortened(text, _LONGEST_NAME))
+
+
+def _one(noun: str) -> str:
+    """A table is often named in the plural."""
+    return singular(noun) if noun.isalpha() else noun

@@ -54,6 +54,8 @@ def find_operators(words: Sequence[str], learned: Mapping[str, Sequence[str]]) -
             if list(words[start : start + len(phrase)]) == phrase
             and not (phrase[1:] and word in ("or", "and") and _goes_on(words, start + len(phrase)))
         ]
+        if word == "last" and "".join(words[start + 1 : start + 2]) in ("year", "month"):
+            matches = matches * (list(words[start - 1 : start]) == ["the"])  # else it is a date
         stop = start + max(matches, default=(0,))[0]
         for length, operator in dict.fromkeys(matches):
             if start + length == stop:

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import datetime
 import re
 from typing import NamedTuple
 
-from kg_retriever.language.dates import DATE_IN_TEXT, Period, day_order, period_of
+from kg_retriever.language.dates import DATE_IN_TEXT, Period, day_order, iso_date, period_of
 from kg_retriever.language.grammar import Span
 from kg_retriever.language.numbers import DIGITS, NUMBER_WORDS, SCALES, Written
 from kg_retriever.language.parse import Parse
@@ -16,6 +17,7 @@ _NUMBER = re.compile(
     rf"(?:(?P<gap> ?)(?P<scale>{'|'.join(SCALES)})\b)?(?P<tail>[^\W\d]{{1,4}})?(?![\w]|[-/:.]\d)",
     re.IGNORECASE,
 )
+_RELATIVE = re.compile(r"(?<!the )\b(last|this|next) (year|month)\b", re.IGNORECASE)
 _BEFORE_A_PRONOUN = ("the", "which", "each", "that", "this", "no", "every")
 
 
@@ -36,6 +38,10 @@ def quantities(question: Parse) -> list[Quantity]:
             order = "day" if "." in hit[0][:3] else "month"
             doubt = f"{hit[0]} was read with the {order} first" * (day_order(hit[0]) == "either")
             found.append(Quantity(_words_of(question, hit), None, period, doubt=doubt))
+    for hit in _RELATIVE.finditer(text):
+        period = _from_today(hit[1].casefold(), hit[2].casefold())
+        doubt = f'"{hit[0].casefold()}" was read as {iso_date(period)}'
+        found.append(Quantity(_words_of(question, hit), None, period, doubt=doubt))
     dated = {place for quantity in found for place in range(*quantity.span)}
     for hit in _NUMBER.finditer(text):
         span = _words_of(question, hit)
@@ -43,6 +49,14 @@ def quantities(question: Parse) -> list[Quantity]:
         if span[0] < span[1] and span[0] not in dated and not is_a_pronoun:
             found.append(_number(hit, span))
     return sorted(found, key=lambda quantity: quantity.span)
+
+
+def _from_today(which: str, unit: str) -> Period:
+    today, shift = datetime.date.today(), ("last", "this", "next").index(which) - 1
+    year, month = divmod(12 * today.year + today.month - 1 + shift, 12)
+    period = period_of(str(today.year + shift) if unit == "year" else f"{year}-{month + 1:02}")
+    assert period is not None
+    return period
 
 
 def _number(hit: re.Match[str], span: Span) -> Quantity:

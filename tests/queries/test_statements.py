@@ -1,5 +1,6 @@
 """The context states the result, and never passes off a part as the whole."""
 
+import datetime
 import json
 import re
 from itertools import pairwise
@@ -113,3 +114,34 @@ def test_a_chain_is_followed_across_types_and_through_a_cycle(from_text):
     retriever = from_text(f"head,relation,tail{edges}", f"id,type{nodes}")
     result = retriever.search("What are all the ancestors of Kelpie?")
     assert {answer.value for answer in result.answers} == set(chain[1:]) and result.complete
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        "Which project has the second biggest budget?",
+        "How many employees are there per office?",
+        "What is the median salary in Legal?",
+        "What percentage of projects are active?",
+    ],
+)
+def test_what_no_query_computes_gets_evidence_and_no_answer(retriever, question):
+    result = retriever.search(question)
+    assert result.text and (result.answers, result.query) == ([], None)
+
+
+def test_dates_near_a_stored_one_are_compared_and_not_respelled(retriever, staff):
+    days = sorted(day for _, day in staff.nodes(data="hire_date") if day)
+    first, last = days[10][:-2] + "28", days[40][:-2] + "28"
+    result = retriever.search(f"employees with a hire date between {first} and {last}")
+    assert len(result.answers) == sum(first <= day <= last for day in days)
+    assert "not found" not in result.text
+
+
+def test_last_year_counts_from_today(from_text):
+    year = datetime.date.today().year
+    rows = "".join(f"\nBox {n},Parcel,{year - n}-03-04" for n in range(3))
+    parcels = from_text("head,relation,tail\nBox 0,in,Van", f"id,type,shipped{rows}")
+    result = parcels.search("which parcels were shipped last year")
+    assert [answer.value for answer in result.answers] == ["Box 1"]
+    assert f'"last year" was read as {year - 1}' in result.text

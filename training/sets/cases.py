@@ -9,7 +9,7 @@ from benchmarks.answer_sets import answer_set, index_for
 from benchmarks.question_sets import SETS, index_of, question_set
 from kg_retriever import KGIndex
 from kg_retriever.queries.answers import comparable
-from kg_retriever.queries.plan import Either, Measure, Select, Step, Test, Top, parts_of
+from kg_retriever.queries.plan import Bounds, Either, Measure, Select, Step, Test, Top, parts_of
 from kg_retriever.schema.schema import Schema
 
 _LITERAL = re.compile(r"""'([^']*)'|"([^"]*)"|(?<![\w.])(?<!LIMIT )(\d+(?:\.\d+)?)(?![\w.])""")
@@ -48,7 +48,9 @@ class Gold:
         tests = [part for part in parts if isinstance(part, Test | Either)]
         clauses |= {"not" for test in tests if test.is_negated and test[0] != Measure()}
         n_tests = sum(
-            isinstance(test, Test) and test.value is not None and not isinstance(test.value, Select)
+            isinstance(test, Test)
+            and test.value not in (None, Bounds(0, 0))
+            and not isinstance(test.value, Select)
             for test in tests
         )
         n_tests += len(

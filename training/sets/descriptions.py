@@ -16,7 +16,7 @@ from training.wordings import VERBS
 
 class Describer(Speaker):
     def clause(self, kind: Kind, member: int, depth: int = 0) -> Clause | None:
-        odds = {self._named: 30, self._category: 20, self._number: 20, self._has: 10, self._flag: 3}
+        odds = {self._named: 30, self._category: 20, self._number: 20, self._has: 10, self._flag: 8}
         if not depth:
             odds |= {
                 self._nested: 12,
@@ -205,6 +205,9 @@ class Describer(Speaker):
             return Clause(
                 Test(measure, operator, bounds), f"with a {word} {said}", f"have a {word} {said}"
             )
+        if text == "0" and rng.random() < 0.7:
+            verb = self.one_of("have no {C}|are out of {C}|have zero {C}", C=word)
+            return Clause(Test(measure, ">", Bounds(0, 0), True), f"that {verb}", verb)
         if len(column.ends) < 7 and text.isdigit():
             test = Test(measure, "=", Bounds(int(text), int(text)))
             return Clause(

@@ -52,7 +52,7 @@ _HUNCHES = {
     "query": {"score": 1},
 }
 _RAREST = 12  # the fewest lessons that a feature must be in
-_ROUNDS = 3
+_ROUNDS = 2
 _MANY_CASES = 300
 _DROPOUT = 0.08
 _work: Callable | None = None

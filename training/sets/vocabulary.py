@@ -51,6 +51,7 @@ speed; faster fastest; slower slowest; kph
 rating score; better best; worse worst
 salary pay wage
 budget funding
+total amount value
 revenue income sales
 memory storage; ; ; gb tb
 level grade priority tier floor
@@ -141,6 +142,7 @@ UNHELD_ADJECTIVES = (
     "overdue|remote|critical|certified|obsolete|foreign|pending|important|major|main|profitable"
     "|damaged|temporary|retired|premium|risky|secret|key|notable|faulty"
 )
+FLAGS = "active|verified|vip|archived|paid|public|insured|approved|organic|licensed|online|urgent"
 OF_DATES = {">": "after|later than", "<": "before|earlier than|prior to", ">=": "since", "=": "in"}
 SUPERLATIVES = (
     "lowest|least|smallest|minimum|fewest",

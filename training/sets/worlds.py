@@ -11,11 +11,12 @@ from kg_retriever.schema.kinds import Kind
 from kg_retriever.schema.schema import Schema, schema_of
 from kg_retriever.schema.values import DATE, NUMBER
 from training.phrases import Wording
-from training.sets.vocabulary import DATES, HIERARCHIES, MEASURES, PEOPLE, THINGS, Dimension
+from training.sets.vocabulary import DATES, FLAGS, HIERARCHIES, MEASURES, PEOPLE, THINGS, Dimension
 from training.small_graphs import COMMON_WORDS, snake_case
 from training.wordings import NOUNS, VERBS, Verb, verb_of
 
 _MOST_MEMBERS = 120
+_YES_AND_NO = (("yes", "no"), ("true", "false"), ("Y", "N"), ("True", "False"))
 
 
 @dataclass
@@ -77,6 +78,12 @@ def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> Worl
                 graph.add_edge(*ends, relation=name, **{style(k): v for k, v in facts.items()})
     for kind in kinds:
         _add_columns(graph, world, _plain_columns(schema, kind), labels, style, rng)
+        if rng.random() < 0.4:
+            word = rng.choice(FLAGS.split("|"))
+            name, texts = style(rng.choice((word, f"is {word}"))), rng.choice(_YES_AND_NO)
+            world.words[name] = word
+            for vertex in labels.keys() & kind.members.tolist():
+                graph.nodes[labels[vertex]][name] = rng.choice(texts)
     world.index = KGIndex.build(_in_some_form(graph, rng), distances="search")
     return world
 

@@ -14,7 +14,7 @@ from kg_retriever.ranking.sets.parts import Part, columns_of, describe, nearest_
 from kg_retriever.ranking.sets.scene import Scene
 from kg_retriever.schema.fields import Field
 from kg_retriever.schema.schema import Edge
-from kg_retriever.schema.values import FLAG, TEXT, YES
+from kg_retriever.schema.values import FLAG, NUMBER, TEXT, YES
 
 _TEXT_OPERATORS = {"contains": "contains", "starts": "starts_with", "ends": "ends_with"}
 
@@ -171,6 +171,8 @@ def links(scene: Scene) -> Iterator[Part]:
         for naming in namings:
             for base, edge in edges if column.targets or "not" in scene.operators else ():
                 part = Part("link", naming.start, base, column, "exists", edge=edge)
+                if column.form == NUMBER and column.extent[0] == 0:
+                    part.operator, part.value = ">", Bounds(0, 0)  # "has no stock"
                 part.features = {
                     "is_link_back" if edge.is_backwards else "is_link": 1,
                     "says_not": "not" in scene.operators,

@@ -57,7 +57,7 @@ def verdict_on(candidate: Candidate, scene: Scene | None, mentions: Sequence[Men
     is_compared = any(isinstance(part.value, Bounds) for part in tests)
     doubts = [f"{q.doubt}." for q in (scene.quantities if scene and is_compared else ()) if q.doubt]
     chance = candidate.chance
-    if scene and draft and _drops_a_number(scene, claimed):
+    if scene and draft and (_drops_a_number(scene, claimed) or _is_beyond(scene, select, claimed)):
         chance = min(chance, LIKELY)
     return Verdict(select, chance, candidate.outcome, tuple(used), claimed, tuple(doubts))
 
@@ -68,8 +68,17 @@ def _drops_a_number(scene: Scene, claimed: frozenset[int]) -> bool:
     return any(word.isdecimal() and word not in said for word in scene.words)
 
 
+def _is_beyond(scene: Scene, select: Select, claimed: frozenset[int]) -> bool:
+    """Whether the question asks for what no query gives: a median, a runner-up, a breakdown."""
+    tops = {start for start, _ in scene.spans("most", "least")}
+    spans = [*scene.spans("beyond"), *(span for span in scene.spans("ordinal") if span[1] in tops)]
+    spans += scene.spans("grouped") if select.aggregate else []
+    return any(not (start in claimed or scene.named[start] == 1) for start, _ in spans)
+
+
 def _tested_values(candidate: Candidate, scene: Scene | None) -> set[int]:
     parts = [binding.part for binding in candidate.draft.tree.bindings] if candidate.draft else []
+    parts = [part for part in parts if isinstance(part.value, str)]
     return {
         value.vertices[0]
         for value in (scene.values if scene else ())
