@@ -107,6 +107,9 @@ class Answerer:
     def _answered(
         self, verdict: Verdict, time: Time | None, budget: int, likely: np.ndarray
     ) -> Answered:
+        if (top := verdict.select.top) and not verdict.is_trusted:  # a lone winner would mislead
+            ranked = verdict.select._replace(top=top._replace(n=None))
+            verdict = verdict if ranked.path else verdict._replace(select=ranked, outcome=None)
         schema, select = self._schema, verdict.select
         runner = Runner(schema, then=time.snapshot if time else None)
         outcome = verdict.outcome if verdict.outcome and not time else runner.run(select)

@@ -45,7 +45,7 @@ class RelationName(NamedTuple):
 def form_of(name: RelationName) -> str:
     """ "verb" for "runs on", "state" for "owned by" and "member of", and else "noun"."""
     first, *rest = name.text.split() or [""]
-    if name.is_a_column and not rest:
+    if name.is_a_column and PREPOSITIONS.isdisjoint(rest[-1:]):
         return "noun"
     if first in _PLURAL_VERBS or (
         singular(first) != first and (not rest or rest[-1] in PREPOSITIONS - {"of"})

@@ -145,3 +145,9 @@ def test_last_year_counts_from_today(from_text):
     result = parcels.search("which parcels were shipped last year")
     assert [answer.value for answer in result.answers] == ["Box 1"]
     assert f'"last year" was read as {year - 1}' in result.text
+
+
+def test_the_evidence_for_a_runner_up_is_the_whole_order(retriever, staff):
+    budgets = {p: int(own[1:].replace(",", "")) for p, own in staff.nodes(data="budget") if own}
+    result = retriever.search("Which project has the second biggest budget?")
+    assert [head for head, _, _ in result.triples[:3]] == sorted(budgets, key=budgets.get)[:-4:-1]
