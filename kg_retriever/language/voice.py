@@ -77,6 +77,8 @@ def head_is_subject(relation: str, words: Sequence[str], place: int, other: int)
     is_doer = is_agent(word) or word.rstrip("s").endswith(("ent", "ant"))
     if following not in STOP_WORDS and not name[0].endswith(("s", "ed")):  # "parent class of"
         following = "of" * (list(words[place + 2 : place + 3]) == ["of"])
+    if following == "for" != name[-1] and "".join(words[place - 1 : place]) in _DETERMINERS:
+        following = "of"
     is_verb = name[0].endswith(("s", "ed")) and singular(word) not in map(singular, name)
     reversals = (
         other < place,

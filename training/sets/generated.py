@@ -50,7 +50,7 @@ class Asker(Describer):
             self._lookup: 16,
             self._of_one: 5,
         }
-        odds |= {self._deep: 25 * bool(self.world.hierarchies), self._shared: 6, self._not_held: 9}
+        odds |= {self._deep: 25 * bool(self.world.hierarchies), self._shared: 9, self._not_held: 9}
         (maker,) = rng.choices(list(odds), list(odds.values()))
         if (asked := maker(kind, int(rng.choice(kind.members)))) is None:
             return None
@@ -354,6 +354,8 @@ class Asker(Describer):
             or not all(self.schema.has_names(k) for k in (kind, links[0].end, links[1].end))
         ):
             return None
+        if self.rng.random() < 0.25:
+            return self._far_apart(ends[0], ends[1], links[1].end)
         is_typed = links[0] == links[1] and self.rng.random() < 0.6
         text = self.one_of(
             frames.SHARED if is_typed else frames.CONNECTIONS,
@@ -365,6 +367,17 @@ class Asker(Describer):
             self._to(link, Select(vertices=(end,))) for link, end in zip(links, ends, strict=True)
         )
         return text, Select(kind.number, where=tests)
+
+    def _far_apart(self, first: int, second: int, kind: Kind) -> Asked:
+        """Only a tree of facts tells how two entities are tied that share no neighbour."""
+        link = self._pick(self.links(kind))
+        if link is None or (third := self._pick(self.ends(second, link.path))) is None:
+            return None
+        offsets, _, ends, _ = self.world.index.graph.incidence
+        near = [{v, *ends[offsets[v] : offsets[v + 1]].tolist()} for v in (first, third)]
+        if kind.origin == "table" or near[0] & near[1]:
+            return None
+        return self.one_of(frames.CONNECTIONS, X=self.name(first), Y=self.name(third)), None
 
     def _not_held(self, kind: Kind, member: int) -> Asked:
         """About something of which the graph says nothing."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from math import log, log1p
 from typing import NamedTuple
 
@@ -28,6 +28,7 @@ _LINKED = 0.4  # the chance of being a name, from which an answer must be tied t
 class Lookup(NamedTuple):
     select: Select
     features: Record
+    named: Collection[int]  # the places of the names that it uses
 
 
 def lookups(
@@ -45,18 +46,19 @@ def lookups(
     for level, step in zip(conditions[1:], steps[1:], strict=False):
         if _can_reach(reading, step, origins):
             level.append(Test(Measure(), "in", origins, is_negated=True))
-    tied = 0
+    mention = reading.links.mentions[starts.owners[start]]
+    tied, used = 0, set(mention.places)
     for other, vertex in enumerate(pieces.links[best].tolist()):
         if vertex >= 0 and starts.others.item(start, other) > _LINKED:
             walk = pieces.walks.vertices[best].tolist()
             if (test := _tie(reading, vertex, other)) and vertex in walk[1:]:
                 conditions[walk.index(vertex, 1) - 1].append(test)
                 tied += 1
+                used.update(reading.links.mentions[starts.owners[other]].places)
     path = [
         Step(s, Select(where=tuple(own)) if own else None)
         for s, own in zip(steps, conditions, strict=False)
     ]
-    mention = reading.links.mentions[starts.owners[start]]
     named, is_rival = reading.links.named_places, pieces.paths != row
     features: Record = {
         "is_lookup": 1,
@@ -89,7 +91,7 @@ def lookups(
             if any(s[0] not in named for s in spans)
         },
     }
-    yield Lookup(origins._replace(path=tuple(path)), features)
+    yield Lookup(origins._replace(path=tuple(path)), features, used)
 
 
 def _can_reach(reading: Reading, step: int, ends: Select) -> bool:

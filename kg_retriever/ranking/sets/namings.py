@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -64,13 +64,16 @@ class Namer:
         self._nearness: dict[str, dict[str, float]] = {}
         self._term_vectors: np.ndarray | None = None
 
-    def namings(self, words: Sequence[str]) -> dict[Element, list[Naming]]:
-        """Best first."""
+    def namings(
+        self, words: Sequence[str], in_names: Collection[int] = ()
+    ) -> dict[Element, list[Naming]]:
+        """Best first. A word that is `in_names` of entities means no other than itself."""
         hits: dict[str, dict[int, float]] = defaultdict(dict)  # term -> place -> strength
         for place, word in enumerate(words):
             if word not in STOP_WORDS:
                 for term, strength in self._meant(word, word in self._nearness).items():
-                    hits[term][place] = strength
+                    if strength == 1 or place not in in_names:
+                        hits[term][place] = strength
         for start in range(len(words) - 1):  # "date of birth" for "dob", "zip code" for "zipcode"
             for term, length in _run_together(words[start : start + 3]):
                 if term in self.terms.bearers and not is_common(term):

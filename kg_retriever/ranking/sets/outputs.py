@@ -25,7 +25,7 @@ Output = tuple[Part, Naming | None]
 def outputs(scene: Scene) -> list[Part]:
     asking = {f"asks_{scene.asking_word}": 1.0}
     words = [(name, span) for name in ("count", "sum", "mean") for span in scene.spans(name)[:2]]
-    found = []
+    found, is_deep = [], bool(scene.spans("deep", "fails", "up", "down"))
     for part, naming in (*_kinds(scene), *_columns(scene), *_ends(scene)):
         part.features |= asking
         for fit in (
@@ -45,6 +45,9 @@ def outputs(scene: Scene) -> list[Part]:
         part.features["holds_an_entity"] = any(
             value.field is None and value.kind is part.base and value.score == 1
             for value in scene.values
+        )
+        part.features["is_in_a_chain"] = is_deep and any(
+            edge.end is part.base for edge in scene.schema.edges[part.base]
         )
         part.features["unknown_first"] = (
             bool(scene.contents) and scene.classes[scene.contents[0]] == "word"
@@ -120,11 +123,14 @@ def _ends(scene: Scene) -> Iterator[Output]:
                         noun.mask | naming.mask == noun.mask for _, noun in scene.nouns_of[kind]
                     ):
                         continue
+                    is_head = not edge.is_backwards
+                    if edge.end and schema.is_link(edge.end):
+                        is_head = edge.field is schema.link_ends(edge.end)[0]
                     keys = [c for c in schema.fields_of[kind] if c.is_key or c.is_label]
                     for column in (None, *keys):
                         part = Part("output", naming.start, kind, column, edge=edge)
-                        _described(scene, part, naming, "tail" if edge.is_backwards else "head")
-                        part.features["voice"] = _voice(scene, edge, naming)
+                        _described(scene, part, naming, "head" if is_head else "tail")
+                        part.features["voice"] = _voice(scene, through, naming, is_head)
                         part.claims, part.mask, part.noun, part.kind = {}, 0, 0, None
                         span = (naming.start, naming.stop)
                         if (own := nearest_naming(scene, column, span)) is not None:
@@ -132,12 +138,11 @@ def _ends(scene: Scene) -> Iterator[Output]:
                         yield part, naming
 
 
-def _voice(scene: Scene, edge: Edge, naming: Naming) -> int:
+def _voice(scene: Scene, tie: Field | Kind, naming: Naming, is_head: bool) -> int:
     """1 if the order of the words puts what is sought at this end of the edge, and -1 if not."""
     names = [value.span[0] for value in scene.values if value.score == 1 and value.field is None]
     other = min(names, key=lambda place: abs(place - naming.start), default=len(scene.words))
-    is_head = head_is_subject(edge.field.name, scene.words, naming.stop - 1, other)
-    return 1 if is_head != edge.is_backwards else -1
+    return 1 if head_is_subject(tie.name, scene.words, naming.stop - 1, other) == is_head else -1
 
 
 def _namers(scene: Scene, edge: Edge) -> list[Field | Kind]:

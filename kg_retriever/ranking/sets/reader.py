@@ -85,13 +85,15 @@ class SetReader:
         words, idle = self.glossary.spelled(question.words), self.glossary.idle
         with suppress(EmbeddingError):  # the matching of names has warned of it
             self.namer.embed(words)
+        values = self._values.values(question, mentions)
+        spans = [range(*v.span) for v in values if v.score == 1 and v.span[1] - v.span[0] > 1]
         return Scene(
             self.schema,
             question,
             self.operators(question),
             quantities(question),
-            self._values.values(question, mentions),
-            self.namer.namings(words),
+            values,
+            self.namer.namings(words, {place for span in spans for place in span}),
             [place for place, word in enumerate(words) if word in idle],
             [self.glossary.thresholds.get(word, ()) for word in words],
         )
@@ -101,13 +103,14 @@ class SetReader:
     ) -> list[Candidate]:
         """Likeliest first. Without a `scene`, only the `lookups` are tried."""
         found, runner = list[Candidate](), Runner(self.schema)
-        for path, features in lookups:
+        for path, features, named in lookups:
             select = both_ways(path, self.schema)
             with suppress(TooMuchWork):
                 outcome = Runner(self.schema, _LOOKUP_WORK).run(select)
                 own = features | {
                     "path_answers": np.log1p(len(outcome.ends)),
                     "has_rivals": scene is not None,
+                    "unused_exact_value": scene.n_values_beside(named) if scene else 0,
                 }
                 found += [Candidate(select, outcome, own)] * bool(len(outcome.ends))
         if scene is not None:
@@ -142,7 +145,8 @@ class SetReader:
         return sorted(found, key=lambda candidate: (-candidate.chance, -candidate.share))
 
     def answer_keys(self, found: list[Candidate]) -> list[object]:
-        """Equal for equal answers, but an empty one agrees with nothing."""
+        """Equal for equal answers, but an empty one agrees with nothing, and a count of one only
+        with a count of the same."""
         keys: list[object] = []
         known: dict[object, object] = {}
         for candidate in found:
@@ -153,6 +157,8 @@ class SetReader:
             )
             if not outcome.number and not len(outcome.ends):
                 key = select
+            elif select.aggregate == "count" and outcome.number == 1:  # as most things have
+                key = (1, Runner(self.schema).vertices(select._replace(aggregate="")).tobytes())
             elif len(outcome.ends) <= _COMPARED_BY_VALUE or outcome.number is not None:
                 if key not in known:
                     known[key] = comparable(

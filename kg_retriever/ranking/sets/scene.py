@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
 from kg_retriever.language.english import STOP_WORDS, is_filler
@@ -156,6 +156,11 @@ class Scene:
 
     def spans(self, *operators: str) -> list[Span]:
         return sorted(span for operator in operators for span in self.operators.get(operator, ()))
+
+    def n_values_beside(self, places: Collection[int]) -> int:
+        """How many other words are of a name or a value, just as the graph has it."""
+        others = (p for p, name in enumerate(self.classes) if name == "value" and p not in places)
+        return sum(self.valued[place] == 1 for place in others)
 
     def cover(self, element: Element | None) -> float:
         """How well the element is named, anywhere."""

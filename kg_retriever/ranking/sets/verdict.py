@@ -14,7 +14,7 @@ from kg_retriever.ranking.sets.candidates import Candidate
 from kg_retriever.ranking.sets.scene import Scene
 from kg_retriever.schema.fields import Field
 
-TRUSTED = 0.4  # the chance from which an answer is stated; docs/queries.md has its calibration
+TRUSTED = 0.45  # the chance from which an answer is stated; docs/queries.md has its calibration
 LIKELY = 0.2  # and from which a query's facts go before those of paths
 
 
