@@ -160,7 +160,8 @@ CONNECTIONS = (
     "|is there a path from {X} to {Y}|how does {X} end up at {Y}"
 )
 NOT_HELD = (
-    "what is {X}'s {N} number|what is the {N} of {X}|what's the {N} for {X}|{X}'s {N}|when was {X} {V}"
+    "what is {X}'s {N} number|"
+    "what is the {N} of {X}|what's the {N} for {X}|{X}'s {N}|when was {X} {V}"
     "|when was {X} last {V}|who {V} {X}|how many {N}s does {X} have|why was {X} {V}"
     "|which {T} has the highest {N}|list all {N}s|how many {N}s are there|which {T}s have no {N}"
     "|what is the average {N} of {T}s|where was {X} {V}|which {N}s does {X} have"

@@ -98,7 +98,7 @@ def _meanings(
     stems = _stems({word for example in examples for word in example.words})
     chances, keys, likeliest = _aligned(examples, stems)
     elements: dict[str, dict[Element, float]] = defaultdict(dict)
-    operators = defaultdict(list)
+    operators: dict[str, list[str]] = defaultdict(list)
     for word, stem in stems.items():
         pairs = zip(examples, likeliest, strict=True)
         uses = [own for example, own in pairs if stem in map(stems.get, example.words)]

@@ -120,7 +120,8 @@ def _ends(scene: Scene) -> Iterator[Output]:
             for through in _namers(scene, edge):
                 for naming in scene.namings.get(through, ())[:2]:
                     if 2 * naming.cover < 1 or any(
-                        noun.mask | naming.mask == noun.mask for _, noun in scene.nouns_of[kind]
+                        noun.mask | naming.mask == noun.mask and noun.cover >= naming.cover
+                        for _, noun in scene.nouns_of[kind]
                     ):
                         continue
                     is_head = not edge.is_backwards
