@@ -81,12 +81,13 @@ class Answerer:
         scene: Scene | None,
         mentions: Sequence[Mention],
         lookups: Sequence[Lookup],
-        rewording: str,
+        rewording: tuple[Scene, str] | None,
     ) -> Verdict | None:
-        """A reading that is not even likely must at least have facts to show."""
+        """A reading that is not even likely must at least have facts to show. A `rewording` comes
+        with the question's own scene, which it needs even where the trees do not."""
         sets, barred = self._ranker.sets, self._ranker.barred
         found = sets.candidates(scene, lookups)
-        if scene and rewording and (other := with_rewording(sets, scene, found, rewording)):
+        if rewording and (other := with_rewording(sets, rewording[0], found, rewording[1])):
             return None if relations_of(other.select) & barred else other
         usable = [c for c in found if barred.isdisjoint(relations_of(c.select))]
         if not usable or usable[0].chance < LIKELY:

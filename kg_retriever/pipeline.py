@@ -36,7 +36,7 @@ from kg_retriever.ranking.ranker import Ranker, Understanding
 from kg_retriever.ranking.routes import scored_routes
 from kg_retriever.ranking.selection import Item, Selection, selected
 from kg_retriever.ranking.sets.lookups import lookups
-from kg_retriever.ranking.sets.reader import may_be_about_sets
+from kg_retriever.ranking.sets.reader import MOST_WORDS, may_be_about_sets
 from kg_retriever.ranking.sets.verdict import LIKELY, Verdict
 from kg_retriever.result import SearchResult
 
@@ -210,7 +210,10 @@ class _Search:
         if is_placed and may_be_about_sets(sets.schema, question, operators, reading):
             scene = sets.scene(question, self._mentions)
         mentions = [*self._mentions, *self._anchors]
-        verdict = self._answerer.read(scene, mentions, paths, request.extraction.rewording)
+        text, rewording = request.extraction.rewording, None
+        if text and is_placed and len(question.words) <= MOST_WORDS:
+            rewording = scene or sets.scene(question, self._mentions), text
+        verdict = self._answerer.read(scene, mentions, paths, rewording)
         if verdict is None:
             return None
         self._verdict = verdict

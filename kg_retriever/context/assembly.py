@@ -89,7 +89,7 @@ class Assembly:
                 statement, items * self.is_likely, columns, self._folder, settings.max_triples
             )
             items = own if self.is_likely else [*items, *own]
-            is_ranked = statement.is_trusted and statement.members.total > 1
+            is_ranked = statement.members.total > 1
             names = {
                 member.vertex: shortened(columns.label(member.vertex), _LONGEST_NAME) + figure
                 for member in statement.members.first

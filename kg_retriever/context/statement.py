@@ -79,7 +79,7 @@ def stated(
         title = f"Distinct values of t{title[1:]}" if title.startswith("The ") else title
     if answers is not None:
         if len(answers) == 1:
-            value = inline(shortened(_written(answers[0].value, select), _LONGEST_VALUE))
+            value = inline(shortened(str(answers[0].value), _LONGEST_VALUE))
             value += "".join(map(figure_of, members.first[:1])) * (not select.aggregate)
         for own, path, lacking, size in gaps(select, runner):
             whose, name = wording.phrase(own), wording.name(path[0].step >> 1)
@@ -95,11 +95,6 @@ def stated(
         is_a_lookup(select),
         bool(when),
     )
-
-
-def _written(value: str | float, select: Select) -> str:
-    is_long = select.aggregate == "mean" and isinstance(value, float) and abs(value) > 1
-    return str(round(float(value), 6) if is_long else value)
 
 
 def figure_of(member: Member) -> str:

@@ -13,6 +13,9 @@ NAME_WORDS = frozenset(("name", "title", "label", "detail", "description"))
 PERSON_WORDS = frozenset(
     ("person", "people", "staff", "user", "customer", "student", "gender", "age")
 )
+_PEOPLE = """person people staff employee member user customer client student pupil patient citizen
+athlete artist scientist physician consultant contact individual colleague agent"""
+PEOPLE_NOUNS = frozenset(_PEOPLE.split())
 _ENDINGS = ("name", "code", "date", "type", "num", "id", "no")
 _SPELLED_OUT = {"no": "number", "num": "number", "nr": "number", "qty": "quantity", "amt": "amount"}
 _NAME_INITIALS = {"f": "first", "l": "last"}

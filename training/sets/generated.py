@@ -14,6 +14,7 @@ from training.sets.cases import Case, Gold
 from training.sets.descriptions import Describer
 from training.sets.speaker import Clause
 from training.sets.worlds import World
+from training.small_graphs import COMMON_WORDS
 from training.wordings import NOUNS, VERBS
 
 _MOST_ANSWERS = 60
@@ -51,13 +52,15 @@ class Asker(Describer):
             self._of_one: 5,
         }
         odds |= {self._deep: 25 * bool(self.world.hierarchies), self._shared: 9, self._not_held: 9}
+        if rng.random() < 0.15:  # people are asked about most
+            kind = self._pick(list(filter(self._is_person, self._kinds))) or kind
         (maker,) = rng.choices(list(odds), list(odds.values()))
         if (asked := maker(kind, int(rng.choice(kind.members)))) is None:
             return None
         text, select = asked
         if (
             select is not None
-            and rng.random() < 0.06
+            and rng.random() < 0.08
             and (other := self._with_a_stranger(text, select))
         ):
             text, select = other, None
@@ -305,7 +308,9 @@ class Asker(Describer):
         if self.noun(link.end) not in text:  # then any type will do
             path = (*path[:-1], path[-1]._replace(to=None))
             text = re.sub(
-                r"^who\b", "who" if self._is_person(link.end) else rng.choice(("who", "what")), text
+                r"^who\b",
+                "who" if self._is_person(link.end) else rng.choice(("who", *["what"] * 5)),
+                text,
             )
         return text, start._replace(path=path, aggregate="count" * text.startswith("how many"))
 
@@ -416,7 +421,10 @@ class Asker(Describer):
         if len(named) != 1 or (label := self.label(named[0])) not in text:
             return None
         word = self.rng.choice(self.rng.choice(NOUNS))
-        if re.search(r"\d", label):
+        if self.rng.random() < 0.35:
+            other = " ".join(self.rng.sample(COMMON_WORDS, self.rng.choice((1, 2, 2))))
+            other = other.title() if self.rng.random() < 0.4 else f"the {other}"
+        elif re.search(r"\d", label):
             other = re.sub(r"\d+", str(self.rng.randrange(71, 99)), label)
         else:
             parts = re.split(r"([ -])", label)

@@ -165,6 +165,7 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
                 "loop_fits",
             ):
                 features[name] += own.get(name, 0)
+            features["unnamed_hops"] += max(0, own["hops"] - own["gain"] - own["noun_is_new"])
             features["unnamed_joins"] += (
                 own["hops"] > 0 and not own["gain"] and not own["noun_is_new"]
             )
@@ -219,6 +220,11 @@ def _of_draft(scene: Scene, draft: Draft) -> Record:
             if shared and other.column is not part.column:
                 features["claimed_twice"] += shared.bit_count()
     features["output_other_owners"] = _other_owners(output)
+    features["output_only_follows"] = features["output_is_unnamed"] * (
+        sum(node.parent == 0 for node in nodes) == 1
+        and nodes[1].place < 0
+        and not any(binding.group == 0 for binding in bindings[1:])
+    )
     features["nodes"] = len(nodes)
     features["has_rival"] = any(node.parent == RIVAL for node in nodes)
     features["is_by_values"] = output.column is not None and sum(n.parent == 0 for n in nodes) > 1

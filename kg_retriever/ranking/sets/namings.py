@@ -89,9 +89,23 @@ class Namer:
                 if not any(place in n.claims and n.cover >= strength for n in own):
                     own[:] = [naming for naming in own if naming.mask != 1 << place]
                     own.append(Naming.of({place: strength}, strength, strength))
+        self._drop_within_phrases(found, words)
         ranked = {e: sorted(own, key=lambda n: -n.cover) for e, own in found.items() if own}
         kept = _best_named(ranked) if len(ranked) > _MOST_ELEMENTS else ranked
         return {element: own[:_MOST_NAMINGS] for element, own in ranked.items() if element in kept}
+
+    def _drop_within_phrases(
+        self, found: dict[Element, list[Naming]], words: Sequence[str]
+    ) -> None:
+        """Where "on call for" is said whole, its "call" means nothing else by halves."""
+        roots, taken = list(map(root, words)), 0
+        for element in found:
+            name = list(map(root, self.terms.words[element]))
+            for start in range(len(roots)) if not _PLACING.isdisjoint(name) else ():
+                if roots[start : start + len(name)] == name:
+                    taken |= (1 << start + len(name)) - (1 << start)
+        for own in found.values():
+            own[:] = [naming for naming in own if naming.cover == 1 or naming.mask & ~taken]
 
     def _compounds(self, words: Sequence[str]) -> Iterator[tuple[Element, Naming]]:
         """ "wifi" for "wi fi", and "surname" or "family name" for "last name"."""

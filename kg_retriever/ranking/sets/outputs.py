@@ -33,6 +33,8 @@ def outputs(scene: Scene) -> list[Part]:
             "column_is_year",
             "column_is_number",
             "kind_like_person",
+            "kind_is_person",
+            "kind_is_doer",
             "kind_says_where",
             "column_says_where",
         ):

@@ -8,10 +8,16 @@ from functools import lru_cache
 from math import log1p
 from typing import cast
 
-from kg_retriever.language.english import root, singular
+from kg_retriever.language.english import is_agent, root, singular
 from kg_retriever.language.grammar import Span
 from kg_retriever.language.operators import ADJECTIVES
-from kg_retriever.language.schema_names import KEY_WORDS, NAME_WORDS, PERSON_WORDS, name_words
+from kg_retriever.language.schema_names import (
+    KEY_WORDS,
+    NAME_WORDS,
+    PEOPLE_NOUNS,
+    PERSON_WORDS,
+    name_words,
+)
 from kg_retriever.language.thesaurus import ANSWER_KINDS
 from kg_retriever.queries.plan import Bounds
 from kg_retriever.ranking.features import Record
@@ -205,6 +211,7 @@ def _of_column(column: Field) -> Record:
 def _of_kind(kind: Kind, schema: Schema) -> Record:
     columns = schema.fields_of[kind]
     names = (kind.name, *(column.name for column in columns))
+    noun = singular((name_words(kind.name) or [""])[-1])
     roots = {root(word) for name in names for word in name_words(name)}
     return {
         f"kind_is_{kind.origin}": 1,
@@ -212,6 +219,8 @@ def _of_kind(kind: Kind, schema: Schema) -> Record:
         "kind_has_label": schema.has_names(kind),
         "kind_has_first_names": "first" in roots,
         "kind_like_person": not roots.isdisjoint(_PERSON),
-        "kind_says_where": root((name_words(kind.name) or [""])[-1]) in ANSWER_KINDS["where"],
+        "kind_is_person": noun in PEOPLE_NOUNS or root(noun) in ANSWER_KINDS["who"],
+        "kind_is_doer": is_agent(noun),
+        "kind_says_where": root(noun) in ANSWER_KINDS["where"],
         "kind_measures": log1p(sum(c.is_measure and not c.is_key for c in columns)),
     }

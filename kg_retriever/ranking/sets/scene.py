@@ -100,6 +100,8 @@ class Scene:
         word, classes = self.words[place], self.classes
         if word in _COMMANDS and (self.opens(place) or classes[place - 1] in ("command", "and")):
             classes[place] = "command"
+        elif word == "s" and self.words[place - 1] in QUESTION_WORDS:
+            classes[place] = "be"
         elif classes[place] == "word":
             if self.valued[place] > self.named[place]:
                 classes[place] = "value"
