@@ -8,10 +8,12 @@ from unittest.mock import patch
 
 from benchmarks.answer_sets import answer_set, index_for
 from benchmarks.common import argument_parser, print_table, timed
+from benchmarks.question_sets import index_of, question_set
 from kg_retriever import KGRetriever
 from kg_retriever.evaluation import ScriptedLLM, evaluate
 from kg_retriever.evaluation.questions import parsed_json
 from kg_retriever.ranking.model import Model, shipped_model
+from kg_retriever.ranking.sets.verdict import TRUSTED
 
 REPLIES = Path(__file__).with_name("spider_dev_replies.json")
 
@@ -55,12 +57,27 @@ def rows(data, is_held_back):
     yield row("and with embeddings", outcomes(reworded, plain(embeddings="local")))
     for name in ("services", "company", "geoquery"):
         yield row(name, outcomes(answer_set(data, name, part), plain()))
+    lookups = question_set(data, "webquestions")
+    yield row(
+        "webquestions", evaluate(KGRetriever(index=index_of(data, "fb15k237")), lookups).outcomes
+    )
     for name in ("geoquery", "geoquery-german"):
         examples, tests = answer_set(data, name, "trained"), answer_set(data, name, "held")
         retriever = plain()(tests[0])
         _, seconds = timed(retriever.fit, examples)
         found = evaluate(retriever, tests).outcomes
         yield row(f"{name} after `fit` on {len(examples)}, in {seconds:.0f} s", found)
+
+
+def calibration(data, is_held_back):
+    part = "held" if is_held_back else "all"
+    records = [
+        r for n in ("spider-train", "geoquery", "services") for r in answer_set(data, n, part)
+    ]
+    for least in (0.25, TRUSTED, 0.65, 0.85):
+        with patch("kg_retriever.ranking.sets.verdict.TRUSTED", least):
+            found = outcomes(records, lambda record: KGRetriever(index=index_for(data, record)))
+        yield least, *row("", found)[2:4]
 
 
 def main():
@@ -78,6 +95,8 @@ def main():
     ):
         header = ("set", "questions", "exact", "right where stated", "answer recall", "median")
         print_table(header, rows(options.data, bool(options.held_back)))
+        header = ("trusted from", "exact", "right where stated")
+        print_table(header, calibration(options.data, bool(options.held_back)))
 
 
 if __name__ == "__main__":

@@ -218,7 +218,8 @@ class _Search:
             return None
         self._verdict = verdict
         names = self._missing(())
-        if any(is_another(name, self._index.graph.columns) for name in names):
+        is_wider = verdict.claimed and not all(name.stand_ins for name in names)
+        if is_wider or any(is_another(name, self._index.graph.columns) for name in names):
             verdict = verdict._replace(chance=min(verdict.chance, LIKELY))
         # Facts of the right relation about the wrong things would be worse than none.
         is_typed = scene and 1 in scene.nouns

@@ -21,6 +21,7 @@ QUESTIONS = (
     "Which films did Tom Hanks and Meg Ryan both act in?",
     "How are Alan Turing, Marie Curie and Christopher Nolan connected?",
     "where was albert einstien born",
+    "How many films did Steven Spielberg direct?",
 )
 
 

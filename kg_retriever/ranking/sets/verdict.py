@@ -14,7 +14,7 @@ from kg_retriever.ranking.sets.candidates import Candidate
 from kg_retriever.ranking.sets.scene import Scene
 from kg_retriever.schema.fields import Field
 
-TRUSTED = 0.45  # the chance from which an answer is stated; docs/queries.md has its calibration
+TRUSTED = 0.4  # the chance from which an answer is stated; docs/queries.md has its calibration
 LIKELY = 0.2  # and from which a query's facts go before those of paths
 
 
@@ -57,12 +57,12 @@ def verdict_on(candidate: Candidate, scene: Scene | None, mentions: Sequence[Men
     is_compared = any(isinstance(part.value, Bounds) for part in tests)
     doubts = [f"{q.doubt}." for q in (scene.quantities if scene and is_compared else ()) if q.doubt]
     chance = candidate.chance
-    if scene and draft and (_drops_a_number(scene, claimed) or _is_beyond(scene, select, claimed)):
+    if scene and draft and any(doubt(scene, select, claimed) for doubt in _DOUBTS):
         chance = min(chance, LIKELY)
     return Verdict(select, chance, candidate.outcome, tuple(used), claimed, tuple(doubts))
 
 
-def _drops_a_number(scene: Scene, claimed: frozenset[int]) -> bool:
+def _drops_a_number(scene: Scene, _: Select, claimed: frozenset[int]) -> bool:
     """Then its set is wider than what was asked for, however likely it seems."""
     said = {scene.words[place] for place in claimed}
     return any(word.isdecimal() and word not in said for word in scene.words)
@@ -74,6 +74,15 @@ def _is_beyond(scene: Scene, select: Select, claimed: frozenset[int]) -> bool:
     spans = [*scene.spans("beyond"), *(span for span in scene.spans("ordinal") if span[1] in tops)]
     spans += scene.spans("grouped") if select.aggregate else []
     return any(not (start in claimed or scene.named[start] == 1) for start, _ in spans)
+
+
+def _counts_a_guess(scene: Scene, select: Select, claimed: frozenset[int]) -> bool:
+    """Whether only a name ties it to the question, which counts what the graph has no word for."""
+    is_unnamed = not any(scene.named[place] for place in claimed)
+    return select.aggregate == "count" and is_unnamed and "word" in scene.classes
+
+
+_DOUBTS = (_drops_a_number, _is_beyond, _counts_a_guess)
 
 
 def _tested_values(candidate: Candidate, scene: Scene | None) -> set[int]:
