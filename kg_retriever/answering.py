@@ -66,7 +66,7 @@ class Answerer:
             isinstance(column, Field)
             and (column.form == DATE or column.is_year)
             and 2 * namings[0].exact >= 1
-            for column, namings in self._ranker.sets.namer.namings(question.words).items()
+            for column, namings in self._ranker.sets.namer.namings(question.words, (), ()).items()
         )
 
     def given(self, query: object) -> Verdict:

@@ -10,6 +10,8 @@ from kg_retriever.evidence.members import Member
 from kg_retriever.graph.columns import Columns
 from kg_retriever.ranking.selection import Item
 
+_FEW = 10  # so few answers to a look-up are shown with their whole paths, or not at all
+
 
 def ordered(
     statement: Statement, ranked: list[Item], columns: Columns, folder: RowFolder, budget: int
@@ -32,7 +34,7 @@ def ordered(
         len(folder.completed(t for item in items for t in item.triples))
         for items in (whole, firsts)
     )
-    can_be_whole = len(members) == statement.members.total and least <= room
+    can_be_whole = _FEW < len(members) == statement.members.total and least <= room
     is_thin = size > room and (can_be_whole or not statement.is_lookup)
     return [*(firsts if is_thin else ()), *_in_parts(whole, is_thin), *more, *ranked]
 

@@ -121,5 +121,7 @@ def doubts_on(select: Select, outcome: Outcome, runner: Runner) -> list[str]:
 def _is_within_reach(vertex: int, select: Select, schema: Schema) -> bool:
     offsets, steps = schema.store.incidence[:2]
     own = set((steps[offsets[vertex] : offsets[vertex + 1]] >> 1).tolist())
-    fields = schema.fields_of[schema.kinds[select.kind]] if select.kind >= 0 else []
+    kind = schema.kinds[select.kind] if select.kind >= 0 else None
+    is_its = kind and (kind.origin == "inferred" or schema.store.graph.columns.types.get(vertex))
+    fields = schema.fields_of[kind] if kind and is_its else []
     return not own.isdisjoint({*relations_of(select), *(field.relation for field in fields)})

@@ -9,7 +9,7 @@ import pytest
 from langchain_core.language_models import FakeListChatModel
 
 from benchmarks.company import questions
-from kg_retriever import graph_tool, qa_chain
+from kg_retriever import KGRetriever, graph_tool, qa_chain
 from kg_retriever.context.text import estimate_tokens
 from kg_retriever.evaluation import evaluate
 
@@ -151,3 +151,9 @@ def test_the_evidence_for_a_runner_up_is_the_whole_order(retriever, staff):
     budgets = {p: int(own[1:].replace(",", "")) for p, own in staff.nodes(data="budget") if own}
     result = retriever.search("Which project has the second biggest budget?")
     assert [head for head, _, _ in result.triples[:3]] == sorted(budgets, key=budgets.get)[:-4:-1]
+
+
+def test_embeddings_blur_no_word_that_is_clear_without_them(retriever, staff):
+    embedded = KGRetriever(index=retriever.index, embeddings="local")
+    plain, aided = (evaluate(own, questions(staff)).metrics for own in (retriever, embedded))
+    assert aided["exact_answers"] >= plain["exact_answers"] - 0.05

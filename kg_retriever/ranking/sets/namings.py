@@ -19,7 +19,7 @@ from kg_retriever.ranking.features import Record
 from kg_retriever.ranking.model import Model, chances
 
 _REACH = 3  # the words of one name stand no further from its first
-_WEAKEST = 0.25
+_WEAKEST, _KNOWN = 0.25, 0.5
 _NEAREST = 5
 _WORDS_CACHED = 8_192
 _MOST_NAMINGS = 4  # of one element
@@ -65,13 +65,19 @@ class Namer:
         self._term_vectors: np.ndarray | None = None
 
     def namings(
-        self, words: Sequence[str], in_names: Collection[int] = ()
+        self, words: Sequence[str], in_names: Collection[int], explained: Collection[int]
     ) -> dict[Element, list[Naming]]:
-        """Best first. A word that is `in_names` of entities means no other than itself."""
+        """Best first. A word that is `in_names` of entities means no other than itself.
+        Embeddings serve only a word that nothing else has `explained`."""
         hits: dict[str, dict[int, float]] = defaultdict(dict)  # term -> place -> strength
         for place, word in enumerate(words):
             if word not in STOP_WORDS:
-                for term, strength in self._meant(word, word in self._nearness).items():
+                meant = self._meant(word, False)
+                is_known = place in explained or max(meant.values(), default=0) > _KNOWN
+                if word in self._nearness and not is_known:
+                    best = sorted(self._meant(word, True).items(), key=lambda pair: pair[1])[-1:]
+                    meant = meant | {term: near for term, near in best if near > _KNOWN}
+                for term, strength in meant.items():
                     if strength == 1 or place not in in_names:
                         hits[term][place] = strength
         for start in range(len(words) - 1):  # "date of birth" for "dob", "zip code" for "zipcode"
@@ -136,15 +142,16 @@ class Namer:
             nearest = np.argsort(-row, kind="stable")[:_NEAREST].tolist()
             self._nearness[word] = {terms[place]: row.item(place) for place in nearest}
 
-    def records(self, word: str) -> dict[str, Record]:
+    def records(self, word: str, is_embedded: bool = True) -> dict[str, Record]:
         """The features of each term that the word may mean, other than its own root."""
-        found, near = self.terms.ways(word), self._nearness.get(word, {})
+        is_embedded = is_embedded and word in self._nearness
+        found, near = self.terms.ways(word), self._nearness.get(word, {}) if is_embedded else {}
         near = {term: nearness for term, nearness in near.items() if term != root(word)}
         for rank, (term, nearness) in enumerate(near.items()):
             lead = nearness - max(near.values())
             found[term] |= {"nearness": nearness, "nearness_lead": lead, "nearest": 1 / (1 + rank)}
         shared = {
-            "is_embedded": word in self._nearness,
+            "is_embedded": is_embedded,
             "is_a_term": root(word) in self.terms.bearers,
             "is_common": is_common(word),
             "is_adjective": word in ADJECTIVES,
@@ -155,9 +162,9 @@ class Namer:
             record |= shared | {"term_is_common": is_common(spelled), "brevity": 1 / len(spelled)}
         return found
 
-    def _scored(self, word: str, _is_embedded: bool) -> dict[str, float]:
+    def _scored(self, word: str, is_embedded: bool) -> dict[str, float]:
         meant = {root(word): 1.0} if root(word) in self.terms.bearers else {}
-        if records := self.records(word):
+        if records := self.records(word, is_embedded):
             strengths = np.sqrt(chances(self._model.scores("term", list(records.values()))))
             pairs = zip(records, strengths.tolist(), strict=True)
             meant |= {term: strength for term, strength in pairs if strength > _WEAKEST}

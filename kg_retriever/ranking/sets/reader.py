@@ -6,10 +6,11 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 
-from kg_retriever.language.english import STOP_WORDS
+from kg_retriever.language.english import STOP_WORDS, is_filler
 from kg_retriever.language.operators import Operators, find_operators
 from kg_retriever.language.parse import Parse
 from kg_retriever.language.quantities import quantities
@@ -28,7 +29,7 @@ from kg_retriever.ranking.sets.candidates import Candidate, from_drafts
 from kg_retriever.ranking.sets.glossary import Glossary
 from kg_retriever.ranking.sets.lookups import Lookup
 from kg_retriever.ranking.sets.namings import Namer
-from kg_retriever.ranking.sets.scene import Scene
+from kg_retriever.ranking.sets.scene import COMMANDS, Scene
 from kg_retriever.ranking.sets.search import USUAL_BEAM, Beam, drafts
 from kg_retriever.schema.schema import Schema
 
@@ -87,13 +88,17 @@ class SetReader:
             self.namer.embed(words)
         values = self._values.values(question, mentions)
         spans = [range(*v.span) for v in values if v.score == 1 and v.span[1] - v.span[0] > 1]
+        operators = self.operators(question)
+        known = [*chain(*operators.values()), *(v.span for v in values if v.way == "name")]
+        explained = {place for span in known for place in range(*span)}
+        explained.update(p for p, word in enumerate(words) if is_filler(word) or word in COMMANDS)
         return Scene(
             self.schema,
             question,
-            self.operators(question),
+            operators,
             quantities(question),
             values,
-            self.namer.namings(words, {place for span in spans for place in span}),
+            self.namer.namings(words, {place for span in spans for place in span}, explained),
             [place for place, word in enumerate(words) if word in idle],
             [self.glossary.thresholds.get(word, ()) for word in words],
         )

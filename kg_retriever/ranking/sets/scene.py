@@ -20,8 +20,8 @@ from kg_retriever.schema.fields import Field
 from kg_retriever.schema.kinds import Kind
 from kg_retriever.schema.schema import Schema
 
-_COMMANDS = frozenset(("show", "list", "find", "give", "return", "tell", "display", "compute"))
-_COMMANDS |= {"please", "report", "provide", "calculate", "get", "sort", "state", "name"}
+COMMANDS = frozenset(("show", "list", "find", "give", "return", "tell", "display", "compute"))
+COMMANDS |= {"please", "report", "provide", "calculate", "get", "sort", "state", "name"}
 _CLASSES = {
     word: name
     for name, words in {
@@ -98,7 +98,7 @@ class Scene:
 
     def _classify(self, place: int) -> None:
         word, classes = self.words[place], self.classes
-        if word in _COMMANDS and (self.opens(place) or classes[place - 1] in ("command", "and")):
+        if word in COMMANDS and (self.opens(place) or classes[place - 1] in ("command", "and")):
             classes[place] = "command"
         elif word == "s" and self.words[place - 1] in QUESTION_WORDS:
             classes[place] = "be"
