@@ -113,6 +113,7 @@ class _Search:
         )
         self._are_given = not request.needs_anchors
         with timed(request.timings, "matching"):
+            self._spelled = self._found_mentions()  # before any is replaced by a guess
             self._reading, self._mentions, warnings = self._understood()
         self._warnings = [*request.extraction.warnings, *warnings]
         self._paths: Paths | None = None
@@ -182,16 +183,20 @@ class _Search:
         own = self._index.graph.columns.relations
         return any(own.item(t) in relations for item in self._shown[:1] for t in item.triples)
 
-    def _understood(self) -> Understanding:
+    def _found_mentions(self) -> list[Mention]:
         request, question, matcher = self._request, self._question, self._ranker.matcher
         if request.query is not None:
-            return Understanding(None, [], [])
+            return []
         if request.needs_anchors:
-            mentions = found_mentions(question, matcher, request.extraction.keywords)
-        else:
-            given = request.keywords or (), request.entities or ()
-            mentions = given_mentions(question, matcher, *given)
-        found = self._ranker.read(question, mentions, self._are_given, request.extraction.hints)
+            return found_mentions(question, matcher, request.extraction.keywords)
+        return given_mentions(question, matcher, request.keywords or (), request.entities or ())
+
+    def _understood(self) -> Understanding:
+        request, mentions = self._request, self._spelled
+        if request.query is not None:
+            return Understanding(None, [], [])
+        hints = request.extraction.hints
+        found = self._ranker.read(self._question, mentions, self._are_given, hints)
         if found.reading and self._time:
             return found._replace(reading=replace(found.reading, index=self._index))
         return found
@@ -204,15 +209,16 @@ class _Search:
             return None
         sets, paths, scene = self._ranker.sets, [], None
         operators = sets.operators(question)
-        if reading and self._paths and self._pieces:
+        is_a_guess = any(anchor.way == "topic" for anchor in self._anchors)
+        if reading and self._paths and self._pieces and not is_a_guess:
             paths = list(lookups(reading, self._paths, self._pieces, operators))
         is_placed = not self._are_given or all(m.span and m.group.vertices for m in self._mentions)
         if is_placed and may_be_about_sets(sets.schema, question, operators, reading):
-            scene = sets.scene(question, self._mentions)
-        mentions = [*self._mentions, *self._anchors]
+            scene = sets.scene(question, self._spelled)
+        mentions = [*self._spelled, *([] if is_a_guess else self._anchors)]
         text, rewording = request.extraction.rewording, None
         if text and is_placed and len(question.words) <= MOST_WORDS:
-            rewording = scene or sets.scene(question, self._mentions), text
+            rewording = scene or sets.scene(question, self._spelled), text
         verdict = self._answerer.read(scene, mentions, paths, rewording)
         if verdict is None:
             return None
@@ -305,10 +311,9 @@ def _goes_first(verdict: Verdict) -> bool:
 
 def _is_wanted(mention: Mention, verdict: Verdict) -> bool:
     """A word that a trusted query takes as a type, a column or a number is no anchor."""
-    if any(mention.overlaps(used) for used, _ in verdict.used):
-        return True
-    is_free = mention.way != "topic" and verdict.claimed.isdisjoint(mention.places)
-    return is_free and is_a_lookup(verdict.select)
+    is_free = verdict.claimed.isdisjoint(mention.places) and is_a_lookup(verdict.select)
+    is_used = any(mention.overlaps(used) for used, _ in verdict.used)
+    return mention.way != "topic" and (is_free or is_used)
 
 
 def _left_over(question: Parse, anchors: Sequence[Mention]) -> list[str]:
