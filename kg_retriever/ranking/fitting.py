@@ -114,7 +114,7 @@ def _checked(pair: Any) -> tuple[str, list[str]]:
     if isinstance(pair, Mapping):
         pair = pair.get("question"), pair.get("answers", pair.get("answer"))
     elif hasattr(pair, "answers"):
-        pair = pair.question, pair.answers
+        pair = getattr(pair, "question", None) or getattr(pair, "text", None), pair.answers
     if isinstance(pair, list | tuple) and len(pair) == 2 and isinstance(pair[0], str):
         answers = [pair[1]] if isinstance(pair[1], str | int | float) else pair[1]
         if isinstance(answers, Iterable):

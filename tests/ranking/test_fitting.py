@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError
+from kg_retriever.evaluation import Question
 from tests.ranking.ships import ROWS, answered, pairs
 
 SAVED = Path(__file__).parents[1] / "index" / "saved" / "version-1"
@@ -52,3 +53,7 @@ def test_a_second_fit_replaces_the_first(make_retriever):
     twice.fit([(question, ["Yard00"]) for question, _ in pairs([0] * 9)]).fit(pairs(range(9)))
     questions = [question for question, _ in pairs([28])]
     assert once.batch(questions) == twice.batch(questions)
+
+
+def test_fit_takes_the_questions_of_an_evaluation(make_retriever):
+    assert answered(make_retriever(ROWS).fit([Question(*pair) for pair in pairs(range(20))])) == 8

@@ -29,6 +29,7 @@ _MOST_MEMBERS = 5_000
 _MOST_ANSWERS = 60
 _MOST_KINDS = 20
 _WORK = 500_000  # on one set
+_WORK_A_SET, _WORK_IN_ALL = 300, 30_000_000  # so that a large graph is not searched for hours
 
 Meaning = Element | str  # a kind, a field, or an operator's name
 Derivation = tuple[Meaning, ...]  # what a query needs words for
@@ -43,7 +44,7 @@ class Found(NamedTuple):
 
 class Deriver:
     def __init__(self, schema: Schema) -> None:
-        self._schema = schema
+        self._schema, self._work_left = schema, _WORK_IN_ALL
         self.by_answers, self.next_sets = cache(self._by_answers), cache(self._next_sets)
         self._outputs, self._hops = cache(self._outputs_of), cache(self._hops_of)
         kinds = [k for k in schema.kinds if 0 < len(k.members) <= _MOST_MEMBERS]
@@ -75,12 +76,14 @@ class Deriver:
         return found
 
     def _next_sets(self, kind: Kind, members: tuple[int, ...]) -> list[Found]:
-        found, runner = list[Found](), Runner(self._schema, _WORK)
+        found, runner = list[Found](), Runner(self._schema, min(_WORK, self._work_left))
         with suppress(TooMuchWork):
             for end, vertices, derivation in self._steps(kind, np.array(members, np.int32), runner):
                 own = tuple(np.sort(vertices).tolist())
                 if 0 < len(own) <= _MOST_MEMBERS and own != members:
                     found.append(Found(end, own, derivation))
+                    self._work_left -= _WORK_A_SET + len(own)
+        self._work_left -= runner.walker.work
         return found
 
     def _steps(

@@ -50,13 +50,13 @@ def fitted_reader(
 ) -> tuple[Glossary, dict[str, Changes]] | None:
     """None unless it then answers more of the examples than before."""
     examples = [each for each in examples if len(each.question.words) <= MOST_WORDS]
-    before = sum(_is_answered(shipped, each) for each in examples)
-    if before == len(examples):
+    missed = [each for each in examples if not _is_answered(shipped, each)]
+    if not missed:
         return None
-    scenes = [(shipped.scene(each.question, each.mentions), each.answers) for each in examples]
-    glossary = (
-        glossary_from(shipped.schema, scenes) if any(map(_may_gain, examples)) else Glossary()
-    )
+    before, glossary = len(examples) - len(missed), Glossary()
+    if shipped.schema.is_typed or _FEW * sum(map(_may_gain, missed)) >= len(examples):
+        scenes = [(shipped.scene(each.question, each.mentions), each.answers) for each in examples]
+        glossary = glossary_from(shipped.schema, scenes)
     reader, corrections = shipped.adapted(shipped.model, glossary), {}
     for beam in _BEAMS if len(examples) >= _FEW else ():
         lessons = defaultdict(list)
