@@ -48,10 +48,9 @@ def command(
     query: Annotated[str | None, Option(metavar="JSON", help="Run this reading of it.")] = None,
 ) -> None:
     """Print the answer to a question, and its evidence."""
-    from kg_retriever.evaluation.questions import parsed_json
     from kg_retriever.retriever import KGRetriever
 
-    reading = None if query is None else parsed_json(query, "--query")
+    reading = None if query is None else _reading(query)
     if html is not None:
         check_target(html, [graph, read_options.get("nodes")])
     model = None
@@ -107,6 +106,12 @@ def _print_answer(result: SearchResult, model: Any) -> None:
     print()
     for citation in citations:
         print(plain(f"  [{citation['number']}] {citation['text']}"))
+
+
+def _reading(text: str) -> Any:
+    from kg_retriever.evaluation.questions import parsed_json
+
+    return parsed_json(text, "--query")
 
 
 def _record(result: SearchResult) -> dict[str, Any]:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from kg_retriever.graph.arrow import to_numpy
 from kg_retriever.language.folding import fold
@@ -113,6 +111,9 @@ def _inferred(store: Store, untyped: np.ndarray) -> list[tuple[str, str, np.ndar
     """Two ends of relations are of one kind if most entities at the smaller are at the other."""
     if not len(untyped):
         return []
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
     offsets, steps = store.graph.incidence[:2]
     n_steps = 2 * len(store.graph.columns.relation_ids)
     ends = csr_array((np.ones(len(steps), np.bool_), steps, offsets), (len(offsets) - 1, n_steps))
