@@ -18,6 +18,7 @@ from kg_retriever.context.packing import Origins
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.evidence.skeleton import Skeleton, connect_anchors, tree_triples
 from kg_retriever.language.english import content_words
+from kg_retriever.language.grammar import asks_for_a_connection
 from kg_retriever.language.moments import asked_moment, given_period
 from kg_retriever.language.parse import Parse
 from kg_retriever.linking.extractor import Extraction
@@ -225,6 +226,9 @@ class _Search:
         self._verdict = verdict
         names = self._missing(())
         is_wider = verdict.claimed and not all(name.stand_ins for name in names)
+        is_wider = is_wider or (
+            asks_for_a_connection(question.words) and len(verdict.used) < len(self._anchors)
+        )
         if is_wider or any(is_another(name, self._index.graph.columns) for name in names):
             verdict = verdict._replace(chance=min(verdict.chance, LIKELY))
         # Facts of the right relation about the wrong things would be worse than none.

@@ -77,6 +77,12 @@ def stated(
     is_a_value = not select.aggregate and answers and answers[0].id is None
     if members.total > 1 and (is_a_value or select.aggregate == "count") and select.path:
         title = f"Distinct values of t{title[1:]}" if title.startswith("The ") else title
+    if (
+        select.top
+        and not (select.path or select.aggregate)
+        and members.total > (select.top.n or members.total)
+    ):
+        title += ", ties included"
     if answers is not None:
         if len(answers) == 1:
             value = inline(shortened(str(answers[0].value), _LONGEST_VALUE))

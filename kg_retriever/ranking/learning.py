@@ -85,9 +85,14 @@ def trained(
         _batch(lessons[first : first + _LESSONS_A_BATCH])
         for first in range(0, len(lessons), _LESSONS_A_BATCH)
     ]
+    if base:
+        for values, _ in batches:
+            values[:] = values.clip(*base.bounds)  # as the corrected head will
     sample = np.hstack([values[:, :: 1 + len(batches) // 50] for values, _ in batches])
     mean, spread = sample.mean(axis=1, keepdims=True), sample.std(axis=1, keepdims=True)
     spread = np.where(spread > 0, np.maximum(spread, np.ptp(sample, axis=1)[:, None] / 6), np.inf)
+    if base:  # or a feature that hardly varies in a few lessons would get a vast weight
+        spread = np.maximum(spread, np.ptp(base.bounds, axis=0) / 50)
     bounds = np.array(np.quantile(sample, (1e-5, 1 - 1e-5), axis=1, keepdims=True), np.float32)
     offsets = [np.float32(0) if base is None else base.logits(values) for values, _ in batches]
     for values, _ in batches:

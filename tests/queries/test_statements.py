@@ -157,3 +157,9 @@ def test_embeddings_blur_no_word_that_is_clear_without_them(retriever, staff):
     embedded = KGRetriever(index=retriever.index, embeddings="local")
     plain, aided = (evaluate(own, questions(staff)).metrics for own in (retriever, embedded))
     assert aided["exact_answers"] >= plain["exact_answers"] - 0.05
+
+
+def test_a_connection_of_three_is_not_answered_for_two(demo_index):
+    question = "How are Tom Hanks, Steven Spielberg and Meg Ryan connected?"
+    result = KGRetriever(index=demo_index).search(question)
+    assert result.answers == [] and "Steven Spielberg" in result.documents[0].page_content

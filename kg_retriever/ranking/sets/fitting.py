@@ -22,7 +22,8 @@ from kg_retriever.ranking.sets.reader import MOST_WORDS, SetReader, may_be_about
 from kg_retriever.ranking.sets.search import Beam
 from kg_retriever.ranking.sets.verdict import TRUSTED
 
-_BEAMS = (Beam(40, 12), Beam(24, 8), Beam())  # one for each round
+# One for each round. Each is wider than a search's, so that no reading meets the model untaught.
+_BEAMS = (Beam(40, 12), Beam(24, 8), Beam(20, 10))
 _FEW = 10
 
 

@@ -118,7 +118,7 @@ def _meanings(
 
 
 def _strength(chance: float) -> float:
-    return min(1, math.sqrt(chance / _SURE))
+    return round(min(1, math.sqrt(chance / _SURE)), 3)  # as it is saved
 
 
 def _key(meaning: Meaning) -> Kind | int | str:
