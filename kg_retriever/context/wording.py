@@ -21,6 +21,7 @@ from kg_retriever.queries.plan import (
     Test,
     Top,
 )
+from kg_retriever.schema.fields import Field
 from kg_retriever.schema.links import joins_one_kind, link_name
 from kg_retriever.schema.schema import Schema
 
@@ -78,12 +79,16 @@ class Wording:
 
     def name(self, relation: int) -> str:
         store = self._store
-        fields = self._schema.fields_by_relation[relation] if self._schema.is_typed else []
+        fields = self._fields(relation)
         name = fields[0].name if len({field.name for field in fields}) == 1 else ""
         return _short(name or store.relation_names[relation] or store.relation_ids[relation])
 
+    def _fields(self, relation: int) -> list[Field]:
+        """No types are inferred only to word a look-up."""
+        return self._schema.fields_by_relation[relation] if self._schema.is_typed else []
+
     def _relation(self, relation: int) -> RelationName:
-        fields = self._schema.fields_by_relation[relation] if self._schema.is_typed else []
+        fields = self._fields(relation)
         return RelationName(self.name(relation), any(not field.targets for field in fields))
 
     def _hops(self, path: Path) -> list[_Hop]:
@@ -118,7 +123,7 @@ class Wording:
         schema, rows = self._schema, first.to or Select()
         if not first.step & 1 or second.step & 1 or rows != Select(rows.kind, where=rows.where):
             return None
-        fields = schema.fields_by_relation[first.step >> 1] if schema.is_typed else []
+        fields = self._fields(first.step >> 1)
         kinds = [field.kind for field in fields if rows.kind in (-1, field.kind.number)]
         walked = [first.step >> 1, second.step >> 1]
         kinds = [k for k in kinds if walked[1] in (f.relation for f in schema.fields_of[k])]
@@ -140,7 +145,7 @@ class Wording:
         )
 
     def _end(self, step: int) -> int:
-        fields = self._schema.fields_by_relation[step >> 1] if self._schema.is_typed else []
+        fields = self._fields(step >> 1)
         ends = [[field.kind] if step & 1 else field.targets for field in fields]
         kinds = {kind for own in ends for kind in own}
         is_sure = all(ends) and len(kinds) == 1 and ends[0][0].origin != "inferred"

@@ -25,6 +25,7 @@ from kg_retriever.ranking.sets.verdict import TRUSTED
 # One for each round. Each is wider than a search's, so that no reading meets the model untaught.
 _BEAMS = (Beam(40, 12), Beam(24, 8), Beam(20, 10))
 _FEW = 10
+_ONE_IN = 10  # with no types, a glossary is sought only if it may help one example in so many
 
 
 class Example(NamedTuple):
@@ -55,7 +56,7 @@ def fitted_reader(
     if not missed:
         return None
     before, glossary = len(examples) - len(missed), Glossary()
-    if shipped.schema.is_typed or _FEW * sum(map(_may_gain, missed)) >= len(examples):
+    if shipped.schema.is_typed or _ONE_IN * sum(map(_may_gain, missed)) >= len(examples):
         scenes = [(shipped.scene(each.question, each.mentions), each.answers) for each in examples]
         glossary = glossary_from(shipped.schema, scenes)
     reader, corrections = shipped.adapted(shipped.model, glossary), {}

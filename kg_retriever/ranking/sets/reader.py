@@ -29,15 +29,13 @@ from kg_retriever.ranking.sets.candidates import Candidate, from_drafts
 from kg_retriever.ranking.sets.glossary import Glossary
 from kg_retriever.ranking.sets.lookups import Lookup
 from kg_retriever.ranking.sets.namings import Namer
-from kg_retriever.ranking.sets.scene import COMMANDS, Scene
+from kg_retriever.ranking.sets.scene import COMMANDS, UNCOMPUTED, Scene
 from kg_retriever.ranking.sets.search import USUAL_BEAM, Beam, drafts
 from kg_retriever.schema.schema import Schema
 
 MOST_WORDS = 60  # a longer text is a passage, and no question about a set
-_PLAIN = (
-    *("and", "both", "same", "common", "any", "now", "contains", "distinct", "between"),
-    *("beyond", "ordinal", "grouped"),
-)
+_PLAIN = {"and", "both", "same", "common", "any", "now", "contains", "distinct", "between"}
+_PLAIN |= set(UNCOMPUTED)
 _MOST_UNTYPED_WORDS = 6
 _LOOKUP_WORK = 500_000
 _ENOUGH_WORK = 3_000_000  # after which no further candidate is run

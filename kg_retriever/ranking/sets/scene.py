@@ -38,7 +38,7 @@ _CLASSES = {
     for word in words.split()
 }
 COMPARING = frozenset(("more", "less", "at least", "at most", "than", "between"))
-_UNCOMPUTED = ("beyond", "ordinal", "grouped")  # their words may be names all the same
+UNCOMPUTED = ("beyond", "ordinal", "grouped")  # their words may be names all the same
 _NARROWING = ("major", "main", "primary")  # idle, but not before a type
 _UNSEEN = frozenset(("the", "a", "an", "all", "their", "its", "his", "her", "me", "those", "our"))
 _UNSEEN |= {"these", "us", "my"}
@@ -79,12 +79,10 @@ class Scene:
         for value in values:
             for place in range(*value.span):
                 self.valued[place] = max(self.valued[place], value.score)
-        self.operator_masks: dict[str, int] = defaultdict(int)
         for place in range(size):
             self._classify(place)
         for operator, spans in operators.items():
-            for span in spans if operator not in _UNCOMPUTED else ():
-                self.operator_masks[operator] |= mask_of(span)
+            for span in spans if operator not in UNCOMPUTED else ():
                 if self.classes[span[0]] != "value":
                     self.classes[span[0] : span[1]] = [operator] * (span[1] - span[0])
         for quantity in quantities:
