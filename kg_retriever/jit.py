@@ -13,14 +13,31 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Int = int | np.integer
 
 
-def kernel(function: Function) -> Function:
+def kernel(function: Function, **more: bool) -> Function:
     """Compile on first call, release the GIL, and cache on disk where any folder allows it."""
     # Nothing takes a kernel's address, and leaving out that wrapper shortens compiling.
-    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, **more}
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only install and no writable home: compile in each process
         return cast(Function, numba.njit(**options)(function))
+
+
+def lean_kernel(function: Function) -> Function:
+    """A kernel that makes no array, and so need not count references to those that it is given.
+    Where they come by the dozen in a tuple, that counting is most of its time."""
+    return kernel(function, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A lean kernel that only other kernels call. With no wrapper for Python, it compiles
+    sooner."""
+    return kernel(function, _nrt=False, no_cpython_wrapper=True)
+
+
+def allocating_kernel(function: Function) -> Function:
+    """An inner kernel that makes arrays."""
+    return kernel(function, no_cpython_wrapper=True)
 
 
 class _CompilingNotice(event.Listener):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -9,9 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.graph import Graph
+from kg_retriever.graph.passages import Passages
 
 if TYPE_CHECKING:
     import networkx as nx
+
+    from kg_retriever.readers.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,41 @@ class KnowledgeGraph(Graph):
             )
         return load_graph(graph, **options)
 
+    @classmethod
+    def from_documents(
+        cls,
+        documents: Any,
+        *,
+        llm: Any = None,
+        model: str | None = None,
+        cache: str | os.PathLike[str] | None = None,
+        max_concurrency: int = 4,
+        progress: bool | None = None,
+    ) -> KnowledgeGraph:
+        """A graph of passages, from LangChain Documents as they are, or from a folder of files.
+
+        Args:
+            llm: A LangChain chat model or an `openai` client, to extract triples as well. A passage
+                that it fails on is listed in `report.warnings`, and is still searched.
+            model: The model's name, for an `openai` client.
+            cache: A file that keeps each passage's triples, so that a stopped run resumes.
+            max_concurrency: The most calls to `llm` at a time.
+            progress: Show a bar on standard error. By default, only in a terminal.
+        """
+        from kg_retriever.readers.inputs import read_only_documents
+        from kg_retriever.readers.options import ReadOptions
+        from kg_retriever.readers.reading import Reading
+
+        reading = Reading(ReadOptions())
+        read_only_documents(documents, reading)
+        if llm is not None:
+            from kg_retriever.readers.documents.extracted import extract_triples
+
+            extract_triples(reading, llm, model, cache, max_concurrency, progress)
+        elif model is not None or cache is not None:
+            raise KGRetrieverError("model= and cache= are for extracting triples. Pass llm= too.")
+        return _finished(reading)
+
     def triples(self) -> Iterator[tuple[str, str, str]]:
         """Each distinct (head id, relation, tail id), in the order of the input."""
         return map(self.columns.triple, range(len(self)))
@@ -84,13 +123,18 @@ class KnowledgeGraph(Graph):
         )
 
     def __repr__(self) -> str:
-        return f"<KnowledgeGraph: {self.columns.n_entities:,} entities, {len(self):,} triples>"
+        passages = f", {len(self.passages):,} passages" * bool(self.passages)
+        size = f"{self.columns.n_entities:,} entities, {len(self):,} triples"
+        return f"<KnowledgeGraph: {size}{passages}>"
 
 
-def load_graph(path: Any, nodes: Any = None, **options: Any) -> KnowledgeGraph:
+def load_graph(
+    path: Any, nodes: Any = None, *, documents: Any = None, **options: Any
+) -> KnowledgeGraph:
     """Read a graph from a file, a folder, a database URL, or another library's object.
 
     `nodes` is a table of id, label, aliases and description; its other columns become facts.
+    `documents` are LangChain Documents, or a folder of them, to stand beside the graph.
 
     Ordinary input needs no options. They are `format`, `head_column`, `relation_column`,
     `tail_column`, `cost_column`, `header`, `delimiter`, `decimal`, `encoding`, `sheet`,
@@ -100,8 +144,16 @@ def load_graph(path: Any, nodes: Any = None, **options: Any) -> KnowledgeGraph:
     from kg_retriever.readers.options import ReadOptions
     from kg_retriever.readers.reading import Reading
 
-    if isinstance(path, KnowledgeGraph) and nodes is None and not options:
+    if isinstance(path, KnowledgeGraph) and nodes is None and documents is None and not options:
         return path
     reading = Reading(ReadOptions.of(options))
-    read_inputs(path, nodes, reading)
-    return KnowledgeGraph(reading.columns(), report=reading.report)
+    read_inputs(path, nodes, documents, reading)
+    return _finished(reading)
+
+
+def _finished(reading: Reading) -> KnowledgeGraph:
+    from kg_retriever.readers.chunks import without_chunks
+
+    columns, draft = without_chunks(reading.columns(), reading), reading.draft
+    passages, summaries = Passages.of(draft.passages), Passages.of(draft.summaries)
+    return KnowledgeGraph(columns, None, reading.report, passages, summaries)

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from kg_retriever.context.findings import Findings
+from kg_retriever.context.findings import Findings, Piece
+from kg_retriever.graph.metadata import decoded
 
 if TYPE_CHECKING:
     from langchain_core.documents import Document
@@ -29,15 +30,7 @@ class SearchResult(Findings):
             for anchor in self.anchors
         ]
         return [
-            Document(
-                piece.text,
-                metadata={
-                    "triples": [list(triple) for fact in piece.facts for triple in fact.triples],
-                    "sources": [list(fact.sources) for fact in piece.facts for _ in fact.triples],
-                    "kind": piece.kind,
-                    "anchors": list(anchors),
-                },
-            )
+            Document(piece.text, id=_own_id(piece), metadata=_metadata(piece, anchors))
             for piece in self.pieces
         ]
 
@@ -60,3 +53,25 @@ class SearchResult(Findings):
 
     def _repr_svg_(self) -> str:
         return self.to_svg()
+
+
+def _own_id(piece: Piece) -> str | None:
+    return piece.passage.id if piece.passage and piece.passage.has_own_id else None
+
+
+def _metadata(piece: Piece, anchors: list[str]) -> dict[str, Any]:
+    each = [(fact, triple) for fact in piece.facts for triple in fact.triples]
+    ours: dict[str, Any] = {
+        "triples": [list(triple) for _, triple in each],
+        "sources": [list(fact.sources) for fact, _ in each],
+        "kind": piece.kind,
+        "anchors": list(anchors),
+    }
+    if any(fact.citations != fact.sources for fact in piece.facts):
+        ours["citations"] = [list(fact.citations) for fact, _ in each]
+    if piece.passage is None:
+        return ours
+    own = decoded(piece.passage.metadata)
+    ours["links"] = [{"name": name, "to": other} for name, other in piece.passage.links]
+    shadowed = {key: own[key] for key in own.keys() & {*ours, "shadowed"}}
+    return own | ours | ({"shadowed": shadowed} if shadowed else {})

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
@@ -17,19 +18,23 @@ from pydantic import ConfigDict, Field, PrivateAttr, SkipValidation, ValidationE
 
 from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.fact_search import Request, timed
+from kg_retriever.index.filters import Filter, Sources, Where
 from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.knowledge_graph import KnowledgeGraph
 from kg_retriever.language.moments import Moment
 from kg_retriever.language.parse import Parse
-from kg_retriever.pipeline import Request, timed
 from kg_retriever.queries.form import Query
 from kg_retriever.result import SearchResult
 from kg_retriever.wiring import WIRED, Wiring, index_from
+
+PASSAGES_OF_DOCUMENTS = 5
 
 
 class KGRetriever(BaseRetriever):
     """Finds the entities that a question names, connects them, and returns the evidence.
 
-    The settings are described in docs/retrieval.md. Those from `k` to `as_of` can also be
+    The settings are described in docs/retrieval.md. Those from `k` to `where` can also be
     given to one call: `retriever.invoke(question, max_triples=10)`.
     """
 
@@ -47,6 +52,9 @@ class KGRetriever(BaseRetriever):
     cite_sources: SkipValidation[bool] = False
     notes: SkipValidation[bool] = True
     as_of: SkipValidation[Moment | None] = None
+    max_passages: SkipValidation[int] = 0
+    sources: SkipValidation[Sources | None] = None
+    where: SkipValidation[Where | None] = None
 
     include_relations: SkipValidation[Sequence[str] | None] = None
     exclude_relations: SkipValidation[Sequence[str] | None] = None
@@ -64,6 +72,10 @@ class KGRetriever(BaseRetriever):
     def __init__(self, **fields: Any) -> None:
         self._check_names(fields)
         fields.setdefault("index", None)  # for the plainer message that wiring gives
+        if fields.get("max_passages") is None:
+            index = fields["index"]
+            is_of_documents = isinstance(index, KGIndex) and index.graph.passages.has_documents
+            fields["max_passages"] = PASSAGES_OF_DOCUMENTS * is_of_documents
         try:
             super().__init__(**fields)
         except ValidationError as error:
@@ -81,6 +93,36 @@ class KGRetriever(BaseRetriever):
         own = {name: settings.pop(name) for name in list(settings) if name in cls.model_fields}
         return cls(index=index_from(path, nodes, settings, list(cls.model_fields)), **own)
 
+    @classmethod
+    def from_documents(
+        cls,
+        documents: Any,
+        *,
+        llm: Any = None,
+        model: str | None = None,
+        cache: str | os.PathLike[str] | None = None,
+        max_concurrency: int = 4,
+        progress: bool | None = None,
+        **settings: Any,
+    ) -> Self:
+        """From LangChain Documents, taken as they are, or from a folder of files.
+
+        An `llm` only extracts triples here, as in `KnowledgeGraph.from_documents`, and is not
+        called for questions.
+        """
+        cls._check_names(settings)
+        graph = KnowledgeGraph.from_documents(
+            documents,
+            llm=llm,
+            model=model,
+            cache=cache,
+            max_concurrency=max_concurrency,
+            progress=progress,
+        )
+        return cls(
+            index=KGIndex.build(graph), **{"max_passages": PASSAGES_OF_DOCUMENTS, **settings}
+        )
+
     def search(
         self,
         question: str,
@@ -88,6 +130,8 @@ class KGRetriever(BaseRetriever):
         keywords: Sequence[str] | None = None,
         entities: Sequence[str] | None = None,
         query: Query | None = None,
+        sources: Sources | None = None,
+        where: Where | None = None,
         config: RunnableConfig | None = None,
         **settings: Any,
     ) -> SearchResult:
@@ -97,11 +141,12 @@ class KGRetriever(BaseRetriever):
         """
         wiring = self._wired()
         request = Request(Parse(question), self._settings(settings), keywords, entities, query)
-        if wiring.extractor is not None and request.needs_anchors:
+        pipeline = wiring.pipeline_for(Filter.of(sources, where))
+        if wiring.extractor is not None and pipeline.needs_anchors(request):
             with timed(request.timings, "anchors"):
-                relations = wiring.pipeline.shortlist(request.question)
+                relations = pipeline.shortlist(request.question)
                 request.extraction = wiring.extractor.extract(question, relations, config)
-        return wiring.pipeline.search(request)
+        return pipeline.search(request)
 
     async def asearch(
         self,
@@ -110,17 +155,20 @@ class KGRetriever(BaseRetriever):
         keywords: Sequence[str] | None = None,
         entities: Sequence[str] | None = None,
         query: Query | None = None,
+        sources: Sources | None = None,
+        where: Where | None = None,
         config: RunnableConfig | None = None,
         **settings: Any,
     ) -> SearchResult:
         """`search`, without blocking the event loop."""
         wiring = self._wired()
         request = Request(Parse(question), self._settings(settings), keywords, entities, query)
-        if wiring.extractor is not None and request.needs_anchors:
+        pipeline = await run_in_executor(None, wiring.pipeline_for, Filter.of(sources, where))
+        if wiring.extractor is not None and pipeline.needs_anchors(request):
             with timed(request.timings, "anchors"):
-                relations = await run_in_executor(None, wiring.pipeline.shortlist, request.question)
+                relations = await run_in_executor(None, pipeline.shortlist, request.question)
                 request.extraction = await wiring.extractor.aextract(question, relations, config)
-        return await run_in_executor(None, wiring.pipeline.search, request)
+        return await run_in_executor(None, pipeline.search, request)
 
     def fit(self, examples: Iterable[Any]) -> Self:
         """Adapt the ranker to this graph and its users, from (question, answers) pairs.
@@ -160,7 +208,9 @@ class KGRetriever(BaseRetriever):
     def _settings(self, changes: Mapping[str, Any]) -> settings.SearchSettings:
         for name in changes:
             if name not in settings.NAMES:
-                raise unknown_choice("setting for one call", name, settings.NAMES)
+                raise unknown_choice(
+                    "setting for one call", name, (*settings.NAMES, "sources", "where")
+                )
         own = {name: vars(self)[name] for name in settings.NAMES}
         return settings.SearchSettings(**own | {**changes})
 

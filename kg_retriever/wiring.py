@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.filtered import FilteredPipelines
+from kg_retriever.index.filters import Filter
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.settings import checked_relation_costs
 from kg_retriever.index.storage import is_index
@@ -20,7 +22,7 @@ from kg_retriever.ranking.model import shipped_model
 from kg_retriever.ranking.ranker import Ranker
 
 WIRED = (
-    *("index", "include_relations", "exclude_relations", "relation_costs"),
+    *("index", "include_relations", "exclude_relations", "relation_costs", "sources", "where"),
     *("llm", "extractor", "embeddings", "model", "strict"),
 )
 _BUILD_OPTIONS = ("weights", "distances")
@@ -35,10 +37,18 @@ class Wiring:
                 f"index must be a KGIndex, not {type(index).__name__}. Pass "
                 "index=KGIndex.build(graph), or use KGRetriever.from_file(path)."
             )
+        Filter.of(fields["sources"], fields["where"])
         self.extractor = _extractor(fields)
         # Vectors are filed in the user's own index, so that they are saved with it.
         vectors = None if embeddings is None else _vectors(embeddings, index)
         self.pipeline = Pipeline(Ranker(_recosted(index, fields), shipped_model(), vectors))
+        self._filtered = FilteredPipelines(self.pipeline)
+
+    def pipeline_for(self, call: Filter) -> Pipeline:
+        """A call's filter narrows the retriever's own, and never widens it."""
+        if own := Filter.of(self.fields["sources"], self.fields["where"]):
+            return self._filtered.pipeline(own, call)
+        return self._filtered.pipeline(call) if call else self.pipeline
 
 
 def index_from(
@@ -49,7 +59,7 @@ def index_from(
     from kg_retriever.readers.options import OPTION_NAMES
 
     for name in options:
-        if name not in (*_BUILD_OPTIONS, *OPTION_NAMES):
+        if name not in (*_BUILD_OPTIONS, *OPTION_NAMES, "documents"):
             raise unknown_choice("setting", name, [*other_names, *_BUILD_OPTIONS, *OPTION_NAMES])
     build = {name: value for name, value in options.items() if name in _BUILD_OPTIONS}
     read = {name: value for name, value in options.items() if name not in _BUILD_OPTIONS}

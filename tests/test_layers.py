@@ -14,7 +14,7 @@ PACKAGE = Path(kg_retriever.__file__).parent
 
 # A part may import those of earlier lines only.
 LAYERS = [
-    "errors jit",
+    "errors jit progress",
     "graph llms",
     "readers distances language",
     "knowledge_graph solvers schema",
@@ -25,7 +25,10 @@ LAYERS = [
     "context",
     "pictures",
     "result answering",
+    "fact_search",
+    "passage_search",
     "pipeline",
+    "filtered",
     "wiring",
     "retriever",
     "integrations",

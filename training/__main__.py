@@ -11,6 +11,7 @@ import numpy as np
 
 import kg_retriever.linking.vectors
 from benchmarks.common import argument_parser, named_graph
+from benchmarks.passage_sets import MULTI_HOP
 from benchmarks.question_sets import GRAPHS, index_of
 from kg_retriever.linking.vectors import Vectors
 from kg_retriever.ranking.learning import trained
@@ -21,6 +22,7 @@ from training.example import Example
 from training.generated import Asker
 from training.labelled import from_databases, from_question_sets
 from training.lessons import Teacher
+from training.passages import cases_of, with_passage_heads
 from training.sets.corpus import corpus as set_corpus
 from training.sets.rounds import Course, first_model, with_set_heads
 from training.small_graphs import small_world, whole_world
@@ -34,6 +36,8 @@ CREDITS = (
     "PathQuestion and WC-C (Zhou et al. 2018)",
     "Spider (Yu et al. 2018); Apache-2.0. Spider-Syn (Gan et al. 2021); MIT",
     "GeoQuery (Zelle and Mooney 1996)",
+    "2WikiMultihopQA (Ho et al. 2020); Apache-2.0. HotpotQA (Yang et al. 2018); CC BY-SA 4.0",
+    "MuSiQue (Trivedi et al. 2022); CC BY 4.0. XQuAD (Artetxe et al. 2020); CC BY-SA 4.0",
     "Questions generated from model-written frames over those graphs",
 )
 SMALL_GRAPHS, QUESTIONS_A_GRAPH, QUESTIONS_A_WHOLE_GRAPH = 420, 36, 900
@@ -91,11 +95,16 @@ def trained_model(examples: list[Example], embeddings: KeptEmbeddings) -> Model:
 def main() -> None:
     parser = argument_parser(__doc__)
     parser.add_argument("-o", "--output", type=Path, required=True)
-    parser.add_argument("--without", choices=GRAPHS, help="leave out a graph and its questions")
+    parser.add_argument(
+        "--without",
+        choices=(*GRAPHS, *MULTI_HOP),
+        help="leave out a graph or a corpus, and its questions",
+    )
     parser.add_argument("--hold-back", action="store_true", help="leave out every third question")
     parser.add_argument("--vectors", type=Path, help="an .npz file to keep embeddings in")
     parser.add_argument("--paths-from", type=Path, help="keep these weights' heads for paths")
     parser.add_argument("--paths-only", action="store_true", help="keep the shipped for queries")
+    parser.add_argument("--passages-only", action="store_true", help="keep all the other heads")
     options = parser.parse_args()
     logging.disable()  # the databases' own flaws are not the subject here
     warnings.filterwarnings("ignore", module="kg_retriever.readers")
@@ -103,14 +112,21 @@ def main() -> None:
     embeddings = KeptEmbeddings(options.vectors)
     graphs = [graph for graph in GRAPHS if graph != options.without]
     kg_retriever.linking.vectors.FEW_ENTITIES = 0  # no lesson needs an entity's own vector
-    if options.paths_from:
+    if options.passages_only:
+        model = shipped_model()
+    elif options.paths_from:
         model = Model.from_json(options.paths_from.read_text(encoding="utf-8"))
     else:
         model = trained_model(corpus(options.data, graphs, options.hold_back), embeddings)
     model = Model({**shipped_model().heads, **model.heads}, CREDITS)
-    if not options.paths_only:
+    if not (options.paths_only or options.passages_only):
         cases = set_corpus(options.data, options.hold_back)
         model = with_set_heads(model, Course(cases, first_model(model), embeddings))
+    if options.passages_only or not (options.paths_only or options.paths_from):
+        heads = with_passage_heads(
+            Model(), cases_of(options.data, options.hold_back, options.without)
+        ).heads
+        model = Model({**model.heads, **heads}, CREDITS)
     options.output.write_text(model.to_json(), encoding="utf-8")
     embeddings.save()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -22,7 +23,9 @@ _MATCHES_SHOWN = 5
 
 @with_read_options
 def command(
-    graph: Annotated[str, Argument(metavar="GRAPH_OR_INDEX", help="A graph, or a saved index.")],
+    graph: Annotated[
+        str, Argument(metavar="GRAPH_OR_INDEX", help="A graph, documents, or a saved index.")
+    ],
     question: Annotated[str, Argument(metavar="QUESTION", help="In plain words.")],
     *,
     read_options: dict[str, Any],
@@ -38,6 +41,15 @@ def command(
     embeddings: EmbeddingsOption = None,
     max_triples: Annotated[int, Option(help="The most triples in the context.")] = 30,
     max_tokens: Annotated[int | None, Option(help="The most tokens, as estimated.")] = None,
+    passages: Annotated[
+        int | None, Option(metavar="N", help="The most passages: 5 of documents, or else 0.")
+    ] = None,
+    source: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Only this document. May be repeated.")
+    ] = None,
+    where: Annotated[
+        list[str] | None, Option(metavar="KEY=VALUE", help="Only documents with this metadata.")
+    ] = None,
     solver: Annotated[str, Option(help="auto, gctkg, gctkg+, exact, dpbf, ...")] = "auto",
     weights: Annotated[str, Option(help="Edge costs: auto, unit, degree or given.")] = "auto",
     style: Annotated[str, Option(help="triples, sentences or json.")] = "triples",
@@ -72,7 +84,8 @@ def command(
         cite_sources=cite,
         evidence=not tree_only,
         as_of=as_of,
-    ).search(question, query=reading)
+        max_passages=passages,
+    ).search(question, query=reading, sources=source or None, where=_metadata(where or []))
     if html is not None:
         write_file(html, result.to_html())
     if as_json:
@@ -114,6 +127,18 @@ def _reading(text: str) -> Any:
     return parsed_json(text, "--query")
 
 
+def _metadata(pairs: list[str]) -> dict[str, list[Any]]:
+    """A shell has only text, so 3 also means the number, and true the truth value."""
+    wanted: dict[str, list[Any]] = {}
+    for pair in pairs:
+        key, sign, value = pair.partition("=")
+        if not (key and sign):
+            raise KGRetrieverError(f"--where takes KEY=VALUE, as in team=legal, not {pair!r}.")
+        is_literal = re.fullmatch(r"-?(0|[1-9]\d{0,17})(\.\d+)?|true|false", value)
+        wanted.setdefault(key, []).extend([value, json.loads(value)] if is_literal else [value])
+    return wanted
+
+
 def _record(result: SearchResult) -> dict[str, Any]:
     shown = ("triples", "nodes", "centre", "cost", "lower_bound", "optimal")
     return {
@@ -124,6 +149,11 @@ def _record(result: SearchResult) -> dict[str, Any]:
         "query": result.query,
         "triples": result.triples,
         "sources": [own for document in result.documents for own in document.metadata["sources"]],
+        "passages": [
+            {"id": own.id, "title": own.title, "sources": own.citations, "links": own.links}
+            for piece in result.pieces
+            if (own := piece.passage)
+        ],
         "anchors": [asdict(anchor) for anchor in result.anchors],
         "hints": result.hints,
         "trees": [{name: getattr(tree, name) for name in shown} for tree in result.trees],

@@ -208,6 +208,6 @@ def _lines(index: "KGIndex", rank: int, tree: "Tree") -> list[str]:
 
     graph, kept = index.graph, set(tree.triples)
     numbers = [number for edge in tree.edge_numbers for number in graph.incidence.between(*edge)]
-    facts = map(FactNamer(graph.columns, relation_matcher(graph), numbers).fact, numbers)
+    facts = map(FactNamer(graph, relation_matcher(graph), numbers).fact, numbers)
     lines = [as_triple(fact, cite=False) for fact in facts if fact.triple in kept]
     return [f"{rank}. {centre} ({', '.join(notes)})", *(f"   {line}" for line in lines + lone)]

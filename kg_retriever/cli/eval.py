@@ -37,6 +37,9 @@ def command(
     read_options: dict[str, Any],
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
     max_triples: Annotated[int, Option(help="The budget of the main report.")] = 30,
+    passages: Annotated[
+        int | None, Option(metavar="N", help="As for ask; the budget, where passages are scored.")
+    ] = None,
     budgets: Annotated[
         str | None, Option(metavar="N,N", help="Further budgets; 10,30,100 for a plot.")
     ] = None,
@@ -70,11 +73,15 @@ def command(
     """Measure exact answers, and how often the context holds them, beside the baselines."""
     from kg_retriever.evaluation import compare, load_questions
     from kg_retriever.evaluation.baselines import BASELINES
+    from kg_retriever.evaluation.comparison import unit_of
     from kg_retriever.retriever import KGRetriever
 
-    limits = _budgets(budgets or (_PLOT_BUDGETS if plot else ""), max_triples)
     require_count("--worst", worst, least=0)
     asked = load_questions(questions)[: None if limit is None else require_count("--limit", limit)]
+    main, usual = max_triples, _PLOT_BUDGETS if plot else ""
+    if unit_of(asked) == "passage":
+        main, usual = require_count("--passages", 5 if passages is None else passages), "2"
+    limits = _budgets(budgets or usual, main)
     files = (record, replay, script)
     for path in filter(None, (output, plot)):
         check_target(path, [Path(graph), questions, *files, read_options.get("nodes")])
@@ -84,7 +91,14 @@ def command(
         if scheduler is not None and index.address is None:  # serves workers on this machine
             index.save(Path(cleanup.enter_context(TemporaryDirectory())) / "index")
         comparison = compare(
-            KGRetriever(index=index, llm=finder, solver=solver, embeddings=embeddings),
+            KGRetriever(
+                index=index,
+                llm=finder,
+                solver=solver,
+                embeddings=embeddings,
+                max_triples=max_triples,
+                max_passages=passages,
+            ),
             asked,
             budgets=limits,
             baselines=BASELINES if baselines else (),
@@ -93,7 +107,7 @@ def command(
             scheduler=scheduler,
             progress=sys.stderr.isatty(),
         )
-    report = next(iter(comparison.reports.values()))[max_triples]
+    report = next(iter(comparison.reports.values()))[main]
     if output is not None:
         write_file(output, "".join(json.dumps(each.to_dict()) + "\n" for each in report.outcomes))
     if plot is not None:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from kg_retriever.cli import extraction
 from kg_retriever.cli.common import open_index, plain, warn
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
@@ -19,7 +20,9 @@ if TYPE_CHECKING:
 
 @with_read_options
 def command(
-    graph: Annotated[str, typer.Argument(help="A graph file, or a saved index to build anew.")],
+    graph: Annotated[
+        str, typer.Argument(help="A graph, documents, or a saved index to build anew.")
+    ],
     output: Annotated[
         str, typer.Option("--output", "-o", metavar="FOLDER", help="New, empty, or an index.")
     ],
@@ -45,6 +48,9 @@ def command(
         str | None,
         typer.Option(metavar="ADDRESS", help="Build the table on this Dask cluster."),
     ] = None,
+    llm: extraction.LLMOption = None,
+    base_url: extraction.BaseURLOption = None,
+    concurrency: extraction.ConcurrencyOption = 4,
 ) -> None:
     """Build an index and save it, so that later commands start at once.
 
@@ -66,16 +72,15 @@ def command(
 
         model = local_embeddings(embeddings)
     if storage.is_index(graph):
+        if llm is not None:
+            raise KGRetrieverError("--llm needs documents, and this is a saved index.")
         source = open_index(graph, **read_options)
         loaded = source.graph
         weights = source.weights if weights == "auto" else weights
         kept = set(loaded.columns.relation_ids) & source.settings.relation_costs.keys()
         costs = {name: source.settings.relation_costs[name] for name in sorted(kept)} | costs
     else:
-        from kg_retriever.knowledge_graph import load_graph
-
-        loaded = load_graph(graph, **read_options)
-        warn(loaded.report.warnings)
+        loaded = extraction.read_graph(graph, read_options, llm, base_url, concurrency, folder)
 
     in_shards = scheduler is not None or distances in shards.TABLES
     index = KGIndex.build(
@@ -101,6 +106,8 @@ def command(
         Vectors(model, index).embed_entities()
     index.save(folder)
     shards.discard(folder)
+    if llm is not None:
+        extraction.forget_replies(loaded, folder)
     report_saved(index, folder)
 
 
@@ -110,12 +117,18 @@ def report_saved(index: KGIndex, folder: Path) -> None:
 
     size = size_text(storage.read(folder).arrays.nbytes)
     print(plain(f"Saved {describe(index)} to {folder} ({size})."))
+    if not index.graph.columns.n_entities:
+        return
     print(f"Weights: {index.weights}.")
     print(plain(f"Distances: {index.distances_name}, because {index.distances_reason}."))
 
 
 def describe(index: KGIndex) -> str:
-    return f"{index.graph.columns.n_entities:,} entities and {len(index.graph):,} triples"
+    graph = index.graph
+    facts = f"{graph.columns.n_entities:,} entities and {len(graph):,} triples"
+    if not graph.passages:
+        return facts
+    return f"{len(graph.passages):,} passages" + f", {facts}" * bool(graph.columns.n_entities)
 
 
 def _relation_cost(text: str) -> tuple[str, float]:

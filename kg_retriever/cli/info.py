@@ -37,7 +37,10 @@ def command(
     else:
         loaded = load_graph(graph, **read_options)
         details = dict(sorted(loaded.report.details.items(), key=lambda item: item[0] != "format"))
-    summary = summarise(loaded.columns)
+    summary = summarise(loaded.columns) | {
+        "passages": len(loaded.passages),
+        "reports": len(loaded.summaries),
+    }
     opaque = list(filter(None, [opaque_labels_warning(loaded.columns)]))
     if as_json:
         report = {"skipped_rows": loaded.report.skipped_rows, "details": details}
@@ -56,6 +59,10 @@ def _sections(
         more = [f"{len(notes) - _MOST_DETAILS} more"] if len(notes) > _MOST_DETAILS else []
         shown = [" ".join(note.split()) for note in notes[:_MOST_DETAILS]]
         yield topic, ["; ".join(shown + more)]
+    for topic in ("passages", "reports"):
+        yield topic, [f"{summary[topic]:,}"] * bool(summary[topic])
+    if summary["passages"] and not summary["entities"]:
+        return
     literals, alone = summary["literal_triples"], summary["unconnected_entities"]
     yield "entities", [f"{summary['entities']:,}" + (f", {alone:,} with no edge" if alone else "")]
     triples = f"{summary['triples']:,}" + (f", {literals:,} to literal values" if literals else "")

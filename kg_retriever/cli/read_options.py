@@ -13,6 +13,7 @@ from kg_retriever.cli.common import warn
 # The keyword of `load_graph`: its type, its flag, the flag's placeholder, and its help.
 _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "nodes": (str, "--nodes", "FILE", "A table of id, label, aliases, description."),
+    "documents": (str, "--documents", "FOLDER", "Documents to stand beside the graph."),
     "format": (str, "--format", "NAME", "The format, if the file does not tell: csv, turtle, ..."),
     "head_column": (str, "--head-column", "COLUMN", "A name, or a number from 1."),
     "relation_column": (str, "--relation-column", "COLUMN", "A name, a number, or none."),

@@ -18,7 +18,7 @@ from kg_retriever.context.text import as_note
 from kg_retriever.graph.columns import Columns
 from kg_retriever.linking.near_names import MissingName
 from kg_retriever.ranking.ranker import Ranker
-from kg_retriever.ranking.selection import Selection
+from kg_retriever.ranking.selection import Item, Selection
 
 _LONGEST_NAME = 200
 
@@ -42,6 +42,9 @@ class Assembly:
     missing: Callable[[Origins], Sequence[MissingName]]
     statement: Statement | None = None
     is_likely: bool = False
+    described: Sequence[Item] = ()  # what descriptions add
+    is_described_first: bool = False
+    remarks: Sequence[str] = ()
     _is_brief: bool = False
 
     def __post_init__(self) -> None:
@@ -83,7 +86,7 @@ class Assembly:
     def _packed(self) -> tuple[Packer, bool]:
         """With whether a tree was cut."""
         columns, settings, statement = self._columns, self.settings, self.statement
-        items, names = self.selection.items, {}
+        graph, items, names = self.ranker.index.graph, self.selection.items, {}
         if statement:
             own = ordered(
                 statement, items * self.is_likely, columns, self._folder, settings.max_triples
@@ -95,27 +98,31 @@ class Assembly:
                 for member in statement.members.first
                 if (figure := figure_of(member) * is_ranked) or not member.triples
             }
+        if self.described:
+            n_members = statement.members.total if statement and statement.is_trusted else 1
+            first = 0 if self.is_described_first else n_members
+            items = [*items[:first], *self.described, *items[first:]]
         everything = self._folder.completed(triple for item in items for triple in item.triples)
-        namer = FactNamer(columns, self.ranker.relations, everything)
+        namer = FactNamer(graph, self.ranker.relations, everything)
         packer = Packer(namer, self._folder, settings, self._framed)
         title = statement.title if statement and not statement.is_trusted else ""
         packer.add_names(names if self.is_likely else {}, title)
         reasons = {t for m in statement.members.first for t in m.triples[:1]} if statement else ()
         vertices, cut_trees = [vertex for _, vertex in self.anchors], False
         for item in items:
-            if item.kind == "tree":
+            if item.kind == "description":
+                packer.add_description(graph, item.vertex, item.origins)
+            elif item.kind == "tree":
                 cut_trees |= not packer.add_tree(item._replace(origins=self.anchors), vertices)
             elif new := [t for t in item.triples if t in reasons or not _is_its_name(columns, t)]:
                 packer.add(item._replace(triples=new))
             elif not packer.contents.pieces:
                 packer.add(item)
         packer.add_names({} if self.is_likely else names, title)
-        offsets = self.ranker.index.graph.incidence.offsets
+        offsets = graph.incidence.offsets
         for mention, vertex in self.anchors if settings.evidence else ():
-            if offsets[vertex] == offsets[vertex + 1] and (
-                said := columns.descriptions.get(vertex)
-            ):
-                packer.add_description(columns.label(vertex), said, ((mention, vertex),))
+            if offsets[vertex] == offsets[vertex + 1] and columns.descriptions.get(vertex):
+                packer.add_description(graph, vertex, ((mention, vertex),))
         return packer, cut_trees and not (statement and statement.leads)
 
     def _n_shown(self, contents: Contents) -> int:
@@ -151,6 +158,7 @@ class Assembly:
         if not pieces:
             return []
         notes += [as_note(remark, style) for remark in (statement.remarks if statement else ())]
+        notes += [as_note(remark, style) for remark in self.remarks]
         notes += note_lines(self.missing(contents.origins), self._columns, style)
         return pieces + [Piece("note", (), "\n".join(notes))] * bool(notes)
 

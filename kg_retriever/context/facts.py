@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from kg_retriever.context.findings import Fact
-from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.graph import Graph
 from kg_retriever.linking.relations import RelationMatcher
 
 LONGEST_DESCRIPTION = 1_000
@@ -19,8 +19,9 @@ _LONGEST_QUALIFIER = 60
 class FactNamer:
     """Namesakes among `triples` are told apart by type, description or id."""
 
-    def __init__(self, columns: Columns, relations: RelationMatcher, triples: Iterable[int]):
-        self._columns = columns
+    def __init__(self, graph: Graph, relations: RelationMatcher, triples: Iterable[int]):
+        self._columns = columns = graph.columns
+        self._passages = graph.passages
         self._relations = relations
         numbers = list(set(triples))
         rows = np.array(numbers, np.int64)
@@ -53,6 +54,7 @@ class FactNamer:
             *(self._ids[head], relations.ids[relation], self._ids[tail]),
             *(self._labels[head], relations.names[relation], self._labels[tail]),
             *(description, tuple(sources), tail >= columns.n_entities),
+            citations=self._passages.cited(sources) if sources else (),
         )
 
     def _told_apart(self, label: str, vertices: list[int]) -> list[str]:

@@ -42,6 +42,7 @@ class Fact:
     sources: tuple[str, ...] = ()
     tail_is_literal: bool = False  # a value, such as a date, and not an entity
     parts: tuple[Triple, ...] = ()  # the graph's own triples, if this is a link table's row
+    citations: tuple[str, ...] = ()  # its sources as files and pages, where they are known so
 
     @property
     def triple(self) -> Triple:
@@ -53,12 +54,31 @@ class Fact:
 
 
 @dataclass(frozen=True)
+class Excerpt:
+    """A passage as it is shown."""
+
+    id: str  # its own, or else a hash
+    has_own_id: bool
+    title: str
+    opening: str  # its first words
+    metadata: str  # as it is stored
+    chance: float  # that the answer needs it
+    links: tuple[tuple[str, str], ...]  # a name, and the id of another shown passage that has it
+    asked: tuple[str, ...]  # the names of the question that it holds
+    entities: tuple[str, ...]  # the ids of those in the facts that it names
+    citations: tuple[str, ...]
+    is_cut: bool
+
+
+@dataclass(frozen=True)
 class Piece:
     """One connected piece of evidence, which becomes one Document."""
 
     kind: str  # docs/retrieval.md lists them
     facts: tuple[Fact, ...]
     text: str
+    passage: Excerpt | None = None
+    entity: str | None = None  # the id of the one that a description is of
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from kg_retriever.context.facts import LONGEST_DESCRIPTION, FactNamer, shortened
 from kg_retriever.context.findings import Piece
 from kg_retriever.context.rows import RowFolder
 from kg_retriever.context.settings import SearchSettings
-from kg_retriever.context.text import STYLES, as_description, as_members, estimate_tokens
+from kg_retriever.context.text import STYLES, as_description, as_members
 from kg_retriever.evidence.skeleton import anchor_paths, connected_places
+from kg_retriever.graph.graph import Graph
 from kg_retriever.ranking.selection import Item
 
 _DESCRIPTION_LENGTHS = (LONGEST_DESCRIPTION, 200, 60)  # tried in turn, when tokens run short
@@ -71,14 +72,24 @@ class Packer:
     def has_said(self, triple: int) -> bool:
         return self.folder.is_said(triple, self.contents.triples)
 
-    def add_description(self, label: str, description: str, origins: Origins) -> bool:
-        """What is said of an entity that has no facts. It takes the room of one triple."""
-        if not self._has_room(1, 1):
+    def add_description(self, graph: Graph, vertex: int, origins: Origins) -> bool:
+        """What is said of an entity, once. It takes the room of one triple."""
+        columns, settings = graph.columns, self.settings
+        said, kind, id = (
+            columns.descriptions.get(vertex),
+            columns.types.get(vertex),
+            columns.ids[vertex],
+        )
+        if any(piece.entity == id for piece in self.contents.pieces) or not self._has_room(1, 1):
             return False
         more = self.contents._replace(size=self.contents.size + 1)
+        label, kind = (
+            shortened(text, _DESCRIPTION_LENGTHS[1]) for text in (columns.label(vertex), kind)
+        )
+        cited = graph.passages.cited(columns.entity_sources.get(vertex) * settings.cite_sources)
         for length in _DESCRIPTION_LENGTHS:
-            text = as_description(label, shortened(description, length), self.settings.style)
-            if self._took(more, [Piece("description", (), text)], origins):
+            text = as_description(label, kind, shortened(said, length), cited, settings.style)
+            if self._took(more, [Piece("description", (), text, entity=id)], origins):
                 return True
         return self._refuse("max_tokens")
 
@@ -128,12 +139,7 @@ class Packer:
         return Piece(kind, facts, "\n".join([write(fact, cite) for fact in facts]))
 
     def _fits(self, pieces: list[Piece]) -> bool:
-        """Counted on the whole text, as tokens do not add up, and as chains commonly join it."""
-        if (most := self.settings.max_tokens) is None:
-            return True
-        count = self.settings.count_tokens if self.settings.token_counter else estimate_tokens
-        texts = [piece.text for piece in pieces]
-        return all(count(gap.join(texts)) <= most for gap in ("\n\n", "\n"))
+        return self.settings.fits([piece.text for piece in pieces])
 
     def _refuse(self, limit: str) -> bool:
         self.limits_met[limit] = self.limits_met.get(limit, 0) + 1

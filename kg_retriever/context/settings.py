@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sized
+from collections.abc import Callable, Mapping, Sequence, Sized
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
 
-from kg_retriever.context.text import STYLES
+from kg_retriever.context.text import STYLES, estimate_tokens
 from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
 from kg_retriever.language.moments import Moment, given_period
 from kg_retriever.solvers.protocol import Solver
@@ -26,9 +26,11 @@ class SearchSettings:
     cite_sources: bool = False
     notes: bool = True
     as_of: Moment | None = None
+    max_passages: int = 0
 
     def __post_init__(self) -> None:
         require_count("max_triples", self.max_triples, least=0)
+        require_count("max_passages", self.max_passages, least=0)
         for name in ("k", "max_tokens"):
             if getattr(self, name) is not None:
                 require_count(name, getattr(self, name), least=0)
@@ -44,6 +46,13 @@ class SearchSettings:
         resolve_solver(self.solver)
         if self.as_of is not None:
             given_period(self.as_of)
+
+    def fits(self, texts: Sequence[str]) -> bool:
+        """Counted on the whole text, as tokens do not add up, and as chains commonly join it."""
+        if (most := self.max_tokens) is None:
+            return True
+        count = self.count_tokens if self.token_counter else estimate_tokens
+        return all(count(gap.join(texts)) <= most for gap in ("\n\n", "\n"))
 
     def count_tokens(self, text: str) -> float:
         """The user's counter may return a number, or the tokens themselves."""

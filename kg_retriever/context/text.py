@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 from kg_retriever.context.findings import Fact
@@ -11,7 +11,8 @@ from kg_retriever.language.phrasing import PREPOSITIONS
 _HIDDEN = "\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
 _HIDDEN_CHARACTER = re.compile(f"[{_HIDDEN}]")
 _ARROW_PART = re.compile(r"-\[|\]->")
-_BREAKS_A_TRIPLE = re.compile(rf'[{_HIDDEN}]|-\[|\]->| \| |^["\s]|^Note:|\s$|^$')
+_NEEDS_ESCAPES = re.compile(rf'["\\]|{_ARROW_PART.pattern}')
+_BREAKS_A_TRIPLE = re.compile(rf'[{_HIDDEN}]|-\[|\]->| \| |^["\s]|^(?:Note:|Passage \d)|\s$|^$')
 _BREAKS_A_SENTENCE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|\w{{3}}[.!?;]\s|[。！？].")
 _BREAKS_A_LINE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|: ")
 _BREAKS_A_LIST = re.compile(rf"{_BREAKS_A_LINE.pattern}|;")
@@ -54,16 +55,35 @@ def as_json(fact: Fact, cite: bool) -> str:
     record: dict[str, object] = dict(zip(("head", "relation", "tail"), _labels(fact), strict=True))
     if fact.description:
         record["description"] = fact.description
-    if cite and fact.sources:
-        record["sources"] = fact.sources[:_SOURCES_CITED]
-    return _visible(json.dumps(record, ensure_ascii=False))
+    return _as_object(record, fact.citations if cite else ())
 
 
-def as_description(label: str, description: str, style: str) -> str:
+def as_description(
+    label: str, kind: str, description: str, sources: Sequence[str], style: str
+) -> str:
     if style == "json":
-        record = {"entity": label, "description": description}
-        return _visible(json.dumps(record, ensure_ascii=False))
-    return f"{_safe_in_a_triple(label)} | {quoted(description)}"
+        record = {"entity": label, "type": kind, "description": description}
+        return _as_object({name: text for name, text in record.items() if text}, sources)
+    said = f" | type: {_safe_in_a_triple(kind)}" * bool(kind) + f" | {quoted(description)}" * bool(
+        description
+    )
+    return _safe_in_a_triple(label) + said + _cited(sources)
+
+
+def as_passage(
+    heading: str, title: str, remarks: Sequence[str], text: str, sources: Sequence[str], style: str
+) -> str:
+    """One line, whatever `text` holds. Users' text in `remarks` is `quoted` already."""
+    if style == "json":
+        record = {"kind": heading, "title": title, "remarks": "; ".join(remarks), "text": text}
+        return _as_object({name: own for name, own in record.items() if own}, sources)
+    opening = (
+        heading + f" {quoted(title)}" * bool(title) + f" ({'; '.join(remarks)})" * bool(remarks)
+    )
+    is_plain = text.isprintable() and not (
+        "-[" in text or "]->" in text or " | " in text or text[:1] == '"'
+    )
+    return f"{opening}: {text if is_plain else quoted(text)}{_cited(sources)}"
 
 
 def as_note(sentence: str, style: str) -> str:
@@ -110,11 +130,20 @@ def _labels(fact: Fact) -> tuple[str, str, str]:
 
 def _notes(fact: Fact, cite: bool) -> str:
     notes = f" | {quoted(fact.description)}" if fact.description else ""
-    if cite and fact.sources:
-        cited = [_safe_in_a_triple(source) for source in fact.sources[:_SOURCES_CITED]]
-        more = len(fact.sources) - len(cited)
-        notes += f" | source: {', '.join(cited)}" + (f" and {more} more" if more else "")
-    return notes
+    return notes + _cited(fact.citations) if cite else notes
+
+
+def _cited(sources: Sequence[str]) -> str:
+    if not sources:
+        return ""
+    cited = [_safe_in_a_triple(source) for source in sources[:_SOURCES_CITED]]
+    more = len(sources) - len(cited)
+    return f" | source: {', '.join(cited)}" + (f" and {more} more" if more else "")
+
+
+def _as_object(record: Mapping[str, object], sources: Sequence[str]) -> str:
+    cited = {"sources": sources[:_SOURCES_CITED]} if sources else {}
+    return _visible(json.dumps({**record, **cited}, ensure_ascii=False))
 
 
 @lru_cache(maxsize=1024)
@@ -128,6 +157,8 @@ def _guarded(text: str, danger: re.Pattern[str]) -> str:
 
 def quoted(text: str) -> str:
     """A JSON string on one line, with no arrow in it."""
+    if text.isprintable() and not _NEEDS_ESCAPES.search(text):
+        return f'"{text}"'
     quoted = _visible(json.dumps(text, ensure_ascii=False))
     return _ARROW_PART.sub(lambda hit: hit[0].replace("-", "\\u002d"), quoted)
 

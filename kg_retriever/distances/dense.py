@@ -10,12 +10,12 @@ import numpy as np
 from kg_retriever.distances.breadth_first import LANES, fill_hops
 from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.distances.machine import require_memory, usable_cores
-from kg_retriever.distances.progress import tracked
 from kg_retriever.distances.protocol import flatten, unreachable
 from kg_retriever.distances.survey import survey
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
 from kg_retriever.jit import kernel
+from kg_retriever.progress import tracked
 
 
 class DenseDistances:

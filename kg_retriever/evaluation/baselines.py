@@ -48,6 +48,6 @@ class Baselines:
         return sorted(set(self._graph.vertices(ids).tolist()) - {-1})
 
     def _passages(self, triples: Sequence[int]) -> tuple[Passage, ...]:
-        namer = FactNamer(self._graph.columns, self._relations, triples)
+        namer = FactNamer(self._graph, self._relations, triples)
         write, cite = STYLES[self._retriever.style], self._retriever.cite_sources
         return tuple(Passage(write(f, cite), (f.triple,)) for f in map(namer.fact, triples))

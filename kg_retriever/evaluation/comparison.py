@@ -2,37 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from kg_retriever.distances.progress import tracked
 from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
 from kg_retriever.evaluation.baselines import BASELINES, Baselines
+from kg_retriever.evaluation.passage_baselines import PASSAGE_BASELINES, PassageBaselines
 from kg_retriever.evaluation.plot import Point, recall_plot
-from kg_retriever.evaluation.questions import Questions, load_questions
+from kg_retriever.evaluation.questions import Question, Questions, load_questions
 from kg_retriever.evaluation.report import METRICS, Report, markdown_table, stub_label
 from kg_retriever.evaluation.retrieval import Context, retrieve_all
 from kg_retriever.evaluation.scoring import Scorer
 from kg_retriever.evaluation.stubs import chat_model, stubs_called
+from kg_retriever.progress import tracked
 from kg_retriever.retriever import KGRetriever
+
+BUDGETS = {"triple": (10, 30, 100), "passage": (2, 5)}
 
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
     """`reports[name][budget]`, the retriever's first. It prints as a table, and shows as a plot.
 
-    A `metric` is by default supported recall, or answer recall unless every report has that.
+    A `metric` is by default the first that every report has of passage recall, supported recall
+    and answer recall.
     """
 
     reports: dict[str, dict[int, Report]]
+    unit: str = "triple"  # of the budgets; or "passage"
 
     def to_markdown(self, metric: str | None = None) -> str:
         """One metric, with its 95% interval, by retriever and budget."""
         title, decimals, *_ = METRICS[metric := self._metric(metric)]
         curves = self._curves(metric)
         budgets = (point.budget for point in next(iter(curves.values())))
-        rows = [[title, *(f"{budget} triple{'s' * (budget != 1)}" for budget in budgets)]]
+        rows = [[title, *(f"{budget} {self.unit}{'s' * (budget != 1)}" for budget in budgets)]]
         for name, points in curves.items():
             figures = ([f"{x:.{decimals}f}" for x in point[1:]] for point in points)
             rows.append([name, *("{} ({} to {})".format(*each) for each in figures)])
@@ -48,7 +53,7 @@ class Comparison:
         count = len(next(self._all()).outcomes)
         name = METRICS[metric].title
         title = f"{name.capitalize()} on {count:,} question{'s' * (count != 1)}"
-        return recall_plot(self._curves(metric), name, title, self._stub_label())
+        return recall_plot(self._curves(metric), name, title, self._stub_label(), self.unit)
 
     def to_dict(self) -> dict[str, Any]:
         """Each report's summary, by name and budget, ready for JSON."""
@@ -90,7 +95,7 @@ def compare(
     retriever: KGRetriever,
     questions: Questions,
     *,
-    budgets: Iterable[int] = (10, 30, 100),
+    budgets: Iterable[int] | None = None,
     baselines: Iterable[str] = BASELINES,
     rivals: Mapping[str, Any] | None = None,
     given_entities: bool = False,
@@ -102,7 +107,10 @@ def compare(
     """Evaluate a KGRetriever, the built-in baselines and any rivals at each budget of triples.
 
     Args:
-        baselines: Any of "breadth-first", "pagerank", "bm25" and "bare-tree".
+        budgets: By default 10, 30 and 100. Where every question lists the `passages` that it needs,
+            they are numbers of passages, and by default 2 and 5.
+        baselines: Any of "breadth-first", "pagerank", "bm25" and "bare-tree". Only PageRank and
+            BM25 rank passages.
         rivals: Other LangChain retrievers, by name. Each is asked once a question, and its
             Documents are cut to each budget; one without triples counts as one triple.
         given_entities: Hand the baselines, but never the retriever or a rival, each question's
@@ -116,15 +124,21 @@ def compare(
             'retriever as rivals={"its name": retriever}.'
         )
     name = retriever.name or type(retriever).__name__
-    limits, baselines, rivals = _checked(name, budgets, baselines, rivals)
+    asked = load_questions(questions)
+    unit = unit_of(asked)
+    limits, baselines, rivals = _checked(
+        name, BUDGETS[unit] if budgets is None else budgets, baselines, rivals
+    )
+    if unit == "passage" and not retriever.index.graph.passages:
+        raise KGRetrieverError("The questions list passages, and the index holds none.")
     graph, reader = retriever.index.graph, chat_model(reader, model)
-    scorer = Scorer(load_questions(questions), graph, reader, retriever.token_counter, progress)
+    scorer = Scorer(asked, graph, reader, retriever.token_counter, progress)
     if given_entities and not all(question.entities for question in scorer.questions):
         raise KGRetrieverError('given_entities needs "paths" or "entities" in every question.')
 
     reports: dict[str, dict[int, Report]] = {name: {}}
     for limit in limits:
-        limited = retriever.model_copy(update={"max_triples": limit})
+        limited = retriever.model_copy(update={f"max_{unit}s": limit})
         with stubs_called() as linkers:
             own = retrieve_all(limited, scorer.texts, scheduler, f"{name}, {limit}", progress)
         reports[name][limit] = scorer.report(name, own, linkers)
@@ -134,9 +148,14 @@ def compare(
             b: scorer.report(name, [c.cut(b) for c in contexts], stubs) for b in limits
         }
 
-    runner = Baselines(limited)
     links = [Context(entities=q.entities) for q in scorer.questions] if given_entities else own
+    runner = Baselines(limited) if unit == "triple" else PassageBaselines(retriever.index)
     for baseline in baselines:
+        if isinstance(runner, PassageBaselines):
+            if baseline in PASSAGE_BASELINES:
+                texts = tracked(scorer.texts, baseline, len(asked), progress)
+                add(baseline, [runner.retrieve(baseline, text, limit) for text in texts], set())
+            continue
         pairs = tracked(zip(scorer.questions, links, strict=True), baseline, len(links), progress)
         stubs = set() if given_entities or baseline == "bm25" else linkers
         add(baseline, [runner.retrieve(baseline, *pair) for pair in pairs], stubs)
@@ -144,7 +163,11 @@ def compare(
         with stubs_called() as stubs:
             contexts = retrieve_all(rival, scorer.texts, None, rival_name, progress)
         add(rival_name, contexts, stubs)
-    return Comparison(reports)
+    return Comparison(reports, unit)
+
+
+def unit_of(questions: Sequence[Question]) -> str:
+    return "passage" if all(question.passages for question in questions) else "triple"
 
 
 def _checked(

@@ -21,7 +21,9 @@ class Point(NamedTuple):
     high: float
 
 
-def recall_plot(curves: Mapping[str, Sequence[Point]], metric: str, title: str, note: str) -> str:
+def recall_plot(
+    curves: Mapping[str, Sequence[Point]], metric: str, title: str, note: str, unit: str = "triple"
+) -> str:
     """The first curve is drawn bold and on top. Bands are intervals; the x axis is logarithmic."""
     budgets = sorted({point.budget for points in curves.values() for point in points})
     span = math.log(budgets[-1] / budgets[0])
@@ -38,7 +40,7 @@ def recall_plot(curves: Mapping[str, Sequence[Point]], metric: str, title: str, 
         f"<title>{escape(title)}</title>",
         f'<rect width="{width}" height="{height}" fill="#fff"/>',
         _text(LEFT, 26, title, 'font-size="15" font-weight="bold"'),
-        *_axes(xs, metric),
+        *_axes(xs, metric, unit),
     ]
     for place, (name, points) in reversed(list(enumerate(curves.items()))):
         parts += _curve(place, name, points, xs)
@@ -47,10 +49,10 @@ def recall_plot(curves: Mapping[str, Sequence[Point]], metric: str, title: str, 
     return "\n".join([*parts, "</svg>\n"])
 
 
-def _axes(xs: Mapping[int, float], metric: str) -> list[str]:
+def _axes(xs: Mapping[int, float], metric: str, unit: str) -> list[str]:
     middle = 'text-anchor="middle"'
     parts = [
-        _text((LEFT + RIGHT) / 2, BOTTOM + 42, "budget, in triples", middle),
+        _text((LEFT + RIGHT) / 2, BOTTOM + 42, f"budget, in {unit}s", middle),
         _text(-(TOP + BOTTOM) / 2, 20, metric, f'{middle} transform="rotate(-90)"'),
     ]
     for value in (0, 0.2, 0.4, 0.6, 0.8, 1):
@@ -77,7 +79,7 @@ def _curve(place: int, name: str, points: Sequence[Point], xs: Mapping[int, floa
         f'<polyline points="{line}" {pen}/>',
         *(
             f'<circle cx="{xs[p.budget]:.1f}" cy="{_y(p.value):.1f}" r="3.5" fill="{colour}">'
-            f"<title>{escape(name)}, {p.budget} triples: {p.value:.3f}</title></circle>"
+            f"<title>{escape(name)}, {p.budget}: {p.value:.3f}</title></circle>"
             for p in points
         ),
         f'<path d="M{RIGHT + 20} {row}h32" {pen}/>',

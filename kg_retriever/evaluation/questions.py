@@ -36,6 +36,7 @@ class Question:
             head, and `*` is any relation, either way.
         entities: What the question names; by default, the starts of its paths.
         kinds: Any labels, such as "count", by which to break a report down.
+        passages: The ids of the passages that it needs. With them, `answers` may be left out.
     """
 
     text: str
@@ -43,19 +44,23 @@ class Question:
     paths: tuple[tuple[str, tuple[str, ...]], ...] = ()
     entities: tuple[str, ...] = ()
     kinds: tuple[str, ...] = ()
+    passages: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not isinstance(self.text, str) or not self.text.strip():
             raise KGRetrieverError('The question is missing. Give its text as "question".')
         answers = _distinct(self.answers, "answers")
-        if not answers and not (isinstance(self.answers, list | tuple) and not self.answers):
+        passages = _distinct(self.passages, "passages")
+        if not (
+            answers or passages or (isinstance(self.answers, list | tuple) and not self.answers)
+        ):
             raise KGRetrieverError(
                 'The question has no answer. List them as "answers", or give [] if the graph has '
                 "none."
             )
         paths = tuple(map(_path, _listed(self.paths)))
         entities = _distinct(self.entities, "entities") or tuple(dict(paths))
-        own = {"answers": answers, "paths": paths, "entities": entities}
+        own = {"answers": answers, "paths": paths, "entities": entities, "passages": passages}
         for name, value in (own | {"kinds": _distinct(self.kinds, "kinds")}).items():
             object.__setattr__(self, name, value)
 
@@ -102,7 +107,10 @@ def _question(record: Any) -> Question:
     text: Any = next((fields[key] for key in _QUESTION_KEYS if key in fields), None)
     answers: Any = next((fields[key] for key in _ANSWER_KEYS if key in fields), None)
     kinds = fields.get("kinds", fields.get("kind", ()))
-    return Question(text, answers, fields.get("paths", ()), fields.get("entities", ()), kinds)
+    paths, entities, passages = (fields.get(name, ()) for name in ("paths", "entities", "passages"))
+    if not all(isinstance(id, str | Real) for id in _listed(passages)):
+        passages = ()  # some sets give their texts under that name
+    return Question(text, answers, paths, entities, kinds, passages)
 
 
 def _listed(value: Any) -> list[Any]:

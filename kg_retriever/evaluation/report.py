@@ -22,6 +22,7 @@ class Metric(NamedTuple):
 
 
 METRICS = {
+    "passage_recall": Metric("passage recall"),
     "supported_recall": Metric("supported recall"),
     "answer_recall": Metric("answer recall"),
     "exact_answers": Metric("exact answers"),
@@ -35,6 +36,7 @@ METRICS = {
     "latency_ms": Metric("median latency, ms", 2, False, np.median),
 }
 _BY_KIND = {
+    "passage_recall": "passage recall",
     "answer_recall": "answer recall",
     "exact_answers": "exact",
     "right_where_stated": "right where stated",
@@ -49,7 +51,7 @@ class Outcome:
     question: str
     answers: tuple[str, ...]
     scores: dict[str, float]
-    missed: tuple[str, ...]  # answers without evidence, or absent where no paths are given
+    missed: tuple[str, ...]  # needed passages; else answers without evidence, or absent if no paths
     failure: str | None  # the first stage that went wrong
     context: str
     triples: tuple[tuple[str, str, str], ...]

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple, TypeVar
 from langchain_core.documents import Document
 from langchain_core.runnables import Runnable
 
-from kg_retriever.distances.progress import tracked
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.metrics import Triple
+from kg_retriever.progress import tracked
 from kg_retriever.queries.answers import Answer
 from kg_retriever.result import SearchResult
 from kg_retriever.retriever import KGRetriever
@@ -29,6 +29,7 @@ class Passage(NamedTuple):
     text: str
     triples: tuple[Triple, ...]
     is_a_statement: bool = False  # its words repeat the question's, and its counts name nothing
+    id: str | None = None
 
 
 @dataclass(frozen=True)
@@ -47,13 +48,13 @@ class Context:
     def cut(self, budget: int) -> Context:
         """The first `budget` triples. A passage without triples counts as one."""
         kept = []
-        for text, triples, is_a_statement in self.passages:
+        for text, triples, is_a_statement, id in self.passages:
             if budget <= 0:
                 break
             if len(triples) > budget:
                 lines = text.split("\n")
                 text = "\n".join(lines[:budget]) if len(lines) == len(triples) else text
-            kept.append(Passage(text, triples[:budget], is_a_statement))
+            kept.append(Passage(text, triples[:budget], is_a_statement, id))
             budget -= len(triples) or 1
         return replace(self, passages=tuple(kept))
 
@@ -132,7 +133,10 @@ def _from_documents(documents: Any, seconds: float) -> Context:
         raise KGRetrieverError("The retriever must return a list of Documents for a question.")
     passages = tuple(
         Passage(
-            document.page_content, tuple(_triples(own.get("triples"))), own.get("kind") == "answer"
+            document.page_content,
+            tuple(_triples(own.get("triples"))),
+            own.get("kind") == "answer",
+            None if (id := document.id or own.get("id")) is None else str(id),
         )
         for document in documents
         for own in [document.metadata]

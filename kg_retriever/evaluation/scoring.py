@@ -76,7 +76,7 @@ class Scorer:
                 f"graph must be a KnowledgeGraph, not a {type(graph).__name__}. Pass "
                 "load_graph(path), or index.graph."
             )
-        self.questions = questions
+        self.questions, self._graph = questions, graph
         self.texts = [question.text for question in questions]
         self._names = Names(graph, questions)
         self._count = (
@@ -113,7 +113,7 @@ class Scorer:
         def reply(pair: tuple[Question, Context]) -> str:
             self._documents = [
                 Document(text, metadata={"triples": triples})
-                for text, triples, _ in pair[1].passages
+                for text, triples, *_ in pair[1].passages
             ]
             return str(chain.invoke(pair[0].text)["answer"])
 
@@ -155,7 +155,12 @@ class Scorer:
             found |= names.in_text(set(answers) - found, "\n".join(prose))
         if answers:
             scores["answer_recall"] = len(found) / len(answers)
-        if context.answers is not None:
+        ids = {passage.id for passage in context.passages}
+        if question.passages:
+            scores["passage_recall"] = len(ids.intersection(question.passages)) / len(
+                question.passages
+            )
+        elif context.answers is not None:
             scores["exact_answers"] = exact = float(is_exact(answers, context.answers))
             scores |= {"right_where_stated": exact} if context.answers else {}
             scores |= {} if answers else {"abstention": exact}
@@ -179,11 +184,14 @@ class Scorer:
                 "reply_accuracy": float(bool(named)),
                 "reply_recall": len(named) / len(answers),
             }
+        missed = [answer for answer in answers if answer not in found]
         return Outcome(
             question=question.text,
             answers=answers,
             scores=scores,
-            missed=tuple(answer for answer in answers if answer not in found),
+            missed=tuple(
+                [id for id in question.passages if id not in ids] if question.passages else missed
+            ),
             failure="error" if error else _failure(scores, context),
             context=text,
             triples=tuple(triples),
@@ -202,7 +210,13 @@ class Scorer:
             if q.paths
             and (absent := [n for n in (*q.answers, *q.entities) if n not in self._names.ids])
         ]
+        rows = self._graph.passages.row_of if self._graph is not None else lambda id: 0
         troubles = {
+            "name passages that the index lacks": [
+                repr(lost[0])
+                for q in self.questions
+                if (lost := [p for p in q.passages if rows(p) < 0])
+            ],
             "name ids that the graph lacks, so it may be the wrong graph": unknown,
             "raised an error, which scores 0": [
                 o.warnings[0] for o in outcomes if o.failure == "error"
@@ -219,6 +233,10 @@ class Scorer:
 
 
 def _failure(scores: dict[str, float], context: Context) -> str | None:
+    if (recall := scores.get("passage_recall", 1)) < 1:
+        return "some passages missing" if recall else "no needed passage"
+    if "passage_recall" in scores:
+        return "wrong reply" if scores.get("reply_accuracy") == 0 else None
     if scores.get("supported_recall", scores.get("answer_recall", 1)) == 1:
         if scores.get("reply_accuracy") == 0:
             return "wrong reply"

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, take, text_array, to_numpy
+from kg_retriever.graph.claims import Claim, written
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.draft import Draft, NameBlock, TripleBlock
 from kg_retriever.graph.strings import StringLists, Strings
@@ -58,6 +59,7 @@ def build_columns(draft: Draft) -> Columns:
         triple_descriptions=of_triples.text("descriptions", " "),
         sources=of_triples.lists(of_triples.cells("sources")),
         properties=of_triples.lists(of_triples.cells("properties")),
+        triple_claims=of_triples.claims(),
     )
 
 
@@ -128,6 +130,7 @@ def _entity_columns(notes: _Notes) -> dict[str, Any]:
         "descriptions": notes.text("descriptions", " "),
         "types": notes.text("types", ", "),
         "entity_sources": notes.lists(notes.cells("sources")),
+        "entity_claims": notes.claims(),
     }
 
 
@@ -167,6 +170,35 @@ class _Notes:
         if len(cells.rows) == 0:
             return StringLists.of()
         return StringLists(self._offsets(cells), Strings.from_arrow(cells.values))
+
+    def claims(self) -> StringLists:
+        """For the rows that were merged from several, unless their sources tell all."""
+        if not any(len(block.notes.get("sources", ((),))[0]) for block, _ in self._blocks):
+            return StringLists.of()
+        size = self._count
+        given, sourced, noted = (np.zeros(size, np.int64) for _ in range(3))
+        for block, to in self._blocks:
+            given += np.bincount(to, minlength=size)
+            noted[to] += getattr(block, "costs", None) is not None
+            for name, cells in block.notes.items():
+                tally = sourced if name == "sources" else noted
+                tally += np.bincount(to[np.unique(cells.rows)], minlength=size)
+        is_wanted = (given > 1) & (sourced > 0) & ((noted > 0) | (sourced < given))
+        found: dict[int, list[Claim]] = {row: [] for row in is_wanted.nonzero()[0].tolist()}
+        for block, to in self._blocks if found else ():
+            own: dict[int, Claim] = {row: {} for row in is_wanted[to].nonzero()[0].tolist()}
+            for name, cells in block.notes.items():
+                cells = cells.where(is_wanted[to[cells.rows]])
+                for row, value in zip(cells.rows.tolist(), cells.values.to_pylist(), strict=True):
+                    own[row].setdefault(name, []).append(value)
+            costs = getattr(block, "costs", None)
+            for row, claim in own.items():
+                if costs is not None and not np.isnan(costs[row]):
+                    claim["costs"] = [costs.item(row)]
+                found[to.item(row)].append(claim)
+        return self.lists(
+            Cells.of([(row, text) for row, own in found.items() for text in written(own)])
+        )
 
     def _offsets(self, cells: Cells) -> np.ndarray:
         return offsets_of(np.bincount(cells.rows, minlength=self._count))

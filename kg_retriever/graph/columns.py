@@ -35,6 +35,7 @@ class Columns:
     descriptions: Strings = field(default_factory=Strings.of)
     types: Strings = field(default_factory=Strings.of)  # a table's name, a node's kind
     entity_sources: StringLists = field(default_factory=StringLists.of)
+    entity_claims: StringLists = field(default_factory=StringLists.of)  # see claims.py
 
     # One row a relation.
     relation_labels: Strings = field(default_factory=Strings.of)
@@ -45,6 +46,7 @@ class Columns:
     triple_descriptions: Strings = field(default_factory=Strings.of)
     sources: StringLists = field(default_factory=StringLists.of)
     properties: StringLists = field(default_factory=StringLists.of)  # see properties.py
+    triple_claims: StringLists = field(default_factory=StringLists.of)
 
     def said_of(self, triple: int) -> str:
         """Its description, and then its properties."""
@@ -92,7 +94,7 @@ class Columns:
             elif column.name == "properties" and "properties.offsets" not in arrays:
                 parted = from_descriptions(values["triple_descriptions"])
                 values["triple_descriptions"], values["properties"] = parted
-            else:
+            elif f"{column.name}.offsets" in arrays or not column.name.endswith("_claims"):
                 kind = Strings if column.type == "Strings" else StringLists
                 values[column.name] = kind.from_arrays(unnest(column.name, arrays))
         return cls(**values)

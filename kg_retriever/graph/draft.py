@@ -10,6 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from kg_retriever.graph.arrow import Cells, text_array
+from kg_retriever.graph.passages import Passage
 
 _ROWS_PER_BLOCK = 100_000
 
@@ -45,6 +46,8 @@ class Draft:
         self.triples: list[TripleBlock] = []
         self.entities: list[NameBlock] = []
         self.relations: list[NameBlock] = []
+        self.passages: list[Passage] = []
+        self.summaries: list[Passage] = []
         self._edges, self._facts = _Rows(3), _Rows(3)
         self._entities, self._relations = _Rows(1), _Rows(1)
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.passages import Passages
 from kg_retriever.graph.report import ReadReport
 
 if TYPE_CHECKING:
@@ -19,10 +20,15 @@ if TYPE_CHECKING:
 
 
 class Graph:
-    """Columns, with the triples at each vertex and the vertex of each id."""
+    """Columns, with the triples at each vertex and the vertex of each id; and texts beside them."""
 
     def __init__(
-        self, columns: Columns, incidence: Incidence | None = None, report: ReadReport | None = None
+        self,
+        columns: Columns,
+        incidence: Incidence | None = None,
+        report: ReadReport | None = None,
+        passages: Passages | None = None,
+        summaries: Passages | None = None,
     ) -> None:
         if not isinstance(columns, Columns):
             raise KGRetrieverError(
@@ -31,6 +37,8 @@ class Graph:
             )
         self.columns = columns
         self.report = report or ReadReport()
+        self.passages = passages or Passages()
+        self.summaries = summaries or Passages()  # community reports, whose ids give their order
         if incidence is not None:
             self.incidence = incidence
 

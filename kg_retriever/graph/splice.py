@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -51,7 +52,7 @@ class Splice:
         return cls(old, added, n_kept + int(np.count_nonzero(~known)))
 
     @cached_property
-    def _old_rows(self) -> np.ndarray:
+    def old_rows(self) -> np.ndarray:
         """The old row at each place, or -1."""
         rows = np.full(self.size + 1, -1)  # the last place takes the rows that go
         rows[self.old] = np.arange(len(self.old))
@@ -64,15 +65,17 @@ class Splice:
         pool = pa.concat_arrays([part.to_arrow() for part in (old, added, Strings.of([""]))])
         return Strings.from_arrow(take(pool, self._sources(len(old), added.offsets)))
 
-    def lists(self, old: StringLists, added: StringLists) -> StringLists:
-        """Where both have a row, it gets the old values and then the others."""
+    def lists(
+        self, old: StringLists, added: StringLists, order: Callable[..., list[str]] = list
+    ) -> StringLists:
+        """Where both have a row, it gets the old values and then the others, put in `order`."""
         if not len(old) and not len(added):
             return old
         united = []
         for row, place in enumerate(self.added[: len(added)].tolist()):
-            before = self._old_rows[place] if place >= 0 else -1
+            before = self.old_rows[place] if place >= 0 else -1
             united.append(dict.fromkeys((old.get(before) if before >= 0 else []) + added.get(row)))
-        added = StringLists.of(united)
+        added = StringLists.of(map(order, united))
         pool = pa.concat_arrays([_as_arrow(part) for part in (old, added, StringLists.of([[]]))])
         taken = take(pool, self._sources(len(old), added.offsets))
         return StringLists(to_numpy(taken.offsets), Strings.from_arrow(taken.values))
@@ -80,7 +83,7 @@ class Splice:
     def _sources(self, n_old: int, added_offsets: np.ndarray) -> np.ndarray:
         """Each place's row in a pool of the old rows, the added rows and one blank row."""
         n_added = len(added_offsets) - 1
-        rows = np.where((self._old_rows >= 0) & (n_old > 0), self._old_rows, n_old + n_added)
+        rows = np.where((self.old_rows >= 0) & (n_old > 0), self.old_rows, n_old + n_added)
         filled = np.flatnonzero((self.added[:n_added] >= 0) & (np.diff(added_offsets) > 0))
         rows[self.added[filled]] = n_old + filled
         return rows

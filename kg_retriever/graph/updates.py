@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from kg_retriever.graph import claims
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.builder import DEFAULT_COST
+from kg_retriever.graph.claims import Claim
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.lookup import locate
 from kg_retriever.graph.splice import Splice
-from kg_retriever.graph.strings import Strings
+from kg_retriever.graph.strings import StringLists, Strings
 
 
 class Change(NamedTuple):
@@ -55,7 +58,9 @@ def find_triples(graph: Graph, wanted: Columns) -> tuple[np.ndarray, np.ndarray]
     return found[found >= 0], np.flatnonzero((found < 0).all(axis=0))
 
 
-def changed(graph: Graph, removed: np.ndarray, added: Columns) -> Change:
+def changed(
+    graph: Graph, removed: np.ndarray, added: Columns, sorts_sources: bool = False
+) -> Change:
     """Drop the triples numbered `removed`, then merge `added` in."""
     old, located = graph.columns, _Located.of(added, graph.columns)
     is_literal = _literal_tails(old, added, located)
@@ -97,14 +102,16 @@ def changed(graph: Graph, removed: np.ndarray, added: Columns) -> Change:
         descriptions=entities.texts(old.descriptions, added.descriptions),
         types=entities.texts(old.types, added.types),
         entity_sources=entities.lists(old.entity_sources, added.entity_sources),
+        entity_claims=_claims(entities, old, added, claims.of_entity, "entity_claims"),
         relation_labels=relations.texts(old.relation_labels, added.relation_labels),
         relation_descriptions=relations.texts(
             old.relation_descriptions, added.relation_descriptions
         ),
         costs=_least_costs(old, added, triples),
         triple_descriptions=triples.texts(old.triple_descriptions, added.triple_descriptions),
-        sources=triples.lists(old.sources, added.sources),
+        sources=triples.lists(old.sources, added.sources, sorted if sorts_sources else list),
         properties=triples.lists(old.properties, added.properties),
+        triple_claims=_claims(triples, old, added, claims.of_triple, "triple_claims"),
     )
     incidence = graph.incidence.merged(
         vertices, relations.old, triples.old, Incidence.build(appended)
@@ -112,6 +119,25 @@ def changed(graph: Graph, removed: np.ndarray, added: Columns) -> Change:
     renamed = _filled(added, added.labels.offsets, added.aliases.offsets) & (located.entities >= 0)
     vertices[located.entities[renamed]] = -1
     return Change(Graph(columns, incidence), vertices)
+
+
+def _claims(
+    splice: Splice,
+    old: Columns,
+    added: Columns,
+    read: Callable[[Columns, int], list[Claim]],
+    name: str,
+) -> StringLists:
+    """Where an added row meets an old one, what each said is kept apart."""
+    if not any(len(own) for each in (old, added) for own in (each.sources, each.entity_sources)):
+        return StringLists.of()
+    count = added.n_entities if read is claims.of_entity else len(added.heads)
+    rows = []
+    for row, place in enumerate(splice.added[:count].tolist()):
+        rows.append(getattr(added, name).get(row))
+        if place >= 0 and (before := splice.old_rows.item(place)) >= 0:
+            rows[-1] = claims.written([*read(old, before), *read(added, row)])
+    return splice.lists(getattr(old, name), StringLists.of(rows if any(rows) else ()))
 
 
 def _literal_tails(old: Columns, added: Columns, located: _Located) -> np.ndarray:

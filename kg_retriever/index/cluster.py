@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
-from kg_retriever.distances.progress import tracked
 from kg_retriever.errors import KGRetrieverError, import_extra
+from kg_retriever.progress import tracked
 
 if TYPE_CHECKING:
     from distributed import Client

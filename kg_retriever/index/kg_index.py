@@ -21,7 +21,7 @@ from kg_retriever.knowledge_graph import KnowledgeGraph
 if TYPE_CHECKING:
     from kg_retriever.index.cluster import Scheduler
     from kg_retriever.index.tree import Tree
-    from kg_retriever.index.update import Triples
+    from kg_retriever.index.update import Change
     from kg_retriever.solvers.protocol import Solver
 
 DEFAULT_WEIGHTS = "degree"
@@ -72,6 +72,7 @@ class KGIndex(IndexParts):
         settings = IndexSettings(weights, checked_relation_costs(relation_costs, graph.columns))
         index = cls._over(graph, settings)
         index.names = NameIndex.build(graph.columns)
+        index.text_indexes()
         index._build_distances(distances, progress, scheduler, shard_folder)
         return index
 
@@ -91,13 +92,16 @@ class KGIndex(IndexParts):
         self.write(folder)
 
     def updated(
-        self, add: Triples = None, remove: Triples = None, *, distances: str = "search"
+        self, add: Change = None, remove: Change = None, *, distances: str = "search"
     ) -> KGIndex:
         """A new index, with `remove` taken out and then `add` put in. This one stays valid.
 
         Each is rows of (head, relation, tail), with costs if the graph has them, or a
         `KnowledgeGraph`, which can bring labels and sources too. Precomputed distances are set
         aside, unless `distances` names a back end to build again.
+
+        `add` may be Documents, which replace those of the same ids. `remove` may be Documents,
+        their ids, or the names of their sources; what rests on those alone goes with them.
         """
         from kg_retriever.index.update import apply_update
 
@@ -107,7 +111,12 @@ class KGIndex(IndexParts):
         if self.distances_name != "search":
             reason = f"an update set its {self.distances_name} distances aside"
         index = self._over(graph, replace(self.settings, distances_reason=reason))
-        index.names = self.names.updated(graph.columns, same_names)
+        if same_names is None:
+            index.names = NameIndex.build(graph.columns)
+        else:
+            index.names = self.names.updated(graph.columns, same_names)
+        if graph.passages and self.graph.passages:
+            index.passage_index = self.passage_index.updated(self.graph.passages, graph.passages)
         index._attach(self.lasting_attachments())
         if distances != "search":
             index._build_distances(distances)

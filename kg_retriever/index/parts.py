@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -16,11 +16,15 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, nest, unnest
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
+from kg_retriever.graph.passages import Passages
 from kg_retriever.index import storage
 from kg_retriever.index.array_file import MappedArrays
+from kg_retriever.index.descriptions import DescriptionIndex
 from kg_retriever.index.names import NameIndex
+from kg_retriever.index.passage_index import PassageIndex
 from kg_retriever.index.settings import IndexSettings
 from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.language.tokens import SCHEME
 
 _CACHES = ("landmarks", "vectors")
 _BOUND_TO_COSTS = ("landmarks",)  # the attachments that other edges or costs would make stale
@@ -61,7 +65,8 @@ class IndexParts:
     @cached_property
     def graph(self) -> KnowledgeGraph:
         incidence = Incidence(**self._part("incidence"))
-        return KnowledgeGraph(Columns.from_arrays(self._part("columns")), incidence)
+        texts = (Passages.from_arrays(self._part(name)) for name in ("passages", "summaries"))
+        return KnowledgeGraph(Columns.from_arrays(self._part("columns")), incidence, None, *texts)
 
     @cached_property
     def adjacency(self) -> Adjacency:
@@ -75,6 +80,31 @@ class IndexParts:
     @cached_property
     def names(self) -> NameIndex:
         return NameIndex.from_arrays(self._part("names"))
+
+    @cached_property
+    def passage_index(self) -> PassageIndex:
+        if arrays := self._tokenised("passage_index"):
+            return PassageIndex.from_arrays(arrays)
+        return PassageIndex.build(self.graph.passages.titles, self.graph.passages.texts)
+
+    @cached_property
+    def description_index(self) -> DescriptionIndex:
+        if arrays := self._tokenised("description_index"):
+            return DescriptionIndex.from_arrays(arrays)
+        return DescriptionIndex.build(self.graph.columns)
+
+    @property
+    def has_descriptions(self) -> bool:
+        columns = self.graph.columns
+        return (
+            len(columns.descriptions) + len(columns.triple_descriptions) + len(columns.properties)
+            > 0
+        )
+
+    def text_indexes(self) -> dict[str, PassageIndex | DescriptionIndex]:
+        """Those that have any text to hold, built now if they are not yet."""
+        wanted = {"passage_index": self.graph.passages, "description_index": self.has_descriptions}
+        return {name: getattr(self, name) for name, is_wanted in wanted.items() if is_wanted}
 
     @cached_property
     def relation_factors(self) -> np.ndarray | None:
@@ -102,7 +132,7 @@ class IndexParts:
         costs = {name: factor for name, factor in pairs if factor != 1}
         reason = "its relation costs are not those it was built with"
         index = self._over(self.graph, IndexSettings(self.weights, costs, distances_reason=reason))
-        index.names = self.names
+        vars(index).update(self.text_indexes(), names=self.names)
         index._attach(self.lasting_attachments())
         return index
 
@@ -112,6 +142,19 @@ class IndexParts:
         index.names = self.names
         return index
 
+    def limited_to(self, names: Collection[str], rows: np.ndarray) -> Self:
+        """An index of some documents alone: those sources and ids, and those rows of passages."""
+        from kg_retriever.graph.provenance import limited_to
+
+        passages = Passages.of(map(self.graph.passages.__getitem__, rows.tolist()))
+        graph = KnowledgeGraph(limited_to(self.graph, names), None, None, passages)
+        index = self._over(graph, self.settings)
+        index.names = NameIndex.build(graph.columns)
+        if passages:
+            index.passage_index = self.passage_index.selected(rows)
+        index._attach(self.lasting_attachments())
+        return index
+
     def all_arrays(self) -> dict[str, np.ndarray]:
         arrays = {
             **nest("columns", self.graph.columns.arrays()),
@@ -119,7 +162,11 @@ class IndexParts:
             **nest("adjacency", self.adjacency.arrays()),
             **nest("names", self.names.arrays()),
             **nest("distances", self.distances.arrays()),
+            **nest("passages", self.graph.passages.arrays()),
+            **nest("summaries", self.graph.summaries.arrays()),
         }
+        for name, own in self.text_indexes().items():
+            arrays |= nest(name, own.arrays() | {"scheme": np.array([SCHEME], np.int64)})
         for name, part in self.attachments.items():
             arrays.update(nest(f"attachments.{name}", part))
         return arrays
@@ -142,6 +189,10 @@ class IndexParts:
         parts = {**self.attachments, **parts}
         self.caches = {name: part for name, part in parts.items() if name in _CACHES}
         self._attachments = {name: part for name, part in parts.items() if name not in _CACHES}
+
+    def _tokenised(self, name: str) -> Arrays | None:
+        arrays = self._part(name)
+        return arrays if "scheme" in arrays and arrays["scheme"][0] == SCHEME else None
 
     def _part(self, name: str) -> Arrays:
         if isinstance(self._arrays, MappedArrays):

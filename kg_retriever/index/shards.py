@@ -20,13 +20,13 @@ from kg_retriever.distances.breadth_first import LANES
 from kg_retriever.distances.compressed import CompressedDistances, pack_rows, require_disk
 from kg_retriever.distances.dense import DenseDistances, fill_rows, table_dtype
 from kg_retriever.distances.machine import require_memory, usable_cores
-from kg_retriever.distances.progress import tracked
 from kg_retriever.distances.protocol import Distances
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays
 from kg_retriever.index import storage
 from kg_retriever.index.cluster import Scheduler, connected, run_all
+from kg_retriever.progress import tracked
 
 TABLES = ("dense", "compressed")
 

@@ -22,9 +22,10 @@ from kg_retriever.graph.arrays import Arrays
 from kg_retriever.index.array_file import MappedArrays, damaged, write_arrays
 
 FORMAT = "kg-retriever index"
-VERSION = 2
+VERSION = 3
 MANIFEST = "kg-index.json"
 SHARDS = "kg-shards"  # where `kg-retriever index` keeps the shards of a table until it is saved
+EXTRACTED = "kg-triples.jsonl"  # and where it keeps an LLM's triples until they are all there
 
 _LOCK = "kg-index.lock"
 _DRAFT = "kg-index.draft"
@@ -214,7 +215,7 @@ def _read_manifest(path: Path) -> dict[str, Any]:
 
 
 def _is_ours(name: str) -> bool:
-    return name in (_LOCK, _DRAFT, SHARDS) or bool(_ARRAY_FILE.fullmatch(name))
+    return name in (_LOCK, _DRAFT, SHARDS, EXTRACTED) or bool(_ARRAY_FILE.fullmatch(name))
 
 
 def _no_manifest(path: Path) -> KGRetrieverError:

@@ -19,7 +19,9 @@ from kg_retriever.graph.arrays import Arrays
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.strings import StringLists, Strings
+from kg_retriever.index.descriptions import DescriptionIndex
 from kg_retriever.index.parts import IndexParts
+from kg_retriever.index.passage_index import PassageIndex
 
 _SAMPLE_ROWS = 16
 
@@ -39,6 +41,18 @@ def faults(index: IndexParts) -> Iterator[str]:
         np.unique(names.owners), np.arange(len(columns.ids))
     ):
         yield "its names are not those of its entities"
+    for texts in (index.graph.passages, index.graph.summaries):
+        parts = (texts.ids, texts.titles, texts.texts, texts.metadata)
+        if not all(len(part) == len(texts) and _is_text(part) for part in parts):
+            yield "its passages are not text"
+    passages = index.graph.passages
+    for own in index.text_indexes().values():
+        if isinstance(own, PassageIndex):
+            built = PassageIndex.build(passages.titles, passages.texts).arrays()
+        else:
+            built = DescriptionIndex.build(columns).arrays()
+        if not _equal(built, own.arrays()):
+            yield "its lists of words do not follow from its texts"
     if index.distances_name != "search":
         search, n = SearchDistances(adjacency, cache_bytes=0), adjacency.n_vertices
         for source in np.linspace(0, n - 1, min(n, _SAMPLE_ROWS), dtype=np.int32)[:, None]:

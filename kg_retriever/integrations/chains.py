@@ -29,6 +29,8 @@ Retriever = Runnable[str, list[Document]]
 _NO_EVIDENCE = "The graph has no evidence for this question."
 _QUESTION_KEYS = ("question", "query", "input")
 _CITATION = re.compile(r"[\[【]([\d\s,，;–-]+)[\]】]")
+# A model would take a passage's own "[2]" for the number of a fact. "a[2]" is code, and stays.
+_FOOTNOTE = re.compile(rf"(?:(?<![a-zA-Z0-9_)])|(?<=\\[nrt])){_CITATION.pattern}")
 _NUMBERS = re.compile(r"(\d{1,6})(?:\s*[–-]\s*(\d{1,6}))?")
 _TOOL_DESCRIPTION = (
     "Look up facts in a knowledge graph. Ask one whole question in plain words. It can follow and "
@@ -136,7 +138,7 @@ def _question_and_settings(request: Any) -> tuple[str, dict[str, Any]]:
     if not isinstance(question, str):
         raise KGRetrieverError('Give the chain a question as text, or as {"question": text}.')
     for key in fields:
-        if key not in (*settings.NAMES, "query"):
+        if key not in (*settings.NAMES, "query", "sources", "where"):
             raise unknown_choice("setting", key, settings.NAMES)
     return question, fields
 
@@ -151,7 +153,7 @@ def _facts(document: Document) -> Iterator[dict[str, Any]]:
     """A fact a triple where each has its line; otherwise, as for a passage, the whole Document."""
     lines, about = document.page_content.splitlines(), document.metadata
     triples = about.get("triples") or []
-    sources = about.get("sources") if triples else None
+    sources = about.get("citations", about.get("sources")) if triples else None
     if not sources or len(sources) != len(triples):
         sources = [[] for _ in triples]
     notes = lines[len(triples) :]
@@ -161,6 +163,9 @@ def _facts(document: Document) -> Iterator[dict[str, Any]]:
         yield from ({"text": note, "triples": [], "sources": []} for note in notes)
     elif text := one_line(document.page_content):
         named = [about["source"]] if "source" in about else []
+        if about.get("kind") == "passage":
+            text, page = _FOOTNOTE.sub(r"(\1)", text), about.get("page_label", about.get("page"))
+            named = [f"{source}, page {page}" for source in named] if page is not None else named
         named += [source for own in sources for source in own]
         yield {"text": text, "triples": triples, "sources": named}
 

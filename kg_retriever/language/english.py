@@ -24,6 +24,11 @@ _BASE_FORMS = {
     for form in forms[1:]
 }
 STOP_WORDS = frozenset(" ".join(word_lines("stop.txt")).split())
+COPULAS = frozenset(("is", "are", "was", "were"))
+
+
+def base_form(word: str) -> str:
+    return _BASE_FORMS.get(word, word)
 
 
 @lru_cache(maxsize=20_000)
@@ -35,7 +40,7 @@ def stem(word: str) -> str:
     language = "russian" if "а" <= word[:1] <= "я" else "english"
     if not hasattr(_stemmers, language):
         setattr(_stemmers, language, Stemmer.Stemmer(language, 0))
-    return str(getattr(_stemmers, language).stemWord(_BASE_FORMS.get(word, word)))
+    return str(getattr(_stemmers, language).stemWord(base_form(word)))
 
 
 @lru_cache(maxsize=20_000)
@@ -89,6 +94,11 @@ def halves(word: str) -> tuple[str, ...]:
     return ()
 
 
+def asks_for_a_choice(question: str) -> bool:
+    """Whether it sets two things side by side."""
+    return not _CHOOSING.isdisjoint(question.lower().split())
+
+
 def is_past_tense(word: str) -> bool:
     return word.endswith("ed") or word in ("wrote", "won", "led", "made", "sang", "built", "taught")
 
@@ -117,6 +127,7 @@ _ODD_PLURALS = {
     **{"wolves": "wolf", "shelves": "shelf", "potatoes": "potato", "tomatoes": "tomato"},
 }
 _DEMONYMS = {"an": ("a", "", "e", "o"), "ian": ("", "a", "y"), "ese": ("", "a"), "i": ("",)}
+_CHOOSING = frozenset(("or", "both", "same", "common", "versus", "vs"))
 _NOT_AGENTS = frozenset(
     ("career", "center", "corner", "former", "letter", "major", "master", "number", "offer")
 )

@@ -5,19 +5,19 @@ import unicodedata
 from typing import NamedTuple
 
 # Scripts that do not mark where a name ends, and emoji: each character is a token.
-_UNSPACED = (
+UNSPACED = (
     "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u2600-\u27bf\u3005\u3041-\u30fa\u30fc-\u30ff"
     "\u3400-\u9fff\uac00-\ud7af\U0001f300-\U0001faff\U00020000-\U0003134f"
 )
 # Combining marks are part of a word, though `\w` does not match them.
-_MARKS = "\u0300-\u036f\u0591-\u05bd\u064b-\u065f\u0900-\u0963\u0966-\u0dff"
+MARKS = "\u0300-\u036f\u0591-\u05bd\u064b-\u065f\u0900-\u0963\u0966-\u0dff"
 # A trailing + or # is kept, so that C, C++ and C# stay apart.
 _SUFFIX = r"(?:[+#]+(?![a-zA-Z0-9]))?"
 # So is a sign: -5 is not 5, and blood of type A- is not of type A.
 _SIGNED = r"(?<![\w+.-])(?:-[0-9]+|[a-zA-Z]{1,2}-)(?![\w-])"
-_TOKEN = re.compile(rf"{_SIGNED}|[{_UNSPACED}&]|(?:[^\W_{_UNSPACED}]|[{_MARKS}])+{_SUFFIX}")
+_TOKEN = re.compile(rf"{_SIGNED}|[{UNSPACED}&]|(?:[^\W_{UNSPACED}]|[{MARKS}])+{_SUFFIX}")
 _ASCII_TOKEN = re.compile(rf"{_SIGNED}|&|[a-z0-9]+{_SUFFIX}")
-_UNSPACED_CHARACTER = re.compile(f"[{_UNSPACED}]")
+_UNSPACED_CHARACTER = re.compile(f"[{UNSPACED}]")
 _ACCENT = re.compile("[\u0300-\u036f\u0591-\u05bd\u064b-\u065f]")
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u2060\ufe0f\ufeff\ud800-\udfff]")
 _PLAIN_LETTERS = str.maketrans(
@@ -38,7 +38,7 @@ def normalise(text: str) -> str:
 
 
 def tokenise(normalised: str) -> list[Token]:
-    tokens = (Token(_fold_word(hit[0]), *hit.span()) for hit in _TOKEN.finditer(normalised))
+    tokens = (Token(fold_word(hit[0]), *hit.span()) for hit in _TOKEN.finditer(normalised))
     return [token for token in tokens if token.word]
 
 
@@ -56,7 +56,7 @@ def is_unspaced(word: str) -> bool:
     return not word.isascii() and _UNSPACED_CHARACTER.match(word) is not None
 
 
-def _fold_word(word: str) -> str:
+def fold_word(word: str) -> str:
     if word.isascii():
         return "and" if word == "&" else word.lower()
     bare = _ACCENT.sub("", unicodedata.normalize("NFD", word.casefold()))

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Iterator
 from typing import Any
 
 from langchain_core.messages import BaseMessage
@@ -12,19 +10,16 @@ from langchain_core.messages import BaseMessage
 from kg_retriever.linking.extractor import Extraction
 from kg_retriever.llms.failures import LLMError, cut_off, refused
 from kg_retriever.llms.prompts import one_line
+from kg_retriever.llms.replies import after_thought, is_cut_off, is_refused, json_values
 
 _KEYWORD_KEYS = ("entities", "keywords", "anchors", "names")
 _HINT_KEYS = ("relations", "hints", "relation_hints")
 _PART_KEYS = ("asked", "conditions", "order")
-_REASON_KEYS = ("finish_reason", "stop_reason", "done_reason")  # OpenAI, Anthropic, Ollama
 _MOST_KEYWORDS = 20
 _MOST_HINTS = 5
 _LONGEST_NAME = 200
 _LONGEST_REPLY = 10_000
 
-_THOUGHT_END = re.compile(r"</think(?:ing)?>", re.IGNORECASE)
-_THOUGHT_START = re.compile(r"<think(?:ing)?>", re.IGNORECASE)
-_OPENING = re.compile(r"[\[{]")
 _UNCLOSED = re.compile(r"""\{\s*["'][^}]*$|\[\s*["'][^\]]*$""")
 _QUOTED = re.compile(r""""([^"\n]+)"|“([^”\n]+)”|\*\*([^*\n]+)\*\*|(?<!\w)'([^\n]+?)'(?!\w)""")
 _BULLET = re.compile(r"^\s*(?:[-*•]|\d+[.)])\s+")
@@ -49,14 +44,10 @@ def read_reply(reply: Any, question: str) -> Extraction:
 
 
 def _from_message(message: BaseMessage, question: str) -> Extraction | None:
-    about = message.response_metadata
-    reasons = {
-        str(about.get(key)).lower() for key in ("finish_reason", "stop_reason", "done_reason")
-    }
-    if message.additional_kwargs.get("refusal") or reasons & {"refusal", "content_filter"}:
+    if is_refused(message):
         raise refused()
     calls = getattr(message, "tool_calls", None)
-    if reasons & {"length", "max_tokens"}:
+    if is_cut_off(message):
         if found := _from_whole_json(_after_thought(message.text), dict):
             return found
         raise cut_off()
@@ -73,30 +64,13 @@ def _from_text(text: str, question: str) -> Extraction | None:
 
 
 def _after_thought(text: str) -> str:
-    # The opening tag may be missing: some chat templates put it in the prompt.
-    text = _THOUGHT_END.split(text)[-1]
-    if _THOUGHT_START.search(text):
-        raise cut_off()
-    return text[:_LONGEST_REPLY]
+    return after_thought(text)[:_LONGEST_REPLY]
 
 
 def _from_whole_json(text: str, kind: type) -> Extraction | None:
     """The last usable value of this kind, since a model may echo the format before it replies."""
-    found = [_from_json(value) for value in _json_values(text) if isinstance(value, kind)]
+    found = [_from_json(value) for value in json_values(text) if isinstance(value, kind)]
     return max(filter(None, reversed(found)), key=_says_something, default=None)
-
-
-def _json_values(text: str) -> Iterator[Any]:
-    decoder, start = json.JSONDecoder(strict=False), 0
-    while opening := _OPENING.search(text, start):
-        try:
-            value, start = decoder.raw_decode(text, opening.start())
-        except ValueError:
-            start = opening.end()
-        except RecursionError:
-            return
-        else:
-            yield value
 
 
 def _from_json(value: Any) -> Extraction | None:

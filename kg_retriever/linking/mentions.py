@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.index.parts import IndexParts
 from kg_retriever.language.english import content_words
 from kg_retriever.language.folding import fold
 from kg_retriever.language.grammar import Span
@@ -13,7 +14,7 @@ from kg_retriever.language.parse import Parse, check_length
 from kg_retriever.linking.abbreviations import spelled_out
 from kg_retriever.linking.matcher import RESPACED, Group, Matcher
 from kg_retriever.linking.spans import candidate_spans
-from kg_retriever.linking.topics import by_topic
+from kg_retriever.linking.topics import by_description, by_type
 
 MAX_ANCHORS = 32
 _MOST_SUGGESTED = 8
@@ -27,7 +28,7 @@ class Mention:
     keyword: str
     group: Group
     span: Span | None  # where the question holds the keyword
-    way: str  # "name", "typo", "part", "abbreviation" or "topic"
+    way: str  # "name", "typo", "part", "abbreviation", "topic" or "description"
     is_quoted: bool = False
     is_suggested: bool = False  # by an extractor
 
@@ -102,8 +103,13 @@ def matched(keyword: str, question: Parse, matcher: Matcher) -> Mention:
     return Mention(keyword, group, question.locate(keyword), way)
 
 
-def topic_mention(keyword: str, question: Parse, matcher: Matcher) -> Mention:
-    scores = by_topic(matcher.graph.columns, content_words(keyword))
+def topic_mention(
+    keyword: str, question: Parse, matcher: Matcher, described: IndexParts | None
+) -> Mention:
+    """By its type or else, if that index is given, by its description."""
+    scores = by_type(matcher.graph.columns, content_words(keyword))
+    if described and not scores:
+        scores = by_description(described, fold(keyword).split())
     return Mention(keyword, matcher.group(scores), question.locate(keyword), "topic")
 
 

@@ -66,7 +66,7 @@ class NameChecker:
         found: dict[str, MissingName] = {}
         for mention, vertex in used:
             written, way = mention.keyword, mention.way
-            if mention.span and not mention.is_quoted and way != "topic":
+            if mention.span and not mention.is_quoted and way not in ("topic", "description"):
                 label = fold(self._columns.label(vertex)).split()
                 start, stop = self._whole_name(mention.span, way == "name", label)
                 beside = (*range(start, mention.span[0]), *range(mention.span[1], stop))
@@ -74,7 +74,7 @@ class NameChecker:
                     written, way = self._question.written(start, stop), "other"
                     self._named.update(beside)
             self._named.update(mention.places)
-            if way != "name":
+            if way not in ("name", "description"):
                 known = found.get(written, MissingName(written, (), way))
                 found[written] = known._replace(stand_ins=(*known.stand_ins, vertex))
         return list(found.values())

@@ -64,6 +64,10 @@ class Vectors:
         self._words: dict[str, np.ndarray] = {}
         self._lock = Lock()
 
+    def over(self, index: IndexParts) -> Vectors:
+        """By the same model, for a part of the graph."""
+        return Vectors(self._embeddings, index)
+
     @property
     def has_entities(self) -> bool:
         return self.tables().entities is not None

@@ -23,11 +23,12 @@ _MOST_DETAIL = 200
 
 
 class LLMError(KGRetrieverError):
-    """`bad_request` says that a plainer request might be accepted."""
+    """`bad_request` says that a plainer request might be accepted, and `is_of_the_server` that
+    any other would fail too."""
 
-    def __init__(self, message: str, bad_request: bool = False) -> None:
+    def __init__(self, message: str, bad_request: bool = False, is_of_the_server: bool = False):
         super().__init__(message)
-        self.bad_request = bad_request
+        self.bad_request, self.is_of_the_server = bad_request, is_of_the_server
 
 
 def explained(error: Exception, llm: object) -> LLMError:
@@ -37,11 +38,19 @@ def explained(error: Exception, llm: object) -> LLMError:
     kind = type(error).__name__
     status = getattr(error, "status_code", None)
     if "Timeout" in kind:
-        return LLMError("The LLM timed out. Raise its timeout, or use a faster model.")
+        return LLMError(
+            "The LLM timed out. Raise its timeout, or use a faster model.", is_of_the_server=True
+        )
     if status in (401, 403):  # the server's own words are left out: many quote the key
-        return LLMError(f"The LLM's server refused the key (HTTP {status}). Check the API key.")
+        return LLMError(
+            f"The LLM's server refused the key (HTTP {status}). Check the API key.",
+            is_of_the_server=True,
+        )
     if "Connect" in kind:
-        return LLMError("The LLM's server cannot be reached. Check the base URL, and that it runs.")
+        return LLMError(
+            "The LLM's server cannot be reached. Check the base URL, and that it runs.",
+            is_of_the_server=True,
+        )
     if "LengthFinishReason" in kind:
         return cut_off()
     if "Refusal" in kind or "ContentFilter" in kind:
@@ -53,6 +62,7 @@ def explained(error: Exception, llm: object) -> LLMError:
         f"The LLM's server answered HTTP {status}: {detail!r}. {_MENDS.get(status, '')}".strip(),
         # Some servers report a parameter that they lack as a fault of their own.
         bad_request=status in (400, 422) or bool(_STRUCTURE_WORDS.search(str(error))),
+        is_of_the_server=status not in (400, 413, 422),
     )
 
 

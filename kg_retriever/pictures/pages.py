@@ -41,8 +41,9 @@ def to_page(result: Findings) -> str:
     policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
     question = escaped(result.question)
     pieces = "".join(_lines(piece.text) for piece in result.pieces)
-    count = len(result.triples)
-    context = f"<h2>Context: {count} triple{'s' * (count != 1)}</h2>{pieces}" if pieces else ""
+    counts = {"triple": len(result.triples), "passage": sum(bool(p.passage) for p in result.pieces)}
+    size = ", ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
+    context = f"<h2>Context{': ' * bool(size)}{size}</h2>{pieces}" if pieces else ""
     return f"""<!doctype html>
 <html class="kg-picture">
 <head>

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from kg_retriever.context.findings import Fact, Findings
+from kg_retriever.ranking.passages.chains import NEEDED
 
 # From the boldest line to the lightest.
 ROLES = ("tree", "evidence", "nearby")
@@ -18,6 +19,7 @@ class Node:
     group: int | None  # the number of the anchor that it stands for
     in_tree: bool
     centre: bool
+    about: tuple[str, ...] = ()  # more for its tooltip
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Edge:
     role: str
     head: str  # keys of the scene's nodes
     tail: str
+    is_a_link: bool = False  # a name that a passage shares, which has no direction
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,21 @@ def scene_of(result: Findings) -> Scene:
             edges.append(Edge(fact, role, fact.head, tail))
             labels |= {fact.head: fact.head_label, tail: fact.tail_label}
 
+    about: dict[str, tuple[str, ...]] = {}
+    for number, passage in enumerate((p.passage for p in result.pieces if p.passage), 1):
+        labels[passage.id] = f"{number}. {passage.title or passage.opening + '…'}"
+        about[passage.id] = (
+            f"{passage.opening}…",
+            *(f"Source: {own}" for own in passage.citations),
+        )
+        role = "tree" if passage.chance >= NEEDED else "evidence"
+        earlier = [(name, other) for name, other in passage.links if other in about]
+        for name, other in (*earlier, *(("named in", entity) for entity in passage.entities[:3])):
+            fact = Fact(other, name, passage.id, labels.get(other, other), name, labels[passage.id])
+            edges.append(
+                Edge(fact, role if (name, other) in earlier else "nearby", other, passage.id, True)
+            )
+
     groups: dict[str, int] = {}
     for number, anchor in enumerate(result.anchors):
         # A weaker match that the evidence merely passes by is not what the keyword meant.
@@ -67,6 +85,7 @@ def scene_of(result: Findings) -> Scene:
             groups.get(node),
             node in in_trees,
             node == centre,
+            about.get(node, ()),
         )
         for node in (*groups, *labels)
     }

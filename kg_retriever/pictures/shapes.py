@@ -72,7 +72,7 @@ def _entity(node: Node, box: Box, number: int) -> str:
     else:
         look, ink = paint("card", "tree" if node.in_tree and not node.centre else "rule"), "ink"
     about = [node.label, *[f"id: {node.id}"] * (node.id not in (None, node.label))]
-    about += ["The centre of the tree"] * node.centre
+    about += [*node.about, *["The centre of the tree"] * node.centre]
     return (
         f'<g class="kg-entity{" kg-centre" * node.centre}" data-entity="{number}">{_title(about)}'
         + (ring(box.x, box.y, box.width, box.height, 7 + _RING) if node.centre else "")
@@ -107,16 +107,19 @@ def _fact(
         radius, far, turn = 0, name.x + name.width / 2, ""
     halves = [
         _reach(route.from_head, head_y, 0, far, name.y - radius) + turn,
-        _reach(route.from_tail, tail_y, _ARROW, far, name.y + radius),
+        _reach(
+            route.from_tail, tail_y, 0 if route.edge.is_a_link else _ARROW, far, name.y + radius
+        ),
     ]
     # The trunk of a fan shows once: drawn over and over, its edges would turn jagged.
     lines = [line(half, role, shown=half + role not in drawn) for half in halves]
     drawn.update(half + role for half in halves)
     tip, way = (tail.x + tail.width, -1) if name.column > tail.column else (tail.x, 1)
+    arrow = "" if route.edge.is_a_link else _arrow(tip, tail_y, way, _ARROW, role)
     return (
         f'<g class="kg-fact kg-{role}" data-ends="{numbers[head]} {numbers[tail]}" '
         f'data-name="{numbers[name]}">'
-        f"{_title(_about(route))}{''.join(lines)}{_arrow(tip, tail_y, way, _ARROW, role)}</g>"
+        f"{_title(_about(route))}{''.join(lines)}{arrow}</g>"
     )
 
 
@@ -158,7 +161,11 @@ def _name(box: Box, routes: list[Route], number: int) -> str:
         f'<g class="kg-name" data-name="{number}">{_title(about + _more(len(routes), _MOST_ROWS))}'
         + rectangle(middle - width / 2, box.y, width, box.text.height, 3, paint("paper"))
         + text(box.text, middle, box.y, "ink" if role == "tree" else "soft")
-        + (_arrow(middle + way * (width / 2 + 7), box.y, way, 7, role) if way and unclear else "")
+        + (
+            _arrow(middle + way * (width / 2 + 7), box.y, way, 7, role)
+            if way and unclear and not boldest.edge.is_a_link
+            else ""
+        )
         + "</g>"
     )
 

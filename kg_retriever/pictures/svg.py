@@ -11,7 +11,8 @@ from kg_retriever.pictures.theme import group_colour, paint, style_sheet
 
 _MARGIN = 22
 _LEAST_WIDTH = 440
-_SAID = ("answer", "member")  # the kinds of piece that stand under the question, if not as facts
+# The kinds of piece that stand under the question, if not as facts.
+_SAID = ("answer", "member", "description", "report", "overview")
 _ROLE_NAMES = {"tree": "tree", "evidence": "more evidence", "nearby": "near by"}
 
 

@@ -84,7 +84,7 @@ def scored_links(
     mentions = list(mentions[:_MOST_MENTIONS])
     records, pairs, shared = [], [], of_mentions(question, mentions, vocabulary)
     for owner, mention in enumerate(mentions):
-        most = _NAMESAKES if mention.way in ("name", "topic") else _NEAR_NAMES
+        most = _NAMESAKES if mention.way in ("name", "topic", "description") else _NEAR_NAMES
         written = fold(mention.keyword)
         for place, vertex in enumerate(mention.group.vertices[:most]):
             records.append(IN_CONTEXT | shared[owner] | of_entity(graph, mention, written, place))

@@ -27,6 +27,9 @@ OUTPUTS = {
     "part": ("is_meant",),
     "join": ("is_meant",),
     "query": ("is_right",),
+    "seed": ("is_needed",),
+    "tree": ("all_are_needed",),
+    "passage": ("is_needed",),
 }
 BIAS = "bias"  # stands for a feature that is always 1
 

@@ -69,7 +69,9 @@ class Ranker:
             unknown = self.checker(question).missing(mentions, (), are_given)
             keywords = [name.written for name in unknown] or [topic]
         guesses = [
-            topic_mention(keyword, question, self.matcher) for keyword in keywords if keyword
+            topic_mention(keyword, question, self.matcher, self.index if are_given else None)
+            for keyword in keywords
+            if keyword
         ]
         if self.vectors is not None and (links or guesses):
             try:
@@ -84,6 +86,14 @@ class Ranker:
             links = self.links(question, hints, chosen, are_given=True)
         reading = self.reading(question, hints, links) if links else None
         return Understanding(reading, mentions, warnings)
+
+    def read_from(
+        self, question: Parse, anchors: Sequence[Mention], suggested: Sequence[str]
+    ) -> Reading | None:
+        """With just these anchors."""
+        hints = self.vocabulary.hints(question, suggested)
+        links = self.links(question, hints, anchors, are_given=True)
+        return self.reading(question, hints, links) if links else None
 
     def checker(self, question: Parse, anchors: Sequence[Mention] = ()) -> NameChecker:
         columns = self.index.graph.columns
@@ -117,7 +127,7 @@ class Ranker:
         keywords = [mention.keyword for mention in lost]
         shortlist: list[int] = []
         if lost and not vectors.has_entities:
-            shortlist = described_by(columns, Parse(" ".join(keywords)[:500]).words, _SHORTLIST)
+            shortlist = described_by(self.index, Parse(" ".join(keywords)[:500]).words, _SHORTLIST)
         texts = [sentence or "?", *(word for word, _ in new), *keywords]
         texts += [entity_text(columns, vertex) for vertex in shortlist]
         words = embeddable(self.sets.glossary.spelled(question.words[:MOST_WORDS]))

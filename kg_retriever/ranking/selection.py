@@ -34,6 +34,7 @@ class Item(NamedTuple):
     kind: str
     triples: list[int]
     origins: tuple[tuple[int, int], ...] = ()  # the mentions that it rests on, and their vertices
+    vertex: int = -1  # the entity, of the kind "description"
 
 
 class Selection(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from importlib import import_module
+from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.readers.options import option
@@ -32,6 +33,7 @@ _FORMATS = {
     "rdf-xml": ("rdf:read_rdf", ".rdf .owl"),
     "sqlite": ("database:read_sqlite", ".sqlite .sqlite3 .db"),
     "zip": ("folders:open_zip", ".zip"),
+    "documents": ("formats:read_document", ""),
 }
 SUFFIXES = {suffix: name for name, (_, listed) in _FORMATS.items() for suffix in listed.split()}
 _MAGIC = {
@@ -45,7 +47,8 @@ _REFUSED = {
     "and pass the graph or the frame",
     ".gml .dot .gv .net": "Read it with NetworkX, and pass the graph",
     ".tar .tgz .zst .7z .rar": "Unpack it first",
-    ".pdf .doc .docx .html .htm .md": "It is a document, and no graph is extracted from text",
+    ".doc .docx .odt .rtf .pptx .epub": "Save it as PDF, HTML or Markdown, or load it with a "
+    "LangChain loader and pass the Documents",
     ".sql .cypher": "Run it in its database, and give the database's URL or its export",
 }
 _XML_ROOT = re.compile(r"\s*(?:<[?!].*?)?<(?:\w+:)?(graphml|gexf|RDF|Ontology)[\s>]", re.DOTALL)
@@ -58,13 +61,39 @@ _CONTENT = {
 
 def open_source(source: Source, reading: Reading) -> list[Table]:
     """The tables in a file. A format that is no table goes straight into the draft."""
-    name = _format_of(source, reading.options.format)
+    is_archive = source.start.startswith(b"PK\x03\x04")
+    is_document = not is_archive and is_document_file(source, reading)
+    name = "documents" if is_document else _format_of(source, reading.options.format)
     module, _, function = _FORMATS[name][0].partition(":")
     read = getattr(import_module(f"{__package__}.{module}"), function)
     tables = read(source, reading, name) if module == "rdf" else read(source, reading)
     if source.compression and not reading.wants_nodes:
         reading.note("format", source.compression)
     return tables or []
+
+
+def read_document(source: Source, reading: Reading) -> None:
+    from kg_retriever.readers.documents.files import read_files
+
+    read_files({PurePath(source.name).name: source}, reading)
+
+
+def is_document_file(source: Source, reading: Reading, among_prose: bool = False) -> bool:
+    """A text file is one unless it holds a graph, or an option says how to read it as a table."""
+    from kg_retriever.readers.documents import files
+
+    suffix, options = plain_name(source.name).suffix, reading.options
+    if options.format is not None or reading.wants_nodes:
+        return options.format == "documents"
+    if suffix != ".txt":
+        return suffix in files.SUFFIXES or files.is_pdf(source)
+    text = sample_text(source)
+    told = (options.delimiter, options.header, options.head_column, options.skip_bad_rows)
+    if any(value is not None for value in told) or "\0" in text:
+        return False
+    if _XML_ROOT.match(text) or any(start.match(text) for start in _CONTENT.values()):
+        return False
+    return files.is_prose(source, among_prose) if text.strip() else among_prose
 
 
 def _format_of(source: Source, told: str | None) -> str:

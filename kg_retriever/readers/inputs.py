@@ -6,14 +6,20 @@ import os
 import re
 import sys
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.draft import Draft
 from kg_retriever.graph.graph import Graph
-from kg_retriever.readers.formats import open_source
-from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.source import Source
+from kg_retriever.graph.metadata import decoded, encoded
+from kg_retriever.graph.passages import IS_OF_A_FILE
+from kg_retriever.graph.report import ReadReport
+from kg_retriever.readers.formats import SUFFIXES, open_source
+from kg_retriever.readers.options import ReadOptions
+from kg_retriever.readers.reading import Reading, shown
+from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.read import read_tables
 from kg_retriever.readers.tables.table import Table
 
@@ -22,18 +28,87 @@ _URL = re.compile(r"([A-Za-z][\w+.-]+):(//?)(.*)", re.DOTALL)
 _DOWNLOADS = ("http", "https", "ftp", "s3", "gs")
 
 
-def read_inputs(given: Any, nodes: Any, reading: Reading) -> None:
-    tables = _open(given, reading)
-    node_tables = [] if nodes is None else _open(nodes, reading.for_nodes())
-    read_tables(tables, node_tables, reading)
+def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> None:
+    if documents is not None:
+        read_only_documents(documents, reading)
+    try:
+        tables = _open(given, reading)
+        node_tables = [] if nodes is None else _open(nodes, reading.for_nodes())
+        read_tables(tables, node_tables, reading)
+    except KGRetrieverError as error:
+        if nodes is not None or documents is not None or not _is_mostly_documents(given):
+            raise
+        reading.draft, reading.report = Draft(), ReadReport()
+        read_only_documents(given, reading)
+        reading.warn(f"Only the documents of {given} were read, and no graph. {error}")
     draft = reading.draft
     draft.flush()
-    has_triples = any(len(block.heads) for block in draft.triples)
+    has_triples = draft.passages or any(len(block.heads) for block in draft.triples)
     if isinstance(given, str | os.PathLike) and not has_triples and not reading.report.skipped_rows:
         name = "The database" if "tables" in reading.report.details else given
         raise KGRetrieverError(
-            f"{name} holds no triples. Check that it is the right one, and whole."
+            f"{name} holds no triples and no text. Check that it is the right one, and whole."
         )
+
+
+def _is_mostly_documents(given: Any) -> bool:
+    """Then a file that looks like a graph and is none is a stray one."""
+    from kg_retriever.readers.folders import documents_in
+
+    if not isinstance(given, str | os.PathLike) or not os.path.isdir(
+        folder := Path(given).expanduser()
+    ):
+        return False
+    others = [name for name in os.listdir(folder) if plain_name(name).suffix in SUFFIXES]
+    texts = [name for name in documents_in(folder) if not name.lower().startswith("readme")]
+    return 0 < len(others) < len(texts)
+
+
+def read_only_documents(given: Any, reading: Reading) -> None:
+    """Documents, or paths that are taken for documents whatever else lies beside them."""
+    from kg_retriever.readers.documents.given import is_document, read_documents
+
+    items = [given] if isinstance(given, str | os.PathLike) or is_document(given) else given
+    if not isinstance(items, Iterable) or isinstance(items, Mapping | bytes):
+        raise KGRetrieverError(
+            f"Expected a list of Documents, or the path of a folder, not a {type(given).__name__}."
+        )
+    items = list(items)
+    if not (items and all(isinstance(item, str | os.PathLike) for item in items)):
+        return read_documents(items, reading)
+    if absent := [item for item in items if not os.path.exists(os.path.expanduser(item))]:
+        raise KGRetrieverError(
+            f"No file or folder is called {shown(os.fspath(absent[0]))}. If that is a text, wrap "
+            f"it as Document(page_content=text)."
+        )
+    is_json = all(plain_name(os.fspath(item)).suffix in (".json", ".jsonl") for item in items)
+    options = ReadOptions(
+        format=None if is_json else "documents", encoding=reading.options.encoding
+    )
+    if _open_paths(items, replace(reading, options=options)):
+        raise KGRetrieverError(f"{items[0]} holds no documents. Give each record a text.")
+
+
+def _open_paths(paths: list[Any], reading: Reading) -> list[Table]:
+    """Documents from several places are named from the folder that holds them all."""
+    tables, passages = [], reading.draft.passages
+    found: list[tuple[Path, range]] = []
+    for path in paths:
+        first = len(passages)
+        tables += _open(path, reading)
+        if any(passage.traits & IS_OF_A_FILE for passage in passages[first:]):
+            place = Path(os.path.abspath(os.path.expanduser(path)))
+            found.append((place if place.is_dir() else place.parent, range(first, len(passages))))
+    for folder, rows in found:
+        within = folder.relative_to(os.path.commonpath([each for each, _ in found]))
+        for row in rows if within.parts else ():
+            if (passage := passages[row]).traits & IS_OF_A_FILE:
+                name = f"{within.as_posix()}/{passage.sources[0]}"
+                about = encoded(decoded(passage.metadata) | {"source": name})
+                passages[row] = passage._replace(
+                    id=f"{within.as_posix()}/{passage.id}", metadata=about, sources=(name,)
+                )
+    return tables
 
 
 def _open(given: Any, reading: Reading) -> list[Table]:
@@ -74,6 +149,8 @@ def _open_object(given: Any, reading: Reading) -> list[Table]:
 
     if isinstance(given, Graph):
         networkx_graphs.read_networkx(given.to_networkx(), reading)
+        reading.draft.passages += given.passages
+        reading.draft.summaries += given.summaries
     elif _is_instance(given, "networkx", "Graph"):
         networkx_graphs.read_networkx(given, reading)
     elif _is_instance(given, "sqlalchemy", "Engine"):
@@ -91,7 +168,7 @@ def _open_object(given: Any, reading: Reading) -> list[Table]:
     elif isinstance(given, Iterable) and not isinstance(given, bytes | bytearray):
         items = list(given)
         if items and all(isinstance(item, str | os.PathLike) for item in items):
-            return [table for item in items for table in _open(item, reading)]
+            return _open_paths(items, reading)
         return json_files.open_records(items, "the list", lambda row: f"item {row + 1}", reading)
     else:
         raise KGRetrieverError(

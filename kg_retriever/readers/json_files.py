@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.readers import limits
+from kg_retriever.readers import limits, names
+from kg_retriever.readers.documents import given
 from kg_retriever.readers.property_graphs import graph_documents, llama_index, node_link
 from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.source import Source, plain_name
@@ -52,6 +53,8 @@ def open_json(source: Source, reading: Reading) -> list[Table]:
 
         read_json_ld(text, name, reading)
         return []
+    if is_lines and given.is_text_record(document):
+        return _open_lines(text, name, reading)
     if isinstance(document, list):
         return open_records(document, name, _item_describer(text, start, name), reading)
     return open_document(document, name, reading)
@@ -86,6 +89,9 @@ def open_records(
     if graph_documents.is_graph_document(first):
         graph_documents.read_graph_documents(records, reading)
         return []
+    if given.is_document(first) or _are_texts(records, reading):
+        given.read_documents(records, reading)
+        return []
     if node_link.is_apoc_record(first):
         node_link.read_apoc_records(records, describe, reading)
         return []
@@ -111,6 +117,16 @@ def open_records(
     limits.check_density(name, len(good) * len(header), sum(map(len, good)))
     columns = [[record.get(key) for record in good] for key in header]
     return [table_of_batches(name, header, [Batch(columns, lambda row: describe(numbers[row]))])]
+
+
+def _are_texts(records: Sequence[Any], reading: Reading) -> bool:
+    if reading.wants_nodes or reading.options.head_column or not records:
+        return False
+    keys = list(map(str, records[0])) if isinstance(records[0], dict) else []
+    is_a_graph = find_ends(keys) or first_named(
+        keys, (*names.SURE_RELATIONS, *names.NODE_NAMES, "label")
+    )
+    return not is_a_graph and all(map(given.is_text_record, records))
 
 
 def _open_wrapped(

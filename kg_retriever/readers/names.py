@@ -60,6 +60,7 @@ SOURCES = (
     "sourcedocument",
     "sourcefile",
 )
+UNKNOWN_FILE = "unknown_source"  # as LightRAG has it
 
 NODE_IDS = ("id", "nodeid", "entityid", "identifier", "uri", "iri", "qid", "node", "entity", "key")
 NODE_NAMES = ("name", "fullname", "displayname", "entityname", "preflabel")

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import Cells, repeated, take
+from kg_retriever.graph.arrow import Cells, repeated, take, text_array, to_numpy
 from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.readers import names
 from kg_retriever.readers.reading import Reading
@@ -22,7 +22,7 @@ _ROLES = {
     "sources": names.NODE_SOURCES,
 }
 _GRAPHRAG_BOOKKEEPING = (
-    *("id", "humanreadableid", "entityid", "filepath", "createdat"),
+    *("id", "humanreadableid", "entityid", "createdat"),
     *("frequency", "degree", "clusters", "truncate", "x", "y"),
 )
 
@@ -31,9 +31,14 @@ def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) 
     """Add the nodes to the draft. Returns what each property was taken for."""
     keys = {name: key_of(name) for name in properties}
     found = set(keys.values())
-    from_graphrag = "humanreadableid" in found or {"entitytype", "sourceid"} <= found
+    from_graphrag = (
+        bool({"humanreadableid", "textunitids"} & found) or {"entitytype", "sourceid"} <= found
+    )
     if from_graphrag:
-        keys = {name: "sources" if key == "sourceid" else key for name, key in keys.items()}
+        keys = {
+            name: "sources" if key in ("sourceid", "filepath") else key
+            for name, key in keys.items()
+        }
     facts = []
     notes: dict[str, list[Cells]] = {role: [] for role in _ROLES}
     labelled = np.zeros(len(ids), bool)
@@ -47,6 +52,10 @@ def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) 
         if key in ("title", "id"):  # a film's title is its name, but a person's is a fact
             facts.append((name, cells.where(labelled[cells.rows])))
             cells = cells.where(~labelled[cells.rows])
+        if role == "sources" and from_graphrag:
+            cells = cells.where(
+                to_numpy(pc.not_equal(cells.values, text_array([names.UNKNOWN_FILE])[0]))
+            )
         if role == "labels":
             labelled[cells.rows] = True
         if role == "facts":

@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from kg_retriever.readers.documents.given import passage_of, with_numbers
 from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.values import as_text, as_texts, field_of, properties_of
@@ -25,7 +26,11 @@ def read_graph_documents(documents: Iterable[Any], reading: Reading) -> None:
         if not is_graph_document(document):
             reading.bad_row(where, "it has no lists of nodes and relationships")
             continue
-        sources = _sources(field_of(document, "source"))
+        sources = _sources(chunk := field_of(document, "source"))
+        if text := as_text(field_of(chunk, "page_content")):
+            about = with_numbers(field_of(chunk, "metadata"))
+            id = None if sources == as_texts(field_of(about, "source")) else sources[0]
+            reading.draft.passages.append(passage_of(text, about, id, 0, reading))
         graph.nodes += (_node(node, sources, where) for node in field_of(document, "nodes"))
         for relationship in field_of(document, "relationships"):
             ends = (field_of(relationship, end) for end in ("source", "target"))

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from kg_retriever.readers.documents.given import passage_of, with_numbers
 from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
-from kg_retriever.readers.reading import Reading, counted
-from kg_retriever.readers.values import as_text, field_of, is_list, properties_of
+from kg_retriever.readers.reading import Reading
+from kg_retriever.readers.values import as_text, as_texts, field_of, is_list, properties_of
 
 # The metadata of a chunk's file, which LlamaIndex copies to all that it extracts from the chunk.
 _FILE_METADATA = (
@@ -49,10 +50,10 @@ def read_store(store: Any, name: str, reading: Reading) -> None:
             properties.setdefault("name", field_of(node, "name"))
             properties["node_type"] = None if kind == "entity" else kind
             graph.nodes.append(Node(key, properties, name))
-    if chunks:
-        reading.note(
-            "unused", f"{counted(len(chunks), 'text chunk')} with their links and metadata"
-        )
+    for key, metadata in chunks.items():
+        text = as_text(field_of(nodes[key], "text"))
+        about = {name: value for name, value in metadata.items() if not str(name).startswith("_")}
+        reading.draft.passages.append(passage_of(text, with_numbers(about), key, 0, reading))
     graph.add_to(reading)
 
 
@@ -88,6 +89,8 @@ def _is_chunk(node: Any) -> bool:
 def _own_properties(holder: Any, chunks: dict[str, dict[Any, Any]]) -> dict[Any, Any]:
     properties = properties_of(holder)
     inherited = chunks.get(as_text(properties.get(_SOURCE)), {})
+    if not inherited and "file_name" in properties:
+        properties["sources"] = [*as_texts(properties.get("sources")), properties["file_name"]]
     return {
         name: value
         for name, value in properties.items()

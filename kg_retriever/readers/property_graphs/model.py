@@ -98,7 +98,7 @@ class _EdgeRoles:
         self.relations = self._claim("relation", relations, options.relation_column)
         self.costs = self._claim("cost", (*names.COSTS, *weights), options.cost_column)
         self.descriptions = self._claim("description", names.DESCRIPTIONS)
-        self.sources = self._claim("sources", names.SOURCES)
+        self.sources = self._claim("sources", (*names.SOURCES, *("filepath",) * from_graphrag))
         self.relation_labels = self._claim("relation label", names.RELATION_LABELS)
         self.relation_notes = self._claim("relation description", ("relationdescription",))
         for name in list(self.free):
@@ -158,6 +158,7 @@ class _EdgeRoles:
                 source
                 for value in sources
                 for source in (as_texts(value) if is_list(value) else split_list(as_text(value)))
+                if source != names.UNKNOWN_FILE
             ],
         )
         labels = self._values(edge, self.relation_labels)

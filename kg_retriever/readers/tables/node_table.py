@@ -44,7 +44,8 @@ def read_nodes(table: Table, reading: Reading) -> None:
 
 def _id_column(header: list[str]) -> int:
     """GraphRAG's relationships refer to an entity's title, and not to its id."""
-    from_graphrag = first_named(header, ["humanreadableid"])
+    is_brought = first_named(header, ["textunitids"]) and first_named(header, ["title"])
+    from_graphrag = is_brought or first_named(header, ["humanreadableid"])
     name = first_named(header, ("title", "name") if from_graphrag else names.NODE_IDS)
     if name is None and key_of(header[0]) in (*names.TYPES, *names.DESCRIPTIONS, ""):
         name = first_named(header, names.NODE_LABELS)

@@ -1,0 +1,148 @@
+"""Passage recall beside BM25 and PageRank, and time beside bm25s.
+
+python -m benchmarks.passages DATA [--held-back] [--weights FILE] [--only recall|speed|scale]
+"""
+
+import tracemalloc
+from pathlib import Path
+from statistics import median
+from unittest.mock import patch
+
+import bm25s
+import Stemmer
+from langchain_core.documents import Document
+
+from benchmarks.common import argument_parser, print_table, timed
+from benchmarks.passage_sets import (
+    FORMS,
+    MULTI_HOP,
+    SINGLE_HOP,
+    is_held_back,
+    passages_of,
+    questions_of,
+)
+from kg_retriever import KGRetriever
+from kg_retriever.evaluation import compare
+from kg_retriever.ranking.model import Model, shipped_model
+
+STEMMER = Stemmer.Stemmer("english")
+
+
+def documents_of(data, name, form="titled"):
+    return [
+        Document(text, id=id, metadata={"title": title} if title else {})
+        for id, title, text in passages_of(data, name, form)
+    ]
+
+
+def recall(data, held_back):
+    rows = []
+    for name in (*MULTI_HOP, *SINGLE_HOP):
+        for form in FORMS if name in MULTI_HOP else ("untitled",):
+            questions = questions_of(data, name, form)
+            questions = [q for n, q in enumerate(questions) if is_held_back(n) or not held_back]
+            retriever = KGRetriever.from_documents(documents_of(data, name, form))
+            reports = compare(retriever, questions).reports.values()
+            cells = (
+                " / ".join(f"{r.metrics['passage_recall']:.3f}" for r in own.values())
+                for own in reports
+            )
+            rows.append((name, form, len(questions), *cells))
+    print_table(("corpus", "form", "questions", "recall@2 / @5", "PageRank", "BM25"), rows)
+
+
+def peer_index(documents):
+    texts = [f"{d.metadata.get('title', '')} {d.page_content}" for d in documents]
+    peer = bm25s.BM25()
+    peer.index(bm25s.tokenize(texts, stemmer=STEMMER, show_progress=False), show_progress=False)
+    return peer
+
+
+def peer_search(peer, question):
+    words = bm25s.tokenize([question], stemmer=STEMMER, show_progress=False)
+    return peer.retrieve(words, k=5, show_progress=False)
+
+
+def speed(data):
+    """Each takes the questions in blocks of 50 by turns, so that both meet the same machine."""
+    rows = []
+    for name in MULTI_HOP:
+        documents = documents_of(data, name)
+        questions = [each["question"] for each in questions_of(data, name)]
+        (retriever, build), (peer, peer_build) = (
+            timed(f, documents) for f in (KGRetriever.from_documents, peer_index)
+        )
+        ours, theirs = [], []
+        for first in range(0, len(questions), 50):
+            ours += [timed(retriever.invoke, q)[1] for q in questions[first : first + 50]]
+            theirs += [timed(peer_search, peer, q)[1] for q in questions[first : first + 50]]
+        own, other = median(ours), median(theirs)
+        rows.append(
+            (
+                name,
+                f"{build:.2f} s",
+                f"{build / peer_build:.1f}",
+                f"{1000 * own:.1f} ms",
+                f"{own / other:.1f}",
+            )
+        )
+    print_table(("corpus", "indexing", "× bm25s", "median `invoke`", "× bm25s"), rows)
+
+
+def scale(data):
+    """Each further copy of the corpora has names of its own, as new documents would."""
+    texts = [row[1:] for name in MULTI_HOP for row in passages_of(data, name)]
+    questions, rows = [each["question"] for each in questions_of(data, "hotpotqa")][:200], []
+
+    def renamed(text, copy):
+        return " ".join(
+            f"{w[:2]}{'qxzjv'[copy]}{w[2:]}" if copy and w.istitle() and len(w) > 3 else w
+            for w in text.split()
+        )
+
+    copies = [(*(renamed(own, copy) for own in pair),) for copy in range(5) for pair in texts]
+    for size in (10_000, 30_000, 100_000):
+        chosen = copies[6_274 : 6_274 + size]
+        documents = [
+            Document(text, id=str(n), metadata={"title": title})
+            for n, (title, text) in enumerate(chosen)
+        ]
+        retriever, seconds = timed(KGRetriever.from_documents, documents)
+        latency = median(timed(retriever.invoke, question)[1] for question in questions)
+        held = sum(array.nbytes for array in retriever.index.all_arrays().values())
+        tracemalloc.start()
+        KGRetriever.from_documents(documents)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        rows.append(
+            (
+                f"{size:,}",
+                f"{seconds:.1f} s",
+                f"{peak >> 20} MB",
+                f"{held >> 20} MB",
+                f"{1000 * latency:.1f} ms",
+            )
+        )
+    print_table(("passages", "indexing", "peak while indexing", "index", "median `invoke`"), rows)
+
+
+def main():
+    parser = argument_parser(__doc__)
+    parser.add_argument("--held-back", action="store_true", help="only every third question")
+    parser.add_argument("--weights", type=Path, help="these, in place of the shipped weights")
+    parser.add_argument("--only", choices=("recall", "speed", "scale"))
+    options = parser.parse_args()
+    model = (
+        Model.from_json(options.weights.read_text("utf-8")) if options.weights else shipped_model()
+    )
+    KGRetriever.from_documents(documents_of(options.data, "xquad-es")).invoke("Super Bowl")
+    with patch("kg_retriever.wiring.shipped_model", lambda: model):
+        if options.only in (None, "recall"):
+            recall(options.data, options.held_back)
+        for name, run in (("speed", speed), ("scale", scale)):
+            if options.only in (None, name):
+                run(options.data)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""The flags that let an LLM extract triples from documents, and the reading that they change."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from kg_retriever.errors import KGRetrieverError
+
+if TYPE_CHECKING:
+    from kg_retriever.knowledge_graph import KnowledgeGraph
+
+_PANEL = "Extracting triples from documents"
+LLMOption = Annotated[
+    str | None, Option("--llm", metavar="MODEL", help="The model to do it.", rich_help_panel=_PANEL)
+]
+BaseURLOption = Annotated[
+    str | None, Option(metavar="URL", help="Its OpenAI-compatible server.", rich_help_panel=_PANEL)
+]
+ConcurrencyOption = Annotated[
+    int, Option(metavar="N", help="The most calls at a time.", rich_help_panel=_PANEL)
+]
+
+
+def read_graph(
+    path: str,
+    options: dict[str, Any],
+    llm: str | None,
+    base_url: str | None,
+    concurrency: int,
+    folder: Path,
+) -> KnowledgeGraph:
+    """The LLM's replies are kept in the index's `folder` until `forget_replies`."""
+    from kg_retriever.index.storage import EXTRACTED
+    from kg_retriever.knowledge_graph import KnowledgeGraph, load_graph
+
+    if llm is None:
+        if base_url is not None:
+            raise KGRetrieverError("--base-url needs --llm MODEL.")
+        return load_graph(path, **options)
+    if others := options.keys() - {"format"}:
+        flag = min(others).replace("_", "-")
+        raise KGRetrieverError(
+            f"--llm reads documents alone, so --{flag} cannot apply. To put them beside a graph, "
+            "index the graph and then run update --add FOLDER --llm MODEL."
+        )
+    from kg_retriever.llms.models import served_model
+
+    return KnowledgeGraph.from_documents(
+        path, llm=served_model(llm, base_url), cache=folder / EXTRACTED, max_concurrency=concurrency
+    )
+
+
+def forget_replies(graph: KnowledgeGraph, folder: Path) -> None:
+    """Unless some are missing, for which the same command will ask again."""
+    from kg_retriever.index.storage import EXTRACTED
+
+    if not graph.report.skipped_rows:
+        (folder / EXTRACTED).unlink(missing_ok=True)

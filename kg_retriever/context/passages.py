@@ -1,0 +1,148 @@
+"""Passages within what is left of the budget. One that is cut says so."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from kg_retriever.context.findings import Excerpt, Piece
+from kg_retriever.context.settings import SearchSettings
+from kg_retriever.context.text import as_note, as_passage, quoted
+from kg_retriever.graph.passages import HAS_OWN_ID, Passages, own_id
+from kg_retriever.language.english import content_words, stem
+from kg_retriever.ranking.passages.chains import NEEDED, Chosen
+
+_LEAST = 80  # characters, under which a cut passage is not worth showing
+_OPENING = 60
+_MOST_NAMES = 3
+_SENTENCE = re.compile(r"[^\n.!?。]*(?:[\n.!?。]+\s*|$)")
+
+
+@dataclass
+class PassagePacker:
+    """`before` and `after` are the pieces of facts around the passages, and `notes` end it all."""
+
+    passages: Passages
+    chosen: Sequence[Chosen]
+    question: str
+    settings: SearchSettings
+    before: Sequence[Piece]
+    after: Sequence[Piece]
+    notes: Callable[[int], list[str]]  # their lines, once that many passages are shown
+    entities: Mapping[int, Mapping[str, str]]  # for some passages: by id, the labels that they hold
+
+    def packed(self) -> tuple[list[Piece], list[str]]:
+        """The whole context, and a warning if the budget cut it."""
+        k, others = self.settings.k, len(self.before) + len(self.after)
+        sizes = [len(self.passages.texts[own.row]) for own in self.chosen]
+        whole = sizes[: None if k is None else max(k - others, 0)]
+        lengths = whole if self._fits(whole) else self._cut(whole)
+        pieces = self._pieces(lengths) if self._fits(lengths) else [*self.before, *self.after]
+        if lengths == whole:
+            return pieces, []
+        n_cut = sum(length < size for length, size in zip(lengths, sizes, strict=False))
+        return pieces, [
+            f"The passages were cut to fit max_tokens={self.settings.max_tokens}: {n_cut} "
+            f"shortened, and {len(whole) - len(lengths)} left out."
+        ]
+
+    def _cut(self, sizes: list[int]) -> list[int]:
+        """Those that are likely to be needed share the room. Any others follow while they fit."""
+        count = max(sum(own.chance >= NEEDED for own in self.chosen[: len(sizes)]), 1)
+        while count and not self._fits([min(size, _LEAST) for size in sizes[:count]]):
+            count -= 1
+        if not self._fits(sizes[:count]):
+            return self._longest(lambda most: [min(size, most) for size in sizes[:count]], sizes)
+        while count < len(sizes) and self._fits(sizes[: count + 1]):
+            count += 1
+        if count == len(sizes) or not self._fits([*sizes[:count], min(sizes[count], _LEAST)]):
+            return sizes[:count]
+        return self._longest(lambda most: [*sizes[:count], min(sizes[count], most)], sizes)
+
+    def _longest(self, lengths: Callable[[int], list[int]], sizes: list[int]) -> list[int]:
+        low, high = _LEAST, max(sizes)
+        while high - low > 8:
+            middle = (low + high) // 2
+            low, high = (middle, high) if self._fits(lengths(middle)) else (low, middle)
+        return lengths(low)
+
+    def _fits(self, lengths: list[int]) -> bool:
+        settings = self.settings
+        return settings.max_tokens is None or settings.fits([p.text for p in self._pieces(lengths)])
+
+    def _pieces(self, lengths: list[int]) -> list[Piece]:
+        own = [self._piece(place, length, len(lengths)) for place, length in enumerate(lengths)]
+        pieces = [*self.before, *own, *self.after]
+        if not (pieces and (lines := self.notes(len(lengths)))):
+            return pieces
+        if len(pieces) == self.settings.k:
+            return [*pieces[:-1], replace(pieces[-1], text="\n".join([pieces[-1].text, *lines]))]
+        return [*pieces, Piece("note", (), "\n".join(lines))]
+
+    def _piece(self, place: int, length: int, count: int) -> Piece:
+        passages, chosen, settings = self.passages, self.chosen[place], self.settings
+        passage = passages[chosen.row]
+        links = [(other, name) for other, name in chosen.links if other < count][:_MOST_NAMES]
+        entities = self.entities.get(chosen.row, {})
+        remarks = [f"linked to passage {other + 1} by {quoted(name)}" for other, name in links]
+        for what, names in (("the facts", [*entities.values()]), ("the question", chosen.asked)):
+            if names and not (remarks and what == "the question"):
+                remarks.append(f"linked to {what} by {', '.join(map(quoted, names[:_MOST_NAMES]))}")
+        text = passage.text
+        if is_cut := length < len(text):
+            text = _excerpt(text, length, " ".join([self.question, *(name for _, name in links)]))
+            remarks.append("cut to fit")
+        title, cited = passage.title.replace("\n", " > "), tuple(passages.citations(chosen.row))
+        excerpt = Excerpt(
+            id=passage.own_id,
+            has_own_id=bool(passage.traits & HAS_OWN_ID),
+            title=title,
+            opening=passage.text[:_OPENING],
+            metadata=passage.metadata,
+            chance=chosen.chance,
+            links=tuple(
+                (name, own_id(passages.ids[self.chosen[other].row])) for other, name in links
+            ),
+            asked=chosen.asked,
+            entities=tuple(entities),
+            citations=cited,
+            is_cut=is_cut,
+        )
+        line = as_passage(
+            f"Passage {place + 1}",
+            title,
+            remarks,
+            text,
+            cited * settings.cite_sources,
+            settings.style,
+        )
+        return Piece("passage", (), line, excerpt)
+
+
+def unknown_name_notes(names: Sequence[str], style: str) -> list[str]:
+    return [
+        as_note(f"the name {quoted(name)} is in none of these passages.", style) for name in names
+    ]
+
+
+def _excerpt(text: str, length: int, asked: str) -> str:
+    """The stretch of that length, from a sentence's start, that holds most of the asked words."""
+    wanted = set(map(stem, content_words(asked)))
+    sentences = [
+        (hit.start(), hit.end(), wanted.intersection(map(stem, content_words(hit[0]))))
+        for hit in _SENTENCE.finditer(text)
+        if hit[0]
+    ]
+
+    def held(first: int) -> int:
+        start, words = sentences[first][0], set(sentences[first][2])
+        for _, end, own in sentences[first + 1 : first + length // 20]:
+            words |= own if end <= start + length else set()
+        return len(words)
+
+    start = min(sentences[max(range(len(sentences)), key=held)][0], len(text) - length)
+    is_ended = start + length < len(text)
+    part = text[start : start + length]
+    part = part.rpartition(" ")[0] if is_ended and " " in part[-20:] else part
+    return "… " * (start > 0) + part.strip() + " …" * is_ended

@@ -1,0 +1,56 @@
+"""A pipeline for each filter, over an index of the allowed documents alone.
+
+Nothing of any other document is in that index, so no stage can let it through.
+"""
+
+from __future__ import annotations
+
+from collections import OrderedDict
+from threading import Lock
+
+from kg_retriever.index.filters import Catalogue, Filter
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.pipeline import Pipeline
+from kg_retriever.ranking.model import shipped_model
+from kg_retriever.ranking.ranker import Ranker
+
+_MOST_KEPT = 256
+_LEAST_ROOM = 100_000  # in passages and triples; else twice those of the whole index
+
+
+class FilteredPipelines:
+    """The latest are kept."""
+
+    def __init__(self, whole: Pipeline) -> None:
+        self._whole, self._catalogue = whole, Catalogue(whole.index.graph.passages)
+        self._kept: OrderedDict[tuple[Filter, ...], Pipeline] = OrderedDict()
+        self._lock = Lock()
+
+    def pipeline(self, *filters: Filter) -> Pipeline:
+        """For the documents that all the filters allow."""
+        key = tuple(filter(None, filters))
+        with self._lock:
+            if key in self._kept:
+                self._kept.move_to_end(key)
+                return self._kept[key]
+        made, room = self._made(key), max(_LEAST_ROOM, 2 * _size(self._whole.index))
+        with self._lock:
+            self._kept[key] = made
+            while (
+                len(self._kept) > _MOST_KEPT
+                or sum(_size(p.index) for p in self._kept.values()) > room
+            ):
+                self._kept.popitem(last=False)
+        return made
+
+    def _made(self, filters: tuple[Filter, ...]) -> Pipeline:
+        index = self._whole.index
+        for number, each in enumerate(filters):
+            catalogue = Catalogue(index.graph.passages) if number else self._catalogue
+            index = index.limited_to(*catalogue.allowed(each))
+        vectors = self._whole.ranker.vectors
+        return Pipeline(Ranker(index, shipped_model(), vectors and vectors.over(index)))
+
+
+def _size(index: KGIndex) -> int:
+    return len(index.graph) + len(index.graph.passages)

@@ -1,0 +1,116 @@
+"""What remains of a graph if only some of its documents count.
+
+A fact belongs to each of its sources, and so do an entity's label and type. Any other text that was
+given with several sources may tell of each, so it remains only if they all do.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Sequence
+from functools import cache
+
+import numpy as np
+import pyarrow.compute as pc
+
+from kg_retriever.graph import claims
+from kg_retriever.graph.arrow import text_array, to_numpy
+from kg_retriever.graph.claims import Claim
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.graph import Graph
+from kg_retriever.graph.passages import Passages, is_a_hash
+from kg_retriever.graph.strings import StringLists
+from kg_retriever.graph.subgraphs import subgraph
+
+_SHARED = ("labels", "types", "costs")
+
+
+def limited_to(graph: Graph, names: Collection[str]) -> Columns:
+    """`names` are sources and ids of passages. What has no source is left out."""
+    old, judge = graph.columns, _Judge(graph.passages, names.__contains__, keeps_unsourced=False)
+    of_triples = {
+        row: own
+        for row in citing(old.sources, names)
+        if (own := judge.remaining(claims.of_triple(old, row), old.sources.get(row)))
+    }
+    triples = np.zeros(len(old.heads), bool)
+    triples[list(of_triples)] = True
+    ends = np.union1d(old.heads[triples], old.tails[triples])
+    of_entities = {
+        vertex: judge.remaining(claims.of_entity(old, vertex), _sources_of(graph, vertex))
+        for vertex in {*ends[ends < old.n_entities].tolist(), *citing(old.entity_sources, names)}
+    }
+    entities = np.zeros(old.n_entities, bool)
+    entities[[vertex for vertex, own in of_entities.items() if own]] = True
+    return subgraph(old, triples, entities, of_triples, of_entities)
+
+
+def withdrawn(graph: Graph, names: Collection[str]) -> Columns:
+    """Without what rests on those sources or passages alone."""
+    old = graph.columns
+    judge = _Judge(graph.passages, lambda name: name not in names, keeps_unsourced=True)
+    of_triples = {
+        row: judge.remaining(claims.of_triple(old, row), ()) for row in citing(old.sources, names)
+    }
+    of_entities = {
+        vertex: judge.remaining(claims.of_entity(old, vertex), ())
+        for vertex in citing(old.entity_sources, names)
+    }
+    if not (of_triples or of_entities):
+        return old
+    triples = np.ones(len(old.heads), bool)
+    triples[[row for row, own in of_triples.items() if not own]] = False
+    entities = np.ones(old.n_entities, bool)
+    for vertex in {*old.heads[~triples].tolist(), *old.tails[~triples].tolist(), *of_entities}:
+        if vertex < old.n_entities:
+            own = of_entities.get(vertex, claims.of_entity(old, vertex))
+            entities[vertex] = any(any(claim.values()) for claim in own)
+    return subgraph(old, triples, entities, of_triples, of_entities)
+
+
+def citing(sources: StringLists, names: Collection[str]) -> list[int]:
+    """The rows that have any of `names`."""
+    if not len(sources.values):
+        return []
+    found = to_numpy(pc.is_in(sources.values.to_arrow(), text_array(list(names)))).nonzero()[0]
+    return list(np.unique(sources.offsets.searchsorted(found, "right") - 1).tolist())
+
+
+class _Judge:
+    def __init__(self, passages: Passages, counts: Callable[[str], bool], keeps_unsourced: bool):
+        self._counts, self._keeps_unsourced = counts, keeps_unsourced
+        self._files = cache(
+            lambda name: None if (row := passages.row_of(name)) < 0 else passages.sources.get(row)
+        )
+
+    def remaining(self, own: Sequence[Claim], all_sources: Sequence[str]) -> list[Claim]:
+        """A claim with no source is taken to be of `all_sources`, those of its row."""
+        kept = []
+        for claim in own:
+            sources = claim.get("sources", [])
+            verdicts = list(map(self._counts, self._documents(sources or all_sources)))
+            if all(verdicts) and (verdicts or self._keeps_unsourced):
+                kept.append(claim)
+            elif any(verdicts):
+                shared = {name: claim[name] for name in _SHARED if name in claim}
+                own_documents = list(filter(self._counts, self._documents(sources)))
+                names = {n for each in own_documents for n in (each, *(self._files(each) or ()))}
+                kept.append(shared | {"sources": [name for name in sources if name in names]})
+        return kept
+
+    def _documents(self, sources: Sequence[str]) -> list[str]:
+        """Without other names for the same: the file of a passage, or a hash beside a file."""
+        files = {file for source in sources for file in self._files(source) or ()}
+        passages = [source for source in sources if self._files(source) is not None]
+        others = [source for source in sources if source not in files and source not in passages]
+        return passages + ([source for source in others if not is_a_hash(source)] or others)
+
+
+def _sources_of(graph: Graph, vertex: int) -> list[str]:
+    """Its own, or else those of its facts. "" stands for a fact that has none."""
+    columns, (offsets, _, _, triples) = graph.columns, graph.incidence
+    if own := columns.entity_sources.get(vertex):
+        return own
+    if not any(any(claim.values()) for claim in claims.of_entity(columns, vertex)):
+        return []
+    rows = triples[offsets[vertex] : offsets[vertex + 1]].tolist()
+    return list({source for row in rows for source in columns.sources.get(row) or [""]})

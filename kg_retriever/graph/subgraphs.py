@@ -1,0 +1,87 @@
+"""A graph's columns with some rows left out, and others said anew."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.builder import DEFAULT_COST
+from kg_retriever.graph.claims import Claim, gathered, written
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.splice import Splice
+from kg_retriever.graph.strings import StringLists, Strings
+
+Restated = Mapping[int, Sequence[Claim]]
+
+
+def subgraph(
+    old: Columns,
+    triples: np.ndarray,
+    entities: np.ndarray,
+    of_triples: Restated,
+    of_entities: Restated,
+) -> Columns:
+    """`triples` and `entities` mark those that stay; the ends of such triples stay too."""
+    vertices = np.zeros(len(old.ids), bool)
+    vertices[: old.n_entities] = entities
+    vertices[old.heads[triples]] = vertices[old.tails[triples]] = True
+    relations = np.bincount(old.relations[triples], minlength=len(old.relation_ids)) > 0
+    by_vertex, by_relation = _Rows(vertices, {}), _Rows(relations, {})
+    by_entity, by_triple = (
+        _Rows(vertices[: old.n_entities], of_entities),
+        _Rows(triples, of_triples),
+    )
+    costs = old.costs[triples] if len(old.costs) else old.costs
+    for place, claims in (
+        zip(by_triple.splice.added, by_triple.claims, strict=True) if len(costs) else ()
+    ):
+        costs[place] = min(gathered(claims, "costs"), default=DEFAULT_COST)
+    return Columns(
+        by_entity.splice.size,
+        by_vertex.texts(old.ids),
+        by_relation.texts(old.relation_ids),
+        frozen(by_vertex.splice.old[old.heads[triples]]),
+        frozen(by_relation.splice.old[old.relations[triples]]),
+        frozen(by_vertex.splice.old[old.tails[triples]]),
+        labels=by_entity.texts(old.labels, lambda own: "".join(gathered(own, "labels")[:1])),
+        aliases=by_entity.lists(old.aliases, _aliases),
+        descriptions=by_entity.texts(old.descriptions, _description),
+        types=by_entity.texts(old.types, lambda own: ", ".join(gathered(own, "types"))),
+        entity_sources=by_entity.lists(old.entity_sources, lambda own: gathered(own, "sources")),
+        entity_claims=by_entity.lists(old.entity_claims, written),
+        relation_labels=by_relation.texts(old.relation_labels),
+        relation_descriptions=by_relation.texts(old.relation_descriptions),
+        costs=frozen(costs),
+        triple_descriptions=by_triple.texts(old.triple_descriptions, _description),
+        sources=by_triple.lists(old.sources, lambda own: gathered(own, "sources")),
+        properties=by_triple.lists(old.properties, lambda own: gathered(own, "properties")),
+        triple_claims=by_triple.lists(old.triple_claims, written),
+    )
+
+
+class _Rows:
+    def __init__(self, kept: np.ndarray, restated: Restated) -> None:
+        rows = np.array([row for row in restated if kept[row]], np.int64)
+        self.claims = [restated[row] for row in rows.tolist()]
+        places = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
+        self.splice = Splice(places, places[rows], int(kept.sum()))
+        places[rows] = -1
+
+    def texts(self, old: Strings, said: Callable[[Sequence[Claim]], str] = str) -> Strings:
+        new = self.splice.texts(old, Strings.of(map(said, self.claims)))
+        return new if len(new.data) else Strings.of()
+
+    def lists(self, old: StringLists, said: Callable[[Sequence[Claim]], list[str]]) -> StringLists:
+        new = self.splice.lists(old, StringLists.of(map(said, self.claims)))
+        return new if len(new.values) else StringLists.of()
+
+
+def _aliases(claims: Sequence[Claim]) -> list[str]:
+    labels = gathered(claims, "labels")
+    return list(dict.fromkeys((*labels, *gathered(claims, "aliases"))))[bool(labels) :]
+
+
+def _description(claims: Sequence[Claim]) -> str:
+    return " ".join(gathered(claims, "descriptions"))

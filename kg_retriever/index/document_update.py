@@ -1,0 +1,66 @@
+"""A graph with documents removed, replaced and added."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from kg_retriever.graph.passages import HAS_TRIPLES, IS_DOCUMENT, IS_OF_A_FILE, Passage, Passages
+from kg_retriever.graph.provenance import citing, withdrawn
+from kg_retriever.graph.report import ReadReport
+from kg_retriever.knowledge_graph import KnowledgeGraph
+
+
+def with_documents(
+    graph: KnowledgeGraph, added: KnowledgeGraph, unwanted: Passages, names: Sequence[str]
+) -> KnowledgeGraph:
+    """`names` are ids and sources to remove. The triples of `added` are not put in here.
+
+    A file is replaced whole, and any other document by its id.
+    """
+    old, report = graph.passages, ReadReport()
+    if not (added.passages or added.summaries or unwanted or names):
+        return KnowledgeGraph(graph.columns, graph.incidence, report, old, graph.summaries)
+    names = [*names, *{p.sources[0] if p.traits & IS_OF_A_FILE else p.id for p in unwanted}]
+    rows = {name: old.by_source.get(name) or {old.row_of(name)} - {-1} for name in names}
+    sources = (graph.columns.sources, graph.columns.entity_sources)
+    if absent := [n for n in names if not (rows[n] or any(citing(own, [n]) for own in sources))]:
+        report.warnings.append(
+            f"The index lacks {len(absent):,} of the documents to remove, such as {absent[0]!r}. "
+            "Documents are matched by id or by source."
+        )
+    removed = {old.ids[row] for own in rows.values() for row in own}
+    new = {passage.id: passage for passage in added.passages}
+    files = {passage.sources for passage in new.values() if passage.traits & IS_OF_A_FILE}
+    kept, stale = [], set()
+    for passage in old:
+        if passage.id in removed:
+            continue
+        if _is_the_same(passage, new.get(passage.id)):  # so it keeps the triples that it has
+            new[passage.id] = passage
+        elif not _is_replaced(passage, new.get(passage.id), files):
+            kept.append(passage)
+        elif passage.traits & HAS_TRIPLES:
+            stale.add(passage.id)
+    summaries = added.summaries or graph.summaries
+    if graph.summaries and len(absent) < len(names) and not added.summaries:
+        summaries = Passages()
+        report.warnings.append("The community reports were removed too, as they may tell of it.")
+    columns = withdrawn(graph, {*names, *removed, *stale})
+    incidence = graph.incidence if columns is graph.columns else None
+    return KnowledgeGraph(
+        columns, incidence, report, Passages.of([*kept, *new.values()]), summaries
+    )
+
+
+def _is_replaced(old: Passage, new: Passage | None, files: set[tuple[str, ...]]) -> bool:
+    """A graph's chunk is not, unless by another text of the same source."""
+    if new is None:
+        return bool(old.traits & IS_OF_A_FILE) and old.sources in files
+    return bool(new.traits & IS_DOCUMENT) or (old.metadata, old.sources) == (
+        new.metadata,
+        new.sources,
+    )
+
+
+def _is_the_same(old: Passage, new: Passage | None) -> bool:
+    return new is not None and old[:-1] == new[:-1] and not new.traits & HAS_TRIPLES

@@ -1,0 +1,87 @@
+"""Passages by their words and by their names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.graph.arrays import Arrays, frozen, nest
+from kg_retriever.graph.passages import Passages
+from kg_retriever.index.passage_names import PassageNames
+from kg_retriever.index.term_postings import TermPostings, run_starts
+from kg_retriever.language.tokens import STOP, Tokens
+
+MANY = 255
+
+
+class PassageIndex(NamedTuple):
+    tokens: Tokens  # two texts for each passage: its title and its body
+    holders: np.ndarray  # uint8, for each token: the passages that hold its term, up to `MANY`
+    terms: TermPostings
+    loose: TermPostings
+    names: PassageNames
+
+    @classmethod
+    def build(cls, titles: Iterable[str], texts: Iterable[str]) -> PassageIndex:
+        return cls.over(
+            Tokens.of(text for pair in zip(titles, texts, strict=True) for text in pair)
+        )
+
+    @classmethod
+    def over(cls, tokens: Tokens) -> PassageIndex:
+        lengths = np.diff(tokens.offsets[::2])
+        counts = tokens.flags & STOP == 0
+        rows = np.arange(len(lengths), dtype=np.int32).repeat(lengths)[counts]
+        postings = (
+            TermPostings.build(own[counts], rows) for own in (tokens.terms, tokens.loose_terms())
+        )
+        terms, loose = postings
+        holders = np.zeros(len(counts), np.uint8)
+        sizes = np.minimum(np.diff(terms.offsets), MANY)
+        places = counts.nonzero()[0]
+        order = np.sort(
+            tokens.terms[places].astype(np.uint64) << np.uint64(32) | places.astype(np.uint64)
+        )
+        runs = np.diff(run_starts(order >> np.uint64(32)), append=len(order))
+        holders[order.astype(np.uint32)] = sizes.repeat(runs)
+        return cls(tokens, frozen(holders), terms, loose, PassageNames.build(tokens))
+
+    @property
+    def n_passages(self) -> int:
+        return len(self.tokens.offsets) // 2
+
+    def selected(self, rows: np.ndarray) -> PassageIndex:
+        """The index of just those passages."""
+        return self.over(self.tokens.take((2 * rows[:, None].astype(np.int64) + (0, 1)).ravel()))
+
+    def updated(self, old: Passages, new: Passages) -> PassageIndex:
+        """From the index of `old`. Only the texts that are new to it are read."""
+        if new is old:
+            return self
+        known = {text: row for row, text in enumerate(zip(old.titles, old.texts, strict=True))}
+        texts = list(zip(new.titles, new.texts, strict=True))
+        fresh = list(dict.fromkeys(text for text in texts if text not in known))
+        known |= {text: row for row, text in enumerate(fresh, len(old))}
+        tokens = Tokens.joined([self.tokens, Tokens.of(part for text in fresh for part in text)])
+        return self._replace(tokens=tokens).selected(np.array([known[text] for text in texts]))
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        arrays = {"holders": self.holders}
+        for name in ("tokens", "terms", "loose", "names"):
+            arrays |= nest(name, getattr(self, name)._asdict())
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Arrays) -> PassageIndex:
+        def part(name: str, fields: Iterable[str]) -> list[np.ndarray]:
+            return [frozen(arrays[f"{name}.{field}"]) for field in fields]
+
+        return cls(
+            Tokens(*part("tokens", Tokens._fields)),
+            frozen(arrays["holders"]),
+            TermPostings(*part("terms", TermPostings._fields)),
+            TermPostings(*part("loose", TermPostings._fields)),
+            PassageNames(*part("names", PassageNames._fields)),
+        )

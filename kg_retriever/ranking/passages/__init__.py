@@ -1,0 +1,1 @@
+"""Trees of passages, grown and scored by the model."""

@@ -1,0 +1,1 @@
+"""Running text, which becomes passages."""

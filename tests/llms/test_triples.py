@@ -1,0 +1,86 @@
+"""Triples from documents, through real clients and a loopback server."""
+
+import threading
+import time
+
+import pytest
+from langchain_core.documents import Document
+from langchain_core.runnables import RunnableLambda
+from typer.testing import CliRunner
+
+from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
+from kg_retriever.cli.app import app
+from tests.llms.chat_server import KEY, Reply
+
+DOCUMENTS = [Document(f"Text {n}.", id=f"d{n}", metadata={"source": f"{n}.pdf"}) for n in range(4)]
+OWNS = '<think>[["a", "b", "c"]]</think>```json\n{"triples": [["Ann", "owns", "Mill"], ["x"]]}\n```'
+RUNS = '[{"subject": "Bob", "predicate": "runs", "object": "Mill"}]'
+
+
+def test_a_failed_passage_is_reported_and_asked_again_alone(server, llm, tmp_path):
+    settings = llm | {"cache": tmp_path / "cache.jsonl", "max_concurrency": 1}
+    server.script(
+        OWNS, Reply(f"bad {KEY}", 400), Reply(RUNS, finish_reason="length"), '{"triples": []}'
+    )
+    retriever = KGRetriever.from_documents(DOCUMENTS, cite_sources=True, **settings)
+    graph = retriever.index.graph
+    assert (list(graph.triples()), len(graph.passages)) == ([("Ann", "owns", "Mill")], 4)
+    first, second, total = graph.report.warnings
+    assert "'d1'" in first and KEY not in first and "cut off" in second and "2 of 4" in total
+    fact, passage = retriever.invoke("Who owns the Mill?")[:2]
+    assert (fact.page_content, passage.id) == ("Ann -[owns]-> Mill | source: 0.pdf", "d0")
+    with settings["cache"].open("a") as file:
+        file.write('["half a li')
+    server.script(RUNS)
+    for _ in range(2):
+        assert len(KnowledgeGraph.from_documents(DOCUMENTS, **settings)) == 2
+    assert len(server.requests) == 6
+
+
+def test_calls_overlap_within_the_bound():
+    running, most = set(), []
+
+    def model(messages):
+        running.add(threading.get_ident())
+        time.sleep(0.02)
+        most.append(len(running))
+        running.remove(threading.get_ident())
+        return "[]"
+
+    documents = [Document(f"Text {n}.") for n in range(12)]
+    KnowledgeGraph.from_documents(documents, llm=RunnableLambda(model), max_concurrency=3)
+    assert max(most) == 3
+
+
+def test_a_refused_key_ends_the_asking(server, llm):
+    server.script(Reply(status=401))
+    graph = KnowledgeGraph.from_documents([Document(f"T{n}") for n in range(200)], **llm)
+    assert len(server.requests) < 60 and "200 of 200" in graph.report.warnings[-1]
+
+
+def test_another_file_is_never_taken_for_the_cache(llm, tmp_path):
+    (tmp_path / "notes").write_text("mine")
+    with pytest.raises(KGRetrieverError, match="not a cache"):
+        KnowledgeGraph.from_documents(DOCUMENTS, cache=tmp_path / "notes", **llm)
+    assert (tmp_path / "notes").read_text() == "mine"
+
+
+def test_the_index_command_resumes(server, tmp_path):
+    (tmp_path / "docs").mkdir()
+    for name in "ab":
+        (tmp_path / "docs" / f"{name}.md").write_text(f"Text {name}.")
+    command = [
+        "index",
+        str(tmp_path / "docs"),
+        "-o",
+        str(tmp_path / "i"),
+        "--llm",
+        "m",
+        "--concurrency",
+        "1",
+    ]
+    server.script(OWNS, "No idea.", RUNS)
+    for count in (1, 2):
+        assert CliRunner().invoke(app, command, catch_exceptions=False).exit_code == 0
+        assert len(KGIndex.open(tmp_path / "i").graph) == count
+    assert len(server.requests) == 3 and not list((tmp_path / "i").glob("*.jsonl"))
