@@ -11,6 +11,7 @@ SINGLE_HOP = ("xquad-es", "xquad-th")
 FORMS = ("titled", "untitled", "nameless", "lower-case")
 # As in scripts that have no capitals, and as in German, whose nouns all have one.
 SINGLE_HOP_FORMS = ("untitled", "lower-case", "capitals")
+FOLDS = 3
 _OPENING = re.compile(r".{0,200}?\b(?=(?:is|was|are|were) )")
 
 
@@ -26,10 +27,6 @@ def questions_of(data, name, form="titled"):
     if form in SINGLE_HOP_FORMS[1:]:
         return [{**each, "question": _in_form("", each["question"], form)[1]} for each in questions]
     return questions
-
-
-def is_held_back(number):
-    return number % 3 == 2
 
 
 def _in_form(title, text, form):

@@ -1,29 +1,29 @@
 """Passage recall beside BM25 and PageRank, and time beside bm25s.
 
-python -m benchmarks.passages DATA [--held-back] [--weights FILE] [--only recall|speed|scale]
+python -m benchmarks.passages DATA [--only recall|speed|scale]
 """
 
 import tracemalloc
-from pathlib import Path
 from statistics import median
 from unittest.mock import patch
 
 import bm25s
+import numpy as np
 import Stemmer
 from langchain_core.documents import Document
 
 from benchmarks.common import argument_parser, print_table, timed
 from benchmarks.passage_sets import (
+    FOLDS,
     FORMS,
     MULTI_HOP,
     SINGLE_HOP,
-    is_held_back,
     passages_of,
     questions_of,
 )
 from kg_retriever import KGRetriever
 from kg_retriever.evaluation import compare
-from kg_retriever.ranking.model import Model, shipped_model
+from kg_retriever.ranking.model import Model
 
 STEMMER = Stemmer.Stemmer("english")
 
@@ -35,20 +35,26 @@ def documents_of(data, name, form="titled"):
     ]
 
 
-def recall(data, held_back):
+def recall(data):
+    """Each question is put to a model that was trained without its fold."""
+    from training.passages import cases_of, with_passage_heads
+
+    models = [with_passage_heads(Model(), cases_of(data, fold)) for fold in range(FOLDS)]
     rows = []
     for name in (*MULTI_HOP, *SINGLE_HOP):
         for form in FORMS if name in MULTI_HOP else ("untitled",):
-            questions = questions_of(data, name, form)
-            questions = [q for n, q in enumerate(questions) if is_held_back(n) or not held_back]
-            retriever = KGRetriever.from_documents(documents_of(data, name, form))
-            reports = compare(retriever, questions).reports.values()
-            cells = (
-                " / ".join(f"{r.metrics['passage_recall']:.3f}" for r in own.values())
-                for own in reports
-            )
-            rows.append((name, form, len(questions), *cells))
-    print_table(("corpus", "form", "questions", "recall@2 / @5", "PageRank", "BM25"), rows)
+            index = KGRetriever.from_documents(documents_of(data, name, form)).index
+            questions, sums = questions_of(data, name, form), np.zeros((3, 2))
+            for fold, model in enumerate(models):
+                with patch("kg_retriever.wiring.shipped_model", return_value=model):
+                    reports = compare(KGRetriever(index=index), questions[fold::FOLDS]).reports
+                sums += [
+                    [each.metrics["passage_recall"] * len(each.outcomes) for each in own.values()]
+                    for own in reports.values()
+                ]
+            cells = ("{:.3f} / {:.3f}".format(*pair) for pair in sums / len(questions))
+            rows.append((name, form, *cells))
+    print_table(("corpus", "form", "recall@2 / @5", "PageRank", "BM25"), rows)
 
 
 def peer_index(documents):
@@ -128,20 +134,12 @@ def scale(data):
 
 def main():
     parser = argument_parser(__doc__)
-    parser.add_argument("--held-back", action="store_true", help="only every third question")
-    parser.add_argument("--weights", type=Path, help="these, in place of the shipped weights")
     parser.add_argument("--only", choices=("recall", "speed", "scale"))
     options = parser.parse_args()
-    model = (
-        Model.from_json(options.weights.read_text("utf-8")) if options.weights else shipped_model()
-    )
     KGRetriever.from_documents(documents_of(options.data, "xquad-es")).invoke("Super Bowl")
-    with patch("kg_retriever.wiring.shipped_model", lambda: model):
-        if options.only in (None, "recall"):
-            recall(options.data, options.held_back)
-        for name, run in (("speed", speed), ("scale", scale)):
-            if options.only in (None, name):
-                run(options.data)
+    for run in (recall, speed, scale):
+        if options.only in (None, run.__name__):
+            run(options.data)
 
 
 if __name__ == "__main__":

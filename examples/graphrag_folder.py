@@ -13,8 +13,7 @@ parser.add_argument("question")
 options = parser.parse_args()
 
 # Each edge has a description, so tokens are a better cap than triples.
-retriever = KGRetriever.from_file(options.folder, max_tokens=1500)
-for document in retriever.invoke(options.question):
-    print(document.page_content)
-    units = {unit for sources in document.metadata["sources"] for unit in sources}
-    print("  from the text units:", *sorted(unit[:12] for unit in units))
+retriever = KGRetriever.from_file(
+    options.folder, max_tokens=3000, max_passages=2, cite_sources=True
+)
+print(retriever.search(options.question).text)

@@ -98,6 +98,8 @@ class FactSearch:
                 places = self._walked(are_given=True)
             elif found and found.is_the_point and self._verdict:
                 self._verdict = self._verdict._replace(chance=min(self._verdict.chance, LIKELY))
+            elif self._asks_for_a_description():
+                self._verdict = None
             reading, verdict = self._reading, self._verdict
             if reading and verdict and verdict.is_trusted and verdict.claimed:
                 places = [p for p in places if _is_wanted(reading.links.mentions[p], verdict)]
@@ -170,11 +172,15 @@ class FactSearch:
             return None
         named = [anchor for anchor in self._anchors if self._are_given or anchor.way != "topic"]
         claimed = verdict.claimed if verdict and verdict.is_trusted else ()
-        found = described(self._ranker, self._index, self._question, named, claimed)
-        is_overruled = (
-            found and found.anchors and (self._are_given or (claimed and not found.is_the_point))
-        )
-        return found._replace(anchors=None, is_the_point=False) if found and is_overruled else found
+        found = described(self._ranker, self._question, self._reading, named, claimed)
+        return found._replace(anchors=None) if found and self._are_given else found
+
+    def _asks_for_a_description(self) -> bool:
+        """Then a list of the anchor's neighbours would be no answer."""
+        columns, anchors = self._index.graph.columns, self._anchors
+        vertices = [v for anchor in anchors for v in anchor.group.front if v < columns.n_entities]
+        is_asked = asks_what_it_is(self._question.words, places_of_all(anchors))
+        return is_asked and any(map(columns.descriptions.get, vertices))
 
     def _definitions(
         self, places: list[int], skeleton: Skeleton, selection: Selection

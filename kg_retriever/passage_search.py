@@ -82,6 +82,9 @@ def with_passages(
             _entities_in(index, chosen, [*shown, *further]),
         ).packed()
     warnings = [warning for warning in facts.warnings if warning != NO_ANCHOR]
+    for name, half in halves.items() if has_facts else ():
+        whole = f"half of {name}={getattr(settings, name)}"
+        warnings = [warning.replace(f" {name}={half}", f" {whole}") for warning in warnings]
     return replace(
         facts,
         text="\n".join(piece.text for piece in pieces),

@@ -11,7 +11,6 @@ import numpy as np
 
 import kg_retriever.linking.vectors
 from benchmarks.common import argument_parser, named_graph
-from benchmarks.passage_sets import MULTI_HOP
 from benchmarks.question_sets import GRAPHS, index_of
 from kg_retriever.linking.vectors import Vectors
 from kg_retriever.ranking.learning import trained
@@ -97,8 +96,8 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, required=True)
     parser.add_argument(
         "--without",
-        choices=(*GRAPHS, *MULTI_HOP),
-        help="leave out a graph or a corpus, and its questions",
+        choices=GRAPHS,
+        help="leave out a graph and its questions",
     )
     parser.add_argument("--hold-back", action="store_true", help="leave out every third question")
     parser.add_argument("--vectors", type=Path, help="an .npz file to keep embeddings in")
@@ -123,9 +122,7 @@ def main() -> None:
         cases = set_corpus(options.data, options.hold_back)
         model = with_set_heads(model, Course(cases, first_model(model), embeddings))
     if options.passages_only or not (options.paths_only or options.paths_from):
-        heads = with_passage_heads(
-            Model(), cases_of(options.data, options.hold_back, options.without)
-        ).heads
+        heads = with_passage_heads(Model(), cases_of(options.data)).heads
         model = Model({**model.heads, **heads}, CREDITS)
     options.output.write_text(model.to_json(), encoding="utf-8")
     embeddings.save()

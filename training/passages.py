@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.passage_sets import (
+    FOLDS,
     FORMS,
     MULTI_HOP,
     SINGLE_HOP,
     SINGLE_HOP_FORMS,
-    is_held_back,
     passages_of,
     questions_of,
 )
@@ -39,10 +39,11 @@ class Case(NamedTuple):
     weight: float
 
 
-def cases_of(data, hold_back, without=None):
+def cases_of(data, held_fold=None):
+    """Every question is in one of `FOLDS`, by its number."""
     rng, cases = np.random.default_rng(0), []
     for name in (*MULTI_HOP, *SINGLE_HOP):
-        for form in () if name == without else FORMS if name in MULTI_HOP else SINGLE_HOP_FORMS:
+        for form in FORMS if name in MULTI_HOP else SINGLE_HOP_FORMS:
             ids, titles, texts = zip(*passages_of(data, name, form), strict=True)
             index, rows = PassageIndex.build(titles, texts), {id: row for row, id in enumerate(ids)}
             own = [
@@ -53,7 +54,7 @@ def cases_of(data, hold_back, without=None):
                     _WEIGHTS[form] * (1.5 if name == "musique" else 1),
                 )
                 for number, each in enumerate(questions_of(data, name, form))
-                if not (hold_back and is_held_back(number))
+                if number % FOLDS != held_fold
             ]
             if name in MULTI_HOP and form in FORMS[:2]:
                 own += [_from_a_sentence(index, titles, texts, rng) for _ in range(_GENERATED)]

@@ -98,10 +98,7 @@ class Assembly:
                 for member in statement.members.first
                 if (figure := figure_of(member) * is_ranked) or not member.triples
             }
-        if self.described:
-            n_members = statement.members.total if statement and statement.is_trusted else 1
-            first = 0 if self.is_described_first else n_members
-            items = [*items[:first], *self.described, *items[first:]]
+        items = [*self.described, *items] if self.is_described_first else [*items, *self.described]
         everything = self._folder.completed(triple for item in items for triple in item.triples)
         namer = FactNamer(graph, self.ranker.relations, everything)
         packer = Packer(namer, self._folder, settings, self._framed)

@@ -8,19 +8,21 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.language.english import STOP_WORDS, is_rare
+from kg_retriever.language.english import STOP_WORDS, is_rare, root
 from kg_retriever.language.folding import is_unspaced
 from kg_retriever.language.grammar import answer_noun, is_idle
 from kg_retriever.language.parse import Parse
+from kg_retriever.language.thesaurus import THESAURUS
 from kg_retriever.linking.descriptions import hits_of
 from kg_retriever.linking.mentions import Mention, places_of_all
 from kg_retriever.linking.topics import SCORE
 from kg_retriever.ranking.ranker import Ranker
+from kg_retriever.ranking.reading import ASKED, Reading
 from kg_retriever.ranking.selection import Item
 from kg_retriever.ranking.sets.scene import COMMANDS
 
 _MOST_SHOWN = 8  # more that fit as well single out nothing, unless there is nothing else to show
-_NEAR_ENOUGH = 0.75  # of the best share, for a hit beside an anchor to be preferred
+_MOSTLY = 0.75
 _AS_GOOD = 0.9
 _MOST_NEIGHBOURS = 20_000
 
@@ -34,39 +36,39 @@ class Described(NamedTuple):
 
 def described(
     ranker: Ranker,
-    index: KGIndex,
     question: Parse,
+    reading: Reading | None,
     anchors: Sequence[Mention],
     claimed: Collection[int],
 ) -> Described | None:
-    """`index` has the facts of the asked time. `claimed` are the places of the words that a trusted
-    query explains."""
-    words, named = question.words, places_of_all(anchors)
+    """`claimed` are the places of the words that a trusted query explains.
+
+    Descriptions are many and words meet them by chance, so a hit that would displace an anchor's
+    facts must hold more of the question than one that only follows them.
+    """
+    words, index = question.words, reading.index if reading else ranker.index
     content = [
-        p
-        for p, w in enumerate(words)
-        if w not in STOP_WORDS and not is_idle(w) and w not in COMMANDS
+        p for p, w in enumerate(words) if not (w in STOP_WORDS or w in COMMANDS or is_idle(w))
     ]
+    explained = places_of_all(anchors).union(claimed, _asking(reading) if anchors else ())
     free = [
-        place
-        for place in content
-        if place not in named and place not in claimed
-        if not ranker.vocabulary.is_relation_word(words[place])
+        p for p in content if not (p in explained or ranker.vocabulary.is_relation_word(words[p]))
     ]
     if not free or not (hits := hits_of(ranker.index.description_index, words, free, content)):
         return None
     proper = places_of_all(anchor for anchor in anchors if _is_proper(anchor, question))
-    # A word of an unspaced script is two characters, and so less than a word.
-    worth = np.array([0.6 if is_unspaced(words[place]) else 1 for place in hits.places])
+    worth = np.array([_worth(words[place]) for place in hits.places])
     n_plain = hits.met @ (worth * [place not in proper for place in hits.places])
     n_free = hits.met @ (worth * [place in free for place in hits.places])
-    ties, is_open = _ties(index, anchors), _are_open(ranker, index, hits.owners)
+    ties = _ties(index, anchors)
     ties = ties[:, _are_open(ranker, index, ~ties[1])]
-    is_near = np.isin(hits.owners, ties[0]) & (hits.shares >= _NEAR_ENOUGH * hits.shares[0])
-    rows = (
-        is_near if is_near.any() else is_open & (n_plain >= (2 if anchors or claimed else 0))
-    ).nonzero()[0]
-    if not len(rows):
+    is_near = np.isin(hits.owners, ties[0]) & (hits.shares >= _MOSTLY * hits.shares[0])
+    is_far = _are_open(ranker, index, hits.owners)
+    if proper or claimed:
+        is_far &= (n_free >= 2) & (n_plain >= 3) & (hits.shares >= _MOSTLY)
+    elif anchors:
+        is_far &= (n_free >= 1) & (n_plain >= 2)
+    if not len(rows := (is_near if is_near.any() else is_far).nonzero()[0]):
         return None
     best = rows[0]
     rows = rows[
@@ -76,19 +78,39 @@ def described(
         return None
     owners, items = hits.owners[rows[:_MOST_SHOWN]].tolist(), []
     for owner in owners:
-        if owner < 0:
-            items.append(Item("path", [~owner]))
-            continue
-        if is_near[best] and (triple := ties[1, ties[0] == owner].min()) >= 0:
-            items.append(Item("path", [int(triple)]))
-        items.append(Item("description", [], vertex=owner))
-    is_the_point = n_free[best] >= 2 or n_plain[best] >= 3 or not (anchors or claimed)
-    is_the_point |= is_near[best] and items[0].kind == "path"  # it picks among an anchor's facts
-    others = None
-    if not is_near[best] and (owners[0] >= 0 or not proper):
-        met = [place for place, is_met in zip(hits.places, hits.met[best], strict=True) if is_met]
-        others = _with_described(ranker, question, anchors, owners, set(met) - proper)
-    return Described(items, others, bool(is_the_point), len(rows) - len(owners))
+        triple = ~owner if owner < 0 or not is_near[best] else int(ties[1, ties[0] == owner].min())
+        items += [Item("path", [triple])] * (triple >= 0)
+        items += [Item("description", [], vertex=owner)] * (owner >= 0)
+    met = {place for place, is_met in zip(hits.places, hits.met[best], strict=True) if is_met}
+    if is_near[best]:  # one word will do if it singles out, and little else is left over
+        is_telling = any(
+            words[p].isalpha() and (len(rows) == 1 or is_rare(words[p]))
+            for p in met.intersection(free)
+        )
+        is_the_point = n_free[best] >= 2 or (is_telling and len(free) <= 2 and len(rows) <= 3)
+        return Described(items, None, bool(is_the_point), len(rows) - len(owners))
+    is_an_anchor = owners[0] >= 0 or not proper
+    others = (
+        _with_described(ranker, question, anchors, owners, met - proper) if is_an_anchor else None
+    )
+    return Described(items, others, True, len(rows) - len(owners))
+
+
+def _asking(reading: Reading | None) -> list[int]:
+    """The places of the words that are synonyms for a step of the likeliest start, or names."""
+    if reading is None:
+        return []
+    links = reading.links
+    strengths = links.asked[links.topics.argmax()].tolist()
+    words = zip(reading.hints.places, reading.hints.words, strengths, strict=True)
+    asking = [place for place, word, own in words if own > ASKED and root(word) in THESAURUS]
+    names = (m for m in links.mentions if m.way == "name" and len(m.places) > 1)
+    return [*asking, *places_of_all(names)]
+
+
+def _worth(word: str) -> float:
+    """A year says little alone, and so do two characters of an unspaced script."""
+    return 0.6 if word.isdigit() or is_unspaced(word) else 1
 
 
 def _is_proper(anchor: Mention, question: Parse) -> bool:

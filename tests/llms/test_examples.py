@@ -60,3 +60,10 @@ def test_graphrag_folder(run, tmp_path):
     pq.write_table(pa.table(relationship), tmp_path / "relationships.parquet")
     output = run("graphrag_folder.py", str(tmp_path), "How are Ada and Charles connected?")
     assert "notes on his engine" in output and "unit-1" in output
+
+
+def test_documents(run):
+    output = run(
+        "documents.py", str(EXAMPLES.parent / "docs"), "Which checksum do the arrays have?"
+    )
+    assert "XXH3" in output and "source: index-format.md" in output

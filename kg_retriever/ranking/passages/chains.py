@@ -17,6 +17,7 @@ from kg_retriever.ranking.passages.tree_features import GROWTH
 
 NEEDED = 0.5  # the chance from which a passage is likely to be part of the answer
 _KINDS_OF_LINK = [GROWTH.index(name) for name in ("leads", "follows", "shares")]
+_TWIN = GROWTH.index("is_twin")
 _LEAST_LINK = 0.2
 _MOST_LINKED = 12  # passages among which links are sought
 _MOST_UNKNOWN = 3
@@ -99,6 +100,10 @@ def _links(
     pairs = np.array([(first, slots[second] - 1) for first, second in ends])
     _, mentions, values = search.explore(np.array([[max(slot - 1, 0)] for slot in slots]), 0, pairs)
     strengths = (values[_KINDS_OF_LINK].max(axis=0) * (mentions >= 0)).tolist()
+    twins, (offsets, *_) = values[_TWIN].tolist(), search.index.tokens
+    for pair in (pair for pair, is_twin in enumerate(twins) if is_twin):  # a shared heading is none
+        row, start = rows[ends[pair][1]], search.index.names.starts[mentions[pair]]
+        strengths[pair] *= start >= offsets[2 * row + 1] - offsets[2 * row]
     best: dict[int, tuple[float, int, int]] = {}
     for (first, second), strength, mention in zip(ends, strengths, mentions.tolist(), strict=True):
         if strength >= _LEAST_LINK:
