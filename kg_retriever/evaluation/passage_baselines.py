@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from kg_retriever.evaluation.rankers import RESTART
 from kg_retriever.evaluation.retrieval import Context, Passage
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.passage_names import INNER, WHOLE
@@ -19,9 +18,10 @@ from kg_retriever.language.tokens import STOP, Tokens
 from kg_retriever.linking.passage_groups import MARKED, NAME, OUTER, groups_of
 
 PASSAGE_BASELINES = ("pagerank", "bm25")
-_ROUNDS = 10
+RESTART = 0.15
+_ROUNDS = 15
 _SUBJECT = 3  # the weight of the edge from a name to the passage about it
-_BY_WORDS = 0.3  # the share of restarts that go to the passages that BM25 likes best
+_BY_WORDS = 0.1  # the share of restarts that go to the passages that BM25 likes best
 _LIKED = 5
 
 

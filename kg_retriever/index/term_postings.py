@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,10 +44,9 @@ class TermPostings(NamedTuple):
         return offsets[keys.searchsorted(terms)], offsets[keys.searchsorted(terms, "right")]
 
 
-def rarity(holders: np.ndarray, n_texts: int) -> np.ndarray:
+def rarity(holders: Any, n_texts: int) -> Any:
     """BM25's inverse document frequency, as a share of that of a term in a single text."""
-    own = np.log1p((n_texts - holders + 0.5) / (holders + 0.5)) / np.log((n_texts + 1) / 1.5 + 1e-9)
-    return np.asarray(np.minimum(own, 1), np.float32)
+    return np.log1p((n_texts - holders + 0.5) / (holders + 0.5)) / np.log((n_texts + 1) / 1.5)
 
 
 def run_starts(values: np.ndarray) -> np.ndarray:

@@ -84,6 +84,21 @@ class Tokens(NamedTuple):
         offsets = places.searchsorted(offsets_of(list(map(len, rows))))
         return cls(frozen(offsets, np.int64), frozen(terms), frozen(families), frozen(flags))
 
+    @classmethod
+    def of_question(cls, text: str) -> Tokens:
+        """As `of([text])`. For a few words, a loop is several times quicker than arrays are."""
+        if not text.isascii():
+            return cls.of([text])
+        rows, waiting, before = [], PARTED | OPENS, 0
+        for term, family, own in map(_described_again, _ASCII_TOKEN.findall(_plain(text))):
+            waiting |= own | (PARTED | OPENS if own & _POINT and not before & _INITIAL else 0)
+            if not (before := own) & _MARK:
+                is_a_name = waiting & (CAPITAL | STOP | OPENS | _INITIAL) == CAPITAL | STOP
+                rows.append((term, family, waiting & 2 * GLUED - 1 ^ STOP * is_a_name))
+                waiting = 0
+        terms, families, flags = frozen(np.array(rows, np.uint32).reshape(-1, 3).T)
+        return cls(frozen([0, len(rows)], np.int64), terms, families, frozen(flags, np.uint16))
+
     def take(self, rows: np.ndarray) -> Tokens:
         lengths = np.diff(self.offsets)[rows]
         offsets = offsets_of(lengths)

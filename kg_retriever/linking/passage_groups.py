@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kg_retriever.graph.arrays import frozen
 from kg_retriever.index.passage_index import PassageIndex
 from kg_retriever.index.passage_names import (
     MOST_WORDS,
@@ -15,8 +16,8 @@ from kg_retriever.index.passage_names import (
     name_words,
     slot_of,
 )
-from kg_retriever.index.term_postings import LEVELS, rarity
-from kg_retriever.jit import inner_kernel, lean_kernel
+from kg_retriever.index.term_postings import LEVELS, TermPostings, rarity
+from kg_retriever.jit import Int, inner_kernel, kernel
 from kg_retriever.language.tokens import (
     CAPITAL,
     CHARACTER,
@@ -27,10 +28,9 @@ from kg_retriever.language.tokens import (
     kindred_terms,
 )
 
-MOST_GROUPS = 160
+MOST_GROUPS = 200  # the first words of a longer question
 _MOST_NAMES = 48
 _LOOSE = 0.35  # the share of a word's weight that its first letters carry
-_SHARES = np.array((1 - _LOOSE, _LOOSE), np.float32)
 AKIN = 0.6  # how much of a word is met by its first letters or by a synonym
 
 # The columns of a question's names.
@@ -51,36 +51,93 @@ class Groups(NamedTuple):
 
 def groups_of(index: PassageIndex, text: str, tokens: Tokens) -> Groups:
     """`tokens` are those of the question's `text`."""
-    places = (tokens.flags & STOP == 0).nonzero()[0]
-    terms = tokens.terms[places]
-    firsts = dict(zip(terms[::-1].tolist(), places[::-1].tolist(), strict=True))
-    words = np.array(sorted(firsts.values()), np.int64)
-    ranges = np.array(
-        (*index.terms.ranges(tokens.terms[words]), *index.loose.ranges(tokens.loose_terms()[words]))
-    ).T
-    holders = ranges[:, 1::2] - ranges[:, ::2]
-    scales = rarity(holders, index.n_passages) * (holders > 0) * _SHARES
-    rarities = scales.sum(axis=1)
-    is_one_list = holders[:, 0] == holders[:, 1]  # which is then read once
-    scales[is_one_list, 0], ranges[is_one_list, 2:] = rarities[is_one_list], 0
-    kept = rarities.nonzero()[0]
-    if len(kept) > MOST_GROUPS:
-        kept = np.sort((-rarities).argsort(kind="stable")[:MOST_GROUPS])
-    words, rarities = words[kept], rarities[kept]
-    total = max(float(rarities.sum()), 1e-9)
-    numbers = {term: number for number, term in enumerate(tokens.terms[words].tolist())}
-    akin = [(other, numbers[term]) for term, other in kindred_terms(text) if term in numbers]
-    table = np.zeros(1 << (48 * (2 * len(words) + len(akin)) + 8).bit_length(), np.uint64)
-    groups = Groups(
-        *(ranges[kept], scales[kept] / np.float32(total * LEVELS), rarities / np.float32(total)),
-        rarities,
-        (tokens.flags[words] & (CAPITAL | OPENS) == CAPITAL) | (tokens.flags[words] & NUMBER != 0),
-        *(np.full(len(words), -1), table, np.empty(len(table), np.int64)),
+    akin = np.array(kindred_terms(text), np.uint32).reshape(-1, 2)
+    is_unspaced = not text.isascii()
+    loose, words = (
+        (tokens.loose_terms(), name_words(tokens))
+        if is_unspaced
+        else (tokens.families, tokens.terms)
+    )
+    names = index.names
+    return _groups(
+        index.terms,
+        index.loose,
+        index.n_passages,
+        names.keys,
+        names.n_about,
+        tokens,
+        frozen(loose),
+        words,
+        akin,
+    )
+
+
+@kernel
+def _groups(
+    exact: TermPostings,
+    loose: TermPostings,
+    n_passages: int,
+    keys: np.ndarray,
+    n_about: np.ndarray,
+    tokens: Tokens,
+    loose_terms: np.ndarray,
+    name_terms: np.ndarray,
+    akin: np.ndarray,
+) -> Groups:
+    room = min(len(tokens.terms), MOST_GROUPS)
+    ranges, scales = np.empty((room, 4), np.int64), np.empty((room, 2), np.float32)
+    rarities, words, size = np.empty(room, np.float32), np.empty(room, np.int64), 0
+    for place in range(len(tokens.terms)):
+        is_new = not tokens.flags[place] & STOP and size < room
+        for word in range(size):
+            is_new &= tokens.terms[words[word]] != tokens.terms[place]
+        if is_new:
+            for field in range(2):
+                term = (loose_terms if field else tokens.terms)[place]
+                start, stop = _range_of(loose if field else exact, term)
+                ranges[size, 2 * field], ranges[size, 2 * field + 1] = start, stop
+                own = _rarity(stop - start, n_passages) if stop > start else 0.0
+                scales[size, field] = own * (_LOOSE if field else 1 - _LOOSE)
+            words[size], rarities[size] = place, scales[size, 0] + scales[size, 1]
+            if ranges[size, 1] - ranges[size, 0] == stop - start:  # one list, which is read once
+                scales[size, 0], ranges[size, 3] = rarities[size], start
+            size += rarities[size] > 0
+    total, n_slots = 1e-9, 8
+    for word in range(size):
+        total += rarities[word]
+    while n_slots < 48 * (2 * size + len(akin)):
+        n_slots *= 2
+    weights, is_marked, follows = (
+        np.empty(size, np.float32),
+        np.empty(size, np.bool_),
+        np.empty(size, np.int64),
+    )
+    for word in range(size):
+        flags = tokens.flags[words[word]]
+        weights[word], follows[word] = rarities[word] / total, -1
+        is_marked[word] = flags & (CAPITAL | OPENS) == CAPITAL or flags & NUMBER != 0
+        for field in range(2):
+            scales[word, field] /= total * LEVELS
+    table, meanings = np.zeros(n_slots, np.uint64), np.empty(n_slots, np.int64)
+    ranges, scales, rarities, names = (
+        ranges[:size],
+        scales[:size],
+        rarities[:size],
         np.empty((_MOST_NAMES, 7)),
     )
-    _enter(groups, tokens, words, np.array(akin, np.int64).reshape(-1, 2))
-    count = _find_names(groups, tokens, name_words(tokens), index.names.keys, index.names.n_about)
-    return groups._replace(names=groups.names[:count])
+    groups = Groups(ranges, scales, weights, rarities, is_marked, follows, table, meanings, names)
+    _enter(groups, tokens, words[:size], akin)
+    names = names[: _find_names(groups, tokens, name_terms, keys, n_about)]
+    return Groups(ranges, scales, weights, rarities, is_marked, follows, table, meanings, names)
+
+
+@inner_kernel
+def _range_of(postings: TermPostings, term: np.uint32) -> tuple[Int, Int]:
+    at = _number_of(postings.keys, term) if len(postings.keys) else -1
+    return postings.offsets[max(at, 0)], postings.offsets[at + 1]
+
+
+_rarity = inner_kernel(rarity)
 
 
 @inner_kernel
@@ -92,22 +149,23 @@ def meaning_of(table: np.ndarray, meanings: np.ndarray, term: np.uint32, family:
     return int(meanings[loose] | 1) if table[loose] else -1
 
 
-@lean_kernel
+@inner_kernel
 def _enter(groups: Groups, tokens: Tokens, words: np.ndarray, akin: np.ndarray) -> None:
     """Exact terms come last, and so win."""
     table, meanings = groups.table, groups.meanings
     for at in range(len(akin) + 2 * len(words)):
         if at < len(akin):
-            term, meaning = np.uint32(akin[at, 0]), 2 * akin[at, 1] + 1
+            term, meaning = akin[at, 1], -1
+            for word in range(len(words)):
+                meaning = 2 * word + 1 if tokens.terms[words[word]] == akin[at, 0] else meaning
         else:
             is_exact, word = divmod(at - len(akin), len(words))
-            if not is_exact and tokens.flags[words[word]] & CHARACTER:
-                continue
             term = (tokens.terms if is_exact else tokens.families)[words[word]]
             meaning = 2 * word + 1 - is_exact
-        key = hashed(term)
-        slot = slot_of(table, key)
-        table[slot], meanings[slot] = key, meaning
+            meaning = meaning if is_exact or not tokens.flags[words[word]] & CHARACTER else -1
+        if meaning >= 0:
+            slot = slot_of(table, hashed(term))
+            table[slot], meanings[slot] = hashed(term), meaning
     before = -1
     for place in range(len(tokens.terms)):
         if not tokens.flags[place] & STOP:
@@ -118,7 +176,7 @@ def _enter(groups: Groups, tokens: Tokens, words: np.ndarray, akin: np.ndarray) 
 
 
 @inner_kernel
-def _number_of(keys: np.ndarray, key: np.uint64) -> int:
+def _number_of(keys: np.ndarray, key: np.unsignedinteger) -> int:
     low, high = 0, len(keys) - 1
     while low < high:
         middle = (low + high) >> 1
@@ -126,7 +184,7 @@ def _number_of(keys: np.ndarray, key: np.uint64) -> int:
     return low if keys[low] == key else -1
 
 
-@lean_kernel
+@inner_kernel
 def _find_names(
     groups: Groups, tokens: Tokens, words: np.ndarray, keys: np.ndarray, n_about: np.ndarray
 ) -> int:

@@ -241,3 +241,13 @@ def test_an_overview_of_documents(documents):
         .text
     )
     assert "Ines Halvard (2)" in text
+
+
+def test_a_question_has_the_tokens_of_a_text():
+    rng = random.Random(0)
+    for _ in range(500):
+        text = "".join(
+            rng.choices(["a", "B", "The", "US", "1", *' .-_\n(",?'], k=rng.randrange(14))
+        )
+        pairs = zip(Tokens.of([text]), Tokens.of_question(text), strict=True)
+        assert all(first.tolist() == second.tolist() for first, second in pairs)

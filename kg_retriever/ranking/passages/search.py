@@ -37,7 +37,7 @@ class PassageSearch:
 
     def __init__(self, index: PassageIndex, model: Model, question: str, count: int = 5) -> None:
         self.index, self._model = index, model
-        self.tokens = Tokens.of([question])
+        self.tokens = Tokens.of_question(question)
         self.groups = groups_of(index, question, self.tokens)
         n_seeds = max(min(max(SEEDS, 2 * count), index.n_passages), 1)
         room = n_seeds + sum(trees * each for trees, each in BEAM)
