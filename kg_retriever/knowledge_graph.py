@@ -138,7 +138,8 @@ def load_graph(
 
     Ordinary input needs no options. They are `format`, `head_column`, `relation_column`,
     `tail_column`, `cost_column`, `header`, `delimiter`, `decimal`, `encoding`, `sheet`,
-    `language`, `schema` and `skip_bad_rows`. The graph's `report` tells what was understood.
+    `language`, `schema`, `skip_bad_rows`, `weight`, `include_tables`, `exclude_tables`,
+    `include_columns` and `exclude_columns`. The graph's `report` tells what was understood.
     """
     from kg_retriever.readers.inputs import read_inputs
     from kg_retriever.readers.options import ReadOptions
@@ -153,7 +154,10 @@ def load_graph(
 
 def _finished(reading: Reading) -> KnowledgeGraph:
     from kg_retriever.readers.chunks import without_chunks
+    from kg_retriever.readers.relation_labels import with_relation_labels
 
     columns, draft = without_chunks(reading.columns(), reading), reading.draft
+    if "node columns" in reading.report.details:
+        columns = with_relation_labels(columns)
     passages, summaries = Passages.of(draft.passages), Passages.of(draft.summaries)
     return KnowledgeGraph(columns, None, reading.report, passages, summaries)

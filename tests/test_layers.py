@@ -16,7 +16,8 @@ PACKAGE = Path(kg_retriever.__file__).parent
 LAYERS = [
     "errors jit progress",
     "graph llms",
-    "readers distances language",
+    "language",
+    "readers distances",
     "knowledge_graph solvers schema",
     "index demo queries",
     "linking",

@@ -26,6 +26,11 @@ _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "sheet": (str, "--sheet", "NAME", "The Excel sheet that holds the triples."),
     "language": (str, "--language", "TAGS", "Preferred languages of RDF labels, such as de,en."),
     "schema": (str, "--schema", "NAME", "The database schema to read."),
+    "weight": (str, "--weight", "MEANING", "What an edge's weight is: cost or strength."),
+    "include_tables": (str, "--include-tables", "NAMES", "Only these tables: a,b or a*."),
+    "exclude_tables": (str, "--exclude-tables", "NAMES", "Leave out these tables."),
+    "include_columns": (str, "--include-columns", "NAMES", "Keep these, even credentials."),
+    "exclude_columns": (str, "--exclude-columns", "NAMES", "Leave out these: users.email,*.note."),
     "skip_bad_rows": (bool, "--skip-bad-rows", None, "Skip and count bad rows; do not stop."),
 }
 

@@ -20,13 +20,16 @@ from kg_retriever.linking.abbreviations import abbreviated
 from kg_retriever.linking.matcher import RESPACED, Matcher, Scores, merged, scaled, typo_score
 
 _LONGEST_NAME = 24  # in words
+_MOST_SPANS = 40_000  # so in a question of thousands of words, only shorter names are sought
 _LONGEST_PART = 5
 _DEMONYM = 0.9
 _SERIAL = 5  # a number with fewer digits is another number, and no typo
 _TYPO_WINDOW = 12
 _TYPO_RUN = 4  # suspect words that are looked up together
 _MOST_SUSPECTS = 48
-_ID_LIKE = re.compile(r"(?=\S*[^\W\d_])(?=\S*[\d_/:])[^\s,;?!\"'()]+")
+_UNBROKEN = re.compile(r"[^\s,;?!\"'()]+")
+_ID_LIKE = re.compile(r"(?=.*[^\W\d_]).*[\d_/:]")
+_LONGEST_ID = 300
 
 
 def candidate_spans(question: Parse, matcher: Matcher) -> dict[tuple[Span, str], Scores]:
@@ -103,8 +106,9 @@ def _is_several_names(question: Parse, span: Span, exact: set[Span]) -> bool:
 
 def _exact(words: list[str], matcher: Matcher) -> dict[Span, Scores]:
     spans, texts = [], []
+    longest = min(_LONGEST_NAME, max(_MOST_SPANS // max(len(words), 1), 3))
     for start, text in enumerate(words):
-        for stop in range(start + 1, min(len(words), start + _LONGEST_NAME) + 1):
+        for stop in range(start + 1, min(len(words), start + longest) + 1):
             text = text if stop == start + 1 else f"{text} {words[stop - 1]}"
             spans.append((start, stop))
             texts.append(text)
@@ -140,7 +144,8 @@ def _has_loose_end(words: list[str]) -> bool:
 
 
 def _ids(question: Parse, matcher: Matcher) -> Iterator[tuple[Span, Scores]]:
-    written = [hit.rstrip(".:") for hit in _ID_LIKE.findall(question.text) if len(hit) < 300]
+    runs = dict.fromkeys(run for run in _UNBROKEN.findall(question.text) if len(run) < _LONGEST_ID)
+    written = [run.rstrip(".:") for run in runs if _ID_LIKE.match(run)]
     if written:
         for text, vertex in zip(written, matcher.graph.vertices(written).tolist(), strict=True):
             if vertex >= 0 and (span := question.locate(text)):

@@ -65,7 +65,24 @@ def scored_pieces(reading: Reading, paths: Paths, budget: int) -> Pieces:
     gather(paths.features.only(_OF_PATTERNS).values, rows, of_patterns)
     gather(reading.start_features.values, own, of_starts)
     features = Features(sum(blocks, ()), values)
-    return Pieces(rows, walks, links, features, chances(reading.model.logits("piece", features)))
+    scores = chances(reading.model.logits("piece", features))
+    if reading.index.weights == "given" and len(owners):
+        is_marked = np.logical_or((links >= 0).any(axis=1), of_text.any(axis=0))
+        _put_closest_first(graph.columns.costs, walks, is_marked, scores)
+    return Pieces(rows, walks, links, features, scores)
+
+
+def _put_closest_first(
+    costs: np.ndarray, walks: Walks, is_marked: np.ndarray, scores: np.ndarray
+) -> None:
+    """Among the walks of one path that no word or name tells apart, the user's own costs decide."""
+    rows = (~is_marked).nonzero()[0]
+    triples, paths = walks.triples[rows], walks.patterns[rows]
+    totals = np.where(triples >= 0, costs[triples], 0).sum(axis=1)
+    by_score, by_cost = (
+        rows[np.lexsort((-scores[1, rows], *keys, paths))] for keys in ((), (totals,))
+    )
+    scores[:, by_cost] = scores[:, by_score]
 
 
 def _describe_text(reading: Reading, walks: Walks, own: np.ndarray, out: np.ndarray) -> None:

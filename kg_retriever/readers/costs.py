@@ -5,15 +5,44 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.builder import DEFAULT_COST
 from kg_retriever.readers.options import NO_COLUMN, option
-from kg_retriever.readers.reading import shown
+from kg_retriever.readers.reading import Reading, shown
 
 COST_HINT = f" If these are not costs, pass {option('cost_column', NO_COLUMN)}."
+WITHOUT_A_COST = f"with the cost {DEFAULT_COST:g}"
+_BLANKS = ("", "n/a", "na", "#n/a", "n.a.", "none", "null", "-", "–", "—", "?", "unknown", "tbd")
+_LEAST_STRENGTH = 1e-9
 EITHER_WAY = r"^[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 is a little over one, or over a thousand
 _EITHER_WAY = re.compile(EITHER_WAY)
 _GROUPED = re.compile(r"\d{1,3}(?P<group>[., '\u00a0\u202f])\d{3}((?P=group)\d{3})*([.,]\d+)?")
+
+
+def is_blank_cost(text: str) -> bool:
+    return text.lower() in _BLANKS
+
+
+def is_a_strength(name: str, where: str, is_usual: bool, reading: Reading) -> bool:
+    """Whether a higher number means a closer tie. `is_usual` says so of the file's format."""
+    told = reading.options.weight
+    is_strength = told == "strength" if told else is_usual
+    meaning = "a strength: higher is closer" if is_strength else "a cost: lower is closer"
+    reading.note("weights", f"{name} is {meaning}")
+    if is_strength and not told:
+        reading.warn(
+            f"{where}: {shown(name)} was taken for {meaning}, as in Gephi. If it is a cost, pass "
+            f"{option('weight', 'cost')}."
+        )
+    return is_strength
+
+
+def cost_of_strength(strengths: Any) -> Any:
+    return 1 / np.maximum(strengths, _LEAST_STRENGTH)
 
 
 def parse_cost(text: str, decimal: str = ".") -> float:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sqlite3
 import tempfile
 from importlib.util import find_spec
@@ -9,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError, import_extra
+from kg_retriever.readers.addresses import file_path
+from kg_retriever.readers.credentials import is_secret_name
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source
@@ -42,7 +45,7 @@ def read_url(text: str, reading: Reading) -> None:
             "The database URL is malformed. Write it as postgresql://user:password@host:port/name."
         ) from None
     if url.get_backend_name() == "sqlite":
-        return read_sqlite(Source.of_path(Path(url.database or ":memory:")), reading)
+        return read_sqlite(Source.of_path(Path(file_path(url.database or ":memory:"))), reading)
     if url.drivername == "postgresql" and find_spec("psycopg"):
         url = url.set(drivername="postgresql+psycopg")
     if url.drivername.startswith("postgresql+psycopg") and "connect_timeout" not in url.query:
@@ -67,6 +70,8 @@ def read_engine(engine: Any, reading: Reading, name: str | None = None) -> None:
 
     url = engine.url
     name = name or url.set(query={}).render_as_string(hide_password=True)
+    if url.get_backend_name() != "sqlite" and re.search("[@;=]", f"{url.host}{url.database}"):
+        raise KGRetrieverError("The database URL is malformed. In a password, write @ as %40.")
     reading.note("format", f"{engine.dialect.name} database")
     try:
         with engine.connect() as connection:  # never committed
@@ -77,7 +82,8 @@ def read_engine(engine: Any, reading: Reading, name: str | None = None) -> None:
         raise
     except Exception as error:  # drivers, and reflection of a damaged schema, raise any type
         cause = " ".join(str(getattr(error, "orig", error)).split())
-        for secret in filter(None, (url.password, url.query.get("password"))):
+        secrets = (value for key, value in url.query.items() if is_secret_name(key) or "=" in value)
+        for secret in filter(None, (url.password, *secrets)):
             cause = cause.replace(str(secret), "***")
         raise KGRetrieverError(
             f"Cannot read the database {name}: {cause[:300].rstrip('.')}. "

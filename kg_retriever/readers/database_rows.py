@@ -10,12 +10,17 @@ from typing import Any, NamedTuple
 import sqlalchemy
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.language.english import singular
+from kg_retriever.readers import sqlite_schema
+from kg_retriever.readers.credentials import is_secret_name, is_secret_value
 from kg_retriever.readers.options import option
-from kg_retriever.readers.reading import Reading, counted
+from kg_retriever.readers.reading import Reading, counted, is_listed
 from kg_retriever.readers.values import as_text, as_texts, first_named, is_embedding, key_of
 
 _NAMES = ("name", "fullname", "displayname", "title", "label")
 _PERSON = (("firstname", "givenname", "forename"), ("lastname", "familyname", "surname"))
+_OF_ANOTHER = ("contact", "owner", "manager", "ceo", "author", "parent", "user", "file", "host")
+_SETTING_NAMES = ("key", "name", "setting", "settingname", "settingkey", "optionname", "metakey")
 _WORD_BREAK = re.compile(r"_+|(?<=[a-z])(?=[A-Z])")
 
 
@@ -33,6 +38,8 @@ class _Table:
     foreign_keys: list[_ForeignKey]
     rows: list[dict[str, Any]] = field(default_factory=list)
     ids: list[str] = field(default_factory=list)
+    hidden: set[str] = field(default_factory=set)  # columns that only serve to join rows
+    collations: dict[str, str] | None = None  # how columns are compared, where that is known
 
     def spelled(self, columns: Sequence[str]) -> list[str]:
         """SQLite lets a foreign key spell a name in another case."""
@@ -42,6 +49,9 @@ class _Table:
 
 def add_database(connection: Any, name: str, reading: Reading) -> None:
     tables = _read_tables(connection, name, reading)
+    _hide_columns(tables, reading)
+    for table in tables.values():
+        table.ids = _row_ids(table)
     for table in tables.values():
         _add_rows(table, _add_edges(table, tables, reading), reading)
     keys = sum(len(table.foreign_keys) for table in tables.values())
@@ -62,7 +72,7 @@ def _read_tables(connection: Any, name: str, reading: Reading) -> dict[str, _Tab
         raise unknown_choice("schema", schema, schemas)
     home = schema or inspector.default_schema_name
     tables = {}
-    for table_name in sorted({*inspector.get_table_names(schema)} - _shadow_tables(connection)):
+    for table_name in _chosen(inspector.get_table_names(schema), connection, reading):
         # Columns have no types here, so values come as stored, and a malformed date does no harm.
         quoted = sqlalchemy.table(table_name, schema=schema)
         result = connection.execute(sqlalchemy.select(sqlalchemy.text("*")).select_from(quoted))
@@ -73,7 +83,8 @@ def _read_tables(connection: Any, name: str, reading: Reading) -> dict[str, _Tab
         ]
         primary = inspector.get_pk_constraint(table_name, schema)["constrained_columns"]
         table = tables[table_name] = _Table(table_name, columns, primary, keys, rows)
-        table.ids = _row_ids(table)
+        if connection.dialect.name == "sqlite":
+            table.collations = sqlite_schema.collations(connection, table_name)
     if not tables:
         raise KGRetrieverError(
             f"{name} has no tables in its schema {home!r}. Its schemas are {', '.join(schemas)}; "
@@ -85,12 +96,54 @@ def _read_tables(connection: Any, name: str, reading: Reading) -> dict[str, _Tab
     return tables
 
 
-def _shadow_tables(connection: Any) -> set[str]:
-    """The tables in which SQLite keeps a full-text or spatial index."""
-    if connection.dialect.name != "sqlite":
-        return set()
-    listed = connection.exec_driver_sql("PRAGMA table_list")
-    return {row.name for row in listed if row.type == "shadow"} if listed.returns_rows else set()
+def _chosen(names: list[str], connection: Any, reading: Reading) -> list[str]:
+    options, chosen = reading.options, []
+    indexes = sqlite_schema.search_tables(connection) if connection.dialect.name == "sqlite" else {}
+    for name in sorted(names):
+        is_excluded = is_listed(options.exclude_tables, name, seen=reading.listed)
+        is_included = is_listed(options.include_tables, name, seen=reading.listed)
+        if name in indexes and name not in (options.include_tables or ()):
+            if indexes[name] and not is_excluded:
+                reading.warn(
+                    f"The full-text table {name} was left out, as it usually repeats another. To "
+                    f"read it, name it in {option('include_tables')}."
+                )
+        elif not is_excluded and (is_included or options.include_tables is None):
+            chosen.append(name)
+            continue
+        reading.note("unused", f"table {name}")
+    if unknown := [n for n in options.include_tables or () if n not in reading.listed]:
+        raise unknown_choice("table", unknown[0], names)
+    return chosen
+
+
+def _hide_columns(tables: dict[str, _Table], reading: Reading) -> None:
+    """A key that refers to a hidden column holds its values too. Where a table lists settings, a
+    row's name tells that its value is a secret."""
+    for table in tables.values():
+        naming = first_named(table.columns, _SETTING_NAMES) or ""
+        for column in table.columns:
+            name, is_a_value = f"{table.name}.{column}", naming and key_of(column).endswith("value")
+            if not reading.keeps(table.name, column, [row[column] for row in table.rows]):
+                table.hidden.add(column)
+            elif not is_listed(reading.options.include_columns, name, column, seen=reading.listed):
+                for row in table.rows:
+                    if is_secret_value(row[column]) or (
+                        is_a_value and is_secret_name(as_text(row[naming]))
+                    ):
+                        row[column] = None
+                        reading.withhold(f"some of {name}")
+    for table in tables.values():
+        for key in table.foreign_keys:
+            if target := _referred(key, tables):
+                referred = target.spelled(key.referred or target.primary_key)
+                pairs = zip(table.spelled(key.columns), referred, strict=False)
+                table.hidden |= {ours for ours, theirs in pairs if theirs in target.hidden}
+
+
+def _referred(key: _ForeignKey, tables: dict[str, _Table]) -> _Table | None:
+    others = (table for name, table in tables.items() if name.lower() == key.table.lower())
+    return tables.get(key.table) or next(others, None)
 
 
 def _target(key: Any, home: str | None) -> str:
@@ -100,9 +153,11 @@ def _target(key: Any, home: str | None) -> str:
 
 def _row_ids(table: _Table) -> list[str]:
     """`table:key/key`. Without a key, the rows are sorted and numbered `table#1` onwards."""
-    columns = table.spelled(table.primary_key)
+    columns = table.spelled(table.primary_key) * table.hidden.isdisjoint(table.primary_key)
     table.rows.sort(key=lambda row: _key(row, columns or table.columns))
     keys = [_key(row, columns) for row in table.rows]
+    if len(set(keys)) < len(keys):
+        keys = [_exact_key(row, columns) for row in table.rows]
     if not columns or len(set(keys)) < len(keys):
         return [f"{table.name}#{number}" for number in range(1, len(keys) + 1)]
     escapes = str.maketrans({"%": "%25", "/": "%2F"} if len(columns) > 1 else {})
@@ -113,27 +168,42 @@ def _key(row: dict[str, Any], columns: Sequence[str]) -> tuple[str, ...]:
     return tuple(as_text(row.get(column)).rstrip(" ") for column in columns)  # CHAR(n) is padded
 
 
+def _exact_key(row: dict[str, Any], columns: Sequence[str]) -> tuple[str, ...]:
+    return tuple(as_text(row.get(column)) for column in columns)
+
+
+def _collated(key: tuple[str, ...], columns: Sequence[str], target: _Table) -> tuple[str, ...]:
+    """A server enforces its keys, so one that matches no row exactly matches by its collation."""
+    if target.collations is None:
+        return tuple(part.rstrip(" ").casefold() for part in key)
+    rules = (sqlite_schema.COLLATIONS.get(target.collations.get(c, ""), str) for c in columns)
+    return tuple(rule(part) for rule, part in zip(rules, key, strict=False))
+
+
 def _add_edges(table: _Table, tables: dict[str, _Table], reading: Reading) -> list[set[str]]:
     """Returns, for each row, the columns that an edge stands for."""
     linked: list[set[str]] = [set() for _ in table.rows]
-    by_lower_name = {name.lower(): each for name, each in tables.items()}
+    unused = reading.report.details.get("unused", ())
     for key in _in_column_order(table):
-        target = tables.get(key.table) or by_lower_name.get(key.table.lower())
-        target = target or _Table(key.table, [], [], [])
+        target = _referred(key, tables) or _Table(key.table, [], [], [])
         columns, referred = table.spelled(key.columns), key.referred or target.primary_key
         referred = target.spelled(referred)
-        ids = {_key(row, referred): id for row, id in zip(target.rows, target.ids, strict=True)}
+        if any(f"{table.name}.{column}" in unused for column in columns):
+            continue
+        ids = {_exact_key(r, referred): id for r, id in zip(target.rows, target.ids, strict=True)}
+        collated = {_collated(own, referred, target): id for own, id in ids.items()}
         relation, dangling = _relation(columns, referred, target), 0
         reading.draft.add_relation(relation, labels=[_label(relation, tables)])
         for row, row_id, done in zip(table.rows, table.ids, linked, strict=True):
             if any(row.get(column) is None for column in columns):
                 continue
-            if (found := ids.get(_key(row, columns))) is None:
+            own = _exact_key(row, columns)
+            if (found := ids.get(own) or collated.get(_collated(own, referred, target))) is None:
                 dangling += 1
             else:
                 reading.draft.add_triple(row_id, relation, found)
                 done.update(columns)
-        if dangling:
+        if dangling and f"table {key.table}" not in unused:
             reading.warn(
                 f"{table.name}({', '.join(columns)}) refers to no row of {key.table} in "
                 f"{counted(dangling, 'row')}. Those values are kept as facts."
@@ -172,12 +242,15 @@ def _add_rows(table: _Table, linked: list[set[str]], reading: Reading) -> None:
     used: set[str] = set()
     for row, row_id, done in zip(table.rows, table.ids, linked, strict=True):
         label = " ".join(filter(None, _key(row, naming))).strip()
-        key = ", ".join(_key(row, primary)) or row_id.rpartition("#")[2]
+        key = (
+            ", ".join(_key(row, primary) * table.hidden.isdisjoint(primary))
+            or row_id.rpartition("#")[2]
+        )
         draft.add_entity(row_id, labels=[label or f"{kind} {key}"], types=[table.name])
         for column, value in row.items():
             if isinstance(value, bytes | memoryview) or is_embedding(column):
                 reading.note("unused", f"{table.name}.{column}")
-            elif column not in done:
+            elif column not in done and column not in table.hidden:
                 for text in as_texts(value):
                     draft.add_triple(row_id, column, text.strip(), literal=True)
                     used.add(column)
@@ -188,16 +261,19 @@ def _add_rows(table: _Table, linked: list[set[str]], reading: Reading) -> None:
 def _label_columns(table: _Table) -> list[str]:
     """The columns whose values name a row, if any do."""
     foreign = {column for key in table.foreign_keys for column in table.spelled(key.columns)}
-    own = [column for column in table.columns if column not in foreign]
+    own = [column for column in table.columns if column not in foreign | table.hidden]
     person = [first_named(own, keys) for keys in _PERSON]
-    stem = key_of(table.name).removesuffix("s")
-    if name := first_named(own, (*_NAMES[:3], f"{stem}name", f"{stem}title", stem)):
+    *before, last = _words(table.name).split() or [""]
+    stems = [key_of(table.name).removesuffix("s"), "".join(before) + singular(last)]
+    kinds = [stem + end for stem in stems for end in ("name", "title", "")]
+    if name := first_named(own, (*_NAMES[:3], *kinds, f"{singular(last)}name")):
         return [name]
     if all(person):
         return [str(column) for column in person]
     if name := first_named(own, _NAMES):
         return [name]
     named = [column for column in own if key_of(column).endswith(("name", "title"))]
+    named.sort(key=lambda column: key_of(column).startswith(_OF_ANOTHER))
     text_keys = [
         column
         for column in table.spelled(table.primary_key)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from importlib import import_module
 from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.readers.model_written import Block, fenced_blocks, has_a_fence
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.table import Table
-from kg_retriever.readers.text import sample_text
+from kg_retriever.readers.text import read_utf8, sample_text
 
 # A format's reader, as "module:function" so that it is imported on first use, and its suffixes.
 _FORMATS = {
@@ -25,12 +27,13 @@ _FORMATS = {
     "excel": ("tables.excel:open_excel", ".xlsx .xlsm .xlsb .xls .ods"),
     "graphml": ("property_graphs.xml_graphs:read_graphml", ".graphml"),
     "gexf": ("property_graphs.xml_graphs:read_gexf", ".gexf"),
-    "turtle": ("rdf:read_rdf", ".ttl .turtle"),
-    "trig": ("rdf:read_rdf", ".trig"),
-    "n3": ("rdf:read_rdf", ".n3"),
-    "n-triples": ("rdf:read_rdf", ".nt .ntriples"),
-    "n-quads": ("rdf:read_rdf", ".nq .nquads"),
-    "rdf-xml": ("rdf:read_rdf", ".rdf .owl"),
+    "turtle": ("rdf.parsing:read_rdf", ".ttl .turtle"),
+    "trig": ("rdf.parsing:read_rdf", ".trig"),
+    "n3": ("rdf.parsing:read_rdf", ".n3"),
+    "n-triples": ("rdf.parsing:read_rdf", ".nt .ntriples"),
+    "n-quads": ("rdf.parsing:read_rdf", ".nq .nquads"),
+    "rdf-xml": ("rdf.parsing:read_rdf", ".rdf .owl"),
+    "obo": ("obo:read_obo", ".obo"),
     "sqlite": ("database:read_sqlite", ".sqlite .sqlite3 .db"),
     "zip": ("folders:open_zip", ".zip"),
     "documents": ("formats:read_document", ""),
@@ -51,8 +54,15 @@ _REFUSED = {
     "LangChain loader and pass the Documents",
     ".sql .cypher": "Run it in its database, and give the database's URL or its export",
 }
+_WRITTEN = ("csv", "tsv", "json", "jsonl", "turtle")  # the formats that an LLM may be asked for
+_NAMES_ENDS = re.compile(
+    r"""(?is)\b(head|subject|source|from)\b.*\b(tail|object|target|to)\b
+    | "(nodes|entities|triples)" | ^\[\s*\[\s*" | ^@prefix""",
+    re.VERBOSE,
+)
 _XML_ROOT = re.compile(r"\s*(?:<[?!].*?)?<(?:\w+:)?(graphml|gexf|RDF|Ontology)[\s>]", re.DOTALL)
 _CONTENT = {
+    "obo": re.compile(r"format-version: *\d|\s*\[Term\]\s*\nid:"),
     "json": re.compile(r'\s*(\{\s*["}]|\[\s*([\[{]|"[^\n]*\]\s*$))', re.MULTILINE),
     "turtle": re.compile(r"(\s*#[^\n]*\n)*\s*(@prefix|@base|PREFIX|BASE)\s[^\n]*<"),
     "n-quads": re.compile(r"(\s*#[^\n]*\n)*\s*(<[^<>\s]+>|_:\S+)\s+<[^<>\s]+>\s[^\n]*\.[ \r]*\n"),
@@ -61,15 +71,51 @@ _CONTENT = {
 
 def open_source(source: Source, reading: Reading) -> list[Table]:
     """The tables in a file. A format that is no table goes straight into the draft."""
+    if blocks := _fenced(source, reading):
+        return [table for block in blocks for table in _open_block(block, source.name, reading)]
     is_archive = source.start.startswith(b"PK\x03\x04")
     is_document = not is_archive and is_document_file(source, reading)
     name = "documents" if is_document else _format_of(source, reading.options.format)
+    return _read(source, name, reading)
+
+
+def _read(source: Source, name: str, reading: Reading) -> list[Table]:
     module, _, function = _FORMATS[name][0].partition(":")
     read = getattr(import_module(f"{__package__}.{module}"), function)
-    tables = read(source, reading, name) if module == "rdf" else read(source, reading)
+    tables = read(source, reading, name) if module == "rdf.parsing" else read(source, reading)
     if source.compression and not reading.wants_nodes:
         reading.note("format", source.compression)
     return tables or []
+
+
+def _fenced(source: Source, reading: Reading) -> list[Block]:
+    """The data of a file that is an LLM's reply. A text must hold a graph, and little else."""
+    suffix = plain_name(source.name).suffix
+    is_a_text = suffix in (".md", ".markdown", ".txt", "")
+    may_be = (is_a_text or SUFFIXES.get(suffix) in _WRITTEN) and reading.options.format in (
+        None,
+        *_WRITTEN,
+    )
+    if not (may_be and has_a_fence(sample_text(source))):
+        return []
+    blocks, is_all = fenced_blocks(read_utf8(source, reading).decode())
+    is_a_graph = is_all and any(_NAMES_ENDS.search(block.text.lstrip()[:500]) for block in blocks)
+    return blocks if is_a_graph or not is_a_text else []
+
+
+def _open_block(block: Block, name: str, reading: Reading) -> list[Table]:
+    text, told = block.text, block.format or reading.options.format
+    told = told or next(
+        (own for own, start in _CONTENT.items() if start.match(text.lstrip())), "csv"
+    )
+    reading.note("format", "in a Markdown fence")
+    if not block.is_closed:
+        reading.warn(f"{name} may have been cut short: its fence is never closed.")
+        if told == "csv" and not text.endswith("\n"):  # "Par" may be all that is left of "Paris"
+            line, text = text.count("\n") + 1, text.rpartition("\n")[0] + "\n"
+            reading.flawed_row(f"{name}, line {line}", "it may be cut short")
+    own = replace(reading, options=replace(reading.options, format=told, encoding="utf-8"))
+    return _read(Source.of_bytes(name, text.encode()), told, own)
 
 
 def read_document(source: Source, reading: Reading) -> None:

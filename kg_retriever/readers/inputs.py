@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -11,21 +10,16 @@ from pathlib import Path
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.draft import Draft
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.metadata import decoded, encoded
 from kg_retriever.graph.passages import IS_OF_A_FILE
-from kg_retriever.graph.report import ReadReport
-from kg_retriever.readers.formats import SUFFIXES, open_source
+from kg_retriever.readers.addresses import database_url, file_path
+from kg_retriever.readers.formats import open_source
 from kg_retriever.readers.options import ReadOptions
 from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.read import read_tables
 from kg_retriever.readers.tables.table import Table
-
-# A Path has made one slash of the two, and a Windows drive is a single letter.
-_URL = re.compile(r"([A-Za-z][\w+.-]+):(//?)(.*)", re.DOTALL)
-_DOWNLOADS = ("http", "https", "ftp", "s3", "gs")
 
 
 def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> None:
@@ -35,10 +29,14 @@ def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> Non
         tables = _open(given, reading)
         node_tables = [] if nodes is None else _open(nodes, reading.for_nodes())
         read_tables(tables, node_tables, reading)
+        if reading.statements:
+            from kg_retriever.readers.rdf.graph import add_statements
+
+            add_statements(reading)
     except KGRetrieverError as error:
         if nodes is not None or documents is not None or not _is_mostly_documents(given):
             raise
-        reading.draft, reading.report = Draft(), ReadReport()
+        reading.start_again()
         read_only_documents(given, reading)
         reading.warn(f"Only the documents of {given} were read, and no graph. {error}")
     draft = reading.draft
@@ -52,16 +50,10 @@ def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> Non
 
 
 def _is_mostly_documents(given: Any) -> bool:
-    """Then a file that looks like a graph and is none is a stray one."""
-    from kg_retriever.readers.folders import documents_in
+    from kg_retriever.readers.folders import is_mostly_documents
 
-    if not isinstance(given, str | os.PathLike) or not os.path.isdir(
-        folder := Path(given).expanduser()
-    ):
-        return False
-    others = [name for name in os.listdir(folder) if plain_name(name).suffix in SUFFIXES]
-    texts = [name for name in documents_in(folder) if not name.lower().startswith("readme")]
-    return 0 < len(others) < len(texts)
+    is_a_folder = isinstance(given, str | os.PathLike) and os.path.isdir(os.path.expanduser(given))
+    return is_a_folder and is_mostly_documents(Path(given).expanduser())
 
 
 def read_only_documents(given: Any, reading: Reading) -> None:
@@ -125,14 +117,10 @@ def _open(given: Any, reading: Reading) -> list[Table]:
 def _open_path(text: str, reading: Reading) -> list[Table]:
     if not text:
         raise KGRetrieverError("The path is empty. Give a file, a folder or a database URL.")
-    if (url := _URL.fullmatch(text)) and not os.path.exists(text):
-        if url[1].lower() in _DOWNLOADS:
-            raise KGRetrieverError(
-                "Nothing is fetched from the network. Download the file, and give its path."
-            )
+    if not os.path.exists(text) and (url := database_url(text := file_path(text))):
         from kg_retriever.readers.database import read_url
 
-        read_url(f"{url[1]}://{url[3]}", reading)
+        read_url(url, reading)
         return []
     path = Path(os.path.expanduser(text))
     if os.path.isdir(path):

@@ -5,12 +5,18 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.readers import limits, names
+from kg_retriever.readers import limits, model_written, names, obo
 from kg_retriever.readers.documents import given
-from kg_retriever.readers.property_graphs import graph_documents, llama_index, node_link
+from kg_retriever.readers.property_graphs import (
+    graph_documents,
+    llama_index,
+    node_link,
+    tool_records,
+)
 from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.frames import table_of_batches, table_of_rows
@@ -32,32 +38,50 @@ _JSON_LD_KEYS = {"@context", "@graph", "@id"}
 def open_json(source: Source, reading: Reading) -> list[Table]:
     """The tables in a file. Any other kind of graph goes straight into the draft."""
     name, text = source.name, read_utf8(source, reading).decode()
-    start = len(text) - len(text.lstrip())
     is_lines = (
         plain_name(source.name).suffix in (".jsonl", ".ndjson") or reading.options.format == "jsonl"
     )
     try:
-        document, end = _decode(text, start, name)
+        text, start, document, end = _first_value(text, name)
     except json.JSONDecodeError as error:
-        if not is_lines:
+        if is_lines:
+            return _open_lines(text, name, reading)
+        rest = error.doc[error.pos :].strip()
+        if model_written.is_cut_short(error.doc) and "\n" not in rest and not rest.endswith("]"):
             raise KGRetrieverError(
-                f"{name}, line {error.lineno}: bad JSON ({error.msg}). Mend it there."
+                f"{name}, line {error.lineno}: the file was cut short, inside a list or an object. "
+                "Have it written again, or close it there."
             ) from None
-        return _open_lines(text, name, reading)
+        raise KGRetrieverError(
+            f"{name}, line {error.lineno}: bad JSON ({error.msg}). Mend it there."
+        ) from None
+    if not is_lines and model_written.is_a_remark(text[end:]):
+        text = text[:end]
     is_row = isinstance(document, list) and not any(isinstance(v, list | dict) for v in document)
     if text[end:].strip() or (is_lines and is_row):
         return _open_lines(text, name, reading)
     _check_limits(document, name)
     if _is_json_ld(document) or reading.options.format == "json-ld":
-        from kg_retriever.readers.rdf import read_json_ld
+        from kg_retriever.readers.rdf.parsing import read_json_ld
 
         read_json_ld(text, name, reading)
         return []
-    if is_lines and given.is_text_record(document):
+    if is_lines and (given.is_text_record(document) or tool_records.is_memory([document])):
         return _open_lines(text, name, reading)
     if isinstance(document, list):
         return open_records(document, name, _item_describer(text, start, name), reading)
     return open_document(document, name, reading)
+
+
+def _first_value(text: str, name: str) -> tuple[str, int, Any, int]:
+    """The text as it is read, where its first value starts, that value, and where it ends."""
+    with suppress(json.JSONDecodeError):
+        document, end = _decode(text, start := len(text) - len(text.lstrip()), name)
+        if not text[end:].lstrip().startswith("/"):
+            return text, start, document, end
+    text = model_written.strict_json(text)
+    start = len(text) - len(text.lstrip())
+    return text, start, *_decode(text, start, name)
 
 
 def open_document(document: Any, name: str, reading: Reading) -> list[Table]:
@@ -68,7 +92,14 @@ def open_document(document: Any, name: str, reading: Reading) -> list[Table]:
             document = document[wrapper]
     lists = {str(key): value for key, value in document.items() if isinstance(value, list)}
     edges = first_named(lists, node_link.EDGE_LISTS)
-    if store := llama_index.find_store(document):
+    if obo.is_obographs(document):
+        obo.read_obographs(document, name, reading)
+    elif tool_records.is_memory(lists.get("entities", ())):
+        records = [*lists["entities"], *lists.get("relations", ())]
+        tool_records.read_memory(records, lambda row: f"{name}, item {row + 1}", reading)
+    elif any(map(tool_records.is_cytoscape_element, lists.get("elements", ())[:1])):
+        tool_records.read_cytoscape(lists["elements"], name, reading)
+    elif store := llama_index.find_store(document):
         llama_index.read_store(store, name, reading)
     elif (subjects := llama_index.find_graph_dict(document)) is not None:
         llama_index.read_graph_dict(subjects, name, reading)
@@ -88,6 +119,15 @@ def open_records(
     first = records[0] if records else None
     if graph_documents.is_graph_document(first):
         graph_documents.read_graph_documents(records, reading)
+        return []
+    if tool_records.is_memory(records):
+        tool_records.read_memory(records, describe, reading)
+        return []
+    if tool_records.is_openie(first):
+        tool_records.read_openie(records, describe, reading)
+        return []
+    if tool_records.is_cytoscape_element(first) and find_ends(list(map(str, records[0]))) is None:
+        tool_records.read_cytoscape(records, name, reading)
         return []
     if given.is_document(first) or _are_texts(records, reading):
         given.read_documents(records, reading)
@@ -160,17 +200,20 @@ def _open_wrapped(
 
 
 def _open_lines(text: str, name: str, reading: Reading) -> list[Table]:
-    records, lines = [], []
+    records, lines, n_line_ends = [], [], text.rstrip().count("\n")
     for number, line in enumerate(map(str.strip, text.split("\n")), 1):
         if not line or line.startswith(("#", "//")):
             continue
         where = f"{name}, line {number}"
         try:
-            record, end = _decode(line, 0, where)
-            if end < len(line):
+            line, _, record, end = _first_value(line, where)
+            if line[end:].strip(" ,"):
                 raise json.JSONDecodeError("More than one value", line, end)
         except json.JSONDecodeError as error:
-            reading.bad_row(where, f"bad JSON ({error.msg})")
+            is_cut = model_written.is_cut_short(line) and number > n_line_ends
+            reading.bad_row(
+                where, f"bad JSON ({'the file was cut short' if is_cut else error.msg})"
+            )
             continue
         if len(line) > 2 * limits.MAX_NESTING:
             _check_limits(record, where)

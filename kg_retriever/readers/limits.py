@@ -8,6 +8,7 @@ MAX_COLUMNS = 10_000
 MAX_SHEET_CELLS = 50_000_000
 ALWAYS_UNPACKED_BYTES = 64 << 20
 MAX_COMPRESSION_RATIO = 200
+MAX_EXPANSION = 20
 
 
 def field_too_long(where: str) -> KGRetrieverError:
@@ -23,9 +24,13 @@ def nested_too_deep(where: str) -> KGRetrieverError:
     )
 
 
+def is_too_sparse(cells: int, given: int) -> bool:
+    return cells > max(MAX_SHEET_CELLS // 10, 100 * given)
+
+
 def check_density(where: str, cells: int, given: int) -> None:
     """Short rows are padded, so a small file with a wide header could fill the memory."""
-    if cells > max(MAX_SHEET_CELLS // 10, 100 * given):
+    if is_too_sparse(cells, given):
         raise KGRetrieverError(
             f"{where}: the table is past the limit of 100 cells for each one that is given. "
             "Remove the columns that are not needed."
@@ -38,3 +43,27 @@ def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
             f"{name} unpacks to more than the limit of {MAX_COMPRESSION_RATIO} times its size. "
             "If you trust it, decompress it first, or save it as CSV."
         )
+
+
+def check_expansion(name: str, size: int, expanded: int) -> None:
+    """For what is spelled once and used often, such as a prefix."""
+    if expanded > max(ALWAYS_UNPACKED_BYTES, MAX_EXPANSION * size):
+        raise KGRetrieverError(
+            f"{name} expands to more than the limit of {MAX_EXPANSION} times its size. Shorten its "
+            "prefixes or repeated texts."
+        )
+
+
+class Allowance:
+    """What one stored file may unpack to. The members of an archive share it."""
+
+    def __init__(self, name: str, size: int) -> None:
+        self._name, self._size, self._total = name, size, 0
+        self._parts: dict[object, int] = {}
+
+    def claim(self, part: object, size: int) -> None:
+        """That much for one part in all, however often it is read."""
+        if (more := size - self._parts.get(part, 0)) > 0:
+            self._parts[part] = size
+            self._total += more
+        check_unpacked_size(self._name, self._size, self._total)

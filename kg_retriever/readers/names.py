@@ -1,5 +1,6 @@
 """What columns and attributes are usually called, as keys of `values.key_of`, likeliest first."""
 
+import re
 from collections.abc import Collection
 
 USUAL_ENDS = (("head", "tail"), ("subject", "object"), ("source", "target"), ("from", "to"))
@@ -20,6 +21,7 @@ ENDS = (
     ("h", "t"),
     ("u", "v"),
 )
+NAMED_ENDS = ("x", "y")  # as coordinates are called too, so these are ends only with names
 END_SUFFIXES = ("id", "nodeid", "entityid", "", "node", "entity", "name", "label")
 SURE_RELATIONS = (
     "relation",
@@ -98,4 +100,9 @@ def is_edge_bookkeeping(key: str, from_graphrag: bool) -> bool:
     """Whether an edge's property only serves the tool that wrote it."""
     if from_graphrag and key in _GRAPHRAG_BOOKKEEPING:
         return True
-    return key in ("", "id", "key", "index", "unnamed0", "indexlevel0", *WEIGHTS)
+    return key in ("id", "key", "index", *WEIGHTS) or is_row_number(key)
+
+
+def is_row_number(key: str) -> bool:
+    """As pandas writes an index that has no name."""
+    return re.fullmatch(r"(unnamed0|indexlevel\d+)?", key) is not None

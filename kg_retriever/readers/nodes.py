@@ -48,6 +48,8 @@ def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) 
         if is_embedding(name) or (from_graphrag and key in _GRAPHRAG_BOOKKEEPING):
             reading.note("unused", name)
             continue
+        if not reading.keeps("", name, cells.values[:200].to_pylist()):
+            continue
         role = roles[name] = _role(key, cells, properties)
         if key in ("title", "id"):  # a film's title is its name, but a person's is a fact
             facts.append((name, cells.where(labelled[cells.rows])))

@@ -29,6 +29,11 @@ class ReadOptions:
     language: str | None = None
     schema: str | None = None
     skip_bad_rows: bool | None = None
+    weight: str | None = None
+    include_tables: tuple[str, ...] | None = None
+    exclude_tables: tuple[str, ...] | None = None
+    include_columns: tuple[str, ...] | None = None
+    exclude_columns: tuple[str, ...] | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> ReadOptions:
@@ -42,9 +47,9 @@ class ReadOptions:
 OPTION_NAMES = tuple(option.name for option in fields(ReadOptions))
 
 
-def option(name: str, value: object = None) -> str:
+def option(name: str, value: object = None, flag: str = "") -> str:
     """An option as a message spells it, for Python and for the command line."""
-    flag = name.replace("_", "-")
+    flag = flag or name.replace("_", "-")
     if isinstance(value, bool):
         return f"{name}={value} (--{'' if value else 'no-'}{flag})"
     if value is None:
@@ -57,6 +62,13 @@ def _checked(name: str, value: Any) -> Any:
         if not isinstance(value, bool):
             raise KGRetrieverError(f"{name} must be True or False, not {value!r}.")
         return value
+    if name.startswith(("include_", "exclude_")):
+        names = value.split(",") if isinstance(value, str) else value
+        if not isinstance(names, list | tuple | set) or not all(isinstance(n, str) for n in names):
+            raise KGRetrieverError(f"{option(name)} must be a list of names, not {value!r:.80}.")
+        return tuple(filter(None, map(str.strip, names)))
+    if name == "weight" and value not in ("cost", "strength"):
+        raise unknown_choice("meaning of a weight", value, ("cost", "strength"))
     if name.endswith("_column") and type(value) is int:
         return str(value)
     if not isinstance(value, str) or not value:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import astuple, dataclass, field, replace
+from fnmatch import fnmatchcase
+from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
@@ -15,12 +17,25 @@ from kg_retriever.graph.builder import DEFAULT_COST, build_columns
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.draft import Draft
 from kg_retriever.graph.report import ReadReport
+from kg_retriever.readers.credentials import is_credential
 from kg_retriever.readers.options import ReadOptions, option
 
 DEFAULT_RELATION = "related_to"
 _EXAMPLES = 3
+_FEW, _FEW_SHARE = 5, 0.1  # flawed rows, and their share of the sound ones
+_WITHHELD = "withheld"
+_FOR_NODES = ("encoding", "skip_bad_rows", "include_columns", "exclude_columns")
 
 logger = logging.getLogger("kg_retriever.readers")
+
+
+@dataclass
+class _Flaw:
+    where: str
+    problem: str
+    done: str
+    hint: str
+    count: int = 0
 
 
 @dataclass
@@ -29,12 +44,34 @@ class Reading:
     draft: Draft = field(default_factory=Draft)
     report: ReadReport = field(default_factory=ReadReport)
     wants_nodes: bool = False  # the input is the `nodes` argument
+    statements: dict[str, list[Any]] = field(default_factory=dict)  # RDF, by file
+    listed: set[str] = field(default_factory=set)  # the patterns of options that named something
     _bad_rows: list[str] = field(default_factory=list)
+    _flaws: dict[str, _Flaw] = field(default_factory=dict)
 
     def for_nodes(self) -> Reading:
         """The same reading, without the options that describe the table of triples."""
-        kept = ReadOptions(encoding=self.options.encoding, skip_bad_rows=self.options.skip_bad_rows)
-        return replace(self, options=kept, wants_nodes=True)
+        kept = {name: getattr(self.options, name) for name in _FOR_NODES}
+        return replace(self, options=ReadOptions(**kept), wants_nodes=True)
+
+    def start_again(self) -> None:
+        vars(self).update(vars(Reading(self.options)))
+
+    def keeps(self, table: str, column: str, values: Iterable[object]) -> bool:
+        """Whether a column is read: not if it is excluded, or looks like credentials."""
+        options, name = self.options, f"{table}.{column}" if table else column
+        is_excluded = is_listed(options.exclude_columns, name, column, seen=self.listed)
+        if is_listed(options.include_columns, name, column, seen=self.listed):
+            return True
+        if is_excluded:
+            self.note("unused", name)
+            return False
+        if is_secret := is_credential(column, values):
+            self.withhold(name)
+        return not is_secret
+
+    def withhold(self, name: str) -> None:
+        self.note(_WITHHELD, name)
 
     def note(self, topic: str, text: str) -> None:
         notes = self.report.details.setdefault(topic, [])
@@ -55,8 +92,54 @@ class Reading:
         if len(self._bad_rows) < _EXAMPLES:
             self._bad_rows.append(f"{where}: {problem}")
 
+    def flawed_row(self, where: object, problem: str, done: str = "", hint: str = "") -> bool:
+        """A bad row of an ordinary kind, which stops the reading only if there are many.
+
+        `done` says what becomes of it, if it is kept. Returns whether it is.
+        """
+        if self.options.skip_bad_rows is not None:
+            self.bad_row(where, problem, hint)
+            return False
+        kind = done or problem
+        flaw = self._flaws[kind] = self._flaws.get(kind) or _Flaw(str(where), problem, done, hint)
+        flaw.count += 1
+        self.report.skipped_rows += not done
+        return bool(done)
+
+    def _check_flaws(self) -> None:
+        flaws = list(self._flaws.values())
+        loaded = sum(len(block.heads) for block in self.draft.triples)
+        sound = loaded - sum(flaw.count for flaw in flaws if flaw.done)
+        if sum(flaw.count for flaw in flaws) > max(min(_FEW, sound), sound * _FEW_SHARE):
+            worst = max(flaws, key=lambda flaw: flaw.count)
+            others = f", and so in {counted(worst.count - 1, 'more row')}" * (worst.count > 1)
+            self.bad_row(worst.where, worst.problem + others, worst.hint)
+        for where, problem, done, _, count in map(astuple, flaws):
+            what = (
+                f"Kept {counted(count, 'row')} {done}"
+                if done
+                else f"Skipped {counted(count, 'row')}"
+            )
+            self.warn(f"{what}. The first is {where}: {problem}.")
+
+    def _check_names(self) -> None:
+        """A misspelt exclusion would expose what it was to hide."""
+        for name in ("include_tables", "exclude_tables", "include_columns", "exclude_columns"):
+            if unused := [n for n in getattr(self.options, name) or () if n not in self.listed]:
+                raise KGRetrieverError(
+                    f"{option(name)} has {shown(unused[0])}, which names nothing of this input. A "
+                    "column is written as table.column, or alone."
+                )
+        if withheld := self.report.details.get(_WITHHELD):
+            self.warn(
+                f"These look like credentials, and were left out: {', '.join(withheld)}. To keep "
+                f"one, name it in {option('include_columns')}."
+            )
+
     def columns(self) -> Columns:
         columns = build_columns(self.draft)
+        self._check_flaws()
+        self._check_names()
         if self._bad_rows:
             skipped, examples = self.report.skipped_rows, "; ".join(self._bad_rows)
             if not len(columns.heads):
@@ -77,7 +160,7 @@ class Reading:
             for block in self.draft.triples
             if not block.literal
         )
-        if missing and len(columns.costs):
+        if missing > sum(f.count for f in self._flaws.values() if f.hint) and len(columns.costs):
             self.warn(f"The cost is taken as {DEFAULT_COST:g} for {counted(missing, 'edge')}.")
 
     def _check_labels(self, columns: Columns) -> None:
@@ -107,6 +190,18 @@ class Reading:
                 "another form of an accent or a space, so it is two entities. "
                 f"This affects {counted(len(twins), 'id')}; spell each in one way."
             )
+
+
+def is_listed(patterns: Iterable[str] | None, *names: str, seen: set[str]) -> bool:
+    """Whether any of `names` is listed, in any case or by a pattern with *."""
+    found = {
+        pattern
+        for pattern in patterns or ()
+        for name in names
+        if name == pattern or fnmatchcase(name.lower(), pattern.lower())
+    }
+    seen |= found
+    return bool(found)
 
 
 def counted(count: int, noun: str) -> str:

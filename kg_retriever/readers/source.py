@@ -16,7 +16,7 @@ from pathlib import Path, PurePath
 from typing import IO, Any
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.readers.limits import MAX_COMPRESSION_RATIO, check_unpacked_size
+from kg_retriever.readers.limits import MAX_COMPRESSION_RATIO, Allowance
 from kg_retriever.readers.reading import blamed_on
 
 CHUNK_BYTES = 1 << 19
@@ -41,7 +41,8 @@ class Source:
     open: Callable[[], IO[bytes]]
     path: Path | None = None  # set if the bytes lie on disk just as they are read
     compression: str | None = None
-    archived: bool = False
+    archive_allowance: Allowance | None = None  # that of the archive which holds it
+    constants: tuple[tuple[str, str], ...] = ()  # columns that the names of its folders give
 
     @classmethod
     def of_path(cls, path: Path) -> Source:
@@ -58,6 +59,14 @@ class Source:
     @classmethod
     def of_bytes(cls, name: str, data: bytes) -> Source:
         return cls(name, len(data), partial(io.BytesIO, data))._unpacked()
+
+    @cached_property
+    def _allowance(self) -> Allowance:
+        return self.archive_allowance or Allowance(self.name, self.size)
+
+    def claim(self, what: str, size: int) -> None:
+        """Refuses the file if `what` is too large a thing to unpack from it."""
+        self._allowance.claim((self.name, what), size)
 
     @cached_property
     def start(self) -> bytes:
@@ -82,7 +91,7 @@ class Source:
             while chunk := stream.read(size):
                 unpacked += len(chunk)
                 if self.compression:
-                    check_unpacked_size(self.name, self.size, unpacked)
+                    self.claim("bytes", unpacked)
                 yield chunk, unpacked / max(1, stored.tell())
 
     def read(self) -> bytes:
@@ -93,17 +102,21 @@ class Source:
         with blamed_on(self.name, "a zip archive"):
             archive = zipfile.ZipFile(io.BytesIO(self.read()))
         unpacked = sum(entry.file_size for entry in archive.infolist())
-        check_unpacked_size(self.name, self.size, unpacked)
+        self.claim("members", unpacked)
         return archive
 
     def members(self) -> Iterator[Source]:
         archive = self.archive()
         for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-            hidden = any(part.startswith((".", "__MACOSX")) for part in entry.filename.split("/"))
+            hidden = any(
+                part.startswith((".", "__MACOSX", "~$")) for part in entry.filename.split("/")
+            )
             if not hidden and entry.file_size:
                 name = f"{self.name}/{entry.filename}"
                 stored = min(entry.compress_size, self.size)
-                yield Source(name, stored, partial(archive.open, entry), archived=True)._unpacked()
+                yield Source(
+                    name, stored, partial(archive.open, entry), archive_allowance=self._allowance
+                )._unpacked()
 
     def _unpacked(self) -> Source:
         """Compression is told by content, since downloads often keep a suffix that is untrue."""

@@ -1,4 +1,4 @@
-"""XML within limits, and with no entity ever expanded or fetched."""
+"""XML within limits, and in which an entity may only abbreviate a namespace."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers.limits import (
     MAX_FIELD_BYTES,
     MAX_NESTING,
+    check_expansion,
     field_too_long,
     nested_too_deep,
 )
@@ -20,6 +21,9 @@ from kg_retriever.readers.text import utf8_chunks
 
 LINE = " line"  # the attribute that holds an element's line; no XML name has a space
 _DECLARATION = re.compile(rb"\s*<\?xml\s[^>]*>")
+_LONGEST_NAMESPACE = 300
+_NAMESPACE = re.compile(rf"(?=.{{0,{_LONGEST_NAMESPACE}}}$)[A-Za-z][\w+.-]*:[^\s<>\"'&%]*")
+_REFERENCE = re.compile(r"&([^&;]+);")
 _ENCODING = re.compile(rb"""encoding\s*=\s*["']([\w.-]+)""")
 
 
@@ -55,11 +59,18 @@ class _Checker:
         self.parser.buffer_text = True
         self.parser.StartElementHandler = self._start
         self.parser.EndElementHandler = self._end
-        self.parser.EntityDeclHandler = self.parser.SkippedEntityHandler = self._refuse_entity
+        self.parser.EntityDeclHandler = self._declare
+        self.parser.SkippedEntityHandler = self._refuse_entity
+        self.namespaces: dict[str, str] = {}
+        self.expanded = 0
         if builder is not None:
             self.parser.CharacterDataHandler = builder.data
 
     def feed(self, chunk: bytes, is_last: bool = False) -> None:
+        if self.namespaces or b"<!ENTITY" in chunk:
+            longest = max(map(len, self.namespaces.values()), default=_LONGEST_NAMESPACE)
+            self.expanded += longest * chunk.count(b"&")
+            check_expansion(self.name, self.fed + len(chunk), self.expanded)
         try:
             self.parser.Parse(chunk, is_last)
         except expat.ExpatError as error:
@@ -88,10 +99,19 @@ class _Checker:
         if self.builder is not None:
             self.builder.end(tag.rpartition(":")[2])
 
+    def _declare(self, entity: str, is_parameter: int, value: str | None, *_: object) -> None:
+        """One may extend another, as `&obo;GO_` does."""
+        if (base := _REFERENCE.match(value or "")) and base[1] in self.namespaces:
+            value = self.namespaces[base[1]] + base.string[base.end() :]
+        if is_parameter or not _NAMESPACE.fullmatch(value or ""):
+            self._refuse_entity(entity)
+        self.namespaces[entity] = str(value)
+
     def _refuse_entity(self, entity: str, *_: object) -> None:
         raise KGRetrieverError(
-            f"{self._where()} has the entity {shown(entity)}, and XML entities are not expanded, "
-            "as they can exhaust memory or read other files. Save an ontology as Turtle (in "
+            f"{self._where()} has the entity {shown(entity)}. One that is no namespace is not "
+            f"expanded, "
+            "as it can exhaust memory or read other files. Save an ontology as Turtle (in "
             "Protégé: File > Save as), or, if you trust the file, load the copy that this writes: "
             "xmllint --noent --dropdtd FILE > COPY"
         )

@@ -212,7 +212,7 @@ def test_a_bad_row_is_an_error_with_its_line_or_is_counted(write, small_blocks, 
     good = "".join(f"a{number},r,b,1\n" for number in range(before))
     path = write("a.csv", f'head,relation,tail,cost\n"two\nlines",r,b,1\n\n{good}{bad}\nc,r,d,1\n')
     with pytest.raises(KGRetrieverError, match=rf"a\.csv, line {before + 5}: .*--skip-bad-rows"):
-        load_graph(path)
+        load_graph(path, skip_bad_rows=False)
     graph = load_graph(path, skip_bad_rows=True)
     assert (len(graph), graph.report.skipped_rows) == (before + 2, 1)
     assert "Skipped 1 bad row" in graph.report.warnings[0]

@@ -53,7 +53,7 @@ def test_frames_and_other_objects(given):
 def test_a_missing_value_in_a_frame_is_a_bad_row():
     frame = pd.DataFrame({"head": ["a", None], "tail": ["b", "c"]})
     with pytest.raises(KGRetrieverError, match="row 2: the head is missing"):
-        load_graph(frame)
+        load_graph(frame, skip_bad_rows=False)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_a_bad_json_record_is_named_by_its_line(read, name, bad):
     lines = ['{"head": "a", "tail": "b"}'] * 2 + [bad]
     text = "\n" + "\n".join(lines) if name == "a.jsonl" else "[\n" + ",\n".join(lines) + "]"
     with pytest.raises(KGRetrieverError, match="line 4"):
-        read(name, text)
+        read(name, text, skip_bad_rows=False)
 
 
 def test_parquet_and_arrow_files(tmp_path, edges):
@@ -109,7 +109,7 @@ def test_a_workbook_with_notes_a_title_and_a_sheet_of_nodes(write):
 
 def test_a_workbook_names_its_bad_row_and_asks_for_a_sheet(read):
     with pytest.raises(KGRetrieverError, match="sheet A, row 4: the tail is missing"):
-        read("a.xlsx", workbook(A=[[], ["head", "tail"], ["a", "b"], ["c"]]))
+        read("a.xlsx", workbook(A=[[], ["head", "tail"], ["a", "b"], ["c"]]), skip_bad_rows=False)
     two = workbook(A=TRIPLES[:1], B=TRIPLES[1:])
     with pytest.raises(KGRetrieverError, match=r"'A', 'B'.*--sheet"):
         read("a.xlsx", two)

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from kg_retriever.errors import KGRetrieverError, import_extra
-from kg_retriever.readers.limits import check_unpacked_size
 from kg_retriever.readers.reading import Reading, blamed_on, counted
 from kg_retriever.readers.source import Source
 from kg_retriever.readers.text import read_utf8, utf8_chunks
@@ -77,7 +76,7 @@ def pdf_sections(source: Source, reading: Reading) -> Iterator[Section]:
             starts.setdefault(file.get_destination_page_number(item), []).append(path)
         for number, page in enumerate(file.pages):
             text = page.extract_text()
-            check_unpacked_size(source.name, source.size, size := size + len(text))
+            source.claim("text", size := size + len(text))
             n_blank += not text.strip()
             for path in starts.get(number, ()):
                 before, found, after = f"\n{text}\n".partition(f"\n{path[-1]}\n")

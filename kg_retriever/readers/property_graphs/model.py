@@ -12,7 +12,15 @@ from kg_retriever.errors import unknown_choice
 from kg_retriever.graph.arrow import Cells, text_array
 from kg_retriever.graph.properties import parted, record_of
 from kg_retriever.readers import names
-from kg_retriever.readers.costs import COST_HINT, cost_problem, parse_cost
+from kg_retriever.readers.costs import (
+    COST_HINT,
+    WITHOUT_A_COST,
+    cost_of_strength,
+    cost_problem,
+    is_a_strength,
+    is_blank_cost,
+    parse_cost,
+)
 from kg_retriever.readers.nodes import add_nodes
 from kg_retriever.readers.options import NO_COLUMN
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
@@ -48,13 +56,14 @@ class PropertyGraph:
     nodes: list[Node] = field(default_factory=list)
     edges: list[Edge] = field(default_factory=list)
     weight_is_cost: bool = True  # as in NetworkX; False where the format has no such custom
+    weight_is_strength: bool = False  # as in Gephi
 
     def add_to(self, reading: Reading) -> None:
         found = list(dict.fromkeys(name for edge in self.edges for name in edge.properties))
         keys = {key_of(name) for name in found}
         has_relation = any(edge.relation for edge in self.edges) or bool(keys & {*names.RELATIONS})
         from_graphrag = names.weight_is_strength(keys, has_relation)
-        roles = _EdgeRoles(found, self.weight_is_cost, from_graphrag, reading)
+        roles = _EdgeRoles(found, self, from_graphrag, reading)
         for edge in self.edges:
             roles.add(edge)
         reading.draft.flush()
@@ -88,15 +97,24 @@ class _EdgeRoles:
     """Properties with no other role are kept as the edge's own."""
 
     def __init__(
-        self, found: list[Any], weight_is_cost: bool, from_graphrag: bool, reading: Reading
+        self, found: list[Any], graph: PropertyGraph, from_graphrag: bool, reading: Reading
     ) -> None:
         self.reading, self.from_graphrag = reading, from_graphrag
         self.free = dict.fromkeys(found)
         options = reading.options
         relations = (*names.RELATIONS, "keywords") if from_graphrag else names.RELATIONS
-        weights = names.WEIGHTS if weight_is_cost and not from_graphrag else ()
+        weights = (
+            names.WEIGHTS if options.weight or (graph.weight_is_cost and not from_graphrag) else ()
+        )
         self.relations = self._claim("relation", relations, options.relation_column)
         self.costs = self._claim("cost", (*names.COSTS, *weights), options.cost_column)
+        is_usual = graph.weight_is_strength and not options.cost_column
+        self.are_strengths = any(
+            is_a_strength(
+                str(name), "The graph", is_usual and key_of(name) in names.WEIGHTS, reading
+            )
+            for name in self.costs[:1]
+        )
         self.descriptions = self._claim("description", names.DESCRIPTIONS)
         self.sources = self._claim("sources", (*names.SOURCES, *("filepath",) * from_graphrag))
         self.relation_labels = self._claim("relation label", names.RELATION_LABELS)
@@ -105,8 +123,13 @@ class _EdgeRoles:
             if is_embedding(name) or names.is_edge_bookkeeping(key_of(name), from_graphrag):
                 reading.note("unused", str(name))
                 del self.free[name]
+            elif not reading.keeps(
+                "", str(name), (edge.properties.get(name) for edge in graph.edges)
+            ):
+                del self.free[name]
             elif name not in self.relations:
                 reading.note("edge properties", f"property = {name}")
+        self.free |= dict.fromkeys(self.costs * self.are_strengths)
 
     def _claim(self, role: str, keys: tuple[str, ...], told: str | None = None) -> list[Any]:
         claimed = [name for key in keys for name in self.free if key_of(name) == key]
@@ -121,14 +144,22 @@ class _EdgeRoles:
         return claimed
 
     def add(self, edge: Edge) -> None:
-        properties, reading = edge.properties, self.reading
+        edge, reading = _directed(edge), self.reading
+        properties = edge.properties
         if not edge.head.strip() or not edge.tail.strip():
-            return reading.bad_row(edge.where, "an end of the edge is missing")
+            reading.flawed_row(edge.where, "an end of the edge is missing")
+            return
         cost = math.nan
         if given := [properties[name] for name in self.costs if name in properties]:
             text = as_text(given[0]).strip()
             if math.isnan(cost := parse_cost(text, reading.options.decimal or ".")):
-                return reading.bad_row(edge.where, cost_problem(text), COST_HINT)
+                if not is_blank_cost(text):
+                    return reading.bad_row(edge.where, cost_problem(text), COST_HINT)
+                if not reading.flawed_row(
+                    edge.where, cost_problem(text), WITHOUT_A_COST, COST_HINT
+                ):
+                    return
+            cost = float(cost_of_strength(cost)) if self.are_strengths else cost
         relation, named_by = edge.relation, None
         if not relation or reading.options.relation_column:
             named_by = next((name for name in self.relations if self._values(edge, [name])), None)
@@ -169,6 +200,16 @@ class _EdgeRoles:
     def _values(self, edge: Edge, wanted: list[Any]) -> list[str]:
         values = (edge.properties.get(name) for name in wanted)
         return [text for value in values for text in _texts(value, self.from_graphrag)]
+
+
+def _directed(edge: Edge) -> Edge:
+    """An undirected graph loses an edge's direction, so graphify keeps it in `_src` and `_tgt`."""
+    if "_src" not in edge.properties:
+        return edge
+    own = dict(edge.properties)
+    head, tail = as_text(own.pop("_src")), as_text(own.pop("_tgt", None))
+    edge = edge._replace(properties=own)
+    return edge._replace(head=head, tail=tail) if (tail, head) == edge[:2] else edge
 
 
 def _texts(value: Any, from_graphrag: bool) -> list[str]:

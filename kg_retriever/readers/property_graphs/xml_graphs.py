@@ -44,7 +44,7 @@ def read_graphml(source: Source, reading: Reading) -> None:
 
     if hyperedges := len(root.findall(".//hyperedge")):
         reading.warn(f"{source.name}: {counted(hyperedges, 'hyperedge')} cannot be read.")
-    graph = PropertyGraph()
+    graph = PropertyGraph(weight_is_strength="edgelabel" in keys or keys.keys() >= {"r", "g", "b"})
     for element in _items(root):
         _add(graph, element, properties(element), source.name)
     graph.add_to(reading)
@@ -60,7 +60,9 @@ def read_gexf(source: Source, reading: Reading) -> None:
     }
     titles = {key: attribute.get("title") or key[1] for key, attribute in declared.items()}
     defaults = {key: text for key, each in declared.items() if (text := each.findtext("default"))}
-    graph = PropertyGraph()
+    graph = PropertyGraph(
+        weight_is_strength="networkx" not in root.findtext("meta/creator", "").lower()
+    )
     for element in _items(root):
         given: dict[Any, list[str]] = {}
         for value in element.iterfind("attvalues/attvalue"):

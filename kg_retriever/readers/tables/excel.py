@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import io
-import re
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError, import_extra, unknown_choice
-from kg_retriever.readers.limits import MAX_SHEET_CELLS
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading, blamed_on
 from kg_retriever.readers.source import Source
 from kg_retriever.readers.tables.frames import table_of_rows
 from kg_retriever.readers.tables.header import find_header, usual_width
+from kg_retriever.readers.tables.sheet_sizes import check_sheets
 from kg_retriever.readers.tables.table import SAMPLE_ROWS, Table
 from kg_retriever.readers.values import as_text
-
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]{1,7})(\d{1,10})["'][^<>/]*>""")
 
 
 def open_excel(source: Source, reading: Reading) -> list[Table]:
@@ -24,16 +21,22 @@ def open_excel(source: Source, reading: Reading) -> list[Table]:
     wanted = reading.options.sheet
     with blamed_on(source.name, "a workbook"):
         if source.start.startswith(b"PK"):
-            _check_extent(source)
+            check_sheets(source)
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.read()))
         if wanted is not None and wanted not in book.sheet_names:
             raise unknown_choice(f"sheet of {source.name}:", wanted, book.sheet_names)
-        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        if wanted is not None:
-            sheets = {wanted: sheets[wanted]}
+        visible = calamine.SheetVisibleEnum.Visible
+        hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != visible]
+        names = [name for name in book.sheet_names if name not in hidden]
+        sheets = {name: book.get_sheet_by_name(name) for name in ([wanted] if wanted else names)}
         rows = {name: sheet.to_python() for name, sheet in sheets.items() if sheet.start}
     chosen = _choose(rows, source.name, reading)
     reading.note("format", f"workbook, sheet {', '.join(chosen)}")
+    if hidden and wanted is None:
+        reading.warn(
+            f"{source.name} has hidden sheets, which were left out: "
+            f"{', '.join(map(repr, hidden))}. To read one, pass {option('sheet')}."
+        )
     for name in rows:
         if name not in chosen:
             reading.note("unused", f"sheet {name}")
@@ -62,19 +65,3 @@ def _choose(sheets: dict[str, list[list[Any]]], name: str, reading: Reading) -> 
             f"Cannot tell which sheet of {name} holds the graph: {listed}. Pass {option('sheet')}."
         )
     return tables
-
-
-def _check_extent(source: Source) -> None:
-    """Calamine makes room for the whole rectangle, so one far cell can exhaust the memory."""
-    archive = source.archive()
-    for entry in archive.namelist():
-        cells = _FILLED_CELL.findall(archive.read(entry)) if entry.endswith(".xml") else []
-        if not cells:
-            continue
-        letters = max({column for column, _ in cells}, key=lambda column: (len(column), column))
-        width = sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters)))
-        if width * max(int(row) for _, row in cells) > MAX_SHEET_CELLS:
-            raise KGRetrieverError(
-                f"A sheet of {source.name} spans more than the limit of {MAX_SHEET_CELLS:,} "
-                "cells. Delete stray cells far from the table, or save it as CSV."
-            )

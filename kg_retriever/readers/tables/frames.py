@@ -6,17 +6,22 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any
+from uuid import UUID
 
+import numpy as np
 import pyarrow as pa
 
-from kg_retriever.readers.limits import check_unpacked_size
+from kg_retriever.graph.arrays import offsets_of
+from kg_retriever.graph.arrow import from_numpy, repeated, text_array, to_numpy
 from kg_retriever.readers.reading import Reading, blamed_on
 from kg_retriever.readers.source import Source
+from kg_retriever.readers.tables.arrow_sizes import spelled_size
 from kg_retriever.readers.tables.header import find_start
 from kg_retriever.readers.tables.table import SAMPLE_ROWS, Batch, Table
 from kg_retriever.readers.values import as_text, is_embedding
 
 _BATCH_ROWS = 1 << 16
+_BATCH_BYTES = 1 << 28
 _UNNAMED = re.compile(r"(column_|f)?\d+")  # as pandas, Polars and Arrow number their columns
 
 
@@ -24,29 +29,50 @@ def open_parquet(source: Source, reading: Reading) -> list[Table]:
     from pyarrow import parquet
 
     with blamed_on(source.name, "Parquet"):
-        file = parquet.ParquetFile(pa.BufferReader(source.read()))
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        size = sum(max(group.total_byte_size, group.num_rows) for group in groups)
-        check_unpacked_size(source.name, source.size, size)
+        data = pa.py_buffer(source.read())
+        about = parquet.read_metadata(pa.BufferReader(data))
+        groups = list(map(about.row_group, range(about.num_row_groups)))
+        leaves = [about.schema.column(at) for at in range(about.num_columns)]
+        chunks = [(leaf, group.column(at)) for group in groups for at, leaf in enumerate(leaves)]
+        widths = (max(leaf.length, 1) * chunk.num_values for leaf, chunk in chunks)
+        source.claim("rows", max(sum(group.total_byte_size for group in groups), sum(widths)))
+        # A text is kept once, as it is stored, until its size has been checked. One that is stored
+        # as a difference from the one before cannot be, so then few rows are read at a time.
+        deltas = {
+            leaf.path: chunk.total_uncompressed_size
+            for leaf, chunk in sorted(chunks, key=lambda pair: pair[1].total_uncompressed_size)
+            if any(name.startswith("DELTA_") and "BYTE" in name for name in chunk.encodings)
+        }
+        texts = [x.path for x in leaves if x.physical_type == "BYTE_ARRAY" and x.path not in deltas]
+        file = parquet.ParquetFile(pa.BufferReader(data), read_dictionary=texts)
+        n_rows = min(_BATCH_ROWS, max(_BATCH_BYTES // max(sum(deltas.values()), 1), 16))
         header = file.schema_arrow.names
     reading.note("format", "Parquet")
-    return [_arrow_table(source.name, header, file.iter_batches(_BATCH_ROWS))]
+    batches = (b for at in range(len(groups)) for b in file.iter_batches(n_rows, [at]))
+    return [_file_table(source, header, batches)]
 
 
 def open_arrow(source: Source, reading: Reading) -> list[Table]:
     with blamed_on(source.name, "an Arrow file"):
         file = pa.ipc.open_file(pa.BufferReader(source.read()))
         header = file.schema.names
+    reading.note("format", "Arrow")
+    return [_file_table(source, header, map(file.get_batch, range(file.num_record_batches)))]
 
-    def batches() -> Iterator[pa.RecordBatch]:
+
+def _file_table(source: Source, header: list[str], batches: Iterable[pa.RecordBatch]) -> Table:
+    constants = {name: value for name, value in source.constants if name not in header}
+
+    def checked() -> Iterator[pa.RecordBatch]:
         size = 0
-        for batch in map(file.get_batch, range(file.num_record_batches)):
-            size += batch.nbytes
-            check_unpacked_size(source.name, source.size, size)
+        for batch in batches:
+            batch.validate(full=True)
+            source.claim("rows", size := size + sum(map(spelled_size, batch.columns)))
+            for name, value in constants.items():
+                batch = batch.append_column(name, repeated(value, len(batch)))
             yield batch
 
-    reading.note("format", "Arrow")
-    return [_arrow_table(source.name, header, batches())]
+    return _arrow_table(source.name, [*header, *constants], checked())
 
 
 def is_frame(value: object) -> bool:
@@ -103,7 +129,7 @@ def _arrow_table(name: str, header: list[str], batches: Iterable[pa.RecordBatch]
         with blamed_on(name, "a table"):
             for batch in filter(len, batches):
                 batch.validate(full=True)
-                yield Batch(batch.columns, _row_describer(name, start))
+                yield Batch(list(map(_readable, batch.columns)), _row_describer(name, start))
                 start += len(batch)
 
     return table_of_batches(name, header, numbered())
@@ -115,10 +141,31 @@ def _pandas_table(name: str, frame: Any) -> Table:
     columns = []
     for _, series in frame.items():
         try:
-            columns.append(pa.table({"values": series}).column(0).combine_chunks())
+            columns.append(_readable(pa.table({"values": series}).column(0).combine_chunks()))
         except (pa.ArrowException, TypeError, ValueError, OverflowError):  # mixed Python objects
             columns.append(series.tolist())
     return table_of_batches(name, list(frame.columns), [Batch(columns, _row_describer(name, 0))])
+
+
+def _readable(array: pa.Array) -> pa.Array:
+    """UUIDs as text, and a narrow float as the decimal that was meant: 0.1, not 0.10000000149."""
+    if pa.types.is_dictionary(array.type):
+        is_view = pa.types.is_string_view(array.type.value_type)  # which Arrow cannot take from
+        words = array.dictionary.cast(pa.large_string()) if is_view else array.dictionary
+        array = words.take(array.indices)
+    kind = getattr(array.type, "storage_type", array.type)
+    if pa.types.is_fixed_size_binary(kind) and kind.byte_width == 16:
+        values = getattr(array, "storage", array).to_pylist()
+        return text_array([str(UUID(bytes=own)) if own else "" for own in values])
+    if pa.types.is_float16(kind) or pa.types.is_float32(kind):
+        return from_numpy(array.to_numpy(zero_copy_only=False).astype(str).astype(np.float64))
+    is_a_list = pa.types.is_list(array.type) or pa.types.is_large_list(array.type)
+    if is_a_list and not (
+        pa.types.is_floating(kind.value_type) and len(array.values) > 64 * len(array)
+    ):
+        offsets = offsets_of(np.diff(to_numpy(array.offsets)) * to_numpy(array.is_valid()))
+        return pa.LargeListArray.from_arrays(from_numpy(offsets), _readable(array.flatten()))
+    return array
 
 
 def _row_describer(name: str, start: int) -> Callable[[int], str]:

@@ -54,6 +54,10 @@ def find_ends(header: Sequence[str]) -> tuple[int, int] | None:
     for (head, tail), suffix in product((*names.ENDS, *mixed), names.END_SUFFIXES):
         if head + suffix in keys and tail + suffix in keys:
             return keys[head + suffix], keys[tail + suffix]
+    head, tail = names.NAMED_ENDS
+    for suffix in ("index", "name"):
+        if {f"{head}name", f"{tail}name", head + suffix, tail + suffix} <= keys.keys():
+            return keys[head + suffix], keys[tail + suffix]
     return None
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.readers import names
-from kg_retriever.readers.costs import parse_cost
+from kg_retriever.readers.costs import is_a_strength, parse_cost
 from kg_retriever.readers.options import NO_COLUMN, option
 from kg_retriever.readers.reading import Reading, shown, shown_row
 from kg_retriever.readers.tables.header import find_ends
@@ -29,11 +29,13 @@ _OPTIONAL = {
 
 @dataclass
 class Layout:
-    """Roles are "head", "relation", "tail", "cost", "head label", "tail label" and `_OPTIONAL`."""
+    """Roles are "head", "relation", "tail", "cost", an end's "label", "type" or "alias", and
+    `_OPTIONAL`."""
 
     columns: dict[str, int] = field(default_factory=dict)
     properties: dict[int, str] = field(default_factory=dict)  # the other columns, with their names
     relation_may_be_empty: bool = False
+    cost_is_a_strength: bool = False
 
 
 def find_layout(table: Table, reading: Reading) -> Layout:
@@ -49,6 +51,14 @@ def find_layout(table: Table, reading: Reading) -> Layout:
         _by_position(table, layout, set(told), reading)
     else:
         _by_name(table, table.header, layout, set(told), reading)
+    if (at := columns.get("cost")) is not None:
+        title = table.header[at] if table.header else "weight"
+        is_gephi = layout.relation_may_be_empty or {"Source", "Target", "Weight"} <= {
+            *(table.header or ())
+        }
+        is_usual = is_gephi and "cost" not in told and key_of(title) in names.WEIGHTS
+        if is_a_strength(title, table.name, is_usual, reading):
+            layout.cost_is_a_strength, layout.properties[at] = True, title
     titles = table.header or [f"column {at + 1}" for at in range(table.width)]
     used = sorted(columns.items(), key=lambda item: item[1])
     reading.note("columns", ", ".join(f"{role} = {titles[at]}" for role, at in used))
@@ -101,17 +111,24 @@ def _by_name(
             claim("relation", [between])
     claim("cost", names.COSTS)
     unclaimed = [key for at, key in enumerate(keys) if at not in columns.values()]
-    if not (from_graphrag := names.weight_is_strength(unclaimed, "relation" in columns)):
+    from_graphrag = names.weight_is_strength(unclaimed, "relation" in columns)
+    if reading.options.weight or not from_graphrag:
         claim("cost", names.WEIGHTS)
+    of_ends = set()
     for role in ("head", "tail"):
-        stem = keys[columns[role]].removesuffix("id")
+        stem = keys[columns[role]].removesuffix("id").removesuffix("index")
         claim(f"{role} label", (f"{stem}label", f"{stem}name", stem))
+        if (stem := stem.removesuffix("name")) in names.NAMED_ENDS:
+            claim(f"{role} type", [f"{stem}type"])
+            claim(f"{role} alias", [f"{stem}id"])
+            of_ends.add(f"{stem}source")
     for role, wanted in _OPTIONAL.items():
         claim(role, wanted)
     _check_rivals(table.name, header, columns, told, reading)
     for at, key in enumerate(keys):
         is_unused = names.is_edge_bookkeeping(key, from_graphrag) or is_embedding(key)
-        if at not in columns.values() and not is_unused:
+        is_free = at not in columns.values() and not is_unused and key not in of_ends
+        if is_free and reading.keeps("", header[at], _sampled(table, at)):
             layout.properties[at] = header[at]
 
 
@@ -152,7 +169,9 @@ def _guess_ends(
     """By position, if just as many columns are left as there are roles to fill."""
     columns, keys = layout.columns, list(map(key_of, header))
     free = [at for at, key in enumerate(keys) if key and at not in columns.values()]
-    free = [at for at in free if keys[at] not in _known_extras()]
+    free = [
+        at for at in free if keys[at] not in _known_extras() and not names.is_row_number(keys[at])
+    ]
     roles = [role for role in ("head", "relation", "tail") if role not in {*columns, *told}]
     if len(free) < len(roles) and "relation" in roles:
         roles.remove("relation")

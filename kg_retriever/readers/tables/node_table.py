@@ -19,8 +19,9 @@ def read_nodes(table: Table, reading: Reading) -> None:
     header = table.header or [*_USUAL_ORDER[: table.width]]
     for at in range(len(header), table.width):
         reading.warn(f"{table.name} has no header, so column {at + 1} was not read. Add a header.")
-    id_at = _id_column(header)
-    wanted = {at: name for at, name in enumerate(header) if name and at != id_at}
+    unused = {at for at, name in enumerate(header) if _is_row_numbers(name, at, table)}
+    id_at = _id_column(["" if at in unused else name for at, name in enumerate(header)], unused)
+    wanted = {at: name for at, name in enumerate(header) if name and at not in (id_at, *unused)}
     ids, count = [text_array([])], 0
     found: dict[str, list[Cells]] = {name: [] for name in wanted.values()}
     for batch in table.batches:
@@ -28,7 +29,7 @@ def read_nodes(table: Table, reading: Reading) -> None:
         good = is_filled(texts)
         if not good.all():
             for row in np.flatnonzero(~good & ~batch.is_blank()):
-                reading.bad_row(batch.where(row), "the id is missing")
+                reading.flawed_row(batch.where(row), "the id is missing")
         numbers = count + np.cumsum(good) - 1
         for at, name in wanted.items():
             if not is_embedding(name):
@@ -42,11 +43,23 @@ def read_nodes(table: Table, reading: Reading) -> None:
     reading.note("node columns", ", ".join((f"id = {header[id_at]}", *described)))
 
 
-def _id_column(header: list[str]) -> int:
+def _is_row_numbers(name: str, at: int, table: Table) -> bool:
+    """An index without a name may as well hold the ids, if no other column does."""
+    cells = [row[at] if at < len(row) else "" for row in table.sample]
+    has_ids = first_named(table.header or [], names.NODE_IDS) is not None
+    if key_of(name) in ("index", "level0"):
+        return has_ids and cells == list(map(str, range(len(cells))))
+    is_numbers = all(map(str.isdigit, cells)) and at > 0
+    return names.is_row_number(key_of(name)) and (has_ids or is_numbers or not any(cells))
+
+
+def _id_column(header: list[str], unused: set[int]) -> int:
     """GraphRAG's relationships refer to an entity's title, and not to its id."""
     is_brought = first_named(header, ["textunitids"]) and first_named(header, ["title"])
     from_graphrag = is_brought or first_named(header, ["humanreadableid"])
     name = first_named(header, ("title", "name") if from_graphrag else names.NODE_IDS)
-    if name is None and key_of(header[0]) in (*names.TYPES, *names.DESCRIPTIONS, ""):
+    first = next((at for at in range(len(header)) if at not in unused), 0)
+    name = name or first_named(header, ["indexlevel0"])
+    if name is None and key_of(header[first]) in (*names.TYPES, *names.DESCRIPTIONS, ""):
         name = first_named(header, names.NODE_LABELS)
-    return 0 if name is None else header.index(name)
+    return first if name is None else header.index(name)

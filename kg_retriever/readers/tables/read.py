@@ -23,6 +23,8 @@ def read_tables(tables: Sequence[Table], node_tables: Sequence[Table], reading: 
             continue
         if table in node_tables or (len(tables) > 1 and _lists_nodes(table, reading)):
             read_nodes(table, reading)
+        elif exports and find_ends(table.header or ()) is None:
+            reading.warn(f"{table.name} is no part of the export beside it, and was left out.")
         else:
             read_triples(table, reading)
 

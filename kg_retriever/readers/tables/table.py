@@ -16,6 +16,7 @@ from kg_retriever.readers.reading import blamed_on
 from kg_retriever.readers.values import as_text, as_texts, is_list, split_list
 
 SAMPLE_ROWS = 300
+_CONTROL = r"[\x00-\x08\x0e-\x1f]"
 
 
 @dataclass(frozen=True)
@@ -122,6 +123,9 @@ class Table:
 
 def _cast_to_text(values: pa.Array) -> pa.Array | None:
     """None for types that Python writes better, or that Arrow cannot write at all."""
+    is_binary = pa.types.is_binary(values.type) or pa.types.is_fixed_size_binary(values.type)
+    if is_binary and pc.any(pc.match_substring_regex(values.cast(pa.binary()), _CONTROL)).as_py():
+        return None
     if pa.types.is_floating(values.type) or pa.types.is_timestamp(values.type):
         return None
     try:

@@ -9,10 +9,22 @@ import pyarrow.compute as pc
 from kg_retriever.graph.arrow import Cells, is_filled, repeated, take, text_array, to_numpy
 from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.graph.properties import END
-from kg_retriever.readers.costs import COST_HINT, EITHER_WAY, cost_problem, decimal_mark, parse_cost
+from kg_retriever.language.type_words import TOTALS
+from kg_retriever.readers.costs import (
+    COST_HINT,
+    EITHER_WAY,
+    WITHOUT_A_COST,
+    cost_of_strength,
+    cost_problem,
+    decimal_mark,
+    is_blank_cost,
+    parse_cost,
+)
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
 from kg_retriever.readers.tables.layout import Layout, find_layout
 from kg_retriever.readers.tables.table import Batch, Table
+
+_NAMES = {"label": "labels", "type": "types", "alias": "aliases"}
 
 
 def read_triples(table: Table, reading: Reading) -> None:
@@ -25,6 +37,7 @@ def read_triples(table: Table, reading: Reading) -> None:
             if decimal is None:
                 decimal = decimal_mark(texts.dictionary.to_pylist(), table.decimal, table.name)
             costs = _costs(texts, decimal)
+            costs = cost_of_strength(costs) if layout.cost_is_a_strength else costs
         if len(batch):
             _add(batch, table, layout, costs, reading)
 
@@ -40,14 +53,14 @@ def _add(
         for role in ("head", "relation", "tail")
     }
     if layout.relation_may_be_empty:
-        named = [name or DEFAULT_RELATION for name in parts["relation"].to_pylist()]
-        parts["relation"] = text_array(named).dictionary_encode()
+        parts["relation"] = _with_default(parts["relation"])
     headers = np.zeros(len(batch), bool)
     if table.header and "relation" in columns:
         headers |= _rows_like({role: table.header[columns[role]] for role in parts}, parts)
     if headers.any():
         reading.warn(f"{table.name} repeats its header. Those rows are not in the graph.")
     good = _good_rows(batch, columns, parts, costs, headers, reading)
+    parts["relation"] = _with_default(parts["relation"])
     if not good.all():
         rows = np.flatnonzero(good)
         parts = {
@@ -69,9 +82,17 @@ def _add(
     block = TripleBlock(parts["head"], parts["relation"], parts["tail"], costs=costs, notes=notes)
     draft.triples.append(block)
     for role, part in parts.items():
-        if f"{role} label" in columns:
-            blocks = draft.relations if role == "relation" else draft.entities
-            blocks.append(NameBlock(part, {"labels": cells(f"{role} label")}))
+        if own := {
+            note: cells(f"{role} {n}") for n, note in _NAMES.items() if f"{role} {n}" in columns
+        }:
+            (draft.relations if role == "relation" else draft.entities).append(NameBlock(part, own))
+
+
+def _with_default(relations: pa.DictionaryArray) -> pa.DictionaryArray:
+    if is_filled(relations.dictionary).all():
+        return relations
+    named = text_array([name or DEFAULT_RELATION for name in relations.dictionary.to_pylist()])
+    return pa.DictionaryArray.from_arrays(relations.indices, named)
 
 
 def _records(batch: Batch, properties: dict[int, str]) -> Cells:
@@ -116,14 +137,34 @@ def _good_rows(
     bad = np.logical_or.reduce(list(faults.values()))
     if costs is not None:
         bad |= np.isnan(costs)
+    good = ~bad & ~headers
     if bad.any():
         cost_texts = batch.text(columns["cost"]) if costs is not None else ()
         for row in np.flatnonzero(bad & ~headers & ~batch.is_blank()):
-            if problem := next((fault for fault, rows in faults.items() if rows[row]), None):
-                reading.bad_row(batch.where(row), problem)
-            else:
-                reading.bad_row(batch.where(row), cost_problem(cost_texts[row].as_py()), COST_HINT)
-    return ~bad & ~headers
+            problem = next((fault for fault, rows in faults.items() if rows[row]), "")
+            cells = [part[row].as_py() for part in parts.values()]
+            cost = cost_texts[row].as_py() if costs is not None and np.isnan(costs[row]) else None
+            good[row] = _is_kept(batch.where(row), cells, problem, cost, reading)
+    return good
+
+
+def _is_kept(
+    where: object, cells: list[str], problem: str, cost: str | None, reading: Reading
+) -> bool:
+    """`cost` is the text of one that is no number."""
+    if "list" in problem:
+        reading.bad_row(where, problem)
+    elif not all(cells) and any(cell.lower().rstrip(": ") in TOTALS for cell in cells):
+        reading.flawed_row(where, "it is a total")
+    elif not (cells[0] and cells[2]):
+        reading.flawed_row(where, problem)
+    elif cost is not None and not is_blank_cost(cost):
+        reading.bad_row(where, cost_problem(cost), COST_HINT)
+    elif problem:
+        return reading.flawed_row(where, problem, f"with the relation {DEFAULT_RELATION}")
+    else:
+        return reading.flawed_row(where, cost_problem(cost or ""), WITHOUT_A_COST, COST_HINT)
+    return False
 
 
 def _costs(texts: pa.DictionaryArray, decimal: str) -> np.ndarray:

@@ -1,0 +1,84 @@
+"""JSON that other tools write: the MCP memory server, Cytoscape's elements, HippoRAG's OpenIE."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from kg_retriever.readers.documents.given import passage_of
+from kg_retriever.readers.property_graphs import node_link
+from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
+from kg_retriever.readers.tables.table import Place
+from kg_retriever.readers.values import as_text, as_texts
+
+_LONGEST_DESCRIPTION = 1_000  # that is shown whole
+
+
+def is_memory(records: Sequence[Any]) -> bool:
+    return any(
+        isinstance(own, dict) and "entityType" in own and "observations" in own for own in records
+    )
+
+
+def read_memory(records: Sequence[Any], describe: Callable[[int], str], reading: Reading) -> None:
+    """An entity's observations are its description and, if that is long, facts too."""
+    reading.note("format", "MCP memory")
+    graph = PropertyGraph(weight_is_cost=False)
+    for number, record in enumerate(records):
+        where, own = Place(describe, number), dict(record) if isinstance(record, dict) else {}
+        own.pop("type", None)
+        if "from" in own or "to" in own:
+            head, tail, relation = (
+                as_text(own.pop(key, None)) for key in ("from", "to", "relationType")
+            )
+            graph.edges.append(Edge(head, tail, own, where, relation.strip()))
+            continue
+        said = as_texts(own.pop("observations", None))
+        own["description"] = text = " ".join(s if s[-1] in ".!?。" else f"{s}." for s in said)
+        own["observation"] = said * (len(text) > _LONGEST_DESCRIPTION)
+        graph.nodes.append(Node(as_text(own.pop("name", None)), own, where))
+    graph.add_to(reading)
+
+
+def is_cytoscape_element(record: object) -> bool:
+    data = record.get("data") if isinstance(record, dict) else None
+    return isinstance(data, dict) and ("id" in data or "source" in data)
+
+
+def read_cytoscape(records: Sequence[Any], name: str, reading: Reading) -> None:
+    lists: dict[str, list[Any]] = {"nodes": [], "edges": []}
+    for record in records:
+        data = dict(record["data"]) if is_cytoscape_element(record) else None
+        is_edge = (
+            data is None or record.get("group") == "edges" or {"source", "target"} <= data.keys()
+        )
+        lists["edges" if is_edge else "nodes"].append(data)
+        if data and not is_edge and (parent := data.pop("parent", None)):
+            lists["edges"].append(
+                {"source": data.get("id"), "target": parent, "relation": "part_of"}
+            )
+    node_link.read_node_link(lists, name, reading)
+
+
+def is_openie(record: object) -> bool:
+    return isinstance(record, dict) and "extracted_triples" in record
+
+
+def read_openie(records: Sequence[Any], describe: Callable[[int], str], reading: Reading) -> None:
+    reading.note("format", "OpenIE results")
+    for number, record in enumerate(records):
+        own, sources = record if isinstance(record, dict) else {}, []
+        if text := as_text(own.get("passage")):
+            passage = passage_of(text, {}, own.get("idx"), 0, reading)
+            reading.draft.passages.append(passage)
+            sources = [passage.id]
+        triples = own.get("extracted_triples")
+        for triple in triples if isinstance(triples, list) else [triples] * bool(triples):
+            parts = [as_text(part).strip() for part in triple] if isinstance(triple, list) else []
+            if len(parts) == 3 and parts[0] and parts[2]:
+                reading.draft.add_triple(
+                    parts[0], parts[1] or DEFAULT_RELATION, parts[2], sources=sources
+                )
+            else:
+                reading.flawed_row(Place(describe, number), "a triple has not three parts")

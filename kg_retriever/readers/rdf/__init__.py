@@ -1,0 +1,1 @@
+"""RDF: parsed within limits, untangled, and named."""

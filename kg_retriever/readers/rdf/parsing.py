@@ -1,0 +1,162 @@
+"""RDF in any syntax, parsed by pyoxigraph with no access to the network."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from kg_retriever.errors import KGRetrieverError, import_extra
+from kg_retriever.readers.limits import (
+    MAX_NESTING,
+    check_expansion,
+    field_too_long,
+    nested_too_deep,
+)
+from kg_retriever.readers.rdf import guards
+from kg_retriever.readers.rdf.structures import ENDS, REIFIES
+from kg_retriever.readers.rdf.terms import Statement
+from kg_retriever.readers.reading import Reading, blamed_on, counted, shown
+from kg_retriever.readers.source import Source
+from kg_retriever.readers.text import read_utf8
+from kg_retriever.readers.xml import checked_xml
+
+SYNTAXES = {  # our name: pyoxigraph's
+    "turtle": "TURTLE",
+    "trig": "TRIG",
+    "n3": "N3",
+    "n-triples": "N_TRIPLES",
+    "n-quads": "N_QUADS",
+    "rdf-xml": "RDF_XML",
+    "json-ld": "JSON_LD",
+}
+_SCHEMA_ORG = re.compile(r"https?://(www\.)?schema\.org(/|/docs/jsonldcontext\.json(ld)?)?")
+_SCHEMA_CONTEXT = {"@vocab": "http://schema.org/", "id": "@id", "type": "@type"}
+_INVENTED_ID = re.compile(r"[0-9a-f]{24,32}")
+_LINE_BASED = ("n-triples", "n-quads")
+_USUAL_IRI = 200
+
+
+def read_rdf(source: Source, reading: Reading, syntax: str) -> None:
+    if syntax == "rdf-xml":
+        data = b"".join(checked_xml(source, reading))
+    else:
+        data = read_utf8(source, reading)
+        guards.check_triple_terms(data, source.name, syntax in _LINE_BASED)
+        if syntax not in _LINE_BASED:
+            guards.check_prefixes(data, source.name)
+    _add(data, syntax, source.name, reading)
+
+
+def read_json_ld(text: str, name: str, reading: Reading) -> None:
+    def with_local_context(value: dict[str, Any]) -> dict[str, Any]:
+        if "@context" in value:
+            given = value["@context"]
+            contexts = given if isinstance(given, list) else [given]
+            value["@context"] = [_local_context(context, name, len(text)) for context in contexts]
+        return value
+
+    with blamed_on(name, "JSON-LD"):
+        text = json.dumps(json.loads(text, object_hook=with_local_context, strict=False))
+    _add(text.encode(), "json-ld", name, reading)
+
+
+def _local_context(context: Any, name: str, size: int) -> Any:
+    if isinstance(context, dict):
+        guards.check_context(context, name, size)
+    if not isinstance(context, str):
+        return context
+    if _SCHEMA_ORG.fullmatch(context):
+        return _SCHEMA_CONTEXT
+    raise KGRetrieverError(
+        f"{name} refers to the remote context {shown(context)}, and nothing is fetched from the "
+        'network. Paste that context into the file, in place of its address in "@context".'
+    )
+
+
+def _add(data: bytes, syntax: str, name: str, reading: Reading) -> None:
+    oxigraph = import_extra("pyoxigraph", "rdf", "Reading RDF")
+    rdf_format = getattr(oxigraph.RdfFormat, SYNTAXES[syntax])
+    reading.note("format", rdf_format.name)
+    terms = _Terms(oxigraph, name, len(data), len(reading.statements))
+    statements, formulas = reading.statements.setdefault(name, []), set()
+    with blamed_on(name, rdf_format.name):
+        # Lenient, since real dumps have IRIs that are relative, or hold forbidden characters.
+        quads = oxigraph.parse(data, rdf_format, lenient=True)
+        for quad in _good_quads(quads, syntax in _LINE_BASED, name, reading):
+            graph = quad.graph_name
+            graph = "" if isinstance(graph, oxigraph.DefaultGraph) else terms.id_of(graph)
+            if syntax == "n3" and graph:
+                formulas.add(graph)
+            else:
+                subject, predicate = terms.id_of(quad.subject), terms.id_of(quad.predicate)
+                statements += terms.statements(subject, predicate, quad.object, graph)
+    if formulas:
+        statements[:] = [s for s in statements if formulas.isdisjoint((s.subject, s.object))]
+        reading.warn(
+            f"{name} has {counted(len(formulas), 'quoted formula')}, as in a rule or a belief. "
+            "What is quoted is not stated, so those were left out."
+        )
+
+
+class _Terms:
+    """One file's terms as ids. Each is kept once, and counts toward what the file may expand to."""
+
+    def __init__(self, oxigraph: Any, name: str, size: int, n_earlier: int) -> None:
+        self._oxigraph, self._name, self._size = oxigraph, name, size
+        # Blank nodes belong to their file, so those of a later file get a prefix of their own.
+        self._prefix = f"_:part{n_earlier}-" if n_earlier else "_:"
+        self._blanks: dict[str, str] = {}
+        self._known: dict[str, str] = {}
+        self._expanded = 0
+
+    def id_of(self, term: Any) -> str:
+        if isinstance(term, self._oxigraph.BlankNode):
+            return self._blank(term.value)
+        text = term.value or "<>" if isinstance(term, self._oxigraph.NamedNode) else str(term)
+        # A repeated term is copied again for each row of a table, but real ones are short.
+        self._expanded += max(len(text) - _USUAL_IRI, 0) if text in self._known else len(text)
+        if self._expanded > self._size:
+            check_expansion(self._name, self._size, self._expanded)
+        return self._known.setdefault(text, text)
+
+    def statements(
+        self, subject: str, predicate: str, term: Any, graph: str, depth: int = 0
+    ) -> list[Statement]:
+        """A quoted triple becomes a node with a subject, a predicate and an object."""
+        if isinstance(term, self._oxigraph.Literal):
+            language = (term.language or "").lower()
+            return [Statement(subject, predicate, term.value, True, language, graph)]
+        if not isinstance(term, self._oxigraph.Triple):
+            return [Statement(subject, predicate, self.id_of(term), False, "", graph)]
+        if depth >= MAX_NESTING:
+            raise nested_too_deep(self._name)
+        node = subject if predicate == REIFIES else self._blank(f"{len(self._blanks):032x}")
+        parts = zip(ENDS, (term.subject, term.predicate, term.object), strict=True)
+        found = [s for end, own in parts for s in self.statements(node, end, own, graph, depth + 1)]
+        return found + [Statement(subject, predicate, node, False, "", graph)] * (node != subject)
+
+    def _blank(self, name: str) -> str:
+        if name not in self._blanks:  # the parser's own ids are random, so number them instead
+            own = f"blank{len(self._blanks) + 1}" if _INVENTED_ID.fullmatch(name) else name
+            self._blanks[name] = self._prefix + own
+        return self._blanks[name]
+
+
+def _good_quads(quads: Any, is_line_based: bool, name: str, reading: Reading) -> Iterator[Any]:
+    last_bad_line = None
+    while True:
+        try:
+            yield from quads
+            return
+        except MemoryError:  # the parser's own limit on a token, which is the same as ours
+            raise field_too_long(name) from None
+        except SyntaxError as error:
+            where = f"{name}, line {error.lineno}" if error.lineno else name
+            problem = re.sub(r"^Parser error [^:]*: ", "", " ".join(str(error.msg).split()))[:200]
+            if not is_line_based:
+                raise KGRetrieverError(f"{where}: {problem}. Mend it there.") from None
+            if error.lineno != last_bad_line:
+                reading.bad_row(where, problem)
+            last_bad_line = error.lineno

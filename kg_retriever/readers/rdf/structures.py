@@ -1,0 +1,183 @@
+"""What RDF can only say through blank nodes, said directly: lists, annotations, OWL's class
+expressions. Anything that is left over keeps its blank nodes."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from kg_retriever.readers.limits import MAX_NESTING, nested_too_deep
+from kg_retriever.readers.rdf.names import Names
+from kg_retriever.readers.rdf.terms import OWL, RDF, RDFS, TYPE, Statement, is_blank
+
+_FIRST, _REST, _NIL = (f"{RDF}{name}" for name in ("first", "rest", "nil"))
+_SUBCLASS, _EQUIVALENT = f"{RDFS}subClassOf", f"{OWL}equivalentClass"
+_ON_PROPERTY, _AND, _OR = (f"{OWL}{name}" for name in ("onProperty", "intersectionOf", "unionOf"))
+REIFIES = f"{RDF}reifies"
+ENDS = tuple(f"{RDF}{name}" for name in ("subject", "predicate", "object"))
+_AXIOM_ENDS = tuple(f"{OWL}annotated{name}" for name in ("Source", "Property", "Target"))
+_SOME = (f"{OWL}someValuesFrom", f"{OWL}hasValue")
+_QUANTIFIERS = {
+    **dict(zip(_SOME, ("some", "value"), strict=True)),
+    f"{OWL}allValuesFrom": "only",
+    **dict.fromkeys((f"{OWL}cardinality", f"{OWL}qualifiedCardinality"), "exactly"),
+    **dict.fromkeys((f"{OWL}minCardinality", f"{OWL}minQualifiedCardinality"), "at least"),
+    **dict.fromkeys((f"{OWL}maxCardinality", f"{OWL}maxQualifiedCardinality"), "at most"),
+}
+_JOINERS = {_AND: " and ", _OR: " or ", f"{OWL}oneOf": " or "}
+_NOT = f"{OWL}complementOf"
+_LONGEST = 2_000  # characters of an expression, whose parts may be shared and so multiply
+_MOST_SHARERS = 20
+
+
+def untangled(statements: list[Statement], names: Names) -> list[Statement]:
+    if not any(is_blank(each.subject) or each.predicate in ENDS for each in statements):
+        return statements
+    return _Annotations(_Structures(statements, names).flattened(), names).folded()
+
+
+class _Nodes:
+    def __init__(self, statements: list[Statement], names: Names) -> None:
+        self.statements, self.names = statements, names
+        self.about: dict[str, dict[str, list[Statement]]] = defaultdict(lambda: defaultdict(list))
+        for each in statements:
+            self.about[each.subject][each.predicate].append(each)
+
+    def get(self, node: str, *predicates: str) -> Statement | None:
+        own = self.about.get(node, {})
+        return next((own[predicate][0] for predicate in predicates if predicate in own), None)
+
+    def word(self, each: Statement) -> str:
+        return each.object if each.is_literal else self.names.label(each.object) or "something"
+
+
+class _Structures(_Nodes):
+    def __init__(self, statements: list[Statement], names: Names) -> None:
+        super().__init__(statements, names)
+        self._used: set[str] = set()
+        self._texts: dict[str, str] = {}
+        self._readings: dict[str, int] = defaultdict(int)
+
+    def flattened(self) -> list[Statement]:
+        inner = {node for node in self.about if self._is_structure(node)}
+        said = [
+            new for own in self.statements if own.subject not in inner for new in self._said(own, 0)
+        ]
+        inner -= self._used
+        return said + [each for each in self.statements if each.subject in inner]
+
+    def _is_structure(self, node: str) -> bool:
+        return is_blank(node) and self.get(node, _FIRST, _ON_PROPERTY, _NOT, *_JOINERS) is not None
+
+    def _said(self, each: Statement, depth: int) -> Iterator[Statement]:
+        """The statement, with a structure as its object spelled out."""
+        node, predicate = each.object, each.predicate
+        if each.is_literal or not self._is_structure(node):
+            yield each
+            return
+        if depth > MAX_NESTING:
+            raise nested_too_deep("An RDF list or class expression")
+        self._readings[node] += 1
+        is_open = self._readings[node] <= _MOST_SHARERS
+        is_a_kind = predicate in (_SUBCLASS, _EQUIVALENT, TYPE)
+        if self.get(node, _FIRST) and is_open:
+            for number, item in enumerate(self._items(node), 1):
+                own = each._replace(object=item.object, is_literal=item.is_literal)
+                if predicate == _AND:
+                    own = own._replace(predicate=_SUBCLASS)
+                elif predicate not in _JOINERS:
+                    own = own._replace(properties=(*each.properties, ("position", str(number))))
+                yield from self._said(own, depth + 1)
+        elif is_a_kind and is_open and (parts := self.get(node, _AND)):
+            self._used.add(node)
+            for item in self._items(parts.object):
+                kind = TYPE if predicate == TYPE else _SUBCLASS
+                yield from self._said(each._replace(predicate=kind, object=item.object), depth + 1)
+        elif is_a_kind and (on := self.get(node, _ON_PROPERTY)) and not is_blank(on.object):
+            self._used.add(node)
+            some, own = self.get(node, *_SOME), each._replace(predicate=on.object)
+            if some and not is_blank(some.object):
+                yield own._replace(object=some.object, is_literal=some.is_literal)
+            else:  # "only" and "at most" do not say that there is any, so they are no edge
+                yield own._replace(object=self._bound(node, depth), is_literal=True)
+        else:
+            yield each._replace(object=self._text(each, depth), is_literal=True)
+
+    def _items(self, node: str) -> list[Statement]:
+        items, seen = [], set()
+        while node not in seen and (first := self.get(node, _FIRST)):
+            seen.add(node)
+            items.append(first)
+            node = rest.object if (rest := self.get(node, _REST)) else _NIL
+        self._used |= seen
+        return items
+
+    def _bound(self, node: str, depth: int) -> str:
+        bound, kind = (
+            self.get(node, *_QUANTIFIERS),
+            self.get(node, f"{OWL}onClass", f"{OWL}onDataRange"),
+        )
+        if bound is None:
+            return "itself" if self.get(node, f"{OWL}hasSelf") else "something"
+        texts = [self._text(own, depth + 1, is_inner=True) for own in (bound, kind) if own]
+        return " ".join((_QUANTIFIERS[bound.predicate], *texts))
+
+    def _text(self, each: Statement, depth: int, is_inner: bool = False) -> str:
+        """In the words of the Manchester syntax."""
+        node = each.object
+        if each.is_literal or not self._is_structure(node):
+            return self.word(each)
+        if depth > MAX_NESTING:
+            raise nested_too_deep("An RDF list or class expression")
+        if node not in self._texts:
+            self._texts[node] = "..."  # for one that holds itself
+            self._used.add(node)
+            if on := self.get(node, _ON_PROPERTY):
+                text = f"{self.names.relation_label(on.object)} {self._bound(node, depth)}"
+            elif negated := self.get(node, _NOT):
+                text = f"not {self._text(negated, depth + 1, is_inner=True)}"
+            else:
+                parts = self.get(node, *_JOINERS)
+                items = self._items(parts.object if parts else node)
+                texts = [self._text(item, depth + 1, is_inner=True) for item in items]
+                text = (_JOINERS[parts.predicate] if parts else ", ").join(texts) or "nothing"
+            self._texts[node] = text if len(text) <= _LONGEST else f"{text[:_LONGEST]}..."
+        return f"({self._texts[node]})" if is_inner else self._texts[node]
+
+
+class _Annotations(_Nodes):
+    def folded(self) -> list[Statement]:
+        """What is said of a stated triple becomes its properties. One that is only quoted stays a
+        node, named so that it is not read as true."""
+        stated = {each[:3] for each in self.statements}
+        pointed_at = {each.object for each in self.statements if not each.is_literal}
+        records: dict[tuple[str, ...], list[tuple[tuple[str, str], ...]]] = defaultdict(list)
+        gone: set[Statement] = set()
+        for node in list(self.about):
+            if not (ends := self._ends(node)):
+                continue
+            triple = tuple(end.object for end in ends)
+            own = [each for listed in self.about[node].values() for each in listed]
+            if triple in stated:
+                said = (each for each in own if each not in ends and each.predicate != TYPE)
+                records[triple].append(
+                    tuple((self.names.relation_label(e.predicate), self.word(e)) for e in said)
+                )
+            if triple in stated and node not in pointed_at:
+                gone.update(own)
+            else:
+                words = self.word(ends[0]), self.names.relation_label(triple[1]), self.word(ends[2])
+                self.names.name(node, f"the claim that {' '.join(words)}"[:_LONGEST])
+                gone.add(ends[1])
+        return [
+            each._replace(properties=(*each.properties, *record))
+            for each in self.statements
+            if each not in gone
+            for record in records.get(each[:3], [()])
+        ]
+
+    def _ends(self, node: str) -> list[Statement]:
+        for predicates in (ENDS, _AXIOM_ENDS):
+            if len(ends := list(filter(None, (self.get(node, own) for own in predicates)))) == 3:
+                return ends
+        return []

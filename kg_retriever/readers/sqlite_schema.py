@@ -1,0 +1,55 @@
+"""What SQLite's own catalogue tells, and SQLAlchemy's does not."""
+
+from __future__ import annotations
+
+import re
+import string
+from collections.abc import Callable
+from typing import Any
+
+_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
+COLLATIONS: dict[str, Callable[[str], str]] = {
+    "NOCASE": lambda text: text.translate(_LOWER),
+    "RTRIM": lambda text: text.rstrip(" "),
+}
+_VIRTUAL = re.compile(r"(?is)\s*CREATE\s+VIRTUAL\s+TABLE.*?\sUSING\s+(\w+)(.*)")
+_SHADOW = re.compile(
+    r"data|idx|content|docsize|config|segments|segdir|stat|node|parent|rowid|rowids|chunks|info"
+    r"|index|auxiliary|(vector_chunks|metadatachunks|metadatatext)\d+"
+)
+_COLLATED = re.compile(
+    r"""(?i)[(,]\s*["`\[]?(\w+)["`\]]?(?:[^,()]|\([^()]*\))*?\sCOLLATE\s+["']?(\w+)"""
+)
+
+
+def search_tables(connection: Any) -> dict[str, bool]:
+    """Virtual tables and their shadows, each with whether it holds text of its own. A full-text
+    table that is the only one is no mere index."""
+    rows = connection.exec_driver_sql("SELECT name, sql FROM sqlite_master WHERE type = 'table'")
+    listed = dict(rows.all())
+    found = {
+        name: hit[1].lower().startswith("fts") and not re.search(r"(?i)content\s*=", hit[2])
+        for name, sql in listed.items()
+        if (hit := _VIRTUAL.match(sql or ""))
+    }
+    shadows = {
+        name: False
+        for name in listed
+        for owner in found
+        if name.startswith(f"{owner}_") and _SHADOW.fullmatch(name[len(owner) + 1 :])
+    }
+    has_others = any(not name.startswith("sqlite_") for name in {*listed} - {*found, *shadows})
+    return shadows | {name: is_own for name, is_own in found.items() if has_others or not is_own}
+
+
+def collations(connection: Any, table: str) -> dict[str, str]:
+    """Those of its unique indexes, by which keys are compared, and those of its other columns."""
+    run = connection.exec_driver_sql
+    sql = run("SELECT sql FROM sqlite_master WHERE name = ?", (table,)).scalar() or ""
+    indexed = run(
+        "SELECT x.name, x.coll FROM pragma_index_list(?) AS i, pragma_index_xinfo(i.name) AS x "
+        "WHERE i.[unique] AND x.key AND x.coll != 'BINARY'",
+        (table,),
+    )
+    declared = _COLLATED.findall(sql) if "collate" in sql.lower() else []
+    return {column: name.upper() for column, name in (*indexed, *declared)}

@@ -1,0 +1,114 @@
+"""How large a workbook's sheets are, found before the library makes room for their rectangles."""
+
+from __future__ import annotations
+
+import re
+import zipfile
+from xml.parsers import expat
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.readers.limits import MAX_SHEET_CELLS, is_too_sparse
+from kg_retriever.readers.source import Source
+
+_ROW_OR_CELL = re.compile(rb"<(?:\w+:)?(row|c)(\s[^<>]*?)?(/?)>\s*(?:<(?:\w+:)?v>(\d{1,9})<)?")
+_PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]{0,7})(\d{1,10})""")
+_SHARED_STRING = re.compile(rb"<(?:\w+:)?si[\s>/]")
+_IS_SHARED = re.compile(rb"""\st\s*=\s*["']s["']""")
+
+
+def check_sheets(source: Source) -> None:
+    archive = source.archive()
+    if "content.xml" in archive.namelist():
+        _OpenDocument(source).check(archive.read("content.xml"))
+    lengths = _shared_lengths(archive)
+    for entry in (entry for entry in archive.namelist() if entry.endswith(".xml")):
+        row = column = n_rows = n_columns = n_cells = size = 0
+        for hit in _ROW_OR_CELL.finditer(archive.read(entry)):
+            tag, attributes, is_empty, value = hit.groups(b"")
+            place = _PLACE.search(attributes)
+            if tag == b"row":
+                row, column = int(place[2]) if place else row + 1, 0
+                continue
+            column = _column_number(place[1]) if place else column + 1
+            if not is_empty:
+                n_rows = max(n_rows, int(place[2]) if place else row)
+                n_columns, n_cells = max(n_columns, column), n_cells + 1
+                if value and int(value) < len(lengths) and _IS_SHARED.search(attributes):
+                    size += lengths[int(value)]
+        _check(source, entry, n_rows * n_columns, n_cells, size)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(letters.upper()[::-1]))
+
+
+def _shared_lengths(archive: zipfile.ZipFile) -> list[int]:
+    names = [name for name in archive.namelist() if name.lower().endswith("sharedstrings.xml")]
+    return [
+        len(text) for name in names[:1] for text in _SHARED_STRING.split(archive.read(name))[1:]
+    ]
+
+
+def _check(source: Source, sheet: str, extent: int, n_cells: int, size: int) -> None:
+    if extent > MAX_SHEET_CELLS or is_too_sparse(extent, n_cells):
+        raise KGRetrieverError(
+            f"A sheet of {source.name} spans {extent:,} cells, which is past the limit of "
+            f"{MAX_SHEET_CELLS:,}, or of 100 for each that is given. Delete stray cells far from "
+            "the table, or save it as CSV."
+        )
+    source.claim(f"the cells of {sheet}", size + 8 * extent)
+
+
+class _OpenDocument:
+    """Its rows, cells and spaces each say how often they repeat. Empty ones at the end are free."""
+
+    def __init__(self, source: Source) -> None:
+        self._source, self._sheet, self._is_filled = source, 0, False
+        self._row = self._column = self._n_rows = self._n_columns = self._n_cells = self._size = 0
+        self._rows = self._columns = 1  # how often the present ones repeat
+
+    def check(self, content: bytes) -> None:
+        parser = expat.ParserCreate()
+        parser.StartElementHandler, parser.CharacterDataHandler = self._start, self._text
+        parser.EntityDeclHandler = lambda *_: self._refuse()
+        parser.Parse(content, True)
+        self._end_sheet()
+
+    def _refuse(self) -> None:
+        raise KGRetrieverError(f"{self._source.name} declares XML entities. Save it again.")
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        tag, own = tag.rpartition(":")[2], {k.rpartition(":")[2]: v for k, v in attributes.items()}
+        if tag == "table":
+            self._end_sheet()
+        elif tag == "table-row":
+            self._rows = abs(int(own.get("number-rows-repeated", 1)))
+            self._row, self._column = self._row + self._rows, 0
+        elif tag in ("table-cell", "covered-table-cell"):
+            self._columns, self._is_filled = abs(int(own.get("number-columns-repeated", 1))), False
+            self._column += self._columns
+            if any(name.endswith(("value", "value-type", "formula")) for name in own):
+                self._fill(len(own.get("string-value", "")) + len(own.get("formula", "")))
+        elif tag == "s":
+            self._fill(abs(int(own.get("c", 1))))
+
+    def _text(self, text: str) -> None:
+        if self._column and text.strip():
+            self._fill(len(text))
+
+    def _fill(self, size: int) -> None:
+        self._n_rows, self._n_columns = self._row, max(self._n_columns, self._column)
+        self._n_cells += not self._is_filled
+        self._size += size * self._rows * self._columns
+        self._is_filled = True
+
+    def _end_sheet(self) -> None:
+        self._sheet += 1
+        _check(
+            self._source,
+            str(self._sheet),
+            self._n_rows * self._n_columns,
+            self._n_cells,
+            self._size,
+        )
+        self._row = self._column = self._n_rows = self._n_columns = self._n_cells = self._size = 0
