@@ -21,7 +21,7 @@ from kg_retriever.queries.answers import Answer, answers_of
 from kg_retriever.queries.export import query_of
 from kg_retriever.queries.form import Query
 from kg_retriever.queries.parsing import plan_of
-from kg_retriever.queries.plan import relations_of
+from kg_retriever.queries.plan import Select, is_a_lookup, relations_of
 from kg_retriever.queries.runner import Runner
 from kg_retriever.queries.walks import TooMuchWork
 from kg_retriever.ranking.ranker import Ranker
@@ -29,7 +29,7 @@ from kg_retriever.ranking.sets.candidates import Candidate
 from kg_retriever.ranking.sets.lookups import Lookup
 from kg_retriever.ranking.sets.rewording import with_rewording
 from kg_retriever.ranking.sets.scene import Scene
-from kg_retriever.ranking.sets.verdict import LIKELY, Verdict, sample_of, verdict_on
+from kg_retriever.ranking.sets.verdict import LIKELY, TRUSTED, Verdict, sample_of, verdict_on
 from kg_retriever.schema.fields import Field
 from kg_retriever.schema.periods import Periods, Snapshot
 from kg_retriever.schema.values import DATE
@@ -93,7 +93,7 @@ class Answerer:
         if not usable or usable[0].chance < LIKELY:
             usable = sorted(filter(_has_members, usable), key=lambda c: c.draft is not None)
         if usable:
-            return verdict_on(usable[0], scene, mentions)
+            return verdict_on(_plainest(usable), scene, mentions)
         sample = sample_of(scene) if scene else None
         return sample if sample and barred.isdisjoint(relations_of(sample.select)) else None
 
@@ -150,5 +150,16 @@ def as_of_in(query: object) -> object:
     return query.get("as_of") if isinstance(query, Mapping) else None
 
 
+def _plainest(candidates: Sequence[Candidate]) -> Candidate:
+    """A doubtful ranking says nothing if its winners are just what a look-up gives."""
+    best = candidates[0]
+    if best.select.top and best.chance < TRUSTED and len(best.outcome.ends) > 1:
+        agreeing = (c for c in candidates if c.chance == best.chance and is_a_lookup(c.select))
+        return next(agreeing, best)
+    return best
+
+
 def _has_members(candidate: Candidate) -> bool:
-    return bool(len(candidate.outcome.ends) or candidate.outcome.number)
+    """Other than just what the question names."""
+    is_a_name = candidate.select == Select(candidate.select.kind, candidate.select.vertices or ())
+    return bool(len(candidate.outcome.ends) or candidate.outcome.number) and not is_a_name

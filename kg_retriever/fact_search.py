@@ -247,9 +247,14 @@ class FactSearch:
         self._verdict = verdict
         names = self._missing(())
         is_wider = verdict.claimed and not all(name.stand_ins for name in names)
-        is_wider = is_wider or (
-            asks_for_a_connection(question.words) and len(verdict.used) < len(self._anchors)
-        )
+        if asks_for_a_connection(question.words):
+            # No one set says how things are connected.
+            is_open = (
+                question.words[0] == "how"
+                and len(self._anchors) > 1
+                and not verdict.select.aggregate
+            )
+            is_wider = is_wider or is_open or len(verdict.used) < len(self._anchors)
         if is_wider or any(is_another(name, self._index.graph.columns) for name in names):
             verdict = verdict._replace(chance=min(verdict.chance, LIKELY))
         # Facts of the right relation about the wrong things would be worse than none.

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any, Self
 
 from langchain_core.callbacks import (
@@ -13,7 +14,7 @@ from langchain_core.callbacks import (
 from langchain_core.documents import Document
 from langchain_core.retrievers import BaseRetriever
 from langchain_core.runnables import RunnableConfig
-from langchain_core.runnables.config import run_in_executor
+from langchain_core.runnables.config import ensure_config, patch_config, run_in_executor
 from pydantic import ConfigDict, Field, PrivateAttr, SkipValidation, ValidationError
 
 from kg_retriever.context import settings
@@ -29,6 +30,8 @@ from kg_retriever.result import SearchResult
 from kg_retriever.wiring import WIRED, Wiring, index_from
 
 PASSAGES_OF_DOCUMENTS = 5
+# LangChain hands a retriever only the callbacks of a call's config.
+_CONFIG: ContextVar[RunnableConfig | None] = ContextVar("config", default=None)
 
 
 class KGRetriever(BaseRetriever):
@@ -190,20 +193,42 @@ class KGRetriever(BaseRetriever):
         vectors.embed_entities()
         return self
 
+    def invoke(
+        self, input: str, config: RunnableConfig | None = None, **kwargs: Any
+    ) -> list[Document]:
+        token = _CONFIG.set(config)
+        try:
+            return super().invoke(input, config, **kwargs)
+        finally:
+            _CONFIG.reset(token)
+
+    async def ainvoke(
+        self, input: str, config: RunnableConfig | None = None, **kwargs: Any
+    ) -> list[Document]:
+        token = _CONFIG.set(config)
+        try:
+            return await super().ainvoke(input, config, **kwargs)
+        finally:
+            _CONFIG.reset(token)
+
     # The question has no keyword here, so that `invoke` can take a `query=`.
     def _get_relevant_documents(  # type: ignore[override]
         self, query: str, /, *, run_manager: CallbackManagerForRetrieverRun, **settings: Any
     ) -> list[Document]:
         settings.pop("verbose", None)  # LangChain's own
-        config: RunnableConfig = {"callbacks": run_manager.get_child()}
-        return self.search(query, config=config, **settings).documents
+        return self.search(query, config=self._child_config(run_manager), **settings).documents
 
     async def _aget_relevant_documents(  # type: ignore[override]
         self, query: str, /, *, run_manager: AsyncCallbackManagerForRetrieverRun, **settings: Any
     ) -> list[Document]:
         settings.pop("verbose", None)
-        config: RunnableConfig = {"callbacks": run_manager.get_child()}
+        config = self._child_config(run_manager)
         return (await self.asearch(query, config=config, **settings)).documents
+
+    def _child_config(self, run_manager: Any) -> RunnableConfig | None:
+        if self.llm is None and self.extractor is None:
+            return None
+        return patch_config(ensure_config(_CONFIG.get()), callbacks=run_manager.get_child())
 
     def _settings(self, changes: Mapping[str, Any]) -> settings.SearchSettings:
         for name in changes:

@@ -1,4 +1,5 @@
 import json
+import runpy
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -118,3 +119,11 @@ def test_a_model_is_asked_once_and_shown_in_no_repr(demo_index):
     assert retriever.search("who was the voice of woody").anchors[0].matches[0].id == "Tom Hanks"
     assert llm.i == 1
     assert "SECRET" not in f"{retriever!r} {retriever.to_json()}"
+
+
+def test_the_public_cases(data_folder):
+    folder = data_folder / "cases"
+    failures = runpy.run_path(str(folder / "check.py"))["failures"]
+    lines = (folder / "cases.jsonl").read_text(encoding="utf-8").split("\n")
+    cases = [json.loads(line) for line in lines if line]
+    assert cases and [fault for case in cases for fault in failures(case, folder)] == []

@@ -31,7 +31,12 @@ _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "exclude_tables": (str, "--exclude-tables", "NAMES", "Leave out these tables."),
     "include_columns": (str, "--include-columns", "NAMES", "Keep these, even credentials."),
     "exclude_columns": (str, "--exclude-columns", "NAMES", "Leave out these: users.email,*.note."),
-    "skip_bad_rows": (bool, "--skip-bad-rows", None, "Skip and count bad rows; do not stop."),
+    "skip_bad_rows": (
+        bool,
+        "--skip-bad-rows/--no-skip-bad-rows",
+        None,
+        "Skip every bad row, or stop at the first. By default a few plain flaws pass.",
+    ),
 }
 
 

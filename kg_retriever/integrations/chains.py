@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from inspect import signature
 from typing import Any
 
 from langchain_core.documents import Document
-from langchain_core.output_parsers import StrOutputParser
 from langchain_core.runnables import (
     Runnable,
     RunnableConfig,
@@ -19,19 +18,19 @@ from langchain_core.runnables import (
 from langchain_core.tools import BaseTool, StructuredTool, ToolException
 
 from kg_retriever.context import settings
-from kg_retriever.context.text import is_note
 from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.integrations.citations import LIMITS, citations_in, context_of, evidence_of
+from kg_retriever.integrations.history import follow_up, turns_of
+from kg_retriever.llms.answer_text import answer_text
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
-from kg_retriever.llms.prompts import Prompt, PromptSource, one_line, shipped
+from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, shipped
+from kg_retriever.retriever import KGRetriever
 
 Retriever = Runnable[str, list[Document]]
 
 _NO_EVIDENCE = "The graph has no evidence for this question."
 _QUESTION_KEYS = ("question", "query", "input")
-_CITATION = re.compile(r"[\[【]([\d\s,，;–-]+)[\]】]")
-# A model would take a passage's own "[2]" for the number of a fact. "a[2]" is code, and stays.
-_FOOTNOTE = re.compile(rf"(?:(?<![a-zA-Z0-9_)])|(?<=\\[nrt])){_CITATION.pattern}")
-_NUMBERS = re.compile(r"(\d{1,6})(?:\s*[–-]\s*(\d{1,6}))?")
+_OURS_ALONE = ("query", "as_of", "sources", "where")
 _TOOL_DESCRIPTION = (
     "Look up facts in a knowledge graph. Ask one whole question in plain words. It can follow and "
     "connect entities, list a type, filter, count, add up, rank and negate. Returns facts, one a "
@@ -51,13 +50,13 @@ def qa_chain(
 ) -> Runnable[str | Mapping[str, Any], dict[str, Any]]:
     """A chain that answers from the retrieved facts, and cites them by number.
 
-    It takes a question, or a dict with "question" and settings for this call, such as
-    "max_triples", "as_of" or "query". It returns a dict, which it streams key by key, and the
-    answer token by token:
+    It takes a question, or a dict with "question", any "chat_history", and settings for this
+    call, such as "max_triples", "as_of" or "query". It returns a dict, which it streams key by key,
+    and the answer token by token:
 
     - "question", and the retrieved "documents";
     - "evidence": each fact given to the model, as its "number", "text", "triples" and "sources";
-    - "answer": the model's text;
+    - "answer": the model's text, without its thought. One that was cut off is an error;
     - "citations": the part of the evidence that the answer cites.
 
     Args:
@@ -70,21 +69,29 @@ def qa_chain(
         no_evidence: The answer when nothing is retrieved. The model is then not called.
     """
     _require_retriever(retriever)
-    template = Prompt(shipped("answer.txt") if prompt is None else prompt, ["context", "question"])
+    source = shipped("answer.txt") if prompt is None else prompt
+    template = Prompt(source, ["context", "question"], [HISTORY])
 
-    def retrieve(request: Any, config: RunnableConfig) -> dict[str, Any]:
-        question, changes = _question_and_settings(request)
-        return _found(question, retriever.invoke(question, config, **changes))
+    def retrieve(given: Any, config: RunnableConfig) -> dict[str, Any]:
+        request = _Request(given, retriever)
+        documents = retriever.invoke(request.question, config, **request.settings)
+        if longer := follow_up(request.question, documents, request.turns):
+            documents = retriever.invoke(longer, config, **request.settings)
+        return request.found(documents)
 
-    async def aretrieve(request: Any, config: RunnableConfig) -> dict[str, Any]:
-        question, changes = _question_and_settings(request)
-        return _found(question, await retriever.ainvoke(question, config, **changes))
+    async def aretrieve(given: Any, config: RunnableConfig) -> dict[str, Any]:
+        request = _Request(given, retriever)
+        documents = await retriever.ainvoke(request.question, config, **request.settings)
+        if longer := follow_up(request.question, documents, request.turns):
+            documents = await retriever.ainvoke(longer, config, **request.settings)
+        return request.found(documents)
 
     def fill_prompt(found: dict[str, Any]) -> Any:
-        context = "\n".join(f"[{fact['number']}] {fact['text']}" for fact in found["evidence"])
-        return template.messages({"context": context, "question": one_line(found["question"])})
+        context = context_of(found["evidence"], found["documents"])
+        values = {"context": context, "question": one_line(found["question"])}
+        return template.messages(values, found.get(HISTORY, ()))
 
-    reader = fill_prompt | as_model(llm, model, timeout, retry=True) | StrOutputParser()
+    reader = fill_prompt | as_model(llm, model, timeout, retry=True) | answer_text()
 
     def answer(found: dict[str, Any]) -> Any:
         return reader if found["evidence"] else no_evidence
@@ -92,7 +99,7 @@ def qa_chain(
     return RunnableSequence(
         RunnableLambda(retrieve, aretrieve),
         RunnablePassthrough.assign(answer=answer),
-        RunnablePassthrough.assign(citations=_citations),
+        RunnablePassthrough.assign(citations=citations_in),
         name="qa_chain",
     )
 
@@ -132,53 +139,45 @@ def _require_retriever(retriever: object) -> None:
         )
 
 
-def _question_and_settings(request: Any) -> tuple[str, dict[str, Any]]:
-    fields = dict(request) if isinstance(request, Mapping) else {"question": request}
-    question = next((fields.pop(key) for key in _QUESTION_KEYS if key in fields), None)
-    if not isinstance(question, str):
-        raise KGRetrieverError('Give the chain a question as text, or as {"question": text}.')
-    for key in fields:
-        if key not in (*settings.NAMES, "query", "sources", "where"):
-            raise unknown_choice("setting", key, settings.NAMES)
-    return question, fields
+class _Request:
+    """What the chain was given, and which of its settings the chain must itself enforce."""
+
+    def __init__(self, given: Any, retriever: Retriever) -> None:
+        fields = dict(given) if isinstance(given, Mapping) else {"question": given}
+        question = next((fields.pop(key) for key in _QUESTION_KEYS if key in fields), None)
+        if not isinstance(question, str):
+            raise KGRetrieverError('Give the chain a question as text, or as {"question": text}.')
+        self.question, self.turns = question, turns_of(fields.pop(HISTORY, None))
+        for key in fields:
+            if key not in (*settings.NAMES, *_OURS_ALONE):
+                raise unknown_choice("setting", key, (*settings.NAMES, *_OURS_ALONE, HISTORY))
+        self.settings, self.limits = fields, {}
+        if not _is_ours(retriever):
+            if ours := [key for key in _OURS_ALONE if fields.get(key) is not None]:
+                raise KGRetrieverError(
+                    f"Another retriever may ignore {ours[0]}. Give the chain a KGRetriever, or set "
+                    "it on each retriever of a hybrid."
+                )
+            self.limits = {key: fields[key] for key in LIMITS if key in fields}
+            self.settings = {key: fields[key] for key in fields if _takes(retriever, key)}
+
+    def found(self, documents: list[Document]) -> dict[str, Any]:
+        evidence = evidence_of(documents, self.limits)
+        found = {"question": self.question, "documents": documents, "evidence": evidence}
+        return {**found, HISTORY: self.turns} if self.turns else found
 
 
-def _found(question: str, documents: list[Document]) -> dict[str, Any]:
-    facts = (fact for document in documents for fact in _facts(document))
-    evidence = [{"number": number, **fact} for number, fact in enumerate(facts, start=1)]
-    return {"question": question, "documents": documents, "evidence": evidence}
+def _is_ours(retriever: Any) -> bool:
+    inner = (vars(retriever).get(name) for name in ("bound", "default"))
+    return isinstance(retriever, KGRetriever) or any(map(_is_ours, filter(None, inner)))
 
 
-def _facts(document: Document) -> Iterator[dict[str, Any]]:
-    """A fact a triple where each has its line; otherwise, as for a passage, the whole Document."""
-    lines, about = document.page_content.splitlines(), document.metadata
-    triples = about.get("triples") or []
-    sources = about.get("citations", about.get("sources")) if triples else None
-    if not sources or len(sources) != len(triples):
-        sources = [[] for _ in triples]
-    notes = lines[len(triples) :]
-    if len(lines) >= len(triples) and all(map(is_note, notes)):
-        for line, triple, own in zip(lines, triples, sources, strict=False):
-            yield {"text": line, "triples": [triple], "sources": own}
-        yield from ({"text": note, "triples": [], "sources": []} for note in notes)
-    elif text := one_line(document.page_content):
-        named = [about["source"]] if "source" in about else []
-        if about.get("kind") == "passage":
-            text, page = _FOOTNOTE.sub(r"(\1)", text), about.get("page_label", about.get("page"))
-            named = [f"{source}, page {page}" for source in named] if page is not None else named
-        named += [source for own in sources for source in own]
-        yield {"text": text, "triples": triples, "sources": named}
-
-
-def _citations(answered: dict[str, Any]) -> list[dict[str, Any]]:
-    """Reads [1], [1, 2] and [1-3]. A number that the model was not given cites nothing."""
-    spans = [
-        range(int(first), int(last or first) + 1)
-        for citation in _CITATION.findall(answered.get("answer", ""))
-        for first, last in _NUMBERS.findall(citation)
-    ]
-    given = [span for span in spans if span.stop <= len(answered["evidence"]) + 1]
-    return [fact for fact in answered["evidence"] if any(fact["number"] in span for span in given)]
+def _takes(retriever: Retriever, setting: str) -> bool:
+    function = getattr(retriever, "func", None) or getattr(retriever, "afunc", None)
+    return function is None or any(
+        parameter.name == setting or parameter.kind is parameter.VAR_KEYWORD
+        for parameter in signature(function).parameters.values()
+    )
 
 
 @contextmanager

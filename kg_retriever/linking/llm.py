@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Awaitable, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -17,9 +17,9 @@ from kg_retriever.linking.extractor import Extraction
 from kg_retriever.linking.llm_reply import read_reply
 from kg_retriever.llms.client_model import ClientModel
 from kg_retriever.llms.failures import explained
-from kg_retriever.llms.models import as_model
+from kg_retriever.llms.models import as_model, blocks_a_thread
 from kg_retriever.llms.prompts import Prompt, PromptSource, one_line, shipped
-from kg_retriever.llms.waiting import within
+from kg_retriever.llms.waiting import started, within
 
 logger = logging.getLogger(__name__)
 
@@ -90,7 +90,13 @@ class LLMExtractor:
     ) -> Extraction:
         messages = self._messages(question, relations)
         try:
-            call = self._call.ainvoke(messages, _unstreamed(config))
+            call: Awaitable[Any]
+            if blocks_a_thread(self._model):  # time in a queue would count as the model's
+                call = asyncio.wrap_future(
+                    started(lambda: self._call.invoke(messages, _unstreamed(config)))
+                )
+            else:
+                call = self._call.ainvoke(messages, _unstreamed(config))
             return read_reply(await asyncio.wait_for(call, self._timeout), question)
         except Exception as error:
             failure = error

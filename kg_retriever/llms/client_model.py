@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 from collections.abc import AsyncIterator, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,10 +16,12 @@ from langchain_core.messages import (
 )
 from langchain_core.messages.ai import UsageMetadata
 from langchain_core.outputs import ChatGeneration, ChatGenerationChunk, ChatResult
-from pydantic import Field
+from pydantic import Field, PrivateAttr
 
 from kg_retriever.llms.failures import LLMError, explained
-from kg_retriever.llms.waiting import finished
+from kg_retriever.llms.waiting import finished, started
+
+_MOST_POOLED = 100
 
 
 class ClientModel(BaseChatModel):
@@ -27,16 +30,19 @@ class ClientModel(BaseChatModel):
     client: Any = Field(exclude=True, repr=False)
     model: str
 
+    _reports_usage: bool = PrivateAttr(True)
+
     @property
     def _llm_type(self) -> str:
         return "openai-client"
 
     @property
     def _identifying_params(self) -> dict[str, Any]:
-        return {"model": self.model}
+        url = self.client.base_url  # LangChain's cache is keyed by these, and traces show them
+        return {"model": self.model, "server": f"{url.scheme}://{url.netloc.decode()}{url.path}"}
 
     @property
-    def _is_async(self) -> bool:
+    def is_async(self) -> bool:
         from openai import AsyncOpenAI
 
         return isinstance(self.client, AsyncOpenAI)
@@ -44,7 +50,7 @@ class ClientModel(BaseChatModel):
     def _generate(
         self, messages: list[BaseMessage], stop: Any = None, run_manager: Any = None, **options: Any
     ) -> ChatResult:
-        if self._is_async:
+        if self.is_async:
             return finished(self._agenerate(messages, stop, **options))
         with self._explaining():
             return _result(self._create(messages, stop, options).to_dict(warnings=False))
@@ -52,15 +58,17 @@ class ClientModel(BaseChatModel):
     async def _agenerate(
         self, messages: list[BaseMessage], stop: Any = None, run_manager: Any = None, **options: Any
     ) -> ChatResult:
-        if not self._is_async:
-            return await super()._agenerate(messages, stop, **options)
+        if not self.is_async:
+            return await asyncio.wrap_future(
+                started(lambda: self._generate(messages, stop, **options))
+            )
         with self._explaining():
-            return _result((await self._create(messages, stop, options)).to_dict(warnings=False))
+            return _result((await self._acreate(messages, stop, options)).to_dict(warnings=False))
 
     def _stream(
         self, messages: list[BaseMessage], stop: Any = None, run_manager: Any = None, **options: Any
     ) -> Iterator[ChatGenerationChunk]:
-        if self._is_async:
+        if self.is_async:
             chunks: Any = self._astream(messages, stop, **options)
             try:
                 while (chunk := finished(anext(chunks, None))) is not None:
@@ -78,12 +86,12 @@ class ClientModel(BaseChatModel):
     async def _astream(
         self, messages: list[BaseMessage], stop: Any = None, run_manager: Any = None, **options: Any
     ) -> AsyncIterator[ChatGenerationChunk]:
-        if not self._is_async:
+        if not self.is_async:
             async for chunk in super()._astream(messages, stop, **options):
                 yield chunk
             return
         with self._explaining():
-            async with await self._create(messages, stop, options, stream=True) as events:
+            async with await self._acreate(messages, stop, options, stream=True) as events:
                 if _is_whole(events.response):
                     await events.response.aread()
                     yield _chunk(events.response.json(), "message")
@@ -94,13 +102,48 @@ class ClientModel(BaseChatModel):
     def _create(
         self, messages: list[BaseMessage], stop: Any, options: dict[str, Any], stream: bool = False
     ) -> Any:
+        request = self._request(messages, stop, options, stream)
+        try:
+            return self.client.chat.completions.create(**request)
+        except Exception as error:
+            if not self._dropped_usage(request, error):
+                raise
+        reply = self.client.chat.completions.create(**request)
+        self._reports_usage = False
+        return reply
+
+    async def _acreate(
+        self, messages: list[BaseMessage], stop: Any, options: dict[str, Any], stream: bool = False
+    ) -> Any:
+        request = self._request(messages, stop, options, stream)
+        # A pooled connection belongs to one event loop, and the next call may be on another.
+        request["extra_headers"] = {"Connection": "close"}
+        tries = iter(range(_MOST_POOLED))
+        while True:
+            try:
+                reply = await self.client.chat.completions.create(**request)
+            except Exception as error:
+                is_stale = _is_of_another_loop(error) and next(tries, None) is not None
+                if not (is_stale or self._dropped_usage(request, error)):
+                    raise
+            else:
+                self._reports_usage &= not stream or "stream_options" in request
+                return reply
+
+    def _request(
+        self, messages: list[BaseMessage], stop: Any, options: dict[str, Any], stream: bool
+    ) -> dict[str, Any]:
         request = {"model": self.model, "messages": convert_to_openai_messages(messages), **options}
         if stop:
             request["stop"] = stop
-        if self._is_async:
-            # A pooled connection belongs to one event loop, and the next call may be on another.
-            request["extra_headers"] = {"Connection": "close"}
-        return self.client.chat.completions.create(**{**request, "stream": stream})
+        if stream and self._reports_usage:
+            request["stream_options"] = {"include_usage": True}
+        return {**request, "stream": stream}
+
+    def _dropped_usage(self, request: dict[str, Any], error: Exception) -> bool:
+        """Only by trying can one learn whether a compatible server reports a stream's usage."""
+        is_rejected = explained(error, self.client).bad_request
+        return is_rejected and request.pop("stream_options", None) is not None
 
     @contextmanager
     def _explaining(self) -> Iterator[None]:
@@ -120,21 +163,35 @@ def _is_whole(response: Any) -> bool:
     return "event-stream" not in response.headers.get("content-type", "")
 
 
+def _is_of_another_loop(error: BaseException | None) -> bool:
+    """The user's own HTTP client may still pool connections that a finished loop made."""
+    while error is not None and not (isinstance(error, RuntimeError) and "loop" in str(error)):
+        error = error.__cause__ or error.__context__
+    return error is not None
+
+
 def _result(completion: dict[str, Any]) -> ChatResult:
     message = AIMessage(**_message_fields(completion["choices"][0], "message"))
-    if usage := completion.get("usage"):
-        read, written = usage.get("prompt_tokens") or 0, usage.get("completion_tokens") or 0
-        message.usage_metadata = UsageMetadata(
-            input_tokens=read, output_tokens=written, total_tokens=read + written
-        )
-        message.response_metadata["model_name"] = completion.get("model")
+    _add_usage(message, completion)
     return ChatResult(generations=[ChatGeneration(message=message)])
 
 
 def _chunk(event: dict[str, Any], part: str) -> ChatGenerationChunk:
     # Events of a stream that report usage or filtering have no choice.
     choice = (event.get("choices") or [{}])[0] if part == "delta" else event["choices"][0]
-    return ChatGenerationChunk(message=AIMessageChunk(**_message_fields(choice, part)))
+    message = AIMessageChunk(**_message_fields(choice, part))
+    if part != "delta" or not choice or choice.get("finish_reason"):  # some send running totals
+        _add_usage(message, event)
+    return ChatGenerationChunk(message=message)
+
+
+def _add_usage(message: AIMessage, completion: dict[str, Any]) -> None:
+    if usage := completion.get("usage"):
+        read, written = usage.get("prompt_tokens") or 0, usage.get("completion_tokens") or 0
+        message.usage_metadata = UsageMetadata(
+            input_tokens=read, output_tokens=written, total_tokens=read + written
+        )
+        message.response_metadata["model_name"] = completion.get("model")
 
 
 def _message_fields(choice: dict[str, Any], part: str) -> dict[str, Any]:

@@ -8,7 +8,8 @@ import sys
 from numbers import Real
 from typing import Any
 
-from langchain_core.runnables import Runnable
+from langchain_core.language_models import BaseChatModel, SimpleChatModel
+from langchain_core.runnables import Runnable, RunnableLambda
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.llms.client_model import ClientModel
@@ -40,11 +41,26 @@ def as_model(llm: Any, model: str | None, timeout: float, *, retry: bool) -> Run
             'qa_chain(retriever, client, model="NAME").'
         )
     own = getattr(llm.timeout, "read", llm.timeout)
+    # A used async client pools connections that belong to the loop that made them.
+    has_usual_pool = type(llm._client).__name__ == "AsyncHttpxClientWrapper"
     client = llm.with_options(
+        http_client=openai.DefaultAsyncHttpxClient() if has_usual_pool else None,
         timeout=llm.timeout if own is not None and own <= timeout else timeout,
         max_retries=llm.max_retries if retry else 0,
     )
     return ClientModel(client=client, model=model)
+
+
+def blocks_a_thread(model: Any) -> bool:
+    """Whether its `ainvoke` merely queues `invoke` for the event loop's few threads."""
+    if isinstance(model, ClientModel):
+        return not model.is_async
+    if isinstance(model, BaseChatModel):
+        return type(model)._agenerate in (BaseChatModel._agenerate, SimpleChatModel._agenerate)
+    if isinstance(model, RunnableLambda):
+        return not hasattr(model, "afunc")
+    wrapped = (vars(model).get(name) for name in ("bound", "runnable", "default"))
+    return any(blocks_a_thread(inner) for inner in wrapped if isinstance(inner, Runnable))
 
 
 def served_model(model: str, base_url: str | None = None) -> Runnable[Any, Any]:

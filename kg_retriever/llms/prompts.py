@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
-from langchain_core.messages import BaseMessage, HumanMessage
-from langchain_core.prompts import BasePromptTemplate
+from langchain_core.messages import BaseMessage, HumanMessage, get_buffer_string
+from langchain_core.prompts import BasePromptTemplate, StringPromptTemplate
 
 from kg_retriever.errors import KGRetrieverError
 
 PromptSource = str | os.PathLike[str] | BasePromptTemplate
 
+HISTORY = "chat_history"
 _SLOT = re.compile(r"\{(\w+)\}")
 
 
@@ -27,7 +29,11 @@ class Prompt:
         if isinstance(self._template, str):
             slots = set(_SLOT.findall(self._template))
         else:
-            slots = set(self._template.input_variables)
+            slots = {
+                *self._template.input_variables,
+                *{HISTORY} & {*self._template.optional_variables},
+            }
+        self._slots = slots
         wanted = " and ".join(f"{{{name}}}" for name in required)
         if missing := [name for name in required if name not in slots]:
             raise KGRetrieverError(
@@ -40,12 +46,22 @@ class Prompt:
                 f"Nothing fills the prompt's {{{unknown[0]}}} slot. Use only: {known}."
             )
 
-    def messages(self, values: Mapping[str, str]) -> list[BaseMessage]:
-        if isinstance(self._template, str):
+    def messages(
+        self, values: Mapping[str, str], history: Sequence[BaseMessage] = ()
+    ) -> list[BaseMessage]:
+        """Earlier turns fill their slot or, without one, come before the last message."""
+        template = self._template
+        filled: dict[str, Any] = {**values, HISTORY: get_buffer_string(history)}
+        if isinstance(template, str):
             # One pass, so that a slot's name inside a value stays text.
-            return [HumanMessage(_SLOT.sub(lambda slot: values[slot[1]], self._template))]
-        used = {name: values[name] for name in self._template.input_variables}
-        return self._template.format_prompt(**used).to_messages()
+            messages: list[BaseMessage] = [
+                HumanMessage(_SLOT.sub(lambda slot: filled[slot[1]], template))
+            ]
+        else:
+            if not isinstance(template, StringPromptTemplate) and HISTORY in template.input_types:
+                filled[HISTORY] = list(history)
+            messages = template.format_prompt(**{n: filled[n] for n in self._slots}).to_messages()
+        return messages if HISTORY in self._slots else [*messages[:-1], *history, *messages[-1:]]
 
 
 def shipped(name: str) -> Path:

@@ -11,7 +11,8 @@ from langchain_core.messages import BaseMessage
 
 from kg_retriever.llms.failures import cut_off
 
-_REASON_KEYS = ("finish_reason", "stop_reason", "done_reason")  # OpenAI, Anthropic, Ollama
+# OpenAI, Anthropic, Ollama and Bedrock
+_REASON_KEYS = ("finish_reason", "stop_reason", "done_reason", "stopReason")
 THOUGHT_END = re.compile(r"</think(?:ing)?>", re.IGNORECASE)
 THOUGHT_START = re.compile(r"<think(?:ing)?>", re.IGNORECASE)
 _OPENING = re.compile(r"[\[{]")
@@ -20,12 +21,12 @@ _OPENING = re.compile(r"[\[{]")
 def is_refused(message: BaseMessage) -> bool:
     return bool(
         message.additional_kwargs.get("refusal")
-        or _reasons(message) & {"refusal", "content_filter", "safety"}
+        or _reasons(message) & {"refusal", "content_filter", "content_filtered", "safety"}
     )
 
 
 def is_cut_off(message: BaseMessage) -> bool:
-    return bool(_reasons(message) & {"length", "max_tokens"})
+    return bool(_reasons(message) & {"length", "max_tokens", "max_output_tokens"})
 
 
 def after_thought(text: str) -> str:
@@ -51,4 +52,7 @@ def json_values(text: str) -> Iterator[Any]:
 
 
 def _reasons(message: BaseMessage) -> set[str]:
-    return {str(message.response_metadata.get(key)).lower() for key in _REASON_KEYS}
+    about = message.response_metadata
+    details = about.get("incomplete_details")  # of OpenAI's Responses API
+    reasons = [*map(about.get, _REASON_KEYS), isinstance(details, dict) and details.get("reason")]
+    return {str(reason).lower() for reason in reasons}

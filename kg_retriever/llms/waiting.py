@@ -17,11 +17,14 @@ _STARTING = Lock()
 
 
 def within(seconds: float, call: Callable[[], T]) -> T:
-    """The result of `call`, or TimeoutError. A late call is left to end by itself.
+    """The result of `call`, or TimeoutError. A late call is left to end by itself."""
+    return started(call).result(seconds)
 
-    It runs in a daemon thread, since a pool's thread would hold up the interpreter's exit.
-    """
+
+def started(call: Callable[[], T]) -> Future[T]:
+    """In a daemon thread of its own: a pool would make it queue, and hold up the exit."""
     outcome: Future[T] = Future()
+    outcome.set_running_or_notify_cancel()
 
     def run() -> None:
         try:
@@ -30,7 +33,7 @@ def within(seconds: float, call: Callable[[], T]) -> T:
             outcome.set_exception(error)
 
     Thread(target=copy_context().run, args=(run,), daemon=True).start()
-    return outcome.result(seconds)
+    return outcome
 
 
 def finished(awaitable: Awaitable[T]) -> T:

@@ -85,7 +85,7 @@ def described(
     if is_near[best]:  # one word will do if it singles out, and little else is left over
         is_telling = any(
             words[p].isalpha() and (len(rows) == 1 or is_rare(words[p]))
-            for p in met.intersection(free)
+            for p in met.intersection(free) - {answer_noun(words, places_of_all(anchors))}
         )
         is_the_point = n_free[best] >= 2 or (is_telling and len(free) <= 2 and len(rows) <= 3)
         return Described(items, None, bool(is_the_point), len(rows) - len(owners))

@@ -15,6 +15,7 @@ from kg_retriever.ranking.paths import Paths
 from kg_retriever.ranking.reading import Reading
 
 _MOST_PATTERNS = 96
+_NEIGHBOURS, _TIE_BREAK = 2_000, 0.01
 _LEAST_CHANCE = 1e-4
 _WALKS = 1_024  # of a likely pattern, or more if the budget is larger
 _BLOCKS = (describe.OF_LINKS, describe.OF_TEXT, describe.OF_ENDS, describe.OF_RIVALS)
@@ -38,6 +39,11 @@ def scored_pieces(reading: Reading, paths: Paths, budget: int) -> Pieces:
     rows = rows[paths.chances[rows] > _LEAST_CHANCE]
     patterns, likely, most = paths.patterns[rows], paths.chances[rows], max(_WALKS, 4 * budget)
     limits = np.array([4 + int(min(4 * chance, 1) * most) for chance in likely.tolist()], np.int64)
+    has_costs = reading.index.weights == "given"
+    if has_costs:  # the closest neighbour may be the last that is listed
+        limits[(patterns[:, 2] < 0) & (likely >= likely.max(initial=0) / 4)] = max(
+            most, _NEIGHBOURS
+        )
     sought = [sum(1 << n for n, other in enumerate(row) if other) for row in starts.others.tolist()]
     marks = neighbour_marks(graph, starts.origins, reading.merits) if any(sought) else NO_MARKS
     walks = walks_of(graph, starts.origins, patterns, limits, marks, np.array(sought))
@@ -66,7 +72,7 @@ def scored_pieces(reading: Reading, paths: Paths, budget: int) -> Pieces:
     gather(reading.start_features.values, own, of_starts)
     features = Features(sum(blocks, ()), values)
     scores = chances(reading.model.logits("piece", features))
-    if reading.index.weights == "given" and len(owners):
+    if has_costs and len(owners):
         is_marked = np.logical_or((links >= 0).any(axis=1), of_text.any(axis=0))
         _put_closest_first(graph.columns.costs, walks, is_marked, scores)
     return Pieces(rows, walks, links, features, scores)
@@ -83,6 +89,7 @@ def _put_closest_first(
         rows[np.lexsort((-scores[1, rows], *keys, paths))] for keys in ((), (totals,))
     )
     scores[:, by_cost] = scores[:, by_score]
+    scores[:, rows] *= 1 - _TIE_BREAK * totals / max(totals.max(initial=0), 1e-9)
 
 
 def _describe_text(reading: Reading, walks: Walks, own: np.ndarray, out: np.ndarray) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from kg_retriever.evidence.ties import best_triples
 from kg_retriever.evidence.walks import MAX_STEPS
+from kg_retriever.graph.graph import Graph
 from kg_retriever.jit import Int, kernel
 from kg_retriever.ranking.paths import Paths
 from kg_retriever.ranking.pieces import Pieces
@@ -118,8 +119,10 @@ def _pool(
             joining = np.maximum(joining, found)
         triples = np.concatenate((triples, joining), axis=1)
     origins[np.arange(len(rows)), own] = starts.origins[own, 0]
-    ends = walks.destinations[rows]
-    pool = _Pool(triples, chances[rows], values[rows], ends, patterns, kinds, origins)
+    ends, values = walks.destinations[rows], values[rows]
+    if len(ties := (kinds == _TIE).nonzero()[0]):
+        values[ties] *= _rarity(graph, walks.vertices[rows[ties], -1])
+    pool = _Pool(triples, chances[rows], values, ends, patterns, kinds, origins)
     if routes is None:
         return pool
     count, width = len(routes.triples), max(triples.shape[1], routes.triples.shape[1])
@@ -134,6 +137,13 @@ def _pool(
     )
     pool = pool._replace(triples=_padded(triples, width))
     return _Pool(*map(np.concatenate, zip(pool, longer, strict=True)))
+
+
+def _rarity(graph: Graph, ends: np.ndarray) -> np.ndarray:
+    """A value that nearly every entity has ties no two of them."""
+    offsets, n_entities = graph.incidence.offsets, graph.columns.n_entities
+    holders = (offsets[ends + 1] - offsets[ends]) * (ends >= n_entities)
+    return np.maximum(1 - holders / n_entities, _SEEN_END)
 
 
 def _padded(triples: np.ndarray, width: int) -> np.ndarray:

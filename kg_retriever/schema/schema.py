@@ -191,7 +191,10 @@ class Schema:
                     known, tried = found[edge.end or start], tried + 1
                     is_near = not known or length <= len(known[0]) + 2
                     is_new = [start, *(e.end for e in join)].count(edge.end) < 2
-                    if is_near and is_new and (length == 1 or len(known) < _JOINS_KEPT):
+                    is_one_fact = length == 1 or (
+                        length == 2 and here.origin == "record" and edge.field is not join[0].field
+                    )
+                    if is_near and is_new and (is_one_fact or len(known) < _JOINS_KEPT):
                         known.append((*join, edge))
                         longer.append(known[-1])
                 if tried > _JOINS_TRIED:

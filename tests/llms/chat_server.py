@@ -24,6 +24,8 @@ class Reply:
 class ChatServer(ThreadingHTTPServer):
     """Sends its replies in turn, and the last one again and again."""
 
+    request_queue_size = 128
+
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/v1"
@@ -83,5 +85,13 @@ def _response(reply, request):
     kind = "chat.completion.chunk"
     words = re.findall(r"\s*\S+", reply.content)
     events = [completion(kind, delta={"role": "assistant", "content": word}) for word in words]
-    events += [completion(kind, delta={}, finish_reason=reply.finish_reason), "[DONE]"]
+    events.append(completion(kind, delta={}, finish_reason=reply.finish_reason))
+    if request.get("stream_options", {}).get("include_usage"):
+        usage = {
+            "prompt_tokens": 7,
+            "completion_tokens": len(words),
+            "total_tokens": 7 + len(words),
+        }
+        events.append(json.dumps({**json.loads(events[-1]), "choices": [], "usage": usage}))
+    events.append("[DONE]")
     return "text/event-stream", "".join(f"data: {event}\n\n" for event in events)

@@ -7,7 +7,8 @@ from langchain.agents import create_agent
 from langchain_classic.retrievers import EnsembleRetriever
 from langchain_core.documents import Document
 from langchain_core.language_models import FakeListChatModel, FakeMessagesListChatModel
-from langchain_core.messages import AIMessage
+from langchain_core.messages import AIMessage, HumanMessage
+from langchain_core.prompts import ChatPromptTemplate
 from langchain_core.runnables import RunnableLambda
 from langchain_core.tracers.run_collector import RunCollectorCallbackHandler
 
@@ -110,6 +111,90 @@ def test_settings_for_one_call(retriever):
     for wrong, message in [({**request, "max_triple": 3}, "max_triples"), ({}, "question")]:
         with pytest.raises(KGRetrieverError, match=message):
             chain.invoke(wrong)
+
+
+@pytest.mark.parametrize(
+    ("reply", "message"),
+    [
+        (Reply("In Lon", finish_reason="length"), "cut off"),
+        (Reply("", finish_reason="length"), "cut off"),
+        (Reply("In", finish_reason="content_filter"), "content filter"),
+        (Reply("<think>It may be [1], or"), "cut off"),
+    ],
+)
+def test_half_an_answer_is_an_error(retriever, server, llm, reply, message):
+    server.script(reply)
+    chain = qa_chain(retriever, **llm)
+    for call in (
+        chain.invoke,
+        lambda question: list(chain.stream(question)),
+        lambda question: asyncio.run(collected(chain.astream(question))),
+    ):
+        with pytest.raises(KGRetrieverError, match=message):
+            call(QUESTION)
+
+
+@pytest.mark.parametrize("start", ["<think>", " <Thinking>", ""])
+def test_a_thought_is_no_answer_and_cites_nothing(retriever, start):
+    chain = qa_chain(retriever, saying(f"{start}Not [3] or [4].</think>\n\n{ANSWER}"))
+    reply, chunks = chain.invoke(QUESTION), list(chain.stream(QUESTION))  # a letter at a time
+    assert (reply["answer"], cited(reply), cited(chunks[-1])) == (ANSWER, PATH, PATH)
+    if start:
+        assert "".join(chunk.get("answer", "") for chunk in chunks) == ANSWER
+
+
+@pytest.mark.parametrize(
+    "history",
+    [
+        [("Who directed Inception?", "Christopher Nolan [1].")],
+        [HumanMessage("Who directed Inception?"), AIMessage("Christopher Nolan [1].")],
+        [("human", "Who directed Inception?"), {"role": "ai", "content": "Christopher Nolan ."}],
+    ],
+)
+def test_a_follow_up_question(retriever, server, history):
+    chain = qa_chain(retriever, openai.OpenAI(), model="tiny")
+    chain.invoke({"input": "Where was he born?", "chat_history": history})
+    asked, answered, last = (message["content"] for message in server.requests[0]["messages"])
+    assert (asked, answered) == ("Who directed Inception?", "Christopher Nolan .")
+    assert "Christopher Nolan -[born in]-> London" in last and last.endswith("Where was he born?")
+    other = {"question": "Where was Alan Turing born?", "chat_history": history}
+    assert chain.invoke(other)["documents"] == retriever.invoke(other["question"])
+    with pytest.raises(KGRetrieverError, match="chat_history"):
+        chain.invoke({"question": QUESTION, "chat_history": [7]})
+
+
+def test_a_prompt_can_place_the_history(retriever):
+    echo = RunnableLambda(lambda messages: "|".join(message.text[:2] for message in messages))
+    chat = [("placeholder", "{chat_history}"), ("system", "S:{context}"), "{question}"]
+    request = {"question": QUESTION, "chat_history": [("Q1", "A1")]}
+    assert (
+        qa_chain(retriever, echo, prompt=ChatPromptTemplate(chat)).invoke(request)["answer"]
+        == "Q1|A1|S:|Wh"
+    )
+    assert (
+        qa_chain(retriever, echo, prompt="{chat_history}{context}{question}").invoke(request)[
+            "answer"
+        ]
+        == "Hu"
+    )
+
+
+@pytest.mark.parametrize(
+    "limit", [{"max_triples": 2}, {"k": 2}, {"max_tokens": 10, "token_counter": str.split}]
+)
+def test_limits_hold_over_another_retriever(retriever, limit):
+    question, echo = "Which films did Tom Hanks act in?", RunnableLambda(lambda sent: sent[0].text)
+    for other in (
+        EnsembleRetriever(retrievers=[retriever]),
+        RunnableLambda(lambda question: retriever.invoke(question)),
+    ):
+        chain = qa_chain(other, echo, prompt="{context}\n{question}")
+        assert "all shown" in chain.invoke(question)["answer"]
+        reply = chain.invoke({"question": question, **limit})
+        assert 0 < len(reply["evidence"]) <= 2
+        assert "all shown" not in reply["answer"] and "only a part" in reply["answer"]
+        with pytest.raises(KGRetrieverError, match="may ignore where"):
+            chain.invoke({"question": question, "where": {"tenant": "a"}})
 
 
 def test_an_index_is_not_a_retriever(demo_index):

@@ -178,3 +178,45 @@ def test_legacy_text_is_read_and_a_search_index_is_not(tmp_path):
     assert "--encoding" in graph.report.warnings[0]
     assert "no foreign keys" in graph.report.warnings[1]
     assert load_graph(path, encoding="cp1251").entity("place#1").label == "Cafй"
+
+
+def test_a_refused_login_by_jdbc_or_libpq_does_not_show_the_password(postgresql):
+    url = sqlalchemy.make_url(postgresql)
+    for address in (
+        f"jdbc:postgresql://{url.host}:{url.port}/none?user=nobody&password=hunter2",
+        f"host={url.host} port={url.port} dbname=none user=nobody password=hunter2",
+    ):
+        with pytest.raises(KGRetrieverError, match="nobody") as caught:
+            load_graph(address)
+        assert "hunter2" not in str(caught.value)
+
+
+def test_keys_are_compared_as_the_database_compares_them(tmp_path):
+    script = """CREATE TABLE a (k TEXT PRIMARY KEY, n); INSERT INTO a VALUES ('x', 1), ('x ', 2);
+        CREATE TABLE b (k TEXT PRIMARY KEY COLLATE NOCASE); INSERT INTO b VALUES ('Up');
+        CREATE TABLE c (id INTEGER PRIMARY KEY, a REFERENCES a, b REFERENCES b);
+        INSERT INTO c VALUES (1, 'x ', 'UP');"""
+    graph = load_graph(sqlite_file(tmp_path / "a.db", script))
+    facts = {(head, relation): tail for head, relation, tail in graph.triples()}
+    assert (facts[facts["c:1", "a"], "n"], facts["a:x", "n"]) == ("2", "1")
+    assert (facts["c:1", "b"], graph.report.warnings) == ("b:Up", [])
+
+
+def test_a_row_is_labelled_by_its_own_name(tmp_path):
+    script = """CREATE TABLE companies (id INTEGER PRIMARY KEY, contact_name, company_name);
+        INSERT INTO companies VALUES (1, 'Ada', 'Acme');"""
+    assert load_graph(sqlite_file(tmp_path / "a.db", script)).entity("companies:1").label == "Acme"
+
+
+def test_search_indexes_are_no_entities_even_without_their_extension(tmp_path):
+    script = """CREATE TABLE notes (id INTEGER PRIMARY KEY, title);
+        INSERT INTO notes VALUES (1, 'Rye');
+        CREATE VIRTUAL TABLE found USING fts5(title, content='notes', content_rowid='id');
+        INSERT INTO found(found) VALUES ('rebuild');
+        CREATE TABLE near_rowids (id); INSERT INTO near_rowids VALUES (1);
+        PRAGMA writable_schema = ON;
+        INSERT INTO sqlite_master VALUES ('table', 'near', 'near', 0,
+            'CREATE VIRTUAL TABLE near USING vec0(embedding float[4])');"""
+    path = sqlite_file(tmp_path / "a b.db", script)
+    for given in (path, f"{path.as_uri()}?mode=ro", f"file:{path}"):
+        assert [entity.id for entity in load_graph(given).entities()] == ["notes:1"]

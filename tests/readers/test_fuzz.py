@@ -14,6 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kg_retriever import KGRetrieverError, load_graph
+from tests.readers import test_tool_exports as tools
 
 ROUNDS = int(os.environ.get("KG_FUZZ_ROUNDS", 60))
 CSV = b'head,relation,tail,cost,source\n"a, b",r,c,1.5,x|y\nc,"r\n2",d,2,\n'
@@ -62,6 +63,7 @@ DOCUMENTS = [
     [{"nodes": [NODE], "relationships": [{"source": NODE, "target": NODE}], "source": {"id": 1}}],
     [{"type": "relationship", "id": 1, "label": "r", "start": NODE, "end": NODE}] * 2,
     {"@context": {"@vocab": "x:"}, "@id": "x:a", "r": [{"@id": "x:b"}, {"@value": "c"}]},
+    *(tools.OBOGRAPHS, tools.MEMORY, tools.CYTOSCAPE, tools.OPENIE),
 ]
 SEEDS = {
     "a.csv": CSV,
@@ -75,6 +77,19 @@ SEEDS = {
     "a.graphml": saved(lambda buffer: nx.write_graphml(GRAPH, buffer)),
     "a.gexf": "".join(nx.generate_gexf(GRAPH)).encode(),
     "a.ttl": b'@prefix : <x:> . :a :name "A"@en ; :r [ :r 1 ], ( :b ) ; a :T .',
+    "owl.ttl": b"@prefix : <http://www.w3.org/2002/07/owl#> . :a a [ :onProperty :r ; "
+    b":allValuesFrom [ :unionOf ( :b [ :complementOf :a ] ) ] ] . :a :r :b {| :r 1 |} .",
+    "a.n3": b"@prefix : <x:> . :a :r { :b :r ?c } . { ?a :r :b } => { :b :r ?a } .",
+    "a.rdf": b'<!DOCTYPE r:RDF [<!ENTITY e "http://x/">]><r:RDF xmlns:e="&e;" '
+    b'xmlns:r="http://www.w3.org/1999/02/22-rdf-syntax-ns#"><e:T r:about="&e;a" e:k="1"/></r:RDF>',
+    "a.obo": tools.OBO.encode(),
+    "fenced.csv": tools.FENCED.encode(),
+    "loose.json": tools.LOOSE.encode(),
+    "memory.jsonl": tools.MEMORY_LINES.encode(),
+    "gephi.csv": b"Source,Target,Type,Weight\na,b,Undirected,2\nb,c,Directed,n/a\nTotal,,,2\n",
+    "xy.csv": b"relation,x_id,x_type,x_name,y_id,y_type,y_name\nr,1,t,a,1,u,b\n",
+    "a.md": b"---\ntitle: T\n---\n# Ada\n\nShe met [Bo](b.md).\n\n```\n# no\n```\n## Life\nText.\n",
+    "a.html": b"<html><title>T</title><h1>Ada</h1><p>She met <b>Bo</b>.</p><script>x</script>",
     "a.nt": b'<x:a> <x:r> "b" .\n_:c <x:r> <x:a> .\n',
     "a.csv.gz": gzip.compress(CSV, mtime=0),
     "a.zip": saved(zipped),

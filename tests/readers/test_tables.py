@@ -1,6 +1,7 @@
 import datetime
 import io
 import json
+import uuid
 
 import openpyxl
 import pandas as pd
@@ -9,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from kg_retriever import KGRetrieverError, load_graph
+from kg_retriever import KGRetriever, KGRetrieverError, load_graph
 from kg_retriever.knowledge_graph import Entity
 
 TRIPLES = [("007", "born", "1920"), ("NA", "born", "1999")]
@@ -167,3 +168,80 @@ def test_lists_as_pandas_saves_them(write, aliases):
 def test_any_column_of_labels_marks_the_header_of_a_nodes_table(write, header):
     graph = load_graph([("a", "r", "b")], write("nodes.csv", f"{header}\na,Ada\n"))
     assert [entity.label for entity in graph.entities()] == ["Ada", "b"]
+
+
+def test_a_frame_s_index_is_no_fact(tmp_path, edges):
+    frame = pd.DataFrame({"id": ["a", "b", "c"], "age": [1, 2, 3]}).iloc[[2, 0]]
+    frame.to_csv(tmp_path / "a.csv")
+    frame.to_parquet(tmp_path / "a.parquet")
+    for nodes in (frame, tmp_path / "a.csv", tmp_path / "a.parquet"):
+        triples = set(load_graph([("a", "r", "c")], nodes).triples())
+        assert triples == {("a", "r", "c"), ("a", "age", "1"), ("c", "age", "3")}
+
+
+def test_uuids_and_narrow_floats(tmp_path):
+    id = uuid.UUID(int=7)
+    columns = {"id": pa.array([id.bytes], pa.uuid()), "rate": pa.array([0.1], pa.float32())}
+    pq.write_table(pa.table(columns), tmp_path / "a.parquet")
+    assert (str(id), "rate", "0.1") in load_graph(
+        [(str(id), "r", "b")], tmp_path / "a.parquet"
+    ).triples()
+
+
+def test_a_hidden_sheet_is_read_only_by_name(read):
+    book = openpyxl.load_workbook(
+        io.BytesIO(workbook(A=[["head", "tail"], ["a", "b"]], B=[["head", "tail"], ["old", "b"]]))
+    )
+    book["B"].sheet_state = "hidden"
+    book.save(buffer := io.BytesIO())
+    assert [head for head, _, _ in read("a.xlsx", buffer.getvalue())] == ["a"]
+    assert [head for head, _, _ in read("a.xlsx", buffer.getvalue(), sheet="B")] == ["old"]
+
+
+def test_a_table_of_labels_names_relations(write):
+    labels = write("labels.csv", "id,label\nQ1,Ada\nQ2,London\nP19,place of birth\n")
+    graph = load_graph([("Q1", "P19", "Q2")], labels)
+    assert [entity.label for entity in graph.entities()] == ["Ada", "London"]
+    assert graph.to_networkx()["Q1"]["Q2"]["P19"]["relation_label"] == "place of birth"
+
+
+@pytest.mark.parametrize(
+    ("header", "told", "cost", "said"),
+    [
+        ("Source,Target,Weight", None, 0.25, "a strength"),
+        ("Source,Target,Weight", "cost", 4, "a cost"),
+        ("source,target,weight", None, 4, "a cost"),
+        ("source,target,weight", "strength", 0.25, "a strength"),
+    ],
+)
+def test_what_a_weight_means(write, header, told, cost, said):
+    graph = load_graph(write("a.csv", f"{header}\na,b,4\nb,c,1\n"), weight=told)
+    assert graph.columns.costs[0] == cost and said in graph.report.details["weights"][0]
+
+
+def test_the_strongest_of_many_ties_comes_first(write):
+    rows = "".join(f"Ada,friend{n},{900 if n == 777 else n % 9 + 1}\n" for n in range(1000))
+    retriever = KGRetriever.from_file(
+        write("a.csv", f"Source,Target,Weight\n{rows}"), max_triples=3
+    )
+    for question in ("Who is Ada most strongly connected to?", "Who is related to Ada?"):
+        assert 'friend777 | "Weight: 900"' in retriever.search(question).text
+
+
+@pytest.mark.parametrize(
+    ("row", "kept", "said"),
+    [
+        ("x,,y,1", [("x", "related_to", "y")], "Kept 1 row"),
+        ("x,r,y,", [("x", "r", "y")], "with the cost 1"),
+        ("x,r,y,n/a", [("x", "r", "y")], "with the cost 1"),
+        (",r,y,1", [], "head is missing"),
+        ("Total,,,12", [], "Skipped 1 row"),
+    ],
+)
+def test_a_few_flawed_rows_do_not_stop_the_rest(write, row, kept, said):
+    sound = "head,relation,tail,cost\n" + "".join(f"a{n},r,b,2\n" for n in range(6))
+    graph = load_graph(write("a.csv", f"{sound}{row}\n"))
+    assert [triple for triple in graph.triples() if triple[2] != "b"] == kept
+    assert said in graph.report.warnings[0] and "line 8" in graph.report.warnings[0]
+    with pytest.raises(KGRetrieverError, match="line 8"):
+        load_graph(write("a.csv", sound + f"{row}\n" * 20))

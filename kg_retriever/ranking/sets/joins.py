@@ -263,7 +263,7 @@ class Joiner:
 
         def cost(join: Join) -> float:
             named = {own for edge in join for own in (edge.field, edge.end)} - {start, *ends}
-            fits = is_deep and any(is_a_hierarchy(edge.field.name) for edge in join)
+            fits = is_deep and any(is_a_hierarchy(own.name) for own in named if own)
             return len(join) - 2 * sum(map(scene.cover, named)) - fits - 9 * (not join)
 
         return sorted(joins, key=cost)[:_JOINS_WEIGHED] if len(joins) > _JOINS_WEIGHED else joins

@@ -33,6 +33,7 @@ from kg_retriever.readers.values import (
     split_list,
 )
 
+_GRAPHIFY_MARKS = {"confidence", "sourcefile", "relation"}
 _STAND_INS = ("label", "name", "value")  # which exporters fill with the id, for want of another
 
 
@@ -63,6 +64,8 @@ class PropertyGraph:
         keys = {key_of(name) for name in found}
         has_relation = any(edge.relation for edge in self.edges) or bool(keys & {*names.RELATIONS})
         from_graphrag = names.weight_is_strength(keys, has_relation)
+        if keys >= _GRAPHIFY_MARKS:  # its weight says how sure it is of an edge
+            self.weight_is_cost = False
         roles = _EdgeRoles(found, self, from_graphrag, reading)
         for edge in self.edges:
             roles.add(edge)
