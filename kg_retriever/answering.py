@@ -89,7 +89,12 @@ class Answerer:
         found = sets.candidates(scene, lookups)
         if rewording and (other := with_rewording(sets, rewording[0], found, rewording[1])):
             return None if relations_of(other.select) & barred else other
-        usable = [c for c in found if barred.isdisjoint(relations_of(c.select))]
+        usable = [
+            c
+            for c in found
+            if barred.isdisjoint(relations_of(c.select))
+            and c.select != Select(vertices=c.select.vertices)  # a name is no answer to itself
+        ]
         if not usable or usable[0].chance < LIKELY:
             usable = sorted(filter(_has_members, usable), key=lambda c: c.draft is not None)
         if usable:
@@ -160,6 +165,4 @@ def _plainest(candidates: Sequence[Candidate]) -> Candidate:
 
 
 def _has_members(candidate: Candidate) -> bool:
-    """Other than just what the question names."""
-    is_a_name = candidate.select == Select(candidate.select.kind, candidate.select.vertices or ())
-    return bool(len(candidate.outcome.ends) or candidate.outcome.number) and not is_a_name
+    return bool(len(candidate.outcome.ends) or candidate.outcome.number)

@@ -105,7 +105,7 @@ class MappedArrays(Mapping[str, np.ndarray]):
             stored = np.frombuffer(self._pages, np.uint8, entry["size"], entry["offset"])
             array = np.frombuffer(stored, dtype, math.prod(shape)).reshape(shape)
             expected = entry["checksum"]
-        except (KeyError, TypeError, ValueError) as error:
+        except (KeyError, OverflowError, SyntaxError, TypeError, ValueError) as error:
             raise damaged(self._path.parent, f"{name} is wrongly described ({error})") from error
         checksum = xxhash.xxh3_64()
         for chunk in _chunks(stored):

@@ -221,7 +221,7 @@ def _partial(
     if not suspects:
         return
     in_names = matcher.word_counts(words)
-    for start in range(len(words)):
+    for start in range(max(0, suspects[0] - _LONGEST_PART), min(suspects[-1] + 1, len(words))):
         for stop in range(start + 1, min(len(words), start + _LONGEST_PART) + 1):
             last = words[stop - 1]
             if not in_names[stop - 1] or words[start] in STOP_WORDS:

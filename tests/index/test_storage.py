@@ -132,6 +132,17 @@ def test_a_file_cut_after_opening_is_refused_at_first_use(saved, lazily):
         index.connect(GROUPS)
 
 
+@pytest.mark.parametrize("wrong", [{"dtype": ",f8"}, {"shape": [10**30]}, {"offset": None}])
+def test_an_array_that_is_wrongly_described(saved, wrong):
+    manifest = json.loads((saved / storage.MANIFEST).read_text())
+    del manifest["checksum"]
+    next(iter(manifest["arrays"].values())).update(wrong)
+    manifest["checksum"] = storage.checksum_of(manifest)
+    (saved / storage.MANIFEST).write_text(json.dumps(manifest))
+    with pytest.raises(KGRetrieverError, match="wrongly described"):
+        KGIndex.open(saved)
+
+
 def test_a_newer_format_is_refused_by_name(saved):
     path = saved / storage.MANIFEST
     path.write_text(json.dumps({**json.loads(path.read_text()), "version": storage.VERSION + 1}))

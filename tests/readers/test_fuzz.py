@@ -6,6 +6,7 @@ import json
 import os
 import random
 import zipfile
+from pathlib import Path
 
 import networkx as nx
 import openpyxl
@@ -155,3 +156,11 @@ def test_noise(write, suffix):
     for _ in range(ROUNDS):
         noise = b"".join(chance.choices([*TOKENS, b"a", b"b"], k=chance.randint(1, 12)))
         assert_graph_or_error(write(f"a{suffix}", noise), chance)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("crashes/*")), ids=lambda p: p.name
+)
+def test_what_once_crashed(path):
+    with pytest.raises(KGRetrieverError, match=path.name):
+        load_graph(path)

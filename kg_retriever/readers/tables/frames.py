@@ -31,11 +31,18 @@ def open_parquet(source: Source, reading: Reading) -> list[Table]:
     with blamed_on(source.name, "Parquet"):
         data = pa.py_buffer(source.read())
         about = parquet.read_metadata(pa.BufferReader(data))
-        groups = list(map(about.row_group, range(about.num_row_groups)))
+        filled = [at for at in range(about.num_row_groups) if about.row_group(at).num_rows]
+        groups, file = (
+            list(map(about.row_group, filled)),
+            parquet.ParquetFile(pa.BufferReader(data)),
+        )
+        source.claim("rows", sum(group.total_byte_size for group in groups))
+        for at in filled:  # a damaged column's metadata raises here, but would abort below
+            next(file.iter_batches(1, [at]), None)
         leaves = [about.schema.column(at) for at in range(about.num_columns)]
         chunks = [(leaf, group.column(at)) for group in groups for at, leaf in enumerate(leaves)]
         widths = (max(leaf.length, 1) * chunk.num_values for leaf, chunk in chunks)
-        source.claim("rows", max(sum(group.total_byte_size for group in groups), sum(widths)))
+        source.claim("rows", sum(widths))
         # A text is kept once, as it is stored, until its size has been checked. One that is stored
         # as a difference from the one before cannot be, so then few rows are read at a time.
         deltas = {
@@ -48,7 +55,7 @@ def open_parquet(source: Source, reading: Reading) -> list[Table]:
         n_rows = min(_BATCH_ROWS, max(_BATCH_BYTES // max(sum(deltas.values()), 1), 16))
         header = file.schema_arrow.names
     reading.note("format", "Parquet")
-    batches = (b for at in range(len(groups)) for b in file.iter_batches(n_rows, [at]))
+    batches = (b for at in filled for b in file.iter_batches(n_rows, [at]))
     return [_file_table(source, header, batches)]
 
 
