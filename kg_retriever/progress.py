@@ -6,7 +6,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 
-def tracked(items: Iterable[Item], title: str, total: int, show: bool) -> Iterable[Item]:
+def tracked(items: Iterable[Item], title: str, total: int | None, show: bool) -> Iterable[Item]:
     if not show:
         return items
     from rich.console import Console

@@ -12,8 +12,8 @@ from kg_retriever.cli.common import plain
 from kg_retriever.cli.embeddings_option import Command
 from kg_retriever.errors import KGRetrieverError
 
-_COMMANDS = ("demo", "ask", "connect", "index", "update", "verify", "info", "eval")
-_EMBEDDING = ("ask", "index", "eval")
+_COMMANDS = ("demo", "ask", "connect", "serve", "index", "update", "verify", "info", "eval")
+_EMBEDDING = ("ask", "serve", "index", "eval")
 
 app = typer.Typer(
     help="Find the evidence for a question in a knowledge graph.",

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -13,6 +12,16 @@ from typer import Argument, Option
 from kg_retriever.cli.common import check_target, open_index, plain, warn, write_file
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
+from kg_retriever.cli.search_options import (
+    CiteOption,
+    GraphArgument,
+    MaxTokensOption,
+    MaxTriplesOption,
+    PassagesOption,
+    SourceOption,
+    WhereOption,
+    wanted_metadata,
+)
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
@@ -23,9 +32,7 @@ _MATCHES_SHOWN = 5
 
 @with_read_options
 def command(
-    graph: Annotated[
-        str, Argument(metavar="GRAPH_OR_INDEX", help="A graph, documents, or a saved index.")
-    ],
+    graph: GraphArgument,
     question: Annotated[str, Argument(metavar="QUESTION", help="In plain words.")],
     *,
     read_options: dict[str, Any],
@@ -39,21 +46,15 @@ def command(
         str | None, Option(metavar="URL", help="The OpenAI-compatible server of that model.")
     ] = None,
     embeddings: EmbeddingsOption = None,
-    max_triples: Annotated[int, Option(help="The most triples in the context.")] = 30,
-    max_tokens: Annotated[int | None, Option(help="The most tokens, as estimated.")] = None,
-    passages: Annotated[
-        int | None, Option(metavar="N", help="The most passages: 5 of documents, or else 0.")
-    ] = None,
-    source: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Only this document. May be repeated.")
-    ] = None,
-    where: Annotated[
-        list[str] | None, Option(metavar="KEY=VALUE", help="Only documents with this metadata.")
-    ] = None,
+    max_triples: MaxTriplesOption = 30,
+    max_tokens: MaxTokensOption = None,
+    passages: PassagesOption = None,
+    source: SourceOption = None,
+    where: WhereOption = None,
     solver: Annotated[str, Option(help="auto, gctkg, gctkg+, exact, dpbf, ...")] = "auto",
     weights: Annotated[str, Option(help="Edge costs: auto, unit, degree or given.")] = "auto",
     style: Annotated[str, Option(help="triples, sentences or json.")] = "triples",
-    cite: Annotated[bool, Option("--cite", help="Show each triple's sources.")] = False,
+    cite: CiteOption = False,
     tree_only: Annotated[bool, Option("--tree-only", help="Leave out other evidence.")] = False,
     notes: Annotated[bool, Option(help="State the result, and names that were not found.")] = True,
     as_of: Annotated[str | None, Option(metavar="DATE", help="Only facts that held then.")] = None,
@@ -85,7 +86,7 @@ def command(
         evidence=not tree_only,
         as_of=as_of,
         max_passages=passages,
-    ).search(question, query=reading, sources=source or None, where=_metadata(where or []))
+    ).search(question, query=reading, sources=source or None, where=wanted_metadata(where or []))
     if html is not None:
         write_file(html, result.to_html())
     if as_json:
@@ -125,18 +126,6 @@ def _reading(text: str) -> Any:
     from kg_retriever.evaluation.questions import parsed_json
 
     return parsed_json(text, "--query")
-
-
-def _metadata(pairs: list[str]) -> dict[str, list[Any]]:
-    """A shell has only text, so 3 also means the number, and true the truth value."""
-    wanted: dict[str, list[Any]] = {}
-    for pair in pairs:
-        key, sign, value = pair.partition("=")
-        if not (key and sign):
-            raise KGRetrieverError(f"--where takes KEY=VALUE, as in team=legal, not {pair!r}.")
-        is_literal = re.fullmatch(r"-?(0|[1-9]\d{0,17})(\.\d+)?|true|false", value)
-        wanted.setdefault(key, []).extend([value, json.loads(value)] if is_literal else [value])
-    return wanted
 
 
 def _record(result: SearchResult) -> dict[str, Any]:

@@ -12,8 +12,6 @@ from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count
 
 if TYPE_CHECKING:
-    from kg_retriever.index.kg_index import KGIndex
-    from kg_retriever.index.tree import Tree
     from kg_retriever.solvers.protocol import Solver
 
 _FEW_GROUPS = 7  # beyond so many, dpbf takes minutes on a large graph
@@ -83,6 +81,8 @@ def command(
     Each keyword stands for the entities whose names match it best.
     AND, OR and brackets, each as an argument of its own, say which keywords a tree needs.
     """
+    from kg_retriever.connections import group_line, matched, tree_lines
+
     names, query = _parsed(keywords)
     options = {
         "max_height": max_height,
@@ -100,7 +100,7 @@ def command(
     given = {name: value for name, value in options.items() if value is not None}
     chosen = _solver(solver, given, require_count("--top-k", top_k), len(names))
     index = open_index(graph, weights=weights, distances=distances, **read_options)
-    groups = _matched(index, names)
+    groups = matched(index, names)
     trees = index.connect_top(groups, top_k, chosen)
     if not trees:
         raise KGRetrieverError(
@@ -113,10 +113,9 @@ def command(
         print(json.dumps({"keywords": matches, "trees": fields}))
         return
     for name, group in zip(names, groups, strict=True):
-        more = f" and {len(group) - 3} more" if len(group) > 3 else ""
-        print(plain(f"{name}: {', '.join(_labels(index, group[:3]))}{more}"))
+        print(plain(group_line(index, name, group)))
     for rank, tree in enumerate(trees, 1):
-        print("\n" + "\n".join(map(plain, _lines(index, rank, tree))))
+        print("\n" + "\n".join(map(plain, tree_lines(index, rank, tree))))
     warn(trees[0].warnings)
 
 
@@ -169,45 +168,3 @@ def _json(path: Path) -> Any:
         raise KGRetrieverError(
             f"Cannot read {path} ({error}). It must be a JSON object whose keys are entity ids."
         ) from None
-
-
-def _matched(index: "KGIndex", names: list[str]) -> list[list[str]]:
-    from kg_retriever.linking.matcher import Matcher
-
-    matcher, groups = Matcher(index.graph, index.names), []
-    for name in names:
-        if not (vertices := matcher.match(name).front):
-            raise KGRetrieverError(
-                f"No entity's name is like {name[:200]!r}. Spell it otherwise, or leave it out."
-            )
-        groups.append([index.graph.columns.ids[vertex] for vertex in vertices])
-    return groups
-
-
-def _labels(index: "KGIndex", ids: list[str]) -> list[str]:
-    """Each on one line, with its id unless that is the label."""
-    pairs = zip(
-        map(index.graph.columns.label, index.graph.vertices(ids).tolist()), ids, strict=True
-    )
-    named = (name if name.startswith(label) else f"{label} ({name})" for label, name in pairs)
-    return [" ".join(name.split()) for name in named]
-
-
-def _lines(index: "KGIndex", rank: int, tree: "Tree") -> list[str]:
-    from kg_retriever.context.facts import FactNamer
-    from kg_retriever.context.text import as_triple
-    from kg_retriever.linking.relations import relation_matcher
-
-    notes = [f"cost {tree.cost:.6g}"]
-    if tree.objective is not None:
-        notes.append(f"objective {tree.objective:.6g}")
-    if tree.optimal or tree.lower_bound:
-        notes.append("optimal" if tree.optimal else f"none is under {tree.lower_bound:.6g}")
-    joined = {tree.centre, *(end for edge in tree.edges for end in edge)}
-    centre, *lone = _labels(index, [tree.centre, *(n for n in tree.nodes if n not in joined)])
-
-    graph, kept = index.graph, set(tree.triples)
-    numbers = [number for edge in tree.edge_numbers for number in graph.incidence.between(*edge)]
-    facts = map(FactNamer(graph, relation_matcher(graph), numbers).fact, numbers)
-    lines = [as_triple(fact, cite=False) for fact in facts if fact.triple in kept]
-    return [f"{rank}. {centre} ({', '.join(notes)})", *(f"   {line}" for line in lines + lone)]

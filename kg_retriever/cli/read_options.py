@@ -31,6 +31,8 @@ _FLAGS: dict[str, tuple[Any, str, str | None, str]] = {
     "exclude_tables": (str, "--exclude-tables", "NAMES", "Leave out these tables."),
     "include_columns": (str, "--include-columns", "NAMES", "Keep these, even credentials."),
     "exclude_columns": (str, "--exclude-columns", "NAMES", "Leave out these: users.email,*.note."),
+    "labels": (str, "--labels", "NAMES", "Of a graph database, only nodes with these: A,B."),
+    "cypher": (str, "--cypher", "QUERY", "Of a graph database, only what this query returns."),
     "skip_bad_rows": (
         bool,
         "--skip-bad-rows/--no-skip-bad-rows",

@@ -32,6 +32,8 @@ class FactNamer:
         self._has_notes = bool(
             len(columns.triple_descriptions) or len(columns.sources) or len(columns.properties)
         )
+        n_typed = len(columns.types)
+        self._types = {v: columns.types[v] for v in self._ids if v < n_typed} if n_typed else {}
         n_labelled = len(columns.labels)
         bearers = defaultdict(list)
         for vertex, name in self._ids.items():
@@ -55,6 +57,8 @@ class FactNamer:
             *(self._labels[head], relations.names[relation], self._labels[tail]),
             *(description, tuple(sources), tail >= columns.n_entities),
             citations=self._passages.cited(sources) if sources else (),
+            head_type=self._types.get(head, ""),
+            tail_type=self._types.get(tail, ""),
         )
 
     def _told_apart(self, label: str, vertices: list[int]) -> list[str]:

@@ -43,6 +43,8 @@ class Fact:
     tail_is_literal: bool = False  # a value, such as a date, and not an entity
     parts: tuple[Triple, ...] = ()  # the graph's own triples, if this is a link table's row
     citations: tuple[str, ...] = ()  # its sources as files and pages, where they are known so
+    head_type: str = ""
+    tail_type: str = ""
 
     @property
     def triple(self) -> Triple:

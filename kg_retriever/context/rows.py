@@ -46,6 +46,7 @@ class RowFolder:
                     second,
                     head=first.tail,
                     head_label=first.tail_label,
+                    head_type=first.tail_type,
                     relation=link.kind.id,
                     relation_label=link_name(self._schema, link.kind),
                     description=shortened(values, length),

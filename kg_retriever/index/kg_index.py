@@ -126,8 +126,7 @@ class KGIndex(IndexParts):
         """Check every saved byte, and that the parts agree. Raises `KGRetrieverError` if not."""
         from kg_retriever.index.verify import faults
 
-        if isinstance(self._arrays, MappedArrays):
-            self._arrays.check()
+        self.check_bytes()
         if fault := next(faults(self), None):
             raise KGRetrieverError(f"The index is not sound: {fault}. Build it again.")
 

@@ -171,6 +171,10 @@ class IndexParts:
             arrays.update(nest(f"attachments.{name}", part))
         return arrays
 
+    def check_bytes(self) -> None:
+        if isinstance(self._arrays, MappedArrays):
+            self._arrays.check()
+
     def write(self, folder: storage.Folder, replacing: storage.Address | None = None) -> None:
         """Save. With `replacing`, refuse if another writer has replaced that save."""
         self.address = storage.write(folder, self.settings.to_json(), self.all_arrays(), replacing)

@@ -35,6 +35,7 @@ class Box:
     y: float = 0.0
     lane: tuple[float, float] = (0.0, 0.0)  # the left and right of its column
     neighbours: list[Box] = field(default_factory=list, repr=False)
+    caption: Block | None = None  # an entity's type
 
 
 @dataclass(frozen=True)
@@ -99,7 +100,12 @@ def _entity_box(scene: Scene, node: str, column: int) -> Box:
     shown = scene.nodes[node]
     text = wrapped(shown.label, 13, 156, 3, bold=shown.in_tree or shown.group is not None)
     ring = 8 if shown.centre else 0
-    return Box(text, text.width + 20 + ring, text.height + 11 + ring, column)
+    box = Box(text, text.width + 20 + ring, text.height + 11 + ring, column)
+    if shown.type and not shown.label.casefold().startswith(f"{shown.type.casefold()} "):
+        box.caption = wrapped(shown.type, 9.5, 156, 1)
+        box.width = max(box.width, box.caption.width + 20 + ring)
+        box.height += box.caption.height
+    return box
 
 
 def _routes(edges: list[Edge], boxes: dict[str, Box]) -> list[Route]:
@@ -141,8 +147,9 @@ def _set_heights(columns: list[list[Box]]) -> None:
     """Order each column by its neighbours' heights to undo crossings; then straighten the lines."""
     for column in columns:
         _settle(column, [0.0] * len(column))
-    for side in (-1, 1, -1, 1, -1):
-        for column in columns[::-side]:
+    leftward = [column for column in columns[::-1] if column[0].column < 0]  # outwards, at last
+    for side, swept in (*((side, columns[::-side]) for side in (-1, 1, -1, 1, -1)), (1, leftward)):
+        for column in swept:
             wishes = {box: _wish(box, side) for box in column}
             column.sort(key=wishes.__getitem__)
             _settle(column, [wishes[box] for box in column])

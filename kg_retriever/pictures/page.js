@@ -85,14 +85,21 @@ function hover(event) {
 }
 
 let grip = null;
+let dragged = 0;
+stage.addEventListener("dragstart", (event) => event.preventDefault());
+stage.addEventListener("click", (event) => {
+  if (event.detail && dragged > 4) event.preventDefault(); // a drag that began on a link
+});
 stage.addEventListener("pointerdown", (event) => {
   if (event.button === 0 && event.isPrimary) grip = event;
+  dragged = 0;
   hover(event);
 });
 addEventListener("pointermove", (event) => {
   if (!grip) return hover(event);
   if (!event.isPrimary) return;
   pan(event.clientX - grip.clientX, event.clientY - grip.clientY);
+  dragged += Math.hypot(event.clientX - grip.clientX, event.clientY - grip.clientY);
   grip = event;
   light(null);
 });

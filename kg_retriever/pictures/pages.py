@@ -5,12 +5,14 @@ from __future__ import annotations
 import base64
 import hashlib
 import json
+from functools import cache
 from pathlib import Path
 
 from kg_retriever.context.findings import Anchor, Findings
 from kg_retriever.pictures.lettering import escaped
+from kg_retriever.pictures.shapes import Linker
 from kg_retriever.pictures.svg import picture
-from kg_retriever.pictures.theme import group_colour
+from kg_retriever.pictures.theme import group_colour, style_sheet
 
 _MOST_MATCHES = 4
 _MOST_ANSWERS = 12
@@ -31,32 +33,21 @@ def to_notebook_html(result: Findings) -> str:
     )
 
 
-def to_page(result: Findings) -> str:
-    """One file with pan, zoom and sources on hover. Its policy forbids any request."""
-    script, style = (
-        Path(__file__).with_name(name).read_text(encoding="utf-8")
-        for name in ("page.js", "page.css")
-    )
-    digest = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
-    question = escaped(result.question)
+def to_page(result: Findings, top: str = "", link: Linker | None = None) -> str:
+    """One file with pan, zoom and sources on hover. Its policy forbids any request.
+
+    A server gives the HTML that stands at the `top`, and a `link` for each entity.
+    """
     pieces = "".join(_lines(piece.text) for piece in result.pieces)
     counts = {"triple": len(result.triples), "passage": sum(bool(p.passage) for p in result.pieces)}
     size = ", ".join(f"{n} {noun}{'s' * (n != 1)}" for noun, n in counts.items() if n)
     context = f"<h2>Context{': ' * bool(size)}{size}</h2>{pieces}" if pieces else ""
-    return f"""<!doctype html>
-<html class="kg-picture">
-<head>
-<meta charset="utf-8">
-<meta http-equiv="Content-Security-Policy" content="{policy}">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{question}</title>
-<style>{style}</style>
-</head>
-<body>
-<aside><h1>{question}</h1>{_findings(result)}{context}</aside>
+    top = top or f"<h1>{escaped(result.question)}</h1>"
+    return document(
+        result.question,
+        f"""<aside>{top}{_findings(result)}{context}</aside>
 <main tabindex="0">
-{picture(result, headed=False)[0]}
+{picture(result, headed=False, link=link)[0]}
 <nav>
 <button id="zoom-in" aria-label="Zoom in">+</button>
 <button id="zoom-out" aria-label="Zoom out">−</button>
@@ -64,10 +55,32 @@ def to_page(result: Findings) -> str:
 </nav>
 </main>
 <div id="tip" role="tooltip" hidden></div>
-<script>{script}</script>
+<script>{_file("page.js")}</script>""",
+    )
+
+
+def document(title: str, body: str) -> str:
+    digest = base64.b64encode(hashlib.sha256(_file("page.js").encode()).digest()).decode()
+    policy = f"default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-{digest}'"
+    return f"""<!doctype html>
+<html class="kg-picture" lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{policy}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escaped(title)}</title>
+<style>{style_sheet()}{_file("page.css")}</style>
+</head>
+<body>
+{body}
 </body>
 </html>
 """
+
+
+@cache
+def _file(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
 
 
 def _lines(text: str) -> str:

@@ -19,7 +19,8 @@ class Node:
     group: int | None  # the number of the anchor that it stands for
     in_tree: bool
     centre: bool
-    about: tuple[str, ...] = ()  # more for its tooltip
+    about: tuple[str, ...] = ()  # a passage's tooltip
+    type: str = ""
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ def scene_of(result: Findings) -> Scene:
 
     edges: list[Edge] = []
     labels: dict[str, str] = {}
+    types: dict[str, str] = {}
     for piece in result.pieces:
         for fact in piece.facts:
             is_in_a_tree = not tree_triples.isdisjoint(fact.triples)
@@ -52,6 +54,7 @@ def scene_of(result: Findings) -> Scene:
             tail = repr(fact.triple) if fact.tail_is_literal else fact.tail
             edges.append(Edge(fact, role, fact.head, tail))
             labels |= {fact.head: fact.head_label, tail: fact.tail_label}
+            types |= {fact.head: fact.head_type, tail: fact.tail_type}
 
     about: dict[str, tuple[str, ...]] = {}
     for number, passage in enumerate((p.passage for p in result.pieces if p.passage), 1):
@@ -86,6 +89,7 @@ def scene_of(result: Findings) -> Scene:
             node in in_trees,
             node == centre,
             about.get(node, ()),
+            types.get(node, ""),
         )
         for node in (*groups, *labels)
     }

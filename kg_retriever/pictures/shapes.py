@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import pairwise
 from statistics import fmean
 
@@ -15,9 +16,12 @@ _STROKES = {"tree": 2.6, "evidence": 1.3, "nearby": 1.1}
 _ARROW = 8
 _RING = 4
 _MOST_ROWS = 6
+VALUE_LOOK = f'{paint("paper", "evidence")} stroke-dasharray="3 2"'
+
+Linker = Callable[[str], str]  # from an entity's id to the address of its page
 
 
-def drawing(scene: Scene, layout: Layout) -> str:
+def drawing(scene: Scene, layout: Layout, link: Linker | None = None) -> str:
     routes = sorted(layout.routes, key=lambda route: -ROLES.index(route.edge.role))  # bold on top
     by_name: dict[Box, list[Route]] = defaultdict(list)
     for route in routes:
@@ -29,7 +33,10 @@ def drawing(scene: Scene, layout: Layout) -> str:
         [
             *(_fact(route, partings, numbers, drawn) for route in routes),
             *(_name(box, shared, numbers[box]) for box, shared in by_name.items()),
-            *(_entity(scene.nodes[node], box, numbers[box]) for node, box in layout.boxes.items()),
+            *(
+                _entity(scene.nodes[node], box, numbers[box], link)
+                for node, box in layout.boxes.items()
+            ),
         ]
     )
 
@@ -63,23 +70,31 @@ def ring(x: float, y: float, width: float, height: float, radius: float) -> str:
     return rectangle(x, y, width, height, radius, f'{paint("paper", "tree")} stroke-width="2"')
 
 
-def _entity(node: Node, box: Box, number: int) -> str:
+def _entity(node: Node, box: Box, number: int, link: Linker | None) -> str:
     inset = _RING if node.centre else 0
     if node.group is not None:
         look, ink = paint(group_colour(node.group)), "white"
     elif node.id is None:
-        look, ink = f'{paint("paper", "rule")} stroke-dasharray="3 2"', "ink"
+        look, ink = VALUE_LOOK, "ink"
     else:
         look, ink = paint("card", "tree" if node.in_tree and not node.centre else "rule"), "ink"
     about = [node.label, *[f"id: {node.id}"] * (node.id not in (None, node.label))]
+    about += [f"type: {node.type}"] * bool(node.type)
     about += [*node.about, *["The centre of the tree"] * node.centre]
-    return (
+    middle, below, caption = box.x + box.width / 2, 0.0, ""
+    if box.caption:
+        below, shade = box.caption.height, "soft" if node.group is None else ink
+        caption = text(box.caption, middle, box.y + box.text.height / 2, shade)
+    shape = (
         f'<g class="kg-entity{" kg-centre" * node.centre}" data-entity="{number}">{_title(about)}'
         + (ring(box.x, box.y, box.width, box.height, 7 + _RING) if node.centre else "")
         + rectangle(box.x + inset, box.y, box.width - 2 * inset, box.height - 2 * inset, 7, look)
-        + text(box.text, box.x + box.width / 2, box.y, ink)
-        + "</g>"
+        + text(box.text, middle, box.y - below / 2, ink)
+        + f"{caption}</g>"
     )
+    if link is None or node.id is None or node.about:
+        return shape
+    return f'<a href="{escaped(link(node.id))}">{shape}</a>'
 
 
 def _partings(routes: list[Route]) -> dict[tuple[Box, int], int]:
@@ -150,22 +165,13 @@ def _arrow(x: float, y: float, way: int, length: float, role: str) -> str:
 
 
 def _name(box: Box, routes: list[Route], number: int) -> str:
-    boldest = routes[-1]
-    role, head, tail = boldest.edge.role, boldest.head, boldest.tail
-    way = (tail.column > head.column) - (tail.column < head.column)
+    role = routes[-1].edge.role
     middle, width = box.x + box.width / 2, box.text.width + 8
-    # The arrow at the entity says too little where it is far off, or shared with other relations.
-    unclear = abs(tail.y - box.y) > 60 or [n.column for n in tail.neighbours].count(box.column) != 1
     about = [row for route in routes[::-1][:_MOST_ROWS] for row in _about(route, len(routes) > 1)]
     return (
         f'<g class="kg-name" data-name="{number}">{_title(about + _more(len(routes), _MOST_ROWS))}'
         + rectangle(middle - width / 2, box.y, width, box.text.height, 3, paint("paper"))
         + text(box.text, middle, box.y, "ink" if role == "tree" else "soft")
-        + (
-            _arrow(middle + way * (width / 2 + 7), box.y, way, 7, role)
-            if way and unclear and not boldest.edge.is_a_link
-            else ""
-        )
         + "</g>"
     )
 

@@ -6,22 +6,31 @@ import networkx as nx
 
 Steps = dict[str, int]
 
-_MOST_STEPS = 4  # beyond this, starting from the middle of the graph reads better
+_MOST_STEPS = 4  # beyond this, a picture reads better with branches on both sides
 _MOST_LEAVES_A_SIDE = 12
 
 
 def steps_across(graph: nx.Graph, nodes: list[str], anchors: set[str]) -> Steps:
-    """For one component: roughly, the distance from the entity that it is read from."""
+    """For one component: roughly, the distance from the anchor that it is read from."""
     starts = [node for node in nodes if node in anchors] or nodes[:1]
     steps = min((_steps_from(graph, start, starts) for start in starts), key=_depth)
     if _depth(steps) > _MOST_STEPS:
-        far = nx.single_source_shortest_path(graph, max(steps, key=steps.__getitem__))
-        longest = max(far.values(), key=len)
-        steps = min(steps, _steps_from(graph, longest[len(longest) // 2], starts), key=_depth)
+        steps = _on_both_sides(graph, steps)
     leaves = [node for node in nodes if steps[node] == 1 and graph.degree(node) == 1]
     if len(leaves) > _MOST_LEAVES_A_SIDE and _depth(steps) <= 2:
         steps |= dict.fromkeys(leaves[(len(leaves) + 1) // 2 :], -1)
     return steps
+
+
+def _on_both_sides(graph: nx.Graph, steps: Steps) -> Steps:
+    """Each branch of the first anchor goes to the side that holds less so far."""
+    rest = graph.subgraph(node for node in steps if steps[node])
+    sizes, placed = {1: 0, -1: 0}, dict(steps)
+    for branch in sorted(nx.connected_components(rest), key=lambda own: (-len(own), min(own))):
+        side = min(sizes, key=sizes.__getitem__)
+        sizes[side] += len(branch)
+        placed |= {node: side * steps[node] for node in branch}
+    return placed
 
 
 def _steps_from(graph: nx.Graph, start: str, anchors: list[str]) -> Steps:

@@ -10,7 +10,7 @@ from kg_retriever.pictures.scene import ROLES, Scene, scene_of
 from kg_retriever.pictures.theme import group_colour, paint, style_sheet
 
 _MARGIN = 22
-_LEAST_WIDTH = 440
+_LEAST_WIDTH = 500
 # The kinds of piece that stand under the question, if not as facts.
 _SAID = ("answer", "member", "description", "report", "overview")
 _ROLE_NAMES = {"tree": "tree", "evidence": "more evidence", "nearby": "near by"}
@@ -21,7 +21,9 @@ def to_svg(result: Findings) -> str:
     return picture(result)[0]
 
 
-def picture(result: Findings, headed: bool = True) -> tuple[str, float]:
+def picture(
+    result: Findings, headed: bool = True, link: shapes.Linker | None = None
+) -> tuple[str, float]:
     """The SVG and its width. Without a heading it has no frame either, for use in a page."""
     scene = scene_of(result)
     layout = lay_out(scene)
@@ -50,7 +52,7 @@ def picture(result: Findings, headed: bool = True) -> tuple[str, float]:
         parts += [shapes.text(statement, _MARGIN, middle, "soft", "start")] * bool(said)
     parts += [
         f'<g transform="translate({(width - layout.width) / 2:.1f} {top:.1f})">',
-        shapes.drawing(scene, layout),
+        shapes.drawing(scene, layout, link),
         f"</g>{_key(scene, key_y) if scene.nodes or not said else ''}</svg>",
     ]
     return "\n".join(parts), width
@@ -65,6 +67,8 @@ def _key(scene: Scene, y: float) -> str:
         marks["anchor"] = shapes.rectangle(0, 0, 18, 11, 3, paint(group_colour(groups[0])))
     if any(node.centre for node in scene.nodes.values()):
         marks["centre"] = shapes.ring(0, 0, 18, 11, 4)
+    if any(node.id is None for node in scene.nodes.values()):
+        marks["value"] = shapes.rectangle(0, 0, 18, 11, 3, shapes.VALUE_LOOK)
     for role in ROLES:
         if any(edge.role == role for edge in scene.edges):
             marks[_ROLE_NAMES[role]] = shapes.line("M0 0h18", role)

@@ -15,7 +15,7 @@ from kg_retriever.graph.metadata import decoded, encoded
 from kg_retriever.graph.passages import IS_OF_A_FILE
 from kg_retriever.readers.addresses import database_url, file_path
 from kg_retriever.readers.formats import open_source
-from kg_retriever.readers.options import ReadOptions
+from kg_retriever.readers.options import ReadOptions, option
 from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.read import read_tables
@@ -39,6 +39,10 @@ def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> Non
         reading.start_again()
         read_only_documents(given, reading)
         reading.warn(f"Only the documents of {given} were read, and no graph. {error}")
+    for own in ("labels", "cypher"):
+        is_given = getattr(reading.options, own) is not None
+        if is_given and "Bolt" not in reading.report.details.get("format", ()):
+            raise KGRetrieverError(f"{option(own)} is for a bolt:// or neo4j:// address.")
     draft = reading.draft
     draft.flush()
     has_triples = draft.passages or any(len(block.heads) for block in draft.triples)
@@ -118,9 +122,10 @@ def _open_path(text: str, reading: Reading) -> list[Table]:
     if not text:
         raise KGRetrieverError("The path is empty. Give a file, a folder or a database URL.")
     if not os.path.exists(text) and (url := database_url(text := file_path(text))):
+        from kg_retriever.readers.bolt import is_bolt, read_bolt
         from kg_retriever.readers.database import read_url
 
-        read_url(url, reading)
+        (read_bolt if is_bolt(url) else read_url)(url, reading)
         return []
     path = Path(os.path.expanduser(text))
     if os.path.isdir(path):

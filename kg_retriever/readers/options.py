@@ -34,6 +34,8 @@ class ReadOptions:
     exclude_tables: tuple[str, ...] | None = None
     include_columns: tuple[str, ...] | None = None
     exclude_columns: tuple[str, ...] | None = None
+    labels: tuple[str, ...] | None = None
+    cypher: str | None = None
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> ReadOptions:
@@ -62,7 +64,7 @@ def _checked(name: str, value: Any) -> Any:
         if not isinstance(value, bool):
             raise KGRetrieverError(f"{name} must be True or False, not {value!r}.")
         return value
-    if name.startswith(("include_", "exclude_")):
+    if name.startswith(("include_", "exclude_", "labels")):
         names = value.split(",") if isinstance(value, str) else value
         if not isinstance(names, list | tuple | set) or not all(isinstance(n, str) for n in names):
             raise KGRetrieverError(f"{option(name)} must be a list of names, not {value!r:.80}.")

@@ -5,6 +5,7 @@ import json
 import os
 import select
 import subprocess
+from contextlib import contextmanager
 
 FLAGS = [
     "--headless",
@@ -14,7 +15,8 @@ FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-sync",
-    "--host-resolver-rules=MAP * ~NOTFOUND",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--no-proxy-server",
     "--remote-debugging-pipe",
 ]
 
@@ -63,16 +65,33 @@ class Browser:
     def heard(self, method):
         return [event["params"] for event in self.events if event.get("method") == method]
 
-    def show(self, html, scheme="light", width=1400, height=850):
+    def show(self, html, *screen, **more):
         (self.folder / "page.html").write_text(html, encoding="utf-8")
+        self.open((self.folder / "page.html").as_uri(), *screen, **more)
+
+    def open(self, url, scheme="light", width=1400, height=850):
         screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self.call("Emulation.setDeviceMetricsOverride", **screen)
         theme = {"name": "prefers-color-scheme", "value": scheme}
         self.call("Emulation.setEmulatedMedia", features=[theme])
+        with self.loading():
+            self.call("Page.navigate", url=url)
+
+    @contextmanager
+    def loading(self):
         self.events.clear()
-        self.call("Page.navigate", url=(self.folder / "page.html").as_uri())
+        yield
         while not self.heard("Page.loadEventFired"):
             self._next()
+
+    def text(self):
+        return self.value("document.body.innerText")
+
+    def click(self, selector):
+        box = self.boxes(selector)[0]
+        at = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+        for kind in ("mousePressed", "mouseReleased"):
+            self.call("Input.dispatchMouseEvent", type=kind, **at, button="left", clickCount=1)
 
     def value(self, expression):
         reply = self.call("Runtime.evaluate", expression=expression, returnByValue=True)

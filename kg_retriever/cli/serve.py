@@ -1,0 +1,96 @@
+"""`kg-retriever serve`."""
+
+from __future__ import annotations
+
+import logging
+import os
+import signal
+import sys
+from contextlib import ExitStack, suppress
+from typing import Annotated, Any
+
+from typer import Option
+
+from kg_retriever.cli.common import open_index
+from kg_retriever.cli.embeddings_option import EmbeddingsOption
+from kg_retriever.cli.read_options import with_read_options
+from kg_retriever.cli.search_options import (
+    CiteOption,
+    GraphArgument,
+    MaxTokensOption,
+    MaxTriplesOption,
+    PassagesOption,
+    SourceOption,
+    WhereOption,
+    wanted_metadata,
+)
+from kg_retriever.errors import KGRetrieverError, import_extra, require_count
+
+
+def _of_http(text: str, placeholder: str) -> Any:
+    return Option(help=text, metavar=placeholder, rich_help_panel="With --http")
+
+
+@with_read_options
+def command(
+    graph: GraphArgument,
+    *,
+    read_options: dict[str, Any],
+    about: Annotated[
+        str | None, Option(metavar="TEXT", help="What the graph is of, for an agent to read.")
+    ] = None,
+    http: Annotated[bool, Option("--http", help="Serve MCP, JSON and a page over HTTP.")] = False,
+    host: Annotated[
+        str | None,
+        _of_http("127.0.0.1 by default. Any but loopback needs KG_RETRIEVER_TOKEN.", "ADDRESS"),
+    ] = None,
+    port: Annotated[int | None, _of_http("8000 by default; 0 takes a free one.", "N")] = None,
+    allow_host: Annotated[
+        list[str] | None, _of_http("A name that clients call the server by.", "NAME")
+    ] = None,
+    max_in_flight: Annotated[int, _of_http("More requests at once get a 503.", "N")] = 64,
+    workers: Annotated[int, Option(metavar="N", help="Processes that answer.")] = 1,
+    embeddings: EmbeddingsOption = None,
+    max_triples: MaxTriplesOption = 30,
+    max_tokens: MaxTokensOption = None,
+    passages: PassagesOption = None,
+    source: SourceOption = None,
+    where: WhereOption = None,
+    cite: CiteOption = False,
+) -> None:
+    """Give an agent the graph over MCP, on standard input and output, or over HTTP with a page."""
+    import asyncio
+
+    import_extra("mcp", "mcp", "serve")
+    from kg_retriever.serving import web
+    from kg_retriever.serving.access import TOKEN_VARIABLE, Access
+    from kg_retriever.serving.mcp_server import mcp_server, serve_stdio
+    from kg_retriever.serving.pools import pool
+
+    if not http and (host or allow_host or port is not None):
+        raise KGRetrieverError("--host, --port and --allow-host need --http.")
+    require_count("--workers", workers)
+    require_count("--max-in-flight", max_in_flight)
+    settings = {
+        **{"max_triples": max_triples, "max_tokens": max_tokens, "max_passages": passages},
+        **{"sources": source or None, "where": wanted_metadata(where or []) or None},
+        **{"embeddings": embeddings, "cite_sources": cite},
+    }
+    log = logging.getLogger("kg_retriever.serving")
+    log.setLevel(logging.INFO)
+    log.addHandler(logging.StreamHandler())
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        if http:
+            host = host or "127.0.0.1"
+            access = Access(host, allow_host or (), os.environ.get(TOKEN_VARIABLE) or None)
+            listener = stack.enter_context(web.listening(host, 8000 if port is None else port))
+            signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that workers are stopped
+        call = stack.enter_context(pool(open_index(graph, **read_options), settings, workers, http))
+        server = mcp_server(call, about)
+        if not http:
+            return asyncio.run(serve_stdio(server))
+        name, number = listener.getsockname()[:2]
+        url = f"http://{f'[{name}]' if ':' in name else name}:{number}"
+        app = web.App(call, server, access, max_in_flight)
+        ready = f"Ask at {url}/ . MCP is at {url}/mcp ."
+        asyncio.run(web.serve_http(app, listener, lambda: log.info(ready)))

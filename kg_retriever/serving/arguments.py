@@ -1,0 +1,132 @@
+"""Each tool's arguments. The docstrings and descriptions are what an agent reads."""
+
+from __future__ import annotations
+
+import json
+from inspect import cleandoc
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+
+from kg_retriever.errors import KGRetrieverError, unknown_choice
+
+MOST_TRIPLES = 1_000
+
+Budget = Annotated[
+    int | None,
+    Field(ge=0, le=MOST_TRIPLES, description="The most facts to show. Raise it if a list was cut."),
+]
+AsOf = Annotated[str | None, Field(description="An ISO date: only facts that held then.")]
+
+
+class Arguments(BaseModel):
+    model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+    @classmethod
+    def description(cls) -> str:
+        return cleandoc(cls.__doc__ or "")
+
+
+class Search(Arguments):
+    """Start here. Ask one whole question in plain words, with names as you have them. It follows
+    and connects entities, lists a type, filters, counts, ranks and negates, and searches any text.
+
+    Returns facts, one a line, as `head -[relation]-> tail`. A line may state how the question was
+    read, with its result: check that reading. "All shown" means that a list is whole, and "10 of 47
+    shown" that it is not. Without such a line the facts are only a part, so count nothing from
+    them. If the reading is wrong or missing, call `schema` and then `query`.
+    """
+
+    question: str = Field(description='For example "Which teams own a service with no host?"')
+    max_triples: Budget = None
+    max_passages: int | None = Field(None, ge=0, le=50, description="The most passages of text.")
+    as_of: AsOf = None
+    sources: list[str] | None = Field(None, description="Only these documents, by file name or id.")
+    where: dict[str, Any] | None = Field(None, description="Only documents with this metadata.")
+
+
+class Schema(Arguments):
+    """What the graph holds: its types with their sizes and examples, and each type's relations,
+    with where they lead or what values they have. These are the exact names for `query`."""
+
+    type: str | None = Field(None, description="Only this type, with all of its relations.")
+
+
+class Entity(Arguments):
+    """Everything about one entity: its type, description and facts in both directions, with the
+    number of facts of each relation. Use it to see whether the graph knows something at all."""
+
+    name: str = Field(description="A name or an id. If several have that name, they are listed.")
+    relation: str | None = Field(None, description='Only this one; "^r" for those that lead to it.')
+    offset: int = Field(0, ge=0, description="Skip so many facts of each relation, to page on.")
+    max_triples: Budget = None
+
+
+class Connect(Arguments):
+    """How some entities are connected: the smallest trees of facts that join them all, in either
+    direction, avoiding hubs. Use it for "what has A to do with B"."""
+
+    keywords: list[str] = Field(min_length=1, max_length=10, description="Names or ids.")
+    k: int = Field(1, ge=1, le=10, description="How many different results, best first.")
+
+
+class Query(Arguments):
+    """Run an exact query over the whole graph. Take the names of types and relations from `schema`,
+    or change the query that `search` returned.
+
+    A query is a set. Its keys, all optional, apply in this order:
+    - "type": T, "entities": [names or ids], or "of": another query;
+    - "where": [conditions], which must all hold;
+    - "top": {"path": PATH, "aggregate": "count", "order": "descending", "n": 3}, with ties;
+    - "select": PATH, to go on from the members to what is asked for;
+    - "aggregate": "count", "sum", "mean", "min" or "max".
+    A PATH is a list of steps: "r" goes from head to tail, "^r" goes back, {"repeat": ["r"]} goes to
+    any depth, and {"relation": "r", "to": QUERY} keeps only some ends.
+    A condition is {"path": PATH, "op": OP, "value": V}. OP is =, !=, <, <=, >, >=, between,
+    contains, starts_with, ends_with, or "in" with a query as V. With only a path, it says that
+    there is such a fact. Add "not": true to negate, or "aggregate": "count" to compare a number of
+    facts. {"any": [conditions]} is "or". Descriptions are no relation: `search` finds those.
+
+    Examples, with made-up names:
+    {"type": "Book", "where": [{"path": ["pages"], "op": ">", "value": 300}], "aggregate": "count"}
+    {"type": "Author", "where": [{"path": ["wrote"], "not": true}]}
+    {"type": "Book", "where": [{"path": ["^wrote"], "value": "Ann Lee"}], "select": ["year"]}
+    {"entities": ["Dune"], "select": [{"repeat": ["^cites"]}]}
+    """
+
+    query: dict[str, Any]
+    max_triples: Budget = None
+    as_of: AsOf = None
+
+    @field_validator("query", mode="before")
+    @classmethod
+    def _from_text(cls, given: Any) -> Any:
+        """Some clients send an object as its JSON."""
+        return json.loads(given[:100_000]) if isinstance(given, str) else given
+
+
+class View(Arguments):
+    """The page's own, and no tool."""
+
+    question: str = ""
+    entity: str = ""
+
+
+TOOLS: dict[str, type[Arguments]] = {
+    own.__name__.lower(): own for own in (Search, Schema, Entity, Connect, Query)
+}
+Given = TypeVar("Given", bound=Arguments)
+
+
+def parsed(kind: type[Given], text: bytes) -> Given:
+    try:
+        return kind.model_validate_json(text)
+    except RecursionError:
+        raise KGRetrieverError("The arguments are nested too deep.") from None
+    except ValidationError as error:
+        problems = error.errors(include_input=False)
+    for problem in problems:
+        if problem["type"] == "extra_forbidden":
+            raise unknown_choice("argument", str(problem["loc"][0])[:100], kind.model_fields)
+    said = "; ".join(f"{'.'.join(map(str, p['loc'])) or 'JSON'}: {p['msg']}" for p in problems[:5])
+    raise KGRetrieverError(f"Wrong arguments. {said}. They are: {', '.join(kind.model_fields)}.")

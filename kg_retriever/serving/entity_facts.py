@@ -1,0 +1,97 @@
+"""One entity's facts, with a fair share for each relation and the true size of each."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import chain, islice, zip_longest
+from typing import Any
+
+import numpy as np
+
+from kg_retriever.connections import labels
+from kg_retriever.context.assembly import Assembly
+from kg_retriever.context.findings import Anchor, Match, Piece
+from kg_retriever.context.settings import SearchSettings
+from kg_retriever.context.text import as_note, quoted
+from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.linking.matcher import RESPACED
+from kg_retriever.ranking.ranker import Ranker
+from kg_retriever.ranking.selection import Item, Selection
+from kg_retriever.result import SearchResult
+
+_MOST_NAMED, _MOST_PARTIAL = 20, 100
+
+
+def entity_named(ranker: Ranker, name: str) -> int:
+    graph = ranker.index.graph
+    columns = graph.columns
+    if 0 <= (vertex := graph.vertices([name]).item()) < columns.n_entities:
+        return int(vertex)
+    group = ranker.matcher.match(name)
+    is_sure = bool(group.vertices) and group.scores[0] >= RESPACED
+    found = [v for v in (group.front if is_sure else group.vertices) if v < columns.n_entities]
+    if is_sure and len(found) == 1:
+        return found[0]
+    ids = [columns.ids[vertex] for vertex in found[:_MOST_NAMED]]
+    types = (columns.types.get(vertex) for vertex in found)
+    listed = "; ".join(
+        f"{label}{f', a {kind}' * bool(kind)}"
+        for label, kind in zip(labels(ranker.index, ids), types, strict=False)
+    )
+    if is_sure and found:
+        raise KGRetrieverError(f"Several are called {name[:200]!r}. Give one's id: {listed}.")
+    advice = f"The nearest names are: {listed}." if found else "Try `search` with what it is."
+    raise KGRetrieverError(f"No entity is called {name[:200]!r}. {advice}")
+
+
+def facts_of(
+    ranker: Ranker, vertex: int, settings: SearchSettings, only: str | None, offset: int
+) -> tuple[SearchResult, list[dict[str, Any]]]:
+    """With the number of facts of each relation, and of those shown."""
+    graph, runs = ranker.index.graph, _runs(ranker, vertex)
+    if only is not None:
+        if not (kept := [name for name in runs if only in (name, name.removeprefix("^"))]):
+            raise unknown_choice("relation of this entity:", only[:200], runs)
+        runs = {name: runs[name] for name in kept}
+    most = settings.max_triples
+    pages = {name: run[offset : offset + most].tolist() for name, run in runs.items()}
+    in_turn = (triple for triple in chain(*zip_longest(*pages.values())) if triple is not None)
+    chosen = set(islice(in_turn, most))
+    triples = [triple for triple in chain(*pages.values()) if triple in chosen]
+    context = Assembly(
+        ranker,
+        replace(settings, max_triples=3 * most + 1),  # a link table's row brings both its ends
+        Selection([Item("path", [triple]) for triple in triples], 0),
+        anchors=(),
+        missing=lambda _: [],
+        described=[Item("description", [], vertex=vertex)],
+        is_described_first=True,
+    ).context()
+    is_cut = bool(context.on_cuts)
+    said = {t for piece in context.pieces for fact in piece.facts for t in fact.triples}
+    shown = {t for t in triples if not is_cut or graph.columns.triple(t) in said}
+    counts = [
+        (name, len(runs[name]), len(shown.intersection(page))) for name, page in pages.items()
+    ]
+    partial = [f"{quoted(name)} {n} of {total:,}" for name, total, n in counts if n != total]
+    note = f"These are all its facts{f' of {quoted(only)}' if only else ''}."
+    note = f"Shown in part: {', '.join(partial[:_MOST_PARTIAL])}." if partial else note
+    pieces = [*context.pieces, Piece("note", (), as_note(note, settings.style))]
+    label = graph.columns.label(vertex)
+    anchor = Anchor(label, (Match(graph.columns.ids[vertex], label, 1.0),))
+    result = SearchResult(label, "\n".join(own.text for own in pieces), pieces, [anchor])
+    return result, [{"relation": name, "facts": total, "shown": n} for name, total, n in counts]
+
+
+def _runs(ranker: Ranker, vertex: int) -> dict[str, np.ndarray]:
+    """The triples of each step, as a query names it; those that start at the entity first."""
+    graph = ranker.index.graph
+    offsets, steps, _, triples = graph.incidence
+    row = slice(offsets[vertex], offsets[vertex + 1])
+    own, starts = np.unique(steps[row], return_index=True)
+    runs = zip(own.tolist(), np.split(triples[row], starts[1:]), strict=False)
+    return {
+        "^" * (step & 1) + graph.columns.relation_ids[step >> 1]: run
+        for step, run in sorted(runs, key=lambda pair: pair[0] & 1)
+        if step >> 1 not in ranker.barred
+    }

@@ -1,0 +1,112 @@
+"""The tools over one retriever, from JSON to JSON."""
+
+from __future__ import annotations
+
+import json
+import logging
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from kg_retriever.connections import group_line, matched, tree_lines
+from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.index.filters import Filter
+from kg_retriever.retriever import KGRetriever
+from kg_retriever.serving import arguments, page
+from kg_retriever.serving.entity_facts import entity_named, facts_of
+from kg_retriever.serving.outline import outline, why_empty
+from kg_retriever.serving.replies import Connections, Facts, Found, Outline, found
+
+_FEW_GROUPS = 5  # beyond so many, ranking several trees exactly takes too long
+_log = logging.getLogger(__name__)
+
+
+class Outcome(NamedTuple):
+    status: int  # as in HTTP
+    body: bytes  # JSON, on one line
+
+    @classmethod
+    def of_error(cls, status: int, message: str) -> Outcome:
+        return cls(status, json.dumps({"error": message}).encode())
+
+
+class Tools:
+    """They see only what the retriever's own filter allows."""
+
+    def __init__(self, retriever: KGRetriever) -> None:
+        self.retriever = retriever
+        self._pipeline = retriever._wired().pipeline_for(Filter.of(None, None))
+        self._ranker = self._pipeline.ranker
+
+    def call(self, name: str, given: bytes) -> Outcome:
+        kinds: dict[str, type[arguments.Arguments]] = {**arguments.TOOLS, "view": arguments.View}
+        try:
+            if name not in kinds:
+                raise unknown_choice("tool", name[:100], arguments.TOOLS)
+            reply = getattr(self, name)(arguments.parsed(kinds[name], given))
+            return Outcome(200, json.dumps(reply).encode())
+        except KGRetrieverError as error:
+            return Outcome.of_error(400, str(error))
+        except Exception:
+            _log.exception("The tool %r failed.", name)
+            return Outcome.of_error(500, "The server failed on this call. Its log has the cause.")
+
+    def warm_up(self) -> None:
+        """Loads the kernels and the schema, which the first question would wait for."""
+        columns = self._ranker.index.graph.columns
+        names = [columns.label(end)[:100] for end in (*columns.heads[:1], *columns.heads[-1:])]
+        for question in (" and ".join(names), f"how many are there of {''.join(names[:1])}"):
+            self.retriever.search(question or "text")
+
+    def search(self, given: arguments.Search) -> Found:
+        return found(self.retriever.search(**given.model_dump(exclude_none=True)), True, [])
+
+    def query(self, given: arguments.Query) -> Found:
+        result = self.retriever.search("query", **given.model_dump(exclude_none=True))
+        is_empty = all(answer.value == 0 for answer in result.answers)
+        select = self._pipeline.answerer.given(given.query).select if is_empty else None
+        return found(result, False, why_empty(self._ranker, select) if select else [])
+
+    def schema(self, given: arguments.Schema) -> Outline:
+        return outline(self._ranker, given.type)
+
+    def entity(self, given: arguments.Entity) -> Facts:
+        graph, vertex = self._ranker.index.graph, entity_named(self._ranker, given.name)
+        settings = self.retriever._settings(
+            given.model_dump(include={"max_triples"}, exclude_none=True)
+        )
+        result, counts = facts_of(self._ranker, vertex, settings, given.relation, given.offset)
+        return Facts(
+            text=result.text,
+            entity=asdict(graph.entity(graph.columns.ids[vertex])),
+            relations=counts,
+            triples=list(map(list, result.triples)),
+        )
+
+    def connect(self, given: arguments.Connect) -> Connections:
+        index = self._ranker.index
+        groups = matched(index, given.keywords)
+        solver = "auto" if given.k == 1 else "dpbf" if len(groups) <= _FEW_GROUPS else "banks"
+        trees = index.connect_top(groups, given.k, solver)
+        pairs = list(zip(given.keywords, groups, strict=True))
+        warnings = trees[0].warnings if trees else ["Nothing connects them."]
+        lines = [group_line(index, name, group) for name, group in pairs if group != [name]]
+        lines += [
+            line for rank, own in enumerate(trees, 1) for line in tree_lines(index, rank, own)
+        ]
+        return Connections(
+            text="\n".join([*lines, *(f"Warning: {own}" for own in warnings)]),
+            keywords=[{"keyword": keyword, "entities": group} for keyword, group in pairs],
+            results=[{"entities": t.nodes, "triples": t.triples, "score": t.cost} for t in trees],
+            warnings=warnings,
+        )
+
+    def view(self, given: arguments.View) -> dict[str, Any]:
+        if given.entity:
+            vertex, settings = (
+                entity_named(self._ranker, given.entity),
+                self.retriever._settings({}),
+            )
+            return {"html": page.of_entity(facts_of(self._ranker, vertex, settings, None, 0)[0])}
+        if given.question.strip():
+            return {"html": page.of_result(self.retriever.search(given.question))}
+        return {"html": page.of_outline(outline(self._ranker, None))}

@@ -1,0 +1,153 @@
+import os
+import shutil
+import signal
+import socket
+import subprocess
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from kg_retriever import KGIndex, KGRetrieverError, KnowledgeGraph
+from kg_retriever.serving.access import Access
+from tests.pictures.browser import Browser
+
+TOKEN = "a-token-for-these-tests"
+BEARER = {"Authorization": f"Bearer {TOKEN}"}
+ASKED = {"question": "Who works at Acme?"}
+
+
+@pytest.fixture(scope="module")
+def http(serving, shop):
+    options = ["--max-in-flight", 2, "--allow-host", "graph.example"]
+    with serving(*shop, *options, KG_RETRIEVER_TOKEN=TOKEN) as client:
+        yield client
+
+
+def until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def test_search_and_health(http):
+    reply = http.post("/search", json=ASKED, headers=BEARER).json()
+    assert (reply["answers"], reply["complete"]) == ([{"value": "Ada", "id": "Ada"}], True)
+    assert http.get("/health").json() == {"status": "ok"}
+
+
+@pytest.mark.parametrize("path", ["/search", "/mcp"])
+@pytest.mark.parametrize(
+    ("headers", "status"),
+    [
+        *(({}, 401), ({"Authorization": "Bearer wrong"}, 401), ({"Authorization": TOKEN}, 401)),
+        *((BEARER | {"Host": name}, 421) for name in ("other.example", "localhost.example")),
+        *((BEARER | {"Origin": name}, 403) for name in ("http://localhost:1", "null")),
+    ],
+)
+def test_who_is_refused(http, path, headers, status):
+    reply = http.post(path, json=ASKED, headers=headers)
+    assert reply.status_code == status and "Ada" not in reply.text
+
+
+def test_a_name_that_was_allowed_and_its_own_origin(http):
+    headers = BEARER | {"Host": "graph.example", "Origin": "https://graph.example"}
+    assert http.post("/search", json=ASKED, headers=headers).status_code == 200
+
+
+@pytest.mark.parametrize(
+    ("body", "status"),
+    [
+        *((b"{", 400), (b"[" * 50_000, 400), (b'{"question": "\\ud800"}', 400), (b"\xff", 400)),
+        *((b" " * 300_000, 413), (iter([b" " * 100_000] * 3), 413)),
+    ],
+    ids=range(6),
+)
+def test_a_bad_or_large_body(http, body, status):
+    reply = http.post("/search", content=body, headers=BEARER)
+    assert reply.status_code == status and reply.json()["error"]
+
+
+def test_past_the_work_in_flight_the_refusal_does_not_wait(http):
+    start = f"POST /search HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {TOKEN}\r\n"
+    address = ("127.0.0.1", http.base_url.port)
+    with socket.create_connection(address) as one, socket.create_connection(address) as other:
+        for unfinished in (one, other):
+            unfinished.sendall(f"{start}Expect: 100-continue\r\nContent-Length: 9\r\n\r\n".encode())
+            assert b"100 Continue" in unfinished.recv(100)
+        assert http.post("/search", json=ASKED, headers=BEARER).status_code == 503
+        assert http.get("/health").status_code == 200
+    until(lambda: http.post("/search", json=ASKED, headers=BEARER).status_code == 200)
+
+
+def test_beyond_loopback_a_token_is_needed():
+    with pytest.raises(KGRetrieverError, match="KG_RETRIEVER_TOKEN"):
+        Access("0.0.0.0", [], None)
+    with pytest.raises(KGRetrieverError, match="16 characters"):
+        Access("0.0.0.0", [], "short")
+    access = Access("0.0.0.0", [], TOKEN)
+    assert access.knows_host("192.0.2.7:80") and not access.knows_host("other.example")
+    assert not Access("127.0.0.1", [], None).knows_host("192.0.2.7")
+
+
+def test_a_port_in_use(http, command, shop):
+    taken = [*command, *shop, "--http", "--port", str(http.base_url.port)]
+    assert "Choose another" in subprocess.run(taken, capture_output=True, text=True).stderr
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_new_save_is_served_and_no_request_is_dropped(serving, tmp_path, workers):
+    def save(name):
+        KGIndex.build(KnowledgeGraph.from_triples([(name, "works_at", "Acme")])).save(tmp_path)
+
+    def heads():
+        replies = threads.map(lambda _: http.post("/search", json=ASKED), range(8))
+        return {reply.raise_for_status().json()["triples"][0][0] for reply in replies}
+
+    save("Ada")
+    with serving(tmp_path, "--workers", workers) as http, ThreadPoolExecutor(4) as threads:
+        assert heads() == {"Ada"}
+        save("Bo")
+        until(lambda: heads() == {"Bo"})
+        (tmp_path / "kg-index.json").write_text("{")
+        assert any("index in use stays" in line for line in http.process.stderr)
+        assert heads() == {"Bo"}
+        children = Path(f"/proc/{http.process.pid}/task/{http.process.pid}/children")
+        if workers > 1 and children.exists():
+            (tmp_path / "kg-index.json").unlink()
+            save("Bo")
+            os.kill(int(children.read_text().split()[0]), signal.SIGKILL)
+            until(lambda: all(http.post("/search", json=ASKED).is_success for _ in range(4)))
+
+
+@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
+def test_a_person_logs_in_asks_and_follows_an_entity(http, tmp_path):
+    def enter(text):
+        browser.value("document.querySelector('input').select()")
+        browser.call("Input.insertText", text=text)
+        with browser.loading():
+            browser.click("form button")
+
+    browser = Browser(shutil.which("chromium"), tmp_path)
+    try:
+        browser.open(str(http.base_url))
+        enter("wrong")
+        assert "not the token" in browser.text() and "Acme" not in browser.text()
+        enter(TOKEN)
+        assert "Acme" in browser.text()
+        enter("Who works at Acme?")
+        assert all(
+            said in browser.text() for said in ("Answer: Ada", "Query", "Acme (1.00)", "Firm")
+        )
+        with browser.loading():
+            browser.click("svg a[href='?entity=Ada']")
+        assert "Ada -[knows]-> Bo" in browser.text()
+        assert not browser.heard("Runtime.exceptionThrown") + browser.heard("Log.entryAdded")
+        requests = [own["request"]["url"] for own in browser.heard("Network.requestWillBeSent")]
+        assert requests == [f"{http.base_url}/?entity=Ada"]
+        enter('Who knows <b>Cy</b>? "><i>')
+        assert "Sam Lee -[knows]-> <b>Cy</b>" in browser.text() and not browser.boxes("i")
+    finally:
+        browser.close()
