@@ -1,7 +1,7 @@
 """A knowledge-graph retriever for LangChain, built on group Steiner trees.
 
-The names in `__all__`, here and in `kg_retriever.solvers` and `kg_retriever.evaluation`, are the
-public interface. Every other module is private.
+The names in `__all__`, here and in the modules that docs/api.md lists, are the public interface.
+Every other module is private.
 """
 
 from importlib import import_module
@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
+    from kg_retriever.context.findings import Anchor, Match
     from kg_retriever.demo import demo_graph
+    from kg_retriever.graph.report import ReadReport
     from kg_retriever.index.kg_index import KGIndex
     from kg_retriever.index.tree import Tree
     from kg_retriever.integrations.chains import graph_tool, qa_chain
@@ -26,6 +28,7 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `kg-retriever --help` loads neither Numba nor LangChain.
 _HOMES = {
+    "Anchor": "context.findings",
     "Answer": "queries.answers",
     "Entity": "knowledge_graph",
     "Extraction": "linking.extractor",
@@ -34,7 +37,9 @@ _HOMES = {
     "KGRetriever": "retriever",
     "KnowledgeGraph": "knowledge_graph",
     "LLMExtractor": "linking.llm",
+    "Match": "context.findings",
     "Query": "queries.form",
+    "ReadReport": "graph.report",
     "SearchResult": "result",
     "Tree": "index.tree",
     "demo_graph": "demo",
@@ -46,6 +51,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Anchor",
     "Answer",
     "Entity",
     "Extraction",
@@ -55,7 +61,9 @@ __all__ = [
     "KGRetrieverError",
     "KnowledgeGraph",
     "LLMExtractor",
+    "Match",
     "Query",
+    "ReadReport",
     "SearchResult",
     "Tree",
     "demo_graph",
@@ -67,10 +75,12 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+if not TYPE_CHECKING:  # or a misspelt import would pass the checker
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:

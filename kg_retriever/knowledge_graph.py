@@ -6,8 +6,9 @@ import os
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
+from kg_retriever.choices import ReadArguments
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.passages import Passages
@@ -20,7 +21,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Entity:
-    """An entity's names. Its label is its id where the input gave none."""
+    """An entity's names.
+
+    Attributes:
+        id: As the input spelled it.
+        label: Its name; its id where the input gave none.
+        aliases: Its other names.
+        description: What the input says of it.
+        type: Its type or table, if it has one.
+        sources: The documents or chunks that it came from.
+    """
 
     id: str
     label: str
@@ -31,23 +41,49 @@ class Entity:
 
 
 class KnowledgeGraph(Graph):
-    """An immutable set of triples, with the names of their entities.
+    """An immutable set of triples, with the names of their entities. `len()` counts the triples.
 
-    Make one with `load_graph`, `from_triples` or `from_networkx`. `report` tells how the input
-    was read. `columns`, `incidence` and `vertices` serve the package's own stages and are not
-    public.
+    Make one with `load_graph`, or with a method that starts with `from_`.
+
+    Attributes:
+        report (ReadReport): How the input was read.
     """
 
     @classmethod
     def from_triples(cls, rows: Iterable[Sequence[Any]]) -> KnowledgeGraph:
-        """Rows of (head, relation, tail) or (head, relation, tail, cost)."""
+        """Make a graph of rows.
+
+        Args:
+            rows: (head, relation, tail), or all of them (head, relation, tail, cost).
+
+        Returns:
+            The graph, with each distinct triple once.
+
+        Raises:
+            KGRetrieverError: For a row of another shape, an empty part or a negative cost.
+
+        Examples:
+            >>> KnowledgeGraph.from_triples([("Ada", "knew", "Charles")])
+            <KnowledgeGraph: 2 entities, 1 triples>
+        """
         from kg_retriever.graph.rows import columns_from_rows
 
         return cls(columns_from_rows(rows))
 
     @classmethod
-    def from_networkx(cls, graph: nx.Graph, **options: Any) -> KnowledgeGraph:
-        """A graph of any NetworkX class. `relation_column` and `cost_column` name attributes."""
+    def from_networkx(cls, graph: nx.Graph, **options: Unpack[ReadArguments]) -> KnowledgeGraph:
+        """Make a graph of a NetworkX graph.
+
+        Args:
+            graph: Of any NetworkX class.
+            **options: Those of `load_graph`. `relation_column` and `cost_column` name attributes.
+
+        Returns:
+            The graph. A node's id is its `str`.
+
+        Raises:
+            KGRetrieverError: For another kind of object, or a weight that is no cost.
+        """
         import networkx as nx
 
         if not isinstance(graph, nx.Graph):
@@ -71,12 +107,19 @@ class KnowledgeGraph(Graph):
         """A graph of passages, from LangChain Documents as they are, or from a folder of files.
 
         Args:
+            documents: Documents, or the path of a folder or a file.
             llm: A LangChain chat model or an `openai` client, to extract triples as well. A passage
                 that it fails on is listed in `report.warnings`, and is still searched.
             model: The model's name, for an `openai` client.
             cache: A file that keeps each passage's triples, so that a stopped run resumes.
             max_concurrency: The most calls to `llm` at a time.
             progress: Show a bar on standard error. By default, only in a terminal.
+
+        Returns:
+            The graph, with its passages.
+
+        Raises:
+            KGRetrieverError: For what is no document, or if the model's server cannot be used.
         """
         from kg_retriever.readers.inputs import read_only_documents
         from kg_retriever.readers.options import ReadOptions
@@ -97,7 +140,17 @@ class KnowledgeGraph(Graph):
         return map(self.columns.triple, range(len(self)))
 
     def entity(self, id: str) -> Entity:
-        """The label, aliases, description, type and sources of the entity with this id."""
+        """Look up one entity.
+
+        Args:
+            id: As the input spelled it. A label is no id.
+
+        Returns:
+            Its label, aliases, description, type and sources.
+
+        Raises:
+            KGRetrieverError: If no entity has this id.
+        """
         ids, n_entities = self.columns.ids, self.columns.n_entities
         vertex = bisect_left(ids, str(id), 0, n_entities)
         if vertex == n_entities or ids[vertex] != str(id):
@@ -129,17 +182,32 @@ class KnowledgeGraph(Graph):
 
 
 def load_graph(
-    path: Any, nodes: Any = None, *, documents: Any = None, **options: Any
+    path: Any, nodes: Any = None, *, documents: Any = None, **options: Unpack[ReadArguments]
 ) -> KnowledgeGraph:
-    """Read a graph from a file, a folder, a database URL, or another library's object.
+    """Read a graph from a file, a folder, a database, or another library's object.
 
-    `nodes` is a table of id, label, aliases and description; its other columns become facts.
-    `documents` are LangChain Documents, or a folder of them, to stand beside the graph.
+    Args:
+        path: A path, a SQL or Bolt URL, a data frame, rows, a NetworkX graph, GraphDocuments or a
+            LlamaIndex store. The format is told from the content.
+        nodes: A table of id, label, aliases, description and type. Its other columns become facts.
+        documents: LangChain Documents, or a folder of them, to stand beside the graph.
+        **options: Ordinary input needs none. For tables: `format`, `head_column`,
+            `relation_column`, `tail_column`, `cost_column`, `header`, `delimiter`, `decimal`,
+            `encoding`, `sheet`, `skip_bad_rows` and `weight`. For RDF: `language`. For SQL:
+            `schema`, `include_tables` and `exclude_tables`. For Bolt: `labels` or `cypher`. For
+            any: `include_columns` and `exclude_columns`. docs/inputs.md describes them.
 
-    Ordinary input needs no options. They are `format`, `head_column`, `relation_column`,
-    `tail_column`, `cost_column`, `header`, `delimiter`, `decimal`, `encoding`, `sheet`,
-    `language`, `schema`, `skip_bad_rows`, `weight`, `include_tables`, `exclude_tables`,
-    `include_columns` and `exclude_columns`. The graph's `report` tells what was understood.
+    Returns:
+        The graph. Its `report` tells what was understood, guessed and left out.
+
+    Raises:
+        KGRetrieverError: For input that is damaged, ambiguous or past a limit. It names the place,
+            and the option that settles it.
+
+    Examples:
+        >>> graph = load_graph([{"from": "Ada", "type": "knew", "to": "Charles"}])
+        >>> list(graph.triples())
+        [('Ada', 'knew', 'Charles')]
     """
     from kg_retriever.readers.inputs import read_inputs
     from kg_retriever.readers.options import ReadOptions

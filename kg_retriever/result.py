@@ -14,7 +14,21 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class SearchResult(Findings):
-    """The context for one question, and how it was found."""
+    """The context for one question, and how it was found.
+
+    Attributes:
+        question (str): As it was asked.
+        text (str): The whole context, for a model to read.
+        answers (list[Answer]): All of them if a reading is trusted, even where the context is cut.
+        complete (bool): Whether the context names every answer, or says that there is none.
+        query (Query | None): That reading.
+        triples (list[tuple[str, str, str]]): Those of the context, by id.
+        anchors (list[Anchor]): The names that were found, with what they matched.
+        hints (list[str]): The words that were matched to relations.
+        trees (list[Tree]): What connects the anchors.
+        warnings (list[str]): What was cut, guessed or not found.
+        timings (dict[str, float]): Seconds, by stage.
+    """
 
     @property
     def documents(self) -> list[Document]:

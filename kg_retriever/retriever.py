@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from typing import Any, Self
+from typing import Any, Self, Unpack
 
 from langchain_core.callbacks import (
     AsyncCallbackManagerForRetrieverRun,
@@ -17,6 +17,7 @@ from langchain_core.runnables import RunnableConfig
 from langchain_core.runnables.config import ensure_config, patch_config, run_in_executor
 from pydantic import ConfigDict, Field, PrivateAttr, SkipValidation, ValidationError
 
+from kg_retriever.choices import SolverName, Style
 from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.fact_search import Request, timed
@@ -25,8 +26,17 @@ from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.knowledge_graph import KnowledgeGraph
 from kg_retriever.language.moments import Moment
 from kg_retriever.language.parse import Parse
+from kg_retriever.linking.extractor import checked
 from kg_retriever.queries.form import Query
 from kg_retriever.result import SearchResult
+from kg_retriever.retriever_arguments import (
+    ContextArguments,
+    FileArguments,
+    InvokeArguments,
+    RetrieverArguments,
+    SettingsWithoutLLM,
+)
+from kg_retriever.solvers.protocol import Solver
 from kg_retriever.wiring import WIRED, Wiring, index_from
 
 PASSAGES_OF_DOCUMENTS = 5
@@ -35,10 +45,42 @@ _CONFIG: ContextVar[RunnableConfig | None] = ContextVar("config", default=None)
 
 
 class KGRetriever(BaseRetriever):
-    """Finds the entities that a question names, connects them, and returns the evidence.
+    """Finds what a question names or describes, connects it, and returns the evidence.
 
-    The settings are described in docs/retrieval.md. Those from `k` to `where` can also be
-    given to one call: `retriever.invoke(question, max_triples=10)`.
+    It is a LangChain retriever, and safe across threads. The settings from `k` to `where` can also
+    be given to one call.
+
+    Attributes:
+        index: The graph or documents to search.
+        k: The most Documents.
+        max_triples: The most triples in the whole context.
+        max_tokens: The most tokens in it.
+        token_counter: From a text to its tokens, or their number. The default errs high.
+        solver: A solver's name, or a solver.
+        evidence: False gives the bare tree.
+        style: How a fact is written.
+        cite_sources: Put each fact's sources on its line.
+        notes: State the result, and the names that were not found, in the context.
+        as_of: Only the facts that held at this date.
+        max_passages: The most passages: by default 5 for an index of documents, and else 0.
+        sources: Only these documents, by name or id.
+        where: Only documents with these metadata values.
+        include_relations: Only these relations.
+        exclude_relations: None of these.
+        relation_costs: A factor on the cost of some relations.
+        llm: A chat model or an `openai` client, to find the anchors.
+        model: The model's name, for an `openai` client.
+        strict: Raise where `llm` fails, instead of using the rules.
+        extractor: Your own `Extractor`, in place of `llm`.
+        embeddings: "local", a model's folder or name, or LangChain Embeddings.
+
+    Raises:
+        KGRetrieverError: For a misspelt or invalid setting.
+
+    Examples:
+        >>> retriever = KGRetriever(index=KGIndex.build(demo_graph()), max_triples=10)
+        >>> retriever.invoke("Who directed Jaws?")[0].page_content
+        'Steven Spielberg -[directed]-> Jaws'
     """
 
     model_config = ConfigDict(arbitrary_types_allowed=True, extra="forbid")
@@ -49,9 +91,9 @@ class KGRetriever(BaseRetriever):
     max_triples: SkipValidation[int] = 30
     max_tokens: SkipValidation[int | None] = None
     token_counter: SkipValidation[Callable[[str], Any] | None] = Field(None, repr=False)
-    solver: Any = "auto"
+    solver: SkipValidation[SolverName | Solver] = "auto"
     evidence: SkipValidation[bool] = True
-    style: SkipValidation[str] = "triples"
+    style: SkipValidation[Style] = "triples"
     cite_sources: SkipValidation[bool] = False
     notes: SkipValidation[bool] = True
     as_of: SkipValidation[Moment | None] = None
@@ -72,7 +114,8 @@ class KGRetriever(BaseRetriever):
 
     _wiring: Wiring | None = PrivateAttr(None)
 
-    def __init__(self, **fields: Any) -> None:
+    def __init__(self, **settings: Unpack[RetrieverArguments]) -> None:
+        fields: dict[str, Any] = dict(settings)
         self._check_names(fields)
         fields.setdefault("index", None)  # for the plainer message that wiring gives
         if fields.get("max_passages") is None:
@@ -88,13 +131,29 @@ class KGRetriever(BaseRetriever):
         self._wired()
 
     @classmethod
-    def from_file(cls, path: Any, nodes: Any = None, **settings: Any) -> Self:
-        """From a saved index, or anything that `load_graph` reads.
+    def from_file(cls, path: Any, nodes: Any = None, **settings: Unpack[FileArguments]) -> Self:
+        """Read and index a graph, or open a saved index.
 
-        `settings` may also hold `weights` and `distances`, and the options of `load_graph`.
+        Args:
+            path: A saved index, or anything that `load_graph` reads.
+            nodes: A table of the entities.
+            **settings: A retriever's; also `weights` and `distances`, and the options of
+                `load_graph`.
+
+        Returns:
+            A retriever over it.
+
+        Raises:
+            KGRetrieverError: As `load_graph` does, and for a reading option with a saved index.
+
+        Examples:
+            >>> rows = [("Ada", "born_in", "London")]
+            >>> KGRetriever.from_file(rows).search("Where was Ada born?").text
+            'Ada -[born in]-> London'
         """
-        own = {name: settings.pop(name) for name in list(settings) if name in cls.model_fields}
-        return cls(index=index_from(path, nodes, settings, list(cls.model_fields)), **own)
+        rest: dict[str, Any] = dict(settings)
+        own = {name: rest.pop(name) for name in settings if name in cls.model_fields}
+        return cls(index=index_from(path, nodes, rest, list(cls.model_fields)), **own)
 
     @classmethod
     def from_documents(
@@ -106,12 +165,31 @@ class KGRetriever(BaseRetriever):
         cache: str | os.PathLike[str] | None = None,
         max_concurrency: int = 4,
         progress: bool | None = None,
-        **settings: Any,
+        **settings: Unpack[SettingsWithoutLLM],
     ) -> Self:
-        """From LangChain Documents, taken as they are, or from a folder of files.
+        """Index documents, whose passages are linked by the names that they share.
 
-        An `llm` only extracts triples here, as in `KnowledgeGraph.from_documents`, and is not
-        called for questions.
+        Args:
+            documents: LangChain Documents, taken as they are, or the path of a folder of files.
+            llm: A chat model or an `openai` client, to extract triples too. Questions do not call
+                it.
+            model: The model's name, for an `openai` client.
+            cache: A file that keeps each passage's triples, so that a stopped run resumes.
+            max_concurrency: The most calls to `llm` at a time.
+            progress: Show a bar on standard error. By default, only in a terminal.
+            **settings: A retriever's.
+
+        Returns:
+            A retriever that gives up to five passages, with their own ids and metadata.
+
+        Raises:
+            KGRetrieverError: For what is no document, or a wrong setting.
+
+        Examples:
+            >>> from langchain_core.documents import Document
+            >>> texts = [Document("The ferry leaves at noon.", id="a")]
+            >>> KGRetriever.from_documents(texts).invoke("When does the ferry leave?")[0].id
+            'a'
         """
         cls._check_names(settings)
         graph = KnowledgeGraph.from_documents(
@@ -122,9 +200,8 @@ class KGRetriever(BaseRetriever):
             max_concurrency=max_concurrency,
             progress=progress,
         )
-        return cls(
-            index=KGIndex.build(graph), **{"max_passages": PASSAGES_OF_DOCUMENTS, **settings}
-        )
+        settings.setdefault("max_passages", PASSAGES_OF_DOCUMENTS)
+        return cls(index=KGIndex.build(graph), **settings)
 
     def search(
         self,
@@ -136,11 +213,30 @@ class KGRetriever(BaseRetriever):
         sources: Sources | None = None,
         where: Where | None = None,
         config: RunnableConfig | None = None,
-        **settings: Any,
+        **settings: Unpack[ContextArguments],
     ) -> SearchResult:
-        """The context and the answers, with how they were found.
+        """Find the context and the answers for a question.
 
-        `keywords` or entity ids replace extraction. A `query` replaces the reading of the question.
+        Args:
+            question: In plain words.
+            keywords: Names to match, in place of those in the question.
+            entities: Ids to start from, likewise.
+            query: A reading to run, in place of reading the question.
+            sources: Only these documents, within the retriever's own filter.
+            where: Only documents with these metadata values, likewise.
+            config: LangChain's, for the extractor's model.
+            **settings: Those from `k` to `max_passages`, for this call.
+
+        Returns:
+            The result. If nothing matches it is empty, and its `warnings` say why.
+
+        Raises:
+            KGRetrieverError: For a wrong setting, id or query, or a question past the limit.
+
+        Examples:
+            >>> result = KGRetriever(index=index).search("How many films did Tom Hanks act in?")
+            >>> result.answers, result.complete
+            ([Answer(value=12, id=None)], True)
         """
         wiring = self._wired()
         request = Request(Parse(question), self._settings(settings), keywords, entities, query)
@@ -148,7 +244,7 @@ class KGRetriever(BaseRetriever):
         if wiring.extractor is not None and pipeline.needs_anchors(request):
             with timed(request.timings, "anchors"):
                 relations = pipeline.shortlist(request.question)
-                request.extraction = wiring.extractor.extract(question, relations, config)
+                request.extraction = checked(wiring.extractor.extract(question, relations, config))
         return pipeline.search(request)
 
     async def asearch(
@@ -161,22 +257,35 @@ class KGRetriever(BaseRetriever):
         sources: Sources | None = None,
         where: Where | None = None,
         config: RunnableConfig | None = None,
-        **settings: Any,
+        **settings: Unpack[ContextArguments],
     ) -> SearchResult:
-        """`search`, without blocking the event loop."""
+        """As `search`, with the same arguments, result and errors, without blocking the event
+        loop."""
         wiring = self._wired()
         request = Request(Parse(question), self._settings(settings), keywords, entities, query)
         pipeline = await run_in_executor(None, wiring.pipeline_for, Filter.of(sources, where))
         if wiring.extractor is not None and pipeline.needs_anchors(request):
             with timed(request.timings, "anchors"):
                 relations = await run_in_executor(None, pipeline.shortlist, request.question)
-                request.extraction = await wiring.extractor.aextract(question, relations, config)
+                found = await wiring.extractor.aextract(question, relations, config)
+                request.extraction = checked(found)
         return await run_in_executor(None, pipeline.search, request)
 
     def fit(self, examples: Iterable[Any]) -> Self:
-        """Adapt the ranker to this graph and its users, from (question, answers) pairs.
+        """Adapt the ranker to this graph and its users' words.
 
-        `self.index` becomes an index that holds what was learned, and saves it.
+        `self.index` becomes a new index that holds what was learned, in place of any earlier fit.
+        Nothing is written to disk: call `self.index.save(folder)` to keep it.
+
+        Args:
+            examples: (question, answers) pairs, or dicts with those keys. An answer is an id, a
+                name or a value.
+
+        Returns:
+            This retriever.
+
+        Raises:
+            KGRetrieverError: If nothing can be learned from the examples.
         """
         from kg_retriever.ranking.fitting import fitted
 
@@ -187,24 +296,45 @@ class KGRetriever(BaseRetriever):
         """Embed every entity, so that a question can find one by meaning alone.
 
         Only a small graph's are embedded unasked. `self.index.save` keeps the vectors.
+
+        Returns:
+            This retriever.
+
+        Raises:
+            KGRetrieverError: Without `embeddings`, or past 500,000 entities.
         """
         if (vectors := self._wired().pipeline.ranker.vectors) is None:
             raise KGRetrieverError("embed_entities needs a retriever made with embeddings=.")
         vectors.embed_entities()
         return self
 
-    def invoke(
-        self, input: str, config: RunnableConfig | None = None, **kwargs: Any
+    def invoke(  # type: ignore[override]
+        self, input: str, config: RunnableConfig | None = None, **kwargs: Unpack[InvokeArguments]
     ) -> list[Document]:
+        """Find the evidence for a question.
+
+        Args:
+            input: The question.
+            config: LangChain's.
+            **kwargs: The arguments of `search`.
+
+        Returns:
+            A Document for each piece of the context, best first.
+
+        Raises:
+            KGRetrieverError: As `search` does.
+        """
         token = _CONFIG.set(config)
         try:
             return super().invoke(input, config, **kwargs)
         finally:
             _CONFIG.reset(token)
 
-    async def ainvoke(
-        self, input: str, config: RunnableConfig | None = None, **kwargs: Any
+    async def ainvoke(  # type: ignore[override]
+        self, input: str, config: RunnableConfig | None = None, **kwargs: Unpack[InvokeArguments]
     ) -> list[Document]:
+        """As `invoke`, with the same arguments, result and errors, without blocking the event
+        loop."""
         token = _CONFIG.set(config)
         try:
             return await super().ainvoke(input, config, **kwargs)
@@ -237,6 +367,8 @@ class KGRetriever(BaseRetriever):
                     "setting for one call", name, (*settings.NAMES, "sources", "where")
                 )
         own = {name: vars(self)[name] for name in settings.NAMES}
+        if changes.get("max_passages", 0) is None:
+            changes = {**changes, "max_passages": self.max_passages}
         return settings.SearchSettings(**own | {**changes})
 
     def _wired(self) -> Wiring:

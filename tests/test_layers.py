@@ -14,7 +14,7 @@ PACKAGE = Path(kg_retriever.__file__).parent
 
 # A part may import those of earlier lines only.
 LAYERS = [
-    "errors jit progress",
+    "errors jit progress choices",
     "graph llms",
     "language",
     "readers distances",
@@ -30,7 +30,7 @@ LAYERS = [
     "passage_search",
     "pipeline",
     "filtered",
-    "wiring",
+    "wiring retriever_arguments",
     "retriever",
     "integrations serving",
     "evaluation",

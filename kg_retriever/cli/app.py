@@ -10,6 +10,7 @@ import typer
 
 from kg_retriever.cli.common import plain
 from kg_retriever.cli.embeddings_option import Command
+from kg_retriever.cli.flag_names import with_flags
 from kg_retriever.errors import KGRetrieverError
 
 _COMMANDS = ("demo", "ask", "connect", "serve", "index", "update", "verify", "info", "eval")
@@ -43,5 +44,5 @@ def main() -> None:
     try:
         app(prog_name="kg-retriever")
     except KGRetrieverError as error:
-        print(f"error: {plain(str(error))}", file=sys.stderr)
+        print(f"error: {plain(with_flags(str(error)))}", file=sys.stderr)
         sys.exit(1)

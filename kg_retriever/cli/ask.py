@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
@@ -80,8 +80,8 @@ def command(
         notes=notes,
         max_triples=max_triples,
         max_tokens=max_tokens,
-        solver=solver,
-        style=style,
+        solver=cast(Any, solver),
+        style=cast(Any, style),
         cite_sources=cite,
         evidence=not tree_only,
         as_of=as_of,

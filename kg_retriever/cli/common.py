@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from kg_retriever.cli.flag_names import with_flags
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ def plain(text: str) -> str:
 def warn(warnings: Iterable[str]) -> None:
     sys.stdout.flush()
     for warning in warnings:
-        print(f"warning: {plain(warning)}", file=sys.stderr)
+        print(f"warning: {plain(with_flags(warning))}", file=sys.stderr)
 
 
 def open_index(path: Any, nodes: Any = None, **options: Any) -> KGIndex:

@@ -7,12 +7,13 @@ import sys
 from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
 from kg_retriever.cli.common import check_target, open_index, plain, warn, write_file
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
+from kg_retriever.cli.flag_names import with_flags
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count
 
@@ -94,7 +95,7 @@ def command(
             KGRetriever(
                 index=index,
                 llm=finder,
-                solver=solver,
+                solver=cast(Any, solver),
                 embeddings=embeddings,
                 max_triples=max_triples,
                 max_passages=passages,
@@ -182,7 +183,7 @@ def _described(outcome: Outcome, graph: Any) -> str:
 
     detail = f"linked {listed(outcome.entities)}. Missed {listed(outcome.missed)}"
     if outcome.failure == "error":
-        detail = outcome.warnings[0]
+        detail = with_flags(outcome.warnings[0])
     elif outcome.failure == "wrong answer stated":
         detail = (
             f"expected {listed(outcome.answers)}. Got {listed(tuple(map(str, outcome.stated)))}"

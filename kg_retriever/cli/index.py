@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -85,8 +85,8 @@ def command(
     in_shards = scheduler is not None or distances in shards.TABLES
     index = KGIndex.build(
         loaded,
-        weights,
-        distances,
+        cast(Any, weights),
+        cast(Any, distances),
         relation_costs=costs,
         progress=True,
         scheduler=scheduler,

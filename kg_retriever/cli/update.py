@@ -1,6 +1,6 @@
 """`kg-retriever update`: change the triples and documents of a saved index."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -60,7 +60,7 @@ def command(
     read_options.pop("documents", None)
     removed = None if remove is None else load_graph(remove, **read_options)
     rest = old.updated(remove=remove_source) if remove_source else old
-    new = rest.updated(added, removed, distances=distances)
+    new = rest.updated(added, removed, distances=cast(Any, distances))
     warn([*rest.graph.report.warnings, *new.graph.report.warnings])
     in_place = folder.exists() and folder.samefile(storage.as_folder(index))
     new.write(folder, replacing=old.address if in_place else None)

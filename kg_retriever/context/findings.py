@@ -13,7 +13,13 @@ Triple = tuple[str, str, str]
 
 @dataclass(frozen=True)
 class Match:
-    """An entity that a keyword may mean. The score runs from 0 to 1, for an exact name."""
+    """An entity that a keyword may mean.
+
+    Attributes:
+        id: The entity's.
+        label: Its name.
+        score: From 0 to 1, for an exact name.
+    """
 
     id: str
     label: str
@@ -22,7 +28,12 @@ class Match:
 
 @dataclass(frozen=True)
 class Anchor:
-    """A keyword, and the group of entities that it matched, best first."""
+    """A name in a question.
+
+    Attributes:
+        keyword: As it was written.
+        matches: The entities that it may mean, best first.
+    """
 
     keyword: str
     matches: tuple[Match, ...]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from time import perf_counter
+from typing import Literal, get_args
 
 from kg_retriever.context.facts import FactNamer
 from kg_retriever.context.text import STYLES
@@ -13,7 +14,8 @@ from kg_retriever.evaluation.retrieval import Context, Passage, searched
 from kg_retriever.linking.relations import relation_matcher
 from kg_retriever.retriever import KGRetriever
 
-BASELINES = ("breadth-first", "pagerank", "bm25", "bare-tree")
+Baseline = Literal["breadth-first", "pagerank", "bm25", "bare-tree"]
+BASELINES: tuple[Baseline, ...] = get_args(Baseline)
 
 
 class Baselines:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
-from kg_retriever.evaluation.baselines import BASELINES, Baselines
+from kg_retriever.evaluation.baselines import BASELINES, Baseline, Baselines
 from kg_retriever.evaluation.passage_baselines import PASSAGE_BASELINES, PassageBaselines
 from kg_retriever.evaluation.plot import Point, recall_plot
 from kg_retriever.evaluation.questions import Question, Questions, load_questions
@@ -23,17 +23,29 @@ BUDGETS = {"triple": (10, 30, 100), "passage": (2, 5)}
 
 @dataclass(frozen=True, repr=False)
 class Comparison:
-    """`reports[name][budget]`, the retriever's first. It prints as a table, and shows as a plot.
+    """Reports side by side. It prints as a table, and shows as a plot.
 
-    A `metric` is by default the first that every report has of passage recall, supported recall
-    and answer recall.
+    Attributes:
+        reports: By name and then by budget, the retriever's first.
+        unit: Of the budgets: "triple" or "passage".
     """
 
     reports: dict[str, dict[int, Report]]
     unit: str = "triple"  # of the budgets; or "passage"
 
     def to_markdown(self, metric: str | None = None) -> str:
-        """One metric, with its 95% interval, by retriever and budget."""
+        """One metric, with its 95% interval, by retriever and budget.
+
+        Args:
+            metric: By default the first that every report has of passage recall, supported recall
+                and answer recall.
+
+        Returns:
+            A Markdown table.
+
+        Raises:
+            KGRetrieverError: For an unknown metric.
+        """
         title, decimals, *_ = METRICS[metric := self._metric(metric)]
         curves = self._curves(metric)
         budgets = (point.budget for point in next(iter(curves.values())))
@@ -44,7 +56,18 @@ class Comparison:
         return "\n\n".join(filter(None, (self._stub_label(), markdown_table(rows))))
 
     def to_svg(self, metric: str | None = None) -> str:
-        """Recall against budget, with 95% bands, as the text of an SVG file."""
+        """Recall against budget, with 95% bands, as the text of an SVG file.
+
+        Args:
+            metric: By default the first that every report has of passage recall, supported recall
+                and answer recall.
+
+        Returns:
+            The SVG, whose text stays text.
+
+        Raises:
+            KGRetrieverError: For an unknown metric.
+        """
         shares = [name for name, each in METRICS.items() if each.is_share]
         if metric is None and self._metric(None) not in shares:
             metric = "abstention"  # no question has an answer to recall
@@ -96,7 +119,7 @@ def compare(
     questions: Questions,
     *,
     budgets: Iterable[int] | None = None,
-    baselines: Iterable[str] = BASELINES,
+    baselines: Iterable[Baseline] = BASELINES,
     rivals: Mapping[str, Any] | None = None,
     given_entities: bool = False,
     reader: Any = None,
@@ -107,6 +130,8 @@ def compare(
     """Evaluate a KGRetriever, the built-in baselines and any rivals at each budget of triples.
 
     Args:
+        retriever: The one to measure. Its graph serves the baselines.
+        questions: Anything that `load_questions` takes.
         budgets: By default 10, 30 and 100. Where every question lists the `passages` that it needs,
             they are numbers of passages, and by default 2 and 5.
         baselines: Any of "breadth-first", "pagerank", "bm25" and "bare-tree". Only PageRank and
@@ -115,8 +140,21 @@ def compare(
             Documents are cut to each budget; one without triples counts as one triple.
         given_entities: Hand the baselines, but never the retriever or a rival, each question's
             right entities. By default they start from those that the retriever linked.
+        reader: A chat model that answers from each context, and is scored too.
+        model: The model's name, if `reader` is an `openai` client.
+        scheduler: A Dask scheduler's address, or a Client. Only the retriever runs there.
+        progress: Show a bar on standard error.
 
-    The other arguments are those of `evaluate`. Only the retriever runs on `scheduler`.
+    Returns:
+        A report for each of them at each budget.
+
+    Raises:
+        KGRetrieverError: For bad questions, budgets or names.
+
+    Examples:
+        >>> found = compare(KGRetriever(index=index), demo_questions()[:3], baselines=["bm25"])
+        >>> list(found.reports)
+        ['KGRetriever', 'bm25']
     """
     if not isinstance(retriever, KGRetriever):
         raise KGRetrieverError(
@@ -126,7 +164,7 @@ def compare(
     name = retriever.name or type(retriever).__name__
     asked = load_questions(questions)
     unit = unit_of(asked)
-    limits, baselines, rivals = _checked(
+    limits, chosen, rivals = _checked(
         name, BUDGETS[unit] if budgets is None else budgets, baselines, rivals
     )
     if unit == "passage" and not retriever.index.graph.passages:
@@ -150,7 +188,7 @@ def compare(
 
     links = [Context(entities=q.entities) for q in scorer.questions] if given_entities else own
     runner = Baselines(limited) if unit == "triple" else PassageBaselines(retriever.index)
-    for baseline in baselines:
+    for baseline in chosen:
         if isinstance(runner, PassageBaselines):
             if baseline in PASSAGE_BASELINES:
                 texts = tracked(scorer.texts, baseline, len(asked), progress)

@@ -30,6 +30,7 @@ class Question:
     """One test question. Only `text` ever reaches the retriever.
 
     Attributes:
+        text: The question.
         answers: Entity ids or, where there are no paths, also plain names and values. An empty
             list says that the graph has no answer.
         paths: (start id, relations) pairs that lead to the answers. `^r` walks r from tail to
@@ -66,10 +67,18 @@ class Question:
 
 
 def load_questions(source: Questions) -> list[Question]:
-    """Read a question file, or a list of dicts, (question, answers) pairs or Questions.
+    """Read a set of questions.
 
-    A file is JSON Lines, a JSON list, a table with the columns `question` and `answers`, or
-    lines of `a question about [an entity]<tab>answer|answer`. It may be compressed.
+    Args:
+        source: A list of dicts, (question, answers) pairs or Questions; or a file, which may be
+            compressed: JSON Lines, a JSON list, a table with the columns `question` and `answers`,
+            or lines of `a question about [an entity]<tab>answer|answer`.
+
+    Returns:
+        The questions, in their order.
+
+    Raises:
+        KGRetrieverError: Naming the first record that is wrong.
     """
     if isinstance(source, str | os.PathLike):
         name, records = os.fspath(source), _file_records(read_text_file(source), os.fspath(source))

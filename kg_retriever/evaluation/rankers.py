@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import Stemmer
-from scipy import sparse
 
 from kg_retriever.jit import kernel
 from kg_retriever.knowledge_graph import KnowledgeGraph
 
 RESTART = 0.5  # PageRank's chance of jumping back to the question's entities
 TOLERANCE = 1e-6  # PageRank mass an edge, below which a vertex is not expanded
-K1, B = 1.5, 0.75  # BM25's usual constants
 _WORD = re.compile(r"[^\W_]+")
 _STOP_WORDS = re.compile(
     "an?|the|of|in|on|at|to|for|by|with|from|and|or|that|s|is|are|was|were|be|do|does|did"
@@ -62,46 +61,32 @@ class Rankers:
         return _best(near, ranks[self.columns.heads[near]] * ranks[self.columns.tails[near]], limit)
 
     def bm25(self, question: str, limit: int) -> list[int]:
-        """By Okapi BM25, a triple being the stems of its two labels and its relation."""
-        vocabulary, weights = self.bm25_table
-        words = sorted({vocabulary[stem] for stem in self._stems(question) if stem in vocabulary})
-        scores = weights[:, words] @ np.ones(len(words), np.float32)
+        """By BM25, a triple being the stems of its two labels and its relation."""
+        index = self.bm25_index
+        words = sorted({stem for stem in self._stems(question) if stem in index.vocab_dict})
+        scores = index.get_scores(words) if words else np.zeros(0)
         hits = np.flatnonzero(scores)
         return _best(hits, scores[hits], limit)
 
     @cached_property
-    def bm25_table(self) -> tuple[dict[str, int], sparse.csc_array]:
-        """The column of each word, and the weight of each word in each triple."""
-        columns = self.columns
-        names = [columns.label(vertex) for vertex in range(len(columns.ids))]
-        names += (columns.relation_labels.get(i) or r for i, r in enumerate(columns.relation_ids))
-        vocabulary, in_names = _count_words(map(self._stems, names))
-        counts = in_names[columns.heads] + in_names[columns.tails]
-        counts = counts + in_names[len(columns.ids) + columns.relations]
-        lengths = counts.sum(axis=1)
-        table = counts.tocsc()
-        spread = np.diff(table.indptr)
-        rarity = np.log1p((len(lengths) - spread + 0.5) / (spread + 0.5))
-        norms = K1 * (1 - B + B * lengths[table.indices] * len(lengths) / max(lengths.sum(), 1))
-        table.data *= np.repeat(rarity, spread) * (K1 + 1) / (table.data + norms)
-        return vocabulary, table
+    def bm25_index(self) -> Any:
+        import bm25s
+
+        columns, index = self.columns, bm25s.BM25()
+        ends = [self._stems(columns.label(vertex)) for vertex in range(len(columns.ids))]
+        names = (columns.relation_labels.get(i) or r for i, r in enumerate(columns.relation_ids))
+        relations = list(map(self._stems, names))
+        rows = zip(
+            *(own.tolist() for own in (columns.heads, columns.relations, columns.tails)),
+            strict=True,
+        )
+        texts = [ends[head] + relations[relation] + ends[tail] for head, relation, tail in rows]
+        index.index(texts if any(texts) else [["?"]], show_progress=False)
+        return index
 
     def _stems(self, text: str) -> list[str]:
         words = _WORD.findall(text.casefold())
         return self._stemmer.stemWords([word for word in words if not _STOP_WORDS.fullmatch(word)])
-
-
-def _count_words(texts: Iterable[list[str]]) -> tuple[dict[str, int], sparse.csr_array]:
-    vocabulary: dict[str, int] = {}
-    words: list[int] = []
-    offsets = [0]
-    for text in texts:
-        words += (vocabulary.setdefault(word, len(vocabulary)) for word in text)
-        offsets.append(len(words))
-    shape = (len(offsets) - 1, len(vocabulary))
-    counts = sparse.csr_array((np.ones(len(words), np.float32), words, offsets), shape)
-    counts.sum_duplicates()
-    return vocabulary, counts
 
 
 def _best(items: np.ndarray, scores: np.ndarray, limit: int) -> list[int]:

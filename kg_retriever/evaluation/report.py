@@ -46,28 +46,51 @@ _BY_KIND = {
 
 @dataclass(frozen=True)
 class Outcome:
-    """What happened to one question. `scores` holds the metrics that apply to it."""
+    """What happened to one question.
+
+    Attributes:
+        question: Its text.
+        answers: The right ones.
+        scores: The metrics that apply to it.
+        missed: Needed passages; else the answers without evidence or, with no paths, those absent.
+        failure: The first stage that went wrong.
+        context: The text that was retrieved.
+        triples: Its triples.
+        entities: The ids that the retriever linked.
+        reply: The reader's, if there was one.
+        warnings: The retriever's.
+        stated: The values of the retriever's own answers.
+        kinds: The question's labels.
+    """
 
     question: str
     answers: tuple[str, ...]
     scores: dict[str, float]
-    missed: tuple[str, ...]  # needed passages; else answers without evidence, or absent if no paths
-    failure: str | None  # the first stage that went wrong
+    missed: tuple[str, ...]
+    failure: str | None
     context: str
     triples: tuple[tuple[str, str, str], ...]
-    entities: tuple[str, ...]  # the ids that the retriever linked
+    entities: tuple[str, ...]
     reply: str | None
     warnings: tuple[str, ...]
-    stated: tuple[str | int | float, ...] = ()  # the values of the retriever's own answers
+    stated: tuple[str | int | float, ...] = ()
     kinds: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
+        """All of it, ready for JSON."""
         return asdict(self)
 
 
 @dataclass(frozen=True, repr=False)
 class Report:
-    """Print it for a table. `stubs` names the stand-in language models that took part."""
+    """One retriever's results. Print it for a table.
+
+    Attributes:
+        name: The retriever's.
+        outcomes: One for each question.
+        stubs: The stand-in language models that took part.
+        warnings: What may make the figures mislead.
+    """
 
     name: str
     outcomes: list[Outcome]
@@ -84,7 +107,17 @@ class Report:
         }
 
     def interval(self, metric: str) -> tuple[float, float]:
-        """The 95% percentile-bootstrap interval over questions, the same on every call."""
+        """The 95% percentile-bootstrap interval over questions, the same on every call.
+
+        Args:
+            metric: A key of `metrics`.
+
+        Returns:
+            Its lower and upper ends.
+
+        Raises:
+            KGRetrieverError: For a metric that does not apply.
+        """
         values = np.array(self._values(metric))
         if not len(values):
             raise unknown_choice("metric", metric, self.metrics)
@@ -97,7 +130,14 @@ class Report:
         return float(low), float(high)
 
     def worst(self, count: int = 5) -> list[Outcome]:
-        """The failed questions, those that missed the largest share of their answers first."""
+        """The failed questions, those that missed the largest share of their answers first.
+
+        Args:
+            count: The most to give.
+
+        Returns:
+            Their outcomes.
+        """
         failed = [outcome for outcome in self.outcomes if outcome.failure]
         failed.sort(key=lambda o: (-len(o.missed) / max(1, len(o.answers)), -len(o.missed)))
         return failed[: require_count("count", count, 0)]

@@ -48,6 +48,19 @@ def evaluate(
         token_counter: Counts tokens. By default the retriever's own, or a cautious estimate.
         scheduler: The address of a Dask scheduler, or a Client, to retrieve on a cluster.
         progress: Show a bar on standard error.
+
+    Returns:
+        The metrics, and what happened to each question.
+
+    Raises:
+        KGRetrieverError: For bad questions or arguments. One that a question causes is that
+            question's failure.
+
+    Examples:
+        >>> questions = [("Who directed Jaws?", "Steven Spielberg")]
+        >>> report = evaluate(KGRetriever(index=index), questions)
+        >>> report.metrics["answer_recall"]
+        1.0
     """
     if isinstance(retriever, KGRetriever):
         graph = retriever.index.graph if graph is None else graph

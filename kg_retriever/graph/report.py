@@ -5,7 +5,13 @@ from dataclasses import dataclass, field
 
 @dataclass
 class ReadReport:
-    """What `kg-retriever info` shows of the reading. It is not saved with an index."""
+    """How an input was read, as `kg-retriever info` shows it. It is not saved with an index.
+
+    Attributes:
+        details: By topic, such as "format" and "columns".
+        warnings: Each guess, and whatever was left out.
+        skipped_rows: How many bad rows were skipped.
+    """
 
     details: dict[str, list[str]] = field(default_factory=dict)  # "format", "columns", ...
     warnings: list[str] = field(default_factory=list)  # guesses, and whatever was left out

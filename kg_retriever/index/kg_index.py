@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+from kg_retriever.choices import DistancesName, SolverName, Weights
 from kg_retriever.distances import choice
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrays import Arrays, frozen
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
     from kg_retriever.index.update import Change
     from kg_retriever.solvers.protocol import Solver
 
-DEFAULT_WEIGHTS = "degree"
+DEFAULT_WEIGHTS: Weights = "degree"
 
 _log = logging.getLogger(__name__)
 
@@ -32,16 +33,21 @@ _log = logging.getLogger(__name__)
 class KGIndex(IndexParts):
     """A graph with its names, edge costs and distances. Immutable, and safe across threads.
 
-    Make one with `build` or `open`. What it inherits serves the package's own stages, and is
-    not public but for `graph`, `weights`, `distances_name` and `distances_reason`.
+    Make one with `build` or `open`.
+
+    Attributes:
+        graph (KnowledgeGraph): What it indexes.
+        weights (str): How edges are costed.
+        distances_name (str): The distance back end in use.
+        distances_reason (str): Why that one.
     """
 
     @classmethod
     def build(
         cls,
         graph: KnowledgeGraph,
-        weights: str = "auto",
-        distances: str = "auto",
+        weights: Weights = "auto",
+        distances: DistancesName = "auto",
         *,
         relation_costs: Mapping[str, float] | None = None,
         progress: bool = False,
@@ -51,6 +57,7 @@ class KGIndex(IndexParts):
         """Index a graph.
 
         Args:
+            graph: From `load_graph`.
             weights: Edge costs: "unit", "degree", or the graph's own ("given"), which "auto"
                 takes if there are any.
             distances: "search", "dense", "compressed" or "hub-labels", which are all exact.
@@ -60,6 +67,16 @@ class KGIndex(IndexParts):
             scheduler: The address of a Dask scheduler, or a `Client`, to build a table on.
             shard_folder: Where the shards of a table are kept, so that a stopped build resumes.
                 The workers of a cluster must all reach it.
+
+        Returns:
+            The index, in memory.
+
+        Raises:
+            KGRetrieverError: For an unknown choice or relation, or a table that would not fit.
+
+        Examples:
+            >>> KGIndex.build(demo_graph(), weights="unit", distances="search")
+            <KGIndex: unit weights, search distances>
         """
         if not isinstance(graph, KnowledgeGraph):
             raise KGRetrieverError(
@@ -78,7 +95,17 @@ class KGIndex(IndexParts):
 
     @classmethod
     def open(cls, folder: storage.Folder) -> KGIndex:
-        """Map a saved index. Each part is checked against its checksum before its first use."""
+        """Map a saved index. Each part is checked against its checksum before its first use.
+
+        Args:
+            folder: Made by `save` or `kg-retriever index`, in this release or an earlier one.
+
+        Returns:
+            The index, whose pages are read as they are needed.
+
+        Raises:
+            KGRetrieverError: If the folder is no index, is damaged, or is of a newer format.
+        """
         saved = storage.read(folder)
         try:
             index = cls(IndexSettings.from_json(saved.settings), saved.arrays)
@@ -88,20 +115,41 @@ class KGIndex(IndexParts):
         return index
 
     def save(self, folder: storage.Folder) -> None:
-        """Write the index to a new or empty folder, or atomically replace the index in it."""
+        """Write the index to a new or empty folder, or atomically replace the index in it.
+
+        Args:
+            folder: Where to. What `fit` learned and any vectors are saved too.
+
+        Raises:
+            KGRetrieverError: If the folder holds something else or cannot be written. It is then
+                unchanged.
+
+        Examples:
+            >>> index.save("demo-index")
+            >>> len(KGIndex.open("demo-index").graph) == len(index.graph)
+            True
+        """
         self.write(folder)
 
     def updated(
-        self, add: Change = None, remove: Change = None, *, distances: str = "search"
+        self, add: Change = None, remove: Change = None, *, distances: DistancesName = "search"
     ) -> KGIndex:
-        """A new index, with `remove` taken out and then `add` put in. This one stays valid.
+        """Make a new index, with `remove` taken out and then `add` put in. This one stays valid.
 
-        Each is rows of (head, relation, tail), with costs if the graph has them, or a
-        `KnowledgeGraph`, which can bring labels and sources too. Precomputed distances are set
-        aside, unless `distances` names a back end to build again.
+        Args:
+            add: Rows of (head, relation, tail), with costs if the graph has them; a
+                `KnowledgeGraph`, which can bring labels and sources too; or Documents, which
+                replace those of the same ids.
+            remove: Rows or a graph; or Documents, their ids, or the names of their sources. What
+                rests on those documents alone goes with them.
+            distances: A back end to build again. By default a precomputed table is set aside.
 
-        `add` may be Documents, which replace those of the same ids. `remove` may be Documents,
-        their ids, or the names of their sources; what rests on those alone goes with them.
+        Returns:
+            An index that answers as a rebuild would.
+
+        Raises:
+            KGRetrieverError: For bad rows, or an added triple without a cost where the index needs
+                one.
         """
         from kg_retriever.index.update import apply_update
 
@@ -123,21 +171,56 @@ class KGIndex(IndexParts):
         return index
 
     def verify(self) -> None:
-        """Check every saved byte, and that the parts agree. Raises `KGRetrieverError` if not."""
+        """Check every saved byte, and that the parts agree.
+
+        Raises:
+            KGRetrieverError: Naming the first fault.
+        """
         from kg_retriever.index.verify import faults
 
         self.check_bytes()
         if fault := next(faults(self), None):
             raise KGRetrieverError(f"The index is not sound: {fault}. Build it again.")
 
-    def connect(self, groups: Sequence[Sequence[str]], solver: str | Solver = "auto") -> Tree:
-        """A cheap tree that touches at least one entity of each group of ids."""
+    def connect(
+        self, groups: Sequence[Sequence[str]], solver: SolverName | Solver = "auto"
+    ) -> Tree:
+        """Find a cheap tree that touches at least one entity of each group.
+
+        Args:
+            groups: Lists of entity ids.
+            solver: A solver's name, or a solver.
+
+        Returns:
+            The tree; a forest with a warning, where no path joins all the groups.
+
+        Raises:
+            KGRetrieverError: If a group has no known id, or the solver's options allow no tree.
+
+        Examples:
+            >>> tree = index.connect([["Jaws"], ["Steven Spielberg", "Meg Ryan"]])
+            >>> tree.triples, tree.optimal
+            ([('Steven Spielberg', 'directed', 'Jaws')], True)
+        """
         return connect(self, groups, solver)
 
     def connect_top(
-        self, groups: Sequence[Sequence[str]], k: int, solver: str | Solver = "dpbf"
+        self, groups: Sequence[Sequence[str]], k: int, solver: SolverName | Solver = "dpbf"
     ) -> list[Tree]:
-        """Up to `k` distinct trees for the groups, best first."""
+        """Find several distinct trees for some groups.
+
+        Args:
+            groups: Lists of entity ids.
+            k: The most trees.
+            solver: "exact" gives the true `k` cheapest. "dpbf", "banks" and the sketches are
+                quicker, and may miss some.
+
+        Returns:
+            The trees, best first.
+
+        Raises:
+            KGRetrieverError: If a group has no known id, or the solver finds only one tree.
+        """
         return connect_top(self, groups, k, solver)
 
     def __repr__(self) -> str:

@@ -67,6 +67,20 @@ def qa_chain(
             `{context}` and `{question}` slots.
         timeout: Seconds that an `openai` client waits on a silent server.
         no_evidence: The answer when nothing is retrieved. The model is then not called.
+
+    Returns:
+        A LangChain Runnable.
+
+    Raises:
+        KGRetrieverError: For a wrong argument. When it runs: for a wrong setting, an answer that
+            was cut off or filtered, and any failure of an `openai` client.
+
+    Examples:
+        >>> from langchain_core.language_models import FakeListChatModel
+        >>> llm = FakeListChatModel(responses=["Spielberg [1]."])
+        >>> reply = qa_chain(KGRetriever(index=index), llm).invoke("Who directed Jaws?")
+        >>> reply["citations"][0]["triples"]
+        [['Steven Spielberg', 'directed', 'Jaws']]
     """
     _require_retriever(retriever)
     source = shipped("answer.txt") if prompt is None else prompt
@@ -107,9 +121,22 @@ def qa_chain(
 def graph_tool(
     retriever: Retriever, *, name: str = "search_graph", description: str = _TOOL_DESCRIPTION
 ) -> BaseTool:
-    """A tool with one argument, `question`. The model reads facts; the artifact is the Documents.
+    """Make a tool for an agent, with one argument, `question`.
 
-    An agent chooses better when `description` says what this graph is about.
+    Args:
+        retriever: A KGRetriever, or anything else that turns a question into Documents.
+        name: The tool's.
+        description: The tool's. An agent chooses better when it says what this graph is about.
+
+    Returns:
+        A LangChain tool. The model reads facts, or an error to mend; the artifact is the Documents.
+
+    Raises:
+        KGRetrieverError: If `retriever` is none.
+
+    Examples:
+        >>> "Spielberg" in graph_tool(KGRetriever(index=index)).invoke("Who directed Jaws?")
+        True
     """
     _require_retriever(retriever)
 

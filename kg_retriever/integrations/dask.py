@@ -22,10 +22,19 @@ _MAY_HOLD_KEYS = ("llm", "extractor", "embeddings")
 def search_on_cluster(
     retriever: KGRetriever, questions: Iterable[str], scheduler: Scheduler, progress: bool = False
 ) -> list[SearchResult]:
-    """What `retriever.search` gives for each question, computed by the workers of a cluster.
+    """Search for many questions on the workers of a Dask cluster.
 
-    `scheduler` is an address or a `distributed.Client`. The retriever's index must be saved in a
-    folder that every worker reaches at the same path.
+    Args:
+        retriever: Its index must be saved in a folder that every worker reaches at the same path.
+        questions: In plain words.
+        scheduler: An address, or a `distributed.Client`.
+        progress: Show a bar on standard error.
+
+    Returns:
+        What `retriever.search` gives for each, in their order.
+
+    Raises:
+        KGRetrieverError: If the index is not saved, or the cluster cannot be used.
     """
     if isinstance(questions, str):
         raise KGRetrieverError("Give a list of questions, not one string.")

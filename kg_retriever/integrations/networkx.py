@@ -8,6 +8,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from kg_retriever.choices import SolverName
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
@@ -27,7 +28,7 @@ def group_steiner_tree(
     nx_graph: nx.Graph,
     groups: Iterable[Iterable[Hashable]],
     weight: _Cost | str | None = "weight",
-    method: str | Solver | None = "auto",
+    method: SolverName | Solver | None = "auto",
 ) -> nx.Graph:
     """A cheap tree that holds at least one node of each group.
 
@@ -45,6 +46,11 @@ def group_steiner_tree(
 
     Raises:
         KGRetrieverError: For bad input, and where no tree touches every group.
+
+    Examples:
+        >>> import networkx as nx
+        >>> sorted(group_steiner_tree(nx.path_graph(6), [[0, 1], [3, 5]]))
+        [1, 2, 3]
     """
     if not isinstance(nx_graph, nx.Graph):
         raise KGRetrieverError(

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, runtime_checkable
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
     from langchain_core.runnables import RunnableConfig
@@ -12,16 +14,38 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Extraction:
-    """What a question is about. With no keywords, the rules are used instead."""
+    """What an extractor adds to the rules' own reading of a question.
 
-    keywords: tuple[str, ...] = ()  # names of entities
-    hints: tuple[str, ...] = ()  # words for, or names of, the relations that it asks about
-    warnings: tuple[str, ...] = ()
-    # The parts of a question about a set, each in plain words:
-    asked: str = ""  # "names of employees", "average salary"
-    conditions: tuple[str, ...] = ()  # "in Legal", "with no project"
-    order: str = ""  # "highest budget", "3 lowest prices"
-    count: bool = False  # whether it asks how many
+    Attributes:
+        keywords: Names of entities.
+        hints: Words for, or names of, the relations that it asks about.
+        warnings: To pass on to the result.
+        asked: What a question about a set asks for, in plain words: "average salary".
+        conditions: Its conditions: "in Legal", "with no project".
+        order: Its order: "3 lowest prices".
+        count: Whether it asks how many.
+
+    Raises:
+        KGRetrieverError: For a single text where a list belongs.
+    """
+
+    keywords: tuple[str, ...] | list[str] = ()
+    hints: tuple[str, ...] | list[str] = ()
+    warnings: tuple[str, ...] | list[str] = ()
+    asked: str = ""
+    conditions: tuple[str, ...] | list[str] = ()
+    order: str = ""
+    count: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("keywords", "hints", "warnings", "conditions"):
+            given = getattr(self, name)
+            is_a_list = isinstance(given, Collection) and not isinstance(given, str)
+            if not (is_a_list and all(isinstance(each, str) for each in given)):
+                raise KGRetrieverError(
+                    f"An Extraction's {name} must be a list of texts, as in "
+                    f'Extraction({name}=["one text"]), not {given!r:.60}.'
+                )
 
     @property
     def rewording(self) -> str:
@@ -40,12 +64,35 @@ class Extraction:
 
 @runtime_checkable
 class Extractor(Protocol):
-    """`relations` is a shortlist of the graph's relation names, to draw hints from."""
+    """Anything with these two methods can be passed as `extractor=`."""
 
     def extract(
         self, question: str, relations: Sequence[str] = (), config: RunnableConfig | None = None
-    ) -> Extraction: ...
+    ) -> Extraction:
+        """Find what a question is about.
+
+        Args:
+            question: As it was asked.
+            relations: A shortlist of the graph's relation names, to draw hints from.
+            config: LangChain's, to pass on to a model.
+
+        Returns:
+            What was found; `Extraction()` for nothing.
+        """
 
     async def aextract(
         self, question: str, relations: Sequence[str] = (), config: RunnableConfig | None = None
-    ) -> Extraction: ...
+    ) -> Extraction:
+        """As `extract`, without blocking the event loop."""
+
+
+def checked(found: Any) -> Extraction:
+    """What an extractor returned. Any record with the first three fields will do."""
+    if isinstance(found, Extraction):
+        return found
+    if all(hasattr(found, name) for name in ("keywords", "hints", "warnings")):
+        return Extraction(found.keywords, found.hints, found.warnings)
+    raise KGRetrieverError(
+        f"The extractor returned {found!r:.60}, and must return an Extraction: "
+        'Extraction(keywords=["a name"]), or Extraction() if it finds none.'
+    )

@@ -50,6 +50,9 @@ class LLMExtractor:
         timeout: Seconds to wait for the reply.
         strict: Raise KGRetrieverError when the call fails or the reply names nothing. By
             default the reason becomes a warning, and the retriever uses its rules.
+
+    Raises:
+        KGRetrieverError: For another kind of `llm`, or a prompt without its slot.
     """
 
     def __init__(
@@ -77,6 +80,8 @@ class LLMExtractor:
     def extract(
         self, question: str, relations: Sequence[str] = (), config: RunnableConfig | None = None
     ) -> Extraction:
+        """As `Extractor.extract`. A failed call gives a warning, or if `strict` a
+        KGRetrieverError."""
         messages = self._messages(question, relations)
         try:
             reply = within(self._timeout, lambda: self._call.invoke(messages, _unstreamed(config)))
@@ -88,6 +93,7 @@ class LLMExtractor:
     async def aextract(
         self, question: str, relations: Sequence[str] = (), config: RunnableConfig | None = None
     ) -> Extraction:
+        """As `extract`, without blocking the event loop."""
         messages = self._messages(question, relations)
         try:
             call: Awaitable[Any]

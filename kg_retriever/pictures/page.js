@@ -5,6 +5,7 @@ const tip = document.getElementById("tip");
 const size = picture.viewBox.baseVal;
 const view = { x: 0, y: 0, scale: 1 };
 const LEGIBLE = 0.8;
+const SMALLEST = 0.55; // to show every anchor
 
 function pan(dx, dy) {
   view.x += dx;
@@ -28,9 +29,12 @@ function fit() {
 // A picture too large to read whole opens on its tree, at a size that can be read.
 function start() {
   fit();
-  const tree = [...picture.querySelectorAll(".kg-centre, .kg-tree")];
+  const tree = [...picture.querySelectorAll(".kg-centre, .kg-tree, .kg-anchor")];
   if (!view.scale || view.scale >= LEGIBLE) return;
-  zoom(Math.min(Math.max(stage.clientWidth / size.width, LEGIBLE), 1) / view.scale);
+  const sides = tree.map((e) => e.getBoundingClientRect()).flatMap((box) => [box.left, box.right]);
+  const holding = (view.scale * stage.clientWidth) / (Math.max(...sides, 0) - Math.min(...sides) + 30);
+  const least = Math.min(Math.max(holding, SMALLEST), LEGIBLE);
+  zoom(Math.min(Math.max(stage.clientWidth / size.width, least), 1) / view.scale);
   const [frame, whole, ...parts] = [stage, picture, ...tree].map((e) => e.getBoundingClientRect());
   const shift = (edge, length) => {
     const ends = parts.flatMap((part) => [part[edge], part[edge] + part[length]]);

@@ -107,11 +107,11 @@ def _answers(result: Findings) -> str:
     shown = "; ".join(escaped(str(answer.value)) for answer in result.answers[:_MOST_ANSWERS])
     if (more := len(result.answers) - _MOST_ANSWERS) > 0:
         shown += f"; and {more:,} more"
-    lines = (f"<p>{escaped(p.text)}</p>" for p in result.pieces if p.kind == "answer")
+    lines = [f"<p>{escaped(p.text)}</p>" for p in result.pieces if p.kind == "answer"]
     query = escaped(json.dumps(result.query, ensure_ascii=False))
     return (
         f"<p><b>Answer:</b> {shown or 'none in the graph'}</p>{''.join(lines)}"
-        '<details style="margin-bottom:1em"><summary>Query</summary>'
+        f'<details style="margin-bottom:1em"{" open" * (not lines)}><summary>Query</summary>'
         f'<code style="overflow-wrap:anywhere">{query}</code></details>'
     )
 

@@ -81,12 +81,13 @@ def _entity(node: Node, box: Box, number: int, link: Linker | None) -> str:
     about = [node.label, *[f"id: {node.id}"] * (node.id not in (None, node.label))]
     about += [f"type: {node.type}"] * bool(node.type)
     about += [*node.about, *["The centre of the tree"] * node.centre]
+    marks = " kg-centre" * node.centre + " kg-anchor" * (node.group is not None)
     middle, below, caption = box.x + box.width / 2, 0.0, ""
     if box.caption:
         below, shade = box.caption.height, "soft" if node.group is None else ink
         caption = text(box.caption, middle, box.y + box.text.height / 2, shade)
     shape = (
-        f'<g class="kg-entity{" kg-centre" * node.centre}" data-entity="{number}">{_title(about)}'
+        f'<g class="kg-entity{marks}" data-entity="{number}">{_title(about)}'
         + (ring(box.x, box.y, box.width, box.height, 7 + _RING) if node.centre else "")
         + rectangle(box.x + inset, box.y, box.width - 2 * inset, box.height - 2 * inset, 7, look)
         + text(box.text, middle, box.y - below / 2, ink)

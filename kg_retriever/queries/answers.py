@@ -23,7 +23,12 @@ _DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 @dataclass(frozen=True, slots=True)
 class Answer:
-    """A label, a text, a number or an ISO date, with its entity's id if it has one."""
+    """One member of a result.
+
+    Attributes:
+        value: A label, a text, a number or an ISO date.
+        id: Its entity's id, if it is one.
+    """
 
     value: str | int | float
     id: str | None = None

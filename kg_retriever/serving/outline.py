@@ -16,6 +16,7 @@ from kg_retriever.schema.kinds import Kind
 from kg_retriever.serving.replies import Outline
 
 _MOST_TYPES, _MOST_RELATIONS, _MOST_OF_ONE_TYPE = 30, 15, 300
+_COUNTED = ("Entities", "Facts", "Passages of text")
 _EXAMPLES, _FEW_VALUES, _LONGEST = 3, 8, 60
 
 
@@ -28,7 +29,9 @@ def outline(ranker: Ranker, only: str | None) -> Outline:
     most = _MOST_RELATIONS if only is None and len(kinds) > 1 else _MOST_OF_ONE_TYPE
     types = [_type(ranker, kind, most) for kind in kinds[:_MOST_TYPES]]
     sizes = graph.columns.n_entities, len(graph), len(graph.passages)
-    lines = ["{:,} entities, {:,} facts and {:,} passages of text.".format(*sizes)]
+    lines = [
+        ", ".join(f"{noun}: {n:,}" for noun, n in zip(_COUNTED, sizes, strict=True) if n) or "Empty"
+    ]
     for own, kind in zip(types, kinds, strict=False):
         examples = ", ".join(quoted(example["label"]) for example in own["examples"])
         about = "the facts of a relation, which have properties" * (kind.origin == "record")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import json
+import os
 import subprocess
 import sys
 from collections.abc import Awaitable, Callable, Iterator, Mapping
@@ -78,7 +79,11 @@ class _Worker:
 
     def start(self) -> None:
         command = [sys.executable, "-P", "-m", "kg_retriever.serving.worker"]
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
+        # A linear-algebra library's idle threads would spin on the other workers' cores.
+        environment = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", **os.environ}
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+        )
         self._send(self._start + b"\n")
 
     def stop(self) -> None:

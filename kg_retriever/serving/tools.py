@@ -7,6 +7,7 @@ import logging
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from kg_retriever.choices import SolverName
 from kg_retriever.connections import group_line, matched, tree_lines
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index.filters import Filter
@@ -85,7 +86,9 @@ class Tools:
     def connect(self, given: arguments.Connect) -> Connections:
         index = self._ranker.index
         groups = matched(index, given.keywords)
-        solver = "auto" if given.k == 1 else "dpbf" if len(groups) <= _FEW_GROUPS else "banks"
+        solver: SolverName = (
+            "auto" if given.k == 1 else "dpbf" if len(groups) <= _FEW_GROUPS else "banks"
+        )
         trees = index.connect_top(groups, given.k, solver)
         pairs = list(zip(given.keywords, groups, strict=True))
         warnings = trees[0].warnings if trees else ["Nothing connects them."]

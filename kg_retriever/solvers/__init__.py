@@ -37,11 +37,13 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    for solver, (_, attribute) in registry.SOLVERS.items():
-        if attribute == name:
-            return registry.solver_class(solver)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+if not TYPE_CHECKING:  # or a misspelt import would pass the checker
+
+    def __getattr__(name: str) -> Any:
+        for solver, (_, attribute) in registry.SOLVERS.items():
+            if attribute == name:
+                return registry.solver_class(solver)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -21,8 +21,15 @@ _STEPS_A_LABEL = 250  # merging can take long and store little, so memory bounds
 class Exact:
     """An optimal tree, by PrunedDP++'s A* over subsets of groups, with bounds from dual ascent.
 
-    The time can double with each group. If the search would pass `memory_limit` bytes or
-    `deadline` seconds, the best tree so far is returned with its bound, and `optimal` false.
+    The time can double with each group. Past a limit, the best tree so far is returned with its
+    bound, and `optimal` false.
+
+    Args:
+        memory_limit: Bytes for the search.
+        deadline: Seconds for it.
+
+    Raises:
+        KGRetrieverError: For an option out of its range.
     """
 
     memory_limit: int = 2**30

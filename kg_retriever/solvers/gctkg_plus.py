@@ -24,7 +24,14 @@ _ROUNDS = 20
 
 @dataclass(frozen=True)
 class GCTKGPlus:
-    """Never dearer than GCTKG. Each of at most `rounds` splits takes a row and O(gn) work."""
+    """GCTKG's star, split at further centres. It is never dearer.
+
+    Args:
+        rounds: The most splits. Each takes a row of distances and O(gn) work.
+
+    Raises:
+        KGRetrieverError: For an option out of its range.
+    """
 
     rounds: int = _ROUNDS
 

@@ -14,10 +14,17 @@ from kg_retriever.solvers.common.facts import GraphFacts
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Groups of vertices to connect. At least one component holds a member of every group."""
+    """Groups of vertices to connect. At least one component holds a member of every group.
+
+    Attributes:
+        adjacency: The undirected graph in CSR form: `offsets`, `neighbours` and `costs`.
+        groups: Each is int32, read-only, ascending and not empty.
+        distances: Its `rows(groups)` gives every vertex's distance to each group.
+        top_k: The most trees that are wanted.
+    """
 
     adjacency: Adjacency
-    groups: tuple[np.ndarray, ...]  # each int32, read-only, ascending and not empty
+    groups: tuple[np.ndarray, ...]
     distances: Distances
     top_k: int = 1
     facts: GraphFacts | None = None  # for the package's own solvers: directions, landmarks
@@ -25,13 +32,21 @@ class Problem:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """A tree that touches every group."""
+    """A tree that touches every group.
 
-    centre: int  # a vertex of the tree; the whole of it when there are no edges
-    edges: np.ndarray  # shape (edges, 2)
-    lower_bound: float = 0.0  # no tree for these groups costs less
-    optimal: bool = False  # proven so, on the whole graph
-    objective: float | None = None  # the solver's own measure, where that is not the edge cost
+    Attributes:
+        centre: A vertex of the tree; the whole of it when there are no edges.
+        edges: Of shape (edges, 2).
+        lower_bound: No tree for these groups costs less.
+        optimal: Whether it is proven the cheapest, on the whole graph.
+        objective: The solver's own measure, where that is not the edge cost.
+    """
+
+    centre: int
+    edges: np.ndarray
+    lower_bound: float = 0.0
+    optimal: bool = False
+    objective: float | None = None
 
 
 @runtime_checkable
@@ -39,7 +54,14 @@ class Solver(Protocol):
     """Anything with this method can be passed as `solver=`."""
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
-        """Up to `problem.top_k` trees, best first."""
+        """Connect the groups.
+
+        Args:
+            problem: The graph and the groups.
+
+        Returns:
+            Up to `problem.top_k` trees, best first.
+        """
         ...
 
 

@@ -127,3 +127,20 @@ def test_a_query_and_a_time_are_taken(run, tmp_path):
     assert record["query"] == query | {"as_of": "2003"}
     code, _, error = run("ask", path, "?", "--query", '{"select": ["lead"]}')
     assert code and "Did you mean 'leads'?" in error
+
+
+@pytest.mark.parametrize(
+    ("more", "said"),
+    [
+        (["Which films did Tom Hanks act in?", "--max-triples", 2], "fit --max-triples 2:"),
+        (["Jaws", "--tree-only"], "and --tree-only adds"),
+        (["qqq"], "Name one.\n"),
+        (["Jaws", "--as-of", "2020"], "so --as-of changes"),
+        (["Jaws", "--source", "none"], "or --source and --where allow"),
+        (["Jaws", "--weights", "given"], "use --weights unit or"),
+        (["Jaws", "--delimiter", "ab"], "error: --delimiter must"),
+    ],
+)
+def test_messages_name_flags_and_no_python_argument(run, more, said):
+    _, _, err = run(*DEMO, *more)
+    assert said in err and "=" not in err

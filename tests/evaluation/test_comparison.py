@@ -1,3 +1,4 @@
+import re
 from xml.etree import ElementTree
 
 import pytest
@@ -70,16 +71,21 @@ def test_rivals_are_cut_to_the_budget(retriever, canned):
 
 @pytest.mark.parametrize("budgets", [[5], [1, 2, 50]])
 def test_the_plot_draws_the_figures_and_names_stay_text(retriever, canned, budgets):
-    name = '<script>"a" & b</script>'
+    name = '<script>"a" & $b$</script>'
     comparison = compare(
         retriever, [BORN], budgets=budgets, baselines=(), rivals={name: canned({})}
     )
     drawing = ElementTree.fromstring(comparison._repr_svg_())
-    heights = {text.text: float(text.get("y")) for text in drawing.iter(SVG + "text")}
+    heights = {text.text: float(text.get("y", 0)) for text in drawing.iter(SVG + "text")}
     assert name in heights
-    dots = [float(dot.get("cy")) for dot in drawing.iter(SVG + "circle")]
-    expected = [heights["0.0"]] * len(budgets) + [heights["1.0"]] * len(budgets)
-    assert dots == pytest.approx(expected, abs=5)
+    marks = drawing.iter(SVG + "use")
+    dots = [
+        float(own.get("y"))
+        for own in marks
+        if re.match(r"fill: #\w+; stroke: #\w+$", own.get("style"))
+    ]
+    expected = [heights["1.0"]] * len(budgets) + [heights["0.0"]] * len(budgets)
+    assert sorted(dots[:-2]) == pytest.approx(expected, abs=5)  # the last two are the legend's
     with pytest.raises(KGRetrieverError, match="metric to plot"):
         comparison.to_svg("tokens")
 

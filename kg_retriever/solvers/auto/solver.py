@@ -20,8 +20,14 @@ class Auto:
     """Never dearer than GCTKG+, and optimal up to four groups.
 
     For more it keeps the promising vertices, and solves exactly there, or by greedy growth and
-    local search if the groups are many. `effort` scales that work, and the same effort gives the
-    same tree. After `deadline` seconds it returns the best so far, which is GCTKG+'s at the least.
+    local search if the groups are many.
+
+    Args:
+        effort: Scales that work. The same effort gives the same tree.
+        deadline: Seconds, after which it returns the best so far, which is GCTKG+'s at the least.
+
+    Raises:
+        KGRetrieverError: For an option out of its range.
     """
 
     effort: float = 1.0

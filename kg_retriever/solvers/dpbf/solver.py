@@ -38,6 +38,9 @@ class DPBF:
         edge_factor: What edge costs are multiplied by, beside `vertex_costs`.
         query: The groups to touch, by position, such as "(0 and 1) or 2". By default, all.
         memory_limit: Bytes. A search whose states could need more is refused at once.
+
+    Raises:
+        KGRetrieverError: For an option out of its range.
     """
 
     def __init__(

@@ -46,6 +46,9 @@ class HB:
         vectors: By entity id, for every entity; qw is the angle between two, divided by π. By
             default, a spectral embedding of the graph in 10 dimensions.
         refine: After the paper's algorithm, try the most central entities of its tree as roots.
+
+    Raises:
+        KGRetrieverError: For an option out of its range.
     """
 
     def __init__(

@@ -31,6 +31,9 @@ class SketchLS:
         seed: Draws the landmarks, which are shared with `Sketch`.
         refine: After the paper's algorithm, seek a cheaper tree in the small subgraph of the
             sketches and of the vertices next to two or more of the tree's.
+
+    Raises:
+        KGRetrieverError: For an option out of its range.
     """
 
     def __init__(self, *, seed: int = 0, refine: bool = True) -> None:

@@ -21,8 +21,14 @@ _MOST_LANDMARKS = 32  # tried beyond top_k: large groups share hundreds, single 
 class Sketch:
     """One tree for each shared landmark, cheapest first. It never searches the graph.
 
-    There is no bound on the cost. The landmarks are drawn with `seed` on first use, in log n
+    There is no bound on the cost. The landmarks are drawn on first use, in log n
     searches, and from then on they are saved with the index.
+
+    Args:
+        seed: Draws the landmarks.
+
+    Raises:
+        KGRetrieverError: For an option out of its range.
     """
 
     def __init__(self, *, seed: int = 0) -> None:
