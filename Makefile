@@ -3,7 +3,7 @@ PYTHON ?= python3
 
 DATA ?= ../shared/data
 
-.PHONY: demo test lint notebooks weights clean
+.PHONY: demo test lint docs notebooks weights clean
 
 demo: .venv-demo/installed
 	@.venv-demo/bin/kg-retriever demo
@@ -15,6 +15,9 @@ lint: .venv/installed
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+
+docs: .venv/installed
+	NO_MKDOCS_2_WARNING=1 .venv/bin/mkdocs build
 
 notebooks: .venv/installed
 	.venv/bin/python notebooks/refresh.py

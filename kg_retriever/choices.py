@@ -13,6 +13,10 @@ Style = Literal["triples", "sentences", "json"]
 SolverName = Literal[
     "auto", "gctkg", "gctkg+", "exact", "dpbf", "keykg+", "banks", "sketch", "sketch-ls", "hb"
 ]
+ConnectionKind = Literal[
+    "tree", "nearest", "relevant", "radius_graphs", "communities", "cliques", "walk_subgraphs",
+    "truss", "diversified", "collective", "route",
+]  # fmt: skip
 Format = Literal[
     "csv", "tsv", "json", "jsonl", "json-ld", "parquet", "arrow", "excel", "graphml", "gexf",
     "turtle", "trig", "n3", "n-triples", "n-quads", "rdf-xml", "obo", "sqlite", "zip", "documents",

@@ -19,7 +19,7 @@ from kg_retriever.context.settings import SearchSettings
 from kg_retriever.evidence.skeleton import Skeleton, connect_anchors, tree_triples
 from kg_retriever.language.broad_questions import asks_what_it_is
 from kg_retriever.language.english import content_words
-from kg_retriever.language.grammar import asks_for_a_connection
+from kg_retriever.language.grammar import answer_noun, asks_for_a_connection
 from kg_retriever.language.parse import Parse
 from kg_retriever.linking.extractor import Extraction
 from kg_retriever.linking.mentions import (
@@ -171,7 +171,10 @@ class FactSearch:
         if not (self._index.has_descriptions and request.settings.evidence) or request.query:
             return None
         named = [anchor for anchor in self._anchors if self._are_given or anchor.way != "topic"]
-        claimed = verdict.claimed if verdict and verdict.is_trusted else ()
+        claimed: set[int] = set()
+        if verdict and verdict.is_trusted:  # which also accounts for the noun that is asked for
+            noun = answer_noun(self._question.words, places_of_all(named))
+            claimed = {*verdict.claimed, *([] if noun is None else [noun])}
         found = described(self._ranker, self._question, self._reading, named, claimed)
         return found._replace(anchors=None) if found and self._are_given else found
 

@@ -25,7 +25,9 @@ LAYERS = [
     "ranking",
     "context",
     "pictures",
-    "result answering connections",
+    "result answering",
+    "keyword_search",
+    "connections",
     "fact_search",
     "passage_search",
     "pipeline",
@@ -93,7 +95,7 @@ def test_solvers_and_distances_see_no_text_and_no_langchain():
     assert [pair for pair in core if banned.match(pair[1])] == []
 
 
-@pytest.mark.parametrize("module", ["", ".solvers", ".evaluation"])
+@pytest.mark.parametrize("module", ["", ".solvers", ".evaluation", ".keyword_search"])
 def test_every_public_name_exists_and_is_documented(module):
     page = (PACKAGE.parent / "docs" / "api.md").read_text(encoding="utf-8")
     package = import_module(f"kg_retriever{module}")

@@ -18,7 +18,7 @@ from kg_retriever.context import settings, text
 from kg_retriever.readers import formats, options
 from kg_retriever.solvers.registry import SOLVERS
 
-MODULES = ["", ".solvers", ".evaluation", ".integrations.llama_index"]
+MODULES = ["", ".solvers", ".evaluation", ".keyword_search", ".integrations.llama_index"]
 PUBLIC = {
     name: getattr(module, name)
     for module in (import_module(f"kg_retriever{own}") for own in MODULES)
@@ -79,7 +79,9 @@ def test_a_docstring_has_each_argument_and_the_result(name):
     ):
         return
     if dataclasses.is_dataclass(own):
-        names = [field.name for field in dataclasses.fields(own) if field.name != "pieces"]
+        names = [
+            field.name for field in dataclasses.fields(own) if field.name not in ("pieces", "_show")
+        ]
     elif inspect.isclass(own):
         names = [*inspect.signature(vars(own).get("__init__", lambda: 0)).parameters]
         names = [*arguments.RetrieverArguments.__annotations__] if own is KGRetriever else names

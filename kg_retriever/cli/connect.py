@@ -3,11 +3,13 @@
 import inspect
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from kg_retriever.cli.common import open_index, plain, warn
+from kg_retriever.choices import ConnectionKind
+from kg_retriever.cli.common import check_target, open_index, plain, warn
+from kg_retriever.cli.connect_kinds import show_kind
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count
 
@@ -25,6 +27,10 @@ def _option(flag: str, text: str, placeholder: str | None = None) -> Any:
     )
 
 
+def _of_kinds(text: str, placeholder: str) -> Any:
+    return typer.Option(help=text, metavar=placeholder, rich_help_panel="Other kinds of result")
+
+
 @with_read_options
 def command(
     graph: Annotated[
@@ -35,7 +41,16 @@ def command(
         typer.Argument(metavar="KEYWORD", help="Names or ids. Quote those with spaces."),
     ],
     read_options: dict[str, Any],
-    top_k: Annotated[int, typer.Option("--top-k", "-k", help="How many trees to seek.")] = 1,
+    top_k: Annotated[
+        int | None, typer.Option("--top-k", "-k", help="How many to seek: 1 tree, or else 5.")
+    ] = None,
+    kind: Annotated[str, _of_kinds(", ".join(get_args(ConnectionKind)) + ".", "NAME")] = "tree",
+    start: Annotated[str | None, _of_kinds("The entity to start from.", "NAME")] = None,
+    end: Annotated[str | None, _of_kinds("Where a route ends.", "NAME")] = None,
+    radius: Annotated[float | None, _of_kinds("The greatest distance.", "COST")] = None,
+    balance: Annotated[float | None, _of_kinds("How much nearness counts: 0 to 1.", "X")] = None,
+    budget: Annotated[str | None, _of_kinds("Bounds a route's sum.", "PROPERTY=LIMIT")] = None,
+    html: Annotated[Path | None, _of_kinds("Draw the best result as a page.", "FILE")] = None,
     solver: Annotated[
         str | None,
         typer.Option(
@@ -72,13 +87,16 @@ def command(
     effort: Annotated[
         float | None, _option("--effort", "auto: scales its work; 1 by default.")
     ] = None,
+    bound: Annotated[
+        float | None, _option("--bound", "auto: prove this share of the cost, such as 0.9.")
+    ] = None,
     deadline: Annotated[
         float | None, _option("--deadline", "auto, exact: settle for the best by then.", "SECONDS")
     ] = None,
 ) -> None:
-    """Find the cheapest trees that connect some keywords.
+    """Find the cheapest trees that connect some keywords, or another --kind of result.
 
-    Each keyword stands for the entities whose names match it best.
+    Each keyword stands for the entities whose names match it best, or for a type.
     AND, OR and brackets, each as an argument of its own, say which keywords a tree needs.
     """
     from kg_retriever.connections import group_line, matched, tree_lines
@@ -95,10 +113,22 @@ def command(
         "vectors": vectors,
         "seed": seed,
         "effort": effort,
+        "bound": bound,
         "deadline": deadline,
     }
     given = {name: value for name, value in options.items() if value is not None}
-    chosen = _solver(solver, given, require_count("--top-k", top_k), len(names))
+    of_kinds = {"start": start, "end": end, "radius": radius, "balance": balance, "budget": budget}
+    if kind != "tree":
+        if given or solver:
+            raise KGRetrieverError("A solver, its options and OR are for --kind tree.")
+        if html is not None:
+            check_target(html, [graph, read_options.get("nodes")])
+        index = open_index(graph, weights=weights, distances=distances, **read_options)
+        return show_kind(index, kind, names, top_k, of_kinds, as_json, html)
+    if unused := [name for name, value in {**of_kinds, "html": html}.items() if value is not None]:
+        raise KGRetrieverError(f"--{unused[0]} needs another --kind than tree.")
+    top_k = require_count("--top-k", 1 if top_k is None else top_k)
+    chosen = _solver(solver, given, top_k, len(names))
     index = open_index(graph, weights=weights, distances=distances, **read_options)
     groups = matched(index, names)
     trees = index.connect_top(groups, top_k, chosen)

@@ -11,12 +11,16 @@ from kg_retriever.jit import kernel
 _BUCKETS = 256
 
 
-def fill_costs(adjacency: Adjacency, group: np.ndarray, row: np.ndarray) -> None:
-    """Write each vertex's distance to the nearest member of `group` into a float64 row."""
-    row.fill(np.inf)
-    row[group] = 0.0
+def fill_costs(
+    adjacency: Adjacency, group: np.ndarray, row: np.ndarray, cap: float = np.inf
+) -> None:
+    """Write each vertex's distance to the nearest member of `group` into a float64 row. Any that
+    is not under `cap` may be given as that."""
     costs = survey(adjacency)
-    if costs.least > 1e-300 and costs.most < min(costs.least * (_BUCKETS - 3), 1e290):
+    has_buckets = costs.least > 1e-300 and costs.most < min(costs.least * (_BUCKETS - 3), 1e290)
+    row.fill(cap if has_buckets else np.inf)
+    row[group] = 0.0
+    if has_buckets:
         entries = np.empty((len(group) + len(adjacency.neighbours) + 1, 2), np.uint32)
         heads, is_fresh = np.zeros(_BUCKETS, np.uint32), np.empty(len(row), np.bool_)
         sources, scale = frozen(group, np.int32), 1.001 / costs.least

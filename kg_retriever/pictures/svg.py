@@ -32,6 +32,7 @@ def picture(
     said = " ".join(
         piece.text for piece in result.pieces if not piece.facts and piece.kind in _SAID
     )
+    said *= said != result.question
     statement = wrapped(said, 13, inner / 1.09, 4)
     top = _MARGIN + (heading.height + 18 + bool(said) * (statement.height + 6)) * headed
     key_y = top + layout.height + (30 if scene.nodes else 6)
@@ -71,7 +72,8 @@ def _key(scene: Scene, y: float) -> str:
         marks["value"] = shapes.rectangle(0, 0, 18, 11, 3, shapes.VALUE_LOOK)
     for role in ROLES:
         if any(edge.role == role for edge in scene.edges):
-            marks[_ROLE_NAMES[role]] = shapes.line("M0 0h18", role)
+            is_no_tree = role == "tree" and not any(node.in_tree for node in scene.nodes.values())
+            marks["connection" if is_no_tree else _ROLE_NAMES[role]] = shapes.line("M0 0h18", role)
     x, parts = float(_MARGIN), []
     for name, mark in marks.items():
         words = Block((name,), 11)

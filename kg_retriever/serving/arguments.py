@@ -8,6 +8,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from kg_retriever.choices import ConnectionKind
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 
 MOST_TRIPLES = 1_000
@@ -63,11 +64,34 @@ class Entity(Arguments):
 
 
 class Connect(Arguments):
-    """How some entities are connected: the smallest trees of facts that join them all, in either
-    direction, avoiding hubs. Use it for "what has A to do with B"."""
+    """How some entities are connected, by facts in either direction. Each keyword is a name, an id
+    or a type ("type:T"), and stands for any of the entities that it matches. The kinds:
+    - tree (the default): the smallest trees of facts that join all keywords, for "what has A to do
+      with B";
+    - nearest: the k entities of the keywords that are nearest to `start`;
+    - relevant: those whose names or descriptions hold the keywords' words, and are near `start`;
+    - diversified: k of them, near `start` and far from each other;
+    - collective: one for each keyword, near `start` and each other;
+    - route: the cheapest way from `start` to `end` past one for each keyword;
+    - cliques: one for each keyword, each two within `radius`;
+    - communities: one for each keyword, within `radius` of one centre;
+    - radius_graphs: all that are within `radius` of one centre;
+    - walk_subgraphs: one for each keyword, tied by many paths;
+    - truss: the most tightly knit subgraph that touches them all.
+    Distances are the graph's own costs if it has any. Otherwise a fact costs about 1 to 10, and
+    most at a hub.
+    """
 
-    keywords: list[str] = Field(min_length=1, max_length=10, description="Names or ids.")
-    k: int = Field(1, ge=1, le=10, description="How many different results, best first.")
+    keywords: list[str] = Field(min_length=1, max_length=12)
+    kind: ConnectionKind = "tree"
+    k: int | None = Field(None, ge=1, le=50, description="How many: by default 1 tree, or else 5.")
+    start: str | None = Field(None, description="One entity's name or id.")
+    end: str | None = Field(None, description="Where a route ends.")
+    radius: float | None = Field(None, description="The greatest distance. By default, any.")
+    balance: float | None = Field(None, description="How much nearness to start counts: 0 to 1.")
+    budget: dict[str, float] | None = Field(
+        None, description='Bounds the sum of an edge property on a route: {"minutes": 30}.'
+    )
 
 
 class Query(Arguments):

@@ -7,17 +7,15 @@ import logging
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from kg_retriever.choices import SolverName
-from kg_retriever.connections import group_line, matched, tree_lines
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index.filters import Filter
 from kg_retriever.retriever import KGRetriever
 from kg_retriever.serving import arguments, page
+from kg_retriever.serving.connecting import connections
 from kg_retriever.serving.entity_facts import entity_named, facts_of
 from kg_retriever.serving.outline import outline, why_empty
 from kg_retriever.serving.replies import Connections, Facts, Found, Outline, found
 
-_FEW_GROUPS = 5  # beyond so many, ranking several trees exactly takes too long
 _log = logging.getLogger(__name__)
 
 
@@ -84,24 +82,7 @@ class Tools:
         )
 
     def connect(self, given: arguments.Connect) -> Connections:
-        index = self._ranker.index
-        groups = matched(index, given.keywords)
-        solver: SolverName = (
-            "auto" if given.k == 1 else "dpbf" if len(groups) <= _FEW_GROUPS else "banks"
-        )
-        trees = index.connect_top(groups, given.k, solver)
-        pairs = list(zip(given.keywords, groups, strict=True))
-        warnings = trees[0].warnings if trees else ["Nothing connects them."]
-        lines = [group_line(index, name, group) for name, group in pairs if group != [name]]
-        lines += [
-            line for rank, own in enumerate(trees, 1) for line in tree_lines(index, rank, own)
-        ]
-        return Connections(
-            text="\n".join([*lines, *(f"Warning: {own}" for own in warnings)]),
-            keywords=[{"keyword": keyword, "entities": group} for keyword, group in pairs],
-            results=[{"entities": t.nodes, "triples": t.triples, "score": t.cost} for t in trees],
-            warnings=warnings,
-        )
+        return connections(self._ranker.index, given)
 
     def view(self, given: arguments.View) -> dict[str, Any]:
         if given.entity:

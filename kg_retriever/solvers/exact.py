@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
+from time import monotonic
 
 from kg_retriever.distances.machine import free_memory
-from kg_retriever.errors import require_count
+from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.solvers.auto.refine import refine, settle
 from kg_retriever.solvers.auto.solver import Auto, stopping_time
 from kg_retriever.solvers.common.best_first import LABEL_BYTES, Budget
 from kg_retriever.solvers.common.subgraph import Subgraph
 from kg_retriever.solvers.common.view import View
-from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
+from kg_retriever.solvers.protocol import Problem, Solution
 
 _ASCENTS = 6
+_MOST_RANKING_WORK = 5e9  # about half a minute
 _STEPS_A_LABEL = 250  # merging can take long and store little, so memory bounds the steps too
 
 
@@ -23,6 +25,9 @@ class Exact:
 
     The time can double with each group. Past a limit, the best tree so far is returned with its
     bound, and `optimal` false.
+
+    Asked for several trees, it gives the true cheapest that have no useless leaf, by Lawler's
+    partitioning. That takes a table of 2^g rows, and past a limit it is refused.
 
     Args:
         memory_limit: Bytes for the search.
@@ -40,7 +45,8 @@ class Exact:
         stopping_time(self.deadline)
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
-        require_one_tree(problem, "exact")
+        if problem.top_k > 1:
+            return self._ranked(problem)
         if len(problem.groups) <= 4:
             return Auto().solve(problem)
         stop_at = stopping_time(self.deadline)
@@ -55,3 +61,22 @@ class Exact:
             tree, proven = settle(view, everything, tree, budget)
             bound = max(bound, proven)
         return [view.finish(tree, bound)]
+
+    def _ranked(self, problem: Problem) -> list[Solution]:
+        from kg_retriever.solvers.common.subset_table import CELL_BYTES
+        from kg_retriever.solvers.ranked import cheapest_trees
+
+        stop_at, room, work = stopping_time(self.deadline), min(self.memory_limit, free_memory()), 0
+
+        def spend(n_groups: int, n_vertices: int, n_arcs: int) -> None:
+            nonlocal work
+            work += 30_000 + 3**n_groups * (n_vertices // 4 + 50) + 2**n_groups * 2 * n_arcs
+            is_late = monotonic() > stop_at
+            if is_late or work > _MOST_RANKING_WORK or CELL_BYTES * n_vertices << n_groups > room:
+                raise KGRetrieverError(
+                    f"The {problem.top_k} cheapest trees are past the limit of "
+                    f"{'time' if is_late else 'work or memory'}. Ask for fewer trees or groups, or "
+                    "use solver='dpbf' or 'banks', which may miss some."
+                )
+
+        return cheapest_trees(problem, spend)

@@ -70,5 +70,5 @@ def require_one_tree(problem: Problem, solver: str) -> None:
     if problem.top_k != 1:
         raise KGRetrieverError(
             f"The {solver!r} solver finds one tree, not the top {problem.top_k}. "
-            "Use solver='dpbf' or 'banks' for several."
+            "Use solver='exact', 'dpbf' or 'banks' for several."
         )

@@ -25,6 +25,7 @@ def run(monkeypatch, capsys):
     [
         ("chain.py", r"\[1\] Christopher Nolan.*Inception\n\[2\] Christopher Nolan.*London"),
         ("agent_tool.py", r"Meg Ryan.*Joe Versus the Volcano"),
+        ("keyword_search.py", r"nearest: Chemist \(3\)"),
         ("sql_database.py", r"Akira Kurosawa.*1910"),
         ("from_graph_qa_chain.py", r"\[1\] Marie Curie.*polonium\n\[2\] polonium.*Poland"),
     ],

@@ -24,7 +24,7 @@ GUARANTEES = {
     "sketch-ls": None,
     "hb": None,
 }
-RANKERS = {"dpbf", "banks", "sketch"}
+RANKERS = {"exact", "dpbf", "banks", "sketch"}
 BACK_ENDS = ["search", "dense", "compressed", "hub-labels", "search"]
 EPSILON = 1e-9
 

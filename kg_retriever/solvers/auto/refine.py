@@ -1,5 +1,6 @@
 """How `auto` improves on GCTKG+ for five groups or more."""
 
+from dataclasses import replace
 from itertools import chain
 from math import ceil, inf
 from time import monotonic
@@ -12,12 +13,13 @@ from kg_retriever.solvers.auto.hop_table import fewest_edges
 from kg_retriever.solvers.auto.local_search import Rebuilder
 from kg_retriever.solvers.auto.region import Seeds, band, best_vertices, promising_region
 from kg_retriever.solvers.common.best_first import Budget
+from kg_retriever.solvers.common.cleanup import tree_cost
 from kg_retriever.solvers.common.dual_ascent import ascend
 from kg_retriever.solvers.common.proof import undercut
 from kg_retriever.solvers.common.subgraph import Subgraph
 from kg_retriever.solvers.common.view import View
 from kg_retriever.solvers.gctkg_plus import plans
-from kg_retriever.solvers.protocol import Solution
+from kg_retriever.solvers.protocol import Problem, Solution
 
 _EXACT_GROUPS = 12  # beyond so many, the subset recurrence is too slow even on a small region
 _TABLE_VERTICES = 1000
@@ -32,7 +34,7 @@ _ASCENTS = 2
 _ASCENT_WORK = 20_000_000  # groups times arcs
 _STEPS, _LABELS = 1_000_000, 2**18
 _MOST_TURNS = 150
-_BOUND_ARCS = 20_000  # for each group
+_BOUND_ARCS, _TIGHT_BOUND_ARCS = 20_000, 400_000  # for each group
 
 
 def refine(view: View, effort: float, stop_at: float) -> tuple[Solution, float]:
@@ -77,6 +79,22 @@ def refine(view: View, effort: float, stop_at: float) -> tuple[Solution, float]:
         most_work = _BOUND_ARCS * effort * len(view.groups)
         bound = max(bound, ascend(view.adjacency, root, others, most_work=most_work).bound)
     return tree, bound
+
+
+def tightened(
+    problem: Problem, tree: Solution, share: float, whole: bool, effort: float
+) -> Solution:
+    """By a dual ascent on the whole graph, which stops at that `share` of the tree's cost."""
+    wanted = share * tree_cost(problem.adjacency, tree)
+    if tree.lower_bound >= wanted:
+        return tree
+    root, *others = sorted(problem.groups, key=len)
+    enough = ceil(wanted * (1 - 1e-9)) - 1 + 1e-6 if whole else wanted
+    # Whole costs round a bound up, so they need less.
+    most_work = _TIGHT_BOUND_ARCS / (1 + 5 * whole) * max(effort, 1) * len(problem.groups)
+    bound = ascend(problem.adjacency, root, others, enough, most_work).bound
+    bound = ceil(bound * (1 - 1e-9)) if whole else bound
+    return replace(tree, lower_bound=max(tree.lower_bound, float(bound)))
 
 
 def settle(view: View, part: Subgraph, tree: Solution, budget: Budget) -> tuple[Solution, float]:

@@ -25,6 +25,8 @@ class Auto:
     Args:
         effort: Scales that work. The same effort gives the same tree.
         deadline: Seconds, after which it returns the best so far, which is GCTKG+'s at the least.
+        bound: Work on until `lower_bound` is this share of the cost, such as 0.9, or for as long
+            as `effort` allows. The tree stays the same.
 
     Raises:
         KGRetrieverError: For an option out of its range.
@@ -32,9 +34,11 @@ class Auto:
 
     effort: float = 1.0
     deadline: float | None = None
+    bound: float = 0.0
 
     def __post_init__(self) -> None:
         require_number("effort", self.effort, _MOST_EFFORT)
+        require_number("bound", self.bound, 1)
         stopping_time(self.deadline)
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
@@ -47,9 +51,12 @@ class Auto:
         if g <= 4:
             return [view.finish(join_four(view) if g == 4 else view.star_tree(), inf)]
 
-        from kg_retriever.solvers.auto.refine import refine  # most questions never need its kernels
+        from kg_retriever.solvers.auto.refine import refine, tightened  # few questions need them
 
-        return [view.finish(*refine(view, self.effort, stop_at))]
+        tree = view.finish(*refine(view, self.effort, stop_at))
+        if self.bound and not tree.optimal and monotonic() < stop_at:
+            tree = tightened(problem, tree, self.bound, view.whole, self.effort)
+        return [tree]
 
 
 def stopping_time(deadline: float | None) -> float:

@@ -1,0 +1,137 @@
+"""One member of each group, all near each other: problem 7 of the survey."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from heapq import heappush, heappushpop
+
+import numpy as np
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.keyword_search.common.result import Result
+from kg_retriever.keyword_search.common.space import (
+    Space,
+    TooMuchWork,
+    best_places,
+    count,
+    number,
+)
+from kg_retriever.solvers.common.paths import ROUNDING, path_to_group
+
+_MOST_BRANCHES = 200_000
+_MOST_GROUPS = 50
+_APPROXIMATE = "Past the limit of work, so approximate: the first is within twice the least weight."
+_WIDE = " Its members are within twice the radius of each other, and not all within it."
+
+Clique = tuple[float, tuple[int, ...]]  # its weight and its members
+
+
+def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: int) -> list[Result]:
+    """Find the `k` lightest choices of one member a group, each two within `radius`.
+
+    The weight is the sum of the distances between each two. It is exact by branch and bound. Past
+    200,000 branches or the limit of work it is Kargar and An's 2-approximation, whose members may
+    be twice the radius apart, and each result says so.
+
+    Args:
+        index: The graph, with its edge costs.
+        groups: Lists of entity ids.
+        radius: The greatest distance, in the index's costs.
+        k: The most results.
+
+    Returns:
+        Members in the order of the groups, with a shortest path between each two. The score is the
+            weight.
+
+    Raises:
+        KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+    """
+    space, radius, k = Space(index), number("radius", radius), count(k)
+    if len(sets := space.groups(groups)) > _MOST_GROUPS:
+        raise KGRetrieverError(f"cliques takes at most {_MOST_GROUPS} groups.")
+    rows = [space.row(group, radius) for group in sets]
+    stars = np.sum(rows, axis=0)
+    near = [group[np.isfinite(stars[group])] for group in sets]
+    if not all(map(len, near)):
+        return []
+    best: list[Clique] = []  # a heap of negated weights
+    caveats = dict[tuple[int, ...], str]()
+    try:
+        _branch_and_bound(space, near, radius, k, best)
+        found = sorted((-weight, members) for weight, members in best)
+    except TooMuchWork:
+        space.work = 0
+        found, wide = _approximate(space, sets, rows, radius, k, [(-w, own) for w, own in best])
+        caveats = {own: _APPROXIMATE + _WIDE * (own == wide) for _, own in found}
+    results = []
+    for weight, members in found:
+        paths = [p for at, own in enumerate(members) for p in space.paths(own, members[at + 1 :])]
+        title = f"One member of each group, {weight:g} in all from each other"
+        results.append(space.result(title, members, paths, weight, caveats.get(members, "")))
+    return results
+
+
+def _branch_and_bound(
+    space: Space, sets: list[np.ndarray], radius: float, k: int, best: list[Clique]
+) -> None:
+    order = sorted(range(len(sets)), key=lambda place: len(sets[place]))
+    members = np.concatenate([sets[place] for place in order])
+    starts = np.cumsum([0, *(len(sets[place]) for place in order)])
+    distances = space.between(members[: starts[-2]], members, radius)
+    # For each member, the least that its pairs with later groups can add.
+    ahead, branches = np.zeros(len(members)), iter(range(_MOST_BRANCHES))
+    for level in range(1, len(sets)):
+        ahead[: starts[level]] += distances[: starts[level], starts[level] : starts[level + 1]].min(
+            axis=1
+        )
+
+    def extend(chosen: list[int], weight: float, added: np.ndarray) -> None:
+        if next(branches, None) is None:
+            raise TooMuchWork
+        space.spend(len(members))
+        level, bounds = len(chosen), added + ahead
+        rest = np.minimum.reduceat(bounds, starts[:-1])[level + 1 :].sum()
+        own = bounds[starts[level] : starts[level + 1]]
+        for place in (starts[level] + np.argsort(own, kind="stable")).tolist():
+            if weight + bounds[place] + rest >= (-best[0][0] if len(best) == k else np.inf):
+                return
+            if level + 1 < len(sets):
+                extend([*chosen, place], weight + added[place], added + distances[place])
+            else:
+                clique = tuple(members[[*chosen, place]][np.argsort(order)].tolist())
+                (heappushpop if len(best) == k else heappush)(
+                    best, (-weight - added[place], clique)
+                )
+
+    extend([], 0.0, np.zeros(len(members)))
+
+
+def _approximate(
+    space: Space,
+    sets: list[np.ndarray],
+    rows: list[np.ndarray],
+    radius: float,
+    k: int,
+    known: list[Clique],
+) -> tuple[list[Clique], tuple[int, ...] | None]:
+    """Kargar and An's: a member with the nearest of each group. Also the one that is too wide."""
+    members = np.unique(np.concatenate(sets))
+    stars, weights, wide = (
+        np.sum(rows, axis=0)[members],
+        {own: w for w, own in known},
+        list[Clique](),
+    )
+    for centre in members[best_places(stars, 2 * k)].tolist():
+        pairs = zip(rows, sets, strict=True)
+        own = tuple(path_to_group(space.adjacency, row, group, centre)[-1] for row, group in pairs)
+        apart = space.between(np.array(own), np.array(own))
+        if apart.max() <= radius * (1 + ROUNDING):
+            weights[own] = apart.sum() / 2
+        else:
+            wide.append((apart.sum() / 2, own))
+    found = sorted((weight, own) for own, weight in weights.items())
+    # No clique weighs less than half the groups times the best star.
+    if wide and min(wide)[0] < (found[0][0] if found else np.inf) > len(sets) * stars.min():
+        return [min(wide), *found][:k], min(wide)[1]
+    return found[:k], None

@@ -1,0 +1,95 @@
+"""One member of each group around a centre: problem 6 of the survey."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from heapq import heappop, heappush
+from itertools import count as counter
+
+import numpy as np
+
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.keyword_search.common.centres import centres_within, member_distances
+from kg_retriever.keyword_search.common.result import Result
+from kg_retriever.keyword_search.common.space import (
+    Space,
+    best_places,
+    count,
+    number,
+)
+from kg_retriever.solvers.common.paths import ROUNDING
+
+_FIRST_CENTRES = 256
+
+
+def communities(
+    index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: int
+) -> list[Result]:
+    """Find the `k` cheapest cores, exactly.
+
+    A core is one member of each group, all within `radius` of some centre. Its cost is the least
+    sum of their distances to such a centre.
+
+    Args:
+        index: The graph, with its edge costs.
+        groups: Lists of entity ids.
+        radius: The greatest distance, in the index's costs.
+        k: The most results.
+
+    Returns:
+        One result a core, in the order of the groups, with shortest paths from its best centre. Its
+            score is the cost.
+
+    Raises:
+        KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+    """
+    space, radius, k = Space(index), number("radius", radius), count(k)
+    sets = space.groups(groups)
+    centres, totals = centres_within(space, sets, radius)
+    order = np.array(best_places(totals, len(totals)), np.int64)
+    # No core costs less at a centre than its total, so the best few centres mostly suffice.
+    size = max(_FIRST_CENTRES, k)
+    while True:
+        near = centres[order[:size]]
+        cores = _best_cores(space, member_distances(space, sets, near, radius), k)
+        last = cores[-1][0] if len(cores) == k else np.inf
+        if size >= len(order) or last <= totals[order[size]] * (1 + ROUNDING):
+            break
+        size = max(size + 1, int((totals <= last).sum()))
+    results = []
+    for cost, centre, places in cores:
+        core = [group.item(place) for group, place in zip(sets, places, strict=True)]
+        title = f"One member of each group, {cost:g} in all from a centre"
+        results.append(
+            space.result(title, core, space.paths(near.item(centre), core, radius), cost)
+        )
+    return results
+
+
+def _best_cores(
+    space: Space, distances: list[np.ndarray], k: int
+) -> list[tuple[float, int, list[int]]]:
+    """By Lawler's partitioning: each core's cost, its centre, and its places in the groups."""
+    waiting: list[tuple[float, int, int, list[np.ndarray], list[np.ndarray]]] = []
+    turns, found = counter(), list[tuple[float, int, list[int]]]()
+
+    def add(allowed: list[np.ndarray], least: list[np.ndarray]) -> None:
+        totals = np.sum(least, axis=0)
+        if len(totals) and np.isfinite(cost := totals.min()):
+            heappush(waiting, (cost, next(turns), int(totals.argmin()), allowed, least))
+
+    add([np.arange(len(own)) for own in distances], [own.min(axis=0) for own in distances])
+    while waiting and len(found) < k:
+        cost, _, centre, allowed, least = heappop(waiting)
+        core = [
+            rows.item(own[rows, centre].argmin())
+            for own, rows in zip(distances, allowed, strict=True)
+        ]
+        found.append((cost, centre, core))
+        for group, (own, member) in enumerate(zip(distances, core, strict=True)):
+            space.spend(own.size)
+            rest = allowed[group][allowed[group] != member]
+            allowed[group], least[group] = rest, own[rest].min(axis=0, initial=np.inf)
+            add(list(allowed), list(least))
+            allowed[group], least[group] = np.array([member]), own[member]
+    return found

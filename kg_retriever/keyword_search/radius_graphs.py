@@ -1,0 +1,59 @@
+"""All the members around one centre: problem 5 of the survey."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.keyword_search.common.centres import centres_within, member_distances
+from kg_retriever.keyword_search.common.result import Result
+from kg_retriever.keyword_search.common.space import (
+    Space,
+    best_places,
+    count,
+    number,
+)
+
+
+def radius_graphs(
+    index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: int
+) -> list[Result]:
+    """Find subgraphs that hold all the members within `radius` of one centre.
+
+    Each has a member of every group. The survey gives no formula for relevance. Ours is, summed
+    over the groups, the mean over a group's members of 1 / (1 + distance from the centre), with 0
+    for those past the radius. A result whose members are all in a better one is left out.
+
+    Args:
+        index: The graph, with its edge costs.
+        groups: Lists of entity ids.
+        radius: The greatest distance, in the index's costs.
+        k: The most results.
+
+    Returns:
+        The most relevant, each with shortest paths from its centre to its members.
+
+    Raises:
+        KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+    """
+    space, radius, k = Space(index), number("radius", radius), count(k)
+    sets = space.groups(groups)
+    centres = centres_within(space, sets, radius)[0]
+    distances = member_distances(space, sets, centres, radius)
+    scores = sum(((1 / (1 + own)).mean(axis=0) for own in distances), np.zeros(1))
+    members, is_held = np.concatenate(sets), np.isfinite(np.concatenate(distances))
+    is_open, results = np.ones(len(centres), np.bool_), list[Result]()
+    for place in best_places(-scores, len(centres)):
+        if len(results) == k:
+            break
+        if is_open[place]:
+            is_open &= is_held[~is_held[:, place]].any(axis=0)
+            chosen = dict.fromkeys(members[is_held[:, place]].tolist())
+            paths = space.paths(centres.item(place), chosen, radius)
+            while all(len(path) > 1 and path[1] == paths[0][1] for path in paths):
+                paths = [path[1:] for path in paths]  # a stem lies between no two members
+            title = f"The members within {radius:g} of one centre"
+            results.append(space.result(title, chosen, paths, scores[place]))
+    return results

@@ -1,0 +1,78 @@
+"""Entities that fit a text and are near: problem 4 of the survey."""
+
+from __future__ import annotations
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from kg_retriever.graph.graph import Graph
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.keyword_search.common.result import Result
+from kg_retriever.keyword_search.common.space import (
+    Space,
+    best_places,
+    count,
+)
+from kg_retriever.language.english import STOP_WORDS, stem
+from kg_retriever.language.folding import fold
+from kg_retriever.language.parse import Parse
+
+_vectors: WeakKeyDictionary[Graph, tuple[dict[str, int], np.ndarray, sparse.csc_array]] = (
+    WeakKeyDictionary()
+)
+
+
+def relevant(index: KGIndex, start: str, text: str, k: int) -> list[Result]:
+    """Find the `k` entities with the highest relevance / (1 + distance), exactly.
+
+    Relevance is the cosine between the stems of `text` and those of an entity's names, type and
+    description, each weighed by log(1 + entities / entities with it). The 1 is added to the
+    survey's divisor, which is 0 at the start. The first call on a graph reads all its names.
+
+    Args:
+        index: The graph, with its edge costs.
+        start: An entity's id.
+        text: What is sought, in words.
+        k: The most results.
+
+    Returns:
+        One result an entity that shares a word, with a shortest path to it.
+
+    Raises:
+        KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+    """
+    space, k, words = Space(index), count(k), _stems(Parse(text).text)
+    source = space.vertex(start)
+    if index.graph not in _vectors:
+        _vectors[index.graph] = _unit_vectors(index.graph)
+    columns, rarities, vectors = _vectors[index.graph]
+    known = [columns[word] for word in words if word in columns]
+    cosines = vectors[:, known] @ (rarities[known] / (np.linalg.norm(rarities[known]) or 1))
+    members = np.flatnonzero(cosines)
+    distances = space.towards(source, members, len(members))
+    scores = np.where(np.isfinite(distances), -cosines[members] / (1 + distances), np.inf)
+    places = best_places(scores, k)
+    paths = space.paths(source, members[places].tolist())
+    return [
+        space.result(f"Number {rank} by its words and nearness", path[-1:], [path], -score)
+        for rank, (path, score) in enumerate(zip(paths, scores[places], strict=True), 1)
+    ]
+
+
+def _stems(text: str) -> list[str]:
+    return list(dict.fromkeys(stem(word) for word in fold(text).split() if word not in STOP_WORDS))
+
+
+def _unit_vectors(graph: Graph) -> tuple[dict[str, int], np.ndarray, sparse.csc_array]:
+    """Each word's column and weight, and each entity's words."""
+    own, columns, words, offsets = graph.columns, dict[str, int](), list[int](), [0]
+    for v in range(own.n_entities):
+        texts = own.label(v), *own.aliases.get(v), own.types.get(v), own.descriptions.get(v)
+        words += (columns.setdefault(word, len(columns)) for word in _stems(" ".join(texts)))
+        offsets.append(len(words))
+    rarities = np.log1p(own.n_entities / np.bincount(words, minlength=len(columns)))
+    vectors = sparse.csr_array((rarities[words], words, offsets), (own.n_entities, len(columns)))
+    vectors.data /= np.repeat(np.sqrt(vectors.power(2).sum(axis=1)), np.diff(offsets))
+    return columns, rarities, vectors.tocsc()
