@@ -24,6 +24,7 @@ from kg_retriever.serving.tools import Outcome
 
 MOST_BYTES = 256 << 10
 _SECONDS_FOR_A_BODY = 10
+_SECONDS_TO_FINISH = 20  # after a request to stop, which a stalled client must not hold up
 _COOKIE = "kg-retriever"
 _METHODS = {"/": "GET", "/health": "GET", "/search": "POST", "/mcp": "POST", "/login": "POST"}
 _HEADERS = {
@@ -131,7 +132,13 @@ def listening(host: str, port: int) -> socket.socket:
 
 async def serve_http(app: App, listener: socket.socket, on_ready: Callable[[], None]) -> None:
     config = uvicorn.Config(
-        app, lifespan="off", ws="none", log_level="warning", access_log=False, proxy_headers=False
+        app,
+        lifespan="off",
+        ws="none",
+        log_level="warning",
+        access_log=False,
+        proxy_headers=False,
+        timeout_graceful_shutdown=_SECONDS_TO_FINISH,
     )
     async with app.sessions.run():
         on_ready()

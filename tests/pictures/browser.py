@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import select
+import signal
 import subprocess
 from contextlib import contextmanager
 
@@ -33,6 +34,7 @@ class Browser:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             bufsize=0,
+            start_new_session=True,
         )
         tab = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", **tab, flatten=True)
@@ -40,8 +42,9 @@ class Browser:
             self.call(f"{domain}.enable")
 
     def close(self):
-        self._process.terminate()
-        self._process.communicate()
+        # Chromium need not heed a request to end, and its children keep the pipes open.
+        with self._process:
+            os.killpg(self._process.pid, signal.SIGKILL)
 
     def call(self, method, **params):
         self._calls += 1

@@ -47,5 +47,9 @@ def serving():
                     yield client
             finally:
                 process.terminate()
+                try:
+                    process.communicate(timeout=60)
+                finally:
+                    process.kill()
 
     return start
