@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from kg_retriever.evaluation.bm25 import new_bm25
 from kg_retriever.evaluation.retrieval import Context, Passage
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.passage_names import INNER, WHOLE
@@ -69,9 +70,7 @@ class PassageBaselines:
 
     @cached_property
     def _bm25(self) -> Any:
-        import bm25s
-
-        tokens, model = self._index.tokens, bm25s.BM25()
+        tokens, model = self._index.tokens, new_bm25()
         model.index(_words(tokens, tokens.offsets[::2]), show_progress=False)
         return model
 

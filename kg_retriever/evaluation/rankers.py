@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import Stemmer
 
+from kg_retriever.evaluation.bm25 import new_bm25
 from kg_retriever.jit import kernel
 from kg_retriever.knowledge_graph import KnowledgeGraph
 
@@ -70,9 +71,7 @@ class Rankers:
 
     @cached_property
     def bm25_index(self) -> Any:
-        import bm25s
-
-        columns, index = self.columns, bm25s.BM25()
+        columns, index = self.columns, new_bm25()
         ends = [self._stems(columns.label(vertex)) for vertex in range(len(columns.ids))]
         names = (columns.relation_labels.get(i) or r for i, r in enumerate(columns.relation_ids))
         relations = list(map(self._stems, names))
