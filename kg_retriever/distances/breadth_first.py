@@ -1,17 +1,15 @@
 """Rows on unit costs: one breadth-first search serves 64 groups, a bit each."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
 from kg_retriever.distances.protocol import flatten, unreachable
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel
+from kg_retriever.jit import kernel, trailing_zeros
 
 LANES = 64
-lowest_bit: Any = trailing_zeros  # one instruction; it works only inside a kernel
+lowest_bit = trailing_zeros()
 
 
 def fill_hops(adjacency: Adjacency, groups: Sequence[np.ndarray], out: np.ndarray) -> bool:

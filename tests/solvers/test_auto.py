@@ -102,3 +102,19 @@ def test_fb15k237(data_folder):
             for query in steiner_queries(data_folder, weights, n_groups)[:5]:
                 tree = index.connect(query["groups"], solver)
                 assert tree.optimal and tree.cost == pytest.approx(query["optimum"])
+
+
+@pytest.mark.parametrize("n_groups", [14, 64])
+def test_many_groups_on_unit_costs_are_regrown_to_near_the_optimum(monkeypatch, n_groups):
+    ratios = []
+    for seed in (4, 8, 16, 20):
+        graph, groups, index = instance(seed, n_groups, 200)
+        best = index.connect(groups)
+        with monkeypatch.context() as patch:
+            patch.setattr(refine, "_SMALL_ARCS", 0)
+            tree = index.connect(groups)
+            assert index.connect(groups) == tree
+        check(tree, graph, groups)
+        assert tree.lower_bound <= best.cost and tree.cost <= index.connect(groups, "gctkg+").cost
+        ratios.append(tree.cost / best.cost)
+    assert mean(ratios) < 1.05

@@ -7,11 +7,13 @@ from time import monotonic
 
 import numpy as np
 
+from kg_retriever.distances.breadth_first import LANES
 from kg_retriever.distances.tours import fit_radii
 from kg_retriever.solvers.auto.greedy import follow_ascent, grow_greedily
 from kg_retriever.solvers.auto.hop_table import fewest_edges
 from kg_retriever.solvers.auto.local_search import Rebuilder
 from kg_retriever.solvers.auto.region import Seeds, band, best_vertices, promising_region
+from kg_retriever.solvers.auto.regrowth import regrown
 from kg_retriever.solvers.common.best_first import Budget
 from kg_retriever.solvers.common.cleanup import tree_cost
 from kg_retriever.solvers.common.dual_ascent import ascend
@@ -34,6 +36,7 @@ _ASCENTS = 2
 _ASCENT_WORK = 20_000_000  # groups times arcs
 _STEPS, _LABELS = 1_000_000, 2**18
 _MOST_TURNS = 150
+_REGROWTHS = 0.075  # turns, for each ordered pair of groups
 _BOUND_ARCS, _TIGHT_BOUND_ARCS = 20_000, 400_000  # for each group
 
 
@@ -45,9 +48,13 @@ def refine(view: View, effort: float, stop_at: float) -> tuple[Solution, float]:
     if effort == 0 or monotonic() >= stop_at:
         return min(map(view.clean, known), key=view.cost), bound
 
-    few = len(view.groups) <= _EXACT_GROUPS
+    few = (g := len(view.groups)) <= _EXACT_GROUPS
     small = len(view.adjacency.neighbours) <= _SMALL_ARCS * effort
     sprawling = len(known[0]) > _LONG_PATH * len(view.groups)
+    if view.adjacency.unit and not (small or sprawling or few) and effort <= 1 and g <= LANES:
+        part = promising_region(view, _seeds(view, effort), chain(*known))
+        known.append(regrown(part, view.centre, ceil(effort * _REGROWTHS * g * g)))
+        return min(map(view.clean, known), key=view.cost), bound
     if small or sprawling or not few:
         starts = best_vertices(view.totals, ceil(_STARTS * effort)).tolist()
         known += [grow_greedily(view, start) for start in starts if monotonic() < stop_at]
