@@ -228,4 +228,9 @@ def _finished(reading: Reading) -> KnowledgeGraph:
     if "node columns" in reading.report.details:
         columns = with_relation_labels(columns)
     passages, summaries = Passages.of(draft.passages), Passages.of(draft.summaries)
+    if len(columns.heads) > 1_000_000:  # Arrow would keep the memory of the text while we index
+        import pyarrow as pa
+
+        del draft.triples[:], draft.entities[:]
+        pa.default_memory_pool().release_unused()
     return KnowledgeGraph(columns, None, reading.report, passages, summaries)

@@ -12,6 +12,7 @@ from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.distances.machine import require_memory, usable_cores
 from kg_retriever.distances.protocol import flatten, unreachable
 from kg_retriever.distances.survey import survey
+from kg_retriever.distances.sweeps import fill_by_sweeps
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
 from kg_retriever.jit import kernel
@@ -60,22 +61,21 @@ class DenseDistances:
 
 def table_dtype(adjacency: Adjacency) -> np.dtype:
     """The narrowest type that holds every distance exactly, found without building the table."""
-    if not survey(adjacency).whole:
-        return np.dtype(np.float64)
-    components = survey(adjacency).components
-    least, most = 0.0, np.inf  # bounds on the longest distance
+    return _narrowest(longest_bound(adjacency)) if survey(adjacency).whole else np.dtype(np.float64)
+
+
+def longest_bound(adjacency: Adjacency) -> float:
+    """No distance is longer: twice the radius from the best of four sweeps."""
+    components, most = survey(adjacency).components, np.inf
     row, reach = np.empty(len(components)), np.zeros(len(components))
     sources = np.unique(components)
     for sweep in range(4):  # in each component: from anywhere, from two far ends, from between
         fill_costs(adjacency, sources, row)
-        radius = row.max(initial=0.0)
-        least, most = max(least, radius), min(most, 2 * radius)
-        if _narrowest(least) == _narrowest(most):
-            break
+        most = min(most, 2 * row.max(initial=0.0))
         np.maximum(reach, row, out=reach)
         order = np.lexsort((reach if sweep == 2 else -row, components))
         sources = order[np.unique(components[order], return_index=True)[1]]
-    return _narrowest(most)
+    return float(most)
 
 
 def fill_rows(adjacency: Adjacency, start: int, stop: int, out: np.ndarray) -> None:
@@ -83,6 +83,8 @@ def fill_rows(adjacency: Adjacency, start: int, stop: int, out: np.ndarray) -> N
     sources = list(np.arange(start, stop, dtype=np.int32)[:, None])
     if adjacency.unit and out.dtype.kind == "u":
         fill_hops(adjacency, sources, out)
+        return
+    if out.dtype == np.uint16 and fill_by_sweeps(adjacency, start, out):
         return
     row = np.empty(adjacency.n_vertices)
     for source, target in zip(sources, out, strict=True):

@@ -57,3 +57,8 @@ def flatten(groups: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         return groups.flat
     bounds = np.fromiter(accumulate(map(len, groups), initial=0), np.int64, len(groups) + 1)
     return bounds, np.concatenate(groups, dtype=np.int32) if len(groups) else np.empty(0, np.int32)
+
+
+def is_an_exact_table(distances: Distances) -> bool:
+    """Whether a row is read, and not searched for."""
+    return distances.name in ("dense", "compressed") and not hasattr(distances, "scale")

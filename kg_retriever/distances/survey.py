@@ -8,7 +8,7 @@ from weakref import finalize
 import numpy as np
 
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.arrays import Arrays, frozen
 from kg_retriever.jit import kernel
 
 _surveys: dict[tuple[int, ...], Survey] = {}
@@ -22,21 +22,43 @@ class Survey(NamedTuple):
     least: float  # of the costs; infinite if there is no edge
     most: float
 
+    def arrays(self) -> dict[str, np.ndarray]:
+        return dict(
+            zip(self._fields[:3], self[:3], strict=True), measures=np.array(self[3:], float)
+        )
+
 
 def survey(adjacency: Adjacency) -> Survey:
     """The survey of `adjacency`, made on first use and dropped with it."""
-    key = id(adjacency.offsets), id(adjacency.neighbours), id(adjacency.costs)
-    found = _surveys.get(key)
+    found = _surveys.get(_key(adjacency))
     if found is None:
         n = adjacency.n_vertices
         components, cheapest = np.arange(n, dtype=np.int32), np.zeros(n)
         stems, degrees = np.zeros(n, np.int32), np.zeros(n, np.int32)
         measures = _survey(*adjacency[:3], components, cheapest, stems, degrees)
-        found = Survey(frozen(components), frozen(cheapest), frozen(stems), *measures)
-        _surveys[key] = found
-        for array in adjacency[:3]:
-            finalize(array, _surveys.pop, key, None)
+        _keep(
+            adjacency,
+            found := Survey(frozen(components), frozen(cheapest), frozen(stems), *measures),
+        )
     return found
+
+
+def remember(adjacency: Adjacency, saved: Arrays) -> None:
+    whole, least, most = saved["measures"].tolist()
+    _keep(
+        adjacency,
+        Survey(saved["components"], saved["cheapest"], saved["stems"], bool(whole), least, most),
+    )
+
+
+def _key(adjacency: Adjacency) -> tuple[int, ...]:
+    return id(adjacency.offsets), id(adjacency.neighbours), id(adjacency.costs)
+
+
+def _keep(adjacency: Adjacency, found: Survey) -> None:
+    _surveys[key := _key(adjacency)] = found
+    for array in adjacency[:3]:
+        finalize(array, _surveys.pop, key, None)
 
 
 @kernel

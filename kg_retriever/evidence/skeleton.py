@@ -14,6 +14,7 @@ from kg_retriever.index.connect import connect_groups
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.tree import Tree
 from kg_retriever.linking.matcher import Group
+from kg_retriever.solvers.auto.bounded import Bounded
 from kg_retriever.solvers.protocol import Solver
 
 Edge = tuple[int, int]
@@ -46,6 +47,7 @@ def connect_anchors(index: KGIndex, groups: Sequence[Group], solver: str | Solve
             name = index.graph.columns.ids[entity]
             tree = Tree([], [name], [], 0.0, 0.0, True, name, vertex_numbers=[entity])
             return Skeleton([tree], [], [member])
+    solver = Bounded() if solver == "auto" else solver
     trees = connect_groups(index, [list(members) for members in stand_ins], solver)
     on_tree = set(trees[0].vertex_numbers) if trees else set()
     edges = list(trees[0].edge_numbers) if trees else []

@@ -19,6 +19,7 @@ from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.lookup import locate
 from kg_retriever.graph.splice import Splice
 from kg_retriever.graph.strings import StringLists, Strings
+from kg_retriever.jit import kernel
 
 
 class Change(NamedTuple):
@@ -88,9 +89,11 @@ def changed(
     )
 
     def joined(numbers: np.ndarray, before: np.ndarray, after: np.ndarray) -> np.ndarray:
-        return frozen(
-            np.concatenate((numbers.take(before[kept] if len(removed) else before), after))
-        )
+        before = before[kept] if len(removed) else before
+        column = np.empty(len(before) + len(after), np.int32)
+        _renumber(frozen(numbers.copy(), np.int32), frozen(before), column)
+        column[len(before) :] = after
+        return frozen(column)
 
     columns = replace(
         appended,
@@ -119,6 +122,13 @@ def changed(
     renamed = _filled(added, added.labels.offsets, added.aliases.offsets) & (located.entities >= 0)
     vertices[located.entities[renamed]] = -1
     return Change(Graph(columns, incidence), vertices)
+
+
+@kernel
+def _renumber(numbers: np.ndarray, before: np.ndarray, out: np.ndarray) -> None:
+    """NumPy's `take` would first copy the indices into wider ones."""
+    for row in range(len(before)):
+        out[row] = numbers[np.uint32(before[row])]
 
 
 def _claims(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import math
 import mmap
+import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -28,6 +29,15 @@ def damaged(folder: Path, cause: str) -> KGRetrieverError:
         f"The index in {folder} is damaged: {cause}. "
         "Copy it again from its source, or build it again with `kg-retriever index`."
     )
+
+
+def stamp_of(file: Path | os.stat_result) -> str:
+    """What any write to a file changes, and so does a copy. Empty if the file is gone."""
+    try:
+        about = file.stat() if isinstance(file, Path) else file
+    except OSError:
+        return ""
+    return f"{about.st_ino} {about.st_size} {about.st_mtime_ns} {about.st_ctime_ns}"
 
 
 def write_arrays(file: BinaryIO, arrays: Arrays) -> Entries:
@@ -55,12 +65,14 @@ def write_arrays(file: BinaryIO, arrays: Arrays) -> Entries:
 
 
 class MappedArrays(Mapping[str, np.ndarray]):
-    """The arrays of one file. There is no way to one of them that skips its checksum.
+    """The arrays of one file, each checked before its first use.
 
     The file is mapped at once, so the arrays outlast its replacement or removal.
     """
 
-    def __init__(self, path: Path, entries: Entries) -> None:
+    def __init__(self, path: Path, entries: Entries, checked_as: str = "") -> None:
+        """`checked_as` is the stamp of a file that was found whole, which is then taken on
+        trust."""
         self._path = path
         self._entries = entries
         self._prefix = ""
@@ -68,6 +80,8 @@ class MappedArrays(Mapping[str, np.ndarray]):
         self.nbytes: int = sum(entry["size"] for entry in entries.values())
         with path.open("rb") as file:
             self._require_size(file.seek(0, 2))
+            self.stamp = stamp_of(os.fstat(file.fileno()))
+            self._is_trusted = self.stamp == checked_as
             self._pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
     def part(self, prefix: str) -> MappedArrays:
@@ -89,7 +103,7 @@ class MappedArrays(Mapping[str, np.ndarray]):
     def __getitem__(self, name: str) -> np.ndarray:
         name = self._prefix + name
         if name not in self._checked:
-            self._checked[name] = self._read(name)
+            self._checked[name] = self._read(name, self._is_trusted)
         return self._checked[name]
 
     def check(self) -> None:
@@ -97,7 +111,7 @@ class MappedArrays(Mapping[str, np.ndarray]):
         for name in self:
             self._checked[self._prefix + name] = self._read(self._prefix + name)
 
-    def _read(self, name: str) -> np.ndarray:
+    def _read(self, name: str, is_trusted: bool = False) -> np.ndarray:
         entry = self._entries[name]
         self._require_size(self._pages.size())  # to touch a page beyond the end would be fatal
         try:
@@ -107,6 +121,8 @@ class MappedArrays(Mapping[str, np.ndarray]):
             expected = entry["checksum"]
         except (KeyError, OverflowError, SyntaxError, TypeError, ValueError) as error:
             raise damaged(self._path.parent, f"{name} is wrongly described ({error})") from error
+        if is_trusted and stamp_of(self._path) == self.stamp:
+            return array
         checksum = xxhash.xxh3_64()
         for chunk in _chunks(stored):
             checksum.update(chunk)

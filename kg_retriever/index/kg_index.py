@@ -8,8 +8,9 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from kg_retriever.choices import DistancesName, SolverName, Weights
-from kg_retriever.distances import choice
+from kg_retriever.distances import choice, coarse
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
 from kg_retriever.index import storage
 from kg_retriever.index.array_file import MappedArrays, damaged
@@ -250,14 +251,18 @@ class KGIndex(IndexParts):
         if name == "auto":
             name, reason = choice.choose(self.adjacency, on_cluster=scheduler is not None)
         self.settings = replace(self.settings, distances=name, distances_reason=reason)
-        if name in shards.TABLES and (scheduler is not None or shard_folder is not None):
-            self.distances = shards.build_table(
-                self.adjacency, name, shard_folder, scheduler, progress
-            )
-            return
-        if scheduler is not None:
+        is_sharded = name in shards.TABLES and (scheduler is not None or shard_folder is not None)
+        if scheduler is not None and not is_sharded:
             _log.warning("The cluster is not used: %r distances have no table to share out.", name)
-        self.distances = choice.back_end(name).build(self.adjacency, progress=progress)
+
+        def built(adjacency: Adjacency) -> Any:
+            if is_sharded:
+                return shards.build_table(adjacency, name, shard_folder, scheduler, progress)
+            return choice.back_end(name).build(adjacency, progress=progress)
+
+        self.distances = (
+            coarse.narrowest(self.adjacency, built) if name == "dense" else built(self.adjacency)
+        )
 
 
 def reopen(address: storage.Address, attachments: Mapping[str, Any]) -> KGIndex:

@@ -53,11 +53,11 @@ class NameIndex:
     def with_acronym(self, letters: str) -> np.ndarray:
         """The rows whose words, small ones aside, start with these ASCII letters."""
         key = acronyms.key_of(letters) << 32
-        start, stop = self._acronyms.searchsorted((key, key + (1 << 32)))
-        return self._acronyms[start:stop].astype(np.int32)
+        start, stop = self.acronyms.searchsorted((key, key + (1 << 32)))
+        return self.acronyms[start:stop].astype(np.int32)
 
     @cached_property
-    def _acronyms(self) -> np.ndarray:
+    def acronyms(self) -> np.ndarray:
         return acronyms.packed_keys(self.folded.offsets, self.folded.data, SMALL_WORDS)
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -71,7 +71,10 @@ class NameIndex:
     def from_arrays(cls, arrays: Arrays) -> NameIndex:
         postings = Postings(*(frozen(arrays[f"postings.{name}"]) for name in Postings._fields))
         folded = Strings.from_arrays(unnest("folded", arrays))
-        return cls(folded, frozen(arrays["owners"]), postings)
+        index = cls(folded, frozen(arrays["owners"]), postings)
+        if "acronyms" in arrays:
+            vars(index)["acronyms"] = arrays["acronyms"]
+        return index
 
 
 def _fold_names(columns: Columns, vertices: Iterable[int]) -> tuple[Strings, np.ndarray]:

@@ -9,8 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from kg_retriever.distances import choice
+from kg_retriever.distances import choice, coarse
 from kg_retriever.distances.protocol import Distances
+from kg_retriever.distances.survey import remember, survey
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, nest, unnest
@@ -26,6 +27,7 @@ from kg_retriever.index.settings import IndexSettings
 from kg_retriever.knowledge_graph import KnowledgeGraph
 from kg_retriever.language.tokens import SCHEME
 
+_MANY_TRIPLES = 500_000
 _CACHES = ("landmarks", "vectors")
 _BOUND_TO_COSTS = ("landmarks",)  # the attachments that other edges or costs would make stale
 
@@ -70,12 +72,16 @@ class IndexParts:
 
     @cached_property
     def adjacency(self) -> Adjacency:
-        return Adjacency.from_arrays(self._part("adjacency"))
+        adjacency = Adjacency.from_arrays(self._part("adjacency"))
+        if arrays := self._part("survey"):
+            remember(adjacency, arrays)
+        return adjacency
 
     @cached_property
     def distances(self) -> Distances:
-        back_end = choice.back_end(self.distances_name)
-        return back_end.from_arrays(self.adjacency, self._part("distances"))
+        if "scale" in (arrays := self._part("distances")):
+            return coarse.opened(self.adjacency, arrays)
+        return choice.back_end(self.distances_name).from_arrays(self.adjacency, arrays)
 
     @cached_property
     def names(self) -> NameIndex:
@@ -165,6 +171,9 @@ class IndexParts:
             **nest("passages", self.graph.passages.arrays()),
             **nest("summaries", self.graph.summaries.arrays()),
         }
+        if len(self.graph) >= _MANY_TRIPLES:  # or a first question would read all of two parts
+            arrays |= nest("survey", survey(self.adjacency).arrays())
+            arrays["names.acronyms"] = self.names.acronyms
         for name, own in self.text_indexes().items():
             arrays |= nest(name, own.arrays() | {"scheme": np.array([SCHEME], np.int64)})
         for name, part in self.attachments.items():
@@ -172,8 +181,14 @@ class IndexParts:
         return arrays
 
     def check_bytes(self) -> None:
-        if isinstance(self._arrays, MappedArrays):
-            self._arrays.check()
+        if isinstance(arrays := self._arrays, MappedArrays) and self._origin:
+            stamp = ""  # if the check fails, the file is no longer taken on trust
+            try:
+                arrays.check()
+                stamp = arrays.stamp
+            finally:
+                if self._origin.is_current():
+                    storage.note_checked(self._origin.folder, stamp, arrays.nbytes)
 
     def write(self, folder: storage.Folder, replacing: storage.Address | None = None) -> None:
         """Save. With `replacing`, refuse if another writer has replaced that save."""

@@ -55,15 +55,11 @@ class Postings(NamedTuple):
 
     def extended(self, later: Postings) -> Postings:
         """With the postings of `later`, whose rows all come after these."""
-        before, after = (self.keys.searchsorted(later.keys, side) for side in ("left", "right"))
-        added = np.diff(later.offsets)
-        rows = np.insert(self.rows, np.repeat(self.offsets[after], added), later.rows)
-        is_new = before == after
-        sizes = np.diff(self.offsets)
-        sizes[before[~is_new]] += added[~is_new]
-        sizes = np.insert(sizes, before[is_new], added[is_new])
-        keys = np.insert(self.keys, before[is_new], later.keys[is_new])
-        return Postings(frozen(keys), frozen(np.append(0, sizes.cumsum())), frozen(rows))
+        size = len(self.keys) + len(later.keys)
+        keys, offsets = np.empty(size, np.uint32), np.empty(size + 1, np.int64)
+        rows = np.empty(len(self.rows) + len(later.rows), np.int32)
+        size = _merge(*self, *later, keys, offsets, rows)
+        return Postings(frozen(keys[:size]), frozen(offsets[: size + 1]), frozen(rows))
 
     def renumbered(self, kept: np.ndarray) -> Postings:
         """Without the rows where `kept` is false; later rows move up."""
@@ -91,3 +87,34 @@ def _find(keys: np.ndarray, offsets: np.ndarray, wanted: np.ndarray, out: np.nda
         at = out[0, place]
         out[0, place] = offsets[at]
         out[1, place] = offsets[at + (size > 0 and keys[at] == key)]
+
+
+@kernel
+def _merge(
+    keys: np.ndarray,
+    offsets: np.ndarray,
+    rows: np.ndarray,
+    later_keys: np.ndarray,
+    later_offsets: np.ndarray,
+    later_rows: np.ndarray,
+    out_keys: np.ndarray,
+    out_offsets: np.ndarray,
+    out_rows: np.ndarray,
+) -> int:
+    """Between two of the later keys, the others move as one run."""
+    size = old = 0
+    for new in range(len(later_keys) + 1):
+        is_last, first, shift = new == len(later_keys), old, later_offsets[new]
+        while old < len(keys) and (is_last or keys[old] <= later_keys[new]):
+            out_keys[size], out_offsets[size] = keys[old], offsets[old] + shift
+            size, old = size + 1, old + 1
+        for slot in range(np.uint64(offsets[first]), np.uint64(offsets[old])):
+            out_rows[slot + np.uint64(shift)] = rows[slot]
+        if not is_last:
+            if old == first or keys[old - 1] != later_keys[new]:
+                out_keys[size], out_offsets[size] = later_keys[new], offsets[old] + shift
+                size += 1
+            for later in range(shift, later_offsets[new + 1]):
+                out_rows[offsets[old] + later] = later_rows[later]
+    out_offsets[size] = len(out_rows)
+    return size

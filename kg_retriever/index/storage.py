@@ -19,7 +19,7 @@ import xxhash
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrays import Arrays
-from kg_retriever.index.array_file import MappedArrays, damaged, write_arrays
+from kg_retriever.index.array_file import MappedArrays, damaged, stamp_of, write_arrays
 
 FORMAT = "kg-retriever index"
 VERSION = 3
@@ -29,8 +29,10 @@ EXTRACTED = "kg-triples.jsonl"  # and where it keeps an LLM's triples until they
 
 _LOCK = "kg-index.lock"
 _DRAFT = "kg-index.draft"
+_CHECKED = "kg-index.checked"
 _ARRAY_FILE = re.compile(r"kg-arrays-[0-9a-f]{16}\.bin")
 _CHECKED_AT_OPEN_BYTES = 1 << 20
+_TRUSTED_BYTES = 128 << 20  # a smaller file is checked in the time of a question or two
 
 Folder = str | os.PathLike[str]
 Result = TypeVar("Result")
@@ -119,7 +121,9 @@ def read(folder: Folder) -> Saved:
         manifest = _read_manifest(path)
         while True:
             try:
-                arrays = MappedArrays(path / manifest["file"], manifest["arrays"])
+                arrays = MappedArrays(
+                    path / manifest["file"], manifest["arrays"], _checked_as(path)
+                )
                 break
             except FileNotFoundError:  # a save may have finished since the manifest was read
                 stale, manifest = manifest, _read_manifest(path)
@@ -137,6 +141,22 @@ def read(folder: Folder) -> Saved:
     return saved
 
 
+def note_checked(folder: Path, stamp: str, size: int) -> None:
+    """That a large file is whole, so that a first question need not read all of it to know."""
+    with suppress(OSError):
+        if size >= _TRUSTED_BYTES:
+            (folder / _CHECKED).write_text(stamp)
+        else:
+            (folder / _CHECKED).unlink()
+
+
+def _checked_as(folder: Path) -> str:
+    try:
+        return (folder / _CHECKED).read_text()[:200]
+    except (OSError, ValueError):
+        return ""
+
+
 def checksum_of(value: Any) -> str:
     return xxhash.xxh3_64_hexdigest(json.dumps(value, sort_keys=True).encode())
 
@@ -145,6 +165,7 @@ def _commit(path: Path, settings: dict[str, Any], arrays: Arrays) -> Address:
     entries = _draft(path, lambda file: write_arrays(file, arrays))
     name = f"kg-arrays-{checksum_of(entries)}.bin"
     _publish(path, name)
+    note_checked(path, stamp_of(path / name), sum(entry["size"] for entry in entries.values()))
     manifest = {
         "format": FORMAT,
         "version": VERSION,
@@ -215,7 +236,7 @@ def _read_manifest(path: Path) -> dict[str, Any]:
 
 
 def _is_ours(name: str) -> bool:
-    return name in (_LOCK, _DRAFT, SHARDS, EXTRACTED) or bool(_ARRAY_FILE.fullmatch(name))
+    return name in (_LOCK, _DRAFT, _CHECKED, SHARDS, EXTRACTED) or bool(_ARRAY_FILE.fullmatch(name))
 
 
 def _no_manifest(path: Path) -> KGRetrieverError:

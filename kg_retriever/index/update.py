@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.rows import columns_from_rows
 from kg_retriever.graph.updates import changed, find_triples
 from kg_retriever.index.document_update import with_documents
@@ -60,12 +62,17 @@ def _listed(change: Any) -> Any:
     return list(change) if is_rows and not hasattr(change, "columns") else change
 
 
+@cache
+def _no_rows() -> Columns:
+    return columns_from_rows(())
+
+
 def _graph_of(change: Any, argument: str) -> KnowledgeGraph:
     if isinstance(change, KnowledgeGraph):
         return change
     try:
         if isinstance(change, list) and change and hasattr(change[0], "page_content"):
             return KnowledgeGraph.from_documents(change)
-        return KnowledgeGraph(columns_from_rows(() if change is None else change))
+        return KnowledgeGraph(_no_rows() if change is None else columns_from_rows(change))
     except KGRetrieverError as error:
         raise KGRetrieverError(f"In {argument}=: {error}") from None

@@ -12,8 +12,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kg_retriever.distances.coarse import CoarseDistances
 from kg_retriever.distances.protocol import as_floats
 from kg_retriever.distances.search import SearchDistances
+from kg_retriever.distances.survey import survey
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays
 from kg_retriever.graph.columns import Columns
@@ -34,7 +36,9 @@ def faults(index: IndexParts) -> Iterator[str]:
     if not _equal(incidence._asdict(), index.graph.incidence._asdict()):
         yield "its lists of each entity's triples do not follow from the triples"
     adjacency = Adjacency.build(columns, incidence, index.weights, index.relation_factors)
-    if not _equal(adjacency.arrays(), index.adjacency.arrays()):
+    if not _equal(adjacency.arrays(), index.adjacency.arrays()) or not _equal(
+        survey(adjacency).arrays(), survey(index.adjacency).arrays()
+    ):
         yield "its edges and costs do not follow from the triples"
     names = index.names
     if not _is_text(names.folded) or not np.array_equal(
@@ -54,9 +58,12 @@ def faults(index: IndexParts) -> Iterator[str]:
         if not _equal(built, own.arrays()):
             yield "its lists of words do not follow from its texts"
     if index.distances_name != "search":
+        table = index.distances
+        if isinstance(table, CoarseDistances):
+            adjacency, table = table.adjacency, table.table
         search, n = SearchDistances(adjacency, cache_bytes=0), adjacency.n_vertices
         for source in np.linspace(0, n - 1, min(n, _SAMPLE_ROWS), dtype=np.int32)[:, None]:
-            stored, true = (as_floats(each.rows([source])) for each in (index.distances, search))
+            stored, true = (as_floats(each.rows([source])) for each in (table, search))
             if stored.shape != true.shape or not np.allclose(stored, true, rtol=1e-9, atol=0):
                 yield f"its distances from {columns.ids[source.item()]!r} are wrong"
 

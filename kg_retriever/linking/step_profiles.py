@@ -14,6 +14,7 @@ from kg_retriever.language.english import content_words, root
 from kg_retriever.language.relation_names import segments
 
 _TRIPLES_SAMPLED = 100_000
+_MANY_TRIPLES, _RUN = 5_000_000, 50
 _ENDS_SAMPLED = 12_000
 _ENDS_A_STEP = 24
 _DATE = re.compile(r"(1\d|20)\d\d($|-\d\d)")
@@ -25,9 +26,11 @@ class StepProfiles:
     def __init__(self, graph: Graph) -> None:
         self._columns, self._incidence = graph.columns, graph.incidence
         columns, n_relations = graph.columns, len(graph.columns.relation_ids)
-        stride = 1 + len(columns.heads) // _TRIPLES_SAMPLED
-        self.frequencies = np.bincount(columns.relations[::stride], minlength=n_relations)
-        triples = np.argsort(columns.relations[::stride], kind="stable") * stride
+        triples = np.arange(0, size := len(columns.heads), 1 + size // _TRIPLES_SAMPLED)
+        if size > _MANY_TRIPLES:  # in runs, or the sample would touch every page of a saved index
+            triples = (triples[::_RUN, None] + np.arange(_RUN)).ravel().clip(max=size - 1)
+        self.frequencies = np.bincount(columns.relations[triples], minlength=n_relations)
+        triples = triples[np.argsort(columns.relations[triples], kind="stable")]
         relations = columns.relations[triples]
         # An even spread of each relation's triples; of the commonest only, if there are very many.
         size = max(2, min(_ENDS_A_STEP, _ENDS_SAMPLED // max(1, 2 * n_relations)))

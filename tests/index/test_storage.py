@@ -4,10 +4,12 @@ import multiprocessing
 import os
 import pickle
 import shutil
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pytest
+import xxhash
 
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
 from kg_retriever.index import storage
@@ -201,3 +203,37 @@ def test_an_index_never_arrives_as_a_later_save(saved):
         pickle.loads(sent_before)
     shutil.rmtree(saved)
     assert answer(pickle.loads(pickle.dumps(index))) == answer(index)
+
+
+def test_a_large_file_is_trusted_until_it_is_touched(films, tmp_path, lazily, monkeypatch):
+    def checksums_at_a_question(folder):
+        sums.clear()
+        assert answer(KGIndex.open(folder)) == answer(built)
+        return len(sums)
+
+    sums, real = [], xxhash.xxh3_64
+    monkeypatch.setattr(xxhash, "xxh3_64", lambda: sums.append(0) or real())
+    monkeypatch.setattr(storage, "_TRUSTED_BYTES", 0)
+    (built := KGIndex.build(films)).save(tmp_path / "saved")
+    shutil.copytree(tmp_path / "saved", copied := tmp_path / "copied")
+    assert checksums_at_a_question(tmp_path / "saved") == 0 < checksums_at_a_question(copied)
+    KGIndex.open(copied).verify()
+    assert checksums_at_a_question(copied) == 0
+    before = array_file(copied).stat()
+    entries = json.loads((copied / storage.MANIFEST).read_text())["arrays"]
+    time.sleep(0.02)  # a tick of the file system's clock
+    flip(array_file(copied), entries["adjacency.neighbours"]["offset"])
+    os.utime(array_file(copied), ns=(before.st_atime_ns, before.st_mtime_ns))
+    with pytest.raises(KGRetrieverError, match="damaged"):
+        answer(KGIndex.open(copied))
+
+
+def test_a_large_index_saves_what_a_first_question_would_compute(demo_index, tmp_path, monkeypatch):
+    questions = ["Who works at NGMB?", "How are Alan Turing, Jaws and Marie Curie connected?"]
+    expected = KGRetriever(index=demo_index).batch(questions)
+    monkeypatch.setattr("kg_retriever.index.parts._MANY_TRIPLES", 0)
+    demo_index.save(tmp_path)
+    KGIndex.open(tmp_path).verify()
+    monkeypatch.setattr("kg_retriever.index.acronyms.packed_keys", None)
+    monkeypatch.setattr("kg_retriever.distances.survey._survey", None)
+    assert KGRetriever(index=KGIndex.open(tmp_path)).batch(questions) == expected

@@ -8,9 +8,9 @@ from math import ceil
 
 import numpy as np
 
-from kg_retriever.distances.early_stop import find_corridor
+from kg_retriever.distances.early_stop import Corridor, find_corridor
 from kg_retriever.distances.machine import SMALL_BYTES, require_memory
-from kg_retriever.distances.protocol import flatten
+from kg_retriever.distances.protocol import flatten, is_an_exact_table
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.distances.survey import survey
 from kg_retriever.errors import KGRetrieverError
@@ -24,7 +24,7 @@ from kg_retriever.solvers.protocol import Problem, Solution
 # Stopping early pays from so many arcs. Below them, whole rows cost less or compile less.
 ARCS_FOR_FEW_GROUPS = 20_000
 ARCS_FOR_MANY_GROUPS = 4_000_000
-_MANY_GROUPS = 16
+MANY_GROUPS = 16
 _MOST_COST = 1e300
 
 
@@ -35,7 +35,13 @@ class View:
     corridor is used on graphs of middling size too; `complete` says if it holds an optimal tree.
     """
 
-    def __init__(self, problem: Problem, few: int = 4, centre_suffices: bool = True) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        few: int = 4,
+        centre_suffices: bool = True,
+        corridor: Corridor | None = None,
+    ) -> None:
         self.adjacency, self.groups = problem.adjacency, problem.groups
         self.distances = problem.distances
         costs = survey(problem.adjacency)
@@ -44,18 +50,18 @@ class View:
         self._part: Subgraph | None = None
         g, arcs = len(self.groups), len(self.adjacency.neighbours)
         least_arcs = ARCS_FOR_FEW_GROUPS if g <= few else ARCS_FOR_MANY_GROUPS
-        has_table = self.distances.name in ("dense", "compressed")
-        if not has_table and 1 < g <= _MANY_GROUPS and arcs >= least_arcs:
+        has_table = is_an_exact_table(self.distances)
+        if corridor is None and not has_table and 1 < g <= MANY_GROUPS and arcs >= least_arcs:
             # Give up at a fraction of the work of whole rows, which share one pass on unit costs.
             most_work = 1000 + arcs // 8 * (1 if self.adjacency.unit else g)
             corridor = find_corridor(
                 self.adjacency, self.groups, most_work, centre_suffices and g > 4
             )
-            if corridor is not None:
-                self._part = Subgraph.induced(self.adjacency, self.groups, corridor.vertices)
-                self.adjacency, self.groups = self._part.adjacency, self._part.groups
-                self.distances = SearchDistances(self.adjacency, cache_bytes=0)
-                self.complete = corridor.complete
+        if corridor is not None:
+            self._part = Subgraph.induced(self.adjacency, self.groups, corridor.vertices)
+            self.adjacency, self.groups = self._part.adjacency, self._part.groups
+            self.distances = SearchDistances(self.adjacency, cache_bytes=0)
+            self.complete = corridor.complete
 
         n = self.adjacency.n_vertices
         if (size := 16 * g * n) > SMALL_BYTES:

@@ -1,0 +1,57 @@
+"""What `auto` is for a question: on a large graph, its work does not grow with the graph."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import isqrt
+
+import numpy as np
+
+from kg_retriever.distances.early_stop import find_corridor
+from kg_retriever.distances.expansion import Expansion
+from kg_retriever.distances.protocol import is_an_exact_table
+from kg_retriever.distances.search import SearchDistances
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.solvers.auto.solver import Auto
+from kg_retriever.solvers.common.view import MANY_GROUPS, View
+from kg_retriever.solvers.forest import share_a_component
+from kg_retriever.solvers.protocol import Problem, Solution
+
+# In square roots of the arcs:
+_PROOF, _PROOF_OF_TWO = 1, 4  # the work of trying for a proven tree
+_BALLS = (1, 3, 9, 27)  # that of each ball, in turn until they meet
+
+
+@dataclass(frozen=True)
+class Bounded:
+    """It tries briefly for `auto`'s own tree. Failing that it expands from all groups at once, as
+    BANKS-II does, and gives `auto` the small graph in which they meet. That tree is not proven."""
+
+    large_arcs: int = 2_000_000  # below so many, whole rows take a few milliseconds
+
+    def solve(self, problem: Problem) -> Sequence[Solution]:
+        adjacency, groups, auto = problem.adjacency, problem.groups, Auto()
+        arcs, has_table = len(adjacency.neighbours), is_an_exact_table(problem.distances)
+        if arcs < self.large_arcs or has_table or len(groups) == 1:
+            return auto.solve(problem)
+        root = isqrt(arcs)
+        if len(groups) <= MANY_GROUPS:
+            work = int(root * (_PROOF_OF_TWO if len(groups) == 2 else _PROOF))
+            if corridor := find_corridor(adjacency, groups, work, len(groups) > 4):
+                return [auto.tree_in(View(problem, corridor=corridor))]
+        for share in _BALLS:
+            if tree := _where_balls_meet(problem, int(share * root)):
+                return [tree]
+        return auto.solve(problem)  # no small world, but a mesh or a long chain
+
+
+def _where_balls_meet(problem: Problem, work: int) -> Solution | None:
+    groups = problem.groups
+    expansion = Expansion(problem.adjacency, work * len(groups), sum(map(len, groups)))
+    for group in groups:
+        expansion.grow(group, work)
+    region, vertices = expansion.region(groups)
+    own = tuple(frozen(vertices.searchsorted(group), np.int32) for group in groups)
+    if not share_a_component(region, own):
+        return None
+    (tree,) = Auto().solve(Problem(region, own, SearchDistances(region, 0)))
+    return Solution(vertices.item(tree.centre), vertices[tree.edges])
