@@ -14,7 +14,12 @@ from langchain_core.callbacks import (
 from langchain_core.documents import Document
 from langchain_core.retrievers import BaseRetriever
 from langchain_core.runnables import RunnableConfig
-from langchain_core.runnables.config import ensure_config, patch_config, run_in_executor
+from langchain_core.runnables.config import (
+    ensure_config,
+    get_config_list,
+    patch_config,
+    run_in_executor,
+)
 from pydantic import ConfigDict, Field, PrivateAttr, SkipValidation, ValidationError
 
 from kg_retriever.choices import SolverName, Style
@@ -340,6 +345,25 @@ class KGRetriever(BaseRetriever):
             return await super().ainvoke(input, config, **kwargs)
         finally:
             _CONFIG.reset(token)
+
+    def batch(self, inputs: list[str], config: Any = None, **kwargs: Any) -> list[list[Document]]:
+        """As `invoke`, for each of the questions.
+
+        A search is mostly Python, so threads only slow it down. They are used only where there
+        is a model to wait for, or a solver other than "auto", which may run long in compiled code.
+        """
+        if (
+            not inputs
+            or self._wired().extractor
+            or self.embeddings is not None
+            or self.solver != "auto"
+        ):
+            return super().batch(inputs, config, **kwargs)
+        configs = get_config_list(config, len(inputs))
+        one = super().batch
+        return [
+            one([question], own, **kwargs)[0] for question, own in zip(inputs, configs, strict=True)
+        ]
 
     # The question has no keyword here, so that `invoke` can take a `query=`.
     def _get_relevant_documents(  # type: ignore[override]
