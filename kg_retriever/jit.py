@@ -2,25 +2,49 @@
 
 import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels widen integers with np.int64, so that each kernel they call is compiled only once.
 Int = int | np.integer
 
+_is_interpreted = False
+
+
+def interpret() -> bool:
+    """Leave every kernel as plain Python in this process, unless one has been made already.
+
+    For one question on a small graph that is quicker than compiling, or even than loading Numba.
+    """
+    global _is_interpreted
+    if not _numba.cache_info().currsize:
+        _is_interpreted = True
+        np.seterr(over="ignore")  # hashes wrap around
+    return _is_interpreted
+
 
 def kernel(function: Function, **more: bool) -> Function:
     """Compile on first call, release the GIL, and cache on disk where any folder allows it."""
+    if _is_interpreted:
+        return function
     # Nothing takes a kernel's address, and leaving out that wrapper shortens compiling.
     options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, **more}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, _numba().njit(cache=True, **options)(function))
     except RuntimeError:  # a read-only install and no writable home: compile in each process
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, _numba().njit(**options)(function))
+
+
+def trailing_zeros() -> Any:
+    """The function that counts them: one instruction, which works only inside a kernel."""
+    if _is_interpreted:
+        return lambda bits: (int(bits) & -int(bits)).bit_length() - 1
+    from numba.cpython.unsafe.numbers import trailing_zeros
+
+    return trailing_zeros
 
 
 def lean_kernel(function: Function) -> Function:
@@ -40,21 +64,27 @@ def allocating_kernel(function: Function) -> Function:
     return kernel(function, no_cpython_wrapper=True)
 
 
-class _CompilingNotice(event.Listener):
-    """Says once why a first run is slow."""
+@cache
+def _numba() -> Any:
+    import numba
+    from numba.core import event
 
-    has_spoken = False
+    class CompilingNotice(event.Listener):
+        """Says once why a first run is slow."""
 
-    def on_start(self, compiling: Any) -> None:
-        module = compiling.data["dispatcher"].py_func.__module__ or ""
-        if not self.has_spoken and module.startswith("kg_retriever."):
-            self.has_spoken = True
-            logging.getLogger(__name__).info(
-                "Compiling kernels for this machine. It takes some seconds, and they are cached."
-            )
+        has_spoken = False
 
-    def on_end(self, compiling: Any) -> None:
-        pass
+        def on_start(self, compiling: Any) -> None:
+            module = compiling.data["dispatcher"].py_func.__module__ or ""
+            if not self.has_spoken and module.startswith("kg_retriever."):
+                self.has_spoken = True
+                logging.getLogger(__name__).info(
+                    "Compiling kernels for this machine. It takes some seconds, and they are "
+                    "cached."
+                )
 
+        def on_end(self, compiling: Any) -> None:
+            pass
 
-event.register("numba:compile", _CompilingNotice())
+    event.register("numba:compile", CompilingNotice())
+    return numba

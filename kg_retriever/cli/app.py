@@ -13,7 +13,7 @@ from kg_retriever.cli.embeddings_option import Command
 from kg_retriever.cli.flag_names import with_flags
 from kg_retriever.errors import KGRetrieverError
 
-_COMMANDS = ("demo", "ask", "connect", "serve", "index", "update", "verify", "info", "eval")
+_COMMANDS = ("demo", "ask", "connect", "serve", "index", "update", "verify", "info", "eval", "warm")
 _EMBEDDING = ("ask", "serve", "index", "eval")
 
 app = typer.Typer(

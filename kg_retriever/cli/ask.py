@@ -22,6 +22,7 @@ from kg_retriever.cli.search_options import (
     WhereOption,
     wanted_metadata,
 )
+from kg_retriever.cli.small_inputs import interprets
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
@@ -61,6 +62,10 @@ def command(
     query: Annotated[str | None, Option(metavar="JSON", help="Run this reading of it.")] = None,
 ) -> None:
     """Print the answer to a question, and its evidence."""
+    inputs = graph, read_options.get("nodes"), read_options.get("documents")
+    if solver == "auto" and embeddings is None and interprets(*inputs):
+        read_options = {**read_options, "distances": "search"}  # a table would take longest
+
     from kg_retriever.retriever import KGRetriever
 
     reading = None if query is None else _reading(query)

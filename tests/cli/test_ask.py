@@ -8,22 +8,10 @@ from pathlib import Path
 import pytest
 
 import kg_retriever
-from kg_retriever.cli import main
 from kg_retriever.demo import NODES_FILE, QUESTIONS, TRIPLES_FILE
 from tests.llms.chat_server import ChatServer
 
 DEMO = ("ask", str(TRIPLES_FILE), "--nodes", str(NODES_FILE))
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["kg-retriever", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stop:
-            main()
-        return stop.value.code, *capsys.readouterr()
-
-    return run
 
 
 def test_demo_answers_its_questions(run):

@@ -1,0 +1,65 @@
+"""A small graph is asked without compiling, and must get the same answers."""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from kg_retriever.cli import small_inputs, warm
+from kg_retriever.demo import NODES_FILE, TRIPLES_FILE
+from kg_retriever.evaluation import demo_questions
+
+ASK_EACH = """
+import sys
+from typer.testing import CliRunner
+from kg_retriever.cli.app import app
+import json
+replies = [CliRunner().invoke(app, own).stdout for own in json.load(sys.stdin)]
+print(json.dumps([replies, "numba" in sys.modules]))
+"""
+
+
+def test_uncompiled_kernels_answer_as_compiled_ones(run, tmp_path):
+    (notes := tmp_path / "notes").mkdir()
+    (notes / "mill.md").write_text("# Old Mill\n\nThe Old Mill was built by Rosa Lind.")
+    (notes / "rosa.md").write_text("# Rosa Lind\n\nRosa Lind was born in Uppsala. 彼女は建築家。")
+    questions = [*warm._QUESTIONS, *(own.text for own in demo_questions()[::12])]
+    asked = [[TRIPLES_FILE, "--nodes", NODES_FILE, question] for question in questions]
+    asked += [[notes, "Where was the builder of the Old Mill born?"], [notes, "建築家"]]
+    commands = [["ask", *map(str, own), "--json"] for own in asked]
+    done = subprocess.run(
+        [sys.executable, "-W", "error::RuntimeWarning", "-c", ASK_EACH],
+        input=json.dumps(commands),
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    replies, has_numba = json.loads(done.stdout)
+    assert not has_numba
+    for command, reply in zip(commands, replies, strict=True):
+        compiled, interpreted = json.loads(run(*command)[1]), json.loads(reply)
+        assert all(compiled[key] == interpreted[key] for key in ("text", "answers", "warnings"))
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "is_small"),
+    [("a.csv", 1_000, True), ("a.csv", 200_000, False), ("a.csv.gz", 1_000, False)],
+)
+def test_only_small_plain_files_are_left_uncompiled(tmp_path, monkeypatch, name, size, is_small):
+    monkeypatch.setattr("kg_retriever.jit.interpret", lambda: True)
+    (tmp_path / name).write_bytes(b"x" * size)
+    assert small_inputs.interprets(tmp_path / name) == small_inputs.interprets(tmp_path) == is_small
+    assert not small_inputs.interprets(os.devnull) and not small_inputs.interprets("bolt://host")
+
+
+def test_after_warm_a_saved_index_is_asked_without_compiling(run, tmp_path):
+    assert run("warm")[0] == 0
+    run("index", TRIPLES_FILE, "--nodes", NODES_FILE, "-o", tmp_path)
+    code = (
+        "import logging, sys, kg_retriever as kg; logging.basicConfig(level='INFO')\n"
+        "print(kg.KGRetriever.from_file(sys.argv[1]).search('Who directed Unforgiven?').text)"
+    )
+    done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
+    assert "Clint Eastwood" in done.stdout and "Compiling" not in done.stderr
