@@ -30,6 +30,7 @@ _QUESTIONS = {
     2: "How is {} related to {}?",
     3: "What connects {}, {} and {}?",
     4: "What do {}, {}, {} and {} have in common?",
+    5: "How are {}, {}, {}, {} and {} connected?",
 }
 
 
@@ -118,7 +119,7 @@ def misspelt(name, random):
 
 
 def questions(index, count, random, nearby):
-    """(question, entity ids): 2 to 4 entities, one misspelt, drawn evenly or by short walks."""
+    """(question, entity ids): 2 to 5 entities, one misspelt, drawn evenly or by short walks."""
     columns, (offsets, neighbours, *_) = index.graph.columns, index.adjacency
 
     def walk(vertex):
@@ -129,7 +130,7 @@ def questions(index, count, random, nearby):
 
     made = []
     while len(made) < count:
-        size = 2 + len(made) % 3
+        size = 2 + len(made) % 4
         vertices = random.sample(range(columns.n_entities), size)
         if nearby:
             vertices = [vertices[0], *(walk(vertices[0]) for _ in range(size - 1))]

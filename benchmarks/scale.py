@@ -22,9 +22,11 @@ from benchmarks.common import argument_parser, named_graph, print_table, scipy_m
 from benchmarks.large_graphs import misspelt, questions
 from kg_retriever import KGIndex, KGRetriever
 from kg_retriever.linking.matcher import Matcher
+from kg_retriever.solvers import Auto
 
 SIZES = {"power-law": 2_000_000, "taxa": 2_609_295}
 PARTS = ("build", "open", "invoke", "match", "update")
+COSTED = 24  # questions a row, since an unbounded one can take a minute
 
 
 def graph_folder(work, kind, n_entities):
@@ -64,6 +66,7 @@ def measure_open(data, folder):
         pairs = [[timed(KGIndex.open, each)[1] for each in (small, folder)] for _ in range(200)]
     reference, large = np.median(pairs, axis=0)
     ((question, _),) = questions(KGIndex.open(folder), 1, random.Random(0), nearby=True)
+    run_command("ask", folder, question)  # compiles
     seconds, peak = run_command("ask", folder, question)
     header = ["open, ms", "open FB15k-237, ms", "ratio", "`ask`, s", "its peak, GB"]
     cells = (1e3 * large, 1e3 * reference, large / reference, seconds, peak / 1e9)
@@ -71,26 +74,32 @@ def measure_open(data, folder):
 
 
 def measure_invoke(index, count):
+    """A solver given as an object is not bounded, so its trees are the yardstick of cost."""
     chance, matrix = random.Random(0), scipy_matrix(index)
     sources = chance.sample(range(matrix.shape[0]), 3)
     yardstick = median(timed(dijkstra, matrix, indices=source)[1] for source in sources)
-    retriever, rows = KGRetriever(index=index), []
-    for question, _ in questions(index, 5, chance, nearby=False):
+    del matrix
+    retriever, unbounded = KGRetriever(index=index), KGRetriever(index=index, solver=Auto())
+    for question, _ in questions(index, 12, chance, nearby=False):
         retriever.invoke(question)
+    rows = []
     for nearby in (True, False):
-        times, found = [], []
-        for question, ids in questions(index, count, chance, nearby):
+        asked, times, found = questions(index, count, chance, nearby), [], []
+        for question, ids in asked:
             documents, seconds = timed(retriever.invoke, question)
             times.append(seconds)
             triples = [triple for each in documents for triple in each.metadata["triples"]]
             labels = {index.graph.entity(end).label for triple in triples for end in triple[::2]}
             found += [index.graph.entity(each).label in labels for each in ids]
-        middle, p99 = np.percentile(times, (50, 99))
-        cells = f"{1e3 * middle:.1f}", f"{1e3 * p99:.0f}", f"{1e3 * yardstick:,.0f}"
+        trees = [[r.search(own).trees for r in (retriever, unbounded)] for own, _ in asked[:COSTED]]
+        costs = [own[0].cost / best[0].cost for own, best in trees if best and best[0].cost]
+        middle, p98 = np.percentile(times, (50, 98))
+        cells = [f"{1e3 * each:,.0f}" for each in (middle, p98, yardstick)]
+        cells += [f"{yardstick / each:.0f}×" for each in (middle, p98)]
         kind = "within 3 steps of the first" if nearby else "drawn at random"
-        rows.append([kind, *cells, f"{yardstick / middle:.0f}×", f"{np.mean(found):.3f}"])
-    header = ["entities", "median, ms", "p99, ms", "one SciPy Dijkstra, ms", "gain", "names found"]
-    print_table(header, rows)
+        rows.append([kind, *cells, f"{np.mean(costs):.3f}", f"{np.mean(found):.3f}"])
+    header = ["entities", "median, ms", "p98, ms", "one SciPy Dijkstra, ms", "gain", "at p98"]
+    print_table([*header, "cost ÷ unbounded", "names found"], rows)
 
 
 def measure_match(index, count):
@@ -125,7 +134,9 @@ def measure_update(index):
 
 def main():
     parser = argument_parser(__doc__)
-    parser.add_argument("work", type=Path, help="a folder with 3 GB to spare")
+    parser.add_argument(
+        "work", type=Path, help="a folder with 1 GB to spare for each million entities"
+    )
     parser.add_argument("--graph", choices=SIZES, default="power-law")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
     parser.add_argument("--weights", default="auto")

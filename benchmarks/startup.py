@@ -12,7 +12,8 @@ from kg_retriever.demo import NODES_FILE, TRIPLES_FILE
 
 ROUNDS = 7
 IMPORTS = [sys.executable, "-c", "import langchain_core.retrievers, numba"]
-ASK = [Path(sys.executable).with_name("kg-retriever"), "ask", TRIPLES_FILE, "--nodes", NODES_FILE]
+PROGRAM = Path(sys.executable).with_name("kg-retriever")
+FILES = [TRIPLES_FILE, "--nodes", NODES_FILE]
 QUESTIONS = {
     "one entity": "Who directed Unforgiven?",
     "three entities": "How are Alan Turing, Marie Curie and Christopher Nolan connected?",
@@ -24,17 +25,31 @@ def seconds(command, cache):
     return timed(subprocess.run, command, env=environment, check=True, capture_output=True)[1]
 
 
+def from_files(question):
+    """Each run has an empty cache of kernels, as in a new container."""
+    with tempfile.TemporaryDirectory() as cache:
+        return seconds([PROGRAM, "ask", *FILES, question], cache), seconds(IMPORTS, cache)
+
+
+def row(kind, pairs):
+    ask, imports = map(median, zip(*pairs, strict=True))
+    return kind, f"{ask:.2f} s", f"{imports:.2f} s", f"{ask / imports:.2f}"
+
+
 def main():
-    rows = []
-    for kind, question in QUESTIONS.items():
-        with tempfile.TemporaryDirectory() as cache:
-            first = seconds([*ASK, question], cache)
-            pairs = [
-                (seconds([*ASK, question], cache), seconds(IMPORTS, cache)) for _ in range(ROUNDS)
-            ]
-        ask, imports = map(median, zip(*pairs, strict=True))
-        rows.append((kind, *(f"{s:.2f} s" for s in (first, ask, imports)), f"{ask / imports:.2f}"))
-    print_table(("question", "first run", "later runs", "the imports alone", "ratio"), rows)
+    rows = [
+        row(f"files, {kind}", [from_files(question) for _ in range(ROUNDS)])
+        for kind, question in QUESTIONS.items()
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        index, cold, warm = (f"{folder}/{name}" for name in ("index", "cold", "warm"))
+        warming = seconds([PROGRAM, "warm"], warm)
+        seconds([PROGRAM, "index", *FILES, "-o", index], f"{folder}/other")
+        ask = [PROGRAM, "ask", index, QUESTIONS["three entities"]]
+        for kind, cache in (("saved index", cold), ("saved index, after `warm`", warm)):
+            rows.append(row(kind, [(seconds(ask, cache), seconds(IMPORTS, cache))]))
+    print_table(("first `ask`", "time", "the imports alone", "ratio"), rows)
+    print(f"`warm` took {warming:.0f} s.")
 
 
 if __name__ == "__main__":
