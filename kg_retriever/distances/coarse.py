@@ -1,7 +1,8 @@
 """A dense table of two bytes a pair for costs that are no whole numbers, such as degree costs.
 
 It holds the exact distances for costs that are scaled up and rounded down. Solvers that prove
-nothing anyway work on those. Whatever must be exact searches instead.
+nothing anyway work on those. For a few groups they rule out most of the graph, and whatever else
+must be exact searches instead.
 """
 
 from __future__ import annotations
@@ -31,6 +32,9 @@ class CoarseDistances:
         self.scale, self._search = scale, SearchDistances(adjacency)
         self.adjacency = adjacency._replace(costs=frozen(np.floor(adjacency.costs * scale)))
         self.table = table_for(self.adjacency)
+        self.error = 1 + 1 / int(
+            survey(adjacency).least * scale
+        )  # the most that true / held can be
 
     def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
         return self._search.rows(groups)

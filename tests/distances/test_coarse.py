@@ -77,3 +77,16 @@ def test_both_kinds_of_table_open_as_they_were_saved(tmp_path, request):
         index.verify()
         assert isinstance(index.distances, coarse.CoarseDistances) == (name == "coarse")
         assert index.connect(groups).cost == pytest.approx(optimum(3, 7))
+
+
+@pytest.mark.parametrize("n_groups", [2, 3, 4])
+def test_few_groups_are_optimal_though_rounding_reorders_their_trees(
+    n_groups, at_any_size, monkeypatch
+):
+    monkeypatch.setattr(coarse, "_LEAST_STEPS", 2)
+    monkeypatch.setattr(coarse, "_LONGEST", 600)
+    for seed in range(3, 160, 4):
+        graph, groups, _ = instance(seed, n_groups)
+        index = index_of(graph, distances="dense")
+        assert index.distances.error > 1.01
+        assert index.connect(groups).cost == pytest.approx(optimum(seed, n_groups))

@@ -6,17 +6,16 @@ import numpy as np
 
 from kg_retriever.distances.dijkstra import spread
 from kg_retriever.solvers.common.centres import lowest
+from kg_retriever.solvers.common.coarse_corridor import PAIRINGS
 from kg_retriever.solvers.common.paths import ROUNDING, path_to_group
 from kg_retriever.solvers.common.subgraph import Subgraph
 from kg_retriever.solvers.common.view import View
 from kg_retriever.solvers.protocol import Solution
 
-_PAIRINGS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
-
 
 def join_four(view: View) -> Solution:
     best, gaps = view.totals.item(view.centre) * (1 - ROUNDING), view.gaps()
-    pairings = [(gaps[a, b] + gaps[c, d], a, b, c, d) for a, b, c, d in _PAIRINGS]
+    pairings = [(gaps[a, b] + gaps[c, d], a, b, c, d) for a, b, c, d in PAIRINGS]
     # A tree that passes a vertex between its forks costs half of that vertex's total and both gaps.
     between = np.flatnonzero(view.totals < 2 * best - min(pairings)[0])
     if len(between) < 2:

@@ -8,6 +8,7 @@ from math import ceil
 
 import numpy as np
 
+from kg_retriever.distances.coarse import CoarseDistances
 from kg_retriever.distances.early_stop import Corridor, find_corridor
 from kg_retriever.distances.machine import SMALL_BYTES, require_memory
 from kg_retriever.distances.protocol import flatten, is_an_exact_table
@@ -16,6 +17,7 @@ from kg_retriever.distances.survey import survey
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.solvers.common.centres import find_centre
 from kg_retriever.solvers.common.cleanup import clean_tree, tree_cost
+from kg_retriever.solvers.common.coarse_corridor import coarse_corridor
 from kg_retriever.solvers.common.paths import Edge, legs
 from kg_retriever.solvers.common.star import tidy_star
 from kg_retriever.solvers.common.subgraph import Subgraph
@@ -51,6 +53,8 @@ class View:
         g, arcs = len(self.groups), len(self.adjacency.neighbours)
         least_arcs = ARCS_FOR_FEW_GROUPS if g <= few else ARCS_FOR_MANY_GROUPS
         has_table = is_an_exact_table(self.distances)
+        if corridor is None and isinstance(self.distances, CoarseDistances) and 1 < g <= 4:
+            corridor = coarse_corridor(self.distances, self.groups)
         if corridor is None and not has_table and 1 < g <= MANY_GROUPS and arcs >= least_arcs:
             # Give up at a fraction of the work of whole rows, which share one pass on unit costs.
             most_work = 1000 + arcs // 8 * (1 if self.adjacency.unit else g)
