@@ -43,12 +43,13 @@ def compare_updates(data):
         ]
         for weights, distances in (("degree", "search"), ("unit", "dense")):
             index = KGIndex.build(graph, weights, distances)
-            update = median(timed(index.updated, added)[1] for _ in range(15))
-            columns = index.updated(added).graph.columns
-            build = median(
-                timed(KGIndex.build, KnowledgeGraph(columns), weights, distances)[1]
-                for _ in range(3)
-            )
+            columns, updates, rebuilds = index.updated(added).graph.columns, [], []
+            for _ in range(7):  # in turns, since the machine's speed drifts
+                updates += [timed(index.updated, added)[1] for _ in range(5)]
+                rebuilds.append(
+                    timed(KGIndex.build, KnowledgeGraph(columns), weights, distances)[1]
+                )
+            update, build = median(updates), median(rebuilds)
             names = "labels" if with_nodes else "ids only"
             builds = (
                 f"{1e3 * each:.0f} ({each / update:.0f}×)" for each in (build + reading, build)

@@ -65,6 +65,30 @@ class Adjacency(NamedTuple):
             raise KGRetrieverError("The edge costs are too large to add up. Scale them down.")
         return cls(offsets, frozen(neighbours), frozen(costs), bool((costs == 1).all()))
 
+    def extended(
+        self, vertices: np.ndarray, columns: Columns, first: int, weights: str
+    ) -> Adjacency:
+        """What `build` gives on unit or degree costs, once `vertices` has renumbered this one's in
+        order, and the triples from `first` on are added."""
+        n, heads, tails = columns.n_entities, columns.heads[first:], columns.tails[first:]
+        ends = np.stack((heads, tails)).astype(np.int64)[:, (tails < n) & (heads != tails)]
+        arcs = np.unique(ends * n + ends[::-1])
+        offsets, neighbours = (
+            np.zeros(n + 1, np.int64),
+            np.empty(len(self.neighbours) + len(arcs), np.int32),
+        )
+        _extend(*self[:2], frozen(vertices[: self.n_vertices], np.int32), arcs, offsets, neighbours)
+        offsets, neighbours, costs = (
+            frozen(offsets),
+            neighbours[: offsets[-1]],
+            np.ones(offsets[-1]),
+        )
+        if weights == "degree":
+            _charge_tolls(offsets, neighbours, np.log2(1.0 + np.diff(offsets)), costs)
+        return Adjacency(
+            offsets, frozen(neighbours), frozen(costs), bool(costs.max(initial=1) == 1)
+        )
+
     def arrays(self) -> dict[str, np.ndarray]:
         return {**self._asdict(), "unit": np.array([self.unit])}
 
@@ -122,6 +146,39 @@ def _merge_parallels(
                 if len(given):
                     cost *= given[triples[slot]]
                 costs[place] = cost if is_new else min(cost, costs[place])
+
+
+@kernel
+def _extend(
+    offsets: np.ndarray,
+    neighbours: np.ndarray,
+    vertices: np.ndarray,
+    arcs: np.ndarray,
+    out_offsets: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Each of the sorted `arcs` is its start times the number of vertices, plus its end."""
+    n, size, old, arc = len(out_offsets) - 1, 0, 0, 0
+    for vertex in range(n):
+        if old < len(vertices) and vertices[old] == vertex:
+            for slot in range(np.uint64(offsets[old]), np.uint64(offsets[old + 1])):
+                out[np.uint64(size)] = vertices[np.uint32(neighbours[slot])]
+                size += 1
+            old += 1
+        at, stop = out_offsets[vertex], size
+        while arc < len(arcs) and arcs[arc] < (vertex + 1) * n:
+            end, arc = arcs[arc] - vertex * n, arc + 1
+            while at < stop and out[at] < end:
+                at += 1
+            if at == stop or out[at] != end:
+                out[size], size = end, size + 1
+        if size > stop:  # merge the new ends into the row, from the back
+            added, last = out[stop:size].copy(), stop - 1
+            for place in range(len(added) - 1, -1, -1):
+                while last >= out_offsets[vertex] and out[last] > added[place]:
+                    out[last + place + 1], last = out[last], last - 1
+                out[last + place + 1] = added[place]
+        out_offsets[vertex + 1] = size
 
 
 @kernel

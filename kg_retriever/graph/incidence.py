@@ -139,11 +139,16 @@ def _merge(
     size = 0
     for vertex in range(len(old_vertices)):
         start, old = size, old_vertices[vertex]
-        if old >= 0:
+        if old >= 0 and n_kept == len(triple_map):  # none goes, so the loop needs no branch
+            first, to = np.uint64(offsets[old]), np.uint64(start)
+            for place in range(np.uint64(offsets[old + 1] - offsets[old])):
+                out_steps[to + place] = step_map[np.uint32(steps[first + place])]
+                out_ends[to + place] = vertex_map[np.uint32(ends[first + place])]
+                out_triples[to + place] = triples[first + place]
+            size += offsets[old + 1] - offsets[old]
+        elif old >= 0:
             for slot in range(np.uint64(offsets[old]), np.uint64(offsets[old + 1])):
-                triple = triples[slot]
-                if n_kept < len(triple_map):  # else it is the identity, and costly to read
-                    triple = triple_map[np.uint32(triple)]
+                triple = triple_map[np.uint32(triples[slot])]
                 if triple >= 0:
                     out_steps[np.uint64(size)] = step_map[np.uint32(steps[slot])]
                     out_ends[np.uint64(size)] = vertex_map[np.uint32(ends[slot])]
@@ -152,8 +157,8 @@ def _merge(
         last = size - 1
         size += added_offsets[vertex + 1] - added_offsets[vertex]
         free = size - 1
-        for slot in range(added_offsets[vertex + 1] - 1, added_offsets[vertex] - 1, -1):
-            step, end = added_steps[slot], added_ends[slot]
+        for new in range(added_offsets[vertex + 1] - 1, added_offsets[vertex] - 1, -1):
+            step, end = added_steps[new], added_ends[new]
             while last >= start and (
                 out_steps[last] > step or (out_steps[last] == step and out_ends[last] > end)
             ):
@@ -164,6 +169,6 @@ def _merge(
                 free -= 1
             out_steps[free] = step
             out_ends[free] = end
-            out_triples[free] = n_kept + added_triples[slot]
+            out_triples[free] = n_kept + added_triples[new]
             free -= 1
         out_offsets[vertex + 1] = size

@@ -29,6 +29,8 @@ class Strings:
     @classmethod
     def of(cls, texts: Iterable[str] = ()) -> Strings:
         encoded = [text.encode("utf-8", "surrogatepass") for text in texts]
+        if not encoded:
+            return _NO_STRINGS
         data = np.frombuffer(b"".join(encoded), np.uint8)
         return cls(offsets_of(list(map(len, encoded))), data)
 
@@ -97,6 +99,8 @@ class StringLists:
     @classmethod
     def of(cls, rows: Iterable[Iterable[str]] = ()) -> StringLists:
         lists = [list(row) for row in rows]
+        if not lists:
+            return _NO_LISTS
         values = Strings.of(text for row in lists for text in row)
         return cls(offsets_of(list(map(len, lists))), values)
 
@@ -114,3 +118,8 @@ class StringLists:
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> StringLists:
         return cls(arrays["offsets"], Strings.from_arrays(unnest("values", arrays)))
+
+
+# Most optional columns are empty, and a small update would spend much of its time making them.
+_NO_STRINGS = Strings(np.zeros(1, np.int64), np.empty(0, np.uint8))
+_NO_LISTS = StringLists(_NO_STRINGS.offsets, _NO_STRINGS)

@@ -54,6 +54,8 @@ class _Located(NamedTuple):
 
 def find_triples(graph: Graph, wanted: Columns) -> tuple[np.ndarray, np.ndarray]:
     """The triples of `graph` that read as one of `wanted`, and those of `wanted` that it lacks."""
+    if not len(wanted.heads):
+        return wanted.heads, wanted.heads
     located = _Located.of(wanted, graph.columns)
     found = np.stack([located.find(graph, wanted, literal) for literal in (False, True)])
     return found[found >= 0], np.flatnonzero((found < 0).all(axis=0))
@@ -190,6 +192,8 @@ def _splice_vertices(
 
 
 def _ids(old: Columns, added: Columns, entities: Splice, literals: Splice) -> Strings:
+    if not literals.size and old.n_entities == len(old.ids):
+        return entities.texts(old.ids, added.ids)
     ids = old.ids.to_arrow()
     parts = ((entities, ids[: old.n_entities]), (literals, ids[old.n_entities :]))
     texts = [splice.texts(Strings.from_arrow(part), added.ids) for splice, part in parts]

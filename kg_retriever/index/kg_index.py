@@ -159,7 +159,14 @@ class KGIndex(IndexParts):
         reason = self.distances_reason
         if self.distances_name != "search":
             reason = f"an update set its {self.distances_name} distances aside"
-        index = self._over(graph, replace(self.settings, distances_reason=reason))
+        adjacency = None
+        only_adds = remove is None and same_names is not None and same_names.min(initial=0) >= 0
+        if only_adds and self.weights != "given" and not self.settings.relation_costs:
+            assert same_names is not None
+            adjacency = self.adjacency.extended(
+                same_names, graph.columns, len(self.graph), self.weights
+            )
+        index = self._over(graph, replace(self.settings, distances_reason=reason), adjacency)
         if same_names is None:
             index.names = NameIndex.build(graph.columns)
         else:

@@ -195,11 +195,13 @@ class IndexParts:
         self.address = storage.write(folder, self.settings.to_json(), self.all_arrays(), replacing)
 
     @classmethod
-    def _over(cls, graph: KnowledgeGraph, settings: IndexSettings) -> Self:
+    def _over(
+        cls, graph: KnowledgeGraph, settings: IndexSettings, adjacency: Adjacency | None = None
+    ) -> Self:
         """An index that has its graph and edge costs, and searches for its distances."""
         index = cls(replace(settings, distances="search"))
         index.graph = graph
-        index.adjacency = Adjacency.build(
+        index.adjacency = adjacency or Adjacency.build(
             graph.columns, graph.incidence, settings.weights, index.relation_factors
         )
         return index

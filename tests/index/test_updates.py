@@ -166,3 +166,22 @@ def test_wrong_changes_are_named(changes, message):
     index = KGIndex.build(KnowledgeGraph.from_triples([("a", "r", "b", 2)]))
     with pytest.raises(KGRetrieverError, match=message):
         index.updated(**changes)
+
+
+@pytest.mark.parametrize("weights", ["unit", "degree"])
+@pytest.mark.parametrize("seed", range(4))
+def test_additions_alone_equal_a_fresh_build(weights, seed):
+    chance, triples, values = random.Random(seed), [], [("Bo", "aged", "9")]
+    names = [*NAMES, *(f"n{number}" for number in range(20))]
+    index = KGIndex.build(graph_of(triples, values), weights, "search")
+    for _ in range(12):
+        rows = [
+            (chance.choice(names), chance.choice(RELATIONS), chance.choice(names))
+            for _ in range(chance.randrange(15))
+        ]
+        more = [(chance.choice(names), "aged", str(chance.randrange(12)))]
+        index, triples, values = index.updated(graph_of(rows, more)), triples + rows, values + more
+        fresh = KGIndex.build(graph_of(triples, values), weights, "search").adjacency
+        for own, expected in zip(index.adjacency, fresh, strict=True):
+            np.testing.assert_array_equal(own, expected, strict=True)
+    index.verify()
