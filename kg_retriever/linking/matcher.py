@@ -25,6 +25,7 @@ _PART = 0.6  # plus up to 0.2 for the share of the name that the keyword covers
 _MARGIN = 0.05  # how far under the best match a member may be, and still stand in a tree
 _POSTINGS_READ = 60_000
 _GRAM_POSTINGS_READ = 30_000
+_NAMES_A_POSTING = 30  # among millions of names even the rarest grams are common, so more are read
 _CANDIDATES = 48
 _KEYS_CACHED = 1_024  # everyday words are names too, and come again and again
 
@@ -134,7 +135,7 @@ class Matcher:
         ranges: dict[int, int] = {}
         for text in texts:
             starts, stops = self._postings.ranges(name_keys.keys_of([text], name_keys.GRAM))
-            room = _GRAM_POSTINGS_READ
+            room = max(_GRAM_POSTINGS_READ, len(self._names.owners) // _NAMES_A_POSTING)
             for size, start in sorted(zip((stops - starts).tolist(), starts.tolist(), strict=True)):
                 if 0 < size <= room and start not in ranges:
                     ranges[start] = start + size

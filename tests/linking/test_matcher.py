@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from rapidfuzz.distance import OSA
 
+from benchmarks.large_graphs import misspelt, power_law
 from kg_retriever import KGIndex, KnowledgeGraph, load_graph
 from kg_retriever.index.names import NameIndex
 from kg_retriever.language.folding import fold
@@ -118,3 +119,12 @@ def test_updated_names_equal_freshly_built_ones():
         )
 
     assert filed(changed.names) == filed(NameIndex.build(changed.graph.columns))
+
+
+def test_the_postings_that_are_read_for_a_typo_grow_with_the_names(monkeypatch):
+    monkeypatch.setattr("kg_retriever.linking.matcher._GRAM_POSTINGS_READ", 0)
+    chance = random.Random(0)
+    names = sorted(set(power_law(5_000)[1]["label"].to_pylist()))
+    matcher = matcher_of(names)
+    asked = chance.sample([name for name in names if len(name) > 15], 40)
+    assert all(name in front(matcher, misspelt(name, chance)) for name in asked)
