@@ -14,6 +14,7 @@ ROUNDS = 7
 IMPORTS = [sys.executable, "-c", "import langchain_core.retrievers, numba"]
 PROGRAM = Path(sys.executable).with_name("kg-retriever")
 FILES = [TRIPLES_FILE, "--nodes", NODES_FILE]
+SEARCH = "import sys, kg_retriever as k; k.KGRetriever.from_file(sys.argv[1]).invoke(sys.argv[2])"
 QUESTIONS = {
     "one entity": "Who directed Unforgiven?",
     "three entities": "How are Alan Turing, Marie Curie and Christopher Nolan connected?",
@@ -38,17 +39,22 @@ def row(kind, pairs):
 
 def main():
     rows = [
-        row(f"files, {kind}", [from_files(question) for _ in range(ROUNDS)])
+        row(f"`ask` on files, {kind}", [from_files(question) for _ in range(ROUNDS)])
         for kind, question in QUESTIONS.items()
     ]
     with tempfile.TemporaryDirectory() as folder:
         index, cold, warm = (f"{folder}/{name}" for name in ("index", "cold", "warm"))
         warming = seconds([PROGRAM, "warm"], warm)
-        seconds([PROGRAM, "index", *FILES, "-o", index], f"{folder}/other")
-        ask = [PROGRAM, "ask", index, QUESTIONS["three entities"]]
-        for kind, cache in (("saved index", cold), ("saved index, after `warm`", warm)):
-            rows.append(row(kind, [(seconds(ask, cache), seconds(IMPORTS, cache))]))
-    print_table(("first `ask`", "time", "the imports alone", "ratio"), rows)
+        seconds([PROGRAM, "index", *FILES, "-o", index], warm)
+        question = QUESTIONS["three entities"]
+        program = [sys.executable, "-c", SEARCH, index, question]
+        for kind, command, cache in (
+            ("`ask` on a saved index", [PROGRAM, "ask", index, question], cold),
+            ("a Python program", program, cold),
+            ("the same after `warm`", program, warm),
+        ):
+            rows.append(row(kind, [(seconds(command, cache), seconds(IMPORTS, cache))]))
+    print_table(("first run", "time", "the imports alone", "ratio"), rows)
     print(f"`warm` took {warming:.0f} s.")
 
 

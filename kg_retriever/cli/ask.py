@@ -22,7 +22,7 @@ from kg_retriever.cli.search_options import (
     WhereOption,
     wanted_metadata,
 )
-from kg_retriever.cli.small_inputs import interprets
+from kg_retriever.cli.small_inputs import interprets, is_saved
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
@@ -63,7 +63,7 @@ def command(
 ) -> None:
     """Print the answer to a question, and its evidence."""
     inputs = graph, read_options.get("nodes"), read_options.get("documents")
-    if solver == "auto" and embeddings is None and interprets(*inputs):
+    if solver == "auto" and embeddings is None and interprets(*inputs) and not is_saved(graph):
         read_options = {**read_options, "distances": "search"}  # a table would take longest
 
     from kg_retriever.retriever import KGRetriever

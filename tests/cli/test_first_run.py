@@ -28,6 +28,8 @@ def test_uncompiled_kernels_answer_as_compiled_ones(run, tmp_path):
     questions = [*warm._QUESTIONS, *(own.text for own in demo_questions()[::12])]
     asked = [[TRIPLES_FILE, "--nodes", NODES_FILE, question] for question in questions]
     asked += [[notes, "Where was the builder of the Old Mill born?"], [notes, "建築家"]]
+    run("index", TRIPLES_FILE, "--nodes", NODES_FILE, "-o", tmp_path / "saved")
+    asked += [[tmp_path / "saved", question] for question in warm._QUESTIONS]
     commands = [["ask", *map(str, own), "--json"] for own in asked]
     done = subprocess.run(
         [sys.executable, "-W", "error::RuntimeWarning", "-c", ASK_EACH],
@@ -45,9 +47,9 @@ def test_uncompiled_kernels_answer_as_compiled_ones(run, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "size", "is_small"),
-    [("a.csv", 1_000, True), ("a.csv", 200_000, False), ("a.csv.gz", 1_000, False)],
+    [("a.csv", 1_000, True), ("a.csv", 200_000, False), ("a.csv.gz", 50_000, False)],
 )
-def test_only_small_plain_files_are_left_uncompiled(tmp_path, monkeypatch, name, size, is_small):
+def test_only_small_files_are_left_uncompiled(tmp_path, monkeypatch, name, size, is_small):
     monkeypatch.setattr("kg_retriever.jit.interpret", lambda: True)
     (tmp_path / name).write_bytes(b"x" * size)
     assert small_inputs.interprets(tmp_path / name) == small_inputs.interprets(tmp_path) == is_small
