@@ -22,7 +22,7 @@ def interpret() -> bool:
     global _is_interpreted
     if not _numba.cache_info().currsize:
         _is_interpreted = True
-        np.seterr(over="ignore")  # hashes wrap around
+        np.seterr(all="ignore")  # as in compiled code, where hashes wrap around and log(0) is -inf
     return _is_interpreted
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import json
+import signal
 import socket
 from collections.abc import Callable
 from typing import Any
@@ -140,9 +141,13 @@ async def serve_http(app: App, listener: socket.socket, on_ready: Callable[[], N
         proxy_headers=False,
         timeout_graceful_shutdown=_SECONDS_TO_FINISH,
     )
+    server = uvicorn.Server(config)
+    # Once it has stopped, uvicorn raises the signal again, for the handler that it found.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, server.handle_exit)
     async with app.sessions.run():
         on_ready()
-        await uvicorn.Server(config).serve([listener])
+        await server.serve([listener])
 
 
 def _json(outcome: Outcome, headers: dict[str, str] | None = None) -> Response:

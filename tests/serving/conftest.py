@@ -48,8 +48,9 @@ def serving():
             finally:
                 process.terminate()
                 try:
-                    process.communicate(timeout=60)
+                    said = process.communicate(timeout=60)[1]
                 finally:
                     process.kill()
+        assert process.returncode == 0 and "Traceback" not in said, said
 
     return start
