@@ -72,7 +72,7 @@ def find_kinds(store: Store) -> Kinds:
 
 
 def _declared(store: Store) -> dict[str, np.ndarray]:
-    """The direct members of each type."""
+    """The direct members of each type, under its commonest spelling: a "HUT" is a "Hut"."""
     own, parts = store.graph.columns, defaultdict(list)
     is_typed = np.zeros(own.n_entities, np.bool_)
     if len(own.types):
@@ -90,7 +90,15 @@ def _declared(store: Store) -> dict[str, np.ndarray]:
             heads, tails = heads[~is_typed[heads]], tails[~is_typed[heads]]
             for tail, places in grouped(tails).items():
                 parts[own.label(tail)].append(heads[places])
-    return {name: _united(arrays) for name, arrays in parts.items()}
+    spellings = defaultdict(list)
+    for name in parts:
+        spellings[fold(name) or name].append(name)
+    return {
+        max(names, key=lambda name: sum(map(len, parts[name]))): _united(
+            [members for name in names for members in parts[name]]
+        )
+        for names in spellings.values()
+    }
 
 
 def _with_subtypes(direct: dict[str, np.ndarray], store: Store) -> dict[str, np.ndarray]:

@@ -84,3 +84,12 @@ def test_a_graph_with_no_types_has_them_inferred(make_retriever):
     harbour = make_retriever(rows)
     assert [a.value for a in harbour.search("how many boats are there").answers] == [8]
     assert [a.value for a in harbour.search("which boat is the longest").answers] == ["boat 7"]
+
+
+@pytest.mark.parametrize(("kind", "state"), [("HUT", "OPEN"), ("Hut.", "Open"), ("Ｈｕｔ", "open")])
+def test_a_type_or_value_that_is_spelt_two_ways_is_one(tmp_path, kind, state):
+    rows = [f"Larch,{kind},{state},40", "Pine,Hut,open,20", "Yew,Hut,open,6", "Elm,Hut,shut,1"]
+    (tmp_path / "huts.csv").write_text("\n".join(["id,type,state,beds", *rows]), encoding="utf-8")
+    huts = KGRetriever.from_file([("Larch", "near", "Pine")], tmp_path / "huts.csv")
+    assert huts.search("How many huts are there?").answers[0].value == 4
+    assert huts.search("the total beds of huts whose state is open").answers[0].value == 66
