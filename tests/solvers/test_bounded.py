@@ -31,8 +31,7 @@ def small_world():
 
 @pytest.fixture
 def no_whole_rows(small_world, monkeypatch):
-    monkeypatch.setattr(bounded, "_PROOF", 0)
-    monkeypatch.setattr(bounded, "_PROOF_OF_TWO", 0)
+    monkeypatch.setattr(bounded, "find_corridor", lambda *_: None)
     rows, whole = SearchDistances.rows, small_world[1].distances
 
     def guarded(self, groups):

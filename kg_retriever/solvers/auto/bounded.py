@@ -18,6 +18,7 @@ from kg_retriever.solvers.protocol import Problem, Solution
 
 # In square roots of the arcs:
 _PROOF, _PROOF_OF_TWO = 1, 4  # the work of trying for a proven tree
+_LATER_PROOF = 8  # times the work of balls that did not meet: it skips the dead ends that held them
 _BALLS = (1, 3, 9, 27)  # that of each ball, in turn until they meet
 
 
@@ -34,13 +35,15 @@ class Bounded:
         if arcs < self.large_arcs or has_table or len(groups) == 1:
             return auto.solve(problem)
         root = isqrt(arcs)
-        if len(groups) <= MANY_GROUPS:
-            work = int(root * (_PROOF_OF_TWO if len(groups) == 2 else _PROOF))
-            if corridor := find_corridor(adjacency, groups, work, len(groups) > 4):
-                return [auto.tree_in(View(problem, corridor=corridor))]
+        proof = int(root * (_PROOF_OF_TWO if len(groups) == 2 else _PROOF))
         for share in _BALLS:
+            if len(groups) <= MANY_GROUPS and (
+                corridor := find_corridor(adjacency, groups, proof, len(groups) > 4)
+            ):
+                return [auto.tree_in(View(problem, corridor=corridor))]
             if tree := _where_balls_meet(problem, int(share * root)):
                 return [tree]
+            proof = _LATER_PROOF * share * root * len(groups)
         return auto.solve(problem)  # no small world, but a mesh or a long chain
 
 
