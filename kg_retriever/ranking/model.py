@@ -32,6 +32,7 @@ OUTPUTS = {
     "passage": ("is_needed",),
 }
 BIAS = "bias"  # stands for a feature that is always 1
+_MOST_PRODUCTS = 1 << 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +48,9 @@ class Head:
         hidden = clipped = np.empty(values.shape, np.float32)
         _clip(values, self.bounds, clipped)
         for weights, biases in self.layers[:-1]:
-            _rectify(hidden := weights.dot(hidden), biases)
+            _rectify(hidden := _product(weights, hidden), biases)
         weights, biases = self.layers[-1]
-        return np.asarray(weights.dot(hidden) + self.linear.dot(clipped) + biases)
+        return np.asarray(_product(weights, hidden) + _product(self.linear, clipped) + biases)
 
     def corrected(self, changes: Mapping[str, np.ndarray]) -> Head:
         """With more weight on some features. Those that this head lacks are ignored."""
@@ -125,6 +126,17 @@ def weights_version() -> str:
 
 def _shipped_text() -> str:
     return (files(__package__) / "weights.json").read_text(encoding="utf-8")
+
+
+def _product(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """In blocks too small for BLAS to start threads, which would then spin on every core."""
+    width, n = max(1, _MOST_PRODUCTS // weights.size), values.shape[1]
+    if n <= width:
+        return np.asarray(weights.dot(values))
+    out = np.empty((len(weights), n), np.float32)
+    for start in range(0, n, width):
+        np.matmul(weights, values[:, start : start + width], out[:, start : start + width])
+    return out
 
 
 def chances(logits: np.ndarray) -> np.ndarray:
