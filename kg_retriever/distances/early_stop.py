@@ -35,9 +35,10 @@ def find_corridor(
 ) -> Corridor | None:
     """For two or more groups that share a component. None if it takes more than `most_work`."""
     n, g = adjacency.n_vertices, len(groups)
-    # Only the pages in use are touched, so these cost by what is explored and not by the graph.
-    places, seen, expanded = np.zeros(n, np.int32), np.empty(n, np.int32), np.empty(n, np.bool_)
-    labels, keys, items = np.empty((n, g)), np.empty((g, 2 * n)), np.empty((g, 2 * n), np.int64)
+    room = min(n, most_work + 2 * sum(map(len, groups)) + _LONGEST_STEMS)  # the vertices seen
+    places, seen, expanded = np.zeros(n, np.int32), np.empty(room, np.int32), np.empty(room, bool)
+    labels, keys = np.empty((room, g)), np.empty((g, 2 * room))
+    items = np.empty(keys.shape, np.int64)
     reach, gaps, tallies = np.zeros(g), np.full((g, g), np.inf), np.zeros((2, g), np.int64)
     cheapest, stems = survey(adjacency).cheapest, survey(adjacency).stems
     state, count = _grow(

@@ -14,6 +14,7 @@ from kg_retriever.jit import Int, kernel
 LONGEST_ROUTE = 4  # in edges. Those of one or two are found as walks.
 _ROUTES = 200  # of each length
 _WORK = 30_000
+_SIEVE = 1 << 16  # rules out most vertices as neighbours of the end, and fits the cache
 
 
 class Routes(NamedTuple):
@@ -37,8 +38,8 @@ def routes_between(adjacency: Adjacency, first: int, last: int, longest: int) ->
     if offsets[first + 1] - offsets[first] > offsets[last + 1] - offsets[last]:
         first, last = last, first
     found = Routes(np.empty((2 * _ROUTES, LONGEST_ROUTE + 1), np.int64), np.empty(2 * _ROUTES))
-    slots = np.zeros(adjacency.n_vertices, np.int32)
-    size = _routes(offsets, neighbours, costs, first, last, longest, slots, *found)
+    sieve = np.zeros(_SIEVE, np.bool_)
+    size = _routes(offsets, neighbours, costs, first, last, longest, sieve, *found)
     return Routes(found.vertices[:size], found.costs[:size])
 
 
@@ -75,12 +76,13 @@ def _routes(
     first: Int,
     last: Int,
     longest: Int,
-    slots: np.ndarray,
+    sieve: np.ndarray,
     vertices: np.ndarray,
     totals: np.ndarray,
 ) -> int:
-    for slot in range(offsets[last], offsets[last + 1]):
-        slots[neighbours[slot]] = slot + 1
+    start, stop = offsets[last], offsets[last + 1]
+    for slot in range(start, stop):
+        sieve[neighbours[slot] & (_SIEVE - 1)] = True
     size = 0
     for length in range(3, min(longest, LONGEST_ROUTE) + 1):
         most = size + _ROUTES
@@ -96,10 +98,13 @@ def _routes(
                 low, high = offsets[b], min(offsets[b + 1], offsets[b] + inner_share)
                 for three in range(low, high if length == 4 else low + 1):
                     c = neighbours[three] if length == 4 else b
-                    if slots[c] and c != a and c != first and size < most:
+                    if not sieve[c & (_SIEVE - 1)] or size >= most:
+                        continue
+                    four = first_above(neighbours, start, stop, np.int64(c) - 1)
+                    if four < stop and neighbours[four] == c and c != a and c != first:
                         vertices[size, 0], vertices[size, 1], vertices[size, 2] = first, a, b
                         vertices[size, 3], vertices[size, 4] = c if length == 4 else last, last
-                        totals[size] = costs[one] + costs[two] + costs[slots[c] - 1]
+                        totals[size] = costs[one] + costs[two] + costs[four]
                         totals[size] += costs[three] if length == 4 else 0
                         size += 1
     return size
