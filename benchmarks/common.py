@@ -10,6 +10,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from kg_retriever import KnowledgeGraph, load_graph
+from kg_retriever.distances.coarse import CoarseDistances
+from kg_retriever.distances.search import SearchDistances
 
 
 def argument_parser(description):
@@ -75,3 +77,12 @@ def print_table(header, rows):
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(str, row)) + " |")
     print(flush=True)
+
+
+def drop_row_cache(index):
+    """So that no solver finds the rows that an earlier call searched for."""
+    uncached = SearchDistances(index.adjacency, cache_bytes=0)
+    if isinstance(index.distances, CoarseDistances):
+        index.distances._search = uncached
+    elif index.distances_name == "search":
+        index.distances = uncached

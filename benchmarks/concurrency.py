@@ -31,7 +31,7 @@ def megabytes(field):
 def warm_retriever(folder):
     """A new one for each trial, so that none finds the answers of the last in a cache."""
     retriever = KGRetriever.from_file(folder)
-    retriever.batch(texts(retriever.index, 30, seed=1), {"max_concurrency": 1})
+    retriever.batch(texts(retriever.index, 100, seed=1))
     return retriever
 
 
@@ -54,15 +54,29 @@ def on_cluster(folder, asked):
         Client(cluster) as client,
     ):
         retriever = KGRetriever.from_file(folder)
-        search_on_cluster(retriever, texts(retriever.index, 60, seed=1), client)
+        search_on_cluster(retriever, texts(retriever.index, 200, seed=1), client)
         results, seconds = timed(search_on_cluster, retriever, asked, client)
     return [result.documents for result in results], seconds
 
 
+def on_threads(folder, asked):
+    """They take turns on each part of the questions, since the machine's speed drifts."""
+    turns = [(threads, warm_retriever(folder), [], []) for threads in (1, 2, 16)]
+    for start in range(0, len(asked), 32):
+        turns.append(turns.pop(0))
+        for threads, retriever, found, times in turns:
+            part = asked[start : start + 32]
+            results, seconds = timed(retriever.batch, part, {"max_concurrency": threads})
+            found += results
+            times.append(seconds)
+    turns.sort(key=lambda turn: turn[0])
+    return {f"{n} thread{'s' * (n > 1)}": (found, sum(times)) for n, _, found, times in turns}
+
+
 def measure_batch(folder, count):
-    asked, trials = texts(KGIndex.open(folder), count, seed=0), {}
-    for name, threads in (("1 thread", 1), ("2 threads", 2), ("16 threads", 16)):
-        trials[name] = timed(warm_retriever(folder).batch, asked, {"max_concurrency": threads})
+    asked = texts(KGIndex.open(folder), count, seed=0)
+    warm_retriever(folder).batch(asked)  # so that no trial compiles or loads a kernel
+    trials = on_threads(folder, asked)
     context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(2, context, start_worker, (folder, context.Barrier(2))) as pool:
         list(pool.map(megabytes, ["RssAnon"] * 2))  # starts both workers

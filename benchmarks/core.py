@@ -11,8 +11,6 @@ from scipy.sparse.csgraph import dijkstra
 from benchmarks import common
 from benchmarks.common import print_table, timed
 from kg_retriever import KGIndex
-from kg_retriever.distances.coarse import CoarseDistances
-from kg_retriever.distances.search import SearchDistances
 
 SOLVERS = ("gctkg", "gctkg+", "auto", "exact")
 EXACT_GROUPS = 10
@@ -50,10 +48,9 @@ def interleaved(cases, solver, matrix):
 def fb15k237(data, weights, sizes):
     graph = common.named_graph(data, "fb15k237", with_nodes=False)
     search = KGIndex.build(graph, weights, "search")
-    search.distances = SearchDistances(search.adjacency, cache_bytes=0)
+    common.drop_row_cache(search)
     dense, seconds = timed(KGIndex.build, graph, weights, "dense")
-    if isinstance(dense.distances, CoarseDistances):
-        dense.distances._search = search.distances
+    common.drop_row_cache(dense)
     matrix, n = common.scipy_matrix(dense), dense.adjacency.n_vertices
     sample = range(0, n, n // 100)
     all_pairs = timed(dijkstra, matrix, indices=sample)[1] * n / len(sample)

@@ -1,4 +1,4 @@
-"""`connect` on 2 to 4 entities with no table, against one SciPy Dijkstra on the same graph."""
+"""`connect` on 2 to 5 entities with no table, against one SciPy Dijkstra on the same graph."""
 
 from random import Random
 from statistics import median
@@ -8,7 +8,7 @@ from benchmarks.common import timed
 from benchmarks.large_graphs import power_law, questions
 from kg_retriever import KGIndex, load_graph
 
-QUERIES = 90
+QUERIES = 120
 
 
 def measure(name, graph):
@@ -18,7 +18,7 @@ def measure(name, graph):
         for nearby in (True, False):
             drawn = questions(index, QUERIES, Random(0), nearby)
             queries = [[[entity] for entity in entities] for _, entities in drawn]
-            for groups in queries[:3]:  # loads the kernels, and surveys the graph
+            for groups in queries[:12]:  # loads the kernels, and surveys the graph
                 index.connect(groups)
             times = [timed(index.connect, groups)[1] for groups in queries]
             sources = [index.graph.vertices(groups[0]) for groups in queries[:3]]
@@ -27,7 +27,7 @@ def measure(name, graph):
                 name,
                 weights,
                 "nearby" if nearby else "random",
-                *(f"{1000 * median(times[first::3]):.2f}" for first in range(3)),
+                *(f"{1000 * median(times[first::4]):.2f}" for first in range(4)),
                 f"{1000 * max(times):.1f}",
                 f"{yardstick / median(times):.0f}x",
             )
@@ -46,6 +46,7 @@ def main():
         "2, ms",
         "3, ms",
         "4, ms",
+        "5, ms",
         "slowest, ms",
         "faster than SciPy",
     )

@@ -3,7 +3,13 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.common import argument_parser, named_graph, print_table, steiner_queries
+from benchmarks.common import (
+    argument_parser,
+    drop_row_cache,
+    named_graph,
+    print_table,
+    steiner_queries,
+)
 from benchmarks.peers import PROGRAMS, Peers, add_peer_options
 from benchmarks.solver_runs import cell, run_all, summary
 from kg_retriever import KGIndex
@@ -11,7 +17,7 @@ from kg_retriever.solvers.registry import SOLVERS
 
 SIZES = (7, 10, 20, 30, 40)
 PLOTTED_SIZE = 7
-LABELLED_LEFT = ("auto", "gctkg", "gctkg+", "keykg+", "exact", "PrunedDP++")
+LABELLED_LEFT = ("auto", "gctkg", "gctkg+", "keykg+", "exact")
 MOST_GROUPS = {"dpbf": 7, "PrunedDP++": 7, "exact": 10, "ImprovAPP": 10}
 N_QUERIES = {"dpbf": 5, "PrunedDP++": 5}  # these take seconds, and their cost is known
 
@@ -28,6 +34,7 @@ def query_sets(data, index):
 def measure(arguments, graph, weights, work):
     """(ratio, milliseconds) by solver and by number of groups."""
     index = KGIndex.build(graph, weights, "dense")
+    drop_row_cache(index)
     peers = Peers(arguments.peers, work, index) if arguments.peers else None
     sets, figures = query_sets(arguments.data, index), {}
     for name in [*SOLVERS, *(PROGRAMS if peers else ())]:
@@ -66,6 +73,7 @@ def plot(results, path):
             panel.plot(*point, "o" if ours else "s", color="tab:blue" if ours else "tab:orange")
             side = -1 if name in LABELLED_LEFT else 1
             place = {"xytext": (6 * side, 0), "ha": "left" if side > 0 else "right", "va": "center"}
+            place |= {"xytext": (0, 11), "ha": "center"} if name == "PrunedDP++" else {}
             panel.annotate(title(name), point, textcoords="offset points", fontsize=9, **place)
     panels[0].set_ylabel("mean cost above the optimum (%; logarithmic beyond 20)")
     figure.savefig(path, dpi=110)
