@@ -47,20 +47,21 @@ class Auto:
         if g == 1:
             return [Solution(problem.groups[0].item(0), np.empty((0, 2), np.int32), optimal=True)]
         stop_at = stopping_time(self.deadline)
-        tree = self.tree_in(view := View(problem), stop_at)
+        tree = tree_in(view := View(problem), self.effort, stop_at)
         if self.bound and not tree.optimal and monotonic() < stop_at:
             from kg_retriever.solvers.auto.refine import tightened
 
             tree = tightened(problem, tree, self.bound, view.whole, self.effort)
         return [tree]
 
-    def tree_in(self, view: View, stop_at: float = inf) -> Solution:
-        if (g := len(view.groups)) <= 4:
-            return view.finish(join_four(view) if g == 4 else view.star_tree(), inf)
 
-        from kg_retriever.solvers.auto.refine import refine  # most questions never need its kernels
+def tree_in(view: View, effort: float = 1.0, stop_at: float = inf) -> Solution:
+    if (g := len(view.groups)) <= 4:
+        return view.finish(join_four(view) if g == 4 else view.star_tree(), inf)
 
-        return view.finish(*refine(view, self.effort, stop_at))
+    from kg_retriever.solvers.auto.refine import refine  # most questions never need its kernels
+
+    return view.finish(*refine(view, effort, stop_at))
 
 
 def stopping_time(deadline: float | None) -> float:
