@@ -32,9 +32,8 @@ class CoarseDistances:
         self.scale, self._search = scale, SearchDistances(adjacency)
         self.adjacency = adjacency._replace(costs=frozen(np.floor(adjacency.costs * scale)))
         self.table = table_for(self.adjacency)
-        self.error = 1 + 1 / int(
-            survey(adjacency).least * scale
-        )  # the most that true / held can be
+        # The most that a true distance can be, as a multiple of the one that is held.
+        self.error = 1 + 1 / int(survey(adjacency).least * scale)
 
     def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
         return self._search.rows(groups)

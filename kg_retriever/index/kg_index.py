@@ -160,9 +160,8 @@ class KGIndex(IndexParts):
         if self.distances_name != "search":
             reason = f"an update set its {self.distances_name} distances aside"
         adjacency = None
-        only_adds = remove is None and same_names is not None and same_names.min(initial=0) >= 0
-        if only_adds and self.weights != "given" and not self.settings.relation_costs:
-            assert same_names is not None
+        can_extend = remove is None and self.weights != "given" and not self.settings.relation_costs
+        if can_extend and same_names is not None and same_names.min(initial=0) >= 0:
             adjacency = self.adjacency.extended(
                 same_names, graph.columns, len(self.graph), self.weights
             )

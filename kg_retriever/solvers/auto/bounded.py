@@ -1,4 +1,4 @@
-"""What `auto` is for a question: on a large graph, its work does not grow with the graph."""
+"""What `auto` is for a question: on a large graph, its work grows as the root of the arcs."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
