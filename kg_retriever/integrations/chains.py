@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from inspect import signature
-from typing import Any
+from typing import Annotated, Any
 
 from langchain_core.documents import Document
 from langchain_core.runnables import (
+    AddableDict,
     Runnable,
     RunnableConfig,
+    RunnableGenerator,
     RunnableLambda,
-    RunnablePassthrough,
     RunnableSequence,
 )
-from langchain_core.tools import BaseTool, StructuredTool, ToolException
+from langchain_core.tools import BaseTool, InjectedToolArg, StructuredTool, ToolException
+from pydantic import BaseModel, ConfigDict
 
 from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
@@ -27,6 +29,17 @@ from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, s
 from kg_retriever.retriever import KGRetriever
 
 Retriever = Runnable[str, list[Document]]
+_ToolReply = tuple[str, list[Document]]
+
+
+class _ToolArguments(BaseModel):
+    # A program may add a filter to a call. The model is not shown those two arguments.
+    model_config = ConfigDict(extra="forbid")
+
+    question: str
+    sources: Annotated[Any, InjectedToolArg] = None
+    where: Annotated[Any, InjectedToolArg] = None
+
 
 _NO_EVIDENCE = "The graph has no evidence for this question."
 _QUESTION_KEYS = ("question", "query", "input")
@@ -107,15 +120,42 @@ def qa_chain(
 
     reader = fill_prompt | as_model(llm, model, timeout, retry=True) | answer_text()
 
-    def answer(found: dict[str, Any]) -> Any:
-        return reader if found["evidence"] else no_evidence
+    def answer(found: dict[str, Any]) -> Runnable[Any, Any]:
+        text = reader if found["evidence"] else RunnableLambda(lambda _: no_evidence)
+        return text | _with_citations(found)
 
     return RunnableSequence(
-        RunnableLambda(retrieve, aretrieve),
-        RunnablePassthrough.assign(answer=answer),
-        RunnablePassthrough.assign(citations=citations_in),
-        name="qa_chain",
+        RunnableLambda(retrieve, aretrieve), RunnableLambda(answer), name="qa_chain"
     )
+
+
+def _with_citations(found: dict[str, Any]) -> Runnable[str, Any]:
+    """Streams what was found, then the answer, then its citations.
+
+    `RunnablePassthrough.assign` would do this with a pool of threads. A stream that fails leaves
+    that pool to the garbage collector, whose closing of it can deadlock the whole process.
+    """
+
+    def citations(parts: list[str]) -> AddableDict:
+        return AddableDict(citations=citations_in({**found, "answer": "".join(parts)}))
+
+    def transform(chunks: Iterator[str]) -> Iterator[AddableDict]:
+        yield AddableDict(found)
+        parts = []
+        for chunk in chunks:
+            parts.append(chunk)
+            yield AddableDict(answer=chunk)
+        yield citations(parts)
+
+    async def atransform(chunks: AsyncIterator[str]) -> AsyncIterator[AddableDict]:
+        yield AddableDict(found)
+        parts = []
+        async for chunk in chunks:
+            parts.append(chunk)
+            yield AddableDict(answer=chunk)
+        yield citations(parts)
+
+    return RunnableGenerator(transform, atransform, name="citations")
 
 
 def graph_tool(
@@ -141,21 +181,30 @@ def graph_tool(
     _require_retriever(retriever)
 
     # Each call inherits the tool's run from the context, so it is traced under the tool.
-    def search(question: str) -> tuple[str, list[Document]]:
-        with _told_to_the_model():
-            return _tool_reply(retriever.invoke(question))
+    def request(question: str, sources: Any, where: Any) -> _Request:
+        filters = {"sources": sources, "where": where}
+        given = {name: value for name, value in filters.items() if value is not None}
+        return _Request({"question": question, **given}, retriever)
 
-    async def asearch(question: str) -> tuple[str, list[Document]]:
+    def search(question: str, sources: Any = None, where: Any = None) -> _ToolReply:
         with _told_to_the_model():
-            return _tool_reply(await retriever.ainvoke(question))
+            filters = request(question, sources, where).settings
+            return _tool_reply(retriever.invoke(question, **filters))
+
+    async def asearch(question: str, sources: Any = None, where: Any = None) -> _ToolReply:
+        with _told_to_the_model():
+            filters = request(question, sources, where).settings
+            return _tool_reply(await retriever.ainvoke(question, **filters))
 
     return StructuredTool.from_function(
         search,
         asearch,
         name,
         description,
+        args_schema=_ToolArguments,
         response_format="content_and_artifact",
         handle_tool_error=True,
+        handle_validation_error=str,
     )
 
 
@@ -216,6 +265,6 @@ def _told_to_the_model() -> Iterator[None]:
         raise ToolException(str(error)) from error
 
 
-def _tool_reply(documents: Sequence[Document]) -> tuple[str, list[Document]]:
+def _tool_reply(documents: Sequence[Document]) -> _ToolReply:
     text = "\n".join(document.page_content for document in documents)
     return text or f"{_NO_EVIDENCE} Try other names for its entities.", list(documents)

@@ -1,5 +1,6 @@
 import asyncio
 import json
+import threading
 
 import openai
 import pytest
@@ -266,3 +267,22 @@ def test_an_agent_does_not_stream_the_extractors_reply_to_its_user(demo_index):
     agent = agent_asking(KGRetriever(index=demo_index, llm=saying('["Inception"]')), QUESTION)
     streamed = agent.stream({"messages": QUESTION}, stream_mode="messages")
     assert "".join(message.text for message, _ in streamed if message.type != "tool") == "Done."
+
+
+def test_the_tool_applies_a_filter_and_ignores_no_argument():
+    texts = [Document(f"The fee of {t} is due.", metadata={"tenant": t}) for t in ("Ash", "Elm")]
+    tool = graph_tool(KGRetriever.from_documents(texts))
+    assert list(tool.tool_call_schema.model_fields) == ["question"]
+    reply = tool.invoke({"question": "Which fee is due?", "where": {"tenant": "Ash"}})
+    assert "Ash" in reply and "Elm" not in reply
+    reply = tool.invoke({"question": "Which fee is due?", "filter": {"tenant": "Ash"}})
+    assert "filter" in reply and "Elm" not in reply
+    foreign = graph_tool(RunnableLambda(lambda _: texts))
+    assert "may ignore where" in foreign.invoke({"question": "fee", "where": {"tenant": "Ash"}})
+
+
+def test_a_stream_that_fails_leaves_no_thread_for_the_garbage_collector(retriever):
+    before = set(threading.enumerate())
+    with pytest.raises(KGRetrieverError, match="cut off") as kept_alive:
+        list(qa_chain(retriever, saying("<think>It may be")).stream(QUESTION))
+    assert set(threading.enumerate()) <= before and kept_alive.value
