@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -33,7 +34,7 @@ def read_graph(
     folder: Path,
 ) -> KnowledgeGraph:
     """The LLM's replies are kept in the index's `folder` until `forget_replies`."""
-    from kg_retriever.index.storage import EXTRACTED
+    from kg_retriever.index.storage import EXTRACTED, MANIFEST, copy_permissions
     from kg_retriever.knowledge_graph import KnowledgeGraph, load_graph
 
     if llm is None:
@@ -48,9 +49,30 @@ def read_graph(
         )
     from kg_retriever.llms.models import served_model
 
-    return KnowledgeGraph.from_documents(
-        path, llm=served_model(llm, base_url), cache=folder / EXTRACTED, max_concurrency=concurrency
-    )
+    model, cache = served_model(llm, base_url), folder / EXTRACTED
+    if (folder / MANIFEST).exists():  # the replies are as private as the index
+        with suppress(OSError):  # the cache itself says why it cannot be written
+            cache.touch()
+            copy_permissions(folder / MANIFEST, cache)
+    return KnowledgeGraph.from_documents(path, llm=model, cache=cache, max_concurrency=concurrency)
+
+
+def require_no_loss(graph: KnowledgeGraph, folder: Path) -> None:
+    """An index is not replaced by a poorer one because some calls to the model failed."""
+    from kg_retriever.index.kg_index import KGIndex
+
+    if not graph.report.skipped_rows:
+        return
+    try:
+        before = len(KGIndex.open(folder).graph)
+    except KGRetrieverError:  # there is no sound index to lose
+        return
+    if len(graph) < before:
+        raise KGRetrieverError(
+            f"The LLM failed on {graph.report.skipped_rows:,} of the passages, which leaves "
+            f"{len(graph):,} triples where {folder} has {before:,}. It is unchanged. Run the same "
+            "command to ask for those again, or save to another folder."
+        )
 
 
 def forget_replies(graph: KnowledgeGraph, folder: Path) -> None:

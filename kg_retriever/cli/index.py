@@ -81,6 +81,8 @@ def command(
         costs = {name: source.settings.relation_costs[name] for name in sorted(kept)} | costs
     else:
         loaded = extraction.read_graph(graph, read_options, llm, base_url, concurrency, folder)
+        if llm is not None:
+            extraction.require_no_loss(loaded, folder)
 
     in_shards = scheduler is not None or distances in shards.TABLES
     index = KGIndex.build(
@@ -96,6 +98,7 @@ def command(
         warn([f"The cluster was not used: {index.distances_name} distances have no table."])
     if source is not None:
         index = index.with_attachments(source.lasting_attachments())
+        index.lineage = source.lineage
     if landmarks:
         from kg_retriever.distances.landmarks import Landmarks
 

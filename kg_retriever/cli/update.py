@@ -62,8 +62,7 @@ def command(
     rest = old.updated(remove=remove_source) if remove_source else old
     new = rest.updated(added, removed, distances=cast(Any, distances))
     warn([*rest.graph.report.warnings, *new.graph.report.warnings])
-    in_place = folder.exists() and folder.samefile(storage.as_folder(index))
-    new.write(folder, replacing=old.address if in_place else None)
+    new.save(folder)
     if added is not None and llm is not None:
         extraction.forget_replies(added, folder)
     passages = f" and {len(old.graph.passages):,} passages" * bool(old.graph.passages)

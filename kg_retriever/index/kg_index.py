@@ -113,24 +113,28 @@ class KGIndex(IndexParts):
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise damaged(saved.address.folder, f"its settings are wrong ({error!r})") from error
         index._origin = index.address = saved.address
+        index.lineage.add(saved.address)
         return index
 
-    def save(self, folder: storage.Folder) -> None:
+    def save(self, folder: storage.Folder, *, overwrite: bool = False) -> None:
         """Write the index to a new or empty folder, or atomically replace the index in it.
 
         Args:
             folder: Where to. What `fit` learned and any vectors are saved too.
+            overwrite: Save even if that discards what another writer has saved there meanwhile.
 
         Raises:
-            KGRetrieverError: If the folder holds something else or cannot be written. It is then
-                unchanged.
+            KGRetrieverError: If the folder holds something else or cannot be written, or if this
+                index came from it and another writer has changed it since. It is then unchanged.
 
         Examples:
             >>> index.save("demo-index")
             >>> len(KGIndex.open("demo-index").graph) == len(index.graph)
             True
         """
-        self.write(folder)
+        settings, ancestors = self.settings.to_json(), self.lineage.saves()
+        self.address = storage.write(folder, settings, self.all_arrays(), ancestors, overwrite)
+        self.lineage.add(self.address)
 
     def updated(
         self, add: Change = None, remove: Change = None, *, distances: DistancesName = "search"
@@ -173,6 +177,7 @@ class KGIndex(IndexParts):
         if graph.passages and self.graph.passages:
             index.passage_index = self.passage_index.updated(self.graph.passages, graph.passages)
         index._attach(self.lasting_attachments())
+        index.lineage = storage.Lineage(self.lineage)
         if distances != "search":
             index._build_distances(distances)
         return index
@@ -239,7 +244,7 @@ class KGIndex(IndexParts):
             attachments = self.attachments.items()
             unsaved = {name: part for name, part in attachments if type(part) is not MappedArrays}
             return reopen, (self._origin, unsaved)
-        return _from_copied_arrays, (self.settings, self.all_arrays())
+        return _from_copied_arrays, (self.settings, self.all_arrays(), self.lineage)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> KGIndex:
         return self
@@ -283,5 +288,9 @@ def reopen(address: storage.Address, attachments: Mapping[str, Any]) -> KGIndex:
     return index
 
 
-def _from_copied_arrays(settings: IndexSettings, arrays: Arrays) -> KGIndex:
-    return KGIndex(settings, {name: frozen(array) for name, array in arrays.items()})
+def _from_copied_arrays(
+    settings: IndexSettings, arrays: Arrays, lineage: storage.Lineage
+) -> KGIndex:
+    index = KGIndex(settings, {name: frozen(array) for name, array in arrays.items()})
+    index.lineage = lineage
+    return index

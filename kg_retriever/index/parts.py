@@ -41,6 +41,7 @@ class IndexParts:
             raise KGRetrieverError("Make an index with KGIndex.build(graph) or KGIndex.open(path).")
         self.settings = settings
         self.address: storage.Address | None = None  # the latest save of this very index
+        self.lineage = storage.Lineage()
         # Worked out from the graph on first use, and saved so as not to be worked out again.
         self.caches: dict[str, Arrays] = {}
         self._arrays: Arrays = {} if arrays is None else arrays
@@ -124,7 +125,7 @@ class IndexParts:
     def with_attachments(self, parts: Mapping[str, Arrays]) -> Self:
         """An index that shares every part of this one, and has more to save."""
         index = type(self)(self.settings)
-        vars(index).update(vars(self), address=None)
+        vars(index).update(vars(self), address=None, lineage=storage.Lineage(self.lineage))
         index._attach(parts)
         return index
 
@@ -189,10 +190,6 @@ class IndexParts:
             finally:
                 if self._origin.is_current():
                     storage.note_checked(self._origin.folder, stamp, arrays.nbytes)
-
-    def write(self, folder: storage.Folder, replacing: storage.Address | None = None) -> None:
-        """Save. With `replacing`, refuse if another writer has replaced that save."""
-        self.address = storage.write(folder, self.settings.to_json(), self.all_arrays(), replacing)
 
     @classmethod
     def _over(

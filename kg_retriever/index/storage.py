@@ -9,7 +9,8 @@ from __future__ import annotations
 import json
 import os
 import re
-from collections.abc import Callable
+import shutil
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,6 +53,31 @@ class Address:
             return False
 
 
+class Lineage:
+    """The saves that an index was opened from or written to, and those of its ancestors."""
+
+    def __init__(self, parent: Lineage | None = None, saves: Collection[Address] = ()) -> None:
+        self._parent, self._saves = parent, list(saves)
+
+    def add(self, save: Address) -> None:
+        self._saves.insert(0, save)
+
+    def saves(self) -> list[Address]:
+        """The latest in each folder, latest first.
+
+        Ancestors are asked each time, since one may be saved after its descendant was made.
+        """
+        found: list[Address] = []
+        lineage: Lineage | None = self
+        while lineage is not None:
+            found += lineage._saves
+            lineage = lineage._parent
+        return list({save.folder: save for save in reversed(found)}.values())[::-1]
+
+    def __reduce__(self) -> tuple[type[Lineage], tuple[None, list[Address]]]:
+        return Lineage, (None, self.saves())
+
+
 @dataclass(frozen=True)
 class Saved:
     address: Address
@@ -92,22 +118,36 @@ def require_writable(folder: Folder) -> Path:
 
 
 def write(
-    folder: Folder, settings: dict[str, Any], arrays: Arrays, replacing: Address | None = None
+    folder: Folder,
+    settings: dict[str, Any],
+    arrays: Arrays,
+    ancestors: Collection[Address] = (),
+    overwrite: bool = False,
 ) -> Address:
-    """Save atomically. With `replacing`, refuse if another writer has replaced that save."""
+    """Save atomically.
+
+    `ancestors` are the saves that these arrays were derived from, latest first. If one of them was
+    in this folder and has been replaced, saving would discard someone's work, so it is refused.
+    """
     from filelock import FileLock
 
     path = require_writable(folder)
     try:
-        path.mkdir(parents=True, exist_ok=True)
+        # A new copy of a private index is as private as its original.
+        original = next((each.folder for each in ancestors if each.folder.is_dir()), None)
+        path.mkdir(0o700 | original.stat().st_mode if original else 0o777, True, exist_ok=True)
         with FileLock(path / _LOCK):
-            if replacing and not replacing.is_current():
+            is_replacing = (path / MANIFEST).exists()
+            own = [each for each in ancestors if each.folder.resolve() == path.resolve()]
+            if is_replacing and own and not overwrite and not any(map(Address.is_current, own)):
                 raise KGRetrieverError(
-                    f"Another writer changed {path} meanwhile, so nothing was saved. Try again."
+                    f"Another writer changed {path} after this index was opened or saved there, "
+                    "so nothing was saved. Open it again and repeat the change. To discard that "
+                    "writer's work, pass overwrite=True to save."
                 )
             _sweep(path)  # what a killed save left may be what fills the disk
             try:
-                return _commit(path, settings, arrays)
+                return _commit(path, settings, arrays, path if is_replacing else original)
             finally:
                 _sweep(path)
     except OSError as error:
@@ -161,8 +201,22 @@ def checksum_of(value: Any) -> str:
     return xxhash.xxh3_64_hexdigest(json.dumps(value, sort_keys=True).encode())
 
 
-def _commit(path: Path, settings: dict[str, Any], arrays: Arrays) -> Address:
-    entries = _draft(path, lambda file: write_arrays(file, arrays))
+def copy_permissions(model: Path | None, path: Path) -> None:
+    """Give `path` the mode and, where that is allowed, the owner and group of `model`."""
+    if model is not None and model.exists():
+        if hasattr(os, "chown"):
+            status = model.stat()
+            for owner in ((-1, status.st_gid), (status.st_uid, -1)):
+                with suppress(PermissionError):
+                    os.chown(path, *owner)
+        shutil.copymode(model, path)
+
+
+def _commit(path: Path, settings: dict[str, Any], arrays: Arrays, like: Path | None) -> Address:
+    """The new files take their permissions from those of the index in the folder `like`."""
+    old_manifest = like and like / MANIFEST
+    old_arrays = like and next(like.glob("kg-arrays-*.bin"), old_manifest)
+    entries = _draft(path, lambda file: write_arrays(file, arrays), old_arrays)
     name = f"kg-arrays-{checksum_of(entries)}.bin"
     _publish(path, name)
     note_checked(path, stamp_of(path / name), sum(entry["size"] for entry in entries.values()))
@@ -175,13 +229,14 @@ def _commit(path: Path, settings: dict[str, Any], arrays: Arrays) -> Address:
     }
     checksum = checksum_of(manifest)
     text = json.dumps({**manifest, "checksum": checksum}, indent=1)
-    _draft(path, lambda file: file.write(text.encode()))
+    _draft(path, lambda file: file.write(text.encode()), old_manifest)
     _publish(path, MANIFEST)
     return Address(path, checksum)
 
 
-def _draft(path: Path, fill: Callable[[BinaryIO], Result]) -> Result:
+def _draft(path: Path, fill: Callable[[BinaryIO], Result], like: Path | None) -> Result:
     with (path / _DRAFT).open("wb") as file:
+        copy_permissions(like, path / _DRAFT)  # before it holds anything
         result = fill(file)
         file.flush()
         os.fsync(file.fileno())

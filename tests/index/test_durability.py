@@ -3,6 +3,7 @@
 import errno
 import itertools
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -63,7 +64,7 @@ def save_until_killed(index, folder, n_lines):
 def test_a_save_killed_at_any_point_leaves_a_whole_index(tmp_path):
     old, new, lengths = chain(3), chain(5), []
     for n_lines in itertools.count(0, 2):
-        old.save(tmp_path)
+        old.save(tmp_path, overwrite=True)
         assert len(list(tmp_path.glob("*.bin"))) == 1  # what the last kill left is gone
         code = exit_code(start_child(lambda n=n_lines: save_until_killed(new, tmp_path, n)))
         lengths.append(length_of(tmp_path))
@@ -162,5 +163,45 @@ def test_an_update_in_place_does_not_undo_another(tmp_path):
     first = KGIndex.open(tmp_path)
     chain(5).save(tmp_path)
     with pytest.raises(KGRetrieverError, match="Another writer"):
-        first.updated(add=[("a", "r", "b")]).write(tmp_path, replacing=first.address)
+        first.updated(add=[("a", "r", "b")]).save(tmp_path)
     assert length_of(tmp_path) == 5
+
+
+def saved_pair(folder):
+    KGIndex.build(KnowledgeGraph.from_triples([("a", "r", "b")])).save(folder)
+    return KGIndex.open(folder), KGIndex.open(folder)
+
+
+@pytest.mark.parametrize("travels", [lambda index: index, lambda i: pickle.loads(pickle.dumps(i))])
+def test_a_save_that_would_discard_another_writers_work_is_refused(tmp_path, travels):
+    first, second = saved_pair(tmp_path / "index")
+    (tmp_path / "link").symlink_to(tmp_path / "index")
+    late = travels(second.updated(add=[("a", "r", "late")]))
+    first.updated(add=[("a", "r", "early")]).save(tmp_path / "index")
+    for stale in (late, second):
+        with pytest.raises(KGRetrieverError, match="Another writer"):
+            stale.save(tmp_path / "link")
+    assert ("a", "r", "early") in KGIndex.open(tmp_path / "index").graph.triples()
+    late.save(tmp_path / "index", overwrite=True)
+    assert ("a", "r", "late") in KGIndex.open(tmp_path / "index").graph.triples()
+
+
+def test_one_writer_may_save_each_step_of_its_work(tmp_path):
+    index, _ = saved_pair(tmp_path / "index")
+    steps = [index := index.updated(add=[("a", "r", tail)]) for tail in "cde"]
+    for step in steps:
+        step.save(tmp_path / "backup")
+        step.save(tmp_path / "index")
+    assert len(KGIndex.open(tmp_path / "index").graph) == 4
+
+
+@pytest.mark.parametrize("target", ["index", "copy"])
+def test_a_private_index_stays_private(tmp_path, target):
+    index, _ = saved_pair(tmp_path / "index")
+    (tmp_path / "index").chmod(0o700)
+    for file in (tmp_path / "index").iterdir():
+        file.chmod(0o600)
+    index.updated(add=[("a", "r", "c")]).save(tmp_path / target)
+    files = [file for file in (tmp_path / target).iterdir() if file.suffix != ".lock"]
+    assert [file.stat().st_mode & 0o777 for file in files] == [0o600, 0o600]
+    assert (tmp_path / target).stat().st_mode & 0o777 == 0o700

@@ -54,8 +54,24 @@ def test_calls_overlap_within_the_bound():
 
 def test_a_refused_key_ends_the_asking(server, llm):
     server.script(Reply(status=401))
-    graph = KnowledgeGraph.from_documents([Document(f"T{n}") for n in range(200)], **llm)
-    assert len(server.requests) < 60 and "200 of 200" in graph.report.warnings[-1]
+    with pytest.raises(KGRetrieverError, match="refused the key"):
+        KnowledgeGraph.from_documents([Document(f"T{n}") for n in range(200)], **llm)
+    assert len(server.requests) < 60
+
+
+@pytest.mark.parametrize(
+    "replies", [[Reply(status=401)], [OWNS, Reply(status=401)], ["No idea."]], ids=len
+)
+def test_failed_calls_never_cost_an_index_its_triples(server, tmp_path, replies):
+    (tmp_path / "docs").mkdir()
+    for name in "ab":
+        (tmp_path / "docs" / f"{name}.md").write_text(f"Text {name}.")
+    command = ["index", f"{tmp_path}/docs", "-o", f"{tmp_path}/i", "--llm=m", "--concurrency=1"]
+    server.script(OWNS, RUNS)
+    assert CliRunner().invoke(app, command).exit_code == 0
+    server.script(*replies)
+    assert isinstance(CliRunner().invoke(app, command).exception, KGRetrieverError)
+    assert len(KGIndex.open(tmp_path / "i").graph) == 2
 
 
 def test_another_file_is_never_taken_for_the_cache(llm, tmp_path):

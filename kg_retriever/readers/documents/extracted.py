@@ -48,6 +48,8 @@ def extract_triples(
                     break
     finally:
         pool.shutdown(cancel_futures=True)
+    if not found and (fatal := [error for error in failures.values() if error.is_of_the_server]):
+        raise fatal[0]
     for row in sorted(found):
         passage = draft.passages[row]
         draft.passages[row] = passage._replace(traits=passage.traits | HAS_TRIPLES)
