@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
-from kg_retriever.cli.common import check_target, open_index, plain, warn, write_file
+from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn, write_file
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.cli.search_options import (
@@ -62,7 +62,7 @@ def command(
     query: Annotated[str | None, Option(metavar="JSON", help="Run this reading of it.")] = None,
 ) -> None:
     """Print the answer to a question, and its evidence."""
-    inputs = graph, read_options.get("nodes"), read_options.get("documents")
+    inputs = input_paths(graph, read_options)
     if solver == "auto" and embeddings is None and interprets(*inputs) and not is_saved(graph):
         read_options = {**read_options, "distances": "search"}  # a table would take longest
 
@@ -70,7 +70,7 @@ def command(
 
     reading = None if query is None else _reading(query)
     if html is not None:
-        check_target(html, [graph, read_options.get("nodes")])
+        check_target(html, inputs)
     model = None
     if llm is not None:
         from kg_retriever.llms.models import served_model

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import os
 import re
 import sys
 from collections.abc import Iterable
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -28,6 +30,10 @@ def warn(warnings: Iterable[str]) -> None:
         print(f"warning: {plain(with_flags(warning))}", file=sys.stderr)
 
 
+def input_paths(graph: str, read_options: dict[str, Any]) -> list[str]:
+    return list(filter(None, (graph, read_options.get("nodes"), read_options.get("documents"))))
+
+
 def open_index(path: Any, nodes: Any = None, **options: Any) -> KGIndex:
     """A saved index, or a graph indexed now. `options` are for reading and building."""
     from kg_retriever.wiring import index_from
@@ -39,8 +45,25 @@ def check_target(path: Path, inputs: list[Any]) -> None:
     """Refuses before the run what would fail, or do harm, after it."""
     if path.is_dir() or not path.parent.is_dir():
         raise KGRetrieverError(f"Cannot write {path}. Name a file in a folder that exists.")
-    if any(path.resolve() == Path(each).resolve() for each in filter(None, inputs)):
-        raise KGRetrieverError(f"{path} is an input, and would be overwritten. Name another file.")
+    for given in map(_local_path, filter(None, inputs)):
+        if path.resolve() == given.resolve() or (path.exists() and _holds(given, path)):
+            raise KGRetrieverError(
+                f"{path} is an input, and would be overwritten. Name another file."
+            )
+
+
+def _local_path(given: Any) -> Path:
+    """A SQLite URL or a `file:` URL names a file too."""
+    from kg_retriever.readers.addresses import file_path
+
+    text = re.sub(r"^(?:jdbc:sqlite:|sqlite(?:\+\w+)?:///)([^?]*).*", r"\1", os.fspath(given))
+    return Path(os.path.expanduser(file_path(text)))
+
+
+def _holds(given: Path, file: Path) -> bool:
+    """Whether `file` is `given` or a file in that folder, under any of its names."""
+    members = (Path(parent, name) for parent, _, names in os.walk(given) for name in names)
+    return any(each.exists() and each.samefile(file) for each in chain([given], members))
 
 
 def write_file(path: Path, text: str) -> None:

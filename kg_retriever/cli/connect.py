@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 
 from kg_retriever.choices import ConnectionKind
-from kg_retriever.cli.common import check_target, open_index, plain, warn
+from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn
 from kg_retriever.cli.connect_kinds import show_kind
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count
@@ -122,7 +122,7 @@ def command(
         if given or solver:
             raise KGRetrieverError("A solver, its options and OR are for --kind tree.")
         if html is not None:
-            check_target(html, [graph, read_options.get("nodes")])
+            check_target(html, input_paths(graph, read_options))
         index = open_index(graph, weights=weights, distances=distances, **read_options)
         return show_kind(index, kind, names, top_k, of_kinds, as_json, html)
     if unused := [name for name, value in {**of_kinds, "html": html}.items() if value is not None]:

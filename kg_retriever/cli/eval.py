@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
-from kg_retriever.cli.common import check_target, open_index, plain, warn, write_file
+from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn, write_file
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.flag_names import with_flags
 from kg_retriever.cli.read_options import with_read_options
@@ -84,8 +84,10 @@ def command(
         main, usual = require_count("--passages", 5 if passages is None else passages), "2"
     limits = _budgets(budgets or usual, main)
     files = (record, replay, script)
+    taken = [*input_paths(graph, read_options), questions, *files]
     for path in filter(None, (output, plot)):
-        check_target(path, [Path(graph), questions, *files, read_options.get("nodes")])
+        check_target(path, taken)
+        taken.append(path)
     finder, answerer = _models(llm, reader, base_url, *files)
     index = open_index(graph, weights=weights, **read_options)
     with ExitStack() as cleanup:

@@ -10,6 +10,7 @@ import pytest
 import kg_retriever
 from kg_retriever.demo import NODES_FILE, QUESTIONS, TRIPLES_FILE
 from tests.llms.chat_server import ChatServer
+from tests.readers.test_database import sqlite_file
 
 DEMO = ("ask", str(TRIPLES_FILE), "--nodes", str(NODES_FILE))
 
@@ -132,3 +133,25 @@ def test_a_query_and_a_time_are_taken(run, tmp_path):
 def test_messages_name_flags_and_no_python_argument(run, more, said):
     _, _, err = run(*DEMO, *more)
     assert said in err and "=" not in err
+
+
+@pytest.mark.parametrize("given", ["site", "--documents", "link", "sqlite", "index"])
+def test_no_output_replaces_an_input(run, tmp_path, monkeypatch, given):
+    monkeypatch.chdir(tmp_path)
+    Path("site/fees").mkdir(parents=True)
+    page = Path("site/fees/index.html")
+    page.write_text("<p>The fee is ten pounds.</p>")
+    Path("g.csv").write_text("head,relation,tail\nAnn,pays,fee\n")
+    Path("link.html").hardlink_to(page)
+    sqlite_file("g.db", "CREATE TABLE fee (name); INSERT INTO fee VALUES ('rent');")
+    run("index", "g.csv", "-o", "ix")
+    inputs, output = {
+        "site": (["site/"], page),
+        "--documents": (["g.csv", "--documents", "site"], page),
+        "link": (["site"], Path("link.html")),
+        "sqlite": (["sqlite:///g.db"], Path("g.db")),
+        "index": (["ix"], Path("ix/kg-index.json")),
+    }[given]
+    before = output.read_bytes()
+    code, _, errors = run("ask", *inputs, "What is the fee?", "--html", output)
+    assert (code, output.read_bytes()) == (1, before) and "is an input" in errors
