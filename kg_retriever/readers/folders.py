@@ -11,7 +11,7 @@ from kg_retriever.readers import source_texts
 from kg_retriever.readers.bulk_import import with_headers
 from kg_retriever.readers.documents.files import read_files
 from kg_retriever.readers.formats import open_source
-from kg_retriever.readers.listing import Listing, but_notes
+from kg_retriever.readers.listing import INDEX_MANIFEST, Listing, but_notes
 from kg_retriever.readers.options import ReadOptions, option
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.source import Source, plain_name
@@ -28,11 +28,10 @@ _TOOLS = (
     ("HippoRAG", r"openie_results.*\.json"),
 )
 _OUTPUT_FOLDERS = ("output", "output/artifacts", "artifacts", "storage", "rag_storage")
-_INDEX_MANIFEST = "kg-index.json"
 
 
 def open_folder(folder: Path, reading: Reading) -> list[Table]:
-    if (folder / _INDEX_MANIFEST).is_file():
+    if (folder / INDEX_MANIFEST).is_file():
         raise KGRetrieverError(f"{folder} is a saved index. Open it with KGIndex.open.")
     folders = (folder, *(folder / name for name in _OUTPUT_FOLDERS))
     listings = [Listing.of_folder(each) for each in folders if each.is_dir()]
@@ -69,13 +68,13 @@ def _open(listing: Listing, reading: Reading) -> list[Table]:
         for file in listing.top
         if tool and re.fullmatch(pattern, plain_name(file).name)
     }
-    rest = [] if tool else [file for file in but_notes(listing.top) if file not in chosen]
+    rest = [] if tool else sorted({*but_notes(listing.everything)} - {*chosen})
     beside = listing.documents(rest, reading)
     if tool:
         reading.note("format", f"{tool} output")
     used = {*chosen, *beside, *extras.values()}
-    for file in dict.fromkeys((*listing.top, *chosen)):
-        reading.note("files" if file in used else "unused", Path(file).name)
+    for file in listing.top if tool else listing.everything:
+        reading.note("files" if file in used else "unused", file)
     source_texts.read_source_texts({k: listing.source(file) for k, file in extras.items()}, reading)
     if beside:
         read_files({file: listing.source(file) for file in beside}, reading, traits=0)

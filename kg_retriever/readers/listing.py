@@ -17,6 +17,7 @@ from kg_retriever.readers.formats import SUFFIXES, is_document_file
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source, plain_name
 
+INDEX_MANIFEST = "kg-index.json"
 _NOTES = ("readme", "license", "licence")
 _SKIPPED = ("node_modules", "__pycache__", "site-packages", "_temporary", "_delta_log")
 _HIDDEN = (".", "~$")  # the second is Excel's lock
@@ -71,11 +72,17 @@ class Listing:
         return replace(self._open(file), constants=constants) if constants else self._open(file)
 
     def graph_files(self, reading: Reading) -> list[str]:
-        """Plain text is taken only where there is nothing else, since it is often a note."""
-        known = [file for file in self.top if plain_name(file).suffix in SUFFIXES]
-        if not known or any(is_export_file(self.source(file)) for file in known):
-            return [*known, *self._below(known)] or self._text_tables(reading)
-        return known
+        """Those at the top, and with them those in subfolders.
+
+        Plain text is taken only where there is nothing else, since it is often a note. A table
+        that lies deep in a folder of documents does not make that folder a graph.
+        """
+        files = dict.fromkeys((*self.top, *self.everything))
+        known = [file for file in files if plain_name(file).suffix in SUFFIXES]
+        if not {*self.top}.isdisjoint(known) or any(map(self._is_part_of_a_data_set, known)):
+            return known
+        has_documents = bool(self.documents(but_notes(self.everything), reading))
+        return [*self._text_tables(reading), *([] if has_documents else known)]
 
     def documents(self, files: list[str], reading: Reading, among_prose: bool = False) -> list[str]:
         return [
@@ -85,13 +92,9 @@ class Listing:
             and is_document_file(self.source(file), reading, among_prose)
         ]
 
-    def _below(self, known: list[str]) -> list[str]:
-        """The parts of a Parquet data set, or of a graph database's export."""
-        below = sorted({*self.everything} - {*self.top})
-        tables = [file for file in below if plain_name(file).suffix in (".csv", ".tsv")]
-        if known or any(is_export_file(self.source(file)) for file in tables):
-            return tables
-        return [file for file in below if SUFFIXES.get(plain_name(file).suffix) == "parquet"]
+    def _is_part_of_a_data_set(self, file: str) -> bool:
+        """True for a Parquet file, or a file of a graph database's export."""
+        return SUFFIXES[plain_name(file).suffix] == "parquet" or is_export_file(self.source(file))
 
     def _text_tables(self, reading: Reading) -> list[str]:
         others, has_prose = (
@@ -109,7 +112,12 @@ def but_notes(files: Sequence[str]) -> list[str]:
 
 def _walk(folder: Path) -> Iterator[str]:
     for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(name for name in folders if name[0] != "." and name not in _SKIPPED)
+        folders[:] = sorted(
+            name
+            for name in folders
+            if name[0] != "." and name not in _SKIPPED
+            if not os.path.exists(os.path.join(parent, name, INDEX_MANIFEST))
+        )
         for name in sorted(names):
             if not name.startswith(_HIDDEN) and (path := Path(parent, name)).is_file():
                 yield path.relative_to(folder).as_posix()

@@ -46,6 +46,7 @@ class Reading:
     wants_nodes: bool = False  # the input is the `nodes` argument
     statements: dict[str, list[Any]] = field(default_factory=dict)  # RDF, by file
     listed: set[str] = field(default_factory=set)  # the patterns of options that named something
+    _noted: set[tuple[str, str]] = field(default_factory=set)
     _bad_rows: list[str] = field(default_factory=list)
     _flaws: dict[str, _Flaw] = field(default_factory=dict)
 
@@ -74,9 +75,9 @@ class Reading:
         self.note(_WITHHELD, name)
 
     def note(self, topic: str, text: str) -> None:
-        notes = self.report.details.setdefault(topic, [])
-        if text not in notes:
-            notes.append(text)
+        if (topic, text) not in self._noted:
+            self._noted.add((topic, text))
+            self.report.details.setdefault(topic, []).append(text)
 
     def warn(self, text: str) -> None:
         if text not in self.report.warnings:

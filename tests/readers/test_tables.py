@@ -245,3 +245,14 @@ def test_a_few_flawed_rows_do_not_stop_the_rest(write, row, kept, said):
     assert said in graph.report.warnings[0] and "line 8" in graph.report.warnings[0]
     with pytest.raises(KGRetrieverError, match="line 8"):
         load_graph(write("a.csv", sound + f"{row}\n" * 20))
+
+
+@pytest.mark.parametrize("first", ["a.csv", "2023/a.csv"])
+def test_a_folders_subfolders_are_read(write, tmp_path, first):
+    write(f"export/{first}", "head,relation,tail\nAnn,knows,Bo\n")
+    write("export/2024/b.csv", "head,relation,tail\nBo,knows,Cy\n")
+    write("export/2024/q1/c.jsonl", '{"head": "Cy", "relation": "knows", "tail": "Di"}\n')
+    write("export/README.md", "An export.")
+    write("export/ix/kg-index.json", "{}")
+    tails = {tail for _, _, tail in load_graph(tmp_path / "export").triples()}
+    assert tails == {"Bo", "Cy", "Di"}
