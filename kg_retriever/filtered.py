@@ -8,12 +8,16 @@ from __future__ import annotations
 from collections import OrderedDict
 from threading import Lock
 
-from kg_retriever.index.filters import Catalogue, Filter
+from kg_retriever.index.filters import Catalogue, Filter, unknown_sources
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.pipeline import Pipeline
 from kg_retriever.ranking.model import shipped_model
 from kg_retriever.ranking.ranker import Ranker
 
+_UNKNOWN_SOURCES = (
+    "No document or fact has the source {}. A file goes by its path within the indexed folder, "
+    "spelled exactly."
+)
 _MOST_KEPT = 256
 _LEAST_ROOM = 100_000  # in passages and triples; else twice those of the whole index
 
@@ -44,12 +48,15 @@ class FilteredPipelines:
         return made
 
     def _made(self, filters: tuple[Filter, ...]) -> Pipeline:
-        index = self._whole.index
+        index, unknown = self._whole.index, []
         for number, each in enumerate(filters):
             catalogue = Catalogue(index.graph.passages) if number else self._catalogue
+            unknown += unknown_sources(index.graph, each)
             index = index.limited_to(*catalogue.allowed(each))
         vectors = self._whole.ranker.vectors
-        return Pipeline(Ranker(index, shipped_model(), vectors and vectors.over(index)))
+        names = ", ".join(map(repr, unknown[:5])) + ", ..." * (len(unknown) > 5)
+        warnings = [_UNKNOWN_SOURCES.format(names)] if unknown else []
+        return Pipeline(Ranker(index, shipped_model(), vectors and vectors.over(index)), warnings)
 
 
 def _size(index: KGIndex) -> int:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 from kg_retriever.choices import ReadArguments
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.graph import Graph
+from kg_retriever.graph.origin import Origin
 from kg_retriever.graph.passages import Passages
 
 if TYPE_CHECKING:
@@ -66,9 +67,11 @@ class KnowledgeGraph(Graph):
             >>> KnowledgeGraph.from_triples([("Ada", "knew", "Charles")])
             <KnowledgeGraph: 2 entities, 1 triples>
         """
-        from kg_retriever.graph.rows import columns_from_rows
+        from kg_retriever.graph.rows import draft_of_rows
+        from kg_retriever.readers.options import ReadOptions
+        from kg_retriever.readers.reading import Reading
 
-        return cls(columns_from_rows(rows))
+        return finished(Reading(ReadOptions(), draft_of_rows(rows)), is_plain=True)
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph, **options: Unpack[ReadArguments]) -> KnowledgeGraph:
@@ -129,11 +132,13 @@ class KnowledgeGraph(Graph):
         read_only_documents(documents, reading)
         if llm is not None:
             from kg_retriever.readers.documents.extracted import extract_triples
+            from kg_retriever.readers.withholding import withhold
 
+            withhold(reading)  # before any text goes to the model
             extract_triples(reading, llm, model, cache, max_concurrency, progress)
         elif model is not None or cache is not None:
             raise KGRetrieverError("model= and cache= are for extracting triples. Pass llm= too.")
-        return _finished(reading)
+        return finished(reading)
 
     def triples(self) -> Iterator[tuple[str, str, str]]:
         """Each distinct (head id, relation, tail id), in the order of the input."""
@@ -217,14 +222,23 @@ def load_graph(
         return path
     reading = Reading(ReadOptions.of(options))
     read_inputs(path, nodes, documents, reading)
-    return _finished(reading)
+    return finished(reading)
 
 
-def _finished(reading: Reading) -> KnowledgeGraph:
+def finished(reading: Reading, is_plain: bool = False) -> KnowledgeGraph:
+    """The graph of all that was read. Every input ends here, and so passes the one guard.
+
+    `is_plain` rows are taken as they are: none is a tool's chunk, and no oddity is reported.
+    """
     from kg_retriever.readers.chunks import without_chunks
     from kg_retriever.readers.relation_labels import with_relation_labels
+    from kg_retriever.readers.rereading import lasting_options
+    from kg_retriever.readers.withholding import withhold
 
-    columns, draft = without_chunks(reading.columns(), reading), reading.draft
+    withhold(reading)
+    columns, draft = reading.columns(is_checked=not is_plain), reading.draft
+    if not is_plain:
+        columns = without_chunks(columns, reading)
     if "node columns" in reading.report.details:
         columns = with_relation_labels(columns)
     passages, summaries = Passages.of(draft.passages), Passages.of(draft.summaries)
@@ -233,4 +247,6 @@ def _finished(reading: Reading) -> KnowledgeGraph:
 
         del draft.triples[:], draft.entities[:]
         pa.default_memory_pool().release_unused()
-    return KnowledgeGraph(columns, None, reading.report, passages, summaries)
+    folders = dict.fromkeys((file.folder for file in reading.files), "")
+    origin = Origin(lasting_options(reading.options), folders, tuple(reading.files))
+    return KnowledgeGraph(columns, None, reading.report, passages, summaries, origin)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from kg_retriever.answering import Answerer, Time, as_of_in
@@ -24,10 +25,16 @@ _UNASKED_PASSAGES = "The index also holds passages. Pass max_passages= to search
 
 
 class Pipeline:
-    def __init__(self, ranker: Ranker) -> None:
+    def __init__(self, ranker: Ranker, warnings: Sequence[str] = ()) -> None:
+        self._warnings = warnings
         self.ranker, self.index, self.answerer = ranker, ranker.index, Answerer(ranker)
 
     def search(self, request: Request) -> SearchResult:
+        result = self._result(request)
+        result.warnings.extend(self._warnings)
+        return result
+
+    def _result(self, request: Request) -> SearchResult:
         if not (self.index.graph.columns.n_entities or self.index.graph.passages):
             return SearchResult(
                 request.question.original, warnings=[_NOTHING], timings=request.timings

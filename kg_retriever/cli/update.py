@@ -1,6 +1,8 @@
 """`kg-retriever update`: change the triples and documents of a saved index."""
 
-from typing import Annotated, Any, cast
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -9,6 +11,11 @@ from kg_retriever.cli.common import warn
 from kg_retriever.cli.index import report_saved
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError
+
+if TYPE_CHECKING:
+    from kg_retriever.knowledge_graph import KnowledgeGraph
+
+_OF_THE_ADDED = {"nodes", "documents"}
 
 
 @with_read_options
@@ -40,11 +47,11 @@ def command(
     """Add and remove triples and documents in a saved index. Programs that have it open keep
     working.
 
-    --nodes gives the names of the entities of --add. A file of the same name is replaced.
+    --nodes gives the names of the entities of --add. An indexed file is replaced. The input is
+    read as the index's was: what that left out stays out.
     """
     from kg_retriever.index import storage
     from kg_retriever.index.kg_index import KGIndex
-    from kg_retriever.knowledge_graph import load_graph
 
     if add is None and (not (remove or remove_source) or "nodes" in read_options or llm):
         raise KGRetrieverError(
@@ -53,18 +60,42 @@ def command(
         )
     old = KGIndex.open(index)
     folder = storage.require_writable(output or index)
-    added = None
-    if add is not None:
+    added = removed = None
+    sources = list(remove_source or ())
+    if add is not None and llm is None and base_url is None:
+        added = _read_change(add, read_options, old.graph)
+    elif add is not None:
         added = extraction.read_graph(add, read_options, llm, base_url, concurrency, folder)
-    read_options.pop("nodes", None)
-    read_options.pop("documents", None)
-    removed = None if remove is None else load_graph(remove, **read_options)
-    rest = old.updated(remove=remove_source) if remove_source else old
-    new = rest.updated(added, removed, distances=cast(Any, distances))
-    warn([*rest.graph.report.warnings, *new.graph.report.warnings])
+    if remove is not None and (name := _indexed_name(remove, old.graph)):
+        sources.append(name)  # it may be gone from the disk already
+    elif remove is not None:
+        options = {name: read_options[name] for name in read_options.keys() - _OF_THE_ADDED}
+        removed = _read_change(remove, options, old.graph)
+    new = old.updated(added, removed, remove_sources=sources, distances=cast(Any, distances))
+    warn(new.graph.report.warnings)
     new.save(folder)
     if added is not None and llm is not None:
         extraction.forget_replies(added, folder)
     passages = f" and {len(old.graph.passages):,} passages" * bool(old.graph.passages)
     print(f"The index had {len(old.graph):,} triples{passages}.")
     report_saved(new, folder)
+
+
+def _read_change(path: str, options: dict[str, Any], graph: KnowledgeGraph) -> KnowledgeGraph:
+    from kg_retriever.knowledge_graph import finished
+    from kg_retriever.readers.inputs import read_inputs
+    from kg_retriever.readers.rereading import reading_after
+
+    own = {name: options[name] for name in options.keys() - _OF_THE_ADDED}
+    if _indexed_name(path, graph):  # whatever it has come to look like
+        own.setdefault("format", "documents")
+    reading = reading_after(graph.origin, own, path)
+    read_inputs(path, options.get("nodes"), options.get("documents"), reading)
+    return finished(reading)
+
+
+def _indexed_name(path: str, graph: KnowledgeGraph) -> str | None:
+    from kg_retriever.index.document_names import DocumentNames
+
+    name = DocumentNames(graph).name_of(path)
+    return name if name in graph.passages.by_source else None

@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.graph.arrays import frozen, offsets_of
-from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, take, text_array, to_numpy
-from kg_retriever.graph.claims import Claim, written
+from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, is_filled, take, text_array, to_numpy
+from kg_retriever.graph.claims import ONLY_IN_CLAIMS, Claim, written
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.draft import Draft, NameBlock, TripleBlock
 from kg_retriever.graph.strings import StringLists, Strings
@@ -53,11 +53,12 @@ def build_columns(draft: Draft) -> Columns:
         relations,
         tails,
         **_entity_columns(_Notes(draft.entities, vertices[::-1], len(entities))),
-        relation_labels=of_relations.text("labels", ", "),
+        relation_labels=of_relations.joined(_firsts(of_relations.labels()), ""),
         relation_descriptions=of_relations.text("descriptions", " "),
+        relation_claims=of_relations.claims(has_no_other_record=True),
         costs=_least_costs(blocks, triples, len(heads)),
         triple_descriptions=of_triples.text("descriptions", " "),
-        sources=of_triples.lists(of_triples.cells("sources")),
+        sources=of_triples.sources(),
         properties=of_triples.lists(of_triples.cells("properties")),
         triple_claims=of_triples.claims(),
     )
@@ -121,7 +122,7 @@ def _least_costs(blocks: list[TripleBlock], triples: list[np.ndarray], count: in
 
 
 def _entity_columns(notes: _Notes) -> dict[str, Any]:
-    labels = notes.cells("labels")
+    labels = notes.labels()
     names = _grouped(Cells.joined([labels, notes.cells("aliases")]))
     is_label = (np.diff(names.rows, prepend=-1) > 0) & np.isin(names.rows, labels.rows)
     return {
@@ -129,9 +130,13 @@ def _entity_columns(notes: _Notes) -> dict[str, Any]:
         "aliases": notes.lists(names.where(~is_label)),
         "descriptions": notes.text("descriptions", " "),
         "types": notes.text("types", ", "),
-        "entity_sources": notes.lists(notes.cells("sources")),
+        "entity_sources": notes.sources(),
         "entity_claims": notes.claims(),
     }
+
+
+def _firsts(cells: Cells) -> Cells:
+    return cells.where(np.diff(cells.rows, prepend=-1) > 0)
 
 
 def _grouped(cells: Cells) -> Cells:
@@ -157,6 +162,14 @@ class _Notes:
         parts = (block.notes[name].moved(to) for block, to in self._blocks if name in block.notes)
         return _grouped(Cells.joined(parts))
 
+    def labels(self) -> Cells:
+        given, spare = self.cells("labels"), self.cells("spare_labels")
+        return _grouped(Cells.joined([given, spare.where(~np.isin(spare.rows, given.rows))]))
+
+    def sources(self) -> StringLists:
+        cells = self.cells("sources")
+        return self.lists(cells.where(is_filled(cells.values)))
+
     def text(self, name: str, separator: str) -> Strings:
         return self.joined(self.cells(name), separator)
 
@@ -171,19 +184,28 @@ class _Notes:
             return StringLists.of()
         return StringLists(self._offsets(cells), Strings.from_arrow(cells.values))
 
-    def claims(self) -> StringLists:
-        """For the rows that were merged from several, unless their sources tell all."""
-        if not any(len(block.notes.get("sources", ((),))[0]) for block, _ in self._blocks):
+    def claims(self, has_no_other_record: bool = False) -> StringLists:
+        """For the rows whose merged columns do not tell which source said what."""
+        citing = (
+            block.notes.get(name) for block, _ in self._blocks for name in ("sources", "needs")
+        )
+        if not any(len(cells.rows) for cells in citing if cells):
             return StringLists.of()
         size = self._count
         given, sourced, noted = (np.zeros(size, np.int64) for _ in range(3))
+        is_special = np.zeros(size, bool)
         for block, to in self._blocks:
             given += np.bincount(to, minlength=size)
             noted[to] += getattr(block, "costs", None) is not None
             for name, cells in block.notes.items():
                 tally = sourced if name == "sources" else noted
                 tally += np.bincount(to[np.unique(cells.rows)], minlength=size)
-        is_wanted = (given > 1) & (sourced > 0) & ((noted > 0) | (sourced < given))
+                if name in ONLY_IN_CLAIMS:
+                    is_special[to[cells.rows]] = True
+                elif name == "sources":
+                    is_special[to[cells.rows[~is_filled(cells.values)]]] = True
+        is_merged = (given > 1) & ((noted > 0) | (sourced < given))
+        is_wanted = is_special | ((sourced > 0) & (is_merged | has_no_other_record))
         found: dict[int, list[Claim]] = {row: [] for row in is_wanted.nonzero()[0].tolist()}
         for block, to in self._blocks if found else ():
             own: dict[int, Claim] = {row: {} for row in is_wanted[to].nonzero()[0].tolist()}
@@ -196,9 +218,8 @@ class _Notes:
                 if costs is not None and not np.isnan(costs[row]):
                     claim["costs"] = [costs.item(row)]
                 found[to.item(row)].append(claim)
-        return self.lists(
-            Cells.of([(row, text) for row, own in found.items() for text in written(own)])
-        )
+        texts = {row: written(own, has_no_other_record) for row, own in found.items()}
+        return self.lists(Cells.of([(row, text) for row, own in texts.items() for text in own]))
 
     def _offsets(self, cells: Cells) -> np.ndarray:
         return offsets_of(np.bincount(cells.rows, minlength=self._count))

@@ -1,4 +1,4 @@
-"""What each source said of an entity or a triple, kept where several were merged into one row."""
+"""What each source said of an entity, relation or triple, where a merged row would not tell."""
 
 from __future__ import annotations
 
@@ -11,13 +11,48 @@ from kg_retriever.graph.columns import Columns
 # Lists under "sources" and under the names of a draft's notes; a triple's may have "costs".
 Claim = dict[str, list[Any]]
 
+# The source of a row that names none, in a table whose other rows do. No filter allows it.
+NO_SOURCE = ""
+# Notes that no column of a graph holds, so a claim that has one is always stored:
+# - "chunks": those of its sources that are only parts of its other sources;
+# - "needs": further sources that its words were taken from;
+# - "spare_types": its types as they read without those;
+# - "spare_labels": the label for when no source that gave one is left.
+ONLY_IN_CLAIMS = ("chunks", "needs", "spare_types", "spare_labels")
 
-def written(claims: Iterable[Claim]) -> list[str]:
-    """Nothing if the merged row says as much."""
+
+def written(claims: Iterable[Claim], has_no_other_record: bool = False) -> list[str]:
+    """Nothing if the merged row says as much. A relation has no column of sources to say it."""
     filled = [{name: values for name, values in claim.items() if values} for claim in claims]
     texts = list(dict.fromkeys(json.dumps(claim, sort_keys=True) for claim in filled))
+    cited = gathered(filled, "sources")
+    if not (cited or gathered(filled, "needs")):
+        return []
+    if (
+        has_no_other_record
+        or NO_SOURCE in cited
+        or any(gathered(filled, n) for n in ONLY_IN_CLAIMS)
+    ):
+        return texts
     are_bare = all(claim.keys() == {"sources"} for claim in filled)
-    return texts if len(texts) > 1 and gathered(filled, "sources") and not are_bare else []
+    return texts if len(texts) > 1 and not are_bare else []
+
+
+def labels(claims: Sequence[Claim]) -> list[str]:
+    return gathered(claims, "labels") or gathered(claims, "spare_labels")[:1]
+
+
+def sources(claims: Sequence[Claim]) -> list[str]:
+    return [source for source in gathered(claims, "sources") if source != NO_SOURCE]
+
+
+def of_relation(columns: Columns, relation: int) -> list[Claim]:
+    return _stored(columns.relation_claims.get(relation)) or [
+        {
+            "labels": _listed(columns.relation_labels.get(relation)),
+            "descriptions": _listed(columns.relation_descriptions.get(relation)),
+        }
+    ]
 
 
 def of_entity(columns: Columns, vertex: int) -> list[Claim]:

@@ -40,6 +40,7 @@ class Columns:
     # One row a relation.
     relation_labels: Strings = field(default_factory=Strings.of)
     relation_descriptions: Strings = field(default_factory=Strings.of)
+    relation_claims: StringLists = field(default_factory=StringLists.of)
 
     # One row a triple.
     costs: np.ndarray = field(default_factory=lambda: frozen([], np.float64))

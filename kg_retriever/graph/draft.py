@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from kg_retriever.graph.arrow import Cells, text_array
+from kg_retriever.graph.arrow import Cells, take, text_array
 from kg_retriever.graph.passages import Passage
 
 _ROWS_PER_BLOCK = 100_000
@@ -26,6 +26,19 @@ class TripleBlock:
     costs: np.ndarray | None = None  # NaN where none is given
     # "descriptions", "sources" and "properties"
     notes: Mapping[str, Cells] = field(default_factory=dict)
+
+    def where(self, keep: np.ndarray) -> TripleBlock:
+        """Only some rows. The columns are encoded again, so that no dropped id stays in them."""
+        if keep.all():
+            return self
+        rows, places = np.flatnonzero(keep), np.cumsum(keep) - 1
+        heads, relations, tails = (
+            take(column, rows).dictionary_decode().dictionary_encode()
+            for column in (self.heads, self.relations, self.tails)
+        )
+        costs = None if self.costs is None else self.costs[keep]
+        notes = {name: own.where(keep[own.rows]).moved(places) for name, own in self.notes.items()}
+        return TripleBlock(heads, relations, tails, self.literal, costs, notes)
 
 
 @dataclass
@@ -73,6 +86,10 @@ class Draft:
     def add_relation(self, relation: str, **notes: Iterable[str]) -> None:
         self._relations.add((relation,), notes)
 
+    def extend(self, other: Draft) -> None:
+        for name in ("triples", "entities", "relations", "passages", "summaries"):
+            getattr(self, name).extend(getattr(other, name))
+
     def flush(self) -> None:
         """Turn the single rows into blocks."""
         for rows, literal in ((self._edges, False), (self._facts, True)):
@@ -97,7 +114,7 @@ class _Rows:
     def add(self, key: tuple[str, ...], notes: Mapping[str, Iterable[str]]) -> None:
         for name, texts in notes.items():
             for text in texts:
-                if text:
+                if text or name == "sources":  # where "" is claims.NO_SOURCE
                     self.notes.setdefault(name, []).append((len(self.keys), text))
         self.keys.append(key)
 

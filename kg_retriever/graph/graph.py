@@ -10,6 +10,7 @@ import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.origin import Origin
 from kg_retriever.graph.passages import Passages
 from kg_retriever.graph.report import ReadReport
 
@@ -29,6 +30,7 @@ class Graph:
         report: ReadReport | None = None,
         passages: Passages | None = None,
         summaries: Passages | None = None,
+        origin: Origin | None = None,
     ) -> None:
         if not isinstance(columns, Columns):
             raise KGRetrieverError(
@@ -39,6 +41,7 @@ class Graph:
         self.report = report or ReadReport()
         self.passages = passages or Passages()
         self.summaries = summaries or Passages()  # community reports, whose ids give their order
+        self.origin = origin or Origin()
         if incidence is not None:
             self.incidence = incidence
 

@@ -13,7 +13,7 @@ from zlib import crc32
 import numpy as np
 
 from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
-from kg_retriever.graph.metadata import decoded
+from kg_retriever.graph.metadata import decoded, encoded
 from kg_retriever.graph.strings import StringLists, Strings
 
 # A passage's traits. Without IS_DOCUMENT, it is text that came with a graph.
@@ -33,6 +33,16 @@ class Passage(NamedTuple):
     @property
     def own_id(self) -> str:
         return own_id(self.id)
+
+    @property
+    def is_of_a_file(self) -> bool:
+        return bool(self.traits & IS_OF_A_FILE)
+
+    def of_file(self, name: str) -> Passage:
+        """This passage of a file, with that file called `name`."""
+        about = encoded(decoded(self.metadata) | {"source": name})
+        id = name + self.id.removeprefix(self.sources[0])
+        return self._replace(id=id, metadata=about, sources=(name,))
 
 
 @dataclass(frozen=True, eq=False)

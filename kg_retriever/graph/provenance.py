@@ -6,22 +6,23 @@ given with several sources may tell of each, so it remains only if they all do.
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable, Collection, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pyarrow.compute as pc
 
 from kg_retriever.graph import claims
 from kg_retriever.graph.arrow import text_array, to_numpy
-from kg_retriever.graph.claims import Claim
+from kg_retriever.graph.claims import NO_SOURCE, Claim
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
-from kg_retriever.graph.passages import Passages, is_a_hash
+from kg_retriever.graph.passages import Passages
 from kg_retriever.graph.strings import StringLists
 from kg_retriever.graph.subgraphs import subgraph
 
-_SHARED = ("labels", "types", "costs")
+_SHARED = ("labels", "spare_labels", "types", "costs")
 
 
 def limited_to(graph: Graph, names: Collection[str]) -> Columns:
@@ -30,18 +31,18 @@ def limited_to(graph: Graph, names: Collection[str]) -> Columns:
     of_triples = {
         row: own
         for row in citing(old.sources, names)
-        if (own := judge.remaining(claims.of_triple(old, row), old.sources.get(row)))
+        if (own := judge.remaining(claims.of_triple(old, row), partial(old.sources.get, row)))
     }
     triples = np.zeros(len(old.heads), bool)
     triples[list(of_triples)] = True
     ends = np.union1d(old.heads[triples], old.tails[triples])
     of_entities = {
-        vertex: judge.remaining(claims.of_entity(old, vertex), _sources_of(graph, vertex))
+        vertex: judge.remaining(claims.of_entity(old, vertex), partial(_sources_of, graph, vertex))
         for vertex in {*ends[ends < old.n_entities].tolist(), *citing(old.entity_sources, names)}
     }
     entities = np.zeros(old.n_entities, bool)
     entities[[vertex for vertex, own in of_entities.items() if own]] = True
-    return subgraph(old, triples, entities, of_triples, of_entities)
+    return subgraph(old, triples, entities, of_triples, of_entities, judge.of_relations(old))
 
 
 def withdrawn(graph: Graph, names: Collection[str]) -> Columns:
@@ -49,13 +50,15 @@ def withdrawn(graph: Graph, names: Collection[str]) -> Columns:
     old = graph.columns
     judge = _Judge(graph.passages, lambda name: name not in names, keeps_unsourced=True)
     of_triples = {
-        row: judge.remaining(claims.of_triple(old, row), ()) for row in citing(old.sources, names)
+        row: judge.remaining(claims.of_triple(old, row), list)
+        for row in {*citing(old.sources, names), *_needing(old.triple_claims, names)}
     }
     of_entities = {
-        vertex: judge.remaining(claims.of_entity(old, vertex), ())
-        for vertex in citing(old.entity_sources, names)
+        vertex: judge.remaining(claims.of_entity(old, vertex), list)
+        for vertex in {*citing(old.entity_sources, names), *_needing(old.entity_claims, names)}
     }
-    if not (of_triples or of_entities):
+    of_relations = judge.of_relations(old) if names else {}
+    if not (of_triples or of_entities or of_relations):
         return old
     triples = np.ones(len(old.heads), bool)
     triples[[row for row, own in of_triples.items() if not own]] = False
@@ -64,7 +67,19 @@ def withdrawn(graph: Graph, names: Collection[str]) -> Columns:
         if vertex < old.n_entities:
             own = of_entities.get(vertex, claims.of_entity(old, vertex))
             entities[vertex] = any(any(claim.values()) for claim in own)
-    return subgraph(old, triples, entities, of_triples, of_entities)
+    return subgraph(old, triples, entities, of_triples, of_entities, of_relations)
+
+
+def _needing(stored: StringLists, names: Collection[str]) -> list[int]:
+    """The rows with a claim whose words were taken from any of `names`."""
+    if not (names and len(stored.values)):
+        return []
+    places = to_numpy(pc.match_substring(stored.values.to_arrow(), '"needs"')).nonzero()[0]
+    return [
+        int(stored.offsets.searchsorted(place, "right")) - 1
+        for place in places.tolist()
+        if any(name in names for name in json.loads(stored.values[place]).get("needs", ()))
+    ]
 
 
 def citing(sources: StringLists, names: Collection[str]) -> list[int]:
@@ -82,35 +97,47 @@ class _Judge:
             lambda name: None if (row := passages.row_of(name)) < 0 else passages.sources.get(row)
         )
 
-    def remaining(self, own: Sequence[Claim], all_sources: Sequence[str]) -> list[Claim]:
+    def remaining(self, own: Sequence[Claim], all_sources: Callable[[], list[str]]) -> list[Claim]:
         """A claim with no source is taken to be of `all_sources`, those of its row."""
-        kept = []
+        kept, of_the_row = [], cache(all_sources)
         for claim in own:
-            sources = claim.get("sources", [])
-            verdicts = list(map(self._counts, self._documents(sources or all_sources)))
+            if not all(map(self._counts, claim.get("needs", ()))):
+                if "spare_types" not in claim:
+                    continue
+                claim = {"sources": claim.get("sources", []), "types": claim["spare_types"]}
+            sources, chunks = claim.get("sources", []), claim.get("chunks", ())
+            verdicts = list(map(self._counts, self._documents(sources or of_the_row(), chunks)))
             if all(verdicts) and (verdicts or self._keeps_unsourced):
                 kept.append(claim)
             elif any(verdicts):
                 shared = {name: claim[name] for name in _SHARED if name in claim}
-                own_documents = list(filter(self._counts, self._documents(sources)))
+                own_documents = list(filter(self._counts, self._documents(sources, chunks)))
                 names = {n for each in own_documents for n in (each, *(self._files(each) or ()))}
                 kept.append(shared | {"sources": [name for name in sources if name in names]})
         return kept
 
-    def _documents(self, sources: Sequence[str]) -> list[str]:
-        """Without other names for the same: the file of a passage, or a hash beside a file."""
-        files = {file for source in sources for file in self._files(source) or ()}
+    def of_relations(self, columns: Columns) -> dict[int, list[Claim]]:
+        """What remains of each relation's names. Those that no source gave serve every source."""
+        restated = {}
+        for relation in np.flatnonzero(np.diff(columns.relation_claims.offsets)).tolist():
+            own = claims.of_relation(columns, relation)
+            left = [c for c in own if not c.get("sources") or self.remaining([c], list)]
+            if left != own:
+                restated[relation] = left
+        return restated
+
+    def _documents(self, sources: Sequence[str], chunks: Collection[str]) -> list[str]:
+        """Without other names for the same: the file of a passage, or a known part of a file."""
         passages = [source for source in sources if self._files(source) is not None]
-        others = [source for source in sources if source not in files and source not in passages]
-        return passages + ([source for source in others if not is_a_hash(source)] or others)
+        known = {*passages, *chunks, *(file for own in passages for file in self._files(own) or ())}
+        return passages + [source for source in sources if source not in known]
 
 
 def _sources_of(graph: Graph, vertex: int) -> list[str]:
-    """Its own, or else those of its facts. "" stands for a fact that has none."""
+    """Its own, and those of its facts."""
     columns, (offsets, _, _, triples) = graph.columns, graph.incidence
-    if own := columns.entity_sources.get(vertex):
-        return own
     if not any(any(claim.values()) for claim in claims.of_entity(columns, vertex)):
         return []
     rows = triples[offsets[vertex] : offsets[vertex + 1]].tolist()
-    return list({source for row in rows for source in columns.sources.get(row) or [""]})
+    of_facts = {source for row in rows for source in columns.sources.get(row) or [NO_SOURCE]}
+    return list(of_facts.union(columns.entity_sources.get(vertex)))

@@ -10,18 +10,16 @@ from typing import Any
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.builder import build_columns
-from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.draft import Draft
 
 _SHAPES = "(head, relation, tail) or (head, relation, tail, cost)"
 
 
-def columns_from_rows(rows: Iterable[Sequence[Any]]) -> Columns:
+def draft_of_rows(rows: Iterable[Sequence[Any]]) -> Draft:
     draft = Draft()
     for head, relation, tail, cost in _checked_rows(rows):
         draft.add_triple(head, relation, tail, cost=cost)
-    return build_columns(draft)
+    return draft
 
 
 def _checked_rows(rows: Iterable[Sequence[Any]]) -> Iterator[tuple[str, str, str, float]]:

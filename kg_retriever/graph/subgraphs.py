@@ -8,7 +8,7 @@ import numpy as np
 
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.builder import DEFAULT_COST
-from kg_retriever.graph.claims import Claim, gathered, written
+from kg_retriever.graph.claims import Claim, gathered, labels, sources, written
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.splice import Splice
 from kg_retriever.graph.strings import StringLists, Strings
@@ -22,13 +22,16 @@ def subgraph(
     entities: np.ndarray,
     of_triples: Restated,
     of_entities: Restated,
+    of_relations: Restated | None = None,
+    keeps_relations: bool = False,
 ) -> Columns:
     """`triples` and `entities` mark those that stay; the ends of such triples stay too."""
     vertices = np.zeros(len(old.ids), bool)
     vertices[: old.n_entities] = entities
     vertices[old.heads[triples]] = vertices[old.tails[triples]] = True
     relations = np.bincount(old.relations[triples], minlength=len(old.relation_ids)) > 0
-    by_vertex, by_relation = _Rows(vertices, {}), _Rows(relations, {})
+    relations |= keeps_relations
+    by_vertex, by_relation = _Rows(vertices, {}), _Rows(relations, of_relations or {})
     by_entity, by_triple = (
         _Rows(vertices[: old.n_entities], of_entities),
         _Rows(triples, of_triples),
@@ -41,21 +44,24 @@ def subgraph(
     return Columns(
         by_entity.splice.size,
         by_vertex.texts(old.ids),
-        by_relation.texts(old.relation_ids),
+        _Rows(relations, {}).texts(old.relation_ids),
         frozen(by_vertex.splice.old[old.heads[triples]]),
-        frozen(by_relation.splice.old[old.relations[triples]]),
+        frozen(np.cumsum(relations, dtype=np.int32)[old.relations[triples]] - 1),
         frozen(by_vertex.splice.old[old.tails[triples]]),
-        labels=by_entity.texts(old.labels, lambda own: "".join(gathered(own, "labels")[:1])),
+        labels=by_entity.texts(old.labels, lambda own: "".join(labels(own)[:1])),
         aliases=by_entity.lists(old.aliases, _aliases),
         descriptions=by_entity.texts(old.descriptions, _description),
         types=by_entity.texts(old.types, lambda own: ", ".join(gathered(own, "types"))),
-        entity_sources=by_entity.lists(old.entity_sources, lambda own: gathered(own, "sources")),
+        entity_sources=by_entity.lists(old.entity_sources, sources),
         entity_claims=by_entity.lists(old.entity_claims, written),
-        relation_labels=by_relation.texts(old.relation_labels),
-        relation_descriptions=by_relation.texts(old.relation_descriptions),
+        relation_labels=by_relation.texts(
+            old.relation_labels, lambda own: "".join(labels(own)[:1])
+        ),
+        relation_descriptions=by_relation.texts(old.relation_descriptions, _description),
+        relation_claims=by_relation.lists(old.relation_claims, lambda own: written(own, True)),
         costs=frozen(costs),
         triple_descriptions=by_triple.texts(old.triple_descriptions, _description),
-        sources=by_triple.lists(old.sources, lambda own: gathered(own, "sources")),
+        sources=by_triple.lists(old.sources, sources),
         properties=by_triple.lists(old.properties, lambda own: gathered(own, "properties")),
         triple_claims=by_triple.lists(old.triple_claims, written),
     )
@@ -79,8 +85,8 @@ class _Rows:
 
 
 def _aliases(claims: Sequence[Claim]) -> list[str]:
-    labels = gathered(claims, "labels")
-    return list(dict.fromkeys((*labels, *gathered(claims, "aliases"))))[bool(labels) :]
+    own = labels(claims)
+    return list(dict.fromkeys((*own, *gathered(claims, "aliases"))))[bool(own) :]
 
 
 def _description(claims: Sequence[Claim]) -> str:

@@ -52,13 +52,14 @@ class _Located(NamedTuple):
         return graph.incidence.find(heads, relations, tails)
 
 
-def find_triples(graph: Graph, wanted: Columns) -> tuple[np.ndarray, np.ndarray]:
-    """The triples of `graph` that read as one of `wanted`, and those of `wanted` that it lacks."""
+def find_triples(graph: Graph, wanted: Columns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The triples of `graph` that read as one of `wanted`, the row of `wanted` that each of them
+    is, and the rows that `graph` lacks."""
     if not len(wanted.heads):
-        return wanted.heads, wanted.heads
+        return wanted.heads, wanted.heads, wanted.heads
     located = _Located.of(wanted, graph.columns)
     found = np.stack([located.find(graph, wanted, literal) for literal in (False, True)])
-    return found[found >= 0], np.flatnonzero((found < 0).all(axis=0))
+    return found[found >= 0], np.nonzero(found >= 0)[1], np.flatnonzero((found < 0).all(axis=0))
 
 
 def changed(
@@ -112,6 +113,7 @@ def changed(
         relation_descriptions=relations.texts(
             old.relation_descriptions, added.relation_descriptions
         ),
+        relation_claims=_claims(relations, old, added, claims.of_relation, "relation_claims"),
         costs=_least_costs(old, added, triples),
         triple_descriptions=triples.texts(old.triple_descriptions, added.triple_descriptions),
         sources=triples.lists(old.sources, added.sources, sorted if sorts_sources else list),
@@ -141,14 +143,17 @@ def _claims(
     name: str,
 ) -> StringLists:
     """Where an added row meets an old one, what each said is kept apart."""
-    if not any(len(own) for each in (old, added) for own in (each.sources, each.entity_sources)):
+    cited = (own for c in (old, added) for own in (c.sources, c.entity_sources, c.relation_claims))
+    if not any(map(len, cited)):
         return StringLists.of()
-    count = added.n_entities if read is claims.of_entity else len(added.heads)
+    count = added.n_entities if read is claims.of_entity else len(splice.added)
     rows = []
     for row, place in enumerate(splice.added[:count].tolist()):
         rows.append(getattr(added, name).get(row))
         if place >= 0 and (before := splice.old_rows.item(place)) >= 0:
-            rows[-1] = claims.written([*read(old, before), *read(added, row)])
+            rows[-1] = claims.written(
+                [*read(old, before), *read(added, row)], name == "relation_claims"
+            )
     return splice.lists(getattr(old, name), StringLists.of(rows if any(rows) else ()))
 
 

@@ -4,23 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from kg_retriever.graph.passages import HAS_TRIPLES, IS_DOCUMENT, IS_OF_A_FILE, Passage, Passages
+from kg_retriever.graph.passages import HAS_TRIPLES, IS_DOCUMENT, Passage, Passages
 from kg_retriever.graph.provenance import citing, withdrawn
 from kg_retriever.graph.report import ReadReport
 from kg_retriever.knowledge_graph import KnowledgeGraph
 
 
 def with_documents(
-    graph: KnowledgeGraph, added: KnowledgeGraph, unwanted: Passages, names: Sequence[str]
+    graph: KnowledgeGraph, added: KnowledgeGraph, names: Sequence[str]
 ) -> KnowledgeGraph:
     """`names` are ids and sources to remove. The triples of `added` are not put in here.
 
     A file is replaced whole, and any other document by its id.
     """
     old, report = graph.passages, ReadReport()
-    if not (added.passages or added.summaries or unwanted or names):
+    if not (added.passages or added.summaries or added.origin.files or names):
         return KnowledgeGraph(graph.columns, graph.incidence, report, old, graph.summaries)
-    names = [*names, *{p.sources[0] if p.traits & IS_OF_A_FILE else p.id for p in unwanted}]
     rows = {name: old.by_source.get(name) or {old.row_of(name)} - {-1} for name in names}
     sources = (graph.columns.sources, graph.columns.entity_sources)
     if absent := [n for n in names if not (rows[n] or any(citing(own, [n]) for own in sources))]:
@@ -30,7 +29,8 @@ def with_documents(
         )
     removed = {old.ids[row] for own in rows.values() for row in own}
     new = {passage.id: passage for passage in added.passages}
-    files = {passage.sources for passage in new.values() if passage.traits & IS_OF_A_FILE}
+    files = {passage.sources for passage in new.values() if passage.is_of_a_file}
+    files |= {(file.name,) for file in added.origin.files}  # an emptied file has no passage
     kept, stale = [], set()
     for passage in old:
         if passage.id in removed:
@@ -55,7 +55,7 @@ def with_documents(
 def _is_replaced(old: Passage, new: Passage | None, files: set[tuple[str, ...]]) -> bool:
     """A graph's chunk is not, unless by another text of the same source."""
     if new is None:
-        return bool(old.traits & IS_OF_A_FILE) and old.sources in files
+        return old.is_of_a_file and old.sources in files
     return bool(new.traits & IS_DOCUMENT) or (old.metadata, old.sources) == (
         new.metadata,
         new.sources,

@@ -137,7 +137,12 @@ class KGIndex(IndexParts):
         self.lineage.add(self.address)
 
     def updated(
-        self, add: Change = None, remove: Change = None, *, distances: DistancesName = "search"
+        self,
+        add: Change = None,
+        remove: Change = None,
+        *,
+        remove_sources: Sequence[str] = (),
+        distances: DistancesName = "search",
     ) -> KGIndex:
         """Make a new index, with `remove` taken out and then `add` put in. This one stays valid.
 
@@ -147,6 +152,7 @@ class KGIndex(IndexParts):
                 replace those of the same ids.
             remove: Rows or a graph; or Documents, their ids, or the names of their sources. What
                 rests on those documents alone goes with them.
+            remove_sources: Documents to remove by source, id or path, besides `remove`.
             distances: A back end to build again. By default a precomputed table is set aside.
 
         Returns:
@@ -159,12 +165,17 @@ class KGIndex(IndexParts):
         from kg_retriever.index.update import apply_update
 
         choice.require_known(distances)
-        graph, same_names = apply_update(self.graph, self.weights, add, remove)
+        graph, same_names = apply_update(self.graph, self.weights, add, remove, remove_sources)
         reason = self.distances_reason
         if self.distances_name != "search":
             reason = f"an update set its {self.distances_name} distances aside"
         adjacency = None
-        can_extend = remove is None and self.weights != "given" and not self.settings.relation_costs
+        can_extend = (
+            remove is None
+            and not remove_sources
+            and self.weights != "given"
+            and not self.settings.relation_costs
+        )
         if can_extend and same_names is not None and same_names.min(initial=0) >= 0:
             adjacency = self.adjacency.extended(
                 same_names, graph.columns, len(self.graph), self.weights

@@ -68,8 +68,11 @@ class IndexParts:
     @cached_property
     def graph(self) -> KnowledgeGraph:
         incidence = Incidence(**self._part("incidence"))
-        texts = (Passages.from_arrays(self._part(name)) for name in ("passages", "summaries"))
-        return KnowledgeGraph(Columns.from_arrays(self._part("columns")), incidence, None, *texts)
+        passages, summaries = (
+            Passages.from_arrays(self._part(n)) for n in ("passages", "summaries")
+        )
+        columns = Columns.from_arrays(self._part("columns"))
+        return KnowledgeGraph(columns, incidence, None, passages, summaries, self.settings.origin)
 
     @cached_property
     def adjacency(self) -> Adjacency:
@@ -196,7 +199,7 @@ class IndexParts:
         cls, graph: KnowledgeGraph, settings: IndexSettings, adjacency: Adjacency | None = None
     ) -> Self:
         """An index that has its graph and edge costs, and searches for its distances."""
-        index = cls(replace(settings, distances="search"))
+        index = cls(replace(settings, distances="search", origin=graph.origin))
         index.graph = graph
         index.adjacency = adjacency or Adjacency.build(
             graph.columns, graph.incidence, settings.weights, index.relation_factors

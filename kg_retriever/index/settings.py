@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.origin import Origin
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,19 @@ class IndexSettings:
     relation_costs: dict[str, float]  # by id, since an update renumbers the relations
     distances: str = "search"
     distances_reason: str = ""
+    origin: Origin = field(default_factory=Origin)
 
     def to_json(self) -> dict[str, Any]:
         costs = {name: repr(cost) for name, cost in self.relation_costs.items()}  # JSON has no inf
-        return {**asdict(self), "relation_costs": costs}
+        return {**vars(self), "relation_costs": costs, "origin": self.origin.to_json()}
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> IndexSettings:
         costs = {name: float(cost) for name, cost in values["relation_costs"].items()}
-        return cls(values["weights"], costs, values["distances"], values["distances_reason"])
+        origin = Origin.from_json(values.get("origin", {}))
+        return cls(
+            values["weights"], costs, values["distances"], values["distances_reason"], origin
+        )
 
     def relation_factors(self, columns: Columns) -> np.ndarray | None:
         if not self.relation_costs:

@@ -23,7 +23,7 @@ from kg_retriever.graph.arrays import Arrays
 from kg_retriever.index.array_file import MappedArrays, damaged, stamp_of, write_arrays
 
 FORMAT = "kg-retriever index"
-VERSION = 3
+VERSION = 4
 MANIFEST = "kg-index.json"
 SHARDS = "kg-shards"  # where `kg-retriever index` keeps the shards of a table until it is saved
 EXTRACTED = "kg-triples.jsonl"  # and where it keeps an LLM's triples until they are all there

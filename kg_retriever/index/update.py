@@ -10,51 +10,102 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.rows import columns_from_rows
+from kg_retriever.graph.builder import build_columns
+from kg_retriever.graph.origin import Origin
+from kg_retriever.graph.removal import remove_statements
+from kg_retriever.graph.rows import draft_of_rows
 from kg_retriever.graph.updates import changed, find_triples
+from kg_retriever.index.document_names import DocumentNames, with_names
 from kg_retriever.index.document_update import with_documents
-from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.knowledge_graph import KnowledgeGraph, finished
+from kg_retriever.readers.rereading import draft_without_exclusions, reading_after
 
 if TYPE_CHECKING:
     from langchain_core.documents import Document
 
 Change = Iterable[Sequence[Any]] | Iterable["Document"] | KnowledgeGraph | None
 
+_EXCLUSIONS = ("exclude_columns", "exclude_tables")
+
 _log = logging.getLogger(__name__)
 
 
 def apply_update(
-    graph: KnowledgeGraph, weights: str, add: Change, remove: Change
+    old: KnowledgeGraph, weights: str, add: Change, remove: Change, sources: Sequence[str] = ()
 ) -> tuple[KnowledgeGraph, np.ndarray | None]:
     """With the new number of each old vertex whose names are the same, if that is known.
 
-    What did not go as asked is logged, and kept in the new graph's `report.warnings`.
+    `sources` are documents to remove, besides `remove`. What did not go as asked is logged, and
+    kept in the new graph's `report.warnings`.
     """
     remove = _listed(remove)
-    names = remove if isinstance(remove, list) and all(isinstance(n, str) for n in remove) else []
-    more, less = _graph_of(_listed(add), "add"), _graph_of(None if names else remove, "remove")
-    added, unwanted, old = more.columns, less.columns, graph
-    graph = with_documents(graph, more, less.passages, names)
+    if isinstance(remove, list) and all(isinstance(name, str) for name in remove):
+        sources, remove = [*sources, *remove], None
+    more = _graph_of(_listed(add), "add", old.origin)
+    less = _graph_of(remove, "remove", None)
+
+    names = DocumentNames(old)
+    more, removed_names = _match_documents(old, more, less, sources, names)
+    graph = with_documents(old, more, removed_names)
+    added, unwanted = more.columns, less.columns
     if weights == "given" and len(added.costs) < len(added.heads) and not more.passages:
         raise KGRetrieverError(
             f"This index uses given costs, and the added triple {added.triple(0)!r} has none. "
             "Add rows of (head, relation, tail, cost)."
         )
-    removed, absent = find_triples(graph, unwanted)
-    new, same_names = changed(graph, removed, added, sorts_sources=more.passages.has_documents)
-    same = same_names if graph.columns is old.columns else None
-    graph = KnowledgeGraph(
-        new.columns, new.incidence, graph.report, graph.passages, graph.summaries
+    found, rows, absent = find_triples(graph, unwanted)
+    columns, removed, unmatched = remove_statements(graph.columns, unwanted, found, rows)
+    new, same_names = changed(
+        KnowledgeGraph(columns, graph.incidence), removed, added, more.passages.has_documents
     )
-    if len(absent):
-        graph.report.warnings.append(
-            f"The graph lacks {len(absent):,} of the triples to remove, such as "
-            f"{unwanted.triple(absent[0])!r}. Triples are matched by id, in their stored direction."
+
+    report = graph.report
+    report.warnings += names.warnings
+    if missing := [*absent.tolist(), *unmatched]:
+        report.warnings.append(
+            f"The graph lacks {len(missing):,} of the triples to remove, such as "
+            f"{unwanted.triple(missing[0])!r}. Triples are matched by id, in their stored "
+            "direction, and by any properties and sources that are given."
         )
-    for warning in graph.report.warnings:
+    for warning in report.warnings:
         _log.warning("%s", warning)
-    return graph, same
+    origin = Origin(old.origin.options_with(more.origin.options), names.folders)
+    return (
+        KnowledgeGraph(new.columns, new.incidence, report, graph.passages, graph.summaries, origin),
+        same_names if graph.columns is old.columns else None,
+    )
+
+
+def _match_documents(
+    old: KnowledgeGraph,
+    more: KnowledgeGraph,
+    less: KnowledgeGraph,
+    sources: Sequence[str],
+    names: DocumentNames,
+) -> tuple[KnowledgeGraph, list[str]]:
+    """`more` with its files named as in the index, and the ids and sources to remove."""
+
+    def as_indexed(source: str) -> str:
+        """A source may also be given as the path of its file."""
+        if source in old.passages.by_source or old.passages.row_of(source) >= 0:
+            return source
+        name = names.name_of(source)
+        return name if name is not None and name in old.passages.by_source else source
+
+    of_files = {file: names.name_of(file.path) or file.name for file in less.origin.files}
+    read_as = {file.name for file in of_files}
+    of_others = [
+        passage.sources[0] if passage.is_of_a_file else passage.id
+        for passage in less.passages
+        if read_as.isdisjoint(passage.sources)
+    ]
+    by_name = list(map(as_indexed, sources))
+    removed = list(dict.fromkeys([*by_name, *of_files.values(), *of_others]))
+    # A file that is removed by name stays out, though it still lies in a folder that is added.
+    singled_out = {*by_name, *(name for file, name in of_files.items() if file.is_named)}
+    in_bulk = {names.name_of(file.path) for file in more.origin.files if not file.is_named}
+    new_names = names.place(more.origin.files, removed)
+    return with_names(more, new_names, {n for n in singled_out if n in in_bulk}), removed
 
 
 def _listed(change: Any) -> Any:
@@ -63,16 +114,36 @@ def _listed(change: Any) -> Any:
 
 
 @cache
-def _no_rows() -> Columns:
-    return columns_from_rows(())
+def _no_change() -> KnowledgeGraph:
+    return KnowledgeGraph(build_columns(draft_of_rows(())))
 
 
-def _graph_of(change: Any, argument: str) -> KnowledgeGraph:
-    if isinstance(change, KnowledgeGraph):
-        return change
+def _graph_of(change: Any, argument: str, origin: Origin | None) -> KnowledgeGraph:
+    """With an `origin`, what that left out is left out of the change too. Rows to remove have
+    none, so that a secret in an older index can be removed."""
+    if change is None:
+        return _no_change()
     try:
         if isinstance(change, list) and change and hasattr(change[0], "page_content"):
-            return KnowledgeGraph.from_documents(change)
-        return KnowledgeGraph(_no_rows() if change is None else columns_from_rows(change))
+            change = KnowledgeGraph.from_documents(change)
+        if isinstance(change, KnowledgeGraph):
+            return change if origin is None else _with_exclusions(change, origin)
+        if origin is None:
+            return KnowledgeGraph(build_columns(draft_of_rows(change)))
+        reading = reading_after(origin, {})
+        reading.draft = draft_of_rows(change)
+        return finished(reading, is_plain=True)
     except KGRetrieverError as error:
         raise KGRetrieverError(f"In {argument}=: {error}") from None
+
+
+def _with_exclusions(graph: KnowledgeGraph, origin: Origin) -> KnowledgeGraph:
+    own = graph.origin.options
+    if all({*origin.options.get(name, ())} <= {*own.get(name, ())} for name in _EXCLUSIONS):
+        return graph
+    reading = reading_after(Origin(origin.options_with(own)), {})
+    reading.draft = draft_without_exclusions(graph.columns, reading)
+    reading.draft.passages += graph.passages
+    reading.draft.summaries += graph.summaries
+    reading.files += graph.origin.files
+    return finished(reading, is_plain=True)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import sqlalchemy
@@ -12,15 +13,15 @@ import sqlalchemy
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.language.english import singular
 from kg_retriever.readers import sqlite_schema
-from kg_retriever.readers.credentials import is_secret_name, is_secret_value
+from kg_retriever.readers.credentials import SETTING_NAMES, is_secret_name
 from kg_retriever.readers.options import option
+from kg_retriever.readers.postgresql import Inheritance
 from kg_retriever.readers.reading import Reading, counted, is_listed
 from kg_retriever.readers.values import as_text, as_texts, first_named, is_embedding, key_of
 
 _NAMES = ("name", "fullname", "displayname", "title", "label")
 _PERSON = (("firstname", "givenname", "forename"), ("lastname", "familyname", "surname"))
 _OF_ANOTHER = ("contact", "owner", "manager", "ceo", "author", "parent", "user", "file", "host")
-_SETTING_NAMES = ("key", "name", "setting", "settingname", "settingkey", "optionname", "metakey")
 _WORD_BREAK = re.compile(r"_+|(?<=[a-z])(?=[A-Z])")
 
 
@@ -39,6 +40,7 @@ class _Table:
     rows: list[dict[str, Any]] = field(default_factory=list)
     ids: list[str] = field(default_factory=list)
     hidden: set[str] = field(default_factory=set)  # columns that only serve to join rows
+    supertypes: list[str] = field(default_factory=list)  # the tables that it inherits from
     collations: dict[str, str] | None = None  # how columns are compared, where that is known
 
     def spelled(self, columns: Sequence[str]) -> list[str]:
@@ -72,17 +74,26 @@ def _read_tables(connection: Any, name: str, reading: Reading) -> dict[str, _Tab
         raise unknown_choice("schema", schema, schemas)
     home = schema or inspector.default_schema_name
     tables = {}
-    for table_name in _chosen(inspector.get_table_names(schema), connection, reading):
+    inheritance = Inheritance(connection, home)
+    chosen = _chosen(inspector.get_table_names(schema), inheritance, connection, reading)
+    for table_name in (name for name in chosen if inheritance.read_as(name, chosen) == name):
         # Columns have no types here, so values come as stored, and a malformed date does no harm.
         quoted = sqlalchemy.table(table_name, schema=schema)
-        result = connection.execute(sqlalchemy.select(sqlalchemy.text("*")).select_from(quoted))
+        wanted = sqlalchemy.text("*, tableoid" if table_name in inheritance else "*")
+        result = connection.execute(sqlalchemy.select(wanted).select_from(quoted))
         columns, rows = list(result.keys()), [dict(row) for row in result.mappings()]
-        keys = [
-            _ForeignKey(key["constrained_columns"], _target(key, home), key["referred_columns"])
-            for key in inspector.get_foreign_keys(table_name, schema)
-        ]
+        if table_name in inheritance:
+            rows = _own_rows(table_name, columns[:-1], rows, inheritance, chosen, reading)
+            del columns[-1]
+        keys: list[_ForeignKey] = []
+        for key in inspector.get_foreign_keys(table_name, schema):
+            # A key to a partitioned table is listed again for each partition.
+            target = inheritance.read_as(_target(key, home), chosen)
+            found = _ForeignKey(key["constrained_columns"], target, key["referred_columns"])
+            keys += [found] * (found not in keys)
         primary = inspector.get_pk_constraint(table_name, schema)["constrained_columns"]
         table = tables[table_name] = _Table(table_name, columns, primary, keys, rows)
+        table.supertypes = inheritance.lineage(table_name)[1:]
         if connection.dialect.name == "sqlite":
             table.collations = sqlite_schema.collations(connection, table_name)
     if not tables:
@@ -96,12 +107,47 @@ def _read_tables(connection: Any, name: str, reading: Reading) -> dict[str, _Tab
     return tables
 
 
-def _chosen(names: list[str], connection: Any, reading: Reading) -> list[str]:
-    options, chosen = reading.options, []
+def _own_rows(
+    table: str,
+    columns: list[str],
+    rows: list[dict[str, Any]],
+    inheritance: Inheritance,
+    chosen: Collection[str],
+    reading: Reading,
+) -> list[dict[str, Any]]:
+    """Without the rows that a subtype or an excluded partition holds, and without the values that
+    are excluded under the name of a partition or an ancestor."""
+
+    @cache
+    def hidden_in(oid: int) -> list[str] | None:
+        lineage = inheritance.lineage_of(oid)
+        is_excluded = is_listed(reading.options.exclude_tables, *lineage, seen=reading.listed)
+        if is_excluded or inheritance.owner(oid, chosen) != table:
+            return None
+        names = {column: [f"{each}.{column}" for each in lineage] for column in columns}
+        return [
+            c for c in columns if reading.excludes(*names[c]) and not reading.includes(*names[c])
+        ]
+
+    for name in chosen:  # an empty partition may be named too
+        if inheritance.read_as(name, chosen) == table:
+            reading.excludes(*(f"{name}.{column}" for column in columns))
+    return [
+        row | dict.fromkeys(hidden)
+        for row in rows
+        if (hidden := hidden_in(row.pop("tableoid"))) is not None
+    ]
+
+
+def _chosen(
+    names: list[str], inheritance: Inheritance, connection: Any, reading: Reading
+) -> dict[str, None]:
+    options, chosen = reading.options, dict[str, None]()
     indexes = sqlite_schema.search_tables(connection) if connection.dialect.name == "sqlite" else {}
     for name in sorted(names):
-        is_excluded = is_listed(options.exclude_tables, name, seen=reading.listed)
-        is_included = is_listed(options.include_tables, name, seen=reading.listed)
+        lineage = inheritance.lineage(name)
+        is_excluded = is_listed(options.exclude_tables, *lineage, seen=reading.listed)
+        is_included = is_listed(options.include_tables, *lineage, seen=reading.listed)
         if name in indexes and name not in (options.include_tables or ()):
             if indexes[name] and not is_excluded:
                 reading.warn(
@@ -109,7 +155,7 @@ def _chosen(names: list[str], connection: Any, reading: Reading) -> list[str]:
                     f"read it, name it in {option('include_tables')}."
                 )
         elif not is_excluded and (is_included or options.include_tables is None):
-            chosen.append(name)
+            chosen[name] = None
             continue
         reading.note("unused", f"table {name}")
     if unknown := [n for n in options.include_tables or () if n not in reading.listed]:
@@ -121,16 +167,14 @@ def _hide_columns(tables: dict[str, _Table], reading: Reading) -> None:
     """A key that refers to a hidden column holds its values too. Where a table lists settings, a
     row's name tells that its value is a secret."""
     for table in tables.values():
-        naming = first_named(table.columns, _SETTING_NAMES) or ""
+        naming = first_named(table.columns, SETTING_NAMES)
         for column in table.columns:
-            name, is_a_value = f"{table.name}.{column}", naming and key_of(column).endswith("value")
-            if not reading.keeps(table.name, column, [row[column] for row in table.rows]):
+            name = f"{table.name}.{column}"
+            if not reading.keeps(table.name, column, (row[column] for row in table.rows)):
                 table.hidden.add(column)
-            elif not is_listed(reading.options.include_columns, name, column, seen=reading.listed):
+            elif naming and key_of(column).endswith("value") and not reading.includes(name, column):
                 for row in table.rows:
-                    if is_secret_value(row[column]) or (
-                        is_a_value and is_secret_name(as_text(row[naming]))
-                    ):
+                    if is_secret_name(as_text(row[naming])):
                         row[column] = None
                         reading.withhold(f"some of {name}")
     for table in tables.values():
@@ -246,7 +290,9 @@ def _add_rows(table: _Table, linked: list[set[str]], reading: Reading) -> None:
             ", ".join(_key(row, primary) * table.hidden.isdisjoint(primary))
             or row_id.rpartition("#")[2]
         )
-        draft.add_entity(row_id, labels=[label or f"{kind} {key}"], types=[table.name])
+        draft.add_entity(
+            row_id, labels=[label or f"{kind} {key}"], types=[table.name, *table.supertypes]
+        )
         for column, value in row.items():
             if isinstance(value, bytes | memoryview) or is_embedding(column):
                 reading.note("unused", f"{table.name}.{column}")

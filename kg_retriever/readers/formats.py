@@ -121,7 +121,7 @@ def _open_block(block: Block, name: str, reading: Reading) -> list[Table]:
 def read_document(source: Source, reading: Reading) -> None:
     from kg_retriever.readers.documents.files import read_files
 
-    read_files({PurePath(source.name).name: source}, reading)
+    read_files({PurePath(source.name).name: source}, reading, is_named=True)
 
 
 def is_document_file(source: Source, reading: Reading, among_prose: bool = False) -> bool:
@@ -139,6 +139,7 @@ def is_document_file(source: Source, reading: Reading, among_prose: bool = False
         return False
     if _XML_ROOT.match(text) or any(start.match(text) for start in _CONTENT.values()):
         return False
+    among_prose = among_prose or reading.is_among_documents
     return files.is_prose(source, among_prose) if text.strip() else among_prose
 
 

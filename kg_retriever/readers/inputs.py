@@ -11,12 +11,12 @@ from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.graph import Graph
-from kg_retriever.graph.metadata import decoded, encoded
-from kg_retriever.graph.passages import IS_OF_A_FILE
+from kg_retriever.graph.origin import located
 from kg_retriever.readers.addresses import database_url, file_path
 from kg_retriever.readers.formats import open_source
 from kg_retriever.readers.options import ReadOptions, option
 from kg_retriever.readers.reading import Reading, shown
+from kg_retriever.readers.rereading import draft_without_exclusions
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.read import read_tables
 from kg_retriever.readers.tables.table import Table
@@ -45,7 +45,8 @@ def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> Non
             raise KGRetrieverError(f"{option(own)} is for a bolt:// or neo4j:// address.")
     draft = reading.draft
     draft.flush()
-    has_triples = draft.passages or any(len(block.heads) for block in draft.triples)
+    is_emptied = reading.is_update and bool(reading.files)
+    has_triples = is_emptied or draft.passages or any(len(block.heads) for block in draft.triples)
     if isinstance(given, str | os.PathLike) and not has_triples and not reading.report.skipped_rows:
         name = "The database" if "tables" in reading.report.details else given
         raise KGRetrieverError(
@@ -87,23 +88,23 @@ def read_only_documents(given: Any, reading: Reading) -> None:
 
 def _open_paths(paths: list[Any], reading: Reading) -> list[Table]:
     """Documents from several places are named from the folder that holds them all."""
-    tables, passages = [], reading.draft.passages
-    found: list[tuple[Path, range]] = []
+    tables, passages, files = [], reading.draft.passages, reading.files
+    found: list[tuple[Path, slice, slice]] = []
     for path in paths:
-        first = len(passages)
+        n_passages, n_files = len(passages), len(files)
         tables += _open(path, reading)
-        if any(passage.traits & IS_OF_A_FILE for passage in passages[first:]):
-            place = Path(os.path.abspath(os.path.expanduser(path)))
-            found.append((place if place.is_dir() else place.parent, range(first, len(passages))))
-    for folder, rows in found:
-        within = folder.relative_to(os.path.commonpath([each for each, _ in found]))
-        for row in rows if within.parts else ():
-            if (passage := passages[row]).traits & IS_OF_A_FILE:
-                name = f"{within.as_posix()}/{passage.sources[0]}"
-                about = encoded(decoded(passage.metadata) | {"source": name})
-                passages[row] = passage._replace(
-                    id=f"{within.as_posix()}/{passage.id}", metadata=about, sources=(name,)
-                )
+        if files[n_files:] or any(passage.is_of_a_file for passage in passages[n_passages:]):
+            place = Path(path).expanduser()
+            folder = place.resolve() if place.is_dir() else located(place).parent
+            found.append((folder, slice(n_passages, len(passages)), slice(n_files, len(files))))
+    top = os.path.commonpath([folder for folder, _, _ in found]) if found else ""
+    for folder, own_passages, own_files in found:
+        prefix = "".join(f"{part}/" for part in folder.relative_to(top).parts)
+        passages[own_passages] = [
+            own.of_file(prefix + own.sources[0]) if prefix and own.is_of_a_file else own
+            for own in passages[own_passages]
+        ]
+        files[own_files] = [own._replace(name=prefix + own.name) for own in files[own_files]]
     return tables
 
 
@@ -141,7 +142,8 @@ def _open_object(given: Any, reading: Reading) -> list[Table]:
     from kg_retriever.readers.tables import frames
 
     if isinstance(given, Graph):
-        networkx_graphs.read_networkx(given.to_networkx(), reading)
+        reading.draft.extend(draft_without_exclusions(given.columns, reading))
+        reading.files += given.origin.files
         reading.draft.passages += given.passages
         reading.draft.summaries += given.summaries
     elif _is_instance(given, "networkx", "Graph"):

@@ -78,9 +78,9 @@ KINDS = frozenset(
     city class club col column company concept country course customer department destination
     director disease document drug effect employee employer entity event field film first follower
     followee friend gene genre group id item key kind left location manager member movie name node
-    order organisation organization origin owner page paper parent person place player product
-    project protein right school second skill song state student supplier symptom tag teacher team
-    term title topic user value vertex word""".split()  # noqa: SIM905
+    order organisation organization origin owner page paper parent password person place player
+    product project protein right school second skill song state student supplier symptom tag
+    teacher team term title topic user value vertex word""".split()  # noqa: SIM905
 )
 
 _GRAPHRAG_BOOKKEEPING = (

@@ -64,11 +64,23 @@ def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) 
             facts.append((name, cells))
         else:
             notes[role].append(cells)
+    if from_graphrag:
+        notes["chunks"] = _chunks_of_known_files(properties)
     joined = {role: Cells.joined(parts) for role, parts in notes.items()}
     reading.draft.entities.append(NameBlock(ids, joined))
     for name, cells in facts:
-        _add_facts(ids, name, cells, notes["sources"], reading)
+        _add_facts(ids, name, cells, notes, reading)
     return roles
+
+
+def _chunks_of_known_files(properties: Mapping[str, Cells]) -> list[Cells]:
+    """LightRAG gives a node's chunks and, apart from them, the files that they are parts of."""
+    by_key = {key_of(name): cells for name, cells in properties.items()}
+    if not {"sourceid", "filepath"} <= by_key.keys():
+        return []
+    chunks, files = by_key["sourceid"], by_key["filepath"]
+    is_unknown = to_numpy(pc.equal(files.values, text_array([names.UNKNOWN_FILE])[0]))
+    return [chunks.where(np.isin(chunks.rows, np.setdiff1d(files.rows, files.rows[is_unknown])))]
 
 
 def _label_rank(key: str) -> int:
@@ -93,11 +105,14 @@ def _is_kind(labels: Cells, properties: Mapping[str, Cells]) -> bool:
 
 
 def _add_facts(
-    ids: pa.Array, name: str, cells: Cells, sources: list[Cells], reading: Reading
+    ids: pa.Array, name: str, cells: Cells, of_nodes: Mapping[str, list[Cells]], reading: Reading
 ) -> None:
     """A fact has the sources of the node that it was given with."""
     if len(cells.rows):
         heads = take(ids, cells.rows).dictionary_encode()
         relations, tails = repeated(name, len(cells.rows)), cells.values.dictionary_encode()
-        notes = {"sources": Cells.joined(each.picked(cells.rows) for each in sources)}
+        notes = {
+            note: Cells.joined(each.picked(cells.rows) for each in of_nodes.get(note, ()))
+            for note in ("sources", "chunks")
+        }
         reading.draft.triples.append(TripleBlock(heads, relations, tails, True, notes=notes))

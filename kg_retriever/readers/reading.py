@@ -10,20 +10,23 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.builder import DEFAULT_COST, build_columns
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.draft import Draft
+from kg_retriever.graph.origin import DocumentFile
 from kg_retriever.graph.report import ReadReport
-from kg_retriever.readers.credentials import is_credential
+from kg_retriever.readers.credentials import is_credential, may_be_secret
 from kg_retriever.readers.options import ReadOptions, option
 
 DEFAULT_RELATION = "related_to"
 _EXAMPLES = 3
 _FEW, _FEW_SHARE = 5, 0.1  # flawed rows, and their share of the sound ones
 _WITHHELD = "withheld"
+_OF_AN_UPDATE = ("is_update", "is_among_documents", "listed", "usual_columns")
 _FOR_NODES = ("encoding", "skip_bad_rows", "include_columns", "exclude_columns")
 
 logger = logging.getLogger("kg_retriever.readers")
@@ -46,6 +49,13 @@ class Reading:
     wants_nodes: bool = False  # the input is the `nodes` argument
     statements: dict[str, list[Any]] = field(default_factory=dict)  # RDF, by file
     listed: set[str] = field(default_factory=set)  # the patterns of options that named something
+    files: list[DocumentFile] = field(default_factory=list)
+    is_update: bool = False  # so an input that holds nothing is no error
+    is_among_documents: bool = False  # so a text file is one too, unless it is plainly a table
+    # The columns that an updated index was read by, by role. They apply to a table that has them.
+    usual_columns: dict[str, str] = field(default_factory=dict)
+    secret_ids: set[str] = field(default_factory=set)  # from a column of ids that is withheld
+    _included: set[str] = field(default_factory=set)  # columns that `include_columns` named
     _noted: set[tuple[str, str]] = field(default_factory=set)
     _bad_rows: list[str] = field(default_factory=list)
     _flaws: dict[str, _Flaw] = field(default_factory=dict)
@@ -56,20 +66,45 @@ class Reading:
         return replace(self, options=ReadOptions(**kept), wants_nodes=True)
 
     def start_again(self) -> None:
-        vars(self).update(vars(Reading(self.options)))
+        kept = {name: getattr(self, name) for name in _OF_AN_UPDATE if self.is_update}
+        vars(self).update(vars(Reading(self.options, **kept)))
 
     def keeps(self, table: str, column: str, values: Iterable[object]) -> bool:
         """Whether a column is read: not if it is excluded, or looks like credentials."""
         options, name = self.options, f"{table}.{column}" if table else column
         is_excluded = is_listed(options.exclude_columns, name, column, seen=self.listed)
         if is_listed(options.include_columns, name, column, seen=self.listed):
+            self._included.add(column)
             return True
         if is_excluded:
             self.note("unused", name)
             return False
-        if is_secret := is_credential(column, values):
+        if is_secret := is_credential(column, values, table):
             self.withhold(name)
         return not is_secret
+
+    def check_ids(self, column: str, ids: pa.Array) -> None:
+        """A column of ids cannot be left out, so if it is withheld, the ids get stand-ins."""
+        is_suspect = may_be_secret(column) or self.may_exclude(column)
+        if is_suspect and not self.keeps("", column, ids[:200].to_pylist()):
+            self.secret_ids.update(ids.to_pylist())
+
+    def includes(self, *names: str) -> bool:
+        """Whether the user has asked to keep a column of any of these names."""
+        is_listed_now = is_listed(self.options.include_columns, *names, seen=self.listed)
+        return is_listed_now or not self._included.isdisjoint(names)
+
+    def excludes(self, *names: str) -> bool:
+        patterns = self.options.exclude_columns
+        found = [name for name in names if is_listed(patterns, name, seen=self.listed)]
+        for name in found[:1]:
+            self.note("unused", name)
+        return bool(found)
+
+    def may_exclude(self, column: str) -> bool:
+        """Whether a column of that name is excluded in any table."""
+        patterns = self.options.exclude_columns or ()
+        return is_listed((*patterns, *(p.rpartition(".")[2] for p in patterns)), column, seen=set())
 
     def withhold(self, name: str) -> None:
         self.note(_WITHHELD, name)
@@ -137,7 +172,7 @@ class Reading:
                 f"one, name it in {option('include_columns')}."
             )
 
-    def columns(self) -> Columns:
+    def columns(self, is_checked: bool = True) -> Columns:
         columns = build_columns(self.draft)
         self._check_flaws()
         self._check_names()
@@ -148,9 +183,10 @@ class Reading:
             self.warn(f"Skipped {counted(skipped, 'bad row')}. {examples}.")
         if merged := sum(len(block.heads) for block in self.draft.triples) - len(columns.heads):
             self.note("merged", counted(merged, "duplicate triple"))
-        self._check_costs(columns)
-        self._check_labels(columns)
-        self._check_twins(columns)
+        if is_checked:
+            self._check_costs(columns)
+            self._check_labels(columns)
+            self._check_twins(columns)
         for warning in self.report.warnings:
             logger.warning(warning)
         return columns

@@ -13,7 +13,7 @@ import pytest
 import sqlalchemy
 
 from benchmarks.mondial import judged_queries
-from kg_retriever import KGRetrieverError, load_graph
+from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, load_graph
 
 SCHEMA = """
 CREATE TABLE region (country TEXT, name TEXT, area NUMERIC, PRIMARY KEY (country, name));
@@ -220,3 +220,51 @@ def test_search_indexes_are_no_entities_even_without_their_extension(tmp_path):
     path = sqlite_file(tmp_path / "a b.db", script)
     for given in (path, f"{path.as_uri()}?mode=ro", f"file:{path}"):
         assert [entity.id for entity in load_graph(given).entities()] == ["notes:1"]
+
+
+@pytest.fixture(scope="module")
+def family(postgresql):
+    script = """CREATE SCHEMA family; CREATE SCHEMA parts; SET search_path = family;
+    CREATE TABLE sales (id INT PRIMARY KEY, amount INT, card TEXT) PARTITION BY RANGE (id);
+    CREATE TABLE sales_old PARTITION OF sales FOR VALUES FROM (0) TO (2);
+    CREATE TABLE parts.sales_new PARTITION OF sales FOR VALUES FROM (2) TO (9);
+    INSERT INTO sales VALUES (1, 100, 'visa-1'), (2, 200, 'visa-2');
+    CREATE TABLE refunds (id INT PRIMARY KEY, sale INT REFERENCES sales);
+    INSERT INTO refunds VALUES (1, 1), (2, 2);
+    CREATE TABLE cities (name TEXT, people INT);
+    CREATE TABLE capitals (country TEXT) INHERITS (cities);
+    INSERT INTO cities VALUES ('Bergen', 100);
+    INSERT INTO capitals VALUES ('Oslo', 200, 'Norway');"""
+    execute(postgresql, script)
+    return lambda **options: load_graph(postgresql, schema="family", **options)
+
+
+def values(graph, *columns):
+    return sorted(tail for _, relation, tail in graph.triples() if relation in columns)
+
+
+def test_partitions_and_inherited_tables_are_read_once(family):
+    graph = family()
+    assert values(graph, "amount") == values(graph, "people") == ["100", "200"]
+    assert (values(graph, "sale"), values(graph, "country")) == (["sales:1", "sales:2"], ["Norway"])
+    assert graph.report.warnings == []
+    retriever = KGRetriever(index=KGIndex.build(graph))
+    for question in ("What is the total amount of all sales?", "Total people of all cities"):
+        assert [answer.value for answer in retriever.search(question).answers] == [300]
+
+
+@pytest.mark.parametrize(
+    ("options", "left"),
+    [
+        ({"exclude_columns": ["sales.card", "cities.name"]}, []),
+        ({"exclude_tables": ["sales", "cities"]}, []),
+        ({"exclude_tables": ["sales_old", "capitals"]}, ["Bergen", "visa-2"]),
+        ({"exclude_columns": ["sales_old.card", "capitals.name"]}, ["Bergen", "visa-2"]),
+        ({"include_tables": ["sales_old", "capitals"]}, ["Oslo", "visa-1"]),
+        ({"include_tables": ["cities"]}, ["Bergen", "Oslo"]),
+    ],
+)
+def test_an_exclusion_holds_for_a_whole_family_of_tables(family, options, left):
+    graph = family(**options)
+    assert values(graph, "card", "name") == left
+    assert {entity.label for entity in graph.entities()} & {"Bergen", "Oslo"} <= set(left)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections import Counter
 from collections.abc import Mapping
@@ -9,6 +10,7 @@ from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.metadata import encoded
+from kg_retriever.graph.origin import DocumentFile, located
 from kg_retriever.graph.passages import HAS_OWN_ID, IS_DOCUMENT, IS_OF_A_FILE, Passage
 from kg_retriever.readers.documents import sections
 from kg_retriever.readers.options import ReadOptions
@@ -31,7 +33,12 @@ _SENTENCE = re.compile(r"[^\W\d]{3}[.!?]['\")]?(?:\s|$)|[。！？।؟]")
 _WORDS_A_CELL = 6
 
 
-def read_files(sources: Mapping[str, Source], reading: Reading, traits: int = IS_DOCUMENT) -> None:
+def read_files(
+    sources: Mapping[str, Source],
+    reading: Reading,
+    traits: int = IS_DOCUMENT,
+    is_named: bool = False,
+) -> None:
     """`sources` are by the name that each is cited under. One bad file of several is reported."""
     from langchain_text_splitters import RecursiveCharacterTextSplitter
 
@@ -52,6 +59,8 @@ def read_files(sources: Mapping[str, Source], reading: Reading, traits: int = IS
         except KGRetrieverError as error:
             failures.append(error)
             continue
+        if os.path.isfile(source.name):
+            reading.files.append(DocumentFile(name, located(source.name), is_named))
         chunks = (
             (section, text) for section in found for text in splitter.split_text(section.text)
         )

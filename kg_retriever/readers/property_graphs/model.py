@@ -179,7 +179,14 @@ class _EdgeRoles:
         described, records = self._values(edge, self.descriptions), [record_of(others)]
         if described and not others and not self.from_graphrag:  # as `to_networkx` writes them
             described[-1], records = parted(described[-1])
-        sources = [properties[name] for name in self.sources if name in properties]
+        cited = {
+            key_of(name): as_texts(value) if is_list(value) else split_list(as_text(value))
+            for name in self.sources
+            if (value := properties.get(name)) is not None
+        }
+        files = cited.get("filepath", [names.UNKNOWN_FILE])
+        sources = [name for own in cited.values() for name in own if name != names.UNKNOWN_FILE]
+        chunks = cited.get("sourceid", ()) if files and names.UNKNOWN_FILE not in files else ()
         reading.draft.add_triple(
             edge.head,
             relation,
@@ -188,17 +195,15 @@ class _EdgeRoles:
             cost=cost,
             descriptions=described,
             properties=records,
-            sources=[
-                source
-                for value in sources
-                for source in (as_texts(value) if is_list(value) else split_list(as_text(value)))
-                if source != names.UNKNOWN_FILE
-            ],
+            sources=sources,
+            chunks=chunks,
         )
         labels = self._values(edge, self.relation_labels)
         descriptions = self._values(edge, self.relation_notes)
         if labels or descriptions:
-            reading.draft.add_relation(relation, labels=labels, descriptions=descriptions)
+            reading.draft.add_relation(
+                relation, labels=labels, descriptions=descriptions, sources=sources, chunks=chunks
+            )
 
     def _values(self, edge: Edge, wanted: list[Any]) -> list[str]:
         values = (edge.properties.get(name) for name in wanted)

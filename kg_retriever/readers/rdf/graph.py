@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import PurePath
 from urllib.parse import urljoin
 
 from kg_retriever.graph.properties import record_of
-from kg_retriever.readers.rdf.names import CLAIMS, Names
+from kg_retriever.readers.rdf.names import CLAIMS, Names, spelled_label, spelled_relation
 from kg_retriever.readers.rdf.structures import untangled
 from kg_retriever.readers.rdf.terms import OWL, RDF, RDFS, SKOS, TYPE, Statement
 from kg_retriever.readers.reading import Reading, counted
@@ -27,32 +27,64 @@ def add_statements(reading: Reading) -> None:
     names = Names(filled, reading.options.language or "en")
     filled = untangled([each for each in filled if each.predicate not in CLAIMS], names)
     broad, draft = _broad_classes(filled), reading.draft
-    entities: set[str] = set()
-    relations: set[str] = set()
-    for subject, predicate, value, is_literal, _, graph, properties in filled:
-        if is_literal and names.is_only_a_name(subject, predicate, value):
+    # The graphs that speak of each entity and relation, and each entity's classes with theirs.
+    entities: dict[str, set[str]] = defaultdict(set)
+    relations: dict[str, set[str]] = defaultdict(set)
+    types: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    for each in filled:
+        subject, predicate, value, is_literal, _, graph, properties, annotated_in = each
+        if is_literal and names.is_only_a_name(each):
             continue
         if predicate == TYPE and not is_literal:
-            names.types[subject].append(value)
+            types[subject].append((value, graph))
             is_literal = value in broad
-        records = [record_of(properties)] if properties else ()
         draft.add_triple(
-            subject, predicate, value, literal=is_literal, sources=[graph], properties=records
+            *each[:3],
+            literal=is_literal,
+            sources=_listed(graph),
+            properties=[record_of(properties)] if properties else (),
+            needs=_listed(annotated_in),
         )
-        entities.update((subject,) if is_literal else (subject, value))
-        relations.add(predicate)
-    for entity in entities | (names.named - relations - set(map(names.entity_of, relations))):
-        draft.add_entity(
-            entity,
-            labels=[names.label(entity)],
-            aliases=names.aliases(entity),
-            descriptions=names.description(entity),
-            types=map(names.label, names.types.get(entity, ())),
-        )
-    for relation in relations:
-        said = names.description(names.entity_of(relation))
-        draft.add_relation(relation, labels=[names.relation_label(relation)], descriptions=said)
+        for entity in (subject,) if is_literal else (subject, value):
+            entities[entity].add(graph)
+        relations[predicate].add(graph)
+    only_named = names.named - relations.keys() - set(map(names.entity_of, relations))
+    for entity in entities.keys() | only_named:
+        said = names.by_graph(entity)
+        for notes in _names_notes(said, entities[entity], spelled_label(entity)):
+            draft.add_entity(entity, **notes)
+        for kind, graph in types.get(entity, ()):
+            draft.add_entity(entity, **_type_notes(kind, graph, names))
+    for relation, graphs in relations.items():
+        said = names.by_graph(names.entity_of(relation))
+        for notes in _names_notes(said, graphs, spelled_relation(relation)):
+            notes.pop("aliases", None)
+            draft.add_relation(relation, **notes)
     draft.flush()
+
+
+def _names_notes(
+    said: dict[str, dict[str, list[str]]], graphs: set[str], spelled: str
+) -> Iterator[dict[str, list[str]]]:
+    """What each graph says, as its own. The IRI gives the label where no graph does."""
+    for graph, notes in said.items():
+        yield notes | {"sources": _listed(graph)}
+    labelling = {graph for graph, notes in said.items() if "labels" in notes}
+    if "" not in labelling:
+        note = "spare_labels" if labelling else "labels"
+        for graph in sorted((graphs | said.keys()) - labelling):
+            yield {note: [spelled], "sources": _listed(graph)}
+
+
+def _type_notes(kind: str, graph: str, names: Names) -> dict[str, list[str]]:
+    notes = {"types": [names.label(kind)], "sources": _listed(graph)}
+    if (labelled_in := names.graph_of_label(kind)) not in (graph, ""):
+        notes |= {"needs": [labelled_in], "spare_types": [names.label(kind, within=graph)]}
+    return notes
+
+
+def _listed(graph: str) -> list[str]:
+    return [graph] if graph else []
 
 
 def _resolved(files: Mapping[str, list[Statement]]) -> Iterator[Statement]:

@@ -6,6 +6,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 from functools import cache
+from typing import NamedTuple
 from urllib.parse import unquote
 
 from kg_retriever.readers.rdf.terms import RDFS, SKOS, Statement, is_blank, local_name
@@ -25,58 +26,84 @@ _DIRECT_CLAIM = re.compile(r"/prop/(?:direct/|statement/|qualifier/)?(?=P\d+$)")
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
+class _Label(NamedTuple):
+    """The least is the best."""
+
+    is_informal: bool
+    language_rank: int
+    predicate_rank: int
+    text: str
+    graph: str
+
+
 class Names:
+    """Where a method takes `within`, it uses only the labels of that graph and the default graph,
+    so that no named graph's words get into a fact of another."""
+
     def __init__(self, statements: list[Statement], languages: str) -> None:
         rank = _language_ranker(languages)
-        self.types: dict[str, list[str]] = defaultdict(list)
-        self._labels: dict[str, list[tuple[bool, int, int, str]]] = defaultdict(list)
-        self._descriptions: dict[str, list[tuple[int, str]]] = defaultdict(list)
+        self._labels: dict[str, list[_Label]] = defaultdict(list)
+        # By resource, and then by graph.
+        self._descriptions: dict[str, dict[str, tuple[int, str]]] = defaultdict(dict)
+        self._aliases: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
         self._entities: dict[str, str] = {}  # of properties
-        self._in_english: set[str] = set()
-        self._aliases: dict[str, list[str]] = defaultdict(list)
-        for subject, predicate, value, is_literal, language, *_ in statements:
+        self._in_english: set[tuple[str, str]] = set()
+        for subject, predicate, value, is_literal, language, graph, *_ in statements:
             if predicate in CLAIMS:
                 self._entities[value] = subject
             if not is_literal:
                 continue
             local, text = local_name(predicate), value.strip()
             if predicate in _LABELS:
-                self._labels[subject].append(
-                    (False, rank(language), _LABELS.index(predicate), text)
-                )
+                label = _Label(False, rank(language), _LABELS.index(predicate), text, graph)
+                self._labels[subject].append(label)
             elif local in _OTHER_LABELS:
-                self._labels[subject].append(
-                    (True, rank(language), _OTHER_LABELS.index(local), text)
-                )
+                label = _Label(True, rank(language), _OTHER_LABELS.index(local), text, graph)
+                self._labels[subject].append(label)
             elif local in _DESCRIPTIONS:
-                self._descriptions[subject].append((rank(language), text))
+                own, said = self._descriptions[subject], (rank(language), text)
+                own[graph] = min(said, own.get(graph, said))
             if predicate in (*_LABELS, *_ALIASES) or local == "name":
-                self._in_english.update([subject] * (language.partition("-")[0] in ("", "en")))
-                self._aliases[subject].append(text)
+                if language.partition("-")[0] in ("", "en"):
+                    self._in_english.add((subject, graph))
+                self._aliases[subject][graph].append(text)
         self.named = self._labels.keys() | self._aliases.keys()
 
-    def is_only_a_name(self, subject: str, predicate: str, value: str) -> bool:
+    def is_only_a_name(self, statement: Statement) -> bool:
+        subject, predicate, value = statement[:3]
         if predicate in _LABELS or predicate in _ALIASES:
             return True
-        return local_name(predicate) in _OTHER_LABELS and value == self.given_label(subject)
+        is_a_label = local_name(predicate) in _OTHER_LABELS
+        return is_a_label and value == self.given_label(subject, statement.graph)
 
-    def given_label(self, iri: str) -> str:
-        return min(self._labels[iri])[-1] if iri in self._labels else ""
+    def given_label(self, iri: str, within: str | None = None) -> str:
+        labels = [
+            own for own in self._labels.get(iri, ()) if within is None or own.graph in (within, "")
+        ]
+        return min(labels).text if labels else ""
 
-    def label(self, iri: str) -> str:
-        if given := self.given_label(iri):
-            return given
-        if is_blank(iri):
-            return ""
-        return unquote(local_name(iri)).replace("_", " ").strip()
+    def graph_of_label(self, iri: str) -> str:
+        return min(self._labels[iri]).graph if iri in self._labels else ""
 
-    def aliases(self, iri: str) -> list[str]:
-        """An IRI's last part is often the only English name."""
-        aliases = self._aliases.get(iri, [])
-        if iri in self._labels and iri not in self._in_english and not is_blank(iri):
-            words = _WORD_START.sub(" ", unquote(local_name(iri))).replace("_", " ").strip()
-            return [*aliases, words] if re.fullmatch(r"[A-Za-z -]{3,}", words) else aliases
-        return aliases
+    def label(self, iri: str, within: str | None = None) -> str:
+        return self.given_label(iri, within) or spelled_label(iri)
+
+    def by_graph(self, iri: str) -> dict[str, dict[str, list[str]]]:
+        """The labels, aliases and descriptions that each graph gives, the best label first."""
+        notes: dict[str, dict[str, list[str]]] = defaultdict(dict)
+        for label in sorted(self._labels.get(iri, ())):
+            notes[label.graph].setdefault("labels", [label.text])
+        for graph, aliases in self._aliases.get(iri, {}).items():
+            notes[graph]["aliases"] = aliases
+        for graph, own in notes.items():
+            # An IRI's last part is often the only English name.
+            if "labels" in own and (iri, graph) not in self._in_english:
+                words = _WORD_START.sub(" ", spelled_label(iri))
+                if re.fullmatch(r"[A-Za-z -]{3,}", words):
+                    own["aliases"] = [*own.get("aliases", ()), words]
+        for graph, (_, text) in self._descriptions.get(iri, {}).items():
+            notes[graph]["descriptions"] = [text]
+        return notes
 
     def entity_of(self, relation: str) -> str:
         """The resource that holds a relation's names."""
@@ -85,16 +112,21 @@ class Names:
         other = self._entities.get(relation) or _DIRECT_CLAIM.sub("/entity/", relation)
         return other if other in self._labels else relation
 
-    def relation_label(self, relation: str) -> str:
-        own = self.entity_of(relation)
-        return self.given_label(own) or _WORD_START.sub(" ", self.label(own)).lower()
+    def relation_label(self, relation: str, within: str | None = None) -> str:
+        return self.given_label(self.entity_of(relation), within) or spelled_relation(relation)
 
-    def name(self, node: str, label: str) -> None:
+    def name(self, node: str, label: str, graph: str) -> None:
         """For want of a label of its own."""
-        self._labels[node].append((True, 1_000, 0, label))
+        self._labels[node].append(_Label(True, 1_000, 0, label, graph))
 
-    def description(self, iri: str) -> list[str]:
-        return [min(self._descriptions[iri])[-1]] if iri in self._descriptions else []
+
+def spelled_label(iri: str) -> str:
+    """The last part of an IRI."""
+    return "" if is_blank(iri) else unquote(local_name(iri)).replace("_", " ").strip()
+
+
+def spelled_relation(iri: str) -> str:
+    return _WORD_START.sub(" ", spelled_label(iri)).lower()
 
 
 def _language_ranker(languages: str) -> Callable[[str], int]:

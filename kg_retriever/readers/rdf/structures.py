@@ -5,6 +5,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from kg_retriever.readers.limits import MAX_NESTING, nested_too_deep
 from kg_retriever.readers.rdf.names import Names
@@ -33,7 +34,11 @@ _MOST_SHARERS = 20
 def untangled(statements: list[Statement], names: Names) -> list[Statement]:
     if not any(is_blank(each.subject) or each.predicate in ENDS for each in statements):
         return statements
-    return _Annotations(_Structures(statements, names).flattened(), names).folded()
+    by_graph = defaultdict(list)
+    for each in statements:
+        by_graph[each.graph].append(each)
+    flat = [each for own in by_graph.values() for each in _Structures(own, names).flattened()]
+    return _Annotations(flat, names).folded()
 
 
 class _Nodes:
@@ -48,7 +53,11 @@ class _Nodes:
         return next((own[predicate][0] for predicate in predicates if predicate in own), None)
 
     def word(self, each: Statement) -> str:
-        return each.object if each.is_literal else self.names.label(each.object) or "something"
+        return (
+            each.object
+            if each.is_literal
+            else self.names.label(each.object, each.graph) or "something"
+        )
 
 
 class _Structures(_Nodes):
@@ -133,7 +142,9 @@ class _Structures(_Nodes):
             self._texts[node] = "..."  # for one that holds itself
             self._used.add(node)
             if on := self.get(node, _ON_PROPERTY):
-                text = f"{self.names.relation_label(on.object)} {self._bound(node, depth)}"
+                text = (
+                    f"{self.names.relation_label(on.object, on.graph)} {self._bound(node, depth)}"
+                )
             elif negated := self.get(node, _NOT):
                 text = f"not {self._text(negated, depth + 1, is_inner=True)}"
             else:
@@ -145,13 +156,18 @@ class _Structures(_Nodes):
         return f"({self._texts[node]})" if is_inner else self._texts[node]
 
 
+class _Record(NamedTuple):
+    pairs: tuple[tuple[str, str], ...]
+    graph: str
+
+
 class _Annotations(_Nodes):
     def folded(self) -> list[Statement]:
         """What is said of a stated triple becomes its properties. One that is only quoted stays a
         node, named so that it is not read as true."""
         stated = {each[:3] for each in self.statements}
         pointed_at = {each.object for each in self.statements if not each.is_literal}
-        records: dict[tuple[str, ...], list[tuple[tuple[str, str], ...]]] = defaultdict(list)
+        records: dict[tuple[str, ...], list[_Record]] = defaultdict(list)
         gone: set[Statement] = set()
         for node in list(self.about):
             if not (ends := self._ends(node)):
@@ -159,22 +175,36 @@ class _Annotations(_Nodes):
             triple = tuple(end.object for end in ends)
             own = [each for listed in self.about[node].values() for each in listed]
             if triple in stated:
-                said = (each for each in own if each not in ends and each.predicate != TYPE)
-                records[triple].append(
-                    tuple((self.names.relation_label(e.predicate), self.word(e)) for e in said)
-                )
+                said = [each for each in own if each not in ends and each.predicate != TYPE]
+                for graph in sorted({each.graph for each in said}):
+                    pairs = (self._pair(each) for each in said if each.graph == graph)
+                    records[triple].append(_Record(tuple(pairs), graph))
             if triple in stated and node not in pointed_at:
                 gone.update(own)
             else:
-                words = self.word(ends[0]), self.names.relation_label(triple[1]), self.word(ends[2])
-                self.names.name(node, f"the claim that {' '.join(words)}"[:_LONGEST])
+                words = (
+                    self.word(ends[0]),
+                    self.names.relation_label(triple[1], ends[1].graph),
+                    self.word(ends[2]),
+                )
+                self.names.name(node, f"the claim that {' '.join(words)}"[:_LONGEST], ends[0].graph)
                 gone.add(ends[1])
-        return [
-            each._replace(properties=(*each.properties, *record))
-            for each in self.statements
-            if each not in gone
-            for record in records.get(each[:3], [()])
-        ]
+        folded = []
+        for each in self.statements:
+            own_records = [] if each in gone else records.get(each[:3], [])
+            is_annotated_here = any(record.graph in (each.graph, "") for record in own_records)
+            folded += [each] * (each not in gone and not is_annotated_here)
+            folded += (
+                each._replace(
+                    properties=(*each.properties, *pairs),
+                    annotated_in=graph * (graph != each.graph),
+                )
+                for pairs, graph in own_records
+            )
+        return folded
+
+    def _pair(self, each: Statement) -> tuple[str, str]:
+        return self.names.relation_label(each.predicate, each.graph), self.word(each)
 
     def _ends(self, node: str) -> list[Statement]:
         for predicates in (ENDS, _AXIOM_ENDS):

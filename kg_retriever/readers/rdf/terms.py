@@ -20,6 +20,7 @@ class Statement(NamedTuple):
     language: str
     graph: str
     properties: tuple[tuple[str, str], ...] = ()  # names, and values in words
+    annotated_in: str = ""  # the named graph that gave the properties, if that is another
 
 
 def is_blank(id: str) -> bool:

@@ -41,7 +41,10 @@ class Layout:
 def find_layout(table: Table, reading: Reading) -> Layout:
     told: dict[str, int | None] = {}
     for role in ("head", "relation", "tail", "cost"):
-        if (name := getattr(reading.options, f"{role}_column")) is not None:
+        name, usual = getattr(reading.options, f"{role}_column"), reading.usual_columns.get(role)
+        if name is None and (usual in (table.header or ()) or (role, usual) == ("cost", NO_COLUMN)):
+            name = usual
+        if name is not None:
             told[role] = _column(name, role, table)
     columns = {role: at for role, at in told.items() if at is not None}
     if len(set(columns.values())) < len(columns):

@@ -38,7 +38,9 @@ def read_nodes(table: Table, reading: Reading) -> None:
         ids.append(take(texts, np.flatnonzero(good)))
         count += len(ids[-1])
     properties = {name: Cells.joined(found.pop(name)) for name in list(found)}
-    roles = add_nodes(pa.concat_arrays(ids), properties, reading)
+    all_ids = pa.concat_arrays(ids)
+    reading.check_ids(header[id_at], all_ids)
+    roles = add_nodes(all_ids, properties, reading)
     described = (f"{roles[name]} = {name}" for name in properties if name in roles)
     reading.note("node columns", ", ".join((f"id = {header[id_at]}", *described)))
 

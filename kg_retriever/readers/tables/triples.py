@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import Cells, is_filled, repeated, take, text_array, to_numpy
+from kg_retriever.graph.arrow import Cells, is_filled, repeated, text_array, to_numpy
+from kg_retriever.graph.claims import NO_SOURCE
 from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.graph.properties import END
 from kg_retriever.language.type_words import TOTALS
@@ -61,31 +64,40 @@ def _add(
         reading.warn(f"{table.name} repeats its header. Those rows are not in the graph.")
     good = _good_rows(batch, columns, parts, costs, headers, reading)
     parts["relation"] = _with_default(parts["relation"])
-    if not good.all():
-        rows = np.flatnonzero(good)
-        parts = {
-            role: take(part.dictionary_decode(), rows).dictionary_encode()
-            for role, part in parts.items()
-        }
-
-    def kept(found: Cells) -> Cells:
-        return found.where(good[found.rows]).moved(np.cumsum(good) - 1)
-
-    def cells(role: str) -> Cells:
-        return kept(batch.cells(columns[role], split=role == "sources"))
-
     wanted = {"descriptions": "description", "sources": "sources"}
-    notes = {note: cells(role) for note, role in wanted.items() if role in columns}
+    notes = {
+        note: batch.cells(columns[role], split=role == "sources")
+        for note, role in wanted.items()
+        if role in columns
+    }
     if layout.properties:
-        notes["properties"] = kept(_records(batch, layout.properties))
-    costs = None if costs is None else costs[good]
+        notes["properties"] = _records(batch, layout.properties)
     block = TripleBlock(parts["head"], parts["relation"], parts["tail"], costs=costs, notes=notes)
-    draft.triples.append(block)
-    for role, part in parts.items():
-        if own := {
-            note: cells(f"{role} {n}") for n, note in _NAMES.items() if f"{role} {n}" in columns
-        }:
-            (draft.relations if role == "relation" else draft.entities).append(NameBlock(part, own))
+    draft.triples.append(block := block.where(good))
+    for role, ids in zip(parts, (block.heads, block.relations, block.tails), strict=True):
+        if table.header and role != "relation":
+            reading.check_ids(table.header[columns[role]], ids.dictionary)
+        given = {
+            note: batch.cells(columns[f"{role} {name}"])
+            for name, note in _NAMES.items()
+            if f"{role} {name}" in columns
+        }
+        places = np.cumsum(good) - 1
+        names = {note: own.where(good[own.rows]).moved(places) for note, own in given.items()}
+        if names and "sources" in notes:
+            names["sources"] = _sources_of_names(names.values(), block.notes["sources"])
+        if names:
+            (draft.relations if role == "relation" else draft.entities).append(
+                NameBlock(ids, names)
+            )
+
+
+def _sources_of_names(names: Iterable[Cells], sources: Cells) -> Cells:
+    """A name that a row gives belongs to that row's sources, as its triple does."""
+    naming = np.unique(np.concatenate([cells.rows for cells in names]))
+    unsourced = np.setdiff1d(naming, sources.rows)
+    marks = Cells(unsourced, text_array([NO_SOURCE] * len(unsourced)))
+    return Cells.joined([sources.where(np.isin(sources.rows, naming)), marks])
 
 
 def _with_default(relations: pa.DictionaryArray) -> pa.DictionaryArray:

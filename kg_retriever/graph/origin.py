@@ -1,0 +1,53 @@
+"""How a graph was read. An index saves this, so that an update reads its input in the same way."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+# Lists that only grow: what one reading left out, no later update may bring in.
+CUMULATIVE_OPTIONS = ("exclude_columns", "exclude_tables", "include_columns")
+
+
+class DocumentFile(NamedTuple):
+    name: str  # what its passages cite: its path within the folder that was read
+    path: Path  # absolute
+    is_named: bool  # the user gave this very file, and not a folder that holds it
+
+    @property
+    def folder(self) -> Path:
+        return self.path.parents[self.name.count("/")]
+
+
+@dataclass(frozen=True)
+class Origin:
+    options: Mapping[str, Any] = field(default_factory=dict)  # of `load_graph`
+    # Each folder of documents, with what stands before the names of its files; usually "".
+    folders: Mapping[Path, str] = field(default_factory=dict)
+    files: tuple[DocumentFile, ...] = ()  # those of the latest reading, empty ones too; not saved
+
+    def options_with(self, later: Mapping[str, Any]) -> dict[str, Any]:
+        """These options, with the lists that a later reading has added to."""
+        merged = dict(self.options)
+        for name in CUMULATIVE_OPTIONS:
+            if patterns := [*merged.get(name, ()), *later.get(name, ())]:
+                merged[name] = list(dict.fromkeys(patterns))
+        return merged
+
+    def to_json(self) -> dict[str, Any]:
+        folders = {str(folder): prefix for folder, prefix in self.folders.items()}
+        return {"options": dict(self.options), "folders": folders}
+
+    @classmethod
+    def from_json(cls, values: Mapping[str, Any]) -> Origin:
+        """Format versions 1 to 3 saved none."""
+        folders = {Path(folder): prefix for folder, prefix in values.get("folders", {}).items()}
+        return cls(dict(values.get("options", {})), folders)
+
+
+def located(path: str | Path) -> Path:
+    """One spelling of a file's path. A link to a file keeps its own name, as in a listing."""
+    given = Path(path).expanduser()
+    return given.parent.resolve() / given.name

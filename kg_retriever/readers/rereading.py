@@ -1,0 +1,88 @@
+"""Reading the input of an update as the index's own input was read."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from kg_retriever.graph import claims
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.draft import Draft
+from kg_retriever.graph.origin import CUMULATIVE_OPTIONS, Origin
+from kg_retriever.graph.redraft import draft_of
+from kg_retriever.graph.subgraphs import subgraph
+from kg_retriever.readers import names
+from kg_retriever.readers.options import ReadOptions
+from kg_retriever.readers.reading import Reading, is_listed
+
+_OF_ANY_INPUT = (*CUMULATIVE_OPTIONS, "include_tables", "language", "weight")
+_OF_A_SERVER = ("schema", "labels", "cypher")
+_COLUMN_ROLES = ("head_column", "relation_column", "tail_column", "cost_column")
+
+
+def lasting_options(options: ReadOptions) -> dict[str, Any]:
+    """Those that say what the data means or what to leave out. How one file was saved, such as its
+    delimiter or encoding, says nothing of the next."""
+    kept = {
+        name: getattr(options, name) for name in (*_OF_ANY_INPUT, *_OF_A_SERVER, *_COLUMN_ROLES)
+    }
+    kept["format"] = options.format if options.format == "documents" else None
+    return {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in kept.items()
+        if value is not None
+    }
+
+
+def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> Reading:
+    """A reading with the options `given`, and those of `origin` that apply to `path`."""
+    own = lasting_options(ReadOptions.of(given))
+    place = os.path.expanduser(path)
+    applicable = [*_OF_ANY_INPUT, *(("format",) if os.path.isdir(place) else ())]
+    applicable += _OF_A_SERVER if path and not os.path.exists(place) else ()
+    inherited = {name: origin.options[name] for name in applicable if name in origin.options}
+    merged = origin.options_with(own)
+    lists = {name: merged[name] for name in CUMULATIVE_OPTIONS if name in merged}
+    reading = Reading(ReadOptions.of({**inherited, **given, **lists}), is_update=True)
+    # What the index's patterns name need not occur in this input.
+    reading.listed.update(p for value in inherited.values() if type(value) is list for p in value)
+    reading.usual_columns = {
+        name.removesuffix("_column"): origin.options[name]
+        for name in _COLUMN_ROLES
+        if name in origin.options
+    }
+    reading.is_among_documents = bool(origin.folders)
+    return reading
+
+
+def draft_without_exclusions(columns: Columns, reading: Reading) -> Draft:
+    """For a graph that was read without the exclusions of `reading`.
+
+    The guard will drop the excluded facts. This drops excluded tables, and names and ids that
+    were made from an excluded column.
+    """
+    entities, restated = np.ones(columns.n_entities, bool), dict[int, list[claims.Claim]]()
+    for vertex in range(columns.n_entities):
+        kinds = columns.types.get(vertex).split(", ")
+        entities[vertex] = not is_listed(reading.options.exclude_tables, *kinds, seen=set())
+        if reading.excludes(*names.NODE_LABELS):
+            restated[vertex] = [own | {"labels": []} for own in claims.of_entity(columns, vertex)]
+    for triple in np.flatnonzero(columns.tails >= columns.n_entities).tolist():
+        vertex, (id, column, value) = columns.heads.item(triple), columns.triple(triple)
+        qualified = (f"{kind}.{column}" for kind in columns.types.get(vertex).split(", "))
+        if reading.includes(column) or not reading.excludes(column, *qualified):
+            continue
+        holds_it = re.compile(rf"(?<!\w){re.escape(value)}(?!\w)").search
+        if value in re.split("[:/]", id)[1:]:  # a row's id holds its primary key
+            reading.secret_ids.add(id)
+        restated[vertex] = [
+            own | {"labels": [label for label in own.get("labels", ()) if not holds_it(label)]}
+            for own in restated.get(vertex) or claims.of_entity(columns, vertex)
+        ]
+    vertices = np.concatenate((entities, np.ones(len(columns.ids) - len(entities), bool)))
+    triples = vertices[columns.heads] & vertices[columns.tails]
+    return draft_of(subgraph(columns, triples, entities, {}, restated))
