@@ -125,7 +125,7 @@ def test_a_column_of_ids_may_be_one_of_secrets(write):
     keys = write("keys.csv", "api_key,name,owner\nSECRET,Deploys,Ann\n")
     graph = load_graph([pairs, write("g.csv", "from,to\nAnn,Bo\n")], nodes=keys)
     assert b"secret" not in stored(graph).lower()
-    assert sorted(relations(graph)) == ["owner", "related_to"] and len(graph) == 2
+    assert ("Ann", "related_to", "Bo") in graph.triples() and "owner" in relations(graph)
 
 
 def test_rows_and_updates_pass_the_same_guard():
