@@ -10,10 +10,10 @@ from benchmarks.answer_sets import answer_set, index_for
 from benchmarks.common import argument_parser, print_table, timed
 from benchmarks.question_sets import index_of, question_set
 from kg_retriever import KGRetriever
+from kg_retriever.answer.checks import TRUSTED
 from kg_retriever.evaluation import ScriptedLLM, evaluate
 from kg_retriever.evaluation.questions import parsed_json
-from kg_retriever.ranking.model import Model, shipped_model
-from kg_retriever.ranking.sets.verdict import TRUSTED
+from kg_retriever.learning.model import Model, shipped_model
 
 REPLIES = Path(__file__).with_name("spider_dev_replies.json")
 
@@ -75,7 +75,7 @@ def calibration(data, is_held_back):
         r for n in ("spider-train", "geoquery", "services") for r in answer_set(data, n, part)
     ]
     for least in (0.25, TRUSTED, 0.65, 0.85):
-        with patch("kg_retriever.ranking.sets.verdict.TRUSTED", least):
+        with patch("kg_retriever.answer.checks.TRUSTED", least):
             found = outcomes(records, lambda record: KGRetriever(index=index_for(data, record)))
         yield least, *row("", found)[2:4]
 
@@ -90,8 +90,8 @@ def main():
     if options.held_back:
         model = Model.from_json(options.held_back.read_text("utf-8"))
     with (
-        patch("kg_retriever.wiring.shipped_model", lambda: model),
-        patch("kg_retriever.ranking.fitting.shipped_model", lambda: model),
+        patch("kg_retriever.wiring.components.shipped_model", lambda: model),
+        patch("kg_retriever.learning.fit.paths.shipped_model", lambda: model),
     ):
         header = ("set", "questions", "exact", "right where stated", "answer recall", "median")
         print_table(header, rows(options.data, bool(options.held_back)))

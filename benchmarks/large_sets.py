@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from benchmarks.common import print_table, timed
 from kg_retriever import KGIndex, KGRetriever, load_graph
-from kg_retriever.queries.parsing import plan_of
-from kg_retriever.queries.runner import Runner
-from kg_retriever.schema.schema import schema_of
+from kg_retriever.query.parsing import plan_of
+from kg_retriever.query.runner import Runner
+from kg_retriever.query.schema.schema import schema_of
 
 REPEATS = 21
 HEAVY = {"path": ["weight"], "op": ">", "value": 700}

@@ -19,7 +19,7 @@ from benchmarks.common import argument_parser, print_table, timed
 from kg_retriever import KGRetriever
 from kg_retriever.context.text import estimate_tokens
 from kg_retriever.integrations.llama_index import LlamaIndexRetriever
-from kg_retriever.linking.local_embeddings import local_embeddings
+from kg_retriever.question.linking.local_embeddings import local_embeddings
 
 MODEL = local_embeddings("local")
 SETTINGS = list(product((2, 4, 10), (1, 2), (30, 100)))  # similarity_top_k, path_depth, limit

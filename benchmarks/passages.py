@@ -23,7 +23,7 @@ from benchmarks.passage_sets import (
 )
 from kg_retriever import KGRetriever
 from kg_retriever.evaluation import compare
-from kg_retriever.ranking.model import Model
+from kg_retriever.learning.model import Model
 
 STEMMER = Stemmer.Stemmer("english")
 
@@ -46,7 +46,7 @@ def recall(data):
             index = KGRetriever.from_documents(documents_of(data, name, form)).index
             questions, sums = questions_of(data, name, form), np.zeros((3, 2))
             for fold, model in enumerate(models):
-                with patch("kg_retriever.wiring.shipped_model", return_value=model):
+                with patch("kg_retriever.wiring.components.shipped_model", return_value=model):
                     reports = compare(KGRetriever(index=index), questions[fold::FOLDS]).reports
                 sums += [
                     [each.metrics["passage_recall"] * len(each.outcomes) for each in own.values()]

@@ -21,7 +21,7 @@ from scipy.sparse.csgraph import dijkstra
 from benchmarks.common import argument_parser, named_graph, print_table, scipy_matrix, timed
 from benchmarks.large_graphs import misspelt, questions
 from kg_retriever import KGIndex, KGRetriever
-from kg_retriever.linking.matcher import Matcher
+from kg_retriever.question.linking.matcher import Matcher
 from kg_retriever.solvers import Auto
 
 SIZES = {"power-law": 2_000_000, "taxa": 2_609_295}

@@ -14,7 +14,7 @@ from benchmarks.common import argument_parser, print_table
 from benchmarks.question_sets import DERIVED, GRAPHS, SETS, graph_of, index_of, question_set
 from kg_retriever import KGRetriever
 from kg_retriever.evaluation import evaluate
-from kg_retriever.ranking.model import Model, shipped_model
+from kg_retriever.learning.model import Model, shipped_model
 
 ROWS = [("webquestions", 10), *((name, 30) for name in (*SETS, *DERIVED))]
 
@@ -34,7 +34,7 @@ def trained(data, folder, without):
 def recalls(model, index, questions, budget):
     figures = []
     for embeddings in (None, "local"):
-        with patch("kg_retriever.wiring.shipped_model", lambda: model):
+        with patch("kg_retriever.wiring.components.shipped_model", lambda: model):
             retriever = KGRetriever(index=index, embeddings=embeddings, max_triples=budget)
         figures.append(f"{evaluate(retriever, questions).metrics['supported_recall']:.3f}")
     return " / ".join(figures)

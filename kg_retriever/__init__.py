@@ -18,34 +18,34 @@ if TYPE_CHECKING:
     from kg_retriever.integrations.chains import graph_tool, qa_chain
     from kg_retriever.integrations.dask import search_on_cluster
     from kg_retriever.integrations.networkx import group_steiner_tree
-    from kg_retriever.knowledge_graph import Entity, KnowledgeGraph, load_graph
-    from kg_retriever.linking.extractor import Extraction, Extractor
-    from kg_retriever.linking.llm import LLMExtractor
-    from kg_retriever.queries.answers import Answer
-    from kg_retriever.queries.form import Query
+    from kg_retriever.query.answers import Answer
+    from kg_retriever.query.form import Query
+    from kg_retriever.question.extraction.extractor import Extraction, Extractor
+    from kg_retriever.question.extraction.llm import LLMExtractor
+    from kg_retriever.readers.knowledge_graph import Entity, KnowledgeGraph, load_graph
     from kg_retriever.result import SearchResult
     from kg_retriever.retriever import KGRetriever
 
 # Imported on first use, so that `kg-retriever --help` loads neither Numba nor LangChain.
 _HOMES = {
     "Anchor": "context.findings",
-    "Answer": "queries.answers",
-    "Entity": "knowledge_graph",
-    "Extraction": "linking.extractor",
-    "Extractor": "linking.extractor",
+    "Answer": "query.answers",
+    "Entity": "readers.knowledge_graph",
+    "Extraction": "question.extraction.extractor",
+    "Extractor": "question.extraction.extractor",
     "KGIndex": "index.kg_index",
     "KGRetriever": "retriever",
-    "KnowledgeGraph": "knowledge_graph",
-    "LLMExtractor": "linking.llm",
+    "KnowledgeGraph": "readers.knowledge_graph",
+    "LLMExtractor": "question.extraction.llm",
     "Match": "context.findings",
-    "Query": "queries.form",
+    "Query": "query.form",
     "ReadReport": "graph.report",
     "SearchResult": "result",
     "Tree": "index.tree",
     "demo_graph": "demo",
     "graph_tool": "integrations.chains",
     "group_steiner_tree": "integrations.networkx",
-    "load_graph": "knowledge_graph",
+    "load_graph": "readers.knowledge_graph",
     "qa_chain": "integrations.chains",
     "search_on_cluster": "integrations.dask",
 }

@@ -22,6 +22,7 @@ class SearchResult(Findings):
         answers (list[Answer]): All of them if a reading is trusted, even where the context is cut.
         complete (bool): Whether the context names every answer, or says that there is none.
         query (Query | None): That reading.
+        withheld (str | None): Why no answer is stated, as a name such as "unknown_name".
         triples (list[tuple[str, str, str]]): Those of the context, by id.
         anchors (list[Anchor]): The names that were found, with what they matched.
         hints (list[str]): The words that were matched to relations.

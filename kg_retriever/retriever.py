@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
+from dataclasses import replace
+from time import perf_counter
 from typing import Any, Self, Unpack
 
 from langchain_core.callbacks import (
@@ -22,27 +24,28 @@ from langchain_core.runnables.config import (
 )
 from pydantic import ConfigDict, Field, PrivateAttr, SkipValidation, ValidationError
 
-from kg_retriever.choices import SolverName, Style
+from kg_retriever import pipeline
 from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.fact_search import Request, timed
 from kg_retriever.index.filters import Filter, Sources, Where
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.knowledge_graph import KnowledgeGraph
-from kg_retriever.language.moments import Moment
-from kg_retriever.language.parse import Parse
-from kg_retriever.linking.extractor import checked
-from kg_retriever.queries.form import Query
+from kg_retriever.query.form import Query
+from kg_retriever.question.extraction.extractor import checked
+from kg_retriever.question.language.moments import Moment
+from kg_retriever.question.language.parse import Parse
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 from kg_retriever.result import SearchResult
-from kg_retriever.retriever_arguments import (
+from kg_retriever.solvers.protocol import Solver
+from kg_retriever.stages.state import Request
+from kg_retriever.support.choices import SolverName, Style
+from kg_retriever.wiring.arguments import (
     ContextArguments,
     FileArguments,
     InvokeArguments,
     RetrieverArguments,
     SettingsWithoutLLM,
 )
-from kg_retriever.solvers.protocol import Solver
-from kg_retriever.wiring import WIRED, Wiring, index_from
+from kg_retriever.wiring.components import WIRED, Components, index_from
 
 PASSAGES_OF_DOCUMENTS = 5
 # LangChain hands a retriever only the callbacks of a call's config.
@@ -117,7 +120,7 @@ class KGRetriever(BaseRetriever):
     model: str | None = None
     strict: bool = False
 
-    _wiring: Wiring | None = PrivateAttr(None)
+    _wiring: Components | None = PrivateAttr(None)
 
     def __init__(self, **settings: Unpack[RetrieverArguments]) -> None:
         fields: dict[str, Any] = dict(settings)
@@ -245,12 +248,13 @@ class KGRetriever(BaseRetriever):
         """
         wiring = self._wired()
         request = Request(Parse(question), self._settings(settings), keywords, entities, query)
-        pipeline = wiring.pipeline_for(Filter.of(sources, where))
-        if wiring.extractor is not None and pipeline.needs_anchors(request):
-            with timed(request.timings, "anchors"):
-                relations = pipeline.shortlist(request.question)
-                request.extraction = checked(wiring.extractor.extract(question, relations, config))
-        return pipeline.search(request)
+        graph, timings = wiring.graph_for(Filter.of(sources, where)), {}
+        if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
+            start, relations = perf_counter(), graph.linker.shortlist(request.question)
+            found = wiring.extractor.extract(question, relations, config)
+            request = replace(request, extraction=checked(found))
+            timings["anchors"] = perf_counter() - start
+        return pipeline.search(graph, request, timings)
 
     async def asearch(
         self,
@@ -268,13 +272,15 @@ class KGRetriever(BaseRetriever):
         loop."""
         wiring = self._wired()
         request = Request(Parse(question), self._settings(settings), keywords, entities, query)
-        pipeline = await run_in_executor(None, wiring.pipeline_for, Filter.of(sources, where))
-        if wiring.extractor is not None and pipeline.needs_anchors(request):
-            with timed(request.timings, "anchors"):
-                relations = await run_in_executor(None, pipeline.shortlist, request.question)
-                found = await wiring.extractor.aextract(question, relations, config)
-                request.extraction = checked(found)
-        return await run_in_executor(None, pipeline.search, request)
+        graph = await run_in_executor(None, wiring.graph_for, Filter.of(sources, where))
+        timings = {}
+        if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
+            start = perf_counter()
+            relations = await run_in_executor(None, graph.linker.shortlist, request.question)
+            found = await wiring.extractor.aextract(question, relations, config)
+            request = replace(request, extraction=checked(found))
+            timings["anchors"] = perf_counter() - start
+        return await run_in_executor(None, pipeline.search, graph, request, timings)
 
     def fit(self, examples: Iterable[Any]) -> Self:
         """Adapt the ranker to this graph and its users' words.
@@ -292,7 +298,7 @@ class KGRetriever(BaseRetriever):
         Raises:
             KGRetrieverError: If nothing can be learned from the examples.
         """
-        from kg_retriever.ranking.fitting import fitted
+        from kg_retriever.learning.fit.paths import fitted
 
         self.index = fitted(self.index, examples)
         return self
@@ -308,7 +314,7 @@ class KGRetriever(BaseRetriever):
         Raises:
             KGRetrieverError: Without `embeddings`, or past 500,000 entities.
         """
-        if (vectors := self._wired().pipeline.ranker.vectors) is None:
+        if (vectors := self._wired().graph.linker.vectors) is None:
             raise KGRetrieverError("embed_entities needs a retriever made with embeddings=.")
         vectors.embed_entities()
         return self
@@ -395,11 +401,11 @@ class KGRetriever(BaseRetriever):
             changes = {**changes, "max_passages": self.max_passages}
         return settings.SearchSettings(**own | {**changes})
 
-    def _wired(self) -> Wiring:
+    def _wired(self) -> Components:
         """Made again whenever a field that it rests on has been replaced."""
         fields, wiring = {name: getattr(self, name) for name in WIRED}, self._wiring
         if wiring is None or any(wiring.fields[name] is not fields[name] for name in WIRED):
-            wiring = self._wiring = Wiring(fields)
+            wiring = self._wiring = Components(fields)
         return wiring
 
     @classmethod

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 
@@ -14,25 +15,25 @@ PACKAGE = Path(kg_retriever.__file__).parent
 
 # A part may import those of earlier lines only.
 LAYERS = [
-    "errors jit progress choices",
+    "errors",
+    "support",
     "graph llms",
-    "language",
+    "question/language",
     "readers distances",
-    "knowledge_graph solvers schema",
-    "index demo queries",
-    "linking",
-    "evidence",
-    "ranking",
+    "solvers query/schema",
+    "index demo query learning",
+    "question/linking question/extraction evidence/items",
+    "evidence/paths evidence/members/reasons",
+    "evidence/tree",
+    "evidence/paths/selection",
+    "answer",
     "context",
-    "pictures",
-    "result answering",
+    "pictures learning/fit",
+    "result stages/state",
     "keyword_search",
-    "connections",
-    "fact_search",
-    "passage_search",
-    "pipeline",
-    "filtered",
-    "wiring retriever_arguments",
+    "evidence",
+    "stages",
+    "pipeline wiring",
     "retriever",
     "integrations serving",
     "evaluation",
@@ -57,8 +58,10 @@ def module_of(name):
 
 
 def part_of(dotted):
-    part = dotted.split(".")[1]
-    return kg_retriever._HOMES.get(part, part).split(".")[0].replace("KGRetrieverError", "errors")
+    """The longest listed part that holds a module."""
+    name = dotted.removeprefix("kg_retriever.").replace("KGRetrieverError", "errors")
+    path = kg_retriever._HOMES.get(name, name).replace(".", "/") + "/"
+    return max((part for part in RANKS if path.startswith(f"{part}/")), key=len)
 
 
 def test_imports_run_one_way():
@@ -66,10 +69,16 @@ def test_imports_run_one_way():
         (name, other)
         for name, dotted in imports()
         if dotted.startswith("kg_retriever.")
-        for own, other in [(re.split(r"[/.]", name)[0], part_of(dotted))]
+        for own, other in [(part_of(module_of(name)), part_of(dotted))]
         if other != own and RANKS[other] >= RANKS[own]
     }
     assert wrong == set()
+
+
+def test_no_class_name_means_two_things():
+    texts = (path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"(?m)^class ([A-Z]\w*)", text))
+    assert [name for name, count in names.items() if count > 1] == []
 
 
 def test_no_files_import_each_other():
@@ -89,7 +98,7 @@ def test_only_an_index_reaches_its_private_members():
 
 
 def test_solvers_and_distances_see_no_text_and_no_langchain():
-    banned = re.compile(r"langchain|openai|kg_retriever\.(llms|language|graph\.(strings|columns))")
+    banned = re.compile(r"langchain|openai|kg_retriever\.(llms|question|graph\.(strings|columns))")
     core = [pair for pair in imports() if pair[0].startswith(("solvers/", "distances/"))]
     assert core
     assert [pair for pair in core if banned.match(pair[1])] == []

@@ -12,11 +12,12 @@ from pathlib import Path
 
 import pytest
 
-from kg_retriever import Extraction, KGIndex, KGRetriever, KGRetrieverError, choices, demo_graph
-from kg_retriever import retriever_arguments as arguments
+from kg_retriever import Extraction, KGIndex, KGRetriever, KGRetrieverError, demo_graph
 from kg_retriever.context import settings, text
 from kg_retriever.readers import formats, options
 from kg_retriever.solvers.registry import SOLVERS
+from kg_retriever.support import choices
+from kg_retriever.wiring import arguments
 
 MODULES = ["", ".solvers", ".evaluation", ".keyword_search", ".integrations.llama_index"]
 PUBLIC = {

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-import kg_retriever.linking.vectors
+import kg_retriever.question.linking.vectors
 from benchmarks.common import argument_parser, named_graph
 from benchmarks.question_sets import GRAPHS, index_of
-from kg_retriever.linking.vectors import Vectors
-from kg_retriever.ranking.learning import trained
-from kg_retriever.ranking.model import OUTPUTS, Model, shipped_model
-from kg_retriever.ranking.ranker import Ranker
+from kg_retriever.learning.model import OUTPUTS, Model, shipped_model
+from kg_retriever.learning.training import trained
+from kg_retriever.question.linking.linker import Linker
+from kg_retriever.question.linking.vectors import Vectors
 from training.embeddings import KeptEmbeddings
 from training.example import Example
 from training.generated import Asker
@@ -77,11 +77,11 @@ def trained_model(examples: list[Example], embeddings: KeptEmbeddings) -> Model:
     vectors = {key: Vectors(embeddings, key[0]) if key[1] else None for key in keys}
     for stage, (kind, hidden, steps, decay) in enumerate(SCHEDULE):
         start, lessons = time.perf_counter(), []
-        rankers = {key: Ranker(key[0], model, vectors[key]) for key in keys}
+        linkers = {key: Linker(key[0], model, vectors[key]) for key in keys}
         is_draft = any(later[0] == kind for later in SCHEDULE[stage + 1 :])
         for teacher in teachers[:: 3 if is_draft else 1]:
             example = teacher.example
-            lesson = getattr(teacher, kind)(rankers[example.index, example.is_embedded])
+            lesson = getattr(teacher, kind)(linkers[example.index, example.is_embedded])
             if lesson is not None and len(lesson.terms):
                 lessons.append(lesson.weighed(example.weight))
         model = model.with_head(kind, trained(lessons, (*hidden, len(OUTPUTS[kind])), steps, decay))
@@ -110,7 +110,7 @@ def main() -> None:
     options.output.parent.mkdir(parents=True, exist_ok=True)
     embeddings = KeptEmbeddings(options.vectors)
     graphs = [graph for graph in GRAPHS if graph != options.without]
-    kg_retriever.linking.vectors.FEW_ENTITIES = 0  # no lesson needs an entity's own vector
+    kg_retriever.question.linking.vectors.FEW_ENTITIES = 0  # no lesson needs an entity's own vector
     if options.passages_only:
         model = shipped_model()
     elif options.paths_from:

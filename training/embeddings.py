@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from kg_retriever.linking.local_embeddings import local_embeddings
+from kg_retriever.question.linking.local_embeddings import local_embeddings
 
 
 class KeptEmbeddings:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from kg_retriever import KGIndex
-from kg_retriever.ranking.examples import Truth
+from kg_retriever.learning.fit.examples import Truth
 
 
 @dataclass(frozen=True)

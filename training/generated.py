@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from kg_retriever.graph.runs import run_of
-from kg_retriever.language.english import STOP_WORDS
-from kg_retriever.language.name_forms import acronym
-from kg_retriever.ranking.examples import Truth, truth_from_answers
+from kg_retriever.learning.fit.examples import Truth, truth_from_answers
+from kg_retriever.question.language.english import STOP_WORDS
+from kg_retriever.question.language.name_forms import acronym
 from training.example import Example
 from training.phrases import asking
 from training.small_graphs import COMMON_WORDS, World

@@ -10,10 +10,10 @@ from pathlib import Path
 from benchmarks.common import read_lines
 from benchmarks.question_sets import SETS, index_of, is_held_back
 from kg_retriever import KGIndex, load_graph
-from kg_retriever.language.english import is_common
-from kg_retriever.language.folding import fold
-from kg_retriever.linking.matcher import Matcher
-from kg_retriever.ranking.examples import Truth, truth_from_answers
+from kg_retriever.learning.fit.examples import Truth, truth_from_answers
+from kg_retriever.question.language.english import is_common
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.linking.matcher import Matcher
 from training.example import Example
 from training.wordings import NOUNS, VERBS
 

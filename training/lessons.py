@@ -4,20 +4,20 @@ from functools import cached_property
 
 import numpy as np
 
-from kg_retriever.evidence.skeleton import connect_anchors
-from kg_retriever.evidence.walks import MAX_STEPS, extensions
-from kg_retriever.language.grammar import is_relational, question_word, topic_words
-from kg_retriever.language.parse import Parse
-from kg_retriever.linking.mentions import found_mentions, places_of_all
-from kg_retriever.ranking import examples
-from kg_retriever.ranking.features import Features
-from kg_retriever.ranking.learning import Lesson
-from kg_retriever.ranking.paths import scored_paths
-from kg_retriever.ranking.pieces import scored_pieces
-from kg_retriever.ranking.ranker import Ranker
-from kg_retriever.ranking.reading import Reading
-from kg_retriever.ranking.routes import scored_routes
-from kg_retriever.ranking.words import word_features
+from kg_retriever.evidence.paths.patterns import scored_paths
+from kg_retriever.evidence.paths.scoring import scored_pieces
+from kg_retriever.evidence.paths.walks import MAX_STEPS, extensions
+from kg_retriever.evidence.tree.anchor_tree import connect_anchors
+from kg_retriever.evidence.tree.routes import scored_routes
+from kg_retriever.learning.features import Features
+from kg_retriever.learning.fit import examples
+from kg_retriever.learning.training import TrainingExample
+from kg_retriever.question.language.grammar import is_relational, question_word, topic_words
+from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.linking.hints import word_features
+from kg_retriever.question.linking.linked_question import LinkedQuestion
+from kg_retriever.question.linking.linker import Linker
+from kg_retriever.question.linking.mentions import found_mentions, places_of_all
 from training.example import Example
 
 _KEPT = 40  # about so many of a question's wrong candidates by their chance, and as many by lot
@@ -33,22 +33,24 @@ class Teacher:
         self._question = Parse(example.text)
         self._mentions: list | None = None
 
-    def word(self, ranker: Ranker) -> Lesson | None:
+    def word(self, linker: Linker) -> TrainingExample | None:
         """At each step of the path, the words choose among the steps that the graph offers."""
         is_named = self.example.named.intersection
-        named = places_of_all(m for m in self._found(ranker) if is_named(m.group.vertices[:4]))
+        named = places_of_all(m for m in self._found(linker) if is_named(m.group.vertices[:4]))
         words = self._question.words
         topical = [(w, is_relational(words, p)) for p, w in topic_words(words) if p not in named]
         topical = list(dict.fromkeys(topical))
         nearness = [None] * len(topical)
-        if ranker.vectors and topical:
-            nearness = list(ranker.vectors.steps(ranker.vectors.request([w for w, _ in topical])))
+        if linker.vectors and topical:
+            nearness = list(linker.vectors.steps(linker.vectors.request([w for w, _ in topical])))
         pairs = zip([*topical, (question_word(words), False)], [*nearness, None], strict=True)
-        tables = [word_features(ranker.relations, use, near) for use, near in pairs]
+        tables = [word_features(linker.relations, use, near) for use, near in pairs]
         if not (tables := [table for table in tables if table[1] is not None]):
             return None
         steps = np.concatenate([own for own, _ in tables])
-        lesson = Lesson(Features(tables[0][1].names, np.hstack([t.values for _, t in tables])))
+        lesson = TrainingExample(
+            Features(tables[0][1].names, np.hstack([t.values for _, t in tables]))
+        )
         is_used = np.zeros(len(steps))
         for offered, right in self._choices:
             rows = np.flatnonzero(np.isin(steps, offered))
@@ -57,9 +59,9 @@ class Teacher:
             is_used[rows] = 1
         return lesson.sampled(is_used, self._rng)
 
-    def link(self, ranker: Ranker) -> Lesson | None:
-        hints = ranker.vocabulary.hints(self._question)
-        if (links := ranker.links(self._question, hints, self._found(ranker))) is None:
+    def link(self, linker: Linker) -> TrainingExample | None:
+        hints = linker.vocabulary.hints(self._question)
+        if (links := linker.links(self._question, hints, self._found(linker))) is None:
             return None
         lesson, named = examples.topic_lesson(links, self._truth), links.features.named
         is_named = examples.best_links(links, self.example.named)
@@ -70,20 +72,20 @@ class Teacher:
         lesson.label(np.flatnonzero(is_labelled), 0, is_named[is_labelled])
         return lesson
 
-    def path(self, ranker: Ranker) -> Lesson | None:
-        if not self._truth.answers or (reading := self._reading(ranker)) is None:
+    def path(self, linker: Linker) -> TrainingExample | None:
+        if not self._truth.answers or (linked := self._reading(linker)) is None:
             return None
-        paths = scored_paths(reading, self._truth.guide(reading.starts))
+        paths = scored_paths(linked, self._truth.guide(linked.starts))
         onward = np.exp(paths.logits[1] - paths.logits[1].max(initial=-np.inf))
         likely = paths.chances + onward / onward.sum() / 2
-        return self._sampled(examples.path_lesson(reading.starts, paths, self._truth), likely)
+        return self._sampled(examples.path_lesson(linked.starts, paths, self._truth), likely)
 
-    def piece(self, ranker: Ranker) -> Lesson | None:
-        if (reading := self._reading(ranker)) is None or not self._truth.paths:
+    def piece(self, linker: Linker) -> TrainingExample | None:
+        if (linked := self._reading(linker)) is None or not self._truth.paths:
             return None
-        paths, answers = scored_paths(reading), self._truth.answers
-        pieces = scored_pieces(reading, paths, _BUDGET)
-        ends, starts = pieces.walks.vertices[:, -1], reading.starts
+        paths, answers = scored_paths(linked), self._truth.answers
+        pieces = scored_pieces(linked, paths, _BUDGET)
+        ends, starts = pieces.walks.vertices[:, -1], linked.starts
         is_right = self._truth.of_patterns(starts, paths.patterns[pieces.paths])[0] > 0
         if not self.example.names_no_more:  # any one fact that joins a topic to the answer will do
             is_topic = np.isin(starts.origins, list(self._truth.topics)).any(axis=1)
@@ -92,15 +94,15 @@ class Teacher:
         is_right &= np.isin(ends, list(answers))
         return self._labelled(pieces.features, is_right, len(answers), paths.chances[pieces.paths])
 
-    def route(self, ranker: Ranker) -> Lesson | None:
-        if len(self.example.named) < 2 or (reading := self._reading(ranker)) is None:
+    def route(self, linker: Linker) -> TrainingExample | None:
+        if len(self.example.named) < 2 or (linked := self._reading(linker)) is None:
             return None
-        links = reading.links
+        links = linked.links
         groups = [
             links.mentions[n].group for n in links.anchors(np.exp(links.topics), links.owners)
         ]
-        pieces = scored_pieces(reading, scored_paths(reading), _BUDGET)
-        routes = scored_routes(reading, connect_anchors(ranker.index, groups, "auto"), pieces)
+        pieces = scored_pieces(linked, scored_paths(linked), _BUDGET)
+        routes = scored_routes(linked, connect_anchors(linker.index, groups, "auto"), pieces)
         if routes is None:
             return None
         is_right = np.isin(routes.vertices, self.example.route).all(axis=1)
@@ -108,29 +110,29 @@ class Teacher:
 
     def _labelled(
         self, features: Features, is_right: np.ndarray, n_answers: int, likely: np.ndarray
-    ) -> Lesson:
-        lesson, rows = Lesson(features), np.arange(len(is_right))
+    ) -> TrainingExample:
+        lesson, rows = TrainingExample(features), np.arange(len(is_right))
         lesson.label(rows, 0, is_right)
         lesson.label(rows, 1, is_right / np.clip(n_answers, 1, _MOST_ANSWERS))
         # A question with a crowd of answers must not outweigh the others.
         lesson = lesson.weighed(min(1, _MOST_ANSWERS / max(1, is_right.sum())))
         return self._sampled(lesson, np.sqrt(likely))
 
-    def _sampled(self, lesson: Lesson, likely: np.ndarray) -> Lesson:
+    def _sampled(self, lesson: TrainingExample, likely: np.ndarray) -> TrainingExample:
         return lesson.sampled(_KEPT * (likely / likely.sum() + 1 / max(1, len(likely))), self._rng)
 
-    def _found(self, ranker: Ranker) -> list:
+    def _found(self, linker: Linker) -> list:
         if self._mentions is None:
-            self._mentions = found_mentions(self._question, ranker.matcher, self.example.keywords)
+            self._mentions = found_mentions(self._question, linker.matcher, self.example.keywords)
         return self._mentions
 
-    def _reading(self, ranker: Ranker) -> Reading | None:
-        hints = ranker.vocabulary.hints(self._question, self.example.hints)
-        if (links := ranker.links(self._question, hints, self._found(ranker))) is None:
+    def _reading(self, linker: Linker) -> LinkedQuestion | None:
+        hints = linker.vocabulary.hints(self._question, self.example.hints)
+        if (links := linker.links(self._question, hints, self._found(linker))) is None:
             return None
-        if ranker.vectors:
-            hints = ranker.by_meaning(self._question, hints, links)[0]
-        return ranker.reading(self._question, hints, links)
+        if linker.vectors:
+            hints = linker.by_meaning(self._question, hints, links)[0]
+        return linker.linked(self._question, hints, links)
 
     @cached_property
     def _choices(self) -> list[tuple[np.ndarray, dict[int, float]]]:

@@ -14,10 +14,10 @@ from benchmarks.passage_sets import (
     passages_of,
     questions_of,
 )
+from kg_retriever.evidence.passages.search import BEAM, PassageSearch, best_distinct
 from kg_retriever.index.passage_index import PassageIndex
-from kg_retriever.ranking.learning import Lesson, trained
-from kg_retriever.ranking.model import Model
-from kg_retriever.ranking.passages.search import BEAM, PassageSearch, best_distinct
+from kg_retriever.learning.model import Model
+from kg_retriever.learning.training import TrainingExample, trained
 
 # Hidden layers, steps and decay. Trees are learned twice, since each size rests on the one before.
 SCHEDULE = (
@@ -116,7 +116,7 @@ def _is_needed(search, needed):
 
 
 def _labelled(features, targets):
-    lesson = Lesson(features)
+    lesson = TrainingExample(features)
     lesson.label(np.arange(len(targets)), 0, targets)
     return lesson
 

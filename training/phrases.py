@@ -7,8 +7,8 @@ state such as "located in". The parts of a verb are base, present, past, partici
 import random
 from dataclasses import dataclass
 
-from kg_retriever.language.english import root
-from kg_retriever.language.thesaurus import ANSWER_KINDS
+from kg_retriever.question.language.english import root
+from kg_retriever.question.language.thesaurus import ANSWER_KINDS
 from training.wordings import CONVERSES, NOUNS, STATES, VERBS
 
 # By kind of word, then forwards and backwards: (phrases, whole questions).

@@ -38,7 +38,7 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     # Warnings are printed from results, so only the notice of compiling comes through the log.
     logging.getLogger("kg_retriever").addHandler(logging.NullHandler())
-    notices = logging.getLogger("kg_retriever.jit")
+    notices = logging.getLogger("kg_retriever.support.jit")
     notices.setLevel(logging.INFO)
     notices.addHandler(logging.StreamHandler())
     try:

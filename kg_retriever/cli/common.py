@@ -36,7 +36,7 @@ def input_paths(graph: str, read_options: dict[str, Any]) -> list[str]:
 
 def open_index(path: Any, nodes: Any = None, **options: Any) -> KGIndex:
     """A saved index, or a graph indexed now. `options` are for reading and building."""
-    from kg_retriever.wiring import index_from
+    from kg_retriever.wiring.components import index_from
 
     return index_from(path, nodes, options)
 

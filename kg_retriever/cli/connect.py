@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from kg_retriever.choices import ConnectionKind
 from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn
 from kg_retriever.cli.connect_kinds import show_kind
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count
+from kg_retriever.support.choices import ConnectionKind
 
 if TYPE_CHECKING:
     from kg_retriever.solvers.protocol import Solver
@@ -99,7 +99,7 @@ def command(
     Each keyword stands for the entities whose names match it best, or for a type.
     AND, OR and brackets, each as an argument of its own, say which keywords a tree needs.
     """
-    from kg_retriever.connections import group_line, matched, tree_lines
+    from kg_retriever.keyword_search.by_name import group_line, matched, tree_lines
 
     names, query = _parsed(keywords)
     options = {
@@ -151,7 +151,7 @@ def command(
 
 def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:
     """The distinct keywords, and the query over their positions if there is an OR."""
-    from kg_retriever.solvers.dpbf.logic import Query
+    from kg_retriever.solvers.dpbf.logic import BooleanQuery
 
     names = list(dict.fromkeys(word for word in arguments if word not in _OPERATORS))
     tokens: list[str] = []
@@ -161,7 +161,7 @@ def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:
         tokens.append(word if word in _OPERATORS else str(names.index(word)))
     if set(arguments).intersection(_OPERATORS):
         try:
-            Query(" ".join(tokens))
+            BooleanQuery(" ".join(tokens))
         except KGRetrieverError:
             raise KGRetrieverError(
                 "AND and OR need a keyword on each side, and brackets must pair up, "

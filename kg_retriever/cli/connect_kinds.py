@@ -22,7 +22,7 @@ def show_kind(
     as_json: bool,
     html: Path | None,
 ) -> None:
-    from kg_retriever.connections import group_line, record_of, searched
+    from kg_retriever.keyword_search.by_name import group_line, record_of, searched
 
     if given["budget"] is not None:
         given = given | {"budget": _budget(given["budget"])}

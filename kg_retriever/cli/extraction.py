@@ -11,7 +11,7 @@ from typer import Option
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
-    from kg_retriever.knowledge_graph import KnowledgeGraph
+    from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 _PANEL = "Extracting triples from documents"
 LLMOption = Annotated[
@@ -35,7 +35,7 @@ def read_graph(
 ) -> KnowledgeGraph:
     """The LLM's replies are kept in the index's `folder` until `forget_replies`."""
     from kg_retriever.index.storage import EXTRACTED, MANIFEST, copy_permissions
-    from kg_retriever.knowledge_graph import KnowledgeGraph, load_graph
+    from kg_retriever.readers.knowledge_graph import KnowledgeGraph, load_graph
 
     if llm is None:
         if base_url is not None:

@@ -68,7 +68,7 @@ def command(
     costs = dict(map(_relation_cost, relation_cost or []))
     source = model = None
     if embeddings is not None:  # a wrong name fails now, and not after the build
-        from kg_retriever.linking.local_embeddings import local_embeddings
+        from kg_retriever.question.linking.local_embeddings import local_embeddings
 
         model = local_embeddings(embeddings)
     if storage.is_index(graph):
@@ -104,7 +104,7 @@ def command(
 
         index = index.with_attachments({"landmarks": Landmarks.build(index.adjacency).arrays()})
     if model is not None:
-        from kg_retriever.linking.vectors import Vectors
+        from kg_retriever.question.linking.vectors import Vectors
 
         Vectors(model, index).embed_entities()
     index.save(folder)

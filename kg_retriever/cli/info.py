@@ -24,7 +24,7 @@ def command(
     """Show how a graph was read: format, columns, counts, hubs and sample triples."""
     from kg_retriever.graph.summary import opaque_labels_warning, summarise
     from kg_retriever.index.storage import is_index
-    from kg_retriever.knowledge_graph import load_graph
+    from kg_retriever.readers.knowledge_graph import load_graph
 
     if is_index(graph):
         index = open_index(graph, **read_options)

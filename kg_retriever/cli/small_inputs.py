@@ -25,7 +25,7 @@ def interprets(*paths: Any) -> bool:
     )
     if not 0 < len(files) < _MOST_FILES or not all(map(os.path.isfile, files)):
         return False
-    from kg_retriever.jit import interpret
+    from kg_retriever.support.jit import interpret
 
     return sum(map(_size, files)) <= _MOST_BYTES and interpret()
 

@@ -13,7 +13,7 @@ from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
-    from kg_retriever.knowledge_graph import KnowledgeGraph
+    from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 _OF_THE_ADDED = {"nodes", "documents"}
 
@@ -82,8 +82,8 @@ def command(
 
 
 def _read_change(path: str, options: dict[str, Any], graph: KnowledgeGraph) -> KnowledgeGraph:
-    from kg_retriever.knowledge_graph import finished
     from kg_retriever.readers.inputs import read_inputs
+    from kg_retriever.readers.knowledge_graph import finished
     from kg_retriever.readers.rereading import reading_after
 
     own = {name: options[name] for name in options.keys() - _OF_THE_ADDED}

@@ -44,8 +44,8 @@ def command(
 def _warm_large_graphs(everything: bool) -> None:
     """Their trees are sought in other ways."""
     from kg_retriever import KGIndex, KnowledgeGraph
-    from kg_retriever.connections import KINDS, searched
     from kg_retriever.index.connect import connect_groups
+    from kg_retriever.keyword_search.by_name import KINDS, searched
     from kg_retriever.solvers.auto.bounded import Bounded
     from kg_retriever.solvers.registry import SOLVERS
 

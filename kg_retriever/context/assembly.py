@@ -1,126 +1,137 @@
-"""From ranked evidence to the pieces of the context, with a word on whatever was cut."""
+"""The facts of the context, with the statement and the notes that go with them."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
+from kg_retriever.context.fact_writer import FactWriter
 from kg_retriever.context.facts import FactNamer, shortened
 from kg_retriever.context.findings import Piece
 from kg_retriever.context.notes import name_warnings, note_lines
-from kg_retriever.context.ordering import ordered
-from kg_retriever.context.packing import Contents, Origins, Packer
+from kg_retriever.context.packer import Contents, Packer
 from kg_retriever.context.rows import RowFolder
 from kg_retriever.context.settings import SearchSettings
-from kg_retriever.context.statement import Statement, figure_of
+from kg_retriever.context.statement import AnswerStatement, figure_of
 from kg_retriever.context.text import as_note
+from kg_retriever.evidence.items import Evidence, Origins
 from kg_retriever.graph.columns import Columns
-from kg_retriever.linking.near_names import MissingName
-from kg_retriever.ranking.ranker import Ranker
-from kg_retriever.ranking.selection import Item, Selection
+from kg_retriever.question.linking.linker import Linker
+from kg_retriever.question.linking.near_names import MissingName
 
 _LONGEST_NAME = 200
+_SHARED_LIMITS = ("k", "max_tokens")
 
 
-class Context(NamedTuple):
+class PackedContext(NamedTuple):
     pieces: list[Piece]  # best first
-    on_names: list[str]  # warnings, as are the next
-    on_cuts: list[str]
-    is_complete: bool
+    name_warnings: Sequence[str] = ()
+    cut_warnings: Sequence[str] = ()
+    is_complete: bool = False  # it names every answer, or says that there is none
 
 
 @dataclass
-class Assembly:
-    """`missing` gives the names that were not found, once some mentions are shown. The members of
-    a `statement` go before the `selection` if `is_likely`, and else after it."""
-
-    ranker: Ranker
+class FactContext:
+    linker: Linker
     settings: SearchSettings
-    selection: Selection
-    anchors: Origins
-    missing: Callable[[Origins], Sequence[MissingName]]
-    statement: Statement | None = None
-    is_likely: bool = False
-    described: Sequence[Item] = ()  # what descriptions add
-    is_described_first: bool = False
+    evidence: Sequence[Evidence]  # best first
+    anchors: Origins = ()
+    # The names that were not found, given the links that the shown facts rest on.
+    missing: Callable[[Origins], Sequence[MissingName]] = lambda _: ()
+    statement: AnswerStatement | None = None
+    are_members_first: bool = False  # of the members that are given by name alone
+    n_cut: int = 0  # likely answers that are not among the evidence
     remarks: Sequence[str] = ()
-    _is_brief: bool = False
+    has_half_the_budget: bool = False  # of `k` and `max_tokens`, as beside passages
 
     def __post_init__(self) -> None:
-        self._columns = self.ranker.index.graph.columns
-        self._folder = RowFolder(self.ranker.sets.schema, self.ranker.barred)
+        self._columns = self.linker.index.graph.columns
+        self._folder = RowFolder(self.linker.schema, self.linker.barred)
 
-    def context(self) -> Context:
-        packer, cut_trees = self._packed()
-        if self.statement and "max_tokens" in packer.limits_met:
+    def pack(self) -> PackedContext:
+        """Where a full statement leaves too few tokens for the members, a brief one is used."""
+        statement, is_brief = self.statement, False
+        packer, is_tree_cut = self._filled(is_brief)
+        if statement and "max_tokens" in packer.limits_met:
             n_shown = self._n_shown(packer.contents)
-            if n_shown < self.statement.members.total and not (n_shown and self.statement.leads):
-                self._is_brief = not (self.statement.leads and packer.finished())
-                packer, cut_trees = self._packed()
-        pieces, limits, settings = packer.finished(), dict(packer.limits_met), self.settings
-        n_cut, is_complete = self.selection.n_cut, False
-        if (statement := self.statement) and statement.is_trusted:
-            n_cut = statement.members.total - self._n_shown(packer.contents)
-            is_said = settings.notes and bool(pieces) and statement.says_the_answer(self._is_brief)
+            if n_shown < statement.members.total and not (n_shown and statement.leads):
+                is_brief = not (statement.leads and packer.finished())
+                packer, is_tree_cut = self._filled(is_brief)
+        pieces, limits = packer.finished(), dict(packer.limits_met)
+        n_cut, n_unshown, is_complete = self.n_cut, None, False
+        if statement and statement.is_trusted:
+            n_unshown = statement.members.total - self._n_shown(packer.contents)
+            is_said = self.settings.notes and bool(pieces) and statement.says_the_answer(is_brief)
             is_derived = statement.value and statement.aggregate in ("count", "sum", "mean")
-            is_complete = is_said or not (n_cut or is_derived)
-            limits = limits if n_cut or cut_trees or not pieces else {}
-            n_cut = max(0, n_cut - sum(limits.values()))
-        if n_cut or not settings.max_triples:
+            is_complete = is_said or not (n_unshown or is_derived)
+            limits = limits if n_unshown or is_tree_cut or not pieces else {}
+            n_cut = max(0, n_unshown - sum(limits.values()))
+        if n_cut or not self.settings.max_triples:
             limits["max_triples"] = limits.get("max_triples", 0) + n_cut
-        named = " and ".join(f"{limit}={getattr(settings, limit)}" for limit in limits)
-        warnings = []
+        named, warnings = " and ".join(map(self._limit_in_words, limits)), []
         if not pieces:
-            warnings.append(_why_empty(named, settings))
-        elif cut_trees:
+            warnings.append(_why_empty(named, self.settings))
+        elif is_tree_cut:
             warnings.append(f"The tree was cut to fit {named}: some anchors are left unconnected.")
         elif limits:
-            count = sum(limits.values())
-            if statement and statement.is_trusted:
-                count = statement.members.total - self._n_shown(packer.contents)
+            count = sum(limits.values()) if n_unshown is None else n_unshown
             warnings.append(f"The context was cut to fit {named}: at least {count} more left out.")
         missing = self.missing(packer.contents.origins or self.anchors)
-        return Context(pieces, name_warnings(missing, self._columns), warnings, is_complete)
+        return PackedContext(pieces, name_warnings(missing, self._columns), warnings, is_complete)
 
-    def _packed(self) -> tuple[Packer, bool]:
+    def _limit_in_words(self, limit: str) -> str:
+        is_halved = self.has_half_the_budget and limit in _SHARED_LIMITS
+        return f"{'half of ' * is_halved}{limit}={getattr(self.settings, limit)}"
+
+    def _own_share(self) -> SearchSettings:
+        settings = self.settings
+        if not self.has_half_the_budget:
+            return settings
+        halves = {n: (own + 1) // 2 for n in _SHARED_LIMITS if (own := getattr(settings, n))}
+        return replace(settings, **halves)
+
+    def _filled(self, is_brief: bool) -> tuple[Packer, bool]:
         """With whether a tree was cut."""
-        columns, settings, statement = self._columns, self.settings, self.statement
-        graph, items, names = self.ranker.index.graph, self.selection.items, {}
-        if statement:
-            own = ordered(
-                statement, items * self.is_likely, columns, self._folder, settings.max_triples
-            )
-            items = own if self.is_likely else [*items, *own]
-            is_ranked = statement.members.total > 1
-            names = {
-                member.vertex: shortened(columns.label(member.vertex), _LONGEST_NAME) + figure
-                for member in statement.members.first
-                if (figure := figure_of(member) * is_ranked) or not member.triples
-            }
-        items = [*self.described, *items] if self.is_described_first else [*items, *self.described]
-        everything = self._folder.completed(triple for item in items for triple in item.triples)
-        namer = FactNamer(graph, self.ranker.relations, everything)
-        packer = Packer(namer, self._folder, settings, self._framed)
+        columns, statement, graph = self._columns, self.statement, self.linker.index.graph
+        everything = self._folder.completed(t for item in self.evidence for t in item.triples)
+        packer = Packer(self._own_share(), partial(self._framed, is_brief))
+        writer = FactWriter(
+            packer, FactNamer(graph, self.linker.relations, everything), self._folder
+        )
+        names = self._member_names()
         title = statement.title if statement and not statement.is_trusted else ""
-        packer.add_names(names if self.is_likely else {}, title)
+        writer.add_names(names if self.are_members_first else {}, title)
         reasons = {t for m in statement.members.first for t in m.triples[:1]} if statement else ()
-        vertices, cut_trees = [vertex for _, vertex in self.anchors], False
-        for item in items:
+        vertices, is_tree_cut = [vertex for _, vertex in self.anchors], False
+        for item in self.evidence:
             if item.kind == "description":
-                packer.add_description(graph, item.vertex, item.origins)
+                writer.add_description(graph, item.vertex, item.origins)
             elif item.kind == "tree":
-                cut_trees |= not packer.add_tree(item._replace(origins=self.anchors), vertices)
+                is_tree_cut |= not writer.add_tree(item._replace(origins=self.anchors), vertices)
             elif new := [t for t in item.triples if t in reasons or not _is_its_name(columns, t)]:
-                packer.add(item._replace(triples=new))
+                writer.add(item._replace(triples=new))
             elif not packer.contents.pieces:
-                packer.add(item)
-        packer.add_names({} if self.is_likely else names, title)
+                writer.add(item)
+        writer.add_names({} if self.are_members_first else names, title)
         offsets = graph.incidence.offsets
-        for mention, vertex in self.anchors if settings.evidence else ():
+        for mention, vertex in self.anchors if self.settings.evidence else ():
+            # An anchor with no facts has only its description to show.
             if offsets[vertex] == offsets[vertex + 1] and columns.descriptions.get(vertex):
-                packer.add_description(graph, vertex, ((mention, vertex),))
-        return packer, cut_trees and not (statement and statement.leads)
+                writer.add_description(graph, vertex, ((mention, vertex),))
+        return packer, is_tree_cut and not (statement and statement.leads)
+
+    def _member_names(self) -> dict[int, str]:
+        """Of the members that no fact would name, and of those ranked by a computed figure."""
+        if self.statement is None:
+            return {}
+        members = self.statement.members
+        return {
+            member.vertex: shortened(self._columns.label(member.vertex), _LONGEST_NAME) + figure
+            for member in members.first
+            if (figure := figure_of(member) * (members.total > 1)) or not member.triples
+        }
 
     def _n_shown(self, contents: Contents) -> int:
         """A member is shown by its name, or by any fact like the first of its reasons."""
@@ -142,13 +153,13 @@ class Assembly:
             for vertex, triples, _ in self.statement.members.first
         )
 
-    def _framed(self, contents: Contents) -> list[Piece]:
+    def _framed(self, is_brief: bool, contents: Contents) -> list[Piece]:
         pieces, statement, style = list(contents.pieces), self.statement, self.settings.style
         if not self.settings.notes:
             return pieces
         notes = []
-        if statement and (line := statement.line(self._n_shown(contents), style, self._is_brief)):
-            if statement.is_trusted and (statement.aggregate or not self._is_brief):
+        if statement and (line := statement.line(self._n_shown(contents), style, is_brief)):
+            if statement.is_trusted and (statement.aggregate or not is_brief):
                 pieces.insert(0 if statement.leads else len(pieces), Piece("answer", (), line))
             else:
                 notes.append(line)

@@ -9,7 +9,7 @@ import numpy as np
 
 from kg_retriever.context.findings import Fact
 from kg_retriever.graph.graph import Graph
-from kg_retriever.linking.relations import RelationMatcher
+from kg_retriever.question.linking.relations import RelationMatcher
 
 LONGEST_DESCRIPTION = 1_000
 _LONGEST_LABEL = 500

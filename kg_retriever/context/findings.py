@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 
 from kg_retriever.index.tree import Tree
-from kg_retriever.queries.answers import Answer
-from kg_retriever.queries.form import Query
+from kg_retriever.query.answers import Answer
+from kg_retriever.query.form import Query
 
 Triple = tuple[str, str, str]
 
@@ -109,6 +109,7 @@ class Findings:
     answers: list[Answer] = field(default_factory=list)  # all of them, if a reading is trusted
     complete: bool = False  # there are answers, or surely none, and the context names every one
     query: Query | None = None  # that reading
+    withheld: str | None = None  # why no answer is stated
 
     @property
     def triples(self) -> list[Triple]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from kg_retriever.context.facts import shortened
 from kg_retriever.context.text import as_note, quoted
 from kg_retriever.graph.columns import Columns
-from kg_retriever.linking.near_names import MissingName
+from kg_retriever.question.linking.near_names import MissingName
 
 _LONGEST_NAME = 80
 _MOST_LISTED = 3

@@ -1,146 +1,27 @@
-"""What a whole graph is about: its community reports, or else its main types and entities."""
+"""An overview of the whole graph, within the budget."""
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Sequence
 
-import numpy as np
-
-from kg_retriever.context.facts import LONGEST_DESCRIPTION, FactNamer, shortened
 from kg_retriever.context.findings import Piece
+from kg_retriever.context.packer import Contents, Packer
 from kg_retriever.context.settings import SearchSettings
-from kg_retriever.context.text import STYLES, as_description, as_members, as_note, as_passage
-from kg_retriever.index.parts import IndexParts
-from kg_retriever.index.passage_names import WHOLE
-from kg_retriever.ranking.passages.chains import mention_text
-from kg_retriever.ranking.ranker import Ranker
-
-_MOST_REPORTS, _MOST_LISTED, _MOST_DESCRIBED = 12, 10, 5
-_LONGEST_NAME, _SHORT_DESCRIPTION = 80, 300
-_FACTS_READ = 5_000  # of one hub
+from kg_retriever.context.text import as_note
 
 
-def overview(ranker: Ranker, settings: SearchSettings) -> list[Piece]:
-    """Each piece takes the room of a triple."""
-    total = len(ranker.index.graph.summaries)
-    most = min(settings.max_triples, settings.max_triples if settings.k is None else settings.k)
-    source = _reports(ranker.index, settings) if total else _outline(ranker, settings)
-    pieces = [piece for _, piece in zip(range(most), source, strict=False)]
-    while pieces:
-        shown = pieces
-        if settings.notes and len(pieces) < total:
-            note = as_note(
-                f"these are the broadest {len(pieces)} of {total} community reports.",
-                settings.style,
-            )
-            is_full = len(pieces) == settings.k
-            last = (
-                Piece("report", (), f"{pieces[-1].text}\n{note}")
-                if is_full
-                else Piece("note", (), note)
-            )
-            shown = [*pieces[: len(pieces) - is_full], last]
-        if settings.fits([piece.text for piece in shown]):
-            return shown
-        pieces.pop()
-    return []
+def pack_overview(pieces: Sequence[Piece], n_reports: int, settings: SearchSettings) -> list[Piece]:
+    """As many of the first pieces as fit. `n_reports` is how many community reports there are."""
 
+    def with_note(contents: Contents) -> list[Piece]:
+        count = len(contents.pieces)
+        if not (settings.notes and 0 < count < n_reports):
+            return list(contents.pieces)
+        text = f"these are the broadest {count} of {n_reports} community reports."
+        return [*contents.pieces, Piece("note", (), as_note(text, settings.style))]
 
-def _reports(index: IndexParts, settings: SearchSettings) -> Iterator[Piece]:
-    reports = index.graph.summaries
-    count = min(len(reports), _MOST_REPORTS)
-    length = LONGEST_DESCRIPTION
-    if settings.max_tokens is not None:  # several themes in brief tell more than one in full
-        length = min(length, max(2 * settings.max_tokens // count, 60))
-    for report in map(reports.__getitem__, range(count)):
-        line = as_passage(
-            "Report", report.title, (), shortened(report.text, length), (), settings.style
-        )
-        yield Piece("report", (), line)
-
-
-def _outline(ranker: Ranker, settings: SearchSettings) -> Iterator[Piece]:
-    graph, style = ranker.index.graph, settings.style
-    columns = graph.columns
-
-    def listed(title: str, counts: list[tuple[str, int]]) -> Iterator[Piece]:
-        if names := [
-            f"{shortened(name, _LONGEST_NAME)} ({count:,})" for name, count in counts[:_MOST_LISTED]
-        ]:
-            yield Piece("overview", (), as_members(names, style, title))
-
-    if len(graph):
-        is_edge = (columns.tails < columns.n_entities) & ~np.isin(
-            columns.relations, [*ranker.barred]
-        )
-        ends = np.concatenate((columns.heads[is_edge], columns.tails[is_edge]))
-        degrees = np.bincount(ends, minlength=columns.n_entities)
-        hubs = [
-            v for v in np.argsort(-degrees, kind="stable")[:_MOST_LISTED].tolist() if degrees[v]
-        ]
-        yield from listed(
-            "The best-connected entities, with their numbers of facts,",
-            [(columns.label(v), degrees.item(v)) for v in hubs],
-        )
-        kinds = [kind for kind in ranker.sets.schema.kinds if kind.origin in ("declared", "table")]
-        counts = sorted(
-            ((kind.name, len(kind.members)) for kind in kinds), key=lambda pair: -pair[1]
-        )
-        yield from listed("The main types, with their numbers of entities,", counts)
-        uses = np.bincount(columns.relations, minlength=len(columns.relation_ids))
-        relations = [r for r in np.argsort(-uses, kind="stable").tolist() if r not in ranker.barred]
-        yield from listed(
-            "The main relations, with their numbers of facts,",
-            [(ranker.relations.names[r], uses.item(r)) for r in relations[:_MOST_LISTED]],
-        )
-        for hub in hubs[:_MOST_DESCRIBED]:
-            if said := shortened(columns.descriptions.get(hub), _SHORT_DESCRIPTION):
-                line = as_description(columns.label(hub), columns.types.get(hub), said, (), style)
-                yield Piece("description", (), line, entity=columns.ids[hub])
-        yield from _facts_of(hubs, is_edge, degrees, ranker, settings)
-    elif graph.passages:
-        yield from listed(
-            "The most mentioned names, with their numbers of passages,", _main_names(ranker.index)
-        )
-        titles = Counter(title.partition("\n")[0] for title in graph.passages.titles if title)
-        yield from listed(
-            "The titles, with their numbers of passages,", titles.most_common(_MOST_LISTED)
-        )
-
-
-def _facts_of(
-    hubs: list[int],
-    is_edge: np.ndarray,
-    degrees: np.ndarray,
-    ranker: Ranker,
-    settings: SearchSettings,
-) -> Iterator[Piece]:
-    """For each hub, its two facts with the best-connected ends."""
-    graph, chosen = ranker.index.graph, []
-    offsets, _, ends, triples = graph.incidence
-    for hub in hubs:
-        row = np.arange(offsets[hub], min(offsets[hub + 1], offsets[hub] + _FACTS_READ))
-        row = row[is_edge[triples[row]]]
-        chosen += triples[row[np.argsort(-degrees[ends[row]], kind="stable")[:2]]].tolist()
-    namer = FactNamer(graph, ranker.relations, chosen)
-    for triple in dict.fromkeys(chosen):
-        fact = namer.fact(triple, _SHORT_DESCRIPTION)
-        yield Piece("fact", (fact,), STYLES[settings.style](fact, settings.cite_sources))
-
-
-def _main_names(index: IndexParts) -> list[tuple[str, int]]:
-    """A name of several words says more than a capitalised word does."""
-    names = index.passage_index.names
-    whole = (names.roles == WHOLE).nonzero()[0]
-    numbers, firsts = np.unique(names.names[whole], return_index=True)
-    mentions, holders = whole[firsts], np.diff(names.holder_offsets)[numbers]
-    rows = names.offsets.searchsorted(mentions, "right") - 1
-    merits = (
-        np.minimum(holders, np.bincount(names.names[whole])[numbers])
-        * np.minimum(names.lengths[mentions], 2) ** 2
-    )
-    best = np.argsort(-merits, kind="stable")[:_MOST_LISTED].tolist()
-    return [
-        (mention_text(index, rows.item(at), mentions.item(at)), holders.item(at)) for at in best
-    ]
+    packer = Packer(settings, with_note)
+    for piece in pieces:
+        if not (packer.has_room(0, 1) and packer.take([piece])):
+            break
+    return packer.finished()

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
+from kg_retriever.context.assembly import PackedContext
 from kg_retriever.context.findings import Excerpt, Piece
+from kg_retriever.context.packer import Contents, Packer
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import as_note, as_passage, quoted
+from kg_retriever.evidence.items import ChosenPassage
 from kg_retriever.graph.passages import HAS_OWN_ID, Passages, own_id
-from kg_retriever.language.english import content_words, stem
-from kg_retriever.ranking.passages.chains import NEEDED, Chosen
+from kg_retriever.question.language.english import content_words, stem
+from kg_retriever.question.language.folding import fold
 
 _LEAST = 80  # characters, under which a cut passage is not worth showing
 _OPENING = 60
@@ -20,36 +23,48 @@ _SENTENCE = re.compile(r"[^\n.!?。]*(?:[\n.!?。]+\s*|$)")
 
 
 @dataclass
-class PassagePacker:
-    """`before` and `after` are the pieces of facts around the passages, and `notes` end it all."""
+class PassageContext:
+    """The passages go after the packed `facts`, or before them. The notes end the context."""
 
     passages: Passages
-    chosen: Sequence[Chosen]
+    chosen: Sequence[ChosenPassage]
     question: str
     settings: SearchSettings
-    before: Sequence[Piece]
-    after: Sequence[Piece]
-    notes: Callable[[int], list[str]]  # their lines, once that many passages are shown
-    entities: Mapping[int, Mapping[str, str]]  # for some passages: by id, the labels that they hold
+    facts: PackedContext
+    are_passages_first: bool = False
 
-    def packed(self) -> tuple[list[Piece], list[str]]:
-        """The whole context, and a warning if the budget cut it."""
-        k, others = self.settings.k, len(self.before) + len(self.after)
+    def __post_init__(self) -> None:
+        shown = tuple(piece for piece in self.facts.pieces if piece.kind != "note")
+        self._n_facts = len(shown)
+        self._packer = Packer(self.settings, self._framed, Contents(shown))
+        self._entities = _entities_in(self.passages, self.chosen, shown)
+
+    def pack(self) -> PackedContext:
+        k, warnings = self.settings.k, list(self.facts.cut_warnings)
         sizes = [len(self.passages.texts[own.row]) for own in self.chosen]
-        whole = sizes[: None if k is None else max(k - others, 0)]
+        whole = sizes[: None if k is None else max(k - self._n_facts, 0)]
         lengths = whole if self._fits(whole) else self._cut(whole)
-        pieces = self._pieces(lengths) if self._fits(lengths) else [*self.before, *self.after]
-        if lengths == whole:
-            return pieces, []
-        n_cut = sum(length < size for length, size in zip(lengths, sizes, strict=False))
-        return pieces, [
-            f"The passages were cut to fit max_tokens={self.settings.max_tokens}: {n_cut} "
-            f"shortened, and {len(whole) - len(lengths)} left out."
-        ]
+        self._packer.take(self._pieces(lengths))
+        if lengths != whole:
+            n_cut = sum(length < size for length, size in zip(lengths, sizes, strict=False))
+            warnings.append(
+                f"The passages were cut to fit max_tokens={self.settings.max_tokens}: {n_cut} "
+                f"shortened, and {len(whole) - len(lengths)} left out."
+            )
+        return self.facts._replace(pieces=self._packer.finished(), cut_warnings=warnings)
+
+    def _framed(self, contents: Contents) -> list[Piece]:
+        facts, own = contents.pieces[: self._n_facts], contents.pieces[self._n_facts :]
+        pieces = [*own, *facts] if self.are_passages_first else [*facts, *own]
+        notes = [piece.text for piece in self.facts.pieces if piece.kind == "note"]
+        for name in self.chosen[len(own) - 1].lacking if own else ():
+            text = f"the name {quoted(name)} is in none of these passages."
+            notes.append(as_note(text, self.settings.style))
+        return pieces + [Piece("note", (), "\n".join(notes))] * bool(pieces and notes)
 
     def _cut(self, sizes: list[int]) -> list[int]:
         """Those that are likely to be needed share the room. Any others follow while they fit."""
-        count = max(sum(own.chance >= NEEDED for own in self.chosen[: len(sizes)]), 1)
+        count = max(sum(own.is_needed for own in self.chosen[: len(sizes)]), 1)
         while count and not self._fits([min(size, _LEAST) for size in sizes[:count]]):
             count -= 1
         if not self._fits(sizes[:count]):
@@ -68,23 +83,16 @@ class PassagePacker:
         return lengths(low)
 
     def _fits(self, lengths: list[int]) -> bool:
-        settings = self.settings
-        return settings.max_tokens is None or settings.fits([p.text for p in self._pieces(lengths)])
+        return self.settings.max_tokens is None or self._packer.would_fit(self._pieces(lengths))
 
     def _pieces(self, lengths: list[int]) -> list[Piece]:
-        own = [self._piece(place, length, len(lengths)) for place, length in enumerate(lengths)]
-        pieces = [*self.before, *own, *self.after]
-        if not (pieces and (lines := self.notes(len(lengths)))):
-            return pieces
-        if len(pieces) == self.settings.k:
-            return [*pieces[:-1], replace(pieces[-1], text="\n".join([pieces[-1].text, *lines]))]
-        return [*pieces, Piece("note", (), "\n".join(lines))]
+        return [self._piece(place, length, len(lengths)) for place, length in enumerate(lengths)]
 
     def _piece(self, place: int, length: int, count: int) -> Piece:
         passages, chosen, settings = self.passages, self.chosen[place], self.settings
         passage = passages[chosen.row]
         links = [(other, name) for other, name in chosen.links if other < count][:_MOST_NAMES]
-        entities = self.entities.get(chosen.row, {})
+        entities = self._entities.get(chosen.row, {})
         remarks = [f"linked to passage {other + 1} by {quoted(name)}" for other, name in links]
         for what, names in (("the facts", [*entities.values()]), ("the question", chosen.asked)):
             if names and not (remarks and what == "the question"):
@@ -120,10 +128,18 @@ class PassagePacker:
         return Piece("passage", (), line, excerpt)
 
 
-def unknown_name_notes(names: Sequence[str], style: str) -> list[str]:
-    return [
-        as_note(f"the name {quoted(name)} is in none of these passages.", style) for name in names
-    ]
+def _entities_in(
+    passages: Passages, chosen: Sequence[ChosenPassage], pieces: Sequence[Piece]
+) -> dict[int, dict[str, str]]:
+    """For each passage, the entities of the facts that it names: their labels, by id."""
+    facts = [fact for piece in pieces for fact in piece.facts]
+    labels = {fact.head: fact.head_label for fact in facts}
+    labels |= {fact.tail: fact.tail_label for fact in facts if not fact.tail_is_literal}
+    found = {}
+    for own in chosen if labels else ():
+        text = f" {fold(f'{passages.titles[own.row]} {passages.texts[own.row]}')} "
+        found[own.row] = {id: label for id, label in labels.items() if f" {fold(label)} " in text}
+    return found
 
 
 def _excerpt(text: str, length: int, asked: str) -> str:

@@ -8,8 +8,8 @@ from functools import cache, partial
 
 from kg_retriever.context.facts import FactNamer, shortened
 from kg_retriever.context.findings import Fact
-from kg_retriever.schema.links import link_at, link_name
-from kg_retriever.schema.schema import Schema
+from kg_retriever.query.schema.links import link_at, link_name
+from kg_retriever.query.schema.schema import Schema
 
 
 class RowFolder:

@@ -9,7 +9,7 @@ from typing import Any
 
 from kg_retriever.context.text import STYLES, estimate_tokens
 from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
-from kg_retriever.language.moments import Moment, given_period
+from kg_retriever.question.language.moments import Moment, given_period
 from kg_retriever.solvers.protocol import Solver
 from kg_retriever.solvers.registry import resolve_solver
 

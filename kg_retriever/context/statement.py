@@ -7,24 +7,25 @@ from dataclasses import dataclass
 from kg_retriever.context.facts import shortened
 from kg_retriever.context.text import as_note, as_result, inline
 from kg_retriever.context.wording import Wording
-from kg_retriever.evidence.members import Member, Members
-from kg_retriever.language.numbers import plain_number
-from kg_retriever.queries.answers import Answer
-from kg_retriever.queries.plan import Select, is_a_lookup, relations_of
-from kg_retriever.queries.runner import Outcome, Runner
-from kg_retriever.queries.support import doubtful_columns, gaps
-from kg_retriever.schema.schema import Schema
+from kg_retriever.evidence.members.reasons import Member, Members
+from kg_retriever.query.answers import Answer
+from kg_retriever.query.plan import Select, is_a_lookup, relations_of
+from kg_retriever.query.runner import QueryResult, Runner
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.support import doubtful_columns, gaps
+from kg_retriever.question.language.numbers import plain_number
 
 _LONGEST_VALUE = 200
 
 
 @dataclass(frozen=True)
-class Statement:
+class AnswerStatement:
     title: str
     members: Members
     aggregate: str
     value: str  # the answer in words, if there is just one
     remarks: list[str]
+    doubts: list[str]  # those of the remarks that tell of an assumption
     is_trusted: bool
     is_lookup: bool
     is_timed: bool  # its title says at which time
@@ -70,7 +71,7 @@ def stated(
     runner: Runner,
     when: str,
     doubts: list[str],
-) -> Statement:
+) -> AnswerStatement:
     """`answers` is None if the reading is not trusted. `when` follows its words."""
     wording, value, remarks = Wording(runner.schema), "", list(doubts)
     title = wording.title(select)
@@ -91,12 +92,13 @@ def stated(
             whose, name = wording.phrase(own), wording.name(path[0].step >> 1)
             remarks.append(f'no value of "{name}" is known for {lacking} of the {size} {whose}.')
     is_trusted = answers is not None
-    return Statement(
+    return AnswerStatement(
         title + when,
         members,
         select.aggregate,
         value,
         remarks,
+        doubts,
         is_trusted,
         is_a_lookup(select),
         bool(when),
@@ -107,7 +109,7 @@ def figure_of(member: Member) -> str:
     return "" if member.figure is None else f" ({plain_number(round(member.figure, 6))})"
 
 
-def doubts_on(select: Select, outcome: Outcome, runner: Runner) -> list[str]:
+def doubts_on(select: Select, outcome: QueryResult, runner: Runner) -> list[str]:
     """What had to be assumed of the values that a query read."""
     schema, wording = runner.schema, Wording(runner.schema)
     found = [

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 
 from kg_retriever.context.findings import Fact
-from kg_retriever.language.phrasing import PREPOSITIONS
+from kg_retriever.question.language.phrasing import PREPOSITIONS
 
 _HIDDEN = "\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
 _HIDDEN_CHARACTER = re.compile(f"[{_HIDDEN}]")

@@ -7,23 +7,29 @@ from typing import NamedTuple
 
 from kg_retriever.context.facts import shortened
 from kg_retriever.context.text import inline
-from kg_retriever.language.english import singular
-from kg_retriever.language.phrasing import RelationName, form_of, of_heads, of_tails, plural
-from kg_retriever.queries.export import values_of
-from kg_retriever.queries.plan import (
+from kg_retriever.query.export import values_of
+from kg_retriever.query.plan import (
     Bounds,
     Condition,
     Either,
+    Hop,
     Measure,
     Path,
     Select,
-    Step,
     Test,
-    Top,
+    TopN,
 )
-from kg_retriever.schema.fields import Field
-from kg_retriever.schema.links import joins_one_kind, link_name
-from kg_retriever.schema.schema import Schema
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.links import joins_one_kind, link_name
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.question.language.english import singular
+from kg_retriever.question.language.phrasing import (
+    RelationName,
+    form_of,
+    of_heads,
+    of_tails,
+    plural,
+)
 
 _LONGEST_NAME = 80
 _MOST_NAMES = 4
@@ -108,7 +114,7 @@ class Wording:
             hops = [hops[0]._replace(end=self._end(first.step))]
         return hops + self._hops(rest)
 
-    def _either(self, step: Step) -> _Hop:
+    def _either(self, step: Hop) -> _Hop:
         options = [self._hops(path) for path in step.either]
         one, *others = (hop for hops in options for hop in hops)
         if len(options) == 2 and [hop[:3] for hop in others] == [
@@ -118,7 +124,7 @@ class Wording:
         ways = " or ".join(map(self._from_each, step.either))
         return _Hop(RelationName(f"({ways})"), False, step.to)
 
-    def _through(self, first: Step, second: Step) -> _Hop | None:
+    def _through(self, first: Hop, second: Hop) -> _Hop | None:
         """Into a link by one end, and out by the other."""
         schema, rows = self._schema, first.to or Select()
         if not first.step & 1 or second.step & 1 or rows != Select(rows.kind, where=rows.where):
@@ -234,7 +240,7 @@ class Wording:
 
     def _measure(self, measure: Measure) -> str:
         path, aggregate = measure
-        is_own = path == (Step(path[0].step & ~1),) and aggregate != "count"
+        is_own = path == (Hop(path[0].step & ~1),) and aggregate != "count"
         text = self.name(path[0].step >> 1) if is_own else self._from_each(path)
         return f"{_AGGREGATES.get(aggregate, '')} {text}".strip()
 
@@ -242,7 +248,7 @@ class Wording:
         text = reduce(self._ends, self._hops(path), "it")
         return text.removeprefix("the ").removesuffix(" of it").replace(" is it", " it is")
 
-    def _top(self, top: Top) -> str:
+    def _top(self, top: TopN) -> str:
         measure = self._measure(top.measure)
         if top.n is None:
             return f"by {'descending' if top.is_descending else 'ascending'} {measure}"

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from kg_retriever.knowledge_graph import KnowledgeGraph
+    from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 TRIPLES_FILE = Path(__file__).with_name("triples.tsv")
 NODES_FILE = Path(__file__).with_name("nodes.tsv")
@@ -27,6 +27,6 @@ QUESTIONS = (
 
 def demo_graph() -> KnowledgeGraph:
     """A few hundred facts about films, scientists and places, to try things on."""
-    from kg_retriever.knowledge_graph import load_graph
+    from kg_retriever.readers.knowledge_graph import load_graph
 
     return load_graph(TRIPLES_FILE, nodes=NODES_FILE)

@@ -6,7 +6,7 @@ import numpy as np
 
 from kg_retriever.distances.protocol import flatten, unreachable
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel, trailing_zeros
+from kg_retriever.support.jit import kernel, trailing_zeros
 
 LANES = 64
 lowest_bit = trailing_zeros()

@@ -20,7 +20,7 @@ from kg_retriever.distances.protocol import unreachable
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen, offsets_of
-from kg_retriever.progress import tracked
+from kg_retriever.support.progress import tracked
 
 MEMORY_CAP = 256 << 20
 _MAPPED_BESIDE_A_ROW = 128 << 10  # the system maps the pages around one that is touched

@@ -15,8 +15,8 @@ from kg_retriever.distances.survey import survey
 from kg_retriever.distances.sweeps import fill_by_sweeps
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
-from kg_retriever.jit import kernel
-from kg_retriever.progress import tracked
+from kg_retriever.support.jit import kernel
+from kg_retriever.support.progress import tracked
 
 
 class DenseDistances:

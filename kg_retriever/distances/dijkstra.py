@@ -6,7 +6,7 @@ from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.distances.survey import survey
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _BUCKETS = 256
 

@@ -17,7 +17,7 @@ from kg_retriever.distances.protocol import flatten
 from kg_retriever.distances.survey import survey
 from kg_retriever.distances.tours import cost_through, fit_radii
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _SAFETY = 1 + 1e-9  # so that rounding cannot lose a tie
 _LONGEST_STEMS = 10_000  # in all; past that, marking the ways to the members is not worth it

@@ -14,7 +14,7 @@ import numpy as np
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen, offsets_of
-from kg_retriever.jit import Int, kernel
+from kg_retriever.support.jit import Int, kernel
 
 _VERTEX, _BALL, _DEGREE, _IS_EXPANDED = range(4)
 _PLACES, _ARCS = range(2)

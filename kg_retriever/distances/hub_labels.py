@@ -12,7 +12,7 @@ from kg_retriever.distances.search import SearchDistances
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _DAMAGED = "The index's hub labels do not fit its graph. Build the index again."
 

@@ -13,8 +13,8 @@ from kg_retriever.distances.machine import require_memory
 from kg_retriever.distances.path_trees import path_trees
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen, offsets_of
-from kg_retriever.jit import kernel
-from kg_retriever.progress import tracked
+from kg_retriever.support.jit import kernel
+from kg_retriever.support.progress import tracked
 
 _SAMPLED_TREES = 256
 _SAMPLING_ARCS = 200_000_000  # fewer trees are sampled where they would scan more than this

@@ -15,7 +15,7 @@ from kg_retriever.distances.protocol import flatten
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _DAMAGED = "The index's landmarks do not fit its graph. Build the index again."
 

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from kg_retriever.distances.protocol import flatten
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _HEADER = 8
 _LONGEST_GAP = 255

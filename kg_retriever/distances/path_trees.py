@@ -6,7 +6,7 @@ import numpy as np
 
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 
 class PathTrees(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _surveys: dict[tuple[int, ...], Survey] = {}
 

@@ -6,7 +6,7 @@ A small-world graph settles in a few sweeps, which is far quicker than 64 search
 import numpy as np
 
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _LANES = 64
 _FAR = 65_535

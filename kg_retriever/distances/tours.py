@@ -7,7 +7,7 @@ paths from a centre is a tree for this purpose, even where its paths overlap.
 
 import numpy as np
 
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 
 @kernel

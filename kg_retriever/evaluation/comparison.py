@@ -12,11 +12,11 @@ from kg_retriever.evaluation.passage_baselines import PASSAGE_BASELINES, Passage
 from kg_retriever.evaluation.plot import Point, recall_plot
 from kg_retriever.evaluation.questions import Question, Questions, load_questions
 from kg_retriever.evaluation.report import METRICS, Report, markdown_table, stub_label
-from kg_retriever.evaluation.retrieval import Context, retrieve_all
+from kg_retriever.evaluation.retrieval import Retrieval, retrieve_all
 from kg_retriever.evaluation.scoring import Scorer
 from kg_retriever.evaluation.stubs import chat_model, stubs_called
-from kg_retriever.progress import tracked
 from kg_retriever.retriever import KGRetriever
+from kg_retriever.support.progress import tracked
 
 BUDGETS = {"triple": (10, 30, 100), "passage": (2, 5)}
 
@@ -181,12 +181,12 @@ def compare(
             own = retrieve_all(limited, scorer.texts, scheduler, f"{name}, {limit}", progress)
         reports[name][limit] = scorer.report(name, own, linkers)
 
-    def add(name: str, contexts: list[Context], stubs: set[str]) -> None:
+    def add(name: str, contexts: list[Retrieval], stubs: set[str]) -> None:
         reports[name] = {
             b: scorer.report(name, [c.cut(b) for c in contexts], stubs) for b in limits
         }
 
-    links = [Context(entities=q.entities) for q in scorer.questions] if given_entities else own
+    links = [Retrieval(entities=q.entities) for q in scorer.questions] if given_entities else own
     runner = Baselines(limited) if unit == "triple" else PassageBaselines(retriever.index)
     for baseline in chosen:
         if isinstance(runner, PassageBaselines):

@@ -8,9 +8,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 
 from kg_retriever.evaluation.questions import Question
-from kg_retriever.knowledge_graph import KnowledgeGraph
-from kg_retriever.language.folding import fold
-from kg_retriever.queries.answers import Answer, comparable
+from kg_retriever.query.answers import Answer, comparable
+from kg_retriever.question.language.folding import fold
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 Triple = tuple[str, str, str]
 
@@ -52,7 +52,7 @@ def holds_words(folded_text: str, folded_name: str) -> bool:
     return f" {folded_name} " in f" {folded_text} "
 
 
-class Names:
+class AnswerNames:
     """Tells whether a question's answer or entity is an id, and what else it is called."""
 
     def __init__(self, graph: KnowledgeGraph | None, questions: Sequence[Question]) -> None:

@@ -12,11 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from kg_retriever.evaluation.bm25 import new_bm25
-from kg_retriever.evaluation.retrieval import Context, Passage
+from kg_retriever.evaluation.retrieval import Retrieval, RetrievedText
+from kg_retriever.evidence.passages.groups import MARKED, NAME, OUTER, groups_of
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.passage_names import INNER, WHOLE
-from kg_retriever.language.tokens import STOP, Tokens
-from kg_retriever.linking.passage_groups import MARKED, NAME, OUTER, groups_of
+from kg_retriever.question.language.tokens import STOP, Tokens
 
 PASSAGE_BASELINES = ("pagerank", "bm25")
 RESTART = 0.15
@@ -32,7 +32,7 @@ class PassageBaselines:
     def __init__(self, index: KGIndex) -> None:
         self._passages, self._index = index.graph.passages, index.passage_index
 
-    def retrieve(self, baseline: str, question: str, limit: int) -> Context:
+    def retrieve(self, baseline: str, question: str, limit: int) -> Retrieval:
         scorer = self.bm25 if baseline == "bm25" else self.pagerank
         _ = self._bm25, baseline == "bm25" or self._steps  # indexing is not timed
         start = perf_counter()
@@ -41,10 +41,10 @@ class PassageBaselines:
             row for row in np.argsort(-scores, kind="stable")[:limit].tolist() if scores[row] > 0
         ]
         found = (
-            Passage(f"{p.title}: {p.text}", (), id=p.own_id)
+            RetrievedText(f"{p.title}: {p.text}", (), id=p.own_id)
             for p in map(self._passages.__getitem__, rows)
         )
-        return Context(tuple(found), seconds=perf_counter() - start)
+        return Retrieval(tuple(found), seconds=perf_counter() - start)
 
     def bm25(self, question: str) -> np.ndarray:
         tokens = Tokens.of([question])

@@ -11,8 +11,8 @@ import numpy as np
 import Stemmer
 
 from kg_retriever.evaluation.bm25 import new_bm25
-from kg_retriever.jit import kernel
-from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph
+from kg_retriever.support.jit import kernel
 
 RESTART = 0.5  # PageRank's chance of jumping back to the question's entities
 TOLERANCE = 1e-6  # PageRank mass an edge, below which a vertex is not expanded

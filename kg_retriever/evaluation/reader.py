@@ -12,8 +12,8 @@ from langchain_core.messages import BaseMessage
 
 from kg_retriever.evaluation.metrics import holds_words
 from kg_retriever.evaluation.stubs import StubLLM
-from kg_retriever.language.english import STOP_WORDS, root
-from kg_retriever.language.folding import fold
+from kg_retriever.question.language.english import STOP_WORDS, root
+from kg_retriever.question.language.folding import fold
 
 _NUMBERED = re.compile(r"^\[(\d+)\] (.*)$", re.MULTILINE)
 _QUESTION = re.compile(r"^Question: *(.*)$", re.MULTILINE)

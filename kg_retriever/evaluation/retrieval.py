@@ -12,10 +12,10 @@ from langchain_core.runnables import Runnable
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.metrics import Triple
-from kg_retriever.progress import tracked
-from kg_retriever.queries.answers import Answer
+from kg_retriever.query.answers import Answer
 from kg_retriever.result import SearchResult
 from kg_retriever.retriever import KGRetriever
+from kg_retriever.support.progress import tracked
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -23,7 +23,7 @@ Result = TypeVar("Result")
 _PATIENCE = 5  # so many errors before any success mean that the set-up is wrong
 
 
-class Passage(NamedTuple):
+class RetrievedText(NamedTuple):
     """One Document's text, and its triples if it has any."""
 
     text: str
@@ -33,10 +33,10 @@ class Passage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Context:
+class Retrieval:
     """What one question retrieved. `entities` is None if the retriever does not tell them."""
 
-    passages: tuple[Passage, ...] = ()
+    passages: tuple[RetrievedText, ...] = ()
     entities: tuple[str, ...] | None = None
     seconds: float | None = None
     linking_seconds: float = 0.0
@@ -45,7 +45,7 @@ class Context:
     error: str | None = None
     answers: tuple[Answer, ...] | None = None  # None if the retriever never states any
 
-    def cut(self, budget: int) -> Context:
+    def cut(self, budget: int) -> Retrieval:
         """The first `budget` triples. A passage without triples counts as one."""
         kept = []
         for text, triples, is_a_statement, id in self.passages:
@@ -54,14 +54,14 @@ class Context:
             if len(triples) > budget:
                 lines = text.split("\n")
                 text = "\n".join(lines[:budget]) if len(lines) == len(triples) else text
-            kept.append(Passage(text, triples[:budget], is_a_statement, id))
+            kept.append(RetrievedText(text, triples[:budget], is_a_statement, id))
             budget -= len(triples) or 1
         return replace(self, passages=tuple(kept))
 
 
 def retrieve_all(
     retriever: Any, questions: Sequence[str], scheduler: Any, title: str, progress: bool
-) -> list[Context]:
+) -> list[Retrieval]:
     if not isinstance(retriever, Runnable):
         raise KGRetrieverError(
             f"Expected a LangChain retriever, not a {type(retriever).__name__}. For a graph, pass "
@@ -77,7 +77,7 @@ def retrieve_all(
     # `search` also tells the anchors of an empty context, but a subclass may go round it.
     retrieve = searched if type(retriever) is KGRetriever else _invoked
     contexts = attempts(lambda text: retrieve(retriever, text), questions, title, progress)
-    return [Context(error=str(each)) if isinstance(each, Failure) else each for each in contexts]
+    return [Retrieval(error=str(each)) if isinstance(each, Failure) else each for each in contexts]
 
 
 class Failure(str):
@@ -100,19 +100,19 @@ def attempts(
     return results
 
 
-def searched(retriever: Any, question: str, entities: Sequence[str] | None = None) -> Context:
+def searched(retriever: Any, question: str, entities: Sequence[str] | None = None) -> Retrieval:
     start = perf_counter()
     result = retriever.search(question, entities=entities)
     return _from_result(result, perf_counter() - start)
 
 
-def _invoked(retriever: Any, question: str) -> Context:
+def _invoked(retriever: Any, question: str) -> Retrieval:
     start = perf_counter()
     documents = retriever.invoke(question)
     return _from_documents(documents, perf_counter() - start)
 
 
-def _from_result(result: SearchResult, seconds: float) -> Context:
+def _from_result(result: SearchResult, seconds: float) -> Retrieval:
     context = _from_documents(result.documents, seconds)
     return replace(
         context,
@@ -126,13 +126,13 @@ def _from_result(result: SearchResult, seconds: float) -> Context:
     )
 
 
-def _from_documents(documents: Any, seconds: float) -> Context:
+def _from_documents(documents: Any, seconds: float) -> Retrieval:
     if not isinstance(documents, list | tuple) or not all(
         isinstance(document, Document) for document in documents
     ):
         raise KGRetrieverError("The retriever must return a list of Documents for a question.")
     passages = tuple(
-        Passage(
+        RetrievedText(
             document.page_content,
             tuple(_triples(own.get("triples"))),
             own.get("kind") == "answer",
@@ -143,7 +143,7 @@ def _from_documents(documents: Any, seconds: float) -> Context:
     )
     told = [a for doc in documents if isinstance(a := doc.metadata.get("anchors"), list | tuple)]
     entities = tuple(dict.fromkeys(str(entity) for anchors in told for entity in anchors))
-    return Context(passages, entities if told else None, seconds)
+    return Retrieval(passages, entities if told else None, seconds)
 
 
 def _triples(rows: Any) -> Iterable[Triple]:

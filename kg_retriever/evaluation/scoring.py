@@ -12,13 +12,13 @@ from langchain_core.runnables import RunnableLambda
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import estimate_tokens, is_note
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.evaluation.metrics import Names, is_exact, states, supported_answers
+from kg_retriever.evaluation.metrics import AnswerNames, is_exact, states, supported_answers
 from kg_retriever.evaluation.questions import Question, Questions, load_questions
 from kg_retriever.evaluation.report import Outcome, Report
-from kg_retriever.evaluation.retrieval import Context, Failure, attempts, retrieve_all
+from kg_retriever.evaluation.retrieval import Failure, Retrieval, attempts, retrieve_all
 from kg_retriever.evaluation.stubs import chat_model, stubs_called
 from kg_retriever.integrations.chains import Retriever, qa_chain
-from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 from kg_retriever.retriever import KGRetriever
 
 _CITATION = re.compile(r"\[[\d\s,–-]+\]")  # [3] is not the answer 3
@@ -91,7 +91,7 @@ class Scorer:
             )
         self.questions, self._graph = questions, graph
         self.texts = [question.text for question in questions]
-        self._names = Names(graph, questions)
+        self._names = AnswerNames(graph, questions)
         self._count = (
             SearchSettings(token_counter=token_counter).count_tokens
             if token_counter
@@ -102,7 +102,7 @@ class Scorer:
         self._chain = None if reader is None else qa_chain(held, reader)
         self._progress = progress
 
-    def report(self, name: str, contexts: Sequence[Context], stubs: Iterable[str]) -> Report:
+    def report(self, name: str, contexts: Sequence[Retrieval], stubs: Iterable[str]) -> Report:
         pairs = list(zip(self.questions, contexts, strict=True))
         passages = [passage for context in contexts for passage in context.passages]
         has_triples = not passages or any(passage.triples for passage in passages)
@@ -119,11 +119,11 @@ class Scorer:
             warnings.append('The Documents have no metadata["triples"], so only text is scored.')
         return Report(name, outcomes, tuple(sorted({*stubs, *readers})), tuple(warnings))
 
-    def _replies(self, pairs: Sequence[tuple[Question, Context]]) -> Sequence[str | None]:
+    def _replies(self, pairs: Sequence[tuple[Question, Retrieval]]) -> Sequence[str | None]:
         if (chain := self._chain) is None:
             return [None] * len(pairs)
 
-        def reply(pair: tuple[Question, Context]) -> str:
+        def reply(pair: tuple[Question, Retrieval]) -> str:
             self._documents = [
                 Document(text, metadata={"triples": triples})
                 for text, triples, *_ in pair[1].passages
@@ -138,7 +138,7 @@ class Scorer:
     def _outcome(
         self,
         question: Question,
-        context: Context,
+        context: Retrieval,
         reply: str | None,
         has_triples: bool,
         has_links: bool,
@@ -245,7 +245,7 @@ class Scorer:
         ]
 
 
-def _failure(scores: dict[str, float], context: Context) -> str | None:
+def _failure(scores: dict[str, float], context: Retrieval) -> str | None:
     if (recall := scores.get("passage_recall", 1)) < 1:
         return "some passages missing" if recall else "no needed passage"
     if "passage_recall" in scores:

@@ -24,8 +24,8 @@ from rapidfuzz import fuzz
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.questions import parsed_json
+from kg_retriever.learning.model import weights_version
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
-from kg_retriever.ranking.model import weights_version
 from kg_retriever.readers.text import read_text_file
 
 _STUB = "stub:"

@@ -1,1 +1,1 @@
-"""The trees, paths and ties that could answer a question."""
+"""The sources of evidence, one in each folder."""

@@ -10,7 +10,7 @@ from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.graph.arrays import Arrays, frozen, offsets_of
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 WEIGHTS = ("unit", "degree", "given")
 

@@ -9,7 +9,7 @@ import numpy as np
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.graph.columns import Columns
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _MOST_TRIPLES = 2**30 - 1  # both ends of each are numbered in an int32
 

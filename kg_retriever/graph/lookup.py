@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from kg_retriever.graph.strings import Strings
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 
 def find_sorted(column: Strings, texts: Iterable[str], start: int, stop: int) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kg_retriever.graph.incidence import Incidence
-from kg_retriever.jit import Int, kernel
+from kg_retriever.support.jit import Int, kernel
 
 
 def run_bounds(

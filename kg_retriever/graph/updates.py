@@ -19,7 +19,7 @@ from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.lookup import locate
 from kg_retriever.graph.splice import Splice
 from kg_retriever.graph.strings import StringLists, Strings
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 
 class Change(NamedTuple):

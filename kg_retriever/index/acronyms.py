@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 LONGEST = 6  # letters of five bits each
 

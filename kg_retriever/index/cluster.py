@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 from kg_retriever.errors import KGRetrieverError, import_extra
-from kg_retriever.progress import tracked
+from kg_retriever.support.progress import tracked
 
 if TYPE_CHECKING:
     from distributed import Client

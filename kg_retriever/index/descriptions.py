@@ -9,7 +9,7 @@ import numpy as np
 from kg_retriever.graph.arrays import Arrays, frozen, nest
 from kg_retriever.graph.columns import Columns
 from kg_retriever.index.term_postings import TermPostings
-from kg_retriever.language.tokens import STOP, Tokens
+from kg_retriever.question.language.tokens import STOP, Tokens
 
 _BATCH = 50_000
 

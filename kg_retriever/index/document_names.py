@@ -16,7 +16,7 @@ from kg_retriever.graph.origin import DocumentFile, located
 from kg_retriever.graph.passages import IS_OF_A_FILE, Passages
 from kg_retriever.graph.provenance import withdrawn
 from kg_retriever.graph.redraft import draft_of
-from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 _SAMPLED_FILES = 200
 

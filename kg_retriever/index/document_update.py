@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from kg_retriever.graph.passages import HAS_TRIPLES, IS_DOCUMENT, Passage, Passages
 from kg_retriever.graph.provenance import citing, withdrawn
 from kg_retriever.graph.report import ReadReport
-from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 
 def with_documents(

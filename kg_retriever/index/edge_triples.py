@@ -8,7 +8,7 @@ from itertools import chain
 import numpy as np
 
 from kg_retriever.index.parts import IndexParts
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 
 def edge_triples(

@@ -7,7 +7,7 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 MAX_GROUPS = 1_000
 MAX_GROUP_SIZE = 100_000

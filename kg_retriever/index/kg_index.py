@@ -7,7 +7,6 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from kg_retriever.choices import DistancesName, SolverName, Weights
 from kg_retriever.distances import choice, coarse
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
@@ -18,7 +17,8 @@ from kg_retriever.index.connect import connect, connect_top
 from kg_retriever.index.names import NameIndex
 from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.settings import IndexSettings, checked_relation_costs
-from kg_retriever.knowledge_graph import KnowledgeGraph
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph
+from kg_retriever.support.choices import DistancesName, SolverName, Weights
 
 if TYPE_CHECKING:
     from kg_retriever.index.cluster import Scheduler

@@ -8,7 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from kg_retriever.jit import Int, kernel
+from kg_retriever.support.jit import Int, kernel
 
 WHOLE = 1  # the name without its spaces, so that "Spider-Man" is "Spiderman"
 WORD = 2  # each word

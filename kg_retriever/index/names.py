@@ -14,9 +14,9 @@ from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.strings import Strings
 from kg_retriever.index import acronyms, name_keys
 from kg_retriever.index.postings import Postings
-from kg_retriever.language.folding import fold
-from kg_retriever.language.name_forms import SMALL_WORDS
-from kg_retriever.language.relation_names import segments
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.name_forms import SMALL_WORDS
+from kg_retriever.question.language.relation_names import segments
 
 _BATCH = 100_000
 

@@ -24,8 +24,8 @@ from kg_retriever.index.descriptions import DescriptionIndex
 from kg_retriever.index.names import NameIndex
 from kg_retriever.index.passage_index import PassageIndex
 from kg_retriever.index.settings import IndexSettings
-from kg_retriever.knowledge_graph import KnowledgeGraph
-from kg_retriever.language.tokens import SCHEME
+from kg_retriever.question.language.tokens import SCHEME
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 _MANY_TRIPLES = 500_000
 _CACHES = ("landmarks", "vectors")

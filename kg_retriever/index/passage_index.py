@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from kg_retriever.graph.arrays import Arrays, frozen, nest
 from kg_retriever.graph.passages import Passages
 from kg_retriever.index.passage_names import PassageNames
 from kg_retriever.index.term_postings import TermPostings, run_starts
-from kg_retriever.language.tokens import STOP, Tokens
+from kg_retriever.question.language.tokens import STOP, Tokens
 
 MANY = 255
 
@@ -66,6 +67,13 @@ class PassageIndex(NamedTuple):
         known |= {text: row for row, text in enumerate(fresh, len(old))}
         tokens = Tokens.joined([self.tokens, Tokens.of(part for text in fresh for part in text)])
         return self._replace(tokens=tokens).selected(np.array([known[text] for text in texts]))
+
+    def has_a_passage_with(self, name: str) -> bool:
+        """Whether one passage has all the words of a name."""
+        tokens = Tokens.of([name])
+        ranges = zip(*self.terms.ranges(tokens.terms[tokens.flags & STOP == 0]), strict=True)
+        holders = [self.terms.rows[start:stop] for start, stop in ranges]
+        return bool(holders) and len(reduce(np.intersect1d, holders)) > 0
 
     def arrays(self) -> dict[str, np.ndarray]:
         arrays = {"holders": self.holders}

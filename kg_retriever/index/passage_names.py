@@ -14,8 +14,7 @@ import numpy as np
 
 from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.index.term_postings import run_starts
-from kg_retriever.jit import Int, inner_kernel, kernel, lean_kernel
-from kg_retriever.language.tokens import (
+from kg_retriever.question.language.tokens import (
     BRACKETED,
     CAPITAL,
     CHARACTER,
@@ -29,6 +28,7 @@ from kg_retriever.language.tokens import (
     STOP,
     Tokens,
 )
+from kg_retriever.support.jit import Int, inner_kernel, kernel, lean_kernel
 
 # A name's role in a passage. With those before WHOLE, the passage is about it.
 TITLE, OPENING, SHORT_FORM, FIRST_AND_LAST, WHOLE, INNER = range(6)

@@ -10,7 +10,7 @@ import numpy as np
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.strings import Strings
 from kg_retriever.index.name_keys import packed_keys
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _CHUNK = 1 << 22
 

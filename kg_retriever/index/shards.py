@@ -26,7 +26,7 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays
 from kg_retriever.index import storage
 from kg_retriever.index.cluster import Scheduler, connected, run_all
-from kg_retriever.progress import tracked
+from kg_retriever.support.progress import tracked
 
 TABLES = ("dense", "compressed")
 

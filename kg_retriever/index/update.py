@@ -17,7 +17,7 @@ from kg_retriever.graph.rows import draft_of_rows
 from kg_retriever.graph.updates import changed, find_triples
 from kg_retriever.index.document_names import DocumentNames, with_names
 from kg_retriever.index.document_update import with_documents
-from kg_retriever.knowledge_graph import KnowledgeGraph, finished
+from kg_retriever.readers.knowledge_graph import KnowledgeGraph, finished
 from kg_retriever.readers.rereading import draft_without_exclusions, reading_after
 
 if TYPE_CHECKING:

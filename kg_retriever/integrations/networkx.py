@@ -8,7 +8,6 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from kg_retriever.choices import SolverName
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
@@ -20,6 +19,7 @@ from kg_retriever.solvers.common.options import require_number
 from kg_retriever.solvers.forest import share_a_component
 from kg_retriever.solvers.protocol import Problem, Solver
 from kg_retriever.solvers.registry import resolve_solver
+from kg_retriever.support.choices import SolverName
 
 _Cost = Callable[[Any, Any, dict[str, Any]], float | None]
 

@@ -11,8 +11,8 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
-    Space,
-    TooMuchWork,
+    KeywordGraph,
+    SearchTooLarge,
     best_places,
     count,
     number,
@@ -47,7 +47,7 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
     """
-    space, radius, k = Space(index), number("radius", radius), count(k)
+    space, radius, k = KeywordGraph(index), number("radius", radius), count(k)
     if len(sets := space.groups(groups)) > _MOST_GROUPS:
         raise KGRetrieverError(f"cliques takes at most {_MOST_GROUPS} groups.")
     rows = [space.row(group, radius) for group in sets]
@@ -60,7 +60,7 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
     try:
         _branch_and_bound(space, near, radius, k, best)
         found = sorted((-weight, members) for weight, members in best)
-    except TooMuchWork:
+    except SearchTooLarge:
         space.work = 0
         found, wide = _approximate(space, sets, rows, radius, k, [(-w, own) for w, own in best])
         caveats = {own: _APPROXIMATE + _WIDE * (own == wide) for _, own in found}
@@ -73,7 +73,7 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
 
 
 def _branch_and_bound(
-    space: Space, sets: list[np.ndarray], radius: float, k: int, best: list[Clique]
+    space: KeywordGraph, sets: list[np.ndarray], radius: float, k: int, best: list[Clique]
 ) -> None:
     order = sorted(range(len(sets)), key=lambda place: len(sets[place]))
     members = np.concatenate([sets[place] for place in order])
@@ -88,7 +88,7 @@ def _branch_and_bound(
 
     def extend(chosen: list[int], weight: float, added: np.ndarray) -> None:
         if next(branches, None) is None:
-            raise TooMuchWork
+            raise SearchTooLarge
         space.spend(len(members))
         level, bounds = len(chosen), added + ahead
         rest = np.minimum.reduceat(bounds, starts[:-1])[level + 1 :].sum()
@@ -108,7 +108,7 @@ def _branch_and_bound(
 
 
 def _approximate(
-    space: Space,
+    space: KeywordGraph,
     sets: list[np.ndarray],
     rows: list[np.ndarray],
     radius: float,

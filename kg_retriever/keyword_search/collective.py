@@ -9,7 +9,7 @@ import numpy as np
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
-    Space,
+    KeywordGraph,
     best_places,
     number,
 )
@@ -40,7 +40,7 @@ def collective(
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
     """
-    space, balance = Space(index), number("balance", balance, 1)
+    space, balance = KeywordGraph(index), number("balance", balance, 1)
     source, sets = space.vertex(start), space.groups(groups)
     reach, members = space.row(alone(source)), np.unique(np.concatenate(sets))
     if (least := max(reach[group].min() for group in sets)) == np.inf:

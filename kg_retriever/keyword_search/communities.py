@@ -12,7 +12,7 @@ from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.centres import centres_within, member_distances
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
-    Space,
+    KeywordGraph,
     best_places,
     count,
     number,
@@ -43,7 +43,7 @@ def communities(
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
     """
-    space, radius, k = Space(index), number("radius", radius), count(k)
+    space, radius, k = KeywordGraph(index), number("radius", radius), count(k)
     sets = space.groups(groups)
     centres, totals = centres_within(space, sets, radius)
     order = np.array(best_places(totals, len(totals)), np.int64)
@@ -67,7 +67,7 @@ def communities(
 
 
 def _best_cores(
-    space: Space, distances: list[np.ndarray], k: int
+    space: KeywordGraph, distances: list[np.ndarray], k: int
 ) -> list[tuple[float, int, list[int]]]:
     """By Lawler's partitioning: each core's cost, its centre, and its places in the groups."""
     waiting: list[tuple[float, int, int, list[np.ndarray], list[np.ndarray]]] = []

@@ -11,7 +11,7 @@ import numpy as np
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
-    Space,
+    KeywordGraph,
     best_places,
     count,
     number,
@@ -47,7 +47,7 @@ def diversified(
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
     """
-    space, k, radius = Space(index), count(k), number("radius", radius)
+    space, k, radius = KeywordGraph(index), count(k), number("radius", radius)
     source, (members,), balance = (
         space.vertex(start),
         space.groups([group]),
@@ -85,7 +85,7 @@ def _best_of_all(pairs: np.ndarray, k: int) -> list[int]:
     return list(choices[best_places(-totals, 1)[0]].tolist())
 
 
-def _by_pairs(space: Space, pairs: np.ndarray, k: int) -> list[int]:
+def _by_pairs(space: KeywordGraph, pairs: np.ndarray, k: int) -> list[int]:
     """Hassin, Rubinstein and Tamir's greedy choice of the best pair that is left."""
     space.spend(pairs.size * k / 4)
     left, chosen = pairs.copy(), list[int]()

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
-    Space,
+    KeywordGraph,
     best_places,
     count,
 )
@@ -35,7 +35,7 @@ def nearest(index: KGIndex, start: str, group: Sequence[str], k: int) -> list[Re
         >>> nearest(index, "Jaws", ["Meg Ryan", "Steven Spielberg"], 1)[0].entities
         ['Steven Spielberg']
     """
-    space, k = Space(index), count(k)
+    space, k = KeywordGraph(index), count(k)
     source, (members,) = space.vertex(start), space.groups([group])
     distances = space.towards(source, members, k)
     places = best_places(distances, k)

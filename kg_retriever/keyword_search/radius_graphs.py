@@ -10,7 +10,7 @@ from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.centres import centres_within, member_distances
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
-    Space,
+    KeywordGraph,
     best_places,
     count,
     number,
@@ -38,7 +38,7 @@ def radius_graphs(
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
     """
-    space, radius, k = Space(index), number("radius", radius), count(k)
+    space, radius, k = KeywordGraph(index), number("radius", radius), count(k)
     sets = space.groups(groups)
     centres = centres_within(space, sets, radius)[0]
     distances = member_distances(space, sets, centres, radius)

@@ -11,13 +11,13 @@ from kg_retriever.graph.graph import Graph
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
-    Space,
+    KeywordGraph,
     best_places,
     count,
 )
-from kg_retriever.language.english import STOP_WORDS, stem
-from kg_retriever.language.folding import fold
-from kg_retriever.language.parse import Parse
+from kg_retriever.question.language.english import STOP_WORDS, stem
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.parse import Parse
 
 _vectors: WeakKeyDictionary[Graph, tuple[dict[str, int], np.ndarray, sparse.csc_array]] = (
     WeakKeyDictionary()
@@ -43,7 +43,7 @@ def relevant(index: KGIndex, start: str, text: str, k: int) -> list[Result]:
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
     """
-    space, k, words = Space(index), count(k), _stems(Parse(text).text)
+    space, k, words = KeywordGraph(index), count(k), _stems(Parse(text).text)
     source = space.vertex(start)
     if index.graph not in _vectors:
         _vectors[index.graph] = _unit_vectors(index.graph)

@@ -14,8 +14,8 @@ from kg_retriever.keyword_search.common.budgets import Budget, budgeted
 from kg_retriever.keyword_search.common.remaining import Remaining
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
-    Space,
-    TooMuchWork,
+    KeywordGraph,
+    SearchTooLarge,
 )
 from kg_retriever.solvers.common.paths import alone
 
@@ -69,7 +69,7 @@ def route(
         >>> route(index, "Jaws", "Meg Ryan", [["Tom Hanks"]])[0].nodes[-1]
         'Meg Ryan'
     """
-    space = Space(index)
+    space = KeywordGraph(index)
     first, last = space.vertex(start), space.vertex(end)
     sets = [] if isinstance(groups, list | tuple) and not groups else space.groups(groups)
     reach = space.row(alone(first))
@@ -77,7 +77,7 @@ def route(
         return []
     try:
         if len(sets) > EXACT_GROUPS:
-            raise TooMuchWork
+            raise SearchTooLarge
         masks = np.zeros(len(reach), np.int64)
         for bit, group in enumerate(sets):
             masks[group[np.isfinite(reach[group])]] |= 1 << bit
@@ -88,7 +88,7 @@ def route(
         space.work, least = 0, left.row(origin.needed)[first]
         labels = _search(space, masks, origin, last, (space.adjacency, left, least))
         return [_result(space, sets, [own.vertex for own in labels], None, labels[-1].cost, "")]
-    except TooMuchWork:
+    except SearchTooLarge:
         if budget is not None:
             raise
     space.work, walk, cost = 0, [first], 0.0
@@ -102,7 +102,7 @@ def route(
 
 
 def _within_budget(
-    space: Space,
+    space: KeywordGraph,
     sets: list[np.ndarray],
     masks: np.ndarray,
     origin: _Label,
@@ -120,7 +120,7 @@ def _within_budget(
         labels = _search(
             space, masks, origin, last, (costs, to_pay, known), (amounts, to_spend, limit)
         )
-    except TooMuchWork:
+    except SearchTooLarge:
         caveat = _FRUGAL
     slots = [own.slot for own in labels[1:]]
     walk, cost = [own.vertex for own in labels], costs.costs[slots].sum()
@@ -131,7 +131,7 @@ def _within_budget(
 
 
 def _search(
-    space: Space,
+    space: KeywordGraph,
     masks: np.ndarray,
     origin: _Label,
     last: int,
@@ -164,7 +164,7 @@ def _search(
 
 
 def _result(
-    space: Space,
+    space: KeywordGraph,
     sets: list[np.ndarray],
     walk: list[int],
     triples: list[int] | None,

@@ -11,8 +11,8 @@ import numpy as np
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
-    Space,
-    TooMuchWork,
+    KeywordGraph,
+    SearchTooLarge,
 )
 from kg_retriever.keyword_search.common.trussness import components, trussness
 
@@ -36,7 +36,7 @@ def truss(index: KGIndex, groups: Sequence[Sequence[str]]) -> list[Result]:
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
     """
-    space = Space(index)
+    space = KeywordGraph(index)
     sets, n = space.groups(groups), space.adjacency.n_vertices
     edges, levels = _decomposition(space)
     ks = range(2, int(levels.max(initial=1)) + 1)
@@ -53,7 +53,7 @@ def truss(index: KGIndex, groups: Sequence[Sequence[str]]) -> list[Result]:
     return [space.result(title, chosen, kept.tolist(), k, _NOT_MINIMAL * (not is_minimal))]
 
 
-def _decomposition(space: Space) -> tuple[np.ndarray, np.ndarray]:
+def _decomposition(space: KeywordGraph) -> tuple[np.ndarray, np.ndarray]:
     if space.index not in _decompositions:
         offsets, neighbours = space.adjacency[:2]
         n, degrees = space.adjacency.n_vertices, np.diff(offsets)
@@ -74,7 +74,7 @@ def _covering(edges: np.ndarray, sets: Sequence[np.ndarray], n: int) -> np.ndarr
 
 
 def _minimal(
-    space: Space, edges: np.ndarray, sets: list[np.ndarray], k: int, remoteness: np.ndarray
+    space: KeywordGraph, edges: np.ndarray, sets: list[np.ndarray], k: int, remoteness: np.ndarray
 ) -> tuple[np.ndarray, bool]:
     """Takes away vertices and then edges, the remotest first, and in halving blocks. What cannot
     go now cannot go later, so one pass leaves nothing that could."""
@@ -91,7 +91,7 @@ def _minimal(
             rest = edges[~np.isin(keys, block).any(axis=1)]
             try:
                 space.spend(20_000 + n + len(rest) * 10 * k)
-            except TooMuchWork:
+            except SearchTooLarge:
                 return edges, False
             if len(rest := _covering(rest, sets, n)) and len(
                 rest := _covering(rest[trussness(rest, n, k) >= k], sets, n)

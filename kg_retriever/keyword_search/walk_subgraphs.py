@@ -14,7 +14,7 @@ from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
     MOST_CELLS,
-    Space,
+    KeywordGraph,
     best_places,
     count,
 )
@@ -43,7 +43,7 @@ def walk_subgraphs(index: KGIndex, groups: Sequence[Sequence[str]], k: int) -> l
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
     """
-    space, k = Space(index), count(k)
+    space, k = KeywordGraph(index), count(k)
     sets = space.groups(groups)
     order, parts = (
         sorted(range(len(sets)), key=lambda at: len(sets[at])),
@@ -74,7 +74,7 @@ def walk_subgraphs(index: KGIndex, groups: Sequence[Sequence[str]], k: int) -> l
     return results
 
 
-def _next_member(space: Space, walks: _Walks, chosen: list[int], group: np.ndarray) -> int:
+def _next_member(space: KeywordGraph, walks: _Walks, chosen: list[int], group: np.ndarray) -> int:
     if covering := [member for member in chosen if member in group]:
         return covering[0]
     visits = np.sum([walks.visits(member, group) for member in set(chosen)], axis=0)
@@ -86,7 +86,7 @@ def _next_member(space: Space, walks: _Walks, chosen: list[int], group: np.ndarr
 class _Walks:
     """How often a walk that restarts at one member is at each of the others."""
 
-    def __init__(self, space: Space, members: np.ndarray) -> None:
+    def __init__(self, space: KeywordGraph, members: np.ndarray) -> None:
         offsets, neighbours = space.adjacency[:2]
         self._space, self._members, self._rows = space, members, dict[int, np.ndarray]()
         self._degrees = np.maximum(np.diff(offsets), 1)

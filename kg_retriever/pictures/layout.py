@@ -15,8 +15,8 @@ import networkx as nx
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from kg_retriever.pictures.lettering import Block, wrapped
-from kg_retriever.pictures.scene import Edge, Scene
+from kg_retriever.pictures.lettering import TextBlock, wrapped
+from kg_retriever.pictures.scene import Drawing, DrawnEdge
 from kg_retriever.pictures.steps import steps_across
 
 _ROW_GAP = 10
@@ -27,7 +27,7 @@ _PART_GAP = 26
 class Box:
     """An entity or a relation name. `x` is its left edge, and `y` its middle."""
 
-    text: Block
+    text: TextBlock
     width: float
     height: float
     column: int
@@ -35,14 +35,14 @@ class Box:
     y: float = 0.0
     lane: tuple[float, float] = (0.0, 0.0)  # the left and right of its column
     neighbours: list[Box] = field(default_factory=list, repr=False)
-    caption: Block | None = None  # an entity's type
+    caption: TextBlock | None = None  # an entity's type
 
 
 @dataclass(frozen=True)
 class Route:
     """A fact's line, as the boxes from each of its ends to its name. Any between are blank."""
 
-    edge: Edge
+    edge: DrawnEdge
     from_head: list[Box]
     from_tail: list[Box]
 
@@ -60,19 +60,19 @@ class Route:
 
 
 @dataclass
-class Layout:
+class Placement:
     boxes: dict[str, Box] = field(default_factory=dict)
     routes: list[Route] = field(default_factory=list)
     width: float = 0.0
     height: float = 0.0
 
 
-def lay_out(scene: Scene) -> Layout:
+def lay_out(scene: Drawing) -> Placement:
     graph = nx.Graph()
     graph.add_nodes_from(scene.nodes)
     graph.add_edges_from((edge.head, edge.tail) for edge in scene.edges)
     anchors = {key for key, node in scene.nodes.items() if node.group is not None and node.in_tree}
-    layout = Layout()
+    layout = Placement()
     for part in nx.connected_components(graph):
         steps = steps_across(graph, [node for node in scene.nodes if node in part], anchors)
         boxes = {node: _entity_box(scene, node, 2 * step) for node, step in steps.items()}
@@ -96,7 +96,7 @@ def lay_out(scene: Scene) -> Layout:
     return layout
 
 
-def _entity_box(scene: Scene, node: str, column: int) -> Box:
+def _entity_box(scene: Drawing, node: str, column: int) -> Box:
     shown = scene.nodes[node]
     text = wrapped(shown.label, 13, 156, 3, bold=shown.in_tree or shown.group is not None)
     ring = 8 if shown.centre else 0
@@ -108,8 +108,8 @@ def _entity_box(scene: Scene, node: str, column: int) -> Box:
     return box
 
 
-def _routes(edges: list[Edge], boxes: dict[str, Box]) -> list[Route]:
-    def fans(edge: Edge) -> list[tuple[str, Box, bool, int]]:
+def _routes(edges: list[DrawnEdge], boxes: dict[str, Box]) -> list[Route]:
+    def fans(edge: DrawnEdge) -> list[tuple[str, Box, bool, int]]:
         """The two sets of facts with which this one could share a name."""
         head, tail = boxes[edge.head], boxes[edge.tail]
         relation = edge.fact.relation
@@ -135,7 +135,7 @@ def _linked(end: Box, name: Box) -> list[Box]:
     """Both boxes, with a blank one to keep the line's way clear in each column between them."""
     way = 1 if name.column > end.column else -1
     between = range(end.column + way, name.column, way)
-    stops = [end, *(Box(Block(("",), 0), 0, 4, column) for column in between), name]
+    stops = [end, *(Box(TextBlock(("",), 0), 0, 4, column) for column in between), name]
     for one, other in pairwise(stops):
         if one not in other.neighbours:
             one.neighbours.append(other)

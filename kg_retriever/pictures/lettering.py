@@ -29,7 +29,7 @@ _EMS = {
 
 
 @dataclass(frozen=True)
-class Block:
+class TextBlock:
     """Lines of text, and the room that they take in pixels."""
 
     lines: tuple[str, ...]
@@ -49,7 +49,7 @@ class Block:
         return len(self.lines) * self.leading
 
 
-def wrapped(text: str, size: float, width: float, most_lines: int, bold: bool = False) -> Block:
+def wrapped(text: str, size: float, width: float, most_lines: int, bold: bool = False) -> TextBlock:
     """Breaks after spaces and separators where it can, and ends with … if it must cut."""
     rest, room = " ".join(text.split()), width / size
     lines: list[str] = []
@@ -61,7 +61,7 @@ def wrapped(text: str, size: float, width: float, most_lines: int, bold: bool = 
         end = gap + 1 if gap > end // 3 else end
         lines.append(rest[:end].rstrip())
         rest = rest[end:].lstrip()
-    return Block((*lines, rest), size, bold)
+    return TextBlock((*lines, rest), size, bold)
 
 
 def escaped(text: str) -> str:

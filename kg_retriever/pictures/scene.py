@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from kg_retriever.context.findings import Fact, Findings
-from kg_retriever.ranking.passages.chains import NEEDED
+from kg_retriever.evidence.items import NEEDED
 
 # From the boldest line to the lightest.
 ROLES = ("tree", "evidence", "nearby")
@@ -13,7 +13,7 @@ _ROLE_OF = {"tree": "tree", "fact": "nearby"}
 
 
 @dataclass(frozen=True)
-class Node:
+class DrawnNode:
     id: str | None  # None for a value, such as a date
     label: str
     group: int | None  # the number of the anchor that it stands for
@@ -24,7 +24,7 @@ class Node:
 
 
 @dataclass(frozen=True)
-class Edge:
+class DrawnEdge:
     fact: Fact
     role: str
     head: str  # keys of the scene's nodes
@@ -33,17 +33,17 @@ class Edge:
 
 
 @dataclass(frozen=True)
-class Scene:
-    nodes: dict[str, Node]  # the anchors first
-    edges: list[Edge]
+class Drawing:
+    nodes: dict[str, DrawnNode]  # the anchors first
+    edges: list[DrawnEdge]
 
 
-def scene_of(result: Findings) -> Scene:
+def scene_of(result: Findings) -> Drawing:
     in_trees = {node for tree in result.trees for node in tree.nodes}
     tree_triples = {triple for tree in result.trees for triple in tree.triples}
     centre = result.trees[0].centre if result.trees else None
 
-    edges: list[Edge] = []
+    edges: list[DrawnEdge] = []
     labels: dict[str, str] = {}
     types: dict[str, str] = {}
     for piece in result.pieces:
@@ -52,7 +52,7 @@ def scene_of(result: Findings) -> Scene:
             role = "tree" if is_in_a_tree else _ROLE_OF.get(piece.kind, "evidence")
             # A value has a box for each fact, because sharing one connects nothing.
             tail = repr(fact.triple) if fact.tail_is_literal else fact.tail
-            edges.append(Edge(fact, role, fact.head, tail))
+            edges.append(DrawnEdge(fact, role, fact.head, tail))
             labels |= {fact.head: fact.head_label, tail: fact.tail_label}
             types |= {fact.head: fact.head_type, tail: fact.tail_type}
 
@@ -68,7 +68,9 @@ def scene_of(result: Findings) -> Scene:
         for name, other in (*earlier, *(("named in", entity) for entity in passage.entities[:3])):
             fact = Fact(other, name, passage.id, labels.get(other, other), name, labels[passage.id])
             edges.append(
-                Edge(fact, role if (name, other) in earlier else "nearby", other, passage.id, True)
+                DrawnEdge(
+                    fact, role if (name, other) in earlier else "nearby", other, passage.id, True
+                )
             )
 
     groups: dict[str, int] = {}
@@ -82,7 +84,7 @@ def scene_of(result: Findings) -> Scene:
 
     values = {edge.tail for edge in edges if edge.fact.tail_is_literal}
     nodes = {
-        node: Node(
+        node: DrawnNode(
             None if node in values else node,
             labels[node],
             groups.get(node),
@@ -93,4 +95,4 @@ def scene_of(result: Findings) -> Scene:
         )
         for node in (*groups, *labels)
     }
-    return Scene(nodes, edges)
+    return Drawing(nodes, edges)

@@ -7,9 +7,9 @@ from collections.abc import Callable
 from itertools import pairwise
 from statistics import fmean
 
-from kg_retriever.pictures.layout import Box, Layout, Route
-from kg_retriever.pictures.lettering import Block, escaped
-from kg_retriever.pictures.scene import ROLES, Node, Scene
+from kg_retriever.pictures.layout import Box, Placement, Route
+from kg_retriever.pictures.lettering import TextBlock, escaped
+from kg_retriever.pictures.scene import ROLES, Drawing, DrawnNode
 from kg_retriever.pictures.theme import group_colour, paint
 
 _STROKES = {"tree": 2.6, "evidence": 1.3, "nearby": 1.1}
@@ -21,7 +21,7 @@ VALUE_LOOK = f'{paint("paper", "evidence")} stroke-dasharray="3 2"'
 Linker = Callable[[str], str]  # from an entity's id to the address of its page
 
 
-def drawing(scene: Scene, layout: Layout, link: Linker | None = None) -> str:
+def drawing(scene: Drawing, layout: Placement, link: Linker | None = None) -> str:
     routes = sorted(layout.routes, key=lambda route: -ROLES.index(route.edge.role))  # bold on top
     by_name: dict[Box, list[Route]] = defaultdict(list)
     for route in routes:
@@ -41,7 +41,7 @@ def drawing(scene: Scene, layout: Layout, link: Linker | None = None) -> str:
     )
 
 
-def text(block: Block, x: float, y: float, colour: str, anchor: str = "middle") -> str:
+def text(block: TextBlock, x: float, y: float, colour: str, anchor: str = "middle") -> str:
     """`y` is the middle of the block."""
     first = y - (block.height - block.leading) / 2 + block.size * 0.35
     weight = ' font-weight="bold"' if block.bold else ""
@@ -70,7 +70,7 @@ def ring(x: float, y: float, width: float, height: float, radius: float) -> str:
     return rectangle(x, y, width, height, radius, f'{paint("paper", "tree")} stroke-width="2"')
 
 
-def _entity(node: Node, box: Box, number: int, link: Linker | None) -> str:
+def _entity(node: DrawnNode, box: Box, number: int, link: Linker | None) -> str:
     inset = _RING if node.centre else 0
     if node.group is not None:
         look, ink = paint(group_colour(node.group)), "white"

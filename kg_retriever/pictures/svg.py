@@ -5,8 +5,8 @@ from __future__ import annotations
 from kg_retriever.context.findings import Findings
 from kg_retriever.pictures import shapes
 from kg_retriever.pictures.layout import lay_out
-from kg_retriever.pictures.lettering import FONT, Block, escaped, wrapped
-from kg_retriever.pictures.scene import ROLES, Scene, scene_of
+from kg_retriever.pictures.lettering import FONT, TextBlock, escaped, wrapped
+from kg_retriever.pictures.scene import ROLES, Drawing, scene_of
 from kg_retriever.pictures.theme import group_colour, paint, style_sheet
 
 _MARGIN = 22
@@ -59,10 +59,10 @@ def picture(
     return "\n".join(parts), width
 
 
-def _key(scene: Scene, y: float) -> str:
+def _key(scene: Drawing, y: float) -> str:
     """Explains only the marks that this picture has."""
     if not scene.nodes:
-        return shapes.text(Block(("No evidence was found.",), 13), _MARGIN, y, "soft", "start")
+        return shapes.text(TextBlock(("No evidence was found.",), 13), _MARGIN, y, "soft", "start")
     marks = {}
     if groups := [node.group for node in scene.nodes.values() if node.group is not None]:
         marks["anchor"] = shapes.rectangle(0, 0, 18, 11, 3, paint(group_colour(groups[0])))
@@ -76,7 +76,7 @@ def _key(scene: Scene, y: float) -> str:
             marks["connection" if is_no_tree else _ROLE_NAMES[role]] = shapes.line("M0 0h18", role)
     x, parts = float(_MARGIN), []
     for name, mark in marks.items():
-        words = Block((name,), 11)
+        words = TextBlock((name,), 11)
         caption = shapes.text(words, 24, 0, "soft", "start")
         parts.append(f'<g transform="translate({x:.1f} {y:.1f})">{mark}{caption}</g>')
         x += words.width + 42

@@ -9,11 +9,11 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from kg_retriever.errors import KGRetrieverError, import_extra, unknown_choice
-from kg_retriever.progress import tracked
 from kg_retriever.readers.options import option
-from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.values import as_text, is_embedding
+from kg_retriever.support.progress import tracked
 
 _SCHEMES = [name + security for name in ("bolt", "neo4j") for security in ("", "+s", "+ssc")]
 _RECORDS_A_FETCH = 2_000
@@ -73,8 +73,8 @@ class _Records:
 
     def __init__(self, types: Any) -> None:
         self._types = types
-        self.nodes: dict[str, Node] = {}
-        self.edges: dict[object, Edge] = {}
+        self.nodes: dict[str, PropertyNode] = {}
+        self.edges: dict[object, PropertyEdge] = {}
 
     def add(self, value: Any) -> bool:
         """Whether it is, or holds, a part of the graph."""
@@ -95,10 +95,10 @@ class _Records:
     def add_node(self, id: str, labels: Iterable[str], properties: Any) -> None:
         # "__Entity__" and the like are a tool's marks, and say nothing of what a node is.
         kinds = sorted(label for label in labels if not label.startswith("__"))
-        self.nodes[id] = Node(id, {**_plain(properties), "node_type": kinds}, _WHERE)
+        self.nodes[id] = PropertyNode(id, {**_plain(properties), "node_type": kinds}, _WHERE)
 
     def add_edge(self, id: object, head: str, relation: str, tail: str, properties: Any) -> None:
-        self.edges[id] = Edge(head, tail, _plain(properties), _WHERE, relation)
+        self.edges[id] = PropertyEdge(head, tail, _plain(properties), _WHERE, relation)
 
 
 def _read_labels(transaction: Any, labels: tuple[str, ...] | None, records: _Records) -> None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import sqlalchemy
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.language.english import singular
+from kg_retriever.question.language.english import singular
 from kg_retriever.readers import sqlite_schema
 from kg_retriever.readers.credentials import SETTING_NAMES, is_secret_name
 from kg_retriever.readers.options import option

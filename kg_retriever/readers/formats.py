@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.readers.model_written import Block, fenced_blocks, has_a_fence
+from kg_retriever.readers.model_written import FencedBlock, fenced_blocks, has_a_fence
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source, plain_name
@@ -88,7 +88,7 @@ def _read(source: Source, name: str, reading: Reading) -> list[Table]:
     return tables or []
 
 
-def _fenced(source: Source, reading: Reading) -> list[Block]:
+def _fenced(source: Source, reading: Reading) -> list[FencedBlock]:
     """The data of a file that is an LLM's reply. A text must hold a graph, and little else."""
     suffix = plain_name(source.name).suffix
     is_a_text = suffix in (".md", ".markdown", ".txt", "")
@@ -103,7 +103,7 @@ def _fenced(source: Source, reading: Reading) -> list[Block]:
     return blocks if is_a_graph or not is_a_text else []
 
 
-def _open_block(block: Block, name: str, reading: Reading) -> list[Table]:
+def _open_block(block: FencedBlock, name: str, reading: Reading) -> list[Table]:
     text, told = block.text, block.format or reading.options.format
     told = told or next(
         (own for own, start in _CONTENT.items() if start.match(text.lstrip())), "csv"

@@ -24,7 +24,7 @@ _BRACKET = re.compile(rf"{_STRING}|([\[{{])|([\]}}])", re.DOTALL)
 _JSON_START = re.compile(r"(?:^|(?<=:))[ \t]*(?=\[\s*[\[{]|\{\s*\")", re.MULTILINE)
 
 
-class Block(NamedTuple):
+class FencedBlock(NamedTuple):
     text: str  # after as many empty lines as stood before it
     format: str  # by its fence, if that tells
     is_closed: bool
@@ -38,7 +38,7 @@ def has_a_fence(start: str) -> bool:
     return fence is not None and is_a_sentence and len(before.split()) <= _MOST_WORDS_AROUND
 
 
-def fenced_blocks(text: str) -> tuple[list[Block], bool]:
+def fenced_blocks(text: str) -> tuple[list[FencedBlock], bool]:
     """Those that may hold data, and whether there is little else."""
     blocks, opening, outside, end = [], None, 0, 0
     for fence in _FENCE.finditer(text):
@@ -52,11 +52,11 @@ def fenced_blocks(text: str) -> tuple[list[Block], bool]:
     return blocks + _block(opening, len(text), is_closed=False), outside <= _MOST_WORDS_AROUND
 
 
-def _block(opening: re.Match[str], end: int, is_closed: bool) -> list[Block]:
+def _block(opening: re.Match[str], end: int, is_closed: bool) -> list[FencedBlock]:
     text, start = opening.string, opening.end()
     if (format := _FORMATS.get(opening[2].lower())) is None or not text[start:end].strip():
         return []
-    return [Block("\n" * text.count("\n", 0, start) + text[start:end], format, is_closed)]
+    return [FencedBlock("\n" * text.count("\n", 0, start) + text[start:end], format, is_closed)]
 
 
 def strict_json(text: str) -> str:

@@ -8,8 +8,8 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from kg_retriever.choices import ConnectionKind
 from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.support.choices import ConnectionKind
 
 MOST_TRIPLES = 1_000
 
@@ -28,7 +28,7 @@ class Arguments(BaseModel):
         return cleandoc(cls.__doc__ or "")
 
 
-class Search(Arguments):
+class SearchArguments(Arguments):
     """Start here. Ask one whole question in plain words, with names as you have them. It follows
     and connects entities, lists a type, filters, counts, ranks and negates, and searches any text.
 
@@ -46,14 +46,14 @@ class Search(Arguments):
     where: dict[str, Any] | None = Field(None, description="Only documents with this metadata.")
 
 
-class Schema(Arguments):
+class SchemaArguments(Arguments):
     """What the graph holds: its types with their sizes and examples, and each type's relations,
     with where they lead or what values they have. These are the exact names for `query`."""
 
     type: str | None = Field(None, description="Only this type, with all of its relations.")
 
 
-class Entity(Arguments):
+class EntityArguments(Arguments):
     """Everything about one entity: its type, description and facts in both directions, with the
     number of facts of each relation. Use it to see whether the graph knows something at all."""
 
@@ -63,7 +63,7 @@ class Entity(Arguments):
     max_triples: Budget = None
 
 
-class Connect(Arguments):
+class ConnectArguments(Arguments):
     """How some entities are connected, by facts in either direction. Each keyword is a name, an id
     or a type ("type:T"), and stands for any of the entities that it matches. The kinds:
     - tree (the default): the smallest trees of facts that join all keywords, for "what has A to do
@@ -94,7 +94,7 @@ class Connect(Arguments):
     )
 
 
-class Query(Arguments):
+class QueryArguments(Arguments):
     """Run an exact query over the whole graph. Take the names of types and relations from `schema`,
     or change the query that `search` returned.
 
@@ -129,7 +129,7 @@ class Query(Arguments):
         return json.loads(given[:100_000]) if isinstance(given, str) else given
 
 
-class View(Arguments):
+class ViewArguments(Arguments):
     """The page's own, and no tool."""
 
     question: str = ""
@@ -137,7 +137,8 @@ class View(Arguments):
 
 
 TOOLS: dict[str, type[Arguments]] = {
-    own.__name__.lower(): own for own in (Search, Schema, Entity, Connect, Query)
+    own.__name__.removesuffix("Arguments").lower(): own
+    for own in (SearchArguments, SchemaArguments, EntityArguments, ConnectArguments, QueryArguments)
 }
 Given = TypeVar("Given", bound=Arguments)
 

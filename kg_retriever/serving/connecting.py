@@ -4,18 +4,18 @@ from __future__ import annotations
 
 from typing import Any
 
-from kg_retriever.choices import SolverName
-from kg_retriever.connections import group_line, matched, record_of, searched, tree_lines
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.serving.arguments import MOST_TRIPLES, Connect
+from kg_retriever.keyword_search.by_name import group_line, matched, record_of, searched, tree_lines
+from kg_retriever.serving.arguments import MOST_TRIPLES, ConnectArguments
 from kg_retriever.serving.replies import Connections
+from kg_retriever.support.choices import SolverName
 
 _FEW_GROUPS = 5  # beyond so many, ranking several trees exactly takes too long
 _MOST_LISTED = 50  # of a group
 
 
-def connections(index: KGIndex, given: Connect) -> Connections:
+def connections(index: KGIndex, given: ConnectArguments) -> Connections:
     options = given.model_dump(exclude={"keywords", "kind", "k"}, exclude_none=True)
     records: list[dict[str, Any]]
     if given.kind != "tree":

@@ -8,26 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from kg_retriever.connections import labels
-from kg_retriever.context.assembly import Assembly
+from kg_retriever.context.assembly import FactContext
 from kg_retriever.context.findings import Anchor, Match, Piece
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import as_note, quoted
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.linking.matcher import RESPACED
-from kg_retriever.ranking.ranker import Ranker
-from kg_retriever.ranking.selection import Item, Selection
+from kg_retriever.evidence.items import Evidence
+from kg_retriever.keyword_search.by_name import labels
+from kg_retriever.question.linking.linker import Linker
+from kg_retriever.question.linking.matcher import RESPACED
 from kg_retriever.result import SearchResult
 
 _MOST_NAMED, _MOST_PARTIAL = 20, 100
 
 
-def entity_named(ranker: Ranker, name: str) -> int:
-    graph = ranker.index.graph
+def entity_named(linker: Linker, name: str) -> int:
+    graph = linker.index.graph
     columns = graph.columns
     if 0 <= (vertex := graph.vertices([name]).item()) < columns.n_entities:
         return int(vertex)
-    group = ranker.matcher.match(name)
+    group = linker.matcher.match(name)
     is_sure = bool(group.vertices) and group.scores[0] >= RESPACED
     found = [v for v in (group.front if is_sure else group.vertices) if v < columns.n_entities]
     if is_sure and len(found) == 1:
@@ -36,7 +36,7 @@ def entity_named(ranker: Ranker, name: str) -> int:
     types = (columns.types.get(vertex) for vertex in found)
     listed = "; ".join(
         f"{label}{f', a {kind}' * bool(kind)}"
-        for label, kind in zip(labels(ranker.index, ids), types, strict=False)
+        for label, kind in zip(labels(linker.index, ids), types, strict=False)
     )
     if is_sure and found:
         raise KGRetrieverError(f"Several are called {name[:200]!r}. Give one's id: {listed}.")
@@ -45,10 +45,10 @@ def entity_named(ranker: Ranker, name: str) -> int:
 
 
 def facts_of(
-    ranker: Ranker, vertex: int, settings: SearchSettings, only: str | None, offset: int
+    linker: Linker, vertex: int, settings: SearchSettings, only: str | None, offset: int
 ) -> tuple[SearchResult, list[dict[str, Any]]]:
     """With the number of facts of each relation, and of those shown."""
-    graph, runs = ranker.index.graph, _runs(ranker, vertex)
+    graph, runs = linker.index.graph, _runs(linker, vertex)
     if only is not None:
         if not (kept := [name for name in runs if only in (name, name.removeprefix("^"))]):
             raise unknown_choice("relation of this entity:", only[:200], runs)
@@ -58,16 +58,13 @@ def facts_of(
     in_turn = (triple for triple in chain(*zip_longest(*pages.values())) if triple is not None)
     chosen = set(islice(in_turn, most))
     triples = [triple for triple in chain(*pages.values()) if triple in chosen]
-    context = Assembly(
-        ranker,
-        replace(settings, max_triples=3 * most + 1),  # a link table's row brings both its ends
-        Selection([Item("path", [triple]) for triple in triples], 0),
-        anchors=(),
-        missing=lambda _: [],
-        described=[Item("description", [], vertex=vertex)],
-        is_described_first=True,
-    ).context()
-    is_cut = bool(context.on_cuts)
+    evidence = [
+        Evidence("description", [], vertex=vertex),
+        *(Evidence("path", [t]) for t in triples),
+    ]
+    roomy = replace(settings, max_triples=3 * most + 1)  # a link table's row brings both its ends
+    context = FactContext(linker, roomy, evidence).pack()
+    is_cut = bool(context.cut_warnings)
     said = {t for piece in context.pieces for fact in piece.facts for t in fact.triples}
     shown = {t for t in triples if not is_cut or graph.columns.triple(t) in said}
     counts = [
@@ -83,9 +80,9 @@ def facts_of(
     return result, [{"relation": name, "facts": total, "shown": n} for name, total, n in counts]
 
 
-def _runs(ranker: Ranker, vertex: int) -> dict[str, np.ndarray]:
+def _runs(linker: Linker, vertex: int) -> dict[str, np.ndarray]:
     """The triples of each step, as a query names it; those that start at the entity first."""
-    graph = ranker.index.graph
+    graph = linker.index.graph
     offsets, steps, _, triples = graph.incidence
     row = slice(offsets[vertex], offsets[vertex + 1])
     own, starts = np.unique(steps[row], return_index=True)
@@ -93,5 +90,5 @@ def _runs(ranker: Ranker, vertex: int) -> dict[str, np.ndarray]:
     return {
         "^" * (step & 1) + graph.columns.relation_ids[step >> 1]: run
         for step, run in sorted(runs, key=lambda pair: pair[0] & 1)
-        if step >> 1 not in ranker.barred
+        if step >> 1 not in linker.barred
     }

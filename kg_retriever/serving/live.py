@@ -11,7 +11,7 @@ from typing import Any
 
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.retriever import KGRetriever
-from kg_retriever.serving.tools import Outcome, Tools
+from kg_retriever.serving.tools import ToolResponse, Tools
 
 _SECONDS_BETWEEN_LOOKS = 0.5
 _log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ class LiveTools:
         if index.address:
             Thread(target=self._follow, args=(index.address.folder,), daemon=True).start()
 
-    def call(self, name: str, given: bytes) -> Outcome:
+    def call(self, name: str, given: bytes) -> ToolResponse:
         return self.tools.call(name, given)
 
     def _follow(self, folder: Path) -> None:

@@ -9,10 +9,10 @@ import numpy as np
 from kg_retriever.context.facts import shortened
 from kg_retriever.context.text import inline, quoted
 from kg_retriever.errors import unknown_choice
-from kg_retriever.queries.plan import Select, Test, parts_of, relations_of
-from kg_retriever.ranking.ranker import Ranker
-from kg_retriever.schema.fields import Field
-from kg_retriever.schema.kinds import Kind
+from kg_retriever.query.plan import Select, Test, parts_of, relations_of
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.question.linking.linker import Linker
 from kg_retriever.serving.replies import Outline
 
 _MOST_TYPES, _MOST_RELATIONS, _MOST_OF_ONE_TYPE = 30, 15, 300
@@ -20,14 +20,14 @@ _COUNTED = ("Entities", "Facts", "Passages of text")
 _EXAMPLES, _FEW_VALUES, _LONGEST = 3, 8, 60
 
 
-def outline(ranker: Ranker, only: str | None) -> Outline:
-    schema, graph = ranker.sets.schema, ranker.index.graph
+def outline(linker: Linker, only: str | None) -> Outline:
+    schema, graph = linker.schema, linker.index.graph
     known = sorted(schema.kinds, key=lambda kind: -len(kind.members)) if len(graph) else []
     kinds = [kind for kind in known if only is None or kind.id.casefold() == only.casefold()]
     if only is not None and not kinds:
         raise unknown_choice("type", only[:200], [kind.id for kind in known])
     most = _MOST_RELATIONS if only is None and len(kinds) > 1 else _MOST_OF_ONE_TYPE
-    types = [_type(ranker, kind, most) for kind in kinds[:_MOST_TYPES]]
+    types = [_type(linker, kind, most) for kind in kinds[:_MOST_TYPES]]
     sizes = graph.columns.n_entities, len(graph), len(graph.passages)
     lines = [
         ", ".join(f"{noun}: {n:,}" for noun, n in zip(_COUNTED, sizes, strict=True) if n) or "Empty"
@@ -47,9 +47,9 @@ def outline(ranker: Ranker, only: str | None) -> Outline:
     )
 
 
-def why_empty(ranker: Ranker, select: Select) -> list[str]:
+def why_empty(linker: Linker, select: Select) -> list[str]:
     """What an empty result most often comes from: a step the wrong way, or a value misspelt."""
-    schema, label = ranker.sets.schema, ranker.index.graph.columns.label
+    schema, label = linker.schema, linker.index.graph.columns.label
     lines = [
         f"{quoted(field.kind.id)} has {_relation_line(_relation(field))}"
         for relation in sorted(relations_of(select))
@@ -57,19 +57,19 @@ def why_empty(ranker: Ranker, select: Select) -> list[str]:
     ]
     for test in parts_of(select):
         if isinstance(test, Test) and test.operator == "=" and isinstance(test.value, str):
-            near = list(map(label, ranker.matcher.match(test.value).vertices[:_EXAMPLES]))
+            near = list(map(label, linker.matcher.match(test.value).vertices[:_EXAMPLES]))
             if near and test.value.casefold() not in map(str.casefold, near):
                 names = ", ".join(quoted(shortened(name, _LONGEST)) for name in near)
                 lines.append(f"Nothing is called {quoted(test.value)}. The nearest: {names}")
     return lines and ["If you expected more, check each step's direction and each value:", *lines]
 
 
-def _type(ranker: Ranker, kind: Kind, most: int) -> dict[str, Any]:
-    schema = ranker.sets.schema
+def _type(linker: Linker, kind: EntityType, most: int) -> dict[str, Any]:
+    schema = linker.schema
     columns, offsets = schema.store.columns, schema.store.incidence.offsets
     bases = [kind] if schema.fields_of[kind] or not len(kind.members) else schema.bases_of(kind)
     fields = [
-        f for base in bases for f in schema.fields_of[base] if f.relation not in ranker.barred
+        f for base in bases for f in schema.fields_of[base] if f.relation not in linker.barred
     ]
     fields.sort(key=lambda field: -len(field.triples))
     degrees = offsets[kind.members + 1] - offsets[kind.members]

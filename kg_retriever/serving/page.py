@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import replace
 from urllib.parse import quote
 
-from kg_retriever.fact_search import NO_ANCHOR
 from kg_retriever.pictures.lettering import escaped
 from kg_retriever.pictures.pages import document, to_page
 from kg_retriever.result import SearchResult
 from kg_retriever.serving.replies import Outline
+from kg_retriever.stages.pack import NO_ANCHOR
 
 _TITLE = "Ask the graph"
 _HOME = '<a href="./">What is in the graph</a>'

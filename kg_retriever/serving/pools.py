@@ -17,9 +17,9 @@ from typing import Any
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.serving.live import LiveTools
-from kg_retriever.serving.tools import Outcome
+from kg_retriever.serving.tools import ToolResponse
 
-Caller = Callable[[str, bytes], Awaitable[Outcome]]
+Caller = Callable[[str, bytes], Awaitable[ToolResponse]]
 
 _THREADS = 2  # so that one slow call holds up no other; more only fight for the interpreter
 
@@ -30,7 +30,7 @@ def pool(
 ) -> Iterator[Caller]:
     """Without `wait`, this process warms up while it already takes calls."""
     with ExitStack() as stack:
-        call: Callable[[str, bytes], Outcome]
+        call: Callable[[str, bytes], ToolResponse]
         if n_workers == 1:
             live = LiveTools(index, settings)
             call, threads = live.call, stack.enter_context(ThreadPoolExecutor(_THREADS))
@@ -46,7 +46,7 @@ def pool(
 
 def _workers(
     index: KGIndex, settings: Mapping[str, Any], count: int, stack: ExitStack
-) -> Callable[[str, bytes], Outcome]:
+) -> Callable[[str, bytes], ToolResponse]:
     if index.address is None:
         index.save(stack.enter_context(TemporaryDirectory(prefix="kg-retriever-")))
     assert index.address is not None
@@ -60,7 +60,7 @@ def _workers(
             raise KGRetrieverError(json.loads(outcome.body)["error"])
         idle.put(worker)
 
-    def call(name: str, given: bytes) -> Outcome:
+    def call(name: str, given: bytes) -> ToolResponse:
         worker = idle.get()
         try:
             return worker.call(name, given)
@@ -92,7 +92,7 @@ class _Worker:
             with suppress(OSError), self._process:
                 self._process = None
 
-    def call(self, name: str, given: bytes) -> Outcome:
+    def call(self, name: str, given: bytes) -> ToolResponse:
         if self._process is None or self._process.poll() is not None:
             self.stop()
             self.start()
@@ -101,11 +101,11 @@ class _Worker:
         self._send(json.dumps([name, len(given)]).encode() + b"\n" + given)
         return self.reply()
 
-    def reply(self) -> Outcome:
+    def reply(self) -> ToolResponse:
         if not (line := self._process.stdout.readline()).endswith(b"\n"):
             self.stop()
-            return Outcome.of_error(500, "A worker stopped, perhaps for lack of memory.")
-        return Outcome(int(line[:3]), line[4:-1])
+            return ToolResponse.of_error(500, "A worker stopped, perhaps for lack of memory.")
+        return ToolResponse(int(line[:3]), line[4:-1])
 
     def _send(self, data: bytes) -> None:
         with suppress(OSError):  # then no reply comes, which says so

@@ -8,8 +8,8 @@ from typing import Any
 from typing_extensions import TypedDict
 
 from kg_retriever.context.text import inline
-from kg_retriever.fact_search import NO_ANCHOR
 from kg_retriever.result import SearchResult
+from kg_retriever.stages.pack import NO_ANCHOR
 
 _MOST_ANSWERS = 1_000
 _MOST_MATCHES = 5
@@ -20,7 +20,7 @@ class Reply(TypedDict):
     text: str
 
 
-class Found(Reply):
+class SearchReply(Reply):
     answers: list[dict[str, Any]]
     answer_count: int
     complete: bool
@@ -52,12 +52,12 @@ class Connections(Reply):
 
 
 REPLIES = {
-    **{"search": Found, "schema": Outline, "entity": Facts},
-    **{"connect": Connections, "query": Found},
+    **{"search": SearchReply, "schema": Outline, "entity": Facts},
+    **{"connect": Connections, "query": SearchReply},
 }
 
 
-def found(result: SearchResult, shows_query: bool, hints: list[str]) -> Found:
+def found(result: SearchResult, shows_query: bool, hints: list[str]) -> SearchReply:
     warnings = [_NOTHING if own == NO_ANCHOR else own for own in result.warnings]
     lines = [result.text] * bool(result.text) + [f"Warning: {own}" for own in warnings] + hints
     if result.query and shows_query:

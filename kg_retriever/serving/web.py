@@ -21,7 +21,7 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.serving import page
 from kg_retriever.serving.access import Access
 from kg_retriever.serving.pools import Caller
-from kg_retriever.serving.tools import Outcome
+from kg_retriever.serving.tools import ToolResponse
 
 MOST_BYTES = 256 << 10
 _SECONDS_FOR_A_BODY = 10
@@ -65,7 +65,7 @@ class App:
         if request.method.replace("HEAD", "GET") != _METHODS[path]:
             return _error(405, f"{path} takes {_METHODS[path]}.", {"Allow": _METHODS[path]})
         if path == "/health":
-            return _json(Outcome(200, b'{"status": "ok"}'))
+            return _json(ToolResponse(200, b'{"status": "ok"}'))
         if path == "/" and not access.admits(headers, request.cookies.get(_COOKIE, "")):
             return HTMLResponse(page.of_login(has_failed=False), 401, _HEADERS)
         if path in ("/search", "/mcp") and not access.admits(headers):
@@ -150,12 +150,12 @@ async def serve_http(app: App, listener: socket.socket, on_ready: Callable[[], N
         await server.serve([listener])
 
 
-def _json(outcome: Outcome, headers: dict[str, str] | None = None) -> Response:
+def _json(outcome: ToolResponse, headers: dict[str, str] | None = None) -> Response:
     return Response(outcome.body, outcome.status, _HEADERS | (headers or {}), "application/json")
 
 
 def _error(status: int, message: str, headers: dict[str, str] | None = None) -> Response:
-    return _json(Outcome.of_error(status, message), headers)
+    return _json(ToolResponse.of_error(status, message), headers)
 
 
 def _too_large() -> Response:

@@ -9,7 +9,7 @@ import sys
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.serving.live import LiveTools
-from kg_retriever.serving.tools import Outcome
+from kg_retriever.serving.tools import ToolResponse
 
 
 def main() -> None:
@@ -18,7 +18,7 @@ def main() -> None:
     replies, calls = os.fdopen(os.dup(1), "wb"), sys.stdin.buffer
     os.dup2(2, 1)  # whatever a library prints stays out of the replies
 
-    def send(outcome: Outcome) -> None:
+    def send(outcome: ToolResponse) -> None:
         replies.write(b"%d %b\n" % outcome)
         replies.flush()
 
@@ -27,8 +27,8 @@ def main() -> None:
         live = LiveTools(KGIndex.open(folder), settings)
         live.tools.warm_up()
     except KGRetrieverError as error:
-        return send(Outcome.of_error(500, str(error)))
-    send(Outcome(200, b"{}"))
+        return send(ToolResponse.of_error(500, str(error)))
+    send(ToolResponse(200, b"{}"))
     for line in calls:
         name, size = json.loads(line)
         send(live.call(name, calls.read(size)))

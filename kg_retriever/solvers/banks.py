@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.common.centres import find_centre
 from kg_retriever.solvers.common.paths import ROUNDING, legs
 from kg_retriever.solvers.common.rooted import rooted_tree, shape
 from kg_retriever.solvers.protocol import Problem, Solution
+from kg_retriever.support.jit import kernel
 
 
 class Banks:

@@ -11,7 +11,7 @@ from kg_retriever.solvers.auto.refine import refine, settle
 from kg_retriever.solvers.auto.solver import Auto, stopping_time
 from kg_retriever.solvers.common.best_first import LABEL_BYTES, Budget
 from kg_retriever.solvers.common.subgraph import Subgraph
-from kg_retriever.solvers.common.view import View
+from kg_retriever.solvers.common.view import GraphView
 from kg_retriever.solvers.protocol import Problem, Solution
 
 _ASCENTS = 6
@@ -50,7 +50,7 @@ class Exact:
         if len(problem.groups) <= 4:
             return Auto().solve(problem)
         stop_at = stopping_time(self.deadline)
-        view = View(problem, centre_suffices=False)
+        view = GraphView(problem, centre_suffices=False)
         tree, bound = refine(view, 1.0, stop_at)
         n, arcs = view.adjacency.n_vertices, len(view.adjacency.neighbours)
         ascent_bytes = 32 * (len(view.groups) * n + arcs)

@@ -5,7 +5,7 @@ Xie, Shi, Zhang and Yi, "GCTKG: Group Center for Keyword Search over Knowledge G
 
 from collections.abc import Sequence
 
-from kg_retriever.solvers.common.view import View
+from kg_retriever.solvers.common.view import GraphView
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 
 
@@ -18,5 +18,5 @@ class GCTKG:
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "gctkg")
-        view = View(problem)
+        view = GraphView(problem)
         return [view.finish(view.star_tree())]

@@ -13,11 +13,11 @@ from itertools import pairwise
 import numpy as np
 
 from kg_retriever.errors import require_count
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.common.centres import find_centre
 from kg_retriever.solvers.common.paths import ROUNDING, Edge, alone, path_to_group
-from kg_retriever.solvers.common.view import View
+from kg_retriever.solvers.common.view import GraphView
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
+from kg_retriever.support.jit import kernel
 
 _ROUNDS = 20
 
@@ -40,11 +40,11 @@ class GCTKGPlus:
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "gctkg+")
-        view = View(problem, few=3)
+        view = GraphView(problem, few=3)
         return [view.finish(min(map(view.clean, plans(view, self.rounds)), key=view.cost))]
 
 
-def plans(view: View, rounds: int = _ROUNDS) -> list[list[Edge]]:
+def plans(view: GraphView, rounds: int = _ROUNDS) -> list[list[Edge]]:
     """The edges of the star and, if it splits, of the split star.
 
     The star can still be the cheaper, once the edges that its paths share are counted once.
@@ -77,7 +77,7 @@ def plans(view: View, rounds: int = _ROUNDS) -> list[list[Edge]]:
     return [whole_star, edges] if splits else [whole_star]
 
 
-def _split(view: View, centre: int, chosen: list[int]) -> list[list[int]]:
+def _split(view: GraphView, centre: int, chosen: list[int]) -> list[list[int]]:
     """The groups that are nearer the best neighbour, and the rest, if parting them saves."""
     neighbour = _best_neighbour(*view.adjacency[:3], view.rows, np.array(chosen, np.int64), centre)
     if neighbour < 0:

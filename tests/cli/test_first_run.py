@@ -50,7 +50,7 @@ def test_uncompiled_kernels_answer_as_compiled_ones(run, tmp_path):
     [("a.csv", 1_000, True), ("a.csv", 200_000, False), ("a.csv.gz", 50_000, False)],
 )
 def test_only_small_files_are_left_uncompiled(tmp_path, monkeypatch, name, size, is_small):
-    monkeypatch.setattr("kg_retriever.jit.interpret", lambda: True)
+    monkeypatch.setattr("kg_retriever.support.jit.interpret", lambda: True)
     (tmp_path / name).write_bytes(b"x" * size)
     assert small_inputs.interprets(tmp_path / name) == small_inputs.interprets(tmp_path) == is_small
     assert not small_inputs.interprets(os.devnull) and not small_inputs.interprets("bolt://host")

@@ -23,7 +23,7 @@ from kg_retriever import (
 from kg_retriever.context.text import estimate_tokens
 from kg_retriever.evaluation import ScriptedLLM
 from kg_retriever.index import parts
-from kg_retriever.language.tokens import Tokens, written
+from kg_retriever.question.language.tokens import Tokens, written
 
 QUESTION = "Where did the designer of the Skerry Queen grow up?"
 

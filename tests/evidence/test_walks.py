@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from kg_retriever import KGIndex, KnowledgeGraph
-from kg_retriever.evidence.ties import routes_between
-from kg_retriever.evidence.walks import extensions, walks_of
+from kg_retriever.evidence.paths.ties import routes_between
+from kg_retriever.evidence.paths.walks import extensions, walks_of
 
 
 def random_graph(seed):

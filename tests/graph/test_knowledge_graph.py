@@ -7,7 +7,7 @@ import pytest
 
 from kg_retriever import KGRetrieverError, KnowledgeGraph, load_graph
 from kg_retriever.graph.builder import _distinct
-from kg_retriever.knowledge_graph import Entity
+from kg_retriever.readers.knowledge_graph import Entity
 
 
 @pytest.mark.parametrize("seed", range(10))

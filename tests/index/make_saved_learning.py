@@ -12,8 +12,8 @@ from langchain_core.language_models import FakeListChatModel
 
 from kg_retriever import KGIndex, KGRetriever, KnowledgeGraph, qa_chain
 from kg_retriever.evaluation import ReplayLLM
-from tests.queries import goats
-from tests.ranking import ships
+from tests.learning import ships
+from tests.query import goats
 
 HANDBOOK = {
     "README.md": "# Handbook\n\nOdile Marsh runs the Tern Works.",

@@ -132,7 +132,7 @@ def test_writers_in_two_processes_never_mix_and_readers_never_fail(tmp_path):
     indexes = [chain(3), chain(40)]
     indexes[0].save(tmp_path)
     children = [
-        start_child(lambda index=index: [index.save(tmp_path) for _ in range(15)])
+        start_child(lambda index=index: [index.save(tmp_path, overwrite=True) for _ in range(15)])
         for index in indexes
     ]
     done = threading.Event()

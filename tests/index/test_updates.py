@@ -6,7 +6,7 @@ import pytest
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
 from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.draft import Draft
-from kg_retriever.linking.matcher import Matcher
+from kg_retriever.question.linking.matcher import Matcher
 
 NAMES = ["Ada", "ada", "Ada Lovelace", "Bo", "Éowyn", "Zed", "Zeta Jones", "北京", "9", "a", "ab"]
 RELATIONS = ["knows", "likes", "met", "ö"]

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, load_graph
 from kg_retriever import keyword_search as ks
 from kg_retriever.cli.app import app
-from kg_retriever.connections import KINDS
+from kg_retriever.keyword_search.by_name import KINDS
 from kg_retriever.serving.tools import Tools
 from kg_retriever.solvers import Auto, Exact
 

@@ -15,9 +15,9 @@ from langchain_core.runnables import RunnableLambda
 from langchain_openai import ChatOpenAI
 
 from kg_retriever import KGRetrieverError
-from kg_retriever.linking.extractor import Extraction, Extractor
-from kg_retriever.linking.llm import LLMExtractor
 from kg_retriever.llms.models import served_model
+from kg_retriever.question.extraction.extractor import Extraction, Extractor
+from kg_retriever.question.extraction.llm import LLMExtractor
 from tests.llms.chat_server import KEY, Reply
 
 QUESTION = "Who directed Jaws?"

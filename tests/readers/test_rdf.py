@@ -5,7 +5,7 @@ import pyoxigraph
 import pytest
 
 from kg_retriever import KGRetrieverError, load_graph
-from kg_retriever.knowledge_graph import Entity
+from kg_retriever.readers.knowledge_graph import Entity
 
 EX = "http://example.org/"
 TURTLE = """@prefix : <http://example.org/> . @prefix schema: <https://schema.org/> .

@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from kg_retriever import KGRetriever, KGRetrieverError, load_graph
-from kg_retriever.knowledge_graph import Entity
+from kg_retriever.readers.knowledge_graph import Entity
 
 TRIPLES = [("007", "born", "1920"), ("NA", "born", "1999")]
 COLUMNS = {"Object": [1920, 1999], "subject": ["007", "NA"], "predicate": ["born", "born"]}

@@ -9,8 +9,8 @@ from langchain_core.language_models import FakeListChatModel
 from kg_retriever import KGIndex, KGRetriever, KnowledgeGraph, qa_chain
 from kg_retriever.evaluation import ReplayLLM
 from tests.index.make_saved_learning import TRIPLES, write_handbook
-from tests.queries import goats
-from tests.ranking import ships
+from tests.learning import ships
+from tests.query import goats
 
 SAVED = Path(__file__).parents[1] / "index" / "saved" / "version-3"
 

@@ -8,7 +8,7 @@ from langchain_core.documents import Document
 from mcp import Client, StdioServerParameters
 
 from kg_retriever import KGIndex, KGRetriever, load_graph
-from kg_retriever.serving.arguments import Query
+from kg_retriever.serving.arguments import QueryArguments
 from kg_retriever.serving.tools import Tools
 
 
@@ -92,7 +92,10 @@ def test_the_examples_in_the_description_run():
         {"id": "Ann Lee", "type": "Author"},
     ]
     graph = load_graph([("Ann Lee", "wrote", "Dune"), ("Emma", "cites", "Dune")], books)
-    retriever, lines = KGRetriever(index=KGIndex.build(graph)), Query.description().splitlines()
+    retriever, lines = (
+        KGRetriever(index=KGIndex.build(graph)),
+        QueryArguments.description().splitlines(),
+    )
     found = [retriever.search("?", query=json.loads(line)).answers for line in lines[-4:]]
     assert [[own.value for own in answers] for answers in found] == [[1], [], [1965], ["Emma"]]
 
@@ -104,7 +107,14 @@ def test_no_tool_reaches_past_the_server_s_filter():
     for name, given in [
         *(("schema", {}), ("entity", {"name": "Ada"}), ("entity", {"name": "Hiden"})),
         *(("connect", {"keywords": ["Ada", "Hiden"]}), ("query", {"query": {}}), ("view", {})),
-        ("search", {"question": "Ada", "sources": ["Open", "Hidden"]}),
     ]:
         status, body = tools.call(name, json.dumps(given).encode())
         assert status < 500 and b"Hidden" not in body
+
+    def text_with(source):
+        given = {"question": "Ada", "sources": ["Open", source]}
+        return json.loads(tools.call("search", json.dumps(given).encode())[1])["text"]
+
+    # A forbidden source cannot be told from one that does not exist.
+    assert text_with("Hidden") == text_with("Absent").replace("Absent", "Hidden")
+    assert "Ada is Hidden" not in text_with("Hidden")

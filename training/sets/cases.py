@@ -8,9 +8,9 @@ from pathlib import Path
 from benchmarks.answer_sets import answer_set, index_for
 from benchmarks.question_sets import SETS, index_of, question_set
 from kg_retriever import KGIndex
-from kg_retriever.queries.answers import comparable
-from kg_retriever.queries.plan import Bounds, Either, Measure, Select, Step, Test, Top, parts_of
-from kg_retriever.schema.schema import Schema
+from kg_retriever.query.answers import comparable
+from kg_retriever.query.plan import Bounds, Either, Hop, Measure, Select, Test, TopN, parts_of
+from kg_retriever.query.schema.schema import Schema
 
 _LITERAL = re.compile(r"""'([^']*)'|"([^"]*)"|(?<![\w.])(?<!LIMIT )(\d+(?:\.\d+)?)(?![\w.])""")
 _CLAUSES = {"top": r"order by|\bm(?:ax|in) ?\(", "not": r"\bnot\b|except|!=|<>"}
@@ -39,12 +39,10 @@ class Gold:
     def of_select(cls, select: Select, schema: Schema) -> "Gold":
         ids, parts = schema.store.relation_ids, list(parts_of(select))
         names = {kind.id for kind in schema.kinds}
-        names |= {
-            ids[part.step >> 1] for part in parts if isinstance(part, Step) and part.step >= 0
-        }
+        names |= {ids[part.step >> 1] for part in parts if isinstance(part, Hop) and part.step >= 0}
         clauses = {part.aggregate for part in parts if isinstance(part, Select | Measure)} - {""}
-        clauses |= {"top" for part in parts if isinstance(part, Top) or clauses & {"min", "max"}}
-        clauses |= {"deep" for part in parts if isinstance(part, Step) and part.repeats}
+        clauses |= {"top" for part in parts if isinstance(part, TopN) or clauses & {"min", "max"}}
+        clauses |= {"deep" for part in parts if isinstance(part, Hop) and part.repeats}
         tests = [part for part in parts if isinstance(part, Test | Either)]
         clauses |= {"not" for test in tests if test.is_negated and test[0] != Measure()}
         n_tests = sum(

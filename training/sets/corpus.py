@@ -6,7 +6,7 @@ from pathlib import Path
 
 from benchmarks.answer_sets import index_for
 from benchmarks.question_sets import index_of
-from kg_retriever.schema.schema import schema_of
+from kg_retriever.query.schema.schema import schema_of
 from training.sets.cases import Case, from_answer_sets, from_question_sets
 from training.sets.generated import Asker
 from training.sets.worlds import World, recast

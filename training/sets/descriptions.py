@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from kg_retriever.language.dates import period_of
-from kg_retriever.language.numbers import plain_number
-from kg_retriever.language.phrasing import plural
-from kg_retriever.queries.plan import Bounds, Either, Measure, Select, Step, Test
-from kg_retriever.schema.fields import Field
-from kg_retriever.schema.kinds import Kind
-from kg_retriever.schema.values import DATE, FLAG, TEXT, YES
+from kg_retriever.query.plan import Bounds, Either, Hop, Measure, Select, Test
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.values import DATE, FLAG, TEXT, YES
+from kg_retriever.question.language.dates import period_of
+from kg_retriever.question.language.numbers import plain_number
+from kg_retriever.question.language.phrasing import plural
 from training.sets.speaker import Clause, Speaker
 from training.sets.vocabulary import COMPARATORS, OF_DATES
 from training.wordings import VERBS
 
 
 class Describer(Speaker):
-    def clause(self, kind: Kind, member: int, depth: int = 0) -> Clause | None:
+    def clause(self, kind: EntityType, member: int, depth: int = 0) -> Clause | None:
         odds = {self._named: 30, self._category: 20, self._number: 20, self._has: 10, self._flag: 8}
         if not depth:
             odds |= {
@@ -32,7 +32,7 @@ class Describer(Speaker):
                 return clause
         return None
 
-    def _named(self, kind: Kind, member: int) -> Clause | None:
+    def _named(self, kind: EntityType, member: int) -> Clause | None:
         link = self._pick([own for own in self.links(kind) if self.schema.has_names(own.end)])
         if link is None or (end := self._pick(self.ends(member, link.path))) is None:
             return None
@@ -44,7 +44,7 @@ class Describer(Speaker):
         is_only = self.is_usual(link, kind) and link.end is not kind
         return clause._replace(before=self.one_of("{X}|{X}'s", X=name) * is_only)
 
-    def _far(self, kind: Kind, member: int) -> Clause | None:
+    def _far(self, kind: EntityType, member: int) -> Clause | None:
         """Two steps away, and the middle is not said."""
         near = [own.end for own in self.links(kind)]
         if (first := self._pick(self.links(kind))) is None or near.count(first.end) > 1:
@@ -59,7 +59,7 @@ class Describer(Speaker):
         worded = self._pick([first, second, link._replace(wording=None)])
         return self.linked(worded, kind, name, test)
 
-    def _nested(self, kind: Kind, member: int) -> Clause | None:
+    def _nested(self, kind: EntityType, member: int) -> Clause | None:
         link = self._pick(self.links(kind))
         if link is None or (end := self._pick(self.ends(member, link.path))) is None:
             return None
@@ -70,7 +70,7 @@ class Describer(Speaker):
             link, kind, known, self._to(link, Select(link.end.number, where=(inner.condition,)))
         )
 
-    def _has(self, kind: Kind, member: int) -> Clause | None:
+    def _has(self, kind: EntityType, member: int) -> Clause | None:
         if (link := self._pick(self.links(kind))) is None:
             return None
         noun, is_none = self.noun(link.end), not self.ends(member, link.path)
@@ -132,7 +132,7 @@ class Describer(Speaker):
             )
         return None
 
-    def _how_many(self, kind: Kind, member: int) -> Clause | None:
+    def _how_many(self, kind: EntityType, member: int) -> Clause | None:
         link = self._pick(self.links(kind))
         if link is None or len(ends := self.ends(member, link.path)) < 2:
             return None
@@ -147,15 +147,15 @@ class Describer(Speaker):
         return self.linked(link, kind, known, test)
 
     def _value(
-        self, kind: Kind, member: int, columns: list[Field]
+        self, kind: EntityType, member: int, columns: list[Field]
     ) -> tuple[Field, str, Measure] | None:
         if (column := self._pick(columns)) is None:
             return None
-        measure = Measure((Step(2 * column.relation),))
+        measure = Measure((Hop(2 * column.relation),))
         end = self._pick(self.ends(member, measure.path))
         return None if end is None else (column, self.label(end), measure)
 
-    def _category(self, kind: Kind, member: int) -> Clause | None:
+    def _category(self, kind: EntityType, member: int) -> Clause | None:
         found = self._value(kind, member, [c for c in self.columns(kind) if c.form == TEXT])
         if found is None or not 1 < len(found[1]) < 30:
             return None
@@ -177,14 +177,14 @@ class Describer(Speaker):
         )
         return Clause(Test(measure, "=", value), after, verb, value)
 
-    def _flag(self, kind: Kind, member: int) -> Clause | None:
+    def _flag(self, kind: EntityType, member: int) -> Clause | None:
         found = self._value(kind, member, [c for c in self.columns(kind) if c.form == FLAG])
         if found is None or found[1].lower() not in YES:
             return None
         word = self.word(found[0]).removeprefix("is ").removesuffix(" yn")
         return Clause(Test(found[2], "=", found[1]), f"that are {word}", f"are {word}", word)
 
-    def _number(self, kind: Kind, member: int) -> Clause | None:
+    def _number(self, kind: EntityType, member: int) -> Clause | None:
         if (found := self._value(kind, member, self.columns(kind, measures=True))) is None:
             return None
         (column, text, measure), rng = found, self.rng
@@ -240,7 +240,7 @@ class Describer(Speaker):
         )
         return Clause(test, f"with {said}", f"have {said}")
 
-    def _rival(self, kind: Kind, member: int) -> Clause | None:
+    def _rival(self, kind: EntityType, member: int) -> Clause | None:
         if (found := self._value(kind, member, self.columns(kind))) is None:
             return None
         (column, _, measure), rng = found, self.rng
@@ -262,7 +262,7 @@ class Describer(Speaker):
             )
         elif others and rng.random() < 0.4:
             test = Test(
-                measure, operator, Measure((Step(2 * (other := rng.choice(others)).relation),))
+                measure, operator, Measure((Hop(2 * (other := rng.choice(others)).relation),))
             )
             said = f"a {word} {self.one_of(COMPARATORS[operator])} their {self.word(other)}"
         else:
@@ -280,7 +280,7 @@ class Describer(Speaker):
             else None
         )
 
-    def _two(self, kind: Kind, member: int) -> Clause | None:
+    def _two(self, kind: EntityType, member: int) -> Clause | None:
         """One clause with two names: either of them, or both."""
         link = self._pick([own for own in self.links(kind) if self.schema.has_names(own.end)])
         if link is None or not (own := self.ends(member, link.path)):
@@ -299,7 +299,7 @@ class Describer(Speaker):
             link, kind, known, Either((tests,) if is_both else tuple((t,) for t in tests))
         )
 
-    def _edge(self, kind: Kind, member: int) -> Clause | None:
+    def _edge(self, kind: EntityType, member: int) -> Clause | None:
         """A name, with a condition on the edge that leads to it."""
         store = self.schema.store
         link = self._pick(
@@ -308,15 +308,15 @@ class Describer(Speaker):
         if link is None:
             return None
         near, far = store.ends_of[link.step >> 1][:: 1 if link.step & 1 else -1]
-        if (record := self._pick(self.ends(member, (Step(2 * near + 1),)))) is None:
+        if (record := self._pick(self.ends(member, (Hop(2 * near + 1),)))) is None:
             return None
         records = self.schema.kinds[self.schema.bases[record]]
         if (inner := self.rng.choice((self._category, self._number))(records, record)) is None:
             return None
-        (end,) = self.ends(record, (Step(2 * far),))
+        (end,) = self.ends(record, (Hop(2 * far),))
         path = (
-            Step(2 * near + 1, Select(records.number, where=(inner.condition,))),
-            Step(2 * far, Select(vertices=(end,))),
+            Hop(2 * near + 1, Select(records.number, where=(inner.condition,))),
+            Hop(2 * far, Select(vertices=(end,))),
         )
         clause = self.linked(link, kind, self.name(end), Test(Measure(path)))
         return clause._replace(

@@ -3,12 +3,12 @@
 import random
 import re
 
-from kg_retriever.language.folding import fold
-from kg_retriever.language.phrasing import plural
-from kg_retriever.queries.answers import answers_of, comparable
-from kg_retriever.queries.plan import Measure, Select, Step, Test, Top, parts_of
-from kg_retriever.schema.kinds import Kind
-from kg_retriever.schema.values import DATE
+from kg_retriever.query.answers import answers_of, comparable
+from kg_retriever.query.plan import Hop, Measure, Select, Test, TopN, parts_of
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.values import DATE
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.phrasing import plural
 from training.sets import vocabulary as frames
 from training.sets.cases import Case, Gold
 from training.sets.descriptions import Describer
@@ -79,7 +79,7 @@ class Asker(Describer):
             source="generated",
         )
 
-    def _clauses(self, kind: Kind, member: int, odds: tuple[int, ...]) -> list[Clause]:
+    def _clauses(self, kind: EntityType, member: int, odds: tuple[int, ...]) -> list[Clause]:
         count = self.rng.choices(range(len(odds)), odds)[0]
         clauses = list(
             {
@@ -90,10 +90,10 @@ class Asker(Describer):
             clauses[-1] = self.negated(clauses[-1])
         return clauses
 
-    def _set(self, kind: Kind, clauses: list[Clause]) -> Select:
+    def _set(self, kind: EntityType, clauses: list[Clause]) -> Select:
         return Select(kind.number, where=tuple(clause.condition for clause in clauses))
 
-    def _asking(self, kind: Kind, clauses: list[Clause], openings: str, others: str) -> str:
+    def _asking(self, kind: EntityType, clauses: list[Clause], openings: str, others: str) -> str:
         if clauses and clauses[-1].verb and self.rng.random() < 0.6:
             subject = self.phrase(kind, clauses[:-1])
             if (
@@ -108,29 +108,29 @@ class Asker(Describer):
             return f"{self.one_of(openings.removesuffix('|who'))} {subject} {clauses[-1].verb}"
         return self.one_of(others, S=self.phrase(kind, clauses))
 
-    def _is_person(self, kind: Kind) -> bool:
+    def _is_person(self, kind: EntityType) -> bool:
         own = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]], [""])
         return any(own[0] in group for group in frames.PEOPLE)
 
-    def _list(self, kind: Kind, member: int) -> Asked:
+    def _list(self, kind: EntityType, member: int) -> Asked:
         clauses = self._clauses(kind, member, (2, 9, 5))
         text = self._asking(
             kind, clauses, "which|which|what|which of the|which of our|who", frames.LISTS
         )
         return (text, self._set(kind, clauses)) if self.schema.has_names(kind) else None
 
-    def _count(self, kind: Kind, member: int) -> Asked:
+    def _count(self, kind: EntityType, member: int) -> Asked:
         clauses = self._clauses(kind, member, (1, 9, 3))
         return self._asking(kind, clauses, "how many|how many of the", frames.COUNTS), self._set(
             kind, clauses
         )._replace(aggregate="count")
 
-    def _column(self, kind: Kind, member: int) -> Asked:
+    def _column(self, kind: EntityType, member: int) -> Asked:
         if (column := self._pick(self.columns(kind))) is None:
             return None
         clauses, word = self._clauses(kind, member, (2, 8, 1)), self.word(column)
         select, phrase = (
-            self._set(kind, clauses)._replace(path=(Step(2 * column.relation),)),
+            self._set(kind, clauses)._replace(path=(Hop(2 * column.relation),)),
             self.phrase(kind, clauses),
         )
         if self.rng.random() < 0.2:
@@ -139,7 +139,7 @@ class Asker(Describer):
             )
         return self.one_of(frames.COLUMNS, C=word, S=f"the {phrase}"), select
 
-    def _total(self, kind: Kind, member: int) -> Asked:
+    def _total(self, kind: EntityType, member: int) -> Asked:
         if (column := self._pick([c for c in self.columns(kind, True) if c.form != DATE])) is None:
             return None
         clauses, aggregate = (
@@ -150,10 +150,10 @@ class Asker(Describer):
             frames.TOTALS[aggregate], C=self.word(column), S=self.phrase(kind, clauses)
         )
         return text, self._set(kind, clauses)._replace(
-            path=(Step(2 * column.relation),), aggregate=aggregate
+            path=(Hop(2 * column.relation),), aggregate=aggregate
         )
 
-    def _extreme(self, kind: Kind) -> tuple[Top, str, str, str] | None:
+    def _extreme(self, kind: EntityType) -> tuple[TopN, str, str, str] | None:
         """With an adjective for it, if there is one, a phrase to follow "with", and a predicate."""
         rng, is_most = self.rng, self.rng.random() < 0.7
         column, link = self._pick(self.columns(kind, True)), self._pick(self.links(kind))
@@ -165,7 +165,7 @@ class Asker(Describer):
                 T=plural(self.noun(link.end)),
             )
             top, verb = (
-                Top(Measure(link.path, "count"), is_most),
+                TopN(Measure(link.path, "count"), is_most),
                 self.linked(link, kind, known, Test(Measure())).verb,
             )
             if (
@@ -174,7 +174,7 @@ class Asker(Describer):
                 and rng.random() < 0.2
             ):
                 aggregate, word = rng.choice((("sum", "total"), ("mean", "average")))
-                top = Top(Measure((*link.path, Step(2 * summed.relation)), aggregate), is_most)
+                top = TopN(Measure((*link.path, Hop(2 * summed.relation)), aggregate), is_most)
                 known, verb = (
                     f"the {('lowest', 'highest')[is_most]} {word} "
                     f"{self.noun(link.end)} {self.word(summed)}",
@@ -193,13 +193,13 @@ class Asker(Describer):
             said = self.one_of("latest|most recent" if is_most else "earliest")
             adjective = self.one_of("newest|most recent|latest" if is_most else "oldest|earliest")
         return (
-            Top(Measure((Step(2 * column.relation),)), is_most),
+            TopN(Measure((Hop(2 * column.relation),)), is_most),
             adjective,
             f"the {said} {self.word(column)}",
             "",
         )
 
-    def _the_one(self, kind: Kind, member: int, n: int = 1) -> tuple[str, str, Select] | None:
+    def _the_one(self, kind: EntityType, member: int, n: int = 1) -> tuple[str, str, Select] | None:
         """A phrase for it, and a whole question."""
         if (extreme := self._extreme(kind)) is None:
             return None
@@ -228,7 +228,7 @@ class Asker(Describer):
             select,
         )
 
-    def _top(self, kind: Kind, member: int) -> Asked:
+    def _top(self, kind: EntityType, member: int) -> Asked:
         if not (
             found := self._the_one(kind, member, self.rng.choice((1, 1, 1, 1, 1, 3, 5)))
         ) or not self.schema.has_names(kind):
@@ -238,7 +238,7 @@ class Asker(Describer):
             "{q}|{q}|what is {p}|{p}|show {p}|what's {p}", q=question, p=phrase
         ), select
 
-    def _of_top(self, kind: Kind, member: int) -> Asked:
+    def _of_top(self, kind: EntityType, member: int) -> Asked:
         column, link = self._pick(self.columns(kind)), self._pick(self.links(kind))
         if not (found := self._the_one(kind, member)):
             return None
@@ -248,13 +248,13 @@ class Asker(Describer):
             ).replace("how many", "which"), found[2]._replace(path=link.path)
         return column and (
             self.one_of(frames.COLUMNS, C=self.word(column), S=found[0]),
-            found[2]._replace(path=(Step(2 * column.relation),)),
+            found[2]._replace(path=(Hop(2 * column.relation),)),
         )
 
-    def _commonest(self, kind: Kind, member: int) -> Asked:
+    def _commonest(self, kind: EntityType, member: int) -> Asked:
         if (column := self._pick(self.columns(kind, False))) is None:
             return None
-        back, nouns = Step(2 * column.relation + 1, Select(kind.number)), plural(self.noun(kind))
+        back, nouns = Hop(2 * column.relation + 1, Select(kind.number)), plural(self.noun(kind))
         text = self.one_of(
             "what is the most common {C} of {T}|which {C} has the most {T}"
             "|most popular {C} among our {T}|which {C} do most {T} have",
@@ -262,16 +262,16 @@ class Asker(Describer):
             T=nouns,
         )
         return text, Select(
-            source=Select(kind.number, path=(Step(2 * column.relation),)),
-            top=Top(Measure((back,), "count")),
+            source=Select(kind.number, path=(Hop(2 * column.relation),)),
+            top=TopN(Measure((back,), "count")),
         )
 
-    def _frequent(self, kind: Kind, member: int) -> Asked:
+    def _frequent(self, kind: EntityType, member: int) -> Asked:
         """The values that so many members have."""
         if (column := self._pick(self.columns(kind, False))) is None:
             return None
-        clauses, forth = self._clauses(kind, member, (1, 1)), (Step(2 * column.relation),)
-        back = (Step(2 * column.relation + 1, self._set(kind, clauses)),)
+        clauses, forth = self._clauses(kind, member, (1, 1)), (Hop(2 * column.relation),)
+        back = (Hop(2 * column.relation + 1, self._set(kind, clauses)),)
         if (count := len(self.ends(member, forth + back))) < 2:
             return None
         test, said = self.counted(back, count)
@@ -284,7 +284,7 @@ class Asker(Describer):
             else None
         )
 
-    def _lookup(self, kind: Kind, member: int) -> Asked:
+    def _lookup(self, kind: EntityType, member: int) -> Asked:
         rng, start = self.rng, Select(vertices=(member,))
         if (link := self._pick([own for own in self.links(kind) if own.wording])) is None:
             return None
@@ -314,7 +314,7 @@ class Asker(Describer):
             )
         return text, start._replace(path=path, aggregate="count" * text.startswith("how many"))
 
-    def _of_one(self, kind: Kind, member: int) -> Asked:
+    def _of_one(self, kind: EntityType, member: int) -> Asked:
         if (column := self._pick(self.columns(kind))) is None or not self.schema.has_names(kind):
             return None
         word, options = self.word(column), frames.OF_ONE
@@ -328,9 +328,9 @@ class Asker(Describer):
             X=self.name(member),
             V=self.rng.choice(self.rng.choice(VERBS)).participle,
         )
-        return text, Select(vertices=(member,), path=(Step(2 * column.relation),))
+        return text, Select(vertices=(member,), path=(Hop(2 * column.relation),))
 
-    def _deep(self, kind: Kind, member: int) -> Asked:
+    def _deep(self, kind: EntityType, member: int) -> Asked:
         ids = self.schema.store.relation_ids
         link = self._pick(
             [own for own in self.links(kind) if ids[own.step >> 1] in self.world.hierarchies]
@@ -345,10 +345,10 @@ class Asker(Describer):
         text = self.one_of(
             above if link.step & 1 else below, X=self.name(member), T=self.noun(kind), **forms
         )
-        select = Select(vertices=(member,), path=(Step(-1, repeats=(Step(link.step ^ 1),)),))
+        select = Select(vertices=(member,), path=(Hop(-1, repeats=(Hop(link.step ^ 1),)),))
         return (text, select) if member not in self.runner.vertices(select) else None
 
-    def _shared(self, kind: Kind, member: int) -> Asked:
+    def _shared(self, kind: EntityType, member: int) -> Asked:
         """What two entities are both tied to."""
         links = [self._pick(self.links(kind)) for _ in range(2)]
         links[1] = links[self.rng.random() < 0.5]
@@ -373,7 +373,7 @@ class Asker(Describer):
         )
         return text, Select(kind.number, where=tests)
 
-    def _far_apart(self, first: int, second: int, kind: Kind) -> Asked:
+    def _far_apart(self, first: int, second: int, kind: EntityType) -> Asked:
         """Only a tree of facts tells how two entities are tied that share no neighbour."""
         link = self._pick(self.links(kind))
         if link is None or (third := self._pick(self.ends(second, link.path))) is None:
@@ -384,7 +384,7 @@ class Asker(Describer):
             return None
         return self.one_of(frames.CONNECTIONS, X=self.name(first), Y=self.name(third)), None
 
-    def _not_held(self, kind: Kind, member: int) -> Asked:
+    def _not_held(self, kind: EntityType, member: int) -> Asked:
         """About something of which the graph says nothing."""
         rng = self.rng
         nouns, verbs = rng.choice([*NOUNS, *frames.THINGS]), rng.choice(VERBS)

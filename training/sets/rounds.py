@@ -9,12 +9,13 @@ from functools import partial
 
 import numpy as np
 
-from kg_retriever.linking.vectors import Vectors
-from kg_retriever.ranking.features import Features
-from kg_retriever.ranking.learning import Lesson, trained
-from kg_retriever.ranking.model import Head, Model
-from kg_retriever.ranking.ranker import Ranker
-from kg_retriever.ranking.sets.lessons import Exercise
+from kg_retriever.answer.parser.parser import QueryParser
+from kg_retriever.learning.features import Features
+from kg_retriever.learning.fit.query_targets import Exercise
+from kg_retriever.learning.model import Head, Model
+from kg_retriever.learning.training import TrainingExample, trained
+from kg_retriever.question.linking.linker import Linker
+from kg_retriever.question.linking.vectors import Vectors
 from training.embeddings import KeptEmbeddings
 from training.sets.cases import Case
 from training.sets.teacher import Teacher
@@ -57,7 +58,7 @@ _MANY_CASES = 300
 _DROPOUT = 0.08
 _work: Callable | None = None
 
-Lessons = dict[str, tuple[list[Lesson], list[Lesson]]]  # by head and fold
+Lessons = dict[str, tuple[list[TrainingExample], list[TrainingExample]]]  # by head and fold
 
 
 def first_model(model: Model) -> Model:
@@ -73,8 +74,8 @@ class Course:
     def __init__(self, cases: list[Case], model: Model, embeddings: KeptEmbeddings) -> None:
         keys = dict.fromkeys((case.index, case.is_embedded) for case in cases)
         self._vectors = {key: Vectors(embeddings, key[0]) if key[1] else None for key in keys}
-        rankers = self.rankers(model)
-        self.teachers = [Teacher(case, rankers[case.index, case.is_embedded]) for case in cases]
+        linkers = self.linkers(model)
+        self.teachers = [Teacher(case, linkers[case.index, case.is_embedded]) for case in cases]
         # A graph with many questions is like a user's, who asks of it again and again.
         sizes = Counter(case.index for case in cases)
         places = {index: place for place, index in enumerate(sizes)}
@@ -84,18 +85,24 @@ class Course:
         ]
         for teacher in self.teachers:  # so that each process finds them embedded
             if teacher.case.is_embedded:
-                rankers[teacher.case.index, True].sets.namer.embed(teacher.question.words)
+                QueryParser.of(linkers[teacher.case.index, True]).schema_matcher.embed(
+                    teacher.question.words
+                )
 
-    def rankers(self, model: Model) -> dict:
-        return {key: Ranker(key[0], model, vectors) for key, vectors in self._vectors.items()}
+    def linkers(self, model: Model) -> dict:
+        return {key: Linker(key[0], model, vectors) for key, vectors in self._vectors.items()}
 
     def lessons(self, models: Sequence[Model], exercises: Callable, every: int = 1) -> Lessons:
         """Each fold of the cases is read with its own model. `exercises` gives a teacher's."""
-        start, rankers = time.perf_counter(), [self.rankers(model) for model in models]
+        start = time.perf_counter()
+        parsers = [
+            {key: QueryParser.of(own) for key, own in self.linkers(model).items()}
+            for model in models
+        ]
 
-        def lessons(number: int) -> list[tuple[str, int, Lesson]]:
+        def lessons(number: int) -> list[tuple[str, int, TrainingExample]]:
             case, fold = (teacher := self.teachers[number]).case, self._folds[number]
-            own = exercises(teacher, rankers[fold][case.index, case.is_embedded].sets)
+            own = exercises(teacher, parsers[fold][case.index, case.is_embedded])
             return [(each.head, fold, _lesson(each).weighed(case.weight)) for each in own]
 
         by_head: Lessons = {}
@@ -138,12 +145,12 @@ def _do(item: object) -> object:
     return _work(item)
 
 
-def _lesson(exercise: Exercise) -> Lesson:
+def _lesson(exercise: Exercise) -> TrainingExample:
     names = tuple(dict.fromkeys(name for record in exercise.options for name in record))
     return exercise.lesson(names)
 
 
-def _trained(kind: str, lessons: list[Lesson]) -> Head:
+def _trained(kind: str, lessons: list[TrainingExample]) -> Head:
     counts = Counter(
         name
         for lesson in lessons

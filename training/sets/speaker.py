@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.language.numbers import NUMBER_WORDS
-from kg_retriever.language.phrasing import plural
-from kg_retriever.language.schema_names import name_words
-from kg_retriever.queries.plan import Bounds, Condition, Measure, Path, Select, Step, Test
-from kg_retriever.queries.runner import Runner
-from kg_retriever.schema.fields import Field
-from kg_retriever.schema.kinds import Kind
+from kg_retriever.query.plan import Bounds, Condition, Hop, Measure, Path, Select, Test
+from kg_retriever.query.runner import Runner
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.question.language.numbers import NUMBER_WORDS
+from kg_retriever.question.language.phrasing import plural
+from kg_retriever.question.language.schema_names import name_words
 from training.phrases import Wording
 from training.sets.vocabulary import OF_COUNTS
 from training.sets.worlds import World
@@ -21,7 +21,7 @@ from training.wordings import NOUNS
 
 class Link(NamedTuple):
     path: Path
-    end: Kind
+    end: EntityType
     wording: Wording | None  # a database's keys have none
     step: int  # from the end back, as the wording counts
 
@@ -41,7 +41,7 @@ class Speaker:
     def one_of(self, frames: str, **parts: object) -> str:
         return " ".join(self.rng.choice(frames.split("|")).format(**parts).split())
 
-    def noun(self, kind: Kind) -> str:
+    def noun(self, kind: EntityType) -> str:
         own = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]])
         if own is None:
             return self._or_synonym(" ".join(w for w in name_words(kind.name) if w != "ref"))
@@ -63,7 +63,7 @@ class Speaker:
             [label, label.lower(), f'"{label}"', label.replace("-", " ")], (14, 3, 2, 1)
         )[0]
 
-    def columns(self, kind: Kind, measures: bool | None = None) -> list[Field]:
+    def columns(self, kind: EntityType, measures: bool | None = None) -> list[Field]:
         own = [c for c in self.schema.fields_of[kind] if not (c.is_link or c.is_key or c.is_label)]
         own = [
             c for c in own if self.schema.store.relation_ids[c.relation] not in self.world.wordings
@@ -74,7 +74,7 @@ class Speaker:
             if measures in (None, c.is_measure) and c.name not in ("type", "instance of")
         ]
 
-    def links(self, kind: Kind) -> list[Link]:
+    def links(self, kind: EntityType) -> list[Link]:
         schema, found = self.schema, []
         for column in schema.fields:
             wording = self.world.wordings.get(schema.store.relation_ids[column.relation])
@@ -82,17 +82,17 @@ class Speaker:
                 continue
             step = 2 * column.relation
             if column.kind is kind:
-                found.append(Link((Step(step),), column.targets[0], wording, step + 1))
+                found.append(Link((Hop(step),), column.targets[0], wording, step + 1))
             if column.targets[0] is not kind:
                 continue
             if not schema.is_link(column.kind):
                 found.append(
-                    Link((Step(step + 1, Select(column.kind.number)),), column.kind, wording, step)
+                    Link((Hop(step + 1, Select(column.kind.number)),), column.kind, wording, step)
                 )
                 continue
             for other in schema.link_ends(column.kind):
                 if other is not column and other.targets[0] is not kind:
-                    path = (Step(step + 1, Select(column.kind.number)), Step(2 * other.relation))
+                    path = (Hop(step + 1, Select(column.kind.number)), Hop(2 * other.relation))
                     found.append(Link(path, other.targets[0], None, 0))
         ends = [link.end for link in found]  # with no word for it, a link must be the only one
         return [
@@ -101,7 +101,7 @@ class Speaker:
             if link.wording or (ends.count(link.end) == 1 and link.end is not kind)
         ]
 
-    def is_usual(self, link: Link, kind: Kind) -> bool:
+    def is_usual(self, link: Link, kind: EntityType) -> bool:
         """Whether it needs no word: no other link between the two kinds is nearly as common."""
 
         def size(own: Link) -> int:
@@ -113,14 +113,14 @@ class Speaker:
     def ends(self, vertex: int, path: Path) -> list[int]:
         return self.runner.ends(np.array([vertex], np.int32), path).tolist()
 
-    def phrase(self, kind: Kind, clauses: list[Clause], noun: str = "") -> str:
+    def phrase(self, kind: EntityType, clauses: list[Clause], noun: str = "") -> str:
         before = [c for c in clauses if c.before and self.rng.random() < 0.45][:1]
         after = self.rng.choice((" and ", " ")).join(c.after for c in clauses if c not in before)
         return " ".join(
             (*(c.before for c in before), noun or plural(self.noun(kind)), after)
         ).strip()
 
-    def linked(self, link: Link, kind: Kind, known: str, test: Test) -> Clause:
+    def linked(self, link: Link, kind: EntityType, known: str, test: Test) -> Clause:
         rng, is_only = self.rng, self.is_usual(link, kind)
         if link.wording is None or (is_only and link.end is not kind and rng.random() < 0.3):
             frame = (

@@ -2,35 +2,35 @@
 
 from collections.abc import Iterator
 
-from kg_retriever.language.english import STOP_WORDS, root
-from kg_retriever.ranking.ranker import Ranker
-from kg_retriever.ranking.sets.candidates import Candidate, gives
-from kg_retriever.ranking.sets.fitting import Example
-from kg_retriever.ranking.sets.lessons import Exercise, choice_among, steps_to
-from kg_retriever.ranking.sets.parts import Part
-from kg_retriever.ranking.sets.reader import SetReader
-from kg_retriever.ranking.sets.search import Beam
-from kg_retriever.schema.fields import Field
+from kg_retriever.answer.parser.candidates import Candidate, gives
+from kg_retriever.answer.parser.parser import QueryParser
+from kg_retriever.answer.parser.parts import Part
+from kg_retriever.answer.parser.search import Beam
+from kg_retriever.learning.fit.queries import Example
+from kg_retriever.learning.fit.query_targets import Exercise, choice_among, steps_to
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.question.language.english import STOP_WORDS, root
+from kg_retriever.question.linking.linker import Linker
 from training.sets.cases import Case
 
 _STRAY, _WANTED = -5, 3  # the guide's credit for a part
 
 
 class Teacher:
-    def __init__(self, case: Case, ranker: Ranker) -> None:
+    def __init__(self, case: Case, linker: Linker) -> None:
         """What the other heads find is kept, as it does not change while these are trained."""
-        self.case, example = case, Example.of(ranker, case.text, case.answers)
+        self.case, example = case, Example.of(linker, case.text, case.answers)
         self.question, _, self.mentions, self.lookups, self.is_read = example
 
-    def terms(self, reader: SetReader) -> Iterator[Exercise]:
+    def terms(self, reader: QueryParser) -> Iterator[Exercise]:
         """A term is meant if the query uses it, unless another word says it exactly."""
         if (gold := self.case.gold) is None:
             return
-        namer, ids = reader.namer, reader.schema.store.relation_ids
-        namer.embed(words := [w for w in self.question.words if w not in STOP_WORDS])
+        schema_matcher, ids = reader.schema_matcher, reader.schema.store.relation_ids
+        schema_matcher.embed(words := [w for w in self.question.words if w not in STOP_WORDS])
         used = {
             term.root
-            for element, terms in namer.terms.of.items()
+            for element, terms in schema_matcher.terms.of.items()
             if (ids[element.relation] if isinstance(element, Field) else element.id).lower()
             in gold.names
             for term in terms
@@ -38,22 +38,22 @@ class Teacher:
         named = {self.question.words[p] for m in self.mentions if m.way == "name" for p in m.places}
         said = set(map(root, words))
         for word in set(words) - named:
-            for term, record in namer.records(word).items():
+            for term, record in schema_matcher.records(word).items():
                 if term not in said:
                     yield Exercise("term", [record], [term in used], term not in used)
 
-    def exercises(self, reader: SetReader, is_first: bool) -> Iterator[Exercise]:
-        scene = reader.scene(self.question, self.mentions) if self.is_read else None
-        right, wrong = self.judged(reader, reader.candidates(scene, self.lookups, Beam(24, 7)))
+    def exercises(self, reader: QueryParser, is_first: bool) -> Iterator[Exercise]:
+        context = reader.context(self.question, self.mentions) if self.is_read else None
+        right, wrong = self.judged(reader, reader.candidates(context, self.lookups, Beam(24, 7)))
         if (right or wrong) and not is_first:
             yield choice_among(right, wrong)
-        if scene and self.case.answers and (is_first or not any(c.draft for c in right)):
+        if context and self.case.answers and (is_first or not any(c.hypothesis for c in right)):
             guide = self._guide if self.case.gold else None
-            right, _ = self.judged(reader, reader.candidates(scene, (), Beam(60, 14, guide)))
+            right, _ = self.judged(reader, reader.candidates(context, (), Beam(60, 14, guide)))
         yield from steps_to(right)
 
     def judged(
-        self, reader: SetReader, found: list[Candidate]
+        self, reader: QueryParser, found: list[Candidate]
     ) -> tuple[list[Candidate], list[Candidate]]:
         """Those that are right by luck are in neither list."""
         right, wrong = [], []
@@ -68,7 +68,7 @@ class Teacher:
             right = lucky[:2]
         return (right, wrong) if right or not lucky else ([], [])
 
-    def is_right(self, reader: SetReader, candidate: Candidate) -> bool:
+    def is_right(self, reader: QueryParser, candidate: Candidate) -> bool:
         is_about_the_graph = bool(self.case.answers or self.case.gold)
         return is_about_the_graph and gives(candidate, self.case.answers, reader.schema)
 
@@ -77,10 +77,10 @@ class Teacher:
         return len(self.case.answers) > 1 or any("." in answer for answer in self.case.answers)
 
     def _is_sound(self, candidate: Candidate) -> bool:
-        gold, draft = self.case.gold, candidate.draft
-        if gold is None or draft is None:
+        gold, hypothesis = self.case.gold, candidate.hypothesis
+        if gold is None or hypothesis is None:
             return gold is None or not gold.clauses
-        parts = [binding.part for binding in draft.tree.bindings]
+        parts = [binding.part for binding in hypothesis.tree.bindings]
         n_tests = sum(part.role == "test" for part in parts)
         n_tests += sum(
             part.operator == "in" and not part.rival and len(part.claims) > 1 for part in parts
@@ -88,9 +88,9 @@ class Teacher:
         n_tests += sum(part.role == "top" and (part.n or 0) > 1 for part in parts)
         has = {
             "top": any(part.role == "top" or part.rival in ("min", "max") for part in parts),
-            "not": any(n.is_negated for n in draft.tree.nodes)
-            or any(b.mode == "not" for b in draft.tree.bindings),
-            "deep": any(node.repeats for node in draft.tree.nodes),
+            "not": any(n.is_negated for n in hypothesis.tree.nodes)
+            or any(b.mode == "not" for b in hypothesis.tree.bindings),
+            "deep": any(node.repeats for node in hypothesis.tree.nodes),
         }
         is_sort = any(
             word.startswith(("sort", "order", "alphabet")) for word in self.question.words

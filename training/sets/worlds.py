@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import networkx as nx
 
 from kg_retriever import KGIndex, KnowledgeGraph, load_graph
-from kg_retriever.schema.fields import Field
-from kg_retriever.schema.kinds import Kind
-from kg_retriever.schema.schema import Schema, schema_of
-from kg_retriever.schema.values import DATE, NUMBER
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.schema import Schema, schema_of
+from kg_retriever.query.schema.values import DATE, NUMBER
 from training.phrases import Wording
 from training.sets.vocabulary import DATES, FLAGS, HIERARCHIES, MEASURES, PEOPLE, THINGS, Dimension
 from training.small_graphs import COMMON_WORDS, snake_case
@@ -88,7 +88,9 @@ def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> Worl
     return world
 
 
-def _links(schema: Schema, kinds: list[Kind]) -> list[tuple[bool, list[tuple[int, int, dict]]]]:
+def _links(
+    schema: Schema, kinds: list[EntityType]
+) -> list[tuple[bool, list[tuple[int, int, dict]]]]:
     """Each relation between entities: whether it stays in one kind, and its edges."""
     columns, found = schema.store.columns, []
 
@@ -127,7 +129,7 @@ def _links(schema: Schema, kinds: list[Kind]) -> list[tuple[bool, list[tuple[int
     return found
 
 
-def _plain_columns(schema: Schema, kind: Kind) -> list[Field]:
+def _plain_columns(schema: Schema, kind: EntityType) -> list[Field]:
     named = ("name", "id", "type", "description", "title", "label", "weight", "cost", "source")
     own = [c for c in schema.fields_of[kind] if not (c.targets or c.is_key or c.is_label)]
     return [c for c in own if c.name.split()[-1] not in named][:5]

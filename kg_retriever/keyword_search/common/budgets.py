@@ -17,7 +17,7 @@ from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.properties import pairs_of
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.space import number
-from kg_retriever.schema.values import NUMBER, form_of, read_values
+from kg_retriever.query.schema.values import NUMBER, form_of, read_values
 
 Budget = float | tuple[str, float] | Mapping[str, float]
 

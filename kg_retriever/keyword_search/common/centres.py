@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from kg_retriever.keyword_search.common.space import Space
+from kg_retriever.keyword_search.common.space import KeywordGraph
 
 
 def centres_within(
-    space: Space, groups: Sequence[np.ndarray], radius: float
+    space: KeywordGraph, groups: Sequence[np.ndarray], radius: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """With each one's summed distance to the groups."""
     totals = sum((space.row(group, radius) for group in groups), np.zeros(1))
@@ -19,7 +19,7 @@ def centres_within(
 
 
 def member_distances(
-    space: Space, groups: Sequence[np.ndarray], centres: np.ndarray, radius: float
+    space: KeywordGraph, groups: Sequence[np.ndarray], centres: np.ndarray, radius: float
 ) -> list[np.ndarray]:
     """For each group, a matrix from its members to the centres."""
     members = np.unique(np.concatenate(groups))

@@ -8,8 +8,8 @@ import numpy as np
 
 from kg_retriever.distances.dijkstra import spread
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel
-from kg_retriever.keyword_search.common.space import MOST_CELLS, Space, TooMuchWork
+from kg_retriever.keyword_search.common.space import MOST_CELLS, KeywordGraph, SearchTooLarge
+from kg_retriever.support.jit import kernel
 
 _ARCS_A_STEP = 2  # what an arc costs a search with a heap, in work
 
@@ -23,7 +23,7 @@ class Remaining:
 
     def __init__(
         self,
-        space: Space,
+        space: KeywordGraph,
         network: Adjacency,
         masks: np.ndarray,
         n_groups: int,
@@ -34,7 +34,7 @@ class Remaining:
         self._masks, self._rows = masks[self._members], {0: self._spread([end], 0.0)}
         size, n_sets = len(self._members), 1 << n_groups
         if size * n_sets > MOST_CELLS:
-            raise TooMuchWork
+            raise SearchTooLarge
         self._table = np.empty((n_sets, size))
         self._table[0], arcs = self._rows[0][self._members], len(network.neighbours) + 3_000
         if (

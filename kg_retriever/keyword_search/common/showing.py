@@ -10,7 +10,7 @@ from kg_retriever.context.facts import FactNamer, shortened
 from kg_retriever.context.findings import Anchor, Match, Piece
 from kg_retriever.context.text import as_note, as_result, as_triple, inline
 from kg_retriever.graph.graph import Graph
-from kg_retriever.linking.relations import relation_matcher
+from kg_retriever.question.linking.relations import relation_matcher
 from kg_retriever.result import SearchResult
 
 _LONGEST_NAME = 200

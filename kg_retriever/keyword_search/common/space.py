@@ -29,7 +29,7 @@ MOST_RESULTS = 1_000
 _SEARCH_WORK = 3_000  # what starting one costs, in arcs
 
 
-class TooMuchWork(KGRetrieverError):
+class SearchTooLarge(KGRetrieverError):
     def __init__(self) -> None:
         super().__init__(
             "This query is past the limit of work. Give smaller groups, fewer of them or a smaller "
@@ -37,7 +37,7 @@ class TooMuchWork(KGRetrieverError):
         )
 
 
-class Space:
+class KeywordGraph:
     def __init__(self, index: KGIndex) -> None:
         if not isinstance(index, KGIndex):
             raise KGRetrieverError(f"index must be a KGIndex, not {type(index).__name__}.")
@@ -63,7 +63,7 @@ class Space:
     def spend(self, work: float) -> None:
         self.work += int(work)
         if self.work > MOST_WORK:
-            raise TooMuchWork
+            raise SearchTooLarge
 
     def row(self, group: np.ndarray, radius: float = np.inf) -> np.ndarray:
         """Each vertex's distance to the nearest member; infinite past `radius`."""
@@ -85,7 +85,7 @@ class Space:
         if len(targets) < len(sources):
             return np.ascontiguousarray(self.between(targets, sources, radius).T)
         if len(sources) * len(targets) > MOST_CELLS:
-            raise TooMuchWork
+            raise SearchTooLarge
         found, n = np.empty((len(sources), len(targets))), self.adjacency.n_vertices
         if not (self._labels or self._has_table or self.adjacency.unit) and radius < np.inf:
             for own, source in zip(found, sources[:, None], strict=True):

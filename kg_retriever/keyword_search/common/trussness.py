@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kg_retriever.jit import Int, kernel
+from kg_retriever.support.jit import Int, kernel
 
 
 def trussness(edges: np.ndarray, n_vertices: int, enough: int) -> np.ndarray:

@@ -11,8 +11,8 @@ from kg_retriever.errors import require_count
 from kg_retriever.graph.passages import HAS_TRIPLES, Passage
 from kg_retriever.llms.failures import LLMError
 from kg_retriever.llms.triples import Triple, TripleExtractor
-from kg_retriever.progress import tracked
 from kg_retriever.readers.reading import Reading, counted, shown
+from kg_retriever.support.progress import tracked
 
 _PATIENCE = 20  # so many failures in a row mean that the server or the key is at fault
 _MOST_LISTED = 20

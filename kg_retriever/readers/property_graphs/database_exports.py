@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.tables.table import Place, Table
 from kg_retriever.readers.values import split_list
@@ -50,10 +50,12 @@ def read_exports(tables: Sequence[Table], reading: Reading) -> None:
     for row in rows:
         if "start_id" in row.ids or "end_id" in row.ids:
             head, tail = id_of(row, "start_id"), id_of(row, "end_id")
-            graph.edges.append(Edge(head, tail, row.properties, row.where, ", ".join(row.kinds)))
+            graph.edges.append(
+                PropertyEdge(head, tail, row.properties, row.where, ", ".join(row.kinds))
+            )
         else:
             properties = {**row.properties, "node_type": row.kinds}
-            graph.nodes.append(Node(id_of(row, "id"), properties, row.where))
+            graph.nodes.append(PropertyNode(id_of(row, "id"), properties, row.where))
     if graph.nodes and not graph.edges:
         reading.warn(f"{tables[0].name} has nodes and no edges. Load the folder that has both.")
     graph.add_to(reading)

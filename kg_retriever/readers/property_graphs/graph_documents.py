@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from kg_retriever.readers.documents.given import passage_of, with_numbers
-from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.values import as_text, as_texts, field_of, properties_of
 
@@ -38,7 +38,7 @@ def read_graph_documents(documents: Iterable[Any], reading: Reading) -> None:
             graph.nodes += (node for node in (head, tail) if node.id.strip())
             properties = _with_sources(relationship, sources)
             relation = as_text(field_of(relationship, "type")).strip()
-            graph.edges.append(Edge(head.id, tail.id, properties, where, relation))
+            graph.edges.append(PropertyEdge(head.id, tail.id, properties, where, relation))
     graph.add_to(reading)
 
 
@@ -47,11 +47,11 @@ def _with_sources(holder: Any, sources: list[str]) -> dict[Any, Any]:
     return properties | {"sources": [*sources, *as_texts(properties.get("sources"))]}
 
 
-def _node(node: Any, sources: list[str], where: str) -> Node:
+def _node(node: Any, sources: list[str], where: str) -> PropertyNode:
     properties, kind = _with_sources(node, sources), field_of(node, "type")
     if kind != "Node":  # LangChain's default, which says nothing
         properties["node_type"] = kind
-    return Node(as_text(field_of(node, "id")), properties, where)
+    return PropertyNode(as_text(field_of(node, "id")), properties, where)
 
 
 def _sources(document: Any) -> list[str]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from kg_retriever.readers.documents.given import passage_of, with_numbers
-from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.values import as_text, as_texts, field_of, is_list, properties_of
 
@@ -42,14 +42,14 @@ def read_store(store: Any, name: str, reading: Reading) -> None:
         in_edges.update((head, tail))
         properties = _own_properties(relation, chunks)
         label = as_text(field_of(relation, "label")).strip()
-        graph.edges.append(Edge(head, tail, properties, f"{name}, relation {key!r}", label))
+        graph.edges.append(PropertyEdge(head, tail, properties, f"{name}, relation {key!r}", label))
     for key, node in nodes.items():
         is_document = key in beside_chunks and key not in in_edges and not properties_of(node)
         if key not in chunks and not is_document:
             properties, kind = _own_properties(node, chunks), field_of(node, "label")
             properties.setdefault("name", field_of(node, "name"))
             properties["node_type"] = None if kind == "entity" else kind
-            graph.nodes.append(Node(key, properties, name))
+            graph.nodes.append(PropertyNode(key, properties, name))
     for key, metadata in chunks.items():
         text = as_text(field_of(nodes[key], "text"))
         about = {name: value for name, value in metadata.items() if not str(name).startswith("_")}
@@ -75,7 +75,7 @@ def read_graph_dict(subjects: Mapping[str, Any], name: str, reading: Reading) ->
         for pair in pairs if is_list(pairs) else [pairs]:
             if is_list(pair) and len(pair) == 2:
                 graph.edges.append(
-                    Edge(head, as_text(pair[1]), {}, where, as_text(pair[0]).strip())
+                    PropertyEdge(head, as_text(pair[1]), {}, where, as_text(pair[0]).strip())
                 )
             else:
                 reading.bad_row(where, "not a pair of relation and object")

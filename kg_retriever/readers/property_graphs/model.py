@@ -37,13 +37,13 @@ _GRAPHIFY_MARKS = {"confidence", "sourcefile", "relation"}
 _STAND_INS = ("label", "name", "value")  # which exporters fill with the id, for want of another
 
 
-class Node(NamedTuple):
+class PropertyNode(NamedTuple):
     id: str
     properties: Mapping[Any, Any]
     where: object
 
 
-class Edge(NamedTuple):
+class PropertyEdge(NamedTuple):
     head: str
     tail: str
     properties: Mapping[Any, Any]
@@ -54,8 +54,8 @@ class Edge(NamedTuple):
 
 @dataclass
 class PropertyGraph:
-    nodes: list[Node] = field(default_factory=list)
-    edges: list[Edge] = field(default_factory=list)
+    nodes: list[PropertyNode] = field(default_factory=list)
+    edges: list[PropertyEdge] = field(default_factory=list)
     weight_is_cost: bool = True  # as in NetworkX; False where the format has no such custom
     weight_is_strength: bool = False  # as in Gephi
 
@@ -146,7 +146,7 @@ class _EdgeRoles:
                 del self.free[name]
         return claimed
 
-    def add(self, edge: Edge) -> None:
+    def add(self, edge: PropertyEdge) -> None:
         edge, reading = _directed(edge), self.reading
         properties = edge.properties
         if not edge.head.strip() or not edge.tail.strip():
@@ -205,12 +205,12 @@ class _EdgeRoles:
                 relation, labels=labels, descriptions=descriptions, sources=sources, chunks=chunks
             )
 
-    def _values(self, edge: Edge, wanted: list[Any]) -> list[str]:
+    def _values(self, edge: PropertyEdge, wanted: list[Any]) -> list[str]:
         values = (edge.properties.get(name) for name in wanted)
         return [text for value in values for text in _texts(value, self.from_graphrag)]
 
 
-def _directed(edge: Edge) -> Edge:
+def _directed(edge: PropertyEdge) -> PropertyEdge:
     """An undirected graph loses an edge's direction, so graphify keeps it in `_src` and `_tgt`."""
     if "_src" not in edge.properties:
         return edge

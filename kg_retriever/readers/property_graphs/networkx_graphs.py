@@ -7,7 +7,7 @@ from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers import names
-from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.values import key_of
 
@@ -22,7 +22,7 @@ def read_networkx(graph: Any, reading: Reading) -> None:
         if attributes.get("literal") is True and "label" in attributes:
             literals[node] = str(attributes["label"])
         elif seen.setdefault(str(node), node) is node:
-            result.nodes.append(Node(str(node), attributes, f"node {node!r}"))
+            result.nodes.append(PropertyNode(str(node), attributes, f"node {node!r}"))
         else:
             raise KGRetrieverError(
                 f"The nodes {seen[str(node)]!r} and {node!r} would have the same id, since ids are "
@@ -35,7 +35,9 @@ def read_networkx(graph: Any, reading: Reading) -> None:
         where = f"edge ({head!r}, {tail!r})"
         end = literals.get(tail, str(tail))
         relation = _relation_in_key(key[0], attributes) if key else ""
-        result.edges.append(Edge(str(head), end, attributes, where, relation, tail in literals))
+        result.edges.append(
+            PropertyEdge(str(head), end, attributes, where, relation, tail in literals)
+        )
     result.add_to(reading)
 
 

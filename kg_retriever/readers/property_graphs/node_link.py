@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.tables.header import find_ends
 from kg_retriever.readers.tables.table import Place
@@ -29,7 +29,7 @@ def read_node_link(document: Mapping[str, Any], name: str, reading: Reading) -> 
             id_name = first_named(properties, ("name", "title", "label"))
             by_position[str(number)] = as_text(properties.get(id_name or "")).strip()
         node = as_text(properties.pop(id_name or "", None)).strip()
-        graph.nodes.append(Node(node, properties, f"{name}, {nodes}[{number}]"))
+        graph.nodes.append(PropertyNode(node, properties, f"{name}, {nodes}[{number}]"))
     for number, record in enumerate(document[edges]):
         where = f"{name}, {edges}[{number}]"
         if isinstance(record, list) and len(record) in (2, 3):
@@ -56,13 +56,15 @@ def read_apoc_records(
         kind = record.pop("type", None) if isinstance(record, dict) else None
         if kind == "node":
             node = as_text(record.pop("id", None))
-            graph.nodes.append(Node(node, _flat(record), where))
+            graph.nodes.append(PropertyNode(node, _flat(record), where))
         elif edge := _edge(record, where, {}, reading):
             graph.edges.append(edge)
     graph.add_to(reading)
 
 
-def _edge(record: Any, where: object, by_position: dict[str, str], reading: Reading) -> Edge | None:
+def _edge(
+    record: Any, where: object, by_position: dict[str, str], reading: Reading
+) -> PropertyEdge | None:
     properties = _flat(record) if isinstance(record, dict) else {}
     fields = list(properties)
     told = [reading.options.head_column, reading.options.tail_column]
@@ -76,7 +78,7 @@ def _edge(record: Any, where: object, by_position: dict[str, str], reading: Read
     key = properties.get("key")  # of a NetworkX multigraph, where it may be the relation
     if type(key) is str and len(properties) == 1:
         properties = {"relation": key}
-    return Edge(head, tail, properties, where)
+    return PropertyEdge(head, tail, properties, where)
 
 
 def _end(value: Any, by_position: dict[str, str]) -> str:

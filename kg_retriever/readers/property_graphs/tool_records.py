@@ -7,7 +7,7 @@ from typing import Any
 
 from kg_retriever.readers.documents.given import passage_of
 from kg_retriever.readers.property_graphs import node_link
-from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
 from kg_retriever.readers.tables.table import Place
 from kg_retriever.readers.values import as_text, as_texts
@@ -32,12 +32,12 @@ def read_memory(records: Sequence[Any], describe: Callable[[int], str], reading:
             head, tail, relation = (
                 as_text(own.pop(key, None)) for key in ("from", "to", "relationType")
             )
-            graph.edges.append(Edge(head, tail, own, where, relation.strip()))
+            graph.edges.append(PropertyEdge(head, tail, own, where, relation.strip()))
             continue
         said = as_texts(own.pop("observations", None))
         own["description"] = text = " ".join(s if s[-1] in ".!?。" else f"{s}." for s in said)
         own["observation"] = said * (len(text) > _LONGEST_DESCRIPTION)
-        graph.nodes.append(Node(as_text(own.pop("name", None)), own, where))
+        graph.nodes.append(PropertyNode(as_text(own.pop("name", None)), own, where))
     graph.add_to(reading)
 
 

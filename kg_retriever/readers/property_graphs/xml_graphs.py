@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from kg_retriever.readers.property_graphs.model import Edge, Node, PropertyGraph
+from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.source import Source
 from kg_retriever.readers.xml import LINE, parse_xml
@@ -87,10 +87,10 @@ def _items(root: Element) -> Iterator[Element]:
 def _add(graph: PropertyGraph, element: Element, properties: dict[Any, Any], name: str) -> None:
     where = f"{name}, line {element.get(LINE)}"
     if element.tag == "node":
-        graph.nodes.append(Node(element.get("id", ""), properties, where))
+        graph.nodes.append(PropertyNode(element.get("id", ""), properties, where))
     else:
         head, tail = element.get("source", ""), element.get("target", "")
-        graph.edges.append(Edge(head, tail, properties, where))
+        graph.edges.append(PropertyEdge(head, tail, properties, where))
 
 
 def _text(data: Element) -> str:

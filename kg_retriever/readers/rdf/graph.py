@@ -9,7 +9,7 @@ from pathlib import PurePath
 from urllib.parse import urljoin
 
 from kg_retriever.graph.properties import record_of
-from kg_retriever.readers.rdf.names import CLAIMS, Names, spelled_label, spelled_relation
+from kg_retriever.readers.rdf.names import CLAIMS, ResourceNames, spelled_label, spelled_relation
 from kg_retriever.readers.rdf.structures import untangled
 from kg_retriever.readers.rdf.terms import OWL, RDF, RDFS, SKOS, TYPE, Statement
 from kg_retriever.readers.reading import Reading, counted
@@ -24,7 +24,7 @@ def add_statements(reading: Reading) -> None:
     filled = [statement for statement in ordered if statement.object.strip()]
     if len(filled) < len(ordered):
         reading.note("unused", counted(len(ordered) - len(filled), "empty literal"))
-    names = Names(filled, reading.options.language or "en")
+    names = ResourceNames(filled, reading.options.language or "en")
     filled = untangled([each for each in filled if each.predicate not in CLAIMS], names)
     broad, draft = _broad_classes(filled), reading.draft
     # The graphs that speak of each entity and relation, and each entity's classes with theirs.
@@ -76,7 +76,7 @@ def _names_notes(
             yield {note: [spelled], "sources": _listed(graph)}
 
 
-def _type_notes(kind: str, graph: str, names: Names) -> dict[str, list[str]]:
+def _type_notes(kind: str, graph: str, names: ResourceNames) -> dict[str, list[str]]:
     notes = {"types": [names.label(kind)], "sources": _listed(graph)}
     if (labelled_in := names.graph_of_label(kind)) not in (graph, ""):
         notes |= {"needs": [labelled_in], "spare_types": [names.label(kind, within=graph)]}

@@ -36,7 +36,7 @@ class _Label(NamedTuple):
     graph: str
 
 
-class Names:
+class ResourceNames:
     """Where a method takes `within`, it uses only the labels of that graph and the default graph,
     so that no named graph's words get into a fact of another."""
 

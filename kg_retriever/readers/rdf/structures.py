@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from kg_retriever.readers.limits import MAX_NESTING, nested_too_deep
-from kg_retriever.readers.rdf.names import Names
+from kg_retriever.readers.rdf.names import ResourceNames
 from kg_retriever.readers.rdf.terms import OWL, RDF, RDFS, TYPE, Statement, is_blank
 
 _FIRST, _REST, _NIL = (f"{RDF}{name}" for name in ("first", "rest", "nil"))
@@ -31,7 +31,7 @@ _LONGEST = 2_000  # characters of an expression, whose parts may be shared and s
 _MOST_SHARERS = 20
 
 
-def untangled(statements: list[Statement], names: Names) -> list[Statement]:
+def untangled(statements: list[Statement], names: ResourceNames) -> list[Statement]:
     if not any(is_blank(each.subject) or each.predicate in ENDS for each in statements):
         return statements
     by_graph = defaultdict(list)
@@ -42,7 +42,7 @@ def untangled(statements: list[Statement], names: Names) -> list[Statement]:
 
 
 class _Nodes:
-    def __init__(self, statements: list[Statement], names: Names) -> None:
+    def __init__(self, statements: list[Statement], names: ResourceNames) -> None:
         self.statements, self.names = statements, names
         self.about: dict[str, dict[str, list[Statement]]] = defaultdict(lambda: defaultdict(list))
         for each in statements:
@@ -61,7 +61,7 @@ class _Nodes:
 
 
 class _Structures(_Nodes):
-    def __init__(self, statements: list[Statement], names: Names) -> None:
+    def __init__(self, statements: list[Statement], names: ResourceNames) -> None:
         super().__init__(statements, names)
         self._used: set[str] = set()
         self._texts: dict[str, str] = {}

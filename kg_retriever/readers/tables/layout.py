@@ -28,7 +28,7 @@ _OPTIONAL = {
 
 
 @dataclass
-class Layout:
+class ColumnRoles:
     """Roles are "head", "relation", "tail", "cost", an end's "label", "type" or "alias", and
     `_OPTIONAL`."""
 
@@ -38,7 +38,7 @@ class Layout:
     cost_is_a_strength: bool = False
 
 
-def find_layout(table: Table, reading: Reading) -> Layout:
+def find_layout(table: Table, reading: Reading) -> ColumnRoles:
     told: dict[str, int | None] = {}
     for role in ("head", "relation", "tail", "cost"):
         name, usual = getattr(reading.options, f"{role}_column"), reading.usual_columns.get(role)
@@ -49,7 +49,7 @@ def find_layout(table: Table, reading: Reading) -> Layout:
     columns = {role: at for role, at in told.items() if at is not None}
     if len(set(columns.values())) < len(columns):
         raise KGRetrieverError(f"One column of {table.name} has two roles. {_NAME_THE_COLUMNS}")
-    layout = Layout(columns)
+    layout = ColumnRoles(columns)
     if table.header is None:
         _by_position(table, layout, set(told), reading)
     else:
@@ -88,7 +88,7 @@ def _column(name: str, role: str, table: Table) -> int | None:
 
 
 def _by_name(
-    table: Table, header: list[str], layout: Layout, told: set[str], reading: Reading
+    table: Table, header: list[str], layout: ColumnRoles, told: set[str], reading: Reading
 ) -> None:
     columns, keys = layout.columns, list(map(key_of, header))
 
@@ -167,7 +167,7 @@ def _is_gephi(keys: list[str], table: Table) -> bool:
 
 
 def _guess_ends(
-    table: Table, header: list[str], layout: Layout, told: set[str], reading: Reading
+    table: Table, header: list[str], layout: ColumnRoles, told: set[str], reading: Reading
 ) -> None:
     """By position, if just as many columns are left as there are roles to fill."""
     columns, keys = layout.columns, list(map(key_of, header))
@@ -193,7 +193,7 @@ def _guess_ends(
         )
 
 
-def _by_position(table: Table, layout: Layout, told: set[str], reading: Reading) -> None:
+def _by_position(table: Table, layout: ColumnRoles, told: set[str], reading: Reading) -> None:
     columns = layout.columns
     free = [at for at in range(table.width) if at not in columns.values()]
     free = [at for at in free if any(_sampled(table, at))]

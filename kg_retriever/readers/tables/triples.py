@@ -12,7 +12,7 @@ from kg_retriever.graph.arrow import Cells, is_filled, repeated, text_array, to_
 from kg_retriever.graph.claims import NO_SOURCE
 from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.graph.properties import END
-from kg_retriever.language.type_words import TOTALS
+from kg_retriever.question.language.type_words import TOTALS
 from kg_retriever.readers.costs import (
     COST_HINT,
     EITHER_WAY,
@@ -24,7 +24,7 @@ from kg_retriever.readers.costs import (
     parse_cost,
 )
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
-from kg_retriever.readers.tables.layout import Layout, find_layout
+from kg_retriever.readers.tables.layout import ColumnRoles, find_layout
 from kg_retriever.readers.tables.table import Batch, Table
 
 _NAMES = {"label": "labels", "type": "types", "alias": "aliases"}
@@ -46,7 +46,7 @@ def read_triples(table: Table, reading: Reading) -> None:
 
 
 def _add(
-    batch: Batch, table: Table, layout: Layout, costs: np.ndarray | None, reading: Reading
+    batch: Batch, table: Table, layout: ColumnRoles, costs: np.ndarray | None, reading: Reading
 ) -> None:
     columns, draft = layout.columns, reading.draft
     parts = {

@@ -12,7 +12,7 @@ from kg_retriever.distances.protocol import is_an_exact_table
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.solvers.auto.solver import Auto, tree_in
-from kg_retriever.solvers.common.view import MANY_GROUPS, View
+from kg_retriever.solvers.common.view import MANY_GROUPS, GraphView
 from kg_retriever.solvers.forest import share_a_component
 from kg_retriever.solvers.protocol import Problem, Solution
 
@@ -40,7 +40,7 @@ class Bounded:
             if len(groups) <= MANY_GROUPS and (
                 corridor := find_corridor(adjacency, groups, proof, len(groups) > 4)
             ):
-                return [tree_in(View(problem, corridor=corridor))]
+                return [tree_in(GraphView(problem, corridor=corridor))]
             if tree := _where_balls_meet(problem, int(share * root)):
                 return [tree]
             proof = _LATER_PROOF * share * root * len(groups)

@@ -9,11 +9,11 @@ from kg_retriever.solvers.common.centres import lowest
 from kg_retriever.solvers.common.coarse_corridor import PAIRINGS
 from kg_retriever.solvers.common.paths import ROUNDING, path_to_group
 from kg_retriever.solvers.common.subgraph import Subgraph
-from kg_retriever.solvers.common.view import View
+from kg_retriever.solvers.common.view import GraphView
 from kg_retriever.solvers.protocol import Solution
 
 
-def join_four(view: View) -> Solution:
+def join_four(view: GraphView) -> Solution:
     best, gaps = view.totals.item(view.centre) * (1 - ROUNDING), view.gaps()
     pairings = [(gaps[a, b] + gaps[c, d], a, b, c, d) for a, b, c, d in PAIRINGS]
     # A tree that passes a vertex between its forks costs half of that vertex's total and both gaps.

@@ -9,11 +9,11 @@ from kg_retriever.solvers.auto.local_search import Rebuilder
 from kg_retriever.solvers.common.dual_ascent import ascend, from_root, to_groups
 from kg_retriever.solvers.common.paths import Edge, alone, path_to_group
 from kg_retriever.solvers.common.subgraph import Subgraph
-from kg_retriever.solvers.common.view import View
+from kg_retriever.solvers.common.view import GraphView
 from kg_retriever.solvers.protocol import Problem, Solution
 
 
-def grow_greedily(view: View, start: int) -> list[Edge]:
+def grow_greedily(view: GraphView, start: int) -> list[Edge]:
     """From `start`, join the group that is nearest to the tree, until all are joined."""
     nearest = np.full(len(view.groups), np.inf)
     anchors = np.zeros(len(view.groups), np.int64)
@@ -46,7 +46,7 @@ def follow_ascent(part: Subgraph, tree: Solution, turn: int, stop_at: float) -> 
     paid = Subgraph.induced(
         part.adjacency, part.groups, np.flatnonzero(excess <= 1e-9 * ascent.bound)
     )
-    view = View(Problem(paid.adjacency, paid.groups, SearchDistances(paid.adjacency, 0)))
+    view = GraphView(Problem(paid.adjacency, paid.groups, SearchDistances(paid.adjacency, 0)))
     starts = (view.centre, view.groups[turn % len(others)][0])
     grown = (view.clean(grow_greedily(view, int(v))) for v in starts if view.totals[v] < np.inf)
     rebuilder = Rebuilder(view.adjacency, view.groups, view.rows, view.whole)

@@ -8,9 +8,9 @@ import numpy as np
 
 from kg_retriever.distances.breadth_first import all_hops, lowest_bit
 from kg_retriever.distances.protocol import flatten
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.common.paths import Edge
 from kg_retriever.solvers.common.subgraph import Subgraph
+from kg_retriever.support.jit import kernel
 
 _FAR = 127  # so that the sum of two entries fits a byte
 _BLOCK = np.uint64(64)

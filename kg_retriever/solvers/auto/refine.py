@@ -19,7 +19,7 @@ from kg_retriever.solvers.common.cleanup import tree_cost
 from kg_retriever.solvers.common.dual_ascent import ascend
 from kg_retriever.solvers.common.proof import undercut
 from kg_retriever.solvers.common.subgraph import Subgraph
-from kg_retriever.solvers.common.view import View
+from kg_retriever.solvers.common.view import GraphView
 from kg_retriever.solvers.gctkg_plus import plans
 from kg_retriever.solvers.protocol import Problem, Solution
 
@@ -40,7 +40,7 @@ _REGROWTHS = 0.075  # turns, for each ordered pair of groups
 _BOUND_ARCS, _TIGHT_BOUND_ARCS = 20_000, 400_000  # for each group
 
 
-def refine(view: View, effort: float, stop_at: float) -> tuple[Solution, float]:
+def refine(view: GraphView, effort: float, stop_at: float) -> tuple[Solution, float]:
     """A tree, and a bound that holds within the view: infinite if the tree is optimal there."""
     if view.totals[view.centre] == 0:
         return view.star_tree(), inf
@@ -104,7 +104,9 @@ def tightened(
     return replace(tree, lower_bound=max(tree.lower_bound, float(bound)))
 
 
-def settle(view: View, part: Subgraph, tree: Solution, budget: Budget) -> tuple[Solution, float]:
+def settle(
+    view: GraphView, part: Subgraph, tree: Solution, budget: Budget
+) -> tuple[Solution, float]:
     """`tree` or a cheaper one, and a bound on the trees within `part`."""
     edges, bound = undercut(part.adjacency, part.groups, view.cost(tree), view.whole, budget)
     if edges is not None:
@@ -113,7 +115,7 @@ def settle(view: View, part: Subgraph, tree: Solution, budget: Budget) -> tuple[
 
 
 def _search_locally(
-    view: View, part: Subgraph, tree: Solution, effort: float, bound: float, stop_at: float
+    view: GraphView, part: Subgraph, tree: Solution, effort: float, bound: float, stop_at: float
 ) -> Solution:
     best = part.lower(tree)
     affordable = len(view.groups) * len(part.adjacency.neighbours) <= _ASCENT_WORK * effort
@@ -127,14 +129,14 @@ def _search_locally(
     return part.lift(rebuilder.improve(best, turns, bound, stop_at))
 
 
-def _seeds(view: View, effort: float) -> Seeds:
+def _seeds(view: GraphView, effort: float) -> Seeds:
     seeds, g = _UNIT_SEEDS if view.adjacency.unit else _SEEDS, len(view.groups)
     if g > _EXACT_GROUPS:  # more forks, each serving a smaller share
         seeds = seeds._replace(forks=seeds.forks * min(g, 40) // 10, fork_share=0.3)
     return seeds._replace(centres=ceil(seeds.centres * effort), forks=ceil(seeds.forks * effort))
 
 
-def _tour_bound(view: View) -> float:
+def _tour_bound(view: GraphView) -> float:
     gaps, radii = view.gaps(), np.empty(len(view.groups))
     fit_radii(gaps, radii)
     return float(max(radii.sum(), gaps.max()))

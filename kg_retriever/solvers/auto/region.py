@@ -10,10 +10,10 @@ import numpy as np
 from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.distances.protocol import flatten
-from kg_retriever.jit import Int, kernel
 from kg_retriever.solvers.common.paths import Edge, step_down
 from kg_retriever.solvers.common.subgraph import Subgraph
-from kg_retriever.solvers.common.view import View
+from kg_retriever.solvers.common.view import GraphView
+from kg_retriever.support.jit import Int, kernel
 
 
 class Seeds(NamedTuple):
@@ -32,7 +32,7 @@ def best_vertices(scores: np.ndarray, count: int) -> np.ndarray:
     return items[: _keep_least(scores, keys, items)]
 
 
-def promising_region(view: View, plan: Seeds, known: Iterable[Edge]) -> Subgraph:
+def promising_region(view: GraphView, plan: Seeds, known: Iterable[Edge]) -> Subgraph:
     """The `known` edges, and shortest paths from the best centres and forks to their near groups.
 
     A group is near a vertex, and a good fork near several, compared with the best centres' mean.
@@ -50,7 +50,7 @@ def promising_region(view: View, plan: Seeds, known: Iterable[Edge]) -> Subgraph
     return Subgraph.induced(view.adjacency, view.groups, (marks > 0).nonzero()[0])
 
 
-def band(view: View, known: Iterable[Edge], most_arcs: float) -> Subgraph:
+def band(view: GraphView, known: Iterable[Edge], most_arcs: float) -> Subgraph:
     """The `known` edges and the vertices nearest to them, for trees whose paths are long.
 
     On a grid or a road map the best centres all lie together, and their paths say little.

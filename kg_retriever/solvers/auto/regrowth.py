@@ -8,9 +8,9 @@ vector operations.
 import numpy as np
 
 from kg_retriever.distances.breadth_first import LANES, fill_hops
-from kg_retriever.jit import Int, kernel
 from kg_retriever.solvers.common.paths import Edge
 from kg_retriever.solvers.common.subgraph import Subgraph
+from kg_retriever.support.jit import Int, kernel
 
 _CUTS = 3
 _PATIENCE = 16  # turns, of which one may lose a vertex, to leave a plateau

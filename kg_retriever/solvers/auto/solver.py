@@ -9,7 +9,7 @@ import numpy as np
 
 from kg_retriever.solvers.auto.four_groups import join_four
 from kg_retriever.solvers.common.options import require_number
-from kg_retriever.solvers.common.view import View
+from kg_retriever.solvers.common.view import GraphView
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 
 _MOST_EFFORT = 1000
@@ -47,7 +47,7 @@ class Auto:
         if g == 1:
             return [Solution(problem.groups[0].item(0), np.empty((0, 2), np.int32), optimal=True)]
         stop_at = stopping_time(self.deadline)
-        tree = tree_in(view := View(problem), self.effort, stop_at)
+        tree = tree_in(view := GraphView(problem), self.effort, stop_at)
         if self.bound and not tree.optimal and monotonic() < stop_at:
             from kg_retriever.solvers.auto.refine import tightened
 
@@ -55,7 +55,7 @@ class Auto:
         return [tree]
 
 
-def tree_in(view: View, effort: float = 1.0, stop_at: float = inf) -> Solution:
+def tree_in(view: GraphView, effort: float = 1.0, stop_at: float = inf) -> Solution:
     if (g := len(view.groups)) <= 4:
         return view.finish(join_four(view) if g == 4 else view.star_tree(), inf)
 

@@ -17,9 +17,9 @@ import numpy as np
 from kg_retriever.distances.breadth_first import lowest_bit
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import Int, kernel
 from kg_retriever.solvers.common.dual_ascent import Ascent
 from kg_retriever.solvers.common.paths import Edge
+from kg_retriever.support.jit import Int, kernel
 
 MOST_GROUPS = 65  # a bit for each but the root
 LABEL_BYTES = 96  # with its places in the heap and the table, and the copy made when they grow
@@ -32,7 +32,7 @@ _LABELS, _WAITING, _HASHED, _STEPS, _GOAL = range(5)
 _DONE, _FULL, _PAUSED = range(3)
 
 
-class Space(NamedTuple):
+class SearchGraph(NamedTuple):
     """What is searched."""
 
     adjacency: Adjacency
@@ -49,14 +49,14 @@ class Budget(NamedTuple):
     stop_at: float  # on the monotonic clock
 
 
-class Outcome(NamedTuple):
+class BestTree(NamedTuple):
     edges: list[Edge] | None  # the best tree found, perhaps with repeats
     bound: float  # no tree but that one costs less than this, or than the limit if that is lower
     finished: bool
     steps: int
 
 
-def best_first(space: Space, limit: float, margin: float, budget: Budget) -> Outcome:
+def best_first(space: SearchGraph, limit: float, margin: float, budget: Budget) -> BestTree:
     """The cheapest tree that costs `limit` or less. Costs within `margin` count as equal."""
     adjacency, ascent, root, from_root, farthest = space
     is_root = np.zeros(adjacency.n_vertices, np.bool_)
@@ -88,7 +88,7 @@ def best_first(space: Space, limit: float, margin: float, budget: Budget) -> Out
 
     edges = _unfold(links, counters.item(_GOAL)) if counters[_GOAL] else None
     excess = np.inf if state == _DONE else max(keys.item(0), 0.0)
-    return Outcome(edges, ascent.bound + excess, state == _DONE, counters.item(_STEPS))
+    return BestTree(edges, ascent.bound + excess, state == _DONE, counters.item(_STEPS))
 
 
 def _doubled(array: np.ndarray) -> np.ndarray:

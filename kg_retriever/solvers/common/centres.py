@@ -3,8 +3,8 @@
 import numpy as np
 
 from kg_retriever.distances.protocol import unreachable
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.common.paths import ROUNDING
+from kg_retriever.support.jit import kernel
 
 
 def find_centre(rows: np.ndarray) -> tuple[int, np.ndarray]:

@@ -7,9 +7,9 @@ import numpy as np
 from kg_retriever.distances.coarse import CoarseDistances
 from kg_retriever.distances.dijkstra import spread
 from kg_retriever.distances.early_stop import Corridor
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.common.centres import find_centre
 from kg_retriever.solvers.common.subgraph import Subgraph
+from kg_retriever.support.jit import kernel
 
 PAIRINGS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 

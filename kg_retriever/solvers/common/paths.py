@@ -9,7 +9,7 @@ import numpy as np
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 ROUNDING = 1e-12  # relative: back ends add the same costs in different orders
 

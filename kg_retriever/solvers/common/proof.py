@@ -14,7 +14,7 @@ import numpy as np
 
 from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.common.best_first import MOST_GROUPS, Budget, Space, best_first
+from kg_retriever.solvers.common.best_first import MOST_GROUPS, Budget, SearchGraph, best_first
 from kg_retriever.solvers.common.dual_ascent import ascend, from_root, to_groups
 from kg_retriever.solvers.common.paths import Edge
 from kg_retriever.solvers.common.subgraph import Subgraph
@@ -23,21 +23,21 @@ _TOLERANCE = 1e-11  # relative: costs that differ by less are equal
 _FEW_GROUPS = 12  # up to so many, A* is quicker without the distances to each group's members
 
 
-class Verdict(NamedTuple):
+class ProofResult(NamedTuple):
     edges: list[Edge] | None  # of a cheaper tree
     bound: float  # on every tree; infinite if the cheaper of that one and the known one is optimal
 
 
 def undercut(
     adjacency: Adjacency, groups: Sequence[np.ndarray], cost: float, whole: bool, budget: Budget
-) -> Verdict:
+) -> ProofResult:
     """`cost` is that of the known tree, and `whole` says that every edge costs a whole number."""
     margin = max(0.5 if whole else 0.0, cost * _TOLERANCE)
     limit = cost - margin
     if limit <= 0:
-        return Verdict(None, np.inf)
+        return ProofResult(None, np.inf)
     part = Subgraph.entire(adjacency, sorted(groups, key=len))  # a small root bounds best
-    best: tuple[Subgraph, Space, list[np.ndarray]] | None = None
+    best: tuple[Subgraph, SearchGraph, list[np.ndarray]] | None = None
     for turn in range(budget.ascents):
         if monotonic() >= budget.stop_at:
             break
@@ -45,20 +45,20 @@ def undercut(
         root = others.pop(turn % len(others))
         ascent = ascend(part.adjacency, root, others, limit)
         if ascent.bound > limit:
-            return Verdict(None, np.inf)
+            return ProofResult(None, np.inf)
         approach = from_root(part.adjacency, ascent, root)
         if best is None or ascent.bound >= best[1].ascent.bound:
-            space = Space(part.adjacency, ascent, root, approach, np.empty((0, 0)))
+            space = SearchGraph(part.adjacency, ascent, root, approach, np.empty((0, 0)))
             best = (part, space, [*others, root])
         if turn + 1 < budget.ascents:
             excess = approach + to_groups(part.adjacency, ascent)
             kept = np.flatnonzero(excess <= limit - ascent.bound)
             smaller = Subgraph.induced(part.adjacency, part.groups, kept)
             if not all(map(len, smaller.groups)):
-                return Verdict(None, np.inf)
+                return ProofResult(None, np.inf)
             part = smaller._replace(vertices=part.vertices[kept])
     if best is None or len(groups) > MOST_GROUPS:
-        return Verdict(None, 0.0 if best is None else best[1].ascent.bound)
+        return ProofResult(None, 0.0 if best is None else best[1].ascent.bound)
 
     part, space, ordered = best
     work = sum(map(len, ordered)) * len(part.adjacency.neighbours)
@@ -67,10 +67,10 @@ def undercut(
     edges, bound = _search(space, limit, margin, budget)
     if edges is not None:
         edges = [(part.vertices.item(u), part.vertices.item(v)) for u, v in edges]
-    return Verdict(edges, bound)
+    return ProofResult(edges, bound)
 
 
-def _search(space: Space, limit: float, margin: float, budget: Budget) -> Verdict:
+def _search(space: SearchGraph, limit: float, margin: float, budget: Budget) -> ProofResult:
     """Every label under the limit is stored, so aim low first, and widen the gap as needed."""
     bound = base = space.ascent.bound
     gap = max(margin, (limit - base) / 8)
@@ -78,9 +78,9 @@ def _search(space: Space, limit: float, margin: float, budget: Budget) -> Verdic
         aim = limit if base + 1.5 * gap >= limit else base + gap
         found = best_first(space, aim, margin, budget)
         if not found.finished:
-            return Verdict(found.edges, max(bound, min(found.bound, aim)))
+            return ProofResult(found.edges, max(bound, min(found.bound, aim)))
         if found.edges is not None or aim == limit:
-            return Verdict(found.edges, np.inf)
+            return ProofResult(found.edges, np.inf)
         bound, gap, budget = aim, 2 * gap, budget._replace(steps=budget.steps - found.steps)
 
 

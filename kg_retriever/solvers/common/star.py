@@ -3,9 +3,9 @@
 import numpy as np
 
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.common.paths import step_down
 from kg_retriever.solvers.protocol import Solution
+from kg_retriever.support.jit import kernel
 
 _MOST_EDGES = 128  # each step looks through the edges so far
 

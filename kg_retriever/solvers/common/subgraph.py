@@ -11,8 +11,8 @@ import numpy as np
 from kg_retriever.distances.protocol import FlatGroups, flatten
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.protocol import Solution
+from kg_retriever.support.jit import kernel
 
 
 class Subgraph(NamedTuple):

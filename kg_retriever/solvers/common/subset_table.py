@@ -8,8 +8,8 @@ import numpy as np
 
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.common.paths import Edge
+from kg_retriever.support.jit import kernel
 
 CELL_BYTES = 16
 

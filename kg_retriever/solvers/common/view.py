@@ -30,7 +30,7 @@ MANY_GROUPS = 16
 _MOST_COST = 1e300
 
 
-class View:
+class GraphView:
     """The whole graph, or the corridor between the groups where whole rows would be searched for.
 
     Either way it has the same group centre, with the same shortest paths. Up to `few` groups, the

@@ -10,7 +10,7 @@ from kg_retriever.errors import KGRetrieverError
 _MOST_CHARACTERS = 1_000
 
 
-class Query:
+class BooleanQuery:
     """A parsed query. Python's parser reads it, and nothing is ever run."""
 
     def __init__(self, text: str) -> None:

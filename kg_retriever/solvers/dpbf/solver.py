@@ -18,8 +18,8 @@ from kg_retriever.solvers.common.facts import require_facts
 from kg_retriever.solvers.common.options import ByEntity, require_flag, require_number
 from kg_retriever.solvers.common.paths import ROUNDING
 from kg_retriever.solvers.common.rooted import rooted_tree, shape
-from kg_retriever.solvers.dpbf.logic import Query
-from kg_retriever.solvers.dpbf.states import STATE_BYTES, States, Terms
+from kg_retriever.solvers.dpbf.logic import BooleanQuery
+from kg_retriever.solvers.dpbf.states import STATE_BYTES, SearchGoal, States
 from kg_retriever.solvers.protocol import Problem, Solution
 
 _MOST_GROUPS = 20  # merging tries 3^g pairs of sets at a vertex, however small the graph
@@ -59,7 +59,7 @@ class DPBF:
         self._edge_factor = require_number("edge_factor", edge_factor)
         if self._edge_factor != 1 and vertex_costs is None:
             raise KGRetrieverError("edge_factor weighs edges against vertex_costs. Give those too.")
-        self._query = None if query is None else Query(query)
+        self._query = None if query is None else BooleanQuery(query)
         self._memory_limit = require_count("memory_limit", memory_limit)
         self._chooses_groups = query is not None
 
@@ -90,7 +90,7 @@ class DPBF:
             for cost, tree in ranked
         ]
 
-    def _terms(self, problem: Problem) -> Terms:
+    def _terms(self, problem: Problem) -> SearchGoal:
         n_vertices, n_groups = problem.adjacency.n_vertices, len(problem.groups)
         height = n_vertices if self._height is None else self._height
         levels, rise = (height + 1, 1) if height < n_vertices - 1 else (1, 0)
@@ -112,7 +112,7 @@ class DPBF:
         if needed and n_groups > 1 and self._edge_factor:
             rows = problem.distances.rows([problem.groups[i] for i in needed])
             away[:, needed] = self._edge_factor * as_floats(rows).T
-        return Terms(goals, away, vertex_costs, inbound, self._edge_factor, levels, rise)
+        return SearchGoal(goals, away, vertex_costs, inbound, self._edge_factor, levels, rise)
 
     def _require_room(self, n_groups: int, n_roots: int) -> None:
         mend = "Pass fewer groups, or use solver='auto' (or 'banks' for several trees)"

@@ -11,8 +11,8 @@ import numpy as np
 
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.common.paths import Edge
+from kg_retriever.support.jit import kernel
 
 STATE_BYTES = 13 + 2 * 16  # the three tables, and about two entries of the queue
 _UNSEEN, _QUEUED, _SETTLED = 0, 1, 2
@@ -23,7 +23,7 @@ _EXHAUSTED, _PAUSED = -1, -2
 _STEPS = 1 << 17  # between pauses, in which Python can see an interrupt
 
 
-class Terms(NamedTuple):
+class SearchGoal(NamedTuple):
     """What is sought, and at what price."""
 
     goals: np.ndarray  # for each set of groups, whether it answers the query
@@ -38,7 +38,9 @@ class Terms(NamedTuple):
 class States:
     """State numbers are `(v * levels + h) << groups | p`. Untouched pages take no memory."""
 
-    def __init__(self, adjacency: Adjacency, groups: tuple[np.ndarray, ...], terms: Terms) -> None:
+    def __init__(
+        self, adjacency: Adjacency, groups: tuple[np.ndarray, ...], terms: SearchGoal
+    ) -> None:
         self._adjacency, self._groups, self._terms = adjacency, groups, terms
         n_states = adjacency.n_vertices * terms.levels << len(groups)
         self._marks = np.zeros(n_states, np.uint8)

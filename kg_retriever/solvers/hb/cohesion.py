@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.jit import kernel
+from kg_retriever.support.jit import kernel
 
 _DAMPING = 0.85
 _PAGERANK_ROUNDS = 100

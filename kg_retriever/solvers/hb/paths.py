@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.distances.heap import drop_top, sift_up
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.hb.cohesion import angle
+from kg_retriever.support.jit import kernel
 
 
-class Scene(NamedTuple):
+class SharedSearchState(NamedTuple):
     """What the searches of one query share."""
 
     offsets: np.ndarray
@@ -26,26 +26,26 @@ class Path(NamedTuple):
     vertices: list[int]  # from the root
 
 
-def cheapest_costs(scene: Scene, root: int, budget: float) -> np.ndarray | None:
+def cheapest_costs(shared: SharedSearchState, root: int, budget: float) -> np.ndarray | None:
     """The bound L1: the cheapest path to each group. None once their sum must reach `budget`."""
-    costs = np.full(scene.hops.shape[1], np.inf)
-    return costs if _dijkstra(*scene, root, budget, costs) else None
+    costs = np.full(shared.hops.shape[1], np.inf)
+    return costs if _dijkstra(*shared, root, budget, costs) else None
 
 
 def paths_by_hops(
-    scene: Scene, root: int, most_hops: np.ndarray, most_costs: np.ndarray
+    shared: SharedSearchState, root: int, most_hops: np.ndarray, most_costs: np.ndarray
 ) -> list[list[Path]]:
     """For each group, the paths within its two limits that are cheaper than all shorter ones."""
     capacity = 1024
     while True:
         vertices, previous, depths = np.empty((3, capacity), np.int64)
         costs = np.empty(capacity)
-        size = _spread(*scene, root, most_hops, most_costs, vertices, previous, depths, costs)
+        size = _spread(*shared, root, most_hops, most_costs, vertices, previous, depths, costs)
         if size < capacity:
             break
         capacity *= 8
     found = []
-    for arrived in (scene.hops[vertices[:size]] == 0).T:
+    for arrived in (shared.hops[vertices[:size]] == 0).T:
         labels = np.flatnonzero(arrived)
         labels = labels[np.lexsort((costs[labels], depths[labels]))]
         earlier = np.minimum.accumulate(np.concatenate(([np.inf], costs[labels])))[:-1]

@@ -26,7 +26,7 @@ from kg_retriever.solvers.hb.cohesion import (
     spectral_directions,
     unit_length,
 )
-from kg_retriever.solvers.hb.paths import Path, Scene, cheapest_costs, paths_by_hops
+from kg_retriever.solvers.hb.paths import Path, SharedSearchState, cheapest_costs, paths_by_hops
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 
 _MOST_NEW_ROOTS = 12
@@ -69,16 +69,16 @@ class HB:
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "hb")
         cohesion, step_bounds = self._prepared(problem)
-        scene = _scene(problem, cohesion, step_bounds)
+        shared = _shared_state(problem, cohesion, step_bounds)
         members = min(problem.groups, key=len)
-        roots = members[np.isfinite(scene.hops[members]).all(axis=1)].tolist()
+        roots = members[np.isfinite(shared.hops[members]).all(axis=1)].tolist()
 
         # Principled initialisation: the best sets of paths with the fewest hops.
         unlimited = np.full(len(problem.groups), inf)
-        path_sets = [_best_set(scene, root, scene.hops[root], unlimited) for root in roots]
+        path_sets = [_best_set(shared, root, shared.hops[root], unlimited) for root in roots]
         best = min(found.hcost for found in path_sets)
         for start in sorted(path_sets):
-            if (found := _better_set(scene, start.root, best)) is not None:
+            if (found := _better_set(shared, start.root, best)) is not None:
                 path_sets.append(found)
                 best = min(best, found.hcost)
 
@@ -91,9 +91,9 @@ class HB:
         for _ in range(_MOST_NEW_ROOTS if self._refine else 0):
             if not (fresh := sorted(set(_vertices(tree).tolist()) - tried)):
                 break
-            root = fresh[scene.hops[fresh].sum(axis=1).argmin()]
+            root = fresh[shared.hops[fresh].sum(axis=1).argmin()]
             tried.add(root)
-            rival = built(_best_set(scene, root, scene.hops[root], unlimited))
+            rival = built(_best_set(shared, root, shared.hops[root], unlimited))
             tree = min(tree, rival, key=attrgetter("objective"))
         return [tree]
 
@@ -130,7 +130,9 @@ def _vertices(tree: Solution) -> np.ndarray:
     return np.append(tree.edges[:, 1], tree.centre)
 
 
-def _scene(problem: Problem, cohesion: Cohesion, step_bounds: Adjacency) -> Scene:
+def _shared_state(
+    problem: Problem, cohesion: Cohesion, step_bounds: Adjacency
+) -> SharedSearchState:
     adjacency = problem.adjacency
     by_hops = (
         problem.distances if adjacency.unit else SearchDistances(adjacency._replace(unit=True), 0)
@@ -139,30 +141,32 @@ def _scene(problem: Problem, cohesion: Cohesion, step_bounds: Adjacency) -> Scen
         np.ascontiguousarray(as_floats(distances.rows(problem.groups)).T)
         for distances in (by_hops, SearchDistances(step_bounds, 0))
     )
-    return Scene(adjacency.offsets, adjacency.neighbours, *cohesion, hops, floors)
+    return SharedSearchState(adjacency.offsets, adjacency.neighbours, *cohesion, hops, floors)
 
 
-def _better_set(scene: Scene, root: int, to_beat: float) -> _PathSet | None:
+def _better_set(shared: SharedSearchState, root: int, to_beat: float) -> _PathSet | None:
     """The root's best set, unless its lower bounds show that it cannot beat `to_beat`."""
-    fewest = 1 + scene.hops[root].sum()
-    own = scene.alpha * scene.weights[root]
+    fewest = 1 + shared.hops[root].sum()
+    own = shared.alpha * shared.weights[root]
     budget = to_beat / fewest - own
-    if scene.floors[root].sum() >= budget:  # root pruning by equation 27, then by 26
+    if shared.floors[root].sum() >= budget:  # root pruning by equation 27, then by 26
         return None
-    if (costs := cheapest_costs(scene, root, budget)) is None:
+    if (costs := cheapest_costs(shared, root, budget)) is None:
         return None
     # Each path may use the slack that the other paths, at their best, leave over.
     least = own + costs.sum()
     spare_hops = to_beat * _SLACK / least - fewest if least else inf
     most_costs = (costs + budget - costs.sum()) * _SLACK
-    found = _best_set(scene, root, scene.hops[root] + spare_hops, most_costs)
+    found = _best_set(shared, root, shared.hops[root] + spare_hops, most_costs)
     return found if found.hcost < inf else None
 
 
-def _best_set(scene: Scene, root: int, most_hops: np.ndarray, most_costs: np.ndarray) -> _PathSet:
+def _best_set(
+    shared: SharedSearchState, root: int, most_hops: np.ndarray, most_costs: np.ndarray
+) -> _PathSet:
     """Equations 15 and 18: the least cost for each count of vertices, then the least product."""
-    sets: dict[int, tuple[float, list[Path]]] = {1: (scene.alpha * scene.weights.item(root), [])}
-    for paths in paths_by_hops(scene, root, most_hops, most_costs):
+    sets: dict[int, tuple[float, list[Path]]] = {1: (shared.alpha * shared.weights.item(root), [])}
+    for paths in paths_by_hops(shared, root, most_hops, most_costs):
         longer: dict[int, tuple[float, list[Path]]] = {}
         for count, (cost, chosen) in sets.items():
             for path in paths:

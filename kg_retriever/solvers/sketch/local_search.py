@@ -12,7 +12,6 @@ import numpy as np
 from kg_retriever.distances.landmarks import Sketches
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.errors import require_count
-from kg_retriever.jit import kernel
 from kg_retriever.solvers.common.cleanup import clean_tree, tree_cost
 from kg_retriever.solvers.common.options import require_flag
 from kg_retriever.solvers.common.subgraph import Subgraph
@@ -20,6 +19,7 @@ from kg_retriever.solvers.gctkg import GCTKG
 from kg_retriever.solvers.keykg import KeyKGPlus
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 from kg_retriever.solvers.sketch.solver import landmarks_of
+from kg_retriever.support.jit import kernel
 
 _MOST_BRIDGES = 128
 

@@ -1,0 +1,147 @@
+"""Whether to state an answer. Every reason for withholding one is listed here, and nowhere else.
+
+A reading's `chance` is the model's estimate that its result is right, and no check changes it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+from kg_retriever.answer.reading import QueryReading
+from kg_retriever.graph.columns import Columns
+from kg_retriever.query.plan import is_a_lookup
+from kg_retriever.question.language.broad_questions import asks_what_it_is
+from kg_retriever.question.language.grammar import asks_for_a_connection
+from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.near_names import MissingName, is_another
+
+TRUSTED = 0.4  # the chance from which an answer is stated; docs/queries.md has its calibration
+LIKELY = 0.2  # and from which a query's members go before other evidence
+
+
+class Reason(StrEnum):
+    """The values of `SearchResult.withheld`. docs/queries.md explains each."""
+
+    NO_READING = "no_reading"
+    ASKS_FOR_A_DEFINITION = "asks_for_a_definition"
+    ABOUT_A_DESCRIPTION = "about_a_description"
+    ASKS_FOR_A_CONNECTION = "asks_for_a_connection"
+    UNKNOWN_NAME = "unknown_name"
+    OTHER_NAME = "other_name"
+    UNUSED_NUMBER = "unused_number"
+    UNSUPPORTED_OPERATION = "unsupported_operation"
+    UNKNOWN_NOUN = "unknown_noun"
+    UNLIKELY = "unlikely"
+    TOO_MUCH_WORK = "too_much_work"
+
+
+class Case(NamedTuple):
+    """What is known of a question besides its reading."""
+
+    question: Parse
+    columns: Columns
+    anchors: Sequence[Mention]
+    missing: Sequence[MissingName]
+    is_about_a_description: bool
+
+
+class Decision(NamedTuple):
+    reading: QueryReading | None  # kept where its result is withheld, if its members are evidence
+    withheld: Reason | None = None
+
+    @property
+    def is_stated(self) -> bool:
+        return self.withheld is None
+
+    @property
+    def is_likely(self) -> bool:
+        return self.reading is not None and self.reading.chance >= LIKELY
+
+    @property
+    def is_favoured(self) -> bool:
+        """True if the reading is likely, and nothing but its chance speaks against it."""
+        return self.is_likely and self.withheld in (None, Reason.UNLIKELY)
+
+    @property
+    def leads_the_evidence(self) -> bool:
+        """A doubtful look-up does not, since the ranked paths already hold its facts."""
+        if self.reading is None or self.is_stated:
+            return self.is_stated
+        return self.is_favoured and not is_a_lookup(self.reading.select)
+
+
+NO_ANSWER = Decision(None, Reason.NO_READING)
+
+
+def decide(reading: QueryReading, case: Case) -> Decision:
+    reason = next((reason for reason, applies in CHECKS if applies(reading, case)), None)
+    # Beside a definition, a list of the entity's neighbours would read as the answer.
+    return Decision(None if reason == Reason.ASKS_FOR_A_DEFINITION else reading, reason)
+
+
+def _asks_for_a_definition(_: QueryReading, case: Case) -> bool:
+    """True for "What is X?", if X has a description."""
+    if not asks_what_it_is(case.question.words, places_of_all(case.anchors)):
+        return False
+    vertices = (vertex for anchor in case.anchors for vertex in anchor.group.front)
+    return any(v < case.columns.n_entities and case.columns.descriptions.get(v) for v in vertices)
+
+
+def _asks_for_a_connection(reading: QueryReading, case: Case) -> bool:
+    """No one set says how things are connected, and least of all one that ignores an anchor."""
+    words, n_anchors = case.question.words, len(case.anchors)
+    if not asks_for_a_connection(words):
+        return False
+    asks_how = words[0] == "how" and n_anchors > 1 and not reading.select.aggregate
+    return asks_how or len(reading.used) < n_anchors
+
+
+def _has_an_unknown_name(reading: QueryReading, case: Case) -> bool:
+    """Without that name's condition, the query gives a wider set than was asked for."""
+    return bool(reading.claimed) and not all(name.stand_ins for name in case.missing)
+
+
+def _uses_another_name(_: QueryReading, case: Case) -> bool:
+    return any(is_another(name, case.columns) for name in case.missing)
+
+
+def _leaves_a_number_unused(reading: QueryReading, _: Case) -> bool:
+    words = reading.context.words if reading.context else ()
+    used = {words[place] for place in reading.claimed} if words else set()
+    return any(word.isdecimal() and word not in used for word in words)
+
+
+def _needs_an_unsupported_operation(reading: QueryReading, _: Case) -> bool:
+    """True if the question asks for what no query gives: a median, a runner-up, a breakdown."""
+    if (context := reading.context) is None:
+        return False
+    superlatives = {start for start, _ in context.spans("most", "least")}
+    spans = context.spans("beyond")
+    spans = [*spans, *(span for span in context.spans("ordinal") if span[1] in superlatives)]
+    spans += context.spans("grouped") if reading.select.aggregate else []
+    return any(start not in reading.claimed and context.named[start] != 1 for start, _ in spans)
+
+
+def _counts_an_unknown_noun(reading: QueryReading, _: Case) -> bool:
+    """True if the counted noun matches nothing in the schema."""
+    if (context := reading.context) is None or reading.select.aggregate != "count":
+        return False
+    return not any(context.named[place] for place in reading.claimed) and "word" in context.classes
+
+
+# The first that applies is the reason given. Two more arise elsewhere: there may be no reading at
+# all, and running one may be too much work.
+CHECKS: tuple[tuple[Reason, Callable[[QueryReading, Case], bool]], ...] = (
+    (Reason.ASKS_FOR_A_DEFINITION, _asks_for_a_definition),
+    (Reason.ABOUT_A_DESCRIPTION, lambda _, case: case.is_about_a_description),
+    (Reason.ASKS_FOR_A_CONNECTION, _asks_for_a_connection),
+    (Reason.UNKNOWN_NAME, _has_an_unknown_name),
+    (Reason.OTHER_NAME, _uses_another_name),
+    (Reason.UNUSED_NUMBER, _leaves_a_number_unused),
+    (Reason.UNSUPPORTED_OPERATION, _needs_an_unsupported_operation),
+    (Reason.UNKNOWN_NOUN, _counts_an_unknown_noun),
+    (Reason.UNLIKELY, lambda reading, _: reading.chance < TRUSTED),
+)

@@ -1,0 +1,196 @@
+"""The conditions that a question's names, texts and nouns may set."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import log1p
+
+from kg_retriever.answer.parser.parts import Part, columns_of, describe, nearest_naming
+from kg_retriever.answer.parser.question_context import QuestionContext
+from kg_retriever.query.plan import Bounds
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.schema import SchemaEdge
+from kg_retriever.query.schema.values import FLAG, NUMBER, TEXT, YES
+from kg_retriever.question.language.english import STOP_WORDS, is_common
+from kg_retriever.question.language.grammar import Span
+from kg_retriever.question.linking.schema_matches import SchemaMatch
+from kg_retriever.question.linking.values import Value
+
+_TEXT_OPERATORS = {"contains": "contains", "starts": "starts_with", "ends": "ends_with"}
+
+
+def value_tests(context: QuestionContext) -> Iterator[Part]:
+    for value in context.values:
+        if value.way != "name" and min(context.named[slice(*value.span)]) == 1:
+            continue  # "hosts" is no part of the name of a host
+        part = Part("test", value.span[0], value.kind, value.field, "=").claim(value.span)
+        column = value.field
+        if column is None:
+            part.operator, part.value = "in", value.vertices
+            column = next((c for c in context.schema.fields_of[value.kind] if c.is_label), None)
+        elif column.is_measure and any(q.span[0] == value.span[0] for q in context.quantities):
+            continue
+        else:
+            part.value = column.store.columns.label(value.vertices[0])
+        part.features = _of_value(context, value)
+        yield describe(
+            part, context, value.span, nearest_naming(context, column, value.span), reach=1
+        )
+
+
+def _of_value(context: QuestionContext, value: Value) -> dict[str, float]:
+    start, stop = value.span
+    words, others = context.words[start:stop], context.values
+    overlapping = [o for o in others if o.span[0] < stop and start < o.span[1]]
+    degree = _degree(context, value)
+    return {
+        "is_entity" if value.field is None else "is_value": 1,
+        f"way_{value.way}": 1,
+        "score": value.score,
+        "score_outdone": max(other.score for other in overlapping) - value.score,
+        "is_within_longer": max(
+            (o.score for o in overlapping if o.span[1] - o.span[0] > stop - start), default=0
+        ),
+        "homes": min(sum(other.span == value.span for other in others), 6),
+        "value_words": min(stop - start, 4),
+        "is_quoted": value.is_quoted,
+        "is_capitalised": context.question.capitalised[start],
+        "has_capitals": any(context.question.capitalised),
+        "is_small_word": all(word in STOP_WORDS for word in words),
+        "is_common_word": all(map(is_common, words)),
+        "is_digits": all(word.isdigit() for word in words),
+        "is_a_name_too": min(context.named[start:stop]),
+        "is_an_operator_too": context.classes[start] in context.operators,
+        "degree_outdone": log1p(max(_degree(context, o) for o in overlapping)) - log1p(degree),
+        "kind_size": log1p(len(value.kind.members))
+        - log1p(min(len(o.kind.members) for o in overlapping)),
+        "namesakes": log1p(len(value.vertices) - 1),
+        "breaks_a_code": any(
+            context.question.gap_before(p) in ("-", "_")
+            for p in (start, stop)
+            if 0 < p < len(context.words)
+        ),
+        "is_everywhere": value.field is not None and degree >= len(value.kind.members),
+        "kind_has_another_value": any(
+            other.kind is value.kind and other.score == 1 and other not in overlapping
+            for other in others
+        ),
+        **context.around(start, stop, "word"),
+    }
+
+
+def _degree(context: QuestionContext, value: Value) -> int:
+    offsets, vertex = context.schema.store.incidence.offsets, value.vertices[0]
+    return int(offsets[vertex + 1] - offsets[vertex])
+
+
+def text_tests(context: QuestionContext) -> Iterator[Part]:
+    """Names that contain a word, or start or end with it."""
+    question = context.question
+    quoted = {span: text for text in question.quoted() if (span := _place_of(context, text))}
+    cues = [(name, span) for name in _TEXT_OPERATORS for span in context.spans(name)]
+    texts = dict(quoted) if cues or {"in", "has", "have"} & {*context.words} else {}
+    for _, cue in cues:
+        place = context.after(cue[1])
+        if (
+            place >= 0
+            and context.classes[place] not in ("contains", "in")
+            and not any(start <= place < stop for start, stop in quoted)
+        ):
+            texts[place, place + 1] = question.written(place, place + 1)
+    for span, text in list(texts.items())[:3]:
+        names = [name for name, cue in cues if name != "contains" and 0 <= span[0] - cue[1] < 4]
+        for column in columns_of(context):
+            if column.form != TEXT or column.is_link:
+                continue
+            operator = _TEXT_OPERATORS[names[0] if names else "contains"]
+            part = Part("test", span[0], column.kind, column, operator, text.strip("%"))
+            for _, cue in cues:
+                part.claim(cue)
+            part.features = {
+                "is_text": 1,
+                "has_cue": bool(cues),
+                "is_quoted": span in quoted,
+                "is_a_value": context.valued[span[0]],
+                "is_a_name_too": context.named[span[0]],
+                "is_one_letter": len(text) == 1,
+                "is_small_word": text.lower() in STOP_WORDS,
+                "text_occurs": any(text.lower() in own.lower() for _, own in column.sample),
+                **context.around(*span, "word"),
+            }
+            yield describe(
+                part.claim(span), context, span, nearest_naming(context, column, span), 0
+            )
+
+
+def _place_of(context: QuestionContext, text: str) -> Span | None:
+    """Of a quoted text, whose words may also stand unquoted before it."""
+    question = context.question
+    starts = [question.text.find(f"{mark}{text}") for mark in "\"'“‘`«"]
+    first = min((start for start in starts if start >= 0), default=0)
+    places = [p for p, t in enumerate(question.tokens) if first < t.start <= first + len(text)]
+    return (places[0], places[-1] + 1) if places else None
+
+
+def flag_tests(context: QuestionContext) -> Iterator[Part]:
+    """A word that is a condition by itself: "active" users, "major" cities."""
+    for column, schema_matches in context.schema_matches.items():
+        if isinstance(column, Field) and (column.form == FLAG or _is_binary(column)):
+            texts = [text for _, text in column.sample if text.casefold() in YES]
+            value = texts[0] if column.form == FLAG and texts else Bounds(1, 1)
+            yield from (
+                _flag(context, column, "=", value, schema_match) for schema_match in schema_matches
+            )
+    for place, thresholds in enumerate(context.thresholds):
+        for column, operator, number in thresholds:
+            schema_match = context.kept(SchemaMatch.of({place: 1}, 1, 1))
+            yield _flag(context, column, operator, Bounds(number, number), schema_match)
+
+
+def _is_binary(column: Field) -> bool:
+    return {text for _, text in column.sample} == {"0", "1"}
+
+
+def _flag(
+    context: QuestionContext,
+    column: Field,
+    operator: str,
+    value: Bounds | str,
+    schema_match: SchemaMatch,
+) -> Part:
+    part = Part(
+        "test", schema_match.start, column.kind, column, operator, value, features={"is_flag": 1}
+    )
+    return describe(part, context, (schema_match.start, schema_match.stop), schema_match, reach=0)
+
+
+def nouns(context: QuestionContext) -> Iterator[Part]:
+    for base, own in list(context.nouns_of.items()):
+        for kind, noun in own:
+            if base is context.schema.bases_of(kind)[0]:
+                part = Part("noun", noun.stop - 1, base, kind=kind, noun=noun.mask)
+                part.features["is_noun"] = 1
+                yield describe(part, context, (noun.start, noun.stop), noun)
+
+
+def links(context: QuestionContext) -> Iterator[Part]:
+    """For a relation's word that no join took: "who leads a team", "has no manager"."""
+    for column, schema_matches in context.schema_matches.items():
+        if not isinstance(column, Field) or column.relation in context.schema.store.ends_of:
+            continue
+        if column.form == FLAG:
+            continue  # "has no wifi" is about its value
+        edges = [(column.kind, SchemaEdge(column, False, None))]
+        edges += [(target, SchemaEdge(column, True, column.kind)) for target in column.targets[:2]]
+        for schema_match in schema_matches:
+            for base, edge in edges if column.targets or "not" in context.operators else ():
+                part = Part("link", schema_match.start, base, column, "exists", edge=edge)
+                if column.form == NUMBER and column.extent[0] == 0:
+                    part.operator, part.value = ">", Bounds(0, 0)  # "has no stock"
+                part.features = {
+                    "is_link_back" if edge.is_backwards else "is_link": 1,
+                    "says_not": "not" in context.operators,
+                }
+                yield describe(
+                    part, context, (schema_match.start, schema_match.stop), schema_match, reach=-1
+                )

@@ -1,0 +1,405 @@
+"""The ways in which a part can be joined to a tree, each with its features."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import cache
+from itertools import pairwise
+from math import log1p
+from typing import NamedTuple
+
+from kg_retriever.answer.parser.parts import Part
+from kg_retriever.answer.parser.question_context import QuestionContext
+from kg_retriever.answer.parser.trees import RIVAL, Binding, JoinNode, JoinTree
+from kg_retriever.learning.features import Record
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.schema import Join, SchemaEdge
+from kg_retriever.question.language.voice import head_is_subject, is_a_hierarchy, leads_up
+from kg_retriever.question.linking.schema_matches import SchemaMatch
+
+_MOST_NODES = 12
+_JOINS_WEIGHED, _MOST_JOINS = 8, 5  # from one node
+_DEEP = ("deep", "fails", "all", "up", "down")
+
+
+class Way(NamedTuple):
+    """A join, with the words that its edges and kinds explain."""
+
+    join: Join
+    claims: dict[int, float]
+    features: Record
+    loop: tuple[int, int] | None  # its edges from a kind to the same kind: where, and how many
+
+
+class Attachment(NamedTuple):
+    start: int  # a node of the tree
+    way: Way
+    group: int | None  # None for the part's own node
+    mode: str  # a binding's, or "without" for a negated join, or "deep"
+    features: Record
+
+
+class Joiner:
+    def __init__(self, context: QuestionContext) -> None:
+        self._context, self._schema = context, context.schema
+        self._ways: dict[tuple[object, ...], list[Way]] = {}
+        self._joins = cache(self._likely_joins)
+        self.work = 0  # the ways and attachments that were made
+        self._says = {
+            f"says_{name}": 1.0 for name in (*_DEEP, "direct") if name in context.operators
+        }
+        self._may_be_deep = any(name in context.operators for name in _DEEP)
+
+    def attachments(self, tree: JoinTree, used: int, part: Part) -> list[Attachment]:
+        """`used` has a bit for each word that the tree explains."""
+        nodes = tree.nodes
+        earlier = next((b for b in reversed(tree.bindings) if b.part.role == "test"), None)
+        shared, modes = self._in_context(tree, used, part, earlier)
+        found = []
+        for start, node in enumerate(nodes):
+            is_values = node.base is None
+            if is_values and not (earlier or "without" in modes):
+                continue
+            at_node = self._of_node(tree, start, part, earlier)
+            taken = {own.edge for own in nodes if own.parent == start}
+            ways = self._from(node, nodes[1].edge if is_values else None, used | part.mask, part)
+            for way in ways if len(nodes) < _MOST_NODES else ways[:1]:
+                features = shared | at_node | way.features
+                if way.join:
+                    features["repeats_a_branch"] = way.join[0] in taken
+                    features["turns_back"] = bool(node.edge) and _is_reversal(
+                        node.edge, way.join[0]
+                    )
+                    if start == tree.bindings[0].node and (edge := tree.bindings[0].part.edge):
+                        features["by_outputs_edge" if way.join[0] == edge else "by_other_edge"] = 1
+                elif not self._can_hold(tree, start, part):
+                    continue
+                for group, more in self._groups(tree, start, way, part):
+                    found.append(Attachment(start, way, group, "", features | more))
+                    for mode in modes:
+                        if self._allows(mode, way, part, group):
+                            own = features | more | {f"mode_{mode}": 1}
+                            own |= self._says if mode == "deep" else {}
+                            found.append(Attachment(start, way, group, mode, own))
+                    if way.loop and self._may_be_deep:
+                        found[
+                            -1 - sum(self._allows(m, way, part, group) for m in modes)
+                        ].features.update({f"shallow_though_{name}": 1 for name in self._says})
+        self.work += len(found)
+        return found
+
+    def _in_context(
+        self, tree: JoinTree, used: int, part: Part, earlier: Binding | None
+    ) -> tuple[Record, list[str]]:
+        """What is the same for every attachment, and the modes that the words allow."""
+        context, modes = self._context, ["deep"] * self._may_be_deep + ["some"]
+        features: Record = {
+            f"role_{part.role}": 1,
+            "is_grouped": part.is_grouped,
+            "is_entity": bool(part.entities),
+            "is_order": part.operator[:1] in ("<", ">"),
+            "is_ascending": part.operator == "min",
+            "is_sort": part.n is None,
+            "noun_is_new": bool(part.noun & ~used),
+            "noun_is_used": bool(part.noun & used),
+            "output_is_count": tree.bindings[0].part.aggregate == "count",
+            "output_is_column": tree.bindings[0].part.column is not None,
+            "output_like_name": tree.bindings[0].part.features.get("column_variety", 1),
+            "kind_is_in_tree": any(node.base is part.base for node in tree.nodes),
+            "says_same": "same" in context.operators,
+            **context.around(part.place, part.place + 1, "part"),
+        }
+        negations = [span for span in context.spans("not") if not (used | part.mask) >> span[0] & 1]
+        # "What X does not own" has nothing after its negation to negate.
+        negations = [s for s in negations if s[0] < part.place or not self._names_more(s[1])]
+        if negation := min(negations, key=lambda s: abs(part.place - s[0] - 2), default=None):
+            between = context.between(*sorted((negation[1], part.place)))
+            side = "earlier" if negation[0] < part.place else "later"
+            features[f"negation_{side}"] = 1 / (1 + len(between))
+            features[f"negation_{side}_at_all"] = 1
+            features["negation_past_have"] = "have" in between or "any" in between
+            features["negation_after_be"] = context.class_at(context.before(negation[0])) == "be"
+            modes += ["without", "not"]
+        if earlier and part.role in ("test", "noun"):
+            between = context.between(earlier.part.place, part.place)
+            features |= {f"after_{name}": name in between for name in ("or", "and", "both")}
+            features["after_comma"] = context.question.has_comma_before(part.place)
+            features["says_or"] = "or" in context.operators
+            features["says_both"] = "both" in context.operators
+            is_same = earlier.part.column is part.column and earlier.part.base is part.base
+            features["same_column"] = is_same and part.role == "test"
+            features["same_operator"] = is_same and earlier.part.operator == part.operator
+            features["ranges_part"] = is_same and _are_disjoint(earlier.part, part)
+            features["earlier_mode_" + earlier.mode] = 1
+            is_listed = "or" in context.operators or (is_same and part.operator in ("=", "in"))
+            modes += ["or"] * (part.role == "test" and is_listed)
+        return features, modes
+
+    def _names_more(self, place: int) -> bool:
+        return any(name in ("value", "number", "kind") for name in self._context.classes[place:])
+
+    def _of_node(self, tree: JoinTree, start: int, part: Part, earlier: Binding | None) -> Record:
+        node, line = tree.nodes[start], [start, *tree.above(start)]
+        own = [b.part for b in tree.bindings[1:] if b.node == start]
+        places = [n.place for n in tree.nodes if node.place < n.place <= part.place]
+        features: Record = {
+            "from_values": node.base is None,
+            "from_output": start == tree.bindings[0].node,
+            "from_latest": start == tree.bindings[-1].node,
+            "from_unnamed": node.place < 0,
+            "from_noun": bool(node.noun),
+            "from_own_noun": bool(node.noun & part.noun),
+            "from_entity": any(each.entities for each in own),
+            "from_top": any(each.role == "top" for each in own),
+            "from_counted": any(each.is_grouped for each in own),
+            "from_negated": any(tree.nodes[n].is_negated for n in line),
+            "from_rival": tree.nodes[line[-1]].parent == RIVAL,
+            "leaves_a_rival": tree.nodes[line[-1]].parent != RIVAL
+            and any(n.parent == RIVAL for n in tree.nodes),
+            "from_later": node.place > part.place,
+            "words_from_node": log1p(abs(part.place - node.place)) if node.place >= 0 else 0,
+            "nodes_passed": len(places) if node.place >= 0 else 0,
+            "depth": min(len(line), 4),
+        }
+        if earlier:
+            features["from_earlier_test"] = earlier.node == start
+            features["above_earlier_test"] = start in tree.above(earlier.node)
+        return features
+
+    def _can_hold(self, tree: JoinTree, place: int, part: Part) -> bool:
+        """A set has one order, and is not narrowed to a second type."""
+        has_top = any(b.group == place and b.part.role == "top" for b in tree.bindings)
+        kind = tree.nodes[place].kind
+        is_retyped = bool(kind and part.kind and kind is not part.kind and part.role == "noun")
+        return not (is_retyped or (has_top and part.role == "top" and not part.is_grouped))
+
+    def _groups(
+        self, tree: JoinTree, start: int, way: Way, part: Part
+    ) -> Iterator[tuple[int | None, Record]]:
+        if not part.is_grouped:
+            yield None, {}
+        if not (part.is_grouped or (part.role == "top" and part.n)):
+            return
+        owner, above = tree.bindings[0].node, [start] * bool(way.join) + tree.above(start)
+        for rank, group in enumerate(above):
+            node = tree.nodes[group]
+            if part.role == "top" and any(
+                b.group == group and b.part.role == "top" for b in tree.bindings
+            ):
+                continue
+            if node.place >= 0 and (part.is_grouped or group == owner):
+                edges = [
+                    tree.nodes[n].edge for n in ([start, *above[:rank]] if group != start else ())
+                ]
+                is_many = any(
+                    e and (e.is_backwards or e.field.is_many) for e in (*edges, *way.join)
+                )
+                yield (
+                    group,
+                    {
+                        "group_is_values": node.base is None,
+                        "group_is_output": group == owner,
+                        "group_is_start": group == start,
+                        "group_has_noun": bool(node.noun),
+                        "group_has_many": is_many or bool(part.column and part.column.is_many),
+                        "group_has_tests": any(b.node == group for b in tree.bindings[1:]),
+                        "is_by_group": 1,
+                    },
+                )
+            if node.is_negated:
+                return
+
+    def _allows(self, mode: str, way: Way, part: Part, group: int | None) -> bool:
+        if mode == "deep":
+            return way.loop is not None
+        if mode == "some":
+            return part.aggregate == "count" and part.operator in ("min", "<", "<=")
+        if mode == "without":
+            return bool(way.join) and group is None
+        return part.role in ("test", "link")
+
+    def _from(self, node: JoinNode, first: SchemaEdge | None, used: int, part: Part) -> list[Way]:
+        """`first` leads from a column's values to their rows."""
+        key = (node.base, node.kind, node.place, first, used, part.base, part.kind, part.place)
+        if (known := self._ways.get(key)) is None:
+            start = (first and first.end) or node.base
+            assert start is not None
+            noun = part.kind if part.role == "noun" else None
+            joins = self._joins(node.kind or start, noun, part.base)
+            ways = [self._way((first, *j) if first else j, start, node, used, part) for j in joins]
+            self.work += len(ways)
+            shortest = min((way.features["hops"] for way in ways), default=0)
+            best = max((way.features["gain"] for way in ways), default=0)
+            bulks = [min((len(e.field.triples) for e in way.join), default=0) for way in ways]
+            pairs = list(zip(ways, bulks, strict=True))
+            most = max((n for way, n in pairs if way.features["hops"] == shortest), default=0)
+            for way, bulk in pairs:
+                way.features["rarity"] = log1p(max(most, bulk)) - log1p(bulk) if bulk else 0
+                way.features["detour"] = way.features["hops"] - shortest
+                way.features["gain_outdone"] = best - way.features["gain"]
+            ways.sort(
+                key=lambda way: (
+                    way.features["hops"]
+                    - 2 * way.features["gain"]
+                    - way.features.get("loop_is_a_hierarchy", 0)
+                    - 9 * (not way.join)
+                )
+            )
+            known = self._ways[key] = [
+                way
+                for way in ways[:_MOST_JOINS]
+                if way.features["detour"] < 2 + way.features["gain"]
+            ]
+        return known
+
+    def _likely_joins(
+        self, start: EntityType, noun: EntityType | None, base: EntityType
+    ) -> list[Join]:
+        """Of many, those that are shortest for the words that could name them."""
+        schema, context = self._schema, self._context
+        ends = schema.bases_of(noun) if noun else (base,)
+        joins: list[Join] = [()] * any(end in schema.bases_of(start) for end in ends)
+        joins += [join for end in ends for join in schema.joins(start).get(end, ())]
+        if "same" not in context.operators:
+            joins = [j for j in joins if not any(_is_reversal(*pair) for pair in pairwise(j))]
+        is_deep = "up" in context.operators or "down" in context.operators
+
+        def cost(join: Join) -> float:
+            named = {own for edge in join for own in (edge.field, edge.end)} - {start, *ends}
+            fits = is_deep and any(is_a_hierarchy(own.name) for own in named if own)
+            return len(join) - 2 * sum(map(context.cover, named)) - fits - 9 * (not join)
+
+        return sorted(joins, key=cost)[:_JOINS_WEIGHED] if len(joins) > _JOINS_WEIGHED else joins
+
+    def _way(self, join: Join, start: EntityType, node: JoinNode, used: int, part: Part) -> Way:
+        if not join:
+            return Way(join, {}, {"is_here": 1, "hops": 0, "gain": 0}, None)
+        context, is_link = self._context, self._schema.is_link
+        kinds = [start, *(edge.end or start for edge in join)]
+        claims: dict[int, float] = {}
+        features: Record = {"hops": len(join) - sum(map(is_link, kinds[1:-1])), "edges": len(join)}
+        loop, covers = None, []
+        for place, edge in enumerate(join):
+            is_last = place == len(join) - 1
+            elements: list[Field | EntityType] = (
+                [edge.field] if is_last else [edge.field, kinds[place + 1]]
+            )
+            for element in elements if edge.field.is_link or edge.key or edge.field.targets else ():
+                schema_match = self._free_naming(element, used, node.place, part.place)
+                if isinstance(element, Field) or not is_link(element):
+                    covers.append(context.cover(element))
+                if schema_match is None:
+                    continue
+                claims |= schema_match.claims
+                used |= schema_match.mask
+                features["name_cover"] = max(schema_match.cover, features.get("name_cover", 0))
+                features["name_verbatim"] = schema_match.verbatim
+                features["name_is_between"] = node.place <= schema_match.start <= part.place
+                features["name_is_a_noun"] = context.nouns[schema_match.start]
+                features["name_gap"] = log1p(abs(part.place - schema_match.start))
+                is_forwards = (
+                    edge.is_backwards
+                    if isinstance(element, Field)
+                    else not _is_first_end(edge, context)
+                )
+                is_subject = head_is_subject(
+                    element.name, context.words, schema_match.stop - 1, part.place
+                )
+                is_loop = kinds[place] in kinds[place + 1 : place + 3]
+                features["voice_in_a_loop" if is_loop else "voice"] = (
+                    1 if is_subject != is_forwards else -1
+                )
+            width = 2 if is_link(kinds[place + 1]) and not is_last else 1
+            is_reversal = width == 2 and join[place + 1].field is edge.field
+            is_chain = kinds[place] is kinds[place + width] or self._leads_on(edge.field)
+            if is_chain and not is_reversal and edge.field.is_link:
+                loop = (place, width)
+                is_along = not edge.is_backwards if width == 1 else _is_first_end(edge, context)
+                name = edge.field.name if width == 1 else kinds[place + 1].name
+                wanted = ("down" in context.operators) - ("up" in context.operators)
+                features["loop_is_a_hierarchy"] = is_a_hierarchy(name) * bool(wanted)
+                features["loop_is_along"] = 1 if is_along else -1
+                features["loop_fits"] = wanted * (1 if is_along == leads_up(name) else -1)
+        features |= {
+            "gain": sum(claims.values()),
+            "least_cover": min(covers, default=0),
+            "mean_cover": sum(covers) / max(len(covers), 1),
+            "reversals": sum(_is_reversal(*pair) for pair in pairwise(join)),
+            "is_many": any(edge.is_backwards or edge.field.is_many for edge in join),
+            "fans_in_and_out": sum(
+                b.is_backwards and not a.is_backwards for a, b in pairwise(join)
+            ),
+            "first_is_backwards": join[0].is_backwards,
+            "last_is_backwards": join[-1].is_backwards,
+            "undeclared": sum(edge.key is not None for edge in join),
+            "returns": kinds[0] is kinds[-1],
+            "is_in_a_database": start.origin == "table",
+            "least_share": min(edge.field.share for edge in join),
+        }
+        return Way(join, claims, features, loop)
+
+    def _leads_on(self, field: Field) -> bool:
+        """Whether its relation can be followed again, as from a breed to a species to a genus."""
+        own = self._schema.fields_by_relation[field.relation]
+        ends = {target for other in own for target in other.targets}
+        return field.kind.origin != "table" and any(other.kind in ends for other in own)
+
+    def _free_naming(
+        self, element: Field | EntityType, used: int, first: int, last: int
+    ) -> SchemaMatch | None:
+        """The best that has a word left, near the part, and most likely between it and its node."""
+        free = []
+        for schema_match in self._context.schema_matches.get(element, ()):
+            if schema_match.mask & ~used:
+                claims = {p: s for p, s in schema_match.claims.items() if not used >> p & 1}
+                is_between = first <= schema_match.start <= last
+                merit = 2 * schema_match.cover + is_between - abs(last - schema_match.start) / 20
+                free.append((merit, schema_match._replace(claims=claims)))
+        return max(free, key=lambda pair: pair[0])[1] if free else None
+
+
+def attached(tree: JoinTree, part: Part, attachment: Attachment) -> JoinTree:
+    nodes, here, (join, _, _, loop) = list(tree.nodes), attachment.start, attachment.way
+    for place, edge in enumerate(join):
+        is_deep = attachment.mode == "deep" and loop is not None and place == sum(loop) - 1
+        is_negated = attachment.mode == "without" and not place
+        repeats = loop[1] if loop and is_deep else 0
+        nodes.append(JoinNode(edge.end, here, edge, is_negated=is_negated, repeats=repeats))
+        here = len(nodes) - 1
+    node = nodes[here]
+    place = part.place if node.place < 0 else node.place
+    nodes[here] = node._replace(
+        kind=node.kind or part.kind, noun=node.noun | part.noun, place=place
+    )
+    if part.rival:
+        nodes.append(JoinNode(part.base, RIVAL, kind=nodes[here].kind, place=part.place + 1))
+    mode = attachment.mode if attachment.mode in ("or", "not", "some") else ""
+    group = here if attachment.group is None else attachment.group
+    binding = Binding(part, here, group, mode, len(nodes) - 1 if part.rival else -1)
+    return JoinTree(tuple(nodes), (*tree.bindings, binding))
+
+
+def _is_reversal(first: SchemaEdge | None, second: SchemaEdge) -> bool:
+    return (
+        first is not None
+        and first.field is second.field
+        and first.is_backwards != second.is_backwards
+    )
+
+
+def _is_first_end(edge: SchemaEdge, context: QuestionContext) -> bool:
+    """Whether the edge enters a link from the end that is its subject."""
+    return edge.field is context.schema.link_ends(edge.field.kind)[0]
+
+
+def _are_disjoint(first: Part, second: Part) -> bool:
+    """Whether no one value can meet both: "before 1890", "after 1900"."""
+    if first.operator[:1] not in ("<", ">") or second.operator[:1] == first.operator[:1]:
+        return first.operator in ("=", "in")
+    below, above = (first, second) if first.operator[0] == "<" else (second, first)
+    return (
+        isinstance(below.value, tuple)
+        and isinstance(above.value, tuple)
+        and below.value <= above.value
+    )

@@ -1,0 +1,111 @@
+"""The likeliest paths from a named entity, as queries that compete with the trees."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from math import log, log1p
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.evidence.paths.patterns import ScoredPatterns
+from kg_retriever.evidence.paths.scoring import ScoredWalks
+from kg_retriever.evidence.paths.ties import best_triples
+from kg_retriever.learning.features import Record
+from kg_retriever.query.plan import Condition, Hop, Measure, Select, Test
+from kg_retriever.question.language.operators import Operators
+from kg_retriever.question.linking.linked_question import LinkedQuestion
+
+_OF_PATHS = (
+    *("length", "covered", "missed", "last_fit", "question_word_fit", "answer_noun_fit"),
+    *("free_words", "asking_words", "start_is_named", "other_name", "start_chance"),
+    *("asks_for_a_connection", "has_answer_noun", "answer_noun_peak", "is_literal"),
+)
+_LEAST_CHANCE = 0.02
+_LINKED = 0.4  # the chance of being a name, from which an answer must be tied to it
+
+
+class Lookup(NamedTuple):
+    select: Select
+    features: Record
+    named: Collection[int]  # the places of the names that it uses
+
+
+def lookups(
+    linked: LinkedQuestion, paths: ScoredPatterns, pieces: ScoredWalks, operators: Operators
+) -> Iterator[Lookup]:
+    if not len(pieces.paths):
+        return
+    best = int(pieces.chances[0].argmax())
+    row, chance = pieces.paths.item(best), pieces.chances.item(0, best)
+    if chance < _LEAST_CHANCE:
+        return
+    (start, *steps), starts = paths.patterns[row].tolist(), linked.starts
+    origins = Select(vertices=tuple(v for v in starts.origins[start].tolist() if v >= 0))
+    conditions: list[list[Condition]] = [[] for step in steps if step >= 0]
+    for level, step in zip(conditions[1:], steps[1:], strict=False):
+        if _can_reach(linked, step, origins):
+            level.append(Test(Measure(), "in", origins, is_negated=True))
+    mention = linked.links.mentions[starts.owners[start]]
+    tied, used = 0, set(mention.places)
+    for other, vertex in enumerate(pieces.links[best].tolist()):
+        if vertex >= 0 and starts.others.item(start, other) > _LINKED:
+            walk = pieces.walks.vertices[best].tolist()
+            if (test := _tie(linked, vertex, other)) and vertex in walk[1:]:
+                conditions[walk.index(vertex, 1) - 1].append(test)
+                tied += 1
+                used.update(linked.links.mentions[starts.owners[other]].places)
+    path = [
+        Hop(s, Select(where=tuple(own)) if own else None)
+        for s, own in zip(steps, conditions, strict=False)
+    ]
+    named, is_rival = linked.links.named_places, pieces.paths != row
+    features: Record = {
+        "is_lookup": 1,
+        "path_chance": log(paths.chances.item(row) + 1e-6),
+        "piece_chance": chance,
+        "rival_chance": pieces.chances[0].max(initial=0, where=is_rival),
+        "ties": tied,
+        "unused_capitalised": sum(
+            is_so and p not in named for p, is_so in enumerate(linked.question.capitalised)
+        ),
+        "unused_number": sum(
+            not word.isalpha() and p not in named for p, word in enumerate(linked.question.words)
+        ),
+        "start_score": mention.group.scores[0],
+        "namesakes": log1p(len(mention.group.front) - len(origins.vertices or ()))
+        if len(mention.group.front) > len(origins.vertices or ())
+        else 0,
+        "relations": log(linked.relations.n_steps),
+        **{
+            f"path_{n}": v
+            for n, v in zip(
+                _OF_PATHS,
+                paths.features.take(np.array([row])).only(_OF_PATHS).values[:, 0].tolist(),
+                strict=True,
+            )
+        },
+        **{
+            f"path_leaves_{name}": 1
+            for name, spans in operators.items()
+            if any(s[0] not in named for s in spans)
+        },
+    }
+    yield Lookup(origins._replace(path=tuple(path)), features, used)
+
+
+def _can_reach(linked: LinkedQuestion, step: int, ends: Select) -> bool:
+    offsets, steps = linked.index.graph.incidence[:2]
+    rows = (steps[offsets[vertex] : offsets[vertex + 1]] for vertex in ends.vertices or ())
+    return any(step ^ 1 in row[row.searchsorted(np.int32(step ^ 1)) :][:1] for row in rows)
+
+
+def _tie(linked: LinkedQuestion, vertex: int, other: int) -> Test | None:
+    """That a vertex is tied to another name, as this one is."""
+    graph, names = linked.index.graph, linked.starts.origins[other]
+    names = names[names >= 0].astype(np.int64)
+    triple = best_triples(graph, np.full((1, len(names)), vertex), names, linked.merits).max()
+    if triple < 0:
+        return None
+    step = 2 * graph.columns.relations.item(triple) + (graph.columns.heads.item(triple) != vertex)
+    return Test(Measure((Hop(step, Select(vertices=tuple(names.tolist()))),)))

@@ -1,0 +1,328 @@
+"""The comparisons and orders that a question's numbers, comparatives and superlatives may ask."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from math import log1p
+
+from kg_retriever.answer.parser.parts import Part, columns_of, describe, gap, nearest_naming
+from kg_retriever.answer.parser.question_context import QuestionContext
+from kg_retriever.learning.features import Record
+from kg_retriever.query.plan import Bounds
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.values import DATE, NUMBER
+from kg_retriever.question.language.english import root
+from kg_retriever.question.language.grammar import Span
+from kg_retriever.question.language.operators import ADJECTIVES, TIME
+from kg_retriever.question.language.quantities import Quantity
+from kg_retriever.question.language.schema_names import name_words
+from kg_retriever.question.linking.schema_matches import SchemaMatch
+
+_COMPARATORS = {
+    **{"more": ">", "after": ">", "at least": ">="},
+    **{"less": "<", "before": "<", "at most": "<="},
+}
+_REVERSED = {">": "<", "<": ">", ">=": "<=", "<=": ">=", "max": "min", "min": "max"}
+_WITHIN_A_RANGE: tuple[list[str], ...] = (["and"], ["to"], ["through"], [])
+_COMPARATOR_REACH = 6
+_LARGEST_COUNT = 1_000
+_NOWHERE = (0, 0)
+
+
+def number_tests(context: QuestionContext) -> Iterator[Part]:
+    columns = [column for column in columns_of(context) if column.is_measure]
+    for number, quantity in enumerate(context.quantities):
+        following = context.quantities[number + 1 : number + 2]
+        for operator, cue, last in _readings(context, quantity, *following):
+            span = (quantity.span[0], last.span[1])
+            shared = _of_quantity(context, quantity, span, operator, cue)
+            for column in columns:
+                if (bounds := _bounds(column, quantity, last)) is None:
+                    continue
+                own, fit = _oriented(context, cue, column, operator)
+                schema_match = nearest_naming(context, column, span)
+                for aggregate, word in _aggregates(context, column, schema_match):
+                    part = Part("test", span[0], column.kind, column, own, bounds, aggregate)
+                    part.features = shared | fit | _of_bounds(column, bounds)
+                    part.features[f"is_number_{aggregate}"] = 1
+                    yield describe(
+                        part.claim(span).claim(cue).claim(word), context, span, schema_match, 0
+                    )
+            count = quantity.number
+            if count is not None and count.is_integer() and 0 <= count <= _LARGEST_COUNT:
+                for part in _counts(context, "test", span, shared | {"is_number_count": 1}):
+                    part.operator, part.value = operator, Bounds(count, last.number or count)
+                    yield part.claim(cue)
+
+
+def _readings(
+    context: QuestionContext, quantity: Quantity, following: Quantity | None = None
+) -> Iterator[tuple[str, Span, Quantity]]:
+    """An operator, the words that say it, and the last quantity that it takes."""
+    start, stop = quantity.span
+    if following and context.words[stop : following.span[0]][-1:] in _WITHIN_A_RANGE:
+        ranges = [
+            cue for cue in context.spans("between") if 0 <= start - cue[1] < _COMPARATOR_REACH
+        ]
+        if following.span[0] - stop < 3 and (ranges or context.words[stop] != "and"):
+            yield "=", ranges[-1] if ranges else _NOWHERE, following
+    earlier = max((q.span[1] for q in context.quantities if q.span[1] <= start), default=0)
+    cues = [(span, name) for name in _COMPARATORS for span in context.spans(name)]
+    before = [c for c in cues if max(earlier, start - _COMPARATOR_REACH) <= c[0][1] <= start]
+    after = [c for c in cues if 0 <= c[0][0] - stop < 3 and context.words[c[0][0]] in ("or", "and")]
+    for cue, name in [*sorted(before)[-1:], *after[:1]]:
+        is_inclusive = "equal" in context.words[cue[1] : start] and len(_COMPARATORS[name]) == 1
+        yield _COMPARATORS[name] + "=" * is_inclusive, cue, quantity
+        if "equal" in context.words[cue[0] : cue[1]] and len(before) > 1:  # "less than or equal to"
+            yield (
+                _COMPARATORS[sorted(before)[-2][1]][0] + "=",
+                (min(before)[0][0], cue[1]),
+                quantity,
+            )
+    if not before or sorted(before)[-1][0][1] < start - 1:
+        yield "=", _NOWHERE, quantity
+
+
+def _of_quantity(
+    context: QuestionContext, quantity: Quantity, span: Span, operator: str, cue: Span
+) -> Record:
+    features: Record = {
+        "is_equality" if operator == "=" else "is_order": 1,
+        "is_range": span != quantity.span,
+        "is_spelled": quantity.is_spelled,
+        "is_a_year": quantity.period is not None and quantity.number is not None,
+        "is_a_date": quantity.number is None,
+        "magnitude": log1p(abs(quantity.number or 0)),
+        "is_within_longer": max(
+            (
+                v.score
+                for v in context.values
+                if v.span[0] <= span[0] < v.span[1] and v.span != span
+            ),
+            default=0,
+        ),
+        "is_a_name_too": context.named[span[0]],
+        **context.around(*span, "word"),
+    }
+    if cue != _NOWHERE:
+        features[f"cue_is_{context.classes[cue[0]]}"] = 1
+        features["cue_words"] = cue[1] - cue[0]
+        features["cue_gap"] = len(context.between(cue[1], span[0]))
+        features["cue_is_later"] = cue[0] > span[0]
+    return features
+
+
+def _bounds(column: Field, first: Quantity, last: Quantity) -> Bounds | None:
+    if column.form == DATE:
+        if not (first.period and last.period):
+            return None
+        periods = sorted((first.period, last.period))
+        return Bounds(periods[0].first, periods[1].last, is_date=True)
+    if first.number is None or last.number is None:
+        start, end = (moment // 10_000 for moment in first.period or (0, 0))
+        return Bounds(start, end) if column.is_year and start < end else None
+    is_in_metres = first.metres is not None and first.number > 100 * column.extent[1]
+    numbers = [(is_in_metres and q.metres) or q.number or 0 for q in (first, last)]
+    return Bounds(min(numbers), max(numbers))
+
+
+def _of_bounds(column: Field, bounds: Bounds) -> Record:
+    (low, high), numbers = column.extent, column.values.numbers
+    excess = max(
+        0, log1p(abs(bounds.low)) - log1p(abs(high)), log1p(abs(low)) - log1p(abs(bounds.high))
+    )
+    return {
+        "is_in_range": low <= bounds.high and bounds.low <= high,
+        "out_of_range": min(excess, 6),
+        "is_held": len(numbers) < 10_000 and bounds.low in numbers,
+    }
+
+
+def _oriented(
+    context: QuestionContext, cue: Span, column: Field, operator: str
+) -> tuple[str, Record]:
+    """The oldest has the highest age, but the lowest date. Also whether the adjective fits."""
+    words = [word for word in context.words[cue[0] : cue[1] + 1] if word in ADJECTIVES]
+    if not words or cue == _NOWHERE:
+        return operator, {}
+    adjective = ADJECTIVES[words[-1]]
+    is_time = column.form == DATE or column.is_year
+    roots = [*map(root, name_words(column.name)), *[TIME] * is_time]
+    signs = [adjective.dimensions[term] for term in roots if term in adjective.dimensions]
+    is_own_word = words[-1] in context.words[slice(*cue)]
+    if signs and signs[0] != (adjective.sign if is_own_word else 1):
+        operator = _REVERSED.get(operator, operator)
+    is_timely = TIME in adjective.dimensions
+    return operator, {"adjective_fits": bool(signs), "adjective_is_of_time": is_timely}
+
+
+def _aggregates(
+    context: QuestionContext, column: Field, schema_match: SchemaMatch | None
+) -> list[tuple[str, Span]]:
+    """None, or the sum or mean for each of some group."""
+    found = [("", _NOWHERE)]
+    if schema_match and column.form == NUMBER and not column.is_year:
+        near = [
+            (a, s)
+            for a in ("sum", "mean")
+            for s in context.spans(a)
+            if 0 < gap(s, schema_match) < 5
+        ]
+        found += near or [("sum", _NOWHERE)] * (not column.is_key)
+    return found
+
+
+def _counts(context: QuestionContext, role: str, span: Span, features: Record) -> Iterator[Part]:
+    """How many of a kind each one has, or how many different values of a column."""
+    cues = [cue for cue in context.spans("count", "common") if -4 < cue[0] - span[1] < 3]
+    features = features | {f"says_{context.classes[cue[0]]}": 1 for cue in cues}
+    parts: list[tuple[Part, SchemaMatch | None]] = []
+    for base in dict.fromkeys((*context.near_kinds, *context.nouns_of)):
+        nouns = [pair for pair in context.nouns_of[base] if pair[1].start >= span[1]]
+        parts.append((Part(role, span[0], base), None))
+        for kind, noun in sorted(nouns, key=lambda pair: pair[1].start - pair[1].cover)[:1]:
+            parts.append((Part(role, span[0], base, kind=kind, noun=noun.mask), noun))
+    for column, schema_matches in context.schema_matches.items():
+        if isinstance(column, Field) and not column.is_link:
+            near = [
+                schema_match for schema_match in schema_matches if 0 < gap(span, schema_match) < 5
+            ]
+            parts += [
+                (Part(role, span[0], column.kind, column), schema_match)
+                for schema_match in near[:1]
+            ]
+    for part, schema_match in parts:
+        part.aggregate, part.features = "count", dict(features)
+        part.features["value_follows"] = any(
+            v.kind is part.base and 0 <= v.span[0] - span[1] < 3 for v in context.values
+        )
+        for cue in (span, *cues):
+            part.claim(cue)
+        yield describe(part, context, span, schema_match, reach=-1)
+
+
+def tops(context: QuestionContext) -> Iterator[Part]:
+    sorts = context.spans("sort")
+    cues = [(span, "max") for span in context.spans("most")]
+    cues += [(span, "min") for span in context.spans("least")]
+    cues += [(span, "max" if "descending" in context.operators else "min") for span in sorts[:1]]
+    for cue, operator in sorted(cues)[:4]:
+        is_sort, following = cue in sorts, "".join(context.words[cue[1] : cue[1] + 1])
+        shared = {
+            "cue_is_sort" if is_sort else f"cue_is_{operator}": 1,
+            "cue_is_adjective": context.words[cue[0]] in ADJECTIVES,
+            "cue_is_top": context.words[cue[0]] in ("top", "first", "last"),
+            "is_a_name_too": context.named[cue[0]],
+            "is_a_value_too": context.valued[cue[0]],
+            "later_cues": sum(other > cue for other, _ in cues),
+            **context.around(*cue, "word"),
+        }
+        span = (cue[0], cue[1] + (following in ADJECTIVES and not is_sort))
+        for n, words in [(None, sorts)] * is_sort + _lengths(context, cue, sorts, is_sort):
+            own = shared | {"has_n": bool(n and words), "leaves_n": not words and _says_n(context)}
+            parts = list(_counts(context, "top", span, own | {"is_top_count": 1}))
+            for part in parts:
+                part.operator = operator
+            parts += _by_columns(context, cue, span, operator, own)
+            for part in parts:
+                part.n = n
+                for each in words:
+                    part.claim(each)
+                yield part
+
+
+def _lengths(
+    context: QuestionContext, cue: Span, sorts: list[Span], is_sort: bool
+) -> list[tuple[int | None, list[Span]]]:
+    """How many are wanted, with the words that say so."""
+    found: list[tuple[int | None, list[Span]]] = [] if is_sort else [(1, [])]
+    for quantity in context.quantities:
+        start, n = quantity.span[0], quantity.number
+        before = context.class_at(context.before(start))
+        is_near = start <= cue[1] and before not in (*_COMPARATORS, "than", "field", "kind")
+        if n and n.is_integer() and 1 < n <= _LARGEST_COUNT and is_near:
+            top = [(start - 1, start)] * (before in ("most", "least"))
+            found.append((int(n), [quantity.span, *top, *sorts]))
+    return found[:2]
+
+
+def _says_n(context: QuestionContext) -> bool:
+    return len(_lengths(context, (0, len(context.words)), [], is_sort=True)) > 0
+
+
+def _by_columns(
+    context: QuestionContext, cue: Span, span: Span, operator: str, shared: Record
+) -> Iterator[Part]:
+    for column in columns_of(context):
+        schema_matches = context.schema_matches.get(column, [])
+        if column.is_link or not (schema_matches or (column.is_measure and not column.is_key)):
+            continue
+        if not column.is_measure and not ("sort" in context.operators or _has_digits(column)):
+            continue
+        own, fit = _oriented(context, cue, column, operator)
+        nearest = sorted(schema_matches, key=lambda n: abs(gap(cue, n) - 1) - 4 * n.cover)[:2]
+        for schema_match in (*nearest, *[None] * (not nearest)):
+            for aggregate, word in _aggregates(context, column, schema_match):
+                part = Part("top", cue[0], column.kind, column, own, aggregate=aggregate)
+                part.features = (
+                    shared | fit | {f"is_top_{aggregate}": 1, "says_it": word != _NOWHERE}
+                )
+                part.claim(span if fit else cue).claim(word)
+                yield describe(part, context, cue, schema_match, reach=1)
+
+
+def _has_digits(column: Field) -> bool:
+    """A duration or a version is no number, but has an order."""
+    return all(any(map(str.isdigit, text)) for _, text in column.sample[:3])
+
+
+def rival_tests(context: QuestionContext) -> Iterator[Part]:
+    """With another set or column: "above average", "older than Ann", "the same city as Ann"."""
+    cues = [(span, sign) for name, sign in _COMPARATORS.items() for span in context.spans(name)]
+    for cue, operator in sorted(cues + [(span, "in") for span in context.spans("same")])[:3]:
+        if any(0 <= q.span[0] - cue[1] < 2 and not q.is_spelled for q in context.quantities):
+            continue
+        than = (
+            context.words.index("than", cue[1]) if "than" in context.words[cue[1] :] else cue[1] - 1
+        )
+        shared = {
+            "is_same" if operator == "in" else "is_rival": 1,
+            "says_than": than >= cue[1],
+            "later_numbers": any(0 < q.span[0] - than < 3 for q in context.quantities),
+            **context.around(*cue, "word"),
+        }
+        for column in columns_of(context):
+            schema_matches = context.schema_matches.get(column, [])
+            if column.is_link or not (schema_matches if operator == "in" else column.is_measure):
+                continue
+            if column.is_key and not schema_matches:
+                continue
+            own, fit = _oriented(context, cue, column, operator)
+            schema_match = min(
+                schema_matches, key=lambda n: abs(gap(cue, n)) - 4 * n.cover, default=None
+            )
+            for rival, word, other in _rivals(context, column, own, than):
+                part = Part("test", cue[0], column.kind, column, own, other, rival=rival)
+                part.features = shared | fit | {f"rival_is_{rival}": 1, "says_it": word != _NOWHERE}
+                for later in schema_matches:
+                    if later.start > than:
+                        part.take(later)
+                yield describe(part.claim(cue).claim(word), context, cue, schema_match, reach=-1)
+
+
+def _rivals(
+    context: QuestionContext, column: Field, operator: str, than: int
+) -> Iterator[tuple[str, Span, Field | None]]:
+    if operator == "in":
+        yield "in", _NOWHERE, None
+        return
+    whole, some = ("max", "min") if operator[0] == ">" else ("min", "max")
+    names = {"mean": "mean", "most": "max", "least": "min", "any": some}
+    for name, aggregate in names.items():
+        yield from ((aggregate, s, None) for s in context.spans(name) if 0 < s[0] - than < 5)
+    yield whole, _NOWHERE, None
+    for other in context.schema.fields_of[column.kind]:
+        if other is not column and other.form == column.form:
+            for schema_match in context.schema_matches.get(other, ()):
+                if 0 < schema_match.start - than < 4:
+                    yield "", (schema_match.start, schema_match.stop), other

@@ -1,0 +1,184 @@
+"""From a question to the queries that it may be, each with the chance that its answer is right."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import chain
+
+import numpy as np
+
+from kg_retriever.answer.parser.candidates import Candidate, from_hypotheses
+from kg_retriever.answer.parser.lookups import Lookup
+from kg_retriever.answer.parser.question_context import COMMANDS, UNCOMPUTED, QuestionContext
+from kg_retriever.answer.parser.search import USUAL_BEAM, Beam, hypotheses
+from kg_retriever.learning.model import Model
+from kg_retriever.query.answers import answers_of, comparable
+from kg_retriever.query.runner import Runner
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.symmetry import both_ways
+from kg_retriever.query.walks import TooMuchWork
+from kg_retriever.question.language.english import STOP_WORDS, is_filler
+from kg_retriever.question.language.operators import Operators
+from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.language.quantities import quantities
+from kg_retriever.question.linking.glossary import Glossary
+from kg_retriever.question.linking.linked_question import LinkedQuestion
+from kg_retriever.question.linking.linker import MOST_WORDS, Linker
+from kg_retriever.question.linking.matcher import Matcher
+from kg_retriever.question.linking.mentions import Mention
+from kg_retriever.question.linking.schema_matches import SchemaMatcher
+from kg_retriever.question.linking.schema_terms import SchemaTerms
+from kg_retriever.question.linking.values import ValueFinder
+from kg_retriever.question.linking.vectors import EmbeddingError, Vectors
+
+_PLAIN = {"and", "both", "same", "common", "any", "now", "contains", "distinct", "between"}
+_PLAIN |= set(UNCOMPUTED)
+_MOST_UNTYPED_WORDS = 6
+_LOOKUP_WORK = 500_000
+_ENOUGH_WORK = 3_000_000  # after which no further candidate is run
+_COMPARED_BY_VALUE = 12
+
+
+def may_be_about_sets(
+    schema: Schema, question: Parse, operators: Operators, linked: LinkedQuestion | None
+) -> bool:
+    """With no type, number or operator, a question can only ask for paths from its names. Nor
+    can a long description be a query over a graph with no types."""
+    if len(question.words) > MOST_WORDS:
+        return False
+    if linked is None or schema.is_typed:
+        return True
+    places = {span[0] for name, own in operators.items() if name not in _PLAIN for span in own}
+    places.update(place for place, word in enumerate(question.words) if word[0].isdigit())
+    taken = places | linked.links.named_places
+    n_left = sum(p not in taken and w not in STOP_WORDS for p, w in enumerate(question.words))
+    return not places <= linked.links.named_places and n_left <= _MOST_UNTYPED_WORDS
+
+
+class QueryParser:
+    def __init__(
+        self,
+        schema: Schema,
+        matcher: Matcher,
+        model: Model,
+        vectors: Vectors | None,
+        glossary: Glossary,
+    ) -> None:
+        self.schema, self.matcher, self.model, self.glossary = schema, matcher, model, glossary
+        self._vectors, self._values = vectors, ValueFinder(schema, matcher)
+
+    @classmethod
+    def of(cls, linker: Linker) -> QueryParser:
+        return cls(linker.schema, linker.matcher, linker.model, linker.vectors, linker.glossary)
+
+    @cached_property
+    def schema_matcher(self) -> SchemaMatcher:
+        return SchemaMatcher(
+            SchemaTerms(self.schema), self.model, self._vectors, self.glossary.elements
+        )
+
+    def adapted(self, model: Model, glossary: Glossary) -> QueryParser:
+        return QueryParser(self.schema, self.matcher, model, self._vectors, glossary)
+
+    def operators(self, question: Parse) -> Operators:
+        return self.glossary.operators_in(question)
+
+    def context(self, question: Parse, mentions: Sequence[Mention]) -> QuestionContext:
+        words, idle = self.glossary.spelled(question.words), self.glossary.idle
+        with suppress(EmbeddingError):  # the matching of names has warned of it
+            self.schema_matcher.embed(words)
+        values = self._values.values(question, mentions)
+        spans = [range(*v.span) for v in values if v.score == 1 and v.span[1] - v.span[0] > 1]
+        operators = self.operators(question)
+        known = [*chain(*operators.values()), *(v.span for v in values if v.way == "name")]
+        explained = {place for span in known for place in range(*span)}
+        explained.update(p for p, word in enumerate(words) if is_filler(word) or word in COMMANDS)
+        return QuestionContext(
+            self.schema,
+            question,
+            operators,
+            quantities(question),
+            values,
+            self.schema_matcher.schema_matches(
+                words, {place for span in spans for place in span}, explained
+            ),
+            [place for place, word in enumerate(words) if word in idle],
+            [self.glossary.thresholds.get(word, ()) for word in words],
+        )
+
+    def candidates(
+        self, context: QuestionContext | None, lookups: Sequence[Lookup], beam: Beam = USUAL_BEAM
+    ) -> list[Candidate]:
+        """Likeliest first. Without a `context`, only the `lookups` are tried."""
+        found, runner = list[Candidate](), Runner(self.schema)
+        for path, features, named in lookups:
+            select = both_ways(path, self.schema)
+            with suppress(TooMuchWork):
+                outcome = Runner(self.schema, _LOOKUP_WORK).run(select)
+                own = features | {
+                    "path_answers": np.log1p(len(outcome.ends)),
+                    "has_rivals": context is not None,
+                    "unused_exact_value": context.n_values_beside(named) if context else 0,
+                }
+                found += [Candidate(select, outcome, own)] * bool(len(outcome.ends))
+        if context is not None:
+            for candidate in from_hypotheses(
+                context, hypotheses(context, self.model, beam), runner
+            ):
+                found.append(candidate)
+                if runner.walker.work > _ENOUGH_WORK:
+                    break
+        return self._ranked(found) if found else []
+
+    def _ranked(self, found: list[Candidate]) -> list[Candidate]:
+        """One softmax, in which "none of these" is an option too. Those that agree pool their
+        chances."""
+        keys = self.answer_keys(found) if len(found) > 1 else [0]
+        paths = {
+            k: c.features["piece_chance"]
+            for k, c in zip(keys, found, strict=True)
+            if not c.hypothesis
+        }
+        trees = {k for k, candidate in zip(keys, found, strict=True) if candidate.hypothesis}
+        for key, candidate in zip(keys, found, strict=True):
+            if candidate.hypothesis:
+                candidate.features["path_agrees"] = paths.get(key, 0)
+                candidate.features["path_differs"] = max(paths.values(), default=0) * (
+                    key not in paths
+                )
+            else:
+                candidate.features["a_tree_agrees"] = key in trees
+        odds = np.exp(self.model.scores("query", [c.features for c in found]).clip(-30, 30))
+        shares, pooled = (odds / (1 + odds.sum())).tolist(), defaultdict[object, float](float)
+        for key, share in zip(keys, shares, strict=True):
+            pooled[key] += share
+        for key, share, candidate in zip(keys, shares, found, strict=True):
+            candidate.chance, candidate.share = pooled[key], share
+        return sorted(found, key=lambda candidate: (-candidate.chance, -candidate.share))
+
+    def answer_keys(self, found: list[Candidate]) -> list[object]:
+        """Equal for equal answers, but an empty one agrees with nothing, and a count of one only
+        with a count of the same."""
+        keys: list[object] = []
+        known: dict[object, object] = {}
+        for candidate in found:
+            select, outcome = candidate.select, candidate.outcome
+            key: object = (
+                outcome.number,
+                np.sort(outcome.ends).tobytes() * (outcome.number is None),
+            )
+            if not outcome.number and not len(outcome.ends):
+                key = select
+            elif select.aggregate == "count" and outcome.number == 1:  # as most things have
+                key = (1, Runner(self.schema).vertices(select._replace(aggregate="")).tobytes())
+            elif len(outcome.ends) <= _COMPARED_BY_VALUE or outcome.number is not None:
+                if key not in known:
+                    known[key] = comparable(
+                        a.value for a in answers_of(self.schema, select, outcome)
+                    )
+                key = known[key]
+            keys.append(key)
+        return keys

@@ -1,0 +1,258 @@
+"""A tree over the schema, with the parts of a question at its nodes, and the query that it is."""
+
+from __future__ import annotations
+
+from itertools import pairwise
+from typing import NamedTuple, cast
+
+from kg_retriever.answer.parser.parts import Part
+from kg_retriever.query.plan import Condition, Either, Hop, Measure, Path, Select, Test, TopN
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.schema import Schema, SchemaEdge
+
+RIVAL = -2  # the parent of a set that is only compared with
+
+
+class JoinNode(NamedTuple):
+    """A set. Node 0 is the answer, and has no base if that is a column's values."""
+
+    base: EntityType | None
+    parent: int = -1
+    edge: SchemaEdge | None = None  # from its parent
+    kind: EntityType | None = None  # as the question names it
+    noun: int = 0
+    place: int = -1  # of its first part
+    is_negated: bool = False
+    repeats: int = 0  # how many edges, down to this one, are followed to any depth
+
+
+class Binding(NamedTuple):
+    part: Part
+    node: int
+    group: int  # for each member of which node it measures
+    mode: str = ""  # "or" (with the one before), "not", or "some" (there is any to measure)
+    rival: int = -1
+
+
+class JoinTree(NamedTuple):
+    nodes: tuple[JoinNode, ...]
+    bindings: tuple[Binding, ...]  # the output first
+
+    @classmethod
+    def of(cls, output: Part) -> JoinTree:
+        own = JoinNode(output.base, kind=output.kind, noun=output.noun, place=output.place)
+        if output.column is None:
+            return cls((own,), (Binding(output, 0, 0),))
+        owner = own._replace(parent=0, edge=SchemaEdge(output.column, True, output.base))
+        return cls((JoinNode(None, place=output.place), owner), (Binding(output, 1, 0),))
+
+    def above(self, node: int) -> list[int]:
+        """The node's ancestors, nearest first."""
+        found = []
+        while (node := self.nodes[node].parent) >= 0:
+            found.append(node)
+        return found
+
+
+def planned(tree: JoinTree, schema: Schema) -> Select:
+    return _Planner(tree, schema).plan()
+
+
+class _Planner:
+    def __init__(self, tree: JoinTree, schema: Schema) -> None:
+        self._tree, self._schema, self._nodes = tree, schema, tree.nodes
+        # The nodes through which a measure runs. They narrow what is measured, and not the group.
+        self._measured = {
+            self._way(binding)[0]
+            for binding in tree.bindings[1:]
+            if binding.group != binding.node and binding.mode != "some"
+        }
+
+    def plan(self) -> Select:
+        output = self._tree.bindings[0].part
+        if output.column is None:
+            return self._select(0)[0]._replace(aggregate=output.aggregate)
+        path = (Hop(2 * output.column.relation),)
+        is_plain = sum(node.parent == 0 for node in self._nodes) == 1
+        if is_plain and all(binding.group for binding in self._tree.bindings[1:]):
+            owner, top = (select := self._select(1)[0]), select.top
+            if top and top.n == 1 and top.measure == Measure(path) and output.column.is_measure:
+                extreme = output.aggregate or ("max" if top.is_descending else "min")
+                owner = owner if output.aggregate else owner._replace(top=None)
+                return owner._replace(path=path, aggregate=extreme)
+            is_names = output.column.is_label and len(output.column.ends) == len(
+                output.base.members
+            )
+            return owner._replace(path=() if is_names else path, aggregate=output.aggregate)
+        values = self._select(0)[0]._replace(source=Select(output.base.number, path=path))
+        return values._replace(aggregate="count" if output.aggregate else "")
+
+    def _select(self, place: int, without: int = -1) -> tuple[Select, set[int]]:
+        """With the bindings that it holds. The branch `without` is left out."""
+        found: list[tuple[Condition, set[int]]] = []
+        top = None
+        for number, binding in enumerate(self._tree.bindings):
+            if number and binding.group == place and binding.part.role == "top":
+                part = binding.part
+                top = TopN(self._measure(binding), part.operator == "max", part.n)
+            elif number and binding.group == place and binding.part.role != "noun":
+                found.append((self._test(binding), {number}))
+        for child, node in enumerate(self._nodes):
+            if node.parent == place and child != without and child not in self._measured:
+                found.append(self._branch(child))
+        conditions = _with_alternatives(found, self._tree.bindings)
+        named = [c for c in conditions if _is_a_name(c)][:1]
+        vertices = cast(Select, cast(Test, named[0]).value).vertices if named else None
+        where = tuple(dict.fromkeys(c for c in conditions if c not in named))
+        select = Select(-1, vertices, None, where, top)
+        kind = self._kind(place, select) if vertices is None else -1
+        return select._replace(kind=kind), set().union(*(held for _, held in found))
+
+    def _kind(self, place: int, select: Select) -> int:
+        """Outside a database, a type that the question does not say would hide other answers."""
+        node = self._nodes[place]
+        if node.base is None:
+            return -1
+        is_output = place == self._tree.bindings[0].node
+        if node.kind is not None and node.kind.origin != "inferred":
+            is_plain = node.kind is node.base and not is_output and select == Select()
+            return -1 if is_plain and self._is_certain(node) else node.kind.number
+        if select == Select() and node.parent >= 0 and not is_output:
+            is_free = node.base.origin != "table" or self._is_certain(node)
+            return -1 if is_free else node.base.number
+        is_narrowed = any(
+            isinstance(c, Test) and not (c.is_negated or c.measure.aggregate or c.value)
+            for c in select.where
+        )
+        if select.top and select.top.is_descending and select.top.measure.aggregate == "count":
+            is_narrowed = True
+        is_free = node.base.origin in ("declared", "inferred") and is_narrowed and not node.kind
+        return -1 if is_free else node.base.number
+
+    def _is_certain(self, node: JoinNode) -> bool:
+        """Whether the edge can only lead to the node's kind."""
+        if node.edge is None or node.edge.key:
+            return False
+        if node.edge.is_backwards:
+            return len(self._schema.fields_by_relation[node.edge.field.relation]) == 1
+        return len(node.edge.field.targets) == 1
+
+    def _branch(self, child: int) -> tuple[Condition, set[int]]:
+        way, node = [child], self._nodes[child]
+        if below := [
+            n for n, own in enumerate(self._nodes) if own.parent == child and own.repeats > 1
+        ]:
+            way.append(below[0])
+        select, held = self._select(way[-1])
+        if (edge := self._nodes[way[-1]].edge) is not None:  # its ends all have that edge
+            implied = Test(Measure(tuple(Hop(step ^ 1) for step in edge.steps[::-1])))
+            select = select._replace(where=tuple(c for c in select.where if c != implied))
+        path = self._path(way, select)
+        # A set that only leads on is a step of the path, and no query of its own. So is a link.
+        end, onward = self._nodes[way[-1]], [c for c in select.where if _leads_on(c)]
+        if onward and select.vertices is None and not select.top:
+            is_link = end.base is not None and self._schema.is_link(end.base)
+            is_unnamed = end.kind is None or end.base in (None, self._nodes[node.parent].base)
+            rest = select._replace(where=tuple(c for c in select.where if c is not onward[0]))
+            if not rest.where and rest.kind in (-1, *self._only(end)):
+                rest = Select()
+            if is_link or (is_unnamed and rest == Select()):
+                path = self._path(way, rest) + cast(Test, onward[0]).measure.path
+        return Test(Measure(self._collapsed(path)), is_negated=node.is_negated), held
+
+    def _only(self, node: JoinNode) -> list[int]:
+        is_implied = node.base and node.kind in (None, node.base) and self._is_certain(node)
+        return [node.base.number] if node.base and is_implied else []
+
+    def _path(self, way: list[int], last: Select) -> Path:
+        """The steps to the last node of `way`, through those before it."""
+        steps: list[Hop] = []
+        for place, onward in pairwise([*way, -1]):
+            node = self._nodes[place]
+            select = last if onward < 0 else self._select(place, without=onward)[0]
+            assert node.edge is not None
+            own = [Hop(step) for step in node.edge.steps]
+            steps += own
+            if node.repeats:
+                size = len(own) if node.repeats == 1 else node.repeats
+                steps[-size:] = [Hop(-1, repeats=self._collapsed(tuple(steps[-size:])))]
+            if select != Select():
+                steps[-1] = steps[-1]._replace(to=select)
+        return tuple(steps)
+
+    def _collapsed(self, path: Path) -> Path:
+        """Through a record and straight on is just along its edge."""
+        for place, (first, second) in enumerate(pairwise(path)):
+            for relation, (head, tail) in self._schema.store.ends_of.items():
+                ways = [(2 * head + 1, 2 * tail), (2 * tail + 1, 2 * head)]
+                if first.to is None and (first.step, second.step) in ways:
+                    step = second._replace(step=2 * relation + (second.step == 2 * head))
+                    return self._collapsed((*path[:place], step, *path[place + 2 :]))
+        return path
+
+    def _way(self, binding: Binding) -> list[int]:
+        """From below its group down to its node."""
+        upwards = [binding.node, *self._tree.above(binding.node)]
+        return upwards[: upwards.index(binding.group)][::-1]
+
+    def _measure(self, binding: Binding) -> Measure:
+        part, path = binding.part, cast(Path, ())
+        if way := self._way(binding):
+            path = self._collapsed(self._path(way, self._select(binding.node)[0]))
+        if part.edge:
+            path += tuple(map(Hop, part.edge.steps))
+        elif part.column:
+            path += (Hop(2 * part.column.relation),)
+        return Measure(path, part.aggregate)
+
+    def _test(self, binding: Binding) -> Test:
+        part, measure, value = binding.part, self._measure(binding), binding.part.value
+        test = Test(measure, part.operator, None, binding.mode == "not")
+        if part.rival:
+            aggregate = "" if part.rival == "in" else part.rival
+            rival = self._select(binding.rival)[0]
+            return test._replace(value=rival._replace(path=measure.path, aggregate=aggregate))
+        if isinstance(value, Field):
+            return test._replace(value=Measure((Hop(2 * value.relation),)))
+        if part.entities:
+            return test._replace(value=Select(vertices=part.entities))
+        return test._replace(value=value)  # type: ignore[arg-type]
+
+
+def _leads_on(condition: Condition) -> bool:
+    if isinstance(condition, Either) or condition.is_negated or condition.measure.aggregate:
+        return False
+    return condition.value is None and bool(condition.measure.path)
+
+
+def _is_a_name(condition: Condition) -> bool:
+    return isinstance(condition, Test) and not condition.measure.path and not condition.is_negated
+
+
+def _with_alternatives(
+    found: list[tuple[Condition, set[int]]], bindings: tuple[Binding, ...]
+) -> list[Condition]:
+    """An "or" joins two conditions at the first node that holds both."""
+    tests = [number for number, binding in enumerate(bindings) if binding.part.role == "test"]
+    for earlier, number in pairwise(tests):
+        pair = [own for own in found if earlier in own[1] or number in own[1]]
+        if bindings[number].mode == "or" and len(pair) == 2:
+            found = [own for own in found if own not in pair]
+            found.append((_either(pair[0][0], pair[1][0]), pair[0][1] | pair[1][1]))
+    return [condition for condition, _ in found]
+
+
+def _either(first: Condition, second: Condition) -> Condition:
+    """ "Not A or B" is taken as people mean it: neither."""
+    is_negated, first = first.is_negated, first._replace(is_negated=False)
+    if (
+        isinstance(first, Test)
+        and isinstance(second, Test)
+        and _is_a_name(first)
+        and _is_a_name(second)
+    ):
+        sets = (cast(Select, test.value).vertices or () for test in (first, second))
+        return first._replace(value=Select(vertices=sum(sets, ())), is_negated=is_negated)
+    options = first.options if isinstance(first, Either) else ((first,),)
+    return Either((*options, (second,)), is_negated)

@@ -1,0 +1,72 @@
+"""The budget: the one place that decides whether facts, passages or reports fit."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+from kg_retriever.context.findings import Piece
+from kg_retriever.context.settings import SearchSettings
+from kg_retriever.evidence.items import Origins
+
+
+class Contents(NamedTuple):
+    pieces: tuple[Piece, ...] = ()
+    triples: frozenset[int] = frozenset()
+    listed: frozenset[int] = frozenset()  # the members that are given by name
+    origins: Origins = ()
+    size: int = 0  # in triples, and in what takes the room of one
+
+
+@dataclass
+class Packer:
+    """A piece enters only if the statement and the notes that must then go with it fit as well."""
+
+    settings: SearchSettings
+    framed: Callable[[Contents], list[Piece]]  # the pieces, with their statement and notes
+    contents: Contents = field(default_factory=Contents)
+    limits_met: dict[str, int] = field(default_factory=dict)  # how many pieces each one kept out
+
+    def has_room(self, n_triples: int, n_pieces: int) -> bool:
+        k = self.settings.k
+        if self.contents.size + n_triples > self.settings.max_triples:
+            return self.refuse("max_triples")
+        return k is None or len(self.contents.pieces) + n_pieces <= k or self.refuse("k")
+
+    def would_fit(self, pieces: Sequence[Piece]) -> bool:
+        return self._is_within_tokens(_with(self.contents, pieces, ()))
+
+    def take(
+        self, pieces: Sequence[Piece], origins: Origins = (), base: Contents | None = None
+    ) -> bool:
+        """Adds the pieces if their tokens fit. `base` already counts their triples."""
+        contents = _with(self.contents if base is None else base, pieces, origins)
+        if fits := self._is_within_tokens(contents):
+            self.contents = contents
+        return fits
+
+    def refuse(self, limit: str) -> bool:
+        self.limits_met[limit] = self.limits_met.get(limit, 0) + 1
+        return False
+
+    def finished(self) -> list[Piece]:
+        """Where `k` leaves no room for the statement and the notes, they end the last piece."""
+        pieces, own, k = self.framed(self.contents), list(self.contents.pieces), self.settings.k
+        if k == 0 or not (own or self._is_within_tokens(self.contents)):
+            return []
+        if k is None or len(pieces) <= k:
+            return pieces
+        frame = [piece for piece in pieces if piece not in own]
+        kept = [piece for piece in pieces if piece in own or piece in frame[: k - len(own)]]
+        lines = [piece.text for piece in (kept[-1], *frame[k - len(own) :])]
+        return [*kept[:-1], replace(kept[-1], text="\n".join(lines))]
+
+    def _is_within_tokens(self, contents: Contents) -> bool:
+        settings = self.settings
+        return settings.max_tokens is None or settings.fits([p.text for p in self.framed(contents)])
+
+
+def _with(contents: Contents, pieces: Sequence[Piece], origins: Origins) -> Contents:
+    origins = tuple(dict.fromkeys(contents.origins + origins))
+    return contents._replace(pieces=(*contents.pieces, *pieces), origins=origins)

@@ -1,0 +1,1 @@
+"""Entities and facts whose descriptions hold the question's words."""

@@ -1,0 +1,32 @@
+"""What every source of evidence hands to the packer."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+# Pairs of a mention, by its place among the linked ones, and the vertex that it was taken to mean.
+Origins = tuple[tuple[int, int], ...]
+
+
+class Evidence(NamedTuple):
+    """Triples that belong together, and enter the context whole or not at all."""
+
+    kind: str  # docs/retrieval.md lists them
+    triples: list[int]
+    origins: Origins = ()  # the names of the question that it rests on
+    vertex: int = -1  # the entity, if the kind is "description"
+
+
+class ChosenPassage(NamedTuple):
+    row: int
+    chance: float  # that the answer needs it
+    links: tuple[tuple[int, str], ...] = ()  # others among the chosen, with the name; best first
+    asked: tuple[str, ...] = ()  # the names of the question that it holds
+    lacking: tuple[str, ...] = ()  # those that neither it nor any passage before it holds
+
+    @property
+    def is_needed(self) -> bool:
+        return self.chance >= NEEDED
+
+
+NEEDED = 0.5  # the chance from which a passage is likely to be part of the answer

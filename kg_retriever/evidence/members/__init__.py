@@ -1,0 +1,1 @@
+"""The facts that show why each member of an answer is one."""

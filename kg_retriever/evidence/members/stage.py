@@ -1,0 +1,84 @@
+"""Adds the members of the answer, and the line that states it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kg_retriever.answer.checks import Decision, Reason
+from kg_retriever.answer.execution import ExecutedQuery
+from kg_retriever.answer.reading import QueryReading
+from kg_retriever.context.rows import RowFolder
+from kg_retriever.context.statement import AnswerStatement, doubts_on, stated
+from kg_retriever.evidence.items import Evidence
+from kg_retriever.evidence.members.ordering import ordered
+from kg_retriever.evidence.members.reasons import members_of
+from kg_retriever.query.plan import relations_of
+from kg_retriever.query.walks import TooMuchWork
+from kg_retriever.question.language.dates import iso_date
+from kg_retriever.stages.state import SearchState
+
+
+def add_members(state: SearchState) -> SearchState:
+    executed, reading, linker = state.executed, state.decision.reading, state.graph.linker
+    if executed is None or reading is None:
+        return state
+    try:
+        statement = _statement(state, executed, reading)
+        others = (
+            _side_facts(state, executed, reading, statement) if statement.leads else state.evidence
+        )
+    except TooMuchWork:
+        if reading.is_given:
+            raise
+        return state.but(executed=None, decision=Decision(reading, Reason.TOO_MUCH_WORK))
+    folder, budget = RowFolder(linker.schema, linker.barred), state.settings.max_triples
+    if state.decision.leads_the_evidence:
+        evidence = ordered(statement, list(others), state.columns, folder, budget)
+    else:
+        evidence = [*others, *ordered(statement, [], state.columns, folder, budget)]
+    return state.but(
+        statement=statement, evidence=evidence, n_cut=0 if statement.leads else state.n_cut
+    )
+
+
+def _statement(
+    state: SearchState, executed: ExecutedQuery, reading: QueryReading
+) -> AnswerStatement:
+    select, result, runner, answers, _ = executed
+    runner.walker.work = 0  # finding the facts has a limit of its own
+    triples = np.array([triple for item in state.evidence for triple in item.triples], np.int64)
+    # Where the query gives no order, the members that the ranked paths reach are shown first.
+    ranked = np.stack((state.columns.heads[triples], state.columns.tails[triples]), axis=1).ravel()
+    members, when = members_of(select, result, runner, state.budget, ranked), ""
+    if not state.graph.timeline.dated_relations.isdisjoint(relations_of(select)):
+        when = f", as of {iso_date(state.time.period)}" if state.time else ", at any time"
+    if not state.decision.is_stated:
+        return stated(select, members, None, runner, when, [])
+    doubts = [*reading.doubts, *doubts_on(select, result, runner)]
+    return stated(select, members, answers, runner, when, doubts)
+
+
+def _side_facts(
+    state: SearchState, executed: ExecutedQuery, reading: QueryReading, statement: AnswerStatement
+) -> Sequence[Evidence]:
+    """The ranked evidence, less any that names an outsider of the answer's type.
+
+    Beside a stated set, such an entity would read as one of its members.
+    """
+    columns, bases = state.columns, state.graph.linker.schema.bases
+    known = {member.vertex for member in statement.members.first}
+    sample = executed.runner.first(executed.select.members, 1).tolist()
+    types = {reading.select.kind, *(bases.item(vertex) for vertex in (*known, *sample))}
+    known |= {vertex for _, vertex in reading.used}
+    return [
+        item
+        for item in state.evidence
+        if all(place in state.anchor_places for place, _ in item.origins)
+        if not any(
+            end not in known and bases.item(end) in types
+            for triple in item.triples
+            for end in (columns.heads.item(triple), columns.tails.item(triple))
+        )
+    ]

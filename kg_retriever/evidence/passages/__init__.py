@@ -1,0 +1,1 @@
+"""Passages, linked by the names that they share."""

@@ -1,0 +1,128 @@
+"""The tables of features for seeds, trees and passages, each filled by one kernel."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kg_retriever.evidence.passages.expansion import Pool, propose
+from kg_retriever.evidence.passages.groups import Groups
+from kg_retriever.evidence.passages.own_features import MOST_TOKENS, OWN, measure
+from kg_retriever.evidence.passages.tree_features import GROWTH, measure_growth
+from kg_retriever.index.passage_index import PassageIndex
+from kg_retriever.support.jit import kernel, lean_kernel
+
+MOST_IN_A_TREE = 4
+OF_QUESTION = (
+    *("words", "english", "unspaced", "marked_share", "names", "subjects", "is_a_choice"),
+    "passages",
+)
+SEED = (*OWN, *(f"{name}_less_best" for name in OWN[:2]), *OF_QUESTION)
+_OF_TREE = ("seed", "seed_less_best", "size", "tree", "tree_less_best", "gain_less_best", "rivals")
+TREE = (*SEED, *GROWTH, *_OF_TREE)
+_OF_SIZE = ("mass", "share", "best", "best_of_all", "as_last")
+_ALONE = ("seed", "seed_less_best", "seed_share", "bm25", "bm25_less_best", *OF_QUESTION)
+PASSAGE = (*_ALONE, *(f"{name}_{n}" for n in range(2, MOST_IN_A_TREE + 1) for name in _OF_SIZE))
+_N_OWN, _N_SEED, _N_GROWTH, _N_ALONE, _N_SIZE = map(len, (OWN, SEED, GROWTH, _ALONE, _OF_SIZE))
+_GAIN, _LEADS = GROWTH.index("gain"), GROWTH.index("leads")
+_FLOOR = -12.0
+
+
+@kernel
+def explore(
+    index: PassageIndex,
+    groups: Groups,
+    pool: Pool,
+    trees: np.ndarray,
+    count: int,
+    pairs: np.ndarray,
+    links: np.ndarray,
+    about: np.ndarray,
+    seeds: np.ndarray,
+    growth: np.ndarray,
+) -> int:
+    """Proposes `count` passages for each tree or, if that is 0, takes `pairs` as they are. Fills
+    the features of the pool's new `seeds`, and the `growth` and `links` of each pair."""
+    first = pool.size[0]
+    size = propose(index, groups, pool, trees, count, pairs) if count else len(pairs)
+    met, meanings = np.empty((4, len(groups.weights)), np.float32), np.empty(MOST_TOKENS, np.int64)
+    measure(index, groups, pool, first, met, meanings, about, seeds)
+    for feature in range(2):
+        best = seeds[feature, 0] - seeds[_N_OWN + feature, 0] if first else np.float32(0)
+        for place in range(0 if first else pool.size[0]):
+            best = max(best, seeds[feature, place])
+        for place in range(first, pool.size[0]):
+            seeds[_N_OWN + feature, place] = seeds[feature, place] - best
+    if trees.shape[1]:
+        measure_growth(index, groups, pool, about, trees, pairs[:size], links, growth)
+    return size
+
+
+@lean_kernel
+def fill_trees(
+    trees: np.ndarray,
+    logits: np.ndarray,
+    pairs: np.ndarray,
+    seeds: np.ndarray,
+    seed_logits: np.ndarray,
+    best_seed: float,
+    growth: np.ndarray,
+    grown: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """`trees` are best first, and `pairs` in their order."""
+    for feature in range(_N_SEED):
+        for pair in range(len(pairs)):
+            out[feature, pair] = seeds[feature, pairs[pair, 1]]
+    for feature in range(_N_GROWTH):
+        for pair in range(len(pairs)):
+            out[_N_SEED + feature, pair] = growth[feature, pair]
+    own, start = out[_N_SEED + _N_GROWTH :], 0
+    while start < len(pairs):
+        tree, stop, best, rivals = pairs[start, 0], start, 0.0, 0.0
+        while stop < len(pairs) and pairs[stop, 0] == tree:
+            best, rivals = max(best, growth[_GAIN, stop]), rivals + growth[_LEADS, stop]
+            stop += 1
+        for pair in range(start, stop):
+            seed = seed_logits[pairs[pair, 1]]
+            own[0, pair], own[1, pair], own[2, pair] = seed, seed - best_seed, trees.shape[1]
+            own[3, pair], own[4, pair] = logits[tree], logits[tree] - logits[0]
+            own[5, pair], own[6, pair] = growth[_GAIN, pair] - best, np.log1p(rivals)
+            for member in range(trees.shape[1]):
+                grown[pair, member] = trees[tree, member]
+            grown[pair, -1] = pairs[pair, 1]
+        start = stop
+
+
+@lean_kernel
+def fill_passages(seeds: np.ndarray, logits: np.ndarray, out: np.ndarray) -> None:
+    """As if no tree held any of them."""
+    best, total = -np.inf, 0.0
+    for place in range(out.shape[1]):
+        out[2, place] = 1 / (1 + np.exp(-max(logits[place], -60)))
+        best, total = max(best, logits[place]), total + out[2, place]
+    for place in range(out.shape[1]):
+        out[0, place], out[1, place] = logits[place], logits[place] - best
+        out[2, place] /= total
+        out[3, place], out[4, place] = seeds[0, place], seeds[_N_OWN, place]
+        for feature in range(5, _N_ALONE):
+            out[feature, place] = seeds[feature - _N_ALONE, place]
+        for feature in range(_N_ALONE, len(out)):
+            out[feature, place] = 0 if (feature - _N_ALONE) % _N_SIZE == 1 else _FLOOR
+
+
+@lean_kernel
+def add_trees(trees: np.ndarray, logits: np.ndarray, out: np.ndarray) -> None:
+    """What the trees of one size say of their passages."""
+    own = out[_N_ALONE + _N_SIZE * (trees.shape[1] - 2) :]
+    mass, share, best, best_of_all, as_last = own[0], own[1], own[2], own[3], own[4]
+    total, most = 0.0, _FLOOR
+    for tree in range(len(trees)):
+        chance = 1 / (1 + np.exp(-max(logits[tree], -60)))
+        total, most = total + chance, max(most, logits[tree])
+        for member in trees[tree]:
+            share[member] += chance
+            best[member] = max(best[member], logits[tree])
+        as_last[trees[tree, -1]] = max(as_last[trees[tree, -1]], logits[tree])
+    for place in range(len(mass)):
+        mass[place], best_of_all[place] = np.log(share[place] + np.exp(_FLOOR)), most
+        share[place] /= total

@@ -1,0 +1,1 @@
+"""Paths of up to three steps from a named entity."""

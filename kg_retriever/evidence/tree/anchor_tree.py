@@ -1,0 +1,138 @@
+"""The tree that joins a question's anchors, as the frame that evidence hangs on."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.evidence.paths.ties import best_triples
+from kg_retriever.graph.graph import Graph
+from kg_retriever.index.connect import connect_groups
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.index.tree import Tree
+from kg_retriever.question.linking.matcher import Group
+from kg_retriever.solvers.auto.bounded import Bounded
+from kg_retriever.solvers.protocol import Solver
+
+Edge = tuple[int, int]
+
+_OWNERS = 1_000  # of one literal, in a group
+_PARALLEL_TRIPLES = 3  # shown for one edge
+
+
+class AnchorTree(NamedTuple):
+    trees: Sequence[Tree]
+    edges: Sequence[Edge]  # the best tree's, and those to the literals that were named
+    chosen: Sequence[int]  # the member of each group that the tree took
+
+    @property
+    def anchors(self) -> list[int]:
+        return list(dict.fromkeys(self.chosen))
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.trees[0].warnings if self.trees else ["The solver found no tree."]
+
+
+def tree_over(index: KGIndex, groups: Sequence[Group], solver: str | Solver) -> AnchorTree:
+    """A literal is no part of any path, so the entities that have it stand in for it."""
+    stand_ins = [_stand_ins(index, group) for group in groups]
+    if len(groups) == 1:  # any member is a tree by itself, so take the best
+        stand_ins = [dict([next(iter(stand_ins[0].items()))])]
+        if solver == "auto":
+            ((entity, member),) = stand_ins[0].items()
+            name = index.graph.columns.ids[entity]
+            tree = Tree([], [name], [], 0.0, 0.0, True, name, vertex_numbers=[entity])
+            return AnchorTree([tree], [], [member])
+    solver = Bounded() if solver == "auto" else solver
+    trees = connect_groups(index, [list(members) for members in stand_ins], solver)
+    on_tree = set(trees[0].vertex_numbers) if trees else set()
+    edges = list(trees[0].edge_numbers) if trees else []
+    chosen = []
+    for members in stand_ins:
+        entity = next((vertex for vertex in members if vertex in on_tree), next(iter(members)))
+        chosen.append(members[entity])
+        if members[entity] != entity and len(groups) > 1 and (entity, chosen[-1]) not in edges:
+            edges.append((entity, chosen[-1]))
+    return AnchorTree(trees, edges, chosen)
+
+
+def _stand_ins(index: KGIndex, group: Group) -> dict[int, int]:
+    """The entities that can represent a group, best first, each with the member it stands for."""
+    incidence, n_entities = index.graph.incidence, index.graph.columns.n_entities
+    members = {vertex: vertex for vertex in group.front if vertex < n_entities}
+    for literal in (vertex for vertex in group.front if vertex >= n_entities):
+        start = incidence.offsets[literal]
+        row = slice(start, min(start + _OWNERS, incidence.offsets[literal + 1]))
+        owners, factors = incidence.ends[row], index.relation_factors
+        is_open = np.isfinite(factors[incidence.steps[row] >> 1]) if factors is not None else True
+        for owner, is_linked in np.broadcast(owners, is_open):
+            members.setdefault(int(owner), literal if is_linked else int(owner))
+    return members
+
+
+def tree_triples(
+    graph: Graph, edges: Sequence[Edge], merits: np.ndarray, budget: int
+) -> list[list[int]]:
+    """For each tree of the forest, each edge's triple of most merit, and its parallel triples as
+    far as half of the budget allows. One that only repeats a fact backwards is left out."""
+    if not edges:
+        return []
+    relations, spare = graph.columns.relations, budget // 2 - len(edges)
+    firsts, seconds = np.array(edges).T
+    best = best_triples(graph, firsts, seconds, merits).tolist()
+    trees: list[list[int]] = []
+    for part in connected_places(edges):
+        trees.append([])
+        for place in part:
+            others = {relations.item(t): t for t in graph.incidence.between(*edges[place])}
+            del others[relations.item(best[place])]
+            allowed = sorted((r for r in others if merits[r] > -np.inf), key=lambda r: -merits[r])
+            allowed = allowed[: max(0, min(spare, _PARALLEL_TRIPLES - 1))]
+            trees[-1] += [best[place], *map(others.__getitem__, allowed)]
+            spare -= len(allowed)
+    return trees
+
+
+def connected_places(edges: Sequence[Edge]) -> list[list[int]]:
+    """Each connected part, as places in `edges`, ordered so that each touches an earlier one."""
+    at = defaultdict(list)
+    for place, edge in enumerate(edges):
+        for end in edge:
+            at[end].append(place)
+    parts, seen = [], set()
+    for first in range(len(edges)):
+        part, stack = [], [first]
+        while stack:
+            if (place := stack.pop()) not in seen:
+                seen.add(place)
+                part.append(place)
+                stack += reversed([other for end in edges[place] for other in at.pop(end, ())])
+        if part:
+            parts.append(part)
+    return parts
+
+
+def anchor_paths(edges: Sequence[Edge], anchors: Sequence[int]) -> list[list[int]]:
+    """The paths from each anchor to the anchors next along the tree, shortest first, as places
+    in `edges`. Of parallel edges, the first is used."""
+    around = defaultdict(list)
+    for place, (first, second) in enumerate(edges):
+        around[first].append((second, place))
+        around[second].append((first, place))
+    paths = []
+    for anchor in dict.fromkeys(anchors):
+        reached: dict[int, list[int]] = {anchor: []}
+        queue = [anchor]
+        for vertex in queue:
+            for other, place in around[vertex]:
+                if other not in reached:
+                    reached[other] = [*reached[vertex], place]
+                    if other not in anchors:
+                        queue.append(other)
+                    elif anchor < other:
+                        paths.append(reached[other])
+    return sorted(paths, key=len)

@@ -1,1 +1,0 @@
-"""A question as words, parsed once. All that the package knows of English is here."""

@@ -1,0 +1,1 @@
+"""The learned model, and how it is trained."""

@@ -1,0 +1,74 @@
+"""A table of named features, with one column for each candidate."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cache, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kg_retriever.support.jit import kernel
+
+Record = dict[str, float]  # one candidate's features
+
+
+class Features(NamedTuple):
+    names: tuple[str, ...]
+    values: np.ndarray  # (features, candidates), float32
+
+    @classmethod
+    def of(cls, count: int, columns: Mapping[str, Any]) -> Features:
+        """Each feature is one number for all `count` candidates, or one for each."""
+        values = np.empty((len(columns), count), np.float32)
+        for place, column in enumerate(columns.values()):
+            values[place] = column
+        return cls(tuple(columns), values)
+
+    @classmethod
+    def of_records(cls, records: list[dict[str, Any]]) -> Features:
+        values = np.array([[*record.values()] for record in records], np.float32)
+        return cls(tuple(records[0]), values.T.copy())
+
+    @classmethod
+    def sparse(cls, names: tuple[str, ...], records: Sequence[Record]) -> Features:
+        """A feature that a record lacks is 0, and one that is not among `names` is left out."""
+        rows, spare = _rows(names), len(names)
+        values = np.zeros((spare + 1, len(records)), np.float32)
+        columns = np.arange(len(records)).repeat([len(record) for record in records])
+        places = [rows.get(name, spare) for record in records for name in record]
+        values[places, columns] = [value for record in records for value in record.values()]
+        return cls(names, values[:spare])
+
+    def named(self, name: str) -> np.ndarray:
+        return np.asarray(self.values[self.names.index(name)])
+
+    def only(self, names: tuple[str, ...]) -> Features:
+        return Features(names, self.values[_places(self.names, names)])
+
+    def take(self, candidates: np.ndarray) -> Features:
+        return Features(self.names, self.values.take(candidates, axis=1))
+
+
+def joined(*tables: Features) -> Features:
+    """More features of the same candidates."""
+    names = sum((table.names for table in tables), ())
+    return Features(names, np.concatenate([table.values for table in tables]))
+
+
+@kernel
+def gather(values: np.ndarray, candidates: np.ndarray, out: np.ndarray) -> None:
+    """`take`, into some rows of a larger table."""
+    for feature in range(len(values)):
+        for place in range(len(candidates)):
+            out[feature, place] = values[feature, candidates[place]]
+
+
+@cache
+def _places(names: tuple[str, ...], wanted: tuple[str, ...]) -> np.ndarray:
+    return np.array([names.index(name) for name in wanted])
+
+
+@lru_cache(maxsize=64)
+def _rows(names: tuple[str, ...]) -> dict[str, int]:
+    return {name: row for row, name in enumerate(names)}

@@ -1,0 +1,1 @@
+"""Adapting the model to a user's own questions and answers."""

@@ -1,0 +1,170 @@
+"""The learned model: one small network for each kind of candidate, stored as plain JSON."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.learning.features import Features, Record
+from kg_retriever.support.jit import kernel
+
+# What each head scores, and its outputs.
+OUTPUTS = {
+    "word": ("asks_for_step",),
+    "link": ("is_named", "is_topic"),
+    "path": ("ends_here", "goes_on"),
+    "piece": ("is_answer", "share_of_answers"),
+    "route": ("is_answer", "share_of_answers"),
+    "term": ("is_meant",),
+    "output": ("is_asked_for",),
+    "part": ("is_meant",),
+    "join": ("is_meant",),
+    "query": ("is_right",),
+    "seed": ("is_needed",),
+    "tree": ("all_are_needed",),
+    "passage": ("is_needed",),
+}
+BIAS = "bias"  # stands for a feature that is always 1
+_MOST_PRODUCTS = 1 << 18
+
+
+@dataclass(frozen=True, eq=False)
+class Head:
+    """A perceptron with ReLU layers, and a linear term beside it."""
+
+    features: tuple[str, ...]
+    bounds: np.ndarray  # (2, features, 1): outside the range that it has seen, nothing is known
+    linear: np.ndarray  # (outputs, features)
+    layers: tuple[tuple[np.ndarray, np.ndarray], ...]  # weights, and a column of biases
+
+    def logits(self, values: np.ndarray) -> np.ndarray:
+        hidden = clipped = np.empty(values.shape, np.float32)
+        _clip(values, self.bounds, clipped)
+        for weights, biases in self.layers[:-1]:
+            _rectify(hidden := _product(weights, hidden), biases)
+        weights, biases = self.layers[-1]
+        return np.asarray(_product(weights, hidden) + _product(self.linear, clipped) + biases)
+
+    def corrected(self, changes: Mapping[str, np.ndarray]) -> Head:
+        """With more weight on some features. Those that this head lacks are ignored."""
+        linear = self.linear.copy()
+        for place, name in enumerate(self.features):
+            linear[:, place] += changes.get(name, 0)
+        weights, biases = self.layers[-1]
+        last = weights, biases + np.reshape(changes.get(BIAS, np.float32(0)), (-1, 1))
+        return replace(self, linear=linear, layers=(*self.layers[:-1], last))
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    heads: Mapping[str, Head] = field(default_factory=dict)
+    credits: tuple[str, ...] = ()
+
+    def logits(self, kind: str, features: Features) -> np.ndarray:
+        """(outputs, candidates). A head that is still to be trained prefers nothing."""
+        if (head := self.heads.get(kind)) is None:
+            return np.zeros((len(OUTPUTS[kind]), features.values.shape[1]), np.float32)
+        if head.features != features.names:
+            raise KGRetrieverError(f"The {kind} weights are for other features. Run make weights.")
+        return head.logits(features.values)
+
+    def scores(self, kind: str, records: Sequence[Record]) -> np.ndarray:
+        """The logits of a head that has one output, and takes features by name."""
+        head = self.heads[kind]
+        return np.asarray(head.logits(Features.sparse(head.features, records).values)[0])
+
+    def with_head(self, kind: str, head: Head) -> Model:
+        return replace(self, heads={**self.heads, kind: head})
+
+    def to_json(self) -> str:
+        def plain(array: np.ndarray) -> list[list[float]]:
+            return [[float(f"{value:.4g}") for value in row] for row in array.tolist()]
+
+        heads = {
+            kind: {
+                "features": head.features,
+                "outputs": OUTPUTS[kind],
+                "bounds": plain(head.bounds[:, :, 0]),
+                "linear": plain(head.linear),
+                "layers": [plain(np.hstack(layer)) for layer in head.layers],
+            }
+            for kind, head in self.heads.items()
+        }
+        text = json.dumps({"credits": self.credits, "heads": heads}, separators=(",", ":"))
+        return text.replace("],", "],\n") + "\n"
+
+    @classmethod
+    def from_json(cls, text: str) -> Model:
+        stored, heads = json.loads(text), {}
+        for kind, head in stored["heads"].items():
+            layers = [np.array(layer, np.float32) for layer in head["layers"]]
+            heads[kind] = Head(
+                tuple(head["features"]),
+                np.array(head["bounds"], np.float32)[:, :, None],
+                np.array(head["linear"], np.float32),
+                tuple((layer[:, :-1].copy(), layer[:, -1:].copy()) for layer in layers),
+            )
+        return cls(heads, tuple(stored["credits"]))
+
+
+@cache
+def shipped_model() -> Model:
+    return Model.from_json(_shipped_text())
+
+
+@cache
+def weights_version() -> str:
+    return hashlib.sha256(_shipped_text().encode()).hexdigest()[:12]
+
+
+def _shipped_text() -> str:
+    return (files(__package__) / "weights.json").read_text(encoding="utf-8")
+
+
+def _product(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """In blocks too small for BLAS to start threads, which would then spin on every core."""
+    width, n = max(1, _MOST_PRODUCTS // weights.size), values.shape[1]
+    if n <= width:
+        return np.asarray(weights.dot(values))
+    out = np.empty((len(weights), n), np.float32)
+    for start in range(0, n, width):
+        np.matmul(weights, values[:, start : start + width], out[:, start : start + width])
+    return out
+
+
+def chances(logits: np.ndarray) -> np.ndarray:
+    return np.asarray(1 / (1 + np.exp(-np.maximum(logits, -60))))
+
+
+@kernel
+def log_total(logits: np.ndarray) -> float:
+    """The log of a softmax's denominator."""
+    best, total = -np.inf, 0.0
+    for logit in logits:
+        best = max(best, logit)
+    for logit in logits:
+        total += np.exp(logit - best)
+    return float(best + np.log(total))
+
+
+@kernel
+def _clip(values: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
+    for feature in range(len(values)):
+        low, high = bounds[0, feature, 0], bounds[1, feature, 0]
+        for place in range(values.shape[1]):
+            out[feature, place] = min(max(values[feature, place], low), high)
+
+
+@kernel
+def _rectify(values: np.ndarray, biases: np.ndarray) -> None:
+    for unit in range(len(values)):
+        bias = biases[unit, 0]
+        for place in range(values.shape[1]):
+            values[unit, place] = max(values[unit, place] + bias, np.float32(0))

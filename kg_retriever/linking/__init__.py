@@ -1,1 +1,0 @@
-"""From the words of a question to the entities and relations that they may mean."""

@@ -1,1 +1,0 @@
-"""Queries about sets: their type, their JSON form, and running them."""

@@ -1,0 +1,1 @@
+"""Queries about sets: their plan, their JSON form, and running them."""

@@ -1,0 +1,83 @@
+"""From a plan to its JSON form, which `parsing` reads back."""
+
+from __future__ import annotations
+
+from typing import Any, cast
+
+from kg_retriever.query.form import Query
+from kg_retriever.query.plan import Bounds, Condition, Either, Hop, Measure, Path, Select
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.question.language.dates import Period, iso_date, period_of
+from kg_retriever.question.language.numbers import plain_number
+
+Json = dict[str, Any]
+
+
+def query_of(select: Select, schema: Schema) -> Query:
+    kind, vertices, source, where, top, path, aggregate = select
+    query: Json = {}
+    if kind >= 0:
+        query["type"] = schema.kinds[kind].id
+    if vertices is not None:
+        query["entities"] = schema.store.columns.ids.take(vertices)
+    if source is not None:
+        query["of"] = query_of(source, schema)
+    if where:
+        query["where"] = [_condition(condition, schema) for condition in where]
+    if top:
+        order = "descending" if top.is_descending else "ascending"
+        query["top"] = _measure(top.measure, schema) | {"order": order, "n": top.n}
+    if path:
+        query["select"] = _path(path, schema)
+    return cast(Query, query | ({"aggregate": aggregate} if aggregate else {}))
+
+
+def values_of(bounds: Bounds) -> list[int | float | str]:
+    """One number or ISO date, or the two ends of a range."""
+    low, high, is_date = bounds
+    if not is_date:
+        return [plain_number(end) for end in dict.fromkeys((low, high))]
+    if period_of(text := iso_date(Period(low, high))) == (low, high):
+        return [text]
+    return [iso_date(Period(int(end), int(end) + 1)) for end in (low, high)]
+
+
+def _measure(measure: Measure, schema: Schema) -> Json:
+    own = {"path": _path(measure.path, schema), "aggregate": measure.aggregate}
+    return {key: value for key, value in own.items() if value}
+
+
+def _path(path: Path, schema: Schema) -> list[str | Json]:
+    return [_step(step, schema) for step in path]
+
+
+def _step(step: Hop, schema: Schema) -> str | Json:
+    to = {} if step.to is None else {"to": query_of(step.to, schema)}
+    if step.repeats:
+        return {"repeat": _path(step.repeats, schema), **to}
+    if step.either:
+        return {"either": [_path(path, schema) for path in step.either], **to}
+    relation, is_backwards = schema.store.relation_ids[step.step >> 1], bool(step.step & 1)
+    if not to and not relation.startswith("^"):
+        return "^" * is_backwards + relation
+    return {"relation": relation, **({"backwards": True} if is_backwards else {}), **to}
+
+
+def _condition(condition: Condition, schema: Schema) -> Json:
+    negation = {"not": True} if condition.is_negated else {}
+    if isinstance(condition, Either):
+        options = [[_condition(each, schema) for each in own] for own in condition.options]
+        return {"any": [own[0] if len(own) == 1 else {"all": own} for own in options], **negation}
+    written, operator, value = _measure(condition.measure, schema), *condition[1:3]
+    if isinstance(value, Bounds):
+        ends = values_of(value)
+        operator = "between" if len(ends) > 1 and operator == "=" else operator
+        written |= {"op": operator, "value": ends if len(ends) > 1 else ends[0]}
+    elif isinstance(value, Measure):
+        written |= {"op": operator, "other": _path(value.path, schema)}
+    elif value is not None:
+        written |= {
+            "op": operator,
+            "value": value if isinstance(value, str) else query_of(value, schema),
+        }
+    return written | negation

@@ -1,0 +1,267 @@
+"""From a query's JSON form to its plan, with errors that say how to mend it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Real
+from typing import Any, get_args
+
+from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
+from kg_retriever.query import form
+from kg_retriever.query.plan import (
+    AGGREGATES,
+    ORDERS,
+    TEXT_TESTS,
+    Bounds,
+    Condition,
+    Either,
+    Hop,
+    Measure,
+    Path,
+    Select,
+    Test,
+    TopN,
+)
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema.values import DATE, NUMBER
+from kg_retriever.question.language.dates import period_of
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.numbers import written_number
+
+MOST_PARTS = 100  # steps, conditions and queries
+MOST_DEPTH = 8
+MOST_ENTITIES = 10_000
+_LONGEST_TEXT = 1_000
+
+Resolver = Callable[[str], list[int]]  # from an id or a name to its entities
+
+
+def plan_of(query: object, schema: Schema, resolve: Resolver) -> Select:
+    return _Parser(schema, resolve).select(query, 0)
+
+
+class _Parser:
+    def __init__(self, schema: Schema, resolve: Resolver) -> None:
+        self._schema, self._resolve, self._parts = schema, resolve, 0
+
+    def select(self, given: object, depth: int, may_aggregate: bool = True) -> Select:
+        query = self._object(given, form.Query, depth)
+        if depth and "as_of" in query:
+            raise KGRetrieverError("as_of holds for a whole query. Give it in the outermost one.")
+        if "aggregate" in query and not may_aggregate:
+            raise KGRetrieverError("A query in of, to or in must give a set: drop its aggregate.")
+        kind = self._kind(query["type"]) if "type" in query else -1
+        path = self._path(query.get("select", []), depth)
+        return Select(
+            kind,
+            self._entities(query["entities"], path) if "entities" in query else None,
+            self.select(query["of"], depth + 1, False) if "of" in query else None,
+            tuple(
+                self._condition(c, kind, depth) for c in _listed(query.get("where", []), "where")
+            ),
+            self._top(query["top"], depth) if "top" in query else None,
+            path,
+            self._aggregate(query, path),
+        )
+
+    def _object(self, given: object, shape: Any, depth: int) -> Mapping[str, Any]:
+        self._spend(depth)
+        name = shape.__name__.lower()
+        if not isinstance(given, Mapping):
+            keys = ", ".join(shape.__annotations__)
+            raise KGRetrieverError(
+                f"A {name} is an object with keys among {keys}, not {given!r:.60}."
+            )
+        for key in given:
+            if key not in shape.__annotations__:
+                raise unknown_choice(f"key of a {name}:", key, shape.__annotations__)
+        for key in ("not", "backwards"):
+            if not isinstance(given.get(key, False), bool):
+                raise KGRetrieverError(f"{key} must be true or false, not {given[key]!r:.60}.")
+        return given
+
+    def _spend(self, depth: int) -> None:
+        self._parts += 1
+        if self._parts > MOST_PARTS or depth > MOST_DEPTH:
+            raise KGRetrieverError(
+                f"A query may have {MOST_PARTS} steps, conditions and queries, nested "
+                f"{MOST_DEPTH} deep. Split this one."
+            )
+
+    def _kind(self, name: object) -> int:
+        kinds = self._schema.kinds
+        for spelled in (str, fold):
+            for kind in kinds if isinstance(name, str) else ():
+                if spelled(kind.id) == spelled(str(name)):
+                    return kind.number
+        raise unknown_choice("type", name, [kind.id for kind in kinds])
+
+    def _entities(self, names: object, path: Path) -> tuple[int, ...]:
+        """A text that is both a value and an entity's name is the entity, unless the path
+        starts back along a column."""
+        if len(listed := _listed(names, "entities")) > MOST_ENTITIES:
+            raise KGRetrieverError(f"A query may list {MOST_ENTITIES:,} entities. Use a condition.")
+        found, n_entities = list[int](), self._schema.store.columns.n_entities
+        back = tuple(Hop(first.step ^ 1) for first in path[:1] if first.step >= 0)
+        is_a_value = any(not column.targets for column in self._columns(back))
+        for own in (self._resolve(_text(name)) for name in listed):
+            found += [vertex for vertex in own if (vertex >= n_entities) == is_a_value] or own
+        return tuple(dict.fromkeys(found))
+
+    def _relation(self, name: object) -> int:
+        store = self._schema.store
+        for names in (store.relation_ids, store.relation_names):
+            if name in names:
+                return names.index(str(name))
+        raise unknown_choice("relation", name, store.relation_ids)
+
+    def _path(self, given: object, depth: int) -> Path:
+        steps = [given] if isinstance(given, str) else _listed(given, "A path")
+        return tuple(self._step(step, depth) for step in steps)
+
+    def _step(self, given: object, depth: int) -> Hop:
+        if isinstance(given, str):
+            self._spend(depth)
+            is_backwards = given.startswith("^") and given not in self._schema.store.relation_ids
+            return Hop(2 * self._relation(given[is_backwards:]) + is_backwards)
+        step = self._object(given, form.Step, depth)
+        to = self.select(step["to"], depth + 1, False) if "to" in step else None
+        ways = step.keys() - {"to"}
+        if ways - {"backwards"} == {"relation"}:
+            return Hop(2 * self._relation(step["relation"]) + step.get("backwards", False), to)
+        if ways == {"repeat"} and (path := self._path(step["repeat"], depth + 1)):
+            return Hop(-1, to, path)
+        if ways == {"either"}:
+            paths = tuple(self._path(own, depth + 1) for own in _listed(step["either"], "either"))
+            if paths and all(paths):
+                return Hop(-1, to, either=paths)
+        raise KGRetrieverError(
+            'A step has a relation, a path to repeat, as in {"repeat": ["^r"]}, or a choice of '
+            'paths, as in {"either": [["r"], ["^r"]]}.'
+        )
+
+    def _aggregate(self, given: Mapping[str, Any], path: Path) -> str:
+        aggregate = given.get("aggregate", "")
+        if "aggregate" in given and aggregate not in AGGREGATES:
+            raise unknown_choice("aggregate", aggregate, AGGREGATES)
+        if aggregate not in ("", "count"):
+            forms = (NUMBER,) if aggregate in ("sum", "mean") else (NUMBER, DATE)
+            self._require_values(path, forms, f"The {aggregate}")
+        return str(aggregate)
+
+    def _top(self, given: object, depth: int) -> TopN:
+        top = self._object(given, form.Top, depth)
+        if not (path := self._path(top.get("path", []), depth)):
+            raise KGRetrieverError('top needs the path to rank by: {"path": ["budget"]}.')
+        if (order := top.get("order", "descending")) not in ("descending", "ascending"):
+            raise unknown_choice("order", order, ("descending", "ascending"))
+        n = None if top.get("n", 1) is None else require_count("n", top.get("n", 1))
+        return TopN(Measure(path, self._aggregate(top, path)), order == "descending", n)
+
+    def _condition(self, given: object, kind: int, depth: int) -> Condition:
+        condition = self._object(given, form.Condition, depth)
+        is_negated = condition.get("not", False)
+        for key in {"any", "all"} & condition.keys():
+            if condition.keys() - {key, "not"} or not condition[key]:
+                raise KGRetrieverError(
+                    f"{key} takes a list of conditions, and no other key but not."
+                )
+            own = [self._condition(c, kind, depth + 1) for c in _listed(condition[key], key)]
+            return Either(tuple((c,) for c in own) if key == "any" else (tuple(own),), is_negated)
+        path = self._path(condition.get("path", []), depth)
+        measure = Measure(path, self._aggregate(condition, path))
+        operands = {"value", "other"} & condition.keys()
+        operator = condition.get("op", "=" if operands else "exists")
+        if operator not in get_args(form.Operator):
+            raise unknown_choice("op", operator, get_args(form.Operator))
+        if len(operands) != (operator != "exists") or (measure.aggregate and not operands):
+            raise KGRetrieverError(
+                "Any op but exists, and any aggregate, takes one value or other."
+            )
+        is_negated ^= operator == "!="
+        operator = "=" if operator in ("!=", "between") else operator
+        if "other" in condition:
+            other = self._path(condition["other"], depth)
+            self._require_values(other, (NUMBER, DATE), "A comparison")
+            return self._comparison(Test(measure, operator, Measure(other), is_negated))
+        if not operands:
+            return Test(measure, is_negated=is_negated)
+        return self._valued(
+            Test(measure, operator, None, is_negated), condition["value"], kind, depth
+        )
+
+    def _valued(self, test: Test, value: object, kind: int, depth: int) -> Test:
+        operator, (path, aggregate) = test.operator, test.measure
+        if isinstance(value, Mapping):
+            is_set = operator == "in" or (
+                operator == "=" and not aggregate and "aggregate" not in value
+            )
+            select = self.select(value, depth + 1, may_aggregate=not is_set)
+            if is_set and not aggregate:
+                return test._replace(operator="in", value=select)
+            if not select.aggregate:
+                self._require_values(select.path, (NUMBER, DATE), "A comparison")
+            return self._comparison(test._replace(value=select))
+        if operator == "in":
+            raise KGRetrieverError('in takes a query as its value, such as {"entities": ["x"]}.')
+        columns = [c for c in self._columns(path) if len(path) > 1 or kind in (-1, c.kind.number)]
+        forms = (
+            {NUMBER} if aggregate == "count" else {c.form for c in columns or self._columns(path)}
+        )
+        is_text = operator in TEXT_TESTS or (operator == "=" and not aggregate)
+        if operator not in TEXT_TESTS and (bounds := _bounds(value, forms)):
+            return test._replace(value=bounds)
+        if is_text and not aggregate and not isinstance(value, list):
+            return test._replace(value=_text(value))
+        self._comparison(test)
+        raise KGRetrieverError(f"{value!r:.60} is not a {'date' if DATE in forms else 'number'}.")
+
+    def _comparison(self, test: Test) -> Test:
+        if test.operator not in ("=", *ORDERS):
+            raise KGRetrieverError(f"{test.operator} takes a text as its value, and no aggregate.")
+        if not test.measure.aggregate:
+            self._require_values(test.measure.path, (NUMBER, DATE), "A comparison")
+        return test
+
+    def _columns(self, path: Path) -> list[Field]:
+        is_forwards = path and not path[-1].step & 1
+        return self._schema.fields_by_relation[path[-1].step >> 1] if is_forwards else []
+
+    def _require_values(self, path: Path, forms: tuple[str, ...], what: str) -> None:
+        if not any(column.form in forms for column in self._columns(path)):
+            ids = self._schema.store.relation_ids
+            usable = dict.fromkeys(ids[c.relation] for c in self._schema.fields if c.form in forms)
+            raise KGRetrieverError(
+                f"{what} needs a path that ends in a {' or a '.join(forms)}. The relations that "
+                f"have them are: {', '.join(list(usable)[:30]) or 'none'}."
+            )
+
+
+def _bounds(value: object, forms: set[str]) -> Bounds | None:
+    if isinstance(value, list):
+        ends = [None if isinstance(end, list) else _bounds(end, forms) for end in value[:3]]
+        if len(ends) != 2 or ends[0] is None or ends[1] is None:
+            return None
+        return Bounds(ends[0].low, ends[1].high, ends[0].is_date)
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if is_number and NUMBER in forms and abs(value) < math.inf:  # type: ignore[arg-type]
+        return Bounds(number := float(min(max(value, -1e308), 1e308)), number)  # type: ignore[call-overload]
+    if DATE in forms and (period := period_of(_text(value))):
+        return Bounds(*period, is_date=True)
+    if NUMBER in forms and (written := written_number(_text(value))):
+        return Bounds(written.value(), written.value())
+    return None
+
+
+def _text(value: object) -> str:
+    if not isinstance(value, str | int | float) or len(str(value)) > _LONGEST_TEXT:
+        raise KGRetrieverError(f"Expected a short text or a number, not {value!r:.60}.")
+    return str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def _listed(given: object, what: str) -> list[Any]:
+    if not isinstance(given, list | tuple):
+        raise KGRetrieverError(f"{what} must be a list, not {given!r:.60}.")
+    return list(given)

@@ -1,0 +1,340 @@
+"""Running a query exactly, a set at a time."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from kg_retriever.query.comparisons import aggregated, compared, matches_text, top_places
+from kg_retriever.query.plan import Bounds, Condition, Either, Hop, Measure, Path, Select, Test
+from kg_retriever.query.schema.periods import Snapshot
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.walks import MOST_WORK, Pairs, Walker, among, distinct
+
+_COLUMNS_KEPT = 256
+
+
+class QueryResult(NamedTuple):
+    members: np.ndarray  # those that met the conditions, in the order asked for
+    ends: np.ndarray  # the distinct ends of their path, in that order; else the members again
+    triples: np.ndarray | None  # the last triple to each end
+    number: float | None = None  # the aggregate, if there was anything to take it of
+
+
+class _Column:
+    """Where a path leads from each vertex of a set."""
+
+    def __init__(self, pairs: Pairs, size: int, step: int, schema: Schema) -> None:
+        self.pairs, self.size, self._step, self._schema = pairs, size, step, schema
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        if self._step & 1:
+            return np.full(len(self.pairs.ends), np.nan)
+        return self._schema.numbers(self._step >> 1, self.pairs.triples)
+
+    @cached_property
+    def distinct_ends(self) -> np.ndarray:
+        return distinct(self.pairs.ends)
+
+    @cached_property
+    def is_aligned(self) -> bool:
+        """Whether each vertex has just one end, as in a table's column."""
+        starts = self.pairs.starts
+        return len(starts) == self.size and bool((starts[1:] > starts[:-1]).all())
+
+    @cached_property
+    def n_with_any(self) -> int:
+        return int(np.count_nonzero(self.any(slice(None))))
+
+    @cached_property
+    def n_with_numbers(self) -> int:
+        return int(np.count_nonzero(self.any(~np.isnan(self.numbers))))
+
+    def any(self, holds: np.ndarray | slice) -> np.ndarray:
+        if self.is_aligned and not isinstance(holds, slice):
+            return holds
+        mask = np.zeros(self.size, np.bool_)
+        mask[self.pairs.starts[holds]] = True
+        return mask
+
+
+class Runner:
+    """It remembers every set that it has found, so make one for each question."""
+
+    def __init__(self, schema: Schema, limit: int = MOST_WORK, then: Snapshot | None = None):
+        self.schema, self.then = schema, then
+        self.walker = Walker(then.incidence if then else schema.store.incidence, limit)
+        self._sets: dict[Select, np.ndarray] = {}
+        self._masks: dict[tuple[Select, Condition], np.ndarray] = {}
+
+    def run(self, select: Select) -> QueryResult:
+        if select.aggregate == "count" and not (select.path or select.top):
+            domain, mask = self._filtered(select)
+            count = len(domain) if mask is None else np.count_nonzero(mask)
+            return QueryResult(domain[:0], domain[:0], None, float(count))
+        members = self.ordered(select.members)
+        if not select.path:
+            return QueryResult(
+                members, members, None, float(len(members)) if select.aggregate else None
+            )
+        last = select.path[-1]
+        if select.top and not select.aggregate:  # each end stands where its first member does
+            pairs = self.reach(members, select.path)
+        else:
+            pairs = self._step(self.ends(members, select.path[:-1]), last, is_merged=True)
+        number, kept = None, np.sort(np.unique(pairs.ends, return_index=True)[1])
+        if select.aggregate == "count":
+            number = float(len(kept))
+        elif select.aggregate:
+            numbers = _Column(pairs, 1, last.step, self.schema).numbers
+            one = np.zeros(len(numbers), np.int64)
+            number = aggregated(one, numbers, 1, select.aggregate).item()
+            kept = np.flatnonzero(numbers == number)[:1]
+            number = None if np.isnan(numbers).all() else number
+        return QueryResult(members, pairs.ends[kept], pairs.triples[kept], number)
+
+    def vertices(self, select: Select) -> np.ndarray:
+        """Ascending. An aggregate is ignored."""
+        if (found := self._sets.get(select)) is None:
+            if select.path or select.aggregate:
+                found = self.ends(self.vertices(select.members), select.path)
+            elif select.top:
+                found = np.sort(self.ordered(select))
+            else:
+                domain, mask = self._filtered(select)
+                found = domain if mask is None else domain[mask]
+            self._sets[select] = found
+        return found
+
+    def first(self, select: Select, most: int) -> np.ndarray:
+        """The first few of `vertices`, without listing all of a large set."""
+        if select.path or select.top or (filtered := self._filtered(select))[1] is None:
+            return self.vertices(select)[:most]
+        (domain, mask), size = filtered, 1_024
+        assert mask is not None
+        while size < len(mask) and np.count_nonzero(mask[:size]) < most:
+            size *= 8
+        return np.asarray(domain[:size][mask[:size]][:most])
+
+    def within(self, vertices: np.ndarray, select: Select) -> np.ndarray:
+        """Which are in the set. Mere conditions are tried on them, where that is less work."""
+        if not _is_only_a_filter(select):
+            return among(vertices, self.vertices(select))
+        mask = np.ones(len(vertices), np.bool_)
+        for condition in select.where:
+            mask &= self.holds(vertices, condition)
+        return mask
+
+    def ordered(self, select: Select) -> np.ndarray:
+        if (top := select.top) is None:
+            return self.vertices(select)
+        members = self.vertices(select._replace(top=None))
+        aggregate = top.measure.aggregate or ("max" if top.is_descending else "min")
+        keys = self.measured(members, Measure(top.measure.path, aggregate), by_text=True)
+        return np.asarray(members[top_places(keys, top.is_descending, top.n)])
+
+    def ends(self, vertices: np.ndarray, path: Path) -> np.ndarray:
+        for step in path:
+            vertices = distinct(self._step(vertices, step, is_merged=True).ends)
+        return vertices
+
+    def reach(self, vertices: np.ndarray, path: Path) -> Pairs:
+        """A start reaches an end once for each last triple."""
+        if not path:
+            return Pairs(np.arange(len(vertices)), vertices, np.full(len(vertices), -1))
+        pairs = self._step(vertices, path[0])
+        for place, step in enumerate(path[1:]):
+            pairs = pairs.distinct() if place else pairs
+            onward = self._step(pairs.ends, step)
+            pairs = onward._replace(starts=pairs.starts[onward.starts])
+        return pairs
+
+    def measured(self, vertices: np.ndarray, measure: Measure, by_text: bool = False) -> np.ndarray:
+        """The aggregate for each vertex, or NaN. `by_text` ranks ends that are no numbers."""
+        column = self.column(vertices, measure.path)
+        pairs = column.pairs
+        if measure.aggregate == "count":
+            pairs = pairs.distinct() if len(measure.path) > 1 else pairs
+            return np.bincount(pairs.starts, minlength=len(vertices)).astype(np.float64)
+        numbers = column.numbers
+        if by_text and measure.aggregate in ("min", "max") and np.isnan(numbers).all():
+            texts = [text.casefold() for text in self.schema.store.texts(pairs.ends).to_pylist()]
+            numbers = np.unique(np.array(texts, object), return_inverse=True)[1].astype(np.float64)
+        return aggregated(pairs.starts, numbers, len(vertices), measure.aggregate)
+
+    def column(self, vertices: np.ndarray, path: Path, kind: int = -1) -> _Column:
+        """If `vertices` are a whole `kind`, its plain columns are kept for later questions."""
+        kept, step = self.schema.columns, path[-1].step if path else -1
+        is_plain = kind >= 0 and path == (Hop(step),) and not self.then
+        if is_plain and (known := kept.get((kind, step))):
+            return cast(_Column, known)
+        column = _Column(self.reach(vertices, path), len(vertices), step, self.schema)
+        if is_plain:
+            if len(kept) >= _COLUMNS_KEPT:
+                kept.clear()
+            kept[kind, step] = column
+        return column
+
+    def holds(self, vertices: np.ndarray, condition: Condition, kind: int = -1) -> np.ndarray:
+        self.walker.spend(len(vertices))
+        if isinstance(condition, Either):
+            mask = np.zeros(len(vertices), np.bool_)
+            for option in condition.options:
+                masks = [self.holds(vertices, each, kind) for each in option]
+                mask = mask | np.logical_and.reduce(masks)
+        elif condition.measure.aggregate:
+            numbers = self.measured(vertices, condition.measure)
+            mask = self._compared(numbers, slice(None), vertices, condition)
+        elif len(condition.measure.path) > 1 and not isinstance(condition.value, Measure):
+            mask = among(vertices, self._holders(condition))
+        else:
+            path, value = condition.measure.path, condition.value
+            if path and path[0].to and value is None:
+                path, value = (path[0]._replace(to=None),), path[0].to
+                condition = Test(Measure(path), "in", value, condition.is_negated)
+            if path and path[0].step < 0 and not isinstance(value, Measure):
+                mask = among(vertices, self._holders(condition))
+            else:
+                column = self.column(vertices, path, kind)
+                mask = column.any(self.passes(column, vertices, condition))
+        return ~mask if condition.is_negated else mask
+
+    def passes(self, column: _Column, vertices: np.ndarray, test: Test) -> np.ndarray | slice:
+        """Which of the column's pairs meet the test."""
+        operator, value, ends = test.operator, test.value, column.pairs.ends
+        if operator == "exists":
+            return slice(None)
+        if operator == "in":
+            return self.within(ends, cast(Select, value))
+        if isinstance(value, str):
+            texts = self.schema.store.texts(column.distinct_ends)
+            return among(ends, column.distinct_ends[matches_text(texts, operator, value)])
+        return self._compared(column.numbers, column.pairs.starts, vertices, test)
+
+    def _compared(
+        self, numbers: np.ndarray, starts: np.ndarray | slice, vertices: np.ndarray, test: Test
+    ) -> np.ndarray:
+        operator, value = test.operator, test.value
+        if isinstance(value, Bounds):
+            return compared(numbers, operator, value.low, value.high)
+        # A set of values is compared with as a whole: more than it is more than all of it.
+        whole = "min" if operator[0] == "<" else "max"
+        if isinstance(value, Measure):
+            other = self.measured(vertices, Measure(value.path, value.aggregate or whole))[starts]
+            return compared(numbers, operator, other, other)
+        select = cast(Select, value)
+        number = self.run(select._replace(aggregate=select.aggregate or whole)).number
+        number = np.nan if number is None else number
+        return compared(numbers, operator, number, number)
+
+    def _filtered(self, select: Select) -> tuple[np.ndarray, np.ndarray | None]:
+        domain, mask, base = self._domain(select), None, Select(*select[:3])
+        is_whole = select.vertices is None and select.source is None
+        for condition in select.where:
+            if base == Select() or (own := self._masks.get((base, condition))) is None:
+                own = self.holds(domain, condition, select.kind if is_whole else -1)
+                self._masks[base, condition] = own
+            mask = own if mask is None else mask & own
+        return domain, mask
+
+    def _domain(self, select: Select) -> np.ndarray:
+        sets = [] if select.source is None else [self.vertices(select.source)]
+        if select.vertices is not None:
+            sets.append(np.array(sorted(set(select.vertices)), np.int32))
+        if select.kind >= 0:
+            sets.append(self.schema.kinds[select.kind].members)
+        if not sets:
+            tests = [test for test in select.where if _narrows(test)]
+            if tests:
+                return self._holders(cast(Test, tests[0]))
+            return np.flatnonzero(self.schema.bases[: self.schema.store.columns.n_entities] >= 0)
+        for other in sets[1:]:
+            sets[0] = sets[0][among(sets[0], other)]
+        return sets[0][~among(sets[0], self.then.lapsed)] if self.then else sets[0]
+
+    def _holders(self, test: Test) -> np.ndarray:
+        """All that meet the test as if it were not negated, found backwards from its far end."""
+        *path, last = test.measure.path
+        if test.operator == "in" or (test.operator == "exists" and last.to):
+            found = self._candidates(cast(Select, test.value or last.to), last)
+            path.append(last if test.value else last._replace(to=None))
+        else:
+            found = self._starts_of(last.plain_steps(0))
+            column = self.column(found, (last,))
+            found = found[column.any(self.passes(column, found, test))]
+        return self.backwards(found, tuple(path))
+
+    def _candidates(self, select: Select, step: Hop) -> np.ndarray:
+        """The members of the set, as ends of the step. Bare conditions also hold of literals."""
+        if not _is_only_a_filter(select):
+            return self.vertices(select)
+        ends = self._starts_of([last ^ 1 for last in step.plain_steps(-1)])
+        return np.asarray(ends[self.within(ends, select)])
+
+    def backwards(self, vertices: np.ndarray, path: Path) -> np.ndarray:
+        """Those from which the path leads to any of `vertices`."""
+        for step in reversed(path):
+            if step.to:
+                vertices = vertices[self.within(vertices, step.to)]
+            if step.repeats:
+                seen, vertices = vertices[:0], self.backwards(vertices, step.repeats)
+                while len(vertices := vertices[~among(vertices, seen)]):
+                    self.walker.spend(len(seen) // 8 + 1_000)
+                    seen = np.sort(np.concatenate((seen, vertices)), kind="stable")
+                    vertices = self.backwards(vertices, step.repeats)
+                vertices = seen
+            elif step.either:
+                found = [self.backwards(vertices, option) for option in step.either]
+                vertices = distinct(np.concatenate(found))
+            else:
+                vertices = distinct(self.walker.follow(vertices, step.step ^ 1).ends)
+        return vertices
+
+    def _starts_of(self, steps: list[int]) -> np.ndarray:
+        columns, fields = self.schema.store.columns, self.schema.fields_by_relation
+        ends = (columns.heads, columns.tails)
+        found = [ends[step & 1][field.triples] for step in steps for field in fields[step >> 1]]
+        return distinct(np.concatenate([columns.heads[:0], *found]))
+
+    def _step(self, vertices: np.ndarray, step: Hop, is_merged: bool = False) -> Pairs:
+        """`is_merged` says that it does not matter which vertex an end was reached from."""
+        if step.repeats:
+            pairs = self._closure(vertices, step.repeats, is_merged)
+        elif step.either:
+            pairs = Pairs.joined([self.reach(vertices, path) for path in step.either]).distinct()
+        else:
+            pairs = self.walker.follow(vertices, step.step)
+        return pairs.take(self.within(pairs.ends, step.to)) if step.to else pairs
+
+    def _closure(self, vertices: np.ndarray, path: Path, is_merged: bool) -> Pairs:
+        """Breadth first, so that each end's triple lies on a shortest way to it."""
+        starts = np.zeros(len(vertices), np.int64) if is_merged else np.arange(len(vertices))
+        seen, levels = np.empty(0, np.int64), []
+        while True:
+            level = self.reach(vertices, path)
+            level = level._replace(starts=starts[level.starts]).distinct()
+            if len(seen):
+                level = level.take(
+                    seen.take(seen.searchsorted(level.keys), mode="clip") != level.keys
+                )
+            levels.append(level)
+            if not len(level.ends):
+                pairs = Pairs.joined(levels)
+                return pairs.take(pairs.starts.argsort(kind="stable"))
+            self.walker.spend(len(seen) // 8 + 1_000)
+            seen = np.sort(np.concatenate((seen, level.keys)), kind="stable")
+            starts, vertices = level.starts, level.ends
+
+
+def _narrows(condition: Condition) -> bool:
+    """Whether all that meet it can be found backwards, with no need of a type."""
+    if isinstance(condition, Either) or condition.is_negated or condition.measure.aggregate:
+        return False
+    return bool(condition.measure.path) and not isinstance(condition.value, Measure)
+
+
+def _is_only_a_filter(select: Select) -> bool:
+    return select == Select(where=select.where) and not any(map(_narrows, select.where))

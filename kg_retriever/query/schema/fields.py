@@ -1,0 +1,141 @@
+"""One relation from one kind: a column of a table, or an edge of the schema."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.store import Store
+from kg_retriever.query.schema.values import DATE, NUMBER, TEXT, Values, form_of, read_values
+from kg_retriever.question.language.english import singular
+from kg_retriever.question.language.relation_names import segments
+from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
+
+_SAMPLED = 40
+_MOST_KEYS, _MOST_COLUMNS = 100, 500  # compared, in search of undeclared keys
+_YEARS = range(1000, 2101)
+
+
+@dataclass(eq=False)
+class Field:
+    number: int
+    kind: EntityType
+    relation: int
+    triples: np.ndarray
+    targets: list[EntityType]  # the kinds of its ends, commonest first; none if they are literals
+    store: Store
+
+    def __repr__(self) -> str:
+        return f"<Field {self.kind.id}.{self.store.relation_ids[self.relation]}>"
+
+    @cached_property
+    def name(self) -> str:
+        """Tables share a relation among their columns of one name, so its label may not fit."""
+        if self.kind.origin != "table":
+            return self.store.relation_names[self.relation]
+        name = " ".join(segments(self.store.relation_ids[self.relation]))
+        return name.removesuffix(" id") if self.targets else name
+
+    @cached_property
+    def sample(self) -> list[tuple[int, str]]:
+        """Some heads, each with the text of its tail."""
+        columns, some = self.store.columns, self.triples[:: 1 + len(self.triples) // _SAMPLED]
+        pairs = zip(columns.heads[some].tolist(), columns.tails[some].tolist(), strict=True)
+        return [(head, columns.label(tail)) for head, tail in pairs]
+
+    @cached_property
+    def is_link(self) -> bool:
+        """Whether its ends have facts of their own, or a declared type."""
+        columns, (offsets, steps, _, _) = self.store.columns, self.store.incidence
+        if any(target.origin != "inferred" for target in self.targets):
+            return True
+        tails = columns.tails[self.triples[:: 1 + len(self.triples) // _SAMPLED]].tolist()
+        return any((steps[offsets[t] : offsets[t + 1]][:200] % 2 == 0).any() for t in tails)
+
+    @cached_property
+    def form(self) -> str:
+        """A row of another table is no number, whatever it is called."""
+        is_row = any(target.origin == "table" for target in self.targets)
+        return form_of([] if is_row else [text for _, text in self.sample])
+
+    @property
+    def is_measure(self) -> bool:
+        return self.form in (NUMBER, DATE)
+
+    @cached_property
+    def is_year(self) -> bool:
+        texts = [text for _, text in self.sample]
+        return all(len(text) == 4 and text.isdecimal() and int(text) in _YEARS for text in texts)
+
+    @cached_property
+    def is_label(self) -> bool:
+        """Whether it holds its entities' names."""
+        label = self.store.columns.label
+        return not self.targets and all(label(head) == text for head, text in self.sample)
+
+    @cached_property
+    def is_key(self) -> bool:
+        ids = self.store.columns.ids
+        return all(ids[head].endswith(f":{text}") for head, text in self.sample)
+
+    @cached_property
+    def ends(self) -> np.ndarray:
+        return np.unique(self.store.columns.tails[self.triples])
+
+    @cached_property
+    def n_heads(self) -> int:
+        return len(np.unique(self.store.columns.heads[self.triples]))
+
+    @property
+    def is_many(self) -> bool:
+        return self.n_heads < len(self.triples)
+
+    @property
+    def share(self) -> float:
+        """Of its kind's members, that have it."""
+        return self.n_heads / max(len(self.kind.members), 1)
+
+    @cached_property
+    def values(self) -> Values:
+        """For each of `ends`."""
+        if not self.is_measure:
+            return Values(np.full(len(self.ends), np.nan))
+        return read_values(self.store.texts(self.ends), self.form)
+
+    @cached_property
+    def extent(self) -> tuple[float, float]:
+        """Its least and greatest values."""
+        known = self.values.numbers[~np.isnan(self.values.numbers)]
+        return (float(known.min()), float(known.max())) if len(known) else (0, 0)
+
+
+def undeclared_keys(fields: list[Field]) -> Iterator[tuple[Field, Field]]:
+    """Each column of a table whose values are mostly another table's names or keys, with that."""
+    plain = [field for field in fields if field.kind.origin == "table" and not field.targets]
+    linked = {(field.kind, target) for field in fields for target in field.targets}
+    keys = [field for field in plain if field.is_key or field.is_label]
+    for key in keys[:_MOST_KEYS]:
+        for field in plain[:_MOST_COLUMNS]:
+            if field.kind is key.kind or field.form != key.form:
+                continue
+            is_alike = key.form != TEXT or 2 * np.isin(field.ends[:_SAMPLED], key.ends).mean() > 1
+            if key.form != TEXT or field.is_label:  # any two lists of numbers overlap
+                is_named = not field.is_key and (
+                    field.relation == key.relation or _is_named_after(field, key)
+                )
+                is_alike &= is_named and key.is_key and (field.kind, key.kind) not in linked
+            if is_alike:
+                yield field, key
+
+
+def _is_named_after(field: Field, key: Field) -> bool:
+    """As "supplier" and "supplier_id" are after the table "suppliers"."""
+    names = [
+        [singular(word) for word in name_words(own.name) if word not in KEY_WORDS]
+        for own in (field, key.kind)
+    ]
+    return names[0] == names[1] and bool(np.isin(field.ends[:_SAMPLED], key.ends).any())

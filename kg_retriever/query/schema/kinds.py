@@ -1,0 +1,174 @@
+"""The types of a graph's entities: declared, given by triples, or inferred from relations."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.graph.arrow import to_numpy
+from kg_retriever.query.schema.store import Store
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.relation_names import segments
+from kg_retriever.question.language.type_words import IS_A, SUBTYPE_OF, TYPE_OF
+
+_MOST_KINDS = 5_000
+_VERTICES_SAMPLED = 100_000
+_LABELS_SAMPLED = 30
+_NAMELESS = "thing"
+
+
+@dataclass(eq=False)
+class EntityType:
+    number: int
+    id: str  # as a query names it
+    name: str  # in words
+    members: np.ndarray  # ascending, with those of its subtypes
+    origin: str  # "declared", "table", "inferred" or "record"
+
+    def __repr__(self) -> str:
+        return f"<Kind {self.id}>"
+
+
+class EntityTypes(NamedTuple):
+    """Kinds may overlap. Each entity and record has one of them as its base, where its fields
+    and joins are looked for."""
+
+    kinds: list[EntityType]
+    bases: np.ndarray  # for each vertex; -1 for a literal
+
+
+def find_kinds(store: Store) -> EntityTypes:
+    columns, direct = store.columns, _declared(store)
+    direct = dict(sorted(direct.items(), key=lambda item: (-len(item[1]), item[0]))[:_MOST_KINDS])
+    kinds, bases = list[EntityType](), np.full(len(columns.ids), -1, np.int32)
+
+    def add(id: str, name: str, members: np.ndarray, origin: str) -> EntityType:
+        kinds.append(EntityType(len(kinds), id, name, members.astype(np.int32), origin))
+        return kinds[-1]
+
+    for name, members in _with_subtypes(direct, store).items():
+        is_table = columns.ids[members[0]].startswith((f"{name}:", f"{name}#"))
+        add(name, segments(name)[-1], members, "table" if is_table else "declared")
+    # The broadest type is the base, unless it only says that something is an entity.
+    typed = np.zeros(len(bases), np.int8)
+    for members in direct.values():
+        typed[members] = np.minimum(typed[members], 1) + 1
+    order = list(enumerate(direct.values()))
+    if order and 10 * np.count_nonzero(typed[order[0][1]] > 1) > 9 * np.count_nonzero(typed):
+        order = [*order[1:], order[0]]
+    for number, members in reversed(order):
+        bases[members] = number
+
+    for id, name, members in _inferred(store, np.flatnonzero(bases[: columns.n_entities] < 0)):
+        bases[members] = add(id, name, members, "inferred").number
+    for relation in store.ends_of:
+        rows = np.flatnonzero(columns.relations[store.recorded] == relation) + store.records.start
+        id, name = store.relation_ids[relation], store.relation_names[relation]
+        bases[rows] = add(id, name, rows, "record").number
+    return EntityTypes(kinds, bases)
+
+
+def _declared(store: Store) -> dict[str, np.ndarray]:
+    """The direct members of each type, under its commonest spelling: a "HUT" is a "Hut"."""
+    own, parts = store.graph.columns, defaultdict(list)
+    is_typed = np.zeros(own.n_entities, np.bool_)
+    if len(own.types):
+        encoded = own.types.to_arrow().dictionary_encode()
+        texts = encoded.dictionary.to_pylist()
+        for code, members in grouped(to_numpy(encoded.indices)).items():
+            for name in filter(None, texts[code].split(", ")):
+                parts[name].append(members)
+                is_typed[members] = True
+    for relation in type_relations(store):
+        triples = np.flatnonzero(own.relations == relation)
+        heads, tails = own.heads[triples], own.tails[triples]
+        is_hierarchy = 5 * np.isin(np.unique(tails), heads).mean() > 1
+        if not (is_hierarchy and fold(store.relation_names[relation]) in IS_A):
+            heads, tails = heads[~is_typed[heads]], tails[~is_typed[heads]]
+            for tail, places in grouped(tails).items():
+                parts[own.label(tail)].append(heads[places])
+    spellings = defaultdict(list)
+    for name in parts:
+        spellings[fold(name) or name].append(name)
+    return {
+        max(names, key=lambda name: sum(map(len, parts[name]))): _united(
+            [members for name in names for members in parts[name]]
+        )
+        for names in spellings.values()
+    }
+
+
+def _with_subtypes(direct: dict[str, np.ndarray], store: Store) -> dict[str, np.ndarray]:
+    own, parents = store.graph.columns, defaultdict(list)
+    for relation in _relations_named(store, SUBTYPE_OF | IS_A) if direct else ():
+        for triple in np.flatnonzero(own.relations == relation)[: 20 * _MOST_KINDS].tolist():
+            parents[own.label(own.heads.item(triple))].append(own.label(own.tails.item(triple)))
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in direct}
+    for name, members in direct.items():
+        above = [name]
+        for each in above:
+            above += [parent for parent in dict.fromkeys(parents[each]) if parent not in above]
+            parts.setdefault(each, []).append(members)
+    return {name: _united(arrays) for name, arrays in parts.items()}
+
+
+def _inferred(store: Store, untyped: np.ndarray) -> list[tuple[str, str, np.ndarray]]:
+    """Two ends of relations are of one kind if most entities at the smaller are at the other."""
+    if not len(untyped):
+        return []
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    offsets, steps = store.graph.incidence[:2]
+    n_steps = 2 * len(store.graph.columns.relation_ids)
+    ends = csr_array((np.ones(len(steps), np.bool_), steps, offsets), (len(offsets) - 1, n_steps))
+    sample = ends[untyped[:: 1 + len(untyped) // _VERTICES_SAMPLED]]
+    sample.sum_duplicates()
+    sample = sample.astype(np.int32)
+    shared = (sample.T @ sample).tocoo()
+    sizes = shared.diagonal()
+    shared.data = 2 * shared.data > np.minimum(sizes[shared.row], sizes[shared.col])
+    shared.eliminate_zeros()
+    clusters = connected_components(shared, directed=False)[1]
+    has_facts = offsets[untyped + 1] > offsets[untyped]
+    found = []
+    for cluster, places in grouped(clusters[steps[offsets[untyped[has_facts]]]]).items():
+        own = np.flatnonzero(clusters == cluster)
+        own = own[np.argsort(-sizes[own], kind="stable")].tolist()
+        members = untyped[has_facts][places]
+        id = f"{('head', 'tail')[own[0] & 1]} of {store.relation_ids[own[0] >> 1]}"
+        found.append((id, _shared_word(store, members) or _NAMELESS, members))
+    if not has_facts.all():
+        found.append(("unconnected", _NAMELESS, untyped[~has_facts]))
+    return found
+
+
+def _shared_word(store: Store, members: np.ndarray) -> str:
+    """The "team" of Team Kestrel and Team Marlin."""
+    sample = members[:: 1 + len(members) // _LABELS_SAMPLED].tolist()
+    counts = Counter(word for v in sample for word in set(fold(store.columns.label(v)).split()))
+    words = [w for w, n in counts.items() if n > 1 and 4 * n >= 3 * len(sample) and w.isalpha()]
+    return " ".join(sorted(words))
+
+
+def type_relations(store: Store) -> list[int]:
+    return _relations_named(store, TYPE_OF | IS_A)
+
+
+def _relations_named(store: Store, names: frozenset[str]) -> list[int]:
+    own = store.relation_names[: len(store.graph.columns.relation_ids)]
+    return [relation for relation, name in enumerate(own) if fold(name) in names]
+
+
+def _united(arrays: list[np.ndarray]) -> np.ndarray:
+    return np.sort(arrays[0]) if len(arrays) == 1 else np.unique(np.concatenate(arrays))
+
+
+def grouped(keys: np.ndarray) -> dict[int, np.ndarray]:
+    """The places of each key, in order."""
+    order = np.argsort(keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=keys.min(initial=0) - 1))
+    return dict(zip(keys[order[starts]].tolist(), np.split(order, starts[1:]), strict=False))

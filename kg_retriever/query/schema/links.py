@@ -1,0 +1,45 @@
+"""The rows of a link table, each read as one fact between its two ends."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.schema import Schema
+
+
+class Link(NamedTuple):
+    kind: EntityType
+    ends: tuple[int, int]  # the triples from the row to each
+    values: list[int]  # those of its other columns
+
+
+def link_at(schema: Schema, vertex: int) -> Link | None:
+    """None unless the vertex is such a row, and has both of its ends."""
+    columns = schema.store.graph.columns
+    name = columns.types.get(vertex)
+    if not name or not columns.ids[vertex].startswith((f"{name}:", f"{name}#")):
+        return None  # no row, which is known with no need of the schema
+    if (base := schema.bases.item(vertex)) < 0 or not schema.is_link(kind := schema.kinds[base]):
+        return None
+    offsets, steps, _, triples = schema.store.graph.incidence
+    row = slice(offsets[vertex], offsets[vertex + 1])
+    own = dict(zip((steps[row] >> 1).tolist(), triples[row].tolist(), strict=True))
+    first, second = (own.pop(field.relation, -1) for field in schema.link_ends(kind))
+    if any(not 0 <= columns.tails[t] < columns.n_entities or t < 0 for t in (first, second)):
+        return None
+    return Link(kind, (first, second), sorted(own.values()))
+
+
+def joins_one_kind(schema: Schema, kind: EntityType) -> bool:
+    first, second = schema.link_ends(kind)
+    return first.targets[0] is second.targets[0]
+
+
+def link_name(schema: Schema, kind: EntityType) -> str:
+    """Between two of one kind, only the columns' names tell which is which."""
+    if kind.origin != "table" or not joins_one_kind(schema, kind):
+        return kind.name
+    names = [field.name for field in schema.link_ends(kind)]
+    is_numbered = names[0].rstrip("12 ") == names[1].rstrip("12 ")
+    return kind.name if is_numbered else f"{kind.name} ({names[0]} to {names[1]})"

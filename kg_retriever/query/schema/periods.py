@@ -1,0 +1,85 @@
+"""The facts that have a start or an end, and the graph as it was at some time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.incidence import Incidence
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema.values import DATE
+from kg_retriever.question.language.dates import Period, period_of
+from kg_retriever.question.language.english import root
+from kg_retriever.question.language.schema_names import name_words
+from kg_retriever.question.language.type_words import ENDS, STARTS
+
+
+class Snapshot(NamedTuple):
+    """Vertices and triples keep their numbers."""
+
+    incidence: Incidence  # the store's
+    graph_incidence: Incidence
+    lapsed: np.ndarray  # the records and rows that did not hold
+
+
+class Periods:
+    """An edge's record or a link's row is dated by either bound. Any other row needs both, and
+    must be only a fact about something else: a salary, but not a project."""
+
+    def __init__(self, schema: Schema) -> None:
+        self._schema, self._bounds = schema, list[tuple[Field, bool]]()  # each with: is it an end?
+        self.relations: set[int] = set()  # those that dated facts are walked by
+        for kind in schema.kinds if schema.is_typed else ():
+            fields = schema.fields_of[kind] if kind.origin in ("record", "table") else []
+            bounds = {is_end: f for f in reversed(fields) if (is_end := _is_an_end(f)) is not None}
+            edges = schema.edges[kind] if bounds else []
+            is_a_fact = len(bounds) == 2 and edges and not any(e.is_backwards for e in edges)
+            if bounds and (schema.is_link(kind) or (is_a_fact and not schema.has_names(kind))):
+                self._bounds += [(field, is_end) for is_end, field in bounds.items()]
+                self.relations.update(
+                    f.relation for f in fields if f.targets or f in bounds.values()
+                )
+        owners = schema.store.ends_of.items()
+        self.relations.update(own for own, ends in owners if ends[0] in self.relations)
+
+    def at(self, period: Period) -> Snapshot:
+        """With the facts that held at any time in the period. A missing bound is open."""
+        store = self._schema.store
+        is_lapsed = np.zeros(len(store.columns.ids), np.bool_)
+        for field, is_end in self._bounds:
+            firsts, lasts = _periods(field)
+            is_outside = lasts < period.first if is_end else firsts > period.last
+            places = field.ends.searchsorted(store.columns.tails[field.triples])
+            is_lapsed[store.columns.heads[field.triples[is_outside[places]]]] = True
+        holds = ~is_lapsed[store.columns.heads]
+        holds[store.recorded] = False
+        holds[store.recorded[~is_lapsed[store.records.start : store.records.stop]]] = True
+        own, graphs = _kept(store.incidence, holds), _kept(store.graph.incidence, holds)
+        return Snapshot(own, graphs, np.flatnonzero(is_lapsed))
+
+
+def _is_an_end(field: Field) -> bool | None:
+    """None if it is no bound."""
+    roots = set(map(root, name_words(field.name)))
+    if roots.isdisjoint(STARTS | ENDS) or not (field.form == DATE or field.is_year):
+        return None
+    return not roots.isdisjoint(ENDS)
+
+
+def _periods(field: Field) -> tuple[np.ndarray, np.ndarray]:
+    """The first and last moments of each of its ends, or NaN."""
+    periods = [
+        period_of(text) or (np.nan,) * 2 for text in field.store.texts(field.ends).to_pylist()
+    ]
+    firsts, lasts = np.array(periods).T
+    read = field.values.numbers if field.form == DATE else firsts  # which knows the day's place
+    return read, read + lasts - firsts
+
+
+def _kept(incidence: Incidence, holds: np.ndarray) -> Incidence:
+    is_kept = holds[incidence.triples]
+    offsets = np.append(0, is_kept.cumsum())[incidence.offsets]
+    return Incidence(frozen(offsets), *(frozen(column[is_kept]) for column in incidence[1:]))

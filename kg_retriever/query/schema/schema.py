@@ -1,0 +1,218 @@
+"""The schema graph: kinds as vertices, and the fields between them as edges."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import cache, cached_property, lru_cache
+from typing import NamedTuple
+from weakref import WeakKeyDictionary, proxy
+
+import numpy as np
+
+from kg_retriever.graph.graph import Graph
+from kg_retriever.query.schema.fields import Field, undeclared_keys
+from kg_retriever.query.schema.kinds import (
+    EntityType,
+    EntityTypes,
+    find_kinds,
+    grouped,
+    type_relations,
+)
+from kg_retriever.query.schema.store import Store
+from kg_retriever.query.schema.totals import total_rows
+from kg_retriever.question.language.folding import fold
+
+_MOST_TARGETS = 6
+_LONGEST_JOIN = 5
+_JOINS_KEPT = 12  # between two kinds
+_JOINS_TRIED = 2_000
+
+
+class SchemaEdge(NamedTuple):
+    """A field, walked to one kind of its ends or back."""
+
+    field: Field
+    is_backwards: bool
+    end: EntityType | None  # None for literals
+    key: Field | None = None  # where no edge is declared: the field whose values this one's are
+
+    @property
+    def steps(self) -> tuple[int, ...]:
+        own = 2 * self.field.relation
+        if self.key is None:
+            return (own + self.is_backwards,)
+        key = 2 * self.key.relation
+        return (key, own + 1) if self.is_backwards else (own, key + 1)
+
+
+Join = tuple[SchemaEdge, ...]
+
+
+class Schema:
+    """Each part is worked out on first use, so a plain look-up pays for none of it."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.store = Store(graph)
+        self.joins = lru_cache(maxsize=1_024)(self._joins)
+        self.bases_of = lru_cache(maxsize=1_024)(self._bases_of)
+        self.is_link = cache(self._is_link)
+        self.mirrors: dict[int, dict[int, int]] = {}  # of mutual facts, by relation
+        self._is_read: set[int] = set()
+        self.columns: dict[tuple[int, int], object] = {}  # the runner's, by kind and step
+
+    @cached_property
+    def is_typed(self) -> bool:
+        """Whether the graph says what its entities are, or gives its edges properties."""
+        return bool(
+            len(self.store.graph.columns.types) or self.store.ends_of or type_relations(self.store)
+        )
+
+    @cached_property
+    def totals(self) -> list[int]:
+        return total_rows(self.store)
+
+    @cached_property
+    def _typing(self) -> EntityTypes:
+        typing = find_kinds(self.store)
+        for kind in typing.kinds if self.totals else ():
+            kind.members = np.setdiff1d(kind.members, self.totals).astype(np.int32)
+        typing.bases[self.totals] = -1
+        return typing
+
+    @property
+    def kinds(self) -> list[EntityType]:
+        return self._typing.kinds
+
+    @property
+    def bases(self) -> np.ndarray:
+        """For each vertex, the number of the kind whose fields it has; -1 for a literal."""
+        return self._typing.bases
+
+    @cached_property
+    def fields(self) -> list[Field]:
+        columns, kinds, bases = self.store.columns, self.kinds, self.bases
+        n_relations, fields = len(self.store.relation_ids), list[Field]()
+        keys = bases[columns.heads].astype(np.int64) * n_relations + columns.relations
+        for key, triples in grouped(keys).items():
+            if key >= 0:
+                found, counts = np.unique(bases[columns.tails[triples]], return_counts=True)
+                found = found[np.argsort(-counts, kind="stable")][:_MOST_TARGETS].tolist()
+                targets = [kinds[number] for number in found if number >= 0 <= found[0]]
+                kind, relation = kinds[key // n_relations], key % n_relations
+                fields.append(Field(len(fields), kind, relation, triples, targets, self.store))
+        return fields
+
+    @cached_property
+    def fields_of(self) -> dict[EntityType, list[Field]]:
+        found = defaultdict(list)
+        for field in self.fields:
+            found[field.kind].append(field)
+        return found
+
+    @cached_property
+    def fields_by_relation(self) -> dict[int, list[Field]]:
+        found = defaultdict(list)
+        for field in self.fields:
+            found[field.relation].append(field)
+        return found
+
+    @cached_property
+    def edges(self) -> dict[EntityType, list[SchemaEdge]]:
+        """An edge that has properties is walked through its records."""
+        found = defaultdict(list)
+        for field in sorted(self.fields, key=lambda field: -len(field.triples)):
+            if field.relation not in self.store.ends_of:
+                for target in field.targets:
+                    found[field.kind].append(SchemaEdge(field, False, target))
+                    found[target].append(SchemaEdge(field, True, field.kind))
+        for field, key in undeclared_keys(self.fields):
+            found[field.kind].append(SchemaEdge(field, False, key.kind, key))
+            found[key.kind].append(SchemaEdge(field, True, field.kind, key))
+        return found
+
+    def _is_link(self, kind: EntityType) -> bool:
+        """Whether its members only tie two others together, as the rows of a link table do."""
+        fields = self.fields_of[kind]
+        if kind.origin != "table":
+            return kind.origin == "record"
+        is_referred_to = any(edge.is_backwards and not edge.key for edge in self.edges[kind])
+        is_named = any(field.is_label for field in fields)
+        return sum(bool(field.targets) for field in fields) == 2 and not (
+            is_named or is_referred_to
+        )
+
+    def has_names(self, kind: EntityType) -> bool:
+        """A table's rows may be called only "order 17"."""
+        if kind.origin != "table":
+            return kind.origin != "record"
+        words = fold(self.store.columns.label(kind.members.item(0))).split()
+        return words[:-1][: len(own := fold(kind.name).split())] != own
+
+    def link_ends(self, kind: EntityType) -> list[Field]:
+        """The fields from a link's rows to its two ends, in the order of the table's keys."""
+        ends = sorted((f for f in self.fields_of[kind] if f.targets), key=lambda f: f.triples[0])
+        if len({end.name.rstrip("12 ") for end in ends}) == 1:
+            ends.sort(key=lambda end: end.name)
+        return ends or [*self.fields_of[kind]]
+
+    def numbers(self, relation: int, triples: np.ndarray) -> np.ndarray:
+        """The value of each of a relation's triples, or NaN. Each field reads its own."""
+        if relation not in self._is_read:
+            for field in self.fields_by_relation[relation]:
+                places = field.ends.searchsorted(self.store.columns.tails[field.triples])
+                self._numbers[field.triples] = field.values.numbers[places]
+            self._is_read.add(relation)
+        return np.asarray(self._numbers[triples])
+
+    def has_read(self, relation: int) -> bool:
+        return relation in self._is_read
+
+    def field_of(self, triple: int) -> Field | None:
+        columns = self.store.columns
+        base, fields = self.bases[columns.heads[triple]], self.fields_by_relation
+        return next(
+            (f for f in fields[columns.relations.item(triple)] if f.kind.number == base), None
+        )
+
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        return np.full(len(self.store.columns.heads), np.nan)
+
+    def _bases_of(self, kind: EntityType) -> tuple[EntityType, ...]:
+        """Commonest first."""
+        counts = np.bincount(self.bases[kind.members])
+        order = np.argsort(-counts, kind="stable")[:_MOST_TARGETS].tolist()
+        return tuple(self.kinds[number] for number in order if counts[number])
+
+    def _joins(self, start: EntityType) -> dict[EntityType, list[Join]]:
+        """The shortest few walks to each kind. None passes a kind more than twice."""
+        found: dict[EntityType, list[Join]] = defaultdict(list)
+        level: list[Join] = [()]
+        tried = 0
+        for length in range(1, _LONGEST_JOIN + 1):
+            longer = []
+            for join in level:
+                here = (join and join[-1].end) or start
+                for edge in (e for base in self.bases_of(here) for e in self.edges[base]):
+                    known, tried = found[edge.end or start], tried + 1
+                    is_near = not known or length <= len(known[0]) + 2
+                    is_new = [start, *(e.end for e in join)].count(edge.end) < 2
+                    is_one_fact = length == 1 or (
+                        length == 2 and here.origin == "record" and edge.field is not join[0].field
+                    )
+                    if is_near and is_new and (is_one_fact or len(known) < _JOINS_KEPT):
+                        known.append((*join, edge))
+                        longer.append(known[-1])
+                if tried > _JOINS_TRIED:
+                    return dict(found)
+            level = longer
+        return dict(found)
+
+
+_schemas: WeakKeyDictionary[Graph, Schema] = WeakKeyDictionary()
+
+
+def schema_of(graph: Graph) -> Schema:
+    if graph not in _schemas:
+        _schemas[graph] = Schema(proxy(graph))  # or the entry would keep its own key alive
+    return _schemas[graph]

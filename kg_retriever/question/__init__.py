@@ -1,0 +1,1 @@
+"""Understanding a question: its words, and what in the graph they refer to."""

@@ -1,0 +1,143 @@
+"""Reading keywords and hints out of whatever a model replied."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from langchain_core.messages import BaseMessage
+
+from kg_retriever.llms.failures import LLMError, cut_off, refused
+from kg_retriever.llms.prompts import one_line
+from kg_retriever.llms.replies import after_thought, is_cut_off, is_refused, json_values
+from kg_retriever.question.extraction.extractor import Extraction
+
+_KEYWORD_KEYS = ("entities", "keywords", "anchors", "names")
+_HINT_KEYS = ("relations", "hints", "relation_hints")
+_PART_KEYS = ("asked", "conditions", "order")
+_MOST_KEYWORDS = 20
+_MOST_HINTS = 5
+_LONGEST_NAME = 200
+_LONGEST_REPLY = 10_000
+
+_UNCLOSED = re.compile(r"""\{\s*["'][^}]*$|\[\s*["'][^\]]*$""")
+_QUOTED = re.compile(r""""([^"\n]+)"|“([^”\n]+)”|\*\*([^*\n]+)\*\*|(?<!\w)'([^\n]+?)'(?!\w)""")
+_BULLET = re.compile(r"^\s*(?:[-*•]|\d+[.)])\s+")
+
+
+def read_reply(reply: Any, question: str) -> Extraction:
+    """`reply` is a message, text, or structured output. Raises LLMError if it names nothing."""
+    if isinstance(reply, dict) and "raw" in reply:
+        # LangChain's parser completes JSON that was cut off, and would pass on half a name.
+        reply = reply["raw"]
+    if isinstance(reply, BaseMessage):
+        found = _from_message(reply, question)
+    elif isinstance(reply, str):
+        found = _from_text(reply, question)
+    else:
+        found = _from_json(reply)
+    if found is None:
+        raise LLMError("The LLM's reply held no list of entities. Try another model or prompt.")
+    if not (found.keywords or found.asked):
+        raise LLMError("The LLM found no entity in the question.")
+    return found
+
+
+def _from_message(message: BaseMessage, question: str) -> Extraction | None:
+    if is_refused(message):
+        raise refused()
+    calls = getattr(message, "tool_calls", None)
+    if is_cut_off(message):
+        if found := _from_whole_json(_after_thought(message.text), dict):
+            return found
+        raise cut_off()
+    return _from_json(calls[0]["args"]) if calls else _from_text(message.text, question)
+
+
+def _from_text(text: str, question: str) -> Extraction | None:
+    text = _after_thought(text)
+    if found := _from_whole_json(text, dict):
+        return found
+    if _UNCLOSED.search(text):
+        raise cut_off()
+    return _from_loose_json(text) or _from_whole_json(text, list) or _from_prose(text, question)
+
+
+def _after_thought(text: str) -> str:
+    return after_thought(text)[:_LONGEST_REPLY]
+
+
+def _from_whole_json(text: str, kind: type) -> Extraction | None:
+    """The last usable value of this kind, since a model may echo the format before it replies."""
+    found = [_from_json(value) for value in json_values(text) if isinstance(value, kind)]
+    return max(filter(None, reversed(found)), key=_says_something, default=None)
+
+
+def _from_json(value: Any) -> Extraction | None:
+    if isinstance(value, list):
+        if value and all(isinstance(item, int) for item in value):
+            return None  # a citation in prose, such as [1]
+        value = {_KEYWORD_KEYS[0]: value}
+    if not isinstance(value, dict):
+        return None
+    fields = {str(key).lower(): item for key, item in value.items()}
+    keywords = [fields[key] for key in _KEYWORD_KEYS if key in fields]
+    hints = [fields[key] for key in _HINT_KEYS if key in fields]
+    asked, conditions, order = (_names([fields.get(key)]) for key in _PART_KEYS)
+    if not (keywords or asked):
+        return None
+    steps = _names(hints)  # a weak model copies out the shortlist, which hints at nothing
+    return Extraction(
+        _names(keywords)[:_MOST_KEYWORDS],
+        steps if len(steps) <= _MOST_HINTS else (),
+        asked=" and ".join(asked),
+        conditions=conditions[:_MOST_KEYWORDS],
+        order="".join(order[:1]),
+        count=fields.get("count") in (True, "true"),
+    )
+
+
+def _says_something(found: Extraction) -> bool:
+    return bool(found.keywords or found.asked)
+
+
+def _names(lists: list[Any]) -> tuple[str, ...]:
+    names: dict[str, str] = {}
+    for items in lists:
+        for item in items if isinstance(items, list) else [items]:
+            if isinstance(item, dict):
+                item = item.get("name") or item.get("text") or item.get("entity")
+            if type(item) in (str, int) and 0 < len(name := one_line(str(item))) <= _LONGEST_NAME:
+                names.setdefault(name.casefold(), name)
+    return tuple(names.values())
+
+
+def _from_loose_json(text: str) -> Extraction | None:
+    """Lists with single quotes, a trailing comma, or no object around them."""
+    lists = re.findall(r"""\b(\w+)["']?\s*[:=]\s*\[([^\]{]*)\]""", text)
+    found = _from_json({key: _quoted(items) for key, items in lists})
+    return found if found and found.keywords else None
+
+
+def _quoted(text: str) -> list[str]:
+    return ["".join(groups) for groups in _QUOTED.findall(text)]
+
+
+def _from_prose(text: str, question: str) -> Extraction | None:
+    """Quoted or listed phrases. Prose is mostly chatter, so only the question's own count."""
+    asked = one_line(question).casefold().rstrip("?？")
+
+    def is_name(phrase: str) -> bool:
+        # \w would also bar a name that stands in Chinese text, which has no spaces.
+        inside = re.search(rf"(?<![a-z0-9]){re.escape(phrase.casefold())}(?![a-z0-9])", asked)
+        return bool(phrase and inside)
+
+    text = re.sub(re.escape(asked), "", text, flags=re.IGNORECASE)  # an echo names nothing
+    phrases = _quoted(text)
+    for line in text.splitlines():
+        listed = _BULLET.sub("", line).strip(" .`")
+        if not is_name(listed):
+            listed = listed.rpartition(": ")[2]
+        phrases += [listed] if is_name(listed) else re.split(r"[,;，、]| and ", listed)
+    names = [name for phrase in phrases if is_name(name := phrase.strip(" ."))]
+    return _from_json(names) if names else None

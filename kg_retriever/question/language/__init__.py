@@ -1,0 +1,1 @@
+"""Words, numbers and dates, with no knowledge of any graph."""

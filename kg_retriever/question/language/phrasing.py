@@ -1,0 +1,93 @@
+"""English for a relation in a sentence about a set. It only knows the relation's name."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from kg_retriever.question.language.english import is_past_tense, singular
+
+PREPOSITIONS = frozenset(
+    ("about", "as", "at", "by", "for", "from", "in", "into", "of", "on", "to", "with")
+)
+_PLURAL_VERBS = {"has": "have", "is": "are", "was": "were", "does": "do"}
+_PARTICIPLES = frozenset(("born", "written", "known", "made", "set", "held", "built", "run"))
+_DONE = """acted starred worked studied played lived died appeared served competed participated
+graduated performed collaborated contributed belonged moved invested voted fought arrived resided
+travelled traveled depended reported responded replied subscribed succeeded stayed spoke"""
+_INTRANSITIVE = frozenset(_DONE.split())  # "acted in", unlike "located in", is no state
+_PLURALS = {"person": "people", "child": "children", "man": "men", "woman": "women"}
+_UNCOUNTED = frozenset(("people", "staff", "faculty", "data", "info", "information", "personnel"))
+
+
+def plural(noun: str) -> str:
+    *rest, last = noun.split() or [""]
+    if rest[:2] == ["thing", "of"]:
+        return f"things{noun.removeprefix('thing')}"
+    if (
+        PREPOSITIONS.intersection(rest)
+        or last in _UNCOUNTED
+        or singular(last) != last
+        or not last.isascii()
+    ):
+        return noun
+    if last.endswith("y") and last[-2:-1] not in "aeou":
+        last = last[:-1] + "ies"
+    else:
+        last = _PLURALS.get(last, last + ("es" if last.endswith(("s", "x", "ch", "sh")) else "s"))
+    return " ".join((*rest, last))
+
+
+class RelationName(NamedTuple):
+    text: str
+    is_a_column: bool = False  # then "earnings" and "cylinders" are no verbs
+
+
+def form_of(name: RelationName) -> str:
+    """ "verb" for "runs on", "state" for "owned by" and "member of", and else "noun"."""
+    first, *rest = name.text.split() or [""]
+    if name.is_a_column and PREPOSITIONS.isdisjoint(rest[-1:]):
+        return "noun"
+    if first in _PLURAL_VERBS or (
+        singular(first) != first and (not rest or rest[-1] in PREPOSITIONS - {"of"})
+    ):
+        return "verb"
+    if first in _INTRANSITIVE and rest[-1:] != ["by"]:
+        return "verb"
+    if rest and (rest[-1] in PREPOSITIONS or first in PREPOSITIONS):
+        return "state"
+    return "verb" if _is_past(first) and not rest else "noun"
+
+
+def of_heads(
+    relation: RelationName, tail: str, is_negated: bool = False, is_one: bool = False
+) -> str:
+    """What follows a noun, for the heads of the relation: "that run on X"."""
+    name, form, negation = relation.text, form_of(relation), "not " * is_negated
+    first, _, rest = name.partition(" ")
+    if form == "noun":
+        return f"whose {name} is {negation}{tail}"
+    if form == "state":
+        return f"that {'is' if is_one else 'are'} {negation}{name} {tail}"
+    base = _PLURAL_VERBS.get(first, singular(first))
+    verb = first if is_one else base
+    if is_negated and base in ("are", "were"):
+        verb += " not"
+    elif is_negated:
+        auxiliaries = ("have", "has") if _is_past(first) else ("do", "does")
+        verb = f"{auxiliaries[is_one]} not {base}"
+    return " ".join(filter(None, ("that", verb, rest, tail)))
+
+
+def of_tails(
+    relation: RelationName, head: str, is_negated: bool = False, is_one: bool = False
+) -> str:
+    """The same, for its tails: "that X runs on"."""
+    name, form = relation.text, form_of(relation)
+    if form == "noun":
+        return f"that {'is' if is_one else 'are'} {'not ' * is_negated}the {name} of {head}"
+    clause = f"{head} {'is ' * (form == 'state')}{name}"
+    return f"other than those that {clause}" if is_negated else f"that {clause}"
+
+
+def _is_past(word: str) -> bool:
+    return is_past_tense(word) or word in _PARTICIPLES

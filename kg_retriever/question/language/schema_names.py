@@ -1,0 +1,53 @@
+"""The words in the name of a table or a column, and the ways in which those are shortened."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection
+
+from kg_retriever.question.language.english import STOP_WORDS, is_common
+from kg_retriever.question.language.folding import fold
+
+KEY_WORDS = frozenset(("id", "code", "key", "no", "num", "number", "ssn"))
+NAME_WORDS = frozenset(("name", "title", "label", "detail", "description"))
+PERSON_WORDS = frozenset(
+    ("person", "people", "staff", "user", "customer", "student", "gender", "age")
+)
+_PEOPLE = """person people staff employee member user customer client student pupil patient citizen
+athlete artist scientist physician consultant contact individual colleague agent"""
+PEOPLE_NOUNS = frozenset(_PEOPLE.split())
+_ENDINGS = ("name", "code", "date", "type", "num", "id", "no")
+_SPELLED_OUT = {"no": "number", "num": "number", "nr": "number", "qty": "quantity", "amt": "amount"}
+_NAME_INITIALS = {"f": "first", "l": "last"}
+_DIGITS = re.compile(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])")
+
+
+def name_words(name: str, known: Collection[str] = ()) -> list[str]:
+    """Words run together are parted: "stuid", "fname", "birthdate". `known` are the graph's own."""
+    words = []
+    for word in _DIGITS.sub(" ", fold(name)).split():
+        words += [_SPELLED_OUT.get(part, part) for part in _parts(word, known)]
+    if words[-1:] == ["name"] and len(words) > 1:
+        words[-2] = _NAME_INITIALS.get(words[-2], words[-2])
+    return words
+
+
+def _parts(word: str, known: Collection[str]) -> list[str]:
+    def is_word(part: str) -> bool:
+        return part in known or (is_common(part) and part not in STOP_WORDS)
+
+    if is_common(word) or word in STOP_WORDS or len(word) > 40 or not word.isascii():
+        return [word]
+    for cut in range(3, len(word) - 2):
+        if is_word(word[:cut]) and is_word(word[cut:]) and max(cut, len(word) - cut) > 3:
+            return [word[:cut], word[cut:]]
+    for ending in _ENDINGS:
+        if word.endswith(ending) and word != ending:
+            return [word.removesuffix(ending), ending]
+    return [word]
+
+
+def is_contraction(short: str, word: str) -> bool:
+    """Whether it keeps the word's first letter and some later ones, in order: "dept", "crs"."""
+    letters = iter(word)
+    return 1 < len(short) < len(word) and short[0] == word[0] and all(c in letters for c in short)

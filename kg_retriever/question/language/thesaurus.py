@@ -1,0 +1,32 @@
+"""Which general English words mean the same, and which kinds of thing answer a question word."""
+
+from collections import defaultdict
+from typing import NamedTuple
+
+from kg_retriever.question.language.english import root, word_lines
+
+
+class Senses(NamedTuple):
+    """The roots that go with one root."""
+
+    synonyms: set[str]
+    related: set[str]
+    converses: set[str]  # the same tie from its other end: a child, for a parent
+
+
+def _read() -> dict[str, Senses]:
+    senses: dict[str, Senses] = defaultdict(lambda: Senses(set(), set(), set()))
+    for line in word_lines("thesaurus.txt"):
+        rest, _, converses = line.partition("<")
+        synonyms, _, related = rest.partition(">")
+        parts = [set(map(root, part.split())) for part in (synonyms, related, converses)]
+        for term in parts[0]:
+            for known, part in zip(senses[term], parts, strict=True):
+                known.update(part - {term})
+    return dict(senses)
+
+
+THESAURUS = _read()
+ANSWER_KINDS = {
+    words[0]: set(map(root, words[1:])) for words in map(str.split, word_lines("answers.txt"))
+}

@@ -1,0 +1,111 @@
+"""Which way a verb points: "who manages Bob" and "whom does Bob manage" walk opposite ways."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from kg_retriever.question.language.english import (
+    STOP_WORDS,
+    is_agent,
+    is_past_tense,
+    root,
+    singular,
+)
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.type_words import IS_A
+
+_PREPOSITIONS = frozenset(("in", "at", "for", "on", "to", "from", "into", "upon", "through"))
+_DETERMINERS = frozenset(("the", "a", "an", "s"))
+_HELPERS = frozenset(("do", "does", "did", "has", "have", "had", "can", "will", "would"))
+_BEING = frozenset(("is", "are", "was", "were", "been"))
+_MUTUAL = frozenset(
+    map(root, ("married", "dated", "borders", "adjoins", "knows", "related", "connected", "met"))
+)
+_BELOW = frozenset(map(root, ("child", "contain", "include", "narrower", "manage", "supervise")))
+_BELOW |= {"part", "member", "subclass", "subtype", "hyponym", "subsidiary"}
+_DERIVING = frozenset(map(root, ("inherits", "extends", "broader", "belongs", "reports", "kind")))
+_ABOVE = frozenset(map(root, ("parent", "father", "mother", "manager", "superclass", "hypernym")))
+
+
+def doer_steps(relation_names: Sequence[str]) -> np.ndarray:
+    """For each relation that is named by a verb, the step from the doer to the thing done."""
+    steps = []
+    for relation, name in enumerate(relation_names):
+        words = [word for word in name.lower().split() if word not in _BEING]
+        if not words or root(words[0]) in _MUTUAL or is_agent(words[0]):
+            continue
+        is_verb = is_past_tense(words[0]) or words[0].endswith("s")
+        if words[-1] == "by":
+            steps.append(2 * relation + 1)
+        elif is_verb and (len(words) == 1 or words[-1] in _PREPOSITIONS):
+            steps.append(2 * relation)
+    return np.array(steps, np.int64)
+
+
+def verbs_at(words: Sequence[str], start: int, stop: int) -> dict[int, bool]:
+    """The verb before and after the name at `start:stop`, and whether the name is its doer."""
+    verbs = {}
+    place = start - 1
+    while place >= 0 and words[place] in _PREPOSITIONS | {"by", "the"}:
+        place -= 1
+    is_possessor = words[stop : stop + 1] == ["s"]
+    if place > 0 and _may_be_verb(words, place) and not is_possessor:
+        verbs[place] = "by" in words[place:start]
+    elif stop < len(words) and _may_be_verb(words, stop) and words[start - 1 : start] != ["of"]:
+        if words[stop + 1 : stop + 2] == ["by"]:
+            verbs[stop] = False
+        elif start == 0 or words[max(place, 0)] in _HELPERS:
+            verbs[stop] = True
+    return verbs
+
+
+def verb_of_the_answer(words: Sequence[str]) -> int | None:
+    """Where the verb of "who wrote ..." or "which river drains ..." stands."""
+    place = {"who": 1, "what": 1, "which": 2}.get("".join(words[:1]), len(words))
+    is_verb = place < len(words) - 1 and _may_be_verb(words, place) and words[place + 1] != "by"
+    return place if is_verb and words[place + 1] not in _HELPERS | _BEING else None
+
+
+def _may_be_verb(words: Sequence[str], place: int) -> bool:
+    word = words[place]
+    if words[place - 1 : place] == ["which"] or words[place + 1 : place + 2] == ["of"]:
+        return False
+    is_noun = is_agent(word) or (place > 0 and words[place - 1] in _DETERMINERS)
+    return bool(word) and word not in STOP_WORDS and not is_noun
+
+
+def head_is_subject(relation: str, words: Sequence[str], place: int, other: int) -> bool:
+    """Whether what is sought is the head of the relation that the word at `place` names, and the
+    thing at `other` its tail. So it is in "who manages X", but not in "X's manager"."""
+    name, word = fold(relation).split() or [""], words[place]
+    following = "".join(words[place + 1 : place + 2])
+    is_doer = is_agent(word) or word.rstrip("s").endswith(("ent", "ant"))
+    if following not in STOP_WORDS and not name[0].endswith(("s", "ed")):  # "parent class of"
+        following = "of" * (list(words[place + 2 : place + 3]) == ["of"])
+    if following == "for" != name[-1] and "".join(words[place - 1 : place]) in _DETERMINERS:
+        following = "of"
+    is_verb = name[0].endswith(("s", "ed")) and singular(word) not in map(singular, name)
+    reversals = (
+        other < place,
+        following in ("by", "of"),
+        name[-1] in ("by", "of"),
+        is_doer and is_verb,
+        is_agent(name[-1]) and not is_agent(word),
+    )
+    return sum(reversals) % 2 == 0
+
+
+@lru_cache(maxsize=4_096)
+def leads_up(relation: str) -> bool:
+    """Whether the tail is the higher in a hierarchy, as in "is a", "part of" and "parent"."""
+    name = fold(relation).split() or [""]
+    if name[-1] == "of":
+        return _ABOVE.isdisjoint(map(root, name))
+    return name[-1] == "by" or is_agent(name[-1]) or _BELOW.isdisjoint(map(root, name))
+
+
+@lru_cache(maxsize=4_096)
+def is_a_hierarchy(relation: str) -> bool:
+    name = fold(relation)
+    return name in IS_A or not (_ABOVE | _BELOW | _DERIVING).isdisjoint(map(root, name.split()))

@@ -1,0 +1,70 @@
+"""The entities and facts whose descriptions hold a question's words."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.index.descriptions import DescriptionIndex
+from kg_retriever.index.term_postings import rarity
+from kg_retriever.question.language.english import is_common
+from kg_retriever.question.language.tokens import terms_of
+
+LEAST_SHARE = 0.5
+_MOST_WORDS = 32
+_MOST_READ = 50_000  # of one word's descriptions
+_ABSENT = (0.7, 0.35)  # the weight of a rare and of an everyday word that no description holds
+
+
+class Hits(NamedTuple):
+    """Best first."""
+
+    owners: np.ndarray  # an entity, or else `~triple`
+    shares: np.ndarray  # of the weight of the wanted words
+    places: list[int]  # of the words that were sought
+    met: np.ndarray  # (hits, places)
+
+
+def hits_of(
+    index: DescriptionIndex,
+    words: Sequence[str],
+    wanted: Collection[int],
+    others: Collection[int] = (),
+) -> Hits | None:
+    """Those that hold half the weight of the words at `wanted`. The `others` only settle ties."""
+    terms = terms_of(words)
+    places = list({terms[place]: place for place in (*others, *wanted)}.values())[-_MOST_WORDS:]
+    postings = index.postings
+    starts, stops = postings.ranges(np.array([terms[place] for place in places], np.uint32))
+    counts, is_wanted = stops - starts, np.array([place in wanted for place in places], np.bool_)
+    if not counts[is_wanted].any():
+        return None
+    absent = [_ABSENT[is_common(words[place])] for place in places]
+    weights = np.where(counts > 0, np.sqrt(rarity(counts, len(index.owners))), absent)
+    shares = weights * is_wanted / weights[is_wanted].sum()
+    # A hit must hold one of the rarest words, unless the rest weigh enough.
+    lists, rest = [], shares[counts > 0].sum()
+    for word in np.argsort(-shares * (counts > 0), kind="stable").tolist():
+        if rest < LEAST_SHARE - 1e-6:
+            break
+        lists.append(postings.rows[starts[word] : stops[word]][:_MOST_READ])
+        rest -= shares[word]
+    if not lists:
+        return None
+    rows = np.unique(np.concatenate(lists))
+    levels = np.zeros((len(rows), len(places)))
+    for word in counts.nonzero()[0].tolist():
+        own = postings.rows[starts[word] : stops[word]]
+        at = own.searchsorted(rows).clip(max=len(own) - 1)
+        levels[:, word] = (own[at] == rows) * postings.levels[starts[word] + at]
+    held = np.sign(levels) @ shares
+    in_all = np.sign(levels) @ weights
+    order = np.lexsort((-levels @ weights, -in_all.round(6), -held.round(6)))
+    order = order[held[order] >= LEAST_SHARE - 1e-6]
+    return (
+        Hits(index.owners[rows[order]], held[order], places, levels[order] > 0)
+        if len(order)
+        else None
+    )

@@ -1,0 +1,160 @@
+"""Links the words of a question to one graph's entities and relations, by the learned model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.learning.corrections import corrected
+from kg_retriever.learning.model import Model
+from kg_retriever.query.schema.schema import schema_of
+from kg_retriever.question.language.english import content_words, is_filler
+from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.linking.duplicates import with_duplicates
+from kg_retriever.question.linking.glossary import Glossary
+from kg_retriever.question.linking.hints import Hints, Vocabulary
+from kg_retriever.question.linking.lexicon import read_lexicon
+from kg_retriever.question.linking.linked_question import LinkedQuestion
+from kg_retriever.question.linking.links import Links, scored_links
+from kg_retriever.question.linking.matcher import Matcher
+from kg_retriever.question.linking.mentions import Mention, found_mentions, topic_mention
+from kg_retriever.question.linking.near_names import NameChecker
+from kg_retriever.question.linking.relations import relation_matcher
+from kg_retriever.question.linking.schema_matches import embeddable
+from kg_retriever.question.linking.starts import chosen_starts
+from kg_retriever.question.linking.topics import described_by
+from kg_retriever.question.linking.vectors import EmbeddingError, Vectors, entity_text
+
+MOST_WORDS = 60  # a longer text is a passage, and no question about a set
+_VERTICES_CACHED = 4_096
+_STEPS_SAMPLED = 2_000  # of one entity
+_SHORTLIST = 32  # entities embedded with a question, where the graph's own are not
+
+
+class LinkResult(NamedTuple):
+    linked: LinkedQuestion | None  # None if the question names nothing of the graph
+    mentions: list[Mention]  # matched or not
+    warnings: list[str]
+
+
+class Linker:
+    def __init__(self, index: KGIndex, model: Model, vectors: Vectors | None = None) -> None:
+        self.index, self.vectors = index, vectors
+        self.model = corrected(model, index.attachments)
+        self.matcher = matcher = Matcher(index.graph, index.names)
+        self.relations = relation_matcher(index.graph)
+        lexicon = read_lexicon(index.attachments.get("lexicon"), index.graph.columns)
+        self.vocabulary = Vocabulary(self.relations, self.model, lexicon)
+        self.schema = schema = schema_of(index.graph)
+        self.glossary = Glossary.read(index.attachments.get("glossary"), schema)
+        factors = np.empty(0) if index.relation_factors is None else index.relation_factors
+        self.barred = schema.store.with_their_parts(np.flatnonzero(np.isinf(factors)).tolist())
+        self._duplicates = lru_cache(_VERTICES_CACHED)(lambda v: with_duplicates(v, matcher))
+
+    def link(
+        self, question: Parse, mentions: list[Mention], are_given: bool, suggested: Sequence[str]
+    ) -> LinkResult:
+        """Where spelling finds no anchor, or not a given one, it is sought by topic and meaning."""
+        hints, warnings = self.vocabulary.hints(question, suggested), []
+        links = self.links(question, hints, mentions, are_given)
+        links = links if links and links.names_something else None
+        keywords = [m.keyword for m in mentions if are_given and not m.group.vertices]
+        if links is None and not are_given:
+            topic = " ".join(word for word in content_words(question.text) if not is_filler(word))
+            unknown = self.checker(question).missing(mentions, (), are_given)
+            keywords = [name.written for name in unknown] or [topic]
+        guesses = [
+            topic_mention(keyword, question, self.matcher, self.index if are_given else None)
+            for keyword in keywords
+            if keyword
+        ]
+        if self.vectors is not None and (links or guesses):
+            try:
+                lost = [mention for mention in guesses if not mention.group.vertices]
+                hints, found = self.by_meaning(question, hints, links, lost)
+                guesses += found
+            except EmbeddingError as error:
+                warnings.append(f"{error} The question was answered without it.")
+        if guessed := {mention.keyword: mention for mention in guesses if mention.group.vertices}:
+            mentions = [m for m in mentions if m.group.vertices or m.keyword not in guessed]
+            chosen = [*(mentions if are_given else ()), *guessed.values()]
+            links = self.links(question, hints, chosen, are_given=True)
+        linked = self.linked(question, hints, links) if links else None
+        return LinkResult(linked, mentions, warnings)
+
+    def link_anchors(
+        self, question: Parse, anchors: Sequence[Mention], suggested: Sequence[str]
+    ) -> LinkedQuestion | None:
+        """With just these anchors."""
+        hints = self.vocabulary.hints(question, suggested)
+        links = self.links(question, hints, anchors, are_given=True)
+        return self.linked(question, hints, links) if links else None
+
+    def shortlist(self, question: Parse) -> list[str]:
+        """The relations that an LLM extractor is shown: those asked for, and those of the names."""
+        offsets, steps = self.index.graph.incidence[:2]
+        hints, nearby = self.vocabulary.hints(question), set[int]()
+        links = self.links(question, hints, found_mentions(question, self.matcher, ()))
+        likely = [] if links is None else links.vertices[links.meant * 2 > links.meant.max()]
+        for vertex in likely:
+            row = steps[offsets[vertex] : offsets[vertex + 1]]
+            nearby.update((row[:: 1 + len(row) // _STEPS_SAMPLED] >> 1).tolist())
+        asked = hints.strengths.sum(axis=0).reshape(-1, 2).max(axis=1)
+        return self.vocabulary.shortlist(asked, list(nearby))
+
+    def checker(self, question: Parse, anchors: Sequence[Mention] = ()) -> NameChecker:
+        columns = self.index.graph.columns
+        return NameChecker(question, anchors, columns, self.vocabulary.is_relation_word)
+
+    def links(
+        self, question: Parse, hints: Hints, mentions: Sequence[Mention], are_given: bool = False
+    ) -> Links | None:
+        if not (found := [mention for mention in mentions if mention.group.vertices]):
+            return None
+        graph = self.index.graph
+        return scored_links(graph, self.model, self.vocabulary, question, hints, found, are_given)
+
+    def linked(self, question: Parse, hints: Hints, links: Links) -> LinkedQuestion:
+        starts = chosen_starts(question, hints, links, self._duplicates)
+        return LinkedQuestion(
+            self.index, self.model, self.relations, question, hints, links, starts
+        )
+
+    def by_meaning(
+        self, question: Parse, hints: Hints, links: Links | None, lost: Sequence[Mention] = ()
+    ) -> tuple[Hints, list[Mention]]:
+        """The hints with their meanings, and entities for the `lost` mentions, from one request."""
+        assert self.vectors is not None
+        vectors, vocabulary, columns = self.vectors, self.vocabulary, self.index.graph.columns
+        named = set() if links is None else links.named_places
+        sentence = " ".join(word for place, word in enumerate(question.words) if place not in named)
+        uses = [
+            use for use, place in zip(hints.uses, hints.places, strict=True) if place not in named
+        ]
+        meanings = vocabulary.known_meanings(uses)
+        new = [use for use in dict.fromkeys(uses) if use not in meanings]
+        keywords = [mention.keyword for mention in lost]
+        shortlist: list[int] = []
+        if lost and not vectors.has_entities:
+            shortlist = described_by(self.index, Parse(" ".join(keywords)[:500]).words, _SHORTLIST)
+        texts = [sentence or "?", *(word for word, _ in new), *keywords]
+        texts += [entity_text(columns, vertex) for vertex in shortlist]
+        words = embeddable(self.glossary.spelled(question.words[:MOST_WORDS]))
+        asked, of_keywords, of_entities = np.split(
+            vectors.request(texts, words),
+            np.cumsum([1 + len(new), len(keywords)]),
+        )
+        nearness = vectors.steps(asked)
+        for use, own in zip(new, nearness[1:], strict=True):
+            meanings[use] = vocabulary.learn_meaning(use, own)
+        entities = dict(zip(shortlist, of_entities, strict=True))
+        found = [
+            replace(mention, group=self.matcher.group(vectors.nearest(vector, entities)))
+            for mention, vector in zip(lost, of_keywords, strict=True)
+        ]
+        return vocabulary.with_meanings(hints, meanings, nearness[0]), found

@@ -1,0 +1,134 @@
+"""From a question's names to the entities, or the values of fields, that they may be."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.question.language.english import STOP_WORDS, root, singular
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.grammar import Span
+from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.language.thesaurus import THESAURUS
+from kg_retriever.question.linking.matcher import Matcher
+from kg_retriever.question.linking.mentions import Mention
+
+_MOST_VALUES = 80
+_FEW_VALUES = 12  # a field with no more is a list of categories
+_MOST_OF_EDGES = 50_000
+_LONGEST_VALUE = 6  # in words
+_CATEGORY = 0.85  # the score of "professors" for Professor, and of "female" for F
+_SLOTS_READ = 64
+
+
+class Value(NamedTuple):
+    span: Span
+    kind: EntityType
+    field: Field | None  # None if the vertices are entities of the kind
+    vertices: tuple[int, ...]
+    score: float
+    way: str  # a mention's, or "category"
+    is_quoted: bool = False
+
+
+class ValueFinder:
+    def __init__(self, schema: Schema, matcher: Matcher) -> None:
+        self._schema, self._matcher = schema, matcher
+
+    def values(self, question: Parse, mentions: Sequence[Mention]) -> list[Value]:
+        found: dict[tuple[Span, EntityType, Field | None], Value] = {}
+        for span, vertex, score, way, is_quoted in self._matches(question, mentions):
+            for kind, field in self._homes(vertex):
+                if field is None and way != "name" and not self._schema.has_names(kind):
+                    continue
+                known = found.get(key := (span, kind, field))
+                if known is None or score > known.score:
+                    found[key] = Value(*key, (vertex,), score, way, is_quoted)
+                elif score == known.score and way == known.way == "name":
+                    vertices = tuple(sorted({*known.vertices, vertex}))
+                    found[key] = known._replace(vertices=vertices)
+        # A name is taken for its entity, and not for the column that repeats it.
+        values = [
+            value
+            for (span, kind, field), value in found.items()
+            if not (field and field.is_label and (span, kind, None) in found)
+        ]
+        return sorted(values, key=lambda value: -value.score)[:_MOST_VALUES]
+
+    def _matches(
+        self, question: Parse, mentions: Sequence[Mention]
+    ) -> Iterator[tuple[Span, int, float, str, bool]]:
+        for mention in mentions:
+            if mention.span is not None:
+                for vertex, score in zip(*mention.group, strict=True):
+                    yield mention.span, vertex, score, mention.way, mention.is_quoted
+            if (
+                mention.is_quoted and 1 not in mention.group.scores
+            ):  # a first name and a last, in two columns
+                spans = [
+                    (p, q + 1) for q in mention.places[:6] for p in mention.places[:6] if p <= q
+                ]
+                texts = [" ".join(question.words[slice(*span)]) for span in spans]
+                for span, scores in zip(spans, self._matcher.exact(texts), strict=True):
+                    yield from ((span, v, score, "name", True) for v, score in scores.items())
+        words = question.words
+        for start, word in enumerate(words):
+            for stop in range(start + 1, min(len(words), start + _LONGEST_VALUE) + 1):
+                for vertex in self._of_edges.get(" ".join(words[start:stop]), ()):
+                    yield (start, stop), vertex, 1, "name", False
+            if word not in STOP_WORDS:
+                for vertex in self._categories.get(root(word), ()):
+                    yield (start, start + 1), vertex, _CATEGORY, "category", False
+                if len(word) > 4:
+                    for vertex in self._categories.get(singular(word)[:4] + "…", ()):
+                        yield (start, start + 1), vertex, _CATEGORY**2, "category", False
+
+    def _homes(self, vertex: int) -> list[tuple[EntityType, Field | None]]:
+        schema = self._schema
+        if (base := schema.bases.item(vertex)) >= 0:
+            return [(schema.kinds[base], None)]
+        offsets, steps, ends, _ = schema.store.incidence
+        first, stop = offsets.item(vertex), offsets.item(vertex + 1)
+        row = slice(first, stop, 1 + (stop - first) // (_SLOTS_READ * _SLOTS_READ))
+        pairs = set(zip(steps[row].tolist(), schema.bases[ends[row]].tolist(), strict=True))
+        return [
+            (field.kind, field)
+            for step, base in sorted(pairs)
+            for field in schema.fields_by_relation[step >> 1]
+            if step & 1 and field.kind.number == base
+        ]
+
+    @cached_property
+    def _of_edges(self) -> dict[str, list[int]]:
+        """The values of edges' properties, which the index of names does not hold."""
+        store, found = self._schema.store, defaultdict(list)
+        for vertex in range(store.records.stop, len(store.columns.ids))[:_MOST_OF_EDGES]:
+            found[fold(store.columns.ids[vertex])].append(vertex)
+        return found
+
+    @cached_property
+    def _categories(self) -> dict[str, list[int]]:
+        """One-word values of the fields that have few: by root, by their start, and an initial by
+        the words that go with its field."""
+        found, label = defaultdict[str, list[int]](list), self._schema.store.columns.label
+        for field in self._schema.fields:
+            if field.is_measure or field.is_link or len({t for _, t in field.sample}) > _FEW_VALUES:
+                continue
+            senses = [THESAURUS.get(root(word)) for word in fold(field.name).split()]
+            kindred = {word for own in senses if own for word in own.synonyms | own.related}
+            for vertex in np.asarray(field.ends[: 2 * _FEW_VALUES]).tolist():
+                text = fold(label(vertex))
+                if len(text) == 1:
+                    for word in kindred:
+                        found[word] += [vertex] * (word[0] == text)
+                elif " " not in text:
+                    found[root(text)].append(vertex)
+                    found[text[:4] + "…"] += [vertex] * (len(text) > 3)
+        return found

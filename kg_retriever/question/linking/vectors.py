@@ -1,0 +1,211 @@
+"""Matching by meaning, through any LangChain `Embeddings`."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Sequence
+from threading import Lock
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.columns import Columns
+from kg_retriever.index.parts import IndexParts
+from kg_retriever.question.language.relation_names import segments
+from kg_retriever.question.linking.relations import relation_matcher
+
+if TYPE_CHECKING:
+    from langchain_core.embeddings import Embeddings
+
+MAX_ENTITIES = 500_000  # each lookup is one product with all their vectors
+FEW_ENTITIES = 2_000  # so many are embedded unasked
+_MOST_RELATIONS = 2_000
+_ENDS_A_STEP = 4
+_MOST_ENDS = 2_000
+_BATCH = 256
+_WORDS_KEPT = 8_192
+_PROBE = "knowledge graph"
+# Models differ in their range of cosines. Nearness runs from 0, for words that mean as little to a
+# text as these do, to 1.
+_UNRELATED = (
+    "pebble",
+    "slowly",
+    "umbrella",
+    "seventeen",
+    "purple",
+    "whisper",
+    "ladder",
+    "tomorrow",
+)
+_ENTITY_NEARNESS = 0.42
+_NEAREST = 5
+_TOPIC_SCORE = 0.4
+
+
+class EmbeddingError(KGRetrieverError):
+    """The model or its service gave no usable vectors."""
+
+
+class _Tables(NamedTuple):
+    unrelated: np.ndarray
+    steps: np.ndarray  # (3, steps, dimensions): the name, the whole id, and the usual ends
+    entities: np.ndarray | None  # all of them, or none
+
+
+class Vectors:
+    """A graph's vectors are filed in its index by a hash of their text, so that saved ones serve a
+    changed graph too."""
+
+    def __init__(self, embeddings: Embeddings, index: IndexParts) -> None:
+        self._embeddings, self._index = embeddings, index
+        self._tables: _Tables | None = None
+        self._words: dict[str, np.ndarray] = {}
+        self._lock = Lock()
+
+    def over(self, index: IndexParts) -> Vectors:
+        """By the same model, for a part of the graph."""
+        return Vectors(self._embeddings, index)
+
+    @property
+    def has_entities(self) -> bool:
+        return self.tables().entities is not None
+
+    def tables(self) -> _Tables:
+        """Made on the first call that finds the model working."""
+        with self._lock:
+            self._tables = self._tables or self._made(all_entities=False)
+            return self._tables
+
+    def embed_entities(self) -> None:
+        if (count := self._index.graph.columns.n_entities) > MAX_ENTITIES:
+            raise KGRetrieverError(
+                f"Up to {MAX_ENTITIES:,} entities can be embedded, and this graph has {count:,}. "
+                "Pass the ids that your own vector store finds as entities=."
+            )
+        with self._lock:
+            self._tables = self._made(all_entities=True)
+
+    def request(self, texts: Sequence[str], words: Sequence[str] = ()) -> np.ndarray:
+        """Unit vectors for a question's texts, from one request at most. Those of its `words` are
+        fetched with them, and kept for a later stage."""
+        kept = self._words if len(self._words) < _WORDS_KEPT else {}
+        found = {}
+        if new := [text for text in dict.fromkeys((*texts, *words)) if text not in kept]:
+            found = dict(zip(new, self._embed(new, self.tables().unrelated.shape[1]), strict=True))
+        kept.update({word: found[word] for word in words if word in found})
+        self._words = kept
+        return np.array([found[text] if text in found else kept[text] for text in texts])
+
+    def steps(self, vectors: np.ndarray) -> np.ndarray:
+        """(texts, 3, steps): each text's nearness to each step's name, whole id and usual ends."""
+        table = self.tables().steps
+        nearness = self.nearness(vectors, table.reshape(-1, vectors.shape[1]))
+        return nearness.reshape(len(vectors), *table.shape[:2])
+
+    def nearest(self, vector: np.ndarray, shortlist: dict[int, np.ndarray]) -> dict[int, float]:
+        """The few entities that stand out as near, scored under any match by spelling. Where not
+        all are embedded, they are sought in the `shortlist`."""
+        table, vertices = self.tables().entities, list(shortlist)
+        if table is None:
+            table = np.array([*shortlist.values()]).reshape(-1, len(vector))
+        nearness = self.nearness(vector[None], table)[0]
+        near = np.flatnonzero(nearness >= _ENTITY_NEARNESS)
+        best = near[np.argsort(-nearness[near], kind="stable")[:_NEAREST]].tolist()
+        return {vertices[r] if vertices else r: _TOPIC_SCORE * nearness.item(r) for r in best}
+
+    def nearness(self, vectors: np.ndarray, table: np.ndarray) -> np.ndarray:
+        typical = (vectors @ self.tables().unrelated.T).mean(axis=1, keepdims=True)
+        return np.maximum(vectors @ table.T - typical, 0) / np.maximum(1 - typical, 1e-3)
+
+    def _made(self, all_entities: bool) -> _Tables:
+        columns, relations = self._index.graph.columns, relation_matcher(self._index.graph)
+        profiles, known = relations.profiles, self._saved()
+        common = np.argsort(-profiles.frequencies, kind="stable")[:_MOST_RELATIONS].tolist()
+        ends: dict[int, list[str]] = {}
+        for step, end in zip(profiles.steps.tolist(), profiles.ends.tolist(), strict=True):
+            ends.setdefault(step, []).append(entity_text(columns, end))
+        by_step: list[dict[int, list[str]]] = [{}, {}, {}]
+        for rank, step in enumerate(2 * r + back for r in common for back in (0, 1)):
+            name, path = relations.names[step >> 1], segments(relations.ids[step >> 1])
+            by_step[0][step] = [name]
+            by_step[1][step] = [" ".join(dict.fromkeys(path)) if len(path) > 1 else name]
+            if step in ends and rank * _ENDS_A_STEP < _MOST_ENDS:
+                by_step[2][step] = ends[step][:: -(-len(ends[step]) // _ENDS_A_STEP)]
+
+        all_entities |= columns.n_entities <= FEW_ENTITIES or _holds_most(known, columns)
+        vertices = range(columns.n_entities if all_entities else 0)
+        entities = [entity_text(columns, vertex) for vertex in vertices]
+        of_steps = (text for part in by_step for texts in part.values() for text in texts)
+        rows, vectors = self._filled([_PROBE, *_UNRELATED, *of_steps, *entities], known)
+        steps = np.zeros((3, relations.n_steps, vectors.shape[1]), np.float32)
+        for table, part in zip(steps, by_step, strict=True):
+            for step, texts in part.items():
+                table[step] = vectors[[rows[text] for text in texts]].sum(axis=0)
+        return _Tables(
+            vectors[[rows[text] for text in _UNRELATED]],
+            _unit(steps),
+            vectors[[rows[text] for text in entities]] if all_entities else None,
+        )
+
+    def _saved(self) -> dict[int, np.ndarray]:
+        """The index's vectors by key, if this model made them."""
+        probe, saved = self._embed([_PROBE])[0], self._index.caches.get("vectors")
+        if (
+            saved
+            and saved["vectors"][0].shape == probe.shape
+            and saved["vectors"][0] @ probe > 0.99
+        ):
+            return dict(zip(saved["keys"].tolist(), saved["vectors"], strict=True))
+        return {_key(_PROBE): probe}
+
+    def _filled(
+        self, texts: list[str], known: dict[int, np.ndarray]
+    ) -> tuple[dict[str, int], np.ndarray]:
+        """The row of each text, and their vectors, which the index keeps."""
+        keys = {text: _key(text) for text in texts}
+        missing = [text for text, key in keys.items() if key not in known]
+        for batch in (missing[at : at + _BATCH] for at in range(0, len(missing), _BATCH)):
+            vectors = self._embed(batch, len(known[keys[_PROBE]]))
+            known.update(zip(map(keys.__getitem__, batch), vectors, strict=True))
+        table = frozen([known[key] for key in keys.values()], np.float32)
+        if missing:
+            # Nothing that was paid for is lost, though this graph may no longer need it.
+            kept = {key: known[key] for key in keys.values()} | known
+            arrays = {"keys": frozen([*kept], np.uint64), "vectors": frozen([*kept.values()])}
+            self._index.caches["vectors"] = arrays
+        return {text: row for row, text in enumerate(keys)}, table
+
+    def _embed(self, texts: Sequence[str], dimensions: int | None = None) -> np.ndarray:
+        try:
+            vectors = np.array(self._embeddings.embed_documents(list(texts)), np.float32)
+        except Exception as error:  # its message may hold a key, so only its type is told
+            raise EmbeddingError(f"The embedding model failed ({type(error).__name__}).") from None
+        is_table = vectors.ndim == 2 and vectors.size and np.isfinite(vectors).all()
+        if not is_table or vectors.shape != (len(texts), dimensions or vectors.shape[1]):
+            raise EmbeddingError("The embedding model did not give one vector for each text.")
+        return _unit(vectors)
+
+
+def entity_text(columns: Columns, vertex: int) -> str:
+    label = columns.label(vertex)
+    if vertex >= columns.n_entities:
+        return label[:200]
+    description = columns.descriptions.get(vertex)
+    return f"{label}: {description[:200]}" if description else label
+
+
+def _holds_most(known: dict[int, np.ndarray], columns: Columns) -> bool:
+    """Whether the entities were embedded before, but for those that an update has added."""
+    sample = range(0, columns.n_entities, 1 + columns.n_entities // 200)
+    held = sum(_key(entity_text(columns, vertex)) in known for vertex in sample)
+    return 2 * held > len(sample)
+
+
+def _key(text: str) -> int:
+    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), np.float32(1e-12))

@@ -1,1 +1,0 @@
-"""Deciding among readings and pieces of evidence."""

@@ -1,1 +1,0 @@
-"""Trees of passages, grown and scored by the model."""

@@ -1,1 +1,0 @@
-"""Reading a question as a query: its parts, the tree that joins them, and the model's choice."""

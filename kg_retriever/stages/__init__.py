@@ -1,0 +1,1 @@
+"""The stages of a search. `pipeline.py` lists them in order."""

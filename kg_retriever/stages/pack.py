@@ -1,0 +1,135 @@
+"""Pack: write what was found within the budget, and make the result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cache
+
+from kg_retriever.context.assembly import FactContext, PackedContext
+from kg_retriever.context.findings import Anchor, Match, Piece
+from kg_retriever.context.notes import name_warnings
+from kg_retriever.context.overview import pack_overview
+from kg_retriever.context.passages import PassageContext
+from kg_retriever.graph.columns import Columns
+from kg_retriever.question.language.english import content_words
+from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.result import SearchResult
+from kg_retriever.stages.state import SearchState
+
+NO_ANCHOR = (
+    "No entity of the graph was found in the question, so there is no evidence. Name one, or pass "
+    "keywords= or entities=."
+)
+_NOTHING = (
+    "There is nothing to search: the index is empty, or sources= and where= allow none of it."
+)
+_NO_PASSAGE = "No passage holds a word of the question."
+_UNASKED_PASSAGES = "The index also holds passages. Pass max_passages= to search them."
+
+
+def pack(state: SearchState) -> SearchResult:
+    context = _context(state)
+    executed, statement = state.executed, state.statement
+    # Anchors that no tree joins matter little beside a computed answer.
+    shows_the_tree = state.anchors and not (statement and statement.leads)
+    anchors = [_public_anchor(anchor, state.columns) for anchor in state.anchors]
+    return SearchResult(
+        state.request.question.original,
+        text="\n".join(piece.text for piece in context.pieces),
+        pieces=context.pieces,
+        anchors=anchors or _anchors_in_passages(context.pieces),
+        hints=_hints(state),
+        trees=list(state.tree.trees),
+        warnings=[
+            *state.warnings,
+            *context.name_warnings,
+            *(state.tree.warnings if shows_the_tree else ()),
+            *(doubt[0].upper() + doubt[1:] for doubt in (statement.doubts if statement else ())),
+            *context.cut_warnings,
+            *_why_nothing_was_found(state),
+            *state.graph.warnings,
+        ],
+        answers=executed.answers if executed else [],
+        complete=context.is_complete,
+        query=executed.query if executed else None,
+        withheld=state.decision.withheld and state.decision.withheld.value,
+    )
+
+
+def _context(state: SearchState) -> PackedContext:
+    settings, graph = state.settings, state.graph.index.graph
+    if state.overview or state.graph.is_empty:
+        return PackedContext(pack_overview(state.overview, len(graph.summaries), settings))
+    facts = _facts(state)
+    if not state.passages:
+        return facts
+    question, are_first = state.request.question.original, state.facts_follow_passages
+    return PassageContext(
+        graph.passages, state.passages, question, settings, facts, are_first
+    ).pack()
+
+
+def _facts(state: SearchState) -> PackedContext:
+    """Beside passages, facts have half of `k` and `max_tokens`."""
+    linker, settings, shares = state.graph.linker, state.settings, bool(state.passages)
+    if state.has_a_subject and not state.facts_follow_passages:
+        return FactContext(
+            linker,
+            settings,
+            state.evidence,
+            anchors=state.anchor_origins,
+            missing=cache(state.missing_names),
+            statement=state.statement,
+            are_members_first=state.decision.leads_the_evidence,
+            n_cut=state.n_cut,
+            remarks=state.remarks,
+            has_half_the_budget=shares,
+        ).pack()
+    pieces = []
+    if state.facts_follow_passages:
+        pieces = (
+            FactContext(linker, settings, state.evidence, has_half_the_budget=True).pack().pieces
+        )
+    missing = state.missing_names() if state.wants_facts else []
+    return PackedContext(pieces, name_warnings(missing, state.columns))
+
+
+def _why_nothing_was_found(state: SearchState) -> list[str]:
+    if state.graph.is_empty:
+        return [_NOTHING]
+    if state.has_a_subject or state.passages or state.overview:
+        return []
+    if not state.wants_facts:
+        return [_NO_PASSAGE]
+    has_unasked_passages = state.graph.index.graph.passages and not state.wants_passages
+    return [NO_ANCHOR, _UNASKED_PASSAGES] if has_unasked_passages else [NO_ANCHOR]
+
+
+def _hints(state: SearchState) -> list[str]:
+    """The words outside the names, which may ask for relations."""
+    if state.overview or state.graph.is_empty or not state.wants_facts:
+        return []
+    named, text = places_of_all(state.anchors), state.question.text
+    if state.has_a_subject:
+        text = " ".join(
+            word for place, word in enumerate(state.question.words) if place not in named
+        )
+    return [*content_words(text), *state.request.extraction.hints]
+
+
+def _public_anchor(mention: Mention, columns: Columns) -> Anchor:
+    matches = (
+        Match(columns.ids[vertex], columns.label(vertex), round(score, 3))
+        for vertex, score in zip(*mention.group, strict=True)
+    )
+    return Anchor(mention.keyword, tuple(matches))
+
+
+def _anchors_in_passages(pieces: Sequence[Piece]) -> list[Anchor]:
+    """Each name of the question, with the shown passages that hold it."""
+    matches: dict[str, list[Match]] = {}
+    for passage in (piece.passage for piece in pieces if piece.passage):
+        for name in passage.asked:
+            match = Match(passage.id, passage.title or passage.opening, round(passage.chance, 3))
+            matches.setdefault(name, []).append(match)
+    return [Anchor(name, tuple(own)) for name, own in matches.items()]

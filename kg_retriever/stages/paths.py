@@ -1,0 +1,36 @@
+"""Paths: score what lies within three steps of the linked entities, and so choose the anchors.
+
+A mention is likelier to be a name if the question's other words fit the paths that start from it,
+which is why the anchors are chosen here and not while linking.
+"""
+
+from __future__ import annotations
+
+from kg_retriever.evidence.paths.patterns import ScoredPatterns, scored_paths
+from kg_retriever.evidence.paths.scoring import scored_pieces
+from kg_retriever.question.linking.linked_question import LinkedQuestion
+from kg_retriever.question.linking.mentions import MAX_ANCHORS
+from kg_retriever.stages.state import SearchState
+
+
+def find_paths(state: SearchState, are_anchors_given: bool = False) -> SearchState:
+    if (linked := state.linked) is None:
+        return state
+    patterns, warnings = scored_paths(linked), state.warnings
+    walks = scored_pieces(linked, patterns, state.budget) if state.settings.evidence else None
+    if are_anchors_given or not state.request.needs_anchors:
+        groups = [mention.group.front for mention in linked.links.mentions]
+        places = [place for place, group in enumerate(groups) if group not in groups[:place]]
+    else:
+        places = _likely_names(linked, patterns)
+        if len(places) > MAX_ANCHORS:
+            too_many = f"The question names {len(places)} entities; only the {MAX_ANCHORS} surest"
+            warnings = (*warnings, f"{too_many} are used.")
+        mentions, last = linked.links.mentions, (len(state.question.words), 0)
+        places = sorted(places[:MAX_ANCHORS], key=lambda place: mentions[place].span or last)
+    return state.but(patterns=patterns, walks=walks, anchor_places=places, warnings=warnings)
+
+
+def _likely_names(linked: LinkedQuestion, patterns: ScoredPatterns) -> list[int]:
+    """Surest first."""
+    return linked.links.anchors(patterns.chances, linked.starts.owners[patterns.patterns[:, 0]])

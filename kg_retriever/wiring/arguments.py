@@ -1,0 +1,71 @@
+"""A retriever's keyword arguments, as a type checker knows them."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, Required
+
+from langchain_core.embeddings import Embeddings
+from typing_extensions import TypedDict
+
+from kg_retriever.index.filters import Sources, Where
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.query.form import Query
+from kg_retriever.question.extraction.extractor import Extractor
+from kg_retriever.question.language.moments import Moment
+from kg_retriever.solvers.protocol import Solver
+from kg_retriever.support.choices import DistancesName, ReadArguments, SolverName, Style, Weights
+
+
+class ContextArguments(TypedDict, total=False):
+    k: int | None
+    max_triples: int
+    max_tokens: int | None
+    token_counter: Callable[[str], Any] | None
+    solver: SolverName | Solver
+    evidence: bool
+    style: Style
+    cite_sources: bool
+    notes: bool
+    as_of: Moment | None
+    max_passages: int | None
+
+
+class _Filtered(ContextArguments, total=False):
+    sources: Sources | None
+    where: Where | None
+
+
+class InvokeArguments(_Filtered, total=False):
+    keywords: Sequence[str] | None
+    entities: Sequence[str] | None
+    query: Query | None
+    verbose: bool
+
+
+class SettingsWithoutLLM(_Filtered, total=False):
+    include_relations: Collection[str] | None
+    exclude_relations: Collection[str] | None
+    relation_costs: Mapping[str, float] | None
+    extractor: Extractor | None
+    embeddings: Embeddings | str | os.PathLike[str] | None
+    strict: bool
+    name: str | None
+    tags: list[str] | None
+    metadata: dict[str, Any] | None
+
+
+class _Settings(SettingsWithoutLLM, total=False):
+    llm: Any
+    model: str | None
+
+
+class RetrieverArguments(_Settings, total=False):
+    index: Required[KGIndex]
+
+
+class FileArguments(_Settings, ReadArguments, total=False):
+    documents: Any
+    weights: Weights
+    distances: DistancesName
