@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from kg_retriever.integrations.networkx import group_steiner_tree
     from kg_retriever.query.answers import Answer
     from kg_retriever.query.form import Query
+    from kg_retriever.query.table import ResultTable
     from kg_retriever.question.extraction.extractor import Extraction, Extractor
     from kg_retriever.question.extraction.llm import LLMExtractor
     from kg_retriever.readers.knowledge_graph import Entity, KnowledgeGraph, load_graph
@@ -40,6 +41,7 @@ _HOMES = {
     "Match": "context.findings",
     "Query": "query.form",
     "ReadReport": "graph.report",
+    "ResultTable": "query.table",
     "SearchResult": "result",
     "Tree": "index.tree",
     "demo_graph": "demo",
@@ -64,6 +66,7 @@ __all__ = [
     "Match",
     "Query",
     "ReadReport",
+    "ResultTable",
     "SearchResult",
     "Tree",
     "demo_graph",

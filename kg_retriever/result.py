@@ -23,6 +23,10 @@ class SearchResult(Findings):
         complete (bool): Whether the context names every answer, or says that there is none.
         query (Query | None): That reading.
         withheld (str | None): Why no answer is stated, as a name such as "unknown_name".
+        table (ResultTable | None): The answer's rows, if it has any, even where the context is cut.
+        sql (str | None): The statement that gave them.
+        paths (list[list[tuple[str, str, str]]]): Where a connection is asked, the ways from the
+            first name to the last, best first.
         triples (list[tuple[str, str, str]]): Those of the context, by id.
         anchors (list[Anchor]): The names that were found, with what they matched.
         hints (list[str]): The words that were matched to relations.

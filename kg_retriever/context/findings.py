@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from kg_retriever.index.tree import Tree
 from kg_retriever.query.answers import Answer
 from kg_retriever.query.form import Query
+from kg_retriever.query.table import ResultTable
 
 Triple = tuple[str, str, str]
 
@@ -110,6 +111,9 @@ class Findings:
     complete: bool = False  # there are answers, or surely none, and the context names every one
     query: Query | None = None  # that reading
     withheld: str | None = None  # why no answer is stated
+    paths: list[list[Triple]] = field(default_factory=list)  # if a connection is asked; best first
+    table: ResultTable | None = None  # if the answer has rows and columns
+    sql: str | None = None  # the statement that gave the table
 
     @property
     def triples(self) -> list[Triple]:
