@@ -414,6 +414,12 @@ class KGRetriever(BaseRetriever):
             if name not in cls.model_fields:
                 raise unknown_choice("setting", name, cls.model_fields)
 
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        """The settings are copied. The index never changes, and models hold connections, so the
+        copy shares those."""
+        shared = (self.index, self.llm, self.extractor, self.embeddings, self._wiring)
+        return super().__deepcopy__({**(memo or {}), **{id(part): part for part in shared}})
+
     def __getstate__(self) -> dict[Any, Any]:
         """Another process wires its own."""
         return {**super().__getstate__(), "__pydantic_private__": {"_wiring": None}}

@@ -127,3 +127,18 @@ def test_the_public_cases(data_folder):
     lines = (folder / "cases.jsonl").read_text(encoding="utf-8").split("\n")
     cases = [json.loads(line) for line in lines if line]
     assert cases and [fault for case in cases for fault in failures(case, folder)] == []
+
+
+def test_a_deep_copy_has_its_own_settings_and_shares_the_index_and_the_client(demo_index):
+    from copy import deepcopy
+
+    from openai import OpenAI
+
+    client = OpenAI(api_key="unused", base_url="http://127.0.0.1:1")  # never called
+    retriever = KGRetriever(index=demo_index, llm=client, model="m", exclude_relations=["directed"])
+    before = retriever.search("", keywords=["Jaws"]).text
+    copy = deepcopy(retriever)
+    assert copy.search("", keywords=["Jaws"]).text == before
+    assert copy.index is demo_index and copy.llm is client
+    copy.exclude_relations.clear()
+    assert retriever.exclude_relations == ["directed"]

@@ -25,6 +25,7 @@ _LEAST_STEPS = 128  # in the cheapest edge, so that none is off by 1%
 
 class CoarseDistances:
     name = "dense"
+    is_exact_table = False
 
     def __init__(
         self, adjacency: Adjacency, scale: float, table_for: Callable[[Adjacency], Distances]

@@ -33,6 +33,7 @@ class CompressedDistances:
     """Keeps about `memory_cap` bytes of the table in memory at most, also while it is built."""
 
     name = "compressed"
+    is_exact_table = True
 
     def __init__(self, dtype: np.dtype, offsets: np.ndarray, data: np.ndarray) -> None:
         self.memory_cap = MEMORY_CAP

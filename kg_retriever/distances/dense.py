@@ -23,6 +23,7 @@ class DenseDistances:
     """n² entries in the narrowest exact type. A group's row is the minimum of its members'."""
 
     name = "dense"
+    is_exact_table = True
 
     def __init__(self, table: np.ndarray) -> None:
         self._table = frozen(table)

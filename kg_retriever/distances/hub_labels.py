@@ -21,6 +21,7 @@ class HubLabels:
     """The distance between two vertices is the least sum over the hubs that their labels share."""
 
     name = "hub-labels"
+    is_exact_table = False
 
     def __init__(self, adjacency: Adjacency, labels: Labels) -> None:
         self._labels = labels

@@ -11,6 +11,7 @@ class Distances(Protocol):
     """Exact shortest distances on one adjacency. Safe to share between threads."""
 
     name: str
+    is_exact_table: bool  # true distances are read from a table, and not searched for
 
     def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
         """Row i holds each vertex's distance to the nearest member of group i, which is not empty.
@@ -57,8 +58,3 @@ def flatten(groups: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         return groups.flat
     bounds = np.fromiter(accumulate(map(len, groups), initial=0), np.int64, len(groups) + 1)
     return bounds, np.concatenate(groups, dtype=np.int32) if len(groups) else np.empty(0, np.int32)
-
-
-def is_an_exact_table(distances: Distances) -> bool:
-    """Whether a row is read, and not searched for."""
-    return distances.name in ("dense", "compressed") and not hasattr(distances, "scale")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections import OrderedDict
 from collections.abc import Sequence
 from threading import Lock
 
 import numpy as np
+from cachetools import LRUCache
 
 from kg_retriever.distances.breadth_first import fill_hops
 from kg_retriever.distances.dijkstra import fill_costs
@@ -21,11 +21,12 @@ class SearchDistances:
     """Needs no build. A row costs one search, unless it is among the last `cache_bytes` of rows."""
 
     name = "search"
+    is_exact_table = False
 
     def __init__(self, adjacency: Adjacency, cache_bytes: int = _CACHE_BYTES) -> None:
         self._adjacency = adjacency
-        self._room = cache_bytes
-        self._cache: OrderedDict[bytes, np.ndarray] = OrderedDict()
+        # Each entry is a row and the bytes of its key, which a large group makes many.
+        self._cache: LRUCache[bytes, tuple[np.ndarray, int]] = LRUCache(cache_bytes, _size)
         self._lock = Lock()
         self._dtype: type = np.uint8 if adjacency.unit else np.float64
 
@@ -59,22 +60,17 @@ class SearchDistances:
 
     def _recall(self, key: bytes, out: np.ndarray) -> bool:
         with self._lock:
-            if key not in self._cache:
-                return False
-            self._cache.move_to_end(key)
-            row = self._cache[key]
-        out[:] = row
-        return True
+            entry = self._cache.get(key)
+        if entry is not None:
+            out[:] = entry[0]
+        return entry is not None
 
     def _remember(self, key: bytes, row: np.ndarray) -> None:
-        with self._lock:
-            if key in self._cache:
-                return
-            self._cache[key] = row.copy()
-            self._room -= _size(key, row)
-            while self._room < 0:
-                self._room += _size(*self._cache.popitem(last=False))
+        if _size((row, len(key))) <= self._cache.maxsize:
+            with self._lock:
+                self._cache[key] = row.copy(), len(key)
 
 
-def _size(key: bytes, row: np.ndarray) -> int:
-    return len(key) + row.nbytes + _ENTRY_BYTES
+def _size(entry: tuple[np.ndarray, int]) -> int:
+    row, key_bytes = entry
+    return row.nbytes + key_bytes + _ENTRY_BYTES

@@ -8,6 +8,8 @@ from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any, NamedTuple
 
+from kg_retriever.errors import import_extra
+
 # Okabe and Ito's palette, which colour-blind readers can tell apart; dashes help in print.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
 _DASHES = ("-", "--", ":", "-.", (0, (4, 4)))
@@ -24,12 +26,12 @@ def recall_plot(
     curves: Mapping[str, Sequence[Point]], metric: str, title: str, note: str, unit: str = "triple"
 ) -> str:
     """The first curve is drawn bold and on top. Bands are intervals; the x axis is logarithmic."""
-    import matplotlib
+    matplotlib = import_extra("matplotlib", "eval", "A plot")
     from matplotlib.figure import Figure
 
     # Text stays text, a "$" in a name starts no formula, and one plot gives one file.
     settings = {"svg.fonttype": "none", "text.parse_math": False, "svg.hashsalt": "recall"}
-    with matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the viewer's fonts draw it
         axes, lines = (figure := Figure((6, 4))).subplots(), list[Any]()
         for points, colour, dashes in zip(curves.values(), cycle(_COLOURS), cycle(_DASHES)):

@@ -10,19 +10,14 @@ import numpy as np
 from kg_retriever.distances.coarse import CoarseDistances
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.solvers.common.cleanup import clean_tree, edge_costs, tree_cost
-from kg_retriever.solvers.protocol import Problem, Solution, Solver
+from kg_retriever.solvers.protocol import Problem, Solution, Solver, needs_exact_distances
 from kg_retriever.solvers.registry import is_built_in
-
-_UNPROVEN = ("Auto", "Bounded", "GCTKG", "GCTKGPlus", "KeyKGPlus")  # beyond four groups
 
 
 def run_solver(solver: Solver, problem: Problem) -> list[Solution]:
     """The solver's trees. Those of a user's own solver are checked and cleaned."""
     coarse = problem.distances
-    is_unproven = (
-        is_built_in(solver) and type(solver).__name__ in _UNPROVEN and len(problem.groups) > 4
-    )
-    if is_unproven and isinstance(coarse, CoarseDistances):
+    if isinstance(coarse, CoarseDistances) and not needs_exact_distances(solver, problem):
         rounded = solver.solve(replace(problem, adjacency=coarse.adjacency, distances=coarse.table))
         # Costs were rounded down, so a bound on those holds for the true ones.
         return [Solution(s.centre, s.edges, s.lower_bound / coarse.scale) for s in rounded]

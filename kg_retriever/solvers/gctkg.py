@@ -16,6 +16,8 @@ class GCTKG:
     distances and O(gn) further work.
     """
 
+    exact_distances_up_to = 4  # groups; see `needs_exact_distances`
+
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "gctkg")
         view = GraphView(problem)

@@ -33,6 +33,8 @@ class GCTKGPlus:
         KGRetrieverError: For an option out of its range.
     """
 
+    exact_distances_up_to = 4  # groups; see `needs_exact_distances`
+
     rounds: int = _ROUNDS
 
     def __post_init__(self) -> None:

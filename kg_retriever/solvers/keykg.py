@@ -24,6 +24,8 @@ class KeyKGPlus:
     time does not grow with the graph. Any other back end serves it 2g - 1 whole rows.
     """
 
+    exact_distances_up_to = 4  # groups; see `needs_exact_distances`
+
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "keykg+")
         terminals = _close_members(problem)

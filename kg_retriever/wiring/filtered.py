@@ -5,8 +5,9 @@ Nothing of any other document is in that index, so no stage can let it through.
 
 from __future__ import annotations
 
-from collections import OrderedDict
 from threading import Lock
+
+from cachetools import LRUCache, cached
 
 from kg_retriever.index.filters import Catalogue, Filter, unknown_sources
 from kg_retriever.index.kg_index import KGIndex
@@ -23,29 +24,20 @@ _LEAST_ROOM = 100_000  # in passages and triples; else twice those of the whole 
 
 
 class FilteredGraphs:
-    """The latest are kept."""
+    """The most recently used are kept, so that a user's next question finds its index ready."""
 
     def __init__(self, whole: Searchable) -> None:
         self._whole, self._catalogue = whole, Catalogue(whole.index.graph.passages)
-        self._kept: OrderedDict[tuple[Filter, ...], Searchable] = OrderedDict()
-        self._lock = Lock()
+        room = max(_LEAST_ROOM, 2 * _size(whole.index))
+        # Each counts as some share of the room at least, which limits their number too.
+        kept: LRUCache[object, Searchable] = LRUCache(
+            room, lambda graph: max(_size(graph.index), room // _MOST_KEPT)
+        )
+        self._cached = cached(kept, lock=Lock())(self._made)
 
     def limited_to(self, *filters: Filter) -> Searchable:
         """For the documents that all the filters allow."""
-        key = tuple(filter(None, filters))
-        with self._lock:
-            if key in self._kept:
-                self._kept.move_to_end(key)
-                return self._kept[key]
-        made, room = self._made(key), max(_LEAST_ROOM, 2 * _size(self._whole.index))
-        with self._lock:
-            self._kept[key] = made
-            while (
-                len(self._kept) > _MOST_KEPT
-                or sum(_size(p.index) for p in self._kept.values()) > room
-            ):
-                self._kept.popitem(last=False)
-        return made
+        return self._cached(tuple(filter(None, filters)))
 
     def _made(self, filters: tuple[Filter, ...]) -> Searchable:
         index, unknown = self._whole.index, []

@@ -108,11 +108,11 @@ def test_each_by_name_with_fuzzy_keywords_and_types(files, town, kind):
     arguments = ["connect", files[0], "--nodes", files[1], "banks", "cafe", "--kind", kind, *flags]
     printed = json.loads(CliRunner().invoke(app, [*arguments, "--json"]).stdout)["results"]
     assert "<b>Coin</b>" in {id for own in printed for id in own["entities"]}
-    asked = json.dumps(
-        {"keywords": ["type:Bank", "cafe"][kind == "relevant" :], "kind": kind, **given}
-    )
+    # "relevant" ranks by words, and takes no type.
+    keywords = ["banks" if kind == "relevant" else "type:Bank", "cafe"]
+    asked = json.dumps({"keywords": keywords, "kind": kind, **given})
     reply = json.loads(Tools(KGRetriever(index=town)).call("connect", asked.encode()).body)
-    assert reply["results"] == printed or kind == "relevant"
+    assert reply["results"] == printed
     assert "-[lane]->" in reply["text"]
 
 

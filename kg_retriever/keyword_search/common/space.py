@@ -13,7 +13,7 @@ from kg_retriever.distances.balls import ball
 from kg_retriever.distances.breadth_first import LANES
 from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.distances.hub_labels import HubLabels
-from kg_retriever.distances.protocol import as_floats, is_an_exact_table
+from kg_retriever.distances.protocol import as_floats
 from kg_retriever.distances.survey import survey
 from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.graph.arrays import frozen
@@ -43,7 +43,7 @@ class KeywordGraph:
             raise KGRetrieverError(f"index must be a KGIndex, not {type(index).__name__}.")
         self.index, self.adjacency, self.work = index, index.adjacency, 0
         self._labels = index.distances if isinstance(index.distances, HubLabels) else None
-        self._has_table = is_an_exact_table(index.distances)
+        self._has_table = index.distances.is_exact_table
         self._groups: list[np.ndarray] = []
         self._warnings: list[str] = []
         self._rows: dict[int, np.ndarray] = {}  # that paths were read from

@@ -1,4 +1,4 @@
-"""What `auto` is for a question: on a large graph, its work grows as the root of the arcs."""
+"""The form of `auto` that questions use: on a large graph it takes O(√edges) work."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +8,6 @@ import numpy as np
 
 from kg_retriever.distances.early_stop import find_corridor
 from kg_retriever.distances.expansion import Expansion
-from kg_retriever.distances.protocol import is_an_exact_table
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.solvers.auto.solver import Auto, tree_in
@@ -27,11 +26,13 @@ class Bounded:
     """It tries briefly for `auto`'s own tree. Failing that it expands from all groups at once, as
     BANKS-II does, and gives `auto` the small graph in which they meet. That tree is not proven."""
 
+    exact_distances_up_to = 4  # groups; see `needs_exact_distances`
+
     large_arcs: int = 2_000_000  # below so many, whole rows take a few milliseconds
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         adjacency, groups, auto = problem.adjacency, problem.groups, Auto()
-        arcs, has_table = len(adjacency.neighbours), is_an_exact_table(problem.distances)
+        arcs, has_table = len(adjacency.neighbours), problem.distances.is_exact_table
         if arcs < self.large_arcs or has_table or len(groups) == 1:
             return auto.solve(problem)
         root = isqrt(arcs)

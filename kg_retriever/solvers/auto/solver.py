@@ -32,6 +32,8 @@ class Auto:
         KGRetrieverError: For an option out of its range.
     """
 
+    exact_distances_up_to = 4  # groups; see `needs_exact_distances`
+
     effort: float = 1.0
     deadline: float | None = None
     bound: float = 0.0

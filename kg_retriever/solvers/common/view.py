@@ -11,7 +11,7 @@ import numpy as np
 from kg_retriever.distances.coarse import CoarseDistances
 from kg_retriever.distances.early_stop import Corridor, find_corridor
 from kg_retriever.distances.machine import SMALL_BYTES, require_memory
-from kg_retriever.distances.protocol import flatten, is_an_exact_table
+from kg_retriever.distances.protocol import flatten
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.distances.survey import survey
 from kg_retriever.errors import KGRetrieverError
@@ -52,7 +52,7 @@ class GraphView:
         self._part: Subgraph | None = None
         g, arcs = len(self.groups), len(self.adjacency.neighbours)
         least_arcs = ARCS_FOR_FEW_GROUPS if g <= few else ARCS_FOR_MANY_GROUPS
-        has_table = is_an_exact_table(self.distances)
+        has_table = self.distances.is_exact_table
         if corridor is None and isinstance(self.distances, CoarseDistances) and 1 < g <= 4:
             corridor = coarse_corridor(self.distances, self.groups)
         if corridor is None and not has_table and 1 < g <= MANY_GROUPS and arcs >= least_arcs:
