@@ -143,5 +143,6 @@ CHECKS: tuple[tuple[Reason, Callable[[QueryReading, Case], bool]], ...] = (
     (Reason.UNUSED_NUMBER, _leaves_a_number_unused),
     (Reason.UNSUPPORTED_OPERATION, _needs_an_unsupported_operation),
     (Reason.UNKNOWN_NOUN, _counts_an_unknown_noun),
+    (Reason.NO_READING, lambda reading, _: reading.is_a_sample),
     (Reason.UNLIKELY, lambda reading, _: reading.chance < TRUSTED),
 )

@@ -22,6 +22,7 @@ class QueryReading(NamedTuple):
     context: QuestionContext | None = None  # if the parser built it from the question's words
     names_a_type: bool = False  # some word of the question is exactly a type's name
     is_given: bool = False  # by the caller
+    is_a_sample: bool = False  # only a type or a column that the question names, as evidence
 
     def explains(self, name: MissingName, question: Parse) -> bool:
         """True if the query takes a name that no entity has for a type, a column or a text."""

@@ -117,9 +117,8 @@ class Wording:
     def _either(self, step: Hop) -> _Hop:
         options = [self._hops(path) for path in step.either]
         one, *others = (hop for hops in options for hop in hops)
-        if len(options) == 2 and [hop[:3] for hop in others] == [
-            (one.name, not one.is_backwards, one.to)
-        ]:
+        reverse = (one.name, not one.is_backwards, one.to)
+        if len(options) == 2 and [(h.name, h.is_backwards, h.to) for h in others] == [reverse]:
             return one._replace(to=step.to or one.to, aside=f"{one.aside}, either way")
         ways = " or ".join(map(self._from_each, step.either))
         return _Hop(RelationName(f"({ways})"), False, step.to)
@@ -216,7 +215,7 @@ class Wording:
         """That the hops lead to the value, or anywhere."""
         (name, is_backwards, to, aside, kind), rest = hops[0], hops[1:]
         ends = to or Select()
-        end = self.phrase(ends._replace(kind=kind) if ends[:3] == Select()[:3] else ends, True)
+        end = self.phrase(ends if ends.has_a_domain else ends._replace(kind=kind), True)
         if rest:
             end = f"{end} {self._along(rest, value, False, True)}"
         elif value:

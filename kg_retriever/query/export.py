@@ -14,22 +14,23 @@ Json = dict[str, Any]
 
 
 def query_of(select: Select, schema: Schema) -> Query:
-    kind, vertices, source, where, top, path, aggregate = select
     query: Json = {}
-    if kind >= 0:
-        query["type"] = schema.kinds[kind].id
-    if vertices is not None:
-        query["entities"] = schema.store.columns.ids.take(vertices)
-    if source is not None:
-        query["of"] = query_of(source, schema)
-    if where:
-        query["where"] = [_condition(condition, schema) for condition in where]
-    if top:
+    if select.kind >= 0:
+        query["type"] = schema.kinds[select.kind].id
+    if select.vertices is not None:
+        query["entities"] = schema.store.columns.ids.take(select.vertices)
+    if select.source is not None:
+        query["of"] = query_of(select.source, schema)
+    if select.where:
+        query["where"] = [_condition(condition, schema) for condition in select.where]
+    if top := select.top:
         order = "descending" if top.is_descending else "ascending"
         query["top"] = _measure(top.measure, schema) | {"order": order, "n": top.n}
-    if path:
-        query["select"] = _path(path, schema)
-    return cast(Query, query | ({"aggregate": aggregate} if aggregate else {}))
+    if select.path:
+        query["select"] = _path(select.path, schema)
+    if select.aggregate:
+        query["aggregate"] = select.aggregate
+    return cast(Query, query)
 
 
 def values_of(bounds: Bounds) -> list[int | float | str]:
@@ -68,7 +69,8 @@ def _condition(condition: Condition, schema: Schema) -> Json:
     if isinstance(condition, Either):
         options = [[_condition(each, schema) for each in own] for own in condition.options]
         return {"any": [own[0] if len(own) == 1 else {"all": own} for own in options], **negation}
-    written, operator, value = _measure(condition.measure, schema), *condition[1:3]
+    written = _measure(condition.measure, schema)
+    operator, value = condition.operator, condition.value
     if isinstance(value, Bounds):
         ends = values_of(value)
         operator = "between" if len(ends) > 1 and operator == "=" else operator

@@ -55,15 +55,15 @@ class _Parser:
         kind = self._kind(query["type"]) if "type" in query else -1
         path = self._path(query.get("select", []), depth)
         return Select(
-            kind,
-            self._entities(query["entities"], path) if "entities" in query else None,
-            self.select(query["of"], depth + 1, False) if "of" in query else None,
-            tuple(
+            kind=kind,
+            vertices=self._entities(query["entities"], path) if "entities" in query else None,
+            source=self.select(query["of"], depth + 1, False) if "of" in query else None,
+            where=tuple(
                 self._condition(c, kind, depth) for c in _listed(query.get("where", []), "where")
             ),
-            self._top(query["top"], depth) if "top" in query else None,
-            path,
-            self._aggregate(query, path),
+            top=self._top(query["top"], depth) if "top" in query else None,
+            path=path,
+            aggregate=self._aggregate(query, path),
         )
 
     def _object(self, given: object, shape: Any, depth: int) -> Mapping[str, Any]:

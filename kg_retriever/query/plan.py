@@ -63,7 +63,11 @@ class TopN(NamedTuple):
 
 
 class Select(NamedTuple):
-    """The parts apply in this order."""
+    """A set of vertices, or one number. Its operators apply in the order of the fields.
+
+    `kind`, `vertices` and `source` each give a set, and those are intersected. `where` filters
+    the result, `top` ranks it, `path` projects it, and `aggregate` reduces it to a number.
+    """
 
     kind: int = -1
     vertices: tuple[int, ...] | None = None
@@ -74,9 +78,24 @@ class Select(NamedTuple):
     aggregate: str = ""
 
     @property
+    def domain(self) -> Select:
+        """The set before any filter."""
+        return Select(self.kind, self.vertices, self.source)
+
+    @property
+    def has_a_domain(self) -> bool:
+        """False if it starts from everything in the graph."""
+        return self.kind >= 0 or self.vertices is not None or self.source is not None
+
+    @property
+    def filtered(self) -> Select:
+        """The set after `where`, before any ranking."""
+        return Select(self.kind, self.vertices, self.source, self.where)
+
+    @property
     def members(self) -> Select:
         """The set from which the path starts."""
-        return Select(*self[:5]) if self.path or self.aggregate else self
+        return self._replace(path=(), aggregate="") if self.path or self.aggregate else self
 
 
 def parts_of(part: object) -> Iterator[object]:

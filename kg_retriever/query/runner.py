@@ -131,7 +131,7 @@ class Runner:
     def ordered(self, select: Select) -> np.ndarray:
         if (top := select.top) is None:
             return self.vertices(select)
-        members = self.vertices(select._replace(top=None))
+        members = self.vertices(select.filtered)
         aggregate = top.measure.aggregate or ("max" if top.is_descending else "min")
         keys = self.measured(members, Measure(top.measure.path, aggregate), by_text=True)
         return np.asarray(members[top_places(keys, top.is_descending, top.n)])
@@ -231,10 +231,10 @@ class Runner:
         return compared(numbers, operator, number, number)
 
     def _filtered(self, select: Select) -> tuple[np.ndarray, np.ndarray | None]:
-        domain, mask, base = self._domain(select), None, Select(*select[:3])
+        domain, mask, base = self._domain(select), None, select.domain
         is_whole = select.vertices is None and select.source is None
         for condition in select.where:
-            if base == Select() or (own := self._masks.get((base, condition))) is None:
+            if not base.has_a_domain or (own := self._masks.get((base, condition))) is None:
                 own = self.holds(domain, condition, select.kind if is_whole else -1)
                 self._masks[base, condition] = own
             mask = own if mask is None else mask & own

@@ -102,7 +102,7 @@ def test_the_chain_the_tool_and_the_page_show_the_statement(retriever):
 
 def test_floors_on_a_graph_that_training_has_not_seen(retriever, staff):
     report = evaluate(retriever, questions(staff))
-    assert report.metrics["exact_answers"] >= 0.75 and report.metrics["right_where_stated"] >= 0.85
+    assert report.metrics["exact_answers"] >= 0.9 and report.metrics["right_where_stated"] >= 0.95
     assert report.by_kind["unanswerable"].metrics["abstention"] == 1
     assert re.search(r"\| superlative +\| 6 ", repr(report))
 

@@ -44,7 +44,7 @@ class Gold:
         clauses |= {"top" for part in parts if isinstance(part, TopN) or clauses & {"min", "max"}}
         clauses |= {"deep" for part in parts if isinstance(part, Hop) and part.repeats}
         tests = [part for part in parts if isinstance(part, Test | Either)]
-        clauses |= {"not" for test in tests if test.is_negated and test[0] != Measure()}
+        clauses |= {"not" for test in tests if test.is_negated and not _excludes_names(test)}
         n_tests = sum(
             isinstance(test, Test)
             and test.value not in (None, Bounds(0, 0))
@@ -55,6 +55,10 @@ class Gold:
             {part.vertices for part in parts if isinstance(part, Select) and part.vertices}
         )
         return cls(frozenset(map(str.lower, names)), n_tests, frozenset(clauses))
+
+
+def _excludes_names(test: Test | Either) -> bool:
+    return isinstance(test, Test) and test.measure == Measure()
 
 
 @dataclass(frozen=True)

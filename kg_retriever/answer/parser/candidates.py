@@ -34,6 +34,7 @@ class Candidate:
     hypothesis: Hypothesis | None = None  # None for the path that a plain look-up follows
     chance: float = 0  # that its answer is the right one
     share: float = 0  # of that chance, the part that is its own
+    answer_key: object = None  # equal for candidates that give the same answer
 
 
 def gives(candidate: Candidate, answers: frozenset[str], schema: Schema) -> bool:
@@ -78,7 +79,7 @@ def variants(
 ) -> Iterator[Candidate]:
     """The query and, if its members hold an entity that the question names, the same without it."""
     outcome = runner.run(select)
-    members = runner.vertices(select.members._replace(top=None))
+    members = runner.vertices(select.filtered)
     is_held = (
         select.vertices is None and len(members) < 100_000 and any(v in members for v in named[:8])
     )
@@ -147,8 +148,8 @@ def _broadly(name: str) -> str:
 
 
 def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
-    (nodes, bindings), features = hypothesis.tree, defaultdict[str, float](float)
-    output = bindings[0].part
+    tree, features = hypothesis.tree, defaultdict[str, float](float)
+    nodes, output = tree.nodes, tree.output.part
     for choice in hypothesis.choices:
         head = "skip" if choice.taken < 0 else choice.head
         features["score"] += choice.log_chance
@@ -198,7 +199,8 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
     for name, value in output.features.items():
         if "_asks_" in name or name in ("unknown_first", "voice"):
             features[f"output_{name}"] = value
-    for number, (part, node, *_) in enumerate(bindings[1:], 1):
+    for number, binding in enumerate(tree.constraints):
+        part = binding.part
         features[f"{part.role}s"] += 1
         features["grouped"] += part.is_grouped
         features["unnamed_columns"] += (
@@ -212,12 +214,12 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
         )
         features["other_owners"] += _other_owners(part)
         features["broken_codes"] += part.features.get("breaks_a_code", 0)
-        is_output = node == bindings[0].node and part.column is output.column
+        is_output = binding.node == tree.output.node and part.column is output.column
         features[f"output_is_its_{part.role}"] += is_output and part.role != "noun"
         features["output_is_given"] += (
             is_output and part.operator in ("=", "in") and not part.is_grouped
         )
-        for other, *_ in bindings[:number]:
+        for other in (output, *(earlier.part for earlier in tree.constraints[:number])):
             shared = part.mask & other.mask & ~(part.noun & other.noun)
             if shared and other.column is not part.column:
                 features["claimed_twice"] += shared.bit_count()
@@ -225,7 +227,7 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
     features["output_only_follows"] = features["output_is_unnamed"] * (
         sum(node.parent == 0 for node in nodes) == 1
         and nodes[1].place < 0
-        and not any(binding.group == 0 for binding in bindings[1:])
+        and not any(binding.group == 0 for binding in tree.constraints)
     )
     features["nodes"] = len(nodes)
     features["has_rival"] = any(node.parent == RIVAL for node in nodes)
@@ -244,11 +246,8 @@ def _other_owners(part: Part) -> float:
 
 
 def _of_outcome(select: Select, outcome: QueryResult, runner: Runner) -> Record:
-    members = select.members._replace(top=None)
-    size, whole = (
-        len(runner.vertices(members)),
-        len(runner.vertices(Select(*members[:3]))) if members[:3] != Select()[:3] else -1,
-    )
+    size = len(runner.vertices(select.filtered))
+    whole = len(runner.vertices(select.domain)) if select.has_a_domain else -1
     return {
         "is_empty": not size or (outcome.number is None and not len(outcome.ends)),
         "is_one": outcome.number is None and len(outcome.ends) == 1,

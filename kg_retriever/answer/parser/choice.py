@@ -58,8 +58,8 @@ def _plainest(candidates: Sequence[Candidate]) -> Candidate:
     """A doubtful ranking says nothing if its winners are just what a look-up gives."""
     best = candidates[0]
     if best.select.top and best.chance < TRUSTED and len(best.outcome.ends) > 1:
-        agreeing = (c for c in candidates if c.chance == best.chance and is_a_lookup(c.select))
-        return next(agreeing, best)
+        agreeing = (c for c in candidates if c.answer_key == best.answer_key)
+        return next((c for c in agreeing if is_a_lookup(c.select)), best)
     return best
 
 

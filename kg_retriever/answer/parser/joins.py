@@ -71,7 +71,7 @@ class Joiner:
                     features["turns_back"] = bool(node.edge) and _is_reversal(
                         node.edge, way.join[0]
                     )
-                    if start == tree.bindings[0].node and (edge := tree.bindings[0].part.edge):
+                    if start == tree.output.node and (edge := tree.output.part.edge):
                         features["by_outputs_edge" if way.join[0] == edge else "by_other_edge"] = 1
                 elif not self._can_hold(tree, start, part):
                     continue
@@ -103,9 +103,9 @@ class Joiner:
             "is_sort": part.n is None,
             "noun_is_new": bool(part.noun & ~used),
             "noun_is_used": bool(part.noun & used),
-            "output_is_count": tree.bindings[0].part.aggregate == "count",
-            "output_is_column": tree.bindings[0].part.column is not None,
-            "output_like_name": tree.bindings[0].part.features.get("column_variety", 1),
+            "output_is_count": tree.output.part.aggregate == "count",
+            "output_is_column": tree.output.part.column is not None,
+            "output_like_name": tree.output.part.features.get("column_variety", 1),
             "kind_is_in_tree": any(node.base is part.base for node in tree.nodes),
             "says_same": "same" in context.operators,
             **context.around(part.place, part.place + 1, "part"),
@@ -141,11 +141,11 @@ class Joiner:
 
     def _of_node(self, tree: JoinTree, start: int, part: Part, earlier: Binding | None) -> Record:
         node, line = tree.nodes[start], [start, *tree.above(start)]
-        own = [b.part for b in tree.bindings[1:] if b.node == start]
+        own = [b.part for b in tree.constraints if b.node == start]
         places = [n.place for n in tree.nodes if node.place < n.place <= part.place]
         features: Record = {
             "from_values": node.base is None,
-            "from_output": start == tree.bindings[0].node,
+            "from_output": start == tree.output.node,
             "from_latest": start == tree.bindings[-1].node,
             "from_unnamed": node.place < 0,
             "from_noun": bool(node.noun),
@@ -181,7 +181,7 @@ class Joiner:
             yield None, {}
         if not (part.is_grouped or (part.role == "top" and part.n)):
             return
-        owner, above = tree.bindings[0].node, [start] * bool(way.join) + tree.above(start)
+        owner, above = tree.output.node, [start] * bool(way.join) + tree.above(start)
         for rank, group in enumerate(above):
             node = tree.nodes[group]
             if part.role == "top" and any(
@@ -203,7 +203,7 @@ class Joiner:
                         "group_is_start": group == start,
                         "group_has_noun": bool(node.noun),
                         "group_has_many": is_many or bool(part.column and part.column.is_many),
-                        "group_has_tests": any(b.node == group for b in tree.bindings[1:]),
+                        "group_has_tests": any(b.node == group for b in tree.constraints),
                         "is_by_group": 1,
                     },
                 )
@@ -377,7 +377,7 @@ def attached(tree: JoinTree, part: Part, attachment: Attachment) -> JoinTree:
     mode = attachment.mode if attachment.mode in ("or", "not", "some") else ""
     group = here if attachment.group is None else attachment.group
     binding = Binding(part, here, group, mode, len(nodes) - 1 if part.rival else -1)
-    return JoinTree(tuple(nodes), (*tree.bindings, binding))
+    return JoinTree(tuple(nodes), tree.output, (*tree.constraints, binding))
 
 
 def _is_reversal(first: SchemaEdge | None, second: SchemaEdge) -> bool:

@@ -156,7 +156,7 @@ class QueryParser:
         for key, share in zip(keys, shares, strict=True):
             pooled[key] += share
         for key, share, candidate in zip(keys, shares, found, strict=True):
-            candidate.chance, candidate.share = pooled[key], share
+            candidate.chance, candidate.share, candidate.answer_key = pooled[key], share, key
         return sorted(found, key=lambda candidate: (-candidate.chance, -candidate.share))
 
     def answer_keys(self, found: list[Candidate]) -> list[object]:

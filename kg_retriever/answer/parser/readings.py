@@ -22,7 +22,7 @@ def reading_of(
     )
     named = tested.union(*(p.vertices or () for p in parts_of(select) if isinstance(p, Select)))
     claimed = frozenset(hypothesis.claims if hypothesis else ())
-    tests = [binding.part for binding in hypothesis.tree.bindings[1:]] if hypothesis else []
+    tests = [binding.part for binding in hypothesis.tree.constraints] if hypothesis else []
     spans = {
         value.span for value in (context.values if context else ()) if value.span[0] in claimed
     }
@@ -80,5 +80,7 @@ def sample_reading(context: QuestionContext) -> QueryReading | None:
         return None
     element = max(named, key=lambda each: each[:2])[2]
     if isinstance(element, Field):
-        return QueryReading(Select(element.kind.number, path=(Hop(2 * element.relation),)), 0)
-    return QueryReading(Select(element.number), 0)
+        select = Select(element.kind.number, path=(Hop(2 * element.relation),))
+    else:
+        select = Select(element.number)
+    return QueryReading(select, chance=0, is_a_sample=True)

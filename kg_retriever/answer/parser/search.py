@@ -178,7 +178,7 @@ def _extended(
 
 def _is_a_name(hypothesis: Hypothesis, place: int) -> bool:
     """Whether the word was taken only as part of the output's name."""
-    return not any(place in binding.part.claims for binding in hypothesis.tree.bindings[1:])
+    return not any(place in binding.part.claims for binding in hypothesis.tree.constraints)
 
 
 def _with(

@@ -37,15 +37,20 @@ class Binding(NamedTuple):
 
 class JoinTree(NamedTuple):
     nodes: tuple[JoinNode, ...]
-    bindings: tuple[Binding, ...]  # the output first
+    output: Binding
+    constraints: tuple[Binding, ...] = ()  # all the other parts, in the order of the question
 
     @classmethod
     def of(cls, output: Part) -> JoinTree:
         own = JoinNode(output.base, kind=output.kind, noun=output.noun, place=output.place)
         if output.column is None:
-            return cls((own,), (Binding(output, 0, 0),))
+            return cls((own,), Binding(output, 0, 0))
         owner = own._replace(parent=0, edge=SchemaEdge(output.column, True, output.base))
-        return cls((JoinNode(None, place=output.place), owner), (Binding(output, 1, 0),))
+        return cls((JoinNode(None, place=output.place), owner), Binding(output, 1, 0))
+
+    @property
+    def bindings(self) -> tuple[Binding, ...]:
+        return (self.output, *self.constraints)
 
     def above(self, node: int) -> list[int]:
         """The node's ancestors, nearest first."""
@@ -65,17 +70,17 @@ class _Planner:
         # The nodes through which a measure runs. They narrow what is measured, and not the group.
         self._measured = {
             self._way(binding)[0]
-            for binding in tree.bindings[1:]
+            for binding in tree.constraints
             if binding.group != binding.node and binding.mode != "some"
         }
 
     def plan(self) -> Select:
-        output = self._tree.bindings[0].part
+        output = self._tree.output.part
         if output.column is None:
             return self._select(0)[0]._replace(aggregate=output.aggregate)
         path = (Hop(2 * output.column.relation),)
         is_plain = sum(node.parent == 0 for node in self._nodes) == 1
-        if is_plain and all(binding.group for binding in self._tree.bindings[1:]):
+        if is_plain and all(binding.group for binding in self._tree.constraints):
             owner, top = (select := self._select(1)[0]), select.top
             if top and top.n == 1 and top.measure == Measure(path) and output.column.is_measure:
                 extreme = output.aggregate or ("max" if top.is_descending else "min")
@@ -92,20 +97,20 @@ class _Planner:
         """With the bindings that it holds. The branch `without` is left out."""
         found: list[tuple[Condition, set[int]]] = []
         top = None
-        for number, binding in enumerate(self._tree.bindings):
-            if number and binding.group == place and binding.part.role == "top":
+        for number, binding in enumerate(self._tree.constraints):
+            if binding.group == place and binding.part.role == "top":
                 part = binding.part
                 top = TopN(self._measure(binding), part.operator == "max", part.n)
-            elif number and binding.group == place and binding.part.role != "noun":
+            elif binding.group == place and binding.part.role != "noun":
                 found.append((self._test(binding), {number}))
         for child, node in enumerate(self._nodes):
             if node.parent == place and child != without and child not in self._measured:
                 found.append(self._branch(child))
-        conditions = _with_alternatives(found, self._tree.bindings)
+        conditions = _with_alternatives(found, self._tree.constraints)
         named = [c for c in conditions if _is_a_name(c)][:1]
         vertices = cast(Select, cast(Test, named[0]).value).vertices if named else None
         where = tuple(dict.fromkeys(c for c in conditions if c not in named))
-        select = Select(-1, vertices, None, where, top)
+        select = Select(vertices=vertices, where=where, top=top)
         kind = self._kind(place, select) if vertices is None else -1
         return select._replace(kind=kind), set().union(*(held for _, held in found))
 
@@ -114,7 +119,7 @@ class _Planner:
         node = self._nodes[place]
         if node.base is None:
             return -1
-        is_output = place == self._tree.bindings[0].node
+        is_output = place == self._tree.output.node
         if node.kind is not None and node.kind.origin != "inferred":
             is_plain = node.kind is node.base and not is_output and select == Select()
             return -1 if is_plain and self._is_certain(node) else node.kind.number
