@@ -22,8 +22,9 @@ from pydantic import BaseModel, ConfigDict
 from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.integrations.citations import LIMITS, citations_in, context_of, evidence_of
-from kg_retriever.integrations.history import follow_up, turns_of
+from kg_retriever.integrations.history import follow_up
 from kg_retriever.llms.answer_text import answer_text
+from kg_retriever.llms.history import turns_of
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
 from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, shipped
 from kg_retriever.retriever import KGRetriever

@@ -10,15 +10,13 @@ from langchain_core.documents import Document
 
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import is_note
+from kg_retriever.llms.history import CITATION, FOOTNOTE
 from kg_retriever.llms.prompts import one_line
 from kg_retriever.llms.replies import THOUGHT_END
 
 Evidence = list[dict[str, Any]]
 
 LIMITS = ("k", "max_triples", "max_tokens", "token_counter")
-_CITATION = re.compile(r"[\[【]([\d\s,，;–-]+)[\]】]")
-# A model would take a passage's own "[2]" for the number of a fact. "a[2]" is code, and stays.
-_FOOTNOTE = re.compile(rf"(?:(?<![a-zA-Z0-9_)])|(?<=\\[nrt])){_CITATION.pattern}")
 _NUMBERS = re.compile(r"(\d{1,6})(?:\s*[–-]\s*(\d{1,6}))?")
 _CUT = "Note: More was found than fits here, so these facts are only a part."
 
@@ -38,15 +36,11 @@ def context_of(evidence: Evidence, documents: Sequence[Document]) -> str:
     return "\n".join([f"[{fact['number']}] {fact['text']}" for fact in evidence] + [_CUT] * is_cut)
 
 
-def uncited(text: str) -> str:
-    return _FOOTNOTE.sub("", THOUGHT_END.split(text)[-1])
-
-
 def citations_in(answered: dict[str, Any]) -> Evidence:
     """Reads [1], [1, 2] and [1-3]. A number that the model was not given cites nothing."""
     spans = [
         range(int(first), int(last or first) + 1)
-        for citation in _CITATION.findall(THOUGHT_END.split(answered.get("answer", ""))[-1])
+        for citation in CITATION.findall(THOUGHT_END.split(answered.get("answer", ""))[-1])
         for first, last in _NUMBERS.findall(citation)
     ]
     given = [span for span in spans if span.stop <= len(answered["evidence"]) + 1]
@@ -80,7 +74,8 @@ def _facts(document: Document) -> Iterator[dict[str, Any]]:
     elif text := one_line(document.page_content):
         named = [about["source"]] if "source" in about else []
         if about.get("kind") == "passage":
-            text, page = _FOOTNOTE.sub(r"(\1)", text), about.get("page_label", about.get("page"))
+            # A model would take a passage's own "[2]" for the number of a fact.
+            text, page = FOOTNOTE.sub(r"(\1)", text), about.get("page_label", about.get("page"))
             named = [f"{source}, page {page}" for source in named] if page is not None else named
         named += [source for own in sources for source in own]
         yield {"text": text, "triples": triples, "sources": named}

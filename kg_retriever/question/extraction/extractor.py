@@ -20,10 +20,6 @@ class Extraction:
         keywords: Names of entities.
         hints: Words for, or names of, the relations that it asks about.
         warnings: To pass on to the result.
-        asked: What a question about a set asks for, in plain words: "average salary".
-        conditions: Its conditions: "in Legal", "with no project".
-        order: Its order: "3 lowest prices".
-        count: Whether it asks how many.
 
     Raises:
         KGRetrieverError: For a single text where a list belongs.
@@ -32,13 +28,9 @@ class Extraction:
     keywords: tuple[str, ...] | list[str] = ()
     hints: tuple[str, ...] | list[str] = ()
     warnings: tuple[str, ...] | list[str] = ()
-    asked: str = ""
-    conditions: tuple[str, ...] | list[str] = ()
-    order: str = ""
-    count: bool = False
 
     def __post_init__(self) -> None:
-        for name in ("keywords", "hints", "warnings", "conditions"):
+        for name in ("keywords", "hints", "warnings"):
             given = getattr(self, name)
             is_a_list = isinstance(given, Collection) and not isinstance(given, str)
             if not (is_a_list and all(isinstance(each, str) for each in given)):
@@ -46,20 +38,6 @@ class Extraction:
                     f"An Extraction's {name} must be a list of texts, as in "
                     f'Extraction({name}=["one text"]), not {given!r:.60}.'
                 )
-
-    @property
-    def rewording(self) -> str:
-        """The parts as one plain question, if there are any."""
-        if not self.asked:
-            return ""
-        conditions = "".join(
-            f" {own}" if own.startswith(("or ", "and ")) or not place else f" and {own}"
-            for place, own in enumerate(self.conditions)
-        )
-        order = self.order and f" with the {self.order.removeprefix('with ').removeprefix('the ')}"
-        if self.count:
-            return f"how many {self.asked}{conditions}{order} are there"
-        return f"what are the {self.asked}{conditions}{order}"
 
 
 @runtime_checkable

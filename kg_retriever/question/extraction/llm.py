@@ -24,13 +24,10 @@ from kg_retriever.question.extraction.llm_reply import read_reply
 logger = logging.getLogger(__name__)
 
 _NAMES = {"type": "array", "items": {"type": "string"}}
-_PROPERTIES = {
-    **{"entities": _NAMES, "relations": _NAMES, "asked": {"type": "string"}},
-    **{"conditions": _NAMES, "order": {"type": "string"}, "count": {"type": "boolean"}},
-}
+_PROPERTIES = {"entities": _NAMES, "relations": _NAMES}
 _SCHEMA = {
     "title": "anchors",
-    "description": "The entities and relations that a question is about, and its parts.",
+    "description": "The entities and relations that a question is about.",
     "type": "object",
     "properties": _PROPERTIES,
     "required": list(_PROPERTIES),

@@ -14,7 +14,6 @@ from kg_retriever.question.extraction.extractor import Extraction
 
 _KEYWORD_KEYS = ("entities", "keywords", "anchors", "names")
 _HINT_KEYS = ("relations", "hints", "relation_hints")
-_PART_KEYS = ("asked", "conditions", "order")
 _MOST_KEYWORDS = 20
 _MOST_HINTS = 5
 _LONGEST_NAME = 200
@@ -38,7 +37,7 @@ def read_reply(reply: Any, question: str) -> Extraction:
         found = _from_json(reply)
     if found is None:
         raise LLMError("The LLM's reply held no list of entities. Try another model or prompt.")
-    if not (found.keywords or found.asked):
+    if not found.keywords:
         raise LLMError("The LLM found no entity in the question.")
     return found
 
@@ -83,22 +82,17 @@ def _from_json(value: Any) -> Extraction | None:
     fields = {str(key).lower(): item for key, item in value.items()}
     keywords = [fields[key] for key in _KEYWORD_KEYS if key in fields]
     hints = [fields[key] for key in _HINT_KEYS if key in fields]
-    asked, conditions, order = (_names([fields.get(key)]) for key in _PART_KEYS)
-    if not (keywords or asked):
+    if not keywords:
         return None
     steps = _names(hints)  # a weak model copies out the shortlist, which hints at nothing
     return Extraction(
         _names(keywords)[:_MOST_KEYWORDS],
         steps if len(steps) <= _MOST_HINTS else (),
-        asked=" and ".join(asked),
-        conditions=conditions[:_MOST_KEYWORDS],
-        order="".join(order[:1]),
-        count=fields.get("count") in (True, "true"),
     )
 
 
 def _says_something(found: Extraction) -> bool:
-    return bool(found.keywords or found.asked)
+    return bool(found.keywords)
 
 
 def _names(lists: list[Any]) -> tuple[str, ...]:
