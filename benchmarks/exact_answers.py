@@ -11,11 +11,8 @@ from benchmarks.common import argument_parser, print_table, timed
 from benchmarks.question_sets import index_of, question_set
 from kg_retriever import KGRetriever
 from kg_retriever.answer.checks import TRUSTED
-from kg_retriever.evaluation import ScriptedLLM, evaluate
-from kg_retriever.evaluation.questions import parsed_json
+from kg_retriever.evaluation import evaluate
 from kg_retriever.learning.model import Model, shipped_model
-
-REPLIES = Path(__file__).with_name("spider_dev_replies.json")
 
 
 def outcomes(records, retriever_for):
@@ -43,13 +40,6 @@ def rows(data, is_held_back):
 
     part, dev = "held" if is_held_back else "all", answer_set(data, "spider-dev")
     yield row("spider-dev", outcomes(dev, plain()))
-    replies = parsed_json(REPLIES.read_text("utf-8"), REPLIES.name)
-    replied = [dev[int(place)] for place in replies]
-    script = {
-        f"Question: {r['question']}": own for r, own in zip(replied, replies.values(), strict=True)
-    }
-    yield row("those with a recorded reply", outcomes(replied, plain()))
-    yield row("and with that reply", outcomes(replied, plain(llm=ScriptedLLM(script))))
     train = answer_set(data, "spider-train", part)
     reworded = [r | {"question": r["paraphrase"]} for r in train if r.get("paraphrase")]
     yield row("spider-train", outcomes(train, plain()))

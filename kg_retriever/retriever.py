@@ -29,6 +29,7 @@ from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index.filters import Filter, Sources, Where
 from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.llms.history import turns_of
 from kg_retriever.query.form import Query
 from kg_retriever.question.extraction.extractor import checked
 from kg_retriever.question.language.moments import Moment
@@ -218,6 +219,7 @@ class KGRetriever(BaseRetriever):
         keywords: Sequence[str] | None = None,
         entities: Sequence[str] | None = None,
         query: Query | None = None,
+        chat_history: Any = None,
         sources: Sources | None = None,
         where: Where | None = None,
         config: RunnableConfig | None = None,
@@ -230,6 +232,7 @@ class KGRetriever(BaseRetriever):
             keywords: Names to match, in place of those in the question.
             entities: Ids to start from, likewise.
             query: A reading to run, in place of reading the question.
+            chat_history: Earlier turns, as messages or (question, answer) pairs, for a follow-up.
             sources: Only these documents, within the retriever's own filter.
             where: Only documents with these metadata values, likewise.
             config: LangChain's, for the extractor's model.
@@ -247,7 +250,8 @@ class KGRetriever(BaseRetriever):
             ([Answer(value=12, id=None)], True)
         """
         wiring = self._wired()
-        request = Request(Parse(question), self._settings(settings), keywords, entities, query)
+        own, turns = self._settings(settings), turns_of(chat_history)
+        request = Request(Parse(question), own, keywords, entities, query, turns)
         graph, timings = wiring.graph_for(Filter.of(sources, where)), {}
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
             start, relations = perf_counter(), graph.linker.shortlist(request.question)
@@ -263,6 +267,7 @@ class KGRetriever(BaseRetriever):
         keywords: Sequence[str] | None = None,
         entities: Sequence[str] | None = None,
         query: Query | None = None,
+        chat_history: Any = None,
         sources: Sources | None = None,
         where: Where | None = None,
         config: RunnableConfig | None = None,
@@ -271,7 +276,8 @@ class KGRetriever(BaseRetriever):
         """As `search`, with the same arguments, result and errors, without blocking the event
         loop."""
         wiring = self._wired()
-        request = Request(Parse(question), self._settings(settings), keywords, entities, query)
+        own, turns = self._settings(settings), turns_of(chat_history)
+        request = Request(Parse(question), own, keywords, entities, query, turns)
         graph = await run_in_executor(None, wiring.graph_for, Filter.of(sources, where))
         timings = {}
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:

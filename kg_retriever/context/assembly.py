@@ -15,6 +15,7 @@ from kg_retriever.context.packer import Contents, Packer
 from kg_retriever.context.rows import RowFolder
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.statement import AnswerStatement, figure_of
+from kg_retriever.context.table import TableAnswer
 from kg_retriever.context.text import as_note
 from kg_retriever.evidence.items import Evidence, Origins
 from kg_retriever.graph.columns import Columns
@@ -41,6 +42,7 @@ class FactContext:
     # The names that were not found, given the links that the shown facts rest on.
     missing: Callable[[Origins], Sequence[MissingName]] = lambda _: ()
     statement: AnswerStatement | None = None
+    table: TableAnswer | None = None  # in place of a statement
     are_members_first: bool = False  # of the members that are given by name alone
     n_cut: int = 0  # likely answers that are not among the evidence
     remarks: Sequence[str] = ()
@@ -68,7 +70,11 @@ class FactContext:
             is_complete = is_said or not (n_unshown or is_derived)
             limits = limits if n_unshown or is_tree_cut or not pieces else {}
             n_cut = max(0, n_unshown - sum(limits.values()))
-        if n_cut or not self.settings.max_triples:
+        if self.table:
+            n_shown, is_complete = self._rows_shown
+            n_unshown, n_cut, is_tree_cut = len(self.table.table.rows) - n_shown, 0, False
+            limits = limits if n_unshown or not pieces else {}
+        elif n_cut or not self.settings.max_triples:
             limits["max_triples"] = limits.get("max_triples", 0) + n_cut
         named, warnings = " and ".join(map(self._limit_in_words, limits)), []
         if not pieces:
@@ -97,6 +103,7 @@ class FactContext:
         columns, statement, graph = self._columns, self.statement, self.linker.index.graph
         everything = self._folder.completed(t for item in self.evidence for t in item.triples)
         packer = Packer(self._own_share(), partial(self._framed, is_brief))
+        self._rows_shown = self.table.add_to(packer) if self.table else (0, False)
         writer = FactWriter(
             packer, FactNamer(graph, self.linker.relations, everything), self._folder
         )

@@ -11,7 +11,6 @@ from kg_retriever.answer.parser.parser import may_be_about_sets
 from kg_retriever.answer.reading import QueryReading
 from kg_retriever.query.plan import is_a_lookup
 from kg_retriever.query.walks import TooMuchWork
-from kg_retriever.question.linking.linker import MOST_WORDS
 from kg_retriever.question.linking.mentions import Mention
 from kg_retriever.stages.state import SearchState
 
@@ -61,13 +60,11 @@ def _parsed(state: SearchState) -> QueryReading | None:
         paths = list(lookups(linked, state.patterns, state.walks, operators))
     # The parser joins names by their places, so given anchors must stand in the question.
     can_parse = request.needs_anchors or all(m.span and m.group.vertices for m in state.mentions)
-    context = rewording = None
+    context = None
     if can_parse and may_be_about_sets(parser.schema, question, operators, linked):
         context = parser.context(question, state.spelled)
-    if request.extraction.rewording and can_parse and len(question.words) <= MOST_WORDS:
-        rewording = context or parser.context(question, state.spelled), request.extraction.rewording
     mentions = [*state.spelled, *([] if are_anchors_guessed else state.anchors)]
-    return best_reading(parser, state.graph.linker.barred, context, mentions, paths, rewording)
+    return best_reading(parser, state.graph.linker.barred, context, mentions, paths)
 
 
 def _is_still_a_name(anchor: Mention, reading: QueryReading) -> bool:

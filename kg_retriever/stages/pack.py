@@ -29,9 +29,9 @@ _UNASKED_PASSAGES = "The index also holds passages. Pass max_passages= to search
 
 def pack(state: SearchState) -> SearchResult:
     context = _context(state)
-    executed, statement = state.executed, state.statement
+    executed, statement, table = state.executed, state.statement, state.table
     # Anchors that no tree joins matter little beside a computed answer.
-    shows_the_tree = state.anchors and not (statement and statement.leads)
+    shows_the_tree = state.anchors and not (table or (statement and statement.leads))
     anchors = [_public_anchor(anchor, state.columns) for anchor in state.anchors]
     return SearchResult(
         state.request.question.original,
@@ -49,7 +49,9 @@ def pack(state: SearchState) -> SearchResult:
             *_why_nothing_was_found(state),
             *state.graph.warnings,
         ],
-        answers=executed.answers if executed else [],
+        answers=table.answers if table else executed.answers if executed else [],
+        table=table.table if table else None,
+        sql=table.sql if table else None,
         complete=context.is_complete,
         query=executed.query if executed else None,
         withheld=state.decision.withheld and state.decision.withheld.value,
@@ -80,6 +82,7 @@ def _facts(state: SearchState) -> PackedContext:
             anchors=state.anchor_origins,
             missing=cache(state.missing_names),
             statement=state.statement,
+            table=state.table,
             are_members_first=state.decision.leads_the_evidence,
             n_cut=state.n_cut,
             remarks=state.remarks,

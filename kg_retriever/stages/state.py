@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+from langchain_core.messages import BaseMessage
+
 from kg_retriever.answer.checks import NO_ANSWER, Case, Decision
 from kg_retriever.answer.execution import ExecutedQuery
 from kg_retriever.answer.parser.parser import QueryParser
@@ -14,6 +16,7 @@ from kg_retriever.answer.time import Time, Timeline
 from kg_retriever.context.findings import Piece
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.statement import AnswerStatement
+from kg_retriever.context.table import TableAnswer
 from kg_retriever.evidence.items import ChosenPassage, Evidence, Origins
 from kg_retriever.evidence.paths.patterns import ScoredPatterns
 from kg_retriever.evidence.paths.scoring import ScoredWalks
@@ -54,6 +57,7 @@ class Request:
     keywords: Sequence[str] | None = None
     entities: Sequence[str] | None = None
     query: object = None
+    chat_history: Sequence[BaseMessage] = ()  # oldest first
     extraction: Extraction = field(default_factory=Extraction)
 
     @property
@@ -93,6 +97,7 @@ class SearchState:
     decision: Decision = NO_ANSWER
     described: DescriptionHits | None = None
     executed: ExecutedQuery | None = None
+    table: TableAnswer | None = None  # an answer that has rows and columns
 
     # Connect.
     tree: AnchorTree = AnchorTree((), (), ())  # noqa: RUF009
@@ -146,7 +151,7 @@ class SearchState:
     @property
     def has_a_subject(self) -> bool:
         """False if the question names no entity, and cannot be read as a query either."""
-        return bool(self.anchor_places or self.decision.reading)
+        return bool(self.anchor_places or self.decision.reading or self.table)
 
     @cached_property
     def anchors(self) -> list[Mention]:

@@ -41,6 +41,7 @@ class InvokeArguments(_Filtered, total=False):
     keywords: Sequence[str] | None
     entities: Sequence[str] | None
     query: Query | None
+    chat_history: Any
     verbose: bool
 
 

@@ -10,7 +10,6 @@ from kg_retriever.answer.parser.lookups import Lookup
 from kg_retriever.answer.parser.parser import QueryParser
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.readings import reading_of, sample_reading
-from kg_retriever.answer.parser.rewording import with_rewording
 from kg_retriever.answer.reading import QueryReading
 from kg_retriever.query.plan import Select, is_a_lookup, relations_of
 from kg_retriever.question.linking.mentions import Mention
@@ -22,15 +21,11 @@ def best_reading(
     context: QuestionContext | None,
     mentions: Sequence[Mention],
     lookups: Sequence[Lookup],
-    rewording: tuple[QuestionContext, str] | None,
 ) -> QueryReading | None:
-    """None if there is none that avoids the `barred` relations.
-
-    `rewording` is an extractor's plainer wording, with the context of the question itself.
-    """
+    """None if there is none that avoids the `barred` relations."""
     candidates = parser.candidates(context, lookups)
-    reading = rewording and with_rewording(parser, rewording[0], candidates, rewording[1])
-    if not reading and (usable := _usable(candidates, barred)):
+    reading = None
+    if usable := _usable(candidates, barred):
         reading = reading_of(_plainest(usable), context, mentions)
     if not reading and context:
         reading = sample_reading(context)
