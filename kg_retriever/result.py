@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
+
+from xxhash import xxh3_128_hexdigest
 
 from kg_retriever.context.findings import Findings, Piece
 from kg_retriever.graph.metadata import decoded
@@ -49,8 +52,8 @@ class SearchResult(Findings):
             for anchor in self.anchors
         ]
         return [
-            Document(piece.text, id=_own_id(piece), metadata=_metadata(piece, anchors))
-            for piece in self.pieces
+            Document(piece.text, id=_stable_id(piece), metadata=_metadata(piece, anchors, score))
+            for piece, score in zip(self.pieces, scores_by_rank(len(self.pieces)), strict=True)
         ]
 
     def to_html(self) -> str:
@@ -74,17 +77,27 @@ class SearchResult(Findings):
         return self.to_svg()
 
 
-def _own_id(piece: Piece) -> str | None:
-    return piece.passage.id if piece.passage and piece.passage.has_own_id else None
+def scores_by_rank(count: int) -> list[float]:
+    """From 1 down towards 0.5. The sources of facts share no scale, so only their order is told."""
+    return [1 - rank / (2 * count) for rank in range(count)]
 
 
-def _metadata(piece: Piece, anchors: list[str]) -> dict[str, Any]:
+def _stable_id(piece: Piece) -> str:
+    """The same evidence has the same id, whatever the question, the style or the process."""
+    if piece.passage:
+        return piece.passage.id
+    triples = sorted(triple for fact in piece.facts for triple in fact.triples)
+    return xxh3_128_hexdigest(json.dumps(triples or [piece.entity or piece.text]).encode())
+
+
+def _metadata(piece: Piece, anchors: list[str], score: float) -> dict[str, Any]:
     each = [(fact, triple) for fact in piece.facts for triple in fact.triples]
     ours: dict[str, Any] = {
         "triples": [list(triple) for _, triple in each],
         "sources": [list(fact.sources) for fact, _ in each],
         "kind": piece.kind,
         "anchors": list(anchors),
+        "score": piece.passage.chance if piece.passage else score,
     }
     if any(fact.citations != fact.sources for fact in piece.facts):
         ours["citations"] = [list(fact.citations) for fact, _ in each]

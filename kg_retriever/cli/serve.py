@@ -64,6 +64,7 @@ def command(
     import_extra("mcp", "mcp", "serve")
     from kg_retriever.serving import web
     from kg_retriever.serving.access import TOKEN_VARIABLE, Access
+    from kg_retriever.serving.live import ServerSettings
     from kg_retriever.serving.mcp_server import mcp_server, serve_stdio
     from kg_retriever.serving.pools import pool
 
@@ -85,7 +86,9 @@ def command(
             access = Access(host, allow_host or (), os.environ.get(TOKEN_VARIABLE) or None)
             listener = stack.enter_context(web.listening(host, 8000 if port is None else port))
             signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that workers are stopped
-        call = stack.enter_context(pool(open_index(graph, **read_options), settings, workers, http))
+        call = stack.enter_context(
+            pool(open_index(graph, **read_options), ServerSettings(settings), workers, http)
+        )
         server = mcp_server(call, about)
         if not http:
             return asyncio.run(serve_stdio(server))

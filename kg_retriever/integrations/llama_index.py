@@ -5,13 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from kg_retriever.errors import KGRetrieverError, import_extra
-from kg_retriever.result import SearchResult
+from kg_retriever.result import SearchResult, scores_by_rank
 from kg_retriever.retriever import KGRetriever
 
 if not TYPE_CHECKING:
     import_extra("llama_index.core", "llama-index", "LlamaIndexRetriever")
 
-import xxhash
 from llama_index.core.callbacks import CallbackManager
 from llama_index.core.retrievers import BaseRetriever
 from llama_index.core.schema import (
@@ -63,11 +62,11 @@ class LlamaIndexRetriever(BaseRetriever):
 
 
 def _nodes(result: SearchResult) -> list[NodeWithScore]:
-    nodes = []
-    for rank, (piece, document) in enumerate(zip(result.pieces, result.documents, strict=True)):
+    nodes, scores = [], scores_by_rank(len(result.pieces))
+    for piece, document, score in zip(result.pieces, result.documents, scores, strict=True):
         cited = [name for own in (piece.passage, *piece.facts) if own for name in own.citations]
         node = TextNode(
-            id_=document.id or xxhash.xxh3_128_hexdigest(piece.text.encode(errors="replace")),
+            id_=str(document.id),
             text=piece.text,
             metadata=document.metadata,
             excluded_llm_metadata_keys=list(document.metadata),  # the text says it all
@@ -75,5 +74,5 @@ def _nodes(result: SearchResult) -> list[NodeWithScore]:
         )
         if cited:
             node.relationships[NodeRelationship.SOURCE] = RelatedNodeInfo(node_id=cited[0])
-        nodes.append(NodeWithScore(node=node, score=1 - rank / (2 * len(result.pieces))))
+        nodes.append(NodeWithScore(node=node, score=score))
     return nodes

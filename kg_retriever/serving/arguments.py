@@ -12,6 +12,14 @@ from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.support.choices import ConnectionKind
 
 MOST_TRIPLES = 1_000
+HOW_TO_SEARCH = (
+    "Look up facts in the user's own data. Ask one whole question in plain words, with names as "
+    "you have them. It follows and connects entities, lists a type, filters, counts, ranks and "
+    "negates, and searches any text. Returns facts, one a line, as `head -[relation]-> tail`. A "
+    'line may state how the question was read, with its result: check that reading. "All shown" '
+    'means that a list is whole, and "10 of 47 shown" that it is not. Without such a line the '
+    "facts are only a part, so count nothing from them."
+)
 
 Budget = Annotated[
     int | None,
@@ -29,14 +37,7 @@ class Arguments(BaseModel):
 
 
 class SearchArguments(Arguments):
-    """Start here. Ask one whole question in plain words, with names as you have them. It follows
-    and connects entities, lists a type, filters, counts, ranks and negates, and searches any text.
-
-    Returns facts, one a line, as `head -[relation]-> tail`. A line may state how the question was
-    read, with its result: check that reading. "All shown" means that a list is whole, and "10 of 47
-    shown" that it is not. Without such a line the facts are only a part, so count nothing from
-    them. If the reading is wrong or missing, call `schema` and then `query`.
-    """
+    __doc__ = f"Start here. {HOW_TO_SEARCH} If the reading is wrong or missing, call `schema`."
 
     question: str = Field(description='For example "Which teams own a service with no host?"')
     max_triples: Budget = None

@@ -1,10 +1,11 @@
-"""Tools that follow a saved index as it is saved again."""
+"""The tools and the page over a saved index, which follow it as it is saved again."""
 
 from __future__ import annotations
 
 import logging
 import time
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from threading import Thread
 from typing import Any
@@ -17,17 +18,29 @@ _SECONDS_BETWEEN_LOOKS = 0.5
 _log = logging.getLogger(__name__)
 
 
-class LiveTools:
+@dataclass(frozen=True)
+class ServerSettings:
+    """Plain values only, so that a worker process can be given them."""
+
+    retriever: Mapping[str, Any]
+    llm: str | None = None  # a model's name
+    base_url: str | None = None
+
+
+class LiveService:
     """A call keeps the index that it began with, and a new one serves only once it is ready."""
 
-    def __init__(self, index: KGIndex, settings: Mapping[str, Any]) -> None:
+    def __init__(self, index: KGIndex, settings: ServerSettings) -> None:
         self._settings = settings
-        self.tools = Tools(KGRetriever(index=index, **settings))
+        self._tools = Tools(KGRetriever(index=index, **settings.retriever))
         if index.address:
             Thread(target=self._follow, args=(index.address.folder,), daemon=True).start()
 
     def call(self, name: str, given: bytes) -> ToolResponse:
-        return self.tools.call(name, given)
+        return self._tools.call(name, given)
+
+    def warm_up(self) -> None:
+        self._tools.warm_up()
 
     def _follow(self, folder: Path) -> None:
         seen = None
@@ -45,9 +58,9 @@ class LiveTools:
 
     def _reopen(self, folder: Path) -> None:
         index = KGIndex.open(folder)
-        if index.address != self.tools.retriever.index.address:
+        if index.address != self._tools.retriever.index.address:
             index.check_bytes()
-            tools = Tools(KGRetriever(index=index, **self._settings))
+            tools = Tools(KGRetriever(index=index, **self._settings.retriever))
             tools.warm_up()
-            self.tools = tools
+            self._tools = tools
             _log.info("Now serving the new index in %s.", folder)

@@ -6,7 +6,7 @@ import json
 from importlib.metadata import version
 from typing import Any
 
-from mcp import types
+from mcp import MCPError, types
 from mcp.server.lowlevel import Server
 from mcp.server.stdio import stdio_server
 from pydantic import TypeAdapter
@@ -45,7 +45,8 @@ def mcp_server(call: Caller, about: str | None) -> Server[Any]:
 
     async def call_tool(context: Any, asked: types.CallToolRequestParams) -> types.CallToolResult:
         if asked.name not in TOOLS:
-            return _failure(str(unknown_choice("tool", asked.name[:100], TOOLS)))
+            error = unknown_choice("tool", asked.name[:100], TOOLS)
+            raise MCPError(types.INVALID_PARAMS, str(error))
         status, body = await call(asked.name, json.dumps(asked.arguments or {}).encode())
         reply = json.loads(body)
         if status != 200:

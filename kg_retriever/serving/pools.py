@@ -1,113 +1,142 @@
-"""Where calls run: in threads of this process, or in workers that map one saved index."""
+"""Where calls run: in threads of this process, or in worker processes that map one saved index."""
 
 from __future__ import annotations
 
 import asyncio
-import json
+import logging
+import multiprocessing
 import os
-import subprocess
-import sys
-from collections.abc import Awaitable, Callable, Iterator, Mapping
-from concurrent.futures import ThreadPoolExecutor
+import signal
+from collections.abc import Awaitable, Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager, suppress
-from queue import SimpleQueue
+from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from threading import Thread
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.serving.live import LiveTools
+from kg_retriever.serving.live import LiveService, ServerSettings
 from kg_retriever.serving.tools import ToolResponse
 
 Caller = Callable[[str, bytes], Awaitable[ToolResponse]]
 
-_THREADS = 2  # so that one slow call holds up no other; more only fight for the interpreter
+# A second thread keeps one slow call from holding up the others. More would only compete for the
+# interpreter, unless they spend their time waiting for a model.
+_THREADS, _THREADS_WITH_A_MODEL = 2, 16
+_WORKER_ENVIRONMENT = {
+    # The idle threads of a linear-algebra library would spin on the other workers' cores.
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    # The working directory may be a folder of data, so nothing is imported from it.
+    "PYTHONSAFEPATH": "1",
+}
 
 
 @contextmanager
-def pool(
-    index: KGIndex, settings: Mapping[str, Any], n_workers: int, wait: bool
-) -> Iterator[Caller]:
-    """Without `wait`, this process warms up while it already takes calls."""
+def pool(index: KGIndex, settings: ServerSettings, n_workers: int, wait: bool) -> Iterator[Caller]:
+    """Without `wait`, a single process takes calls while it is still warming up."""
     with ExitStack() as stack:
-        call: Callable[[str, bytes], ToolResponse]
+        call: Caller
         if n_workers == 1:
-            live = LiveTools(index, settings)
-            call, threads = live.call, stack.enter_context(ThreadPoolExecutor(_THREADS))
-            warming = threads.submit(live.tools.warm_up)
+            service = LiveService(index, settings)
+            n_threads = _THREADS_WITH_A_MODEL if settings.llm else _THREADS
+            threads = stack.enter_context(ThreadPoolExecutor(n_threads))
+            warming = threads.submit(service.warm_up)
             if wait:
                 warming.result()
+
+            def call(name: str, given: bytes) -> Awaitable[ToolResponse]:
+                return asyncio.wrap_future(threads.submit(service.call, name, given))
         else:
-            call = _workers(index, settings, n_workers, stack)
-            threads = stack.enter_context(ThreadPoolExecutor(n_workers))
-        del index  # so that its pages go once a newer one serves
-        yield lambda name, given: asyncio.wrap_future(threads.submit(call, name, given))
+            if index.address is None:
+                index.save(stack.enter_context(TemporaryDirectory(prefix="kg-retriever-")))
+            assert index.address is not None
+            workers = _Workers(index.address.folder, settings, n_workers)
+            stack.callback(workers.stop)
+            workers.wait_until_ready()
+            call = workers.call
+        del index  # so that its memory is freed once a newer index serves
+        yield call
 
 
-def _workers(
-    index: KGIndex, settings: Mapping[str, Any], count: int, stack: ExitStack
-) -> Callable[[str, bytes], ToolResponse]:
-    if index.address is None:
-        index.save(stack.enter_context(TemporaryDirectory(prefix="kg-retriever-")))
-    assert index.address is not None
-    start = json.dumps([str(index.address.folder), settings]).encode()
-    workers, idle = [_Worker(start) for _ in range(count)], SimpleQueue[_Worker]()
-    for worker in workers:
-        stack.callback(worker.stop)
-        worker.start()
-    for worker in workers:
-        if (outcome := worker.reply()).status != 200:
-            raise KGRetrieverError(json.loads(outcome.body)["error"])
-        idle.put(worker)
+class _Workers:
+    """A pool of processes. If one of them dies, the pool is started again."""
 
-    def call(name: str, given: bytes) -> ToolResponse:
-        worker = idle.get()
-        try:
-            return worker.call(name, given)
-        finally:
-            idle.put(worker)
+    def __init__(self, folder: Path, settings: ServerSettings, count: int) -> None:
+        self._folder, self._settings, self._count = folder, settings, count
+        os.environ.update(_WORKER_ENVIRONMENT | dict(os.environ))
+        self._start()
 
-    return call
-
-
-class _Worker:
-    """One that has died is started again at its next call."""
-
-    def __init__(self, start: bytes) -> None:
-        self._start = start
-        self._process: Any = None
-
-    def start(self) -> None:
-        command = [sys.executable, "-P", "-m", "kg_retriever.serving.worker"]
-        # A linear-algebra library's idle threads would spin on the other workers' cores.
-        environment = {"OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1", **os.environ}
-        self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment
+    def _start(self) -> None:
+        self._executor = ProcessPoolExecutor(
+            self._count,
+            multiprocessing.get_context("spawn"),
+            initializer=_set_up_worker,
+            initargs=(self._folder, self._settings),
         )
-        self._send(self._start + b"\n")
+        # The executor starts a process only when it has work for one.
+        self._first_calls = [self._executor.submit(_check_worker) for _ in range(self._count)]
+
+    def wait_until_ready(self) -> None:
+        for future in self._first_calls:
+            future.result()
 
     def stop(self) -> None:
-        if self._process:
-            self._process.kill()
-            with suppress(OSError), self._process:
-                self._process = None
+        self._executor.shutdown(wait=False, cancel_futures=True)
+        for process in multiprocessing.active_children():
+            process.kill()
 
-    def call(self, name: str, given: bytes) -> ToolResponse:
-        if self._process is None or self._process.poll() is not None:
-            self.stop()
-            self.start()
-            if (outcome := self.reply()).status != 200:
-                return outcome
-        self._send(json.dumps([name, len(given)]).encode() + b"\n" + given)
-        return self.reply()
+    async def call(self, name: str, given: bytes) -> ToolResponse:
+        """Calls only read, so one that was under way when a worker died is safely tried again."""
+        for _ in range(2):
+            executor = self._executor
+            try:
+                return await asyncio.wrap_future(executor.submit(_call_in_worker, name, given))
+            except KGRetrieverError as error:
+                return ToolResponse.of_error(500, str(error))
+            except BrokenProcessPool:
+                if executor is self._executor:
+                    self._start()
+        return ToolResponse.of_error(500, "A worker stopped, perhaps for lack of memory.")
 
-    def reply(self) -> ToolResponse:
-        if not (line := self._process.stdout.readline()).endswith(b"\n"):
-            self.stop()
-            return ToolResponse.of_error(500, "A worker stopped, perhaps for lack of memory.")
-        return ToolResponse(int(line[:3]), line[4:-1])
 
-    def _send(self, data: bytes) -> None:
-        with suppress(OSError):  # then no reply comes, which says so
-            self._process.stdin.write(data)
-            self._process.stdin.flush()
+# The rest runs in a worker process.
+
+_source: tuple[Path, ServerSettings]
+_service: LiveService | None = None
+
+
+def _set_up_worker(folder: Path, settings: ServerSettings) -> None:
+    global _source
+    _source = folder, settings
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server lets calls finish, and then ends us
+    os.dup2(2, 1)  # standard output may carry the server's MCP messages
+    logging.basicConfig(format="%(message)s")
+    Thread(target=_exit_with_the_server, daemon=True).start()
+    with suppress(KGRetrieverError):  # the first call fails in the same way, and reports it
+        _worker_service()
+
+
+def _worker_service() -> LiveService:
+    global _service
+    if _service is None:
+        _service = LiveService(KGIndex.open(_source[0]), _source[1])
+        _service.warm_up()
+    return _service
+
+
+def _check_worker() -> None:
+    _worker_service()
+
+
+def _call_in_worker(name: str, given: bytes) -> ToolResponse:
+    return _worker_service().call(name, given)
+
+
+def _exit_with_the_server() -> None:
+    server = multiprocessing.parent_process()
+    assert server is not None
+    server.join()
+    os._exit(0)

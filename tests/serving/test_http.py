@@ -1,12 +1,10 @@
-import os
 import shutil
-import signal
 import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 
+import psutil
 import pytest
 
 from kg_retriever import KGIndex, KGRetrieverError, KnowledgeGraph
@@ -114,12 +112,19 @@ def test_a_new_save_is_served_and_no_request_is_dropped(serving, tmp_path, worke
         (tmp_path / "kg-index.json").write_text("{")
         assert any("index in use stays" in line for line in http.process.stderr)
         assert heads() == {"Bo"}
-        children = Path(f"/proc/{http.process.pid}/task/{http.process.pid}/children")
-        if workers > 1 and children.exists():
+        if workers > 1:
             (tmp_path / "kg-index.json").unlink()
-            save("Bo")
-            os.kill(int(children.read_text().split()[0]), signal.SIGKILL)
-            until(lambda: all(http.post("/search", json=ASKED).is_success for _ in range(4)))
+            save("Cy")
+            worker, _ = workers_of(http.process)
+            worker.kill()
+            until(lambda: heads() == {"Cy"})  # and none of those requests fails
+            left = workers_of(http.process)
+    assert workers == 1 or not psutil.wait_procs(left, timeout=30)[1]
+
+
+def workers_of(server):
+    children = psutil.Process(server.pid).children()
+    return [child for child in children if "--multiprocessing-fork" in child.cmdline()]
 
 
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")

@@ -5,7 +5,7 @@ import re
 
 import pytest
 from langchain_core.documents import Document
-from mcp import Client, StdioServerParameters
+from mcp import Client, MCPError, StdioServerParameters
 
 from kg_retriever import KGIndex, KGRetriever, load_graph
 from kg_retriever.serving.arguments import QueryArguments
@@ -32,9 +32,11 @@ async def use_every_tool(client):
     ]:
         reply = await client.call_tool(name, given)  # the client holds it to the output schema
         assert said in reply.content[0].text == reply.structured_content["text"]
-    for name, given in [("search", {"quesion": "x"}), ("serch", {})]:
-        reply = await client.call_tool(name, given)
-        assert reply.is_error and "Did you mean" in reply.content[0].text
+    reply = await client.call_tool("search", {"quesion": "x"})
+    assert reply.is_error and "Did you mean 'question'" in reply.content[0].text
+    with pytest.raises(MCPError, match="Did you mean 'search'") as unknown:
+        await client.call_tool("serch", {})
+    assert unknown.value.code == -32602
     return tools
 
 

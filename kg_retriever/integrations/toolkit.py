@@ -1,0 +1,93 @@
+"""The agents' tools for LangChain: all of them as a toolkit, or the search alone as one tool."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Any
+
+from langchain_core.documents import Document
+from langchain_core.tools import BaseTool, InjectedToolArg, StructuredTool, ToolException
+from pydantic import BaseModel, ConfigDict
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.integrations.chains import Retriever, is_ours, require_retriever
+from kg_retriever.serving.arguments import HOW_TO_SEARCH
+
+_ToolReply = tuple[str, list[Document]]
+_NO_EVIDENCE = "The graph has no evidence for this question. Try other names for its entities."
+
+
+class _Question(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    question: str
+    # A program may add a filter to a call. The model is not shown these two arguments.
+    sources: Annotated[Any, InjectedToolArg] = None
+    where: Annotated[Any, InjectedToolArg] = None
+
+
+def graph_tool(
+    retriever: Retriever, *, name: str = "search_graph", description: str = HOW_TO_SEARCH
+) -> BaseTool:
+    """Make a tool for an agent, with one argument, `question`.
+
+    Args:
+        retriever: A KGRetriever, or anything else that turns a question into Documents.
+        name: The tool's name.
+        description: What the agent reads. It chooses better if told what this graph is about.
+
+    Returns:
+        A LangChain tool. The model reads facts, or an error to mend; the artifact is the Documents.
+
+    Raises:
+        KGRetrieverError: If `retriever` is no retriever.
+
+    Examples:
+        >>> "Spielberg" in graph_tool(KGRetriever(index=index)).invoke("Who directed Jaws?")
+        True
+    """
+    require_retriever(retriever)
+
+    def filters(**given: Any) -> dict[str, Any]:
+        given = {name: value for name, value in given.items() if value is not None}
+        if given and not is_ours(retriever):
+            raise KGRetrieverError(
+                f"Another retriever may ignore {min(given)}. Give the tool a KGRetriever, or set "
+                "it on each retriever of a hybrid."
+            )
+        return given
+
+    # Each call inherits the tool's run from the context, so it is traced under the tool.
+    def search(question: str, sources: Any = None, where: Any = None) -> _ToolReply:
+        with _told_to_the_model():
+            return _reply(retriever.invoke(question, **filters(sources=sources, where=where)))
+
+    async def asearch(question: str, sources: Any = None, where: Any = None) -> _ToolReply:
+        with _told_to_the_model():
+            given = filters(sources=sources, where=where)
+            return _reply(await retriever.ainvoke(question, **given))
+
+    return StructuredTool.from_function(
+        search,
+        asearch,
+        name,
+        description,
+        args_schema=_Question,
+        response_format="content_and_artifact",
+        handle_tool_error=True,
+        handle_validation_error=str,
+    )
+
+
+@contextmanager
+def _told_to_the_model() -> Iterator[None]:
+    """The model wrote the arguments, so it can mend them. Any other error would end the agent."""
+    try:
+        yield
+    except KGRetrieverError as error:
+        raise ToolException(str(error)) from error
+
+
+def _reply(documents: list[Document]) -> _ToolReply:
+    return "\n".join(document.page_content for document in documents) or _NO_EVIDENCE, documents
