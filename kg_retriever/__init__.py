@@ -15,9 +15,10 @@ if TYPE_CHECKING:
     from kg_retriever.graph.report import ReadReport
     from kg_retriever.index.kg_index import KGIndex
     from kg_retriever.index.tree import Tree
-    from kg_retriever.integrations.chains import graph_tool, qa_chain
+    from kg_retriever.integrations.chains import qa_chain
     from kg_retriever.integrations.dask import search_on_cluster
     from kg_retriever.integrations.networkx import group_steiner_tree
+    from kg_retriever.integrations.toolkit import graph_tool
     from kg_retriever.query.answers import Answer
     from kg_retriever.query.form import Query
     from kg_retriever.query.table import ResultTable
@@ -45,7 +46,7 @@ _HOMES = {
     "SearchResult": "result",
     "Tree": "index.tree",
     "demo_graph": "demo",
-    "graph_tool": "integrations.chains",
+    "graph_tool": "integrations.toolkit",
     "group_steiner_tree": "integrations.networkx",
     "load_graph": "readers.knowledge_graph",
     "qa_chain": "integrations.chains",

@@ -35,7 +35,8 @@ LAYERS = [
     "stages",
     "pipeline wiring",
     "retriever",
-    "integrations serving",
+    "serving",
+    "integrations",
     "evaluation",
     "cli",
 ]

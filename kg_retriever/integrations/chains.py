@@ -1,11 +1,10 @@
-"""A question-answering chain and a tool for agents, over any retriever."""
+"""A question-answering chain over any retriever."""
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Iterator, Mapping
 from inspect import signature
-from typing import Annotated, Any
+from typing import Any
 
 from langchain_core.documents import Document
 from langchain_core.runnables import (
@@ -16,8 +15,6 @@ from langchain_core.runnables import (
     RunnableLambda,
     RunnableSequence,
 )
-from langchain_core.tools import BaseTool, InjectedToolArg, StructuredTool, ToolException
-from pydantic import BaseModel, ConfigDict
 
 from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
@@ -30,27 +27,10 @@ from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, s
 from kg_retriever.retriever import KGRetriever
 
 Retriever = Runnable[str, list[Document]]
-_ToolReply = tuple[str, list[Document]]
-
-
-class _ToolArguments(BaseModel):
-    # A program may add a filter to a call. The model is not shown those two arguments.
-    model_config = ConfigDict(extra="forbid")
-
-    question: str
-    sources: Annotated[Any, InjectedToolArg] = None
-    where: Annotated[Any, InjectedToolArg] = None
-
 
 _NO_EVIDENCE = "The graph has no evidence for this question."
 _QUESTION_KEYS = ("question", "query", "input")
 _OURS_ALONE = ("query", "as_of", "sources", "where")
-_TOOL_DESCRIPTION = (
-    "Look up facts in a knowledge graph. Ask one whole question in plain words. It can follow and "
-    "connect entities, list a type, filter, count, add up, rank and negate. Returns facts, one a "
-    "line. A line may state how the question was read and its result: check that reading. "
-    '"All shown" means that a list is whole, and "10 of 47 shown" that it is not.'
-)
 
 
 def qa_chain(
@@ -96,7 +76,7 @@ def qa_chain(
         >>> reply["citations"][0]["triples"]
         [['Steven Spielberg', 'directed', 'Jaws']]
     """
-    _require_retriever(retriever)
+    require_retriever(retriever)
     source = shipped("answer.txt") if prompt is None else prompt
     template = Prompt(source, ["context", "question"], [HISTORY])
 
@@ -159,57 +139,7 @@ def _with_citations(found: dict[str, Any]) -> Runnable[str, Any]:
     return RunnableGenerator(transform, atransform, name="citations")
 
 
-def graph_tool(
-    retriever: Retriever, *, name: str = "search_graph", description: str = _TOOL_DESCRIPTION
-) -> BaseTool:
-    """Make a tool for an agent, with one argument, `question`.
-
-    Args:
-        retriever: A KGRetriever, or anything else that turns a question into Documents.
-        name: The tool's.
-        description: The tool's. An agent chooses better when it says what this graph is about.
-
-    Returns:
-        A LangChain tool. The model reads facts, or an error to mend; the artifact is the Documents.
-
-    Raises:
-        KGRetrieverError: If `retriever` is none.
-
-    Examples:
-        >>> "Spielberg" in graph_tool(KGRetriever(index=index)).invoke("Who directed Jaws?")
-        True
-    """
-    _require_retriever(retriever)
-
-    # Each call inherits the tool's run from the context, so it is traced under the tool.
-    def request(question: str, sources: Any, where: Any) -> _Request:
-        filters = {"sources": sources, "where": where}
-        given = {name: value for name, value in filters.items() if value is not None}
-        return _Request({"question": question, **given}, retriever)
-
-    def search(question: str, sources: Any = None, where: Any = None) -> _ToolReply:
-        with _told_to_the_model():
-            filters = request(question, sources, where).settings
-            return _tool_reply(retriever.invoke(question, **filters))
-
-    async def asearch(question: str, sources: Any = None, where: Any = None) -> _ToolReply:
-        with _told_to_the_model():
-            filters = request(question, sources, where).settings
-            return _tool_reply(await retriever.ainvoke(question, **filters))
-
-    return StructuredTool.from_function(
-        search,
-        asearch,
-        name,
-        description,
-        args_schema=_ToolArguments,
-        response_format="content_and_artifact",
-        handle_tool_error=True,
-        handle_validation_error=str,
-    )
-
-
-def _require_retriever(retriever: object) -> None:
+def require_retriever(retriever: object) -> None:
     if not isinstance(retriever, Runnable):
         raise KGRetrieverError(
             f"Expected a retriever, not {type(retriever).__name__}. Pass KGRetriever(index=...)."
@@ -229,7 +159,7 @@ class _Request:
             if key not in (*settings.NAMES, *_OURS_ALONE):
                 raise unknown_choice("setting", key, (*settings.NAMES, *_OURS_ALONE, HISTORY))
         self.settings, self.limits = fields, {}
-        if not _is_ours(retriever):
+        if not is_ours(retriever):
             if ours := [key for key in _OURS_ALONE if fields.get(key) is not None]:
                 raise KGRetrieverError(
                     f"Another retriever may ignore {ours[0]}. Give the chain a KGRetriever, or set "
@@ -244,9 +174,9 @@ class _Request:
         return {**found, HISTORY: self.turns} if self.turns else found
 
 
-def _is_ours(retriever: Any) -> bool:
+def is_ours(retriever: Any) -> bool:
     inner = (vars(retriever).get(name) for name in ("bound", "default"))
-    return isinstance(retriever, KGRetriever) or any(map(_is_ours, filter(None, inner)))
+    return isinstance(retriever, KGRetriever) or any(map(is_ours, filter(None, inner)))
 
 
 def _takes(retriever: Retriever, setting: str) -> bool:
@@ -255,17 +185,3 @@ def _takes(retriever: Retriever, setting: str) -> bool:
         parameter.name == setting or parameter.kind is parameter.VAR_KEYWORD
         for parameter in signature(function).parameters.values()
     )
-
-
-@contextmanager
-def _told_to_the_model() -> Iterator[None]:
-    """The model wrote the question, so it can mend it; any other error would end the agent."""
-    try:
-        yield
-    except KGRetrieverError as error:
-        raise ToolException(str(error)) from error
-
-
-def _tool_reply(documents: Sequence[Document]) -> _ToolReply:
-    text = "\n".join(document.page_content for document in documents)
-    return text or f"{_NO_EVIDENCE} Try other names for its entities.", list(documents)

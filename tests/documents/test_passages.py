@@ -116,7 +116,7 @@ def test_metadata_and_ids_come_back_as_they_were_given(tmp_path):
         tmp_path / "i"
     )
     (found,) = KGRetriever.from_file(tmp_path / "i").invoke("otters")
-    assert found.id is None
+    assert len(found.id) == 32  # made from its content
     assert (
         found.metadata | found.metadata["shadowed"] | about
         == found.metadata | found.metadata["shadowed"]

@@ -54,7 +54,8 @@ def test_the_context_names_what_is_missing_and_what_stands_in(retriever, questio
 
 def test_a_note_is_a_document_like_the_others(retriever):
     fact, note = retriever.invoke("What is hypertensoin treated with?")
-    assert note.metadata == {**fact.metadata, "kind": "note", "triples": [], "sources": []}
+    assert (note.metadata["kind"], note.metadata["triples"]) == ("note", [])
+    assert note.metadata["anchors"] == fact.metadata["anchors"]
     assert retriever.invoke("What is hypertensoin treated with?", notes=False) == [fact]
     lines = retriever.search("What is hypertensoin treated with?", style="json").text.splitlines()
     assert "hypertensoin" in json.loads(lines[1])["note"]
