@@ -33,9 +33,28 @@ class Reason(StrEnum):
     OTHER_NAME = "other_name"
     UNUSED_NUMBER = "unused_number"
     UNSUPPORTED_OPERATION = "unsupported_operation"
-    UNKNOWN_NOUN = "unknown_noun"
+    SEVERAL_COLUMNS = "several_columns"
+    UNUSED_WORD = "unused_word"
+    AMBIGUOUS_RELATION = "ambiguous_relation"
     UNLIKELY = "unlikely"
     TOO_MUCH_WORK = "too_much_work"
+
+
+EXPLANATIONS: dict[Reason, str] = {
+    Reason.NO_READING: "The question could not be read as a query over the data.",
+    Reason.ASKS_FOR_A_DEFINITION: "The question asks what something is.",
+    Reason.ABOUT_A_DESCRIPTION: "The question is about what a description says.",
+    Reason.ASKS_FOR_A_CONNECTION: "The question asks how things are connected.",
+    Reason.UNKNOWN_NAME: "The question has a name that the data does not hold.",
+    Reason.OTHER_NAME: "The nearest name in the data may belong to something else.",
+    Reason.UNUSED_NUMBER: "A number in the question could not be applied to the data.",
+    Reason.UNSUPPORTED_OPERATION: "The question asks for a calculation that was not made.",
+    Reason.SEVERAL_COLUMNS: "The question asks for several things at once.",
+    Reason.UNUSED_WORD: "A word in the question could not be applied to the data.",
+    Reason.AMBIGUOUS_RELATION: "The question does not say which of several relations it means.",
+    Reason.UNLIKELY: "The question could not be read with confidence.",
+    Reason.TOO_MUCH_WORK: "Answering would read too much of the data.",
+}
 
 
 class Case(NamedTuple):
@@ -142,7 +161,7 @@ CHECKS: tuple[tuple[Reason, Callable[[QueryReading, Case], bool]], ...] = (
     (Reason.OTHER_NAME, _uses_another_name),
     (Reason.UNUSED_NUMBER, _leaves_a_number_unused),
     (Reason.UNSUPPORTED_OPERATION, _needs_an_unsupported_operation),
-    (Reason.UNKNOWN_NOUN, _counts_an_unknown_noun),
+    (Reason.UNUSED_WORD, _counts_an_unknown_noun),
     (Reason.NO_READING, lambda reading, _: reading.is_a_sample),
     (Reason.UNLIKELY, lambda reading, _: reading.chance < TRUSTED),
 )
