@@ -9,6 +9,7 @@ from kg_retriever.evidence.descriptions.stage import add_descriptions, search_de
 from kg_retriever.evidence.members.stage import add_members
 from kg_retriever.evidence.overview.stage import summarise
 from kg_retriever.evidence.passages.stage import find_passages
+from kg_retriever.evidence.records.stage import find_records
 from kg_retriever.result import SearchResult
 from kg_retriever.stages.answer import read_as_query, run_query
 from kg_retriever.stages.connect import connect_anchors, select_paths
@@ -42,6 +43,7 @@ STAGES: tuple[Stage, ...] = (
     select_paths,
     add_members,
     add_descriptions,
+    find_records,
     # Passages.
     find_passages,
     link_names_in_passages,

@@ -58,15 +58,21 @@ class TableAnswer:
         return shown, list(map(tuple, cells[:shown])) == rows
 
     def _text(self, title: str, rows: list[list[Any]], style: str) -> str:
-        columns, share = self.table.columns, _share(len(rows), len(self.table.rows))
-        if style == "json":
-            record = {"reading": title, "result": share, "columns": columns, "rows": rows}
-            text = json.dumps(record, ensure_ascii=False, default=str)
-            return text if text.isprintable() else json.dumps(record, default=str)
-        lines = [f"{title if title.isprintable() else quoted(title)}: {share}"]
-        if rows:
-            lines += [f"| {' | '.join(map(_cell, row))} |" for row in (columns, *rows)]
-        return "\n".join(lines)
+        heading = {"reading": title, "result": _share(len(rows), len(self.table.rows))}
+        return as_table(heading, self.table.columns, rows, style)
+
+
+def as_table(heading: dict[str, str], columns: list[str], rows: list[list[Any]], style: str) -> str:
+    """`heading` has two entries: what the table is, and how much of it is shown."""
+    if style == "json":
+        record = {**heading, "columns": columns, "rows": rows}
+        text = json.dumps(record, ensure_ascii=False, default=str)
+        return text if text.isprintable() else json.dumps(record, default=str)
+    title, share = heading.values()
+    lines = [f"{title if title.isprintable() else quoted(title)}: {share}"]
+    if rows:
+        lines += [f"| {' | '.join(map(_cell, row))} |" for row in (columns, *rows)]
+    return "\n".join(lines)
 
 
 def _share(shown: int, total: int) -> str:

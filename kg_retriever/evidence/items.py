@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 # Pairs of a mention, by its place among the linked ones, and the vertex that it was taken to mean.
 Origins = tuple[tuple[int, int], ...]
 
@@ -15,6 +17,19 @@ class Evidence(NamedTuple):
     triples: list[int]
     origins: Origins = ()  # the names of the question that it rests on
     vertex: int = -1  # the entity, if the kind is "description"
+
+
+LONGEST_VALUE, MOST_VALUES = 200, 40  # that one cell of a record shows
+
+
+class RecordTable(NamedTuple):
+    """Some rows and columns of one type of entity."""
+
+    name: str
+    headings: list[str]
+    rows: list[list[np.ndarray]]  # each cell is the vertices that it holds
+    n_rows: int  # of the whole table
+    n_columns: int
 
 
 class ChosenPassage(NamedTuple):

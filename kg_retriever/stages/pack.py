@@ -10,6 +10,8 @@ from kg_retriever.context.findings import Anchor, Match, Piece
 from kg_retriever.context.notes import name_warnings
 from kg_retriever.context.overview import pack_overview
 from kg_retriever.context.passages import PassageContext
+from kg_retriever.context.records import room_for_records, with_records
+from kg_retriever.evidence.records.selection import chosen_records
 from kg_retriever.graph.columns import Columns
 from kg_retriever.question.language.english import content_words
 from kg_retriever.question.linking.mentions import Mention, places_of_all
@@ -46,7 +48,7 @@ def pack(state: SearchState) -> SearchResult:
             *(state.tree.warnings if shows_the_tree else ()),
             *(doubt[0].upper() + doubt[1:] for doubt in (statement.doubts if statement else ())),
             *context.cut_warnings,
-            *_why_nothing_was_found(state),
+            *_why_nothing_was_found(state, context),
             *state.graph.warnings,
         ],
         answers=table.answers if table else executed.answers if executed else [],
@@ -63,6 +65,10 @@ def _context(state: SearchState) -> PackedContext:
     if state.overview or state.graph.is_empty:
         return PackedContext(pack_overview(state.overview, len(graph.summaries), settings))
     facts = _facts(state)
+    if state.records:
+        schema = state.graph.linker.schema
+        tables = chosen_records(schema, state.records, room_for_records(settings, facts))
+        return with_records(facts, tables, schema.store.columns, settings)
     if not state.passages:
         return facts
     question, are_first = state.request.question.original, state.facts_follow_passages
@@ -97,10 +103,10 @@ def _facts(state: SearchState) -> PackedContext:
     return PackedContext(pieces, name_warnings(missing, state.columns))
 
 
-def _why_nothing_was_found(state: SearchState) -> list[str]:
+def _why_nothing_was_found(state: SearchState, context: PackedContext) -> list[str]:
     if state.graph.is_empty:
         return [_NOTHING]
-    if state.has_a_subject or state.passages or state.overview:
+    if state.has_a_subject or state.passages or state.overview or context.pieces:
         return []
     if not state.wants_facts:
         return [_NO_PASSAGE]

@@ -20,6 +20,7 @@ from kg_retriever.context.table import TableAnswer
 from kg_retriever.evidence.items import ChosenPassage, Evidence, Origins
 from kg_retriever.evidence.paths.patterns import ScoredPatterns
 from kg_retriever.evidence.paths.scoring import ScoredWalks
+from kg_retriever.evidence.records.relevance import RankedTable
 from kg_retriever.evidence.tree.anchor_tree import AnchorTree
 from kg_retriever.graph.columns import Columns
 from kg_retriever.index.kg_index import KGIndex
@@ -105,6 +106,8 @@ class SearchState:
     n_cut: int = 0  # likely answers that are missing from it for want of room
     statement: AnswerStatement | None = None
     remarks: Sequence[str] = ()  # for the notes of the context
+
+    records: Sequence[RankedTable] = ()  # only where no answer is stated
 
     # Passages.
     passages: Sequence[ChosenPassage] = ()

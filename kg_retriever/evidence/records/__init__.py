@@ -1,0 +1,1 @@
+"""Whole records: the rows of the tables that a question is about."""

@@ -1,0 +1,161 @@
+"""Which tables, rows and columns are likely to hold the answer.
+
+The weights are set by hand. Halving or doubling any one of them moves recall by about 0.01.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.evidence.records.spreading import Activation, spread
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.schema import Schema
+
+_MOST_TABLES, _MOST_ROWS = 8, 300
+_ASKED_STEP, _UNASKED_STEP = 0.9, 0.3  # the share of a weight that is left after one step
+_UNASKED_TABLE, _UNASKED_COLUMN, _UNASKED_NAME = 0.04, 0.04, 0.12
+_CONDITION_COLUMN = 0.3  # one that holds a value of the question shows why a row is there
+_UNIQUE_COLUMN = 0.5  # where a type is asked for, people may know its rows by any such column
+_UNRELATED = 0.05  # the chance that a name in the question says nothing about a table's rows
+_UNREACHED_TABLE = 0.15
+_LEAST_ROW_CHANCE = 0.04  # arbitrary rows of a table of many thousands would only be filler
+
+Mentioned = Mapping[EntityType | Field, float]  # how well the question names each, from 0 to 1
+
+
+class Seed(NamedTuple):
+    """A name or a value of the question, with the vertices that it means or reaches."""
+
+    activation: Activation
+    confidence: float  # from 0 to 1
+
+
+class RankedTable(NamedTuple):
+    type: EntityType
+    rows: np.ndarray  # vertices, likeliest first
+    row_chances: np.ndarray
+    fields: list[Field]
+    field_weights: np.ndarray
+    name_weight: float  # of the rows' own names, as a column
+
+
+def ranked_tables(
+    schema: Schema, mentioned: Mentioned, seeds: Sequence[Seed], barred: Collection[int]
+) -> list[RankedTable]:
+    """Likeliest first. The `barred` relations are neither followed nor shown."""
+    step_weights = _step_weights(schema, mentioned, barred)
+    reached = [
+        Seed(spread(schema.store.incidence, start, step_weights, schema.bases), confidence)
+        for start, confidence in seeds
+    ]
+    weights, conditions = _table_weights(schema, mentioned, reached), _relations_to(schema, seeds)
+    tables = []
+    for table in sorted(weights, key=weights.__getitem__, reverse=True)[:_MOST_TABLES]:
+        rows, chances = _likely_rows(table.members, reached)
+        fields, asked = _columns_of(schema, table, barred), mentioned.get(table, 0)
+        field_weights = _UNASKED_COLUMN + np.array(
+            [
+                max(
+                    mentioned.get(field, 0),
+                    _CONDITION_COLUMN * (field.relation in conditions),
+                    _UNIQUE_COLUMN * asked * (len(rows) > 0 and asked > 0 and _is_unique(field)),
+                )
+                for field in fields
+            ]
+        )
+        if len(rows) and fields:
+            chances, name_weight = weights[table] * chances, _UNASKED_NAME + asked
+            tables.append(RankedTable(table, rows, chances, fields, field_weights, name_weight))
+    return tables
+
+
+def _is_unique(field: Field) -> bool:
+    return not field.targets and len({text for _, text in field.sample}) == len(field.sample)
+
+
+def _relations_to(schema: Schema, seeds: Sequence[Seed]) -> set[int]:
+    """Those that end at a seed: the columns in which the question's values stand."""
+    offsets, steps = schema.store.incidence[:2]
+    return {
+        step >> 1
+        for seed in seeds
+        for vertex in seed.activation.vertices[:8].tolist()
+        for step in steps[offsets[vertex] : offsets[vertex + 1]][:64].tolist()
+        if step & 1
+    }
+
+
+def _step_weights(schema: Schema, mentioned: Mentioned, barred: Collection[int]) -> np.ndarray:
+    """A step loses less weight if the question names its relation, or the type that it leads to."""
+    asked = np.zeros(2 * len(schema.store.relation_ids))
+    for element, strength in mentioned.items():
+        if isinstance(element, Field):
+            steps = [2 * element.relation, 2 * element.relation + 1]
+        else:
+            steps = [edge.steps[0] ^ 1 for edge in schema.edges[element] if edge.key is None]
+        asked[steps] = np.maximum(asked[steps], strength)
+    weights = _UNASKED_STEP + (_ASKED_STEP - _UNASKED_STEP) * asked
+    weights.reshape(-1, 2)[list(barred)] = 0
+    return weights
+
+
+def _table_weights(
+    schema: Schema, mentioned: Mentioned, reached: Sequence[Seed]
+) -> dict[EntityType, float]:
+    """High for a table that the question names, by its own name or its columns', and reaches."""
+    unasked: dict[EntityType, float] = {}  # the chance, by a noisy-or over what names the table
+    for element, strength in mentioned.items():
+        table, share = (element.kind, 0.6) if isinstance(element, Field) else (element, 0.8)
+        unasked[table] = unasked.get(table, 1) * (1 - share * strength)
+    reach = np.zeros(len(schema.kinds))
+    for (vertices, weights), confidence in reached:
+        bases = schema.bases[vertices]
+        totals = np.bincount(bases[bases >= 0], weights[bases >= 0], len(reach))
+        reach += confidence * np.minimum(totals, 1) ** 0.3 / len(reached)
+    candidates = [
+        *unasked,
+        *(schema.kinds[number] for number in reach.nonzero()[0]),
+        # A table beside a named one is often its look-up table, or the link to another.
+        *(edge.end for table in unasked for edge in schema.edges[table] if edge.end),
+        *(schema.kinds if len(schema.kinds) == 1 else ()),
+    ]
+    return {
+        table: (_UNASKED_TABLE + 1 - unasked.get(table, 1))
+        * (_UNREACHED_TABLE + max(reach[base.number] for base in schema.bases_of(table)))
+        for table in dict.fromkeys(candidates)
+        if len(table.members) and table.origin != "inferred"
+    }
+
+
+def _likely_rows(members: np.ndarray, reached: Sequence[Seed]) -> tuple[np.ndarray, np.ndarray]:
+    """Naive Bayes: each name of the question is separate evidence for the rows that it reaches."""
+    evidence = []
+    for (vertices, weights), confidence in reached:
+        is_member = members[members.searchsorted(vertices).clip(max=len(members) - 1)] == vertices
+        ratios = (1 + weights[is_member] * len(members) / _UNRELATED) ** confidence
+        evidence.append((vertices[is_member], ratios))
+    rows = np.unique(np.concatenate([members[:_MOST_ROWS], *(own for own, _ in evidence)]))
+    odds = np.ones(len(rows))  # against a row that nothing reaches
+    for vertices, ratios in evidence:
+        odds[rows.searchsorted(vertices)] *= ratios
+    # An answer has more rows where more are as likely as the best, though not in proportion.
+    n_as_likely = (odds.sum() + len(members) - len(rows)) / odds.max()
+    chances = np.sqrt(odds / odds.max()) * n_as_likely**-0.4
+    order = np.argsort(-chances, kind="stable")[:_MOST_ROWS]
+    order = order[chances[order] >= _LEAST_ROW_CHANCE]
+    return rows[order], chances[order]
+
+
+def _columns_of(schema: Schema, table: EntityType, barred: Collection[int]) -> list[Field]:
+    """In the order of the source. An edge with properties is a table of its own, and no column."""
+    fields = {
+        field.relation: field
+        for base in reversed(schema.bases_of(table))
+        for field in schema.fields_of[base]
+        if field.relation not in barred and field.relation not in schema.store.ends_of
+    }
+    return sorted(fields.values(), key=lambda field: field.triples[0])

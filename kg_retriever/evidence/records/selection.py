@@ -1,0 +1,134 @@
+"""Choosing the rows and columns that are worth their characters."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.evidence.items import LONGEST_VALUE, MOST_VALUES, RecordTable
+from kg_retriever.evidence.records.relevance import RankedTable
+from kg_retriever.graph.columns import Columns
+from kg_retriever.query.schema.schema import Schema
+
+_SEPARATOR, _HEADING = 3, 70  # in characters
+_ALL_ROWS_BONUS = 1.3  # only in a table with all its rows can a reader count, or find the largest
+_LOWEST_PRICE, _HIGHEST_PRICE, _HALVINGS = 1e-7, 1.0, 14
+_NAMES = -1  # the number of the column of the rows' names, where no field holds them
+
+
+class _Choice(NamedTuple):
+    n_rows: int = 0
+    n_columns: int = 0
+    length: int = 0
+    worth: float = 0.0
+
+
+def chosen_records(schema: Schema, ranked: Sequence[RankedTable], room: int) -> list[RecordTable]:
+    """The parts of the tables that are worth most in `room` characters.
+
+    This knapsack is solved by its Lagrangian: at a given price of a character each table chooses
+    for itself, and a binary search finds the lowest price at which all the choices fit.
+    """
+    tables, low, high = [_Choices(schema, table) for table in ranked], _LOWEST_PRICE, _HIGHEST_PRICE
+    for _ in range(_HALVINGS):
+        price = (low * high) ** 0.5
+        if sum(table.best(price).length for table in tables) > room:
+            low = price
+        else:
+            high = price
+    choices = {table: table.best(high) for table in tables}
+    # Rows that are all as likely enter together or not at all, so room may be left for some.
+    for _ in tables[:2]:
+        spare = room - sum(choice.length for choice in choices.values())
+        larger = {t: t.best(_LOWEST_PRICE, choice.length + spare) for t, choice in choices.items()}
+        gains = {table: larger[table].worth - choices[table].worth for table in tables}
+        best = max(gains, key=gains.__getitem__)
+        choices[best] = larger[best]
+    return [table.part(*choice[:2]) for table, choice in choices.items() if choice.n_rows]
+
+
+class _Choices:
+    """The worth and the length of a table's best n rows in its best m columns, for each n and m."""
+
+    def __init__(self, schema: Schema, table: RankedTable) -> None:
+        self._store, self._table = schema.store, table
+        self._starts, self._counts = _cells(schema, table)
+        columns, ends = schema.store.columns, schema.store.incidence.ends
+        first_values = ends[self._starts.clip(max=len(ends) - 1)]
+        lengths = _label_lengths(columns, first_values) * self._counts.clip(max=MOST_VALUES)
+        lengths = np.column_stack((lengths, _label_lengths(columns, table.rows))) + _SEPARATOR
+
+        names = next((n for n, field in enumerate(table.fields) if field.is_label), _NAMES)
+        weights = np.append(table.field_weights * self._counts.any(axis=0), 0)
+        weights[names] = max(weights[names], table.name_weight)
+        # A row must say what it is about: by its name, or else by the rows that it links.
+        identifying = [names]
+        if schema.is_link(table.type) or not schema.has_names(table.type):
+            identifying = [n for n, field in enumerate(table.fields) if field.targets][:2]
+        if table.type.origin == "record":
+            weights[_NAMES] = 0  # the properties of an edge have no name
+        worth_a_character = weights / lengths.mean(axis=0)
+        worth_a_character[identifying] = np.inf
+        order = np.argsort(-worth_a_character, kind="stable")
+        self._order = order = order[weights[order] > 0]
+
+        headings = np.array([len(field.name) for field in table.fields] + [len("name")])[order]
+        self._lengths = lengths[:, order].cumsum(axis=0).cumsum(axis=1)
+        self._lengths += _HEADING + (headings + _SEPARATOR).cumsum()
+        self._lengths += 2 * np.arange(1, len(table.rows) + 1)[:, None]  # the ends of each line
+        self._worth = np.outer(table.row_chances.cumsum(), weights[order].cumsum())
+        self._worth[:, :1] = 0  # one column alone says nothing of its rows
+        if len(table.rows) == len(table.type.members):
+            self._worth[-1] *= _ALL_ROWS_BONUS
+
+    def best(self, price: float, longest: float = np.inf) -> _Choice:
+        """The choice that gains most at this price of a character."""
+        gains = (self._worth - price * self._lengths) * (self._lengths <= longest)
+        if gains.max(initial=0) <= 0:
+            return _Choice()
+        at = divmod(int(gains.argmax()), gains.shape[1])
+        return _Choice(at[0] + 1, at[1] + 1, self._lengths.item(at), self._worth.item(at))
+
+    def part(self, n_rows: int, n_columns: int) -> RecordTable:
+        """Rows and columns stand in the order of the source, so that "the next" can be read."""
+        table, (_, _, ends, triples) = self._table, self._store.incidence
+        numbers = self._order[:n_columns].tolist()
+        numbers = sorted(n if n < len(table.fields) else _NAMES for n in numbers)
+        starts, counts = self._starts[:n_rows], self._counts[:n_rows]
+        first_triples = np.where(counts > 0, triples[starts.clip(max=len(ends) - 1)], len(triples))
+
+        def cell(row: int, column: int) -> np.ndarray:
+            if column == _NAMES:
+                return table.rows[row : row + 1]
+            return ends[starts[row, column] :][: counts[row, column]]
+
+        order = np.argsort(first_triples.min(axis=1), kind="stable").tolist()
+        rows = [[cell(row, column) for column in numbers] for row in order]
+        headings = ["name" if n == _NAMES else table.fields[n].name for n in numbers]
+        n_hidden = int((self._order[n_columns:] < len(table.fields)).sum())
+        return RecordTable(
+            table.type.name, headings, rows, len(table.type.members), n_columns + n_hidden
+        )
+
+
+def _cells(schema: Schema, table: RankedTable) -> tuple[np.ndarray, np.ndarray]:
+    """For each row and field: where its values start in the incidence, and how many they are."""
+    offsets, steps = schema.store.incidence[:2]
+    bounds = np.array([2 * f.relation + end for f in table.fields for end in (0, 1)], steps.dtype)
+    runs = np.array(
+        [
+            offsets[row] + steps[offsets[row] : offsets[row + 1]].searchsorted(bounds)
+            for row in table.rows.tolist()
+        ]
+    )
+    return runs[:, ::2], runs[:, 1::2] - runs[:, ::2]
+
+
+def _label_lengths(columns: Columns, vertices: np.ndarray) -> np.ndarray:
+    """In bytes, read from the offsets, so that no text is decoded until it is chosen."""
+    ids, labels = columns.ids.offsets, columns.labels.offsets
+    lengths, last = ids[vertices + 1] - ids[vertices], len(labels) - 1
+    labelled = labels[(vertices + 1).clip(max=last)] - labels[vertices.clip(max=last)]
+    return np.minimum(np.where(labelled > 0, labelled, lengths), LONGEST_VALUE)

@@ -1,0 +1,71 @@
+"""Where no answer is stated, finds the records that may hold one."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kg_retriever.answer.parser.question_context import QuestionContext
+from kg_retriever.evidence.records.relevance import Mentioned, Seed, ranked_tables
+from kg_retriever.evidence.records.spreading import Activation
+from kg_retriever.question.language.broad_questions import asks_what_it_is
+from kg_retriever.question.language.grammar import Span
+from kg_retriever.question.linking.linker import MOST_WORDS
+from kg_retriever.question.linking.mentions import places_of_all
+from kg_retriever.stages.state import SearchState
+
+_MOST_SEEDS = 6
+_SCHEMA_MARGIN = 0.2  # how much better a word must match a value than a type or a column
+
+
+def find_records(state: SearchState) -> SearchState:
+    if not _wants_records(state):
+        return state
+    linker, context = state.graph.linker, state.graph.parser.context(state.question, state.spelled)
+    tables = ranked_tables(linker.schema, _mentioned(context), _seeds(context), linker.barred)
+    return state.but(records=tables)
+
+
+def _wants_records(state: SearchState) -> bool:
+    words = state.question.words
+    if state.decision.is_stated or state.table or state.wants_passages:
+        return False
+    # Tables are read from the whole graph, so they would show what a time or `avoid` rules out.
+    if state.index is not state.graph.index or not state.settings.evidence:
+        return False
+    # The facts and the descriptions say all there is of a name that stands alone.
+    if len(words) > MOST_WORDS or asks_what_it_is(words, places_of_all(state.anchors)):
+        return False
+    return bool(words) and state.graph.linker.schema.is_typed
+
+
+def _mentioned(context: QuestionContext) -> Mentioned:
+    """A match counts for less where it is partial, or a longer name explains its words better."""
+    return {
+        element: max(
+            match.cover**2
+            * (sum(match.claims.values()) / max(context.best_totals[p] for p in match.claims))
+            ** 0.5
+            for match in matches
+        )
+        for element, matches in context.schema_matches.items()
+    }
+
+
+def _seeds(context: QuestionContext) -> list[Seed]:
+    """One for each name or value of the question. Of two that overlap, the better is taken."""
+    scores_by_span: dict[Span, dict[int, float]] = {}
+    for value in sorted(context.values, key=lambda v: -(v.score**4) * (v.span[1] - v.span[0] + 1)):
+        start, stop = value.span
+        is_a_whole_name = value.score == 1 and stop - start > 1
+        if min(context.named[start:stop]) >= value.score - _SCHEMA_MARGIN and not is_a_whole_name:
+            continue
+        if value.span in scores_by_span or all(stop <= a or b <= start for a, b in scores_by_span):
+            scores = scores_by_span.setdefault(value.span, {})
+            for vertex in value.vertices:
+                scores.setdefault(vertex, value.score)
+    seeds = []
+    for scores in list(scores_by_span.values())[:_MOST_SEEDS]:
+        vertices = sorted(scores)
+        weights = np.array([scores[vertex] for vertex in vertices]) ** 3
+        seeds.append(Seed(Activation(np.array(vertices), weights / weights.sum()), weights.max()))
+    return seeds
