@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from kg_retriever import KGIndex
-from kg_retriever.learning.fit.examples import Truth
+from kg_retriever.learning.fit.path_targets import GoldPaths
 
 
 @dataclass(frozen=True)
 class Example:
     index: KGIndex
     text: str
-    truth: Truth
+    truth: GoldPaths
     named: frozenset[int]  # the vertices that the text names
     names_no_more: bool = True  # or else it may name others, which nobody labelled
     is_embedded: bool = False

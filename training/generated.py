@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from kg_retriever.graph.runs import run_of
-from kg_retriever.learning.fit.examples import Truth, truth_from_answers
+from kg_retriever.learning.fit.path_targets import GoldPaths, gold_paths
 from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.language.name_forms import acronym
 from training.example import Example
@@ -177,12 +177,12 @@ class Asker:
         near = [set(graph.incidence.ends[self._row(end)].tolist()) for end in (first, last)]
         shared = {end for end in near[0] & near[1] if end < graph.columns.n_entities}
         if answers := shared | ({first, last} if last in near[0] else set()):
-            paths = truth_from_answers(graph, (first, last), answers, longest=1).paths
-            truth = Truth(frozenset(answers), dict.fromkeys(paths, 1))
+            paths = gold_paths(graph, (first, last), answers, longest=1).paths
+            truth = GoldPaths(frozenset(answers), dict.fromkeys(paths, 1))
             return Example(self._world.index, text, truth, frozenset(), route=tuple(route))
         if (about := self._about(self._rng.choice((first, last)))) and last != route[-1]:
             return replace(about, text=text)
-        truth = Truth(frozenset(), {(first,): 1, (last,): 1})
+        truth = GoldPaths(frozenset(), {(first,): 1, (last,): 1})
         return Example(self._world.index, text, truth, frozenset(), route=tuple(route))
 
     def _about(self, start: int) -> Example | None:
@@ -208,14 +208,14 @@ class Asker:
         vertices = dict.fromkeys([first, *(self._vertex() for _ in range(count))])
         *names, last = (f"<{vertex}>" for vertex in vertices)
         text = self._one_of(_LISTS).format(", ".join(names), last)
-        truth = Truth(frozenset(), {(vertex,): 1 for vertex in vertices})
+        truth = GoldPaths(frozenset(), {(vertex,): 1 for vertex in vertices})
         return Example(self._world.index, text, truth, frozenset())
 
     def _nameless(self, _: int) -> Example:
         text = self._one_of(_NAMELESS).format(
             *(self._rng.choice(g) for g in self._rng.sample(NOUNS, 2))
         )
-        return Example(self._world.index, text, Truth(frozenset(), {}), frozenset())
+        return Example(self._world.index, text, GoldPaths(frozenset(), {}), frozenset())
 
     def _example(self, text: str, paths: list, answers: set | None = None) -> Example | None:
         if len(paths) == 1:
@@ -226,7 +226,7 @@ class Asker:
             return None
         if self._world.index.graph is not self._graph:  # it has one relation
             paths = [(start, *(step & 1 for step in steps)) for start, *steps in paths]
-        truth = Truth(frozenset(answers), dict.fromkeys(paths, 1))
+        truth = GoldPaths(frozenset(answers), dict.fromkeys(paths, 1))
         return Example(self._world.index, text, truth, frozenset())
 
     def _written(self, example: Example) -> Example:
@@ -239,7 +239,7 @@ class Asker:
             absent = source.label(rng.randrange(source.n_entities)).replace("_", " ")
             if self._world.source is not self._graph and absent not in labels.values():
                 names, labels = dict.fromkeys(names, absent), {}
-                example = replace(example, truth=Truth(frozenset(), {}))
+                example = replace(example, truth=GoldPaths(frozenset(), {}))
         if rng.random() < 0.14:
             keywords = [label for label in labels.values() if rng.random() < 0.8]
             if keywords and rng.random() < 0.3:

@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.common import read_lines
 from benchmarks.question_sets import SETS, index_of, is_held_back
 from kg_retriever import KGIndex, load_graph
-from kg_retriever.learning.fit.examples import Truth, truth_from_answers
+from kg_retriever.learning.fit.path_targets import GoldPaths, gold_paths
 from kg_retriever.question.language.english import is_common
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.linking.matcher import Matcher
@@ -61,9 +61,9 @@ def from_databases(data: Path) -> Iterator[Example]:
                 indexes[database] = KGIndex.build(graph, distances="search")
             index = indexes[database]
             named, answers = (_vertices(index, texts) for texts in (values, record["answers"]))
-            truth = truth_from_answers(index.graph, sorted(named)[:8], answers)
+            truth = gold_paths(index.graph, sorted(named)[:8], answers)
             if truth.paths:
-                named = named if "sql" in record else truth.topics
+                named = named if "sql" in record else truth.starts
                 example = Example(index, record["question"], truth, frozenset(named))
                 yield replace(example, is_embedded=number % 3 == 0)
                 if paraphrase := record.get("paraphrase"):
@@ -85,12 +85,14 @@ def _example(index: KGIndex, record: dict) -> Example:
     paths = {}
     for start, path in zip(starts, record["paths"], strict=True):
         if path["via"] == ["*"]:
-            found = truth_from_answers(graph, [start], answers, longest=1).paths
+            found = gold_paths(graph, [start], answers, longest=1).paths
             paths |= {steps: weight ** (1 / 4) for steps, weight in found.items()}
         else:
             steps = (2 * relations.index(v.lstrip("^")) + v.startswith("^") for v in path["via"])
             paths[start, *steps] = 1
-    return Example(index, record["question"], Truth(frozenset(answers), paths), frozenset(starts))
+    return Example(
+        index, record["question"], GoldPaths(frozenset(answers), paths), frozenset(starts)
+    )
 
 
 def _reworded(example: Example, rng: random.Random) -> str:

@@ -10,7 +10,7 @@ from kg_retriever.evidence.paths.walks import MAX_STEPS, extensions
 from kg_retriever.evidence.tree.anchor_tree import connect_anchors
 from kg_retriever.evidence.tree.routes import scored_routes
 from kg_retriever.learning.features import Features
-from kg_retriever.learning.fit import examples
+from kg_retriever.learning.fit import path_targets
 from kg_retriever.learning.training import TrainingExample
 from kg_retriever.question.language.grammar import is_relational, question_word, topic_words
 from kg_retriever.question.language.parse import Parse
@@ -63,8 +63,8 @@ class Teacher:
         hints = linker.vocabulary.hints(self._question)
         if (links := linker.links(self._question, hints, self._found(linker))) is None:
             return None
-        lesson, named = examples.topic_lesson(links, self._truth), links.features.named
-        is_named = examples.best_links(links, self.example.named)
+        lesson, named = path_targets.start_example(links, self._truth), links.features.named
+        is_named = path_targets.best_links(links, self.example.named)
         is_labelled = np.ones(len(is_named), np.bool_)
         if not self.example.names_no_more:
             is_labelled = (named("capitalised_share") == 0) | (named("longer_match") == 1)
@@ -78,7 +78,7 @@ class Teacher:
         paths = scored_paths(linked, self._truth.guide(linked.starts))
         onward = np.exp(paths.logits[1] - paths.logits[1].max(initial=-np.inf))
         likely = paths.chances + onward / onward.sum() / 2
-        return self._sampled(examples.path_lesson(linked.starts, paths, self._truth), likely)
+        return self._sampled(path_targets.path_example(linked.starts, paths, self._truth), likely)
 
     def piece(self, linker: Linker) -> TrainingExample | None:
         if (linked := self._reading(linker)) is None or not self._truth.paths:
@@ -86,9 +86,9 @@ class Teacher:
         paths, answers = scored_paths(linked), self._truth.answers
         pieces = scored_pieces(linked, paths, _BUDGET)
         ends, starts = pieces.walks.vertices[:, -1], linked.starts
-        is_right = self._truth.of_patterns(starts, paths.patterns[pieces.paths])[0] > 0
+        is_right = self._truth.targets(starts, paths.patterns[pieces.paths])[0] > 0
         if not self.example.names_no_more:  # any one fact that joins a topic to the answer will do
-            is_topic = np.isin(starts.origins, list(self._truth.topics)).any(axis=1)
+            is_topic = np.isin(starts.origins, list(self._truth.starts)).any(axis=1)
             is_right |= (pieces.links[:, is_topic] == ends[:, None]).any(axis=1)
             is_right &= pieces.features.named("is_best_way_to_end") > 0  # the likeliest is meant
         is_right &= np.isin(ends, list(answers))

@@ -49,7 +49,9 @@ class Deriver:
         self._outputs, self._hops = cache(self._outputs_of), cache(self._hops_of)
         kinds = [k for k in schema.kinds if 0 < len(k.members) <= _MOST_MEMBERS]
         kinds = [kind for kind in kinds if not schema.is_link(kind)][:_MOST_KINDS]
-        self.wholes = [DerivedSet(kind, tuple(kind.members.tolist()), (kind,)) for kind in kinds]
+        self.whole_types = [
+            DerivedSet(kind, tuple(kind.members.tolist()), (kind,)) for kind in kinds
+        ]
 
     def start(self, value: Value) -> DerivedSet:
         if value.field is None:

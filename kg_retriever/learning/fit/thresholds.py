@@ -1,10 +1,10 @@
-"""Finding the words that stand for a threshold, which only examples' answers can reveal."""
+"""Finding the words that stand for a threshold, as a "large" order has a total over 500."""
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +23,8 @@ _MOST_THRESHOLDS = 30
 
 
 class Cut(NamedTuple):
-    """An example's answers are those of some set whose `sign` times value exceeds any number from
-    `low` up to `high`."""
+    """One way to get an example's answers: from the set that `derivation` gives, keep the members
+    whose `sign * value` in the column exceeds a threshold. Any from `low` up to `high` will do."""
 
     column: Field
     sign: int
@@ -33,72 +33,85 @@ class Cut(NamedTuple):
     derivation: Derivation
 
 
-class Witness(NamedTuple):
+class ThresholdEvidence(NamedTuple):
+    """What one example says about thresholds."""
+
     words: set[str]  # those that have no meaning yet
-    kinds: set[EntityType]  # of which its answers are members
+    types: set[EntityType]  # of which its answers are members
     cuts: list[Cut]
     is_solved: bool  # some query with no threshold gives its answers
 
 
+class _Trial(NamedTuple):
+    gain: int  # the examples that it newly explains, less those that it contradicts
+    number: float
+    explained: dict[int, Derivation]  # by the example's number
+
+
 def cuts_of(
     schema: Schema, deriver: Deriver, starts: Sequence[DerivedSet], answers: Answers
-) -> Iterator[tuple[EntityType, Cut | None]]:
-    """For each set near the starts that holds all the answers."""
+) -> tuple[set[EntityType], list[Cut]]:
+    """The types and the cuts of the sets that hold all the answers, within a step of the starts."""
     runner, label = Runner(schema), schema.store.columns.label
-    near = [own for start in starts for own in (start, *deriver.next_sets(*start[:2]))]
-    for kind, members, derivation in near:
+    near = [each for start in starts for each in (start, *deriver.next_sets(*start[:2]))]
+    types, cuts = set(), []
+    for entity_type, members, derivation in near:
         names = [next(iter(comparable([label(member)]))) for member in members[:2_000]]
         if not answers or len(members) > len(names) or not answers <= set(names):
             continue
-        yield kind, None
+        types.add(entity_type)
         is_answer = np.array([name in answers for name in names])
-        for column in deriver.measures(kind):
+        for column in deriver.measures(entity_type):
             measure = Measure((Hop(2 * column.relation),), "max")
             numbers = runner.measured(np.array(members, np.int32), measure)
             for sign in (1, -1):
                 low = np.fmax.reduce(sign * numbers[~is_answer], initial=-np.inf)
                 if low < (high := (sign * numbers[is_answer]).min()):
-                    yield kind, Cut(column, sign, float(low), float(high), derivation)
+                    cuts.append(Cut(column, sign, float(low), float(high), derivation))
+    return types, cuts
 
 
 def found_thresholds(
-    witnesses: Sequence[Witness],
+    examples: Sequence[ThresholdEvidence],
 ) -> tuple[dict[str, list[Threshold]], dict[int, Derivation]]:
-    """With the examples that they explain. The word that explains the most goes first."""
+    """The thresholds by word, and the examples that they explain. They are chosen greedily."""
     found, explained = defaultdict(list), dict[int, Derivation]()
     for _ in range(_MOST_THRESHOLDS):
-        unsolved = [w for n, w in enumerate(witnesses) if not (w.is_solved or n in explained)]
+        solved = {n for n, example in enumerate(examples) if example.is_solved or n in explained}
         keys = dict.fromkeys(
-            (word, *c[:2]) for w in unsolved for word in sorted(w.words) for c in w.cuts
+            (word, cut.column, cut.sign)
+            for n, example in enumerate(examples)
+            if n not in solved
+            for word in sorted(example.words)
+            for cut in example.cuts
         )
-        trials = [(_tried(witnesses, explained, *key), key) for key in keys]
-        best = max(trials, key=lambda trial: trial[0][0], default=None)
-        if best is None or best[0][0] < _LEAST_EXAMPLES:
+        trials = [(_tried(examples, solved, *key), key) for key in keys]
+        best = max(trials, key=lambda pair: pair[0].gain, default=None)
+        if best is None or best[0].gain < _LEAST_EXAMPLES:
             break
-        (_, number, more), (word, column, sign) = best
-        found[word].append(Threshold(column, ">" if sign > 0 else "<", sign * number))
-        explained |= more
+        trial, (word, column, sign) = best
+        found[word].append(Threshold(column, ">" if sign > 0 else "<", sign * trial.number))
+        explained |= trial.explained
     return dict(found), explained
 
 
 def _tried(
-    witnesses: Sequence[Witness], taken: dict[int, Derivation], word: str, column: Field, sign: int
-) -> tuple[int, float, dict[int, Derivation]]:
-    """How many more examples the best number explains than it contradicts."""
-    own = [(n, w) for n, w in enumerate(witnesses) if word in w.words and column.kind in w.kinds]
-    cuts = [(n, cut) for n, w in own for cut in w.cuts if cut[:2] == (column, sign)]
+    examples: Sequence[ThresholdEvidence], solved: set[int], word: str, column: Field, sign: int
+) -> _Trial:
+    """The best threshold on this column for this word."""
+    uses = [(n, e) for n, e in enumerate(examples) if word in e.words and column.kind in e.types]
+    cuts = [(n, cut) for n, example in uses for cut in example.cuts if cut[:2] == (column, sign)]
 
-    def met(number: float) -> list[tuple[int, Cut]]:
+    def allowing(number: float) -> list[tuple[int, Cut]]:
         return [(n, cut) for n, cut in cuts if cut.low <= number < cut.high]
 
-    lows = [cut.low for _, cut in cuts if cut.low > -np.inf]
-    if not lows:
-        return 0, 0, {}
-    low = max(lows, key=lambda number: len(dict(met(number))))
-    explained = {n: cut.derivation for n, cut in reversed(met(low))}
-    gain = sum(not (witnesses[n].is_solved or n in taken) for n in explained)
-    high = min(cut.high for _, cut in met(low))
-    return gain - (len(own) - len(explained)), _roundest(low, high), explained
+    if not (lows := [cut.low for _, cut in cuts if cut.low > -np.inf]):
+        return _Trial(0, 0, {})
+    low = max(lows, key=lambda number: len(dict(allowing(number))))
+    high = min(cut.high for _, cut in allowing(low))
+    explained = {n: cut.derivation for n, cut in reversed(allowing(low))}
+    gain = len(explained.keys() - solved) - (len(uses) - len(explained))
+    return _Trial(gain, _roundest(low, high), explained)
 
 
 def _roundest(low: float, high: float) -> float:
