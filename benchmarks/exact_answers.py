@@ -81,7 +81,7 @@ def main():
         model = Model.from_json(options.held_back.read_text("utf-8"))
     with (
         patch("kg_retriever.wiring.components.shipped_model", lambda: model),
-        patch("kg_retriever.learning.fit.paths.shipped_model", lambda: model),
+        patch("kg_retriever.learning.fit.learners.shipped_model", lambda: model),
     ):
         header = ("set", "questions", "exact", "right where stated", "answer recall", "median")
         print_table(header, rows(options.data, bool(options.held_back)))

@@ -304,7 +304,7 @@ class KGRetriever(BaseRetriever):
         Raises:
             KGRetrieverError: If nothing can be learned from the examples.
         """
-        from kg_retriever.learning.fit.paths import fitted
+        from kg_retriever.learning.fit.learners import fitted
 
         self.index = fitted(self.index, examples)
         return self
