@@ -36,6 +36,9 @@ def database_url(text: str) -> str | None:
         given = dict(parse_qsl(jdbc[3] or ""))
         user = ":".join(quote(given[key], safe="") for key in ("user", "password") if key in given)
         user = f":{user}" if user and "user" not in given else user
+        if schemas := given.get("currentSchema"):
+            path = re.sub(r"[\\ ]", r"\\\g<0>", schemas)
+            given["options"] = f"{given.get('options', '')} -c search_path={path}".strip()
         query = urlencode({key: given[key] for key in _KEPT_OF_JDBC if key in given})
         return f"{jdbc[1]}://{user}{'@' * bool(user)}{jdbc[2]}?{query}"
     if url := _URL.fullmatch(text):

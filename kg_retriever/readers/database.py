@@ -19,9 +19,12 @@ from kg_retriever.readers.source import Source
 _PURPOSE = "Reading a database"
 _CONNECT_SECONDS = 10
 _READ_ONLY = {
-    "postgresql": "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
-    "mysql": "START TRANSACTION READ ONLY",
-    "mariadb": "START TRANSACTION READ ONLY",
+    "postgresql": (
+        "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY",
+        "SET LOCAL DateStyle = ISO",
+    ),
+    "mysql": ("START TRANSACTION READ ONLY",),
+    "mariadb": ("START TRANSACTION READ ONLY",),
 }
 
 
@@ -66,7 +69,7 @@ def read_url(text: str, reading: Reading) -> None:
 
 
 def read_engine(engine: Any, reading: Reading, name: str | None = None) -> None:
-    from kg_retriever.readers.database_rows import add_database
+    from kg_retriever.readers.relational.sql_tables import add_database
 
     url = engine.url
     name = name or url.set(query={}).render_as_string(hide_password=True)
@@ -75,7 +78,7 @@ def read_engine(engine: Any, reading: Reading, name: str | None = None) -> None:
     reading.note("format", f"{engine.dialect.name} database")
     try:
         with engine.connect() as connection:  # never committed
-            if statement := _READ_ONLY.get(engine.dialect.name):
+            for statement in _READ_ONLY.get(engine.dialect.name, ()):
                 connection.exec_driver_sql(statement)
             add_database(connection, name, reading)
     except KGRetrieverError:

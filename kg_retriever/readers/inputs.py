@@ -142,7 +142,7 @@ def _open_object(given: Any, reading: Reading) -> list[Table]:
     from kg_retriever.readers.tables import frames
 
     if isinstance(given, Graph):
-        reading.draft.extend(draft_without_exclusions(given.columns, reading))
+        reading.draft.extend(draft_without_exclusions(given, reading))
         reading.files += given.origin.files
         reading.draft.passages += given.passages
         reading.draft.summaries += given.summaries

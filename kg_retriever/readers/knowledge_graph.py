@@ -248,5 +248,6 @@ def finished(reading: Reading, is_plain: bool = False) -> KnowledgeGraph:
         del draft.triples[:], draft.entities[:]
         pa.default_memory_pool().release_unused()
     folders = dict.fromkeys((file.folder for file in reading.files), "")
-    origin = Origin(lasting_options(reading.options), folders, tuple(reading.files))
+    options = lasting_options(reading.options)
+    origin = Origin(options, folders, tuple(reading.files), tuple(reading.tables))
     return KnowledgeGraph(columns, None, reading.report, passages, summaries, origin)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any
@@ -9,6 +10,11 @@ from typing import Any
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 
 NO_COLUMN = "none"
+LAYOUTS = ("records", "triples")
+_PAIR_EXAMPLES = {
+    "joins": ('{"visits.clinic": "clinics.id"} (visits.clinic=clinics.id)', "join"),
+    "label_templates": ('{"Person": "{name} {surname}"} (Person={name} {surname})', "label"),
+}
 _WORDS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "point": "."}
 
 
@@ -36,6 +42,9 @@ class ReadOptions:
     exclude_columns: tuple[str, ...] | None = None
     labels: tuple[str, ...] | None = None
     cypher: str | None = None
+    layout: str | None = None
+    joins: tuple[tuple[str, str], ...] | None = None  # each column, and the key that it refers to
+    label_templates: tuple[tuple[str, str], ...] | None = None  # by type
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> ReadOptions:
@@ -64,6 +73,10 @@ def _checked(name: str, value: Any) -> Any:
         if not isinstance(value, bool):
             raise KGRetrieverError(f"{name} must be True or False, not {value!r}.")
         return value
+    if name in ("joins", "label_templates"):
+        return _pairs(name, value)
+    if name == "layout" and value not in LAYOUTS:
+        raise unknown_choice("layout", value, LAYOUTS)
     if name.startswith(("include_", "exclude_", "labels")):
         names = value.split(",") if isinstance(value, str) else value
         if not isinstance(names, list | tuple | set) or not all(isinstance(n, str) for n in names):
@@ -84,3 +97,21 @@ def _checked(name: str, value: Any) -> Any:
     if name == "decimal" and value not in (".", ","):
         raise KGRetrieverError(f"{option(name)} must be '.' or ',', not {value!r}.")
     return value
+
+
+def _pairs(name: str, value: Any) -> tuple[tuple[str, str], ...]:
+    """From a dict, or from the command line's texts of the form key=value."""
+    given = [value] if isinstance(value, str) else value
+    if isinstance(given, Mapping):
+        given = [(key, NO_COLUMN if own is None else own) for key, own in given.items()]
+    pairs = []
+    for item in given if isinstance(given, list | tuple) else [None]:
+        pair: Any = item.split("=", 1) if isinstance(item, str) else item
+        is_sound = isinstance(pair, list | tuple) and [*map(type, pair)] == [str, str]
+        if not is_sound or (name != "joins" and not re.search(r"\{[^{}]+\}", pair[1])):
+            example, flag = _PAIR_EXAMPLES[name]
+            raise KGRetrieverError(
+                f"{option(name, flag=flag)} must be like {example}, not {value!r:.80}."
+            )
+        pairs.append((pair[0].strip(), pair[1].strip()))
+    return tuple(pairs)

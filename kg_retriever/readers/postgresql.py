@@ -1,13 +1,31 @@
-"""Partitions and inherited tables, whose rows PostgreSQL also shows in their parent."""
+"""What PostgreSQL needs of its own: grants, dates that Python lacks, and inherited tables."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from datetime import datetime
+from typing import Any, NamedTuple
 
+import numpy as np
 import sqlalchemy
+from sqlalchemy.dialects.postgresql import ARRAY
 
+from kg_retriever.graph.catalogue import ColumnEntry
+from kg_retriever.readers.reading import Reading, is_listed
+from kg_retriever.readers.values import as_text
+
+_COLUMNS = sqlalchemy.text(
+    """SELECT a.attname, format_type(a.atttypid, a.atttypmod), col_description(c.oid, a.attnum),
+        has_column_privilege(c.oid, a.attnum, 'SELECT'), t.typcategory = 'A',
+        coalesce(e.typcategory, t.typcategory)::text, coalesce(e.typname, t.typname)::text
+    FROM pg_catalog.pg_attribute a JOIN pg_catalog.pg_class c ON c.oid = a.attrelid
+        JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+        JOIN pg_catalog.pg_type t ON t.oid = a.atttypid
+        LEFT JOIN pg_catalog.pg_type e ON e.oid = t.typelem AND t.typcategory = 'A'
+    WHERE n.nspname = :schema AND c.relname = :table AND a.attnum > 0 AND NOT a.attisdropped
+    ORDER BY a.attnum"""
+)
 _FAMILY = sqlalchemy.text(
     """SELECT c.oid, c.relname, n.nspname,
         ARRAY(SELECT inhparent FROM pg_catalog.pg_inherits WHERE inhrelid = c.oid
@@ -19,6 +37,58 @@ _FAMILY = sqlalchemy.text(
         SELECT inhrelid FROM pg_catalog.pg_inherits
         UNION SELECT inhparent FROM pg_catalog.pg_inherits)"""
 )
+
+
+class SelectedColumn(NamedTuple):
+    entry: ColumnEntry
+    expression: Any  # None if the user may not read it
+    holds_timestamps: bool = False  # as the server's text
+
+    def converted(self, values: np.ndarray) -> Sequence[Any] | np.ndarray:
+        return list(map(_timestamp, values)) if self.holds_timestamps else values
+
+
+def columns(connection: Any, schema: str | None, table: str) -> dict[str, SelectedColumn]:
+    """The server writes some types as text: dates and ranges, since the driver refuses 'infinity'
+    and years BC; JSON, whose numbers it would round; and CHAR(n), which then loses its padding."""
+    found = {}
+    for row in connection.execute(_COLUMNS, {"schema": schema, "table": table}).all():
+        name, declared, comment, is_granted, is_array, category, base = row
+        expression: Any = sqlalchemy.column(name)
+        if category in "DR" or base in ("json", "jsonb", "bpchar", "money"):
+            plain: Any = sqlalchemy.Numeric() if base == "money" else sqlalchemy.Text()
+            expression = sqlalchemy.cast(expression, ARRAY(plain) if is_array else plain)
+        declared = f"enum {declared}" if category == "E" else declared
+        entry = ColumnEntry(name, "text" * (category == "R"), declared, comment or "", is_array)
+        holds_timestamps = base.startswith("timestamp")
+        found[name] = SelectedColumn(entry, expression if is_granted else None, holds_timestamps)
+    return found
+
+
+def _timestamp(value: Any) -> Any:
+    """Written as those of other sources are, if Python has such a moment."""
+    if not isinstance(value, str):
+        return value and list(map(_timestamp, value))
+    try:
+        return as_text(datetime.fromisoformat(value))
+    except ValueError:
+        return value
+
+
+def without_hidden(
+    values: np.ndarray,
+    selected: Sequence[SelectedColumn],
+    hidden_in: Mapping[int, list[str] | None],
+) -> np.ndarray:
+    """The last column of `values` is the oid of the table that stores each row."""
+    oids, kept = values[:, -1].astype(np.int64), np.ones(len(values), bool)
+    for oid, hidden in hidden_in.items():
+        if hidden is None:
+            kept &= oids != oid
+        for at, column in enumerate(selected):
+            if column.entry.name in (hidden or ()):
+                values[oids == oid, at] = None
+    return values[kept]
 
 
 class Inheritance:
@@ -61,6 +131,33 @@ class Inheritance:
         ]
         alike = [each for each in read if self._columns[each] == self._columns[read[0]]]
         return self._names[alike[-1]] if alike else None
+
+    def relatives(self, tables: Collection[str]) -> set[str]:
+        """These tables, and all that show rows of theirs or whose rows they show."""
+        lineages = [self.lineage_of(oid) for oid in self._names]
+        return {*tables}.union(*(own for own in lineages if not {*own}.isdisjoint(tables)))
+
+    def hidden_columns(
+        self, table: str, columns: list[str], chosen: Collection[str], reading: Reading
+    ) -> dict[int, list[str] | None]:
+        """By the oid of each table that stores rows of this one, the columns that are excluded
+        under its name or an ancestor's. None stands for all its rows, if it is excluded or is read
+        as a table of its own. Tables that hide nothing are left out."""
+        found: dict[int, list[str] | None] = {}
+        for oid in self._names if table in self else ():
+            if self._oids[table] not in self._ancestry(oid):
+                continue
+            lineage = self.lineage_of(oid)
+            is_excluded = is_listed(reading.options.exclude_tables, *lineage, seen=reading.listed)
+            if is_excluded or self.owner(oid, chosen) != table:
+                found[oid] = None
+                continue
+            # What is excluded under the table's own name is hidden in all its rows anyway.
+            names = {c: [f"{each}.{c}" for each in lineage if each != table] for c in columns}
+            hidden = [c for c in columns if reading.excludes(*names[c])]
+            if hidden := [c for c in hidden if not reading.includes(*names[c], f"{table}.{c}")]:
+                found[oid] = hidden
+        return found
 
     def _ancestry(self, oid: int) -> list[int]:
         found = [oid]

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.builder import DEFAULT_COST, build_columns
+from kg_retriever.graph.catalogue import TableEntry
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.draft import Draft
 from kg_retriever.graph.origin import DocumentFile
@@ -50,6 +51,7 @@ class Reading:
     statements: dict[str, list[Any]] = field(default_factory=dict)  # RDF, by file
     listed: set[str] = field(default_factory=set)  # the patterns of options that named something
     files: list[DocumentFile] = field(default_factory=list)
+    tables: list[TableEntry] = field(default_factory=list)  # the catalogue
     is_update: bool = False  # so an input that holds nothing is no error
     is_among_documents: bool = False  # so a text file is one too, unless it is plainly a table
     # The columns that an updated index was read by, by role. They apply to a table that has them.
@@ -73,7 +75,7 @@ class Reading:
         """Whether a column is read: not if it is excluded, or looks like credentials."""
         options, name = self.options, f"{table}.{column}" if table else column
         is_excluded = is_listed(options.exclude_columns, name, column, seen=self.listed)
-        if is_listed(options.include_columns, name, column, seen=self.listed):
+        if self._is_included(name, column):
             self._included.add(column)
             return True
         if is_excluded:
@@ -83,11 +85,19 @@ class Reading:
             self.withhold(name)
         return not is_secret
 
+    def _is_included(self, name: str, column: str) -> bool:
+        is_a_key = "." in column and column in self._included
+        return is_listed(self.options.include_columns, name, column, seen=self.listed) or is_a_key
+
     def check_ids(self, column: str, ids: pa.Array) -> None:
         """A column of ids cannot be left out, so if it is withheld, the ids get stand-ins."""
         is_suspect = may_be_secret(column) or self.may_exclude(column)
         if is_suspect and not self.keeps("", column, ids[:200].to_pylist()):
             self.secret_ids.update(ids.to_pylist())
+
+    def include(self, column: str) -> None:
+        """Keep a column as if the user had named it, because they named a part of its name."""
+        self._included.add(column)
 
     def includes(self, *names: str) -> bool:
         """Whether the user has asked to keep a column of any of these names."""
@@ -165,6 +175,12 @@ class Reading:
                 raise KGRetrieverError(
                     f"{option(name)} has {shown(unused[0])}, which names nothing of this input. A "
                     "column is written as table.column, or alone."
+                )
+        for name, flag, kind in (("joins", "join", "column"), ("label_templates", "label", "type")):
+            if unused := [n for n, _ in getattr(self.options, name) or () if n not in self.listed]:
+                raise KGRetrieverError(
+                    f"{option(name, flag=flag)} has {shown(unused[0])}, which names no {kind} of "
+                    "this input. `kg-retriever info` lists them."
                 )
         if withheld := self.report.details.get(_WITHHELD):
             self.warn(

@@ -10,16 +10,24 @@ from typing import Any
 import numpy as np
 
 from kg_retriever.graph import claims
-from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.draft import Draft
+from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.origin import CUMULATIVE_OPTIONS, Origin
 from kg_retriever.graph.redraft import draft_of
 from kg_retriever.graph.subgraphs import subgraph
+from kg_retriever.graph.table_cells import catalogue_of
 from kg_retriever.readers import names
 from kg_retriever.readers.options import ReadOptions
 from kg_retriever.readers.reading import Reading, is_listed
 
-_OF_ANY_INPUT = (*CUMULATIVE_OPTIONS, "include_tables", "language", "weight")
+_OF_ANY_INPUT = (
+    *CUMULATIVE_OPTIONS,
+    "include_tables",
+    "language",
+    "weight",
+    "joins",
+    "label_templates",
+)
 _OF_A_SERVER = ("schema", "labels", "cypher")
 _COLUMN_ROLES = ("head_column", "relation_column", "tail_column", "cost_column")
 
@@ -31,11 +39,13 @@ def lasting_options(options: ReadOptions) -> dict[str, Any]:
         name: getattr(options, name) for name in (*_OF_ANY_INPUT, *_OF_A_SERVER, *_COLUMN_ROLES)
     }
     kept["format"] = options.format if options.format == "documents" else None
-    return {
-        name: list(value) if isinstance(value, tuple) else value
-        for name, value in kept.items()
-        if value is not None
-    }
+    return {name: _as_json(value) for name, value in kept.items() if value is not None}
+
+
+def _as_json(value: Any) -> Any:
+    if not isinstance(value, tuple):
+        return value
+    return dict(value) if value and isinstance(value[0], tuple) else list(value)
 
 
 def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> Reading:
@@ -49,7 +59,7 @@ def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> R
     lists = {name: merged[name] for name in CUMULATIVE_OPTIONS if name in merged}
     reading = Reading(ReadOptions.of({**inherited, **given, **lists}), is_update=True)
     # What the index's patterns name need not occur in this input.
-    reading.listed.update(p for value in inherited.values() if type(value) is list for p in value)
+    reading.listed.update(p for own in inherited.values() if type(own) in (list, dict) for p in own)
     reading.usual_columns = {
         name.removesuffix("_column"): origin.options[name]
         for name in _COLUMN_ROLES
@@ -59,16 +69,20 @@ def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> R
     return reading
 
 
-def draft_without_exclusions(columns: Columns, reading: Reading) -> Draft:
+def draft_without_exclusions(graph: Graph, reading: Reading) -> Draft:
     """For a graph that was read without the exclusions of `reading`.
 
     The guard will drop the excluded facts. This drops excluded tables, and names and ids that
     were made from an excluded column.
     """
+    columns, excluded = graph.columns, reading.options.exclude_tables
+    for table in catalogue_of(graph):
+        if not is_listed(excluded, table.name, *table.parents, seen=reading.listed):
+            reading.tables.append(table)
     entities, restated = np.ones(columns.n_entities, bool), dict[int, list[claims.Claim]]()
     for vertex in range(columns.n_entities):
         kinds = columns.types.get(vertex).split(", ")
-        entities[vertex] = not is_listed(reading.options.exclude_tables, *kinds, seen=set())
+        entities[vertex] = not is_listed(excluded, *kinds, seen=set())
         if reading.excludes(*names.NODE_LABELS):
             restated[vertex] = [own | {"labels": []} for own in claims.of_entity(columns, vertex)]
     for triple in np.flatnonzero(columns.tails >= columns.n_entities).tolist():

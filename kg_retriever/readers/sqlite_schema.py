@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 import re
-import string
 from collections.abc import Callable
 from typing import Any
 
-_LOWER = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
-COLLATIONS: dict[str, Callable[[str], str]] = {
-    "NOCASE": lambda text: text.translate(_LOWER),
-    "RTRIM": lambda text: text.rstrip(" "),
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kg_retriever.graph.catalogue import ColumnEntry
+
+# What makes texts equal under each collation. "ANY" stands for a server's, which is not known.
+COLLATIONS: dict[str, Callable[[pa.Array], pa.Array]] = {
+    "NOCASE": pc.ascii_lower,
+    "RTRIM": lambda texts: pc.utf8_rtrim(texts, " "),
+    "ANY": lambda texts: pc.utf8_lower(pc.utf8_rtrim(texts, " ")),
 }
+_COMMENTED = re.compile(r"""(?m)^[\s,]*(?:"([^"]+)"|[`\[]?(\w+))[^\n]*?--[ \t]*(.*\S)""")
 _VIRTUAL = re.compile(r"(?is)\s*CREATE\s+VIRTUAL\s+TABLE.*?\sUSING\s+(\w+)(.*)")
 _SHADOW = re.compile(
     r"data|idx|content|docsize|config|segments|segdir|stat|node|parent|rowid|rowids|chunks|info"
@@ -40,6 +46,15 @@ def search_tables(connection: Any) -> dict[str, bool]:
     }
     has_others = any(not name.startswith("sqlite_") for name in {*listed} - {*found, *shadows})
     return shadows | {name: is_own for name, is_own in found.items() if has_others or not is_own}
+
+
+def columns(connection: Any, table: str) -> list[ColumnEntry]:
+    """SQLite has no comments of its own, but keeps the `-- remarks` of a CREATE statement."""
+    run = connection.exec_driver_sql
+    sql = run("SELECT sql FROM sqlite_master WHERE name = ?", (table,)).scalar() or ""
+    comments = {quoted or bare: text for quoted, bare, text in _COMMENTED.findall(sql)}
+    listed = run("SELECT name, type FROM pragma_table_xinfo(?) WHERE hidden != 1", (table,))
+    return [ColumnEntry(name, "", declared, comments.get(name, "")) for name, declared in listed]
 
 
 def collations(connection: Any, table: str) -> dict[str, str]:

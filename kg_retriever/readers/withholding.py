@@ -19,6 +19,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import Cells, is_filled, text_array, to_numpy
+from kg_retriever.graph.catalogue import TableEntry
 from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.graph.passages import Passage
 from kg_retriever.graph.properties import END, pairs_of, record_of
@@ -52,9 +53,21 @@ class _Guard:
         draft.triples[:] = map(self._clean_triples, draft.triples)
         draft.entities[:] = map(self._clean_names, draft.entities)
         draft.relations[:] = (replace(b, notes=self._clean_notes(b.notes)) for b in draft.relations)
+        self._reading.tables[:] = map(self._clean_table, self._reading.tables)
         if not self._reading.includes(_PASSAGE_TEXT):
             for passages in (draft.passages, draft.summaries):
                 self._clean_passages(passages)
+
+    def _clean_table(self, table: TableEntry) -> TableEntry:
+        """The catalogue holds no cells, but a comment may quote one."""
+        reading = self._reading
+        names = {own.name: (own.name, f"{table.name}.{own.name}") for own in table.columns}
+        table = table.without(
+            [c for c in names if reading.excludes(*names[c]) and not reading.includes(*names[c])]
+        )
+        columns = (replace(c, comment=self._redacted("comments", c.comment)) for c in table.columns)
+        comment = self._redacted("comments", table.comment)
+        return replace(table, columns=tuple(columns), comment=comment)
 
     def _without_withheld_facts(self, block: TripleBlock) -> TripleBlock:
         suspects = _rows_where(block.relations, self._is_suspect_relation)

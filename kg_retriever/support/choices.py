@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Literal
 
 from typing_extensions import TypedDict
@@ -44,3 +44,6 @@ class ReadArguments(TypedDict, total=False):
     exclude_columns: Collection[str] | None
     labels: Collection[str] | None
     cypher: str | None
+    layout: Literal["records", "triples"] | None
+    joins: Mapping[str, str | None] | Collection[str] | None
+    label_templates: Mapping[str, str] | Collection[str] | None

@@ -139,7 +139,8 @@ def test_postgresql_types_and_schemas(postgresql):
     execute(postgresql, script)
     facts = {triple[1:] for triple in load_graph(postgresql, schema="shop").triples()}
     assert facts == {
-        *(("code", "a"), ("tags", "x"), ("tags", "y"), ("sold", "true"), ("more", '{"k": 1}'))
+        *(("code", "a"), ("tags", "x"), ("tags", "y"), ("sold", "true"), ("more", '{"k": 1}')),
+        ("more.k", "1"),
     }
 
 
@@ -176,7 +177,6 @@ def test_legacy_text_is_read_and_a_search_index_is_not(tmp_path):
     graph = load_graph(path)
     assert list(graph.triples()) == [("place#1", "name", "Café")]
     assert "--encoding" in graph.report.warnings[0]
-    assert "no foreign keys" in graph.report.warnings[1]
     assert load_graph(path, encoding="cp1251").entity("place#1").label == "Cafй"
 
 

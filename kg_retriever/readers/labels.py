@@ -1,0 +1,166 @@
+"""What a record is called: the columns that people would name it by, or the user's template."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.arrow import TEXT, from_numpy, is_filled, take, text_array
+from kg_retriever.question.language.english import singular
+from kg_retriever.readers.options import option
+from kg_retriever.readers.reading import Reading
+from kg_retriever.readers.relational.model import RecordTable, concatenated
+from kg_retriever.readers.values import first_named, key_of
+
+_NAMES = ("name", "fullname", "displayname")
+_TITLES = ("title", "label", "summary", "subject", "headline")
+_GIVEN_NAMES = ("firstname", "givenname", "forename", "fname", "first", "vorname", "prénom")
+_FAMILY_NAMES = ("lastname", "familyname", "surname", "lname", "last", "nachname", "nom")
+# A column such as "ship_name" names something that the row only mentions.
+_OF_ANOTHER = ("contact", "owner", "manager", "ceo", "author", "parent", "user", "file", "host")
+_OF_AN_ADDRESS = ("ship", "bill", "deliver", "recipient", "sender")
+_NO_NAMES = re.compile(r"note|comment|descr|remark|detail|date|time|url|mail|phone|sex|gender")
+_WORD_BREAK = re.compile(r"[_.\s]+|(?<=[a-z])(?=[A-Z])")
+_PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
+_HASH = re.compile(r"(?=.*\d)[0-9a-fA-F-]{16,}")
+_SAMPLED = 300
+_LONGEST_NAME = 80  # characters, in a column's typical cell
+
+
+def plain_words(name: str) -> str:
+    return _WORD_BREAK.sub(" ", name).strip().lower() or name
+
+
+def label_columns(table: RecordTable, tables: Mapping[str, RecordTable]) -> list[str]:
+    """The columns whose values name a row, if any do."""
+    foreign = {name for key in table.foreign_keys for name in key.columns}
+    own = [
+        name
+        for name, column in table.columns.items()
+        if name not in foreign | table.hidden and not (column.is_list or column.part_of)
+        if len(table.cells[name].rows) or not table.n_rows
+    ]
+    if named := columns_called_names(table.name, own):
+        return named
+    keys = [name for name in table.primary_key if name in own and not _is_opaque(table, name)]
+    # Rows that refer to others, and that nothing refers to, are events, which have no names.
+    is_a_thing = not foreign or any(
+        key.table == table.name for other in tables.values() for key in other.foreign_keys
+    )
+    if keys and not table.is_ordered:
+        return keys[:1]
+    texts = [n for n in own if table.columns[n].type == "text" and n not in table.primary_key]
+    is_designed = bool(table.primary_key) or not table.is_ordered  # so any name would come first
+    tried = (texts[:1] if is_designed else texts) if is_a_thing else []
+    shares = {name: name_likeness(name, _sample(table, name)) for name in tried}
+    least = max(0.8 * max(shares.values(), default=0), 0.9 if is_designed else 0.5)
+    return ([name for name, share in shares.items() if share >= least] or keys)[:1]
+
+
+def columns_called_names(type_name: str, columns: Collection[str]) -> list[str]:
+    """By what the columns are called: "name", "company_name", or "first_name" and "surname"."""
+    *before, last = plain_words(type_name).split() or [""]
+    stems = [key_of(type_name).removesuffix("s"), "".join(before) + singular(last)]
+    of_type = [stem + end for stem in stems for end in ("name", "title", "")]
+    given, family = first_named(columns, _GIVEN_NAMES), first_named(columns, _FAMILY_NAMES)
+    name = first_named(columns, (*_NAMES, *of_type, f"{singular(last)}name"))
+    if name and key_of(name) == "name" and not (given and family):
+        if family and key_of(family).endswith("name"):  # beside a surname, it is the first name
+            return [name, family]
+        if given and key_of(given).endswith("name"):
+            return [given, name]
+    if name:
+        return [name]
+    if given and family:
+        return [given, family]
+    if name := first_named(columns, _TITLES[:2]):
+        return [name]
+    named = [
+        column
+        for column in columns
+        if key_of(column).endswith(("name", "title")) and "." not in column
+        if not key_of(column).startswith(_OF_AN_ADDRESS) or key_of(type_name)[:4] in key_of(column)
+    ]
+    named.sort(key=lambda column: key_of(column).startswith(_OF_ANOTHER))
+    return named[:1] or list(filter(None, [first_named(columns, _TITLES[2:3])]))
+
+
+def name_likeness(name: str, texts: Sequence[str]) -> float:
+    """The share of a column's cells that could be names: distinct, short, and mostly letters."""
+    if not texts or _NO_NAMES.search(key_of(name)) or key_of(name).startswith(_OF_AN_ADDRESS):
+        return 0.0
+    names = {
+        text
+        for text in texts
+        if len(text) <= _LONGEST_NAME and not _HASH.fullmatch(text) and text[:1] not in "{["
+        if sum(map(str.isalpha, text)) > 2 * sum(map(str.isdigit, text))
+    }
+    return len(names) / len(texts)
+
+
+def row_labels(table: RecordTable, naming: Sequence[str], reading: Reading) -> pa.Array:
+    """A row that has no name is called by its table and its key: "orders 10248"."""
+    visible = [name for name in table.columns if name not in table.hidden]
+    template = template_for(table.name, visible, reading)
+    if template:
+        names = filled_template(template, {name: table.texts(name) for name in visible})
+    elif naming:
+        texts = (pc.utf8_trim_whitespace(table.texts(name)) for name in naming)
+        names = pc.utf8_trim_whitespace(concatenated(*texts, separator=" "))
+    else:
+        names = take(text_array([""]), np.zeros(table.n_rows, np.int32))
+    is_keyed = table.primary_key and table.hidden.isdisjoint(table.primary_key)
+    shown = template or " ".join(f"{{{name}}}" for name in naming)
+    numbered = ", ".join(f"{{{name}}}" for name in table.primary_key) if is_keyed else "1, 2, ..."
+    reading.note("labels", f"{table.name} = {shown or f'{plain_words(table.name)} {numbered}'}")
+    if is_filled(names).all():
+        return names
+    keys = from_numpy(np.arange(1, table.n_rows + 1)).cast(TEXT)
+    if is_keyed:
+        parts = (pc.utf8_rtrim(table.texts(name), " ") for name in table.primary_key)
+        keys = concatenated(*parts, separator=", ")
+    spare = concatenated(f"{plain_words(table.name)} ", keys)
+    return pc.if_else(pc.binary_length(names).cast(pa.bool_()), names, spare)
+
+
+def template_for(type_name: str, columns: Collection[str], reading: Reading) -> str:
+    """The user's template for a type, with its columns as they are spelled; or ""."""
+    templates = dict(reading.options.label_templates or ())
+    if (given := first_named(templates, [key_of(type_name)])) is None:
+        return ""
+    reading.listed.add(given)
+
+    def spelled(hit: re.Match[str]) -> str:
+        name = hit[1] if hit[1] in columns else first_named(columns, [key_of(hit[1])])
+        if name is None:
+            raise KGRetrieverError(
+                f"The label of {type_name} in {option('label_templates', flag='label')} uses "
+                f"{hit[0]}, which is withheld or is none of its columns: {', '.join(columns)}."
+            )
+        return f"{{{name}}}"
+
+    return _PLACEHOLDER.sub(spelled, templates[given])
+
+
+def filled_template(template: str, texts: Mapping[str, pa.Array]) -> pa.Array:
+    """ "" for a row that has none of the template's values."""
+    parts = _PLACEHOLDER.split(template)
+    values = concatenated(*(texts[name] for name in parts[1::2]))
+    whole = concatenated(*(texts[own] if at % 2 else own for at, own in enumerate(parts)))
+    whole = pc.utf8_trim_whitespace(pc.replace_substring_regex(whole, r"\s+", " "))
+    return pc.if_else(pc.binary_length(values).cast(pa.bool_()), whole, values)
+
+
+def _sample(table: RecordTable, name: str) -> list[str]:
+    rows = np.arange(0, table.n_rows, 1 + table.n_rows // _SAMPLED)
+    return take(table.texts(name), rows).to_pylist()
+
+
+def _is_opaque(table: RecordTable, name: str) -> bool:
+    is_a_number = table.columns[name].type in ("integer", "decimal", "float")
+    return is_a_number or any(map(_HASH.fullmatch, table.cells[name].values[:1].to_pylist()))

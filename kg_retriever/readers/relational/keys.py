@@ -1,0 +1,189 @@
+"""The keys of tables that declare none, found from the names of columns and their values."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import pyarrow.compute as pc
+
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.catalogue import ForeignKey
+from kg_retriever.question.language.english import singular
+from kg_retriever.question.language.schema_names import KEY_WORDS
+from kg_retriever.readers.labels import columns_called_names, plain_words
+from kg_retriever.readers.options import NO_COLUMN, option
+from kg_retriever.readers.reading import Reading, shown
+from kg_retriever.readers.relational.model import RecordTable
+
+_KEY_WORDS = KEY_WORDS | {"uuid", "guid", "nr", "ref", "sku", "isbn", "pk"}
+# Any table may have columns of these names, which therefore tell nothing of a join.
+_GENERIC = _KEY_WORDS | {"name", "title", "label", "index", "rank", "row", "date", "year"}
+_OF_A_SUPERIOR = {"parent", "manager", "supervisor", "boss", "report", "mentor", "superior"}
+_KEY_TYPES = ("integer", "text")
+_LEAST_SHARE_NAMED, _LEAST_SHARE_UNNAMED = 0.6, 0.95  # of a column's values, found in the key
+_LEAST_VALUES_UNNAMED = 3
+_SAMPLED = 1_000
+
+
+class _Key(NamedTuple):
+    table: RecordTable
+    column: str
+
+
+def find_primary_key(table: RecordTable) -> tuple[str, ...]:
+    """A column that is called a key and has no two values alike. Failing one, rows are numbered."""
+    own = _words(table.name)
+
+    def rank(name: str) -> int:
+        words = _words(name)
+        if not words or words[-1] not in _KEY_WORDS:
+            return 0
+        if words[:-1] in ((), own, own[-1:]):
+            return 3 if words[-1] == "id" else 2
+        return name == next(iter(table.columns))
+
+    for name in sorted(filter(rank, table.columns), key=rank, reverse=True):
+        is_usable = table.columns[name].type in _KEY_TYPES and name not in table.hidden
+        if is_usable and table.is_unique(name):
+            return (name,)
+    return ()
+
+
+def find_joins(tables: dict[str, RecordTable], reading: Reading) -> None:
+    """Add a foreign key to each column whose name and values point to another table's key.
+
+    Values alone join only texts, since any two lists of small numbers overlap.
+    """
+    stated = apply_stated_joins(tables, reading)
+    is_unique = cache(RecordTable.is_unique)
+    keys = [_Key(table, name) for table in tables.values() for name in _possible_keys(table)]
+    # Indexes, so that the work does not grow with the square of the number of tables.
+    by_word, by_value = defaultdict(list), defaultdict(list)
+    for key in keys:
+        for word in {*_words(key.table.name)[-1:], *_words(key.column)} - _GENERIC:
+            by_word[word].append(key)
+        if len(tables) > 1 and key.table.columns[key.column].type == "text":
+            for value in pc.unique(key.table.cells[key.column].values).to_pylist():
+                by_value[value].append(key)
+    for table in tables.values():
+        for name in _possible_references(table):
+            if (table.name, name) in stated:
+                continue
+            near = [key for word in _words(name) for key in by_word.get(word, ())]
+            near += [
+                k for v in table.cells[name].values[:5].to_pylist() for k in by_value.get(v, ())
+            ]
+            near += [_Key(table, own) for own in _possible_keys(table)]
+            scores = {
+                key: score
+                for key in dict.fromkeys(near)
+                if (score := _score(table, name, key)) and is_unique(*key)
+            }
+            best = [key for key, score in scores.items() if score == max(scores.values())]
+            if len(best) == 1 and not _is_mirrored(table, name, best[0]):
+                target, column = best[0]
+                table.foreign_keys.append(ForeignKey((name,), target.name, (column,), "", True))
+                reading.note("joins", f"{table.name}.{name} = {target.name}.{column}")
+            elif len(best) > 1 and (name,) != table.primary_key:
+                reading.warn(
+                    f"{table.name}.{name} could refer to {' or '.join(k.table.name for k in best)}"
+                    f", and was not joined. State the join with {option('joins', flag='join')}."
+                )
+
+
+def apply_stated_joins(tables: dict[str, RecordTable], reading: Reading) -> set[tuple[str, str]]:
+    """Returns the columns that the user has joined, or has forbidden to be joined."""
+    stated, columns = set(), dict[str, _Key]()
+    for table in tables.values() if reading.options.joins else ():
+        columns |= {f"{table.name}.{name}".lower(): _Key(table, name) for name in table.columns}
+    for ours, theirs in reading.options.joins or ():
+        if ours.lower() not in columns:
+            continue  # it may be of another input, and is reported at the end if it is not
+        reading.listed.add(ours)
+        table, name = columns[ours.lower()]
+        stated.add((table.name, name))
+        table.foreign_keys = [key for key in table.foreign_keys if key.columns != (name,)]
+        if theirs.lower() == NO_COLUMN:
+            continue
+        if (key := columns.get(theirs.lower())) is None:
+            raise KGRetrieverError(
+                f"{option('joins', flag='join')} has {shown(theirs)}, which names no column. "
+                "Write it as table.column, or as none to forbid the join."
+            )
+        values = key.table.cells[key.column].values
+        if len(pc.unique(values)) < len(values):
+            raise KGRetrieverError(
+                f"{ours} cannot refer to {theirs}, in which values repeat. Write the column that "
+                "refers first, and the key second."
+            )
+        table.foreign_keys.append(ForeignKey((name,), key.table.name, (key.column,)))
+        reading.note("joins", f"{table.name}.{name} = {key.table.name}.{key.column} (stated)")
+    return stated
+
+
+def _possible_keys(table: RecordTable) -> list[str]:
+    named = columns_called_names(table.name, table.columns)
+    own = [name for name in table.columns if not _KEY_WORDS.isdisjoint(_words(name)[-1:])]
+    names = (*table.primary_key, *named * (len(named) == 1), *list(table.columns)[:1], *own)
+    return [
+        name
+        for name in dict.fromkeys(names)
+        if table.columns[name].type in _KEY_TYPES and len(table.cells[name].rows) == table.n_rows
+    ]
+
+
+def _possible_references(table: RecordTable) -> list[str]:
+    taken = {name for key in table.foreign_keys for name in key.columns}
+    return [
+        name
+        for name, column in table.columns.items()
+        if column.type in _KEY_TYPES and name not in taken and len(table.cells[name].rows)
+    ]
+
+
+def _score(table: RecordTable, name: str, key: _Key) -> tuple[int, bool, bool] | None:
+    """How likely a join is, as something to sort by; None if there is none."""
+    ours, theirs, of_table = _words(name), _words(key.column), _words(key.table.name)
+    is_primary = key.table.primary_key == (key.column,)
+    stem = ours[:-1] if ours[-1:] == theirs[-1:] or {*ours[-1:]} <= _KEY_WORDS else ours
+    is_text = key.table.columns[key.column].type == "text"
+    if key.table is table:
+        is_own = name == key.column or (name,) == table.primary_key
+        evidence = 2 * (not is_own and not _OF_A_SUPERIOR.isdisjoint(ours))
+        if not evidence:
+            return None
+    elif stem and stem in (of_table, of_table[-1:]):  # clinic_id, for the table clinics
+        evidence = 4
+    elif stem[-1:] == of_table[-1:] and (stem != ours or is_text):  # shipping_address_id
+        evidence = 3
+    elif ours[-len(theirs) :] == theirs and not _GENERIC.issuperset(theirs):  # called alike
+        evidence = 2 * (is_primary or key.column == next(iter(key.table.columns)))
+    else:
+        evidence = is_text and (name,) != table.primary_key and not _GENERIC.issuperset(ours)
+    is_own_key = _words(table.name) == stem and table.is_unique(name)
+    if not evidence or (is_own_key and key.table is not table):
+        return None
+    values = pc.unique(table.cells[name].values[:: 1 + table.n_rows // _SAMPLED])
+    share = pc.mean(pc.is_in(values, key.table.cells[key.column].values)).as_py()
+    if evidence == 1 and (share < _LEAST_SHARE_UNNAMED or len(values) < _LEAST_VALUES_UNNAMED):
+        return None
+    return (evidence, share == 1, is_primary) if share >= _LEAST_SHARE_NAMED else None
+
+
+def _is_mirrored(table: RecordTable, name: str, key: _Key) -> bool:
+    """Two tables with the same key are joined once."""
+    return any(
+        (own.columns, own.table, own.referred) == ((key.column,), table.name, (name,))
+        for own in key.table.foreign_keys
+    )
+
+
+@lru_cache(maxsize=4096)
+def _words(name: str) -> tuple[str, ...]:
+    """In the singular, and with the "id" of "customerid" apart."""
+    words = plain_words(name.replace("-", " ").replace("#", " no")).split()
+    if words and len(words[-1]) > 5 and words[-1].endswith("id"):
+        words[-1:] = [words[-1][:-2], "id"]
+    return tuple(map(singular, words))

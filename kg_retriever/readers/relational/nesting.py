@@ -1,0 +1,135 @@
+"""Objects within a record: their keys become its columns, and a list of them a table."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from kg_retriever.graph.catalogue import ColumnEntry, ForeignKey
+from kg_retriever.graph.column_types import column_type
+from kg_retriever.question.language.english import singular
+from kg_retriever.readers import limits
+from kg_retriever.readers.credentials import redacted
+from kg_retriever.readers.reading import Reading
+from kg_retriever.readers.relational.cells import cells_of
+from kg_retriever.readers.relational.model import RecordTable
+from kg_retriever.readers.values import JsonNumber, is_embedding, is_list
+
+_MOST_KEYS = 200  # an object with more is a map, whose keys are data and not names of columns
+_DEEPEST = 8  # below this, an object stays JSON text
+
+
+def add_values(
+    table: RecordTable, column: ColumnEntry, values: Sequence[Any], reading: Reading, depth: int = 0
+) -> list[RecordTable]:
+    """Add a column of Python values. Returns the tables of the records that are nested in it."""
+    types = set(map(type, values))
+    has_objects = any(issubclass(own, Mapping) for own in types)
+    if column.part_of or depth >= _DEEPEST or types.isdisjoint((list, tuple, np.ndarray)):
+        has_records = False
+    else:
+        has_records = any(isinstance(v, Mapping) for own in values if is_list(own) for v in own)
+    if has_objects or has_records:
+        if not reading.keeps(table.name, column.name, ()):
+            return []
+        if has_records:
+            return _nested_tables(table, column.name, values, reading, depth)
+        if depth < _DEEPEST and (keys := _keys_of(values)):
+            rest = cells_of([None if isinstance(own, Mapping) else own for own in values])
+            if len(rest.rows):
+                table.add(column, rest)
+            return _add_keys(table, column, keys, values, reading, depth)
+    cells = cells_of(values)
+    is_quoted = str in types and types.isdisjoint((int, float, JsonNumber))
+    if is_quoted and column_type(column, cells.values) in ("integer", "decimal", "float"):
+        column = replace(column, declared="string")  # so that "2.10" stays text
+    table.add(replace(column, is_list=list in types), cells)
+    return []
+
+
+def add_json_keys(table: RecordTable, name: str, reading: Reading) -> None:
+    """If a column holds JSON objects as text, add their keys beside it, as `settings.plan`."""
+    column, cells = table.columns[name], table.cells[name]
+    is_declared = column.type == "json"
+    if column.is_list or not (
+        is_declared or pc.any(pc.starts_with(cells.values[:20], "{")).as_py()
+    ):
+        return
+    values: list[Any] = [None] * table.n_rows
+    try:
+        for row, text in zip(cells.rows.tolist(), cells.values.to_pylist(), strict=True):
+            values[row] = json.loads(text or "null", parse_int=JsonNumber, parse_float=JsonNumber)
+    except (ValueError, RecursionError):
+        return
+    given = [value for value in values if value is not None]
+    if given and all(type(own) is list and dict not in map(type, own) for own in given):
+        table.add(replace(column, type="", declared="", is_list=True), cells_of(values))
+    elif reading.keeps(table.name, name, cells.values[:200].to_pylist()):
+        keys = _keys_of(values)
+        _add_keys(table, replace(column, part_of=name), keys, values, reading, 0)
+
+
+def _keys_of(values: Sequence[Any]) -> list[Any]:
+    objects = [own for own in values if isinstance(own, Mapping)]
+    keys = list(dict.fromkeys(key for own in objects for key in own))
+    is_a_map = len(keys) > _MOST_KEYS or any(redacted(str(key)) != str(key) for key in keys)
+    is_sparse = limits.is_too_sparse(len(keys) * len(values), sum(map(len, objects)))
+    return [] if is_a_map or is_sparse else keys
+
+
+def _add_keys(
+    table: RecordTable,
+    outer: ColumnEntry,
+    keys: list[Any],
+    values: Sequence[Any],
+    reading: Reading,
+    depth: int,
+) -> list[RecordTable]:
+    nested = []
+    for key in keys:
+        name = f"{outer.name}.{key}"
+        if name in table.columns or len(table.columns) >= limits.MAX_COLUMNS:
+            continue
+        if reading.includes(str(key)):
+            reading.include(name)
+        elif not reading.keeps("", str(key), ()):
+            continue
+        if outer.part_of and reading.excludes(name, f"{table.name}.{name}"):
+            table.hidden.add(outer.part_of)  # whose text holds the excluded values too
+        if not is_embedding(name):
+            own = [each.get(key) if isinstance(each, Mapping) else None for each in values]
+            column = ColumnEntry(name, part_of=outer.part_of)
+            nested += add_values(table, column, own, reading, depth + 1)
+    return nested
+
+
+def _nested_tables(
+    outer: RecordTable, name: str, values: Sequence[Any], reading: Reading, depth: int
+) -> list[RecordTable]:
+    """One row for each member of the lists, with a key to the record that held it."""
+    members = [
+        (row, member if isinstance(member, Mapping) else {"value": member})
+        for row, own in enumerate(values)
+        for member in (own if is_list(own) else [own])
+        if member is not None
+    ]
+    table = RecordTable(name.rpartition(".")[2], len(members))
+    keys = list(dict.fromkeys(key for _, member in members for key in member))
+    limits.check_density(name, len(keys) * len(members), sum(len(own) for _, own in members))
+    nested = []
+    for key in keys:
+        if not is_embedding(str(key)):
+            own = [member.get(key) for _, member in members]
+            nested += add_values(table, ColumnEntry(str(key)), own, reading, depth + 1)
+    column = f"{singular(outer.name)}_id"
+    while column in table.columns:
+        column = f"outer_{column}"
+    table.add(ColumnEntry(column), cells_of([]))
+    table.outer = (outer, np.array([row for row, _ in members], np.int64))
+    table.foreign_keys.append(ForeignKey((column,), outer.name, ()))
+    return [table, *nested]
