@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from kg_retriever.graph.catalogue import TableEntry
 
 # Lists that only grow: what one reading left out, no later update may bring in.
 CUMULATIVE_OPTIONS = ("exclude_columns", "exclude_tables", "include_columns")
@@ -27,6 +29,7 @@ class Origin:
     # Each folder of documents, with what stands before the names of its files; usually "".
     folders: Mapping[Path, str] = field(default_factory=dict)
     files: tuple[DocumentFile, ...] = ()  # those of the latest reading, empty ones too; not saved
+    tables: tuple[TableEntry, ...] | None = None  # the catalogue; None if none was saved
 
     def options_with(self, later: Mapping[str, Any]) -> dict[str, Any]:
         """These options, with the lists that a later reading has added to."""
@@ -38,13 +41,16 @@ class Origin:
 
     def to_json(self) -> dict[str, Any]:
         folders = {str(folder): prefix for folder, prefix in self.folders.items()}
-        return {"options": dict(self.options), "folders": folders}
+        tables = None if self.tables is None else list(map(asdict, self.tables))
+        return {"options": dict(self.options), "folders": folders, "tables": tables}
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Origin:
         """Format versions 1 to 3 saved none."""
         folders = {Path(folder): prefix for folder, prefix in values.get("folders", {}).items()}
-        return cls(dict(values.get("options", {})), folders)
+        saved = values.get("tables")
+        tables = None if saved is None else tuple(map(TableEntry.from_json, saved))
+        return cls(dict(values.get("options", {})), folders, (), tables)
 
 
 def located(path: str | Path) -> Path:

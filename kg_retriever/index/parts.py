@@ -148,7 +148,8 @@ class IndexParts:
 
     def narrowed(self, incidence: Incidence) -> Self:
         """The same vertices and names, with only the triples that `incidence` lists."""
-        index = self._over(KnowledgeGraph(self.graph.columns, incidence), self.settings)
+        graph = KnowledgeGraph(self.graph.columns, incidence, origin=self.graph.origin)
+        index = self._over(graph, self.settings)
         index.names = self.names
         return index
 

@@ -11,9 +11,11 @@ import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.builder import build_columns
+from kg_retriever.graph.catalogue import merged_catalogue
 from kg_retriever.graph.origin import Origin
 from kg_retriever.graph.removal import remove_statements
 from kg_retriever.graph.rows import draft_of_rows
+from kg_retriever.graph.table_cells import catalogue_of
 from kg_retriever.graph.updates import changed, find_triples
 from kg_retriever.index.document_names import DocumentNames, with_names
 from kg_retriever.index.document_update import with_documents
@@ -69,7 +71,8 @@ def apply_update(
         )
     for warning in report.warnings:
         _log.warning("%s", warning)
-    origin = Origin(old.origin.options_with(more.origin.options), names.folders)
+    tables = merged_catalogue(catalogue_of(old), catalogue_of(more), set(added.relation_ids))
+    origin = Origin(old.origin.options_with(more.origin.options), names.folders, (), tables)
     return (
         KnowledgeGraph(new.columns, new.incidence, report, graph.passages, graph.summaries, origin),
         same_names if graph.columns is old.columns else None,
@@ -142,7 +145,7 @@ def _with_exclusions(graph: KnowledgeGraph, origin: Origin) -> KnowledgeGraph:
     if all({*origin.options.get(name, ())} <= {*own.get(name, ())} for name in _EXCLUSIONS):
         return graph
     reading = reading_after(Origin(origin.options_with(own)), {})
-    reading.draft = draft_without_exclusions(graph.columns, reading)
+    reading.draft = draft_without_exclusions(graph, reading)
     reading.draft.passages += graph.passages
     reading.draft.summaries += graph.summaries
     reading.files += graph.origin.files
