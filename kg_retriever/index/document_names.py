@@ -10,21 +10,37 @@ from collections.abc import Collection, Mapping
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.origin import DocumentFile, located
 from kg_retriever.graph.passages import IS_OF_A_FILE, Passages
 from kg_retriever.graph.provenance import withdrawn
 from kg_retriever.graph.redraft import draft_of
+from kg_retriever.readers.documents.notes import without_note_facts
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 _SAMPLED_FILES = 200
+
+
+class IndexedFile(NamedTuple):
+    name: str  # as `sources=` takes it
+    n_passages: int
+    problem: str  # why its latest version was skipped, as a sentence; or ""
+
+
+def indexed_files(graph: KnowledgeGraph) -> list[IndexedFile]:
+    """The sources of the graph's passages, and the files that were skipped, by name."""
+    rows, skipped = graph.passages.by_source, graph.origin.skipped
+    names = sorted({*rows, *skipped})
+    return [IndexedFile(name, len(rows.get(name, ())), skipped.get(name, "")) for name in names]
 
 
 class DocumentNames:
     def __init__(self, graph: KnowledgeGraph) -> None:
         passages = graph.passages
         self.folders = dict(graph.origin.folders)
+        self.skipped = dict(graph.origin.skipped)
         self.warnings: list[str] = []
         self._indexed = {
             name
@@ -53,7 +69,7 @@ class DocumentNames:
             if names[file.name] is None:
                 new_folders.setdefault(file.folder, []).append(file)
         for folder, own in new_folders.items():
-            in_bulk = [file.name for file in own if not file.is_named]
+            in_bulk = [file.name for file in own if not (file.is_named or file.problem)]
             prefix = _free_prefix(folder, in_bulk, taken)
             if in_bulk or not self.folders:
                 self.folders[folder] = prefix
@@ -64,10 +80,13 @@ class DocumentNames:
                 )
             for file in own:
                 names[file.name] = name = prefix + file.name
-                if name in taken:
+                if name in taken and not file.problem:
                     self.warnings.append(f"{file.path} replaces the indexed file {name!r}.")
                 taken.add(name)
-        return {read_as: name or read_as for read_as, name in names.items()}
+        placed = {read_as: name or read_as for read_as, name in names.items()}
+        problems = self.skipped | {placed[file.name]: file.problem for file in files}
+        self.skipped = {name: why for name, why in problems.items() if why and name not in removed}
+        return placed
 
     def _find_moved_folder(self, file: Path) -> Path | None:
         """The folder above `file` that holds most of the indexed files.
@@ -99,7 +118,13 @@ def _free_prefix(folder: Path, names: list[str], taken: set[str]) -> str:
 def with_names(
     graph: KnowledgeGraph, names: Mapping[str, str], left_out: Collection[str]
 ) -> KnowledgeGraph:
-    """The graph with its files under their new `names`, and without those named in `left_out`."""
+    """The graph with its files under their new `names`, and without those named in `left_out`.
+
+    The tags and links of its notes are left out too, since `with_documents` makes them again.
+    """
+    if (columns := without_note_facts(graph.columns, graph.passages)) is not graph.columns:
+        rest = graph.report, graph.passages, graph.summaries, graph.origin
+        graph = KnowledgeGraph(columns, None, *rest)
     if not left_out and all(old == new for old, new in names.items()):
         return graph
     passages, renamed = [], dict(names)

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from kg_retriever.graph.builder import build_columns
+from kg_retriever.graph.draft import Draft
 from kg_retriever.graph.passages import HAS_TRIPLES, IS_DOCUMENT, Passage, Passages
 from kg_retriever.graph.provenance import citing, withdrawn
+from kg_retriever.graph.redraft import draft_of
 from kg_retriever.graph.report import ReadReport
+from kg_retriever.readers.documents.notes import add_note_facts, without_note_facts
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 
@@ -22,15 +26,16 @@ def with_documents(
         return KnowledgeGraph(graph.columns, graph.incidence, report, old, graph.summaries)
     rows = {name: old.by_source.get(name) or {old.row_of(name)} - {-1} for name in names}
     sources = (graph.columns.sources, graph.columns.entity_sources)
-    if absent := [n for n in names if not (rows[n] or any(citing(own, [n]) for own in sources))]:
+    absent = [n for n in names if not (rows[n] or any(citing(own, [n]) for own in sources))]
+    if unknown := [name for name in absent if name not in graph.origin.skipped]:
         report.warnings.append(
-            f"The index lacks {len(absent):,} of the documents to remove, such as {absent[0]!r}. "
-            "Documents are matched by id or by source."
+            f"The index lacks {len(unknown):,} of the documents to remove, such as "
+            f"{unknown[0]!r}. Documents are matched by id or by source."
         )
     removed = {old.ids[row] for own in rows.values() for row in own}
     new = {passage.id: passage for passage in added.passages}
     files = {passage.sources for passage in new.values() if passage.is_of_a_file}
-    files |= {(file.name,) for file in added.origin.files}  # an emptied file has no passage
+    files |= {(file.name,) for file in added.origin.files if not file.problem}  # even if now empty
     kept, stale = [], set()
     for passage in old:
         if passage.id in removed:
@@ -45,11 +50,17 @@ def with_documents(
     if graph.summaries and len(absent) < len(names) and not added.summaries:
         summaries = Passages()
         report.warnings.append("The community reports were removed too, as they may tell of it.")
-    columns = withdrawn(graph, {*names, *removed, *stale})
+    passages, draft = Passages.of([*kept, *new.values()]), Draft()
+    columns = without_note_facts(withdrawn(graph, {*names, *removed, *stale}), old)
+    add_note_facts(draft, passages)
+    draft.flush()
+    if draft.triples:
+        others = draft_of(columns)
+        others.flush()
+        others.extend(draft)
+        columns = build_columns(others)
     incidence = graph.incidence if columns is graph.columns else None
-    return KnowledgeGraph(
-        columns, incidence, report, Passages.of([*kept, *new.values()]), summaries
-    )
+    return KnowledgeGraph(columns, incidence, report, passages, summaries)
 
 
 def _is_replaced(old: Passage, new: Passage | None, files: set[tuple[str, ...]]) -> bool:

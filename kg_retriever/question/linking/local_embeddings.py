@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from functools import lru_cache
 from pathlib import Path
 
@@ -29,7 +30,11 @@ class LocalEmbeddings(Embeddings):
         options.add_session_config_entry("session.intra_op.allow_spinning", "0")
         try:
             self._session = runtime.InferenceSession(model_file, options, ["CPUExecutionProvider"])
-            tokenizer = tokenizers.Tokenizer.from_file(tokenizer_file)
+            # The file's own limit is often the one used in training: 128 for the default model.
+            settings = json.loads(Path(tokenizer_file).read_bytes())
+            self._former_limit = (settings.get("truncation") or {}).get("max_length", _MOST_TOKENS)
+            unlimited = settings | {"truncation": None, "padding": None}
+            tokenizer = tokenizers.Tokenizer.from_str(json.dumps(unlimited))
         except Exception as error:  # neither library has an error type of its own for this
             raise KGRetrieverError(
                 f"Cannot load the embedding model {model_file}: {str(error)[:200]}. It must be an "
@@ -58,9 +63,13 @@ class LocalEmbeddings(Embeddings):
     def embed_query(self, text: str) -> list[float]:
         return self.embed_documents([text])[0]
 
+    def was_cut_short(self, text: str) -> bool:
+        """True if version 0.2 read less of this text, so that the vector it saved is stale."""
+        may_be_long = len(text.encode("utf-8", "replace")) + 2 > self._former_limit
+        return may_be_long and len(self._tokens(text)) > self._former_limit
+
     def _tokens(self, text: str) -> list[int]:
-        encoding = self._tokenizer.encode(text.encode("utf-8", "replace").decode())
-        ids = [id for id, kept in zip(encoding.ids, encoding.attention_mask, strict=True) if kept]
+        ids = list(self._tokenizer.encode(text.encode("utf-8", "replace").decode()).ids)
         return ids if len(ids) <= _MOST_TOKENS else [*ids[: _MOST_TOKENS - 1], ids[-1]]
 
 

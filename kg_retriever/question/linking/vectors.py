@@ -134,7 +134,7 @@ class Vectors:
             if step in ends and rank * _ENDS_A_STEP < _MOST_ENDS:
                 by_step[2][step] = ends[step][:: -(-len(ends[step]) // _ENDS_A_STEP)]
 
-        all_entities |= columns.n_entities <= FEW_ENTITIES or _holds_most(known, columns)
+        all_entities |= columns.n_entities <= FEW_ENTITIES or self._holds_most(known, columns)
         vertices = range(columns.n_entities if all_entities else 0)
         entities = [entity_text(columns, vertex) for vertex in vertices]
         of_steps = (text for part in by_step for texts in part.values() for text in texts)
@@ -164,7 +164,7 @@ class Vectors:
         self, texts: list[str], known: dict[int, np.ndarray]
     ) -> tuple[dict[str, int], np.ndarray]:
         """The row of each text, and their vectors, which the index keeps."""
-        keys = {text: _key(text) for text in texts}
+        keys = {text: self._key(text) for text in texts}
         missing = [text for text, key in keys.items() if key not in known]
         for batch in (missing[at : at + _BATCH] for at in range(0, len(missing), _BATCH)):
             vectors = self._embed(batch, len(known[keys[_PROBE]]))
@@ -176,6 +176,20 @@ class Vectors:
             arrays = {"keys": frozen([*kept], np.uint64), "vectors": frozen([*kept.values()])}
             self._index.caches["vectors"] = arrays
         return {text: row for row, text in enumerate(keys)}, table
+
+    def _key(self, text: str) -> int:
+        """Version 0.2 saved the local model's vectors of only the start of a long text. Such a text
+        now has another key, so that it is embedded again."""
+        was_cut_short = getattr(self._embeddings, "was_cut_short", None)
+        return _key("\0" + text if was_cut_short and was_cut_short(text) else text)
+
+    def _holds_most(self, known: dict[int, np.ndarray], columns: Columns) -> bool:
+        """Whether the entities were embedded before, except those that an update has added."""
+        sample = range(0, columns.n_entities, 1 + columns.n_entities // 200)
+        texts = [entity_text(columns, vertex) for vertex in sample]
+        return 2 * sum(_key(text) in known or self._key(text) in known for text in texts) > len(
+            texts
+        )
 
     def _embed(self, texts: Sequence[str], dimensions: int | None = None) -> np.ndarray:
         try:
@@ -194,13 +208,6 @@ def entity_text(columns: Columns, vertex: int) -> str:
         return label[:200]
     description = columns.descriptions.get(vertex)
     return f"{label}: {description[:200]}" if description else label
-
-
-def _holds_most(known: dict[int, np.ndarray], columns: Columns) -> bool:
-    """Whether the entities were embedded before, but for those that an update has added."""
-    sample = range(0, columns.n_entities, 1 + columns.n_entities // 200)
-    held = sum(_key(entity_text(columns, vertex)) in known for vertex in sample)
-    return 2 * held > len(sample)
 
 
 def _key(text: str) -> int:

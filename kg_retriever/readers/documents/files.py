@@ -1,18 +1,23 @@
-"""Text, Markdown, HTML and PDF files, split into passages."""
+"""Which reader a document goes to, and what becomes of a file that cannot be read."""
 
 from __future__ import annotations
 
 import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.metadata import encoded
 from kg_retriever.graph.origin import DocumentFile, located
 from kg_retriever.graph.passages import HAS_OWN_ID, IS_DOCUMENT, IS_OF_A_FILE, Passage
-from kg_retriever.readers.documents import sections
+from kg_retriever.readers.documents import html, mail, office, pdf, sections
+from kg_retriever.readers.documents.given import LONGEST_TITLE
+from kg_retriever.readers.documents.notes import MARKDOWN_SUFFIXES
+from kg_retriever.readers.documents.rows import TABLE_READERS, row_sections
+from kg_retriever.readers.documents.sections import Section
+from kg_retriever.readers.documents.splitting import split_into_passages
 from kg_retriever.readers.options import ReadOptions
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.source import Source, plain_name
@@ -20,17 +25,24 @@ from kg_retriever.readers.tables.dialect import sniff
 from kg_retriever.readers.tables.header import find_header, is_comment, used_width, usual_width
 from kg_retriever.readers.text import sample_text
 
-PASSAGE_CHARACTERS = 1_000
-_READERS = {
+_READERS: dict[str, Callable[[Source, Reading], Iterable[Section]]] = {
     **dict.fromkeys((".txt", ".text", ".rst"), sections.text_sections),
-    **dict.fromkeys((".md", ".markdown", ".mdx"), sections.markdown_sections),
-    **dict.fromkeys((".html", ".htm", ".xhtml"), sections.html_sections),
-    ".pdf": sections.pdf_sections,
+    **dict.fromkeys(MARKDOWN_SUFFIXES, sections.markdown_sections),
+    **dict.fromkeys((".html", ".htm", ".xhtml"), html.html_sections),
+    **dict.fromkeys((".eml", ".mbox"), lambda *given: mail.mail_sections(*given, _sections)),
+    ".pdf": pdf.pdf_sections,
+    ".docx": office.word_sections,
+    ".pptx": office.slide_sections,
 }
 SUFFIXES = frozenset(_READERS)
-_BREAKS = (r"\n\s*\n", r"(?<=[.!?])\s+", r"(?<=[。！？।؟])", r"\n", r"\s+", "")
+_SAVE_AS = {
+    **dict.fromkeys((".doc", ".odt", ".rtf", ".pages"), ".docx"),
+    **dict.fromkeys((".ppt", ".odp"), ".pptx"),
+    **{".msg": ".eml", ".epub": ".pdf"},
+}
 _SENTENCE = re.compile(r"[^\W\d]{3}[.!?]['\")]?(?:\s|$)|[。！？।؟]")
 _WORDS_A_CELL = 6
+_MOST_NAMED = 20  # in one warning
 
 
 def read_files(
@@ -39,49 +51,73 @@ def read_files(
     traits: int = IS_DOCUMENT,
     is_named: bool = False,
 ) -> None:
-    """`sources` are by the name that each is cited under. One bad file of several is reported."""
-    from langchain_text_splitters import RecursiveCharacterTextSplitter
+    """`sources` are by the name that each is cited under. `is_named` if the user gave this file.
 
-    splitter = RecursiveCharacterTextSplitter(
-        list(_BREAKS),
-        "end",
-        is_separator_regex=True,
-        chunk_size=PASSAGE_CHARACTERS,
-        chunk_overlap=0,
-    )
-    traits |= HAS_OWN_ID | IS_OF_A_FILE
-    failures = []
+    A file that cannot be read is skipped with a warning, unless none can be read.
+    """
+    failures: dict[str, str] = {}
     for name, source in sources.items():
-        name = name.encode(errors="replace").decode()
-        read = _READERS.get(plain_name(name).suffix, sections.text_sections)
+        name = _encodable(name)
         try:
-            found = list((sections.pdf_sections if is_pdf(source) else read)(source, reading))
+            found = _sections(source, reading, is_named)
+            passages = list(_passages(name, found, traits | HAS_OWN_ID | IS_OF_A_FILE))
         except KGRetrieverError as error:
-            failures.append(error)
-            continue
-        if os.path.isfile(source.name):
-            reading.files.append(DocumentFile(name, located(source.name), is_named))
-        chunks = (
-            (section, text) for section in found for text in splitter.split_text(section.text)
-        )
-        for number, (section, text) in enumerate(chunks, 1):
-            headings = list(
-                dict.fromkeys(filter(None, (" ".join(h.split()) for h in section.headings)))
-            )
-            headings = headings or [re.sub(r"[_\s]+", " ", PurePath(name).stem)]
-            about = {"source": name, "title": " > ".join(headings)}
-            metadata = encoded(about | ({"page": section.page} if section.page else {}))
-            title, text = (
-                own.encode(errors="replace").decode() for own in ("\n".join(headings), text)
-            )
-            reading.draft.passages.append(
-                Passage(f"{name}#{number}", title, text, metadata, (name,), traits)
-            )
+            passages, failures[name] = [], str(error)
+        problem = _encodable(failures.get(name, "").replace(source.name, "It", 1))
+        reading.draft.passages += passages
+        if os.path.isfile(source.name) or problem:
+            reading.files.append(DocumentFile(name, located(source.name), is_named, problem))
+        if not (passages or problem or reading.is_update):
+            reading.warn(f"{name} holds no text.")
     if failures and len(failures) == len(sources) and traits & IS_DOCUMENT:
-        raise failures[0]
-    for failure in failures:
-        reading.warn(f"{failure} It is left out.")
+        raise KGRetrieverError(failures[min(failures, key=lambda name: not _has_a_reader(name))])
+    _warn_of_skipped([file for file in reading.files if file.name in failures], reading)
     reading.note("format", counted(len(sources) - len(failures), "document"))
+
+
+def _sections(source: Source, reading: Reading, is_named: bool = False) -> Iterable[Section]:
+    suffix = ".pdf" if is_pdf(source) else plain_name(source.name).suffix
+    if suffix in _READERS:
+        return _READERS[suffix](source, reading)
+    if suffix in TABLE_READERS:
+        return row_sections(source, reading)
+    if is_named and suffix not in _SAVE_AS:
+        return sections.text_sections(source, reading)
+    advice = f" Save it as {_SAVE_AS[suffix]}." if suffix in _SAVE_AS else ""
+    raise KGRetrieverError(f"{source.name} is not a kind of document that can be read.{advice}")
+
+
+def _has_a_reader(name: str) -> bool:
+    return plain_name(name).suffix in _READERS
+
+
+def _passages(name: str, found: Iterable[Section], traits: int) -> Iterator[Passage]:
+    texts = ((section, text) for section in found for text in split_into_passages(section.text))
+    for number, (section, text) in enumerate(texts, 1):
+        headings = [*dict.fromkeys(filter(None, (" ".join(h.split()) for h in section.headings)))]
+        headings = headings or [re.sub(r"[_\s]+", " ", PurePath(name).stem)]
+        headings = [heading[:LONGEST_TITLE] for heading in headings]
+        metadata = encoded({**section.metadata, "source": name, "title": " > ".join(headings)})
+        title = _encodable("\n".join(headings))
+        yield Passage(f"{name}#{number}", title, _encodable(text), metadata, (name,), traits)
+
+
+def _warn_of_skipped(files: Sequence[DocumentFile], reading: Reading) -> None:
+    """One warning for each reason. The index keeps the whole list."""
+    by_problem: dict[str, list[str]] = {}
+    for file in files:
+        by_problem.setdefault(file.problem, []).append(file.name)
+    for problem, names in by_problem.items():
+        if len(names) == 1 and problem.startswith("It "):
+            reading.warn(f"{names[0]}{problem[2:]} It is left out.")
+        else:
+            more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+            each = re.sub("^It ", "Each ", problem)
+            reading.warn(f"Left out {', '.join(names[:_MOST_NAMED])}{more}. {each}")
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="replace").decode()
 
 
 def is_pdf(source: Source) -> bool:
@@ -89,8 +125,11 @@ def is_pdf(source: Source) -> bool:
 
 
 def is_prose(source: Source, among_prose: bool = False) -> bool:
-    """Whether a text file is running text, and not a table. `among_prose`, a table needs a header,
-    tabs or bars."""
+    """Whether a text file is running text, and not a table.
+
+    With `among_prose`, it lies among documents, so it is a table only if it has a header, or
+    columns that are parted by tabs or bars.
+    """
     text = sample_text(source)
     if len(source.start) >= 4096:
         text = text[: text.rfind("\n") + 1] or text

@@ -13,11 +13,11 @@ from kg_retriever.graph.passages import HAS_OWN_ID, IS_DOCUMENT, Passage
 from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.values import JsonNumber, as_text, field_of, first_named, key_of
 
-_TEXTS = ("pagecontent", "text", "content", "contents", "passage", "body")
+TEXT_KEYS = ("pagecontent", "text", "content", "contents", "passage", "body")
 _HEADING_KEY = re.compile(r"(?:header|h)[1-6]")  # as LangChain's splitters have them
 _SOURCE_KEYS = ("source", "file_name", "filename", "file_path", "url")
 _FIRST_LINE = re.compile(r"#* *([^\n]{1,100}?)(?<![.,;:!?。])[ \t]*\r?\n\s*[^\sa-z]")
-_LONGEST_TITLE = 300
+LONGEST_TITLE = 300
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -26,7 +26,7 @@ def is_document(value: object) -> bool:
 
 
 def is_text_record(record: object) -> bool:
-    return isinstance(record, dict) and type(record.get(first_named(record, _TEXTS))) is str
+    return isinstance(record, dict) and type(record.get(first_named(record, TEXT_KEYS))) is str
 
 
 def read_documents(documents: Iterable[Any], reading: Reading) -> None:
@@ -79,12 +79,15 @@ def _title(metadata: Mapping[Any, Any], text: str) -> str:
     titles = [" ".join(as_text(metadata[keys[name]]).split()) for name in names if name in keys]
     if not any(titles) and (line := _FIRST_LINE.match(text)):
         titles = [line[1].strip()]
-    return "\n".join(dict.fromkeys(filter(None, titles)))[:_LONGEST_TITLE]
+    return "\n".join(dict.fromkeys(filter(None, titles)))[:LONGEST_TITLE]
 
 
 def _fields(record: dict[str, Any]) -> tuple[str, dict[str, Any], object]:
     own = dict(record)
-    text, id = own.pop(str(first_named(own, _TEXTS))), own.pop(first_named(own, ["id"]) or "", None)
+    text, id = (
+        own.pop(str(first_named(own, TEXT_KEYS))),
+        own.pop(first_named(own, ["id"]) or "", None),
+    )
     if isinstance(field_of(own, "metadata"), dict):
         own = {key: value for key, value in own.items() if key not in ("metadata", "type")} | own[
             "metadata"

@@ -1,121 +1,148 @@
-"""The text of a file, under its headings and by its pages."""
+"""A file's text under its headings, and the readers of plain text and Markdown.
+
+Every reader writes lists and tables as Markdown does, so that one splitter serves all formats.
+"""
 
 from __future__ import annotations
 
-import io
-import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import pairwise
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
-from kg_retriever.errors import KGRetrieverError, import_extra
-from kg_retriever.readers.reading import Reading, blamed_on, counted
+from kg_retriever.question.language.english import is_common
+from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source
-from kg_retriever.readers.text import read_utf8, utf8_chunks
+from kg_retriever.readers.text import read_utf8
 
-_FRONT_MATTER = re.compile(r"---\n((?:[^\n]*\n){1,100}?)---\n")
-_FRONT_TITLE = re.compile(r"""^title: *["']?(.+?)["']? *$""", re.MULTILINE)
-_CHARSET = re.compile(rb"""<meta[^>]{1,200}charset=["']?([\w-]+)""", re.IGNORECASE)
-_UNSEEN = ("script", "style", "template", "noscript", "svg", "nav", "head")
+_FRONT_MATTER = re.compile(r"---[ \t]*\n(.{0,10000}?\n)---[ \t]*(?:\n|$)", re.DOTALL)
+_FRONT_TITLE = re.compile(r"^title:.*", re.MULTILINE)
+_EMBEDDED_FILE = re.compile(
+    r"data:[\w/+.;=-]{0,100};base64,[\w+/=%]*(?:\n[\w+/=]{60,})*(?:\n[\w+/]*=+)?"
+    r"|(?<=\()data:image/[^)\n]*"
+)
+_BROKEN_WORD = re.compile(r"\b([^\W\d_]+)([-\u00ad\u2010]) ?\n *([^\W\d_]+)")
 
 
 class Section(NamedTuple):
     headings: tuple[str, ...]  # from the outermost
     text: str
-    page: int | None = None  # from 1
+    metadata: Mapping[str, Any] = MappingProxyType({})  # such as its page
+
+
+class Heading(NamedTuple):
+    level: int  # 0 for the title of the whole document
+    text: str
 
 
 def text_sections(source: Source, reading: Reading) -> Iterator[Section]:
-    text = read_utf8(source, reading).decode().strip()
+    text = without_embedded_files(read_utf8(source, reading).decode().strip())
+    (text,) = with_whole_words([text])
     first, _, rest = text.partition("\n\n")
     is_a_title = rest and len(first) <= 100 and "\n" not in first and first[-1] not in ".,;:!?。"
     yield Section((first.strip(),), rest) if is_a_title else Section((), text)
 
 
 def markdown_sections(source: Source, reading: Reading) -> Iterator[Section]:
-    text, titles = read_utf8(source, reading).decode(), []
+    text, fields = without_embedded_files(read_utf8(source, reading).decode()), {}
     if front := _FRONT_MATTER.match(text):
-        titles = _FRONT_TITLE.findall(front[1])[:1]
-        text = f"{_FRONT_TITLE.sub('', front[1])}\n{text[front.end() :]}"
-    return _under_headings(text, titles)
+        fields = _front_matter(front[1], source, reading)
+        kept = _FRONT_TITLE.sub("", front[1]) if "title" in fields else front[1]
+        text = f"{kept}\n{text[front.end() :]}"
+    title = [Heading(0, name) for name in fields.pop("title", ())]
+    sections = under_headings([*title, *_markdown_parts(text)])
+    return (section._replace(metadata=fields) for section in sections)
 
 
-def html_sections(source: Source, reading: Reading) -> Iterator[Section]:
-    markdownify = import_extra("markdownify", "documents", "Reading HTML")
-    from bs4 import BeautifulSoup
+def under_headings(parts: Iterable[Heading | str]) -> Iterator[Section]:
+    """Groups the texts by the headings that stand before them."""
+    headings: dict[int, str] = {}
+    texts: list[str] = []
+    for part in (*parts, Heading(0, "")):
+        if isinstance(part, str):
+            texts.append(part)
+            continue
+        text, deepest = "".join(texts), max(headings, default=-1)
+        if not text.strip() and part.level <= deepest:  # or a heading with no text would be lost
+            text = headings[deepest]
+        yield Section(tuple(headings.values()), text)
+        headings = {level: name for level, name in headings.items() if level < part.level}
+        headings[part.level], texts = part.text, []
 
-    declared = charset[1].decode() if (charset := _CHARSET.search(source.start)) else None
-    text = b"".join(utf8_chunks(source, reading, declared)).decode()
-    with blamed_on(source.name, "HTML"):
-        page = BeautifulSoup(text, "html.parser")
-        titles = [page.title.get_text()] if page.title and not page.h1 else []
-        for element in page(_UNSEEN):
-            element.extract()
-        converter = markdownify.MarkdownConverter(
-            heading_style="ATX",
-            strip=["a", "img", "b", "strong", "i", "em", "title"],
-            escape_asterisks=False,
-            escape_underscores=False,
+
+def table_text(rows: Sequence[Sequence[str]]) -> str:
+    """A Markdown table whose first row is its header."""
+    lines = [
+        "| " + " | ".join(" ".join(cell.replace("|", r"\|").split()) for cell in row) + " |"
+        for row in rows
+    ]
+    return "\n".join([lines[0], "|" + " --- |" * len(rows[0]), *lines[1:]]) if rows else ""
+
+
+def without_embedded_files(text: str) -> str:
+    return _EMBEDDED_FILE.sub("", text) if "data:" in text else text
+
+
+def with_whole_words(texts: Sequence[str]) -> list[str]:
+    """Joins the words that are hyphenated at a line's end in these pages of one document.
+
+    The hyphen stays in a compound such as "well-known". That is told by how the document spells
+    the word elsewhere, or else by whether both halves are words.
+    """
+    if not any(map(_BROKEN_WORD.search, texts)):
+        return list(texts)
+    unbroken = _BROKEN_WORD.sub(" ", "\n".join(texts)).lower()
+    known = {*re.findall(r"\w+", unbroken), *re.findall(r"\w[\w-]*", unbroken)}
+
+    def is_a_word(word: str) -> bool:
+        return word.lower() in known or is_common(word.lower())
+
+    def joined(hit: re.Match[str]) -> str:
+        first, hyphen, second = hit.groups()
+        is_a_compound = (
+            (second[0].isupper() and not first.isupper())
+            or f"{first}-{second}".lower() in known
+            or all(len(half) > 3 and is_a_word(half) for half in (first, second))
         )
-        return _under_headings(converter.convert_soup(page), titles)
+        stays = hyphen != "\u00ad" and is_a_compound and not is_a_word(first + second)
+        return first + "-" * stays + second
+
+    return [_BROKEN_WORD.sub(joined, text) for text in texts]
 
 
-def pdf_sections(source: Source, reading: Reading) -> Iterator[Section]:
-    """Its bookmarks are its headings."""
-    pypdf = import_extra("pypdf", "documents", "Reading a PDF")
-    logging.getLogger("pypdf").addHandler(logging.NullHandler())  # or it prints every blemish
-    sections, size, n_blank = [], 0, 0
-    with blamed_on(source.name, "a PDF"):
-        file = pypdf.PdfReader(io.BytesIO(source.read()))
-        if file.is_encrypted and not file.decrypt(""):
-            raise KGRetrieverError(f"{source.name} needs a password. Save a copy without one.")
-        title = str((file.metadata and file.metadata.title) or "").strip()
-        headings: tuple[str, ...] = (title,) if title.lower() not in ("", "untitled") else ()
-        starts: dict[int | None, list[tuple[str, ...]]] = {}
-        for path, item in _bookmarks(file.outline, headings):
-            starts.setdefault(file.get_destination_page_number(item), []).append(path)
-        for number, page in enumerate(file.pages):
-            text = page.extract_text()
-            source.claim("text", size := size + len(text))
-            n_blank += not text.strip()
-            for path in starts.get(number, ()):
-                before, found, after = f"\n{text}\n".partition(f"\n{path[-1]}\n")
-                if found:
-                    sections.append(Section(headings, before, number + 1))
-                headings, text = path, after if found else text
-            sections.append(Section(headings, text, number + 1))
-    if n_blank:
-        reading.warn(
-            f"{source.name} has no text on {counted(n_blank, 'page')}. A scan needs OCR first."
-        )
-    return iter(sections)
+def _front_matter(text: str, source: Source, reading: Reading) -> dict[str, list[str]]:
+    """The title, tags and aliases. The other fields are only searched as text."""
+    import yaml
+
+    try:  # this loader builds nothing but lists, dicts and text, so the tag "no" stays a word
+        fields = yaml.load(text, yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError):
+        reading.warn(f"The front matter of {source.name} is not valid YAML, so it is only text.")
+        return {}
+    found = {}
+    for key, value in fields.items() if isinstance(fields, dict) else ():
+        name = {"tag": "tags", "alias": "aliases"}.get(key.lower(), key.lower())
+        if name == "tags" and isinstance(value, str):
+            value = value.split("," if "," in value else None)
+        values = value if isinstance(value, list) else [value]
+        texts = [each.strip().lstrip("#") for each in values if isinstance(each, str)]
+        if name in ("title", "tags", "aliases") and any(texts):
+            found[name] = list(filter(None, texts))
+    return found
 
 
-def _bookmarks(outline: list[Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
-    path = above
-    for item in outline:
-        if isinstance(item, list):
-            yield from _bookmarks(item, path)
-        else:
-            yield (path := (*above, str(item.title).strip())), item
-
-
-def _under_headings(markdown: str, titles: list[str]) -> Iterator[Section]:
+def _markdown_parts(markdown: str) -> Iterator[Heading | str]:
     from markdown_it import MarkdownIt
 
-    lines, tokens = markdown.split("\n"), MarkdownIt().parse(markdown)
-    headings, start, last_level = dict(zip([0], titles, strict=False)), 0, 0
-    for token, inline in zip(tokens, tokens[1:], strict=False):  # noqa: RUF007
+    lines, start = markdown.split("\n"), 0
+    for token, inline in pairwise(MarkdownIt().parse(markdown)):
         if token.type == "heading_open" and token.level == 0 and token.map:
-            level, text = int(token.tag[1]), "\n".join(lines[start : token.map[0]])
-            if not text.strip() and level <= last_level:  # else that heading would be lost
-                text = headings[last_level]
-            yield Section(tuple(headings.values()), text)
-            headings = {depth: name for depth, name in headings.items() if depth < level}
-            parts = (
+            yield "\n".join(lines[start : token.map[0]])
+            words = (
                 child.content or " " * child.type.endswith("break")
                 for child in inline.children or ()
             )
-            headings[level], start, last_level = "".join(parts), token.map[1], level
-    text = "\n".join(lines[start:])
-    yield Section(tuple(headings.values()), text if text.strip() else headings.get(last_level, ""))
+            yield Heading(int(token.tag[1]), "".join(words))
+            start = token.map[1]
+    yield "\n".join(lines[start:])

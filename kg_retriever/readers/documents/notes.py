@@ -1,0 +1,110 @@
+"""The facts of a folder of Markdown notes: their tags, and the links between them.
+
+They follow from the passages alone, so an update makes them all again. A link may then lead to a
+file that was added after it.
+"""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import PurePosixPath
+from urllib.parse import unquote
+
+import numpy as np
+
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.draft import Draft
+from kg_retriever.graph.metadata import decoded
+from kg_retriever.graph.passages import Passage, Passages
+from kg_retriever.graph.subgraphs import subgraph
+
+MARKDOWN_SUFFIXES = (".md", ".markdown", ".mdx")
+TAGGED, LINKS_TO = "tagged", "links_to"
+NOTE_TYPES = _NOTE, _TAG, _FILE = "note", "tag", "file"
+_CODE = re.compile(r"^ *(```|~~~).*?(?:^ *\1|\Z)|`[^`\n]+`", re.DOTALL | re.MULTILINE)
+_WIKILINK = re.compile(r"\[\[([^\[\]|#\n\\]++)[^\[\]\n]*+\]\]")
+_LINK = re.compile(r"(?:\]\(|^\[[^\]\n]+\]: *)(?:<([^<>#\n]+)|([^\s()#?]+))", re.MULTILINE)
+_NAMELESS = ("index", "_index", "readme")
+
+
+def add_note_facts(draft: Draft, passages: Iterable[Passage]) -> None:
+    """Each fact cites the note that states it. With no tag and no link, nothing is added."""
+    files: dict[str, list[Passage]] = {}
+    for passage in passages:
+        if passage.is_of_a_file:
+            files.setdefault(passage.sources[0], []).append(passage)
+    notes = sorted(name for name in files if name.lower().endswith(MARKDOWN_SUFFIXES))
+    by_ending = _by_ending(files if notes else ())
+    fields = {name: decoded(files[name][0].metadata) for name in notes}
+    facts = []
+    for name in notes:
+        facts += [(name, TAGGED, f"#{tag.lower()}") for tag in fields[name].get("tags", ())]
+        in_order = sorted(files[name], key=lambda passage: (len(passage.id), passage.id))
+        text = _CODE.sub("", "\n".join(passage.text for passage in in_order))
+        linked = dict.fromkeys(_linked_files(name, text, by_ending))
+        facts += [(name, LINKS_TO, other) for other in linked if other != name]
+    for name in notes if facts else ():
+        aliases = fields[name].get("aliases", ())
+        draft.add_entity(
+            name, labels=[_label(name)], aliases=aliases, types=[_NOTE], sources=[name]
+        )
+    for name, relation, end in facts:
+        draft.add_triple(name, relation, end, sources=[name])
+        label, kind = (end[1:], _TAG) if relation == TAGGED else (_label(end), _FILE)
+        types = [_NOTE if end in fields else kind]
+        draft.add_entity(end, labels=[label], types=types, sources=[name])
+
+
+def without_note_facts(columns: Columns, passages: Passages) -> Columns:
+    """Takes out what `add_note_facts` added for those passages. Other facts stay."""
+    if not passages:
+        return columns
+    files = passages.by_source
+    relations = [at for at, id in enumerate(columns.relation_ids) if id in (TAGGED, LINKS_TO)]
+    kept = np.ones(len(columns.heads), bool)
+    for row in np.flatnonzero(np.isin(columns.relations, relations)).tolist():
+        head = columns.ids[columns.heads.item(row)]
+        kept[row] = not (head in files and columns.sources.get(row) == [head])
+    if kept.all():
+        return columns
+    entities = [
+        columns.types.get(vertex) not in NOTE_TYPES
+        or not any(source in files for source in columns.entity_sources.get(vertex))
+        for vertex in range(columns.n_entities)
+    ]
+    return subgraph(columns, kept, np.array(entities), {}, {})
+
+
+def _by_ending(names: Iterable[str]) -> dict[str, str]:
+    """The file that each way to write a path means. Of several, the least deep wins."""
+    found: dict[str, str] = {}
+    for name in sorted(names, key=lambda name: (name.count("/"), name)):
+        paths = [name.lower(), posixpath.splitext(name.lower())[0]]
+        for parts in (
+            path.split("/") for path in paths[: 1 + paths[0].endswith(MARKDOWN_SUFFIXES)]
+        ):
+            found.setdefault("/" + "/".join(parts), name)
+            for start in range(len(parts)):
+                found.setdefault("/".join(parts[start:]), name)
+    return found
+
+
+def _linked_files(name: str, text: str, by_ending: dict[str, str]) -> Iterator[str]:
+    """A link starts from its note's folder. A [[wikilink]] may also name a file anywhere."""
+
+    def beside(path: str) -> str:
+        return posixpath.normpath(posixpath.join("/", posixpath.dirname(name), path)).lower()
+
+    for target in map(str.strip, _WIKILINK.findall(text)):
+        if found := by_ending.get(beside(target)) or by_ending.get(target.lower()):
+            yield found
+    for bracketed, plain in _LINK.findall(text):
+        if found := by_ending.get(beside(unquote(bracketed or plain))):
+            yield found
+
+
+def _label(name: str) -> str:
+    path = PurePosixPath(name)
+    return str(path.with_suffix("")) if path.stem.lower() in _NAMELESS else path.stem
