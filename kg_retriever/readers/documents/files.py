@@ -29,7 +29,7 @@ _READERS: dict[str, Callable[[Source, Reading], Iterable[Section]]] = {
     **dict.fromkeys((".txt", ".text", ".rst"), sections.text_sections),
     **dict.fromkeys(MARKDOWN_SUFFIXES, sections.markdown_sections),
     **dict.fromkeys((".html", ".htm", ".xhtml"), html.html_sections),
-    **dict.fromkeys((".eml", ".mbox"), lambda *given: mail.mail_sections(*given, _sections)),
+    **dict.fromkeys((".eml", ".mbox"), lambda file, to: mail.mail_sections(file, to, _sections)),
     ".pdf": pdf.pdf_sections,
     ".docx": office.word_sections,
     ".pptx": office.slide_sections,

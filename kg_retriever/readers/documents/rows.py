@@ -57,8 +57,8 @@ def _sections(table: Table, reading: Reading) -> Iterator[Section]:
     for number, row in enumerate(
         zip(*(cells for _, cells in columns), strict=True) if texts else ()
     ):
-        cells = [(name, cell) for name, cell in zip(names, row, strict=True) if cell]
-        heading = [cell for name, cell in cells if name == title]
-        short = {name: cell for name, cell in cells if name not in texts}
-        lines = [f"{name}: {cell}" for name, cell in cells if name != title] or heading
+        filled = [(name, cell) for name, cell in zip(names, row, strict=True) if cell]
+        heading = [cell for name, cell in filled if name == title]
+        short = {name: cell for name, cell in filled if name not in texts}
+        lines = [f"{name}: {cell}" for name, cell in filled if name != title] or heading
         yield Section(tuple(heading), "\n".join(lines), short | {"row": number + 1})
