@@ -17,6 +17,7 @@ class DocumentFile(NamedTuple):
     name: str  # what its passages cite: its path within the folder that was read
     path: Path  # absolute
     is_named: bool  # the user gave this very file, and not a folder that holds it
+    problem: str = ""  # why it was skipped, if it was
 
     @property
     def folder(self) -> Path:
@@ -30,6 +31,7 @@ class Origin:
     folders: Mapping[Path, str] = field(default_factory=dict)
     files: tuple[DocumentFile, ...] = ()  # those of the latest reading, empty ones too; not saved
     tables: tuple[TableEntry, ...] | None = None  # the catalogue; None if none was saved
+    skipped: Mapping[str, str] = field(default_factory=dict)  # why, by the file's name
 
     def options_with(self, later: Mapping[str, Any]) -> dict[str, Any]:
         """These options, with the lists that a later reading has added to."""
@@ -42,7 +44,8 @@ class Origin:
     def to_json(self) -> dict[str, Any]:
         folders = {str(folder): prefix for folder, prefix in self.folders.items()}
         tables = None if self.tables is None else list(map(asdict, self.tables))
-        return {"options": dict(self.options), "folders": folders, "tables": tables}
+        options, skipped = dict(self.options), dict(self.skipped)
+        return {"options": options, "folders": folders, "tables": tables, "skipped": skipped}
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Origin:
@@ -50,7 +53,7 @@ class Origin:
         folders = {Path(folder): prefix for folder, prefix in values.get("folders", {}).items()}
         saved = values.get("tables")
         tables = None if saved is None else tuple(map(TableEntry.from_json, saved))
-        return cls(dict(values.get("options", {})), folders, (), tables)
+        return cls(dict(values.get("options", {})), folders, (), tables, values.get("skipped", {}))
 
 
 def located(path: str | Path) -> Path:

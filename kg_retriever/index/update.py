@@ -72,7 +72,8 @@ def apply_update(
     for warning in report.warnings:
         _log.warning("%s", warning)
     tables = merged_catalogue(catalogue_of(old), catalogue_of(more), set(added.relation_ids))
-    origin = Origin(old.origin.options_with(more.origin.options), names.folders, (), tables)
+    options = old.origin.options_with(more.origin.options)
+    origin = Origin(options, names.folders, (), tables, names.skipped)
     return (
         KnowledgeGraph(new.columns, new.incidence, report, graph.passages, graph.summaries, origin),
         same_names if graph.columns is old.columns else None,

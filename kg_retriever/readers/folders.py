@@ -90,15 +90,13 @@ def _open(listing: Listing, reading: Reading) -> list[Table]:
 
 
 def _read_documents(listing: Listing, reading: Reading) -> list[Table]:
-    if not (files := listing.documents(listing.everything, reading, among_prose=True)):
+    has_documents = listing.documents(listing.everything, reading, among_prose=True)
+    if not (has_documents or (listing.everything and reading.options.format == "documents")):
         raise KGRetrieverError(
             f"{listing.name} holds no graph file and no document. Give the path of the file "
             "itself, or of a folder with files such as .csv, .parquet, .graphml, .ttl, .md or .pdf."
         )
-    read_files({file: listing.source(file) for file in files}, reading)
-    if unused := sorted({*listing.everything} - {*files}):
-        names = ", ".join(unused[:3]) + ", ..." * (len(unused) > 3)
-        reading.warn(f"Left out {counted(len(unused), 'file')} of another kind: {names}")
+    read_files({file: listing.source(file) for file in listing.everything}, reading)
     return []
 
 

@@ -50,7 +50,7 @@ _REFUSED = {
     "and pass the graph or the frame",
     ".gml .dot .gv .net": "Read it with NetworkX, and pass the graph",
     ".tar .tgz .zst .7z .rar": "Unpack it first",
-    ".doc .docx .odt .rtf .pptx .epub": "Save it as PDF, HTML or Markdown, or load it with a "
+    ".doc .odt .rtf .ppt .odp .epub": "Save it as .docx, .pptx or PDF, or load it with a "
     "LangChain loader and pass the Documents",
     ".sql .cypher": "Run it in its database, and give the database's URL or its export",
 }
@@ -73,7 +73,8 @@ def open_source(source: Source, reading: Reading) -> list[Table]:
     """The tables in a file. A format that is no table goes straight into the draft."""
     if blocks := _fenced(source, reading):
         return [table for block in blocks for table in _open_block(block, source.name, reading)]
-    is_archive = source.start.startswith(b"PK\x03\x04")
+    is_office = plain_name(source.name).suffix in (".docx", ".pptx")
+    is_archive = source.start.startswith(b"PK\x03\x04") and not is_office
     is_document = not is_archive and is_document_file(source, reading)
     name = "documents" if is_document else _format_of(source, reading.options.format)
     return _read(source, name, reading)

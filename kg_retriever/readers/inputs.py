@@ -79,8 +79,9 @@ def read_only_documents(given: Any, reading: Reading) -> None:
             f"it as Document(page_content=text)."
         )
     is_json = all(plain_name(os.fspath(item)).suffix in (".json", ".jsonl") for item in items)
+    kept = ("encoding", "include_columns", "exclude_columns")
     options = ReadOptions(
-        format=None if is_json else "documents", encoding=reading.options.encoding
+        format=None if is_json else "documents", **{n: getattr(reading.options, n) for n in kept}
     )
     if _open_paths(items, replace(reading, options=options)):
         raise KGRetrieverError(f"{items[0]} holds no documents. Give each record a text.")

@@ -231,10 +231,12 @@ def finished(reading: Reading, is_plain: bool = False) -> KnowledgeGraph:
     `is_plain` rows are taken as they are: none is a tool's chunk, and no oddity is reported.
     """
     from kg_retriever.readers.chunks import without_chunks
+    from kg_retriever.readers.documents.notes import add_note_facts
     from kg_retriever.readers.relation_labels import with_relation_labels
     from kg_retriever.readers.rereading import lasting_options
     from kg_retriever.readers.withholding import withhold
 
+    add_note_facts(reading.draft, reading.draft.passages)
     withhold(reading)
     columns, draft = reading.columns(is_checked=not is_plain), reading.draft
     if not is_plain:
@@ -249,5 +251,6 @@ def finished(reading: Reading, is_plain: bool = False) -> KnowledgeGraph:
         pa.default_memory_pool().release_unused()
     folders = dict.fromkeys((file.folder for file in reading.files), "")
     options = lasting_options(reading.options)
-    origin = Origin(options, folders, tuple(reading.files), tuple(reading.tables))
+    skipped = {file.name: file.problem for file in reading.files if file.problem}
+    origin = Origin(options, folders, tuple(reading.files), tuple(reading.tables), skipped)
     return KnowledgeGraph(columns, None, reading.report, passages, summaries, origin)
