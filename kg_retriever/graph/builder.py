@@ -56,6 +56,7 @@ def build_columns(draft: Draft) -> Columns:
         relation_labels=of_relations.joined(_firsts(of_relations.labels()), ""),
         relation_descriptions=of_relations.text("descriptions", " "),
         relation_claims=of_relations.claims(has_no_other_record=True),
+        relation_traits=of_relations.lists(of_relations.cells("traits")),
         costs=_least_costs(blocks, triples, len(heads)),
         triple_descriptions=of_triples.text("descriptions", " "),
         sources=of_triples.sources(),
@@ -210,6 +211,8 @@ class _Notes:
         for block, to in self._blocks if found else ():
             own: dict[int, Claim] = {row: {} for row in is_wanted[to].nonzero()[0].tolist()}
             for name, cells in block.notes.items():
+                if name == "traits":  # they hold for every source
+                    continue
                 cells = cells.where(is_wanted[to[cells.rows]])
                 for row, value in zip(cells.rows.tolist(), cells.values.to_pylist(), strict=True):
                     own[row].setdefault(name, []).append(value)

@@ -12,6 +12,8 @@ from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
 from kg_retriever.graph.properties import from_descriptions, readable
 from kg_retriever.graph.strings import StringLists, Strings
 
+_SINCE_ADDED = ("_claims", "_traits")  # columns that older indexes lack
+
 
 @dataclass(frozen=True, eq=False)
 class Columns:
@@ -41,6 +43,7 @@ class Columns:
     relation_labels: Strings = field(default_factory=Strings.of)
     relation_descriptions: Strings = field(default_factory=Strings.of)
     relation_claims: StringLists = field(default_factory=StringLists.of)
+    relation_traits: StringLists = field(default_factory=StringLists.of)  # see traits.py
 
     # One row a triple.
     costs: np.ndarray = field(default_factory=lambda: frozen([], np.float64))
@@ -95,7 +98,7 @@ class Columns:
             elif column.name == "properties" and "properties.offsets" not in arrays:
                 parted = from_descriptions(values["triple_descriptions"])
                 values["triple_descriptions"], values["properties"] = parted
-            elif f"{column.name}.offsets" in arrays or not column.name.endswith("_claims"):
+            elif f"{column.name}.offsets" in arrays or not column.name.endswith(_SINCE_ADDED):
                 kind = Strings if column.type == "Strings" else StringLists
                 values[column.name] = kind.from_arrays(unnest(column.name, arrays))
         return cls(**values)

@@ -32,5 +32,7 @@ def draft_of(columns: Columns, renamed_sources: Mapping[str, str] | None = None)
         for claim in claims.of_relation(columns, number):
             if any(claim.values()):
                 draft.add_relation(relation, **notes(claim))
+        if traits := columns.relation_traits.get(number):
+            draft.add_relation(relation, traits=traits)
     draft.flush()
     return draft

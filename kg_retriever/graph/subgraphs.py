@@ -59,6 +59,7 @@ def subgraph(
         ),
         relation_descriptions=by_relation.texts(old.relation_descriptions, _description),
         relation_claims=by_relation.lists(old.relation_claims, lambda own: written(own, True)),
+        relation_traits=_Rows(relations, {}).lists(old.relation_traits, sources),
         costs=frozen(costs),
         triple_descriptions=by_triple.texts(old.triple_descriptions, _description),
         sources=by_triple.lists(old.sources, sources),

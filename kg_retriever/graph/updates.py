@@ -114,6 +114,7 @@ def changed(
             old.relation_descriptions, added.relation_descriptions
         ),
         relation_claims=_claims(relations, old, added, claims.of_relation, "relation_claims"),
+        relation_traits=relations.lists(old.relation_traits, added.relation_traits),
         costs=_least_costs(old, added, triples),
         triple_descriptions=triples.texts(old.triple_descriptions, added.triple_descriptions),
         sources=triples.lists(old.sources, added.sources, sorted if sorts_sources else list),

@@ -4,20 +4,24 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
-from itertools import starmap
+from dataclasses import dataclass, field
+from decimal import Decimal
 
 import numpy as np
 
 from kg_retriever.query.plan import Select
 from kg_retriever.query.runner import QueryResult
+from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.schema import Schema
-from kg_retriever.query.schema.values import DATE
+from kg_retriever.query.schema.values import DATE, bare
 from kg_retriever.question.language.dates import Period, iso_date, period_of
-from kg_retriever.question.language.numbers import plain_number
+from kg_retriever.question.language.numbers import Number, plain_number, written_number
+from kg_retriever.question.language.units import clock, converted
 
-_MAY_BE_A_VALUE = re.compile(r"\D{0,10}\d[\d\W].{0,30}|\D{0,4}\d\D{0,10}")
-_IS_KEPT_AS_WRITTEN = re.compile(r"0\d+|\d{16,}|\d{4}-\d\d.*|.*\D\d\d")  # a code, or ISO already
+Value = str | int | float | Decimal
+
+_MAY_BE_A_VALUE = re.compile(r"\D{0,10}\d[\d\W].{0,100}|\D{0,4}\d\D{0,14}|true|false")
+_IS_ISO_OR_SHORT = re.compile(r"\d{4}-\d\d.*|.*\D\d\d|.*:.*")  # or has a time, and perhaps a zone
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
@@ -26,17 +30,36 @@ class Answer:
     """One member of a result.
 
     Attributes:
-        value: A label, a text, a number or an ISO date.
+        value: A label, a text, a number, a boolean or an ISO date. A number is a `Decimal` only
+            where a float would lose some of its digits.
         id: Its entity's id, if it is one.
+        unit: The unit or currency of a number, if its column has one.
     """
 
-    value: str | int | float
+    value: Value
     id: str | None = None
+    unit: str = field(default="", repr=False, compare=False)
+
+    @property
+    def text(self) -> str:
+        """The value with its unit, as the context writes it.
+
+        Examples:
+            >>> Answer(4.5, unit="kg").text
+            '4.5 kg'
+        """
+        if self.unit in ("$", "€", "£", "¥", "₹"):
+            return f"{self.unit}{self.value}".replace(f"{self.unit}-", f"-{self.unit}")
+        return f"{self.value}{' ' * (self.unit not in '%')}{self.unit}"
 
 
 def answers_of(schema: Schema, select: Select, outcome: QueryResult) -> list[Answer]:
     if (select.aggregate and not len(outcome.ends)) or select.aggregate in ("count", "sum", "mean"):
-        return [] if outcome.number is None else [Answer(plain_number(round(outcome.number, 12)))]
+        if outcome.number is None:
+            return []
+        relation = select.path[-1].step >> 1 if select.path else -1
+        types = schema.bases[outcome.members[:1]].tolist() if len(select.path) == 1 else []
+        return [aggregate_answer(schema, relation, select.aggregate, outcome.number, *types)]
     columns, (offsets, _, _, own) = schema.store.columns, schema.store.incidence
     ends, triples = outcome.ends, outcome.triples
     if triples is None and len(own):  # any fact of each tells what it is
@@ -45,31 +68,56 @@ def answers_of(schema: Schema, select: Select, outcome: QueryResult) -> list[Ans
     labelled = np.minimum(ends, len(columns.labels) - 1).tolist()
     labels = columns.labels.take(labelled) if len(columns.labels) else ids
     is_entity = (ends < columns.n_entities).tolist()
-    values: list[str | int | float] = [
-        (is_so and label) or id for id, label, is_so in zip(ids, labels, is_entity, strict=True)
+    answers = [
+        Answer(label or id, id) if is_so else Answer(id)
+        for id, label, is_so in zip(ids, labels, is_entity, strict=True)
     ]
     if triples is not None:
         for place in np.flatnonzero(columns.tails[triples] == ends).tolist():
-            if _MAY_BE_A_VALUE.fullmatch(text := str(values[place])):
-                values[place] = _typed(schema, text, triples.item(place))
-    rows = zip(values, ids, is_entity, strict=True)
-    return list(starmap(Answer, dict.fromkeys((v, id if is_so else None) for v, id, is_so in rows)))
+            text, triple = str(answers[place].value), triples.item(place)
+            if _MAY_BE_A_VALUE.fullmatch(text) and (column := schema.field_of(triple)):
+                value, unit = _typed(text, column, ends.item(place))
+                answers[place] = Answer(value, answers[place].id, unit)
+    return answers if all(is_entity) else list(dict.fromkeys(answers))
 
 
-def _typed(schema: Schema, text: str, triple: int) -> str | int | float:
-    field = schema.field_of(triple)
-    if field is None or not field.is_measure:
-        return text
-    number = schema.numbers(field.relation, np.array([triple])).item()
-    if np.isnan(number):
-        return text
-    if field.form != DATE:
-        return (
-            text if text.isdigit() and _IS_KEPT_AS_WRITTEN.fullmatch(text) else plain_number(number)
-        )
-    if _IS_KEPT_AS_WRITTEN.fullmatch(text) or (period := period_of(text)) is None:
-        return text
-    return iso_date(Period(number, number + period.last - period.first))
+def aggregate_answer(
+    schema: Schema, relation: int, aggregate: str, number: Number, entity_type: int = -1
+) -> Answer:
+    """A count, or the sum, mean or extreme of a relation's values, written as its cells are."""
+    fields = schema.fields_by_relation[relation] if aggregate != "count" else []
+    fields = [own for own in fields if own.kind.number == entity_type] or fields
+    column = next((own for own in fields if own.is_measure), None)
+    if column is None:
+        return Answer(plain_number(number))
+    if column.form == DATE:
+        return Answer(iso_date(Period(int(number), int(number))).removesuffix(" 00:00:00"))
+    if parts := column.values.clock_parts:
+        return Answer(clock(number, has_hours=parts == 3))
+    return Answer(plain_number(number), unit=column.values.unit)
+
+
+def _typed(text: str, column: Field, vertex: int) -> tuple[Value, str]:
+    """A cell's value and unit. It stays as written wherever a number would say less or more."""
+    if column.declared_type == "text":
+        return text, ""
+    if text in ("true", "false") and {own for _, own in column.sample} <= {"true", "false"}:
+        return text == "true", ""
+    if not column.is_measure or (values := column.values).clock_parts:
+        return text, ""
+    place = int(column.ends.searchsorted(vertex))
+    number = values.exact.item(place)
+    if number != number or any(other.item(place) != number for other in values.other_readings):
+        return text, ""
+    if column.form == DATE:
+        period = period_of(bare(text), values.first == "day")
+        return text if period is None or _IS_ISO_OR_SHORT.fullmatch(text) else iso_date(period), ""
+    if text.isdigit() and text.startswith("0") and len(text) > 1:
+        return text, ""
+    written = written_number(bare(text)) if values.is_converted else None
+    if written and converted(1, written.unit or written.scale, values.unit) != 1:
+        return text, ""
+    return plain_number(number), values.unit
 
 
 def comparable(values: Iterable[object]) -> frozenset[str]:

@@ -6,54 +6,93 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from kg_retriever.graph import traits
 from kg_retriever.query.plan import Bounds, Either, Hop, Path, Select, Test, relations_of
+from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
-from kg_retriever.question.language.english import STOP_WORDS, root
-from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
+from kg_retriever.question.language.english import root
+from kg_retriever.question.language.schema_names import name_words
 from kg_retriever.question.language.type_words import MUTUAL
 
 _Part = TypeVar("_Part")
+_JOINING_WORDS = frozenset(
+    ("to", "with", "of", "on", "is", "are", "was", "has", "have", "a", "share", "shares")
+)
 
 
-def both_ways(select: Select, schema: Schema) -> Select:
-    """The query, with each step along such a fact taken in either direction."""
+def both_ways(select: Select, schema: Schema, only_declared: bool = False) -> Select:
+    """The query, with each step along a mutual relation taken in either direction.
+
+    `only_declared` leaves alone the relations that are mutual only by their names.
+    """
     mirrors: dict[int, int] = {}
     for relation in relations_of(select):
+        if only_declared and traits.MUTUAL not in schema.store.traits_of(relation):
+            continue
         if relation not in schema.mirrors:
             schema.mirrors[relation] = _mirrors(schema, relation)
         mirrors |= schema.mirrors[relation]
     return _rewritten(select, mirrors) if mirrors else select
 
 
+def is_mutual(schema: Schema, relation: int) -> bool:
+    """Whether a relation's facts hold both ways, as the input declares or its whole name says."""
+    store = schema.store
+    if relation >= len(store.graph.columns.relation_ids):
+        return False  # a part of an edge's records
+    if traits.MUTUAL in store.traits_of(relation):
+        return True
+    if not _is_a_mutual_name(store.relation_names[relation], any_noun=True):
+        return False
+    fields = schema.fields_by_relation[relation]
+    types = [field.kind.name for field in fields]
+    # A person may be the partner of a firm, but the firm is not the person's partner.
+    return _is_a_mutual_name(store.relation_names[relation], *types) and all(
+        field.targets and (field.kind in field.targets or field.kind.origin == "inferred")
+        for field in fields
+    )
+
+
+def is_mutual_link(schema: Schema, kind: EntityType) -> bool:
+    """The same for a link table, or for the records of an edge's properties."""
+    if kind.origin == "record":
+        return is_mutual(schema, schema.store.relation_ids.index(kind.id))
+    if not (_is_a_mutual_name(kind.name, any_noun=True) and schema.is_link(kind)):
+        return False
+    first, second = schema.link_ends(kind)
+    has_roles = _is_a_mutual_name(first.name) != _is_a_mutual_name(second.name)  # user and friend
+    is_alike = first.targets[0] is second.targets[0] and not has_roles
+    return is_alike and _is_a_mutual_name(kind.name, first.targets[0].name, "info link pair")
+
+
+def _is_a_mutual_name(name: str, *nouns: str, any_noun: bool = False) -> bool:
+    """True of "married to" and "shares a border with", but not of "peer reviewed" or "married by".
+
+    The name may also have words of `nouns`, as "neighbouring countries" has its type's name.
+    """
+    roots = {root(word) for word in name_words(name) if word not in _JOINING_WORDS}
+    rest = roots - MUTUAL - {root(word) for noun in nouns for word in name_words(noun)}
+    return not roots.isdisjoint(MUTUAL) and (any_noun or not rest)
+
+
 def _mirrors(schema: Schema, relation: int) -> dict[int, int]:
     """If it states mutual facts, but not each both ways: its steps, each with its opposite."""
-    store, pairs = schema.store, []
-    heads, tails = store.columns.heads, store.columns.tails
-    if _is_mutual(store.relation_names[relation]):
-        own = store.columns.relations == relation
-        if (tails[own] < store.columns.n_entities).all():
-            pairs.append((heads[own], tails[own], 2 * relation, 2 * relation + 1))
+    heads, tails, pairs = schema.store.columns.heads, schema.store.columns.tails, []
+    if is_mutual(schema, relation):
+        own = schema.store.columns.relations == relation
+        pairs.append((heads[own], tails[own], 2 * relation, 2 * relation + 1))
     for field in schema.fields_by_relation[relation] if schema.is_typed else ():
-        if _is_mutual(field.kind.name) and schema.is_link(field.kind):
-            ends = schema.link_ends(field.kind)
-            has_roles = sum(_is_mutual(end.name) for end in ends) == 1  # a person, and their friend
-            is_alike = len(ends) == 2 and ends[0].targets[:1] == ends[1].targets[:1]
-            if field in ends and is_alike and not has_roles:
-                rows = (heads[end.triples] for end in ends)
-                places = np.intersect1d(*rows, return_indices=True)[1:]
-                far = [tails[end.triples[own]] for end, own in zip(ends, places, strict=True)]
-                pairs.append((far[0], far[1], 2 * ends[0].relation, 2 * ends[1].relation))
+        if is_mutual_link(schema, field.kind) and field in (ends := schema.link_ends(field.kind)):
+            rows = (heads[end.triples] for end in ends[:2])
+            places = np.intersect1d(*rows, return_indices=True)[1:]
+            far = [tails[end.triples[own]] for end, own in zip(ends, places, strict=False)]
+            pairs.append((far[0], far[1], 2 * ends[0].relation, 2 * ends[1].relation))
     found: dict[int, int] = {}
     for firsts, seconds, one, other in pairs:
         keys = [a.astype(np.int64) << 32 | b for a, b in ((firsts, seconds), (seconds, firsts))]
         if not np.isin(*keys).all():
             found |= {one: other, other: one, one ^ 1: other ^ 1, other ^ 1: one ^ 1}
     return found
-
-
-def _is_mutual(name: str) -> bool:
-    words = [word for word in name_words(name) if word not in STOP_WORDS]
-    return 0 < len(words) < 3 and root(words[0]) in MUTUAL and words[-1] not in KEY_WORDS
 
 
 def _rewritten(part: _Part, mirrors: dict[int, int], is_row: bool = False) -> _Part:

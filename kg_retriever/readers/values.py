@@ -6,12 +6,15 @@ import datetime
 import json
 import re
 from collections.abc import Hashable, Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from kg_retriever.graph.rows import is_missing
+from kg_retriever.question.language.units import clock
 from kg_retriever.readers.limits import MAX_NESTING, nested_too_deep
 
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
@@ -53,8 +56,12 @@ def as_text(value: Any) -> str:
         return str(value).lower()
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e16:
         return str(int(value))
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+    if isinstance(value, datetime.datetime) and str(value).endswith(" 00:00:00"):
         return value.date().isoformat()
+    if isinstance(value, datetime.timedelta):
+        return clock(Fraction(value // datetime.timedelta(microseconds=1), 10**6))
+    if isinstance(value, Decimal):
+        return f"{value:f}" if abs(value.adjusted()) < 100 else str(value)
     if isinstance(value, bytes | memoryview):
         return bytes(value).hex()
     if isinstance(value, Mapping):

@@ -17,7 +17,8 @@ from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.properties import pairs_of
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.space import number
-from kg_retriever.query.schema.values import NUMBER, form_of, read_values
+from kg_retriever.query.schema.amounts import read_numbers
+from kg_retriever.query.schema.values import NUMBER, ColumnHints, form_of
 
 Budget = float | tuple[str, float] | Mapping[str, float]
 
@@ -96,6 +97,8 @@ def _numeric_properties(graph: Graph) -> dict[str, np.ndarray]:
             triples, texts = map(list, zip(*pairs, strict=True))
             if form_of(texts[:: 1 + len(texts) // 40]) == NUMBER:
                 amounts[name] = np.full(len(graph), np.nan)
-                np.fmin.at(amounts[name], triples, read_values(text_array(texts), NUMBER).numbers)
+                np.fmin.at(
+                    amounts[name], triples, read_numbers(text_array(texts), ColumnHints()).numbers
+                )
         _amounts[graph] = amounts
     return _amounts[graph]

@@ -8,9 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
+from kg_retriever.graph import traits
+from kg_retriever.query.schema.amounts import read_numbers
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.store import Store
-from kg_retriever.query.schema.values import DATE, NUMBER, TEXT, Values, form_of, read_values
+from kg_retriever.query.schema.values import (
+    DATE,
+    NUMBER,
+    TEXT,
+    ColumnHints,
+    Values,
+    form_of,
+    read_dates,
+)
 from kg_retriever.question.language.english import singular
 from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
@@ -57,10 +67,16 @@ class Field:
         return any((steps[offsets[t] : offsets[t + 1]][:200] % 2 == 0).any() for t in tails)
 
     @cached_property
+    def declared_type(self) -> str:
+        """Its column's type in a database or a typed file, or "" if the source declares none."""
+        return ""
+
+    @cached_property
     def form(self) -> str:
         """A row of another table is no number, whatever it is called."""
         is_row = any(target.origin == "table" for target in self.targets)
-        return form_of([] if is_row else [text for _, text in self.sample])
+        texts = [text for _, text in self.sample]
+        return TEXT if is_row else form_of(texts, self.name, self.declared_type)
 
     @property
     def is_measure(self) -> bool:
@@ -104,7 +120,26 @@ class Field:
         """For each of `ends`."""
         if not self.is_measure:
             return Values(np.full(len(self.ends), np.nan))
-        return read_values(self.store.texts(self.ends), self.form)
+        declared = self.store.traits_of(self.relation)
+        decimal, first = (traits.value_of(declared, n) for n in (traits.DECIMAL, traits.FIRST))
+        hints = ColumnHints(
+            self.name, self.declared_type, decimal, first, self._other_columns, self._same_relation
+        )
+        read = read_dates if self.form == DATE else read_numbers
+        return read(self.store.texts(self.ends), hints)
+
+    def _other_columns(self) -> list[str]:
+        offsets, steps, ends, _ = self.store.incidence
+        rows = [slice(offsets[head], offsets[head + 1]) for head, _ in self.sample]
+        found = [ends[row][steps[row] % 2 == 0][:_MOST_COLUMNS] for row in rows]
+        return list(self.store.texts(np.unique(np.concatenate(found))).to_pylist())
+
+    def _same_relation(self) -> list[str]:
+        """Columns of one name in two tables have nothing to do with each other."""
+        if self.kind.origin == "table":
+            return []
+        tails = self.store.columns.tails[self.store.columns.relations == self.relation]
+        return list(self.store.texts(tails[:: 1 + len(tails) // _SAMPLED]).to_pylist())
 
     @cached_property
     def extent(self) -> tuple[float, float]:

@@ -23,6 +23,8 @@ class Snapshot(NamedTuple):
     incidence: Incidence  # the store's
     graph_incidence: Incidence
     lapsed: np.ndarray  # the records and rows that did not hold
+    period: Period
+    dated_by: list[Field]
 
 
 class Periods:
@@ -34,7 +36,9 @@ class Periods:
         self.relations: set[int] = set()  # those that dated facts are walked by
         for kind in schema.kinds if schema.is_typed else ():
             fields = schema.fields_of[kind] if kind.origin in ("record", "table") else []
-            bounds = {is_end: f for f in reversed(fields) if (is_end := _is_an_end(f)) is not None}
+            # Graphiti's invalid_at says when a fact ended; expired_at only when that was learnt.
+            ranked = sorted(fields, key=lambda field: "valid" in field.name.casefold())
+            bounds = {is_end: f for f in ranked if (is_end := _is_an_end(f)) is not None}
             edges = schema.edges[kind] if bounds else []
             is_a_fact = len(bounds) == 2 and edges and not any(e.is_backwards for e in edges)
             if bounds and (schema.is_link(kind) or (is_a_fact and not schema.has_names(kind))):
@@ -50,15 +54,16 @@ class Periods:
         store = self._schema.store
         is_lapsed = np.zeros(len(store.columns.ids), np.bool_)
         for field, is_end in self._bounds:
-            firsts, lasts = _periods(field)
-            is_outside = lasts < period.first if is_end else firsts > period.last
+            starts, stops = _periods(field, self._schema.guesses.get(field, 0))
+            is_outside = stops <= period.first if is_end else starts > period.last
             places = field.ends.searchsorted(store.columns.tails[field.triples])
             is_lapsed[store.columns.heads[field.triples[is_outside[places]]]] = True
         holds = ~is_lapsed[store.columns.heads]
         holds[store.recorded] = False
         holds[store.recorded[~is_lapsed[store.records.start : store.records.stop]]] = True
         own, graphs = _kept(store.incidence, holds), _kept(store.graph.incidence, holds)
-        return Snapshot(own, graphs, np.flatnonzero(is_lapsed))
+        dated_by = [field for field, _ in self._bounds]
+        return Snapshot(own, graphs, np.flatnonzero(is_lapsed), period, dated_by)
 
 
 def _is_an_end(field: Field) -> bool | None:
@@ -69,14 +74,16 @@ def _is_an_end(field: Field) -> bool | None:
     return not roots.isdisjoint(ENDS)
 
 
-def _periods(field: Field) -> tuple[np.ndarray, np.ndarray]:
-    """The first and last moments of each of its ends, or NaN."""
-    periods = [
-        period_of(text) or (np.nan,) * 2 for text in field.store.texts(field.ends).to_pylist()
-    ]
-    firsts, lasts = np.array(periods).T
-    read = field.values.numbers if field.form == DATE else firsts  # which knows the day's place
-    return read, read + lasts - firsts
+def _periods(field: Field, guess: int) -> tuple[np.ndarray, np.ndarray]:
+    """When each of its values starts and stops, or NaN. A day or a year is included whole, but a
+    fact that ends at an instant no longer holds at that instant."""
+    periods = list(map(period_of, field.store.texts(field.ends).to_pylist()))
+    lengths = [own.last + 1 - own.first if own and own.last > own.first else 0 for own in periods]
+    if field.form == DATE:
+        starts = field.values.reading(guess).astype(float)
+    else:
+        starts = np.array([own.first if own else np.nan for own in periods], float)
+    return starts, starts + np.array(lengths, float)
 
 
 def _kept(incidence: Incidence, holds: np.ndarray) -> Incidence:

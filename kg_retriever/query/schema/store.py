@@ -61,6 +61,10 @@ class Store:
             return triple
         return int(self.recorded[self.columns.heads[triple] - self.records.start])
 
+    def traits_of(self, relation: int) -> list[str]:
+        """An edge's properties have the traits of its relation."""
+        return self.graph.columns.relation_traits.get(self._owners.get(relation, relation))
+
     def with_their_parts(self, relations: list[int]) -> set[int]:
         """Some of the graph's relations, and those of their records."""
         return {*relations, *(own for own, owner in self._owners.items() if owner in relations)}

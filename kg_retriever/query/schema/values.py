@@ -1,8 +1,16 @@
-"""What a column holds, decided by all its texts: numbers, dates, flags or text."""
+"""What a column holds: numbers, dates, flags or text. Its declared type decides, or else its cells.
+
+The graph stores every cell as it was written. This module reads the cells of one column together,
+since only the whole column can tell what 1,500 or 02/05/2016 means.
+"""
 
 from __future__ import annotations
 
-from collections import Counter
+import math
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,75 +18,167 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import to_numpy
-from kg_retriever.question.language.dates import day_order, period_of
-from kg_retriever.question.language.numbers import written_number
+from kg_retriever.question.language.dates import SECOND, day_order, period_of
+from kg_retriever.question.language.numbers import (
+    LARGEST_EXACT,
+    Number,
+    compact,
+    exact,
+    nearest_float,
+    written_number,
+)
+from kg_retriever.question.language.units import is_a_unit, seconds_of
 
 NUMBER, DATE, FLAG, TEXT = "number", "date", "flag", "text"
 YES, NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0")
-_BLANKS = frozenset(("n/a", "na", "nan", "null", "none", "-", "?", "tbd", "tbc", "unknown", ""))
-_PLAIN = r"^-?\d{1,18}(\.\d+)?$"
-_THREE_DECIMALS = r"^-?[1-9]\d{0,2}\.\d{3}$"
+NUMERIC_TYPES = ("integer", "decimal", "float")
+
+_BLANKS = frozenset(("n/a", "na", "nan", "null", "none", "?", "tbd", "tbc", "unknown", "", *"-–—"))
+_FOOTNOTES = re.compile(r"(?<=\S)(?: ?(?:\[\w{1,3}\]|\[note \d+\]|[*†‡]))+$")
+_CONVERSION = re.compile(r"(?<=[a-z²])\s\(\d[^()]*[a-z²]\)$")  # "1.85 m (6 ft 1 in)"
+_RANGE = re.compile(r"(\D{0,4}\d[\d.,]*)(?: ?[-–—] ?| to )(\D{0,4}\d.*)")
+# A postcode, a telephone number, a house number or a place in a race.
+_CODE = re.compile(r"0\d+|\+\d[\d ]{7,}|\d+(?:[acdefnABCDEF]|st|nd|rd|th)")
+_VERSION_NAME = re.compile(r"\b(version|release|revision)\b", re.IGNORECASE)
+_INFINITIES = {"infinity": math.inf, "-infinity": -math.inf}
+_MOST_UNKNOWN_UNITS = 3
+_YEARS_AHEAD = 50  # how far into the future a year of two digits may lie
+_PAST_NAME = re.compile(r"birth|born|\bdob\b|death|died|founded|hired|created", re.IGNORECASE)
 
 
-class Values(NamedTuple):
-    numbers: np.ndarray  # for each text; NaN where it is none. A date is its first moment.
-    doubt: str = ""  # what was assumed, and why
+@dataclass(frozen=True)
+class Values:
+    """A column's distinct cells as numbers. A date is its first moment, and NaN is no value."""
+
+    exact: np.ndarray  # floats, or Python numbers where floats would lose digits
+    unit: str = ""  # to which all cells were converted
+    is_converted: bool = False  # some cells have another unit
+    clock_parts: int = 0  # of durations: 2 for 3:45, and 3 if the column has hours
+    other_readings: tuple[np.ndarray, ...] = ()  # what `exact` would be under other guesses
+    doubt: str = ""  # why there are other readings, and how to settle it
+    first: str = ""  # "day" or "month", if the column's dates are known to put it first
+
+    @cached_property
+    def numbers(self) -> np.ndarray:
+        """As floats, which may be rounded."""
+        is_wide = self.exact.dtype == object
+        return np.array(list(map(nearest_float, self.exact)), float) if is_wide else self.exact
+
+    def reading(self, guess: int) -> np.ndarray:
+        readings = (self.exact, *self.other_readings)
+        return readings[guess % len(readings)]
 
 
-def form_of(sample: list[str]) -> str:
-    """Most of the texts decide, so that a stray "ask Jo" spoils no column of numbers."""
-    texts = [text for text in sample if text.casefold() not in _BLANKS]
+class ColumnHints(NamedTuple):
+    """What is known of a column besides its own cells."""
+
+    name: str = ""
+    declared: str = ""  # its type in a database or a typed file
+    decimal: str = ""  # the decimal mark, if an option or the format gives it
+    first: str = ""  # likewise "day" or "month"
+    other_columns: Callable[[], Sequence[str]] = tuple  # some other cells of the same rows
+    same_relation: Callable[[], Sequence[str]] = tuple  # some of its cells in all types
+
+
+def form_of(sample: list[str], name: str = "", declared: str = "") -> str:
+    """Most of the cells decide, so that a stray "ask Jo" spoils no column of numbers."""
+    texts = [bare(text) for text in sample if text.casefold() not in _BLANKS]
     lowered = {text.casefold() for text in texts}
     if lowered and lowered <= {*YES[:-1], *NO[:-1]}:
         return FLAG
-    dates = sum(not text.isdigit() and period_of(text) is not None for text in texts)
-    if dates and 3 * sum(period_of(text) is not None for text in texts) > 2 * len(texts):
+    dated = [text for text in texts if period_of(text) or text in _INFINITIES]
+    is_dated = any(not text.isdigit() for text in dated) and declared not in NUMERIC_TYPES
+    if is_dated and 3 * len(dated) > 2 * len(texts):
         return DATE
-    units = Counter(number.unit for number in map(written_number, texts) if number)
-    is_numeric = 3 * units.total() > 2 * len(texts) and len(units) <= 3
-    return NUMBER if is_numeric else TEXT
+    if declared in (*NUMERIC_TYPES, "duration", "time"):  # SQLite lets such a column hold anything
+        return NUMBER if 2 * sum(map(_is_numeric, texts)) >= len(texts) else TEXT
+    n_numeric = sum(map(_is_numeric, texts))
+    is_enough = n_numeric == len(texts) if declared == "text" else 3 * n_numeric > 2 * len(texts)
+    return NUMBER if texts and is_enough and not _are_codes(texts, name, declared) else TEXT
 
 
-def read_values(texts: pa.Array, form: str) -> Values:
-    """`texts` are the distinct ones of a whole column."""
-    if form == DATE:
-        return _dates(texts.to_pylist())
-    if pc.all(pc.match_substring_regex(texts, _PLAIN)).as_py():
-        dotted = texts.filter(pc.match_substring(texts, "."))
-        if not len(dotted) or not pc.all(pc.match_substring_regex(dotted, _THREE_DECIMALS)).as_py():
-            return Values(to_numpy(texts.cast(pa.float64())))
-    return _numbers(texts.to_pylist())
+def bare(text: str) -> str:
+    """Without footnote marks, or the same amount in other units."""
+    return _CONVERSION.sub("", _FOOTNOTES.sub("", text.strip())) if len(text) < 100 else text
 
 
-def _dates(texts: list[str]) -> Values:
-    orders = dict(zip(map(day_order, texts), texts, strict=True))
-    unclear, doubt = orders.get("either", ""), ""
-    is_day_first = "day" in orders and "month" not in orders
-    if unclear and ("day" in orders) == ("month" in orders):
-        is_day_first = "." in unclear
-        first = "day" if is_day_first else "month"
-        doubt = f"{unclear} may have the day or the month first, and was read as {first} first"
-    periods = (period_of(text, is_day_first) for text in texts)
-    return Values(np.array([period.first if period else np.nan for period in periods]), doubt)
+def range_ends(text: str) -> tuple[str, str] | None:
+    """The two ends of "10-12 kg". A score or a season such as 1990-91 does not ascend."""
+    hit = _RANGE.fullmatch(text)
+    low, high = map(written_number, hit.groups()) if hit else (None, None)
+    return (hit[1], hit[2]) if hit and low and high and low.value() < high.value() else None
 
 
-def _numbers(texts: list[str]) -> Values:
-    written, doubts = list(map(written_number, texts)), []
-    found = [number for number in written if number]
-    if found and all(number.scale == "m" and not number.unit for number in found):
-        written = [number and number._replace(scale="") for number in written]
-        doubts.append('its "m" may mean metres or millions, and was read as a unit')
-    marks = {number.decimal_mark() for number in found} - {""}
-    decimal = "," if marks == {","} else "."
-    unclear = next((number.digits for number in found if number.is_ambiguous), "")
-    if unclear and len(marks) != 1:
-        taken = "decimals" if "." in unclear else "thousands"
+def _is_numeric(text: str) -> bool:
+    is_infinite = text.lower().lstrip("-") in ("inf", "infinity")
+    return bool(written_number(text) or range_ends(text) or is_infinite) or (
+        seconds_of(text) is not None
+    )
+
+
+def _are_codes(texts: list[str], name: str, declared: str) -> bool:
+    """Whether cells that look like numbers are only spelled with digits."""
+    numbers = {text: number for text in texts if (number := written_number(text))}
+    if any(map(_CODE.fullmatch, texts)):
+        return True
+    if not numbers:  # ranges alone are scores or bands, unless they have a unit
+        return all(range_ends(text) and text[-1].isdigit() and text[0].isdigit() for text in texts)
+    if {number.scale.lower() for number in numbers.values() if not number.unit} - {""} == {"b"}:
+        return not any("." in text for text in texts)  # 12b is a house, and 1.2b a sum
+    if any("." in text for text in texts) and _VERSION_NAME.search(name):
+        return True
+    if declared == "text" and len({(n.exactly(), n.unit) for n in numbers.values()}) < len(numbers):
+        return True  # 2.1 beside 2.10
+    units = {number.unit.lower() for number in numbers.values()} - {""}
+    return len(units) > _MOST_UNKNOWN_UNITS and not all(map(is_a_unit, units))
+
+
+def read_dates(texts: pa.Array, hints: ColumnHints) -> Values:
+    for zone in (None, "UTC"):
+        try:
+            moments = to_numpy(texts.cast(pa.timestamp("us", zone)).cast(pa.int64()))
+        except pa.ArrowInvalid:
+            continue
+        is_wide = ((np.abs(moments) > LARGEST_EXACT) & (moments % SECOND != 0)).any()
+        return Values(moments.astype(object if is_wide else float))
+    cells = list(map(bare, texts.to_pylist()))
+    orders = dict(zip(map(day_order, cells), cells, strict=True))
+    shown = orders.keys() & {"day", "month"}
+    if "either" in orders and not (shown or hints.first):
+        shown = set(map(day_order, hints.other_columns())) & {"day", "month"}
+    first = hints.first or (shown.pop() if len(shown) == 1 else "")
+
+    def read(order: str, years_ahead: int) -> np.ndarray:
+        periods = (period_of(cell, order == "day", years_ahead) for cell in cells)
+        pairs = zip(cells, periods, strict=True)
+        return column_of([p.first if p else _INFINITIES.get(cell, math.nan) for cell, p in pairs])
+
+    firsts, doubts = [first], []
+    if "either" in orders and not first:
+        firsts = ["month", "day"]
         doubts.append(
-            f"the mark in {unclear} may be for decimals or thousands, and was read as {taken}"
+            f"{orders['either']} may have the day or the month first. Load the data with "
+            "day_first=True or False (--day-first, --no-day-first)"
         )
-    units = Counter(number.unit for number in found if number.unit)
-    unit = max(units, key=units.__getitem__, default="")
-    if len(units) > 1:
-        doubts.append(f"it mixes the units {', '.join(sorted(units))}, and only {unit} was read")
-    numbers = [n.value(decimal) if n and n.unit in ("", unit) else np.nan for n in written]
-    return Values(np.array(numbers, np.float64), "; ".join(doubts))
+    readings = [read(order, 0) for order in firsts]
+    has_short_years = not pc.all(pc.match_substring_regex(texts, r"\d{4}")).as_py()
+    if has_short_years and not _PAST_NAME.search(hints.name):
+        later = [read(order, _YEARS_AHEAD) for order in firsts]
+        if len(moved := np.flatnonzero(later[0] > readings[0])):
+            readings += later
+            doubts.append(f"{cells[moved[0]]} may be in either century. Give years four digits")
+    doubt = ". ".join(doubts)
+    return Values(readings[0], other_readings=tuple(readings[1:]), doubt=doubt, first=first)
+
+
+def as_exact(numbers: np.ndarray) -> np.ndarray:
+    """As Python numbers."""
+    return numbers if numbers.dtype == object else np.array([*map(exact, numbers.tolist())], object)
+
+
+def column_of(numbers: Sequence[Number]) -> np.ndarray:
+    """Floats, if they lose nothing."""
+    compacted = list(map(compact, numbers))
+    if all(isinstance(number, float) for number in compacted):
+        return np.array(compacted, float)
+    return np.array(list(map(exact, numbers)), object)

@@ -1,21 +1,27 @@
-"""Dates as people type them. A moment is the number YYYYMMDD, with the time as its fraction."""
+"""Dates as people type them. A moment is a number of microseconds since 1970, in UTC."""
 
 from __future__ import annotations
 
 import calendar
 import re
+from datetime import date, datetime, timedelta
 from typing import NamedTuple
+
+SECOND = 1_000_000
+DAY = 86_400 * SECOND
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:3]: number for number, name in enumerate(_MONTHS.split(), 1)}
 _MONTH = "|".join(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS.split()) + "|sept"
 _TH = "(?:st|nd|rd|th)?"
-_TIME = r"(?:[T ,]+(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)? ?([ap]m)?(?:Z|[+-]\d\d(?::?\d\d)?)?)?"
+_ZONE = r"Z|UTC|GMT|[+-]\d\d(?::?\d\d(?::\d\d)?)?"
+_TIME = rf"(?:[T ,]+(\d{{1,2}}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?: ?([ap]m))?(?: ?({_ZONE}))?)?"
 # The letters give the order of each form's parts. "a" and "b" are a day and a month, either way.
 _FORMS = {
     "ymd": r"(\d{4})[-/.](\d{1,2})[-/.](\d{1,2})",
-    "aby": r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4})",
-    "dmy": rf"(\d{{1,2}}){_TH}[-. ]+(?:of )?({_MONTH})[-., ]+(\d{{4}}|(?<=-)\d\d)",
+    # 1.2.10 is a version, so a date with points and a short year must pad its day and month.
+    "aby": r"(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|(?:(?<=[-/])|(?<=\d\d\.\d\d\.))\d\d)",
+    "dmy": rf"(\d{{1,2}}){_TH}[-./ ]+(?:of )?({_MONTH})[-./, ]+(\d{{4}}|(?<=[-/])\d\d)",
     "mdy": rf"({_MONTH})\.? (\d{{1,2}}){_TH}(?:, ?| )(\d{{4}})",
     "my": rf"({_MONTH})\.?,? (\d{{4}})",
     "ym": r"(\d{4})-(0[1-9]|1[0-2])",
@@ -24,45 +30,63 @@ _FORMS = {
 _PATTERNS = {order: re.compile(form + _TIME, re.IGNORECASE) for order, form in _FORMS.items()}
 _LONGER_THAN_A_YEAR = "|".join(form for order, form in _FORMS.items() if order != "y")
 DATE_IN_TEXT = re.compile(rf"(?<![\w-])(?:{_LONGER_THAN_A_YEAR}){_TIME}(?![\w-])", re.IGNORECASE)
-_DAY_END = 0.999999
-_CENTURY_TURNS = 69  # as POSIX reads a year of two digits
+ENDS_IN_A_ZONE = rf":\d\d(?:[.,]\d+)?(?: ?[aApP][mM])? ?(?:{_ZONE})$"
+_EPOCH = datetime(1970, 1, 1)
+_LONGEST_DATE = 50
 
 
 class Period(NamedTuple):
-    """The first and last moments of a year, a month or a day."""
+    """The first and last moments of a year, a month or a day. They are equal for an instant."""
 
-    first: float
-    last: float
+    first: int
+    last: int
 
 
-def period_of(text: str, is_day_first: bool = False) -> Period | None:
-    """`is_day_first` settles 02/05/2016, but not 25/12/2016, which settles itself."""
+def period_of(text: str, is_day_first: bool = False, years_ahead: int = 0) -> Period | None:
+    """`is_day_first` settles 02/05/2016, but not 25/12/2016, which settles itself.
+
+    A year of two digits is the latest such year that is at most `years_ahead` from now.
+    """
     text = text.strip()
-    for order, pattern in _PATTERNS.items() if 4 <= len(text) <= 40 else ():
+    for order, pattern in _PATTERNS.items() if 4 <= len(text) <= _LONGEST_DATE else ():
         if hit := pattern.fullmatch(text):
-            parts = dict(zip(order, map(_number, hit.groups()[: len(order)]), strict=True))
+            written = dict(zip(order, hit.groups(), strict=False))
+            parts = {part: _number(own) for part, own in written.items()}
             if "a" in parts:
                 a, b = parts["a"], parts["b"]
+                is_day_first = is_day_first or text[hit.end(1)] == "."
                 parts["d"], parts["m"] = (a, b) if a > 12 or (is_day_first and b <= 12) else (b, a)
+            if len(written["y"]) == 2:
+                latest = date.today().year + years_ahead
+                parts["y"] = latest - (latest - parts["y"]) % 100
             return _period(parts, hit.groups()[len(order) :])
     return None
 
 
 def day_order(text: str) -> str:
-    """What a date of bare numbers shows: "day" or "month" first, or "either". Else ""."""
-    if not (hit := _PATTERNS["aby"].fullmatch(text.strip())) or hit[1] == hit[2]:
+    """What a date of bare numbers shows: "day" or "month" first, or "either". Else "".
+
+    No country puts the month first in a date with points.
+    """
+    if not (hit := _PATTERNS["aby"].fullmatch(text.strip())) or int(hit[1]) == int(hit[2]):
         return ""
-    return "day" if int(hit[1]) > 12 else "month" if int(hit[2]) > 12 else "either"
+    if int(hit[2]) > 12:
+        return "month" if int(hit[1]) <= 12 else ""
+    return "day" if int(hit[1]) > 12 or hit.string[hit.end(1)] == "." else "either"
 
 
 def iso_date(period: Period) -> str:
     """The shortest ISO text for the period."""
-    digits, length = f"{int(period.first):08}", period.last - period.first
-    day = f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
-    if length:
-        return day[: 4 if length > 100 else 7 if length > 1 else 10]
-    minutes, seconds = divmod(round(period.first % 1 * 86_400), 60)
-    return f"{day} {minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
+    text, length = _datetime(period.first).isoformat(" "), period.last - period.first
+    return text[: 4 if length > 31 * DAY else 7 if length > DAY else 10] if length else text
+
+
+def year_of(moment: float) -> int:
+    return _datetime(moment).year
+
+
+def _datetime(moment: float) -> datetime:
+    return _EPOCH + timedelta(microseconds=int(moment))
 
 
 def _number(text: str) -> int:
@@ -70,22 +94,25 @@ def _number(text: str) -> int:
 
 
 def _period(parts: dict[str, int], time: tuple[str | None, ...]) -> Period | None:
-    year, month, day = parts["y"], parts.get("m"), parts.get("d")
-    if year < 100:
-        year += 1900 if year >= _CENTURY_TURNS else 2000
-    if month is None:
-        return Period(year * 10_000 + 101, year * 10_000 + 1231 + _DAY_END)
-    if not 1 <= month <= 12:
+    year, month = parts["y"], parts.get("m", 1)
+    try:
+        start = (datetime(year, month, parts.get("d", 1)) - _EPOCH).days * DAY
+    except ValueError:
         return None
-    start, days = year * 10_000 + month * 100, calendar.monthrange(year, month)[1]
-    if day is None:
-        return Period(start + 1, start + days + _DAY_END)
-    if not 1 <= day <= days:
-        return None
+    if "d" not in parts:
+        days = calendar.monthrange(year, month)[1] if "m" in parts else 365 + calendar.isleap(year)
+        return Period(start, start + days * DAY - 1)
     if time[0] is None:
-        return Period(start + day, start + day + _DAY_END)
+        return Period(start, start + DAY - 1)
     hours, minutes, seconds = (int(part or 0) for part in time[:3])
-    if time[3]:
-        hours = hours % 12 + 12 * (time[3].lower() == "pm")
-    moment = start + day + min((hours * 3600 + minutes * 60 + seconds) / 86_400, _DAY_END)
+    fraction, half_of_day, zone = (part or "" for part in time[3:])
+    if half_of_day:
+        hours = hours % 12 + 12 * (half_of_day.lower() == "pm")
+    seconds += hours * 3600 + minutes * 60 - _seconds_east(zone)
+    moment = start + seconds * SECOND + int(fraction[:6].ljust(6, "0"))
     return Period(moment, moment)
+
+
+def _seconds_east(zone: str) -> int:
+    parts = zip(re.findall(r"\d\d", zone), (3600, 60, 1), strict=False)
+    return sum(int(part) * size for part, size in parts) * (-1 if zone.startswith("-") else 1)

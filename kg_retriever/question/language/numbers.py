@@ -1,29 +1,41 @@
-"""Numbers as people type them: 1,500, 1.500,5, $97,500, 100k, "100 million", "twelve"."""
+"""Numbers as people type them: 1,500, 1.500,5, $97,500, 100k, "100 million", "twelve".
+
+Throughout the package, a float stands for the decimal number that it prints as, so 0.1 is exactly
+a tenth. A number that no float prints as is kept as an int or a Fraction.
+"""
 
 from __future__ import annotations
 
+import math
 import re
+from decimal import Context, Decimal, Inexact
+from fractions import Fraction
 from typing import NamedTuple
 
-_CURRENCY = "[$€£¥₹]|(?:USD|EUR|GBP|CHF|JPY) ?"
+Number = float | Fraction
+
+LARGEST_EXACT = 2**53  # floats hold every whole number up to this
+CURRENCY = "[$€£¥₹]|(?:USD|EUR|GBP|CHF|JPY) ?"
 DIGITS = (
     r"\d{1,3}(?:(?:,\d{2})*(?:,\d{3})+(?:\.\d+)?|(?:\.\d{3})+(?:,\d+)?"
     r"|(?:['’\u00a0\u202f]\d{3})+(?:[.,]\d+)?)(?!\d)|\d+(?:[.,]\d+)?(?:[eE][-+]?\d{1,3})?|\.\d+"
 )
+UNIT = r"[%°$€£¥₹]?(?:sq )?[^\W\d_]{0,12}[²³]?(?:/[^\W\d_]{1,6}[²³]?)?"
 SCALES = {
-    **dict.fromkeys(("k", "thousand"), 1e3),
-    **dict.fromkeys(("m", "mn", "mio", "million", "millions"), 1e6),
-    **dict.fromkeys(("b", "bn", "billion", "billions"), 1e9),
-    **{"hundred": 100.0, "trillion": 1e12},
+    **dict.fromkeys(("k", "thousand"), 10**3),
+    **dict.fromkeys(("m", "mn", "mio", "million", "millions"), 10**6),
+    **dict.fromkeys(("b", "bn", "billion", "billions"), 10**9),
+    **{"hundred": 100, "trillion": 10**12},
 }
 _WRITTEN = re.compile(
-    rf"(?P<open>\()?(?P<sign>[-+−])?(?P<currency>{_CURRENCY})? ?(?P<late>-)?"
+    rf"(?P<open>\()?(?P<sign>[-+−–])?(?P<currency>{CURRENCY})? ?(?P<late>[-−])?"
     rf"(?P<digits>\d{{1,3}}(?: \d{{3}})+(?:[.,]\d+)?|{DIGITS})"
-    rf" ?(?:(?P<scale>(?i:{'|'.join(SCALES)}))(?![^\W\d]|[²³/]))?"
-    r" ?(?P<unit>[%°$€£¥₹]?[^\W\d_]{0,8}(?:/[^\W\d_]{1,3})?)(?(open)\))"
+    rf"\s?(?:(?P<scale>(?i:{'|'.join(SCALES)}))(?![^\W\d]|[²³/]))?"
+    rf"\s?(?P<unit>{UNIT})(?:(?<=[a-z])\.)?(?(open)\))"
 )
 _EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a little over one, or over a thousand
 _NOT_DIGITS = re.compile(r"[^\d.eE+-]")
+_LONGEST_NUMBER = 100
 _SMALL = (
     "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
     "sixteen seventeen eighteen nineteen twenty"
@@ -36,44 +48,76 @@ NUMBER_WORDS = {
 }
 
 
-class Written(NamedTuple):
-    """A number whose marks are still to be read, which its column decides."""
+class WrittenNumber(NamedTuple):
+    """A number whose decimal mark may still be open, for its column to decide."""
 
     sign: int
     digits: str
-    scale: str  # a key of SCALES, or ""
+    scale: str  # a key of SCALES in any letter case, or ""
     unit: str  # a currency counts as one
 
-    def value(self, decimal: str = ".") -> float:
+    def exactly(self, decimal: str = ".") -> Fraction:
         """`decimal` is the mark to assume where the digits do not show it."""
         digits = self.digits
         if (self.decimal_mark() or decimal) == ",":
             digits = digits.replace(".", "").replace(",", ".")
-        number = float(_NOT_DIGITS.sub("", digits)) * SCALES.get(self.scale, 1)
-        return self.sign * (round(number, 6) if self.scale else number)
+        return self.sign * Fraction(_NOT_DIGITS.sub("", digits)) * SCALES.get(self.scale.lower(), 1)
+
+    def value(self) -> float:
+        return nearest_float(self.exactly())
 
     @property
     def is_ambiguous(self) -> bool:
-        return _EITHER_WAY.fullmatch(self.digits) is not None and self.unit not in ("$", "£")
+        return _EITHER_WAY.fullmatch(self.digits) is not None and not self.decimal_mark()
 
     def decimal_mark(self) -> str:
-        """The mark that these digits prove to be the decimal one, if they prove any."""
+        """The mark that this number proves to be the decimal one, if it proves any."""
         digits = self.digits
         mark = max(".,", key=digits.rfind)
-        if mark not in digits or _EITHER_WAY.fullmatch(digits):
+        if _EITHER_WAY.fullmatch(digits):
+            return "." if self.unit in ("$", "£", "₹", "¥") else ""
+        if mark not in digits:
             return ""
         return mark if digits.count(mark) == 1 else ".,".replace(mark, "")
 
 
-def written_number(text: str) -> Written | None:
+def written_number(text: str) -> WrittenNumber | None:
     """The whole of `text` as a number, if it is one."""
-    if len(text) > 40 or not (hit := _WRITTEN.fullmatch(text.strip())):
+    if len(text) > _LONGEST_NUMBER or not (hit := _WRITTEN.fullmatch(text.strip())):
         return None
-    is_negative = hit["open"] or hit["late"] or hit["sign"] in ("-", "−")
-    unit = (hit["currency"] or hit["unit"]).strip().lower()
-    return Written(-1 if is_negative else 1, hit["digits"], (hit["scale"] or "").lower(), unit)
+    is_negative = hit["open"] or hit["late"] or hit["sign"] not in (None, "+")
+    unit = (hit["currency"] or hit["unit"]).strip()
+    return WrittenNumber(-1 if is_negative else 1, hit["digits"], hit["scale"] or "", unit)
 
 
-def plain_number(value: float) -> int | float:
-    """1999 and not 1999.0."""
-    return int(value) if float(value).is_integer() and abs(value) < 1e15 else float(value)
+def exact(number: Number) -> Number:
+    """The number that a float stands for. NaN and the infinities stay as they are."""
+    is_finite_float = isinstance(number, float) and math.isfinite(number)
+    return Fraction(repr(float(number))) if is_finite_float else number
+
+
+def nearest_float(number: Number) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+def compact(number: Number) -> Number:
+    """A float, if one stands for just this number."""
+    near = nearest_float(number)
+    return near if isinstance(number, float) or exact(near) == number else number
+
+
+def plain_number(number: Number) -> int | float | Decimal:
+    """1999 and not 1999.0, and a Decimal only where a float would lose some of the digits."""
+    if isinstance(number, float):
+        is_whole = number.is_integer() and abs(number) <= LARGEST_EXACT
+        return int(number) if is_whole else float(number)
+    if number.denominator == 1:
+        return int(number)
+    if isinstance(near := compact(number), float):
+        return near
+    context = Context(prec=2 * _LONGEST_NUMBER)
+    digits = context.divide(number.numerator, number.denominator)
+    return nearest_float(number) if context.flags[Inexact] else digits
