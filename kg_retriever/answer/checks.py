@@ -38,6 +38,7 @@ class Reason(StrEnum):
     AMBIGUOUS_RELATION = "ambiguous_relation"
     UNLIKELY = "unlikely"
     TOO_MUCH_WORK = "too_much_work"
+    AMBIGUOUS_VALUES = "ambiguous_values"
 
 
 EXPLANATIONS: dict[Reason, str] = {
@@ -70,6 +71,7 @@ class Case(NamedTuple):
 class Decision(NamedTuple):
     reading: QueryReading | None  # kept where its result is withheld, if its members are evidence
     withheld: Reason | None = None
+    ambiguity: str = ""  # which values can be read in several ways, and how to settle it
 
     @property
     def is_stated(self) -> bool:
@@ -82,7 +84,7 @@ class Decision(NamedTuple):
     @property
     def is_favoured(self) -> bool:
         """True if the reading is likely, and nothing but its chance speaks against it."""
-        return self.is_likely and self.withheld in (None, Reason.UNLIKELY)
+        return self.is_likely and self.withheld in (None, Reason.UNLIKELY, Reason.AMBIGUOUS_VALUES)
 
     @property
     def leads_the_evidence(self) -> bool:
@@ -151,8 +153,8 @@ def _counts_an_unknown_noun(reading: QueryReading, _: Case) -> bool:
     return not any(context.named[place] for place in reading.claimed) and "word" in context.classes
 
 
-# The first that applies is the reason given. Two more arise elsewhere: there may be no reading at
-# all, and running one may be too much work.
+# The first that applies is the reason given. Three more arise elsewhere: there may be no reading
+# at all, running one may be too much work, and its result may depend on a guess about a value.
 CHECKS: tuple[tuple[Reason, Callable[[QueryReading, Case], bool]], ...] = (
     (Reason.ASKS_FOR_A_DEFINITION, _asks_for_a_definition),
     (Reason.ABOUT_A_DESCRIPTION, lambda _, case: case.is_about_a_description),

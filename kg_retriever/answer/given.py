@@ -8,6 +8,7 @@ from kg_retriever.answer.reading import QueryReading
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.query.parsing import plan_of
 from kg_retriever.query.plan import relations_of
+from kg_retriever.query.symmetry import both_ways
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.matcher import RESPACED
 
@@ -17,6 +18,7 @@ def given_reading(query: object, linker: Linker) -> QueryReading:
     if barred := relations_of(select) & linker.barred:
         name = linker.schema.store.relation_ids[min(barred)]
         raise KGRetrieverError(f"The query uses {name!r}, which this retriever leaves out.")
+    select = both_ways(select, linker.schema, only_declared=True)
     return QueryReading(select, chance=1, is_given=True)
 
 

@@ -10,9 +10,9 @@ from kg_retriever.context.wording import Wording
 from kg_retriever.evidence.members.reasons import Member, Members
 from kg_retriever.query.answers import Answer
 from kg_retriever.query.plan import Select, is_a_lookup, relations_of
-from kg_retriever.query.runner import QueryResult, Runner
+from kg_retriever.query.runner import Runner
 from kg_retriever.query.schema.schema import Schema
-from kg_retriever.query.support import doubtful_columns, gaps
+from kg_retriever.query.support import gaps
 from kg_retriever.question.language.numbers import plain_number
 
 _LONGEST_VALUE = 200
@@ -86,7 +86,7 @@ def stated(
         title += ", ties included"
     if answers is not None:
         if len(answers) == 1:
-            value = inline(shortened(str(answers[0].value), _LONGEST_VALUE))
+            value = inline(shortened(answers[0].text, _LONGEST_VALUE))
             value += "".join(map(figure_of, members.first[:1])) * (not select.aggregate)
         for own, path, lacking, size in gaps(select, runner):
             whose, name = wording.phrase(own), wording.name(path[0].step >> 1)
@@ -109,13 +109,9 @@ def figure_of(member: Member) -> str:
     return "" if member.figure is None else f" ({plain_number(round(member.figure, 6))})"
 
 
-def doubts_on(select: Select, outcome: QueryResult, runner: Runner) -> list[str]:
+def doubts_on(select: Select, runner: Runner) -> list[str]:
     """What had to be assumed of the values that a query read."""
-    schema, wording = runner.schema, Wording(runner.schema)
-    found = [
-        f'in "{wording.name(column.relation)}", {column.values.doubt}.'
-        for column in doubtful_columns(select, outcome, runner)
-    ]
+    schema, found = runner.schema, list[str]()
     if not is_a_lookup(select):
         label = schema.store.columns.label
         found += [

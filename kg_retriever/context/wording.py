@@ -228,7 +228,7 @@ class Wording:
     def _value(self, test: Test) -> str:
         operator, value = test.operator, test.value
         if isinstance(value, Bounds):
-            ends = list(map(str, values_of(value)))
+            ends = [f"{end} {value.unit}".rstrip() for end in values_of(value)]
             words = (_OF_DATES if value.is_date and len(ends) == 1 else _ORDERS)[operator]
             return f"{words} {'between ' * (len(ends) > 1)}{' and '.join(ends)}".strip()
         if isinstance(value, str):

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kg_retriever.errors import require_count, unknown_choice
+from kg_retriever.query.answers import Value
 
 RESAMPLES = 1000
 
@@ -73,7 +74,7 @@ class Outcome:
     entities: tuple[str, ...]
     reply: str | None
     warnings: tuple[str, ...]
-    stated: tuple[str | int | float, ...] = ()
+    stated: tuple[Value, ...] = ()
     kinds: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from decimal import Decimal
 from typing import Any, cast
 
 from kg_retriever.query.form import Query
 from kg_retriever.query.plan import Bounds, Condition, Either, Hop, Measure, Path, Select
 from kg_retriever.query.schema.schema import Schema
-from kg_retriever.question.language.dates import Period, iso_date, period_of
+from kg_retriever.question.language.dates import DAY, Period, iso_date, period_of
 from kg_retriever.question.language.numbers import plain_number
 
 Json = dict[str, Any]
@@ -35,12 +36,14 @@ def query_of(select: Select, schema: Schema) -> Query:
 
 def values_of(bounds: Bounds) -> list[int | float | str]:
     """One number or ISO date, or the two ends of a range."""
-    low, high, is_date = bounds
-    if not is_date:
-        return [plain_number(end) for end in dict.fromkeys((low, high))]
+    if not bounds.is_date:
+        ends = map(plain_number, dict.fromkeys(bounds[:2]))
+        return [str(end) if isinstance(end, Decimal) else end for end in ends]
+    low, high = map(int, bounds[:2])
     if period_of(text := iso_date(Period(low, high))) == (low, high):
         return [text]
-    return [iso_date(Period(int(end), int(end) + 1)) for end in (low, high)]
+    is_whole_days = low % DAY == (high + 1) % DAY == 0
+    return [iso_date(Period(end, end))[: 10 if is_whole_days else None] for end in (low, high)]
 
 
 def _measure(measure: Measure, schema: Schema) -> Json:

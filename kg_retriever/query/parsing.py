@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Mapping
-from numbers import Real
+from decimal import Decimal
 from typing import Any, get_args
 
 from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
 from kg_retriever.query import form
+from kg_retriever.query.bounds import given_bounds, given_text
 from kg_retriever.query.plan import (
     AGGREGATES,
     ORDERS,
     TEXT_TESTS,
-    Bounds,
     Condition,
     Either,
     Hop,
@@ -26,9 +25,7 @@ from kg_retriever.query.plan import (
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.query.schema.values import DATE, NUMBER
-from kg_retriever.question.language.dates import period_of
 from kg_retriever.question.language.folding import fold
-from kg_retriever.question.language.numbers import written_number
 
 MOST_PARTS = 100  # steps, conditions and queries
 MOST_DEPTH = 8
@@ -207,11 +204,13 @@ class _Parser:
         if operator == "in":
             raise KGRetrieverError('in takes a query as its value, such as {"entities": ["x"]}.')
         columns = [c for c in self._columns(path) if len(path) > 1 or kind in (-1, c.kind.number)]
-        forms = (
-            {NUMBER} if aggregate == "count" else {c.form for c in columns or self._columns(path)}
-        )
+        columns = columns or self._columns(path)
+        forms = {NUMBER} if aggregate == "count" else {column.form for column in columns}
         is_text = operator in TEXT_TESTS or (operator == "=" and not aggregate)
-        if operator not in TEXT_TESTS and (bounds := _bounds(value, forms)):
+        if is_text and (text := given_text(value, columns)) is not None:
+            return test._replace(value=text)
+        bounds = given_bounds(value, None if aggregate == "count" else columns)
+        if operator not in TEXT_TESTS and bounds:
             return test._replace(value=bounds)
         if is_text and not aggregate and not isinstance(value, list):
             return test._replace(value=_text(value))
@@ -239,24 +238,8 @@ class _Parser:
             )
 
 
-def _bounds(value: object, forms: set[str]) -> Bounds | None:
-    if isinstance(value, list):
-        ends = [None if isinstance(end, list) else _bounds(end, forms) for end in value[:3]]
-        if len(ends) != 2 or ends[0] is None or ends[1] is None:
-            return None
-        return Bounds(ends[0].low, ends[1].high, ends[0].is_date)
-    is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if is_number and NUMBER in forms and abs(value) < math.inf:  # type: ignore[arg-type]
-        return Bounds(number := float(min(max(value, -1e308), 1e308)), number)  # type: ignore[call-overload]
-    if DATE in forms and (period := period_of(_text(value))):
-        return Bounds(*period, is_date=True)
-    if NUMBER in forms and (written := written_number(_text(value))):
-        return Bounds(written.value(), written.value())
-    return None
-
-
 def _text(value: object) -> str:
-    if not isinstance(value, str | int | float) or len(str(value)) > _LONGEST_TEXT:
+    if not isinstance(value, str | int | float | Decimal) or len(str(value)) > _LONGEST_TEXT:
         raise KGRetrieverError(f"Expected a short text or a number, not {value!r:.60}.")
     return str(value).lower() if isinstance(value, bool) else str(value)
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from kg_retriever.question.language.numbers import Number
+
 AGGREGATES = ("count", "sum", "mean", "min", "max")
 ORDERS = ("<", "<=", ">", ">=")
 TEXT_TESTS = ("contains", "starts_with", "ends_with")
@@ -36,9 +38,11 @@ class Measure(NamedTuple):
 class Bounds(NamedTuple):
     """A number, a date or a range, with both its ends."""
 
-    low: float
-    high: float
+    low: Number
+    high: Number
     is_date: bool = False
+    unit: str = ""  # the column's, where that must be said
+    other: Bounds | None = None  # the other reading of a question's 02/05/2016
 
 
 class Test(NamedTuple):

@@ -7,7 +7,13 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from kg_retriever.query.comparisons import aggregated, compared, matches_text, top_places
+from kg_retriever.query.comparisons import (
+    aggregated,
+    compared,
+    is_missing,
+    matches_text,
+    top_places,
+)
 from kg_retriever.query.plan import Bounds, Condition, Either, Hop, Measure, Path, Select, Test
 from kg_retriever.query.schema.periods import Snapshot
 from kg_retriever.query.schema.schema import Schema
@@ -51,7 +57,7 @@ class _Column:
 
     @cached_property
     def n_with_numbers(self) -> int:
-        return int(np.count_nonzero(self.any(~np.isnan(self.numbers))))
+        return int(np.count_nonzero(self.any(~is_missing(self.numbers))))
 
     def any(self, holds: np.ndarray | slice) -> np.ndarray:
         if self.is_aligned and not isinstance(holds, slice):
@@ -93,7 +99,7 @@ class Runner:
             one = np.zeros(len(numbers), np.int64)
             number = aggregated(one, numbers, 1, select.aggregate).item()
             kept = np.flatnonzero(numbers == number)[:1]
-            number = None if np.isnan(numbers).all() else number
+            number = None if is_missing(numbers).all() else number
         return QueryResult(members, pairs.ends[kept], pairs.triples[kept], number)
 
     def vertices(self, select: Select) -> np.ndarray:
@@ -160,7 +166,7 @@ class Runner:
             pairs = pairs.distinct() if len(measure.path) > 1 else pairs
             return np.bincount(pairs.starts, minlength=len(vertices)).astype(np.float64)
         numbers = column.numbers
-        if by_text and measure.aggregate in ("min", "max") and np.isnan(numbers).all():
+        if by_text and measure.aggregate in ("min", "max") and is_missing(numbers).all():
             texts = [text.casefold() for text in self.schema.store.texts(pairs.ends).to_pylist()]
             numbers = np.unique(np.array(texts, object), return_inverse=True)[1].astype(np.float64)
         return aggregated(pairs.starts, numbers, len(vertices), measure.aggregate)

@@ -17,8 +17,7 @@ from kg_retriever.query.plan import (
     Test,
     parts_of,
 )
-from kg_retriever.query.runner import QueryResult, Runner
-from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.runner import Runner
 from kg_retriever.query.walks import distinct
 
 _MOST_MEASURED = 60  # facts shown for one member's count or sum
@@ -208,24 +207,6 @@ def gaps(select: Select, runner: Runner) -> Iterator[tuple[Select, Path, int, in
                     yield members, path, len(vertices) - known, len(vertices)
 
 
-def doubtful_columns(select: Select, outcome: QueryResult, runner: Runner) -> list[Field]:
-    """Those that the query reads as values, and whose values can be read in two ways."""
-    schema, paths = (
-        runner.schema,
-        [select.path] * bool(select.aggregate or outcome.triples is not None),
-    )
-    for part in parts_of(select):
-        if isinstance(part, Test) and _is_numeric(part, or_aggregated=True):
-            paths += [part.measure.path, getattr(part.value, "path", ())]
-        elif isinstance(part, Select) and part.top:
-            paths.append(part.top.measure.path)
-    relations = dict.fromkeys(
-        path[-1].step >> 1 for path in paths if path and not path[-1].step & 1
-    )
-    columns = (c for r in relations if schema.has_read(r) for c in schema.fields_by_relation[r])
-    return [column for column in columns if column.values.doubt]
-
-
-def _is_numeric(test: Test, or_aggregated: bool = False) -> bool:
+def _is_numeric(test: Test) -> bool:
     is_compared = isinstance(test.value, Bounds | Measure | Select) and test.operator != "in"
-    return is_compared and (or_aggregated or not test.measure.aggregate)
+    return is_compared and not test.measure.aggregate

@@ -12,6 +12,7 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.origin import Origin
 from kg_retriever.graph.passages import Passages
+from kg_retriever.graph.traits import with_conventions
 from kg_retriever.support.choices import ReadArguments
 
 if TYPE_CHECKING:
@@ -243,6 +244,7 @@ def finished(reading: Reading, is_plain: bool = False) -> KnowledgeGraph:
         columns = without_chunks(columns, reading)
     if "node columns" in reading.report.details:
         columns = with_relation_labels(columns)
+    columns = with_conventions(columns, reading.options.decimal, reading.options.day_first)
     passages, summaries = Passages.of(draft.passages), Passages.of(draft.summaries)
     if len(columns.heads) > 1_000_000:  # Arrow would keep the memory of the text while we index
         import pyarrow as pa

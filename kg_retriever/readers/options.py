@@ -30,6 +30,7 @@ class ReadOptions:
     header: bool | None = None
     delimiter: str | None = None
     decimal: str | None = None
+    day_first: bool | None = None
     encoding: str | None = None
     sheet: str | None = None
     language: str | None = None
@@ -69,7 +70,7 @@ def option(name: str, value: object = None, flag: str = "") -> str:
 
 
 def _checked(name: str, value: Any) -> Any:
-    if name in ("header", "skip_bad_rows"):
+    if name in ("header", "day_first", "skip_bad_rows"):
         if not isinstance(value, bool):
             raise KGRetrieverError(f"{name} must be True or False, not {value!r}.")
         return value

@@ -9,6 +9,7 @@ from kg_retriever.answer.parser.choice import best_reading
 from kg_retriever.answer.parser.lookups import lookups
 from kg_retriever.answer.parser.parser import may_be_about_sets
 from kg_retriever.answer.reading import QueryReading
+from kg_retriever.query.guesses import open_question
 from kg_retriever.query.plan import is_a_lookup
 from kg_retriever.query.walks import TooMuchWork
 from kg_retriever.question.linking.mentions import Mention
@@ -39,7 +40,12 @@ def run_query(state: SearchState) -> SearchState:
         anchors = zip(places, state.anchors, strict=True)
         places = [place for place, anchor in anchors if _is_still_a_name(anchor, reading)]
     try:
-        executed = execute(reading, decision.is_stated, state.graph.linker.schema, state.time)
+        schema, then = state.graph.linker.schema, state.time.snapshot if state.time else None
+        if decision.is_stated and (ambiguity := open_question(reading.select, schema, then)):
+            decision = Decision(
+                reading, Reason.AMBIGUOUS_VALUES, f"no answer is given: {ambiguity}"
+            )
+        executed = execute(reading, decision.is_stated, schema, state.time)
     except TooMuchWork:
         if reading.is_given:
             raise

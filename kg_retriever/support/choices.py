@@ -32,6 +32,7 @@ class ReadArguments(TypedDict, total=False):
     header: bool | None
     delimiter: str | None
     decimal: Literal[".", ",", "point", "comma"] | None
+    day_first: bool | None
     encoding: str | None
     sheet: str | None
     language: str | None

@@ -6,7 +6,7 @@ from kg_retriever.query.plan import Bounds, Either, Hop, Measure, Select, Test
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.values import DATE, FLAG, TEXT, YES
-from kg_retriever.question.language.dates import period_of
+from kg_retriever.question.language.dates import period_of, year_of
 from kg_retriever.question.language.numbers import plain_number
 from kg_retriever.question.language.phrasing import plural
 from training.sets.speaker import Clause, Speaker
@@ -192,7 +192,7 @@ class Describer(Speaker):
         if np.isnan(number):
             return None
         if column.form == DATE or column.is_year:
-            year = int(number if column.is_year else number // 10_000)
+            year = int(number if column.is_year else year_of(number))
             operator = rng.choice(list(OF_DATES))
             if (period := period_of(str(year))) is None:
                 return None

@@ -8,11 +8,13 @@ from math import log1p
 from kg_retriever.answer.parser.parts import Part, columns_of, describe, gap, nearest_naming
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.learning.features import Record
+from kg_retriever.query.bounds import asked_bounds, uses_its_unit
 from kg_retriever.query.plan import Bounds
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.values import DATE, NUMBER
 from kg_retriever.question.language.english import root
 from kg_retriever.question.language.grammar import Span
+from kg_retriever.question.language.numbers import nearest_float
 from kg_retriever.question.language.operators import ADJECTIVES, TIME
 from kg_retriever.question.language.quantities import Quantity
 from kg_retriever.question.language.schema_names import name_words
@@ -37,7 +39,7 @@ def number_tests(context: QuestionContext) -> Iterator[Part]:
             span = (quantity.span[0], last.span[1])
             shared = _of_quantity(context, quantity, span, operator, cue)
             for column in columns:
-                if (bounds := _bounds(column, quantity, last)) is None:
+                if (bounds := asked_bounds(column, quantity, last)) is None:
                     continue
                 own, fit = _oriented(context, cue, column, operator)
                 schema_match = nearest_naming(context, column, span)
@@ -45,6 +47,8 @@ def number_tests(context: QuestionContext) -> Iterator[Part]:
                     part = Part("test", span[0], column.kind, column, own, bounds, aggregate)
                     part.features = shared | fit | _of_bounds(column, bounds)
                     part.features[f"is_number_{aggregate}"] = 1
+                    if uses_its_unit(column, last):
+                        part.claim(last.unit_span)
                     yield describe(
                         part.claim(span).claim(cue).claim(word), context, span, schema_match, 0
                     )
@@ -112,28 +116,13 @@ def _of_quantity(
     return features
 
 
-def _bounds(column: Field, first: Quantity, last: Quantity) -> Bounds | None:
-    if column.form == DATE:
-        if not (first.period and last.period):
-            return None
-        periods = sorted((first.period, last.period))
-        return Bounds(periods[0].first, periods[1].last, is_date=True)
-    if first.number is None or last.number is None:
-        start, end = (moment // 10_000 for moment in first.period or (0, 0))
-        return Bounds(start, end) if column.is_year and start < end else None
-    is_in_metres = first.metres is not None and first.number > 100 * column.extent[1]
-    numbers = [(is_in_metres and q.metres) or q.number or 0 for q in (first, last)]
-    return Bounds(min(numbers), max(numbers))
-
-
 def _of_bounds(column: Field, bounds: Bounds) -> Record:
     (low, high), numbers = column.extent, column.values.numbers
-    excess = max(
-        0, log1p(abs(bounds.low)) - log1p(abs(high)), log1p(abs(low)) - log1p(abs(bounds.high))
-    )
+    least, most = (log1p(abs(nearest_float(end))) for end in (bounds.low, bounds.high))
+    excess = max(0, least - log1p(abs(high)), log1p(abs(low)) - most)
     return {
         "is_in_range": low <= bounds.high and bounds.low <= high,
-        "out_of_range": min(excess, 6),
+        "out_of_range": 0 if bounds.is_date else min(excess, 6),
         "is_held": len(numbers) < 10_000 and bounds.low in numbers,
     }
 

@@ -55,8 +55,10 @@ def _statement(
     if not state.graph.timeline.dated_relations.isdisjoint(relations_of(select)):
         when = f", as of {iso_date(state.time.period)}" if state.time else ", at any time"
     if not state.decision.is_stated:
-        return stated(select, members, None, runner, when, [])
-    doubts = [*reading.doubts, *doubts_on(select, result, runner)]
+        return stated(
+            select, members, None, runner, when, [*filter(None, [state.decision.ambiguity])]
+        )
+    doubts = [*reading.doubts, *doubts_on(select, runner)]
     return stated(select, members, answers, runner, when, doubts)
 
 

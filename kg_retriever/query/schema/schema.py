@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from copy import copy
 from functools import cache, cached_property, lru_cache
 from typing import NamedTuple
 from weakref import WeakKeyDictionary, proxy
@@ -20,6 +21,7 @@ from kg_retriever.query.schema.kinds import (
 )
 from kg_retriever.query.schema.store import Store
 from kg_retriever.query.schema.totals import total_rows
+from kg_retriever.query.schema.values import as_exact
 from kg_retriever.question.language.folding import fold
 
 _MOST_TARGETS = 6
@@ -57,7 +59,8 @@ class Schema:
         self.bases_of = lru_cache(maxsize=1_024)(self._bases_of)
         self.is_link = cache(self._is_link)
         self.mirrors: dict[int, dict[int, int]] = {}  # of mutual facts, by relation
-        self._is_read: set[int] = set()
+        self.guesses: dict[Field, int] = {}  # which reading of an ambiguous field is used
+        self._numbers_of: dict[int, np.ndarray] = {}  # by relation: the array that has its values
         self.columns: dict[tuple[int, int], object] = {}  # the runner's, by kind and step
 
     @cached_property
@@ -157,15 +160,24 @@ class Schema:
 
     def numbers(self, relation: int, triples: np.ndarray) -> np.ndarray:
         """The value of each of a relation's triples, or NaN. Each field reads its own."""
-        if relation not in self._is_read:
-            for field in self.fields_by_relation[relation]:
+        if relation not in self._numbers_of:
+            fields = self.fields_by_relation[relation]
+            readings = [field.values.reading(self.guesses.get(field, 0)) for field in fields]
+            is_wide = any(own.dtype == object for own in readings)
+            numbers = self._exact_numbers if is_wide else self._numbers
+            for field, own in zip(fields, readings, strict=True):
                 places = field.ends.searchsorted(self.store.columns.tails[field.triples])
-                self._numbers[field.triples] = field.values.numbers[places]
-            self._is_read.add(relation)
-        return np.asarray(self._numbers[triples])
+                numbers[field.triples] = (as_exact(own) if is_wide else own)[places]
+            self._numbers_of[relation] = numbers
+        return np.asarray(self._numbers_of[relation][triples])
 
-    def has_read(self, relation: int) -> bool:
-        return relation in self._is_read
+    def assuming(self, guesses: dict[Field, int]) -> Schema:
+        """The same schema, with other readings of some ambiguous fields."""
+        other = copy(self)
+        other.guesses, other._numbers_of, other.columns = guesses, {}, {}
+        for name in ("_numbers", "_exact_numbers"):
+            vars(other).pop(name, None)
+        return other
 
     def field_of(self, triple: int) -> Field | None:
         columns = self.store.columns
@@ -177,6 +189,10 @@ class Schema:
     @cached_property
     def _numbers(self) -> np.ndarray:
         return np.full(len(self.store.columns.heads), np.nan)
+
+    @cached_property
+    def _exact_numbers(self) -> np.ndarray:
+        return np.full(len(self.store.columns.heads), np.nan, object)
 
     def _bases_of(self, kind: EntityType) -> tuple[EntityType, ...]:
         """Commonest first."""
