@@ -1,4 +1,4 @@
-"""A whole `kg-retriever ask` on the demo graph, against importing what it cannot do without."""
+"""A first answer, from start to exit, against importing what it cannot do without."""
 
 import os
 import subprocess
@@ -10,11 +10,17 @@ from statistics import median
 from benchmarks.common import print_table, timed
 from kg_retriever.demo import NODES_FILE, TRIPLES_FILE
 
-ROUNDS = 7
+ROUNDS = 3
 IMPORTS = [sys.executable, "-c", "import langchain_core.retrievers, numba"]
 PROGRAM = Path(sys.executable).with_name("kg-retriever")
 FILES = [TRIPLES_FILE, "--nodes", NODES_FILE]
 SEARCH = "import sys, kg_retriever as k; k.KGRetriever.from_file(sys.argv[1]).invoke(sys.argv[2])"
+PROGRAMS = {
+    "the demo graph": "import kg_retriever as k; "
+    "k.KGRetriever(index=k.KGIndex.build(k.demo_graph())).invoke('Who directed Jaws?')",
+    "a small file": "import sys, kg_retriever as k; "
+    "k.KGRetriever.from_file(sys.argv[1]).invoke('How is Alan Turing connected to Tom Hanks?')",
+}
 QUESTIONS = {
     "one entity": "Who directed Unforgiven?",
     "three entities": "How are Alan Turing, Marie Curie and Christopher Nolan connected?",
@@ -26,10 +32,10 @@ def seconds(command, cache):
     return timed(subprocess.run, command, env=environment, check=True, capture_output=True)[1]
 
 
-def from_files(question):
+def uncached(command):
     """Each run has an empty cache of kernels, as in a new container."""
     with tempfile.TemporaryDirectory() as cache:
-        return seconds([PROGRAM, "ask", *FILES, question], cache), seconds(IMPORTS, cache)
+        return seconds(command, cache), seconds(IMPORTS, cache)
 
 
 def row(kind, pairs):
@@ -39,9 +45,15 @@ def row(kind, pairs):
 
 def main():
     rows = [
-        row(f"`ask` on files, {kind}", [from_files(question) for _ in range(ROUNDS)])
+        row(
+            f"`ask` on files, {kind}",
+            [uncached([PROGRAM, "ask", *FILES, question]) for _ in range(ROUNDS)],
+        )
         for kind, question in QUESTIONS.items()
     ]
+    for kind, program in PROGRAMS.items():
+        pairs = [uncached([sys.executable, "-c", program, TRIPLES_FILE]) for _ in range(ROUNDS)]
+        rows.append(row(f"a Python program, on {kind}", pairs))
     with tempfile.TemporaryDirectory() as folder:
         index, cold, warm = (f"{folder}/{name}" for name in ("index", "cold", "warm"))
         warming = seconds([PROGRAM, "warm"], warm)
@@ -50,7 +62,7 @@ def main():
         program = [sys.executable, "-c", SEARCH, index, question]
         for kind, command, cache in (
             ("`ask` on a saved index", [PROGRAM, "ask", index, question], cold),
-            ("a Python program", program, cold),
+            ("a Python program, on a saved index", program, cold),
             ("the same after `warm`", program, warm),
         ):
             rows.append(row(kind, [(seconds(command, cache), seconds(IMPORTS, cache))]))

@@ -3,6 +3,11 @@ from pathlib import Path
 
 import pytest
 
+from kg_retriever.support.jit import always_compile
+
+# Else what a test runs would depend on the cache. test_first_run.py compares the two ways.
+always_compile()
+
 
 def pytest_make_parametrize_id(val, argname):
     # Archives hold their time of writing, and parallel workers must agree on every test's id.

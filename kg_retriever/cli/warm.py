@@ -30,7 +30,9 @@ def command(
     from langchain_core.documents import Document
 
     from kg_retriever import KGIndex, KGRetriever, demo_graph
+    from kg_retriever.support.jit import always_compile
 
+    always_compile()
     texts = [Document(f"Tom Hanks met Meg Ryan in London. {own}", id=own) for own in _QUESTIONS]
     built = KGIndex.build(demo_graph())
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

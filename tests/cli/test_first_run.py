@@ -65,3 +65,46 @@ def test_after_warm_a_saved_index_is_asked_without_compiling(run, tmp_path):
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
     assert "Clint Eastwood" in done.stdout and "Compiling" not in done.stderr
+
+
+EVERY_SOLVER = """
+import random
+from kg_retriever import KGIndex, KnowledgeGraph
+from kg_retriever.solvers import Auto
+from kg_retriever.solvers.registry import SOLVERS
+
+rng = random.Random(0)
+rows = [(str(n // 2), "r", str(rng.randrange(60))) for n in range(120)]
+graph, trees = KnowledgeGraph.from_triples(rows), []
+for weights in ("unit", "degree"):
+    index = KGIndex.build(graph, weights)
+    trees += [index.connect([[str(7 * n)] for n in range(5)], name).edges for name in SOLVERS]
+    trees.append(index.connect([[str(4 * n)] for n in range(14)], Auto(effort=0.004)).edges)
+"""
+
+
+def test_every_solver_gives_the_same_tree_uncompiled():
+    code = f"from kg_retriever.support import jit; jit.interpret()\n{EVERY_SOLVER}print(trees)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+    exec(EVERY_SOLVER, compiled := {})
+    assert done.stdout.strip() == str(compiled["trees"])
+
+
+def test_a_kernel_is_compiled_once_its_arrays_are_large(tmp_path):
+    program = (
+        "import logging, numpy as np\n"
+        "from kg_retriever.support.jit import inner_kernel, kernel\n"
+        "logging.basicConfig(level='INFO', format='%(message)s')\n"
+        "@inner_kernel\ndef double(n): return 2 * n\n"
+        "@kernel\ndef last(values): return double(values[-1])\n"
+        "for size in SIZES: logging.info(last(np.arange(size)))\n"
+        "logging.info(last._is_compiled)\n"
+    )
+
+    def said(sizes):
+        (tmp_path / "run.py").write_text(program.replace("SIZES", sizes))
+        done = subprocess.run([sys.executable, tmp_path / "run.py"], capture_output=True, text=True)
+        return done.stderr.split()
+
+    assert said("10, 20") == ["18", "38", "False"]
+    assert said("10, 1_000_000") == ["18", "1999998", "True"]

@@ -115,7 +115,8 @@ def _grow(
                 met = np.uint8(met + (is_nearer & (hops[other, lane] == 0)))
             if gain:  # the others can never gain again
                 rim[count], count = other, count + 1
-                merit = 64 * gain + 32 * met + ((other * noise >> 20) & 127)
+                tie_break = (np.int64(other) * noise >> 20) & 127
+                merit = 64 * np.int64(gain) + 32 * np.int64(met) + tie_break
                 if merit > most:
                     most, tree[size] = merit, other
         if not count:
