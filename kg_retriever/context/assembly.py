@@ -16,8 +16,8 @@ from kg_retriever.context.rows import RowFolder
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.statement import AnswerStatement, figure_of
 from kg_retriever.context.table import TableAnswer
-from kg_retriever.context.text import as_note
-from kg_retriever.evidence.items import Evidence, Origins
+from kg_retriever.context.text import as_note, as_result
+from kg_retriever.evidence.items import Connection, Evidence, Origins
 from kg_retriever.graph.columns import Columns
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.near_names import MissingName
@@ -43,6 +43,7 @@ class FactContext:
     missing: Callable[[Origins], Sequence[MissingName]] = lambda _: ()
     statement: AnswerStatement | None = None
     table: TableAnswer | None = None  # in place of a statement
+    connection: Connection | None = None  # likewise
     are_members_first: bool = False  # of the members that are given by name alone
     n_cut: int = 0  # likely answers that are not among the evidence
     remarks: Sequence[str] = ()
@@ -74,6 +75,11 @@ class FactContext:
             n_shown, is_complete = self._rows_shown
             n_unshown, n_cut, is_tree_cut = len(self.table.table.rows) - n_shown, 0, False
             limits = limits if n_unshown or not pieces else {}
+        elif self.connection:
+            n_unshown = self.connection.n_found - _n_paths(packer.contents)
+            is_complete = any(piece.kind == "answer" for piece in pieces)
+            if n_unshown and not limits:
+                limits["max_triples"] = n_unshown
         elif n_cut or not self.settings.max_triples:
             limits["max_triples"] = limits.get("max_triples", 0) + n_cut
         named, warnings = " and ".join(map(self._limit_in_words, limits)), []
@@ -117,6 +123,8 @@ class FactContext:
                 writer.add_description(graph, item.vertex, item.origins)
             elif item.kind == "tree":
                 is_tree_cut |= not writer.add_tree(item._replace(origins=self.anchors), vertices)
+            elif item.kind == "connection":
+                writer.add(item._replace(origins=self.anchors))
             elif new := [t for t in item.triples if t in reasons or not _is_its_name(columns, t)]:
                 writer.add(item._replace(triples=new))
             elif not packer.contents.pieces:
@@ -170,12 +178,29 @@ class FactContext:
                 pieces.insert(0 if statement.leads else len(pieces), Piece("answer", (), line))
             else:
                 notes.append(line)
-        if not pieces:
+        if connection := self.connection:
+            if connection.verdict is not None:
+                verdict = f"{'yes' if connection.verdict else 'no'}; {connection.reason}"
+                pieces.insert(
+                    0, Piece("answer", (), as_result(connection.question, verdict, style))
+                )
+            if (n_paths := _n_paths(contents)) < connection.n_found:
+                cut = f"{n_paths} of at least {connection.n_found} paths shown, best first."
+                notes.append(as_note(cut, style))
+        elif not pieces:
             return []
         notes += [as_note(remark, style) for remark in (statement.remarks if statement else ())]
         notes += [as_note(remark, style) for remark in self.remarks]
-        notes += note_lines(self.missing(contents.origins), self._columns, style)
+        notes += note_lines(
+            self.missing(contents.origins or self.anchors * bool(self.connection)),
+            self._columns,
+            style,
+        )
         return pieces + [Piece("note", (), "\n".join(notes))] * bool(notes)
+
+
+def _n_paths(contents: Contents) -> int:
+    return sum(piece.kind == "connection" for piece in contents.pieces)
 
 
 def _is_its_name(columns: Columns, triple: int) -> bool:

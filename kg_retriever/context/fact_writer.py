@@ -9,7 +9,7 @@ from kg_retriever.context.facts import LONGEST_DESCRIPTION, FactNamer, shortened
 from kg_retriever.context.findings import Piece
 from kg_retriever.context.packer import Packer
 from kg_retriever.context.rows import RowFolder
-from kg_retriever.context.text import STYLES, as_description, as_members
+from kg_retriever.context.text import STYLES, as_description, as_members, as_note
 from kg_retriever.evidence.items import Evidence, Origins
 from kg_retriever.evidence.tree.anchor_tree import anchor_paths, connected_places
 from kg_retriever.graph.graph import Graph
@@ -34,20 +34,25 @@ class FactWriter:
         return shown >= set(map(frozenset, edges))
 
     def add(self, item: Evidence) -> bool:
-        """Adds the triples of `item` that are not shown yet: all of them, or none."""
+        """Adds the triples of `item` that are not shown yet: all of them, or none.
+
+        A connection repeats those that are shown, so that it is whole even if read alone.
+        """
         packer, folder, shown = self.packer, self.folder, self.packer.contents
         new = folder.completed(t for t in item.triples if not folder.is_said(t, shown.triples))
         if not new:
             return True
         parts = [new]
-        if len(new) > 1 and (len(new) < len(item.triples) or item.kind == "member"):
+        if item.kind == "connection":
+            parts = [folder.completed(item.triples)]
+        elif len(new) > 1 and (len(new) < len(item.triples) or item.kind == "member"):
             places = connected_places([self.namer.ends[triple] for triple in new])
             parts = [[new[place] for place in part] for part in places]
         if not packer.has_room(len(new), len(parts)):
             return False
         more = shown._replace(triples=shown.triples.union(new), size=shown.size + len(new))
         for length in _DESCRIPTION_LENGTHS:
-            pieces = [self._piece(item.kind, part, length) for part in parts]
+            pieces = [self._piece(item, part, length) for part in parts]
             if packer.take(pieces, item.origins, more):
                 return True
             if not any(fact.description for piece in pieces for fact in piece.facts):
@@ -87,8 +92,11 @@ class FactWriter:
                 high = count - 1
                 packer.refuse("max_tokens")
 
-    def _piece(self, kind: str, triples: list[int], description_length: int) -> Piece:
+    def _piece(self, item: Evidence, triples: list[int], description_length: int) -> Piece:
         settings = self.packer.settings
         write, cite = STYLES[settings.style], settings.cite_sources
         facts = tuple(self.folder.facts(triples, self.namer, description_length))
-        return Piece(kind, facts, "\n".join([write(fact, cite) for fact in facts]))
+        lines = [write(fact, cite) for fact in facts]
+        if item.remark and settings.notes:
+            lines.append(as_note(item.remark, settings.style))
+        return Piece(item.kind, facts, "\n".join(lines))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -23,6 +24,7 @@ class FactNamer:
         self._columns = columns = graph.columns
         self._passages = graph.passages
         self._relations = relations
+        self.fact = cache(self._fact)  # paths share many of their triples
         numbers = list(set(triples))
         rows = np.array(numbers, np.int64)
         heads, tails = columns.heads[rows].tolist(), columns.tails[rows].tolist()
@@ -45,7 +47,7 @@ class FactNamer:
             if len(vertices) > 1:
                 self._labels.update(zip(vertices, self._told_apart(label, vertices), strict=True))
 
-    def fact(self, triple: int, description_length: int = LONGEST_DESCRIPTION) -> Fact:
+    def _fact(self, triple: int, description_length: int = LONGEST_DESCRIPTION) -> Fact:
         columns, relations = self._columns, self._relations
         (head, tail), relation = self.ends[triple], columns.relations.item(triple)
         description, sources = "", []

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,17 @@ class Evidence(NamedTuple):
     triples: list[int]
     origins: Origins = ()  # the names of the question that it rests on
     vertex: int = -1  # the entity, if the kind is "description"
+    remark: str = ""  # a sentence that must stay with the triples
+
+
+class Connection(NamedTuple):
+    """What was found for a question that asks how its names are connected."""
+
+    paths: Sequence[Sequence[int]] = ()  # their triples, from the first name to the last
+    n_found: int = 0  # the paths that were worth showing, whether or not they fit
+    question: str = ""  # as it was understood, if it asks for yes or no
+    verdict: bool | None = None  # None if none is asked for, or if it would not be sure
+    reason: str = ""  # for the verdict
 
 
 LONGEST_VALUE, MOST_VALUES = 200, 40  # that one cell of a record shows

@@ -109,10 +109,10 @@ def test_the_tree_keeps_parallel_triples(lab):
     assert {fact.relation for fact in tree.facts} == {"employer", "founded"}
 
 
-def test_unconnected_anchors_give_a_warning_and_the_facts_of_each(lab):
+def test_unconnected_anchors_give_a_warning_and_no_filler(lab):
     result = lab.search("How are Lena Vogt and Far Island connected?")
     assert "No path connects" in result.warnings[0]
-    assert ends(result.triples) >= {"Lone Rock", "Helix Labs"}
+    assert result.text == "Note: no path connects Lena Vogt and Far Island in the graph."
 
 
 def test_the_budget_is_not_padded(lab):

@@ -2,12 +2,10 @@
 
 import random
 
-import networkx as nx
 import numpy as np
 import pytest
 
-from kg_retriever import KGIndex, KnowledgeGraph
-from kg_retriever.evidence.paths.ties import routes_between
+from kg_retriever import KnowledgeGraph
 from kg_retriever.evidence.paths.walks import extensions, walks_of
 
 
@@ -53,19 +51,3 @@ def test_every_pattern_and_every_end_is_found(seed):
             assert set(zip(ends, map(tuple, taken), strict=True)) <= set(truth)
             assert set(ends) == {end for end, _ in truth}
             assert walks.n_ends[row] == len(set(ends))
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_routes_are_the_simple_paths_of_three_and_four_edges(seed):
-    adjacency = KGIndex.build(random_graph(seed), weights="given").adjacency
-    peer = nx.Graph()
-    peer.add_nodes_from((0, 1))
-    for vertex in range(adjacency.n_vertices):
-        for slot in range(*adjacency.offsets[vertex : vertex + 2]):
-            peer.add_edge(vertex, adjacency.neighbours[slot], weight=adjacency.costs[slot])
-    paths = [path for path in nx.all_simple_paths(peer, 0, 1, cutoff=4) if len(path) > 3]
-    vertices, costs = routes_between(adjacency, 0, 1, 4)
-    found = [list(dict.fromkeys(row))[:: 1 if row[0] == 0 else -1] for row in vertices.tolist()]
-    assert sorted(zip(found, costs, strict=True)) == sorted(
-        (path, nx.path_weight(peer, path, "weight")) for path in paths
-    )

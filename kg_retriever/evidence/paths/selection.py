@@ -11,7 +11,6 @@ from kg_retriever.evidence.paths.patterns import ScoredPatterns
 from kg_retriever.evidence.paths.scoring import ScoredWalks
 from kg_retriever.evidence.paths.ties import best_triples
 from kg_retriever.evidence.paths.walks import MAX_STEPS
-from kg_retriever.evidence.tree.routes import ScoredRoutes
 from kg_retriever.graph.graph import Graph
 from kg_retriever.question.linking.linked_question import ASKED, LinkedQuestion
 from kg_retriever.support.jit import Int, kernel
@@ -49,19 +48,18 @@ def selected(
     linked: LinkedQuestion,
     paths: ScoredPatterns,
     pieces: ScoredWalks,
-    routes: ScoredRoutes | None,
     trees: list[list[int]],
     budget: int,
 ) -> Selection:
     """The trees come first, unless likely answers have no need of them: then a stray anchor would
     take their room."""
-    pool = _pool(linked, paths, pieces, routes, budget)
+    pool = _pool(linked, paths, pieces, budget)
     is_shown = np.empty(len(linked.index.graph) + 1, np.bool_)  # only the pool's are read
     is_shown.put(pool.triples, False)
     is_shown[-1] = True  # as the padding of a piece's triples
     values, is_open = pool.values.copy(), np.ones(len(pool.values), np.bool_)
     floor, picks = LEAST_SHARE * max(values.tolist(), default=0), np.empty(len(values), np.int64)
-    bars = np.ones(len(paths.patterns) + 1)  # by pattern; routes have the last
+    bars = np.ones(len(paths.patterns))  # by pattern
 
     def picked(is_allowed: np.ndarray, room: int) -> list[Evidence]:
         size = _pick(
@@ -87,7 +85,6 @@ def _pool(
     linked: LinkedQuestion,
     paths: ScoredPatterns,
     pieces: ScoredWalks,
-    routes: ScoredRoutes | None,
     budget: int,
 ) -> _Pool:
     graph, starts, walks = linked.index.graph, linked.starts, pieces.walks
@@ -116,21 +113,7 @@ def _pool(
     ends, values = walks.destinations[rows], values[rows]
     if len(ties := (kinds == _TIE).nonzero()[0]):
         values[ties] *= _rarity(graph, walks.vertices[rows[ties], -1])
-    pool = _Pool(triples, chances[rows], values, ends, patterns, kinds, origins)
-    if routes is None:
-        return pool
-    count, width = len(routes.triples), max(triples.shape[1], routes.triples.shape[1])
-    longer = _Pool(
-        triples=_padded(routes.triples, width),
-        chances=routes.chances[0],
-        values=routes.chances[1],
-        ends=-1 - np.arange(count),
-        patterns=np.full(count, len(paths.patterns)),
-        kinds=np.full(count, _TIE),
-        origins=np.full((count, origins.shape[1]), -1),
-    )
-    pool = pool._replace(triples=_padded(triples, width))
-    return _Pool(*map(np.concatenate, zip(pool, longer, strict=True)))
+    return _Pool(triples, chances[rows], values, ends, patterns, kinds, origins)
 
 
 def _rarity(graph: Graph, ends: np.ndarray) -> np.ndarray:
@@ -138,10 +121,6 @@ def _rarity(graph: Graph, ends: np.ndarray) -> np.ndarray:
     offsets, n_entities = graph.incidence.offsets, graph.columns.n_entities
     holders = (offsets[ends + 1] - offsets[ends]) * (ends >= n_entities)
     return np.maximum(1 - holders / n_entities, _SEEN_END)
-
-
-def _padded(triples: np.ndarray, width: int) -> np.ndarray:
-    return np.hstack((triples, np.full((len(triples), width - triples.shape[1]), -1)))
 
 
 def _items(linked: LinkedQuestion, pool: _Pool, picks: np.ndarray) -> list[Evidence]:

@@ -1,1 +1,1 @@
-"""The group Steiner tree that joins the anchors, and the routes that rival it."""
+"""The group Steiner tree that joins the anchors."""

@@ -33,6 +33,13 @@ class AnchorTree(NamedTuple):
         return list(dict.fromkeys(self.chosen))
 
     @property
+    def n_parts(self) -> int:
+        """More than one where no path joins all the anchors."""
+        return (
+            len(self.trees[0].nodes) - len(self.trees[0].edges) if self.trees else len(self.chosen)
+        )
+
+    @property
     def warnings(self) -> list[str]:
         return self.trees[0].warnings if self.trees else ["The solver found no tree."]
 
@@ -117,22 +124,29 @@ def connected_places(edges: Sequence[Edge]) -> list[list[int]]:
 
 
 def anchor_paths(edges: Sequence[Edge], anchors: Sequence[int]) -> list[list[int]]:
-    """The paths from each anchor to the anchors next along the tree, shortest first, as places
-    in `edges`. Of parallel edges, the first is used."""
-    around = defaultdict(list)
-    for place, (first, second) in enumerate(edges):
-        around[first].append((second, place))
-        around[second].append((first, place))
+    """The paths from each anchor to the anchors next along the tree, shortest first, as indexes
+    into `edges`. Of parallel edges, the first is used."""
+    around, stops = defaultdict(list), set(anchors)
+    for number, (first, second) in enumerate(edges):
+        around[first].append((second, number))
+        around[second].append((first, number))
     paths = []
     for anchor in dict.fromkeys(anchors):
-        reached: dict[int, list[int]] = {anchor: []}
-        queue = [anchor]
+        parents, queue = {anchor: (anchor, -1)}, [anchor]
         for vertex in queue:
-            for other, place in around[vertex]:
-                if other not in reached:
-                    reached[other] = [*reached[vertex], place]
-                    if other not in anchors:
+            for other, number in around[vertex]:
+                if other not in parents:
+                    parents[other] = vertex, number
+                    if other not in stops:
                         queue.append(other)
                     elif anchor < other:
-                        paths.append(reached[other])
+                        paths.append(_path_to(other, parents))
     return sorted(paths, key=len)
+
+
+def _path_to(vertex: int, parents: dict[int, tuple[int, int]]) -> list[int]:
+    path = []
+    while parents[vertex][1] >= 0:
+        vertex, number = parents[vertex]
+        path.append(number)
+    return path[::-1]

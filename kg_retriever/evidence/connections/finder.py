@@ -1,0 +1,186 @@
+"""Proposes the paths between two names, and scores them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise, product
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from cachetools import cached
+
+from kg_retriever.evidence.connections.ranking import path_features, shipped_weights
+from kg_retriever.evidence.connections.search import NO_PATHS, Paths, cheap_paths, united
+from kg_retriever.evidence.connections.shared import shared_by
+from kg_retriever.evidence.paths.ties import best_triples
+from kg_retriever.evidence.tree.anchor_tree import AnchorTree, anchor_paths
+from kg_retriever.evidence.tree.classes import class_relations
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.symmetry import is_mutual
+from kg_retriever.question.linking.linker import Linker
+
+UNLIMITED = 2**30
+# How many steps longer than the shortest of its kind a path may be.
+_SLACK, _DIRECTED_SLACK = 2, 3
+_MOST_LEGS = 6  # the best paths to a waypoint, and on from it, that are combined
+_HUB_TOLL = 0.5  # in steps, for each factor of e in a vertex's degree
+_COST_WEIGHT = 4  # a path that costs the user twice as much is 2 ** 4 times less likely
+_ASKED_WEIGHT = 3  # on the mean strength with which the question asks for a path's relations
+
+Group = Sequence[int]
+
+
+@dataclass
+class PathFinder:
+    linker: Linker
+    index: KGIndex  # the linker's, or that with only some of its triples
+    max_hops: int
+    asked: np.ndarray  # for each relation, how strongly the question asks for it
+    wants_the_shortest: bool = False
+
+    @cached_property
+    def is_open(self) -> np.ndarray:
+        """For each step, whether its relation is allowed."""
+        return np.isfinite(self._factors).repeat(2)
+
+    @cached_property
+    def is_to_a_class(self) -> np.ndarray:
+        marks = np.zeros(len(self.is_open), np.bool_)
+        marks[[2 * relation for relation in class_relations(self.linker.schema)]] = True
+        return marks
+
+    def through(self, groups: Sequence[Group], steps: Sequence[int] = ()) -> Paths:
+        """From the first group to the last, by way of the others; by just `steps`, if any."""
+        legs = [
+            self._by_steps(first, last, steps) if steps else self._by_any_steps(first, last)
+            for first, last in pairwise(groups)
+        ]
+        paths = legs[0]
+        for leg in legs[1:]:
+            one, other = (
+                own.take((-self.scores(own)).argsort()[:_MOST_LEGS]) for own in (paths, leg)
+            )
+            joined = [
+                Paths.walked(self.index.graph, one.vertices[a, 0], one.listed(a) + other.listed(b))
+                for a, b in product(range(len(one.steps)), range(len(other.steps)))
+                if one.vertices[a, one.lengths[a]] == other.vertices[b, 0]
+            ]
+            paths = united([own for own in joined if self._is_allowed(own)])
+        return paths
+
+    def along(self, tree: AnchorTree) -> Paths:
+        """The tree of two anchors as a path. It may go a long way round to keep clear of hubs."""
+        graph, (first, last) = self.index.graph, tree.chosen
+        for path in anchor_paths(tree.edges, tree.anchors):
+            firsts, seconds = np.array([tree.edges[edge] for edge in path]).T
+            merits = np.where(self.is_open[::2], self.asked - self.is_to_a_class[::2], -np.inf)
+            triples = best_triples(graph, firsts, seconds, merits).tolist()
+            own = Paths.walked(graph, first, triples if first < last else triples[::-1])
+            if self._is_allowed(own) and not self.is_to_a_class[own.steps & ~1].any():
+                return own
+        return NO_PATHS
+
+    def straight(self, paths: Paths) -> Paths:
+        """Those that never turn against the direction of their first step."""
+        is_turn = (paths.steps >= 0) & ((paths.steps ^ paths.steps[:, :1]) & 1 > 0)
+        return paths.take(~is_turn.any(axis=1))
+
+    def _by_steps(self, first: Group, last: Group, steps: Sequence[int]) -> Paths:
+        """The chains of just these steps. A mutual relation is walked either way."""
+        is_open = np.zeros(len(self.is_open), np.bool_)
+        is_open[list(steps)] = True
+        is_open |= (is_open[::2] | is_open[1::2]).repeat(2) & self._is_mutual.repeat(2)
+        return self._search(first, last, is_open & self.is_open, _DIRECTED_SLACK, self.max_hops)
+
+    def _by_any_steps(self, first: Group, last: Group) -> Paths:
+        """Paths in any direction, and longer ones that follow the arrows one way or the other.
+
+        Two things are not connected by being of one class, so no path goes through one.
+        """
+        graph, is_open = self.index.graph, self.is_open
+        is_up, is_back = self.is_to_a_class, np.arange(len(is_open)) & 1 > 0
+        is_down = np.roll(is_up, 1)
+        if is_up.any():  # but a class can be one of the ends
+            is_open = is_open & ~(is_up & ~self.has_a_step(last, is_down))
+            is_open &= ~(is_down & ~self.has_a_step(first, is_down))
+        found = [self._search(first, last, is_open, _SLACK, self.max_hops)]
+        if len(found[0].steps):
+            longest = min(self.max_hops, int(found[0].lengths.min()) + 8)
+            for is_allowed in (is_open & ~is_back, is_open & is_back):
+                found.append(self._search(first, last, is_allowed, _DIRECTED_SLACK, longest, False))
+        if self.max_hops > 1 and graph.columns.n_entities < len(graph.columns.ids):
+            shared = shared_by(graph, (first, last), is_open & ~is_back)
+            found.append(shared.as_paths(graph).take(shared.is_a_rare_value(graph)))
+        return united(found)
+
+    def scores(self, paths: Paths) -> np.ndarray:
+        """The log of each path's chance to be the one that is meant, but for a constant."""
+        if not len(paths.steps):
+            return np.empty(0)
+        features, weights = (
+            path_features(self.index.graph, paths, self._is_mutual),
+            shipped_weights(),
+        )
+        scores = np.array([weights.get(name, 0) for name in features.names]) @ features.values
+        is_step, lengths = paths.steps >= 0, paths.lengths
+        scores += _ASKED_WEIGHT * (self.asked[paths.steps >> 1] * is_step).sum(axis=1) / lengths
+        costs = (
+            np.where(is_step, self._user_costs(paths.steps, paths.triples), 0).sum(axis=1) + 1e-9
+        )
+        if self.wants_the_shortest:
+            scores = scores / 100 - 100 * np.log(costs)
+        elif self.index.weights == "given":
+            scores -= _COST_WEIGHT * np.log(costs)
+        elif self.index.relation_factors is not None:
+            scores -= _COST_WEIGHT * np.log(costs / lengths)
+        return np.asarray(scores)
+
+    @cached_property
+    def _factors(self) -> np.ndarray:
+        factors = self.index.relation_factors
+        return np.ones(len(self.linker.relations.names)) if factors is None else factors
+
+    @cached_property
+    def _is_mutual(self) -> np.ndarray:
+        return _mutual_relations(self.linker.schema)
+
+    def _is_allowed(self, path: Paths) -> bool:
+        vertices = path.vertices[0].tolist()
+        return len(set(vertices)) == len(vertices) <= self.max_hops + 1
+
+    def has_a_step(self, group: Group, is_wanted: np.ndarray) -> bool:
+        offsets, steps = self.index.graph.incidence[:2]
+        return any(is_wanted[steps[offsets[v] : offsets[v + 1]]].any() for v in group)
+
+    def _user_costs(self, steps: np.ndarray, triples: np.ndarray) -> np.ndarray:
+        own = self.index.graph.columns.costs[triples] if self.index.weights == "given" else 1
+        return np.asarray(np.nan_to_num(self._factors, posinf=1)[steps >> 1] * own)
+
+    def _search(
+        self,
+        first: Group,
+        last: Group,
+        is_open: np.ndarray,
+        slack: int,
+        max_hops: int,
+        is_exhaustive: bool = True,
+    ) -> Paths:
+        graph, offsets = self.index.graph, self.index.graph.incidence.offsets
+        toll = _HUB_TOLL * (is_exhaustive and not self.wants_the_shortest)
+
+        def costs(steps: np.ndarray, triples: np.ndarray, stops: np.ndarray) -> np.ndarray:
+            tolls = toll * np.log(offsets[stops + 1] - offsets[stops])
+            return np.asarray(self._user_costs(steps, triples) * (1 + tolls))
+
+        if not (first := [v for v in first if v not in last]):
+            return NO_PATHS
+        return cheap_paths(graph, first, last, is_open, costs, slack, max_hops, is_exhaustive)
+
+
+@cached(WeakKeyDictionary(), key=lambda schema: schema)
+def _mutual_relations(schema: Schema) -> np.ndarray:
+    n_relations = len(schema.store.graph.columns.relation_ids)
+    return np.array([is_mutual(schema, relation) for relation in range(n_relations)], np.bool_)

@@ -1,0 +1,275 @@
+"""The cheapest simple paths between two sets of vertices, among those of nearly least length.
+
+A breadth-first search from both ends finds the arcs that lie on any such path. A best-first search
+over only those arcs then lists the paths in order of cost.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from heapq import heappop, heappush
+from typing import NamedTuple
+
+import numpy as np
+
+from kg_retriever.graph.graph import Graph
+from kg_retriever.support.jit import Int, kernel
+
+_MOST_PATHS = 120
+_MOST_CELLS = 4_000  # of the table of paths, so that fewer of very long ones are listed
+_WORK = 24_000  # facts that are read in search of further paths, once the first is found
+_NEVER_A_HUB = 100  # facts of one vertex
+_LONGEST_CYCLE = 16  # a walk with a longer cycle is too long to be listed anyway
+
+# From the steps, triples and far ends of some arcs to their costs.
+ArcCosts = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+
+class Paths(NamedTuple):
+    """One row a path. Shorter rows are padded with -1."""
+
+    vertices: np.ndarray  # (paths, steps + 1)
+    steps: np.ndarray  # 2 * relation, plus 1 where the triple is walked from tail to head
+    triples: np.ndarray
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return np.asarray((self.triples >= 0).sum(axis=1))
+
+    def take(self, rows: np.ndarray | list[int]) -> Paths:
+        return Paths(*(table[rows] for table in self))
+
+    def listed(self, row: int) -> list[int]:
+        return [triple for triple in self.triples[row].tolist() if triple >= 0]
+
+    @classmethod
+    def walked(cls, graph: Graph, start: int, triples: Sequence[int]) -> Paths:
+        """The one path that follows these triples."""
+        columns, vertices, steps = graph.columns, [start], []
+        for triple in triples:
+            head, tail = columns.heads.item(triple), columns.tails.item(triple)
+            steps.append(2 * columns.relations.item(triple) + (head != vertices[-1]))
+            vertices.append(tail if head == vertices[-1] else head)
+        return cls(np.array([vertices]), np.array([steps]), np.array([triples]))
+
+
+NO_PATHS = Paths(*(np.empty((0, width), np.int64) for width in (2, 1, 1)))
+
+
+def united(parts: Sequence[Paths]) -> Paths:
+    """All the paths of `parts`, each once."""
+    if len(parts := [part for part in parts if len(part.steps)]) < 2:
+        return parts[0] if parts else NO_PATHS
+    width = max(part.steps.shape[1] for part in parts)
+    tables, row = np.full((3, sum(len(part.steps) for part in parts), width + 1), -1), 0
+    for part in parts:
+        for table, own in zip(tables, part, strict=True):
+            table[row : row + len(own), : own.shape[1]] = own
+        row += len(part.steps)
+    rows = {triples: row for row, triples in enumerate(map(bytes, tables[2]))}
+    return Paths(tables[0], tables[1, :, :-1], tables[2, :, :-1]).take(np.array([*rows.values()]))
+
+
+def cheap_paths(
+    graph: Graph,
+    sources: Sequence[int],
+    targets: Sequence[int],
+    is_open: np.ndarray,
+    arc_costs: ArcCosts,
+    slack: int,
+    max_hops: int,
+    is_exhaustive: bool = True,
+) -> Paths:
+    """Paths by the steps that `is_open` marks, up to `slack` steps longer than the shortest.
+
+    If the search `is_exhaustive`, an empty result proves that there is no path within `max_hops`.
+    A literal can end a path, but no path passes through one.
+    """
+    offsets, steps, ends, triples = graph.incidence
+    n_vertices = len(offsets) - 1
+    # Only the pages of these arrays that the search reaches are ever touched.
+    depths, queues = np.zeros((2, n_vertices), np.int32), np.empty((2, n_vertices), np.int32)
+    sizes = np.array([len(sources), len(targets)])
+    for side, group in enumerate((sources, targets)):
+        depths[side, group], queues[side, : len(group)] = 1, group
+    limits = np.array([graph.columns.n_entities, slack, max_hops, is_exhaustive])
+    longest, n_read = _meet(offsets, steps, ends, is_open, limits, depths, queues, sizes)
+    if longest == 0:
+        return NO_PATHS
+    arcs = np.empty((4, n_read), np.int64)
+    arcs = arcs[:, : _arcs(offsets, steps, ends, triples, is_open, depths, queues, sizes, arcs)]
+    starts, stops = arcs[0].copy(), arcs[1].copy()
+    _count_hops(starts, stops, depths, slack + 1)
+    before, after = depths[0, starts], depths[1, stops]
+    arcs = arcs.compress((before > 0) & (after > 0) & (before + after <= longest + 1), axis=1)
+    costs = arc_costs(arcs[2], arcs[3], arcs[1])
+    paths = _listed(arcs, costs, depths, slack, longest)
+    if slack and not len(paths.steps):  # every cheap start led to a path that was too long
+        return cheap_paths(graph, sources, targets, is_open, arc_costs, 0, max_hops, is_exhaustive)
+    return paths
+
+
+def _listed(
+    arcs: np.ndarray, costs: np.ndarray, depths: np.ndarray, slack: int, longest: int
+) -> Paths:
+    """`arcs` has a column (start, stop, step, triple) for each, those near the sources first."""
+    starts, stops, is_source = arcs[0].copy(), arcs[1].copy(), depths[0, arcs[0]] == 1
+    remaining = np.empty(depths.shape[1])
+    remaining[starts], remaining[stops] = np.inf, np.where(depths[1, stops] == 1, 0, np.inf)
+    _add_up_costs(starts, stops, costs, remaining, slack + 1)
+    # Overrating what remains makes the search finish one of many equal paths before the next.
+    outlooks, groups = costs + 1.001 * remaining[stops], np.where(is_source, -1, starts)
+    order = np.lexsort((outlooks, groups))
+    arcs, groups = arcs[:, order], groups[order]
+    found = np.full((max(1, min(_MOST_PATHS, _MOST_CELLS // longest)), longest), -1)
+    nodes = np.empty((3, 4 * found.size + 64), np.int64)
+    count = _best_first(
+        *(groups, arcs[1].copy(), groups.searchsorted(arcs[1]), depths[1, arcs[1]]),
+        *(costs[order], outlooks[order], nodes, found),
+    )
+    table = np.append(arcs, np.full((4, 1), -1), axis=1)[:, found[:count]]
+    return Paths(np.hstack((table[0, :, :1], table[1])), table[2], table[3])
+
+
+@kernel
+def _meet(
+    offsets: np.ndarray,
+    steps: np.ndarray,
+    ends: np.ndarray,
+    is_open: np.ndarray,
+    limits: np.ndarray,
+    depths: np.ndarray,
+    queues: np.ndarray,
+    sizes: np.ndarray,
+) -> tuple[int, int]:
+    """Grows the side with fewer facts to read, a level at a time. Side 1 walks backwards.
+
+    A depth is one more than the number of steps, so that 0 means unseen. In the end `sizes` counts
+    the vertices of each queue that had their turn; those that were passed over are negated. Returns
+    the greatest length of a wanted path, or 0 if there is none, and the number of facts read.
+    """
+    n_entities, slack, max_hops, is_exhaustive = limits[0], limits[1], limits[2], limits[3]
+    done, volumes = np.zeros(2, np.int64), np.zeros(2, np.int64)
+    for side in range(2):
+        for vertex in queues[side, : sizes[side]]:
+            volumes[side] += offsets[vertex + 1] - offsets[vertex]
+    longest, levels, n_read, work = 0, 0, 0, _WORK
+    while levels < (longest or max_hops) and work > 0 and min(volumes[0], volumes[1]) > 0:
+        side, is_thrifty = int(volumes[1] < volumes[0]), longest > 0 or not is_exhaustive
+        stop, levels = sizes[side], levels + 1
+        is_hub_skipped, share = is_thrifty and volumes[side] > work, work // (stop - done[side])
+        volumes[side] = 0
+        for place in range(done[side], stop):
+            vertex = queues[side, place]
+            degree = offsets[vertex + 1] - offsets[vertex]
+            is_too_dear = is_hub_skipped and (degree > max(4 * share, _NEVER_A_HUB) or work <= 0)
+            if is_too_dear or depths[1 - side, vertex] == 1:
+                queues[side, place] = ~vertex
+                continue
+            n_read, work = n_read + degree, work - degree * is_thrifty
+            for slot in range(offsets[vertex], offsets[vertex + 1]):
+                end = ends[slot]
+                if not is_open[steps[slot] ^ side] or depths[side, end]:
+                    continue
+                if depths[1 - side, end]:
+                    length = depths[side, vertex] + depths[1 - side, end] - 1
+                    longest = min(length + slack, longest or max_hops)
+                if end < n_entities or depths[1 - side, end]:
+                    depths[side, end] = depths[side, vertex] + 1
+                    queues[side, sizes[side]] = end
+                    sizes[side] += 1
+                    volumes[side] += offsets[end + 1] - offsets[end]
+        done[side] = stop
+    sizes[0], sizes[1] = done[0], done[1]
+    return longest, n_read
+
+
+@kernel
+def _arcs(
+    offsets: np.ndarray,
+    steps: np.ndarray,
+    ends: np.ndarray,
+    triples: np.ndarray,
+    is_open: np.ndarray,
+    depths: np.ndarray,
+    queues: np.ndarray,
+    sizes: np.ndarray,
+    out: np.ndarray,
+) -> int:
+    """The arcs that `_meet` read, each once, in order from the sources to the targets."""
+    size, is_listed = 0, np.zeros(depths.shape[1], np.bool_)
+    for side in range(2):
+        for place in range(sizes[side]):
+            vertex = queues[side, sizes[side] - 1 - place if side else place]
+            for slot in range(offsets[vertex], offsets[vertex + 1]) if vertex >= 0 else range(0):
+                step, end = steps[slot] ^ side, ends[slot]
+                start, stop = (end, vertex) if side else (vertex, end)
+                is_inward = depths[0, stop] == 1 or depths[1, start] == 1 or start == stop
+                if is_open[step] and depths[side, end] and not (is_inward or is_listed[start]):
+                    out[0, size], out[1, size] = start, stop
+                    out[2, size], out[3, size] = step, triples[slot]
+                    size += 1
+            if vertex >= 0 and side == 0:
+                is_listed[vertex] = True
+    return size
+
+
+@kernel
+def _count_hops(starts: np.ndarray, stops: np.ndarray, depths: np.ndarray, sweeps: Int) -> None:
+    """Carries each side's depths across to the other end, by a few sweeps of Bellman-Ford."""
+    for _ in range(sweeps):
+        for arc in range(len(starts)):
+            for side in range(2):
+                near, far = (stops[~arc], starts[~arc]) if side else (starts[arc], stops[arc])
+                if depths[side, near] and not 0 < depths[side, far] <= depths[side, near]:
+                    depths[side, far] = depths[side, near] + 1
+
+
+@kernel
+def _add_up_costs(
+    starts: np.ndarray, stops: np.ndarray, costs: np.ndarray, remaining: np.ndarray, sweeps: Int
+) -> None:
+    for _ in range(sweeps):
+        for arc in range(len(starts) - 1, -1, -1):
+            remaining[starts[arc]] = min(remaining[starts[arc]], costs[arc] + remaining[stops[arc]])
+
+
+@kernel
+def _best_first(
+    starts: np.ndarray,
+    stops: np.ndarray,
+    onward: np.ndarray,
+    hops_left: np.ndarray,
+    costs: np.ndarray,
+    outlooks: np.ndarray,
+    nodes: np.ndarray,
+    found: np.ndarray,
+) -> int:
+    """Arcs are sorted by start and then by outlook, and `onward` is the first from each one's stop.
+
+    A node is a path's last arc, the node before it, and its length. Taking one from the heap puts
+    only its next sibling and its first child there, so a hub costs no more than any other vertex.
+    """
+    heap, n_nodes, count = [(outlooks[0], 0, 0.0)], 1, 0
+    nodes[0, 0], nodes[1, 0], nodes[2, 0] = 0, -1, 1
+    while heap and count < len(found) and n_nodes + 2 <= nodes.shape[1]:
+        _, node, cost = heappop(heap)
+        arc, parent, length = nodes[0, node], nodes[1, node], nodes[2, node]
+        is_usable, earlier = length + hops_left[arc] - 1 <= found.shape[1], parent
+        for _ in range(min(length - 1, _LONGEST_CYCLE)):
+            is_usable &= stops[nodes[0, earlier]] != stops[arc]
+            earlier = nodes[1, earlier]
+        for is_child in range(1 + (is_usable and hops_left[arc] > 1)):
+            other, start = (onward[arc], stops[arc]) if is_child else (arc + 1, starts[arc])
+            if other < len(starts) and starts[other] == start:
+                spent = cost + is_child * costs[arc]
+                nodes[0, n_nodes], nodes[1, n_nodes] = other, node if is_child else parent
+                nodes[2, n_nodes] = length + is_child
+                heappush(heap, (spent + outlooks[other], n_nodes, spent))
+                n_nodes += 1
+        if is_usable and hops_left[arc] == 1:
+            while node >= 0:
+                found[count, nodes[2, node] - 1] = nodes[0, node]
+                node = nodes[1, node]
+            count += 1
+    return count

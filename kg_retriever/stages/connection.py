@@ -1,0 +1,200 @@
+"""Answers a question that asks how its names are connected, with the paths between them."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from kg_retriever.answer.checks import Decision, Reason
+from kg_retriever.context.connection import ConnectionWording
+from kg_retriever.evidence.connections.finder import UNLIMITED, PathFinder
+from kg_retriever.evidence.connections.question import ConnectionQuestion, connection_question
+from kg_retriever.evidence.connections.ranking import chosen
+from kg_retriever.evidence.connections.search import NO_PATHS, Paths, united
+from kg_retriever.evidence.connections.shared import shared_by
+from kg_retriever.evidence.descriptions.stage import add_descriptions, search_descriptions
+from kg_retriever.evidence.items import Connection, Evidence
+from kg_retriever.evidence.tree.anchor_tree import AnchorTree
+from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.question.linking.duplicates import with_duplicates
+from kg_retriever.question.linking.near_names import is_another
+from kg_retriever.stages.connect import connect_anchors, shown_trees
+from kg_retriever.stages.state import SearchState
+
+# Of three or more names, so many pairs get so many paths each beside the tree.
+_MOST_PAIRS, _PATHS_OF_A_PAIR = 4, 2
+
+
+def answer_with_paths(state: SearchState) -> SearchState:
+    linked = state.linked
+    if linked is None or not (asked := connection_question(linked, state.anchor_places)):
+        return state
+    missing = state.missing_names()
+    is_a_name_absent = any(not name.stand_ins for name in missing)
+    named = state.but(anchor_places=[*asked.ends[:-1], *asked.waypoints, *asked.ends[-1:]])
+    if len(asked.ends) < 2:
+        if not (asked.ends and is_a_name_absent and asked.is_explicit):
+            return state
+        # The facts of the one name that was found would say nothing of the connection.
+        withheld = Decision(None, Reason.UNKNOWN_NAME)
+        return connect_anchors(named).but(connection=Connection(), decision=withheld)
+    if is_a_name_absent or any(is_another(name, state.columns) for name in missing):
+        asked.is_understood = False
+    found = _ConnectionSearch(named, asked).run()
+    if asked.is_explicit or asked.is_understood:
+        return found
+    return add_descriptions(search_descriptions(found))  # "why" may be answered in words
+
+
+class _ConnectionSearch:
+    def __init__(self, state: SearchState, asked: ConnectionQuestion) -> None:
+        assert state.linked is not None
+        self._asked, self._mentions, linker = asked, state.linked.links.mentions, state.graph.linker
+        self._matcher, merits = linker.matcher, state.linked.merits.clip(min=0)
+        max_hops = min(state.settings.max_hops or UNLIMITED, asked.max_hops or UNLIMITED)
+        if max_hops < UNLIMITED:
+            settings = replace(state.settings, max_hops=max_hops)
+            state = state.but(request=replace(state.request, settings=settings))
+        self._index = index = self._without_the_avoided(state.index)
+        self._state = connect_anchors(state, index)
+        self._finder = PathFinder(linker, index, max_hops, merits, asked.wants_the_shortest)
+        is_narrowed = bool(state.settings.avoid or linker.barred) or index is not state.index
+        self._wording = ConnectionWording(
+            state.index.graph, linker.relations.names, state.settings.max_hops, is_narrowed
+        )
+        self._evidence, self._remarks = list[Evidence](), list[str]()
+        self._shown = set[int]()
+
+    def run(self) -> SearchState:
+        state, asked, ends = self._state, self._asked, self._asked.ends
+        paths, is_as_asked = self._between(ends[0], ends[-1])
+        steps = int(paths.lengths.min(initial=UNLIMITED))
+        others = {pair: self._between(*pair) for pair in pairwise(ends) if len(ends) > 2}
+        legs = others or {(ends[0], ends[-1]): (paths, is_as_asked)}
+        apart = [pair for pair, (own, _) in legs.items() if not len(own.steps)]
+        self._remarks += [self._why_apart(*pair) for pair in apart[:_MOST_PAIRS]]
+        if not (is_as_asked or apart or others):
+            self._remarks.append(self._wording.no_chain(self._vertices(ends), asked.steps))
+        has_shared = asked.wants_what_is_shared and state.settings.evidence
+        if has_shared:
+            paths, has_shared = self._with_what_is_shared(paths)
+
+        is_tree_asked_for = state.settings.solver != "auto" or not state.settings.evidence
+        if not apart and (is_tree_asked_for or (others and not (asked.steps or has_shared))):
+            for triples in shown_trees(state, self._index):
+                self._evidence.append(Evidence("tree", triples))
+                self._shown.update(triples)
+        connection = self._add_paths(paths, _PATHS_OF_A_PAIR if others else None)
+        for own, _ in [] if has_shared else [*others.values()][:_MOST_PAIRS]:
+            more = self._add_paths(own, _PATHS_OF_A_PAIR).n_found
+            connection = connection._replace(n_found=connection.n_found + more)
+
+        verdict = self._verdict(bool(apart), is_as_asked, has_shared, bool(others))
+        if verdict is not None:
+            question, reason = self._wording.verdict(self._vertices(ends), asked, verdict, steps)
+            connection = connection._replace(question=question, verdict=verdict, reason=reason)
+        tree = state.tree
+        is_too_long = len(tree.edges) > (state.settings.max_hops or UNLIMITED) and not others
+        return state.but(
+            connection=connection,
+            decision=Decision(None, Reason.ASKS_FOR_A_CONNECTION if verdict is None else None),
+            tree=AnchorTree((), (), tree.chosen) if is_too_long else tree,
+            evidence=self._evidence,
+            remarks=(*state.remarks, *self._remarks),
+            warnings=(*state.warnings, *["No path connects all the names."] * bool(apart)),
+        )
+
+    def _between(self, first: int, last: int) -> tuple[Paths, bool]:
+        """The candidate paths, and whether they are by the relations that the question names."""
+        asked, finder = self._asked, self._finder
+        groups = [self._group(name) for name in (first, *asked.waypoints, last)]
+        if steps := asked.steps:
+            backwards = [step ^ 1 for step in steps]
+            for own in (steps, backwards, [*steps, *backwards]):
+                if len((paths := finder.through(groups, own)).steps):
+                    is_as_asked = own is steps or not asked.is_directed
+                    # To "How does A treat B?", the one fact that A treats B is too little.
+                    if paths.lengths.max() == 1 and not (asked.is_yes_or_no or asked.is_explicit):
+                        paths = united([paths, finder.straight(finder.through(groups))])
+                    return paths, is_as_asked
+        paths = finder.through(groups)
+        if len(self._state.anchors) == 2:
+            paths = united([paths, finder.along(self._state.tree)])
+        return paths, not steps
+
+    def _add_paths(self, paths: Paths, most: int | None) -> Connection:
+        state, scores = self._state, self._finder.scores(paths)
+        if not len(scores):
+            return Connection()
+        if most:
+            rows = (-scores).argsort(kind="stable")[:most].tolist()
+            paths, scores = paths.take(rows), scores[rows]
+        room = (state.budget - len(self._shown)) * state.settings.evidence
+        best = int(scores.argmax())
+        rows, n_found = chosen(paths, scores, max(room, 0), self._shown)
+        for row, remark in zip(rows, self._wording.weak_links(paths.take(rows)), strict=True):
+            self._evidence.append(Evidence("connection", paths.listed(row), remark=remark))
+        if not self._evidence and state.settings.evidence:
+            self._remarks.append(self._wording.too_long(len(paths.listed(best))))
+        listed = [paths.listed(row) for row in dict.fromkeys([best, *rows])]
+        return Connection(listed, n_found * state.settings.evidence)
+
+    def _with_what_is_shared(self, paths: Paths) -> tuple[Paths, bool]:
+        """The paths that show it, and whether the names have anything in common."""
+        graph, ends = self._index.graph, self._asked.ends
+        shared = shared_by(graph, [self._group(end) for end in ends], self._finder.is_open)
+        is_universal = 2 * shared.n_holders > graph.columns.n_entities
+        is_universal &= shared.n_holders > shared.n_holders.min(initial=UNLIMITED)
+        own = shared.as_paths(graph).take(~is_universal & (self._finder.max_hops > 1))
+        if len(ends) == 2:
+            own = united([own, paths.take(paths.lengths <= 2)])
+        elif len(own.steps):
+            rows = zip(shared.triples[~is_universal], self._wording.weak_links(own), strict=True)
+            self._evidence += [Evidence("tie", row.tolist(), remark=said) for row, said in rows]
+            return NO_PATHS, True
+        if not len(own.steps):
+            self._remarks.append(self._wording.nothing_shared(self._vertices(ends)))
+            return paths, False
+        self._remarks.clear()  # that no path joins them
+        return own, True
+
+    def _verdict(
+        self, is_apart: bool, is_as_asked: bool, has_shared: bool, has_more_names: bool
+    ) -> bool | None:
+        asked = self._asked
+        if not (asked.is_yes_or_no and asked.is_understood) or (has_more_names and asked.steps):
+            return None
+        if asked.wants_what_is_shared:
+            return has_shared if self._state.settings.evidence else None
+        if is_apart or is_as_asked:
+            return not is_apart
+        # "Is Ada located in Europe?" is not false just because Ada *lives* in London.
+        relations = {step >> 1 for step in asked.steps}
+        is_own = np.isin(np.arange(len(self._finder.is_open)) >> 1, list(relations))
+        applies = all(self._finder.has_a_step(self._group(end), is_own) for end in asked.ends)
+        return False if applies and not asked.follows_any_arrows else None
+
+    def _why_apart(self, first: int, last: int) -> str:
+        groups = [self._group(first), self._group(last)]
+        shared = shared_by(self._index.graph, groups, self._finder.is_open)
+        has_waypoints = bool(self._asked.waypoints)
+        return self._wording.no_path(self._vertices([first, last]), shared, has_waypoints)
+
+    def _without_the_avoided(self, index: KGIndex) -> KGIndex:
+        asked, columns = self._asked, index.graph.columns
+        if not (asked.avoided or asked.avoided_relations):
+            return index
+        vertices = [vertex for name in asked.avoided for vertex in self._group(name)]
+        is_out = np.isin(columns.heads, vertices) | np.isin(columns.tails, vertices)
+        is_out |= np.isin(columns.relations, asked.avoided_relations)
+        return index.narrowed(index.graph.incidence.only(~is_out))
+
+    def _group(self, name: int) -> list[int]:
+        front = self._mentions[name].group.front
+        return list(dict.fromkeys([*front, *with_duplicates(front[0], self._matcher)]))
+
+    def _vertices(self, names: list[int]) -> list[int]:
+        taken = dict(self._state.anchor_origins)
+        return [taken[name] for name in names]
