@@ -12,7 +12,13 @@ from kg_retriever.evidence.passages.stage import find_passages
 from kg_retriever.evidence.records.stage import find_records
 from kg_retriever.result import SearchResult
 from kg_retriever.stages.answer import read_as_query, run_query
-from kg_retriever.stages.connect import connect_anchors, select_paths
+from kg_retriever.stages.connect import (
+    connect_anchors,
+    keep_within_hops,
+    say_what_is_avoided,
+    select_paths,
+)
+from kg_retriever.stages.connection import answer_with_paths
 from kg_retriever.stages.link import link
 from kg_retriever.stages.pack import pack
 from kg_retriever.stages.paths import find_paths
@@ -33,6 +39,7 @@ STAGES: tuple[Stage, ...] = (
     # Paths: what lies within three steps of those entities.
     find_paths,
     # Answer: at most one, and only if it passes every check.
+    answer_with_paths,
     read_as_query,
     link_without_a_date,
     search_descriptions,
@@ -44,12 +51,21 @@ STAGES: tuple[Stage, ...] = (
     add_members,
     add_descriptions,
     find_records,
+    keep_within_hops,
+    say_what_is_avoided,
     # Passages.
     find_passages,
     link_names_in_passages,
 )
+# A question that asks for a connection has its answer and its facts, and goes on only to these.
+_AFTER_A_CONNECTION = (find_passages,)
 # How `SearchResult.timings` groups the stages. All the others count as "context".
-_TIMED_AS: dict[Stage, str] = {link: "matching", connect_anchors: "tree", find_passages: "passages"}
+_TIMED_AS: dict[Stage, str] = {
+    link: "matching",
+    answer_with_paths: "tree",
+    connect_anchors: "tree",
+    find_passages: "passages",
+}
 
 
 def search(
@@ -61,6 +77,8 @@ def search(
     seconds, start = dict(timings or {}), perf_counter()
     state = summarise(SearchState.of(graph, request))
     for stage in () if state.overview or graph.is_empty else STAGES:
+        if state.connection and stage not in _AFTER_A_CONNECTION:
+            continue
         before, state = state, stage(state)
         if state is not before:
             name, now = _TIMED_AS.get(stage, "context"), perf_counter()

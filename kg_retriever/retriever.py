@@ -56,8 +56,8 @@ _CONFIG: ContextVar[RunnableConfig | None] = ContextVar("config", default=None)
 class KGRetriever(BaseRetriever):
     """Finds what a question names or describes, connects it, and returns the evidence.
 
-    It is a LangChain retriever, and safe across threads. The settings from `k` to `where` can also
-    be given to one call.
+    It is a LangChain retriever, and safe across threads. The settings from `k` to
+    `exclude_relations` can also be given to one call.
 
     Attributes:
         index: The graph or documents to search.
@@ -74,7 +74,9 @@ class KGRetriever(BaseRetriever):
         max_passages: The most passages: by default 5 for an index of documents, and else 0.
         sources: Only these documents, by name or id.
         where: Only documents with these metadata values.
-        include_relations: Only these relations.
+        max_hops: The most steps of a path.
+        avoid: Entities to leave out, by name or id.
+        include_relations: Only these relations. A call can narrow the retriever's, not widen them.
         exclude_relations: None of these.
         relation_costs: A factor on the cost of some relations.
         llm: A chat model or an `openai` client, to find the anchors.
@@ -109,9 +111,11 @@ class KGRetriever(BaseRetriever):
     max_passages: SkipValidation[int] = 0
     sources: SkipValidation[Sources | None] = None
     where: SkipValidation[Where | None] = None
-
+    max_hops: SkipValidation[int | None] = None
+    avoid: SkipValidation[Sequence[str] | None] = None
     include_relations: SkipValidation[Sequence[str] | None] = None
     exclude_relations: SkipValidation[Sequence[str] | None] = None
+
     relation_costs: SkipValidation[Mapping[str, float] | None] = None
 
     # These may hold a key, so they stay out of the repr and of dumps.
@@ -236,7 +240,7 @@ class KGRetriever(BaseRetriever):
             sources: Only these documents, within the retriever's own filter.
             where: Only documents with these metadata values, likewise.
             config: LangChain's, for the extractor's model.
-            **settings: Those from `k` to `max_passages`, for this call.
+            **settings: Those from `k` to `exclude_relations`, for this call.
 
         Returns:
             The result. If nothing matches it is empty, and its `warnings` say why.
@@ -252,7 +256,7 @@ class KGRetriever(BaseRetriever):
         wiring = self._wired()
         own, turns = self._settings(settings), turns_of(chat_history)
         request = Request(Parse(question), own, keywords, entities, query, turns)
-        graph, timings = wiring.graph_for(Filter.of(sources, where)), {}
+        graph, timings = wiring.graph_for(Filter.of(sources, where), own), {}
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
             start, relations = perf_counter(), graph.linker.shortlist(request.question)
             found = wiring.extractor.extract(question, relations, config)
@@ -278,7 +282,7 @@ class KGRetriever(BaseRetriever):
         wiring = self._wired()
         own, turns = self._settings(settings), turns_of(chat_history)
         request = Request(Parse(question), own, keywords, entities, query, turns)
-        graph = await run_in_executor(None, wiring.graph_for, Filter.of(sources, where))
+        graph = await run_in_executor(None, wiring.graph_for, Filter.of(sources, where), own)
         timings = {}
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
             start = perf_counter()

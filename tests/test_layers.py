@@ -25,6 +25,7 @@ LAYERS = [
     "question/linking question/extraction evidence/items",
     "evidence/paths evidence/members/reasons evidence/records",
     "evidence/tree",
+    "evidence/connections",
     "evidence/paths/selection",
     "answer",
     "context",

@@ -37,6 +37,7 @@ class Reason(StrEnum):
     UNUSED_WORD = "unused_word"
     AMBIGUOUS_RELATION = "ambiguous_relation"
     UNLIKELY = "unlikely"
+    TOO_MANY_HOPS = "too_many_hops"
     TOO_MUCH_WORK = "too_much_work"
     AMBIGUOUS_VALUES = "ambiguous_values"
 

@@ -117,5 +117,6 @@ class Findings:
 
     @property
     def triples(self) -> list[Triple]:
-        """Every (head id, relation, tail id) of the context, in the order of the text."""
-        return [t for piece in self.pieces for fact in piece.facts for t in fact.triples]
+        """Every (head id, relation, tail id) of the context, once, in the order of the text."""
+        facts = (fact for piece in self.pieces for fact in piece.facts)
+        return list(dict.fromkeys(triple for fact in facts for triple in fact.triples))

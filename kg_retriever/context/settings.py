@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence, Sized
+from collections.abc import Callable, Collection, Mapping, Sequence, Sized
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any
@@ -27,6 +27,10 @@ class SearchSettings:
     notes: bool = True
     as_of: Moment | None = None
     max_passages: int = 0
+    max_hops: int | None = None
+    avoid: Collection[str] | None = None
+    include_relations: Collection[str] | None = None
+    exclude_relations: Collection[str] | None = None
 
     def __post_init__(self) -> None:
         require_count("max_triples", self.max_triples, least=0)
@@ -34,6 +38,14 @@ class SearchSettings:
         for name in ("k", "max_tokens"):
             if getattr(self, name) is not None:
                 require_count(name, getattr(self, name), least=0)
+        if self.max_hops is not None:
+            require_count("max_hops", self.max_hops)
+        for name in ("avoid", "include_relations", "exclude_relations"):
+            names = getattr(self, name)
+            is_a_list = isinstance(names, list | tuple | set | frozenset)
+            if names is not None and not (is_a_list and all(isinstance(n, str) for n in names)):
+                what = "names" if name == "avoid" else "relations"
+                raise KGRetrieverError(f"{name} must be a list of {what}, not {names!r:.80}.")
         for name in ("evidence", "cite_sources", "notes"):
             if not isinstance(getattr(self, name), bool):
                 raise KGRetrieverError(

@@ -57,6 +57,12 @@ class Incidence(NamedTuple):
         row = slice(offsets[first], offsets[first + 1])
         return sorted(set(self.triples[row][self.ends[row] == second].tolist()))
 
+    def only(self, triples: np.ndarray) -> Incidence:
+        """With just the triples that are marked. They keep their numbers."""
+        is_kept = triples[self.triples]
+        offsets = np.append(0, is_kept.cumsum())[self.offsets]
+        return Incidence(frozen(offsets), *(frozen(column[is_kept]) for column in self[1:]))
+
     def find(self, heads: np.ndarray, relations: np.ndarray, tails: np.ndarray) -> np.ndarray:
         """The number of each triple, or -1. A negative part matches nothing."""
         found = np.empty(len(heads), np.int32)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Self
@@ -151,6 +151,25 @@ class IndexParts:
         graph = KnowledgeGraph(self.graph.columns, incidence, origin=self.graph.origin)
         index = self._over(graph, self.settings)
         index.names = self.names
+        return index
+
+    def without(self, vertices: Sequence[int]) -> Self:
+        """With nothing said of these vertices. An entity keeps its name, so that a question which
+        mentions it is not taken to mean another."""
+        from kg_retriever.graph.subgraphs import subgraph
+
+        old, graph = self.graph.columns, self.graph
+        stays = ~(np.isin(old.heads, vertices) | np.isin(old.tails, vertices))
+        is_kept = np.arange(len(old.ids)) < old.n_entities
+        bare = {v: [{"labels": [old.label(v)]}] for v in vertices if v < old.n_entities}
+        columns = subgraph(old, stays, is_kept[: old.n_entities], {}, bare, keeps_relations=True)
+        is_kept[old.tails[stays]] = True
+        graph = KnowledgeGraph(columns, None, None, graph.passages, None, graph.origin)
+        index = self._over(graph, self.settings)
+        index.names = self.names.updated(columns, np.where(is_kept, is_kept.cumsum() - 1, -1))
+        if graph.passages:
+            index.passage_index = self.passage_index
+        index._attach(self.lasting_attachments())
         return index
 
     def limited_to(self, names: Collection[str], rows: np.ndarray) -> Self:

@@ -11,8 +11,10 @@ from kg_retriever.context.notes import name_warnings
 from kg_retriever.context.overview import pack_overview
 from kg_retriever.context.passages import PassageContext
 from kg_retriever.context.records import room_for_records, with_records
+from kg_retriever.evidence.items import Connection
 from kg_retriever.evidence.records.selection import chosen_records
 from kg_retriever.graph.columns import Columns
+from kg_retriever.query.answers import Answer
 from kg_retriever.question.language.english import content_words
 from kg_retriever.question.linking.mentions import Mention, places_of_all
 from kg_retriever.result import SearchResult
@@ -33,7 +35,10 @@ def pack(state: SearchState) -> SearchResult:
     context = _context(state)
     executed, statement, table = state.executed, state.statement, state.table
     # Anchors that no tree joins matter little beside a computed answer.
-    shows_the_tree = state.anchors and not (table or (statement and statement.leads))
+    shows_the_tree = state.anchors and not (
+        table or state.connection or (statement and statement.leads)
+    )
+    connection = state.connection or Connection()
     anchors = [_public_anchor(anchor, state.columns) for anchor in state.anchors]
     return SearchResult(
         state.request.question.original,
@@ -51,13 +56,19 @@ def pack(state: SearchState) -> SearchResult:
             *_why_nothing_was_found(state, context),
             *state.graph.warnings,
         ],
-        answers=table.answers if table else executed.answers if executed else [],
+        answers=table.answers if table else executed.answers if executed else _verdict(state),
+        paths=[list(map(state.columns.triple, path)) for path in connection.paths],
         table=table.table if table else None,
         sql=table.sql if table else None,
         complete=context.is_complete,
         query=executed.query if executed else None,
         withheld=state.decision.withheld and state.decision.withheld.value,
     )
+
+
+def _verdict(state: SearchState) -> list[Answer]:
+    verdict = state.connection and state.connection.verdict
+    return [Answer(verdict)] if isinstance(verdict, bool) else []
 
 
 def _context(state: SearchState) -> PackedContext:
@@ -89,6 +100,7 @@ def _facts(state: SearchState) -> PackedContext:
             missing=cache(state.missing_names),
             statement=state.statement,
             table=state.table,
+            connection=state.connection,
             are_members_first=state.decision.leads_the_evidence,
             n_cut=state.n_cut,
             remarks=state.remarks,

@@ -17,7 +17,7 @@ from kg_retriever.context.findings import Piece
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.statement import AnswerStatement
 from kg_retriever.context.table import TableAnswer
-from kg_retriever.evidence.items import ChosenPassage, Evidence, Origins
+from kg_retriever.evidence.items import ChosenPassage, Connection, Evidence, Origins
 from kg_retriever.evidence.paths.patterns import ScoredPatterns
 from kg_retriever.evidence.paths.scoring import ScoredWalks
 from kg_retriever.evidence.records.relevance import RankedTable
@@ -95,6 +95,7 @@ class SearchState:
     anchor_places: Sequence[int] = ()  # which of the linked mentions are names
 
     # Answer.
+    connection: Connection | None = None  # if that is what the question asks for
     decision: Decision = NO_ANSWER
     described: DescriptionHits | None = None
     executed: ExecutedQuery | None = None

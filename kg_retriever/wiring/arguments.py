@@ -30,6 +30,10 @@ class ContextArguments(TypedDict, total=False):
     notes: bool
     as_of: Moment | None
     max_passages: int | None
+    max_hops: int | None
+    avoid: Collection[str] | None
+    include_relations: Collection[str] | None
+    exclude_relations: Collection[str] | None
 
 
 class _Filtered(ContextArguments, total=False):
@@ -46,8 +50,6 @@ class InvokeArguments(_Filtered, total=False):
 
 
 class SettingsWithoutLLM(_Filtered, total=False):
-    include_relations: Collection[str] | None
-    exclude_relations: Collection[str] | None
     relation_costs: Mapping[str, float] | None
     extractor: Extractor | None
     embeddings: Embeddings | str | os.PathLike[str] | None

@@ -7,8 +7,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
+from kg_retriever.context.settings import SearchSettings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index.filters import Filter
 from kg_retriever.index.kg_index import KGIndex
@@ -20,6 +19,7 @@ from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.vectors import EmbeddingError, Vectors
 from kg_retriever.stages.state import Searchable
 from kg_retriever.wiring.filtered import FilteredGraphs
+from kg_retriever.wiring.narrowed import NarrowedGraphs, barred_relations, recosted
 
 WIRED = (
     *("index", "include_relations", "exclude_relations", "relation_costs", "sources", "where"),
@@ -41,14 +41,17 @@ class Components:
         self.extractor = _extractor(fields)
         # Vectors are filed in the user's own index, so that they are saved with it.
         vectors = None if embeddings is None else _vectors(embeddings, index)
-        self.graph = Searchable(Linker(_recosted(index, fields), shipped_model(), vectors))
+        costs = checked_relation_costs(fields["relation_costs"], index.graph.columns)
+        costs |= barred_relations(index, fields["include_relations"], fields["exclude_relations"])
+        self.graph = Searchable(Linker(recosted(index, costs), shipped_model(), vectors))
+        self._narrowed = NarrowedGraphs(self.graph)
         self._filtered = FilteredGraphs(self.graph)
 
-    def graph_for(self, call: Filter) -> Searchable:
+    def graph_for(self, call: Filter, settings: SearchSettings | None = None) -> Searchable:
         """A call's filter narrows the retriever's own, and never widens it."""
-        if own := Filter.of(self.fields["sources"], self.fields["where"]):
-            return self._filtered.limited_to(own, call)
-        return self._filtered.limited_to(call) if call else self.graph
+        own = Filter.of(self.fields["sources"], self.fields["where"])
+        graph = self._filtered.limited_to(own, call) if own or call else self.graph
+        return self._narrowed.by(settings, graph) if settings else graph
 
 
 def index_from(
@@ -106,23 +109,3 @@ def _extractor(fields: Mapping[str, Any]) -> Extractor | None:
     if extractor is not None and not isinstance(extractor, Extractor):
         raise KGRetrieverError("extractor must have the methods extract and aextract.")
     return extractor
-
-
-def _recosted(index: KGIndex, fields: Mapping[str, Any]) -> KGIndex:
-    columns = index.graph.columns
-    costs = checked_relation_costs(fields["relation_costs"], columns)
-    named = {}
-    for setting in ("include_relations", "exclude_relations"):
-        if (names := fields[setting]) is not None:
-            if not isinstance(names, list | tuple | set | frozenset):
-                raise KGRetrieverError(f"{setting} must be a list of relations, not {names!r}.")
-            named[setting] = checked_relation_costs(dict.fromkeys(names, np.inf), columns)
-    costs |= named.get("exclude_relations", {})
-    if (included := named.get("include_relations")) is not None:
-        costs |= {name: np.inf for name in columns.relation_ids if name not in included}
-    if not costs:
-        return index
-    own = np.ones(len(columns.relation_ids))
-    own = own if index.relation_factors is None else index.relation_factors
-    pairs = zip(columns.relation_ids, own.tolist(), strict=True)
-    return index.recosted(np.array([costs.get(name, factor) for name, factor in pairs]))

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.schema import Schema
@@ -61,7 +60,7 @@ class Periods:
         holds = ~is_lapsed[store.columns.heads]
         holds[store.recorded] = False
         holds[store.recorded[~is_lapsed[store.records.start : store.records.stop]]] = True
-        own, graphs = _kept(store.incidence, holds), _kept(store.graph.incidence, holds)
+        own, graphs = store.incidence.only(holds), store.graph.incidence.only(holds)
         dated_by = [field for field, _ in self._bounds]
         return Snapshot(own, graphs, np.flatnonzero(is_lapsed), period, dated_by)
 
@@ -84,9 +83,3 @@ def _periods(field: Field, guess: int) -> tuple[np.ndarray, np.ndarray]:
     else:
         starts = np.array([own.first if own else np.nan for own in periods], float)
     return starts, starts + np.array(lengths, float)
-
-
-def _kept(incidence: Incidence, holds: np.ndarray) -> Incidence:
-    is_kept = holds[incidence.triples]
-    offsets = np.append(0, is_kept.cumsum())[incidence.offsets]
-    return Incidence(frozen(offsets), *(frozen(column[is_kept]) for column in incidence[1:]))
