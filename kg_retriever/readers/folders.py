@@ -15,6 +15,7 @@ from kg_retriever.readers.listing import INDEX_MANIFEST, Listing, but_notes
 from kg_retriever.readers.options import ReadOptions, option
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.source import Source, plain_name
+from kg_retriever.readers.tables.read import sort_tables
 from kg_retriever.readers.tables.table import Table
 
 _OLDER = "(create_final_)?"
@@ -56,7 +57,7 @@ def is_mostly_documents(folder: Path) -> bool:
 
 
 def _open(listing: Listing, reading: Reading) -> list[Table]:
-    """Beside a graph, documents are kept for when they are asked for."""
+    """Documents are searched beside records. Beside a graph, only when they are asked for."""
     if reading.options.format == "documents":
         return _read_documents(listing, reading)
     tool, chosen = _tool_files(listing.top) or ("", listing.graph_files(reading))
@@ -76,17 +77,21 @@ def _open(listing: Listing, reading: Reading) -> list[Table]:
     for file in listing.top if tool else listing.everything:
         reading.note("files" if file in used else "unused", file)
     source_texts.read_source_texts({k: listing.source(file) for k, file in extras.items()}, reading)
-    if beside:
-        read_files({file: listing.source(file) for file in beside}, reading, traits=0)
+    graph = {file: listing.source(file) for file in chosen if file not in extras.values()}
+    tables = [
+        table for source in with_headers(graph, reading) for table in open_source(source, reading)
+    ]
+    documents = {file: listing.source(file) for file in beside}
+    if documents and len(sort_tables(tables, reading)[0]) >= max(len(tables), len(graph)):
+        read_files(documents, reading)
+    elif documents:
+        read_files(documents, reading, traits=0)
         reading.warn(
             f"{listing.name} holds a graph, so its {counted(len(beside), 'document')} will only be "
             f"searched with {option('max_passages', flag='passages')}. For documents alone, pass "
             f"{option('format', 'documents')}."
         )
-    graph = {file: listing.source(file) for file in chosen if file not in extras.values()}
-    return [
-        table for source in with_headers(graph, reading) for table in open_source(source, reading)
-    ]
+    return tables
 
 
 def _read_documents(listing: Listing, reading: Reading) -> list[Table]:

@@ -45,7 +45,11 @@ def label_columns(table: RecordTable, tables: Mapping[str, RecordTable]) -> list
         if name not in foreign | table.hidden and not (column.is_list or column.part_of)
         if len(table.cells[name].rows) or not table.n_rows
     ]
-    if named := columns_called_names(table.name, own):
+    named = columns_called_names(table.name, own)
+    if named and table.is_ordered and key_of(named[0]) in _TITLES:  # it may be a class, or a job's
+        texts = _sample(table, named[0])
+        named *= 2 * len(set(texts)) > len(texts)
+    if named:
         return named
     keys = [name for name in table.primary_key if name in own and not _is_opaque(table, name)]
     # Rows that refer to others, and that nothing refers to, are events, which have no names.

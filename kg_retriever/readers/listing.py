@@ -21,6 +21,11 @@ INDEX_MANIFEST = "kg-index.json"
 _NOTES = ("readme", "license", "licence")
 _SKIPPED = ("node_modules", "__pycache__", "site-packages", "_temporary", "_delta_log")
 _HIDDEN = (".", "~$")  # the second is Excel's lock
+# Files that describe a data set or a project, and hold none of its data.
+_SETTINGS = re.compile(
+    r"(neo4j_importer_model|(data)?package(-lock)?|composer|[jt]sconfig|(dataset|csv)-metadata"
+    r"|dataset_(info|dict))\.json"
+)
 _PARTITION = re.compile(r"([^=]+)=(.*)")
 _NO_VALUE = "__HIVE_DEFAULT_PARTITION__"
 
@@ -79,6 +84,7 @@ class Listing:
         """
         files = dict.fromkeys((*self.top, *self.everything))
         known = [file for file in files if plain_name(file).suffix in SUFFIXES]
+        known = [file for file in known if not _SETTINGS.fullmatch(plain_name(file).name)]
         if not {*self.top}.isdisjoint(known) or any(map(self._is_part_of_a_data_set, known)):
             return known
         has_documents = bool(self.documents(but_notes(self.everything), reading))

@@ -83,6 +83,15 @@ KINDS = frozenset(
     teacher team term title topic user value vertex word""".split()  # noqa: SIM905
 )
 
+# Words that name a property of a thing, and so head the columns of records.
+ATTRIBUTES = frozenset(
+    """address age amount area balance birth capital code colour color comment cost count currency
+    date day description email end gender height language last length level mail model month nation
+    no note notes number phone population position price quantity rank rating region result salary
+    score season sex size start status summary surname time total town unit weight
+    year""".split()  # noqa: SIM905
+)
+
 _GRAPHRAG_BOOKKEEPING = (
     *("order", "rank", "filepath", "createdat", "truncate", "combineddegree"),
     *("humanreadableid", "sourcedegree", "targetdegree"),

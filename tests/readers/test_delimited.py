@@ -147,7 +147,7 @@ def test_edge_lists_need_no_relation(read, text):
 def test_columns_can_be_named_or_numbered(read):
     text = "film,year,role,Person\nAvatar,2009,acted_in,Zoe\n"
     with pytest.raises(KGRetrieverError, match=r"'film', 'year'.*--head-column"):
-        read("a.csv", text)
+        read("a.csv", text, layout="triples")
     named = {"head_column": "person", "relation_column": "role", "tail_column": "film"}
     assert read("a.csv", text, **named) == [("Zoe", "acted_in", "Avatar")]
     numbered = {"head_column": 4, "relation_column": "3", "tail_column": 1, "header": True}
@@ -230,8 +230,7 @@ def test_a_stray_byte_is_an_error_with_its_line(read, small_blocks):
         (table().encode("cp1252"), "read as cp1252"),
         ("My films\n" + table(header=None), "taken for a title"),
         ("Who,Did,What\n" + "".join(f"a{n},r,b{n}\n" for n in range(9)), "--header"),
-        ("name,age,city\nAl,3,Rome\nBo,4,Oslo\n", "--header"),
-        ("skipper,boat\nAda,Beagle\nBob,Bounty\n", "--header"),
+        ("Al,Rome,3,4,5\nBo,Rome,4,5,6\n", "--header"),
         ("head,tail,source,target\na,b,c,d\n", "and not 'source'"),
         (table(rows=[("Zoë", "r", "Zoe\u0308")]), "two ways"),
     ],

@@ -98,7 +98,7 @@ def test_a_missing_extra_names_its_install_command(read, monkeypatch, module, na
     [
         ("a.csv", "", {}, "is empty"),
         ("a.csv", "head,relation,tail\n", {}, "no triples"),
-        ("a.csv", "id,label,aliases\n1,a,b\n", {}, "--nodes"),
+        ("a.csv", "id,label,aliases\n1,a,b\n", {"layout": "triples"}, "--nodes"),
         ("a.csv", b"\x89PNG\r\n\x1a\n\0\0\0", {}, "not text"),
         ("a.gz", gzip.compress(b"a,r,b\n" * 9)[:-9], {}, "cannot be read as gzip"),
         ("a.pkl", "x", {}, "never opened"),

@@ -186,4 +186,4 @@ def _words(name: str) -> tuple[str, ...]:
     words = plain_words(name.replace("-", " ").replace("#", " no")).split()
     if words and len(words[-1]) > 5 and words[-1].endswith("id"):
         words[-1:] = [words[-1][:-2], "id"]
-    return tuple(map(singular, words))
+    return tuple("person" if word == "people" else singular(word) for word in words)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
+from kg_retriever.graph.arrow import Cells
 from kg_retriever.graph.catalogue import ColumnEntry, ForeignKey
 from kg_retriever.graph.column_types import column_type
 from kg_retriever.question.language.english import singular
@@ -44,12 +45,20 @@ def add_values(
             if len(rest.rows):
                 table.add(column, rest)
             return _add_keys(table, column, keys, values, reading, depth)
-    cells = cells_of(values)
-    is_quoted = str in types and types.isdisjoint((int, float, JsonNumber))
-    if is_quoted and column_type(column, cells.values) in ("integer", "decimal", "float"):
-        column = replace(column, declared="string")  # so that "2.10" stays text
-    table.add(replace(column, is_list=list in types), cells)
+    has_numbers = not types.isdisjoint((int, float, JsonNumber))
+    declared = "number" if has_numbers and str not in types else ""
+    column = replace(column, declared=declared, is_list=list in types)
+    add_cells(table, column, cells_of(values), is_quoted=str in types and not has_numbers)
     return []
+
+
+def add_cells(table: RecordTable, column: ColumnEntry, cells: Cells, is_quoted: bool) -> None:
+    """Where a source could have stored a number, its text "2.10" stays text. JSON has no dates,
+    and frames often keep theirs as text, so those are still found."""
+    column = replace(column, type=column_type(column, cells.values))
+    if is_quoted and column.type in ("integer", "decimal", "float"):
+        column = replace(column, type="text", declared="string")
+    table.add(column, cells)
 
 
 def add_json_keys(table: RecordTable, name: str, reading: Reading) -> None:

@@ -80,6 +80,7 @@ def _score(sample: Sample, reading: Reading) -> tuple[bool, bool, bool, float]:
     has_header = header is not None and used_width(sample.rows[header]) > 1
     if width < 2:
         return has_header, False, False, 0.0
-    share = widths.count(width) / len(widths)
+    lengths = Counter(len(row) for row in sample.rows if len(row) > 4)  # last cells may be empty
+    share = min(1, max([widths.count(width), *lengths.values()]) / len(widths))
     is_tab = sample.dialect.delimiter == "\t"
     return has_header, share >= 0.6, width > 2 or is_tab, 1.0 if is_tab and share > 0.9 else share

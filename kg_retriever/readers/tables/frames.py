@@ -115,9 +115,9 @@ def table_of_rows(
     return Table(name, header, width, [batch], [row for row in texts[first:] if any(row)])
 
 
-def table_of_batches(name: str, header: Sequence[object], batches: Iterable[Batch]) -> Table:
+def table_of_batches(name: str, columns: Sequence[object], batches: Iterable[Batch]) -> Table:
     """A table whose columns come with names, which may be mere numbers."""
-    titles = [str(title).strip() for title in header]
+    titles = [str(title).strip() for title in columns]
     rest = iter(batches)
     first = next(rest, None) or Batch([[] for _ in titles], str)
     head = Batch([column[:SAMPLE_ROWS] for column in first.columns], first.describe)
@@ -127,7 +127,8 @@ def table_of_batches(name: str, header: Sequence[object], batches: Iterable[Batc
     ]
     sample = [row for row in zip(*sampled, strict=True) if any(row)]
     is_named = not all(map(_UNNAMED.fullmatch, titles))
-    return Table(name, titles if is_named else None, len(titles), chain([first], rest), sample)
+    header = titles if is_named else None
+    return Table(name, header, len(titles), chain([first], rest), sample, is_written=False)
 
 
 def _arrow_table(name: str, header: list[str], batches: Iterable[pa.RecordBatch]) -> Table:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import product
+from itertools import product, zip_longest
 from typing import NamedTuple
 
 from kg_retriever.errors import KGRetrieverError
@@ -13,12 +13,17 @@ from kg_retriever.readers import names
 from kg_retriever.readers.limits import MAX_COLUMNS
 from kg_retriever.readers.options import NO_COLUMN, option
 from kg_retriever.readers.reading import Reading, shown, shown_row
+from kg_retriever.readers.tables.row_meaning import (
+    RowMeaning,
+    Rows,
+    could_head_records,
+    is_number_or_date,
+    names_a_kind,
+    row_meaning,
+)
 from kg_retriever.readers.values import key_of
 
-Rows = Sequence[Sequence[str]]
-
 _DATABASE_COLUMN = re.compile(r"[^:]*:(START_|END_)?ID(\(.*\))?(\{.*\})?|~id|~from", re.IGNORECASE)
-_TITLE_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+|[^\x00-\x7f]")
 _MOST_TITLE_ROWS = 30
 
 
@@ -85,11 +90,66 @@ def find_header(rows: Rows, reading: Reading) -> int | None:
     return None
 
 
+def find_record_header(rows: Rows, reading: Reading) -> tuple[int, list[str]] | None:
+    """The last row of a header over records, below any titles, and the names of the columns."""
+    options, width = reading.options, usual_width(rows)
+    if reading.wants_nodes or options.layout == "triples" or options.head_column:
+        return None
+    wide = (
+        at
+        for at, row in enumerate(rows[:_MOST_TITLE_ROWS])
+        if filled(row) >= max(0.8 * width, 1) or (used_width(row) >= width < 2 * filled(row))
+        if not (is_comment(row) and at + 1 < len(rows) and used_width(row) != width)
+    )
+    if (at := next(wide, None)) is None:
+        return None
+    has_two_rows = _has_gaps(rows[at]) and _stands_over_numbers(rows[at + 1 :])
+    at += has_two_rows
+    header, below = list(rows[at]), [row for row in rows[at + 1 :] if any(row)]
+    if has_two_rows or (at and filled(rows[at - 1]) > 1 and _has_gaps(header)):
+        header = _with_groups(rows[at - 1], header)
+    if options.layout == "records":
+        return at, header
+    is_header = options.header or could_head_records(header, below)
+    if is_header and row_meaning(header, find_ends(header), below) == RowMeaning.RECORDS:
+        return at, header
+    return None
+
+
+def _has_gaps(row: Sequence[str]) -> bool:
+    """Whether it has the empty or repeated cells that merging leaves."""
+    cells = row[: used_width(row)]
+    return len(set(filter(None, cells))) < len(cells)
+
+
+def _stands_over_numbers(rows: Rows) -> bool:
+    """Whether the first row has words, and no number, where the next ones have numbers."""
+    if len(rows) < 3 or any(is_number_or_date(own) and len(own) != 4 for own in rows[0]):
+        return False
+    columns = zip(*rows[:6], strict=False)
+    return (
+        sum(top[:1].isalpha() and all(map(is_number_or_date, cells)) for top, *cells in columns) > 1
+    )
+
+
+def _with_groups(groups: Sequence[str], titles: Sequence[str]) -> list[str]:
+    """ "Sales" over "Q1" and "Q2" gives "Sales Q1" and "Sales Q2"."""
+    header, group = [], ""
+    for above, title in zip_longest(groups, titles, fillvalue=""):
+        group = above or (group if title else "")
+        header.append(title if group == title else f"{group} {title}".strip())
+        group = group if title and group != title else ""
+    return header
+
+
 def find_start(rows: Rows, name: str, reading: Reading) -> Start:
     """`rows` are the table's first, trimmed."""
     told = reading.options.header
     width = usual_width(rows)
     at = None if told is False else find_header(rows, reading)
+    records = None if told is False else find_record_header(rows, reading)
+    if records and (at is None or records[0] <= at):
+        at, rows = records[0], [*rows[: records[0]], records[1], *rows[records[0] + 1 :]]
     is_header = at is not None or bool(told)
     if at is None:
         least = min(2, width)
@@ -106,12 +166,12 @@ def find_start(rows: Rows, name: str, reading: Reading) -> Start:
     for row in rows[:at]:
         if filled(row) and not is_comment(row):
             title = shown(" ".join(filter(None, row)))
-            if is_header and filled(row) < width:
+            if is_header and (filled(row) < width or _has_gaps(row)):
                 reading.note("above the table", title)
             else:
                 reading.warn(f"{name}: {title} was taken for a title, and is not in the graph.")
     header = list(rows[at]) if is_header else None
-    if header and is_comment(header):
+    if header and is_comment(header) and not header[0].lower().startswith(("# of", "% of")):
         header[0] = header[0].lstrip("#/% ")
     width = len(header) if header else width
     if width > MAX_COLUMNS:
@@ -179,16 +239,7 @@ def _is_unusual_header(row: Sequence[str], below: Rows) -> bool:
         return False
     if all(cell.isdigit() for other in data for cell in other):
         return not any(title[0].isdigit() for title in titles)
-    if not all(map(_names_a_kind, titles)):
+    if not all(map(names_a_kind, titles)):
         return False
     # Below "user1, user2" may come "user3, user4".
-    return not any(all(map(_names_a_kind, filter(None, other))) for other in data)
-
-
-def _names_a_kind(title: str) -> bool:
-    """As "Person", "actor_id", "col2" and "entity_a" do."""
-    words = [word.lower() for word in _TITLE_WORD.findall(title)]
-    if len(words) > 1 and words[-1] in ("a", "b"):
-        words.pop()
-    known = {*names.KINDS, *names.RELATIONS, *names.LIKELY_RELATIONS}
-    return words[-1:] == ["id"] or (bool(words) and known.issuperset(words))
+    return not any(all(map(names_a_kind, filter(None, other))) for other in data)

@@ -1,35 +1,106 @@
-"""What each table is for."""
+"""What each table is for: it holds records, triples, or the nodes of those triples."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
+from kg_retriever.readers import names
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.tables.header import find_ends, is_database_export, names_nodes
 from kg_retriever.readers.tables.node_table import read_nodes
+from kg_retriever.readers.tables.row_meaning import RowMeaning, could_be_triples, row_meaning
 from kg_retriever.readers.tables.table import Table
 from kg_retriever.readers.tables.triples import read_triples
+from kg_retriever.readers.values import first_named
 
 
 def read_tables(tables: Sequence[Table], node_tables: Sequence[Table], reading: Reading) -> None:
-    """`node_tables` are known to list nodes. Among several `tables`, the header tells."""
+    """`node_tables` are known to list nodes. Of the others, the header and the data tell."""
     exports = [table for table in (*tables, *node_tables) if is_database_export(table.header or ())]
     if exports:
         from kg_retriever.readers.property_graphs.database_exports import read_exports
 
         read_exports(exports, reading)
+    tables = [table for table in tables if table not in exports and table.width]
+    records, nodes = sort_tables(tables, reading, is_a_graph=bool(exports or node_tables))
     for table in (*tables, *node_tables):
         if table in exports or table.width == 0:
             continue
-        if table in node_tables or (len(tables) > 1 and _lists_nodes(table, reading)):
+        if table in nodes or table in node_tables:
             read_nodes(table, reading)
         elif exports and find_ends(table.header or ()) is None:
             reading.warn(f"{table.name} is no part of the export beside it, and was left out.")
-        else:
+        elif table not in records:
             read_triples(table, reading)
+            reading.note("layout", "one triple a row")
+    if records and not exports:
+        from kg_retriever.readers.relational.from_files import read_records
+
+        read_records(records, reading)
+
+
+def sort_tables(
+    tables: Sequence[Table], reading: Reading, is_a_graph: bool = False
+) -> tuple[list[Table], list[Table]]:
+    """The tables of records, and those of nodes. The rest hold triples.
+
+    `is_a_graph` if something else of the input already shows that it is one.
+    """
+    options = reading.options
+    if options.layout == "records":
+        return list(tables), []
+    meanings = {table: _meaning(table, reading) for table in tables}
+    others = [table for table in tables if meanings[table] == RowMeaning.RECORDS]
+    edges = [table for table in tables if table not in others]
+    listing = [table for table in tables if _lists_nodes(table, reading)]
+    if options.layout or (is_a_graph and len(tables) == 1 and not listing):
+        return [], listing if len(tables) > 1 else []
+    if not others or not (edges or is_a_graph):
+        return others, listing if len(tables) > 1 and not others else []
+    is_sure = is_a_graph or any(meanings[table] > RowMeaning.PAIRS for table in edges)
+    if not (is_sure or len(others) == 1) or _have_ids_in_common(listing):
+        listing = []
+    elif not set(others) <= set(listing):
+        ends = {cell for table in edges for row in table.sample for cell in row}
+        listing = [table for table in listing if not ends.isdisjoint(_names_by_id(table))]
+    # Among records that are no nodes, a table of pairs is a link table, which joins them.
+    links = [] if listing else [table for table in edges if meanings[table] < RowMeaning.TRIPLES]
+    return [
+        table for table in tables if table in (*others, *links) and table not in listing
+    ], listing
+
+
+def _meaning(table: Table, reading: Reading) -> RowMeaning:
+    options, header = reading.options, table.header
+    told = (options.head_column, options.relation_column, options.tail_column, options.cost_column)
+    is_told = any(told) or not set(reading.usual_columns.values()).isdisjoint(header or ())
+    if is_told and not _lists_nodes(table, reading):
+        return RowMeaning.TRIPLES
+    if header is None:
+        return RowMeaning.TRIPLES if could_be_triples(table.sample) else RowMeaning.RECORDS
+    return row_meaning(header, find_ends(header), table.sample)
 
 
 def _lists_nodes(table: Table, reading: Reading) -> bool:
     header = table.header or []
     is_named = reading.options.head_column in header
     return names_nodes(header) and find_ends(header) is None and not is_named
+
+
+def _have_ids_in_common(tables: Sequence[Table]) -> bool:
+    """Whether two of them number their rows alike, and give one number two names."""
+    known: dict[str, str] = {}
+    return any(
+        known.setdefault(id, name) != name
+        for table in tables
+        for id, name in _names_by_id(table).items()
+        if id.isdigit() and name
+    )
+
+
+def _names_by_id(table: Table) -> dict[str, str]:
+    """Of the first rows of a table that lists nodes."""
+    header = table.header or []
+    id, name = (first_named(header, keys) for keys in (names.NODE_IDS, names.NODE_LABELS))
+    rows = (dict(zip(header, row, strict=False)) for row in table.sample)
+    return {row.get(id or header[0], ""): row.get(name or "", "") for row in rows}

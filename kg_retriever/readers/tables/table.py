@@ -10,9 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import TEXT, Cells, is_filled, text_array, to_numpy
+from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, is_filled, text_array, to_numpy
 from kg_retriever.readers.limits import MAX_FIELD_BYTES, check_density, field_too_long
 from kg_retriever.readers.reading import blamed_on
+from kg_retriever.readers.relational.cells import float_texts
 from kg_retriever.readers.values import as_text, as_texts, is_list, split_list
 
 SAMPLE_ROWS = 300
@@ -54,11 +55,11 @@ class Batch:
 
     def text(self, column: int) -> pa.Array:
         """Missing values are empty."""
-        return pc.utf8_trim_whitespace(self._untrimmed(column))
+        return pc.utf8_trim_whitespace(self.exact_text(column))
 
     def keys(self, column: int) -> pa.DictionaryArray:
         """The text of a column of ids, in which each distinct id is trimmed only once."""
-        encoded = self._untrimmed(column).dictionary_encode()
+        encoded = self.exact_text(column).dictionary_encode()
         trimmed = pc.utf8_trim_whitespace(encoded.dictionary)
         return pa.DictionaryArray.from_arrays(encoded.indices, trimmed, safe=False)
 
@@ -74,7 +75,7 @@ class Batch:
                 items = pc.utf8_trim_whitespace(lists.flatten())
                 return Cells(to_numpy(pc.list_parent_indices(lists)), items).where(is_filled(items))
         pairs = []
-        for row, value in enumerate(self._python_values(column)):
+        for row, value in enumerate(self.python_values(column)):
             texts = split_list(as_text(value)) if split and not is_list(value) else as_texts(value)
             pairs += [(row, text.strip()) for text in texts]
         return Cells.of(pairs)
@@ -92,18 +93,19 @@ class Batch:
             filled |= is_filled(self.text(column))
         return ~filled
 
-    def _python_values(self, column: int) -> Sequence[Any]:
+    def python_values(self, column: int) -> Sequence[Any]:
         values = self.columns[column]
         if not isinstance(values, pa.Array):
             return values
         with blamed_on(self.describe(0), "text"):
             return values.to_pylist()
 
-    def _untrimmed(self, column: int) -> pa.Array:
+    def exact_text(self, column: int) -> pa.Array:
+        """Untrimmed. Missing values are empty."""
         values = self.columns[column]
         text = _cast_to_text(values) if isinstance(values, pa.Array) else None
         if text is None:
-            text = text_array(list(map(as_text, self._python_values(column))))
+            text = text_array(list(map(as_text, self.python_values(column))))
         if text.nbytes > MAX_FIELD_BYTES:
             lengths = to_numpy(pc.binary_length(text))
             if lengths.max() > MAX_FIELD_BYTES:
@@ -119,6 +121,8 @@ class Table:
     batches: Iterable[Batch]  # can be read once
     sample: Sequence[Sequence[str]] = ()  # the first rows after the header
     decimal: str | None = None  # the mark that files of this kind usually have
+    title: str = ""  # of its sheet or key, if that says what its rows are
+    is_written: bool = True  # as CSV or a sheet is, where cells have no exact type
 
 
 def _cast_to_text(values: pa.Array) -> pa.Array | None:
@@ -126,7 +130,10 @@ def _cast_to_text(values: pa.Array) -> pa.Array | None:
     is_binary = pa.types.is_binary(values.type) or pa.types.is_fixed_size_binary(values.type)
     if is_binary and pc.any(pc.match_substring_regex(values.cast(pa.binary()), _CONTROL)).as_py():
         return None
-    if pa.types.is_floating(values.type) or pa.types.is_timestamp(values.type):
+    if pa.types.is_float64(values.type):
+        return float_texts(to_numpy(values.fill_null(from_numpy(np.full(1, np.nan))[0])))
+    kinds = (pa.types.is_floating, pa.types.is_timestamp, pa.types.is_duration, pa.types.is_time)
+    if any(is_of_kind(values.type) for is_of_kind in kinds):
         return None
     try:
         text = values.cast(TEXT)

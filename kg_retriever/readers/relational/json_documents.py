@@ -1,0 +1,42 @@
+"""The records in a JSON object that is no known kind of graph."""
+
+from __future__ import annotations
+
+from typing import Any
+
+# Keys under which an API wraps its records, and which so say nothing of what those are.
+_WRAPPERS = ("data", "items", "results", "result", "records", "rows", "value", "values", "hits")
+_DEEPEST = 3
+
+
+def record_lists(document: dict[Any, Any], depth: int = 0) -> dict[str, list[Any]]:
+    """Each list of records, by the name of its key; "" stands for the name of the file."""
+    values = list(document.values())
+    lists = [own for own in values if isinstance(own, list)]
+    objects = [own for own in values if isinstance(own, dict)]
+    if len(values) > 1 and len(lists) == len(values) and _are_columns(lists):
+        return {"": [dict(zip(document, row, strict=True)) for row in zip(*lists, strict=True)]}
+    if len(values) > 1 and len(objects) == len(values) and _are_alike(objects):
+        if all(str(key).isdigit() for key in objects[0]):  # pandas' default: an object a column
+            return {"": [{c: document[c].get(row) for c in document} for row in objects[0]]}
+        key = "key" if any("id" in own for own in objects) else "id"
+        return {"": [{key: name, **own} for name, own in document.items()]}
+    found: dict[str, list[Any]] = {}
+    for key, value in document.items():
+        name = "" if str(key).lower() in _WRAPPERS else str(key)
+        if isinstance(value, list) and value and all(isinstance(own, dict) for own in value):
+            found[str(key) if name in found else name] = value
+        elif isinstance(value, dict) and depth < _DEEPEST:
+            for inner, records in record_lists(value, depth + 1).items():
+                own = inner or name
+                found[f"{key}_{own}" if own in found else own] = records
+    return found
+
+
+def _are_columns(lists: list[list[Any]]) -> bool:
+    is_flat = not any(isinstance(value, dict) for own in lists for value in own)
+    return is_flat and len({len(own) for own in lists}) == 1
+
+
+def _are_alike(objects: list[dict[Any, Any]]) -> bool:
+    return all(2 * len(own.keys() & objects[0].keys()) > len(own) for own in objects)

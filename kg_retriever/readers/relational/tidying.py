@@ -1,0 +1,127 @@
+"""What people put in a spreadsheet that is not data: totals, remarks, marks and blank rows."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kg_retriever.graph.arrow import Cells, is_filled, take, text_array, to_numpy
+from kg_retriever.graph.catalogue import ColumnEntry
+from kg_retriever.graph.column_types import column_type
+from kg_retriever.question.language.numbers import nearest_float, written_number
+from kg_retriever.question.language.type_words import TOTALS
+from kg_retriever.readers.reading import Reading, counted, shown
+from kg_retriever.readers.tables.row_meaning import is_number_or_date
+
+_TOTAL = "|".join(
+    (*TOTALS, "sub-total", "gesamtsumme", "totale", "totaal", "итого", "合计", "合計")
+)
+_NAMES_A_TOTAL = rf"(?i)^(({_TOTAL})([\s:(].{{0,40}})?|.{{1,40}}\s(sub)?totals?:?)$"
+_IS_ONLY_TOTAL = re.compile(rf"(?i)({_TOTAL})\s*:?")
+_REMARK = re.compile(r"(?i)(sources?|notes?|generated|exported|printed)\b.+|[*†‡].+|\[\d+\].+")
+# [1], [a], [note 2] or a dagger. `items[1]` is code, and the star of the grade A* stays.
+_FOOTNOTE = r"(\s*(\[(\d{1,3}|[a-z]|(?i:note|nb|n) ?\d+|citation needed)\]|[†‡]))+$"
+_CODE = r"^[a-z_.]+\[\w+\]$"
+_NULLS = ("NULL", "\\N")
+_NO_NUMBERS = (*_NULLS, "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "None", "-", "–", "—")
+_MOST_TOTALS = 10_000
+_SAMPLED = 200
+
+
+def rows_of_data(
+    name: str, header: list[str], columns: list[pa.Array], reading: Reading
+) -> np.ndarray:
+    """Which rows are records. `columns` have trimmed text, and "" for an empty cell."""
+    n_filled = np.sum([is_filled(column) for column in columns], axis=0)
+    is_header = np.ones(len(n_filled), bool)
+    for title, column in zip(header, columns, strict=True):
+        if is_header.any():
+            is_header &= to_numpy(pc.equal(column, text_array([title])[0]))
+    kept = (n_filled > 0) & ~is_header
+    for row in np.flatnonzero(kept)[::-1][:20].tolist():
+        text, is_apart = columns[0][row].as_py(), row > 0 and n_filled[row - 1] == 0
+        is_a_remark = _REMARK.fullmatch(text) or (is_apart and len(text.split()) > 4)
+        if not (is_a_remark and n_filled[row] == 1 < len(columns)):
+            break
+        kept[row] = False
+        reading.note("below the table", shown(text))
+    if totals := _total_rows(columns, kept):
+        kept[totals] = False
+        reading.note("totals", f"{counted(len(totals), 'row')} of {name}, left out")
+    return kept
+
+
+def written_cells(name: str, texts: pa.Array, reading: Reading) -> Cells:
+    """A column's cells without footnote marks, and without the words that stand for NULL."""
+    cells = Cells(np.arange(len(texts)), texts).where(is_filled(texts))
+    ends = (pc.any(pc.ends_with(cells.values, mark)).as_py() for mark in "]†‡")
+    if any(ends):
+        bare = pc.replace_substring_regex(cells.values, _FOOTNOTE, "")
+        stays = pc.or_(pc.match_substring_regex(cells.values, _CODE), pc.equal(bare, _text("")))
+        bare = pc.if_else(stays, cells.values, bare)
+        if not bare.equals(cells.values):
+            reading.note("footnote marks", f"left out of {name}")
+            cells = Cells(cells.rows, bare)
+    is_blank = to_numpy(pc.is_in(cells.values, text_array(_NO_NUMBERS)))
+    if not is_blank.any():
+        return cells
+    others = cells.where(~is_blank)
+    if column_type(ColumnEntry(name), others.values) != "text":  # elsewhere, NA may be Namibia
+        return others
+    return cells.where(~to_numpy(pc.is_in(cells.values, text_array(_NULLS))))
+
+
+def _total_rows(columns: list[pa.Array], kept: np.ndarray) -> list[int]:
+    """A row that is called a total is one if it adds up, or if it is otherwise only numbers
+    where other rows have words. So a company called Total stays."""
+    rows = np.flatnonzero(kept)
+    samples = [list(filter(None, take(own, rows[:_SAMPLED]).to_pylist())) for own in columns]
+    is_numeric = [2 * sum(map(is_number_or_date, own)) > len(own) for own in samples]
+    wordy = [
+        at
+        for at, own in enumerate(samples)
+        if not is_numeric[at] and 2 * len(own) > len(rows[:_SAMPLED])
+    ]
+    is_named = np.zeros(len(kept), bool)
+    for column in (columns[at] for at in {0, *wordy[:2]}):
+        is_named |= to_numpy(pc.match_substring_regex(column, _NAMES_A_TOTAL))
+    if len(rows) and not any(columns[at][rows[-1]].as_py() for at in {0, *wordy}):
+        is_named[rows[-1]] = True  # sums with no word beside them
+    candidates = np.flatnonzero(is_named & kept)
+    if not 0 < len(candidates) <= _MOST_TOTALS or len(rows) < 3:
+        return []
+    numbers = np.array([_numbers(own) for own, yes in zip(columns, is_numeric, strict=True) if yes])
+    numbers = numbers.reshape(-1, len(kept)) * kept
+    sums = np.cumsum(np.nan_to_num(numbers), axis=1)
+    found, last, of_totals = list[int](), -1, np.zeros(len(numbers))
+    for row in candidates.tolist():
+        own = numbers[:, row]
+        above = sums[:, row] - np.nan_to_num(own)
+        since = above - (sums[:, last] if found else 0)
+        below = sums[:, -1] - sums[:, row]
+        parts = [since, above - of_totals] if row > rows[1] else [below] * (row == rows[0])
+        # Each part may have been rounded, but a whole number is the sum of whole numbers.
+        agrees = [np.isclose(own, part, rtol=1e-3, atol=0) & (own != 0) for part in parts]
+        cells = [columns[at][row].as_py() for at in sorted({0, *wordy})]
+        is_plain = any(map(_IS_ONLY_TOTAL.fullmatch, cells))
+        is_bare = len(cells) > 1 and len(set(filter(None, cells))) == 1 and not np.isnan(own).all()
+        if np.any(agrees) or (is_plain and is_bare and (row == rows[-1] or len(cells) > 2)):
+            found.append(last := row)
+            of_totals += np.nan_to_num(own)
+    return found
+
+
+def _numbers(texts: pa.Array) -> np.ndarray:
+    """NaN for a cell that is no number."""
+    encoded = texts.dictionary_encode()
+    written = list(map(written_number, encoded.dictionary.to_pylist()))
+    decimal = "," if {own.decimal_mark() for own in written if own} - {""} == {","} else "."
+    values = np.array([nearest_float(own.exactly(decimal)) if own else np.nan for own in written])
+    return values[to_numpy(encoded.indices)]
+
+
+def _text(text: str) -> pa.Scalar:
+    return text_array([text])[0]

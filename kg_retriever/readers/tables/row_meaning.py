@@ -1,0 +1,196 @@
+"""Whether a table's rows are records or edges, told by its header and its first rows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Sequence
+from enum import IntEnum
+
+from kg_retriever.readers import names
+from kg_retriever.readers.values import key_of
+
+Rows = Sequence[Sequence[str]]
+
+_TITLE_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+|[^\x00-\x7f]")
+_PLACEHOLDER = re.compile(r"(col|column|field|entity|node|var|[a-z])?[\da-c]?|\d+")
+_NUMBER_OR_DATE = re.compile(r"[-+−$€£¥(]?\s?\.?\d[\d\s.,:/–T+Z-]*[%)€]?")
+_MEASURE = re.compile(r"(1[5-9]|20)\d\d|.*\d[-/.,:]\d+([-/.,: T].*)?|.*\b(1[5-9]|20)\d\d")
+_IP_ADDRESS = re.compile(r"\d+(\.\d+){3}.*")
+# As relations are spelled: acted_in, worksFor, WORKS_AT, born in, has part, ex:knows, P31.
+_PREDICATE = re.compile(
+    r"""(?i:(is|has|was|have)[ _].* | .*[ _](of|in|by|to|at|for|on|with|from))
+    | [a-z]+([A-Z][a-z]+)+ | <?\w*[:/]\S*[a-z]\S* | P\d+""",
+    re.VERBOSE,
+)
+_VERB = re.compile(r"(?i)[a-z]+(s|ed)|\w+_\w+")
+_ALSO_ATTRIBUTES = ("type", "label", "role", "action", "link", "property", "r", "p")
+_LEAST_ROWS = 5  # to learn anything from the fact that no value repeats
+
+
+class RowMeaning(IntEnum):
+    RECORDS = 0
+    PAIRS = 1  # likely edges, though the header does not say so
+    EDGES = 2  # the header names both ends
+    TRIPLES = 3  # and a relation
+
+
+def row_meaning(header: Sequence[str], ends: tuple[int, int] | None, rows: Rows) -> RowMeaning:
+    """`ends` are the columns that are called like the ends of an edge, if any are."""
+    keys = list(map(key_of, header))
+    columns = [_column(rows, at) for at in range(len(header))]
+    has_relation = not set(keys).isdisjoint(names.SURE_RELATIONS)
+    if ends is not None:
+        if has_relation:
+            return RowMeaning.TRIPLES
+        return RowMeaning.RECORDS if _only_look_like_ends(keys, columns, ends) else RowMeaning.EDGES
+    extras = {*names.COSTS, *names.WEIGHTS, *names.DESCRIPTIONS, *names.SOURCES}
+    free = [at for at, key in enumerate(keys) if key not in extras and not names.is_row_number(key)]
+    if "id" in keys or len(free) not in (2, 3):
+        return RowMeaning.RECORDS
+    if len(free) == 3 and has_relation:
+        return RowMeaning.TRIPLES
+    is_edges = _are_pairs if len(free) == 2 else _are_triples
+    titles, values = [header[at] for at in free], [columns[at] for at in free]
+    return RowMeaning.PAIRS if is_edges(titles, values) else RowMeaning.RECORDS
+
+
+def could_be_triples(rows: Rows) -> bool:
+    """For a table with no header. A wide one is triples only if its second column has relations."""
+    if all(sum(map(bool, row)) <= 4 for row in rows):
+        return True
+    return _mostly(lambda own: own[0].islower() or _PREDICATE.fullmatch(own), _column(rows, 1))
+
+
+def could_head_records(row: Sequence[str], below: Rows) -> bool:
+    """Whether a row names columns, and is not the first of some triples that have no header."""
+    cells = list(filter(None, row))
+    below = [other for other in below if any(other) and list(other) != list(row)]
+    numbers = [cell for cell in cells if is_number_or_date(cell)]
+    if len(cells) < 2 or (numbers and not _are_periods(numbers) and 3 * len(numbers) > len(cells)):
+        return False
+    columns = [_column(below, at) for at in range(len(row))]
+    recurs = [bool(cell) and cell in column for cell, column in zip(row, columns, strict=True)]
+    if len(cells) > 4:
+        return not recurs[1] or 3 * sum(recurs) < len(cells) > 6 or _names_columns(row, below)
+    if any(recurs) or (len(cells) == 2 and any(row[0] in other for other in below)):
+        return False
+    for cell, column in zip(row, columns, strict=True):
+        if cell and column and all(map(is_number_or_date, column)) and cell not in numbers:
+            return True
+    return _are_periods(numbers) or _names_columns(row, below) or _is_unlike(row, columns)
+
+
+def names_a_kind(title: str, known: frozenset[str] = names.KINDS) -> bool:
+    """As "Person", "actor_id", "col2" and "entity_a" do."""
+    words = [word.lower() for word in _TITLE_WORD.findall(title)]
+    if len(words) > 1 and words[-1] in ("a", "b"):
+        words.pop()
+    known = known.union(names.RELATIONS, names.LIKELY_RELATIONS)
+    return words[-1:] == ["id"] or (bool(words) and known.issuperset(words))
+
+
+def is_number_or_date(text: str) -> bool:
+    return _NUMBER_OR_DATE.fullmatch(text) is not None
+
+
+def _only_look_like_ends(keys: list[str], columns: list[list[str]], ends: tuple[int, int]) -> bool:
+    """ "From" and "To" may be years, and "Target" an amount, in a table of something else."""
+    heads, tails = (columns[at] for at in ends)
+    is_measure = [_mostly(_is_measure, own) for own in (heads, tails)]
+    is_usual = (keys[ends[0]].removesuffix("id"), keys[ends[1]].removesuffix("id")) in (
+        names.USUAL_ENDS[:3]
+    )
+    if len(keys) == 2 or (not set(keys).isdisjoint(names.RELATIONS[-7:]) and is_usual):
+        return False
+    if all(is_measure) and not (is_usual and all(map(str.isdigit, heads))):
+        return True
+    if not set(heads).isdisjoint(tails):
+        return False
+    named = [at for at, key in enumerate(keys) if key in ("name", "title") and at < min(ends)]
+    is_letters = len(keys[ends[0]]) == 1 and min(ends) > 1
+    return is_letters or any(_are_distinct(columns[at]) for at in named)
+
+
+def _are_pairs(titles: list[str], columns: list[list[str]]) -> bool:
+    heads, tails = columns
+    if key_of(titles[0]) in ("name", "title"):
+        return False
+    if all(key_of(title).endswith("id") for title in titles):
+        return True
+    shared = len(set(heads) & set(tails))
+    if any(_mostly(is_number_or_date, column) for column in columns):
+        return all(map(str.isdigit, (*heads, *tails))) and 3 * shared >= len(set(tails))
+    is_known = all(names_a_kind(own) or _PLACEHOLDER.fullmatch(key_of(own)) for own in titles)
+    return bool(shared) or (is_known and not _are_distinct(heads))
+
+
+def _are_triples(titles: list[str], columns: list[list[str]]) -> bool:
+    keys = list(map(key_of, titles))
+    called = (*names.RELATIONS, *names.LIKELY_RELATIONS, "attribute", "did", "p", "r")
+    at = next((at for at in (1, 2, 0) if keys[at] in called), 1)
+    heads, tails = (column for place, column in enumerate(columns) if place != at)
+    relations, overlaps = list(set(columns[at])), not set(heads).isdisjoint(tails)
+    if not relations or _mostly(is_number_or_date, relations):
+        return not relations or (all(map(_PLACEHOLDER.fullmatch, keys)) and overlaps)
+    if _mostly(_PREDICATE.fullmatch, relations) and keys[at] not in ("status", "state", "url"):
+        return keys[at] in called or not _are_distinct(columns[at])
+    if keys[0] in ("name", "title") or (
+        _mostly(is_number_or_date, heads) and keys[at] not in called
+    ):
+        return False
+    if all(map(_PLACEHOLDER.fullmatch, keys)):
+        return not _are_distinct(relations) or not _are_distinct(heads)
+    if keys[at] in called:
+        is_measured = _mostly(is_number_or_date, tails) and keys[at] != "property"
+        is_doubtful = keys[at] in _ALSO_ATTRIBUTES and (_are_distinct(heads) or is_measured)
+        return overlaps or not is_doubtful
+    return overlaps and _mostly(_VERB.fullmatch, relations) and not _are_distinct(heads)
+
+
+def _names_columns(row: Sequence[str], below: Rows) -> bool:
+    """Its first cell, or most of its cells, are words that columns are called."""
+
+    def is_title(cell: str) -> bool:
+        return cell in ("", "#") or names_a_kind(cell, names.KINDS | names.ATTRIBUTES)
+
+    def has_titles(cells: Sequence[str]) -> bool:
+        is_a_triple = len(cells) == 3 and key_of(cells[1]) in (*names.RELATIONS, "name")
+        are_mostly = 2 * sum(map(is_title, cells)) > len(cells)
+        return is_title(cells[0]) or (are_mostly and not is_a_triple)
+
+    return has_titles(row) and 2 * sum(map(has_titles, below)) < max(len(below), 1)
+
+
+def _is_unlike(row: Sequence[str], columns: list[list[str]]) -> bool:
+    """It is in lower case above names; or nothing below it could be a relation."""
+    if all(cell == cell.lower() for cell in row) and len(columns[0]) > 1:
+        return any(column and all(own != own.lower() for own in column) for column in columns)
+    relations = [row[1], *columns[1]]
+    could_relate = [
+        own[:1].islower() or "_" in own or _PREDICATE.fullmatch(own) for own in relations
+    ]
+    is_repetitive = 3 * len(set(columns[1])) <= len(columns[1])
+    has_names = len(columns[1]) >= _LEAST_ROWS and 2 * sum(map(bool, could_relate)) < len(relations)
+    return len(row) > 2 and (has_names or (is_repetitive and not could_relate[0]))
+
+
+def _are_periods(numbers: list[str]) -> bool:
+    """As the years or months are that head the columns of a cross table."""
+    is_sorted = sorted(set(numbers)) in (numbers, numbers[::-1])
+    return len(numbers) > 1 and is_sorted and all(_MEASURE.fullmatch(own) for own in numbers)
+
+
+def _is_measure(text: str) -> bool:
+    return bool(_MEASURE.fullmatch(text)) and not _IP_ADDRESS.fullmatch(text) and len(text) < 40
+
+
+def _are_distinct(texts: Sequence[str]) -> bool:
+    return len(set(texts)) == len(texts) >= _LEAST_ROWS
+
+
+def _mostly(test: Callable[[str], object], texts: Sequence[str]) -> bool:
+    return 3 * sum(bool(test(text)) for text in texts) > 2 * len(texts)
+
+
+def _column(rows: Rows, at: int) -> list[str]:
+    return [row[at][:200] for row in rows if at < len(row) and row[at]]
