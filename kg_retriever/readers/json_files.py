@@ -6,6 +6,8 @@ import json
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
@@ -18,6 +20,7 @@ from kg_retriever.readers.property_graphs import (
     tool_records,
 )
 from kg_retriever.readers.reading import Reading, shown
+from kg_retriever.readers.relational.json_documents import record_lists
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.frames import table_of_batches, table_of_rows
 from kg_retriever.readers.tables.header import find_ends
@@ -183,6 +186,12 @@ def _open_wrapped(
         records = [document]
         if all(isinstance(c, list) for c in columns) and len(set(map(len, columns))) == 1:
             records = [dict(zip(document, row, strict=True)) for row in zip(*columns, strict=True)]
+    elif not reading.wants_nodes and (found := record_lists(document)):
+        return [
+            replace(table, title=key)
+            for key, own in found.items()
+            for table in open_records(own, name, partial(_describe, name, key), reading)
+        ]
     elif len(lists) == 1:
         ((key, records),) = lists.items()
     elif reading.wants_nodes and all(isinstance(v, str | dict) for v in document.values()):
@@ -196,7 +205,11 @@ def _open_wrapped(
             f"{name} holds no graph that is known; its keys are {keys}. Give a list of triples, "
             'or an object with "nodes" and "edges".'
         )
-    return open_records(records, name, lambda row: f"{name}, {key or 'item'}[{row}]", reading)
+    return open_records(records, name, partial(_describe, name, key), reading)
+
+
+def _describe(name: str, key: str, row: int) -> str:
+    return f"{name}, {key or 'item'}[{row}]"
 
 
 def _open_lines(text: str, name: str, reading: Reading) -> list[Table]:
