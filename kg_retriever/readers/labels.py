@@ -14,7 +14,7 @@ from kg_retriever.graph.arrow import TEXT, from_numpy, is_filled, take, text_arr
 from kg_retriever.question.language.english import singular
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.relational.model import RecordTable, concatenated
+from kg_retriever.readers.relational.model import LoadedTable, concatenated
 from kg_retriever.readers.values import first_named, key_of
 
 _NAMES = ("name", "fullname", "displayname")
@@ -36,7 +36,7 @@ def plain_words(name: str) -> str:
     return _WORD_BREAK.sub(" ", name).strip().lower() or name
 
 
-def label_columns(table: RecordTable, tables: Mapping[str, RecordTable]) -> list[str]:
+def label_columns(table: LoadedTable, tables: Mapping[str, LoadedTable]) -> list[str]:
     """The columns whose values name a row, if any do."""
     foreign = {name for key in table.foreign_keys for name in key.columns}
     own = [
@@ -107,7 +107,7 @@ def name_likeness(name: str, texts: Sequence[str]) -> float:
     return len(names) / len(texts)
 
 
-def row_labels(table: RecordTable, naming: Sequence[str], reading: Reading) -> pa.Array:
+def row_labels(table: LoadedTable, naming: Sequence[str], reading: Reading) -> pa.Array:
     """A row that has no name is called by its table and its key: "orders 10248"."""
     visible = [name for name in table.columns if name not in table.hidden]
     template = template_for(table.name, visible, reading)
@@ -160,11 +160,11 @@ def filled_template(template: str, texts: Mapping[str, pa.Array]) -> pa.Array:
     return pc.if_else(pc.binary_length(values).cast(pa.bool_()), whole, values)
 
 
-def _sample(table: RecordTable, name: str) -> list[str]:
+def _sample(table: LoadedTable, name: str) -> list[str]:
     rows = np.arange(0, table.n_rows, 1 + table.n_rows // _SAMPLED)
     return take(table.texts(name), rows).to_pylist()
 
 
-def _is_opaque(table: RecordTable, name: str) -> bool:
+def _is_opaque(table: LoadedTable, name: str) -> bool:
     is_a_number = table.columns[name].type in ("integer", "decimal", "float")
     return is_a_number or any(map(_HASH.fullmatch, table.cells[name].values[:1].to_pylist()))

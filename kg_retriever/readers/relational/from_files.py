@@ -22,7 +22,7 @@ from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading, is_listed
 from kg_retriever.readers.relational.hiding import hide_columns
 from kg_retriever.readers.relational.keys import find_joins, find_primary_key
-from kg_retriever.readers.relational.model import RecordTable
+from kg_retriever.readers.relational.model import LoadedTable
 from kg_retriever.readers.relational.nesting import add_cells, add_json_keys, add_values
 from kg_retriever.readers.relational.tidying import rows_of_data, written_cells
 from kg_retriever.readers.relational.to_graph import add_tables
@@ -38,7 +38,7 @@ _LONGEST_VECTOR = 64  # a longer list of floats is an embedding
 
 
 def read_records(given: Sequence[Table], reading: Reading) -> None:
-    tables: dict[str, RecordTable] = {}
+    tables: dict[str, LoadedTable] = {}
     for name, parts in _by_name(given, reading).items():
         table, *nested = _record_tables(name, parts, reading)
         tables[name] = table
@@ -104,11 +104,11 @@ def _unused_name(name: str, outer: str, taken: set[str]) -> str:
     return next(own for own in names if own.lower() not in taken)
 
 
-def _record_tables(name: str, parts: list[Table], reading: Reading) -> list[RecordTable]:
+def _record_tables(name: str, parts: list[Table], reading: Reading) -> list[LoadedTable]:
     """The table, and then those of the records that are nested in it."""
     batches = [batch for part in parts for batch in part.batches if len(batch)]
     header = [" ".join(title.split()) for title in parts[0].header or [""] * parts[0].width]
-    table = RecordTable(name, sum(map(len, batches)))
+    table = LoadedTable(name, sum(map(len, batches)))
     if parts[0].header is None and reading.options.header is None:
         reading.warn(
             f"{parts[0].name} seems to have no header, so its columns are numbered. If its first "
@@ -127,7 +127,7 @@ def _record_tables(name: str, parts: list[Table], reading: Reading) -> list[Reco
 
 
 def _add_written(
-    table: RecordTable, header: list[str], batches: list[Batch], reading: Reading
+    table: LoadedTable, header: list[str], batches: list[Batch], reading: Reading
 ) -> None:
     """From CSV or a sheet, where an empty cell is NULL and no column has a declared type."""
     columns = [
@@ -175,8 +175,8 @@ def _is_one_list(columns: list[Cells]) -> bool:
 
 
 def _add_typed(
-    table: RecordTable, title: str, batches: list[Batch], at: int, reading: Reading
-) -> list[RecordTable]:
+    table: LoadedTable, title: str, batches: list[Batch], at: int, reading: Reading
+) -> list[LoadedTable]:
     """From Parquet, JSON or a data frame, whose values are kept just as they are."""
     parts = [batch.columns[at] for batch in batches]
     if not all(isinstance(own, pa.Array) and not pa.types.is_nested(own.type) for own in parts):
@@ -219,7 +219,7 @@ def _is_an_index(header: list[str], at: int, firsts: Any) -> bool:
     return is_unnamed and [own.as_py() for own in firsts] in (["0", "1", "2"], ["1", "2", "3"])
 
 
-def _add_common_types(tables: dict[str, RecordTable], reading: Reading) -> None:
+def _add_common_types(tables: dict[str, LoadedTable], reading: Reading) -> None:
     """sales_2023 and sales_2024, with the same columns, are also both of the type sales."""
     families = defaultdict(list)
     for table in tables.values():

@@ -6,13 +6,13 @@ import numpy as np
 
 from kg_retriever.readers.credentials import SETTING_NAMES, is_secret_name
 from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.relational.model import RecordTable, table_named
+from kg_retriever.readers.relational.model import LoadedTable, table_named
 from kg_retriever.readers.values import first_named, key_of
 
 _SAMPLED = 200
 
 
-def hide_columns(table: RecordTable, reading: Reading) -> bool:
+def hide_columns(table: LoadedTable, reading: Reading) -> bool:
     """Fills `table.hidden`. Returns whether anything of the table is withheld."""
     lost_cells = False
     for name, cells in table.cells.items():
@@ -23,7 +23,7 @@ def hide_columns(table: RecordTable, reading: Reading) -> bool:
     return lost_cells or bool(table.hidden)
 
 
-def hide_referring_columns(tables: dict[str, RecordTable]) -> None:
+def hide_referring_columns(tables: dict[str, LoadedTable]) -> None:
     """A key that refers to a hidden column holds its values too, and so on down a chain of keys."""
     pairs = [
         (table, ours, target, theirs)
@@ -37,7 +37,7 @@ def hide_referring_columns(tables: dict[str, RecordTable]) -> None:
             table.hidden.add(ours)
 
 
-def _drop_secret_settings(table: RecordTable, name: str, reading: Reading) -> bool:
+def _drop_secret_settings(table: LoadedTable, name: str, reading: Reading) -> bool:
     """Where a table lists settings, a row's name tells that its value is a secret."""
     outer = name[: name.rfind(".") + 1]
     beside = (other.removeprefix(outer) for other in table.columns if other.startswith(outer))

@@ -15,7 +15,7 @@ from kg_retriever.question.language.schema_names import KEY_WORDS
 from kg_retriever.readers.labels import columns_called_names, plain_words
 from kg_retriever.readers.options import NO_COLUMN, option
 from kg_retriever.readers.reading import Reading, shown
-from kg_retriever.readers.relational.model import RecordTable
+from kg_retriever.readers.relational.model import LoadedTable
 
 _KEY_WORDS = KEY_WORDS | {"uuid", "guid", "nr", "ref", "sku", "isbn", "pk"}
 # Any table may have columns of these names, which therefore tell nothing of a join.
@@ -28,11 +28,11 @@ _SAMPLED = 1_000
 
 
 class _Key(NamedTuple):
-    table: RecordTable
+    table: LoadedTable
     column: str
 
 
-def find_primary_key(table: RecordTable) -> tuple[str, ...]:
+def find_primary_key(table: LoadedTable) -> tuple[str, ...]:
     """A column that is called a key and has no two values alike. Failing one, rows are numbered."""
     own = _words(table.name)
 
@@ -51,13 +51,13 @@ def find_primary_key(table: RecordTable) -> tuple[str, ...]:
     return ()
 
 
-def find_joins(tables: dict[str, RecordTable], reading: Reading) -> None:
+def find_joins(tables: dict[str, LoadedTable], reading: Reading) -> None:
     """Add a foreign key to each column whose name and values point to another table's key.
 
     Values alone join only texts, since any two lists of small numbers overlap.
     """
     stated = apply_stated_joins(tables, reading)
-    is_unique = cache(RecordTable.is_unique)
+    is_unique = cache(LoadedTable.is_unique)
     keys = [_Key(table, name) for table in tables.values() for name in _possible_keys(table)]
     # Indexes, so that the work does not grow with the square of the number of tables.
     by_word, by_value = defaultdict(list), defaultdict(list)
@@ -93,7 +93,7 @@ def find_joins(tables: dict[str, RecordTable], reading: Reading) -> None:
                 )
 
 
-def apply_stated_joins(tables: dict[str, RecordTable], reading: Reading) -> set[tuple[str, str]]:
+def apply_stated_joins(tables: dict[str, LoadedTable], reading: Reading) -> set[tuple[str, str]]:
     """Returns the columns that the user has joined, or has forbidden to be joined."""
     stated, columns = set(), dict[str, _Key]()
     for table in tables.values() if reading.options.joins else ():
@@ -123,7 +123,7 @@ def apply_stated_joins(tables: dict[str, RecordTable], reading: Reading) -> set[
     return stated
 
 
-def _possible_keys(table: RecordTable) -> list[str]:
+def _possible_keys(table: LoadedTable) -> list[str]:
     named = columns_called_names(table.name, table.columns)
     own = [name for name in table.columns if not _KEY_WORDS.isdisjoint(_words(name)[-1:])]
     names = (*table.primary_key, *named * (len(named) == 1), *list(table.columns)[:1], *own)
@@ -134,7 +134,7 @@ def _possible_keys(table: RecordTable) -> list[str]:
     ]
 
 
-def _possible_references(table: RecordTable) -> list[str]:
+def _possible_references(table: LoadedTable) -> list[str]:
     taken = {name for key in table.foreign_keys for name in key.columns}
     return [
         name
@@ -143,7 +143,7 @@ def _possible_references(table: RecordTable) -> list[str]:
     ]
 
 
-def _score(table: RecordTable, name: str, key: _Key) -> tuple[int, bool, bool] | None:
+def _score(table: LoadedTable, name: str, key: _Key) -> tuple[int, bool, bool] | None:
     """How likely a join is, as something to sort by; None if there is none."""
     ours, theirs, of_table = _words(name), _words(key.column), _words(key.table.name)
     is_primary = key.table.primary_key == (key.column,)
@@ -172,7 +172,7 @@ def _score(table: RecordTable, name: str, key: _Key) -> tuple[int, bool, bool] |
     return (evidence, share == 1, is_primary) if share >= _LEAST_SHARE_NAMED else None
 
 
-def _is_mirrored(table: RecordTable, name: str, key: _Key) -> bool:
+def _is_mirrored(table: LoadedTable, name: str, key: _Key) -> bool:
     """Two tables with the same key are joined once."""
     return any(
         (own.columns, own.table, own.referred) == ((key.column,), table.name, (name,))

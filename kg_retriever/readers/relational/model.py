@@ -15,7 +15,7 @@ from kg_retriever.graph.column_types import column_type
 
 
 @dataclass(eq=False)
-class RecordTable:
+class LoadedTable:
     name: str
     n_rows: int
     columns: dict[str, ColumnEntry] = field(default_factory=dict)
@@ -31,7 +31,7 @@ class RecordTable:
     collations: dict[str, str] | None = field(default_factory=dict)
     # For records that were nested in others: that table, and the row in it of each of these.
     # The first foreign key stands for this.
-    outer: tuple[RecordTable, np.ndarray] | None = None
+    outer: tuple[LoadedTable, np.ndarray] | None = None
     ids: pa.Array = field(default_factory=lambda: text_array([]))
 
     def add(self, column: ColumnEntry, cells: Cells) -> None:
@@ -78,7 +78,7 @@ def one_text_a_row(cells: Cells, n_rows: int) -> pa.Array:
     return take(pa.concat_arrays([cells.values, text_array([""])]), places)
 
 
-def table_named(name: str, tables: dict[str, RecordTable]) -> RecordTable | None:
+def table_named(name: str, tables: dict[str, LoadedTable]) -> LoadedTable | None:
     others = (table for own, table in tables.items() if own.lower() == name.lower())
     return tables.get(name) or next(others, None)
 

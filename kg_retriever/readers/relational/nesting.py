@@ -18,7 +18,7 @@ from kg_retriever.readers import limits
 from kg_retriever.readers.credentials import redacted
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.relational.cells import cells_of
-from kg_retriever.readers.relational.model import RecordTable
+from kg_retriever.readers.relational.model import LoadedTable
 from kg_retriever.readers.values import JsonNumber, is_embedding, is_list
 
 _MOST_KEYS = 200  # an object with more is a map, whose keys are data and not names of columns
@@ -26,8 +26,8 @@ _DEEPEST = 8  # below this, an object stays JSON text
 
 
 def add_values(
-    table: RecordTable, column: ColumnEntry, values: Sequence[Any], reading: Reading, depth: int = 0
-) -> list[RecordTable]:
+    table: LoadedTable, column: ColumnEntry, values: Sequence[Any], reading: Reading, depth: int = 0
+) -> list[LoadedTable]:
     """Add a column of Python values. Returns the tables of the records that are nested in it."""
     types = set(map(type, values))
     has_objects = any(issubclass(own, Mapping) for own in types)
@@ -52,7 +52,7 @@ def add_values(
     return []
 
 
-def add_cells(table: RecordTable, column: ColumnEntry, cells: Cells, is_quoted: bool) -> None:
+def add_cells(table: LoadedTable, column: ColumnEntry, cells: Cells, is_quoted: bool) -> None:
     """Where a source could have stored a number, its text "2.10" stays text. JSON has no dates,
     and frames often keep theirs as text, so those are still found."""
     column = replace(column, type=column_type(column, cells.values))
@@ -61,7 +61,7 @@ def add_cells(table: RecordTable, column: ColumnEntry, cells: Cells, is_quoted: 
     table.add(column, cells)
 
 
-def add_json_keys(table: RecordTable, name: str, reading: Reading) -> None:
+def add_json_keys(table: LoadedTable, name: str, reading: Reading) -> None:
     """If a column holds JSON objects as text, add their keys beside it, as `settings.plan`."""
     column, cells = table.columns[name], table.cells[name]
     is_declared = column.type == "json"
@@ -92,13 +92,13 @@ def _keys_of(values: Sequence[Any]) -> list[Any]:
 
 
 def _add_keys(
-    table: RecordTable,
+    table: LoadedTable,
     outer: ColumnEntry,
     keys: list[Any],
     values: Sequence[Any],
     reading: Reading,
     depth: int,
-) -> list[RecordTable]:
+) -> list[LoadedTable]:
     nested = []
     for key in keys:
         name = f"{outer.name}.{key}"
@@ -118,8 +118,8 @@ def _add_keys(
 
 
 def _nested_tables(
-    outer: RecordTable, name: str, values: Sequence[Any], reading: Reading, depth: int
-) -> list[RecordTable]:
+    outer: LoadedTable, name: str, values: Sequence[Any], reading: Reading, depth: int
+) -> list[LoadedTable]:
     """One row for each member of the lists, with a key to the record that held it."""
     members = [
         (row, member if isinstance(member, Mapping) else {"value": member})
@@ -127,7 +127,7 @@ def _nested_tables(
         for member in (own if is_list(own) else [own])
         if member is not None
     ]
-    table = RecordTable(name.rpartition(".")[2], len(members))
+    table = LoadedTable(name.rpartition(".")[2], len(members))
     keys = list(dict.fromkeys(key for _, member in members for key in member))
     limits.check_density(name, len(keys) * len(members), sum(len(own) for _, own in members))
     nested = []

@@ -22,7 +22,7 @@ from kg_retriever.readers.reading import Reading, is_listed
 from kg_retriever.readers.relational.cells import cells_of
 from kg_retriever.readers.relational.hiding import hide_columns, hide_referring_columns
 from kg_retriever.readers.relational.keys import apply_stated_joins
-from kg_retriever.readers.relational.model import RecordTable
+from kg_retriever.readers.relational.model import LoadedTable
 from kg_retriever.readers.relational.nesting import add_json_keys
 from kg_retriever.readers.relational.to_graph import add_tables
 from kg_retriever.readers.values import is_embedding
@@ -57,7 +57,7 @@ class _Database:
         self._inheritance = postgresql.Inheritance(connection, self._home)
         self._protected: set[str] = set()  # tables and views of which something is withheld
 
-    def read(self) -> dict[str, RecordTable]:
+    def read(self) -> dict[str, LoadedTable]:
         inspector, reading = self._inspector, self._reading
         views = inspector.get_view_names(self._schema)
         if self._dialect == "postgresql":
@@ -107,7 +107,7 @@ class _Database:
             raise unknown_choice("table", unknown[0], [*tables, *views])
         return chosen
 
-    def _table(self, name: str, chosen: dict[str, None]) -> RecordTable | None:
+    def _table(self, name: str, chosen: dict[str, None]) -> LoadedTable | None:
         inheritance, inspector = self._inheritance, self._inspector
         columns = self._columns(name)
         hidden_in = inheritance.hidden_columns(name, list(columns), chosen, self._reading)
@@ -152,7 +152,7 @@ class _Database:
             )
         return [view for view in wanted if view not in unsafe]
 
-    def _view(self, name: str, most_rows: int) -> RecordTable | None:
+    def _view(self, name: str, most_rows: int) -> LoadedTable | None:
         """A view is a program, which may be broken or never end. That spoils no other table."""
         is_named = name in (self._reading.options.include_tables or ())
         try:
@@ -216,9 +216,9 @@ class _Database:
         columns: dict[str, postgresql.SelectedColumn],
         hidden_in: dict[int, list[str] | None],
         limit: int | None = None,
-    ) -> RecordTable | None:
+    ) -> LoadedTable | None:
         """`hidden_in` is as `Inheritance.hidden_columns` gives it."""
-        reading, table = self._reading, RecordTable(name, 0, is_ordered=False, collations=None)
+        reading, table = self._reading, LoadedTable(name, 0, is_ordered=False, collations=None)
         readable = [own for own in columns.values() if own.expression is not None]
         table.hidden = {*columns} - {own.entry.name for own in readable}
         if denied := [c for c in columns if c in table.hidden and reading.keeps(name, c, ())]:
@@ -261,7 +261,7 @@ class _Database:
             table.comment = self._inspector.get_table_comment(name, self._schema)["text"] or ""
         return table
 
-    def _has_lost_keys(self, table: RecordTable) -> bool:
+    def _has_lost_keys(self, table: LoadedTable) -> bool:
         """Whether a key of one of its JSON columns may have been withheld."""
         details, options = self._reading.report.details, self._reading.options
         has_keys = any(own.part_of or own.type == "json" for own in table.columns.values())

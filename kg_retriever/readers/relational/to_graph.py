@@ -15,13 +15,13 @@ from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.readers.labels import label_columns, plain_words, row_labels
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.relational.hiding import hide_referring_columns
-from kg_retriever.readers.relational.model import RecordTable, concatenated, table_named
+from kg_retriever.readers.relational.model import LoadedTable, concatenated, table_named
 from kg_retriever.readers.sqlite_schema import COLLATIONS
 
 _BETWEEN_KEYS = "\x1f"
 
 
-def add_tables(tables: dict[str, RecordTable], reading: Reading) -> None:
+def add_tables(tables: dict[str, LoadedTable], reading: Reading) -> None:
     """Add their rows to the draft, and their description to the catalogue."""
     for table in tables.values():
         table.foreign_keys = [_spelled(key, table, tables) for key in table.foreign_keys]
@@ -38,7 +38,7 @@ def add_tables(tables: dict[str, RecordTable], reading: Reading) -> None:
 
 
 class _Writer:
-    def __init__(self, tables: dict[str, RecordTable], reading: Reading) -> None:
+    def __init__(self, tables: dict[str, LoadedTable], reading: Reading) -> None:
         self._tables, self._reading, self._draft = tables, reading, reading.draft
         self._naming = {name: label_columns(table, tables) for name, table in tables.items()}
         self._plain_columns = {
@@ -54,7 +54,7 @@ class _Writer:
             for name in key.referred
         }
 
-    def write(self, table: RecordTable) -> None:
+    def write(self, table: LoadedTable) -> None:
         keys, joined = [], dict[str, np.ndarray]()  # the cells that an edge stands for
         unused = self._reading.report.details.get("unused", ())
         order = {name: at for at, name in enumerate(table.columns)}
@@ -94,7 +94,7 @@ class _Writer:
         telling = [ours for ours, theirs in pairs if theirs in naming]
         return telling[0] if len(telling) == 1 else "+".join(key.columns)
 
-    def _add_edges(self, table: RecordTable, key: ForeignKey) -> np.ndarray:
+    def _add_edges(self, table: LoadedTable, key: ForeignKey) -> np.ndarray:
         """Returns the rows that have one."""
         target, reading = self._tables.get(key.table), self._reading
         if table.outer and key.columns == table.foreign_keys[0].columns:
@@ -121,7 +121,7 @@ class _Writer:
             self._draft.add_relation(key.relation, labels=[label], descriptions=comments)
         return rows
 
-    def _add_facts(self, table: RecordTable, facts: dict[str, Cells]) -> None:
+    def _add_facts(self, table: LoadedTable, facts: dict[str, Cells]) -> None:
         """As one block, so that the ids of the rows are looked up once and not for each column."""
         if not facts:
             return
@@ -140,7 +140,7 @@ class _Writer:
             comment = table.columns[name].comment
             self._draft.add_relation(name, labels=[plain_words(name)], descriptions=[comment])
 
-    def _add_entities(self, table: RecordTable) -> None:
+    def _add_entities(self, table: LoadedTable) -> None:
         rows = np.arange(table.n_rows)
         types = repeated(", ".join((table.name, *table.parents)), len(rows)).dictionary_decode()
         labels = row_labels(table, self._naming[table.name], self._reading)
@@ -148,7 +148,7 @@ class _Writer:
         self._draft.entities.append(NameBlock(table.ids, notes))
 
 
-def _spelled(key: ForeignKey, table: RecordTable, tables: dict[str, RecordTable]) -> ForeignKey:
+def _spelled(key: ForeignKey, table: LoadedTable, tables: dict[str, LoadedTable]) -> ForeignKey:
     """With its names as their tables spell them, and the columns that it refers to by default."""
     is_to_outer = table.outer is not None and key is table.foreign_keys[0]
     target = table.outer[0] if table.outer and is_to_outer else table_named(key.table, tables)
@@ -166,7 +166,7 @@ def _spelled(key: ForeignKey, table: RecordTable, tables: dict[str, RecordTable]
     return replace(key, table=target.name, referred=referred)
 
 
-def _row_ids(table: RecordTable) -> pa.Array:
+def _row_ids(table: LoadedTable) -> pa.Array:
     """`table:key/key`, or without a key `table#1` onwards."""
     columns = table.primary_key if table.hidden.isdisjoint(table.primary_key) else ()
     exact = [table.texts(name) for name in columns]
@@ -185,12 +185,12 @@ def _row_ids(table: RecordTable) -> pa.Array:
     return concatenated(f"{table.name}#", from_numpy(np.arange(1, table.n_rows + 1)).cast(TEXT))
 
 
-def _has_keyed_ids(table: RecordTable) -> bool:
+def _has_keyed_ids(table: LoadedTable) -> bool:
     return table.ids[0].as_py().startswith(f"{table.name}:")
 
 
 def _matches(
-    table: RecordTable, key: ForeignKey, target: RecordTable | None
+    table: LoadedTable, key: ForeignKey, target: LoadedTable | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The rows whose key is not NULL, and the row of the target that each refers to, or -1."""
     rows = np.flatnonzero(table.has_values(key.columns))
