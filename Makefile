@@ -3,13 +3,22 @@ PYTHON ?= python3
 
 DATA ?= ../shared/data
 
-.PHONY: demo test lint docs notebooks weights clean
+.PHONY: demo test test-lowest lint docs notebooks weights clean
 
 demo: .venv-demo/installed
 	@.venv-demo/bin/kg-retriever demo
 
 test: .venv/installed
 	.venv/bin/pytest -n 2 --dist loadfile
+
+# The same tests, on the oldest version of each dependency that pyproject.toml allows.
+test-lowest: .venv/installed
+	.venv/bin/pip install --quiet --disable-pip-version-check uv
+	.venv/bin/uv pip compile --quiet --resolution lowest-direct --extra all --no-deps \
+		--no-header --no-annotate pyproject.toml -o .venv/lowest.txt
+	$(PYTHON) -m venv --clear .venv-lowest
+	.venv/bin/uv pip install --quiet --python .venv-lowest --override .venv/lowest.txt --editable ".[dev]"
+	.venv-lowest/bin/pytest -n 2 --dist loadfile
 
 lint: .venv/installed
 	.venv/bin/ruff check .

@@ -142,3 +142,17 @@ def test_a_deep_copy_has_its_own_settings_and_shares_the_index_and_the_client(de
     assert copy.index is demo_index and copy.llm is client
     copy.exclude_relations.clear()
     assert retriever.exclude_relations == ["directed"]
+
+
+@pytest.mark.parametrize(
+    "question",
+    ["How is Tom Hanks connected to Clint Eastwood?", "How many films did meg rayn act in?"],
+)
+def test_a_result_comes_back_whole_from_a_langgraph_checkpoint(demo_index, question, caplog):
+    from langgraph.checkpoint.serde.jsonplus import JsonPlusSerializer
+
+    result = KGRetriever(index=demo_index).search(question)
+    serializer = JsonPlusSerializer(allowed_msgpack_modules=[type(result)])
+    restored = serializer.loads_typed(serializer.dumps_typed({"result": result}))["result"]
+    assert restored == result and restored.to_svg() == result.to_svg()
+    assert not caplog.records

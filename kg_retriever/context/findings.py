@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import InitVar, asdict, dataclass, field
+from typing import Any, get_type_hints
 
 from kg_retriever.index.tree import Tree
 from kg_retriever.query.answers import Answer
@@ -114,6 +115,24 @@ class Findings:
     paths: list[list[Triple]] = field(default_factory=list)  # if a connection is asked; best first
     table: ResultTable | None = None  # if the answer has rows and columns
     sql: str | None = None  # the statement that gave the table
+
+    is_plain_data: InitVar[bool] = False  # the other arguments are as `_asdict` gave them
+
+    def __post_init__(self, is_plain_data: bool) -> None:
+        if is_plain_data:
+            from pydantic import TypeAdapter
+
+            for name, wanted in get_type_hints(Findings).items():
+                if name not in ("query", "is_plain_data"):  # a query is plain data anyway
+                    restored = TypeAdapter(wanted).validate_python(getattr(self, name))
+                    object.__setattr__(self, name, restored)
+
+    def _asdict(self) -> dict[str, Any]:
+        """What LangGraph stores in a checkpoint, and later passes to the constructor.
+
+        It is plain data, so that a result is the only type that the checkpointer must allow.
+        """
+        return {**asdict(self), "is_plain_data": True}
 
     @property
     def triples(self) -> list[Triple]:
