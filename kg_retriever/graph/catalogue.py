@@ -50,6 +50,7 @@ class TableEntry:
     comment: str = ""
     parents: tuple[str, ...] = ()  # the tables that it inherits from, which show its rows too
     is_view: bool = False
+    is_redundant: bool = False  # a view that only joins tables; it is kept for SQL alone
 
     def without(self, columns: Collection[str]) -> TableEntry:
         """Without some columns, and the keys that they are part of."""

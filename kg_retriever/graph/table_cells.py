@@ -39,8 +39,11 @@ class SourceTables:
         return {name: self._with_types(table) for name, table in self._saved.items()}
 
     def column(self, table: str, relation: str) -> ColumnEntry | None:
-        columns = self.entries[table].columns if table in self._saved else ()
-        return next((column for column in columns if column.name == relation), None)
+        """Quick for a column that is as it was saved."""
+        if table not in self._saved:
+            return None
+        columns = [own for own in self._saved[table].columns if own.name == relation and own.type]
+        return next((c for c in columns or self.entries[table].columns if c.name == relation), None)
 
     def cells(self, name: str) -> pa.Table:
         """`_id`, `_label` and each column, as text or lists of text. NULL is null."""

@@ -46,11 +46,11 @@ def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> Non
     draft = reading.draft
     draft.flush()
     is_emptied = reading.is_update and bool(reading.files)
+    is_emptied |= any("database" in name for name in reading.report.details.get("format", ()))
     has_triples = is_emptied or draft.passages or any(len(block.heads) for block in draft.triples)
     if isinstance(given, str | os.PathLike) and not has_triples and not reading.report.skipped_rows:
-        name = "The database" if "tables" in reading.report.details else given
         raise KGRetrieverError(
-            f"{name} holds no triples and no text. Check that it is the right one, and whole."
+            f"{given} holds no triples, records or text. Check that it is the right one, and whole."
         )
 
 

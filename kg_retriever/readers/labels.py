@@ -24,7 +24,8 @@ _FAMILY_NAMES = ("lastname", "familyname", "surname", "lname", "last", "nachname
 # A column such as "ship_name" names something that the row only mentions.
 _OF_ANOTHER = ("contact", "owner", "manager", "ceo", "author", "parent", "user", "file", "host")
 _OF_AN_ADDRESS = ("ship", "bill", "deliver", "recipient", "sender")
-_NO_NAMES = re.compile(r"note|comment|descr|remark|detail|date|time|url|mail|phone|sex|gender")
+_REMARKS = re.compile(r"note|comment|descr|remark|detail|date|time")
+_NO_NAMES = re.compile(rf"{_REMARKS.pattern}|url|mail|phone|sex|gender")
 _WORD_BREAK = re.compile(r"[_.\s]+|(?<=[a-z])(?=[A-Z])")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _HASH = re.compile(r"(?=.*\d)[0-9a-fA-F-]{16,}")
@@ -105,6 +106,14 @@ def name_likeness(name: str, texts: Sequence[str]) -> float:
         if sum(map(str.isalpha, text)) > 2 * sum(map(str.isdigit, text))
     }
     return len(names) / len(texts)
+
+
+def holds_remarks(name: str) -> bool:
+    return _REMARKS.search(key_of(name)) is not None
+
+
+def placeholders(template: str) -> list[str]:
+    return _PLACEHOLDER.findall(template)
 
 
 def row_labels(table: LoadedTable, naming: Sequence[str], reading: Reading) -> pa.Array:

@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from kg_retriever.graph.arrow import Cells, repeated, take, text_array, to_numpy
 from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.readers import names
+from kg_retriever.readers.node_labels import better_labels
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.values import is_embedding, key_of
 
@@ -67,6 +68,16 @@ def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) 
     if from_graphrag:
         notes["chunks"] = _chunks_of_known_files(properties)
     joined = {role: Cells.joined(parts) for role, parts in notes.items()}
+    if not from_graphrag or reading.options.label_templates:
+        kept = {name: properties[name] for name in roles if roles[name] in ("labels", "facts")}
+        better = better_labels(ids, joined["types"], joined["labels"], kept, reading)
+        is_replaced = np.zeros(len(ids), bool)
+        is_replaced[better.rows] = True
+        # What was the label stays known, as a fact.
+        for name in (name for name in kept if roles[name] == "labels"):
+            facts.append((name, kept[name].where(is_replaced[kept[name].rows])))
+        others = joined["labels"].where(~is_replaced[joined["labels"].rows])
+        joined["labels"] = Cells.joined([better, others])
     reading.draft.entities.append(NameBlock(ids, joined))
     for name, cells in facts:
         _add_facts(ids, name, cells, notes, reading)

@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.graph.arrow import to_numpy
+from kg_retriever.graph.catalogue import TableEntry
 from kg_retriever.query.schema.store import Store
+from kg_retriever.question.language.english import is_common
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.type_words import IS_A, SUBTYPE_OF, TYPE_OF
@@ -42,6 +44,8 @@ class EntityTypes(NamedTuple):
 
 def find_kinds(store: Store) -> EntityTypes:
     columns, direct = store.columns, _declared(store)
+    tables = {table.name: table for table in store.graph.origin.tables or ()}
+    repeated = [direct.pop(n) for n, table in tables.items() if table.is_redundant and n in direct]
     direct = dict(sorted(direct.items(), key=lambda item: (-len(item[1]), item[0]))[:_MOST_KINDS])
     kinds, bases = list[EntityType](), np.full(len(columns.ids), -1, np.int32)
 
@@ -50,8 +54,9 @@ def find_kinds(store: Store) -> EntityTypes:
         return kinds[-1]
 
     for name, members in _with_subtypes(direct, store).items():
-        is_table = columns.ids[members[0]].startswith((f"{name}:", f"{name}#"))
-        add(name, segments(name)[-1], members, "table" if is_table else "declared")
+        is_table = name in tables or columns.ids[members[0]].startswith((f"{name}:", f"{name}#"))
+        words = _row_noun(tables[name]) if name in tables else segments(name)[-1]
+        add(name, words, members, "table" if is_table else "declared")
     # The broadest type is the base, unless it only says that something is an entity.
     typed = np.zeros(len(bases), np.int8)
     for members in direct.values():
@@ -62,13 +67,30 @@ def find_kinds(store: Store) -> EntityTypes:
     for number, members in reversed(order):
         bases[members] = number
 
-    for id, name, members in _inferred(store, np.flatnonzero(bases[: columns.n_entities] < 0)):
+    known = {fold(kind.id) for kind in kinds}
+    for name, table in tables.items():
+        if fold(name) not in known and not table.is_view:  # so that a count of its rows is 0
+            add(name, _row_noun(table), np.arange(0), "table")
+    untyped = np.flatnonzero(bases[: columns.n_entities] < 0)
+    untyped = np.setdiff1d(untyped, np.concatenate(repeated)) if repeated else untyped
+    for id, name, members in _inferred(store, untyped):
         bases[members] = add(id, name, members, "inferred").number
     for relation in store.ends_of:
         rows = np.flatnonzero(columns.relations[store.recorded] == relation) + store.records.start
         id, name = store.relation_ids[relation], store.relation_names[relation]
         bases[rows] = add(id, name, rows, "record").number
     return EntityTypes(kinds, bases)
+
+
+def _row_noun(table: TableEntry) -> str:
+    """The rows of sales_pipeline are opportunities, if its key is opportunity_id."""
+    name = " ".join(segments(table.name))
+    is_own = len(table.primary_key) == 1 and all(
+        key.columns != table.primary_key for key in table.foreign_keys
+    )
+    *noun, last = segments(table.primary_key[0])[-1].split() if is_own else [""]
+    is_new = all(is_common(word) and len(word) > 3 and word[:4] not in name for word in noun)
+    return " ".join(noun) if last == "id" and noun and is_new and " " in name else name
 
 
 def _declared(store: Store) -> dict[str, np.ndarray]:

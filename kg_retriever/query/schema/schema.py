@@ -23,6 +23,7 @@ from kg_retriever.query.schema.store import Store
 from kg_retriever.query.schema.totals import total_rows
 from kg_retriever.query.schema.values import as_exact
 from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.relation_names import segments
 
 _MOST_TARGETS = 6
 _LONGEST_JOIN = 5
@@ -146,10 +147,13 @@ class Schema:
 
     def has_names(self, kind: EntityType) -> bool:
         """A table's rows may be called only "order 17"."""
-        if kind.origin != "table":
+        if kind.origin not in ("table", "declared") or not len(kind.members):
             return kind.origin != "record"
-        words = fold(self.store.columns.label(kind.members.item(0))).split()
-        return words[:-1][: len(own := fold(kind.name).split())] != own
+        columns, first = self.store.columns, kind.members.item(0)
+        if kind.origin == "declared":
+            return columns.label(first) != f"{kind.id} {columns.ids[first][-12:]}"
+        words, own = fold(columns.label(first)).split(), fold(" ".join(segments(kind.id))).split()
+        return words[:-1][: len(own)] != own
 
     def link_ends(self, kind: EntityType) -> list[Field]:
         """The fields from a link's rows to its two ends, in the order of the table's keys."""

@@ -25,6 +25,7 @@ class LoadedTable:
     comment: str = ""
     parents: tuple[str, ...] = ()
     is_view: bool = False
+    is_redundant: bool = False  # see `TableEntry`
     is_ordered: bool = True  # False for a database, which may return its rows in any order
     hidden: set[str] = field(default_factory=set)  # withheld columns, which only serve to join rows
     # How the source compares keys, by column. None for a server, whose rules are not known.

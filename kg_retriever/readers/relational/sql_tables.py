@@ -45,6 +45,15 @@ def add_database(connection: Any, name: str, reading: Reading) -> None:
         )
 
 
+def _only_joins(view: LoadedTable, tables: dict[str, LoadedTable]) -> bool:
+    """Whether most of its columns are those of several tables. Such a report says nothing new, and
+    would stand in the way of the rows that it repeats."""
+    own = {name.lower() for name in view.columns}
+    others = [{name.lower() for name in t.columns} for t in tables.values() if not t.is_view]
+    known = own.intersection(chain.from_iterable(others))
+    return 2 * len(known) > len(own) and not any(known <= names for names in others)
+
+
 class _Database:
     def __init__(self, connection: Any, name: str, reading: Reading) -> None:
         self._connection, self._name, self._reading = connection, name, reading
@@ -74,6 +83,7 @@ class _Database:
         most = max(_LEAST_VIEW_ROWS, sum(table.n_rows for table in tables.values()))
         for name in self._harmless([view for view in views if view in chosen], views):
             if view := self._view(name, most):
+                view.is_redundant = _only_joins(view, tables)
                 tables[name] = view
         if not tables:
             raise KGRetrieverError(

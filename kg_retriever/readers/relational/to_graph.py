@@ -84,6 +84,7 @@ class _Writer:
             table.comment,
             table.parents,
             table.is_view,
+            table.is_redundant,
         )
         self._reading.tables.append(entry.without(table.hidden))
 
@@ -143,8 +144,10 @@ class _Writer:
     def _add_entities(self, table: LoadedTable) -> None:
         rows = np.arange(table.n_rows)
         types = repeated(", ".join((table.name, *table.parents)), len(rows)).dictionary_decode()
-        labels = row_labels(table, self._naming[table.name], self._reading)
-        notes = {"labels": Cells(rows, labels), "types": Cells(rows, types)}
+        notes = {"types": Cells(rows, types)}
+        if not table.is_redundant:
+            labels = row_labels(table, self._naming[table.name], self._reading)
+            notes["labels"] = Cells(rows, labels)
         self._draft.entities.append(NameBlock(table.ids, notes))
 
 

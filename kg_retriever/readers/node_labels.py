@@ -1,0 +1,81 @@
+"""Better labels for the nodes of a property graph, chosen for each type as for a table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from kg_retriever.graph.arrow import Cells, is_filled, take, to_numpy
+from kg_retriever.readers import labels
+from kg_retriever.readers.reading import Reading
+from kg_retriever.readers.relational.model import concatenated, one_text_a_row
+
+# A number, a hash, or an id such as n12 or 4:ab12:7.
+_OPAQUE = re.compile(r"n?\d+|(?=.*\d)[0-9a-fA-F:-]{16,}")
+_NO_CODE = re.compile(r"[\d.:/ -]{1,10}|-?\d+\.\d+|\d{4}-\d\d-\d\d.*")  # amounts, dates and times
+_MOST_TYPES = 200
+_SAMPLED = 300
+
+
+def better_labels(
+    ids: pa.Array, types: Cells, given: Cells, properties: Mapping[str, Cells], reading: Reading
+) -> Cells:
+    """Labels that replace some of those `given`."""
+    encoded = one_text_a_row(types, len(ids)).dictionary_encode()
+    codes, current = to_numpy(encoded.indices), one_text_a_row(given, len(ids))
+    current = pc.if_else(pc.binary_length(current).cast(pa.bool_()), current, ids)
+    found = []
+    for code, type_name in enumerate(encoded.dictionary[:_MOST_TYPES].to_pylist()):
+        rows = np.flatnonzero(codes == code)
+        own = {name: cells for name, cells in properties.items() if _has(cells, codes, code)}
+        template = labels.template_for(type_name, own, reading) if type_name else ""
+        template = template or _template(type_name, rows, current, own)
+        if names := labels.placeholders(template):
+            texts = {name: one_text_a_row(own[name].picked(rows), len(rows)) for name in names}
+            made = labels.filled_template(template, texts)
+        elif template:
+            # A long id would be no shorter than the hash that it replaces.
+            made = concatenated(f"{template} ", pc.utf8_slice_codeunits(take(ids, rows), -12))
+            template += " {id}"
+        else:
+            continue
+        found.append(Cells(rows, made).where(is_filled(made)))
+        reading.note("labels", f"{type_name or 'nodes'} = {template}")
+    return Cells.joined(found)
+
+
+def _has(cells: Cells, codes: np.ndarray, code: int) -> bool:
+    return bool((codes[cells.rows] == code).any())
+
+
+def _template(type_name: str, rows: np.ndarray, current: pa.Array, own: Mapping[str, Cells]) -> str:
+    """ "" if the labels are good. The type's name alone, if its nodes can only be numbered."""
+    named = labels.columns_called_names(type_name, own)
+    some = rows[:: 1 + len(rows) // _SAMPLED]
+    present = take(current, some).to_pylist()
+    is_opaque = all(map(_OPAQUE.fullmatch, present))
+    if len(named) == 2:
+        given, family = (one_text_a_row(own[n].picked(some), len(some)).to_pylist() for n in named)
+        is_whole = all(last in label for last, label in zip(family, present, strict=True))
+        is_better = is_opaque or (given == present and not is_whole)
+        return " ".join(f"{{{name}}}" for name in named) * is_better
+    if not is_opaque or not type_name:
+        return ""
+    samples = {name: cells.picked(some).values.to_pylist() for name, cells in own.items()}
+    # A name is best, and after that a code that people use, such as a number plate.
+    named += [
+        n
+        for n, texts in samples.items()
+        if labels.name_likeness(n, texts) * len(texts) >= 0.9 * len(some)
+    ]
+    for name, texts in samples.items():
+        codes = {
+            t for t in texts if len(t) < 60 and not (_OPAQUE.fullmatch(t) or _NO_CODE.fullmatch(t))
+        }
+        if len(codes) >= 0.9 * len(some) and not labels.holds_remarks(name):
+            named.append(name)
+    return f"{{{named[0]}}}" if named else type_name
