@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from kg_retriever.graph import traits
+from kg_retriever.graph.table_cells import tables_of
 from kg_retriever.query.schema.amounts import read_numbers
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.store import Store
@@ -69,7 +70,13 @@ class Field:
     @cached_property
     def declared_type(self) -> str:
         """Its column's type in a database or a typed file, or "" if the source declares none."""
-        return ""
+        relation = self.store.relation_ids[self.relation]
+        is_a_column = self.kind.origin == "table"
+        column = tables_of(self.store.graph).column(self.kind.id, relation) if is_a_column else None
+        if not column or not column.declared or column.type == "json":
+            return ""
+        is_loose = column.type == "text" and not column.is_declared_text
+        return "" if is_loose else column.type.removesuffix("tz")
 
     @cached_property
     def form(self) -> str:
