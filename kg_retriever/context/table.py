@@ -25,6 +25,7 @@ class TableAnswer:
     table: ResultTable
     answers: list[Answer]  # if the table is one column, or one kind of thing
     sql: str | None = None
+    shown: list[tuple[Any, ...]] | None = None  # the first rows, if they are worded for a reader
 
     def add_to(self, packer: Packer) -> tuple[int, bool]:
         """Add as many rows as fit. Returns their number, and whether the whole table is shown.
@@ -32,7 +33,8 @@ class TableAnswer:
         Each row after the first takes the room of one triple. The title is dropped only if not
         even one row fits beside it.
         """
-        rows, size = self.table.rows, packer.contents.size
+        rows = self.table.rows if self.shown is None else self.shown
+        size, total = packer.contents.size, len(self.table.rows)
         if not packer.has_room(0, 1):
             return 0, False
         most = min(len(rows), packer.settings.max_triples - size + 1)
@@ -53,9 +55,9 @@ class TableAnswer:
         shown = least + bisect_left(more, True, key=lambda n: not packer.would_fit(piece(title, n)))
         base = packer.contents._replace(size=size + max(0, shown - 1))
         packer.take(piece(title, shown), base=base)
-        if shown < len(rows):
+        if shown < total:
             packer.refuse("max_tokens" if shown < most else "max_triples")
-        return shown, list(map(tuple, cells[:shown])) == rows
+        return shown, shown == total and list(map(tuple, cells[:shown])) == rows
 
     def _text(self, title: str, rows: list[list[Any]], style: str) -> str:
         heading = {"reading": title, "result": _share(len(rows), len(self.table.rows))}

@@ -29,6 +29,7 @@ from kg_retriever.llms.models import ANSWER_SECONDS, as_model
 from kg_retriever.readers.text import read_text_file
 
 _STUB = "stub:"
+_PROMPTS_VERSION = 2
 # The lines of our prompts that the ranker fills: a numbered fact, and the shortlist of relations.
 _RANKED_LINE = re.compile(r"^(?:\[\d+\] |Relations in the graph: ).*\n?", re.MULTILINE)
 # Our own instructions differ between releases, but for their first words.
@@ -131,7 +132,7 @@ class ReplayLLM(StubLLM):
         self._model, self._replies, self._earlier = model, {}, {}
         for prompt, reply, ranker in _recorded(self._path, model):
             self._replies[key := json.dumps(prompt)] = reply
-            if ranker != weights_version():
+            if ranker != _release():
                 self._earlier.setdefault(_unranked(prompt), []).append(key)
 
     def _reply(self, messages: list[BaseMessage]) -> str:
@@ -151,7 +152,7 @@ class ReplayLLM(StubLLM):
             with _appending:
                 if key not in self._replies:
                     record = {"model": self._model, "prompt": prompt, "reply": reply}
-                    record["ranker"] = weights_version()
+                    record["ranker"] = _release()
                     self._append(json.dumps(record) + "\n")
                     self._replies[key] = reply
         return self._replies[key]
@@ -171,6 +172,11 @@ class ReplayLLM(StubLLM):
                 file.write(text)
         except OSError as error:
             raise KGRetrieverError(f"Cannot record to {self._path}: {error.strerror}.") from error
+
+
+def _release() -> str:
+    """Stands for all of ours that shapes a prompt: the ranker's weights, and the instructions."""
+    return f"{weights_version()} {_PROMPTS_VERSION}"
 
 
 def _unranked(prompt: Any) -> str:

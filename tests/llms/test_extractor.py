@@ -177,7 +177,7 @@ def test_the_prompt_can_be_replaced(tmp_path):
         ({"timeout": 0}, "above 0"),
         ({"timeout": "5"}, "above 0"),
         ({"prompt": "missing.txt"}, "no {question} slot"),
-        ({"prompt": "{question} {schema}"}, "{schema} slot"),
+        ({"prompt": "{question} {colour}"}, "{colour} slot"),
         ({"prompt": 3}, "must be text"),
     ],
 )

@@ -1,4 +1,4 @@
-"""Keywords, relation hints and a question's parts, from one call to an LLM."""
+"""A question's names, its relations and its SQL, from one call to an LLM."""
 
 from __future__ import annotations
 
@@ -10,46 +10,53 @@ from contextlib import suppress
 from typing import Any
 
 from langchain_core.language_models import BaseChatModel
-from langchain_core.messages import BaseMessage
+from langchain_core.messages import AIMessage, BaseMessage, HumanMessage
 from langchain_core.runnables import Runnable, RunnableConfig, RunnableLambda
 
 from kg_retriever.llms.client_model import ClientModel
 from kg_retriever.llms.failures import explained
 from kg_retriever.llms.models import as_model, blocks_a_thread
-from kg_retriever.llms.prompts import Prompt, PromptSource, one_line, shipped
+from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, shipped
 from kg_retriever.llms.waiting import started, within
-from kg_retriever.question.extraction.extractor import Extraction
+from kg_retriever.question.extraction.extractor import Briefing, Extraction
 from kg_retriever.question.extraction.llm_reply import read_reply
 
 logger = logging.getLogger(__name__)
 
 _NAMES = {"type": "array", "items": {"type": "string"}}
-_PROPERTIES = {"entities": _NAMES, "relations": _NAMES}
+_PROPERTIES = {"entities": _NAMES, "relations": _NAMES, "sql": {"type": ["string", "null"]}}
 _SCHEMA = {
     "title": "anchors",
-    "description": "The entities and relations that a question is about.",
+    "description": "The entities and relations that a question is about, and its SQL.",
     "type": "object",
     "properties": _PROPERTIES,
     "required": list(_PROPERTIES),
     "additionalProperties": False,
 }
-_SHORTLIST_CHARACTERS = 3000
+_RELATION_CHARACTERS = 3000
+_MOST_TURNS, _LONGEST_TURN = 6, 1000
 
 
 class LLMExtractor:
-    """Asks a model which entities and relations a question is about, and what it asks of them.
+    """Asks a model which entities and relations a question is about, and for SQL.
 
     Args:
         llm: A LangChain chat model, or a sync or async `openai` client.
         model: The model's name, for an `openai` client.
         prompt: Replaces `prompts/anchors.txt`. Text, a path or a LangChain template, with a
-            `{question}` slot and optionally `{relations}`.
+            `{question}` slot. docs/llms.md lists the others.
         timeout: Seconds to wait for the reply.
         strict: Raise KGRetrieverError when the call fails or the reply names nothing. By
             default the reason becomes a warning, and the retriever uses its rules.
 
     Raises:
         KGRetrieverError: For another kind of `llm`, or a prompt without its slot.
+
+    Examples:
+        >>> from langchain_core.language_models import FakeListChatModel
+        >>> llm = FakeListChatModel(responses=['{"entities": ["Jaws"], "relations": []}'])
+        >>> LLMExtractor(llm).extract("Who directed Jaws?").keywords
+        ('Jaws',)
     """
 
     def __init__(
@@ -63,7 +70,9 @@ class LLMExtractor:
     ) -> None:
         self._model = as_model(llm, model, timeout, retry=False)
         source = shipped("anchors.txt") if prompt is None else prompt
-        self._prompt = Prompt(source, required=["question"], optional=["relations"])
+        slots = ["schema", "terms", "details", "relations", HISTORY]
+        self._prompt = Prompt(source, required=["question"], optional=slots)
+        self._repair = Prompt(shipped("repair.txt"), required=["problem", "question"])
         self._timeout = timeout
         self._strict = strict
         self._preferred = _with_structure(self._model) or self._model
@@ -75,23 +84,35 @@ class LLMExtractor:
         return f"LLMExtractor({kind}, timeout={self._timeout}, strict={self._strict})"
 
     def extract(
-        self, question: str, relations: Sequence[str] = (), config: RunnableConfig | None = None
+        self,
+        question: str,
+        relations: Sequence[str] = (),
+        config: RunnableConfig | None = None,
+        *,
+        briefing: Briefing | None = None,
     ) -> Extraction:
         """As `Extractor.extract`. A failed call gives a warning, or if `strict` a
         KGRetrieverError."""
-        messages = self._messages(question, relations)
+        briefing = briefing or Briefing()
+        messages = self._messages(question, relations, briefing)
         try:
             reply = within(self._timeout, lambda: self._call.invoke(messages, _unstreamed(config)))
-            return read_reply(reply, question)
+            return read_reply(reply, question, may_be_empty=bool(briefing.problem))
         except Exception as error:
             failure = error
         return self._give_up(failure)
 
     async def aextract(
-        self, question: str, relations: Sequence[str] = (), config: RunnableConfig | None = None
+        self,
+        question: str,
+        relations: Sequence[str] = (),
+        config: RunnableConfig | None = None,
+        *,
+        briefing: Briefing | None = None,
     ) -> Extraction:
         """As `extract`, without blocking the event loop."""
-        messages = self._messages(question, relations)
+        briefing = briefing or Briefing()
+        messages = self._messages(question, relations, briefing)
         try:
             call: Awaitable[Any]
             if blocks_a_thread(self._model):  # time in a queue would count as the model's
@@ -100,19 +121,34 @@ class LLMExtractor:
                 )
             else:
                 call = self._call.ainvoke(messages, _unstreamed(config))
-            return read_reply(await asyncio.wait_for(call, self._timeout), question)
+            reply = await asyncio.wait_for(call, self._timeout)
+            return read_reply(reply, question, may_be_empty=bool(briefing.problem))
         except Exception as error:
             failure = error
         return self._give_up(failure)
 
-    def _messages(self, question: str, relations: Sequence[str]) -> list[BaseMessage]:
-        shortlist, room = [], _SHORTLIST_CHARACTERS
-        for name in map(one_line, relations):
-            if (size := len(name) + len('"", ')) <= room:
-                shortlist.append(name)
-                room -= size
-        listed = json.dumps(shortlist, ensure_ascii=False)
-        return self._prompt.messages({"question": one_line(question), "relations": listed})
+    def _messages(
+        self, question: str, relations: Sequence[str], briefing: Briefing
+    ) -> list[BaseMessage]:
+        terms = "".join(f"{term}: {meaning}\n" for term, meaning in briefing.terms.items())
+        values = {
+            "question": one_line(question),
+            "relations": _listed(relations),
+            "schema": briefing.schema or f"None. The relations are {_listed(relations)}.",
+            "terms": terms and f"\nThe user defines these terms:\n{terms}",
+            "details": briefing.details and f"{briefing.details}\n",
+        }
+        turns = [
+            (AIMessage if turn.type == "ai" else HumanMessage)(one_line(turn.text)[:_LONGEST_TURN])
+            for turn in briefing.chat_history
+            if turn.type in ("human", "ai") and turn.text
+        ]
+        messages = self._prompt.messages(values, turns[-_MOST_TURNS:])
+        if earlier := briefing.earlier_reply:
+            reply = {"entities": earlier.keywords, "relations": earlier.hints, "sql": earlier.sql}
+            messages.append(AIMessage(json.dumps(reply, ensure_ascii=False)))
+            messages += self._repair.messages(values | {"problem": one_line(briefing.problem)})
+        return messages
 
     def _ask(self, messages: list[BaseMessage], config: RunnableConfig) -> Any:
         preferred = self._preferred
@@ -148,6 +184,15 @@ class LLMExtractor:
         warning = f"{failure} The rules were used instead."
         logger.warning("%s", warning)
         return Extraction(warnings=(warning,))
+
+
+def _listed(relations: Sequence[str]) -> str:
+    listed, room = [], _RELATION_CHARACTERS
+    for name in map(one_line, relations):
+        if (size := len(name) + len('"", ')) <= room:
+            listed.append(name)
+            room -= size
+    return json.dumps(listed, ensure_ascii=False)
 
 
 def _unstreamed(config: RunnableConfig | None) -> RunnableConfig:

@@ -24,7 +24,7 @@ _QUOTED = re.compile(r""""([^"\n]+)"|“([^”\n]+)”|\*\*([^*\n]+)\*\*|(?<!\w)
 _BULLET = re.compile(r"^\s*(?:[-*•]|\d+[.)])\s+")
 
 
-def read_reply(reply: Any, question: str) -> Extraction:
+def read_reply(reply: Any, question: str, may_be_empty: bool = False) -> Extraction:
     """`reply` is a message, text, or structured output. Raises LLMError if it names nothing."""
     if isinstance(reply, dict) and "raw" in reply:
         # LangChain's parser completes JSON that was cut off, and would pass on half a name.
@@ -37,7 +37,7 @@ def read_reply(reply: Any, question: str) -> Extraction:
         found = _from_json(reply)
     if found is None:
         raise LLMError("The LLM's reply held no list of entities. Try another model or prompt.")
-    if not found.keywords:
+    if not (may_be_empty or _says_something(found)):
         raise LLMError("The LLM found no entity in the question.")
     return found
 
@@ -82,17 +82,25 @@ def _from_json(value: Any) -> Extraction | None:
     fields = {str(key).lower(): item for key, item in value.items()}
     keywords = [fields[key] for key in _KEYWORD_KEYS if key in fields]
     hints = [fields[key] for key in _HINT_KEYS if key in fields]
-    if not keywords:
+    sql = fields.get("sql") if isinstance(fields.get("sql"), str) else ""
+    if not (keywords or "sql" in fields):
         return None
     steps = _names(hints)  # a weak model copies out the shortlist, which hints at nothing
     return Extraction(
         _names(keywords)[:_MOST_KEYWORDS],
         steps if len(steps) <= _MOST_HINTS else (),
+        sql=_statement(str(sql)),
     )
 
 
 def _says_something(found: Extraction) -> bool:
-    return bool(found.keywords)
+    return bool(found.keywords or found.sql)
+
+
+def _statement(text: str) -> str | None:
+    """A model may fence its SQL even inside JSON, or spell out that there is none."""
+    text = re.sub(r"\A\s*```(sql)?|```\s*\Z", "", text).encode(errors="replace").decode().strip()
+    return None if text.lower() in ("", "null", "none") else text
 
 
 def _names(lists: list[Any]) -> tuple[str, ...]:

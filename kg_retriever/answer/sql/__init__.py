@@ -1,0 +1,1 @@
+"""Whether to believe the SQL that a model wrote."""

@@ -1,0 +1,264 @@
+"""Checks that a model's SQL is about its question.
+
+They catch what a weak model does: it drops a condition, copies a sample value, or reads another
+column. No check can show that a statement is right, so the context always shows the statement.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from rapidfuzz import fuzz
+from sqlglot import exp
+
+from kg_retriever.answer.checks import Case, Reason
+from kg_retriever.answer.sql.literals import ComparedText
+from kg_retriever.query.sql.database import SqlResult
+from kg_retriever.query.sql.schema_text import FEW_VALUES, SchemaText, roots_of
+from kg_retriever.question.language.english import STOP_WORDS, is_filler, root
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.operators import Operators
+from kg_retriever.question.language.quantities import quantities
+from kg_retriever.question.linking.mentions import Mention
+from kg_retriever.question.linking.near_names import is_another
+
+_SCALES = (1, 7, 12, 24, 60, 100, 365, 1e3, 3600, 1e6, 1e9)  # a number may be in other units
+_NUMBER = re.compile(r"\d+(?:\.\d+)?")
+_NEAR = 80  # how alike two spellings of one name are, of 100
+_RANKS = (exp.Order, exp.Max, exp.Min, exp.ArgMax, exp.ArgMin, exp.Greatest, exp.Least, exp.All)
+_COMPARES = (exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between)
+_NEGATES = (exp.Not, exp.NEQ, exp.NullSafeNEQ, exp.Except, exp.Is, exp.Boolean, *_COMPARES)
+
+
+@dataclass
+class SqlCase:
+    """A model's SQL, beside all that is known of the question."""
+
+    result: SqlResult
+    texts: Sequence[ComparedText]
+    case: Case
+    operators: Operators
+    schema: SchemaText
+    terms: Mapping[str, str]  # the user's definitions of those that the question uses
+    earlier: str  # the chat before the question
+
+    def withheld(self) -> Reason | None:
+        return next((reason for reason, applies in SQL_CHECKS if applies(self)), None)
+
+    def uses(self, anchor: Mention) -> bool:
+        """Whether a literal spells the name, or the key of what it names."""
+        columns, spellings = self.case.columns, {fold(anchor.keyword)}
+        for vertex in anchor.group.vertices[:50]:
+            id = columns.ids[vertex]
+            spellings |= set(map(fold, (columns.label(vertex), id, id.rpartition(":")[2])))
+        words = {root(word) for word in fold(anchor.keyword).split()} - self.name_roots
+        return not (spellings.isdisjoint(self.literals) and words.isdisjoint(self.literal_roots))
+
+    def has(self, *kinds: type[exp.Expr]) -> bool:
+        return self.result.statement.tree.find(*kinds) is not None
+
+    @cached_property
+    def literals(self) -> set[str]:
+        return {fold(node.name) for node in self.result.statement.tree.find_all(exp.Literal)}
+
+    @cached_property
+    def literal_roots(self) -> set[str]:
+        return {root(word) for text in self.literals for word in text.split()}
+
+    @cached_property
+    def name_roots(self) -> set[str]:
+        """Of the tables and columns that the SQL reads, and of what those refer to."""
+        statement = self.result.statement
+        columns = [c for table in statement.tables for c in statement.columns_of(table)]
+        columns = list(filter(statement.uses, columns))
+        tables = [own for table in statement.tables for own in (table, table.parent) if own]
+        names = [own.name for own in tables] + [n for c in columns for n in (c.name, *c.refers_to)]
+        return set().union(*map(roots_of, names))
+
+    @cached_property
+    def open_places(self) -> set[int]:
+        """Of the question's words that no name or literal of the SQL, and no term, explains."""
+        known = self.name_roots | self.literal_roots
+        known = known.union(*map(roots_of, self.terms))
+        return {
+            place
+            for place, word in enumerate(self.case.question.words)
+            if word not in STOP_WORDS and root(word) not in known and word not in known
+        }
+
+    @cached_property
+    def open_words(self) -> set[int]:
+        """The same, less the words that only count, compare or ask."""
+        spans = (span for spans in self.operators.values() for span in spans)
+        words, idle = self.case.question.words, {p for span in spans for p in range(*span)}
+        return {place for place in self.open_places - idle if not is_filler(words[place])}
+
+    @cached_property
+    def unasked(self) -> list[ComparedText]:
+        """The compared texts that the question, the chat and the terms do not spell."""
+        said = fold(" ".join((self.case.question.text, self.earlier, *self.terms.values())))
+        roots, columns = set(map(root, said.split())), self.case.columns
+        linked = [v for anchor in self.case.anchors for v in anchor.group.vertices[:50]]
+        names = {fold(name) for v in linked for name in (columns.label(v), columns.ids[v])}
+        return [
+            own
+            for own in self.texts
+            if (text := fold(own.text)) and text not in names
+            if not set(map(root, text.split())) <= roots
+            if len(text) < 4 or fuzz.partial_ratio(text, said) < _NEAR
+            if not (isinstance(own.test, exp.NEQ) or isinstance(own.test.parent, exp.Not))
+            if not own.column.endswith(".relation")
+        ]
+
+    def asks(self, *operators: str) -> bool:
+        """False where the word is part of a name that the SQL uses, as in "max_speed"."""
+        spans = (span for name in operators for span in self.operators.get(name, ()))
+        known = self.name_roots | self.literal_roots
+        return any(root(self.case.question.words[stop - 1]) not in known for _, stop in spans)
+
+
+def _invents_its_result(sql: SqlCase) -> bool:
+    """True if it reads no table, or gives only what it spells out itself."""
+    statement = sql.result.statement
+    outputs = [item.unalias() for item in statement.tree.selects]
+    return not statement.tables or all(isinstance(item, exp.Literal) for item in outputs)
+
+
+def _invents_a_condition(sql: SqlCase) -> bool:
+    """A value may be the writer's translation of a word that is left over, as 'F' of "women".
+
+    A sample from the schema is no translation, unless all of its column's values are shown.
+    """
+    return bool(sql.unasked) and (
+        not (sql.open_words or sql.operators.get("not"))
+        or any(_is_a_sample(own, sql) for own in sql.unasked)
+    )
+
+
+def _is_a_sample(own: ComparedText, sql: SqlCase) -> bool:
+    is_missing = any(not name.stand_ins for name in sql.case.missing)
+    is_shown = f"'{own.text}'" in sql.schema.stable and len(own.text) > 3
+    return is_missing and is_shown and len(own.values[:5_000].unique()) > FEW_VALUES
+
+
+def _ignores_an_unknown_name(sql: SqlCase) -> bool:
+    """Without that name's condition, the result is of a wider set than was asked for."""
+    question = sql.case.question
+    for name in sql.case.missing:
+        places = set(range(*question.locate(name.written) or (0, 0)))
+        is_marked = any(question.capitalised[p] for p in places) and not name.written.isupper()
+        if is_marked and not name.stand_ins and places <= sql.open_places and not sql.unasked:
+            return not sql.has(exp.Where, exp.Having, exp.Case, exp.Filter) or len(places) > 1
+    return False
+
+
+def _uses_another_name(sql: SqlCase) -> bool:
+    columns = sql.case.columns
+    others = [n for n in sql.case.missing if n.way != "topic" and is_another(n, columns)]
+    return any(
+        fold(columns.label(vertex)) in sql.literals
+        for name in others
+        if not {root(word) for word in fold(name.written).split()}
+        <= sql.literal_roots | sql.name_roots
+        for vertex in name.stand_ins
+    )
+
+
+def _ignores_a_name(sql: SqlCase) -> bool:
+    """A common word that happens to be a value is left out, if it could be a column's word too."""
+    question = sql.case.question
+    for anchor in sql.case.anchors:
+        places = set(anchor.places)
+        is_marked = anchor.is_quoted or any(question.capitalised[place] for place in places)
+        if anchor.way not in ("name", "typo") or (anchor.way == "typo" and not is_marked):
+            continue
+        roots = {root(question.words[place]) for place in places & sql.open_words}
+        is_a_value = roots - sql.schema.all_words or (roots and is_marked and len(places) > 1)
+        if is_a_value and not anchor.keyword.isdigit() and not sql.uses(anchor):
+            return True
+    return False
+
+
+def _ignores_a_number(sql: SqlCase) -> bool:
+    statement, question = sql.result.statement, sql.case.question
+    used = [float(number) for number in _NUMBER.findall(statement.one_line)]
+    if not used:
+        used = [1.0] * sql.has(exp.Max, exp.Min, exp.Exists, exp.Join, exp.In)
+    for quantity in quantities(question):
+        places = set(range(*quantity.span))
+        if quantity.is_spelled or not places & sql.open_places:
+            continue
+        written = [float(n) for n in _NUMBER.findall(question.written(*quantity.span))]
+        wanted = [abs(quantity.number)] if quantity.number is not None else []
+        if (wanted or written) and not any(
+            abs(asked - own) <= 1 or any(_is_close(asked, own, scale) for scale in _SCALES)
+            for asked in (*wanted, *written)
+            for own in used
+        ):
+            return True
+    return False
+
+
+def _is_close(one: float, other: float, scale: float) -> bool:
+    small, large = sorted((one, other))
+    return abs(small * scale - large) <= 1e-6 * large
+
+
+def _ignores_the_schema_words(sql: SqlCase) -> bool:
+    """True if the question spells out a table or a column, and the SQL reads other ones only."""
+    words = sql.case.question.words
+    unused = {root(words[place]) for place in sql.open_words} & sql.schema.all_words
+    asked = set(map(root, words))
+    if not unused:
+        return False
+    statement = sql.result.statement
+    outputs = statement.outputs(sql.result.table.columns)
+    aggregated = (
+        statement.origin(node.this)
+        for node in statement.tree.find_all(exp.Sum, exp.Avg, exp.Max, exp.Min)
+    )
+    strays = [
+        origin
+        for origin in (*outputs, *aggregated)
+        if origin and not origin.column.entities and asked.isdisjoint(roots_of(origin.column.name))
+    ]
+    named = any(
+        (own := roots_of(column.name)) and own <= asked and own & unused
+        for origin in strays
+        for column in origin.table.listed_columns
+    )
+    return named or asked.isdisjoint(sql.name_roots | sql.literal_roots)
+
+
+def _ignores_an_operation(sql: SqlCase) -> bool:
+    rows, words = sql.result.table.rows, sql.case.question.words
+    has_a_number = not rows or any(_NUMBER.search(str(cell)) for cell in rows[0])
+    is_a_choice = sql.has(exp.Case, exp.Filter, exp.If)
+    lacks = (
+        words[:2] == ["how", "many"] and not has_a_number,
+        sql.asks("mean") and not sql.has(exp.Avg, exp.Div),
+        sql.asks("most", "least") and not sql.has(*_RANKS, *_COMPARES, exp.Mode, exp.Window),
+        sql.asks("more", "less", "at least", "at most")
+        and any(map(str.isdigit, words))
+        and not sql.has(*_COMPARES, *_RANKS, exp.Sub),
+        not {"not", "no", "never", "without", "t", "except"}.isdisjoint(words)
+        and sql.asks("not")
+        and not (sql.has(*_NEGATES) or sql.unasked or is_a_choice or "0" in sql.literals),
+    )
+    return any(lacks)
+
+
+# The first that applies is the reason given.
+SQL_CHECKS: tuple[tuple[Reason, Callable[[SqlCase], bool]], ...] = (
+    (Reason.INVENTED_VALUE, _invents_its_result),
+    (Reason.UNKNOWN_NAME, _ignores_an_unknown_name),
+    (Reason.OTHER_NAME, _uses_another_name),
+    (Reason.UNUSED_NAME, _ignores_a_name),
+    (Reason.UNUSED_NUMBER, _ignores_a_number),
+    (Reason.INVENTED_VALUE, _invents_a_condition),
+    (Reason.UNUSED_WORD, _ignores_the_schema_words),
+    (Reason.UNSUPPORTED_OPERATION, _ignores_an_operation),
+)

@@ -1,0 +1,1 @@
+"""The graph seen as tables, and SQL over them."""

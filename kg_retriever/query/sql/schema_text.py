@@ -1,0 +1,301 @@
+"""The one summary of a graph's schema: its tables, as a model is shown them."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cache, cached_property, lru_cache, partial
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from sqlglot import exp
+
+from kg_retriever.graph.arrow import to_numpy
+from kg_retriever.query.sql.database import Database
+from kg_retriever.query.sql.tables import ID, LABEL, SqlColumn, SqlTable
+from kg_retriever.question.language.english import STOP_WORDS, root
+from kg_retriever.question.language.relation_names import segments
+from kg_retriever.question.language.schema_names import name_words
+
+SCHEMA_CHARACTERS = 32_000  # of the part that is the same for every question
+DETAIL_CHARACTERS = 16_000  # of the tables that are chosen for one question
+FEW_VALUES = 20  # a column with no more is shown with all of them
+_EXAMPLES, _LONGEST_VALUE, _ROWS_SAMPLED = 3, 60, 5_000
+_ROOM_FOR_EXAMPLES, _ROOM_FOR_ALL = 90, 600  # characters
+_MOST_PLACES, _FACTS_SAMPLED = 4, 500
+_NAMES_KEPT = 20_000
+_LABELS = (LABEL, "head_label", "tail_label")
+_TYPE_NAMES = {
+    **{"large_string": "VARCHAR", "int": "BIGINT", "double": "DOUBLE", "decimal": "DECIMAL"},
+    **{"bool": "BOOLEAN", "date": "DATE", "timestamp": "TIMESTAMP", "time": "TIME"},
+    "duration": "INTERVAL",
+}
+_LEGENDS = {
+    "source": "A table of the source also has _row, which numbers its rows in their order.",
+    "whole": (
+        "_id identifies an entity, and _label is its name. A column marked -> holds the _id of "
+        "another entity. A table with head and tail has a row for each fact of one relation, "
+        "in the one direction in which the fact is stored."
+    ),
+}
+
+
+class SchemaText:
+    """With `has_samples` false it holds names and types, and no value of the data."""
+
+    def __init__(self, database: Database, has_samples: bool) -> None:
+        self.database, self.has_samples = database, has_samples
+        self._in_full = cache(partial(_described, has_samples=has_samples))
+
+    @cached_property
+    def tables(self) -> list[SqlTable]:
+        """Those that a model is told of."""
+        listed = [table for table in self.database.tables.values() if table.is_listed]
+        return sorted(listed, key=lambda table: table.role == "whole")
+
+    def whole(self, words: Sequence[str] = (), named: Mapping[str, list[int]] | None = None) -> str:
+        return "\n\n".join(filter(None, (self.stable, self.details(words, named or {}))))
+
+    @property
+    def stable(self) -> str:
+        return self._stable[0]
+
+    @cached_property
+    def _stable(self) -> tuple[str, bool]:
+        """In as much detail as fits, with whether that is all of it."""
+        roles = {table.role for table in self.tables}
+        legend = [text for role, text in _LEGENDS.items() if role in roles]
+        for write in (self._in_full, _in_brief, _heading):
+            if len(parts := _fitting(self.tables, write, SCHEMA_CHARACTERS)) == len(self.tables):
+                break
+        more = len(self.tables) - len(parts)
+        lines = [*legend, *parts, *[f"and {more:,} more tables"] * bool(more)]
+        return "\n".join(lines), write is self._in_full
+
+    def details(self, words: Sequence[str], named: Mapping[str, list[int]]) -> str:
+        """The part for one question. `named` has the vertices that each of its names may mean."""
+        places = {
+            name: [*self._places(vertices)][:_MOST_PLACES] for name, vertices in named.items()
+        }
+        parts = []
+        if not self._stable[1]:
+            holders = [table for own in places.values() for table, _ in own]
+            ranked = self.ranked(words, holders)
+            chosen = _fitting(ranked, self._in_full, DETAIL_CHARACTERS)
+            chosen = chosen or [self._in_full(ranked[0])[:DETAIL_CHARACTERS].rpartition("\n")[0]]
+            parts.append("\n".join(["The likeliest tables in full:", *chosen]))
+        lines = [
+            f"{literal(name)}: {'; '.join(dict.fromkeys(place for _, place in own))}"
+            for name, own in places.items()
+            if own
+        ]
+        if lines:
+            parts.append("\n".join(["Words of the question that may be stored values:", *lines]))
+        return "\n\n".join(parts)
+
+    def relations(self, words: Sequence[str]) -> list[str]:
+        """The names of the relations, those that the words are likeliest to mean first."""
+        store, asked = self.database.facts.store, _roots(words)
+        facts, n_own = self.database.facts.by_relation, len(store.graph.columns.relation_ids)
+        names = [
+            store.relation_names[r]
+            for r in sorted(facts, key=lambda r: -len(facts[r]))
+            if r < n_own
+        ]
+        return sorted(names, key=lambda name: -len(asked & roots_of(name)))
+
+    def ranked(self, words: Sequence[str], holders: Sequence[SqlTable] = ()) -> list[SqlTable]:
+        """By the words that they share with a question, and then by their neighbours' scores."""
+        asked, tables = _roots(words), self.database.tables
+        shared = {table: asked & self._words[table] for table in self.tables}
+        counts = Counter(word for own in shared.values() for word in own)
+        scores = {
+            table: 3 * (table in holders)
+            + 3 * len(asked & roots_of(table.name)) ** 2 / max(1, len(roots_of(table.name)))
+            + sum(math.log(1 + len(shared) / counts[word]) for word in own) / 2
+            for table, own in shared.items()
+        }
+        nearby = {table: [0.0, 0.0] for table in scores}
+        for table in scores:
+            names = {name for column in table.listed_columns for name in column.refers_to}
+            for other in filter(scores.__contains__, map(tables.get, map(str.lower, names))):
+                assert other is not None
+                nearby[table].append(scores[other])
+                nearby[other].append(scores[table])
+        # A table that joins two likely ones is needed too, though no word names it.
+        return sorted(
+            scores, key=lambda t: (-scores[t] - sum(sorted(nearby[t])[-2:]) / 3, -t.n_rows)
+        )
+
+    @cached_property
+    def all_words(self) -> frozenset[str]:
+        """The roots of the words in the names of all tables and columns."""
+        return frozenset[str]().union(*self._words.values())
+
+    @cached_property
+    def _words(self) -> dict[SqlTable, frozenset[str]]:
+        return {
+            table: roots_of(table.name).union(*(roots_of(c.name) for c in table.listed_columns))
+            for table in self.tables
+        }
+
+    @cached_property
+    def _by_type(self) -> dict[tuple[bool, str], SqlTable]:
+        return {(t.role == "relation", t.type): t for t in self.database.tables.values()}
+
+    def _places(self, vertices: list[int]) -> Iterator[tuple[SqlTable, str]]:
+        """Each column that holds one of the vertices, as a condition that would find it."""
+        facts, seen = self.database.facts, set()
+        for vertex in vertices:
+            for table, column in self._holders(vertex):
+                if (key := (table, column.name)) not in seen:
+                    seen.add(key)
+                    value = f" = {literal(facts.columns.label(vertex), 200)}" * self.has_samples
+                    yield table, f"{identifier(table.name)}.{identifier(column.name)}{value}"
+
+    def _holders(self, vertex: int) -> Iterator[tuple[SqlTable, SqlColumn]]:
+        facts = self.database.facts
+        kinds, bases = facts.schema.kinds, facts.schema.bases
+        if bases[vertex] >= 0 and facts.is_data[vertex]:
+            table = self._by_type.get((False, kinds[bases[vertex]].id))
+            table = table or next(t for t in self.database.tables.values() if t.role == "whole")
+            named = (c for c in table.listed_columns if c.holds_names and not c.refers_to)
+            yield table, next(named, table.columns[LABEL])
+        offsets, steps, ends, triples = facts.store.incidence
+        start, stop = offsets.item(vertex), offsets.item(vertex + 1)
+        row = np.arange(start, stop, 1 + (stop - start) // _FACTS_SAMPLED)
+        row = row[(steps[row] % 2 == 1) & facts.holds[triples[row]] & facts.is_data[ends[row]]]
+        pairs = Counter(zip((steps[row] >> 1).tolist(), bases[ends[row]].tolist(), strict=True))
+        for (relation, base), _ in pairs.most_common(_MOST_PLACES):
+            keys = (False, kinds[base].id), (True, facts.store.relation_ids[relation])
+            tables = filter(None, map(self._by_type.get, keys))
+            found = [(t, c) for t in tables for c in t.listed_columns if c.relation == relation]
+            yield from [(table, column) for table, column in found if not column.refers_to][:1]
+
+
+def literal(value: object, longest: int = _LONGEST_VALUE) -> str:
+    """As SQL writes it, on one line."""
+    if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "isoformat")):
+        return str(value)[:longest]
+    text = str(value)[:longest] + "…" * (len(str(value)) > longest)
+    shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return "'" + shown.replace("'", "''") + "'"
+
+
+@lru_cache(_NAMES_KEPT)
+def identifier(name: str) -> str:
+    return exp.to_identifier(name).sql("duckdb")
+
+
+@lru_cache(_NAMES_KEPT)
+def roots_of(name: str) -> frozenset[str]:
+    return _roots(name_words(" ".join(segments(name))))
+
+
+def _roots(words: Iterable[str]) -> frozenset[str]:
+    return frozenset(root(word) for word in words if word not in STOP_WORDS)
+
+
+def _fitting(tables: list[SqlTable], write: Callable[[SqlTable], str], room: int) -> list[str]:
+    parts = []
+    for table in tables:
+        if (room := room - len(text := write(table)) - 1) < 0:
+            break
+        parts.append(text)
+    return parts
+
+
+def _heading(table: SqlTable) -> str:
+    within = f", all in {identifier(table.parent.name)} too" if table.parent else ""
+    size = f"{table.n_rows:,} row{'s' * (table.n_rows != 1)}"
+    return f"{identifier(table.name)} ({size}{within}){_comment(table.comment)}"
+
+
+def _in_brief(table: SqlTable) -> str:
+    columns = ", ".join(identifier(c.name) + _reference(c) for c in table.listed_columns)
+    return f"{_heading(table)}: {columns}"
+
+
+def _described(table: SqlTable, has_samples: bool) -> str:
+    """A subtype names, but does not describe again, the columns that it shares with its parent."""
+    columns = table.listed_columns
+    if table.role == "whole":
+        return _in_brief(table)
+    inherited = table.parent.columns if table.parent else {}
+    is_alike = 2 * len(columns) > sum(not own.is_hidden for own in inherited.values())
+    shared = [c for c in columns if c.name.lower() in inherited and c.name != LABEL]
+    same = [column for column in shared if is_alike or column.holds_ids]
+    lines = [_column_line(column, has_samples) for column in columns if column not in same]
+    lines += [", ".join(identifier(column.name) for column in same)] * bool(same)
+    return "\n  ".join([_heading(table), *lines])
+
+
+def _column_line(column: SqlColumn, has_samples: bool) -> str:
+    name = identifier(column.name)
+    if column.holds_ids:
+        is_a_name = has_samples and column.holds_names
+        return (
+            name + _reference(column) + (f": {_samples(column.read(), False)}" if is_a_name else "")
+        )
+    values = column.read()
+    line = f"{name} {_type_name(values.type)}{_reference(column)}"
+    line += f" in {column.unit}" * bool(column.unit)
+    if has_samples and (
+        samples := _samples(values, not (column.refers_to or column.name in _LABELS))
+    ):
+        line += f": {samples}"
+    if column.written and (written := _as_written(column, column.written, has_samples)):
+        line += f" ({identifier(column.written.name)} has the cells as written{written})"
+    return line + _comment(column.comment)
+
+
+def _as_written(column: SqlColumn, written: SqlColumn, has_samples: bool) -> str:
+    """Empty if reading the cells changed nothing."""
+    texts, values = (own.read()[:_ROWS_SAMPLED].to_pylist() for own in (written, column))
+    changed = (t for t, v in zip(texts, values, strict=True) if t and not str(v).startswith(t))
+    examples = list(dict.fromkeys([*islice(changed, 1), *column.unread[:20]]))[:_EXAMPLES]
+    shown = f", as in {', '.join(map(literal, examples))}" if has_samples else " there"
+    return shown if examples else ""
+
+
+def _samples(values: pa.Array, are_values: bool) -> str:
+    """Keys and labels are not `are_values`: a few of them show their form."""
+    is_list = pa.types.is_large_list(values.type)
+    known = (values.flatten() if is_list else values).drop_null()
+    if not len(known):
+        return "always NULL"
+    gaps = "; has NULLs" * bool(values.null_count)
+    is_text = pa.types.is_large_string(known.type)
+    counted = pc.value_counts(known[:_ROWS_SAMPLED])
+    if len(counted) <= FEW_VALUES < _ROWS_SAMPLED < len(known):
+        counted = pc.value_counts(known)
+    order = np.argsort(-to_numpy(counted.field("counts")), kind="stable")[: FEW_VALUES + 1]
+    common = [counted.field("values")[place].as_py() for place in order.tolist()]
+    shown = list(map(literal, common))
+    is_few = len(shown) <= (FEW_VALUES if is_text else _EXAMPLES)
+    if is_few and are_values and sum(map(len, shown)) <= _ROOM_FOR_ALL:
+        return f"only {', '.join(shown)}{gaps}"
+    if is_text or pa.types.is_duration(known.type):
+        count = max(1, min(_EXAMPLES, _ROOM_FOR_EXAMPLES // max(map(len, shown[:_EXAMPLES]))))
+        return f"such as {', '.join(shown[:count])}{gaps}"
+    least, most = map(literal, pc.min_max(known).as_py().values())
+    return f"{least} to {most}{gaps}"
+
+
+def _type_name(kind: pa.DataType) -> str:
+    if pa.types.is_large_list(kind):
+        return f"{_type_name(kind.value_type)}[]"
+    return next((name for own, name in _TYPE_NAMES.items() if str(kind).startswith(own)), "VARCHAR")
+
+
+def _reference(column: SqlColumn) -> str:
+    key = "" if column.referred_column == ID else f".{identifier(column.referred_column)}"
+    names = [identifier(name) + key for name in column.refers_to[:8]]
+    return f" -> {' or '.join(names)}{' …' * (len(column.refers_to) > 8)}" if names else ""
+
+
+def _comment(text: str) -> str:
+    return f" -- {' '.join(text.split())[:300]}" if text else ""
