@@ -27,6 +27,7 @@ from kg_retriever.stages.second_rounds import (
     link_names_in_passages,
     link_without_a_date,
 )
+from kg_retriever.stages.sql import answer_with_sql
 from kg_retriever.stages.state import Request, Searchable, SearchState
 
 Stage = Callable[[SearchState], SearchState]
@@ -40,6 +41,7 @@ STAGES: tuple[Stage, ...] = (
     find_paths,
     # Answer: at most one, and only if it passes every check.
     answer_with_paths,
+    answer_with_sql,
     read_as_query,
     link_without_a_date,
     search_descriptions,
@@ -57,8 +59,8 @@ STAGES: tuple[Stage, ...] = (
     find_passages,
     link_names_in_passages,
 )
-# A question that asks for a connection has its answer and its facts, and goes on only to these.
-_AFTER_A_CONNECTION = (find_passages,)
+# An answer from paths or from SQL brings its own facts, and goes on only to these.
+_AFTER_ITS_FACTS = (find_passages,)
 # How `SearchResult.timings` groups the stages. All the others count as "context".
 _TIMED_AS: dict[Stage, str] = {
     link: "matching",
@@ -77,7 +79,8 @@ def search(
     seconds, start = dict(timings or {}), perf_counter()
     state = summarise(SearchState.of(graph, request))
     for stage in () if state.overview or graph.is_empty else STAGES:
-        if state.connection and stage not in _AFTER_A_CONNECTION:
+        is_done = state.connection or (state.table and state.table.sql)
+        if is_done and stage not in _AFTER_ITS_FACTS:
             continue
         before, state = state, stage(state)
         if state is not before:

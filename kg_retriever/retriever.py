@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from dataclasses import replace
 from time import perf_counter
 from typing import Any, Self, Unpack
 
@@ -31,7 +30,7 @@ from kg_retriever.index.filters import Filter, Sources, Where
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.llms.history import turns_of
 from kg_retriever.query.form import Query
-from kg_retriever.question.extraction.extractor import checked
+from kg_retriever.question.extraction.terms import Terms
 from kg_retriever.question.language.moments import Moment
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
@@ -79,9 +78,11 @@ class KGRetriever(BaseRetriever):
         include_relations: Only these relations. A call can narrow the retriever's, not widen them.
         exclude_relations: None of these.
         relation_costs: A factor on the cost of some relations.
-        llm: A chat model or an `openai` client, to find the anchors.
+        llm: A chat model or an `openai` client, to find the anchors and write SQL.
         model: The model's name, for an `openai` client.
         strict: Raise where `llm` fails, instead of using the rules.
+        terms: Your definitions, for the model: a dict, or the path of a YAML file.
+        sample_values: False keeps the data's values out of `schema_text` and the model's prompt.
         extractor: Your own `Extractor`, in place of `llm`.
         embeddings: "local", a model's folder or name, or LangChain Embeddings.
 
@@ -124,6 +125,8 @@ class KGRetriever(BaseRetriever):
     embeddings: Any = Field(None, repr=False, exclude=True)
     model: str | None = None
     strict: bool = False
+    terms: SkipValidation[Terms | None] = None
+    sample_values: bool = True
 
     _wiring: Components | None = PrivateAttr(None)
 
@@ -223,6 +226,7 @@ class KGRetriever(BaseRetriever):
         keywords: Sequence[str] | None = None,
         entities: Sequence[str] | None = None,
         query: Query | None = None,
+        sql: str | None = None,
         chat_history: Any = None,
         sources: Sources | None = None,
         where: Where | None = None,
@@ -236,6 +240,7 @@ class KGRetriever(BaseRetriever):
             keywords: Names to match, in place of those in the question.
             entities: Ids to start from, likewise.
             query: A reading to run, in place of reading the question.
+            sql: A SELECT statement over the tables of `schema_text`, likewise.
             chat_history: Earlier turns, as messages or (question, answer) pairs, for a follow-up.
             sources: Only these documents, within the retriever's own filter.
             where: Only documents with these metadata values, likewise.
@@ -246,7 +251,7 @@ class KGRetriever(BaseRetriever):
             The result. If nothing matches it is empty, and its `warnings` say why.
 
         Raises:
-            KGRetrieverError: For a wrong setting, id or query, or a question past the limit.
+            KGRetrieverError: For a wrong setting, id, query or SQL, or a question past the limit.
 
         Examples:
             >>> result = KGRetriever(index=index).search("How many films did Tom Hanks act in?")
@@ -254,13 +259,14 @@ class KGRetriever(BaseRetriever):
             ([Answer(value=12, id=None)], True)
         """
         wiring = self._wired()
-        own, turns = self._settings(settings), turns_of(chat_history)
-        request = Request(Parse(question), own, keywords, entities, query, turns)
+        own = self._settings(settings)
+        request = self._request(question, own, keywords, entities, query, chat_history, sql)
         graph, timings = wiring.graph_for(Filter.of(sources, where), own), {}
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
-            start, relations = perf_counter(), graph.linker.shortlist(request.question)
-            found = wiring.extractor.extract(question, relations, config)
-            request = replace(request, extraction=checked(found))
+            from kg_retriever.stages.extraction import extracted
+
+            start = perf_counter()
+            request = extracted(wiring.extractor, graph, request, config)
             timings["anchors"] = perf_counter() - start
         return pipeline.search(graph, request, timings)
 
@@ -271,6 +277,7 @@ class KGRetriever(BaseRetriever):
         keywords: Sequence[str] | None = None,
         entities: Sequence[str] | None = None,
         query: Query | None = None,
+        sql: str | None = None,
         chat_history: Any = None,
         sources: Sources | None = None,
         where: Where | None = None,
@@ -280,17 +287,50 @@ class KGRetriever(BaseRetriever):
         """As `search`, with the same arguments, result and errors, without blocking the event
         loop."""
         wiring = self._wired()
-        own, turns = self._settings(settings), turns_of(chat_history)
-        request = Request(Parse(question), own, keywords, entities, query, turns)
+        own = self._settings(settings)
+        request = self._request(question, own, keywords, entities, query, chat_history, sql)
         graph = await run_in_executor(None, wiring.graph_for, Filter.of(sources, where), own)
         timings = {}
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
+            from kg_retriever.stages.extraction import aextracted
+
             start = perf_counter()
-            relations = await run_in_executor(None, graph.linker.shortlist, request.question)
-            found = await wiring.extractor.aextract(question, relations, config)
-            request = replace(request, extraction=checked(found))
+            request = await aextracted(wiring.extractor, graph, request, config)
             timings["anchors"] = perf_counter() - start
         return await run_in_executor(None, pipeline.search, graph, request, timings)
+
+    def schema_text(
+        self,
+        question: str | None = None,
+        *,
+        sources: Sources | None = None,
+        where: Where | None = None,
+        **settings: Unpack[ContextArguments],
+    ) -> str:
+        """Describe the tables that SQL sees, as a model is shown them.
+
+        Args:
+            question: Adds the stored values that it may name, and its tables if not all fit.
+            sources: Only these documents, within the retriever's own filter.
+            where: Only documents with these metadata values, likewise.
+            **settings: As for `search`. Those that narrow the graph, such as `as_of`, apply.
+
+        Returns:
+            Each table with its columns, their types and, if `sample_values`, some of their values.
+
+        Raises:
+            KGRetrieverError: For a wrong setting.
+
+        Examples:
+            >>> "born_in" in KGRetriever(index=index).schema_text()
+            True
+        """
+        from kg_retriever.stages.extraction import named_values
+
+        request = self._request("" if question is None else question, self._settings(settings))
+        graph = self._wired().graph_for(Filter.of(sources, where), request.settings)
+        named = named_values(graph, request.question)
+        return graph.schema_text(request).whole(request.question.words, named)
 
     def fit(self, examples: Iterable[Any]) -> Self:
         """Adapt the ranker to this graph and its users' words.
@@ -410,6 +450,21 @@ class KGRetriever(BaseRetriever):
         if changes.get("max_passages", 0) is None:
             changes = {**changes, "max_passages": self.max_passages}
         return settings.SearchSettings(**own | {**changes})
+
+    def _request(
+        self,
+        question: str,
+        own: settings.SearchSettings,
+        keywords: Sequence[str] | None = None,
+        entities: Sequence[str] | None = None,
+        query: Query | None = None,
+        history: Any = None,
+        sql: str | None = None,
+    ) -> Request:
+        if query is not None and sql is not None:
+            raise KGRetrieverError("Pass query or sql, not both.")
+        terms, turns, samples = self._wired().terms, turns_of(history), self.sample_values
+        return Request(Parse(question), own, keywords, entities, query, turns, sql, terms, samples)
 
     def _wired(self) -> Components:
         """Made again whenever a field that it rests on has been replaced."""

@@ -40,6 +40,12 @@ class Reason(StrEnum):
     TOO_MANY_HOPS = "too_many_hops"
     TOO_MUCH_WORK = "too_much_work"
     AMBIGUOUS_VALUES = "ambiguous_values"
+    DEFINED_TERM = "defined_term"
+    # Of a model's SQL alone, whose checks are in sql/checks.py.
+    SQL_FAILED = "sql_failed"
+    UNKNOWN_VALUE = "unknown_value"
+    INVENTED_VALUE = "invented_value"
+    UNUSED_NAME = "unused_name"
 
 
 EXPLANATIONS: dict[Reason, str] = {
@@ -55,6 +61,11 @@ EXPLANATIONS: dict[Reason, str] = {
     Reason.UNUSED_WORD: "A word in the question could not be applied to the data.",
     Reason.AMBIGUOUS_RELATION: "The question does not say which of several relations it means.",
     Reason.UNLIKELY: "The question could not be read with confidence.",
+    Reason.DEFINED_TERM: "The question uses a defined term, which only a model can apply.",
+    Reason.SQL_FAILED: "The model's SQL could not be run.",
+    Reason.UNKNOWN_VALUE: "The model's SQL looks for a value that the data does not hold.",
+    Reason.INVENTED_VALUE: "The model's SQL has a value that the question does not give.",
+    Reason.UNUSED_NAME: "A name in the question was not applied to the data.",
     Reason.TOO_MUCH_WORK: "Answering would read too much of the data.",
 }
 
@@ -67,6 +78,7 @@ class Case(NamedTuple):
     anchors: Sequence[Mention]
     missing: Sequence[MissingName]
     is_about_a_description: bool
+    has_a_defined_term: bool = False
 
 
 class Decision(NamedTuple):
@@ -160,6 +172,7 @@ CHECKS: tuple[tuple[Reason, Callable[[QueryReading, Case], bool]], ...] = (
     (Reason.ASKS_FOR_A_DEFINITION, _asks_for_a_definition),
     (Reason.ABOUT_A_DESCRIPTION, lambda _, case: case.is_about_a_description),
     (Reason.ASKS_FOR_A_CONNECTION, _asks_for_a_connection),
+    (Reason.DEFINED_TERM, lambda _, case: case.has_a_defined_term),
     (Reason.UNKNOWN_NAME, _has_an_unknown_name),
     (Reason.OTHER_NAME, _uses_another_name),
     (Reason.UNUSED_NUMBER, _leaves_a_number_unused),

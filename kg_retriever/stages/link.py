@@ -23,7 +23,7 @@ def link(state: SearchState) -> SearchState:
 
 def link_words(state: SearchState) -> SearchState:
     request, question, linker = state.request, state.question, state.graph.linker
-    if request.query is not None:
+    if request.has_a_query:
         return state
     if request.needs_anchors:
         spelled = found_mentions(question, linker.matcher, request.extraction.keywords)
@@ -55,7 +55,7 @@ def _with_time(state: SearchState) -> SearchState:
         if timeline.dated_relations:
             return state.but(time=timeline.at(period))
         return state.but(warnings=(_NO_DATES,))
-    if request.query is None and timeline.dated_relations:
+    if not request.has_a_query and timeline.dated_relations:
         asked = asked_moment(state.question, state.graph.parser.operators(state.question))
         if asked and (asked[0] == "now" or not _names_a_date_column(state, asked[1])):
             time = timeline.at(given_period(asked[0]))

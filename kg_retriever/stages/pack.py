@@ -62,7 +62,7 @@ def pack(state: SearchState) -> SearchResult:
         sql=table.sql if table else None,
         complete=context.is_complete,
         query=executed.query if executed else None,
-        withheld=state.decision.withheld and state.decision.withheld.value,
+        withheld=(reason := state.decision.withheld) and (state.sql_withheld or reason).value,
     )
 
 

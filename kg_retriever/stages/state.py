@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
-from typing import Any
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from langchain_core.messages import BaseMessage
 
-from kg_retriever.answer.checks import NO_ANSWER, Case, Decision
+from kg_retriever.answer.checks import NO_ANSWER, Case, Decision, Reason
 from kg_retriever.answer.execution import ExecutedQuery
 from kg_retriever.answer.parser.parser import QueryParser
 from kg_retriever.answer.time import Time, Timeline
@@ -25,11 +25,21 @@ from kg_retriever.evidence.tree.anchor_tree import AnchorTree
 from kg_retriever.graph.columns import Columns
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.question.extraction.extractor import Extraction
+from kg_retriever.question.extraction.terms import terms_in
+from kg_retriever.question.language.dates import Period
+from kg_retriever.question.language.moments import given_period
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.mentions import Mention
 from kg_retriever.question.linking.near_names import MissingName
+
+if TYPE_CHECKING:
+    from kg_retriever.answer.sql.literals import ComparedText
+    from kg_retriever.query.sql.database import SqlResult
+    from kg_retriever.query.sql.schema_text import SchemaText
+
+_DATABASES_KEPT = 4  # each for one value of `as_of`
 
 
 class Searchable:
@@ -39,6 +49,22 @@ class Searchable:
         self.linker, self.index = linker, linker.index
         self.parser, self.timeline = QueryParser.of(linker), Timeline(linker.index, linker.schema)
         self.warnings = warnings  # about the filter that made the index; each result has them
+        self._schema_texts = lru_cache(_DATABASES_KEPT)(self._schema_text)
+
+    def schema_text(self, request: Request) -> SchemaText:
+        """The graph as tables, at the request's time. Its `database` runs SQL over them."""
+        moment = request.settings.as_of
+        is_dated = moment is not None and self.timeline.dated_relations
+        return self._schema_texts(given_period(moment) if is_dated else None, request.sample_values)
+
+    def _schema_text(self, period: Period | None, has_samples: bool) -> SchemaText:
+        from kg_retriever.query.sql.database import Database
+        from kg_retriever.query.sql.schema_text import SchemaText
+        from kg_retriever.query.sql.tables import VisibleFacts
+
+        snapshot = self.timeline.at(period).snapshot if period else None
+        facts = VisibleFacts(self.linker.schema, self.linker.barred, snapshot)
+        return SchemaText(Database(facts), has_samples)
 
     @property
     def has_entities(self) -> bool:
@@ -47,6 +73,15 @@ class Searchable:
     @property
     def is_empty(self) -> bool:
         return not (self.has_entities or self.index.graph.passages)
+
+
+class ModelSql(NamedTuple):
+    """What came of running an extractor's SQL: a result, or why there is none."""
+
+    result: SqlResult | None = None
+    withheld: Reason | None = None
+    problem: str = ""
+    texts: Sequence[ComparedText] = ()
 
 
 @dataclass(frozen=True)
@@ -59,11 +94,20 @@ class Request:
     entities: Sequence[str] | None = None
     query: object = None
     chat_history: Sequence[BaseMessage] = ()  # oldest first
+    sql: str | None = None
+    terms: Mapping[str, str] = field(default_factory=dict)
+    sample_values: bool = True  # whether a model may be shown values of the data
     extraction: Extraction = field(default_factory=Extraction)
+    model_sql: ModelSql = field(default_factory=ModelSql)
+
+    @property
+    def has_a_query(self) -> bool:
+        """True if the caller says what to run, so that the question need not be read."""
+        return self.query is not None or self.sql is not None
 
     @property
     def needs_anchors(self) -> bool:
-        return not (self.keywords or self.entities) and self.query is None
+        return not (self.keywords or self.entities or self.has_a_query)
 
 
 @dataclass(frozen=True)
@@ -100,6 +144,7 @@ class SearchState:
     described: DescriptionHits | None = None
     executed: ExecutedQuery | None = None
     table: TableAnswer | None = None  # an answer that has rows and columns
+    sql_withheld: Reason | None = None  # why a model's SQL was not used
 
     # Connect.
     tree: AnchorTree = AnchorTree((), (), ())  # noqa: RUF009
@@ -146,7 +191,7 @@ class SearchState:
     @property
     def wants_passages(self) -> bool:
         has_passages = bool(self.graph.index.graph.passages)
-        return has_passages and self.settings.max_passages > 0 and self.request.query is None
+        return has_passages and self.settings.max_passages > 0 and not self.request.has_a_query
 
     @property
     def wants_facts(self) -> bool:
@@ -173,6 +218,8 @@ class SearchState:
         used += [pair for pair in reading.used if pair not in used] if reading else []
         checker = self.graph.linker.checker(self.question, self.anchors)
         names = checker.missing(self.mentions, used, not self.request.needs_anchors)
+        if self.table and self.table.sql:  # its checks found that it accounts for the others
+            return [name for name in names if name.stand_ins]
         if self.wants_passages:
             holds = self.graph.index.passage_index.has_a_passage_with
             names = [name for name in names if name.stand_ins or not holds(name.written)]
@@ -186,4 +233,5 @@ class SearchState:
             anchors=self.anchors,
             missing=self.missing_names(),
             is_about_a_description=bool(self.described and self.described.is_the_point),
+            has_a_defined_term=bool(terms_in(self.question.text, self.request.terms)),
         )

@@ -13,6 +13,7 @@ from kg_retriever.index.filters import Sources, Where
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.query.form import Query
 from kg_retriever.question.extraction.extractor import Extractor
+from kg_retriever.question.extraction.terms import Terms
 from kg_retriever.question.language.moments import Moment
 from kg_retriever.solvers.protocol import Solver
 from kg_retriever.support.choices import DistancesName, ReadArguments, SolverName, Style, Weights
@@ -45,6 +46,7 @@ class InvokeArguments(_Filtered, total=False):
     keywords: Sequence[str] | None
     entities: Sequence[str] | None
     query: Query | None
+    sql: str | None
     chat_history: Any
     verbose: bool
 
@@ -54,6 +56,8 @@ class SettingsWithoutLLM(_Filtered, total=False):
     extractor: Extractor | None
     embeddings: Embeddings | str | os.PathLike[str] | None
     strict: bool
+    terms: Terms | None
+    sample_values: bool
     name: str | None
     tags: list[str] | None
     metadata: dict[str, Any] | None

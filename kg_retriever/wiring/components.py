@@ -15,6 +15,7 @@ from kg_retriever.index.settings import checked_relation_costs
 from kg_retriever.index.storage import is_index
 from kg_retriever.learning.model import shipped_model
 from kg_retriever.question.extraction.extractor import Extractor
+from kg_retriever.question.extraction.terms import read_terms
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.vectors import EmbeddingError, Vectors
 from kg_retriever.stages.state import Searchable
@@ -23,7 +24,7 @@ from kg_retriever.wiring.narrowed import NarrowedGraphs, barred_relations, recos
 
 WIRED = (
     *("index", "include_relations", "exclude_relations", "relation_costs", "sources", "where"),
-    *("llm", "extractor", "embeddings", "model", "strict"),
+    *("llm", "extractor", "embeddings", "model", "strict", "terms"),
 )
 _BUILD_OPTIONS = ("weights", "distances")
 
@@ -38,7 +39,7 @@ class Components:
                 "index=KGIndex.build(graph), or use KGRetriever.from_file(path)."
             )
         Filter.of(fields["sources"], fields["where"])
-        self.extractor = _extractor(fields)
+        self.extractor, self.terms = _extractor(fields), read_terms(fields["terms"])
         # Vectors are filed in the user's own index, so that they are saved with it.
         vectors = None if embeddings is None else _vectors(embeddings, index)
         costs = checked_relation_costs(fields["relation_costs"], index.graph.columns)

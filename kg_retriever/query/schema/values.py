@@ -33,7 +33,7 @@ NUMBER, DATE, FLAG, TEXT = "number", "date", "flag", "text"
 YES, NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0")
 NUMERIC_TYPES = ("integer", "decimal", "float")
 
-_BLANKS = frozenset(("n/a", "na", "nan", "null", "none", "?", "tbd", "tbc", "unknown", "", *"-–—"))
+BLANKS = frozenset(("n/a", "na", "nan", "null", "none", "?", "tbd", "tbc", "unknown", "", *"-–—"))
 _FOOTNOTES = re.compile(r"(?<=\S)(?: ?(?:\[\w{1,3}\]|\[note \d+\]|[*†‡]))+$")
 _CONVERSION = re.compile(r"(?<=[a-z²])\s\(\d[^()]*[a-z²]\)$")  # "1.85 m (6 ft 1 in)"
 _RANGE = re.compile(r"(\D{0,4}\d[\d.,]*)(?: ?[-–—] ?| to )(\D{0,4}\d.*)")
@@ -82,7 +82,7 @@ class ColumnHints(NamedTuple):
 
 def form_of(sample: list[str], name: str = "", declared: str = "") -> str:
     """Most of the cells decide, so that a stray "ask Jo" spoils no column of numbers."""
-    texts = [bare(text) for text in sample if text.casefold() not in _BLANKS]
+    texts = [bare(text) for text in sample if text.casefold() not in BLANKS]
     lowered = {text.casefold() for text in texts}
     if lowered and lowered <= {*YES[:-1], *NO[:-1]}:
         return FLAG

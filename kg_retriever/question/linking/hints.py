@@ -32,7 +32,7 @@ from kg_retriever.question.linking.relations import RelationMatcher
 from kg_retriever.question.linking.terms import StemmedWords
 
 MOST_WORDS = 32
-SHORTLIST = 40
+
 _NEAREST_STEPS = 24
 _WORDS_CACHED = 8_192
 _FULL_LOGIT = 4  # about where a word alone decides among a vertex's steps
@@ -114,13 +114,6 @@ class Vocabulary:
             merged |= {step: max(value, merged.get(step, 0)) for step, value in learned.items()}
             return np.array([*merged], np.int64), np.array([*merged.values()], np.float32)
         return steps, values
-
-    def shortlist(self, asked: np.ndarray, nearby: Sequence[int]) -> list[str]:
-        """Relation names for an LLM: those `asked` for or `nearby`, then the most used."""
-        frequencies = self.relations.profiles.frequencies
-        merits = asked + frequencies / (1 + frequencies.max(initial=0)) / 4
-        merits[list(nearby)] += 1
-        return [self.relations.names[r] for r in np.argsort(-merits, kind="stable")[:SHORTLIST]]
 
     def _of_phrase(self, phrase: str) -> np.ndarray:
         """An extractor's hint may be a relation's very name."""

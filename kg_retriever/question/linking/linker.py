@@ -22,7 +22,7 @@ from kg_retriever.question.linking.lexicon import read_lexicon
 from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.links import Links, scored_links
 from kg_retriever.question.linking.matcher import Matcher
-from kg_retriever.question.linking.mentions import Mention, found_mentions, topic_mention
+from kg_retriever.question.linking.mentions import Mention, topic_mention
 from kg_retriever.question.linking.near_names import NameChecker
 from kg_retriever.question.linking.relations import relation_matcher
 from kg_retriever.question.linking.schema_matches import embeddable
@@ -32,7 +32,6 @@ from kg_retriever.question.linking.vectors import EmbeddingError, Vectors, entit
 
 MOST_WORDS = 60  # a longer text is a passage, and no question about a set
 _VERTICES_CACHED = 4_096
-_STEPS_SAMPLED = 2_000  # of one entity
 _SHORTLIST = 32  # entities embedded with a question, where the graph's own are not
 
 
@@ -94,18 +93,6 @@ class Linker:
         hints = self.vocabulary.hints(question, suggested)
         links = self.links(question, hints, anchors, are_given=True)
         return self.linked(question, hints, links) if links else None
-
-    def shortlist(self, question: Parse) -> list[str]:
-        """The relations that an LLM extractor is shown: those asked for, and those of the names."""
-        offsets, steps = self.index.graph.incidence[:2]
-        hints, nearby = self.vocabulary.hints(question), set[int]()
-        links = self.links(question, hints, found_mentions(question, self.matcher, ()))
-        likely = [] if links is None else links.vertices[links.meant * 2 > links.meant.max()]
-        for vertex in likely:
-            row = steps[offsets[vertex] : offsets[vertex + 1]]
-            nearby.update((row[:: 1 + len(row) // _STEPS_SAMPLED] >> 1).tolist())
-        asked = hints.strengths.sum(axis=0).reshape(-1, 2).max(axis=1)
-        return self.vocabulary.shortlist(asked, list(nearby))
 
     def checker(self, question: Parse, anchors: Sequence[Mention] = ()) -> NameChecker:
         columns = self.index.graph.columns
