@@ -20,7 +20,7 @@ DEFAULT_COST = 1.0
 
 
 def build_columns(draft: Draft) -> Columns:
-    """Duplicate triples merge: the least cost wins, and their other notes add up."""
+    """Duplicate triples merge: the least cost wins, and each keeps its record of properties."""
     draft.flush()
     blocks = draft.triples
     entities, vertices = _number(
@@ -60,7 +60,7 @@ def build_columns(draft: Draft) -> Columns:
         costs=_least_costs(blocks, triples, len(heads)),
         triple_descriptions=of_triples.text("descriptions", " "),
         sources=of_triples.sources(),
-        properties=of_triples.lists(of_triples.cells("properties")),
+        properties=of_triples.lists(of_triples.cells("properties", keeps_repeats=True)),
         triple_claims=of_triples.claims(),
     )
 
@@ -140,12 +140,13 @@ def _firsts(cells: Cells) -> Cells:
     return cells.where(np.diff(cells.rows, prepend=-1) > 0)
 
 
-def _grouped(cells: Cells) -> Cells:
-    """Sorted by row, with each row's distinct values in the order given."""
+def _grouped(cells: Cells, keeps_repeats: bool = False) -> Cells:
+    """Sorted by row, with each row's values in the order given."""
     if (np.diff(cells.rows) > 0).all():
         return cells
-    kept, _ = _distinct(cells.rows, to_numpy(cells.values.dictionary_encode().indices))
-    order = np.arange(len(cells.rows))[kept]
+    order = np.arange(len(cells.rows))
+    if not keeps_repeats:
+        order = order[_distinct(cells.rows, to_numpy(cells.values.dictionary_encode().indices))[0]]
     order = order[np.argsort(cells.rows[order], kind="stable")]
     return Cells(cells.rows[order], take(cells.values, order))
 
@@ -159,9 +160,9 @@ class _Notes:
         self._blocks = list(zip(blocks, numbers, strict=True))
         self._count = count
 
-    def cells(self, name: str) -> Cells:
+    def cells(self, name: str, keeps_repeats: bool = False) -> Cells:
         parts = (block.notes[name].moved(to) for block, to in self._blocks if name in block.notes)
-        return _grouped(Cells.joined(parts))
+        return _grouped(Cells.joined(parts), keeps_repeats)
 
     def labels(self) -> Cells:
         given, spare = self.cells("labels"), self.cells("spare_labels")

@@ -24,7 +24,13 @@ ONLY_IN_CLAIMS = ("chunks", "needs", "spare_types", "spare_labels")
 def written(claims: Iterable[Claim], has_no_other_record: bool = False) -> list[str]:
     """Nothing if the merged row says as much. A relation has no column of sources to say it."""
     filled = [{name: values for name, values in claim.items() if values} for claim in claims]
-    texts = list(dict.fromkeys(json.dumps(claim, sort_keys=True) for claim in filled))
+    # Equal claims merge, unless they have properties: two payments of 20 are two payments.
+    keyed = {
+        number if "properties" in claim else text: text
+        for number, claim in enumerate(filled)
+        for text in [json.dumps(claim, sort_keys=True)]
+    }
+    texts = list(keyed.values())
     cited = gathered(filled, "sources")
     if not (cited or gathered(filled, "needs")):
         return []
@@ -44,6 +50,10 @@ def labels(claims: Sequence[Claim]) -> list[str]:
 
 def sources(claims: Sequence[Claim]) -> list[str]:
     return [source for source in gathered(claims, "sources") if source != NO_SOURCE]
+
+
+def records(claims: Sequence[Claim]) -> list[str]:
+    return [record for claim in claims for record in claim.get("properties", ())]
 
 
 def of_relation(columns: Columns, relation: int) -> list[Claim]:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from kg_retriever.graph import traits
 from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
 from kg_retriever.graph.properties import from_descriptions, readable
 from kg_retriever.graph.strings import StringLists, Strings
@@ -54,8 +55,31 @@ class Columns:
 
     def said_of(self, triple: int) -> str:
         """Its description, and then its properties."""
-        parts = (self.triple_descriptions.get(triple), readable(self.properties.get(triple)))
+        parts = (self.triple_descriptions.get(triple), readable(self.records.get(triple)))
         return " ".join(filter(None, parts))
+
+    @cached_property
+    def records(self) -> StringLists:
+        """`properties`, with one record for each event: a fact that texts repeat counts once."""
+        relations = range(len(self.relation_traits) if len(self.properties) else 0)
+        retold = [own for own in relations if traits.RETOLD in self.relation_traits.get(own)]
+        if not retold:
+            return self.properties
+        rows = enumerate(np.isin(self.relations, retold).tolist())
+        lists = ((self.properties.get(triple), is_retold) for triple, is_retold in rows)
+        return StringLists.of(list(dict.fromkeys(own)) if is_so else own for own, is_so in lists)
+
+    def with_conventions(self, decimal: str | None, day_first: bool | None) -> Columns:
+        """With the user's options as traits of every relation whose format did not settle them."""
+        first = None if day_first is None else "day" if day_first else "month"
+        given = {name: v for name, v in ((traits.DECIMAL, decimal), (traits.FIRST, first)) if v}
+        if not given:
+            return self
+        rows = (
+            own + [traits.trait(n, v) for n, v in given.items() if not traits.value_of(own, n)]
+            for own in map(self.relation_traits.get, range(len(self.relation_ids)))
+        )
+        return replace(self, relation_traits=StringLists.of(rows))
 
     @cached_property
     def triple_texts(self) -> Strings:

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Hashable
-from typing import Any
-
-import networkx as nx
+from typing import TYPE_CHECKING, Any
 
 from kg_retriever.graph.columns import Columns
 
+if TYPE_CHECKING:
+    import networkx as nx
+
+# Marks a graph whose weights are only costs: any that were data are in the descriptions.
+EXPORTED = "kg_retriever"
+
 
 def to_networkx(columns: Columns) -> nx.MultiDiGraph:
-    graph = nx.MultiDiGraph()
+    import networkx as nx
+
+    graph = nx.MultiDiGraph(**{EXPORTED: True})
     ids, relation_ids = list(columns.ids), list(columns.relation_ids)
     for vertex in range(columns.n_entities):
         attributes = _filled(
@@ -28,6 +34,7 @@ def to_networkx(columns: Columns) -> nx.MultiDiGraph:
             relation=relation_ids[relation],
             relation_label=columns.relation_labels.get(relation),
             relation_description=columns.relation_descriptions.get(relation),
+            relation_traits="|".join(columns.relation_traits.get(relation)),
             description=columns.said_of(triple),
             sources=columns.sources.get(triple),
         )

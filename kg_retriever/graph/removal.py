@@ -2,46 +2,53 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from kg_retriever.graph import claims
 from kg_retriever.graph.claims import Claim
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.properties import pairs_of
-from kg_retriever.graph.subgraphs import subgraph
+from kg_retriever.graph.subgraphs import restated
 
 
 def remove_statements(
-    columns: Columns, unwanted: Columns, found: np.ndarray, rows: np.ndarray
+    columns: Columns,
+    unwanted: Columns,
+    found: np.ndarray,
+    rows: np.ndarray,
+    recosted: Callable[[Columns, int, Claim], Claim],
 ) -> tuple[Columns, np.ndarray, list[int]]:
     """Row `rows[i]` of `unwanted` is the triple `found[i]` of `columns`.
 
     A row with properties, sources or a description removes only what was stated with
     them, such as one of two terms of office. A bare row removes the whole triple.
+    `recosted` gives a claim the cost of the records that it has left.
 
     Returns the columns without the removed statements, the triples that have none left, and the
     rows that matched no statement.
     """
     if not (len(unwanted.properties) or len(unwanted.sources) or len(unwanted.triple_descriptions)):
         return columns, found, []
-    emptied, restated, unmatched = [], {}, []
+    emptied, changed, unmatched = [], {}, []
     for triple, row in zip(found.tolist(), rows.tolist(), strict=True):
         left = stored = claims.of_triple(columns, triple)
         kinds = {name for name in ("properties", "sources") if claims.gathered(stored, name)}
         for removed in claims.of_triple(unwanted, row):
             # What the index never kept cannot tell its statements apart.
             told = {name: removed[name] for name in (*kinds, "descriptions") if removed.get(name)}
-            left = [rest for claim in left if (rest := _without(claim, told))]
+            # One row removes one of several equal records.
+            twins = [c for n, c in enumerate(left) if "properties" in told and c in left[:n]]
+            firsts = [c for n, c in enumerate(left) if c not in left[:n]] if twins else left
+            left = [rest for claim in firsts if (rest := _without(claim, told))] + twins
         if not left:
             emptied.append(triple)
-        elif left == stored:
+        elif len(left) == len(stored) and all(claim in stored for claim in left):
             unmatched.append(row)
         else:
-            restated[triple] = left
-    if restated:
-        triples, entities = np.ones(len(columns.heads), bool), np.ones(columns.n_entities, bool)
-        columns = subgraph(columns, triples, entities, restated, {}, keeps_relations=True)
-    return columns, np.array(emptied, np.int64), unmatched
+            changed[triple] = [recosted(columns, triple, claim) for claim in left]
+    return restated(columns, changed), np.array(emptied, np.int64), unmatched
 
 
 def _without(claim: Claim, removed: Claim) -> Claim | None:

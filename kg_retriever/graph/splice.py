@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -66,16 +66,20 @@ class Splice:
         return Strings.from_arrow(take(pool, self._sources(len(old), added.offsets)))
 
     def lists(
-        self, old: StringLists, added: StringLists, order: Callable[..., list[str]] = list
+        self,
+        old: StringLists,
+        added: StringLists,
+        merge: Callable[..., Iterable[str]] = dict.fromkeys,
+        keeps_old: bool = True,
     ) -> StringLists:
-        """Where both have a row, it gets the old values and then the others, put in `order`."""
+        """Where both have a row, it gets `merge` of the old values and then the added ones."""
         if not len(old) and not len(added):
             return old
         united = []
         for row, place in enumerate(self.added[: len(added)].tolist()):
-            before = self.old_rows[place] if place >= 0 else -1
-            united.append(dict.fromkeys((old.get(before) if before >= 0 else []) + added.get(row)))
-        added = StringLists.of(map(order, united))
+            before = self.old_rows[place] if place >= 0 and keeps_old else -1
+            united.append(list(merge((old.get(before) if before >= 0 else []) + added.get(row))))
+        added = StringLists.of(united)
         pool = pa.concat_arrays([_as_arrow(part) for part in (old, added, StringLists.of([[]]))])
         taken = take(pool, self._sources(len(old), added.offsets))
         return StringLists(to_numpy(taken.offsets), Strings.from_arrow(taken.values))

@@ -8,7 +8,7 @@ import numpy as np
 
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.builder import DEFAULT_COST
-from kg_retriever.graph.claims import Claim, gathered, labels, sources, written
+from kg_retriever.graph.claims import Claim, gathered, labels, records, sources, written
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.splice import Splice
 from kg_retriever.graph.strings import StringLists, Strings
@@ -63,9 +63,17 @@ def subgraph(
         costs=frozen(costs),
         triple_descriptions=by_triple.texts(old.triple_descriptions, _description),
         sources=by_triple.lists(old.sources, sources),
-        properties=by_triple.lists(old.properties, lambda own: gathered(own, "properties")),
+        properties=by_triple.lists(old.properties, records),
         triple_claims=by_triple.lists(old.triple_claims, written),
     )
+
+
+def restated(old: Columns, of_triples: Restated) -> Columns:
+    """With every row kept, and new claims for some triples."""
+    if not of_triples:
+        return old
+    triples, entities = np.ones(len(old.heads), bool), np.ones(old.n_entities, bool)
+    return subgraph(old, triples, entities, of_triples, {}, keeps_relations=True)
 
 
 class _Rows:
@@ -81,7 +89,7 @@ class _Rows:
         return new if len(new.data) else Strings.of()
 
     def lists(self, old: StringLists, said: Callable[[Sequence[Claim]], list[str]]) -> StringLists:
-        new = self.splice.lists(old, StringLists.of(map(said, self.claims)))
+        new = self.splice.lists(old, StringLists.of(map(said, self.claims)), list)
         return new if len(new.values) else StringLists.of()
 
 

@@ -34,16 +34,6 @@ class _Located(NamedTuple):
     literals: np.ndarray  # counted from the first literal
     relations: np.ndarray
 
-    @classmethod
-    def of(cls, small: Columns, large: Columns) -> _Located:
-        n = large.n_entities
-        literals = Strings(large.ids.offsets[n:], large.ids.data)
-        return cls(
-            locate(large.ids, small.ids, 0, n),
-            locate(literals, small.ids, 0, len(literals)),
-            locate(large.relation_ids, small.relation_ids, 0, len(large.relation_ids)),
-        )
-
     def find(self, graph: Graph, small: Columns, literal: np.ndarray | bool) -> np.ndarray:
         """The number in `graph` of each small triple, with its tail taken as `literal` or not."""
         literals = np.where(self.literals < 0, -1, self.literals + graph.columns.n_entities)
@@ -52,12 +42,22 @@ class _Located(NamedTuple):
         return graph.incidence.find(heads, relations, tails)
 
 
+def locate_ids(small: Columns, large: Columns) -> _Located:
+    n = large.n_entities
+    literals = Strings(large.ids.offsets[n:], large.ids.data)
+    return _Located(
+        locate(large.ids, small.ids, 0, n),
+        locate(literals, small.ids, 0, len(literals)),
+        locate(large.relation_ids, small.relation_ids, 0, len(large.relation_ids)),
+    )
+
+
 def find_triples(graph: Graph, wanted: Columns) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The triples of `graph` that read as one of `wanted`, the row of `wanted` that each of them
     is, and the rows that `graph` lacks."""
     if not len(wanted.heads):
         return wanted.heads, wanted.heads, wanted.heads
-    located = _Located.of(wanted, graph.columns)
+    located = locate_ids(wanted, graph.columns)
     found = np.stack([located.find(graph, wanted, literal) for literal in (False, True)])
     return found[found >= 0], np.nonzero(found >= 0)[1], np.flatnonzero((found < 0).all(axis=0))
 
@@ -66,7 +66,7 @@ def changed(
     graph: Graph, removed: np.ndarray, added: Columns, sorts_sources: bool = False
 ) -> Change:
     """Drop the triples numbered `removed`, then merge `added` in."""
-    old, located = graph.columns, _Located.of(added, graph.columns)
+    old, located = graph.columns, locate_ids(added, graph.columns)
     is_literal = _literal_tails(old, added, located)
     kept = np.ones(len(old.heads), bool)
     kept[removed] = False
@@ -117,8 +117,10 @@ def changed(
         relation_traits=relations.lists(old.relation_traits, added.relation_traits),
         costs=_least_costs(old, added, triples),
         triple_descriptions=triples.texts(old.triple_descriptions, added.triple_descriptions),
-        sources=triples.lists(old.sources, added.sources, sorted if sorts_sources else list),
-        properties=triples.lists(old.properties, added.properties),
+        sources=triples.lists(
+            old.sources, added.sources, _sorted_set if sorts_sources else dict.fromkeys
+        ),
+        properties=triples.lists(old.properties, added.properties, list),
         triple_claims=_claims(triples, old, added, claims.of_triple, "triple_claims"),
     )
     incidence = graph.incidence.merged(
@@ -127,6 +129,10 @@ def changed(
     renamed = _filled(added, added.labels.offsets, added.aliases.offsets) & (located.entities >= 0)
     vertices[located.entities[renamed]] = -1
     return Change(Graph(columns, incidence), vertices)
+
+
+def _sorted_set(texts: list[str]) -> list[str]:
+    return sorted(set(texts))
 
 
 @kernel
@@ -155,7 +161,9 @@ def _claims(
             rows[-1] = claims.written(
                 [*read(old, before), *read(added, row)], name == "relation_claims"
             )
-    return splice.lists(getattr(old, name), StringLists.of(rows if any(rows) else ()))
+    # `rows` already hold the old claims, and may repeat one, so they replace the old lists.
+    rewritten = StringLists.of(rows if any(rows) else ())
+    return splice.lists(getattr(old, name), rewritten, keeps_old=False)
 
 
 def _literal_tails(old: Columns, added: Columns, located: _Located) -> np.ndarray:

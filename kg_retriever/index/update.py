@@ -4,22 +4,28 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph import traits
 from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.catalogue import merged_catalogue
 from kg_retriever.graph.origin import Origin
 from kg_retriever.graph.removal import remove_statements
 from kg_retriever.graph.rows import draft_of_rows
+from kg_retriever.graph.strings import Strings
 from kg_retriever.graph.table_cells import catalogue_of
 from kg_retriever.graph.updates import changed, find_triples
 from kg_retriever.index.document_names import DocumentNames, with_names
 from kg_retriever.index.document_update import with_documents
+from kg_retriever.index.replacement import superseded, without_repeats
+from kg_retriever.readers.costs import recosted
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph, finished
+from kg_retriever.readers.reading import DEFAULT_RELATION, counted
 from kg_retriever.readers.rereading import draft_without_exclusions, reading_after
 
 if TYPE_CHECKING:
@@ -34,8 +40,9 @@ _log = logging.getLogger(__name__)
 
 def apply_update(
     old: KnowledgeGraph, weights: str, add: Change, remove: Change, sources: Sequence[str] = ()
-) -> tuple[KnowledgeGraph, np.ndarray | None]:
-    """With the new number of each old vertex whose names are the same, if that is known.
+) -> tuple[KnowledgeGraph, np.ndarray | None, bool]:
+    """With the new number of each old vertex whose names are the same, if that is known, and
+    whether triples were only added.
 
     `sources` are documents to remove, besides `remove`. What did not go as asked is logged, and
     kept in the new graph's `report.warnings`.
@@ -45,6 +52,7 @@ def apply_update(
         sources, remove = [*sources, *remove], None
     more = _graph_of(_listed(add), "add", old.origin)
     less = _graph_of(remove, "remove", None)
+    more, less = (_with_known_relation(change, old) for change in (more, less))
 
     names = DocumentNames(old)
     more, removed_names = _match_documents(old, more, less, sources, names)
@@ -56,13 +64,28 @@ def apply_update(
             "Add rows of (head, relation, tail, cost)."
         )
     found, rows, absent = find_triples(graph, unwanted)
-    columns, removed, unmatched = remove_statements(graph.columns, unwanted, found, rows)
+    columns, removed, unmatched = remove_statements(graph.columns, unwanted, found, rows, recosted)
+    columns, n_repeats = without_repeats(KnowledgeGraph(columns, graph.incidence), added)
+    replaced = np.setdiff1d(superseded(graph, more), removed)
     new, same_names = changed(
-        KnowledgeGraph(columns, graph.incidence), removed, added, more.passages.has_documents
+        KnowledgeGraph(columns, graph.incidence),
+        np.concatenate((removed, replaced)),
+        added,
+        more.passages.has_documents,
     )
 
     report = graph.report
     report.warnings += names.warnings
+    if len(replaced):
+        report.warnings.append(
+            f"New values took the place of {counted(len(replaced), 'old one')}, such as "
+            f"{columns.triple(replaced.item(0))!r}."
+        )
+    if n_repeats:
+        report.warnings.append(
+            f"The index already had {counted(n_repeats, 'added edge')} with the same properties, "
+            "and counts each once. Give a new event its own date or reference."
+        )
     if missing := [*absent.tolist(), *unmatched]:
         report.warnings.append(
             f"The graph lacks {len(missing):,} of the triples to remove, such as "
@@ -77,6 +100,7 @@ def apply_update(
     return (
         KnowledgeGraph(new.columns, new.incidence, report, graph.passages, graph.summaries, origin),
         same_names if graph.columns is old.columns else None,
+        less is _no_change() and not (sources or len(replaced)),
     )
 
 
@@ -110,6 +134,16 @@ def _match_documents(
     in_bulk = {names.name_of(file.path) for file in more.origin.files if not file.is_named}
     new_names = names.place(more.origin.files, removed)
     return with_names(more, new_names, {n for n in singled_out if n in in_bulk}), removed
+
+
+def _with_known_relation(change: KnowledgeGraph, old: KnowledgeGraph) -> KnowledgeGraph:
+    """A lone `knows.csv` belongs to the relation "knows", if the graph has one."""
+    columns, ids = change.columns, list(change.columns.relation_ids)
+    declared = columns.relation_traits.get(0) if ids == [DEFAULT_RELATION] else []
+    if not (name := traits.value_of(declared, traits.FILE)) or name not in old.columns.relation_ids:
+        return change
+    renamed = replace(columns, relation_ids=Strings.of([name]))
+    return KnowledgeGraph(renamed, None, change.report, origin=change.origin)
 
 
 def _listed(change: Any) -> Any:

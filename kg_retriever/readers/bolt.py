@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -59,7 +60,7 @@ def read_bolt(url: str, reading: Reading) -> None:
         raise KGRetrieverError(f"The database at {address} gave no node and no relationship.")
     reading.note("format", "Bolt")
     reading.note("tables", counted(len(records.nodes), "node"))
-    if bare := sum(list(node.properties) == ["node_type"] for node in records.nodes.values()):
+    if bare := sum(not node.properties for node in records.nodes.values()):
         reading.warn(
             f"{counted(bare, 'node')} came with no property, and so with no name."
             + " Return both ends of a relationship, as in RETURN a, r, b." * bool(options.cypher)
@@ -92,10 +93,22 @@ class _Records:
             return isinstance(value, list | dict) and sum(map(self.add, inner)) > 0
         return True
 
+    def is_node(self, value: Any) -> bool:
+        return isinstance(value, self._types.Node)
+
+    def is_triple(self, row: list[Any]) -> bool:
+        """True of a head, a relation's name and a tail, with any plain values after them."""
+        ends, rest = row[0:3:2], row[3:]
+        return (
+            len(row) >= 3
+            and isinstance(row[1], str)
+            and not self.add([e for e in ends if not self.is_node(e)] + rest)
+        )
+
     def add_node(self, id: str, labels: Iterable[str], properties: Any) -> None:
         # "__Entity__" and the like are a tool's marks, and say nothing of what a node is.
         kinds = sorted(label for label in labels if not label.startswith("__"))
-        self.nodes[id] = PropertyNode(id, {**_plain(properties), "node_type": kinds}, _WHERE)
+        self.nodes[id] = PropertyNode(id, _plain(properties), _WHERE, kinds)
 
     def add_edge(self, id: object, head: str, relation: str, tail: str, properties: Any) -> None:
         self.edges[id] = PropertyEdge(head, tail, _plain(properties), _WHERE, relation)
@@ -124,16 +137,29 @@ def _read_labels(transaction: Any, labels: tuple[str, ...] | None, records: _Rec
 def _read_cypher(transaction: Any, cypher: str, records: _Records) -> None:
     """Rows of nodes, relationships and paths, or of a head, a relation and a tail."""
     result = transaction.run(cypher)
+    second = "".join(result.keys()[1:2])
+    alias = rf"(?i)\btype\s*\([^()]*\)\s+as\s+`?{re.escape(second)}\b"
+    has_a_type = second.lower().startswith("type(") or re.search(alias, cypher)
     for number, row in enumerate(tracked(result, "Reading rows", None, sys.stderr.isatty())):
-        if records.add(list(row)) or not any(value is not None for value in row):
-            continue
-        if len(row) != 3:
+        values = list(row)
+        has_graph_parts = records.add(values)
+        # `RETURN n, n.name, n.age` has the same shape, so one node is an end only beside type(r).
+        is_plain = len(values) == 3 and not has_graph_parts
+        joins_nodes = len(values) > 2 and all(map(records.is_node, values[0:3:2]))
+        if records.is_triple(values) and (is_plain or has_a_type or joins_nodes):
+            head, tail = (
+                end.element_id if records.is_node(end) else as_text(_plain_value(end))
+                for end in values[0:3:2]
+            )
+            names = (name.rpartition(".")[2] for name in row.keys()[3:])
+            records.add_edge(
+                number, head, values[1], tail, dict(zip(names, values[3:], strict=True))
+            )
+        elif not has_graph_parts and any(value is not None for value in values):
             raise KGRetrieverError(
                 "The query must return nodes, relationships or paths, as in RETURN a, r, b; or "
-                "three values: a head, a relation and a tail."
+                "a head, a relation and a tail, as in RETURN a, type(r), b."
             )
-        head, relation, tail = map(as_text, map(_plain_value, row))
-        records.add_edge(number, head, relation, tail, {})
     if result.consume().counters.contains_updates:
         raise KGRetrieverError("The query writes. It was rolled back; give one that only reads.")
 

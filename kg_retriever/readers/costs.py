@@ -10,9 +10,14 @@ from typing import Any
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph import traits
 from kg_retriever.graph.builder import DEFAULT_COST
+from kg_retriever.graph.claims import Claim
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.properties import pairs_of
 from kg_retriever.readers.options import NO_COLUMN, option
 from kg_retriever.readers.reading import Reading, shown
+from kg_retriever.readers.values import JsonNumber
 
 COST_HINT = f" If these are not costs, pass {option('cost_column', NO_COLUMN)}."
 WITHOUT_A_COST = f"with the cost {DEFAULT_COST:g}"
@@ -43,6 +48,35 @@ def is_a_strength(name: str, where: str, is_usual: bool, reading: Reading) -> bo
 
 def cost_of_strength(strengths: Any) -> Any:
     return 1 / np.maximum(strengths, _LEAST_STRENGTH)
+
+
+def cost_traits(name: str, is_strength: bool, decimal: str | None) -> list[str]:
+    """For a relation whose costs come from the property `name`."""
+    own = [traits.trait(traits.STRENGTH if is_strength else traits.COST, name)]
+    return own + [traits.decimal_mark(",")] * (decimal == ",")
+
+
+def record_cost(record: str, declared: list[str]) -> float:
+    """The cost of one of several parallel edges, by its relation's traits; NaN if it gives none."""
+    for name, text in pairs_of(record):
+        cost = parse_cost(text, traits.value_of(declared, traits.DECIMAL) or ".")
+        if traits.trait(traits.COST, name) in declared:
+            return cost
+        if traits.trait(traits.STRENGTH, name) in declared:
+            return float(cost_of_strength(cost))
+    return math.nan
+
+
+def recosted(columns: Columns, triple: int, claim: Claim) -> Claim:
+    """With the costs that its records give, if they give any."""
+    declared = columns.relation_traits.get(columns.relations.item(triple))
+    costs = [record_cost(record, declared) for record in claim.get("properties", ())]
+    return claim | {"costs": known} if (known := [c for c in costs if not math.isnan(c)]) else claim
+
+
+def is_a_bare_fraction(value: object) -> bool:
+    """True of a program's own 1.125, which as text might be a thousand and more."""
+    return isinstance(value, float | JsonNumber) and _EITHER_WAY.match(str(value)) is not None
 
 
 def parse_cost(text: str, decimal: str = ".") -> float:

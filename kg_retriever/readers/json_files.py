@@ -109,7 +109,7 @@ def open_document(document: Any, name: str, reading: Reading) -> list[Table]:
     elif graph_documents.is_graph_document(document) and "source" in document:
         graph_documents.read_graph_documents([document], reading)
     elif edges and first_named(lists, node_link.NODE_LISTS):
-        node_link.read_node_link(lists, name, reading)
+        node_link.read_node_link(document, name, reading)
     else:
         return _open_wrapped(document, lists, edges, name, reading)
     return []

@@ -180,7 +180,8 @@ def test_additions_alone_equal_a_fresh_build(weights, seed):
             for _ in range(chance.randrange(15))
         ]
         more = [(chance.choice(names), "aged", str(chance.randrange(12)))]
-        index, triples, values = index.updated(graph_of(rows, more)), triples + rows, values + more
+        values = [value for value in values if value[0] != more[0][0]] + more  # a new age
+        index, triples = index.updated(graph_of(rows, more)), triples + rows
         fresh = KGIndex.build(graph_of(triples, values), weights, "search").adjacency
         for own, expected in zip(index.adjacency, fresh, strict=True):
             np.testing.assert_array_equal(own, expected, strict=True)

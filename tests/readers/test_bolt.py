@@ -20,10 +20,15 @@ FILL = [
     """CREATE (a:Person {name: 'Ada', born: date('1815-12-10'), password: 'SECRET'}),
     (b:Person {name: 'Bo', embedding: [0.1, 0.2]}), (c:Company {name: 'Acme', tags: ['x', 'y']}),
     (a)-[:WORKS_AT {since: 2019}]->(c), (a)-[:KNOWS]->(b)""",
+    """CREATE (a:Account {name: 'Till', node_type: 'cash'}), (b:Account {name: 'Bank'}),
+    (a)-[:PAID {amount: 10}]->(b), (a)-[:PAID {amount: 10}]->(b), (a)-[:PAID {amount: 5}]->(b)""",
     "UNWIND range(1, 5000) AS n CREATE (:Part {name: 'part ' + toString(n)})",
 ]
 PEOPLE = {("Ada", "KNOWS", "Bo"), ("Ada", "born", "1815-12-10")}
-ALL = PEOPLE | {("Ada", "WORKS_AT", "Acme"), ("Acme", "tags", "x"), ("Acme", "tags", "y")}
+PAYMENTS = {("Till", "PAID", "Bank"), ("Till", "node_type", "cash")}
+ALL = (
+    PEOPLE | PAYMENTS | {("Ada", "WORKS_AT", "Acme"), ("Acme", "tags", "x"), ("Acme", "tags", "y")}
+)
 
 
 def free_port():
@@ -63,7 +68,7 @@ def facts(graph):
 def test_the_whole_graph_and_no_credential(port, scheme, tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
     graph = load_graph(url(port, scheme))
-    assert (facts(graph), len(list(graph.entities()))) == (ALL, 5003)
+    assert (facts(graph), len(list(graph.entities()))) == (ALL, 5005)
     KGIndex.build(graph).save(tmp_path)
     kept = str([caplog.text, graph.report, *(path.read_bytes() for path in tmp_path.iterdir())])
     assert "hunter2" not in kept and "SECRET" not in kept
@@ -85,6 +90,8 @@ def test_chosen_labels_and_credentials_from_the_environment(port, monkeypatch):
     ("cypher", "expected"),
     [
         ("MATCH (a)-[r:KNOWS]->(b) RETURN a, r, b", PEOPLE),
+        ("MATCH (a)-[r:KNOWS]->(b) RETURN a, type(r), b", PEOPLE),
+        ("MATCH (a)-[r:KNOWS]->(b) RETURN a, type(r) AS kind, b.name", PEOPLE),
         ("MATCH p = ()-[:KNOWS]->() RETURN collect(p)", PEOPLE),
         ("MATCH (a)-[r:KNOWS]->(b) RETURN a.name, type(r), b.name", {("Ada", "KNOWS", "Bo")}),
     ],
@@ -100,6 +107,17 @@ def test_a_query_that_writes_or_is_wrong_changes_nothing(port, cypher):
     with pytest.raises(KGRetrieverError):
         load_graph(url(port), cypher=cypher)
     assert facts(load_graph(url(port), labels=["Person"])) == PEOPLE
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"labels": ["Account"]}, {"cypher": "MATCH (a)-[r:PAID]->(b) RETURN a, type(r), b, r.amount"}],
+)
+def test_equal_relationships_all_count_and_no_property_is_overwritten(port, options):
+    graph = load_graph(url(port), **options)
+    query = {"type": "PAID", "select": ["PAID.amount"], "aggregate": "sum"}
+    assert KGRetriever(index=KGIndex.build(graph)).search("?", query=query).answers[0].value == 25
+    assert facts(graph) == PAYMENTS and {own.type for own in graph.entities()} == {"Account"}
 
 
 def test_no_error_shows_the_password(port):

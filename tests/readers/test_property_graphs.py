@@ -42,7 +42,8 @@ def test_files_that_networkx_writes(tmp_path, edges, name, save):
     save(film_graph(), tmp_path / name)
     graph = load_graph(tmp_path / name)
     found = edges(graph)["p", "ACTED_IN", "m"]
-    assert (found["weight"], found["description"]) == (2.5, "role: Neo")
+    assert found["weight"] == 2.5
+    assert set(found["description"].split("; ")) == {"role: Neo", "weight: 2.5"}
     assert_is_the_film(graph)
 
 
@@ -92,6 +93,7 @@ def test_exports_of_graph_databases(write, tmp_path, edges, tool):
     graph = load_graph(tmp_path)
     assert_is_the_film(graph)
     expected = {"relation": "ACTED_IN", "description": "roles: Neo, Thomas"}
+    expected["description"] += "; weight: 1" * (tool == "gremlin")  # data, and no cost
     assert edges(graph)["p", "ACTED_IN", "m"] == expected
 
 
@@ -120,7 +122,11 @@ def test_graph_documents_are_duck_typed(edges):
         for source in (Document("x", id="one"), Document("y", metadata={"source": "two"}), None)
     )
     assert_is_the_film(graph)
-    assert edges(graph)["p", "ACTED_IN", "m"] == {"relation": "ACTED_IN", "sources": ["one", "two"]}
+    assert edges(graph)["p", "ACTED_IN", "m"] == {
+        "relation": "ACTED_IN",
+        "description": "weight: 9",
+        "sources": ["one", "two"],
+    }
     assert graph.entity("m").sources == ("one", "two")
 
 

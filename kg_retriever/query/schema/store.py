@@ -71,13 +71,13 @@ class Store:
 
     def _add_records(self) -> None:
         own = self.columns
-        counts = np.diff(own.properties.offsets)
+        counts = np.diff(own.records.offsets)
         has_any = np.bincount(own.relations, counts, len(own.relation_ids)) > 0
         bare = np.flatnonzero(has_any[own.relations] & (counts == 0))  # they get an empty record
         self.recorded = np.concatenate((np.repeat(np.arange(len(counts)), counts), bare))
         relations, records = own.relations[self.recorded], np.array(self.records)
 
-        cells = pc.split_pattern(own.properties.values.to_arrow(), END)
+        cells = pc.split_pattern(own.records.values.to_arrow(), END)
         rows, texts = to_numpy(pc.list_parent_indices(cells)), cells.flatten()
         starts = to_numpy(cells.offsets)
         places = np.arange(len(rows)) - starts[rows]

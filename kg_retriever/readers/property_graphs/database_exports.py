@@ -8,10 +8,11 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.readers.file_names import name_in
 from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.tables.table import Place, Table
-from kg_retriever.readers.values import split_list
+from kg_retriever.readers.values import JsonNumber, split_list
 
 _FIXED = {
     **{"_id": "id", "_labels": "label", "_start": "start_id", "_end": "end_id", "_type": "type"},
@@ -27,6 +28,7 @@ class _Column(NamedTuple):
     role: str = ""  # one of `_ROLES`, or none for a property
     space: str = ""  # in which its ids are unique
     is_list: bool = False
+    is_float: bool = False
 
 
 class _Row(NamedTuple):
@@ -37,7 +39,7 @@ class _Row(NamedTuple):
 
 
 def read_exports(tables: Sequence[Table], reading: Reading) -> None:
-    rows = [row for table in tables for row in _rows(table, reading)]
+    rows = [row for table in tables for row in _rows(table, reading, len(tables) > 1)]
     # An id is only unique within its space, so those that clash are prefixed with the space.
     spaces = Counter(text for _, text in {pair for row in rows for pair in row.ids.values()})
     clashing = {pair[0] for row in rows for pair in row.ids.values() if spaces[pair[1]] > 1}
@@ -54,14 +56,13 @@ def read_exports(tables: Sequence[Table], reading: Reading) -> None:
                 PropertyEdge(head, tail, row.properties, row.where, ", ".join(row.kinds))
             )
         else:
-            properties = {**row.properties, "node_type": row.kinds}
-            graph.nodes.append(PropertyNode(id_of(row, "id"), properties, row.where))
+            graph.nodes.append(PropertyNode(id_of(row, "id"), row.properties, row.where, row.kinds))
     if graph.nodes and not graph.edges:
         reading.warn(f"{tables[0].name} has nodes and no edges. Load the folder that has both.")
     graph.add_to(reading)
 
 
-def _rows(table: Table, reading: Reading) -> Iterator[_Row]:
+def _rows(table: Table, reading: Reading, is_one_of_several: bool) -> Iterator[_Row]:
     header = table.header or []
     columns = list(map(_column, header))
     is_gremlin = any(name.startswith("~") for name in header)
@@ -73,10 +74,15 @@ def _rows(table: Table, reading: Reading) -> Iterator[_Row]:
                 f"{table.name} has several {role.upper()} columns. Join them into one."
             )
     needs_type = any(column.role == "type" for column in columns)
+    # The import tool takes a type or a label that a file lacks from its command line. The file's
+    # name usually repeats it.
+    is_bare = is_one_of_several and not any(column.role in ("type", "label") for column in columns)
+    named = name_in(table.name, header) if is_bare else ""
     for batch in table.batches:
         texts = [batch.text(at).to_pylist() for at in range(len(columns))]
         for number, cells in enumerate(zip(*texts, strict=True)):
             row = _row(columns, cells, batch.where(number))
+            row.kinds.extend([named] * bool(named))
             if needs_type and "start_id" in row.ids and not row.kinds:
                 reading.bad_row(row.where, "the relationship has no type")
             elif any(cells):
@@ -97,6 +103,8 @@ def _row(columns: list[_Column], cells: Sequence[str], where: Place) -> _Row:
             row.ids[column.role] = (column.space, text)
             if column.name.lower() in ("name", "title"):
                 row.properties[column.name] = text
+        elif column.is_float and not column.is_list:
+            row.properties[column.name] = JsonNumber(text)
         elif column.is_list:
             row.properties[column.name] = [item.strip() for item in text.split(";")]
         else:
@@ -113,4 +121,4 @@ def _column(title: str) -> _Column:
     name, kind = typed[1].replace("\\:", ":"), typed[2].lower()
     if kind in _ROLES:
         return _Column(name, kind, typed[4] or "")
-    return _Column(name, is_list=bool(typed[3] or typed[5]))
+    return _Column(name, is_list=bool(typed[3] or typed[5]), is_float=kind in ("float", "double"))

@@ -20,7 +20,7 @@ def is_graph_document(value: object) -> bool:
 
 def read_graph_documents(documents: Iterable[Any], reading: Reading) -> None:
     reading.note("format", "LangChain GraphDocuments")
-    graph = PropertyGraph(weight_is_cost=False)
+    graph = PropertyGraph(weight_is_cost=False, is_from_texts=True)
     for number, document in enumerate(documents, 1):
         where = f"document {number}"
         if not is_graph_document(document):
@@ -48,10 +48,9 @@ def _with_sources(holder: Any, sources: list[str]) -> dict[Any, Any]:
 
 
 def _node(node: Any, sources: list[str], where: str) -> PropertyNode:
-    properties, kind = _with_sources(node, sources), field_of(node, "type")
-    if kind != "Node":  # LangChain's default, which says nothing
-        properties["node_type"] = kind
-    return PropertyNode(as_text(field_of(node, "id")), properties, where)
+    kind = field_of(node, "type")
+    types = as_texts(kind) if kind != "Node" else []  # LangChain's default, which says nothing
+    return PropertyNode(as_text(field_of(node, "id")), _with_sources(node, sources), where, types)
 
 
 def _sources(document: Any) -> list[str]:

@@ -31,7 +31,7 @@ def read_store(store: Any, name: str, reading: Reading) -> None:
     reading.note("format", "LlamaIndex property graph store")
     nodes = {str(key): node for key, node in field_of(store, "nodes").items()}
     chunks = {key: properties_of(node) for key, node in nodes.items() if _is_chunk(node)}
-    graph = PropertyGraph(weight_is_cost=False)
+    graph = PropertyGraph(weight_is_cost=False, is_from_texts=True)
     in_edges: set[str] = set()
     beside_chunks: set[str] = set()
     for key, relation in field_of(store, "relations").items():
@@ -48,8 +48,8 @@ def read_store(store: Any, name: str, reading: Reading) -> None:
         if key not in chunks and not is_document:
             properties, kind = _own_properties(node, chunks), field_of(node, "label")
             properties.setdefault("name", field_of(node, "name"))
-            properties["node_type"] = None if kind == "entity" else kind
-            graph.nodes.append(PropertyNode(key, properties, name))
+            types = as_texts(kind) if kind != "entity" else []
+            graph.nodes.append(PropertyNode(key, properties, name, types))
     for key, metadata in chunks.items():
         text = as_text(field_of(nodes[key], "text"))
         about = {name: value for name, value in metadata.items() if not str(name).startswith("_")}

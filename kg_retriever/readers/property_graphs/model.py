@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from kg_retriever.errors import unknown_choice
+from kg_retriever.graph import traits
 from kg_retriever.graph.arrow import Cells, text_array
 from kg_retriever.graph.properties import parted, record_of
 from kg_retriever.readers import names
@@ -17,6 +18,8 @@ from kg_retriever.readers.costs import (
     WITHOUT_A_COST,
     cost_of_strength,
     cost_problem,
+    cost_traits,
+    is_a_bare_fraction,
     is_a_strength,
     is_blank_cost,
     parse_cost,
@@ -34,6 +37,11 @@ from kg_retriever.readers.values import (
 )
 
 _GRAPHIFY_MARKS = {"confidence", "sourcefile", "relation"}
+_GRAPHITI_NAMES = {
+    **{"fact": "description", "summary": "description", "episodes": "sources"},
+    **dict.fromkeys(("uuid", "created_at", "reference_time", "entity_edges")),
+    **dict.fromkeys(("source_node_uuid", "target_node_uuid", "group_id")),
+}
 _STAND_INS = ("label", "name", "value")  # which exporters fill with the id, for want of another
 
 
@@ -41,6 +49,7 @@ class PropertyNode(NamedTuple):
     id: str
     properties: Mapping[Any, Any]
     where: object
+    types: Sequence[str] = ()  # if the format has a place for them outside the properties
 
 
 class PropertyEdge(NamedTuple):
@@ -50,6 +59,7 @@ class PropertyEdge(NamedTuple):
     where: object
     relation: str = ""  # if the format has a place for it outside the properties
     literal: bool = False
+    is_undirected: bool = False
 
 
 @dataclass
@@ -58,22 +68,37 @@ class PropertyGraph:
     edges: list[PropertyEdge] = field(default_factory=list)
     weight_is_cost: bool = True  # as in NetworkX; False where the format has no such custom
     weight_is_strength: bool = False  # as in Gephi
+    weight_is_data: bool = True  # False where it is only a tool's own score
+    is_from_texts: bool = False  # so equal edges are one fact, found several times
 
     def add_to(self, reading: Reading) -> None:
+        if any(_is_graphiti(edge.properties) for edge in self.edges):
+            self.edges = [
+                edge._replace(
+                    properties=_from_graphiti(edge.properties),
+                    relation=as_text(edge.properties.get("name")) or edge.relation,
+                )
+                for edge in self.edges
+            ]
+            self.nodes = [
+                node._replace(properties=_from_graphiti(node.properties)) for node in self.nodes
+            ]
         found = list(dict.fromkeys(name for edge in self.edges for name in edge.properties))
         keys = {key_of(name) for name in found}
         has_relation = any(edge.relation for edge in self.edges) or bool(keys & {*names.RELATIONS})
         from_graphrag = names.weight_is_strength(keys, has_relation)
         if keys >= _GRAPHIFY_MARKS:  # its weight says how sure it is of an edge
-            self.weight_is_cost = False
+            self.weight_is_cost = self.weight_is_data = False
+            self.is_from_texts = True
         roles = _EdgeRoles(found, self, from_graphrag, reading)
         for edge in self.edges:
             roles.add(edge)
+        roles.add_traits(self.is_from_texts or from_graphrag)
         reading.draft.flush()
         self._add_nodes(from_graphrag, reading)
 
     def _add_nodes(self, from_graphrag: bool, reading: Reading) -> None:
-        ids: list[str] = []
+        ids, fractions = list[str](), set[str]()
         found: dict[str, list[tuple[int, str]]] = defaultdict(list)
         for node in self.nodes:
             if not node.id.strip():
@@ -90,10 +115,16 @@ class PropertyGraph:
                     value = split_list(value)
                 if not is_embedding(name):
                     column += [(len(ids), text) for text in _texts(value, from_graphrag)]
+                if is_a_bare_fraction(value):
+                    fractions.add(str(name).strip())
+            if node.types:
+                found[names.OWN_TYPE] += [(len(ids), kind) for kind in node.types]
             ids.append(node.id)
         columns = {name: Cells.of(pairs) for name, pairs in found.items()}
         for name, role in add_nodes(text_array(ids), columns, reading).items():
             reading.note("node properties", f"{role} = {name}")
+            if role == "facts" and name in fractions:
+                reading.draft.add_relation(name, traits=[traits.decimal_mark(".")])
 
 
 class _EdgeRoles:
@@ -104,6 +135,9 @@ class _EdgeRoles:
     ) -> None:
         self.reading, self.from_graphrag = reading, from_graphrag
         self.free = dict.fromkeys(found)
+        self._relations: dict[str, dict[str, None]] = {}  # each with its traits
+        self._undirected: dict[str, list[PropertyEdge]] = defaultdict(list)
+        self._directed: set[str] = set()
         options = reading.options
         relations = (*names.RELATIONS, "keywords") if from_graphrag else names.RELATIONS
         weights = (
@@ -122,8 +156,14 @@ class _EdgeRoles:
         self.sources = self._claim("sources", (*names.SOURCES, *("filepath",) * from_graphrag))
         self.relation_labels = self._claim("relation label", names.RELATION_LABELS)
         self.relation_notes = self._claim("relation description", ("relationdescription",))
+        self.relation_traits = self._claim("relation traits", ("relationtraits",))
         for name in list(self.free):
-            if is_embedding(name) or names.is_edge_bookkeeping(key_of(name), from_graphrag):
+            is_a_score = key_of(name) in names.WEIGHTS and not graph.weight_is_data
+            if (
+                is_a_score
+                or is_embedding(name)
+                or names.is_edge_bookkeeping(key_of(name), from_graphrag)
+            ):
                 reading.note("unused", str(name))
                 del self.free[name]
             elif not reading.keeps(
@@ -132,7 +172,21 @@ class _EdgeRoles:
                 del self.free[name]
             elif name not in self.relations:
                 reading.note("edge properties", f"property = {name}")
-        self.free |= dict.fromkeys(self.costs * self.are_strengths)
+        if graph.weight_is_data or options.cost_column or options.weight:
+            self.free |= dict.fromkeys(c for c in self.costs if not reading.excludes(str(c)))
+
+    def add_traits(self, is_from_texts: bool) -> None:
+        """A relation that also has directed edges is not mutual, so its others go in both ways."""
+        for relation in self._directed & self._undirected.keys():
+            for edge in self._undirected[relation]:
+                self.add(edge._replace(head=edge.tail, tail=edge.head, is_undirected=False))
+        shared = [traits.RETOLD] * is_from_texts
+        for name in filter(self.free.__contains__, self.costs):
+            shared += cost_traits(str(name), self.are_strengths, None)
+        for relation, own in self._relations.items():
+            mutual = [traits.MUTUAL] * (relation not in self._directed)
+            if declared := [*shared, *own, *mutual]:
+                self.reading.draft.add_relation(relation, traits=declared)
 
     def _claim(self, role: str, keys: tuple[str, ...], told: str | None = None) -> list[Any]:
         claimed = [name for key in keys for name in self.free if key_of(name) == key]
@@ -170,6 +224,15 @@ class _EdgeRoles:
             if named_by == "keywords":  # an LLM wrote them, and some are mere scraps
                 words = [word for word in words if any(map(str.isalpha, word))]
             relation = ", ".join(words) or relation or DEFAULT_RELATION
+        declared = self._relations.setdefault(relation, {})
+        for listed in self._values(edge, self.relation_traits):  # as `to_networkx` writes them
+            declared |= dict.fromkeys(listed.split("|"))
+        if any(is_a_bare_fraction(properties[name]) for name in properties if name in self.free):
+            declared[traits.decimal_mark(".")] = None
+        if edge.is_undirected and not edge.literal:
+            self._undirected[relation].append(edge)
+        else:
+            self._directed.add(relation)
         others = [
             (str(name), ", ".join(values))
             for name in properties
@@ -211,13 +274,36 @@ class _EdgeRoles:
 
 
 def _directed(edge: PropertyEdge) -> PropertyEdge:
-    """An undirected graph loses an edge's direction, so graphify keeps it in `_src` and `_tgt`."""
+    """An edge may say that it is undirected, as in graphology's JSON. An undirected graph loses
+    an edge's direction, so graphify keeps it in `_src` and `_tgt`."""
+    if "undirected" in edge.properties:
+        own = dict(edge.properties)
+        edge = edge._replace(
+            is_undirected=as_text(own.pop("undirected")).lower() == "true", properties=own
+        )
     if "_src" not in edge.properties:
         return edge
     own = dict(edge.properties)
     head, tail = as_text(own.pop("_src")), as_text(own.pop("_tgt", None))
-    edge = edge._replace(properties=own)
+    edge = edge._replace(properties=own, is_undirected=False)
     return edge._replace(head=head, tail=tail) if (tail, head) == edge[:2] else edge
+
+
+def _is_graphiti(properties: Mapping[Any, Any]) -> bool:
+    return "fact" in properties and "name" in properties and "uuid" in properties
+
+
+def _from_graphiti(properties: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Graphiti stores every edge as RELATES_TO, with the relation in `name`.
+
+    `invalid_at` says when a fact ended. `expired_at` says when Graphiti withdrew it, which is all
+    that is known if there is no `invalid_at`.
+    """
+    own = {_GRAPHITI_NAMES.get(name, name): value for name, value in properties.items()}
+    if expired := own.pop("expired_at", None):
+        own["invalid_at"] = own.get("invalid_at") or expired
+    own.pop(None, None)
+    return own
 
 
 def _texts(value: Any, from_graphrag: bool) -> list[str]:

@@ -6,6 +6,7 @@ import re
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.export import EXPORTED
 from kg_retriever.readers import names
 from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
@@ -16,7 +17,7 @@ _SERIAL_KEY = re.compile(r"e?\d+")  # as NetworkX, GraphML and GEXF number edges
 
 def read_networkx(graph: Any, reading: Reading) -> None:
     reading.note("format", f"NetworkX {type(graph).__name__}")
-    result, literals = PropertyGraph(), {}
+    result, literals = PropertyGraph(weight_is_data=not graph.graph.get(EXPORTED)), {}
     seen: dict[str, Any] = {}
     for node, attributes in graph.nodes(data=True):
         if attributes.get("literal") is True and "label" in attributes:
@@ -36,7 +37,15 @@ def read_networkx(graph: Any, reading: Reading) -> None:
         end = literals.get(tail, str(tail))
         relation = _relation_in_key(key[0], attributes) if key else ""
         result.edges.append(
-            PropertyEdge(str(head), end, attributes, where, relation, tail in literals)
+            PropertyEdge(
+                str(head),
+                end,
+                attributes,
+                where,
+                relation,
+                tail in literals,
+                not graph.is_directed(),
+            )
         )
     result.add_to(reading)
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from kg_retriever.graph.export import EXPORTED
 from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.tables.header import find_ends
 from kg_retriever.readers.tables.table import Place
-from kg_retriever.readers.values import JsonNumber, as_text, first_named
+from kg_retriever.readers.values import JsonNumber, as_text, as_texts, field_of, first_named
 
 NODE_LISTS = ("nodes", "vertices", "entities")
 EDGE_LISTS = ("edges", "links", "relationships", "relations", "rels", "triples")
@@ -19,12 +20,16 @@ _NESTED = ("data", "attributes", "properties")
 def read_node_link(document: Mapping[str, Any], name: str, reading: Reading) -> None:
     """`document` has one of `NODE_LISTS` and one of `EDGE_LISTS`."""
     reading.note("format", "node-link JSON")
-    nodes, edges = (str(first_named(document, lists)) for lists in (NODE_LISTS, EDGE_LISTS))
-    graph = PropertyGraph()
+    listed = [key for key, value in document.items() if isinstance(value, list)]
+    nodes, edges = (str(first_named(listed, lists)) for lists in (NODE_LISTS, EDGE_LISTS))
+    graph = PropertyGraph(weight_is_data=not field_of(document.get("graph"), EXPORTED))
+    is_undirected = document.get("directed") is False or (
+        field_of(document.get("options"), "type") == "undirected"
+    )
     by_position = {}
     for number, record in enumerate(document[nodes]):
         properties = _flat(record) if isinstance(record, dict) else {"id": record}
-        id_name = first_named(properties, ("id", "key"))
+        id_name = first_named(properties, ("id", "key", "uuid", "entityname"))
         if id_name is None:  # in D3's older form, edges refer to places in the list
             id_name = first_named(properties, ("name", "title", "label"))
             by_position[str(number)] = as_text(properties.get(id_name or "")).strip()
@@ -35,7 +40,7 @@ def read_node_link(document: Mapping[str, Any], name: str, reading: Reading) -> 
         if isinstance(record, list) and len(record) in (2, 3):
             record = {"head": record[0], "relation": record[1:-1], "tail": record[-1]}
         if edge := _edge(record, where, by_position, reading):
-            graph.edges.append(edge)
+            graph.edges.append(edge._replace(is_undirected=is_undirected))
     graph.add_to(reading)
 
 
@@ -54,11 +59,13 @@ def read_apoc_records(
     for number, record in enumerate(records):
         where = Place(describe, number)
         kind = record.pop("type", None) if isinstance(record, dict) else None
+        label = as_text(record.pop("label", None)) if kind == "relationship" else ""
         if kind == "node":
             node = as_text(record.pop("id", None))
-            graph.nodes.append(PropertyNode(node, _flat(record), where))
+            types = as_texts(record.pop("labels", None))
+            graph.nodes.append(PropertyNode(node, _flat(record), where, types))
         elif edge := _edge(record, where, {}, reading):
-            graph.edges.append(edge)
+            graph.edges.append(edge._replace(relation=label))
     graph.add_to(reading)
 
 

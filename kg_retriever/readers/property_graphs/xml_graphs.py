@@ -10,10 +10,16 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
 
+from kg_retriever.graph.export import EXPORTED
+from kg_retriever.readers.names import OWN_TYPE
 from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.source import Source
+from kg_retriever.readers.values import JsonNumber
 from kg_retriever.readers.xml import LINE, parse_xml
+
+_DIRECTIONS = ("directed", "undirected", "mutual")
+_FLOATS = ("float", "double")
 
 
 def read_graphml(source: Source, reading: Reading) -> None:
@@ -35,9 +41,11 @@ def read_graphml(source: Source, reading: Reading) -> None:
         for data in element.iterfind("data"):
             key = keys.get(data.get("key"))
             if text := _text(data):
-                found[data.get("key", "") if key is None else name_of(key)] = text
-        if element.tag == "node" and (labels := found.get("labels", element.get("labels"))):
-            found["labels"] = labels.split(":")  # Neo4j writes ":Person:Actor"
+                is_number = key is not None and key.get("attr.type") in _FLOATS
+                name = data.get("key", "") if key is None else name_of(key)
+                found[name] = JsonNumber(text) if is_number else text
+        if element.tag == "node" and (labels := found.pop("labels", element.get("labels"))):
+            found[OWN_TYPE] = labels.split(":")  # Neo4j writes ":Person:Actor"
         if element.tag == "edge" and element.get("label"):
             found.setdefault("label", element.get("label"))
         return found
@@ -45,8 +53,11 @@ def read_graphml(source: Source, reading: Reading) -> None:
     if hyperedges := len(root.findall(".//hyperedge")):
         reading.warn(f"{source.name}: {counted(hyperedges, 'hyperedge')} cannot be read.")
     graph = PropertyGraph(weight_is_strength="edgelabel" in keys or keys.keys() >= {"r", "g", "b"})
+    graph.weight_is_data = all(key.get("attr.name") != EXPORTED for key in keys.values())
+    usual = "false" if _graph_attribute(root, "edgedefault") == "undirected" else "true"
     for element in _items(root):
-        _add(graph, element, properties(element), source.name)
+        is_undirected = element.get("directed", usual) == "false"
+        _add(graph, element, properties(element), source.name, is_undirected)
     graph.add_to(reading)
 
 
@@ -63,6 +74,7 @@ def read_gexf(source: Source, reading: Reading) -> None:
     graph = PropertyGraph(
         weight_is_strength="networkx" not in root.findtext("meta/creator", "").lower()
     )
+    usual = _graph_attribute(root, "defaultedgetype")
     for element in _items(root):
         given: dict[Any, list[str]] = {}
         for value in element.iterfind("attvalues/attvalue"):
@@ -74,23 +86,34 @@ def read_gexf(source: Source, reading: Reading) -> None:
         for name, meaning in (("label", "label"), ("weight", "weight"), ("kind", "type")):
             if element.get(name):
                 found.setdefault(meaning, element.get(name))
-        if element.get("type") not in (None, "directed", "undirected", "mutual"):
+        if element.get("type") not in (None, *_DIRECTIONS):
             found.setdefault("type", element.get("type"))  # where NetworkX puts that attribute
-        _add(graph, element, found, source.name)
+        direction = element.get("type") if element.get("type") in _DIRECTIONS else usual
+        _add(graph, element, found, source.name, direction in _DIRECTIONS[1:])
     graph.add_to(reading)
+
+
+def _graph_attribute(root: Element, name: str) -> str:
+    return next((graph.get(name, "") for graph in root.iter("graph")), "")
 
 
 def _items(root: Element) -> Iterator[Element]:
     return (element for element in root.iter() if element.tag in ("node", "edge"))
 
 
-def _add(graph: PropertyGraph, element: Element, properties: dict[Any, Any], name: str) -> None:
+def _add(
+    graph: PropertyGraph,
+    element: Element,
+    properties: dict[Any, Any],
+    name: str,
+    is_undirected: bool,
+) -> None:
     where = f"{name}, line {element.get(LINE)}"
     if element.tag == "node":
         graph.nodes.append(PropertyNode(element.get("id", ""), properties, where))
     else:
         head, tail = element.get("source", ""), element.get("target", "")
-        graph.edges.append(PropertyEdge(head, tail, properties, where))
+        graph.edges.append(PropertyEdge(head, tail, properties, where, is_undirected=is_undirected))
 
 
 def _text(data: Element) -> str:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from kg_retriever.graph import traits
 from kg_retriever.graph.arrow import Cells, is_filled, repeated, text_array, to_numpy
 from kg_retriever.graph.claims import NO_SOURCE
 from kg_retriever.graph.draft import NameBlock, TripleBlock
@@ -19,10 +20,13 @@ from kg_retriever.readers.costs import (
     WITHOUT_A_COST,
     cost_of_strength,
     cost_problem,
+    cost_traits,
     decimal_mark,
+    is_a_bare_fraction,
     is_blank_cost,
     parse_cost,
 )
+from kg_retriever.readers.file_names import name_in
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
 from kg_retriever.readers.tables.layout import ColumnRoles, find_layout
 from kg_retriever.readers.tables.table import Batch, Table
@@ -30,9 +34,16 @@ from kg_retriever.readers.tables.table import Batch, Table
 _NAMES = {"label": "labels", "type": "types", "alias": "aliases"}
 
 
-def read_triples(table: Table, reading: Reading) -> None:
+def read_triples(table: Table, reading: Reading, is_one_of_several: bool = False) -> None:
+    """Among several tables, one without a relation column is of the relation that its name says."""
     layout = find_layout(table, reading)
-    decimal = reading.options.decimal
+    decimal, header, declared = reading.options.decimal, table.header or [], list[str]()
+    first_block, relation = len(reading.draft.triples), DEFAULT_RELATION
+    if "relation" not in layout.columns and (name := name_in(table.name, header)):
+        relation = name if is_one_of_several else relation
+        declared += [traits.trait(traits.FILE, name)] * (not is_one_of_several)
+    if layout.is_undirected:
+        declared.append(traits.MUTUAL)
     for batch in table.batches:
         costs = None
         if "cost" in layout.columns:
@@ -42,17 +53,36 @@ def read_triples(table: Table, reading: Reading) -> None:
             costs = _costs(texts, decimal)
             costs = cost_of_strength(costs) if layout.cost_is_a_strength else costs
         if len(batch):
-            _add(batch, table, layout, costs, reading)
+            _add(batch, table, layout, costs, relation, reading)
+            if any(
+                _has_bare_fractions(batch.columns[at])
+                for at in (layout.columns["tail"], *layout.properties)
+            ):
+                declared.append(traits.decimal_mark("."))
+    if (title := layout.properties.get(layout.columns.get("cost", -1))) is not None:
+        declared += cost_traits(title, layout.cost_is_a_strength, decimal)
+    blocks = reading.draft.triples[first_block:] if declared else ()
+    for own in {name for block in blocks for name in block.relations.dictionary.to_pylist()}:
+        reading.draft.add_relation(own, traits=declared)
+
+
+def _has_bare_fractions(cells: pa.Array | Sequence[object]) -> bool:
+    if isinstance(cells, pa.Array):
+        return bool(pa.types.is_floating(cells.type) or pa.types.is_decimal(cells.type))
+    return any(map(is_a_bare_fraction, cells))
 
 
 def _add(
-    batch: Batch, table: Table, layout: ColumnRoles, costs: np.ndarray | None, reading: Reading
+    batch: Batch,
+    table: Table,
+    layout: ColumnRoles,
+    costs: np.ndarray | None,
+    relation: str,
+    reading: Reading,
 ) -> None:
     columns, draft = layout.columns, reading.draft
     parts = {
-        role: batch.keys(columns[role])
-        if role in columns
-        else repeated(DEFAULT_RELATION, len(batch))
+        role: batch.keys(columns[role]) if role in columns else repeated(relation, len(batch))
         for role in ("head", "relation", "tail")
     }
     if layout.relation_may_be_empty:
