@@ -165,17 +165,14 @@ class KGIndex(IndexParts):
         from kg_retriever.index.update import apply_update
 
         choice.require_known(distances)
-        graph, same_names = apply_update(self.graph, self.weights, add, remove, remove_sources)
+        graph, same_names, only_adds = apply_update(
+            self.graph, self.weights, add, remove, remove_sources
+        )
         reason = self.distances_reason
         if self.distances_name != "search":
             reason = f"an update set its {self.distances_name} distances aside"
         adjacency = None
-        can_extend = (
-            remove is None
-            and not remove_sources
-            and self.weights != "given"
-            and not self.settings.relation_costs
-        )
+        can_extend = only_adds and self.weights != "given" and not self.settings.relation_costs
         if can_extend and same_names is not None and same_names.min(initial=0) >= 0:
             adjacency = self.adjacency.extended(
                 same_names, graph.columns, len(self.graph), self.weights

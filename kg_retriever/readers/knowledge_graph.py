@@ -12,7 +12,6 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.origin import Origin
 from kg_retriever.graph.passages import Passages
-from kg_retriever.graph.traits import with_conventions
 from kg_retriever.support.choices import ReadArguments
 
 if TYPE_CHECKING:
@@ -233,18 +232,20 @@ def finished(reading: Reading, is_plain: bool = False) -> KnowledgeGraph:
     """
     from kg_retriever.readers.chunks import without_chunks
     from kg_retriever.readers.documents.notes import add_note_facts
+    from kg_retriever.readers.negation import separate_negated
     from kg_retriever.readers.relation_labels import with_relation_labels
     from kg_retriever.readers.rereading import lasting_options
     from kg_retriever.readers.withholding import withhold
 
     add_note_facts(reading.draft, reading.draft.passages)
+    separate_negated(reading.draft)
     withhold(reading)
     columns, draft = reading.columns(is_checked=not is_plain), reading.draft
     if not is_plain:
         columns = without_chunks(columns, reading)
     if "node columns" in reading.report.details:
         columns = with_relation_labels(columns)
-    columns = with_conventions(columns, reading.options.decimal, reading.options.day_first)
+    columns = columns.with_conventions(reading.options.decimal, reading.options.day_first)
     passages, summaries = Passages.of(draft.passages), Passages.of(draft.summaries)
     if len(columns.heads) > 1_000_000:  # Arrow would keep the memory of the text while we index
         import pyarrow as pa

@@ -22,7 +22,18 @@ ENDS = (
     ("u", "v"),
 )
 NAMED_ENDS = ("x", "y")  # as coordinates are called too, so these are ends only with names
-END_SUFFIXES = ("id", "nodeid", "entityid", "", "node", "entity", "name", "label")
+END_SUFFIXES = (
+    "id",
+    "nodeid",
+    "entityid",
+    "",
+    "node",
+    "entity",
+    "name",
+    "label",
+    "nodeuuid",
+    "uuid",
+)
 SURE_RELATIONS = (
     "relation",
     "predicate",
@@ -69,6 +80,7 @@ NODE_NAMES = ("name", "fullname", "displayname", "entityname", "preflabel")
 NODE_LABELS = (*NODE_NAMES, "label", "title")
 ALIASES = ("aliases", "alias", "synonyms", "altlabels", "altlabel")
 TYPES = ("type", "types", "entitytype", "nodetype", "labels", "labelv")
+OWN_TYPE = ":node labels"  # the property under which a graph database's own labels are passed
 NODE_SOURCES = ("sources", "textunitids", "tripletsourceid")
 LISTED = (*ALIASES, *NODE_SOURCES)  # whose text, such as a|b, is several values
 
@@ -107,9 +119,9 @@ def weight_is_strength(keys: Collection[str], has_relation: bool) -> bool:
 
 def is_edge_bookkeeping(key: str, from_graphrag: bool) -> bool:
     """Whether an edge's property only serves the tool that wrote it."""
-    if from_graphrag and key in _GRAPHRAG_BOOKKEEPING:
+    if from_graphrag and key in (*_GRAPHRAG_BOOKKEEPING, *WEIGHTS):
         return True
-    return key in ("id", "key", "index", *WEIGHTS) or is_row_number(key)
+    return key in ("id", "key", "index") or is_row_number(key)
 
 
 def is_row_number(key: str) -> bool:

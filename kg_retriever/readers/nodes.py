@@ -51,7 +51,7 @@ def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) 
             continue
         if not reading.keeps("", name, cells.values[:200].to_pylist()):
             continue
-        role = roles[name] = _role(key, cells, properties)
+        role = roles[name] = "types" if name == names.OWN_TYPE else _role(key, cells, properties)
         if key in ("title", "id"):  # a film's title is its name, but a person's is a fact
             facts.append((name, cells.where(labelled[cells.rows])))
             cells = cells.where(~labelled[cells.rows])
@@ -100,6 +100,8 @@ def _label_rank(key: str) -> int:
 
 
 def _role(key: str, cells: Cells, properties: Mapping[str, Cells]) -> str:
+    if names.OWN_TYPE in properties and key in ("type", "types", "nodetype"):
+        return "facts"
     if key == "label" and _is_kind(cells, properties):
         return "types"
     return next((role for role, keys in _ROLES.items() if key in keys), "facts")

@@ -31,7 +31,9 @@ def edges():
     def attributes(graph):
         exported = graph.to_networkx().edges(keys=True, data=True)
         return {
-            tail if isinstance(tail, tuple) else (head, relation, tail): data
+            tail if isinstance(tail, tuple) else (head, relation, tail): {
+                name: value for name, value in data.items() if name != "relation_traits"
+            }
             for head, tail, relation, data in exported
         }
 

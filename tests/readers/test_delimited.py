@@ -249,7 +249,7 @@ def test_duplicates_merge_and_keep_all_their_sources(write, edges):
         "relation": "r",
         "weight": 2,
         "sources": ["one", "two", "three"],
-        "description": "First. Second.",
+        "description": "First. Second. cost: 3 / cost: 2 / cost: 4",
     }
 
 

@@ -93,8 +93,13 @@ def test_parquet_and_arrow_files(tmp_path, edges):
     pl.from_arrow(table).write_ipc(tmp_path / "a.arrow")
     for path in tmp_path.iterdir():
         assert edges(load_graph(path)) == {
-            TRIPLES[0]: {"relation": "born", "sources": ["x", "y"], "weight": 0.5},
-            TRIPLES[1]: {"relation": "born", "weight": 2},
+            TRIPLES[0]: {
+                "relation": "born",
+                "sources": ["x", "y"],
+                "weight": 0.5,
+                "description": "cost: 0.5",
+            },
+            TRIPLES[1]: {"relation": "born", "weight": 2, "description": "cost: 2"},
         }
 
 

@@ -36,6 +36,7 @@ class ColumnRoles:
     properties: dict[int, str] = field(default_factory=dict)  # the other columns, with their names
     relation_may_be_empty: bool = False
     cost_is_a_strength: bool = False
+    is_undirected: bool = False
 
 
 def find_layout(table: Table, reading: Reading) -> ColumnRoles:
@@ -60,8 +61,9 @@ def find_layout(table: Table, reading: Reading) -> ColumnRoles:
             *(table.header or ())
         }
         is_usual = is_gephi and "cost" not in told and key_of(title) in names.WEIGHTS
-        if is_a_strength(title, table.name, is_usual, reading):
-            layout.cost_is_a_strength, layout.properties[at] = True, title
+        layout.cost_is_a_strength = is_a_strength(title, table.name, is_usual, reading)
+        if not reading.excludes(title):
+            layout.properties[at] = title
     titles = table.header or [f"column {at + 1}" for at in range(table.width)]
     used = sorted(columns.items(), key=lambda item: item[1])
     reading.note("columns", ", ".join(f"{role} = {titles[at]}" for role, at in used))
@@ -102,6 +104,7 @@ def _by_name(
     for side, role in enumerate(("head", "tail")):
         claim(role, [keys[ends[side]]] if ends else [pair[side] for pair in names.USUAL_ENDS])
     if _is_gephi(keys, table):
+        layout.is_undirected = "Directed" not in _sampled(table, keys.index("type"))
         keys[keys.index("type")] = ""
         layout.relation_may_be_empty = True
     claim("relation", (*names.RELATIONS, "p", "r"))

@@ -31,7 +31,7 @@ def read_tables(tables: Sequence[Table], node_tables: Sequence[Table], reading: 
         elif exports and find_ends(table.header or ()) is None:
             reading.warn(f"{table.name} is no part of the export beside it, and was left out.")
         elif table not in records:
-            read_triples(table, reading)
+            read_triples(table, reading, is_one_of_several=len(tables) > 1)
             reading.note("layout", "one triple a row")
     if records and not exports:
         from kg_retriever.readers.relational.from_files import read_records
