@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sqlite3
 import tempfile
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -111,10 +112,20 @@ def _read_sqlite_file(path: Path, name: str, reading: Reading) -> None:
                 )
             return data.decode(encoding, "replace")
 
-    def connect() -> sqlite3.Connection:
-        connection = sqlite3.connect(address, uri=True)
-        connection.text_factory = decoded
-        return connection
+    def read(text_factory: Callable[[bytes], str]) -> None:
+        def connect() -> sqlite3.Connection:
+            connection = sqlite3.connect(address, uri=True)
+            connection.text_factory = text_factory
+            return connection
 
-    engine = sqlalchemy.create_engine("sqlite://", creator=connect, poolclass=sqlalchemy.NullPool)
-    read_engine(engine, reading, name)
+        pool = sqlalchemy.NullPool
+        read_engine(
+            sqlalchemy.create_engine("sqlite://", creator=connect, poolclass=pool), reading, name
+        )
+
+    try:
+        read(str)  # which the driver does itself, several times faster
+    except KGRetrieverError as error:
+        if "decode to UTF-8" not in str(error):
+            raise
+        read(decoded)

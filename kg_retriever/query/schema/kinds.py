@@ -11,7 +11,6 @@ import numpy as np
 from kg_retriever.graph.arrow import to_numpy
 from kg_retriever.graph.catalogue import TableEntry
 from kg_retriever.query.schema.store import Store
-from kg_retriever.question.language.english import is_common
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.type_words import IS_A, SUBTYPE_OF, TYPE_OF
@@ -89,8 +88,8 @@ def _row_noun(table: TableEntry) -> str:
         key.columns != table.primary_key for key in table.foreign_keys
     )
     *noun, last = segments(table.primary_key[0])[-1].split() if is_own else [""]
-    is_new = all(is_common(word) and len(word) > 3 and word[:4] not in name for word in noun)
-    return " ".join(noun) if last == "id" and noun and is_new and " " in name else name
+    is_new = all(len(word) > 4 and word[:4] not in name for word in noun)
+    return " ".join((name, *noun)) if last == "id" and is_new and " " in name else name
 
 
 def _declared(store: Store) -> dict[str, np.ndarray]:

@@ -29,6 +29,7 @@ _MOST_TARGETS = 6
 _LONGEST_JOIN = 5
 _JOINS_KEPT = 12  # between two kinds
 _JOINS_TRIED = 2_000
+_DIRECTIONS = frozenset(("from", "to", "source", "target", "origin", "parent", "child", "first"))
 
 
 class SchemaEdge(NamedTuple):
@@ -141,9 +142,13 @@ class Schema:
             return kind.origin == "record"
         is_referred_to = any(edge.is_backwards and not edge.key for edge in self.edges[kind])
         is_named = any(field.is_label for field in fields)
-        return sum(bool(field.targets) for field in fields) == 2 and not (
-            is_named or is_referred_to
-        )
+        ends = [field for field in fields if field.targets]
+        if len(ends) != 2 or is_named or is_referred_to:
+            return False
+        # An order with a shipping address and a billing address is no fact about those two.
+        (role, *noun), (other_role, *other_noun) = (end.name.split() or [""] for end in ends)
+        are_roles = noun == other_noun != [] and _DIRECTIONS.isdisjoint((role, other_role))
+        return not (are_roles and any(field.is_key and not field.targets for field in fields))
 
     def has_names(self, kind: EntityType) -> bool:
         """A table's rows may be called only "order 17"."""

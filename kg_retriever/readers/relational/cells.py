@@ -28,7 +28,7 @@ def cells_of(values: Sequence[Any] | np.ndarray) -> Cells:
         objects = objects[rows]
         types.remove(NoneType)
     if types <= {str}:
-        return Cells(rows, text_array(objects.tolist()))
+        return Cells(rows, _joined_texts(objects.tolist()))
     if types == {int} and objects.min() >= -(2**63) and objects.max() < 2**63:
         return Cells(rows, from_numpy(objects.astype(np.int64)).cast(TEXT))
     if types == {float} or (types == {int, float} and abs(objects).max() < _EXACT_IN_A_FLOAT):
@@ -47,6 +47,12 @@ def float_texts(numbers: np.ndarray) -> pa.Array:
         others = text_array(list(map(as_text, distinct[~is_usual].tolist())))
         texts = pc.replace_with_mask(texts, from_numpy(1 - is_usual).cast(pa.bool_()), others)
     return take(texts, to_numpy(encoded.indices))
+
+
+def _joined_texts(texts: list[str]) -> pa.Array:
+    """Encoding them as one text and splitting that is faster than encoding each."""
+    parts = pc.split_pattern(text_array(["\0".join(texts)]), "\0").flatten()
+    return parts if len(parts) == len(texts) else text_array(texts)
 
 
 def _texts(value: Any) -> list[str]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import pyarrow.compute as pc
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.arrow import text_array
 from kg_retriever.graph.catalogue import ForeignKey
 from kg_retriever.question.language.english import singular
 from kg_retriever.question.language.schema_names import KEY_WORDS
@@ -24,7 +25,7 @@ _OF_A_SUPERIOR = {"parent", "manager", "supervisor", "boss", "report", "mentor",
 _KEY_TYPES = ("integer", "text")
 _LEAST_SHARE_NAMED, _LEAST_SHARE_UNNAMED = 0.6, 0.95  # of a column's values, found in the key
 _LEAST_VALUES_UNNAMED = 3
-_SAMPLED = 1_000
+_PROBED, _SAMPLED = 5, 1_000  # values, to find a key that has them, and to check it
 
 
 class _Key(NamedTuple):
@@ -61,36 +62,39 @@ def find_joins(tables: dict[str, LoadedTable], reading: Reading) -> None:
     keys = [_Key(table, name) for table in tables.values() for name in _possible_keys(table)]
     # Indexes, so that the work does not grow with the square of the number of tables.
     by_word, by_value = defaultdict(list), defaultdict(list)
+    firsts = {
+        (table, name): table.cells[name].values[:_PROBED].to_pylist()
+        for table in tables.values()
+        for name in _possible_references(table)
+        if (table.name, name) not in stated
+    }
+    probes = text_array(list({value for values in firsts.values() for value in values}))
     for key in keys:
         for word in {*_words(key.table.name)[-1:], *_words(key.column)} - _GENERIC:
             by_word[word].append(key)
         if len(tables) > 1 and key.table.columns[key.column].type == "text":
-            for value in pc.unique(key.table.cells[key.column].values).to_pylist():
+            values = key.table.cells[key.column].values
+            for value in pc.unique(values.filter(pc.is_in(values, probes))).to_pylist():
                 by_value[value].append(key)
-    for table in tables.values():
-        for name in _possible_references(table):
-            if (table.name, name) in stated:
-                continue
-            near = [key for word in _words(name) for key in by_word.get(word, ())]
-            near += [
-                k for v in table.cells[name].values[:5].to_pylist() for k in by_value.get(v, ())
-            ]
-            near += [_Key(table, own) for own in _possible_keys(table)]
-            scores = {
-                key: score
-                for key in dict.fromkeys(near)
-                if (score := _score(table, name, key)) and is_unique(*key)
-            }
-            best = [key for key, score in scores.items() if score == max(scores.values())]
-            if len(best) == 1 and not _is_mirrored(table, name, best[0]):
-                target, column = best[0]
-                table.foreign_keys.append(ForeignKey((name,), target.name, (column,), "", True))
-                reading.note("joins", f"{table.name}.{name} = {target.name}.{column}")
-            elif len(best) > 1 and (name,) != table.primary_key:
-                reading.warn(
-                    f"{table.name}.{name} could refer to {' or '.join(k.table.name for k in best)}"
-                    f", and was not joined. State the join with {option('joins', flag='join')}."
-                )
+    for (table, name), values in firsts.items():
+        near = [key for word in _words(name) for key in by_word.get(word, ())]
+        near += [key for value in values for key in by_value.get(value, ())]
+        near += [_Key(table, own) for own in _possible_keys(table)]
+        scores = {
+            key: score
+            for key in dict.fromkeys(near)
+            if (score := _score(table, name, key)) and is_unique(*key)
+        }
+        best = [key for key, score in scores.items() if score == max(scores.values())]
+        if len(best) == 1 and not _is_mirrored(table, name, best[0]):
+            target, column = best[0]
+            table.foreign_keys.append(ForeignKey((name,), target.name, (column,), "", True))
+            reading.note("joins", f"{table.name}.{name} = {target.name}.{column}")
+        elif len(best) > 1 and (name,) != table.primary_key:
+            reading.warn(
+                f"{table.name}.{name} could refer to {' or '.join(k.table.name for k in best)}"
+                f", and was not joined. State the join with {option('joins', flag='join')}."
+            )
 
 
 def apply_stated_joins(tables: dict[str, LoadedTable], reading: Reading) -> set[tuple[str, str]]:
