@@ -12,7 +12,8 @@ from kg_retriever.context.packer import Contents, Packer
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import as_note, as_passage, quoted
 from kg_retriever.evidence.items import ChosenPassage
-from kg_retriever.graph.passages import HAS_OWN_ID, Passages, own_id
+from kg_retriever.graph.passages import HAS_OWN_ID, IS_OF_A_FILE, Passages, is_a_hash, own_id
+from kg_retriever.index.passage_words import path_words
 from kg_retriever.question.language.english import content_words, stem
 from kg_retriever.question.language.folding import fold
 
@@ -38,6 +39,7 @@ class PassageContext:
         self._n_facts = len(shown)
         self._packer = Packer(self.settings, self._framed, Contents(shown))
         self._entities = _entities_in(self.passages, self.chosen, shown)
+        self._places = _places(self.passages, self.chosen, self.question, self.settings)
 
     def pack(self) -> PackedContext:
         k, warnings = self.settings.k, list(self.facts.cut_warnings)
@@ -57,9 +59,9 @@ class PassageContext:
         facts, own = contents.pieces[: self._n_facts], contents.pieces[self._n_facts :]
         pieces = [*own, *facts] if self.are_passages_first else [*facts, *own]
         notes = [piece.text for piece in self.facts.pieces if piece.kind == "note"]
-        for name in self.chosen[len(own) - 1].lacking if own else ():
-            text = f"the name {quoted(name)} is in none of these passages."
-            notes.append(as_note(text, self.settings.style))
+        if own and self.settings.notes and self.settings.style != "plain":
+            remarks = _notes_on_names(self.chosen[len(own) - 1])
+            notes += [as_note(text, self.settings.style) for text in remarks]
         return pieces + [Piece("note", (), "\n".join(notes))] * bool(pieces and notes)
 
     def _cut(self, sizes: list[int]) -> list[int]:
@@ -97,6 +99,7 @@ class PassageContext:
         for what, names in (("the facts", [*entities.values()]), ("the question", chosen.asked)):
             if names and not (remarks and what == "the question"):
                 remarks.append(f"linked to {what} by {', '.join(map(quoted, names[:_MOST_NAMES]))}")
+        remarks[:0] = self._places[place]
         text = passage.text
         if is_cut := length < len(text):
             text = _excerpt(text, length, " ".join([self.question, *(name for _, name in links)]))
@@ -106,6 +109,7 @@ class PassageContext:
             id=passage.own_id,
             has_own_id=bool(passage.traits & HAS_OWN_ID),
             title=title,
+            text=text,
             opening=passage.text[:_OPENING],
             metadata=passage.metadata,
             chance=chosen.chance,
@@ -117,6 +121,8 @@ class PassageContext:
             citations=cited,
             is_cut=is_cut,
         )
+        if settings.style == "plain":
+            return Piece("passage", (), text, excerpt)
         line = as_passage(
             f"Passage {place + 1}",
             title,
@@ -126,6 +132,54 @@ class PassageContext:
             settings.style,
         )
         return Piece("passage", (), line, excerpt)
+
+
+def _notes_on_names(last: ChosenPassage) -> list[str]:
+    lacking = [f"the name {quoted(name)} is in none of these passages." for name in last.lacking]
+    return lacking + [
+        f"no passage has the name {quoted(typed)}; the nearest spelling is {quoted(found)}."
+        for typed, found in last.corrections
+        if not typed.islower()
+    ]
+
+
+def _places(
+    passages: Passages, chosen: Sequence[ChosenPassage], question: str, settings: SearchSettings
+) -> list[list[str]]:
+    """For each passage, remarks that say which file it is from, and where else its text stands.
+
+    A path is shown if it has words that the title lacks. That of a given Document may be any
+    address, so it is shown only if the question has one of those words.
+    """
+
+    def added_words(row: int) -> set[str]:
+        paths = [path for path in passages.sources.get(row)[:1] if not is_a_hash(path)]
+        words = {word for path in paths for word in path_words(path).split()}
+        return words and words - {*path_words(passages.titles[row] + " ").split()}
+
+    added = {row: added_words(row) for each in chosen for row in (each.row, *each.copies)}
+    asked = set(path_words(question + " ").split()) if any(added.values()) else set()
+    is_asked = any(
+        word not in passages.texts[row].lower() for row in added for word in added[row] & asked
+    )
+
+    def path(row: int) -> str:
+        is_shown = added[row] and (is_asked or passages.traits[row] & IS_OF_A_FILE)
+        return passages.sources.get(row)[0] if is_shown else ""
+
+    def place(row: int) -> str:
+        return ", ".join(filter(None, (path(row), passages.titles[row].replace("\n", " > "))))
+
+    found = []
+    for each in chosen:
+        remarks = [f"in {quoted(path(each.row))}"] * bool(
+            path(each.row) and not settings.cite_sources
+        )
+        if others := {*map(place, each.copies)} - {"", place(each.row)}:
+            more = f" and {len(others) - _MOST_NAMES} more" * (len(others) > _MOST_NAMES)
+            remarks.append(f"also in {', '.join(map(quoted, sorted(others)[:_MOST_NAMES]))}{more}")
+        found.append(remarks)
+    return found
 
 
 def _entities_in(

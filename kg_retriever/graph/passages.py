@@ -112,7 +112,7 @@ class Passages:
         text = self.metadata[row]
         about = decoded(text) if '"page' in text else {}
         page = about.get("page_label", about.get("page"))
-        page = f"{page}-{about['last_page']}" if "last_page" in about else page
+        page = f"{page}-{about['last_page']}" if page and "last_page" in about else page
         return [f"{source}, page {page}" for source in sources] if page is not None else sources
 
     def cited(self, sources: Iterable[str]) -> tuple[str, ...]:

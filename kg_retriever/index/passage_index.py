@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import reduce
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,8 @@ import numpy as np
 from kg_retriever.graph.arrays import Arrays, frozen, nest
 from kg_retriever.graph.passages import Passages
 from kg_retriever.index.passage_names import PassageNames
-from kg_retriever.index.term_postings import TermPostings, run_starts
+from kg_retriever.index.passage_words import searched_text
+from kg_retriever.index.term_postings import TermPostings, rarity, run_starts
 from kg_retriever.question.language.tokens import STOP, Tokens
 
 MANY = 255
@@ -23,6 +25,10 @@ class PassageIndex(NamedTuple):
     terms: TermPostings
     loose: TermPostings
     names: PassageNames
+
+    @classmethod
+    def of(cls, passages: Passages) -> PassageIndex:
+        return cls.build(passages.titles, starmap(searched_text, _contents(passages)))
 
     @classmethod
     def build(cls, titles: Iterable[str], texts: Iterable[str]) -> PassageIndex:
@@ -61,19 +67,36 @@ class PassageIndex(NamedTuple):
         """From the index of `old`. Only the texts that are new to it are read."""
         if new is old:
             return self
-        known = {text: row for row, text in enumerate(zip(old.titles, old.texts, strict=True))}
-        texts = list(zip(new.titles, new.texts, strict=True))
+        known = {text: row for row, text in enumerate(_contents(old))}
+        texts = list(_contents(new))
         fresh = list(dict.fromkeys(text for text in texts if text not in known))
         known |= {text: row for row, text in enumerate(fresh, len(old))}
-        tokens = Tokens.joined([self.tokens, Tokens.of(part for text in fresh for part in text)])
+        parts = (part for own in fresh for part in (own[0], searched_text(*own)))
+        tokens = Tokens.joined([self.tokens, Tokens.of(parts)])
         return self._replace(tokens=tokens).selected(np.array([known[text] for text in texts]))
 
-    def has_a_passage_with(self, name: str) -> bool:
-        """Whether one passage has all the words of a name."""
+    def n_holding(self, terms: np.ndarray) -> np.ndarray:
+        """How many passages hold each term."""
+        starts, stops = self.terms.ranges(terms)
+        return np.asarray(stops - starts)
+
+    def bm25(self, terms: np.ndarray) -> np.ndarray:
+        """Every passage's score for some distinct terms."""
+        scores, postings = np.zeros(self.n_passages), self.terms
+        for start, stop in zip(*postings.ranges(terms), strict=True):
+            weight = rarity(stop - start, self.n_passages)
+            scores[postings.rows[start:stop]] += weight * postings.levels[start:stop]
+        return scores
+
+    def rows_with(self, name: str) -> np.ndarray:
+        """The passages that have all the words of a name."""
         tokens = Tokens.of([name])
         ranges = zip(*self.terms.ranges(tokens.terms[tokens.flags & STOP == 0]), strict=True)
         holders = [self.terms.rows[start:stop] for start, stop in ranges]
-        return bool(holders) and len(reduce(np.intersect1d, holders)) > 0
+        return reduce(np.intersect1d, holders) if holders else np.empty(0, np.int32)
+
+    def has_a_passage_with(self, name: str) -> bool:
+        return len(self.rows_with(name)) > 0
 
     def arrays(self) -> dict[str, np.ndarray]:
         arrays = {"holders": self.holders}
@@ -93,3 +116,9 @@ class PassageIndex(NamedTuple):
             TermPostings(*part("loose", TermPostings._fields)),
             PassageNames(*part("names", PassageNames._fields)),
         )
+
+
+def _contents(passages: Passages) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+    """All that the tokens of a passage are made from."""
+    sources = (tuple(passages.sources.get(row)) for row in range(len(passages)))
+    return zip(passages.titles, passages.texts, sources, strict=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import log, log1p
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from kg_retriever.evidence.passages.groups import MARKED, NAME, OUTER, OUTER_SUB
 from kg_retriever.evidence.passages.tree_features import GROWTH
 from kg_retriever.index.passage_index import PassageIndex
 from kg_retriever.learning.features import Features
-from kg_retriever.learning.model import Model, chances
+from kg_retriever.learning.model import Model
 from kg_retriever.question.language.english import asks_for_a_choice
 from kg_retriever.question.language.tokens import CHARACTER, STOP, Tokens
 
@@ -22,6 +23,8 @@ BEAM = ((5, 28), (3, 20), (2, 16))  # for each further passage: trees, and candi
 _BEAM_WIDTH = 3.0  # in logits, under the best tree of a size
 _LEAST = (-np.inf, -3.0, -2.0)  # the logit, by size, from which a tree is worth growing
 _NO_TREE = np.empty((1, 0), np.int64)
+_NO_NEIGHBOURS = np.empty((0, 2), np.int32)
+_FEW_PASSAGES = 7
 
 
 class Level(NamedTuple):
@@ -33,54 +36,59 @@ class Level(NamedTuple):
 
 
 class PassageSearch:
-    """Scores the seeds when it is made. A large `count` of wanted passages widens it."""
+    """Finds the passages that trees start from, its seeds, and then grows the trees.
 
-    def __init__(self, index: PassageIndex, model: Model, question: str, count: int = 5) -> None:
-        self.index, self._model = index, model
+    The seeds are the best by BM25 and by name, with more of them if `count` passages are wanted.
+    The `proposed` rows are seeds too, and so are the `neighbours` of the best.
+    """
+
+    def __init__(
+        self,
+        index: PassageIndex,
+        model: Model,
+        question: str,
+        count: int = 5,
+        proposed: Sequence[int] = (),
+        neighbours: np.ndarray = _NO_NEIGHBOURS,
+    ) -> None:
+        self.index, self._model, self.question = index, model, question
         self.tokens = Tokens.of_question(question)
         self.groups = groups_of(index, question, self.tokens)
+        self._further_seeds = np.array(proposed, np.int64), neighbours
         n_seeds = max(min(max(SEEDS, 2 * count), index.n_passages), 1)
-        room = n_seeds + sum(trees * each for trees, each in BEAM)
+        room = n_seeds + len(proposed) + 2 * tables.WITH_NEIGHBOURS
+        room += sum(trees * each for trees, each in BEAM)
         self.pool = Pool.empty(index.n_passages, len(self.groups.weights), room)
         self._about, self._size = np.empty(room, np.int64), 0
         self._seeds = np.empty((len(tables.SEED), room), np.float32)
         self._seeds[-len(tables.OF_QUESTION) :] = self._of_question(question)[:, None]
         self._logits = np.empty(room, np.float32)
         self.levels: list[Level] = []
-        if len(self.explore(_NO_TREE, n_seeds)[0]):
+        self._explore(_NO_TREE, n_seeds)
+        if self.pool.size.item():
             features = self._scored()
             self.levels.append(
                 Level(np.arange(self._size)[:, None], features, self._logits[: self._size])
             )
             self._best_seed = float(self.levels[0].logits.max())
 
-    def explore(
-        self, trees: np.ndarray, count: int, pairs: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Rows of a tree and a place in the pool; the mention that links each; their `GROWTH`."""
-        pairs = np.empty((len(trees) * count, 2), np.int64) if pairs is None else pairs
-        links, growth = (
-            np.empty(len(pairs), np.int64),
-            np.empty((len(GROWTH), len(pairs)), np.float32),
+    @property
+    def seeds(self) -> np.ndarray:
+        """The features `tables.SEED` of each passage in the pool."""
+        return self._seeds[:, : self._size]
+
+    def names_a_subject(self) -> bool:
+        """Whether the question has a capitalised name that a few passages are about."""
+        return any(
+            name[MARKED] > 0.5 and 0 < self.index.names.n_about[int(name[NAME])] <= _FEW_PASSAGES
+            for name in self.groups.names.tolist()
+            if name[OUTER_SUBJECT]
         )
-        size = tables.explore(
-            self.index,
-            self.groups,
-            self.pool,
-            trees,
-            count,
-            pairs,
-            links,
-            self._about,
-            self._seeds,
-            growth,
-        )
-        return pairs[:size], links, growth
 
     def grow(self, level: Level, best: list[int], count: int) -> Level | None:
-        """Those trees of the level, with each of the `count` passages that it could best take."""
+        """Extends each of the level's `best` trees by its `count` most promising passages."""
         trees = level.trees.take(best, axis=0)
-        pairs, _, growth = self.explore(trees, count)
+        pairs, growth = self._explore(trees, count)
         if not len(pairs):
             return None
         self._scored()
@@ -93,7 +101,7 @@ class PassageSearch:
         return Level(grown, features, self._model.logits("tree", features)[0])
 
     def passage_features(self) -> Features:
-        """Grows the trees, and tells of each passage in the pool by those that hold it."""
+        """Grows the trees, and describes each passage in the pool by the trees that hold it."""
         for n_trees, count in BEAM:
             best = best_distinct(self.levels[-1], n_trees)
             if not best or (level := self.grow(self.levels[-1], best, count)) is None:
@@ -105,16 +113,19 @@ class PassageSearch:
             tables.add_trees(level.trees, level.logits, values)
         return Features(tables.PASSAGE, values)
 
-    def ranked(self) -> tuple[np.ndarray, np.ndarray]:
-        """The pool's places, best first, and the chance that each is needed."""
-        if not self.levels:
-            return np.empty(0, np.int64), np.empty(0)
-        logits = self._model.logits("passage", self.passage_features())[0]
-        order = (-logits).argsort(kind="stable")
-        return order, chances(logits[order])
+    def tree_scores(self) -> np.ndarray:
+        """For each passage in the pool, the logit that the answer needs it."""
+        return np.asarray(self._model.logits("passage", self.passage_features())[0])
+
+    def _explore(self, trees: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """Pairs of a tree and a place in the pool, and their `GROWTH` features."""
+        pairs = np.empty((len(trees) * count, 2), np.int64)
+        growth = np.empty((len(GROWTH), len(pairs)), np.float32)
+        inputs = self.index, self.groups, self.pool, trees, count, *self._further_seeds
+        return pairs[: tables.explore(*inputs, pairs, self._about, self._seeds, growth)], growth
 
     def _scored(self) -> Features:
-        """The passages that are new in the pool."""
+        """Scores the passages that are new in the pool, and returns their features."""
         new = slice(self._size, self.pool.size.item())
         features, self._size = Features(tables.SEED, self._seeds[:, new].copy()), new.stop
         self._logits[new] = self._model.logits("seed", features)[0]

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from kg_retriever.evidence.items import Evidence
-from kg_retriever.evidence.passages.chains import chosen_passages, with_lacking_names
-from kg_retriever.evidence.passages.search import PassageSearch
+from kg_retriever.evidence.items import NEEDED, ChosenPassage, Evidence
+from kg_retriever.evidence.passages.chains import with_lacking_names, with_links
+from kg_retriever.evidence.passages.ranking import PassageRanking
 from kg_retriever.graph.graph import Graph
+from kg_retriever.graph.passages import Passages
+from kg_retriever.learning.model import chances
 from kg_retriever.question.language.folding import fold
 from kg_retriever.stages.state import SearchState
 
@@ -20,17 +22,61 @@ def find_passages(state: SearchState) -> SearchState:
     """The entities that the facts lead to join the question's names, and their sources gain."""
     if not state.wants_passages:
         return state
-    index, question, count = state.graph.index, state.request.question, state.settings.max_passages
-    facts = _likely_to_be_shown(state)
+    index, request, count = state.graph.index, state.request, state.settings.max_passages
+    question, facts = request.question, _likely_to_be_shown(state)
     leads = _leads(state, facts) if index.graph.passages.has_documents else []
-    sought = ", ".join([question.original, *(state.request.keywords or ()), *leads])
-    search = PassageSearch(index.passage_index, state.graph.linker.model, sought, count)
-    chosen = chosen_passages(index, search, sought, _source_bonuses(index.graph, facts), count)
+    sought = ", ".join([question.original, *(request.keywords or ()), *leads])
+    history, bonuses = (
+        [turn.text for turn in request.chat_history],
+        _source_bonuses(index.graph, facts),
+    )
+    for n_wanted in (count, 32 * count, 512 * count):
+        ranking = state.graph.passage_ranker.rank(sought, n_wanted, history)
+        chosen = _chosen(index.graph.passages, ranking, bonuses, count)
+        if (
+            len(chosen) == count
+            or len(ranking.rows) < n_wanted
+            or not any(p.copies for p in chosen)
+        ):
+            break  # else copies of one text have crowded out the others
+    chosen = with_links(index, ranking.search, chosen)
     if leads:  # which are no names of the question
         chosen = [p._replace(asked=tuple(n for n in p.asked if n in question.text)) for p in chosen]
     if state.settings.notes and not has_facts_to_show(state):
-        chosen = with_lacking_names(search, question, chosen)
-    return state.but(passages=chosen)
+        chosen = with_lacking_names(ranking.search, chosen)
+    mended = {old: new for old, new in ranking.corrections.items() if old in question.original}
+    warnings = [
+        f"No passage holds {old!r}, so it was read as {new!r}." for old, new in mended.items()
+    ]
+    return state.but(
+        passages=[passage._replace(corrections=tuple(mended.items())) for passage in chosen],
+        warnings=tuple(dict.fromkeys([*state.warnings, *ranking.warnings, *warnings])),
+    )
+
+
+def _chosen(
+    passages: Passages, ranking: PassageRanking, bonuses: Mapping[int, float], count: int
+) -> list[ChosenPassage]:
+    """The best, with each text once. The `bonuses` are for the sources of the facts that are shown.
+
+    Beside those, other text that only came with a graph is taken only if it is likely needed.
+    """
+    scores = dict(zip(ranking.rows.tolist(), chances(ranking.logits).tolist(), strict=True))
+    if bonuses:
+        least = 0 if passages.has_documents else NEEDED
+        rows = {*bonuses, *(row for row in scores if scores[row] >= least)}
+        scores = {row: scores.get(row, 0) + bonuses.get(row, 0) for row in rows}
+        scores = dict(sorted(scores.items(), key=lambda item: (-item[1], item[0])))
+    by_text: dict[str, list[int]] = {}
+    for row in scores:
+        text = " ".join(passages.texts[row].split()) or passages.ids[row]
+        if len(by_text) == count and text not in by_text:
+            break
+        by_text.setdefault(text, []).append(row)
+    return [
+        ChosenPassage(row, min(scores[row], 1), copies=tuple(copies))
+        for row, *copies in by_text.values()
+    ]
 
 
 def has_facts_to_show(state: SearchState) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from kg_retriever.evidence.passages.expansion import Pool, propose
+from kg_retriever.evidence.passages.expansion import Pool, entered, propose
 from kg_retriever.evidence.passages.groups import Groups
 from kg_retriever.evidence.passages.own_features import MOST_TOKENS, OWN, measure
 from kg_retriever.evidence.passages.tree_features import GROWTH, measure_growth
@@ -12,6 +12,7 @@ from kg_retriever.index.passage_index import PassageIndex
 from kg_retriever.support.jit import kernel, lean_kernel
 
 MOST_IN_A_TREE = 4
+WITH_NEIGHBOURS = 6  # the best passages, whose neighbours in the text are candidates too
 OF_QUESTION = (
     *("words", "english", "unspaced", "marked_share", "names", "subjects", "is_a_choice"),
     "passages",
@@ -34,16 +35,28 @@ def explore(
     pool: Pool,
     trees: np.ndarray,
     count: int,
+    proposed: np.ndarray,
+    neighbours: np.ndarray,
     pairs: np.ndarray,
-    links: np.ndarray,
     about: np.ndarray,
     seeds: np.ndarray,
     growth: np.ndarray,
 ) -> int:
-    """Proposes `count` passages for each tree or, if that is 0, takes `pairs` as they are. Fills
-    the features of the pool's new `seeds`, and the `growth` and `links` of each pair."""
+    """Finds `count` passages for each tree, writes them to `pairs`, and returns their number.
+
+    It fills in the `seeds` features of the passages that are new to the pool, and the `growth`
+    features of each pair. The first call also adds the `proposed` rows to the pool, and the
+    `neighbours` of the best passages.
+    """
     first = pool.size[0]
-    size = propose(index, groups, pool, trees, count, pairs) if count else len(pairs)
+    size = propose(index, groups, pool, trees, count, pairs)
+    if not first:
+        for place in range(min(size, WITH_NEIGHBOURS) if len(neighbours) else 0):
+            for row in neighbours[pool.rows[place]]:
+                if row >= 0:
+                    entered(index, groups, pool, np.int64(row))
+        for row in proposed:
+            entered(index, groups, pool, row)
     met, meanings = np.empty((4, len(groups.weights)), np.float32), np.empty(MOST_TOKENS, np.int64)
     measure(index, groups, pool, first, met, meanings, about, seeds)
     for feature in range(2):
@@ -53,7 +66,7 @@ def explore(
         for place in range(first, pool.size[0]):
             seeds[_N_OWN + feature, place] = seeds[feature, place] - best
     if trees.shape[1]:
-        measure_growth(index, groups, pool, about, trees, pairs[:size], links, growth)
+        measure_growth(index, groups, pool, about, trees, pairs[:size], growth)
     return size
 
 
@@ -126,3 +139,17 @@ def add_trees(trees: np.ndarray, logits: np.ndarray, out: np.ndarray) -> None:
     for place in range(len(mass)):
         mass[place], best_of_all[place] = np.log(share[place] + np.exp(_FLOOR)), most
         share[place] /= total
+
+
+@lean_kernel
+def fill_from_neighbours(pool: Pool, neighbours: np.ndarray, out: np.ndarray) -> None:
+    """For each passage, the BM25 score of the question's words that it lacks, and that the passage
+    before or after it holds. Only neighbours in the pool are looked at."""
+    for place in range(len(out)):
+        out[place] = 0
+        for word in range(pool.scores.shape[1]):
+            best = np.float32(0)
+            for row in neighbours[pool.rows[place]]:
+                if row >= 0 and pool.slots[row] and not pool.scores[place, word]:
+                    best = max(best, pool.scores[pool.slots[row] - 1, word])
+            out[place] += best

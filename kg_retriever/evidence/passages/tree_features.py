@@ -73,10 +73,9 @@ def measure_growth(
     about: np.ndarray,
     trees: np.ndarray,
     pairs: np.ndarray,
-    links: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`pairs` are in the order of their trees. `links` gets the mention that joins each, or -1."""
+    """`pairs` are in the order of their trees."""
     cover = np.empty(len(groups.weights), np.float32)
     size = 16
     for members in trees:
@@ -107,7 +106,7 @@ def measure_growth(
         place = pairs[pair, 1]
         row = pool.rows[place]
         _of_words(groups, cover, pool.scores[place], about, trees[tree], place, out[:words, pair])
-        links[pair] = _of_links(index, groups, held, row, len(trees[tree]), out[words:names, pair])
+        _of_links(index, groups, held, row, len(trees[tree]), out[words:names, pair])
         _of_terms(index, held, row, out[names:, pair])
 
 
@@ -225,7 +224,7 @@ def _of_words(
 @inner_kernel
 def _of_links(
     index: PassageIndex, groups: Groups, held: Held, row: Int, n_members: Int, out: np.ndarray
-) -> Int:
+) -> None:
     """The tree leads to the passage if it mentions its subject, and the passage follows if it
     mentions a subject of the tree. Else they may share a name."""
     names = index.names
@@ -279,9 +278,6 @@ def _of_links(
         out[23] = min(names.lengths[shared], 3)
     if leading >= 0:
         out[24] = min(names.lengths[leading], 3)
-    if max(leads, follows) >= shares / 2:
-        return leading if leads >= follows else following
-    return shared
 
 
 @inner_kernel

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.arrays import Arrays, frozen
 from kg_retriever.graph.columns import Columns
 from kg_retriever.index.parts import IndexParts
+from kg_retriever.index.passage_vectors import embedded_text, passage_keys
 from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.linking.relations import relation_matcher
 
@@ -49,6 +50,7 @@ class EmbeddingError(KGRetrieverError):
 
 
 class _Tables(NamedTuple):
+    probe: np.ndarray  # the vector of `_PROBE`, which tells one model from another
     unrelated: np.ndarray
     steps: np.ndarray  # (3, steps, dimensions): the name, the whole id, and the usual ends
     entities: np.ndarray | None  # all of them, or none
@@ -61,6 +63,7 @@ class Vectors:
     def __init__(self, embeddings: Embeddings, index: IndexParts) -> None:
         self._embeddings, self._index = embeddings, index
         self._tables: _Tables | None = None
+        self._passages: np.ndarray | None = None
         self._words: dict[str, np.ndarray] = {}
         self._lock = Lock()
 
@@ -86,6 +89,22 @@ class Vectors:
             )
         with self._lock:
             self._tables = self._made(all_entities=True)
+        if self._index.graph.passages:
+            self.passage_table()
+
+    def of_passages(self, question: str) -> np.ndarray:
+        """The question's nearness to each passage."""
+        table = self.passage_table()
+        vector = self._embed([question or "?"], table.shape[1], is_a_query=True)
+        return np.asarray(self.nearness(vector, table)[0])
+
+    def passage_table(self) -> np.ndarray:
+        """A vector for each passage. Only those that the index lacks are embedded."""
+        probe = self.tables().probe
+        with self._lock:
+            if self._passages is None:
+                self._passages = self._embedded_passages(probe)
+            return self._passages
 
     def request(self, texts: Sequence[str], words: Sequence[str] = ()) -> np.ndarray:
         """Unit vectors for a question's texts, from one request at most. Those of its `words` are
@@ -144,6 +163,7 @@ class Vectors:
             for step, texts in part.items():
                 table[step] = vectors[[rows[text] for text in texts]].sum(axis=0)
         return _Tables(
+            vectors[rows[_PROBE]],
             vectors[[rows[text] for text in _UNRELATED]],
             _unit(steps),
             vectors[[rows[text] for text in entities]] if all_entities else None,
@@ -152,13 +172,33 @@ class Vectors:
     def _saved(self) -> dict[int, np.ndarray]:
         """The index's vectors by key, if this model made them."""
         probe, saved = self._embed([_PROBE])[0], self._index.caches.get("vectors")
-        if (
-            saved
-            and saved["vectors"][0].shape == probe.shape
-            and saved["vectors"][0] @ probe > 0.99
-        ):
+        if saved and _is_of_the_model(saved, probe):
             return dict(zip(saved["keys"].tolist(), saved["vectors"], strict=True))
         return {_key(_PROBE): probe}
+
+    def _embedded_passages(self, probe: np.ndarray) -> np.ndarray:
+        passages, caches = self._index.graph.passages, self._index.caches
+        keys, saved = passage_keys(passages), caches.get("passage_vectors")
+        known = {}
+        if saved and _is_of_the_model(saved, probe):
+            if np.array_equal(saved["keys"][1:], keys):
+                return np.asarray(saved["vectors"][1:])
+            known = dict(zip(saved["keys"].tolist(), saved["vectors"], strict=True))
+        missing = [*{key: row for row, key in enumerate(keys.tolist()) if key not in known}.items()]
+        try:
+            for batch in (missing[at : at + _BATCH] for at in range(0, len(missing), _BATCH)):
+                vectors = self._embed(
+                    [embedded_text(passages, row) for _, row in batch], len(probe)
+                )
+                known.update(zip((key for key, _ in batch), vectors, strict=True))
+        finally:  # so that a failure loses nothing that was paid for
+            if done := [key for key in keys.tolist() if key in known]:
+                table = frozen([probe, *map(known.__getitem__, done)])
+                caches["passage_vectors"] = {
+                    "keys": frozen([0, *done], np.uint64),
+                    "vectors": table,
+                }
+        return table[1:]
 
     def _filled(
         self, texts: list[str], known: dict[int, np.ndarray]
@@ -191,9 +231,16 @@ class Vectors:
             texts
         )
 
-    def _embed(self, texts: Sequence[str], dimensions: int | None = None) -> np.ndarray:
+    def _embed(
+        self, texts: Sequence[str], dimensions: int | None = None, is_a_query: bool = False
+    ) -> np.ndarray:
+        """Many models embed a query otherwise than the texts that it is to find."""
+        model = self._embeddings
         try:
-            vectors = np.array(self._embeddings.embed_documents(list(texts)), np.float32)
+            if is_a_query and hasattr(model, "embed_query"):
+                vectors = np.array(list(map(model.embed_query, texts)), np.float32)
+            else:
+                vectors = np.array(model.embed_documents(list(texts)), np.float32)
         except Exception as error:  # its message may hold a key, so only its type is told
             raise EmbeddingError(f"The embedding model failed ({type(error).__name__}).") from None
         is_table = vectors.ndim == 2 and vectors.size and np.isfinite(vectors).all()
@@ -208,6 +255,11 @@ def entity_text(columns: Columns, vertex: int) -> str:
         return label[:200]
     description = columns.descriptions.get(vertex)
     return f"{label}: {description[:200]}" if description else label
+
+
+def _is_of_the_model(saved: Arrays, probe: np.ndarray) -> bool:
+    first = saved["vectors"][0]
+    return bool(first.shape == probe.shape and first @ probe > 0.99)
 
 
 def _key(text: str) -> int:

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import posixpath
 import re
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator
 from pathlib import PurePosixPath
 from urllib.parse import unquote
@@ -26,6 +27,11 @@ NOTE_TYPES = _NOTE, _TAG, _FILE = "note", "tag", "file"
 _CODE = re.compile(r"^ *(```|~~~).*?(?:^ *\1|\Z)|`[^`\n]+`", re.DOTALL | re.MULTILINE)
 _WIKILINK = re.compile(r"\[\[([^\[\]|#\n\\]++)[^\[\]\n]*+\]\]")
 _LINK = re.compile(r"(?:\]\(|^\[[^\]\n]+\]: *)(?:<([^<>#\n]+)|([^\s()#?]+))", re.MULTILINE)
+_ASKS_FOR_FACTS = re.compile(
+    r"\b(?:tag(?:s|ged)?|(?:back)?link(?:s|ed|ing)?)\b|(?<!\S)#\w|\bhow many notes\b"
+    r"|\b(?:notes?|pages?|files?|documents?) (?:\w+ )?(?:refer|point|cite|connect|label|mention)"
+)
+_ASKS_FOR_A_LIST = re.compile(r"which|list|show|name|all|how many|what \w+s\b")
 _NAMELESS = ("index", "_index", "readme")
 
 
@@ -75,6 +81,21 @@ def without_note_facts(columns: Columns, passages: Passages) -> Columns:
         for vertex in range(columns.n_entities)
     ]
     return subgraph(columns, kept, np.array(entities), {}, {})
+
+
+def is_only_about_text(columns: Columns, question: str) -> bool:
+    """True if the graph is just the tags and links of notes, and the question asks for neither."""
+    if len(columns.relation_ids) > 2 or not {*columns.relation_ids} <= {TAGGED, LINKS_TO}:
+        return False
+    if not len(columns.heads) or columns.types.get(columns.heads.item(0)) != _NOTE:
+        return False
+    if _ASKS_FOR_FACTS.search(question := question.lower()):
+        return False
+    tags = [
+        f"#{word}" for word in re.findall(r"[\w/-]+", question) if _ASKS_FOR_A_LIST.match(question)
+    ]
+    rows = (bisect_left(columns.ids, tag, 0, columns.n_entities - 1) for tag in tags)
+    return not any(columns.ids[row] == tag for row, tag in zip(rows, tags, strict=True))
 
 
 def _by_ending(names: Iterable[str]) -> dict[str, str]:
