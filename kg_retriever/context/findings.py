@@ -75,6 +75,7 @@ class Excerpt:
     id: str  # its own, or else a hash
     has_own_id: bool
     title: str
+    text: str  # as it is written, or the part of it that is shown
     opening: str  # its first words
     metadata: str  # as it is stored
     chance: float  # that the answer needs it

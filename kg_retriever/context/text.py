@@ -121,6 +121,7 @@ STYLES: dict[str, Callable[[Fact, bool], str]] = {
     "triples": as_triple,
     "sentences": as_sentence,
     "json": as_json,
+    "plain": as_triple,  # it differs only in passages, which are then their own text
 }
 
 

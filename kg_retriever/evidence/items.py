@@ -50,6 +50,8 @@ class ChosenPassage(NamedTuple):
     links: tuple[tuple[int, str], ...] = ()  # others among the chosen, with the name; best first
     asked: tuple[str, ...] = ()  # the names of the question that it holds
     lacking: tuple[str, ...] = ()  # those that neither it nor any passage before it holds
+    copies: tuple[int, ...] = ()  # the rows of other passages with the same text
+    corrections: tuple[tuple[str, str], ...] = ()  # each typo of the question, and its reading
 
     @property
     def is_needed(self) -> bool:

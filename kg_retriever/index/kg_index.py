@@ -16,6 +16,7 @@ from kg_retriever.index.array_file import MappedArrays, damaged
 from kg_retriever.index.connect import connect, connect_top
 from kg_retriever.index.names import NameIndex
 from kg_retriever.index.parts import IndexParts
+from kg_retriever.index.passage_vectors import vectors_still_used
 from kg_retriever.index.settings import IndexSettings, checked_relation_costs
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 from kg_retriever.support.choices import DistancesName, SolverName, Weights
@@ -185,6 +186,10 @@ class KGIndex(IndexParts):
         if graph.passages and self.graph.passages:
             index.passage_index = self.passage_index.updated(self.graph.passages, graph.passages)
         index._attach(self.lasting_attachments())
+        if (
+            saved := index.caches.get("passage_vectors")
+        ) and graph.passages is not self.graph.passages:
+            index.caches["passage_vectors"] = vectors_still_used(saved, graph.passages)
         index.lineage = storage.Lineage(self.lineage)
         if distances != "search":
             index._build_distances(distances)

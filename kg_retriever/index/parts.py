@@ -28,7 +28,7 @@ from kg_retriever.question.language.tokens import SCHEME
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 _MANY_TRIPLES = 500_000
-_CACHES = ("landmarks", "vectors")
+_CACHES = ("landmarks", "vectors", "passage_vectors")
 _BOUND_TO_COSTS = ("landmarks",)  # the attachments that other edges or costs would make stale
 
 
@@ -95,7 +95,7 @@ class IndexParts:
     def passage_index(self) -> PassageIndex:
         if arrays := self._tokenised("passage_index"):
             return PassageIndex.from_arrays(arrays)
-        return PassageIndex.build(self.graph.passages.titles, self.graph.passages.texts)
+        return PassageIndex.of(self.graph.passages)
 
     @cached_property
     def description_index(self) -> DescriptionIndex:

@@ -52,7 +52,7 @@ def faults(index: IndexParts) -> Iterator[str]:
     passages = index.graph.passages
     for own in index.text_indexes().values():
         if isinstance(own, PassageIndex):
-            built = PassageIndex.build(passages.titles, passages.texts).arrays()
+            built = PassageIndex.of(passages).arrays()
         else:
             built = DescriptionIndex.build(columns).arrays()
         if not _equal(built, own.arrays()):

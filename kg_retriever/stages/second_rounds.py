@@ -44,7 +44,7 @@ def link_described_entities(state: SearchState) -> SearchState:
 
 def link_names_in_passages(state: SearchState) -> SearchState:
     """The question led to no fact, so the best passage leads to those of the entities it names."""
-    if not (state.passages and state.graph.has_entities) or has_facts_to_show(state):
+    if not (state.passages and state.wants_facts) or has_facts_to_show(state):
         return state
     if not (ids := entities_named_in(state.graph.linker, state.passages[0].row)):
         return state

@@ -18,6 +18,7 @@ from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.statement import AnswerStatement
 from kg_retriever.context.table import TableAnswer
 from kg_retriever.evidence.items import ChosenPassage, Connection, Evidence, Origins
+from kg_retriever.evidence.passages.ranking import PassageRanker
 from kg_retriever.evidence.paths.patterns import ScoredPatterns
 from kg_retriever.evidence.paths.scoring import ScoredWalks
 from kg_retriever.evidence.records.relevance import RankedTable
@@ -33,6 +34,7 @@ from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.mentions import Mention
 from kg_retriever.question.linking.near_names import MissingName
+from kg_retriever.readers.documents.notes import is_only_about_text
 
 if TYPE_CHECKING:
     from kg_retriever.answer.sql.literals import ComparedText
@@ -48,6 +50,7 @@ class Searchable:
     def __init__(self, linker: Linker, warnings: Sequence[str] = ()) -> None:
         self.linker, self.index = linker, linker.index
         self.parser, self.timeline = QueryParser.of(linker), Timeline(linker.index, linker.schema)
+        self.passage_ranker = PassageRanker(linker)
         self.warnings = warnings  # about the filter that made the index; each result has them
         self._schema_texts = lru_cache(_DATABASES_KEPT)(self._schema_text)
 
@@ -193,9 +196,12 @@ class SearchState:
         has_passages = bool(self.graph.index.graph.passages)
         return has_passages and self.settings.max_passages > 0 and not self.request.has_a_query
 
-    @property
+    @cached_property
     def wants_facts(self) -> bool:
-        return self.graph.has_entities or not self.wants_passages
+        if not (self.wants_passages and self.graph.has_entities):
+            return not self.wants_passages
+        is_off_topic = is_only_about_text(self.columns, self.request.question.original)
+        return not (is_off_topic and self.request.needs_anchors)
 
     @property
     def has_a_subject(self) -> bool:

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 
 Weights = Literal["auto", "unit", "degree", "given"]
 DistancesName = Literal["auto", "search", "dense", "compressed", "hub-labels"]
-Style = Literal["triples", "sentences", "json"]
+Style = Literal["triples", "sentences", "json", "plain"]
 SolverName = Literal[
     "auto", "gctkg", "gctkg+", "exact", "dpbf", "keykg+", "banks", "sketch", "sketch-ls", "hb"
 ]

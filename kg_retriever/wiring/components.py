@@ -92,6 +92,8 @@ def _vectors(embeddings: Any, index: KGIndex) -> Vectors:
     vectors = Vectors(embeddings, index)
     with suppress(EmbeddingError):  # each question tries again, and warns
         vectors.tables()
+        if index.graph.passages.has_documents:
+            vectors.passage_table()
     return vectors
 
 

@@ -9,6 +9,7 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.corrections import Changes, correction_arrays
 from kg_retriever.learning.fit.examples import FitExample, Learned, read_examples
+from kg_retriever.learning.fit.passages import learn_passages
 from kg_retriever.learning.fit.paths import learn_paths
 from kg_retriever.learning.fit.queries import learn_queries
 from kg_retriever.learning.model import shipped_model
@@ -22,6 +23,7 @@ Learner = Callable[[Linker, Sequence[FitExample]], Learned | None]
 LEARNERS: Mapping[str, Learner] = {
     "lexicon": learn_paths,
     "glossary": learn_queries,
+    "passage_examples": learn_passages,
 }
 
 

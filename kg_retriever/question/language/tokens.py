@@ -29,7 +29,7 @@ from kg_retriever.question.language.folding import (
 from kg_retriever.question.language.thesaurus import THESAURUS
 
 # Saved tokens are made again from their text if they were made under another scheme.
-SCHEME = crc32(f"1 {Stemmer.version()}".encode())
+SCHEME = crc32(f"2 {Stemmer.version()}".encode())
 
 # Flags of the word itself.
 CAPITAL, NUMBER, STOP, SMALL, COPULA, CHARACTER, LETTER, _INITIAL = (1 << bit for bit in range(8))
