@@ -24,9 +24,10 @@ _SHARE_OF_MEMORY = 0.25
 
 # Measured on two cores. A model, not a stopwatch, so that a busy machine makes the same choice.
 _SECONDS_A_PAIR = 2e-9
-_SECONDS_AN_ARC_OF_A_SWEEP = 2e-10
+_SECONDS_AN_ARC_OF_A_UNIT_SWEEP = 2e-10
+_SECONDS_AN_ARC_OF_A_SWEEP = 3e-9
 _SECONDS_AN_ARC_OF_DIJKSTRA = 2e-9
-_SECONDS_A_VERTEX_OF_DIJKSTRA = 4e-8
+_SECONDS_A_VERTEX_OF_DIJKSTRA = 2e-8
 
 
 def require_known(name: object) -> None:
@@ -43,34 +44,43 @@ def back_end(name: str) -> Any:
 
 def choose(adjacency: Adjacency, on_cluster: bool = False) -> tuple[str, str]:
     """The back end for `auto`, and the reason. A table is built only where nobody waits long."""
-    from kg_retriever.distances.dense import table_dtype
-
     n = adjacency.n_vertices
     patience = _CLUSTER_PATIENCE_SECONDS if on_cluster else _PATIENCE_SECONDS
     table = f"a table for {n:,} entities with {'unit' if adjacency.unit else 'uneven'} costs"
-    seconds = _seconds_to_build(adjacency, patience)
-    if seconds > patience:
+    # Finding a table's width takes some searches, which a graph that is far too large is spared.
+    if (seconds := n * n * _SECONDS_A_PAIR) > patience:
+        return "search", f"{table} would take over {_duration_text(seconds)} to build"
+    width = _bytes_a_pair(adjacency)
+    if (seconds := seconds + _seconds_to_search(adjacency, width)) > patience:
         return "search", f"{table} would take about {_duration_text(seconds)} to build"
-    dtype, free = table_dtype(adjacency), free_memory()
-    size = n * n * dtype.itemsize
+    size, free = n * n * width, free_memory()
     if size <= _SHARE_OF_MEMORY * free:
         return "dense", f"{table} takes only {size_text(size)} and is quick to build"
     too_large = f"{table} would take {size_text(size)} of the {size_text(free)} of free memory"
-    return ("compressed" if dtype == np.uint8 else "search"), too_large
+    return ("compressed" if width == 1 else "search"), too_large
 
 
-def _seconds_to_build(adjacency: Adjacency, patience: float) -> float:
+def _bytes_a_pair(adjacency: Adjacency) -> int:
+    from kg_retriever.distances.coarse import scale_for
+    from kg_retriever.distances.dense import table_dtype
+
+    return 2 if scale_for(adjacency) else table_dtype(adjacency).itemsize
+
+
+def _seconds_to_search(adjacency: Adjacency, width: int) -> float:
+    """Rows of one or two bytes are filled 64 at a time, in sweeps over the arcs, one a level."""
+    from kg_retriever.distances.sweeps import MOST_SWEEPS
+
     n, arcs = adjacency.n_vertices, len(adjacency.neighbours)
-    if not adjacency.unit:
-        return n * (n * _SECONDS_A_VERTEX_OF_DIJKSTRA + arcs * _SECONDS_AN_ARC_OF_DIJKSTRA)
-    seconds = n * n * _SECONDS_A_PAIR
-    if arcs and seconds <= patience:
-        # 64 searches share their sweeps over the arcs, one a level, unless the graph is deep.
+    if arcs and (adjacency.unit or width == 2):
         hub = np.diff(adjacency.offsets).argmax(0, keepdims=True)
-        row = as_floats(back_end("search")(adjacency).rows([hub]))
-        sweeps = min(64, 2 * row[np.isfinite(row)].max())
-        seconds += n / 64 * sweeps * arcs * _SECONDS_AN_ARC_OF_A_SWEEP
-    return seconds
+        hops = as_floats(back_end("search")(adjacency._replace(unit=True)).rows([hub]))
+        sweeps = 2 * hops[np.isfinite(hops)].max()
+        if adjacency.unit:
+            return float(n / 64 * min(sweeps, 64) * arcs * _SECONDS_AN_ARC_OF_A_UNIT_SWEEP)
+        if sweeps <= MOST_SWEEPS:
+            return float(n / 64 * sweeps * arcs * _SECONDS_AN_ARC_OF_A_SWEEP)
+    return n * (n * _SECONDS_A_VERTEX_OF_DIJKSTRA + arcs * _SECONDS_AN_ARC_OF_DIJKSTRA)
 
 
 def _duration_text(seconds: float) -> str:

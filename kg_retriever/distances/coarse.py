@@ -43,14 +43,18 @@ class CoarseDistances:
         return {**self.table.arrays(), "scale": np.array([self.scale])}
 
 
-def narrowest(adjacency: Adjacency, table_for: Callable[[Adjacency], Distances]) -> Distances:
-    """A coarse table where that is much smaller and nearly as good, and else an exact one."""
+def scale_for(adjacency: Adjacency) -> float | None:
+    """The factor on the costs, if a coarse table is much smaller and nearly as good."""
     is_large = adjacency.n_vertices >= LEAST_VERTICES and len(adjacency.neighbours) > LEAST_ARCS
-    if is_large and not (costs := survey(adjacency)).whole:
-        scale = _LONGEST / max(longest_bound(adjacency), costs.most)
-        if _LEAST_STEPS <= costs.least * scale < np.inf:
-            return CoarseDistances(adjacency, scale, table_for)
-    return table_for(adjacency)
+    if not is_large or (costs := survey(adjacency)).whole:
+        return None
+    scale = _LONGEST / max(longest_bound(adjacency), costs.most)
+    return scale if _LEAST_STEPS <= costs.least * scale < np.inf else None
+
+
+def narrowest(adjacency: Adjacency, table_for: Callable[[Adjacency], Distances]) -> Distances:
+    scale = scale_for(adjacency)
+    return table_for(adjacency) if scale is None else CoarseDistances(adjacency, scale, table_for)
 
 
 def opened(adjacency: Adjacency, arrays: Arrays) -> CoarseDistances:

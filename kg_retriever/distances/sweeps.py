@@ -10,7 +10,7 @@ from kg_retriever.support.jit import kernel
 
 _LANES = 64
 _FAR = 65_535
-_MOST_SWEEPS = 40  # past that, searching is quicker
+MOST_SWEEPS = 40  # past that, searching is quicker
 
 
 def fill_by_sweeps(adjacency: Adjacency, start: int, out: np.ndarray) -> bool:
@@ -39,7 +39,7 @@ def _sweep(
     """`changed` holds the time of each vertex's last change. One from before a vertex's last turn
     has nothing new for it."""
     n, time, latest = len(changed), len(changed), len(changed)
-    for _ in range(_MOST_SWEEPS):
+    for _ in range(MOST_SWEEPS):
         for vertex in range(n):
             since, time = time - n, time + 1
             for lane in range(_LANES):

@@ -1,7 +1,9 @@
+import networkx as nx
 import pytest
 
 from kg_retriever import KGIndex, KGRetrieverError, KnowledgeGraph
 from kg_retriever.distances import choice
+from kg_retriever.distances.machine import size_text
 
 
 def star(n):
@@ -54,3 +56,11 @@ def test_only_a_graph_can_be_indexed():
         KGIndex.build("graph.tsv")
     with pytest.raises(KGRetrieverError, match=r"KGIndex\.build"):
         KGIndex(star(3))
+
+
+def test_degree_costs_get_a_table_where_two_bytes_a_pair_will_do():
+    graph = KnowledgeGraph.from_networkx(nx.barabasi_albert_graph(4_000, 12, seed=0))
+    index = KGIndex.build(graph, "degree")
+    assert index.distances_name == "dense"
+    assert index.distances.arrays()["table"].nbytes == 2 * 4_000**2
+    assert size_text(2 * 4_000**2) in index.distances_reason

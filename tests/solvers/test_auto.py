@@ -1,11 +1,15 @@
+import random
 from statistics import mean
 
+import networkx as nx
+import numpy as np
 import pytest
 
 from benchmarks.common import named_graph, steiner_instances, steiner_queries
-from kg_retriever import KGIndex, KGRetrieverError
+from kg_retriever import KGIndex, KGRetrieverError, KnowledgeGraph
 from kg_retriever.solvers import Auto, Exact
 from kg_retriever.solvers.auto import refine
+from kg_retriever.solvers.auto.cut_packing import count_cuts
 from kg_retriever.solvers.common import proof
 from tests.solvers.truth import check, instance, optimum
 
@@ -118,3 +122,20 @@ def test_many_groups_on_unit_costs_are_regrown_to_near_the_optimum(monkeypatch, 
         assert tree.lower_bound <= best.cost and tree.cost <= index.connect(groups, "gctkg+").cost
         ratios.append(tree.cost / best.cost)
     assert mean(ratios) < 1.05
+
+
+def test_the_count_of_cuts_never_passes_the_optimum_and_comes_near_it():
+    shares = []
+    for seed in range(150):
+        rng = random.Random(seed)
+        graph = nx.connected_watts_strogatz_graph(
+            rng.randrange(8, 40), 3 + seed % 3, 0.4, seed=seed
+        )
+        index = KGIndex.build(KnowledgeGraph.from_networkx(graph), "unit")
+        groups = [list(map(str, rng.sample(list(graph), rng.randint(1, 3)))) for _ in range(6)]
+        vertices = [np.sort(index.graph.vertices(group)) for group in groups]
+        optimum = index.connect(groups, "dpbf").cost
+        bound = count_cuts(index.adjacency, vertices, 1_000, 10**9)
+        assert bound <= optimum
+        shares.append(bound / optimum if optimum else 1)
+    assert np.mean(shares) > 0.9

@@ -14,8 +14,10 @@ from kg_retriever.solvers.protocol import Solution
 
 
 def join_four(view: GraphView) -> Solution:
-    best, gaps = view.totals.item(view.centre) * (1 - ROUNDING), view.gaps()
-    pairings = [(gaps[a, b] + gaps[c, d], a, b, c, d) for a, b, c, d in PAIRINGS]
+    star, gaps = view.totals.item(view.centre), view.gaps().tolist()
+    # On whole costs a cheaper tree saves 1 at least, which rules out far more vertices.
+    best = star - 0.75 if view.whole else star * (1 - ROUNDING)
+    pairings = [(gaps[a][b] + gaps[c][d], a, b, c, d) for a, b, c, d in PAIRINGS]
     # A tree that passes a vertex between its forks costs half of that vertex's total and both gaps.
     between = np.flatnonzero(view.totals < 2 * best - min(pairings)[0])
     if len(between) < 2:
@@ -24,7 +26,9 @@ def join_four(view: GraphView) -> Solution:
     part = Subgraph.induced(view.adjacency, (), between)
     rows = view.rows[:, between].astype(np.float64)
     found = None
-    for _, a, b, c, d in pairings:
+    for both_gaps, a, b, c, d in pairings:
+        if star + both_gaps >= 2 * best:
+            continue
         at_fork = rows[a] + rows[b]
         row = at_fork.copy()
         spread(*part.adjacency[:3], row)

@@ -9,6 +9,7 @@ import numpy as np
 
 from kg_retriever.distances.breadth_first import LANES
 from kg_retriever.distances.tours import fit_radii
+from kg_retriever.solvers.auto.cut_packing import count_cuts
 from kg_retriever.solvers.auto.greedy import follow_ascent, grow_greedily
 from kg_retriever.solvers.auto.hop_table import fewest_edges
 from kg_retriever.solvers.auto.local_search import Rebuilder
@@ -38,6 +39,7 @@ _STEPS, _LABELS = 1_000_000, 2**18
 _MOST_TURNS = 150
 _REGROWTHS = 0.075  # turns, for each ordered pair of groups
 _BOUND_ARCS, _TIGHT_BOUND_ARCS = 20_000, 400_000  # for each group
+_BOUND_SHARE = 0.86  # of the cost; the last cuts are the widest, and take most of the time
 
 
 def refine(view: GraphView, effort: float, stop_at: float) -> tuple[Solution, float]:
@@ -54,7 +56,9 @@ def refine(view: GraphView, effort: float, stop_at: float) -> tuple[Solution, fl
     if view.adjacency.unit and not (small or sprawling or few) and effort <= 1 and g <= LANES:
         part = promising_region(view, _seeds(view, effort), chain(*known))
         known.append(regrown(part, view.centre, ceil(effort * _REGROWTHS * g * g)))
-        return min(map(view.clean, known), key=view.cost), bound
+        tree = min(map(view.clean, known), key=view.cost)
+        enough, work = ceil(_BOUND_SHARE * len(tree.edges)), ceil(_BOUND_ARCS * effort * g)
+        return tree, max(bound, count_cuts(view.adjacency, view.groups, enough, work))
     if small or sprawling or not few:
         starts = best_vertices(view.totals, ceil(_STARTS * effort)).tolist()
         known += [grow_greedily(view, start) for start in starts if monotonic() < stop_at]
