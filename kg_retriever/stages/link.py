@@ -11,7 +11,7 @@ from kg_retriever.query.schema.values import DATE
 from kg_retriever.question.language.moments import asked_moment, given_period
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.linked_question import LinkedQuestion
-from kg_retriever.question.linking.mentions import found_mentions, given_mentions
+from kg_retriever.question.linking.mentions import given_mentions
 from kg_retriever.stages.state import SearchState
 
 _NO_DATES = "No fact of the graph has a start or an end date, so as_of changes nothing."
@@ -26,7 +26,7 @@ def link_words(state: SearchState) -> SearchState:
     if request.has_a_query:
         return state
     if request.needs_anchors:
-        spelled = found_mentions(question, linker.matcher, request.extraction.keywords)
+        spelled = linker.mentions(question, request.extraction.keywords)
     else:
         keywords, entities = request.keywords or (), request.entities or ()
         spelled = given_mentions(question, linker.matcher, keywords, entities)

@@ -98,9 +98,9 @@ def test_names_that_look_like_other_things(make_retriever, names, question, mean
 @pytest.mark.parametrize(
     ("name", "question", "warning"),
     [
-        ("hepatitis A", "symptoms of hepatitis C", "No name is exactly 'hepatitis C'"),
-        ("BRCA1", "What does BRCA3 cause?", "No name is exactly 'BRCA3'"),
-        ("Article 6", "What does Article 18 grant?", "No name is exactly 'Article 18'"),
+        ("hepatitis A", "symptoms of hepatitis C", "No entity matches 'hepatitis C'"),
+        ("BRCA1", "What does BRCA3 cause?", "No entity matches 'BRCA3'"),
+        ("Article 6", "What does Article 18 grant?", "No entity matches 'Article 18'"),
         ("Bob Smith", "who employs john smith", "No name is exactly 'john smith'"),
         ("click", "Does django depend on click?", "No entity matches 'django'"),
     ],
@@ -207,7 +207,7 @@ Ingrid Bergman | acted_with | Liv Ullmann
 )
 def test_an_absent_name_made_of_parts_of_others_is_reported(make_retriever, question, name):
     (warning,) = make_retriever(PEOPLE).search(question).warnings
-    assert warning.startswith(f"No name is exactly {name!r}")
+    assert warning.startswith((f"No name is exactly {name!r}", f"No entity matches {name!r}"))
 
 
 @pytest.mark.parametrize(

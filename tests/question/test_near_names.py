@@ -49,7 +49,7 @@ def test_the_context_names_what_is_missing_and_what_stands_in(retriever, questio
             assert f'"{case(name)}" was not found' in note
             assert all(f'"{head}"' in note for head, _, _ in result.triples)
         else:
-            assert not result.text
+            assert result.text.splitlines() == notes
 
 
 def test_a_note_is_a_document_like_the_others(retriever):
@@ -97,7 +97,7 @@ def test_acronyms_and_initials_match(retriever, question, answer):
 
 @pytest.mark.parametrize("name", ["Acme", "ACME", "Acme Inc.", "acme"])
 def test_duplicates_answer_together_and_keep_their_ids(make_retriever, name):
-    spellings = ["Acme", "ACME", "Acme Inc.", "Acmes"]
+    spellings = ["Acme", "ACME", "Acme Inc."]
     rows = [(spelling, "acquired", f"Firm{n}") for n, spelling in enumerate(spellings)]
     retriever = make_retriever([*rows, ("Zenith", "acquired", "Firm9")])
     assert sorted(retriever.search(f"What has {name} acquired?").triples) == sorted(rows)

@@ -16,6 +16,14 @@ def word_lines(name: str) -> list[str]:
     return [line for line in text.splitlines() if line and not line.startswith("#")]
 
 
+def word_set(name: str) -> frozenset[str]:
+    """One of the lists in words/lists.txt."""
+    return frozenset(word.replace("_", " ") for word in _LISTS[name].split())
+
+
+_LISTS = dict(
+    line.split(": ") for line in "\n".join(word_lines("lists.txt")).replace("\n ", "").splitlines()
+)
 _stemmers = threading.local()  # a stemmer keeps state while it works
 _BASE_FORMS = {
     form: forms[0]

@@ -5,15 +5,21 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from kg_retriever.index import acronyms
-from kg_retriever.question.language.english import STOP_WORDS
+from kg_retriever.question.language.english import STOP_WORDS, is_rare
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.grammar import Span
-from kg_retriever.question.language.name_forms import SMALL_WORDS, acronym, agree_by_initials
+from kg_retriever.question.language.name_forms import (
+    SMALL_WORDS,
+    acronym,
+    agreeing_given_names,
+    is_initial,
+)
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.matcher import Matcher, Scores
 
 SCORE = 0.85
 _GIVEN_NAMES = 3
+_MOST_NAMES_TRIED = 96
 
 
 def abbreviated(
@@ -24,8 +30,6 @@ def abbreviated(
     for place in suspects:
         if len(words[place]) > 2 or question.written(place, place + 1).isupper():
             yield (place, place + 1), spelled_out(words[place], matcher)
-        if place and len(words[place]) > 2 and _may_be_given_name(question, place - 1, suspects):
-            yield from _with_initials(question, place, suspects, matcher)
     for start, stop in _runs([len(word) == 1 for word in words]):  # "N.G.M.B."
         yield (start, stop), spelled_out("".join(words[start:stop]), matcher)
     is_title = [
@@ -48,35 +52,75 @@ def spelled_out(letters: str, matcher: Matcher) -> Scores:
     return {vertex: SCORE for name, vertex in names if acronym(name.split()) == letters}
 
 
-def _may_be_given_name(question: Parse, place: int, suspects: Sequence[int]) -> bool:
-    word = question.words[place]
-    is_initial = len(word) == 1 and (
-        word not in STOP_WORDS or "." in question.gap_before(place + 1)
-    )
-    return is_initial or place in suspects
-
-
-def _with_initials(
-    question: Parse, last: int, suspects: Sequence[int], matcher: Matcher
+def with_initials(
+    question: Parse, suspects: Sequence[int], matcher: Matcher
 ) -> Iterator[tuple[Span, Scores]]:
-    words, label = question.words, matcher.graph.columns.label
-    ending = f" {words[last]}"
-    names = [(name.split(), v) for name, v in matcher.holders(words[last]) if name.endswith(ending)]
+    """The people's names that match but for initials, each over as many words as agree."""
+    words, n_tried = question.words, 0
+    for last, surname in enumerate(words):
+        if len(surname) < 2 or surname in STOP_WORDS or not surname.isalpha():
+            continue
+        for start in _starts_of_given_names(question, last, suspects):
+            if (n_tried := n_tried + 1) > _MOST_NAMES_TRIED:
+                return
+            if scores := _agreeing(words[start : last + 1], matcher):
+                yield (start, last + 1), scores
+                break
 
-    def agrees(written: list[str], name: list[str], vertex: int) -> bool:
-        """The alias "T. Lee" does not make Tim Lee a Tom Lee."""
-        full = fold(label(vertex)).split()
-        is_other = full != name and full[-1:] == name[-1:] and not agree_by_initials(written, full)
-        return agree_by_initials(written, name) and not is_other
 
+def _starts_of_given_names(question: Parse, last: int, suspects: Sequence[int]) -> list[int]:
+    """Where a name that ends at `last` may start, furthest first. A middle initial is never left
+    out, so "John C. Smith" is not tried as "C. Smith"."""
+    words, starts = question.words, list[int]()
     for start in reversed(range(max(0, last - _GIVEN_NAMES), last)):
-        if question.has_comma_before(start + 1) or not _may_be_given_name(
-            question, start, suspects
-        ):
+        word, gap = words[start], question.gap_before(start + 1)
+        if question.has_comma_before(start + 1) or question.gap_before(start) in ("'", "’"):
             break
-        written = words[start : last + 1]
-        near = [(name, vertex) for name, vertex in names if name[0][0] == written[0][0]]
-        yield (start, last + 1), {v: SCORE for name, v in near if agrees(written, name, v)}
+        is_before_an_initial = is_initial(words[start + 1]) and word not in STOP_WORDS
+        if is_initial(word):
+            # A lone "a" or "i" is a word, unless a given name turns out to stand before it.
+            is_marked = word not in STOP_WORDS or "." in gap or question.capitalised[start]
+            starts = [start] if is_marked else []
+        elif start in suspects and (last in suspects or is_before_an_initial):
+            starts = (
+                [start]
+                if is_before_an_initial and _is_like_a_name(question, start)
+                else [start, *starts]
+            )
+        elif is_before_an_initial:
+            return [start, *starts]
+        else:
+            break
+    return starts
+
+
+def _is_like_a_name(question: Parse, position: int) -> bool:
+    return question.capitalised[position] and is_rare(question.words[position])
+
+
+def _agreeing(written: list[str], matcher: Matcher) -> Scores:
+    """The entities whose names agree in the most given names: for "John A. Smith", John Adam Smith
+    goes before John Smith."""
+    counts, label_of = dict[int, int](), matcher.graph.columns.label
+    for folded, vertex in matcher.with_surname(written[-1], written[0][0]):
+        name = folded.split()
+        if name[0] == written[-1] and "," in label_of(vertex):  # "Smith, John A."
+            name = [*name[1:], name[0]]
+        if not (count := agreeing_given_names(written, name)):
+            continue
+        label = label_of(vertex)
+        full = fold(label).split()
+        # The alias "T. Lee" does not make Tim Lee a Tom Lee.
+        is_contradicted = (
+            full != name and full[-1] == name[-1] and not agreeing_given_names(written, full)
+        )
+        # Only a proper name has a middle initial to spare: "hepatitis C virus" has none.
+        is_proper = len(name) == len(written) or not label.split()[-1].islower() or label.islower()
+        is_an_article = name[0] in STOP_WORDS and "." not in label  # "A Fine Madness"
+        if is_proper and not is_an_article and not is_contradicted:
+            counts[vertex] = max(count, counts.get(vertex, 0))
+    most = max(counts.values(), default=0)
+    return {vertex: SCORE for vertex, count in counts.items() if count == most}
 
 
 def _runs(marks: Sequence[bool]) -> Iterator[Span]:

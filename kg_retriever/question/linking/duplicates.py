@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 from kg_retriever.question.language.folding import fold
-from kg_retriever.question.language.name_forms import bare_name, spellings
+from kg_retriever.question.language.name_forms import LEGAL_FORMS, split_legal_form
 from kg_retriever.question.linking.matcher import Matcher
-
-MOST_DUPLICATES = 8
 
 
 def with_duplicates(vertex: int, matcher: Matcher) -> tuple[int, ...]:
-    """The vertex, and then its duplicates. Two entities with the very same label were told apart
-    on purpose, as were two of different types."""
+    """The vertex, and then those whose labels differ from its own only in case, punctuation or a
+    legal form.
+
+    A plural or an article makes another name: Alien and Aliens are two films. So does a second
+    legal form, as in Acme Inc. and Acme GmbH. Two entities with the very same label were told apart
+    on purpose, as were two of different types.
+    """
     columns = matcher.graph.columns
     if vertex >= columns.n_entities:
         return (vertex,)
-    by_label, name = {columns.label(vertex): vertex}, fold(columns.label(vertex))
-    for other in sorted(set[int]().union(*matcher.exact(spellings(name))) - {vertex}):
-        if other < columns.n_entities:
-            label = columns.label(other)
+    name, form = split_legal_form(fold(columns.label(vertex)))
+    spellings = [fold(columns.label(vertex)), name, *(f"{name} {end}" for end in LEGAL_FORMS)]
+    by_label, forms = {columns.label(vertex): vertex}, {vertex: form}
+    for other in sorted(set[int]().union(*matcher.exact(spellings))):
+        if other < columns.n_entities and (label := columns.label(other)) not in by_label:
             types = {fold(columns.types.get(each)) for each in (vertex, other)} - {""}
-            if len(types) < 2 and bare_name(fold(label)) == bare_name(name):
-                by_label.setdefault(label, other)
-    return tuple(by_label.values())[:MOST_DUPLICATES]
+            other_name, other_form = split_legal_form(fold(label))
+            if len(types) < 2 and other_name == name:
+                by_label[label], forms[other] = other, other_form
+    has_one_form = len(set(forms.values()) - {""}) < 2
+    return tuple(each for each in forms if has_one_form or forms[each] == form)

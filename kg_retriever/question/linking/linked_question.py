@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from math import log1p
@@ -33,6 +34,7 @@ class LinkedQuestion:
     hints: Hints
     links: Links
     starts: Starts
+    meant_by: Callable[[int], tuple[int, ...]]  # a vertex, with its duplicates and namesakes
 
     @cached_property
     def asked(self) -> np.ndarray:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.corrections import corrected
 from kg_retriever.learning.model import Model
 from kg_retriever.query.schema.schema import schema_of
-from kg_retriever.question.language.english import content_words, is_filler
+from kg_retriever.question.language.english import content_words, is_filler, root
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.duplicates import with_duplicates
 from kg_retriever.question.linking.glossary import Glossary
@@ -22,16 +23,18 @@ from kg_retriever.question.linking.lexicon import read_lexicon
 from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.links import Links, scored_links
 from kg_retriever.question.linking.matcher import Matcher
-from kg_retriever.question.linking.mentions import Mention, topic_mention
+from kg_retriever.question.linking.mentions import Mention, found_mentions, topic_mention
 from kg_retriever.question.linking.near_names import NameChecker
 from kg_retriever.question.linking.relations import relation_matcher
 from kg_retriever.question.linking.schema_matches import embeddable
 from kg_retriever.question.linking.starts import chosen_starts
 from kg_retriever.question.linking.topics import described_by
 from kg_retriever.question.linking.vectors import EmbeddingError, Vectors, entity_text
+from kg_retriever.question.linking.written_names import without_other_names
 
 MOST_WORDS = 60  # a longer text is a passage, and no question about a set
 _VERTICES_CACHED = 4_096
+_NEAREST_NAMES = 3
 _SHORTLIST = 32  # entities embedded with a question, where the graph's own are not
 
 
@@ -54,6 +57,10 @@ class Linker:
         factors = np.empty(0) if index.relation_factors is None else index.relation_factors
         self.barred = schema.store.with_their_parts(np.flatnonzero(np.isinf(factors)).tolist())
         self._duplicates = lru_cache(_VERTICES_CACHED)(lambda v: with_duplicates(v, matcher))
+        self.nearest_names = lru_cache(_VERTICES_CACHED)(self._nearest_names)
+        self._type_words = {
+            root(word) for kind in schema.kinds for word in content_words(kind.name)
+        }
 
     def link(
         self, question: Parse, mentions: list[Mention], are_given: bool, suggested: Sequence[str]
@@ -95,8 +102,32 @@ class Linker:
         return self.linked(question, hints, links) if links else None
 
     def checker(self, question: Parse, anchors: Sequence[Mention] = ()) -> NameChecker:
-        columns = self.index.graph.columns
-        return NameChecker(question, anchors, columns, self.vocabulary.is_relation_word)
+        return NameChecker(question, anchors, self.matcher, self.is_schema_word, self.nearest_names)
+
+    def mentions(self, question: Parse, suggested: Sequence[str] = ()) -> list[Mention]:
+        """Every match of the question's words that the words beside it do not contradict."""
+        found = found_mentions(question, self.matcher, suggested)
+        return without_other_names(question, found, self.matcher, self.is_schema_word)
+
+    def is_schema_word(self, word: str) -> bool:
+        return self.vocabulary.is_relation_word(word) or root(word) in self._type_words
+
+    def meant_by(self, vertex: int) -> tuple[int, ...]:
+        """All that an answer about the vertex must cover: its duplicates, and their namesakes."""
+        namesakes = map(self.matcher.namesakes, self._duplicates(vertex))
+        return tuple(dict.fromkeys(chain(*namesakes)))
+
+    def _nearest_names(self, name: str) -> list[int]:
+        """One vertex for each of the few nearest labels. A value that only barred relations hold
+        is never suggested."""
+        graph, by_label = self.index.graph, dict[str, int]()
+        for vertex in self.matcher.nearest(name):
+            relations = {step >> 1 for step in self.matcher.steps_of(vertex)}
+            if vertex < graph.columns.n_entities or not relations <= self.barred:
+                by_label.setdefault(graph.columns.label(vertex), vertex)
+            if len(by_label) == _NEAREST_NAMES:
+                break
+        return list(by_label.values())
 
     def links(
         self, question: Parse, hints: Hints, mentions: Sequence[Mention], are_given: bool = False
@@ -109,7 +140,7 @@ class Linker:
     def linked(self, question: Parse, hints: Hints, links: Links) -> LinkedQuestion:
         starts = chosen_starts(question, hints, links, self._duplicates)
         return LinkedQuestion(
-            self.index, self.model, self.relations, question, hints, links, starts
+            self.index, self.model, self.relations, question, hints, links, starts, self.meant_by
         )
 
     def by_meaning(

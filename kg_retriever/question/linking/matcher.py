@@ -1,4 +1,4 @@
-"""From a keyword to a scored, bounded group of entities."""
+"""From a keyword to a scored group of entities."""
 
 from __future__ import annotations
 
@@ -15,10 +15,11 @@ from kg_retriever.index import name_keys
 from kg_retriever.index.names import NameIndex
 from kg_retriever.question.language.english import STOP_WORDS, singular
 from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.name_forms import differ_in_a_number
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 from kg_retriever.support.jit import kernel
 
-MAX_GROUP = 50
+MAX_GROUP = 50  # of inexact matches; all exact ones are kept, since an answer may count them
 RESPACED = 0.94  # the same letters, spaced or inflected otherwise
 _TYPO = 0.92  # scaled by similarity
 _PART = 0.6  # plus up to 0.2 for the share of the name that the keyword covers
@@ -27,6 +28,8 @@ _POSTINGS_READ = 60_000
 _GRAM_POSTINGS_READ = 30_000
 _NAMES_A_POSTING = 30  # among millions of names even the rarest grams are common, so more are read
 _CANDIDATES = 48
+_MOST_WITH_SURNAME = 5_000  # and with one initial
+_LEAST_SIMILARITY = 60  # out of 100, for a name to be suggested
 _KEYS_CACHED = 1_024  # everyday words are names too, and come again and again
 
 _IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")
@@ -67,8 +70,8 @@ class Matcher:
         return self.group(scores, keyword)
 
     def group(self, scores: Scores, written: str = "") -> Group:
-        """The best `MAX_GROUP`, and of equals the best connected. Where "Apple" is `written`
-        and the graph has both it and "apple", the capital tells."""
+        """Best first, and of equals the best connected. Where "Apple" is `written` and the graph
+        has both it and "apple", the capital decides."""
         offsets, label = self.graph.incidence.offsets, self.graph.columns.label
         if len(scores) > 1 and written != written.lower():
             labels = {vertex: label(vertex) for vertex, score in scores.items() if score == 1}
@@ -79,7 +82,8 @@ class Matcher:
         def rank(vertex: int) -> tuple[float, int, int]:
             return (-scores[vertex], offsets.item(vertex) - offsets.item(vertex + 1), vertex)
 
-        best = sorted(scores, key=rank)[:MAX_GROUP]
+        n_exact = sum(score >= RESPACED for score in scores.values())
+        best = sorted(scores, key=rank)[: max(MAX_GROUP, n_exact)]
         return Group(best, [scores[vertex] for vertex in best])
 
     def exact(self, texts: Sequence[str]) -> list[Scores]:
@@ -94,6 +98,26 @@ class Matcher:
                 elif letters == _squeezed(text):
                     found[place].setdefault(vertex, RESPACED)
         return found
+
+    def namesakes(self, vertex: int) -> list[int]:
+        """The vertex, and then every other that has its label and its type.
+
+        Where there are no types, one that shares a relation with it counts as of its type.
+        """
+        columns = self.graph.columns
+        if vertex >= columns.n_entities:
+            return [vertex]
+        label, entity_type = fold(columns.label(vertex)), columns.types.get(vertex)
+        others = (v for v in sorted(self.exact([label])[0]) if vertex != v < columns.n_entities)
+        alike = [other for other in others if columns.types.get(other) == entity_type]
+        if alike and not entity_type:
+            steps = self.steps_of(vertex)
+            alike = [other for other in alike if not steps.isdisjoint(self.steps_of(other))]
+        return [vertex, *(other for other in alike if fold(columns.label(other)) == label)]
+
+    def steps_of(self, vertex: int) -> set[int]:
+        offsets, steps = self.graph.incidence[:2]
+        return set(np.unique(steps[offsets[vertex] : offsets[vertex + 1]]).tolist())
 
     def word_counts(self, words: Sequence[str]) -> list[int]:
         """How many names hold each folded word."""
@@ -119,11 +143,29 @@ class Matcher:
                 scores[vertex] = max(score, scores.get(vertex, 0))
         return scores
 
-    def holders(self, word: str) -> list[tuple[str, int]]:
-        """The best-connected names that hold the folded word, and their vertices."""
-        (start,), (stop,) = self._postings.ranges(name_keys.keys_of([word], name_keys.WORD))
-        rows = self._postings.rows[start:stop][:_POSTINGS_READ]
-        return self._named(self._best_connected(rows, 4 * MAX_GROUP))
+    def with_surname(self, surname: str, initial: str) -> list[tuple[str, int]]:
+        """The names that hold the folded word and start with its letter or with `initial`."""
+        rows, folded = self._rows_with(surname), self._names.folded
+        first_bytes = folded.data[folded.offsets[rows]]
+        rows = rows[np.isin(first_bytes, (initial.encode()[0], surname.encode()[0]))]
+        return self._named(self._best_connected(rows, _MOST_WITH_SURNAME))
+
+    def nearest(self, keyword: str) -> list[int]:
+        """The vertices whose names are most like the keyword, nearest first. They are suggestions
+        for a name that was not found, and no matches."""
+        text = fold(keyword[:200])
+        words = {word for word in text.split()[:8] if word not in STOP_WORDS}
+        candidates = self.lookalikes([text], [text])
+        for word in sorted(words):
+            rows = self._rows_with(word)[:_POSTINGS_READ]
+            candidates += self._named(self._best_connected(rows, MAX_GROUP))
+        scores: Scores = {}
+        for name, vertex in candidates:
+            shares_a_word = any(word.isalpha() for word in words.intersection(name.split()))
+            similarity = fuzz.ratio(text, name) + 20 * shares_a_word
+            if similarity >= _LEAST_SIMILARITY:
+                scores[vertex] = max(similarity / 200, scores.get(vertex, 0))
+        return self.group(scores).vertices
 
     def spelled_out(self, letters: str) -> list[tuple[str, int]]:
         """The best-connected names of which `letters` may be the acronym, and their vertices."""
@@ -181,9 +223,12 @@ class Matcher:
         return scaled(self.partial(part), score / _TYPO) if score else {}
 
     def _read(self, start: int, stop: int) -> list[tuple[str, str, int]]:
-        """Namesakes are kept generously here, since the tree may want an obscure one."""
-        rows = self._best_connected(self._postings.rows[start:stop], 4 * MAX_GROUP)
-        return [(name, _squeezed(name), vertex) for name, vertex in self._named(rows)]
+        named = self._named(self._postings.rows[start:stop])
+        return [(name, _squeezed(name), vertex) for name, vertex in named]
+
+    def _rows_with(self, word: str) -> np.ndarray:
+        (start,), (stop,) = self._postings.ranges(name_keys.keys_of([word], name_keys.WORD))
+        return np.asarray(self._postings.rows[start:stop])
 
     def _named(self, rows: np.ndarray) -> list[tuple[str, int]]:
         names = self._names.folded.take(rows.tolist())
@@ -209,6 +254,8 @@ def typo_score(text: str, name: str) -> float:
     allowed = 0 if length < 4 else 1 if length < 8 else 2 if length < 20 else 3
     edits = OSA.distance(typed, meant, score_cutoff=allowed)
     if edits > allowed or typed.rstrip("+#") == meant.rstrip("+#") != typed:
+        return 0.0
+    if differ_in_a_number(text.split(), name.split()):
         return 0.0
     return _TYPO * (1 - edits / (length + 2))
 

@@ -1,35 +1,54 @@
-"""The names that were asked for and not found, and what stands in for each."""
+"""The names that were asked for and not found as written, and what stands in for each."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 from kg_retriever.graph.columns import Columns
-from kg_retriever.question.language.english import STOP_WORDS, is_rare
-from kg_retriever.question.language.folding import fold, is_unspaced
-from kg_retriever.question.language.grammar import Span
+from kg_retriever.question.language.english import is_past_tense, singular, word_set
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.grammar import OPENERS, Span
+from kg_retriever.question.language.name_forms import is_typing_slip
 from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.linking.matcher import Matcher
 from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.written_names import WrittenNames
 
 _MOST_UNKNOWN = 5
-_BEFORE_A_NAME = frozenset(("and", "between", "do", "does", "did"))
-_WITHIN_A_CODE = ("-", "_", ".", "/", ":")
+_MOST_SUGGESTED = 10  # names that are given their nearest
+_MOST_ALTERNATIVES = 3
+_LEAST_DEGREE_SHARE = 1 / 3  # for a second bearer of a name to be as likely meant as the first
+_AUXILIARIES = word_set("forms of do")
+_TITLES = word_set("titles")
 
 
 class MissingName(NamedTuple):
     written: str
     stand_ins: tuple[int, ...] = ()  # the vertices that are used in its place
-    # "typo", "part", "abbreviation" or "topic"; or "other" where the rest of the name disagrees
+    # How they match: "typo", "plural", "part", "abbreviation" or "topic". It is "ambiguous" if
+    # other entities match as well, and "other" if the rest of the written name is not theirs.
     way: str = ""
+    nearest: tuple[int, ...] = ()  # other vertices that it may mean
 
 
 def is_another(name: MissingName, columns: Columns) -> bool:
-    """Whether what stands in may well be something else, as Apollo 13 for Apollo 14."""
-    digits = [character for character in name.written if character.isdigit()]
-    labels = map(columns.label, name.stand_ins if name.way == "typo" else ())
-    is_renumbered = any([c for c in label if c.isdigit()] != digits for label in labels)
-    return is_renumbered or name.way in ("other", "topic")
+    """True if what stands in may well be something else, so that no answer may rest on it."""
+    if name.way != "typo":
+        return name.way in ("other", "topic", "ambiguous")
+    return not all(_is_misspelt(name.written, vertex, columns) for vertex in name.stand_ins)
+
+
+def _is_misspelt(written: str, vertex: int, columns: Columns) -> bool:
+    """True if it is a typing slip for the vertex's label or alias, or for some words of one."""
+    typed = fold(written).split()
+    aliases = columns.aliases.get(vertex) if vertex < len(columns.aliases) else ()
+    for name in (fold(text).split() for text in (columns.label(vertex), *aliases)):
+        parts = (name[start : start + len(typed)] for start in range(len(name) - len(typed) + 1))
+        if any(is_typing_slip(typed, words) for words in (name, *parts)):
+            return True
+    return False
 
 
 class NameChecker:
@@ -39,105 +58,127 @@ class NameChecker:
         self,
         question: Parse,
         anchors: Sequence[Mention],
-        columns: Columns,
-        is_relation_word: Callable[[str], bool],
+        matcher: Matcher,
+        is_schema_word: Callable[[str], bool],
+        nearest_names: Callable[[str], Sequence[int]],
     ) -> None:
-        self._question, self._columns, self._is_relation_word = question, columns, is_relation_word
-        self._named = places_of_all(anchors)
-        self._exact = places_of_all(anchor for anchor in anchors if anchor.way == "name")
+        self._question, self._matcher, self._graph = question, matcher, matcher.graph
+        self._nearest_names = nearest_names
+        self._is_schema_word, self._in_names = is_schema_word, places_of_all(anchors)
+        exact = places_of_all(anchor for anchor in anchors if anchor.way == "name")
+        self._names = WrittenNames(question, exact, is_schema_word)
 
     def missing(
-        self, mentions: Sequence[Mention], used: Iterable[tuple[Mention, int]], are_given: bool
+        self,
+        mentions: Sequence[Mention],
+        used: Iterable[tuple[Mention, int]],
+        are_given: bool,
     ) -> list[MissingName]:
-        """Where the caller gave the `mentions`, the question's own names were never looked up."""
+        """`used` has the mentions that the result rests on, each with its vertex.
+
+        If the caller gave the `mentions`, the question's own names were never looked up.
+        """
         substitutions = self._substitutions(used)
         # An extractor's keyword may be any word, so it counts only if it looks like a name.
         unmatched = [
             mention.keyword
             for mention in mentions
             if not mention.group.vertices
-            if not mention.is_suggested or any(map(self._is_odd, fold(mention.keyword).split()))
+            if not mention.is_suggested
+            or any(map(self._names.is_unusual, fold(mention.keyword).split()))
         ]
         unmatched += () if are_given else self._unknown_names(mentions)
-        return [*substitutions, *map(MissingName, dict.fromkeys(unmatched))]
+        return substitutions + [
+            MissingName(
+                name, nearest=tuple(self._nearest_names(name) if n < _MOST_SUGGESTED else ())
+            )
+            for n, name in enumerate(dict.fromkeys(unmatched))
+        ]
 
     def _substitutions(self, used: Iterable[tuple[Mention, int]]) -> list[MissingName]:
         """For each mention and the vertex that it was taken to mean, unless that is its name."""
         found: dict[str, MissingName] = {}
         for mention, vertex in used:
-            written, way = mention.keyword, mention.way
+            written, way, alternatives = mention.keyword, mention.way, tuple[int, ...]()
+            if way in ("typo", "part", "abbreviation"):
+                alternatives = self._alternatives(mention, vertex)
+                way = "ambiguous" if alternatives else way
             if mention.span and not mention.is_quoted and way not in ("topic", "description"):
-                label = fold(self._columns.label(vertex)).split()
-                start, stop = self._whole_name(mention.span, way == "name", label)
-                beside = (*range(start, mention.span[0]), *range(mention.span[1], stop))
-                if any(self._question.words[place] not in label for place in beside):
+                label = fold(self._graph.columns.label(vertex)).split()
+                start, stop = self._names.whole_name(mention.span, way == "name", label)
+                beside = [at for at in range(start, stop) if at not in mention.places]
+                if {self._question.words[at] for at in beside} - {*label, *_TITLES}:
                     written, way = self._question.written(start, stop), "other"
-                    self._named.update(beside)
-            self._named.update(mention.places)
+                self._in_names.update(beside)
+            if way == "name" and self._is_plural_of_a_proper_name(mention, vertex):
+                way = "plural" if written.islower() else "other"
+            self._in_names.update(mention.places)
             if way not in ("name", "description"):
-                known = found.get(written, MissingName(written, (), way))
+                known = found.get(written, MissingName(written, (), way, alternatives))
                 found[written] = known._replace(stand_ins=(*known.stand_ins, vertex))
         return list(found.values())
 
+    def _alternatives(self, mention: Mention, vertex: int) -> tuple[int, ...]:
+        """Entities of other names that match as well, and are as likely to be meant: they have
+        about as many facts, and mostly of the same relations."""
+        columns, offsets = self._graph.columns, self._graph.incidence.offsets
+        steps_of = self._matcher.steps_of
+        least_degree = _LEAST_DEGREE_SHARE * (offsets[vertex + 1] - offsets[vertex])
+        by_label, used_steps = {fold(columns.label(vertex)): vertex}, steps_of(vertex)
+        for other in mention.group.front:
+            if len(by_label) > _MOST_ALTERNATIVES:
+                break
+            is_as_known = offsets[other + 1] - offsets[other] >= least_degree
+            if is_as_known and 2 * len(used_steps & steps_of(other)) >= len(used_steps):
+                by_label.setdefault(fold(columns.label(other)), other)
+        return tuple(by_label.values())[1:]
+
+    def _is_plural_of_a_proper_name(self, mention: Mention, vertex: int) -> bool:
+        """As "Aliens" is of the film Alien. The plural of a class or a value is that class."""
+        columns, written = self._graph.columns, fold(mention.keyword)
+        if vertex >= columns.n_entities or mention.group.scores[0] == 1 or mention.group.front[1:]:
+            return False
+        label, (*rest, last) = columns.label(vertex), written.split() or [""]
+        is_plural = fold(label) == " ".join((*rest, singular(last))) != written
+        return is_plural and not label.islower() and not self._is_a_class(vertex)
+
+    def _is_a_class(self, vertex: int) -> bool:
+        """True if it is only the tail of one relation's facts, as a genre or a job title is."""
+        offsets, steps = self._graph.incidence.offsets, self._matcher.steps_of(vertex)
+        return offsets[vertex + 1] - offsets[vertex] > 1 and [step & 1 for step in steps] == [1]
+
     def _unknown_names(self, mentions: Sequence[Mention]) -> list[str]:
-        """Runs of words that matched nothing, though their capitals or their place mark a name.
+        """Runs of words that matched nothing, though their form or their position marks a name.
         An exact name among `mentions` is known, whether it is used or not."""
-        question = self._question
-        known = self._named | places_of_all(
-            m for m in mentions if m.way == "name" or not m.group.vertices
-        )
+        question, words = self._question, self._question.words
+        settled = self._in_names | places_of_all(m for m in mentions if not m.group.vertices)
+        known = settled | places_of_all(m for m in mentions if m.way == "name")
+        in_codes = {at for code in self._names.codes() for at in range(*code)}
         spans: list[Span] = []
-        for place in range(len(question.words)):
-            if place not in self._named and (question.capitalised[place] or self._is_placed(place)):
-                goes_on = spans and spans[-1][1] == place and not question.has_comma_before(place)
-                spans.append((spans.pop()[0] if goes_on else place, place + 1))
-        strange = [
+        for at in range(len(words)):
+            goes_on = bool(spans) and spans[-1][1] == at and not question.has_comma_before(at)
+            is_marked = question.capitalised[at] or at in in_codes
+            if at not in settled and (is_marked or self._stands_as_a_name(at, goes_on)):
+                spans.append((spans.pop()[0] if goes_on else at, at + 1))
+        unknown = [
             span
             for span in spans
-            if any(p not in known and self._is_strange(p) for p in range(*span))
+            if any(at not in known and self._names.is_unusual(words[at]) for at in range(*span))
         ]
-        return [question.written(*span) for span in strange[:_MOST_UNKNOWN]]
+        return [question.written(*span) for span in unknown[:_MOST_UNKNOWN]]
 
-    def _is_placed(self, place: int) -> bool:
-        if not self._named or not self._is_strange(place):
+    def _stands_as_a_name(self, position: int, follows_a_name: bool) -> bool:
+        """For a word in lower case. Where the question has no other name, less is needed."""
+        word = self._question.words[position]
+        if not (word.isalpha() and self._names.is_unusual(word)):
             return False
-        before, after = self._question.around(place, place + 1)
-        return before in _BEFORE_A_NAME or after == "and"
-
-    def _is_strange(self, place: int) -> bool:
-        return self._is_odd(self._question.words[place])
-
-    def _is_odd(self, word: str) -> bool:
-        return is_rare(word) and not (is_unspaced(word) or self._is_relation_word(word))
-
-    def _whole_name(self, span: Span, is_exact: bool, label: list[str]) -> Span:
-        """The span, with the words on each side that read as part of the same name."""
-        (start, stop), words = span, self._question.words
-        # In lower case, only the label can show that a name goes on.
-        opens, closes = (not is_exact and words[start] != label[0], words[stop - 1] != label[-1])
-        while start > 0 and self._is_joined(start - 1, start, is_exact, opens):
-            start -= 1
-        while stop < len(words) and self._is_joined(
-            stop, stop - 1, is_exact, closes and not is_exact
-        ):
-            stop += 1
-        return start, stop
-
-    def _is_joined(self, place: int, inner: int, is_exact: bool, label_goes_on: bool) -> bool:
-        question = self._question
-        word, gap = question.words[place], question.gap_before(max(place, inner))
-        if is_exact and place in self._exact:
+        before, after = self._question.around(position, position + 1)
+        if self._in_names:
+            return before in _AUXILIARIES or before in ("and", "between") or after == "and"
+        if any(self._question.capitalised):
             return False
-        if gap != " ":
-            return gap in _WITHIN_A_CODE and word not in STOP_WORDS
-        if place > inner and (word[0].isdigit() or (len(word) == 1 and word not in STOP_WORDS)):
-            return word.isascii()
-        if self._is_marked(place) and self._is_marked(inner):
-            return True
-        return label_goes_on and word.isalpha() and self._is_strange(place)
-
-    def _is_marked(self, place: int) -> bool:
-        """A capital that opens the question marks a name only if the word is no everyday one."""
-        question = self._question
-        opens = place == 0 and question.text[:1].isupper() and any(question.capitalised)
-        return question.capitalised[place] or (opens and (0 in self._named or self._is_strange(0)))
+        is_after_a_verb = is_past_tense(before) and self._is_schema_word(before)
+        words = self._question.words
+        ends = all(map(self._names.is_unusual, takewhile("s".__ne__, words[position:])))
+        is_introduced = before in OPENERS or is_after_a_verb
+        return follows_a_name or before in _AUXILIARIES or (is_introduced and ends)

@@ -16,7 +16,7 @@ from kg_retriever.question.language.english import STOP_WORDS, is_rare, places_o
 from kg_retriever.question.language.folding import is_unspaced
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.abbreviations import abbreviated
+from kg_retriever.question.linking.abbreviations import abbreviated, with_initials
 from kg_retriever.question.linking.matcher import (
     RESPACED,
     Matcher,
@@ -30,7 +30,6 @@ _LONGEST_NAME = 24  # in words
 _MOST_SPANS = 40_000  # so in a question of thousands of words, only shorter names are sought
 _LONGEST_PART = 5
 _DEMONYM = 0.9
-_SERIAL = 5  # a number with fewer digits is another number, and no typo
 _TYPO_WINDOW = 12
 _TYPO_RUN = 4  # suspect words that are looked up together
 _MOST_SUSPECTS = 48
@@ -66,11 +65,17 @@ def candidate_spans(question: Parse, matcher: Matcher) -> dict[tuple[Span, str],
         for place in suspects
         if (place, place + 1) not in exact or not {place - 1, place + 1}.isdisjoint(suspects)
     ]
+    by_initials = [
+        (span, scores)
+        for span, scores in with_initials(question, suspects, matcher)
+        if not any(start <= span[0] and span[1] <= stop for start, stop in whole)
+    ]
     found = {(span, "name"): scores for span, scores in whole.items()}
     for way, matches in (
         ("typo", _misspelt(words, doubted, matcher)),
         ("part", _partial(words, suspects, matcher)),
         ("abbreviation", abbreviated(question, doubted, matcher)),
+        ("abbreviation", by_initials),
     ):
         for span, scores in matches:
             if span in exact and way != "part":
@@ -78,11 +83,20 @@ def candidate_spans(question: Parse, matcher: Matcher) -> dict[tuple[Span, str],
             if not _is_several_names(question, span, exact) or _has_a_comma(scores, matcher):
                 new = {v: score for v, score in scores.items() if v not in whole.get(span, ())}
                 found[span, way] = merged(found.get((span, way), {}), new)
-    explained = {place for span, _ in found for place in range(*span)}
+    explained = {place for (span, _), scores in found.items() if scores for place in range(*span)}
     for place in suspects:
         if place not in explained and len(words[place]) > 5 and is_rare(words[place]):
             found[(place, place + 1), "typo"] = matcher.misspelt_part(words[place])
-    return {key: scores for key, scores in found.items() if scores}
+    # Initials pick out their bearer, so the surname within them no longer stands for the others.
+    return {
+        (span, way): scores
+        for (span, way), scores in found.items()
+        if scores
+        and not any(
+            start <= span[0] and span[1] <= stop and (span, way) != ((start, stop), "abbreviation")
+            for (start, stop), _ in by_initials
+        )
+    }
 
 
 def _is_a_list(question: Parse, span: Span, found: dict[Span, Scores], matcher: Matcher) -> bool:
@@ -128,7 +142,8 @@ def _exact(words: list[str], matcher: Matcher) -> dict[Span, Scores]:
     scores = matcher.exact(texts + [text for _, text, _ in variants])
     found = {span: hit for span, hit in zip(spans, scores, strict=False) if hit}
     for (span, _, score), hit in zip(variants, scores[len(spans) :], strict=True):
-        if hit:
+        # Where there is an "Aliens", that word is no plural of Alien.
+        if hit and (score == _DEMONYM or 1 not in found.get(span, {}).values()):
             found[span] = merged(found.get(span, {}), scaled(hit, score))
     # "X's" is not "Xs", and "is a" is not "Isa".
     return {
@@ -188,7 +203,7 @@ def _misspelt(
         for row, column in np.argwhere((edits > 0) & (edits <= allowed[:, None])).tolist():
             start, stop = spans[row]
             name, vertex = candidates[column]
-            score = typo_score(texts[row], name)
+            score = typo_score(" ".join(words[start:stop]), name)
             if score and _is_slip(words[start:stop], name, edits[row, column]):
                 yield (start, stop), {vertex: score}
 
@@ -198,11 +213,7 @@ def _is_slip(words: list[str], name: str, edits: int) -> bool:
     parts = name.split()
     wrong = [word for word in words if word not in parts]
     solid = [word for word in words if word not in STOP_WORDS]
-    if (
-        _swallows_a_word(words, name)
-        or not solid
-        or any(word.isdigit() and len(word) < _SERIAL for word in wrong)
-    ):
+    if _swallows_a_word(words, name) or not solid:
         return False
     if len(solid) == 1 and len(parts) <= len(words):
         typed, letters = "".join(words), "".join(parts)

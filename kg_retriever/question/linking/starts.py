@@ -11,12 +11,12 @@ import numpy as np
 from kg_retriever.question.language.grammar import outwards
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.voice import verb_of_the_answer, verbs_at
-from kg_retriever.question.linking.duplicates import MOST_DUPLICATES
 from kg_retriever.question.linking.hints import Hints
 from kg_retriever.question.linking.links import Links
 from kg_retriever.support.jit import kernel
 
 MAX_STARTS = 8  # each has one bit of a byte
+_MOST_DUPLICATES = 8
 _LEAST_SHARE = 0.002  # of the best link's chance
 
 
@@ -46,7 +46,8 @@ def chosen_starts(
             break
         vertex = links.vertices.item(link)
         if not any(vertex in same for same in origins):
-            origins.append(duplicates(vertex) if merits[link] > best / 10 else (vertex,))
+            is_likely = merits[link] > best / 10
+            origins.append(duplicates(vertex)[:_MOST_DUPLICATES] if is_likely else (vertex,))
             chosen.append(link)
     owners = [links.owners.item(link) for link in chosen]
     spans = [links.mentions[owner].span for owner in owners]
@@ -57,7 +58,7 @@ def chosen_starts(
     starts = Starts(
         np.array(chosen),
         np.array(owners),
-        np.array([(*same, *[-1] * (MOST_DUPLICATES - len(same))) for same in origins]),
+        np.array([(*same, *[-1] * (_MOST_DUPLICATES - len(same))) for same in origins]),
         np.zeros((len(chosen), len(chosen))),
         np.zeros(shape, np.float32),
         np.zeros(shape, np.float32),

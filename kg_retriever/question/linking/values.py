@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ _FEW_VALUES = 12  # a field with no more is a list of categories
 _MOST_OF_EDGES = 50_000
 _LONGEST_VALUE = 6  # in words
 _CATEGORY = 0.85  # the score of "professors" for Professor, and of "female" for F
-_SLOTS_READ = 64
+_VERTICES_CACHED = 4_096
 
 
 class Value(NamedTuple):
@@ -41,9 +41,11 @@ class Value(NamedTuple):
 class ValueFinder:
     def __init__(self, schema: Schema, matcher: Matcher) -> None:
         self._schema, self._matcher = schema, matcher
+        self._homes = lru_cache(_VERTICES_CACHED)(self._types_and_fields)
 
     def values(self, question: Parse, mentions: Sequence[Mention]) -> list[Value]:
         found: dict[tuple[Span, EntityType, Field | None], Value] = {}
+        namesakes: dict[tuple[Span, EntityType, Field | None], set[int]] = {}
         for span, vertex, score, way, is_quoted in self._matches(question, mentions):
             for kind, field in self._homes(vertex):
                 if field is None and way != "name" and not self._schema.has_names(kind):
@@ -51,16 +53,23 @@ class ValueFinder:
                 known = found.get(key := (span, kind, field))
                 if known is None or score > known.score:
                     found[key] = Value(*key, (vertex,), score, way, is_quoted)
+                    namesakes[key] = {vertex}
                 elif score == known.score and way == known.way == "name":
-                    vertices = tuple(sorted({*known.vertices, vertex}))
-                    found[key] = known._replace(vertices=vertices)
+                    namesakes[key].add(vertex)
         # A name is taken for its entity, and not for the column that repeats it.
         values = [
-            value
+            self._with_namesakes(value, namesakes[span, kind, field])
             for (span, kind, field), value in found.items()
             if not (field and field.is_label and (span, kind, None) in found)
         ]
         return sorted(values, key=lambda value: -value.score)[:_MOST_VALUES]
+
+    def _with_namesakes(self, value: Value, vertices: set[int]) -> Value:
+        """An inexact match finds only some bearers of a name, and an answer needs them all."""
+        if value.field is None and value.way != "name":
+            same = self._matcher.namesakes(value.vertices[0])
+            vertices = {v for v in same if self._schema.bases.item(v) == value.kind.number}
+        return value._replace(vertices=tuple(sorted(vertices)))
 
     def _matches(
         self, question: Parse, mentions: Sequence[Mention]
@@ -90,19 +99,19 @@ class ValueFinder:
                     for vertex in self._categories.get(singular(word)[:4] + "…", ()):
                         yield (start, start + 1), vertex, _CATEGORY**2, "category", False
 
-    def _homes(self, vertex: int) -> list[tuple[EntityType, Field | None]]:
+    def _types_and_fields(self, vertex: int) -> list[tuple[EntityType, Field | None]]:
+        """The type of an entity, or else every field that holds the value."""
         schema = self._schema
         if (base := schema.bases.item(vertex)) >= 0:
             return [(schema.kinds[base], None)]
         offsets, steps, ends, _ = schema.store.incidence
-        first, stop = offsets.item(vertex), offsets.item(vertex + 1)
-        row = slice(first, stop, 1 + (stop - first) // (_SLOTS_READ * _SLOTS_READ))
-        pairs = set(zip(steps[row].tolist(), schema.bases[ends[row]].tolist(), strict=True))
+        row, n_types = slice(offsets.item(vertex), offsets.item(vertex + 1)), len(schema.kinds) + 1
+        pairs = np.unique(steps[row].astype(np.int64) * n_types + schema.bases[ends[row]] + 1)
         return [
             (field.kind, field)
-            for step, base in sorted(pairs)
+            for step, base in (divmod(pair, n_types) for pair in pairs.tolist())
             for field in schema.fields_by_relation[step >> 1]
-            if step & 1 and field.kind.number == base
+            if step & 1 and field.kind.number == base - 1
         ]
 
     @cached_property
