@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import InitVar, asdict, dataclass, field
 from typing import Any, get_type_hints
 
+from typing_extensions import TypedDict
+
 from kg_retriever.index.tree import Tree
 from kg_retriever.query.answers import Answer
 from kg_retriever.query.form import Query
@@ -39,6 +41,15 @@ class Anchor:
 
     keyword: str
     matches: tuple[Match, ...]
+
+
+class NameNotFound(TypedDict):
+    """A name of the question that the graph lacks as written. Entities have an id and a label."""
+
+    name: str
+    nearest: list[dict[str, str]]  # what it may mean, likeliest first
+    used: list[dict[str, str]]  # what the context shows in its place, if anything
+    is_resolved: bool  # that is surely what was meant, as after a typing slip or by initials
 
 
 @dataclass(frozen=True)
@@ -113,6 +124,7 @@ class Findings:
     complete: bool = False  # there are answers, or surely none, and the context names every one
     query: Query | None = None  # that reading
     withheld: str | None = None  # why no answer is stated
+    not_found: list[NameNotFound] = field(default_factory=list)
     paths: list[list[Triple]] = field(default_factory=list)  # if a connection is asked; best first
     table: ResultTable | None = None  # if the answer has rows and columns
     sql: str | None = None  # the statement that gave the table

@@ -24,7 +24,8 @@ def read_as_query(state: SearchState) -> SearchState:
     if reading is None:
         return state
     case = state.but(decision=Decision(reading)).case()
-    decision, is_typed = decide(reading, case), reading.names_a_type
+    decision = decide(reading, case)
+    is_typed = reading.names_a_type and not any(name.nearest for name in case.missing)
     # Facts of the right relation about the wrong things would be worse than none.
     if case.missing and not (state.linked or is_typed or decision.is_favoured):
         decision = Decision(None, Reason.UNKNOWN_NAME)

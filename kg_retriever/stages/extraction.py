@@ -19,7 +19,6 @@ from kg_retriever.question.extraction.extractor import Briefing, Extraction, Ext
 from kg_retriever.question.extraction.terms import terms_in
 from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.mentions import found_mentions
 from kg_retriever.stages.state import ModelSql, Request, Searchable
 
 _MOST_NAMES, _MOST_MEANINGS = 15, 6
@@ -55,7 +54,7 @@ def named_values(graph: Searchable, question: Parse) -> dict[str, list[int]]:
     """The phrases of a question that may be names or values, each with its likeliest vertices."""
     mentions = [
         mention
-        for mention in found_mentions(question, graph.linker.matcher, ())
+        for mention in graph.linker.mentions(question)
         if mention.group.vertices
         and (mention.is_quoted or mention.group.scores[0] >= _LIKELY_MATCH)
         if mention.is_quoted or not STOP_WORDS.issuperset(question.words[p] for p in mention.places)

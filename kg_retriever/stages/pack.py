@@ -7,7 +7,7 @@ from functools import cache
 
 from kg_retriever.context.assembly import FactContext, PackedContext
 from kg_retriever.context.findings import Anchor, Match, Piece
-from kg_retriever.context.notes import name_warnings
+from kg_retriever.context.notes import name_warnings, names_not_found, notes_alone
 from kg_retriever.context.overview import pack_overview
 from kg_retriever.context.passages import PassageContext
 from kg_retriever.context.records import room_for_records, with_records
@@ -17,6 +17,7 @@ from kg_retriever.graph.columns import Columns
 from kg_retriever.query.answers import Answer
 from kg_retriever.question.language.english import content_words
 from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.near_names import MissingName
 from kg_retriever.result import SearchResult
 from kg_retriever.stages.state import SearchState
 
@@ -45,6 +46,7 @@ def pack(state: SearchState) -> SearchResult:
         text="\n".join(piece.text for piece in context.pieces),
         pieces=context.pieces,
         anchors=anchors or _anchors_in_passages(context.pieces),
+        not_found=names_not_found(_missing_names(state), state.columns),
         hints=_hints(state),
         trees=list(state.tree.trees),
         warnings=[
@@ -76,6 +78,8 @@ def _context(state: SearchState) -> PackedContext:
     if state.overview or state.graph.is_empty:
         return PackedContext(pack_overview(state.overview, len(graph.summaries), settings))
     facts = _facts(state)
+    if not facts.pieces:
+        facts = facts._replace(pieces=notes_alone(_missing_names(state), state.columns, settings))
     if state.records:
         schema = state.graph.linker.schema
         tables = chosen_records(schema, state.records, room_for_records(settings, facts))
@@ -111,8 +115,12 @@ def _facts(state: SearchState) -> PackedContext:
         pieces = (
             FactContext(linker, settings, state.evidence, has_half_the_budget=True).pack().pieces
         )
-    missing = state.missing_names() if state.wants_facts else []
-    return PackedContext(pieces, name_warnings(missing, state.columns))
+    return PackedContext(pieces, name_warnings(_missing_names(state), state.columns))
+
+
+def _missing_names(state: SearchState) -> list[MissingName]:
+    was_linked = state.wants_facts and not (state.overview or state.graph.is_empty)
+    return state.missing_names(state.anchor_origins) if was_linked else []
 
 
 def _why_nothing_was_found(state: SearchState, context: PackedContext) -> list[str]:

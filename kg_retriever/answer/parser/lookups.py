@@ -41,7 +41,7 @@ def lookups(
     if chance < _LEAST_CHANCE:
         return
     (start, *steps), starts = paths.patterns[row].tolist(), linked.starts
-    origins = Select(vertices=tuple(v for v in starts.origins[start].tolist() if v >= 0))
+    origins = Select(vertices=linked.meant_by(starts.origins.item(start, 0)))
     conditions: list[list[Condition]] = [[] for step in steps if step >= 0]
     for level, step in zip(conditions[1:], steps[1:], strict=False):
         if _can_reach(linked, step, origins):
@@ -102,8 +102,8 @@ def _can_reach(linked: LinkedQuestion, step: int, ends: Select) -> bool:
 
 def _tie(linked: LinkedQuestion, vertex: int, other: int) -> Test | None:
     """That a vertex is tied to another name, as this one is."""
-    graph, names = linked.index.graph, linked.starts.origins[other]
-    names = names[names >= 0].astype(np.int64)
+    graph = linked.index.graph
+    names = np.array(linked.meant_by(linked.starts.origins.item(other, 0)), np.int64)
     triple = best_triples(graph, np.full((1, len(names)), vertex), names, linked.merits).max()
     if triple < 0:
         return None
