@@ -4,18 +4,18 @@ from __future__ import annotations
 
 import json
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn, write_file
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.flag_names import with_flags
 from kg_retriever.cli.read_options import with_read_options
-from kg_retriever.errors import KGRetrieverError, require_count
+from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
 
 if TYPE_CHECKING:
     from kg_retriever.evaluation import Outcome
@@ -50,6 +50,13 @@ def command(
     ] = False,
     limit: Annotated[int | None, Option(metavar="N", help="Only the first N questions.")] = None,
     worst: Annotated[int, Option(metavar="N", help="How many failures to show.")] = 5,
+    fail_under: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[METRIC=]SHARE",
+            help="Exit with 1 if a metric is under this; by default the first. May be repeated.",
+        ),
+    ] = None,
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="One JSON line a question.")
     ] = None,
@@ -78,6 +85,7 @@ def command(
     from kg_retriever.retriever import KGRetriever
 
     require_count("--worst", worst, least=0)
+    thresholds = list(map(_threshold, fail_under or ()))
     asked = load_questions(questions)[: None if limit is None else require_count("--limit", limit)]
     main, usual = max_triples, _PLOT_BUDGETS if plot else ""
     if unit_of(asked) == "passage":
@@ -112,21 +120,45 @@ def command(
         )
     report = next(iter(comparison.reports.values()))[main]
     if output is not None:
-        write_file(output, "".join(json.dumps(each.to_dict()) + "\n" for each in report.outcomes))
+        write_file(
+            output,
+            "".join(json.dumps(each.to_dict(), default=str) + "\n" for each in report.outcomes),
+        )
     if plot is not None:
         write_file(plot, comparison.to_svg())
     if as_json:
         failures = [outcome.to_dict() for outcome in report.worst(worst)]
         more = {"max_triples": max_triples, "worst": failures, "comparison": comparison.to_dict()}
-        print(json.dumps(report.to_dict() | more))
+        print(json.dumps(report.to_dict() | more, default=str))
         warn(report.warnings)
-        return
-    parts = [repr(report)]
-    if baselines or len(limits) > 1:
-        parts.append(comparison.to_markdown())
-    if failed := report.worst(worst):
-        parts.append("\n".join(["Worst failures:", *(_described(o, index.graph) for o in failed)]))
-    print(plain("\n\n".join(parts)))
+    else:
+        parts = [repr(report)]
+        if baselines or len(limits) > 1:
+            parts.append(comparison.to_markdown())
+        if failed := report.worst(worst):
+            lines = ["Worst failures:", *(_described(o, index.graph) for o in failed)]
+            parts.append("\n".join(lines))
+        print(plain("\n\n".join(parts)))
+    least = {name or next(iter(report.metrics)): share for name, share in thresholds}
+    if missed := report.below(least):
+        for name, value in missed.items():
+            print(f"Failed: {name} is {value:.4g}, under {least[name]:g}.", file=sys.stderr)
+        raise Exit(1)
+
+
+def _threshold(text: str) -> tuple[str, float]:
+    from kg_retriever.evaluation.report import METRICS
+
+    name, _, number = text.rpartition("=")
+    shares = [own for own, metric in METRICS.items() if metric.is_share]
+    if (name := name.strip().replace("-", "_")) and name not in shares:
+        raise unknown_choice("metric", name, shares)
+    with suppress(ValueError):
+        if 0 <= float(number) <= 1:
+            return name, float(number)
+    raise KGRetrieverError(
+        f"--fail-under takes a share from 0 to 1, as in 0.9 or exact_answers=0.9, not {text!r}."
+    )
 
 
 def _budgets(listed: str, max_triples: int) -> set[int]:
@@ -186,6 +218,8 @@ def _described(outcome: Outcome, graph: Any) -> str:
     detail = f"linked {listed(outcome.entities)}. Missed {listed(outcome.missed)}"
     if outcome.failure == "error":
         detail = with_flags(outcome.warnings[0])
+    elif outcome.scores.keys() & {"chain_recall", "triple_recall", "exact_rows"}:
+        detail = f"linked {listed(outcome.entities)}. Got {outcome.context!r:.200}"
     elif outcome.failure == "wrong answer stated":
         detail = (
             f"expected {listed(outcome.answers)}. Got {listed(tuple(map(str, outcome.stated)))}"

@@ -33,6 +33,9 @@ class ConnectionWording:
         names = self._listed(ends)
         if asked.wants_what_is_shared:
             return f"Whether {names} have anything in common", "by the facts of the graph"
+        if asked.needs_one_fact:
+            question = self._chain(ends, asked.steps).replace("a chain of", "one fact of", 1)
+            return f"Whether {question}", f"not directly, but a chain of {_steps(steps)} does"
         question = f"Whether {names} are connected"
         if asked.is_directed:
             question = f"Whether {self._chain(ends, asked.steps)}"

@@ -6,14 +6,15 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from itertools import islice, product
+from typing import Any
 
-from kg_retriever.evaluation.questions import Question
+from kg_retriever.evaluation.questions import Question, Triple, truth_of
 from kg_retriever.query.answers import Answer, comparable
 from kg_retriever.question.language.folding import fold
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
-Triple = tuple[str, str, str]
-
+_MOST_COLUMN_CHOICES = 200
 _AFTER_A_RESULT = re.compile(r"( \([-\d.]+\))?(, (all shown|and no other|over |none in)| in all).*")
 
 
@@ -34,8 +35,39 @@ def supported_answers(question: Question, triples: Iterable[Triple]) -> set[str]
     return supported
 
 
+def evidence_scores(question: Question, triples: Iterable[Triple]) -> dict[str, float]:
+    """The share of the gold triples that are shown, and whether one gold chain is shown whole."""
+    shown = {own for h, relation, t in triples for own in ((h, relation, t), (h, "*", t))}
+    scores = {}
+    if question.chains:
+        scores["chain_recall"] = float(any(map(shown.issuperset, question.chains)))
+    if question.triples:
+        scores["triple_recall"] = len(shown.intersection(question.triples)) / len(question.triples)
+    return scores
+
+
+def has_rows(wanted: Sequence[Sequence[Any]], rows: Sequence[Sequence[Any]]) -> bool:
+    """Whether some columns of `rows` give just the wanted rows, in any order and once or more."""
+    gold, found = (
+        [tuple(comparable([cell]) for cell in row) for row in own] for own in (wanted, rows)
+    )
+    if not (gold and found):
+        return gold == found
+    columns = [set(column) for column in zip(*found, strict=True)]
+    choices = [
+        [number for number, own in enumerate(columns) if own == set(column)]
+        for column in zip(*gold, strict=True)
+    ]
+    return any(
+        {tuple(row[number] for number in choice) for row in found} == set(gold)
+        for choice in islice(product(*choices), _MOST_COLUMN_CHOICES)
+    )
+
+
 def is_exact(wanted: Collection[str], answers: Sequence[Answer]) -> bool:
     """Each answer is wanted, by its value or its id, and nothing that is wanted is left."""
+    if len(wanted) == len(answers) == 1 and isinstance(answers[0].value, bool):
+        return truth_of(*wanted) == answers[0].value
     given = [comparable(filter(None, (str(a.value), a.id))) for a in answers]
     expected = comparable(wanted)
     return all(own & expected for own in given) and expected <= frozenset().union(*given)
@@ -45,6 +77,8 @@ def states(line: str, answer: str) -> bool:
     """Whether the result that a statement gives is that one answer."""
     is_json = line.startswith('{"reading": ')
     result = json.loads(line.partition("\n")[0])["result"] if is_json else line.rpartition(": ")[2]
+    if (truth := truth_of(result.partition(";")[0])) is not None:
+        return truth == truth_of(answer)
     return comparable([_AFTER_A_RESULT.sub("", result)]) == comparable([answer])
 
 
@@ -59,9 +93,9 @@ class AnswerNames:
         self._graph = graph
         self._names: dict[str, set[str]] = {}
         if graph is None:
-            self.ids = {name for q in questions if q.paths for name in (*q.answers, *q.entities)}
+            self.ids = {name for q in questions for name in q.ids}
         else:
-            wanted = list({name for q in questions for name in (*q.answers, *q.entities)})
+            wanted = list({name for q in questions for name in (*q.answers, *q.entities, *q.ids)})
             vertices = graph.vertices(wanted).tolist()
             self.ids = {name for name, vertex in zip(wanted, vertices, strict=True) if vertex >= 0}
 

@@ -7,8 +7,9 @@ import io
 import json
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 from numbers import Real
 from typing import Any
 
@@ -17,8 +18,10 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers.text import read_text_file
 
 Questions = str | os.PathLike[str] | Iterable[Any]
+Triple = tuple[str, str, str]
 _Records = Iterator[tuple[str, Any]]  # each with its place in the source, for messages
 
+_MOST_CHAINS = 1_000  # that are taken from one question's triples
 _QUESTION_KEYS = ("question", "query")
 _ANSWER_KEYS = ("answers", "answer")
 _BRACKETED = re.compile(r"\[((?:[^\[\]]|\[[^\[\]]*\])+)\]")  # a name may hold brackets itself
@@ -38,6 +41,11 @@ class Question:
         entities: What the question names; by default, the starts of its paths.
         kinds: Any labels, such as "count", by which to break a report down.
         passages: The ids of the passages that it needs. With them, `answers` may be left out.
+        triples: The (head id, relation, tail id) triples that its context should hold. The
+            relation `*` is any.
+        chains: Lists of such triples, of which the context should hold one whole.
+        rows: The rows of its result, in any order. With these, `triples` or `chains`, `answers` may
+            be left out too.
     """
 
     text: str
@@ -46,15 +54,22 @@ class Question:
     entities: tuple[str, ...] = ()
     kinds: tuple[str, ...] = ()
     passages: tuple[str, ...] = ()
+    triples: tuple[Triple, ...] = ()
+    chains: tuple[tuple[Triple, ...], ...] = ()
+    rows: tuple[tuple[Any, ...], ...] | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.text, str) or not self.text.strip():
             raise KGRetrieverError('The question is missing. Give its text as "question".')
         answers = _distinct(self.answers, "answers")
         passages = _distinct(self.passages, "passages")
-        if not (
-            answers or passages or (isinstance(self.answers, list | tuple) and not self.answers)
-        ):
+        gold: dict[str, Any] = {
+            "triples": _triples(self.triples, "triples"),
+            "chains": tuple(_triples(own, "chains") for own in _chains(self.chains)),
+            "rows": None if self.rows is None else _rows(self.rows),
+        }
+        has_none = isinstance(self.answers, list | tuple) and not self.answers
+        if not (answers or passages or has_none or any(gold.values()) or gold["rows"] == ()):
             raise KGRetrieverError(
                 'The question has no answer. List them as "answers", or give [] if the graph has '
                 "none."
@@ -62,8 +77,29 @@ class Question:
         paths = tuple(map(_path, _listed(self.paths)))
         entities = _distinct(self.entities, "entities") or tuple(dict(paths))
         own = {"answers": answers, "paths": paths, "entities": entities, "passages": passages}
-        for name, value in (own | {"kinds": _distinct(self.kinds, "kinds")}).items():
+        for name, value in (own | gold | {"kinds": _distinct(self.kinds, "kinds")}).items():
             object.__setattr__(self, name, value)
+
+    @property
+    def has_answers_to_score(self) -> bool:
+        """False where `answers` was left out, because something else says what is right."""
+        return bool(self.answers) or not (self.triples or self.chains or self.rows is not None)
+
+    @property
+    def ids(self) -> list[str]:
+        """Those of its names that must be ids of the graph."""
+        triples = chain(self.triples, *self.chains)
+        ends = [end for head, _, tail in triples for end in (head, tail)]
+        return [*self.answers, *self.entities, *ends] if self.paths else ends
+
+    @property
+    def yes_or_no(self) -> bool | None:
+        """Its one answer, if that is yes or no."""
+        return truth_of(self.answers[0]) if len(self.answers) == 1 else None
+
+
+def truth_of(value: object) -> bool | None:
+    return {"true": True, "yes": True, "false": False, "no": False}.get(str(value).strip().lower())
 
 
 def load_questions(source: Questions) -> list[Question]:
@@ -119,7 +155,46 @@ def _question(record: Any) -> Question:
     paths, entities, passages = (fields.get(name, ()) for name in ("paths", "entities", "passages"))
     if not all(isinstance(id, str | Real) for id in _listed(passages)):
         passages = ()  # some sets give their texts under that name
-    return Question(text, answers, paths, entities, kinds, passages)
+    triples, chains = fields.get("triples", ()), fields.get("chains", fields.get("chain", ()))
+    ends = [*_texts(fields.get("from"), "from"), *_texts(fields.get("to"), "to")]
+    if triples and len(ends) == 2 and not chains:
+        chains = _chains_within(_triples(triples, "triples"), *ends)
+    gold = triples, chains, fields.get("rows")
+    return Question(text, answers, paths, entities or ends, kinds, passages, *gold)
+
+
+def _chains_within(triples: Sequence[Triple], first: str, last: str) -> list[list[Triple]]:
+    """The ways from one end to the other: along the arrows, if there are any such."""
+    import networkx as nx
+
+    edges = [(triple[0], triple[2], triple) for triple in triples]
+    for graph in (nx.MultiDiGraph(), nx.MultiGraph()):
+        graph.add_nodes_from((first, last))
+        graph.add_edges_from(edges)
+        if first != last and nx.has_path(graph, first, last):
+            paths = islice(nx.all_simple_edge_paths(graph, first, last), _MOST_CHAINS)
+            return [[triple for _, _, triple in path] for path in paths]
+    raise KGRetrieverError(f'Its "triples" do not lead from {first!r} to {last!r}.')
+
+
+def _triples(value: Any, what: str) -> tuple[Triple, ...]:
+    rows = [_texts(row, what) for row in _listed(value)]
+    if any(len(row) != 3 for row in rows):
+        raise KGRetrieverError(f'"{what}" must hold [head, relation, tail] lists: {value!r:.80}.')
+    return tuple((head, relation, tail) for head, relation, tail in dict.fromkeys(rows))
+
+
+def _chains(value: Any) -> list[Any]:
+    """One chain may stand by itself."""
+    chains = [own for own in _listed(value) if _listed(own)]
+    return [chains] if chains and isinstance(_listed(chains[0])[0], str | Real) else chains
+
+
+def _rows(value: Any) -> tuple[tuple[Any, ...], ...]:
+    rows = tuple(tuple(row) if isinstance(row, list | tuple) else (row,) for row in _listed(value))
+    if len(set(map(len, rows))) > 1 or () in rows:
+        raise KGRetrieverError(f'"rows" must be lists of one length, not {value!r:.80}.')
+    return rows
 
 
 def _listed(value: Any) -> list[Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, NamedTuple
 
@@ -24,9 +24,13 @@ class Metric(NamedTuple):
 
 METRICS = {
     "passage_recall": Metric("passage recall"),
+    "chain_recall": Metric("a whole chain shown"),
+    "triple_recall": Metric("triple recall"),
     "supported_recall": Metric("supported recall"),
     "answer_recall": Metric("answer recall"),
     "exact_answers": Metric("exact answers"),
+    "exact_rows": Metric("exact rows"),
+    "yes_or_no": Metric("yes or no, right"),
     "right_where_stated": Metric("right, where an answer is stated"),
     "abstention": Metric("abstention, where there is no answer"),
     "linking_accuracy": Metric("entity linking"),
@@ -38,8 +42,12 @@ METRICS = {
 }
 _BY_KIND = {
     "passage_recall": "passage recall",
+    "chain_recall": "chains",
+    "triple_recall": "triple recall",
     "answer_recall": "answer recall",
     "exact_answers": "exact",
+    "exact_rows": "exact rows",
+    "yes_or_no": "yes or no",
     "right_where_stated": "right where stated",
     "abstention": "abstention",
 }
@@ -129,6 +137,29 @@ class Report:
         ]
         low, high = np.percentile(draws, (2.5, 97.5))
         return float(low), float(high)
+
+    def below(self, thresholds: Mapping[str, float]) -> dict[str, float]:
+        """The metrics that are under their thresholds, as for a check in CI.
+
+        Args:
+            thresholds: The least value for each of some keys of `metrics`.
+
+        Returns:
+            Their values. Empty if all is well.
+
+        Raises:
+            KGRetrieverError: For a metric that applies to no question, so that none passes unseen.
+
+        Examples:
+            >>> report = evaluate(KGRetriever(index=index), [("Who directed Jaws?", "Meg Ryan")])
+            >>> report.below({"answer_recall": 0.9})
+            {'answer_recall': 0.0}
+        """
+        shares = {name: value for name, value in self.metrics.items() if METRICS[name].is_share}
+        for name in thresholds:
+            if name not in shares:
+                raise unknown_choice("metric for these questions", name, shares)
+        return {name: shares[name] for name, least in thresholds.items() if shares[name] < least}
 
     def worst(self, count: int = 5) -> list[Outcome]:
         """The failed questions, those that missed the largest share of their answers first.

@@ -11,7 +11,7 @@ from langchain_core.documents import Document
 from langchain_core.runnables import Runnable
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.evaluation.metrics import Triple
+from kg_retriever.evaluation.questions import Triple
 from kg_retriever.query.answers import Answer
 from kg_retriever.result import SearchResult
 from kg_retriever.retriever import KGRetriever
@@ -44,6 +44,7 @@ class Retrieval:
     warnings: tuple[str, ...] = ()
     error: str | None = None
     answers: tuple[Answer, ...] | None = None  # None if the retriever never states any
+    rows: Sequence[Sequence[Any]] | None = None  # of its result; None if it states none
 
     def cut(self, budget: int) -> Retrieval:
         """The first `budget` triples. A passage without triples counts as one."""
@@ -123,7 +124,14 @@ def _from_result(result: SearchResult, seconds: float) -> Retrieval:
         ),
         warnings=tuple(result.warnings),
         answers=tuple(result.answers),
+        rows=_rows_of(result),
     )
+
+
+def _rows_of(result: SearchResult) -> Sequence[Sequence[Any]] | None:
+    if result.table is not None:
+        return result.table.rows
+    return [(a.value, a.id) for a in result.answers] if result.answers or result.complete else None
 
 
 def _from_documents(documents: Any, seconds: float) -> Retrieval:

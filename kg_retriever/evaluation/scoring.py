@@ -12,7 +12,14 @@ from langchain_core.runnables import RunnableLambda
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import estimate_tokens, is_note
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.evaluation.metrics import AnswerNames, is_exact, states, supported_answers
+from kg_retriever.evaluation.metrics import (
+    AnswerNames,
+    evidence_scores,
+    has_rows,
+    is_exact,
+    states,
+    supported_answers,
+)
 from kg_retriever.evaluation.questions import Question, Questions, load_questions
 from kg_retriever.evaluation.report import Outcome, Report
 from kg_retriever.evaluation.retrieval import Failure, Retrieval, attempts, retrieve_all
@@ -115,7 +122,7 @@ class Scorer:
             for pair, reply in zip(pairs, replies, strict=True)
         ]
         warnings = self._warnings(outcomes)
-        if not has_triples and any(question.paths for question in self.questions):
+        if not has_triples and any(q.paths or q.triples or q.chains for q in self.questions):
             warnings.append('The Documents have no metadata["triples"], so only text is scored.')
         return Report(name, outcomes, tuple(sorted({*stubs, *readers})), tuple(warnings))
 
@@ -146,17 +153,19 @@ class Scorer:
     ) -> Outcome:
         names, answers = self._names, question.answers
         text = "\n".join(passage.text for passage in context.passages)
-        triples = [triple for passage in context.passages for triple in passage.triples]
+        triples = list(dict.fromkeys(t for passage in context.passages for t in passage.triples))
         scores = {"tokens": float(self._count(text))}
         if context.seconds is not None:
             scores["latency_ms"] = 1000 * context.seconds
 
         ends = {end for head, _, tail in triples for end in (head, tail)}
-        found = names.among(answers, ends, question)
+        # The word "no" in some fact says nothing, so only a statement can hold a yes or a no.
+        sought = answers if question.yes_or_no is None else ()
+        found = names.among(sought, ends, question)
         facts = "\n".join(
             passage.text for passage in context.passages if not passage.is_a_statement
         )
-        found |= names.in_text(set(answers) - found - names.ids, facts)
+        found |= names.in_text(set(sought) - found - names.ids, facts)
         for line in (passage.text for passage in context.passages if passage.is_a_statement):
             found |= {answer for answer in answers if states(line, answer)}
         # A note repeats the question's own words, and is no evidence.
@@ -165,7 +174,7 @@ class Scorer:
             for p in context.passages
             if not (p.triples or p.is_a_statement or is_note(p.text))
         ]:
-            found |= names.in_text(set(answers) - found, "\n".join(prose))
+            found |= names.in_text(set(sought) - found, "\n".join(prose))
         if answers:
             scores["answer_recall"] = len(found) / len(answers)
         ids = {passage.id for passage in context.passages}
@@ -173,14 +182,10 @@ class Scorer:
             scores["passage_recall"] = len(ids.intersection(question.passages)) / len(
                 question.passages
             )
-        elif context.answers is not None:
-            scores["exact_answers"] = exact = float(is_exact(answers, context.answers))
-            scores |= {"right_where_stated": exact} if context.answers else {}
-            scores |= {} if answers else {"abstention": exact}
-        elif context.error and states_answers:
-            scores["exact_answers"] = 0
+        elif states_answers:
+            scores |= _stated_scores(question, context)
         if has_triples:
-            scores["triples"] = len(triples)
+            scores |= evidence_scores(question, triples) | {"triples": len(triples)}
             if question.paths and answers:
                 found = supported_answers(question, triples)
                 scores["supported_recall"] = len(found) / len(answers)
@@ -220,8 +225,7 @@ class Scorer:
         unknown = [
             repr(absent[0])
             for q in self.questions
-            if q.paths
-            and (absent := [n for n in (*q.answers, *q.entities) if n not in self._names.ids])
+            if (absent := [name for name in q.ids if name not in self._names.ids])
         ]
         rows = self._graph.passages.row_of if self._graph is not None else lambda id: 0
         troubles = {
@@ -245,7 +249,27 @@ class Scorer:
         ]
 
 
+def _stated_scores(question: Question, context: Retrieval) -> dict[str, float]:
+    """Of the retriever's own answer. One that it withholds is not right, and not stated."""
+    scores, stated = {}, context.answers
+    if question.has_answers_to_score:
+        is_right = stated is not None and is_exact(question.answers, stated)
+        scores["exact_answers"] = float(is_right)
+        scores |= {"right_where_stated": float(is_right)} if stated else {}
+        scores |= {} if question.answers or stated is None else {"abstention": float(is_right)}
+        scores |= {} if question.yes_or_no is None else {"yes_or_no": float(is_right)}
+    if question.rows is not None:
+        is_right = context.rows is not None and has_rows(question.rows, context.rows)
+        scores["exact_rows"] = float(is_right)
+        scores |= {} if context.rows is None else {"right_where_stated": float(is_right)}
+    return scores
+
+
 def _failure(scores: dict[str, float], context: Retrieval) -> str | None:
+    if 0 in (scores.get("exact_rows"), scores.get("yes_or_no")):
+        return "wrong answer stated" if "right_where_stated" in scores else "no answer stated"
+    if scores.get("chain_recall", scores.get("triple_recall", 1)) < 1:
+        return "no whole chain" if "chain_recall" in scores else "some triples missing"
     if (recall := scores.get("passage_recall", 1)) < 1:
         return "some passages missing" if recall else "no needed passage"
     if "passage_recall" in scores:

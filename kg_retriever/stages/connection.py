@@ -23,8 +23,9 @@ from kg_retriever.question.linking.near_names import is_another
 from kg_retriever.stages.connect import connect_anchors, shown_trees
 from kg_retriever.stages.state import SearchState
 
-# Of three or more names, so many pairs get so many paths each beside the tree.
-_MOST_PAIRS, _PATHS_OF_A_PAIR = 4, 2
+_MOST_PAIRS = 4  # of three or more names, that get paths of their own beside the tree
+_FEW_PATHS = 2  # for each such pair, and to bear out a yes
+_IN_COMMON_SPREAD = 4  # what is common is wanted too, and not just what is rarest
 
 
 def answer_with_paths(state: SearchState) -> SearchState:
@@ -42,7 +43,10 @@ def answer_with_paths(state: SearchState) -> SearchState:
         return connect_anchors(named).but(connection=Connection(), decision=withheld)
     if is_a_name_absent or any(is_another(name, state.columns) for name in missing):
         asked.is_understood = False
-    found = _ConnectionSearch(named, asked).run()
+    search = _ConnectionSearch(named, asked)
+    if asked.needs_one_fact and not search.finds_only_a_longer_chain():
+        return state  # a plain yes or no, which a query answers
+    found = search.run()
     if asked.is_explicit or asked.is_understood:
         return found
     return add_descriptions(search_descriptions(found))  # "why" may be answered in words
@@ -67,6 +71,11 @@ class _ConnectionSearch:
         self._evidence, self._remarks = list[Evidence](), list[str]()
         self._shown = set[int]()
 
+    def finds_only_a_longer_chain(self) -> bool:
+        groups = [self._group(end) for end in self._asked.ends]
+        lengths = self._finder.through(groups, self._asked.steps).lengths
+        return bool(len(lengths) and lengths.min() > 1 and self._asked.is_directed)
+
     def run(self) -> SearchState:
         state, asked, ends = self._state, self._asked, self._asked.ends
         paths, is_as_asked = self._between(ends[0], ends[-1])
@@ -86,10 +95,13 @@ class _ConnectionSearch:
             for triples in shown_trees(state, self._index):
                 self._evidence.append(Evidence("tree", triples))
                 self._shown.update(triples)
-        connection = self._add_paths(paths, _PATHS_OF_A_PAIR if others else None)
+        connection = self._add_paths(paths, _FEW_PATHS if others or asked.is_yes_or_no else None)
         for own, _ in [] if has_shared else [*others.values()][:_MOST_PAIRS]:
-            more = self._add_paths(own, _PATHS_OF_A_PAIR).n_found
+            more = self._add_paths(own, _FEW_PATHS).n_found
             connection = connection._replace(n_found=connection.n_found + more)
+
+        denials = self._finder.denials(*self._vertices([ends[0], ends[-1]]))
+        self._evidence += [Evidence("fact", [triple]) for triple in denials]
 
         verdict = self._verdict(bool(apart), is_as_asked, has_shared, bool(others))
         if verdict is not None:
@@ -117,7 +129,8 @@ class _ConnectionSearch:
                     is_as_asked = own is steps or not asked.is_directed
                     # To "How does A treat B?", the one fact that A treats B is too little.
                     if paths.lengths.max() == 1 and not (asked.is_yes_or_no or asked.is_explicit):
-                        paths = united([paths, finder.straight(finder.through(groups))])
+                        others = finder.through(groups)
+                        paths = united([paths, others.take(others.are_straight)])
                     return paths, is_as_asked
         paths = finder.through(groups)
         if len(self._state.anchors) == 2:
@@ -128,6 +141,12 @@ class _ConnectionSearch:
         state, scores = self._state, self._finder.scores(paths)
         if not len(scores):
             return Connection()
+        # A direct fact goes first, and so does the shortest chain of a relation that is named.
+        lengths, asked = paths.lengths, self._asked
+        if (asked.steps or lengths.min() == 1) and not asked.wants_the_shortest:
+            is_first = lengths == lengths.min()
+            scores[is_first] += scores.max() - scores[is_first].max() + 1e-3
+        scores /= _IN_COMMON_SPREAD if asked.wants_what_is_shared else 1
         if most:
             rows = (-scores).argsort(kind="stable")[:most].tolist()
             paths, scores = paths.take(rows), scores[rows]
@@ -169,7 +188,7 @@ class _ConnectionSearch:
         if asked.wants_what_is_shared:
             return has_shared if self._state.settings.evidence else None
         if is_apart or is_as_asked:
-            return not is_apart
+            return not (is_apart or asked.needs_one_fact)
         # "Is Ada located in Europe?" is not false just because Ada *lives* in London.
         relations = {step >> 1 for step in asked.steps}
         is_own = np.isin(np.arange(len(self._finder.is_open)) >> 1, list(relations))

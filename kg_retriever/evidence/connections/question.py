@@ -79,6 +79,7 @@ class ConnectionQuestion:
     follows_any_arrows: bool = False  # "Can A reach B?"
     is_explicit: bool = False  # it says "connected" or the like, and not just "how" or "why"
     is_yes_or_no: bool = False
+    needs_one_fact: bool = False  # "Does A know B?": a friend's friend does not make it so
     is_understood: bool = True  # no word is left over that could change a yes into a no
     wants_the_shortest: bool = False
     wants_what_is_shared: bool = False
@@ -102,10 +103,9 @@ def connection_question(
     asks_whether = bool(_ASKS_WHETHER.search(text)) and not asks_how
     named = {} if is_shared else words.relations_named(content)
     is_indirect = any(root(word) in _INDIRECT for word in text.split())
-    is_a_chain = asks_whether and bool(named) and len(named) == len(content)
-    is_a_chain &= is_indirect or all(root(words.all[place]) in _TRANSITIVE for place in named)
-    is_explicit = is_shared or (is_a_chain and len(words.names()) == 2)
-    is_explicit |= opens_with_a_link and not _ASKS_FOR_A_LIST.match(text)
+    is_linked = opens_with_a_link and not _ASKS_FOR_A_LIST.match(text)
+    is_a_fact = asks_whether and 0 < len(named) == len(content) and len(words.names()) == 2
+    is_explicit = is_shared or is_linked or is_a_fact
     if not (asks_how or is_explicit) or _COMPARES.search(text):
         return None
 
@@ -121,6 +121,8 @@ def connection_question(
         asked.max_hops = 1
     asked.steps, asked.is_directed = words.steps(named, links)
     asked.follows_any_arrows, asked.is_explicit = bool(asked.steps) and not named, is_explicit
+    is_transitive = all(root(words.all[place]) in _TRANSITIVE for place in named)
+    asked.needs_one_fact = is_a_fact and not (is_linked or is_indirect or is_transitive)
     asked.is_yes_or_no, asked.wants_what_is_shared = asks_whether, is_shared
     asked.wants_the_shortest = bool(re.search(r"shortest|cheapest|quickest|fewest|how many", text))
     asked.is_understood = (

@@ -6,24 +6,57 @@ import json
 from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 
 import numpy as np
 
 from kg_retriever.evidence.connections.search import Paths
+from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
+from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.runs import run_of
+from kg_retriever.graph.strings import Strings
 from kg_retriever.learning.features import Features
 from kg_retriever.support.jit import kernel
 
-LEAST_SHARE = 0.002  # of the best path's chance, under which a path is filler
-_SAME_VERTICES = 0.3  # what a path is still worth once another through its vertices is shown
-_SAME_RELATIONS = 0.5  # and once another by the same relations is
+_LEAST_SHARE = 0.02  # of the best path's chance, under which a path is filler
 
 
 @cache
 def shipped_weights() -> Mapping[str, float]:
     text = (files(__package__) / "weights.json").read_text(encoding="utf-8")
     return dict(json.loads(text)["weights"])
+
+
+def weight_arrays(weights: Mapping[str, float]) -> Arrays:
+    """As an index keeps what `fit` learned. Names outlast an update, where numbers would not."""
+    values = frozen([*weights.values()], np.float32)
+    return {**nest("features", Strings.of(weights).arrays()), "weights": values}
+
+
+def read_weights(arrays: Arrays) -> Mapping[str, float]:
+    names = Strings.from_arrays(unnest("features", arrays))
+    return dict(zip(names, arrays["weights"].tolist(), strict=True))
+
+
+def named_features(columns: Columns, paths: Paths) -> list[list[str]]:
+    """For each path: its relations, and the types that it passes, with their roles there."""
+    types = {
+        v: columns.types.get(v) for v in set(paths.vertices.flat) if 0 <= v < columns.n_entities
+    }
+    roles = {
+        step: f"{('tail', 'head')[step & 1]} of {columns.relation_ids[step >> 1]}"
+        for step in set(paths.steps.flat) - {-1}
+        for step in (step, step ^ 1)
+    }
+    found = []
+    for vertices, steps in zip(paths.vertices.tolist(), paths.steps.tolist(), strict=True):
+        steps = [step for step in steps if step >= 0]
+        found.append([roles[step & ~1] for step in steps])
+        for vertex, (before, after) in zip(vertices[1:], pairwise(steps), strict=False):
+            kind, both = types.get(vertex, ""), sorted((roles[before], roles[after ^ 1]))
+            found[-1] += [f"type {kind}", " and ".join(both), *(f"{kind} as {own}" for own in both)]
+    return found
 
 
 def path_features(graph: Graph, paths: Paths, is_mutual: np.ndarray) -> Features:
@@ -47,26 +80,19 @@ def path_features(graph: Graph, paths: Paths, is_mutual: np.ndarray) -> Features
     inner = paths.vertices[:, 1:-1]
     degrees = np.log(np.where(is_inner, offsets[inner + 1] - offsets[inner], 1))
     is_straight = ~is_turn.any(axis=1)
-    straight = is_straight[:, None]
-    least_straight = lengths.min(where=is_straight, initial=lengths.max())
     return Features.of(
         len(lengths),
         {
             "length": lengths,
             "is_one_fact": lengths == 1,
-            "is_straight": is_straight,
-            "straight_detour": is_straight * (lengths - least_straight),
             "turns": is_turn.sum(axis=1),
             "turns_on_one_relation": (is_inner & (steps[:, :-1] == steps[:, 1:] ^ 1)).sum(axis=1),
             "crowds_at_turns": (is_turn * (arriving + leaving) / 2).sum(axis=1),
-            "largest_crowd": (is_turn * np.minimum(arriving, leaving)).max(axis=1, initial=0),
             "degrees_at_turns": (is_turn * degrees).sum(axis=1),
             "degrees_passed": (~is_turn * degrees).sum(axis=1),
-            "straight_fan_out": (straight * fan_out).sum(axis=1),
-            "straight_fan_in": (straight * fan_in).sum(axis=1),
+            "straight_fan_in": is_straight * fan_in.sum(axis=1),
             "parallel_facts": parallel.sum(axis=1) / lengths,
             "shared_with_other_paths": used.sum(axis=1) / lengths,
-            "repeated_steps": (is_inner & (steps[:, :-1] == steps[:, 1:])).sum(axis=1),
         },
     )
 
@@ -74,17 +100,18 @@ def path_features(graph: Graph, paths: Paths, is_mutual: np.ndarray) -> Features
 def chosen(paths: Paths, scores: np.ndarray, room: int, shown: set[int]) -> tuple[list[int], int]:
     """The rows to show, best first, and how many were worth showing.
 
-    After the best path that fits, the next is always the one with most chance for each triple that
-    it adds to those `shown`. Those triples are added to `shown`.
+    The best path that fits is taken first. After that, each path spreads its chance over the
+    triples that it still lacks, and the next is the one whose new triples have most, on average.
+    So a path that completes others goes before one that stands alone. `shown` is added to.
     """
     values = np.exp(scores - scores.max(initial=-np.inf))
     rows = (-values).argsort(kind="stable")[: 40 + 2 * room]
-    rows = rows[values[rows] >= LEAST_SHARE]
-    values, (vertices, steps, triples) = values[rows], paths.take(rows)
+    rows = rows[values[rows] >= _LEAST_SHARE]
+    values, triples = values[rows], paths.triples[rows]
     is_new = ~np.isin(triples, [-1, *shown]) if shown else triples >= 0
     picks = np.empty(len(rows), np.int64)
     local = np.unique(triples, return_inverse=True)[1]
-    count = _pick(local.reshape(triples.shape), is_new, vertices, steps, values, room, picks)
+    count = _pick(local.reshape(triples.shape), is_new, values, room, picks)
     picks = np.sort(picks[:count])
     shown.update(triples[picks][triples[picks] >= 0].tolist())
     n_left_out = np.count_nonzero(is_new.any(axis=1))
@@ -93,36 +120,32 @@ def chosen(paths: Paths, scores: np.ndarray, room: int, shown: set[int]) -> tupl
 
 @kernel
 def _pick(
-    triples: np.ndarray,
-    is_new: np.ndarray,
-    vertices: np.ndarray,
-    steps: np.ndarray,
-    values: np.ndarray,
-    room: int,
-    picks: np.ndarray,
+    triples: np.ndarray, is_new: np.ndarray, values: np.ndarray, room: int, picks: np.ndarray
 ) -> int:
     count, is_shown = 0, np.zeros(triples.size, np.bool_)
+    costs, gains = np.zeros(len(values), np.int64), np.zeros(triples.size)
     while True:
-        best, best_rate, best_cost = -1, 0.0, 0
+        costs[:], gains[:] = 0, 0
         for row in range(len(values)):
-            cost = 0
             for place in range(triples.shape[1]):
                 is_new[row, place] &= not is_shown[triples[row, place]]
-                cost += is_new[row, place]
-            rate = values[row] / max(cost, 1) if count else values[row]
-            if 0 < cost <= room and rate > best_rate:
-                best, best_rate, best_cost = row, rate, cost
+                costs[row] += is_new[row, place]
+            for place in range(triples.shape[1] if costs[row] <= room else 0):
+                if is_new[row, place]:
+                    gains[triples[row, place]] += values[row] / costs[row]
+        best, best_rate = -1, 0.0
+        for row in range(len(values)):
+            if 0 < costs[row] <= room:
+                gain = 0.0
+                for place in range(triples.shape[1]):
+                    gain += is_new[row, place] * gains[triples[row, place]]
+                if (rate := gain / costs[row] if count else values[row]) > best_rate:
+                    best, best_rate = row, rate
         if best < 0:
             return count
-        picks[count], count, room = best, count + 1, room - best_cost
+        picks[count], count, room = best, count + 1, room - costs[best]
         for triple in triples[best]:
             is_shown[triple] = True
-        for row in range(len(values)):
-            same_vertices = same_steps = True
-            for place in range(steps.shape[1]):
-                same_vertices &= vertices[row, place + 1] == vertices[best, place + 1]
-                same_steps &= steps[row, place] == steps[best, place]
-            values[row] *= _SAME_VERTICES if same_vertices else _SAME_RELATIONS if same_steps else 1
 
 
 @kernel

@@ -6,7 +6,7 @@ over only those arcs then lists the paths in order of cost.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
@@ -15,14 +15,20 @@ import numpy as np
 from kg_retriever.graph.graph import Graph
 from kg_retriever.support.jit import Int, kernel
 
-_MOST_PATHS = 120
+_MOST_PATHS = 80
 _MOST_CELLS = 4_000  # of the table of paths, so that fewer of very long ones are listed
 _WORK = 24_000  # facts that are read in search of further paths, once the first is found
 _NEVER_A_HUB = 100  # facts of one vertex
 _LONGEST_CYCLE = 16  # a walk with a longer cycle is too long to be listed anyway
 
-# From the steps, triples and far ends of some arcs to their costs.
-ArcCosts = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+
+class ArcCosts(NamedTuple):
+    """An arc costs its step's factor, times its triple's, times one more than its toll."""
+
+    of_steps: np.ndarray  # infinity bars a step
+    of_triples: np.ndarray  # empty if they are all 1
+    toll: float  # on the log of the far end's degree; parallel triples take some of it off
+    most_parallel: int  # triples from one vertex to the next that make different paths
 
 
 class Paths(NamedTuple):
@@ -35,6 +41,11 @@ class Paths(NamedTuple):
     @property
     def lengths(self) -> np.ndarray:
         return np.asarray((self.triples >= 0).sum(axis=1))
+
+    @property
+    def are_straight(self) -> np.ndarray:
+        """For each path, whether all its triples point the same way."""
+        return ~((self.steps >= 0) & ((self.steps ^ self.steps[:, :1]) & 1 > 0)).any(axis=1)
 
     def take(self, rows: np.ndarray | list[int]) -> Paths:
         return Paths(*(table[rows] for table in self))
@@ -74,19 +85,18 @@ def cheap_paths(
     graph: Graph,
     sources: Sequence[int],
     targets: Sequence[int],
-    is_open: np.ndarray,
-    arc_costs: ArcCosts,
+    costs: ArcCosts,
     slack: int,
     max_hops: int,
     is_exhaustive: bool = True,
 ) -> Paths:
-    """Paths by the steps that `is_open` marks, up to `slack` steps longer than the shortest.
+    """Paths up to `slack` steps longer than the shortest.
 
     If the search `is_exhaustive`, an empty result proves that there is no path within `max_hops`.
     A literal can end a path, but no path passes through one.
     """
     offsets, steps, ends, triples = graph.incidence
-    n_vertices = len(offsets) - 1
+    n_vertices, is_open = len(offsets) - 1, np.isfinite(costs.of_steps)
     # Only the pages of these arrays that the search reaches are ever touched.
     depths, queues = np.zeros((2, n_vertices), np.int32), np.empty((2, n_vertices), np.int32)
     sizes = np.array([len(sources), len(targets)])
@@ -96,16 +106,19 @@ def cheap_paths(
     longest, n_read = _meet(offsets, steps, ends, is_open, limits, depths, queues, sizes)
     if longest == 0:
         return NO_PATHS
-    arcs = np.empty((4, n_read), np.int64)
-    arcs = arcs[:, : _arcs(offsets, steps, ends, triples, is_open, depths, queues, sizes, arcs)]
-    starts, stops = arcs[0].copy(), arcs[1].copy()
+    arcs = np.empty((5, n_read), np.int64)
+    size = _arcs(
+        offsets, steps, ends, triples, *costs[:2], costs.most_parallel, depths, queues, sizes, arcs
+    )
+    starts, stops = arcs[0, :size], arcs[1, :size]
     _count_hops(starts, stops, depths, slack + 1)
     before, after = depths[0, starts], depths[1, stops]
-    arcs = arcs.compress((before > 0) & (after > 0) & (before + after <= longest + 1), axis=1)
-    costs = arc_costs(arcs[2], arcs[3], arcs[1])
-    paths = _listed(arcs, costs, depths, slack, longest)
+    arcs = arcs[:, ((before > 0) & (after > 0) & (before + after <= longest + 1)).nonzero()[0]]
+    tolls = np.log((offsets[arcs[1] + 1] - offsets[arcs[1]]) / arcs[4] ** 3).clip(min=0)
+    own = costs.of_steps[arcs[2]] * (costs.of_triples[arcs[3]] if len(costs.of_triples) else 1)
+    paths = _listed(arcs[:4], own * (1 + costs.toll * tolls), depths, slack, longest)
     if slack and not len(paths.steps):  # every cheap start led to a path that was too long
-        return cheap_paths(graph, sources, targets, is_open, arc_costs, 0, max_hops, is_exhaustive)
+        return cheap_paths(graph, sources, targets, costs, 0, max_hops, is_exhaustive)
     return paths
 
 
@@ -190,27 +203,48 @@ def _arcs(
     steps: np.ndarray,
     ends: np.ndarray,
     triples: np.ndarray,
-    is_open: np.ndarray,
+    step_costs: np.ndarray,
+    triple_costs: np.ndarray,
+    most_parallel: int,
     depths: np.ndarray,
     queues: np.ndarray,
     sizes: np.ndarray,
     out: np.ndarray,
 ) -> int:
-    """The arcs that `_meet` read, each once, in order from the sources to the targets."""
+    """The arcs that `_meet` read, each once, in order from the sources to the targets. A column
+    of `out` is a start, a stop, a step, a triple, and the number of parallel triples."""
     size, is_listed = 0, np.zeros(depths.shape[1], np.bool_)
+    column_of = np.zeros(
+        depths.shape[1], np.int32
+    )  # one more than the latest cheapest arc's to that end
     for side in range(2):
         for place in range(sizes[side]):
-            vertex = queues[side, sizes[side] - 1 - place if side else place]
-            for slot in range(offsets[vertex], offsets[vertex + 1]) if vertex >= 0 else range(0):
+            vertex, first = queues[side, sizes[side] - 1 - place if side else place], size
+            if vertex < 0:
+                continue
+            for slot in range(offsets[vertex], offsets[vertex + 1]):
                 step, end = steps[slot] ^ side, ends[slot]
                 start, stop = (end, vertex) if side else (vertex, end)
-                is_inward = depths[0, stop] == 1 or depths[1, start] == 1 or start == stop
-                if is_open[step] and depths[side, end] and not (is_inward or is_listed[start]):
-                    out[0, size], out[1, size] = start, stop
-                    out[2, size], out[3, size] = step, triples[slot]
-                    size += 1
-            if vertex >= 0 and side == 0:
-                is_listed[vertex] = True
+                if step_costs[step] == np.inf or not depths[side, end] or is_listed[start]:
+                    continue
+                if depths[0, stop] == 1 or depths[1, start] == 1 or start == stop:
+                    continue
+                out[0, size], out[1, size], out[2, size] = start, stop, step
+                out[3, size], out[4, size] = triples[slot], 1
+                if column_of[end] <= first:
+                    column_of[end] = size = size + 1
+                    continue
+                best = column_of[end] - 1
+                new, old = step_costs[step], step_costs[out[2, best]]
+                if len(triple_costs):
+                    new, old = new * triple_costs[triples[slot]], old * triple_costs[out[3, best]]
+                for row in range(2, 4 if new < old else 2):
+                    out[row, best], out[row, size] = out[row, size], out[row, best]
+                # A triple the other way mostly says the same backwards.
+                if (out[2, best] ^ out[2, size]) & 1 == 0:
+                    out[4, best] = out[4, size] = out[4, best] + 1
+                    size += out[4, best] <= most_parallel
+            is_listed[vertex] |= side == 0
     return size
 
 
