@@ -8,6 +8,7 @@ from typing import Any
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.corrections import Changes, correction_arrays
+from kg_retriever.learning.fit.chains import learn_chains
 from kg_retriever.learning.fit.examples import FitExample, Learned, read_examples
 from kg_retriever.learning.fit.passages import learn_passages
 from kg_retriever.learning.fit.paths import learn_paths
@@ -24,6 +25,7 @@ LEARNERS: Mapping[str, Learner] = {
     "lexicon": learn_paths,
     "glossary": learn_queries,
     "passage_examples": learn_passages,
+    "connections": learn_chains,
 }
 
 
