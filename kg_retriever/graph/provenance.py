@@ -99,14 +99,14 @@ class _Judge:
 
     def remaining(self, own: Sequence[Claim], all_sources: Callable[[], list[str]]) -> list[Claim]:
         """A claim with no source is taken to be of `all_sources`, those of its row."""
-        kept, of_the_row = [], cache(all_sources)
+        kept, of_the_row = [], cache(lambda: self._verdicts(all_sources(), ()))
         for claim in own:
             if not all(map(self._counts, claim.get("needs", ()))):
                 if "spare_types" not in claim:
                     continue
                 claim = {"sources": claim.get("sources", []), "types": claim["spare_types"]}
             sources, chunks = claim.get("sources", []), claim.get("chunks", ())
-            verdicts = list(map(self._counts, self._documents(sources or of_the_row(), chunks)))
+            verdicts = self._verdicts(sources, chunks) if sources else of_the_row()
             if all(verdicts) and (verdicts or self._keeps_unsourced):
                 kept.append(claim)
             elif any(verdicts):
@@ -125,6 +125,9 @@ class _Judge:
             if left != own:
                 restated[relation] = left
         return restated
+
+    def _verdicts(self, sources: Sequence[str], chunks: Collection[str]) -> set[bool]:
+        return set(map(self._counts, self._documents(sources, chunks)))
 
     def _documents(self, sources: Sequence[str], chunks: Collection[str]) -> list[str]:
         """Without other names for the same: the file of a passage, or a known part of a file."""

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
 from pathlib import PurePath
 from string import digits
+
+from kg_retriever.readers.tables.table import Table
 
 _GENERIC = re.compile(
     r"(?i)(edge|rel|relation|relationship|link|node|triple|header|edgelist)s?|vertices|vertex"
@@ -16,17 +17,17 @@ _SUFFIXES = re.compile(r"(?i)(\.(csv|[tp]sv|tab|txt|jsonl?|parquet|arrow|gz|bz2|
 _KIND = re.compile(r"(?i).*\b(?:nodes|relationships|edges)\.")
 
 
-def name_in(file: str, end_columns: Iterable[str] = ()) -> str:
+def name_in(table: Table) -> str:
     """Empty if it says nothing. `person_knows_person.csv` gives "knows" if its columns say that
     its ends are persons."""
-    path = PurePath(file.rpartition(", sheet ")[2].strip("'\""))
-    if path.name == file and not path.suffix:  # a frame or a list, which has no name
-        return ""
-    stem = _KIND.sub("", _SUFFIXES.sub("", path.name))
+    path = PurePath(table.name)
+    stem = table.title or _KIND.sub("", _SUFFIXES.sub("", path.name)) * bool(path.suffix)
     words = [
         word for word in re.split(r"[\W_]+", stem) if not _GENERIC.fullmatch(word.rstrip(digits))
     ]
-    ends = {word.casefold() for name in end_columns for word in re.findall(r"[A-Za-z]+", name)}
+    ends = {
+        word.casefold() for name in table.header or () for word in re.findall(r"[A-Za-z]+", name)
+    }
     if len(words) > 2 and {words[0].casefold(), words[-1].casefold()} <= ends:
         words = words[1:-1]
     return "_".join(words)

@@ -14,11 +14,13 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers import limits, model_written, names, obo
 from kg_retriever.readers.documents import given
 from kg_retriever.readers.property_graphs import (
+    bills_of_materials,
     graph_documents,
     llama_index,
     node_link,
     tool_records,
 )
+from kg_retriever.readers.rdf import wikibase
 from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.relational.json_documents import record_lists
 from kg_retriever.readers.source import Source, plain_name
@@ -64,7 +66,9 @@ def open_json(source: Source, reading: Reading) -> list[Table]:
     if text[end:].strip() or (is_lines and is_row):
         return _open_lines(text, name, reading)
     _check_limits(document, name)
-    if _is_json_ld(document) or reading.options.format == "json-ld":
+    if (
+        _is_json_ld(document) and not bills_of_materials.is_a_bill(document)
+    ) or reading.options.format == "json-ld":
         from kg_retriever.readers.rdf.parsing import read_json_ld
 
         read_json_ld(text, name, reading)
@@ -95,7 +99,13 @@ def open_document(document: Any, name: str, reading: Reading) -> list[Table]:
             document = document[wrapper]
     lists = {str(key): value for key, value in document.items() if isinstance(value, list)}
     edges = first_named(lists, node_link.EDGE_LISTS)
-    if obo.is_obographs(document):
+    entities = document.get("entities")
+    items = list(entities.values()) if isinstance(entities, dict) else [document]
+    if bills_of_materials.is_a_bill(bill := document.get("sbom", document)):  # as GitHub wraps it
+        bills_of_materials.read_bill(bill, name, reading)
+    elif any(map(wikibase.is_wikibase_entity, items)):
+        wikibase.read_wikibase_entities(items, name, reading)
+    elif obo.is_obographs(document):
         obo.read_obographs(document, name, reading)
     elif tool_records.is_memory(lists.get("entities", ())):
         records = [*lists["entities"], *lists.get("relations", ())]
@@ -110,6 +120,7 @@ def open_document(document: Any, name: str, reading: Reading) -> list[Table]:
         graph_documents.read_graph_documents([document], reading)
     elif edges and first_named(lists, node_link.NODE_LISTS):
         node_link.read_node_link(document, name, reading)
+        tool_records.read_lightrag_chunks(lists.get("chunks", ()), reading)
     else:
         return _open_wrapped(document, lists, edges, name, reading)
     return []
@@ -125,6 +136,9 @@ def open_records(
         return []
     if tool_records.is_memory(records):
         tool_records.read_memory(records, describe, reading)
+        return []
+    if wikibase.is_wikibase_entity(first):
+        wikibase.read_wikibase_entities(records, name, reading)
         return []
     if tool_records.is_openie(first):
         tool_records.read_openie(records, describe, reading)

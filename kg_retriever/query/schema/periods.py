@@ -67,7 +67,7 @@ class Periods:
 
 def _is_an_end(field: Field) -> bool | None:
     """None if it is no bound."""
-    roots = set(map(root, name_words(field.name)))
+    roots = set(map(root, (*name_words(field.name), *field.name.casefold().split())))
     if roots.isdisjoint(STARTS | ENDS) or not (field.form == DATE or field.is_year):
         return None
     return not roots.isdisjoint(ENDS)

@@ -124,7 +124,8 @@ def _are_codes(texts: list[str], name: str, declared: str) -> bool:
     if not numbers:  # ranges alone are scores or bands, unless they have a unit
         return all(range_ends(text) and text[-1].isdigit() and text[0].isdigit() for text in texts)
     if {number.scale.lower() for number in numbers.values() if not number.unit} - {""} == {"b"}:
-        return not any("." in text for text in texts)  # 12b is a house, and 1.2b a sum
+        has_bare = any(not number.scale for number in numbers.values())
+        return has_bare or not any("." in text for text in texts)  # 12b is a house, 1.2b a sum
     if any("." in text for text in texts) and _VERSION_NAME.search(name):
         return True
     if declared == "text" and len({(n.exactly(), n.unit) for n in numbers.values()}) < len(numbers):

@@ -77,7 +77,7 @@ def _rows(table: Table, reading: Reading, is_one_of_several: bool) -> Iterator[_
     # The import tool takes a type or a label that a file lacks from its command line. The file's
     # name usually repeats it.
     is_bare = is_one_of_several and not any(column.role in ("type", "label") for column in columns)
-    named = name_in(table.name, header) if is_bare else ""
+    named = name_in(table) if is_bare else ""
     for batch in table.batches:
         texts = [batch.text(at).to_pylist() for at in range(len(columns))]
         for number, cells in enumerate(zip(*texts, strict=True)):

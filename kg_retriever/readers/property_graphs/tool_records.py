@@ -1,16 +1,18 @@
-"""JSON that other tools write: the MCP memory server, Cytoscape's elements, HippoRAG's OpenIE."""
+"""Records of other tools: the MCP memory server, Cytoscape, LightRAG, GraphRAG and HippoRAG."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from kg_retriever.readers.documents.given import passage_of
+from kg_retriever.readers.negation import NEGATED
 from kg_retriever.readers.property_graphs import node_link
 from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
-from kg_retriever.readers.tables.table import Place
-from kg_retriever.readers.values import as_text, as_texts
+from kg_retriever.readers.tables.table import Place, Table
+from kg_retriever.readers.values import as_text, as_texts, field_of
 
 _LONGEST_DESCRIPTION = 1_000  # that is shown whole
 
@@ -59,6 +61,54 @@ def read_cytoscape(records: Sequence[Any], name: str, reading: Reading) -> None:
                 {"source": data.get("id"), "target": parent, "relation": "part_of"}
             )
     node_link.read_node_link(lists, name, reading)
+
+
+def read_lightrag_chunks(chunks: Sequence[Any], reading: Reading) -> None:
+    """Of the JSON that `insert_custom_kg` takes. Entities cite a chunk by its `source_id`."""
+    texts = defaultdict(list)
+    for chunk in chunks:
+        if (id := as_text(field_of(chunk, "source_id"))) and field_of(chunk, "content"):
+            texts[id].append(as_text(chunk["content"]))
+    reading.draft.passages += (
+        passage_of("\n\n".join(own), {}, id, 0, reading) for id, own in texts.items()
+    )
+
+
+def read_claims(table: Table, reading: Reading) -> None:
+    """Microsoft GraphRAG's covariates. A claim's type is the relation, and its status changes it.
+
+    Its dates say when it was made, and not when it held, so they get other names.
+    """
+    reading.note("format", "GraphRAG claims")
+    graph = PropertyGraph(weight_is_cost=False, is_from_texts=True)
+    for batch in table.batches:
+        texts = (batch.text(at).to_pylist() for at in range(table.width))
+        for number, cells in enumerate(zip(*texts, strict=True)):
+            own = defaultdict(
+                str,
+                (
+                    pair
+                    for pair in zip(table.header or (), cells, strict=False)
+                    if pair[1] != "NONE"
+                ),
+            )
+            status, text = own["status"].upper(), own["description"]
+            relation = "suspected " * (status not in ("TRUE", "FALSE")) + (
+                own["type"].lower() or "claim"
+            )
+            properties = {
+                "description": text * bool(own["object_id"]),
+                "text_unit_ids": own["text_unit_id"],
+                "claimed on": own["start_date"][:10],
+                NEGATED: status == "FALSE",
+            }
+            tail, is_literal = own["object_id"] or text, not own["object_id"]
+            graph.edges.append(
+                PropertyEdge(
+                    own["subject_id"], tail, properties, batch.where(number), relation, is_literal
+                )
+            )
+    graph.add_to(reading)
 
 
 def is_openie(record: object) -> bool:

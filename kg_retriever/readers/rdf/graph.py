@@ -8,10 +8,13 @@ from collections.abc import Iterator, Mapping
 from pathlib import PurePath
 from urllib.parse import urljoin
 
+from kg_retriever.graph import traits
 from kg_retriever.graph.properties import record_of
+from kg_retriever.readers.rdf.entailment import with_entailed, with_same_merged
 from kg_retriever.readers.rdf.names import CLAIMS, ResourceNames, spelled_label, spelled_relation
 from kg_retriever.readers.rdf.structures import untangled
 from kg_retriever.readers.rdf.terms import OWL, RDF, RDFS, SKOS, TYPE, Statement
+from kg_retriever.readers.rdf.wikibase import has_statement_nodes, without_statement_nodes
 from kg_retriever.readers.reading import Reading, counted
 
 _MOST_MEMBERS_TO_BRIDGE = 100
@@ -19,20 +22,24 @@ _MOST_MEMBERS_TO_BRIDGE = 100
 
 def add_statements(reading: Reading) -> None:
     """Sorted first, so that every syntax of one graph gives the same columns."""
-    ordered = sorted(_resolved(reading.statements))
+    ordered = sorted(set(_resolved(reading.statements)))
     reading.statements.clear()
     filled = [statement for statement in ordered if statement.object.strip()]
     if len(filled) < len(ordered):
         reading.note("unused", counted(len(ordered) - len(filled), "empty literal"))
+    filled = with_entailed(with_same_merged(filled))
     names = ResourceNames(filled, reading.options.language or "en")
+    if has_statement_nodes(filled):
+        filled = without_statement_nodes(filled, names, reading)
     filled = untangled([each for each in filled if each.predicate not in CLAIMS], names)
     broad, draft = _broad_classes(filled), reading.draft
     # The graphs that speak of each entity and relation, and each entity's classes with theirs.
     entities: dict[str, set[str]] = defaultdict(set)
     relations: dict[str, set[str]] = defaultdict(set)
     types: dict[str, list[tuple[str, str]]] = defaultdict(list)
+    declared: dict[str, dict[str, None]] = defaultdict(dict)  # the traits of each relation
     for each in filled:
-        subject, predicate, value, is_literal, _, graph, properties, annotated_in = each
+        subject, predicate, value, is_literal, _, graph, properties, needs, is_number = each
         if is_literal and names.is_only_a_name(each):
             continue
         if predicate == TYPE and not is_literal:
@@ -43,11 +50,15 @@ def add_statements(reading: Reading) -> None:
             literal=is_literal,
             sources=_listed(graph),
             properties=[record_of(properties)] if properties else (),
-            needs=_listed(annotated_in),
+            needs=_listed(needs),
         )
         for entity in (subject,) if is_literal else (subject, value):
             entities[entity].add(graph)
         relations[predicate].add(graph)
+        if is_number:
+            declared[predicate][traits.decimal_mark(".")] = None
+        if predicate == TYPE and value == f"{OWL}SymmetricProperty":
+            declared[subject][traits.MUTUAL] = None
     only_named = names.named - relations.keys() - set(map(names.entity_of, relations))
     for entity in entities.keys() | only_named:
         said = names.by_graph(entity)
@@ -60,6 +71,8 @@ def add_statements(reading: Reading) -> None:
         for notes in _names_notes(said, graphs, spelled_relation(relation)):
             notes.pop("aliases", None)
             draft.add_relation(relation, **notes)
+        if own := [*declared[relation], *[traits.RETOLD] * (len(graphs) > 1)]:
+            draft.add_relation(relation, traits=own)
     draft.flush()
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from kg_retriever.readers.limits import MAX_NESTING, check_expansion, nested_too_deep
 
+USUAL_IRI = 200  # characters, which do not count toward what a file expands to
 _SAFE_MARKS = 500  # so many levels of triple terms harm no stack, and are refused once parsed
 _ONE_LINE = rb"""<<\( | \)>> | << | <[^<>\n]*> | \#[^\n]* | \\. | "(?:[^"\\\n]|\\.)*+" """
 _LONG_STRINGS = rb""" "{3}(?:[^"\\]|\\.|"(?!""))*+"{3} | '{3}(?:[^'\\]|\\.|'(?!'{2}))*+'{3} | """
@@ -47,16 +48,23 @@ def check_prefixes(data: bytes, name: str) -> None:
     check_expansion(name, len(data), longest and longest * data.lower().count(b"prefix"))
 
 
-def check_context(context: dict[str, Any], name: str, size: int) -> None:
-    """A term can be defined by another, and the parser follows such a chain on its stack."""
-    waiting, longest = {}, 0
+def check_context(context: dict[str, Any], name: str, size: int, n_values: int) -> None:
+    """A term can be defined by another, and the parser follows such a chain on its stack.
+
+    It also spells out all the document's IRIs before it yields any, and each of the document's
+    `n_values` may use the longest prefix.
+    """
+    waiting, lengths = {}, {}
     for term, definition in context.items():
         parts = definition.values() if isinstance(definition, dict) else [definition]
         texts = [part for part in (term, *parts) if isinstance(part, str)]
-        waiting[term] = {*texts, *(text.partition(":")[0] for text in texts)} - {term}
-        longest = max(longest, *map(len, texts))
-    check_expansion(name, size, longest * len(context))
+        waiting[term] = {*texts, *(text.partition(":")[0] for text in texts)} & context.keys() - {
+            term
+        }
+        lengths[term] = max(map(len, texts))
     for _ in range(MAX_NESTING):
-        waiting = {term: used for term, used in waiting.items() if waiting.keys() & used}
+        for term in [term for term, used in waiting.items() if waiting.keys().isdisjoint(used)]:
+            lengths[term] += max(map(lengths.__getitem__, waiting.pop(term)), default=0)
+    check_expansion(name, size, (max(lengths.values(), default=0) - USUAL_IRI) * n_values)
     if waiting:
         raise nested_too_deep(f'{name}, "@context"')

@@ -35,7 +35,6 @@ _SCHEMA_ORG = re.compile(r"https?://(www\.)?schema\.org(/|/docs/jsonldcontext\.j
 _SCHEMA_CONTEXT = {"@vocab": "http://schema.org/", "id": "@id", "type": "@type"}
 _INVENTED_ID = re.compile(r"[0-9a-f]{24,32}")
 _LINE_BASED = ("n-triples", "n-quads")
-_USUAL_IRI = 200
 
 
 def read_rdf(source: Source, reading: Reading, syntax: str) -> None:
@@ -50,11 +49,19 @@ def read_rdf(source: Source, reading: Reading, syntax: str) -> None:
 
 
 def read_json_ld(text: str, name: str, reading: Reading) -> None:
+    n_values = text.count(",") + 1
+
     def with_local_context(value: dict[str, Any]) -> dict[str, Any]:
+        # The parser repeats a node's id and a key for each of their values.
+        longest = max(map(len, (*value, str(value.get("@id", "")))))
+        if longest > guards.USUAL_IRI:
+            check_expansion(name, len(text), longest * json.dumps(value).count(","))
         if "@context" in value:
             given = value["@context"]
             contexts = given if isinstance(given, list) else [given]
-            value["@context"] = [_local_context(context, name, len(text)) for context in contexts]
+            value["@context"] = [
+                _local_context(context, name, len(text), n_values) for context in contexts
+            ]
         return value
 
     with blamed_on(name, "JSON-LD"):
@@ -62,9 +69,9 @@ def read_json_ld(text: str, name: str, reading: Reading) -> None:
     _add(text.encode(), "json-ld", name, reading)
 
 
-def _local_context(context: Any, name: str, size: int) -> Any:
+def _local_context(context: Any, name: str, size: int, n_values: int) -> Any:
     if isinstance(context, dict):
-        guards.check_context(context, name, size)
+        guards.check_context(context, name, size, n_values)
     if not isinstance(context, str):
         return context
     if _SCHEMA_ORG.fullmatch(context):
@@ -116,7 +123,7 @@ class _Terms:
             return self._blank(term.value)
         text = term.value or "<>" if isinstance(term, self._oxigraph.NamedNode) else str(term)
         # A repeated term is copied again for each row of a table, but real ones are short.
-        self._expanded += max(len(text) - _USUAL_IRI, 0) if text in self._known else len(text)
+        self._expanded += max(len(text) - guards.USUAL_IRI, 0) if text in self._known else len(text)
         if self._expanded > self._size:
             check_expansion(self._name, self._size, self._expanded)
         return self._known.setdefault(text, text)
@@ -127,7 +134,10 @@ class _Terms:
         """A quoted triple becomes a node with a subject, a predicate and an object."""
         if isinstance(term, self._oxigraph.Literal):
             language = (term.language or "").lower()
-            return [Statement(subject, predicate, term.value, True, language, graph)]
+            is_number = term.datatype.value.endswith(("#decimal", "#double", "#float"))
+            return [
+                Statement(subject, predicate, term.value, True, language, graph, (), "", is_number)
+            ]
         if not isinstance(term, self._oxigraph.Triple):
             return [Statement(subject, predicate, self.id_of(term), False, "", graph)]
         if depth >= MAX_NESTING:

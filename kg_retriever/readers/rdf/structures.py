@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from kg_retriever.readers.limits import MAX_NESTING, nested_too_deep
+from kg_retriever.readers.negation import NEGATED
 from kg_retriever.readers.rdf.names import ResourceNames
 from kg_retriever.readers.rdf.terms import OWL, RDF, RDFS, TYPE, Statement, is_blank
 
@@ -17,6 +18,8 @@ _ON_PROPERTY, _AND, _OR = (f"{OWL}{name}" for name in ("onProperty", "intersecti
 REIFIES = f"{RDF}reifies"
 ENDS = tuple(f"{RDF}{name}" for name in ("subject", "predicate", "object"))
 _AXIOM_ENDS = tuple(f"{OWL}annotated{name}" for name in ("Source", "Property", "Target"))
+_DENIED = (f"{OWL}sourceIndividual", f"{OWL}assertionProperty")
+_DENIED_OBJECTS = (f"{OWL}targetIndividual", f"{OWL}targetValue")
 _SOME = (f"{OWL}someValuesFrom", f"{OWL}hasValue")
 _QUANTIFIERS = {
     **dict(zip(_SOME, ("some", "value"), strict=True)),
@@ -32,7 +35,9 @@ _MOST_SHARERS = 20
 
 
 def untangled(statements: list[Statement], names: ResourceNames) -> list[Statement]:
-    if not any(is_blank(each.subject) or each.predicate in ENDS for each in statements):
+    if not any(
+        is_blank(each.subject) or each.predicate in (*ENDS, _DENIED[0]) for each in statements
+    ):
         return statements
     by_graph = defaultdict(list)
     for each in statements:
@@ -69,11 +74,24 @@ class _Structures(_Nodes):
 
     def flattened(self) -> list[Statement]:
         inner = {node for node in self.about if self._is_structure(node)}
+        denials = dict(filter(None, map(self._denial, list(self.about))))
+        self._used.update(denials)
+        inner.update(denials)
         said = [
             new for own in self.statements if own.subject not in inner for new in self._said(own, 0)
         ]
         inner -= self._used
-        return said + [each for each in self.statements if each.subject in inner]
+        return [*said, *denials.values()] + [
+            each for each in self.statements if each.subject in inner
+        ]
+
+    def _denial(self, node: str) -> tuple[str, Statement] | None:
+        """The negated fact of an `owl:NegativePropertyAssertion`."""
+        subject, predicate = (self.get(node, own) for own in _DENIED)
+        if not (subject and predicate and (target := self.get(node, *_DENIED_OBJECTS))):
+            return None
+        fact = target._replace(subject=subject.object, predicate=predicate.object)
+        return node, fact._replace(properties=((NEGATED, "true"),))
 
     def _is_structure(self, node: str) -> bool:
         return is_blank(node) and self.get(node, _FIRST, _ON_PROPERTY, _NOT, *_JOINERS) is not None
@@ -197,7 +215,7 @@ class _Annotations(_Nodes):
             folded += (
                 each._replace(
                     properties=(*each.properties, *pairs),
-                    annotated_in=graph * (graph != each.graph),
+                    needs=graph if graph not in (each.graph, "") else each.needs,
                 )
                 for pairs, graph in own_records
             )

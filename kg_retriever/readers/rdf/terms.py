@@ -20,7 +20,8 @@ class Statement(NamedTuple):
     language: str
     graph: str
     properties: tuple[tuple[str, str], ...] = ()  # names, and values in words
-    annotated_in: str = ""  # the named graph that gave the properties, if that is another
+    needs: str = ""  # another named graph that it rests on, for its properties or an axiom
+    is_number: bool = False  # a literal with a numeric datatype
 
 
 def is_blank(id: str) -> bool:

@@ -27,6 +27,7 @@ from kg_retriever.readers.costs import (
     parse_cost,
 )
 from kg_retriever.readers.file_names import name_in
+from kg_retriever.readers.property_graphs.tool_records import read_claims
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
 from kg_retriever.readers.tables.layout import ColumnRoles, find_layout
 from kg_retriever.readers.tables.table import Batch, Table
@@ -36,10 +37,12 @@ _NAMES = {"label": "labels", "type": "types", "alias": "aliases"}
 
 def read_triples(table: Table, reading: Reading, is_one_of_several: bool = False) -> None:
     """Among several tables, one without a relation column is of the relation that its name says."""
+    if {"covariate_type", "subject_id", "status"} <= {*(table.header or ())}:
+        return read_claims(table, reading)
     layout = find_layout(table, reading)
-    decimal, header, declared = reading.options.decimal, table.header or [], list[str]()
+    decimal, _header, declared = reading.options.decimal, table.header or [], list[str]()
     first_block, relation = len(reading.draft.triples), DEFAULT_RELATION
-    if "relation" not in layout.columns and (name := name_in(table.name, header)):
+    if "relation" not in layout.columns and (name := name_in(table)):
         relation = name if is_one_of_several else relation
         declared += [traits.trait(traits.FILE, name)] * (not is_one_of_several)
     if layout.is_undirected:

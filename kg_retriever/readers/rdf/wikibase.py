@@ -1,0 +1,208 @@
+"""Wikidata's statements, from its full RDF or its entity JSON, as plain facts."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from kg_retriever.readers.negation import NEGATED
+from kg_retriever.readers.rdf.names import ResourceNames
+from kg_retriever.readers.rdf.terms import RDFS, SKOS, TYPE, Statement, is_blank, local_name
+from kg_retriever.readers.reading import Reading, blamed_on, counted
+from kg_retriever.readers.values import as_text
+
+_WIKIBASE = "http://wikiba.se/ontology#"
+_PROPERTY = re.compile(r"(.*/prop/)((?:[a-z-]+/)*)(P\d+)")
+_DETAIL = re.compile(r".*/(?:value|reference)/[0-9a-f]{32,}")
+_END_TIME = "P582"
+# An export of a few items names none of the properties and units that it uses.
+_USUAL_NAMES = {
+    **{"P31": "instance of", "P279": "subclass of", "P585": "point in time"},
+    **{"P580": "start time", _END_TIME: "end time"},
+}
+_UNITS = {"Q11573": "m", "Q174728": "cm", "Q828224": "km", "Q11570": "kg", "Q199": "", "1": ""}
+_DATE_LENGTHS = {"9": 4, "10": 7, "11": 10}  # by precision: a year, a month and a day
+
+
+class _Claim(NamedTuple):
+    fact: Statement
+    rank: str
+    qualifiers: list[Statement]
+
+
+def has_statement_nodes(statements: Sequence[Statement]) -> bool:
+    return any(
+        each.predicate == f"{_WIKIBASE}rank" or "/prop/novalue/" in each.object
+        for each in statements
+    )
+
+
+def without_statement_nodes(
+    statements: list[Statement], names: ResourceNames, reading: Reading
+) -> list[Statement]:
+    about = defaultdict(list)
+    for each in statements:
+        about[each.subject].append(each)
+    ranks = {s.subject: s.object for s in statements if s.predicate == f"{_WIKIBASE}rank"}
+    claims, rest = [], []
+    for each in statements:
+        if each.object in ranks and (link := _PROPERTY.fullmatch(each.predicate)):
+            parts = list(_parts(about[each.object], about, names))
+            rank = local_name(ranks[each.object]).lower().removesuffix("rank")
+            qualifiers = [own for role, own in parts if role == "qualifier/"]
+            claims += [
+                _Claim(own._replace(subject=each.subject), rank, qualifiers)
+                for role, own in parts
+                if role != "qualifier/" and own.predicate.endswith(link[3])
+            ]
+        elif each.subject not in ranks and not _DETAIL.fullmatch(each.subject):
+            is_none = each.predicate == TYPE and "/prop/novalue/" in each.object
+            rest += [own for _, own in _parts([each], about, names)] if is_none else [each]
+    claimed = {claim.fact[:2] for claim in claims}
+    return [each for each in rest if each[:2] not in claimed] + _facts(claims, names, reading)
+
+
+def _parts(
+    said: list[Statement], about: Mapping[str, list[Statement]], names: ResourceNames
+) -> Iterator[tuple[str, Statement]]:
+    """A statement node's value and qualifiers, with the units and precisions of value nodes."""
+    details = {each.predicate: about.get(each.object, []) for each in said}
+    for each in said:
+        if not (
+            hit := _PROPERTY.fullmatch(each.object if each.predicate == TYPE else each.predicate)
+        ):
+            continue
+        start, role, id = hit.groups()
+        fact = each._replace(predicate=f"{start}direct/{id}")
+        detail = {
+            local_name(s.predicate): s.object for s in details.get(f"{start}{role}value/{id}", ())
+        }
+        if role == "novalue/":
+            yield role, _without_a_value(fact)
+        elif role in ("statement/", "qualifier/") and (
+            is_blank(each.object) or "/genid/" in each.object
+        ):
+            yield role, fact._replace(object="unknown", is_literal=True)
+        elif role in ("statement/", "qualifier/"):
+            text = (
+                _date(each.object, detail["timePrecision"])
+                if "timePrecision" in detail
+                else each.object
+            )
+            text = (
+                _amount(text, detail["quantityUnit"], names) if "quantityUnit" in detail else text
+            )
+            yield role, fact._replace(object=text)
+
+
+def is_wikibase_entity(record: object) -> bool:
+    return (
+        isinstance(record, dict)
+        and "id" in record
+        and record.get("type") in ("item", "property")
+        and any(isinstance(record.get(key), dict) for key in ("claims", "labels"))
+    )
+
+
+def read_wikibase_entities(entities: Sequence[Any], name: str, reading: Reading) -> None:
+    reading.note("format", "Wikibase entity JSON")
+    languages, found = reading.options.language or "en", reading.statements.setdefault(name, [])
+    entities = list(filter(is_wikibase_entity, entities))
+    with blamed_on(name, "Wikibase JSON"):
+        found += (each for entity in entities for each in _terms(entity, languages))
+        names = ResourceNames(found, languages)
+        claims = [
+            _Claim(
+                _snak(entity["id"], claim["mainsnak"], names),
+                claim.get("rank", "normal"),
+                [_snak("", snak, names) for snak in _members(claim.get("qualifiers"))],
+            )
+            for entity in entities
+            for claim in _members(entity.get("claims"))
+        ]
+    used = {claim.fact.predicate for claim in claims} - names.named
+    found += _facts(claims, names, reading)
+    found += (
+        Statement(id, f"{RDFS}label", _USUAL_NAMES[id], True, "en", "")
+        for id in used & _USUAL_NAMES.keys()
+    )
+
+
+def _members(groups: Any) -> list[Any]:
+    """An empty object may be written as an empty list."""
+    return [
+        own
+        for group in (groups or {}).values()
+        for own in (group if isinstance(group, list) else [group])
+    ]
+
+
+def _terms(entity: dict[str, Any], languages: str) -> Iterator[Statement]:
+    wanted = {"en", "mul", *map(str.strip, languages.split(","))}
+    for key, predicate in (
+        ("labels", f"{RDFS}label"),
+        ("aliases", f"{SKOS}altLabel"),
+        ("descriptions", "description"),
+    ):
+        terms = _members(entity.get(key))
+        for term in [own for own in terms if own["language"] in wanted] or terms[:1]:
+            yield Statement(entity["id"], predicate, term["value"], True, term["language"], "")
+
+
+def _snak(subject: str, snak: dict[str, Any], names: ResourceNames) -> Statement:
+    fact = Statement(subject, snak["property"], "unknown", True, "", "")
+    if snak["snaktype"] != "value":
+        return _without_a_value(fact) if snak["snaktype"] == "novalue" else fact
+    kind, value = snak["datavalue"]["type"], snak["datavalue"]["value"]
+    if kind == "wikibase-entityid":
+        return fact._replace(object=value.get("id") or f"Q{value['numeric-id']}", is_literal=False)
+    if kind == "time":
+        value = _date(value["time"], str(value["precision"]))
+    elif kind == "quantity":
+        value = _amount(value["amount"], value["unit"], names)
+    elif kind == "globecoordinate":
+        value = f"{value['latitude']}, {value['longitude']}"
+    text = as_text(value["text"] if kind == "monolingualtext" else value)
+    return fact._replace(object=text, is_number=kind == "quantity")
+
+
+def _without_a_value(fact: Statement) -> Statement:
+    return fact._replace(object="anything", is_literal=True, properties=((NEGATED, "true"),))
+
+
+def _date(time: str, precision: str) -> str:
+    day = time.lstrip("+").partition("T")[0]
+    return day[: len(day) - 10 + _DATE_LENGTHS.get(precision, 4)]
+
+
+def _amount(amount: str, unit: str, names: ResourceNames) -> str:
+    id = local_name(unit)
+    name = _UNITS.get(id, names.given_label(unit) or names.given_label(id) or id)
+    return f"{amount.lstrip('+')} {name}".strip()
+
+
+def _facts(claims: list[_Claim], names: ResourceNames, reading: Reading) -> list[Statement]:
+    """Those of the best rank, as in Wikidata's own plain triples, and those that have ended.
+
+    A deprecated statement is known to be wrong. A normal one beside a preferred one is outdated, so
+    it is kept only if its dates say so.
+    """
+    preferred, facts = {c.fact[:2] for c in claims if c.rank == "preferred"}, []
+    for fact, rank, qualifiers in claims:
+        ids = [local_name(own.predicate) for own in qualifiers]
+        is_best = rank == "preferred" or fact[:2] not in preferred
+        if rank != "deprecated" and (is_best or _END_TIME in ids):
+            pairs = (
+                (
+                    _USUAL_NAMES.get(id) or names.relation_label(own.predicate, own.graph),
+                    own.object if own.is_literal else names.label(own.object, own.graph),
+                )
+                for id, own in zip(ids, qualifiers, strict=True)
+                if not own.properties
+            )
+            facts.append(fact._replace(properties=(*fact.properties, *pairs)))
+    if left_out := len(claims) - len(facts):
+        reading.note("unused", counted(left_out, "deprecated or outranked statement"))
+    return facts
