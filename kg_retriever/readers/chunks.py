@@ -84,7 +84,9 @@ def _is_a_chunk(columns: Columns, vertex: int) -> bool:
     if _CHUNK.search(kind) or (not kind and _CHUNK.match(label)):
         return True
     return key_of(kind) in ("", "document") and (
-        is_a_hash(label) or (bool(kind) and label.isdigit())
+        is_a_hash(label)
+        or re.fullmatch(rf"{re.escape(kind)} [0-9a-f-]+", label) is not None
+        or (bool(kind) and label.isdigit())
     )
 
 

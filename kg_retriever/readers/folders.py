@@ -21,8 +21,17 @@ from kg_retriever.readers.tables.table import Table
 _OLDER = "(create_final_)?"
 # A tool, and patterns for the files that hold its graph.
 _TOOLS = (
-    ("Microsoft GraphRAG", f"{_OLDER}relationships.parquet", f"{_OLDER}entities.parquet"),
-    ("Microsoft GraphRAG", "relationships.csv", "entities.csv", source_texts.FILES["chunks"]),
+    (
+        "Microsoft GraphRAG",
+        f"{_OLDER}relationships.parquet",
+        f"{_OLDER}(entities|covariates).parquet",
+    ),
+    (
+        "Microsoft GraphRAG",
+        "relationships.csv",
+        "(entities|covariates).csv",
+        source_texts.FILES["chunks"],
+    ),
     ("LightRAG or nano-graphrag", "graph_chunk_entity_relation.graphml"),
     ("LlamaIndex", "property_graph_store.json"),
     ("LlamaIndex", "graph_store.json"),

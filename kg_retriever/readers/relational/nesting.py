@@ -56,7 +56,10 @@ def add_cells(table: LoadedTable, column: ColumnEntry, cells: Cells, is_quoted: 
     """Where a source could have stored a number, its text "2.10" stays text. JSON has no dates,
     and frames often keep theirs as text, so those are still found."""
     column = replace(column, type=column_type(column, cells.values))
-    if is_quoted and column.type in ("integer", "decimal", "float"):
+    has_numbers = (
+        is_quoted and pc.any(pc.match_substring_regex(cells.values, r"^-?[\d.]+$")).as_py()
+    )
+    if has_numbers or (is_quoted and column.type == "float"):
         column = replace(column, type="text", declared="string")
     table.add(column, cells)
 
