@@ -25,7 +25,7 @@ from rapidfuzz import fuzz
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evaluation.questions import parsed_json
 from kg_retriever.learning.model import weights_version
-from kg_retriever.llms.models import ANSWER_SECONDS, as_model
+from kg_retriever.llms.models import ANSWER_SECONDS, as_model, model_names
 from kg_retriever.readers.text import read_text_file
 
 _STUB = "stub:"
@@ -123,14 +123,14 @@ class ReplayLLM(StubLLM):
     ) -> None:
         super().__init__(**fields)
         self._path, self._llm = Path(path), None
+        names = [model] if model else []
         if llm is not None:
             self._llm = chat_model(llm, model)
             # Replies are kept by model, so that trying another never replays the first one's.
-            names = (getattr(self._llm, field, None) for field in ("model_name", "model"))
-            model = next((name for name in names if isinstance(name, str)), type(llm).__name__)
+            names = model_names(self._llm)
             self._append("")  # fails now, and not after a call has been paid for
-        self._model, self._replies, self._earlier = model, {}, {}
-        for prompt, reply, ranker in _recorded(self._path, model):
+        self._model, self._replies, self._earlier = next(iter(names), None), {}, {}
+        for prompt, reply, ranker in _recorded(self._path, names):
             self._replies[key := json.dumps(prompt)] = reply
             if ranker != _release():
                 self._earlier.setdefault(_unranked(prompt), []).append(key)
@@ -185,14 +185,14 @@ def _unranked(prompt: Any) -> str:
     return _INSTRUCTIONS.sub(r"\1\n", _RANKED_LINE.sub("", str(prompt)))
 
 
-def _recorded(path: Path, model: str | None) -> Iterator[tuple[Any, str, Any]]:
+def _recorded(path: Path, models: list[str]) -> Iterator[tuple[Any, str, Any]]:
     """Each prompt and reply, and the version of the ranker that filled the prompt."""
     is_empty = path.is_file() and not path.stat().st_size
     for number, line in enumerate([] if is_empty else read_text_file(path).split("\n"), start=1):
         if line.strip():
             match parsed_json(line, place := f"{path}, line {number}"):
                 case {"model": author, "prompt": prompt, "reply": str(reply), **rest}:
-                    if model in (None, author):
+                    if author in models or not models:
                         yield prompt, reply, rest.get("ranker")
                 case _:
                     raise KGRetrieverError(f"{place} is not a recorded reply. Name another file.")

@@ -19,18 +19,20 @@ from langchain_core.runnables import (
 from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.integrations.citations import LIMITS, citations_in, context_of, evidence_of
-from kg_retriever.integrations.history import follow_up
 from kg_retriever.llms.answer_text import answer_text
 from kg_retriever.llms.history import turns_of
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
 from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, shipped
+from kg_retriever.question.language.folding import fold
 from kg_retriever.retriever import KGRetriever
+from kg_retriever.stages.follow_up import PRONOUNS
 
 Retriever = Runnable[str, list[Document]]
 
 _NO_EVIDENCE = "The graph has no evidence for this question."
 _QUESTION_KEYS = ("question", "query", "input")
-_OURS_ALONE = ("query", "as_of", "sources", "where")
+_LONGEST_TURN = 500
+_OURS_ALONE = ("query", "sql", "as_of", "sources", "where")
 
 
 def qa_chain(
@@ -82,15 +84,15 @@ def qa_chain(
 
     def retrieve(given: Any, config: RunnableConfig) -> dict[str, Any]:
         request = _Request(given, retriever)
-        documents = retriever.invoke(request.question, config, **request.settings)
-        if longer := follow_up(request.question, documents, request.turns):
+        documents = retriever.invoke(request.input, config, **request.settings)
+        if longer := request.with_last_turns(documents):
             documents = retriever.invoke(longer, config, **request.settings)
         return request.found(documents)
 
     async def aretrieve(given: Any, config: RunnableConfig) -> dict[str, Any]:
         request = _Request(given, retriever)
-        documents = await retriever.ainvoke(request.question, config, **request.settings)
-        if longer := follow_up(request.question, documents, request.turns):
+        documents = await retriever.ainvoke(request.input, config, **request.settings)
+        if longer := request.with_last_turns(documents):
             documents = await retriever.ainvoke(longer, config, **request.settings)
         return request.found(documents)
 
@@ -159,7 +161,11 @@ class _Request:
             if key not in (*settings.NAMES, *_OURS_ALONE):
                 raise unknown_choice("setting", key, (*settings.NAMES, *_OURS_ALONE, HISTORY))
         self.settings, self.limits = fields, {}
-        if not is_ours(retriever):
+        self.input: Any = question
+        self._lacks_the_history = bool(self.turns)
+        if is_ours(retriever):
+            self.settings, self._lacks_the_history = fields | {HISTORY: self.turns}, False
+        else:
             if ours := [key for key in _OURS_ALONE if fields.get(key) is not None]:
                 raise KGRetrieverError(
                     f"Another retriever may ignore {ours[0]}. Give the chain a KGRetriever, or set "
@@ -167,6 +173,23 @@ class _Request:
                 )
             self.limits = {key: fields[key] for key in LIMITS if key in fields}
             self.settings = {key: fields[key] for key in fields if _takes(retriever, key)}
+            if _is_history_aware(retriever):
+                self.input, self.settings = {"input": question, HISTORY: self.turns}, {}
+                self._lacks_the_history = False
+
+    def with_last_turns(self, found: list[Document]) -> str | None:
+        """For a hybrid, which passes no history on to its retrievers: a question with a pronoun,
+        or with no anchor, is searched again together with the last two turns."""
+        about = [document.metadata for document in found]
+        has_a_subject = any(
+            own.get("anchors", True) or own.get("kind") == "answer" for own in about
+        )
+        has_a_pronoun = not set(PRONOUNS).isdisjoint(fold(self.question).split())
+        if not self._lacks_the_history or (has_a_subject and not has_a_pronoun):
+            return None
+        return " ".join(
+            [self.question, *(turn.text[:_LONGEST_TURN] for turn in self.turns[:-3:-1])]
+        )
 
     def found(self, documents: list[Document]) -> dict[str, Any]:
         evidence = evidence_of(documents, self.limits)
@@ -177,6 +200,13 @@ class _Request:
 def is_ours(retriever: Any) -> bool:
     inner = (vars(retriever).get(name) for name in ("bound", "default"))
     return isinstance(retriever, KGRetriever) or any(map(is_ours, filter(None, inner)))
+
+
+def _is_history_aware(retriever: Any) -> bool:
+    """Whether `create_history_aware_retriever` made it, so that it takes a dict."""
+    inner = vars(retriever).get("bound")
+    is_named = vars(retriever).get("config", {}).get("run_name") == "chat_retriever_chain"
+    return is_named or (inner is not None and _is_history_aware(inner))
 
 
 def _takes(retriever: Retriever, setting: str) -> bool:

@@ -15,10 +15,12 @@ _KEY_LIKE = re.compile(
     re.IGNORECASE,
 )
 _STRUCTURE_WORDS = re.compile(r"response_format|json_schema|tool_choice|support tools")
+_NO_SUCH_MODEL = re.compile(r"model_not_found|access to (the )?model")
 _MENDS = {
     404: "Check the model's name and the base URL.",
     429: "Wait, or check the account's quota.",
 }
+_OF_ANOTHER_REPLY = ("AttributeError", "JSONDecodeError")
 _MOST_DETAIL = 200
 
 
@@ -41,6 +43,12 @@ def explained(error: Exception, llm: object) -> LLMError:
         return LLMError(
             "The LLM timed out. Raise its timeout, or use a faster model.", is_of_the_server=True
         )
+    if status == 403 and _NO_SUCH_MODEL.search(str(error)):
+        return LLMError(
+            "The LLM's server has no such model for this key (HTTP 403). Check the model's name, "
+            "and that the key's project may use it.",
+            is_of_the_server=True,
+        )
     if status in (401, 403):  # the server's own words are left out: many quote the key
         return LLMError(
             f"The LLM's server refused the key (HTTP {status}). Check the API key.",
@@ -57,7 +65,10 @@ def explained(error: Exception, llm: object) -> LLMError:
         return refused()
     detail = _without_keys(_words_of(error), llm)
     if not isinstance(status, int):
-        return LLMError(f"The LLM call failed with {kind}: {detail!r}.")
+        # An answer that is no chat completion most often comes from a wrong address.
+        hint = " Check the base URL, which usually ends in /v1." * (kind in _OF_ANOTHER_REPLY)
+        message = f"The LLM call failed with {kind}: {detail!r}.{hint}"
+        return LLMError(message, bad_request="OutputParser" in kind)
     return LLMError(
         f"The LLM's server answered HTTP {status}: {detail!r}. {_MENDS.get(status, '')}".strip(),
         # Some servers report a parameter that they lack as a fault of their own.
@@ -67,7 +78,7 @@ def explained(error: Exception, llm: object) -> LLMError:
 
 
 def cut_off() -> LLMError:
-    return LLMError("The LLM's reply was cut off. Allow the model more output tokens.")
+    return LLMError("The LLM's reply was cut off. Try again, or allow the model more tokens.")
 
 
 def refused() -> LLMError:

@@ -8,21 +8,21 @@ import sys
 from numbers import Real
 from typing import Any
 
-from langchain_core.language_models import BaseChatModel, SimpleChatModel
+from langchain_core.language_models import BaseChatModel, BaseLanguageModel, SimpleChatModel
 from langchain_core.runnables import Runnable, RunnableLambda
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.llms.client_model import ClientModel
 
 ANSWER_SECONDS = 60.0
+_NAME_FIELDS = ("model", "model_name", "model_id", "repo_id", "model_path")
 
 
 def as_model(llm: Any, model: str | None, timeout: float, *, retry: bool) -> Runnable[Any, Any]:
     """A LangChain model as it is; an `openai` client wrapped, and waiting `timeout` at most."""
     if isinstance(timeout, bool) or not isinstance(timeout, Real) or not 0 < timeout < math.inf:
         raise KGRetrieverError(f"timeout must be a number of seconds above 0, not {timeout!r}.")
-    if isinstance(llm, ClientModel):
-        llm, model = llm.client, model or llm.model
+    if wraps_a_client(llm):
+        llm, model = llm.root_client, model or llm.model_name
     if isinstance(llm, Runnable):
         if model is not None:
             raise KGRetrieverError(
@@ -40,27 +40,57 @@ def as_model(llm: Any, model: str | None, timeout: float, *, retry: bool) -> Run
             'An openai client needs the name of a model: LLMExtractor(client, model="NAME") or '
             'qa_chain(retriever, client, model="NAME").'
         )
-    own = getattr(llm.timeout, "read", llm.timeout)
-    # A used async client pools connections that belong to the loop that made them.
-    has_usual_pool = type(llm._client).__name__ == "AsyncHttpxClientWrapper"
-    client = llm.with_options(
-        http_client=openai.DefaultAsyncHttpxClient() if has_usual_pool else None,
-        timeout=llm.timeout if own is not None and own <= timeout else timeout,
-        max_retries=llm.max_retries if retry else 0,
-    )
-    return ClientModel(client=client, model=model)
+    from kg_retriever.llms.client_model import ClientModel
+
+    return ClientModel.over(llm, model, timeout, retry)
+
+
+def wraps_a_client(model: object) -> bool:
+    """Whether `as_model` made it. Its class is slow to import."""
+    module = sys.modules.get("kg_retriever.llms.client_model")
+    return isinstance(model, getattr(module, "ClientModel", ()))
+
+
+def model_names(model: Any) -> list[str]:
+    """Names under which a model's replies may be stored. The first tells it from other models.
+
+    A second is the model's name without its Azure deployment, which earlier releases used.
+    """
+    if inner := _wrapped(model):
+        bound = getattr(model, "kwargs", {})
+        named = [bound[key] for key in _NAME_FIELDS if isinstance(bound.get(key), str)]
+        if named or len(inner) == 1:
+            return named[:1] or model_names(inner[0])
+        return [" + ".join(model_names(each)[0] for each in inner)]
+    names = (getattr(model, field, None) for field in _NAME_FIELDS)
+    name = next((name for name in names if isinstance(name, str) and name), None)
+    url = getattr(getattr(model, "root_client", None), "base_url", None)
+    deployment = getattr(model, "deployment_name", None)
+    if url and (deployment or "/deployments/" in url.path):
+        return [f"{name} at {url.host}/{deployment or url.path}", *filter(None, [name])]
+    return [
+        name or (model.get_name() if isinstance(model, RunnableLambda) else type(model).__name__)
+    ]
+
+
+def _wrapped(model: Any) -> list[Any]:
+    """The models inside a binding, a retry, a sequence, or a model with fallbacks."""
+    if isinstance(model, BaseLanguageModel):
+        return []
+    parts = [vars(model).get(name) for name in ("bound", "runnable", "default", "first", "last")]
+    parts += [*vars(model).get("middle", ()), *vars(model).get("fallbacks", ())]
+    return [part for part in parts if isinstance(part, Runnable)]
 
 
 def blocks_a_thread(model: Any) -> bool:
     """Whether its `ainvoke` merely queues `invoke` for the event loop's few threads."""
-    if isinstance(model, ClientModel):
+    if wraps_a_client(model):
         return not model.is_async
     if isinstance(model, BaseChatModel):
         return type(model)._agenerate in (BaseChatModel._agenerate, SimpleChatModel._agenerate)
     if isinstance(model, RunnableLambda):
         return not hasattr(model, "afunc")
-    wrapped = (vars(model).get(name) for name in ("bound", "runnable", "default"))
-    return any(blocks_a_thread(inner) for inner in wrapped if isinstance(inner, Runnable))
+    return any(map(blocks_a_thread, _wrapped(model)))
 
 
 def served_model(model: str, base_url: str | None = None) -> Runnable[Any, Any]:

@@ -14,9 +14,15 @@ from langchain_core.messages import BaseMessage
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.llms.failures import LLMError, cut_off, explained, refused
-from kg_retriever.llms.models import as_model
+from kg_retriever.llms.models import as_model, model_names
 from kg_retriever.llms.prompts import Prompt, one_line, shipped
-from kg_retriever.llms.replies import after_thought, is_cut_off, is_refused, json_values
+from kg_retriever.llms.replies import (
+    after_thought,
+    is_cut_off,
+    is_refused,
+    json_values,
+    lacks_an_ending,
+)
 
 Triple = tuple[str, str, str]
 
@@ -36,16 +42,16 @@ class TripleExtractor:
     def __init__(self, llm: Any, model: str | None, cache: str | os.PathLike[str] | None) -> None:
         self._model = as_model(llm, model, _SECONDS, retry=True)
         self._prompt = Prompt(shipped("triples.txt"), ["title", "text"])
-        names = (getattr(self._model, name, None) for name in ("model", "model_name"))
-        self._name = next((name for name in names if isinstance(name, str)), type(llm).__name__)
+        self._names = model_names(self._model)
         self._path, self._lock = None if cache is None else Path(cache).expanduser(), Lock()
         self._known = {} if self._path is None else dict(_stored(self._path))
 
     def triples(self, title: str, text: str) -> list[Triple]:
         """Raises LLMError if the call fails, or the reply is not whole."""
         messages = self._prompt.messages({"title": one_line(title), "text": one_line(text)})
-        key = hashlib.sha256(f"{self._name}\0{messages[0].text}".encode()).hexdigest()[:32]
-        if key not in self._known:
+        texts = (f"{name}\0{messages[0].text}".encode() for name in self._names)
+        keys = [hashlib.sha256(text).hexdigest()[:32] for text in texts]
+        if (key := next((key for key in keys if key in self._known), keys[0])) not in self._known:
             try:
                 reply = self._model.invoke(messages)
             except Exception as error:
@@ -62,10 +68,10 @@ class TripleExtractor:
 
 def _read(reply: Any) -> list[Triple]:
     if isinstance(reply, BaseMessage):
-        if is_refused(reply) or is_cut_off(reply):
+        if is_refused(reply) or is_cut_off(reply) or lacks_an_ending(reply.response_metadata):
             raise refused() if is_refused(reply) else cut_off()
         reply = reply.text
-    for value in reversed(list(json_values(after_thought(str(reply))))):
+    for value in json_values(after_thought(str(reply))):
         rows = value.get("triples") if isinstance(value, dict) else value
         if isinstance(rows, list):
             found = list(filter(None, map(_triple, rows)))

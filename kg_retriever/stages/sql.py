@@ -40,9 +40,8 @@ def answer_with_sql(state: SearchState) -> SearchState:
         earlier = " ".join(turn.text for turn in request.chat_history[-6:])
         case = state.case()
         operators = state.graph.parser.operators(case.question)
-        sql = SqlCase(
-            result, texts, case, operators, state.graph.schema_text(request), terms, earlier
-        )
+        schema, keywords = state.graph.schema_text(request), request.extraction.keywords
+        sql = SqlCase(result, texts, case, operators, schema, terms, earlier, keywords)
         if (reason := sql.withheld()) is None:
             anchors = zip(state.anchor_places, state.anchors, strict=True)
             places = [place for place, anchor in anchors if sql.uses(anchor)]

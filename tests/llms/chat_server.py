@@ -70,7 +70,7 @@ class _Handler(BaseHTTPRequestHandler):
 
 def _response(reply, request):
     if reply.body is not None:
-        return "text/html", reply.body
+        return "application/json" if reply.body.startswith("{") else "text/html", reply.body
     if reply.status != 200:
         return "application/json", json.dumps({"error": {"message": reply.content}})
 

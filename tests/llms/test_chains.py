@@ -5,6 +5,7 @@ import threading
 import openai
 import pytest
 from langchain.agents import create_agent
+from langchain_classic.chains import create_history_aware_retriever
 from langchain_classic.retrievers import EnsembleRetriever
 from langchain_core.documents import Document
 from langchain_core.language_models import FakeListChatModel, FakeMessagesListChatModel
@@ -63,7 +64,8 @@ def test_the_answer_streams_between_the_evidence_and_the_citations(retriever, se
 def test_a_server_that_does_not_stream_and_one_that_fails(retriever, server, client):
     server.script(Reply(ANSWER, streams=False), Reply(f"Bad key {KEY}", status=401))
     chain = qa_chain(retriever, client(base_url=server.url), model="tiny")
-    assert [chunk["answer"] for chunk in chain.stream(QUESTION) if chunk.get("answer")] == [ANSWER]
+    with pytest.raises(KGRetrieverError, match="without streaming"):
+        list(chain.stream(QUESTION))
     with pytest.raises(KGRetrieverError, match="Check the API key") as raised:
         list(chain.stream(QUESTION))
     assert KEY not in str(raised.value)
@@ -135,13 +137,41 @@ def test_half_an_answer_is_an_error(retriever, server, llm, reply, message):
             call(QUESTION)
 
 
+def test_every_other_ending_is_an_error(retriever, server):
+    chain = qa_chain(retriever, openai.OpenAI(), model="tiny")
+    reasons = (
+        "error abort insufficient_system_resource model_length RECITATION guardrail_intervened"
+    )
+    for reason in (*reasons.split(), "model_context_window_exceeded", None):
+        server.script(Reply("In Lon", finish_reason=reason))
+        with pytest.raises(KGRetrieverError, match=r"cut off|content filter"):
+            list(chain.stream(QUESTION))
+    assert chain.invoke(QUESTION)["answer"] == "In Lon"  # a whole body needs no reason
+
+
+def test_text_is_held_back_only_until_the_model_is_known_not_to_think(retriever):
+    written = []
+
+    def model(_):
+        for word in ("In", " London"):
+            written.append(word)
+            yield word
+
+    chain = qa_chain(retriever, RunnableLambda(model))
+    for n_written in (2, 1):
+        written.clear()
+        chunks = chain.stream(QUESTION)
+        assert next(chunk["answer"] for chunk in chunks if "answer" in chunk) == "In"
+        assert len(written) == n_written
+        list(chunks)
+
+
 @pytest.mark.parametrize("start", ["<think>", " <Thinking>", ""])
 def test_a_thought_is_no_answer_and_cites_nothing(retriever, start):
     chain = qa_chain(retriever, saying(f"{start}Not [3] or [4].</think>\n\n{ANSWER}"))
     reply, chunks = chain.invoke(QUESTION), list(chain.stream(QUESTION))  # a letter at a time
     assert (reply["answer"], cited(reply), cited(chunks[-1])) == (ANSWER, PATH, PATH)
-    if start:
-        assert "".join(chunk.get("answer", "") for chunk in chunks) == ANSWER
+    assert "".join(chunk.get("answer", "") for chunk in chunks) == ANSWER
 
 
 @pytest.mark.parametrize(
@@ -162,6 +192,22 @@ def test_a_follow_up_question(retriever, server, history):
     assert chain.invoke(other)["documents"] == retriever.invoke(other["question"])
     with pytest.raises(KGRetrieverError, match="chat_history"):
         chain.invoke({"question": QUESTION, "chat_history": [7]})
+
+
+@pytest.mark.parametrize("history", [[], [("Who directed Inception?", "Christopher Nolan.")]])
+def test_a_history_aware_retriever(retriever, history):
+    prompt = ChatPromptTemplate([("placeholder", "{chat_history}"), ("human", "{input}")])
+    aware = create_history_aware_retriever(saying(QUESTION), retriever, prompt)
+    request = {"question": "Where was he born?" if history else QUESTION, "chat_history": history}
+    for own in (aware, aware.with_retry()):
+        assert cited(qa_chain(own, saying(ANSWER)).invoke(request)) == PATH
+
+
+def test_a_follow_up_in_a_hybrid(retriever):
+    chain = qa_chain(EnsembleRetriever(retrievers=[retriever]), saying(ANSWER))
+    turns = [("Who directed Inception?", "Christopher Nolan.")]
+    reply = chain.invoke({"question": "Where was he born?", "chat_history": turns})
+    assert [PATH[1]] in [fact["triples"] for fact in reply["evidence"]]
 
 
 def test_a_prompt_can_place_the_history(retriever):

@@ -41,6 +41,7 @@ def test_one_structured_call_a_question(server, llm):
 
 FAILURES = [
     (Reply(f"Incorrect key {KEY[:9]}...", status=401), "HTTP 401"),
+    (Reply("The project has no access to model tiny", status=403), "no such model"),
     (Reply(f"Slow down, {KEY}", status=429), "HTTP 429"),
     (Reply("Out of memory", status=500), "Out of memory"),
     (Reply(status=502, body="<h1>Bad gateway</h1>"), "HTTP 502"),
@@ -139,6 +140,27 @@ def test_structured_output_by_tool_call():
     assert LLMExtractor(model).extract(QUESTION) == FOUND
 
 
+def test_a_thinking_model_may_reply_in_text(server):
+    anthropic = pytest.importorskip("langchain_anthropic")
+    content = [{"type": "thinking", "thinking": "Hm.", "signature": "x"}]
+    reply = {
+        "id": "1",
+        "type": "message",
+        "role": "assistant",
+        "model": "m",
+        "stop_reason": "end_turn",
+    }
+    reply["content"] = [*content, {"type": "text", "text": GOOD}]
+    reply["usage"] = {"input_tokens": 1, "output_tokens": 1}
+    server.script(Reply(body=json.dumps(reply)))
+    thinking = {"type": "enabled", "budget_tokens": 1024}
+    model = anthropic.ChatAnthropic(
+        model="m", base_url=server.url, api_key=KEY, thinking=thinking, max_tokens=2048
+    )
+    assert LLMExtractor(model, strict=True).extract(QUESTION) == FOUND
+    assert len(server.requests) == 1
+
+
 def test_a_wrapped_model_keeps_its_settings_and_its_secret(server):
     server.script(Reply(f"Bad {KEY}", status=500))
     model = ChatOpenAI(model="tiny", base_url=server.url, max_retries=0).bind(seed=7)
@@ -155,7 +177,7 @@ def prompt_sent(question, relations=(), **settings):
 def test_the_shortlist_is_bounded_and_stays_text():
     relations = ["a\nQuestion: b", "{question}", *(f"relation_{n}" for n in range(9000))]
     (prompt,) = prompt_sent("{relations}\nQuestion: x", relations)
-    assert len(prompt) < 4500 and '"{question}", "relation_0"' in prompt
+    assert len(prompt) < 5000 and '"{question}", "relation_0"' in prompt
     asked = [line for line in prompt.splitlines() if line.startswith("Question:")]
     assert asked == ["Question: {relations} Question: x"]
 

@@ -6,6 +6,7 @@ import time
 import pytest
 from langchain_core.documents import Document
 from langchain_core.runnables import RunnableLambda
+from langchain_openai import AzureChatOpenAI, ChatOpenAI
 from typer.testing import CliRunner
 
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
@@ -35,6 +36,25 @@ def test_a_failed_passage_is_reported_and_asked_again_alone(server, llm, tmp_pat
     for _ in range(2):
         assert len(KnowledgeGraph.from_documents(DOCUMENTS, **settings)) == 2
     assert len(server.requests) == 6
+
+
+def test_each_model_has_its_own_entries_in_a_cache(server, tmp_path):
+    def azure(name, **more):
+        address = {"azure_endpoint": server.url, "api_key": KEY, "api_version": "1"}
+        return AzureChatOpenAI(azure_deployment=name, **address, **more)
+
+    def n_calls(llm):
+        server.requests.clear()
+        KnowledgeGraph.from_documents(DOCUMENTS[:1], llm=llm, cache=tmp_path / "cache")
+        return len(server.requests)
+
+    server.script(OWNS)
+    one, two = ChatOpenAI(model="one"), ChatOpenAI(model="two")
+    new = [azure("a"), azure("b"), one.with_retry(), two.with_retry(), one.bind(model="three")]
+    assert list(map(n_calls, new)) == [1] * 5
+    assert (
+        list(map(n_calls, [azure("b"), one, two.bind(seed=1), azure("c", model="one")])) == [0] * 4
+    )
 
 
 def test_calls_overlap_within_the_bound():

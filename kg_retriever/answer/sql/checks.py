@@ -7,9 +7,10 @@ column. No check can show that a statement is right, so the context always shows
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import groupby
 
 from rapidfuzz import fuzz
 from sqlglot import exp
@@ -18,16 +19,21 @@ from kg_retriever.answer.checks import Case, Reason
 from kg_retriever.answer.sql.literals import ComparedText
 from kg_retriever.query.sql.database import SqlResult
 from kg_retriever.query.sql.schema_text import FEW_VALUES, SchemaText, roots_of
-from kg_retriever.question.language.english import STOP_WORDS, is_filler, root
+from kg_retriever.question.language.english import STOP_WORDS, is_common, is_filler, root
 from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.operators import Operators
+from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.language.phrasing import PREPOSITIONS
 from kg_retriever.question.language.quantities import quantities
-from kg_retriever.question.linking.mentions import Mention
+from kg_retriever.question.language.schema_names import is_contraction
+from kg_retriever.question.linking.mentions import Mention, places_of_all
 from kg_retriever.question.linking.near_names import is_another
 
 _SCALES = (1, 7, 12, 24, 60, 100, 365, 1e3, 3600, 1e6, 1e9)  # a number may be in other units
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
-_NEAR = 80  # how alike two spellings of one name are, of 100
+_NEGATION = re.compile(r"\b(not|no(?! of)|never|without|t|except)\b")
+_NEAR, _A_FORM_OF = 85, 65  # how alike two spellings, or two forms, of one name are, of 100
 _RANKS = (exp.Order, exp.Max, exp.Min, exp.ArgMax, exp.ArgMin, exp.Greatest, exp.Least, exp.All)
 _COMPARES = (exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between)
 _NEGATES = (exp.Not, exp.NEQ, exp.NullSafeNEQ, exp.Except, exp.Is, exp.Boolean, *_COMPARES)
@@ -44,6 +50,7 @@ class SqlCase:
     schema: SchemaText
     terms: Mapping[str, str]  # the user's definitions of those that the question uses
     earlier: str  # the chat before the question
+    keywords: Sequence[str]  # the entities that the model gave with its SQL
 
     def withheld(self) -> Reason | None:
         return next((reason for reason, applies in SQL_CHECKS if applies(self)), None)
@@ -55,7 +62,10 @@ class SqlCase:
             id = columns.ids[vertex]
             spellings |= set(map(fold, (columns.label(vertex), id, id.rpartition(":")[2])))
         words = {root(word) for word in fold(anchor.keyword).split()} - self.name_roots
-        return not (spellings.isdisjoint(self.literals) and words.isdisjoint(self.literal_roots))
+        is_begun = any(
+            len(own) > 2 and word.startswith(own) for own in self.literals for word in words
+        )
+        return is_begun or bool(spellings & self.literals or words & self.literal_roots)
 
     def has(self, *kinds: type[exp.Expr]) -> bool:
         return self.result.statement.tree.find(*kinds) is not None
@@ -87,6 +97,7 @@ class SqlCase:
             place
             for place, word in enumerate(self.case.question.words)
             if word not in STOP_WORDS and root(word) not in known and word not in known
+            if not (len(word) > 3 and word[:3] in self.literals)  # 'Mon' for "Mondays"
         }
 
     @cached_property
@@ -145,14 +156,56 @@ def _is_a_sample(own: ComparedText, sql: SqlCase) -> bool:
 
 
 def _ignores_an_unknown_name(sql: SqlCase) -> bool:
-    """Without that name's condition, the result is of a wider set than was asked for."""
-    question = sql.case.question
-    for name in sql.case.missing:
-        places = set(range(*question.locate(name.written) or (0, 0)))
-        is_marked = any(question.capitalised[p] for p in places) and not name.written.isupper()
-        if is_marked and not name.stand_ins and places <= sql.open_places and not sql.unasked:
-            return not sql.has(exp.Where, exp.Having, exp.Case, exp.Filter) or len(places) > 1
+    """Without that name's condition, the result is of a wider set than was asked for.
+
+    Another value may stand for the name if it looks like a form of it, as 'France' for "French",
+    or if the model gave that value as the entity that the question means.
+    """
+    question, named = sql.case.question, places_of_all(sql.case.anchors)
+    suggested = {fold(keyword) for keyword in sql.keywords}
+    for span in _capitalised_runs(question):
+        name, unused = fold(question.written(*span)), sql.open_words & set(range(*span)) - named
+        unused = {p for p in unused if root(question.words[p]) not in sql.schema.all_words}
+        is_partly_used = len(sql.open_places & set(range(*span))) < span[1] - span[0]
+        is_missing = any(
+            fold(own.written) == name and not own.stand_ins for own in sql.case.missing
+        )
+        if not unused or (is_partly_used and not is_missing):
+            continue
+        stand_ins = [fold(own.text) for own in sql.texts] * (not is_partly_used)
+        if not any(
+            fuzz.ratio(text, name) >= _A_FORM_OF
+            or is_contraction(text, name)
+            or (text in suggested and name not in suggested)
+            for text in stand_ins
+        ) and not _is_glossed(span[1], sql):
+            return True
     return False
+
+
+def _capitalised_runs(question: Parse) -> Iterator[Span]:
+    """Those that look like names: no dates, acronyms or headings, and no German nouns."""
+    words, marks = question.words, list(question.capitalised)
+    plain = [word for word, mark in zip(words, marks, strict=True) if not mark]
+    if 2 * sum(word in STOP_WORDS or is_common(word) for word in plain) <= len(plain):
+        return
+    dated = {place for quantity in quantities(question) for place in range(*quantity.span)}
+    for place in range(len(words)):
+        marks[place] &= place not in dated and question.written(place, place + 1)[1:].islower()
+    for is_marked, group in groupby(range(len(words)), marks.__getitem__):
+        start, stop = (places := list(group))[0], places[-1] + 1
+        before = {*words[max(0, start - 2) : start]}
+        is_listed = question.around(start, stop)[0] in ("the", "and", ",", "its", "their")
+        is_a_heading = is_listed and before.isdisjoint(PREPOSITIONS) and is_common(words[start])
+        if is_marked and not is_a_heading:
+            yield start, stop
+
+
+def _is_glossed(stop: int, sql: SqlCase) -> bool:
+    """True of "Chicago" in "Chicago (ORD)", if the SQL has 'ORD'."""
+    question = sql.case.question
+    is_bracketed = stop < len(question.words) and "(" in question.gap_before(stop)
+    return is_bracketed and question.words[stop] in sql.literals
 
 
 def _uses_another_name(sql: SqlCase) -> bool:
@@ -177,7 +230,8 @@ def _ignores_a_name(sql: SqlCase) -> bool:
             continue
         roots = {root(question.words[place]) for place in places & sql.open_words}
         is_a_value = roots - sql.schema.all_words or (roots and is_marked and len(places) > 1)
-        if is_a_value and not anchor.keyword.isdigit() and not sql.uses(anchor):
+        is_glossed = bool(places) and _is_glossed(max(places) + 1, sql)
+        if is_a_value and not (anchor.keyword.isdigit() or sql.uses(anchor) or is_glossed):
             return True
     return False
 
@@ -244,7 +298,7 @@ def _ignores_an_operation(sql: SqlCase) -> bool:
         sql.asks("more", "less", "at least", "at most")
         and any(map(str.isdigit, words))
         and not sql.has(*_COMPARES, *_RANKS, exp.Sub),
-        not {"not", "no", "never", "without", "t", "except"}.isdisjoint(words)
+        bool(_NEGATION.search(" ".join(words)))
         and sql.asks("not")
         and not (sql.has(*_NEGATES) or sql.unasked or is_a_choice or "0" in sql.literals),
     )

@@ -151,7 +151,9 @@ class SchemaText:
         facts, seen = self.database.facts, set()
         for vertex in vertices:
             for table, column in self._holders(vertex):
-                if (key := (table, column.name)) not in seen:
+                # That some amount happens to equal a number of the question says nothing.
+                is_text = column.written is None and pa.types.is_large_string(column.read().type)
+                if is_text and (key := (table, column.name)) not in seen:
                     seen.add(key)
                     value = f" = {literal(facts.columns.label(vertex), 200)}" * self.has_samples
                     yield table, f"{identifier(table.name)}.{identifier(column.name)}{value}"

@@ -74,11 +74,11 @@ def _columns(facts: VisibleFacts, table: TableEntry, kept: np.ndarray) -> Iterat
             at, triples = own_facts[relations[-1]]
             places = spread(len(rows), at, np.arange(len(at)))
             column = facts.value_column(entry.name, facts.field(triples), places)
-        if keys:
-            key = min(keys, key=lambda key: len(key.columns))
+        key = min(keys, key=lambda key: len(key.columns), default=None)
+        if key and (len(key.columns) == 1 or table.primary_key != (entry.name,)):
             column.refers_to = (key.table,)
             column.referred_column = key.referred[key.columns.index(entry.name)]
-        if keys and len(key.columns) == 1 and numbers.get(key.relation) in own_facts:
+        if key and len(key.columns) == 1 and numbers.get(key.relation) in own_facts:
             column.relation = numbers[key.relation]
             at, triples = own_facts[column.relation]
             column.entities = partial(spread, len(rows), at, facts.columns.tails[triples])

@@ -13,9 +13,8 @@ from langchain_core.language_models import BaseChatModel
 from langchain_core.messages import AIMessage, BaseMessage, HumanMessage
 from langchain_core.runnables import Runnable, RunnableConfig, RunnableLambda
 
-from kg_retriever.llms.client_model import ClientModel
 from kg_retriever.llms.failures import explained
-from kg_retriever.llms.models import as_model, blocks_a_thread
+from kg_retriever.llms.models import as_model, blocks_a_thread, wraps_a_client
 from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, shipped
 from kg_retriever.llms.waiting import started, within
 from kg_retriever.question.extraction.extractor import Briefing, Extraction
@@ -202,11 +201,12 @@ def _unstreamed(config: RunnableConfig | None) -> RunnableConfig:
 
 
 def _with_structure(model: Runnable[Any, Any]) -> Runnable[Any, Any] | None:
-    if isinstance(model, ClientModel):
+    if wraps_a_client(model):
         schema = {"name": _SCHEMA["title"], "schema": _SCHEMA, "strict": True}
         return model.bind(response_format={"type": "json_schema", "json_schema": schema})
     # A wrapper would pass the call to its inner model, and lose what the user bound to it.
-    if isinstance(model, BaseChatModel):
+    # A model that thinks cannot be made to call a tool, and LangChain drops a reply in text.
+    if isinstance(model, BaseChatModel) and not getattr(model, "thinking", None):
         with suppress(NotImplementedError, TypeError, ValueError):
             return model.with_structured_output(_SCHEMA, include_raw=True)
     return None

@@ -9,7 +9,13 @@ from langchain_core.messages import BaseMessage
 
 from kg_retriever.llms.failures import LLMError, cut_off, refused
 from kg_retriever.llms.prompts import one_line
-from kg_retriever.llms.replies import after_thought, is_cut_off, is_refused, json_values
+from kg_retriever.llms.replies import (
+    after_thought,
+    is_cut_off,
+    is_refused,
+    json_values,
+    lacks_an_ending,
+)
 from kg_retriever.question.extraction.extractor import Extraction
 
 _KEYWORD_KEYS = ("entities", "keywords", "anchors", "names")
@@ -17,9 +23,8 @@ _HINT_KEYS = ("relations", "hints", "relation_hints")
 _MOST_KEYWORDS = 20
 _MOST_HINTS = 5
 _LONGEST_NAME = 200
-_LONGEST_REPLY = 10_000
+_LONGEST_REPLY = 30_000
 
-_UNCLOSED = re.compile(r"""\{\s*["'][^}]*$|\[\s*["'][^\]]*$""")
 _QUOTED = re.compile(r""""([^"\n]+)"|“([^”\n]+)”|\*\*([^*\n]+)\*\*|(?<!\w)'([^\n]+?)'(?!\w)""")
 _BULLET = re.compile(r"^\s*(?:[-*•]|\d+[.)])\s+")
 
@@ -46,8 +51,8 @@ def _from_message(message: BaseMessage, question: str) -> Extraction | None:
     if is_refused(message):
         raise refused()
     calls = getattr(message, "tool_calls", None)
-    if is_cut_off(message):
-        if found := _from_whole_json(_after_thought(message.text), dict):
+    if is_cut_off(message) or lacks_an_ending(message.response_metadata):
+        if found := _from_objects(json_values(_after_thought(message.text))):
             return found
         raise cut_off()
     return _from_json(calls[0]["args"]) if calls else _from_text(message.text, question)
@@ -55,21 +60,19 @@ def _from_message(message: BaseMessage, question: str) -> Extraction | None:
 
 def _from_text(text: str, question: str) -> Extraction | None:
     text = _after_thought(text)
-    if found := _from_whole_json(text, dict):
-        return found
-    if _UNCLOSED.search(text):
-        raise cut_off()
-    return _from_loose_json(text) or _from_whole_json(text, list) or _from_prose(text, question)
+    values = json_values(text)
+    lists = (_from_json(value) for value in values if isinstance(value, list))
+    return _from_objects(values) or next(filter(None, lists), None) or _from_prose(text, question)
 
 
 def _after_thought(text: str) -> str:
     return after_thought(text)[:_LONGEST_REPLY]
 
 
-def _from_whole_json(text: str, kind: type) -> Extraction | None:
-    """The last usable value of this kind, since a model may echo the format before it replies."""
-    found = [_from_json(value) for value in json_values(text) if isinstance(value, kind)]
-    return max(filter(None, reversed(found)), key=_says_something, default=None)
+def _from_objects(values: list[Any]) -> Extraction | None:
+    """The last that says something, since a model may echo the format before it replies."""
+    found = (_from_json(value) for value in values if isinstance(value, dict))
+    return max(filter(None, found), key=_says_something, default=None)
 
 
 def _from_json(value: Any) -> Extraction | None:
@@ -112,13 +115,6 @@ def _names(lists: list[Any]) -> tuple[str, ...]:
             if type(item) in (str, int) and 0 < len(name := one_line(str(item))) <= _LONGEST_NAME:
                 names.setdefault(name.casefold(), name)
     return tuple(names.values())
-
-
-def _from_loose_json(text: str) -> Extraction | None:
-    """Lists with single quotes, a trailing comma, or no object around them."""
-    lists = re.findall(r"""\b(\w+)["']?\s*[:=]\s*\[([^\]{]*)\]""", text)
-    found = _from_json({key: _quoted(items) for key, items in lists})
-    return found if found and found.keywords else None
 
 
 def _quoted(text: str) -> list[str]:
