@@ -19,6 +19,7 @@ from kg_retriever.stages.connect import (
     select_paths,
 )
 from kg_retriever.stages.connection import answer_with_paths
+from kg_retriever.stages.follow_up import resolve_pronoun
 from kg_retriever.stages.link import link
 from kg_retriever.stages.pack import pack
 from kg_retriever.stages.paths import find_paths
@@ -36,6 +37,7 @@ Stage = Callable[[SearchState], SearchState]
 # stage that adds to `state.evidence`.
 STAGES: tuple[Stage, ...] = (
     # Link: which entities and relations the words refer to.
+    resolve_pronoun,
     link,
     # Paths: what lies within three steps of those entities.
     find_paths,

@@ -8,6 +8,7 @@ import numpy as np
 
 from kg_retriever.graph import traits
 from kg_retriever.query.plan import Bounds, Either, Hop, Path, Select, Test, relations_of
+from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.question.language.english import root
@@ -48,9 +49,15 @@ def is_mutual(schema: Schema, relation: int) -> bool:
     types = [field.kind.name for field in fields]
     # A person may be the partner of a firm, but the firm is not the person's partner.
     return _is_a_mutual_name(store.relation_names[relation], *types) and all(
-        field.targets and (field.kind in field.targets or field.kind.origin == "inferred")
+        field.targets and (_joins_one_type(schema, field) or field.kind.origin == "inferred")
         for field in fields
     )
+
+
+def _joins_one_type(schema: Schema, field: Field) -> bool:
+    """Whether some type holds both of its ends, as "employee" holds a manager and a clerk."""
+    ends = [field.kind.members[0], field.targets[0].members[0]]
+    return field.kind in field.targets or any(np.isin(ends, k.members).all() for k in schema.kinds)
 
 
 def is_mutual_link(schema: Schema, kind: EntityType) -> bool:
