@@ -14,6 +14,7 @@ from kg_retriever.evidence.items import Evidence, Origins
 from kg_retriever.evidence.tree.anchor_tree import anchor_paths, connected_places
 from kg_retriever.graph.graph import Graph
 
+_OPENING_CHARACTERS = 250  # for each of `max_triples`
 _DESCRIPTION_LENGTHS = (LONGEST_DESCRIPTION, 200, 60)  # tried in turn, when tokens run short
 
 
@@ -69,7 +70,11 @@ class FactWriter:
         label = shortened(columns.label(vertex), _DESCRIPTION_LENGTHS[1])
         kind = shortened(columns.types.get(vertex), _DESCRIPTION_LENGTHS[1])
         cited = graph.passages.cited(columns.entity_sources.get(vertex) * settings.cite_sources)
-        for length in _DESCRIPTION_LENGTHS:
+        # One that opens the context is what the question is about, so it may be much longer.
+        lengths = _DESCRIPTION_LENGTHS
+        if not packer.contents.pieces:
+            lengths = (max(lengths[0], _OPENING_CHARACTERS * settings.max_triples), *lengths)
+        for length in lengths:
             text = as_description(label, kind, shortened(said, length), cited, settings.style)
             if packer.take([Piece("description", (), text, entity=id)], origins, more):
                 return True

@@ -7,6 +7,7 @@ from dataclasses import replace
 from kg_retriever.answer.checks import decide
 from kg_retriever.evidence.descriptions.matching import described
 from kg_retriever.evidence.items import Evidence
+from kg_retriever.graph.columns import Columns
 from kg_retriever.question.language.broad_questions import asks_what_it_is
 from kg_retriever.question.language.grammar import answer_noun
 from kg_retriever.question.linking.mentions import places_of_all
@@ -42,10 +43,21 @@ def add_descriptions(state: SearchState) -> SearchState:
     own = [*definitions, *(hits.evidence if hits else ())]
     is_first = bool(definitions or (hits and hits.is_the_point))
     remarks = [_MORE_DESCRIBED.format(hits.n_more)] if hits and hits.n_more else []
+    others = state.evidence
+    if definitions:
+        said = state.columns.descriptions.get(definitions[0].vertex)
+        others = [item for item in others if not _repeats(item, said, state.columns)]
     return state.but(
-        evidence=[*own, *state.evidence] if is_first else [*state.evidence, *own],
+        evidence=[*own, *others] if is_first else [*others, *own],
         remarks=(*state.remarks, *remarks),
     )
+
+
+def _repeats(item: Evidence, description: str, columns: Columns) -> bool:
+    """Whether it is one fact whose value is a sentence of the description."""
+    if len(item.triples) != 1 or (tail := columns.tails.item(item.triples[0])) < columns.n_entities:
+        return False
+    return len((text := columns.ids[tail]).split()) > 3 and text in description
 
 
 def _definitions(state: SearchState) -> list[Evidence]:

@@ -10,6 +10,7 @@ import numpy as np
 from kg_retriever.evidence.items import LONGEST_VALUE, MOST_VALUES, RecordTable
 from kg_retriever.evidence.records.relevance import RankedTable
 from kg_retriever.graph.columns import Columns
+from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.schema import Schema
 
 _SEPARATOR, _HEADING = 3, 70  # in characters
@@ -106,11 +107,16 @@ class _Choices:
 
         order = np.argsort(first_triples.min(axis=1), kind="stable").tolist()
         rows = [[cell(row, column) for column in numbers] for row in order]
-        headings = ["name" if n == _NAMES else table.fields[n].name for n in numbers]
+        headings = ["name" if n == _NAMES else self._heading(table.fields[n]) for n in numbers]
         n_hidden = int((self._order[n_columns:] < len(table.fields)).sum())
         return RecordTable(
             table.type.name, headings, rows, len(table.type.members), n_columns + n_hidden
         )
+
+    def _heading(self, field: Field) -> str:
+        """The two ends of an edge with properties are fields that have no name."""
+        is_head = any(field.relation == head for head, _ in self._store.ends_of.values())
+        return field.name or ("from" if is_head else "to")
 
 
 def _cells(schema: Schema, table: RankedTable) -> tuple[np.ndarray, np.ndarray]:

@@ -10,6 +10,10 @@ _DEFINING = frozenset(
     information info details on kind type sort thing summarize summarise summary overview can could
     show""".split()  # noqa: SIM905
 )
+_RECALLING = frozenset(  # these ask for all that is known only before "about X" or "on X"
+    """i we my our have has got there that all everything anything known remember recall stored
+    saved recorded notes facts""".split()  # noqa: SIM905
+)
 _SURVEYING = frozenset(
     map(stem, "theme topic overview summary summarize summarise gist takeaway".split())  # noqa: SIM905
 )
@@ -36,7 +40,11 @@ _OF_AN_OVERVIEW = _SURVEYING | _OF_THE_WHOLE | _PROMINENT | _THINGS | _BESIDE
 
 def asks_what_it_is(words: Sequence[str], named: Collection[int]) -> bool:
     """As "what is X", "tell me about X" and X alone do. `named` are the places of the names."""
-    return bool(named) and all(word in _DEFINING for p, word in enumerate(words) if p not in named)
+    if not named:
+        return False
+    is_about = min(named) > 0 and not {"about", "on"}.isdisjoint(words[: min(named)][-2:])
+    others = {word for position, word in enumerate(words) if position not in named} - _DEFINING
+    return not others or (is_about and others <= _RECALLING)
 
 
 def overview_words(words: Sequence[str]) -> list[str] | None:
