@@ -24,6 +24,7 @@ _FAMILY_NAMES = ("lastname", "familyname", "surname", "lname", "last", "nachname
 # A column such as "ship_name" names something that the row only mentions.
 _OF_ANOTHER = ("contact", "owner", "manager", "ceo", "author", "parent", "user", "file", "host")
 _OF_AN_ADDRESS = ("ship", "bill", "deliver", "recipient", "sender")
+_MENTIONED = ("customer", "client", "city", "town", "country", "region", "status")
 _REMARKS = re.compile(r"note|comment|descr|remark|detail|date|time")
 _NO_NAMES = re.compile(rf"{_REMARKS.pattern}|url|mail|phone|sex|gender")
 _WORD_BREAK = re.compile(r"[_.\s]+|(?<=[a-z])(?=[A-Z])")
@@ -60,8 +61,11 @@ def label_columns(table: LoadedTable, tables: Mapping[str, LoadedTable]) -> list
     if keys and not table.is_ordered:
         return keys[:1]
     texts = [n for n in own if table.columns[n].type == "text" and n not in table.primary_key]
-    is_designed = bool(table.primary_key) or not table.is_ordered  # so any name would come first
-    tried = (texts[:1] if is_designed else texts) if is_a_thing else []
+    is_designed = bool(table.primary_key) or not table.is_ordered
+    if is_designed:
+        texts = texts if table.is_ordered else texts[:1]  # a database has any name first
+        texts = [name for name in texts if not key_of(name).startswith(_OF_ANOTHER + _MENTIONED)]
+    tried = texts if is_a_thing else []
     shares = {name: name_likeness(name, _sample(table, name)) for name in tried}
     least = max(0.8 * max(shares.values(), default=0), 0.9 if is_designed else 0.5)
     return ([name for name, share in shares.items() if share >= least] or keys)[:1]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import codecs
 import os
-import re
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -15,16 +14,11 @@ from kg_retriever.readers.options import ReadOptions, option
 from kg_retriever.readers.reading import Reading, logger
 from kg_retriever.readers.source import Source
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-_NOT_ASCII = re.compile(rb"[\x80-\xff]+")
-_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|\x83.\x83")  # unassigned, or katakana
-_BYTES_TO_GUESS_FROM = 500
+_BYTE_ORDER_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+# What Windows and Excel save in. With every old code page to choose from, chardet errs more often.
+_CANDIDATES = """utf-8 utf-8-sig utf-16 utf-16-le utf-16-be utf-32 cp1252 cp1250 cp1251 cp1253
+cp1254 cp1255 cp1256 cp874 cp932 cp949 gb18030 big5hkscs euc_jis_2004 koi8-r"""
+_MARGIN = 1.5  # by which another code page must beat Windows-1252, which is by far the commonest
 
 
 def read_text_file(path: str | os.PathLike[str]) -> str:
@@ -80,7 +74,9 @@ def utf8_chunks(source: Source, reading: Reading, declared: str | None = None) -
 
 def sample_text(source: Source) -> str:
     """The start of a file, decoded well enough to tell its format."""
-    return source.start.decode(_marked_encoding(source.start) or "utf-8", "replace")
+    start = source.start
+    is_wide = b"\0" in start or start.startswith(_BYTE_ORDER_MARKS[1:])
+    return start.decode((is_wide and _detected(start)) or "utf-8-sig", "replace")
 
 
 class _NotText(Exception):
@@ -89,16 +85,15 @@ class _NotText(Exception):
 
 def _transcoded(source: Source, reading: Reading, declared: str | None) -> Iterator[bytes]:
     chunks = source.chunks()
-    encoding = _marked_encoding(source.start) or reading.options.encoding or declared
-    if encoding is None:
-        # All the candidates agree on ASCII, so the choice can wait for the first other byte.
-        for chunk in chunks:
-            if not chunk.isascii():
-                chunk += next(chunks, b"")
-                encoding = _guessed_encoding(chunk, source.name, reading)
-                chunks = chain([chunk], chunks)
-                break
-            yield chunk
+    is_marked = source.start.startswith(_BYTE_ORDER_MARKS)
+    encoding = None if is_marked else reading.options.encoding or declared
+    # All the candidates agree on ASCII, so the choice can wait for the first other byte.
+    for chunk in chunks if encoding is None else ():
+        if not chunk.isascii() or b"\0" in chunk:
+            chunk += next(chunks, b"")
+            encoding, chunks = _encoding_of(chunk, source.name, reading), chain([chunk], chunks)
+            break
+        yield chunk
     decoder = _decoder(encoding or "utf-8")
     if encoding not in (None, "utf-8"):
         reading.note("encoding", str(encoding))
@@ -123,49 +118,35 @@ def _decoder(encoding: str) -> codecs.IncrementalDecoder:
         ) from None
 
 
-def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 8 + 1 and min(even, odd) < max(even, odd) / 8:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _guessed_encoding(sample: bytes, name: str, reading: Reading) -> str:
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample + b"\n")
-    broken = text[:-2].count("\ufffd") - sample.count("\ufffd".encode())  # the end may be cut
-    whole = len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
-    if (whole and whole >= broken) or _is_utf8(sample) or b"\0" in sample:
-        return "utf-8"
-    runs = [len(run) for run in _NOT_ASCII.findall(sample)]
-    encoding = "cp1252"  # where accents stand among ASCII letters, and not in whole words
-    if sum(run for run in runs if run > 2) > max(3, sum(runs) / 4) or _NOT_WESTERN.search(sample):
-        encoding = _other_script(sample, sum(runs), name)
-    reading.warn(
-        f"{name} is not UTF-8, and was read as {encoding}. "
-        f"If names look wrong, pass {option('encoding')}."
-    )
+def _encoding_of(sample: bytes, name: str, reading: Reading) -> str:
+    """A stray byte among good UTF-8 is an error to report, and no sign of another encoding."""
+    n_valid = len((text := sample.decode(errors="ignore")).encode())
+    is_utf8 = n_valid - len(text) >= len(sample) - n_valid
+    if (is_utf8 and b"\0" not in sample) or sample.startswith(codecs.BOM_UTF8):
+        return "utf-8-sig" if sample.startswith(codecs.BOM_UTF8) else "utf-8"
+    if (encoding := _detected(sample)) is None:
+        raise KGRetrieverError(
+            f"{name} is not text, or its encoding is unclear. Save it as UTF-8, or name the "
+            f"encoding with {option('encoding')}."
+        )
+    if not encoding.startswith("utf"):
+        reading.warn(
+            f"{name} is not UTF-8, and was read as {encoding}. "
+            f"If names look wrong, pass {option('encoding')}."
+        )
     return encoding
 
 
-def _is_utf8(sample: bytes) -> bool:
-    return sample.decode(errors="replace").encode() == sample
+def _detected(sample: bytes) -> str | None:
+    import chardet
 
-
-def _other_script(sample: bytes, evidence: int, name: str) -> str:
-    from charset_normalizer import from_bytes
-
-    sample = sample[: sample.rfind(b"\n") + 1] or sample
-    best = from_bytes(sample).best()
-    if best is None or best.coherence < 0.3 or evidence < _BYTES_TO_GUESS_FROM:
-        hint = f", perhaps {best.encoding}" if best else ""
-        raise KGRetrieverError(
-            f"{name} is not UTF-8, and its encoding is unclear{hint}. "
-            f"Save it as UTF-8, or name the encoding with {option('encoding')}."
-        )
-    return best.encoding
+    if b"\0" not in sample and not sample.startswith(_BYTE_ORDER_MARKS):
+        sample = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    found = chardet.detect_all(
+        sample, ignore_threshold=True, include_encodings=_CANDIDATES.split(), compat_names=False
+    )
+    best = max(found, key=lambda own: own["confidence"] * _MARGIN ** (own["encoding"] == "cp1252"))
+    return best["encoding"]
 
 
 def _place(

@@ -268,3 +268,81 @@ def test_an_exclusion_holds_for_a_whole_family_of_tables(family, options, left):
     graph = family(**options)
     assert values(graph, "card", "name") == left
     assert {entity.label for entity in graph.entities()} & {"Bergen", "Oslo"} <= set(left)
+
+
+def test_a_key_into_another_schema_joins_no_table_of_ours(postgresql):
+    script = """CREATE TABLE public.lands (id INT PRIMARY KEY); INSERT INTO public.lands VALUES (1);
+    CREATE SCHEMA "my sales"; CREATE TABLE "my sales".lands (id INT PRIMARY KEY);
+    CREATE TABLE "my sales".shops (
+        far INT REFERENCES public.lands, near INT REFERENCES "my sales".lands);
+    INSERT INTO "my sales".lands VALUES (1); INSERT INTO "my sales".shops VALUES (1, 1);"""
+    execute(postgresql, script)
+    url = sqlalchemy.make_url(postgresql)
+    jdbc = f"jdbc:postgresql://{url.host}:{url.port}/postgres?user=ada&password=s3cret"
+    try:
+        for graph in (
+            load_graph(postgresql, schema="my sales"),
+            load_graph(f"{jdbc}&currentSchema=%22my+sales%22,public"),
+        ):
+            assert (values(graph, "far"), values(graph, "near")) == (["1"], ["lands:1"])
+    finally:
+        execute(postgresql, "DROP TABLE public.lands CASCADE")
+
+
+def test_postgresql_dates_that_python_lacks_and_exact_numbers(postgresql):
+    script = """CREATE SCHEMA ends; CREATE TABLE ends.t (
+        day DATE, at TIMESTAMPTZ, days DATE[], span DATERANGE, big NUMERIC, more JSONB);
+    COMMENT ON TABLE ends.t IS 'Terms'; COMMENT ON COLUMN ends.t.day IS 'The last day';
+    INSERT INTO ends.t VALUES ('infinity', '-infinity', '{infinity,2020-01-02}',
+        '[2020-01-01,infinity]', 0.12345678901234567890, '{"n": 0.12345678901234567890}'),
+        ('0044-03-15 BC', NULL, NULL, NULL, NULL, NULL);"""
+    execute(postgresql, script)
+    graph = load_graph(postgresql, schema="ends")
+    assert values(graph, "day") == ["0044-03-15 BC", "infinity"]
+    assert values(graph, "at", "days") == ["-infinity", "2020-01-02", "infinity"]
+    assert values(graph, "big", "more.n") == ["0.12345678901234567890"] * 2
+    (table,) = graph.origin.tables
+    assert (table.comment, table.columns[0].comment) == ("Terms", "The last day")
+
+
+def test_postgresql_reads_the_columns_that_are_granted(postgresql):
+    script = """CREATE SCHEMA hr; CREATE USER clerk PASSWORD 's3cret';
+    CREATE TABLE hr.staff (id INT PRIMARY KEY, name TEXT, pay INT) PARTITION BY RANGE (id);
+    CREATE TABLE hr.early PARTITION OF hr.staff FOR VALUES FROM (0) TO (9);
+    CREATE TABLE hr.closed (x INT); INSERT INTO hr.staff VALUES (1, 'Ada', 99);
+    CREATE VIEW hr.broken AS SELECT 1 / 0 AS x; GRANT SELECT ON hr.broken TO clerk;
+    GRANT USAGE ON SCHEMA hr TO clerk; GRANT SELECT (id, name) ON hr.staff TO clerk;"""
+    execute(postgresql, script)
+    url = postgresql.replace("ada:", "clerk:")
+    graph = load_graph(url, schema="hr")
+    assert values(graph, "name", "pay") == ["Ada"]
+    assert [warning.split(",")[0] for warning in graph.report.warnings] == [
+        "This user may not read closed",
+        "This user may not read pay of staff",
+        "The view broken cannot be read (division by zero)",
+    ]
+    excluded = {"exclude_columns": ["pay"], "exclude_tables": ["closed", "broken"]}
+    assert load_graph(url, schema="hr", **excluded).report.warnings == []
+
+
+def test_views_are_read_unless_they_could_show_what_is_withheld(tmp_path):
+    script = """CREATE TABLE users (name, password, pay); INSERT INTO users VALUES ('Ada', 'x9', 5);
+    CREATE TABLE t1 (c1, c2); INSERT INTO t1 VALUES ('Auk', 3);
+    CREATE VIEW boats AS SELECT c1 AS name, iif(c2 = 3, 'retired', 'afloat') AS state FROM t1;
+    CREATE VIEW logins AS SELECT password AS word FROM users;
+    CREATE VIEW again AS SELECT word AS w FROM logins;
+    CREATE VIEW endless AS WITH RECURSIVE n(i) AS (VALUES (1) UNION ALL SELECT i + 1 FROM n)
+        SELECT i FROM n;"""
+    graph = load_graph(path := sqlite_file(tmp_path / "a.db", script))
+    assert values(graph, "state", "word", "w", "i") == ["retired"]
+    assert values(load_graph(path, exclude_columns="c2", exclude_tables="endless"), "state") == []
+
+
+def test_the_keys_of_a_json_column_are_columns(tmp_path):
+    script = """CREATE TABLE a (id INTEGER PRIMARY KEY, more TEXT);
+    INSERT INTO a VALUES (1, '{"seats": 9, "to": {"town": "Ulm"}, "api_key": "x9"}'), (2, NULL);"""
+    graph = load_graph(path := sqlite_file(tmp_path / "a.db", script))
+    assert values(graph, "more.seats", "more.to.town") == ["9", "Ulm"]
+    assert "x9" not in str(list(graph.triples()))
+    for excluded in ("town", "more.to", "a.more.to.town", "more"):
+        assert "Ulm" not in str(list(load_graph(path, exclude_columns=[excluded]).triples()))

@@ -181,12 +181,25 @@ def test_costs(write, edges, text, options, costs):
         ("1,2,3\n2,3,1\n", "--relation-column"),
         ("head,head,tail\na,b,c\n", "--head-column"),
         ("only one column\nof words that go on and on\nand on\n", "--delimiter"),
-        (table(rows=[("Москва", "r", "Россия")]).encode("cp1251"), "--encoding"),
+        (b"a,r,\x01\x02\xff\x00\x03\x04\x81", "--encoding"),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, option):
     with pytest.raises(KGRetrieverError, match=option):
         read("a.csv", content)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "text"),
+    [
+        *(("cp1252", text) for text in ("£20", "São Paulo", "5 m²", "Århus", "“hi” – ok", "Peña")),
+        *(("cp1251", "Москва"), ("cp1250", "Łódź nad Wisłą"), ("cp1253", "Αθήνα Ελλάδα")),
+        *(("cp932", "東京 首都 日本"), ("gbk", "北京 首都 中国"), ("cp949", "서울 대한민국")),
+    ],
+)
+def test_small_files_in_old_code_pages(read, encoding, text):
+    rows = [("Ann", "knows", "Bob"), ("Ann", "wrote", text)]
+    assert read("a.csv", table(rows=rows).encode(encoding)) == rows
 
 
 def test_a_named_encoding_is_obeyed(read):

@@ -88,6 +88,8 @@ SEEDS = {
     "loose.json": tools.LOOSE.encode(),
     "memory.jsonl": tools.MEMORY_LINES.encode(),
     "gephi.csv": b"Source,Target,Type,Weight\na,b,Undirected,2\nb,c,Directed,n/a\nTotal,,,2\n",
+    "records.csv": b"id,name,t,t,kg\n1,Auk[1],a,b,2\n2,Tern,,,3\n3,Ibis,a,,1\nTotal,,,,6\n",
+    "records.json": b'{"a": [{"id": 1, "b": {"c": "x"}, "d": [{"e": [1]}]}], "f": [{"a_id": 1}]}',
     "xy.csv": b"relation,x_id,x_type,x_name,y_id,y_type,y_name\nr,1,t,a,1,u,b\n",
     "a.md": b"---\ntitle: T\n---\n# Ada\n\nShe met [Bo](b.md).\n\n```\n# no\n```\n## Life\nText.\n",
     "a.html": b"<html><title>T</title><h1>Ada</h1><p>She met <b>Bo</b>.</p><script>x</script>",
@@ -131,7 +133,10 @@ def assert_graph_or_error(path, chance):
         raise AssertionError((path.read_bytes(), len(arguments), options)) from error
     triples, ids = list(graph.triples()), [entity.id for entity in graph.entities()]
     assert ids == sorted(set(ids))
-    assert all(head in ids and relation and tail for head, relation, tail in triples)
+    may_be_empty = bool(graph.origin.tables)  # a table's '' is not NULL
+    assert all(
+        head in ids and relation and (tail or may_be_empty) for head, relation, tail in triples
+    )
     assert ((graph.columns.costs >= 0) & (graph.columns.costs < float("inf"))).all()
 
 

@@ -147,6 +147,11 @@ def test_merged_cells_and_a_header_of_two_rows(write):
     ]
 
 
+def test_a_row_of_units_is_part_of_the_header(write):
+    graph = load_graph(write("a.csv", "name,weight,box_id\n,kg,\nAuk,2,1.0\nTern,3,\n"))
+    assert rows_of(graph)[:2] == [["name", "weight (kg)", "box_id"], ["Auk", "2", "1"]]
+
+
 def test_repeated_names_are_one_list_or_two_columns(write):
     text = "Summary,Labels,Labels,Home,Score,Away,Score\nFix,a,b,X,1,Y,2\nAdd,b,,Y,3,X,4\n"
     assert rows_of(load_graph(write("a.csv", text))) == [

@@ -130,14 +130,14 @@ def _nested_tables(
         for member in (own if is_list(own) else [own])
         if member is not None
     ]
-    table = LoadedTable(name.rpartition(".")[2], len(members))
+    table = LoadedTable(name.rpartition(".")[2].replace(",", "") or name, len(members))
     keys = list(dict.fromkeys(key for _, member in members for key in member))
     limits.check_density(name, len(keys) * len(members), sum(len(own) for _, own in members))
     nested = []
     for key in keys:
         if not is_embedding(str(key)):
             own = [member.get(key) for _, member in members]
-            nested += add_values(table, ColumnEntry(str(key)), own, reading, depth + 1)
+            nested += add_values(table, ColumnEntry(str(key) or "value"), own, reading, depth + 1)
     column = f"{singular(outer.name)}_id"
     while column in table.columns:
         column = f"outer_{column}"

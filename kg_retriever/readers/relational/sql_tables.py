@@ -126,12 +126,12 @@ class _Database:
         table.parents = tuple(inheritance.lineage(name)[1:])
         key = inspector.get_pk_constraint(name, self._schema)["constrained_columns"]
         table.primary_key = table.spelled(key)
-        # Without this option, a table on the search path is named as if it were of our schema.
-        for key in inspector.get_foreign_keys(
-            name, self._schema, postgresql_ignore_search_path=True
-        ):
+        # Asked by its schema, PostgreSQL gives none for a table elsewhere on the search path.
+        asked = self._home if self._dialect == "postgresql" else self._schema
+        for key in inspector.get_foreign_keys(name, asked):
             schema, target = key["referred_schema"], key["referred_table"]
-            target = target if schema in (None, self._home) else f"{schema}.{target}"
+            if schema != self._home and (schema or self._dialect == "postgresql"):
+                target = f"{schema}.{target}" if schema else f"{target} of another schema"
             found = ForeignKey(
                 table.spelled(key["constrained_columns"]),
                 inheritance.read_as(target, chosen),

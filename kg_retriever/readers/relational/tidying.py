@@ -15,6 +15,7 @@ from kg_retriever.question.language.numbers import nearest_float, written_number
 from kg_retriever.question.language.type_words import TOTALS
 from kg_retriever.readers.reading import Reading, counted, shown
 from kg_retriever.readers.tables.row_meaning import is_number_or_date
+from kg_retriever.readers.values import key_of
 
 _TOTAL = "|".join(
     (*TOTALS, "sub-total", "gesamtsumme", "totale", "totaal", "итого", "合计", "合計")
@@ -57,6 +58,11 @@ def rows_of_data(
 def written_cells(name: str, texts: pa.Array, reading: Reading) -> Cells:
     """A column's cells without footnote marks, and without the words that stand for NULL."""
     cells = Cells(np.arange(len(texts)), texts).where(is_filled(texts))
+    is_a_key = key_of(name).endswith(("id", "no", "number", "code"))
+    if (
+        is_a_key and pc.all(pc.ends_with(cells.values, ".0")).as_py()
+    ):  # as pandas saves a NaN's column
+        cells = Cells(cells.rows, pc.replace_substring_regex(cells.values, r"^(\d+)\.0$", r"\1"))
     ends = (pc.any(pc.ends_with(cells.values, mark)).as_py() for mark in "]†‡")
     if any(ends):
         bare = pc.replace_substring_regex(cells.values, _FOOTNOTE, "")
@@ -102,12 +108,14 @@ def _total_rows(columns: list[pa.Array], kept: np.ndarray) -> list[int]:
         above = sums[:, row] - np.nan_to_num(own)
         since = above - (sums[:, last] if found else 0)
         below = sums[:, -1] - sums[:, row]
-        parts = [since, above - of_totals] if row > rows[1] else [below] * (row == rows[0])
+        parts = [since, above - of_totals] if row > rows[1] else [below] * bool(row == rows[0])
         # Each part may have been rounded, but a whole number is the sum of whole numbers.
         agrees = [np.isclose(own, part, rtol=1e-3, atol=0) & (own != 0) for part in parts]
         cells = [columns[at][row].as_py() for at in sorted({0, *wordy})]
         is_plain = any(map(_IS_ONLY_TOTAL.fullmatch, cells))
         is_bare = len(cells) > 1 and len(set(filter(None, cells))) == 1 and not np.isnan(own).all()
+        if len(set(filter(None, cells))) > 2:
+            continue  # it has as much to say as a record
         if np.any(agrees) or (is_plain and is_bare and (row == rows[-1] or len(cells) > 2)):
             found.append(last := row)
             of_totals += np.nan_to_num(own)

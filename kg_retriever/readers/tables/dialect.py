@@ -1,30 +1,32 @@
-"""Which character separates the cells of a text file."""
+"""How a text file's cells are separated and quoted."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from itertools import islice
+from functools import lru_cache
 from typing import NamedTuple
 
+from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.tables.header import find_header, is_comment, used_width, usual_width
-from kg_retriever.readers.tables.records import Dialect, Record
+from kg_retriever.readers.source import plain_name
+from kg_retriever.readers.tables.csv_blocks import Dialect, parse_block
+from kg_retriever.readers.tables.header import is_comment, usual_width
 from kg_retriever.readers.tables.table import SAMPLE_ROWS
 
-# Those that are rarest inside names come first, and win ties.
 DELIMITER_NAMES = {"\t": "tab", "|": "pipe", ";": "semicolon", ",": "comma", " ": "space"}
 _SEP_LINE = re.compile(r'"?sep=([\t -~])"?[,;\t]*\n', re.IGNORECASE)
 _ALL_QUOTED = re.compile(r'"[^"]*"(\t"[^"]*")+')
-_LEADING_COMMENTS = re.compile(r"(?:#[^\n]*\n)*")
+_LEADING_COMMENTS = re.compile(r"(?:#[ \w][^\n]*\n)*")
+_SNIFFED = 8_000  # characters
 
 
 class Sample(NamedTuple):
-    """A file's first records in one dialect, and their cells trimmed."""
+    """A file's first rows, with their cells trimmed."""
 
     dialect: Dialect
-    records: list[Record]
+    lines: list[int]  # where each row starts, and then where the next would
     rows: list[list[str]]
 
 
@@ -32,35 +34,49 @@ def sniff(text: str, name: str, reading: Reading) -> Sample:
     told, line = reading.options.delimiter, 1
     if declared := _SEP_LINE.match(text):
         told, text, line = told or declared[1], text[declared.end() :], 2
+    comments = _LEADING_COMMENTS.match(text)[0]  # type: ignore[index]
+    lines = text.split("\n", count := SAMPLE_ROWS + comments.count("\n"))[:count]
+    text = "\n".join(lines).removesuffix("\n") + "\n"
     if told and told != '"':
-        return _sample(text, line, told)
-    present = [delimiter for delimiter in "\t|;," if delimiter in text] or [","]
-    samples = [_sample(text, line, delimiter) for delimiter in present]
-    scores = [_score(sample, reading) for sample in samples]
-    best = max(scores)
-    if not any(best[:2]) and " " in text:
-        spaced = _sample(text, line, " ")
-        if _score(spaced, reading)[1] and usual_width(spaced.rows) <= 4:
-            return spaced
-    sample = samples[scores.index(best)]
-    if scores.count(best) > 1 and best[1] and not best[0] and sample.dialect.delimiter != "\t":
-        reading.warn(
-            f"{name} could be split at more than one character, and was split at "
-            f"{sample.dialect.delimiter!r}. If that is wrong, pass {option('delimiter')}."
+        return _sample(text, line, told, name)
+    data = (text[len(comments) :] or text)[:_SNIFFED]
+    present = "".join(delimiter for delimiter in "\t|;," if delimiter in data)
+    if "\t" in present and plain_name(name).suffix in (".tsv", ".tab"):
+        present = "\t"
+    if not present:
+        spaced = _sample(text, line, " ", name)
+        widths = [len(row) for row in spaced.rows if any(row) and not is_comment(row)]
+        width = usual_width(spaced.rows)
+        is_regular = 1 < width <= 4 and widths.count(width) >= 0.6 * len(widths)
+        return spaced if is_regular else _sample(text, line, ",", name)
+    delimiter = (
+        _likeliest(data[: data.rfind("\n") + 1] or data, present) if present[1:] else present
+    )
+    if delimiter is None and plain_name(name).suffix != ".txt":  # which may be prose
+        raise KGRetrieverError(
+            f"Cannot tell which of {' and '.join(map(repr, present))} separates the cells of "
+            f"{name}. Pass {option('delimiter')}."
         )
-    return sample
+    return _sample(text, line, delimiter or present[-1], name)
 
 
-def _sample(text: str, line: int, delimiter: str) -> Sample:
-    comments = _LEADING_COMMENTS.match(text)
-    count = SAMPLE_ROWS + (comments[0].count("\n") if comments else 0)
-    bare_tabs = _bare_tabs(text.split("\n", count)[:count]) if delimiter == "\t" else 0
-    dialect = Dialect(delimiter, bare_tabs)
-    records = list(islice(dialect.records(text, line), count))
-    rows = [[cell.strip() for cell in record.cells] for record in records]
+@lru_cache(maxsize=16)
+def _likeliest(text: str, delimiters: str) -> str | None:
+    """On our cases CleverCSV is right more often than `csv.Sniffer` or DuckDB's sniffer."""
+    from clevercsv import Detector
+
+    found = Detector().detect(text, list(delimiters))
+    return (found.delimiter or None) if found else None
+
+
+def _sample(text: str, line: int, delimiter: str, name: str) -> Sample:
+    dialect = Dialect(delimiter, _bare_tabs(text.split("\n")) if delimiter == "\t" else 0)
+    block = parse_block(text.encode(), dialect, 1, name, line, is_last=True)
+    cells = zip(*(column.to_pylist() for column in block.columns), strict=True)
+    rows = [[own.strip() for own in row[:n]] for row, n in zip(cells, block.widths, strict=True)]
     if delimiter == " ":
-        rows = [[" ".join(row)] if row[0] in ("#", "%") else [*filter(None, row)] for row in rows]
-    return Sample(dialect, records, rows)
+        rows = [[" ".join(row)] if row[0] in ("#", "%") else row for row in rows]
+    return Sample(dialect, block.lines.tolist(), rows)
 
 
 def _bare_tabs(lines: list[str]) -> int:
@@ -70,17 +86,3 @@ def _bare_tabs(lines: list[str]) -> int:
     if 2 * sum(quoted) > len(quoted) or (rows and _ALL_QUOTED.fullmatch(rows[0])):
         return 0
     return Counter(row.count("\t") for row in rows).most_common(1)[0][0] if rows else 1
-
-
-def _score(sample: Sample, reading: Reading) -> tuple[bool, bool, bool, float]:
-    """It finds a header; most rows agree on a width; it is that of a triple; how many agree."""
-    width = usual_width(sample.rows)
-    widths = [used_width(row) for row in sample.rows if any(row) and not is_comment(row)]
-    header = find_header(sample.rows, reading)
-    has_header = header is not None and used_width(sample.rows[header]) > 1
-    if width < 2:
-        return has_header, False, False, 0.0
-    lengths = Counter(len(row) for row in sample.rows if len(row) > 4)  # last cells may be empty
-    share = min(1, max([widths.count(width), *lengths.values()]) / len(widths))
-    is_tab = sample.dialect.delimiter == "\t"
-    return has_header, share >= 0.6, width > 2 or is_tab, 1.0 if is_tab and share > 0.9 else share

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers import names
-from kg_retriever.readers.limits import MAX_COLUMNS
+from kg_retriever.readers.limits import MAX_COLUMNS, too_many_columns
 from kg_retriever.readers.options import NO_COLUMN, option
 from kg_retriever.readers.reading import Reading, shown, shown_row
 from kg_retriever.readers.tables.row_meaning import (
@@ -24,6 +24,7 @@ from kg_retriever.readers.tables.row_meaning import (
 from kg_retriever.readers.values import key_of
 
 _DATABASE_COLUMN = re.compile(r"[^:]*:(START_|END_)?ID(\(.*\))?(\{.*\})?|~id|~from", re.IGNORECASE)
+_UNIT = re.compile(r"[(\[].{1,20}[)\]]|[^\d\s]{1,10}\d?")
 _MOST_TITLE_ROWS = 30
 
 
@@ -108,6 +109,10 @@ def find_record_header(rows: Rows, reading: Reading) -> tuple[int, list[str]] | 
     header, below = list(rows[at]), [row for row in rows[at + 1 :] if any(row)]
     if has_two_rows or (at and filled(rows[at - 1]) > 1 and _has_gaps(header)):
         header = _with_groups(rows[at - 1], header)
+    if _gives_units(rows[at + 1 :]):
+        at, below = at + 1, below[1:]
+        units = zip_longest(header, (unit.strip("()[]") for unit in rows[at]), fillvalue="")
+        header = [f"{title} ({unit})" if unit.strip("-") else title for title, unit in units]
     if options.layout == "records":
         return at, header
     is_header = options.header or could_head_records(header, below)
@@ -129,6 +134,19 @@ def _stands_over_numbers(rows: Rows) -> bool:
     columns = zip(*rows[:6], strict=False)
     return (
         sum(top[:1].isalpha() and all(map(is_number_or_date, cells)) for top, *cells in columns) > 1
+    )
+
+
+def _gives_units(rows: Rows) -> bool:
+    """Whether the first row has only such as "kg" or "(EUR)", and those only above numbers."""
+    columns = [column for column in zip(*rows[:6], strict=False) if column[0].strip("-")]
+    return (
+        len(rows) > 2
+        and bool(columns)
+        and all(
+            _UNIT.fullmatch(top) and any(cells) and all(map(is_number_or_date, filter(None, cells)))
+            for top, *cells in columns
+        )
     )
 
 
@@ -166,7 +184,7 @@ def find_start(rows: Rows, name: str, reading: Reading) -> Start:
     for row in rows[:at]:
         if filled(row) and not is_comment(row):
             title = shown(" ".join(filter(None, row)))
-            if is_header and (filled(row) < width or _has_gaps(row)):
+            if is_header and (records or filled(row) < width):
                 reading.note("above the table", title)
             else:
                 reading.warn(f"{name}: {title} was taken for a title, and is not in the graph.")
@@ -175,10 +193,7 @@ def find_start(rows: Rows, name: str, reading: Reading) -> Start:
         header[0] = header[0].lstrip("#/% ")
     width = len(header) if header else width
     if width > MAX_COLUMNS:
-        raise KGRetrieverError(
-            f"{name} has more than the limit of {MAX_COLUMNS:,} columns. "
-            f"Check its line ends, or pass {option('delimiter')}."
-        )
+        raise too_many_columns(name)
     return Start(header, at + is_header, width)
 
 
