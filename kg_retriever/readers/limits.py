@@ -24,6 +24,13 @@ def nested_too_deep(where: str) -> KGRetrieverError:
     )
 
 
+def too_many_columns(name: str) -> KGRetrieverError:
+    return KGRetrieverError(
+        f"{name} has more than the limit of {MAX_COLUMNS:,} columns. Check its line ends, or pass "
+        "delimiter= (--delimiter)."
+    )
+
+
 def is_too_sparse(cells: int, given: int) -> bool:
     return cells > max(MAX_SHEET_CELLS // 10, 100 * given)
 
