@@ -8,7 +8,15 @@ from types import ModuleType
 
 
 class KGRetrieverError(Exception):
-    """Bad input or settings. The message names the cause and the mend."""
+    """Bad input or settings. The message names the cause and the mend.
+
+    Examples:
+        >>> try:
+        ...     KGRetriever(index=index, style="jsn")
+        ... except KGRetrieverError as error:
+        ...     print(str(error)[:41])
+        Unknown style 'jsn'. Did you mean 'json'?
+    """
 
 
 def unknown_choice(what: str, given: object, choices: Iterable[str]) -> KGRetrieverError:

@@ -36,6 +36,11 @@ class SearchResult(Findings):
         trees (list[Tree]): What connects the anchors.
         warnings (list[str]): What was cut, guessed or not found.
         timings (dict[str, float]): Seconds, by stage.
+
+    Examples:
+        >>> result = KGRetriever(index=index).search("Who directed Jaws?")
+        >>> result.triples[0], result.complete
+        (('Steven Spielberg', 'directed', 'Jaws'), True)
     """
 
     @property
@@ -57,13 +62,25 @@ class SearchResult(Findings):
         ]
 
     def to_html(self) -> str:
-        """One self-contained page that draws the result, with pan and zoom."""
+        """One self-contained page that draws the result, with pan and zoom.
+
+        Examples:
+            >>> result = KGRetriever(index=index).search("Who directed Jaws?")
+            >>> "Steven Spielberg" in result.to_html()
+            True
+        """
         from kg_retriever.pictures import to_page
 
         return to_page(self)
 
     def to_svg(self) -> str:
-        """The drawing alone."""
+        """The drawing alone.
+
+        Examples:
+            >>> result = KGRetriever(index=index).search("Who directed Jaws?")
+            >>> result.to_svg()[:4]
+            '<svg'
+        """
         from kg_retriever.pictures import to_svg
 
         return to_svg(self)

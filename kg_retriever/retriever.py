@@ -347,6 +347,12 @@ class KGRetriever(BaseRetriever):
 
         Raises:
             KGRetrieverError: If nothing can be learned from the examples.
+
+        Examples:
+            >>> examples = [("Who helmed Jaws?", ["Steven Spielberg"])] * 3
+            >>> retriever = KGRetriever(index=index).fit(examples)
+            >>> retriever.invoke("Who helmed Unforgiven?")[0].page_content
+            'Clint Eastwood -[directed]-> Unforgiven'
         """
         from kg_retriever.learning.fit.learners import fitted
 
@@ -363,6 +369,11 @@ class KGRetriever(BaseRetriever):
 
         Raises:
             KGRetrieverError: Without `embeddings`, or past 500,000 entities.
+
+        Examples:
+            >>> from langchain_core.embeddings import DeterministicFakeEmbedding
+            >>> retriever = KGRetriever(index=index, embeddings=DeterministicFakeEmbedding(size=8))
+            >>> retriever.embed_entities().index.save("films")
         """
         if (vectors := self._wired().graph.linker.vectors) is None:
             raise KGRetrieverError("embed_entities needs a retriever made with embeddings=.")
@@ -384,6 +395,10 @@ class KGRetriever(BaseRetriever):
 
         Raises:
             KGRetrieverError: As `search` does.
+
+        Examples:
+            >>> KGRetriever(index=index).invoke("Who directed Jaws?", k=2)[0].page_content
+            'Steven Spielberg -[directed]-> Jaws'
         """
         token = _CONFIG.set(config)
         try:

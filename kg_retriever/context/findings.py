@@ -23,6 +23,11 @@ class Match:
         id: The entity's.
         label: Its name.
         score: From 0 to 1, for an exact name.
+
+    Examples:
+        >>> result = KGRetriever(index=index).search("Who directed Jaws?")
+        >>> result.anchors[0].matches[0]
+        Match(id='Jaws', label='Jaws', score=1.0)
     """
 
     id: str
@@ -37,6 +42,11 @@ class Anchor:
     Attributes:
         keyword: As it was written.
         matches: The entities that it may mean, best first.
+
+    Examples:
+        >>> result = KGRetriever(index=index).search("Who directed Jaws?")
+        >>> result.anchors[0].keyword
+        'Jaws'
     """
 
     keyword: str

@@ -26,7 +26,12 @@ QUESTIONS = (
 
 
 def demo_graph() -> KnowledgeGraph:
-    """A few hundred facts about films, scientists and places, to try things on."""
+    """A few hundred facts about films, scientists and places, to try things on.
+
+    Examples:
+        >>> demo_graph().entity("Jaws").id
+        'Jaws'
+    """
     from kg_retriever.readers.knowledge_graph import load_graph
 
     return load_graph(TRIPLES_FILE, nodes=NODES_FILE)

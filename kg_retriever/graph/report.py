@@ -11,6 +11,10 @@ class ReadReport:
         details: By topic, such as "format" and "columns".
         warnings: Each guess, and whatever was left out.
         skipped_rows: How many bad rows were skipped.
+
+    Examples:
+        >>> load_graph([("Ada", "born_in", "London")]).report.skipped_rows
+        0
     """
 
     details: dict[str, list[str]] = field(default_factory=dict)  # "format", "columns", ...

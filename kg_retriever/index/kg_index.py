@@ -42,6 +42,10 @@ class KGIndex(IndexParts):
         weights (str): How edges are costed.
         distances_name (str): The distance back end in use.
         distances_reason (str): Why that one.
+
+    Examples:
+        >>> KGIndex.build(demo_graph(), weights="unit").connect([["Tom Hanks"], ["Meg Ryan"]]).cost
+        2.0
     """
 
     @classmethod
@@ -107,6 +111,11 @@ class KGIndex(IndexParts):
 
         Raises:
             KGRetrieverError: If the folder is no index, is damaged, or is of a newer format.
+
+        Examples:
+            >>> index.save("films")
+            >>> len(KGIndex.open("films").graph) == len(index.graph)
+            True
         """
         saved = storage.read(folder)
         try:
@@ -162,6 +171,10 @@ class KGIndex(IndexParts):
         Raises:
             KGRetrieverError: For bad rows, or an added triple without a cost where the index needs
                 one.
+
+        Examples:
+            >>> len(index.updated(add=[("Ada", "born_in", "London")]).graph) - len(index.graph)
+            1
         """
         from kg_retriever.index.update import apply_update
 
@@ -200,6 +213,10 @@ class KGIndex(IndexParts):
 
         Raises:
             KGRetrieverError: Naming the first fault.
+
+        Examples:
+            >>> index.save("films")
+            >>> KGIndex.open("films").verify()
         """
         from kg_retriever.index.verify import faults
 
@@ -245,6 +262,11 @@ class KGIndex(IndexParts):
 
         Raises:
             KGRetrieverError: If a group has no known id, or the solver finds only one tree.
+
+        Examples:
+            >>> trees = index.connect_top([["Tom Hanks"], ["Meg Ryan"]], 2, "exact")
+            >>> [len(tree.edges) for tree in trees]
+            [2, 2]
         """
         return connect_top(self, groups, k, solver)
 

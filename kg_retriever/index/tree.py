@@ -19,6 +19,10 @@ class Tree:
         centre: The entity that the solver grew it from.
         warnings: Unknown ids, and groups that no path joins.
         objective: The solver's own measure, where that is not `cost`.
+
+    Examples:
+        >>> index.connect([["Jaws"], ["Steven Spielberg"]]).triples
+        [('Steven Spielberg', 'directed', 'Jaws')]
     """
 
     triples: list[tuple[str, str, str]]

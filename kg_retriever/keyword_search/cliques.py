@@ -46,6 +46,10 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
 
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+
+    Examples:
+        >>> cliques(index, [["Tom Hanks"], ["Meg Ryan"]], 20, 1)[0].entities
+        ['Tom Hanks', 'Meg Ryan']
     """
     space, radius, k = KeywordGraph(index), number("radius", radius), count(k)
     if len(sets := space.groups(groups)) > _MOST_GROUPS:

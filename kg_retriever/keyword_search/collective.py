@@ -39,6 +39,10 @@ def collective(
 
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+
+    Examples:
+        >>> collective(index, "Jaws", [["Tom Hanks"], ["Meg Ryan"]], 0.5)[0].entities
+        ['Tom Hanks', 'Meg Ryan']
     """
     space, balance = KeywordGraph(index), number("balance", balance, 1)
     source, sets = space.vertex(start), space.groups(groups)

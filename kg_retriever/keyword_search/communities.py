@@ -42,6 +42,10 @@ def communities(
 
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+
+    Examples:
+        >>> communities(index, [["Tom Hanks"], ["Meg Ryan"]], 10, 1)[0].entities
+        ['Tom Hanks', 'Meg Ryan']
     """
     space, radius, k = KeywordGraph(index), number("radius", radius), count(k)
     sets = space.groups(groups)

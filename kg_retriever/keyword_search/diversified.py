@@ -46,6 +46,10 @@ def diversified(
 
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+
+    Examples:
+        >>> diversified(index, "Jaws", ["Tom Hanks", "Meg Ryan"], 1, 50, 0.5)[0].entities
+        ['Tom Hanks']
     """
     space, k, radius = KeywordGraph(index), count(k), number("radius", radius)
     source, (members,), balance = (

@@ -37,6 +37,11 @@ def radius_graphs(
 
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+
+    Examples:
+        >>> by_steps = KGIndex.build(demo_graph(), "unit")
+        >>> radius_graphs(by_steps, [["Jaws"], ["Steven Spielberg"]], 3, 1)[0].entities
+        ['Jaws', 'Steven Spielberg']
     """
     space, radius, k = KeywordGraph(index), number("radius", radius), count(k)
     sets = space.groups(groups)

@@ -42,6 +42,10 @@ def relevant(index: KGIndex, start: str, text: str, k: int) -> list[Result]:
 
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+
+    Examples:
+        >>> relevant(index, "Jaws", "Spielberg", 1)[0].entities
+        ['Steven Spielberg']
     """
     space, k, words = KeywordGraph(index), count(k), _stems(Parse(text).text)
     source = space.vertex(start)

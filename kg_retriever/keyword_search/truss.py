@@ -35,6 +35,10 @@ def truss(index: KGIndex, groups: Sequence[Sequence[str]]) -> list[Result]:
 
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+
+    Examples:
+        >>> len(truss(index, [["Tom Hanks"], ["Meg Ryan"]]))
+        1
     """
     space = KeywordGraph(index)
     sets, n = space.groups(groups), space.adjacency.n_vertices

@@ -42,6 +42,10 @@ def walk_subgraphs(index: KGIndex, groups: Sequence[Sequence[str]], k: int) -> l
 
     Raises:
         KGRetrieverError: For an unknown id or a wrong number, and past the limit of work.
+
+    Examples:
+        >>> walk_subgraphs(index, [["Tom Hanks"], ["Meg Ryan"]], 1)[0].entities
+        ['Tom Hanks', 'Meg Ryan']
     """
     space, k = KeywordGraph(index), count(k)
     sets = space.groups(groups)

@@ -34,6 +34,11 @@ class Answer:
             where a float would lose some of its digits.
         id: Its entity's id, if it is one.
         unit: The unit or currency of a number, if its column has one.
+
+    Examples:
+        >>> result = KGRetriever(index=index).search("Who directed Jaws?")
+        >>> result.answers
+        [Answer(value='Steven Spielberg', id='Steven Spielberg')]
     """
 
     value: Value

@@ -31,6 +31,11 @@ class Entity:
         description: What the input says of it.
         type: Its type or table, if it has one.
         sources: The documents or chunks that it came from.
+
+    Examples:
+        >>> graph = KnowledgeGraph.from_triples([("Ada", "born_in", "London")])
+        >>> graph.entity("Ada").label
+        'Ada'
     """
 
     id: str
@@ -48,6 +53,11 @@ class KnowledgeGraph(Graph):
 
     Attributes:
         report (ReadReport): How the input was read.
+
+    Examples:
+        >>> graph = KnowledgeGraph.from_triples([("Ada", "born_in", "London")])
+        >>> len(graph)
+        1
     """
 
     @classmethod
@@ -86,6 +96,11 @@ class KnowledgeGraph(Graph):
 
         Raises:
             KGRetrieverError: For another kind of object, or a weight that is no cost.
+
+        Examples:
+            >>> import networkx as nx
+            >>> list(KnowledgeGraph.from_networkx(nx.DiGraph([("a", "b")])).triples())
+            [('a', 'related_to', 'b')]
         """
         import networkx as nx
 
@@ -123,6 +138,12 @@ class KnowledgeGraph(Graph):
 
         Raises:
             KGRetrieverError: For what is no document, or if the model's server cannot be used.
+
+        Examples:
+            >>> from langchain_core.documents import Document
+            >>> graph = KnowledgeGraph.from_documents([Document("The ferry leaves at noon.")])
+            >>> len(KGRetriever(index=KGIndex.build(graph)).invoke("the ferry"))
+            1
         """
         from kg_retriever.readers.inputs import read_only_documents
         from kg_retriever.readers.options import ReadOptions
@@ -141,7 +162,13 @@ class KnowledgeGraph(Graph):
         return finished(reading)
 
     def triples(self) -> Iterator[tuple[str, str, str]]:
-        """Each distinct (head id, relation, tail id), in the order of the input."""
+        """Each distinct (head id, relation, tail id), in the order of the input.
+
+        Examples:
+            >>> graph = KnowledgeGraph.from_triples([("Ada", "born_in", "London")])
+            >>> list(graph.triples())
+            [('Ada', 'born_in', 'London')]
+        """
         return map(self.columns.triple, range(len(self)))
 
     def entity(self, id: str) -> Entity:
@@ -155,6 +182,10 @@ class KnowledgeGraph(Graph):
 
         Raises:
             KGRetrieverError: If no entity has this id.
+
+        Examples:
+            >>> demo_graph().entity("Oppenheimer").description
+            '2023 film'
         """
         ids, n_entities = self.columns.ids, self.columns.n_entities
         vertex = bisect_left(ids, str(id), 0, n_entities)
@@ -166,7 +197,13 @@ class KnowledgeGraph(Graph):
         return self._entity(vertex)
 
     def entities(self) -> Iterator[Entity]:
-        """Every entity, in the order of the ids. Literal values are not entities."""
+        """Every entity, in the order of the ids. Literal values are not entities.
+
+        Examples:
+            >>> graph = KnowledgeGraph.from_triples([("Ada", "born_in", "London")])
+            >>> [entity.id for entity in graph.entities()]
+            ['Ada', 'London']
+        """
         return map(self._entity, range(self.columns.n_entities))
 
     def _entity(self, vertex: int) -> Entity:

@@ -20,6 +20,11 @@ class Banks:
 
     The first tree costs at most g - 1 times the optimum, for g ≥ 2 groups. The backward search
     from each group is that group's row of distances, so any back end serves it.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, Banks()).edges)
+        5
     """
 
     def solve(self, problem: Problem) -> Sequence[Solution]:

@@ -35,6 +35,11 @@ class Exact:
 
     Raises:
         KGRetrieverError: For an option out of its range.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, Exact(deadline=5)).edges)
+        5
     """
 
     memory_limit: int = 2**30

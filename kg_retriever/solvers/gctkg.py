@@ -14,6 +14,11 @@ class GCTKG:
 
     Optimal up to three groups, and at most g/2 times the optimum beyond. It takes g rows of
     distances and O(gn) further work.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, GCTKG()).edges)
+        5
     """
 
     exact_distances_up_to = 4  # groups; see `needs_exact_distances`

@@ -31,6 +31,11 @@ class GCTKGPlus:
 
     Raises:
         KGRetrieverError: For an option out of its range.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, GCTKGPlus(rounds=5)).edges)
+        5
     """
 
     exact_distances_up_to = 4  # groups; see `needs_exact_distances`

@@ -22,6 +22,11 @@ class KeyKGPlus:
 
     With `distances="hub-labels"` it reads only the labels of the vertices that it meets, so its
     time does not grow with the graph. Any other back end serves it 2g - 1 whole rows.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, KeyKGPlus()).edges)
+        5
     """
 
     exact_distances_up_to = 4  # groups; see `needs_exact_distances`

@@ -22,6 +22,14 @@ class Problem:
         groups: Each is int32, read-only, ascending and not empty.
         distances: Its `rows(groups)` gives every vertex's distance to each group.
         top_k: The most trees that are wanted.
+
+    Examples:
+        >>> class Counting:
+        ...     def solve(self, problem):
+        ...         print(len(problem.groups), problem.top_k)
+        ...         return GCTKG().solve(problem)
+        >>> tree = index.connect([["Tom Hanks"], ["Meg Ryan"]], Counting())
+        2 1
     """
 
     adjacency: Adjacency
@@ -41,6 +49,11 @@ class Solution:
         lower_bound: No tree for these groups costs less.
         optimal: Whether it is proven the cheapest, on the whole graph.
         objective: The solver's own measure, where that is not the edge cost.
+
+    Examples:
+        >>> import numpy as np
+        >>> Solution(centre=0, edges=np.array([[0, 1]])).optimal
+        False
     """
 
     centre: int
@@ -52,7 +65,15 @@ class Solution:
 
 @runtime_checkable
 class Solver(Protocol):
-    """Anything with this method can be passed as `solver=`."""
+    """Anything with this method can be passed as `solver=`.
+
+    Examples:
+        >>> class Star:
+        ...     def solve(self, problem):
+        ...         return GCTKG().solve(problem)
+        >>> len(index.connect([["Tom Hanks"], ["Meg Ryan"]], Star()).edges)
+        2
+    """
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         """Connect the groups.

@@ -24,6 +24,10 @@ class Result:
         nodes: The ids of all its entities. A route's are in order, from start to end.
         exact: Whether it is proven to be what the query defines, at its rank.
         warnings: Where a limit was met, and which ids were unknown.
+
+    Examples:
+        >>> nearest(index, "Jaws", ["Steven Spielberg"], 1)[0].entities
+        ['Steven Spielberg']
     """
 
     entities: list[str]
@@ -45,11 +49,21 @@ class Result:
         return self._shown.documents
 
     def to_svg(self) -> str:
-        """The drawing, with each group in its own colour."""
+        """The drawing, with each group in its own colour.
+
+        Examples:
+            >>> nearest(index, "Jaws", ["Meg Ryan"], 1)[0].to_svg()[:4]
+            '<svg'
+        """
         return self._shown.to_svg()
 
     def to_html(self) -> str:
-        """One self-contained page that draws it, with pan and zoom."""
+        """One self-contained page that draws it, with pan and zoom.
+
+        Examples:
+            >>> "Meg Ryan" in nearest(index, "Jaws", ["Meg Ryan"], 1)[0].to_html()
+            True
+        """
         return self._shown.to_html()
 
     def _repr_svg_(self) -> str:

@@ -30,6 +30,11 @@ class Auto:
 
     Raises:
         KGRetrieverError: For an option out of its range.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, Auto(effort=2)).edges)
+        5
     """
 
     exact_distances_up_to = 4  # groups; see `needs_exact_distances`

@@ -41,6 +41,11 @@ class DPBF:
 
     Raises:
         KGRetrieverError: For an option out of its range.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, DPBF()).edges)
+        5
     """
 
     def __init__(

@@ -49,6 +49,11 @@ class HB:
 
     Raises:
         KGRetrieverError: For an option out of its range.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, HB(alpha=0.9)).edges)
+        5
     """
 
     def __init__(

@@ -34,6 +34,11 @@ class SketchLS:
 
     Raises:
         KGRetrieverError: For an option out of its range.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, SketchLS()).edges)
+        5
     """
 
     def __init__(self, *, seed: int = 0, refine: bool = True) -> None:

@@ -29,6 +29,11 @@ class Sketch:
 
     Raises:
         KGRetrieverError: For an option out of its range.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, Sketch()).edges)
+        7
     """
 
     def __init__(self, *, seed: int = 0) -> None:
