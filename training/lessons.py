@@ -3,12 +3,12 @@
 from functools import cached_property
 
 import numpy as np
+from kg_retriever.evidence.tree.routes import scored_routes
 
 from kg_retriever.evidence.paths.patterns import scored_paths
 from kg_retriever.evidence.paths.scoring import scored_pieces
 from kg_retriever.evidence.paths.walks import MAX_STEPS, extensions
 from kg_retriever.evidence.tree.anchor_tree import connect_anchors
-from kg_retriever.evidence.tree.routes import scored_routes
 from kg_retriever.learning.features import Features
 from kg_retriever.learning.fit import path_targets
 from kg_retriever.learning.training import TrainingExample
@@ -44,7 +44,8 @@ class Teacher:
         if linker.vectors and topical:
             nearness = list(linker.vectors.steps(linker.vectors.request([w for w, _ in topical])))
         pairs = zip([*topical, (question_word(words), False)], [*nearness, None], strict=True)
-        tables = [word_features(linker.relations, use, near) for use, near in pairs]
+        matches = linker.schema_linker.step_matches
+        tables = [word_features(linker.relations, use, matches(use[0]), n) for use, n in pairs]
         if not (tables := [table for table in tables if table[1] is not None]):
             return None
         steps = np.concatenate([own for own, _ in tables])
@@ -60,7 +61,7 @@ class Teacher:
         return lesson.sampled(is_used, self._rng)
 
     def link(self, linker: Linker) -> TrainingExample | None:
-        hints = linker.vocabulary.hints(self._question)
+        hints = linker.schema_linker.hints(self._question)
         if (links := linker.links(self._question, hints, self._found(linker))) is None:
             return None
         lesson, named = path_targets.start_example(links, self._truth), links.features.named
@@ -127,7 +128,7 @@ class Teacher:
         return self._mentions
 
     def _reading(self, linker: Linker) -> LinkedQuestion | None:
-        hints = linker.vocabulary.hints(self._question, self.example.hints)
+        hints = linker.schema_linker.hints(self._question, self.example.hints)
         if (links := linker.links(self._question, hints, self._found(linker))) is None:
             return None
         if linker.vectors:

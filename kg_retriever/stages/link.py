@@ -65,7 +65,7 @@ def _with_time(state: SearchState) -> SearchState:
 
 def _names_a_date_column(state: SearchState, question: Parse) -> bool:
     """Then "in 2017" is a condition on that column, and no time at which to look at the graph."""
-    matches = state.graph.parser.schema_matcher.schema_matches(question.words, (), ())
+    matches = state.graph.parser.schema_linker.schema_matches(question.words, (), ())
     return any(
         isinstance(column, Field)
         and (column.form == DATE or column.is_year)

@@ -68,7 +68,7 @@ def test_the_chance_of_a_piece_is_calibrated_on_an_unseen_graph(demo_index):
     linker, chances, outcomes = Linker(demo_index, shipped_model()), [], []
     for labelled in (*demo_questions(), *reworded()):
         question = Parse(labelled.text)
-        hints = linker.vocabulary.hints(question)
+        hints = linker.schema_linker.hints(question)
         links = linker.links(question, hints, found_mentions(question, linker.matcher, ()))
         linked = linker.linked(question, hints, links)
         pieces = scored_pieces(linked, scored_paths(linked), 30)

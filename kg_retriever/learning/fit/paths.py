@@ -56,7 +56,7 @@ def _solved(linker: Linker, example: FitExample) -> _SolvedExample | None:
     """None if no short path leads from an entity of the question to an answer."""
     question = Parse(example.question)
     mentions = found_mentions(question, linker.matcher, ())
-    hints = linker.vocabulary.hints(question)
+    hints = linker.schema_linker.hints(question)
     if (links := linker.links(question, hints, mentions)) is None:
         return None
     starts = linker.linked(question, hints, links).starts.origins[:_STARTS_TRIED, 0].tolist()
@@ -88,7 +88,7 @@ def _lexicon(solved: Sequence[_SolvedExample]) -> Lexicon:
 def _corrections(linker: Linker, solved: Sequence[_SolvedExample]) -> Corrections:
     by_head: dict[str, list[TrainingExample]] = {"link": [], "path": []}
     for question, mentions, gold, _ in solved:
-        hints = linker.vocabulary.hints(question)
+        hints = linker.schema_linker.hints(question)
         if links := linker.links(question, hints, mentions):
             linked = linker.linked(question, hints, links)
             paths = scored_paths(linked, gold.guide(linked.starts))

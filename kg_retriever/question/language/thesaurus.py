@@ -26,7 +26,7 @@ def _read() -> dict[str, Senses]:
     return dict(senses)
 
 
-THESAURUS = _read()
+THESAURUS, NO_SENSES = _read(), Senses(set(), set(), set())
 ANSWER_KINDS = {
     words[0]: set(map(root, words[1:])) for words in map(str.split, word_lines("answers.txt"))
 }

@@ -13,8 +13,8 @@ from kg_retriever.question.language import grammar
 from kg_retriever.question.language.english import STOP_WORDS, is_filler, is_rare
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.hints import Vocabulary
 from kg_retriever.question.linking.mentions import Mention
+from kg_retriever.question.linking.schema_linker import SchemaLinker
 from kg_retriever.support.jit import kernel
 
 IN_CONTEXT = dict.fromkeys(("has_asked_step", "any_step_is_asked", "words_in_description"), 0.0)
@@ -41,11 +41,11 @@ def of_entity(graph: Graph, mention: Mention, written: str, place: int) -> dict[
 
 
 def of_mentions(
-    question: Parse, mentions: list[Mention], vocabulary: Vocabulary
+    question: Parse, mentions: list[Mention], schema_linker: SchemaLinker
 ) -> list[dict[str, Any]]:
     words, marked = question.words, question.capitalised
     spans = [(*m.span, m.group.scores[0], m.way == "name") for m in mentions if m.span]
-    rare = [is_rare(word) and not vocabulary.is_relation_word(word) for word in words]
+    rare = [is_rare(word) and not schema_linker.is_relation_word(word) for word in words]
     # How much each exact name stands out: by its capitals, its rare words and its length.
     exact = [
         (start, stop, any(marked[start:stop]) + any(rare[start:stop]) + (stop > start + 1))
@@ -88,7 +88,8 @@ def of_mentions(
             "content_share": len(content) / len(own),
             "share_of_question": len(content) / max(1, n_content),
             "has_rare_word": any(map(is_rare, own)),
-            "is_relation_words": bool(content) and all(map(vocabulary.is_relation_word, content)),
+            "is_relation_words": bool(content)
+            and all(map(schema_linker.is_relation_word, content)),
             "is_filler": all(map(is_filler, own)),
             "is_a_number": own[0].isdigit() and len(own) == 1,
             "is_answer_noun": noun is not None and start <= noun < stop,
@@ -99,12 +100,12 @@ def of_mentions(
             "after_an_opener": before in grammar.OPENERS,
             "after_an_article": before in grammar.ARTICLES,
             "after_a_question_word": before in grammar.QUESTION_WORDS,
-            "after_a_relation_word": vocabulary.is_relation_word(before),
+            "after_a_relation_word": schema_linker.is_relation_word(before),
             "beside_a_joiner": before in grammar.JOINERS or after in grammar.JOINERS,
             "closes_the_question": after == "",
             "before_a_closer": after in grammar.CLOSERS,
             "before_of": after == "of",
-            "before_a_relation_word": vocabulary.is_relation_word(after),
+            "before_a_relation_word": schema_linker.is_relation_word(after),
             "beside_a_capital": any(map(marked.__getitem__, beside)),
             "beside_a_name": not in_a_name.isdisjoint(beside),
             "beside_an_unknown_word": not unknown.isdisjoint(beside),

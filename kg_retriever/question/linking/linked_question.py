@@ -18,6 +18,7 @@ from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.hints import Hints
 from kg_retriever.question.linking.links import Links
 from kg_retriever.question.linking.relations import RelationMatcher
+from kg_retriever.question.linking.schema_linker import SchemaLinker
 from kg_retriever.question.linking.starts import Starts
 from kg_retriever.support.jit import kernel
 
@@ -29,12 +30,16 @@ _OF_LINKS = ("degree", "is_literal", "asks_for_a_connection")
 class LinkedQuestion:
     index: KGIndex
     model: Model
-    relations: RelationMatcher
+    schema_linker: SchemaLinker
     question: Parse
     hints: Hints
     links: Links
     starts: Starts
     meant_by: Callable[[int], tuple[int, ...]]  # a vertex, with its duplicates and namesakes
+
+    @property
+    def relations(self) -> RelationMatcher:
+        return self.schema_linker.relations
 
     @cached_property
     def asked(self) -> np.ndarray:
@@ -73,7 +78,7 @@ class LinkedQuestion:
     def roles(self) -> tuple[np.ndarray, np.ndarray]:
         """The steps that lead to what the answer noun names, and each step's share of such ends."""
         noun = self.answer_noun
-        return self.relations.roles("" if noun is None else self.hints.words[noun])
+        return self.schema_linker.roles("" if noun is None else self.hints.words[noun])
 
     @cached_property
     def start_features(self) -> Features:

@@ -14,11 +14,11 @@ from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.corrections import corrected
 from kg_retriever.learning.model import Model
 from kg_retriever.query.schema.schema import schema_of
-from kg_retriever.question.language.english import content_words, is_filler, root
+from kg_retriever.question.language.english import content_words, is_filler
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.duplicates import with_duplicates
 from kg_retriever.question.linking.glossary import Glossary
-from kg_retriever.question.linking.hints import Hints, Vocabulary
+from kg_retriever.question.linking.hints import Hints
 from kg_retriever.question.linking.lexicon import read_lexicon
 from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.links import Links, scored_links
@@ -26,7 +26,8 @@ from kg_retriever.question.linking.matcher import Matcher
 from kg_retriever.question.linking.mentions import Mention, found_mentions, topic_mention
 from kg_retriever.question.linking.near_names import NameChecker
 from kg_retriever.question.linking.relations import relation_matcher
-from kg_retriever.question.linking.schema_matches import embeddable
+from kg_retriever.question.linking.schema_linker import SchemaLinker, embeddable
+from kg_retriever.question.linking.schema_terms import terms_of_schema
 from kg_retriever.question.linking.starts import chosen_starts
 from kg_retriever.question.linking.topics import described_by
 from kg_retriever.question.linking.vectors import EmbeddingError, Vectors, entity_text
@@ -51,22 +52,21 @@ class Linker:
         self.matcher = matcher = Matcher(index.graph, index.names)
         self.relations = relation_matcher(index.graph)
         lexicon = read_lexicon(index.attachments.get("lexicon"), index.graph.columns)
-        self.vocabulary = Vocabulary(self.relations, self.model, lexicon)
         self.schema = schema = schema_of(index.graph)
         self.glossary = Glossary.read(index.attachments.get("glossary"), schema)
+        self.schema_linker = SchemaLinker(
+            terms_of_schema(schema), self.relations, self.model, vectors, lexicon, self.glossary
+        )
         factors = np.empty(0) if index.relation_factors is None else index.relation_factors
         self.barred = schema.store.with_their_parts(np.flatnonzero(np.isinf(factors)).tolist())
         self._duplicates = lru_cache(_VERTICES_CACHED)(lambda v: with_duplicates(v, matcher))
         self.nearest_names = lru_cache(_VERTICES_CACHED)(self._nearest_names)
-        self._type_words = {
-            root(word) for kind in schema.kinds for word in content_words(kind.name)
-        }
 
     def link(
         self, question: Parse, mentions: list[Mention], are_given: bool, suggested: Sequence[str]
     ) -> LinkResult:
         """Where spelling finds no anchor, or not a given one, it is sought by topic and meaning."""
-        hints, warnings = self.vocabulary.hints(question, suggested), []
+        hints, warnings = self.schema_linker.hints(question, suggested), []
         links = self.links(question, hints, mentions, are_given)
         links = links if links and links.names_something else None
         keywords = [m.keyword for m in mentions if are_given and not m.group.vertices]
@@ -97,20 +97,19 @@ class Linker:
         self, question: Parse, anchors: Sequence[Mention], suggested: Sequence[str]
     ) -> LinkedQuestion | None:
         """With just these anchors."""
-        hints = self.vocabulary.hints(question, suggested)
+        hints = self.schema_linker.hints(question, suggested)
         links = self.links(question, hints, anchors, are_given=True)
         return self.linked(question, hints, links) if links else None
 
     def checker(self, question: Parse, anchors: Sequence[Mention] = ()) -> NameChecker:
-        return NameChecker(question, anchors, self.matcher, self.is_schema_word, self.nearest_names)
+        return NameChecker(
+            question, anchors, self.matcher, self.schema_linker.is_schema_word, self.nearest_names
+        )
 
     def mentions(self, question: Parse, suggested: Sequence[str] = ()) -> list[Mention]:
         """Every match of the question's words that the words beside it do not contradict."""
         found = found_mentions(question, self.matcher, suggested)
-        return without_other_names(question, found, self.matcher, self.is_schema_word)
-
-    def is_schema_word(self, word: str) -> bool:
-        return self.vocabulary.is_relation_word(word) or root(word) in self._type_words
+        return without_other_names(question, found, self.matcher, self.schema_linker.is_schema_word)
 
     def meant_by(self, vertex: int) -> tuple[int, ...]:
         """All that an answer about the vertex must cover: its duplicates, and their namesakes."""
@@ -135,12 +134,21 @@ class Linker:
         if not (found := [mention for mention in mentions if mention.group.vertices]):
             return None
         graph = self.index.graph
-        return scored_links(graph, self.model, self.vocabulary, question, hints, found, are_given)
+        return scored_links(
+            graph, self.model, self.schema_linker, question, hints, found, are_given
+        )
 
     def linked(self, question: Parse, hints: Hints, links: Links) -> LinkedQuestion:
         starts = chosen_starts(question, hints, links, self._duplicates)
         return LinkedQuestion(
-            self.index, self.model, self.relations, question, hints, links, starts, self.meant_by
+            self.index,
+            self.model,
+            self.schema_linker,
+            question,
+            hints,
+            links,
+            starts,
+            self.meant_by,
         )
 
     def by_meaning(
@@ -148,13 +156,13 @@ class Linker:
     ) -> tuple[Hints, list[Mention]]:
         """The hints with their meanings, and entities for the `lost` mentions, from one request."""
         assert self.vectors is not None
-        vectors, vocabulary, columns = self.vectors, self.vocabulary, self.index.graph.columns
+        vectors, schema_linker, columns = self.vectors, self.schema_linker, self.index.graph.columns
         named = set() if links is None else links.named_places
         sentence = " ".join(word for place, word in enumerate(question.words) if place not in named)
         uses = [
             use for use, place in zip(hints.uses, hints.places, strict=True) if place not in named
         ]
-        meanings = vocabulary.known_meanings(uses)
+        meanings = schema_linker.known_meanings(uses)
         new = [use for use in dict.fromkeys(uses) if use not in meanings]
         keywords = [mention.keyword for mention in lost]
         shortlist: list[int] = []
@@ -169,10 +177,10 @@ class Linker:
         )
         nearness = vectors.steps(asked)
         for use, own in zip(new, nearness[1:], strict=True):
-            meanings[use] = vocabulary.learn_meaning(use, own)
+            meanings[use] = schema_linker.learn_meaning(use, own)
         entities = dict(zip(shortlist, of_entities, strict=True))
         found = [
             replace(mention, group=self.matcher.group(vectors.nearest(vector, entities)))
             for mention, vector in zip(lost, of_keywords, strict=True)
         ]
-        return vocabulary.with_meanings(hints, meanings, nearness[0]), found
+        return schema_linker.with_meanings(hints, meanings, nearness[0]), found

@@ -15,7 +15,7 @@ from kg_retriever.learning.model import Model, chances, log_total
 from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.hints import Hints, Vocabulary
+from kg_retriever.question.linking.hints import Hints
 from kg_retriever.question.linking.link_features import (
     IN_CONTEXT,
     in_context,
@@ -24,6 +24,7 @@ from kg_retriever.question.linking.link_features import (
 )
 from kg_retriever.question.linking.matcher import RESPACED
 from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.schema_linker import SchemaLinker
 
 _MOST_MENTIONS = 256
 _NAMESAKES = 12
@@ -77,7 +78,7 @@ class Links:
 def scored_links(
     graph: Graph,
     model: Model,
-    vocabulary: Vocabulary,
+    schema_linker: SchemaLinker,
     question: Parse,
     hints: Hints,
     mentions: Sequence[Mention],
@@ -87,7 +88,7 @@ def scored_links(
     if len(mentions) > _MOST_MENTIONS:
         mentions = sorted(mentions, key=lambda m: (-m.group.scores[0], -len(m.keyword)))
     mentions = list(mentions[:_MOST_MENTIONS])
-    records, pairs, shared = [], [], of_mentions(question, mentions, vocabulary)
+    records, pairs, shared = [], [], of_mentions(question, mentions, schema_linker)
     for owner, mention in enumerate(mentions):
         most = _NAMESAKES if mention.way in ("name", "topic", "description") else _NEAR_NAMES
         written = fold(mention.keyword)

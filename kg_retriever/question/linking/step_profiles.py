@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
+from functools import cached_property
 
 import numpy as np
 
@@ -54,6 +55,7 @@ class StepProfiles:
             "relation_frequency": np.log(shares).repeat(2),
         }
 
+    @cached_property
     def shares_by_term(self) -> dict[str, dict[int, float]]:
         """For each root, the steps whose ends it often describes, and how often."""
         terms = {end: _kind_terms(self._columns, end) for end in set(self.ends.tolist())}
