@@ -85,7 +85,7 @@ class Course:
         ]
         for teacher in self.teachers:  # so that each process finds them embedded
             if teacher.case.is_embedded:
-                QueryParser.of(linkers[teacher.case.index, True]).schema_matcher.embed(
+                QueryParser.of(linkers[teacher.case.index, True]).schema_linker.embed(
                     teacher.question.words
                 )
 

@@ -26,11 +26,11 @@ class Teacher:
         """A term is meant if the query uses it, unless another word says it exactly."""
         if (gold := self.case.gold) is None:
             return
-        schema_matcher, ids = reader.schema_matcher, reader.schema.store.relation_ids
-        schema_matcher.embed(words := [w for w in self.question.words if w not in STOP_WORDS])
+        schema_linker, ids = reader.schema_linker, reader.schema.store.relation_ids
+        schema_linker.embed(words := [w for w in self.question.words if w not in STOP_WORDS])
         used = {
             term.root
-            for element, terms in schema_matcher.terms.of.items()
+            for element, terms in schema_linker.terms.of.items()
             if (ids[element.relation] if isinstance(element, Field) else element.id).lower()
             in gold.names
             for term in terms
@@ -38,7 +38,7 @@ class Teacher:
         named = {self.question.words[p] for m in self.mentions if m.way == "name" for p in m.places}
         said = set(map(root, words))
         for word in set(words) - named:
-            for term, record in schema_matcher.records(word).items():
+            for term, record in schema_linker.records(word).items():
                 if term not in said:
                     yield Exercise("term", [record], [term in used], term not in used)
 

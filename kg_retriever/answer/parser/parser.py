@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cached_property
 from itertools import chain
 
 import numpy as np
@@ -29,10 +28,9 @@ from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.linker import MOST_WORDS, Linker
 from kg_retriever.question.linking.matcher import Matcher
 from kg_retriever.question.linking.mentions import Mention
-from kg_retriever.question.linking.schema_matches import SchemaMatcher
-from kg_retriever.question.linking.schema_terms import SchemaTerms
+from kg_retriever.question.linking.schema_linker import SchemaLinker
 from kg_retriever.question.linking.values import ValueFinder
-from kg_retriever.question.linking.vectors import EmbeddingError, Vectors
+from kg_retriever.question.linking.vectors import EmbeddingError
 
 _PLAIN = {"and", "both", "same", "common", "any", "now", "contains", "distinct", "between"}
 _PLAIN |= set(UNCOMPUTED)
@@ -59,29 +57,17 @@ def may_be_about_sets(
 
 
 class QueryParser:
-    def __init__(
-        self,
-        schema: Schema,
-        matcher: Matcher,
-        model: Model,
-        vectors: Vectors | None,
-        glossary: Glossary,
-    ) -> None:
-        self.schema, self.matcher, self.model, self.glossary = schema, matcher, model, glossary
-        self._vectors, self._values = vectors, ValueFinder(schema, matcher)
+    def __init__(self, schema: Schema, matcher: Matcher, schema_linker: SchemaLinker) -> None:
+        self.schema, self.matcher, self.schema_linker = schema, matcher, schema_linker
+        self.model, self.glossary = schema_linker.model, schema_linker.glossary
+        self._values = ValueFinder(schema, matcher)
 
     @classmethod
     def of(cls, linker: Linker) -> QueryParser:
-        return cls(linker.schema, linker.matcher, linker.model, linker.vectors, linker.glossary)
-
-    @cached_property
-    def schema_matcher(self) -> SchemaMatcher:
-        return SchemaMatcher(
-            SchemaTerms(self.schema), self.model, self._vectors, self.glossary.elements
-        )
+        return cls(linker.schema, linker.matcher, linker.schema_linker)
 
     def adapted(self, model: Model, glossary: Glossary) -> QueryParser:
-        return QueryParser(self.schema, self.matcher, model, self._vectors, glossary)
+        return QueryParser(self.schema, self.matcher, self.schema_linker.adapted(model, glossary))
 
     def operators(self, question: Parse) -> Operators:
         return self.glossary.operators_in(question)
@@ -89,7 +75,7 @@ class QueryParser:
     def context(self, question: Parse, mentions: Sequence[Mention]) -> QuestionContext:
         words, idle = self.glossary.spelled(question.words), self.glossary.idle
         with suppress(EmbeddingError):  # the matching of names has warned of it
-            self.schema_matcher.embed(words)
+            self.schema_linker.embed(words)
         values = self._values.values(question, mentions)
         spans = [range(*v.span) for v in values if v.score == 1 and v.span[1] - v.span[0] > 1]
         operators = self.operators(question)
@@ -102,7 +88,7 @@ class QueryParser:
             operators,
             quantities(question),
             values,
-            self.schema_matcher.schema_matches(
+            self.schema_linker.schema_matches(
                 words, {place for span in spans for place in span}, explained
             ),
             [place for place, word in enumerate(words) if word in idle],

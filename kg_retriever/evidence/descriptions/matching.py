@@ -45,7 +45,9 @@ def described(
     ]
     explained = places_of_all(anchors).union(claimed, _asking(linked) if anchors else ())
     free = [
-        p for p in content if not (p in explained or linker.vocabulary.is_relation_word(words[p]))
+        p
+        for p in content
+        if not (p in explained or linker.schema_linker.is_relation_word(words[p]))
     ]
     if not free or not (hits := hits_of(linker.index.description_index, words, free, content)):
         return None

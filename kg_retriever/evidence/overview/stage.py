@@ -25,4 +25,4 @@ def _asks_for_an_overview(state: SearchState) -> bool:
     if not state.graph.has_entities:
         return True
     types = {stem(kind.name.lower()) for kind in linker.schema.kinds}
-    return not any(stem(w) in types or linker.vocabulary.is_relation_word(w) for w in words)
+    return not any(stem(w) in types or linker.schema_linker.is_relation_word(w) for w in words)
