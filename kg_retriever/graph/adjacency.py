@@ -60,7 +60,7 @@ class Adjacency(NamedTuple):
         cursors, outputs = offsets[:-1].copy(), (neighbours, costs if uneven else costs[:0])
         _merge_parallels(*incidence, factors, given, cursors, *outputs)
         if weights == "degree":
-            _charge_tolls(offsets, neighbours, np.log2(1.0 + degrees), costs)
+            _scale_by_degree(offsets, neighbours, np.log2(1.0 + degrees), costs)
         if uneven and float(costs.max(initial=0)) * len(degrees) == np.inf:
             raise KGRetrieverError("The edge costs are too large to add up. Scale them down.")
         return cls(offsets, frozen(neighbours), frozen(costs), bool((costs == 1).all()))
@@ -84,7 +84,7 @@ class Adjacency(NamedTuple):
             np.ones(offsets[-1]),
         )
         if weights == "degree":
-            _charge_tolls(offsets, neighbours, np.log2(1.0 + np.diff(offsets)), costs)
+            _scale_by_degree(offsets, neighbours, np.log2(1.0 + np.diff(offsets)), costs)
         return Adjacency(
             offsets, frozen(neighbours), frozen(costs), bool(costs.max(initial=1) == 1)
         )
@@ -140,12 +140,12 @@ def _merge_parallels(
             is_new = last_added[end] != vertex
             last_added[end] = vertex
             cursors[end] += is_new
-            place = np.uint64(cursors[end] - 1)
-            neighbours[place] = vertex
+            position = np.uint64(cursors[end] - 1)
+            neighbours[position] = vertex
             if len(costs):
                 if len(given):
                     cost *= given[triples[slot]]
-                costs[place] = cost if is_new else min(cost, costs[place])
+                costs[position] = cost if is_new else min(cost, costs[position])
 
 
 @kernel
@@ -174,20 +174,20 @@ def _extend(
                 out[size], size = end, size + 1
         if size > stop:  # merge the new ends into the row, from the back
             added, last = out[stop:size].copy(), stop - 1
-            for place in range(len(added) - 1, -1, -1):
-                while last >= out_offsets[vertex] and out[last] > added[place]:
-                    out[last + place + 1], last = out[last], last - 1
-                out[last + place + 1] = added[place]
+            for position in range(len(added) - 1, -1, -1):
+                while last >= out_offsets[vertex] and out[last] > added[position]:
+                    out[last + position + 1], last = out[last], last - 1
+                out[last + position + 1] = added[position]
         out_offsets[vertex + 1] = size
 
 
 @kernel
-def _charge_tolls(
-    offsets: np.ndarray, neighbours: np.ndarray, tolls: np.ndarray, costs: np.ndarray
+def _scale_by_degree(
+    offsets: np.ndarray, neighbours: np.ndarray, factors: np.ndarray, costs: np.ndarray
 ) -> None:
-    """Multiply each edge's cost by the higher toll of its two ends."""
-    for vertex in range(len(tolls)):
-        toll = tolls[vertex]
+    """Multiply each edge's cost by the higher factor of its two ends."""
+    for vertex in range(len(factors)):
+        factor = factors[vertex]
         for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
-            other = tolls[np.uint32(neighbours[slot])]
-            costs[slot] *= other if other > toll else toll
+            other = factors[np.uint32(neighbours[slot])]
+            costs[slot] *= other if other > factor else factor

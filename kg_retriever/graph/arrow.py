@@ -84,8 +84,8 @@ class Cells(NamedTuple):
         """A column whose row `i` has the values of row `rows[i]`. This one is sorted by row."""
         starts, ends = np.searchsorted(self.rows, rows), np.searchsorted(self.rows, rows, "right")
         new_rows = np.repeat(np.arange(len(rows)), ends - starts)
-        places = np.arange(len(new_rows)) + (ends - np.cumsum(ends - starts))[new_rows]
-        return Cells(new_rows, take(self.values, places))
+        positions = np.arange(len(new_rows)) + (ends - np.cumsum(ends - starts))[new_rows]
+        return Cells(new_rows, take(self.values, positions))
 
     def moved(self, new_rows: np.ndarray) -> Cells:
         """The same values, with row `i` now called `new_rows[i]`."""

@@ -66,19 +66,19 @@ def build_columns(draft: Draft) -> Columns:
 
 
 def _number(arrays: Sequence[pa.Array]) -> tuple[pa.Array, list[np.ndarray]]:
-    """The distinct texts in byte order, and a stack of each array's places among them."""
+    """The distinct texts in byte order, and each array as indices into them, last array first."""
     texts = [array.dictionary if pa.types.is_dictionary(array.type) else array for array in arrays]
     encoded = pa.chunked_array(texts, TEXT).dictionary_encode()
     if len(encoded) == 0:
         return text_array([]), [np.empty(0, np.int32) for _ in arrays]
     distinct = encoded.chunks[-1].dictionary
     order = to_numpy(pc.sort_indices(distinct))
-    places = np.empty(len(order), np.int32)
-    places[order] = np.arange(len(order), dtype=np.int32)
+    positions = np.empty(len(order), np.int32)
+    positions[order] = np.arange(len(order), dtype=np.int32)
     chunks = (chunk for chunk in encoded.chunks if len(chunk))
     numbers = []
     for array, text in zip(arrays, texts, strict=True):
-        found = places[to_numpy(next(chunks).indices)] if len(text) else places[:0]
+        found = positions[to_numpy(next(chunks).indices)] if len(text) else positions[:0]
         numbers.append(found if array is text else found[to_numpy(array.indices)])
     return take(distinct, order), numbers[::-1]
 
@@ -88,7 +88,7 @@ def _concatenate(parts: Iterable[np.ndarray]) -> np.ndarray:
 
 
 def _distinct(*columns: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:
-    """The first of each set of equal rows, in order, and each row's place among those."""
+    """The first of each set of equal rows, in order, and each row's position among those."""
     keys = columns[0].astype(np.int64)
     for column in columns[1:]:
         size = int(column.max(initial=0)) + 1
@@ -106,9 +106,9 @@ def _distinct(*columns: np.ndarray) -> tuple[np.ndarray | slice, np.ndarray]:
     firsts = np.minimum.reduceat(order, starts)
     is_first = np.zeros(len(keys), bool)
     is_first[firsts] = True
-    places = np.cumsum(is_first, dtype=np.int32)[firsts] - 1
+    positions = np.cumsum(is_first, dtype=np.int32)[firsts] - 1
     merged = np.empty(len(keys), np.int32)
-    merged[order] = np.repeat(places, np.diff(starts, append=len(keys)))
+    merged[order] = np.repeat(positions, np.diff(starts, append=len(keys)))
     return is_first, merged
 
 
@@ -187,7 +187,7 @@ class _Notes:
         return StringLists(self._offsets(cells), Strings.from_arrow(cells.values))
 
     def claims(self, has_no_other_record: bool = False) -> StringLists:
-        """For the rows whose merged columns do not tell which source said what."""
+        """What each source said, stored only for rows whose merged columns would not tell that."""
         citing = (
             block.notes.get(name) for block, _ in self._blocks for name in ("sources", "needs")
         )
@@ -210,20 +210,22 @@ class _Notes:
         is_wanted = is_special | ((sourced > 0) & (is_merged | has_no_other_record))
         found: dict[int, list[Claim]] = {row: [] for row in is_wanted.nonzero()[0].tolist()}
         for block, to in self._blocks if found else ():
-            own: dict[int, Claim] = {row: {} for row in is_wanted[to].nonzero()[0].tolist()}
+            of_block: dict[int, Claim] = {row: {} for row in is_wanted[to].nonzero()[0].tolist()}
             for name, cells in block.notes.items():
                 if name == "traits":  # they hold for every source
                     continue
                 cells = cells.where(is_wanted[to[cells.rows]])
                 for row, value in zip(cells.rows.tolist(), cells.values.to_pylist(), strict=True):
-                    own[row].setdefault(name, []).append(value)
+                    of_block[row].setdefault(name, []).append(value)
             costs = getattr(block, "costs", None)
-            for row, claim in own.items():
+            for row, claim in of_block.items():
                 if costs is not None and not np.isnan(costs[row]):
                     claim["costs"] = [costs.item(row)]
                 found[to.item(row)].append(claim)
-        texts = {row: written(own, has_no_other_record) for row, own in found.items()}
-        return self.lists(Cells.of([(row, text) for row, own in texts.items() for text in own]))
+        texts = {row: written(of_row, has_no_other_record) for row, of_row in found.items()}
+        return self.lists(
+            Cells.of([(row, text) for row, listed in texts.items() for text in listed])
+        )
 
     def _offsets(self, cells: Cells) -> np.ndarray:
         return offsets_of(np.bincount(cells.rows, minlength=self._count))

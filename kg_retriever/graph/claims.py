@@ -1,4 +1,7 @@
-"""What each source said of an entity, relation or triple, where a merged row would not tell."""
+"""A claim is what one source said of an entity, a relation or a triple.
+
+Rows from several sources are merged, so their claims are stored too, for filters by source.
+"""
 
 from __future__ import annotations
 
@@ -22,7 +25,10 @@ ONLY_IN_CLAIMS = ("chunks", "needs", "spare_types", "spare_labels")
 
 
 def written(claims: Iterable[Claim], has_no_other_record: bool = False) -> list[str]:
-    """Nothing if the merged row says as much. A relation has no column of sources to say it."""
+    """The claims as JSON texts, or none if the row's merged columns give the same information.
+
+    `has_no_other_record` is for a relation, which has no column of sources.
+    """
     filled = [{name: values for name, values in claim.items() if values} for claim in claims]
     # Equal claims merge, unless they have properties: two payments of 20 are two payments.
     keyed = {

@@ -54,7 +54,7 @@ class Columns:
     triple_claims: StringLists = field(default_factory=StringLists.of)
 
     def said_of(self, triple: int) -> str:
-        """Its description, and then its properties."""
+        """A triple's description and properties, as one text."""
         parts = (self.triple_descriptions.get(triple), readable(self.records.get(triple)))
         return " ".join(filter(None, parts))
 
@@ -62,12 +62,16 @@ class Columns:
     def records(self) -> StringLists:
         """`properties`, with one record for each event: a fact that texts repeat counts once."""
         relations = range(len(self.relation_traits) if len(self.properties) else 0)
-        retold = [own for own in relations if traits.RETOLD in self.relation_traits.get(own)]
+        retold = [
+            number for number in relations if traits.RETOLD in self.relation_traits.get(number)
+        ]
         if not retold:
             return self.properties
         rows = enumerate(np.isin(self.relations, retold).tolist())
         lists = ((self.properties.get(triple), is_retold) for triple, is_retold in rows)
-        return StringLists.of(list(dict.fromkeys(own)) if is_so else own for own, is_so in lists)
+        return StringLists.of(
+            list(dict.fromkeys(listed)) if is_so else listed for listed, is_so in lists
+        )
 
     def with_conventions(self, decimal: str | None, day_first: bool | None) -> Columns:
         """With the user's options as traits of every relation whose format did not settle them."""
@@ -76,8 +80,9 @@ class Columns:
         if not given:
             return self
         rows = (
-            own + [traits.trait(n, v) for n, v in given.items() if not traits.value_of(own, n)]
-            for own in map(self.relation_traits.get, range(len(self.relation_ids)))
+            declared
+            + [traits.trait(n, v) for n, v in given.items() if not traits.value_of(declared, n)]
+            for declared in map(self.relation_traits.get, range(len(self.relation_ids)))
         )
         return replace(self, relation_traits=StringLists.of(rows))
 

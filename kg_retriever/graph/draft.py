@@ -31,13 +31,16 @@ class TripleBlock:
         """Only some rows. The columns are encoded again, so that no dropped id stays in them."""
         if keep.all():
             return self
-        rows, places = np.flatnonzero(keep), np.cumsum(keep) - 1
+        rows, positions = np.flatnonzero(keep), np.cumsum(keep) - 1
         heads, relations, tails = (
             take(column, rows).dictionary_decode().dictionary_encode()
             for column in (self.heads, self.relations, self.tails)
         )
         costs = None if self.costs is None else self.costs[keep]
-        notes = {name: own.where(keep[own.rows]).moved(places) for name, own in self.notes.items()}
+        notes = {
+            name: cells.where(keep[cells.rows]).moved(positions)
+            for name, cells in self.notes.items()
+        }
         return TripleBlock(heads, relations, tails, self.literal, costs, notes)
 
 

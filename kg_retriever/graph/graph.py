@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 class Graph:
-    """Columns, with the triples at each vertex and the vertex of each id; and texts beside them."""
+    """The triples as columns, with look-ups by vertex and by id, and any passages."""
 
     def __init__(
         self,

@@ -147,10 +147,10 @@ def _merge(
         start, old = size, old_vertices[vertex]
         if old >= 0 and n_kept == len(triple_map):  # none goes, so the loop needs no branch
             first, to = np.uint64(offsets[old]), np.uint64(start)
-            for place in range(np.uint64(offsets[old + 1] - offsets[old])):
-                out_steps[to + place] = step_map[np.uint32(steps[first + place])]
-                out_ends[to + place] = vertex_map[np.uint32(ends[first + place])]
-                out_triples[to + place] = triples[first + place]
+            for position in range(np.uint64(offsets[old + 1] - offsets[old])):
+                out_steps[to + position] = step_map[np.uint32(steps[first + position])]
+                out_ends[to + position] = vertex_map[np.uint32(ends[first + position])]
+                out_triples[to + position] = triples[first + position]
             size += offsets[old + 1] - offsets[old]
         elif old >= 0:
             for slot in range(np.uint64(offsets[old]), np.uint64(offsets[old + 1])):

@@ -49,7 +49,7 @@ class Origin:
 
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> Origin:
-        """Format versions 1 to 3 saved none."""
+        """`values` is empty for format versions 1 to 3."""
         folders = {Path(folder): prefix for folder, prefix in values.get("folders", {}).items()}
         saved = values.get("tables")
         tables = None if saved is None else tuple(map(TableEntry.from_json, saved))

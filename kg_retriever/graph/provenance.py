@@ -27,46 +27,57 @@ _SHARED = ("labels", "spare_labels", "types", "costs")
 
 def limited_to(graph: Graph, names: Collection[str]) -> Columns:
     """`names` are sources and ids of passages. What has no source is left out."""
-    old, judge = graph.columns, _Judge(graph.passages, names.__contains__, keeps_unsourced=False)
+    old, claim_filter = (
+        graph.columns,
+        _ClaimFilter(graph.passages, names.__contains__, keeps_unsourced=False),
+    )
     of_triples = {
-        row: own
+        row: remaining
         for row in citing(old.sources, names)
-        if (own := judge.remaining(claims.of_triple(old, row), partial(old.sources.get, row)))
+        if (
+            remaining := claim_filter.remaining(
+                claims.of_triple(old, row), partial(old.sources.get, row)
+            )
+        )
     }
     triples = np.zeros(len(old.heads), bool)
     triples[list(of_triples)] = True
     ends = np.union1d(old.heads[triples], old.tails[triples])
     of_entities = {
-        vertex: judge.remaining(claims.of_entity(old, vertex), partial(_sources_of, graph, vertex))
+        vertex: claim_filter.remaining(
+            claims.of_entity(old, vertex), partial(_sources_of, graph, vertex)
+        )
         for vertex in {*ends[ends < old.n_entities].tolist(), *citing(old.entity_sources, names)}
     }
     entities = np.zeros(old.n_entities, bool)
-    entities[[vertex for vertex, own in of_entities.items() if own]] = True
-    return subgraph(old, triples, entities, of_triples, of_entities, judge.of_relations(old))
+    entities[[vertex for vertex, remaining in of_entities.items() if remaining]] = True
+    return subgraph(old, triples, entities, of_triples, of_entities, claim_filter.of_relations(old))
 
 
 def withdrawn(graph: Graph, names: Collection[str]) -> Columns:
-    """Without what rests on those sources or passages alone."""
+    """The graph without the facts and names that only these sources or passages support."""
     old = graph.columns
-    judge = _Judge(graph.passages, lambda name: name not in names, keeps_unsourced=True)
+    claim_filter = _ClaimFilter(
+        graph.passages, lambda name: name not in names, keeps_unsourced=True
+    )
     of_triples = {
-        row: judge.remaining(claims.of_triple(old, row), list)
+        row: claim_filter.remaining(claims.of_triple(old, row), list)
         for row in {*citing(old.sources, names), *_needing(old.triple_claims, names)}
     }
     of_entities = {
-        vertex: judge.remaining(claims.of_entity(old, vertex), list)
+        vertex: claim_filter.remaining(claims.of_entity(old, vertex), list)
         for vertex in {*citing(old.entity_sources, names), *_needing(old.entity_claims, names)}
     }
-    of_relations = judge.of_relations(old) if names else {}
+    of_relations = claim_filter.of_relations(old) if names else {}
     if not (of_triples or of_entities or of_relations):
         return old
     triples = np.ones(len(old.heads), bool)
-    triples[[row for row, own in of_triples.items() if not own]] = False
+    triples[[row for row, remaining in of_triples.items() if not remaining]] = False
     entities = np.ones(old.n_entities, bool)
     for vertex in {*old.heads[~triples].tolist(), *old.tails[~triples].tolist(), *of_entities}:
         if vertex < old.n_entities:
-            own = of_entities.get(vertex, claims.of_entity(old, vertex))
-            entities[vertex] = any(any(claim.values()) for claim in own)
+            remaining = of_entities.get(vertex, claims.of_entity(old, vertex))
+            entities[vertex] = any(any(claim.values()) for claim in remaining)
     return subgraph(old, triples, entities, of_triples, of_entities, of_relations)
 
 
@@ -74,11 +85,11 @@ def _needing(stored: StringLists, names: Collection[str]) -> list[int]:
     """The rows with a claim whose words were taken from any of `names`."""
     if not (names and len(stored.values)):
         return []
-    places = to_numpy(pc.match_substring(stored.values.to_arrow(), '"needs"')).nonzero()[0]
+    positions = to_numpy(pc.match_substring(stored.values.to_arrow(), '"needs"')).nonzero()[0]
     return [
-        int(stored.offsets.searchsorted(place, "right")) - 1
-        for place in places.tolist()
-        if any(name in names for name in json.loads(stored.values[place]).get("needs", ()))
+        int(stored.offsets.searchsorted(position, "right")) - 1
+        for position in positions.tolist()
+        if any(name in names for name in json.loads(stored.values[position]).get("needs", ()))
     ]
 
 
@@ -90,17 +101,19 @@ def citing(sources: StringLists, names: Collection[str]) -> list[int]:
     return list(np.unique(sources.offsets.searchsorted(found, "right") - 1).tolist())
 
 
-class _Judge:
+class _ClaimFilter:
     def __init__(self, passages: Passages, counts: Callable[[str], bool], keeps_unsourced: bool):
         self._counts, self._keeps_unsourced = counts, keeps_unsourced
         self._files = cache(
             lambda name: None if (row := passages.row_of(name)) < 0 else passages.sources.get(row)
         )
 
-    def remaining(self, own: Sequence[Claim], all_sources: Callable[[], list[str]]) -> list[Claim]:
-        """A claim with no source is taken to be of `all_sources`, those of its row."""
+    def remaining(
+        self, given: Sequence[Claim], all_sources: Callable[[], list[str]]
+    ) -> list[Claim]:
+        """The claims that the filter allows. One with no source counts as from `all_sources`."""
         kept, of_the_row = [], cache(lambda: self._verdicts(all_sources(), ()))
-        for claim in own:
+        for claim in given:
             if not all(map(self._counts, claim.get("needs", ()))):
                 if "spare_types" not in claim:
                     continue
@@ -120,9 +133,9 @@ class _Judge:
         """What remains of each relation's names. Those that no source gave serve every source."""
         restated = {}
         for relation in np.flatnonzero(np.diff(columns.relation_claims.offsets)).tolist():
-            own = claims.of_relation(columns, relation)
-            left = [c for c in own if not c.get("sources") or self.remaining([c], list)]
-            if left != own:
+            stated = claims.of_relation(columns, relation)
+            left = [c for c in stated if not c.get("sources") or self.remaining([c], list)]
+            if left != stated:
                 restated[relation] = left
         return restated
 
@@ -130,14 +143,18 @@ class _Judge:
         return set(map(self._counts, self._documents(sources, chunks)))
 
     def _documents(self, sources: Sequence[str], chunks: Collection[str]) -> list[str]:
-        """Without other names for the same: the file of a passage, or a known part of a file."""
+        """Each document once: a passage stands for its file, and a file for its chunks."""
         passages = [source for source in sources if self._files(source) is not None]
-        known = {*passages, *chunks, *(file for own in passages for file in self._files(own) or ())}
+        known = {
+            *passages,
+            *chunks,
+            *(file for passage in passages for file in self._files(passage) or ()),
+        }
         return passages + [source for source in sources if source not in known]
 
 
 def _sources_of(graph: Graph, vertex: int) -> list[str]:
-    """Its own, and those of its facts."""
+    """The sources of an entity and of all its facts."""
     columns, (offsets, _, _, triples) = graph.columns, graph.incidence
     if not any(any(claim.values()) for claim in claims.of_entity(columns, vertex)):
         return []

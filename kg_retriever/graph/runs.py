@@ -1,4 +1,4 @@
-"""Finding a vertex's facts of one step, which are one run of its row, by binary search."""
+"""Binary search for a vertex's facts of one relation and direction, which lie together."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from kg_retriever.support.jit import Int, kernel
 def run_bounds(
     incidence: Incidence, vertices: np.ndarray, steps: np.ndarray | int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Where each vertex's facts of the step beside it start, and how many they are."""
+    """For each pair of a vertex and a step: where its facts start, and how many there are."""
     table = np.empty((4, len(vertices)), np.int64)
     table[0], table[1] = vertices, steps
     _measure(incidence.offsets, incidence.steps, table)
@@ -18,7 +18,7 @@ def run_bounds(
 
 @kernel
 def first_above(values: np.ndarray, low: Int, high: Int, bound: Int) -> Int:
-    """The first place in ascending `values[low:high]` that exceeds `bound`."""
+    """The first position in ascending `values[low:high]` that exceeds `bound`."""
     while low < high:
         middle = (low + high) >> 1
         if values[np.uint64(middle)] <= bound:
@@ -39,6 +39,6 @@ def run_of(offsets: np.ndarray, steps: np.ndarray, vertex: Int, step: Int) -> tu
 
 @kernel
 def _measure(offsets: np.ndarray, steps: np.ndarray, table: np.ndarray) -> None:
-    for place in range(table.shape[1]):
-        first, stop = run_of(offsets, steps, table[0, place], table[1, place])
-        table[2, place], table[3, place] = first, stop - first
+    for position in range(table.shape[1]):
+        first, stop = run_of(offsets, steps, table[0, position], table[1, position])
+        table[2, position], table[3, position] = first, stop - first

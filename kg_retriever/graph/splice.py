@@ -15,7 +15,10 @@ from kg_retriever.graph.strings import StringLists, Strings
 
 @dataclass(frozen=True, eq=False)
 class Splice:
-    """The new place of each old row and each added row, or -1. One of each may share a place."""
+    """The new position of each old row and each added row, or -1 if it is dropped.
+
+    An old row and an added row have the same position if they are of the same thing.
+    """
 
     old: np.ndarray
     added: np.ndarray
@@ -25,7 +28,7 @@ class Splice:
     def in_order(cls, kept: np.ndarray, located: np.ndarray, wanted: np.ndarray) -> Splice:
         """Merge two sorted columns: the `kept` rows of one and the `wanted` rows of the other.
 
-        `located` places the second in the first, as `lookup.locate` does.
+        `located` says where each row of the second is, or would go, in the first (`lookup.locate`).
         """
         known, fresh = wanted & (located >= 0), wanted & (located < 0)
         kept = kept.copy()
@@ -53,8 +56,8 @@ class Splice:
 
     @cached_property
     def old_rows(self) -> np.ndarray:
-        """The old row at each place, or -1."""
-        rows = np.full(self.size + 1, -1)  # the last place takes the rows that go
+        """The old row at each position, or -1."""
+        rows = np.full(self.size + 1, -1)  # the last position takes the rows that go
         rows[self.old] = np.arange(len(self.old))
         return rows[:-1]
 
@@ -76,8 +79,8 @@ class Splice:
         if not len(old) and not len(added):
             return old
         united = []
-        for row, place in enumerate(self.added[: len(added)].tolist()):
-            before = self.old_rows[place] if place >= 0 and keeps_old else -1
+        for row, position in enumerate(self.added[: len(added)].tolist()):
+            before = self.old_rows[position] if position >= 0 and keeps_old else -1
             united.append(list(merge((old.get(before) if before >= 0 else []) + added.get(row))))
         added = StringLists.of(united)
         pool = pa.concat_arrays([_as_arrow(part) for part in (old, added, StringLists.of([[]]))])
@@ -85,7 +88,7 @@ class Splice:
         return StringLists(to_numpy(taken.offsets), Strings.from_arrow(taken.values))
 
     def _sources(self, n_old: int, added_offsets: np.ndarray) -> np.ndarray:
-        """Each place's row in a pool of the old rows, the added rows and one blank row."""
+        """Each position's row in a pool of the old rows, the added rows and one blank row."""
         n_added = len(added_offsets) - 1
         rows = np.where((self.old_rows >= 0) & (n_old > 0), self.old_rows, n_old + n_added)
         filled = np.flatnonzero((self.added[:n_added] >= 0) & (np.diff(added_offsets) > 0))

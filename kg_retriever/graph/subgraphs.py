@@ -1,4 +1,4 @@
-"""A graph's columns with some rows left out, and others said anew."""
+"""A graph's columns with some rows left out, and others rebuilt from new claims."""
 
 from __future__ import annotations
 
@@ -37,10 +37,10 @@ def subgraph(
         _Rows(triples, of_triples),
     )
     costs = old.costs[triples] if len(old.costs) else old.costs
-    for place, claims in (
+    for position, claims in (
         zip(by_triple.splice.added, by_triple.claims, strict=True) if len(costs) else ()
     ):
-        costs[place] = min(gathered(claims, "costs"), default=DEFAULT_COST)
+        costs[position] = min(gathered(claims, "costs"), default=DEFAULT_COST)
     return Columns(
         by_entity.splice.size,
         by_vertex.texts(old.ids),
@@ -48,17 +48,17 @@ def subgraph(
         frozen(by_vertex.splice.old[old.heads[triples]]),
         frozen(np.cumsum(relations, dtype=np.int32)[old.relations[triples]] - 1),
         frozen(by_vertex.splice.old[old.tails[triples]]),
-        labels=by_entity.texts(old.labels, lambda own: "".join(labels(own)[:1])),
+        labels=by_entity.texts(old.labels, lambda said: "".join(labels(said)[:1])),
         aliases=by_entity.lists(old.aliases, _aliases),
         descriptions=by_entity.texts(old.descriptions, _description),
-        types=by_entity.texts(old.types, lambda own: ", ".join(gathered(own, "types"))),
+        types=by_entity.texts(old.types, lambda said: ", ".join(gathered(said, "types"))),
         entity_sources=by_entity.lists(old.entity_sources, sources),
         entity_claims=by_entity.lists(old.entity_claims, written),
         relation_labels=by_relation.texts(
-            old.relation_labels, lambda own: "".join(labels(own)[:1])
+            old.relation_labels, lambda said: "".join(labels(said)[:1])
         ),
         relation_descriptions=by_relation.texts(old.relation_descriptions, _description),
-        relation_claims=by_relation.lists(old.relation_claims, lambda own: written(own, True)),
+        relation_claims=by_relation.lists(old.relation_claims, lambda said: written(said, True)),
         relation_traits=_Rows(relations, {}).lists(old.relation_traits, sources),
         costs=frozen(costs),
         triple_descriptions=by_triple.texts(old.triple_descriptions, _description),
@@ -80,9 +80,9 @@ class _Rows:
     def __init__(self, kept: np.ndarray, restated: Restated) -> None:
         rows = np.array([row for row in restated if kept[row]], np.int64)
         self.claims = [restated[row] for row in rows.tolist()]
-        places = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
-        self.splice = Splice(places, places[rows], int(kept.sum()))
-        places[rows] = -1
+        positions = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
+        self.splice = Splice(positions, positions[rows], int(kept.sum()))
+        positions[rows] = -1
 
     def texts(self, old: Strings, said: Callable[[Sequence[Claim]], str] = str) -> Strings:
         new = self.splice.texts(old, Strings.of(map(said, self.claims)))
@@ -94,8 +94,8 @@ class _Rows:
 
 
 def _aliases(claims: Sequence[Claim]) -> list[str]:
-    own = labels(claims)
-    return list(dict.fromkeys((*own, *gathered(claims, "aliases"))))[bool(own) :]
+    names = labels(claims)
+    return list(dict.fromkeys((*names, *gathered(claims, "aliases"))))[bool(names) :]
 
 
 def _description(claims: Sequence[Claim]) -> str:

@@ -27,5 +27,5 @@ def decimal_mark(mark: str) -> str:
 
 def value_of(traits: Iterable[str], name: str) -> str:
     """Empty if there is none, or if several inputs disagree."""
-    values = {own.removeprefix(f"{name}=") for own in traits if own.startswith(f"{name}=")}
+    values = {text.removeprefix(f"{name}=") for text in traits if text.startswith(f"{name}=")}
     return values.pop() if len(values) == 1 else ""

@@ -149,15 +149,17 @@ def _claims(
     read: Callable[[Columns, int], list[Claim]],
     name: str,
 ) -> StringLists:
-    """Where an added row meets an old one, what each said is kept apart."""
-    cited = (own for c in (old, added) for own in (c.sources, c.entity_sources, c.relation_claims))
+    """The merged claims. A row that is both old and added keeps the claims of both."""
+    cited = (
+        column for c in (old, added) for column in (c.sources, c.entity_sources, c.relation_claims)
+    )
     if not any(map(len, cited)):
         return StringLists.of()
     count = added.n_entities if read is claims.of_entity else len(splice.added)
     rows = []
-    for row, place in enumerate(splice.added[:count].tolist()):
+    for row, position in enumerate(splice.added[:count].tolist()):
         rows.append(getattr(added, name).get(row))
-        if place >= 0 and (before := splice.old_rows.item(place)) >= 0:
+        if position >= 0 and (before := splice.old_rows.item(position)) >= 0:
             rows[-1] = claims.written(
                 [*read(old, before), *read(added, row)], name == "relation_claims"
             )
@@ -167,7 +169,7 @@ def _claims(
 
 
 def _literal_tails(old: Columns, added: Columns, located: _Located) -> np.ndarray:
-    """Which added tails are literals. Plain rows do not say, so they follow the graph's habit."""
+    """Which added tails are literals. Plain rows do not say, so the relation's old tails decide."""
     if added.n_entities < len(added.ids) or old.n_entities == len(old.ids):
         return added.tails >= added.n_entities
     size = len(old.relation_ids) + 1  # the last stands for every new relation
@@ -218,7 +220,7 @@ def _least_costs(old: Columns, added: Columns, triples: Splice) -> np.ndarray:
     """As in a fresh build, a triple without a cost among others with one costs the default."""
     if not len(old.costs) and not len(added.costs):
         return old.costs
-    costs = np.full(triples.size + 1, np.nan)  # the last place takes the triples that go
+    costs = np.full(triples.size + 1, np.nan)  # the last position takes the triples that go
     costs[triples.old] = old.costs if len(old.costs) else np.nan
     np.fmin.at(costs, triples.added, added.costs if len(added.costs) else np.nan)
     return frozen(np.nan_to_num(costs[:-1], nan=DEFAULT_COST, copy=False))
@@ -237,5 +239,5 @@ def _filled(columns: Columns, *offsets: np.ndarray) -> np.ndarray:
     return filled
 
 
-def _shifted(places: np.ndarray, by: int) -> np.ndarray:
-    return np.where(places < 0, places, places + by)
+def _shifted(positions: np.ndarray, by: int) -> np.ndarray:
+    return np.where(positions < 0, positions, positions + by)

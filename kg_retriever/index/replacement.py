@@ -1,4 +1,4 @@
-"""What an update takes the place of: a changed value, or an edge's record that is given again."""
+"""What an update replaces: a changed value, or an edge's record that is given again."""
 
 from __future__ import annotations
 
@@ -34,10 +34,10 @@ def superseded(graph: Graph, more: Graph) -> np.ndarray:
     rows, triples = rows[counts == 1], incidence.triples[starts[counts == 1]]
     for row, triple in zip(rows.tolist(), triples.tolist(), strict=True):
         if _is_a_changed_value(old, triple, added, row):
-            if (own := added.relations.item(row)) not in is_single_valued:
-                sides = (old, relations.item(row)), (added, own)
-                is_single_valued[own] = all(_has_one_each(*side) for side in sides)
-            found += [triple] * is_single_valued[own]
+            if (new_relation := added.relations.item(row)) not in is_single_valued:
+                sides = (old, relations.item(row)), (added, new_relation)
+                is_single_valued[new_relation] = all(_has_one_each(*side) for side in sides)
+            found += [triple] * is_single_valued[new_relation]
     return np.setdiff1d(np.array(found, np.int64), find_triples(graph, added)[0])
 
 
@@ -51,8 +51,8 @@ def _old_cells(graph: Graph, more: Graph, vertices: np.ndarray) -> list[int]:
     for row in np.flatnonzero(vertices[: added.n_entities] >= 0).tolist() if columns else ():
         table, vertex = added.types.get(row).partition(", ")[0], vertices.item(row)
         if table in columns and added.ids[row].startswith(f"{table}:"):
-            own = slice(offsets[vertex], offsets[vertex + 1])
-            facts = triples[own][steps[own] % 2 == 0].tolist()
+            span = slice(offsets[vertex], offsets[vertex + 1])
+            facts = triples[span][steps[span] % 2 == 0].tolist()
             found += [fact for fact in facts if old.triple(fact)[1] in columns[table]]
     return found
 
@@ -91,7 +91,7 @@ def without_repeats(graph: Graph, added: Columns) -> tuple[Columns, int]:
         for triple, row in zip(found.tolist(), rows.tolist(), strict=True)
     }
     common = [before & after for before, after in pairs.values()]
-    n_known = sum(own.total() for own in common)
+    n_known = sum(shared.total() for shared in common)
     is_a_rerun = sum(map(len, common)) > 1 and 2 * n_known >= len(added.properties.values)
     left, count = {}, 0
     for (triple, (before, _)), repeats in zip(pairs.items(), common, strict=True):
@@ -101,14 +101,14 @@ def without_repeats(graph: Graph, added: Columns) -> tuple[Columns, int]:
     return restated(old, left), count
 
 
-def _records(own: list[claims.Claim]) -> Counter[tuple[str, frozenset[str]]]:
-    pairs = ((record, claim) for claim in own for record in claim.get("properties", ()))
+def _records(of_triple: list[claims.Claim]) -> Counter[tuple[str, frozenset[str]]]:
+    pairs = ((record, claim) for claim in of_triple for record in claim.get("properties", ()))
     return Counter((record, frozenset(claim.get("sources", ()))) for record, claim in pairs)
 
 
 def _less(claim: claims.Claim, repeats: Counter[tuple[str, frozenset[str]]]) -> claims.Claim:
     """Each record that is taken from the claim is taken from `repeats` too."""
-    own = _records([claim])
-    kept = own - repeats
-    repeats -= own
+    of_claim = _records([claim])
+    kept = of_claim - repeats
+    repeats -= of_claim
     return claim | {"properties": [record for record, _ in kept.elements()]}

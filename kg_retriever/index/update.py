@@ -176,10 +176,10 @@ def _graph_of(change: Any, argument: str, origin: Origin | None) -> KnowledgeGra
 
 
 def _with_exclusions(graph: KnowledgeGraph, origin: Origin) -> KnowledgeGraph:
-    own = graph.origin.options
-    if all({*origin.options.get(name, ())} <= {*own.get(name, ())} for name in _EXCLUSIONS):
+    applied = graph.origin.options
+    if all({*origin.options.get(name, ())} <= {*applied.get(name, ())} for name in _EXCLUSIONS):
         return graph
-    reading = reading_after(Origin(origin.options_with(own)), {})
+    reading = reading_after(Origin(origin.options_with(applied)), {})
     reading.draft = draft_without_exclusions(graph, reading)
     reading.draft.passages += graph.passages
     reading.draft.summaries += graph.summaries

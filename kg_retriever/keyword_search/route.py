@@ -23,7 +23,7 @@ EXACT_GROUPS = 12
 _WORK_A_LABEL = 5_000
 _SLACK = 1 + 1e-9
 _GREEDY = (
-    "Past the limit of groups or work, so it goes to the nearest member next, and may be dear."
+    "Past the limit of groups or work, so it goes to the nearest member next, and may cost more."
 )
 _FRUGAL = "Past the limit of work: this route spends least of the budget, and may not be cheapest."
 
@@ -87,7 +87,7 @@ def route(
         left = Remaining(space, space.adjacency, masks, len(sets), last, space.between)
         space.work, least = 0, left.row(origin.needed)[first]
         labels = _search(space, masks, origin, last, (space.adjacency, left, least))
-        return [_result(space, sets, [own.vertex for own in labels], None, labels[-1].cost, "")]
+        return [_result(space, sets, [stop.vertex for stop in labels], None, labels[-1].cost, "")]
     except SearchTooLarge:
         if budget is not None:
             raise
@@ -110,20 +110,22 @@ def _within_budget(
     budget: Budget,
 ) -> list[Result]:
     name, limit, costs, amounts, triples, n_unusable = budgeted(space.index, budget)
-    to_spend, to_pay = (Remaining(space, own, masks, len(sets), last) for own in (amounts, costs))
+    to_spend, to_pay = (
+        Remaining(space, network, masks, len(sets), last) for network in (amounts, costs)
+    )
     if not (least := to_spend.row(origin.needed)[origin.vertex]) <= min(limit * _SLACK, 1e308):
         return []
     space.work, caveat = 0, ""
     labels = _search(space, masks, origin, last, (amounts, to_spend, least))
-    known = costs.costs[[own.slot for own in labels[1:]]].sum()
+    known = costs.costs[[label.slot for label in labels[1:]]].sum()
     try:
         labels = _search(
             space, masks, origin, last, (costs, to_pay, known), (amounts, to_spend, limit)
         )
     except SearchTooLarge:
         caveat = _FRUGAL
-    slots = [own.slot for own in labels[1:]]
-    walk, cost = [own.vertex for own in labels], costs.costs[slots].sum()
+    slots = [label.slot for label in labels[1:]]
+    walk, cost = [label.vertex for label in labels], costs.costs[slots].sum()
     result = _result(space, sets, walk, triples[slots].tolist(), cost, caveat)
     if n_unusable:
         result.warnings.append(f"Edges that have no {name!r} were not used: {n_unusable:,}.")
@@ -149,7 +151,7 @@ def _search(
         for row, (network, left, limit) in reversed(list(enumerate(measures))):
             sums[row], sums[2] = label[2 + row] + network.costs[slots], left.row(label.needed)[ends]
             sums[0, sums[row] + sums[2] > limit * _SLACK] = np.inf
-            slots, ends, sums = (own[..., np.isfinite(sums[0])] for own in (slots, ends, sums))
+            slots, ends, sums = (array[..., np.isfinite(sums[0])] for array in (slots, ends, sums))
         space.spend(_WORK_A_LABEL * (2 + len(slots) / 4))
         for slot, vertex, (cost, spent, rest) in zip(
             slots.tolist(), ends.tolist(), sums.T.tolist(), strict=True
@@ -171,6 +173,8 @@ def _result(
     cost: float,
     caveat: str,
 ) -> Result:
-    stops = [walk[place] for place in sorted(int(np.isin(walk, group).argmax()) for group in sets)]
+    stops = [
+        walk[position] for position in sorted(int(np.isin(walk, group).argmax()) for group in sets)
+    ]
     title = f"The stops of a route that costs {cost:g}, in order"
     return space.result(title, dict.fromkeys(stops), [walk], cost, caveat, walk=(walk, triples))

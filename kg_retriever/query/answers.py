@@ -65,10 +65,10 @@ def answers_of(schema: Schema, select: Select, outcome: QueryResult) -> list[Ans
         relation = select.path[-1].step >> 1 if select.path else -1
         types = schema.bases[outcome.members[:1]].tolist() if len(select.path) == 1 else []
         return [aggregate_answer(schema, relation, select.aggregate, outcome.number, *types)]
-    columns, (offsets, _, _, own) = schema.store.columns, schema.store.incidence
+    columns, (offsets, _, _, incident) = schema.store.columns, schema.store.incidence
     ends, triples = outcome.ends, outcome.triples
-    if triples is None and len(own):  # any fact of each tells what it is
-        triples = own[offsets[ends + 1] - 1]
+    if triples is None and len(incident):  # any fact of each tells what it is
+        triples = incident[offsets[ends + 1] - 1]
     ids = columns.ids.take(ends.tolist())
     labelled = np.minimum(ends, len(columns.labels) - 1).tolist()
     labels = columns.labels.take(labelled) if len(columns.labels) else ids
@@ -78,11 +78,11 @@ def answers_of(schema: Schema, select: Select, outcome: QueryResult) -> list[Ans
         for id, label, is_so in zip(ids, labels, is_entity, strict=True)
     ]
     if triples is not None:
-        for place in np.flatnonzero(columns.tails[triples] == ends).tolist():
-            text, triple = str(answers[place].value), triples.item(place)
+        for position in np.flatnonzero(columns.tails[triples] == ends).tolist():
+            text, triple = str(answers[position].value), triples.item(position)
             if _MAY_BE_A_VALUE.fullmatch(text) and (column := schema.field_of(triple)):
-                value, unit = _typed(text, column, ends.item(place))
-                answers[place] = Answer(value, answers[place].id, unit)
+                value, unit = _typed(text, column, ends.item(position))
+                answers[position] = Answer(value, answers[position].id, unit)
     return answers if all(is_entity) else list(dict.fromkeys(answers))
 
 
@@ -91,8 +91,8 @@ def aggregate_answer(
 ) -> Answer:
     """A count, or the sum, mean or extreme of a relation's values, written as its cells are."""
     fields = schema.fields_by_relation[relation] if aggregate != "count" else []
-    fields = [own for own in fields if own.kind.number == entity_type] or fields
-    column = next((own for own in fields if own.is_measure), None)
+    fields = [column for column in fields if column.kind.number == entity_type] or fields
+    column = next((candidate for candidate in fields if candidate.is_measure), None)
     if column is None:
         return Answer(plain_number(number))
     if column.form == DATE:
@@ -106,13 +106,13 @@ def _typed(text: str, column: Field, vertex: int) -> tuple[Value, str]:
     """A cell's value and unit. It stays as written wherever a number would say less or more."""
     if column.declared_type == "text":
         return text, ""
-    if text in ("true", "false") and {own for _, own in column.sample} <= {"true", "false"}:
+    if text in ("true", "false") and {cell for _, cell in column.sample} <= {"true", "false"}:
         return text == "true", ""
     if not column.is_measure or (values := column.values).clock_parts:
         return text, ""
-    place = int(column.ends.searchsorted(vertex))
-    number = values.exact.item(place)
-    if number != number or any(other.item(place) != number for other in values.other_readings):
+    position = int(column.ends.searchsorted(vertex))
+    number = values.exact.item(position)
+    if number != number or any(other.item(position) != number for other in values.other_readings):
         return text, ""
     if column.form == DATE:
         period = period_of(bare(text), values.first == "day")

@@ -35,7 +35,7 @@ def is_missing(numbers: np.ndarray) -> np.ndarray:
 def compared(
     numbers: np.ndarray, operator: str, low: np.ndarray | Number, high: np.ndarray | Number
 ) -> np.ndarray:
-    """With a range: later than 2017 is later than its last day."""
+    """Which numbers meet the test against a range: later than 2017 is after its last day."""
     ends: Any = low, high
     with np.errstate(invalid="ignore"):
         if numbers.dtype == object or (isinstance(low, np.ndarray) and low.dtype == object):
@@ -59,7 +59,7 @@ def _float_within(bound: Number, inwards: float) -> float:
 
 
 def matches_text(texts: pa.Array, operator: str, value: str) -> np.ndarray:
-    """In either letter case."""
+    """Which texts meet the test, ignoring letter case."""
     texts, wanted = pc.utf8_lower(texts), pc.utf8_lower(text_array([value]))[0]
     if operator == "=":
         return to_numpy(pc.equal(texts, wanted))
@@ -67,7 +67,7 @@ def matches_text(texts: pa.Array, operator: str, value: str) -> np.ndarray:
 
 
 def aggregated(groups: np.ndarray, numbers: np.ndarray, size: int, aggregate: str) -> np.ndarray:
-    """For each group. One with no value has none, not even a sum."""
+    """The aggregate of each group. As in SQL, a group with no values has no sum."""
     is_known = ~is_missing(numbers)
     groups, numbers = groups[is_known], numbers[is_known]
     out = np.full(size, np.nan, numbers.dtype)
@@ -96,7 +96,7 @@ def aggregated(groups: np.ndarray, numbers: np.ndarray, size: int, aggregate: st
 def _factor_to_whole(numbers: np.ndarray) -> int:
     """The least power of ten that makes them all whole, or 0 if floats cannot hold the result."""
     size = np.abs(numbers).max(initial=0)
-    for factor in (10**places for places in range(_MOST_DECIMALS + 1)):
+    for factor in (10**n for n in range(_MOST_DECIMALS + 1)):
         if size * factor > LARGEST_EXACT:
             break
         parts = numbers[:_SAMPLED], numbers
@@ -106,17 +106,17 @@ def _factor_to_whole(numbers: np.ndarray) -> int:
 
 
 def top_places(keys: np.ndarray, is_descending: bool, n: int | None) -> np.ndarray:
-    """In order, with all that tie with the nth. Without `n`, the keyless come last."""
+    """The indices of the best `n` keys and their ties, in order. Without `n`, NaNs come last."""
     if keys.dtype == object:
         ranks, is_known = np.full(len(keys), np.nan), ~is_missing(keys)
         ranks[is_known] = np.unique(keys[is_known], return_inverse=True)[1]
         keys = ranks
     keys = -keys if is_descending else keys
-    places = np.arange(len(keys))
+    positions = np.arange(len(keys))
     if n is not None:
         known = keys[~np.isnan(keys)]
         last = min(n, len(known)) - 1
-        places = (
-            np.flatnonzero(keys <= np.partition(known, last)[last]) if last >= 0 else places[:0]
+        positions = (
+            np.flatnonzero(keys <= np.partition(known, last)[last]) if last >= 0 else positions[:0]
         )
-    return np.asarray(places[keys[places].argsort(kind="stable")])
+    return np.asarray(positions[keys[positions].argsort(kind="stable")])

@@ -83,16 +83,16 @@ def _is_a_mutual_name(name: str, *nouns: str, any_noun: bool = False) -> bool:
 
 
 def _mirrors(schema: Schema, relation: int) -> dict[int, int]:
-    """If it states mutual facts, but not each both ways: its steps, each with its opposite."""
+    """Each step of a mutual relation with its opposite. Empty if both ways are stored already."""
     heads, tails, pairs = schema.store.columns.heads, schema.store.columns.tails, []
     if is_mutual(schema, relation):
-        own = schema.store.columns.relations == relation
-        pairs.append((heads[own], tails[own], 2 * relation, 2 * relation + 1))
+        is_of_it = schema.store.columns.relations == relation
+        pairs.append((heads[is_of_it], tails[is_of_it], 2 * relation, 2 * relation + 1))
     for field in schema.fields_by_relation[relation] if schema.is_typed else ():
         if is_mutual_link(schema, field.kind) and field in (ends := schema.link_ends(field.kind)):
             rows = (heads[end.triples] for end in ends[:2])
-            places = np.intersect1d(*rows, return_indices=True)[1:]
-            far = [tails[end.triples[own]] for end, own in zip(ends, places, strict=False)]
+            positions = np.intersect1d(*rows, return_indices=True)[1:]
+            far = [tails[end.triples[shared]] for end, shared in zip(ends, positions, strict=False)]
             pairs.append((far[0], far[1], 2 * ends[0].relation, 2 * ends[1].relation))
     found: dict[int, int] = {}
     for firsts, seconds, one, other in pairs:
@@ -103,7 +103,8 @@ def _mirrors(schema: Schema, relation: int) -> dict[int, int]:
 
 
 def _rewritten(part: _Part, mirrors: dict[int, int], is_row: bool = False) -> _Part:
-    """`is_row` marks the set of a link's rows that a step has entered by one end already."""
+    """A part of a query, with both directions. `is_row` marks a set of link rows that a step has
+    already entered by one end, so that its ends must not be swapped again."""
     if not isinstance(part, tuple) or isinstance(part, Bounds) or not part:
         return part
     if type(part) is tuple and isinstance(part[0], Hop):

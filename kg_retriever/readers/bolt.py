@@ -181,10 +181,10 @@ def _plain_value(value: Any) -> Any:
 def _parts(url: str) -> tuple[str, str | None, tuple[str, str] | None]:
     """The address without its credentials, the database, and the user with the password."""
     scheme, _, rest = url.partition("://")
-    who, _, place = rest.rpartition("@")
+    who, _, location = rest.rpartition("@")
     user, has_password, password = map(unquote, who.partition(":"))
     try:
-        parts = urlsplit(f"//{place}")
+        parts = urlsplit(f"//{location}")
         is_sound = bool(parts.hostname) and parts.port != 0 and not parts.query
     except ValueError:
         is_sound = False

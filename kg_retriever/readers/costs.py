@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,6 +14,7 @@ from kg_retriever.graph.builder import DEFAULT_COST
 from kg_retriever.graph.claims import Claim
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.properties import pairs_of
+from kg_retriever.question.language.numbers import EITHER_WAY, written_number
 from kg_retriever.readers.options import NO_COLUMN, option
 from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.values import JsonNumber
@@ -23,9 +23,6 @@ COST_HINT = f" If these are not costs, pass {option('cost_column', NO_COLUMN)}."
 WITHOUT_A_COST = f"with the cost {DEFAULT_COST:g}"
 _BLANKS = ("", "n/a", "na", "#n/a", "n.a.", "none", "null", "-", "–", "—", "?", "unknown", "tbd")
 _LEAST_STRENGTH = 1e-9
-EITHER_WAY = r"^[1-9]\d{0,2}[.,]\d{3}$"  # 1,234 is a little over one, or over a thousand
-_EITHER_WAY = re.compile(EITHER_WAY)
-_GROUPED = re.compile(r"\d{1,3}(?P<group>[., '\u00a0\u202f])\d{3}((?P=group)\d{3})*([.,]\d+)?")
 
 
 def is_blank_cost(text: str) -> bool:
@@ -52,8 +49,8 @@ def cost_of_strength(strengths: Any) -> Any:
 
 def cost_traits(name: str, is_strength: bool, decimal: str | None) -> list[str]:
     """For a relation whose costs come from the property `name`."""
-    own = [traits.trait(traits.STRENGTH if is_strength else traits.COST, name)]
-    return own + [traits.decimal_mark(",")] * (decimal == ",")
+    origin = [traits.trait(traits.STRENGTH if is_strength else traits.COST, name)]
+    return origin + [traits.decimal_mark(",")] * (decimal == ",")
 
 
 def record_cost(record: str, declared: list[str]) -> float:
@@ -76,18 +73,15 @@ def recosted(columns: Columns, triple: int, claim: Claim) -> Claim:
 
 def is_a_bare_fraction(value: object) -> bool:
     """True of a program's own 1.125, which as text might be a thousand and more."""
-    return isinstance(value, float | JsonNumber) and _EITHER_WAY.match(str(value)) is not None
+    return isinstance(value, float | JsonNumber) and EITHER_WAY.match(str(value)) is not None
 
 
 def parse_cost(text: str, decimal: str = ".") -> float:
     """NaN unless the text is a finite number that is not negative."""
-    if grouped := _GROUPED.fullmatch(text):
-        is_decimal = grouped["group"] == (decimal if _EITHER_WAY.match(text) else _mark_of(text))
-        text = text if is_decimal else text.replace(grouped["group"], "")
-    try:
-        cost = float(text.replace(",", "."))
-    except ValueError:
+    written = written_number(text)
+    if written is None or written.unit or written.scale:
         return math.nan
+    cost = float(written.plain_digits(decimal))
     return cost if 0 <= cost < math.inf else math.nan
 
 
@@ -101,9 +95,9 @@ def decimal_mark(texts: Iterable[str], usual: str | None, name: str) -> str:
     """The mark that a column's own numbers show. `usual` settles it if they have only commas."""
     unclear = ""
     for text in texts:
-        if _EITHER_WAY.match(text):
+        if EITHER_WAY.match(text):
             unclear = text if "," in text else unclear
-        elif mark := _mark_of(text):
+        elif (written := written_number(text)) and (mark := written.decimal_mark()):
             return mark
     if unclear and usual is None:
         raise KGRetrieverError(
@@ -111,9 +105,3 @@ def decimal_mark(texts: Iterable[str], usual: str | None, name: str) -> str:
             f"Pass {option('decimal', 'comma')} or {option('decimal', 'point')}."
         )
     return usual if unclear and usual else "."
-
-
-def _mark_of(text: str) -> str | None:
-    """The last point or comma, unless it is repeated and so groups the thousands."""
-    mark = max(".,", key=text.rfind)
-    return mark if text.count(mark) == 1 else None

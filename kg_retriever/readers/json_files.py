@@ -129,7 +129,7 @@ def open_document(document: Any, name: str, reading: Reading) -> list[Table]:
 def open_records(
     records: Sequence[Any], name: str, describe: Callable[[int], str], reading: Reading
 ) -> list[Table]:
-    """A list of objects or of rows."""
+    """Read a JSON list of objects or of rows, whose first item tells the format."""
     first = records[0] if records else None
     if graph_documents.is_graph_document(first):
         graph_documents.read_graph_documents(records, reading)
@@ -203,8 +203,8 @@ def _open_wrapped(
     elif not reading.wants_nodes and (found := record_lists(document)):
         return [
             replace(table, title=key)
-            for key, own in found.items()
-            for table in open_records(own, name, partial(_describe, name, key), reading)
+            for key, listed in found.items()
+            for table in open_records(listed, name, partial(_describe, name, key), reading)
         ]
     elif len(lists) == 1:
         ((key, records),) = lists.items()

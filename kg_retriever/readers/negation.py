@@ -56,7 +56,9 @@ def _separated(block: TripleBlock, negated: dict[str, str]) -> TripleBlock:
     codes, names = to_numpy(encoded.indices), block.relations.dictionary.to_pylist()
     rows, numbers = cells.rows[np.array(marks)[codes]], to_numpy(block.relations.indices).copy()
     opposites = [_LOCAL_NAME.sub("not_", name, count=1) for name in names]
-    negated.update((names[own], opposites[own]) for own in np.unique(numbers[rows]).tolist())
+    negated.update(
+        (names[number], opposites[number]) for number in np.unique(numbers[rows]).tolist()
+    )
     numbers[rows] += len(names)
     relations: pa.DictionaryArray = take(text_array(names + opposites), numbers).dictionary_encode()
     rest = take(text_array(records), codes)

@@ -58,7 +58,7 @@ def read_obo(source: Source, reading: Reading) -> None:
             for n in _VALUES
             for v in tags[n]
         ]
-        for name, _, value in (own.partition(" ") for own in tags["property_value"]):
+        for name, _, value in (line.partition(" ") for line in tags["property_value"]):
             values.append((name, _plain(hit[1] if (hit := _QUOTED.match(value)) else value)))
         is_relation, is_obsolete = kind == "Typedef", tags["is_obsolete"] == ["true"]
         terms.append(_Term(id, label, said, namespace, synonyms, values, is_relation, is_obsolete))
@@ -97,7 +97,10 @@ def _term_of(node: dict[Any, Any]) -> _Term:
     meta = node.get("meta")
 
     def pairs(name: str) -> list[tuple[str, str]]:
-        return [(as_text(own.get("val")), as_text(own.get("pred"))) for own in _records(meta, name)]
+        return [
+            (as_text(record.get("val")), as_text(record.get("pred")))
+            for record in _records(meta, name)
+        ]
 
     values = [("xref", value) for value, _ in pairs("xrefs")]
     return _Term(
@@ -136,7 +139,10 @@ def _add(terms: list[_Term], edges: Iterable[tuple[str, str, str]], reading: Rea
         draft.add_entity(
             id, labels=[label], aliases=aliases, descriptions=[definition], types=[kind]
         )
-        for name, value in (*values, *((f"{own[0]}_synonym", text) for text, own in scoped if own)):
+        for name, value in (
+            *values,
+            *((f"{scopes[0]}_synonym", text) for text, scopes in scoped if scopes),
+        ):
             if name.strip() and value.strip():
                 draft.add_triple(id, name, value, literal=True)
 
@@ -162,4 +168,4 @@ def _plain(text: str) -> str:
 
 def _records(holder: Any, name: str) -> list[dict[Any, Any]]:
     listed = holder.get(name) if isinstance(holder, dict) else None
-    return [own for own in listed if isinstance(own, dict)] if isinstance(listed, list) else []
+    return [item for item in listed if isinstance(item, dict)] if isinstance(listed, list) else []

@@ -14,7 +14,10 @@ from kg_retriever.graph.subgraphs import subgraph
 
 
 def with_relation_labels(columns: Columns) -> Columns:
-    """An id that is a word, and also an end of an edge, is an entity with a relation's name."""
+    """Move the label of a node whose id is a relation's to that relation.
+
+    If the id is a plain word that an edge leads to, the node is an entity that shares the name.
+    """
     if not len(columns.labels):
         return columns
     found = pc.index_in(

@@ -100,7 +100,7 @@ class _Checker:
             self.builder.end(tag.rpartition(":")[2])
 
     def _declare(self, entity: str, is_parameter: int, value: str | None, *_: object) -> None:
-        """One may extend another, as `&obo;GO_` does."""
+        """Accept an entity that is a namespace, or that extends one as `&obo;GO_` does."""
         if (base := _REFERENCE.match(value or "")) and base[1] in self.namespaces:
             value = self.namespaces[base[1]] + base.string[base.end() :]
         if is_parameter or not _NAMESPACE.fullmatch(value or ""):

@@ -195,7 +195,8 @@ def test_graphrag_s_claims_keep_their_status(tmp_path):
     }
 
 
-def test_graphiti_s_facts_end_when_they_became_invalid():
+@pytest.mark.parametrize("as_tables", [False, True])
+def test_graphiti_s_facts_end_when_they_became_invalid(as_tables):
     def job(firm, start, end=None, expired=None):
         ends = {
             "source_node_uuid": "1",
@@ -206,17 +207,9 @@ def test_graphiti_s_facts_end_when_they_became_invalid():
         return ends | {"fact": "Said.", "valid_at": start, "invalid_at": end, "expired_at": expired}
 
     change = "2023-04-01T00:00:00Z"
-    graph = load_graph(
-        {
-            "nodes": [
-                {"uuid": str(n), "name": name} for n, name in enumerate(["Ann", "Old", "New"], 1)
-            ],
-            "edges": [
-                job("2", "2019-01-05T00:00:00Z", change, "2025-01-01T00:00:00Z"),
-                job("3", change),
-            ],
-        }
-    )
+    nodes = [{"uuid": str(n), "name": name} for n, name in enumerate(["Ann", "Old", "New"], 1)]
+    edges = [job("2", "2019-01-05T00:00:00Z", change, "2025-01-01T00:00:00Z"), job("3", change)]
+    graph = load_graph(edges, nodes) if as_tables else load_graph({"nodes": nodes, "edges": edges})
     assert follow(graph, "Ann", "WORKS_AT", as_of="2020") == ["Old"]
     assert follow(graph, "Ann", "WORKS_AT", as_of="2023-04-01") == ["New"]
 

@@ -30,7 +30,7 @@ _known: WeakKeyDictionary[Graph, _Records] = WeakKeyDictionary()
 
 
 class Budgeted(NamedTuple):
-    """An arc for each record of an edge, since of two roads the dearer may be the quicker."""
+    """An arc for each record of an edge, since of two roads the costlier may be the quicker."""
 
     name: str
     limit: float
@@ -70,8 +70,8 @@ def budgeted(index: KGIndex, budget: Budget) -> Budgeted:
         frozen(offsets_of(np.bincount(near, minlength=adjacency.n_vertices))),
     )
     networks = (
-        Adjacency(offsets, frozen(far[order], np.int32), frozen(np.tile(own, 2)[order]), False)
-        for own in (costs, amounts)
+        Adjacency(offsets, frozen(far[order], np.int32), frozen(np.tile(measure, 2)[order]), False)
+        for measure in (costs, amounts)
     )
     unusable = int(is_edge.sum()) - len(np.unique(triples))
     return Budgeted(

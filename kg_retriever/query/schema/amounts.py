@@ -22,7 +22,7 @@ from kg_retriever.query.schema.values import (
     column_of,
     range_ends,
 )
-from kg_retriever.question.language.numbers import Number, WrittenNumber, written_number
+from kg_retriever.question.language.numbers import Number, WrittenNumber, compact, written_number
 from kg_retriever.question.language.units import SECONDS, converted, seconds_of
 
 _PLAIN = r"^-?\d{1,100}(\.\d{1,100})?$"
@@ -30,6 +30,7 @@ _THREE_DECIMALS = r"^-?[1-9]\d{0,2}\.\d{3}$"
 _TWO_PART_CLOCK = re.compile(r"-?\d+:[\d.]+")
 _FLOAT_DIGITS = 15
 _ENOUGH_GROUPED = 10
+_MOST_COMPARED = 8
 # An answer that is the same at each of these exchange rates does not depend on the true one.
 _RATES = (Fraction(1), Fraction(10**9), Fraction(1, 10**9))
 
@@ -41,17 +42,17 @@ def read_numbers(texts: pa.Array, hints: ColumnHints) -> Values:
         return Values(plain)
     cells = list(map(bare, texts.to_pylist()))
     ranges = list(map(_range_of, cells))
-    others = (cell for cell, own in zip(cells, ranges, strict=True) if own is None)
+    others = (cell for cell, pair in zip(cells, ranges, strict=True) if pair is None)
     n_durations = sum(seconds_of(cell) is not None for cell in others)
-    n_unitless = sum(not (own[1].unit or own[1].scale) for own in ranges if own)
+    n_unitless = sum(not (pair[1].unit or pair[1].scale) for pair in ranges if pair)
     if n_durations > n_unitless:
         return _durations(cells, ranges)
     ranges = _with_metres(ranges)
-    found = [own for own in ranges if own]
+    found = [pair for pair in ranges if pair]
     unit, unconverted = _main_unit([high for _, high in found], hints)
     units = {high.unit for _, high in found} - {""}
-    marks = _decimal_marks([end for own in found for end in own], hints)
-    spans = [cell for cell, own in zip(cells, ranges, strict=True) if own and own[0] != own[1]]
+    marks = _decimal_marks([end for pair in found for end in pair], hints)
+    spans = [cell for cell, pair in zip(cells, ranges, strict=True) if pair and pair[0] != pair[1]]
 
     def read(mark: str, end: int, rate: Fraction | None) -> np.ndarray:
         def value(number: WrittenNumber) -> Number:
@@ -60,11 +61,11 @@ def read_numbers(texts: pa.Array, hints: ColumnHints) -> Values:
                 return amount * rate ** (1 + unconverted.index(number.unit)) if rate else math.nan
             return converted(amount, number.unit or unit, unit) or 0
 
-        return column_of([value(own[end]) if own else math.nan for own in ranges])
+        return column_of([value(pair[end]) if pair else math.nan for pair in ranges])
 
     doubts = []
     if len(marks) > 1:
-        unclear = next(end.digits for own in found for end in own if end.is_ambiguous)
+        unclear = next(end.digits for pair in found for end in pair if end.is_ambiguous)
         doubts.append(
             f"the mark in {unclear} may be for decimals or thousands. Load the data with "
             "decimal='.' or ',' (--decimal point, --decimal comma)"
@@ -99,7 +100,7 @@ def _plain_numbers(texts: pa.Array, hints: ColumnHints) -> np.ndarray | None:
     cells = texts.to_pylist()
     if len(dotted) and hints.declared != "decimal":
         pairs = zip(floats.tolist(), cells, strict=True)
-        if all(len(cell) <= _FLOAT_DIGITS or repr(own) == cell for own, cell in pairs):
+        if all(len(cell) <= _FLOAT_DIGITS or repr(number) == cell for number, cell in pairs):
             return floats  # a program printed them from floats
     return np.array([Fraction(cell) if "." in cell else int(cell) for cell in cells], object)
 
@@ -116,10 +117,10 @@ def _range_of(cell: str) -> _Range | None:
 
 
 def _durations(cells: list[str], ranges: Sequence[_Range | None]) -> Values:
-    def seconds(cell: str, own: _Range | None) -> Number:
+    def seconds(cell: str, pair: _Range | None) -> Number:
         found: Number | None = seconds_of(cell)
-        if found is None and own and own[0] == own[1] and own[0].unit:
-            found = converted(own[0].exactly(), own[0].unit, SECONDS)
+        if found is None and pair and pair[0] == pair[1] and pair[0].unit:
+            found = converted(pair[0].exactly(), pair[0].unit, SECONDS)
         return math.nan if found is None else found
 
     numbers = column_of(list(map(seconds, cells, ranges)))
@@ -131,13 +132,13 @@ def _durations(cells: list[str], ranges: Sequence[_Range | None]) -> Values:
 
 def _with_metres(ranges: list[_Range | None]) -> list[_Range | None]:
     """A bare "m" is a million beside "k" or "bn". Elsewhere it is kept as a unit."""
-    if {own[1].scale for own in ranges if own} - {"", "m"}:
+    if {pair[1].scale for pair in ranges if pair} - {"", "m"}:
         return ranges
 
     def as_unit(number: WrittenNumber) -> WrittenNumber:
         return number._replace(scale="", unit="m") if number.scale and not number.unit else number
 
-    return [own and (as_unit(own[0]), as_unit(own[1])) for own in ranges]
+    return [pair and (as_unit(pair[0]), as_unit(pair[1])) for pair in ranges]
 
 
 def _main_unit(numbers: Sequence[WrittenNumber], hints: ColumnHints) -> tuple[str, list[str]]:
@@ -148,7 +149,7 @@ def _main_unit(numbers: Sequence[WrittenNumber], hints: ColumnHints) -> tuple[st
     unit = _commonest(counts)
     # One relation gets one unit in all types, so that a query can compare across them.
     peers = _with_metres([_range_of(bare(text)) for text in hints.same_relation()])
-    shared = _commonest(Counter(own[1].unit for own in peers if own and own[1].unit) or counts)
+    shared = _commonest(Counter(pair[1].unit for pair in peers if pair and pair[1].unit) or counts)
     unit = unit if converted(1, unit, shared) is None else shared
     unconverted = [name for name in counts if converted(1, name, unit) is None]
     is_mixed = any(converted(1, name, unit) != 1 for name in counts)
@@ -158,10 +159,17 @@ def _main_unit(numbers: Sequence[WrittenNumber], hints: ColumnHints) -> tuple[st
 
 
 def _commonest(counts: Counter[str]) -> str:
-    """Of units that are equally common, the largest."""
+    """Of units that are equally common, the largest in which the others are short decimals."""
     most = max(counts.values())
-    tied = sorted(unit for unit, count in counts.items() if count == most)
-    return max(tied, key=lambda unit: converted(1, unit, tied[0]) or 0)
+    tied = sorted(unit for unit, count in counts.items() if count == most)[:_MOST_COMPARED]
+
+    def fitness(unit: str) -> tuple[bool, Number]:
+        factors = (compact(converted(1, other, unit) or 0) for other in tied)
+        return all(isinstance(factor, float) for factor in factors), converted(
+            1, unit, tied[0]
+        ) or 0
+
+    return max(tied, key=fitness)
 
 
 def _decimal_marks(numbers: Sequence[WrittenNumber], hints: ColumnHints) -> str:

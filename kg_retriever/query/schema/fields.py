@@ -1,4 +1,4 @@
-"""One relation from one kind: a column of a table, or an edge of the schema."""
+"""One relation of one entity type: a column of a table, or an edge of the schema."""
 
 from __future__ import annotations
 
@@ -37,7 +37,7 @@ class Field:
     kind: EntityType
     relation: int
     triples: np.ndarray
-    targets: list[EntityType]  # the kinds of its ends, commonest first; none if they are literals
+    targets: list[EntityType]  # the types of its tails, commonest first; none if they are literals
     store: Store
 
     def __repr__(self) -> str:
@@ -45,7 +45,7 @@ class Field:
 
     @cached_property
     def name(self) -> str:
-        """Tables share a relation among their columns of one name, so its label may not fit."""
+        """A column is named from its id, since tables that share it may mean other things."""
         if self.kind.origin != "table":
             return self.store.relation_names[self.relation]
         name = " ".join(segments(self.store.relation_ids[self.relation]))
@@ -60,7 +60,7 @@ class Field:
 
     @cached_property
     def is_link(self) -> bool:
-        """Whether its ends have facts of their own, or a declared type."""
+        """Whether its tails have facts of their own, or a declared type."""
         columns, (offsets, steps, _, _) = self.store.columns, self.store.incidence
         if any(target.origin != "inferred" for target in self.targets):
             return True
@@ -80,7 +80,7 @@ class Field:
 
     @cached_property
     def form(self) -> str:
-        """A row of another table is no number, whatever it is called."""
+        """NUMBER, DATE, FLAG or TEXT. A foreign key is TEXT, even if its labels are digits."""
         is_row = any(target.origin == "table" for target in self.targets)
         texts = [text for _, text in self.sample]
         return TEXT if is_row else form_of(texts, self.name, self.declared_type)
@@ -119,12 +119,12 @@ class Field:
 
     @property
     def share(self) -> float:
-        """Of its kind's members, that have it."""
+        """The fraction of its type's members that have a value."""
         return self.n_heads / max(len(self.kind.members), 1)
 
     @cached_property
     def values(self) -> Values:
-        """For each of `ends`."""
+        """The number or date in each of `ends`, or NaN."""
         if not self.is_measure:
             return Values(np.full(len(self.ends), np.nan))
         declared = self.store.traits_of(self.relation)
@@ -175,9 +175,9 @@ def undeclared_keys(fields: list[Field]) -> Iterator[tuple[Field, Field]]:
 
 
 def _is_named_after(field: Field, key: Field) -> bool:
-    """As "supplier" and "supplier_id" are after the table "suppliers"."""
+    """True for a column "supplier" or "supplier_id" and the key of the table "suppliers"."""
     names = [
-        [singular(word) for word in name_words(own.name) if word not in KEY_WORDS]
-        for own in (field, key.kind)
+        [singular(word) for word in name_words(named.name) if word not in KEY_WORDS]
+        for named in (field, key.kind)
     ]
     return names[0] == names[1] and bool(np.isin(field.ends[:_SAMPLED], key.ends).any())

@@ -17,7 +17,7 @@ from kg_retriever.question.language.type_words import ENDS, STARTS
 
 
 class Snapshot(NamedTuple):
-    """Vertices and triples keep their numbers."""
+    """The graph without the facts that did not hold in a period. Nothing is renumbered."""
 
     incidence: Incidence  # the store's
     graph_incidence: Incidence
@@ -27,8 +27,11 @@ class Snapshot(NamedTuple):
 
 
 class Periods:
-    """An edge's record or a link's row is dated by either bound. Any other row needs both, and
-    must be only a fact about something else: a salary, but not a project."""
+    """Which rows are dated facts. An edge or a link table's row needs a start or an end.
+
+    Any other row needs both, and must have no name and nothing that refers to it. So a salary
+    lapses when its period ends, but a project stays in the graph.
+    """
 
     def __init__(self, schema: Schema) -> None:
         self._schema, self._bounds = schema, list[tuple[Field, bool]]()  # each with: is it an end?
@@ -46,7 +49,7 @@ class Periods:
                     f.relation for f in fields if f.targets or f in bounds.values()
                 )
         owners = schema.store.ends_of.items()
-        self.relations.update(own for own, ends in owners if ends[0] in self.relations)
+        self.relations.update(relation for relation, ends in owners if ends[0] in self.relations)
 
     def at(self, period: Period) -> Snapshot:
         """With the facts that held at any time in the period. A missing bound is open."""
@@ -55,18 +58,18 @@ class Periods:
         for field, is_end in self._bounds:
             starts, stops = _periods(field, self._schema.guesses.get(field, 0))
             is_outside = stops <= period.first if is_end else starts > period.last
-            places = field.ends.searchsorted(store.columns.tails[field.triples])
-            is_lapsed[store.columns.heads[field.triples[is_outside[places]]]] = True
+            positions = field.ends.searchsorted(store.columns.tails[field.triples])
+            is_lapsed[store.columns.heads[field.triples[is_outside[positions]]]] = True
         holds = ~is_lapsed[store.columns.heads]
         holds[store.recorded] = False
         holds[store.recorded[~is_lapsed[store.records.start : store.records.stop]]] = True
-        own, graphs = store.incidence.only(holds), store.graph.incidence.only(holds)
+        of_store, graphs = store.incidence.only(holds), store.graph.incidence.only(holds)
         dated_by = [field for field, _ in self._bounds]
-        return Snapshot(own, graphs, np.flatnonzero(is_lapsed), period, dated_by)
+        return Snapshot(of_store, graphs, np.flatnonzero(is_lapsed), period, dated_by)
 
 
 def _is_an_end(field: Field) -> bool | None:
-    """None if it is no bound."""
+    """True for a column of end dates, False for start dates, and None for any other."""
     roots = set(map(root, (*name_words(field.name), *field.name.casefold().split())))
     if roots.isdisjoint(STARTS | ENDS) or not (field.form == DATE or field.is_year):
         return None
@@ -77,9 +80,12 @@ def _periods(field: Field, guess: int) -> tuple[np.ndarray, np.ndarray]:
     """When each of its values starts and stops, or NaN. A day or a year is included whole, but a
     fact that ends at an instant no longer holds at that instant."""
     periods = list(map(period_of, field.store.texts(field.ends).to_pylist()))
-    lengths = [own.last + 1 - own.first if own and own.last > own.first else 0 for own in periods]
+    lengths = [
+        period.last + 1 - period.first if period and period.last > period.first else 0
+        for period in periods
+    ]
     if field.form == DATE:
         starts = field.values.reading(guess).astype(float)
     else:
-        starts = np.array([own.first if own else np.nan for own in periods], float)
+        starts = np.array([period.first if period else np.nan for period in periods], float)
     return starts, starts + np.array(lengths, float)

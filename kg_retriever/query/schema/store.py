@@ -29,12 +29,12 @@ class Store:
 
     def __init__(self, graph: Graph) -> None:
         self.graph = graph
-        self.columns = own = graph.columns
-        self.relation_ids, self.relation_names = list(own.relation_ids), readable_names(own)
+        self.columns = stored = graph.columns
+        self.relation_ids, self.relation_names = list(stored.relation_ids), readable_names(stored)
         self.recorded = np.empty(0, np.int64)  # the triple of each record
         self.ends_of: dict[int, tuple[int, int]] = {}  # a relation's two, to its records' ends
         self._owners: dict[int, int] = {}
-        if len(own.properties.values):
+        if len(stored.properties.values):
             self._add_records()
 
     @cached_property
@@ -43,10 +43,12 @@ class Store:
 
     @cached_property
     def labels(self) -> pa.Array:
-        """Of every vertex."""
+        """The label or the text of every vertex."""
         ids, labels = self.columns.ids.to_arrow(), self.columns.labels.to_arrow()
-        own = pc.if_else(pc.cast(pc.binary_length(labels), pa.bool_()), labels, ids[: len(labels)])
-        return pa.concat_arrays([own, ids[len(labels) :]])
+        of_entities = pc.if_else(
+            pc.cast(pc.binary_length(labels), pa.bool_()), labels, ids[: len(labels)]
+        )
+        return pa.concat_arrays([of_entities, ids[len(labels) :]])
 
     @property
     def records(self) -> range:
@@ -66,22 +68,22 @@ class Store:
         return self.graph.columns.relation_traits.get(self._owners.get(relation, relation))
 
     def with_their_parts(self, relations: list[int]) -> set[int]:
-        """Some of the graph's relations, and those of their records."""
-        return {*relations, *(own for own, owner in self._owners.items() if owner in relations)}
+        """These relations, and the relations that were added for their edges' properties."""
+        return {*relations, *(part for part, owner in self._owners.items() if owner in relations)}
 
     def _add_records(self) -> None:
-        own = self.columns
-        counts = np.diff(own.records.offsets)
-        has_any = np.bincount(own.relations, counts, len(own.relation_ids)) > 0
-        bare = np.flatnonzero(has_any[own.relations] & (counts == 0))  # they get an empty record
+        stored = self.columns
+        counts = np.diff(stored.records.offsets)
+        has_any = np.bincount(stored.relations, counts, len(stored.relation_ids)) > 0
+        bare = np.flatnonzero(has_any[stored.relations] & (counts == 0))  # they get an empty record
         self.recorded = np.concatenate((np.repeat(np.arange(len(counts)), counts), bare))
-        relations, records = own.relations[self.recorded], np.array(self.records)
+        relations, records = stored.relations[self.recorded], np.array(self.records)
 
-        cells = pc.split_pattern(own.records.values.to_arrow(), END)
+        cells = pc.split_pattern(stored.records.values.to_arrow(), END)
         rows, texts = to_numpy(pc.list_parent_indices(cells)), cells.flatten()
         starts = to_numpy(cells.offsets)
-        places = np.arange(len(rows)) - starts[rows]
-        at = np.flatnonzero(places % 2 == 1)
+        positions = np.arange(len(rows)) - starts[rows]
+        at = np.flatnonzero(positions % 2 == 1)
         names, values = (take(texts, at - back).dictionary_encode() for back in (1, 0))
         named = names.dictionary.to_pylist()
         keys, which = np.unique(
@@ -97,16 +99,16 @@ class Store:
         def joined(*parts: np.ndarray) -> np.ndarray:
             return frozen(np.concatenate(parts), np.int32)
 
-        ends = own.heads[self.recorded], own.tails[self.recorded]
-        ids = own.ids.to_arrow(), Strings.of([""] * len(records)).to_arrow(), values.dictionary
+        ends = stored.heads[self.recorded], stored.tails[self.recorded]
+        ids = stored.ids.to_arrow(), Strings.of([""] * len(records)).to_arrow(), values.dictionary
         self.columns = Columns(
-            own.n_entities,
+            stored.n_entities,
             Strings.from_arrow(pa.concat_arrays(ids)),
             Strings.of(self.relation_ids),
-            joined(own.heads, records, records, records[rows[at]]),
-            joined(own.relations, *to_ends[:, relations], np.array(of_values, np.int64)[which]),
-            joined(own.tails, *ends, to_numpy(values.indices) + self.records.stop),
-            labels=own.labels,
+            joined(stored.heads, records, records, records[rows[at]]),
+            joined(stored.relations, *to_ends[:, relations], np.array(of_values, np.int64)[which]),
+            joined(stored.tails, *ends, to_numpy(values.indices) + self.records.stop),
+            labels=stored.labels,
         )
 
     def _relation(self, owner: int, part: str, name: str | None = None) -> int:

@@ -14,8 +14,8 @@ _MOST_CHECKED = 100
 
 
 def total_rows(store: Store) -> list[int]:
-    """Nothing refers to one, and it has only numbers, or one that is the sum of its column. So a
-    company called Total stays."""
+    """The entities called "Total" that nothing refers to, and that hold only numbers or the sum of
+    a column. A company called Total is therefore not one of them."""
     columns, (offsets, steps, ends, _) = store.graph.columns, store.graph.incidence
     names = pc.utf8_lower(pc.utf8_rtrim(store.labels[: columns.n_entities], ": "))
     found = []

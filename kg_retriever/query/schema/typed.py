@@ -27,8 +27,8 @@ def typed_values(field: Field, guess: int = 0) -> pa.Array:
     `guess` picks one of the readings of an ambiguous column. A column of numbers that is declared
     as text stays text, and so do dates of which some give only a month or a year.
     """
-    places = field.ends.searchsorted(field.store.columns.tails[field.triples])
-    return take(_typed(field, field.store.texts(field.ends), guess), places)
+    positions = field.ends.searchsorted(field.store.columns.tails[field.triples])
+    return take(_typed(field, field.store.texts(field.ends), guess), positions)
 
 
 def _typed(field: Field, texts: pa.Array, guess: int) -> pa.Array:
@@ -62,7 +62,7 @@ def _numbers(values: Values, numbers: np.ndarray, declared: str) -> pa.Array:
     is_missing = np.asarray(numbers != numbers)
     known = np.where(is_missing, 0, numbers)
     if values.clock_parts:
-        lengths = np.array([round(exact(own) * SECOND) for own in known.tolist()], np.int64)
+        lengths = np.array([round(exact(seconds) * SECOND) for seconds in known.tolist()], np.int64)
         kind = pa.time64("us") if declared == "time" else pa.duration("us")
         return pa.array(lengths, kind, mask=is_missing)
     is_wide = numbers.dtype == object
@@ -79,8 +79,8 @@ def _numbers(values: Values, numbers: np.ndarray, declared: str) -> pa.Array:
 def _decimals(known: np.ndarray, is_missing: np.ndarray, is_exact: bool) -> pa.Array | None:
     """None if they do not fit, or are measurements with all the digits of a float."""
     digits = [Decimal(str(plain_number(number))) for number in known.tolist()]
-    scale = max(0, -min(int(own.as_tuple().exponent) for own in digits))
-    width = scale + max(1, 1 + max(own.adjusted() for own in digits))
+    scale = max(0, -min(int(decimal.as_tuple().exponent) for decimal in digits))
+    width = scale + max(1, 1 + max(decimal.adjusted() for decimal in digits))
     if width > (_DECIMAL_DIGITS if is_exact else 15):
         return None
     return pa.array(digits, pa.decimal128(max(width, 18), scale), mask=is_missing)

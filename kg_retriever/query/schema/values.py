@@ -60,7 +60,7 @@ class Values:
 
     @cached_property
     def numbers(self) -> np.ndarray:
-        """As floats, which may be rounded."""
+        """`exact` as floats, which may be rounded."""
         is_wide = self.exact.dtype == object
         return np.array(list(map(nearest_float, self.exact)), float) if is_wide else self.exact
 
@@ -173,12 +173,12 @@ def read_dates(texts: pa.Array, hints: ColumnHints) -> Values:
 
 
 def as_exact(numbers: np.ndarray) -> np.ndarray:
-    """As Python numbers."""
+    """The same numbers as ints and Fractions, to compare with a column that floats cannot hold."""
     return numbers if numbers.dtype == object else np.array([*map(exact, numbers.tolist())], object)
 
 
 def column_of(numbers: Sequence[Number]) -> np.ndarray:
-    """Floats, if they lose nothing."""
+    """An array of floats if they lose no digit, and else of Python numbers."""
     compacted = list(map(compact, numbers))
     if all(isinstance(number, float) for number in compacted):
         return np.array(compacted, float)

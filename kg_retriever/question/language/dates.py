@@ -51,7 +51,7 @@ def period_of(text: str, is_day_first: bool = False, years_ahead: int = 0) -> Pe
     for order, pattern in _PATTERNS.items() if 4 <= len(text) <= _LONGEST_DATE else ():
         if hit := pattern.fullmatch(text):
             written = dict(zip(order, hit.groups(), strict=False))
-            parts = {part: _number(own) for part, own in written.items()}
+            parts = {part: _number(digits) for part, digits in written.items()}
             if "a" in parts:
                 a, b = parts["a"], parts["b"]
                 is_day_first = is_day_first or text[hit.end(1)] == "."

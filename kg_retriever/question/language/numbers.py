@@ -33,7 +33,7 @@ _WRITTEN = re.compile(
     rf"\s?(?:(?P<scale>(?i:{'|'.join(SCALES)}))(?![^\W\d]|[²³/]))?"
     rf"\s?(?P<unit>{UNIT})(?:(?<=[a-z])\.)?(?(open)\))"
 )
-_EITHER_WAY = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")  # a little over one, or over a thousand
+EITHER_WAY = re.compile(r"^[1-9]\d{0,2}[.,]\d{3}$")  # a little over one, or over a thousand
 _NOT_DIGITS = re.compile(r"[^\d.eE+-]")
 _LONGEST_NUMBER = 100
 _SMALL = (
@@ -56,25 +56,28 @@ class WrittenNumber(NamedTuple):
     scale: str  # a key of SCALES in any letter case, or ""
     unit: str  # a currency counts as one
 
-    def exactly(self, decimal: str = ".") -> Fraction:
-        """`decimal` is the mark to assume where the digits do not show it."""
+    def plain_digits(self, decimal: str = ".") -> str:
+        """As Python writes it, without its scale. `decimal` is assumed if the digits show none."""
         digits = self.digits
         if (self.decimal_mark() or decimal) == ",":
             digits = digits.replace(".", "").replace(",", ".")
-        return self.sign * Fraction(_NOT_DIGITS.sub("", digits)) * SCALES.get(self.scale.lower(), 1)
+        return "-" * (self.sign < 0) + _NOT_DIGITS.sub("", digits)
+
+    def exactly(self, decimal: str = ".") -> Fraction:
+        return Fraction(self.plain_digits(decimal)) * SCALES.get(self.scale.lower(), 1)
 
     def value(self) -> float:
         return nearest_float(self.exactly())
 
     @property
     def is_ambiguous(self) -> bool:
-        return _EITHER_WAY.fullmatch(self.digits) is not None and not self.decimal_mark()
+        return EITHER_WAY.match(self.digits) is not None and not self.decimal_mark()
 
     def decimal_mark(self) -> str:
         """The mark that this number proves to be the decimal one, if it proves any."""
         digits = self.digits
         mark = max(".,", key=digits.rfind)
-        if _EITHER_WAY.fullmatch(digits):
+        if EITHER_WAY.match(digits):
             return "." if self.unit in ("$", "£", "₹", "¥") else ""
         if mark not in digits:
             return ""

@@ -50,7 +50,7 @@ class Quantity(NamedTuple):
 
 
 def quantities(question: Parse) -> list[Quantity]:
-    """In the order of the question."""
+    """The question's numbers and dates, in order."""
     text, found = question.text, []
     for hit in DATE_IN_TEXT.finditer(text):
         if period := period_of(hit[0]):
@@ -61,7 +61,7 @@ def quantities(question: Parse) -> list[Quantity]:
         period = _from_today(hit[1].casefold(), hit[2].casefold())
         doubt = f'"{hit[0].casefold()}" was read as {iso_date(period)}'
         found.append(Quantity(_words_of(question, hit), None, period, doubt=doubt))
-    dated = {place for quantity in found for place in range(*quantity.span)}
+    dated = {position for quantity in found for position in range(*quantity.span)}
     for hit in _NUMBER.finditer(text):
         span = _words_of(question, hit)
         is_a_pronoun = hit[0] == "one" and question.words[span[0] - 1] in _BEFORE_A_PRONOUN

@@ -65,10 +65,10 @@ def _conversion(unit: str, to: str) -> tuple[Fraction, Fraction] | None:
         return Fraction(1), Fraction(0)
     if not {*names}.isdisjoint(_CURRENCIES.values()):
         return None
-    own, other = _unit(unit), _unit(to)
-    if own is None or other is None or not own.is_compatible_with(other):
+    source, other = _unit(unit), _unit(to)
+    if source is None or other is None or not source.is_compatible_with(other):
         return None
-    zero, one = (Fraction(_registry().convert(Fraction(n), own, other)) for n in (0, 1))
+    zero, one = (Fraction(_registry().convert(Fraction(n), source, other)) for n in (0, 1))
     return one - zero, zero
 
 

@@ -55,17 +55,17 @@ def _cyclonedx(bom: Json) -> Iterator[_Part]:
         *_listed(bom, "services"),
     ):
         yield from _component(component)
-    for own in _listed(bom, "dependencies"):
+    for entry in _listed(bom, "dependencies"):
         for key, relation in (("dependsOn", "depends_on"), ("provides", "provides")):
-            yield from ((own["ref"], relation, other, {}) for other in _listed(own, key))
-    for own in _listed(bom, "vulnerabilities"):
-        id, state = own.get("id") or own["bom-ref"], field_of(own.get("analysis"), "state")
+            yield from ((entry["ref"], relation, other, {}) for other in _listed(entry, key))
+    for entry in _listed(bom, "vulnerabilities"):
+        id, state = entry.get("id") or entry["bom-ref"], field_of(entry.get("analysis"), "state")
         facts = {
-            key: [r.get(key) for r in _listed(own, "ratings")] for key in ("severity", "score")
+            key: [r.get(key) for r in _listed(entry, "ratings")] for key in ("severity", "score")
         }
-        yield id, "Vulnerability", facts | {"description": own.get("description")}
+        yield id, "Vulnerability", facts | {"description": entry.get("description")}
         said = {"state": state, NEGATED: state in _NOT_AFFECTED}
-        for target in _listed(own, "affects"):
+        for target in _listed(entry, "affects"):
             statuses = {version.get("status") for version in _listed(target, "versions")}
             yield (
                 id,
@@ -75,11 +75,11 @@ def _cyclonedx(bom: Json) -> Iterator[_Part]:
             )
 
 
-def _component(own: Json, parent: str = "") -> Iterator[_Part]:
+def _component(component: Json, parent: str = "") -> Iterator[_Part]:
     id = (
-        own.get("bom-ref")
-        or own.get("purl")
-        or "@".join(as_texts([own["name"], own.get("version")]))
+        component.get("bom-ref")
+        or component.get("purl")
+        or "@".join(as_texts([component["name"], component.get("version")]))
     )
     keys = (
         "name",
@@ -92,53 +92,58 @@ def _component(own: Json, parent: str = "") -> Iterator[_Part]:
         "purl",
         "description",
     )
-    facts = {key: own.get(key) for key in keys} | {
-        "supplier": field_of(own.get("supplier"), "name")
+    facts = {key: component.get(key) for key in keys} | {
+        "supplier": field_of(component.get("supplier"), "name")
     }
     facts["license"] = [
         choice.get("expression") or choice["license"].get("id") or choice["license"].get("name")
-        for choice in _listed(own, "licenses")
+        for choice in _listed(component, "licenses")
     ]
     yield id, "Component", facts
     if parent:
         yield parent, "contains", id, {}
-    for part in _listed(own, "components"):
+    for part in _listed(component, "components"):
         yield from _component(part, id)
 
 
 def _spdx(document: Json) -> Iterator[_Part]:
     elements = [
-        *({"type": "Package", **own} for own in _listed(document, "packages")),
-        *({"type": "File", **own} for own in _listed(document, "files")),
+        *({"type": "Package", **package} for package in _listed(document, "packages")),
+        *({"type": "File", **file} for file in _listed(document, "files")),
         *_listed(document, "relationships"),
         *_listed(document, "@graph"),
         {"type": "Document", **document},
     ]
     # Every document numbers its elements alike, so a version 2 id is unique only with its name.
     prefix = f"{document['documentNamespace']}#" if document.get("documentNamespace") else ""
-    for own in elements:
-        if "relationshipType" in own:
-            yield from _spdx_edges(own, prefix)
-        elif id := own.get("SPDXID") or own.get("spdxId"):
+    for element in elements:
+        if "relationshipType" in element:
+            yield from _spdx_edges(element, prefix)
+        elif id := element.get("SPDXID") or element.get("spdxId"):
             facts: Json = {
                 "purl": [
                     ref["referenceLocator"]
-                    for ref in _listed(own, "externalRefs")
+                    for ref in _listed(element, "externalRefs")
                     if ref.get("referenceType") == "purl"
                 ]
             }
             for key, name in _SPDX_FACTS.items():
                 facts[name] = facts.get(name, []) + [
-                    text for text in as_texts(own.get(key)) if text not in _NO_VALUE
+                    text for text in as_texts(element.get(key)) if text not in _NO_VALUE
                 ]
-            yield prefix + id, own["type"].rpartition("_")[2], facts
+            yield prefix + id, element["type"].rpartition("_")[2], facts
             for key, relation in (("hasFiles", "contains"), ("documentDescribes", "describes")):
-                yield from ((prefix + id, relation, prefix + to, {}) for to in _listed(own, key))
+                yield from (
+                    (prefix + id, relation, prefix + to, {}) for to in _listed(element, key)
+                )
 
 
-def _spdx_edges(own: Json, prefix: str) -> Iterator[_Part]:
-    head, kind = own.get("spdxElementId") or own["from"], own["relationshipType"]
-    for tail in as_texts(own.get("relatedSpdxElement") or own["to"]):
+def _spdx_edges(relationship: Json, prefix: str) -> Iterator[_Part]:
+    head, kind = (
+        relationship.get("spdxElementId") or relationship["from"],
+        relationship["relationshipType"],
+    )
+    for tail in as_texts(relationship.get("relatedSpdxElement") or relationship["to"]):
         if tail in _NO_VALUE or tail.endswith(("NoneElement", "NoAssertionElement")):
             continue
         if hit := _SPDX_REVERSED.fullmatch(kind):
@@ -146,7 +151,7 @@ def _spdx_edges(own: Json, prefix: str) -> Iterator[_Part]:
             yield prefix + tail, _SPDX_FORWARDS.get(kind, "depends_on"), prefix + head, scope
         else:
             relation = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", kind).lower()
-            yield prefix + head, relation, prefix + tail, {"scope": own.get("scope")}
+            yield prefix + head, relation, prefix + tail, {"scope": relationship.get("scope")}
 
 
 def _listed(holder: Json, key: str) -> list[Any]:

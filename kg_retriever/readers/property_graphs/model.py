@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -72,7 +72,7 @@ class PropertyGraph:
     is_from_texts: bool = False  # so equal edges are one fact, found several times
 
     def add_to(self, reading: Reading) -> None:
-        if any(_is_graphiti(edge.properties) for edge in self.edges):
+        if any(is_graphiti(edge.properties) for edge in self.edges):
             self.edges = [
                 edge._replace(
                     properties=_from_graphiti(edge.properties),
@@ -183,9 +183,9 @@ class _EdgeRoles:
         shared = [traits.RETOLD] * is_from_texts
         for name in filter(self.free.__contains__, self.costs):
             shared += cost_traits(str(name), self.are_strengths, None)
-        for relation, own in self._relations.items():
+        for relation, declared_of_it in self._relations.items():
             mutual = [traits.MUTUAL] * (relation not in self._directed)
-            if declared := [*shared, *own, *mutual]:
+            if declared := [*shared, *declared_of_it, *mutual]:
                 self.reading.draft.add_relation(relation, traits=declared)
 
     def _claim(self, role: str, keys: tuple[str, ...], told: str | None = None) -> list[Any]:
@@ -248,7 +248,9 @@ class _EdgeRoles:
             if (value := properties.get(name)) is not None
         }
         files = cited.get("filepath", [names.UNKNOWN_FILE])
-        sources = [name for own in cited.values() for name in own if name != names.UNKNOWN_FILE]
+        sources = [
+            name for listed in cited.values() for name in listed if name != names.UNKNOWN_FILE
+        ]
         chunks = cited.get("sourceid", ()) if files and names.UNKNOWN_FILE not in files else ()
         reading.draft.add_triple(
             edge.head,
@@ -277,20 +279,21 @@ def _directed(edge: PropertyEdge) -> PropertyEdge:
     """An edge may say that it is undirected, as in graphology's JSON. An undirected graph loses
     an edge's direction, so graphify keeps it in `_src` and `_tgt`."""
     if "undirected" in edge.properties:
-        own = dict(edge.properties)
+        rest = dict(edge.properties)
         edge = edge._replace(
-            is_undirected=as_text(own.pop("undirected")).lower() == "true", properties=own
+            is_undirected=as_text(rest.pop("undirected")).lower() == "true", properties=rest
         )
     if "_src" not in edge.properties:
         return edge
-    own = dict(edge.properties)
-    head, tail = as_text(own.pop("_src")), as_text(own.pop("_tgt", None))
-    edge = edge._replace(properties=own, is_undirected=False)
+    rest = dict(edge.properties)
+    head, tail = as_text(rest.pop("_src")), as_text(rest.pop("_tgt", None))
+    edge = edge._replace(properties=rest, is_undirected=False)
     return edge._replace(head=head, tail=tail) if (tail, head) == edge[:2] else edge
 
 
-def _is_graphiti(properties: Mapping[Any, Any]) -> bool:
-    return "fact" in properties and "name" in properties and "uuid" in properties
+def is_graphiti(edge_properties: Iterable[Any]) -> bool:
+    keys = set(edge_properties)
+    return {"fact", "name"} <= keys and not keys.isdisjoint(("uuid", "valid_at"))
 
 
 def _from_graphiti(properties: Mapping[Any, Any]) -> dict[Any, Any]:
@@ -299,11 +302,11 @@ def _from_graphiti(properties: Mapping[Any, Any]) -> dict[Any, Any]:
     `invalid_at` says when a fact ended. `expired_at` says when Graphiti withdrew it, which is all
     that is known if there is no `invalid_at`.
     """
-    own = {_GRAPHITI_NAMES.get(name, name): value for name, value in properties.items()}
-    if expired := own.pop("expired_at", None):
-        own["invalid_at"] = own.get("invalid_at") or expired
-    own.pop(None, None)
-    return own
+    renamed = {_GRAPHITI_NAMES.get(name, name): value for name, value in properties.items()}
+    if expired := renamed.pop("expired_at", None):
+        renamed["invalid_at"] = renamed.get("invalid_at") or expired
+    renamed.pop(None, None)
+    return renamed
 
 
 def _texts(value: Any, from_graphrag: bool) -> list[str]:

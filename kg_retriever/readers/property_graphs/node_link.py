@@ -39,7 +39,7 @@ def read_node_link(document: Mapping[str, Any], name: str, reading: Reading) -> 
         where = f"{name}, {edges}[{number}]"
         if isinstance(record, list) and len(record) in (2, 3):
             record = {"head": record[0], "relation": record[1:-1], "tail": record[-1]}
-        if edge := _edge(record, where, by_position, reading):
+        if edge := edge_of(record, where, by_position, reading):
             graph.edges.append(edge._replace(is_undirected=is_undirected))
     graph.add_to(reading)
 
@@ -64,12 +64,12 @@ def read_apoc_records(
             node = as_text(record.pop("id", None))
             types = as_texts(record.pop("labels", None))
             graph.nodes.append(PropertyNode(node, _flat(record), where, types))
-        elif edge := _edge(record, where, {}, reading):
+        elif edge := edge_of(record, where, {}, reading):
             graph.edges.append(edge._replace(relation=label))
     graph.add_to(reading)
 
 
-def _edge(
+def edge_of(
     record: Any, where: object, by_position: dict[str, str], reading: Reading
 ) -> PropertyEdge | None:
     properties = _flat(record) if isinstance(record, dict) else {}
@@ -99,5 +99,5 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     for name in _NESTED:
         if isinstance(record.get(name), dict):
             flat.update(record[name])
-    own = {k: v for k, v in record.items() if k not in _NESTED or not isinstance(v, dict)}
-    return flat | own
+    outer = {k: v for k, v in record.items() if k not in _NESTED or not isinstance(v, dict)}
+    return flat | outer

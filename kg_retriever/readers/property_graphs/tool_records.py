@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from kg_retriever.readers.documents.given import passage_of
@@ -19,7 +19,8 @@ _LONGEST_DESCRIPTION = 1_000  # that is shown whole
 
 def is_memory(records: Sequence[Any]) -> bool:
     return any(
-        isinstance(own, dict) and "entityType" in own and "observations" in own for own in records
+        isinstance(record, dict) and "entityType" in record and "observations" in record
+        for record in records
     )
 
 
@@ -28,18 +29,18 @@ def read_memory(records: Sequence[Any], describe: Callable[[int], str], reading:
     reading.note("format", "MCP memory")
     graph = PropertyGraph(weight_is_cost=False)
     for number, record in enumerate(records):
-        where, own = Place(describe, number), dict(record) if isinstance(record, dict) else {}
-        own.pop("type", None)
-        if "from" in own or "to" in own:
+        where, fields = Place(describe, number), dict(record) if isinstance(record, dict) else {}
+        fields.pop("type", None)
+        if "from" in fields or "to" in fields:
             head, tail, relation = (
-                as_text(own.pop(key, None)) for key in ("from", "to", "relationType")
+                as_text(fields.pop(key, None)) for key in ("from", "to", "relationType")
             )
-            graph.edges.append(PropertyEdge(head, tail, own, where, relation.strip()))
+            graph.edges.append(PropertyEdge(head, tail, fields, where, relation.strip()))
             continue
-        said = as_texts(own.pop("observations", None))
-        own["description"] = text = " ".join(s if s[-1] in ".!?。" else f"{s}." for s in said)
-        own["observation"] = said * (len(text) > _LONGEST_DESCRIPTION)
-        graph.nodes.append(PropertyNode(as_text(own.pop("name", None)), own, where))
+        said = as_texts(fields.pop("observations", None))
+        fields["description"] = text = " ".join(s if s[-1] in ".!?。" else f"{s}." for s in said)
+        fields["observation"] = said * (len(text) > _LONGEST_DESCRIPTION)
+        graph.nodes.append(PropertyNode(as_text(fields.pop("name", None)), fields, where))
     graph.add_to(reading)
 
 
@@ -70,7 +71,7 @@ def read_lightrag_chunks(chunks: Sequence[Any], reading: Reading) -> None:
         if (id := as_text(field_of(chunk, "source_id"))) and field_of(chunk, "content"):
             texts[id].append(as_text(chunk["content"]))
     reading.draft.passages += (
-        passage_of("\n\n".join(own), {}, id, 0, reading) for id, own in texts.items()
+        passage_of("\n\n".join(parts), {}, id, 0, reading) for id, parts in texts.items()
     )
 
 
@@ -81,34 +82,35 @@ def read_claims(table: Table, reading: Reading) -> None:
     """
     reading.note("format", "GraphRAG claims")
     graph = PropertyGraph(weight_is_cost=False, is_from_texts=True)
-    for batch in table.batches:
-        texts = (batch.text(at).to_pylist() for at in range(table.width))
-        for number, cells in enumerate(zip(*texts, strict=True)):
-            own = defaultdict(
-                str,
-                (
-                    pair
-                    for pair in zip(table.header or (), cells, strict=False)
-                    if pair[1] != "NONE"
-                ),
-            )
-            status, text = own["status"].upper(), own["description"]
-            relation = "suspected " * (status not in ("TRUE", "FALSE")) + (
-                own["type"].lower() or "claim"
-            )
-            properties = {
-                "description": text * bool(own["object_id"]),
-                "text_unit_ids": own["text_unit_id"],
-                "claimed on": own["start_date"][:10],
-                NEGATED: status == "FALSE",
-            }
-            tail, is_literal = own["object_id"] or text, not own["object_id"]
-            graph.edges.append(
-                PropertyEdge(
-                    own["subject_id"], tail, properties, batch.where(number), relation, is_literal
-                )
-            )
+    for where, row in _rows(table):
+        claim = defaultdict(str, {name: text for name, text in row.items() if text != "NONE"})
+        status, text, tail = claim["status"].upper(), claim["description"], claim["object_id"]
+        relation = "suspected " * (status not in ("TRUE", "FALSE")) + (
+            claim["type"].lower() or "claim"
+        )
+        properties = {
+            "description": text if tail else "",
+            "text_unit_ids": claim["text_unit_id"],
+            "claimed on": claim["start_date"][:10],
+            NEGATED: status == "FALSE",
+        }
+        graph.edges.append(
+            PropertyEdge(claim["subject_id"], tail or text, properties, where, relation, not tail)
+        )
     graph.add_to(reading)
+
+
+def read_graphiti_edges(table: Table, reading: Reading) -> None:
+    edges = (node_link.edge_of(row, where, {}, reading) for where, row in _rows(table))
+    PropertyGraph(edges=list(filter(None, edges)), weight_is_cost=False).add_to(reading)
+
+
+def _rows(table: Table) -> Iterator[tuple[Place, dict[str, str]]]:
+    for batch in table.batches:
+        texts = (batch.text(column).to_pylist() for column in range(table.width))
+        for number, cells in enumerate(zip(*texts, strict=True)):
+            if any(cells):
+                yield batch.where(number), dict(zip(table.header or (), cells, strict=False))
 
 
 def is_openie(record: object) -> bool:
@@ -118,12 +120,12 @@ def is_openie(record: object) -> bool:
 def read_openie(records: Sequence[Any], describe: Callable[[int], str], reading: Reading) -> None:
     reading.note("format", "OpenIE results")
     for number, record in enumerate(records):
-        own, sources = record if isinstance(record, dict) else {}, []
-        if text := as_text(own.get("passage")):
-            passage = passage_of(text, {}, own.get("idx"), 0, reading)
+        fields, sources = record if isinstance(record, dict) else {}, []
+        if text := as_text(fields.get("passage")):
+            passage = passage_of(text, {}, fields.get("idx"), 0, reading)
             reading.draft.passages.append(passage)
             sources = [passage.id]
-        triples = own.get("extracted_triples")
+        triples = fields.get("extracted_triples")
         for triple in triples if isinstance(triples, list) else [triples] * bool(triples):
             parts = [as_text(part).strip() for part in triple] if isinstance(triple, list) else []
             if len(parts) == 3 and parts[0] and parts[2]:

@@ -1,1 +1,1 @@
-"""RDF: parsed within limits, untangled, and named."""
+"""RDF: parsing within limits, entailment, blank-node structures, and labels."""

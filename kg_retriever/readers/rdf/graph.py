@@ -12,7 +12,7 @@ from kg_retriever.graph import traits
 from kg_retriever.graph.properties import record_of
 from kg_retriever.readers.rdf.entailment import with_entailed, with_same_merged
 from kg_retriever.readers.rdf.names import CLAIMS, ResourceNames, spelled_label, spelled_relation
-from kg_retriever.readers.rdf.structures import untangled
+from kg_retriever.readers.rdf.structures import without_blank_structures
 from kg_retriever.readers.rdf.terms import OWL, RDF, RDFS, SKOS, TYPE, Statement
 from kg_retriever.readers.rdf.wikibase import has_statement_nodes, without_statement_nodes
 from kg_retriever.readers.reading import Reading, counted
@@ -31,7 +31,9 @@ def add_statements(reading: Reading) -> None:
     names = ResourceNames(filled, reading.options.language or "en")
     if has_statement_nodes(filled):
         filled = without_statement_nodes(filled, names, reading)
-    filled = untangled([each for each in filled if each.predicate not in CLAIMS], names)
+    filled = without_blank_structures(
+        [each for each in filled if each.predicate not in CLAIMS], names
+    )
     broad, draft = _broad_classes(filled), reading.draft
     # The graphs that speak of each entity and relation, and each entity's classes with theirs.
     entities: dict[str, set[str]] = defaultdict(set)
@@ -71,15 +73,15 @@ def add_statements(reading: Reading) -> None:
         for notes in _names_notes(said, graphs, spelled_relation(relation)):
             notes.pop("aliases", None)
             draft.add_relation(relation, **notes)
-        if own := [*declared[relation], *[traits.RETOLD] * (len(graphs) > 1)]:
-            draft.add_relation(relation, traits=own)
+        if of_relation := [*declared[relation], *[traits.RETOLD] * (len(graphs) > 1)]:
+            draft.add_relation(relation, traits=of_relation)
     draft.flush()
 
 
 def _names_notes(
     said: dict[str, dict[str, list[str]]], graphs: set[str], spelled: str
 ) -> Iterator[dict[str, list[str]]]:
-    """What each graph says, as its own. The IRI gives the label where no graph does."""
+    """Each graph's names, with that graph as their source. The IRI is the fallback label."""
     for graph, notes in said.items():
         yield notes | {"sources": _listed(graph)}
     labelling = {graph for graph, notes in said.items() if "labels" in notes}

@@ -27,7 +27,7 @@ _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
 
 class _Label(NamedTuple):
-    """The least is the best."""
+    """Labels sort with the best first."""
 
     is_informal: bool
     language_rank: int
@@ -37,8 +37,11 @@ class _Label(NamedTuple):
 
 
 class ResourceNames:
-    """Where a method takes `within`, it uses only the labels of that graph and the default graph,
-    so that no named graph's words get into a fact of another."""
+    """The names of all resources.
+
+    Where a method takes `within`, it uses only the labels of that graph and the default graph,
+    so that no named graph's words get into a fact of another.
+    """
 
     def __init__(self, statements: list[Statement], languages: str) -> None:
         rank = _language_ranker(languages)
@@ -61,8 +64,8 @@ class ResourceNames:
                 label = _Label(True, rank(language), _OTHER_LABELS.index(local), text, graph)
                 self._labels[subject].append(label)
             elif local in _DESCRIPTIONS:
-                own, said = self._descriptions[subject], (rank(language), text)
-                own[graph] = min(said, own.get(graph, said))
+                by_graph, said = self._descriptions[subject], (rank(language), text)
+                by_graph[graph] = min(said, by_graph.get(graph, said))
             if predicate in (*_LABELS, *_ALIASES) or local == "name":
                 if language.partition("-")[0] in ("", "en"):
                     self._in_english.add((subject, graph))
@@ -78,7 +81,9 @@ class ResourceNames:
 
     def given_label(self, iri: str, within: str | None = None) -> str:
         labels = [
-            own for own in self._labels.get(iri, ()) if within is None or own.graph in (within, "")
+            label
+            for label in self._labels.get(iri, ())
+            if within is None or label.graph in (within, "")
         ]
         return min(labels).text if labels else ""
 
@@ -95,12 +100,12 @@ class ResourceNames:
             notes[label.graph].setdefault("labels", [label.text])
         for graph, aliases in self._aliases.get(iri, {}).items():
             notes[graph]["aliases"] = aliases
-        for graph, own in notes.items():
+        for graph, of_graph in notes.items():
             # An IRI's last part is often the only English name.
-            if "labels" in own and (iri, graph) not in self._in_english:
+            if "labels" in of_graph and (iri, graph) not in self._in_english:
                 words = _WORD_START.sub(" ", spelled_label(iri))
                 if re.fullmatch(r"[A-Za-z -]{3,}", words):
-                    own["aliases"] = [*own.get("aliases", ()), words]
+                    of_graph["aliases"] = [*of_graph.get("aliases", ()), words]
         for graph, (_, text) in self._descriptions.get(iri, {}).items():
             notes[graph]["descriptions"] = [text]
         return notes
@@ -116,7 +121,7 @@ class ResourceNames:
         return self.given_label(self.entity_of(relation), within) or spelled_relation(relation)
 
     def name(self, node: str, label: str, graph: str) -> None:
-        """For want of a label of its own."""
+        """Give a node a label that is used only if it has no other."""
         self._labels[node].append(_Label(True, 1_000, 0, label, graph))
 
 
@@ -135,9 +140,9 @@ def _language_ranker(languages: str) -> Callable[[str], int]:
 
     @cache
     def rank(language: str) -> int:
-        for place, tag in enumerate(wanted):
+        for position, tag in enumerate(wanted):
             if language.partition("-")[0] == tag.partition("-")[0]:
-                return 2 * place + (language != tag)
+                return 2 * position + (language != tag)
         return 2 * len(wanted)
 
     return rank

@@ -144,13 +144,15 @@ class _Terms:
             raise nested_too_deep(self._name)
         node = subject if predicate == REIFIES else self._blank(f"{len(self._blanks):032x}")
         parts = zip(ENDS, (term.subject, term.predicate, term.object), strict=True)
-        found = [s for end, own in parts for s in self.statements(node, end, own, graph, depth + 1)]
+        found = [
+            s for end, part in parts for s in self.statements(node, end, part, graph, depth + 1)
+        ]
         return found + [Statement(subject, predicate, node, False, "", graph)] * (node != subject)
 
     def _blank(self, name: str) -> str:
         if name not in self._blanks:  # the parser's own ids are random, so number them instead
-            own = f"blank{len(self._blanks) + 1}" if _INVENTED_ID.fullmatch(name) else name
-            self._blanks[name] = self._prefix + own
+            stable = f"blank{len(self._blanks) + 1}" if _INVENTED_ID.fullmatch(name) else name
+            self._blanks[name] = self._prefix + stable
         return self._blanks[name]
 
 

@@ -34,7 +34,7 @@ _LONGEST = 2_000  # characters of an expression, whose parts may be shared and s
 _MOST_SHARERS = 20
 
 
-def untangled(statements: list[Statement], names: ResourceNames) -> list[Statement]:
+def without_blank_structures(statements: list[Statement], names: ResourceNames) -> list[Statement]:
     if not any(
         is_blank(each.subject) or each.predicate in (*ENDS, _DENIED[0]) for each in statements
     ):
@@ -42,7 +42,9 @@ def untangled(statements: list[Statement], names: ResourceNames) -> list[Stateme
     by_graph = defaultdict(list)
     for each in statements:
         by_graph[each.graph].append(each)
-    flat = [each for own in by_graph.values() for each in _Structures(own, names).flattened()]
+    flat = [
+        each for of_graph in by_graph.values() for each in _Structures(of_graph, names).flattened()
+    ]
     return _Annotations(flat, names).folded()
 
 
@@ -54,8 +56,8 @@ class _Nodes:
             self.about[each.subject][each.predicate].append(each)
 
     def get(self, node: str, *predicates: str) -> Statement | None:
-        own = self.about.get(node, {})
-        return next((own[predicate][0] for predicate in predicates if predicate in own), None)
+        said = self.about.get(node, {})
+        return next((said[predicate][0] for predicate in predicates if predicate in said), None)
 
     def word(self, each: Statement) -> str:
         return (
@@ -78,7 +80,10 @@ class _Structures(_Nodes):
         self._used.update(denials)
         inner.update(denials)
         said = [
-            new for own in self.statements if own.subject not in inner for new in self._said(own, 0)
+            new
+            for statement in self.statements
+            if statement.subject not in inner
+            for new in self._said(statement, 0)
         ]
         inner -= self._used
         return [*said, *denials.values()] + [
@@ -87,7 +92,7 @@ class _Structures(_Nodes):
 
     def _denial(self, node: str) -> tuple[str, Statement] | None:
         """The negated fact of an `owl:NegativePropertyAssertion`."""
-        subject, predicate = (self.get(node, own) for own in _DENIED)
+        subject, predicate = (self.get(node, role) for role in _DENIED)
         if not (subject and predicate and (target := self.get(node, *_DENIED_OBJECTS))):
             return None
         fact = target._replace(subject=subject.object, predicate=predicate.object)
@@ -109,12 +114,12 @@ class _Structures(_Nodes):
         is_a_kind = predicate in (_SUBCLASS, _EQUIVALENT, TYPE)
         if self.get(node, _FIRST) and is_open:
             for number, item in enumerate(self._items(node), 1):
-                own = each._replace(object=item.object, is_literal=item.is_literal)
+                fact = each._replace(object=item.object, is_literal=item.is_literal)
                 if predicate == _AND:
-                    own = own._replace(predicate=_SUBCLASS)
+                    fact = fact._replace(predicate=_SUBCLASS)
                 elif predicate not in _JOINERS:
-                    own = own._replace(properties=(*each.properties, ("position", str(number))))
-                yield from self._said(own, depth + 1)
+                    fact = fact._replace(properties=(*each.properties, ("position", str(number))))
+                yield from self._said(fact, depth + 1)
         elif is_a_kind and is_open and (parts := self.get(node, _AND)):
             self._used.add(node)
             for item in self._items(parts.object):
@@ -122,11 +127,11 @@ class _Structures(_Nodes):
                 yield from self._said(each._replace(predicate=kind, object=item.object), depth + 1)
         elif is_a_kind and (on := self.get(node, _ON_PROPERTY)) and not is_blank(on.object):
             self._used.add(node)
-            some, own = self.get(node, *_SOME), each._replace(predicate=on.object)
+            some, fact = self.get(node, *_SOME), each._replace(predicate=on.object)
             if some and not is_blank(some.object):
-                yield own._replace(object=some.object, is_literal=some.is_literal)
+                yield fact._replace(object=some.object, is_literal=some.is_literal)
             else:  # "only" and "at most" do not say that there is any, so they are no edge
-                yield own._replace(object=self._bound(node, depth), is_literal=True)
+                yield fact._replace(object=self._bound(node, depth), is_literal=True)
         else:
             yield each._replace(object=self._text(each, depth), is_literal=True)
 
@@ -146,7 +151,7 @@ class _Structures(_Nodes):
         )
         if bound is None:
             return "itself" if self.get(node, f"{OWL}hasSelf") else "something"
-        texts = [self._text(own, depth + 1, is_inner=True) for own in (bound, kind) if own]
+        texts = [self._text(part, depth + 1, is_inner=True) for part in (bound, kind) if part]
         return " ".join((_QUANTIFIERS[bound.predicate], *texts))
 
     def _text(self, each: Statement, depth: int, is_inner: bool = False) -> str:
@@ -191,14 +196,14 @@ class _Annotations(_Nodes):
             if not (ends := self._ends(node)):
                 continue
             triple = tuple(end.object for end in ends)
-            own = [each for listed in self.about[node].values() for each in listed]
+            about_it = [each for listed in self.about[node].values() for each in listed]
             if triple in stated:
-                said = [each for each in own if each not in ends and each.predicate != TYPE]
+                said = [each for each in about_it if each not in ends and each.predicate != TYPE]
                 for graph in sorted({each.graph for each in said}):
                     pairs = (self._pair(each) for each in said if each.graph == graph)
                     records[triple].append(_Record(tuple(pairs), graph))
             if triple in stated and node not in pointed_at:
-                gone.update(own)
+                gone.update(about_it)
             else:
                 words = (
                     self.word(ends[0]),
@@ -226,6 +231,13 @@ class _Annotations(_Nodes):
 
     def _ends(self, node: str) -> list[Statement]:
         for predicates in (ENDS, _AXIOM_ENDS):
-            if len(ends := list(filter(None, (self.get(node, own) for own in predicates)))) == 3:
+            if (
+                len(
+                    ends := list(
+                        filter(None, (self.get(node, predicate) for predicate in predicates))
+                    )
+                )
+                == 3
+            ):
                 return ends
         return []

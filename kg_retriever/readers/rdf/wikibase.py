@@ -51,15 +51,15 @@ def without_statement_nodes(
         if each.object in ranks and (link := _PROPERTY.fullmatch(each.predicate)):
             parts = list(_parts(about[each.object], about, names))
             rank = local_name(ranks[each.object]).lower().removesuffix("rank")
-            qualifiers = [own for role, own in parts if role == "qualifier/"]
+            qualifiers = [part for role, part in parts if role == "qualifier/"]
             claims += [
-                _Claim(own._replace(subject=each.subject), rank, qualifiers)
-                for role, own in parts
-                if role != "qualifier/" and own.predicate.endswith(link[3])
+                _Claim(part._replace(subject=each.subject), rank, qualifiers)
+                for role, part in parts
+                if role != "qualifier/" and part.predicate.endswith(link[3])
             ]
         elif each.subject not in ranks and not _DETAIL.fullmatch(each.subject):
             is_none = each.predicate == TYPE and "/prop/novalue/" in each.object
-            rest += [own for _, own in _parts([each], about, names)] if is_none else [each]
+            rest += [part for _, part in _parts([each], about, names)] if is_none else [each]
     claimed = {claim.fact[:2] for claim in claims}
     return [each for each in rest if each[:2] not in claimed] + _facts(claims, names, reading)
 
@@ -133,9 +133,9 @@ def read_wikibase_entities(entities: Sequence[Any], name: str, reading: Reading)
 def _members(groups: Any) -> list[Any]:
     """An empty object may be written as an empty list."""
     return [
-        own
+        member
         for group in (groups or {}).values()
-        for own in (group if isinstance(group, list) else [group])
+        for member in (group if isinstance(group, list) else [group])
     ]
 
 
@@ -147,7 +147,9 @@ def _terms(entity: dict[str, Any], languages: str) -> Iterator[Statement]:
         ("descriptions", "description"),
     ):
         terms = _members(entity.get(key))
-        for term in [own for own in terms if own["language"] in wanted] or terms[:1]:
+        for term in [candidate for candidate in terms if candidate["language"] in wanted] or terms[
+            :1
+        ]:
             yield Statement(entity["id"], predicate, term["value"], True, term["language"], "")
 
 
@@ -191,16 +193,19 @@ def _facts(claims: list[_Claim], names: ResourceNames, reading: Reading) -> list
     """
     preferred, facts = {c.fact[:2] for c in claims if c.rank == "preferred"}, []
     for fact, rank, qualifiers in claims:
-        ids = [local_name(own.predicate) for own in qualifiers]
+        ids = [local_name(qualifier.predicate) for qualifier in qualifiers]
         is_best = rank == "preferred" or fact[:2] not in preferred
         if rank != "deprecated" and (is_best or _END_TIME in ids):
             pairs = (
                 (
-                    _USUAL_NAMES.get(id) or names.relation_label(own.predicate, own.graph),
-                    own.object if own.is_literal else names.label(own.object, own.graph),
+                    _USUAL_NAMES.get(id)
+                    or names.relation_label(qualifier.predicate, qualifier.graph),
+                    qualifier.object
+                    if qualifier.is_literal
+                    else names.label(qualifier.object, qualifier.graph),
                 )
-                for id, own in zip(ids, qualifiers, strict=True)
-                if not own.properties
+                for id, qualifier in zip(ids, qualifiers, strict=True)
+                if not qualifier.properties
             )
             facts.append(fact._replace(properties=(*fact.properties, *pairs)))
     if left_out := len(claims) - len(facts):

@@ -13,10 +13,10 @@ from kg_retriever.graph.arrow import Cells, is_filled, repeated, text_array, to_
 from kg_retriever.graph.claims import NO_SOURCE
 from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.graph.properties import END
+from kg_retriever.question.language.numbers import EITHER_WAY
 from kg_retriever.question.language.type_words import TOTALS
 from kg_retriever.readers.costs import (
     COST_HINT,
-    EITHER_WAY,
     WITHOUT_A_COST,
     cost_of_strength,
     cost_problem,
@@ -27,7 +27,8 @@ from kg_retriever.readers.costs import (
     parse_cost,
 )
 from kg_retriever.readers.file_names import name_in
-from kg_retriever.readers.property_graphs.tool_records import read_claims
+from kg_retriever.readers.property_graphs.model import is_graphiti
+from kg_retriever.readers.property_graphs.tool_records import read_claims, read_graphiti_edges
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
 from kg_retriever.readers.tables.layout import ColumnRoles, find_layout
 from kg_retriever.readers.tables.table import Batch, Table
@@ -39,6 +40,8 @@ def read_triples(table: Table, reading: Reading, is_one_of_several: bool = False
     """Among several tables, one without a relation column is of the relation that its name says."""
     if {"covariate_type", "subject_id", "status"} <= {*(table.header or ())}:
         return read_claims(table, reading)
+    if is_graphiti(table.header or ()):
+        return read_graphiti_edges(table, reading)
     layout = find_layout(table, reading)
     decimal, _header, declared = reading.options.decimal, table.header or [], list[str]()
     first_block, relation = len(reading.draft.triples), DEFAULT_RELATION
@@ -65,8 +68,10 @@ def read_triples(table: Table, reading: Reading, is_one_of_several: bool = False
     if (title := layout.properties.get(layout.columns.get("cost", -1))) is not None:
         declared += cost_traits(title, layout.cost_is_a_strength, decimal)
     blocks = reading.draft.triples[first_block:] if declared else ()
-    for own in {name for block in blocks for name in block.relations.dictionary.to_pylist()}:
-        reading.draft.add_relation(own, traits=declared)
+    for relation_id in {
+        name for block in blocks for name in block.relations.dictionary.to_pylist()
+    }:
+        reading.draft.add_relation(relation_id, traits=declared)
 
 
 def _has_bare_fractions(cells: pa.Array | Sequence[object]) -> bool:
@@ -115,8 +120,10 @@ def _add(
             for name, note in _NAMES.items()
             if f"{role} {name}" in columns
         }
-        places = np.cumsum(good) - 1
-        names = {note: own.where(good[own.rows]).moved(places) for note, own in given.items()}
+        positions = np.cumsum(good) - 1
+        names = {
+            note: cells.where(good[cells.rows]).moved(positions) for note, cells in given.items()
+        }
         if names and "sources" in notes:
             names["sources"] = _sources_of_names(names.values(), block.notes["sources"])
         if names:
@@ -215,7 +222,7 @@ def _is_kept(
 def _costs(texts: pa.DictionaryArray, decimal: str) -> np.ndarray:
     """NaN where the text is no cost."""
     distinct, values = texts.dictionary, None
-    if decimal == "." or not pc.any(pc.match_substring_regex(distinct, EITHER_WAY)).as_py():
+    if decimal == "." or not pc.any(pc.match_substring_regex(distinct, EITHER_WAY.pattern)).as_py():
         try:
             values = to_numpy(distinct.cast(pa.float64()))
             values = np.where((values >= 0) & (values < np.inf), values, np.nan)
