@@ -32,6 +32,8 @@ nav:
   - Home: README.md
   - Using it:
       - docs/inputs.md
+      - docs/graph-formats.md
+      - docs/values.md
       - docs/retrieval.md
       - docs/queries.md
       - docs/documents.md
