@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Iterator
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from kg_retriever.cli.common import open_index, plain, warn
 from kg_retriever.cli.read_options import with_read_options
+
+if TYPE_CHECKING:
+    from kg_retriever.graph.graph import Graph
 
 _WIDEST_TEXT = 70
 _MOST_DETAILS = 20
@@ -21,7 +24,7 @@ def command(
     read_options: dict[str, Any],
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
 ) -> None:
-    """Show how a graph was read: format, columns, counts, hubs and sample triples."""
+    """Show how a graph was read: format, layout, joins, labels, schema, counts and samples."""
     from kg_retriever.graph.summary import opaque_labels_warning, summarise
     from kg_retriever.index.storage import is_index
     from kg_retriever.readers.knowledge_graph import load_graph
@@ -40,6 +43,7 @@ def command(
     summary = summarise(loaded.columns) | {
         "passages": len(loaded.passages),
         "reports": len(loaded.summaries),
+        "schema": _schema_lines(loaded),
     }
     opaque = list(filter(None, [opaque_labels_warning(loaded.columns)]))
     if as_json:
@@ -52,13 +56,26 @@ def command(
     warn(opaque)
 
 
+def _schema_lines(graph: "Graph") -> list[str]:
+    """Each table with its columns and joins: the schema that a model is shown, in brief."""
+    from kg_retriever.query.schema.schema import schema_of
+    from kg_retriever.query.sql.database import Database
+    from kg_retriever.query.sql.schema_text import SchemaText, in_brief
+    from kg_retriever.query.sql.tables import VisibleFacts
+
+    text = SchemaText(Database(VisibleFacts(schema_of(graph), set(), None)), has_samples=False)
+    tables = [table for table in text.tables if table.role != "whole"]
+    more = [f"{len(tables) - _MOST_DETAILS} more"] * (len(tables) > _MOST_DETAILS)
+    return [*map(in_brief, tables[:_MOST_DETAILS]), *more]
+
+
 def _sections(
     details: dict[str, list[str]], summary: dict[str, Any]
 ) -> Iterator[tuple[str, list[str]]]:
     for topic, notes in details.items():
         more = [f"{len(notes) - _MOST_DETAILS} more"] if len(notes) > _MOST_DETAILS else []
         shown = [" ".join(note.split()) for note in notes[:_MOST_DETAILS]]
-        yield topic, ["; ".join(shown + more)]
+        yield topic, shown + more if topic in ("joins", "labels") else ["; ".join(shown + more)]
     for topic in ("passages", "reports"):
         yield topic, [f"{summary[topic]:,}"] * bool(summary[topic])
     if summary["passages"] and not summary["entities"]:
@@ -70,6 +87,7 @@ def _sections(
     yield "relations", [f"{summary['relations']:,}"]
     largest = f"the largest of {summary['largest_component']:,} entities"
     yield "components", [f"{summary['components']:,}, {largest}"]
+    yield "schema", [_short(line, 3 * _WIDEST_TEXT) for line in summary["schema"]]
     for topic in ("top_relations", "hubs"):
         counts = [(f"{count:,}", _short(name)) for name, count in summary[topic]]
         lines = [f"{count:>{len(counts[0][0])}}  {name}" for count, name in counts]
@@ -77,6 +95,6 @@ def _sections(
     yield "sample", [" | ".join(map(_short, triple)) for triple in summary["sample"]]
 
 
-def _short(text: str) -> str:
+def _short(text: str, width: int = _WIDEST_TEXT) -> str:
     text = " ".join(text.split())
-    return text if len(text) <= _WIDEST_TEXT else text[: _WIDEST_TEXT - 3] + "..."
+    return text if len(text) <= width else text[: width - 3] + "..."

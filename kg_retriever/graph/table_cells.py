@@ -59,9 +59,9 @@ class SourceTables:
     def _rows(self, name: str) -> np.ndarray:
         """A table's vertices in the source's order, and then those of the tables that inherit."""
         heirs = [table.name for table in self._saved.values() if name in table.parents]
-        return np.concatenate([self._own_rows(each) for each in (name, *heirs)])
+        return np.concatenate([self.own_rows(each) for each in (name, *heirs)])
 
-    def _own_rows(self, name: str) -> np.ndarray:
+    def own_rows(self, name: str) -> np.ndarray:
         keyed, numbered = (self._with_prefix(name, mark) for mark in ":#")
         lengths = np.diff(self._columns.ids.offsets[numbered[:, None] + (0, 1)]).ravel()
         numbered = numbered[np.argsort(lengths, kind="stable")]  # so that #9 precedes #10

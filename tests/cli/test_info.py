@@ -51,3 +51,17 @@ def test_info_on_a_saved_index(graph_file, tmp_path):
     shown = " ".join(info(str(tmp_path / "index")).stdout.split())
     assert "Format saved index Weights unit Distances search, because" in shown
     assert "Entities 5" in shown
+
+
+def test_info_shows_the_layout_joins_labels_and_schema_of_records(tmp_path):
+    (tmp_path / "clinics.csv").write_text("id,name\n1,Elm\n2,Ash\n")
+    (tmp_path / "visits.csv").write_text("id,clinic_id,fee\n1,2,5\n")
+    shown = " ".join(info(str(tmp_path), "--label", "visits=Visit {id}").stdout.split())
+    for part in (
+        "Layout one record a row in clinics, visits",
+        "Joins visits.clinic_id = clinics.id",
+        "Labels clinics = {name} visits = Visit {id}",
+        "visits (1 row): id, clinic_id -> clinics",
+    ):
+        assert part in shown
+    assert "Joins" not in info(str(tmp_path), "--join", "visits.clinic_id=none").stdout

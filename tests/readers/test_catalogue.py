@@ -7,8 +7,9 @@ from dataclasses import replace
 
 import pytest
 
-from kg_retriever import KGIndex, KnowledgeGraph, load_graph
+from kg_retriever import KGIndex, KGRetriever, KnowledgeGraph, load_graph
 from kg_retriever.graph.table_cells import tables_of
+from kg_retriever.query.schema.schema import schema_of
 
 SHOP = """
 CREATE TABLE city (name TEXT, country TEXT REFERENCES country, PRIMARY KEY (name, country));
@@ -109,3 +110,45 @@ def test_what_is_excluded_later_leaves_the_catalogue(database):
     graph = load_graph(graph, exclude_tables=["visit"], exclude_columns=["person.name"])
     assert "visit" not in tables_of(graph).entries
     assert rows_of(graph, "person") == [("2", "10"), ("10", "99")]
+
+
+def test_rows_without_a_key_are_added_or_replaced(write):
+    def table(*rows):
+        return load_graph(write("fees.csv", "".join(f"{row}\n" for row in ("day,fee", *rows))))
+
+    index = KGIndex.build(table("2024-01-01,5", "2024-01-02,6")).updated(add=table("2024-01-03,7"))
+    whole = table("2024-01-01,5", "2024-01-02,6", "2024-01-03,7")
+    assert list(index.graph.entities()) == list(whole.entities())
+    assert set(index.graph.triples()) == set(whole.triples())
+    version = table("2024-01-02,6", "2024-01-03,7")
+    graph = index.updated(add=version).graph
+    assert (set(graph.triples()), graph.columns.n_entities) == (set(version.triples()), 2)
+
+
+def test_a_table_added_alone_keeps_its_joins(write):
+    write("x/clinics.csv", "id,name\n1,Elm\n2,Ash\n")
+    index = KGIndex.build(load_graph(write("x/visits.csv", "id,clinic_id,fee\n1,2,5\n").parent))
+    path = write("x/visits.csv", "id,clinic_id,fee\n1,1,5\n2,2,6\n3,1,7\n")
+    graph = index.updated(add=load_graph(path)).graph
+    assert set(graph.triples()) == set(load_graph(path.parent).triples())
+
+
+def test_a_large_index_saves_its_types(database, tmp_path, monkeypatch):
+    def described(graph):
+        return [
+            (f.kind.id, f.kind.name, f.kind.members.tolist(), f.triples.tolist(), str(f.targets))
+            for f in schema_of(graph).fields
+        ]
+
+    monkeypatch.setattr("kg_retriever.index.parts._MANY_TRIPLES", 1)
+    index = KGIndex.build(load_graph(database(SHOP)))
+    index.save(tmp_path / "index")
+    monkeypatch.delattr("kg_retriever.query.schema.grouping.find_types")
+    assert described(KGIndex.open(tmp_path / "index").graph) == described(index.graph) != []
+
+
+def test_a_count_over_an_empty_table_is_0(database):
+    retriever = KGRetriever.from_file(database("CREATE TABLE pets (id INTEGER PRIMARY KEY, name)"))
+    result = retriever.search("?", query={"type": "pets", "aggregate": "count"})
+    assert [answer.value for answer in result.answers] == [0]
+    assert retriever.search("?", sql="SELECT count(name) FROM pets").table.rows == [(0,)]

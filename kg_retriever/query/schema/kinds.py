@@ -41,7 +41,7 @@ class EntityTypes(NamedTuple):
     bases: np.ndarray  # for each vertex; -1 for a literal
 
 
-def find_kinds(store: Store) -> EntityTypes:
+def find_types(store: Store) -> EntityTypes:
     columns, direct = store.columns, _declared(store)
     tables = {table.name: table for table in store.graph.origin.tables or ()}
     repeated = [direct.pop(n) for n, table in tables.items() if table.is_redundant and n in direct]
@@ -190,6 +190,10 @@ def _united(arrays: list[np.ndarray]) -> np.ndarray:
 
 def grouped(keys: np.ndarray) -> dict[int, np.ndarray]:
     """The places of each key, in order."""
-    order = np.argsort(keys, kind="stable")
-    starts = np.flatnonzero(np.diff(keys[order], prepend=keys.min(initial=0) - 1))
+    least = keys.min(initial=0)
+    is_narrow = (
+        keys.max(initial=0) - least < 2**16
+    )  # NumPy sorts such keys by radix, in linear time
+    order = np.argsort((keys - least).astype(np.uint16) if is_narrow else keys, kind="stable")
+    starts = np.flatnonzero(np.diff(keys[order], prepend=least - 1))
     return dict(zip(keys[order[starts]].tolist(), np.split(order, starts[1:]), strict=False))

@@ -10,13 +10,15 @@ from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
 
+from kg_retriever.graph.arrays import Arrays
+from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
+from kg_retriever.query.schema import grouping
 from kg_retriever.query.schema.fields import Field, undeclared_keys
+from kg_retriever.query.schema.grouping import FieldTriples
 from kg_retriever.query.schema.kinds import (
     EntityType,
     EntityTypes,
-    find_kinds,
-    grouped,
     type_relations,
 )
 from kg_retriever.query.schema.store import Store
@@ -25,7 +27,6 @@ from kg_retriever.query.schema.values import as_exact
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.relation_names import segments
 
-_MOST_TARGETS = 6
 _LONGEST_JOIN = 5
 _JOINS_KEPT = 12  # between two kinds
 _JOINS_TRIED = 2_000
@@ -57,6 +58,7 @@ class Schema:
 
     def __init__(self, graph: Graph) -> None:
         self.store = Store(graph)
+        self.saved: Arrays = _saved.get(graph.columns, {})
         self.joins = lru_cache(maxsize=1_024)(self._joins)
         self.bases_of = lru_cache(maxsize=1_024)(self._bases_of)
         self.is_link = cache(self._is_link)
@@ -74,38 +76,43 @@ class Schema:
 
     @cached_property
     def totals(self) -> list[int]:
-        return total_rows(self.store)
+        """The vertices that are a spreadsheet's rows of totals."""
+        return self.saved["totals"].tolist() if self.saved else total_rows(self.store)
 
     @cached_property
-    def _typing(self) -> EntityTypes:
-        typing = find_kinds(self.store)
-        for kind in typing.kinds if self.totals else ():
-            kind.members = np.setdiff1d(kind.members, self.totals).astype(np.int32)
-        typing.bases[self.totals] = -1
-        return typing
+    def _types(self) -> EntityTypes:
+        if self.saved:
+            return grouping.saved_types(self.saved)
+        return grouping.types_without(self.totals, self.store)
 
     @property
     def kinds(self) -> list[EntityType]:
-        return self._typing.kinds
+        return self._types.kinds
 
     @property
     def bases(self) -> np.ndarray:
         """For each vertex, the number of the kind whose fields it has; -1 for a literal."""
-        return self._typing.bases
+        return self._types.bases
 
     @cached_property
     def fields(self) -> list[Field]:
-        columns, kinds, bases = self.store.columns, self.kinds, self.bases
-        n_relations, fields = len(self.store.relation_ids), list[Field]()
-        keys = bases[columns.heads].astype(np.int64) * n_relations + columns.relations
-        for key, triples in grouped(keys).items():
-            if key >= 0:
-                found, counts = np.unique(bases[columns.tails[triples]], return_counts=True)
-                found = found[np.argsort(-counts, kind="stable")][:_MOST_TARGETS].tolist()
-                targets = [kinds[number] for number in found if number >= 0 <= found[0]]
-                kind, relation = kinds[key // n_relations], key % n_relations
-                fields.append(Field(len(fields), kind, relation, triples, targets, self.store))
-        return fields
+        types = self.kinds
+        if self.saved:
+            found = grouping.saved_fields(self.saved)
+        else:
+            found = grouping.triples_by_field(self.store, self.bases)
+        return [
+            Field(number, types[owner], relation, triples, [types[t] for t in targets], self.store)
+            for number, (owner, relation, triples, targets) in enumerate(found)
+        ]
+
+    def arrays(self) -> Arrays:
+        """What an index saves, to hand back as `saved`."""
+        fields = [
+            FieldTriples(f.kind.number, f.relation, f.triples, [t.number for t in f.targets])
+            for f in self.fields
+        ]
+        return grouping.to_arrays(self._types, self.totals, fields)
 
     @cached_property
     def fields_of(self) -> dict[EntityType, list[Field]]:
@@ -206,7 +213,7 @@ class Schema:
     def _bases_of(self, kind: EntityType) -> tuple[EntityType, ...]:
         """Commonest first."""
         counts = np.bincount(self.bases[kind.members])
-        order = np.argsort(-counts, kind="stable")[:_MOST_TARGETS].tolist()
+        order = np.argsort(-counts, kind="stable")[: grouping.MOST_TARGETS].tolist()
         return tuple(self.kinds[number] for number in order if counts[number])
 
     def _joins(self, start: EntityType) -> dict[EntityType, list[Join]]:
@@ -235,6 +242,12 @@ class Schema:
 
 
 _schemas: WeakKeyDictionary[Graph, Schema] = WeakKeyDictionary()
+_saved: WeakKeyDictionary[Columns, Arrays] = WeakKeyDictionary()
+
+
+def remember_types(columns: Columns, arrays: Arrays) -> None:
+    """Keep what `Schema.arrays` gave, for any graph of these columns."""
+    _saved[columns] = arrays
 
 
 def schema_of(graph: Graph) -> Schema:
