@@ -96,6 +96,7 @@ class KGIndex(IndexParts):
         index = cls._over(graph, settings)
         index.names = NameIndex.build(graph.columns)
         index.text_indexes()
+        index.find_types()
         index._build_distances(distances, progress, scheduler, shard_folder)
         return index
 

@@ -24,6 +24,7 @@ from kg_retriever.index.descriptions import DescriptionIndex
 from kg_retriever.index.names import NameIndex
 from kg_retriever.index.passage_index import PassageIndex
 from kg_retriever.index.settings import IndexSettings
+from kg_retriever.query.schema.schema import remember_types, schema_of
 from kg_retriever.question.language.tokens import SCHEME
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
@@ -72,6 +73,8 @@ class IndexParts:
             Passages.from_arrays(self._part(n)) for n in ("passages", "summaries")
         )
         columns = Columns.from_arrays(self._part("columns"))
+        if "types.bases" in self._arrays:
+            remember_types(columns, self._part("types"))
         return KnowledgeGraph(columns, incidence, None, passages, summaries, self.settings.origin)
 
     @cached_property
@@ -185,6 +188,11 @@ class IndexParts:
         index._attach(self.lasting_attachments())
         return index
 
+    def find_types(self) -> None:
+        """Now, if the graph is so large that its first question would wait for them."""
+        if len(self.graph) >= _MANY_TRIPLES:
+            _ = schema_of(self.graph).fields
+
     def all_arrays(self) -> dict[str, np.ndarray]:
         arrays = {
             **nest("columns", self.graph.columns.arrays()),
@@ -198,6 +206,7 @@ class IndexParts:
         if len(self.graph) >= _MANY_TRIPLES:  # or a first question would read all of two parts
             arrays |= nest("survey", survey(self.adjacency).arrays())
             arrays["names.acronyms"] = self.names.acronyms
+            arrays |= nest("types", schema_of(self.graph).arrays())
         for name, own in self.text_indexes().items():
             arrays |= nest(name, own.arrays() | {"scheme": np.array([SCHEME], np.int64)})
         for name, part in self.attachments.items():

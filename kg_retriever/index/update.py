@@ -23,6 +23,7 @@ from kg_retriever.graph.updates import changed, find_triples
 from kg_retriever.index.document_names import DocumentNames, with_names
 from kg_retriever.index.document_update import with_documents
 from kg_retriever.index.replacement import superseded, without_repeats
+from kg_retriever.index.table_updates import fit_tables
 from kg_retriever.readers.costs import recosted
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph, finished
 from kg_retriever.readers.reading import DEFAULT_RELATION, counted
@@ -57,7 +58,12 @@ def apply_update(
     names = DocumentNames(old)
     more, removed_names = _match_documents(old, more, less, sources, names)
     graph = with_documents(old, more, removed_names)
-    added, unwanted = more.columns, less.columns
+    kept, added, notes = fit_tables(KnowledgeGraph(graph.columns, origin=old.origin), more)
+    if kept is not graph.columns:
+        graph = KnowledgeGraph(kept, None, graph.report, graph.passages, graph.summaries)
+    if added is not more.columns:
+        more = KnowledgeGraph(added, None, None, more.passages, more.summaries, more.origin)
+    unwanted = less.columns
     if weights == "given" and len(added.costs) < len(added.heads) and not more.passages:
         raise KGRetrieverError(
             f"This index uses given costs, and the added triple {added.triple(0)!r} has none. "
@@ -75,7 +81,7 @@ def apply_update(
     )
 
     report = graph.report
-    report.warnings += names.warnings
+    report.warnings += names.warnings + notes
     if len(replaced):
         report.warnings.append(
             f"New values took the place of {counted(len(replaced), 'old one')}, such as "
@@ -100,7 +106,7 @@ def apply_update(
     return (
         KnowledgeGraph(new.columns, new.incidence, report, graph.passages, graph.summaries, origin),
         same_names if graph.columns is old.columns else None,
-        less is _no_change() and not (sources or len(replaced)),
+        less is _no_change() and not (sources or len(replaced) or notes),
     )
 
 

@@ -75,7 +75,8 @@ class Searchable:
 
     @property
     def is_empty(self) -> bool:
-        return not (self.has_entities or self.index.graph.passages)
+        graph = self.index.graph
+        return not (self.has_entities or graph.passages or graph.origin.tables)
 
 
 class ModelSql(NamedTuple):

@@ -68,7 +68,7 @@ class SchemaText:
         """In as much detail as fits, with whether that is all of it."""
         roles = {table.role for table in self.tables}
         legend = [text for role, text in _LEGENDS.items() if role in roles]
-        for write in (self._in_full, _in_brief, _heading):
+        for write in (self._in_full, in_brief, _heading):
             if len(parts := _fitting(self.tables, write, SCHEMA_CHARACTERS)) == len(self.tables):
                 break
         more = len(self.tables) - len(parts)
@@ -216,7 +216,7 @@ def _heading(table: SqlTable) -> str:
     return f"{identifier(table.name)} ({size}{within}){_comment(table.comment)}"
 
 
-def _in_brief(table: SqlTable) -> str:
+def in_brief(table: SqlTable) -> str:
     columns = ", ".join(identifier(c.name) + _reference(c) for c in table.listed_columns)
     return f"{_heading(table)}: {columns}"
 
@@ -225,7 +225,7 @@ def _described(table: SqlTable, has_samples: bool) -> str:
     """A subtype names, but does not describe again, the columns that it shares with its parent."""
     columns = table.listed_columns
     if table.role == "whole":
-        return _in_brief(table)
+        return in_brief(table)
     inherited = table.parent.columns if table.parent else {}
     is_alike = 2 * len(columns) > sum(not own.is_hidden for own in inherited.values())
     shared = [c for c in columns if c.name.lower() in inherited and c.name != LABEL]
