@@ -165,7 +165,7 @@ def _claims(
             )
     # `rows` already hold the old claims, and may repeat one, so they replace the old lists.
     rewritten = StringLists.of(rows if any(rows) else ())
-    return splice.lists(getattr(old, name), rewritten, keeps_old=False)
+    return splice.lists(getattr(old, name), rewritten, list, keeps_old=False)
 
 
 def _literal_tails(old: Columns, added: Columns, located: _Located) -> np.ndarray:

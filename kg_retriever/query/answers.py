@@ -21,7 +21,9 @@ from kg_retriever.question.language.units import clock, converted
 Value = str | bool | int | float | Decimal
 
 _MAY_BE_A_VALUE = re.compile(r"\D{0,10}\d[\d\W].{0,100}|\D{0,4}\d\D{0,14}|true|false")
-_IS_ISO_OR_SHORT = re.compile(r"\d{4}-\d\d.*|.*\D\d\d|.*:.*")  # or has a time, and perhaps a zone
+_IS_ISO_OR_SHORT = re.compile(
+    r"\d{4}-\d\d.*|(?!\d{4}).*\D\d\d|.*:.*"
+)  # or has a time, and perhaps a zone
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 

@@ -20,10 +20,11 @@ from kg_retriever.readers.values import key_of
 
 NEGATED = "negated"  # the property by which a reader marks an edge
 
-_FLAGS = ("negated", "isnegated", "negation", "not")
-_TRUE = ("true", "t", "yes", "y", "1", "x", "not", "negated")
-_FALSE = ("false", "f", "no", "n", "0", "none", "null", "affirmed")
-_MAY_BE_MARKED = rf"(?i)(^|{END})[^{END}]*(negat|qualifier|\bnot)[^{END}]*{END}"
+_FLAGS = ("negated", "isnegated", "negation")
+# As `key_of` spells them, so "10" is 1.0. Any other mark negates the edge too, and is kept.
+_TRUE = ("true", "t", "yes", "y", "1", "10", "x", "not", "negated")
+_FALSE = ("false", "f", "no", "n", "0", "00", "", "na", "nan", "none", "null", "affirmed")
+_MAY_BE_MARKED = rf"(?i)(^|{END})[^{END}]*(negat|qualifier)[^{END}]*{END}"
 _NOT_QUALIFIER = re.compile(r"(?i)not(?:[|,; ]+|$)")  # as in GO and HPO annotations
 _LOCAL_NAME = re.compile(r"(?=[^/#:]*$)")
 
@@ -69,8 +70,9 @@ def _separated(block: TripleBlock, negated: dict[str, str]) -> TripleBlock:
 def _unmarked(record: str) -> tuple[str, bool]:
     kept, is_negated = [], False
     for name, value in pairs_of(record):
-        if key_of(name) in _FLAGS and value.casefold() in (*_TRUE, *_FALSE):
-            is_negated |= value.casefold() in _TRUE
+        if key_of(name) in _FLAGS:
+            is_negated |= key_of(value) not in _FALSE
+            kept += [(name, value)] * (key_of(value) not in (*_TRUE, *_FALSE))
         elif key_of(name).startswith("qualifier") and (mark := _NOT_QUALIFIER.match(value)):
             is_negated = True
             kept += [(name, value[mark.end() :])] * (mark.end() < len(value))

@@ -91,6 +91,7 @@ def test_values_rank_by_what_they_mean(column, texts, greatest):
     ("texts", "value", "said"),
     [
         (["500 g", "3 kg", "1 kg"], 4.5, "4.5 kg"),
+        (["7.25-", "１０", "#DIV/0!"], 2.75, "2.75"),
         (["0.1", "0.2"], 0.3, "0.3"),
         (["0.0000000000001", "0.0000000000002"], 3e-13, "3e-13"),
         (["9007199254740993", "2"], 9007199254740995, "9007199254740995"),
@@ -117,6 +118,8 @@ def test_sums_are_exact_and_keep_their_unit(column, texts, value, said):
         (["$5", "$9", "€7"], "do not convert"),
         (["5 kg", "900 g", "7"], "no unit"),
         (["10-14", "12", "3"], "range"),
+        (["over 100", "12", "3"], "no exact number"),
+        (["c. 1990", "1980-01-01", "1981-01-01"], "no exact date"),
     ],
 )
 def test_no_answer_depends_on_a_guess(column, texts, cause):

@@ -47,6 +47,12 @@ def test_files_that_networkx_writes(tmp_path, edges, name, save):
     assert_is_the_film(graph)
 
 
+def test_a_hyperedge_is_an_entity_that_joins_its_ends(read):
+    ends = '<endpoint node="a"/><endpoint node="b"/>'
+    text = f'<graphml><graph><hyperedge id="h">{ends}</hyperedge></graph></graphml>'
+    assert read("a.graphml", text) == [("h", "joins", "a"), ("h", "joins", "b")]
+
+
 def test_graphml_keeps_direction_and_defaults_and_names_lines(read):
     text = """<graphml><key id="r" for="edge" attr.name="relation"><default>knows</default></key>
     <key id="w" for="edge" attr.name="weight"/><graph edgedefault="undirected">

@@ -21,6 +21,7 @@ from kg_retriever.query.schema.values import (
     Values,
     form_of,
     read_dates,
+    with_rough_cells,
 )
 from kg_retriever.question.language.english import singular
 from kg_retriever.question.language.relation_names import segments
@@ -133,7 +134,8 @@ class Field:
             self.name, self.declared_type, decimal, first, self._other_columns, self._same_relation
         )
         read = read_dates if self.form == DATE else read_numbers
-        return read(self.store.texts(self.ends), hints)
+        texts = self.store.texts(self.ends)
+        return with_rough_cells(read(texts, hints), texts, self.form)
 
     def _other_columns(self) -> list[str]:
         offsets, steps, ends, _ = self.store.incidence

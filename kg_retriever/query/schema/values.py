@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -40,7 +40,10 @@ _RANGE = re.compile(r"(\D{0,4}\d[\d.,]*)(?: ?[-–—] ?| to )(\D{0,4}\d.*)")
 # A postcode, a telephone number, a house number or a place in a race.
 _CODE = re.compile(r"0\d+|\+\d[\d ]{7,}|\d+(?:[acdefnABCDEF]|st|nd|rd|th)")
 _VERSION_NAME = re.compile(r"\b(version|release|revision)\b", re.IGNORECASE)
+_YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
+_SOME_NUMBER = re.compile(r"(?<![\w/.])-?\d{1,15}(?:,\d{3}){0,4}(?:\.\d{1,9})?")
 _INFINITIES = {"infinity": math.inf, "-infinity": -math.inf}
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _MOST_UNKNOWN_UNITS = 3
 _YEARS_AHEAD = 50  # how far into the future a year of two digits may lie
 _PAST_NAME = re.compile(r"birth|born|\bdob\b|death|died|founded|hired|created", re.IGNORECASE)
@@ -88,17 +91,18 @@ def form_of(sample: list[str], name: str = "", declared: str = "") -> str:
         return FLAG
     dated = [text for text in texts if period_of(text) or text in _INFINITIES]
     is_dated = any(not text.isdigit() for text in dated) and declared not in NUMERIC_TYPES
-    if is_dated and 3 * len(dated) > 2 * len(texts):
+    if is_dated and 3 * len(dated) >= 2 * len(texts):
         return DATE
     if declared in (*NUMERIC_TYPES, "duration", "time"):  # SQLite lets such a column hold anything
         return NUMBER if 2 * sum(map(_is_numeric, texts)) >= len(texts) else TEXT
     n_numeric = sum(map(_is_numeric, texts))
-    is_enough = n_numeric == len(texts) if declared == "text" else 3 * n_numeric > 2 * len(texts)
+    is_enough = n_numeric == len(texts) if declared == "text" else 3 * n_numeric >= 2 * len(texts)
     return NUMBER if texts and is_enough and not _are_codes(texts, name, declared) else TEXT
 
 
 def bare(text: str) -> str:
     """Without footnote marks, or the same amount in other units."""
+    text = text if text.isascii() else text.translate(_FULL_WIDTH)
     return _CONVERSION.sub("", _FOOTNOTES.sub("", text.strip())) if len(text) < 100 else text
 
 
@@ -170,6 +174,22 @@ def read_dates(texts: pa.Array, hints: ColumnHints) -> Values:
             doubts.append(f"{cells[moved[0]]} may be in either century. Give years four digits")
     doubt = ". ".join(doubts)
     return Values(readings[0], other_readings=tuple(readings[1:]), doubt=doubt, first=first)
+
+
+def with_rough_cells(values: Values, texts: pa.Array, form: str) -> Values:
+    """With one more reading, in which a cell such as "over 100" or "c. 1990" has its number."""
+    rough, example = values.exact.copy(), ""
+    is_unread = np.logical_and.reduce([each != each for each in (rough, *values.other_readings)])
+    for row in np.flatnonzero(is_unread).tolist():
+        text = texts[row].as_py()
+        if hit := (_YEAR if form == DATE else _SOME_NUMBER).search(text):
+            period, written = period_of(hit[0]), written_number(hit[0])
+            rough[row] = period.first if period and form == DATE else written and written.value()
+            example = example or text
+    if not example:
+        return values
+    doubt = "; ".join(filter(None, (values.doubt, f'"{example[:40]}" is no exact {form}')))
+    return replace(values, other_readings=(*values.other_readings, rough), doubt=doubt)
 
 
 def as_exact(numbers: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ SCALES = {
 }
 _WRITTEN = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+−–])?(?P<currency>{CURRENCY})? ?(?P<late>[-−])?"
-    rf"(?P<digits>\d{{1,3}}(?: \d{{3}})+(?:[.,]\d+)?|{DIGITS})"
+    rf"(?P<digits>\d{{1,3}}(?: \d{{3}})+(?:[.,]\d+)?|{DIGITS})(?P<last>-$)?"
     rf"\s?(?:(?P<scale>(?i:{'|'.join(SCALES)}))(?![^\W\d]|[²³/]))?"
     rf"\s?(?P<unit>{UNIT})(?:(?<=[a-z])\.)?(?(open)\))"
 )
@@ -88,7 +88,7 @@ def written_number(text: str) -> WrittenNumber | None:
     """The whole of `text` as a number, if it is one."""
     if len(text) > _LONGEST_NUMBER or not (hit := _WRITTEN.fullmatch(text.strip())):
         return None
-    is_negative = hit["open"] or hit["late"] or hit["sign"] not in (None, "+")
+    is_negative = hit["open"] or hit["late"] or hit["last"] or hit["sign"] not in (None, "+")
     unit = (hit["currency"] or hit["unit"]).strip()
     return WrittenNumber(-1 if is_negative else 1, hit["digits"], hit["scale"] or "", unit)
 

@@ -13,7 +13,7 @@ from xml.etree.ElementTree import Element
 from kg_retriever.graph.export import EXPORTED
 from kg_retriever.readers.names import OWN_TYPE
 from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
-from kg_retriever.readers.reading import Reading, counted
+from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source
 from kg_retriever.readers.values import JsonNumber
 from kg_retriever.readers.xml import LINE, parse_xml
@@ -50,14 +50,17 @@ def read_graphml(source: Source, reading: Reading) -> None:
             found.setdefault("label", element.get("label"))
         return found
 
-    if hyperedges := len(root.findall(".//hyperedge")):
-        reading.warn(f"{source.name}: {counted(hyperedges, 'hyperedge')} cannot be read.")
     graph = PropertyGraph(weight_is_strength="edgelabel" in keys or keys.keys() >= {"r", "g", "b"})
     graph.weight_is_data = all(key.get("attr.name") != EXPORTED for key in keys.values())
     usual = "false" if _graph_attribute(root, "edgedefault") == "undirected" else "true"
     for element in _items(root):
         is_undirected = element.get("directed", usual) == "false"
         _add(graph, element, properties(element), source.name, is_undirected)
+    for number, element in enumerate(root.iter("hyperedge"), 1):
+        id = element.get("id") or f"hyperedge {number}"
+        graph.nodes.append(PropertyNode(id, properties(element), source.name, ["hyperedge"]))
+        ends = (end.get("node", "") for end in element.iter("endpoint"))
+        graph.edges += (PropertyEdge(id, end, {}, source.name, "joins") for end in ends)
     graph.add_to(reading)
 
 
