@@ -9,9 +9,11 @@ import re
 import subprocess
 import sys
 import time
+from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Thread
 
 import numpy as np
 
@@ -24,8 +26,8 @@ CLIENTS = 8
 def resident_megabytes(pid):
     """Of a process and its children, with shared pages counted once."""
     children = Path(f"/proc/{pid}/task/{pid}/children").read_text().split()
-    own = re.search(r"Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text())
-    return int(own[1]) / 1024 + sum(map(resident_megabytes, children))
+    size = re.search(r"Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text())
+    return int(size[1]) / 1024 + sum(map(resident_megabytes, children))
 
 
 async def load(port, bodies, seconds):
@@ -49,16 +51,28 @@ async def load(port, bodies, seconds):
     return latencies, errors
 
 
-def measured(folder, workers, bodies, seconds):
+@contextmanager
+def running_server(folder, workers=1):
+    """Gives its process id and its port."""
     command = [sys.executable, "-c", "from kg_retriever.cli import main; main()", "serve", folder]
     command += ["--http", "--port", "0", "--workers", str(workers)]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
-        port = next(int(hit[1]) for line in server.stderr if (hit := re.search(r":(\d+)/", line)))
+        try:
+            hits = (re.search(r":(\d+)/", line) for line in server.stderr)
+            port = int(next(filter(None, hits))[1])
+            Thread(target=sys.stderr.writelines, args=(server.stderr,), daemon=True).start()
+            yield server.pid, port
+        finally:
+            server.terminate()
+            server.wait()
+
+
+def measured(folder, workers, bodies, seconds):
+    with running_server(folder, workers) as (pid, port):
         asyncio.run(load(port, bodies, seconds))  # until every question has been met
-        before = resident_megabytes(server.pid)
+        before = resident_megabytes(pid)
         latencies, errors = asyncio.run(load(port, bodies, seconds))
-        after = resident_megabytes(server.pid)
-        server.terminate()
+        after = resident_megabytes(pid)
     median, tail = 1000 * np.quantile(latencies, [0.5, 0.99])
     rest = f"{median:.0f} ms", f"{tail:.0f} ms", len(errors), f"{before:.0f} → {after:.0f} MB"
     return len(latencies) / seconds, rest
@@ -69,7 +83,7 @@ def main():
     parser.add_argument("--seconds", type=float, default=60)
     arguments = parser.parse_args()
     questions = read_lines(arguments.data / "questions" / "webquestions.jsonl")
-    bodies = cycle(json.dumps({"question": own["question"]}).encode() for own in questions)
+    bodies = cycle(json.dumps({"question": line["question"]}).encode() for line in questions)
     with TemporaryDirectory() as folder:
         KGIndex.build(named_graph(arguments.data, "fb15k237")).save(folder)
         runs = {n: measured(folder, n, bodies, arguments.seconds) for n in (1, 2)}

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from xxhash import xxh3_128_hexdigest
 
-from kg_retriever.context.findings import Findings, Piece
+from kg_retriever.context.findings import Findings, Match, Piece
 from kg_retriever.graph.metadata import decoded
+from kg_retriever.query.table import ResultTable
 
 if TYPE_CHECKING:
     from langchain_core.documents import Document
@@ -25,7 +26,10 @@ class SearchResult(Findings):
         answers (list[Answer]): All of them if a reading is trusted, even where the context is cut.
         complete (bool): Whether the context names every answer, or says that there is none.
         query (Query | None): That reading.
+        reading (str): How the question was understood, in words; empty for SQL, or with no answer.
         withheld (str | None): Why no answer is stated, as a name such as "unknown_name".
+        not_found (list[dict]): Each `name` that the graph lacks as written, with the `nearest`
+            entities, those `used` in its place, and whether that `is_resolved` beyond doubt.
         table (ResultTable | None): The answer's rows, if it has any, even where the context is cut.
         sql (str | None): The statement that gave them.
         paths (list[list[tuple[str, str, str]]]): Where a connection is asked, the ways from the
@@ -48,17 +52,24 @@ class SearchResult(Findings):
         """The pieces as LangChain Documents: what `invoke` returns."""
         from langchain_core.documents import Document
 
-        # Among namesakes the tree has decided or, where it has no edge, the best evidence.
-        used = set(self.trees[0].nodes) if self.trees else set()
-        if len(self.anchors) == 1 and (best := [p.facts for p in self.pieces if p.facts][:1]):
-            used = {end for fact in best[0] for end in (fact.head, fact.tail)}
-        anchors = [
-            next((match for match in anchor.matches if match.id in used), anchor.matches[0]).id
-            for anchor in self.anchors
-        ]
+        anchors = [match.id for match in self.chosen_matches]
         return [
             Document(piece.text, id=_stable_id(piece), metadata=_metadata(piece, anchors, score))
             for piece, score in zip(self.pieces, scores_by_rank(len(self.pieces)), strict=True)
+        ]
+
+    @property
+    def chosen_matches(self) -> list[Match]:
+        """For each anchor, the entity that it was taken to mean."""
+        # Among namesakes the best path or the tree has decided, or else the best evidence.
+        used = set(self.trees[0].nodes) if self.trees else set()
+        if self.paths:
+            used = {end for triple in self.paths[0] for end in triple[::2]}
+        if len(self.anchors) == 1 and (best := [p.facts for p in self.pieces if p.facts][:1]):
+            used = {end for fact in best[0] for end in (fact.head, fact.tail)}
+        return [
+            next((match for match in anchor.matches if match.id in used), anchor.matches[0])
+            for anchor in self.anchors
         ]
 
     def to_html(self) -> str:
@@ -92,6 +103,16 @@ class SearchResult(Findings):
 
     def _repr_svg_(self) -> str:
         return self.to_svg()
+
+
+def answer_table(result: Findings) -> ResultTable | None:
+    """The result's table, or else its answers as one column. None if it states no answer."""
+    if result.table is not None or not (result.answers or result.query):
+        return result.table
+    units = {answer.unit for answer in result.answers}
+    name = f"answer ({min(units)})" if len(units) == 1 and min(units) else "answer"
+    rows = [(answer.text if len(units) > 1 else answer.value,) for answer in result.answers]
+    return ResultTable([name], rows, [(answer.id,) for answer in result.answers])
 
 
 def scores_by_rank(count: int) -> list[float]:

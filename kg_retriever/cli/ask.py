@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from dataclasses import asdict
+import sys
+from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
@@ -13,13 +14,22 @@ from kg_retriever.cli.common import check_target, input_paths, open_index, plain
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.cli.search_options import (
+    AvoidOption,
+    BaseUrlOption,
     CiteOption,
+    ExcludeOption,
     GraphArgument,
+    IncludeOption,
+    MaxHopsOption,
     MaxTokensOption,
     MaxTriplesOption,
     PassagesOption,
+    SampleValuesOption,
     SourceOption,
+    TermsOption,
     WhereOption,
+    check_model_options,
+    path_settings,
     wanted_metadata,
 )
 from kg_retriever.cli.small_inputs import interprets, is_saved
@@ -34,17 +44,25 @@ _MATCHES_SHOWN = 5
 @with_read_options
 def command(
     graph: GraphArgument,
-    question: Annotated[str, Argument(metavar="QUESTION", help="In plain words.")],
+    question: Annotated[
+        str, Argument(metavar="QUESTION", help="In plain words. With --sql it may be left out.")
+    ] = "",
     *,
     read_options: dict[str, Any],
     as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print all rows of the answer, as CSV.")] = False,
+    sql: Annotated[str | None, Option(metavar="SELECT", help="Run this SQL on the data.")] = None,
     explain: Annotated[bool, Option("--explain", help="Show matches, centre and times.")] = False,
     html: Annotated[Path | None, Option(metavar="FILE", help="Draw the result as a page.")] = None,
     llm: Annotated[
-        str | None, Option(metavar="MODEL", help="Let a model find the anchors, and answer.")
+        str | None, Option(metavar="MODEL", help="Let a model read the question, and answer.")
     ] = None,
-    base_url: Annotated[
-        str | None, Option(metavar="URL", help="The OpenAI-compatible server of that model.")
+    base_url: BaseUrlOption = None,
+    terms: TermsOption = None,
+    sample_values: SampleValuesOption = True,
+    history: Annotated[
+        list[str] | None,
+        Option(metavar="TEXT", help="For a follow-up: an earlier question, its answer, and so on."),
     ] = None,
     embeddings: EmbeddingsOption = None,
     max_triples: MaxTriplesOption = 30,
@@ -60,13 +78,23 @@ def command(
     notes: Annotated[bool, Option(help="State the result, and names that were not found.")] = True,
     as_of: Annotated[str | None, Option(metavar="DATE", help="Only facts that held then.")] = None,
     query: Annotated[str | None, Option(metavar="JSON", help="Run this reading of it.")] = None,
+    avoid: AvoidOption = None,
+    max_hops: MaxHopsOption = None,
+    include_relation: IncludeOption = None,
+    exclude_relation: ExcludeOption = None,
 ) -> None:
     """Print the answer to a question, and its evidence."""
+    if not question and sql is None:
+        raise KGRetrieverError("Give a question, or --sql.")
+    if as_csv and (as_json or explain):
+        raise KGRetrieverError("--csv prints nothing but the rows. Leave out --json and --explain.")
+    check_model_options(llm, base_url, terms)
     inputs = input_paths(graph, read_options)
     if solver == "auto" and embeddings is None and interprets(*inputs) and not is_saved(graph):
         read_options = {**read_options, "distances": "search"}  # a table would take longest
 
     from kg_retriever.retriever import KGRetriever
+    from kg_retriever.serving.replies import full_record
 
     reading = None if query is None else _reading(query)
     if html is not None:
@@ -76,11 +104,11 @@ def command(
         from kg_retriever.llms.models import served_model
 
         model = served_model(llm, base_url)
-    elif base_url is not None:
-        raise KGRetrieverError("--base-url needs --llm MODEL.")
-    result = KGRetriever(
+    retriever = KGRetriever(
         index=open_index(graph, weights=weights, **read_options),
         llm=model,
+        terms=terms,
+        sample_values=sample_values,
         embeddings=embeddings,
         notes=notes,
         max_triples=max_triples,
@@ -91,13 +119,25 @@ def command(
         evidence=not tree_only,
         as_of=as_of,
         max_passages=passages,
-    ).search(question, query=reading, sources=source or None, where=wanted_metadata(where or []))
+    )
+    result = retriever.search(
+        question,
+        query=reading,
+        sql=sql,
+        chat_history=list(zip(cycle(("human", "ai")), history or ())),
+        sources=source or None,
+        where=wanted_metadata(where or []),
+        **path_settings(avoid, max_hops, include_relation, exclude_relation),
+    )
+    model = model if question else None  # bare SQL leaves it nothing to answer
     if html is not None:
         write_file(html, result.to_html())
+    if as_csv:
+        return _print_csv(result)
     if as_json:
         answer = {} if model is None else _answering(result, model).invoke(question)
         extra = {name: answer[name] for name in ("answer", "citations") if name in answer}
-        print(json.dumps(_record(result) | extra))
+        print(json.dumps(full_record(result) | extra, default=str))
         return
     if explain:
         print(plain(_explanation(result)), end="\n\n")
@@ -133,27 +173,24 @@ def _reading(text: str) -> Any:
     return parsed_json(text, "--query")
 
 
-def _record(result: SearchResult) -> dict[str, Any]:
-    shown = ("triples", "nodes", "centre", "cost", "lower_bound", "optimal")
-    return {
-        "question": result.question,
-        "text": result.text,
-        "answers": [asdict(answer) for answer in result.answers],
-        "complete": result.complete,
-        "query": result.query,
-        "triples": result.triples,
-        "sources": [own for document in result.documents for own in document.metadata["sources"]],
-        "passages": [
-            {"id": own.id, "title": own.title, "sources": own.citations, "links": own.links}
-            for piece in result.pieces
-            if (own := piece.passage)
-        ],
-        "anchors": [asdict(anchor) for anchor in result.anchors],
-        "hints": result.hints,
-        "trees": [{name: getattr(tree, name) for name in shown} for tree in result.trees],
-        "warnings": result.warnings,
-        "timings": result.timings,
-    }
+def _print_csv(result: SearchResult) -> None:
+    from kg_retriever.result import answer_table
+
+    if (table := answer_table(result)) is None:
+        warn(result.warnings)
+        raise KGRetrieverError(f"There are no rows to print. {_why_withheld(result)}")
+    text = table.to_csv()
+    if sys.stdout.isatty():
+        print(plain(text.replace("\r\n", "\n")), end="")
+    else:  # as UTF-8, and with its own line ends, whatever the platform
+        sys.stdout.buffer.write(text.encode(errors="replace"))
+    warn(warning for warning in result.warnings if "cut to fit" not in warning)  # no row was cut
+
+
+def _why_withheld(result: SearchResult) -> str:
+    from kg_retriever.answer.checks import EXPLANATIONS
+
+    return dict[Any, str](EXPLANATIONS).get(result.withheld, "")
 
 
 def _explanation(result: SearchResult) -> str:
@@ -172,7 +209,13 @@ def _explanation(result: SearchResult) -> str:
         if len(anchor.matches) > _MATCHES_SHOWN:
             lines.append(f"        and {len(anchor.matches) - _MATCHES_SHOWN} more")
     lines.append(f"Relation hints: {', '.join(result.hints) or 'none'}")
-    lines.append(f"Query: {json.dumps(result.query) if result.query else 'none is trusted'}")
+    if result.sql:
+        lines.append(f"SQL: {result.sql}")
+    else:
+        query = json.dumps(result.query, default=str) if result.query else "none is trusted"
+        lines.append(f"Query: {query}")
+    if result.withheld:
+        lines.append(f"Withheld: {result.withheld}. {_why_withheld(result)}")
     for tree in result.trees:
         quality = "optimal" if tree.optimal else f"no tree costs under {tree.lower_bound:.4g}"
         lines.append(f"Centre: {named(tree.centre)}")

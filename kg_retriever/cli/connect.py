@@ -8,12 +8,20 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 import typer
 
 from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn
-from kg_retriever.cli.connect_kinds import show_kind
+from kg_retriever.cli.connect_kinds import show_kind, show_paths
 from kg_retriever.cli.read_options import with_read_options
+from kg_retriever.cli.search_options import (
+    AvoidOption,
+    ExcludeOption,
+    IncludeOption,
+    MaxHopsOption,
+    path_settings,
+)
 from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.support.choices import ConnectionKind
 
 if TYPE_CHECKING:
+    from kg_retriever.index.kg_index import KGIndex
     from kg_retriever.solvers.protocol import Solver
 
 _FEW_GROUPS = 7  # beyond so many, dpbf takes minutes on a large graph
@@ -44,13 +52,19 @@ def command(
     top_k: Annotated[
         int | None, typer.Option("--top-k", "-k", help="How many to seek: 1 tree, or else 5.")
     ] = None,
-    kind: Annotated[str, _of_kinds(", ".join(get_args(ConnectionKind)) + ".", "NAME")] = "tree",
+    kind: Annotated[
+        str, _of_kinds(", ".join(("paths", *get_args(ConnectionKind))) + ".", "NAME")
+    ] = "tree",
     start: Annotated[str | None, _of_kinds("The entity to start from.", "NAME")] = None,
     end: Annotated[str | None, _of_kinds("Where a route ends.", "NAME")] = None,
     radius: Annotated[float | None, _of_kinds("The greatest distance.", "COST")] = None,
     balance: Annotated[float | None, _of_kinds("How much nearness counts: 0 to 1.", "X")] = None,
     budget: Annotated[str | None, _of_kinds("Bounds a route's sum.", "PROPERTY=LIMIT")] = None,
     html: Annotated[Path | None, _of_kinds("Draw the best result as a page.", "FILE")] = None,
+    avoid: AvoidOption = None,
+    max_hops: MaxHopsOption = None,
+    include_relation: IncludeOption = None,
+    exclude_relation: ExcludeOption = None,
     solver: Annotated[
         str | None,
         typer.Option(
@@ -96,6 +110,7 @@ def command(
 ) -> None:
     """Find the cheapest trees that connect some keywords, or another --kind of result.
 
+    --kind paths gives the most telling paths between two names, best first.
     Each keyword stands for the entities whose names match it best, or for a type.
     AND, OR and brackets, each as an argument of its own, say which keywords a tree needs.
     """
@@ -118,18 +133,26 @@ def command(
     }
     given = {name: value for name, value in options.items() if value is not None}
     of_kinds = {"start": start, "end": end, "radius": radius, "balance": balance, "budget": budget}
+    limits = path_settings(avoid, max_hops, include_relation, exclude_relation)
+    if max_hops is not None and kind != "paths":
+        raise KGRetrieverError("--max-hops needs --kind paths.")
+
+    def opened() -> "KGIndex":
+        return open_index(graph, weights=weights, distances=distances, **read_options)
+
     if kind != "tree":
         if given or solver:
             raise KGRetrieverError("A solver, its options and OR are for --kind tree.")
         if html is not None:
             check_target(html, input_paths(graph, read_options))
-        index = open_index(graph, weights=weights, distances=distances, **read_options)
-        return show_kind(index, kind, names, top_k, of_kinds, as_json, html)
+        if kind == "paths":
+            return show_paths(opened(), names, top_k, limits, of_kinds, as_json, html)
+        return show_kind(_limited(opened(), limits), kind, names, top_k, of_kinds, as_json, html)
     if unused := [name for name, value in {**of_kinds, "html": html}.items() if value is not None]:
         raise KGRetrieverError(f"--{unused[0]} needs another --kind than tree.")
     top_k = require_count("--top-k", 1 if top_k is None else top_k)
     chosen = _solver(solver, given, top_k, len(names))
-    index = open_index(graph, weights=weights, distances=distances, **read_options)
+    index = _limited(opened(), limits)
     groups = matched(index, names)
     trees = index.connect_top(groups, top_k, chosen)
     if not trees:
@@ -147,6 +170,16 @@ def command(
     for rank, tree in enumerate(trees, 1):
         print("\n" + "\n".join(map(plain, tree_lines(index, rank, tree))))
     warn(trees[0].warnings)
+
+
+def _limited(index: "KGIndex", limits: dict[str, Any]) -> "KGIndex":
+    """Without the entities and relations that the user leaves out."""
+    if not limits:
+        return index
+    from kg_retriever.retriever import KGRetriever
+    from kg_retriever.serving.tools import Tools
+
+    return Tools(KGRetriever(index=index, **limits)).linker().index
 
 
 def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:

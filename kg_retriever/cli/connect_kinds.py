@@ -1,12 +1,13 @@
-"""`kg-retriever connect --kind`: the keyword queries beyond trees."""
+"""`kg-retriever connect --kind`: paths, and the keyword queries beyond trees."""
 
 from __future__ import annotations
 
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kg_retriever.cli.common import plain, write_file
+from kg_retriever.cli.common import plain, warn, write_file
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
@@ -38,6 +39,33 @@ def show_kind(
         return
     lines = ["\n".join(group_line(index, *pair) for pair in pairs), *(r.text for r in results)]
     print(plain("\n\n".join(filter(None, lines))))
+
+
+def show_paths(
+    index: KGIndex,
+    names: list[str],
+    k: int | None,
+    limits: dict[str, Any],
+    other_options: dict[str, Any],
+    as_json: bool,
+    html: Path | None,
+) -> None:
+    from kg_retriever.retriever import KGRetriever
+    from kg_retriever.serving.replies import full_record
+    from kg_retriever.serving.tools import CONNECTION_QUESTION
+
+    if unused := [name for name, value in other_options.items() if value is not None]:
+        raise KGRetrieverError(f"--kind paths takes no --{unused[0]}.")
+    if len(names) != 2:
+        raise KGRetrieverError("--kind paths takes two names. A tree connects any number.")
+    result = KGRetriever(index=index, k=k).search(CONNECTION_QUESTION, keywords=names, **limits)
+    result = replace(result, question=f"How are {' and '.join(names)} connected?")
+    if html is not None:
+        write_file(html, result.to_html())
+    if as_json:
+        return print(json.dumps(full_record(result), default=str))
+    print(plain("\n\n".join(piece.text for piece in result.pieces)))
+    warn(result.warnings)
 
 
 def _budget(text: str) -> tuple[str, float] | float:

@@ -4,8 +4,21 @@ import re
 
 _FLAGS = {
     **{"max_passages": "passages", "sources": "source"},
-    **{name: name.replace("_", "-") for name in ("max_triples", "max_tokens", "as_of")},
-    **{name: name for name in ("where", "distances", "weights", "solver", "embeddings")},
+    **{"include_relations": "include-relation", "exclude_relations": "exclude-relation"},
+    **{name: name.replace("_", "-") for name in ("max_triples", "max_tokens", "max_hops", "as_of")},
+    **{
+        name: name
+        for name in (
+            "where",
+            "distances",
+            "weights",
+            "solver",
+            "embeddings",
+            "avoid",
+            "sql",
+            "terms",
+        )
+    },
 }
 _PHRASES = {
     "Name one, or pass keywords= or entities=.": "Name one.",
@@ -15,6 +28,8 @@ _PHRASES = {
     " Pass the ids that your own vector store finds as entities=.": "",
     "as_of changes": "--as-of changes",
     "max_triples must": "--max-triples must",
+    "max_hops must": "--max-hops must",
+    "avoid: ": "--avoid: ",
     "max_tokens must": "--max-tokens must",
     "max_passages must": "--passages must",
 }

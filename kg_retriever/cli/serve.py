@@ -6,24 +6,31 @@ import logging
 import os
 import signal
 import sys
+import time
 from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
 
-from kg_retriever.cli.common import open_index
+from kg_retriever.cli.common import input_paths, open_index
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.cli.search_options import (
+    BaseUrlOption,
     CiteOption,
     GraphArgument,
     MaxTokensOption,
     MaxTriplesOption,
     PassagesOption,
+    SampleValuesOption,
     SourceOption,
+    TermsOption,
     WhereOption,
+    check_model_options,
     wanted_metadata,
 )
+from kg_retriever.cli.small_inputs import is_saved
 from kg_retriever.errors import KGRetrieverError, import_extra, require_count
 
 
@@ -37,7 +44,8 @@ def command(
     *,
     read_options: dict[str, Any],
     about: Annotated[
-        str | None, Option(metavar="TEXT", help="What the graph is of, for an agent to read.")
+        str | None,
+        Option(metavar="TEXT", help="What the data is, for people and agents."),
     ] = None,
     http: Annotated[bool, Option("--http", help="Serve MCP, JSON and a page over HTTP.")] = False,
     host: Annotated[
@@ -50,6 +58,12 @@ def command(
     ] = None,
     max_in_flight: Annotated[int, _of_http("More requests at once get a 503.", "N")] = 64,
     workers: Annotated[int, Option(metavar="N", help="Processes that answer.")] = 1,
+    llm: Annotated[
+        str | None, Option(metavar="MODEL", help="Let a model read the questions, and write SQL.")
+    ] = None,
+    base_url: BaseUrlOption = None,
+    terms: TermsOption = None,
+    sample_values: SampleValuesOption = True,
     embeddings: EmbeddingsOption = None,
     max_triples: MaxTriplesOption = 30,
     max_tokens: MaxTokensOption = None,
@@ -61,7 +75,8 @@ def command(
     """Give an agent the graph over MCP, on standard input and output, or over HTTP with a page."""
     import asyncio
 
-    import_extra("mcp", "mcp", "serve")
+    for module in ("mcp", "jinja2"):
+        import_extra(module, "mcp", "serve")
     from kg_retriever.serving import web
     from kg_retriever.serving.access import TOKEN_VARIABLE, Access
     from kg_retriever.serving.live import ServerSettings
@@ -72,11 +87,23 @@ def command(
         raise KGRetrieverError("--host, --port and --allow-host need --http.")
     require_count("--workers", workers)
     require_count("--max-in-flight", max_in_flight)
-    settings = {
+    check_model_options(llm, base_url, terms)
+    retriever_settings = {
         **{"max_triples": max_triples, "max_tokens": max_tokens, "max_passages": passages},
         **{"sources": source or None, "where": wanted_metadata(where or []) or None},
-        **{"embeddings": embeddings, "cite_sources": cite},
+        **{"embeddings": embeddings, "cite_sources": cite, "terms": terms},
+        "sample_values": sample_values,
     }
+    is_a_file = os.path.exists(graph)  # a database's address may hold a password
+    settings = ServerSettings(
+        retriever_settings,
+        llm,
+        base_url,
+        title=about or (is_a_file and Path(graph).resolve().name) or "Your data",
+        has_sign_in=bool(os.environ.get(TOKEN_VARIABLE)),
+        inputs=[] if is_saved(graph) else list(map(Path, input_paths(graph, read_options))),
+        started=time.time(),
+    )
     log = logging.getLogger("kg_retriever.serving")
     log.setLevel(logging.INFO)
     log.addHandler(logging.StreamHandler())
@@ -86,9 +113,7 @@ def command(
             access = Access(host, allow_host or (), os.environ.get(TOKEN_VARIABLE) or None)
             listener = stack.enter_context(web.listening(host, 8000 if port is None else port))
             signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that workers are stopped
-        call = stack.enter_context(
-            pool(open_index(graph, **read_options), ServerSettings(settings), workers, http)
-        )
+        call = stack.enter_context(pool(open_index(graph, **read_options), settings, workers, http))
         server = mcp_server(call, about)
         if not http:
             return asyncio.run(serve_stdio(server))

@@ -2,17 +2,26 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated, Any
 
 from langchain_core.documents import Document
-from langchain_core.tools import BaseTool, InjectedToolArg, StructuredTool, ToolException
-from pydantic import BaseModel, ConfigDict
+from langchain_core.tools import (
+    BaseTool,
+    BaseToolkit,
+    InjectedToolArg,
+    StructuredTool,
+    ToolException,
+)
+from pydantic import BaseModel, ConfigDict, SkipValidation
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.integrations.chains import Retriever, is_ours, require_retriever
-from kg_retriever.serving.arguments import HOW_TO_SEARCH
+from kg_retriever.retriever import KGRetriever
+from kg_retriever.serving.arguments import HOW_TO_SEARCH, TOOLS, Arguments
+from kg_retriever.serving.tools import Tools
 
 _ToolReply = tuple[str, list[Document]]
 _NO_EVIDENCE = "The graph has no evidence for this question. Try other names for its entities."
@@ -25,6 +34,68 @@ class _Question(BaseModel):
     # A program may add a filter to a call. The model is not shown these two arguments.
     sources: Annotated[Any, InjectedToolArg] = None
     where: Annotated[Any, InjectedToolArg] = None
+
+
+class GraphToolkit(BaseToolkit):
+    """The tools of the MCP server, for a LangChain agent: `search`, `schema`, `entity`, `paths`,
+    `sql`, `connect` and `query`.
+
+    The model reads each reply's text, or an error to mend. The whole reply is the artifact.
+
+    Args:
+        retriever: Its settings and filters hold for every tool.
+        about: What the data is, which helps the agent to choose.
+        prefix: Stands before each tool's name, to tell two toolkits apart.
+
+    Raises:
+        KGRetrieverError: If `retriever` is no KGRetriever.
+
+    Examples:
+        >>> tools = {tool.name: tool for tool in GraphToolkit(KGRetriever(index=index)).get_tools()}
+        >>> "Jaws" in tools["entity"].invoke({"name": "Steven Spielberg"})
+        True
+    """
+
+    retriever: SkipValidation[KGRetriever]
+    about: str | None = None
+    prefix: str = ""
+
+    def __init__(self, retriever: KGRetriever, about: str | None = None, prefix: str = "") -> None:
+        if not isinstance(retriever, KGRetriever):
+            raise KGRetrieverError(
+                f"Expected a KGRetriever, not {type(retriever).__name__}. For any other retriever "
+                "there is graph_tool."
+            )
+        super().__init__(**{"retriever": retriever, "about": about, "prefix": prefix})
+
+    def get_tools(self) -> list[BaseTool]:
+        """Make the tools.
+
+        Returns:
+            One LangChain tool for each of the MCP server's.
+
+        Examples:
+            >>> GraphToolkit(KGRetriever(index=index), prefix="films_").get_tools()[0].name
+            'films_search'
+        """
+        tools = Tools(self.retriever)
+
+        def tool(name: str, arguments: type[Arguments]) -> BaseTool:
+            def run(**given: Any) -> tuple[str, dict[str, Any]]:
+                with _told_to_the_model():
+                    reply = tools.run(name, json.dumps(given, default=str).encode())
+                return reply["text"], reply
+
+            return StructuredTool(
+                name=self.prefix + name,
+                description=arguments.description(self.about),
+                args_schema=arguments.input_schema(),
+                func=run,
+                response_format="content_and_artifact",
+                handle_tool_error=True,
+            )
+
+        return [tool(name, arguments) for name, arguments in TOOLS.items()]
 
 
 def graph_tool(

@@ -1,13 +1,14 @@
 """Where everything goes: columns of entities, with a column of relation names between each two.
 
 Lines bend only in the gutters between columns, so none crosses a name however many there are.
-Facts that fan out of one entity by one relation share a name.
+Facts that fan out of one entity by one relation share a name. A layout that runs downward is
+worked out in the same way, with x and y exchanged.
 """
 
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from statistics import fmean
 
@@ -15,9 +16,9 @@ import networkx as nx
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from kg_retriever.pictures.drawing import Drawing, DrawnEdge
 from kg_retriever.pictures.lettering import TextBlock, wrapped
-from kg_retriever.pictures.scene import Drawing, DrawnEdge
-from kg_retriever.pictures.steps import steps_across
+from kg_retriever.pictures.steps import steps_across, steps_along
 
 _ROW_GAP = 10
 _PART_GAP = 26
@@ -36,6 +37,11 @@ class Box:
     lane: tuple[float, float] = (0.0, 0.0)  # the left and right of its column
     neighbours: list[Box] = field(default_factory=list, repr=False)
     caption: TextBlock | None = None  # an entity's type
+
+    def transposed(self) -> Box:
+        """The same box with x and y exchanged."""
+        x, y = self.y - self.height / 2, self.x + self.width / 2
+        return replace(self, x=x, y=y, width=self.height, height=self.width)
 
 
 @dataclass(frozen=True)
@@ -65,18 +71,25 @@ class Placement:
     routes: list[Route] = field(default_factory=list)
     width: float = 0.0
     height: float = 0.0
+    is_downward: bool = False
 
 
-def lay_out(scene: Drawing) -> Placement:
+def lay_out(drawing: Drawing, downward: bool = False) -> Placement:
     graph = nx.Graph()
-    graph.add_nodes_from(scene.nodes)
-    graph.add_edges_from((edge.head, edge.tail) for edge in scene.edges)
-    anchors = {key for key, node in scene.nodes.items() if node.group is not None and node.in_tree}
-    layout = Placement()
+    graph.add_nodes_from(drawing.nodes)
+    graph.add_edges_from((edge.head, edge.tail) for edge in drawing.edges)
+    anchors = {
+        key for key, node in drawing.nodes.items() if node.group is not None and node.in_tree
+    }
+    layout = Placement(is_downward=downward)
     for part in nx.connected_components(graph):
-        steps = steps_across(graph, [node for node in scene.nodes if node in part], anchors)
-        boxes = {node: _entity_box(scene, node, 2 * step) for node, step in steps.items()}
-        routes = _routes([edge for edge in scene.edges if edge.head in part], boxes)
+        nodes = [node for node in drawing.nodes if node in part]
+        paths = [path for path in drawing.paths if path and part.issuperset(path)]
+        steps = steps_along(graph, paths) if paths else steps_across(graph, nodes, anchors)
+        boxes = {node: _entity_box(drawing, node, 2 * step) for node, step in steps.items()}
+        if downward:
+            boxes = {node: box.transposed() for node, box in boxes.items()}
+        routes = _routes([edge for edge in drawing.edges if edge.head in part], boxes, downward)
         stops = (box for route in routes for box in route.from_head + route.from_tail)
         placed = list(dict.fromkeys([*boxes.values(), *stops]))
         by_column = defaultdict(list)
@@ -96,10 +109,10 @@ def lay_out(scene: Drawing) -> Placement:
     return layout
 
 
-def _entity_box(scene: Drawing, node: str, column: int) -> Box:
-    shown = scene.nodes[node]
+def _entity_box(drawing: Drawing, node: str, column: int) -> Box:
+    shown = drawing.nodes[node]
     text = wrapped(shown.label, 13, 156, 3, bold=shown.in_tree or shown.group is not None)
-    ring = 8 if shown.centre else 0
+    ring = 8 if shown.is_centre else 0
     box = Box(text, text.width + 20 + ring, text.height + 11 + ring, column)
     if shown.type and not shown.label.casefold().startswith(f"{shown.type.casefold()} "):
         box.caption = wrapped(shown.type, 9.5, 156, 1)
@@ -108,7 +121,7 @@ def _entity_box(scene: Drawing, node: str, column: int) -> Box:
     return box
 
 
-def _routes(edges: list[DrawnEdge], boxes: dict[str, Box]) -> list[Route]:
+def _routes(edges: list[DrawnEdge], boxes: dict[str, Box], downward: bool) -> list[Route]:
     def fans(edge: DrawnEdge) -> list[tuple[str, Box, bool, int]]:
         """The two sets of facts with which this one could share a name."""
         head, tail = boxes[edge.head], boxes[edge.tail]
@@ -126,7 +139,9 @@ def _routes(edges: list[DrawnEdge], boxes: dict[str, Box]) -> list[Route]:
         if fan not in names:
             text = wrapped(edge.fact.relation_label, 11.5, 114, 3)
             column = head.column + 1 if turns else (head.column + tail.column) // 2
-            names[fan] = Box(text, text.width + 22, text.height + (10 if turns else 2), column)
+            along, across = (text.height, text.width + 8) if downward else (text.width, text.height)
+            along += 22 if turns or not downward else 4
+            names[fan] = Box(text, along, across + (10 if turns else 2), column)
         routes.append(Route(edge, _linked(head, names[fan]), _linked(tail, names[fan])))
     return routes
 
@@ -146,22 +161,22 @@ def _linked(end: Box, name: Box) -> list[Box]:
 def _set_heights(columns: list[list[Box]]) -> None:
     """Order each column by its neighbours' heights to undo crossings; then straighten the lines."""
     for column in columns:
-        _settle(column, [0.0] * len(column))
+        _place(column, [0.0] * len(column))
     leftward = [column for column in columns[::-1] if column[0].column < 0]  # outwards, at last
     for side, swept in (*((side, columns[::-side]) for side in (-1, 1, -1, 1, -1)), (1, leftward)):
         for column in swept:
-            wishes = {box: _wish(box, side) for box in column}
-            column.sort(key=wishes.__getitem__)
-            _settle(column, [wishes[box] for box in column])
+            targets = {box: _target_height(box, side) for box in column}
+            column.sort(key=targets.__getitem__)
+            _place(column, [targets[box] for box in column])
     for sweep in range(24):
         for column in columns[:: 1 if sweep % 2 else -1]:
-            _settle(column, [_wish(box, 0) for box in column])
+            _place(column, [_target_height(box, 0) for box in column])
         for before, column in pairwise(columns):  # a long column is slow to drift by itself
             slope = fmean(_drops(column, before[0].column))
             for box in column:
                 box.y -= slope
     for names in columns[1::2]:
-        _settle(names, [_level(name) for name in names])
+        _place(names, [_level(name) for name in names])
 
 
 def _level(name: Box) -> float:
@@ -180,18 +195,18 @@ def _drops(column: list[Box], beside: int) -> list[float]:
     return [box.y - end.y for box in column for end in box.neighbours if end.column == beside]
 
 
-def _wish(box: Box, side: int) -> float:
+def _target_height(box: Box, side: int) -> float:
     """The mean height of the neighbours on one side, or failing that of all."""
     beside = [other.y for other in box.neighbours if other.column == box.column + side]
     return fmean(beside or [other.y for other in box.neighbours] or [box.y])
 
 
-def _settle(column: list[Box], wishes: list[float]) -> None:
-    """Put the boxes as near their wishes as their order and their sizes allow."""
+def _place(column: list[Box], targets: list[float]) -> None:
+    """Put the boxes as near their targets as their order and their sizes allow."""
     gaps = [(upper.height + lower.height) / 2 + _ROW_GAP for upper, lower in pairwise(column)]
     packed = np.cumsum([0.0, *gaps])
     weights = [len(box.neighbours) or 1 for box in column]
-    heights = isotonic_regression(wishes - packed, weights=weights).x + packed
+    heights = isotonic_regression(targets - packed, weights=weights).x + packed
     for box, height in zip(column, heights.tolist(), strict=True):
         box.y = height
 

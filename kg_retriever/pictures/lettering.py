@@ -66,7 +66,11 @@ def wrapped(text: str, size: float, width: float, most_lines: int, bold: bool = 
 
 def escaped(text: str) -> str:
     """`text` as text, in an element or a quoted attribute of HTML or XML."""
-    return html.escape(_UNPRINTABLE.sub("\ufffd", text))
+    return html.escape(printable(text))
+
+
+def printable(text: str) -> str:
+    return _UNPRINTABLE.sub("\ufffd", text)
 
 
 def _fitting(text: str, room: float) -> int:

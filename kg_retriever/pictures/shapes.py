@@ -7,9 +7,9 @@ from collections.abc import Callable
 from itertools import pairwise
 from statistics import fmean
 
+from kg_retriever.pictures.drawing import ROLES, Drawing, DrawnNode
 from kg_retriever.pictures.layout import Box, Placement, Route
 from kg_retriever.pictures.lettering import TextBlock, escaped
-from kg_retriever.pictures.scene import ROLES, Drawing, DrawnNode
 from kg_retriever.pictures.theme import group_colour, paint
 
 _STROKES = {"tree": 2.6, "evidence": 1.3, "nearby": 1.1}
@@ -17,11 +17,12 @@ _ARROW = 8
 _RING = 4
 _MOST_ROWS = 6
 VALUE_LOOK = f'{paint("paper", "evidence")} stroke-dasharray="3 2"'
+ANSWER_LOOK = f'{paint("answer", "answer-rule")} stroke-width="1.5"'
 
-Linker = Callable[[str], str]  # from an entity's id to the address of its page
+NodeLink = Callable[[DrawnNode], str | None]  # the address that a click on the node opens
 
 
-def drawing(scene: Drawing, layout: Placement, link: Linker | None = None) -> str:
+def elements(drawing: Drawing, layout: Placement, link: NodeLink | None = None) -> str:
     routes = sorted(layout.routes, key=lambda route: -ROLES.index(route.edge.role))  # bold on top
     by_name: dict[Box, list[Route]] = defaultdict(list)
     for route in routes:
@@ -29,16 +30,19 @@ def drawing(scene: Drawing, layout: Placement, link: Linker | None = None) -> st
     partings = _partings(routes)
     numbers = {box: number for number, box in enumerate([*layout.boxes.values(), *by_name])}
     drawn: set[str] = set()
-    return "\n".join(
-        [
-            *(_fact(route, partings, numbers, drawn) for route in routes),
-            *(_name(box, shared, numbers[box]) for box, shared in by_name.items()),
-            *(
-                _entity(scene.nodes[node], box, numbers[box], link)
-                for node, box in layout.boxes.items()
-            ),
-        ]
+    facts = "\n".join(_fact(route, partings, numbers, drawn) for route in routes)
+    if layout.is_downward:
+        facts = f'<g transform="matrix(0 1 1 0 0 0)">{facts}</g>'
+
+    def upright(box: Box) -> Box:
+        return box.transposed() if layout.is_downward else box
+
+    names = (_name(upright(box), shared, numbers[box]) for box, shared in by_name.items())
+    entities = (
+        _entity(drawing.nodes[node], upright(box), numbers[box], link)
+        for node, box in layout.boxes.items()
     )
+    return "\n".join([facts, *names, *entities])
 
 
 def text(block: TextBlock, x: float, y: float, colour: str, anchor: str = "middle") -> str:
@@ -70,32 +74,33 @@ def ring(x: float, y: float, width: float, height: float, radius: float) -> str:
     return rectangle(x, y, width, height, radius, f'{paint("paper", "tree")} stroke-width="2"')
 
 
-def _entity(node: DrawnNode, box: Box, number: int, link: Linker | None) -> str:
-    inset = _RING if node.centre else 0
+def _entity(node: DrawnNode, box: Box, number: int, link: NodeLink | None) -> str:
+    inset = _RING if node.is_centre else 0
     if node.group is not None:
         look, ink = paint(group_colour(node.group)), "white"
-    elif node.id is None:
+    elif node.is_value:
         look, ink = VALUE_LOOK, "ink"
+    elif node.is_answer:
+        look, ink = ANSWER_LOOK, "ink"
     else:
-        look, ink = paint("card", "tree" if node.in_tree and not node.centre else "rule"), "ink"
-    about = [node.label, *[f"id: {node.id}"] * (node.id not in (None, node.label))]
+        look, ink = paint("card", "tree" if node.in_tree and not node.is_centre else "rule"), "ink"
+    about = [node.label, *[f"id: {node.id}"] * (not node.is_value and node.id != node.label)]
     about += [f"type: {node.type}"] * bool(node.type)
-    about += [*node.about, *["The centre of the tree"] * node.centre]
-    marks = " kg-centre" * node.centre + " kg-anchor" * (node.group is not None)
+    about += [*node.about, *["The centre of the tree"] * node.is_centre]
+    marks = " kg-centre" * node.is_centre + " kg-anchor" * (node.group is not None)
     middle, below, caption = box.x + box.width / 2, 0.0, ""
     if box.caption:
         below, shade = box.caption.height, "soft" if node.group is None else ink
         caption = text(box.caption, middle, box.y + box.text.height / 2, shade)
     shape = (
         f'<g class="kg-entity{marks}" data-entity="{number}">{_title(about)}'
-        + (ring(box.x, box.y, box.width, box.height, 7 + _RING) if node.centre else "")
+        + (ring(box.x, box.y, box.width, box.height, 7 + _RING) if node.is_centre else "")
         + rectangle(box.x + inset, box.y, box.width - 2 * inset, box.height - 2 * inset, 7, look)
         + text(box.text, middle, box.y - below / 2, ink)
         + f"{caption}</g>"
     )
-    if link is None or node.id is None or node.about:
-        return shape
-    return f'<a href="{escaped(link(node.id))}">{shape}</a>'
+    address = link(node) if link else None
+    return f'<a href="{escaped(address)}">{shape}</a>' if address else shape
 
 
 def _partings(routes: list[Route]) -> dict[tuple[Box, int], int]:
@@ -179,10 +184,11 @@ def _name(box: Box, routes: list[Route], number: int) -> str:
 
 def _about(route: Route, brief: bool = False) -> list[str]:
     fact, most = route.edge.fact, 1 if brief else _MOST_ROWS
+    sources = fact.citations or fact.sources
     rows = [f"{fact.head_label} → {fact.relation_label} → {fact.tail_label}"]
     rows += [fact.description] if fact.description and not brief else []
-    rows += [f"Source: {source}" for source in fact.sources[:most]]
-    return rows + _more(len(fact.sources), most)
+    rows += [f"Source: {source}" for source in sources[:most]]
+    return rows + _more(len(sources), most)
 
 
 def _more(count: int, shown: int) -> list[str]:

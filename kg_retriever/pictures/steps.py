@@ -1,4 +1,4 @@
-"""How far across the picture each entity stands."""
+"""Which column of the picture each entity stands in, counted in steps from the first anchor."""
 
 from __future__ import annotations
 
@@ -22,11 +22,32 @@ def steps_across(graph: nx.Graph, nodes: list[str], anchors: set[str]) -> Steps:
     return steps
 
 
+def steps_along(graph: nx.Graph, paths: list[list[str]]) -> Steps:
+    """For a component with paths between two names: every path runs forward, from one to the other.
+
+    A path that doubles back on a better one is left out. Other nodes follow their neighbours.
+    """
+    order = nx.DiGraph()
+    for path in paths:
+        longer = order.copy()
+        nx.add_path(longer, path)
+        order = longer if nx.is_directed_acyclic_graph(longer) else order
+    layers = nx.topological_generations(order)
+    steps = {node: step for step, layer in enumerate(layers) for node in layer} or {paths[0][0]: 0}
+    for layer in nx.bfs_layers(graph, list(steps)):
+        for node in layer:
+            if node not in steps:
+                steps[node] = 1 + min(steps[other] for other in graph[node] if other in steps)
+    return steps
+
+
 def _on_both_sides(graph: nx.Graph, steps: Steps) -> Steps:
     """Each branch of the first anchor goes to the side that holds less so far."""
     rest = graph.subgraph(node for node in steps if steps[node])
     sizes, placed = {1: 0, -1: 0}, dict(steps)
-    for branch in sorted(nx.connected_components(rest), key=lambda own: (-len(own), min(own))):
+    for branch in sorted(
+        nx.connected_components(rest), key=lambda nodes: (-len(nodes), min(nodes))
+    ):
         side = min(sizes, key=sizes.__getitem__)
         sizes[side] += len(branch)
         placed |= {node: side * steps[node] for node in branch}
@@ -34,7 +55,7 @@ def _on_both_sides(graph: nx.Graph, steps: Steps) -> Steps:
 
 
 def _steps_from(graph: nx.Graph, start: str, anchors: list[str]) -> Steps:
-    """An anchor steps out of a column that is full of its neighbours.
+    """The distances from `start`, except that an anchor moves on past a column of its neighbours.
 
     What two adjacent anchors share then stands between them.
     """

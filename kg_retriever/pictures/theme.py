@@ -12,6 +12,8 @@ _COLOURS = {
     "tree": ("#273142", "#e2e8f0"),
     "evidence": ("#7f8ca0", "#8492a7"),
     "nearby": ("#b9c1cd", "#505b6c"),
+    "answer": ("#e6f6ec", "#173527"),
+    "answer-rule": ("#1a7f4b", "#4cc285"),
     "white": ("#ffffff", "#ffffff"),
 }
 # Dark enough for white text, and bright enough for a dark page.

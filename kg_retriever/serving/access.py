@@ -4,21 +4,28 @@ from __future__ import annotations
 
 import hmac
 import secrets
+import time
 from collections.abc import Mapping, Sequence
 from ipaddress import ip_address
 from urllib.parse import urlsplit
 
+from cachetools import TTLCache
+
 from kg_retriever.errors import KGRetrieverError
 
 TOKEN_VARIABLE = "KG_RETRIEVER_TOKEN"
+SESSION_SECONDS = 14 * 24 * 3600
 _SHORTEST_TOKEN = 16
+_MOST_SIGNED_OUT = 10_000
 
 
 class Access:
     def __init__(self, host: str, other_names: Sequence[str], token: str | None) -> None:
+        token = token and token.strip()
         self._is_local, self._token = _is_loopback(host), token
+        self.needs_token = token is not None
         self._names = {"localhost", host.lower(), *map(_name_in, other_names)} - {""}
-        self.session = secrets.token_urlsafe()  # a browser's cookie, so that it keeps no token
+        self._signed_out = TTLCache[str, bool](_MOST_SIGNED_OUT, SESSION_SECONDS)
         if token is not None and len(token) < _SHORTEST_TOKEN:
             raise KGRetrieverError(f"The token must have at least {_SHORTEST_TOKEN} characters.")
         if token is None and not self._is_local:
@@ -28,22 +35,48 @@ class Access:
             )
 
     def knows_host(self, host: str) -> bool:
-        """Another site can point its own name at us, but it cannot be called by an address."""
+        """Guards against DNS rebinding: another site can point its own name at this machine."""
         name = _name_in(host)
         return name in self._names or (_is_loopback if self._is_local else _is_an_address)(name)
 
-    def knows_origin(self, origin: str | None, host: str) -> bool:
-        return origin is None or origin.lower() in (
-            f"{s}://{host.lower()}" for s in ("http", "https")
-        )
+    def is_from_our_page(self, headers: Mapping[str, str]) -> bool:
+        """False if another site's page makes the request. A link there may still be followed."""
+        site, origin = headers.get("sec-fetch-site"), headers.get("origin")
+        if site == "same-origin":  # the browser's own word, which holds behind any proxy
+            return True
+        if origin is not None:
+            return origin.lower().partition("://")[2] == headers.get("host", "").lower()
+        return site in (None, "none") or headers.get("sec-fetch-dest") == "document"
 
     def is_the_token(self, given: str) -> bool:
-        return self._token is None or _same(given, self._token)
+        return self._token is None or _same(given.strip(), self._token)
 
-    def admits(self, headers: Mapping[str, str], session: str = "") -> bool:
+    def has_the_token(self, headers: Mapping[str, str]) -> bool:
         scheme, _, given = headers.get("authorization", "").partition(" ")
-        is_bearer = scheme.lower() == "bearer"
-        return self.is_the_token(given.strip() * is_bearer) or _same(session, self.session)
+        return self.is_the_token(given if scheme.lower() == "bearer" else "")
+
+    def cookie_name(self, host: str) -> str:
+        """Browsers share cookies among a host's ports, so each server needs a name of its own."""
+        return f"kg-retriever-{self._signature('name', host)[:12]}"
+
+    def new_session(self, host: str) -> str:
+        """A cookie's value. It is signed with the token, so it outlives a restart but not that."""
+        session = f"{int(time.time()) + SESSION_SECONDS}-{secrets.token_hex(8)}"
+        return f"{session}.{self._signature(session, host)}"
+
+    def is_signed_in(self, cookie: str, host: str) -> bool:
+        session, _, signature = cookie.partition(".")
+        if not _same(signature, self._signature(session, host)) or cookie in self._signed_out:
+            return False
+        return int(session.partition("-")[0]) > time.time()
+
+    def sign_out(self, cookie: str, host: str) -> None:
+        if self.needs_token and self.is_signed_in(cookie, host):
+            self._signed_out[cookie] = True
+
+    def _signature(self, text: str, host: str) -> str:
+        key = (self._token or "").encode(errors="replace")
+        return hmac.digest(key, f"{host.lower()} {text}".encode(errors="replace"), "sha256").hex()
 
 
 def _same(one: str, other: str) -> bool:

@@ -7,6 +7,7 @@ from inspect import cleandoc
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic.json_schema import SkipJsonSchema
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.support.choices import ConnectionKind
@@ -23,35 +24,68 @@ HOW_TO_SEARCH = (
 
 Budget = Annotated[
     int | None,
-    Field(ge=0, le=MOST_TRIPLES, description="The most facts to show. Raise it if a list was cut."),
+    Field(ge=0, le=MOST_TRIPLES, description="The most facts or rows. Raise it if a list was cut."),
 ]
-AsOf = Annotated[str | None, Field(description="An ISO date: only facts that held then.")]
 
 
 class Arguments(BaseModel):
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
 
     @classmethod
-    def description(cls) -> str:
-        return cleandoc(cls.__doc__ or "")
+    def description(cls, about: str | None = None) -> str:
+        """`about` says what the data is. It opens the description of the tool to start with."""
+        subject = f"The data: {about}\n\n" if about and cls is SearchArguments else ""
+        return subject + cleandoc(cls.__doc__ or "")
+
+    @classmethod
+    def input_schema(cls) -> dict[str, Any]:
+        """Without titles or "anyOf", which cost tokens and which some models' APIs refuse."""
+        schema = cls.model_json_schema()
+        for argument in schema["properties"].values():
+            argument.update(argument.pop("anyOf", [{}])[0])
+            argument.pop("title", None)
+            if argument.get("default") is None:
+                argument.pop("default", None)
+        return {key: value for key, value in schema.items() if key not in ("title", "description")}
 
 
-class SearchArguments(Arguments):
-    __doc__ = f"Start here. {HOW_TO_SEARCH} If the reading is wrong or missing, call `schema`."
-
-    question: str = Field(description='For example "Which teams own a service with no host?"')
+class _Searching(Arguments):
     max_triples: Budget = None
-    max_passages: int | None = Field(None, ge=0, le=50, description="The most passages of text.")
-    as_of: AsOf = None
+    as_of: str | None = Field(None, description="An ISO date: only facts that held then.")
     sources: list[str] | None = Field(None, description="Only these documents, by file name or id.")
     where: dict[str, Any] | None = Field(None, description="Only documents with this metadata.")
 
 
-class SchemaArguments(Arguments):
-    """What the graph holds: its types with their sizes and examples, and each type's relations,
-    with where they lead or what values they have. These are the exact names for `query`."""
+class _Connecting(_Searching):
+    avoid: list[str] | None = Field(None, description="Names or ids that no path may go through.")
+    max_hops: int | None = Field(None, ge=1, description="The most steps in a path.")
+    include_relations: list[str] | None = Field(None, description="Use only these relations.")
+    exclude_relations: list[str] | None = Field(None, description="Use none of these relations.")
 
-    type: str | None = Field(None, description="Only this type, with all of its relations.")
+
+class SearchArguments(_Connecting):
+    __doc__ = f"Start here. {HOW_TO_SEARCH} If it misreads, call `schema` and then `sql`."
+
+    question: str = Field(description='For example "Which teams own a service with no host?"')
+    max_passages: int | None = Field(None, ge=0, le=50, description="The most passages of text.")
+    # An agent writes whole questions itself, so only programs are told of this.
+    chat_history: SkipJsonSchema[list[Any] | None] = None
+
+
+class PathsArguments(_Connecting):
+    """How one entity is connected to another: the most telling paths, best first, each with its
+    facts in order. Use it for "why", "how", "through whom" and "what depends on what"."""
+
+    start: str = Field(description="A name or an id.")
+    end: str = Field(description="Another.")
+
+
+class SchemaArguments(Arguments):
+    """What the data holds, as tables: their columns, types, keys and common values, for `sql`.
+    It also gives the names of the types and relations, which the other tools take."""
+
+    type: str | None = Field(None, description="Only this type's relations are named.")
+    question: str | None = Field(None, description="Chooses among tables too many to show.")
 
 
 class EntityArguments(Arguments):
@@ -95,7 +129,7 @@ class ConnectArguments(Arguments):
     )
 
 
-class QueryArguments(Arguments):
+class QueryArguments(_Searching):
     """Run an exact query over the whole graph. Take the names of types and relations from `schema`,
     or change the query that `search` returned.
 
@@ -120,8 +154,6 @@ class QueryArguments(Arguments):
     """
 
     query: dict[str, Any]
-    max_triples: Budget = None
-    as_of: AsOf = None
 
     @field_validator("query", mode="before")
     @classmethod
@@ -130,18 +162,25 @@ class QueryArguments(Arguments):
         return json.loads(given[:100_000]) if isinstance(given, str) else given
 
 
-class ViewArguments(Arguments):
-    """The page's own, and no tool."""
+class SqlArguments(_Searching):
+    """Run one read-only SQL statement, in DuckDB's dialect, over the data seen as tables. Use it
+    for whatever can be computed: groups, several columns, joins, averages, yes or no. Call `schema`
+    first for the tables, their columns and common values. The result says if it shows all rows."""
 
-    question: str = ""
-    entity: str = ""
+    sql: str = Field(description="One SELECT statement.")
 
 
+# The one definition of the tools. `Tools` has a method of each name.
 TOOLS: dict[str, type[Arguments]] = {
-    own.__name__.removesuffix("Arguments").lower(): own
-    for own in (SearchArguments, SchemaArguments, EntityArguments, ConnectArguments, QueryArguments)
+    "search": SearchArguments,
+    "schema": SchemaArguments,
+    "entity": EntityArguments,
+    "paths": PathsArguments,
+    "sql": SqlArguments,
+    "connect": ConnectArguments,
+    "query": QueryArguments,
 }
-Given = TypeVar("Given", bound=Arguments)
+Given = TypeVar("Given", bound=BaseModel)
 
 
 def parsed(kind: type[Given], text: bytes) -> Given:

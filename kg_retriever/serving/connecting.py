@@ -41,7 +41,7 @@ def connections(index: KGIndex, given: ConnectArguments) -> Connections:
     matches = [group_line(index, name, group) for name, group in pairs if group != [name]]
     lines = lines or ["Nothing meets that. Loosen any radius or budget."]
     return Connections(
-        text="\n".join([*matches, *lines, *(f"Warning: {own}" for own in warnings)]),
+        text="\n".join([*matches, *lines, *(f"Warning: {warning}" for warning in warnings)]),
         keywords=[
             {"keyword": name, "entities": group[:_MOST_LISTED], "count": len(group)}
             for name, group in pairs

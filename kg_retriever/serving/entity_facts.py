@@ -29,7 +29,8 @@ def entity_named(linker: Linker, name: str) -> int:
         return int(vertex)
     group = linker.matcher.match(name)
     is_sure = bool(group.vertices) and group.scores[0] >= RESPACED
-    found = [v for v in (group.front if is_sure else group.vertices) if v < columns.n_entities]
+    near = group.front if is_sure else linker.nearest_names(name)
+    found = [vertex for vertex in near if vertex < columns.n_entities]
     if is_sure and len(found) == 1:
         return found[0]
     ids = [columns.ids[vertex] for vertex in found[:_MOST_NAMED]]
@@ -41,14 +42,14 @@ def entity_named(linker: Linker, name: str) -> int:
     if is_sure and found:
         raise KGRetrieverError(f"Several are called {name[:200]!r}. Give one's id: {listed}.")
     advice = f"The nearest names are: {listed}." if found else "Try `search` with what it is."
-    raise KGRetrieverError(f"No entity is called {name[:200]!r}. {advice}")
+    raise KGRetrieverError(f"The name {name[:200]!r} was not found. {advice}")
 
 
 def facts_of(
     linker: Linker, vertex: int, settings: SearchSettings, only: str | None, offset: int
 ) -> tuple[SearchResult, list[dict[str, Any]]]:
-    """With the number of facts of each relation, and of those shown."""
-    graph, runs = linker.index.graph, _runs(linker, vertex)
+    """A page of the entity's facts, and for each relation how many exist and are shown."""
+    graph, runs = linker.index.graph, triples_by_step(linker, vertex)
     if only is not None:
         if not (kept := [name for name in runs if only in (name, name.removeprefix("^"))]):
             raise unknown_choice("relation of this entity:", only[:200], runs)
@@ -76,17 +77,17 @@ def facts_of(
     pieces = [*context.pieces, Piece("note", (), as_note(note, settings.style))]
     label = graph.columns.label(vertex)
     anchor = Anchor(label, (Match(graph.columns.ids[vertex], label, 1.0),))
-    result = SearchResult(label, "\n".join(own.text for own in pieces), pieces, [anchor])
+    result = SearchResult(label, "\n".join(piece.text for piece in pieces), pieces, [anchor])
     return result, [{"relation": name, "facts": total, "shown": n} for name, total, n in counts]
 
 
-def _runs(linker: Linker, vertex: int) -> dict[str, np.ndarray]:
-    """The triples of each step, as a query names it; those that start at the entity first."""
+def triples_by_step(linker: Linker, vertex: int) -> dict[str, np.ndarray]:
+    """The vertex's triples by relation: first those that start there as "r", then "^r"."""
     graph = linker.index.graph
     offsets, steps, _, triples = graph.incidence
     row = slice(offsets[vertex], offsets[vertex + 1])
-    own, starts = np.unique(steps[row], return_index=True)
-    runs = zip(own.tolist(), np.split(triples[row], starts[1:]), strict=False)
+    found, starts = np.unique(steps[row], return_index=True)
+    runs = zip(found.tolist(), np.split(triples[row], starts[1:]), strict=False)
     return {
         "^" * (step & 1) + graph.columns.relation_ids[step >> 1]: run
         for step, run in sorted(runs, key=lambda pair: pair[0] & 1)

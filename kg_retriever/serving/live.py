@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import logging
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from threading import Thread
 from typing import Any
 
 from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.llms.models import served_model
 from kg_retriever.retriever import KGRetriever
+from kg_retriever.serving.arguments import TOOLS
+from kg_retriever.serving.page.site import Site
 from kg_retriever.serving.tools import ToolResponse, Tools
 
 _SECONDS_BETWEEN_LOOKS = 0.5
@@ -25,6 +28,10 @@ class ServerSettings:
     retriever: Mapping[str, Any]
     llm: str | None = None  # a model's name
     base_url: str | None = None
+    title: str = ""  # of the page
+    has_sign_in: bool = False
+    inputs: Sequence[Path] = ()  # what was read, unless a saved index was opened
+    started: float = 0.0  # the time just before that
 
 
 class LiveService:
@@ -32,15 +39,23 @@ class LiveService:
 
     def __init__(self, index: KGIndex, settings: ServerSettings) -> None:
         self._settings = settings
-        self._tools = Tools(KGRetriever(index=index, **settings.retriever))
+        self._model = served_model(settings.llm, settings.base_url) if settings.llm else None
+        self._site = self._site_of(index)
         if index.address:
             Thread(target=self._follow, args=(index.address.folder,), daemon=True).start()
 
     def call(self, name: str, given: bytes) -> ToolResponse:
-        return self._tools.call(name, given)
+        """`name` is a tool's, or else one of `Site.call`'s."""
+        site = self._site
+        return (site.tools if name in TOOLS else site).call(name, given)
 
     def warm_up(self) -> None:
-        self._tools.warm_up()
+        self._site.tools.warm_up()
+
+    def _site_of(self, index: KGIndex) -> Site:
+        settings = self._settings
+        tools = Tools(KGRetriever(index=index, llm=self._model, **settings.retriever))
+        return Site(tools, settings.title, settings.inputs, settings.started, settings.has_sign_in)
 
     def _follow(self, folder: Path) -> None:
         seen = None
@@ -50,7 +65,7 @@ class LiveService:
                 files = [(path.name, path.stat()) for path in sorted(folder.iterdir())]
             except OSError:  # the folder is being replaced
                 continue
-            if seen != (seen := [(name, own.st_ino, own.st_mtime_ns) for name, own in files]):
+            if seen != (seen := [(name, stat.st_ino, stat.st_mtime_ns) for name, stat in files]):
                 try:
                     self._reopen(folder)
                 except Exception as error:
@@ -58,9 +73,9 @@ class LiveService:
 
     def _reopen(self, folder: Path) -> None:
         index = KGIndex.open(folder)
-        if index.address != self._tools.retriever.index.address:
+        if index.address != self._site.tools.retriever.index.address:
             index.check_bytes()
-            tools = Tools(KGRetriever(index=index, **self._settings.retriever))
-            tools.warm_up()
-            self._tools = tools
+            site = self._site_of(index)
+            site.tools.warm_up()
+            self._site = site
             _log.info("Now serving the new index in %s.", folder)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from typing import Any
+from dataclasses import asdict
+from typing import Any, cast
 
 from typing_extensions import TypedDict
 
@@ -11,7 +12,7 @@ from kg_retriever.context.text import inline
 from kg_retriever.result import SearchResult
 from kg_retriever.stages.pack import NO_ANCHOR
 
-_MOST_ANSWERS = 1_000
+_MOST_ROWS = 1_000
 _MOST_MATCHES = 5
 _NOTHING = "Nothing of the graph was found in the question. Use other words; `schema` shows some."
 
@@ -24,7 +25,12 @@ class SearchReply(Reply):
     answers: list[dict[str, Any]]
     answer_count: int
     complete: bool
+    withheld: str | None
+    not_found: list[dict[str, Any]]
     query: dict[str, Any] | None
+    sql: str | None
+    table: dict[str, Any] | None
+    paths: list[list[list[str]]]
     triples: list[list[str]]
     sources: list[list[str]]
     passages: list[dict[str, Any]]
@@ -52,37 +58,72 @@ class Connections(Reply):
 
 
 REPLIES = {
-    **{"search": SearchReply, "schema": Outline, "entity": Facts},
-    **{"connect": Connections, "query": SearchReply},
+    **dict.fromkeys(("search", "paths", "sql", "query"), SearchReply),
+    **{"schema": Outline, "entity": Facts, "connect": Connections},
 }
 
 
-def found(result: SearchResult, shows_query: bool, hints: list[str]) -> SearchReply:
-    warnings = [_NOTHING if own == NO_ANCHOR else own for own in result.warnings]
-    lines = [result.text] * bool(result.text) + [f"Warning: {own}" for own in warnings] + hints
-    if result.query and shows_query:
-        lines.append(f"Query: {json.dumps(result.query, ensure_ascii=False)}")
-    if result.answers and not any(piece.kind == "answer" for piece in result.pieces):
-        values = "; ".join(inline(str(own.value)) for own in result.answers[:_MOST_MATCHES])
-        more = len(result.answers) - _MOST_MATCHES
-        lines.append(f"The query's result: {values}{f', and {more:,} more' * (more > 0)}")
-    each = [(f, triple) for piece in result.pieces for f in piece.facts for triple in f.triples]
+def full_record(result: SearchResult, most_rows: int | None = None) -> dict[str, Any]:
+    """All of a result as JSON values, but for any answers and rows past `most_rows`."""
+    sources = {t: f.sources for piece in result.pieces for f in piece.facts for t in f.triples}
+    tree_fields = ("triples", "nodes", "centre", "cost", "lower_bound", "optimal")
+    table = result.table and {
+        "columns": result.table.columns,
+        "rows": result.table.rows[:most_rows],
+        "row_count": len(result.table.rows),
+    }
     return {
-        "text": "\n".join(lines),
-        "answers": [{"value": a.value, "id": a.id} for a in result.answers[:_MOST_ANSWERS]],
+        "question": result.question,
+        "text": result.text,
+        "answers": [
+            {"value": answer.value, "id": answer.id}
+            | ({"unit": answer.unit} if answer.unit else {})
+            for answer in result.answers[:most_rows]
+        ],
         "answer_count": len(result.answers),
         "complete": result.complete,
-        "query": None if result.query is None else dict(result.query),
-        "triples": [list(triple) for _, triple in each],
-        "sources": [list(fact.citations) for fact, _ in each],
+        "withheld": result.withheld,
+        "not_found": result.not_found,
+        "query": result.query,
+        "sql": result.sql,
+        "table": table,
+        "paths": [list(map(list, path)) for path in result.paths],
+        "triples": list(map(list, result.triples)),
+        "sources": [list(sources[triple]) for triple in result.triples],
         "passages": [
-            {"id": own.id, "title": own.title, "sources": own.citations}
+            {"id": found.id, "title": found.title, "sources": found.citations, "links": found.links}
             for piece in result.pieces
-            if (own := piece.passage)
+            if (found := piece.passage)
         ],
+        "anchors": list(map(asdict, result.anchors)),
+        "hints": result.hints,
+        "trees": [{name: getattr(tree, name) for name in tree_fields} for tree in result.trees],
+        "warnings": result.warnings,
+        "timings": result.timings,
+    }
+
+
+def search_reply(result: SearchResult, shows_query: bool = False) -> SearchReply:
+    """Sources are given as a reader can look them up: as files and pages."""
+    warnings = [_NOTHING if warning == NO_ANCHOR else warning for warning in result.warnings]
+    lines = [*filter(None, [result.text]), *(f"Warning: {warning}" for warning in warnings)]
+    if result.query and shows_query:
+        lines.append(f"Query: {json.dumps(result.query, ensure_ascii=False, default=str)}")
+    if result.answers and not any(piece.kind == "answer" for piece in result.pieces):
+        values = "; ".join(inline(answer.text) for answer in result.answers[:_MOST_MATCHES])
+        more = len(result.answers) - _MOST_MATCHES
+        lines.append(f"The query's result: {values}{f', and {more:,} more' if more > 0 else ''}")
+    cited = {t: f.citations for piece in result.pieces for f in piece.facts for t in f.triples}
+    record = full_record(result, _MOST_ROWS) | {
+        "text": "\n".join(lines),
+        "sources": [list(cited[triple]) for triple in result.triples],
         "anchors": [
-            {"keyword": own.keyword, "matches": list(map(vars, own.matches[:_MOST_MATCHES]))}
-            for own in result.anchors
+            {
+                "keyword": anchor.keyword,
+                "matches": list(map(asdict, anchor.matches[:_MOST_MATCHES])),
+            }
+            for anchor in result.anchors
         ],
         "warnings": warnings,
     }
+    return cast(SearchReply, {key: record[key] for key in SearchReply.__annotations__})

@@ -1,5 +1,8 @@
+import csv
+import io
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -32,6 +35,68 @@ def test_explain_shows_matches_centre_and_timings(run):
     out = run(*DEMO, "How are Tom Hanks and Meg Ryna connected?", "--explain")[1]
     for expected in ("Anchor 'Meg Ryna'", "1.00  Tom Hanks", "Centre: ", "matching ", "tree "):
         assert expected in out
+
+
+def test_sql_and_csv_give_every_row_and_keep_a_formula_as_text(run, tmp_path):
+    names = ["=HYPERLINK(1)", 'Zoë, "Z"', *(f"part {n}" for n in range(50))]
+    with open(tmp_path / "facts.csv", "w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(
+            [("head", "relation", "tail"), *((n, "in", "Oslo") for n in names)]
+        )
+    sql = "SELECT _label AS name FROM entities WHERE _label != 'Oslo'"
+    for asked in (["--sql", sql], ["What is in Oslo?"]):
+        code, out, err = run("ask", tmp_path / "facts.csv", *asked, "--csv")
+        cells = [row[0] for row in csv.reader(io.StringIO(out))][1:]
+        assert (code, err) == (0, "") and sorted(cells) == sorted([f"'{names[0]}", *names[1:]])
+    record = json.loads(run("ask", tmp_path / "facts.csv", "--sql", sql, "--json")[1])
+    assert (record["sql"], len(record["table"]["rows"])) == (sql, 52)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "said"),
+    [
+        ([], "Give a question"),
+        (["--sql", "SELECT nothing FROM nowhere"], "nowhere"),
+        (["What is the colour of Jaws?", "--csv"], "no rows"),
+        (["Jaws", "--terms", "terms.yaml"], "--terms needs --llm"),
+        (["Jaws", "--max-hops", 0], "--max-hops must"),
+        (["Jaws", "--avoid", "Tom Hnaks"], "--avoid: .* 'Tom Hanks'"),
+    ],
+)
+def test_a_wrong_flag_says_how_to_mend_it(run, arguments, said):
+    code, out, err = run(*DEMO, *arguments)
+    assert (code, out) == (1, "") and re.search(said, err)
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        (*DEMO, "How are Meg Ryan and Steven Spielberg connected?"),
+        ("connect", *DEMO[1:], "Meg Ryan", "Steven Spielberg", "--kind", "paths"),
+    ],
+    ids=["ask", "connect"],
+)
+def test_paths_keep_to_the_flags(run, asked):
+    def paths(*flags):
+        found = json.loads(run(*asked, "--json", *flags)[1])["paths"]
+        assert found
+        return found
+
+    _, _, film = paths()[0][0]
+    assert film not in {end for path in paths("--avoid", film) for fact in path for end in fact}
+    assert max(map(len, paths("--max-hops", 4))) == 4
+    assert "directed" not in str(paths("--exclude-relation", "directed"))
+
+
+def test_a_tree_avoids_what_it_is_told_to(run):
+    asked = ("connect", *DEMO[1:], "Meg Ryan", "Tom Hanks")
+    assert "acted in" in run(*asked)[1]
+    assert "acted in" not in run(*asked, "--exclude-relation", "acted_in")[1]
+
+
+def test_a_follow_up(run):
+    history = ("--history", "Who directed Jaws?", "--history", "Steven Spielberg")
+    assert "Steven Spielberg -[born in]->" in run(*DEMO, "Where was he born?", *history)[1]
 
 
 def test_html_is_written(run, tmp_path):
@@ -98,6 +163,7 @@ def test_kernels_compile_with_a_notice_where_nothing_can_be_cached(tmp_path):
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked / "home"))
     done = python(
         "import logging, kg_retriever as kg; logging.basicConfig(level='INFO')\n"
+        "from kg_retriever.support.jit import always_compile; always_compile()\n"
         "print(kg.__file__, kg.KnowledgeGraph.from_triples([('a', 'r', 'b')]).vertices(['b']))",
         cwd=tmp_path,
         env=os.environ | homes,
@@ -123,7 +189,7 @@ def test_a_query_and_a_time_are_taken(run, tmp_path):
     [
         (["Which films did Tom Hanks act in?", "--max-triples", 2], "fit --max-triples 2:"),
         (["Jaws", "--tree-only"], "and --tree-only adds"),
-        (["qqq"], "Name one.\n"),
+        (["why not"], "Name one.\n"),
         (["Jaws", "--as-of", "2020"], "so --as-of changes"),
         (["Jaws", "--source", "none"], "or --source and --where allow"),
         (["Jaws", "--weights", "given"], "use --weights unit or"),

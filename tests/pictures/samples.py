@@ -1,6 +1,7 @@
 """Results to draw, made without a search."""
 
 import random
+from dataclasses import replace
 
 from kg_retriever.context.findings import Anchor, Fact, Match, Piece
 from kg_retriever.index.tree import Tree
@@ -33,6 +34,13 @@ def small():
         fact=[("Film", "based on", "Play"), ("Ada", "taught", "Ada"), ("Cy", "knows", "Di")],
         centre="Film",
     )
+
+
+def chain(length):
+    """One path, whose facts point either way."""
+    steps = [(f"stop {n}", "leads to", f"stop {n + 1}")[:: (1, -1)[n % 2]] for n in range(length)]
+    result = result_of("How are they connected?", ["stop 0", f"stop {length}"], path=steps)
+    return replace(result, paths=[steps], trees=[])
 
 
 def star():

@@ -1,16 +1,17 @@
 import random
 from dataclasses import replace
 from html.parser import HTMLParser
-from itertools import combinations
+from itertools import combinations, pairwise
 from xml.etree import ElementTree
 
 import pytest
 
+from kg_retriever import Answer
 from kg_retriever.context.findings import Anchor, Fact, Match, Piece
 from kg_retriever.pictures import to_notebook_html, to_page, to_svg
+from kg_retriever.pictures.drawing import drawing_of
 from kg_retriever.pictures.layout import lay_out
 from kg_retriever.pictures.lettering import wrapped
-from kg_retriever.pictures.scene import scene_of
 from kg_retriever.result import SearchResult
 from tests.pictures import samples
 
@@ -44,8 +45,8 @@ def test_a_shared_value_is_not_drawn_as_a_bridge():
     facts = [
         Fact(head, "born", "1999", head, "born", "1999", tail_is_literal=True) for head in "AB"
     ]
-    scene = scene_of(SearchResult("?", pieces=[Piece("fact", tuple(facts), "")]))
-    assert [node.label for node in scene.nodes.values()] == ["A", "1999", "B", "1999"]
+    drawing = drawing_of(SearchResult("?", pieces=[Piece("fact", tuple(facts), "")]))
+    assert [node.label for node in drawing.nodes.values()] == ["A", "1999", "B", "1999"]
 
 
 def test_each_arrow_touches_its_tail():
@@ -58,13 +59,14 @@ def test_each_arrow_touches_its_tail():
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_any_graph_is_laid_out_without_overlap(seed):
+@pytest.mark.parametrize("downward", [False, True])
+def test_any_graph_is_laid_out_without_overlap(seed, downward):
     pick = random.Random(seed)
     names = [f"{n} " * pick.randint(1, 30) for n in range(pick.randint(1, 40))]
     triples = {
         (pick.choice(names), pick.choice("abc"), pick.choice(names)) for _ in range(seed * 3)
     }
-    layout = lay_out(scene_of(samples.result_of("?", names[:2], path=sorted(triples))))
+    layout = lay_out(drawing_of(samples.result_of("?", names[:2], path=sorted(triples))), downward)
     assert {route.edge.fact.triple for route in layout.routes} == triples
     boxes = {*layout.boxes.values(), *(route.name for route in layout.routes)}
     for one, other in combinations(boxes, 2):
@@ -75,17 +77,37 @@ def test_any_graph_is_laid_out_without_overlap(seed):
         assert len({each.head for each in sharing}) == 1 or len({e.tail for e in sharing}) == 1
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_paths_run_from_the_first_name_to_the_last_with_each_fact_drawn_once(seed):
+    pick = random.Random(seed)
+    stops = [["A", *pick.sample("cdefgh", pick.randint(0, 4)), "B"] for _ in range(5)]
+    paths = [[(min(pair), "to", max(pair)) for pair in pairwise(path)] for path in stops]
+    every_step = [triple for path in paths for triple in path]
+    drawing = drawing_of(replace(samples.result_of("?", ["A", "B"], path=every_step), paths=paths))
+    assert drawing.paths == stops
+    assert sorted(edge.fact.triple for edge in drawing.edges) == sorted(set(every_step))
+    assert {edge.fact.triple for edge in drawing.edges if edge.role == "tree"} == set(paths[0])
+    lefts = {name: box.x for name, box in lay_out(drawing).boxes.items()}
+    assert all(lefts[one] < lefts[other] for one, other in pairwise(stops[0]))
+
+
+def test_answers_are_marked_and_drawn_even_without_a_fact():
+    result = replace(samples.small(), answers=[Answer("Play", "Play"), Answer("Opera", "o1")])
+    fill = {name: group[1].get("fill") for name, group in parts(result, "kg-entity").items()}
+    assert fill["Play"] == fill["Opera"] != fill["Di"]
+
+
 def test_what_adjacent_anchors_share_stands_between_them():
     shared = [(person, "made", film) for person in "AB" for film in ("F1", "F2", "F3")]
     result = samples.result_of("?", ["A", "B"], tree=[("A", "knows", "B")], path=shared)
-    boxes = lay_out(scene_of(result)).boxes
+    boxes = lay_out(drawing_of(result)).boxes
     assert boxes["A"].x < boxes["F1"].x == boxes["F3"].x < boxes["B"].x
 
 
 def test_a_tree_is_drawn_without_crossings():
     pick = random.Random(1)
     triples = [(f"n{pick.randrange(n)}", pick.choice("abc"), f"n{n}") for n in range(1, 100)]
-    layout = lay_out(scene_of(samples.result_of("?", ["n0"], path=triples)))
+    layout = lay_out(drawing_of(samples.result_of("?", ["n0"], path=triples)))
     links = [(box, name) for box in layout.boxes.values() for name in box.neighbours]
     for (a, b), (c, d) in combinations(links, 2):
         if (a.column, b.column) == (c.column, d.column):

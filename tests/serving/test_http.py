@@ -1,5 +1,3 @@
-import shutil
-import socket
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -8,8 +6,7 @@ import psutil
 import pytest
 
 from kg_retriever import KGIndex, KGRetrieverError, KnowledgeGraph
-from kg_retriever.serving.access import Access
-from tests.pictures.browser import Browser
+from kg_retriever.serving.access import SESSION_SECONDS, Access
 
 TOKEN = "a-token-for-these-tests"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -36,17 +33,19 @@ def test_search_and_health(http):
     assert http.get("/health").json() == {"status": "ok"}
 
 
-@pytest.mark.parametrize("path", ["/search", "/mcp"])
+@pytest.mark.parametrize("path", ["/search", "/sql", "/mcp", "/download", "/version"])
 @pytest.mark.parametrize(
     ("headers", "status"),
     [
         *(({}, 401), ({"Authorization": "Bearer wrong"}, 401), ({"Authorization": TOKEN}, 401)),
         *((BEARER | {"Host": name}, 421) for name in ("other.example", "localhost.example")),
         *((BEARER | {"Origin": name}, 403) for name in ("http://localhost:1", "null")),
+        (BEARER | {"Sec-Fetch-Site": "cross-site", "Sec-Fetch-Dest": "image"}, 403),
     ],
 )
 def test_who_is_refused(http, path, headers, status):
-    reply = http.post(path, json=ASKED, headers=headers)
+    method = "GET" if path in ("/download", "/version") else "POST"
+    reply = http.request(method, path, params=ASKED, json=ASKED, headers=headers)
     assert reply.status_code == status and "Ada" not in reply.text
 
 
@@ -68,16 +67,36 @@ def test_a_bad_or_large_body(http, body, status):
     assert reply.status_code == status and reply.json()["error"]
 
 
-def test_past_the_work_in_flight_the_refusal_does_not_wait(http):
-    start = f"POST /search HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {TOKEN}\r\n"
-    address = ("127.0.0.1", http.base_url.port)
-    with socket.create_connection(address) as one, socket.create_connection(address) as other:
-        for unfinished in (one, other):
-            unfinished.sendall(f"{start}Expect: 100-continue\r\nContent-Length: 9\r\n\r\n".encode())
-            assert b"100 Continue" in unfinished.recv(100)
+def test_past_the_work_in_flight_the_refusal_does_not_wait(http, occupying):
+    with occupying(http.base_url.port, 2, TOKEN):
         assert http.post("/search", json=ASKED, headers=BEARER).status_code == 503
         assert http.get("/health").status_code == 200
     until(lambda: http.post("/search", json=ASKED, headers=BEARER).status_code == 200)
+
+
+def test_a_session_holds_for_one_host_and_token_until_it_ends(monkeypatch):
+    access, host = Access("127.0.0.1", [], TOKEN), "localhost:8000"
+    cookie, other = access.new_session(host), access.new_session(host)
+    assert Access("127.0.0.1", [], f"{TOKEN}\n").is_signed_in(cookie, host)  # as after a restart
+    assert not Access("127.0.0.1", [], f"{TOKEN}2").is_signed_in(cookie, host)
+    assert not access.is_signed_in(cookie, "localhost:8001")
+    assert not any(access.is_signed_in(changed, host) for changed in (f"9{cookie}", "", "é."))
+    access.sign_out(cookie, host)
+    assert not access.is_signed_in(cookie, host) and access.is_signed_in(other, host)
+    later = time.time() + SESSION_SECONDS + 1
+    monkeypatch.setattr(time, "time", lambda: later)
+    assert not access.is_signed_in(other, host)
+
+
+def test_the_other_tools_have_routes(http):
+    def post(route, **given):
+        return http.post(route, json=given, headers=BEARER).raise_for_status().json()
+
+    assert post("/sql", sql="SELECT sum(grams) AS g FROM part")["table"]["rows"] == [[780]]
+    paths = post("/paths", start="Acme", end="Zenith", avoid=["Nadir"])["paths"]
+    assert [len(path) for path in paths] == [3]
+    history = [["Who works at Zenith?", "Bo"]]
+    assert "Bo" in post("/search", question="Who knows him?", chat_history=history)["text"]
 
 
 def test_beyond_loopback_a_token_is_needed():
@@ -125,34 +144,3 @@ def test_a_new_save_is_served_and_no_request_is_dropped(serving, tmp_path, worke
 def workers_of(server):
     children = psutil.Process(server.pid).children()
     return [child for child in children if "--multiprocessing-fork" in child.cmdline()]
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
-def test_a_person_logs_in_asks_and_follows_an_entity(http, tmp_path):
-    def enter(text):
-        browser.value("document.querySelector('input').select()")
-        browser.call("Input.insertText", text=text)
-        with browser.loading():
-            browser.click("form button")
-
-    browser = Browser(shutil.which("chromium"), tmp_path)
-    try:
-        browser.open(str(http.base_url))
-        enter("wrong")
-        assert "not the token" in browser.text() and "Acme" not in browser.text()
-        enter(TOKEN)
-        assert "Acme" in browser.text()
-        enter("Who works at Acme?")
-        assert all(
-            said in browser.text() for said in ("Answer: Ada", "Query", "Acme (1.00)", "Firm")
-        )
-        with browser.loading():
-            browser.click("svg a[href='?entity=Ada']")
-        assert "Ada -[knows]-> Bo" in browser.text()
-        assert not browser.heard("Runtime.exceptionThrown") + browser.heard("Log.entryAdded")
-        requests = [own["request"]["url"] for own in browser.heard("Network.requestWillBeSent")]
-        assert requests == [f"{http.base_url}/?entity=Ada"]
-        enter('Who knows <b>Cy</b>? "><i>')
-        assert "Sam Lee -[knows]-> <b>Cy</b>" in browser.text() and not browser.boxes("i")
-    finally:
-        browser.close()

@@ -1,0 +1,131 @@
+"""The view of a question's result: what was understood, the answer, and the evidence."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import replace
+from typing import Any
+
+from kg_retriever.answer.checks import EXPLANATIONS
+from kg_retriever.context.findings import Excerpt
+from kg_retriever.context.text import is_note, quoted
+from kg_retriever.graph.graph import Graph
+from kg_retriever.query.table import ResultTable
+from kg_retriever.result import SearchResult, answer_table
+from kg_retriever.serving.page.rendering import ROWS_PER_PAGE, View, picture_of
+from kg_retriever.serving.replies import full_record
+
+# The page shows every answer, so it leaves out what the context says of its own size. Warnings that
+# name an argument are for programmers, and stand only under the details.
+_NOT_FOR_THE_PAGE = re.compile(r"\d+ of [\d,]+ (rows )?shown|\b[a-z_]+=")
+_SUMMARIES = ("report", "overview")
+_MOST_PATHS_DRAWN = 5
+_MOST_RAW_ROWS = 20
+_MOST_REMEMBERED = 5
+
+
+def answer_values(result: SearchResult, view: View, graph: Graph) -> dict[str, Any]:
+    """What answer.html shows."""
+    table, pieces = answer_table(result), result.pieces
+    paths = [piece for piece in pieces if piece.kind == "connection"]
+    on_paths = [fact for piece in paths for fact in piece.facts]
+    facts = dict.fromkeys(fact for piece in pieces for fact in piece.facts if fact not in on_paths)
+    drawn = replace(
+        result,
+        pieces=[piece for piece in pieces if piece not in paths[_MOST_PATHS_DRAWN:]],
+        paths=result.paths[:_MOST_PATHS_DRAWN],
+    )
+    names = _names_understood(result, graph)
+    stops = {fact.head: fact.head_label for fact in on_paths}
+    stops |= {fact.tail: fact.tail_label for fact in on_paths}
+    ends = {match.id for anchor in result.anchors for match in anchor.matches}
+    relations = {t[1]: fact.relation_label for fact in on_paths for t in fact.triples[-1:]}
+    answers = "; ".join(str(answer.value)[:100] for answer in result.answers[:_MOST_REMEMBERED])
+
+    def corrected(name: str, entity: dict[str, str]) -> str:
+        question = view.question.replace(name, entity["label"])
+        return view.address(question=question, to=view.to and entity["label"], page=1)
+
+    def files_of(excerpt: Excerpt) -> list[str]:
+        row = graph.passages.row_of(excerpt.id)
+        return graph.passages.sources.get(row) if row >= 0 else []
+
+    return {
+        "result": result,
+        "names": names,
+        "corrected": corrected,
+        "why_no_answer": dict[Any, str](EXPLANATIONS).get(result.withheld, ""),
+        "notes": _notes(result),
+        "table": table,
+        "rows": _page_of(table, view) if table else [],
+        # A model might write other SQL for the same question, so further pages keep this one.
+        "same_rows": view.model_copy(update={"sql": result.sql or ""} if view.question else {}),
+        "paths": [(piece.facts, _note_lines(piece.text)) for piece in paths],
+        "stops": {id: id for id in view.avoid} | {k: v for k, v in stops.items() if k not in ends},
+        "relations": {relation: relation for relation in view.exclude} | relations,
+        "facts": list(facts),
+        "records": [
+            (piece.text.partition("\n")[0], piece.table) for piece in pieces if piece.table
+        ],
+        "is_summary": any(piece.kind in _SUMMARIES for piece in pieces),
+        "summaries": [piece.text for piece in pieces if piece.kind in (*_SUMMARIES, "description")],
+        "passages": [piece.passage for piece in pieces if piece.passage],
+        "files_of": files_of,
+        "n_drawn": _MOST_PATHS_DRAWN,
+        "picture": picture_of(drawn, view),
+        "turn": [view.question, answers or ", ".join(label for _, label, _ in names)],
+        "raw": json.dumps(full_record(result, _MOST_RAW_ROWS), indent=1, default=str),
+    }
+
+
+def _names_understood(result: SearchResult, graph: Graph) -> list[tuple[str, str, bool]]:
+    """The id and label of what each name was taken to mean, and whether that is a value."""
+    replaced = {entity["id"] for missing in result.not_found for entity in missing["used"]}
+    matches = [match for match in result.chosen_matches if match.id not in replaced]
+    vertices = graph.vertices([match.id for match in matches]).tolist()
+    return [
+        (match.id, match.label, vertex >= graph.columns.n_entities)
+        for match, vertex in zip(matches, vertices, strict=True)
+        if vertex >= 0  # or else it is a passage
+    ]
+
+
+def _notes(result: SearchResult) -> list[str]:
+    """The context's notes and the warnings, once each. Missing names have a place of their own."""
+    texts = (piece.text for piece in result.pieces if piece.kind == "note")
+    lines = [*(line for text in texts for line in _note_lines(text)), *result.warnings]
+    names = [form(missing["name"]) for missing in result.not_found for form in (quoted, repr)]
+    return list(
+        {
+            line.casefold(): line
+            for line in lines
+            if not _NOT_FOR_THE_PAGE.search(line) and not any(name in line for name in names)
+        }.values()
+    )
+
+
+def _note_lines(text: str) -> list[str]:
+    return [line.removeprefix("Note: ") for line in text.splitlines() if is_note(line)]
+
+
+def in_order(table: ResultTable, view: View) -> list[int]:
+    """The numbers of all the rows, sorted as the view asks. Empty cells come last."""
+    numbers, column = list(range(len(table.rows))), abs(view.sort) - 1
+    if not 0 <= column < len(table.columns):
+        return numbers
+    cells = [row[column] for row in table.rows]
+    filled = (number for number in numbers if cells[number] is not None)
+    ordered = sorted(filled, key=lambda number: _sort_key(cells[number]), reverse=view.sort < 0)
+    return ordered + [number for number in numbers if cells[number] is None]
+
+
+def _page_of(table: ResultTable, view: View) -> list[int]:
+    return in_order(table, view)[(view.page - 1) * ROWS_PER_PAGE :][:ROWS_PER_PAGE]
+
+
+def _sort_key(cell: Any) -> tuple[bool, Any]:
+    """Numbers go before text, and "item 9" before "item 10"."""
+    if hasattr(cell, "real"):
+        return False, cell
+    return True, re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(cell).casefold())
