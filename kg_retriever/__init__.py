@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from kg_retriever.integrations.chains import qa_chain
     from kg_retriever.integrations.dask import search_on_cluster
     from kg_retriever.integrations.networkx import group_steiner_tree
-    from kg_retriever.integrations.toolkit import graph_tool
+    from kg_retriever.integrations.toolkit import GraphToolkit, graph_tool
     from kg_retriever.query.answers import Answer
     from kg_retriever.query.form import Query
     from kg_retriever.query.table import ResultTable
@@ -35,6 +35,7 @@ _HOMES = {
     "Entity": "readers.knowledge_graph",
     "Extraction": "question.extraction.extractor",
     "Extractor": "question.extraction.extractor",
+    "GraphToolkit": "integrations.toolkit",
     "KGIndex": "index.kg_index",
     "KGRetriever": "retriever",
     "KnowledgeGraph": "readers.knowledge_graph",
@@ -59,6 +60,7 @@ __all__ = [
     "Entity",
     "Extraction",
     "Extractor",
+    "GraphToolkit",
     "KGIndex",
     "KGRetriever",
     "KGRetrieverError",

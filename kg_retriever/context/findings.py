@@ -116,6 +116,7 @@ class Piece:
     text: str
     passage: Excerpt | None = None
     entity: str | None = None  # the id of the one that a description is of
+    table: ResultTable | None = None  # the cells of "records"
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,7 @@ class Findings:
     paths: list[list[Triple]] = field(default_factory=list)  # if a connection is asked; best first
     table: ResultTable | None = None  # if the answer has rows and columns
     sql: str | None = None  # the statement that gave the table
+    reading: str = ""  # how the question was understood, in words; empty for SQL
 
     is_plain_data: InitVar[bool] = False  # the other arguments are as `_asdict` gave them
 

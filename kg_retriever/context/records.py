@@ -16,6 +16,7 @@ from kg_retriever.context.table import as_table
 from kg_retriever.context.text import inline
 from kg_retriever.evidence.items import LONGEST_VALUE, MOST_VALUES, RecordTable
 from kg_retriever.graph.columns import Columns
+from kg_retriever.query.table import ResultTable
 
 _CHARACTERS_A_TRIPLE = 130
 _CHARACTERS_A_TOKEN = 2
@@ -44,7 +45,7 @@ def with_records(
     packer = Packer(settings, in_order, Contents(tuple(facts.pieces)))
     for table in tables:
         if packer.has_room(0, 1):
-            packer.take([Piece("records", (), _text(table, columns, settings.style))])
+            packer.take([_piece(table, columns, settings.style)])
     if len(packer.contents.pieces) == n_facts:
         return facts
     warnings = facts.cut_warnings if facts.pieces else ()  # those would say that it is empty
@@ -60,7 +61,7 @@ def _n_leading(pieces: Sequence[Piece], settings: SearchSettings) -> int:
     return sum(total <= _LEADING_SHARE * _room(settings) for total in totals)
 
 
-def _text(table: RecordTable, columns: Columns, style: str) -> str:
+def _piece(table: RecordTable, columns: Columns, style: str) -> Piece:
     rows = [[_cell(vertices, columns) for vertices in row] for row in table.rows]
     parts = [
         f"{shown:,} of its {total:,} {what}"
@@ -76,7 +77,14 @@ def _text(table: RecordTable, columns: Columns, style: str) -> str:
     if len(rows) < table.n_rows:
         extent = f"only {extent}"
     title = table.name if style == "json" else f"The table {inline(table.name)}"
-    return as_table({"table": title, "shown": extent}, table.headings, rows, style)
+    text = as_table({"table": title, "shown": extent}, table.headings, rows, style)
+    ids = [tuple(_entity(vertices, columns) for vertices in row) for row in table.rows]
+    return Piece("records", (), text, table=ResultTable(table.headings, [*map(tuple, rows)], ids))
+
+
+def _entity(vertices: np.ndarray, columns: Columns) -> str | None:
+    is_one = len(vertices) == 1 and vertices.item(0) < columns.n_entities
+    return columns.ids[vertices.item(0)] if is_one else None
 
 
 def _cell(vertices: np.ndarray, columns: Columns) -> str | None:

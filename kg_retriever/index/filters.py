@@ -97,6 +97,8 @@ class Catalogue:
             for row, about in enumerate(self._metadata):
                 for value in _keys(about[key]) if key in about else ():
                     rows.setdefault(value, []).append(row)
+            if not rows:  # or callers could fill the memory with keys that no document has
+                return rows
             self._by_key[key] = rows
         return self._by_key[key]
 

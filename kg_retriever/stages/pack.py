@@ -62,10 +62,17 @@ def pack(state: SearchState) -> SearchResult:
         paths=[list(map(state.columns.triple, path)) for path in connection.paths],
         table=table.table if table else None,
         sql=table.sql if table else None,
+        reading=_reading(state),
         complete=context.is_complete,
         query=executed.query if executed else None,
         withheld=(reason := state.decision.withheld) and (state.sql_withheld or reason).value,
     )
+
+
+def _reading(state: SearchState) -> str:
+    if state.table:
+        return "" if state.table.sql else state.table.title
+    return state.statement.title if state.statement and state.statement.is_trusted else ""
 
 
 def _verdict(state: SearchState) -> list[Answer]:
