@@ -8,6 +8,7 @@ from benchmarks.common import read_lines
 
 MULTI_HOP = ("2wiki", "hotpotqa", "musique")
 SINGLE_HOP = ("xquad-es", "xquad-th")
+ONE_STEP = ("mtrag", "code", "cranfield")  # not from Wikipedia, and never trained on
 FORMS = ("titled", "untitled", "nameless", "lower-case")
 # As in scripts that have no capitals, and as in German, whose nouns all have one.
 SINGLE_HOP_FORMS = ("untitled", "lower-case", "capitals")

@@ -1,10 +1,15 @@
-"""Passage recall beside BM25 and PageRank, and time beside bm25s.
+"""Passage recall and time, beside bm25s and the usual hybrid retriever.
 
-python -m benchmarks.passages DATA [--only recall|speed|scale]
+python -m benchmarks.passages DATA [--only NAME]
+
+meaning, scale and held_out take minutes each, and run only when they are named.
 """
 
 import tracemalloc
+from itertools import cycle
+from pathlib import Path
 from statistics import median
+from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
 import bm25s
@@ -17,13 +22,14 @@ from benchmarks.passage_sets import (
     FOLDS,
     FORMS,
     MULTI_HOP,
+    ONE_STEP,
     SINGLE_HOP,
     passages_of,
     questions_of,
 )
 from kg_retriever import KGRetriever
-from kg_retriever.evaluation import compare
-from kg_retriever.learning.model import Model
+from kg_retriever.learning.model import Model, shipped_model
+from kg_retriever.question.linking.local_embeddings import local_embeddings
 
 STEMMER = Stemmer.Stemmer("english")
 
@@ -35,26 +41,91 @@ def documents_of(data, name, form="titled"):
     ]
 
 
-def recall(data):
-    """Each question is put to a model that was trained without its fold."""
-    from training.passages import cases_of, with_passage_heads
+def recall_text(rankings, questions):
+    """Recall@2 / @5 of a list of ids for each question."""
+    shares = [
+        [len({*ids[:k]} & {*each["passages"]}) / len(each["passages"]) for k in (2, 5)]
+        for ids, each in zip(rankings, questions, strict=True)
+    ]
+    return "{:.3f} / {:.3f}".format(*np.mean(shares, axis=0))
 
-    models = [with_passage_heads(Model(), cases_of(data, fold)) for fold in range(FOLDS)]
+
+def our_ids(retriever, question, has_history=False):
+    history = [("human", turn) for turn in question.get("history", ()) if has_history]
+    found = retriever.invoke(question["question"], chat_history=history, style="plain")
+    return [document.id for document in found]
+
+
+def one_step(data, embeddings=None):
+    """The peer is bm25s. With `embeddings`, it is fused with their ranking by reciprocal rank."""
+    rows = []
+    for name in ONE_STEP:
+        documents, questions = documents_of(data, name), questions_of(data, name)
+        documents.sort(key=lambda document: document.id)  # as the index's vectors are
+        retriever = KGRetriever.from_documents(documents, embeddings=embeddings)
+        peer, theirs = peer_index(documents), []
+        for each in questions:
+            orders = [peer_search(peer, each["question"], len(documents)).documents[0]]
+            if embeddings:
+                vectors = retriever.index.attachments["passage_vectors"]["vectors"][1:]
+                orders.append(np.argsort(-vectors @ embeddings.embed_query(each["question"])))
+            fused = sum(1 / (61 + order.argsort()) for order in orders)
+            theirs.append([documents[row].id for row in np.argsort(-fused)[:5]])
+        ours = ([our_ids(retriever, each, own) for each in questions] for own in (False, True))
+        rows.append((name, *(recall_text(ids, questions) for ids in (theirs, *ours))))
+    print_table(("corpus", "hybrid" if embeddings else "bm25s", "ours", "with history"), rows)
+
+
+def meaning(data):
+    one_step(data, local_embeddings("local"))
+
+
+def several_steps(data, models=None):
+    """With `models`, the questions take turns among them."""
     rows = []
     for name in (*MULTI_HOP, *SINGLE_HOP):
         for form in FORMS if name in MULTI_HOP else ("untitled",):
-            index = KGRetriever.from_documents(documents_of(data, name, form)).index
-            questions, sums = questions_of(data, name, form), np.zeros((3, 2))
-            for fold, model in enumerate(models):
+            documents, questions = documents_of(data, name, form), questions_of(data, name, form)
+            index, retrievers = KGRetriever.from_documents(documents).index, []
+            for model in models or [shipped_model()]:
                 with patch("kg_retriever.wiring.components.shipped_model", return_value=model):
-                    reports = compare(KGRetriever(index=index), questions[fold::FOLDS]).reports
-                sums += [
-                    [each.metrics["passage_recall"] * len(each.outcomes) for each in own.values()]
-                    for own in reports.values()
-                ]
-            cells = ("{:.3f} / {:.3f}".format(*pair) for pair in sums / len(questions))
-            rows.append((name, form, *cells))
-    print_table(("corpus", "form", "recall@2 / @5", "PageRank", "BM25"), rows)
+                    retrievers.append(KGRetriever(index=index))
+            ours, peer = list(map(our_ids, cycle(retrievers), questions)), peer_index(documents)
+            found = (peer_search(peer, each["question"]).documents[0] for each in questions)
+            theirs = [[documents[row].id for row in own] for own in found]
+            rows.append((name, form, recall_text(ours, questions), recall_text(theirs, questions)))
+    print_table(("corpus", "form", "ours", "bm25s"), rows)
+
+
+def held_out(data):
+    """Each question is put to weights that were trained without its third of the questions."""
+    from training.passages import cases_of, with_passage_heads
+
+    several_steps(data, [with_passage_heads(Model(), cases_of(data, n)) for n in range(FOLDS)])
+
+
+def html_list(data):
+    """Time and memory to index an HTML list, and one ten times as long."""
+    figures = []
+    with TemporaryDirectory() as folder:
+        for size in (100, 10_000, 100_000):  # the first only warms up
+            items = "".join(f"<li>Item {n} is in bay {n % 97}." for n in range(size))
+            (path := Path(folder, "list.html")).write_text(f"<p>In stock:<ul>{items}</ul>")
+            figures.append(
+                (timed(KGRetriever.from_file, path)[1], peak(KGRetriever.from_file, path))
+            )
+    _, (seconds, memory), (more_seconds, more_memory) = figures
+    ratios = f"{more_seconds / seconds:.1f}", f"{more_memory / memory:.1f}"
+    print_table(("10,000 items", "100,000: × time", "× memory"), [(f"{seconds:.2f} s", *ratios)])
+
+
+def peak(function, argument):
+    """The most bytes that Python held during the call."""
+    tracemalloc.start()
+    function(argument)
+    size = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return size
 
 
 def peer_index(documents):
@@ -64,15 +135,15 @@ def peer_index(documents):
     return peer
 
 
-def peer_search(peer, question):
+def peer_search(peer, question, k=5):
     words = bm25s.tokenize([question], stemmer=STEMMER, show_progress=False)
-    return peer.retrieve(words, k=5, show_progress=False)
+    return peer.retrieve(words, k=k, show_progress=False)
 
 
 def speed(data):
     """Each takes the questions in blocks of 50 by turns, so that both meet the same machine."""
     rows = []
-    for name in MULTI_HOP:
+    for name in (*ONE_STEP, *MULTI_HOP):
         documents = documents_of(data, name)
         questions = [each["question"] for each in questions_of(data, name)]
         (retriever, build), (peer, peer_build) = (
@@ -116,15 +187,11 @@ def scale(data):
         retriever, seconds = timed(KGRetriever.from_documents, documents)
         latency = median(timed(retriever.invoke, question)[1] for question in questions)
         held = sum(array.nbytes for array in retriever.index.all_arrays().values())
-        tracemalloc.start()
-        KGRetriever.from_documents(documents)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
         rows.append(
             (
                 f"{size:,}",
                 f"{seconds:.1f} s",
-                f"{peak >> 20} MB",
+                f"{peak(KGRetriever.from_documents, documents) >> 20} MB",
                 f"{held >> 20} MB",
                 f"{1000 * latency:.1f} ms",
             )
@@ -134,10 +201,11 @@ def scale(data):
 
 def main():
     parser = argument_parser(__doc__)
-    parser.add_argument("--only", choices=("recall", "speed", "scale"))
+    runs = (one_step, several_steps, speed, html_list, meaning, scale, held_out)
+    parser.add_argument("--only", choices=[run.__name__ for run in runs])
     options = parser.parse_args()
     KGRetriever.from_documents(documents_of(options.data, "xquad-es")).invoke("Super Bowl")
-    for run in (recall, speed, scale):
+    for run in runs if options.only else runs[:4]:
         if options.only in (None, run.__name__):
             run(options.data)
 

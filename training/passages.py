@@ -141,6 +141,7 @@ def _tree_lessons(search, needed, rng):
 
 
 def _passage_lessons(search, needed, rng):
+    search.grow_trees()
     features = search.passage_features()
     ranks = (-features.named("mass_2")).argsort().argsort()
     yield _labelled(features, _is_needed(search, needed)).sampled(

@@ -167,15 +167,16 @@ def _places(
         is_shown = added[row] and (is_asked or passages.traits[row] & IS_OF_A_FILE)
         return passages.sources.get(row)[0] if is_shown else ""
 
-    def place(row: int) -> str:
-        return ", ".join(filter(None, (path(row), passages.titles[row].replace("\n", " > "))))
+    def place(copy: int, row: int) -> str:
+        title = passages.titles[copy] * (passages.titles[copy] != passages.titles[row])
+        return ", ".join(filter(None, (path(copy), title.replace("\n", " > "))))
 
     found = []
     for each in chosen:
         remarks = [f"in {quoted(path(each.row))}"] * bool(
             path(each.row) and not settings.cite_sources
         )
-        if others := {*map(place, each.copies)} - {"", place(each.row)}:
+        if others := {place(copy, each.row) for copy in each.copies} - {"", path(each.row)}:
             more = f" and {len(others) - _MOST_NAMES} more" * (len(others) > _MOST_NAMES)
             remarks.append(f"also in {', '.join(map(quoted, sorted(others)[:_MOST_NAMES]))}{more}")
         found.append(remarks)

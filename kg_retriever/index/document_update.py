@@ -10,6 +10,7 @@ from kg_retriever.graph.passages import HAS_TRIPLES, IS_DOCUMENT, Passage, Passa
 from kg_retriever.graph.provenance import citing, withdrawn
 from kg_retriever.graph.redraft import draft_of
 from kg_retriever.graph.report import ReadReport
+from kg_retriever.readers.documents.files import NO_TEXT
 from kg_retriever.readers.documents.notes import add_note_facts, without_note_facts
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
@@ -35,7 +36,7 @@ def with_documents(
     removed = {old.ids[row] for own in rows.values() for row in own}
     new = {passage.id: passage for passage in added.passages}
     files = {passage.sources for passage in new.values() if passage.is_of_a_file}
-    files |= {(file.name,) for file in added.origin.files if not file.problem}  # even if now empty
+    files |= {(file.name,) for file in added.origin.files if file.problem == NO_TEXT}
     kept, stale = [], set()
     for passage in old:
         if passage.id in removed:

@@ -26,7 +26,7 @@ _MONTHS = "january february march april may june july august september october n
 def searched_text(title: str, text: str, sources: Sequence[str]) -> str:
     paths = [source for source in sources[:1] if not is_a_hash(source)]
     names = " ".join([title, *paths])
-    words = [*_identifier_parts(f"{names} {text}"), *map(path_words, paths), *_date_words(names)]
+    words = [*map(path_words, paths), *_identifier_parts(f"{names} {text}"), *_date_words(names)]
     return f"{text}\n. {' '.join(words)}" if words and text else text
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from kg_retriever.graph.arrays import frozen
 
-K1, B = 1.2, 0.6
+K1, B = 1.6, 0.7
 LEVELS = 255
 
 

@@ -6,17 +6,14 @@ from collections.abc import Sequence
 
 from kg_retriever.evidence.items import ChosenPassage
 from kg_retriever.evidence.passages.groups import MASS, NAME, OUTER, START, STOP_AT
+from kg_retriever.evidence.passages.ranking import PassageRanking
 from kg_retriever.evidence.passages.search import PassageSearch
 from kg_retriever.index.parts import IndexParts
-from kg_retriever.index.passage_index import PassageIndex
-from kg_retriever.index.passage_names import INNER, TITLE, WHOLE
-from kg_retriever.index.passage_words import searched_text
+from kg_retriever.index.passage_names import WHOLE
+from kg_retriever.index.passage_words import path_words
 from kg_retriever.question.language.english import is_rare
 from kg_retriever.question.language.tokens import (
     CAPITAL,
-    CHARACTER,
-    GLUED,
-    NUMBER,
     OPENS,
     PARTED,
     STOP,
@@ -24,51 +21,44 @@ from kg_retriever.question.language.tokens import (
 )
 
 _MOST_LINKED = 12  # passages among which links are sought
-_MOST_HOLDERS = 30  # passages; a name in more of them links only to the passage that is about it
+# A name that is in more passages than this links only to a passage that is about it.
+_MOST_HOLDERS, _MOST_HOLDERS_OF_A_WORD = 12, 4
 _MOST_UNKNOWN = 3
 
 
 def with_links(
-    index: IndexParts, search: PassageSearch, chosen: Sequence[ChosenPassage]
+    index: IndexParts, ranking: PassageRanking, chosen: Sequence[ChosenPassage]
 ) -> list[ChosenPassage]:
     """Links each passage to one that comes before it, by the most telling name that they share."""
-    names = index.passage_index.names
-    mentions = [_proper_names(index.passage_index, passage.row) for passage in chosen]
-    asked = {
-        int(name[NAME]): (int(name[START]), int(name[STOP_AT]))
-        for name in sorted(search.groups.names.tolist(), key=lambda name: -name[MASS])
-        if name[OUTER]
-    }
+    names, question = index.passage_index.names, ranking.search.question
+    mentions = [ranking.proper_names.of_passage(passage.row) for passage in chosen]
+    in_question = sorted(ranking.search.groups.names.tolist(), key=lambda name: -name[MASS])
+    spans = {int(n[NAME]): (int(n[START]), int(n[STOP_AT])) for n in in_question if n[OUTER]}
     links: list[list[tuple[int, str]]] = [[] for _ in chosen]
     for second, later in enumerate(mentions[:_MOST_LINKED]):
         candidates = []
         for first, earlier in enumerate(mentions[:second]):
-            for name in earlier.keys() & later.keys() - asked.keys():
-                roles = [names.roles.item(each[name]) for each in (earlier, later)]
+            for name in (earlier.keys() & later.keys()) - spans.keys():
+                roles = names.roles.item(earlier[name]), names.roles.item(later[name])
                 n_holders = names.holder_offsets.item(name + 1) - names.holder_offsets.item(name)
                 is_a_subject = min(roles) < WHOLE
+                length = names.lengths.item(later[name])
+                most = _MOST_HOLDERS if length > 1 else _MOST_HOLDERS_OF_A_WORD
                 # A heading that both stand under is no link.
-                if max(roles) >= WHOLE and (is_a_subject or n_holders <= _MOST_HOLDERS):
-                    length = names.lengths.item(later[name])
-                    candidates.append((not is_a_subject, first, n_holders, -length, later[name]))
-        texts = (
-            (first, mention_text(index, chosen[second].row, mention))
-            for _, first, _, _, mention in sorted(candidates)
-        )
-        if link := next(((first, text) for first, text in texts if _is_distinctive(text)), None):
-            links[second].append(link)
-            links[link[0]].append((second, link[1]))
-    texts_asked = {
-        name: written(search.question, *span)
-        for name, span in asked.items()
-        if any(name in held for held in mentions)
-    }
+                if max(roles) >= WHOLE and (is_a_subject or n_holders <= most):
+                    rank = not is_a_subject, length == 1, first, n_holders, -length
+                    candidates.append((rank, first, name))
+        for _, first, name in sorted(candidates)[:2]:
+            # Spelling a name out takes time in proportion to how far into its passage it stands.
+            end = min(first, second, key=lambda end: names.starts.item(mentions[end][name]))
+            if _is_distinctive(text := mention_text(index, chosen[end].row, mentions[end][name])):
+                links[second].append((first, text))
+                links[first].append((second, text))
+                break
+    asked = {n: written(question, *spans[n]) for n in spans if any(n in own for own in mentions)}
     return [
-        passage._replace(
-            links=tuple(own_links),
-            asked=tuple(text for name, text in texts_asked.items() if name in held),
-        )
-        for passage, own_links, held in zip(chosen, links, mentions, strict=True)
+        passage._replace(links=tuple(own), asked=tuple(asked[n] for n in asked if n in held))
+        for passage, own, held in zip(chosen, links, mentions, strict=True)
     ]
 
 
@@ -102,27 +92,9 @@ def mention_text(index: IndexParts, row: int, mention: int) -> str:
     offsets, start = index.passage_index.tokens.offsets, names.starts.item(mention)
     text, in_title = passages.titles[row], offsets.item(2 * row + 1) - offsets.item(2 * row)
     if start >= in_title:
-        text = searched_text(text, passages.texts[row], passages.sources.get(row))
+        text = " . ".join([passages.texts[row], *map(path_words, passages.sources.get(row))])
         start -= in_title
     return " ".join(written(text, start, start + names.lengths.item(mention)).split())
-
-
-def _proper_names(index: PassageIndex, row: int) -> dict[int, int]:
-    """The first mention of each name that the passage writes as one: with capitals at both ends,
-    in a script that has none, or as an identifier. The capital that opens a sentence is no sign."""
-    names, start = index.names, index.tokens.offsets.item(2 * row)
-    flags = index.tokens.flags[start : index.tokens.offsets.item(2 * row + 2)].tolist()
-    span = slice(names.offsets.item(row), names.offsets.item(row + 1))
-    columns = (column[span].tolist() for column in names[-4:])
-    found: dict[int, int] = {}
-    for mention, (name, at, length, role) in enumerate(zip(*columns, strict=True), span.start):
-        first, last = flags[at], flags[at + length - 1]
-        is_capitalised = first & CAPITAL and last & (CAPITAL | NUMBER)
-        if is_capitalised and length == 1:
-            is_capitalised = role == TITLE or not first & OPENS or names.n_about.item(name) == 1
-        if is_capitalised or first & CHARACTER or (last & GLUED and role != INNER):
-            found.setdefault(name, mention)
-    return found
 
 
 def _is_distinctive(name: str) -> bool:

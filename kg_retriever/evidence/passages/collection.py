@@ -4,14 +4,24 @@ from __future__ import annotations
 
 import re
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from kg_retriever.graph.metadata import decoded
 from kg_retriever.graph.passages import Passages, is_a_hash
 from kg_retriever.index.passage_index import PassageIndex
-from kg_retriever.index.passage_names import WHOLE
-from kg_retriever.question.language.tokens import CAPITAL, GLUED, PARTED, QUOTED, STOP
+from kg_retriever.index.passage_names import INNER, TITLE, WHOLE
+from kg_retriever.question.language.tokens import (
+    CAPITAL,
+    CHARACTER,
+    GLUED,
+    NUMBER,
+    OPENS,
+    PARTED,
+    QUOTED,
+    STOP,
+)
 
 _NUMBERED_ID = re.compile(r"(.*[#:/_. -])[a-z]{0,8}(\d{1,18})", re.DOTALL)
 _SAMPLED_PASSAGES, _SAMPLED_PAIRS, _FEW_PAIRS = 2_000, 200, 20
@@ -35,24 +45,45 @@ def neighbours_of(passages: Passages, index: PassageIndex) -> np.ndarray:
     return neighbours
 
 
-def name_density(index: PassageIndex) -> float:
-    """Distinct names in a hundred words, counting only those such as "by Ines Halvard".
+class ProperNames(NamedTuple):
+    """The mentions that are written as names: with a capital at both ends, as an identifier, or in
+    a script that has no capitals. The capital that opens a sentence is no sign."""
 
-    It is over 2 in encyclopedias, where questions often take several steps, and 0.5 or less in
-    manuals, code and support pages.
-    """
-    names, (offsets, _, _, flags) = index.names, index.tokens
-    step = 1 + index.n_passages // _SAMPLED_PASSAGES
-    rows = np.arange(index.n_passages).repeat(np.diff(names.offsets))
-    mentions = np.flatnonzero((rows % step == 0) & (names.roles == WHOLE) & (names.lengths > 1))
-    first = offsets[2 * rows[mentions]] + names.starts[mentions]
-    is_counted = (
-        (flags[first - 1] & (CAPITAL | STOP) == STOP)
-        & (flags[first] & (CAPITAL | PARTED | QUOTED) == CAPITAL)
-        & (flags[first + names.lengths[mentions] - 1] & (CAPITAL | GLUED) == CAPITAL)
-    )
-    n_words = np.diff(offsets[::2])[::step].sum()
-    return 100 * len(np.unique(names.names[mentions[is_counted]])) / max(int(n_words), 1)
+    offsets: np.ndarray  # of each passage's, in the next two
+    mentions: np.ndarray
+    names: np.ndarray
+    # Distinct names such as "by Ines Halvard" in a hundred words. It is over 2 in encyclopedias,
+    # where questions often take several steps, and 0.5 or less in manuals, code and support pages.
+    density: float
+
+    @classmethod
+    def of(cls, index: PassageIndex) -> ProperNames:
+        names, (offsets, _, _, flags) = index.names, index.tokens
+        rows = np.arange(index.n_passages).repeat(np.diff(names.offsets))
+        starts = offsets[2 * rows] + names.starts
+        before, first, last = flags[starts - 1], flags[starts], flags[starts + names.lengths - 1]
+        is_long = names.lengths > 1
+        is_sure = is_long | (first & OPENS == 0) | (names.roles == TITLE)
+        is_sure |= names.n_about[names.names] == 1
+        mentions = np.flatnonzero(
+            ((first & CAPITAL != 0) & (last & (CAPITAL | NUMBER) != 0) & is_sure)
+            | ((last & GLUED != 0) & is_long & (names.roles != INNER))
+            | (first & CHARACTER != 0)
+        )
+        step = 1 + index.n_passages // _SAMPLED_PASSAGES  # as distinct names grow rarer with size
+        is_counted = (rows % step == 0) & (names.roles == WHOLE) & is_long
+        is_counted &= before & (CAPITAL | STOP) == STOP
+        is_counted &= first & (CAPITAL | PARTED | QUOTED) == CAPITAL
+        is_counted &= last & (CAPITAL | GLUED) == CAPITAL
+        n_words = max(int(np.diff(offsets[::2])[::step].sum()), 1)
+        density = 100 * len(np.unique(names.names[is_counted])) / n_words
+        return cls(mentions.searchsorted(names.offsets), mentions, names.names[mentions], density)
+
+    def of_passage(self, row: int) -> dict[int, int]:
+        """The first mention of each of its names."""
+        span = slice(self.offsets.item(row), self.offsets.item(row + 1))
+        names, mentions = self.names[span][::-1].tolist(), self.mentions[span][::-1].tolist()
+        return dict(zip(names, mentions, strict=True))
 
 
 def _position(passages: Passages, row: int, id: str) -> tuple[str, int] | None:

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.evidence.passages import spelling, tables
-from kg_retriever.evidence.passages.collection import name_density, neighbours_of
+from kg_retriever.evidence.passages.collection import ProperNames, neighbours_of
 from kg_retriever.evidence.passages.examples import ExampleQuestions
-from kg_retriever.evidence.passages.search import PassageSearch
+from kg_retriever.evidence.passages.search import BEAM, NARROW_BEAM, PassageSearch
 from kg_retriever.index.passage_words import content_terms, searched_question
 from kg_retriever.learning.model import chances
 from kg_retriever.question.linking.linker import Linker
@@ -27,11 +27,15 @@ from kg_retriever.question.linking.vectors import EmbeddingError
 ONE_STEP = {
     "bm25": 4.7,  # as a share of the best passage's, as is the next
     "in_neighbours": 2.0,  # what the passages just before and after it hold, and it lacks
-    "best_sentence": 1.1,
-    "extra_length": -0.4,
+    "extra_length": -0.4,  # the log of how much longer it is than the average
     "tree_score": 0.2,
+    # These are features of `own_features.py`.
+    "best_sentence": 1.1,
+    "in_order": 0.6,
+    "title_asked": 0.5,
 }
 MEANING = 11.0  # the weight of a passage's nearness to the question, from 0 to 1
+MEANING_IN_TREES = 0.15  # as a share of that: a second step is seldom near the question
 HISTORY, HISTORY_IF_REFERRED_TO = 2.5, 4.5  # that of the earlier turns' BM25, as a share
 # The weights of the logit that a question takes several steps.
 SEVERAL_STEPS = {
@@ -42,7 +46,8 @@ SEVERAL_STEPS = {
     "best_bm25": -3.0,
     "always": 0.5,
 }
-_POOR_IN_NAMES, _RICH_IN_NAMES = 0.7, 1.7  # values of `name_density`
+_POOR_IN_NAMES, _RICH_IN_NAMES = 0.7, 1.7  # values of `ProperNames.density`
+_LIKELY_PRIOR, _WORTH_A_SEARCH = 2.0, 0.15
 _ADVICE = re.compile(
     r"^(?:how (?!many|much|old|long|far)|why|can|should|could)|\b(?:i|me|my|we|our|you|your)\b"
 )
@@ -52,11 +57,12 @@ _REFERS_BACK = re.compile(
 )
 _NEAREST = 16  # passages that each further signal adds to the candidates
 _TURNS_READ, _OLDER_TURN, _LONGEST_TURN = 4, 0.6, 1_000
-_BM25, _SENTENCE, _LENGTH = map(tables.SEED.index, ("bm25", "best_sentence", "length"))
+_BM25, _LENGTH, *_OTHERS = map(tables.SEED.index, ("bm25", "length", *list(ONE_STEP)[4:]))
 
 
 class PassageRanking(NamedTuple):
     search: PassageSearch
+    proper_names: ProperNames
     rows: np.ndarray  # best first
     logits: np.ndarray  # that each is needed
     corrections: dict[str, str]  # of the question's typos
@@ -84,39 +90,55 @@ class PassageRanker:
         proposed = [row for each in signals for row in _best_rows(each, max(_NEAREST, count))]
         search = PassageSearch(index, self._linker.model, text, count, proposed, self._neighbours)
         if not search.levels:
-            return PassageRanking(search, np.empty(0, int), np.empty(0), corrections, warnings)
+            return PassageRanking(
+                search, self._names, np.empty(0, int), np.empty(0), corrections, warnings
+            )
 
+        share = self._grow_trees(search, question)
         by_trees = search.tree_scores()
         rows = search.pool.rows[: len(by_trees)]
         alone = self._one_step_scores(search, by_trees) + (0 if meaning is None else meaning[rows])
-        share = self._chance_of_several_steps(search, question)
-        logits = share * by_trees + (1 - share) * alone + sum(prior[rows] for prior in priors)
+        linked = by_trees + (0 if meaning is None else MEANING_IN_TREES * meaning[rows])
+        logits = share * linked + (1 - share) * alone + sum(prior[rows] for prior in priors)
         logits += by_trees.max() - logits.max()  # only the trees' scores are calibrated as chances
         order = np.lexsort((rows, -logits))
-        return PassageRanking(search, rows[order], logits[order], corrections, warnings)
+        return PassageRanking(
+            search, self._names, rows[order], logits[order], corrections, warnings
+        )
 
     def _one_step_scores(self, search: PassageSearch, by_trees: np.ndarray) -> np.ndarray:
         seeds, features = search.seeds, np.empty((len(ONE_STEP), len(by_trees)), np.float32)
         tables.fill_from_neighbours(search.pool, self._neighbours, features[1])
         features[0] = seeds[_BM25]
         features[:2] /= features[0].max() + 1e-6
-        features[2], features[3] = seeds[_SENTENCE], np.maximum(seeds[_LENGTH], 0)
-        features[4] = by_trees
+        features[2], features[3] = np.maximum(seeds[_LENGTH], 0), by_trees
+        features[4:] = seeds[_OTHERS]
         return np.asarray(np.dot(list(ONE_STEP.values()), features))
 
-    def _chance_of_several_steps(self, search: PassageSearch, question: str) -> float:
-        if len(search.levels) < 2:
-            return 0.0
+    def _grow_trees(self, search: PassageSearch, question: str) -> float:
+        """Returns the chance that the question takes several steps.
+
+        Trees are most of the work, so where that is unlikely, a few pairs are tried first.
+        """
+        richness = (self._names.density - _POOR_IN_NAMES) / (_RICH_IN_NAMES - _POOR_IN_NAMES)
         features = {
-            "best_pair": search.levels[1].logits.max(),
-            "rich_in_names": self._richness_in_names,
+            "rich_in_names": min(max(richness, 0), 1) * search.has_a_name(),
             "names_a_subject": search.names_a_subject(),
             "asks_for_advice": bool(_ADVICE.search(question.lower())),
             "best_bm25": search.seeds[_BM25].max(),
             "always": 1,
         }
-        logit = sum(SEVERAL_STEPS[name] * value for name, value in features.items())
-        return float(chances(np.array(logit)))
+        prior = sum(SEVERAL_STEPS[name] * value for name, value in features.items())
+
+        def chance() -> float:
+            best = search.levels[1].logits.max() if len(search.levels) > 1 else -np.inf
+            return float(chances(prior + SEVERAL_STEPS["best_pair"] * best))
+
+        if prior < _LIKELY_PRIOR:
+            search.grow_trees(NARROW_BEAM)
+        if prior >= _LIKELY_PRIOR or chance() > _WORTH_A_SEARCH:
+            search.grow_trees(BEAM)
+        return chance()
 
     def _by_history(self, question: str, history: Sequence[str]) -> np.ndarray:
         """The latest turns count most, and more for a question that cannot stand alone."""
@@ -133,9 +155,8 @@ class PassageRanker:
         return neighbours_of(self._linker.index.graph.passages, self._linker.index.passage_index)
 
     @cached_property
-    def _richness_in_names(self) -> float:
-        density = name_density(self._linker.index.passage_index)
-        return float(np.interp(density, (_POOR_IN_NAMES, _RICH_IN_NAMES), (0, 1)))
+    def _names(self) -> ProperNames:
+        return ProperNames.of(self._linker.index.passage_index)
 
     @cached_property
     def _examples(self) -> ExampleQuestions | None:

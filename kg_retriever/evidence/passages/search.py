@@ -10,7 +10,15 @@ import numpy as np
 
 from kg_retriever.evidence.passages import tables
 from kg_retriever.evidence.passages.expansion import Pool
-from kg_retriever.evidence.passages.groups import MARKED, NAME, OUTER, OUTER_SUBJECT, groups_of
+from kg_retriever.evidence.passages.groups import (
+    MARKED,
+    NAME,
+    OUTER,
+    OUTER_SUBJECT,
+    START,
+    STOP_AT,
+    groups_of,
+)
 from kg_retriever.evidence.passages.tree_features import GROWTH
 from kg_retriever.index.passage_index import PassageIndex
 from kg_retriever.learning.features import Features
@@ -20,6 +28,7 @@ from kg_retriever.question.language.tokens import CHARACTER, STOP, Tokens
 
 SEEDS = 32
 BEAM = ((5, 28), (3, 20), (2, 16))  # for each further passage: trees, and candidates for each
+NARROW_BEAM = ((1, 10),)
 _BEAM_WIDTH = 3.0  # in logits, under the best tree of a size
 _LEAST = (-np.inf, -3.0, -2.0)  # the logit, by size, from which a tree is worth growing
 _NO_TREE = np.empty((1, 0), np.int64)
@@ -57,7 +66,7 @@ class PassageSearch:
         self._further_seeds = np.array(proposed, np.int64), neighbours
         n_seeds = max(min(max(SEEDS, 2 * count), index.n_passages), 1)
         room = n_seeds + len(proposed) + 2 * tables.WITH_NEIGHBOURS
-        room += sum(trees * each for trees, each in BEAM)
+        room += sum(trees * each for trees, each in (*BEAM, *NARROW_BEAM))
         self.pool = Pool.empty(index.n_passages, len(self.groups.weights), room)
         self._about, self._size = np.empty(room, np.int64), 0
         self._seeds = np.empty((len(tables.SEED), room), np.float32)
@@ -76,6 +85,11 @@ class PassageSearch:
     def seeds(self) -> np.ndarray:
         """The features `tables.SEED` of each passage in the pool."""
         return self._seeds[:, : self._size]
+
+    def has_a_name(self) -> bool:
+        """Whether the question has a name of the passages: capitalised, or of several words."""
+        names = self.groups.names.tolist()
+        return any(name[MARKED] > 0.5 or name[STOP_AT] - name[START] > 1 for name in names)
 
     def names_a_subject(self) -> bool:
         """Whether the question has a capitalised name that a few passages are about."""
@@ -100,13 +114,16 @@ class PassageSearch:
         )
         return Level(grown, features, self._model.logits("tree", features)[0])
 
-    def passage_features(self) -> Features:
-        """Grows the trees, and describes each passage in the pool by the trees that hold it."""
-        for n_trees, count in BEAM:
+    def grow_trees(self, beam: Sequence[tuple[int, int]] = BEAM) -> None:
+        del self.levels[1:]
+        for n_trees, count in beam:
             best = best_distinct(self.levels[-1], n_trees)
             if not best or (level := self.grow(self.levels[-1], best, count)) is None:
                 break
             self.levels.append(level)
+
+    def passage_features(self) -> Features:
+        """Describes each passage in the pool by the trees that hold it."""
         values = np.empty((len(tables.PASSAGE), self._size), np.float32)
         tables.fill_passages(self._seeds, self._logits, values)
         for level in self.levels[1:]:

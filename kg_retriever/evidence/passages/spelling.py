@@ -23,6 +23,8 @@ def corrections(index: IndexParts, question: str) -> dict[str, str]:
     """For each word that no passage holds, the most frequent word that is one slip away."""
     words = {word: fold_word(word) for word in _WORD.findall(question)}
     words = {word: folded for word, folded in words.items() if _may_be_a_typo(folded)}
+    if not words:
+        return {}
     n_holding = index.passage_index.n_holding
     counts = n_holding(np.array(terms_of(list(words.values())), np.uint32)).tolist()
     found = {}

@@ -39,7 +39,7 @@ def find_passages(state: SearchState) -> SearchState:
             or not any(p.copies for p in chosen)
         ):
             break  # else copies of one text have crowded out the others
-    chosen = with_links(index, ranking.search, chosen)
+    chosen = with_links(index, ranking, chosen)
     if leads:  # which are no names of the question
         chosen = [p._replace(asked=tuple(n for n in p.asked if n in question.text)) for p in chosen]
     if state.settings.notes and not has_facts_to_show(state):
@@ -69,7 +69,7 @@ def _chosen(
         scores = dict(sorted(scores.items(), key=lambda item: (-item[1], item[0])))
     by_text: dict[str, list[int]] = {}
     for row in scores:
-        text = " ".join(passages.texts[row].split()) or passages.ids[row]
+        text = passages.texts[row].strip() or passages.ids[row]
         if len(by_text) == count and text not in by_text:
             break
         by_text.setdefault(text, []).append(row)

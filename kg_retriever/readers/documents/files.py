@@ -40,6 +40,7 @@ _SAVE_AS = {
     **dict.fromkeys((".ppt", ".odp"), ".pptx"),
     **{".msg": ".eml", ".epub": ".pdf"},
 }
+NO_TEXT = "It holds no text."  # such a file, unlike a damaged one, replaces its earlier version
 _SENTENCE = re.compile(r"[^\W\d]{3}[.!?]['\")]?(?:\s|$)|[。！？।؟]")
 _WORDS_A_CELL = 6
 _MOST_NAMED = 20  # in one warning
@@ -55,7 +56,7 @@ def read_files(
 
     A file that cannot be read is skipped with a warning, unless none can be read.
     """
-    failures: dict[str, str] = {}
+    failures, n_before = dict[str, str](), len(reading.files)
     for name, source in sources.items():
         name = _encodable(name)
         try:
@@ -64,14 +65,13 @@ def read_files(
         except KGRetrieverError as error:
             passages, failures[name] = [], str(error)
         problem = _encodable(failures.get(name, "").replace(source.name, "It", 1))
+        problem = problem or ("" if passages else NO_TEXT)
         reading.draft.passages += passages
         if os.path.isfile(source.name) or problem:
             reading.files.append(DocumentFile(name, located(source.name), is_named, problem))
-        if not (passages or problem or reading.is_update):
-            reading.warn(f"{name} holds no text.")
     if failures and len(failures) == len(sources) and traits & IS_DOCUMENT:
         raise KGRetrieverError(failures[min(failures, key=lambda name: not _has_a_reader(name))])
-    _warn_of_skipped([file for file in reading.files if file.name in failures], reading)
+    _warn_of_skipped([file for file in reading.files[n_before:] if file.problem], reading)
     reading.note("format", counted(len(sources) - len(failures), "document"))
 
 

@@ -78,11 +78,12 @@ class _TextWriter:
             if node.is_text_node:
                 self._add(re.sub(r"\s+", " ", node.text_content))
             elif node.is_element_node and node.tag not in _UNSEEN:
+                if is_closing and node.tag in ("ul", "ol"):
+                    self._numbers.pop()
                 self._separate(_GAP_AROUND.get(node.tag, ""))
                 if node.tag in ("del", "s", "strike"):
                     self._add("~~")
                 if is_closing:
-                    del self._numbers[len(self._numbers) - (node.tag in ("ul", "ol")) :]
                     continue
                 stack.append((node, True))
                 if self._open(node):

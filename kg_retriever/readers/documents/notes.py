@@ -22,7 +22,7 @@ from kg_retriever.graph.passages import Passage, Passages
 from kg_retriever.graph.subgraphs import subgraph
 
 MARKDOWN_SUFFIXES = (".md", ".markdown", ".mdx")
-TAGGED, LINKS_TO = "tagged", "links_to"
+_RELATIONS = TAGGED, LINKS_TO, BACKLINK = "tagged_with", "links_to", "backlink"
 NOTE_TYPES = _NOTE, _TAG, _FILE = "note", "tag", "file"
 _CODE = re.compile(r"^ *(```|~~~).*?(?:^ *\1|\Z)|`[^`\n]+`", re.DOTALL | re.MULTILINE)
 _WIKILINK = re.compile(r"\[\[([^\[\]|#\n\\]++)[^\[\]\n]*+\]\]")
@@ -58,6 +58,8 @@ def add_note_facts(draft: Draft, passages: Iterable[Passage]) -> None:
         )
     for name, relation, end in facts:
         draft.add_triple(name, relation, end, sources=[name])
+        if relation == LINKS_TO:
+            draft.add_triple(end, BACKLINK, name, sources=[name])
         label, kind = (end[1:], _TAG) if relation == TAGGED else (_label(end), _FILE)
         types = [_NOTE if end in fields else kind]
         draft.add_entity(end, labels=[label], types=types, sources=[name])
@@ -68,11 +70,12 @@ def without_note_facts(columns: Columns, passages: Passages) -> Columns:
     if not passages:
         return columns
     files = passages.by_source
-    relations = [at for at, id in enumerate(columns.relation_ids) if id in (TAGGED, LINKS_TO)]
+    relations = [at for at, id in enumerate(columns.relation_ids) if id in _RELATIONS]
     kept = np.ones(len(columns.heads), bool)
     for row in np.flatnonzero(np.isin(columns.relations, relations)).tolist():
-        head = columns.ids[columns.heads.item(row)]
-        kept[row] = not (head in files and columns.sources.get(row) == [head])
+        head, relation, tail = columns.triple(row)
+        note = tail if relation == BACKLINK else head
+        kept[row] = not (note in files and columns.sources.get(row) == [note])
     if kept.all():
         return columns
     entities = [
@@ -85,9 +88,9 @@ def without_note_facts(columns: Columns, passages: Passages) -> Columns:
 
 def is_only_about_text(columns: Columns, question: str) -> bool:
     """True if the graph is just the tags and links of notes, and the question asks for neither."""
-    if len(columns.relation_ids) > 2 or not {*columns.relation_ids} <= {TAGGED, LINKS_TO}:
+    if not all(relation in _RELATIONS for relation in columns.relation_ids):
         return False
-    if not len(columns.heads) or columns.types.get(columns.heads.item(0)) != _NOTE:
+    if not len(columns.heads) or columns.types.get(columns.heads.item(0)) not in NOTE_TYPES:
         return False
     if _ASKS_FOR_FACTS.search(question := question.lower()):
         return False

@@ -19,7 +19,7 @@ from kg_retriever.readers.text import read_utf8
 _FRONT_MATTER = re.compile(r"---[ \t]*\n(.{0,10000}?\n)---[ \t]*(?:\n|$)", re.DOTALL)
 _FRONT_TITLE = re.compile(r"^title:.*", re.MULTILINE)
 _EMBEDDED_FILE = re.compile(
-    r"data:[\w/+.;=-]{0,100};base64,[\w+/=%]*(?:\n[\w+/=]{60,})*(?:\n[\w+/]*=+)?"
+    r"data:[\w/+.;=-]{0,100};base64,[\w+/=%]*(?:\n[\w+/=]{60,})*(?:\n[\w+/=]+(?=[)\"']))?"
     r"|(?<=\()data:image/[^)\n]*"
 )
 _BROKEN_WORD = re.compile(r"\b([^\W\d_]+)([-\u00ad\u2010]) ?\n *([^\W\d_]+)")
