@@ -4,14 +4,13 @@ import json
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
+from json.encoder import encode_basestring
 
 from kg_retriever.context.findings import Fact
 from kg_retriever.question.language.phrasing import PREPOSITIONS
 
 _HIDDEN = "\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069"
 _HIDDEN_CHARACTER = re.compile(f"[{_HIDDEN}]")
-_ARROW_PART = re.compile(r"-\[|\]->")
-_NEEDS_ESCAPES = re.compile(rf'["\\]|{_ARROW_PART.pattern}')
 _BREAKS_A_TRIPLE = re.compile(rf'[{_HIDDEN}]|-\[|\]->| \| |^["\s]|^(?:Note:|Passage \d)|\s$|^$')
 _BREAKS_A_SENTENCE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|\w{{3}}[.!?;]\s|[。！？].")
 _BREAKS_A_LINE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|: ")
@@ -158,11 +157,11 @@ def _guarded(text: str, danger: re.Pattern[str]) -> str:
 
 def quoted(text: str) -> str:
     """A JSON string on one line, with no arrow in it."""
-    if text.isprintable() and not _NEEDS_ESCAPES.search(text):
-        return f'"{text}"'
-    quoted = _visible(json.dumps(text, ensure_ascii=False))
-    return _ARROW_PART.sub(lambda hit: hit[0].replace("-", "\\u002d"), quoted)
+    quoted = _visible(encode_basestring(text))
+    return quoted.replace("-[", "\\u002d[").replace("]->", "]\\u002d>")
 
 
 def _visible(text: str) -> str:
+    if text.isprintable():  # far quicker than the pattern, on a passage
+        return text
     return _HIDDEN_CHARACTER.sub(lambda hit: f"\\u{ord(hit[0]):04x}", text)
