@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from kg_retriever.context.fact_writer import FactWriter
@@ -168,6 +168,20 @@ class FactContext:
             for vertex, triples, _ in self.statement.members.first
         )
 
+    def _is_a_list_cut(self, contents: Contents) -> bool:
+        """Whether some evidence is missing that takes the same relations as the best."""
+        if self.table or self.connection or (self.statement and self.statement.is_trusted):
+            return False  # each has its own count
+        return self.n_cut > 0 or not all(map(contents.triples.issuperset, self._like_the_best))
+
+    @cached_property
+    def _like_the_best(self) -> list[list[int]]:
+        asked = [item.triples for item in self.evidence if item.kind in ("path", "tie")]
+        relations = [self._columns.relations[triples].tolist() for triples in asked]
+        return [
+            triples for triples, own in zip(asked, relations, strict=True) if own == relations[0]
+        ]
+
     def _framed(self, is_brief: bool, contents: Contents) -> list[Piece]:
         pieces, statement, style = list(contents.pieces), self.statement, self.settings.style
         if not self.settings.notes:
@@ -178,6 +192,8 @@ class FactContext:
                 pieces.insert(0 if statement.leads else len(pieces), Piece("answer", (), line))
             else:
                 notes.append(line)
+        elif self._is_a_list_cut(contents):
+            notes.append(as_note("more facts like these were left out, for lack of room.", style))
         if connection := self.connection:
             if connection.verdict is not None:
                 verdict = f"{'yes' if connection.verdict else 'no'}; {connection.reason}"

@@ -15,7 +15,7 @@ from kg_retriever.query.schema.schema import Schema
 class RowFolder:
     def __init__(self, schema: Schema, barred: set[int]) -> None:
         self._schema, self._columns, self._barred = schema, schema.store.graph.columns, barred
-        self._links = cache(partial(link_at, schema))
+        self._links, self._ends = cache(partial(link_at, schema)), cache(self._row_ends)
         self._may_have_rows = bool(len(self._columns.types))
 
     def completed(self, triples: Iterable[int]) -> list[int]:
@@ -53,7 +53,7 @@ class RowFolder:
                     parts=tuple(columns.triple(t) for t in triples if columns.heads[t] == row),
                 )
 
-    def _ends(self, triple: int) -> tuple[int, ...]:
+    def _row_ends(self, triple: int) -> tuple[int, ...]:
         link, relations = self._links(self._columns.heads.item(triple)), self._columns.relations
         is_open = link is not None and self._barred.isdisjoint(map(relations.item, link.ends))
         return link.ends if link and is_open else ()

@@ -17,6 +17,7 @@ _BREAKS_A_LINE = re.compile(rf"{_BREAKS_A_TRIPLE.pattern}|: ")
 _BREAKS_A_LIST = re.compile(rf"{_BREAKS_A_LINE.pattern}|;")
 _AUXILIARIES = frozenset(("has", "have", "had", "is", "are", "was", "were", "can"))
 _TOKEN_PART = re.compile(r"[A-Z]?[a-z]{1,2}|[^ ]|  ")
+_ALL_SHOWN = re.compile(r'(: "?[\d,]*\d| in all), all shown(?=("\})?$)', re.MULTILINE)
 _SOURCES_CITED = 3
 
 
@@ -110,6 +111,11 @@ def as_members(names: list[str], style: str, title: str = "") -> str:
 def inline(text: str) -> str:
     """A user's text within a line of ours."""
     return _guarded(text, _BREAKS_A_LINE)
+
+
+def standing_alone(text: str) -> str:
+    """For one Document of several. The others may be dropped, so it cannot vouch for them."""
+    return _ALL_SHOWN.sub(lambda hit: hit[1] + " in all" * hit[1][-1].isdigit(), text)
 
 
 def is_note(line: str) -> bool:

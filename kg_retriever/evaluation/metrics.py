@@ -66,8 +66,8 @@ def has_rows(wanted: Sequence[Sequence[Any]], rows: Sequence[Sequence[Any]]) -> 
 
 def is_exact(wanted: Collection[str], answers: Sequence[Answer]) -> bool:
     """Each answer is wanted, by its value or its id, and nothing that is wanted is left."""
-    if len(wanted) == len(answers) == 1 and isinstance(answers[0].value, bool):
-        return truth_of(*wanted) == answers[0].value
+    if len(wanted) == len(answers) == 1 and (truth := truth_of(*wanted)) is not None:
+        return truth == truth_of(answers[0].value)
     given = [comparable(filter(None, (str(a.value), a.id))) for a in answers]
     expected = comparable(wanted)
     return all(own & expected for own in given) and expected <= frozenset().union(*given)

@@ -156,7 +156,7 @@ def _question(record: Any) -> Question:
     if not all(isinstance(id, str | Real) for id in _listed(passages)):
         passages = ()  # some sets give their texts under that name
     triples, chains = fields.get("triples", ()), fields.get("chains", fields.get("chain", ()))
-    ends = [*_texts(fields.get("from"), "from"), *_texts(fields.get("to"), "to")]
+    ends = _texts(fields.get("from"), "from") + _texts(fields.get("to"), "to")
     if triples and len(ends) == 2 and not chains:
         chains = _chains_within(_triples(triples, "triples"), *ends)
     gold = triples, chains, fields.get("rows")

@@ -159,9 +159,9 @@ class Scorer:
             scores["latency_ms"] = 1000 * context.seconds
 
         ends = {end for head, _, tail in triples for end in (head, tail)}
-        # The word "no" in some fact says nothing, so only a statement can hold a yes or a no.
-        sought = answers if question.yes_or_no is None else ()
-        found = names.among(sought, ends, question)
+        found = names.among(answers, ends, question)
+        # Where a retriever states its answers, a "no" elsewhere in its text is just a word.
+        sought = () if states_answers and question.yes_or_no is not None else answers
         facts = "\n".join(
             passage.text for passage in context.passages if not passage.is_a_statement
         )

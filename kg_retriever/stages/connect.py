@@ -21,12 +21,14 @@ def connect_anchors(state: SearchState, index: KGIndex | None = None) -> SearchS
     if not (groups := [anchor.group for anchor in state.anchors]):
         return state
     index, solver = index or state.index, state.settings.solver
-    tree = tree_over(index, groups, solver)
+    max_hops = state.settings.max_hops or max(state.budget, 1)  # a longer path cannot be shown
+    tree = tree_over(index, groups, solver, max_hops)
     classes = class_relations(state.graph.linker.schema) if tree.edges else []
     if classes and _passes_a_class(index, tree, classes):
-        other = tree_over(without_classes(index, classes), groups, solver)
+        other = tree_over(without_classes(index, classes), groups, solver, max_hops)
         tree = other if other.n_parts <= tree.n_parts else tree
-    return state.but(tree=tree)
+    far = f"some of the names are more than {max_hops} steps apart, so what joins them is left out."
+    return state.but(tree=tree, remarks=(*state.remarks, *[far] * bool(tree.farther_than)))
 
 
 def select_paths(state: SearchState) -> SearchState:
@@ -52,7 +54,7 @@ def shown_trees(state: SearchState, index: KGIndex) -> list[list[int]]:
 
 def say_what_is_avoided(state: SearchState) -> SearchState:
     """Or a count or an empty list would seem to be of the whole graph."""
-    if not state.settings.avoid:
+    if state.connection or not state.settings.avoid:
         return state
     return state.but(remarks=(*state.remarks, "some entities were ruled out, and do not count."))
 

@@ -18,7 +18,7 @@ from kg_retriever.evidence.descriptions.stage import add_descriptions, search_de
 from kg_retriever.evidence.items import Connection, Evidence
 from kg_retriever.evidence.tree.anchor_tree import AnchorTree
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.question.linking.duplicates import with_duplicates
+from kg_retriever.question.linking.mentions import places_of_all
 from kg_retriever.question.linking.near_names import is_another
 from kg_retriever.stages.connect import connect_anchors, shown_trees
 from kg_retriever.stages.state import SearchState
@@ -30,9 +30,11 @@ _IN_COMMON_SPREAD = 4  # what is common is wanted too, and not just what is rare
 
 def answer_with_paths(state: SearchState) -> SearchState:
     linked = state.linked
-    if linked is None or not (asked := connection_question(linked, state.anchor_places)):
+    if linked is None or state.request.has_a_query:
         return state
-    missing = state.missing_names()
+    if not (asked := connection_question(linked, state.anchor_places)):
+        return _as_two_distant_keywords(state)
+    missing = state.missing_names() if asked.is_yes_or_no or len(asked.ends) < 2 else []
     is_a_name_absent = any(not name.stand_ins for name in missing)
     named = state.but(anchor_places=[*asked.ends[:-1], *asked.waypoints, *asked.ends[-1:]])
     if len(asked.ends) < 2:
@@ -52,17 +54,31 @@ def answer_with_paths(state: SearchState) -> SearchState:
     return add_descriptions(search_descriptions(found))  # "why" may be answered in words
 
 
+def _as_two_distant_keywords(state: SearchState) -> SearchState:
+    """Two bare names ask for their connection. Where they are near, the walks find it already."""
+    words = enumerate(state.question.words)
+    others = {word for place, word in words if place not in places_of_all(state.anchors)}
+    if len(state.anchors) != 2 or others - {"and"} or len(connect_anchors(state).tree.edges) < 3:
+        return state
+    return _ConnectionSearch(state, ConnectionQuestion(list(state.anchor_places))).run(True)
+
+
 class _ConnectionSearch:
     def __init__(self, state: SearchState, asked: ConnectionQuestion) -> None:
         assert state.linked is not None
         self._asked, self._mentions, linker = asked, state.linked.links.mentions, state.graph.linker
-        self._matcher, merits = linker.matcher, state.linked.merits.clip(min=0)
+        self._origins, merits = (
+            state.linked.starts.origins.tolist(),
+            state.linked.merits.clip(min=0),
+        )
         max_hops = min(state.settings.max_hops or UNLIMITED, asked.max_hops or UNLIMITED)
         if max_hops < UNLIMITED:
             settings = replace(state.settings, max_hops=max_hops)
             state = state.but(request=replace(state.request, settings=settings))
         self._index = index = self._without_the_avoided(state.index)
         self._state = connect_anchors(state, index)
+        self._is_far = bool(self._state.tree.farther_than) and max_hops == UNLIMITED
+        max_hops = self._state.tree.farther_than or max_hops
         self._finder = PathFinder(linker, index, max_hops, merits, asked.wants_the_shortest)
         is_narrowed = bool(state.settings.avoid or linker.barred) or index is not state.index
         self._wording = ConnectionWording(
@@ -76,13 +92,15 @@ class _ConnectionSearch:
         lengths = self._finder.through(groups, self._asked.steps).lengths
         return bool(len(lengths) and lengths.min() > 1 and self._asked.is_directed)
 
-    def run(self) -> SearchState:
+    def run(self, shows_the_tree: bool = False) -> SearchState:
         state, asked, ends = self._state, self._asked, self._asked.ends
         paths, is_as_asked = self._between(ends[0], ends[-1])
-        steps = int(paths.lengths.min(initial=UNLIMITED))
+        steps = int(paths.lengths.min()) if len(paths.steps) else state.tree.farther_than + 1
         others = {pair: self._between(*pair) for pair in pairwise(ends) if len(ends) > 2}
         legs = others or {(ends[0], ends[-1]): (paths, is_as_asked)}
         apart = [pair for pair, (own, _) in legs.items() if not len(own.steps)]
+        if self._is_far:  # the tree's remark says so, which is not to say that they are apart
+            apart, is_as_asked = [], True
         self._remarks += [self._why_apart(*pair) for pair in apart[:_MOST_PAIRS]]
         if not (is_as_asked or apart or others):
             self._remarks.append(self._wording.no_chain(self._vertices(ends), asked.steps))
@@ -90,8 +108,8 @@ class _ConnectionSearch:
         if has_shared:
             paths, has_shared = self._with_what_is_shared(paths)
 
-        is_tree_asked_for = state.settings.solver != "auto" or not state.settings.evidence
-        if not apart and (is_tree_asked_for or (others and not (asked.steps or has_shared))):
+        shows_the_tree |= state.settings.solver != "auto" or not state.settings.evidence
+        if not apart and (shows_the_tree or (others and not (asked.steps or has_shared))):
             for triples in shown_trees(state, self._index):
                 self._evidence.append(Evidence("tree", triples))
                 self._shown.update(triples)
@@ -185,6 +203,10 @@ class _ConnectionSearch:
         asked = self._asked
         if not (asked.is_yes_or_no and asked.is_understood) or (has_more_names and asked.steps):
             return None
+        if self._is_far:  # then the two lie in one component, by facts of any kind
+            is_plain = self._finder.is_open.all() and not self._finder.is_to_a_class.any()
+            is_plain &= not (asked.steps or asked.wants_what_is_shared or asked.waypoints)
+            return True if is_plain and not has_more_names else None
         if asked.wants_what_is_shared:
             return has_shared if self._state.settings.evidence else None
         if is_apart or is_as_asked:
@@ -211,8 +233,10 @@ class _ConnectionSearch:
         return index.narrowed(index.graph.incidence.only(~is_out))
 
     def _group(self, name: int) -> list[int]:
+        """The entities that it may mean, with their duplicates under other spellings."""
         front = self._mentions[name].group.front
-        return list(dict.fromkeys([*front, *with_duplicates(front[0], self._matcher)]))
+        duplicates = (v for row in self._origins if row[0] in front for v in row if v >= 0)
+        return list(dict.fromkeys([*front, *duplicates]))
 
     def _vertices(self, names: list[int]) -> list[int]:
         taken = dict(self._state.anchor_origins)

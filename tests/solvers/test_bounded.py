@@ -64,7 +64,7 @@ def test_in_a_small_world_it_is_nearly_optimal_with_no_whole_row(small_world, no
 def test_a_question_has_all_its_names_and_exact_stays_exact(
     small_world, no_whole_rows, monkeypatch
 ):
-    monkeypatch.setattr(anchor_tree, "Bounded", lambda: ALWAYS)
+    monkeypatch.setattr(anchor_tree, "Bounded", lambda **_: ALWAYS)
     names, index = [f"Town {n}" for n in (19_001, 18_002, 17_003, 16_004, 15_005)], small_world[1]
     question = f"What connects {', '.join(names)}?"
     assert KGRetriever(index=index, solver="exact").search(question).trees[0].optimal

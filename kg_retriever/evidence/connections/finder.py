@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise, product
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -39,8 +40,16 @@ _HUB_TOLL = 2.0  # in steps, for each factor of e in a vertex's degree
 _COST_WEIGHT = 4  # a path that costs the user twice as much is 2 ** 4 times less likely
 _ASKED_WEIGHT = 3  # on the mean strength with which the question asks for a path's relations
 _DENIAL = re.compile(r"\b(not|never)\b|^no ", re.IGNORECASE)
+_MENTION = re.compile(r"\bmention|^(has entity|(from|in) (chunk|document))$", re.IGNORECASE)
+_MENTION_WEIGHT = -2.5  # for each such step
 
 Group = Sequence[int]
+
+
+class _RelationTraits(NamedTuple):
+    is_mutual: np.ndarray
+    is_a_denial: np.ndarray  # "does not cause"
+    is_a_mention: np.ndarray  # of an entity in a text, which is no fact about the world
 
 
 @dataclass
@@ -54,7 +63,7 @@ class PathFinder:
     @cached_property
     def is_open(self) -> np.ndarray:
         """For each step, whether a path may take it. That A does *not* cause B is no link."""
-        return np.asarray(np.isfinite(self._factors) & ~self._traits[1]).repeat(2)
+        return np.asarray(np.isfinite(self._factors) & ~self._traits.is_a_denial).repeat(2)
 
     @cached_property
     def is_to_a_class(self) -> np.ndarray:
@@ -101,7 +110,7 @@ class PathFinder:
         """The chains of just these steps. A mutual relation is walked either way."""
         is_open = np.zeros(len(self.is_open), np.bool_)
         is_open[list(steps)] = True
-        is_open |= (is_open[::2] | is_open[1::2]).repeat(2) & self._traits[0].repeat(2)
+        is_open |= (is_open[::2] | is_open[1::2]).repeat(2) & self._traits.is_mutual.repeat(2)
         return self._search(first, last, is_open & self.is_open, _DIRECTED_SLACK, self.max_hops)
 
     def _by_any_steps(self, first: Group, last: Group) -> Paths:
@@ -133,12 +142,12 @@ class PathFinder:
 
     def denials(self, first: int, last: int) -> list[int]:
         """The triples between two vertices that say what is not so."""
-        graph, is_shown = self.index.graph, self._traits[1] & np.isfinite(self._factors)
+        graph, is_shown = self.index.graph, self._traits.is_a_denial & np.isfinite(self._factors)
         between = graph.incidence.between(first, last) if is_shown.any() else []
         return [triple for triple in between if is_shown[graph.columns.relations[triple]]]
 
     def features(self, paths: Paths) -> Features:
-        return path_features(self.index.graph, paths, self._traits[0])
+        return path_features(self.index.graph, paths, self._traits.is_mutual)
 
     def records(self, paths: Paths) -> list[Record]:
         """Each path's features, with those that only `fit` can give a weight."""
@@ -159,6 +168,9 @@ class PathFinder:
             scores += [sum(weights.get(name, 0) for name in own) for own in named]
         is_step, lengths = paths.steps >= 0, paths.lengths
         scores += _ASKED_WEIGHT * (self._asked[paths.steps >> 1] * is_step).sum(axis=1) / lengths
+        scores += _MENTION_WEIGHT * (self._traits.is_a_mention[paths.steps >> 1] * is_step).sum(
+            axis=1
+        )
         costs = (
             np.where(is_step, self._user_costs(paths.steps, paths.triples), 0).sum(axis=1) + 1e-9
         )
@@ -180,7 +192,7 @@ class PathFinder:
         return np.ones(len(self.linker.relations.names)) if factors is None else factors
 
     @cached_property
-    def _traits(self) -> np.ndarray:
+    def _traits(self) -> _RelationTraits:
         return _relation_traits(self.linker.schema)
 
     def _is_allowed(self, path: Paths) -> bool:
@@ -216,8 +228,10 @@ class PathFinder:
 
 
 @cached(WeakKeyDictionary(), key=lambda schema: schema)
-def _relation_traits(schema: Schema) -> np.ndarray:
-    """Two rows: whether each relation is mutual, and whether it denies a fact."""
-    relations = range(len(schema.store.graph.columns.relation_ids))
-    is_negated = [bool(_DENIAL.search(schema.store.relation_names[r])) for r in relations]
-    return np.array([[is_mutual(schema, r) for r in relations], is_negated], np.bool_)
+def _relation_traits(schema: Schema) -> _RelationTraits:
+    names = schema.store.relation_names[: len(schema.store.graph.columns.relation_ids)]
+    return _RelationTraits(
+        np.array([is_mutual(schema, relation) for relation in range(len(names))], np.bool_),
+        np.array([bool(_DENIAL.search(name)) for name in names], np.bool_),
+        np.array([bool(_MENTION.search(name)) for name in names], np.bool_),
+    )

@@ -17,6 +17,7 @@ from kg_retriever.support.jit import Int, kernel
 
 _MOST_PATHS = 80
 _MOST_CELLS = 4_000  # of the table of paths, so that fewer of very long ones are listed
+_MOST_ARCS = 500  # those on the cheapest paths, over which paths are listed
 _WORK = 24_000  # facts that are read in search of further paths, once the first is found
 _NEVER_A_HUB = 100  # facts of one vertex
 _LONGEST_CYCLE = 16  # a walk with a longer cycle is too long to be listed anyway
@@ -113,7 +114,7 @@ def cheap_paths(
     starts, stops = arcs[0, :size], arcs[1, :size]
     _count_hops(starts, stops, depths, slack + 1)
     before, after = depths[0, starts], depths[1, stops]
-    arcs = arcs[:, ((before > 0) & (after > 0) & (before + after <= longest + 1)).nonzero()[0]]
+    arcs = arcs.take(((before > 0) & (after > 0) & (before + after <= longest + 1)).nonzero()[0], 1)
     tolls = np.log((offsets[arcs[1] + 1] - offsets[arcs[1]]) / arcs[4] ** 3).clip(min=0)
     own = costs.of_steps[arcs[2]] * (costs.of_triples[arcs[3]] if len(costs.of_triples) else 1)
     paths = _listed(arcs[:4], own * (1 + costs.toll * tolls), depths, slack, longest)
@@ -126,12 +127,13 @@ def _listed(
     arcs: np.ndarray, costs: np.ndarray, depths: np.ndarray, slack: int, longest: int
 ) -> Paths:
     """`arcs` has a column (start, stop, step, triple) for each, those near the sources first."""
-    starts, stops, is_source = arcs[0].copy(), arcs[1].copy(), depths[0, arcs[0]] == 1
-    remaining = np.empty(depths.shape[1])
-    remaining[starts], remaining[stops] = np.inf, np.where(depths[1, stops] == 1, 0, np.inf)
-    _add_up_costs(starts, stops, costs, remaining, slack + 1)
+    sofar, remaining = (_least_costs(arcs, costs, depths, side, slack + 1) for side in (0, 1))
+    if len(costs) > _MOST_ARCS:  # sorting them all would take longer than the search
+        totals = sofar + costs + remaining
+        kept = (totals <= np.partition(totals, _MOST_ARCS)[_MOST_ARCS] * 1.000_001).nonzero()[0]
+        arcs, costs, remaining = arcs.take(kept, 1), costs[kept], remaining[kept]
     # Overrating what remains makes the search finish one of many equal paths before the next.
-    outlooks, groups = costs + 1.001 * remaining[stops], np.where(is_source, -1, starts)
+    outlooks, groups = costs + 1.001 * remaining, np.where(depths[0, arcs[0]] == 1, -1, arcs[0])
     order = np.lexsort((outlooks, groups))
     arcs, groups = arcs[:, order], groups[order]
     found = np.full((max(1, min(_MOST_PATHS, _MOST_CELLS // longest)), longest), -1)
@@ -260,12 +262,18 @@ def _count_hops(starts: np.ndarray, stops: np.ndarray, depths: np.ndarray, sweep
 
 
 @kernel
-def _add_up_costs(
-    starts: np.ndarray, stops: np.ndarray, costs: np.ndarray, remaining: np.ndarray, sweeps: Int
-) -> None:
+def _least_costs(
+    arcs: np.ndarray, costs: np.ndarray, depths: np.ndarray, side: Int, sweeps: Int
+) -> np.ndarray:
+    """For each arc, the least cost from the sources to its start, or from its stop onwards."""
+    least, nears, fars = np.empty(depths.shape[1]), arcs[side], arcs[1 - side]
+    for arc in range(len(costs)):
+        least[nears[arc]] = 0 if depths[side, nears[arc]] == 1 else np.inf
+        least[fars[arc]] = np.inf
     for _ in range(sweeps):
-        for arc in range(len(starts) - 1, -1, -1):
-            remaining[starts[arc]] = min(remaining[starts[arc]], costs[arc] + remaining[stops[arc]])
+        for arc in range(len(costs) - 1, -1, -1) if side else range(len(costs)):
+            least[fars[arc]] = min(least[fars[arc]], least[nears[arc]] + costs[arc])
+    return np.asarray(least[nears])
 
 
 @kernel

@@ -14,11 +14,12 @@ from kg_retriever.index.connect import connect_groups
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.tree import Tree
 from kg_retriever.question.linking.matcher import Group
-from kg_retriever.solvers.auto.bounded import Bounded
+from kg_retriever.solvers.auto.bounded import Bounded, NotASmallWorld
 from kg_retriever.solvers.protocol import Solver
 
 Edge = tuple[int, int]
 
+_LARGEST_BALL = 200_000  # vertices that are visited to prove that two groups are far apart
 _OWNERS = 1_000  # of one literal, in a group
 _PARALLEL_TRIPLES = 3  # shown for one edge
 
@@ -27,6 +28,7 @@ class AnchorTree(NamedTuple):
     trees: Sequence[Tree]
     edges: Sequence[Edge]  # the best tree's, and those to the literals that were named
     chosen: Sequence[int]  # the member of each group that the tree took
+    farther_than: int = 0  # if not 0, anchors that are more steps apart were left unjoined
 
     @property
     def anchors(self) -> list[int]:
@@ -44,8 +46,13 @@ class AnchorTree(NamedTuple):
         return self.trees[0].warnings if self.trees else ["The solver found no tree."]
 
 
-def tree_over(index: KGIndex, groups: Sequence[Group], solver: str | Solver) -> AnchorTree:
-    """A literal is no part of any path, so the entities that have it stand in for it."""
+def tree_over(
+    index: KGIndex, groups: Sequence[Group], solver: str | Solver, max_hops: int
+) -> AnchorTree:
+    """A literal is no part of any path, so the entities that have it stand in for it.
+
+    Where it would take long, anchors that are more than `max_hops` apart are not joined.
+    """
     stand_ins = [_stand_ins(index, group) for group in groups]
     if len(groups) == 1:  # any member is a tree by itself, so take the best
         stand_ins = [dict([next(iter(stand_ins[0].items()))])]
@@ -54,17 +61,40 @@ def tree_over(index: KGIndex, groups: Sequence[Group], solver: str | Solver) -> 
             name = index.graph.columns.ids[entity]
             tree = Tree([], [name], [], 0.0, 0.0, True, name, vertex_numbers=[entity])
             return AnchorTree([tree], [], [member])
-    solver = Bounded() if solver == "auto" else solver
-    trees = connect_groups(index, [list(members) for members in stand_ins], solver)
-    on_tree = set(trees[0].vertex_numbers) if trees else set()
-    edges = list(trees[0].edge_numbers) if trees else []
+    own = [list(members) for members in stand_ins]
+    try:
+        parts = [
+            connect_groups(index, own, Bounded(may_give_up=True) if solver == "auto" else solver)
+        ]
+    except NotASmallWorld:
+        parts = [connect_groups(index, near, Bounded()) for near in _clusters(index, own, max_hops)]
+    on_tree = {vertex for part in parts for tree in part[:1] for vertex in tree.vertex_numbers}
+    edges = [edge for part in parts for tree in part[:1] for edge in tree.edge_numbers]
     chosen = []
     for members in stand_ins:
         entity = next((vertex for vertex in members if vertex in on_tree), next(iter(members)))
         chosen.append(members[entity])
         if members[entity] != entity and len(groups) > 1 and (entity, chosen[-1]) not in edges:
             edges.append((entity, chosen[-1]))
-    return AnchorTree(trees, edges, chosen)
+    return AnchorTree(parts[0], edges, chosen, max_hops * (len(parts) > 1))
+
+
+def _clusters(index: KGIndex, groups: list[list[int]], hops: int) -> list[list[list[int]]]:
+    """The groups, split so that any two in different clusters are more than `hops` edges apart."""
+    offsets, neighbours = index.adjacency[:2]
+    clusters: list[tuple[list[list[int]], set[int]]] = []
+    for group in groups:
+        members, ball, frontier = [group], set(group), set(group)
+        for _ in range((hops + 1) // 2):
+            rows = (neighbours[offsets[vertex] : offsets[vertex + 1]] for vertex in frontier)
+            ball |= (frontier := {end for row in rows for end in row.tolist()} - ball)
+            if len(ball) > _LARGEST_BALL:
+                return [groups]
+        for other in [other for other in clusters if other[1] & ball]:
+            clusters.remove(other)
+            members, ball = other[0] + members, other[1] | ball
+        clusters.append((members, ball))
+    return [members for members, _ in clusters]
 
 
 def _stand_ins(index: KGIndex, group: Group) -> dict[int, int]:

@@ -21,6 +21,10 @@ _LATER_PROOF = 8  # times the work of balls that did not meet: it skips the dead
 _BALLS = (1, 3, 9, 27)  # that of each ball, in turn until they meet
 
 
+class NotASmallWorld(Exception):
+    """The groups lie far apart, as on a mesh or a long chain, so a tree would take whole rows."""
+
+
 @dataclass(frozen=True)
 class Bounded:
     """It tries briefly for `auto`'s own tree. Failing that it expands from all groups at once, as
@@ -29,6 +33,7 @@ class Bounded:
     exact_distances_up_to = 4  # groups; see `needs_exact_distances`
 
     large_arcs: int = 2_000_000  # below so many, whole rows take a few milliseconds
+    may_give_up: bool = False  # by raising `NotASmallWorld`
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         adjacency, groups, auto = problem.adjacency, problem.groups, Auto()
@@ -45,7 +50,9 @@ class Bounded:
             if tree := _where_balls_meet(problem, int(share * root)):
                 return [tree]
             proof = _LATER_PROOF * share * root * len(groups)
-        return auto.solve(problem)  # no small world, but a mesh or a long chain
+        if self.may_give_up:
+            raise NotASmallWorld
+        return auto.solve(problem)
 
 
 def _where_balls_meet(problem: Problem, work: int) -> Solution | None:
