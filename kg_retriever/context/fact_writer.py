@@ -71,7 +71,7 @@ class FactWriter:
         kind = shortened(columns.types.get(vertex), _DESCRIPTION_LENGTHS[1])
         cited = graph.passages.cited(columns.entity_sources.get(vertex) * settings.cite_sources)
         # One that opens the context is what the question is about, so it may be much longer.
-        lengths = _DESCRIPTION_LENGTHS
+        lengths: tuple[int, ...] = _DESCRIPTION_LENGTHS
         if not packer.contents.pieces:
             lengths = (max(lengths[0], _OPENING_CHARACTERS * settings.max_triples), *lengths)
         for length in lengths:
