@@ -30,10 +30,10 @@ for question in map(json.loads, sys.stdin):
 """
 
 
-def milliseconds(checkouts, data, name, sample):
+def milliseconds(checkouts, data, graph, questions):
     times = [[] for _ in checkouts]
     with ExitStack() as stack:
-        command = [sys.executable, "-c", WORKER, str(data.resolve()), SETS[name]]
+        command = [sys.executable, "-c", WORKER, str(data.resolve()), graph]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         workers = [
             stack.enter_context(
@@ -41,20 +41,23 @@ def milliseconds(checkouts, data, name, sample):
             )
             for at in checkouts
         ]
-        for question in question_set(data, name)[: WARM_UP + sample]:
+        for question in questions:
             for worker, own in zip(workers, times, strict=True):
-                print(json.dumps(question.text), file=worker.stdin, flush=True)
+                print(json.dumps(question), file=worker.stdin, flush=True)
                 own.append(1000 * float(worker.stdout.readline()))
     return [own[WARM_UP:] for own in times]
 
 
-def main():
-    parser = argument_parser(__doc__)
-    parser.add_argument("--commit", default="bb7d0df")
+def parser_for_a_commit(description, commit):
+    parser = argument_parser(description)
+    parser.add_argument("--commit", default=commit)
     parser.add_argument("--checkout", type=Path, help="that commit's files, if you have them")
-    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS), metavar="SET")
     parser.add_argument("--sample", type=int, default=500, help="timed questions of each set")
-    options = parser.parse_args()
+    return parser
+
+
+def compared(options, asked):
+    """`asked` has a graph and its questions for each set."""
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         if options.checkout is None:
@@ -62,11 +65,20 @@ def main():
             with tarfile.open(fileobj=BytesIO(archive)) as files:
                 files.extractall(folder, filter="data")
         checkouts = (CHECKOUT, options.checkout or folder)
-        for name in options.sets:
-            ours, theirs = milliseconds(checkouts, options.data, name, options.sample)
+        for name, (graph, questions) in asked.items():
+            sample = questions[: WARM_UP + options.sample]
+            ours, theirs = milliseconds(checkouts, options.data, graph, sample)
             times = (median(ours), quantiles(ours, n=20)[-1], median(theirs))
             rows.append((name, *(f"{ms:.1f} ms" for ms in times), f"{times[0] / times[2]:.2f}"))
     print_table(("set", "median", "95th percentile", f"median at {options.commit}", "ratio"), rows)
+
+
+def main():
+    parser = parser_for_a_commit(__doc__, "bb7d0df")
+    parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS), metavar="SET")
+    options = parser.parse_args()
+    sets = {name: question_set(options.data, name) for name in options.sets}
+    compared(options, {name: (SETS[name], [q.text for q in own]) for name, own in sets.items()})
 
 
 if __name__ == "__main__":

@@ -62,7 +62,7 @@ STAGES: tuple[Stage, ...] = (
     link_names_in_passages,
 )
 # An answer from paths or from SQL brings its own facts, and goes on only to these.
-_AFTER_ITS_FACTS = (find_passages,)
+_AFTER_ITS_FACTS = (say_what_is_avoided, find_passages)
 # How `SearchResult.timings` groups the stages. All the others count as "context".
 _TIMED_AS: dict[Stage, str] = {
     link: "matching",

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from xxhash import xxh3_128_hexdigest
 
 from kg_retriever.context.findings import Findings, Match, Piece
+from kg_retriever.context.text import standing_alone
 from kg_retriever.graph.metadata import decoded
 from kg_retriever.query.table import ResultTable
 
@@ -54,7 +55,11 @@ class SearchResult(Findings):
 
         anchors = [match.id for match in self.chosen_matches]
         return [
-            Document(piece.text, id=_stable_id(piece), metadata=_metadata(piece, anchors, score))
+            Document(
+                self._text_of(piece),
+                id=_stable_id(piece),
+                metadata=_metadata(piece, anchors, score),
+            )
             for piece, score in zip(self.pieces, scores_by_rank(len(self.pieces)), strict=True)
         ]
 
@@ -71,6 +76,9 @@ class SearchResult(Findings):
             next((match for match in anchor.matches if match.id in used), anchor.matches[0])
             for anchor in self.anchors
         ]
+
+    def _text_of(self, piece: Piece) -> str:
+        return piece.text if piece.passage or len(self.pieces) == 1 else standing_alone(piece.text)
 
     def to_html(self) -> str:
         """One self-contained page that draws the result, with pan and zoom.

@@ -42,7 +42,8 @@ def test_the_evidence_reaches_the_prompt_of_a_chain(retriever):
 
 def test_documents_are_the_result_in_pieces(retriever):
     documents, result = retriever.invoke(QUESTION), retriever.search(QUESTION)
-    assert "\n".join(document.page_content for document in documents) == result.text
+    text = result.text.replace(", all shown", " in all")  # no Document holds them all
+    assert "\n".join(document.page_content for document in documents) == text
     metadata = json.loads(json.dumps([document.metadata for document in documents]))
     assert [tuple(t) for each in metadata for t in each["triples"]] == result.triples
     assert metadata[0]["kind"] == "tree"

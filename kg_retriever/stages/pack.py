@@ -39,7 +39,7 @@ def pack(state: SearchState) -> SearchResult:
     shows_the_tree = state.anchors and not (
         table or state.connection or (statement and statement.leads)
     )
-    connection = state.connection or Connection()
+    connection, named = state.connection or Connection(), cache(state.columns.triple)
     anchors = [_public_anchor(anchor, state.columns) for anchor in state.anchors]
     return SearchResult(
         state.request.question.original,
@@ -59,7 +59,7 @@ def pack(state: SearchState) -> SearchResult:
             *state.graph.warnings,
         ],
         answers=table.answers if table else executed.answers if executed else _verdict(state),
-        paths=[list(map(state.columns.triple, path)) for path in connection.paths],
+        paths=[list(map(named, path)) for path in connection.paths],
         table=table.table if table else None,
         sql=table.sql if table else None,
         reading=_reading(state),

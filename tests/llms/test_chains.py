@@ -236,10 +236,10 @@ def test_limits_hold_over_another_retriever(retriever, limit):
         RunnableLambda(lambda question: retriever.invoke(question)),
     ):
         chain = qa_chain(other, echo, prompt="{context}\n{question}")
-        assert "all shown" in chain.invoke(question)["answer"]
+        assert "12 in all" in chain.invoke(question)["answer"]
         reply = chain.invoke({"question": question, **limit})
         assert 0 < len(reply["evidence"]) <= 2
-        assert "all shown" not in reply["answer"] and "only a part" in reply["answer"]
+        assert "12 in all" not in reply["answer"] and "only a part" in reply["answer"]
         with pytest.raises(KGRetrieverError, match="may ignore where"):
             chain.invoke({"question": question, "where": {"tenant": "a"}})
 

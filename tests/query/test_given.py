@@ -58,7 +58,7 @@ def test_an_excluded_relation_is_in_no_query(retriever):
 
 def test_a_query_reaches_invoke(retriever):
     documents = retriever.invoke("?", query={"type": "Office", "aggregate": "count"})
-    assert documents[0].page_content == "Offices: 4, all shown"
+    assert documents[0].page_content == "Offices: 4 in all"
     assert {frozenset(d.metadata) for d in documents} == {
         frozenset(("triples", "sources", "kind", "anchors"))
     }

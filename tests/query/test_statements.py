@@ -92,8 +92,12 @@ def test_words_of_the_graph_get_some_evidence(retriever):
 def test_the_chain_the_tool_and_the_page_show_the_statement(retriever):
     line = retriever.search(COUNT).text.split("\n")[0]
     reply = qa_chain(retriever, FakeListChatModel(responses=["So many [1]."])).invoke(COUNT)
-    assert [fact["text"] for fact in reply["citations"]] == [line]
-    assert graph_tool(retriever).invoke({"question": COUNT}).startswith(line)
+    assert [fact["text"] for fact in reply["citations"]] == [line.replace(", all shown", " in all")]
+    assert (
+        graph_tool(retriever)
+        .invoke({"question": COUNT})
+        .startswith(line.removesuffix(", all shown"))
+    )
     assert (
         line in retriever.search(COUNT).to_html()
         and "all shown" in retriever.search(COUNT).to_svg()

@@ -11,7 +11,7 @@ from kg_retriever.graph.arrays import Arrays
 from kg_retriever.learning.corrections import Corrections
 
 # An example that has one of these needs no answers.
-_GOLD_EVIDENCE = ("paths", "triples", "passages")
+_GOLD_EVIDENCE = ("chains", "paths", "triples", "passages")
 _KEYS = ("question", "text", "answers", *_GOLD_EVIDENCE)
 
 
