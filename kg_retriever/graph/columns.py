@@ -10,7 +10,7 @@ import numpy as np
 
 from kg_retriever.graph import traits
 from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
-from kg_retriever.graph.properties import from_descriptions, readable
+from kg_retriever.graph.properties import are_numbers, from_descriptions, readable
 from kg_retriever.graph.strings import StringLists, Strings
 
 _SINCE_ADDED = ("_claims", "_traits")  # columns that older indexes lack
@@ -89,7 +89,8 @@ class Columns:
     @cached_property
     def triple_texts(self) -> Strings:
         """For each triple, the words of its description and properties, to search in."""
-        if not len(self.properties):
+        # The records of a weighted edge list have no words, and would be slow to index.
+        if not len(self.properties) or (len(self.costs) and are_numbers(self.properties.values)):
             return self.triple_descriptions
         values = self.properties.values
         records = Strings(values.offsets[self.properties.offsets], values.data)

@@ -27,6 +27,14 @@ def readable(records: Iterable[str]) -> str:
     return " / ".join(texts)
 
 
+def are_numbers(records: Strings) -> bool:
+    """Whether each record is one number."""
+    import pyarrow.compute as pc
+
+    pattern = f"^[^{END}]*{END}[0-9.,eE+-]+{END}$"
+    return bool(pc.all(pc.match_substring_regex(records.to_arrow(), pattern)).as_py())
+
+
 def parted(text: str) -> tuple[str, list[str]]:
     """A description, and the records that stand `readable` at its end."""
     if not (hit := re.search(_IN_A_DESCRIPTION, text)):

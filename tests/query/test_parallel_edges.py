@@ -67,6 +67,16 @@ def test_a_changed_value_replaces_the_old(as_nodes):
     index.verify()
 
 
+def test_a_row_replaces_the_row_with_its_key(tmp_path):
+    path = tmp_path / "products.csv"
+    path.write_text("id,name,price,colour\n1,Lamp,30,red\n2,Desk,200,oak\n")
+    index = KGIndex.build(load_graph(path))
+    path.write_text("id,name,price,colour\n1,Lamp,45,\n")
+    index = index.updated(load_graph(path))
+    assert total(index, "price") == [245]
+    assert ask(index, query={"select": ["colour"]}) == ["oak"]
+
+
 def test_one_of_several_values_is_not_replaced():
     index = KGIndex.build(
         load_graph([("Ann", "scored", 3), ("Bo", "scored", 1), ("Bo", "scored", 2)])
