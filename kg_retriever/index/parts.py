@@ -109,9 +109,10 @@ class IndexParts:
     @property
     def has_descriptions(self) -> bool:
         columns = self.graph.columns
-        return (
-            len(columns.descriptions) + len(columns.triple_descriptions) + len(columns.properties)
-            > 0
+        return bool(
+            len(columns.descriptions)
+            or len(columns.triple_descriptions)
+            or len(columns.triple_texts)
         )
 
     def text_indexes(self) -> dict[str, PassageIndex | DescriptionIndex]:
