@@ -9,8 +9,9 @@ from string import ascii_lowercase, ascii_uppercase
 import networkx as nx
 
 from kg_retriever import KGIndex, KnowledgeGraph, load_graph
-from kg_retriever.question.language.english import STOP_WORDS, is_common, word_lines
+from kg_retriever.question.language.english import STOP_WORDS, is_common
 from kg_retriever.question.language.relation_names import segments
+from kg_retriever.question.language.word_lists import word_lines
 from training.phrases import Wording
 from training.wordings import NOUNS
 

@@ -27,7 +27,7 @@ from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.lexicon import Lexicon, lexicon_arrays
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.matcher import RESPACED, Matcher
-from kg_retriever.question.linking.mentions import Mention, found_mentions
+from kg_retriever.question.linking.mentions import Mention
 
 _STARTS_TRIED = 3
 _LEAST_CHANCE = 0.2  # that a word evokes a step
@@ -55,7 +55,7 @@ def learn_paths(linker: Linker, examples: Sequence[FitExample]) -> Learned | Non
 def _solved(linker: Linker, example: FitExample) -> _SolvedExample | None:
     """None if no short path leads from an entity of the question to an answer."""
     question = Parse(example.question)
-    mentions = found_mentions(question, linker.matcher, ())
+    mentions = linker.mentions(question)
     hints = linker.schema_linker.hints(question)
     if (links := linker.links(question, hints, mentions)) is None:
         return None

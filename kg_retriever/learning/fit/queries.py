@@ -27,7 +27,7 @@ from kg_retriever.query.answers import comparable
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.glossary import Glossary
 from kg_retriever.question.linking.linker import MOST_WORDS, Linker
-from kg_retriever.question.linking.mentions import Mention, found_mentions
+from kg_retriever.question.linking.mentions import Mention
 
 # One for each round of training. Each is wider than the beam of a search, so that the model has
 # seen every reading that a search can propose.
@@ -48,7 +48,7 @@ class Example(NamedTuple):
     @classmethod
     def of(cls, linker: Linker, text: str, answers: Answers) -> Example:
         question, paths = Parse(text), []
-        found = linker.link(question, found_mentions(question, linker.matcher, ()), False, ())
+        found = linker.link(question, linker.mentions(question), False, ())
         operators = linker.glossary.operators_in(question)
         if linked := found.linked:
             pieces = scored_pieces(linked, scored := scored_paths(linked), 30)

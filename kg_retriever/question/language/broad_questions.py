@@ -2,40 +2,18 @@
 
 from collections.abc import Collection, Sequence
 
-from kg_retriever.question.language.english import STOP_WORDS, stem
+from kg_retriever.question.language.english import STOP_WORDS, stem, stem_set
+from kg_retriever.question.language.word_lists import word_set
 
-_DEFINING = frozenset(
-    """what whats who s is are was were the a an and or tell me us about describe description define
-    definition of explain please exactly does do mean means meaning meant by you know give
-    information info details on kind type sort thing summarize summarise summary overview can could
-    show""".split()  # noqa: SIM905
+_DEFINING = word_set("defining")
+_RECALLING = word_set("recalling")
+_SURVEYING = stem_set("overview")
+_OF_THE_WHOLE = stem_set("whole collection")
+_PROMINENT = stem_set("prominent")
+_THINGS = stem_set("things")
+_OF_AN_OVERVIEW = (
+    _SURVEYING | _OF_THE_WHOLE | _PROMINENT | _THINGS | stem_set("also in an overview")
 )
-_RECALLING = frozenset(  # these ask for all that is known only before "about X" or "on X"
-    """i we my our have has got there that all everything anything known remember recall stored
-    saved recorded notes facts""".split()  # noqa: SIM905
-)
-_SURVEYING = frozenset(
-    map(stem, "theme topic overview summary summarize summarise gist takeaway".split())  # noqa: SIM905
-)
-_OF_THE_WHOLE = frozenset(
-    map(
-        stem,
-        """story book document doc text data dataset set corpus collection graph knowledge base file
-        content material source note report archive everything""".split(),  # noqa: SIM905
-    )
-)
-_PROMINENT = frozenset(
-    map(stem, "main major key top central important principal biggest core overall".split())  # noqa: SIM905
-)
-_THINGS = frozenset(map(stem, ("entity", "idea", "subject", "point", "thing", "concept")))
-_BESIDE = frozenset(
-    map(
-        stem,
-        """give show provide describe cover discuss contain recurring common general high level big
-        picture brief short quick whole entire three five ten emerge appear write""".split(),  # noqa: SIM905
-    )
-)
-_OF_AN_OVERVIEW = _SURVEYING | _OF_THE_WHOLE | _PROMINENT | _THINGS | _BESIDE
 
 
 def asks_what_it_is(words: Sequence[str], named: Collection[int]) -> bool:

@@ -1,29 +1,18 @@
-"""What the rules know of English words: which are empty, which are common, and their roots."""
+"""The forms of words: their stems, roots and singulars, and which of them are everyday words.
+
+What `fit` learned is saved by root, and passages by stem. So a change to `stem`, `root`, common.txt
+or irregular.txt needs a migration (see linking/lexicon.py and `SCHEME` in tokens.py).
+"""
 
 import threading
 from functools import lru_cache
-from importlib.resources import files
 from itertools import pairwise
 
 import Stemmer
 
 from kg_retriever.question.language.folding import fold, is_unspaced
+from kg_retriever.question.language.word_lists import word_lines, word_list, word_map, word_set
 
-
-def word_lines(name: str) -> list[str]:
-    """The lines of one of the word lists beside this module, without comments."""
-    text = (files("kg_retriever.question") / "words" / name).read_text(encoding="utf-8")
-    return [line for line in text.splitlines() if line and not line.startswith("#")]
-
-
-def word_set(name: str) -> frozenset[str]:
-    """One of the lists in words/lists.txt."""
-    return frozenset(word.replace("_", " ") for word in _LISTS[name].split())
-
-
-_LISTS = dict(
-    line.split(": ") for line in "\n".join(word_lines("lists.txt")).replace("\n ", "").splitlines()
-)
 _stemmers = threading.local()  # a stemmer keeps state while it works
 _BASE_FORMS = {
     form: forms[0]
@@ -32,28 +21,41 @@ _BASE_FORMS = {
     for form in forms[1:]
 }
 STOP_WORDS = frozenset(" ".join(word_lines("stop.txt")).split())
-COPULAS = frozenset(("is", "are", "was", "were"))
-
-
-def base_form(word: str) -> str:
-    return _BASE_FORMS.get(word, word)
+COPULAS = word_set("copulas")
+# The first character of each script that has a Snowball stemmer, or "" for none; last script first.
+# Latin letters are stemmed as English.
+_LANGUAGES = (
+    *(("\u0c00", ""), ("\u0b80", "tamil"), ("\u0980", ""), ("\u0900", "hindi"), ("\u0700", "")),
+    *(("\u0600", "arabic"), ("\u0590", ""), ("\u0530", "armenian"), ("\u0400", "russian")),
+    *(("\u0370", "greek"), ("", "english")),
+)
 
 
 @lru_cache(maxsize=20_000)
 def stem(word: str) -> str:
-    """The Snowball stem of a folded word, irregular forms included: "wrote" is "write".
+    """The Snowball stem of a folded word, in the language that its script suggests.
 
-    Cyrillic words are stemmed as Russian, since their endings would keep them from any match.
+    Irregular English forms have the stem of their base: "wrote" is "write".
     """
-    language = "russian" if "а" <= word[:1] <= "я" else "english"
+    if not (language := next(name for first, name in _LANGUAGES if word >= first)):
+        return word
     if not hasattr(_stemmers, language):
         setattr(_stemmers, language, Stemmer.Stemmer(language, 0))
-    return str(getattr(_stemmers, language).stemWord(base_form(word)))
+    return str(getattr(_stemmers, language).stemWord(_BASE_FORMS.get(word, word)))
+
+
+def stem_set(name: str) -> frozenset[str]:
+    """The stems of a list in words/lists.txt."""
+    return frozenset(map(stem, word_list(name)))
+
+
+def root_set(name: str) -> frozenset[str]:
+    return frozenset(map(root, word_list(name)))
 
 
 @lru_cache(maxsize=20_000)
 def root(word: str) -> str:
-    """The stem, shared with the word for who does it: "director" and "directed" are "direct"."""
+    """The stem, but an agent noun has that of its verb: "director" and "directed" are "direct"."""
     word = singular(word)
     if len(word) > 4 and word.endswith(("er", "or")) and stem(verb := word[:-2] + "ing") in _COMMON:
         return stem(verb) if word not in _NOT_AGENTS else stem(word)
@@ -62,8 +64,8 @@ def root(word: str) -> str:
 
 @lru_cache(maxsize=20_000)
 def singular(word: str) -> str:
-    if word in _ODD_PLURALS:
-        return _ODD_PLURALS[word]
+    if word in IRREGULAR_PLURALS:
+        return IRREGULAR_PLURALS[word]
     if len(word) < 4 or not word.endswith("s") or word.endswith(("ss", "us", "is")):
         return word
     if word.endswith("ies") and stem(word[:-3] + "y") in _COMMON and word != "movies":
@@ -80,8 +82,8 @@ def content_words(text: str) -> list[str]:
     ]
 
 
-def places_of(word: str) -> list[str]:
-    """What the folded word may be the adjective of: "chilean", "japanese", "egyptians"."""
+def place_names_of(word: str) -> list[str]:
+    """The place names that a folded word may be derived from: "chile" for "chileans"."""
     word = singular(word)
     if len(word) < 5 or is_common(word):
         return []
@@ -103,12 +105,12 @@ def halves(word: str) -> tuple[str, ...]:
 
 
 def asks_for_a_choice(question: str) -> bool:
-    """Whether it sets two things side by side."""
+    """True if it compares two things, or asks which of them."""
     return not _CHOOSING.isdisjoint(question.lower().split())
 
 
 def is_past_tense(word: str) -> bool:
-    return word.endswith("ed") or word in ("wrote", "won", "led", "made", "sang", "built", "taught")
+    return word.endswith("ed") or word in _PAST_TENSES
 
 
 def is_rare(word: str) -> bool:
@@ -120,7 +122,7 @@ def is_filler(word: str) -> bool:
 
 
 def is_agent(word: str) -> bool:
-    """Whether the word is for who does something: a director, a founder."""
+    """True for a noun that names who does something: "director", "founder"."""
     return root(word) != stem(word)
 
 
@@ -129,20 +131,11 @@ def is_common(word: str) -> bool:
     return stem(word) in _COMMON
 
 
-_ODD_PLURALS = {
-    **{"men": "man", "women": "woman", "children": "child", "mice": "mouse", "geese": "goose"},
-    **{"feet": "foot", "teeth": "tooth", "knives": "knife", "wives": "wife", "leaves": "leaf"},
-    **{"wolves": "wolf", "shelves": "shelf", "potatoes": "potato", "tomatoes": "tomato"},
-}
+IRREGULAR_PLURALS = word_map("irregular plurals")
+# The ending of an adjective, and those that its place name may have instead.
 _DEMONYMS = {"an": ("a", "", "e", "o"), "ian": ("", "a", "y"), "ese": ("", "a"), "i": ("",)}
-_CHOOSING = frozenset(("or", "both", "same", "common", "versus", "vs"))
-_NOT_AGENTS = frozenset(
-    ("career", "center", "corner", "former", "letter", "major", "master", "number", "offer")
-)
+_PAST_TENSES = word_set("irregular past tenses")
+_CHOOSING = word_set("choosing")
+_NOT_AGENTS = word_set("not agents")
 _COMMON = frozenset(map(stem, " ".join(word_lines("common.txt")).split()))
-
-
-_FILLERS = frozenset(
-    map(stem, ("connect", "connection", "relate", "relation", "relationship", "link", "common"))
-) | frozenset(map(stem, ("name", "give", "show", "main", "primary", "know", "call", "fall")))
-_FILLERS |= frozenset(map(stem, ("two", "three", "four", "five", "major", "fact", "information")))
+_FILLERS = stem_set("fillers")

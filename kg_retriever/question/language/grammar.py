@@ -2,27 +2,24 @@
 
 from collections.abc import Collection, Sequence
 
-from kg_retriever.question.language.english import STOP_WORDS, is_filler, stem
+from kg_retriever.question.language.english import STOP_WORDS, is_filler, stem, stem_set
 from kg_retriever.question.language.folding import is_unspaced
 from kg_retriever.question.language.thesaurus import ANSWER_KINDS, THESAURUS
+from kg_retriever.question.language.word_lists import word_set
 
 Span = tuple[int, int]  # of words
 
 # What may stand before and after a name. "" is either end of the question.
-JOINERS = frozenset((",", "and", "or", "between"))
-OPENERS = JOINERS | {"", "is", "are", "was", "do", "does", "did", "from", "to", "with", "of"}
-OPENERS |= {"about", "by", "in", "on"}
-CLOSERS = JOINERS | {"", "to", "have", "both", "s"}
-ARTICLES = frozenset(("the", "a", "an"))
-QUESTION_WORDS = frozenset(("who", "whom", "whose", "what", "which", "where", "when", "how", "why"))
+JOINERS = word_set("between names") | {","}
+OPENERS = JOINERS | word_set("before a name") | {""}
+CLOSERS = JOINERS | word_set("after a name") | {""}
+ARTICLES = word_set("articles")
+QUESTION_WORDS = word_set("question words")
 
-_RECIPROCAL = frozenset(map(stem, ("co", "same", "share", "together", "also", "other", "fellow")))
-_RECIPROCAL |= frozenset(
-    map(stem, ("costar", "coauthor", "colleague", "teammate", "collaborator", "sibling"))
-) | {"brother", "sister"}
-_CONNECTING = frozenset(map(stem, ("connect", "relate", "relationship", "link", "common", "path")))
-_RELATIVE = frozenset(("that", "which", "whom", "where"))
-_KINDS = frozenset(map(stem, ("kind", "type", "sort")))
+_RECIPROCAL = stem_set("reciprocal")
+_CONNECTING = stem_set("connecting")
+_RELATIVE = word_set("relative pronouns")
+_KINDS = stem_set("sort of")
 
 
 def topic_words(words: Sequence[str]) -> list[tuple[int, str]]:

@@ -10,10 +10,11 @@ from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.operators import Operators
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.quantities import quantities
+from kg_retriever.question.language.word_lists import word_list
 
 Moment = str | int | datetime.date
 
-_LEADS = (["back", "in"], ["as", "of"], ["as", "at"], ["in"], ["during"], ["on"], ["at"])
+_LEADS = [phrase.split() for phrase in word_list("before a date")]
 
 
 def given_period(moment: object) -> Period:

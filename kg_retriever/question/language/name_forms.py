@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 from rapidfuzz.distance import OSA
 
-from kg_retriever.question.language.english import STOP_WORDS, word_set
+from kg_retriever.question.language.english import STOP_WORDS
+from kg_retriever.question.language.word_lists import word_set
 
 # Left out of an acronym, as in "Food and Drug Administration".
 SMALL_WORDS = word_set("left out of acronyms")

@@ -6,8 +6,9 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from kg_retriever.question.language.english import root, word_lines
+from kg_retriever.question.language.english import root
 from kg_retriever.question.language.grammar import Span
+from kg_retriever.question.language.word_lists import word_lines
 
 Operators = dict[str, list[Span]]  # where a question says each
 

@@ -4,19 +4,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from kg_retriever.question.language.english import is_past_tense, singular
+from kg_retriever.question.language.english import IRREGULAR_PLURALS, is_past_tense, singular
+from kg_retriever.question.language.word_lists import word_map, word_set
 
-PREPOSITIONS = frozenset(
-    ("about", "as", "at", "by", "for", "from", "in", "into", "of", "on", "to", "with")
-)
-_PLURAL_VERBS = {"has": "have", "is": "are", "was": "were", "does": "do"}
-_PARTICIPLES = frozenset(("born", "written", "known", "made", "set", "held", "built", "run"))
-_DONE = """acted starred worked studied played lived died appeared served competed participated
-graduated performed collaborated contributed belonged moved invested voted fought arrived resided
-travelled traveled depended reported responded replied subscribed succeeded stayed spoke"""
-_INTRANSITIVE = frozenset(_DONE.split())  # "acted in", unlike "located in", is no state
-_PLURALS = {"person": "people", "child": "children", "man": "men", "woman": "women"}
-_UNCOUNTED = frozenset(("people", "staff", "faculty", "data", "info", "information", "personnel"))
+PREPOSITIONS = word_set("prepositions")
+_PLURAL_VERBS = word_map("plural verbs")
+_PARTICIPLES = word_set("irregular participles")
+_INTRANSITIVE = word_set("intransitive past tenses")
+_PLURALS = {one: many for many, one in IRREGULAR_PLURALS.items()} | {"person": "people"}
+_UNCOUNTED = word_set("uncounted nouns")
 
 
 def plural(noun: str) -> str:

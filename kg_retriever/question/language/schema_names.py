@@ -7,18 +7,15 @@ from collections.abc import Collection
 
 from kg_retriever.question.language.english import STOP_WORDS, is_common
 from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.word_lists import word_list, word_map, word_set
 
-KEY_WORDS = frozenset(("id", "code", "key", "no", "num", "number", "ssn"))
-NAME_WORDS = frozenset(("name", "title", "label", "detail", "description"))
-PERSON_WORDS = frozenset(
-    ("person", "people", "staff", "user", "customer", "student", "gender", "age")
-)
-_PEOPLE = """person people staff employee member user customer client student pupil patient citizen
-athlete artist scientist physician consultant contact individual colleague agent"""
-PEOPLE_NOUNS = frozenset(_PEOPLE.split())
-_ENDINGS = ("name", "code", "date", "type", "num", "id", "no")
-_SPELLED_OUT = {"no": "number", "num": "number", "nr": "number", "qty": "quantity", "amt": "amount"}
-_NAME_INITIALS = {"f": "first", "l": "last"}
+KEY_WORDS = word_set("key columns")
+NAME_WORDS = word_set("name columns")
+PERSON_WORDS = word_set("signs of a person")
+PEOPLE_NOUNS = word_set("people")
+_ENDINGS = word_list("column endings")
+_SPELLED_OUT = word_map("column abbreviations")
+_NAME_INITIALS = word_map("initials before name")
 _DIGITS = re.compile(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])")
 
 

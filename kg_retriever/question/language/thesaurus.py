@@ -3,7 +3,8 @@
 from collections import defaultdict
 from typing import NamedTuple
 
-from kg_retriever.question.language.english import root, word_lines
+from kg_retriever.question.language.english import root
+from kg_retriever.question.language.word_lists import word_lines
 
 
 class Senses(NamedTuple):

@@ -6,7 +6,6 @@ No array depends on the other texts, so some texts' tokens are just those of an 
 from __future__ import annotations
 
 import re
-import threading
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
@@ -18,7 +17,7 @@ import numpy as np
 import Stemmer
 
 from kg_retriever.graph.arrays import frozen, offsets_of
-from kg_retriever.question.language.english import COPULAS, STOP_WORDS, base_form, root
+from kg_retriever.question.language.english import COPULAS, STOP_WORDS, root, stem
 from kg_retriever.question.language.folding import (
     MARKS,
     UNSPACED,
@@ -54,14 +53,7 @@ _ASCII_TOKEN, _TOKEN = (re.compile(f"{own.pattern}|{_PUNCTUATION}") for own in (
 _ENGLISH_WORD = re.compile(r"\b[a-z]{3,}")
 _LONGEST_QUESTION = 500
 _WRAPPED_LINE = re.compile(r"\n(?=[a-z])")
-# The first letter of each script that has one Snowball stemmer. Latin is stemmed as English.
-_SCRIPTS = (
-    *(("\u0c00", ""), ("\u0b80", "tamil"), ("\u0980", ""), ("\u0900", "hindi"), ("\u0700", "")),
-    *(("\u0600", "arabic"), ("\u0590", ""), ("\u0530", "armenian"), ("\u0400", "russian")),
-    *(("\u0370", "greek"), ("", "english")),
-)
 _LAST_ALPHABET = "\u17ff"  # Thai, Lao, Burmese and Khmer come before it
-_stemmers = threading.local()
 
 
 class Tokens(NamedTuple):
@@ -212,20 +204,11 @@ def _described(word: str) -> tuple[int, int, int]:
         | COPULA * (word in COPULAS)
         | _INITIAL * (not is_lower and len(word) <= 2 and word[1:] == word[1:].lower())
     )
-    stem = _stem(folded)
-    family = (stem if folded[:1] >= "\u0600" else folded)[
+    word_stem = stem(folded)
+    family = (word_stem if folded[:1] >= "\u0600" else folded)[
         : None if flags & NUMBER else _FAMILY_LETTERS
     ]
-    return crc32(stem.encode()), crc32(family.encode()), flags
+    return crc32(word_stem.encode()), crc32(family.encode()), flags
 
 
 _described_again = lru_cache(20_000)(_described)
-
-
-def _stem(word: str) -> str:
-    language = "english" if word.isascii() else next(n for first, n in _SCRIPTS if word >= first)
-    if not language:
-        return word
-    if (stemmer := getattr(_stemmers, language, None)) is None:
-        setattr(_stemmers, language, stemmer := Stemmer.Stemmer(language, 0))
-    return str(stemmer.stemWord(base_form(word)))

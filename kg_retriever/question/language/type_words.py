@@ -1,17 +1,12 @@
 """What graphs call their types, total rows and mutual facts, and the dates of their facts."""
 
-from kg_retriever.question.language.english import root
+from kg_retriever.question.language.english import root_set
+from kg_retriever.question.language.word_lists import word_list, word_set
 
-TYPE_OF = frozenset(("type", "instance of", "has type", "rdf type", "is instance of"))
-IS_A = frozenset(("is a", "isa", "a", "is an"))  # said of an instance or of a subtype
-SUBTYPE_OF = frozenset(("subclass of", "sub class of", "subtype of", "kind of", "is subclass of"))
-TOTALS = ("total", "totals", "grand total", "subtotal", "sum", "overall", "gesamt", "summe")
-
-_MUTUAL = (
-    "border adjacent neighbour neighbor married spouse sibling friend friendship partner colleague "
-    "similar related connected collaborates interacts twinned peer"
-)
-MUTUAL = frozenset(map(root, _MUTUAL.split()))
-
-STARTS = frozenset(map(root, ("start", "begin", "from", "since", "join", "effective", "valid")))
-ENDS = frozenset(map(root, ("end", "until", "to", "till", "left", "finish", "expire", "invalid")))
+TYPE_OF = word_set("type of")
+IS_A = word_set("is a")
+SUBTYPE_OF = word_set("subtype of")
+TOTALS = word_list("total rows")
+MUTUAL = root_set("mutual relations")
+STARTS = root_set("start of a period")
+ENDS = root_set("end of a period")

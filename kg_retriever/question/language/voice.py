@@ -6,26 +6,26 @@ from functools import lru_cache
 import numpy as np
 
 from kg_retriever.question.language.english import (
+    COPULAS,
     STOP_WORDS,
     is_agent,
     is_past_tense,
     root,
+    root_set,
     singular,
 )
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.type_words import IS_A
+from kg_retriever.question.language.word_lists import word_set
 
-_PREPOSITIONS = frozenset(("in", "at", "for", "on", "to", "from", "into", "upon", "through"))
-_DETERMINERS = frozenset(("the", "a", "an", "s"))
-_HELPERS = frozenset(("do", "does", "did", "has", "have", "had", "can", "will", "would"))
-_BEING = frozenset(("is", "are", "was", "were", "been"))
-_MUTUAL = frozenset(
-    map(root, ("married", "dated", "borders", "adjoins", "knows", "related", "connected", "met"))
-)
-_BELOW = frozenset(map(root, ("child", "contain", "include", "narrower", "manage", "supervise")))
-_BELOW |= {"part", "member", "subclass", "subtype", "hyponym", "subsidiary"}
-_DERIVING = frozenset(map(root, ("inherits", "extends", "broader", "belongs", "reports", "kind")))
-_ABOVE = frozenset(map(root, ("parent", "father", "mother", "manager", "superclass", "hypernym")))
+_PREPOSITIONS = word_set("prepositions after a verb")
+_DETERMINERS = word_set("articles") | {"s"}
+_AUXILIARIES = word_set("auxiliaries")
+_BEING = COPULAS | {"been"}
+_MUTUAL = root_set("verbs without direction")
+_BELOW = root_set("tail is below")
+_ABOVE = root_set("tail is above")
+_HIERARCHIES = _ABOVE | _BELOW | root_set("other hierarchies")
 
 
 def doer_steps(relation_names: Sequence[str]) -> np.ndarray:
@@ -55,7 +55,7 @@ def verbs_at(words: Sequence[str], start: int, stop: int) -> dict[int, bool]:
     elif stop < len(words) and _may_be_verb(words, stop) and words[start - 1 : start] != ["of"]:
         if words[stop + 1 : stop + 2] == ["by"]:
             verbs[stop] = False
-        elif start == 0 or words[max(place, 0)] in _HELPERS:
+        elif start == 0 or words[max(place, 0)] in _AUXILIARIES:
             verbs[stop] = True
     return verbs
 
@@ -64,7 +64,7 @@ def verb_of_the_answer(words: Sequence[str]) -> int | None:
     """Where the verb of "who wrote ..." or "which river drains ..." stands."""
     place = {"who": 1, "what": 1, "which": 2}.get("".join(words[:1]), len(words))
     is_verb = place < len(words) - 1 and _may_be_verb(words, place) and words[place + 1] != "by"
-    return place if is_verb and words[place + 1] not in _HELPERS | _BEING else None
+    return place if is_verb and words[place + 1] not in _AUXILIARIES | _BEING else None
 
 
 def _may_be_verb(words: Sequence[str], place: int) -> bool:
@@ -108,4 +108,4 @@ def leads_up(relation: str) -> bool:
 @lru_cache(maxsize=4_096)
 def is_a_hierarchy(relation: str) -> bool:
     name = fold(relation)
-    return name in IS_A or not (_ABOVE | _BELOW | _DERIVING).isdisjoint(map(root, name.split()))
+    return name in IS_A or not _HIERARCHIES.isdisjoint(map(root, name.split()))

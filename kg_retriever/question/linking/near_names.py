@@ -7,11 +7,12 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from kg_retriever.graph.columns import Columns
-from kg_retriever.question.language.english import is_past_tense, singular, word_set
+from kg_retriever.question.language.english import is_past_tense, singular
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.grammar import OPENERS, Span
 from kg_retriever.question.language.name_forms import is_typing_slip
 from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.matcher import Matcher
 from kg_retriever.question.linking.mentions import Mention, places_of_all
 from kg_retriever.question.linking.written_names import WrittenNames

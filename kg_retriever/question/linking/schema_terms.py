@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection
+from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -15,6 +16,7 @@ from rapidfuzz.distance import OSA, Prefix
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema.values import NUMBER
 from kg_retriever.question.language.english import (
     STOP_WORDS,
     content_words,
@@ -31,6 +33,7 @@ from kg_retriever.question.language.thesaurus import NO_SENSES, THESAURUS
 
 Element = EntityType | Field
 StepsByTerm = dict[str, dict[int, float]]
+_VOLUME = root("volume")  # marks the adjectives of size: "big" and "small", but not "great"
 _OPTIONAL_WEIGHT = 0.3  # of a word that people leave out: the "product" of "product name"
 
 
@@ -79,6 +82,8 @@ class SchemaTerms:
         found: dict[str, dict[str, float]] = defaultdict(dict)
         word_root = root(word)
         dimensions = list(ADJECTIVES[word].dimensions) if word in ADJECTIVES else []
+        if _VOLUME in dimensions:
+            dimensions += [term for term in self._sole_measures if term not in dimensions]
         for way, terms in (kindred_roots(word) | {"dimension": dimensions}).items():
             for term in filter(self.elements.__contains__, terms):
                 found[term][way] = 1
@@ -96,6 +101,18 @@ class SchemaTerms:
                 found[term]["contraction"] = len(spelled) / len(word)
         found.pop(word_root, None)
         return found
+
+    @cached_property
+    def _sole_measures(self) -> list[str]:
+        """The last term of each field that is the only number of its type. That tells how large
+        a member is, unless it has a superlative of its own, as an age or a price has."""
+        by_type = defaultdict(list)
+        for element, terms in self.of.items():
+            if isinstance(element, Field) and element.form == NUMBER and not element.is_key:
+                by_type[element.kind] += [] if element.is_year else terms[-1:]
+        graded = (each.dimensions for word, each in ADJECTIVES.items() if word.endswith("est"))
+        others = {term for terms in graded if _VOLUME not in terms for term in terms}
+        return sorted({terms[0].root for terms in by_type.values() if len(terms) == 1} - others)
 
     def _terms(self, element: Element, words: list[str]) -> list[Term]:
         optional = of_type = set[str]()

@@ -12,7 +12,7 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from kg_retriever.index.name_keys import SHORT_NAME
-from kg_retriever.question.language.english import STOP_WORDS, is_rare, places_of, singular
+from kg_retriever.question.language.english import STOP_WORDS, is_rare, place_names_of, singular
 from kg_retriever.question.language.folding import is_unspaced
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.parse import Parse
@@ -155,7 +155,7 @@ def _exact(words: list[str], matcher: Matcher) -> dict[Span, Scores]:
 
 @lru_cache(maxsize=4096)
 def _other_forms(word: str) -> list[tuple[str, float]]:
-    forms = [(singular(word), RESPACED), *((place, _DEMONYM) for place in places_of(word))]
+    forms = [(singular(word), RESPACED), *((place, _DEMONYM) for place in place_names_of(word))]
     return [(form, score) for form, score in forms if form != word]
 
 

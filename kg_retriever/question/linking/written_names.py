@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
-from kg_retriever.question.language.english import STOP_WORDS, is_rare, word_set
+from kg_retriever.question.language.english import STOP_WORDS, is_rare
 from kg_retriever.question.language.folding import fold, is_unspaced
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.name_forms import (
@@ -20,6 +20,7 @@ from kg_retriever.question.language.name_forms import (
     numbers_in,
 )
 from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.matcher import Group, Matcher
 from kg_retriever.question.linking.mentions import Mention, places_of_all
 
