@@ -12,7 +12,7 @@ import numpy as np
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
-from kg_retriever.question.language.english import STOP_WORDS, root, singular
+from kg_retriever.question.language.english import STOP_WORDS, root
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.parse import Parse
@@ -95,9 +95,6 @@ class ValueFinder:
             if word not in STOP_WORDS:
                 for vertex in self._categories.get(root(word), ()):
                     yield (start, start + 1), vertex, _CATEGORY, "category", False
-                if len(word) > 4:
-                    for vertex in self._categories.get(singular(word)[:4] + "…", ()):
-                        yield (start, start + 1), vertex, _CATEGORY**2, "category", False
 
     def _types_and_fields(self, vertex: int) -> list[tuple[EntityType, Field | None]]:
         """The type of an entity, or else every field that holds the value."""
@@ -124,8 +121,8 @@ class ValueFinder:
 
     @cached_property
     def _categories(self) -> dict[str, list[int]]:
-        """One-word values of the fields that have few: by root, by their start, and an initial by
-        the words that go with its field."""
+        """The one-word values of fields that have few values, by root. A single letter is filed
+        under the words that go with its field: "F" of "sex" under "female"."""
         found, label = defaultdict[str, list[int]](list), self._schema.store.columns.label
         for field in self._schema.fields:
             if field.is_measure or field.is_link or len({t for _, t in field.sample}) > _FEW_VALUES:
@@ -139,5 +136,4 @@ class ValueFinder:
                         found[word] += [vertex] * (word[0] == text)
                 elif " " not in text:
                     found[root(text)].append(vertex)
-                    found[text[:4] + "…"] += [vertex] * (len(text) > 3)
         return found
