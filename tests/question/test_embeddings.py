@@ -74,7 +74,7 @@ def test_a_large_graph_starts_without_embedding_its_entities(make_retriever):
     graph = nx.DiGraph((f"Ship{n:02}", f"Yard{n:02}") for n in range(FEW_ENTITIES))
     retriever = make_retriever(load_graph(graph), embeddings=(model := Thesaurus(MEANINGS)))
     assert len(model.embedded) < 50
-    assert retriever.invoke("Tell me of the Flagship") == []
+    assert retriever.search("Tell me of the Flagship").triples == []
     assert "Ship07" in retriever.embed_entities().search("Tell me of the Flagship").text
 
 
