@@ -32,21 +32,22 @@ MOST_BYTES_A_REQUEST = 100
 
 
 def requests(questions, columns):
-    """Endless, as (route, arguments). Each has a word, a pair or a key that is new."""
+    """Endless, as (route, arguments). The new words and keys fill every cache within 15,000."""
     pick = random.Random(0)
     while True:
-        word = "".join(pick.choices(string.ascii_lowercase, k=9))
+        words = ["".join(pick.choices(string.ascii_lowercase, k=9)) for _ in range(3)]
+        word, noise = words[0], " ".join(words)
         one, other = (columns.ids[pick.randrange(columns.n_entities)] for _ in range(2))
         question = pick.choice(questions)["question"]
         kinds = {
-            ("/search", 45): {"question": f"{word} {question}"},
-            ("/search", 20): {"question": question},
+            ("/search", 50): {"question": f"{noise} {question}"},
+            ("/search", 13): {"question": question},
             ("/paths", 10): {"start": one, "end": other},
             ("/entity", 8): {"name": one},
-            ("/", 7): {"question": f"{question} {word}"},
+            ("/", 7): {"question": f"{question} {noise}"},
             ("/", 5): {"entity": other},
             ("/sql", 4): {"sql": f"SELECT _label AS {word} FROM entities LIMIT 5"},
-            ("/search", 1): {"question": question, "where": {word: 1}},
+            ("/search", 3): {"question": question, "where": {word: 1}},
         }
         kind = pick.choices(list(kinds), [share for _, share in kinds])[0]
         yield kind[0], kinds[kind]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import os
 import signal
@@ -114,6 +115,7 @@ def command(
             listener = stack.enter_context(web.listening(host, 8000 if port is None else port))
             signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that workers are stopped
         call = stack.enter_context(pool(open_index(graph, **read_options), settings, workers, http))
+        gc.set_threshold(2_000)  # a short command leaves its garbage lying, but a server must not
         server = mcp_server(call, about)
         if not http:
             return asyncio.run(serve_stdio(server))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import logging
 import time
 from collections.abc import Mapping, Sequence
@@ -78,4 +79,5 @@ class LiveService:
             site = self._site_of(index)
             site.tools.warm_up()
             self._site = site
+            gc.collect()  # the old index has reference cycles, which would keep its files mapped
             _log.info("Now serving the new index in %s.", folder)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 from dataclasses import asdict
 from typing import Any, cast
 
@@ -69,14 +70,14 @@ def full_record(result: SearchResult, most_rows: int | None = None) -> dict[str,
     tree_fields = ("triples", "nodes", "centre", "cost", "lower_bound", "optimal")
     table = result.table and {
         "columns": result.table.columns,
-        "rows": result.table.rows[:most_rows],
+        "rows": [list(map(_finite, row)) for row in result.table.rows[:most_rows]],
         "row_count": len(result.table.rows),
     }
     return {
         "question": result.question,
         "text": result.text,
         "answers": [
-            {"value": answer.value, "id": answer.id}
+            {"value": _finite(answer.value), "id": answer.id}
             | ({"unit": answer.unit} if answer.unit else {})
             for answer in result.answers[:most_rows]
         ],
@@ -101,6 +102,11 @@ def full_record(result: SearchResult, most_rows: int | None = None) -> dict[str,
         "warnings": result.warnings,
         "timings": result.timings,
     }
+
+
+def _finite(cell: Any) -> Any:
+    """JSON has no infinity or NaN, so those go as text."""
+    return str(cell) if isinstance(cell, float) and not math.isfinite(cell) else cell
 
 
 def search_reply(result: SearchResult, shows_query: bool = False) -> SearchReply:

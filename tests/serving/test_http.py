@@ -1,12 +1,16 @@
+import json
 import subprocess
 import time
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
+from langchain_core.documents import Document
 
-from kg_retriever import KGIndex, KGRetrieverError, KnowledgeGraph
+from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
 from kg_retriever.serving.access import SESSION_SECONDS, Access
+from kg_retriever.serving.live import LiveService, ServerSettings
 
 TOKEN = "a-token-for-these-tests"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -93,6 +97,7 @@ def test_the_other_tools_have_routes(http):
         return http.post(route, json=given, headers=BEARER).raise_for_status().json()
 
     assert post("/sql", sql="SELECT sum(grams) AS g FROM part")["table"]["rows"] == [[780]]
+    assert post("/sql", sql="SELECT 'inf'::DOUBLE")["table"]["rows"] == [["inf"]]
     paths = post("/paths", start="Acme", end="Zenith", avoid=["Nadir"])["paths"]
     assert [len(path) for path in paths] == [3]
     history = [["Who works at Zenith?", "Bo"]]
@@ -139,6 +144,25 @@ def test_a_new_save_is_served_and_no_request_is_dropped(serving, tmp_path, worke
             until(lambda: heads() == {"Cy"})  # and none of those requests fails
             left = workers_of(http.process)
     assert workers == 1 or not psutil.wait_procs(left, timeout=30)[1]
+
+
+def test_nothing_is_kept_of_an_old_index_or_of_unknown_filter_keys(tmp_path):
+    def index_of(name):
+        return KGRetriever.from_file([(name, "at", "Acme")], documents=[Document(name)]).index
+
+    service = LiveService(index := index_of("Ada"), ServerSettings({}))
+    for name, given in [
+        ("page", {}),
+        ("page", {"type": "x"}),
+        ("search", ASKED | {"where": {"a": 1}}),
+    ]:
+        service.call(name, json.dumps(given).encode())
+    assert service._site.tools.retriever._wired()._filtered._catalogue._by_key == {}
+    old = weakref.ref(index.graph)
+    del index
+    index_of("Bo").save(tmp_path)
+    service._reopen(tmp_path)
+    assert old() is None
 
 
 def workers_of(server):

@@ -11,10 +11,12 @@ import pytest
 from selectolax.lexbor import LexborHTMLParser
 
 from kg_retriever import KGRetriever
+from kg_retriever.serving.live import LiveService, ServerSettings
 from kg_retriever.serving.page.freshness import InputWatch
 from kg_retriever.serving.page.rendering import View
 from kg_retriever.serving.page.site import Site
 from kg_retriever.serving.tools import Tools
+from tests.llms.chat_server import ChatServer
 
 MARKUP = '"><img src=x>{{ 7*7 }}</textarea></title>'
 
@@ -174,3 +176,18 @@ def test_a_folder_that_is_newer_than_its_index_is_noticed(library, change):
         )
     changed = InputWatch(KGRetriever.from_file(library / "index").index, (), time.time()).changed()
     assert changed == ([] if change in ("none", "hidden") else ["library"])
+
+
+def test_a_model_is_called_once_for_a_question_and_not_for_its_other_pages(shop, monkeypatch):
+    sql = "SELECT grams % 2 AS odd, count(*) AS parts FROM part GROUP BY odd"
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with ChatServer() as server:
+        server.script(json.dumps({"entities": [], "relations": [], "sql": sql}))
+        settings = ServerSettings({}, llm="tiny", base_url=server.url)
+        service = LiveService(KGRetriever.from_file(shop[0], shop[2]).index, settings)
+        service.warm_up()
+        shown(service)
+        page = shown(service, question="How many parts have odd and even grams?")
+        assert sql in texts(page, "#understood")[0]
+        page = shown(service, **view_at(page.css_first("#rows th a")))
+    assert texts(page, "#rows td") == ["0", "20", "1", "20"] and len(server.requests) == 1

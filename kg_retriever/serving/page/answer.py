@@ -42,6 +42,7 @@ def answer_values(result: SearchResult, view: View, graph: Graph) -> dict[str, A
     ends = {match.id for anchor in result.anchors for match in anchor.matches}
     relations = {t[1]: fact.relation_label for fact in on_paths for t in fact.triples[-1:]}
     answers = "; ".join(str(answer.value)[:100] for answer in result.answers[:_MOST_REMEMBERED])
+    answers = answers or "; ".join(label for _, label, _ in names)
 
     def corrected(name: str, entity: dict[str, str]) -> str:
         question = view.question.replace(name, entity["label"])
@@ -74,7 +75,7 @@ def answer_values(result: SearchResult, view: View, graph: Graph) -> dict[str, A
         "files_of": files_of,
         "n_drawn": _MOST_PATHS_DRAWN,
         "picture": picture_of(drawn, view),
-        "turn": [view.question, answers or ", ".join(label for _, label, _ in names)],
+        "turn": [view.question, answers] if view.question else [],
         "raw": json.dumps(full_record(result, _MOST_RAW_ROWS), indent=1, default=str),
     }
 

@@ -28,7 +28,7 @@ _LONGEST_QUESTION = 90
 
 
 def example_questions(retriever: KGRetriever, linker: Linker) -> list[str]:
-    """One of each shape that works, or several about the documents."""
+    """One or two of each shape that works, and some about the documents."""
     schema = linker.schema
     # People ask about things that have names, and not about keys.
     types = [
@@ -41,13 +41,13 @@ def example_questions(retriever: KGRetriever, linker: Linker) -> list[str]:
         if not (field.is_label or field.is_key or field.name.lower().endswith(" id"))
     ]
 
-    def working(candidates: Candidates, count: int = 1) -> Iterator[str]:
+    def working(candidates: Candidates, count: int) -> Iterator[str]:
         short = (pair for pair in candidates if len(pair[0]) <= _LONGEST_QUESTION)
         tried = islice(short, count * _TRIES_PER_SHAPE)
         return islice((text for text, is_right in tried if is_right(retriever.search(text))), count)
 
-    shapes = (_lookups, _lists, _counts, _superlatives, _connections)
-    questions = [question for shape in shapes for question in working(shape(fields))]
+    shapes = {_lookups: 1, _lists: 2, _counts: 1, _superlatives: 1, _connections: 1}
+    questions = [text for shape, count in shapes.items() for text in working(shape(fields), count)]
     return list(dict.fromkeys([*questions, *working(_topics(linker), 2 if questions else 4)]))
 
 
@@ -78,7 +78,8 @@ def _counts(fields: list[Field]) -> Candidates:
 
 
 def _superlatives(fields: list[Field]) -> Candidates:
-    for field in (field for field in fields if _noun(field) and field.form == NUMBER):
+    measures = (field for field in fields if _noun(field) and field.form == NUMBER)
+    for field in (field for field in measures if len(field.ends) > 2):  # or it is a yes or no
         columns, triples = field.store.columns, field.triples
         highest = field.ends[field.values.numbers == field.extent[1]]
         heads = columns.heads[triples[np.isin(columns.tails[triples], highest)]]

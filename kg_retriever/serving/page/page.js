@@ -26,7 +26,12 @@
     const isSame = (await reply.text()) === version;
     tell(isSame ? "" : "The data was updated or the server restarted since this page was loaded.", isSame ? "" : "Reload");
   };
-  if (version) setInterval(() => document.hidden || watch(), 4000);
+  (async () => {
+    while (version) {
+      await pause(4);
+      if (!document.hidden) await watch().catch(() => {});
+    }
+  })();
 
   // The browser's own error page could not recover, so we leave only once the server answers.
   let latest = null;
@@ -42,7 +47,7 @@
   addEventListener("pageshow", () => document.body.classList.remove("waiting"));
 
   addEventListener("click", (event) => {
-    const address = event.target.closest("a[href^='./']")?.getAttribute("href");
+    const address = event.target.closest("a[href^='./']:not([href*='#'])")?.getAttribute("href");
     if (!address || event.defaultPrevented || event.ctrlKey || event.metaKey || event.shiftKey || event.altKey) return;
     event.preventDefault();
     go(address);
