@@ -3,6 +3,7 @@
 The table has a key, a distinct name, a city, a date, a price and a foreign key.
 """
 
+import argparse
 import csv
 import random
 import sqlite3
@@ -12,7 +13,7 @@ from contextlib import closing
 from datetime import date, timedelta
 from pathlib import Path
 
-from benchmarks.common import argument_parser, print_table
+from benchmarks.common import print_table
 from kg_retriever import load_graph
 
 COLUMNS = ("id", "name", "city", "joined", "balance", "branch_id")
@@ -63,7 +64,7 @@ def least_seconds(load, path):
 
 
 def main():
-    parser = argument_parser(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--rows", type=int, default=500_000)
     n_rows = parser.parse_args().rows
     with tempfile.TemporaryDirectory() as name:

@@ -45,6 +45,10 @@ class SourceTables:
         columns = [own for own in self._saved[table].columns if own.name == relation and own.type]
         return next((c for c in columns or self.entries[table].columns if c.name == relation), None)
 
+    def comment(self, table: str, relation: str) -> str:
+        columns = self._saved[table].columns if table in self._saved else ()
+        return next((column.comment for column in columns if column.name == relation), "")
+
     def cells(self, name: str) -> pa.Table:
         """`_id`, `_label` and each column, as text or lists of text. NULL is null."""
         rows, columns = self.rows(name), self._columns

@@ -235,7 +235,8 @@ def load_graph(
         documents: LangChain Documents, or a folder of them, to stand beside the graph.
         **options: Ordinary input needs none. For tables: `format`, `head_column`,
             `relation_column`, `tail_column`, `cost_column`, `header`, `delimiter`, `decimal`,
-            `encoding`, `sheet`, `skip_bad_rows` and `weight`. For RDF: `language`. For SQL:
+            `encoding`, `sheet`, `skip_bad_rows` and `weight`. For records: `layout`, `joins` and
+            `label_templates`. For RDF: `language`. For SQL:
             `schema`, `include_tables` and `exclude_tables`. For Bolt: `labels` or `cypher`. For
             any: `include_columns` and `exclude_columns`. docs/inputs.md describes them.
 

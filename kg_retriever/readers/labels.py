@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrow import TEXT, from_numpy, is_filled, take, text_array
-from kg_retriever.question.language.english import singular
+from kg_retriever.question.language.english import is_common, singular
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.relational.model import LoadedTable, concatenated
@@ -31,11 +31,19 @@ _WORD_BREAK = re.compile(r"[_.\s]+|(?<=[a-z])(?=[A-Z])")
 _PLACEHOLDER = re.compile(r"\{([^{}]+)\}")
 _HASH = re.compile(r"(?=.*\d)[0-9a-fA-F-]{16,}")
 _SAMPLED = 300
+_LONGEST_COMMENT = 6  # words, to serve as a name
 _LONGEST_NAME = 80  # characters, in a column's typical cell
 
 
 def plain_words(name: str) -> str:
     return _WORD_BREAK.sub(" ", name).strip().lower() or name
+
+
+def name_from_comment(name: str, comment: str) -> str:
+    """A short comment, if it stands for a name such as "c2" or "tb04" that has no known word."""
+    words = re.split(r"[.,;:(\n]", comment)[0].lower().split()
+    is_coded = not any(len(word) > 2 and is_common(word) for word in plain_words(name).split())
+    return " ".join(words) if is_coded and len(words) <= _LONGEST_COMMENT else ""
 
 
 def label_columns(table: LoadedTable, tables: Mapping[str, LoadedTable]) -> list[str]:

@@ -51,16 +51,26 @@ def search_tables(connection: Any) -> dict[str, bool]:
 def columns(connection: Any, table: str) -> list[ColumnEntry]:
     """SQLite has no comments of its own, but keeps the `-- remarks` of a CREATE statement."""
     run = connection.exec_driver_sql
-    sql = run("SELECT sql FROM sqlite_master WHERE name = ?", (table,)).scalar() or ""
-    comments = {quoted or bare: text for quoted, bare, text in _COMMENTED.findall(sql)}
+    found = _COMMENTED.findall(_statement(connection, table))
+    comments = {quoted or bare: text for quoted, bare, text in found}
     listed = run("SELECT name, type FROM pragma_table_xinfo(?) WHERE hidden != 1", (table,))
     return [ColumnEntry(name, "", declared, comments.get(name, "")) for name, declared in listed]
 
 
+def table_comment(connection: Any, table: str) -> str:
+    """The remark straight after the statement's opening bracket."""
+    found = re.match(r"[^(]*\([ \t]*--[ \t]*(.*\S)", _statement(connection, table))
+    return found[1] if found else ""
+
+
+def _statement(connection: Any, table: str) -> str:
+    query = "SELECT sql FROM sqlite_master WHERE name = ?"
+    return connection.exec_driver_sql(query, (table,)).scalar() or ""
+
+
 def collations(connection: Any, table: str) -> dict[str, str]:
     """Those of its unique indexes, by which keys are compared, and those of its other columns."""
-    run = connection.exec_driver_sql
-    sql = run("SELECT sql FROM sqlite_master WHERE name = ?", (table,)).scalar() or ""
+    run, sql = connection.exec_driver_sql, _statement(connection, table)
     indexed = run(
         "SELECT x.name, x.coll FROM pragma_index_list(?) AS i, pragma_index_xinfo(i.name) AS x "
         "WHERE i.[unique] AND x.key AND x.coll != 'BINARY'",

@@ -346,3 +346,14 @@ def test_the_keys_of_a_json_column_are_columns(tmp_path):
     assert "x9" not in str(list(graph.triples()))
     for excluded in ("town", "more.to", "a.more.to.town", "more"):
         assert "Ulm" not in str(list(load_graph(path, exclude_columns=[excluded]).triples()))
+
+
+def test_comments_name_coded_tables_and_columns(tmp_path):
+    script = """CREATE TABLE tb1 ( -- ferries
+        c1 TEXT,
+        c2 INTEGER -- passengers, at most
+    ); INSERT INTO tb1 VALUES ('Auk', 40), ('Tern', 90), ('Ibis', 10);"""
+    retriever = KGRetriever.from_file(sqlite_file(tmp_path / "a.db", script))
+    result = retriever.search("Which ferry has the most passengers?")
+    assert [answer.value for answer in result.answers] == ["Tern"]
+    assert "Tern -[passengers]-> 90" in result.text

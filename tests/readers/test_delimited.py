@@ -120,6 +120,8 @@ def test_quotes_in_a_raw_tsv_are_text(read):
     [
         [("Alice", "type", "Person"), ("Bob", "label", "Robert")],
         [("#MeToo", "is_a", "movement"), ("#1", "is_a", "album")],
+        [("Ada", "born_in", "Paris"), ("Bob", "age", "40"), ("Cy", "age", "41")],
+        [(f"人{n}", f"关{n}", f"城{n}") for n in "一二三四五六七"],
         [("start", "next", "end"), ("end", "next", "start")],
         [("node1", "links", "node2"), ("apple", "has", "weight")],
         [("a", "r", "b"), ("source", "feeds", "target"), ("c", "r", "d")],

@@ -14,6 +14,7 @@ from kg_retriever.query.schema.store import Store
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.type_words import IS_A, SUBTYPE_OF, TYPE_OF
+from kg_retriever.readers.labels import name_from_comment
 
 _MOST_KINDS = 5_000
 _VERTICES_SAMPLED = 100_000
@@ -83,7 +84,7 @@ def find_types(store: Store) -> EntityTypes:
 
 def _row_noun(table: TableEntry) -> str:
     """The rows of sales_pipeline are opportunities, if its key is opportunity_id."""
-    name = " ".join(segments(table.name))
+    name = name_from_comment(table.name, table.comment) or " ".join(segments(table.name))
     is_own = len(table.primary_key) == 1 and all(
         key.columns != table.primary_key for key in table.foreign_keys
     )

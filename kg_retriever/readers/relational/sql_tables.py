@@ -267,7 +267,9 @@ class _Database:
                 add_json_keys(table, column, reading)
         if hide_columns(table, reading) or any(hidden_in.values()) or self._has_lost_keys(table):
             self._protected.add(name)
-        if self._connection.dialect.supports_comments:
+        if self._dialect == "sqlite":
+            table.comment = sqlite_schema.table_comment(self._connection, name)
+        elif self._connection.dialect.supports_comments:
             table.comment = self._inspector.get_table_comment(name, self._schema)["text"] or ""
         return table
 

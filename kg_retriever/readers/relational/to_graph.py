@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, repeated, take, text_array, to_numpy
 from kg_retriever.graph.catalogue import ROW_ID, ForeignKey, TableEntry
 from kg_retriever.graph.draft import NameBlock, TripleBlock
-from kg_retriever.readers.labels import label_columns, plain_words, row_labels
+from kg_retriever.readers.labels import label_columns, name_from_comment, plain_words, row_labels
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.relational.hiding import hide_referring_columns
 from kg_retriever.readers.relational.model import LoadedTable, concatenated, table_named
@@ -47,6 +47,9 @@ class _Writer:
             for name in table.columns
             if not any(name in key.columns for key in table.foreign_keys)
         }
+        self._comments: dict[str, set[str]] = {}
+        for column in (column for table in tables.values() for column in table.columns.values()):
+            self._comments.setdefault(column.name, set()).add(column.comment)
         self._referred = {
             (key.table, name)
             for table in tables.values()
@@ -118,8 +121,7 @@ class _Writer:
             # A key loses its "id", unless some table has plain values under that name.
             label = plain_words(key.relation)
             label = label if key.relation in self._plain_columns else label.removesuffix(" id")
-            comments = [table.columns[name].comment for name in key.columns]
-            self._draft.add_relation(key.relation, labels=[label], descriptions=comments)
+            self._draft.add_relation(key.relation, labels=[label])
         return rows
 
     def _add_facts(self, table: LoadedTable, facts: dict[str, Cells]) -> None:
@@ -138,8 +140,11 @@ class _Writer:
         )
         self._draft.triples.append(block)
         for name in facts:
-            comment = table.columns[name].comment
-            self._draft.add_relation(name, labels=[plain_words(name)], descriptions=[comment])
+            # Columns of one name share a relation, so a comment holds only if all agree on it.
+            comment, *others = self._comments[name]
+            comment = "" if others else comment
+            label = name_from_comment(name, comment) or plain_words(name)
+            self._draft.add_relation(name, labels=[label], descriptions=[comment])
 
     def _add_entities(self, table: LoadedTable) -> None:
         rows = np.arange(table.n_rows)

@@ -110,7 +110,7 @@ def _with_text_quotes_escaped(
     spaces = b"" if dialect.delimiter == " " else b" *+"
     opening = re.compile(rb'(?<![^\n%s])%s"[^\n%s]*' % (mark, spaces, mark))
     quoted = re.compile(rb'%s("((?:[^"]++|"")*+)")%s(?=[\n%s])' % (spaces, spaces, mark))
-    parts, unclosed, done = list[bytes](), [], 0
+    parts, unclosed, done = list[bytes](), list[int](), 0
     row_start = row_part = 0  # of the row at hand: in the text, and among the parts
     while cell := opening.search(text, done):
         if (end := text.rfind(b"\n", done, cell.start()) + 1) > 0:

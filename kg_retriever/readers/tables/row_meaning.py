@@ -58,7 +58,7 @@ def could_be_triples(rows: Rows) -> bool:
     """For a table with no header. A wide one is triples only if its second column has relations."""
     if all(sum(map(bool, row)) <= 4 for row in rows):
         return True
-    return _mostly(lambda own: own[0].islower() or _PREDICATE.fullmatch(own), _column(rows, 1))
+    return _mostly(_could_be_a_relation, _column(rows, 1))
 
 
 def could_head_records(row: Sequence[str], below: Rows) -> bool:
@@ -72,8 +72,10 @@ def could_head_records(row: Sequence[str], below: Rows) -> bool:
     recurs = [bool(cell) and cell in column for cell, column in zip(row, columns, strict=True)]
     if len(cells) > 4:
         return not recurs[1] or 3 * sum(recurs) < len(cells) > 6 or _names_columns(row, below)
-    if any(recurs) or (len(cells) == 2 and any(row[0] in other for other in below)):
+    if any(not set(cells).isdisjoint(other) for other in below):
         return False
+    if len(row) == 3 and _PREDICATE.fullmatch(row[1]) and all(map(str.islower, columns[1])):
+        return _names_columns(row, below)
     for cell, column in zip(row, columns, strict=True):
         if cell and column and all(map(is_number_or_date, column)) and cell not in numbers:
             return True
@@ -166,12 +168,16 @@ def _is_unlike(row: Sequence[str], columns: list[list[str]]) -> bool:
     if all(cell == cell.lower() for cell in row) and len(columns[0]) > 1:
         return any(column and all(own != own.lower() for own in column) for column in columns)
     relations = [row[1], *columns[1]]
-    could_relate = [
-        own[:1].islower() or "_" in own or _PREDICATE.fullmatch(own) for own in relations
-    ]
+    could_relate = [_could_be_a_relation(text) for text in relations]
     is_repetitive = 3 * len(set(columns[1])) <= len(columns[1])
-    has_names = len(columns[1]) >= _LEAST_ROWS and 2 * sum(map(bool, could_relate)) < len(relations)
+    has_names = len(columns[1]) >= _LEAST_ROWS and 2 * sum(could_relate) < len(relations)
     return len(row) > 2 and (has_names or (is_repetitive and not could_relate[0]))
+
+
+def _could_be_a_relation(text: str) -> bool:
+    """Unlike a name or a number, it has no capital at the start alone."""
+    is_a_word = text[:1].isalpha() and (not text[0].isupper() or (text.isupper() and len(text) > 3))
+    return is_a_word or "_" in text or _PREDICATE.fullmatch(text) is not None
 
 
 def _are_periods(numbers: list[str]) -> bool:
