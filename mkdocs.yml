@@ -32,6 +32,7 @@ nav:
   - Home: README.md
   - Using it:
       - docs/inputs.md
+      - docs/tables.md
       - docs/graph-formats.md
       - docs/values.md
       - docs/retrieval.md

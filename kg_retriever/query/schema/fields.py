@@ -26,6 +26,7 @@ from kg_retriever.query.schema.values import (
 from kg_retriever.question.language.english import singular
 from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
+from kg_retriever.readers.labels import name_from_comment
 
 _SAMPLED = 40
 _MOST_KEYS, _MOST_COLUMNS = 100, 500  # compared, in search of undeclared keys
@@ -49,7 +50,9 @@ class Field:
         """A column is named from its id, since tables that share it may mean other things."""
         if self.kind.origin != "table":
             return self.store.relation_names[self.relation]
-        name = " ".join(segments(self.store.relation_ids[self.relation]))
+        relation = self.store.relation_ids[self.relation]
+        comment = tables_of(self.store.graph).comment(self.kind.id, relation)
+        name = name_from_comment(relation, comment) or " ".join(segments(relation))
         return name.removesuffix(" id") if self.targets else name
 
     @cached_property
@@ -112,7 +115,9 @@ class Field:
 
     @cached_property
     def n_heads(self) -> int:
-        return len(np.unique(self.store.columns.heads[self.triples]))
+        return int(
+            np.count_nonzero(np.diff(np.sort(self.store.columns.heads[self.triples]), prepend=-1))
+        )
 
     @property
     def is_many(self) -> bool:
