@@ -3,6 +3,9 @@
 import argparse
 import gzip
 import json
+import os
+import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -12,6 +15,7 @@ from scipy.sparse.csgraph import dijkstra
 from kg_retriever import KnowledgeGraph, load_graph
 from kg_retriever.distances.coarse import CoarseDistances
 from kg_retriever.distances.search import SearchDistances
+from kg_retriever.learning.model import Model
 
 
 def argument_parser(description):
@@ -70,6 +74,15 @@ def timed(function, *arguments, **options):
     start = time.perf_counter()
     result = function(*arguments, **options)
     return result, time.perf_counter() - start
+
+
+def trained_model(data, file, *options):
+    """The weights of `python -m training` with these options. An existing `file` is reused."""
+    if not file.exists():
+        command = [sys.executable, "-m", "training", data, "-o", file, *options]
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        subprocess.run(command, check=True, env=environment, stdout=sys.stderr)
+    return Model.from_json(file.read_text(encoding="utf-8"))
 
 
 def print_table(header, rows):

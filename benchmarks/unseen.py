@@ -3,18 +3,15 @@
 The shipped weights have seen every set. This trains five more models, two at a time.
 """
 
-import os
-import subprocess
-import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from unittest.mock import patch
 
-from benchmarks.common import argument_parser, print_table
+from benchmarks.common import argument_parser, print_table, trained_model
 from benchmarks.question_sets import DERIVED, GRAPHS, SETS, graph_of, index_of, question_set
 from kg_retriever import KGRetriever
 from kg_retriever.evaluation import evaluate
-from kg_retriever.learning.model import Model, shipped_model
+from kg_retriever.learning.model import shipped_model
 
 ROWS = [("webquestions", 10), *((name, 30) for name in (*SETS, *DERIVED))]
 
@@ -22,13 +19,8 @@ ROWS = [("webquestions", 10), *((name, 30) for name in (*SETS, *DERIVED))]
 def trained(data, folder, without):
     """Without a graph, or with `None`, without every third question."""
     file = folder / f"without-{without or 'held-back'}.json"
-    if not file.exists():
-        left_out = ["--without", without, "--paths-only"] if without else ["--hold-back"]
-        command = [sys.executable, "-m", "training", data, "-o", file, *left_out]
-        command += ["--vectors", folder / "vectors.npz"]
-        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-        subprocess.run(command, check=True, env=environment, stdout=sys.stderr)
-    return Model.from_json(file.read_text(encoding="utf-8"))
+    left_out = ["--without", without, "--paths-only"] if without else ["--hold-back"]
+    return trained_model(data, file, *left_out, "--vectors", folder / "vectors.npz")
 
 
 def recalls(model, index, questions, budget):

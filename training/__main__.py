@@ -9,22 +9,20 @@ from pathlib import Path
 
 import numpy as np
 
-import kg_retriever.question.linking.vectors
 from benchmarks.common import argument_parser, named_graph
 from benchmarks.question_sets import GRAPHS, index_of
 from kg_retriever.learning.model import OUTPUTS, Model, shipped_model
 from kg_retriever.learning.training import trained
 from kg_retriever.question.linking.linker import Linker
-from kg_retriever.question.linking.vectors import Vectors
 from training.embeddings import KeptEmbeddings
 from training.example import Example
-from training.generated import Asker
+from training.generated import QuestionGenerator
 from training.labelled import from_databases, from_question_sets
-from training.lessons import Teacher
 from training.passages import cases_of, with_passage_heads
 from training.sets.corpus import corpus as set_corpus
 from training.sets.rounds import Course, first_model, with_set_heads
-from training.small_graphs import small_world, whole_world
+from training.small_graphs import small_graph, whole_graph
+from training.targets import TargetMaker
 
 CREDITS = (
     "WebQuestions (Berant et al. 2013), with the links of brmson/dataset-factoid-webquestions; "
@@ -41,14 +39,13 @@ CREDITS = (
 )
 SMALL_GRAPHS, QUESTIONS_A_GRAPH, QUESTIONS_A_WHOLE_GRAPH = 420, 36, 900
 # In order, since each head's candidates come from those before it: hidden layers, steps, decay.
-# Paths are learned twice, the second time against the mistakes of the first.
+# The head for paths is trained twice, the second time against the mistakes of the first.
 SCHEDULE = (
     ("word", (24,), 2_500, 0.05),
     ("link", (48, 16), 8_000, 0.15),
     ("path", (48, 24), 1_500, 0.1),
     ("path", (64, 24), 10_000, 0.15),
     ("piece", (40, 16), 5_000, 0.15),
-    ("route", (12,), 600, 0.3),
 )
 
 
@@ -57,37 +54,35 @@ def corpus(data: Path, graphs: list[str], hold_back: bool) -> list[Example]:
     examples = [*from_question_sets(data, graphs, hold_back, rng), *from_databases(data)]
     sources = [*(index_of(data, graph).graph for graph in graphs), named_graph(data, "services")]
     for number in range(SMALL_GRAPHS):
-        world = small_world(sources[number % len(sources)], rng)
-        asker, is_embedded = Asker(world, rng), rng.random() < 0.4
-        count = QUESTIONS_A_GRAPH * (1 + (len(world.meant) > 2_000))
-        asked = filter(None, (asker.example() for _ in range(count)))
+        graph = small_graph(sources[number % len(sources)], rng)
+        generator, is_embedded = QuestionGenerator(graph, rng), rng.random() < 0.4
+        count = QUESTIONS_A_GRAPH * (1 + (len(graph.true_graph) > 2_000))
+        asked = filter(None, (generator.example() for _ in range(count)))
         examples += [replace(example, is_embedded=is_embedded) for example in asked]
-    # Else a graph of many relations would only ever be asked for one step.
+    # Without these, a graph of many relations would only ever be asked for one step.
     if "fb15k237" in graphs:
-        asker = Asker(whole_world(index_of(data, "fb15k237")), rng)
-        asked = filter(None, (asker.example() for _ in range(QUESTIONS_A_WHOLE_GRAPH)))
+        generator = QuestionGenerator(whole_graph(index_of(data, "fb15k237")), rng)
+        asked = filter(None, (generator.example() for _ in range(QUESTIONS_A_WHOLE_GRAPH)))
         examples += [replace(example, is_embedded=rng.random() < 0.4) for example in asked]
     return examples
 
 
 def trained_model(examples: list[Example], embeddings: KeptEmbeddings) -> Model:
     rng, model = np.random.default_rng(0), Model(credits=CREDITS)
-    teachers = [Teacher(example, rng) for example in examples]
+    makers = [TargetMaker(example, rng) for example in examples]
     keys = dict.fromkeys((example.index, example.is_embedded) for example in examples)
-    vectors = {key: Vectors(embeddings, key[0]) if key[1] else None for key in keys}
-    for stage, (kind, hidden, steps, decay) in enumerate(SCHEDULE):
-        start, lessons = time.perf_counter(), []
+    vectors = {key: embeddings.vectors_of(key[0]) if key[1] else None for key in keys}
+    for stage, (head, hidden, steps, decay) in enumerate(SCHEDULE):
+        start, batch = time.perf_counter(), []
         linkers = {key: Linker(key[0], model, vectors[key]) for key in keys}
-        is_draft = any(later[0] == kind for later in SCHEDULE[stage + 1 :])
-        for teacher in teachers[:: 3 if is_draft else 1]:
-            example = teacher.example
-            lesson = getattr(teacher, kind)(linkers[example.index, example.is_embedded])
-            if lesson is not None and len(lesson.terms):
-                lessons.append(lesson.weighed(example.weight))
-        model = model.with_head(kind, trained(lessons, (*hidden, len(OUTPUTS[kind])), steps, decay))
-        print(
-            f"{kind}: {len(lessons):,} questions, {time.perf_counter() - start:.0f} s", flush=True
-        )
+        is_first_pass = any(later[0] == head for later in SCHEDULE[stage + 1 :])
+        for maker in makers[:: 3 if is_first_pass else 1]:
+            example = maker.example
+            labelled = getattr(maker, head)(linkers[example.index, example.is_embedded])
+            if labelled is not None and len(labelled.terms):
+                batch.append(labelled.weighed(example.weight))
+        model = model.with_head(head, trained(batch, (*hidden, len(OUTPUTS[head])), steps, decay))
+        print(f"{head}: {len(batch):,} questions, {time.perf_counter() - start:.0f} s", flush=True)
     return model
 
 
@@ -102,15 +97,15 @@ def main() -> None:
     parser.add_argument("--hold-back", action="store_true", help="leave out every third question")
     parser.add_argument("--vectors", type=Path, help="an .npz file to keep embeddings in")
     parser.add_argument("--paths-from", type=Path, help="keep these weights' heads for paths")
-    parser.add_argument("--paths-only", action="store_true", help="keep the shipped for queries")
+    parser.add_argument("--paths-only", action="store_true", help="keep all the other heads")
     parser.add_argument("--passages-only", action="store_true", help="keep all the other heads")
+    parser.add_argument("--without-fold", type=int, help="of the questions about passages")
     options = parser.parse_args()
     logging.disable()  # the databases' own flaws are not the subject here
     warnings.filterwarnings("ignore", module="kg_retriever.readers")
     options.output.parent.mkdir(parents=True, exist_ok=True)
     embeddings = KeptEmbeddings(options.vectors)
     graphs = [graph for graph in GRAPHS if graph != options.without]
-    kg_retriever.question.linking.vectors.FEW_ENTITIES = 0  # no lesson needs an entity's own vector
     if options.passages_only:
         model = shipped_model()
     elif options.paths_from:
@@ -122,7 +117,7 @@ def main() -> None:
         cases = set_corpus(options.data, options.hold_back)
         model = with_set_heads(model, Course(cases, first_model(model), embeddings))
     if options.passages_only or not (options.paths_only or options.paths_from):
-        heads = with_passage_heads(Model(), cases_of(options.data)).heads
+        heads = with_passage_heads(Model(), cases_of(options.data, options.without_fold)).heads
         model = Model({**model.heads, **heads}, CREDITS)
     options.output.write_text(model.to_json(), encoding="utf-8")
     embeddings.save()

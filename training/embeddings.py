@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from kg_retriever import KGIndex
 from kg_retriever.question.linking.local_embeddings import local_embeddings
+from kg_retriever.question.linking.vectors import Vectors
 
 
 class KeptEmbeddings:
@@ -22,9 +24,15 @@ class KeptEmbeddings:
             self._vectors.update(zip(new, vectors, strict=True))
         return [self._vectors[text] for text in texts]
 
+    def vectors_of(self, index: KGIndex) -> Vectors:
+        """Of its schema only, since no head is trained on an entity's own vector."""
+        return Vectors(self, index, embeds_few_entities=False)
+
     def save(self) -> None:
         if self._file:
             texts = np.frombuffer("\0".join(self._vectors).encode(), np.uint8)
-            draft = self._file.with_suffix(f".{os.getpid()}.npz")  # another run may be saving too
-            np.savez(draft, texts=texts, vectors=np.array([*self._vectors.values()]))
-            draft.replace(self._file)
+            temporary = self._file.with_suffix(
+                f".{os.getpid()}.npz"
+            )  # another run may be saving too
+            np.savez(temporary, texts=texts, vectors=np.array([*self._vectors.values()]))
+            temporary.replace(self._file)

@@ -10,11 +10,10 @@ from kg_retriever.learning.fit.path_targets import GoldPaths
 class Example:
     index: KGIndex
     text: str
-    truth: GoldPaths
+    gold: GoldPaths
     named: frozenset[int]  # the vertices that the text names
     names_no_more: bool = True  # or else it may name others, which nobody labelled
     is_embedded: bool = False
-    keywords: tuple[str, ...] = ()  # as an extractor might give them, as are the hints
+    keywords: tuple[str, ...] = ()  # these and the hints stand for an extractor's reply
     hints: tuple[str, ...] = ()
-    route: tuple[int, ...] = ()  # the connection that is asked for
     weight: float = 1

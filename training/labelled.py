@@ -61,10 +61,10 @@ def from_databases(data: Path) -> Iterator[Example]:
                 indexes[database] = KGIndex.build(graph, distances="search")
             index = indexes[database]
             named, answers = (_vertices(index, texts) for texts in (values, record["answers"]))
-            truth = gold_paths(index.graph, sorted(named)[:8], answers)
-            if truth.paths:
-                named = named if "sql" in record else truth.starts
-                example = Example(index, record["question"], truth, frozenset(named))
+            gold = gold_paths(index.graph, sorted(named)[:8], answers)
+            if gold.paths:
+                named = named if "sql" in record else gold.starts
+                example = Example(index, record["question"], gold, frozenset(named))
                 yield replace(example, is_embedded=number % 3 == 0)
                 if paraphrase := record.get("paraphrase"):
                     yield replace(example, text=paraphrase, is_embedded=number % 3 > 0)

@@ -1,7 +1,8 @@
 """English for a relation: its name in a graph, and the ways to ask along it.
 
-In a frame, X is the phrase that is known, T the kind of thing sought, N a noun, M another, and S a
-state such as "located in". The parts of a verb are base, present, past, participle, agent and P.
+Templates are separated by "|". In one, X is the phrase for the known entity, T the type of thing
+sought, N the relation's noun, M another noun, S a state such as "located", and P a preposition. The
+forms of a verb are base, present, past, participle and agent.
 """
 
 import random
@@ -11,8 +12,8 @@ from kg_retriever.question.language.english import root
 from kg_retriever.question.language.thesaurus import ANSWER_KINDS
 from training.wordings import CONVERSES, NOUNS, STATES, VERBS
 
-# By kind of word, then forwards and backwards: (phrases, whole questions).
-_FRAMES = {
+# By word class, then forwards and backwards: (phrases, whole questions).
+_TEMPLATES = {
     "noun": (
         (
             "the {N} of {X}|the {N} of {X}|{X}'s {N}|{X}'s {N}|the {N}s of {X}|the {N} for {X}",
@@ -59,7 +60,7 @@ _FRAMES = {
     ),
 }
 # Out along a relation, and back.
-_ECHOES = {
+_OUT_AND_BACK = {
     ("noun", 0): "the {T}s with the same {N} as {X}|the {T}s that share a {N} with {X}"
     "|the other {T}s of the {N} of {X}|the {T}s that have {N}s in common with {X}",
     ("verb", 0): "the co-{agent}s of {X}|those who {past} together with {X}"
@@ -73,14 +74,16 @@ _ASKING = (
     "what is {X}|what is {X}|who is {X}|what are {X}|who are {X}|list {X}|tell me {X}|{X}|name {X}"
     "|show me {X}|what is the name of {X}|I need to know {X}|can you find {X}|which are {X}"
 )
-_BY_KIND = "@ is {X}|@ was {X} {participle}|@ did {X} {base}|@ is the {N} of {X}|{X} is @"
+_BY_QUESTION_WORD = "@ is {X}|@ was {X} {participle}|@ did {X} {base}|@ is the {N} of {X}|{X} is @"
 _SAME_WORD, _SYNONYM = 0.62, 0.32  # the rest are unrelated words, which nothing can explain
 
 
 @dataclass(frozen=True)
 class Wording:
-    kind: str
-    group: list
+    """The English by which one relation is named and asked for."""
+
+    word_class: str  # "noun", "verb" or "state"
+    group: list  # the word and its near synonyms
     word: object
     is_flipped: bool = False  # stored from the object to the subject, as "owned by" is
     converse: "Wording | None" = None
@@ -91,8 +94,8 @@ class Wording:
         pool = [("noun", g) for g in NOUNS[2:]] + [("verb", g) for g in VERBS]  # two are converses
         pool = rng.sample(pool + [("state", g) for g in STATES], min(count, 8 + count // 2))
         wordings = [
-            cls(kind, group, rng.choice(group), kind != "state" and rng.random() < 0.22)
-            for kind, group in [*pool, *rng.choices(pool, k=count - len(pool))]
+            cls(word_class, group, rng.choice(group), word_class != "state" and rng.random() < 0.22)
+            for word_class, group in [*pool, *rng.choices(pool, k=count - len(pool))]
         ]
         if rng.random() < 0.3:
             group, other = rng.sample(rng.choice(CONVERSES), 2)
@@ -103,9 +106,9 @@ class Wording:
 
     def relation_name(self, rng: random.Random) -> str:
         word = self.word
-        if self.kind == "state":
+        if self.word_class == "state":
             names = [word, word, f"is {word}"]
-        elif self.kind == "noun":
+        elif self.word_class == "noun":
             names = (
                 [f"{word} of", f"is {word} of"] if self.is_flipped else [word, word, f"has {word}"]
             )
@@ -115,31 +118,37 @@ class Wording:
             names = [f"{form} {word.preposition}" for form in (word.present, word.past)]
         return " ".join(rng.choice(names).split())
 
-    def stray_word(self, rng: random.Random) -> str:
+    def related_word(self, rng: random.Random) -> str:
         word = rng.choice((self.word, rng.choice(self.group)))
-        if self.kind == "verb":
+        if self.word_class == "verb":
             return rng.choice((word.participle, word.agent or word.base))
         return word.split()[0]
 
-    def phrase(self, step: int, known: str, kind: str, rng: random.Random) -> str:
-        if self.converse and self._way(step) and rng.random() < 0.8:
-            return self.converse.phrase(step, known, kind, rng)
-        return self._filled(_FRAMES[self.kind][self._way(step)][0], known, kind, rng)
+    def phrase(self, step: int, known: str, noun: str, rng: random.Random) -> str:
+        if self.converse and self._direction(step) and rng.random() < 0.8:
+            return self.converse.phrase(step, known, noun, rng)
+        return self._filled(_TEMPLATES[self.word_class][self._direction(step)][0], known, noun, rng)
 
-    def question(self, step: int, known: str, kind: str, rng: random.Random) -> str:
-        for asking_word, kinds in ANSWER_KINDS.items() if self.kind == "noun" else ():
-            if root(self.word.split()[-1]) in kinds and not self._way(step) and rng.random() < 0.3:
-                return self._filled(_BY_KIND.replace("@", asking_word), known, kind, rng)
+    def question(self, step: int, known: str, noun: str, rng: random.Random) -> str:
+        for asking_word, kinds in ANSWER_KINDS.items() if self.word_class == "noun" else ():
+            if (
+                root(self.word.split()[-1]) in kinds
+                and not self._direction(step)
+                and rng.random() < 0.3
+            ):
+                return self._filled(_BY_QUESTION_WORD.replace("@", asking_word), known, noun, rng)
         if rng.random() < (
-            0.65 if self.converse or (self.kind == "noun" and not self._way(step)) else 0.25
+            0.65
+            if self.converse or (self.word_class == "noun" and not self._direction(step))
+            else 0.25
         ):
-            return asking(self.phrase(step, known, kind, rng), rng)
-        return self._filled(_FRAMES[self.kind][self._way(step)][1], known, kind, rng)
+            return as_question(self.phrase(step, known, noun, rng), rng)
+        return self._filled(_TEMPLATES[self.word_class][self._direction(step)][1], known, noun, rng)
 
-    def echo(self, step: int, known: str, kind: str, rng: random.Random) -> str:
-        if frames := _ECHOES.get((self.kind, self._way(step))):
-            return self._filled(frames, known, kind, rng)
-        return self.phrase(step ^ 1, self.phrase(step, known, "thing", rng), kind, rng)
+    def out_and_back(self, step: int, known: str, noun: str, rng: random.Random) -> str:
+        if templates := _OUT_AND_BACK.get((self.word_class, self._direction(step))):
+            return self._filled(templates, known, noun, rng)
+        return self.phrase(step ^ 1, self.phrase(step, known, "thing", rng), noun, rng)
 
     def clause(self, step: int, known: str, rng: random.Random) -> str:
         """What follows the noun in "the things that X owns"."""
@@ -148,32 +157,35 @@ class Wording:
                 return phrase.split(maxsplit=2)[2]
         return f"of {known}"
 
-    def _way(self, step: int) -> int:
+    def _direction(self, step: int) -> int:
+        """0 if the step runs from the subject to the object, and 1 if back."""
         return step & 1 ^ self.is_flipped
 
-    def _filled(self, frames: str, known: str, kind: str, rng: random.Random) -> str:
+    def _filled(self, templates: str, known: str, noun: str, rng: random.Random) -> str:
         word, draw = self.word, rng.random()
         if draw > _SAME_WORD + _SYNONYM:
             word = rng.choice(
-                rng.choice({"noun": NOUNS, "verb": VERBS, "state": STATES}[self.kind])
+                rng.choice({"noun": NOUNS, "verb": VERBS, "state": STATES}[self.word_class])
             )
         elif draw > _SAME_WORD:
             word = rng.choice(self.group)
         parts = {
             "X": known,
-            "T": kind,
+            "T": noun,
             "N": word,
             "M": rng.choice(rng.choice((self.group, rng.choice(NOUNS)))),
         }
-        verb = word if self.kind == "verb" else rng.choice(rng.choice(VERBS))
+        verb = word if self.word_class == "verb" else rng.choice(rng.choice(VERBS))
         parts |= {**verb._asdict(), "P": verb.preposition}
-        if self.kind == "state":
+        if self.word_class == "state":
             parts["S"], parts["P"] = word.split()
         usable = [
-            frame for frame in frames.split("|") if parts.get("agent") or "agent" not in frame
+            template
+            for template in templates.split("|")
+            if parts.get("agent") or "agent" not in template
         ]
         return " ".join(rng.choice(usable or ["the {T}s like {X}"]).format(**parts).split())
 
 
-def asking(phrase: str, rng: random.Random) -> str:
+def as_question(phrase: str, rng: random.Random) -> str:
     return rng.choice(_ASKING.split("|")).format(X=phrase)

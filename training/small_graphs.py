@@ -26,25 +26,26 @@ _STOP = sorted(STOP_WORDS - {"s"})
 
 
 @dataclass(frozen=True)
-class World:
+class TrainingGraph:
     """A graph, with what is needed to ask questions of it."""
 
     index: KGIndex
-    meant: KnowledgeGraph  # with its true relations, which the index may have only as descriptions
+    true_graph: KnowledgeGraph  # with its relations, which the index may have only as descriptions
     wordings: list[Wording]  # by relation
-    source: KnowledgeGraph  # of names that this graph lacks
-    kinds: dict[str, str] = field(default_factory=dict)  # by entity id
+    source: KnowledgeGraph  # what it was sampled from, which supplies names that it lacks
+    type_nouns: dict[str, str] = field(default_factory=dict)  # by entity id
     duplicates: dict[str, str] = field(default_factory=dict)
 
 
-def whole_world(index: KGIndex) -> World:
+def whole_graph(index: KGIndex) -> TrainingGraph:
     """A graph as it is, whose relations' names are taken for nouns."""
     names = [segments(relation)[-1] for relation in index.graph.columns.relation_ids]
     wordings = [Wording("noun", [name], name) for name in names]
-    return World(index, index.graph, wordings, index.graph)
+    return TrainingGraph(index, index.graph, wordings, index.graph)
 
 
-def small_world(source: KnowledgeGraph, rng: random.Random) -> World:
+def small_graph(source: KnowledgeGraph, rng: random.Random) -> TrainingGraph:
+    """A random piece of the source, with its relations and many of its entities renamed."""
     is_dense = rng.random() < 0.15
     size = rng.randrange(2_000, 12_000) if is_dense else int(8 * 500 ** (rng.random() ** 1.5))
     rows = _sample(source, size, rng)
@@ -59,10 +60,10 @@ def small_world(source: KnowledgeGraph, rng: random.Random) -> World:
     for relation, wording in wordings.items():
         name = wording.relation_name(rng)
         while style(name) in names.values() or rng.random() < (0.4 if is_dense else 0.1):
-            noun = rng.choice(list(wordings.values())).stray_word(rng)
+            noun = rng.choice(list(wordings.values())).related_word(rng)
             name = (
                 f"{noun} {name}"
-                if wording.kind == "noun" or wording.is_flipped
+                if wording.word_class == "noun" or wording.is_flipped
                 else f"{name} {noun}"
             )
         names[relation] = style(name)
@@ -70,56 +71,64 @@ def small_world(source: KnowledgeGraph, rng: random.Random) -> World:
     rows = [row for row in rows if row[1] in wordings]
     rows = [row[::-1] if rng.random() < backwards[row[1]] else row for row in rows]
 
-    words = [wording.word for wording in wordings.values() if wording.kind == "noun"] or NOUNS[0]
+    words = [
+        wording.word for wording in wordings.values() if wording.word_class == "noun"
+    ] or NOUNS[0]
     nouns = {
         (relation, end): rng.choice(rng.choice([words, *rng.sample(NOUNS, 3)]))
         for relation in common
         for end in (0, 2)
     }
-    kinds = {row[end]: nouns[row[1], end] for row in sorted(rows) for end in (0, 2)}
-    oddness, is_lower = rng.choice([0, 0.05, 0.2, 0.7]), rng.random() < 0.2
-    labels = {entity: _label(source, entity, oddness, is_lower, rng) for entity in kinds}
+    type_nouns = {row[end]: nouns[row[1], end] for row in sorted(rows) for end in (0, 2)}
+    odd_share, is_lower = rng.choice([0, 0.05, 0.2, 0.7]), rng.random() < 0.2
+    labels = {entity: _label(source, entity, odd_share, is_lower, rng) for entity in type_nouns}
     if rng.random() < 0.12:
-        labels = {entity: f"{kind.title()} {n}" for n, (entity, kind) in enumerate(kinds.items())}
-    if len(kinds) < 26 and rng.random() < 0.3:
+        labels = {
+            entity: f"{kind.title()} {n}" for n, (entity, kind) in enumerate(type_nouns.items())
+        }
+    if len(type_nouns) < 26 and rng.random() < 0.3:
         labels = dict(
-            zip(kinds, rng.sample(rng.choice((ascii_lowercase, ascii_uppercase)), 26), strict=False)
+            zip(
+                type_nouns,
+                rng.sample(rng.choice((ascii_lowercase, ascii_uppercase)), 26),
+                strict=False,
+            )
         )
-    for entity in rng.sample(sorted(kinds), min(len(kinds), rng.choice((0, 1, 3)))):
+    for entity in rng.sample(sorted(type_nouns), min(len(type_nouns), rng.choice((0, 1, 3)))):
         labels[entity] = rng.choice([str, str.title])(rng.choice([*_IN_QUESTIONS, *nouns.values()]))
-    duplicates = {entity: f"{entity}#2" for entity in kinds if rng.random() < 0.03}
+    duplicates = {entity: f"{entity}#2" for entity in type_nouns if rng.random() < 0.03}
     for entity, other in duplicates.items():
         label = labels[entity]
-        labels[other] = rng.choice([f"{label} Inc.", label.swapcase(), f"{label}s", f"The {label}"])
-        kinds[other] = kinds[entity]
+        labels[other] = rng.choice([f"{label} Inc.", label.swapcase()])
+        type_nouns[other] = type_nouns[entity]
 
     def spelling(entity: str) -> str:
         return duplicates.get(entity, entity) if rng.random() < 0.5 else entity
 
-    meant, described = nx.MultiDiGraph(), nx.MultiDiGraph()
-    shown, odds = (described, 0) if rng.random() < 0.12 else (meant, rng.choice((0, 0.5)))
-    as_values = {r for r in common[1:] if wordings[r].kind == "noun" and rng.random() < odds}
+    true_graph, described = nx.MultiDiGraph(), nx.MultiDiGraph()
+    shown, odds = (described, 0) if rng.random() < 0.12 else (true_graph, rng.choice((0, 0.5)))
+    as_values = {r for r in common[1:] if wordings[r].word_class == "noun" and rng.random() < odds}
     for head, relation, tail in rows:
         head, tail, name = spelling(head), spelling(tail), names[relation]
         if relation in as_values:
-            meant.add_node(head)
-            meant.nodes[head].setdefault(name, []).append(labels[tail])
+            true_graph.add_node(head)
+            true_graph.nodes[head].setdefault(name, []).append(labels[tail])
             continue
-        meant.add_edge(head, tail, relation=name)
+        true_graph.add_edge(head, tail, relation=name)
         sentence = f"{labels[head]} {segments(name)[-1]} {labels[tail]}."
         described.add_edge(head, tail, relation="related to", description=sentence)
     nx.set_node_attributes(shown, labels, "label")
     if rng.random() < 0.5:
-        nx.set_node_attributes(shown, kinds, rng.choice(["type", "type", "description"]))
-    graph = load_graph(meant)
-    index = KGIndex.build(graph if shown is meant else load_graph(shown), distances="search")
+        nx.set_node_attributes(shown, type_nouns, rng.choice(["type", "type", "description"]))
+    graph = load_graph(true_graph)
+    index = KGIndex.build(graph if shown is true_graph else load_graph(shown), distances="search")
     by_name = {names[relation]: wording for relation, wording in wordings.items()}
     in_order = [by_name[name] for name in graph.columns.relation_ids]
-    return World(index, graph, in_order, source, kinds, duplicates)
+    return TrainingGraph(index, graph, in_order, source, type_nouns, duplicates)
 
 
 def _sample(graph: KnowledgeGraph, size: int, rng: random.Random) -> list[tuple[str, str, str]]:
-    """Triples that grow from a few seeds. Now and then a vertex brings a crowd."""
+    """Triples that grow from a few seeds. Now and then, many are added at one vertex."""
     offsets, _, ends, triples = graph.incidence
     reached = [rng.randrange(graph.columns.n_entities) for _ in range(rng.randint(1, 4))]
     chosen: dict[int, None] = {}
@@ -134,10 +143,11 @@ def _sample(graph: KnowledgeGraph, size: int, rng: random.Random) -> list[tuple[
 
 
 def _label(
-    source: KnowledgeGraph, entity: str, oddness: float, is_lower: bool, rng: random.Random
+    source: KnowledgeGraph, entity: str, odd_share: float, is_lower: bool, rng: random.Random
 ) -> str:
+    """With the chance `odd_share`, a label that looks like a common word or a code."""
     label = source.columns.label(source.vertices([entity]).item()).replace("_", " ")
-    if rng.random() < oddness:
+    if rng.random() < odd_share:
         first, word = (re.findall(r"\w+", label) or ["x"])[0], rng.choice(COMMON_WORDS)
         label = rng.choice(
             [

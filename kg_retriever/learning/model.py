@@ -21,7 +21,6 @@ OUTPUTS = {
     "link": ("is_named", "is_topic"),
     "path": ("ends_here", "goes_on"),
     "piece": ("is_answer", "share_of_answers"),
-    "route": ("is_answer", "share_of_answers"),
     "term": ("is_meant",),
     "output": ("is_asked_for",),
     "part": ("is_meant",),

@@ -1,14 +1,12 @@
-"""Each example's candidates for one head, as the model so far proposes them, with their labels."""
+"""Training targets for the heads that link names and score paths."""
 
 from functools import cached_property
 
 import numpy as np
-from kg_retriever.evidence.tree.routes import scored_routes
 
 from kg_retriever.evidence.paths.patterns import scored_paths
 from kg_retriever.evidence.paths.scoring import scored_pieces
 from kg_retriever.evidence.paths.walks import MAX_STEPS, extensions
-from kg_retriever.evidence.tree.anchor_tree import connect_anchors
 from kg_retriever.learning.features import Features
 from kg_retriever.learning.fit import path_targets
 from kg_retriever.learning.training import TrainingExample
@@ -17,26 +15,32 @@ from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.hints import word_features
 from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.linker import Linker
-from kg_retriever.question.linking.mentions import found_mentions, places_of_all
+from kg_retriever.question.linking.mentions import places_of_all
 from training.example import Example
 
-_KEPT = 40  # about so many of a question's wrong candidates by their chance, and as many by lot
+# About so many of a question's wrong candidates are sampled by their chance, and as many uniformly.
+_KEPT = 40
 _BUDGET = 30
-_MOST_ANSWERS = 10  # each of more is still worth a tenth
+_MOST_ANSWERS = 10  # of more answers, each still counts as a tenth
 
 
-class Teacher:
-    """One example's lessons. Each needs a ranker that has the heads before its own."""
+class TargetMaker:
+    """One question's candidates and their labels, with a method for each head.
+
+    The candidates come from the linker's model, which must have the earlier heads already.
+    """
 
     def __init__(self, example: Example, rng: np.random.Generator) -> None:
-        self.example, self._truth, self._rng = example, example.truth, rng
+        self.example, self._gold, self._rng = example, example.gold, rng
         self._question = Parse(example.text)
         self._mentions: list | None = None
 
     def word(self, linker: Linker) -> TrainingExample | None:
         """At each step of the path, the words choose among the steps that the graph offers."""
         is_named = self.example.named.intersection
-        named = places_of_all(m for m in self._found(linker) if is_named(m.group.vertices[:4]))
+        named = places_of_all(
+            m for m in self._mentions_of(linker) if is_named(m.group.vertices[:4])
+        )
         words = self._question.words
         topical = [(w, is_relational(words, p)) for p, w in topic_words(words) if p not in named]
         topical = list(dict.fromkeys(topical))
@@ -48,88 +52,76 @@ class Teacher:
         tables = [word_features(linker.relations, use, matches(use[0]), n) for use, n in pairs]
         if not (tables := [table for table in tables if table[1] is not None]):
             return None
-        steps = np.concatenate([own for own, _ in tables])
-        lesson = TrainingExample(
+        steps = np.concatenate([word_steps for word_steps, _ in tables])
+        labelled = TrainingExample(
             Features(tables[0][1].names, np.hstack([t.values for _, t in tables]))
         )
         is_used = np.zeros(len(steps))
         for offered, right in self._choices:
             rows = np.flatnonzero(np.isin(steps, offered))
             targets = np.array([right.get(step, 0) for step in steps[rows].tolist()])
-            lesson.choose(rows, 0, targets, or_none=(len(offered), sum(right.values())))
+            labelled.choose(rows, 0, targets, or_none=(len(offered), sum(right.values())))
             is_used[rows] = 1
-        return lesson.sampled(is_used, self._rng)
+        return labelled.sampled(is_used, self._rng)
 
     def link(self, linker: Linker) -> TrainingExample | None:
         hints = linker.schema_linker.hints(self._question)
-        if (links := linker.links(self._question, hints, self._found(linker))) is None:
+        if (links := linker.links(self._question, hints, self._mentions_of(linker))) is None:
             return None
-        lesson, named = path_targets.start_example(links, self._truth), links.features.named
+        labelled, named = path_targets.start_example(links, self._gold), links.features.named
         is_named = path_targets.best_links(links, self.example.named)
         is_labelled = np.ones(len(is_named), np.bool_)
         if not self.example.names_no_more:
             is_labelled = (named("capitalised_share") == 0) | (named("longer_match") == 1)
             is_labelled |= np.isin(links.owners, links.owners[is_named]) | (named("rank") > 0)
-        lesson.label(np.flatnonzero(is_labelled), 0, is_named[is_labelled])
-        return lesson
+        labelled.label(np.flatnonzero(is_labelled), 0, is_named[is_labelled])
+        return labelled
 
     def path(self, linker: Linker) -> TrainingExample | None:
-        if not self._truth.answers or (linked := self._reading(linker)) is None:
+        if not self._gold.answers or (linked := self._linked(linker)) is None:
             return None
-        paths = scored_paths(linked, self._truth.guide(linked.starts))
+        paths = scored_paths(linked, self._gold.guide(linked.starts))
         onward = np.exp(paths.logits[1] - paths.logits[1].max(initial=-np.inf))
         likely = paths.chances + onward / onward.sum() / 2
-        return self._sampled(path_targets.path_example(linked.starts, paths, self._truth), likely)
+        return self._sampled(path_targets.path_example(linked.starts, paths, self._gold), likely)
 
     def piece(self, linker: Linker) -> TrainingExample | None:
-        if (linked := self._reading(linker)) is None or not self._truth.paths:
+        if (linked := self._linked(linker)) is None or not self._gold.paths:
             return None
-        paths, answers = scored_paths(linked), self._truth.answers
+        paths, answers = scored_paths(linked), self._gold.answers
         pieces = scored_pieces(linked, paths, _BUDGET)
         ends, starts = pieces.walks.vertices[:, -1], linked.starts
-        is_right = self._truth.targets(starts, paths.patterns[pieces.paths])[0] > 0
-        if not self.example.names_no_more:  # any one fact that joins a topic to the answer will do
-            is_topic = np.isin(starts.origins, list(self._truth.starts)).any(axis=1)
-            is_right |= (pieces.links[:, is_topic] == ends[:, None]).any(axis=1)
+        is_right = self._gold.targets(starts, paths.patterns[pieces.paths])[0] > 0
+        if not self.example.names_no_more:  # any one fact that joins a start to the answer will do
+            is_start = np.isin(starts.origins, list(self._gold.starts)).any(axis=1)
+            is_right |= (pieces.links[:, is_start] == ends[:, None]).any(axis=1)
             is_right &= pieces.features.named("is_best_way_to_end") > 0  # the likeliest is meant
         is_right &= np.isin(ends, list(answers))
         return self._labelled(pieces.features, is_right, len(answers), paths.chances[pieces.paths])
 
-    def route(self, linker: Linker) -> TrainingExample | None:
-        if len(self.example.named) < 2 or (linked := self._reading(linker)) is None:
-            return None
-        links = linked.links
-        groups = [
-            links.mentions[n].group for n in links.anchors(np.exp(links.topics), links.owners)
-        ]
-        pieces = scored_pieces(linked, scored_paths(linked), _BUDGET)
-        routes = scored_routes(linked, connect_anchors(linker.index, groups, "auto"), pieces)
-        if routes is None:
-            return None
-        is_right = np.isin(routes.vertices, self.example.route).all(axis=1)
-        return self._labelled(routes.features, is_right, 1, np.ones(len(is_right)))
-
     def _labelled(
         self, features: Features, is_right: np.ndarray, n_answers: int, likely: np.ndarray
     ) -> TrainingExample:
-        lesson, rows = TrainingExample(features), np.arange(len(is_right))
-        lesson.label(rows, 0, is_right)
-        lesson.label(rows, 1, is_right / np.clip(n_answers, 1, _MOST_ANSWERS))
-        # A question with a crowd of answers must not outweigh the others.
-        lesson = lesson.weighed(min(1, _MOST_ANSWERS / max(1, is_right.sum())))
-        return self._sampled(lesson, np.sqrt(likely))
+        labelled, rows = TrainingExample(features), np.arange(len(is_right))
+        labelled.label(rows, 0, is_right)
+        labelled.label(rows, 1, is_right / np.clip(n_answers, 1, _MOST_ANSWERS))
+        # A question with many answers must not outweigh the others.
+        labelled = labelled.weighed(min(1, _MOST_ANSWERS / max(1, is_right.sum())))
+        return self._sampled(labelled, np.sqrt(likely))
 
-    def _sampled(self, lesson: TrainingExample, likely: np.ndarray) -> TrainingExample:
-        return lesson.sampled(_KEPT * (likely / likely.sum() + 1 / max(1, len(likely))), self._rng)
+    def _sampled(self, labelled: TrainingExample, likely: np.ndarray) -> TrainingExample:
+        return labelled.sampled(
+            _KEPT * (likely / likely.sum() + 1 / max(1, len(likely))), self._rng
+        )
 
-    def _found(self, linker: Linker) -> list:
+    def _mentions_of(self, linker: Linker) -> list:
         if self._mentions is None:
-            self._mentions = found_mentions(self._question, linker.matcher, self.example.keywords)
+            self._mentions = linker.mentions(self._question, self.example.keywords)
         return self._mentions
 
-    def _reading(self, linker: Linker) -> LinkedQuestion | None:
+    def _linked(self, linker: Linker) -> LinkedQuestion | None:
         hints = linker.schema_linker.hints(self._question, self.example.hints)
-        if (links := linker.links(self._question, hints, self._found(linker))) is None:
+        if (links := linker.links(self._question, hints, self._mentions_of(linker))) is None:
             return None
         if linker.vectors:
             hints = linker.by_meaning(self._question, hints, links)[0]
@@ -138,10 +130,10 @@ class Teacher:
     @cached_property
     def _choices(self) -> list[tuple[np.ndarray, dict[int, float]]]:
         """For each step of the best path: the steps on offer there, and the right ones."""
-        paths, choices = self._truth.paths, []
+        paths, choices = self._gold.paths, []
         start, *steps = max(paths, key=paths.get, default=(0,))
         for depth, step in enumerate(steps):
-            if step ^ 1 in steps[depth - 1 : depth]:  # no word of its own asks for the way back
+            if step ^ 1 in steps[depth - 1 : depth]:  # no word asks for the way back
                 continue
             pattern = np.array([[0, *steps[:depth], *[-1] * (MAX_STEPS - depth)]])
             found = extensions(
