@@ -17,7 +17,7 @@ import numpy as np
 import Stemmer
 from langchain_core.documents import Document
 
-from benchmarks.common import argument_parser, print_table, timed
+from benchmarks.common import argument_parser, print_table, timed, trained_model
 from benchmarks.passage_sets import (
     FOLDS,
     FORMS,
@@ -28,7 +28,7 @@ from benchmarks.passage_sets import (
     questions_of,
 )
 from kg_retriever import KGRetriever
-from kg_retriever.learning.model import Model, shipped_model
+from kg_retriever.learning.model import shipped_model
 from kg_retriever.question.linking.local_embeddings import local_embeddings
 
 STEMMER = Stemmer.Stemmer("english")
@@ -99,9 +99,12 @@ def several_steps(data, models=None):
 
 def held_out(data):
     """Each question is put to weights that were trained without its third of the questions."""
-    from training.passages import cases_of, with_passage_heads
-
-    several_steps(data, [with_passage_heads(Model(), cases_of(data, n)) for n in range(FOLDS)])
+    with TemporaryDirectory() as folder:
+        models = [
+            trained_model(data, Path(folder, fold), "--passages-only", "--without-fold", fold)
+            for fold in map(str, range(FOLDS))
+        ]
+    several_steps(data, models)
 
 
 def html_list(data):

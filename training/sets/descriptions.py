@@ -98,7 +98,7 @@ class Describer(Speaker):
         if (
             is_none
             and word
-            and link.wording.kind == "verb"
+            and link.wording.word_class == "verb"
             and not link.step & 1 ^ link.wording.is_flipped
         ):
             frames = (
@@ -118,7 +118,7 @@ class Describer(Speaker):
             T=noun,
             Ts=plural(noun),
         )
-        if link.wording and link.wording.kind != "noun":
+        if link.wording and link.wording.word_class != "noun":
             after = link.wording.clause(link.step, known, self.rng)
             if after.startswith(("of ", "in ")):
                 return None

@@ -15,7 +15,6 @@ from kg_retriever.learning.fit.query_targets import Exercise
 from kg_retriever.learning.model import Head, Model
 from kg_retriever.learning.training import TrainingExample, trained
 from kg_retriever.question.linking.linker import Linker
-from kg_retriever.question.linking.vectors import Vectors
 from training.embeddings import KeptEmbeddings
 from training.sets.cases import Case
 from training.sets.teacher import Teacher
@@ -73,7 +72,7 @@ def first_model(model: Model) -> Model:
 class Course:
     def __init__(self, cases: list[Case], model: Model, embeddings: KeptEmbeddings) -> None:
         keys = dict.fromkeys((case.index, case.is_embedded) for case in cases)
-        self._vectors = {key: Vectors(embeddings, key[0]) if key[1] else None for key in keys}
+        self._vectors = {key: embeddings.vectors_of(key[0]) if key[1] else None for key in keys}
         linkers = self.linkers(model)
         self.teachers = [Teacher(case, linkers[case.index, case.is_embedded]) for case in cases]
         # A graph with many questions is like a user's, who asks of it again and again.

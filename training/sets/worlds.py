@@ -46,7 +46,7 @@ def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> Worl
     links = _links(schema, kinds)
     wordings = Wording.drawn(len(links) + 1, rng)
     for (_, rows), wording in zip(links, wordings, strict=False):  # suppliers supply
-        agent = wording.kind == "verb" and not wording.is_flipped and wording.word.agent
+        agent = wording.word_class == "verb" and not wording.is_flipped and wording.word.agent
         if agent and rows and rng.random() < 0.5 and all(agent not in own for own in nouns):
             base = schema.kinds[schema.bases[rows[0][0]]]
             nouns[kinds.index(base) if base in kinds else -1] = [agent]

@@ -60,8 +60,11 @@ class Vectors:
     """A graph's vectors are filed in its index by a hash of their text, so that saved ones serve a
     changed graph too."""
 
-    def __init__(self, embeddings: Embeddings, index: IndexParts) -> None:
+    def __init__(
+        self, embeddings: Embeddings, index: IndexParts, embeds_few_entities: bool = True
+    ) -> None:
         self._embeddings, self._index = embeddings, index
+        self._most_unasked = FEW_ENTITIES if embeds_few_entities else 0
         self._tables: _Tables | None = None
         self._passages: np.ndarray | None = None
         self._words: dict[str, np.ndarray] = {}
@@ -153,7 +156,7 @@ class Vectors:
             if step in ends and rank * _ENDS_A_STEP < _MOST_ENDS:
                 by_step[2][step] = ends[step][:: -(-len(ends[step]) // _ENDS_A_STEP)]
 
-        all_entities |= columns.n_entities <= FEW_ENTITIES or self._holds_most(known, columns)
+        all_entities |= columns.n_entities <= self._most_unasked or self._holds_most(known, columns)
         vertices = range(columns.n_entities if all_entities else 0)
         entities = [entity_text(columns, vertex) for vertex in vertices]
         of_steps = (text for part in by_step for texts in part.values() for text in texts)
