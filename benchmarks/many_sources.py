@@ -3,12 +3,14 @@
 At ten times the sources, it may take at most fifteen times the time and memory.
 """
 
+import gc
 import sys
+import time
 import tracemalloc
 
 from langchain_core.documents import Document
 
-from benchmarks.common import print_table, timed
+from benchmarks.common import print_table
 from kg_retriever import KGIndex, KGRetriever, load_graph
 
 SIZES = (2_000, 20_000)
@@ -56,11 +58,14 @@ def extracted(size):
 
 
 def first_question(retriever, sources):
-    return timed(retriever.search, QUESTION, sources=sources)[1]
+    gc.collect()
+    start = time.process_time()
+    retriever.search(QUESTION, sources=sources)
+    return time.process_time() - start
 
 
 def measured(build, size, share):
-    """The least seconds of two new filters, and the peak bytes of a third."""
+    """The least CPU seconds of two new filters, and the peak bytes of a third."""
     retriever = KGRetriever(index=KGIndex.build(build(size), distances="search"))
     names = [f"{n}.pdf" for n in range(size)]
     kept = max(2, int(size * share))

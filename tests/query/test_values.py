@@ -164,7 +164,14 @@ def test_other_columns_and_the_name_settle_it(from_text):
 
 
 @pytest.mark.parametrize(
-    "texts", [["00501", "10001"], ["12b", "14"], ["+49 301 234", "+44 207 946"], ["1st", "2nd"]]
+    "texts",
+    [
+        ["00501", "10001"],
+        ["12b", "14"],
+        ["+49 301 234", "+44 207 946"],
+        ["1st", "2nd"],
+        ["1-0", "1-2", "2-3"],
+    ],
 )
 def test_codes_stay_text(column, texts):
     assert sorted(values(run(column(texts), select=["figure"]))) == sorted(texts)

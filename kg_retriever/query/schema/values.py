@@ -38,7 +38,7 @@ _FOOTNOTES = re.compile(r"(?<=\S)(?: ?(?:\[\w{1,3}\]|\[note \d+\]|[*†‡]))+$"
 _CONVERSION = re.compile(r"(?<=[a-z²])\s\(\d[^()]*[a-z²]\)$")  # "1.85 m (6 ft 1 in)"
 _RANGE = re.compile(r"(\D{0,4}\d[\d.,]*)(?: ?[-–—] ?| to )(\D{0,4}\d.*)")
 # A postcode, a telephone number, a house number or a place in a race.
-_CODE = re.compile(r"0\d+|\+\d[\d ]{7,}|\d+(?:[acdefnABCDEF]|st|nd|rd|th)")
+_CODE = re.compile(r"0\d+|\+\d[\d ]{7,}|\d+(?:[acdefnABCDEFR]|st|nd|rd|th)")
 _VERSION_NAME = re.compile(r"\b(version|release|revision)\b", re.IGNORECASE)
 _YEAR = re.compile(r"(?<!\d)[12]\d{3}(?!\d)")
 _SOME_NUMBER = re.compile(r"(?<![\w/.])-?\d{1,15}(?:,\d{3}){0,4}(?:\.\d{1,9})?")
@@ -126,7 +126,9 @@ def _are_codes(texts: list[str], name: str, declared: str) -> bool:
     if any(map(_CODE.fullmatch, texts)):
         return True
     if not numbers:  # ranges alone are scores or bands, unless they have a unit
-        return all(range_ends(text) and text[-1].isdigit() and text[0].isdigit() for text in texts)
+        return all(
+            text[-1].isdigit() and text[0].isdigit() for text in texts if range_ends(text)
+        ) and any(map(range_ends, texts))
     if {number.scale.lower() for number in numbers.values() if not number.unit} - {""} == {"b"}:
         has_bare = any(not number.scale for number in numbers.values())
         return has_bare or not any("." in text for text in texts)  # 12b is a house, 1.2b a sum
