@@ -54,10 +54,10 @@ class TableEntry:
 
     def without(self, columns: Collection[str]) -> TableEntry:
         """Without some columns, and the keys that they are part of."""
-        gone = {*columns, *(own.name for own in self.columns if own.part_of in columns)}
+        gone = {*columns, *(column.name for column in self.columns if column.part_of in columns)}
         return replace(
             self,
-            columns=tuple(own for own in self.columns if own.name not in gone),
+            columns=tuple(column for column in self.columns if column.name not in gone),
             primary_key=self.primary_key if gone.isdisjoint(self.primary_key) else (),
             foreign_keys=tuple(key for key in self.foreign_keys if gone.isdisjoint(key.columns)),
         )
@@ -65,7 +65,7 @@ class TableEntry:
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> TableEntry:
         table = _with_tuples(values)
-        table["columns"] = tuple(ColumnEntry(**own) for own in table["columns"])
+        table["columns"] = tuple(ColumnEntry(**column) for column in table["columns"])
         table["foreign_keys"] = tuple(ForeignKey(**_with_tuples(k)) for k in table["foreign_keys"])
         return cls(**table)
 
@@ -94,4 +94,6 @@ def merged_catalogue(
 
 
 def _with_tuples(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: tuple(own) if isinstance(own, list) else own for name, own in values.items()}
+    return {
+        name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
+    }

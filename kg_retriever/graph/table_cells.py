@@ -35,14 +35,18 @@ class SourceTables:
     @cached_property
     def entries(self) -> dict[str, TableEntry]:
         """The catalogue, with any column that an update has added, and every column's type."""
-        self._saved = {name: self._with_all_columns(own) for name, own in self._saved.items()}
+        self._saved = {name: self._with_all_columns(table) for name, table in self._saved.items()}
         return {name: self._with_types(table) for name, table in self._saved.items()}
 
     def column(self, table: str, relation: str) -> ColumnEntry | None:
         """Quick for a column that is as it was saved."""
         if table not in self._saved:
             return None
-        columns = [own for own in self._saved[table].columns if own.name == relation and own.type]
+        columns = [
+            column
+            for column in self._saved[table].columns
+            if column.name == relation and column.type
+        ]
         return next((c for c in columns or self.entries[table].columns if c.name == relation), None)
 
     def comment(self, table: str, relation: str) -> str:
@@ -188,19 +192,21 @@ class SourceTables:
         for name, table in (tables := self._saved.items()):
             self._saved[name] = replace(table, primary_key=self._inferred_key(name))
         # A graph's ids may merely start with their type. A database shows its keys or row numbers.
-        if not any(own.primary_key or len(self._with_prefix(n, "#")) for n, own in tables):
+        if not any(table.primary_key or len(self._with_prefix(n, "#")) for n, table in tables):
             self._saved.clear()
         for name, table in tables:
             if not table.primary_key and len(self._with_prefix(name, ":")):
                 self._saved[name] = replace(table, primary_key=("key",))  # known only from the ids
         for name, table in self._saved.items():
             keys = tuple(filter(None, (self._inferred_join(name, r) for r in self._facts(name))))
-            own = (c for key in keys for c in key.columns)
+            referring = (c for key in keys for c in key.columns)
             facts = (r for r in self._facts(name) if all(r != key.relation for key in keys))
             inherited = [self._with_prefix(name, mark) for mark in ":#"]
             used = self._columns.relations[self._triples_from(np.concatenate(inherited))]
             is_used = {self._columns.relation_ids[number] for number in np.unique(used).tolist()}
-            names = dict.fromkeys((*table.primary_key, *own, *filter(is_used.__contains__, facts)))
+            names = dict.fromkeys(
+                (*table.primary_key, *referring, *filter(is_used.__contains__, facts))
+            )
             columns = tuple(map(ColumnEntry, names))
             self._saved[name] = replace(table, columns=columns, foreign_keys=keys)
 
@@ -222,7 +228,12 @@ class SourceTables:
             return (whole_id[0],)
         key: list[str] = []
         for relations in candidates.values():
-            key.append(next((own for own in relations if own not in key), f"key_{len(key) + 1}"))
+            key.append(
+                next(
+                    (relation for relation in relations if relation not in key),
+                    f"key_{len(key) + 1}",
+                )
+            )
         return tuple(key) if any(candidates.values()) else ()
 
     def _inferred_join(self, name: str, relation: str) -> ForeignKey | None:

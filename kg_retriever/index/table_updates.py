@@ -55,7 +55,7 @@ def fit_tables(old: Graph, more: Graph) -> tuple[Columns, Columns, list[str]]:
 
 def _is_a_new_version(old: Graph, more: Graph, table: TableEntry) -> bool:
     sides = [tables_of(graph).cells(table.name) for graph in (old, more)]
-    shared = [own.name for own in table.columns if own.name in sides[0].column_names]
+    shared = [column.name for column in table.columns if column.name in sides[0].column_names]
     before, after = (Counter(map(str, side.select(shared).to_pylist())) for side in sides)
     return 2 * (before & after).total() >= before.total()
 
@@ -84,8 +84,10 @@ def _number_on(draft: Draft, shifts: dict[str, int]) -> None:
         parts = (text.rpartition(mark) for text in texts.to_pylist())
         return text_array(
             [
-                name + own + (str(int(last) + by[name]) if name in by and last.isdigit() else last)
-                for name, own, last in parts
+                name
+                + separator
+                + (str(int(last) + by[name]) if name in by and last.isdigit() else last)
+                for name, separator, last in parts
             ]
         )
 

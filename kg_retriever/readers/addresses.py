@@ -49,7 +49,7 @@ def database_url(text: str) -> str | None:
         return f"{url[1]}://{url[3]}"
     pairs = dict(re.findall(_PAIR, text)) if _LIBPQ.fullmatch(text) else {}
     if not _LIBPQ_KEYS.isdisjoint(pairs):
-        values = {key: re.sub(r"\\(.)", r"\1", own.strip("'")) for key, own in pairs.items()}
+        values = {key: re.sub(r"\\(.)", r"\1", value.strip("'")) for key, value in pairs.items()}
         return f"postgresql:///{quote(values.pop('dbname', ''))}?{urlencode(values)}"
     if text.startswith("jdbc:") or holds_a_password(text):
         raise KGRetrieverError(

@@ -36,9 +36,12 @@ def with_headers(sources: Mapping[str, Source], reading: Reading) -> list[Source
     for file, fitting in pairs.items():
         source, folder = sources[file], PurePath(file).parent
         if fitting:
-            best = max(fitting, key=lambda own: (len(headers[own]), PurePath(own).parent == folder))
+            best = max(
+                fitting,
+                key=lambda header: (len(headers[header]), PurePath(header).parent == folder),
+            )
             text = b"\n".join(
-                read_utf8(own, reading).strip(b"\n") for own in (sources[best], source)
+                read_utf8(part, reading).strip(b"\n") for part in (sources[best], source)
             )
             source = Source.of_bytes(source.name, b"\xef\xbb\xbf" + text + b"\n")
         joined.append(_double_quoted(source, reading) if is_export_file(source) else source)
@@ -68,14 +71,14 @@ def _stem(file: str) -> str:
 
 
 def _serves(header: Source, stem: str, file: str, data: Source) -> bool:
-    if plain_name(file).suffix not in _TEXTS or not (own := _stem(file)).startswith(stem):
+    if plain_name(file).suffix not in _TEXTS or not (data_stem := _stem(file)).startswith(stem):
         return False
     titles = _titles(data)
     if is_database_export(titles) or find_ends(titles):
         return False
     has_titles = any(title.lower().endswith("id") for title in titles)
     is_alike = bool(stem) and len(titles) == len(_titles(header)) and not has_titles
-    return is_alike or _PART.fullmatch(own[len(stem) :]) is not None
+    return is_alike or _PART.fullmatch(data_stem[len(stem) :]) is not None
 
 
 def _double_quoted(source: Source, reading: Reading) -> Source:

@@ -47,7 +47,9 @@ def open_folder(folder: Path, reading: Reading) -> list[Table]:
     listings = [Listing.of_folder(each) for each in folders if each.is_dir()]
     if reading.options.format == "documents":
         return _open(listings[0], reading)
-    return _open(next((own for own in listings if _tool_files(own.top)), listings[0]), reading)
+    return _open(
+        next((listing for listing in listings if _tool_files(listing.top)), listings[0]), reading
+    )
 
 
 def open_zip(source: Source, reading: Reading) -> list[Table]:

@@ -107,7 +107,7 @@ def _fenced(source: Source, reading: Reading) -> list[FencedBlock]:
 def _open_block(block: FencedBlock, name: str, reading: Reading) -> list[Table]:
     text, told = block.text, block.format or reading.options.format
     told = told or next(
-        (own for own, start in _CONTENT.items() if start.match(text.lstrip())), "csv"
+        (format for format, start in _CONTENT.items() if start.match(text.lstrip())), "csv"
     )
     reading.note("format", "in a Markdown fence")
     if not block.is_closed:
@@ -115,8 +115,8 @@ def _open_block(block: FencedBlock, name: str, reading: Reading) -> list[Table]:
         if told == "csv" and not text.endswith("\n"):  # "Par" may be all that is left of "Paris"
             line, text = text.count("\n") + 1, text.rpartition("\n")[0] + "\n"
             reading.flawed_row(f"{name}, line {line}", "it may be cut short")
-    own = replace(reading, options=replace(reading.options, format=told, encoding="utf-8"))
-    return _read(Source.of_bytes(name, text.encode()), told, own)
+    as_told = replace(reading, options=replace(reading.options, format=told, encoding="utf-8"))
+    return _read(Source.of_bytes(name, text.encode()), told, as_told)
 
 
 def read_document(source: Source, reading: Reading) -> None:

@@ -39,10 +39,10 @@ def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> Non
         reading.start_again()
         read_only_documents(given, reading)
         reading.warn(f"Only the documents of {given} were read, and no graph. {error}")
-    for own in ("labels", "cypher"):
-        is_given = getattr(reading.options, own) is not None
+    for bolt_option in ("labels", "cypher"):
+        is_given = getattr(reading.options, bolt_option) is not None
         if is_given and "Bolt" not in reading.report.details.get("format", ()):
-            raise KGRetrieverError(f"{option(own)} is for a bolt:// or neo4j:// address.")
+            raise KGRetrieverError(f"{option(bolt_option)} is for a bolt:// or neo4j:// address.")
     draft = reading.draft
     draft.flush()
     is_emptied = reading.is_update and bool(reading.files)
@@ -102,10 +102,12 @@ def _open_paths(paths: list[Any], reading: Reading) -> list[Table]:
     for folder, own_passages, own_files in found:
         prefix = "".join(f"{part}/" for part in folder.relative_to(top).parts)
         passages[own_passages] = [
-            own.of_file(prefix + own.sources[0]) if prefix and own.is_of_a_file else own
-            for own in passages[own_passages]
+            passage.of_file(prefix + passage.sources[0])
+            if prefix and passage.is_of_a_file
+            else passage
+            for passage in passages[own_passages]
         ]
-        files[own_files] = [own._replace(name=prefix + own.name) for own in files[own_files]]
+        files[own_files] = [file._replace(name=prefix + file.name) for file in files[own_files]]
     return tables
 
 

@@ -49,26 +49,26 @@ def name_from_comment(name: str, comment: str) -> str:
 def label_columns(table: LoadedTable, tables: Mapping[str, LoadedTable]) -> list[str]:
     """The columns whose values name a row, if any do."""
     foreign = {name for key in table.foreign_keys for name in key.columns}
-    own = [
+    usable = [
         name
         for name, column in table.columns.items()
         if name not in foreign | table.hidden and not (column.is_list or column.part_of)
         if len(table.cells[name].rows) or not table.n_rows
     ]
-    named = columns_called_names(table.name, own)
+    named = columns_called_names(table.name, usable)
     if named and table.is_ordered and key_of(named[0]) in _TITLES:  # it may be a class, or a job's
         texts = _sample(table, named[0])
         named *= 2 * len(set(texts)) > len(texts)
     if named:
         return named
-    keys = [name for name in table.primary_key if name in own and not _is_opaque(table, name)]
+    keys = [name for name in table.primary_key if name in usable and not _is_opaque(table, name)]
     # Rows that refer to others, and that nothing refers to, are events, which have no names.
     is_a_thing = not foreign or any(
         key.table == table.name for other in tables.values() for key in other.foreign_keys
     )
     if keys and not table.is_ordered:
         return keys[:1]
-    texts = [n for n in own if table.columns[n].type == "text" and n not in table.primary_key]
+    texts = [n for n in usable if table.columns[n].type == "text" and n not in table.primary_key]
     is_designed = bool(table.primary_key) or not table.is_ordered
     if is_designed:
         texts = texts if table.is_ordered else texts[:1]  # a database has any name first
@@ -176,7 +176,7 @@ def filled_template(template: str, texts: Mapping[str, pa.Array]) -> pa.Array:
     """ "" for a row that has none of the template's values."""
     parts = _PLACEHOLDER.split(template)
     values = concatenated(*(texts[name] for name in parts[1::2]))
-    whole = concatenated(*(texts[own] if at % 2 else own for at, own in enumerate(parts)))
+    whole = concatenated(*(texts[part] if at % 2 else part for at, part in enumerate(parts)))
     whole = pc.utf8_trim_whitespace(pc.replace_substring_regex(whole, r"\s+", " "))
     return pc.if_else(pc.binary_length(values).cast(pa.bool_()), whole, values)
 

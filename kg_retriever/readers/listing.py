@@ -61,7 +61,9 @@ class Listing:
 
     @classmethod
     def of_archive(cls, source: Source) -> Listing:
-        members = {own.name.removeprefix(f"{source.name}/"): own for own in source.members()}
+        members = {
+            member.name.removeprefix(f"{source.name}/"): member for member in source.members()
+        }
         return cls(source.name, list(members), lambda: list(members), members.__getitem__)
 
     @cached_property

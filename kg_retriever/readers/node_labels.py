@@ -31,11 +31,11 @@ def better_labels(
     found = []
     for code, type_name in enumerate(encoded.dictionary[:_MOST_TYPES].to_pylist()):
         rows = np.flatnonzero(codes == code)
-        own = {name: cells for name, cells in properties.items() if _has(cells, codes, code)}
-        template = labels.template_for(type_name, own, reading) if type_name else ""
-        template = template or _template(type_name, rows, current, own)
+        of_type = {name: cells for name, cells in properties.items() if _has(cells, codes, code)}
+        template = labels.template_for(type_name, of_type, reading) if type_name else ""
+        template = template or _template(type_name, rows, current, of_type)
         if names := labels.placeholders(template):
-            texts = {name: one_text_a_row(own[name].picked(rows), len(rows)) for name in names}
+            texts = {name: one_text_a_row(of_type[name].picked(rows), len(rows)) for name in names}
             made = labels.filled_template(template, texts)
         elif template:
             # A long id would be no shorter than the hash that it replaces.
@@ -52,20 +52,24 @@ def _has(cells: Cells, codes: np.ndarray, code: int) -> bool:
     return bool((codes[cells.rows] == code).any())
 
 
-def _template(type_name: str, rows: np.ndarray, current: pa.Array, own: Mapping[str, Cells]) -> str:
+def _template(
+    type_name: str, rows: np.ndarray, current: pa.Array, of_type: Mapping[str, Cells]
+) -> str:
     """ "" if the labels are good. The type's name alone, if its nodes can only be numbered."""
-    named = labels.columns_called_names(type_name, own)
+    named = labels.columns_called_names(type_name, of_type)
     some = rows[:: 1 + len(rows) // _SAMPLED]
     present = take(current, some).to_pylist()
     is_opaque = all(map(_OPAQUE.fullmatch, present))
     if len(named) == 2:
-        given, family = (one_text_a_row(own[n].picked(some), len(some)).to_pylist() for n in named)
+        given, family = (
+            one_text_a_row(of_type[n].picked(some), len(some)).to_pylist() for n in named
+        )
         is_whole = all(last in label for last, label in zip(family, present, strict=True))
         is_better = is_opaque or (given == present and not is_whole)
         return " ".join(f"{{{name}}}" for name in named) * is_better
     if not is_opaque or not type_name:
         return ""
-    samples = {name: cells.picked(some).values.to_pylist() for name, cells in own.items()}
+    samples = {name: cells.picked(some).values.to_pylist() for name, cells in of_type.items()}
     # A name is best, and after that a code that people use, such as a number plate.
     named += [
         n

@@ -104,7 +104,7 @@ def _pairs(name: str, value: Any) -> tuple[tuple[str, str], ...]:
     """From a dict, or from the command line's texts of the form key=value."""
     given = [value] if isinstance(value, str) else value
     if isinstance(given, Mapping):
-        given = [(key, NO_COLUMN if own is None else own) for key, own in given.items()]
+        given = [(key, NO_COLUMN if target is None else target) for key, target in given.items()]
     pairs = []
     for item in given if isinstance(given, list | tuple) else [None]:
         pair: Any = item.split("=", 1) if isinstance(item, str) else item

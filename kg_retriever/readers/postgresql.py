@@ -135,7 +135,9 @@ class Inheritance:
     def relatives(self, tables: Collection[str]) -> set[str]:
         """These tables, and all that show rows of theirs or whose rows they show."""
         lineages = [self.lineage_of(oid) for oid in self._names]
-        return {*tables}.union(*(own for own in lineages if not {*own}.isdisjoint(tables)))
+        return {*tables}.union(
+            *(lineage for lineage in lineages if not {*lineage}.isdisjoint(tables))
+        )
 
     def hidden_columns(
         self, table: str, columns: list[str], chosen: Collection[str], reading: Reading

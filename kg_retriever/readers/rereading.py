@@ -50,16 +50,18 @@ def _as_json(value: Any) -> Any:
 
 def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> Reading:
     """A reading with the options `given`, and those of `origin` that apply to `path`."""
-    own = lasting_options(ReadOptions.of(given))
+    lasting = lasting_options(ReadOptions.of(given))
     place = os.path.expanduser(path)
     applicable = [*_OF_ANY_INPUT, *(("format",) if os.path.isdir(place) else ())]
     applicable += _OF_A_SERVER if path and not os.path.exists(place) else ()
     inherited = {name: origin.options[name] for name in applicable if name in origin.options}
-    merged = origin.options_with(own)
+    merged = origin.options_with(lasting)
     lists = {name: merged[name] for name in CUMULATIVE_OPTIONS if name in merged}
     reading = Reading(ReadOptions.of({**inherited, **given, **lists}), is_update=True)
     # What the index's patterns name need not occur in this input.
-    reading.listed.update(p for own in inherited.values() if type(own) in (list, dict) for p in own)
+    reading.listed.update(
+        p for value in inherited.values() if type(value) in (list, dict) for p in value
+    )
     reading.usual_columns = {
         name.removesuffix("_column"): origin.options[name]
         for name in _COLUMN_ROLES
@@ -84,7 +86,9 @@ def draft_without_exclusions(graph: Graph, reading: Reading) -> Draft:
         kinds = columns.types.get(vertex).split(", ")
         entities[vertex] = not is_listed(excluded, *kinds, seen=set())
         if reading.excludes(*names.NODE_LABELS):
-            restated[vertex] = [own | {"labels": []} for own in claims.of_entity(columns, vertex)]
+            restated[vertex] = [
+                claim | {"labels": []} for claim in claims.of_entity(columns, vertex)
+            ]
     for triple in np.flatnonzero(columns.tails >= columns.n_entities).tolist():
         vertex, (id, column, value) = columns.heads.item(triple), columns.triple(triple)
         qualified = (f"{kind}.{column}" for kind in columns.types.get(vertex).split(", "))
@@ -94,8 +98,8 @@ def draft_without_exclusions(graph: Graph, reading: Reading) -> Draft:
         if value in re.split("[:/]", id)[1:]:  # a row's id holds its primary key
             reading.secret_ids.add(id)
         restated[vertex] = [
-            own | {"labels": [label for label in own.get("labels", ()) if not holds_it(label)]}
-            for own in restated.get(vertex) or claims.of_entity(columns, vertex)
+            claim | {"labels": [label for label in claim.get("labels", ()) if not holds_it(label)]}
+            for claim in restated.get(vertex) or claims.of_entity(columns, vertex)
         ]
     vertices = np.concatenate((entities, np.ones(len(columns.ids) - len(entities), bool)))
     triples = vertices[columns.heads] & vertices[columns.tails]

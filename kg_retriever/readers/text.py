@@ -145,7 +145,9 @@ def _detected(sample: bytes) -> str | None:
     found = chardet.detect_all(
         sample, ignore_threshold=True, include_encodings=_CANDIDATES.split(), compat_names=False
     )
-    best = max(found, key=lambda own: own["confidence"] * _MARGIN ** (own["encoding"] == "cp1252"))
+    best = max(
+        found, key=lambda guess: guess["confidence"] * _MARGIN ** (guess["encoding"] == "cp1252")
+    )
     return best["encoding"]
 
 

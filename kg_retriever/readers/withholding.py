@@ -61,7 +61,9 @@ class _Guard:
     def _clean_table(self, table: TableEntry) -> TableEntry:
         """The catalogue holds no cells, but a comment may quote one."""
         reading = self._reading
-        names = {own.name: (own.name, f"{table.name}.{own.name}") for own in table.columns}
+        names = {
+            column.name: (column.name, f"{table.name}.{column.name}") for column in table.columns
+        }
         table = table.without(
             [c for c in names if reading.excludes(*names[c]) and not reading.includes(*names[c])]
         )
@@ -89,21 +91,21 @@ class _Guard:
         )
 
     def _is_withheld(self, head: str, relation: str, tail: str, is_literal: bool) -> bool:
-        reading, own = self._reading, self._names(relation)
-        if reading.includes(*own):
+        reading, called = self._reading, self._names(relation)
+        if reading.includes(*called):
             self._included_ids.add(tail)
             return False
         if reading.options.exclude_columns:
-            qualified = (f"{kind}.{name}" for kind in self._types.get(head, ()) for name in own)
-            if reading.excludes(*own, *qualified):
+            qualified = (f"{kind}.{name}" for kind in self._types.get(head, ()) for name in called)
+            if reading.excludes(*called, *qualified):
                 return True
         # An edge to a node that the input declares is a link, whatever the relation is called.
         if not is_literal and tail in self._declared:
             return False
         if tail in reading.secret_ids or credentials.is_secret_value(tail):
-            reading.withhold(f"some of {own[0]}")
-        elif any(credentials.is_secret_fact(name, tail, is_literal) for name in own):
-            reading.withhold(own[0])
+            reading.withhold(f"some of {called[0]}")
+        elif any(credentials.is_secret_fact(name, tail, is_literal) for name in called):
+            reading.withhold(called[0])
             if not is_literal and credentials.looks_random(tail):
                 self._secret_ids.add(tail)  # other triples may be about it
         else:
@@ -231,7 +233,7 @@ class _Guard:
     def _types(self) -> dict[str, list[str]]:
         types = _notes_by_id(self._draft.entities, "types")
         return {
-            id: [kind for text in own for kind in text.split(", ")] for id, own in types.items()
+            id: [kind for text in texts for kind in text.split(", ")] for id, texts in types.items()
         }
 
     @cached_property
@@ -258,7 +260,9 @@ def _rows_where(texts: pa.Array, test: Callable[[pa.Array], np.ndarray]) -> np.n
 
 def _rows_matching(texts: pa.Array, pattern: str) -> np.ndarray:
     """Arrow finds the few rows that deserve a closer look far faster than Python could."""
-    return _rows_where(texts, lambda own: to_numpy(pc.match_substring_regex(own, pattern)).copy())
+    return _rows_where(
+        texts, lambda distinct: to_numpy(pc.match_substring_regex(distinct, pattern)).copy()
+    )
 
 
 def _listed(block: TripleBlock, wanted: np.ndarray) -> Iterator[tuple[int, tuple[str, ...]]]:

@@ -48,14 +48,20 @@ def triples_by_field(store: Store, bases: np.ndarray) -> list[FieldTriples]:
 
 
 def to_arrays(types: EntityTypes, totals: list[int], fields: list[FieldTriples]) -> Arrays:
-    words = Strings.of(text for own in types.kinds for text in (own.id, own.name, own.origin))
+    words = Strings.of(
+        text
+        for entity_type in types.kinds
+        for text in (entity_type.id, entity_type.name, entity_type.origin)
+    )
     return {
         **nest("words", words.arrays()),
-        **nest("members", _packed([own.members for own in types.kinds])),
+        **nest("members", _packed([entity_type.members for entity_type in types.kinds])),
         "bases": types.bases,
         "totals": np.array(totals, np.int32),
-        **nest("fields", _packed([[own.type, own.relation, *own.targets] for own in fields])),
-        **nest("triples", _packed([own.triples for own in fields])),
+        **nest(
+            "fields", _packed([[field.type, field.relation, *field.targets] for field in fields])
+        ),
+        **nest("triples", _packed([field.triples for field in fields])),
     }
 
 
@@ -69,8 +75,8 @@ def saved_types(arrays: Arrays) -> EntityTypes:
 def saved_fields(arrays: Arrays) -> list[FieldTriples]:
     described, triples = (_unpacked(unnest(name, arrays)) for name in ("fields", "triples"))
     return [
-        FieldTriples(numbers.item(0), numbers.item(1), own, numbers[2:].tolist())
-        for numbers, own in zip(described, triples, strict=True)
+        FieldTriples(numbers.item(0), numbers.item(1), held, numbers[2:].tolist())
+        for numbers, held in zip(described, triples, strict=True)
     ]
 
 

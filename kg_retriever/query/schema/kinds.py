@@ -95,23 +95,23 @@ def _row_noun(table: TableEntry) -> str:
 
 def _declared(store: Store) -> dict[str, np.ndarray]:
     """The direct members of each type, under its commonest spelling: a "HUT" is a "Hut"."""
-    own, parts = store.graph.columns, defaultdict(list)
-    is_typed = np.zeros(own.n_entities, np.bool_)
-    if len(own.types):
-        encoded = own.types.to_arrow().dictionary_encode()
+    columns, parts = store.graph.columns, defaultdict(list)
+    is_typed = np.zeros(columns.n_entities, np.bool_)
+    if len(columns.types):
+        encoded = columns.types.to_arrow().dictionary_encode()
         texts = encoded.dictionary.to_pylist()
         for code, members in grouped(to_numpy(encoded.indices)).items():
             for name in filter(None, texts[code].split(", ")):
                 parts[name].append(members)
                 is_typed[members] = True
     for relation in type_relations(store):
-        triples = np.flatnonzero(own.relations == relation)
-        heads, tails = own.heads[triples], own.tails[triples]
+        triples = np.flatnonzero(columns.relations == relation)
+        heads, tails = columns.heads[triples], columns.tails[triples]
         is_hierarchy = 5 * np.isin(np.unique(tails), heads).mean() > 1
         if not (is_hierarchy and fold(store.relation_names[relation]) in IS_A):
             heads, tails = heads[~is_typed[heads]], tails[~is_typed[heads]]
             for tail, places in grouped(tails).items():
-                parts[own.label(tail)].append(heads[places])
+                parts[columns.label(tail)].append(heads[places])
     spellings = defaultdict(list)
     for name in parts:
         spellings[fold(name) or name].append(name)
@@ -124,10 +124,12 @@ def _declared(store: Store) -> dict[str, np.ndarray]:
 
 
 def _with_subtypes(direct: dict[str, np.ndarray], store: Store) -> dict[str, np.ndarray]:
-    own, parents = store.graph.columns, defaultdict(list)
+    columns, parents = store.graph.columns, defaultdict(list)
     for relation in _relations_named(store, SUBTYPE_OF | IS_A) if direct else ():
-        for triple in np.flatnonzero(own.relations == relation)[: 20 * _MOST_KINDS].tolist():
-            parents[own.label(own.heads.item(triple))].append(own.label(own.tails.item(triple)))
+        for triple in np.flatnonzero(columns.relations == relation)[: 20 * _MOST_KINDS].tolist():
+            parents[columns.label(columns.heads.item(triple))].append(
+                columns.label(columns.tails.item(triple))
+            )
     parts: dict[str, list[np.ndarray]] = {name: [] for name in direct}
     for name, members in direct.items():
         above = [name]
@@ -158,10 +160,10 @@ def _inferred(store: Store, untyped: np.ndarray) -> list[tuple[str, str, np.ndar
     has_facts = offsets[untyped + 1] > offsets[untyped]
     found = []
     for cluster, places in grouped(clusters[steps[offsets[untyped[has_facts]]]]).items():
-        own = np.flatnonzero(clusters == cluster)
-        own = own[np.argsort(-sizes[own], kind="stable")].tolist()
+        cluster_steps = np.flatnonzero(clusters == cluster)
+        cluster_steps = cluster_steps[np.argsort(-sizes[cluster_steps], kind="stable")].tolist()
         members = untyped[has_facts][places]
-        id = f"{('head', 'tail')[own[0] & 1]} of {store.relation_ids[own[0] >> 1]}"
+        id = f"{('head', 'tail')[cluster_steps[0] & 1]} of {store.relation_ids[cluster_steps[0] >> 1]}"
         found.append((id, _shared_word(store, members) or _NAMELESS, members))
     if not has_facts.all():
         found.append(("unconnected", _NAMELESS, untyped[~has_facts]))
@@ -181,8 +183,8 @@ def type_relations(store: Store) -> list[int]:
 
 
 def _relations_named(store: Store, names: frozenset[str]) -> list[int]:
-    own = store.relation_names[: len(store.graph.columns.relation_ids)]
-    return [relation for relation, name in enumerate(own) if fold(name) in names]
+    graph_names = store.relation_names[: len(store.graph.columns.relation_ids)]
+    return [relation for relation, name in enumerate(graph_names) if fold(name) in names]
 
 
 def _united(arrays: list[np.ndarray]) -> np.ndarray:

@@ -24,11 +24,11 @@ def link_at(schema: Schema, vertex: int) -> Link | None:
         return None
     offsets, steps, _, triples = schema.store.graph.incidence
     row = slice(offsets[vertex], offsets[vertex + 1])
-    own = dict(zip((steps[row] >> 1).tolist(), triples[row].tolist(), strict=True))
-    first, second = (own.pop(field.relation, -1) for field in schema.link_ends(kind))
+    by_relation = dict(zip((steps[row] >> 1).tolist(), triples[row].tolist(), strict=True))
+    first, second = (by_relation.pop(field.relation, -1) for field in schema.link_ends(kind))
     if any(not 0 <= columns.tails[t] < columns.n_entities or t < 0 for t in (first, second)):
         return None
-    return Link(kind, (first, second), sorted(own.values()))
+    return Link(kind, (first, second), sorted(by_relation.values()))
 
 
 def joins_one_kind(schema: Schema, kind: EntityType) -> bool:

@@ -43,11 +43,11 @@ class SchemaEdge(NamedTuple):
 
     @property
     def steps(self) -> tuple[int, ...]:
-        own = 2 * self.field.relation
+        step = 2 * self.field.relation
         if self.key is None:
-            return (own + self.is_backwards,)
+            return (step + self.is_backwards,)
         key = 2 * self.key.relation
-        return (key, own + 1) if self.is_backwards else (own, key + 1)
+        return (key, step + 1) if self.is_backwards else (step, key + 1)
 
 
 Join = tuple[SchemaEdge, ...]
@@ -164,8 +164,11 @@ class Schema:
         columns, first = self.store.columns, kind.members.item(0)
         if kind.origin == "declared":
             return columns.label(first) != f"{kind.id} {columns.ids[first][-12:]}"
-        words, own = fold(columns.label(first)).split(), fold(" ".join(segments(kind.id))).split()
-        return words[:-1][: len(own)] != own
+        words, table_words = (
+            fold(columns.label(first)).split(),
+            fold(" ".join(segments(kind.id))).split(),
+        )
+        return words[:-1][: len(table_words)] != table_words
 
     def link_ends(self, kind: EntityType) -> list[Field]:
         """The fields from a link's rows to its two ends, in the order of the table's keys."""
@@ -179,11 +182,11 @@ class Schema:
         if relation not in self._numbers_of:
             fields = self.fields_by_relation[relation]
             readings = [field.values.reading(self.guesses.get(field, 0)) for field in fields]
-            is_wide = any(own.dtype == object for own in readings)
+            is_wide = any(reading.dtype == object for reading in readings)
             numbers = self._exact_numbers if is_wide else self._numbers
-            for field, own in zip(fields, readings, strict=True):
+            for field, reading in zip(fields, readings, strict=True):
                 places = field.ends.searchsorted(self.store.columns.tails[field.triples])
-                numbers[field.triples] = (as_exact(own) if is_wide else own)[places]
+                numbers[field.triples] = (as_exact(reading) if is_wide else reading)[places]
             self._numbers_of[relation] = numbers
         return np.asarray(self._numbers_of[relation][triples])
 

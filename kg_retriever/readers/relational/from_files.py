@@ -42,13 +42,15 @@ def read_records(given: Sequence[Table], reading: Reading) -> None:
     for name, parts in _by_name(given, reading).items():
         table, *nested = _record_tables(name, parts, reading)
         tables[name] = table
-        for own in nested:  # each comes after the table that holds it
-            assert own.outer is not None
-            outer = own.outer[0]
-            is_wanted = tables.get(outer.name) is outer and _is_wanted(own.name, reading, True)
+        for inner in nested:  # each comes after the table that holds it
+            assert inner.outer is not None
+            outer = inner.outer[0]
+            is_wanted = tables.get(outer.name) is outer and _is_wanted(inner.name, reading, True)
             if is_wanted:
-                own.name = _unused_name(own.name, outer.name, {*tables, *(t.title for t in given)})
-                tables[own.name] = own
+                inner.name = _unused_name(
+                    inner.name, outer.name, {*tables, *(t.title for t in given)}
+                )
+                tables[inner.name] = inner
     if not tables:
         raise KGRetrieverError("Every table is excluded, so there is nothing to read.")
     for table in tables.values():
@@ -81,7 +83,7 @@ def _title(table: Table, is_one_of_many: bool) -> str:
     path = PurePath(table.name.partition(", sheet ")[0])
     stem = path.name[: len(plain_name(path.name).stem)]
     if is_one_of_many and _PART.fullmatch(stem):
-        stem = next((own for own in path.parts[-2::-1] if "=" not in own), stem)
+        stem = next((folder for folder in path.parts[-2::-1] if "=" not in folder), stem)
     is_an_object = re.fullmatch(r"the \w+", table.name)
     title = table.title or ("records" if is_an_object else stem)
     return " ".join(title.replace(",", " ").split()) or "records"  # a comma parts an entity's types
@@ -98,10 +100,10 @@ def _is_wanted(name: str, reading: Reading, is_nested: bool = False) -> bool:
 
 
 def _unused_name(name: str, outer: str, taken: set[str]) -> str:
-    taken = {own.lower() for own in taken}
+    taken = {other.lower() for other in taken}
     numbered = (f"{name}_{number}" for number in range(2, len(taken) + 3))
     names = chain([name], [f"{outer}_{name}"] * bool(outer), numbered)
-    return next(own for own in names if own.lower() not in taken)
+    return next(other for other in names if other.lower() not in taken)
 
 
 def _record_tables(name: str, parts: list[Table], reading: Reading) -> list[LoadedTable]:
@@ -147,17 +149,19 @@ def _add_written(
             column = ColumnEntry(titles[places[0]], is_list=True)
             table.add(column, Cells(joined.rows[order], take(joined.values, order)))
             continue
-        for at, own in zip(places, cells, strict=True):
+        for at, column_cells in zip(places, cells, strict=True):
             if is_embedding(header[at]):
                 reading.note("unused", f"{table.name}.{header[at]}")
-            elif (header[at] or len(own.rows)) and not _is_an_index(header, at, own.values[:3]):
+            elif (header[at] or len(column_cells.rows)) and not _is_an_index(
+                header, at, column_cells.values[:3]
+            ):
                 types = {type(value) for batch in batches for value in _python_values(batch, at)}
                 is_native = float in types and not any(
                     isinstance(value, str) and is_number_or_date(value)
                     for batch in batches
                     for value in _python_values(batch, at)
                 )
-                table.add(ColumnEntry(titles[at], declared="number" * is_native), own)
+                table.add(ColumnEntry(titles[at], declared="number" * is_native), column_cells)
                 add_json_keys(table, titles[at], reading)
 
 
@@ -179,9 +183,9 @@ def _add_typed(
 ) -> list[LoadedTable]:
     """From Parquet, JSON or a data frame, whose values are kept just as they are."""
     parts = [batch.columns[at] for batch in batches]
-    if not all(isinstance(own, pa.Array) and not pa.types.is_nested(own.type) for own in parts):
+    if not all(isinstance(part, pa.Array) and not pa.types.is_nested(part.type) for part in parts):
         values = [value for batch in batches for value in batch.python_values(at)]
-        first = next((own for own in values if isinstance(own, list | np.ndarray)), [])
+        first = next((value for value in values if isinstance(value, list | np.ndarray)), [])
         if len(first) > _LONGEST_VECTOR and isinstance(first[0], float | np.floating):
             reading.note("unused", f"{table.name}.{title}")
             return []
@@ -192,7 +196,7 @@ def _add_typed(
     texts = pa.concat_arrays([batch.exact_text(at) for batch in batches])
     declared = str(parts[0].type)  # type: ignore[union-attr]
     is_text = "string" in declared
-    valid = np.concatenate([to_numpy(pc.is_valid(own)) for own in parts])
+    valid = np.concatenate([to_numpy(pc.is_valid(part)) for part in parts])
     cells = Cells(np.arange(len(texts)), texts).where(valid if is_text else is_filled(texts))
     add_cells(table, ColumnEntry(title, declared="" if is_text else declared), cells, is_text)
     add_json_keys(table, title, reading)
@@ -205,7 +209,9 @@ def _distinct_titles(header: list[str]) -> list[str]:
     for at, title in enumerate(header):
         name = title or f"column_{at + 1}"
         numbered = (f"{name}_{number}" for number in range(2, len(header) + 2))
-        name = next(own for own in chain([name], numbered) if own.lower() not in titles)
+        name = next(
+            candidate for candidate in chain([name], numbered) if candidate.lower() not in titles
+        )
         titles[name.lower()] = name
     return list(titles.values())
 
@@ -216,7 +222,7 @@ def _is_an_index(header: list[str], at: int, firsts: Any) -> bool:
     if key.startswith("indexlevel"):
         return True
     is_unnamed = names.is_row_number(key) and header[at] in ("", "Unnamed: 0") and at == 0
-    return is_unnamed and [own.as_py() for own in firsts] in (["0", "1", "2"], ["1", "2", "3"])
+    return is_unnamed and [cell.as_py() for cell in firsts] in (["0", "1", "2"], ["1", "2", "3"])
 
 
 def _add_common_types(tables: dict[str, LoadedTable], reading: Reading) -> None:
@@ -230,6 +236,6 @@ def _add_common_types(tables: dict[str, LoadedTable], reading: Reading) -> None:
         if len(family) > 1 and stems[stem] == 1 and stem not in tables:
             for table in family:
                 table.parents = (stem,)
-            columns = (replace(own, type="") for own in family[0].columns.values())
+            columns = (replace(column, type="") for column in family[0].columns.values())
             entry = TableEntry(stem, tuple(columns), foreign_keys=())
-            reading.tables.append(entry.without({n for own in family for n in own.hidden}))
+            reading.tables.append(entry.without({n for member in family for n in member.hidden}))

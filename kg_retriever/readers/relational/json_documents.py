@@ -12,31 +12,31 @@ _DEEPEST = 3
 def record_lists(document: dict[Any, Any], depth: int = 0) -> dict[str, list[Any]]:
     """Each list of records, by the name of its key; "" stands for the name of the file."""
     values = list(document.values())
-    lists = [own for own in values if isinstance(own, list)]
-    objects = [own for own in values if isinstance(own, dict)]
+    lists = [value for value in values if isinstance(value, list)]
+    objects = [value for value in values if isinstance(value, dict)]
     if len(values) > 1 and len(lists) == len(values) and _are_columns(lists):
         return {"": [dict(zip(document, row, strict=True)) for row in zip(*lists, strict=True)]}
     if len(values) > 1 and len(objects) == len(values) and _are_alike(objects):
         if all(str(key).isdigit() for key in objects[0]):  # pandas' default: an object a column
             return {"": [{c: document[c].get(row) for c in document} for row in objects[0]]}
-        key = "key" if any("id" in own for own in objects) else "id"
-        return {"": [{key: name, **own} for name, own in document.items()]}
+        key = "key" if any("id" in record for record in objects) else "id"
+        return {"": [{key: name, **record} for name, record in document.items()]}
     found: dict[str, list[Any]] = {}
     for key, value in document.items():
         name = "" if str(key).lower() in _WRAPPERS else str(key)
-        if isinstance(value, list) and value and all(isinstance(own, dict) for own in value):
+        if isinstance(value, list) and value and all(isinstance(record, dict) for record in value):
             found[str(key) if name in found else name] = value
         elif isinstance(value, dict) and depth < _DEEPEST:
             for inner, records in record_lists(value, depth + 1).items():
-                own = inner or name
-                found[f"{key}_{own}" if own in found else own] = records
+                title = inner or name
+                found[f"{key}_{title}" if title in found else title] = records
     return found
 
 
 def _are_columns(lists: list[list[Any]]) -> bool:
-    is_flat = not any(isinstance(value, dict) for own in lists for value in own)
-    return is_flat and len({len(own) for own in lists}) == 1
+    is_flat = not any(isinstance(value, dict) for column in lists for value in column)
+    return is_flat and len({len(column) for column in lists}) == 1
 
 
 def _are_alike(objects: list[dict[Any, Any]]) -> bool:
-    return all(2 * len(own.keys() & objects[0].keys()) > len(own) for own in objects)
+    return all(2 * len(record.keys() & objects[0].keys()) > len(record) for record in objects)

@@ -35,13 +35,13 @@ class _Key(NamedTuple):
 
 def find_primary_key(table: LoadedTable) -> tuple[str, ...]:
     """A column that is called a key and has no two values alike. Failing one, rows are numbered."""
-    own = _words(table.name)
+    of_table = _words(table.name)
 
     def rank(name: str) -> int:
         words = _words(name)
         if not words or words[-1] not in _KEY_WORDS:
             return 0
-        if words[:-1] in ((), own, own[-1:]):
+        if words[:-1] in ((), of_table, of_table[-1:]):
             return 3 if words[-1] == "id" else 2
         return name == next(iter(table.columns))
 
@@ -79,7 +79,7 @@ def find_joins(tables: dict[str, LoadedTable], reading: Reading) -> None:
     for (table, name), values in firsts.items():
         near = [key for word in _words(name) for key in by_word.get(word, ())]
         near += [key for value in values for key in by_value.get(value, ())]
-        near += [_Key(table, own) for own in _possible_keys(table)]
+        near += [_Key(table, other) for other in _possible_keys(table)]
         scores = {
             key: score
             for key in dict.fromkeys(near)
@@ -129,8 +129,8 @@ def apply_stated_joins(tables: dict[str, LoadedTable], reading: Reading) -> set[
 
 def _possible_keys(table: LoadedTable) -> list[str]:
     named = columns_called_names(table.name, table.columns)
-    own = [name for name in table.columns if not _KEY_WORDS.isdisjoint(_words(name)[-1:])]
-    names = (*table.primary_key, *named * (len(named) == 1), *list(table.columns)[:1], *own)
+    called_keys = [name for name in table.columns if not _KEY_WORDS.isdisjoint(_words(name)[-1:])]
+    names = (*table.primary_key, *named * (len(named) == 1), *list(table.columns)[:1], *called_keys)
     return [
         name
         for name in dict.fromkeys(names)
@@ -179,8 +179,8 @@ def _score(table: LoadedTable, name: str, key: _Key) -> tuple[int, bool, bool] |
 def _is_mirrored(table: LoadedTable, name: str, key: _Key) -> bool:
     """Two tables with the same key are joined once."""
     return any(
-        (own.columns, own.table, own.referred) == ((key.column,), table.name, (name,))
-        for own in key.table.foreign_keys
+        (theirs.columns, theirs.table, theirs.referred) == ((key.column,), table.name, (name,))
+        for theirs in key.table.foreign_keys
     )
 
 

@@ -80,11 +80,13 @@ def one_text_a_row(cells: Cells, n_rows: int) -> pa.Array:
 
 
 def table_named(name: str, tables: dict[str, LoadedTable]) -> LoadedTable | None:
-    others = (table for own, table in tables.items() if own.lower() == name.lower())
+    others = (table for other, table in tables.items() if other.lower() == name.lower())
     return tables.get(name) or next(others, None)
 
 
 def concatenated(*parts: pa.Array | str, separator: str = "") -> pa.Array:
     """For each row, its texts and the constant ones, joined."""
-    texts = (text_array([own])[0] if isinstance(own, str) else own for own in (*parts, separator))
+    texts = (
+        text_array([part])[0] if isinstance(part, str) else part for part in (*parts, separator)
+    )
     return pc.binary_join_element_wise(*texts)

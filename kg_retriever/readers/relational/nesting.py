@@ -30,18 +30,20 @@ def add_values(
 ) -> list[LoadedTable]:
     """Add a column of Python values. Returns the tables of the records that are nested in it."""
     types = set(map(type, values))
-    has_objects = any(issubclass(own, Mapping) for own in types)
+    has_objects = any(issubclass(cls, Mapping) for cls in types)
     if column.part_of or depth >= _DEEPEST or types.isdisjoint((list, tuple, np.ndarray)):
         has_records = False
     else:
-        has_records = any(isinstance(v, Mapping) for own in values if is_list(own) for v in own)
+        has_records = any(
+            isinstance(v, Mapping) for value in values if is_list(value) for v in value
+        )
     if has_objects or has_records:
         if not reading.keeps(table.name, column.name, ()):
             return []
         if has_records:
             return _nested_tables(table, column.name, values, reading, depth)
         if depth < _DEEPEST and (keys := _keys_of(values)):
-            rest = cells_of([None if isinstance(own, Mapping) else own for own in values])
+            rest = cells_of([None if isinstance(value, Mapping) else value for value in values])
             if len(rest.rows):
                 table.add(column, rest)
             return _add_keys(table, column, keys, values, reading, depth)
@@ -79,7 +81,7 @@ def add_json_keys(table: LoadedTable, name: str, reading: Reading) -> None:
     except (ValueError, RecursionError):
         return
     given = [value for value in values if value is not None]
-    if given and all(type(own) is list and dict not in map(type, own) for own in given):
+    if given and all(type(value) is list and dict not in map(type, value) for value in given):
         table.add(replace(column, type="", declared="", is_list=True), cells_of(values))
     elif reading.keeps(table.name, name, cells.values[:200].to_pylist()):
         keys = _keys_of(values)
@@ -87,8 +89,8 @@ def add_json_keys(table: LoadedTable, name: str, reading: Reading) -> None:
 
 
 def _keys_of(values: Sequence[Any]) -> list[Any]:
-    objects = [own for own in values if isinstance(own, Mapping)]
-    keys = list(dict.fromkeys(key for own in objects for key in own))
+    objects = [value for value in values if isinstance(value, Mapping)]
+    keys = list(dict.fromkeys(key for value in objects for key in value))
     is_a_map = len(keys) > _MOST_KEYS or any(redacted(str(key)) != str(key) for key in keys)
     is_sparse = limits.is_too_sparse(len(keys) * len(values), sum(map(len, objects)))
     return [] if is_a_map or is_sparse else keys
@@ -114,9 +116,9 @@ def _add_keys(
         if outer.part_of and reading.excludes(name, f"{table.name}.{name}"):
             table.hidden.add(outer.part_of)  # whose text holds the excluded values too
         if not is_embedding(name):
-            own = [each.get(key) if isinstance(each, Mapping) else None for each in values]
+            of_key = [each.get(key) if isinstance(each, Mapping) else None for each in values]
             column = ColumnEntry(name, part_of=outer.part_of)
-            nested += add_values(table, column, own, reading, depth + 1)
+            nested += add_values(table, column, of_key, reading, depth + 1)
     return nested
 
 
@@ -126,18 +128,20 @@ def _nested_tables(
     """One row for each member of the lists, with a key to the record that held it."""
     members = [
         (row, member if isinstance(member, Mapping) else {"value": member})
-        for row, own in enumerate(values)
-        for member in (own if is_list(own) else [own])
+        for row, value in enumerate(values)
+        for member in (value if is_list(value) else [value])
         if member is not None
     ]
     table = LoadedTable(name.rpartition(".")[2].replace(",", "") or name, len(members))
     keys = list(dict.fromkeys(key for _, member in members for key in member))
-    limits.check_density(name, len(keys) * len(members), sum(len(own) for _, own in members))
+    limits.check_density(name, len(keys) * len(members), sum(len(member) for _, member in members))
     nested = []
     for key in keys:
         if not is_embedding(str(key)):
-            own = [member.get(key) for _, member in members]
-            nested += add_values(table, ColumnEntry(str(key) or "value"), own, reading, depth + 1)
+            of_key = [member.get(key) for _, member in members]
+            nested += add_values(
+                table, ColumnEntry(str(key) or "value"), of_key, reading, depth + 1
+            )
     column = f"{singular(outer.name)}_id"
     while column in table.columns:
         column = f"outer_{column}"

@@ -48,10 +48,10 @@ def add_database(connection: Any, name: str, reading: Reading) -> None:
 def _only_joins(view: LoadedTable, tables: dict[str, LoadedTable]) -> bool:
     """Whether most of its columns are those of several tables. Such a report says nothing new, and
     would stand in the way of the rows that it repeats."""
-    own = {name.lower() for name in view.columns}
+    of_view = {name.lower() for name in view.columns}
     others = [{name.lower() for name in t.columns} for t in tables.values() if not t.is_view]
-    known = own.intersection(chain.from_iterable(others))
-    return 2 * len(known) > len(own) and not any(known <= names for names in others)
+    known = of_view.intersection(chain.from_iterable(others))
+    return 2 * len(known) > len(of_view) and not any(known <= names for names in others)
 
 
 class _Database:
@@ -214,8 +214,8 @@ class _Database:
             entries = sqlite_schema.columns(self._connection, table)
         else:
             entries = [
-                ColumnEntry(own["name"], "", str(own["type"]), own.get("comment") or "")
-                for own in self._inspector.get_columns(table, self._schema)
+                ColumnEntry(found["name"], "", str(found["type"]), found.get("comment") or "")
+                for found in self._inspector.get_columns(table, self._schema)
             ]
         # These columns have no types, so values come as stored and a malformed date does no harm.
         return {e.name: postgresql.SelectedColumn(e, sqlalchemy.column(e.name)) for e in entries}
@@ -229,15 +229,15 @@ class _Database:
     ) -> LoadedTable | None:
         """`hidden_in` is as `Inheritance.hidden_columns` gives it."""
         reading, table = self._reading, LoadedTable(name, 0, is_ordered=False, collations=None)
-        readable = [own for own in columns.values() if own.expression is not None]
-        table.hidden = {*columns} - {own.entry.name for own in readable}
+        readable = [selected for selected in columns.values() if selected.expression is not None]
+        table.hidden = {*columns} - {selected.entry.name for selected in readable}
         if denied := [c for c in columns if c in table.hidden and reading.keeps(name, c, ())]:
             what = f"{', '.join(denied)} of {name}" if readable else name
             reading.warn(f"This user may not read {what}, which was left out.")
         if not readable:
             self._protected.add(name)
             return None
-        wanted = [own.expression for own in readable]
+        wanted = [selected.expression for selected in readable]
         wanted += [sqlalchemy.column("tableoid")] * bool(hidden_in)
         source = sqlalchemy.table(name, schema=self._schema)
         result = self._connection.execute(
@@ -250,20 +250,22 @@ class _Database:
             values = np.fromiter(chain.from_iterable(rows), object).reshape(len(rows), -1)
             if hidden_in:
                 values = postgresql.without_hidden(values, readable, hidden_in)
-            for own, given in zip(readable, values.T, strict=False):
-                if not is_embedding(own.entry.name):
-                    cells = cells_of(own.converted(given))
-                    parts[own.entry.name].append(Cells(cells.rows + table.n_rows, cells.values))
+            for selected, given in zip(readable, values.T, strict=False):
+                if not is_embedding(selected.entry.name):
+                    cells = cells_of(selected.converted(given))
+                    parts[selected.entry.name].append(
+                        Cells(cells.rows + table.n_rows, cells.values)
+                    )
                     if len(cells.rows) < len(given) and {bytes, memoryview} & {*map(type, given)}:
-                        binary.add(own.entry.name)
+                        binary.add(selected.entry.name)
             table.n_rows += len(values)
         result.close()
-        for column, own in columns.items():
+        for column, selected in columns.items():
             cells = Cells.joined(parts.pop(column))
             if column in binary or is_embedding(column):
                 reading.note("unused", f"{name}.{column}")
             if len(cells.rows) or not (column in binary or is_embedding(column)):
-                table.add(own.entry, cells)
+                table.add(selected.entry, cells)
                 add_json_keys(table, column, reading)
         if hide_columns(table, reading) or any(hidden_in.values()) or self._has_lost_keys(table):
             self._protected.add(name)
@@ -276,5 +278,5 @@ class _Database:
     def _has_lost_keys(self, table: LoadedTable) -> bool:
         """Whether a key of one of its JSON columns may have been withheld."""
         details, options = self._reading.report.details, self._reading.options
-        has_keys = any(own.part_of or own.type == "json" for own in table.columns.values())
+        has_keys = any(column.part_of or column.type == "json" for column in table.columns.values())
         return has_keys and bool(options.exclude_columns or details.get("withheld"))

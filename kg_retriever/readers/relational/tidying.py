@@ -84,12 +84,12 @@ def _total_rows(columns: list[pa.Array], kept: np.ndarray) -> list[int]:
     """A row that is called a total is one if it adds up, or if it is otherwise only numbers
     where other rows have words. So a company called Total stays."""
     rows = np.flatnonzero(kept)
-    samples = [list(filter(None, take(own, rows[:_SAMPLED]).to_pylist())) for own in columns]
-    is_numeric = [2 * sum(map(is_number_or_date, own)) > len(own) for own in samples]
+    samples = [list(filter(None, take(column, rows[:_SAMPLED]).to_pylist())) for column in columns]
+    is_numeric = [2 * sum(map(is_number_or_date, sample)) > len(sample) for sample in samples]
     wordy = [
         at
-        for at, own in enumerate(samples)
-        if not is_numeric[at] and 2 * len(own) > len(rows[:_SAMPLED])
+        for at, sample in enumerate(samples)
+        if not is_numeric[at] and 2 * len(sample) > len(rows[:_SAMPLED])
     ]
     is_named = np.zeros(len(kept), bool)
     for column in (columns[at] for at in {0, *wordy[:2]}):
@@ -99,26 +99,30 @@ def _total_rows(columns: list[pa.Array], kept: np.ndarray) -> list[int]:
     candidates = np.flatnonzero(is_named & kept)
     if not 0 < len(candidates) <= _MOST_TOTALS or len(rows) < 3:
         return []
-    numbers = np.array([_numbers(own) for own, yes in zip(columns, is_numeric, strict=True) if yes])
+    numbers = np.array(
+        [_numbers(column) for column, yes in zip(columns, is_numeric, strict=True) if yes]
+    )
     numbers = numbers.reshape(-1, len(kept)) * kept
     sums = np.cumsum(np.nan_to_num(numbers), axis=1)
     found, last, of_totals = list[int](), -1, np.zeros(len(numbers))
     for row in candidates.tolist():
-        own = numbers[:, row]
-        above = sums[:, row] - np.nan_to_num(own)
+        stated = numbers[:, row]
+        above = sums[:, row] - np.nan_to_num(stated)
         since = above - (sums[:, last] if found else 0)
         below = sums[:, -1] - sums[:, row]
         parts = [since, above - of_totals] if row > rows[1] else [below] * bool(row == rows[0])
         # Each part may have been rounded, but a whole number is the sum of whole numbers.
-        agrees = [np.isclose(own, part, rtol=1e-3, atol=0) & (own != 0) for part in parts]
+        agrees = [np.isclose(stated, part, rtol=1e-3, atol=0) & (stated != 0) for part in parts]
         cells = [columns[at][row].as_py() for at in sorted({0, *wordy})]
         is_plain = any(map(_IS_ONLY_TOTAL.fullmatch, cells))
-        is_bare = len(cells) > 1 and len(set(filter(None, cells))) == 1 and not np.isnan(own).all()
+        is_bare = (
+            len(cells) > 1 and len(set(filter(None, cells))) == 1 and not np.isnan(stated).all()
+        )
         if len(set(filter(None, cells))) > 2:
             continue  # it has as much to say as a record
         if np.any(agrees) or (is_plain and is_bare and (row == rows[-1] or len(cells) > 2)):
             found.append(last := row)
-            of_totals += np.nan_to_num(own)
+            of_totals += np.nan_to_num(stated)
     return found
 
 
@@ -126,8 +130,12 @@ def _numbers(texts: pa.Array) -> np.ndarray:
     """NaN for a cell that is no number."""
     encoded = texts.dictionary_encode()
     written = list(map(written_number, encoded.dictionary.to_pylist()))
-    decimal = "," if {own.decimal_mark() for own in written if own} - {""} == {","} else "."
-    values = np.array([nearest_float(own.exactly(decimal)) if own else np.nan for own in written])
+    decimal = (
+        "," if {number.decimal_mark() for number in written if number} - {""} == {","} else "."
+    )
+    values = np.array(
+        [nearest_float(number.exactly(decimal)) if number else np.nan for number in written]
+    )
     return values[to_numpy(encoded.indices)]
 
 

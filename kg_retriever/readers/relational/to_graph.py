@@ -130,12 +130,16 @@ class _Writer:
             return
         encoded = [cells.values.dictionary_encode() for cells in facts.values()]
         starts = np.cumsum([0, *(len(column.dictionary) for column in encoded)], dtype=np.int32)
-        tails = [to_numpy(own.indices) + start for own, start in zip(encoded, starts, strict=False)]
+        tails = [
+            to_numpy(column.indices) + start for column, start in zip(encoded, starts, strict=False)
+        ]
         relations = np.repeat(np.arange(len(facts), dtype=np.int32), list(map(len, encoded)))
         block = TripleBlock(
             _encoded(np.concatenate([cells.rows for cells in facts.values()]), table.ids),
             _encoded(relations, text_array(list(facts))),
-            _encoded(np.concatenate(tails), pa.concat_arrays([own.dictionary for own in encoded])),
+            _encoded(
+                np.concatenate(tails), pa.concat_arrays([column.dictionary for column in encoded])
+            ),
             literal=True,
         )
         self._draft.triples.append(block)
@@ -179,9 +183,9 @@ def _row_ids(table: LoadedTable) -> pa.Array:
     columns = table.primary_key if table.hidden.isdisjoint(table.primary_key) else ()
     exact = [table.texts(name) for name in columns]
     if len(exact) > 1:
-        exact = [pc.replace_substring(own, "%", "%25") for own in exact]
-        exact = [pc.replace_substring(own, "/", "%2F") for own in exact]
-    for parts in ([pc.utf8_rtrim(own, " ") for own in exact], exact) if columns else ():
+        exact = [pc.replace_substring(part, "%", "%25") for part in exact]
+        exact = [pc.replace_substring(part, "/", "%2F") for part in exact]
+    for parts in ([pc.utf8_rtrim(part, " ") for part in exact], exact) if columns else ():
         keys = concatenated(*parts, separator="/")
         if len(pc.unique(keys)) == table.n_rows:
             return concatenated(f"{table.name}:", keys)
@@ -221,7 +225,7 @@ def _matches(
 
 def _collated(parts: Sequence[pa.Array], collations: Sequence[str | None]) -> pa.Array:
     pairs = zip(parts, collations, strict=True)
-    texts = (COLLATIONS[name](own) if name in COLLATIONS else own for own, name in pairs)
+    texts = (COLLATIONS[name](part) if name in COLLATIONS else part for part, name in pairs)
     return concatenated(*texts, separator=_BETWEEN_KEYS)
 
 

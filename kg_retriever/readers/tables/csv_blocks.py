@@ -74,7 +74,9 @@ def parse_block(
         others = _arrow_columns("".join(padded).encode(), delimiter, most, [])
         columns += [repeated("", len(columns[0])).dictionary_decode()] * (most - width)
         order = np.argsort(np.concatenate((np.delete(np.arange(len(widths)), rows), rows)))
-        columns = [take(pa.concat_arrays(own), order) for own in zip(columns, others, strict=True)]
+        columns = [
+            take(pa.concat_arrays(pair), order) for pair in zip(columns, others, strict=True)
+        ]
     return ParsedBlock(columns, widths, line, unclosed, rest)
 
 

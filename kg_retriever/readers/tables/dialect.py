@@ -73,7 +73,7 @@ def _sample(text: str, line: int, delimiter: str, name: str) -> Sample:
     dialect = Dialect(delimiter, _bare_tabs(text.split("\n")) if delimiter == "\t" else 0)
     block = parse_block(text.encode(), dialect, 1, name, line, is_last=True)
     cells = zip(*(column.to_pylist() for column in block.columns), strict=True)
-    rows = [[own.strip() for own in row[:n]] for row, n in zip(cells, block.widths, strict=True)]
+    rows = [[cell.strip() for cell in row[:n]] for row, n in zip(cells, block.widths, strict=True)]
     if delimiter == " ":
         rows = [[" ".join(row)] if row[0] in ("#", "%") else row for row in rows]
     return Sample(dialect, block.lines.tolist(), rows)

@@ -164,7 +164,7 @@ def _readable(array: pa.Array) -> pa.Array:
     kind = getattr(array.type, "storage_type", array.type)
     if pa.types.is_fixed_size_binary(kind) and kind.byte_width == 16:
         values = getattr(array, "storage", array).to_pylist()
-        return text_array([str(UUID(bytes=own)) if own else "" for own in values])
+        return text_array([str(UUID(bytes=value)) if value else "" for value in values])
     if pa.types.is_float16(kind) or pa.types.is_float32(kind):
         return from_numpy(array.to_numpy(zero_copy_only=False).astype(str).astype(np.float64))
     is_a_list = pa.types.is_list(array.type) or pa.types.is_large_list(array.type)

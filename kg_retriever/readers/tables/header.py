@@ -129,7 +129,7 @@ def _has_gaps(row: Sequence[str]) -> bool:
 
 def _stands_over_numbers(rows: Rows) -> bool:
     """Whether the first row has words, and no number, where the next ones have numbers."""
-    if len(rows) < 3 or any(is_number_or_date(own) and len(own) != 4 for own in rows[0]):
+    if len(rows) < 3 or any(is_number_or_date(cell) and len(cell) != 4 for cell in rows[0]):
         return False
     columns = zip(*rows[:6], strict=False)
     return (

@@ -98,7 +98,7 @@ def is_number_or_date(text: str) -> bool:
 def _only_look_like_ends(keys: list[str], columns: list[list[str]], ends: tuple[int, int]) -> bool:
     """ "From" and "To" may be years, and "Target" an amount, in a table of something else."""
     heads, tails = (columns[at] for at in ends)
-    is_measure = [_mostly(_is_measure, own) for own in (heads, tails)]
+    is_measure = [_mostly(_is_measure, column) for column in (heads, tails)]
     is_usual = (keys[ends[0]].removesuffix("id"), keys[ends[1]].removesuffix("id")) in (
         names.USUAL_ENDS[:3]
     )
@@ -122,7 +122,7 @@ def _are_pairs(titles: list[str], columns: list[list[str]]) -> bool:
     shared = len(set(heads) & set(tails))
     if any(_mostly(is_number_or_date, column) for column in columns):
         return all(map(str.isdigit, (*heads, *tails))) and 3 * shared >= len(set(tails))
-    is_known = all(names_a_kind(own) or _PLACEHOLDER.fullmatch(key_of(own)) for own in titles)
+    is_known = all(names_a_kind(title) or _PLACEHOLDER.fullmatch(key_of(title)) for title in titles)
     return bool(shared) or (is_known and not _are_distinct(heads))
 
 
@@ -166,7 +166,7 @@ def _names_columns(row: Sequence[str], below: Rows) -> bool:
 def _is_unlike(row: Sequence[str], columns: list[list[str]]) -> bool:
     """It is in lower case above names; or nothing below it could be a relation."""
     if all(cell == cell.lower() for cell in row) and len(columns[0]) > 1:
-        return any(column and all(own != own.lower() for own in column) for column in columns)
+        return any(column and all(cell != cell.lower() for cell in column) for column in columns)
     relations = [row[1], *columns[1]]
     could_relate = [_could_be_a_relation(text) for text in relations]
     is_repetitive = 3 * len(set(columns[1])) <= len(columns[1])
@@ -183,7 +183,7 @@ def _could_be_a_relation(text: str) -> bool:
 def _are_periods(numbers: list[str]) -> bool:
     """As the years or months are that head the columns of a cross table."""
     is_sorted = sorted(set(numbers)) in (numbers, numbers[::-1])
-    return len(numbers) > 1 and is_sorted and all(_MEASURE.fullmatch(own) for own in numbers)
+    return len(numbers) > 1 and is_sorted and all(_MEASURE.fullmatch(number) for number in numbers)
 
 
 def _is_measure(text: str) -> bool:

@@ -78,19 +78,25 @@ class _OpenDocument:
         raise KGRetrieverError(f"{self._source.name} declares XML entities. Save it again.")
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag, own = tag.rpartition(":")[2], {k.rpartition(":")[2]: v for k, v in attributes.items()}
+        tag, by_name = (
+            tag.rpartition(":")[2],
+            {k.rpartition(":")[2]: v for k, v in attributes.items()},
+        )
         if tag == "table":
             self._end_sheet()
         elif tag == "table-row":
-            self._rows = abs(int(own.get("number-rows-repeated", 1)))
+            self._rows = abs(int(by_name.get("number-rows-repeated", 1)))
             self._row, self._column = self._row + self._rows, 0
         elif tag in ("table-cell", "covered-table-cell"):
-            self._columns, self._is_filled = abs(int(own.get("number-columns-repeated", 1))), False
+            self._columns, self._is_filled = (
+                abs(int(by_name.get("number-columns-repeated", 1))),
+                False,
+            )
             self._column += self._columns
-            if any(name.endswith(("value", "value-type", "formula")) for name in own):
-                self._fill(len(own.get("string-value", "")) + len(own.get("formula", "")))
+            if any(name.endswith(("value", "value-type", "formula")) for name in by_name):
+                self._fill(len(by_name.get("string-value", "")) + len(by_name.get("formula", "")))
         elif tag == "s":
-            self._fill(abs(int(own.get("c", 1))))
+            self._fill(abs(int(by_name.get("c", 1))))
 
     def _text(self, text: str) -> None:
         if self._column and text.strip():
