@@ -155,10 +155,10 @@ class SourceTables:
             return Cells.of([])
         numbers, tails = self._facts(name)[key.relation]
         targets = from_numpy(self.rows(key.table).astype(tails.dtype))
-        places = pc.index_in(from_numpy(tails), targets)
+        positions = pc.index_in(from_numpy(tails), targets)
         theirs = self._cells(key.table, key.referred[key.columns.index(column)], visited)
-        return theirs.picked(to_numpy(places.drop_null())).moved(
-            numbers[to_numpy(places.is_valid())]
+        return theirs.picked(to_numpy(positions.drop_null())).moved(
+            numbers[to_numpy(positions.is_valid())]
         )
 
     def _key_of(self, table: TableEntry, vertex: int) -> list[str]:
@@ -259,10 +259,10 @@ def _dense(cells: Cells, n_rows: int, is_list: bool) -> pa.Array:
     if is_list:
         mask = _as_mask(counts == 0)
         return pa.LargeListArray.from_arrays(from_numpy(offsets), cells.values, mask=mask)
-    places = pc.if_else(
+    positions = pc.if_else(
         _as_mask(counts > 0), from_numpy(offsets[:-1]), pa.nulls(n_rows, pa.int64())
     )
-    return cells.values.take(places)
+    return cells.values.take(positions)
 
 
 _tables: WeakKeyDictionary[Columns, SourceTables] = WeakKeyDictionary()

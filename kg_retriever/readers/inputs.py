@@ -95,8 +95,8 @@ def _open_paths(paths: list[Any], reading: Reading) -> list[Table]:
         n_passages, n_files = len(passages), len(files)
         tables += _open(path, reading)
         if files[n_files:] or any(passage.is_of_a_file for passage in passages[n_passages:]):
-            place = Path(path).expanduser()
-            folder = place.resolve() if place.is_dir() else located(place).parent
+            given = Path(path).expanduser()
+            folder = given.resolve() if given.is_dir() else located(given).parent
             found.append((folder, slice(n_passages, len(passages)), slice(n_files, len(files))))
     top = os.path.commonpath([folder for folder, _, _ in found]) if found else ""
     for folder, own_passages, own_files in found:

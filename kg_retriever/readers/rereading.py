@@ -51,9 +51,9 @@ def _as_json(value: Any) -> Any:
 def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> Reading:
     """A reading with the options `given`, and those of `origin` that apply to `path`."""
     lasting = lasting_options(ReadOptions.of(given))
-    place = os.path.expanduser(path)
-    applicable = [*_OF_ANY_INPUT, *(("format",) if os.path.isdir(place) else ())]
-    applicable += _OF_A_SERVER if path and not os.path.exists(place) else ()
+    location = os.path.expanduser(path)
+    applicable = [*_OF_ANY_INPUT, *(("format",) if os.path.isdir(location) else ())]
+    applicable += _OF_A_SERVER if path and not os.path.exists(location) else ()
     inherited = {name: origin.options[name] for name in applicable if name in origin.options}
     merged = origin.options_with(lasting)
     lists = {name: merged[name] for name in CUMULATIVE_OPTIONS if name in merged}

@@ -40,7 +40,7 @@ def line_blocks(source: Source, reading: Reading) -> Iterator[bytes]:
     for chunk in utf8_chunks(source, reading):
         end = chunk.rfind(b"\n") + 1
         if len(rest) + (chunk.find(b"\n") if end else len(chunk)) > MAX_FIELD_BYTES:
-            raise field_too_long(_place(source, reading, offset))
+            raise field_too_long(_line_at(source, reading, offset))
         if end:
             yield rest + memoryview(chunk)[:end]
             rest = b""
@@ -67,7 +67,7 @@ def utf8_chunks(source: Source, reading: Reading, declared: str | None = None) -
     except _NotText as error:
         before, problem = error.args
         raise KGRetrieverError(
-            f"{_place(source, reading, offset, before, declared)} {problem}. "
+            f"{_line_at(source, reading, offset, before, declared)} {problem}. "
             f"Save the file as UTF-8, or name its encoding with {option('encoding')}."
         ) from None
 
@@ -151,7 +151,7 @@ def _detected(sample: bytes) -> str | None:
     return best["encoding"]
 
 
-def _place(
+def _line_at(
     source: Source, reading: Reading, offset: int, more: bytes = b"", declared: str | None = None
 ) -> str:
     """The line that `offset` bytes of UTF-8 and then `more` lead to, found by reading again."""

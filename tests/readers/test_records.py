@@ -264,3 +264,34 @@ def test_random_tables_come_back(write, seed):
 def test_web_tables_load_as_records(data_folder):
     files = sorted((data_folder / "rows" / "wikitables").glob("*.csv"))
     assert sum(bool(load_graph(file).origin.tables) for file in files) == len(files) > 100
+
+
+@pytest.mark.parametrize("header", [["Supplier", "Country"], ["Lieferant", "Land"]])
+def test_a_small_sheet_of_words_beside_records_is_a_table(write, header):
+    book = openpyxl.load_workbook(io.BytesIO(as_workbook([["Product", header[0], "Price"]])))
+    book.active.append(["Saw", "Brask", 5])
+    sheet = book.create_sheet("Makers")
+    for row in (rows := [header, ["Brask", "Peru"], ["Corvel", "Fiji"]]):
+        sheet.append(row)
+    book.save(path := write("a.xlsx", b""))
+    graph = load_graph(path)
+    assert rows_of(graph, "Makers") == rows
+    assert ("Sheet1#1", header[0], "Makers#1") in graph.triples()
+
+
+def test_numbers_that_merely_overlap_are_not_joined(write):
+    write("x/clinics.csv", "id,name,parent_age\n1,Elm,2\n2,Ash,1\n")
+    write("x/towns.csv", "ticket_no,name,clinics\n1,Ossel,2\n2,Ulm,1\n")
+    folder = write("x/roads.csv", "ticket_no,name,km\n1,High,2\n2,Low,1\n").parent
+    assert "joins" not in load_graph(folder).report.details
+
+
+@pytest.mark.parametrize("beside", [{"start": 0, "end": 3}, {"links": [{"href": "/2"}]}])
+def test_what_an_api_puts_beside_its_records_is_no_graph(write, beside):
+    graph = load_graph(write("boats.json", json.dumps({**beside, "items": TYPED})))
+    assert [table.name for table in graph.origin.tables] == ["boats"]
+    assert rows_of(graph) == [HEADER, *BOATS]
+
+
+def test_a_list_of_names_is_a_table(write):
+    assert rows_of(load_graph(write("a.csv", "name\nAda\nBo\n"))) == [["name"], ["Ada"], ["Bo"]]

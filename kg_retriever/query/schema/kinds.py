@@ -16,7 +16,7 @@ from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.type_words import IS_A, SUBTYPE_OF, TYPE_OF
 from kg_retriever.readers.labels import name_from_comment
 
-_MOST_KINDS = 5_000
+_MOST_TYPES = 5_000
 _VERTICES_SAMPLED = 100_000
 _LABELS_SAMPLED = 30
 _NAMELESS = "thing"
@@ -28,15 +28,14 @@ class EntityType:
     id: str  # as a query names it
     name: str  # in words
     members: np.ndarray  # ascending, with those of its subtypes
-    origin: str  # "declared", "table", "inferred" or "record"
+    origin: str  # "declared" by the input, a "table", "inferred", or the "record" of an edge
 
     def __repr__(self) -> str:
-        return f"<Kind {self.id}>"
+        return f"<EntityType {self.id}>"
 
 
 class EntityTypes(NamedTuple):
-    """Kinds may overlap. Each entity and record has one of them as its base, where its fields
-    and joins are looked for."""
+    """An entity may have several types. One of them is its base type, which owns its fields."""
 
     kinds: list[EntityType]
     bases: np.ndarray  # for each vertex; -1 for a literal
@@ -46,7 +45,7 @@ def find_types(store: Store) -> EntityTypes:
     columns, direct = store.columns, _declared(store)
     tables = {table.name: table for table in store.graph.origin.tables or ()}
     repeated = [direct.pop(n) for n, table in tables.items() if table.is_redundant and n in direct]
-    direct = dict(sorted(direct.items(), key=lambda item: (-len(item[1]), item[0]))[:_MOST_KINDS])
+    direct = dict(sorted(direct.items(), key=lambda item: (-len(item[1]), item[0]))[:_MOST_TYPES])
     kinds, bases = list[EntityType](), np.full(len(columns.ids), -1, np.int32)
 
     def add(id: str, name: str, members: np.ndarray, origin: str) -> EntityType:
@@ -83,7 +82,8 @@ def find_types(store: Store) -> EntityTypes:
 
 
 def _row_noun(table: TableEntry) -> str:
-    """The rows of sales_pipeline are opportunities, if its key is opportunity_id."""
+    """What a table's rows are called. Those of sales_pipeline are also opportunities, if its key is
+    opportunity_id."""
     name = name_from_comment(table.name, table.comment) or " ".join(segments(table.name))
     is_own = len(table.primary_key) == 1 and all(
         key.columns != table.primary_key for key in table.foreign_keys
@@ -110,8 +110,8 @@ def _declared(store: Store) -> dict[str, np.ndarray]:
         is_hierarchy = 5 * np.isin(np.unique(tails), heads).mean() > 1
         if not (is_hierarchy and fold(store.relation_names[relation]) in IS_A):
             heads, tails = heads[~is_typed[heads]], tails[~is_typed[heads]]
-            for tail, places in grouped(tails).items():
-                parts[columns.label(tail)].append(heads[places])
+            for tail, positions in grouped(tails).items():
+                parts[columns.label(tail)].append(heads[positions])
     spellings = defaultdict(list)
     for name in parts:
         spellings[fold(name) or name].append(name)
@@ -126,7 +126,7 @@ def _declared(store: Store) -> dict[str, np.ndarray]:
 def _with_subtypes(direct: dict[str, np.ndarray], store: Store) -> dict[str, np.ndarray]:
     columns, parents = store.graph.columns, defaultdict(list)
     for relation in _relations_named(store, SUBTYPE_OF | IS_A) if direct else ():
-        for triple in np.flatnonzero(columns.relations == relation)[: 20 * _MOST_KINDS].tolist():
+        for triple in np.flatnonzero(columns.relations == relation)[: 20 * _MOST_TYPES].tolist():
             parents[columns.label(columns.heads.item(triple))].append(
                 columns.label(columns.tails.item(triple))
             )
@@ -140,7 +140,11 @@ def _with_subtypes(direct: dict[str, np.ndarray], store: Store) -> dict[str, np.
 
 
 def _inferred(store: Store, untyped: np.ndarray) -> list[tuple[str, str, np.ndarray]]:
-    """Two ends of relations are of one kind if most entities at the smaller are at the other."""
+    """Types for entities that have none, from the relations that they take part in.
+
+    The heads of "directed" and of "wrote" are one type if most of the rarer are also the other.
+    Returns each type's id, name and members.
+    """
     if not len(untyped):
         return []
     from scipy.sparse import csr_array
@@ -159,11 +163,11 @@ def _inferred(store: Store, untyped: np.ndarray) -> list[tuple[str, str, np.ndar
     clusters = connected_components(shared, directed=False)[1]
     has_facts = offsets[untyped + 1] > offsets[untyped]
     found = []
-    for cluster, places in grouped(clusters[steps[offsets[untyped[has_facts]]]]).items():
-        cluster_steps = np.flatnonzero(clusters == cluster)
-        cluster_steps = cluster_steps[np.argsort(-sizes[cluster_steps], kind="stable")].tolist()
-        members = untyped[has_facts][places]
-        id = f"{('head', 'tail')[cluster_steps[0] & 1]} of {store.relation_ids[cluster_steps[0] >> 1]}"
+    for cluster, positions in grouped(clusters[steps[offsets[untyped[has_facts]]]]).items():
+        its_steps = np.flatnonzero(clusters == cluster)
+        relation, is_tail = divmod(its_steps[sizes[its_steps].argmax()].item(), 2)
+        members = untyped[has_facts][positions]
+        id = f"{'tail' if is_tail else 'head'} of {store.relation_ids[relation]}"
         found.append((id, _shared_word(store, members) or _NAMELESS, members))
     if not has_facts.all():
         found.append(("unconnected", _NAMELESS, untyped[~has_facts]))
@@ -171,7 +175,7 @@ def _inferred(store: Store, untyped: np.ndarray) -> list[tuple[str, str, np.ndar
 
 
 def _shared_word(store: Store, members: np.ndarray) -> str:
-    """The "team" of Team Kestrel and Team Marlin."""
+    """The words that most members' labels have: "team" for Team Kestrel and Team Marlin."""
     sample = members[:: 1 + len(members) // _LABELS_SAMPLED].tolist()
     counts = Counter(word for v in sample for word in set(fold(store.columns.label(v)).split()))
     words = [w for w, n in counts.items() if n > 1 and 4 * n >= 3 * len(sample) and w.isalpha()]
@@ -192,11 +196,10 @@ def _united(arrays: list[np.ndarray]) -> np.ndarray:
 
 
 def grouped(keys: np.ndarray) -> dict[int, np.ndarray]:
-    """The places of each key, in order."""
+    """For each distinct key, in order, the positions at which it occurs."""
     least = keys.min(initial=0)
-    is_narrow = (
-        keys.max(initial=0) - least < 2**16
-    )  # NumPy sorts such keys by radix, in linear time
+    # NumPy sorts 16-bit keys by radix, in linear time.
+    is_narrow = keys.max(initial=0) - least < 2**16
     order = np.argsort((keys - least).astype(np.uint16) if is_narrow else keys, kind="stable")
     starts = np.flatnonzero(np.diff(keys[order], prepend=least - 1))
     return dict(zip(keys[order[starts]].tolist(), np.split(order, starts[1:]), strict=False))

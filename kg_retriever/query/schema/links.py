@@ -10,8 +10,8 @@ from kg_retriever.query.schema.schema import Schema
 
 class Link(NamedTuple):
     kind: EntityType
-    ends: tuple[int, int]  # the triples from the row to each
-    values: list[int]  # those of its other columns
+    ends: tuple[int, int]  # the triples from the row to each end
+    values: list[int]  # the triples of its other columns
 
 
 def link_at(schema: Schema, vertex: int) -> Link | None:
@@ -19,7 +19,7 @@ def link_at(schema: Schema, vertex: int) -> Link | None:
     columns = schema.store.graph.columns
     name = columns.types.get(vertex)
     if not name or not columns.ids[vertex].startswith((f"{name}:", f"{name}#")):
-        return None  # no row, which is known with no need of the schema
+        return None  # not a table's row, so the schema need not be worked out
     if (base := schema.bases.item(vertex)) < 0 or not schema.is_link(kind := schema.kinds[base]):
         return None
     offsets, steps, _, triples = schema.store.graph.incidence
@@ -37,7 +37,7 @@ def joins_one_kind(schema: Schema, kind: EntityType) -> bool:
 
 
 def link_name(schema: Schema, kind: EntityType) -> str:
-    """Between two of one kind, only the columns' names tell which is which."""
+    """If both ends are of one type, the name includes the columns, to tell the direction."""
     if kind.origin != "table" or not joins_one_kind(schema, kind):
         return kind.name
     names = [field.name for field in schema.link_ends(kind)]

@@ -1,4 +1,4 @@
-"""The schema graph: kinds as vertices, and the fields between them as edges."""
+"""The schema graph: entity types as vertices, and the fields between them as edges."""
 
 from __future__ import annotations
 
@@ -28,18 +28,18 @@ from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.relation_names import segments
 
 _LONGEST_JOIN = 5
-_JOINS_KEPT = 12  # between two kinds
+_JOINS_KEPT = 12  # between two types
 _JOINS_TRIED = 2_000
 _DIRECTIONS = frozenset(("from", "to", "source", "target", "origin", "parent", "child", "first"))
 
 
 class SchemaEdge(NamedTuple):
-    """A field, walked to one kind of its ends or back."""
+    """A step between two types: along a field to one type of its tails, or backwards."""
 
     field: Field
     is_backwards: bool
     end: EntityType | None  # None for literals
-    key: Field | None = None  # where no edge is declared: the field whose values this one's are
+    key: Field | None = None  # for an undeclared foreign key, the column that it refers to
 
     @property
     def steps(self) -> tuple[int, ...]:
@@ -62,10 +62,10 @@ class Schema:
         self.joins = lru_cache(maxsize=1_024)(self._joins)
         self.bases_of = lru_cache(maxsize=1_024)(self._bases_of)
         self.is_link = cache(self._is_link)
-        self.mirrors: dict[int, dict[int, int]] = {}  # of mutual facts, by relation
+        self.mirrors: dict[int, dict[int, int]] = {}  # by relation: see query/symmetry.py
         self.guesses: dict[Field, int] = {}  # which reading of an ambiguous field is used
         self._numbers_of: dict[int, np.ndarray] = {}  # by relation: the array that has its values
-        self.columns: dict[tuple[int, int], object] = {}  # the runner's, by kind and step
+        self.columns: dict[tuple[int, int], object] = {}  # the runner's cache, by type and step
 
     @cached_property
     def is_typed(self) -> bool:
@@ -91,7 +91,7 @@ class Schema:
 
     @property
     def bases(self) -> np.ndarray:
-        """For each vertex, the number of the kind whose fields it has; -1 for a literal."""
+        """For each vertex, the number of its base type; -1 for a literal."""
         return self._types.bases
 
     @cached_property
@@ -130,7 +130,7 @@ class Schema:
 
     @cached_property
     def edges(self) -> dict[EntityType, list[SchemaEdge]]:
-        """An edge that has properties is walked through its records."""
+        """The steps from each type. An edge with properties takes two, by way of its record."""
         found = defaultdict(list)
         for field in sorted(self.fields, key=lambda field: -len(field.triples)):
             if field.relation not in self.store.ends_of:
@@ -143,7 +143,7 @@ class Schema:
         return found
 
     def _is_link(self, kind: EntityType) -> bool:
-        """Whether its members only tie two others together, as the rows of a link table do."""
+        """Whether the type is a link table, whose rows only connect two other entities."""
         fields = self.fields_of[kind]
         if kind.origin != "table":
             return kind.origin == "record"
@@ -158,7 +158,7 @@ class Schema:
         return not (are_roles and any(field.is_key and not field.targets for field in fields))
 
     def has_names(self, kind: EntityType) -> bool:
-        """A table's rows may be called only "order 17"."""
+        """False if its members have only numbers for labels, such as "order 17"."""
         if kind.origin not in ("table", "declared") or not len(kind.members):
             return kind.origin != "record"
         columns, first = self.store.columns, kind.members.item(0)
@@ -178,15 +178,15 @@ class Schema:
         return ends or [*self.fields_of[kind]]
 
     def numbers(self, relation: int, triples: np.ndarray) -> np.ndarray:
-        """The value of each of a relation's triples, or NaN. Each field reads its own."""
+        """The value of each of a relation's triples, or NaN. Fields are parsed apart."""
         if relation not in self._numbers_of:
             fields = self.fields_by_relation[relation]
             readings = [field.values.reading(self.guesses.get(field, 0)) for field in fields]
             is_wide = any(reading.dtype == object for reading in readings)
             numbers = self._exact_numbers if is_wide else self._numbers
             for field, reading in zip(fields, readings, strict=True):
-                places = field.ends.searchsorted(self.store.columns.tails[field.triples])
-                numbers[field.triples] = (as_exact(reading) if is_wide else reading)[places]
+                positions = field.ends.searchsorted(self.store.columns.tails[field.triples])
+                numbers[field.triples] = (as_exact(reading) if is_wide else reading)[positions]
             self._numbers_of[relation] = numbers
         return np.asarray(self._numbers_of[relation][triples])
 
@@ -214,13 +214,13 @@ class Schema:
         return np.full(len(self.store.columns.heads), np.nan, object)
 
     def _bases_of(self, kind: EntityType) -> tuple[EntityType, ...]:
-        """Commonest first."""
+        """The base types of a type's members, commonest first."""
         counts = np.bincount(self.bases[kind.members])
         order = np.argsort(-counts, kind="stable")[: grouping.MOST_TARGETS].tolist()
         return tuple(self.kinds[number] for number in order if counts[number])
 
     def _joins(self, start: EntityType) -> dict[EntityType, list[Join]]:
-        """The shortest few walks to each kind. None passes a kind more than twice."""
+        """A few shortest walks from `start` to each type. None visits a type more than twice."""
         found: dict[EntityType, list[Join]] = defaultdict(list)
         level: list[Join] = [()]
         tried = 0

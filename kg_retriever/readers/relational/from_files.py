@@ -141,15 +141,17 @@ def _add_written(
         columns, table.n_rows = [take(column, kept) for column in columns], len(kept)
     titles = _distinct_titles(header)
     for _, run in groupby(range(len(header)), lambda at: header[at] or at):
-        places = list(run)
-        cells = [written_cells(f"{table.name}.{titles[at]}", columns[at], reading) for at in places]
-        if len(places) > 1 and _is_one_list(cells):
+        positions = list(run)
+        cells = [
+            written_cells(f"{table.name}.{titles[at]}", columns[at], reading) for at in positions
+        ]
+        if len(positions) > 1 and _is_one_list(cells):
             joined = Cells.joined(cells)
             order = np.argsort(joined.rows, kind="stable")
-            column = ColumnEntry(titles[places[0]], is_list=True)
+            column = ColumnEntry(titles[positions[0]], is_list=True)
             table.add(column, Cells(joined.rows[order], take(joined.values, order)))
             continue
-        for at, column_cells in zip(places, cells, strict=True):
+        for at, column_cells in zip(positions, cells, strict=True):
             if is_embedding(header[at]):
                 reading.note("unused", f"{table.name}.{header[at]}")
             elif (header[at] or len(column_cells.rows)) and not _is_an_index(

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from kg_retriever.readers.tables.header import find_ends
+
 # Keys under which an API wraps its records, and which so say nothing of what those are.
 _WRAPPERS = ("data", "items", "results", "result", "records", "rows", "value", "values", "hits")
 _DEEPEST = 3
@@ -31,6 +33,19 @@ def record_lists(document: dict[Any, Any], depth: int = 0) -> dict[str, list[Any
                 title = inner or name
                 found[f"{key}_{title}" if title in found else title] = records
     return found
+
+
+def is_a_page_of_records(document: dict[Any, Any], edges: str | None) -> bool:
+    """An API's "links", or its "start" and "end", stand beside its records and are no edges."""
+
+    def holds_records(value: Any) -> bool:
+        first = value[0] if isinstance(value, list) and value else None
+        return isinstance(first, dict) and find_ends(list(map(str, first))) is None
+
+    has_others = any(holds_records(value) for key, value in document.items() if key != edges)
+    if edges is None:
+        return has_others and find_ends(list(map(str, document))) is not None
+    return has_others and (not document[edges] or holds_records(document[edges]))
 
 
 def _are_columns(lists: list[list[Any]]) -> bool:

@@ -149,31 +149,37 @@ def _possible_references(table: LoadedTable) -> list[str]:
 
 def _score(table: LoadedTable, name: str, key: _Key) -> tuple[int, bool, bool] | None:
     """How likely a join is, as something to sort by; None if there is none."""
-    ours, theirs, of_table = _words(name), _words(key.column), _words(key.table.name)
-    is_primary = key.table.primary_key == (key.column,)
-    stem = ours[:-1] if ours[-1:] == theirs[-1:] or {*ours[-1:]} <= _KEY_WORDS else ours
-    is_text = key.table.columns[key.column].type == "text"
-    if key.table is table:
-        is_own = name == key.column or (name,) == table.primary_key
-        evidence = 2 * (not is_own and not _OF_A_SUPERIOR.isdisjoint(ours))
-        if not evidence:
-            return None
-    elif stem and stem in (of_table, of_table[-1:]):  # clinic_id, for the table clinics
-        evidence = 4
-    elif stem[-1:] == of_table[-1:] and (stem != ours or is_text):  # shipping_address_id
-        evidence = 3
-    elif ours[-len(theirs) :] == theirs and not _GENERIC.issuperset(theirs):  # called alike
-        evidence = 2 * (is_primary or key.column == next(iter(key.table.columns)))
-    else:
-        evidence = is_text and (name,) != table.primary_key and not _GENERIC.issuperset(ours)
-    is_own_key = _words(table.name) == stem and table.is_unique(name)
-    if not evidence or (is_own_key and key.table is not table):
+    if (evidence := _name_evidence(table, name, key)) is None:
         return None
     values = pc.unique(table.cells[name].values[:: 1 + table.n_rows // _SAMPLED])
     share = pc.mean(pc.is_in(values, key.table.cells[key.column].values)).as_py()
-    if evidence == 1 and (share < _LEAST_SHARE_UNNAMED or len(values) < _LEAST_VALUES_UNNAMED):
+    if not evidence and (share < _LEAST_SHARE_UNNAMED or len(values) < _LEAST_VALUES_UNNAMED):
         return None
+    is_primary = key.table.primary_key == (key.column,)
     return (evidence, share == 1, is_primary) if share >= _LEAST_SHARE_NAMED else None
+
+
+def _name_evidence(table: LoadedTable, name: str, key: _Key) -> int | None:
+    """From 3, for `clinic_id` and the table clinics, to 0, if only the values can tell. None if
+    the names rule a join out."""
+    ours, theirs, of_table = _words(name), _words(key.column), _words(key.table.name)
+    stem = ours[:-1] if ours[-1:] == theirs[-1:] or {*ours[-1:]} <= _KEY_WORDS else ours
+    is_text, is_our_key = key.table.columns[key.column].type == "text", table.primary_key == (name,)
+    if key.table is table:  # manager_id and reports_to, but not parent_age
+        role = [word for word in stem if word not in ("to", "by")][-1:]
+        return 1 if name != key.column and not is_our_key and {*role} & _OF_A_SUPERIOR else None
+    is_a_count = stem == ours and not is_text and name.lower().endswith("s")  # "clinics"
+    if is_a_count or (_words(table.name) == stem and table.is_unique(name)):
+        return None
+    if stem and stem in (of_table, of_table[-1:]):
+        return 3
+    if stem[-1:] == of_table[-1:] and (stem != ours or is_text):  # shipping_address_id
+        return 2
+    if is_our_key and (not is_text or table.columns.keys() == key.table.columns.keys()):
+        return None  # two files may each number their own rows
+    if ours[-len(theirs) :] == theirs and not _GENERIC.issuperset(theirs):
+        return 1 if key.column in (*key.table.primary_key, next(iter(key.table.columns))) else None
+    return 0 if is_text and not is_our_key and not _GENERIC.issuperset(ours) else None
 
 
 def _is_mirrored(table: LoadedTable, name: str, key: _Key) -> bool:

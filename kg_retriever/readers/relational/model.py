@@ -74,9 +74,9 @@ class LoadedTable:
 def one_text_a_row(cells: Cells, n_rows: int) -> pa.Array:
     if len(cells.rows) == n_rows and (np.diff(cells.rows) == 1).all():
         return cells.values
-    places = np.full(n_rows, len(cells.rows))
-    places[cells.rows[::-1]] = np.arange(len(cells.rows))[::-1]
-    return take(pa.concat_arrays([cells.values, text_array([""])]), places)
+    positions = np.full(n_rows, len(cells.rows))
+    positions[cells.rows[::-1]] = np.arange(len(cells.rows))[::-1]
+    return take(pa.concat_arrays([cells.values, text_array([""])]), positions)
 
 
 def table_named(name: str, tables: dict[str, LoadedTable]) -> LoadedTable | None:

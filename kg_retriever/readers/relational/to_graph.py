@@ -216,10 +216,10 @@ def _matches(
     rules = ["ANY" if target.collations is None else target.collations.get(n) for n in key.referred]
     for collations in ([None] * len(rules), rules):
         if (found < 0).any():
-            places = pc.index_in(_collated(ours, collations), _collated(theirs, collations))
-            matched = np.flatnonzero(to_numpy(places.is_valid()))
+            positions = pc.index_in(_collated(ours, collations), _collated(theirs, collations))
+            matched = np.flatnonzero(to_numpy(positions.is_valid()))
             is_new = found[matched] < 0
-            found[matched[is_new]] = candidates[to_numpy(places.drop_null())[is_new]]
+            found[matched[is_new]] = candidates[to_numpy(positions.drop_null())[is_new]]
     return rows, found
 
 

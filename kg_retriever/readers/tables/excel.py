@@ -83,22 +83,28 @@ def _table(name: str, rows: list[list[Any]], first_row: int, reading: Reading) -
 
 
 def _choose(sheets: dict[str, list[list[Any]]], name: str, reading: Reading) -> list[str]:
-    """Every sheet with a header, or else the only one that holds a table."""
+    """Every sheet that holds a table. Beside triples, one without a header is likelier a note."""
     samples = {
         sheet: [[as_text(cell).strip() for cell in row] for row in rows[:SAMPLE_ROWS]]
         for sheet, rows in sheets.items()
     }
-    chosen = [
+    headed = [
         sheet
         for sheet, rows in samples.items()
         if find_header(rows, reading) is not None or find_record_header(rows, reading)
     ]
-    if chosen:
-        return chosen
-    tables = [sheet for sheet, rows in samples.items() if usual_width(rows) > 1]
-    if len(tables) != 1:
-        listed = ", ".join(map(repr, tables)) or "none of them holds a table"
+    tables = [sheet for sheet, rows in samples.items() if usual_width(rows) > 1 or sheet in headed]
+    if len(tables) == 1 or any(find_record_header(samples[sheet], reading) for sheet in headed):
+        return tables
+    listed = ", ".join(repr(sheet) for sheet in tables if sheet not in headed)
+    if not headed:
         raise KGRetrieverError(
-            f"Cannot tell which sheet of {name} holds the graph: {listed}. Pass {option('sheet')}."
+            f"Cannot tell which sheet of {name} holds the data: {listed or 'none has a table'}. "
+            f"Pass {option('sheet')}, or {option('layout', 'records')} for all of them."
         )
-    return tables
+    if listed:
+        reading.warn(
+            f"{name} has sheets with no known header, which were left out: {listed}. To read one, "
+            f"pass {option('sheet')}."
+        )
+    return headed

@@ -130,7 +130,7 @@ def _by_name(
             of_ends.add(f"{stem}source")
     for role, wanted in _OPTIONAL.items():
         claim(role, wanted)
-    _check_rivals(table.name, header, columns, told, reading)
+    _check_ambiguity(table.name, header, columns, told, reading)
     for at, key in enumerate(keys):
         is_unused = names.is_edge_bookkeeping(key, from_graphrag) or is_embedding(key)
         is_free = at not in columns.values() and not is_unused and key not in of_ends
@@ -138,15 +138,15 @@ def _by_name(
             layout.properties[at] = header[at]
 
 
-def _check_rivals(
+def _check_ambiguity(
     name: str, header: list[str], columns: dict[str, int], told: set[str], reading: Reading
 ) -> None:
     taken = {at for role, at in columns.items() if role != "sources"}
-    rivals = find_ends(["" if at in taken else title for at, title in enumerate(header)])
-    if rivals and not told & {"head", "tail"}:
+    other_ends = find_ends(["" if at in taken else title for at, title in enumerate(header)])
+    if other_ends and not told & {"head", "tail"}:
         reading.warn(
             f"{name}: {shown(header[columns['head']])} was taken for the head, and not "
-            f"{shown(header[rivals[0]])}. If that is wrong, pass {option('head_column')} and "
+            f"{shown(header[other_ends[0]])}. If that is wrong, pass {option('head_column')} and "
             f"{option('tail_column')}."
         )
     for role in ("head", "tail", "relation", "cost"):

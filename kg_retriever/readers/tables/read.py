@@ -11,7 +11,7 @@ from kg_retriever.readers.tables.node_table import read_nodes
 from kg_retriever.readers.tables.row_meaning import RowMeaning, could_be_triples, row_meaning
 from kg_retriever.readers.tables.table import Table
 from kg_retriever.readers.tables.triples import read_triples
-from kg_retriever.readers.values import first_named
+from kg_retriever.readers.values import first_named, key_of
 
 
 def read_tables(tables: Sequence[Table], node_tables: Sequence[Table], reading: Reading) -> None:
@@ -50,6 +50,15 @@ def sort_tables(
     if options.layout == "records":
         return list(tables), []
     meanings = {table: _meaning(table, reading) for table in tables}
+    if RowMeaning.RECORDS in meanings.values() and not (options.layout or is_a_graph):
+        for table in tables:
+            if (
+                options.header is None
+                and table.header is None
+                and _is_a_small_lookup(table, tables)
+            ):
+                # Rows that repeat the header are left out when records are read, so this one is.
+                table.header, meanings[table] = list(table.sample[0]), RowMeaning.RECORDS
     others = [table for table in tables if meanings[table] == RowMeaning.RECORDS]
     edges = [table for table in tables if table not in others]
     listing = [table for table in tables if _lists_nodes(table, reading)]
@@ -79,6 +88,16 @@ def _meaning(table: Table, reading: Reading) -> RowMeaning:
     if header is None:
         return RowMeaning.TRIPLES if could_be_triples(table.sample) else RowMeaning.RECORDS
     return row_meaning(header, find_ends(header), table.sample)
+
+
+def _is_a_small_lookup(table: Table, tables: Sequence[Table]) -> bool:
+    """Too little of it tells its header, but it lies among records, and is no graph of theirs."""
+    first, *rest = table.sample or [[]]
+    titles = {key_of(title) for other in tables for title in other.header or ()}
+    is_distinct = bool(rest) and all(first) and all(set(first).isdisjoint(row) for row in rest)
+    is_named_elsewhere = not titles.isdisjoint(map(key_of, first))
+    lists_nodes = any(names_nodes(other.header or ()) for other in tables)
+    return is_distinct and len(first) == table.width and (is_named_elsewhere or not lists_nodes)
 
 
 def _lists_nodes(table: Table, reading: Reading) -> bool:

@@ -47,7 +47,7 @@ def row_meaning(header: Sequence[str], ends: tuple[int, int] | None, rows: Rows)
     free = [at for at, key in enumerate(keys) if key not in extras and not names.is_row_number(key)]
     if "id" in keys or len(free) not in (2, 3):
         return RowMeaning.RECORDS
-    if len(free) == 3 and has_relation:
+    if len(free) == 3 and has_relation and keys[free[-1]] not in ("phone", "email", "age"):
         return RowMeaning.TRIPLES
     is_edges = _are_pairs if len(free) == 2 else _are_triples
     titles, values = [header[at] for at in free], [columns[at] for at in free]
@@ -66,6 +66,8 @@ def could_head_records(row: Sequence[str], below: Rows) -> bool:
     cells = list(filter(None, row))
     below = [other for other in below if any(other) and list(other) != list(row)]
     numbers = [cell for cell in cells if is_number_or_date(cell)]
+    if len(row) == 1:
+        return bool(below) and names_a_kind(row[0], names.KINDS | names.ATTRIBUTES)
     if len(cells) < 2 or (numbers and not _are_periods(numbers) and 3 * len(numbers) > len(cells)):
         return False
     columns = [_column(below, at) for at in range(len(row))]
@@ -130,7 +132,7 @@ def _are_triples(titles: list[str], columns: list[list[str]]) -> bool:
     keys = list(map(key_of, titles))
     called = (*names.RELATIONS, *names.LIKELY_RELATIONS, "attribute", "did", "p", "r")
     at = next((at for at in (1, 2, 0) if keys[at] in called), 1)
-    heads, tails = (column for place, column in enumerate(columns) if place != at)
+    heads, tails = (column for other, column in enumerate(columns) if other != at)
     relations, overlaps = list(set(columns[at])), not set(heads).isdisjoint(tails)
     if not relations or _mostly(is_number_or_date, relations):
         return not relations or (all(map(_PLACEHOLDER.fullmatch, keys)) and overlaps)

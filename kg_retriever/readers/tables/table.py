@@ -21,7 +21,7 @@ _CONTROL = r"[\x00-\x08\x0e-\x1f]"
 
 
 @dataclass(frozen=True)
-class Place:
+class RowLocation:
     """Where a row stands. Finding its line can take a second parse, so it waits until shown."""
 
     describe: Callable[[int], str]
@@ -50,8 +50,8 @@ class Batch:
     def __len__(self) -> int:
         return len(self.columns[0]) if self.columns else 0
 
-    def where(self, row: int | np.integer) -> Place:
-        return Place(self.describe, int(row))
+    def where(self, row: int | np.integer) -> RowLocation:
+        return RowLocation(self.describe, int(row))
 
     def text(self, column: int) -> pa.Array:
         """Missing values are empty."""
