@@ -22,11 +22,11 @@ from kg_retriever.readers.property_graphs import (
 )
 from kg_retriever.readers.rdf import wikibase
 from kg_retriever.readers.reading import Reading, shown
-from kg_retriever.readers.relational.json_documents import record_lists
+from kg_retriever.readers.relational.json_documents import is_a_page_of_records, record_lists
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.frames import table_of_batches, table_of_rows
 from kg_retriever.readers.tables.header import find_ends
-from kg_retriever.readers.tables.table import Batch, Place, Table
+from kg_retriever.readers.tables.table import Batch, RowLocation, Table
 from kg_retriever.readers.text import read_utf8
 from kg_retriever.readers.values import JsonNumber, first_named
 
@@ -162,7 +162,7 @@ def open_records(
             numbers.append(number)
         else:
             expected = "an object" if is_objects else "a list of head, relation and tail"
-            reading.bad_row(Place(describe, number), f"not {expected}")
+            reading.bad_row(RowLocation(describe, number), f"not {expected}")
     if not is_objects:
         return [table_of_rows(name, good, lambda row: describe(numbers[row]), reading)]
     header = list(dict.fromkeys(key for record in good for key in record))
@@ -191,6 +191,8 @@ def _open_wrapped(
 ) -> list[Table]:
     """An object around the records, or a table in one of pandas' other layouts."""
     key, records = "", None
+    if not reading.wants_nodes and is_a_page_of_records(document, edges):
+        document, edges = {k: v for k, v in lists.items() if k != "links"}, None
     if "columns" in lists and "data" in lists:
         key, records = "data", [lists["columns"], *lists["data"]]
     elif edges is not None:

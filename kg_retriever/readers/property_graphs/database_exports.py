@@ -11,7 +11,7 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers.file_names import name_in
 from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.tables.table import Place, Table
+from kg_retriever.readers.tables.table import RowLocation, Table
 from kg_retriever.readers.values import JsonNumber, split_list
 
 _FIXED = {
@@ -35,7 +35,7 @@ class _Row(NamedTuple):
     ids: dict[str, tuple[str, str]]  # role: its id space and id
     kinds: list[str]
     properties: dict[str, Any]
-    where: Place
+    where: RowLocation
 
 
 def read_exports(tables: Sequence[Table], reading: Reading) -> None:
@@ -89,7 +89,7 @@ def _rows(table: Table, reading: Reading, is_one_of_several: bool) -> Iterator[_
                 yield row
 
 
-def _row(columns: list[_Column], cells: Sequence[str], where: Place) -> _Row:
+def _row(columns: list[_Column], cells: Sequence[str], where: RowLocation) -> _Row:
     row = _Row({}, [], {}, where)
     for column, text in zip(columns, cells, strict=True):
         if not text or column.role == "ignore":

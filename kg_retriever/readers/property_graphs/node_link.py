@@ -9,7 +9,7 @@ from kg_retriever.graph.export import EXPORTED
 from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.tables.header import find_ends
-from kg_retriever.readers.tables.table import Place
+from kg_retriever.readers.tables.table import RowLocation
 from kg_retriever.readers.values import JsonNumber, as_text, as_texts, field_of, first_named
 
 NODE_LISTS = ("nodes", "vertices", "entities")
@@ -57,7 +57,7 @@ def read_apoc_records(
     reading.note("format", "Neo4j APOC JSON")
     graph = PropertyGraph(weight_is_cost=False)
     for number, record in enumerate(records):
-        where = Place(describe, number)
+        where = RowLocation(describe, number)
         kind = record.pop("type", None) if isinstance(record, dict) else None
         label = as_text(record.pop("label", None)) if kind == "relationship" else ""
         if kind == "node":

@@ -11,7 +11,7 @@ from kg_retriever.readers.negation import NEGATED
 from kg_retriever.readers.property_graphs import node_link
 from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
-from kg_retriever.readers.tables.table import Place, Table
+from kg_retriever.readers.tables.table import RowLocation, Table
 from kg_retriever.readers.values import as_text, as_texts, field_of
 
 _LONGEST_DESCRIPTION = 1_000  # that is shown whole
@@ -29,7 +29,10 @@ def read_memory(records: Sequence[Any], describe: Callable[[int], str], reading:
     reading.note("format", "MCP memory")
     graph = PropertyGraph(weight_is_cost=False)
     for number, record in enumerate(records):
-        where, fields = Place(describe, number), dict(record) if isinstance(record, dict) else {}
+        where, fields = (
+            RowLocation(describe, number),
+            dict(record) if isinstance(record, dict) else {},
+        )
         fields.pop("type", None)
         if "from" in fields or "to" in fields:
             head, tail, relation = (
@@ -105,7 +108,7 @@ def read_graphiti_edges(table: Table, reading: Reading) -> None:
     PropertyGraph(edges=list(filter(None, edges)), weight_is_cost=False).add_to(reading)
 
 
-def _rows(table: Table) -> Iterator[tuple[Place, dict[str, str]]]:
+def _rows(table: Table) -> Iterator[tuple[RowLocation, dict[str, str]]]:
     for batch in table.batches:
         texts = (batch.text(column).to_pylist() for column in range(table.width))
         for number, cells in enumerate(zip(*texts, strict=True)):
@@ -133,4 +136,4 @@ def read_openie(records: Sequence[Any], describe: Callable[[int], str], reading:
                     parts[0], parts[1] or DEFAULT_RELATION, parts[2], sources=sources
                 )
             else:
-                reading.flawed_row(Place(describe, number), "a triple has not three parts")
+                reading.flawed_row(RowLocation(describe, number), "a triple has not three parts")
