@@ -12,13 +12,14 @@ test: .venv/installed
 	.venv/bin/pytest -n 2 --dist loadfile
 
 # The same tests, on the oldest version of each dependency that pyproject.toml allows.
-test-lowest: .venv/installed
-	.venv/bin/pip install --quiet --disable-pip-version-check uv
-	.venv/bin/uv pip compile --quiet --resolution lowest-direct --extra all --no-deps \
-		--no-header --no-annotate pyproject.toml -o .venv/lowest.txt
+test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
-	.venv/bin/uv pip install --quiet --python .venv-lowest --override .venv/lowest.txt --editable ".[dev]"
-	.venv-lowest/bin/pytest -n 2 --dist loadfile
+	.venv-lowest/bin/pip install --quiet --disable-pip-version-check uv
+	.venv-lowest/bin/uv pip compile --quiet --system-certs --python .venv-lowest --extra all \
+		--resolution lowest-direct --no-deps pyproject.toml -o .venv-lowest/constraints.txt
+	.venv-lowest/bin/uv pip install --quiet --system-certs --python .venv-lowest \
+		--constraint .venv-lowest/constraints.txt --editable ".[dev]"
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest -n 2 --dist loadfile
 
 lint: .venv/installed
 	.venv/bin/ruff check .
