@@ -150,6 +150,8 @@ def test_a_table_with_a_text_column(read, tmp_path):
     assert passage.title == "Leak"
     assert passage.text == "site: Orlby\nbody: The pump drips whenever the tide is high."
     assert KGRetriever.from_documents(tmp_path).invoke("tide", where={"site": "Orlby"})
+    read("texts.tsv", "id\ttext\n7\tOtters swim.\n")
+    assert load_graph(tmp_path / "texts.tsv").passages.texts[0] == "id: 7\ntext: Otters swim."
     with pytest.raises(KGRetrieverError, match="no column of running text"):
         read("prices.csv", "part,price\nbolt,3\n")
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError
@@ -13,7 +13,7 @@ from kg_retriever.graph.metadata import encoded
 from kg_retriever.graph.origin import DocumentFile, located
 from kg_retriever.graph.passages import HAS_OWN_ID, IS_DOCUMENT, IS_OF_A_FILE, Passage
 from kg_retriever.readers.documents import html, mail, office, pdf, sections
-from kg_retriever.readers.documents.given import LONGEST_TITLE
+from kg_retriever.readers.documents.given import LONGEST_TITLE, TEXT_KEYS
 from kg_retriever.readers.documents.notes import MARKDOWN_SUFFIXES
 from kg_retriever.readers.documents.rows import TABLE_READERS, row_sections
 from kg_retriever.readers.documents.sections import Section
@@ -24,6 +24,7 @@ from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.dialect import sniff
 from kg_retriever.readers.tables.header import find_header, is_comment, used_width, usual_width
 from kg_retriever.readers.text import sample_text
+from kg_retriever.readers.values import key_of
 
 _READERS: dict[str, Callable[[Source, Reading], Iterable[Section]]] = {
     **dict.fromkeys((".txt", ".text", ".rst"), sections.text_sections),
@@ -42,37 +43,42 @@ _SAVE_AS = {
 }
 NO_TEXT = "It holds no text."  # such a file, unlike a damaged one, replaces its earlier version
 _SENTENCE = re.compile(r"[^\W\d]{3}[.!?]['\")]?(?:\s|$)|[。！？।؟]")
+_OF_A_TEXT = ("id", "title", "source", "url", "")
 _WORDS_A_CELL = 6
 _MOST_NAMED = 20  # in one warning
 
 
 def read_files(
-    sources: Mapping[str, Source],
+    names: Collection[str],
+    open_file: Callable[[str], Source],
     reading: Reading,
     traits: int = IS_DOCUMENT,
     is_named: bool = False,
 ) -> None:
-    """`sources` are by the name that each is cited under. `is_named` if the user gave this file.
+    """`names` are what the files are cited as. `is_named` if the user gave this file.
 
     A file that cannot be read is skipped with a warning, unless none can be read.
     """
     failures, n_before = dict[str, str](), len(reading.files)
-    for name, source in sources.items():
-        name = _encodable(name)
+    for file in names:
+        name, path = _encodable(file), file
         try:
+            path = (source := open_file(file)).name
             found = _sections(source, reading, is_named)
             passages = list(_passages(name, found, traits | HAS_OWN_ID | IS_OF_A_FILE))
         except KGRetrieverError as error:
             passages, failures[name] = [], str(error)
-        problem = _encodable(failures.get(name, "").replace(source.name, "It", 1))
+        problem = _encodable(failures.get(name, "").replace(path, "It", 1))
         problem = problem or ("" if passages else NO_TEXT)
         reading.draft.passages += passages
-        if os.path.isfile(source.name) or problem:
-            reading.files.append(DocumentFile(name, located(source.name), is_named, problem))
-    if failures and len(failures) == len(sources) and traits & IS_DOCUMENT:
-        raise KGRetrieverError(failures[min(failures, key=lambda name: not _has_a_reader(name))])
+        if os.path.isfile(path) or problem:
+            reading.files.append(DocumentFile(name, located(path), is_named, problem))
+    if failures and len(failures) == len(names) and traits & IS_DOCUMENT:
+        raise KGRetrieverError(
+            failures[max(failures, key=lambda n: plain_name(n).suffix in SUFFIXES)]
+        )
     _warn_of_skipped([file for file in reading.files[n_before:] if file.problem], reading)
-    reading.note("format", counted(len(sources) - len(failures), "document"))
+    reading.note("format", counted(len(names) - len(failures), "document"))
 
 
 def _sections(source: Source, reading: Reading, is_named: bool = False) -> Iterable[Section]:
@@ -85,10 +91,6 @@ def _sections(source: Source, reading: Reading, is_named: bool = False) -> Itera
         return sections.text_sections(source, reading)
     advice = f" Save it as {_SAVE_AS[suffix]}." if suffix in _SAVE_AS else ""
     raise KGRetrieverError(f"{source.name} is not a kind of document that can be read.{advice}")
-
-
-def _has_a_reader(name: str) -> bool:
-    return plain_name(name).suffix in _READERS
 
 
 def _passages(name: str, found: Iterable[Section], traits: int) -> Iterator[Passage]:
@@ -122,6 +124,14 @@ def _encodable(text: str) -> str:
 
 def is_pdf(source: Source) -> bool:
     return source.start.startswith(b"%PDF-")
+
+
+def is_a_table_of_texts(source: Source) -> bool:
+    """True for a CSV or TSV file of texts with at most their ids, titles and sources."""
+    if plain_name(source.name).suffix not in (".csv", ".tsv"):
+        return False
+    columns = set(map(key_of, re.split("[,;\t]", sample_text(source).partition("\n")[0])))
+    return len(columns.intersection(TEXT_KEYS)) == 1 and columns <= {*TEXT_KEYS, *_OF_A_TEXT}
 
 
 def is_prose(source: Source, among_prose: bool = False) -> bool:

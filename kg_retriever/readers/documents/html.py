@@ -16,7 +16,9 @@ from kg_retriever.readers.text import utf8_chunks
 
 # The parser's time grows with the square of the depth.
 _DEEPEST = 5_000
-_NESTING_TAG = re.compile(r"<(/?)(?:div|[oud]l|section|article|blockquote|center)\b", re.IGNORECASE)
+_NESTING_TAG = re.compile(
+    r"<(/?)(?:div|[oud]l|section|article|blockquote|center|table|sup)\b", re.IGNORECASE
+)
 _CHARSET = re.compile(
     rb"""(?:<meta[^>]{1,200}charset|<\?xml[^>]{1,50}encoding) *= *["']?([\w-]+)"""
 )
@@ -32,6 +34,7 @@ _GAP_AROUND = {
     **dict.fromkeys((*_BLOCKS.split(), *_HEADINGS), "\n\n"),
 }
 _NO_EXPONENT = re.compile(r"st|nd|rd|th|\W*|\[.*\]")
+_ROW_GROUPS = ("thead", "tbody", "tfoot")
 _MOST_SPANNED = 1_000
 _MOST_INDENTS = 8
 
@@ -113,8 +116,10 @@ class _TextWriter:
                 line_break.replace_with("\n")
             self._add(f"```\n{node.text().rstrip()}\n```")
             return False
-        elif tag == "table" and (node.css_first("th") or not _is_for_layout(node)):
-            self._add("\n\n".join([*map(self._inline, node.css("caption")), self._table(node)]))
+        elif tag == "table" and _holds_data(node):
+            self._add(
+                "\n\n".join([*map(self._inline, _children(node, "caption")), self._table(node)])
+            )
             return False
         return True
 
@@ -136,10 +141,10 @@ class _TextWriter:
     def _table(self, table: Any) -> str:
         """A merged cell is repeated in each row and column that it spans."""
         rows: list[list[str]] = []
-        for group in (child for child in table.iter() if child.tag in ("thead", "tbody", "tfoot")):
+        for group in _children(table, *_ROW_GROUPS):
             spans: dict[int, tuple[str, int]] = {}  # by column: a text, and its rows still to come
-            for row in (child for child in group.iter() if child.tag == "tr"):
-                cells, column = [cell for cell in row.iter() if cell.tag in ("td", "th")], 0
+            for row in _children(group, "tr"):
+                cells, column = _children(row, "td", "th"), 0
                 for cell in cells:
                     while column in spans:
                         column += 1
@@ -158,9 +163,17 @@ class _TextWriter:
         return table_text(rows)
 
 
-def _is_for_layout(table: Any) -> bool:
-    holds_a_page = table.css_first("td table, h1, h2, h3, h4, pre") is not None
-    return holds_a_page or table.css_first("tr + tr") is None or table.css_first("td + td") is None
+def _holds_data(table: Any) -> bool:
+    """False for a table that only lays out a page."""
+    rows = [row for group in _children(table, *_ROW_GROUPS) for row in _children(group, "tr")]
+    if any(_children(row, "th") for row in rows):
+        return True
+    is_a_grid = len(rows) > 1 and any(len(_children(row, "td")) > 1 for row in rows)
+    return is_a_grid and not any(row.css_first("table, h1, h2, h3, h4, pre") for row in rows)
+
+
+def _children(node: Any, *tags: str) -> list[Any]:
+    return [child for child in node.iter() if child.tag in tags]
 
 
 def _number(node: Any, attribute: str, most: int) -> int:

@@ -30,7 +30,8 @@ _SENTENCE_START = re.compile(r"(?<=[.!?。])\s+(?=\S)|\n\s*\n(?=\S)")
 def split_into_passages(text: str) -> list[str]:
     passages = [""]
     for piece, lead_in in _pieces(text.strip() + "\n"):
-        if len(passages[-1]) + len(piece.rstrip()) <= PASSAGE_CHARACTERS:
+        # Under a very wide header, passages grow, so that most of their text is not repetition.
+        if len(passages[-1]) + len(piece.rstrip()) <= max(PASSAGE_CHARACTERS, 2 * len(lead_in)):
             passages[-1] += piece
         elif piece.strip():
             passages.append(lead_in + piece)
