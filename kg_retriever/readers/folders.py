@@ -92,11 +92,10 @@ def _open(listing: Listing, reading: Reading) -> list[Table]:
     tables = [
         table for source in with_headers(graph, reading) for table in open_source(source, reading)
     ]
-    documents = {file: listing.source(file) for file in beside}
-    if documents and len(sort_tables(tables, reading)[0]) >= max(len(tables), len(graph)):
-        read_files(documents, reading)
-    elif documents:
-        read_files(documents, reading, traits=0)
+    if beside and len(sort_tables(tables, reading)[0]) >= max(len(tables), len(graph)):
+        read_files(sorted({*listing.everything} - {*chosen}), listing.source, reading)
+    elif beside:
+        read_files(beside, listing.source, reading, traits=0)
         reading.warn(
             f"{listing.name} holds a graph, so its {counted(len(beside), 'document')} will only be "
             f"searched with {option('max_passages', flag='passages')}. For documents alone, pass "
@@ -112,7 +111,7 @@ def _read_documents(listing: Listing, reading: Reading) -> list[Table]:
             f"{listing.name} holds no graph file and no document. Give the path of the file "
             "itself, or of a folder with files such as .csv, .parquet, .graphml, .ttl, .md or .pdf."
         )
-    read_files({file: listing.source(file) for file in listing.everything}, reading)
+    read_files(listing.everything, listing.source, reading)
     return []
 
 

@@ -122,7 +122,7 @@ def _open_block(block: FencedBlock, name: str, reading: Reading) -> list[Table]:
 def read_document(source: Source, reading: Reading) -> None:
     from kg_retriever.readers.documents.files import read_files
 
-    read_files({PurePath(source.name).name: source}, reading, is_named=True)
+    read_files([PurePath(source.name).name], lambda _: source, reading, is_named=True)
 
 
 def is_document_file(source: Source, reading: Reading, among_prose: bool = False) -> bool:
@@ -133,7 +133,7 @@ def is_document_file(source: Source, reading: Reading, among_prose: bool = False
     if options.format is not None or reading.wants_nodes:
         return options.format == "documents"
     if suffix != ".txt":
-        return suffix in files.SUFFIXES or files.is_pdf(source)
+        return suffix in files.SUFFIXES or files.is_pdf(source) or files.is_a_table_of_texts(source)
     text = sample_text(source)
     told = (options.delimiter, options.header, options.head_column, options.skip_bad_rows)
     if any(value is not None for value in told) or "\0" in text:

@@ -15,6 +15,7 @@ from kg_retriever.evidence.passages.chains import mention_text
 from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.passage_names import WHOLE
 from kg_retriever.question.linking.linker import Linker
+from kg_retriever.readers.documents.notes import is_only_about_text
 
 _MOST_REPORTS, _MOST_LISTED, _MOST_DESCRIBED = 12, 10, 5
 _LONGEST_NAME, _SHORT_DESCRIPTION = 80, 300
@@ -50,7 +51,7 @@ def _outline(linker: Linker, settings: SearchSettings) -> Iterator[Piece]:
         ]:
             yield Piece("overview", (), as_members(names, style, title))
 
-    if len(graph):
+    if len(graph) and not (graph.passages and is_only_about_text(columns, "")):
         is_edge = (columns.tails < columns.n_entities) & ~np.isin(
             columns.relations, [*linker.barred]
         )
