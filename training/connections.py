@@ -14,7 +14,7 @@ from benchmarks.common import argument_parser, print_table
 from benchmarks.connections import GRAPHS, is_met, pairs_of
 from benchmarks.question_sets import index_of
 from kg_retriever.evidence.connections.finder import PathFinder
-from kg_retriever.evidence.connections.ranking import chosen
+from kg_retriever.evidence.connections.ranking import chosen, path_features
 from kg_retriever.learning.fit.chains import PathChoice, fitted_weights
 from kg_retriever.learning.model import shipped_model
 from kg_retriever.question.linking.linker import Linker
@@ -32,8 +32,10 @@ def cases_of(data, name):
     index, cases = index_of(data, GRAPHS[name]), []
     finder = PathFinder(Linker(index, shipped_model()), index)
     for question in pairs_of(data, name):
-        paths = finder.through(index.graph.vertices(question.entities)[:, None].tolist())
-        features = finder.features(paths) if len(paths.steps) else None
+        paths = finder.by_any_steps(*index.graph.vertices(question.entities)[:, None].tolist())
+        features = (
+            path_features(index.graph, paths, finder.traits.is_mutual) if len(paths.steps) else None
+        )
         cases.append((paths, features, question, index.graph.columns))
     return cases
 

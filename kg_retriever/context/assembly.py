@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
+import numpy as np
+
 from kg_retriever.context.fact_writer import FactWriter
 from kg_retriever.context.facts import FactNamer, shortened
 from kg_retriever.context.findings import Piece
@@ -172,14 +174,16 @@ class FactContext:
         """Whether some evidence is missing that takes the same relations as the best."""
         if self.table or self.connection or (self.statement and self.statement.is_trusted):
             return False  # each has its own count
-        return self.n_cut > 0 or not all(map(contents.triples.issuperset, self._like_the_best))
+        is_said = partial(self._folder.is_said, shown=contents.triples)
+        return self.n_cut > 0 or not all(map(is_said, self._like_the_best))
 
     @cached_property
-    def _like_the_best(self) -> list[list[int]]:
+    def _like_the_best(self) -> list[int]:
         asked = [item.triples for item in self.evidence if item.kind in ("path", "tie")]
-        relations = [self._columns.relations[triples].tolist() for triples in asked]
+        relations = self._columns.relations
+        alike = (own for own in asked if np.array_equal(relations[own], relations[asked[0]]))
         return [
-            triples for triples, own in zip(asked, relations, strict=True) if own == relations[0]
+            triple for own in alike for triple in own if not _is_its_name(self._columns, triple)
         ]
 
     def _framed(self, is_brief: bool, contents: Contents) -> list[Piece]:

@@ -11,11 +11,12 @@ from kg_retriever.context.facts import shortened
 from kg_retriever.context.text import inline, quoted
 from kg_retriever.evidence.connections.question import ConnectionQuestion
 from kg_retriever.evidence.connections.search import Paths
-from kg_retriever.evidence.connections.shared import CROWD, Shared
+from kg_retriever.evidence.connections.shared import Shared
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.runs import run_bounds
 
 _LONGEST_NAME = 120
+_CROWD = 20  # so many entities with one fact in common make that fact a weak link
 _MOST_RELATIONS = 4
 
 
@@ -46,10 +47,9 @@ class ConnectionWording:
         reason = "directly" if steps == 1 else f"indirectly, in {steps} steps at the least"
         return question + self._limits, reason if len(ends) == 2 else "paths join them all"
 
-    def no_path(self, ends: Sequence[int], shared: Shared, has_waypoints: bool) -> str:
-        sentence = f"no path connects {self._listed(ends)} in the graph{self._limits}"
-        sentence += ", by the way that was asked for." if has_waypoints else "."
-        if self.max_hops or has_waypoints or not len(shared.vertices):
+    def no_path(self, ends: Sequence[int], shared: Shared) -> str:
+        sentence = f"no path connects {self._listed(ends)} in the graph{self._limits}."
+        if self.max_hops or not len(shared.vertices):
             return sentence
         relation, vertex = self._relations(shared.steps[:1].tolist()), shared.vertices.item(0)
         return (
@@ -75,7 +75,7 @@ class ConnectionWording:
         arriving = run_bounds(incidence, turns, before[rows, places] ^ 1)[1]
         crowds = np.minimum(arriving, run_bounds(incidence, turns, after[rows, places])[1])
         for turn in crowds.argsort(kind="stable").tolist():
-            if crowds[turn] >= CROWD:
+            if crowds[turn] >= _CROWD:
                 row, place = rows[turn], places[turn]
                 member, hub = map(self._name, paths.vertices[row, place : place + 2].tolist())
                 relation = self._relations([before[row, place]])

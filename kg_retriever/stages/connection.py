@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -36,7 +35,7 @@ def answer_with_paths(state: SearchState) -> SearchState:
         return _as_two_distant_keywords(state)
     missing = state.missing_names() if asked.is_yes_or_no or len(asked.ends) < 2 else []
     is_a_name_absent = any(not name.stand_ins for name in missing)
-    named = state.but(anchor_places=[*asked.ends[:-1], *asked.waypoints, *asked.ends[-1:]])
+    named = state.but(anchor_places=asked.ends)
     if len(asked.ends) < 2:
         if not (asked.ends and is_a_name_absent and asked.is_explicit):
             return state
@@ -66,36 +65,32 @@ def _as_two_distant_keywords(state: SearchState) -> SearchState:
 class _ConnectionSearch:
     def __init__(self, state: SearchState, asked: ConnectionQuestion) -> None:
         assert state.linked is not None
-        self._asked, self._mentions, linker = asked, state.linked.links.mentions, state.graph.linker
-        self._origins, merits = (
-            state.linked.starts.origins.tolist(),
-            state.linked.merits.clip(min=0),
-        )
-        max_hops = min(state.settings.max_hops or UNLIMITED, asked.max_hops or UNLIMITED)
-        if max_hops < UNLIMITED:
-            settings = replace(state.settings, max_hops=max_hops)
-            state = state.but(request=replace(state.request, settings=settings))
+        linked, linker, settings = state.linked, state.graph.linker, state.settings
+        self._asked, self._mentions = asked, linked.links.mentions
+        self._origins = linked.starts.origins.tolist()
         self._index = index = self._without_the_avoided(state.index)
         self._state = connect_anchors(state, index)
-        self._is_far = bool(self._state.tree.farther_than) and max_hops == UNLIMITED
-        max_hops = self._state.tree.farther_than or max_hops
-        self._finder = PathFinder(linker, index, max_hops, merits, asked.wants_the_shortest)
-        is_narrowed = bool(state.settings.avoid or linker.barred) or index is not state.index
-        self._wording = ConnectionWording(
-            state.index.graph, linker.relations.names, state.settings.max_hops, is_narrowed
-        )
-        self._evidence, self._remarks = list[Evidence](), list[str]()
-        self._shown = set[int]()
+        # The question's own limit is on facts, of which each may take two triples.
+        far = self._state.tree.farther_than
+        limits = (settings.max_hops, far, asked.max_hops and 2 * asked.max_hops, UNLIMITED)
+        merits, is_shortest = linked.merits.clip(min=0), asked.wants_the_shortest
+        self._finder = PathFinder(linker, index, min(filter(None, limits)), merits, is_shortest)
+        max_hops = min(filter(None, (settings.max_hops, asked.max_hops)), default=None)
+        self._is_far = 0 < far < (max_hops or UNLIMITED)
+        is_narrowed = bool(settings.avoid or linker.barred) or index is not state.index
+        names = linker.relations.names
+        self._wording = ConnectionWording(state.index.graph, names, max_hops, is_narrowed)
+        self._evidence, self._remarks, self._shown = list[Evidence](), list[str](), set[int]()
 
     def finds_only_a_longer_chain(self) -> bool:
-        groups = [self._group(end) for end in self._asked.ends]
-        lengths = self._finder.through(groups, self._asked.steps).lengths
+        first, last = map(self._group, self._asked.ends)
+        lengths = self._finder.n_facts(self._finder.by_steps(first, last, self._asked.steps))
         return bool(len(lengths) and lengths.min() > 1 and self._asked.is_directed)
 
     def run(self, shows_the_tree: bool = False) -> SearchState:
         state, asked, ends = self._state, self._asked, self._asked.ends
         paths, is_as_asked = self._between(ends[0], ends[-1])
-        steps = int(paths.lengths.min()) if len(paths.steps) else state.tree.farther_than + 1
+        steps = min(self._finder.n_facts(paths).tolist(), default=state.tree.farther_than + 1)
         others = {pair: self._between(*pair) for pair in pairwise(ends) if len(ends) > 2}
         legs = others or {(ends[0], ends[-1]): (paths, is_as_asked)}
         apart = [pair for pair, (own, _) in legs.items() if not len(own.steps)]
@@ -138,29 +133,30 @@ class _ConnectionSearch:
 
     def _between(self, first: int, last: int) -> tuple[Paths, bool]:
         """The candidate paths, and whether they are by the relations that the question names."""
-        asked, finder = self._asked, self._finder
-        groups = [self._group(name) for name in (first, *asked.waypoints, last)]
-        if steps := asked.steps:
-            backwards = [step ^ 1 for step in steps]
-            for own in (steps, backwards, [*steps, *backwards]):
-                if len((paths := finder.through(groups, own)).steps):
-                    is_as_asked = own is steps or not asked.is_directed
-                    # To "How does A treat B?", the one fact that A treats B is too little.
-                    if paths.lengths.max() == 1 and not (asked.is_yes_or_no or asked.is_explicit):
-                        others = finder.through(groups)
-                        paths = united([paths, others.take(others.are_straight)])
-                    return paths, is_as_asked
-        paths = finder.through(groups)
-        if len(self._state.anchors) == 2:
+        asked, finder, groups = self._asked, self._finder, (self._group(first), self._group(last))
+
+        def within_the_limit(paths: Paths) -> Paths:
+            return paths.take(finder.n_facts(paths) <= asked.max_hops) if asked.max_hops else paths
+
+        backwards = [step ^ 1 for step in asked.steps]
+        for steps in (asked.steps, backwards, asked.steps + backwards) if asked.steps else ():
+            if len((paths := within_the_limit(finder.by_steps(*groups, steps))).steps):
+                # To "How does A treat B?", the one fact that A treats B is too little.
+                if paths.lengths.max() == 1 and not (asked.is_yes_or_no or asked.is_explicit):
+                    others = finder.by_any_steps(*groups)
+                    paths = united([paths, others.take(others.are_straight)])
+                return within_the_limit(paths), steps is asked.steps or not asked.is_directed
+        paths = finder.by_any_steps(*groups)
+        if len(asked.ends) == 2:
             paths = united([paths, finder.along(self._state.tree)])
-        return paths, not steps
+        return within_the_limit(paths), not asked.steps
 
     def _add_paths(self, paths: Paths, most: int | None) -> Connection:
-        state, scores = self._state, self._finder.scores(paths)
-        if not len(scores):
+        if not len(paths.steps):
             return Connection()
+        state, scores = self._state, self._finder.scores(paths)
         # A direct fact goes first, and so does the shortest chain of a relation that is named.
-        lengths, asked = paths.lengths, self._asked
+        lengths, asked = self._finder.n_facts(paths), self._asked
         if (asked.steps or lengths.min() == 1) and not asked.wants_the_shortest:
             is_first = lengths == lengths.min()
             scores[is_first] += scores.max() - scores[is_first].max() + 1e-3
@@ -204,9 +200,11 @@ class _ConnectionSearch:
         if not (asked.is_yes_or_no and asked.is_understood) or (has_more_names and asked.steps):
             return None
         if self._is_far:  # then the two lie in one component, by facts of any kind
-            is_plain = self._finder.is_open.all() and not self._finder.is_to_a_class.any()
-            is_plain &= not (asked.steps or asked.wants_what_is_shared or asked.waypoints)
-            return True if is_plain and not has_more_names else None
+            is_plain = self._finder.is_open.all() and not self._finder.traits.is_to_a_class.any()
+            asks_more = (
+                has_more_names or asked.steps or asked.wants_what_is_shared or asked.max_hops
+            )
+            return True if is_plain and not asks_more else None
         if asked.wants_what_is_shared:
             return has_shared if self._state.settings.evidence else None
         if is_apart or is_as_asked:
@@ -220,8 +218,7 @@ class _ConnectionSearch:
     def _why_apart(self, first: int, last: int) -> str:
         groups = [self._group(first), self._group(last)]
         shared = shared_by(self._index.graph, groups, self._finder.is_open)
-        has_waypoints = bool(self._asked.waypoints)
-        return self._wording.no_path(self._vertices([first, last]), shared, has_waypoints)
+        return self._wording.no_path(self._vertices([first, last]), shared)
 
     def _without_the_avoided(self, index: KGIndex) -> KGIndex:
         asked, columns = self._asked, index.graph.columns

@@ -1,6 +1,8 @@
 """Questions that ask how things are connected, from the words to the context."""
 
 import json
+import sqlite3
+from contextlib import closing
 from random import Random
 
 import networkx as nx
@@ -148,11 +150,32 @@ def test_a_path_that_does_not_fit_is_still_a_result(shop):
     assert "3 steps, and does not fit" in result.text
 
 
-def test_a_waypoint_is_passed(shop):
-    result = shop.search("How is Portal connected to Ledger via Team Heron?")
-    assert [vertices_of(path, "Portal") for path in result.paths] == [
-        ["Portal", "Team Heron", "Vault", "Ledger"]
-    ]
+def test_three_names_give_the_tree_first(shop):
+    result = shop.search("How are Ines, Mailer and Vault connected?")
+    assert result.pieces[0].kind == "tree"
+    assert nx.is_connected(shown := nx.Graph(triple[::2] for triple in result.triples))
+    assert {"Ines", "Mailer", "Vault"} <= set(shown)
+    assert {vertices_of(path, "Ines")[-1] for path in result.paths} == {"Vault"}
+
+
+def test_a_row_of_a_link_table_is_one_fact_of_a_chain(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "parts.sqlite")) as database:
+        database.executescript(
+            """CREATE TABLE part (id INTEGER PRIMARY KEY, name TEXT);
+            CREATE TABLE need (part INT REFERENCES part, requires INT REFERENCES part);
+            INSERT INTO part VALUES (1, 'Crane'), (2, 'Winch'), (3, 'Drum'), (4, 'Axle');
+            INSERT INTO need VALUES (1, 2), (2, 3), (3, 4);"""
+        )
+    search = KGRetriever.from_file(tmp_path / "parts.sqlite").search
+    assert "yes; indirectly, in 3 steps" in search("Does Crane require Axle?").text
+    assert search("Does Drum require Winch?").answers[0].value is False
+    assert search("Is Crane directly connected to Winch?").answers[0].value is True
+    assert search("Is Crane directly connected to Drum?").answers[0].value is False
+
+
+def test_a_shared_year_goes_after_a_shared_person(demo_index):
+    best = KGRetriever(index=demo_index).search("How are Meg Ryan and Steven Spielberg connected?")
+    assert "Tom Hanks" in vertices_of(best.paths[0], "Meg Ryan")
 
 
 def test_no_tree_goes_through_a_class_where_another_way_exists(shop):
@@ -286,3 +309,12 @@ def test_no_document_vouches_for_another(make_retriever):
     result = retriever.search("How many members does the Guild have?")
     assert "4, all shown" in result.text
     assert result.documents[0].page_content.endswith(": 4 in all")
+
+
+def test_a_list_that_is_cut_says_so_though_no_answer_is_stated(make_retriever):
+    retriever = make_retriever([(f"Leaf {n}", "member_of", "Guild") for n in range(6)])
+    question = "Who are the oldest and wisest members of the Guild?"
+    for k, is_cut in ((2, True), (None, False)):
+        result = retriever.search(question, k=k)
+        assert not result.answers
+        assert ("left out" in result.text or "of 6 shown" in result.text) == is_cut

@@ -56,7 +56,6 @@ _AVOIDS = re.compile(
     r"(?: (?:go|pass|run|us|involv|includ|touch)\w*)?(?: through| via| by way of| by)?"
     rf"(?:{_NAMES}|(?: (?:the|their|its|his|her|an?|any))? \w+(?: \w+)?$)"
 )
-_PASSES = re.compile(rf"\b(?:through|via|by way of){_NAMES}")
 _LIMITS = re.compile(
     r"\b(?:within|in|by|of|at most|up to|no more than|(?P<under>(?:fewer|less) than|under))"
     rf" (?P<count>\d{{1,6}}|{'|'.join(_NUMBERS)}) {_HOPS}(?: or (?:fewer|less))?"
@@ -68,7 +67,6 @@ class ConnectionQuestion:
     """Names are given as indexes into the linked mentions, in the order of the question."""
 
     ends: list[int]
-    waypoints: list[int] = field(default_factory=list)  # "through X"
     avoided: list[int] = field(default_factory=list)  # "other than through X"
     avoided_relations: list[int] = field(default_factory=list)
     max_hops: int | None = None
@@ -91,7 +89,6 @@ def connection_question(
     """None if the question asks for something else. It may have fewer than two `ends`."""
     words = _Words(linked, anchors)
     limit, avoided = words.cut(_LIMITS), words.cut(_AVOIDS)
-    passed = words.cut(_PASSES) if len(words.names()) > 2 else []
     text, content = words.text(), words.content()
     links = [p for p in content if words.is_linking(p)]
     opens_with_a_link = bool(links) and (
@@ -105,11 +102,11 @@ def connection_question(
     is_indirect = any(root(word) in _INDIRECT for word in text.split())
     is_linked = opens_with_a_link and not _ASKS_FOR_A_LIST.match(text)
     is_a_fact = asks_whether and 0 < len(named) == len(content) and len(words.names()) == 2
-    is_explicit = is_shared or is_linked or is_a_fact
+    is_explicit = is_shared or is_linked or is_a_fact or (asks_whether and is_indirect)
     if not (asks_how or is_explicit) or _COMPARES.search(text):
         return None
 
-    asked = ConnectionQuestion(words.names(), words.names(passed), words.names(avoided))
+    asked = ConnectionQuestion(words.names(), words.names(avoided))
     if avoided and not asked.avoided:
         excluded = words.relations_named([p for p in avoided[1:] if words.all[p] not in STOP_WORDS])
         asked.avoided_relations = sorted({r for own in excluded.values() for r in own})

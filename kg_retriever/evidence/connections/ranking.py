@@ -16,6 +16,7 @@ from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.runs import run_of
 from kg_retriever.graph.strings import Strings
+from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.features import Features
 from kg_retriever.support.jit import kernel
 
@@ -34,9 +35,16 @@ def weight_arrays(weights: Mapping[str, float]) -> Arrays:
     return {**nest("features", Strings.of(weights).arrays()), "weights": values}
 
 
-def read_weights(arrays: Arrays) -> Mapping[str, float]:
-    names = Strings.from_arrays(unnest("features", arrays))
-    return dict(zip(names, arrays["weights"].tolist(), strict=True))
+def model_scores(index: KGIndex, paths: Paths, is_mutual: np.ndarray) -> np.ndarray:
+    """By the weights that `fit` left in the index, or else by the shipped ones."""
+    features, weights = path_features(index.graph, paths, is_mutual), shipped_weights()
+    extra = [0.0] * len(paths.steps)
+    if learned := index.attachments.get("connections"):
+        names = Strings.from_arrays(unnest("features", learned))
+        weights = dict(zip(names, learned["weights"].tolist(), strict=True))
+        named = named_features(index.graph.columns, paths)
+        extra = [sum(weights.get(name, 0) for name in own) for own in named]
+    return np.asarray([weights[name] for name in features.names] @ features.values + extra)
 
 
 def named_features(columns: Columns, paths: Paths) -> list[list[str]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
@@ -13,9 +12,8 @@ from kg_retriever.evidence.connections.search import Paths
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.runs import run_bounds
 
-CROWD = 10  # so many entities with one fact in common make that fact a weak link
+_FEW = 9
 _MOST_SHARED = 200
-_QUANTITY = re.compile(r"[-+]?\d{0,6}([.,]\d+)?|true|false|yes|no", re.IGNORECASE)
 
 
 class Shared(NamedTuple):
@@ -34,13 +32,10 @@ class Shared(NamedTuple):
         return Paths(vertices, np.stack((self.steps, self.steps ^ 1), axis=1), triples)
 
     def is_a_rare_value(self, graph: Graph) -> np.ndarray:
-        """A phone number links its few holders. An age that happens to be equal does not."""
-        columns = graph.columns
-        is_rare = (self.n_holders < CROWD) & (2 * self.n_holders <= max(4, columns.n_entities))
-        is_rare &= self.vertices >= columns.n_entities
-        for row in np.flatnonzero(is_rare).tolist():
-            is_rare[row] = not _QUANTITY.fullmatch(columns.label(self.vertices.item(row)))
-        return np.asarray(is_rare)
+        """A phone number links its few holders."""
+        n_entities = graph.columns.n_entities
+        most = max(2, min(_FEW, n_entities // 10))
+        return np.asarray((self.n_holders <= most) & (self.vertices >= n_entities))
 
 
 def shared_by(graph: Graph, groups: Sequence[Sequence[int]], is_open: np.ndarray) -> Shared:

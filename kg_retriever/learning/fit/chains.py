@@ -10,7 +10,14 @@ import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.evidence.connections.finder import PathFinder
-from kg_retriever.evidence.connections.ranking import shipped_weights, weight_arrays
+from kg_retriever.evidence.connections.ranking import (
+    named_features,
+    path_features,
+    shipped_weights,
+    weight_arrays,
+)
+from kg_retriever.evidence.connections.relations import relation_traits
+from kg_retriever.evidence.connections.search import Paths
 from kg_retriever.learning.features import Record
 from kg_retriever.learning.fit.examples import FitExample, Learned
 from kg_retriever.question.language.parse import Parse
@@ -34,11 +41,11 @@ def learn_chains(linker: Linker, examples: Sequence[FitExample]) -> Learned | No
     finder, choices = PathFinder(linker, linker.index), []
     for example in examples:
         if (gold := _gold_triples(example.fields)) and (ends := _ends(linker, example, gold)):
-            paths, named = finder.through(ends), linker.index.graph.columns.triple
+            paths, named = finder.by_any_steps(*ends), linker.index.graph.columns.triple
             is_gold = {t: not gold.isdisjoint(_forms(named(t))) for t in set(paths.triples.flat)}
             is_right = [all(map(is_gold.get, paths.listed(n))) for n in range(len(paths.steps))]
             if any(is_right) and not all(is_right):
-                choices.append(PathChoice(finder.records(paths), np.array(is_right)))
+                choices.append(PathChoice(_records(linker, paths), np.array(is_right)))
     if not choices:
         return None
     return Learned(weight_arrays(fitted_weights(choices, shipped_weights())))
@@ -76,6 +83,14 @@ def fitted_weights(
         loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 100}
     )
     return {**prior, **dict(zip(names, found.x.tolist(), strict=True))}
+
+
+def _records(linker: Linker, paths: Paths) -> list[Record]:
+    """Each path's general features, and those that name this graph's relations and types."""
+    graph = linker.index.graph
+    names, values = path_features(graph, paths, relation_traits(linker).is_mutual)
+    pairs = zip(values.T.tolist(), named_features(graph.columns, paths), strict=True)
+    return [dict(zip(names, own, strict=True)) | Counter(named) for own, named in pairs]
 
 
 def _gold_triples(fields: Mapping[str, Any]) -> set[tuple[str, ...]]:
