@@ -149,7 +149,7 @@ def _metadata(piece: Piece, anchors: list[str], score: float) -> dict[str, Any]:
         ours["citations"] = [list(fact.citations) for fact, _ in each]
     if piece.passage is None:
         return ours
-    own = decoded(piece.passage.metadata)
+    theirs = decoded(piece.passage.metadata)
     ours["links"] = [{"name": name, "to": other} for name, other in piece.passage.links]
-    shadowed = {key: own[key] for key in own.keys() & {*ours, "shadowed"}}
-    return own | ours | ({"shadowed": shadowed} if shadowed else {})
+    shadowed = {key: theirs[key] for key in theirs.keys() & {*ours, "shadowed"}}
+    return theirs | ours | ({"shadowed": shadowed} if shadowed else {})

@@ -10,28 +10,10 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Option
 
+from kg_retriever.cli import search_options as shared
 from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn, write_file
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
-from kg_retriever.cli.search_options import (
-    AvoidOption,
-    BaseUrlOption,
-    CiteOption,
-    ExcludeOption,
-    GraphArgument,
-    IncludeOption,
-    MaxHopsOption,
-    MaxTokensOption,
-    MaxTriplesOption,
-    PassagesOption,
-    SampleValuesOption,
-    SourceOption,
-    TermsOption,
-    WhereOption,
-    check_model_options,
-    path_settings,
-    wanted_metadata,
-)
 from kg_retriever.cli.small_inputs import interprets, is_saved
 from kg_retriever.errors import KGRetrieverError
 
@@ -43,7 +25,7 @@ _MATCHES_SHOWN = 5
 
 @with_read_options
 def command(
-    graph: GraphArgument,
+    graph: shared.GraphArgument,
     question: Annotated[
         str, Argument(metavar="QUESTION", help="In plain words. With --sql it may be left out.")
     ] = "",
@@ -57,38 +39,38 @@ def command(
     llm: Annotated[
         str | None, Option(metavar="MODEL", help="Let a model read the question, and answer.")
     ] = None,
-    base_url: BaseUrlOption = None,
-    terms: TermsOption = None,
-    sample_values: SampleValuesOption = True,
+    base_url: shared.BaseUrlOption = None,
+    terms: shared.TermsOption = None,
+    sample_values: shared.SampleValuesOption = True,
     history: Annotated[
         list[str] | None,
         Option(metavar="TEXT", help="For a follow-up: an earlier question, its answer, and so on."),
     ] = None,
     embeddings: EmbeddingsOption = None,
-    max_triples: MaxTriplesOption = 30,
-    max_tokens: MaxTokensOption = None,
-    passages: PassagesOption = None,
-    source: SourceOption = None,
-    where: WhereOption = None,
+    max_triples: shared.MaxTriplesOption = 30,
+    max_tokens: shared.MaxTokensOption = None,
+    passages: shared.PassagesOption = None,
+    source: shared.SourceOption = None,
+    where: shared.WhereOption = None,
     solver: Annotated[str, Option(help="auto, gctkg, gctkg+, exact, dpbf, ...")] = "auto",
     weights: Annotated[str, Option(help="Edge costs: auto, unit, degree or given.")] = "auto",
     style: Annotated[str, Option(help="triples, sentences or json.")] = "triples",
-    cite: CiteOption = False,
+    cite: shared.CiteOption = False,
     tree_only: Annotated[bool, Option("--tree-only", help="Leave out other evidence.")] = False,
     notes: Annotated[bool, Option(help="State the result, and names that were not found.")] = True,
     as_of: Annotated[str | None, Option(metavar="DATE", help="Only facts that held then.")] = None,
     query: Annotated[str | None, Option(metavar="JSON", help="Run this reading of it.")] = None,
-    avoid: AvoidOption = None,
-    max_hops: MaxHopsOption = None,
-    include_relation: IncludeOption = None,
-    exclude_relation: ExcludeOption = None,
+    avoid: shared.AvoidOption = None,
+    max_hops: shared.MaxHopsOption = None,
+    include_relation: shared.IncludeOption = None,
+    exclude_relation: shared.ExcludeOption = None,
 ) -> None:
     """Print the answer to a question, and its evidence."""
     if not question and sql is None:
         raise KGRetrieverError("Give a question, or --sql.")
     if as_csv and (as_json or explain):
         raise KGRetrieverError("--csv prints nothing but the rows. Leave out --json and --explain.")
-    check_model_options(llm, base_url, terms)
+    shared.check_model_options(llm, base_url, terms)
     inputs = input_paths(graph, read_options)
     if solver == "auto" and embeddings is None and interprets(*inputs) and not is_saved(graph):
         read_options = {**read_options, "distances": "search"}  # a table would take longest
@@ -126,8 +108,8 @@ def command(
         sql=sql,
         chat_history=list(zip(cycle(("human", "ai")), history or ())),
         sources=source or None,
-        where=wanted_metadata(where or []),
-        **path_settings(avoid, max_hops, include_relation, exclude_relation),
+        where=shared.wanted_metadata(where or []),
+        **shared.path_settings(avoid, max_hops, include_relation, exclude_relation),
     )
     model = model if question else None  # bare SQL leaves it nothing to answer
     if html is not None:

@@ -7,16 +7,10 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
+from kg_retriever.cli import search_options as shared
 from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn
 from kg_retriever.cli.connect_kinds import show_kind, show_paths
 from kg_retriever.cli.read_options import with_read_options
-from kg_retriever.cli.search_options import (
-    AvoidOption,
-    ExcludeOption,
-    IncludeOption,
-    MaxHopsOption,
-    path_settings,
-)
 from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.support.choices import ConnectionKind
 
@@ -61,10 +55,10 @@ def command(
     balance: Annotated[float | None, _of_kinds("How much nearness counts: 0 to 1.", "X")] = None,
     budget: Annotated[str | None, _of_kinds("Bounds a route's sum.", "PROPERTY=LIMIT")] = None,
     html: Annotated[Path | None, _of_kinds("Draw the best result as a page.", "FILE")] = None,
-    avoid: AvoidOption = None,
-    max_hops: MaxHopsOption = None,
-    include_relation: IncludeOption = None,
-    exclude_relation: ExcludeOption = None,
+    avoid: shared.AvoidOption = None,
+    max_hops: shared.MaxHopsOption = None,
+    include_relation: shared.IncludeOption = None,
+    exclude_relation: shared.ExcludeOption = None,
     solver: Annotated[
         str | None,
         typer.Option(
@@ -133,7 +127,7 @@ def command(
     }
     given = {name: value for name, value in options.items() if value is not None}
     of_kinds = {"start": start, "end": end, "radius": radius, "balance": balance, "budget": budget}
-    limits = path_settings(avoid, max_hops, include_relation, exclude_relation)
+    limits = shared.path_settings(avoid, max_hops, include_relation, exclude_relation)
     if max_hops is not None and kind != "paths":
         raise KGRetrieverError("--max-hops needs --kind paths.")
 

@@ -2,23 +2,14 @@
 
 import re
 
+_SAME_NAME = (
+    *("max_triples", "max_tokens", "max_hops", "as_of", "where", "distances"),
+    *("weights", "solver", "embeddings", "avoid", "sql", "terms"),
+)
 _FLAGS = {
+    **{name: name.replace("_", "-") for name in _SAME_NAME},
     **{"max_passages": "passages", "sources": "source"},
     **{"include_relations": "include-relation", "exclude_relations": "exclude-relation"},
-    **{name: name.replace("_", "-") for name in ("max_triples", "max_tokens", "max_hops", "as_of")},
-    **{
-        name: name
-        for name in (
-            "where",
-            "distances",
-            "weights",
-            "solver",
-            "embeddings",
-            "avoid",
-            "sql",
-            "terms",
-        )
-    },
 }
 _PHRASES = {
     "Name one, or pass keywords= or entities=.": "Name one.",

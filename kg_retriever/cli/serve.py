@@ -14,23 +14,10 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from kg_retriever.cli import search_options as shared
 from kg_retriever.cli.common import input_paths, open_index
 from kg_retriever.cli.embeddings_option import EmbeddingsOption
 from kg_retriever.cli.read_options import with_read_options
-from kg_retriever.cli.search_options import (
-    BaseUrlOption,
-    CiteOption,
-    GraphArgument,
-    MaxTokensOption,
-    MaxTriplesOption,
-    PassagesOption,
-    SampleValuesOption,
-    SourceOption,
-    TermsOption,
-    WhereOption,
-    check_model_options,
-    wanted_metadata,
-)
 from kg_retriever.cli.small_inputs import is_saved
 from kg_retriever.errors import KGRetrieverError, import_extra, require_count
 
@@ -41,7 +28,7 @@ def _of_http(text: str, placeholder: str) -> Any:
 
 @with_read_options
 def command(
-    graph: GraphArgument,
+    graph: shared.GraphArgument,
     *,
     read_options: dict[str, Any],
     about: Annotated[
@@ -62,16 +49,16 @@ def command(
     llm: Annotated[
         str | None, Option(metavar="MODEL", help="Let a model read the questions, and write SQL.")
     ] = None,
-    base_url: BaseUrlOption = None,
-    terms: TermsOption = None,
-    sample_values: SampleValuesOption = True,
+    base_url: shared.BaseUrlOption = None,
+    terms: shared.TermsOption = None,
+    sample_values: shared.SampleValuesOption = True,
     embeddings: EmbeddingsOption = None,
-    max_triples: MaxTriplesOption = 30,
-    max_tokens: MaxTokensOption = None,
-    passages: PassagesOption = None,
-    source: SourceOption = None,
-    where: WhereOption = None,
-    cite: CiteOption = False,
+    max_triples: shared.MaxTriplesOption = 30,
+    max_tokens: shared.MaxTokensOption = None,
+    passages: shared.PassagesOption = None,
+    source: shared.SourceOption = None,
+    where: shared.WhereOption = None,
+    cite: shared.CiteOption = False,
 ) -> None:
     """Give an agent the graph over MCP, on standard input and output, or over HTTP with a page."""
     import asyncio
@@ -88,10 +75,10 @@ def command(
         raise KGRetrieverError("--host, --port and --allow-host need --http.")
     require_count("--workers", workers)
     require_count("--max-in-flight", max_in_flight)
-    check_model_options(llm, base_url, terms)
+    shared.check_model_options(llm, base_url, terms)
     retriever_settings = {
         **{"max_triples": max_triples, "max_tokens": max_tokens, "max_passages": passages},
-        **{"sources": source or None, "where": wanted_metadata(where or []) or None},
+        **{"sources": source or None, "where": shared.wanted_metadata(where or []) or None},
         **{"embeddings": embeddings, "cite_sources": cite, "terms": terms},
         "sample_values": sample_values,
     }

@@ -64,7 +64,7 @@ class LlamaIndexRetriever(BaseRetriever):
 def _nodes(result: SearchResult) -> list[NodeWithScore]:
     nodes, scores = [], scores_by_rank(len(result.pieces))
     for piece, document, score in zip(result.pieces, result.documents, scores, strict=True):
-        cited = [name for own in (piece.passage, *piece.facts) if own for name in own.citations]
+        cited = [name for part in (piece.passage, *piece.facts) if part for name in part.citations]
         node = TextNode(
             id_=str(document.id),
             text=piece.text,

@@ -44,14 +44,15 @@ class Drawing:
 
 
 def drawing_of(result: Findings, marks_centre: bool = True) -> Drawing:
-    """The boldest lines are those of the best path if there is one, and otherwise the tree's."""
-    if result.paths:
-        bold_triples = set(result.paths[0])
+    """The boldest lines are those of the best path between two names, or else the tree's."""
+    paths = result.paths if len(result.anchors) <= 2 else []
+    if paths:
+        bold_triples = set(paths[0])
         bold_nodes = {end for triple in bold_triples for end in triple[::2]}
     else:
         bold_triples = {triple for tree in result.trees for triple in tree.triples}
         bold_nodes = {node for tree in result.trees for node in tree.nodes}
-    centre = result.trees[0].centre if marks_centre and result.trees and not result.paths else None
+    centre = result.trees[0].centre if marks_centre and result.trees and not paths else None
 
     edges: list[DrawnEdge] = []
     labels: dict[str, str] = {}
@@ -59,7 +60,7 @@ def drawing_of(result: Findings, marks_centre: bool = True) -> Drawing:
     values: dict[str, str] = {}
     kinds = {fact: piece.kind for piece in result.pieces for fact in piece.facts}
     for fact, kind in kinds.items():  # a fact that several paths share is drawn once
-        role = "evidence" if result.paths else _ROLE_OF_KIND.get(kind, "evidence")
+        role = "evidence" if paths else _ROLE_OF_KIND.get(kind, "evidence")
         role = role if bold_triples.isdisjoint(fact.triples) else "tree"
         tail = fact.tail
         if fact.tail_is_literal:  # a box for each fact, because sharing a value connects nothing
@@ -72,6 +73,7 @@ def drawing_of(result: Findings, marks_centre: bool = True) -> Drawing:
     answers = {answer.id: str(answer.value) for answer in result.answers if answer.id is not None}
     for entity in list(answers)[:_MOST_LONE_ANSWERS]:
         labels.setdefault(entity, answers[entity])
+    rows = {next(filter(None, ids), None) for ids in (result.table and result.table.ids) or ()}
 
     tooltips: dict[str, tuple[str, ...]] = {}
     for number, passage in enumerate((p.passage for p in result.pieces if p.passage), 1):
@@ -101,17 +103,17 @@ def drawing_of(result: Findings, marks_centre: bool = True) -> Drawing:
             in_tree=key in bold_nodes,
             is_centre=key == centre,
             is_value=key in values,
-            is_answer=key in answers,
+            is_answer=key in answers or key in rows,
             about=tooltips.get(key, ()),
             type=types.get(key, ""),
         )
         for key in (*groups, *labels)
     }
-    paths = [[end for end in ends_along(path, groups) if end in nodes] for path in result.paths]
-    return Drawing(nodes, edges, paths)
+    stops = [[end for end in _ends_along(path, groups) if end in nodes] for path in paths]
+    return Drawing(nodes, edges, stops)
 
 
-def ends_along(path: Sequence[Triple], groups: dict[str, int]) -> list[str]:
+def _ends_along(path: Sequence[Triple], groups: dict[str, int]) -> list[str]:
     """The entities that a path visits, in order. Its triples may point either way.
 
     A path of one triple starts at the end that is first in `groups`.

@@ -26,8 +26,10 @@ def framed_picture(result: Findings) -> tuple[str, float]:
     drawing = drawing_of(result)
     layout = lay_out(drawing)
     inner = max(layout.width, _LEAST_WIDTH)
-    heading = wrapped(result.question, 15, inner / 1.09, 3, bold=True)
+    heading = wrapped(result.question or result.sql or "", 15, inner / 1.09, 3, bold=True)
     said = " ".join(p.text for p in result.pieces if not p.facts and p.kind in _STATEMENTS)
+    if result.table and len(result.table.rows) > 1:  # its text would not survive on one line
+        said = f"{len(result.table.rows):,} rows of {', '.join(result.table.columns)}"
     said = "" if said == result.question else said
     statement = wrapped(said, 13, inner / 1.09, 4)
     top = _MARGIN + heading.height + 18 + (statement.height + 6 if said else 0)

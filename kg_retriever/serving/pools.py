@@ -11,6 +11,7 @@ from collections.abc import Awaitable, Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from threading import Thread
@@ -104,35 +105,26 @@ class _Workers:
 
 # The rest runs in a worker process.
 
-_source: tuple[Path, ServerSettings]
-_service: LiveService | None = None
+_service: Callable[[], LiveService]
 
 
 def _set_up_worker(folder: Path, settings: ServerSettings) -> None:
-    global _source
-    _source = folder, settings
+    global _service
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server lets calls finish, and then ends us
     os.dup2(2, 1)  # standard output may carry the server's MCP messages
     logging.basicConfig(format="%(message)s")
     Thread(target=_exit_with_the_server, daemon=True).start()
+    _service = cache(lambda: LiveService(KGIndex.open(folder), settings))
     with suppress(KGRetrieverError):  # the first call fails in the same way, and reports it
-        _worker_service()
-
-
-def _worker_service() -> LiveService:
-    global _service
-    if _service is None:
-        _service = LiveService(KGIndex.open(_source[0]), _source[1])
-        _service.warm_up()
-    return _service
+        _service().warm_up()
 
 
 def _check_worker() -> None:
-    _worker_service()
+    _service()
 
 
 def _call_in_worker(name: str, given: bytes) -> ToolResponse:
-    return _worker_service().call(name, given)
+    return _service().call(name, given)
 
 
 def _exit_with_the_server() -> None:

@@ -6,7 +6,6 @@ import json
 import logging
 from collections.abc import Callable
 from copy import copy
-from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from kg_retriever.answer.given import given_reading
@@ -18,7 +17,7 @@ from kg_retriever.question.linking.linker import Linker
 from kg_retriever.retriever import KGRetriever
 from kg_retriever.serving import arguments
 from kg_retriever.serving.connecting import connections
-from kg_retriever.serving.entity_facts import entity_named, facts_of
+from kg_retriever.serving.entity_facts import entity_named, entity_reply
 from kg_retriever.serving.replies import Connections, Facts, Outline, SearchReply, search_reply
 from kg_retriever.serving.type_list import main_types_first, type_record, why_empty
 from kg_retriever.stages.state import Searchable
@@ -138,17 +137,10 @@ class Tools:
         )
 
     def entity(self, given: arguments.EntityArguments) -> Facts:
-        linker = self.linker()
-        graph, vertex = linker.index.graph, entity_named(linker, given.name)
         budget = given.model_dump(include={"max_triples"}, exclude_none=True)
-        settings = self.retriever._settings(budget)
-        result, counts = facts_of(linker, vertex, settings, given.relation, given.offset)
-        return Facts(
-            text=result.text,
-            entity=asdict(graph.entity(graph.columns.ids[vertex])),
-            relations=counts,
-            triples=list(map(list, result.triples)),
-        )
+        linker, settings = self.linker(), self.retriever._settings(budget)
+        vertex = entity_named(linker, given.name)
+        return entity_reply(linker, vertex, settings, given.relation, given.offset)
 
     def connect(self, given: arguments.ConnectArguments) -> Connections:
         return connections(self.linker().index, given)

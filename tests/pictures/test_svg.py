@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from kg_retriever import Answer
+from kg_retriever import Answer, ResultTable
 from kg_retriever.context.findings import Anchor, Fact, Match, Piece
 from kg_retriever.pictures import to_notebook_html, to_page, to_svg
 from kg_retriever.pictures.drawing import drawing_of
@@ -91,10 +91,19 @@ def test_paths_run_from_the_first_name_to_the_last_with_each_fact_drawn_once(see
     assert all(lefts[one] < lefts[other] for one, other in pairwise(stops[0]))
 
 
+def test_among_three_names_the_tree_stays_boldest():
+    tree = [("A", "to", "B"), ("B", "to", "C")]
+    result = replace(samples.result_of("?", ["A", "B", "C"], tree), paths=[tree[:1]])
+    assert [edge.role for edge in drawing_of(result).edges] == ["tree", "tree"]
+
+
 def test_answers_are_marked_and_drawn_even_without_a_fact():
     result = replace(samples.small(), answers=[Answer("Play", "Play"), Answer("Opera", "o1")])
     fill = {name: group[1].get("fill") for name, group in parts(result, "kg-entity").items()}
     assert fill["Play"] == fill["Opera"] != fill["Di"]
+    table = ResultTable(["name", "age"], [("Di", 3), ("Cy", 4)], [("Di", None), ("Cy", None)])
+    nodes = drawing_of(replace(samples.small(), table=table)).nodes
+    assert {name for name, node in nodes.items() if node.is_answer} == {"Cy", "Di"}
 
 
 def test_what_adjacent_anchors_share_stands_between_them():

@@ -160,6 +160,13 @@ def test_an_entity_s_facts_are_counted_and_paged(call):
     assert call("entity", name="a2")["text"].endswith("These are all its facts.")
 
 
+def test_an_entity_s_facts_keep_to_the_tokens(retriever):
+    tools = Tools(retriever.model_copy(update={"max_tokens": 60, "token_counter": str.split}))
+    reply = tools.run("entity", b'{"name": "Acme"}')
+    assert 50 < len(reply["text"].split()) <= 60
+    assert sum(count["shown"] for count in reply["relations"]) == reply["text"].count("]->")
+
+
 @pytest.mark.parametrize(
     ("tool", "given", "said"),
     [

@@ -28,7 +28,8 @@ _MOST_REMEMBERED = 5
 def answer_values(result: SearchResult, view: View, graph: Graph) -> dict[str, Any]:
     """What answer.html shows."""
     table, pieces = answer_table(result), result.pieces
-    paths = [piece for piece in pieces if piece.kind == "connection"]
+    # Among three or more names, the first way to connect them is a tree.
+    paths = [piece for piece in pieces if result.paths and piece.kind in ("tree", "connection")]
     on_paths = [fact for piece in paths for fact in piece.facts]
     facts = dict.fromkeys(fact for piece in pieces for fact in piece.facts if fact not in on_paths)
     drawn = replace(

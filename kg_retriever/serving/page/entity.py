@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from itertools import chain, islice, zip_longest
 from typing import Any
 
-from kg_retriever.context.facts import LONGEST_DESCRIPTION, FactNamer
-from kg_retriever.context.findings import Anchor, Fact, Findings, Match, Piece
-from kg_retriever.context.rows import RowFolder
+from kg_retriever.context.findings import Anchor, Findings, Match, Piece
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.lookup import find_sorted
 from kg_retriever.question.linking.linker import Linker
-from kg_retriever.serving.entity_facts import entity_named, triples_by_step
+from kg_retriever.serving.entity_facts import entity_named, facts_at, in_turn, triples_by_step
 from kg_retriever.serving.page.rendering import ROWS_PER_PAGE, View, picture_of
 
 _FACTS_PER_RELATION = 12
@@ -29,21 +26,11 @@ def entity_values(linker: Linker, view: View) -> dict[str, Any]:
     else:
         shown = {step: triples[:_FACTS_PER_RELATION] for step, triples in [*steps.items()][page]}
 
-    folder = RowFolder(linker.schema, linker.barred)
-    everything = folder.completed(chain(*(triples.tolist() for triples in shown.values())))
-    namer = FactNamer(graph, linker.relations, everything)
-
-    def fact_of(triple: int) -> Fact:
-        """A link table's row is shown as one fact, which leads straight to its other end."""
-        folded = next(folder.facts(folder.completed([triple]), namer, LONGEST_DESCRIPTION))
-        return folded if id in (folded.head, folded.tail) else namer.fact(triple)
-
-    facts = {step: list(map(fact_of, some.tolist())) for step, some in shown.items() if len(some)}
-    in_turn = [fact for fact in chain(*zip_longest(*facts.values())) if fact]
-    in_turn.sort(key=lambda fact: fact.tail_is_literal)  # neighbours matter more than values
+    facts = {s: facts_at(linker, vertex, some.tolist()) for s, some in shown.items() if len(some)}
+    neighbours_first = sorted(in_turn(facts.values()), key=lambda fact: fact.tail_is_literal)
     drawn = Findings(
         label,
-        pieces=[Piece("path", tuple(islice(in_turn, _MOST_DRAWN)), "")],
+        pieces=[Piece("path", tuple(neighbours_first[:_MOST_DRAWN]), "")],
         anchors=[Anchor(label, (Match(id, label, 1.0),))],
     )
     return {
