@@ -91,6 +91,7 @@ def test_each_wording_gives_paths_from_the_first_name_to_the_last(shop, question
         "How many services depend on Gateway and Ledger?",
         "How does Portal differ from Vault?",
         "Who is connected to Kofi?",
+        "Who is linked to Ines and Lena?",
         "Does Ines know Kofi?",
     ],
 )
@@ -173,9 +174,10 @@ def test_a_row_of_a_link_table_is_one_fact_of_a_chain(tmp_path):
     assert search("Is Crane directly connected to Drum?").answers[0].value is False
 
 
-def test_a_shared_year_goes_after_a_shared_person(demo_index):
-    best = KGRetriever(index=demo_index).search("How are Meg Ryan and Steven Spielberg connected?")
-    assert "Tom Hanks" in vertices_of(best.paths[0], "Meg Ryan")
+def test_a_shared_year_is_filler_beside_a_shared_person(demo_index):
+    result = KGRetriever(index=demo_index).search("How are Meg Ryan and Steven Spielberg related?")
+    assert "Tom Hanks" in result.text
+    assert "release year" not in result.text
 
 
 def test_no_tree_goes_through_a_class_where_another_way_exists(shop):

@@ -24,7 +24,7 @@ _HUB_TOLL = 2.0  # in steps, for each factor of e in a vertex's degree
 # Weights that are set by hand, as the training data has nothing to learn them from.
 _COST_WEIGHT = -4  # on the log of the user's own costs
 _ASKED_WEIGHT = 3  # on the mean strength with which the question asks for a path's relations
-_CHANCE_WEIGHT = -2.5  # for each step by a mention, and to and from a quantity
+_CHANCE_WEIGHT = -4  # for each step by a mention, and to and from a quantity
 
 Group = Sequence[int]
 

@@ -39,11 +39,10 @@ _HELPER = "(?:is|are|was|were|do|does|did|can|could|would|will|might|may|has|hav
 _HOPS = "(?:hops?|steps?|links?|edges?|degrees?|connections?)"
 _ASKS_HOW = re.compile(
     rf"\bwhy\b|\bhow (?:\w+ly |else )?(?:{_HELPER}\b|come|to |(?:the |an? )?@|the \w+ @)"
-    rf"|\bhow many {_HOPS}|\b(?:through|via) (?:whom?|what|which)\b|\bwho(?:m)? .*@ through$"
+    rf"|\bhow many {_HOPS}|\b(?:through|via) (?:whom?|what|which)\b.*@|\bwho(?:m)? .*@ through$"
     r"|\b(?:by|in) (?:what|which) (?:way|means|route|path|mechanism|chain)|\bto do with\b"
 )
 _ASKS_WHETHER = re.compile(rf"^{_HELPER} (?!you\b)|\b(?:whether|if) (?:there|(?:the )?(?:\w+ )?@)")
-_ASKS_FOR_A_LIST = re.compile(r"^(?:who|what|which) (?:else )?(?:is|are|was|were) \w+ed\b")
 _COMPARES = re.compile(r"\b(?:than|compared?|differ|different|versus|vs)\b")
 _IN_COMMON = re.compile(
     r"\bcommon\b|\bsimilar(?:ity|ities)\b|@ (?:both )?share$|@ (?:alike|similar)$"
@@ -100,7 +99,9 @@ def connection_question(
     asks_whether = bool(_ASKS_WHETHER.search(text)) and not asks_how
     named = {} if is_shared else words.relations_named(content)
     is_indirect = any(root(word) in _INDIRECT for word in text.split())
-    is_linked = opens_with_a_link and not _ASKS_FOR_A_LIST.match(text)
+    # "Who is linked to A and B?" and "Whose links ...?" ask for a list.
+    is_linked = opens_with_a_link and not text.startswith("whose")
+    is_linked = is_linked and (asks_whether or not words.all[links[0]].endswith("ed"))
     is_a_fact = asks_whether and 0 < len(named) == len(content) and len(words.names()) == 2
     is_explicit = is_shared or is_linked or is_a_fact or (asks_whether and is_indirect)
     if not (asks_how or is_explicit) or _COMPARES.search(text):
