@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 ROW_ID = "_id"  # what a key refers to if the other table has no key column
+LIST_ITEM = "item "  # a triple's description is "item 1 item 3" if a list has its value twice
 _TEXT_TYPES = re.compile(r"(?i)char|text|clob|string|utf8|enum|uuid")
 
 

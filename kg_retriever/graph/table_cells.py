@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from bisect import bisect_left
 from dataclasses import replace
 from functools import cache, cached_property
@@ -14,12 +15,13 @@ import pyarrow.compute as pc
 
 from kg_retriever.graph.arrays import offsets_of
 from kg_retriever.graph.arrow import Cells, from_numpy, is_filled, take, to_numpy
-from kg_retriever.graph.catalogue import ROW_ID, ColumnEntry, ForeignKey, TableEntry
+from kg_retriever.graph.catalogue import LIST_ITEM, ROW_ID, ColumnEntry, ForeignKey, TableEntry
 from kg_retriever.graph.column_types import column_type
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
 
 _ROWS_SAMPLED = 20
+_POSITION = re.compile(rf"{LIST_ITEM}(\d+)")
 
 
 class SourceTables:
@@ -111,7 +113,7 @@ class SourceTables:
         return order[starts + np.arange(len(starts))]
 
     def _facts_of(self, name: str) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """For each relation, the row number and the tail of each of its triples, by row."""
+        """For each relation, its triples from the table's rows, and their row numbers, by row."""
         columns, rows, (_, offsets) = self._columns, self.rows(name), self._by_head
         triples = self._triples_from(rows)
         numbers = np.repeat(np.arange(len(rows)), offsets[rows + 1] - offsets[rows])
@@ -119,9 +121,8 @@ class SourceTables:
         order = np.argsort(relations, kind="stable")
         parts = np.split(order, np.flatnonzero(np.diff(relations[order])) + 1) if len(order) else []
         return {
-            columns.relation_ids[relations.item(part[0])]: (numbers[part], columns.tails[at])
+            columns.relation_ids[relations.item(part[0])]: (numbers[part], triples[part])
             for part in sorted(parts, key=lambda part: triples[part[0]])
-            for at in [triples[part]]
         }
 
     def _cells(self, name: str, column: str, visited: tuple[tuple[str, str], ...] = ()) -> Cells:
@@ -130,7 +131,12 @@ class SourceTables:
         if column == ROW_ID:
             return Cells(np.arange(len(rows)), take(columns.ids.to_arrow(), rows))
         keys = [key for key in table.foreign_keys if column in key.columns]
-        numbers, tails = self._facts(name).get(column, (np.arange(0), np.arange(0)))
+        numbers, triples = self._facts(name).get(column, (np.arange(0), np.arange(0)))
+        if len(columns.triple_descriptions) and any(
+            entry.name == column and entry.is_list for entry in table.columns
+        ):
+            numbers, triples = self._with_repeats(numbers, triples)
+        tails = columns.tails[triples]
         is_value = tails >= columns.n_entities
         if not any(key.relation == column for key in table.foreign_keys):
             is_value[:] = True  # an update may have given it an entity as its value
@@ -148,12 +154,23 @@ class SourceTables:
         order = np.argsort(found.rows, kind="stable")
         return Cells(found.rows[order], take(found.values, order))
 
+    def _with_repeats(self, rows: np.ndarray, triples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The members of lists, each as often as it was given, and in that order."""
+        members = sorted(
+            (row, int(position), triple)
+            for row, triple in zip(rows.tolist(), triples.tolist(), strict=True)
+            for position in _POSITION.findall(self._columns.triple_descriptions[triple]) or [0]
+        )
+        found = np.array(members, np.int64).reshape(-1, 3)
+        return found[:, 0], found[:, 2]
+
     def _referred_cells(
         self, name: str, key: ForeignKey, column: str, visited: tuple[tuple[str, str], ...]
     ) -> Cells:
         if key.table not in self._saved or key.relation not in self._facts(name):
             return Cells.of([])
-        numbers, tails = self._facts(name)[key.relation]
+        numbers, triples = self._facts(name)[key.relation]
+        tails = self._columns.tails[triples]
         targets = from_numpy(self.rows(key.table).astype(tails.dtype))
         positions = pc.index_in(from_numpy(tails), targets)
         theirs = self._cells(key.table, key.referred[key.columns.index(column)], visited)
@@ -237,7 +254,7 @@ class SourceTables:
         return tuple(key) if any(candidates.values()) else ()
 
     def _inferred_join(self, name: str, relation: str) -> ForeignKey | None:
-        end = self._facts(name)[relation][1].min().item()
+        end = self._columns.tails[self._facts(name)[relation][1]].min().item()
         target = (
             self._columns.types.get(end).split(", ")[0] if end < self._columns.n_entities else ""
         )

@@ -11,16 +11,16 @@ import hashlib
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import Cells, is_filled, text_array, to_numpy
+from kg_retriever.graph.arrow import TEXT, Cells, is_filled, text_array, to_numpy
 from kg_retriever.graph.catalogue import TableEntry
-from kg_retriever.graph.draft import NameBlock, TripleBlock
+from kg_retriever.graph.draft import Draft, NameBlock, TripleBlock
 from kg_retriever.graph.passages import Passage
 from kg_retriever.graph.properties import END, pairs_of, record_of
 from kg_retriever.readers import credentials, names
@@ -43,9 +43,13 @@ class _Guard:
         self._reading, self._draft = reading, reading.draft
         self._secret_ids = set(reading.secret_ids)
         self._included_ids: set[str] = set()  # tails of relations that the user asked to keep
+        self._secrets = self._suspects = _Scanner(credentials.HINT, _columns_of(self._draft))
         # Any JSON value or record may hold an excluded key.
-        any_keys = rf"|^\s*[{{\[]|{END}" if reading.options.exclude_columns else ""
-        self._hint = credentials.HINT + any_keys
+        if reading.options.exclude_columns:
+            self._suspects = _Scanner(
+                rf"{credentials.HINT}|^\s*[{{\[]|{END}", _columns_of(self._draft)
+            )
+        self._is_suspect = cache(self._may_be_withheld)
 
     def apply(self) -> None:
         draft = self._draft
@@ -72,23 +76,20 @@ class _Guard:
         return replace(table, columns=tuple(columns), comment=comment)
 
     def _without_withheld_facts(self, block: TripleBlock) -> TripleBlock:
-        suspects = _rows_where(block.relations, self._is_suspect_relation)
-        suspects |= _rows_matching(block.tails, credentials.HINT)
+        suspects = _rows_where(block.relations, self._are_suspect_relations)
+        suspects |= self._secrets.rows_matching(block.tails)
         suspects |= self._rows_of_secret_ids(block.tails)
         kept = np.ones(len(suspects), bool)
         for row, (head, relation, tail) in _listed(block, suspects):
             kept[row] = not self._is_withheld(head, relation, tail, block.literal)
         return block.where(kept)
 
-    def _is_suspect_relation(self, relations: pa.Array) -> np.ndarray:
-        reading = self._reading
-        return np.array(
-            [
-                any(credentials.may_be_secret(n) or reading.may_exclude(n) for n in self._names(r))
-                for r in relations.to_pylist()
-            ],
-            bool,
-        )
+    def _are_suspect_relations(self, relations: pa.Array) -> np.ndarray:
+        return np.array(list(map(self._is_suspect, relations.to_pylist())), bool)
+
+    def _may_be_withheld(self, relation: str) -> bool:
+        names = self._names(relation)
+        return any(credentials.may_be_secret(n) or self._reading.may_exclude(n) for n in names)
 
     def _is_withheld(self, head: str, relation: str, tail: str, is_literal: bool) -> bool:
         reading, called = self._reading, self._names(relation)
@@ -119,7 +120,7 @@ class _Guard:
         notes, heads = self._clean_notes(block.notes), self._clean_ids(block.heads)
         if not block.literal:
             return replace(block, heads=heads, tails=self._clean_ids(block.tails), notes=notes)
-        suspects = _rows_matching(block.tails, self._hint)
+        suspects = self._suspects.rows_matching(block.tails)
         values = {
             row: self._clean_text(local_name(relation), tail)
             for row, (_, relation, tail) in _listed(block, suspects)
@@ -134,7 +135,7 @@ class _Guard:
         """A secret id gets a stand-in that is the same in every reading, so that links hold."""
         if self._reading.includes("ids"):
             return ids
-        suspects = _rows_matching(ids, self._hint) | self._rows_of_secret_ids(ids)
+        suspects = self._suspects.rows_matching(ids) | self._rows_of_secret_ids(ids)
         cleaned = {}
         for row, (id,) in _listed_columns([ids], suspects):
             if id in self._included_ids:
@@ -157,7 +158,7 @@ class _Guard:
         for kind, cells in notes.items():
             if len(cells.rows) and self._reading.excludes(*_COLUMNS_OF_NOTES.get(kind, ())):
                 continue
-            suspects = _rows_matching(cells.values, self._hint)
+            suspects = self._suspects.rows_matching(cells.values)
             suspects |= self._rows_of_secret_ids(cells.values)
             values = {
                 row: self._clean_note(kind, text)
@@ -178,8 +179,8 @@ class _Guard:
     def _clean_passages(self, passages: list[Passage]) -> None:
         for field in ("title", "text", "metadata") if passages else ():
             texts = text_array([getattr(passage, field) for passage in passages])
-            hint = self._hint if field == "metadata" else credentials.HINT
-            for row, (text,) in _listed_columns([texts], _rows_matching(texts, hint)):
+            scanner = self._suspects if field == "metadata" else self._secrets
+            for row, (text,) in _listed_columns([texts], scanner.rows_matching(texts)):
                 clean = self._clean_text if field == "metadata" else self._redacted
                 name = field if field == "metadata" else _PASSAGE_TEXT
                 passages[row] = passages[row]._replace(**{field: clean(name, text)})  # type: ignore[arg-type]
@@ -241,6 +242,14 @@ class _Guard:
         return _notes_by_id(self._draft.relations, "labels")
 
 
+def _columns_of(draft: Draft) -> Iterator[pa.Array]:
+    for triples in draft.triples:
+        yield from (triples.heads, triples.tails)
+    yield from (block.ids for block in draft.entities)
+    for blocks in (draft.triples, draft.entities, draft.relations):
+        yield from (cells.values for block in blocks for cells in block.notes.values())
+
+
 def _notes_by_id(blocks: Iterable[NameBlock], kind: str) -> dict[str, list[str]]:
     found: dict[str, dict[str, None]] = {}
     for block in blocks:
@@ -258,11 +267,33 @@ def _rows_where(texts: pa.Array, test: Callable[[pa.Array], np.ndarray]) -> np.n
     return test(texts.dictionary)[to_numpy(texts.indices)]
 
 
-def _rows_matching(texts: pa.Array, pattern: str) -> np.ndarray:
-    """Arrow finds the few rows that deserve a closer look far faster than Python could."""
-    return _rows_where(
-        texts, lambda distinct: to_numpy(pc.match_substring_regex(distinct, pattern)).copy()
-    )
+class _Scanner:
+    """Finds the few rows that deserve a closer look, far faster than Python could.
+
+    Compiling the pattern takes longer than scanning a small column, and blocks share columns. So
+    all the columns that are known at the start are scanned in one call, each once.
+    """
+
+    def __init__(self, pattern: str, columns: Iterable[pa.Array] = ()) -> None:
+        self._pattern = pattern
+        plain = (c.dictionary if pa.types.is_dictionary(c.type) else c for c in columns)
+        self._known = {_address(column): column for column in plain if len(column)}
+        hits = pc.match_substring_regex(pa.chunked_array(self._known.values(), TEXT), pattern)
+        ends = np.cumsum([len(column) for column in self._known.values()], dtype=np.int64)
+        parts = np.split(to_numpy(hits.combine_chunks()), ends) if self._known else []
+        self._hits = dict(zip(self._known, parts, strict=False))
+
+    def rows_matching(self, texts: pa.Array) -> np.ndarray:
+        return _rows_where(texts, self._matches).copy()
+
+    def _matches(self, texts: pa.Array) -> np.ndarray:
+        hits = self._hits.get(_address(texts)) if len(texts) else np.zeros(0, bool)
+        return to_numpy(pc.match_substring_regex(texts, self._pattern)) if hits is None else hits
+
+
+def _address(texts: pa.Array) -> tuple[int, ...]:
+    """Identifies a column for as long as it is kept alive."""
+    return (*(part.address for part in texts.buffers()[1:] if part), texts.offset, len(texts))
 
 
 def _listed(block: TripleBlock, wanted: np.ndarray) -> Iterator[tuple[int, tuple[str, ...]]]:

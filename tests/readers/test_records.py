@@ -125,13 +125,13 @@ def test_typed_sources_keep_their_cells_exactly():
         "version": ["2.10", "00501", None],
         "note": ["", " a ", None],
         "big": [2**63 - 1, None, -1],
-        "tags": [["x", "y"], None, ["z"]],
+        "tags": [["x", "y"], None, ["z", "x", "z"]],
     }
     graph = load_graph(pa.table(columns))
     assert rows_of(graph)[1:] == [
         ["2.10", "", str(2**63 - 1), ["x", "y"]],
         ["00501", " a ", None, None],
-        [None, None, "-1", ["z"]],
+        [None, None, "-1", ["z", "x", "z"]],
     ]
     assert tables_of(graph).column("records", "version").type == "text"
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, repeated, take, text_array, to_numpy
-from kg_retriever.graph.catalogue import ROW_ID, ForeignKey, TableEntry
+from kg_retriever.graph.catalogue import LIST_ITEM, ROW_ID, ForeignKey, TableEntry
 from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.readers.labels import label_columns, name_from_comment, plain_words, row_labels
 from kg_retriever.readers.reading import Reading, counted
@@ -142,6 +142,13 @@ class _Writer:
             ),
             literal=True,
         )
+        positions, start = [], 0
+        for name, cells in facts.items():
+            if table.columns[name].is_list:
+                positions.append(_positions_in_lists(cells, start))
+            start += len(cells.rows)
+        if len((described := Cells.joined(positions)).rows):
+            block.notes = {"descriptions": described}
         self._draft.triples.append(block)
         for name in facts:
             # Columns of one name share a relation, so a comment holds only if all agree on it.
@@ -195,6 +202,15 @@ def _row_ids(table: LoadedTable) -> pa.Array:
         order = pc.sort_indices(by, [(at, "ascending") for at in range(len(names))])
         table.take_rows(to_numpy(order))
     return concatenated(f"{table.name}#", from_numpy(np.arange(1, table.n_rows + 1)).cast(TEXT))
+
+
+def _positions_in_lists(cells: Cells, start: int) -> Cells:
+    """Equal triples merge, so each member of a list that repeats one says where it stood."""
+    codes = to_numpy(cells.values.dictionary_encode().indices)
+    pairs = np.sort(cells.rows * len(codes) + codes)
+    chosen = np.flatnonzero(np.isin(cells.rows, pairs[1:][np.diff(pairs) == 0] // len(codes)))
+    numbers = from_numpy(chosen - cells.rows.searchsorted(cells.rows[chosen]) + 1)
+    return Cells(start + chosen, concatenated(LIST_ITEM, numbers.cast(TEXT)))
 
 
 def _has_keyed_ids(table: LoadedTable) -> bool:
