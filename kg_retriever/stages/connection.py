@@ -37,7 +37,7 @@ def answer_with_paths(state: SearchState) -> SearchState:
     is_a_name_absent = any(not name.stand_ins for name in missing)
     named = state.but(anchor_places=asked.ends)
     if len(asked.ends) < 2:
-        if not (asked.ends and is_a_name_absent and asked.is_explicit):
+        if not (asked.ends and is_a_name_absent and (asked.is_explicit or asked.steps)):
             return state
         # The facts of the one name that was found would say nothing of the connection.
         withheld = Decision(None, Reason.UNKNOWN_NAME)

@@ -137,6 +137,7 @@ def test_yes_or_no(shop, question, wanted):
         ("Why does Vault depend on Portal?", 'no chain of "depends on" leads from Vault to Portal'),
         ("How is Portal connected to Zork Prime?", '"Zork Prime" was not found'),
         ("How is Portal connected to Ledgar?", '"Ledgar" was not found'),
+        ("Why does Portal depend on Zork Prime?", '"Zork Prime" was not found'),
     ],
 )
 def test_the_text_says_what_is_missing(shop, question, said):

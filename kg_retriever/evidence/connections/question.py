@@ -101,7 +101,7 @@ def connection_question(
     is_indirect = any(root(word) in _INDIRECT for word in text.split())
     # "Who is linked to A and B?" and "Whose links ...?" ask for a list.
     is_linked = opens_with_a_link and not text.startswith("whose")
-    is_linked = is_linked and (asks_whether or not words.all[links[0]].endswith("ed"))
+    is_linked = is_linked and (asks_how or asks_whether or not words.all[links[0]].endswith("ed"))
     is_a_fact = asks_whether and 0 < len(named) == len(content) and len(words.names()) == 2
     is_explicit = is_shared or is_linked or is_a_fact or (asks_whether and is_indirect)
     if not (asks_how or is_explicit) or _COMPARES.search(text):
