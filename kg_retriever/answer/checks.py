@@ -1,6 +1,6 @@
 """Whether to state an answer. Every reason for withholding one is listed here, and nowhere else.
 
-A reading's `chance` is the model's estimate that its result is right, and no check changes it.
+Rules withhold a reading that omits part of its question. The gate then judges those that are left.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
+from kg_retriever.answer.gate import confidence
 from kg_retriever.answer.reading import QueryReading
 from kg_retriever.graph.columns import Columns
 from kg_retriever.query.plan import is_a_lookup
@@ -18,7 +19,8 @@ from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.mentions import Mention, places_of_all
 from kg_retriever.question.linking.near_names import MissingName, is_another
 
-TRUSTED = 0.4  # the chance from which an answer is stated; docs/queries.md has its calibration
+STATED_FROM = 0.5  # the gate's confidence; docs/queries.md has its calibration
+TRUSTED = 0.4  # the parser's chance from which `fit` counts an example as learned
 LIKELY = 0.2  # and from which a query's members go before other evidence
 
 
@@ -70,6 +72,17 @@ EXPLANATIONS: dict[Reason, str] = {
 }
 
 
+_ABOUT_SOMETHING_ELSE = {
+    Reason.ABOUT_A_DESCRIPTION,
+    Reason.ASKS_FOR_A_CONNECTION,
+    Reason.UNKNOWN_NAME,
+    Reason.OTHER_NAME,
+    Reason.UNUSED_NUMBER,
+    Reason.UNSUPPORTED_OPERATION,
+    Reason.TOO_MUCH_WORK,
+}
+
+
 class Case(NamedTuple):
     """What is known of a question besides its reading."""
 
@@ -92,12 +105,12 @@ class Decision(NamedTuple):
 
     @property
     def is_likely(self) -> bool:
-        return self.reading is not None and self.reading.chance >= LIKELY
+        return self.reading is not None and (self.is_stated or self.reading.chance >= LIKELY)
 
     @property
     def is_favoured(self) -> bool:
-        """True if the reading is likely, and nothing but its chance speaks against it."""
-        return self.is_likely and self.withheld in (None, Reason.UNLIKELY, Reason.AMBIGUOUS_VALUES)
+        """True if the reading is likely to be about the right things, even if it omits some."""
+        return self.is_likely and self.withheld not in _ABOUT_SOMETHING_ELSE
 
     @property
     def leads_the_evidence(self) -> bool:
@@ -125,12 +138,10 @@ def _asks_for_a_definition(_: QueryReading, case: Case) -> bool:
 
 
 def _asks_for_a_connection(reading: QueryReading, case: Case) -> bool:
-    """No one set says how things are connected, and least of all one that ignores an anchor."""
-    words, n_anchors = case.question.words, len(case.anchors)
-    if not asks_for_a_connection(words):
-        return False
-    asks_how = words[0] == "how" and n_anchors > 1 and not reading.select.aggregate
-    return asks_how or len(reading.used) < n_anchors
+    """No one set says how things are connected."""
+    words = case.question.words
+    asks_how = words[:1] == ["how"] and len(case.anchors) > 1 and not reading.select.aggregate
+    return asks_how and asks_for_a_connection(words)
 
 
 def _has_an_unknown_name(reading: QueryReading, case: Case) -> bool:
@@ -143,27 +154,12 @@ def _uses_another_name(_: QueryReading, case: Case) -> bool:
 
 
 def _leaves_a_number_unused(reading: QueryReading, _: Case) -> bool:
-    words = reading.context.words if reading.context else ()
-    used = {words[place] for place in reading.claimed} if words else set()
-    return any(word.isdecimal() and word not in used for word in words)
+    return any(word[0].isdigit() for word in reading.omitted.words)
 
 
-def _needs_an_unsupported_operation(reading: QueryReading, _: Case) -> bool:
-    """True if the question asks for what no query gives: a median, a runner-up, a breakdown."""
-    if (context := reading.context) is None:
-        return False
-    superlatives = {start for start, _ in context.spans("most", "least")}
-    spans = context.spans("beyond")
-    spans = [*spans, *(span for span in context.spans("ordinal") if span[1] in superlatives)]
-    spans += context.spans("grouped") if reading.select.aggregate else []
-    return any(start not in reading.claimed and context.named[start] != 1 for start, _ in spans)
-
-
-def _counts_an_unknown_noun(reading: QueryReading, _: Case) -> bool:
-    """True if the counted noun matches nothing in the schema."""
-    if (context := reading.context) is None or reading.select.aggregate != "count":
-        return False
-    return not any(context.named[place] for place in reading.claimed) and "word" in context.classes
+def _is_unlikely(reading: QueryReading, _: Case) -> bool:
+    """Only a reading that was put forward to be stated has odds."""
+    return "log_odds" not in reading.features or confidence(reading.features) < STATED_FROM
 
 
 # The first that applies is the reason given. Three more arise elsewhere: there may be no reading
@@ -175,9 +171,11 @@ CHECKS: tuple[tuple[Reason, Callable[[QueryReading, Case], bool]], ...] = (
     (Reason.DEFINED_TERM, lambda _, case: case.has_a_defined_term),
     (Reason.UNKNOWN_NAME, _has_an_unknown_name),
     (Reason.OTHER_NAME, _uses_another_name),
-    (Reason.UNUSED_NUMBER, _leaves_a_number_unused),
-    (Reason.UNSUPPORTED_OPERATION, _needs_an_unsupported_operation),
-    (Reason.UNUSED_WORD, _counts_an_unknown_noun),
     (Reason.NO_READING, lambda reading, _: reading.is_a_sample),
-    (Reason.UNLIKELY, lambda reading, _: reading.chance < TRUSTED),
+    (Reason.UNSUPPORTED_OPERATION, lambda reading, _: reading.omitted.operation),
+    (Reason.SEVERAL_COLUMNS, lambda reading, _: reading.omitted.columns),
+    (Reason.UNUSED_NUMBER, _leaves_a_number_unused),
+    (Reason.UNUSED_WORD, lambda reading, _: bool(reading.omitted.words)),
+    (Reason.AMBIGUOUS_RELATION, lambda reading, _: bool(reading.omitted.relations)),
+    (Reason.UNLIKELY, _is_unlikely),
 )

@@ -23,6 +23,16 @@ class ExecutedQuery(NamedTuple):
     query: Query | None  # likewise
 
 
+def values_read(reading: QueryReading) -> Select:
+    """A query whose answer changes if the reading's does. For groups, the figure over them all."""
+    select = reading.select
+    groups = select.source
+    if reading.form != "groups" or not (groups and select.top):
+        return select
+    path, aggregate = select.top.measure
+    return groups._replace(path=path[len(groups.path) :], aggregate=aggregate)
+
+
 def execute(
     reading: QueryReading, is_stated: bool, schema: Schema, time: Time | None
 ) -> ExecutedQuery:
@@ -38,4 +48,9 @@ def execute(
     query = query_of(select, schema)
     if time:
         query["as_of"] = iso_date(time.period)
-    return ExecutedQuery(select, result, runner, answers_of(schema, select, result), query)
+    if reading.form != "yes_no":
+        return ExecutedQuery(select, result, runner, answers_of(schema, select, result), query)
+    answers = [Answer(len(result.ends) > 0)]
+    if (whole := select.source) and not len(result.ends):
+        select, result = whole, runner.run(whole)  # the evidence for "no" is what the set holds
+    return ExecutedQuery(select, result, runner, answers, query)

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 
-from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.query.plan import Select
 from kg_retriever.query.runner import QueryResult
 from kg_retriever.question.language.parse import Parse
@@ -12,15 +13,30 @@ from kg_retriever.question.linking.mentions import Mention
 from kg_retriever.question.linking.near_names import MissingName
 
 
+class Omissions(NamedTuple):
+    """What a question says, and a query does not."""
+
+    words: tuple[str, ...] = ()  # as they were typed
+    is_misread: bool = False  # the query takes one of those up, but surely in a wrong way
+    is_of_the_schema: bool = False  # one of those is a word of a type's or a relation's name
+    operation: bool = False  # one that no query has, such as a median
+    columns: bool = False  # further things that are asked for, beside the query's one
+    relations: tuple[str, ...] = ()  # two that fit alike, of which the query just took one
+
+
 class QueryReading(NamedTuple):
     select: Select
-    chance: float  # that its result is the right answer
+    chance: float  # by the parser, that its result is the right answer
     result: QueryResult | None = None  # over the facts of all times, if it was run already
     used: tuple[tuple[Mention, int], ...] = ()  # the names that it rests on, with their vertices
-    claimed: frozenset[int] = frozenset()  # the places of all the words that it explains
+    claimed: frozenset[int] = frozenset()  # the positions of the words that its parts came from
     doubts: tuple[str, ...] = ()  # about how the question's values were read
-    context: QuestionContext | None = None  # if the parser built it from the question's words
-    names_a_type: bool = False  # some word of the question is exactly a type's name
+    omitted: Omissions = Omissions()
+    features: Mapping[str, float] = MappingProxyType({})  # for the gate
+    # "set", or one of answer/shapes: "yes_no" asks if `select` has any member, "choice" has some
+    # of two options, and "groups" ranks each group by its figure.
+    form: str = "set"
+    shows_keys: bool = False  # the groups are asked for by their ids
     is_given: bool = False  # by the caller
     is_a_sample: bool = False  # only a type or a column that the question names, as evidence
 

@@ -5,10 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
+from kg_retriever.answer.parser.roles import is_a_time
+from kg_retriever.answer.parser.word_classes import WORD_CLASSES
 from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.query.plan import Select, relations_of
 from kg_retriever.query.schema.periods import Periods, Snapshot
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.question.language.dates import Period
+from kg_retriever.question.language.english import is_past_tense
+from kg_retriever.question.language.grammar import QUESTION_WORDS
+from kg_retriever.question.language.parse import Parse
 
 _TIMES_KEPT = 8
 
@@ -30,6 +36,14 @@ class Timeline:
         """Those whose facts have a start or an end."""
         return self._periods.relations
 
+    def can_date(self, select: Select) -> bool:
+        """True if the query follows dated facts, and does not ask about their dates itself."""
+        dated = self.dated_relations and relations_of(select) & self.dated_relations
+        fields = (
+            field for relation in dated for field in self._schema.fields_by_relation[relation]
+        )
+        return bool(dated) and not any(map(is_a_time, fields))
+
     @cached_property
     def _periods(self) -> Periods:
         return Periods(self._schema)
@@ -37,3 +51,21 @@ class Timeline:
     def _at(self, period: Period) -> Time:
         snapshot = self._periods.at(period)
         return Time(period, snapshot, self._index.narrowed(snapshot.graph_incidence))
+
+
+def is_in_the_present(question: Parse) -> bool:
+    """True for "who works at" and "who is employed by", but not for "who has worked at"."""
+    words = [
+        w
+        for w, is_a_name in zip(question.words, question.capitalised, strict=True)
+        if not is_a_name
+    ]
+    if not WORD_CLASSES["past"].isdisjoint(words):
+        return False
+    has_a_tense, is_passive = False, False
+    for word in words:
+        has_a_tense |= word in QUESTION_WORDS or word in ("is", "are", "do", "does")
+        is_passive = word in ("is", "are") or (is_passive and word not in ("who", "that", "which"))
+        if (is_past_tense(word) or word in WORD_CLASSES["past forms"]) and not is_passive:
+            return False
+    return has_a_tense

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
+from kg_retriever.answer.checks import EXPLANATIONS, Decision, Reason
 from kg_retriever.context.facts import shortened
-from kg_retriever.context.text import as_note, as_result, inline
+from kg_retriever.context.text import as_note, as_result, inline, quoted
 from kg_retriever.context.wording import Wording
 from kg_retriever.evidence.members.reasons import Member, Members
 from kg_retriever.query.answers import Answer
@@ -16,6 +18,16 @@ from kg_retriever.query.support import gaps
 from kg_retriever.question.language.numbers import plain_number
 
 _LONGEST_VALUE = 200
+# The other reasons have notes of their own, or arise where no set was asked for.
+_NOTED = {
+    Reason.UNUSED_NUMBER,
+    Reason.UNUSED_WORD,
+    Reason.UNSUPPORTED_OPERATION,
+    Reason.SEVERAL_COLUMNS,
+    Reason.AMBIGUOUS_RELATION,
+    Reason.UNLIKELY,
+}
+YES_OR_NO = "yes or no"  # in place of an aggregate
 
 
 @dataclass(frozen=True)
@@ -53,6 +65,8 @@ class AnswerStatement:
 
     def _result(self, is_whole: bool, share: str) -> str:
         total = self.members.total
+        if self.aggregate == YES_OR_NO:
+            return self.value if is_whole else f"{self.value}; of those that are, {share}"
         if not total or (self.aggregate and not self.value):
             return f"{'0, ' * (self.aggregate == 'count')}none in the graph"
         if self.aggregate in ("sum", "mean"):
@@ -88,9 +102,7 @@ def stated(
         if len(answers) == 1:
             value = inline(shortened(answers[0].text, _LONGEST_VALUE))
             value += "".join(map(figure_of, members.first[:1])) * (not select.aggregate)
-        for own, path, lacking, size in gaps(select, runner):
-            whose, name = wording.phrase(own), wording.name(path[0].step >> 1)
-            remarks.append(f'no value of "{name}" is known for {lacking} of the {size} {whose}.')
+        remarks += gap_remarks(select, runner)
     is_trusted = answers is not None
     return AnswerStatement(
         title + when,
@@ -103,6 +115,29 @@ def stated(
         is_a_lookup(select),
         bool(when),
     )
+
+
+def gap_remarks(select: Select, runner: Runner) -> Iterator[str]:
+    wording = Wording(runner.schema)
+    for members, path, lacking, size in gaps(select, runner):
+        whose, name = wording.phrase(members), wording.name(path[0].step >> 1)
+        yield f'no value of "{name}" is known for {lacking} of the {size} {whose}.'
+
+
+def as_yes_or_no(
+    statement: AnswerStatement, asked: Select, is_so: bool, schema: Schema, when: str
+) -> AnswerStatement:
+    """The statement of a set, turned into whether it has some thing, or any."""
+    wording = Wording(schema)
+    title = f"Whether there are any {wording.phrase(asked).removeprefix('the ')}"
+    if asked.vertices and asked.source:
+        subject, whole = (
+            wording.phrase(Select(vertices=asked.vertices)),
+            wording.phrase(asked.source),
+        )
+        title = f"Whether {subject} is among the {whole.removeprefix('the ')}"
+    value = "yes" if is_so else "no, not in the graph"
+    return replace(statement, title=title + when, aggregate=YES_OR_NO, value=value, is_lookup=False)
 
 
 def figure_of(member: Member) -> str:
@@ -129,3 +164,17 @@ def _is_within_reach(vertex: int, select: Select, schema: Schema) -> bool:
     is_its = kind and (kind.origin == "inferred" or schema.store.graph.columns.types.get(vertex))
     fields = schema.fields_of[kind] if kind and is_its else []
     return not own.isdisjoint({*relations_of(select), *(field.relation for field in fields)})
+
+
+def why_withheld(decision: Decision) -> list[str]:
+    """A note, so that the facts of a withheld reading are not taken for its answer."""
+    reason, reading = decision.withheld, decision.reading
+    if reading is None or reason not in _NOTED:
+        return []
+    why = EXPLANATIONS[reason][0].lower() + EXPLANATIONS[reason][1:]
+    if reason in (Reason.UNUSED_WORD, Reason.UNUSED_NUMBER):
+        words = [quoted(shortened(word, 40)) for word in dict.fromkeys(reading.omitted.words)]
+        why = f"{', '.join(words[:4])} could not be applied to the data."
+    elif reason == Reason.AMBIGUOUS_RELATION:
+        why = f"the question may mean {' or '.join(map(quoted, reading.omitted.relations))}."
+    return [f"no answer is stated, as {why}"]

@@ -68,7 +68,7 @@ class Wording:
         if select.aggregate == "count":
             select = select._replace(aggregate="")
         text = self.phrase(select)
-        is_a_name = select.vertices is not None and not select.path
+        is_a_name = select.vertices is not None and not select.path and select.kind < 0
         return text if is_a_name else text[:1].upper() + text[1:]
 
     def phrase(self, select: Select, is_one: bool = False) -> str:
@@ -88,6 +88,22 @@ class Wording:
         fields = self._fields(relation)
         name = fields[0].name if len({field.name for field in fields}) == 1 else ""
         return _short(name or store.relation_names[relation] or store.relation_ids[relation])
+
+    def end_name(self, hop: Hop) -> str:
+        """A noun for one of the things that a step leads to."""
+        relation, end = self._relation(hop.step >> 1), self._end(hop.step)
+        is_a_noun = form_of(relation) == "noun" and not hop.step & 1
+        return (
+            _one(self._kind(end))
+            if end >= 0 and not is_a_noun
+            else relation.text.removesuffix(" id")
+        )
+
+    def figure_name(self, select: Select) -> str:
+        """The heading of a column that holds the query's aggregate."""
+        what = self.end_name(select.path[-1]) if select.path else self._kind(select.kind)
+        what = plural(what) if select.aggregate == "count" else what
+        return f"{_AGGREGATES[select.aggregate]} {what}"
 
     def _fields(self, relation: int) -> list[Field]:
         """No types are inferred only to word a look-up."""

@@ -2,34 +2,75 @@
 
 from __future__ import annotations
 
-from kg_retriever.answer.checks import Decision, Reason, decide
-from kg_retriever.answer.execution import execute
+from collections.abc import Iterator
+from itertools import starmap
+
+from kg_retriever.answer.checks import NO_ANSWER, Decision, Reason, decide
+from kg_retriever.answer.execution import execute, values_read
 from kg_retriever.answer.given import given_reading
-from kg_retriever.answer.parser.choice import best_reading
+from kg_retriever.answer.parser.choice import best_readings
 from kg_retriever.answer.parser.lookups import lookups
 from kg_retriever.answer.parser.parser import may_be_about_sets
-from kg_retriever.answer.reading import QueryReading
+from kg_retriever.answer.parser.word_meanings import WordMeanings
+from kg_retriever.answer.reading import Omissions, QueryReading
+from kg_retriever.answer.shapes.choice import which_of_two
+from kg_retriever.answer.shapes.groups import for_each_group
+from kg_retriever.answer.shapes.shape import Shape
+from kg_retriever.answer.shapes.yes_no import opens_with_a_verb, yes_or_no
+from kg_retriever.answer.time import is_in_the_present
 from kg_retriever.query.guesses import open_question
 from kg_retriever.query.plan import is_a_lookup
 from kg_retriever.query.walks import TooMuchWork
+from kg_retriever.question.language.moments import given_period
+from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.linking.linker import MOST_WORDS
 from kg_retriever.question.linking.mentions import Mention
-from kg_retriever.stages.state import SearchState
+from kg_retriever.stages.link import at_time, link_words
+from kg_retriever.stages.paths import find_paths
+from kg_retriever.stages.state import Request, SearchState
 
 
 def read_as_query(state: SearchState) -> SearchState:
     """A query that the caller gives goes before the parser's reading of the question."""
     if state.request.query is not None:
         return state.but(decision=Decision(given_reading(state.request.query, state.graph.linker)))
-    reading = _parsed(state) if state.settings.evidence and state.wants_facts else None
-    if reading is None:
+    if not (state.settings.evidence and state.wants_facts):
         return state
-    case = state.but(decision=Decision(reading)).case()
-    decision = decide(reading, case)
-    is_typed = reading.names_a_type and not any(name.nearest for name in case.missing)
+    said = _meanings(state)
+    omitted = None
+    for shape in _shapes_of(said):
+        if (decision := _decide_on_a_shape(state, shape)).is_stated:
+            return state.but(decision=decision)
+        is_about_words = decision.withheld in (Reason.UNUSED_WORD, Reason.UNUSED_NUMBER)
+        omitted = omitted or (
+            decision.reading.omitted
+            if decision.reading and is_about_words
+            else Omissions(operation=True)
+        )
+    decision, case = NO_ANSWER, None
+    for reading in _readings(state, said):
+        if omitted:  # one set is only evidence for a question of another shape
+            reading = reading._replace(omitted=omitted)
+        case = state.but(decision=Decision(reading)).case()
+        if (decision := decide(reading, case)).is_stated:
+            break
+    is_typed = said.context is not None and 1 in said.context.nouns
+    is_typed &= not (case and any(name.nearest for name in case.missing))
     # Facts of the right relation about the wrong things would be worse than none.
-    if case.missing and not (state.linked or is_typed or decision.is_favoured):
+    if case and case.missing and not (state.linked or is_typed or decision.is_favoured):
         decision = Decision(None, Reason.UNKNOWN_NAME)
     return state.but(decision=decision)
+
+
+def look_at_the_present(state: SearchState) -> SearchState:
+    """The present tense means now, if the question is about facts that start and end."""
+    reading, timeline = state.decision.reading, state.graph.timeline
+    if state.time or reading is None or reading.is_given or not state.decision.is_likely:
+        return state
+    if not (timeline.can_date(reading.select) and is_in_the_present(state.question)):
+        return state
+    time = timeline.at(given_period("now"))
+    return find_paths(state.but(time=time, linked=at_time(state.linked, time)))
 
 
 def run_query(state: SearchState) -> SearchState:
@@ -42,7 +83,7 @@ def run_query(state: SearchState) -> SearchState:
         places = [place for place, anchor in anchors if _is_still_a_name(anchor, reading)]
     try:
         schema, then = state.graph.linker.schema, state.time.snapshot if state.time else None
-        if decision.is_stated and (ambiguity := open_question(reading.select, schema, then)):
+        if decision.is_stated and (ambiguity := open_question(values_read(reading), schema, then)):
             decision = Decision(
                 reading, Reason.AMBIGUOUS_VALUES, f"no answer is given: {ambiguity}"
             )
@@ -54,24 +95,68 @@ def run_query(state: SearchState) -> SearchState:
     return state.but(anchor_places=places, decision=decision, executed=executed)
 
 
-def _parsed(state: SearchState) -> QueryReading | None:
-    request, question, linked, parser = (
-        state.request,
-        state.question,
-        state.linked,
-        state.graph.parser,
+def _meanings(state: SearchState) -> WordMeanings:
+    question, linked, parser = state.question, state.linked, state.graph.parser
+    # The parser joins names by their positions, so given anchors must stand in the question.
+    can_parse = state.request.needs_anchors or all(
+        m.span and m.group.vertices for m in state.mentions
     )
-    operators, paths = parser.operators(question), []
+    is_about_sets = may_be_about_sets(parser.schema, question, parser.operators(question), linked)
+    is_about_sets |= len(question.words) <= MOST_WORDS and (
+        opens_with_a_verb(question) or "or" in question.words
+    )
+    context = parser.context(question, state.spelled) if can_parse and is_about_sets else None
+    return WordMeanings(parser.schema, question, parser.glossary, context, linked)
+
+
+def _readings(
+    state: SearchState, said: WordMeanings, shape: Shape | None = None
+) -> Iterator[QueryReading]:
+    parser, paths = state.graph.parser, []
     are_anchors_guessed = any(anchor.way == "topic" for anchor in state.anchors)
-    if linked and state.patterns and state.walks and not are_anchors_guessed:
-        paths = list(lookups(linked, state.patterns, state.walks, operators))
-    # The parser joins names by their places, so given anchors must stand in the question.
-    can_parse = request.needs_anchors or all(m.span and m.group.vertices for m in state.mentions)
-    context = None
-    if can_parse and may_be_about_sets(parser.schema, question, operators, linked):
-        context = parser.context(question, state.spelled)
+    if state.linked and state.patterns and state.walks and not are_anchors_guessed:
+        operators = parser.operators(state.question)
+        paths = list(lookups(state.linked, state.patterns, state.walks, operators))
     mentions = [*state.spelled, *([] if are_anchors_guessed else state.anchors)]
-    return best_reading(parser, state.graph.linker.barred, context, mentions, paths)
+    candidates = parser.candidates(
+        said.context, paths, may_be_empty=shape is not None and shape.form == "yes_no"
+    )
+    return best_readings(candidates, said, mentions, state.graph.linker.barred, shape)
+
+
+def _shapes_of(said: WordMeanings) -> list[Shape]:
+    if not (said.context and said.words):
+        return []
+    found = (list(shapes(said.context)) for shapes in (which_of_two, yes_or_no, for_each_group))
+    return next(filter(None, found), [])
+
+
+def _decide_on_a_shape(state: SearchState, shape: Shape) -> Decision:
+    """Links and reads the shape's plain question, and checks the result against both questions."""
+    request = Request(Parse(shape.question), state.settings)
+    plain = find_paths(link_words(SearchState(state.graph, request, request.question, state.time)))
+    reading = [None, *_readings(plain, _meanings(plain), shape)][-1]
+    if reading is None:
+        return NO_ANSWER
+    features = {**reading.features, f"is_{shape.form}": 1}
+    reading = reading._replace(features=features, form=shape.form, shows_keys=shape.shows_keys)
+    if not (decision := decide(reading, plain.but(decision=Decision(reading)).case())).is_stated:
+        return decision
+    reading = _in_the_question(reading, shape, state)
+    return decide(reading, state.but(decision=Decision(reading)).case())
+
+
+def _in_the_question(reading: QueryReading, shape: Shape, state: SearchState) -> QueryReading:
+    """The reading of a shape's plain question, with the names and words of the one as asked."""
+    names = {name.span: name.vertices[0] for name in shape.names}
+    claimed = frozenset(range(len(state.question.words))).difference(*starmap(range, names))
+    vertices = {state.question.locate(mention.keyword): v for mention, v in reading.used} | names
+    used = {
+        mention.span: (mention, vertices[mention.span])
+        for mention in reversed(state.spelled)
+        if vertices.get(mention.span) in mention.group.vertices
+    }
+    return reading._replace(used=tuple(used.values()), claimed=claimed)
 
 
 def _is_still_a_name(anchor: Mention, reading: QueryReading) -> bool:

@@ -124,7 +124,7 @@ def test_a_chain_is_followed_across_types_and_through_a_cycle(from_text):
     "question",
     [
         "Which project has the second biggest budget?",
-        "How many employees are there per office?",
+        "Who has the highest salary in each office?",
         "What is the median salary in Legal?",
         "What percentage of projects are active?",
     ],

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from math import log1p
@@ -32,6 +32,7 @@ class Candidate:
     outcome: QueryResult
     features: Record
     hypothesis: Hypothesis | None = None  # None for the path that a plain look-up follows
+    named: Collection[int] = ()  # the positions of the names that a look-up starts from
     chance: float = 0  # that its answer is the right one
     share: float = 0  # of that chance, the part that is its own
     answer_key: object = None  # equal for candidates that give the same answer
@@ -84,8 +85,11 @@ def variants(
         select.vertices is None and len(members) < 100_000 and any(v in members for v in named[:8])
     )
     own = features | _of_outcome(select, outcome, runner) | {"holds_a_name": is_held}
-    yield Candidate(select, outcome, own, hypothesis)
-    if is_held and len(members) > 1:
+    has_others = is_held and len(members) > 1
+    # Nobody counts Ann among those who have the same job as Ann.
+    if not (has_others and features["says_same"]):
+        yield Candidate(select, outcome, own, hypothesis)
+    if has_others:
         others = Test(Measure(), "in", Select(vertices=named), is_negated=True)
         select = select._replace(where=(*select.where, others))
         outcome = runner.run(select)

@@ -7,12 +7,14 @@ from math import log1p
 
 from kg_retriever.answer.parser.parts import Part, columns_of, describe, nearest_naming
 from kg_retriever.answer.parser.question_context import QuestionContext
+from kg_retriever.answer.parser.roles import direction_of
 from kg_retriever.query.plan import Bounds
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.schema import SchemaEdge
 from kg_retriever.query.schema.values import FLAG, NUMBER, TEXT, YES
-from kg_retriever.question.language.english import STOP_WORDS, is_common
+from kg_retriever.question.language.english import STOP_WORDS, is_common, is_past_tense
 from kg_retriever.question.language.grammar import Span
+from kg_retriever.question.language.schema_names import name_words
 from kg_retriever.question.linking.schema_matches import SchemaMatch
 from kg_retriever.question.linking.values import Value
 
@@ -28,7 +30,9 @@ def value_tests(context: QuestionContext) -> Iterator[Part]:
         if column is None:
             part.operator, part.value = "in", value.vertices
             column = next((c for c in context.schema.fields_of[value.kind] if c.is_label), None)
-        elif column.is_measure and any(q.span[0] == value.span[0] for q in context.quantities):
+        elif (
+            column.is_measure and any(q.span[0] == value.span[0] for q in context.quantities)
+        ) or direction_of(column, context.schema) * context.direction_at(value.span[0]) < 0:
             continue
         else:
             part.value = column.store.columns.label(value.vertices[0])
@@ -183,7 +187,9 @@ def links(context: QuestionContext) -> Iterator[Part]:
         edges = [(column.kind, SchemaEdge(column, False, None))]
         edges += [(target, SchemaEdge(column, True, column.kind)) for target in column.targets[:2]]
         for schema_match in schema_matches:
-            for base, edge in edges if column.targets or "not" in context.operators else ():
+            if not _may_be_a_link(context, column, schema_match):
+                continue
+            for base, edge in edges:
                 part = Part("link", schema_match.start, base, column, "exists", edge=edge)
                 if column.form == NUMBER and column.extent[0] == 0:
                     part.operator, part.value = ">", Bounds(0, 0)  # "has no stock"
@@ -194,3 +200,14 @@ def links(context: QuestionContext) -> Iterator[Part]:
                 yield describe(
                     part, context, (schema_match.start, schema_match.stop), schema_match, reach=-1
                 )
+
+
+def _may_be_a_link(context: QuestionContext, column: Field, match: SchemaMatch) -> bool:
+    """ "Shipped" is about the column with that very word in its name, and not about "ship via"."""
+    word = context.words[match.start]
+    states = [f for f in context.schema.fields_of[column.kind] if word in name_words(f.name)]
+    if is_past_tense(word) and states:
+        return column in states and (
+            bool(column.targets) or column.share < 1 or "not" in context.operators
+        )
+    return bool(column.targets) or "not" in context.operators

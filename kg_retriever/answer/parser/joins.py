@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from kg_retriever.answer.parser.parts import Part
 from kg_retriever.answer.parser.question_context import QuestionContext
+from kg_retriever.answer.parser.roles import direction_said, goes_against
 from kg_retriever.answer.parser.trees import RIVAL, Binding, JoinNode, JoinTree
 from kg_retriever.learning.features import Record
 from kg_retriever.query.schema.fields import Field
@@ -49,6 +50,7 @@ class Joiner:
         self._says = {
             f"says_{name}": 1.0 for name in (*_DEEP, "direct") if name in context.operators
         }
+        self._asked = direction_said(context.words[-1:], 1)  # "where does it fly to?"
         self._may_be_deep = any(name in context.operators for name in _DEEP)
 
     def attachments(self, tree: JoinTree, used: int, part: Part) -> list[Attachment]:
@@ -56,7 +58,8 @@ class Joiner:
         nodes = tree.nodes
         earlier = next((b for b in reversed(tree.bindings) if b.part.role == "test"), None)
         shared, modes = self._in_context(tree, used, part, earlier)
-        found = []
+        found, is_a_name = [], part.role == "noun" or part.entities or isinstance(part.value, str)
+        direction = self._context.direction_at(part.place) if is_a_name else 0
         for start, node in enumerate(nodes):
             is_values = node.base is None
             if is_values and not (earlier or "without" in modes):
@@ -66,6 +69,8 @@ class Joiner:
             ways = self._from(node, nodes[1].edge if is_values else None, used | part.mask, part)
             for way in ways if len(nodes) < _MOST_NODES else ways[:1]:
                 features = shared | at_node | way.features
+                if self._goes_against(direction, tree, start, way.join):
+                    continue
                 if way.join:
                     features["repeats_a_branch"] = way.join[0] in taken
                     features["turns_back"] = bool(node.edge) and _is_reversal(
@@ -88,6 +93,17 @@ class Joiner:
                         ].features.update({f"shallow_though_{name}": 1 for name in self._says})
         self.work += len(found)
         return found
+
+    def _goes_against(self, direction: int, tree: JoinTree, start: int, join: Join) -> bool:
+        """True if the join takes the new part, or the output, for the other end of a movement."""
+        if not (direction or self._asked):
+            return False
+        steps = [step for edge in join for step in edge.steps]
+        if start == tree.output.node and goes_against(self._asked, steps, self._schema):
+            return True
+        edge = tree.nodes[start].edge
+        back = [step ^ 1 for step in reversed(steps or (edge.steps if edge else ()))]
+        return goes_against(direction, back, self._schema)
 
     def _in_context(
         self, tree: JoinTree, used: int, part: Part, earlier: Binding | None
@@ -261,6 +277,7 @@ class Joiner:
         ends = schema.bases_of(noun) if noun else (base,)
         joins: list[Join] = [()] * any(end in schema.bases_of(start) for end in ends)
         joins += [join for end in ends for join in schema.joins(start).get(end, ())]
+        joins += [longer for join in joins for longer in self._repeated(start, join)]
         if "same" not in context.operators:
             joins = [j for j in joins if not any(_is_reversal(*pair) for pair in pairwise(j))]
         is_deep = "up" in context.operators or "down" in context.operators
@@ -271,6 +288,17 @@ class Joiner:
             return len(join) - 2 * sum(map(context.cover, named)) - fits - 9 * (not join)
 
         return sorted(joins, key=cost)[:_JOINS_WEIGHED] if len(joins) > _JOINS_WEIGHED else joins
+
+    def _repeated(self, start: EntityType, join: Join) -> Iterator[Join]:
+        """With a step from a type to itself taken as often as the question names it."""
+        kinds = [start, *(edge.end or start for edge in join)]
+        for place, edge in enumerate(join):
+            width = 2 if self._schema.is_link(kinds[place + 1]) and join[place + 1 :] else 1
+            if kinds[place] is kinds[place + width]:
+                name = edge.field if width == 1 else kinds[place + 1]
+                said = [m for m in self._context.schema_matches.get(name, ()) if 2 * m.cover > 1]
+                for more in range(1, len(said)):
+                    yield (*join[:place], *join[place : place + width] * more, *join[place:])
 
     def _way(self, join: Join, start: EntityType, node: JoinNode, used: int, part: Part) -> Way:
         if not join:

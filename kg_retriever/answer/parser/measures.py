@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from math import log1p
 
 from kg_retriever.answer.parser.parts import Part, columns_of, describe, gap, nearest_naming
 from kg_retriever.answer.parser.question_context import QuestionContext
+from kg_retriever.answer.parser.roles import is_a_time, is_neutral
 from kg_retriever.learning.features import Record
 from kg_retriever.query.bounds import asked_bounds, uses_its_unit
 from kg_retriever.query.plan import Bounds
@@ -25,6 +27,7 @@ _COMPARATORS = {
     **{"less": "<", "before": "<", "at most": "<="},
 }
 _REVERSED = {">": "<", "<": ">", ">=": "<=", "<=": ">=", "max": "min", "min": "max"}
+_SIGN, _SIGNS = re.compile("[<>]=?|[≤≥]"), {"≤": "<=", "≥": ">="}
 _WITHIN_A_RANGE: tuple[list[str], ...] = (["and"], ["to"], ["through"], [])
 _COMPARATOR_REACH = 6
 _LARGEST_COUNT = 1_000
@@ -43,6 +46,8 @@ def number_tests(context: QuestionContext) -> Iterator[Part]:
                     continue
                 own, fit = _oriented(context, cue, column, operator)
                 schema_match = nearest_naming(context, column, span)
+                if schema_match is None and _yields_to_a_plainer_time(context, column):
+                    continue
                 for aggregate, word in _aggregates(context, column, schema_match):
                     part = Part("test", span[0], column.kind, column, own, bounds, aggregate)
                     part.features = shared | fit | _of_bounds(column, bounds)
@@ -59,11 +64,20 @@ def number_tests(context: QuestionContext) -> Iterator[Part]:
                     yield part.claim(cue)
 
 
+def _yields_to_a_plainer_time(context: QuestionContext, column: Field) -> bool:
+    """Orders "in 1997" are those of that order date, and not of that shipping date."""
+    times = filter(is_a_time, context.schema.fields_of[column.kind])
+    return is_a_time(column) and not is_neutral(column) and any(map(is_neutral, times))
+
+
 def _readings(
     context: QuestionContext, quantity: Quantity, following: Quantity | None = None
 ) -> Iterator[tuple[str, Span, Quantity]]:
     """An operator, the words that say it, and the last quantity that it takes."""
     start, stop = quantity.span
+    if sign := _SIGN.search(context.question.gap_before(start)):
+        yield _SIGNS.get(sign[0], sign[0]), _NOWHERE, quantity
+        return
     if following and context.words[stop : following.span[0]][-1:] in _WITHIN_A_RANGE:
         ranges = [
             cue for cue in context.spans("between") if 0 <= start - cue[1] < _COMPARATOR_REACH
@@ -113,6 +127,8 @@ def _of_quantity(
         features["cue_words"] = cue[1] - cue[0]
         features["cue_gap"] = len(context.between(cue[1], span[0]))
         features["cue_is_later"] = cue[0] > span[0]
+    elif operator != "=":  # a sign, which counts as the word that it stands for
+        features |= {f"cue_is_{'more' if operator[0] == '>' else 'less'}": 1, "cue_words": 1}
     return features
 
 

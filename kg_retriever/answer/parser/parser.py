@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import cached_property
 from itertools import chain
 
 import numpy as np
 
 from kg_retriever.answer.parser.candidates import Candidate, from_hypotheses
 from kg_retriever.answer.parser.lookups import Lookup
+from kg_retriever.answer.parser.other_names import other_names, rows_by_key
 from kg_retriever.answer.parser.question_context import COMMANDS, UNCOMPUTED, QuestionContext
+from kg_retriever.answer.parser.roles import denied_by, first_root
 from kg_retriever.answer.parser.search import USUAL_BEAM, Beam, hypotheses
 from kg_retriever.learning.model import Model
 from kg_retriever.query.answers import answers_of, comparable
@@ -38,6 +41,7 @@ _MOST_UNTYPED_WORDS = 6
 _LOOKUP_WORK = 500_000
 _ENOUGH_WORK = 3_000_000  # after which no further candidate is run
 _COMPARED_BY_VALUE = 12
+_AS_IF_OF_ONE = {"is_empty": 0, "answers": np.log(2), "members": np.log(2), "one_member": 1}
 
 
 def may_be_about_sets(
@@ -70,33 +74,47 @@ class QueryParser:
         return QueryParser(self.schema, self.matcher, self.schema_linker.adapted(model, glossary))
 
     def operators(self, question: Parse) -> Operators:
-        return self.glossary.operators_in(question)
+        """Without a "not" that belongs to a relation's name, as in "does not like"."""
+        operators = self.glossary.operators_in(question)
+        negations = operators.pop("not", ())
+        free = [s for s in negations if first_root(question.words[s[1] :]) not in self._denied]
+        return operators | ({"not": free} if free else {})
+
+    @cached_property
+    def _denied(self) -> set[str]:
+        return set(map(denied_by, self.schema.store.relation_names)) - {""}
 
     def context(self, question: Parse, mentions: Sequence[Mention]) -> QuestionContext:
         words, idle = self.glossary.spelled(question.words), self.glossary.idle
         with suppress(EmbeddingError):  # the matching of names has warned of it
             self.schema_linker.embed(words)
-        values = self._values.values(question, mentions)
+        values = self._values.values(question, [*mentions, *other_names(question, self.matcher)])
         spans = [range(*v.span) for v in values if v.score == 1 and v.span[1] - v.span[0] > 1]
         operators = self.operators(question)
         known = [*chain(*operators.values()), *(v.span for v in values if v.way == "name")]
         explained = {place for span in known for place in range(*span)}
         explained.update(p for p, word in enumerate(words) if is_filler(word) or word in COMMANDS)
+        in_names = {place for span in spans for place in span}
+        matches = self.schema_linker.schema_matches(words, in_names, explained)
+        rows = rows_by_key(self.schema, words, values, matches)
+        keys = {place for row in rows for place in range(*row.span)}
         return QuestionContext(
             self.schema,
             question,
             operators,
-            quantities(question),
-            values,
-            self.schema_linker.schema_matches(
-                words, {place for span in spans for place in span}, explained
-            ),
+            [quantity for quantity in quantities(question) if quantity.span[0] not in keys],
+            [*rows, *(value for value in values if not keys.issuperset(range(*value.span)))],
+            matches,
             [place for place, word in enumerate(words) if word in idle],
             [self.glossary.thresholds.get(word, ()) for word in words],
         )
 
     def candidates(
-        self, context: QuestionContext | None, lookups: Sequence[Lookup], beam: Beam = USUAL_BEAM
+        self,
+        context: QuestionContext | None,
+        lookups: Sequence[Lookup],
+        beam: Beam = USUAL_BEAM,
+        may_be_empty: bool = False,
     ) -> list[Candidate]:
         """Likeliest first. Without a `context`, only the `lookups` are tried."""
         found, runner = list[Candidate](), Runner(self.schema)
@@ -109,7 +127,7 @@ class QueryParser:
                     "has_rivals": context is not None,
                     "unused_exact_value": context.n_values_beside(named) if context else 0,
                 }
-                found += [Candidate(select, outcome, own)] * bool(len(outcome.ends))
+                found += [Candidate(select, outcome, own, named=named)] * bool(len(outcome.ends))
         if context is not None:
             for candidate in from_hypotheses(
                 context, hypotheses(context, self.model, beam), runner
@@ -117,6 +135,9 @@ class QueryParser:
                 found.append(candidate)
                 if runner.walker.work > _ENOUGH_WORK:
                     break
+        for candidate in found if may_be_empty else ():
+            if candidate.features.get("is_empty"):  # a plain "no", and no sign of a misreading
+                candidate.features |= _AS_IF_OF_ONE
         return self._ranked(found) if found else []
 
     def _ranked(self, found: list[Candidate]) -> list[Candidate]:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 
+from kg_retriever.answer.parser.roles import direction_said
 from kg_retriever.learning.features import Record
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
@@ -96,7 +97,10 @@ class QuestionContext:
 
     def _classify(self, place: int) -> None:
         word, classes = self.words[place], self.classes
-        if word in COMMANDS and (self.opens(place) or classes[place - 1] in ("command", "and")):
+        is_a_request = self.words[:place] in (["can", "you"], ["could", "you"], ["would", "you"])
+        if is_a_request or (
+            word in COMMANDS and (self.opens(place) or classes[place - 1] in ("command", "and"))
+        ):
             classes[place] = "command"
         elif word == "s" and self.words[place - 1] in QUESTION_WORDS:
             classes[place] = "be"
@@ -190,9 +194,25 @@ class QuestionContext:
         found = defaultdict[EntityType, list[tuple[EntityType, SchemaMatch]]](list)
         for kind, own in self.schema_matches.items():
             if isinstance(kind, EntityType):
+                # Where "crimes" is a type's whole name, it is not half of "vehicle crime".
+                shorter = (e for e in self._types_around(kind) if len(e.name) < len(kind.name))
+                others = [match for e in shorter for match in self.schema_matches[e]]
+                whole = {match.mask for match in others if match.cover == 1}
+                own = [match for match in own if match.mask not in whole]
                 for base in self.schema.bases_of(kind):
                     found[base] += [(kind, schema_match) for schema_match in own]
         return found
+
+    def _types_around(self, kind: EntityType) -> list[EntityType]:
+        """The named types that share members with this one."""
+        bases, named = set(self.schema.bases_of(kind)), self.schema_matches
+        return [
+            e for e in named if isinstance(e, EntityType) and bases & {*self.schema.bases_of(e)}
+        ]
+
+    def direction_at(self, start: int) -> int:
+        """Whether the name at `start` is said to be where something comes from, or goes to."""
+        return direction_said(self.words, start, [p for p, own in enumerate(self.nouns) if own])
 
     @cached_property
     def relevance(self) -> dict[EntityType, float]:

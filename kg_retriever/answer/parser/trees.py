@@ -89,6 +89,12 @@ class _Planner:
             is_names = output.column.is_label and len(output.column.ends) == len(
                 output.base.members
             )
+            # What is counted are the rows, unless the question names the column.
+            is_names |= (
+                output.aggregate == "count"
+                and "is_unnamed_column" in output.features
+                and not output.features["says_distinct"]
+            )
             return owner._replace(path=() if is_names else path, aggregate=output.aggregate)
         values = self._select(0)[0]._replace(source=Select(output.base.number, path=path))
         return values._replace(aggregate="count" if output.aggregate else "")

@@ -9,12 +9,19 @@ import numpy as np
 from kg_retriever.answer.checks import Decision, Reason
 from kg_retriever.answer.execution import ExecutedQuery
 from kg_retriever.answer.reading import QueryReading
+from kg_retriever.context.groups import groups_table
 from kg_retriever.context.rows import RowFolder
-from kg_retriever.context.statement import AnswerStatement, doubts_on, stated
+from kg_retriever.context.statement import (
+    AnswerStatement,
+    as_yes_or_no,
+    doubts_on,
+    stated,
+    why_withheld,
+)
 from kg_retriever.evidence.items import Evidence
 from kg_retriever.evidence.members.ordering import ordered
 from kg_retriever.evidence.members.reasons import members_of
-from kg_retriever.query.plan import relations_of
+from kg_retriever.query.plan import Select, relations_of
 from kg_retriever.query.walks import TooMuchWork
 from kg_retriever.question.language.dates import iso_date
 from kg_retriever.stages.state import SearchState
@@ -24,7 +31,12 @@ def add_members(state: SearchState) -> SearchState:
     executed, reading, linker = state.executed, state.decision.reading, state.graph.linker
     if executed is None or reading is None:
         return state
+    if not (state.decision.is_stated or state.wants_passages):
+        state = state.but(remarks=(*state.remarks, *why_withheld(state.decision)))
     try:
+        if reading.form == "groups" and state.decision.is_stated:
+            table, remarks = groups_table(executed, reading, _when(state, executed.select))
+            return state.but(table=table, evidence=(), n_cut=0, remarks=(*state.remarks, *remarks))
         statement = _statement(state, executed, reading)
         others = (
             _side_facts(state, executed, reading, statement) if statement.leads else state.evidence
@@ -51,15 +63,22 @@ def _statement(
     triples = np.array([triple for item in state.evidence for triple in item.triples], np.int64)
     # Where the query gives no order, the members that the ranked paths reach are shown first.
     ranked = np.stack((state.columns.heads[triples], state.columns.tails[triples]), axis=1).ravel()
-    members, when = members_of(select, result, runner, state.budget, ranked), ""
-    if not state.graph.timeline.dated_relations.isdisjoint(relations_of(select)):
-        when = f", as of {iso_date(state.time.period)}" if state.time else ", at any time"
+    members, when = members_of(select, result, runner, state.budget, ranked), _when(state, select)
     if not state.decision.is_stated:
         return stated(
             select, members, None, runner, when, [*filter(None, [state.decision.ambiguity])]
         )
     doubts = [*reading.doubts, *doubts_on(select, runner)]
-    return stated(select, members, answers, runner, when, doubts)
+    statement = stated(select, members, answers, runner, when, doubts)
+    if reading.form == "yes_no":
+        return as_yes_or_no(statement, reading.select, bool(answers[0].value), runner.schema, when)
+    return statement
+
+
+def _when(state: SearchState, select: Select) -> str:
+    if state.graph.timeline.dated_relations.isdisjoint(relations_of(select)):
+        return ""
+    return f", as of {iso_date(state.time.period)}" if state.time else ", at any time"
 
 
 def _side_facts(

@@ -1,0 +1,142 @@
+"""What a relation's name says of the role of its ends: nothing, a direction, or a denial."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from kg_retriever.answer.parser.word_classes import is_in
+from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema.values import DATE
+from kg_retriever.question.language.english import STOP_WORDS, is_agent, is_past_tense, root
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.phrasing import RelationName, form_of
+from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
+from kg_retriever.question.language.voice import head_is_subject
+
+FROM, TO = -1, 1  # and 0 for neither
+_SAMPLED, _LOOPING = 1_000, 0.2
+_SKIPPED = frozenset(("the", "a", "an", "any", "number", "of", "in", "at"))
+_EMPTY_IN_A_NAME = frozenset(map(root, (*KEY_WORDS, "date", "year", "time", "created", "name")))
+
+
+@lru_cache(maxsize=4_096)
+def roots_of(name: str) -> frozenset[str]:
+    return frozenset(root(word) for word in name_words(name) if word not in STOP_WORDS)
+
+
+def is_a_time(field: Field) -> bool:
+    return field.form == DATE or field.is_year
+
+
+@lru_cache(maxsize=4_096)
+def is_neutral(field: Field) -> bool:
+    """True if its name gives it no role: "customer id" and "order date", but not "approver"."""
+    if not (field.is_link or is_a_time(field)):
+        return not any(map(is_past_tense, name_words(field.name)))
+    types = (roots_of(kind.name) for kind in (field.kind, *field.targets))
+    return roots_of(field.name) <= _EMPTY_IN_A_NAME.union(*types)
+
+
+def is_a_movement(name: str) -> bool:
+    return is_in("movement", *fold(name).split()[:1])
+
+
+@lru_cache(maxsize=4_096)
+def _is_a_loop(relation: int, schema: Schema) -> bool:
+    """True if many of its tails are its heads too, as with managers. It needs no types."""
+    columns = schema.store.columns
+    triples = np.flatnonzero(columns.relations == relation)
+    return bool(
+        np.isin(columns.tails[triples[:_SAMPLED]], columns.heads[triples]).mean() > _LOOPING
+    )
+
+
+def denied_by(name: str) -> str:
+    """The root of what a relation's name denies, as "like" for "does not like". Else empty."""
+    words = fold(name).split()
+    for place, word in enumerate(words):
+        is_a_denial = word == "no" and (words[:place] == ["has"] or "longer" in words)
+        if word in ("not", "never", "cannot", "t", "doesnt", "isnt") or is_a_denial:
+            return first_root(words[place + 1 :])
+    return ""
+
+
+def first_root(words: Iterable[str]) -> str:
+    return next((root(word) for word in words if word not in STOP_WORDS and word != "longer"), "")
+
+
+def says_a_direction(*words: str) -> bool:
+    return is_in("leaving", *words) or is_in("reaching", *words)
+
+
+def direction_said(words: Sequence[str], start: int, nouns: Collection[int] = ()) -> int:
+    """For the name at `start`. Words at `nouns` may come between: "from the airport of Oslo"."""
+    for place in range(start - 1, max(start - 5, -1), -1):
+        if direction := is_in("reaching", words[place]) - is_in("leaving", words[place]):
+            return direction
+        if words[place] not in _SKIPPED and place not in nouns:
+            break
+    return 0
+
+
+@lru_cache(maxsize=4_096)
+def direction_of(field: Field, schema: Schema) -> int:
+    """Nonzero only for one of a pair of columns, such as an origin and a destination."""
+    own, others = (
+        _named_direction(field),
+        [f for f in schema.fields_of[field.kind] if f is not field],
+    )
+    if field.is_link and len(alike := [f for f in others if f.targets == field.targets]) == 1:
+        return own or -_named_direction(alike[0])
+    return own if any(_named_direction(other) == -own for other in others) else 0
+
+
+def goes_against(direction: int, steps: Iterable[int], schema: Schema) -> bool:
+    """True if the steps, which lead away from a name, take it for the other end than was said."""
+    own = (_direction_of_step(step, schema) for step in steps)
+    return bool(direction) and next(filter(None, own), 0) == -direction
+
+
+def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -> list[int]:
+    """The words of a relation, if their order says that the name at `start` is at its other end.
+
+    If Ann has no manager, "the manager of Ann" is nobody, and not those whom she manages.
+    """
+    relation, name = step >> 1, schema.store.relation_names[step >> 1]
+    places = [place for place, word in enumerate(words) if root(word) in roots_of(name)]
+    if not places or places[-1] - places[0] >= len(roots_of(name)):
+        return []
+    if is_a_movement(name) and direction_said(words, start):
+        return []  # "to" or "from" settles it
+    # Only one kind of thing has a genre, whatever the order of the words.
+    if schema.is_typed:
+        is_open = any(field.kind in field.targets for field in schema.fields_by_relation[relation])
+    else:
+        is_a_verb = form_of(RelationName(name)) != "noun" and not is_agent(words[places[-1]])
+        is_open = is_a_verb or _is_a_loop(relation, schema)
+    return places * (is_open and head_is_subject(name, words, places[-1], start) != bool(step & 1))
+
+
+def _direction_of_step(step: int, schema: Schema) -> int:
+    """Of the vertex that the step leaves. A road from A to B has A as its head."""
+    relation, is_at_tail, store = step >> 1, step & 1, schema.store
+    for owner, ends in store.ends_of.items():
+        if relation in ends:
+            return _direction_of_step(2 * owner + ends.index(relation), schema) * is_at_tail
+    fields = schema.fields_by_relation[relation] if schema.is_typed else []
+    if direction := next(filter(None, (direction_of(field, schema) for field in fields)), 0):
+        return direction * is_at_tail
+    name = store.relation_names[relation]
+    joins_one_type = all(f.kind in f.targets and f.kind.origin != "table" for f in fields)
+    if not (joins_one_type and is_a_movement(name)):
+        return 0
+    return TO if is_at_tail != (fold(name).split()[-1] in ("from", "by")) else FROM
+
+
+def _named_direction(field: Field) -> int:
+    words = fold(field.name).split()
+    return is_in("to", *words) - is_in("from", *words)

@@ -1,0 +1,63 @@
+"""The shapes of question that one set does not answer, and that are left to a model's SQL."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from kg_retriever.answer.parser.word_meanings import WordMeanings
+from kg_retriever.answer.shapes.yes_no import opens_with_a_verb
+from kg_retriever.query.plan import Select, TopN, parts_of
+
+_ANOTHER_QUESTION = ("how", "what", "when", "where")
+
+
+def needs_another_operation(said: WordMeanings, select: Select, used: Collection[int]) -> bool:
+    """True for a median, a difference, a runner-up, a reason, a yes or no, or a breakdown."""
+    words, operators = said.words, said.operators
+    is_computed = select.aggregate or any(isinstance(p, TopN) and p.n for p in parts_of(select))
+    if opens_with_a_verb(said.question) or words[:1] == ["why"]:
+        return True
+    for place, word in enumerate(words):
+        if said.is_a_name(place) and place in used:
+            continue
+        is_a_rank = "ordinal" in operators[place] and any(
+            {"most", "least"} & own for own in operators[place:][:2]
+        )
+        is_for_each = (
+            word in ("each", "every", "per") and is_computed and "other" not in words[place:][:2]
+        )
+        is_a_difference = (
+            words[:place][-2:] in (["how", "much"], ["how", "many"])
+            and {"more", "less"} & operators[place]
+        )
+        if is_a_difference or "beyond" in operators[place] or is_a_rank or is_for_each:
+            return True
+    return False
+
+
+def asks_for_several_columns(
+    said: WordMeanings, conditions: Collection[int], claimed: Collection[int]
+) -> bool:
+    """True if an "and" does not stand between two of the `conditions`, so that it lists outputs."""
+    words = said.words
+    for place, word in enumerate(words):
+        joins = word == "and" or words[place : place + 2] in (["along", "with"], ["well", "as"])
+        if (
+            not joins
+            or place in claimed
+            or _is_within_a_name(said, place)
+            or said.operators[place] - {"and"}
+        ):
+            continue
+        if any(own & {"sort", "deep"} for own in said.operators[place:][:3]):
+            continue
+        is_between = min(conditions, default=place) < place < max(conditions, default=place)
+        if not is_between or "".join(words[place + 1 :][:1]) in _ANOTHER_QUESTION:
+            return True
+    return False
+
+
+def _is_within_a_name(said: WordMeanings, place: int) -> bool:
+    """True for the "and" of a column that is called "terms and conditions"."""
+    around = said.elements[place - 1].intersection(*said.elements[place + 1 :][:1])
+    return any(said.words[place] in element.name.casefold().split() for element in around)
