@@ -11,7 +11,7 @@ from kg_retriever.evidence.overview.stage import summarise
 from kg_retriever.evidence.passages.stage import find_passages
 from kg_retriever.evidence.records.stage import find_records
 from kg_retriever.result import SearchResult
-from kg_retriever.stages.answer import read_as_query, run_query
+from kg_retriever.stages.answer import look_at_the_present, read_as_query, run_query
 from kg_retriever.stages.connect import (
     connect_anchors,
     keep_within_hops,
@@ -46,6 +46,7 @@ STAGES: tuple[Stage, ...] = (
     answer_with_sql,
     read_as_query,
     link_without_a_date,
+    look_at_the_present,
     search_descriptions,
     link_described_entities,
     run_query,

@@ -47,7 +47,7 @@ def test_a_time_picks_the_facts_that_held(from_text, question, as_of, chairs):
 
 
 def test_with_no_time_every_fact_is_shown_with_its_dates(from_text):
-    result = from_text(CHAIRS).search("Who chairs the Wendle Trust?")
+    result = from_text(CHAIRS).search("Who has chaired the Wendle Trust?")
     assert len(result.answers) == 3 and "at any time" in result.text and "2021-01-31" in result.text
 
 

@@ -93,7 +93,7 @@ class ValueFinder:
                 for vertex in self._of_edges.get(" ".join(words[start:stop]), ()):
                     yield (start, stop), vertex, 1, "name", False
             if word not in STOP_WORDS:
-                for vertex in self._categories.get(root(word), ()):
+                for vertex in dict.fromkeys(self._categories.get(root(word), ())):
                     yield (start, start + 1), vertex, _CATEGORY, "category", False
 
     def _types_and_fields(self, vertex: int) -> list[tuple[EntityType, Field | None]]:
@@ -107,8 +107,9 @@ class ValueFinder:
         return [
             (field.kind, field)
             for step, base in (divmod(pair, n_types) for pair in pairs.tolist())
-            for field in schema.fields_by_relation[step >> 1]
-            if step & 1 and field.kind.number == base - 1
+            if step & 1 and base
+            for field in schema.fields_of[schema.kinds[base - 1]]
+            if field.relation == step >> 1
         ]
 
     @cached_property
