@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import random
+import zipfile
 
 import openpyxl
 import pandas as pd
@@ -295,3 +296,29 @@ def test_what_an_api_puts_beside_its_records_is_no_graph(write, beside):
 
 def test_a_list_of_names_is_a_table(write):
     assert rows_of(load_graph(write("a.csv", "name\nAda\nBo\n"))) == [["name"], ["Ada"], ["Bo"]]
+
+
+def test_an_object_with_a_name_is_the_record_of_its_lists(write):
+    graph = load_graph(write("club.json", json.dumps({"name": "Oars", "fee": 5, "boats": TYPED})))
+    assert rows_of(graph, "club") == [["name", "fee"], ["Oars", "5"]]
+    assert ("boats#3", "club_id", "club#1") in graph.triples()
+
+
+def test_merged_cells_of_an_opendocument_sheet(write):
+    def cell(text, more=""):
+        start = f'<table:table-cell office:value-type="string" {more}>'
+        return f"{start}<text:p>{text}</text:p></table:table-cell>"
+
+    rows = [
+        cell("kind") + cell("name") + cell("colour"),
+        cell("Glue", 'table:number-rows-spanned="2"') + cell("Gum") + cell("Red"),
+        "<table:covered-table-cell/>" + cell("Paste") + cell("Blue"),
+    ]
+    body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    with zipfile.ZipFile(path := write("a.ods", b""), "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml", f'<a><table:table table:name="kit">{body}</table:table></a>'
+        )
+    assert rows_of(load_graph(path), "kit")[2] == ["Glue", "Paste", "Blue"]

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from kg_retriever.readers.tables.header import find_ends
+from kg_retriever.readers.values import first_named
 
 # Keys under which an API wraps its records, and which so say nothing of what those are.
 _WRAPPERS = ("data", "items", "results", "result", "records", "rows", "value", "values", "hits")
@@ -23,6 +24,14 @@ def record_lists(document: dict[Any, Any], depth: int = 0) -> dict[str, list[Any
             return {"": [{c: document[c].get(row) for c in document} for row in objects[0]]}
         key = "key" if any("id" in record for record in objects) else "id"
         return {"": [{key: name, **record} for name, record in document.items()]}
+    parts = [
+        key
+        for key, value in document.items()
+        if isinstance(value, list) and value and isinstance(value[0], dict)
+    ]
+    has_a_name = isinstance(document.get(first_named(map(str, document), ("name", "title"))), str)
+    if has_a_name and parts and not any(str(key).lower() in _WRAPPERS for key in parts):
+        return {"": [document]}  # one record, whose lists belong to it
     found: dict[str, list[Any]] = {}
     for key, value in document.items():
         name = "" if str(key).lower() in _WRAPPERS else str(key)

@@ -12,7 +12,7 @@ from kg_retriever.readers.reading import Reading, blamed_on
 from kg_retriever.readers.source import Source
 from kg_retriever.readers.tables.frames import table_of_rows
 from kg_retriever.readers.tables.header import find_header, find_record_header, usual_width
-from kg_retriever.readers.tables.sheet_sizes import check_sheets
+from kg_retriever.readers.tables.sheet_sizes import MergedRange, check_sheets
 from kg_retriever.readers.tables.table import SAMPLE_ROWS, Table
 from kg_retriever.readers.values import as_text
 
@@ -23,15 +23,14 @@ def open_excel(source: Source, reading: Reading) -> list[Table]:
     calamine = import_extra("python_calamine", "excel", "Reading a workbook")
     wanted = reading.options.sheet
     with blamed_on(source.name, "a workbook"):
-        if source.start.startswith(b"PK"):
-            check_sheets(source)
+        merged = check_sheets(source) if source.start.startswith(b"PK") else {}
         book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(source.read()))
         if wanted is not None and wanted not in book.sheet_names:
             raise unknown_choice(f"sheet of {source.name}:", wanted, book.sheet_names)
         visible = calamine.SheetVisibleEnum.Visible
         hidden = [sheet.name for sheet in book.sheets_metadata if sheet.visible != visible]
         names = [name for name in book.sheet_names if name not in hidden]
-        sheets = {name: _sheet(book, name) for name in ([wanted] if wanted else names)}
+        sheets = {name: _sheet(book, name, merged) for name in ([wanted] if wanted else names)}
         rows = {name: _rows(*sheet) for name, sheet in sheets.items() if sheet[0].start}
     chosen = _choose(rows, source.name, reading)
     reading.note("format", f"workbook, sheet {', '.join(chosen)}")
@@ -51,18 +50,18 @@ def open_excel(source: Source, reading: Reading) -> list[Table]:
     return tables
 
 
-def _sheet(book: Any, name: str) -> tuple[Any, list[Any]]:
+def _sheet(book: Any, name: str, merged: dict[str, list[MergedRange]]) -> tuple[Any, list[Any]]:
     """A sheet and its merged ranges, which the library cannot give for every format."""
     from python_calamine import MergedCellsNotSupported
 
     try:
         sheet = book.get_sheet_by_name(name, load_merged_cells=True)
     except MergedCellsNotSupported:
-        return book.get_sheet_by_name(name, load_merged_cells=False), []
+        return book.get_sheet_by_name(name, load_merged_cells=False), merged.get(name, [])
     return sheet, sheet.merged_cell_ranges
 
 
-def _rows(sheet: Any, merged: list[Any]) -> list[list[Any]]:
+def _rows(sheet: Any, merged: list[MergedRange]) -> list[list[Any]]:
     """Each cell of a merged range has its value, except in a title that spans a row."""
     rows, (top, left) = sheet.to_python(), sheet.start
     room = len(rows) * len(rows[0])  # ranges cannot overlap, so they fill no more than this
@@ -72,7 +71,7 @@ def _rows(sheet: Any, merged: list[Any]) -> list[list[Any]]:
             continue
         is_alone = sum(cell != "" for cell in rows[first]) == 1
         value, end = rows[first][start], min(end - left + 1, len(rows[0]))
-        for row in rows[first : last - top + 1] if room > 0 and not is_alone else ():
+        for row in rows[first : last - top + 1] if room > 0 < end - start and not is_alone else ():
             row[start:end] = [value] * (end - start)
             room -= end - start
     return rows
