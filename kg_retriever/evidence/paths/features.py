@@ -128,7 +128,7 @@ def describe_ends(
         out[8, row], out[9, row] = end >= n_entities, walks[row, 0] != origins[own[row], 0]
         for role in roles:
             low, high = run_of(offsets, steps, end, role ^ 1)
-            out[10, row] = max(out[10, row], high > low)
+            out[10, row] = max(out[10, row], np.float64(high > low))
         if row + 1 == len(walks) or owners[row + 1] != pattern:
             size, mean = row + 1 - first, 0.0
             for other in range(first, row + 1):
