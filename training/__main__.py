@@ -68,7 +68,8 @@ def corpus(data: Path, graphs: list[str], hold_back: bool) -> list[Example]:
 
 
 def trained_model(examples: list[Example], embeddings: KeptEmbeddings) -> Model:
-    rng, model = np.random.default_rng(0), Model(credits=CREDITS)
+    # The features of `word` use `term`, which is trained later, with the heads for queries.
+    rng, model = np.random.default_rng(0), Model({"term": shipped_model().heads["term"]}, CREDITS)
     makers = [TargetMaker(example, rng) for example in examples]
     keys = dict.fromkeys((example.index, example.is_embedded) for example in examples)
     vectors = {key: embeddings.vectors_of(key[0]) if key[1] else None for key in keys}
@@ -79,7 +80,7 @@ def trained_model(examples: list[Example], embeddings: KeptEmbeddings) -> Model:
         for maker in makers[:: 3 if is_first_pass else 1]:
             example = maker.example
             labelled = getattr(maker, head)(linkers[example.index, example.is_embedded])
-            if labelled is not None and len(labelled.terms):
+            if labelled is not None and len(labelled.loss_rows):
                 batch.append(labelled.weighed(example.weight))
         model = model.with_head(head, trained(batch, (*hidden, len(OUTPUTS[head])), steps, decay))
         print(f"{head}: {len(batch):,} questions, {time.perf_counter() - start:.0f} s", flush=True)

@@ -9,7 +9,7 @@ import random
 from dataclasses import dataclass
 
 from kg_retriever.question.language.english import root
-from kg_retriever.question.language.thesaurus import ANSWER_KINDS
+from kg_retriever.question.language.thesaurus import ANSWER_TYPES
 from training.wordings import CONVERSES, NOUNS, STATES, VERBS
 
 # By word class, then forwards and backwards: (phrases, whole questions).
@@ -130,7 +130,7 @@ class Wording:
         return self._filled(_TEMPLATES[self.word_class][self._direction(step)][0], known, noun, rng)
 
     def question(self, step: int, known: str, noun: str, rng: random.Random) -> str:
-        for asking_word, kinds in ANSWER_KINDS.items() if self.word_class == "noun" else ():
+        for asking_word, kinds in ANSWER_TYPES.items() if self.word_class == "noun" else ():
             if (
                 root(self.word.split()[-1]) in kinds
                 and not self._direction(step)

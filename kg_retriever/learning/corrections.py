@@ -1,4 +1,7 @@
-"""What `fit` changed in the model: more weight on some features, stored by their names."""
+"""What `fit` changed in the model: additions to the linear weights of its heads.
+
+They are saved by the names of heads and features, so renaming either needs a migration here.
+"""
 
 from __future__ import annotations
 
@@ -17,29 +20,30 @@ Corrections = Mapping[str, Changes]  # by head
 _MOST_STEPS = 400
 _DECAY = 0.7
 
-# The first release's `fit` saved only a lexicon, for a ranker that took no learned word as idle.
+# Format version 1 saved only a lexicon. Its ranker always penalised a path that ignores a learned
+# word, and this correction does the same.
 _FOR_A_LEXICON_ALONE = {"relation_words_missed": np.array([-3, 0])}
 
 
-def learned_changes(lessons: Sequence[TrainingExample], base: Head) -> Changes:
-    """Few lessons move the weights little."""
-    steps = min(_MOST_STEPS, 4 * len(lessons))
-    head = trained(lessons, [len(base.linear)], steps, _DECAY, base=base)
+def learned_changes(examples: Sequence[TrainingExample], base: Head) -> Changes:
+    """The number of steps grows with the examples, so that a few move the weights little."""
+    steps = min(_MOST_STEPS, 4 * len(examples))
+    head = trained(examples, [len(base.linear)], steps, _DECAY, base=base)
     weights, biases = head.layers[0]
     return dict(zip(head.features, (head.linear + weights).T, strict=True)) | {BIAS: biases[:, 0]}
 
 
 def with_corrections(model: Model, corrections: Corrections) -> Model:
-    for kind, changes in corrections.items():
-        model = model.with_head(kind, model.heads[kind].corrected(changes))
+    for head_name, changes in corrections.items():
+        model = model.with_head(head_name, model.heads[head_name].corrected(changes))
     return model
 
 
 def correction_arrays(corrections: Corrections) -> dict[str, np.ndarray]:
     arrays: dict[str, np.ndarray] = {}
-    for kind, changes in corrections.items():
-        arrays |= nest(f"{kind}.features", Strings.of(changes).arrays())
-        arrays[f"{kind}.weights"] = frozen([*changes.values()], np.float32)
+    for head_name, changes in corrections.items():
+        arrays |= nest(f"{head_name}.features", Strings.of(changes).arrays())
+        arrays[f"{head_name}.weights"] = frozen([*changes.values()], np.float32)
     return arrays
 
 
@@ -48,8 +52,8 @@ def corrected(model: Model, attachments: Mapping[str, Arrays]) -> Model:
     if attachments.get("lexicon") and "corrections" not in attachments:
         return model.with_head("path", model.heads["path"].corrected(_FOR_A_LEXICON_ALONE))
     arrays, corrections = attachments.get("corrections", {}), {}
-    for kind in model.heads:
-        if f"{kind}.weights" in arrays:
-            names = Strings.from_arrays(unnest(f"{kind}.features", arrays))
-            corrections[kind] = dict(zip(names, arrays[f"{kind}.weights"], strict=True))
+    for head_name in model.heads:
+        if f"{head_name}.weights" in arrays:
+            names = Strings.from_arrays(unnest(f"{head_name}.features", arrays))
+            corrections[head_name] = dict(zip(names, arrays[f"{head_name}.weights"], strict=True))
     return with_corrections(model, corrections)

@@ -21,8 +21,8 @@ class Features(NamedTuple):
     def of(cls, count: int, columns: Mapping[str, Any]) -> Features:
         """Each feature is one number for all `count` candidates, or one for each."""
         values = np.empty((len(columns), count), np.float32)
-        for place, column in enumerate(columns.values()):
-            values[place] = column
+        for index, column in enumerate(columns.values()):
+            values[index] = column
         return cls(tuple(columns), values)
 
     @classmethod
@@ -44,7 +44,7 @@ class Features(NamedTuple):
         return np.asarray(self.values[self.names.index(name)])
 
     def only(self, names: tuple[str, ...]) -> Features:
-        return Features(names, self.values[_places(self.names, names)])
+        return Features(names, self.values[_indexes(self.names, names)])
 
     def take(self, candidates: np.ndarray) -> Features:
         return Features(self.names, self.values.take(candidates, axis=1))
@@ -58,14 +58,14 @@ def joined(*tables: Features) -> Features:
 
 @kernel
 def gather(values: np.ndarray, candidates: np.ndarray, out: np.ndarray) -> None:
-    """`take`, into some rows of a larger table."""
+    """As `Features.take`, but writes into `out`, which may be some rows of a larger table."""
     for feature in range(len(values)):
-        for place in range(len(candidates)):
-            out[feature, place] = values[feature, candidates[place]]
+        for index in range(len(candidates)):
+            out[feature, index] = values[feature, candidates[index]]
 
 
 @cache
-def _places(names: tuple[str, ...], wanted: tuple[str, ...]) -> np.ndarray:
+def _indexes(names: tuple[str, ...], wanted: tuple[str, ...]) -> np.ndarray:
     return np.array([names.index(name) for name in wanted])
 
 

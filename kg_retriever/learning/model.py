@@ -1,4 +1,4 @@
-"""The learned model: one small network for each kind of candidate, stored as plain JSON."""
+"""The learned model: a small network (a head) for each sort of candidate, stored as JSON."""
 
 from __future__ import annotations
 
@@ -13,7 +13,6 @@ import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.learning.features import Features, Record
-from kg_retriever.support.jit import kernel
 
 # What each head scores, and its outputs.
 OUTPUTS = {
@@ -36,26 +35,25 @@ _MOST_PRODUCTS = 1 << 18
 
 @dataclass(frozen=True, eq=False)
 class Head:
-    """A perceptron with ReLU layers, and a linear term beside it."""
+    """A multi-layer perceptron with ReLU, plus a linear term from the features to the output."""
 
     features: tuple[str, ...]
-    bounds: np.ndarray  # (2, features, 1): outside the range that it has seen, nothing is known
+    bounds: np.ndarray  # (2, features, 1): each feature is clipped to the range seen in training
     linear: np.ndarray  # (outputs, features)
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]  # weights, and a column of biases
 
     def logits(self, values: np.ndarray) -> np.ndarray:
-        hidden = clipped = np.empty(values.shape, np.float32)
-        _clip(values, self.bounds, clipped)
+        hidden = clipped = np.minimum(np.maximum(values, self.bounds[0]), self.bounds[1])
         for weights, biases in self.layers[:-1]:
-            _rectify(hidden := _product(weights, hidden), biases)
+            hidden = np.maximum(_product(weights, hidden) + biases, 0)
         weights, biases = self.layers[-1]
         return np.asarray(_product(weights, hidden) + _product(self.linear, clipped) + biases)
 
     def corrected(self, changes: Mapping[str, np.ndarray]) -> Head:
         """With more weight on some features. Those that this head lacks are ignored."""
         linear = self.linear.copy()
-        for place, name in enumerate(self.features):
-            linear[:, place] += changes.get(name, 0)
+        for index, feature in enumerate(self.features):
+            linear[:, index] += changes.get(feature, 0)
         weights, biases = self.layers[-1]
         last = weights, biases + np.reshape(changes.get(BIAS, np.float32(0)), (-1, 1))
         return replace(self, linear=linear, layers=(*self.layers[:-1], last))
@@ -66,35 +64,35 @@ class Model:
     heads: Mapping[str, Head] = field(default_factory=dict)
     credits: tuple[str, ...] = ()
 
-    def logits(self, kind: str, features: Features) -> np.ndarray:
-        """(outputs, candidates). A head that is still to be trained prefers nothing."""
-        if (head := self.heads.get(kind)) is None:
-            return np.zeros((len(OUTPUTS[kind]), features.values.shape[1]), np.float32)
+    def logits(self, name: str, features: Features) -> np.ndarray:
+        """(outputs, candidates). They are all 0 from a head that is still to be trained."""
+        if (head := self.heads.get(name)) is None:
+            return np.zeros((len(OUTPUTS[name]), features.values.shape[1]), np.float32)
         if head.features != features.names:
-            raise KGRetrieverError(f"The {kind} weights are for other features. Run make weights.")
+            raise KGRetrieverError(f"The {name} weights are for other features. Run make weights.")
         return head.logits(features.values)
 
-    def scores(self, kind: str, records: Sequence[Record]) -> np.ndarray:
+    def scores(self, name: str, records: Sequence[Record]) -> np.ndarray:
         """The logits of a head that has one output, and takes features by name."""
-        head = self.heads[kind]
+        head = self.heads[name]
         return np.asarray(head.logits(Features.sparse(head.features, records).values)[0])
 
-    def with_head(self, kind: str, head: Head) -> Model:
-        return replace(self, heads={**self.heads, kind: head})
+    def with_head(self, name: str, head: Head) -> Model:
+        return replace(self, heads={**self.heads, name: head})
 
     def to_json(self) -> str:
         def plain(array: np.ndarray) -> list[list[float]]:
             return [[float(f"{value:.4g}") for value in row] for row in array.tolist()]
 
         heads = {
-            kind: {
+            name: {
                 "features": head.features,
-                "outputs": OUTPUTS[kind],
+                "outputs": OUTPUTS[name],
                 "bounds": plain(head.bounds[:, :, 0]),
                 "linear": plain(head.linear),
                 "layers": [plain(np.hstack(layer)) for layer in head.layers],
             }
-            for kind, head in self.heads.items()
+            for name, head in self.heads.items()
         }
         text = json.dumps({"credits": self.credits, "heads": heads}, separators=(",", ":"))
         return text.replace("],", "],\n") + "\n"
@@ -102,9 +100,9 @@ class Model:
     @classmethod
     def from_json(cls, text: str) -> Model:
         stored, heads = json.loads(text), {}
-        for kind, head in stored["heads"].items():
+        for name, head in stored["heads"].items():
             layers = [np.array(layer, np.float32) for layer in head["layers"]]
-            heads[kind] = Head(
+            heads[name] = Head(
                 tuple(head["features"]),
                 np.array(head["bounds"], np.float32)[:, :, None],
                 np.array(head["linear"], np.float32),
@@ -142,28 +140,7 @@ def chances(logits: np.ndarray) -> np.ndarray:
     return np.asarray(1 / (1 + np.exp(-np.maximum(logits, -60))))
 
 
-@kernel
 def log_total(logits: np.ndarray) -> float:
     """The log of a softmax's denominator."""
-    best, total = -np.inf, 0.0
-    for logit in logits:
-        best = max(best, logit)
-    for logit in logits:
-        total += np.exp(logit - best)
-    return float(best + np.log(total))
-
-
-@kernel
-def _clip(values: np.ndarray, bounds: np.ndarray, out: np.ndarray) -> None:
-    for feature in range(len(values)):
-        low, high = bounds[0, feature, 0], bounds[1, feature, 0]
-        for place in range(values.shape[1]):
-            out[feature, place] = min(max(values[feature, place], low), high)
-
-
-@kernel
-def _rectify(values: np.ndarray, biases: np.ndarray) -> None:
-    for unit in range(len(values)):
-        bias = biases[unit, 0]
-        for place in range(values.shape[1]):
-            values[unit, place] = max(values[unit, place] + bias, np.float32(0))
+    best = logits.max(initial=-np.inf)
+    return float(best + np.log(np.exp(logits - best).sum()) if len(logits) else best)

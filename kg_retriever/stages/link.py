@@ -40,7 +40,7 @@ def link_words(state: SearchState) -> SearchState:
 
 
 def at_time(linked: LinkedQuestion | None, time: Time | None) -> LinkedQuestion | None:
-    """So that its paths follow only the facts that held then."""
+    """With the index of that time, so that its paths follow only the facts that held then."""
     return replace(linked, index=time.index) if linked and time else linked
 
 
@@ -69,6 +69,6 @@ def _names_a_date_column(state: SearchState, question: Parse) -> bool:
     return any(
         isinstance(column, Field)
         and (column.form == DATE or column.is_year)
-        and own[0].exact >= 0.5
-        for column, own in matches.items()
+        and found[0].exact >= 0.5
+        for column, found in matches.items()
     )

@@ -20,15 +20,15 @@ def find_paths(state: SearchState, are_anchors_given: bool = False) -> SearchSta
     walks = scored_pieces(linked, patterns, state.budget) if state.settings.evidence else None
     if are_anchors_given or not state.request.needs_anchors:
         groups = [mention.group.front for mention in linked.links.mentions]
-        places = [place for place, group in enumerate(groups) if group not in groups[:place]]
+        chosen = [index for index, group in enumerate(groups) if group not in groups[:index]]
     else:
-        places = _likely_names(linked, patterns)
-        if len(places) > MAX_ANCHORS:
-            too_many = f"The question names {len(places)} entities; only the {MAX_ANCHORS} surest"
+        chosen = _likely_names(linked, patterns)
+        if len(chosen) > MAX_ANCHORS:
+            too_many = f"The question names {len(chosen)} entities; only the {MAX_ANCHORS} surest"
             warnings = (*warnings, f"{too_many} are used.")
         mentions, last = linked.links.mentions, (len(state.question.words), 0)
-        places = sorted(places[:MAX_ANCHORS], key=lambda place: mentions[place].span or last)
-    return state.but(patterns=patterns, walks=walks, anchor_places=places, warnings=warnings)
+        chosen = sorted(chosen[:MAX_ANCHORS], key=lambda index: mentions[index].span or last)
+    return state.but(patterns=patterns, walks=walks, anchor_places=chosen, warnings=warnings)
 
 
 def _likely_names(linked: LinkedQuestion, patterns: ScoredPatterns) -> list[int]:

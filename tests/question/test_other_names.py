@@ -83,6 +83,15 @@ def test_no_piece_of_an_absent_name_brings_facts(retriever, question):
     assert retriever.invoke(question, max_tokens=3) == []
 
 
+def test_a_given_name_in_lower_case_is_not_taken_for_a_title(make_retriever):
+    people = [f"Tony {surname}" for surname in ("Curtis", "Scott", "Todd")]
+    rows = [(film, "starring", person) for person in people for film in ("Ronin", "Heat")]
+    retriever = make_retriever([*rows, ("Tony", "starring", "Peter Ferdinando")])
+    result = retriever.search("what did tony soprano star in")
+    assert (result.triples, result.not_found[0]["name"]) == ([], "tony soprano")
+    assert values(retriever.search("who starred in tony")) == ["Peter Ferdinando"]
+
+
 @pytest.mark.parametrize(
     "question",
     [

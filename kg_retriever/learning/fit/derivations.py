@@ -1,4 +1,4 @@
-"""The small queries that give an example's answers, sought with no help from its words."""
+"""Finds the small queries that give an example's answers, by a search that ignores its words."""
 
 from __future__ import annotations
 
@@ -27,30 +27,36 @@ _DEPTH = 3
 _MOST_SETS = 3_000  # from one start
 _MOST_MEMBERS = 5_000
 _MOST_ANSWERS = 60
-_MOST_KINDS = 20
+_MOST_TYPES = 20
 _WORK = 500_000  # on one set
 _WORK_A_SET, _WORK_IN_ALL = 300, 30_000_000  # so that a large graph is not searched for hours
 
-Meaning = Element | str  # a kind, a field, or an operator's name
-Derivation = tuple[Meaning, ...]  # what a query needs words for
+Meaning = Element | str  # a type, a field, or an operator's name
+Derivation = tuple[Meaning, ...]  # the parts of a query for which a question would need words
 Answers = frozenset[str]
 
 
 class DerivedSet(NamedTuple):
-    kind: EntityType
+    entity_type: EntityType
     members: tuple[int, ...]
     derivation: Derivation = ()
 
 
 class Deriver:
+    """A breadth-first search over sets of entities. It starts from a named entity or a whole type,
+    and each move follows a relation, takes a complement or keeps the top of a ranking."""
+
     def __init__(self, schema: Schema) -> None:
         self._schema, self._work_left = schema, _WORK_IN_ALL
         self.by_answers, self.next_sets = cache(self._by_answers), cache(self._next_sets)
         self._outputs, self._hops = cache(self._outputs_of), cache(self._hops_of)
-        kinds = [k for k in schema.kinds if 0 < len(k.members) <= _MOST_MEMBERS]
-        kinds = [kind for kind in kinds if not schema.is_link(kind)][:_MOST_KINDS]
+        types = [k for k in schema.kinds if 0 < len(k.members) <= _MOST_MEMBERS]
+        types = [entity_type for entity_type in types if not schema.is_link(entity_type)][
+            :_MOST_TYPES
+        ]
         self.whole_types = [
-            DerivedSet(kind, tuple(kind.members.tolist()), (kind,)) for kind in kinds
+            DerivedSet(entity_type, tuple(entity_type.members.tolist()), (entity_type,))
+            for entity_type in types
         ]
 
     def start(self, value: Value) -> DerivedSet:
@@ -60,41 +66,46 @@ class Deriver:
         owners = Runner(self._schema).ends(np.array(value.vertices, np.int32), (back,))
         return DerivedSet(value.kind, tuple(owners.tolist()), (value.kind, value.field))
 
-    def measures(self, kind: EntityType) -> list[Field]:
-        return [c for c in self._schema.fields_of[kind] if c.is_measure and not c.is_key]
+    def measures(self, entity_type: EntityType) -> list[Field]:
+        return [c for c in self._schema.fields_of[entity_type] if c.is_measure and not c.is_key]
 
     def _by_answers(self, start: DerivedSet) -> dict[Answers, list[Derivation]]:
+        """Every result within reach of the start, with the queries that give it."""
         found, level, count = defaultdict(list), [start], 0
         for depth in range(_DEPTH + 1):
-            for kind, members, derivation in level:
-                for answers, more in self._outputs(kind, members):
+            for entity_type, members, derivation in level:
+                for answers, more in self._outputs(entity_type, members):
                     found[answers].append(derivation + more)
             count += len(level)
             level = [
-                own._replace(derivation=derivation + own.derivation)
-                for kind, members, derivation in (level if depth < _DEPTH else ())
-                for own in self.next_sets(kind, members)
+                each._replace(derivation=derivation + each.derivation)
+                for entity_type, members, derivation in (level if depth < _DEPTH else ())
+                for each in self.next_sets(entity_type, members)
             ][: max(0, _MOST_SETS - count)]
         return found
 
-    def _next_sets(self, kind: EntityType, members: tuple[int, ...]) -> list[DerivedSet]:
+    def _next_sets(self, entity_type: EntityType, members: tuple[int, ...]) -> list[DerivedSet]:
         found, runner = list[DerivedSet](), Runner(self._schema, min(_WORK, self._work_left))
         with suppress(TooMuchWork):
-            for end, vertices, derivation in self._steps(kind, np.array(members, np.int32), runner):
-                own = tuple(np.sort(vertices).tolist())
-                if 0 < len(own) <= _MOST_MEMBERS and own != members:
-                    found.append(DerivedSet(end, own, derivation))
-                    self._work_left -= _WORK_A_SET + len(own)
+            for end, vertices, derivation in self._steps(
+                entity_type, np.array(members, np.int32), runner
+            ):
+                reached = tuple(np.sort(vertices).tolist())
+                if 0 < len(reached) <= _MOST_MEMBERS and reached != members:
+                    found.append(DerivedSet(end, reached, derivation))
+                    self._work_left -= _WORK_A_SET + len(reached)
         self._work_left -= runner.walker.work
         return found
 
     def _steps(
-        self, kind: EntityType, members: np.ndarray, runner: Runner
+        self, entity_type: EntityType, members: np.ndarray, runner: Runner
     ) -> Iterator[tuple[EntityType, np.ndarray, Derivation]]:
-        keys = [(Measure((Hop(2 * c.relation),), "max"), (c,)) for c in self.measures(kind)]
-        orders: list[tuple[Measure, Derivation]] = [*keys]
-        is_whole = len(members) == len(kind.members)
-        for end, path, derivation in self._hops(kind):
+        by_column = [
+            (Measure((Hop(2 * c.relation),), "max"), (c,)) for c in self.measures(entity_type)
+        ]
+        orders: list[tuple[Measure, Derivation]] = [*by_column]
+        is_whole = len(members) == len(entity_type.members)
+        for end, path, derivation in self._hops(entity_type):
             yield end, (ends := runner.ends(members, path)), derivation
             if len(ends) and (is_whole or len(members) == 1):
                 yield end, np.setdiff1d(end.members, ends), (*derivation, "not")
@@ -102,21 +113,23 @@ class Deriver:
         for measure, derivation in orders if len(members) > 1 else ():
             numbers = runner.measured(members, measure)
             for operator in ("most", "least"):
-                places = top_places(numbers, operator == "most", 1)
-                yield kind, members[places], (*derivation, operator)
+                best = top_places(numbers, operator == "most", 1)
+                yield entity_type, members[best], (*derivation, operator)
 
-    def _hops_of(self, kind: EntityType) -> list[tuple[EntityType, Path, Derivation]]:
+    def _hops_of(self, entity_type: EntityType) -> list[tuple[EntityType, Path, Derivation]]:
         schema = self._schema
-        joins = [join for own in schema.joins(kind).values() for join in own if len(join) < 3]
+        joins = [
+            join for each in schema.joins(entity_type).values() for join in each if len(join) < 3
+        ]
         found = []
         for join in joins:
             middle, end = join[0].end, join[-1].end
             if end is None or middle is None or schema.is_link(end):
                 continue
             if len(join) == 1:
-                column, said = join[0].field, fold(join[0].field.name)
-                is_silent = any(said.startswith(fold(own.name)) for own in (kind, end))
-                derivation: Derivation = (end,) if is_silent else (column, end)
+                column, name = join[0].field, fold(join[0].field.name)
+                needs_no_word = any(name.startswith(fold(each.name)) for each in (entity_type, end))
+                derivation: Derivation = (end,) if needs_no_word else (column, end)
             elif schema.is_link(middle) and join[0].field is not join[1].field:
                 derivation = (middle, end)
             else:
@@ -126,12 +139,12 @@ class Deriver:
         return found
 
     def _outputs_of(
-        self, kind: EntityType, members: tuple[int, ...]
+        self, entity_type: EntityType, members: tuple[int, ...]
     ) -> list[tuple[Answers, Derivation]]:
         schema, runner, whole = self._schema, Runner(self._schema), Select(vertices=members)
         asked: list[tuple[Select, Derivation]] = [(whole, ())]
         asked += [(whole._replace(aggregate="count"), ("count",))] * (len(members) > 1)
-        for column in schema.fields_of[kind]:
+        for column in schema.fields_of[entity_type]:
             if not (column.is_link or column.is_label):
                 select = whole._replace(path=(Hop(2 * column.relation),))
                 asked.append((select, (column,)))

@@ -81,7 +81,7 @@ def learn_queries(linker: Linker, given: Sequence[FitExample]) -> Learned | None
             wrong = [each for each in found if each not in right]
             for exercise in (*steps_to(right), *[choice_among(right, wrong)] * bool(found)):
                 head = shipped.model.heads[exercise.head]
-                by_head[exercise.head].append(exercise.lesson(head.features))
+                by_head[exercise.head].append(exercise.training_example(head.features))
         # The head for whole queries uses the scores of the others, so it learns last, and alone.
         for name, training_examples in by_head.items():
             if (name == "query") == (beam is _BEAMS[-1]):

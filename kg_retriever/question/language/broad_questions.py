@@ -17,7 +17,7 @@ _OF_AN_OVERVIEW = (
 
 
 def asks_what_it_is(words: Sequence[str], named: Collection[int]) -> bool:
-    """As "what is X", "tell me about X" and X alone do. `named` are the places of the names."""
+    """True for "what is X", "tell me about X" and X alone. `named` has the names' positions."""
     if not named:
         return False
     is_about = min(named) > 0 and not {"about", "on"}.isdisjoint(words[: min(named)][-2:])
@@ -34,7 +34,7 @@ def overview_words(words: Sequence[str]) -> list[str] | None:
         stems[stem(word)] = word
     asking = stems.keys() & _SURVEYING or (stems.keys() & _PROMINENT and stems.keys() & _THINGS)
     if asking:
-        return [stems[own] for own in asking]
+        return [stems[key] for key in asking]
     is_of_the_whole = stems.keys() & _OF_THE_WHOLE or "this" in words
     is_open = words[-1:] == ["about"] or not {"in", "cover", "contain"}.isdisjoint(words[1:])
     return (

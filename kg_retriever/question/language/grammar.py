@@ -4,12 +4,12 @@ from collections.abc import Collection, Sequence
 
 from kg_retriever.question.language.english import STOP_WORDS, is_filler, stem, stem_set
 from kg_retriever.question.language.folding import is_unspaced
-from kg_retriever.question.language.thesaurus import ANSWER_KINDS, THESAURUS
+from kg_retriever.question.language.thesaurus import ANSWER_TYPES, THESAURUS
 from kg_retriever.question.language.word_lists import word_set
 
 Span = tuple[int, int]  # of words
 
-# What may stand before and after a name. "" is either end of the question.
+# What may stand between, before and after names. "" is either end of the question.
 JOINERS = word_set("between names") | {","}
 OPENERS = JOINERS | word_set("before a name") | {""}
 CLOSERS = JOINERS | word_set("after a name") | {""}
@@ -19,70 +19,75 @@ QUESTION_WORDS = word_set("question words")
 _RECIPROCAL = stem_set("reciprocal")
 _CONNECTING = stem_set("connecting")
 _RELATIVE = word_set("relative pronouns")
-_KINDS = stem_set("sort of")
+_SORT_OF = stem_set("sort of")
 
 
 def topic_words(words: Sequence[str]) -> list[tuple[int, str]]:
-    """The words that may ask for a relation, each with its place. Unspaced characters go in
-    pairs, and a grandmother is a mother twice."""
+    """The words that may ask for a relation, each with its position.
+
+    Characters of a script without spaces are taken in pairs. "Grandmother" also gives "mother"
+    twice, as it asks for two such steps.
+    """
     found = []
-    for place, word in enumerate(words):
+    for at, word in enumerate(words):
         if word in STOP_WORDS:
             continue
-        if is_unspaced(word) and is_unspaced(following := "".join(words[place + 1 : place + 2])):
+        if is_unspaced(word) and is_unspaced(following := "".join(words[at + 1 : at + 2])):
             word += following
-        found.append((place, word))
+        found.append((at, word))
         if word.startswith("grand") and stem(word[5:]) in THESAURUS:
-            found += [(place, word[5:])] * 2
+            found += [(at, word[5:])] * 2
     return found
 
 
 def outwards(words: Sequence[str], span: Span) -> tuple[list[int], list[int]]:
-    """Places as English nests them around a name: in "the c of the b of X's a is d", a, b, c, d.
-    What follows at once can be the last step ("X die") or the first ("X actors"), so there are two
-    such orders."""
+    """The positions of the other words, in the order in which a path from the name meets them.
+
+    For "Where did the wife of X's director die?" that is director, wife, die. A word right after
+    the name may be the last step ("X die") or the first ("X actors"), so two orders are returned.
+    """
     start, after = span
     stop = after
     while words[stop : stop + 1] == ["s"]:
         stop = min(stop + 2, len(words))
         while stop < len(words) - 1 and words[stop] != "s" and "s" in words[stop : stop + 3]:
             stop += 1
-    loose = stop
-    while loose < len(words) and words[loose] not in STOP_WORDS:
-        loose += 1
-    before, rest = range(start - 1, -1, -1), range(loose, len(words))
-    following_first = [*range(after, loose), *before, *rest]
+    phrase_stop = stop
+    while phrase_stop < len(words) and words[phrase_stop] not in STOP_WORDS:
+        phrase_stop += 1
+    before, rest = range(start - 1, -1, -1), range(phrase_stop, len(words))
+    following_first = [*range(after, phrase_stop), *before, *rest]
     if start > 2 and words[start - 1] in _RELATIVE:  # "the films that X directed"
         return following_first, following_first
     return [*range(after, stop), *before, *range(stop, len(words))], following_first
 
 
-def is_relational(words: Sequence[str], place: int) -> bool:
+def is_relational(words: Sequence[str], at: int) -> bool:
     """Whether the word stands where a relation's noun does: "X's gizmo", "the gizmo of X"."""
-    before, after, owner = ("".join(words[n : n + 1]) for n in (place - 1, place + 1, place + 2))
+    before, after, owner = ("".join(words[n : n + 1]) for n in (at - 1, at + 1, at + 2))
     has_owner = after == "of" and owner and owner not in QUESTION_WORDS and before != "co"
     is_owned = bool(has_owner) or "s" in (before, after)
-    return is_owned and not is_filler(words[place]) and stem(words[place]) not in _KINDS
+    return is_owned and not is_filler(words[at]) and stem(words[at]) not in _SORT_OF
 
 
-def answer_noun(words: Sequence[str], named: Collection[int]) -> int | None:
-    """Where the noun of "which two countries" or "what kind of money" stands."""
-    asking = [place for place, word in enumerate(words) if word in ("what", "which", "many")]
-    for place in range(asking[0] + 1, len(words)) if asking else ():
-        word = words[place]
+def answer_noun(words: Sequence[str], in_names: Collection[int]) -> int | None:
+    """The position of the noun in "which two countries" or "what kind of money"."""
+    asking = [at for at, word in enumerate(words) if word in ("what", "which", "many")]
+    for at in range(asking[0] + 1, len(words)) if asking else ():
+        word = words[at]
         if word in ("did", "do", "does", "has", "have"):
             break
-        is_kind = stem(word) in _KINDS and words[place + 1 : place + 2] == ["of"]
+        is_sort_of = stem(word) in _SORT_OF and words[at + 1 : at + 2] == ["of"]
         is_empty = word in STOP_WORDS or word.isdigit() or is_filler(word)
-        if not (is_empty or is_kind or place in named):
-            return place
+        if not (is_empty or is_sort_of or at in in_names):
+            return at
     return None
 
 
 def question_word(words: Sequence[str]) -> str:
-    """The word that says what kind of answer is wanted; "who" amid a sentence does not."""
+    """The word that says what kind of answer is wanted; a "who" in mid-sentence does not."""
     for word in (*words[:2], *words[-1:]):
-        if (word := word.removesuffix("m")) in ANSWER_KINDS:
+        if (word := word.removesuffix("m")) in ANSWER_TYPES:
             return word
     return ""
 

@@ -10,12 +10,14 @@ from kg_retriever.question.language.english import root
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.word_lists import word_lines
 
-Operators = dict[str, list[Span]]  # where a question says each
+Operators = dict[str, list[Span]]  # by the name of an operator, where the question says it
 
 
 class Adjective(NamedTuple):
-    sign: int  # 1 if it says much of a measure, and -1 if little
-    dimensions: dict[str, int]  # roots of the measures that it is about, each with its own sign
+    sign: int  # 1 if it means a high value, as "big" does, and -1 if a low one
+    # The roots of the measures that it describes, each with a sign: "old" is a high age, but a low
+    # year.
+    dimensions: dict[str, int]
 
 
 def _read() -> tuple[dict[str, list[tuple[list[str], str]]], dict[str, Adjective]]:
@@ -43,7 +45,7 @@ TIME = root("date")
 
 
 def find_operators(words: Sequence[str], learned: Mapping[str, Sequence[str]]) -> Operators:
-    """A word within a longer phrase says nothing by itself: the "least" of "at least"."""
+    """The longest phrase wins, so the "least" of "at least" is no operator of its own."""
     found: Operators = {}
     stop = 0
     for start, word in enumerate(words):
@@ -53,7 +55,11 @@ def find_operators(words: Sequence[str], learned: Mapping[str, Sequence[str]]) -
             (len(phrase), operator)
             for phrase, operator in _PHRASES.get(word, ())
             if list(words[start : start + len(phrase)]) == phrase
-            and not (phrase[1:] and word in ("or", "and") and _goes_on(words, start + len(phrase)))
+            and not (
+                phrase[1:]
+                and word in ("or", "and")
+                and _starts_a_condition(words, start + len(phrase))
+            )
         ]
         if word == "last" and "".join(words[start + 1 : start + 2]) in ("year", "month"):
             matches = matches * (list(words[start - 1 : start]) == ["the"])  # else it is a date
@@ -64,7 +70,7 @@ def find_operators(words: Sequence[str], learned: Mapping[str, Sequence[str]]) -
     return found
 
 
-def _goes_on(words: Sequence[str], place: int) -> bool:
+def _starts_a_condition(words: Sequence[str], position: int) -> bool:
     """In "2013 or before 2008" and "or more than 5", the "or" starts another condition."""
-    following = "".join(words[place : place + 1])
+    following = "".join(words[position : position + 1])
     return following == "than" or following[:1].isdigit()

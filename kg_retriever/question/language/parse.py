@@ -17,6 +17,8 @@ _QUOTED = re.compile(
 
 
 class Parse:
+    """A question's text and its folded words. A position is an index into `words`."""
+
     def __init__(self, text: str) -> None:
         check_length("question", text)
         self.original = text
@@ -38,9 +40,11 @@ class Parse:
                 return start, start + len(wanted)
         return None
 
-    def gap_before(self, place: int) -> str:
+    def gap_before(self, position: int) -> str:
         """The spaces and punctuation before a word."""
-        return self.text[self.tokens[place - 1].end if place else 0 : self.tokens[place].start]
+        return self.text[
+            self.tokens[position - 1].end if position else 0 : self.tokens[position].start
+        ]
 
     def around(self, start: int, stop: int) -> tuple[str, str]:
         """What stands on each side of words `start:stop`: a word, a comma, or "" at an end."""
@@ -51,8 +55,8 @@ class Parse:
             after = "," if self.has_comma_before(stop) else self.words[stop]
         return before, after
 
-    def has_comma_before(self, place: int) -> bool:
-        gap = self.gap_before(place)
+    def has_comma_before(self, position: int) -> bool:
+        gap = self.gap_before(position)
         return "," in gap or ";" in gap or "、" in gap
 
     @cached_property

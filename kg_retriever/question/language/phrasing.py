@@ -1,4 +1,4 @@
-"""English for a relation in a sentence about a set. It only knows the relation's name."""
+"""Puts a relation into an English sentence about a set, from the relation's name alone."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def form_of(name: RelationName) -> str:
 def of_heads(
     relation: RelationName, tail: str, is_negated: bool = False, is_one: bool = False
 ) -> str:
-    """What follows a noun, for the heads of the relation: "that run on X"."""
+    """The clause that describes the heads of the relation: "that run on X"."""
     name, form, negation = relation.text, form_of(relation), "not " * is_negated
     first, _, rest = name.partition(" ")
     if form == "noun":

@@ -22,7 +22,7 @@ def segments(relation: str) -> list[str]:
 
 
 def readable_names(columns: Columns) -> list[str]:
-    """A name for each relation: its label, else the least of its id that tells it apart."""
+    """A name for each relation: its label, or else the shortest end of its id that is unique."""
     ids = list(columns.relation_ids)
     choices = [
         [label, f"{label} ({relation})"]

@@ -20,7 +20,7 @@ _DIGITS = re.compile(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])")
 
 
 def name_words(name: str, known: Collection[str] = ()) -> list[str]:
-    """Words run together are parted: "stuid", "fname", "birthdate". `known` are the graph's own."""
+    """Splits words that are run together: "fname", "birthdate". `known` are the schema's words."""
     words = []
     for word in _DIGITS.sub(" ", fold(name)).split():
         words += [_SPELLED_OUT.get(part, part) for part in _parts(word, known)]

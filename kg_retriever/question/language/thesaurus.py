@@ -1,4 +1,4 @@
-"""Which general English words mean the same, and which kinds of thing answer a question word."""
+"""Which general English words mean the same, and which types of thing answer a question word."""
 
 from collections import defaultdict
 from typing import NamedTuple
@@ -12,7 +12,7 @@ class Senses(NamedTuple):
 
     synonyms: set[str]
     related: set[str]
-    converses: set[str]  # the same tie from its other end: a child, for a parent
+    converses: set[str]  # the same relation from its other end: "child" for "parent"
 
 
 def _read() -> dict[str, Senses]:
@@ -28,6 +28,6 @@ def _read() -> dict[str, Senses]:
 
 
 THESAURUS, NO_SENSES = _read(), Senses(set(), set(), set())
-ANSWER_KINDS = {
+ANSWER_TYPES = {
     words[0]: set(map(root, words[1:])) for words in map(str.split, word_lines("answers.txt"))
 }

@@ -1,6 +1,6 @@
 """Running text in any language as flat arrays of hashed words.
 
-No array depends on the other texts, so some texts' tokens are just those of an index of them alone.
+A text's tokens do not depend on the other texts, so a filtered index can reuse them as they are.
 """
 
 from __future__ import annotations
@@ -9,7 +9,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
-from itertools import count, islice
+from itertools import count, islice, pairwise
 from typing import NamedTuple
 from zlib import crc32
 
@@ -25,7 +25,7 @@ from kg_retriever.question.language.folding import (
     is_unspaced,
     normalise,
 )
-from kg_retriever.question.language.thesaurus import THESAURUS
+from kg_retriever.question.language.thesaurus import NO_SENSES, THESAURUS
 
 # Saved tokens are made again from their text if they were made under another scheme.
 SCHEME = crc32(f"2 {Stemmer.version()}".encode())
@@ -49,7 +49,9 @@ _PUNCTUATION = rf"[{re.escape(''.join(_MARK_FLAGS).replace('-', ''))}]|-(?<=\w-)
 _SUFFIX = r"(?:[+#]+(?![a-zA-Z0-9]))?"
 _ASCII_WORD = re.compile(rf"[a-zA-Z0-9]+{_SUFFIX}")
 _WORD = re.compile(rf"[^\W_{UNSPACED}]+(?:[{MARKS}]+[^\W_{UNSPACED}]*)*{_SUFFIX}|[{UNSPACED}]")
-_ASCII_TOKEN, _TOKEN = (re.compile(f"{own.pattern}|{_PUNCTUATION}") for own in (_ASCII_WORD, _WORD))
+_ASCII_TOKEN, _TOKEN = (
+    re.compile(f"{word.pattern}|{_PUNCTUATION}") for word in (_ASCII_WORD, _WORD)
+)
 _ENGLISH_WORD = re.compile(r"\b[a-z]{3,}")
 _LONGEST_QUESTION = 500
 _WRAPPED_LINE = re.compile(r"\n(?=[a-z])")
@@ -72,14 +74,14 @@ class Tokens(NamedTuple):
             for text in texts
             for words in [["\n", *_pattern(text).findall(_plain(text))]]
         ]
-        describe = _described if len(numbers) > 1_000 else _described_again
+        describe = _described if len(numbers) > 1_000 else _described_cached
         table = np.array(list(map(describe, numbers)), np.uint32).reshape(-1, 3)
         stream = np.concatenate([np.empty(0, np.int32), *rows])
-        places, flags = _flagged(table[:, 2].astype(np.uint16)[stream])
-        terms, families = (table[:, column][stream[places]] for column in (0, 1))
+        positions, flags = _flagged(table[:, 2].astype(np.uint16)[stream])
+        terms, families = (table[:, column][stream[positions]] for column in (0, 1))
         joined = joined_characters(flags)
         terms[joined] = mixed(terms[joined], terms[joined + 1])
-        offsets = places.searchsorted(offsets_of(list(map(len, rows))))
+        offsets = positions.searchsorted(offsets_of(list(map(len, rows))))
         return cls(frozen(offsets, np.int64), frozen(terms), frozen(families), frozen(flags))
 
     @classmethod
@@ -87,21 +89,23 @@ class Tokens(NamedTuple):
         """As `of([text])`. For a few words, a loop is several times quicker than arrays are."""
         if not text.isascii():
             return cls.of([text])
-        rows, waiting, before = [], PARTED | OPENS, 0
-        for term, family, own in map(_described_again, _ASCII_TOKEN.findall(_plain(text))):
-            waiting |= own | (PARTED | OPENS if own & _POINT and not before & _INITIAL else 0)
-            if not (before := own) & _MARK:
-                is_a_name = waiting & (CAPITAL | STOP | OPENS | _INITIAL) == CAPITAL | STOP
-                rows.append((term, family, waiting & 2 * GLUED - 1 ^ STOP * is_a_name))
-                waiting = 0
+        rows, pending, before = [], PARTED | OPENS, 0
+        for term, prefix, word_flags in map(_described_cached, _ASCII_TOKEN.findall(_plain(text))):
+            pending |= word_flags | (
+                PARTED | OPENS if word_flags & _POINT and not before & _INITIAL else 0
+            )
+            if not (before := word_flags) & _MARK:
+                is_a_name = pending & (CAPITAL | STOP | OPENS | _INITIAL) == CAPITAL | STOP
+                rows.append((term, prefix, pending & 2 * GLUED - 1 ^ STOP * is_a_name))
+                pending = 0
         terms, families, flags = frozen(np.array(rows, np.uint32).reshape(-1, 3).T)
         return cls(frozen([0, len(rows)], np.int64), terms, families, frozen(flags, np.uint16))
 
     def take(self, rows: np.ndarray) -> Tokens:
         lengths = np.diff(self.offsets)[rows]
         offsets = offsets_of(lengths)
-        places = np.repeat(self.offsets[rows] - offsets[:-1], lengths) + np.arange(offsets[-1])
-        return Tokens(offsets, *(frozen(column[places]) for column in self[1:]))
+        positions = np.repeat(self.offsets[rows] - offsets[:-1], lengths) + np.arange(offsets[-1])
+        return Tokens(offsets, *(frozen(column[positions]) for column in self[1:]))
 
     @classmethod
     def joined(cls, parts: Sequence[Tokens]) -> Tokens:
@@ -110,7 +114,8 @@ class Tokens(NamedTuple):
         return cls(offsets, *(frozen(np.concatenate(column)) for column in columns))
 
     def loose_terms(self) -> np.ndarray:
-        """The families; but a single letter of an unspaced alphabet says nothing, so three."""
+        """The `families`. In an alphabet without spaces, such as Thai, one letter says nothing, so
+        runs of three stand in for them."""
         joined = joined_characters(self.flags)
         joined = joined[self.flags[joined] & LETTER != 0]
         loose = self.families.copy() if len(joined) else self.families
@@ -120,7 +125,7 @@ class Tokens(NamedTuple):
 
 
 def joined_characters(flags: np.ndarray) -> np.ndarray:
-    """The places of the unspaced characters that another follows."""
+    """The positions of the characters of unspaced scripts that another one follows."""
     return (
         (flags[:-1] & CHARACTER != 0) & (flags[1:] & (CHARACTER | PARTED) == CHARACTER)
     ).nonzero()[0]
@@ -132,13 +137,10 @@ def mixed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def terms_of(words: Sequence[str]) -> list[int]:
     """The term of each folded word."""
-    terms = [_described_again(word)[0] for word in words]
-    if joined := [
-        p for p in range(len(words) - 1) if is_unspaced(words[p]) and is_unspaced(words[p + 1])
-    ]:
-        own, places = np.array(terms, np.uint32), np.array(joined)
-        own[places] = mixed(own[places], own[places + 1])
-        return list(own.tolist())
+    terms = [_described_cached(word)[0] for word in words]
+    for at, pair in enumerate(pairwise(words)):
+        if all(map(is_unspaced, pair)):
+            terms[at] = mixed(*np.array(terms[at : at + 2], np.uint32)[:, None]).item()
     return terms
 
 
@@ -151,8 +153,8 @@ def kindred_terms(text: str) -> list[tuple[int, int]]:
 
 @lru_cache(20_000)
 def _kindred(word: str) -> list[tuple[int, int]]:
-    own = root(word)
-    others = {own, *(senses.synonyms | senses.converses if (senses := THESAURUS.get(own)) else ())}
+    senses = THESAURUS.get(root(word), NO_SENSES)
+    others = {root(word), *senses.synonyms, *senses.converses}
     term = _described(word)[0]
     return [(term, key) for other in sorted(others) if (key := crc32(other.encode())) != term]
 
@@ -173,22 +175,26 @@ def _pattern(text: str) -> re.Pattern[str]:
     return _ASCII_TOKEN if text.isascii() else _TOKEN
 
 
-def _flagged(own: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The places of the words among words and marks, and their flags with those of the marks."""
-    points = (own & _POINT).nonzero()[0]
-    own[points[own[points - 1] & _INITIAL == 0]] |= PARTED | OPENS
-    places = (own & _MARK == 0).nonzero()[0]
-    if not len(places):
-        return places, own[:0]
-    flags = np.bitwise_or.reduceat(own[: places[-1] + 1], np.append(0, places[:-1] + 1))
+def _flagged(word_flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the words in a stream of words and punctuation, and their flags, to which
+    those of the punctuation before each word are added."""
+    points = (word_flags & _POINT).nonzero()[0]
+    word_flags[points[word_flags[points - 1] & _INITIAL == 0]] |= PARTED | OPENS
+    positions = (word_flags & _MARK == 0).nonzero()[0]
+    if not len(positions):
+        return positions, word_flags[:0]
+    flags = np.bitwise_or.reduceat(
+        word_flags[: positions[-1] + 1], np.append(0, positions[:-1] + 1)
+    )
     flags &= 2 * GLUED - 1
-    # Amid a sentence, "US", "May" and "Will" are names.
+    # In mid-sentence, "US", "May" and "Will" are names.
     is_a_name = flags & (CAPITAL | STOP | OPENS | _INITIAL) == CAPITAL | STOP
     flags[is_a_name] ^= STOP
-    return places, flags
+    return positions, flags
 
 
 def _described(word: str) -> tuple[int, int, int]:
+    """The term, family and flags of a word or a punctuation mark."""
     if word in _MARK_FLAGS:
         return 0, 0, _MARK_FLAGS[word] | _MARK
     folded = fold_word(word)
@@ -205,10 +211,10 @@ def _described(word: str) -> tuple[int, int, int]:
         | _INITIAL * (not is_lower and len(word) <= 2 and word[1:] == word[1:].lower())
     )
     word_stem = stem(folded)
-    family = (word_stem if folded[:1] >= "\u0600" else folded)[
+    prefix = (word_stem if folded[:1] >= "\u0600" else folded)[
         : None if flags & NUMBER else _FAMILY_LETTERS
     ]
-    return crc32(word_stem.encode()), crc32(family.encode()), flags
+    return crc32(word_stem.encode()), crc32(prefix.encode()), flags
 
 
-_described_again = lru_cache(20_000)(_described)
+_described_cached = lru_cache(20_000)(_described)

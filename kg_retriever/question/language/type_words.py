@@ -1,4 +1,4 @@
-"""What graphs call their types, total rows and mutual facts, and the dates of their facts."""
+"""The usual names of special relations and rows: types, totals, mutual facts and periods."""
 
 from kg_retriever.question.language.english import root_set
 from kg_retriever.question.language.word_lists import word_list, word_set

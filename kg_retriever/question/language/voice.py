@@ -29,7 +29,7 @@ _HIERARCHIES = _ABOVE | _BELOW | root_set("other hierarchies")
 
 
 def doer_steps(relation_names: Sequence[str]) -> np.ndarray:
-    """For each relation that is named by a verb, the step from the doer to the thing done."""
+    """For each relation that is named by a verb, the step from its subject to its object."""
     steps = []
     for relation, name in enumerate(relation_names):
         words = [word for word in name.lower().split() if word not in _BEING]
@@ -44,50 +44,53 @@ def doer_steps(relation_names: Sequence[str]) -> np.ndarray:
 
 
 def verbs_at(words: Sequence[str], start: int, stop: int) -> dict[int, bool]:
-    """The verb before and after the name at `start:stop`, and whether the name is its doer."""
+    """The position of the verb beside the name at `start:stop`, and whether the name does it."""
     verbs = {}
-    place = start - 1
-    while place >= 0 and words[place] in _PREPOSITIONS | {"by", "the"}:
-        place -= 1
+    at = start - 1
+    while at >= 0 and words[at] in _PREPOSITIONS | {"by", "the"}:
+        at -= 1
     is_possessor = words[stop : stop + 1] == ["s"]
-    if place > 0 and _may_be_verb(words, place) and not is_possessor:
-        verbs[place] = "by" in words[place:start]
+    if at > 0 and _may_be_verb(words, at) and not is_possessor:
+        verbs[at] = "by" in words[at:start]
     elif stop < len(words) and _may_be_verb(words, stop) and words[start - 1 : start] != ["of"]:
         if words[stop + 1 : stop + 2] == ["by"]:
             verbs[stop] = False
-        elif start == 0 or words[max(place, 0)] in _AUXILIARIES:
+        elif start == 0 or words[max(at, 0)] in _AUXILIARIES:
             verbs[stop] = True
     return verbs
 
 
 def verb_of_the_answer(words: Sequence[str]) -> int | None:
-    """Where the verb of "who wrote ..." or "which river drains ..." stands."""
-    place = {"who": 1, "what": 1, "which": 2}.get("".join(words[:1]), len(words))
-    is_verb = place < len(words) - 1 and _may_be_verb(words, place) and words[place + 1] != "by"
-    return place if is_verb and words[place + 1] not in _AUXILIARIES | _BEING else None
+    """The position of the verb in "who wrote ..." or "which river drains ..."."""
+    at = {"who": 1, "what": 1, "which": 2}.get("".join(words[:1]), len(words))
+    is_verb = at < len(words) - 1 and _may_be_verb(words, at) and words[at + 1] != "by"
+    return at if is_verb and words[at + 1] not in _AUXILIARIES | _BEING else None
 
 
-def _may_be_verb(words: Sequence[str], place: int) -> bool:
-    word = words[place]
-    if words[place - 1 : place] == ["which"] or words[place + 1 : place + 2] == ["of"]:
+def _may_be_verb(words: Sequence[str], at: int) -> bool:
+    word = words[at]
+    if words[at - 1 : at] == ["which"] or words[at + 1 : at + 2] == ["of"]:
         return False
-    is_noun = is_agent(word) or (place > 0 and words[place - 1] in _DETERMINERS)
+    is_noun = is_agent(word) or (at > 0 and words[at - 1] in _DETERMINERS)
     return bool(word) and word not in STOP_WORDS and not is_noun
 
 
-def head_is_subject(relation: str, words: Sequence[str], place: int, other: int) -> bool:
-    """Whether what is sought is the head of the relation that the word at `place` names, and the
-    thing at `other` its tail. So it is in "who manages X", but not in "X's manager"."""
-    name, word = fold(relation).split() or [""], words[place]
-    following = "".join(words[place + 1 : place + 2])
+def head_is_subject(relation: str, words: Sequence[str], at: int, other: int) -> bool:
+    """True if the thing sought is the head of the relation, and the name at `other` its tail.
+
+    The word at `at` names the relation. For `manages`, it is True in "who manages X" and False in
+    "whom does X manage". Each of the signs below reverses the direction once.
+    """
+    name, word = fold(relation).split() or [""], words[at]
+    following = "".join(words[at + 1 : at + 2])
     is_doer = is_agent(word) or word.rstrip("s").endswith(("ent", "ant"))
     if following not in STOP_WORDS and not name[0].endswith(("s", "ed")):  # "parent class of"
-        following = "of" * (list(words[place + 2 : place + 3]) == ["of"])
-    if following == "for" != name[-1] and "".join(words[place - 1 : place]) in _DETERMINERS:
+        following = "of" * (list(words[at + 2 : at + 3]) == ["of"])
+    if following == "for" != name[-1] and "".join(words[at - 1 : at]) in _DETERMINERS:
         following = "of"
     is_verb = name[0].endswith(("s", "ed")) and singular(word) not in map(singular, name)
     reversals = (
-        other < place,
+        other < at,
         following in ("by", "of"),
         name[-1] in ("by", "of"),
         is_doer and is_verb,

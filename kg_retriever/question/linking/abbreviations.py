@@ -23,23 +23,23 @@ _MOST_NAMES_TRIED = 96
 
 
 def abbreviated(
-    question: Parse, suspects: Sequence[int], matcher: Matcher
+    question: Parse, name_like: Sequence[int], matcher: Matcher
 ) -> Iterator[tuple[Span, Scores]]:
-    """`suspects` are the places of the words that no exact name explains."""
+    """Acronyms. `name_like` has the positions of the words that may be inexact names."""
     words = question.words
-    for place in suspects:
-        if len(words[place]) > 2 or question.written(place, place + 1).isupper():
-            yield (place, place + 1), spelled_out(words[place], matcher)
+    for at in name_like:
+        if len(words[at]) > 2 or question.written(at, at + 1).isupper():
+            yield (at, at + 1), spelled_out(words[at], matcher)
     for start, stop in _runs([len(word) == 1 for word in words]):  # "N.G.M.B."
         yield (start, stop), spelled_out("".join(words[start:stop]), matcher)
     is_title = [
-        is_marked or (word in SMALL_WORDS and any(question.capitalised[place - 1 : place]))
-        for place, (word, is_marked) in enumerate(zip(words, question.capitalised, strict=True))
+        is_marked or (word in SMALL_WORDS and any(question.capitalised[at - 1 : at]))
+        for at, (word, is_marked) in enumerate(zip(words, question.capitalised, strict=True))
     ]
     for start, stop in _runs(is_title):
         while words[stop - 1] in SMALL_WORDS and stop > start + 1:
             stop -= 1
-        if len(letters := acronym(words[start:stop])) > 2 and start in suspects:
+        if len(letters := acronym(words[start:stop])) > 2 and start in name_like:
             label = matcher.graph.columns.label
             found = matcher.exact([letters])[0]
             yield (start, stop), {vertex: SCORE for vertex in found if label(vertex).isupper()}
@@ -53,14 +53,14 @@ def spelled_out(letters: str, matcher: Matcher) -> Scores:
 
 
 def with_initials(
-    question: Parse, suspects: Sequence[int], matcher: Matcher
+    question: Parse, name_like: Sequence[int], matcher: Matcher
 ) -> Iterator[tuple[Span, Scores]]:
     """The people's names that match but for initials, each over as many words as agree."""
     words, n_tried = question.words, 0
     for last, surname in enumerate(words):
         if len(surname) < 2 or surname in STOP_WORDS or not surname.isalpha():
             continue
-        for start in _starts_of_given_names(question, last, suspects):
+        for start in _starts_of_given_names(question, last, name_like):
             if (n_tried := n_tried + 1) > _MOST_NAMES_TRIED:
                 return
             if scores := _agreeing(words[start : last + 1], matcher):
@@ -68,7 +68,7 @@ def with_initials(
                 break
 
 
-def _starts_of_given_names(question: Parse, last: int, suspects: Sequence[int]) -> list[int]:
+def _starts_of_given_names(question: Parse, last: int, name_like: Sequence[int]) -> list[int]:
     """Where a name that ends at `last` may start, furthest first. A middle initial is never left
     out, so "John C. Smith" is not tried as "C. Smith"."""
     words, starts = question.words, list[int]()
@@ -81,21 +81,14 @@ def _starts_of_given_names(question: Parse, last: int, suspects: Sequence[int]) 
             # A lone "a" or "i" is a word, unless a given name turns out to stand before it.
             is_marked = word not in STOP_WORDS or "." in gap or question.capitalised[start]
             starts = [start] if is_marked else []
-        elif start in suspects and (last in suspects or is_before_an_initial):
-            starts = (
-                [start]
-                if is_before_an_initial and _is_like_a_name(question, start)
-                else [start, *starts]
-            )
+        elif start in name_like and (last in name_like or is_before_an_initial):
+            is_a_given_name = is_before_an_initial and question.capitalised[start] and is_rare(word)
+            starts = [start] if is_a_given_name else [start, *starts]
         elif is_before_an_initial:
             return [start, *starts]
         else:
             break
     return starts
-
-
-def _is_like_a_name(question: Parse, position: int) -> bool:
-    return question.capitalised[position] and is_rare(question.words[position])
 
 
 def _agreeing(written: list[str], matcher: Matcher) -> Scores:
@@ -126,8 +119,8 @@ def _agreeing(written: list[str], matcher: Matcher) -> Scores:
 def _runs(marks: Sequence[bool]) -> Iterator[Span]:
     """The stretches of two or more marked words."""
     start = 0
-    for place, is_marked in enumerate([*marks, False]):
+    for at, is_marked in enumerate([*marks, False]):
         if not is_marked:
-            if place - start > 1:
-                yield start, place
-            start = place + 1
+            if at - start > 1:
+                yield start, at
+            start = at + 1

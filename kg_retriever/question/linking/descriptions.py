@@ -19,12 +19,12 @@ _ABSENT = (0.7, 0.35)  # the weight of a rare and of an everyday word that no de
 
 
 class Hits(NamedTuple):
-    """Best first."""
+    """The descriptions that match, best first."""
 
     owners: np.ndarray  # an entity, or else `~triple`
     shares: np.ndarray  # of the weight of the wanted words
-    places: list[int]  # of the words that were sought
-    met: np.ndarray  # (hits, places)
+    places: list[int]  # the positions of the words that were sought
+    met: np.ndarray  # (hits, words sought): whether the description holds the word
 
 
 def hits_of(
@@ -33,15 +33,16 @@ def hits_of(
     wanted: Collection[int],
     others: Collection[int] = (),
 ) -> Hits | None:
-    """Those that hold half the weight of the words at `wanted`. The `others` only settle ties."""
+    """The descriptions that hold at least half of the words at the positions `wanted`, weighted by
+    rarity. The words at `others` only break ties."""
     terms = terms_of(words)
-    places = list({terms[place]: place for place in (*others, *wanted)}.values())[-_MOST_WORDS:]
+    places = list({terms[at]: at for at in (*others, *wanted)}.values())[-_MOST_WORDS:]
     postings = index.postings
-    starts, stops = postings.ranges(np.array([terms[place] for place in places], np.uint32))
-    counts, is_wanted = stops - starts, np.array([place in wanted for place in places], np.bool_)
+    starts, stops = postings.ranges(np.array([terms[at] for at in places], np.uint32))
+    counts, is_wanted = stops - starts, np.array([at in wanted for at in places], np.bool_)
     if not counts[is_wanted].any():
         return None
-    absent = [_ABSENT[is_common(words[place])] for place in places]
+    absent = [_ABSENT[is_common(words[at])] for at in places]
     weights = np.where(counts > 0, np.sqrt(rarity(counts, len(index.owners))), absent)
     shares = weights * is_wanted / weights[is_wanted].sum()
     # A hit must hold one of the rarest words, unless the rest weigh enough.
@@ -56,9 +57,9 @@ def hits_of(
     rows = np.unique(np.concatenate(lists))
     levels = np.zeros((len(rows), len(places)))
     for word in counts.nonzero()[0].tolist():
-        own = postings.rows[starts[word] : stops[word]]
-        at = own.searchsorted(rows).clip(max=len(own) - 1)
-        levels[:, word] = (own[at] == rows) * postings.levels[starts[word] + at]
+        holders = postings.rows[starts[word] : stops[word]]
+        at = holders.searchsorted(rows).clip(max=len(holders) - 1)
+        levels[:, word] = (holders[at] == rows) * postings.levels[starts[word] + at]
     held = np.sign(levels) @ shares
     in_all = np.sign(levels) @ weights
     order = np.lexsort((-levels @ weights, -in_all.round(6), -held.round(6)))

@@ -41,7 +41,7 @@ class Glossary:
     idle: frozenset[str] = frozenset()  # the words that mean nothing, as "the" and "please"
 
     def spelled(self, words: Sequence[str]) -> Sequence[str]:
-        """Each unknown word as the learned one that it is a form or a misspelling of."""
+        """Replaces each inflected or misspelt form of a learned word by that word."""
         return list(map(self._nearest, words)) if self._words else words
 
     def operators_in(self, question: Parse) -> Operators:
@@ -65,14 +65,14 @@ class Glossary:
         stored = {
             "elements": [
                 [word, *_ids(element), round(strength, 3)]
-                for word, own in self.elements.items()
-                for element, strength in own.items()
+                for word, meanings in self.elements.items()
+                for element, strength in meanings.items()
             ],
             "operators": self.operators,
             "thresholds": [
                 [word, *_ids(column), operator, number]
-                for word, own in self.thresholds.items()
-                for column, operator, number in own
+                for word, meanings in self.thresholds.items()
+                for column, operator, number in meanings
             ],
             "idle": sorted(self.idle),
         }
@@ -89,11 +89,11 @@ class Glossary:
         known = {_ids(element): element for element in every}
         elements: dict[str, dict[Element, float]] = {}
         thresholds: dict[str, list[Threshold]] = {}
-        for word, kind, relation, strength in stored["elements"]:
-            if element := known.get((kind, relation)):
+        for word, type_id, relation, strength in stored["elements"]:
+            if element := known.get((type_id, relation)):
                 elements.setdefault(word, {})[element] = strength
-        for word, kind, relation, operator, number in stored["thresholds"]:
-            if isinstance(column := known.get((kind, relation)), Field):
+        for word, type_id, relation, operator, number in stored["thresholds"]:
+            if isinstance(column := known.get((type_id, relation)), Field):
                 thresholds.setdefault(word, []).append(Threshold(column, operator, number))
         return cls(elements, stored["operators"], thresholds, frozenset(stored["idle"]))
 

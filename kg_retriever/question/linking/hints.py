@@ -11,7 +11,7 @@ import numpy as np
 from kg_retriever.learning.features import Features
 from kg_retriever.question.language.english import is_agent, is_common, is_past_tense, singular
 from kg_retriever.question.language.grammar import is_idle
-from kg_retriever.question.language.thesaurus import ANSWER_KINDS
+from kg_retriever.question.language.thesaurus import ANSWER_TYPES
 from kg_retriever.question.linking.relations import RelationMatcher
 from kg_retriever.question.linking.terms import StemmedWords
 
@@ -78,7 +78,7 @@ def word_features(
         "is_agent": is_agent(word),
         "is_past_tense": is_past_tense(word),
         "is_plural": singular(word) != word,
-        "is_question_word": word in ANSWER_KINDS,
+        "is_question_word": word in ANSWER_TYPES,
         "is_idle": is_idle(word),
         "is_common": is_common(word),
     }

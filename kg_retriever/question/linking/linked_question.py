@@ -1,4 +1,4 @@
-"""One question's view of a graph, which every later stage shares."""
+"""A question with its links to a graph, which every later stage shares."""
 
 from __future__ import annotations
 
@@ -20,7 +20,6 @@ from kg_retriever.question.linking.links import Links
 from kg_retriever.question.linking.relations import RelationMatcher
 from kg_retriever.question.linking.schema_linker import SchemaLinker
 from kg_retriever.question.linking.starts import Starts
-from kg_retriever.support.jit import kernel
 
 ASKED = 0.3  # the strength from which a word counts as asking for a step
 _OF_LINKS = ("degree", "is_literal", "asks_for_a_connection")
@@ -29,7 +28,6 @@ _OF_LINKS = ("degree", "is_literal", "asks_for_a_connection")
 @dataclass(frozen=True)
 class LinkedQuestion:
     index: KGIndex
-    model: Model
     schema_linker: SchemaLinker
     question: Parse
     hints: Hints
@@ -38,15 +36,18 @@ class LinkedQuestion:
     meant_by: Callable[[int], tuple[int, ...]]  # a vertex, with its duplicates and namesakes
 
     @property
+    def model(self) -> Model:
+        return self.schema_linker.model
+
+    @property
     def relations(self) -> RelationMatcher:
         return self.schema_linker.relations
 
     @cached_property
     def asked(self) -> np.ndarray:
         """For each step, how strongly any word outside the names asks for it."""
-        asked = self.hints.suggested.copy()
-        _raise_to_best(self.hints.strengths, self.links.free, asked)
-        return asked
+        by_word = self.hints.strengths[:-1] * self.links.free[:, None]
+        return np.maximum(self.hints.suggested, by_word.max(axis=0, initial=0), dtype=np.float32)
 
     @cached_property
     def penalties(self) -> np.ndarray:
@@ -55,8 +56,9 @@ class LinkedQuestion:
         return np.asarray(np.log(np.maximum(self.index.relation_factors, 1e-3)))
 
     @cached_property
-    def merits(self) -> np.ndarray:
-        """Which of parallel relations to show. Positive for one that is asked for."""
+    def relation_scores(self) -> np.ndarray:
+        """Decides which relation to show where several join two entities. It is positive for one
+        that the question asks for."""
         penalties = 0 if self.index.relation_factors is None else self.penalties / 8
         return np.asarray(
             np.maximum(self.asked[::2], self.asked[1::2]) - (ASKED + penalties), float
@@ -64,15 +66,11 @@ class LinkedQuestion:
 
     @cached_property
     def answer_noun(self) -> int | None:
-        """Which of the hints is the noun of "which country"."""
-        places = self.hints.places
-        named = {
-            place
-            for place, free in zip(places, self.links.free.tolist(), strict=True)
-            if free < ASKED
-        }
-        place = grammar.answer_noun(self.question.words, named)
-        return places.index(place) if place in places else None
+        """The index among the hints of the noun in "which country"."""
+        positions = self.hints.places
+        in_names = {at for at, free in zip(positions, self.links.free, strict=True) if free < ASKED}
+        noun = grammar.answer_noun(self.question.words, in_names)
+        return positions.index(noun) if noun in positions else None
 
     @cached_property
     def roles(self) -> tuple[np.ndarray, np.ndarray]:
@@ -82,10 +80,11 @@ class LinkedQuestion:
 
     @cached_property
     def start_features(self) -> Features:
+        """Of each start, for the head that scores the paths from it."""
         links, starts, hints = self.links, self.starts, self.hints
         is_content = [not grammar.is_idle(word) for word in hints.words]
-        peaks, best = hints.peaks.tolist(), max(links.topics.tolist())
-        further = hints.peaks[:-1] - links.asked
+        peaks, best = hints.peaks.tolist(), max(links.start_logs.tolist())
+        asked_further_on = hints.peaks[:-1] - links.asked
         shared = {
             "is_reciprocal": grammar.is_reciprocal(self.question.words),
             "has_answer_noun": self.answer_noun is not None,
@@ -97,22 +96,17 @@ class LinkedQuestion:
         rows = zip(starts.links.tolist(), starts.free.tolist(), starts.others.tolist(), strict=True)
         for link, free, others in rows:
             record = {
-                "start_chance": links.topics.item(link),
-                "start_chance_less_best": links.topics.item(link) - best,
+                "start_chance": links.start_logs.item(link),
+                "start_chance_less_best": links.start_logs.item(link) - best,
                 "start_is_named": links.named.item(links.owners.item(link)),
                 "other_name": max(others),
                 "free_words": log1p(sum(map(mul, free, is_content))),
                 "asking_words": sum(map(mul, free, peaks)),
-                "asked_only_further_on": max(map(mul, free, further[link].tolist()), default=0),
+                "asked_only_further_on": max(
+                    map(mul, free, asked_further_on[link].tolist()), default=0
+                ),
             }
             records.append(
                 record | dict(zip(_OF_LINKS, of_links[:, link].tolist(), strict=True)) | shared
             )
         return Features.of_records(records)
-
-
-@kernel
-def _raise_to_best(strengths: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-    for word in range(len(weights)):
-        for step in range(len(out)):
-            out[step] = max(out[step], weights[word] * strengths[word, step])

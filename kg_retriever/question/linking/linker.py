@@ -36,7 +36,7 @@ from kg_retriever.question.linking.written_names import without_other_names
 MOST_WORDS = 60  # a longer text is a passage, and no question about a set
 _VERTICES_CACHED = 4_096
 _NEAREST_NAMES = 3
-_SHORTLIST = 32  # entities embedded with a question, where the graph's own are not
+_SHORTLIST = 32  # entities embedded with a question, if those of the graph are not
 
 
 class LinkResult(NamedTuple):
@@ -46,6 +46,8 @@ class LinkResult(NamedTuple):
 
 
 class Linker:
+    """All that linking needs of one index, worked out once for every question."""
+
     def __init__(self, index: KGIndex, model: Model, vectors: Vectors | None = None) -> None:
         self.index, self.vectors = index, vectors
         self.model = corrected(model, index.attachments)
@@ -65,15 +67,22 @@ class Linker:
     def link(
         self, question: Parse, mentions: list[Mention], are_given: bool, suggested: Sequence[str]
     ) -> LinkResult:
-        """Where spelling finds no anchor, or not a given one, it is sought by topic and meaning."""
+        """Scores the mentions. If none is likely to be a name, or a given keyword matches nothing,
+        entities are guessed by type, description or embedding. `suggested` are an extractor's
+        phrases for relations."""
         hints, warnings = self.schema_linker.hints(question, suggested), []
         links = self.links(question, hints, mentions, are_given)
         links = links if links and links.names_something else None
-        keywords = [m.keyword for m in mentions if are_given and not m.group.vertices]
+        unmatched = [mention for mention in mentions if not mention.group.vertices]
+        keywords = [mention.keyword for mention in unmatched if are_given]
         if links is None and not are_given:
             topic = " ".join(word for word in content_words(question.text) if not is_filler(word))
             unknown = self.checker(question).missing(mentions, (), are_given)
-            keywords = [name.written for name in unknown] or [topic]
+            # A guess would only bring back the similar name that the question contradicts.
+            ruled_out = {mention.keyword for mention in unmatched if mention.way == "absent"}
+            keywords = (
+                [n.written for n in unknown if n.written not in ruled_out] if unknown else [topic]
+            )
         guesses = [
             topic_mention(keyword, question, self.matcher, self.index if are_given else None)
             for keyword in keywords
@@ -81,8 +90,8 @@ class Linker:
         ]
         if self.vectors is not None and (links or guesses):
             try:
-                lost = [mention for mention in guesses if not mention.group.vertices]
-                hints, found = self.by_meaning(question, hints, links, lost)
+                unmatched = [mention for mention in guesses if not mention.group.vertices]
+                hints, found = self.by_meaning(question, hints, links, unmatched)
                 guesses += found
             except EmbeddingError as error:
                 warnings.append(f"{error} The question was answered without it.")
@@ -96,7 +105,7 @@ class Linker:
     def link_anchors(
         self, question: Parse, anchors: Sequence[Mention], suggested: Sequence[str]
     ) -> LinkedQuestion | None:
-        """With just these anchors."""
+        """Takes just these mentions, each as a name for certain."""
         hints = self.schema_linker.hints(question, suggested)
         links = self.links(question, hints, anchors, are_given=True)
         return self.linked(question, hints, links) if links else None
@@ -133,40 +142,28 @@ class Linker:
     ) -> Links | None:
         if not (found := [mention for mention in mentions if mention.group.vertices]):
             return None
-        graph = self.index.graph
-        return scored_links(
-            graph, self.model, self.schema_linker, question, hints, found, are_given
-        )
+        return scored_links(self.index.graph, self.schema_linker, question, hints, found, are_given)
 
     def linked(self, question: Parse, hints: Hints, links: Links) -> LinkedQuestion:
         starts = chosen_starts(question, hints, links, self._duplicates)
         return LinkedQuestion(
-            self.index,
-            self.model,
-            self.schema_linker,
-            question,
-            hints,
-            links,
-            starts,
-            self.meant_by,
+            self.index, self.schema_linker, question, hints, links, starts, self.meant_by
         )
 
     def by_meaning(
-        self, question: Parse, hints: Hints, links: Links | None, lost: Sequence[Mention] = ()
+        self, question: Parse, hints: Hints, links: Links | None, unmatched: Sequence[Mention] = ()
     ) -> tuple[Hints, list[Mention]]:
-        """The hints with their meanings, and entities for the `lost` mentions, from one request."""
+        """Adds embeddings to the hints, and finds entities for `unmatched`, in one request."""
         assert self.vectors is not None
         vectors, schema_linker, columns = self.vectors, self.schema_linker, self.index.graph.columns
         named = set() if links is None else links.named_places
-        sentence = " ".join(word for place, word in enumerate(question.words) if place not in named)
-        uses = [
-            use for use, place in zip(hints.uses, hints.places, strict=True) if place not in named
-        ]
+        sentence = " ".join(word for at, word in enumerate(question.words) if at not in named)
+        uses = [use for use, at in zip(hints.uses, hints.places, strict=True) if at not in named]
         meanings = schema_linker.known_meanings(uses)
         new = [use for use in dict.fromkeys(uses) if use not in meanings]
-        keywords = [mention.keyword for mention in lost]
+        keywords = [mention.keyword for mention in unmatched]
         shortlist: list[int] = []
-        if lost and not vectors.has_entities:
+        if unmatched and not vectors.has_entities:
             shortlist = described_by(self.index, Parse(" ".join(keywords)[:500]).words, _SHORTLIST)
         texts = [sentence or "?", *(word for word, _ in new), *keywords]
         texts += [entity_text(columns, vertex) for vertex in shortlist]
@@ -176,11 +173,11 @@ class Linker:
             np.cumsum([1 + len(new), len(keywords)]),
         )
         nearness = vectors.steps(asked)
-        for use, own in zip(new, nearness[1:], strict=True):
-            meanings[use] = schema_linker.learn_meaning(use, own)
+        for use, row in zip(new, nearness[1:], strict=True):
+            meanings[use] = schema_linker.learn_meaning(use, row)
         entities = dict(zip(shortlist, of_entities, strict=True))
         found = [
             replace(mention, group=self.matcher.group(vectors.nearest(vector, entities)))
-            for mention, vector in zip(lost, of_keywords, strict=True)
+            for mention, vector in zip(unmatched, of_keywords, strict=True)
         ]
         return schema_linker.with_meanings(hints, meanings, nearness[0]), found

@@ -11,7 +11,7 @@ import numpy as np
 
 from kg_retriever.graph.graph import Graph
 from kg_retriever.learning.features import Features
-from kg_retriever.learning.model import Model, chances, log_total
+from kg_retriever.learning.model import chances, log_total
 from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.parse import Parse
@@ -30,54 +30,57 @@ _MOST_MENTIONS = 256
 _NAMESAKES = 12
 _NEAR_NAMES = 4
 _LIKELY = 0.4  # to be a name
-_LEAST_TOPIC = 0.08
+_LEAST_START = 0.08  # the chance that any link is a start, for the question to name something
 
 
 @dataclass(frozen=True)
 class Links:
-    """A link is a mention with one of its entities."""
+    """A link pairs a mention with one entity that it may mean. The model scores each link."""
 
     mentions: list[Mention]
-    owners: np.ndarray  # each link's mention
+    owners: np.ndarray  # for each link, the index of its mention
     vertices: np.ndarray
     features: Features
-    asked: np.ndarray  # (links, words): how strongly each word asks for a step that the link has
-    covers: np.ndarray  # (mentions, words)
+    asked: np.ndarray  # (links, hints): how strongly the word asks for a step that the entity has
+    covers: np.ndarray  # (mentions, hints): whether the word is part of the mention
     named: np.ndarray  # for each mention, the chance that it is a name
-    meant: np.ndarray  # for each link, the chance that it is named
-    topics: np.ndarray  # and the log of the chance that the answer is sought from it
+    chances: np.ndarray  # for each link, the chance that the question names its entity
+    start_logs: np.ndarray  # and the log of the chance that the path to the answer starts there
 
     @cached_property
     def free(self) -> np.ndarray:
-        """For each word, the chance that it is no part of a name."""
+        """For each hint, the chance that it is no part of a name."""
         return np.asarray(1 - (self.covers * self.named[:, None]).max(axis=0))
 
     @property
     def named_places(self) -> set[int]:
-        """The places of the words that are likely to be names."""
+        """The positions of the words that are likely to be names."""
         pairs = zip(self.mentions, self.named.tolist(), strict=True)
         return places_of_all(mention for mention, chance in pairs if chance > _LIKELY)
 
     @property
     def names_something(self) -> bool:
-        return max(self.named.tolist()) > _LIKELY or log_total(self.topics) > log(_LEAST_TOPIC)
+        return bool(self.named.max() > _LIKELY or log_total(self.start_logs) > log(_LEAST_START))
 
-    def anchors(self, chances: np.ndarray, owners: np.ndarray) -> list[int]:
-        """Mentions that do not overlap, surest first. `chances` are those of the ways to an answer,
-        each from the mention in `owners`."""
-        named, used = self.named.tolist(), np.bincount(owners, chances, len(self.named)).tolist()
+    def anchors(self, path_chances: np.ndarray, path_mentions: np.ndarray) -> list[int]:
+        """The indexes of the mentions to take as names, surest first. They do not overlap.
+
+        A mention is also a name if likely paths start from it. `path_mentions` has the mention
+        from which each path starts.
+        """
+        named = self.named.tolist()
+        used = np.bincount(path_mentions, path_chances, len(named)).tolist()
         chosen: list[int] = []
-        for place in sorted(range(len(named)), key=lambda place: -named[place] - used[place]):
-            if not chosen or max(named[place], used[place]) > _LIKELY:
-                new, others = self.mentions[place], (self.mentions[other] for other in chosen)
+        for index in sorted(range(len(named)), key=lambda index: -named[index] - used[index]):
+            if not chosen or max(named[index], used[index]) > _LIKELY:
+                new, others = self.mentions[index], (self.mentions[other] for other in chosen)
                 if not any(new.overlaps(m) or new.group.front == m.group.front for m in others):
-                    chosen.append(place)
+                    chosen.append(index)
         return chosen
 
 
 def scored_links(
     graph: Graph,
-    model: Model,
     schema_linker: SchemaLinker,
     question: Parse,
     hints: Hints,
@@ -92,12 +95,12 @@ def scored_links(
     for owner, mention in enumerate(mentions):
         most = _NAMESAKES if mention.way in ("name", "topic", "description") else _NEAR_NAMES
         written = fold(mention.keyword)
-        for place, vertex in enumerate(mention.group.vertices[:most]):
-            records.append(IN_CONTEXT | shared[owner] | of_entity(graph, mention, written, place))
+        for rank, vertex in enumerate(mention.group.vertices[:most]):
+            records.append(IN_CONTEXT | shared[owner] | of_entity(graph, mention, written, rank))
             pairs.append((owner, vertex))
     features, (owners, vertices) = Features.of_records(records), np.array(pairs).T.copy()
     spans = [mention.places for mention in mentions]
-    covers = np.array([[place in span for place in hints.places] for span in spans], np.bool_)
+    covers = np.array([[at in span for at in hints.places] for span in spans], np.bool_)
     asked = np.zeros((len(vertices), len(hints.words)), np.float32)
     described = hints.terms.found(graph.columns.descriptions, vertices)
     hints.terms.mark(graph.columns.types, vertices, described)
@@ -105,27 +108,29 @@ def scored_links(
         *(*graph.incidence[:2], owners, vertices, covers, hints.strengths, hints.peaks),
         *(described, hints.terms.places, asked, features.values),
     )
-    meant, topics = model.logits("link", features)
-    meant, total = chances(meant), log_total(topics)
-    # Namesakes past those that were scored are as likely as they.
+    name_logits, start_logits = schema_linker.model.logits("link", features)
+    link_chances = chances(name_logits)
+    # Only the first few namesakes were scored. The others are taken to be as likely.
     scale = np.maximum(np.divide([len(m.group.front) for m in mentions], np.bincount(owners)), 1)
-    named = np.minimum(np.bincount(owners, meant) * scale, 1)
+    named = np.minimum(np.bincount(owners, link_chances) * scale, 1)
     if _is_keywords(question, spans):
         is_whole = (features.named("score") >= RESPACED) & (features.named("longer_match") == 0)
         named[owners[is_whole & (features.named("is_relation_words") == 0)]] = 1
     if are_given:
         named[:] = 1
         # Each given name is as likely a start as another.
-        shares = np.exp(topics - topics.max()) + 1e-20
-        meant = shares / np.bincount(owners, shares)[owners]
-        topics = np.log(meant / len(mentions), dtype=np.float32)
-    else:
-        topics = topics - float(np.logaddexp(total, 0))  # or the question names nothing
-    return Links(mentions, owners, vertices, features, asked, covers, named, meant, topics)
+        shares = np.exp(start_logits - start_logits.max()) + 1e-20
+        link_chances = shares / np.bincount(owners, shares)[owners]
+        start_logs = np.log(link_chances / len(mentions), dtype=np.float32)
+    else:  # a softmax with one more option: that the question names nothing
+        start_logs = start_logits - float(np.logaddexp(log_total(start_logits), 0))
+    return Links(
+        mentions, owners, vertices, features, asked, covers, named, link_chances, start_logs
+    )
 
 
 def _is_keywords(question: Parse, spans: Sequence[range]) -> bool:
-    """Whether it is a search box's "iceland mali". That has no grammar for the model to read, and
-    each whole name in it is meant."""
-    small = (place for place, word in enumerate(question.words) if word in STOP_WORDS)
-    return all(any(place in span and len(span) > 1 for span in spans) for place in small)
+    """True for bare keywords, as in "iceland mali". They have no grammar for the model to read, so
+    each whole name among them is taken as meant."""
+    stop_words = (at for at, word in enumerate(question.words) if word in STOP_WORDS)
+    return all(any(at in span and len(span) > 1 for span in spans) for at in stop_words)

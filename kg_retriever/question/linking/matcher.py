@@ -17,13 +17,12 @@ from kg_retriever.question.language.english import STOP_WORDS, singular
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.name_forms import differ_in_a_number
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
-from kg_retriever.support.jit import kernel
 
 MAX_GROUP = 50  # of inexact matches; all exact ones are kept, since an answer may count them
-RESPACED = 0.94  # the same letters, spaced or inflected otherwise
-_TYPO = 0.92  # scaled by similarity
-_PART = 0.6  # plus up to 0.2 for the share of the name that the keyword covers
-_MARGIN = 0.05  # how far under the best match a member may be, and still stand in a tree
+RESPACED = 0.94  # the score of the same letters, spaced or inflected otherwise
+_TYPO = 0.92  # the score of a typo, before it is scaled by similarity
+_PART = 0.6  # the score of part of a name, plus up to 0.2 for the share that it covers
+_MARGIN = 0.05  # how far under the best a score may be, and still count as equal
 _POSTINGS_READ = 60_000
 _GRAM_POSTINGS_READ = 30_000
 _NAMES_A_POSTING = 30  # among millions of names even the rarest grams are common, so more are read
@@ -45,7 +44,8 @@ class Group(NamedTuple):
 
     @property
     def front(self) -> list[int]:
-        """The members as good as the best. A weaker one must not win by lying nearer."""
+        """The members that match about as well as the best. Only these may stand in a tree, or a
+        poor match would win by being nearer to the other names."""
         pairs = zip(self.vertices, self.scores, strict=True)
         return [vertex for vertex, score in pairs if score >= self.scores[0] - _MARGIN]
 
@@ -57,7 +57,7 @@ class Matcher:
         self.graph = graph
         self._names = names
         self._postings = names.postings
-        self._filed = lru_cache(maxsize=_KEYS_CACHED)(self._read)
+        self._filed_under = lru_cache(maxsize=_KEYS_CACHED)(self._read)
 
     def match(self, keyword: str) -> Group:
         text = fold(keyword)
@@ -90,13 +90,13 @@ class Matcher:
         """For each folded text, the vertices of that name."""
         found: list[Scores] = [{} for _ in texts]
         starts, stops = self._postings.ranges(name_keys.keys_of(texts, name_keys.WHOLE))
-        for place in (stops > starts).nonzero()[0].tolist():
-            text = texts[place]
-            for name, letters, vertex in self._filed(starts.item(place), stops.item(place)):
+        for index in (stops > starts).nonzero()[0].tolist():
+            text = texts[index]
+            for name, letters, vertex in self._filed_under(starts.item(index), stops.item(index)):
                 if name == text:
-                    found[place][vertex] = 1.0
+                    found[index][vertex] = 1.0
                 elif letters == _squeezed(text):
-                    found[place].setdefault(vertex, RESPACED)
+                    found[index].setdefault(vertex, RESPACED)
         return found
 
     def namesakes(self, vertex: int) -> list[int]:
@@ -172,8 +172,8 @@ class Matcher:
         return self._named(self._best_connected(self._names.with_acronym(letters), MAX_GROUP))
 
     def lookalikes(self, texts: Sequence[str], short_texts: Sequence[str]) -> list[tuple[str, int]]:
-        """Candidates for typos: the names that lie mostly within `texts`, by the rarest grams of
-        each, and those about one edit from any of `short_texts`."""
+        """Candidates for typos: the names that share many of the rarest four-letter runs (grams)
+        of `texts`, and those within about one edit of any of `short_texts`."""
         ranges: dict[int, int] = {}
         for text in texts:
             starts, stops = self._postings.ranges(name_keys.keys_of([text], name_keys.GRAM))
@@ -198,10 +198,10 @@ class Matcher:
         scores: Scores = {}
         candidates = self.lookalikes([text], [text])
         names = [name for name, _ in candidates]
-        for name, _, place in process.extract(
+        for name, _, index in process.extract(
             text, names, scorer=fuzz.ratio, score_cutoff=60, limit=None
         ):
-            vertex = candidates[place][1]
+            vertex = candidates[index][1]
             if score := typo_score(text, name):
                 scores[vertex] = max(score, scores.get(vertex, 0))
         while len(words) > 1 and words[0] in STOP_WORDS:
@@ -240,11 +240,11 @@ class Matcher:
         offsets, owners = self.graph.incidence.offsets, self._names.owners[rows]
         return self._top(rows, offsets[owners + 1] - offsets[owners], count)
 
-    def _top(self, rows: np.ndarray, merits: np.ndarray, count: int) -> np.ndarray:
+    def _top(self, rows: np.ndarray, scores: np.ndarray, count: int) -> np.ndarray:
         """Ties go by vertex, not by row: rows are numbered otherwise in an updated index."""
-        contenders = merits >= np.partition(merits, -count)[-count]
-        rows, merits = rows[contenders], merits[contenders]
-        return rows[np.lexsort((self._names.owners[rows], -merits))[:count]]
+        contenders = scores >= np.partition(scores, -count)[-count]
+        rows, scores = rows[contenders], scores[contenders]
+        return rows[np.lexsort((self._names.owners[rows], -scores))[:count]]
 
 
 def typo_score(text: str, name: str) -> float:
@@ -280,23 +280,8 @@ def _squeezed(text: str) -> str:
 
 
 def _tally(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows, and how often each occurs. Most share one gram, by chance, and are left
-    out if enough others remain."""
-    rows.sort()
-    hits = np.zeros(len(rows), np.int64)
-    size = _count_runs(rows, hits)
-    return rows[:size], hits[:size]
-
-
-@kernel
-def _count_runs(rows: np.ndarray, hits: np.ndarray) -> int:
-    size = repeated = kept = 0
-    for row in rows:
-        size += size == 0 or rows[size - 1] != row
-        rows[size - 1] = row
-        hits[size - 1] += 1
-        repeated += hits[size - 1] == 2
-    for place in range(size):
-        rows[kept], hits[kept] = rows[place], hits[place]
-        kept += hits[place] > 1 or repeated <= _CANDIDATES
-    return kept
+    """The distinct rows, and how often each occurs. Most share just one gram, by chance, and are
+    left out if enough others remain."""
+    rows, hits = np.unique(rows, return_counts=True)
+    repeated = np.flatnonzero(hits > 1)
+    return (rows[repeated], hits[repeated]) if len(repeated) > _CANDIDATES else (rows, hits)

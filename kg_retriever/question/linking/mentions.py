@@ -28,13 +28,15 @@ class Mention:
     keyword: str
     group: Group
     span: Span | None  # where the question holds the keyword
-    way: str  # "name", "typo", "part", "abbreviation", "topic" or "description"
+    # How they match: by exact "name", "typo", "part" of a name, "abbreviation", "topic" or
+    # "description". It is "absent" for a name that only resembles some entity's.
+    way: str
     is_quoted: bool = False
     is_suggested: bool = False  # by an extractor
 
     @property
     def places(self) -> range:
-        """Of its words in the question; none if the question does not hold it."""
+        """The positions of its words in the question; none if the question does not hold it."""
         return range(*self.span or (0, 0))
 
     def overlaps(self, other: Mention) -> bool:
@@ -44,11 +46,14 @@ class Mention:
 
 
 def places_of_all(mentions: Iterable[Mention]) -> set[int]:
-    return {place for mention in mentions for place in mention.places}
+    return {at for mention in mentions for at in mention.places}
 
 
 def found_mentions(question: Parse, matcher: Matcher, suggested: Sequence[str]) -> list[Mention]:
-    """They may overlap. A quoted phrase is never split, and is kept even if it matches nothing."""
+    """Those of the question, and those that an extractor `suggested`. They may overlap.
+
+    A quoted phrase is never split, and is kept even if it matches nothing.
+    """
     mentions = [
         Mention(written := question.written(*span), matcher.group(scores, written), span, way)
         for (span, way), scores in candidate_spans(question, matcher).items()
@@ -106,7 +111,7 @@ def matched(keyword: str, question: Parse, matcher: Matcher) -> Mention:
 def topic_mention(
     keyword: str, question: Parse, matcher: Matcher, described: IndexParts | None
 ) -> Mention:
-    """By its type or else, if that index is given, by its description."""
+    """A guess at entities by their type or, failing that, by the descriptions of an index."""
     scores = by_type(matcher.graph.columns, content_words(keyword))
     if described and not scores:
         scores = by_description(described, fold(keyword).split())

@@ -27,7 +27,7 @@ from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.grammar import is_relational, question_word, topic_words
 from kg_retriever.question.language.operators import ADJECTIVES
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.language.thesaurus import ANSWER_KINDS
+from kg_retriever.question.language.thesaurus import ANSWER_TYPES
 from kg_retriever.question.linking.glossary import Glossary
 from kg_retriever.question.linking.hints import Hints, StepMatches, WordUse, word_features
 from kg_retriever.question.linking.lexicon import Lexicon
@@ -37,7 +37,7 @@ from kg_retriever.question.linking.schema_terms import (
     Element,
     SchemaTerms,
     StepsByTerm,
-    kindred_roots,
+    related_roots,
 )
 from kg_retriever.question.linking.terms import StemmedWords
 from kg_retriever.question.linking.vectors import Vectors
@@ -91,8 +91,8 @@ class SchemaLinker:
 
     def _is_relation_word(self, word: str) -> bool:
         """True if the word or a synonym is part of a relation's name, or was learned for one."""
-        kindred = kindred_roots(word)
-        roots = (root(word), *kindred["synonyms"], *kindred["converses"])
+        related = related_roots(word)
+        roots = (root(word), *related["synonyms"], *related["converses"])
         return root(word) in self._lexicon or any(map(self.terms.in_names.__contains__, roots))
 
     def embed(self, words: Sequence[str]) -> None:
@@ -180,23 +180,23 @@ class SchemaLinker:
 
     def step_matches(self, word: str) -> StepMatches:
         """For each way in which a folded word can match a step, the steps that it matches so."""
-        kindred, kinds = kindred_roots(word), ANSWER_KINDS.get(word, ())
-        itself, synonyms = () if kinds else (root(word),), kindred["synonyms"]
-        variants = [*kindred["half"], *self._respellings(word)]
+        related, answer_types = related_roots(word), ANSWER_TYPES.get(word, ())
+        itself, synonyms = () if answer_types else (root(word),), related["synonyms"]
+        variants = [*related["half"], *self._respellings(word)]
         in_names, in_notes = self.terms.in_names, self.terms.in_notes
         among_ends = self.relations.profiles.shares_by_term
         return {
             "in_name": _best(in_names, itself),
             "variant_in_name": _best(in_names, variants),
             "synonym_in_name": _best(in_names, synonyms),
-            "related_in_name": _best(in_names, kindred["related"]),
-            "converse_in_name": _best(in_names, kindred["converses"]),
-            "kind_in_name": _best(in_names, kinds),
+            "related_in_name": _best(in_names, related["related"]),
+            "converse_in_name": _best(in_names, related["converses"]),
+            "kind_in_name": _best(in_names, answer_types),
             "in_notes": _best(in_notes, (*itself, *variants)),
             "synonym_in_notes": _best(in_notes, synonyms),
             "among_ends": _best(among_ends, itself),
             "synonym_among_ends": _best(among_ends, synonyms),
-            "kind_among_ends": _best(among_ends, kinds),
+            "kind_among_ends": _best(among_ends, answer_types),
         }
 
     def _respellings(self, word: str) -> list[str]:

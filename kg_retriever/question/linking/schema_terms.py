@@ -84,7 +84,7 @@ class SchemaTerms:
         dimensions = list(ADJECTIVES[word].dimensions) if word in ADJECTIVES else []
         if _VOLUME in dimensions:
             dimensions += [term for term in self._sole_measures if term not in dimensions]
-        for way, terms in (kindred_roots(word) | {"dimension": dimensions}).items():
+        for way, terms in (related_roots(word) | {"dimension": dimensions}).items():
             for term in filter(self.elements.__contains__, terms):
                 found[term][way] = 1
                 if way == "dimension":
@@ -106,7 +106,7 @@ class SchemaTerms:
     def _sole_measures(self) -> list[str]:
         """The last term of each field that is the only number of its type. That tells how large
         a member is, unless it has a superlative of its own, as an age or a price has."""
-        by_type = defaultdict(list)
+        by_type = defaultdict[EntityType, list[Term]](list)
         for element, terms in self.of.items():
             if isinstance(element, Field) and element.form == NUMBER and not element.is_key:
                 by_type[element.kind] += [] if element.is_year else terms[-1:]
@@ -139,7 +139,7 @@ def terms_of_schema(schema: Schema) -> SchemaTerms:
     return _by_schema[schema]
 
 
-def kindred_roots(word: str) -> dict[str, Collection[str]]:
+def related_roots(word: str) -> dict[str, Collection[str]]:
     """The roots that go with a word in English, by the way in which they do."""
     return {"half": halves(word), **THESAURUS.get(root(word), NO_SENSES)._asdict()}
 

@@ -31,62 +31,67 @@ _MOST_SPANS = 40_000  # so in a question of thousands of words, only shorter nam
 _LONGEST_PART = 5
 _DEMONYM = 0.9
 _TYPO_WINDOW = 12
-_TYPO_RUN = 4  # suspect words that are looked up together
-_MOST_SUSPECTS = 48
+_TYPO_RUN = 4  # neighbouring words that are looked up together
+_MOST_NAME_LIKE = 48
 _UNBROKEN = re.compile(r"[^\s,;?!\"'()]+")
 _ID_LIKE = re.compile(r"(?=.*[^\W\d_]).*[\d_/:]")
 _LONGEST_ID = 300
 
 
 def candidate_spans(question: Parse, matcher: Matcher) -> dict[tuple[Span, str], Scores]:
-    """By span and way of matching. Exact names come first; the other ways are tried only where
-    those leave a word unexplained."""
-    words, marked = question.words, question.capitalised
-    whole = _exact(words, matcher)
+    """The scored entities, by span and way of matching.
+
+    Exact names are sought everywhere. The other ways are tried only around words that look like
+    names (capitalised or rare) and are not part of an exact name of several words.
+    """
+    words, capitalised = question.words, question.capitalised
+    whole_names = _exact(words, matcher)
     for span, scores in _ids(question, matcher):
-        whole[span] = merged(whole.get(span, {}), scores)
-    for span in [span for span in whole if _is_a_list(question, span, whole, matcher)]:
-        del whole[span]
-    exact = {span for span, scores in whole.items() if 1 in scores.values()}
+        whole_names[span] = merged(whole_names.get(span, {}), scores)
+    for span in [span for span in whole_names if _is_a_list(question, span, whole_names, matcher)]:
+        del whole_names[span]
+    exact = {span for span, scores in whole_names.items() if 1 in scores.values()}
     settled = {
-        place
+        at
         for start, stop in exact
         if sum(word not in STOP_WORDS for word in words[start:stop]) > 1
-        for place in range(start, stop)
+        for at in range(start, stop)
     }
-    unsettled = [place for place in range(len(words)) if place not in settled]
-    suspects = [place for place in unsettled if marked[place] or is_rare(words[place])]
-    if not suspects and not settled:
-        suspects = [place for place in unsettled if words[place] not in STOP_WORDS]
-    suspects = suspects[:_MOST_SUSPECTS]
+    unsettled = [at for at in range(len(words)) if at not in settled]
+    name_like = [at for at in unsettled if capitalised[at] or is_rare(words[at])]
+    if not name_like and not settled:
+        name_like = [at for at in unsettled if words[at] not in STOP_WORDS]
+    name_like = name_like[:_MOST_NAME_LIKE]
     # A word that is a name by itself is no typo, unless another such word stands beside it.
-    doubted = [
-        place
-        for place in suspects
-        if (place, place + 1) not in exact or not {place - 1, place + 1}.isdisjoint(suspects)
+    maybe_misspelt = [
+        at
+        for at in name_like
+        if (at, at + 1) not in exact or not {at - 1, at + 1}.isdisjoint(name_like)
     ]
     by_initials = [
         (span, scores)
-        for span, scores in with_initials(question, suspects, matcher)
-        if not any(start <= span[0] and span[1] <= stop for start, stop in whole)
+        for span, scores in with_initials(question, name_like, matcher)
+        if not any(start <= span[0] and span[1] <= stop for start, stop in whole_names)
     ]
-    found = {(span, "name"): scores for span, scores in whole.items()}
+    found = {(span, "name"): scores for span, scores in whole_names.items()}
     for way, matches in (
-        ("typo", _misspelt(words, doubted, matcher)),
-        ("part", _partial(words, suspects, matcher)),
-        ("abbreviation", abbreviated(question, doubted, matcher)),
+        ("typo", _misspelt(words, maybe_misspelt, matcher)),
+        ("part", _partial(words, name_like, matcher)),
+        ("abbreviation", abbreviated(question, maybe_misspelt, matcher)),
         ("abbreviation", by_initials),
     ):
         for span, scores in matches:
             if span in exact and way != "part":
                 continue
             if not _is_several_names(question, span, exact) or _has_a_comma(scores, matcher):
-                new = {v: score for v, score in scores.items() if v not in whole.get(span, ())}
+                new = {
+                    v: score for v, score in scores.items() if v not in whole_names.get(span, ())
+                }
                 found[span, way] = merged(found.get((span, way), {}), new)
-    explained = {place for (span, _), scores in found.items() if scores for place in range(*span)}
-    for place in suspects:
-        if place not in explained and len(words[place]) > 5 and is_rare(words[place]):
-            found[(place, place + 1), "typo"] = matcher.misspelt_part(words[place])
+    explained = {at for (span, _), scores in found.items() if scores for at in range(*span)}
+    for at in name_like:
+        if at not in explained and len(words[at]) > 5 and is_rare(words[at]):
+            found[(at, at + 1), "typo"] = matcher.misspelt_part(words[at])
     # Initials pick out their bearer, so the surname within them no longer stands for the others.
     return {
         (span, way): scores
@@ -102,7 +107,7 @@ def candidate_spans(question: Parse, matcher: Matcher) -> dict[tuple[Span, str],
 def _is_a_list(question: Parse, span: Span, found: dict[Span, Scores], matcher: Matcher) -> bool:
     """Whether "Ann, Lee" is two names in a list, though there is also an Ann Lee."""
     start, stop = span
-    cuts = [place for place in range(start + 1, stop) if question.has_comma_before(place)]
+    cuts = [at for at in range(start + 1, stop) if question.has_comma_before(at)]
     if not cuts or not all(part in found for part in pairwise([start, *cuts, stop])):
         return False
     is_in_a_list = not {",", "and", "or"}.isdisjoint(question.around(start, stop))
@@ -116,11 +121,10 @@ def _has_a_comma(scores: Scores, matcher: Matcher) -> bool:
 def _is_several_names(question: Parse, span: Span, exact: set[Span]) -> bool:
     """Whether an inexact match runs across a comma, or joins two codes, as "n1 n2" to "n12"."""
     start, stop = span
-    if any(question.has_comma_before(place) for place in range(start + 1, stop)):
+    if any(question.has_comma_before(at) for at in range(start + 1, stop)):
         return any(start <= first and last <= stop for first, last in exact)
     codes = (
-        (place, place + 1) in exact and not question.words[place].isalpha()
-        for place in range(start, stop)
+        (at, at + 1) in exact and not question.words[at].isalpha() for at in range(start, stop)
     )
     return stop > start + 1 and all(codes)
 
@@ -149,17 +153,17 @@ def _exact(words: list[str], matcher: Matcher) -> dict[Span, Scores]:
     return {
         (start, stop): hit
         for (start, stop), hit in found.items()
-        if 1 in hit.values() or not _has_loose_end(words[start:stop])
+        if 1 in hit.values() or not _ends_in_a_stop_word(words[start:stop])
     }
 
 
 @lru_cache(maxsize=4096)
 def _other_forms(word: str) -> list[tuple[str, float]]:
-    forms = [(singular(word), RESPACED), *((place, _DEMONYM) for place in place_names_of(word))]
+    forms = [(singular(word), RESPACED), *((name, _DEMONYM) for name in place_names_of(word))]
     return [(form, score) for form, score in forms if form != word]
 
 
-def _has_loose_end(words: list[str]) -> bool:
+def _ends_in_a_stop_word(words: list[str]) -> bool:
     if all(len(word) == 1 for word in words):  # initials: "U.S."
         return False
     return words[-1] in STOP_WORDS or (len(words) == 2 and words[0] in STOP_WORDS)
@@ -175,15 +179,17 @@ def _ids(question: Parse, matcher: Matcher) -> Iterator[tuple[Span, Scores]]:
 
 
 def _misspelt(
-    words: list[str], suspects: list[int], matcher: Matcher
+    words: list[str], name_like: list[int], matcher: Matcher
 ) -> Iterator[tuple[Span, Scores]]:
-    while suspects:
-        batch = suspects[:1]
-        for position in suspects[1:_TYPO_RUN]:
+    """Looks up candidates for a few neighbouring words at once, and then compares them with
+    every span around those words."""
+    while name_like:
+        batch = name_like[:1]
+        for position in name_like[1:_TYPO_RUN]:
             if position > batch[-1] + 1:
                 break
             batch.append(position)
-        suspects = suspects[len(batch) :]
+        name_like = name_like[len(batch) :]
         low, high = max(0, batch[0] - 7), min(len(words), batch[-1] + 8)
         spans = [
             (start, stop)
@@ -204,21 +210,21 @@ def _misspelt(
             start, stop = spans[row]
             name, vertex = candidates[column]
             score = typo_score(" ".join(words[start:stop]), name)
-            if score and _is_slip(words[start:stop], name, edits[row, column]):
+            if score and _may_be_a_typo(words[start:stop], name, edits[row, column]):
                 yield (start, stop), {vertex: score}
 
 
-def _is_slip(words: list[str], name: str, edits: int) -> bool:
+def _may_be_a_typo(words: list[str], name: str, edits: int) -> bool:
     """Whether the words read as a mistyped name, and not as other words that resemble it."""
     parts = name.split()
     wrong = [word for word in words if word not in parts]
-    solid = [word for word in words if word not in STOP_WORDS]
-    if _swallows_a_word(words, name) or not solid:
+    content = [word for word in words if word not in STOP_WORDS]
+    if _swallows_a_word(words, name) or not content:
         return False
-    if len(solid) == 1 and len(parts) <= len(words):
+    if len(content) == 1 and len(parts) <= len(words):
         typed, letters = "".join(words), "".join(parts)
         keeps_start = typed[0] == letters[0] or typed[:2] == letters[1::-1] or len(typed) > 7
-        if not keeps_start or (edits > 1 and len(solid[0]) < 9):
+        if not keeps_start or (edits > 1 and len(content[0]) < 9):
             return False
     return edits == 1 or any(map(is_rare, wrong))
 
@@ -234,17 +240,18 @@ def _swallows_a_word(words: list[str], name: str) -> bool:
 
 
 def _partial(
-    words: list[str], suspects: list[int], matcher: Matcher
+    words: list[str], name_like: list[int], matcher: Matcher
 ) -> Iterator[tuple[Span, Scores]]:
-    if not suspects:
+    """Runs of words that all occur in some name."""
+    if not name_like:
         return
     in_names = matcher.word_counts(words)
-    for start in range(max(0, suspects[0] - _LONGEST_PART), min(suspects[-1] + 1, len(words))):
+    for start in range(max(0, name_like[0] - _LONGEST_PART), min(name_like[-1] + 1, len(words))):
         for stop in range(start + 1, min(len(words), start + _LONGEST_PART) + 1):
             last = words[stop - 1]
             if not in_names[stop - 1] or words[start] in STOP_WORDS:
                 break
-            if last in STOP_WORDS or not any(start <= position < stop for position in suspects):
+            if last in STOP_WORDS or not any(start <= position < stop for position in name_like):
                 continue
             if stop == start + 1 and (len(last) < 3 or last.isdigit() or is_unspaced(last)):
                 continue

@@ -22,7 +22,7 @@ _DATE = re.compile(r"(1\d|20)\d\d($|-\d\d)")
 
 
 class StepProfiles:
-    """A step is `2 * relation`, plus 1 when walked from tail to head."""
+    """`steps` and `ends` are the sample: a step, and one vertex that it leads to."""
 
     def __init__(self, graph: Graph) -> None:
         self._columns, self._incidence = graph.columns, graph.incidence
@@ -57,16 +57,15 @@ class StepProfiles:
 
     @cached_property
     def shares_by_term(self) -> dict[str, dict[int, float]]:
-        """For each root, the steps whose ends it often describes, and how often."""
-        terms = {end: _kind_terms(self._columns, end) for end in set(self.ends.tolist())}
+        """For each root, the steps whose ends often have it in their type or description, and
+        the share that do."""
+        terms = {end: _type_terms(self._columns, end) for end in set(self.ends.tolist())}
         names = {end: _name_terms(self._columns, end) for end in terms}
         pairs = list(zip(self.steps.tolist(), self.ends.tolist(), strict=True))
         seen = Counter((term, step) for step, end in pairs for term in terms[end])
-        # A word that the names of several ends share is their kind too: "Plot 3" and "Plot 7".
-        bearers = Counter((term, step) for step, end in set(pairs) for term in names[end])
-        seen |= Counter(
-            (t, step) for step, end in pairs for t in names[end] if bearers[t, step] > 1
-        )
+        # A word that several ends have in their names counts as a type: "Plot 3" and "Plot 7".
+        n_ends = Counter((term, step) for step, end in set(pairs) for term in names[end])
+        seen |= Counter((t, step) for step, end in pairs for t in names[end] if n_ends[t, step] > 1)
         shares: dict[str, dict[int, float]] = defaultdict(dict)
         for (term, step), count in seen.items():
             if 6 * count >= (size := self._sizes.item(step)):
@@ -84,12 +83,12 @@ class StepProfiles:
         return (totals / np.maximum(self._sizes, 1)).astype(np.float32)
 
 
-def _kind_terms(columns: Columns, vertex: int) -> set[str]:
+def _type_terms(columns: Columns, vertex: int) -> set[str]:
     terms = {root("date"), root("year")} if _DATE.match(columns.label(vertex)) else set()
     if vertex < columns.n_entities:
-        kind, description = columns.types.get(vertex), columns.descriptions.get(vertex)
-        kind = kind and " ".join(segments(kind))
-        terms.update(map(root, content_words(f"{kind} {description[:60]}")))
+        entity_type, description = columns.types.get(vertex), columns.descriptions.get(vertex)
+        entity_type = entity_type and " ".join(segments(entity_type))
+        terms.update(map(root, content_words(f"{entity_type} {description[:60]}")))
     return terms
 
 

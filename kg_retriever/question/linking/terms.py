@@ -15,18 +15,18 @@ _BYTES_READ = 1_000
 
 
 class StemmedWords:
-    """Words cut to their stems, sought at the starts of words in either ASCII case."""
+    """Searches stored text for words that start with the stems of these, ignoring ASCII case."""
 
     def __init__(self, words: Iterable[str]) -> None:
         starts = {
-            _start_of(word): place
-            for place, word in enumerate(words)
+            _start_of(word): index
+            for index, word in enumerate(words)
             if len(word) > 2 or is_unspaced(word)
         }
         encoded = [start.encode("utf-8", "surrogatepass") for start in starts]
         self._bounds = np.array([0, *accumulate(map(len, encoded))], np.int64)
         self._bytes = np.frombuffer(b"".join(encoded), np.uint8)
-        self.places = np.array([*starts.values()], np.int64)  # of each term, among the words
+        self.places = np.array([*starts.values()], np.int64)  # each stem's index among the words
 
     def __len__(self) -> int:
         return len(self.places)
@@ -44,6 +44,7 @@ class StemmedWords:
 
 @lru_cache(maxsize=20_000)
 def _start_of(word: str) -> str:
+    """The letters with which the word and its other forms all begin."""
     shared = stem(word)
     while not word.startswith(shared):
         shared = shared[:-1]
@@ -61,11 +62,11 @@ def _mark(
     terms: np.ndarray,
     table: np.ndarray,
 ) -> None:
-    for place in range(len(rows)):
-        if rows[place] >= len(offsets) - 1:
+    for index in range(len(rows)):
+        if rows[index] >= len(offsets) - 1:
             continue
-        first = offsets[rows[place]]
-        last = min(offsets[rows[place] + 1], first + _BYTES_READ)
+        first = offsets[rows[index]]
+        last = min(offsets[rows[index] + 1], first + _BYTES_READ)
         for start in range(first, last):
             if start > first and data[start] < 128 and 97 <= data[start - 1] | 32 <= 122:
                 continue
@@ -77,4 +78,4 @@ def _mark(
                     wanted += 1
                     at += 1
                 if wanted == term_offsets[term + 1]:
-                    table[place, term] = True
+                    table[index, term] = True

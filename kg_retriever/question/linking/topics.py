@@ -1,4 +1,4 @@
-"""Entities for words that name none: by their type, or by what is said of them."""
+"""Guesses at entities for words that name none: by their type, or by their descriptions."""
 
 from collections.abc import Sequence
 
@@ -35,7 +35,7 @@ def by_type(columns: Columns, words: Sequence[str]) -> dict[int, float]:
 
 
 def by_description(index: IndexParts, words: Sequence[str]) -> dict[int, float]:
-    wanted = [place for place, word in enumerate(words) if word not in STOP_WORDS]
+    wanted = [at for at, word in enumerate(words) if word not in STOP_WORDS]
     hits = hits_of(index.description_index, words, wanted) if index.has_descriptions else None
     owners = hits.owners[hits.shares == hits.shares[0]][:_BEST].tolist() if hits else []
     heads = index.graph.columns.heads
@@ -43,10 +43,10 @@ def by_description(index: IndexParts, words: Sequence[str]) -> dict[int, float]:
 
 
 def described_by(index: IndexParts, words: Sequence[str], count: int) -> list[int]:
-    """The entities whose descriptions hold any of the words: most of them, the rarer the better."""
+    """The entities whose descriptions hold the most of the words. Rare words count for more."""
     owners, postings = index.description_index
-    merits = np.zeros(len(owners))
+    scores = np.zeros(len(owners))
     for start, stop in zip(*postings.ranges(np.array(terms_of(words), np.uint32)), strict=True):
-        merits[postings.rows[start:stop]] += 1 / np.sqrt(1 + stop - start)
-    holders = np.flatnonzero(merits * (owners >= 0))
-    return list(owners[holders[np.argsort(-merits[holders], kind="stable")[:count]]].tolist())
+        scores[postings.rows[start:stop]] += 1 / np.sqrt(1 + stop - start)
+    holders = np.flatnonzero(scores * (owners >= 0))
+    return list(owners[holders[np.argsort(-scores[holders], kind="stable")[:count]]].tolist())

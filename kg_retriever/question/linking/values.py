@@ -29,9 +29,11 @@ _VERTICES_CACHED = 4_096
 
 
 class Value(NamedTuple):
+    """Some words of a question, taken as entities of one type or as a value of one field."""
+
     span: Span
     kind: EntityType
-    field: Field | None  # None if the vertices are entities of the kind
+    field: Field | None  # None if the vertices are entities of that type
     vertices: tuple[int, ...]
     score: float
     way: str  # a mention's, or "category"
@@ -41,16 +43,16 @@ class Value(NamedTuple):
 class ValueFinder:
     def __init__(self, schema: Schema, matcher: Matcher) -> None:
         self._schema, self._matcher = schema, matcher
-        self._homes = lru_cache(_VERTICES_CACHED)(self._types_and_fields)
+        self._holders_of = lru_cache(_VERTICES_CACHED)(self._types_and_fields)
 
     def values(self, question: Parse, mentions: Sequence[Mention]) -> list[Value]:
         found: dict[tuple[Span, EntityType, Field | None], Value] = {}
         namesakes: dict[tuple[Span, EntityType, Field | None], set[int]] = {}
         for span, vertex, score, way, is_quoted in self._matches(question, mentions):
-            for kind, field in self._homes(vertex):
-                if field is None and way != "name" and not self._schema.has_names(kind):
+            for entity_type, field in self._holders_of(vertex):
+                if field is None and way != "name" and not self._schema.has_names(entity_type):
                     continue
-                known = found.get(key := (span, kind, field))
+                known = found.get(key := (span, entity_type, field))
                 if known is None or score > known.score:
                     found[key] = Value(*key, (vertex,), score, way, is_quoted)
                     namesakes[key] = {vertex}
@@ -58,9 +60,9 @@ class ValueFinder:
                     namesakes[key].add(vertex)
         # A name is taken for its entity, and not for the column that repeats it.
         values = [
-            self._with_namesakes(value, namesakes[span, kind, field])
-            for (span, kind, field), value in found.items()
-            if not (field and field.is_label and (span, kind, None) in found)
+            self._with_namesakes(value, namesakes[span, entity_type, field])
+            for (span, entity_type, field), value in found.items()
+            if not (field and field.is_label and (span, entity_type, None) in found)
         ]
         return sorted(values, key=lambda value: -value.score)[:_MOST_VALUES]
 
@@ -78,9 +80,8 @@ class ValueFinder:
             if mention.span is not None:
                 for vertex, score in zip(*mention.group, strict=True):
                     yield mention.span, vertex, score, mention.way, mention.is_quoted
-            if (
-                mention.is_quoted and 1 not in mention.group.scores
-            ):  # a first name and a last, in two columns
+            # A quoted name may be a first and a last name that are stored in two columns.
+            if mention.is_quoted and 1 not in mention.group.scores:
                 spans = [
                     (p, q + 1) for q in mention.places[:6] for p in mention.places[:6] if p <= q
                 ]
@@ -90,7 +91,7 @@ class ValueFinder:
         words = question.words
         for start, word in enumerate(words):
             for stop in range(start + 1, min(len(words), start + _LONGEST_VALUE) + 1):
-                for vertex in self._of_edges.get(" ".join(words[start:stop]), ()):
+                for vertex in self._edge_values.get(" ".join(words[start:stop]), ()):
                     yield (start, stop), vertex, 1, "name", False
             if word not in STOP_WORDS:
                 for vertex in dict.fromkeys(self._categories.get(root(word), ())):
@@ -113,7 +114,7 @@ class ValueFinder:
         ]
 
     @cached_property
-    def _of_edges(self) -> dict[str, list[int]]:
+    def _edge_values(self) -> dict[str, list[int]]:
         """The values of edges' properties, which the index of names does not hold."""
         store, found = self._schema.store, defaultdict(list)
         for vertex in range(store.records.stop, len(store.columns.ids))[:_MOST_OF_EDGES]:
@@ -129,11 +130,11 @@ class ValueFinder:
             if field.is_measure or field.is_link or len({t for _, t in field.sample}) > _FEW_VALUES:
                 continue
             senses = [THESAURUS.get(root(word)) for word in fold(field.name).split()]
-            kindred = {word for own in senses if own for word in own.synonyms | own.related}
+            related = {word for sense in senses if sense for word in sense.synonyms | sense.related}
             for vertex in np.asarray(field.ends[: 2 * _FEW_VALUES]).tolist():
                 text = fold(label(vertex))
                 if len(text) == 1:
-                    for word in kindred:
+                    for word in related:
                         found[word] += [vertex] * (word[0] == text)
                 elif " " not in text:
                     found[root(text)].append(vertex)

@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
-from kg_retriever.question.language.english import STOP_WORDS, is_rare
+from kg_retriever.question.language.english import STOP_WORDS, is_past_tense, is_rare
 from kg_retriever.question.language.folding import fold, is_unspaced
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.name_forms import (
@@ -27,6 +27,7 @@ from kg_retriever.question.linking.mentions import Mention, places_of_all
 _WITHIN_A_CODE = ("-", "_", ".", "/", ":")
 _AROUND_A_NAME = word_set("titles") | LEGAL_FORMS
 _MOST_NUMBERED = 8
+_LEAST_BEARERS = 3  # of a given name
 _NOT_FOUND = Group([], [])
 
 
@@ -122,24 +123,28 @@ def without_other_names(
         remaining, absent = judge.checked(mention)
         kept += [remaining] if remaining else []
         absent_names |= {absent: None} if absent else {}
-    numbered = judge.absent_numbered_names()
-    for span in sorted({*absent_names, *numbered}, key=lambda span: (span[0] - span[1], span)):
-        name = Mention(question.written(*span), _NOT_FOUND, span, "part")
+    whole = judge.absent_numbered_names() | judge.absent_people(mentions)
+    for span in sorted({*absent_names, *whole}, key=lambda span: (span[0] - span[1], span)):
+        name = Mention(question.written(*span), _NOT_FOUND, span, "absent")
         touching = [mention for mention in kept if mention.span and mention.overlaps(name)]
-        if all(_is_a_piece(mention, name, span in numbered) for mention in touching):
+        if all(_is_a_piece(mention, name, span in whole) for mention in touching):
             kept = [*(mention for mention in kept if mention not in touching), name]
     return kept
 
 
-def _is_a_piece(mention: Mention, name: Mention, is_numbered: bool) -> bool:
+def _is_a_piece(mention: Mention, name: Mention, covers_exact_names: bool) -> bool:
     """False if the mention may be what was meant after all."""
     if set(mention.places) >= set(name.places):
         return False
     is_within = set(mention.places) < set(name.places)
-    return mention.way == "part" or (is_within and (is_numbered or mention.way != "name"))
+    return mention.way in ("part", "absent") or (
+        is_within and (covers_exact_names or mention.way != "name")
+    )
 
 
 class _MatchJudge:
+    """Compares the matches of one question with the names as they were written."""
+
     def __init__(
         self,
         question: Parse,
@@ -148,6 +153,7 @@ class _MatchJudge:
         is_schema_word: Callable[[str], bool],
     ) -> None:
         self._words, self._matcher, self._is_schema_word = question.words, matcher, is_schema_word
+        self._question = question
         matched = [mention for mention in mentions if mention.span and mention.group.vertices]
         exact = [mention for mention in matched if mention.way == "name"]
         self._names = WrittenNames(question, places_of_all(exact), is_schema_word)
@@ -177,6 +183,27 @@ class _MatchJudge:
             for start, stop in names.numbered()[:_MOST_NUMBERED]
             if stop - 1 not in self._certain and self._starts_a_series(words[start])
         }
+
+    def absent_people(self, mentions: Sequence[Mention]) -> set[Span]:
+        """A given name and an unusual word, in lower case, where no capital shows the extent."""
+        words, names = self._words, self._names
+        return {
+            (stop - 1, stop + 1)
+            for mention in mentions
+            if mention.way == "part" and len(mention.places) == 1 and mention.keyword.islower()
+            if (stop := mention.places.stop) < len(words) and stop not in self._certain
+            if self._question.gap_before(stop) == " " and not names.is_capitalised(stop)
+            if words[stop].isalpha() and names.is_unusual(words[stop])
+            if not is_past_tense(words[stop]) and self._is_a_given_name(mention)
+        }
+
+    def _is_a_given_name(self, part: Mention) -> bool:
+        """True if it starts several names of two words, and is no better known by itself."""
+        word, offsets = fold(part.keyword), self._matcher.graph.incidence.offsets
+        bearers = [v for v in part.group.vertices if self._label(v)[:-1] == [word]]
+        exact = list(self._matcher.exact([word])[0])
+        degrees = [offsets[vertex + 1] - offsets[vertex] for vertex in (*bearers, *exact)]
+        return len(bearers) >= _LEAST_BEARERS and max(degrees) in degrees[: len(bearers)]
 
     def checked(self, mention: Mention) -> tuple[Mention | None, Span | None]:
         """The mention with the entities that are not contradicted, if any; and the whole written
