@@ -49,7 +49,7 @@ def shown_trees(state: SearchState, index: KGIndex) -> list[list[int]]:
     if max_hops is not None:
         paths = anchor_paths(edges, state.tree.anchors)
         edges = [edges[n] for n in sorted({n for p in paths if len(p) <= max_hops for n in p})]
-    return tree_triples(index.graph, edges, state.linked.merits, state.budget)
+    return tree_triples(index.graph, edges, state.linked.relation_scores, state.budget)
 
 
 def say_what_is_avoided(state: SearchState) -> SearchState:

@@ -73,7 +73,7 @@ class _ConnectionSearch:
         # The question's own limit is on facts, of which each may take two triples.
         far = self._state.tree.farther_than
         limits = (settings.max_hops, far, asked.max_hops and 2 * asked.max_hops, UNLIMITED)
-        merits, is_shortest = linked.merits.clip(min=0), asked.wants_the_shortest
+        merits, is_shortest = linked.relation_scores.clip(min=0), asked.wants_the_shortest
         self._finder = PathFinder(linker, index, min(filter(None, limits)), merits, is_shortest)
         max_hops = min(filter(None, (settings.max_hops, asked.max_hops)), default=None)
         self._is_far = 0 < far < (max_hops or UNLIMITED)

@@ -146,7 +146,7 @@ def _do(item: object) -> object:
 
 def _lesson(exercise: Exercise) -> TrainingExample:
     names = tuple(dict.fromkeys(name for record in exercise.options for name in record))
-    return exercise.lesson(names)
+    return exercise.training_example(names)
 
 
 def _trained(kind: str, lessons: list[TrainingExample]) -> Head:

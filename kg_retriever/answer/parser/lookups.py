@@ -145,7 +145,9 @@ def _tie(linked: LinkedQuestion, vertex: int, other: int) -> Test | None:
     """That a vertex is tied to another name, as this one is."""
     graph = linked.index.graph
     names = np.array(linked.meant_by(linked.starts.origins.item(other, 0)), np.int64)
-    triple = best_triples(graph, np.full((1, len(names)), vertex), names, linked.merits).max()
+    triple = best_triples(
+        graph, np.full((1, len(names)), vertex), names, linked.relation_scores
+    ).max()
     if triple < 0:
         return None
     step = 2 * graph.columns.relations.item(triple) + (graph.columns.heads.item(triple) != vertex)

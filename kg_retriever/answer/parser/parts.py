@@ -24,13 +24,13 @@ from kg_retriever.question.language.schema_names import (
     PERSON_WORDS,
     name_words,
 )
-from kg_retriever.question.language.thesaurus import ANSWER_KINDS
+from kg_retriever.question.language.thesaurus import ANSWER_TYPES
 from kg_retriever.question.linking.schema_matches import SchemaMatch
 
 _MOST_UNNAMED = 40
 _CLAIMED_WITHIN = 5  # words from a part, for a field's name to be taken as its own
 _GRADING = ("most", "least", "more", "less")
-_PERSON = ANSWER_KINDS["who"] | set(map(root, PERSON_WORDS))
+_PERSON = ANSWER_TYPES["who"] | set(map(root, PERSON_WORDS))
 
 
 @dataclass(eq=False, slots=True)
@@ -225,7 +225,7 @@ def _of_column(column: Field) -> Record:
         "column_like_count": words[0] in ("number", "total") or singular(words[-1]) != words[-1],
         "column_variety": len(set(texts)) / len(texts),
         "column_words": len(words),
-        **{f"column_says_{word}": not roots.isdisjoint(own) for word, own in ANSWER_KINDS.items()},
+        **{f"column_says_{word}": not roots.isdisjoint(own) for word, own in ANSWER_TYPES.items()},
     }
 
 
@@ -241,8 +241,8 @@ def _of_kind(kind: EntityType, schema: Schema) -> Record:
         "kind_has_label": schema.has_names(kind),
         "kind_has_first_names": "first" in roots,
         "kind_like_person": not roots.isdisjoint(_PERSON),
-        "kind_is_person": noun in PEOPLE_NOUNS or root(noun) in ANSWER_KINDS["who"],
+        "kind_is_person": noun in PEOPLE_NOUNS or root(noun) in ANSWER_TYPES["who"],
         "kind_is_doer": is_agent(noun),
-        "kind_says_where": root(noun) in ANSWER_KINDS["where"],
+        "kind_says_where": root(noun) in ANSWER_TYPES["where"],
         "kind_measures": log1p(sum(c.is_measure and not c.is_key for c in columns)),
     }

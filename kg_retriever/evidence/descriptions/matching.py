@@ -96,7 +96,7 @@ def _asking(linked: LinkedQuestion | None) -> list[int]:
     if linked is None:
         return []
     links = linked.links
-    strengths = links.asked[links.topics.argmax()].tolist()
+    strengths = links.asked[links.start_logs.argmax()].tolist()
     words = zip(linked.hints.places, linked.hints.words, strengths, strict=True)
     asking = [place for place, word, own in words if own > ASKED and root(word) in THESAURUS]
     names = (m for m in links.mentions if m.way == "name" and len(m.places) > 1)

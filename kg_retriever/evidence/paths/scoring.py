@@ -45,7 +45,9 @@ def scored_pieces(linked: LinkedQuestion, paths: ScoredPatterns, budget: int) ->
             most, _NEIGHBOURS
         )
     sought = [sum(1 << n for n, other in enumerate(row) if other) for row in starts.others.tolist()]
-    marks = neighbour_marks(graph, starts.origins, linked.merits) if any(sought) else NO_MARKS
+    marks = (
+        neighbour_marks(graph, starts.origins, linked.relation_scores) if any(sought) else NO_MARKS
+    )
     walks = walks_of(graph, starts.origins, patterns, limits, marks, np.array(sought))
     owners, (offsets, steps) = walks.patterns, graph.incidence[:2]
     own, rows = patterns[owners, 0], rows[owners]

@@ -106,7 +106,9 @@ def _pool(
         origins, joining = np.where(links >= 0, starts.origins[:, 0], -1), origins
         kinds[((links >= 0) & (starts.others[own] > _LIKELY)).any(axis=1)] = _TIE
         for duplicates in starts.origins.T[starts.origins.max(axis=0) >= 0]:
-            found = best_triples(graph, links, np.where(joining < 0, duplicates, -1), linked.merits)
+            found = best_triples(
+                graph, links, np.where(joining < 0, duplicates, -1), linked.relation_scores
+            )
             joining = np.maximum(joining, found)
         triples = np.concatenate((triples, joining), axis=1)
     origins[np.arange(len(rows)), own] = starts.origins[own, 0]
