@@ -10,7 +10,6 @@ from benchmarks.answer_sets import answer_set, index_for
 from benchmarks.common import argument_parser, print_table, timed
 from benchmarks.question_sets import index_of, question_set
 from kg_retriever import KGRetriever
-from kg_retriever.answer.checks import TRUSTED
 from kg_retriever.evaluation import evaluate
 from kg_retriever.learning.model import Model, shipped_model
 
@@ -59,17 +58,6 @@ def rows(data, is_held_back):
         yield row(f"{name} after `fit` on {len(examples)}, in {seconds:.0f} s", found)
 
 
-def calibration(data, is_held_back):
-    part = "held" if is_held_back else "all"
-    records = [
-        r for n in ("spider-train", "geoquery", "services") for r in answer_set(data, n, part)
-    ]
-    for least in (0.25, TRUSTED, 0.65, 0.85):
-        with patch("kg_retriever.answer.checks.TRUSTED", least):
-            found = outcomes(records, lambda record: KGRetriever(index=index_for(data, record)))
-        yield least, *row("", found)[2:4]
-
-
 def main():
     parser = argument_parser(__doc__)
     parser.add_argument("--held-back", type=Path, help="weights from training with --hold-back")
@@ -85,8 +73,6 @@ def main():
     ):
         header = ("set", "questions", "exact", "right where stated", "answer recall", "median")
         print_table(header, rows(options.data, bool(options.held_back)))
-        header = ("trusted from", "exact", "right where stated")
-        print_table(header, calibration(options.data, bool(options.held_back)))
 
 
 if __name__ == "__main__":

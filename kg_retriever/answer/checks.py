@@ -68,6 +68,8 @@ EXPLANATIONS: dict[Reason, str] = {
     Reason.UNKNOWN_VALUE: "The model's SQL looks for a value that the data does not hold.",
     Reason.INVENTED_VALUE: "The model's SQL has a value that the question does not give.",
     Reason.UNUSED_NAME: "A name in the question was not applied to the data.",
+    Reason.TOO_MANY_HOPS: "The answer lies further away than the search may go.",
+    Reason.AMBIGUOUS_VALUES: "The answer depends on how an ambiguous date or number is read.",
     Reason.TOO_MUCH_WORK: "Answering would read too much of the data.",
 }
 
@@ -162,8 +164,8 @@ def _is_unlikely(reading: QueryReading, _: Case) -> bool:
     return "log_odds" not in reading.features or confidence(reading.features) < STATED_FROM
 
 
-# The first that applies is the reason given. Three more arise elsewhere: there may be no reading
-# at all, running one may be too much work, and its result may depend on a guess about a value.
+# The first that applies is the reason given. The other reasons arise when a query or a model's
+# SQL is run.
 CHECKS: tuple[tuple[Reason, Callable[[QueryReading, Case], bool]], ...] = (
     (Reason.ASKS_FOR_A_DEFINITION, _asks_for_a_definition),
     (Reason.ABOUT_A_DESCRIPTION, lambda _, case: case.is_about_a_description),

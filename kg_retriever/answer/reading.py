@@ -42,8 +42,8 @@ class QueryReading(NamedTuple):
 
     def explains(self, name: MissingName, question: Parse) -> bool:
         """True if the query takes a name that no entity has for a type, a column or a text."""
-        places = set(range(*question.locate(name.written) or (0, 0)))
-        if not places or not places <= self.claimed:
+        positions = set(range(*question.locate(name.written) or (0, 0)))
+        if not positions or not positions <= self.claimed:
             return False
-        rest = places.difference(*(mention.places for mention, _ in self.used))
+        rest = positions.difference(*(mention.places for mention, _ in self.used))
         return bool(rest) and (not name.stand_ins or all(question.words[p].isalpha() for p in rest))

@@ -44,11 +44,11 @@ class AnswerStatement:
 
     @property
     def leads(self) -> bool:
-        """Whether it stands before the facts."""
+        """True if it is written before the facts."""
         return self.is_trusted and not self.is_lookup
 
     def line(self, n_shown: int, style: str, is_brief: bool = False) -> str:
-        """Empty where the facts say it all, or where an untrusted reading was not cut."""
+        """Empty for a look-up whose one fact is shown, and a withheld set that is all shown."""
         total = self.members.total
         share = f"{n_shown} of {total} shown"
         if not self.is_trusted or (is_brief and not self.aggregate):
@@ -159,11 +159,11 @@ def doubts_on(select: Select, runner: Runner) -> list[str]:
 
 def _is_within_reach(vertex: int, select: Select, schema: Schema) -> bool:
     offsets, steps = schema.store.incidence[:2]
-    own = set((steps[offsets[vertex] : offsets[vertex + 1]] >> 1).tolist())
+    relations = set((steps[offsets[vertex] : offsets[vertex + 1]] >> 1).tolist())
     kind = schema.kinds[select.kind] if select.kind >= 0 else None
     is_its = kind and (kind.origin == "inferred" or schema.store.graph.columns.types.get(vertex))
     fields = schema.fields_of[kind] if kind and is_its else []
-    return not own.isdisjoint({*relations_of(select), *(field.relation for field in fields)})
+    return not relations.isdisjoint({*relations_of(select), *(field.relation for field in fields)})
 
 
 def why_withheld(decision: Decision) -> list[str]:

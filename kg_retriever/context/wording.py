@@ -56,7 +56,7 @@ class _Hop(NamedTuple):
     is_backwards: bool
     to: Select | None
     aside: str = ""  # said after it, such as ", directly or not"
-    end: int = -1  # the kind that it always leads to
+    end: int = -1  # the type that it always leads to
 
 
 class Wording:
@@ -64,7 +64,7 @@ class Wording:
         self._schema, self._store = schema, schema.store
 
     def title(self, select: Select) -> str:
-        """A count's is that of what it counts."""
+        """The query as a heading. For a count, it names the set that is counted."""
         if select.aggregate == "count":
             select = select._replace(aggregate="")
         text = self.phrase(select)
@@ -106,7 +106,7 @@ class Wording:
         return f"{_AGGREGATES[select.aggregate]} {what}"
 
     def _fields(self, relation: int) -> list[Field]:
-        """No types are inferred only to word a look-up."""
+        """Empty on a graph with no types, since inferring them would slow a plain look-up."""
         return self._schema.fields_by_relation[relation] if self._schema.is_typed else []
 
     def _relation(self, relation: int) -> RelationName:
@@ -140,7 +140,7 @@ class Wording:
         return _Hop(RelationName(f"({ways})"), False, step.to)
 
     def _through(self, first: Hop, second: Hop) -> _Hop | None:
-        """Into a link by one end, and out by the other."""
+        """Two steps through a link table's row, as one relation. None for any other two."""
         schema, rows = self._schema, first.to or Select()
         if not first.step & 1 or second.step & 1 or rows != Select(rows.kind, where=rows.where):
             return None
@@ -168,7 +168,7 @@ class Wording:
     def _end(self, step: int) -> int:
         fields = self._fields(step >> 1)
         ends = [[field.kind] if step & 1 else field.targets for field in fields]
-        kinds = {kind for own in ends for kind in own}
+        kinds = {kind for targets in ends for kind in targets}
         is_sure = all(ends) and len(kinds) == 1 and ends[0][0].origin != "inferred"
         return ends[0][0].number if is_sure else -1
 
@@ -185,7 +185,7 @@ class Wording:
         return " among ".join(names)
 
     def _implied(self, select: Select) -> int:
-        """The only kind that can meet its conditions, if there is one."""
+        """The only type that can meet its conditions, if there is one."""
         tests = (c for c in select.where if isinstance(c, Test) and not c.is_negated)
         firsts = (s.step for t in tests if not t.measure.aggregate for s in t.measure.path[:1])
         return max((self._end(step ^ 1) for step in firsts if step >= 0), default=-1)
@@ -214,7 +214,7 @@ class Wording:
     def _clause(self, condition: Condition, is_one: bool = False) -> str:
         is_negated = condition.is_negated
         if isinstance(condition, Either):
-            options = (" and ".join(map(self._clause, own)) for own in condition.options)
+            options = (" and ".join(map(self._clause, option)) for option in condition.options)
             first, between = ("neither", " nor ") if is_negated else ("either", " or ")
             return f"({first} {between.join(options)})"
         (path, aggregate), value = condition.measure, self._value(condition)
@@ -228,7 +228,7 @@ class Wording:
         return self._along(hops, value, is_negated, is_one)
 
     def _along(self, hops: list[_Hop], value: str, is_negated: bool, is_one: bool) -> str:
-        """That the hops lead to the value, or anywhere."""
+        """A clause that says that the hops lead to the value, or to anything if there is none."""
         (name, is_backwards, to, aside, kind), rest = hops[0], hops[1:]
         ends = to or Select()
         end = self.phrase(ends if ends.has_a_domain else ends._replace(kind=kind), True)
@@ -255,8 +255,8 @@ class Wording:
 
     def _measure(self, measure: Measure) -> str:
         path, aggregate = measure
-        is_own = path == (Hop(path[0].step & ~1),) and aggregate != "count"
-        text = self.name(path[0].step >> 1) if is_own else self._from_each(path)
+        is_a_column = path == (Hop(path[0].step & ~1),) and aggregate != "count"
+        text = self.name(path[0].step >> 1) if is_a_column else self._from_each(path)
         return f"{_AGGREGATES.get(aggregate, '')} {text}".strip()
 
     def _from_each(self, path: Path) -> str:

@@ -47,8 +47,8 @@ def values_of(bounds: Bounds) -> list[int | float | str]:
 
 
 def _measure(measure: Measure, schema: Schema) -> Json:
-    own = {"path": _path(measure.path, schema), "aggregate": measure.aggregate}
-    return {key: value for key, value in own.items() if value}
+    written = {"path": _path(measure.path, schema), "aggregate": measure.aggregate}
+    return {key: value for key, value in written.items() if value}
 
 
 def _path(path: Path, schema: Schema) -> list[str | Json]:
@@ -70,8 +70,11 @@ def _step(step: Hop, schema: Schema) -> str | Json:
 def _condition(condition: Condition, schema: Schema) -> Json:
     negation = {"not": True} if condition.is_negated else {}
     if isinstance(condition, Either):
-        options = [[_condition(each, schema) for each in own] for own in condition.options]
-        return {"any": [own[0] if len(own) == 1 else {"all": own} for own in options], **negation}
+        options = [[_condition(each, schema) for each in option] for option in condition.options]
+        return {
+            "any": [option[0] if len(option) == 1 else {"all": option} for option in options],
+            **negation,
+        }
     written = _measure(condition.measure, schema)
     operator, value = condition.operator, condition.value
     if isinstance(value, Bounds):

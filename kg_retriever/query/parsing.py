@@ -103,8 +103,10 @@ class _Parser:
         found, n_entities = list[int](), self._schema.store.columns.n_entities
         back = tuple(Hop(first.step ^ 1) for first in path[:1] if first.step >= 0)
         is_a_value = any(not column.targets for column in self._columns(back))
-        for own in (self._resolve(_text(name)) for name in listed):
-            found += [vertex for vertex in own if (vertex >= n_entities) == is_a_value] or own
+        for vertices in (self._resolve(_text(name)) for name in listed):
+            found += [
+                vertex for vertex in vertices if (vertex >= n_entities) == is_a_value
+            ] or vertices
         return tuple(dict.fromkeys(found))
 
     def _relation(self, name: object) -> int:
@@ -131,7 +133,10 @@ class _Parser:
         if ways == {"repeat"} and (path := self._path(step["repeat"], depth + 1)):
             return Hop(-1, to, path)
         if ways == {"either"}:
-            paths = tuple(self._path(own, depth + 1) for own in _listed(step["either"], "either"))
+            paths = tuple(
+                self._path(path_given, depth + 1)
+                for path_given in _listed(step["either"], "either")
+            )
             if paths and all(paths):
                 return Hop(-1, to, either=paths)
         raise KGRetrieverError(
@@ -165,8 +170,10 @@ class _Parser:
                 raise KGRetrieverError(
                     f"{key} takes a list of conditions, and no other key but not."
                 )
-            own = [self._condition(c, kind, depth + 1) for c in _listed(condition[key], key)]
-            return Either(tuple((c,) for c in own) if key == "any" else (tuple(own),), is_negated)
+            options = [self._condition(c, kind, depth + 1) for c in _listed(condition[key], key)]
+            return Either(
+                tuple((c,) for c in options) if key == "any" else (tuple(options),), is_negated
+            )
         path = self._path(condition.get("path", []), depth)
         measure = Measure(path, self._aggregate(condition, path))
         operands = {"value", "other"} & condition.keys()

@@ -19,10 +19,12 @@ class Hop(NamedTuple):
     repeats: Path = ()  # once or more
     either: tuple[Path, ...] = ()  # any one of these
 
-    def plain_steps(self, place: int) -> list[int]:
-        """Those that it may take first (at `place` 0) or last (-1)."""
+    def plain_steps(self, position: int) -> list[int]:
+        """Those that it may take first (at `position` 0) or last (-1)."""
         paths = self.either or filter(None, [self.repeats])
-        return [step for path in paths for step in path[place].plain_steps(place)] or [self.step]
+        return [step for path in paths for step in path[position].plain_steps(position)] or [
+            self.step
+        ]
 
 
 Path = tuple[Hop, ...]

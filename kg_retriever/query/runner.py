@@ -47,7 +47,7 @@ class _Column:
 
     @cached_property
     def is_aligned(self) -> bool:
-        """Whether each vertex has just one end, as in a table's column."""
+        """True if each vertex has just one end, as in a table's column."""
         starts = self.pairs.starts
         return len(starts) == self.size and bool((starts[1:] > starts[:-1]).all())
 
@@ -126,7 +126,7 @@ class Runner:
         return np.asarray(domain[:size][mask[:size]][:most])
 
     def within(self, vertices: np.ndarray, select: Select) -> np.ndarray:
-        """Which are in the set. Mere conditions are tried on them, where that is less work."""
+        """A mask of those in the set. A set that is only conditions is tested, and not listed."""
         if not _is_only_a_filter(select):
             return among(vertices, self.vertices(select))
         mask = np.ones(len(vertices), np.bool_)
@@ -148,12 +148,12 @@ class Runner:
         return vertices
 
     def reach(self, vertices: np.ndarray, path: Path) -> Pairs:
-        """A start reaches an end once for each last triple."""
+        """The (start, end) pairs along the path, once for each triple of its last step."""
         if not path:
             return Pairs(np.arange(len(vertices)), vertices, np.full(len(vertices), -1))
         pairs = self._step(vertices, path[0])
-        for place, step in enumerate(path[1:]):
-            pairs = pairs.distinct() if place else pairs
+        for position, step in enumerate(path[1:]):
+            pairs = pairs.distinct() if position else pairs
             onward = self._step(pairs.ends, step)
             pairs = onward._replace(starts=pairs.starts[onward.starts])
         return pairs
@@ -172,7 +172,7 @@ class Runner:
         return aggregated(pairs.starts, numbers, len(vertices), measure.aggregate)
 
     def column(self, vertices: np.ndarray, path: Path, kind: int = -1) -> _Column:
-        """If `vertices` are a whole `kind`, its plain columns are kept for later questions."""
+        """If `vertices` are the whole type `kind`, a one-step column is cached across questions."""
         kept, step = self.schema.columns, path[-1].step if path else -1
         is_plain = kind >= 0 and path == (Hop(step),) and not self.then
         if is_plain and (known := kept.get((kind, step))):
@@ -240,10 +240,10 @@ class Runner:
         domain, mask, base = self._domain(select), None, select.domain
         is_whole = select.vertices is None and select.source is None
         for condition in select.where:
-            if not base.has_a_domain or (own := self._masks.get((base, condition))) is None:
-                own = self.holds(domain, condition, select.kind if is_whole else -1)
-                self._masks[base, condition] = own
-            mask = own if mask is None else mask & own
+            if not base.has_a_domain or (passes := self._masks.get((base, condition))) is None:
+                passes = self.holds(domain, condition, select.kind if is_whole else -1)
+                self._masks[base, condition] = passes
+            mask = passes if mask is None else mask & passes
         return domain, mask
 
     def _domain(self, select: Select) -> np.ndarray:
@@ -274,7 +274,7 @@ class Runner:
         return self.backwards(found, tuple(path))
 
     def _candidates(self, select: Select, step: Hop) -> np.ndarray:
-        """The members of the set, as ends of the step. Bare conditions also hold of literals."""
+        """The members of the set that the step may end at. They may be literals."""
         if not _is_only_a_filter(select):
             return self.vertices(select)
         ends = self._starts_of([last ^ 1 for last in step.plain_steps(-1)])
@@ -336,7 +336,7 @@ class Runner:
 
 
 def _narrows(condition: Condition) -> bool:
-    """Whether all that meet it can be found backwards, with no need of a type."""
+    """True if all that meet it can be found backwards, with no need of a type."""
     if isinstance(condition, Either) or condition.is_negated or condition.measure.aggregate:
         return False
     return bool(condition.measure.path) and not isinstance(condition.value, Measure)

@@ -55,18 +55,18 @@ class Support:
         """For a sum or a mean: each member's values, and why it is a member."""
         values = self._of_measure(distinct(members), Measure(select.path, select.aggregate))
         reasons = self.of_set(select.members, members)
-        return {vertex: own + reasons[vertex] for vertex, own in values.items() if own}
+        return {vertex: facts + reasons[vertex] for vertex, facts in values.items() if facts}
 
     def _of_condition(self, vertices: np.ndarray, condition: Condition) -> Reasons:
         runner = self._runner
         if isinstance(condition, Either):
             found: Reasons = {}
             for each in (each for option in condition.options for each in option):
-                own = (
+                holders = (
                     vertices[runner.holds(vertices, each)] if not condition.is_negated else vertices
                 )
                 for vertex, triples in self._of_condition(
-                    own, each._replace(is_negated=condition.is_negated)
+                    holders, each._replace(is_negated=condition.is_negated)
                 ).items():
                     found.setdefault(vertex, []).extend(triples)
             return found
@@ -146,8 +146,8 @@ class Support:
                 for end, (here, triples, more) in ways.items()
             }
         return {
-            end: (here, own[:: -1 if is_outwards else 1] + more)
-            for end, (here, own, more) in ways.items()
+            end: (here, way[:: -1 if is_outwards else 1] + more)
+            for end, (here, way, more) in ways.items()
         }
 
     def _level(self, starts: np.ndarray, step: Hop) -> dict[int, tuple[int, list[int]]]:
@@ -181,19 +181,19 @@ class Support:
 def gaps(select: Select, runner: Runner) -> Iterator[tuple[Select, Path, int, int]]:
     """For each value that is compared, ranked or added up: the set, the path, and how many of how
     many members have none."""
-    for own in dict.fromkeys(part for part in parts_of(select) if isinstance(part, Select)):
-        tests = [c for c in own.where if isinstance(c, Test) and _is_numeric(c)]
+    for inner in dict.fromkeys(part for part in parts_of(select) if isinstance(part, Select)):
+        tests = [c for c in inner.where if isinstance(c, Test) and _is_numeric(c)]
         wanted = [
             (
-                own._replace(where=tuple(c for c in own.where if c not in tests), top=None),
+                inner._replace(where=tuple(c for c in inner.where if c not in tests), top=None),
                 t.measure.path,
             )
             for t in tests
         ]
-        if own.top and own.top.measure.aggregate != "count":
-            wanted.append((own._replace(top=None), own.top.measure.path))
-        if own.path and own.aggregate != "count" and (own.aggregate or own is select):
-            wanted.append((own, own.path))
+        if inner.top and inner.top.measure.aggregate != "count":
+            wanted.append((inner._replace(top=None), inner.top.measure.path))
+        if inner.path and inner.aggregate != "count" and (inner.aggregate or inner is select):
+            wanted.append((inner, inner.path))
         for members, path in dict.fromkeys(wanted):
             members = members.members
             if len(path) > 1 or path[0].step & 1 or members == Select():
@@ -201,7 +201,7 @@ def gaps(select: Select, runner: Runner) -> Iterator[tuple[Select, Path, int, in
             if len(vertices := runner.vertices(members)) > 1:
                 kind = members.kind if members == Select(members.kind) else -1
                 column = runner.column(vertices, path, kind)
-                is_plain = own.path == path and not own.aggregate
+                is_plain = inner.path == path and not inner.aggregate
                 known = (not is_plain and column.n_with_numbers) or column.n_with_any
                 if known < len(vertices) and not path[0].to:
                     yield members, path, len(vertices) - known, len(vertices)

@@ -75,12 +75,12 @@ def look_at_the_present(state: SearchState) -> SearchState:
 
 def run_query(state: SearchState) -> SearchState:
     """A query whose result is withheld is run too, since its members are evidence."""
-    decision, places = state.decision, state.anchor_places
+    decision, positions = state.decision, state.anchor_places
     if (reading := decision.reading) is None:
         return state
     if decision.is_stated and reading.claimed:
-        anchors = zip(places, state.anchors, strict=True)
-        places = [place for place, anchor in anchors if _is_still_a_name(anchor, reading)]
+        anchors = zip(positions, state.anchors, strict=True)
+        positions = [position for position, anchor in anchors if _is_still_a_name(anchor, reading)]
     try:
         schema, then = state.graph.linker.schema, state.time.snapshot if state.time else None
         if decision.is_stated and (ambiguity := open_question(values_read(reading), schema, then)):
@@ -92,7 +92,7 @@ def run_query(state: SearchState) -> SearchState:
         if reading.is_given:
             raise
         executed, decision = None, Decision(reading, Reason.TOO_MUCH_WORK)
-    return state.but(anchor_places=places, decision=decision, executed=executed)
+    return state.but(anchor_places=positions, decision=decision, executed=executed)
 
 
 def _meanings(state: SearchState) -> WordMeanings:

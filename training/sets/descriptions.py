@@ -33,7 +33,7 @@ class Describer(Speaker):
         return None
 
     def _named(self, kind: EntityType, member: int) -> Clause | None:
-        link = self._pick([own for own in self.links(kind) if self.schema.has_names(own.end)])
+        link = self._pick([each for each in self.links(kind) if self.schema.has_names(each.end)])
         if link is None or (end := self._pick(self.ends(member, link.path))) is None:
             return None
         name = self.name(end)
@@ -45,11 +45,13 @@ class Describer(Speaker):
         return clause._replace(before=self.one_of("{X}|{X}'s", X=name) * is_only)
 
     def _far(self, kind: EntityType, member: int) -> Clause | None:
-        """Two steps away, and the middle is not said."""
-        near = [own.end for own in self.links(kind)]
+        """A clause about something two steps away, which does not name the step between."""
+        near = [each.end for each in self.links(kind)]
         if (first := self._pick(self.links(kind))) is None or near.count(first.end) > 1:
             return None
-        onward = [own for own in self.links(first.end) if own.end not in (kind, first.end, *near)]
+        onward = [
+            each for each in self.links(first.end) if each.end not in (kind, first.end, *near)
+        ]
         if (second := self._pick(onward)) is None or not self.schema.has_names(second.end):
             return None
         link = second._replace(path=first.path + second.path)
@@ -282,12 +284,14 @@ class Describer(Speaker):
 
     def _two(self, kind: EntityType, member: int) -> Clause | None:
         """One clause with two names: either of them, or both."""
-        link = self._pick([own for own in self.links(kind) if self.schema.has_names(own.end)])
-        if link is None or not (own := self.ends(member, link.path)):
+        link = self._pick([each for each in self.links(kind) if self.schema.has_names(each.end)])
+        if link is None or not (held := self.ends(member, link.path)):
             return None
-        is_both = len(own) > 1 and self.rng.random() < 0.7
+        is_both = len(held) > 1 and self.rng.random() < 0.7
         ends = (
-            self.rng.sample(own, 2) if is_both else [own[0], int(self.rng.choice(link.end.members))]
+            self.rng.sample(held, 2)
+            if is_both
+            else [held[0], int(self.rng.choice(link.end.members))]
         )
         known = self.one_of(
             "both {X} and {Y}|{X} and {Y}" if is_both else "{X} or {Y}|either {X} or {Y}",
@@ -303,7 +307,7 @@ class Describer(Speaker):
         """A name, with a condition on the edge that leads to it."""
         store = self.schema.store
         link = self._pick(
-            [own for own in self.links(kind) if own.step >> 1 in store.ends_of and own.wording]
+            [each for each in self.links(kind) if each.step >> 1 in store.ends_of and each.wording]
         )
         if link is None:
             return None

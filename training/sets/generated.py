@@ -33,7 +33,7 @@ class Asker(Describer):
         self._kinds = [k for k in bases if k.origin == "table" or ids[k.members[0]] in world.nouns]
         self._kinds = [k for k in self._kinds if not schema.is_link(k)]
         names = (*schema.store.relation_names, *(kind.name for kind in schema.kinds))
-        self._own_words = {
+        self._known_words = {
             w[:4]
             for text in (*names, *map(" ".join, world.nouns.values()))
             for w in fold(text).split()
@@ -109,8 +109,8 @@ class Asker(Describer):
         return self.one_of(others, S=self.phrase(kind, clauses))
 
     def _is_person(self, kind: EntityType) -> bool:
-        own = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]], [""])
-        return any(own[0] in group for group in frames.PEOPLE)
+        nouns = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]], [""])
+        return any(nouns[0] in group for group in frames.PEOPLE)
 
     def _list(self, kind: EntityType, member: int) -> Asked:
         clauses = self._clauses(kind, member, (2, 9, 5))
@@ -267,7 +267,7 @@ class Asker(Describer):
         )
 
     def _frequent(self, kind: EntityType, member: int) -> Asked:
-        """The values that so many members have."""
+        """A question for the values that at least some number of members share."""
         if (column := self._pick(self.columns(kind, False))) is None:
             return None
         clauses, forth = self._clauses(kind, member, (1, 1)), (Hop(2 * column.relation),)
@@ -286,7 +286,7 @@ class Asker(Describer):
 
     def _lookup(self, kind: EntityType, member: int) -> Asked:
         rng, start = self.rng, Select(vertices=(member,))
-        if (link := self._pick([own for own in self.links(kind) if own.wording])) is None:
+        if (link := self._pick([each for each in self.links(kind) if each.wording])) is None:
             return None
         known, path = self.name(member), link.path
         onward = self._pick(
@@ -294,9 +294,9 @@ class Asker(Describer):
         )
         if onward and rng.random() < 0.4:
             is_said = rng.random() < 0.4 or any(
-                own.step >> 1 == onward.step >> 1 for own in self.links(kind)
+                each.step >> 1 == onward.step >> 1 for each in self.links(kind)
             )
-            if not is_said and [own.end for own in self.links(kind)].count(link.end) > 1:
+            if not is_said and [each.end for each in self.links(kind)].count(link.end) > 1:
                 return None
             known = (
                 link.wording.phrase(link.step ^ 1, known, self.noun(link.end), rng)
@@ -333,7 +333,7 @@ class Asker(Describer):
     def _deep(self, kind: EntityType, member: int) -> Asked:
         ids = self.schema.store.relation_ids
         link = self._pick(
-            [own for own in self.links(kind) if ids[own.step >> 1] in self.world.hierarchies]
+            [each for each in self.links(kind) if ids[each.step >> 1] in self.world.hierarchies]
         )
         if link is None:
             return None
@@ -349,7 +349,7 @@ class Asker(Describer):
         return (text, select) if member not in self.runner.vertices(select) else None
 
     def _shared(self, kind: EntityType, member: int) -> Asked:
-        """What two entities are both tied to."""
+        """A question for what two entities are both linked to."""
         links = [self._pick(self.links(kind)) for _ in range(2)]
         links[1] = links[self.rng.random() < 0.5]
         ends = [self._pick(self.ends(member, link.path)) if link else None for link in links]
@@ -374,7 +374,7 @@ class Asker(Describer):
         return text, Select(kind.number, where=tests)
 
     def _far_apart(self, first: int, second: int, kind: EntityType) -> Asked:
-        """Only a tree of facts tells how two entities are tied that share no neighbour."""
+        """A question on how two entities with no shared neighbour are connected. No query fits."""
         link = self._pick(self.links(kind))
         if link is None or (third := self._pick(self.ends(second, link.path))) is None:
             return None
@@ -385,10 +385,10 @@ class Asker(Describer):
         return self.one_of(frames.CONNECTIONS, X=self.name(first), Y=self.name(third)), None
 
     def _not_held(self, kind: EntityType, member: int) -> Asked:
-        """About something of which the graph says nothing."""
+        """A question about something that the graph does not hold."""
         rng = self.rng
         nouns, verbs = rng.choice([*NOUNS, *frames.THINGS]), rng.choice(VERBS)
-        if not self._own_words.isdisjoint(
+        if not self._known_words.isdisjoint(
             word[:4] for word in (*nouns, *(verb.base for verb in verbs))
         ):
             return None
@@ -397,7 +397,7 @@ class Asker(Describer):
             noun = f"{adjective} {plural(self.noun(kind))}"
             phrase = self.phrase(kind, self._clauses(kind, member, (1, 2)), noun)
             text = self.one_of(f"{frames.LISTS}|{frames.COUNTS}", S=phrase)
-            return None if adjective[:4] in self._own_words else (text, None)
+            return None if adjective[:4] in self._known_words else (text, None)
         noun = (
             rng.choice(nouns) if rng.random() < 0.85 else "".join(rng.sample("ABCDEFGILMPRST", 3))
         )

@@ -17,9 +17,9 @@ from kg_retriever.learning.training import TrainingExample, trained
 from kg_retriever.question.linking.linker import Linker
 from training.embeddings import KeptEmbeddings
 from training.sets.cases import Case
-from training.sets.teacher import Teacher
+from training.sets.labeller import Labeller
 
-# Hidden layers, passes over the lessons, and decay.
+# Hidden layers, passes over the examples, and decay.
 SHAPES = {
     "term": ((12,), 4, 0.05),
     "output": ((64, 16), 14, 0.3),
@@ -27,8 +27,8 @@ SHAPES = {
     "join": ((64, 16), 10, 0.3),
     "query": ((48, 16), 14, 0.4),
 }
-# The first round has only these hunches to go by.
-_HUNCHES = {
+# The first round has no trained model, so it goes by these weights.
+_FIRST_WEIGHTS = {
     "term": {"nearness": 2},
     "output": {
         "cover": 3,
@@ -51,17 +51,17 @@ _HUNCHES = {
     "join": {"gain": 2, "hops": -1.5, "from_own_noun": 1},
     "query": {"score": 1},
 }
-_RAREST = 12  # the fewest lessons that a feature must be in
+_RAREST = 12  # the fewest examples that a feature must be in
 _ROUNDS = 2
 _MANY_CASES = 300
 _DROPOUT = 0.08
 _work: Callable | None = None
 
-Lessons = dict[str, tuple[list[TrainingExample], list[TrainingExample]]]  # by head and fold
+Examples = dict[str, tuple[list[TrainingExample], list[TrainingExample]]]  # by head and fold
 
 
 def first_model(model: Model) -> Model:
-    for kind, weights in _HUNCHES.items():
+    for kind, weights in _FIRST_WEIGHTS.items():
         row = np.array([[*weights.values()]], np.float32)
         bounds = np.array([-99, 99], np.float32)[:, None, None].repeat(len(weights), axis=1)
         layer = (0 * row, np.zeros((1, 1), np.float32))
@@ -69,66 +69,66 @@ def first_model(model: Model) -> Model:
     return model
 
 
-class Course:
+class TrainingRun:
     def __init__(self, cases: list[Case], model: Model, embeddings: KeptEmbeddings) -> None:
         keys = dict.fromkeys((case.index, case.is_embedded) for case in cases)
         self._vectors = {key: embeddings.vectors_of(key[0]) if key[1] else None for key in keys}
         linkers = self.linkers(model)
-        self.teachers = [Teacher(case, linkers[case.index, case.is_embedded]) for case in cases]
+        self.labellers = [Labeller(case, linkers[case.index, case.is_embedded]) for case in cases]
         # A graph with many questions is like a user's, who asks of it again and again.
         sizes = Counter(case.index for case in cases)
-        places = {index: place for place, index in enumerate(sizes)}
+        positions = {index: position for position, index in enumerate(sizes)}
         self._folds = [
-            (places[case.index] + number * (sizes[case.index] > _MANY_CASES)) % 2
+            (positions[case.index] + number * (sizes[case.index] > _MANY_CASES)) % 2
             for number, case in enumerate(cases)
         ]
-        for teacher in self.teachers:  # so that each process finds them embedded
-            if teacher.case.is_embedded:
-                QueryParser.of(linkers[teacher.case.index, True]).schema_linker.embed(
-                    teacher.question.words
+        for labeller in self.labellers:  # so that each process finds them embedded
+            if labeller.case.is_embedded:
+                QueryParser.of(linkers[labeller.case.index, True]).schema_linker.embed(
+                    labeller.question.words
                 )
 
     def linkers(self, model: Model) -> dict:
         return {key: Linker(key[0], model, vectors) for key, vectors in self._vectors.items()}
 
-    def lessons(self, models: Sequence[Model], exercises: Callable, every: int = 1) -> Lessons:
-        """Each fold of the cases is read with its own model. `exercises` gives a teacher's."""
+    def examples(self, models: Sequence[Model], exercises: Callable, every: int = 1) -> Examples:
+        """Each fold of the cases is read with its own model."""
         start = time.perf_counter()
         parsers = [
-            {key: QueryParser.of(own) for key, own in self.linkers(model).items()}
+            {key: QueryParser.of(linker) for key, linker in self.linkers(model).items()}
             for model in models
         ]
 
-        def lessons(number: int) -> list[tuple[str, int, TrainingExample]]:
-            case, fold = (teacher := self.teachers[number]).case, self._folds[number]
-            own = exercises(teacher, parsers[fold][case.index, case.is_embedded])
-            return [(each.head, fold, _lesson(each).weighed(case.weight)) for each in own]
+        def examples(number: int) -> list[tuple[str, int, TrainingExample]]:
+            case, fold = (labeller := self.labellers[number]).case, self._folds[number]
+            made = exercises(labeller, parsers[fold][case.index, case.is_embedded])
+            return [(each.head, fold, _example(each).weighed(case.weight)) for each in made]
 
-        by_head: Lessons = {}
-        for own in in_parallel(lessons, range(0, len(self.teachers), every)):
-            for head, fold, lesson in own:
-                by_head.setdefault(head, ([], []))[fold].append(lesson)
-        counts = ", ".join(f"{kind} {sum(map(len, own)):,}" for kind, own in by_head.items())
+        by_head: Examples = {}
+        for made in in_parallel(examples, range(0, len(self.labellers), every)):
+            for head, fold, example in made:
+                by_head.setdefault(head, ([], []))[fold].append(example)
+        counts = ", ".join(f"{kind} {sum(map(len, made)):,}" for kind, made in by_head.items())
         print(f"{counts}: {time.perf_counter() - start:.0f} s", flush=True)
         return by_head
 
 
-def taught(model: Model, lessons: Lessons, is_crossed: bool) -> list[Model]:
+def trained_on(model: Model, examples: Examples, is_crossed: bool) -> list[Model]:
     """A model for each fold. If `is_crossed`, its local heads have seen only the other fold, so
     the head that judges whole queries learns how far to trust them on a graph that is new."""
     jobs = [
         (kind, folds)
-        for kind in lessons
+        for kind in examples
         for folds in (((0,), (1,)) if is_crossed and kind != "query" else ((0, 1),))
     ]
 
     def head(job: tuple[str, tuple[int, ...]]) -> Head:
-        return _trained(job[0], [lesson for fold in job[1] for lesson in lessons[job[0]][fold]])
+        return _trained(job[0], [example for fold in job[1] for example in examples[job[0]][fold]])
 
     models = [model, model]
-    for (kind, folds), own in zip(jobs, in_parallel(head, jobs, 1), strict=True):
+    for (kind, folds), fitted in zip(jobs, in_parallel(head, jobs, 1), strict=True):
         for fold in folds:
-            models[1 - fold] = models[1 - fold].with_head(kind, own)
+            models[1 - fold] = models[1 - fold].with_head(kind, fitted)
     return models
 
 
@@ -144,37 +144,37 @@ def _do(item: object) -> object:
     return _work(item)
 
 
-def _lesson(exercise: Exercise) -> TrainingExample:
+def _example(exercise: Exercise) -> TrainingExample:
     names = tuple(dict.fromkeys(name for record in exercise.options for name in record))
     return exercise.training_example(names)
 
 
-def _trained(kind: str, lessons: list[TrainingExample]) -> Head:
+def _trained(kind: str, examples: list[TrainingExample]) -> Head:
     counts = Counter(
         name
-        for lesson in lessons
+        for example in examples
         for name, is_used in zip(
-            lesson.features.names, lesson.features.values.any(axis=1), strict=True
+            example.features.names, example.features.values.any(axis=1), strict=True
         )
         if is_used
     )
     names = tuple(sorted(name for name, count in counts.items() if count >= _RAREST))
     rows = {name: row for row, name in enumerate(names)}
-    for lesson in lessons:
-        values = np.zeros((len(names) + 1, lesson.features.values.shape[1]), np.float32)
-        values[[rows.get(name, -1) for name in lesson.features.names]] = lesson.features.values
-        lesson.features = Features(names, values[:-1])
+    for example in examples:
+        values = np.zeros((len(names) + 1, example.features.values.shape[1]), np.float32)
+        values[[rows.get(name, -1) for name in example.features.names]] = example.features.values
+        example.features = Features(names, values[:-1])
     hidden, passes, decay = SHAPES[kind]
     return trained(
-        lessons, (*hidden, 1), max(300, passes * len(lessons) // 32), decay, dropout=_DROPOUT
+        examples, (*hidden, 1), max(300, passes * len(examples) // 32), decay, dropout=_DROPOUT
     )
 
 
-def with_set_heads(model: Model, course: Course) -> Model:
+def with_set_heads(model: Model, run: TrainingRun) -> Model:
     model = first_model(model)
-    models = taught(model, course.lessons([model, model], Teacher.terms), is_crossed=False)
-    lessons = course.lessons(models, partial(Teacher.exercises, is_first=True), every=3)
+    models = trained_on(model, run.examples([model, model], Labeller.terms), is_crossed=False)
+    examples = run.examples(models, partial(Labeller.exercises, is_first=True), every=3)
     for _ in range(_ROUNDS):
-        models = taught(models[0], lessons, is_crossed=True)
-        lessons = course.lessons(models, partial(Teacher.exercises, is_first=False))
-    return taught(models[0], lessons, is_crossed=False)[0]
+        models = trained_on(models[0], examples, is_crossed=True)
+        examples = run.examples(models, partial(Labeller.exercises, is_first=False))
+    return trained_on(models[0], examples, is_crossed=False)[0]

@@ -42,18 +42,19 @@ class Speaker:
         return " ".join(self.rng.choice(frames.split("|")).format(**parts).split())
 
     def noun(self, kind: EntityType) -> str:
-        own = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]])
-        if own is None:
+        nouns = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]])
+        if nouns is None:
             return self._or_synonym(" ".join(w for w in name_words(kind.name) if w != "ref"))
-        return own[0] if self.rng.random() < 0.88 else self.rng.choice(own)
+        return nouns[0] if self.rng.random() < 0.88 else self.rng.choice(nouns)
 
     def word(self, column: Field) -> str:
         relation = self.schema.store.relation_ids[column.relation]
         words = self.world.words.get(relation) or " ".join(name_words(column.name))
         if column.kind.origin == "table" and self.rng.random() < 0.6:
-            own = name_words(column.kind.name)
+            of_type = name_words(column.kind.name)
             words = (
-                " ".join(w for w in words.split() if w not in own and f"{w}s" not in own) or words
+                " ".join(w for w in words.split() if w not in of_type and f"{w}s" not in of_type)
+                or words
             )
         return self._or_synonym(words)
 
@@ -64,13 +65,17 @@ class Speaker:
         )[0]
 
     def columns(self, kind: EntityType, measures: bool | None = None) -> list[Field]:
-        own = [c for c in self.schema.fields_of[kind] if not (c.is_link or c.is_key or c.is_label)]
-        own = [
-            c for c in own if self.schema.store.relation_ids[c.relation] not in self.world.wordings
+        plain = [
+            c for c in self.schema.fields_of[kind] if not (c.is_link or c.is_key or c.is_label)
+        ]
+        plain = [
+            c
+            for c in plain
+            if self.schema.store.relation_ids[c.relation] not in self.world.wordings
         ]
         return [
             c
-            for c in own
+            for c in plain
             if measures in (None, c.is_measure) and c.name not in ("type", "instance of")
         ]
 
@@ -102,13 +107,13 @@ class Speaker:
         ]
 
     def is_usual(self, link: Link, kind: EntityType) -> bool:
-        """Whether it needs no word: no other link between the two kinds is nearly as common."""
+        """True if it needs no word, as no other link between its types is nearly as common."""
 
-        def size(own: Link) -> int:
-            return np.count_nonzero(self.schema.store.columns.relations == own.path[0].step >> 1)
+        def size(other: Link) -> int:
+            return np.count_nonzero(self.schema.store.columns.relations == other.path[0].step >> 1)
 
-        others = [own for own in self.links(kind) if own.end is link.end and own != link]
-        return all(size(link) > 2 * size(own) for own in others)
+        others = [other for other in self.links(kind) if other.end is link.end and other != link]
+        return all(size(link) > 2 * size(other) for other in others)
 
     def ends(self, vertex: int, path: Path) -> list[int]:
         return self.runner.ends(np.array([vertex], np.int32), path).tolist()
@@ -160,7 +165,7 @@ class Speaker:
         """A test that so many ends meet, and its words."""
         options = ((">", max(1, count - 1)), (">=", max(2, count)), ("<", count + 1), ("=", count))
         operator, n = self.rng.choices(options, (3, 3, 1, 1))[0]
-        spelled = [word for word, own in NUMBER_WORDS.items() if own == n]
+        spelled = [word for word, number in NUMBER_WORDS.items() if number == n]
         said = self.one_of(OF_COUNTS[operator], n=self.rng.choice([n, *spelled[:1]]))
         return Test(Measure(path, "count"), operator, Bounds(n, n)), said
 

@@ -21,7 +21,7 @@ _YES_AND_NO = (("yes", "no"), ("true", "false"), ("Y", "N"), ("True", "False"))
 
 @dataclass
 class World:
-    """A graph, with the words for its parts. Those of a database are its own names."""
+    """A graph to generate questions on, with words for its parts."""
 
     index: KGIndex
     nouns: dict[str, list[str]] = field(
@@ -47,7 +47,7 @@ def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> Worl
     wordings = Wording.drawn(len(links) + 1, rng)
     for (_, rows), wording in zip(links, wordings, strict=False):  # suppliers supply
         agent = wording.word_class == "verb" and not wording.is_flipped and wording.word.agent
-        if agent and rows and rng.random() < 0.5 and all(agent not in own for own in nouns):
+        if agent and rows and rng.random() < 0.5 and all(agent not in group for group in nouns):
             base = schema.kinds[schema.bases[rows[0][0]]]
             nouns[kinds.index(base) if base in kinds else -1] = [agent]
     labels: dict[int, str] = {}
@@ -63,11 +63,11 @@ def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> Worl
 
     for number, (is_loop, rows) in enumerate(links):
         wording = wordings[rng.randrange(number + 1) if rng.random() < 0.12 else number]
-        name = next((n for n, own in world.wordings.items() if own is wording), None)
+        name = next((n for n, other in world.wordings.items() if other is wording), None)
         name = name or style(wording.relation_name(rng))
         if is_loop and rng.random() < 0.75:
-            own, above, below = rng.choices(HIERARCHIES, (3, 1, 1))[0]
-            name = style(words := rng.choice(own.split("|")))
+            choices, above, below = rng.choices(HIERARCHIES, (3, 1, 1))[0]
+            name = style(words := rng.choice(choices.split("|")))
             wording = _wording_of(words)
             world.hierarchies[name] = (wording.word, above, below)
         world.wordings.setdefault(name, wording)
@@ -91,7 +91,7 @@ def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> Worl
 def _links(
     schema: Schema, kinds: list[EntityType]
 ) -> list[tuple[bool, list[tuple[int, int, dict]]]]:
-    """Each relation between entities: whether it stays in one kind, and its edges."""
+    """Each relation between entities: whether it stays within one type, and its edges."""
     columns, found = schema.store.columns, []
 
     def by_head(column: Field) -> dict[int, int]:
@@ -120,7 +120,11 @@ def _links(
                 (
                     head,
                     tails[row],
-                    {name: columns.label(own[row]) for name, own in facts.items() if row in own},
+                    {
+                        name: columns.label(cells[row])
+                        for name, cells in facts.items()
+                        if row in cells
+                    },
                 )
                 for row, head in heads.items()
                 if row in tails
@@ -131,14 +135,14 @@ def _links(
 
 def _plain_columns(schema: Schema, kind: EntityType) -> list[Field]:
     named = ("name", "id", "type", "description", "title", "label", "weight", "cost", "source")
-    own = [c for c in schema.fields_of[kind] if not (c.targets or c.is_key or c.is_label)]
-    return [c for c in own if c.name.split()[-1] not in named][:5]
+    plain = [c for c in schema.fields_of[kind] if not (c.targets or c.is_key or c.is_label)]
+    return [c for c in plain if c.name.split()[-1] not in named][:5]
 
 
 def _add_columns(
-    graph, world: World, own: list[Field], labels: dict, style, rng: random.Random
+    graph, world: World, fields: list[Field], labels: dict, style, rng: random.Random
 ) -> None:
-    for column in own:
+    for column in fields:
         words, columns = column.name, column.store.columns
         if column.form == DATE or column.is_year:
             words = rng.choice(DATES)
@@ -165,10 +169,10 @@ def _in_some_form(graph: nx.MultiDiGraph, rng: random.Random) -> KnowledgeGraph:
     if rng.random() < 0.6:
         return load_graph(graph)
     kept = rng.choice(("", "", "", "type", "instance_of"))
-    rows = [(head, own["relation"], tail) for head, tail, own in graph.edges(data=True)]
-    for node, own in graph.nodes(data=True):
+    rows = [(head, data["relation"], tail) for head, tail, data in graph.edges(data=True)]
+    for node, data in graph.nodes(data=True):
         rows += [
-            (node, kept if k == "type" else k, v) for k, v in own.items() if kept or k != "type"
+            (node, kept if k == "type" else k, v) for k, v in data.items() if kept or k != "type"
         ]
     return KnowledgeGraph.from_triples(rows or [("a", "b", "c")])
 

@@ -11,7 +11,7 @@ from math import log1p
 from kg_retriever.answer.parser.parts import Part
 from kg_retriever.answer.parser.question_context import COMPARING, QuestionContext
 from kg_retriever.answer.parser.search import Hypothesis
-from kg_retriever.answer.parser.trees import RIVAL, planned
+from kg_retriever.answer.parser.trees import COMPARED, planned
 from kg_retriever.learning.features import Record
 from kg_retriever.query.answers import answers_of, comparable
 from kg_retriever.query.plan import Measure, Select, Test
@@ -34,12 +34,12 @@ class Candidate:
     hypothesis: Hypothesis | None = None  # None for the path that a plain look-up follows
     named: Collection[int] = ()  # the positions of the names that a look-up starts from
     chance: float = 0  # that its answer is the right one
-    share: float = 0  # of that chance, the part that is its own
+    share: float = 0  # its chance before those of agreeing candidates were added
     answer_key: object = None  # equal for candidates that give the same answer
 
 
 def gives(candidate: Candidate, answers: frozenset[str], schema: Schema) -> bool:
-    """Whether its result is just those `comparable` answers."""
+    """True if its result is exactly the `comparable` answers."""
     select, outcome = candidate.select, candidate.outcome
     if outcome.number is None and len(outcome.ends) > _MOST_NAMESAKES * len(answers):
         return False
@@ -66,9 +66,11 @@ def from_hypotheses(
 
 
 def _is_grounded(context: QuestionContext, hypothesis: Hypothesis) -> bool:
-    """Whether any word that it explains is the graph's."""
-    places = (place for place in hypothesis.claims if context.words[place] not in STOP_WORDS)
-    return any(context.named[place] or context.valued[place] for place in places)
+    """True if some word that it claims names a type, a column or a value."""
+    positions = (
+        position for position in hypothesis.claims if context.words[position] not in STOP_WORDS
+    )
+    return any(context.named[position] or context.valued[position] for position in positions)
 
 
 def variants(
@@ -84,32 +86,32 @@ def variants(
     is_held = (
         select.vertices is None and len(members) < 100_000 and any(v in members for v in named[:8])
     )
-    own = features | _of_outcome(select, outcome, runner) | {"holds_a_name": is_held}
+    record = features | _of_outcome(select, outcome, runner) | {"holds_a_name": is_held}
     has_others = is_held and len(members) > 1
     # Nobody counts Ann among those who have the same job as Ann.
     if not (has_others and features["says_same"]):
-        yield Candidate(select, outcome, own, hypothesis)
+        yield Candidate(select, outcome, record, hypothesis)
     if has_others:
         others = Test(Measure(), "in", Select(vertices=named), is_negated=True)
         select = select._replace(where=(*select.where, others))
         outcome = runner.run(select)
-        own = features | _of_outcome(select, outcome, runner) | {"leaves_out_a_name": 1}
-        yield Candidate(select, outcome, own, hypothesis)
+        record = features | _of_outcome(select, outcome, runner) | {"leaves_out_a_name": 1}
+        yield Candidate(select, outcome, record, hypothesis)
 
 
 def unexplained(context: QuestionContext, claims: Mapping[int, float]) -> Record:
-    """What the question says that the query does not."""
+    """Features for the words that the query does not account for."""
     features: Record = defaultdict(float)
     features[f"asks_{context.asking_word}"] = 1
     features["contents"] = log1p(len(context.contents))
-    said = {context.words[place] for place in claims}
-    for place, name in enumerate(context.classes):
-        word, claimed = context.words[place], claims.get(place, 0)
+    said = {context.words[position] for position in claims}
+    for position, name in enumerate(context.classes):
+        word, claimed = context.words[position], claims.get(position, 0)
         is_content = name in ("word", "kind", "field", "value", "adjective")
         if claimed:
-            features["weakly_claimed"] += max(0, context.named[place] - claimed)
+            features["weakly_claimed"] += max(0, context.named[position] - claimed)
             features["claimed_in_doubt"] += 1 - claimed
-            features["values_as_names"] += context.valued[place] > claimed
+            features["values_as_names"] += context.valued[position] > claimed
         elif word in said and is_content:
             features["said_twice"] += 1
         elif is_content or name == "number" or name in context.operators:
@@ -117,30 +119,30 @@ def unexplained(context: QuestionContext, claims: Mapping[int, float]) -> Record
                 name = "preposition"  # "flies over Peru"
             features["unused_conditions"] += name in _DECISIVE
             features[f"unused_{name}"] += (
-                max(context.named[place], context.valued[place])
+                max(context.named[position], context.valued[position])
                 if name in ("kind", "field", "value")
                 else 1
             )
             if is_content:
-                _add_unused(context, place, features)
+                _add_unused(context, position, features)
     return features
 
 
-def _add_unused(context: QuestionContext, place: int, features: Record) -> None:
-    word, question = context.words[place], context.question
-    features["unused_exactly_named"] += context.named[place] == 1
-    features["unused_exact_value"] += context.valued[place] == 1
-    features["unused_capitalised"] += question.capitalised[place]
+def _add_unused(context: QuestionContext, position: int, features: Record) -> None:
+    word, question = context.words[position], context.question
+    features["unused_exactly_named"] += context.named[position] == 1
+    features["unused_exact_value"] += context.valued[position] == 1
+    features["unused_capitalised"] += question.capitalised[position]
     features["unused_rare"] += not is_common(word)
-    features["unused_code"] += not word.isalpha() or question.gap_before(place) in ("-", "_")
+    features["unused_code"] += not word.isalpha() or question.gap_before(position) in ("-", "_")
     features["unused_quoted"] += (
-        any(mark in question.gap_before(place) for mark in "\"“'") and word != "s"
+        any(mark in question.gap_before(position) for mark in "\"“'") and word != "s"
     )
-    features["unused_first"] += place == context.contents[0]
+    features["unused_first"] += position == context.contents[0]
     features["unused_verb_form"] += word.endswith(("ed", "ing"))
-    if context.classes[place] == "word":
-        features[f"unknown_before_{_broadly(context.class_at(context.after(place + 1)))}"] += 1
-        features[f"unknown_after_{_broadly(context.class_at(context.before(place)))}"] += 1
+    if context.classes[position] == "word":
+        features[f"unknown_before_{_broadly(context.class_at(context.after(position + 1)))}"] += 1
+        features[f"unknown_after_{_broadly(context.class_at(context.before(position)))}"] += 1
 
 
 def _broadly(name: str) -> str:
@@ -159,7 +161,7 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
         features["score"] += choice.log_chance
         features[f"{head}_score"] += choice.log_chance
         if choice.head == "join":
-            own = choice.options[choice.taken]
+            join = choice.options[choice.taken]
             for name in (
                 "detour",
                 "reversals",
@@ -171,12 +173,12 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
                 "loop_is_a_hierarchy",
                 "loop_fits",
             ):
-                features[name] += own.get(name, 0)
-            features["unnamed_hops"] += max(0, own["hops"] - own["gain"] - own["noun_is_new"])
+                features[name] += join.get(name, 0)
+            features["unnamed_hops"] += max(0, join["hops"] - join["gain"] - join["noun_is_new"])
             features["unnamed_joins"] += (
-                own["hops"] > 0 and not own["gain"] and not own["noun_is_new"]
+                join["hops"] > 0 and not join["gain"] and not join["noun_is_new"]
             )
-            features.update({name: 1 for name in own if name.startswith("mode_")})
+            features.update({name: 1 for name in join if name.startswith("mode_")})
     for name in (
         "cover",
         "is_named",
@@ -197,7 +199,7 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
     ):
         features[f"output_{name}"] = output.features.get(name, 0)
     features[f"output_is_{output.aggregate}"] = 1
-    is_left = output.edge is not None and not hypothesis.used >> output.place & 1
+    is_left = output.edge is not None and not hypothesis.used >> output.position & 1
     features["output_edge_is_left"] = is_left
     features["output_is_unnamed"] = not output.features.get("is_named")
     for name, value in output.features.items():
@@ -214,7 +216,7 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
         )
         features["inexact_values"] += 1 - part.features.get("score", 1)
         features["misfit_adjectives"] += (
-            not part.features.get("adjective_fits", True) and (context.named[part.place])
+            not part.features.get("adjective_fits", True) and (context.named[part.position])
         )
         features["other_owners"] += _other_owners(part)
         features["broken_codes"] += part.features.get("breaks_a_code", 0)
@@ -230,11 +232,11 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
     features["output_other_owners"] = _other_owners(output)
     features["output_only_follows"] = features["output_is_unnamed"] * (
         sum(node.parent == 0 for node in nodes) == 1
-        and nodes[1].place < 0
+        and nodes[1].position < 0
         and not any(binding.group == 0 for binding in tree.constraints)
     )
     features["nodes"] = len(nodes)
-    features["has_rival"] = any(node.parent == RIVAL for node in nodes)
+    features["has_rival"] = any(node.parent == COMPARED for node in nodes)
     features["is_by_values"] = output.column is not None and sum(n.parent == 0 for n in nodes) > 1
     features["is_in_a_database"] = output.base.origin == "table"
     features["is_inferred"] = output.base.origin == "inferred"

@@ -50,7 +50,7 @@ def best_readings(
         return
     if usable and usable[0].chance < LIKELY:
         # Then only those with facts to show are of use, and plain look-ups most.
-        usable = sorted(filter(_has_members, usable), key=lambda own: own.hypothesis is not None)
+        usable = sorted(filter(_has_members, usable), key=lambda c: c.hypothesis is not None)
     if usable:
         plainest = _plainest(usable)
         yield readings.get(plainest) or reading_of(plainest, said, mentions, plainest.select)
@@ -67,7 +67,9 @@ def _with_odds(
     chosen: Candidate, usable: list[Candidate], readings: dict[Candidate, QueryReading]
 ) -> QueryReading:
     """Its reading, with how it stands among the answers that their words do not rule out."""
-    omitted = {c: own.omitted for c, own in readings.items() if c.answer_key != chosen.answer_key}
+    omitted = {
+        c: reading.omitted for c, reading in readings.items() if c.answer_key != chosen.answer_key
+    }
     wrong = {
         c.answer_key: c.chance for c, o in omitted.items() if o.is_misread or o.is_of_the_schema
     }

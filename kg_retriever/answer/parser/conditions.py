@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import log1p
 
-from kg_retriever.answer.parser.parts import Part, columns_of, describe, nearest_naming
+from kg_retriever.answer.parser.parts import Part, columns_of, describe, nearest_match
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.roles import direction_of
 from kg_retriever.query.plan import Bounds
@@ -38,7 +38,7 @@ def value_tests(context: QuestionContext) -> Iterator[Part]:
             part.value = column.store.columns.label(value.vertices[0])
         part.features = _of_value(context, value)
         yield describe(
-            part, context, value.span, nearest_naming(context, column, value.span), reach=1
+            part, context, value.span, nearest_match(context, column, value.span), reach=1
         )
 
 
@@ -91,17 +91,17 @@ def _degree(context: QuestionContext, value: Value) -> int:
 def text_tests(context: QuestionContext) -> Iterator[Part]:
     """Names that contain a word, or start or end with it."""
     question = context.question
-    quoted = {span: text for text in question.quoted() if (span := _place_of(context, text))}
+    quoted = {span: text for text in question.quoted() if (span := _span_of(context, text))}
     cues = [(name, span) for name in _TEXT_OPERATORS for span in context.spans(name)]
     texts = dict(quoted) if cues or {"in", "has", "have"} & {*context.words} else {}
     for _, cue in cues:
-        place = context.after(cue[1])
+        position = context.after(cue[1])
         if (
-            place >= 0
-            and context.classes[place] not in ("contains", "in")
-            and not any(start <= place < stop for start, stop in quoted)
+            position >= 0
+            and context.classes[position] not in ("contains", "in")
+            and not any(start <= position < stop for start, stop in quoted)
         ):
-            texts[place, place + 1] = question.written(place, place + 1)
+            texts[position, position + 1] = question.written(position, position + 1)
     for span, text in list(texts.items())[:3]:
         names = [name for name, cue in cues if name != "contains" and 0 <= span[0] - cue[1] < 4]
         for column in columns_of(context):
@@ -119,21 +119,19 @@ def text_tests(context: QuestionContext) -> Iterator[Part]:
                 "is_a_name_too": context.named[span[0]],
                 "is_one_letter": len(text) == 1,
                 "is_small_word": text.lower() in STOP_WORDS,
-                "text_occurs": any(text.lower() in own.lower() for _, own in column.sample),
+                "text_occurs": any(text.lower() in cell.lower() for _, cell in column.sample),
                 **context.around(*span, "word"),
             }
-            yield describe(
-                part.claim(span), context, span, nearest_naming(context, column, span), 0
-            )
+            yield describe(part.claim(span), context, span, nearest_match(context, column, span), 0)
 
 
-def _place_of(context: QuestionContext, text: str) -> Span | None:
+def _span_of(context: QuestionContext, text: str) -> Span | None:
     """Of a quoted text, whose words may also stand unquoted before it."""
     question = context.question
     starts = [question.text.find(f"{mark}{text}") for mark in "\"'“‘`«"]
     first = min((start for start in starts if start >= 0), default=0)
-    places = [p for p, t in enumerate(question.tokens) if first < t.start <= first + len(text)]
-    return (places[0], places[-1] + 1) if places else None
+    positions = [p for p, t in enumerate(question.tokens) if first < t.start <= first + len(text)]
+    return (positions[0], positions[-1] + 1) if positions else None
 
 
 def flag_tests(context: QuestionContext) -> Iterator[Part]:
@@ -142,13 +140,11 @@ def flag_tests(context: QuestionContext) -> Iterator[Part]:
         if isinstance(column, Field) and (column.form == FLAG or _is_binary(column)):
             texts = [text for _, text in column.sample if text.casefold() in YES]
             value = texts[0] if column.form == FLAG and texts else Bounds(1, 1)
-            yield from (
-                _flag(context, column, "=", value, schema_match) for schema_match in schema_matches
-            )
-    for place, thresholds in enumerate(context.thresholds):
+            yield from (_flag(context, column, "=", value, match) for match in schema_matches)
+    for position, thresholds in enumerate(context.thresholds):
         for column, operator, number in thresholds:
-            schema_match = context.kept(SchemaMatch.of({place: 1}, 1, 1))
-            yield _flag(context, column, operator, Bounds(number, number), schema_match)
+            match = context.kept(SchemaMatch.of({position: 1}, 1, 1))
+            yield _flag(context, column, operator, Bounds(number, number), match)
 
 
 def _is_binary(column: Field) -> bool:
@@ -160,17 +156,15 @@ def _flag(
     column: Field,
     operator: str,
     value: Bounds | str,
-    schema_match: SchemaMatch,
+    match: SchemaMatch,
 ) -> Part:
-    part = Part(
-        "test", schema_match.start, column.kind, column, operator, value, features={"is_flag": 1}
-    )
-    return describe(part, context, (schema_match.start, schema_match.stop), schema_match, reach=0)
+    part = Part("test", match.start, column.kind, column, operator, value, features={"is_flag": 1})
+    return describe(part, context, (match.start, match.stop), match, reach=0)
 
 
 def nouns(context: QuestionContext) -> Iterator[Part]:
-    for base, own in list(context.nouns_of.items()):
-        for kind, noun in own:
+    for base, named in list(context.nouns_of.items()):
+        for kind, noun in named:
             if base is context.schema.bases_of(kind)[0]:
                 part = Part("noun", noun.stop - 1, base, kind=kind, noun=noun.mask)
                 part.features["is_noun"] = 1
@@ -186,20 +180,18 @@ def links(context: QuestionContext) -> Iterator[Part]:
             continue  # "has no wifi" is about its value
         edges = [(column.kind, SchemaEdge(column, False, None))]
         edges += [(target, SchemaEdge(column, True, column.kind)) for target in column.targets[:2]]
-        for schema_match in schema_matches:
-            if not _may_be_a_link(context, column, schema_match):
+        for match in schema_matches:
+            if not _may_be_a_link(context, column, match):
                 continue
             for base, edge in edges:
-                part = Part("link", schema_match.start, base, column, "exists", edge=edge)
+                part = Part("link", match.start, base, column, "exists", edge=edge)
                 if column.form == NUMBER and column.extent[0] == 0:
                     part.operator, part.value = ">", Bounds(0, 0)  # "has no stock"
                 part.features = {
                     "is_link_back" if edge.is_backwards else "is_link": 1,
                     "says_not": "not" in context.operators,
                 }
-                yield describe(
-                    part, context, (schema_match.start, schema_match.stop), schema_match, reach=-1
-                )
+                yield describe(part, context, (match.start, match.stop), match, reach=-1)
 
 
 def _may_be_a_link(context: QuestionContext, column: Field, match: SchemaMatch) -> bool:

@@ -43,22 +43,22 @@ class Coverage:
     ) -> None:
         self._said, self._select, self._claimed = said, select, claimed
         self._schema, self._words, self._parts = said.schema, said.words, list(parts_of(whole))
-        self._places = range(len(self._words))
+        self._positions = range(len(self._words))
         self.hops = Counter(p.step >> 1 for p in self._parts if isinstance(p, Hop) and p.step >= 0)
 
     @cached_property
     def used(self) -> set[int]:
         """The positions of the words that name some part of the query."""
         said = self._said
-        used = {p for p in self._places if p in self._claimed or self._names_a_part(p)}
-        negations = {place for place in self._places if "not" in said.operators[place]}
+        used = {p for p in self._positions if p in self._claimed or self._names_a_part(p)}
+        negations = {position for position in self._positions if "not" in said.operators[position]}
         # A relation such as "does not like" takes the question's "not", and needs one.
         for relation in self.hops:
             if denied_by(self._schema.store.relation_names[relation]):
                 if negations and not any(getattr(p, "is_negated", False) for p in self._parts):
                     used |= negations
                 else:
-                    used -= self._places_asking_for(relation)
+                    used -= self._words_asking_for(relation)
         return used
 
     @cached_property
@@ -66,16 +66,16 @@ class Coverage:
         """Those of the other words that may bear on the answer."""
         roots = {root(self._words[p]) for p in self.used} - set(map(root, _BEFORE_A_NOUN))
         return [
-            place
-            for place, word in enumerate(self._words)
-            if place not in self.used and self._bears_on_the_answer(place)
-            if root(word) not in roots or self._said.operators[place] & _DECISIVE
+            position
+            for position, word in enumerate(self._words)
+            if position not in self.used and self._bears_on_the_answer(position)
+            if root(word) not in roots or self._said.operators[position] & _DECISIVE
         ]
 
     @cached_property
     def unused(self) -> list[int]:
         """Those that the query neither says nor implies."""
-        return [place for place in self.ignored if not self._is_implied(place)]
+        return [position for position in self.ignored if not self._is_implied(position)]
 
     def misused(self, names: Sequence[tuple[Mention, int]]) -> list[int]:
         """The words that the query takes up, but surely in a wrong way. It rests on `names`."""
@@ -85,7 +85,7 @@ class Coverage:
     def unsaid(self) -> list[int]:
         """The relations that the query follows in a role, as a capital, with no word for it."""
         neutral = {field.relation for field in self._fields if is_neutral(field)}
-        return [r for r in self.hops if r not in neutral and not self._places_asking_for(r)]
+        return [r for r in self.hops if r not in neutral and not self._words_asking_for(r)]
 
     def ambiguous(self) -> list[Field]:
         """A relation and its like, such as a home team and an away team, if no word picks one."""
@@ -95,8 +95,8 @@ class Coverage:
                 continue
             for other in schema.fields_of[field.kind]:
                 is_alike = is_a_time(other) if is_a_time(field) else other.targets == field.targets
-                own, others = (self._places_asking_for(f.relation) for f in (field, other))
-                is_picked = own - others or (
+                asking, others = (self._words_asking_for(f.relation) for f in (field, other))
+                is_picked = asking - others or (
                     context and context.cover(field) > context.cover(other)
                 )
                 is_usual = (
@@ -138,69 +138,73 @@ class Coverage:
         types = {schema.kinds[number] for number in numbers if number >= 0}
         return types.union(*([field.kind, *field.targets] for field in self._fields))
 
-    def _places_asking_for(self, relation: int) -> set[int]:
-        return {place for place in self._places if self._said.asks_for(place, relation)}
+    def _words_asking_for(self, relation: int) -> set[int]:
+        return {position for position in self._positions if self._said.asks_for(position, relation)}
 
-    def _names_a_part(self, place: int) -> bool:
-        if self._said.operators[place] & _COMPUTING and not self._said.is_in_the_schema(place):
+    def _names_a_part(self, position: int) -> bool:
+        if self._said.operators[position] & _COMPUTING and not self._said.is_in_the_schema(
+            position
+        ):
             return False
-        for kind in (e for e in self._said.elements[place] if isinstance(e, EntityType)):
+        for kind in (e for e in self._said.elements[position] if isinstance(e, EntityType)):
             bases = self._schema.bases_of(kind)
             is_a_supertype = len(bases) > 1 and not self._types.isdisjoint(bases)
             if kind in self._types or is_a_supertype:
                 return True
-        return any(self._said.asks_for(place, relation) for relation in self.hops)
+        return any(self._said.asks_for(position, relation) for relation in self.hops)
 
-    def _bears_on_the_answer(self, place: int) -> bool:
-        word, said, select = self._words[place], self._said, self._select
-        operators, context = said.operators[place], said.context
+    def _bears_on_the_answer(self, position: int) -> bool:
+        word, said, select = self._words[position], self._said, self._select
+        operators, context = said.operators[position], said.context
         if "count" in operators:
-            return self._is_a_count_left_out(place)
-        if word == "or" and "direct" in said.operators[place - 1]:
+            return self._is_a_count_left_out(position)
+        if word == "or" and "direct" in said.operators[position - 1]:
             return False  # "directly or indirectly"
         if operators & _DECISIVE or word == "only":
-            return not said.is_idle(place)
+            return not said.is_idle(position)
         if operators & _ALSO_PREPOSITIONS and word in STOP_WORDS:
-            return any(w == "than" or w.isdigit() for w in self._words[place + 1 :][:3])
+            return any(w == "than" or w.isdigit() for w in self._words[position + 1 :][:3])
         if "sort" in operators and any(isinstance(part, TopN) for part in self._parts):
             return False
         if "sum" in operators and len(select.path) > 0 and not select.aggregate:
             return select.vertices is None  # the total of one thing's population is that value
-        if context and context.valued[place] == 1 and said.question.capitalised[place]:
+        if context and context.valued[position] == 1 and said.question.capitalised[position]:
             return True
-        return not (word in STOP_WORDS or operators & _HARMLESS or said.is_idle(place))
+        return not (word in STOP_WORDS or operators & _HARMLESS or said.is_idle(position))
 
-    def _is_a_count_left_out(self, place: int) -> bool:
+    def _is_a_count_left_out(self, position: int) -> bool:
         """ "How many people live in Oslo" may ask for a column, as a "phone number" always does."""
-        select, context, following = self._select, self._said.context, self._words[place + 1 :]
-        if self._words[place] != "many" and following[:1] != ["of"]:
+        select, context, following = self._select, self._said.context, self._words[position + 1 :]
+        if self._words[position] != "many" and following[:1] != ["of"]:
             return False
-        counted = context.after(place + 1 + (following[:1] == ["of"])) if context else -1
+        counted = context.after(position + 1 + (following[:1] == ["of"])) if context else -1
         if select.aggregate in ("count", "sum") or not context:
             return False
         is_a_figure = any(field.is_measure and not field.is_key for field in self._fields)
         return not is_a_figure or (context.nouns[counted] == 1 and bool(select.aggregate))
 
-    def _is_implied(self, place: int) -> bool:
+    def _is_implied(self, position: int) -> bool:
         """True for a word that names nothing in the data, but that the query makes true anyway."""
-        word, words, said = self._words[place], self._words, self._said
-        if said.question.capitalised[place] or word in STOP_WORDS or not word.isalpha():
+        word, words, said = self._words[position], self._words, self._said
+        if said.question.capitalised[position] or word in STOP_WORDS or not word.isalpha():
             return False
-        numbers = (p for p in range(place)[-3:] if words[p][0].isdigit())
+        numbers = (p for p in range(position)[-3:] if words[p][0].isdigit())
         if is_in("unit", word) and any(p in self._claimed for p in numbers):
             return True
         if says_a_direction(word) and any(direction_of(f, self._schema) for f in self._fields):
             return True
-        if said.operators[place] & _DECISIVE or not self.hops:
+        if said.operators[position] & _DECISIVE or not self.hops:
             return False
-        if self._is_part_of_a_measure(place):
+        if self._is_part_of_a_measure(position):
             return True
         has_a_link = not self._fields or any(field.is_link for field in self._fields)
         if is_in("joining", word):
-            return has_a_link and not said.is_in_the_schema(place)
-        if said.is_in_the_schema(place):
-            return is_in("linking", word) and words[place + 1 :][:1] in (["on"], ["in"], ["at"])
-        is_a_noun = words[place - 1] in (*_BEFORE_A_NOUN, "of") and words[place + 1 :][:1] != ["of"]
+            return has_a_link and not said.is_in_the_schema(position)
+        if said.is_in_the_schema(position):
+            return is_in("linking", word) and words[position + 1 :][:1] in (["on"], ["in"], ["at"])
+        is_a_noun = words[position - 1] in (*_BEFORE_A_NOUN, "of") and words[position + 1 :][
+            :1
+        ] != ["of"]
         if is_a_noun and not (self._schema.is_typed or is_past_tense(word)):
             return True  # there are no types to check it against
         names = (self._schema.store.relation_names[relation] for relation in self.hops)
@@ -208,26 +212,30 @@ class Coverage:
         has_no_role |= any(map(is_a_movement, names)) and (
             self._schema.is_typed
             or is_in("movement", word)
-            or says_a_direction(*words[place + 1 :][:1])
+            or says_a_direction(*words[position + 1 :][:1])
         )
         return is_in("linking", word) or (is_in("activity", word) and has_no_role)
 
-    def _is_part_of_a_measure(self, place: int) -> bool:
+    def _is_part_of_a_measure(self, position: int) -> bool:
         """True for the "stock" of "stock price", if the price is used, and each is a column."""
         elements, words = self._said.elements, self._words
         columns = [
             e
-            for e in elements[place]
-            if isinstance(e, Field) and root(words[place]) in roots_of(e.name)
+            for e in elements[position]
+            if isinstance(e, Field) and root(words[position]) in roots_of(e.name)
         ]
         for measure in (field for field in self._fields if field.is_measure and not field.is_key):
             for column in (column for column in columns if column.kind is measure.kind):
-                is_a_modifier = measure in elements[place + 1] if words[place + 1 :] else False
-                shares_a_word = not column.is_measure and {measure, column} <= elements[place - 1]
+                is_a_modifier = (
+                    measure in elements[position + 1] if words[position + 1 :] else False
+                )
+                shares_a_word = (
+                    not column.is_measure and {measure, column} <= elements[position - 1]
+                )
                 if shares_a_word or (
                     is_a_modifier
-                    and not is_past_tense(words[place])
-                    and not self._said.question.has_comma_before(place + 1)
+                    and not is_past_tense(words[position])
+                    and not self._said.question.has_comma_before(position + 1)
                 ):
                     return True
         return False
@@ -246,23 +254,23 @@ class Coverage:
             tests = (Test(Measure((Hop(2 * relation + way),))) for way in (0, 1))
             n_hops = max(1, n_hops - sum(map(self._parts.count, tests)))
             nouns = set().union(*(roots_of(t.name) for f in fields for t in (f.kind, *f.targets)))
-            places = [p for p in steps if self._said.asks_for(p, relation)]
-            for said, count in Counter(root(words[place]) for place in places).items():
+            positions = [p for p in steps if self._said.asks_for(p, relation)]
+            for said, count in Counter(root(words[position]) for position in positions).items():
                 if count > n_hops and said not in nouns:
-                    yield max(place for place in places if root(words[place]) == said)
+                    yield max(position for position in positions if root(words[position]) == said)
 
     def _states_untested(self) -> Iterator[int]:
         """Orders that are "not shipped" have no shipped date, whatever else is about shipping."""
         words, schema = self._words, self._schema
-        for place, word in enumerate(words if self._said.context else ()):
-            if is_past_tense(word) and words[place + 1 :] in ([], ["yet"]):
-                own = {
+        for position, word in enumerate(words if self._said.context else ()):
+            if is_past_tense(word) and words[position + 1 :] in ([], ["yet"]):
+                states = {
                     f.relation
                     for t in self._types
                     for f in schema.fields_of[t]
                     if word in name_words(f.name)
                 }
-                yield from [place] * bool(own and own.isdisjoint(self.hops))
+                yield from [position] * bool(states and states.isdisjoint(self.hops))
 
     def _turned_round(self, names: Sequence[tuple[Mention, int]]) -> Iterator[int]:
         for vertices, step in _steps_from_names(self._parts):
@@ -280,7 +288,7 @@ def _steps_from_names(parts: list[object]) -> Iterator[tuple[tuple[int, ...], in
             yield part.to.vertices, part.step ^ 1
 
 
-def _is_a_subject(words: list[str], place: int) -> bool:
+def _is_a_subject(words: list[str], position: int) -> bool:
     """In "which manager manages X" and "the manager who manages X", the noun is no second step."""
-    before, after = words[:place][-1:], words[place + 1 :][:1]
+    before, after = words[:position][-1:], words[position + 1 :][:1]
     return before in (["which"], ["what"], ["many"]) or after in (["who"], ["that"], ["which"])

@@ -26,13 +26,13 @@ _OF_PATHS = (
     *("asks_for_a_connection", "has_answer_noun", "answer_noun_peak", "is_literal"),
 )
 _LEAST_CHANCE, _WALKS_TRIED = 0.02, 30
-_LINKED = 0.4  # the chance of being a name, from which an answer must be tied to it
+_LINKED = 0.4  # a mention this likely to be a name becomes a condition on the answer
 
 
 class Lookup(NamedTuple):
     select: Select
     features: Record
-    named: Collection[int]  # the places of the names that it uses
+    named: Collection[int]  # the positions of the names that it uses
 
 
 def lookups(
@@ -82,23 +82,23 @@ def _lookup(
         if vertex >= 0 and starts.others.item(start, other) > _LINKED:
             walk = pieces.walks.vertices[best].tolist()
             if (test := _tie(linked, vertex, other)) and vertex in walk[1:]:
-                places = linked.links.mentions[starts.owners[other]].places
-                direction = direction_said(words, min(places, default=0))
+                positions = linked.links.mentions[starts.owners[other]].places
+                direction = direction_said(words, min(positions, default=0))
                 if goes_against(direction, [test.measure.path[0].step ^ 1], schema):
                     return None
                 conditions[walk.index(vertex, 1) - 1].append(test)
                 tied += 1
-                used.update(places)
+                used.update(positions)
     path = [
-        Hop(s, Select(where=tuple(own)) if own else None)
-        for s, own in zip(steps, conditions, strict=False)
+        Hop(s, Select(where=tuple(tests)) if tests else None)
+        for s, tests in zip(steps, conditions, strict=False)
     ]
-    named, is_rival = linked.links.named_places, pieces.paths != row
+    named, is_another_path = linked.links.named_places, pieces.paths != row
     features: Record = {
         "is_lookup": 1,
         "path_chance": log(paths.chances.item(row) + 1e-6),
         "piece_chance": chance,
-        "rival_chance": pieces.chances[0].max(initial=0, where=is_rival),
+        "rival_chance": pieces.chances[0].max(initial=0, where=is_another_path),
         "ties": tied,
         "unused_capitalised": sum(
             is_so and p not in named for p, is_so in enumerate(linked.question.capitalised)
@@ -142,7 +142,7 @@ def _can_reach(linked: LinkedQuestion, step: int, ends: Select) -> bool:
 
 
 def _tie(linked: LinkedQuestion, vertex: int, other: int) -> Test | None:
-    """That a vertex is tied to another name, as this one is."""
+    """A test for the relation by which this vertex is joined to another name of the question."""
     graph = linked.index.graph
     names = np.array(linked.meant_by(linked.starts.origins.item(other, 0)), np.int64)
     triple = best_triples(

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from math import log1p
 
-from kg_retriever.answer.parser.parts import Part, columns_of, describe, gap, nearest_naming
+from kg_retriever.answer.parser.parts import Part, columns_of, describe, gap, nearest_match
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.roles import is_a_time, is_neutral
 from kg_retriever.learning.features import Record
@@ -44,19 +44,17 @@ def number_tests(context: QuestionContext) -> Iterator[Part]:
             for column in columns:
                 if (bounds := asked_bounds(column, quantity, last)) is None:
                     continue
-                own, fit = _oriented(context, cue, column, operator)
-                schema_match = nearest_naming(context, column, span)
-                if schema_match is None and _yields_to_a_plainer_time(context, column):
+                oriented, fit = _oriented(context, cue, column, operator)
+                match = nearest_match(context, column, span)
+                if match is None and _yields_to_a_plainer_time(context, column):
                     continue
-                for aggregate, word in _aggregates(context, column, schema_match):
-                    part = Part("test", span[0], column.kind, column, own, bounds, aggregate)
+                for aggregate, word in _aggregates(context, column, match):
+                    part = Part("test", span[0], column.kind, column, oriented, bounds, aggregate)
                     part.features = shared | fit | _of_bounds(column, bounds)
                     part.features[f"is_number_{aggregate}"] = 1
                     if uses_its_unit(column, last):
                         part.claim(last.unit_span)
-                    yield describe(
-                        part.claim(span).claim(cue).claim(word), context, span, schema_match, 0
-                    )
+                    yield describe(part.claim(span).claim(cue).claim(word), context, span, match, 0)
             count = quantity.number
             if count is not None and count.is_integer() and 0 <= count <= _LARGEST_COUNT:
                 for part in _counts(context, "test", span, shared | {"is_number_count": 1}):
@@ -146,7 +144,10 @@ def _of_bounds(column: Field, bounds: Bounds) -> Record:
 def _oriented(
     context: QuestionContext, cue: Span, column: Field, operator: str
 ) -> tuple[str, Record]:
-    """The oldest has the highest age, but the lowest date. Also whether the adjective fits."""
+    """The operator as it applies to the column: "oldest" is the highest age, but the lowest date.
+
+    Also returns features for whether the adjective fits the column.
+    """
     words = [word for word in context.words[cue[0] : cue[1] + 1] if word in ADJECTIVES]
     if not words or cue == _NOWHERE:
         return operator, {}
@@ -154,56 +155,46 @@ def _oriented(
     is_time = column.form == DATE or column.is_year
     roots = [*map(root, name_words(column.name)), *[TIME] * is_time]
     signs = [adjective.dimensions[term] for term in roots if term in adjective.dimensions]
-    is_own_word = words[-1] in context.words[slice(*cue)]
-    if signs and signs[0] != (adjective.sign if is_own_word else 1):
+    is_the_cue = words[-1] in context.words[slice(*cue)]
+    if signs and signs[0] != (adjective.sign if is_the_cue else 1):
         operator = _REVERSED.get(operator, operator)
     is_timely = TIME in adjective.dimensions
     return operator, {"adjective_fits": bool(signs), "adjective_is_of_time": is_timely}
 
 
 def _aggregates(
-    context: QuestionContext, column: Field, schema_match: SchemaMatch | None
+    context: QuestionContext, column: Field, match: SchemaMatch | None
 ) -> list[tuple[str, Span]]:
-    """None, or the sum or mean for each of some group."""
+    """The aggregates that may apply to the column (none, a sum, a mean), with their words."""
     found = [("", _NOWHERE)]
-    if schema_match and column.form == NUMBER and not column.is_year:
-        near = [
-            (a, s)
-            for a in ("sum", "mean")
-            for s in context.spans(a)
-            if 0 < gap(s, schema_match) < 5
-        ]
+    if match and column.form == NUMBER and not column.is_year:
+        near = [(a, s) for a in ("sum", "mean") for s in context.spans(a) if 0 < gap(s, match) < 5]
         found += near or [("sum", _NOWHERE)] * (not column.is_key)
     return found
 
 
 def _counts(context: QuestionContext, role: str, span: Span, features: Record) -> Iterator[Part]:
-    """How many of a kind each one has, or how many different values of a column."""
+    """Parts that count, for each member, the things of a type or the values of a column."""
     cues = [cue for cue in context.spans("count", "common") if -4 < cue[0] - span[1] < 3]
     features = features | {f"says_{context.classes[cue[0]]}": 1 for cue in cues}
     parts: list[tuple[Part, SchemaMatch | None]] = []
-    for base in dict.fromkeys((*context.near_kinds, *context.nouns_of)):
+    for base in dict.fromkeys((*context.near_types, *context.nouns_of)):
         nouns = [pair for pair in context.nouns_of[base] if pair[1].start >= span[1]]
         parts.append((Part(role, span[0], base), None))
         for kind, noun in sorted(nouns, key=lambda pair: pair[1].start - pair[1].cover)[:1]:
             parts.append((Part(role, span[0], base, kind=kind, noun=noun.mask), noun))
     for column, schema_matches in context.schema_matches.items():
         if isinstance(column, Field) and not column.is_link:
-            near = [
-                schema_match for schema_match in schema_matches if 0 < gap(span, schema_match) < 5
-            ]
-            parts += [
-                (Part(role, span[0], column.kind, column), schema_match)
-                for schema_match in near[:1]
-            ]
-    for part, schema_match in parts:
+            near = [match for match in schema_matches if 0 < gap(span, match) < 5]
+            parts += [(Part(role, span[0], column.kind, column), match) for match in near[:1]]
+    for part, match in parts:
         part.aggregate, part.features = "count", dict(features)
         part.features["value_follows"] = any(
             v.kind is part.base and 0 <= v.span[0] - span[1] < 3 for v in context.values
         )
         for cue in (span, *cues):
             part.claim(cue)
-        yield describe(part, context, span, schema_match, reach=-1)
+        yield describe(part, context, span, match, reach=-1)
 
 
 def tops(context: QuestionContext) -> Iterator[Part]:
@@ -224,11 +215,14 @@ def tops(context: QuestionContext) -> Iterator[Part]:
         }
         span = (cue[0], cue[1] + (following in ADJECTIVES and not is_sort))
         for n, words in [(None, sorts)] * is_sort + _lengths(context, cue, sorts, is_sort):
-            own = shared | {"has_n": bool(n and words), "leaves_n": not words and _says_n(context)}
-            parts = list(_counts(context, "top", span, own | {"is_top_count": 1}))
+            features = shared | {
+                "has_n": bool(n and words),
+                "leaves_n": not words and _says_n(context),
+            }
+            parts = list(_counts(context, "top", span, features | {"is_top_count": 1}))
             for part in parts:
                 part.operator = operator
-            parts += _by_columns(context, cue, span, operator, own)
+            parts += _by_columns(context, cue, span, operator, features)
             for part in parts:
                 part.n = n
                 for each in words:
@@ -239,7 +233,7 @@ def tops(context: QuestionContext) -> Iterator[Part]:
 def _lengths(
     context: QuestionContext, cue: Span, sorts: list[Span], is_sort: bool
 ) -> list[tuple[int | None, list[Span]]]:
-    """How many are wanted, with the words that say so."""
+    """The N of "the top N", with the words that say so."""
     found: list[tuple[int | None, list[Span]]] = [] if is_sort else [(1, [])]
     for quantity in context.quantities:
         start, n = quantity.span[0], quantity.number
@@ -264,16 +258,16 @@ def _by_columns(
             continue
         if not column.is_measure and not ("sort" in context.operators or _has_digits(column)):
             continue
-        own, fit = _oriented(context, cue, column, operator)
+        oriented, fit = _oriented(context, cue, column, operator)
         nearest = sorted(schema_matches, key=lambda n: abs(gap(cue, n) - 1) - 4 * n.cover)[:2]
-        for schema_match in (*nearest, *[None] * (not nearest)):
-            for aggregate, word in _aggregates(context, column, schema_match):
-                part = Part("top", cue[0], column.kind, column, own, aggregate=aggregate)
+        for match in (*nearest, *[None] * (not nearest)):
+            for aggregate, word in _aggregates(context, column, match):
+                part = Part("top", cue[0], column.kind, column, oriented, aggregate=aggregate)
                 part.features = (
                     shared | fit | {f"is_top_{aggregate}": 1, "says_it": word != _NOWHERE}
                 )
                 part.claim(span if fit else cue).claim(word)
-                yield describe(part, context, cue, schema_match, reach=1)
+                yield describe(part, context, cue, match, reach=1)
 
 
 def _has_digits(column: Field) -> bool:
@@ -281,8 +275,8 @@ def _has_digits(column: Field) -> bool:
     return all(any(map(str.isdigit, text)) for _, text in column.sample[:3])
 
 
-def rival_tests(context: QuestionContext) -> Iterator[Part]:
-    """With another set or column: "above average", "older than Ann", "the same city as Ann"."""
+def comparison_tests(context: QuestionContext) -> Iterator[Part]:
+    """Comparisons with no number: "above average", "older than Ann", "the same city as Ann"."""
     cues = [(span, sign) for name, sign in _COMPARATORS.items() for span in context.spans(name)]
     for cue, operator in sorted(cues + [(span, "in") for span in context.spans("same")])[:3]:
         if any(0 <= q.span[0] - cue[1] < 2 and not q.is_spelled for q in context.quantities):
@@ -302,20 +296,20 @@ def rival_tests(context: QuestionContext) -> Iterator[Part]:
                 continue
             if column.is_key and not schema_matches:
                 continue
-            own, fit = _oriented(context, cue, column, operator)
-            schema_match = min(
-                schema_matches, key=lambda n: abs(gap(cue, n)) - 4 * n.cover, default=None
-            )
-            for rival, word, other in _rivals(context, column, own, than):
-                part = Part("test", cue[0], column.kind, column, own, other, rival=rival)
-                part.features = shared | fit | {f"rival_is_{rival}": 1, "says_it": word != _NOWHERE}
+            oriented, fit = _oriented(context, cue, column, operator)
+            match = min(schema_matches, key=lambda n: abs(gap(cue, n)) - 4 * n.cover, default=None)
+            for compared, word, other in _things_compared_with(context, column, oriented, than):
+                part = Part("test", cue[0], column.kind, column, oriented, other, compared=compared)
+                part.features = (
+                    shared | fit | {f"rival_is_{compared}": 1, "says_it": word != _NOWHERE}
+                )
                 for later in schema_matches:
                     if later.start > than:
                         part.take(later)
-                yield describe(part.claim(cue).claim(word), context, cue, schema_match, reach=-1)
+                yield describe(part.claim(cue).claim(word), context, cue, match, reach=-1)
 
 
-def _rivals(
+def _things_compared_with(
     context: QuestionContext, column: Field, operator: str, than: int
 ) -> Iterator[tuple[str, Span, Field | None]]:
     if operator == "in":
@@ -328,6 +322,6 @@ def _rivals(
     yield whole, _NOWHERE, None
     for other in context.schema.fields_of[column.kind]:
         if other is not column and other.form == column.form:
-            for schema_match in context.schema_matches.get(other, ()):
-                if 0 < schema_match.start - than < 4:
-                    yield "", (schema_match.start, schema_match.stop), other
+            for match in context.schema_matches.get(other, ()):
+                if 0 < match.start - than < 4:
+                    yield "", (match.start, match.stop), other

@@ -30,7 +30,7 @@ def other_names(question: Parse, matcher: Matcher) -> Iterator[Mention]:
             before = question.words[span[0] - 1]
             is_whole = before == "the" or (name != "us" and before in PREPOSITIONS)
             found = matcher.exact([name, *names]) if is_whole else [{}]
-            if scores := {} if found[0] else {v: 1.0 for own in found for v in own}:
+            if scores := {} if found[0] else {v: 1.0 for vertices in found for v in vertices}:
                 yield Mention(question.written(*span), matcher.group(scores, name), span, "name")
 
 

@@ -1,11 +1,11 @@
-"""What a question may ask for: members of a kind, a column of theirs, or an aggregate."""
+"""What a question may ask for: the members of a type, one of their columns, or an aggregate."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from copy import copy
 
-from kg_retriever.answer.parser.parts import Part, columns_of, describe, distance, nearest_naming
+from kg_retriever.answer.parser.parts import Part, columns_of, describe, distance, nearest_match
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
@@ -26,7 +26,7 @@ def outputs(context: QuestionContext) -> list[Part]:
     asking = {f"asks_{context.asking_word}": 1.0}
     words = [(name, span) for name in ("count", "sum", "mean") for span in context.spans(name)[:2]]
     found, is_deep = [], bool(context.spans("deep", "fails", "up", "down"))
-    for part, schema_match in (*_kinds(context), *_columns(context), *_ends(context)):
+    for part, match in (*_kinds(context), *_columns(context), *_ends(context)):
         part.features |= asking
         for fit in (
             "column_is_date",
@@ -59,14 +59,12 @@ def outputs(context: QuestionContext) -> list[Part]:
                 continue
             is_number = part.column and part.column.form == NUMBER and not part.column.is_year
             if aggregate == "count" or is_number:
-                found.append(_aggregated(context, part, schema_match, aggregate, span))
-            if (
-                aggregate == "count" and is_number and schema_match
-            ):  # "how many goals did they score"
-                found.append(_aggregated(context, part, schema_match, "sum", span))
+                found.append(_aggregated(context, part, match, aggregate, span))
+            if aggregate == "count" and is_number and match:  # "how many goals did they score"
+                found.append(_aggregated(context, part, match, "sum", span))
                 found[-1].features["sum_by_count"] = 1
-        for aggregate, span in words:  # which this one leaves unused, unless its name holds it
-            is_first = not any(place < span[0] for place in context.contents)
+        for aggregate, span in words:  # mark the aggregate words that this output ignores
+            is_first = not any(position < span[0] for position in context.contents)
             if span[0] not in part.claims:
                 part.features[f"leaves_{aggregate}{'_first' * is_first}"] = 1
         found.append(part)
@@ -74,19 +72,19 @@ def outputs(context: QuestionContext) -> list[Part]:
 
 
 def _aggregated(
-    context: QuestionContext, plain: Part, schema_match: SchemaMatch | None, name: str, span: Span
+    context: QuestionContext, plain: Part, match: SchemaMatch | None, name: str, span: Span
 ) -> Part:
     part = copy(plain)
     part.aggregate, part.claims = name, dict(plain.claims)
     part.features = plain.features | {
         f"is_{name}": 1,
-        "aggregate_is_first": not any(place < span[0] for place in context.contents),
+        "aggregate_is_first": not any(position < span[0] for position in context.contents),
         "aggregate_is_in_name": span[0] in plain.claims,
         "aggregate_is_a_name": context.named[span[0]],
         "says_distinct": "distinct" in context.operators,
         "says_sum": name == "count" and "sum" in context.operators,
         **context.around(*span, "aggregate"),
-        **(distance("name", context, span, schema_match) if schema_match else {}),
+        **(distance("name", context, span, match) if match else {}),
     }
     return part.claim(span)
 
@@ -97,7 +95,7 @@ def _kinds(context: QuestionContext) -> Iterator[Output]:
             if base is context.schema.bases_of(kind)[0]:
                 part = Part("output", noun.start, base, kind=kind, noun=noun.mask)
                 yield _described(context, part, noun, "kind")
-    for kind in context.near_kinds:
+    for kind in context.near_types:
         yield _described(context, Part("output", 0, kind), None, "kind")
 
 
@@ -105,11 +103,11 @@ def _columns(context: QuestionContext) -> Iterator[Output]:
     for column in columns_of(context):
         if column.is_link or column.relation in context.schema.store.ends_of:
             continue
-        for schema_match in context.schema_matches.get(column, ()):
+        for match in context.schema_matches.get(column, ()):
             yield _described(
                 context,
-                Part("output", schema_match.start, column.kind, column),
-                schema_match,
+                Part("output", match.start, column.kind, column),
+                match,
                 "column",
             )
         nouns = context.nouns_of[column.kind]
@@ -117,20 +115,19 @@ def _columns(context: QuestionContext) -> Iterator[Output]:
             part = Part("output", 0, column.kind, column)
             noun = min((noun for _, noun in nouns), key=lambda n: n.start - n.cover, default=None)
             if noun:
-                part.place, part.noun = noun.start, noun.mask
+                part.position, part.noun = noun.start, noun.mask
             yield _described(context, part, noun, "unnamed_column")
 
 
 def _ends(context: QuestionContext) -> Iterator[Output]:
-    """The "who" of "who owns X". The join takes the word, when it takes the edge."""
+    """Outputs at one end of a named edge, as in "who owns X". The join later claims "owns"."""
     schema = context.schema
-    for kind in context.near_kinds:
+    for kind in context.near_types:
         for edge in schema.edges[kind]:
-            for through in _namers(context, edge):
-                for schema_match in context.schema_matches.get(through, ())[:2]:
-                    if 2 * schema_match.cover < 1 or any(
-                        noun.mask | schema_match.mask == noun.mask
-                        and noun.cover >= schema_match.cover
+            for through in _elements_naming(context, edge):
+                for match in context.schema_matches.get(through, ())[:2]:
+                    if 2 * match.cover < 1 or any(
+                        noun.mask | match.mask == noun.mask and noun.cover >= match.cover
                         for _, noun in context.nouns_of[kind]
                     ):
                         continue
@@ -139,47 +136,39 @@ def _ends(context: QuestionContext) -> Iterator[Output]:
                         is_head = edge.field is schema.link_ends(edge.end)[0]
                     keys = [c for c in schema.fields_of[kind] if c.is_key or c.is_label]
                     for column in (None, *keys):
-                        part = Part("output", schema_match.start, kind, column, edge=edge)
-                        _described(context, part, schema_match, "head" if is_head else "tail")
-                        part.features["voice"] = _voice(context, through, schema_match, is_head)
+                        part = Part("output", match.start, kind, column, edge=edge)
+                        _described(context, part, match, "head" if is_head else "tail")
+                        part.features["voice"] = _voice(context, through, match, is_head)
                         part.claims, part.mask, part.noun, part.kind = {}, 0, 0, None
-                        span = (schema_match.start, schema_match.stop)
-                        if (own := nearest_naming(context, column, span)) is not None:
-                            part.features |= distance("column", context, span, own)
-                        yield part, schema_match
+                        span = (match.start, match.stop)
+                        if (key_match := nearest_match(context, column, span)) is not None:
+                            part.features |= distance("column", context, span, key_match)
+                        yield part, match
 
 
 def _voice(
-    context: QuestionContext, tie: Field | EntityType, schema_match: SchemaMatch, is_head: bool
+    context: QuestionContext, tie: Field | EntityType, match: SchemaMatch, is_head: bool
 ) -> int:
     """1 if the order of the words puts what is sought at this end of the edge, and -1 if not."""
     names = [value.span[0] for value in context.values if value.score == 1 and value.field is None]
-    other = min(
-        names, key=lambda place: abs(place - schema_match.start), default=len(context.words)
-    )
-    return (
-        1
-        if head_is_subject(tie.name, context.words, schema_match.stop - 1, other) == is_head
-        else -1
-    )
+    other = min(names, key=lambda position: abs(position - match.start), default=len(context.words))
+    return 1 if head_is_subject(tie.name, context.words, match.stop - 1, other) == is_head else -1
 
 
-def _namers(context: QuestionContext, edge: SchemaEdge) -> list[Field | EntityType]:
+def _elements_naming(context: QuestionContext, edge: SchemaEdge) -> list[Field | EntityType]:
     is_link = edge.end is not None and context.schema.is_link(edge.end)
     return [edge.field, edge.end] if edge.end and is_link else [edge.field]
 
 
 def _described(
-    context: QuestionContext, part: Part, schema_match: SchemaMatch | None, form: str
+    context: QuestionContext, part: Part, match: SchemaMatch | None, form: str
 ) -> Output:
     part.features[f"is_{form}"] = 1
-    if schema_match is None:
+    if match is None:
         return describe(part, context, _NOWHERE, None, reach=-1), None
     if form in ("kind", "unnamed_column"):
-        _take_name_word(context, part, schema_match)
-    return describe(
-        part, context, (schema_match.start, schema_match.stop), schema_match, _NOUN_REACH
-    ), schema_match
+        _take_name_word(context, part, match)
+    return describe(part, context, (match.start, match.stop), match, _NOUN_REACH), match
 
 
 def _take_name_word(context: QuestionContext, part: Part, noun: SchemaMatch) -> None:
@@ -187,6 +176,9 @@ def _take_name_word(context: QuestionContext, part: Part, noun: SchemaMatch) -> 
     before = context.before(noun.start)
     while context.class_at(before) in ("distinct", "all"):
         before = context.before(before)
-    for place in (context.before(before) if context.class_at(before) == "of" else -1, noun.stop):
-        if 0 <= place < len(context.words) and singular(context.words[place]) in ("name", "title"):
-            part.claim((place, place + 1)).features["is_asked_by_name"] = 1
+    for position in (context.before(before) if context.class_at(before) == "of" else -1, noun.stop):
+        if 0 <= position < len(context.words) and singular(context.words[position]) in (
+            "name",
+            "title",
+        ):
+            part.claim((position, position + 1)).features["is_asked_by_name"] = 1

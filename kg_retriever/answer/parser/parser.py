@@ -16,6 +16,7 @@ from kg_retriever.answer.parser.other_names import other_names, rows_by_key
 from kg_retriever.answer.parser.question_context import COMMANDS, UNCOMPUTED, QuestionContext
 from kg_retriever.answer.parser.roles import denied_by, first_root
 from kg_retriever.answer.parser.search import USUAL_BEAM, Beam, hypotheses
+from kg_retriever.answer.parser.word_classes import TITLES
 from kg_retriever.learning.model import Model
 from kg_retriever.query.answers import answers_of, comparable
 from kg_retriever.query.runner import Runner
@@ -47,17 +48,21 @@ _AS_IF_OF_ONE = {"is_empty": 0, "answers": np.log(2), "members": np.log(2), "one
 def may_be_about_sets(
     schema: Schema, question: Parse, operators: Operators, linked: LinkedQuestion | None
 ) -> bool:
-    """With no type, number or operator, a question can only ask for paths from its names. Nor
-    can a long description be a query over a graph with no types."""
+    """False if following paths from the question's names is all that can be done.
+
+    That is so on a graph with no types, unless a short question has a number or an operator.
+    """
     if len(question.words) > MOST_WORDS:
         return False
     if linked is None or schema.is_typed:
         return True
-    places = {span[0] for name, own in operators.items() if name not in _PLAIN for span in own}
-    places.update(place for place, word in enumerate(question.words) if word[0].isdigit())
-    taken = places | linked.links.named_places
+    positions = {
+        span[0] for name, spans in operators.items() if name not in _PLAIN for span in spans
+    }
+    positions.update(position for position, word in enumerate(question.words) if word[0].isdigit())
+    taken = positions | linked.links.named_places
     n_left = sum(p not in taken and w not in STOP_WORDS for p, w in enumerate(question.words))
-    return not places <= linked.links.named_places and n_left <= _MOST_UNTYPED_WORDS
+    return not positions <= linked.links.named_places and n_left <= _MOST_UNTYPED_WORDS
 
 
 class QueryParser:
@@ -92,12 +97,12 @@ class QueryParser:
         spans = [range(*v.span) for v in values if v.score == 1 and v.span[1] - v.span[0] > 1]
         operators = self.operators(question)
         known = [*chain(*operators.values()), *(v.span for v in values if v.way == "name")]
-        explained = {place for span in known for place in range(*span)}
+        explained = {position for span in known for position in range(*span)}
         explained.update(p for p, word in enumerate(words) if is_filler(word) or word in COMMANDS)
-        in_names = {place for span in spans for place in span}
+        in_names = {position for span in spans for position in span}
         matches = self.schema_linker.schema_matches(words, in_names, explained)
         rows = rows_by_key(self.schema, words, values, matches)
-        keys = {place for row in rows for place in range(*row.span)}
+        keys = {position for row in rows for position in range(*row.span)}
         return QuestionContext(
             self.schema,
             question,
@@ -105,7 +110,7 @@ class QueryParser:
             [quantity for quantity in quantities(question) if quantity.span[0] not in keys],
             [*rows, *(value for value in values if not keys.issuperset(range(*value.span)))],
             matches,
-            [place for place, word in enumerate(words) if word in idle],
+            [position for position, word in enumerate(words) if word in idle or word in TITLES],
             [self.glossary.thresholds.get(word, ()) for word in words],
         )
 
@@ -122,12 +127,12 @@ class QueryParser:
             select = both_ways(path, self.schema)
             with suppress(TooMuchWork):
                 outcome = Runner(self.schema, _LOOKUP_WORK).run(select)
-                own = features | {
+                record = features | {
                     "path_answers": np.log1p(len(outcome.ends)),
                     "has_rivals": context is not None,
                     "unused_exact_value": context.n_values_beside(named) if context else 0,
                 }
-                found += [Candidate(select, outcome, own, named=named)] * bool(len(outcome.ends))
+                found += [Candidate(select, outcome, record, named=named)] * bool(len(outcome.ends))
         if context is not None:
             for candidate in from_hypotheses(
                 context, hypotheses(context, self.model, beam), runner
@@ -141,8 +146,10 @@ class QueryParser:
         return self._ranked(found) if found else []
 
     def _ranked(self, found: list[Candidate]) -> list[Candidate]:
-        """One softmax, in which "none of these" is an option too. Those that agree pool their
-        chances."""
+        """Ranks by one softmax, in which "none of these" is an option too.
+
+        Candidates that give the same answer add up their chances.
+        """
         keys = self.answer_keys(found) if len(found) > 1 else [0]
         paths = {
             k: c.features["piece_chance"]
@@ -167,8 +174,10 @@ class QueryParser:
         return sorted(found, key=lambda candidate: (-candidate.chance, -candidate.share))
 
     def answer_keys(self, found: list[Candidate]) -> list[object]:
-        """Equal for equal answers, but an empty one agrees with nothing, and a count of one only
-        with a count of the same."""
+        """A key for each candidate, equal for equal answers.
+
+        Many wrong queries give nothing, or a count of 1, so those do not agree by their value.
+        """
         keys: list[object] = []
         known: dict[object, object] = {}
         for candidate in found:

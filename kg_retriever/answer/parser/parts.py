@@ -28,26 +28,27 @@ from kg_retriever.question.language.thesaurus import ANSWER_TYPES
 from kg_retriever.question.linking.schema_matches import SchemaMatch
 
 _MOST_UNNAMED = 40
-_CLAIMED_WITHIN = 5  # words from a part, for a field's name to be taken as its own
+_CLAIMED_WITHIN = 5  # words from a part, within which a column's name belongs to it
 _GRADING = ("most", "least", "more", "less")
 _PERSON = ANSWER_TYPES["who"] | set(map(root, PERSON_WORDS))
 
 
 @dataclass(eq=False, slots=True)
 class Part:
-    # "output", "noun" (a set on the way), "test", "top" or "link" (it has such a fact at all)
+    # "output", "noun" (a type that the query passes through), "test" (a filter), "top" (a ranking),
+    # or "link" (a test that a relation exists at all)
     role: str
-    place: int
-    base: EntityType  # whose member it is about
+    position: int
+    base: EntityType  # the type that it applies to
     column: Field | None = None
     operator: str = ""  # a test's; "max" or "min" for a top
     value: Bounds | str | tuple[int, ...] | Field | None = None  # a tuple holds entities
     aggregate: str = ""
-    rival: str = ""  # what a test compares with, of another set: an aggregate, or "in"
+    compared: str = ""  # if a test compares with another set: its aggregate, or "in"
     n: int | None = 1
-    edge: SchemaEdge | None = None  # a link's, or the one whose name stands for an output
-    kind: EntityType | None = None  # as its noun says
-    noun: int = 0  # the places of that noun, as bits
+    edge: SchemaEdge | None = None  # a link's, or the edge that "who owns" asks for an end of
+    kind: EntityType | None = None  # the type as the question names it, which may be a subtype
+    noun: int = 0  # the positions of that noun, as bits
     claims: dict[int, float] = field(default_factory=dict)
     mask: int = 0
     features: Record = field(default_factory=dict)
@@ -57,9 +58,9 @@ class Part:
         self.mask |= mask_of(span)
         return self
 
-    def take(self, schema_match: SchemaMatch) -> None:
-        self.claims = schema_match.claims | self.claims
-        self.mask |= schema_match.mask
+    def take(self, match: SchemaMatch) -> None:
+        self.claims = match.claims | self.claims
+        self.mask |= match.mask
 
     @property
     def entities(self) -> tuple[int, ...]:
@@ -70,29 +71,27 @@ class Part:
         return self.role != "output" and bool(self.aggregate)
 
 
-def gap(span: Span, schema_match: SchemaMatch) -> int:
-    """In words, 1 for a neighbour. Negative if the naming comes first, and 0 if they overlap."""
-    if schema_match.stop <= span[0]:
-        return schema_match.stop - span[0] - 1
-    return max(0, schema_match.start - span[1] + 1)
+def gap(span: Span, match: SchemaMatch) -> int:
+    """In words, 1 for a neighbour. Negative if the match comes first, and 0 if they overlap."""
+    if match.stop <= span[0]:
+        return match.stop - span[0] - 1
+    return max(0, match.start - span[1] + 1)
 
 
-def nearest_naming(
-    context: QuestionContext, column: Field | None, span: Span
-) -> SchemaMatch | None:
-    """Outside the span, a whole name a little further on beats half of one."""
-    own = (
+def nearest_match(context: QuestionContext, column: Field | None, span: Span) -> SchemaMatch | None:
+    """The column's best match outside the span. A whole name beats a nearer half of one."""
+    outside = (
         [n for n in context.schema_matches.get(column, ()) if not n.mask & mask_of(span)]
         if column
         else ()
     )
-    return max(own, key=lambda n: 8 * n.cover - abs(gap(span, n) + 1), default=None)
+    return max(outside, key=lambda n: 8 * n.cover - abs(gap(span, n) + 1), default=None)
 
 
 def columns_of(context: QuestionContext) -> Iterator[Field]:
-    """The fields that are named, and the others of the kinds that the question is near."""
+    """The columns that the question names, and then others of the types that it is about."""
     yield from (element for element in context.schema_matches if isinstance(element, Field))
-    near = (column for kind in context.near_kinds for column in context.schema.fields_of[kind])
+    near = (column for kind in context.near_types for column in context.schema.fields_of[kind])
     yield from [c for c in near if c not in context.schema_matches and not c.is_link][
         :_MOST_UNNAMED
     ]
@@ -102,85 +101,79 @@ def describe(
     part: Part,
     context: QuestionContext,
     span: Span,
-    schema_match: SchemaMatch | None,
+    match: SchemaMatch | None,
     reach: int = 2,
 ) -> Part:
     """Add the features of its column, of that column's match, and of its noun, which stands
     within `reach` words."""
     features = part.features
-    features |= _of_kind(part.base, context.schema)
+    features |= _of_type(part.base, context.schema)
     features["kind_cover"] = context.cover(part.base)
     features["kind_relevance"] = context.relevance.get(part.base, 0)
     if part.column:
         features |= _of_column(part.column)
-    if schema_match:
-        features |= of_naming(context, schema_match)
+    if match:
+        features |= of_match(context, match)
         if part.column:
-            features |= _of_owner(part.base, context, schema_match)
+            features |= _of_owner(part.base, context, match)
         if part.role != "output":
-            features |= distance("name", context, span, schema_match)
-        if (
-            abs(gap(span, schema_match)) <= _CLAIMED_WITHIN
-            or part.role != "test"
-            or schema_match.exact == 1
-        ):
-            part.take(schema_match)
-    around = (
-        (schema_match.start, schema_match.stop) if schema_match and part.role == "top" else span
-    )
+            features |= distance("name", context, span, match)
+        if abs(gap(span, match)) <= _CLAIMED_WITHIN or part.role != "test" or match.exact == 1:
+            part.take(match)
+    around = (match.start, match.stop) if match and part.role == "top" else span
     _add_noun(part, context, around, reach)
     return part
 
 
-def of_naming(context: QuestionContext, schema_match: SchemaMatch) -> Record:
-    if (known := context.described.get(id(schema_match))) is None:
-        total, last = sum(schema_match.claims.values()), context.words[schema_match.stop - 1]
-        known = context.described[id(schema_match)] = {
+def of_match(context: QuestionContext, match: SchemaMatch) -> Record:
+    if (known := context.described.get(id(match))) is None:
+        total, last = sum(match.claims.values()), context.words[match.stop - 1]
+        known = context.described[id(match)] = {
             "is_named": 1,
-            "cover": schema_match.cover,
-            "exact": schema_match.exact,
-            "verbatim": schema_match.verbatim,
+            "cover": match.cover,
+            "exact": match.exact,
+            "verbatim": match.verbatim,
             "is_an_adjective": last in ADJECTIVES,
-            "is_graded": last in ADJECTIVES and context.classes[schema_match.start - 1] in _GRADING,
+            "is_graded": last in ADJECTIVES and context.classes[match.start - 1] in _GRADING,
             "claimed": total,
-            "outdone": max(context.best_totals[place] for place in schema_match.claims) - total,
-            "is_a_noun_too": min(context.nouns[place] for place in schema_match.claims),
-            "is_a_value_too": min(context.valued[place] for place in schema_match.claims),
-            "spread": schema_match.stop - schema_match.start - len(schema_match.claims),
+            "outdone": max(context.best_totals[position] for position in match.claims) - total,
+            "is_a_noun_too": min(context.nouns[position] for position in match.claims),
+            "is_a_value_too": min(context.valued[position] for position in match.claims),
+            "spread": match.stop - match.start - len(match.claims),
             "is_plural": singular(last) != last,
             "is_a_verb_form": last.endswith(("ed", "ing")),
-            "contents_before": log1p(sum(place < schema_match.start for place in context.contents)),
-            "names_before": log1p(sum(context.named[: schema_match.start])),
-            **{f"name_is_{context.classes[place]}": 1 for place in schema_match.claims},
-            **context.around(schema_match.start, schema_match.stop, "name"),
+            "contents_before": log1p(sum(position < match.start for position in context.contents)),
+            "names_before": log1p(sum(context.named[: match.start])),
+            **{f"name_is_{context.classes[position]}": 1 for position in match.claims},
+            **context.around(match.start, match.stop, "name"),
         }
     return known
 
 
-def _of_owner(base: EntityType, context: QuestionContext, schema_match: SchemaMatch) -> Record:
-    """Whether "the id of the car", "the car id" or "the car with id" is this kind's column."""
+def _of_owner(base: EntityType, context: QuestionContext, match: SchemaMatch) -> Record:
+    """Features for whose column is meant in "the id of the car", "car id" or "car with id"."""
     features: Record = {}
-    earlier, later = context.before(schema_match.start), context.after(schema_match.stop)
+    earlier, later = context.before(match.start), context.after(match.stop)
     if context.class_at(earlier) in ("with", "s"):
         earlier = context.before(earlier)
     later = context.after(later + 1) if context.class_at(later) in ("of", "for") else -1
     while context.class_at(later) in ("distinct", "all", "word", "adjective", "most", "least"):
         later = context.after(later + 1)
-    for side, place in (("earlier", earlier), ("later", later)):
-        if place >= 0 and context.nouns[place]:
-            own = max((noun.claims.get(place, 0) for _, noun in context.nouns_of[base]), default=0)
+    for side, position in (("earlier", earlier), ("later", later)):
+        if position >= 0 and context.nouns[position]:
+            strength = max(
+                (noun.claims.get(position, 0) for _, noun in context.nouns_of[base]), default=0
+            )
             features[f"owner_{side}"], features[f"other_owner_{side}"] = (
-                own,
-                context.nouns[place] - own,
+                strength,
+                context.nouns[position] - strength,
             )
     return features
 
 
-def distance(what: str, context: QuestionContext, span: Span, schema_match: SchemaMatch) -> Record:
-    words = gap(span, schema_match)
-    between = context.between(
-        *((schema_match.stop, span[0]) if words < 0 else (span[1], schema_match.start))
-    )
+def distance(what: str, context: QuestionContext, span: Span, match: SchemaMatch) -> Record:
+    words = gap(span, match)
+    between = context.between(*((match.stop, span[0]) if words < 0 else (span[1], match.start)))
     side = "earlier" if words < 0 else "later" if words else "here"
     return {
         f"{what}_{side}": 1 / (1 + len(between)),
@@ -225,12 +218,15 @@ def _of_column(column: Field) -> Record:
         "column_like_count": words[0] in ("number", "total") or singular(words[-1]) != words[-1],
         "column_variety": len(set(texts)) / len(texts),
         "column_words": len(words),
-        **{f"column_says_{word}": not roots.isdisjoint(own) for word, own in ANSWER_TYPES.items()},
+        **{
+            f"column_says_{word}": not roots.isdisjoint(nouns)
+            for word, nouns in ANSWER_TYPES.items()
+        },
     }
 
 
 @lru_cache(maxsize=4_096)
-def _of_kind(kind: EntityType, schema: Schema) -> Record:
+def _of_type(kind: EntityType, schema: Schema) -> Record:
     columns = schema.fields_of[kind]
     names = (kind.name, *(column.name for column in columns))
     noun = singular((name_words(kind.name) or [""])[-1])

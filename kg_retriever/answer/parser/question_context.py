@@ -40,9 +40,11 @@ _CLASSES = {
 }
 COMPARING = frozenset(("more", "less", "at least", "at most", "than", "between"))
 UNCOMPUTED = ("beyond", "ordinal", "grouped")  # their words may be names all the same
-_NARROWING = ("major", "main", "primary")  # idle, but not before a type
-_UNSEEN = frozenset(("the", "a", "an", "all", "their", "its", "his", "her", "me", "those", "our"))
-_UNSEEN |= {"these", "us", "my"}
+_NARROWING = ("major", "main", "primary")  # these matter only before a type
+_DETERMINERS = frozenset(
+    ("the", "a", "an", "all", "their", "its", "his", "her", "me", "those", "our")
+)
+_DETERMINERS |= {"these", "us", "my"}
 
 
 def mask_of(span: Span) -> int:
@@ -66,22 +68,22 @@ class QuestionContext:
         self.schema_matches, self.thresholds = schema_matches, thresholds
         size = len(self.words)
         self.classes = [_CLASSES.get(w, "small" if w in STOP_WORDS else "word") for w in self.words]
-        # How well any name explains each word, and any kind's, and any value.
+        # For each word, its best match with any name of the schema, with a type, and with a value.
         self.named, self.nouns, self.valued = [0.0] * size, [0.0] * size, [0.0] * size
-        self.best_totals = [0.0] * size  # of the naming through each word that explains the most
-        for element, own in schema_matches.items():
-            for schema_match in own:
-                total = sum(schema_match.claims.values())
-                for place, strength in schema_match.claims.items():
-                    self.named[place] = max(self.named[place], strength)
-                    self.best_totals[place] = max(self.best_totals[place], total)
+        self.best_totals = [0.0] * size  # of the match through each word that explains the most
+        for element, matches in schema_matches.items():
+            for match in matches:
+                total = sum(match.claims.values())
+                for position, strength in match.claims.items():
+                    self.named[position] = max(self.named[position], strength)
+                    self.best_totals[position] = max(self.best_totals[position], total)
                     if isinstance(element, EntityType) and element.origin != "record":
-                        self.nouns[place] = max(self.nouns[place], strength)
+                        self.nouns[position] = max(self.nouns[position], strength)
         for value in values:
-            for place in range(*value.span):
-                self.valued[place] = max(self.valued[place], value.score)
-        for place in range(size):
-            self._classify(place)
+            for position in range(*value.span):
+                self.valued[position] = max(self.valued[position], value.score)
+        for position in range(size):
+            self._classify(position)
         for operator, spans in operators.items():
             for span in spans if operator not in UNCOMPUTED else ():
                 if self.classes[span[0]] != "value":
@@ -89,59 +91,62 @@ class QuestionContext:
         for quantity in quantities:
             if not quantity.is_spelled or self.class_at(self.before(quantity.span[0])) in COMPARING:
                 self.classes[slice(*quantity.span)] = ["number"] * len(range(*quantity.span))
-        for place in idle:
-            self.classes[place] = "small"
-        self.described: dict[int, Record] = {}  # the features of namings, by identity
+        for position in idle:
+            self.classes[position] = "small"
+        self.described: dict[int, Record] = {}  # the features of matches, by identity
         self._kept: list[SchemaMatch] = []
         self._around: dict[tuple[int, int, str], Record] = {}
 
-    def _classify(self, place: int) -> None:
-        word, classes = self.words[place], self.classes
-        is_a_request = self.words[:place] in (["can", "you"], ["could", "you"], ["would", "you"])
+    def _classify(self, position: int) -> None:
+        word, classes = self.words[position], self.classes
+        is_a_request = self.words[:position] in (["can", "you"], ["could", "you"], ["would", "you"])
         if is_a_request or (
-            word in COMMANDS and (self.opens(place) or classes[place - 1] in ("command", "and"))
+            word in COMMANDS
+            and (self.opens(position) or classes[position - 1] in ("command", "and"))
         ):
-            classes[place] = "command"
-        elif word == "s" and self.words[place - 1] in QUESTION_WORDS:
-            classes[place] = "be"
-        elif classes[place] == "word":
-            if self.valued[place] > self.named[place]:
-                classes[place] = "value"
-            elif 2 * self.named[place] > 1:
-                classes[place] = "kind" if self.nouns[place] >= self.named[place] else "field"
-            elif word in ADJECTIVES or (word in _NARROWING and any(self.nouns[place + 1 :][:1])):
-                classes[place] = "adjective"
+            classes[position] = "command"
+        elif word == "s" and self.words[position - 1] in QUESTION_WORDS:
+            classes[position] = "be"
+        elif classes[position] == "word":
+            if self.valued[position] > self.named[position]:
+                classes[position] = "value"
+            elif 2 * self.named[position] > 1:
+                classes[position] = (
+                    "kind" if self.nouns[position] >= self.named[position] else "field"
+                )
+            elif word in ADJECTIVES or (word in _NARROWING and any(self.nouns[position + 1 :][:1])):
+                classes[position] = "adjective"
             elif is_filler(word):
-                classes[place] = "small"
+                classes[position] = "small"
 
-    def kept(self, schema_match: SchemaMatch) -> SchemaMatch:
-        """Its identity is a key of `described`, so it must live as long."""
-        self._kept.append(schema_match)
-        return schema_match
+    def kept(self, match: SchemaMatch) -> SchemaMatch:
+        """Keeps the match alive, since `described` is keyed by its `id`."""
+        self._kept.append(match)
+        return match
 
-    def opens(self, place: int) -> bool:
-        """Whether a sentence starts here."""
-        gap = self.question.gap_before(place)
-        return place == 0 or "?" in gap or ". " in gap
+    def opens(self, position: int) -> bool:
+        """True if a sentence starts here."""
+        gap = self.question.gap_before(position)
+        return position == 0 or "?" in gap or ". " in gap
 
-    def before(self, place: int) -> int:
-        """The place of the word before, articles aside; -1 at the start of a sentence."""
-        while not self.opens(place):
-            place -= 1
-            if self.words[place] not in _UNSEEN:
-                return place
+    def before(self, position: int) -> int:
+        """The position of the word before, articles aside; -1 at the start of a sentence."""
+        while not self.opens(position):
+            position -= 1
+            if self.words[position] not in _DETERMINERS:
+                return position
         return -1
 
-    def after(self, place: int) -> int:
-        """The same, from `place` onwards."""
-        while place < len(self.words) and not self.opens(place):
-            if self.words[place] not in _UNSEEN:
-                return place
-            place += 1
+    def after(self, position: int) -> int:
+        """The same, from `position` onwards."""
+        while position < len(self.words) and not self.opens(position):
+            if self.words[position] not in _DETERMINERS:
+                return position
+            position += 1
         return -1
 
-    def class_at(self, place: int) -> str:
-        return "edge" if place < 0 else self.classes[place]
+    def class_at(self, position: int) -> str:
+        return "edge" if position < 0 else self.classes[position]
 
     def around(self, start: int, stop: int, role: str) -> Record:
         """The classes of the words on each side."""
@@ -156,33 +161,35 @@ class QuestionContext:
         return known
 
     def between(self, start: int, stop: int) -> list[str]:
-        return [self.classes[p] for p in range(start, stop) if self.words[p] not in _UNSEEN]
+        return [self.classes[p] for p in range(start, stop) if self.words[p] not in _DETERMINERS]
 
     def spans(self, *operators: str) -> list[Span]:
         return sorted(span for operator in operators for span in self.operators.get(operator, ()))
 
-    def n_values_beside(self, places: Collection[int]) -> int:
-        """How many other words are of a name or a value, just as the graph has it."""
-        others = (p for p, name in enumerate(self.classes) if name == "value" and p not in places)
-        return sum(self.valued[place] == 1 for place in others)
+    def n_values_beside(self, positions: Collection[int]) -> int:
+        """How many words outside `positions` match a name or a value exactly."""
+        others = (
+            p for p, name in enumerate(self.classes) if name == "value" and p not in positions
+        )
+        return sum(self.valued[position] == 1 for position in others)
 
     def cover(self, element: Element | None) -> float:
         """How well the element is named, anywhere."""
-        own = self.schema_matches.get(element) if element else None
-        return own[0].cover if own else 0
+        matches = self.schema_matches.get(element) if element else None
+        return matches[0].cover if matches else 0
 
     @cached_property
     def contents(self) -> list[int]:
-        """The places of the words that are names, or could be."""
+        """The positions of the words that are names, or could be."""
         wanted = ("word", "kind", "field", "value", "adjective", "number")
-        return [place for place, name in enumerate(self.classes) if name in wanted]
+        return [position for position, name in enumerate(self.classes) if name in wanted]
 
     @cached_property
     def asking_word(self) -> str:
-        for place, word in enumerate(self.words):
-            is_leading = place < 2 or self.opens(place) or word in ("which", "what", "how")
+        for position, word in enumerate(self.words):
+            is_leading = position < 2 or self.opens(position) or word in ("which", "what", "how")
             if word in QUESTION_WORDS and is_leading:
-                following = "".join(self.words[place + 1 : place + 2])
+                following = "".join(self.words[position + 1 : position + 2])
                 if word == "how" and following in ("many", "much"):
                     return f"how {following}"
                 return {"whom": "who", "which": "what"}.get(word, word)
@@ -190,17 +197,17 @@ class QuestionContext:
 
     @cached_property
     def nouns_of(self) -> dict[EntityType, list[tuple[EntityType, SchemaMatch]]]:
-        """For each base, where it is named, or a subtype or supertype is."""
+        """For each base type, the matches of its name and of its subtypes' and supertypes'."""
         found = defaultdict[EntityType, list[tuple[EntityType, SchemaMatch]]](list)
-        for kind, own in self.schema_matches.items():
+        for kind, matches in self.schema_matches.items():
             if isinstance(kind, EntityType):
                 # Where "crimes" is a type's whole name, it is not half of "vehicle crime".
                 shorter = (e for e in self._types_around(kind) if len(e.name) < len(kind.name))
                 others = [match for e in shorter for match in self.schema_matches[e]]
                 whole = {match.mask for match in others if match.cover == 1}
-                own = [match for match in own if match.mask not in whole]
+                matches = [match for match in matches if match.mask not in whole]
                 for base in self.schema.bases_of(kind):
-                    found[base] += [(kind, schema_match) for schema_match in own]
+                    found[base] += [(kind, match) for match in matches]
         return found
 
     def _types_around(self, kind: EntityType) -> list[EntityType]:
@@ -212,25 +219,27 @@ class QuestionContext:
 
     def direction_at(self, start: int) -> int:
         """Whether the name at `start` is said to be where something comes from, or goes to."""
-        return direction_said(self.words, start, [p for p, own in enumerate(self.nouns) if own])
+        return direction_said(
+            self.words, start, [p for p, strength in enumerate(self.nouns) if strength]
+        )
 
     @cached_property
     def relevance(self) -> dict[EntityType, float]:
-        """For each kind that the question touches: how much, by its name, fields or values."""
+        """How strongly the question refers to each type, by its name, columns or values."""
         found: dict[EntityType, float] = defaultdict(float)
-        for element, own in self.schema_matches.items():
+        for element, matches in self.schema_matches.items():
             kinds = [element.kind] if isinstance(element, Field) else self.schema.bases_of(element)
             if isinstance(element, Field) and element.kind.origin != "table":
                 kinds = [*kinds, *element.targets[:1]]
             for kind in kinds:
-                found[kind] = max(found[kind], own[0].cover / (1 + isinstance(element, Field)))
+                found[kind] = max(found[kind], matches[0].cover / (1 + isinstance(element, Field)))
         for value in self.values:
             found[value.kind] = max(found[value.kind], value.score / 2)
         return dict(found)
 
     @cached_property
-    def near_kinds(self) -> list[EntityType]:
-        """Those that it touches most, and their neighbours. An unnamed part is sought in these."""
+    def near_types(self) -> list[EntityType]:
+        """The most relevant types and their neighbours, where unnamed columns are looked for."""
         kinds = sorted(self.relevance, key=lambda kind: -self.relevance[kind])[:6]
         for _ in range(2):
             ends = (edge.end for kind in kinds for edge in self.schema.edges[kind] if edge.end)

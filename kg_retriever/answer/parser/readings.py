@@ -36,12 +36,15 @@ def reading_of(
     )
     coverage = Coverage(said, candidate.select, whole, telling)
     conditions = (
-        [part.place for part in parts if not _is_vacuous(part)] if hypothesis else candidate.named
+        [part.position for part in parts if not _is_vacuous(part)]
+        if hypothesis
+        else candidate.named
     )
     misused = coverage.misused(used)
     omitted = Omissions(
         words=tuple(
-            question.written(place, place + 1) for place in sorted({*coverage.unused, *misused})
+            question.written(position, position + 1)
+            for position in sorted({*coverage.unused, *misused})
         ),
         is_misread=bool(misused),
         is_of_the_schema=any(map(said.is_in_the_schema, coverage.unused)),
@@ -78,11 +81,11 @@ def _names_used(
     }
     if (hypothesis := candidate.hypothesis) and context:
         parts = [binding.part for binding in hypothesis.tree.constraints]
-        tested = {(part.column, part.place) for part in parts if isinstance(part.value, str)}
+        tested = {(part.column, part.position) for part in parts if isinstance(part.value, str)}
         named |= {
             v.vertices[0] for v in context.values if v.field and (v.field, v.span[0]) in tested
         }
-        spans = {v.span for v in context.values if any(p.place == v.span[0] for p in parts)}
+        spans = {v.span for v in context.values if any(p.position == v.span[0] for p in parts)}
         mentions = [
             m for m in mentions if m.span in spans and hypothesis.claims.keys() >= {*m.places}
         ]
@@ -97,14 +100,14 @@ def _names_used(
 def _gate_features(candidate: Candidate, said: WordMeanings, coverage: Coverage) -> Record:
     """What the parser's own features do not tell: signs that the question wants something else."""
     select, words, question = candidate.select, said.words, said.question
-    parts, places = list(parts_of(select)), range(len(words))
-    ignored = [p for p in places if p not in coverage.used and words[p] not in STOP_WORDS]
+    parts, positions = list(parts_of(select)), range(len(words))
+    ignored = [p for p in positions if p not in coverage.used and words[p] not in STOP_WORDS]
     is_one = select.aggregate or len(candidate.outcome.ends) == 1
     features: Record = {
         "words": log1p(len(words)),
-        "commas": log1p(sum(map(question.has_comma_before, places[1:]))),
+        "commas": log1p(sum(map(question.has_comma_before, positions[1:]))),
         "sentences": any(
-            "?" in question.gap_before(p) or ". " in question.gap_before(p) for p in places[1:]
+            "?" in question.gap_before(p) or ". " in question.gap_before(p) for p in positions[1:]
         ),
         "brackets": "(" in question.text,
         "says_and": "and" in words,
@@ -131,7 +134,11 @@ def _gate_features(candidate: Candidate, said: WordMeanings, coverage: Coverage)
 
 def sample_reading(context: QuestionContext) -> QueryReading | None:
     """The members of the type, or the values of the field, that the question names best."""
-    best = {element: own[0] for element, own in context.schema_matches.items() if own[0].exact}
+    best = {
+        element: matches[0]
+        for element, matches in context.schema_matches.items()
+        if matches[0].exact
+    }
     if not best:
         return None
     element = max(best, key=lambda each: (best[each].cover, -best[each].start))

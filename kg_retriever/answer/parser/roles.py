@@ -58,10 +58,10 @@ def _is_a_loop(relation: int, schema: Schema) -> bool:
 def denied_by(name: str) -> str:
     """The root of what a relation's name denies, as "like" for "does not like". Else empty."""
     words = fold(name).split()
-    for place, word in enumerate(words):
-        is_a_denial = word == "no" and (words[:place] == ["has"] or "longer" in words)
+    for position, word in enumerate(words):
+        is_a_denial = word == "no" and (words[:position] == ["has"] or "longer" in words)
         if word in ("not", "never", "cannot", "t", "doesnt", "isnt") or is_a_denial:
-            return first_root(words[place + 1 :])
+            return first_root(words[position + 1 :])
     return ""
 
 
@@ -75,10 +75,10 @@ def says_a_direction(*words: str) -> bool:
 
 def direction_said(words: Sequence[str], start: int, nouns: Collection[int] = ()) -> int:
     """For the name at `start`. Words at `nouns` may come between: "from the airport of Oslo"."""
-    for place in range(start - 1, max(start - 5, -1), -1):
-        if direction := is_in("reaching", words[place]) - is_in("leaving", words[place]):
+    for position in range(start - 1, max(start - 5, -1), -1):
+        if direction := is_in("reaching", words[position]) - is_in("leaving", words[position]):
             return direction
-        if words[place] not in _SKIPPED and place not in nouns:
+        if words[position] not in _SKIPPED and position not in nouns:
             break
     return 0
 
@@ -86,19 +86,19 @@ def direction_said(words: Sequence[str], start: int, nouns: Collection[int] = ()
 @lru_cache(maxsize=4_096)
 def direction_of(field: Field, schema: Schema) -> int:
     """Nonzero only for one of a pair of columns, such as an origin and a destination."""
-    own, others = (
+    direction, others = (
         _named_direction(field),
         [f for f in schema.fields_of[field.kind] if f is not field],
     )
     if field.is_link and len(alike := [f for f in others if f.targets == field.targets]) == 1:
-        return own or -_named_direction(alike[0])
-    return own if any(_named_direction(other) == -own for other in others) else 0
+        return direction or -_named_direction(alike[0])
+    return direction if any(_named_direction(other) == -direction for other in others) else 0
 
 
 def goes_against(direction: int, steps: Iterable[int], schema: Schema) -> bool:
     """True if the steps, which lead away from a name, take it for the other end than was said."""
-    own = (_direction_of_step(step, schema) for step in steps)
-    return bool(direction) and next(filter(None, own), 0) == -direction
+    directions = (_direction_of_step(step, schema) for step in steps)
+    return bool(direction) and next(filter(None, directions), 0) == -direction
 
 
 def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -> list[int]:
@@ -107,8 +107,8 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
     If Ann has no manager, "the manager of Ann" is nobody, and not those whom she manages.
     """
     relation, name = step >> 1, schema.store.relation_names[step >> 1]
-    places = [place for place, word in enumerate(words) if root(word) in roots_of(name)]
-    if not places or places[-1] - places[0] >= len(roots_of(name)):
+    positions = [position for position, word in enumerate(words) if root(word) in roots_of(name)]
+    if not positions or positions[-1] - positions[0] >= len(roots_of(name)):
         return []
     if is_a_movement(name) and direction_said(words, start):
         return []  # "to" or "from" settles it
@@ -116,9 +116,11 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
     if schema.is_typed:
         is_open = any(field.kind in field.targets for field in schema.fields_by_relation[relation])
     else:
-        is_a_verb = form_of(RelationName(name)) != "noun" and not is_agent(words[places[-1]])
+        is_a_verb = form_of(RelationName(name)) != "noun" and not is_agent(words[positions[-1]])
         is_open = is_a_verb or _is_a_loop(relation, schema)
-    return places * (is_open and head_is_subject(name, words, places[-1], start) != bool(step & 1))
+    return positions * (
+        is_open and head_is_subject(name, words, positions[-1], start) != bool(step & 1)
+    )
 
 
 def _direction_of_step(step: int, schema: Schema) -> int:

@@ -17,21 +17,21 @@ from kg_retriever.answer.parser.trees import JoinTree
 from kg_retriever.learning.features import Record
 from kg_retriever.learning.model import Model
 
-_MOST_PLACES = 16
-_WORK_A_DRAFT, _NARROWEST = 30, 2  # past that work, as in a dense schema, the beam narrows
+_MOST_POSITIONS = 16
+_WORK_A_HYPOTHESIS, _NARROWEST = 30, 2  # past that work, as in a dense schema, the beam narrows
 
 
 class Beam(NamedTuple):
     width: int = 16
     margin: float = 6  # in log chance, under the best
-    guide: Callable[[Part], float] | None = None  # while learning: more credit for some parts
+    guide: Callable[[Part], float] | None = None  # in training, a bonus for the wanted parts
 
 
 USUAL_BEAM = Beam()
 
 
 class Choice(NamedTuple):
-    """One decision on the way to a tree, as a head learns from it."""
+    """One decision of the search, kept so that the model can be trained on it."""
 
     head: str
     options: Sequence[Record]
@@ -43,14 +43,14 @@ class Hypothesis(NamedTuple):
     score: float
     tree: JoinTree
     claims: dict[int, float]
-    used: int  # the places of the claims, as bits
+    used: int  # the positions of the claims, as bits
     choices: tuple[Choice, ...]
 
 
 class _Options(NamedTuple):
     parts: list[Part]
     records: list[Record]
-    log_chances: list[float]  # and last, of none
+    log_chances: list[float]  # the last is for skipping the word
 
 
 def hypotheses(context: QuestionContext, model: Model, beam: Beam) -> list[Hypothesis]:
@@ -78,27 +78,27 @@ def hypotheses(context: QuestionContext, model: Model, beam: Beam) -> list[Hypot
         *conditions.flag_tests(context),
         *conditions.nouns(context),
         *measures.number_tests(context),
-        *measures.rival_tests(context),
+        *measures.comparison_tests(context),
         *measures.tops(context),
         *conditions.links(context),
     ]
-    for options in _by_place(parts, model)[:_MOST_PLACES]:
-        if joiner.work > _WORK_A_DRAFT * beam.width:
+    for options in _by_position(parts, model)[:_MOST_POSITIONS]:
+        if joiner.work > _WORK_A_HYPOTHESIS * beam.width:
             beam = beam._replace(width=min(beam.width, _NARROWEST))
         found = _extended(found, options, joiner, context, model, beam)
     return found
 
 
-def _by_place(parts: list[Part], model: Model) -> list[_Options]:
-    """A link comes last, as a join may yet take its word."""
+def _by_position(parts: list[Part], model: Model) -> list[_Options]:
+    """The parts, grouped by their word. Links come last, since a join may claim their words."""
     logits = model.scores("part", [part.features for part in parts]) if parts else np.empty(0)
-    places = defaultdict(list)
+    positions = defaultdict(list)
     for number, part in enumerate(parts):
-        places[part.role == "link", part.place].append(number)
+        positions[part.role == "link", part.position].append(number)
     return [
-        _Options(own, [part.features for part in own], _softmax(np.append(logits[numbers], 0)))
-        for _, numbers in sorted(places.items())
-        for own in [[parts[number] for number in numbers]]
+        _Options(here, [part.features for part in here], _softmax(np.append(logits[numbers], 0)))
+        for _, numbers in sorted(positions.items())
+        for here in [[parts[number] for number in numbers]]
     ]
 
 
@@ -119,13 +119,13 @@ def _extended(
     kept, pairs = [], []
     for hypothesis in found:
         if (
-            hypothesis.used >> parts[0].place & 1
+            hypothesis.used >> parts[0].position & 1
         ):  # though "the highest point" may be two things at once
             kept.append(hypothesis)
-            own = [
+            options_left = [
                 n
                 for n in likely
-                if parts[n].role == "top" and _is_a_name(hypothesis, parts[n].place)
+                if parts[n].role == "top" and _is_a_name(hypothesis, parts[n].position)
             ]
         else:
             choice = Choice("part", records, -1, chances[-1])
@@ -134,8 +134,10 @@ def _extended(
                     score=hypothesis.score + chances[-1], choices=(*hypothesis.choices, choice)
                 )
             )
-            own = likely
-        pairs += [(hypothesis.score + credits[number], hypothesis, number) for number in own]
+            options_left = likely
+        pairs += [
+            (hypothesis.score + credits[number], hypothesis, number) for number in options_left
+        ]
     floor = (
         max([hypothesis.score for hypothesis in kept] + [pair[0] for pair in pairs]) - beam.margin
     )
@@ -149,7 +151,7 @@ def _extended(
     all_records = [attachment.features for table in tables for attachment in table]
     logits, first, ways = model.scores("join", all_records) if all_records else np.empty(0), 0, []
     for (score, hypothesis, number), table in zip(pairs, tables, strict=True):
-        own_records, stop = all_records[first : first + len(table)], first + len(table)
+        join_records, stop = all_records[first : first + len(table)], first + len(table)
         for row, chance in enumerate(_softmax(logits[first:stop]) if table else ()):
             ways.append(
                 (
@@ -157,7 +159,7 @@ def _extended(
                     hypothesis,
                     number,
                     table[row],
-                    Choice("join", own_records, row, chance),
+                    Choice("join", join_records, row, chance),
                 )
             )
         first = stop
@@ -176,9 +178,9 @@ def _extended(
     return _best(kept, beam)
 
 
-def _is_a_name(hypothesis: Hypothesis, place: int) -> bool:
-    """Whether the word was taken only as part of the output's name."""
-    return not any(place in binding.part.claims for binding in hypothesis.tree.constraints)
+def _is_a_name(hypothesis: Hypothesis, position: int) -> bool:
+    """True if only the output has claimed the word."""
+    return not any(position in binding.part.claims for binding in hypothesis.tree.constraints)
 
 
 def _with(
@@ -188,17 +190,19 @@ def _with(
     words = [*part.claims.items(), *attachment.way.claims.items()]
     if attachment.mode in ("not", "without"):
         free = [span for span in context.spans("not") if span[0] not in claims]
-        span = min(free, key=lambda span: abs(part.place - span[0] - 2))
-        words += [(place, 1) for place in range(*span)]
+        span = min(free, key=lambda span: abs(part.position - span[0] - 2))
+        words += [(position, 1) for position in range(*span)]
     elif attachment.mode in ("or", "deep"):
         spans = context.spans(
             *{"or": ["or"], "deep": ["deep", "fails", "up", "down"]}[attachment.mode]
         )
-        words += [(place, 1) for span in spans for place in range(*span) if place not in claims]
+        words += [
+            (position, 1) for span in spans for position in range(*span) if position not in claims
+        ]
     used = hypothesis.used
-    for place, strength in words:
-        claims[place] = max(strength, claims.get(place, 0))
-        used |= 1 << place
+    for position, strength in words:
+        claims[position] = max(strength, claims.get(position, 0))
+        used |= 1 << position
     return hypothesis._replace(
         tree=attached(hypothesis.tree, part, attachment), claims=claims, used=used
     )

@@ -11,18 +11,18 @@ from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema, SchemaEdge
 
-RIVAL = -2  # the parent of a set that is only compared with
+COMPARED = -2  # stands for the parent of a node that a test only compares with
 
 
 class JoinNode(NamedTuple):
-    """A set. Node 0 is the answer, and has no base if that is a column's values."""
+    """A set of entities. Node 0 is the answer; its `base` is None if that is a column's values."""
 
     base: EntityType | None
     parent: int = -1
     edge: SchemaEdge | None = None  # from its parent
     kind: EntityType | None = None  # as the question names it
     noun: int = 0
-    place: int = -1  # of its first part
+    position: int = -1  # of its first part
     is_negated: bool = False
     repeats: int = 0  # how many edges, down to this one, are followed to any depth
 
@@ -30,9 +30,9 @@ class JoinNode(NamedTuple):
 class Binding(NamedTuple):
     part: Part
     node: int
-    group: int  # for each member of which node it measures
+    group: int  # the node for each of whose members the part is computed
     mode: str = ""  # "or" (with the one before), "not", or "some" (there is any to measure)
-    rival: int = -1
+    compared: int = -1
 
 
 class JoinTree(NamedTuple):
@@ -42,11 +42,11 @@ class JoinTree(NamedTuple):
 
     @classmethod
     def of(cls, output: Part) -> JoinTree:
-        own = JoinNode(output.base, kind=output.kind, noun=output.noun, place=output.place)
+        rows = JoinNode(output.base, kind=output.kind, noun=output.noun, position=output.position)
         if output.column is None:
-            return cls((own,), Binding(output, 0, 0))
-        owner = own._replace(parent=0, edge=SchemaEdge(output.column, True, output.base))
-        return cls((JoinNode(None, place=output.place), owner), Binding(output, 1, 0))
+            return cls((rows,), Binding(output, 0, 0))
+        owner = rows._replace(parent=0, edge=SchemaEdge(output.column, True, output.base))
+        return cls((JoinNode(None, position=output.position), owner), Binding(output, 1, 0))
 
     @property
     def bindings(self) -> tuple[Binding, ...]:
@@ -99,33 +99,33 @@ class _Planner:
         values = self._select(0)[0]._replace(source=Select(output.base.number, path=path))
         return values._replace(aggregate="count" if output.aggregate else "")
 
-    def _select(self, place: int, without: int = -1) -> tuple[Select, set[int]]:
-        """With the bindings that it holds. The branch `without` is left out."""
+    def _select(self, position: int, without: int = -1) -> tuple[Select, set[int]]:
+        """A node's query, and the numbers of its constraints. The child `without` is skipped."""
         found: list[tuple[Condition, set[int]]] = []
         top = None
         for number, binding in enumerate(self._tree.constraints):
-            if binding.group == place and binding.part.role == "top":
+            if binding.group == position and binding.part.role == "top":
                 part = binding.part
                 top = TopN(self._measure(binding), part.operator == "max", part.n)
-            elif binding.group == place and binding.part.role != "noun":
+            elif binding.group == position and binding.part.role != "noun":
                 found.append((self._test(binding), {number}))
         for child, node in enumerate(self._nodes):
-            if node.parent == place and child != without and child not in self._measured:
+            if node.parent == position and child != without and child not in self._measured:
                 found.append(self._branch(child))
         conditions = _with_alternatives(found, self._tree.constraints)
         named = [c for c in conditions if _is_a_name(c)][:1]
         vertices = cast(Select, cast(Test, named[0]).value).vertices if named else None
         where = tuple(dict.fromkeys(c for c in conditions if c not in named))
         select = Select(vertices=vertices, where=where, top=top)
-        kind = self._kind(place, select) if vertices is None else -1
+        kind = self._kind(position, select) if vertices is None else -1
         return select._replace(kind=kind), set().union(*(held for _, held in found))
 
-    def _kind(self, place: int, select: Select) -> int:
-        """Outside a database, a type that the question does not say would hide other answers."""
-        node = self._nodes[place]
+    def _kind(self, position: int, select: Select) -> int:
+        """The node's type, or -1. Outside a database, a type that was not asked for is left off."""
+        node = self._nodes[position]
         if node.base is None:
             return -1
-        is_output = place == self._tree.output.node
+        is_output = position == self._tree.output.node
         if node.kind is not None and node.kind.origin != "inferred":
             is_plain = node.kind is node.base and not is_output and select == Select()
             return -1 if is_plain and self._is_certain(node) else node.kind.number
@@ -142,7 +142,7 @@ class _Planner:
         return -1 if is_free else node.base.number
 
     def _is_certain(self, node: JoinNode) -> bool:
-        """Whether the edge can only lead to the node's kind."""
+        """True if the edge can only lead to the node's type."""
         if node.edge is None or node.edge.key:
             return False
         if node.edge.is_backwards:
@@ -152,7 +152,7 @@ class _Planner:
     def _branch(self, child: int) -> tuple[Condition, set[int]]:
         way, node = [child], self._nodes[child]
         if below := [
-            n for n, own in enumerate(self._nodes) if own.parent == child and own.repeats > 1
+            n for n, other in enumerate(self._nodes) if other.parent == child and other.repeats > 1
         ]:
             way.append(below[0])
         select, held = self._select(way[-1])
@@ -160,7 +160,7 @@ class _Planner:
             implied = Test(Measure(tuple(Hop(step ^ 1) for step in edge.steps[::-1])))
             select = select._replace(where=tuple(c for c in select.where if c != implied))
         path = self._path(way, select)
-        # A set that only leads on is a step of the path, and no query of its own. So is a link.
+        # A node that is only passed through, or a link's row, becomes a step of the path.
         end, onward = self._nodes[way[-1]], [c for c in select.where if _leads_on(c)]
         if onward and select.vertices is None and not select.top:
             is_link = end.base is not None and self._schema.is_link(end.base)
@@ -179,31 +179,31 @@ class _Planner:
     def _path(self, way: list[int], last: Select) -> Path:
         """The steps to the last node of `way`, through those before it."""
         steps: list[Hop] = []
-        for place, onward in pairwise([*way, -1]):
-            node = self._nodes[place]
-            select = last if onward < 0 else self._select(place, without=onward)[0]
+        for position, onward in pairwise([*way, -1]):
+            node = self._nodes[position]
+            select = last if onward < 0 else self._select(position, without=onward)[0]
             assert node.edge is not None
-            own = [Hop(step) for step in node.edge.steps]
-            steps += own
+            hops = [Hop(step) for step in node.edge.steps]
+            steps += hops
             if node.repeats:
-                size = len(own) if node.repeats == 1 else node.repeats
+                size = len(hops) if node.repeats == 1 else node.repeats
                 steps[-size:] = [Hop(-1, repeats=self._collapsed(tuple(steps[-size:])))]
             if select != Select():
                 steps[-1] = steps[-1]._replace(to=select)
         return tuple(steps)
 
     def _collapsed(self, path: Path) -> Path:
-        """Through a record and straight on is just along its edge."""
-        for place, (first, second) in enumerate(pairwise(path)):
+        """Two steps through an edge's record, with no condition on it, become the edge itself."""
+        for position, (first, second) in enumerate(pairwise(path)):
             for relation, (head, tail) in self._schema.store.ends_of.items():
                 ways = [(2 * head + 1, 2 * tail), (2 * tail + 1, 2 * head)]
                 if first.to is None and (first.step, second.step) in ways:
                     step = second._replace(step=2 * relation + (second.step == 2 * head))
-                    return self._collapsed((*path[:place], step, *path[place + 2 :]))
+                    return self._collapsed((*path[:position], step, *path[position + 2 :]))
         return path
 
     def _way(self, binding: Binding) -> list[int]:
-        """From below its group down to its node."""
+        """The nodes on the way from a binding's group down to its node."""
         upwards = [binding.node, *self._tree.above(binding.node)]
         return upwards[: upwards.index(binding.group)][::-1]
 
@@ -220,10 +220,10 @@ class _Planner:
     def _test(self, binding: Binding) -> Test:
         part, measure, value = binding.part, self._measure(binding), binding.part.value
         test = Test(measure, part.operator, None, binding.mode == "not")
-        if part.rival:
-            aggregate = "" if part.rival == "in" else part.rival
-            rival = self._select(binding.rival)[0]
-            return test._replace(value=rival._replace(path=measure.path, aggregate=aggregate))
+        if part.compared:
+            aggregate = "" if part.compared == "in" else part.compared
+            compared = self._select(binding.compared)[0]
+            return test._replace(value=compared._replace(path=measure.path, aggregate=aggregate))
         if isinstance(value, Field):
             return test._replace(value=Measure((Hop(2 * value.relation),)))
         if part.entities:
@@ -247,9 +247,9 @@ def _with_alternatives(
     """An "or" joins two conditions at the first node that holds both."""
     tests = [number for number, binding in enumerate(bindings) if binding.part.role == "test"]
     for earlier, number in pairwise(tests):
-        pair = [own for own in found if earlier in own[1] or number in own[1]]
+        pair = [entry for entry in found if earlier in entry[1] or number in entry[1]]
         if bindings[number].mode == "or" and len(pair) == 2:
-            found = [own for own in found if own not in pair]
+            found = [entry for entry in found if entry not in pair]
             found.append((_either(pair[0][0], pair[1][0]), pair[0][1] | pair[1][1]))
     return [condition for condition, _ in found]
 

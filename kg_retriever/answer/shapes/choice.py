@@ -29,7 +29,9 @@ def which_of_two(context: QuestionContext) -> Iterator[Shape]:
     grades = [
         s[0] for s in context.spans("more", "less", "most", "least") if _superlative(words[s[0]])
     ]
-    grades = [place for place in grades if not start <= place < stop and "than" not in words]
+    grades = [
+        position for position in grades if not start <= position < stop and "than" not in words
+    ]
     is_set_off = stop == len(words) and question.gap_before(start).strip(" \"'“") != ""
     if words[start - 1] in ("of", "between") and grades and (start < 3 or stop == len(words)):
         start -= 1
@@ -38,8 +40,10 @@ def which_of_two(context: QuestionContext) -> Iterator[Shape]:
     elif not (is_set_off or opens_with_a_verb(question) or (grades and stop == len(words))):
         return  # "films by A or B" asks for both
     rest = f"{text_of(context, 0, start)} {text_of(context, stop)}"
-    for place in grades[:1]:
-        rest = rest.replace(question.written(place, place + 1), _superlative(words[place]), 1)
+    for position in grades[:1]:
+        rest = rest.replace(
+            question.written(position, position + 1), _superlative(words[position]), 1
+        )
     first, _, others = rest.strip().partition(" ")
     following = [*Parse(others).words, ""][0]
     if opens_with_a_verb(question):
@@ -54,16 +58,16 @@ def which_of_two(context: QuestionContext) -> Iterator[Shape]:
 
 def _options(context: QuestionContext) -> tuple[tuple[Value, Value], Span] | None:
     """Two things of one type, on each side of an "or" or an "and", with the words of both."""
-    for place in (p for p, word in enumerate(context.words) if word in ("or", "and")):
-        for second, (_, stop) in names_at(context, place + 1):
-            for start in range(max(0, place - 8), place):
+    for position in (p for p, word in enumerate(context.words) if word in ("or", "and")):
+        for second, (_, stop) in names_at(context, position + 1):
+            for start in range(max(0, position - 8), position):
                 for first, span in names_at(context, start):
                     is_untyped = first.kind.origin == second.kind.origin == "inferred"
                     is_alike = is_untyped or (first.kind, first.field) == (
                         second.kind,
                         second.field,
                     )
-                    if span[1] == place and is_alike:
+                    if span[1] == position and is_alike:
                         return (first, second), (start, stop)
     return None
 
@@ -72,7 +76,7 @@ def _superlative(word: str) -> str:
     """Empty unless the word is a comparative, or a superlative already."""
     if word in _SUPERLATIVES or word in ("most", "least", "fewest", "first", "last"):
         return _SUPERLATIVES.get(word, word)
-    forms = [form for form, own in ADJECTIVES.items() if own is ADJECTIVES.get(word)]
+    forms = [form for form, adjective in ADJECTIVES.items() if adjective is ADJECTIVES.get(word)]
     return "".join(forms[1:][-1:])
 
 

@@ -31,7 +31,7 @@ class _GroupName(NamedTuple):
     """What the groups may be, with the words that say so."""
 
     element: Element
-    places: frozenset[int]
+    positions: frozenset[int]
     score: float
 
 
@@ -46,19 +46,21 @@ def for_each_group(context: QuestionContext) -> Iterator[Shape]:
         p for p in range(figure)[-3:] if words[p] == "and" and p > min(context.contents, default=p)
     ]
     cues = [*_cues(context), *[(p, p) for p in context.contents[:1] if ands]]
-    cue, names = next(((c, own) for c in cues if (own := _names(context, c[1]))), ((0, 0), []))
+    cue, names = next(((c, found) for c in cues if (found := _names(context, c[1]))), ((0, 0), []))
     if not names:
         return
-    taken = range(cue[0], max(names[0].places) + 1)
+    taken = range(cue[0], max(names[0].positions) + 1)
     # The order of the rows and a closing "List the team and the count" change no figure.
     endings = (p for p in range(max(taken.stop, figure + 1), size) if _starts_an_aside(context, p))
     start, stop = ands[0] + 1 if ands else 0, next(endings, size)
-    dropped = [place for place in (*range(start), *range(stop, size)) if place not in taken]
-    kept = {singular(words[place]) for place in (*range(start, stop), *taken)}
-    if all(_adds_nothing(context, place, kept) for place in dropped):
+    dropped = [
+        position for position in (*range(start), *range(stop, size)) if position not in taken
+    ]
+    kept = {singular(words[position]) for position in (*range(start, stop), *taken)}
+    if all(_adds_nothing(context, position, kept) for position in dropped):
         pieces = [(start, taken.start), (max(taken.stop, start), stop)]
         question = " ".join(text_of(context, *piece) for piece in pieces).strip(" .")
-        shows_keys = any(singular(words[place]) in _IDS for place in (*dropped, *taken))
+        shows_keys = any(singular(words[position]) in _IDS for position in (*dropped, *taken))
         finish = partial(_grouped, context, names, direction_said(words, cue[1] - 1))
         yield Shape("groups", question, finish, shows_keys=shows_keys)
 
@@ -66,35 +68,39 @@ def for_each_group(context: QuestionContext) -> Iterator[Shape]:
 def _cues(context: QuestionContext) -> Iterator[Span]:
     """The words such as "for each" and "per", after which the groups are named."""
     words = context.words
-    for place, (before, word) in enumerate(pairwise(["", *words])):
-        if context.named[place] == 1:
+    for position, (before, word) in enumerate(pairwise(["", *words])):
+        if context.named[position] == 1:
             continue  # "miles per gallon"
         if word in ("each", "every", "per"):
-            yield place - (before in PREPOSITIONS), place + 1
-        elif word == "by" and (before in _BEFORE_BY or _is_grouped_by(context, place)):
-            yield place - (before in _BEFORE_BY) - (before == "down"), place + 1
+            yield position - (before in PREPOSITIONS), position + 1
+        elif word == "by" and (before in _BEFORE_BY or _is_grouped_by(context, position)):
+            yield position - (before in _BEFORE_BY) - (before == "down"), position + 1
 
 
-def _is_grouped_by(context: QuestionContext, place: int) -> bool:
+def _is_grouped_by(context: QuestionContext, position: int) -> bool:
     """Not so in "written by authors", "by team Atlas", "sort by age" or "the largest by area"."""
     words, classes = context.words, context.classes
     has_a_figure = context.spans("count", "sum", "mean") or any(w in _EXTREMES for w in words)
-    is_an_agent = is_past_tense(words[place - 1]) or {"value", "number"} & {*classes[place:][:4]}
-    is_an_order = words[place - 1] == "order" or any(word in _ORDERING for word in words[:place])
+    is_an_agent = is_past_tense(words[position - 1]) or {"value", "number"} & {
+        *classes[position:][:4]
+    }
+    is_an_order = words[position - 1] == "order" or any(
+        word in _ORDERING for word in words[:position]
+    )
     return bool(has_a_figure) and not (is_an_agent or is_an_order)
 
 
-def _starts_an_aside(context: QuestionContext, place: int) -> bool:
-    words = context.words[place:]
-    return context.opens(place) or words[0] in _ORDERING or words[:2] == ["order", "by"]
+def _starts_an_aside(context: QuestionContext, position: int) -> bool:
+    words = context.words[position:]
+    return context.opens(position) or words[0] in _ORDERING or words[:2] == ["order", "by"]
 
 
-def _adds_nothing(context: QuestionContext, place: int, kept: set[str]) -> bool:
-    word, name = singular(context.words[place]), context.classes[place]
+def _adds_nothing(context: QuestionContext, position: int, kept: set[str]) -> bool:
+    word, name = singular(context.words[position]), context.classes[position]
     if name in ("number", "value", "not", "more", "less"):
         return False
     is_an_order = name in ("sort", "descending", "count", "sum") or word in ("highest", "lowest")
-    is_idle = word in STOP_WORDS or is_idle_at(context.words, place, context.opens(place))
+    is_idle = word in STOP_WORDS or is_idle_at(context.words, position, context.opens(position))
     return is_an_order or is_idle or word in kept or word == "id"
 
 
@@ -118,7 +124,7 @@ def _names(context: QuestionContext, first: int) -> list[_GroupName]:
             if min(claims, default=-1) == first and all(words[p] in _BEFORE_A_NAME for p in gaps):
                 found.append(_GroupName(meant, frozenset(claims), sum(claims.values())))
     found.sort(key=lambda name: -name.score)
-    return [name for name in found if name.places == found[0].places]
+    return [name for name in found if name.positions == found[0].positions]
 
 
 def _grouped(
@@ -164,7 +170,10 @@ def _cost(
 ) -> float:
     """Short joins that the question names are best. One that fans in and out again is poor."""
     schema = context.schema
-    on_the_way = {own for edge in join for own in (edge.field, edge.end)} - {base, name.element}
+    on_the_way = {element for edge in join for element in (edge.field, edge.end)} - {
+        base,
+        name.element,
+    }
     n_turns = sum(b.is_backwards > a.is_backwards for a, b in pairwise(join))
     said = 4 * name.score + sum(map(context.cover, on_the_way)) / 2
     return len(join) + 2 * n_turns - said - direction * direction_of(join[-1].field, schema)

@@ -17,20 +17,20 @@ def needs_another_operation(said: WordMeanings, select: Select, used: Collection
     is_computed = select.aggregate or any(isinstance(p, TopN) and p.n for p in parts_of(select))
     if opens_with_a_verb(said.question) or words[:1] == ["why"]:
         return True
-    for place, word in enumerate(words):
-        if said.is_a_name(place) and place in used:
+    for position, word in enumerate(words):
+        if said.is_a_name(position) and position in used:
             continue
-        is_a_rank = "ordinal" in operators[place] and any(
-            {"most", "least"} & own for own in operators[place:][:2]
+        is_a_rank = "ordinal" in operators[position] and any(
+            {"most", "least"} & names for names in operators[position:][:2]
         )
         is_for_each = (
-            word in ("each", "every", "per") and is_computed and "other" not in words[place:][:2]
+            word in ("each", "every", "per") and is_computed and "other" not in words[position:][:2]
         )
         is_a_difference = (
-            words[:place][-2:] in (["how", "much"], ["how", "many"])
-            and {"more", "less"} & operators[place]
+            words[:position][-2:] in (["how", "much"], ["how", "many"])
+            and {"more", "less"} & operators[position]
         )
-        if is_a_difference or "beyond" in operators[place] or is_a_rank or is_for_each:
+        if is_a_difference or "beyond" in operators[position] or is_a_rank or is_for_each:
             return True
     return False
 
@@ -40,24 +40,29 @@ def asks_for_several_columns(
 ) -> bool:
     """True if an "and" does not stand between two of the `conditions`, so that it lists outputs."""
     words = said.words
-    for place, word in enumerate(words):
-        joins = word == "and" or words[place : place + 2] in (["along", "with"], ["well", "as"])
+    for position, word in enumerate(words):
+        joins = word == "and" or words[position : position + 2] in (
+            ["along", "with"],
+            ["well", "as"],
+        )
         if (
             not joins
-            or place in claimed
-            or _is_within_a_name(said, place)
-            or said.operators[place] - {"and"}
+            or position in claimed
+            or _is_within_a_name(said, position)
+            or said.operators[position] - {"and"}
         ):
             continue
-        if any(own & {"sort", "deep"} for own in said.operators[place:][:3]):
+        if any(names & {"sort", "deep"} for names in said.operators[position:][:3]):
             continue
-        is_between = min(conditions, default=place) < place < max(conditions, default=place)
-        if not is_between or "".join(words[place + 1 :][:1]) in _ANOTHER_QUESTION:
+        is_between = (
+            min(conditions, default=position) < position < max(conditions, default=position)
+        )
+        if not is_between or "".join(words[position + 1 :][:1]) in _ANOTHER_QUESTION:
             return True
     return False
 
 
-def _is_within_a_name(said: WordMeanings, place: int) -> bool:
+def _is_within_a_name(said: WordMeanings, position: int) -> bool:
     """True for the "and" of a column that is called "terms and conditions"."""
-    around = said.elements[place - 1].intersection(*said.elements[place + 1 :][:1])
-    return any(said.words[place] in element.name.casefold().split() for element in around)
+    around = said.elements[position - 1].intersection(*said.elements[position + 1 :][:1])
+    return any(said.words[position] in element.name.casefold().split() for element in around)

@@ -82,15 +82,15 @@ def _about_the_subject(context: QuestionContext, verb: str) -> Iterator[Shape]:
                 )
 
 
-def _past_a_column(context: QuestionContext, place: int) -> int:
-    while place < len(context.words) and context.classes[place] in ("field", "kind"):
-        place += 1
-    return place
+def _past_a_column(context: QuestionContext, position: int) -> int:
+    while position < len(context.words) and context.classes[position] in ("field", "kind"):
+        position += 1
+    return position
 
 
-def _is_a_value(context: QuestionContext, place: int) -> bool:
+def _is_a_value(context: QuestionContext, position: int) -> bool:
     """True if a name, a number or a comparison starts here."""
-    return context.class_at(context.after(place)) in {
+    return context.class_at(context.after(position)) in {
         *COMPARING,
         "value",
         "number",

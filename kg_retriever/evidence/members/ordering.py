@@ -1,4 +1,4 @@
-"""The order in which a query's members and the ranked evidence ask for room."""
+"""The order in which a query's members and the ranked evidence are given room in the context."""
 
 from __future__ import annotations
 
@@ -32,7 +32,9 @@ def ordered(
         if len(ways) == statement.members.total and not more:
             return ranked
         found = [item for item in ranked if any(item is way for way in ways.values())]
-        whole = found + [own for m, own in zip(members, whole, strict=True) if m.vertex not in ways]
+        whole = found + [
+            item for m, item in zip(members, whole, strict=True) if m.vertex not in ways
+        ]
     firsts = [Evidence(kind, member.triples[:1]) for member in members]
     size, least = (
         len(folder.completed(t for item in items for t in item.triples))
@@ -57,7 +59,7 @@ def _ways_to(
     holders = defaultdict(list)
     for item in ranked:
         relations = {columns.relations.item(triple) for triple in item.triples}
-        for end in {own.item(t) for t in item.triples for own in (columns.heads, columns.tails)}:
+        for end in {ends.item(t) for t in item.triples for ends in (columns.heads, columns.tails)}:
             holders[end].append((item, relations))
     found: dict[int, Evidence] = {}
     for vertex, triples, _ in members:

@@ -20,7 +20,7 @@ class Member(NamedTuple):
 class Members(NamedTuple):
     first: list[Member]
     total: int
-    more: list[list[int]]  # the facts of those whose value another has shown already
+    more: list[list[int]]  # the facts of further members that share a value with a shown one
 
 
 def members_of(
@@ -38,9 +38,9 @@ def members_of(
     if len(vertices) > most and not select.top and len(likely):
         ranks = np.append(np.arange(len(likely)), len(likely))
         order = likely.argsort(kind="stable")
-        places = order.take(likely.searchsorted(vertices, sorter=order), mode="clip")
-        places[likely[places] != vertices] = -1
-        first = vertices[ranks[places].argsort(kind="stable")[:most]]
+        positions = order.take(likely.searchsorted(vertices, sorter=order), mode="clip")
+        positions[likely[positions] != vertices] = -1
+        first = vertices[ranks[positions].argsort(kind="stable")[:most]]
     reasons = support.of_values(select, first) if is_added_up else support.of_set(whole, first)
     if len(select.path) == 1 and not select.aggregate and len(outcome.members) > 1:
         more = support.of_values(select, outcome.members[:most])
@@ -48,19 +48,23 @@ def members_of(
     if select.top and select.top.measure.aggregate and not select.path:
         figures = runner.measured(first, select.top.measure).tolist()
 
-    def own(triples: list[int]) -> list[int]:
+    def in_the_graph(triples: list[int]) -> list[int]:
         return list(dict.fromkeys(map(store.own_triple, triples)))
 
     members = [
-        Member(vertex, own(reasons.get(vertex, []) or _own_facts(runner, vertex)), figure)
+        Member(
+            vertex,
+            in_the_graph(reasons.get(vertex, []) or _fact_that_names(runner, vertex)),
+            figure,
+        )
         for vertex, figure in zip(first.tolist(), figures, strict=True)
     ]
     total = int(outcome.number or 0) if select.aggregate == "count" else len(vertices)
-    return Members(members, total, list(map(own, more.values())))
+    return Members(members, total, list(map(in_the_graph, more.values())))
 
 
-def _own_facts(runner: Runner, vertex: int) -> list[int]:
-    """An edge's record or a link's row has no name to give."""
+def _fact_that_names(runner: Runner, vertex: int) -> list[int]:
+    """An edge's record or a link table's row has no name, so one of its facts stands for it."""
     schema, (offsets, _, _, triples) = runner.schema, runner.schema.store.incidence
     base = schema.bases.item(vertex)
     is_link = base >= 0 and schema.is_link(schema.kinds[base])

@@ -96,7 +96,7 @@ def _side_facts(
     return [
         item
         for item in state.evidence
-        if all(place in state.anchor_places for place, _ in item.origins)
+        if all(position in state.anchor_places for position, _ in item.origins)
         if not any(
             end not in known and bases.item(end) in types
             for triple in item.triples

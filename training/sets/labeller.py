@@ -1,4 +1,4 @@
-"""From one case to the exercises of each head."""
+"""Labels the parser's choices on one question as right or wrong, for each head to learn from."""
 
 from collections.abc import Iterator
 
@@ -13,20 +13,20 @@ from kg_retriever.question.language.english import STOP_WORDS, root
 from kg_retriever.question.linking.linker import Linker
 from training.sets.cases import Case
 
-_STRAY, _WANTED = -5, 3  # the guide's credit for a part
+_STRAY, _WANTED = -5, 3  # the search's bonus for a part that the right query lacks, or has
 
 
-class Teacher:
+class Labeller:
     def __init__(self, case: Case, linker: Linker) -> None:
         """What the other heads find is kept, as it does not change while these are trained."""
         self.case, example = case, Example.of(linker, case.text, case.answers)
         self.question, _, self.mentions, self.lookups, self.is_read = example
 
-    def terms(self, reader: QueryParser) -> Iterator[Exercise]:
+    def terms(self, parser: QueryParser) -> Iterator[Exercise]:
         """A term is meant if the query uses it, unless another word says it exactly."""
         if (gold := self.case.gold) is None:
             return
-        schema_linker, ids = reader.schema_linker, reader.schema.store.relation_ids
+        schema_linker, ids = parser.schema_linker, parser.schema.store.relation_ids
         schema_linker.embed(words := [w for w in self.question.words if w not in STOP_WORDS])
         used = {
             term.root
@@ -42,23 +42,23 @@ class Teacher:
                 if term not in said:
                     yield Exercise("term", [record], [term in used], term not in used)
 
-    def exercises(self, reader: QueryParser, is_first: bool) -> Iterator[Exercise]:
-        context = reader.context(self.question, self.mentions) if self.is_read else None
-        right, wrong = self.judged(reader, reader.candidates(context, self.lookups, Beam(24, 7)))
+    def exercises(self, parser: QueryParser, is_first: bool) -> Iterator[Exercise]:
+        context = parser.context(self.question, self.mentions) if self.is_read else None
+        right, wrong = self.judged(parser, parser.candidates(context, self.lookups, Beam(24, 7)))
         if (right or wrong) and not is_first:
             yield choice_among(right, wrong)
         if context and self.case.answers and (is_first or not any(c.hypothesis for c in right)):
             guide = self._guide if self.case.gold else None
-            right, _ = self.judged(reader, reader.candidates(context, (), Beam(60, 14, guide)))
+            right, _ = self.judged(parser, parser.candidates(context, (), Beam(60, 14, guide)))
         yield from steps_to(right)
 
     def judged(
-        self, reader: QueryParser, found: list[Candidate]
+        self, parser: QueryParser, found: list[Candidate]
     ) -> tuple[list[Candidate], list[Candidate]]:
         """Those that are right by luck are in neither list."""
         right, wrong = [], []
         for candidate in found:
-            is_right = self.is_right(reader, candidate)
+            is_right = self.is_right(parser, candidate)
             if not is_right:
                 wrong.append(candidate)
             elif self._is_sound(candidate):
@@ -68,12 +68,12 @@ class Teacher:
             right = lucky[:2]
         return (right, wrong) if right or not lucky else ([], [])
 
-    def is_right(self, reader: QueryParser, candidate: Candidate) -> bool:
+    def is_right(self, parser: QueryParser, candidate: Candidate) -> bool:
         is_about_the_graph = bool(self.case.answers or self.case.gold)
-        return is_about_the_graph and gives(candidate, self.case.answers, reader.schema)
+        return is_about_the_graph and gives(candidate, self.case.answers, parser.schema)
 
     def _is_telling(self) -> bool:
-        """Whether chance would seldom give the answer."""
+        """True if a wrong query would seldom give this answer by luck."""
         return len(self.case.answers) > 1 or any("." in answer for answer in self.case.answers)
 
     def _is_sound(self, candidate: Candidate) -> bool:
@@ -83,11 +83,11 @@ class Teacher:
         parts = [binding.part for binding in hypothesis.tree.bindings]
         n_tests = sum(part.role == "test" for part in parts)
         n_tests += sum(
-            part.operator == "in" and not part.rival and len(part.claims) > 1 for part in parts
+            part.operator == "in" and not part.compared and len(part.claims) > 1 for part in parts
         )
         n_tests += sum(part.role == "top" and (part.n or 0) > 1 for part in parts)
         has = {
-            "top": any(part.role == "top" or part.rival in ("min", "max") for part in parts),
+            "top": any(part.role == "top" or part.compared in ("min", "max") for part in parts),
             "not": any(n.is_negated for n in hypothesis.tree.nodes)
             or any(b.mode == "not" for b in hypothesis.tree.bindings),
             "deep": any(node.repeats for node in hypothesis.tree.nodes),
@@ -96,8 +96,8 @@ class Teacher:
             word.startswith(("sort", "order", "alphabet")) for word in self.question.words
         )
         agrees = all(
-            own == (name in gold.clauses) or (name == "top" and is_sort)
-            for name, own in has.items()
+            is_there == (name in gold.clauses) or (name == "top" and is_sort)
+            for name, is_there in has.items()
         )
         return agrees and n_tests >= gold.n_tests and all(self._guide(part) >= 0 for part in parts)
 
