@@ -20,7 +20,7 @@ from training.generated import QuestionGenerator
 from training.labelled import from_databases, from_question_sets
 from training.passages import cases_of, with_passage_heads
 from training.sets.corpus import corpus as set_corpus
-from training.sets.rounds import Course, first_model, with_set_heads
+from training.sets.rounds import TrainingRun, first_model, with_set_heads
 from training.small_graphs import small_graph, whole_graph
 from training.targets import TargetMaker
 
@@ -116,7 +116,7 @@ def main() -> None:
     model = Model({**shipped_model().heads, **model.heads}, CREDITS)
     if not (options.paths_only or options.passages_only):
         cases = set_corpus(options.data, options.hold_back)
-        model = with_set_heads(model, Course(cases, first_model(model), embeddings))
+        model = with_set_heads(model, TrainingRun(cases, first_model(model), embeddings))
     if options.passages_only or not (options.paths_only or options.paths_from):
         heads = with_passage_heads(Model(), cases_of(options.data, options.without_fold)).heads
         model = Model({**model.heads, **heads}, CREDITS)
