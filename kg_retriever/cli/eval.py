@@ -150,7 +150,7 @@ def _threshold(text: str) -> tuple[str, float]:
     from kg_retriever.evaluation.report import METRICS
 
     name, _, number = text.rpartition("=")
-    shares = [own for own, metric in METRICS.items() if metric.is_share]
+    shares = [key for key, metric in METRICS.items() if metric.is_share]
     if (name := name.strip().replace("-", "_")) and name not in shares:
         raise unknown_choice("metric", name, shares)
     with suppress(ValueError):

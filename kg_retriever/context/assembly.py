@@ -41,12 +41,12 @@ class FactContext:
     settings: SearchSettings
     evidence: Sequence[Evidence]  # best first
     anchors: Origins = ()
-    # The names that were not found, given the links that the shown facts rest on.
+    # The names that were not found, given the entities that the shown facts took them for.
     missing: Callable[[Origins], Sequence[MissingName]] = lambda _: ()
     statement: AnswerStatement | None = None
     table: TableAnswer | None = None  # in place of a statement
     connection: Connection | None = None  # likewise
-    are_members_first: bool = False  # of the members that are given by name alone
+    are_members_first: bool = False  # whether members that are only listed go before the facts
     n_cut: int = 0  # likely answers that are not among the evidence
     remarks: Sequence[str] = ()
     has_half_the_budget: bool = False  # of `k` and `max_tokens`, as beside passages
@@ -103,11 +103,11 @@ class FactContext:
         settings = self.settings
         if not self.has_half_the_budget:
             return settings
-        halves = {n: (own + 1) // 2 for n in _SHARED_LIMITS if (own := getattr(settings, n))}
+        halves = {n: (limit + 1) // 2 for n in _SHARED_LIMITS if (limit := getattr(settings, n))}
         return replace(settings, **halves)
 
     def _filled(self, is_brief: bool) -> tuple[Packer, bool]:
-        """With whether a tree was cut."""
+        """A packer that was offered all the evidence, and whether a tree had to be cut."""
         columns, statement, graph = self._columns, self.statement, self.linker.index.graph
         everything = self._folder.completed(t for item in self.evidence for t in item.triples)
         packer = Packer(self._own_share(), partial(self._framed, is_brief))
@@ -140,7 +140,7 @@ class FactContext:
         return packer, is_tree_cut and not (statement and statement.leads)
 
     def _member_names(self) -> dict[int, str]:
-        """Of the members that no fact would name, and of those ranked by a computed figure."""
+        """The members to list by name: those with no fact to show, or with a computed figure."""
         if self.statement is None:
             return {}
         members = self.statement.members
@@ -151,7 +151,7 @@ class FactContext:
         }
 
     def _n_shown(self, contents: Contents) -> int:
-        """A member is shown by its name, or by any fact like the first of its reasons."""
+        """The members that are listed, or are shown with the relation that makes them one."""
         assert self.statement is not None
         columns = self._columns
 
@@ -181,9 +181,14 @@ class FactContext:
     def _like_the_best(self) -> list[int]:
         asked = [item.triples for item in self.evidence if item.kind in ("path", "tie")]
         relations = self._columns.relations
-        alike = (own for own in asked if np.array_equal(relations[own], relations[asked[0]]))
+        alike = (
+            triples for triples in asked if np.array_equal(relations[triples], relations[asked[0]])
+        )
         return [
-            triple for own in alike for triple in own if not _is_its_name(self._columns, triple)
+            triple
+            for triples in alike
+            for triple in triples
+            if not _is_its_name(self._columns, triple)
         ]
 
     def _framed(self, is_brief: bool, contents: Contents) -> list[Piece]:

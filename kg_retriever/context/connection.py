@@ -70,15 +70,15 @@ class ConnectionWording:
     def weak_links(self, paths: Paths) -> list[str]:
         """For each path, what to say if it turns at a vertex that a crowd has in common."""
         before, after, remarks = paths.steps[:, :-1], paths.steps[:, 1:], [""] * len(paths.steps)
-        rows, places = np.nonzero((after >= 0) & ((before ^ after) & 1 > 0))
-        turns, incidence = paths.vertices[rows, places + 1], self.graph.incidence
-        arriving = run_bounds(incidence, turns, before[rows, places] ^ 1)[1]
-        crowds = np.minimum(arriving, run_bounds(incidence, turns, after[rows, places])[1])
+        rows, positions = np.nonzero((after >= 0) & ((before ^ after) & 1 > 0))
+        turns, incidence = paths.vertices[rows, positions + 1], self.graph.incidence
+        arriving = run_bounds(incidence, turns, before[rows, positions] ^ 1)[1]
+        crowds = np.minimum(arriving, run_bounds(incidence, turns, after[rows, positions])[1])
         for turn in crowds.argsort(kind="stable").tolist():
             if crowds[turn] >= _CROWD:
-                row, place = rows[turn], places[turn]
-                member, hub = map(self._name, paths.vertices[row, place : place + 2].tolist())
-                relation = self._relations([before[row, place]])
+                row, position = rows[turn], positions[turn]
+                member, hub = map(self._name, paths.vertices[row, position : position + 2].tolist())
+                relation = self._relations([before[row, position]])
                 remarks[row] = (
                     f"a weak link: {member} is one of {arriving[turn]:,} that {relation} joins "
                     f"to {hub}."

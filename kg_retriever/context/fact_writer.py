@@ -11,7 +11,7 @@ from kg_retriever.context.packer import Packer
 from kg_retriever.context.rows import RowFolder
 from kg_retriever.context.text import STYLES, as_description, as_members, as_note
 from kg_retriever.evidence.items import Evidence, Origins
-from kg_retriever.evidence.tree.anchor_tree import anchor_paths, connected_places
+from kg_retriever.evidence.tree.anchor_tree import anchor_paths, connected_parts
 from kg_retriever.graph.graph import Graph
 
 _OPENING_CHARACTERS = 250  # for each of `max_triples`
@@ -30,7 +30,7 @@ class FactWriter:
             return True
         edges = [self.namer.ends[triple] for triple in tree.triples]
         for path in anchor_paths(edges, anchors):
-            self.add(Evidence(tree.kind, [tree.triples[place] for place in path], tree.origins))
+            self.add(Evidence(tree.kind, [tree.triples[number] for number in path], tree.origins))
         shown = {frozenset(self.namer.ends[triple]) for triple in self.packer.contents.triples}
         return shown >= set(map(frozenset, edges))
 
@@ -47,8 +47,8 @@ class FactWriter:
         if item.kind == "connection":
             parts = [folder.completed(item.triples)]
         elif len(new) > 1 and (len(new) < len(item.triples) or item.kind == "member"):
-            places = connected_places([self.namer.ends[triple] for triple in new])
-            parts = [[new[place] for place in part] for part in places]
+            numbers = connected_parts([self.namer.ends[triple] for triple in new])
+            parts = [[new[number] for number in part] for part in numbers]
         if not packer.has_room(len(new), len(parts)):
             return False
         more = shown._replace(triples=shown.triples.union(new), size=shown.size + len(new))

@@ -18,7 +18,7 @@ _LONGEST_QUALIFIER = 60
 
 
 class FactNamer:
-    """Namesakes among `triples` are told apart by type, description or id."""
+    """Entities of `triples` that have one name are told apart by type, description or id."""
 
     def __init__(self, graph: Graph, relations: RelationMatcher, triples: Iterable[int]):
         self._columns = columns = graph.columns

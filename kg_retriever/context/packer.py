@@ -16,7 +16,7 @@ class Contents(NamedTuple):
     triples: frozenset[int] = frozenset()
     listed: frozenset[int] = frozenset()  # the members that are given by name
     origins: Origins = ()
-    size: int = 0  # in triples, and in what takes the room of one
+    size: int = 0  # in triples; a description or a listed name counts as one
 
 
 @dataclass
@@ -26,7 +26,7 @@ class Packer:
     settings: SearchSettings
     framed: Callable[[Contents], list[Piece]]  # the pieces, with their statement and notes
     contents: Contents = field(default_factory=Contents)
-    limits_met: dict[str, int] = field(default_factory=dict)  # how many pieces each one kept out
+    limits_met: dict[str, int] = field(default_factory=dict)  # the pieces that each limit kept out
 
     def has_room(self, n_triples: int, n_pieces: int) -> bool:
         k = self.settings.k
@@ -51,15 +51,21 @@ class Packer:
         return False
 
     def finished(self) -> list[Piece]:
-        """Where `k` leaves no room for the statement and the notes, they end the last piece."""
-        pieces, own, k = self.framed(self.contents), list(self.contents.pieces), self.settings.k
-        if k == 0 or not (own or self._is_within_tokens(self.contents)):
+        """Where `k` leaves no room for the statement and the notes, they join the last piece."""
+        pieces, evidence, k = (
+            self.framed(self.contents),
+            list(self.contents.pieces),
+            self.settings.k,
+        )
+        if k == 0 or not (evidence or self._is_within_tokens(self.contents)):
             return []
         if k is None or len(pieces) <= k:
             return pieces
-        frame = [piece for piece in pieces if piece not in own]
-        kept = [piece for piece in pieces if piece in own or piece in frame[: k - len(own)]]
-        lines = [piece.text for piece in (kept[-1], *frame[k - len(own) :])]
+        notes = [piece for piece in pieces if piece not in evidence]
+        kept = [
+            piece for piece in pieces if piece in evidence or piece in notes[: k - len(evidence)]
+        ]
+        lines = [piece.text for piece in (kept[-1], *notes[k - len(evidence) :])]
         return [*kept[:-1], replace(kept[-1], text="\n".join(lines))]
 
     def _is_within_tokens(self, contents: Contents) -> bool:

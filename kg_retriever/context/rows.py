@@ -19,9 +19,9 @@ class RowFolder:
         self._may_have_rows = bool(len(self._columns.types))
 
     def completed(self, triples: Iterable[int]) -> list[int]:
-        """Each once, and any of a row's with both of its ends."""
+        """Each triple once. One of a link table's row brings the two to that row's ends."""
         if self._may_have_rows:
-            triples = [own for triple in triples for own in (*self._ends(triple), triple)]
+            triples = [part for triple in triples for part in (*self._ends(triple), triple)]
         return list(dict.fromkeys(triples))
 
     def is_said(self, triple: int, shown: frozenset[int]) -> bool:
@@ -29,7 +29,7 @@ class RowFolder:
         return (ends[0] if ends else triple) in shown
 
     def facts(self, triples: list[int], namer: FactNamer, length: int) -> Iterator[Fact]:
-        """`triples` are `completed`. `length` is the longest description."""
+        """`triples` must come from `completed`. Descriptions are cut to `length`."""
         columns = self._columns
         for triple in triples:
             if not (self._may_have_rows and (ends := self._ends(triple))):
@@ -38,9 +38,9 @@ class RowFolder:
                 first, second = map(namer.fact, ends)
                 names = {field.relation: field.name for field in self._schema.fields_of[link.kind]}
                 values = "; ".join(
-                    f"{names[relation]}: {columns.label(columns.tails.item(own))}"
-                    for own in link.values
-                    if (relation := columns.relations.item(own)) not in self._barred
+                    f"{names[relation]}: {columns.label(columns.tails.item(value))}"
+                    for value in link.values
+                    if (relation := columns.relations.item(value)) not in self._barred
                 )
                 yield replace(
                     second,

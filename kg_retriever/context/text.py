@@ -76,7 +76,7 @@ def as_passage(
     """One line, whatever `text` holds. Users' text in `remarks` is `quoted` already."""
     if style == "json":
         record = {"kind": heading, "title": title, "remarks": "; ".join(remarks), "text": text}
-        return _as_object({name: own for name, own in record.items() if own}, sources)
+        return _as_object({name: value for name, value in record.items() if value}, sources)
     opening = (
         heading + f" {quoted(title)}" * bool(title) + f" ({'; '.join(remarks)})" * bool(remarks)
     )

@@ -178,15 +178,17 @@ def compare(
     for limit in limits:
         limited = retriever.model_copy(update={f"max_{unit}s": limit})
         with stubs_called() as linkers:
-            own = retrieve_all(limited, scorer.texts, scheduler, f"{name}, {limit}", progress)
-        reports[name][limit] = scorer.report(name, own, linkers)
+            retrieved = retrieve_all(limited, scorer.texts, scheduler, f"{name}, {limit}", progress)
+        reports[name][limit] = scorer.report(name, retrieved, linkers)
 
     def add(name: str, contexts: list[Retrieval], stubs: set[str]) -> None:
         reports[name] = {
             b: scorer.report(name, [c.cut(b) for c in contexts], stubs) for b in limits
         }
 
-    links = [Retrieval(entities=q.entities) for q in scorer.questions] if given_entities else own
+    links = (
+        [Retrieval(entities=q.entities) for q in scorer.questions] if given_entities else retrieved
+    )
     runner = Baselines(limited) if unit == "triple" else PassageBaselines(retriever.index)
     for baseline in chosen:
         if isinstance(runner, PassageBaselines):

@@ -37,7 +37,7 @@ def supported_answers(question: Question, triples: Iterable[Triple]) -> set[str]
 
 def evidence_scores(question: Question, triples: Iterable[Triple]) -> dict[str, float]:
     """The share of the gold triples that are shown, and whether one gold chain is shown whole."""
-    shown = {own for h, relation, t in triples for own in ((h, relation, t), (h, "*", t))}
+    shown = {form for h, relation, t in triples for form in ((h, relation, t), (h, "*", t))}
     scores = {}
     if question.chains:
         scores["chain_recall"] = float(any(map(shown.issuperset, question.chains)))
@@ -49,13 +49,13 @@ def evidence_scores(question: Question, triples: Iterable[Triple]) -> dict[str, 
 def has_rows(wanted: Sequence[Sequence[Any]], rows: Sequence[Sequence[Any]]) -> bool:
     """Whether some columns of `rows` give just the wanted rows, in any order and once or more."""
     gold, found = (
-        [tuple(comparable([cell]) for cell in row) for row in own] for own in (wanted, rows)
+        [tuple(comparable([cell]) for cell in row) for row in table] for table in (wanted, rows)
     )
     if not (gold and found):
         return gold == found
     columns = [set(column) for column in zip(*found, strict=True)]
     choices = [
-        [number for number, own in enumerate(columns) if own == set(column)]
+        [number for number, values in enumerate(columns) if values == set(column)]
         for column in zip(*gold, strict=True)
     ]
     return any(
@@ -70,7 +70,7 @@ def is_exact(wanted: Collection[str], answers: Sequence[Answer]) -> bool:
         return truth == truth_of(answers[0].value)
     given = [comparable(filter(None, (str(a.value), a.id))) for a in answers]
     expected = comparable(wanted)
-    return all(own & expected for own in given) and expected <= frozenset().union(*given)
+    return all(forms & expected for forms in given) and expected <= frozenset().union(*given)
 
 
 def states(line: str, answer: str) -> bool:
@@ -111,7 +111,9 @@ class AnswerNames:
     def in_text(self, wanted: Collection[str], text: str) -> set[str]:
         """Those of `wanted` whose label or alias stands in `text` as whole words."""
         folded = fold(text) if wanted else ""
-        return {name for name in wanted if any(holds_words(folded, own) for own in self._of(name))}
+        return {
+            name for name in wanted if any(holds_words(folded, alias) for alias in self._of(name))
+        }
 
     def _of(self, entity: str) -> set[str]:
         if entity not in self._names:

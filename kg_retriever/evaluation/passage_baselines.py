@@ -56,10 +56,10 @@ class PassageBaselines:
     def pagerank(self, question: str) -> np.ndarray:
         count, names = len(self._passages), self._index.names
         restart, scores = np.zeros(self._steps.shape[0]), self.bm25(question)
-        for own in groups_of(self._index, question, Tokens.of([question])).names:
-            name = int(own[NAME])
+        for record in groups_of(self._index, question, Tokens.of([question])).names:
+            name = int(record[NAME])
             holders = names.holder_offsets[name + 1] - names.holder_offsets[name]
-            restart[count + name] += own[OUTER] * own[MARKED] / max(holders, 1)
+            restart[count + name] += record[OUTER] * record[MARKED] / max(holders, 1)
         restart *= (1 - _BY_WORDS) / (restart.sum() or 1)
         liked = np.argsort(-scores, kind="stable")[:_LIKED]
         restart[liked] += _BY_WORDS * scores[liked] ** 4 / ((scores[liked] ** 4).sum() or 1)

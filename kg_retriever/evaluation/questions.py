@@ -65,7 +65,7 @@ class Question:
         passages = _distinct(self.passages, "passages")
         gold: dict[str, Any] = {
             "triples": _triples(self.triples, "triples"),
-            "chains": tuple(_triples(own, "chains") for own in _chains(self.chains)),
+            "chains": tuple(_triples(path, "chains") for path in _chains(self.chains)),
             "rows": None if self.rows is None else _rows(self.rows),
         }
         has_none = isinstance(self.answers, list | tuple) and not self.answers
@@ -76,8 +76,8 @@ class Question:
             )
         paths = tuple(map(_path, _listed(self.paths)))
         entities = _distinct(self.entities, "entities") or tuple(dict(paths))
-        own = {"answers": answers, "paths": paths, "entities": entities, "passages": passages}
-        for name, value in (own | gold | {"kinds": _distinct(self.kinds, "kinds")}).items():
+        checked = {"answers": answers, "paths": paths, "entities": entities, "passages": passages}
+        for name, value in (checked | gold | {"kinds": _distinct(self.kinds, "kinds")}).items():
             object.__setattr__(self, name, value)
 
     @property
@@ -126,11 +126,11 @@ def load_questions(source: Questions) -> list[Question]:
             f"Expected a question file or a list of questions, not a {type(source).__name__}."
         )
     questions = []
-    for place, record in records:
+    for location, record in records:
         try:
             questions.append(_question(record))
         except KGRetrieverError as error:
-            raise KGRetrieverError(f"{place}: {error}") from None
+            raise KGRetrieverError(f"{location}: {error}") from None
     if not questions:
         raise KGRetrieverError(f"{name} holds no questions. Give at least one, with its answers.")
     return questions
@@ -186,7 +186,7 @@ def _triples(value: Any, what: str) -> tuple[Triple, ...]:
 
 def _chains(value: Any) -> list[Any]:
     """One chain may stand by itself."""
-    chains = [own for own in _listed(value) if _listed(own)]
+    chains = [path for path in _listed(value) if _listed(path)]
     return [chains] if chains and isinstance(_listed(chains[0])[0], str | Real) else chains
 
 
@@ -224,8 +224,8 @@ def _path(path: Any) -> tuple[str, tuple[str, ...]]:
     raise KGRetrieverError('Each of "paths" must be {"from": entity id, "via": [relations]}.')
 
 
-def _numbered(place: str, records: Iterable[Any]) -> _Records:
-    return ((f"{place} {number}", record) for number, record in enumerate(records, start=1))
+def _numbered(location: str, records: Iterable[Any]) -> _Records:
+    return ((f"{location} {number}", record) for number, record in enumerate(records, start=1))
 
 
 def _file_records(text: str, name: str) -> _Records:
@@ -236,21 +236,21 @@ def _file_records(text: str, name: str) -> _Records:
         return iter(())
     if _STARTS_AS_JSON.match(text):
         if text.lstrip().startswith("{"):
-            return ((place, parsed_json(line, place)) for place, line in lines)
+            return ((location, parsed_json(line, location)) for location, line in lines)
         return _numbered(f"{name}, question", parsed_json(text, name))
     for delimiter in "\t,;":
         titles = (title.strip(' "').lower() for title in lines[0][1].split(delimiter))
         if any(title in _QUESTION_KEYS for title in titles):
             return _table_records(text, name, delimiter)
-    return ((place, _bracketed_record(line, place)) for place, line in lines)
+    return ((location, _bracketed_record(line, location)) for location, line in lines)
 
 
-def parsed_json(text: str, place: str) -> Any:
+def parsed_json(text: str, location: str) -> Any:
     try:
         return json.loads(text)
     except (ValueError, RecursionError) as error:
         raise KGRetrieverError(
-            f"{place} is not valid JSON ({error}). Mend it; JSON Lines has one object a line."
+            f"{location} is not valid JSON ({error}). Mend it; JSON Lines has one object a line."
         ) from None
 
 
@@ -262,15 +262,15 @@ def _table_records(text: str, name: str, delimiter: str) -> _Records:
         filled = (row for row in rows if "".join(row).strip())
         titles = [title.strip(' "').lower() for title in next(filled)]
         for row in filled:
-            place = f"{name}, line {rows.line_num}"
+            location = f"{name}, line {rows.line_num}"
             if "".join(row[len(titles) :]).strip():
                 raise KGRetrieverError(
-                    f"{place} has more cells than the header. Quote a cell that holds "
+                    f"{location} has more cells than the header. Quote a cell that holds "
                     f"{delimiter!r}, and separate answers with |."
                 )
             cells = dict(zip(titles, row, strict=False))
             lists = {key: _cell_list(cells[key]) for key in cells.keys() - set(_QUESTION_KEYS)}
-            yield place, cells | lists
+            yield location, cells | lists
     except csv.Error as error:
         raise KGRetrieverError(f"{name}, line {rows.line_num}: {error}. Mend its quotes.") from None
 
@@ -285,11 +285,11 @@ def _cell_list(cell: str) -> Any:
     return [part.strip() for part in cell.split("|") if part.strip()] or None
 
 
-def _bracketed_record(line: str, place: str) -> dict[str, Any]:
+def _bracketed_record(line: str, location: str) -> dict[str, Any]:
     cells = line.rstrip().split("\t")
     if len(cells) != 2:
         raise KGRetrieverError(
-            f"{place} is not a question, a tab, and answers separated by |. Write it so, or use "
+            f"{location} is not a question, a tab, and answers separated by |. Write it so, or use "
             "JSON Lines, or a table whose header has question and answers."
         )
     return {

@@ -76,7 +76,7 @@ class Rankers:
         names = (columns.relation_labels.get(i) or r for i, r in enumerate(columns.relation_ids))
         relations = list(map(self._stems, names))
         rows = zip(
-            *(own.tolist() for own in (columns.heads, columns.relations, columns.tails)),
+            *(column.tolist() for column in (columns.heads, columns.relations, columns.tails)),
             strict=True,
         )
         texts = [ends[head] + relations[relation] + ends[tail] for head, relation, tail in rows]

@@ -227,8 +227,8 @@ class Report:
         names = [name for name in _BY_KIND if name in self.metrics]
         rows = [["kind", "questions", *(_BY_KIND[name] for name in names)]]
         for kind, report in self.by_kind.items():
-            own = report.metrics
-            cells = (f"{own[name]:.3f}" if name in own else "" for name in names)
+            figures = report.metrics
+            cells = (f"{figures[name]:.3f}" if name in figures else "" for name in names)
             rows.append([kind, f"{len(report.outcomes):,}", *cells])
         return markdown_table(rows) if rows[1:] else ""
 

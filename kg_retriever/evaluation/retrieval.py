@@ -142,12 +142,12 @@ def _from_documents(documents: Any, seconds: float) -> Retrieval:
     passages = tuple(
         RetrievedText(
             document.page_content,
-            tuple(_triples(own.get("triples"))),
-            own.get("kind") == "answer",
-            None if (id := document.id or own.get("id")) is None else str(id),
+            tuple(_triples(metadata.get("triples"))),
+            metadata.get("kind") == "answer",
+            None if (id := document.id or metadata.get("id")) is None else str(id),
         )
         for document in documents
-        for own in [document.metadata]
+        for metadata in [document.metadata]
     )
     told = [a for doc in documents if isinstance(a := doc.metadata.get("anchors"), list | tuple)]
     entities = tuple(dict.fromkeys(str(entity) for anchors in told for entity in anchors))

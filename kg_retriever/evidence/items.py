@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-# Pairs of a mention, by its place among the linked ones, and the vertex that it was taken to mean.
+# Pairs of a mention, by its index among the linked ones, and the vertex that it was taken to mean.
 Origins = tuple[tuple[int, int], ...]
 
 

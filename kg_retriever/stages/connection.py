@@ -73,8 +73,8 @@ class _ConnectionSearch:
         # The question's own limit is on facts, of which each may take two triples.
         far = self._state.tree.farther_than
         limits = (settings.max_hops, far, asked.max_hops and 2 * asked.max_hops, UNLIMITED)
-        merits, is_shortest = linked.relation_scores.clip(min=0), asked.wants_the_shortest
-        self._finder = PathFinder(linker, index, min(filter(None, limits)), merits, is_shortest)
+        hinted, is_shortest = linked.relation_scores.clip(min=0), asked.wants_the_shortest
+        self._finder = PathFinder(linker, index, min(filter(None, limits)), hinted, is_shortest)
         max_hops = min(filter(None, (settings.max_hops, asked.max_hops)), default=None)
         self._is_far = 0 < far < (max_hops or UNLIMITED)
         is_narrowed = bool(settings.avoid or linker.barred) or index is not state.index
@@ -93,7 +93,7 @@ class _ConnectionSearch:
         steps = min(self._finder.n_facts(paths).tolist(), default=state.tree.farther_than + 1)
         others = {pair: self._between(*pair) for pair in pairwise(ends) if len(ends) > 2}
         legs = others or {(ends[0], ends[-1]): (paths, is_as_asked)}
-        apart = [pair for pair, (own, _) in legs.items() if not len(own.steps)]
+        apart = [pair for pair, (found, _) in legs.items() if not len(found.steps)]
         if self._is_far:  # the tree's remark says so, which is not to say that they are apart
             apart, is_as_asked = [], True
         self._remarks += [self._why_apart(*pair) for pair in apart[:_MOST_PAIRS]]
@@ -109,8 +109,8 @@ class _ConnectionSearch:
                 self._evidence.append(Evidence("tree", triples))
                 self._shown.update(triples)
         connection = self._add_paths(paths, _FEW_PATHS if others or asked.is_yes_or_no else None)
-        for own, _ in [] if has_shared else [*others.values()][:_MOST_PAIRS]:
-            more = self._add_paths(own, _FEW_PATHS).n_found
+        for found, _ in [] if has_shared else [*others.values()][:_MOST_PAIRS]:
+            more = self._add_paths(found, _FEW_PATHS).n_found
             connection = connection._replace(n_found=connection.n_found + more)
 
         denials = self._finder.denials(*self._vertices([ends[0], ends[-1]]))
@@ -180,18 +180,18 @@ class _ConnectionSearch:
         shared = shared_by(graph, [self._group(end) for end in ends], self._finder.is_open)
         is_universal = 2 * shared.n_holders > graph.columns.n_entities
         is_universal &= shared.n_holders > shared.n_holders.min(initial=UNLIMITED)
-        own = shared.as_paths(graph).take(~is_universal & (self._finder.max_hops > 1))
+        common = shared.as_paths(graph).take(~is_universal & (self._finder.max_hops > 1))
         if len(ends) == 2:
-            own = united([own, paths.take(paths.lengths <= 2)])
-        elif len(own.steps):
-            rows = zip(shared.triples[~is_universal], self._wording.weak_links(own), strict=True)
+            common = united([common, paths.take(paths.lengths <= 2)])
+        elif len(common.steps):
+            rows = zip(shared.triples[~is_universal], self._wording.weak_links(common), strict=True)
             self._evidence += [Evidence("tie", row.tolist(), remark=said) for row, said in rows]
             return NO_PATHS, True
-        if not len(own.steps):
+        if not len(common.steps):
             self._remarks.append(self._wording.nothing_shared(self._vertices(ends)))
             return paths, False
         self._remarks.clear()  # that no path joins them
-        return own, True
+        return common, True
 
     def _verdict(
         self, is_apart: bool, is_as_asked: bool, has_shared: bool, has_more_names: bool

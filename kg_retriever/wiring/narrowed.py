@@ -81,4 +81,4 @@ def _named(name: str, linker: Linker) -> list[int]:
         near = [f" Did you mean {graph.columns.label(v)!r}?" for v in group.vertices[:1]]
         raise KGRetrieverError(f"avoid: the graph has nothing called {name!r:.80}.{''.join(near)}")
     namesakes = {vertex, *(group.front if group.vertices else ())} - {-1}
-    return [own for each in namesakes for own in with_duplicates(each, linker.matcher)]
+    return [duplicate for each in namesakes for duplicate in with_duplicates(each, linker.matcher)]

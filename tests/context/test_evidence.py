@@ -160,7 +160,7 @@ def test_among_namesakes_the_tree_decides(make_retriever):
     assert retriever.invoke("Mercury and Sun")[0].metadata["anchors"] == ["m1", "Sun"]
     assert retriever.invoke("What does Mercury orbit?")[0].metadata["anchors"] == ["m1"]
     assert retriever.invoke("Where did Mercury sing?")[0].metadata["anchors"] == ["m2"]
-    assert set(retriever.search("Mercury").text.splitlines()) == {
+    assert set(retriever.search("Mercury", notes=False).text.splitlines()) == {
         "Mercury (m1) -[orbits]-> Sun",
         "Mercury (m2) -[sang in]-> Queen",
     }

@@ -309,9 +309,9 @@ def test_names_far_apart_on_a_large_mesh_are_not_said_to_be_unconnected(monkeypa
 
 def test_no_document_vouches_for_another(make_retriever):
     retriever = make_retriever([(f"Leaf {n}", "member_of", "Guild") for n in range(4)])
-    result = retriever.search("How many members does the Guild have?")
+    result = retriever.search("Who is a member of Guild?")
     assert "4, all shown" in result.text
-    assert result.documents[0].page_content.endswith(": 4 in all")
+    assert result.documents[-1].page_content.endswith(": 4 in all")
 
 
 def test_a_list_that_is_cut_says_so_though_no_answer_is_stated(make_retriever):

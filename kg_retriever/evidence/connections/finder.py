@@ -74,7 +74,7 @@ class PathFinder:
                 others.append(
                     self._search(first, last, is_allowed, _DIRECTED_SLACK, longest, False)
                 )
-        if any(len(own.steps) for own in others):  # so that no two differ by a parallel triple
+        if any(len(found.steps) for found in others):  # so that no two differ by a parallel triple
             paths = paths.take(~paths.are_straight | (paths.lengths == 1))
         if self.max_hops > 1 and graph.columns.n_entities < len(graph.columns.ids):
             is_telling = is_open & ~is_back & ~self.traits.is_to_a_quantity.repeat(2)
@@ -84,10 +84,10 @@ class PathFinder:
 
     def along(self, tree: AnchorTree) -> Paths:
         """The tree of two anchors as a path. It may go a long way round to keep clear of hubs."""
-        merits = np.where(self.is_open[::2] & ~self.traits.is_to_a_class, self._asked, -np.inf)
+        preferences = np.where(self.is_open[::2] & ~self.traits.is_to_a_class, self._asked, -np.inf)
         for path in anchor_paths(tree.edges, tree.anchors):
             firsts, seconds = np.array([tree.edges[edge] for edge in path]).T
-            triples = best_triples(self._graph, firsts, seconds, merits).tolist()
+            triples = best_triples(self._graph, firsts, seconds, preferences).tolist()
             if min(triples) >= 0 and len(triples) <= self.max_hops:
                 first, last = tree.chosen
                 return Paths.walked(self._graph, first, triples if first < last else triples[::-1])

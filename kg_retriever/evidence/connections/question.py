@@ -110,8 +110,8 @@ def connection_question(
     asked = ConnectionQuestion(words.names(), words.names(avoided))
     if avoided and not asked.avoided:
         excluded = words.relations_named([p for p in avoided[1:] if words.all[p] not in STOP_WORDS])
-        asked.avoided_relations = sorted({r for own in excluded.values() for r in own})
-    if bound := _LIMITS.search(" ".join(words.all[place] for place in limit)):
+        asked.avoided_relations = sorted({r for group in excluded.values() for r in group})
+    if bound := _LIMITS.search(" ".join(words.all[position] for position in limit)):
         count = bound["count"]
         asked.max_hops = int(count) if count.isdigit() else 1 + _NUMBERS.index(count)
         asked.max_hops -= bool(bound["under"])
@@ -119,12 +119,15 @@ def connection_question(
         asked.max_hops = 1
     asked.steps, asked.is_directed = words.steps(named, links)
     asked.follows_any_arrows, asked.is_explicit = bool(asked.steps) and not named, is_explicit
-    is_transitive = all(root(words.all[place]) in _TRANSITIVE for place in named)
+    is_transitive = all(root(words.all[position]) in _TRANSITIVE for position in named)
     asked.needs_one_fact = is_a_fact and not (is_linked or is_indirect or is_transitive)
     asked.is_yes_or_no, asked.wants_what_is_shared = asks_whether, is_shared
     asked.wants_the_shortest = bool(re.search(r"shortest|cheapest|quickest|fewest|how many", text))
     asked.is_understood = (
-        (is_shared or all(place in named and words.is_spelled(place, named) for place in content))
+        (
+            is_shared
+            or all(position in named and words.is_spelled(position, named) for position in content)
+        )
         and not re.search(
             r"\b(?:not|no|never|t|only|without|except|or(?! in| not| dir))\b(?!$)", text
         )
@@ -138,7 +141,7 @@ class _Words:
 
     def __init__(self, linked: LinkedQuestion, anchors: Sequence[int]) -> None:
         self._linked, self.all = linked, linked.question.words
-        self._rows = {place: row for row, place in enumerate(linked.hints.places)}
+        self._rows = {position: row for row, position in enumerate(linked.hints.places)}
         self._mentions = linked.links.mentions
         # A graph may well have an entity called "link" or "3".
         self._anchors = [anchor for anchor in anchors if not self._is_an_ordinary_word(anchor)]
@@ -146,13 +149,16 @@ class _Words:
             p: anchor for anchor in self._anchors for p in self._mentions[anchor].places
         }
         self._left = [
-            place
-            for place in range(len(self.all))
-            if place not in self._name_at or self._name_at.get(place - 1) != self._name_at[place]
+            position
+            for position in range(len(self.all))
+            if position not in self._name_at
+            or self._name_at.get(position - 1) != self._name_at[position]
         ]
 
     def text(self) -> str:
-        return " ".join("@" if place in self._name_at else self.all[place] for place in self._left)
+        return " ".join(
+            "@" if position in self._name_at else self.all[position] for position in self._left
+        )
 
     def cut(self, pattern: re.Pattern[str]) -> list[int]:
         """Removes what the pattern matches, and returns the positions of those words."""
@@ -160,19 +166,23 @@ class _Words:
         spans = [
             (text.count(" ", 0, hit.start()), hit[0].count(" ")) for hit in pattern.finditer(text)
         ]
-        taken = [place for first, more in spans for place in self._left[first : first + more + 1]]
-        self._left = [place for place in self._left if place not in taken]
+        taken = [
+            position for first, more in spans for position in self._left[first : first + more + 1]
+        ]
+        self._left = [position for position in self._left if position not in taken]
         return taken
 
-    def names(self, places: Collection[int] | None = None) -> list[int]:
+    def names(self, positions: Collection[int] | None = None) -> list[int]:
         """Those at some positions; or else those that are left, or were given apart."""
-        own = [
+        written = [
             self._name_at[p]
-            for p in (self._left if places is None else places)
+            for p in (self._left if positions is None else positions)
             if p in self._name_at
         ]
-        apart = [a for a in self._anchors if not self._mentions[a].span] if places is None else []
-        return own + apart
+        apart = (
+            [a for a in self._anchors if not self._mentions[a].span] if positions is None else []
+        )
+        return written + apart
 
     def content(self) -> list[int]:
         """The words that say something, unlike "show me" or the noun of "the vehicle X"."""
@@ -180,64 +190,64 @@ class _Words:
         vertices = (self._mentions[anchor].group.vertices[0] for anchor in self._anchors)
         types = " ".join(columns.types.get(v) for v in vertices if v < columns.n_entities)
         type_roots, found = _roots(" ".join(content_words(types))), []
-        for place in self._left:
-            word, before = self.all[place], self.all[place - 1] if place else ""
-            if place in self._name_at or word in STOP_WORDS or root(word) in type_roots:
+        for position in self._left:
+            word, before = self.all[position], self.all[position - 1] if position else ""
+            if position in self._name_at or word in STOP_WORDS or root(word) in type_roots:
                 continue
-            is_a_title = place + 1 in self._name_at and place - 1 not in self._name_at
+            is_a_title = position + 1 in self._name_at and position - 1 not in self._name_at
             is_a_title &= before in STOP_WORDS - {"what", "who"} or root(before) in _LINKING
-            is_a_verb = self._lies_between_names(place) and self._is_in_a_relation(place)
+            is_a_verb = self._lies_between_names(position) and self._is_in_a_relation(position)
             is_neutral = root(word) in _NEUTRAL and (word.endswith("ly") or not is_a_verb)
-            if self.is_linking(place) or not (is_a_title or is_neutral):
-                found.append(place)
+            if self.is_linking(position) or not (is_a_title or is_neutral):
+                found.append(position)
         return found
 
-    def is_linking(self, place: int) -> bool:
-        if (word := root(self.all[place])) in _LINKING:
+    def is_linking(self, position: int) -> bool:
+        if (word := root(self.all[position])) in _LINKING:
             return True
         is_in_the_graph = (
-            place in self._rows and self._linked.hints.peaks[self._rows[place]] > ASKED
+            position in self._rows and self._linked.hints.peaks[self._rows[position]] > ASKED
         )
-        is_a_verb = place - 1 in self._name_at  # "Did A join B?"
+        is_a_verb = position - 1 in self._name_at  # "Did A join B?"
         return word in _LINKING_NOUNS and not (is_in_the_graph or is_a_verb)
 
-    def is_a_noun(self, place: int) -> bool:
-        return not self.all[place].endswith("ed") and self.all[place + 1 : place + 2] in (
+    def is_a_noun(self, position: int) -> bool:
+        return not self.all[position].endswith("ed") and self.all[position + 1 : position + 2] in (
             ["from"],
             ["between"],
         )
 
-    def is_about_sharing(self, place: int) -> bool:
-        return root(self.all[place]) in _roots("common share similar alike thing ground feature")
+    def is_about_sharing(self, position: int) -> bool:
+        return root(self.all[position]) in _roots("common share similar alike thing ground feature")
 
-    def is_spelled(self, place: int, named: dict[int, list[int]]) -> bool:
+    def is_spelled(self, position: int, named: dict[int, list[int]]) -> bool:
         """Whether the word itself is in its relation's name, and not just a word like it."""
-        names = " ".join(self._linked.relations.names[relation] for relation in named[place])
-        return root(self.all[place]) in _roots(names.lower())
+        names = " ".join(self._linked.relations.names[relation] for relation in named[position])
+        return root(self.all[position]) in _roots(names.lower())
 
-    def relations_named(self, places: Sequence[int]) -> dict[int, list[int]]:
+    def relations_named(self, positions: Sequence[int]) -> dict[int, list[int]]:
         """For each word that names any, the relations that it and the other words fit best."""
-        places = [place for place in places if self._is_in_a_relation(place)]
-        table = self._linked.hints.strengths[[self._rows[place] for place in places]]
+        positions = [position for position in positions if self._is_in_a_relation(position)]
+        table = self._linked.hints.strengths[[self._rows[position] for position in positions]]
         table = np.maximum(table[:, ::2], table[:, 1::2])
         fits = (table > ASKED) * (table >= 0.6 * table.max(axis=1, keepdims=True, initial=0))
         fits = fits * table.sum(axis=0)
         return {
-            place: np.flatnonzero(row >= 0.6 * row.max()).tolist()
-            for place, row in zip(places, fits, strict=True)
+            position: np.flatnonzero(row >= 0.6 * row.max()).tolist()
+            for position, row in zip(positions, fits, strict=True)
             if row.any()
         }
 
     def steps(self, named: dict[int, list[int]], links: Sequence[int]) -> tuple[list[int], bool]:
         """The steps from the first name to the last, and whether grammar told their direction."""
         relations, steps = self._linked.relations, set[int]()
-        last = max((place for place in self._left if place in self._name_at), default=0)
+        last = max((position for position in self._left if position in self._name_at), default=0)
         is_directed = bool(named) and all(map(self._lies_between_names, named))
-        for place, own in named.items():
-            is_active = not is_directed or self.all[place + 1] in ("on", "upon")
-            for relation in own:
+        for position, fitting in named.items():
+            is_active = not is_directed or self.all[position + 1] in ("on", "upon")
+            for relation in fitting:
                 name = relations.names[relation]
-                is_forward = is_active or head_is_subject(name, self.all, place, last)
+                is_forward = is_active or head_is_subject(name, self.all, position, last)
                 steps.add(2 * relation + (not is_forward))
         reaching = [p for p in links if root(self.all[p]) in _REACHING]
         if reaching and not named:
@@ -245,19 +255,19 @@ class _Words:
             return list(range(is_backward, relations.n_steps, 2)), True
         return sorted(steps), is_directed
 
-    def _is_in_a_relation(self, place: int) -> bool:
-        return place in self._rows and bool(self._linked.hints.in_names[self._rows[place]])
+    def _is_in_a_relation(self, position: int) -> bool:
+        return position in self._rows and bool(self._linked.hints.in_names[self._rows[position]])
 
-    def _lies_between_names(self, place: int) -> bool:
-        names = [own for own in self._left if own in self._name_at]
-        return bool(names) and names[0] < place < names[-1]
+    def _lies_between_names(self, position: int) -> bool:
+        names = [start for start in self._left if start in self._name_at]
+        return bool(names) and names[0] < position < names[-1]
 
     def _is_an_ordinary_word(self, anchor: int) -> bool:
         mention, question = self._mentions[anchor], self._linked.question
         if mention.is_quoted or len(mention.places) != 1:
             return False
-        place = mention.places[0]
-        word, after = self.all[place], "".join(self.all[place + 1 : place + 2])
+        position = mention.places[0]
+        word, after = self.all[position], "".join(self.all[position + 1 : position + 2])
         if re.fullmatch(_HOPS, after) and (word.isdigit() or word in _NUMBERS):
             return True
         is_ours = root(word) in _LINKING or word in (
@@ -267,4 +277,4 @@ class _Words:
             "why",
             "how",
         )
-        return is_ours and not question.capitalised[place]
+        return is_ours and not question.capitalised[position]

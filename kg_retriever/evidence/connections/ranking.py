@@ -43,7 +43,7 @@ def model_scores(index: KGIndex, paths: Paths, is_mutual: np.ndarray) -> np.ndar
         names = Strings.from_arrays(unnest("features", learned))
         weights = dict(zip(names, learned["weights"].tolist(), strict=True))
         named = named_features(index.graph.columns, paths)
-        extra = [sum(weights.get(name, 0) for name in own) for own in named]
+        extra = [sum(weights.get(name, 0) for name in row) for row in named]
     return np.asarray([weights[name] for name in features.names] @ features.values + extra)
 
 
@@ -63,7 +63,11 @@ def named_features(columns: Columns, paths: Paths) -> list[list[str]]:
         found.append([roles[step & ~1] for step in steps])
         for vertex, (before, after) in zip(vertices[1:], pairwise(steps), strict=False):
             kind, both = types.get(vertex, ""), sorted((roles[before], roles[after ^ 1]))
-            found[-1] += [f"type {kind}", " and ".join(both), *(f"{kind} as {own}" for own in both)]
+            found[-1] += [
+                f"type {kind}",
+                " and ".join(both),
+                *(f"{kind} as {role}" for role in both),
+            ]
     return found
 
 
@@ -135,18 +139,18 @@ def _pick(
     while True:
         costs[:], gains[:] = 0, 0
         for row in range(len(values)):
-            for place in range(triples.shape[1]):
-                is_new[row, place] &= not is_shown[triples[row, place]]
-                costs[row] += is_new[row, place]
-            for place in range(triples.shape[1] if costs[row] <= room else 0):
-                if is_new[row, place]:
-                    gains[triples[row, place]] += values[row] / costs[row]
+            for position in range(triples.shape[1]):
+                is_new[row, position] &= not is_shown[triples[row, position]]
+                costs[row] += is_new[row, position]
+            for position in range(triples.shape[1] if costs[row] <= room else 0):
+                if is_new[row, position]:
+                    gains[triples[row, position]] += values[row] / costs[row]
         best, best_rate = -1, 0.0
         for row in range(len(values)):
             if 0 < costs[row] <= room:
                 gain = 0.0
-                for place in range(triples.shape[1]):
-                    gain += is_new[row, place] * gains[triples[row, place]]
+                for position in range(triples.shape[1]):
+                    gain += is_new[row, position] * gains[triples[row, position]]
                 if (rate := gain / costs[row] if count else values[row]) > best_rate:
                     best, best_rate = row, rate
         if best < 0:

@@ -75,8 +75,8 @@ def united(parts: Sequence[Paths]) -> Paths:
     width = max(part.steps.shape[1] for part in parts)
     tables, row = np.full((3, sum(len(part.steps) for part in parts), width + 1), -1), 0
     for part in parts:
-        for table, own in zip(tables, part, strict=True):
-            table[row : row + len(own), : own.shape[1]] = own
+        for table, block in zip(tables, part, strict=True):
+            table[row : row + len(block), : block.shape[1]] = block
         row += len(part.steps)
     rows = {triples: row for row, triples in enumerate(map(bytes, tables[2]))}
     return Paths(tables[0], tables[1, :, :-1], tables[2, :, :-1]).take(np.array([*rows.values()]))
@@ -116,8 +116,8 @@ def cheap_paths(
     before, after = depths[0, starts], depths[1, stops]
     arcs = arcs.take(((before > 0) & (after > 0) & (before + after <= longest + 1)).nonzero()[0], 1)
     tolls = np.log((offsets[arcs[1] + 1] - offsets[arcs[1]]) / arcs[4] ** 3).clip(min=0)
-    own = costs.of_steps[arcs[2]] * (costs.of_triples[arcs[3]] if len(costs.of_triples) else 1)
-    paths = _listed(arcs[:4], own * (1 + costs.toll * tolls), depths, slack, longest)
+    factors = costs.of_steps[arcs[2]] * (costs.of_triples[arcs[3]] if len(costs.of_triples) else 1)
+    paths = _listed(arcs[:4], factors * (1 + costs.toll * tolls), depths, slack, longest)
     if slack and not len(paths.steps):  # every cheap start led to a path that was too long
         return cheap_paths(graph, sources, targets, costs, 0, max_hops, is_exhaustive)
     return paths
@@ -174,12 +174,12 @@ def _meet(
         stop, levels = sizes[side], levels + 1
         is_hub_skipped, share = is_thrifty and volumes[side] > work, work // (stop - done[side])
         volumes[side] = 0
-        for place in range(done[side], stop):
-            vertex = queues[side, place]
+        for position in range(done[side], stop):
+            vertex = queues[side, position]
             degree = offsets[vertex + 1] - offsets[vertex]
             is_too_dear = is_hub_skipped and (degree > max(4 * share, _NEVER_A_HUB) or work <= 0)
             if is_too_dear or depths[1 - side, vertex] == 1:
-                queues[side, place] = ~vertex
+                queues[side, position] = ~vertex
                 continue
             n_read, work = n_read + degree, work - degree * is_thrifty
             for slot in range(offsets[vertex], offsets[vertex + 1]):
@@ -220,8 +220,8 @@ def _arcs(
         depths.shape[1], np.int32
     )  # one more than the latest cheapest arc's to that end
     for side in range(2):
-        for place in range(sizes[side]):
-            vertex, first = queues[side, sizes[side] - 1 - place if side else place], size
+        for position in range(sizes[side]):
+            vertex, first = queues[side, sizes[side] - 1 - position if side else position], size
             if vertex < 0:
                 continue
             for slot in range(offsets[vertex], offsets[vertex + 1]):

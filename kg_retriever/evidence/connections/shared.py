@@ -41,14 +41,16 @@ class Shared(NamedTuple):
 def shared_by(graph: Graph, groups: Sequence[Sequence[int]], is_open: np.ndarray) -> Shared:
     """`is_open` marks the steps that count."""
     offsets, steps, ends, triples = graph.incidence
-    rows = [np.concatenate([np.arange(offsets[v], offsets[v + 1]) for v in own]) for own in groups]
+    rows = [
+        np.concatenate([np.arange(offsets[v], offsets[v + 1]) for v in group]) for group in groups
+    ]
     rows = [row[is_open[steps[row]]] for row in rows]
     keys = [steps[row].astype(np.int64) << 32 | ends[row] for row in rows]
     common = np.array(sorted(reduce(set.intersection, (set(k.tolist()) for k in keys))), np.int64)
     n_holders = run_bounds(graph.incidence, common & 0xFFFFFFFF, (common >> 32) ^ 1)[1]
     order = n_holders.argsort(kind="stable")[:_MOST_SHARED]
     common, found = common[order], np.empty((len(order), len(groups)), np.int64)
-    for name, (row, own) in enumerate(zip(rows, keys, strict=True)):
-        by_key = own.argsort(kind="stable")
-        found[:, name] = triples[row[by_key[own.searchsorted(common, sorter=by_key)]]]
+    for name, (row, row_keys) in enumerate(zip(rows, keys, strict=True)):
+        by_key = row_keys.argsort(kind="stable")
+        found[:, name] = triples[row[by_key[row_keys.searchsorted(common, sorter=by_key)]]]
     return Shared(common & 0xFFFFFFFF, common >> 32, found, n_holders[order])

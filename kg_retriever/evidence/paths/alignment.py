@@ -17,7 +17,7 @@ ALIGNMENT = (
     *("relation_words_covered", "relation_words_missed", "loosely_innermost_missed"),
     "last_voice",
 )
-_ASKS = 0.4  # a word that is weaker for every step of the graph has no place in the order
+_ASKS = 0.4  # a word that fits no step of the graph this well is left out of the word order
 
 
 @kernel
@@ -36,8 +36,8 @@ def align(
     out: np.ndarray,
 ) -> None:
     """`peaks` are each word's greatest strength, and `elsewhere` how well another name's facts
-    answer it. The last row of `voices` marks a verb whose doer is sought. `fits` is room for
-    (2, steps, words), and `out` is zeros."""
+    answer it. The last row of `voices` marks a verb whose doer is sought. `fits` is scratch
+    space of shape (2, steps, words), and `out` starts as zeros."""
     either, mixed, n_words = fits[0], fits[1], free.shape[1]
     for row in range(len(patterns)):
         start, steps, length = patterns[row, 0], patterns[row, 1:], 0
@@ -64,8 +64,8 @@ def align(
         n_nouns, is_innermost = 0, True
         for word in orders[start, 0]:
             wanted, met = free[start, word] * peaks[word], either[0, word]
-            for place in range(1, length):
-                met = max(met, either[place, word])
+            for position in range(1, length):
+                met = max(met, either[position, word])
             out[8, row] += met
             out[9, row] += wanted - met
             out[10, row] = max(out[10, row], wanted - met)
@@ -95,12 +95,12 @@ def align(
         out[24, row] = length > 1 and (steps[1] == steps[0] or steps[2] == steps[1])
 
         for _ in range(length):  # the best pair that is left takes its step and its word
-            best, best_place, best_word = np.float32(0), -1, -1
-            for place in range(length):
-                for word in range(n_words if out[3 + place, row] == 0 else 0):
-                    if mixed[place, word] > best:
-                        best, best_place, best_word = mixed[place, word], place, word
-            if best_place >= 0:
-                out[3 + best_place, row] = best
-                for place in range(length):
-                    mixed[place, best_word] = 0
+            best, best_position, best_word = np.float32(0), -1, -1
+            for position in range(length):
+                for word in range(n_words if out[3 + position, row] == 0 else 0):
+                    if mixed[position, word] > best:
+                        best, best_position, best_word = mixed[position, word], position, word
+            if best_position >= 0:
+                out[3 + best_position, row] = best
+                for position in range(length):
+                    mixed[position, best_word] = 0

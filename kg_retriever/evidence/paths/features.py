@@ -6,7 +6,8 @@ from kg_retriever.graph.runs import run_of
 from kg_retriever.question.linking.starts import MAX_STARTS
 from kg_retriever.support.jit import Int, kernel
 
-# The first three of each of these two are also set against other walks'.
+# A "link" is a fact from a vertex of the walk to another name of the question. The first three
+# features of each of these two lists are also compared with those of the other walks.
 OF_LINKS = (
     *("end_links", "inner_links", "end_is_named", "inner_is_named"),
     *("end_links_asked", "end_links_rare", "best_end_link", "names_unlinked"),
@@ -20,11 +21,11 @@ OF_ENDS = (
     *("end_patterns_chance", "walks_to_end", "end_degree", "end_degree_less_mean"),
     *("end_is_literal", "from_a_duplicate", "end_has_the_role", "is_best_way_to_end"),
 )
-_RIVALLED = 3
-OF_RIVALS = tuple(
+_N_COMPARED = 3
+OF_COMPARISONS = tuple(
     form.format(name)
     for names in (OF_LINKS, OF_TEXT)
-    for name in names[:_RIVALLED]
+    for name in names[:_N_COMPARED]
     for form in ("{}_less_pattern_best", "best_{}")
 )
 
@@ -32,7 +33,7 @@ OF_RIVALS = tuple(
 @kernel
 def describe_links(
     walks: np.ndarray,
-    own: np.ndarray,
+    start_of: np.ndarray,
     origins: np.ndarray,
     mentions: np.ndarray,
     others: np.ndarray,
@@ -41,15 +42,15 @@ def describe_links(
     links: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Also writes `links`. Of a name's entities, the first that a walk meets counts."""
+    """Also writes `links`. Of the entities that a name may mean, only the first met counts."""
     for row in range(len(walks)):
         end, met = walks[row, -1], 0
         for other in range(len(origins)):
-            weight, links[row, other] = others[own[row], other], -1
+            weight, links[row, other] = others[start_of[row], other], -1
             if weight == 0 or met >> other & 1:
                 continue
-            for place in range(walks.shape[1] - 1, 0, -1):
-                vertex = walks[row, place]
+            for position in range(walks.shape[1] - 1, 0, -1):
+                vertex = walks[row, position]
                 for origin in origins[other]:
                     if vertex == origin:
                         out[2 if vertex == end else 3, row], links[row, other] = weight, vertex
@@ -65,33 +66,33 @@ def describe_links(
                 met |= (mentions[namesake] == mentions[other]) << namesake
         for other in range(len(origins)):
             if not met >> other & 1:
-                out[7, row] = max(out[7, row], others[own[row], other])
+                out[7, row] = max(out[7, row], others[start_of[row], other])
 
 
 @kernel
 def describe_text(
     found: np.ndarray,
-    places: np.ndarray,
+    positions: np.ndarray,
     is_number: np.ndarray,
     noun: Int,
-    own: np.ndarray,
+    start_of: np.ndarray,
     free: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """`found` is (3, walks, terms): in the end's type or description, in the last fact's
     description, and in the end's label. A term that most walks have counts less."""
     for text in range(len(found)):
-        for term, word in enumerate(places):
+        for term, word in enumerate(positions):
             count = 0
-            for row in range(len(own)):
+            for row in range(len(start_of)):
                 count += found[text, row, term]
-            rarity = np.sqrt(1 - count / (len(own) + 1))
-            for row in range(len(own) if count else 0):
+            rarity = np.sqrt(1 - count / (len(start_of) + 1))
+            for row in range(len(start_of) if count else 0):
                 if found[text, row, term]:
-                    out[1 + text, row] += rarity * free[own[row], word]
+                    out[1 + text, row] += rarity * free[start_of[row], word]
                     if text == 0:
                         out[0, row] += word == noun
-                        out[4, row] += rarity * (1 - free[own[row], word])
+                        out[4, row] += rarity * (1 - free[start_of[row], word])
                     if text != 1 and is_number[word]:
                         out[5, row] = 1
 
@@ -103,8 +104,8 @@ def describe_ends(
     n_entities: Int,
     walks: np.ndarray,
     destinations: np.ndarray,
-    owners: np.ndarray,
-    own: np.ndarray,
+    pattern_of: np.ndarray,
+    start_of: np.ndarray,
     origins: np.ndarray,
     chances: np.ndarray,
     n_ends: np.ndarray,
@@ -112,24 +113,24 @@ def describe_ends(
     firsts: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`chances` are the patterns', best first. `firsts` is room for one number a destination."""
+    """`chances` are the patterns', best first. `firsts` is scratch space, by destination."""
     for destination in destinations:
         firsts[destination] = 0
     first = 0
     for row in range(len(walks)):
-        end, pattern = walks[row, -1], owners[row]
+        end, pattern = walks[row, -1], pattern_of[row]
         firsts[destinations[row]] = firsts[destinations[row]] or row + 1
-        out[11, row] = owners[firsts[destinations[row]] - 1] == pattern
+        out[11, row] = pattern_of[firsts[destinations[row]] - 1] == pattern
         out[0, row], out[1, row] = np.log(chances[pattern]), np.log(chances[pattern] / chances[0])
         out[2, row], out[6, row] = (
             np.log1p(n_ends[pattern]),
             np.log(offsets[end + 1] - offsets[end]),
         )
-        out[8, row], out[9, row] = end >= n_entities, walks[row, 0] != origins[own[row], 0]
+        out[8, row], out[9, row] = end >= n_entities, walks[row, 0] != origins[start_of[row], 0]
         for role in roles:
             low, high = run_of(offsets, steps, end, role ^ 1)
             out[10, row] = max(out[10, row], np.float64(high > low))
-        if row + 1 == len(walks) or owners[row + 1] != pattern:
+        if row + 1 == len(walks) or pattern_of[row + 1] != pattern:
             size, mean = row + 1 - first, 0.0
             for other in range(first, row + 1):
                 mean += out[6, other] / size
@@ -146,19 +147,19 @@ def describe_ends(
 
 
 @kernel
-def describe_rivals(
-    owners: np.ndarray, chances: np.ndarray, values: np.ndarray, out: np.ndarray
+def compare_with_the_best(
+    pattern_of: np.ndarray, chances: np.ndarray, values: np.ndarray, out: np.ndarray
 ) -> None:
-    """Each walk against the best of its pattern, and the best of all, of which a likelier
-    pattern's counts for more."""
-    for feature in range(_RIVALLED):
+    """For each compared feature: how far the walk falls short of the best walk of its pattern, and
+    the best value of all walks, where those of a likelier pattern count for more."""
+    for feature in range(_N_COMPARED):
         first, best, of_all = 0, 0.0, 0.0
-        for row in range(len(owners)):
+        for row in range(len(pattern_of)):
             best = max(best, values[feature, row])
-            if row + 1 == len(owners) or owners[row + 1] != owners[row]:
+            if row + 1 == len(pattern_of) or pattern_of[row + 1] != pattern_of[row]:
                 for other in range(first, row + 1):
                     out[2 * feature, other] = values[feature, other] - best
-                of_all = max(of_all, best * np.sqrt(chances[owners[row]] / chances[0]))
+                of_all = max(of_all, best * np.sqrt(chances[pattern_of[row]] / chances[0]))
                 first, best = row + 1, 0.0
-        for row in range(len(owners)):
+        for row in range(len(pattern_of)):
             out[2 * feature + 1, row] = of_all

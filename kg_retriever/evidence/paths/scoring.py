@@ -1,4 +1,4 @@
-"""The chance that a piece of evidence holds an answer: a walk, and its links to other names."""
+"""For each walk from a name of the question, the chance that it ends at an answer."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _MOST_PATTERNS = 96
 _NEIGHBOURS, _TIE_BREAK = 2_000, 0.01
 _LEAST_CHANCE = 1e-4
 _WALKS = 1_024  # of a likely pattern, or more if the budget is larger
-_BLOCKS = (describe.OF_LINKS, describe.OF_TEXT, describe.OF_ENDS, describe.OF_RIVALS)
+_BLOCKS = (describe.OF_LINKS, describe.OF_TEXT, describe.OF_ENDS, describe.OF_COMPARISONS)
 _OF_PATTERNS = (
     *("length", "covered", "missed", "last_fit", "walks", "answer_role_share"),
     *("answer_has_a_role", "near_ends", "near_id", "suggested"),
@@ -33,7 +33,7 @@ class ScoredWalks(NamedTuple):
     chances: np.ndarray  # (2, walks): of holding an answer, and the share of all answers expected
 
 
-def scored_pieces(linked: LinkedQuestion, paths: ScoredPatterns, budget: int) -> ScoredWalks:
+def scored_walks(linked: LinkedQuestion, paths: ScoredPatterns, budget: int) -> ScoredWalks:
     graph, starts = linked.index.graph, linked.starts
     rows = (-paths.chances).argsort(kind="stable")[: _MOST_PATTERNS + budget]
     rows = rows[paths.chances[rows] > _LEAST_CHANCE]
@@ -49,32 +49,34 @@ def scored_pieces(linked: LinkedQuestion, paths: ScoredPatterns, budget: int) ->
         neighbour_marks(graph, starts.origins, linked.relation_scores) if any(sought) else NO_MARKS
     )
     walks = walks_of(graph, starts.origins, patterns, limits, marks, np.array(sought))
-    owners, (offsets, steps) = walks.patterns, graph.incidence[:2]
-    own, rows = patterns[owners, 0], rows[owners]
+    pattern_of, (offsets, steps) = walks.patterns, graph.incidence[:2]
+    start_of, rows = patterns[pattern_of, 0], rows[pattern_of]
 
     blocks = (*_BLOCKS, _OF_PATTERNS, linked.start_features.names)
-    values = np.zeros((sum(map(len, blocks)), len(own)), np.float32)
-    of_links, of_text, of_ends, of_rivals, of_patterns, of_starts = (
+    values = np.zeros((sum(map(len, blocks)), len(start_of)), np.float32)
+    of_links, of_text, of_ends, of_comparisons, of_patterns, of_starts = (
         values[first:last] for first, last in pairwise(accumulate(map(len, blocks), initial=0))
     )
-    links = np.empty((len(own), len(sought)), np.int64)
+    links = np.empty((len(start_of), len(sought)), np.int64)
     describe.describe_links(
-        *(walks.vertices, own, starts.origins, starts.owners, starts.others, offsets, marks),
+        *(walks.vertices, start_of, starts.origins, starts.owners, starts.others, offsets, marks),
         *(links, of_links),
     )
-    _describe_text(linked, walks, own, of_text)
+    _describe_text(linked, walks, start_of, of_text)
     describe.describe_ends(
-        *(offsets, steps, graph.columns.n_entities, walks.vertices, walks.destinations, owners),
-        *(own, starts.origins, likely, walks.n_ends, linked.roles[0]),
+        *(offsets, steps, graph.columns.n_entities, walks.vertices, walks.destinations, pattern_of),
+        *(start_of, starts.origins, likely, walks.n_ends, linked.roles[0]),
         *(np.empty(MAX_STEPS * len(offsets), np.int32), of_ends),
     )
-    describe.describe_rivals(owners, likely, of_links, of_rivals)
-    describe.describe_rivals(owners, likely, of_text, of_rivals[len(of_rivals) // 2 :])
+    describe.compare_with_the_best(pattern_of, likely, of_links, of_comparisons)
+    describe.compare_with_the_best(
+        pattern_of, likely, of_text, of_comparisons[len(of_comparisons) // 2 :]
+    )
     gather(paths.features.only(_OF_PATTERNS).values, rows, of_patterns)
-    gather(linked.start_features.values, own, of_starts)
+    gather(linked.start_features.values, start_of, of_starts)
     features = Features(sum(blocks, ()), values)
     scores = chances(linked.model.logits("piece", features))
-    if has_costs and len(owners):
+    if has_costs and len(pattern_of):
         is_marked = np.logical_or((links >= 0).any(axis=1), of_text.any(axis=0))
         _put_closest_first(graph.columns.costs, walks, is_marked, scores)
     return ScoredWalks(rows, walks, links, features, scores)
@@ -83,7 +85,7 @@ def scored_pieces(linked: LinkedQuestion, paths: ScoredPatterns, budget: int) ->
 def _put_closest_first(
     costs: np.ndarray, walks: Walks, is_marked: np.ndarray, scores: np.ndarray
 ) -> None:
-    """Among the walks of one path that no word or name tells apart, the user's own costs decide."""
+    """Reorders by the user's costs those walks of a pattern that no word or name tells apart."""
     rows = (~is_marked).nonzero()[0]
     triples, paths = walks.triples[rows], walks.patterns[rows]
     totals = np.where(triples >= 0, costs[triples], 0).sum(axis=1)
@@ -94,7 +96,9 @@ def _put_closest_first(
     scores[:, rows] *= 1 - _TIE_BREAK * totals / max(totals.max(initial=0), 1e-9)
 
 
-def _describe_text(linked: LinkedQuestion, walks: Walks, own: np.ndarray, out: np.ndarray) -> None:
+def _describe_text(
+    linked: LinkedQuestion, walks: Walks, start_of: np.ndarray, out: np.ndarray
+) -> None:
     columns, hints, ends = linked.index.graph.columns, linked.hints, walks.vertices[:, -1].copy()
     found = np.zeros((3, len(ends), len(hints.terms)), np.bool_)
     hints.terms.mark(columns.types, ends, found[0])
@@ -105,4 +109,6 @@ def _describe_text(linked: LinkedQuestion, walks: Walks, own: np.ndarray, out: n
     hints.terms.mark(columns.labels if len(columns.labels) else columns.ids, ends, found[2])
     is_number = np.array([word.isdigit() for word in hints.words], np.bool_)
     noun = -1 if linked.answer_noun is None else linked.answer_noun
-    describe.describe_text(found, hints.terms.places, is_number, noun, own, linked.starts.free, out)
+    describe.describe_text(
+        found, hints.terms.places, is_number, noun, start_of, linked.starts.free, out
+    )

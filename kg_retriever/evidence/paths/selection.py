@@ -1,4 +1,4 @@
-"""Choosing the pieces that give the most for the triples that they add, and when to stop."""
+"""Chooses the walks that hold most of the answers for the triples that they add."""
 
 from __future__ import annotations
 
@@ -18,13 +18,13 @@ from kg_retriever.support.jit import Int, kernel
 KINDS = ("fact", "path", "tie")
 _FACT, _PATH, _TIE = range(3)
 _POOL = 100  # and six more for each triple of the budget
-# The budget is left unspent on a piece whose expected share of the answers is under this much of
-# the best piece's. The bar is higher if it is longer than a sure best one that leaves no word
-# unexplained, and it rises as more pieces like it are shown.
+# A walk is filler if its expected share of the answers is under this fraction of the best walk's.
 LEAST_SHARE = 0.0002
-_LONGER = 250
-_HIGHEST_BAR = 150
-_SEEN_END = 0.05  # what another way to an answer that is shown is still worth
+# That threshold is raised, by up to this factor, for walks that are longer than the best one. It is
+# raised most where the best is nearly certain and explains every word of the question.
+_RAISE_IF_LONGER = 250
+_MOST_RAISE = 150  # it also rises with each walk of the same pattern that is taken, up to this
+_SEEN_END = 0.05  # what a walk is still worth once its end is shown by another
 _LINKED = 0.05  # the chance of being a name, from which a walk's link to it is shown
 _LIKELY = 0.3
 
@@ -41,37 +41,37 @@ class _Pool(NamedTuple):
     ends: np.ndarray
     patterns: np.ndarray
     kinds: np.ndarray
-    origins: np.ndarray  # (pieces, starts): the vertex of each start that a piece holds, or -1
+    origins: np.ndarray  # (walks, starts): the vertex of each start that a walk holds, or -1
 
 
 def selected(
     linked: LinkedQuestion,
     paths: ScoredPatterns,
-    pieces: ScoredWalks,
+    scored: ScoredWalks,
     trees: list[list[int]],
     budget: int,
 ) -> Selection:
-    """The trees come first, unless likely answers have no need of them: then a stray anchor would
-    take their room."""
-    pool = _pool(linked, paths, pieces, budget)
+    """The trees come first, unless likely answers lie near just one anchor. Then the other anchors
+    may be mistakes, and a tree to them should not take the answers' room."""
+    pool = _pool(linked, paths, scored, budget)
     is_shown = np.empty(len(linked.index.graph) + 1, np.bool_)  # only the pool's are read
     is_shown.put(pool.triples, False)
-    is_shown[-1] = True  # as the padding of a piece's triples
+    is_shown[-1] = True  # as the padding of a walk's triples
     values, is_open = pool.values.copy(), np.ones(len(pool.values), np.bool_)
     floor, picks = LEAST_SHARE * max(values.tolist(), default=0), np.empty(len(values), np.int64)
-    bars = np.ones(len(paths.patterns))  # by pattern
+    n_taken = np.ones(len(paths.patterns))  # by pattern
 
     def picked(is_allowed: np.ndarray, room: int) -> list[Evidence]:
         size = _pick(
             *(pool.triples, values, pool.ends, pool.patterns, is_allowed, floor, room),
-            *(bars, is_shown, is_open, picks),
+            *(n_taken, is_shown, is_open, picks),
         )
         return _items(linked, pool, picks[:size])
 
     items, shown = [], set[int]()
     if trees:
-        rival = pool.chances[pool.kinds == _TIE].max(initial=0)
-        items = picked((pool.chances > max(2 * rival, _LIKELY)) & (pool.kinds == _PATH), budget)
+        best_tie = pool.chances[pool.kinds == _TIE].max(initial=0)
+        items = picked((pool.chances > max(2 * best_tie, _LIKELY)) & (pool.kinds == _PATH), budget)
         shown = shown.union(*(item.triples for item in items))
         items += [Evidence("tree", tree) for tree in trees]
         if len(whole := shown.union(*trees)) <= budget:
@@ -84,34 +84,34 @@ def selected(
 def _pool(
     linked: LinkedQuestion,
     paths: ScoredPatterns,
-    pieces: ScoredWalks,
+    scored: ScoredWalks,
     budget: int,
 ) -> _Pool:
-    graph, starts, walks = linked.index.graph, linked.starts, pieces.walks
-    (chances, values), covered = pieces.chances, pieces.features.named("covered")
+    graph, starts, walks = linked.index.graph, linked.starts, scored.walks
+    (chances, values), covered = scored.chances, scored.features.named("covered")
     rows = lengths = walks.destinations % MAX_STEPS
     if len(values):
         least = LEAST_SHARE * values[best := values.argmax()]
-        unexplained = max(0, np.expm1(pieces.features.named("free_words")[best]) - covered[best])
-        raised = least * (1 + _LONGER * chances[best] ** 2 / (1 + unexplained) ** 2)
+        unexplained = max(0, np.expm1(scored.features.named("free_words")[best]) - covered[best])
+        raised = least * (1 + _RAISE_IF_LONGER * chances[best] ** 2 / (1 + unexplained) ** 2)
         rows = (values >= np.where(lengths > lengths[best], raised, least)).nonzero()[0]
     if len(rows) > (most := _POOL + 6 * budget):
         rows = rows[(-values[rows]).argsort(kind="stable")[:most]]
-    patterns, triples = pieces.paths[rows], walks.triples[rows]
-    own = paths.patterns[patterns, 0]
+    patterns, triples = scored.paths[rows], walks.triples[rows]
+    start_of = paths.patterns[patterns, 0]
     kinds = ((covered[rows] > ASKED) | (triples[:, 1] >= 0)).astype(int)
     origins = np.full((len(rows), len(starts.links)), -1)
     if starts.others.max() >= _LINKED:
-        links = np.where(starts.others[own] >= _LINKED, pieces.links[rows], -1)
+        links = np.where(starts.others[start_of] >= _LINKED, scored.links[rows], -1)
         origins, joining = np.where(links >= 0, starts.origins[:, 0], -1), origins
-        kinds[((links >= 0) & (starts.others[own] > _LIKELY)).any(axis=1)] = _TIE
+        kinds[((links >= 0) & (starts.others[start_of] > _LIKELY)).any(axis=1)] = _TIE
         for duplicates in starts.origins.T[starts.origins.max(axis=0) >= 0]:
             found = best_triples(
                 graph, links, np.where(joining < 0, duplicates, -1), linked.relation_scores
             )
             joining = np.maximum(joining, found)
         triples = np.concatenate((triples, joining), axis=1)
-    origins[np.arange(len(rows)), own] = starts.origins[own, 0]
+    origins[np.arange(len(rows)), start_of] = starts.origins[start_of, 0]
     ends, values = walks.destinations[rows], values[rows]
     if len(ties := (kinds == _TIE).nonzero()[0]):
         values[ties] *= _rarity(graph, walks.vertices[rows[ties], -1])
@@ -119,14 +119,14 @@ def _pool(
 
 
 def _rarity(graph: Graph, ends: np.ndarray) -> np.ndarray:
-    """A value that nearly every entity has ties no two of them."""
+    """How much it says that two entities share each end: little, if nearly all have it."""
     offsets, n_entities = graph.incidence.offsets, graph.columns.n_entities
     holders = (offsets[ends + 1] - offsets[ends]) * (ends >= n_entities)
     return np.maximum(1 - holders / n_entities, _SEEN_END)
 
 
 def _items(linked: LinkedQuestion, pool: _Pool, picks: np.ndarray) -> list[Evidence]:
-    """Pieces of one pattern read best side by side, and the likeliest piece is first."""
+    """Likeliest first, but with the walks of one pattern side by side, where they read best."""
     mentions, groups = linked.starts.owners.tolist(), dict[tuple[int, int], list[Evidence]]()
     picks = picks[(-pool.chances[picks]).argsort(kind="stable")]
     columns = (pool.patterns, pool.kinds, pool.triples, pool.origins)
@@ -146,18 +146,18 @@ def _pick(
     is_allowed: np.ndarray,
     floor: float,
     room: Int,
-    bars: np.ndarray,
+    n_taken: np.ndarray,
     is_shown: np.ndarray,
     is_open: np.ndarray,
     picks: np.ndarray,
 ) -> int:
-    """Greedy by value for each new triple. `is_open` marks the pieces whose end is not shown."""
+    """Greedy by value for each new triple. `is_open` marks the walks whose end is not shown."""
     count = 0
     while True:
         best, best_rate, best_cost = -1, 0.0, 0
         for row in range(len(values)):
-            bar = floor * min(bars[patterns[row]] ** 2, _HIGHEST_BAR)
-            if is_allowed[row] and values[row] > bar and 2 * values[row] > best_rate:
+            threshold = floor * min(n_taken[patterns[row]] ** 2, _MOST_RAISE)
+            if is_allowed[row] and values[row] > threshold and 2 * values[row] > best_rate:
                 cost = 0
                 for triple in triples[row]:
                     cost += not is_shown[triple]
@@ -169,7 +169,7 @@ def _pick(
         picks[count], values[best] = best, 0
         count += best_cost > 0
         room -= best_cost
-        bars[patterns[best]] += 1
+        n_taken[patterns[best]] += 1
         for triple in triples[best]:
             is_shown[triple] = True
         for row in range(len(values) if is_open[best] else 0):

@@ -10,12 +10,15 @@ from kg_retriever.support.jit import kernel
 
 
 def best_triples(
-    graph: Graph, firsts: np.ndarray, seconds: np.ndarray, merits: np.ndarray
+    graph: Graph, firsts: np.ndarray, seconds: np.ndarray, preferences: np.ndarray
 ) -> np.ndarray:
-    """For each pair of vertices, the triple whose relation has most merit, or -1."""
+    """For each pair of vertices, the triple whose relation is most preferred, or -1.
+
+    A relation whose preference is -inf is never taken.
+    """
     pairs = np.array((firsts.ravel(), seconds.ravel()), np.int64)
     found = np.full(firsts.size, -1, np.int64)
-    _best_triples(*graph.incidence, pairs, merits, found)
+    _best_triples(*graph.incidence, pairs, preferences, found)
     return found.reshape(firsts.shape)
 
 
@@ -26,7 +29,7 @@ def _best_triples(
     ends: np.ndarray,
     triples: np.ndarray,
     pairs: np.ndarray,
-    merits: np.ndarray,
+    preferences: np.ndarray,
     found: np.ndarray,
 ) -> None:
     for pair in range(len(found)):
@@ -39,6 +42,6 @@ def _best_triples(
         while slot < stop:
             run_end = first_above(steps, slot, stop, np.int64(steps[slot]))
             hit = first_above(ends, slot, run_end, far - 1)
-            if hit < run_end and ends[hit] == far and merits[steps[slot] >> 1] > best:
-                best, found[pair] = merits[steps[slot] >> 1], triples[hit]
+            if hit < run_end and ends[hit] == far and preferences[steps[slot] >> 1] > best:
+                best, found[pair] = preferences[steps[slot] >> 1], triples[hit]
             slot = run_end

@@ -50,11 +50,11 @@ def extensions(
     return longer[:size], counts[:size]
 
 
-def neighbour_marks(graph: Graph, origins: np.ndarray, merits: np.ndarray) -> np.ndarray:
+def neighbour_marks(graph: Graph, origins: np.ndarray, preferences: np.ndarray) -> np.ndarray:
     """For each vertex, bit `s` if it is next to start `s`, and bit `8 + s` if that is by a relation
-    of positive merit. A relation of merit -inf is barred."""
+    that the question asks for, whose preference is positive. A preference of -inf bars one."""
     marks = np.zeros(len(graph.columns.ids), np.uint16)
-    _mark(*graph.incidence[:3], origins, merits, marks)
+    _mark(*graph.incidence[:3], origins, preferences, marks)
     return marks
 
 
@@ -79,10 +79,10 @@ def walks_of(
             counts,
         ),
     )
-    owners = np.arange(len(patterns)).repeat(counts[0])
+    pattern_of = np.arange(len(patterns)).repeat(counts[0])
     vertices, triples = rows[:size, : MAX_STEPS + 1].copy(), rows[:size, MAX_STEPS + 1 :]
     destinations = MAX_STEPS * vertices[:, -1] + (triples[:, 1] >= 0) + (triples[:, 2] >= 0)
-    return Walks(owners, vertices, triples, destinations, counts[1])
+    return Walks(pattern_of, vertices, triples, destinations, counts[1])
 
 
 @kernel
@@ -128,17 +128,17 @@ def _follow(
                     runs[0, depth], runs[1, depth] = run_of(offsets, steps, end, pattern[1 + depth])
                 continue
             is_sought = False
-            for place in range(length if sought else 0):
-                is_sought |= marks[ends[runs[0, place] - 1]] & sought != 0
+            for position in range(length if sought else 0):
+                is_sought |= marks[ends[runs[0, position] - 1]] & sought != 0
             if len(visits):
                 if (size >= limit or visits[end] >= _WALKS_AN_END) and not is_sought:
                     continue
                 visits[end] = min(visits[end] + 1, _WALKS_AN_END)
             out[size, 0] = origin
-            for place in range(MAX_STEPS):
-                slot = runs[0, min(place, depth)] - 1
-                out[size, 1 + place] = ends[slot]
-                out[size, 1 + MAX_STEPS + place] = triples[slot] if place < length else -1
+            for position in range(MAX_STEPS):
+                slot = runs[0, min(position, depth)] - 1
+                out[size, 1 + position] = ends[slot]
+                out[size, 1 + MAX_STEPS + position] = triples[slot] if position < length else -1
             size += 1
     return size
 
@@ -195,8 +195,8 @@ def _extend(
             : len(wanted) * (n_walks == _SAMPLE or size - first == _STEPS_A_PATTERN)
         ]:
             if tally[step] == 0:
-                for place in range(1 + MAX_STEPS):
-                    longer[size, place] = step if place == 1 + depth else pattern[place]
+                for position in range(1 + MAX_STEPS):
+                    longer[size, position] = step if position == 1 + depth else pattern[position]
                 tally[step] = _follow(
                     *(offsets, steps, ends, triples, n_entities, origins, longer[size]),
                     *(np.int64(1), np.int64(_WORK_OF_A_SEARCH), no_marks, nothing, no_visits),
@@ -206,8 +206,8 @@ def _extend(
         for new in range(first, size):
             step = longer[new, 1 + depth]
             counts[new, 0], counts[new, 1], tally[step] = tally[step], n_walks * scale, 0
-            for place in range(1 + MAX_STEPS):
-                longer[new, place] = step if place == 1 + depth else pattern[place]
+            for position in range(1 + MAX_STEPS):
+                longer[new, position] = step if position == 1 + depth else pattern[position]
     return int(size)
 
 
@@ -254,7 +254,7 @@ def _mark(
     steps: np.ndarray,
     ends: np.ndarray,
     origins: np.ndarray,
-    merits: np.ndarray,
+    preferences: np.ndarray,
     marks: np.ndarray,
 ) -> None:
     for start in range(len(origins)):
@@ -262,6 +262,6 @@ def _mark(
             if origin >= 0:
                 first = offsets[origin]
                 for slot in range(first, min(offsets[origin + 1], first + _NEIGHBOURS_MARKED)):
-                    merit = merits[steps[slot] >> 1]
-                    if merit > -np.inf:
-                        marks[ends[slot]] |= (257 if merit > 0 else 1) << start
+                    preference = preferences[steps[slot] >> 1]
+                    if preference > -np.inf:
+                        marks[ends[slot]] |= (257 if preference > 0 else 1) << start

@@ -1,4 +1,4 @@
-"""The tree that joins a question's anchors, as the frame that evidence hangs on."""
+"""The tree that joins a question's anchors, and the triples that stand for its edges."""
 
 from __future__ import annotations
 
@@ -61,13 +61,18 @@ def tree_over(
             name = index.graph.columns.ids[entity]
             tree = Tree([], [name], [], 0.0, 0.0, True, name, vertex_numbers=[entity])
             return AnchorTree([tree], [], [member])
-    own = [list(members) for members in stand_ins]
+    vertex_groups = [list(members) for members in stand_ins]
     try:
         parts = [
-            connect_groups(index, own, Bounded(may_give_up=True) if solver == "auto" else solver)
+            connect_groups(
+                index, vertex_groups, Bounded(may_give_up=True) if solver == "auto" else solver
+            )
         ]
     except NotASmallWorld:
-        parts = [connect_groups(index, near, Bounded()) for near in _clusters(index, own, max_hops)]
+        parts = [
+            connect_groups(index, near, Bounded())
+            for near in _clusters(index, vertex_groups, max_hops)
+        ]
     on_tree = {vertex for part in parts for tree in part[:1] for vertex in tree.vertex_numbers}
     edges = [edge for part in parts for tree in part[:1] for edge in tree.edge_numbers]
     chosen = []
@@ -112,42 +117,44 @@ def _stand_ins(index: KGIndex, group: Group) -> dict[int, int]:
 
 
 def tree_triples(
-    graph: Graph, edges: Sequence[Edge], merits: np.ndarray, budget: int
+    graph: Graph, edges: Sequence[Edge], preferences: np.ndarray, budget: int
 ) -> list[list[int]]:
-    """For each tree of the forest, each edge's triple of most merit, and its parallel triples as
-    far as half of the budget allows. One that only repeats a fact backwards is left out."""
+    """The triples to show for each tree of the forest: for each edge, that of the most preferred
+    relation, and then parallel ones while the trees take under half of the budget."""
     if not edges:
         return []
     relations, spare = graph.columns.relations, budget // 2 - len(edges)
     firsts, seconds = np.array(edges).T
-    best = best_triples(graph, firsts, seconds, merits).tolist()
+    best = best_triples(graph, firsts, seconds, preferences).tolist()
     trees: list[list[int]] = []
-    for part in connected_places(edges):
+    for part in connected_parts(edges):
         trees.append([])
-        for place in part:
-            others = {relations.item(t): t for t in graph.incidence.between(*edges[place])}
-            del others[relations.item(best[place])]
-            allowed = sorted((r for r in others if merits[r] > -np.inf), key=lambda r: -merits[r])
+        for number in part:
+            others = {relations.item(t): t for t in graph.incidence.between(*edges[number])}
+            del others[relations.item(best[number])]
+            allowed = sorted(
+                (r for r in others if preferences[r] > -np.inf), key=lambda r: -preferences[r]
+            )
             allowed = allowed[: max(0, min(spare, _PARALLEL_TRIPLES - 1))]
-            trees[-1] += [best[place], *map(others.__getitem__, allowed)]
+            trees[-1] += [best[number], *map(others.__getitem__, allowed)]
             spare -= len(allowed)
     return trees
 
 
-def connected_places(edges: Sequence[Edge]) -> list[list[int]]:
-    """Each connected part, as places in `edges`, ordered so that each touches an earlier one."""
+def connected_parts(edges: Sequence[Edge]) -> list[list[int]]:
+    """Each connected part, as indexes into `edges`, so that each touches an earlier one."""
     at = defaultdict(list)
-    for place, edge in enumerate(edges):
+    for number, edge in enumerate(edges):
         for end in edge:
-            at[end].append(place)
+            at[end].append(number)
     parts, seen = [], set()
     for first in range(len(edges)):
         part, stack = [], [first]
         while stack:
-            if (place := stack.pop()) not in seen:
-                seen.add(place)
-                part.append(place)
-                stack += reversed([other for end in edges[place] for other in at.pop(end, ())])
+            if (number := stack.pop()) not in seen:
+                seen.add(number)
+                part.append(number)
+                stack += reversed([other for end in edges[number] for other in at.pop(end, ())])
         if part:
             parts.append(part)
     return parts

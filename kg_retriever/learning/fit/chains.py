@@ -68,15 +68,17 @@ def fitted_weights(
     is_right = np.concatenate([choice.is_right for choice in choices])
     start = np.array([prior.get(name, 0.0) for name in names])
 
-    def loss(own: np.ndarray) -> tuple[float, np.ndarray]:
-        logits = table @ own
+    def loss(vector: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = table @ vector
         odds = np.exp((logits - np.maximum.reduceat(logits, starts).repeat(sizes)).clip(min=-200))
         totals, rights = np.add.reduceat(odds, starts), np.add.reduceat(odds * is_right, starts)
         errors = odds * (
             (weights / totals).repeat(sizes) - is_right * (weights / rights).repeat(sizes)
         )
-        penalty = decay / 2 * float((own - start) @ (own - start))
-        return weights @ np.log(totals / rights) + penalty, errors @ table + decay * (own - start)
+        penalty = decay / 2 * float((vector - start) @ (vector - start))
+        return weights @ np.log(totals / rights) + penalty, errors @ table + decay * (
+            vector - start
+        )
 
     bounds = [(None, -_LEAST_STEP_COST if name == "length" else None) for name in names]
     found = minimize(
@@ -90,7 +92,7 @@ def _records(linker: Linker, paths: Paths) -> list[Record]:
     graph = linker.index.graph
     names, values = path_features(graph, paths, relation_traits(linker).is_mutual)
     pairs = zip(values.T.tolist(), named_features(graph.columns, paths), strict=True)
-    return [dict(zip(names, own, strict=True)) | Counter(named) for own, named in pairs]
+    return [dict(zip(names, row, strict=True)) | Counter(named) for row, named in pairs]
 
 
 def _gold_triples(fields: Mapping[str, Any]) -> set[tuple[str, ...]]:

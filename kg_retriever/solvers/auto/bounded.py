@@ -61,8 +61,8 @@ def _where_balls_meet(problem: Problem, work: int) -> Solution | None:
     for group in groups:
         expansion.grow(group, work)
     region, vertices = expansion.region(groups)
-    own = tuple(frozen(vertices.searchsorted(group), np.int32) for group in groups)
-    if not share_a_component(region, own):
+    renumbered = tuple(frozen(vertices.searchsorted(group), np.int32) for group in groups)
+    if not share_a_component(region, renumbered):
         return None
-    (tree,) = Auto().solve(Problem(region, own, SearchDistances(region, 0)))
+    (tree,) = Auto().solve(Problem(region, renumbered, SearchDistances(region, 0)))
     return Solution(vertices.item(tree.centre), vertices[tree.edges])
