@@ -1,24 +1,18 @@
 """Which edge costs find the connection that a person means?
 
-A multi-step question names an entity, an answer and the path between them. Here the retriever
-is asked only how those two are connected, and is scored on finding that path.
+A multi-step question names an entity, an answer and the path between them. Here a tree joins
+those two, and is scored on taking that path.
 """
 
+from statistics import mean
+
 from benchmarks.common import argument_parser, named_graph, print_table
-from benchmarks.question_sets import SETS, question_set
-from kg_retriever import KGIndex, KGRetriever
-from kg_retriever.evaluation import Question, evaluate
+from benchmarks.connections import is_met, pairs_of
+from benchmarks.question_sets import SETS
+from kg_retriever import KGIndex
 
 MULTI_STEP_SETS = ("metaqa-2hop", "metaqa-3hop", "pathquestion")
-SETTINGS = {"bare tree": {"evidence": False}, "10 triples": {"max_triples": 10}}
-
-
-def connection_questions(questions):
-    return [
-        Question(f'How are "{start}" and "{answer}" connected?', (answer,), question.paths)
-        for question in questions
-        for start, answer in [(question.entities[0], question.answers[0])]
-    ]
+WEIGHTS = ("unit", "degree")
 
 
 def main():
@@ -28,14 +22,13 @@ def main():
     rows = []
     for name in MULTI_STEP_SETS:
         graph = named_graph(options.data, SETS[name])
-        questions = connection_questions(question_set(options.data, name)[: options.sample])
-        for weights in ("unit", "degree"):
+        pairs, cells = pairs_of(options.data, name)[: options.sample], [name]
+        for weights in WEIGHTS:
             index = KGIndex.build(graph, weights=weights, distances="search")
-            reports = [
-                evaluate(KGRetriever(index=index, **s), questions) for s in SETTINGS.values()
-            ]
-            rows.append((name, weights, *(f"{r.metrics['supported_recall']:.3f}" for r in reports)))
-    print_table(("pairs from", "weights", *SETTINGS), rows)
+            trees = [index.connect([[end] for end in pair.entities]) for pair in pairs]
+            cells.append(f"{mean(map(is_met, pairs, (tree.triples for tree in trees))):.3f}")
+        rows.append(cells)
+    print_table(("pairs from", *WEIGHTS), rows)
 
 
 if __name__ == "__main__":

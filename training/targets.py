@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from kg_retriever.evidence.paths.patterns import scored_paths
-from kg_retriever.evidence.paths.scoring import scored_pieces
+from kg_retriever.evidence.paths.scoring import scored_walks
 from kg_retriever.evidence.paths.walks import MAX_STEPS, extensions
 from kg_retriever.learning.features import Features
 from kg_retriever.learning.fit import path_targets
@@ -89,7 +89,7 @@ class TargetMaker:
         if (linked := self._linked(linker)) is None or not self._gold.paths:
             return None
         paths, answers = scored_paths(linked), self._gold.answers
-        pieces = scored_pieces(linked, paths, _BUDGET)
+        pieces = scored_walks(linked, paths, _BUDGET)
         ends, starts = pieces.walks.vertices[:, -1], linked.starts
         is_right = self._gold.targets(starts, paths.patterns[pieces.paths])[0] > 0
         if not self.example.names_no_more:  # any one fact that joins a start to the answer will do

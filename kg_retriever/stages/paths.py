@@ -7,7 +7,7 @@ which is why the anchors are chosen here and not while linking.
 from __future__ import annotations
 
 from kg_retriever.evidence.paths.patterns import ScoredPatterns, scored_paths
-from kg_retriever.evidence.paths.scoring import scored_pieces
+from kg_retriever.evidence.paths.scoring import scored_walks
 from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.mentions import MAX_ANCHORS
 from kg_retriever.stages.state import SearchState
@@ -17,7 +17,7 @@ def find_paths(state: SearchState, are_anchors_given: bool = False) -> SearchSta
     if (linked := state.linked) is None:
         return state
     patterns, warnings = scored_paths(linked), state.warnings
-    walks = scored_pieces(linked, patterns, state.budget) if state.settings.evidence else None
+    walks = scored_walks(linked, patterns, state.budget) if state.settings.evidence else None
     if are_anchors_given or not state.request.needs_anchors:
         groups = [mention.group.front for mention in linked.links.mentions]
         chosen = [index for index, group in enumerate(groups) if group not in groups[:index]]

@@ -10,7 +10,7 @@ from benchmarks.question_sets import graph_of, index_of, question_set
 from kg_retriever import KGRetriever
 from kg_retriever.evaluation import demo_questions, evaluate
 from kg_retriever.evidence.paths.patterns import scored_paths
-from kg_retriever.evidence.paths.scoring import scored_pieces
+from kg_retriever.evidence.paths.scoring import scored_walks
 from kg_retriever.learning.model import shipped_model
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.linker import Linker
@@ -71,7 +71,7 @@ def test_the_chance_of_a_piece_is_calibrated_on_an_unseen_graph(demo_index):
         hints = linker.schema_linker.hints(question)
         links = linker.links(question, hints, found_mentions(question, linker.matcher, ()))
         linked = linker.linked(question, hints, links)
-        pieces = scored_pieces(linked, scored_paths(linked), 30)
+        pieces = scored_walks(linked, scored_paths(linked), 30)
         chances += pieces.chances[0].tolist()
         answers = demo_index.graph.vertices(labelled.answers)
         outcomes += np.isin(pieces.walks.vertices[:, -1], answers).tolist()

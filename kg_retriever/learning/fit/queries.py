@@ -16,7 +16,7 @@ from kg_retriever.answer.parser.lookups import Lookup, lookups
 from kg_retriever.answer.parser.parser import QueryParser, may_be_about_sets
 from kg_retriever.answer.parser.search import Beam
 from kg_retriever.evidence.paths.patterns import scored_paths
-from kg_retriever.evidence.paths.scoring import scored_pieces
+from kg_retriever.evidence.paths.scoring import scored_walks
 from kg_retriever.graph.graph import Graph
 from kg_retriever.learning.corrections import Changes, learned_changes, with_corrections
 from kg_retriever.learning.fit.derivations import Answers
@@ -51,7 +51,7 @@ class Example(NamedTuple):
         found = linker.link(question, linker.mentions(question), False, ())
         operators = linker.glossary.operators_in(question)
         if linked := found.linked:
-            pieces = scored_pieces(linked, scored := scored_paths(linked), 30)
+            pieces = scored_walks(linked, scored := scored_paths(linked), 30)
             paths = list(lookups(linked, scored, pieces, operators))
         is_about_sets = may_be_about_sets(linker.schema, question, operators, linked)
         return cls(question, answers, found.mentions, paths, is_about_sets)
