@@ -94,17 +94,14 @@ def _names_understood(result: SearchResult, graph: Graph) -> list[tuple[str, str
 
 
 def _notes(result: SearchResult) -> list[str]:
-    """The context's notes and the warnings, once each. Missing names have a place of their own."""
-    texts = (piece.text for piece in result.pieces if piece.kind == "note")
-    lines = [*(line for text in texts for line in _note_lines(text)), *result.warnings]
+    """The context's notes, and the warnings that do not open as one of them does. Missing names
+    have a place of their own."""
+    notes = [line for p in result.pieces if p.kind == "note" for line in _note_lines(p.text)]
+    openings = [note.casefold().split()[:3] for note in notes]
+    notes += [text for text in result.warnings if text.casefold().split()[:3] not in openings]
     names = [form(missing["name"]) for missing in result.not_found for form in (quoted, repr)]
-    return list(
-        {
-            line.casefold(): line
-            for line in lines
-            if not _NOT_FOR_THE_PAGE.search(line) and not any(name in line for name in names)
-        }.values()
-    )
+    notes = [note for note in notes if not any(name in note for name in names)]
+    return [note for note in notes if not _NOT_FOR_THE_PAGE.search(note)]
 
 
 def _note_lines(text: str) -> list[str]:

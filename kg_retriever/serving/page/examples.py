@@ -89,7 +89,9 @@ def _superlatives(fields: list[Field]) -> Candidates:
 def _connections(fields: list[Field]) -> Candidates:
     for field in (field for field in fields if field.targets and len(field.triples) > 1):
         columns = field.store.columns
-        ends = columns.heads[field.triples[[0, -1]]].tolist()
+        # The rows that a table refers to are likelier to have names than its own.
+        side = columns.tails if field.kind.origin == "table" else columns.heads
+        ends = side[field.triples[[0, -1]]].tolist()
         names = " and ".join(map(columns.label, ends))
         yield f"How are {names} connected?", lambda result: any(path[1:] for path in result.paths)
 
