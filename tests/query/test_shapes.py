@@ -1,5 +1,6 @@
 """Each shape of question gives what SQL gives on the same database, or no answer at all."""
 
+import random
 import sqlite3
 
 import pytest
@@ -236,3 +237,14 @@ def test_the_present_tense_means_now(from_text, question, wanted):
     result = from_text(f"head,relation,tail,start,end\n{jobs}").search(question)
     assert values(result) == wanted
     assert question != "Who works at Acme?" or "Ann" not in result.text
+
+
+def test_no_jumble_of_words_raises(database):
+    rng, retriever = random.Random(0), database[0]
+    words = (
+        "is|does|which|how many|each|per|by|or|and|not|of|'s|the|to|from|,|than|more|total|highest"
+    )
+    words += "|flights|team|salary|manager|Oslo|Lima|Bo Lund|Di Voss|ticket 3|500|there|any|closed"
+    for size in [0, 1, 2, *range(3, 9)] * 12:
+        result = retriever.search(" ".join(rng.choices(words.split("|"), k=size)) + "?")
+        assert (result.withheld is None) == (result.query is not None)

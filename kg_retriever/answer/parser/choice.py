@@ -12,6 +12,7 @@ from kg_retriever.answer.parser.word_meanings import WordMeanings
 from kg_retriever.answer.reading import Omissions, QueryReading
 from kg_retriever.answer.shapes.shape import Shape
 from kg_retriever.query.plan import Select, is_a_lookup, relations_of
+from kg_retriever.query.walks import TooMuchWork
 from kg_retriever.question.linking.mentions import Mention
 
 _MOST_TRIED, _LEAST_CHANCE = 16, 0.002
@@ -60,7 +61,10 @@ def best_readings(
 
 def _finished(candidate: Candidate, shape: Shape | None) -> Select | None:
     output = candidate.hypothesis.tree.output.part.base if candidate.hypothesis else None
-    return shape.finish(candidate.select, output) if shape else candidate.select
+    try:
+        return shape.finish(candidate.select, output) if shape else candidate.select
+    except TooMuchWork:
+        return None
 
 
 def _with_odds(

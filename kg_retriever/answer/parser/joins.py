@@ -50,7 +50,7 @@ class Joiner:
         self._says = {
             f"says_{name}": 1.0 for name in (*_DEEP, "direct") if name in context.operators
         }
-        self._asked = direction_said(context.words[-1:], 1)  # "where does it fly to?"
+        self._asked = direction_said(["", *context.words][-1:], 1)  # "where does it fly to?"
         self._may_be_deep = any(name in context.operators for name in _DEEP)
 
     def attachments(self, tree: JoinTree, used: int, part: Part) -> list[Attachment]:

@@ -31,7 +31,8 @@ def add_members(state: SearchState) -> SearchState:
     executed, reading, linker = state.executed, state.decision.reading, state.graph.linker
     if executed is None or reading is None:
         return state
-    if not (state.decision.is_stated or state.wants_passages):
+    # Beside passages, an unlikely reading is just a sign that the question is about a text.
+    if not state.decision.is_stated and (state.decision.is_likely or not state.wants_passages):
         state = state.but(remarks=(*state.remarks, *why_withheld(state.decision)))
     try:
         if reading.form == "groups" and state.decision.is_stated:
