@@ -15,6 +15,19 @@ FERRIES = [
     ("Skua", 1962, 120, "Oban"),
     ("Tern", 1998, 450, "Mallaig"),
 ]
+TOWNS = [
+    "Perth",
+    "Ayr",
+    "Troon",
+    "Wick",
+    "Elgin",
+    "Nairn",
+    "Banff",
+    "Keith",
+    "Alloa",
+    "Largs",
+    "Tain",
+]
 MEDIAN = "What is the median capacity of the ferries?"  # which no query of ours computes
 
 
@@ -94,3 +107,17 @@ def test_in_the_json_style_a_table_is_one_object(fleet):
     table = json.loads(tables(fleet.search(MEDIAN, style="json"))[0])
     assert (table["table"], table["shown"]) == ("ferry", "its 4 rows")
     assert table["rows"][1] == ["Puffin", "1975", "300", None]
+
+
+def test_a_small_table_stays_whole_where_one_row_is_named(tmp_path):
+    rows = [f"{n + 1},Race of {town},{town} Park" for n, town in enumerate(TOWNS)]
+    (path := tmp_path / "races.csv").write_text("\n".join(["round,race,circuit", *rows]))
+    result = KGRetriever.from_file(path).search("Which race came just before the Race of Wick?")
+    assert [line.split(" | ")[1] for line in tables(result)[0].splitlines()[2:]] == [
+        f"Race of {town}" for town in TOWNS
+    ]
+
+
+def test_other_rows_do_not_stand_in_for_a_name_that_is_missing(fleet):
+    result = fleet.search("What is the capacity of the ferry Cormorant?")
+    assert "Cormorant" in result.text and tables(result) == []

@@ -15,9 +15,9 @@ from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
 
-_MOST_TABLES, _MOST_ROWS = 8, 300
+_MOST_TABLES, _MOST_ROWS, _SMALL_TABLE = 8, 300, 100
 _ASKED_STEP, _UNASKED_STEP = 0.9, 0.3  # the share of a weight that is left after one step
-_UNASKED_TABLE, _UNASKED_COLUMN, _UNASKED_NAME = 0.04, 0.04, 0.12
+_UNASKED_TABLE, _UNASKED_COLUMN, _UNASKED_NAME = 0.04, 0.08, 0.15
 _CONDITION_COLUMN = 0.3  # one that holds a value of the question shows why a row is there
 _UNIQUE_COLUMN = 0.5  # where a type is asked for, people may know its rows by any such column
 _UNRELATED = 0.05  # the chance that a name in the question says nothing about a table's rows
@@ -146,6 +146,8 @@ def _likely_rows(members: np.ndarray, reached: Sequence[Seed]) -> tuple[np.ndarr
     n_as_likely = (odds.sum() + len(members) - len(rows)) / odds.max()
     chances = np.sqrt(odds / odds.max()) * n_as_likely**-0.4
     order = np.argsort(-chances, kind="stable")[:_MOST_ROWS]
+    if len(members) <= _SMALL_TABLE:  # the answer is often a row beside the one that is named
+        return rows[order], np.maximum(chances[order], _LEAST_ROW_CHANCE)
     order = order[chances[order] >= _LEAST_ROW_CHANCE]
     return rows[order], chances[order]
 

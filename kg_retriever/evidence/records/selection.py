@@ -75,7 +75,9 @@ class _Choices:
         order = np.argsort(-worth_a_character, kind="stable")
         self._order = order = order[weights[order] > 0]
 
-        headings = np.array([len(field.name) for field in table.fields] + [len("name")])[order]
+        headings = np.array([len(field.name) for field in table.fields] + [len(table.type.name)])[
+            order
+        ]
         self._lengths = lengths[:, order].cumsum(axis=0).cumsum(axis=1)
         self._lengths += _HEADING + (headings + _SEPARATOR).cumsum()
         self._lengths += 2 * np.arange(1, len(table.rows) + 1)[:, None]  # the ends of each line
@@ -107,7 +109,9 @@ class _Choices:
 
         order = np.argsort(first_triples.min(axis=1), kind="stable").tolist()
         rows = [[cell(row, column) for column in numbers] for row in order]
-        headings = ["name" if n == _NAMES else self._heading(table.fields[n]) for n in numbers]
+        headings = [
+            table.type.name if n == _NAMES else self._heading(table.fields[n]) for n in numbers
+        ]
         n_hidden = int((self._order[n_columns:] < len(table.fields)).sum())
         return RecordTable(
             table.type.name, headings, rows, len(table.type.members), n_columns + n_hidden

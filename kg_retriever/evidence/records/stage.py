@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from kg_retriever.answer.checks import Reason
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.evidence.records.relevance import Mentioned, Seed, ranked_tables
 from kg_retriever.evidence.records.spreading import Activation
@@ -21,8 +22,13 @@ def find_records(state: SearchState) -> SearchState:
     if not _wants_records(state):
         return state
     linker, context = state.graph.linker, state.graph.parser.context(state.question, state.spelled)
-    tables = ranked_tables(linker.schema, _mentioned(context), _seeds(context), linker.barred)
-    return state.but(records=tables)
+    seeds = _seeds(context)
+    # All that the question names is missing, so any row would be about something else.
+    if not seeds and state.decision.withheld in (Reason.UNKNOWN_NAME, Reason.OTHER_NAME):
+        return state
+    return state.but(
+        records=ranked_tables(linker.schema, _mentioned(context), seeds, linker.barred)
+    )
 
 
 def _wants_records(state: SearchState) -> bool:
