@@ -4,9 +4,10 @@ import json
 import sqlite3
 from contextlib import closing
 
+import networkx as nx
 import pytest
 
-from kg_retriever import KGRetriever
+from kg_retriever import KGRetriever, load_graph
 
 GRAPH = """
 Iran | capital | Tehran
@@ -81,6 +82,15 @@ def test_no_piece_of_an_absent_name_brings_facts(retriever, question):
     assert "was not found" in result.text
     assert retriever.invoke(question, notes=False) == []
     assert retriever.invoke(question, max_tokens=3) == []
+
+
+def test_half_of_an_absent_name_finds_no_description(make_retriever):
+    graph = nx.DiGraph([("Sarah", "London"), ("James", "New Jersey"), ("Callas", "Athens")])
+    graph.nodes["Sarah"]["description"] = "British soprano"
+    assert make_retriever(load_graph(graph)).search("Who is Tony Soprano?").triples == []
+    graph.nodes["James"]["description"] = "The actor who played Tony Soprano"
+    text = make_retriever(load_graph(graph)).search("Who is Tony Soprano?").text
+    assert "James" in text and "Sarah" not in text
 
 
 def test_a_given_name_in_lower_case_is_not_taken_for_a_title(make_retriever):

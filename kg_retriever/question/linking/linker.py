@@ -72,16 +72,18 @@ class Linker:
         phrases for relations."""
         hints, warnings = self.schema_linker.hints(question, suggested), []
         links = self.links(question, hints, mentions, are_given)
-        links = links if links and links.names_something else None
         unmatched = [mention for mention in mentions if not mention.group.vertices]
+        absent = {mention.keyword for mention in unmatched if mention.way == "absent"}
+        # Where the real name is absent, an everyday word that some entity bears is no substitute.
+        if links and not (links.has_a_clear_name if absent else links.names_something):
+            links = None
         keywords = [mention.keyword for mention in unmatched if are_given]
         if links is None and not are_given:
             topic = " ".join(word for word in content_words(question.text) if not is_filler(word))
             unknown = self.checker(question).missing(mentions, (), are_given)
             # A guess would only bring back the similar name that the question contradicts.
-            ruled_out = {mention.keyword for mention in unmatched if mention.way == "absent"}
             keywords = (
-                [n.written for n in unknown if n.written not in ruled_out] if unknown else [topic]
+                [n.written for n in unknown if n.written not in absent] if unknown else [topic]
             )
         guesses = [
             topic_mention(keyword, question, self.matcher, self.index if are_given else None)

@@ -62,6 +62,14 @@ class Links:
     def names_something(self) -> bool:
         return bool(self.named.max() > _LIKELY or log_total(self.start_logs) > log(_LEAST_START))
 
+    @property
+    def has_a_clear_name(self) -> bool:
+        """True if a mention with a capital, a rare word or several words may be a name."""
+        signs = self.features.only(("capitalised_share", "has_rare_word", "words")).values
+        return self.names_something and bool(
+            (signs.any(axis=0) * self.chances).max() > _LEAST_START
+        )
+
     def anchors(self, path_chances: np.ndarray, path_mentions: np.ndarray) -> list[int]:
         """The indexes of the mentions to take as names, surest first. They do not overlap.
 

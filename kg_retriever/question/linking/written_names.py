@@ -156,7 +156,8 @@ class _MatchJudge:
         self._question = question
         matched = [mention for mention in mentions if mention.span and mention.group.vertices]
         exact = [mention for mention in matched if mention.way == "name"]
-        self._names = WrittenNames(question, places_of_all(exact), is_schema_word)
+        self._exact = places_of_all(exact)
+        self._names = WrittenNames(question, self._exact, is_schema_word)
         # An exact name is beyond doubt if it has several words, or mixes letters and digits.
         self._certain = places_of_all(
             m
@@ -164,7 +165,7 @@ class _MatchJudge:
             if len(m.places) > 1 or not (m.keyword.isalpha() or m.keyword.isdigit())
         )
         # Whole names and surnames, which may just stand side by side: "spielberg jaws".
-        self._standalone = places_of_all(exact) | {
+        self._standalone = self._exact | {
             m.places[-1]
             for m in matched
             if self._label(m.group.vertices[0])[-1] == self._words[m.places[-1]]
@@ -237,7 +238,7 @@ class _MatchJudge:
             if is_capitalised(at) and is_capitalised(inner):
                 is_contradicting = is_other_surname or at not in self._standalone
             else:  # in lower case, a word before a name is too often a title or a noun
-                is_contradicting = is_other_surname and at not in self._standalone
+                is_contradicting = is_other_surname and at not in self._exact
                 is_contradicting &= way == "part" and is_capitalised(at) == is_capitalised(inner)
             if is_contradicting and self._names.is_unusual(word):
                 return start, stop
