@@ -36,6 +36,7 @@ nav:
       - docs/graph-formats.md
       - docs/values.md
       - docs/retrieval.md
+      - docs/names.md
       - docs/connections.md
       - docs/queries.md
       - docs/documents.md

@@ -33,6 +33,7 @@ def described(
     linked: LinkedQuestion | None,
     anchors: Sequence[Mention],
     claimed: Collection[int],
+    unknown_names: Sequence[range],
 ) -> DescriptionHits | None:
     """`claimed` are the places of the words that a trusted query explains.
 
@@ -59,6 +60,9 @@ def described(
     ties = ties[:, _are_open(linker, index, ~ties[1])]
     is_near = np.isin(hits.owners, ties[0]) & (hits.shares >= _MOSTLY * hits.shares[0])
     is_far = _are_open(linker, index, hits.owners)
+    for name in unknown_names:  # a description with "soprano" is not about Tony Soprano
+        met_in_name = hits.met[:, [place in name for place in hits.places]]
+        is_far &= met_in_name.all(axis=1) | ~met_in_name.any(axis=1)
     if proper or claimed:
         is_far &= (n_free >= 2) & (n_plain >= 3) & (hits.shares >= _MOSTLY)
     elif anchors:

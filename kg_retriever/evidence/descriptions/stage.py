@@ -28,7 +28,9 @@ def search_descriptions(state: SearchState) -> SearchState:
     if reading and state.decision.is_stated:  # which also explains the noun that is asked for
         noun = answer_noun(state.question.words, places_of_all(named))
         explained = {*reading.claimed, *([] if noun is None else [noun])}
-    hits = described(state.graph.linker, state.question, state.linked, named, explained)
+    spans = (state.question.locate(n.written) for n in state.missing_names() if not n.stand_ins)
+    unknown = [range(*span) for span in spans if span]
+    hits = described(state.graph.linker, state.question, state.linked, named, explained, unknown)
     if hits is None:
         return state
     found = state.but(described=hits if may_guess else replace(hits, anchors=None))
