@@ -14,13 +14,14 @@ import numpy as np
 from kg_retriever.graph.passages import is_a_hash
 from kg_retriever.question.language.dates import DATE_IN_TEXT, iso_date, period_of
 from kg_retriever.question.language.tokens import STOP, Tokens
+from kg_retriever.question.language.word_lists import word_list
 
 _CASE_CHANGE = re.compile(r"[A-Z](?:(?<=[a-z0-9].)|(?<=[A-Z].)[a-z]{2})")
 _PART = re.compile(r"[A-Z]?[a-z]+|[A-Z]{2,}(?![a-z])|[0-9]{2,}")
 _NOT_A_WORD = re.compile(r"%\w\w|\.[A-Za-z]\w{0,7}$|[\W_]")  # the second is a file's suffix
 _YEAR = re.compile(r"(?:19|20)\d\d")
 _DATE_IN_A_NAME = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_./]?(\d\d)[-_./]?(\d\d)(?!\d)")
-_MONTHS = "january february march april may june july august september october november december"
+_MONTHS = word_list("months")
 
 
 def searched_text(title: str, text: str, sources: Sequence[str]) -> str:
@@ -60,4 +61,4 @@ def _date_words(text: str) -> Iterator[str]:
     periods = map(period_of, [*written, *map("-".join, _DATE_IN_A_NAME.findall(text))])
     for day in dict.fromkeys(iso_date(period)[:10] for period in periods if period):
         if len(day) == 10:
-            yield f"{_MONTHS.split()[int(day[5:7]) - 1]} day{day.replace('-', '')}"
+            yield f"{_MONTHS[int(day[5:7]) - 1]} day{day.replace('-', '')}"

@@ -14,11 +14,10 @@ from kg_retriever.query.schema.schema import Schema
 from kg_retriever.question.language.english import root
 from kg_retriever.question.language.schema_names import name_words
 from kg_retriever.question.language.type_words import MUTUAL
+from kg_retriever.question.language.word_lists import word_set
 
 _Part = TypeVar("_Part")
-_JOINING_WORDS = frozenset(
-    ("to", "with", "of", "on", "is", "are", "was", "has", "have", "a", "share", "shares")
-)
+_JOINING_WORDS = word_set("around a mutual relation")
 
 
 def both_ways(select: Select, schema: Schema, only_declared: bool = False) -> Select:

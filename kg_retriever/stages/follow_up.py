@@ -7,17 +7,18 @@ from dataclasses import replace
 
 from kg_retriever.context.text import quoted
 from kg_retriever.question.language.parse import MAX_QUESTION_LENGTH, Parse
+from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.mentions import Mention
 from kg_retriever.stages.answer import read_as_query
 from kg_retriever.stages.link import link
 from kg_retriever.stages.paths import find_paths
 from kg_retriever.stages.state import Request, SearchState
 
-_OF_PEOPLE = ("he", "him", "his", "she", "her")
-_OF_SEVERAL = ("they", "them", "their")
+_OF_PEOPLE = word_set("pronouns of a person")
+_OF_SEVERAL = word_set("plural pronouns")
 PRONOUNS = (*_OF_PEOPLE, *_OF_SEVERAL, "it", "its")
-_POSSESSIVES = ("his", "her", "its", "their")
-_JOINS_CLAUSES = ("and", "with", "where", "whose", "that", "than", "if", "when", "because")
+_POSSESSIVES = word_set("possessives")
+_JOINS_CLAUSES = word_set("joining clauses")
 _MOST_NAMES, _TURNS_READ, _LONGEST_TURN = 6, 6, 500
 _CLEARLY_BETTER = 0.05  # by how much a name must fit the question better than a likelier name
 

@@ -23,13 +23,14 @@ from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.question.language.english import STOP_WORDS, is_past_tense, root
 from kg_retriever.question.language.schema_names import name_words
+from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.mentions import Mention
 
 _DECISIVE = {"not", "most", "least", "at least", "at most", "after", "before", "same", "or"}
 _COMPUTING = {*_DECISIVE, "count", "mean"}
 _ALSO_PREPOSITIONS = {"more", "less", "between"}  # "flies over Peru"
 _HARMLESS = {"and", "both", "all", "any", "distinct", "sum", "direct", "now"}
-_BEFORE_A_NOUN = ("which", "what", "many", "the", "a", "an", "other", "same", "all", "any")
+_BEFORE_A_NOUN = word_set("before a noun")
 
 
 class Coverage:

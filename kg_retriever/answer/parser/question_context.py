@@ -16,35 +16,18 @@ from kg_retriever.question.language.grammar import QUESTION_WORDS, Span
 from kg_retriever.question.language.operators import ADJECTIVES, Operators
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.quantities import Quantity
+from kg_retriever.question.language.word_lists import word_map, word_set
 from kg_retriever.question.linking.glossary import Threshold
 from kg_retriever.question.linking.schema_matches import SchemaMatch
 from kg_retriever.question.linking.schema_terms import Element
 from kg_retriever.question.linking.values import Value
 
-COMMANDS = frozenset(("show", "list", "find", "give", "return", "tell", "display", "compute"))
-COMMANDS |= {"please", "report", "provide", "calculate", "get", "sort", "state", "name"}
-_CLASSES = {
-    word: name
-    for name, words in {
-        "be": "is are was were be been being",
-        "do": "do does did",
-        "have": "has have had having",
-        "which": "which what whats",
-        "that": "that who whom",
-        "in": "in at on from",
-        "with": "with whose",
-        "called": "called named titled",
-        **{word: word for word in ("of", "by", "s", "than", "for", "to", "as", "how", "there")},
-    }.items()
-    for word in words.split()
-}
+COMMANDS = word_set("commands")
+_CLASSES = word_map("word classes")
 COMPARING = frozenset(("more", "less", "at least", "at most", "than", "between"))
 UNCOMPUTED = ("beyond", "ordinal", "grouped")  # their words may be names all the same
-_NARROWING = ("major", "main", "primary")  # these matter only before a type
-_DETERMINERS = frozenset(
-    ("the", "a", "an", "all", "their", "its", "his", "her", "me", "those", "our")
-)
-_DETERMINERS |= {"these", "us", "my"}
+_NARROWING = word_set("narrowing a type")  # these matter only before a type
+_DETERMINERS = word_set("determiners")
 
 
 def mask_of(span: Span) -> int:

@@ -16,10 +16,11 @@ from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.phrasing import RelationName, form_of
 from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
 from kg_retriever.question.language.voice import head_is_subject
+from kg_retriever.question.language.word_lists import word_set
 
 FROM, TO = -1, 1  # and 0 for neither
 _SAMPLED, _LOOPING = 1_000, 0.2
-_SKIPPED = frozenset(("the", "a", "an", "any", "number", "of", "in", "at"))
+_SKIPPED = word_set("between a role and its name")
 _EMPTY_IN_A_NAME = frozenset(map(root, (*KEY_WORDS, "date", "year", "time", "created", "name")))
 
 

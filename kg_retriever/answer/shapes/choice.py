@@ -16,9 +16,10 @@ from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.operators import ADJECTIVES
 from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.language.word_lists import word_map
 from kg_retriever.question.linking.values import Value
 
-_SUPERLATIVES = {"more": "most", "less": "least", "fewer": "fewest"}
+_SUPERLATIVES = word_map("superlatives")
 
 
 def which_of_two(context: QuestionContext) -> Iterator[Shape]:

@@ -18,13 +18,14 @@ from kg_retriever.query.schema.schema import Join, SchemaEdge
 from kg_retriever.question.language.english import STOP_WORDS, is_past_tense, singular
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.phrasing import PREPOSITIONS
+from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.schema_terms import Element
 
-_EXTREMES = ("maximum", "minimum", "max", "min")
-_BEFORE_A_NAME = ("the", "different", "distinct", "individual", "of", "all", "s")
-_BEFORE_BY = ("grouped", "group", "down", "breakdown", "split")
-_ORDERING = ("ordered", "sorted", "ranked", "sort")
-_IDS = ("id", "code", "key")
+_EXTREMES = word_set("extremes")
+_BEFORE_A_NAME = word_set("before a group's name")
+_BEFORE_BY = word_set("grouping before by")
+_ORDERING = word_set("ordering before by")
+_IDS = word_set("id columns")
 
 
 class _GroupName(NamedTuple):

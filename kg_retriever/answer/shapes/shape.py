@@ -12,9 +12,10 @@ from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.question.language.english import singular
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.phrasing import plural
+from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.values import Value
 
-ARTICLES = ("the", "a", "an")
+ARTICLES = word_set("articles")
 _LEAST_SCORE = 0.6  # of a name that a question is about; "Spielberg" reaches it
 
 

@@ -7,8 +7,9 @@ from collections.abc import Collection
 from kg_retriever.answer.parser.word_meanings import WordMeanings
 from kg_retriever.answer.shapes.yes_no import opens_with_a_verb
 from kg_retriever.query.plan import Select, TopN, parts_of
+from kg_retriever.question.language.word_lists import word_set
 
-_ANOTHER_QUESTION = ("how", "what", "when", "where")
+_ANOTHER_QUESTION = word_set("starting another question")
 
 
 def needs_another_operation(said: WordMeanings, select: Select, used: Collection[int]) -> bool:

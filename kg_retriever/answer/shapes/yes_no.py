@@ -22,12 +22,13 @@ from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.question.language.english import COPULAS
 from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.language.word_lists import word_map, word_set
 from kg_retriever.question.linking.values import Value
 
-DOING = frozenset(("do", "does", "did", "can", "could", "will", "would", "should"))
+DOING = word_set("do and modal verbs")
 _AUXILIARIES = {*DOING, *COPULAS, "has", "have", "had"}
-_NEGATED = {"isn", "aren", "wasn", "weren", "don", "doesn", "didn", "hasn", "haven"}
-_ANYONE = {"anyone": "who", "anybody": "who", "someone": "who", "anything": "what"}
+_NEGATED = word_set("negated auxiliaries")
+_ANYONE = word_map("indefinite pronouns")
 
 
 def opens_with_a_verb(question: Parse) -> bool:

@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from kg_retriever.question.language.english import STOP_WORDS, content_words, root
+from kg_retriever.question.language.english import STOP_WORDS, content_words, root, root_set
 from kg_retriever.question.language.voice import head_is_subject
+from kg_retriever.question.language.word_lists import word_list
 from kg_retriever.question.linking.linked_question import ASKED, LinkedQuestion
 
 
@@ -17,22 +18,16 @@ def _roots(words: str) -> frozenset[str]:
     return frozenset(map(root, words.split()))
 
 
-_REACHING = _roots("reach reachable")
-_LINKING = _REACHING | _roots("connect relate relationship link associate tie tied path trace")
+_REACHING = root_set("reaching")
+_LINKING = _REACHING | root_set("linking")
 # These ask for a connection only where the graph has no relation or type of that name.
-_LINKING_NOUNS = _roots("route chain pathway mechanism effect impact hop step degree separation")
-_LINKING_NOUNS |= _roots("bridge join unite way trail lineage rationale reason")
-_INDIRECT = _roots("indirect indirectly transitive transitively eventually ultimately")
-_NEUTRAL = _INDIRECT | _roots(
-    "show find explain describe give walk want know see look need exist graph data somehow "
-    "direct directly shortest cheapest quickest fewest main possible full whole exact close "
-    "closely strongly go going lead run take least two actually two three manner"
-)
+_LINKING_NOUNS = root_set("linking nouns")
+_INDIRECT = root_set("indirectly")
+_NEUTRAL = _INDIRECT | root_set("neutral in a connection")
+_SHARING = root_set("in common")
 # Relations that carry along a chain: what a dependency depends on is a dependency too.
-_TRANSITIVE = _roots(
-    "depend require part contain include locate subclass inherit derive cause feed precede flow"
-)
-_NUMBERS = ("one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten")
+_TRANSITIVE = root_set("transitive relations")
+_NUMBERS = word_list("zero to twenty")[1:11]
 
 # The patterns read the question's words, with "@" in place of each name.
 _HELPER = "(?:is|are|was|were|do|does|did|can|could|would|will|might|may|has|have|had)"
@@ -218,7 +213,7 @@ class _Words:
         )
 
     def is_about_sharing(self, position: int) -> bool:
-        return root(self.all[position]) in _roots("common share similar alike thing ground feature")
+        return root(self.all[position]) in _SHARING
 
     def is_spelled(self, position: int, named: dict[int, list[int]]) -> bool:
         """Whether the word itself is in its relation's name, and not just a word like it."""

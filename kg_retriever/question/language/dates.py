@@ -7,12 +7,14 @@ import re
 from datetime import date, datetime, timedelta
 from typing import NamedTuple
 
+from kg_retriever.question.language.word_lists import word_list
+
 SECOND = 1_000_000
 DAY = 86_400 * SECOND
 
-_MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {name[:3]: number for number, name in enumerate(_MONTHS.split(), 1)}
-_MONTH = "|".join(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS.split()) + "|sept"
+_MONTHS = word_list("months")
+_MONTH_NUMBERS = {name[:3]: number for number, name in enumerate(_MONTHS, 1)}
+_MONTH = "|".join(f"{name[:3]}(?:{name[3:]})?" for name in _MONTHS) + "|sept"
 _TH = "(?:st|nd|rd|th)?"
 _ZONE = r"Z|UTC|GMT|[+-]\d\d(?::?\d\d(?::\d\d)?)?"
 _TIME = rf"(?:[T ,]+(\d{{1,2}}):(\d\d)(?::(\d\d)(?:[.,](\d+))?)?(?: ?([ap]m))?(?: ?({_ZONE}))?)?"

@@ -12,6 +12,8 @@ from decimal import Context, Decimal, Inexact
 from fractions import Fraction
 from typing import NamedTuple
 
+from kg_retriever.question.language.word_lists import word_list
+
 Number = float | Fraction
 
 LARGEST_EXACT = 2**53  # floats hold every whole number up to this
@@ -36,14 +38,11 @@ _WRITTEN = re.compile(
 EITHER_WAY = re.compile(r"^[1-9]\d{0,2}[.,]\d{3}$")  # a little over one, or over a thousand
 _NOT_DIGITS = re.compile(r"[^\d.eE+-]")
 _LONGEST_NUMBER = 100
-_SMALL = (
-    "zero one two three four five six seven eight nine ten eleven twelve thirteen fourteen fifteen "
-    "sixteen seventeen eighteen nineteen twenty"
-)
-_TENS = "thirty forty fifty sixty seventy eighty ninety"
+_SMALL = word_list("zero to twenty")
+_TENS = word_list("thirty to ninety")
 NUMBER_WORDS = {
-    **{word: number for number, word in enumerate(_SMALL.split())},
-    **{word: 10 * tens for tens, word in enumerate(_TENS.split(), 3)},
+    **{word: number for number, word in enumerate(_SMALL)},
+    **{word: 10 * tens for tens, word in enumerate(_TENS, 3)},
     **{"once": 1, "twice": 2, "dozen": 12, "single": 1},
 }
 

@@ -19,6 +19,7 @@ from kg_retriever.question.language.numbers import (
     nearest_float,
 )
 from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.language.word_lists import word_set
 
 _NUMBER = re.compile(
     r"(?<![\w.])(?<![\w][-/:])(?P<minus>(?:minus|negative) |− )?"
@@ -30,7 +31,7 @@ _NUMBER = re.compile(
 _UNIT_AFTER = re.compile(rf" ?(?:degrees? (?=[CFcf])(?P<degree>[CFcf])\w*|(?P<unit>{UNIT}))(?!\w)")
 _BELOW_ZERO = re.compile(r"(?: ?°[CF]?| degrees?)? below zero\b", re.IGNORECASE)
 _RELATIVE = re.compile(r"(?<!the )\b(last|this|next) (year|month)\b", re.IGNORECASE)
-_BEFORE_A_PRONOUN = ("the", "which", "each", "that", "this", "no", "every")
+_BEFORE_A_PRONOUN = word_set("before the pronoun one")
 
 
 class Quantity(NamedTuple):
