@@ -22,9 +22,10 @@ from benchmarks.answer_sets import answer_set, index_for
 from benchmarks.common import argument_parser, print_table, read_lines
 from benchmarks.question_sets import SETS, index_of, question_set
 from benchmarks.whole_sets import FOLDERS, FROM_EACH, POOLED, sample, scorer
-from kg_retriever import KGRetriever, KGRetrieverError, SearchResult, pipeline
+from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, SearchResult, demo_graph, pipeline
 from kg_retriever.answer.checks import STATED_FROM
 from kg_retriever.answer.gate import confidence
+from kg_retriever.evaluation import demo_questions
 from kg_retriever.evidence.records.stage import find_records
 from kg_retriever.query.answers import comparable
 from kg_retriever.stages.connect import select_paths
@@ -60,11 +61,14 @@ def questions(data: Path, source: str) -> Iterator[Asked]:
         databases = dict.fromkeys(index_for(data, r) for r in answer_set(data, "spider-dev"))
         cases = generated_cases(data, list(databases), _GENERATED_WORLDS, random.Random(1))
         rows = [(c.index, c.text, c.answers if c.answers or c.gold else None) for c in cases]
-    elif source in SETS:
-        index = index_of(data, SETS[source])
+    elif source in (*SETS, "demo"):
+        is_demo = source == "demo"
+        index = KGIndex.build(demo_graph()) if is_demo else index_of(data, SETS[source])
         rows = [
             (index, q.text, comparable(index.graph.entity(answer).label for answer in q.answers))
-            for q in sample(question_set(data, source), _LOOKUPS_OF_A_SET)
+            for q in sample(
+                demo_questions() if is_demo else question_set(data, source), _LOOKUPS_OF_A_SET
+            )
         ]
     else:
         rows = [
@@ -209,7 +213,7 @@ def main() -> None:
     warnings.filterwarnings("ignore", module="kg_retriever.readers")
     options.cache.mkdir(parents=True, exist_ok=True)
     found = []
-    for source in (*FOLDERS, "geoquery", *SETS, "generated"):
+    for source in (*FOLDERS, "geoquery", *SETS, "demo", "generated"):
         if not (path := options.cache / f"{source}.jsonl").exists():
             path.write_text("".join(f"{json.dumps(e)}\n" for e in examples(options.data, source)))
         found += read_lines(path)

@@ -10,7 +10,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from kg_retriever.answer.gate import confidence
-from kg_retriever.answer.reading import QueryReading
+from kg_retriever.answer.reading import Omissions, QueryReading
 from kg_retriever.graph.columns import Columns
 from kg_retriever.query.plan import is_a_lookup
 from kg_retriever.question.language.broad_questions import asks_what_it_is
@@ -148,7 +148,8 @@ def _asks_for_a_connection(reading: QueryReading, case: Case) -> bool:
 
 def _has_an_unknown_name(reading: QueryReading, case: Case) -> bool:
     """Without that name's condition, the query gives a wider set than was asked for."""
-    return bool(reading.claimed) and not all(name.stand_ins for name in case.missing)
+    is_affected = bool(reading.claimed) or reading.omitted != Omissions()
+    return is_affected and not all(name.stand_ins for name in case.missing)
 
 
 def _uses_another_name(_: QueryReading, case: Case) -> bool:

@@ -24,6 +24,7 @@ from kg_retriever.evidence.members.reasons import members_of
 from kg_retriever.query.plan import Select, relations_of
 from kg_retriever.query.walks import TooMuchWork
 from kg_retriever.question.language.dates import iso_date
+from kg_retriever.question.linking.near_names import is_another
 from kg_retriever.stages.state import SearchState
 
 
@@ -31,8 +32,7 @@ def add_members(state: SearchState) -> SearchState:
     executed, reading, linker = state.executed, state.decision.reading, state.graph.linker
     if executed is None or reading is None:
         return state
-    # Beside passages, an unlikely reading is just a sign that the question is about a text.
-    if not state.decision.is_stated and (state.decision.is_likely or not state.wants_passages):
+    if _needs_a_reason(state):
         state = state.but(remarks=(*state.remarks, *why_withheld(state.decision)))
     try:
         if reading.form == "groups" and state.decision.is_stated:
@@ -54,6 +54,18 @@ def add_members(state: SearchState) -> SearchState:
     return state.but(
         statement=statement, evidence=evidence, n_cut=0 if statement.leads else state.n_cut
     )
+
+
+def _needs_a_reason(state: SearchState) -> bool:
+    """False where the answer is stated, was not asked for, or a note on a name already says why."""
+    decision = state.decision
+    if decision.is_stated or not state.request.needs_anchors:
+        return False
+    if state.wants_passages and not decision.is_likely:
+        return False  # the question is about a text
+    shown = tuple(origin for item in state.evidence[:1] for origin in item.origins)
+    missing = state.missing_names(shown)
+    return all(name.stand_ins and not is_another(name, state.columns) for name in missing)
 
 
 def _statement(
