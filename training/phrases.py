@@ -130,9 +130,9 @@ class Wording:
         return self._filled(_TEMPLATES[self.word_class][self._direction(step)][0], known, noun, rng)
 
     def question(self, step: int, known: str, noun: str, rng: random.Random) -> str:
-        for asking_word, kinds in ANSWER_TYPES.items() if self.word_class == "noun" else ():
+        for asking_word, answer_types in ANSWER_TYPES.items() if self.word_class == "noun" else ():
             if (
-                root(self.word.split()[-1]) in kinds
+                root(self.word.split()[-1]) in answer_types
                 and not self._direction(step)
                 and rng.random() < 0.3
             ):

@@ -15,7 +15,7 @@ from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.hints import word_features
 from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.linker import Linker
-from kg_retriever.question.linking.mentions import places_of_all
+from kg_retriever.question.linking.mentions import positions_of_all
 from training.example import Example
 
 # About so many of a question's wrong candidates are sampled by their chance, and as many uniformly.
@@ -38,7 +38,7 @@ class TargetMaker:
     def word(self, linker: Linker) -> TrainingExample | None:
         """At each step of the path, the words choose among the steps that the graph offers."""
         is_named = self.example.named.intersection
-        named = places_of_all(
+        named = positions_of_all(
             m for m in self._mentions_of(linker) if is_named(m.group.vertices[:4])
         )
         words = self._question.words

@@ -1,4 +1,4 @@
-"""General English for relations and kinds of thing, in groups of near synonyms. Model-written."""
+"""General English for relations and types of thing, in groups of near synonyms. Model-written."""
 
 from typing import NamedTuple
 
@@ -103,7 +103,7 @@ def _groups(text: str) -> list[list[str]]:
 VERBS = [[verb_of(word) for word in group] for group in _groups(_VERBS)]
 STATES = [[word.replace("+", " ") for word in group] for group in _groups(_STATES)]
 NOUNS = _groups(_NOUNS)
-# One tie, seen from each of its ends.
+# One relation, seen from each of its ends.
 CONVERSES = [
     (["parent", "father", "mother"], ["child", "son", "daughter", "kid"]),
     (["successor", "sequel"], ["predecessor", "prequel"]),

@@ -28,10 +28,10 @@ def _write_keys(offsets: np.ndarray, data: np.ndarray, skipped: np.ndarray, out:
     count = 0
     for row in range(len(offsets) - 1):
         key = letters = word = length = initial = 0
-        for place in range(offsets[row], offsets[row + 1] + 1):
-            if place < offsets[row + 1] and data[place] != 32:
-                initial = initial if length else int(data[place])
-                word, length = word << 5 | data[place] & 31, length + 1
+        for at in range(offsets[row], offsets[row + 1] + 1):
+            if at < offsets[row + 1] and data[at] != 32:
+                initial = initial if length else int(data[at])
+                word, length = word << 5 | data[at] & 31, length + 1
                 continue
             is_small = False
             for small in skipped:

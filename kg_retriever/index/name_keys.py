@@ -39,9 +39,9 @@ def packed_keys(offsets: np.ndarray, data: np.ndarray, kinds: int, first_row: in
 @kernel
 def _key(data: np.ndarray, start: Int, stop: Int, skip: Int, kind: Int, row: Int) -> np.uint64:
     state = np.uint64(0xCBF29CE484222325) + np.uint64(kind)  # FNV-1a
-    for place in range(start, stop):
-        if place != skip:
-            state = (state ^ np.uint64(data[place])) * np.uint64(0x100000001B3)
+    for at in range(start, stop):
+        if at != skip:
+            state = (state ^ np.uint64(data[at])) * np.uint64(0x100000001B3)
     state = (state ^ (state >> np.uint64(29))) * np.uint64(0x9E3779B97F4A7C15)
     return (state & np.uint64(0xFFFFFFFF00000000)) | np.uint64(row)
 
@@ -61,14 +61,14 @@ def _write_keys(
         squeezed[0] = 2  # marks the start, as 3 marks the end
         length = np.int64(1)
         word_start = offsets[text]
-        for place in range(offsets[text], offsets[text + 1] + 1):
-            if place == offsets[text + 1] or data[place] == 32:
-                if kinds & WORD and place > word_start:
-                    out[count] = _key(data, word_start, place, np.int64(-1), np.int64(WORD), row)
+        for at in range(offsets[text], offsets[text + 1] + 1):
+            if at == offsets[text + 1] or data[at] == 32:
+                if kinds & WORD and at > word_start:
+                    out[count] = _key(data, word_start, at, np.int64(-1), np.int64(WORD), row)
                     count += 1
-                word_start = place + 1
+                word_start = at + 1
             elif length <= _LONG_NAME:
-                squeezed[length] = data[place]
+                squeezed[length] = data[at]
                 length += 1
         squeezed[length] = 3
         one, none = np.int64(1), np.int64(-1)
@@ -76,8 +76,8 @@ def _write_keys(
             out[count] = _key(squeezed, one, length, none, np.int64(WHOLE), row)
             count += 1
         if kinds & GRAM and length <= _LONG_NAME:
-            for place in range(length - 2):
-                out[count] = _key(squeezed, place, place + 4, none, np.int64(GRAM), row)
+            for at in range(length - 2):
+                out[count] = _key(squeezed, at, at + 4, none, np.int64(GRAM), row)
                 count += 1
         if kinds & NEAR and 3 <= length - 1 <= SHORT_NAME:
             for skip in range(length):  # skipping place 0 keeps the whole name

@@ -75,18 +75,18 @@ class Postings(NamedTuple):
 @kernel
 def _find(keys: np.ndarray, offsets: np.ndarray, wanted: np.ndarray, out: np.ndarray) -> None:
     """Binary searches side by side, so that their reads of memory overlap."""
-    for place in range(len(wanted)):
-        out[0, place] = 0
+    for index in range(len(wanted)):
+        out[0, index] = 0
     size = len(keys)
     while size > 1:
         half = size >> 1
-        for place in range(len(wanted)):
-            out[0, place] += half * (keys[out[0, place] + half] <= wanted[place])
+        for index in range(len(wanted)):
+            out[0, index] += half * (keys[out[0, index] + half] <= wanted[index])
         size -= half
-    for place, key in enumerate(wanted):
-        at = out[0, place]
-        out[0, place] = offsets[at]
-        out[1, place] = offsets[at + (size > 0 and keys[at] == key)]
+    for index, key in enumerate(wanted):
+        at = out[0, index]
+        out[0, index] = offsets[at]
+        out[1, index] = offsets[at + (size > 0 and keys[at] == key)]
 
 
 @kernel

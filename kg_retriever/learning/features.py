@@ -36,8 +36,8 @@ class Features(NamedTuple):
         rows, spare = _rows(names), len(names)
         values = np.zeros((spare + 1, len(records)), np.float32)
         columns = np.arange(len(records)).repeat([len(record) for record in records])
-        places = [rows.get(name, spare) for record in records for name in record]
-        values[places, columns] = [value for record in records for value in record.values()]
+        feature_rows = [rows.get(name, spare) for record in records for name in record]
+        values[feature_rows, columns] = [value for record in records for value in record.values()]
         return cls(names, values[:spare])
 
     def named(self, name: str) -> np.ndarray:

@@ -65,8 +65,8 @@ def _solved(linker: Linker, example: FitExample) -> _SolvedExample | None:
         return None
     best_start = next(iter(gold.paths))[0]
     mention = links.mentions[links.owners[links.vertices == best_start][0]]
-    in_names = links.named_places.union(mention.places)
-    words = zip(hints.words, hints.places, strict=True)
+    in_names = links.name_positions.union(mention.positions)
+    words = zip(hints.words, hints.positions, strict=True)
     roots = [root(word) for word, at in words if at not in in_names and not is_idle(word)]
     return _SolvedExample(question, mentions, gold, roots)
 

@@ -23,7 +23,7 @@ class Hits(NamedTuple):
 
     owners: np.ndarray  # an entity, or else `~triple`
     shares: np.ndarray  # of the weight of the wanted words
-    places: list[int]  # the positions of the words that were sought
+    positions: list[int]  # of the words that were sought
     met: np.ndarray  # (hits, words sought): whether the description holds the word
 
 
@@ -36,13 +36,13 @@ def hits_of(
     """The descriptions that hold at least half of the words at the positions `wanted`, weighted by
     rarity. The words at `others` only break ties."""
     terms = terms_of(words)
-    places = list({terms[at]: at for at in (*others, *wanted)}.values())[-_MOST_WORDS:]
+    positions = list({terms[at]: at for at in (*others, *wanted)}.values())[-_MOST_WORDS:]
     postings = index.postings
-    starts, stops = postings.ranges(np.array([terms[at] for at in places], np.uint32))
-    counts, is_wanted = stops - starts, np.array([at in wanted for at in places], np.bool_)
+    starts, stops = postings.ranges(np.array([terms[at] for at in positions], np.uint32))
+    counts, is_wanted = stops - starts, np.array([at in wanted for at in positions], np.bool_)
     if not counts[is_wanted].any():
         return None
-    absent = [_ABSENT[is_common(words[at])] for at in places]
+    absent = [_ABSENT[is_common(words[at])] for at in positions]
     weights = np.where(counts > 0, np.sqrt(rarity(counts, len(index.owners))), absent)
     shares = weights * is_wanted / weights[is_wanted].sum()
     # A hit must hold one of the rarest words, unless the rest weigh enough.
@@ -55,7 +55,7 @@ def hits_of(
     if not lists:
         return None
     rows = np.unique(np.concatenate(lists))
-    levels = np.zeros((len(rows), len(places)))
+    levels = np.zeros((len(rows), len(positions)))
     for word in counts.nonzero()[0].tolist():
         holders = postings.rows[starts[word] : stops[word]]
         at = holders.searchsorted(rows).clip(max=len(holders) - 1)
@@ -65,7 +65,7 @@ def hits_of(
     order = np.lexsort((-levels @ weights, -in_all.round(6), -held.round(6)))
     order = order[held[order] >= LEAST_SHARE - 1e-6]
     return (
-        Hits(index.owners[rows[order]], held[order], places, levels[order] > 0)
+        Hits(index.owners[rows[order]], held[order], positions, levels[order] > 0)
         if len(order)
         else None
     )

@@ -12,7 +12,7 @@ from kg_retriever.learning.features import Features
 from kg_retriever.question.language.english import is_agent, is_common, is_past_tense, singular
 from kg_retriever.question.language.grammar import is_idle
 from kg_retriever.question.language.thesaurus import ANSWER_TYPES
-from kg_retriever.question.linking.relations import RelationMatcher
+from kg_retriever.question.linking.relations import GraphRelations
 from kg_retriever.question.linking.terms import StemmedWords
 
 _NEAREST_STEPS = 24
@@ -26,7 +26,7 @@ class Hints:
     """The words that may ask for steps."""
 
     words: list[str]
-    places: list[int]  # their positions in the question
+    positions: list[int]  # in the question
     uses: list[WordUse]
     question_word: str
     terms: StemmedWords  # the words, as they are sought in text
@@ -38,7 +38,7 @@ class Hints:
 
 
 def word_features(
-    relations: RelationMatcher, use: WordUse, matches: StepMatches, nearness: np.ndarray | None
+    relations: GraphRelations, use: WordUse, matches: StepMatches, nearness: np.ndarray | None
 ) -> tuple[np.ndarray, Features | None]:
     """The steps that a word may ask for, with the features by which the model scores each.
 

@@ -17,7 +17,7 @@ from kg_retriever.question.language import grammar
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.hints import Hints
 from kg_retriever.question.linking.links import Links
-from kg_retriever.question.linking.relations import RelationMatcher
+from kg_retriever.question.linking.relations import GraphRelations
 from kg_retriever.question.linking.schema_linker import SchemaLinker
 from kg_retriever.question.linking.starts import Starts
 
@@ -40,7 +40,7 @@ class LinkedQuestion:
         return self.schema_linker.model
 
     @property
-    def relations(self) -> RelationMatcher:
+    def relations(self) -> GraphRelations:
         return self.schema_linker.relations
 
     @cached_property
@@ -67,7 +67,7 @@ class LinkedQuestion:
     @cached_property
     def answer_noun(self) -> int | None:
         """The index among the hints of the noun in "which country"."""
-        positions = self.hints.places
+        positions = self.hints.positions
         in_names = {at for at, free in zip(positions, self.links.free, strict=True) if free < ASKED}
         noun = grammar.answer_noun(self.question.words, in_names)
         return positions.index(noun) if noun in positions else None

@@ -25,7 +25,7 @@ from kg_retriever.question.linking.links import Links, scored_links
 from kg_retriever.question.linking.matcher import Matcher
 from kg_retriever.question.linking.mentions import Mention, found_mentions, topic_mention
 from kg_retriever.question.linking.near_names import NameChecker
-from kg_retriever.question.linking.relations import relation_matcher
+from kg_retriever.question.linking.relations import graph_relations
 from kg_retriever.question.linking.schema_linker import SchemaLinker, embeddable
 from kg_retriever.question.linking.schema_terms import terms_of_schema
 from kg_retriever.question.linking.starts import chosen_starts
@@ -52,7 +52,7 @@ class Linker:
         self.index, self.vectors = index, vectors
         self.model = corrected(model, index.attachments)
         self.matcher = matcher = Matcher(index.graph, index.names)
-        self.relations = relation_matcher(index.graph)
+        self.relations = graph_relations(index.graph)
         lexicon = read_lexicon(index.attachments.get("lexicon"), index.graph.columns)
         self.schema = schema = schema_of(index.graph)
         self.glossary = Glossary.read(index.attachments.get("glossary"), schema)
@@ -158,9 +158,9 @@ class Linker:
         """Adds embeddings to the hints, and finds entities for `unmatched`, in one request."""
         assert self.vectors is not None
         vectors, schema_linker, columns = self.vectors, self.schema_linker, self.index.graph.columns
-        named = set() if links is None else links.named_places
+        named = set() if links is None else links.name_positions
         sentence = " ".join(word for at, word in enumerate(question.words) if at not in named)
-        uses = [use for use, at in zip(hints.uses, hints.places, strict=True) if at not in named]
+        uses = [use for use, at in zip(hints.uses, hints.positions, strict=True) if at not in named]
         meanings = schema_linker.known_meanings(uses)
         new = [use for use in dict.fromkeys(uses) if use not in meanings]
         keywords = [mention.keyword for mention in unmatched]

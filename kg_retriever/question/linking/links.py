@@ -23,7 +23,7 @@ from kg_retriever.question.linking.link_features import (
     of_mentions,
 )
 from kg_retriever.question.linking.matcher import RESPACED
-from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.schema_linker import SchemaLinker
 
 _MOST_MENTIONS = 256
@@ -53,10 +53,10 @@ class Links:
         return np.asarray(1 - (self.covers * self.named[:, None]).max(axis=0))
 
     @property
-    def named_places(self) -> set[int]:
+    def name_positions(self) -> set[int]:
         """The positions of the words that are likely to be names."""
         pairs = zip(self.mentions, self.named.tolist(), strict=True)
-        return places_of_all(mention for mention, chance in pairs if chance > _LIKELY)
+        return positions_of_all(mention for mention, chance in pairs if chance > _LIKELY)
 
     @property
     def names_something(self) -> bool:
@@ -107,14 +107,14 @@ def scored_links(
             records.append(IN_CONTEXT | shared[owner] | of_entity(graph, mention, written, rank))
             pairs.append((owner, vertex))
     features, (owners, vertices) = Features.of_records(records), np.array(pairs).T.copy()
-    spans = [mention.places for mention in mentions]
-    covers = np.array([[at in span for at in hints.places] for span in spans], np.bool_)
+    spans = [mention.positions for mention in mentions]
+    covers = np.array([[at in span for at in hints.positions] for span in spans], np.bool_)
     asked = np.zeros((len(vertices), len(hints.words)), np.float32)
     described = hints.terms.found(graph.columns.descriptions, vertices)
     hints.terms.mark(graph.columns.types, vertices, described)
     in_context(
         *(*graph.incidence[:2], owners, vertices, covers, hints.strengths, hints.peaks),
-        *(described, hints.terms.places, asked, features.values),
+        *(described, hints.terms.positions, asked, features.values),
     )
     name_logits, start_logits = schema_linker.model.logits("link", features)
     link_chances = chances(name_logits)

@@ -35,7 +35,7 @@ class Mention:
     is_suggested: bool = False  # by an extractor
 
     @property
-    def places(self) -> range:
+    def positions(self) -> range:
         """The positions of its words in the question; none if the question does not hold it."""
         return range(*self.span or (0, 0))
 
@@ -45,8 +45,8 @@ class Mention:
         return self.span[0] < other.span[1] and other.span[0] < self.span[1]
 
 
-def places_of_all(mentions: Iterable[Mention]) -> set[int]:
-    return {at for mention in mentions for at in mention.places}
+def positions_of_all(mentions: Iterable[Mention]) -> set[int]:
+    return {at for mention in mentions for at in mention.positions}
 
 
 def found_mentions(question: Parse, matcher: Matcher, suggested: Sequence[str]) -> list[Mention]:

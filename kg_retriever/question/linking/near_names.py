@@ -14,7 +14,7 @@ from kg_retriever.question.language.name_forms import is_typing_slip
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.matcher import Matcher
-from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.written_names import WrittenNames
 
 _MOST_UNKNOWN = 5
@@ -65,8 +65,8 @@ class NameChecker:
     ) -> None:
         self._question, self._matcher, self._graph = question, matcher, matcher.graph
         self._nearest_names = nearest_names
-        self._is_schema_word, self._in_names = is_schema_word, places_of_all(anchors)
-        exact = places_of_all(anchor for anchor in anchors if anchor.way == "name")
+        self._is_schema_word, self._in_names = is_schema_word, positions_of_all(anchors)
+        exact = positions_of_all(anchor for anchor in anchors if anchor.way == "name")
         self._names = WrittenNames(question, exact, is_schema_word)
 
     def missing(
@@ -107,13 +107,13 @@ class NameChecker:
             if mention.span and not mention.is_quoted and way not in ("topic", "description"):
                 label = fold(self._graph.columns.label(vertex)).split()
                 start, stop = self._names.whole_name(mention.span, way == "name", label)
-                beside = [at for at in range(start, stop) if at not in mention.places]
+                beside = [at for at in range(start, stop) if at not in mention.positions]
                 if {self._question.words[at] for at in beside} - {*label, *_TITLES}:
                     written, way = self._question.written(start, stop), "other"
                 self._in_names.update(beside)
             if way == "name" and self._is_plural_of_a_proper_name(mention, vertex):
                 way = "plural" if written.islower() else "other"
-            self._in_names.update(mention.places)
+            self._in_names.update(mention.positions)
             if way not in ("name", "description"):
                 known = found.get(written, MissingName(written, (), way, alternatives))
                 found[written] = known._replace(stand_ins=(*known.stand_ins, vertex))
@@ -152,8 +152,8 @@ class NameChecker:
         """Runs of words that matched nothing, though their form or their position marks a name.
         An exact name among `mentions` is known, whether it is used or not."""
         question, words = self._question, self._question.words
-        settled = self._in_names | places_of_all(m for m in mentions if not m.group.vertices)
-        known = settled | places_of_all(m for m in mentions if m.way == "name")
+        settled = self._in_names | positions_of_all(m for m in mentions if not m.group.vertices)
+        known = settled | positions_of_all(m for m in mentions if m.way == "name")
         in_codes = {at for code in self._names.codes() for at in range(*code)}
         spans: list[Span] = []
         for at in range(len(words)):

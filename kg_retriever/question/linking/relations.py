@@ -13,7 +13,7 @@ from kg_retriever.question.language.voice import doer_steps
 from kg_retriever.question.linking.step_profiles import StepProfiles
 
 
-class RelationMatcher:
+class GraphRelations:
     """A step is a relation with a direction: `2 * relation`, plus 1 from tail to head."""
 
     def __init__(self, graph: Graph) -> None:
@@ -35,11 +35,11 @@ class RelationMatcher:
             self.names_its_end[2 * relation + name.lower().endswith(" of")] = 1
 
 
-_by_graph: WeakKeyDictionary[Graph, RelationMatcher] = WeakKeyDictionary()
+_by_graph: WeakKeyDictionary[Graph, GraphRelations] = WeakKeyDictionary()
 
 
-def relation_matcher(graph: Graph) -> RelationMatcher:
+def graph_relations(graph: Graph) -> GraphRelations:
     """One for each graph: LangChain makes a new retriever for every call that it configures."""
     if graph not in _by_graph:
-        _by_graph[graph] = RelationMatcher(graph)
+        _by_graph[graph] = GraphRelations(graph)
     return _by_graph[graph]

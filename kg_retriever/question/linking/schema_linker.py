@@ -31,7 +31,7 @@ from kg_retriever.question.language.thesaurus import ANSWER_TYPES
 from kg_retriever.question.linking.glossary import Glossary
 from kg_retriever.question.linking.hints import Hints, StepMatches, WordUse, word_features
 from kg_retriever.question.linking.lexicon import Lexicon
-from kg_retriever.question.linking.relations import RelationMatcher
+from kg_retriever.question.linking.relations import GraphRelations
 from kg_retriever.question.linking.schema_matches import SchemaMatch, matched_elements
 from kg_retriever.question.linking.schema_terms import (
     Element,
@@ -63,7 +63,7 @@ class SchemaLinker:
     def __init__(
         self,
         terms: SchemaTerms,
-        relations: RelationMatcher,
+        relations: GraphRelations,
         model: Model,
         vectors: Vectors | None,
         lexicon: Lexicon,

@@ -66,7 +66,7 @@ def chosen_starts(
         (1 - np.maximum(links.covers[owners], in_other_names)).astype(np.float32),
         (others[:, :, None] * links.asked[chosen]).max(axis=1).astype(np.float32),
         np.array(orders, np.int64),
-        np.array([*voices, [-(at == verb) for at in hints.places]], np.float32),
+        np.array([*voices, [-(at == verb) for at in hints.positions]], np.float32),
     )
 
 
@@ -77,7 +77,7 @@ def _seen_from(
     words, orders = question.words, []
     for positions in outwards(words, span or (len(words), len(words))):
         ranks = {position: rank for rank, position in enumerate(positions)}
-        keys = [ranks.get(position, -1) for position in hints.places]
+        keys = [ranks.get(position, -1) for position in hints.positions]
         orders.append(sorted(range(len(keys)), key=keys.__getitem__))
     verbs = verbs_at(words, *span) if span else {}
-    return orders, [2 * verbs[at] - 1 if at in verbs else 0 for at in hints.places]
+    return orders, [2 * verbs[at] - 1 if at in verbs else 0 for at in hints.positions]

@@ -26,10 +26,10 @@ class StemmedWords:
         encoded = [start.encode("utf-8", "surrogatepass") for start in starts]
         self._bounds = np.array([0, *accumulate(map(len, encoded))], np.int64)
         self._bytes = np.frombuffer(b"".join(encoded), np.uint8)
-        self.places = np.array([*starts.values()], np.int64)  # each stem's index among the words
+        self.positions = np.array([*starts.values()], np.int64)  # each stem's index among the words
 
     def __len__(self) -> int:
-        return len(self.places)
+        return len(self.positions)
 
     def found(self, column: Strings, rows: np.ndarray) -> np.ndarray:
         """A (rows, terms) table of booleans. A row past the column's end holds nothing."""

@@ -83,7 +83,10 @@ class ValueFinder:
             # A quoted name may be a first and a last name that are stored in two columns.
             if mention.is_quoted and 1 not in mention.group.scores:
                 spans = [
-                    (p, q + 1) for q in mention.places[:6] for p in mention.places[:6] if p <= q
+                    (p, q + 1)
+                    for q in mention.positions[:6]
+                    for p in mention.positions[:6]
+                    if p <= q
                 ]
                 texts = [" ".join(question.words[slice(*span)]) for span in spans]
                 for span, scores in zip(spans, self._matcher.exact(texts), strict=True):

@@ -22,7 +22,7 @@ from kg_retriever.question.language.name_forms import (
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.matcher import Group, Matcher
-from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.mentions import Mention, positions_of_all
 
 _WITHIN_A_CODE = ("-", "_", ".", "/", ":")
 _AROUND_A_NAME = word_set("titles") | LEGAL_FORMS
@@ -134,9 +134,9 @@ def without_other_names(
 
 def _is_a_piece(mention: Mention, name: Mention, covers_exact_names: bool) -> bool:
     """False if the mention may be what was meant after all."""
-    if set(mention.places) >= set(name.places):
+    if set(mention.positions) >= set(name.positions):
         return False
-    is_within = set(mention.places) < set(name.places)
+    is_within = set(mention.positions) < set(name.positions)
     return mention.way in ("part", "absent") or (
         is_within and (covers_exact_names or mention.way != "name")
     )
@@ -156,19 +156,19 @@ class _MatchJudge:
         self._question = question
         matched = [mention for mention in mentions if mention.span and mention.group.vertices]
         exact = [mention for mention in matched if mention.way == "name"]
-        self._exact = places_of_all(exact)
+        self._exact = positions_of_all(exact)
         self._names = WrittenNames(question, self._exact, is_schema_word)
         # An exact name is beyond doubt if it has several words, or mixes letters and digits.
-        self._certain = places_of_all(
+        self._certain = positions_of_all(
             m
             for m in exact
-            if len(m.places) > 1 or not (m.keyword.isalpha() or m.keyword.isdigit())
+            if len(m.positions) > 1 or not (m.keyword.isalpha() or m.keyword.isdigit())
         )
         # Whole names and surnames, which may just stand side by side: "spielberg jaws".
         self._standalone = self._exact | {
-            m.places[-1]
+            m.positions[-1]
             for m in matched
-            if self._label(m.group.vertices[0])[-1] == self._words[m.places[-1]]
+            if self._label(m.group.vertices[0])[-1] == self._words[m.positions[-1]]
         }
 
     def absent_numbered_names(self) -> set[Span]:
@@ -191,8 +191,8 @@ class _MatchJudge:
         return {
             (stop - 1, stop + 1)
             for mention in mentions
-            if mention.way == "part" and len(mention.places) == 1 and mention.keyword.islower()
-            if (stop := mention.places.stop) < len(words) and stop not in self._certain
+            if mention.way == "part" and len(mention.positions) == 1 and mention.keyword.islower()
+            if (stop := mention.positions.stop) < len(words) and stop not in self._certain
             if self._question.gap_before(stop) == " " and not names.is_capitalised(stop)
             if words[stop].isalpha() and names.is_unusual(words[stop])
             if not is_past_tense(words[stop]) and self._is_a_given_name(mention)
@@ -210,7 +210,7 @@ class _MatchJudge:
         """The mention with the entities that are not contradicted, if any; and the whole written
         name, if that contradicts its best match."""
         span, (vertices, scores) = mention.span, mention.group
-        if not (span and vertices) or mention.is_quoted or self._certain >= set(mention.places):
+        if not (span and vertices) or mention.is_quoted or self._certain >= set(mention.positions):
             return mention, None
         if mention.way == "name":  # all its entities have the same name
             name = self._contradicting_name(span, "name", self._words[slice(*span)])
