@@ -46,7 +46,7 @@ def cases_of(data, held_fold=None):
         for form in FORMS if name in MULTI_HOP else SINGLE_HOP_FORMS:
             ids, titles, texts = zip(*passages_of(data, name, form), strict=True)
             index, rows = PassageIndex.build(titles, texts), {id: row for row, id in enumerate(ids)}
-            own = [
+            of_corpus = [
                 Case(
                     index,
                     each["question"],
@@ -57,27 +57,33 @@ def cases_of(data, held_fold=None):
                 if number % FOLDS != held_fold
             ]
             if name in MULTI_HOP and form in FORMS[:2]:
-                own += [_from_a_sentence(index, titles, texts, rng) for _ in range(_GENERATED)]
-            cases += own
-            some = [own[place] for place in rng.permutation(len(own))[: len(own) // 3]]
+                of_corpus += [
+                    _from_a_sentence(index, titles, texts, rng) for _ in range(_GENERATED)
+                ]
+            cases += of_corpus
+            some = [
+                of_corpus[row] for row in rng.permutation(len(of_corpus))[: len(of_corpus) // 3]
+            ]
             for first in range(0, len(some), _QUESTIONS_A_SMALL_CORPUS):
                 cases += _in_a_small_corpus(some[first : first + _QUESTIONS_A_SMALL_CORPUS], rng)
     return cases
 
 
 def with_passage_heads(model, cases):
-    for stage, (kind, hidden, steps, decay) in enumerate(SCHEDULE):
+    for stage, (head, hidden, steps, decay) in enumerate(SCHEDULE):
         start, rng = time.perf_counter(), np.random.default_rng(stage)
-        is_draft = any(later[0] == kind for later in SCHEDULE[stage + 1 :])
-        lessons = [
-            lesson.weighed(case.weight)
-            for case in cases[:: 2 if is_draft else 1]
+        is_first_pass = any(later[0] == head for later in SCHEDULE[stage + 1 :])
+        examples = [
+            example.weighed(case.weight)
+            for case in cases[:: 2 if is_first_pass else 1]
             for search in [PassageSearch(case.index, model, case.question)]
             if search.levels
-            for lesson in _LESSONS[kind](search, case.needed, rng)
+            for example in _EXAMPLES[head](search, case.needed, rng)
         ]
-        model = model.with_head(kind, trained(lessons, (*hidden, 1), steps, decay, dropout=0.05))
-        print(f"{kind}: {len(lessons):,} lessons, {time.perf_counter() - start:.0f} s", flush=True)
+        model = model.with_head(head, trained(examples, (*hidden, 1), steps, decay, dropout=0.05))
+        print(
+            f"{head}: {len(examples):,} examples, {time.perf_counter() - start:.0f} s", flush=True
+        )
     return model
 
 
@@ -116,16 +122,16 @@ def _is_needed(search, needed):
 
 
 def _labelled(features, targets):
-    lesson = TrainingExample(features)
-    lesson.label(np.arange(len(targets)), 0, targets)
-    return lesson
+    example = TrainingExample(features)
+    example.label(np.arange(len(targets)), 0, targets)
+    return example
 
 
-def _seed_lessons(search, needed, rng):
+def _seed_examples(search, needed, rng):
     yield _labelled(search.levels[0].features, _is_needed(search, needed))
 
 
-def _tree_lessons(search, needed, rng):
+def _tree_examples(search, needed, rng):
     """The beam always keeps a right tree, so that the larger ones are learned too."""
     level = search.levels[0]
     for n_trees, count in BEAM:
@@ -140,7 +146,7 @@ def _tree_lessons(search, needed, rng):
         yield _labelled(level.features, targets).sampled(np.maximum(12 / (1 + ranks), 0.2), rng)
 
 
-def _passage_lessons(search, needed, rng):
+def _passage_examples(search, needed, rng):
     search.grow_trees()
     features = search.passage_features()
     ranks = (-features.named("mass_2")).argsort().argsort()
@@ -149,4 +155,4 @@ def _passage_lessons(search, needed, rng):
     )
 
 
-_LESSONS = {"seed": _seed_lessons, "tree": _tree_lessons, "passage": _passage_lessons}
+_EXAMPLES = {"seed": _seed_examples, "tree": _tree_examples, "passage": _passage_examples}

@@ -16,7 +16,7 @@ from kg_retriever.query.plan import is_a_lookup
 from kg_retriever.question.language.broad_questions import asks_what_it_is
 from kg_retriever.question.language.grammar import asks_for_a_connection
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.near_names import MissingName, is_another
 
 STATED_FROM = 0.5  # the gate's confidence; docs/queries.md has its calibration
@@ -133,7 +133,7 @@ def decide(reading: QueryReading, case: Case) -> Decision:
 
 def _asks_for_a_definition(_: QueryReading, case: Case) -> bool:
     """True for "What is X?", if X has a description."""
-    if not asks_what_it_is(case.question.words, places_of_all(case.anchors)):
+    if not asks_what_it_is(case.question.words, positions_of_all(case.anchors)):
         return False
     vertices = (vertex for anchor in case.anchors for vertex in anchor.group.front)
     return any(v < case.columns.n_entities and case.columns.descriptions.get(v) for v in vertices)

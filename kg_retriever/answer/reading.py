@@ -45,5 +45,5 @@ class QueryReading(NamedTuple):
         positions = set(range(*question.locate(name.written) or (0, 0)))
         if not positions or not positions <= self.claimed:
             return False
-        rest = positions.difference(*(mention.places for mention, _ in self.used))
+        rest = positions.difference(*(mention.positions for mention, _ in self.used))
         return bool(rest) and (not name.stand_ins or all(question.words[p].isalpha() for p in rest))

@@ -10,7 +10,7 @@ import numpy as np
 
 from kg_retriever.context.findings import Fact
 from kg_retriever.graph.graph import Graph
-from kg_retriever.question.linking.relations import RelationMatcher
+from kg_retriever.question.linking.relations import GraphRelations
 
 LONGEST_DESCRIPTION = 1_000
 _LONGEST_LABEL = 500
@@ -20,7 +20,7 @@ _LONGEST_QUALIFIER = 60
 class FactNamer:
     """Entities of `triples` that have one name are told apart by type, description or id."""
 
-    def __init__(self, graph: Graph, relations: RelationMatcher, triples: Iterable[int]):
+    def __init__(self, graph: Graph, relations: GraphRelations, triples: Iterable[int]):
         self._columns = columns = graph.columns
         self._passages = graph.passages
         self._relations = relations

@@ -11,7 +11,7 @@ from kg_retriever.context.text import STYLES
 from kg_retriever.evaluation.questions import Question
 from kg_retriever.evaluation.rankers import Rankers
 from kg_retriever.evaluation.retrieval import Retrieval, RetrievedText, searched
-from kg_retriever.question.linking.relations import relation_matcher
+from kg_retriever.question.linking.relations import graph_relations
 from kg_retriever.retriever import KGRetriever
 
 Baseline = Literal["breadth-first", "pagerank", "bm25", "bare-tree"]
@@ -26,7 +26,7 @@ class Baselines:
         self._bare = retriever.model_copy(update={"evidence": False})
         self._graph = retriever.index.graph
         self._rankers = Rankers(self._graph)
-        self._relations = relation_matcher(self._graph)
+        self._relations = graph_relations(self._graph)
 
     def retrieve(self, baseline: str, question: Question, links: Retrieval) -> Retrieval:
         """`links` holds the entities to start from, and the time that finding them took."""

@@ -19,7 +19,7 @@ from kg_retriever.query.schema.schema import schema_of
 from kg_retriever.question.language.english import singular
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.linking.matcher import RESPACED, Matcher
-from kg_retriever.question.linking.relations import relation_matcher
+from kg_retriever.question.linking.relations import graph_relations
 from kg_retriever.support.choices import ConnectionKind
 
 KINDS: tuple[str, ...] = get_args(ConnectionKind)
@@ -110,6 +110,6 @@ def tree_lines(index: KGIndex, rank: int, tree: Tree) -> list[str]:
 
     graph, kept = index.graph, set(tree.triples)
     numbers = [number for edge in tree.edge_numbers for number in graph.incidence.between(*edge)]
-    facts = map(FactNamer(graph, relation_matcher(graph), numbers).fact, numbers)
+    facts = map(FactNamer(graph, graph_relations(graph), numbers).fact, numbers)
     lines = [as_triple(fact, cite=False) for fact in facts if fact.triple in kept]
     return [f"{rank}. {centre} ({', '.join(notes)})", *(f"   {line}" for line in lines + lone)]

@@ -161,6 +161,6 @@ def _in_the_question(reading: QueryReading, shape: Shape, state: SearchState) ->
 
 def _is_still_a_name(anchor: Mention, reading: QueryReading) -> bool:
     """A word that the stated query takes for a type, a column or a number is no anchor."""
-    is_free = reading.claimed.isdisjoint(anchor.places) and is_a_lookup(reading.select)
+    is_free = reading.claimed.isdisjoint(anchor.positions) and is_a_lookup(reading.select)
     is_used = any(anchor.overlaps(used) for used, _ in reading.used)
     return anchor.way != "topic" and (is_free or is_used)

@@ -17,7 +17,7 @@ from kg_retriever.evidence.descriptions.stage import add_descriptions, search_de
 from kg_retriever.evidence.items import Connection, Evidence
 from kg_retriever.evidence.tree.anchor_tree import AnchorTree
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.question.linking.mentions import places_of_all
+from kg_retriever.question.linking.mentions import positions_of_all
 from kg_retriever.question.linking.near_names import is_another
 from kg_retriever.stages.connect import connect_anchors, shown_trees
 from kg_retriever.stages.state import SearchState
@@ -56,7 +56,7 @@ def answer_with_paths(state: SearchState) -> SearchState:
 def _as_two_distant_keywords(state: SearchState) -> SearchState:
     """Two bare names ask for their connection. Where they are near, the walks find it already."""
     words = enumerate(state.question.words)
-    others = {word for place, word in words if place not in places_of_all(state.anchors)}
+    others = {word for place, word in words if place not in positions_of_all(state.anchors)}
     if len(state.anchors) != 2 or others - {"and"} or len(connect_anchors(state).tree.edges) < 3:
         return state
     return _ConnectionSearch(state, ConnectionQuestion(list(state.anchor_places))).run(True)

@@ -57,9 +57,10 @@ def named_values(graph: Searchable, question: Parse) -> dict[str, list[int]]:
         for mention in graph.linker.mentions(question)
         if mention.group.vertices
         and (mention.is_quoted or mention.group.scores[0] >= _LIKELY_MATCH)
-        if mention.is_quoted or not STOP_WORDS.issuperset(question.words[p] for p in mention.places)
+        if mention.is_quoted
+        or not STOP_WORDS.issuperset(question.words[p] for p in mention.positions)
     ]
-    mentions.sort(key=lambda m: (m.keyword.isdigit(), -m.group.scores[0], -len(m.places)))
+    mentions.sort(key=lambda m: (m.keyword.isdigit(), -m.group.scores[0], -len(m.positions)))
     found: dict[str, list[int]] = {}
     for mention in mentions[:_MOST_NAMES]:
         found.setdefault(mention.keyword, []).extend(mention.group.front[:_MOST_MEANINGS])

@@ -16,7 +16,7 @@ from kg_retriever.evidence.records.selection import chosen_records
 from kg_retriever.graph.columns import Columns
 from kg_retriever.query.answers import Answer
 from kg_retriever.question.language.english import content_words
-from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.near_names import MissingName
 from kg_retriever.result import SearchResult
 from kg_retriever.stages.state import SearchState
@@ -145,7 +145,7 @@ def _hints(state: SearchState) -> list[str]:
     """The words outside the names, which may ask for relations."""
     if state.overview or state.graph.is_empty or not state.wants_facts:
         return []
-    named, text = places_of_all(state.anchors), state.question.text
+    named, text = positions_of_all(state.anchors), state.question.text
     if state.has_a_subject:
         text = " ".join(
             word for place, word in enumerate(state.question.words) if place not in named

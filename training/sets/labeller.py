@@ -35,7 +35,9 @@ class Labeller:
             in gold.names
             for term in terms
         }
-        named = {self.question.words[p] for m in self.mentions if m.way == "name" for p in m.places}
+        named = {
+            self.question.words[p] for m in self.mentions if m.way == "name" for p in m.positions
+        }
         said = set(map(root, words))
         for word in set(words) - named:
             for term, record in schema_linker.records(word).items():

@@ -275,7 +275,7 @@ class Coverage:
 
     def _turned_round(self, names: Sequence[tuple[Mention, int]]) -> Iterator[int]:
         for vertices, step in _steps_from_names(self._parts):
-            starts = [m.places[0] for m, vertex in names if vertex in vertices and m.places]
+            starts = [m.positions[0] for m, vertex in names if vertex in vertices and m.positions]
             if len(starts) == 1 == self.hops[step >> 1]:
                 yield from words_against(step, self._words, starts[0], self._schema)
 

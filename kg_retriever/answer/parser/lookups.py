@@ -77,12 +77,12 @@ def _lookup(
         return None
     if steps[0] in steps[1:] and _is_said_once(linked, steps[0], schema.store.relation_names):
         return None
-    tied, used = 0, set(mention.places)
+    tied, used = 0, set(mention.positions)
     for other, vertex in enumerate(pieces.links[best].tolist()):
         if vertex >= 0 and starts.others.item(start, other) > _LINKED:
             walk = pieces.walks.vertices[best].tolist()
             if (test := _tie(linked, vertex, other)) and vertex in walk[1:]:
-                positions = linked.links.mentions[starts.owners[other]].places
+                positions = linked.links.mentions[starts.owners[other]].positions
                 direction = direction_said(words, min(positions, default=0))
                 if goes_against(direction, [test.measure.path[0].step ^ 1], schema):
                     return None
@@ -93,7 +93,7 @@ def _lookup(
         Hop(s, Select(where=tuple(tests)) if tests else None)
         for s, tests in zip(steps, conditions, strict=False)
     ]
-    named, is_another_path = linked.links.named_places, pieces.paths != row
+    named, is_another_path = linked.links.name_positions, pieces.paths != row
     features: Record = {
         "is_lookup": 1,
         "path_chance": log(paths.chances.item(row) + 1e-6),

@@ -60,9 +60,9 @@ def may_be_about_sets(
         span[0] for name, spans in operators.items() if name not in _PLAIN for span in spans
     }
     positions.update(position for position, word in enumerate(question.words) if word[0].isdigit())
-    taken = positions | linked.links.named_places
+    taken = positions | linked.links.name_positions
     n_left = sum(p not in taken and w not in STOP_WORDS for p, w in enumerate(question.words))
-    return not positions <= linked.links.named_places and n_left <= _MOST_UNTYPED_WORDS
+    return not positions <= linked.links.name_positions and n_left <= _MOST_UNTYPED_WORDS
 
 
 class QueryParser:

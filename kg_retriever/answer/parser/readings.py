@@ -87,10 +87,10 @@ def _names_used(
         }
         spans = {v.span for v in context.values if any(p.position == v.span[0] for p in parts)}
         mentions = [
-            m for m in mentions if m.span in spans and hypothesis.claims.keys() >= {*m.places}
+            m for m in mentions if m.span in spans and hypothesis.claims.keys() >= {*m.positions}
         ]
     used: list[tuple[Mention, int]] = []
-    for mention in sorted(mentions, key=lambda m: (-len(m.places), m.way != "name")):
+    for mention in sorted(mentions, key=lambda m: (-len(m.positions), m.way != "name")):
         vertices = [vertex for vertex in mention.group.vertices if vertex in named]
         if vertices and not any(mention.overlaps(other) or vertices[0] == v for other, v in used):
             used.append((mention, vertices[0]))

@@ -50,7 +50,7 @@ class WordMeanings:
         return bool((strengths[:, :2] >= ASKED).any())
 
     def _hint_rows(self, position: int) -> list[int]:
-        positions = self.linked.hints.places if self.linked else ()
+        positions = self.linked.hints.positions if self.linked else ()
         return [row for row, other in enumerate(positions) if other == position]
 
     def is_in_the_schema(self, position: int) -> bool:
@@ -66,7 +66,7 @@ class WordMeanings:
         """True if the word belongs to the name of a type, a relation or an entity."""
         if self.context and 1 in (self.context.named[position], self.context.valued[position]):
             return True
-        is_an_entitys = self.linked is not None and position in self.linked.links.named_places
+        is_an_entitys = self.linked is not None and position in self.linked.links.name_positions
         return is_an_entitys or self.is_in_the_schema(position)
 
     def is_idle(self, position: int) -> bool:

@@ -27,7 +27,7 @@ from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.phrasing import PREPOSITIONS
 from kg_retriever.question.language.quantities import quantities
 from kg_retriever.question.language.schema_names import is_contraction
-from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.near_names import is_another
 
 _SCALES = (1, 7, 12, 24, 60, 100, 365, 1e3, 3600, 1e6, 1e9)  # a number may be in other units
@@ -161,7 +161,7 @@ def _ignores_an_unknown_name(sql: SqlCase) -> bool:
     Another value may stand for the name if it looks like a form of it, as 'France' for "French",
     or if the model gave that value as the entity that the question means.
     """
-    question, named = sql.case.question, places_of_all(sql.case.anchors)
+    question, named = sql.case.question, positions_of_all(sql.case.anchors)
     suggested = {fold(keyword) for keyword in sql.keywords}
     for span in _capitalised_runs(question):
         name, unused = fold(question.written(*span)), sql.open_words & set(range(*span)) - named
@@ -224,7 +224,7 @@ def _ignores_a_name(sql: SqlCase) -> bool:
     """A common word that happens to be a value is left out, if it could be a column's word too."""
     question = sql.case.question
     for anchor in sql.case.anchors:
-        places = set(anchor.places)
+        places = set(anchor.positions)
         is_marked = anchor.is_quoted or any(question.capitalised[place] for place in places)
         if anchor.way not in ("name", "typo") or (anchor.way == "typo" and not is_marked):
             continue

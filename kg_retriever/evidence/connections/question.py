@@ -136,12 +136,12 @@ class _Words:
 
     def __init__(self, linked: LinkedQuestion, anchors: Sequence[int]) -> None:
         self._linked, self.all = linked, linked.question.words
-        self._rows = {position: row for row, position in enumerate(linked.hints.places)}
+        self._rows = {position: row for row, position in enumerate(linked.hints.positions)}
         self._mentions = linked.links.mentions
         # A graph may well have an entity called "link" or "3".
         self._anchors = [anchor for anchor in anchors if not self._is_an_ordinary_word(anchor)]
         self._name_at = {
-            p: anchor for anchor in self._anchors for p in self._mentions[anchor].places
+            p: anchor for anchor in self._anchors for p in self._mentions[anchor].positions
         }
         self._left = [
             position
@@ -259,9 +259,9 @@ class _Words:
 
     def _is_an_ordinary_word(self, anchor: int) -> bool:
         mention, question = self._mentions[anchor], self._linked.question
-        if mention.is_quoted or len(mention.places) != 1:
+        if mention.is_quoted or len(mention.positions) != 1:
             return False
-        position = mention.places[0]
+        position = mention.positions[0]
         word, after = self.all[position], "".join(self.all[position + 1 : position + 2])
         if re.fullmatch(_HOPS, after) and (word.isdigit() or word in _NUMBERS):
             return True

@@ -17,7 +17,7 @@ from kg_retriever.question.language.thesaurus import THESAURUS
 from kg_retriever.question.linking.descriptions import hits_of
 from kg_retriever.question.linking.linked_question import ASKED, LinkedQuestion
 from kg_retriever.question.linking.linker import Linker
-from kg_retriever.question.linking.mentions import Mention, places_of_all
+from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.topics import SCORE
 from kg_retriever.stages.state import DescriptionHits
 
@@ -44,7 +44,7 @@ def described(
     content = [
         p for p, w in enumerate(words) if not (w in STOP_WORDS or w in COMMANDS or is_idle(w))
     ]
-    explained = places_of_all(anchors).union(claimed, _asking(linked) if anchors else ())
+    explained = positions_of_all(anchors).union(claimed, _asking(linked) if anchors else ())
     free = [
         p
         for p in content
@@ -52,16 +52,16 @@ def described(
     ]
     if not free or not (hits := hits_of(linker.index.description_index, words, free, content)):
         return None
-    proper = places_of_all(anchor for anchor in anchors if _is_proper(anchor, question))
-    worth = np.array([_worth(words[place]) for place in hits.places])
-    n_plain = hits.met @ (worth * [place not in proper for place in hits.places])
-    n_free = hits.met @ (worth * [place in free for place in hits.places])
+    proper = positions_of_all(anchor for anchor in anchors if _is_proper(anchor, question))
+    worth = np.array([_worth(words[place]) for place in hits.positions])
+    n_plain = hits.met @ (worth * [place not in proper for place in hits.positions])
+    n_free = hits.met @ (worth * [place in free for place in hits.positions])
     ties = _ties(index, anchors)
     ties = ties[:, _are_open(linker, index, ~ties[1])]
     is_near = np.isin(hits.owners, ties[0]) & (hits.shares >= _MOSTLY * hits.shares[0])
     is_far = _are_open(linker, index, hits.owners)
     for name in unknown_names:  # a description with "soprano" is not about Tony Soprano
-        met_in_name = hits.met[:, [place in name for place in hits.places]]
+        met_in_name = hits.met[:, [place in name for place in hits.positions]]
         is_far &= met_in_name.all(axis=1) | ~met_in_name.any(axis=1)
     if proper or claimed:
         is_far &= (n_free >= 2) & (n_plain >= 3) & (hits.shares >= _MOSTLY)
@@ -80,11 +80,11 @@ def described(
         triple = ~owner if owner < 0 or not is_near[best] else int(ties[1, ties[0] == owner].min())
         items += [Evidence("path", [triple])] * (triple >= 0)
         items += [Evidence("description", [], vertex=owner)] * (owner >= 0)
-    met = {place for place, is_met in zip(hits.places, hits.met[best], strict=True) if is_met}
+    met = {place for place, is_met in zip(hits.positions, hits.met[best], strict=True) if is_met}
     if is_near[best]:  # one word will do if it singles out, and little else is left over
         is_telling = any(
             words[p].isalpha() and (len(rows) == 1 or is_rare(words[p]))
-            for p in met.intersection(free) - {answer_noun(words, places_of_all(anchors))}
+            for p in met.intersection(free) - {answer_noun(words, positions_of_all(anchors))}
         )
         is_the_point = n_free[best] >= 2 or (is_telling and len(free) <= 2 and len(rows) <= 3)
         return DescriptionHits(items, None, bool(is_the_point), len(rows) - len(owners))
@@ -101,10 +101,10 @@ def _asking(linked: LinkedQuestion | None) -> list[int]:
         return []
     links = linked.links
     strengths = links.asked[links.start_logs.argmax()].tolist()
-    words = zip(linked.hints.places, linked.hints.words, strengths, strict=True)
+    words = zip(linked.hints.positions, linked.hints.words, strengths, strict=True)
     asking = [place for place, word, own in words if own > ASKED and root(word) in THESAURUS]
-    names = (m for m in links.mentions if m.way == "name" and len(m.places) > 1)
-    return [*asking, *places_of_all(names)]
+    names = (m for m in links.mentions if m.way == "name" and len(m.positions) > 1)
+    return [*asking, *positions_of_all(names)]
 
 
 def _worth(word: str) -> float:
@@ -114,7 +114,7 @@ def _worth(word: str) -> float:
 
 def _is_proper(anchor: Mention, question: Parse) -> bool:
     """Whether it reads as a name, and not as a general word that some entity happens to bear."""
-    places, words = anchor.places, question.words
+    places, words = anchor.positions, question.words
     if not places or any(question.capitalised[place] for place in places):
         return True
     is_a_kind = places[-1] == answer_noun(words, ()) or words[places[-1] + 1 :][:1] in (

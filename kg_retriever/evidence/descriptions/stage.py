@@ -10,7 +10,7 @@ from kg_retriever.evidence.items import Evidence
 from kg_retriever.graph.columns import Columns
 from kg_retriever.question.language.broad_questions import asks_what_it_is
 from kg_retriever.question.language.grammar import answer_noun
-from kg_retriever.question.linking.mentions import places_of_all
+from kg_retriever.question.linking.mentions import positions_of_all
 from kg_retriever.stages.state import SearchState
 
 _MORE_DESCRIBED = "{:,} more descriptions hold these words as well, and are not shown."
@@ -26,7 +26,7 @@ def search_descriptions(state: SearchState) -> SearchState:
     named = [anchor for anchor in state.anchors if not may_guess or anchor.way != "topic"]
     explained: set[int] = set()
     if reading and state.decision.is_stated:  # which also explains the noun that is asked for
-        noun = answer_noun(state.question.words, places_of_all(named))
+        noun = answer_noun(state.question.words, positions_of_all(named))
         explained = {*reading.claimed, *([] if noun is None else [noun])}
     spans = (state.question.locate(n.written) for n in state.missing_names() if not n.stand_ins)
     unknown = [range(*span) for span in spans if span]
@@ -64,7 +64,7 @@ def _repeats(item: Evidence, description: str, columns: Columns) -> bool:
 
 def _definitions(state: SearchState) -> list[Evidence]:
     """What the anchors are, if just that is asked. Every namesake with facts shown is defined."""
-    columns, words, named = state.columns, state.question.words, places_of_all(state.anchors)
+    columns, words, named = state.columns, state.question.words, positions_of_all(state.anchors)
     if not (state.settings.evidence and asks_what_it_is(words, named)):
         return []
     if len(state.anchors) > 1 and len(named) == len(words):

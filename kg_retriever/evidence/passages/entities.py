@@ -20,10 +20,13 @@ def entities_named_in(linker: Linker, row: int) -> list[str]:
         for mention in found_mentions(text, linker.matcher, ())
         if mention.way == "name" and mention.group.vertices
         if mention.group.vertices[0] < columns.n_entities
-        if len(mention.places) > 1 or any(is_rare(text.words[place]) for place in mention.places)
+        if len(mention.positions) > 1
+        or any(is_rare(text.words[place]) for place in mention.positions)
     ]
     longest = [
-        m for m in named if not any(m.overlaps(o) and len(o.places) > len(m.places) for o in named)
+        m
+        for m in named
+        if not any(m.overlaps(o) and len(o.positions) > len(m.positions) for o in named)
     ]
     longest.sort(key=lambda mention: mention.span or (0, 0))
     ids = dict.fromkeys(columns.ids[mention.group.vertices[0]] for mention in longest)

@@ -110,5 +110,5 @@ def _describe_text(
     is_number = np.array([word.isdigit() for word in hints.words], np.bool_)
     noun = -1 if linked.answer_noun is None else linked.answer_noun
     describe.describe_text(
-        found, hints.terms.places, is_number, noun, start_of, linked.starts.free, out
+        found, hints.terms.positions, is_number, noun, start_of, linked.starts.free, out
     )

@@ -11,7 +11,7 @@ from kg_retriever.evidence.records.spreading import Activation
 from kg_retriever.question.language.broad_questions import asks_what_it_is
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.linking.linker import MOST_WORDS
-from kg_retriever.question.linking.mentions import places_of_all
+from kg_retriever.question.linking.mentions import positions_of_all
 from kg_retriever.stages.state import SearchState
 
 _MOST_SEEDS = 6
@@ -39,7 +39,7 @@ def _wants_records(state: SearchState) -> bool:
     if state.index is not state.graph.index or not state.settings.evidence:
         return False
     # The facts and the descriptions say all there is of a name that stands alone.
-    if len(words) > MOST_WORDS or asks_what_it_is(words, places_of_all(state.anchors)):
+    if len(words) > MOST_WORDS or asks_what_it_is(words, positions_of_all(state.anchors)):
         return False
     return bool(words) and state.graph.linker.schema.is_typed
 

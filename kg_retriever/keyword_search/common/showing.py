@@ -10,7 +10,7 @@ from kg_retriever.context.facts import FactNamer, shortened
 from kg_retriever.context.findings import Anchor, Match, Piece
 from kg_retriever.context.text import as_note, as_result, as_triple, inline
 from kg_retriever.graph.graph import Graph
-from kg_retriever.question.linking.relations import relation_matcher
+from kg_retriever.question.linking.relations import graph_relations
 from kg_retriever.result import SearchResult
 
 _LONGEST_NAME = 200
@@ -25,7 +25,7 @@ def shown(
     warnings: list[str],
 ) -> SearchResult:
     columns = graph.columns
-    namer = FactNamer(graph, relation_matcher(graph), triples)
+    namer = FactNamer(graph, graph_relations(graph), triples)
     facts = tuple(map(namer.fact, triples))
     names = [shortened(columns.label(vertex), _LONGEST_NAME) for vertex in dict.fromkeys(chosen)]
     line = as_result(title, "; ".join(map(inline, names)), "triples")

@@ -15,7 +15,7 @@ from kg_retriever.graph.columns import Columns
 from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.passage_vectors import embedded_text, passage_keys
 from kg_retriever.question.language.relation_names import segments
-from kg_retriever.question.linking.relations import relation_matcher
+from kg_retriever.question.linking.relations import graph_relations
 
 if TYPE_CHECKING:
     from langchain_core.embeddings import Embeddings
@@ -142,7 +142,7 @@ class Vectors:
         return np.maximum(vectors @ table.T - typical, 0) / np.maximum(1 - typical, 1e-3)
 
     def _made(self, all_entities: bool) -> _Tables:
-        columns, relations = self._index.graph.columns, relation_matcher(self._index.graph)
+        columns, relations = self._index.graph.columns, graph_relations(self._index.graph)
         profiles, known = relations.profiles, self._saved()
         common = np.argsort(-profiles.frequencies, kind="stable")[:_MOST_RELATIONS].tolist()
         ends: dict[int, list[str]] = {}
