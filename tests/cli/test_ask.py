@@ -44,7 +44,8 @@ def test_sql_and_csv_give_every_row_and_keep_a_formula_as_text(run, tmp_path):
             [("head", "relation", "tail"), *((n, "in", "Oslo") for n in names)]
         )
     sql = "SELECT _label AS name FROM entities WHERE _label != 'Oslo'"
-    for asked in (["--sql", sql], ["What is in Oslo?"]):
+    query = json.dumps({"entities": ["Oslo"], "select": ["^in"]})
+    for asked in (["--sql", sql], ["What is in Oslo?", "--query", query]):
         code, out, err = run("ask", tmp_path / "facts.csv", *asked, "--csv")
         cells = [row[0] for row in csv.reader(io.StringIO(out))][1:]
         assert (code, err) == (0, "") and sorted(cells) == sorted([f"'{names[0]}", *names[1:]])
