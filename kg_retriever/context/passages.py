@@ -1,4 +1,4 @@
-"""Passages within what is left of the budget. One that is cut says so."""
+"""Writes the passages into what is left of the budget. A passage that is cut says so."""
 
 from __future__ import annotations
 
@@ -39,11 +39,13 @@ class PassageContext:
         self._n_facts = len(shown)
         self._packer = Packer(self.settings, self._framed, Contents(shown))
         self._entities = _entities_in(self.passages, self.chosen, shown)
-        self._places = _places(self.passages, self.chosen, self.question, self.settings)
+        self._origin_remarks = _origin_remarks(
+            self.passages, self.chosen, self.question, self.settings
+        )
 
     def pack(self) -> PackedContext:
         k, warnings = self.settings.k, list(self.facts.cut_warnings)
-        sizes = [len(self.passages.texts[own.row]) for own in self.chosen]
+        sizes = [len(self.passages.texts[each.row]) for each in self.chosen]
         whole = sizes[: None if k is None else max(k - self._n_facts, 0)]
         lengths = whole if self._fits(whole) else self._cut(whole)
         self._packer.take(self._pieces(lengths))
@@ -56,17 +58,18 @@ class PassageContext:
         return self.facts._replace(pieces=self._packer.finished(), cut_warnings=warnings)
 
     def _framed(self, contents: Contents) -> list[Piece]:
-        facts, own = contents.pieces[: self._n_facts], contents.pieces[self._n_facts :]
-        pieces = [*own, *facts] if self.are_passages_first else [*facts, *own]
+        facts, passages = contents.pieces[: self._n_facts], contents.pieces[self._n_facts :]
+        pieces = [*passages, *facts] if self.are_passages_first else [*facts, *passages]
         notes = [piece.text for piece in self.facts.pieces if piece.kind == "note"]
-        if own and self.settings.notes and self.settings.style != "plain":
-            remarks = _notes_on_names(self.chosen[len(own) - 1])
+        if passages and self.settings.notes and self.settings.style != "plain":
+            remarks = _notes_on_names(self.chosen[len(passages) - 1])
             notes += [as_note(text, self.settings.style) for text in remarks]
         return pieces + [Piece("note", (), "\n".join(notes))] * bool(pieces and notes)
 
     def _cut(self, sizes: list[int]) -> list[int]:
-        """Those that are likely to be needed share the room. Any others follow while they fit."""
-        count = max(sum(own.is_needed for own in self.chosen[: len(sizes)]), 1)
+        """The length to show of each passage. Those that are likely to be needed share the room
+        equally, and any others follow while they fit."""
+        count = max(sum(each.is_needed for each in self.chosen[: len(sizes)]), 1)
         while count and not self._fits([min(size, _LEAST) for size in sizes[:count]]):
             count -= 1
         if not self._fits(sizes[:count]):
@@ -78,6 +81,7 @@ class PassageContext:
         return self._longest(lambda most: [*sizes[:count], min(sizes[count], most)], sizes)
 
     def _longest(self, lengths: Callable[[int], list[int]], sizes: list[int]) -> list[int]:
+        """Bisects for the largest cap whose `lengths` fit."""
         low, high = _LEAST, max(sizes)
         while high - low > 8:
             middle = (low + high) // 2
@@ -88,10 +92,10 @@ class PassageContext:
         return self.settings.max_tokens is None or self._packer.would_fit(self._pieces(lengths))
 
     def _pieces(self, lengths: list[int]) -> list[Piece]:
-        return [self._piece(place, length, len(lengths)) for place, length in enumerate(lengths)]
+        return [self._piece(number, length, len(lengths)) for number, length in enumerate(lengths)]
 
-    def _piece(self, place: int, length: int, count: int) -> Piece:
-        passages, chosen, settings = self.passages, self.chosen[place], self.settings
+    def _piece(self, number: int, length: int, count: int) -> Piece:
+        passages, chosen, settings = self.passages, self.chosen[number], self.settings
         passage = passages[chosen.row]
         links = [(other, name) for other, name in chosen.links if other < count][:_MOST_NAMES]
         entities = self._entities.get(chosen.row, {})
@@ -99,7 +103,7 @@ class PassageContext:
         for what, names in (("the facts", [*entities.values()]), ("the question", chosen.asked)):
             if names and not (remarks and what == "the question"):
                 remarks.append(f"linked to {what} by {', '.join(map(quoted, names[:_MOST_NAMES]))}")
-        remarks[:0] = self._places[place]
+        remarks[:0] = self._origin_remarks[number]
         text = passage.text
         if is_cut := length < len(text):
             text = _excerpt(text, length, " ".join([self.question, *(name for _, name in links)]))
@@ -124,7 +128,7 @@ class PassageContext:
         if settings.style == "plain":
             return Piece("passage", (), text, excerpt)
         line = as_passage(
-            f"Passage {place + 1}",
+            f"Passage {number + 1}",
             title,
             remarks,
             text,
@@ -143,7 +147,7 @@ def _notes_on_names(last: ChosenPassage) -> list[str]:
     ]
 
 
-def _places(
+def _origin_remarks(
     passages: Passages, chosen: Sequence[ChosenPassage], question: str, settings: SearchSettings
 ) -> list[list[str]]:
     """For each passage, remarks that say which file it is from, and where else its text stands.
@@ -151,6 +155,9 @@ def _places(
     A path is shown if it has words that the title lacks. That of a given Document may be any
     address, so it is shown only if the question has one of those words.
     """
+
+    if not (len(passages.sources.values) or any(each.copies for each in chosen)):
+        return [[] for _ in chosen]
 
     def added_words(row: int) -> set[str]:
         paths = [path for path in passages.sources.get(row)[:1] if not is_a_hash(path)]
@@ -167,7 +174,7 @@ def _places(
         is_shown = added[row] and (is_asked or passages.traits[row] & IS_OF_A_FILE)
         return passages.sources.get(row)[0] if is_shown else ""
 
-    def place(copy: int, row: int) -> str:
+    def location(copy: int, row: int) -> str:
         title = passages.titles[copy] * (passages.titles[copy] != passages.titles[row])
         return ", ".join(filter(None, (path(copy), title.replace("\n", " > "))))
 
@@ -176,7 +183,7 @@ def _places(
         remarks = [f"in {quoted(path(each.row))}"] * bool(
             path(each.row) and not settings.cite_sources
         )
-        if others := {place(copy, each.row) for copy in each.copies} - {"", path(each.row)}:
+        if others := {location(copy, each.row) for copy in each.copies} - {"", path(each.row)}:
             more = f" and {len(others) - _MOST_NAMES} more" * (len(others) > _MOST_NAMES)
             remarks.append(f"also in {', '.join(map(quoted, sorted(others)[:_MOST_NAMES]))}{more}")
         found.append(remarks)
@@ -191,9 +198,9 @@ def _entities_in(
     labels = {fact.head: fact.head_label for fact in facts}
     labels |= {fact.tail: fact.tail_label for fact in facts if not fact.tail_is_literal}
     found = {}
-    for own in chosen if labels else ():
-        text = f" {fold(f'{passages.titles[own.row]} {passages.texts[own.row]}')} "
-        found[own.row] = {id: label for id, label in labels.items() if f" {fold(label)} " in text}
+    for each in chosen if labels else ():
+        text = f" {fold(f'{passages.titles[each.row]} {passages.texts[each.row]}')} "
+        found[each.row] = {id: label for id, label in labels.items() if f" {fold(label)} " in text}
     return found
 
 
@@ -208,8 +215,8 @@ def _excerpt(text: str, length: int, asked: str) -> str:
 
     def held(first: int) -> int:
         start, words = sentences[first][0], set(sentences[first][2])
-        for _, end, own in sentences[first + 1 : first + length // 20]:
-            words |= own if end <= start + length else set()
+        for _, end, later in sentences[first + 1 : first + length // 20]:
+            words |= later if end <= start + length else set()
         return len(words)
 
     start = min(sentences[max(range(len(sentences)), key=held)][0], len(text) - length)

@@ -58,18 +58,18 @@ class Passages:
 
     @classmethod
     def of(cls, passages: Iterable[Passage]) -> Passages:
-        """Different ones that share an id are all kept, and no fact can cite them by it: it might
-        be one tenant's fact and another's passage."""
+        """Different passages with one id are all kept, each under that id plus a checksum. No fact
+        can then cite them, since one tenant's fact might lead to another tenant's passage."""
         by_id: dict[str, set[Passage]] = {}
         for passage in passages:
             by_id.setdefault(passage.own_id, set()).add(passage)
         rows = sorted(
             {
                 passage
-                if len(own) == 1
+                if len(namesakes) == 1
                 else passage._replace(id=f"{id}{_APART}{crc32(repr(passage[1:]).encode())}")
-                for id, own in by_id.items()
-                for passage in own
+                for id, namesakes in by_id.items()
+                for passage in namesakes
             }
         )
         if not rows:
@@ -116,13 +116,13 @@ class Passages:
         return [f"{source}, page {page}" for source in sources] if page is not None else sources
 
     def cited(self, sources: Iterable[str]) -> tuple[str, ...]:
-        """A fact's sources as a reader can look them up: files, and a hash only for want of one."""
-        own = [(source, self.row_of(source)) for source in sources]
-        rows = [row for _, row in own if row >= 0]
+        """A fact's sources as files and pages. Hashed chunk ids are the last resort."""
+        found = [(source, self.row_of(source)) for source in sources]
+        rows = [row for _, row in found if row >= 0]
         files = {file for row in rows for file in self.sources.get(row)}
         cited = [
             citation
-            for source, row in own
+            for source, row in found
             if source not in files or row >= 0
             for citation in (row >= 0 and self.citations(row)) or [source]
         ]

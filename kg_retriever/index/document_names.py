@@ -68,8 +68,8 @@ class DocumentNames:
         for file in files:
             if names[file.name] is None:
                 new_folders.setdefault(file.folder, []).append(file)
-        for folder, own in new_folders.items():
-            in_bulk = [file.name for file in own if not (file.is_named or file.problem)]
+        for folder, in_folder in new_folders.items():
+            in_bulk = [file.name for file in in_folder if not (file.is_named or file.problem)]
             prefix = _free_prefix(folder, in_bulk, taken)
             if in_bulk or not self.folders:
                 self.folders[folder] = prefix
@@ -78,15 +78,15 @@ class DocumentNames:
                     f"{folder} is not the folder that was indexed, and shares names of files with "
                     f"it. Both are kept, and the new names start with {prefix!r}."
                 )
-            for file in own:
+            for file in in_folder:
                 names[file.name] = name = prefix + file.name
                 if name in taken and not file.problem:
                     self.warnings.append(f"{file.path} replaces the indexed file {name!r}.")
                 taken.add(name)
-        placed = {read_as: name or read_as for read_as, name in names.items()}
-        problems = self.skipped | {placed[file.name]: file.problem for file in files}
+        assigned = {read_as: name or read_as for read_as, name in names.items()}
+        problems = self.skipped | {assigned[file.name]: file.problem for file in files}
         self.skipped = {name: why for name, why in problems.items() if why and name not in removed}
-        return placed
+        return assigned
 
     def _find_moved_folder(self, file: Path) -> Path | None:
         """The folder above `file` that holds most of the indexed files.
@@ -99,9 +99,9 @@ class DocumentNames:
         sample = sorted(self._indexed)[:: 1 + len(self._indexed) // _SAMPLED_FILES]
 
         def n_held(folder: Path) -> int:
-            own = file.relative_to(folder).as_posix()
+            relative = file.relative_to(folder).as_posix()
             return len(
-                {name for name in sample if (folder / name).is_file()} | {own} & self._indexed
+                {name for name in sample if (folder / name).is_file()} | {relative} & self._indexed
             )
 
         best = max(file.parents, key=n_held, default=None)

@@ -18,7 +18,7 @@ from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 def with_documents(
     graph: KnowledgeGraph, added: KnowledgeGraph, names: Sequence[str]
 ) -> KnowledgeGraph:
-    """`names` are ids and sources to remove. The triples of `added` are not put in here.
+    """`names` are the ids and sources to remove. The caller adds the triples of `added`.
 
     A file is replaced whole, and any other document by its id.
     """
@@ -27,13 +27,13 @@ def with_documents(
         return KnowledgeGraph(graph.columns, graph.incidence, report, old, graph.summaries)
     rows = {name: old.by_source.get(name) or {old.row_of(name)} - {-1} for name in names}
     sources = (graph.columns.sources, graph.columns.entity_sources)
-    absent = [n for n in names if not (rows[n] or any(citing(own, [n]) for own in sources))]
+    absent = [n for n in names if not (rows[n] or any(citing(each, [n]) for each in sources))]
     if unknown := [name for name in absent if name not in graph.origin.skipped]:
         report.warnings.append(
             f"The index lacks {len(unknown):,} of the documents to remove, such as "
             f"{unknown[0]!r}. Documents are matched by id or by source."
         )
-    removed = {old.ids[row] for own in rows.values() for row in own}
+    removed = {old.ids[row] for each in rows.values() for row in each}
     new = {passage.id: passage for passage in added.passages}
     files = {passage.sources for passage in new.values() if passage.is_of_a_file}
     files |= {(file.name,) for file in added.origin.files if file.problem == NO_TEXT}
@@ -65,7 +65,7 @@ def with_documents(
 
 
 def _is_replaced(old: Passage, new: Passage | None, files: set[tuple[str, ...]]) -> bool:
-    """A graph's chunk is not, unless by another text of the same source."""
+    """A chunk that came with a graph is replaced only by a chunk with the same id and source."""
     if new is None:
         return old.is_of_a_file and old.sources in files
     return bool(new.traits & IS_DOCUMENT) or (old.metadata, old.sources) == (

@@ -1,4 +1,4 @@
-"""Passages by their words and by their names."""
+"""The index of passages: their tokens, the postings of their words, and their names."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ class PassageIndex(NamedTuple):
     tokens: Tokens  # two texts for each passage: its title and its body
     holders: np.ndarray  # uint8, for each token: the passages that hold its term, up to `MANY`
     terms: TermPostings
-    loose: TermPostings
+    loose: TermPostings  # by the first letters of each word
     names: PassageNames
 
     @classmethod
@@ -42,14 +42,15 @@ class PassageIndex(NamedTuple):
         counts = tokens.flags & STOP == 0
         rows = np.arange(len(lengths), dtype=np.int32).repeat(lengths)[counts]
         postings = (
-            TermPostings.build(own[counts], rows) for own in (tokens.terms, tokens.loose_terms())
+            TermPostings.build(column[counts], rows)
+            for column in (tokens.terms, tokens.loose_terms())
         )
         terms, loose = postings
         holders = np.zeros(len(counts), np.uint8)
         sizes = np.minimum(np.diff(terms.offsets), MANY)
-        places = counts.nonzero()[0]
+        counted = counts.nonzero()[0]
         order = np.sort(
-            tokens.terms[places].astype(np.uint64) << np.uint64(32) | places.astype(np.uint64)
+            tokens.terms[counted].astype(np.uint64) << np.uint64(32) | counted.astype(np.uint64)
         )
         runs = np.diff(run_starts(order >> np.uint64(32)), append=len(order))
         holders[order.astype(np.uint32)] = sizes.repeat(runs)
@@ -64,14 +65,14 @@ class PassageIndex(NamedTuple):
         return self.over(self.tokens.take((2 * rows[:, None].astype(np.int64) + (0, 1)).ravel()))
 
     def updated(self, old: Passages, new: Passages) -> PassageIndex:
-        """From the index of `old`. Only the texts that are new to it are read."""
+        """The index of `new`, where this is that of `old`. Only new texts are tokenised."""
         if new is old:
             return self
         known = {text: row for row, text in enumerate(_contents(old))}
         texts = list(_contents(new))
         fresh = list(dict.fromkeys(text for text in texts if text not in known))
         known |= {text: row for row, text in enumerate(fresh, len(old))}
-        parts = (part for own in fresh for part in (own[0], searched_text(*own)))
+        parts = (part for content in fresh for part in (content[0], searched_text(*content)))
         tokens = Tokens.joined([self.tokens, Tokens.of(parts)])
         return self._replace(tokens=tokens).selected(np.array([known[text] for text in texts]))
 

@@ -30,15 +30,17 @@ from kg_retriever.question.language.tokens import (
 )
 from kg_retriever.support.jit import Int, inner_kernel, kernel, lean_kernel
 
-# A name's role in a passage. With those before WHOLE, the passage is about it.
+# How a passage has a name. With the first four it is the passage's subject: its title, its opening
+# words, a title up to its comma, or the first and last word of either. The other two are mentions:
+# of the whole name, or within a longer one.
 TITLE, OPENING, SHORT_FORM, FIRST_AND_LAST, WHOLE, INNER = range(6)
 MOST_WORDS = 16
 _LONGEST_OPENING = 9
-_MOST_A_PASSAGE = 64  # names that it may be about
+_MOST_A_PASSAGE = 64  # subjects
 
 
 class PassageNames(NamedTuple):
-    keys: np.ndarray  # uint64, ascending: a name's number is its place here
+    keys: np.ndarray  # uint64 hashes, ascending: a name's number is its index here
     n_about: np.ndarray  # int32: the passages that are about it
     # Each name's passages, those about it first.
     holder_offsets: np.ndarray
@@ -62,8 +64,8 @@ class PassageNames(NamedTuple):
         table = np.zeros(size, np.uint64), np.empty(size, np.int32)
         _enter(tokens.offsets, words, spans, numbers, *table)
         subjects = spans[:, 3] < WHOLE
-        own = np.column_stack((spans[subjects], numbers[subjects])).astype(np.int32)
-        arguments = (tokens.offsets, words, tokens.flags, *table, is_subject, own)
+        of_subjects = np.column_stack((spans[subjects], numbers[subjects])).astype(np.int32)
+        arguments = (tokens.offsets, words, tokens.flags, *table, is_subject, of_subjects)
         found, spans = _filled(_find, len(words) // 2, *arguments)
         names, (rows, starts, lengths, roles) = found.astype(np.int64), spans.T
         pairs = (names << 32 | rows) << 1 | (roles >= WHOLE)
@@ -88,7 +90,8 @@ def name_words(tokens: Tokens) -> np.ndarray:
 def _filled(
     fill: Callable[..., int], room: int, *arguments: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """What a kernel writes: keys, and rows of passage, start, length and role."""
+    """Runs a kernel that writes keys and spans (passage, start, length, role), with more room if
+    it needs that."""
     while True:
         keys, spans = np.empty(room + 1, np.uint64), np.empty((room + 1, 4), np.int32)
         if (count := fill(*arguments, keys, spans)) <= room:
@@ -98,7 +101,7 @@ def _filled(
 
 @inner_kernel
 def extended(key: np.uint64, word: np.uint32) -> np.uint64:
-    """The key of a name with one more word. That of no words is 0, and no other is."""
+    """The hash of a name, given that of its words so far. It is 0 only for no words."""
     key = (key ^ (key >> np.uint64(31)) ^ np.uint64(word)) * np.uint64(0x9E3779B97F4A7C15)
     return key + np.uint64(0x632BE59BD9B4E019) | np.uint64(1)
 
@@ -115,7 +118,7 @@ def first_and_last(words: np.ndarray, first: Int, last: Int) -> np.uint64:
 
 @inner_kernel
 def _put(keys: np.ndarray, spans: np.ndarray, count: Int, key: np.uint64, span: tuple) -> np.int64:
-    """Past the end it only counts."""
+    """Appends a key and its span. If the arrays are full, it only counts them."""
     at = min(count, len(keys) - 1)
     keys[at] = key
     for column in range(4):
@@ -126,8 +129,8 @@ def _put(keys: np.ndarray, spans: np.ndarray, count: Int, key: np.uint64, span: 
 @inner_kernel
 def _key_of(words: np.ndarray, start: Int, stop: Int) -> np.uint64:
     key = np.uint64(0)
-    for place in range(start, stop):
-        key = extended(key, words[place])
+    for token in range(start, stop):
+        key = extended(key, words[token])
     return key
 
 
@@ -135,37 +138,37 @@ def _key_of(words: np.ndarray, start: Int, stop: Int) -> np.uint64:
 def run_end(flags: np.ndarray, start: Int, end: Int, gaps: Int) -> Int:
     """Where a run of capitalised or hyphenated words stops. With `gaps`, it also takes in numbers,
     and that many small words at a time, as in "Bank of the West"."""
-    stop = place = start + 1
-    while place < min(end, start + MOST_WORDS) and not flags[place] & (PARTED | QUOTED):
-        if flags[place] & (CAPITAL | GLUED) or (gaps and place == stop and flags[place] & NUMBER):
-            stop = place + 1
-        elif not flags[place] & SMALL or flags[place] & COPULA or place - stop >= gaps:
+    stop = token = start + 1
+    while token < min(end, start + MOST_WORDS) and not flags[token] & (PARTED | QUOTED):
+        if flags[token] & (CAPITAL | GLUED) or (gaps and token == stop and flags[token] & NUMBER):
+            stop = token + 1
+        elif not flags[token] & SMALL or flags[token] & COPULA or token - stop >= gaps:
             break
-        place += 1
+        token += 1
     return stop
 
 
 @inner_kernel
-def opens_a_run(flags: np.ndarray, place: Int, end: Int) -> bool:
-    if place + 1 < end and flags[place + 1] & (GLUED | PARTED) == GLUED:
+def opens_a_run(flags: np.ndarray, token: Int, end: Int) -> bool:
+    if token + 1 < end and flags[token + 1] & (GLUED | PARTED) == GLUED:
         return True
-    return bool(flags[place] & (CAPITAL | STOP) == CAPITAL)
+    return bool(flags[token] & (CAPITAL | STOP) == CAPITAL)
 
 
 @inner_kernel
 def _subjects(flags: np.ndarray, first: Int, body: Int, end: Int, found: np.ndarray) -> int:
-    """Rows of start, stop and role, for what the passage is about."""
+    """Writes the passage's subjects as rows of start, stop and role, and returns their number."""
     count, start = 0, first
-    while start < body and count < _MOST_A_PASSAGE - 8:  # each heading, but for its brackets
+    while start < body and count < _MOST_A_PASSAGE - 8:  # each heading, without its brackets
         stop = start + 1
         while stop < body and not flags[stop] & (OPENS | BRACKETED):
             stop += 1
         if not flags[start] & BRACKETED or start == first:
             found[count, 0], found[count, 1], found[count, 2] = start, stop, TITLE
             count += 1
-            for place in range(start + 1, stop):
-                if flags[place] & PARTED:
-                    found[count, 0], found[count, 1], found[count, 2] = start, place, SHORT_FORM
+            for token in range(start + 1, stop):
+                if flags[token] & PARTED:
+                    found[count, 0], found[count, 1], found[count, 2] = start, token, SHORT_FORM
                     count += 1
                     break
         start = stop
@@ -177,13 +180,13 @@ def _subjects(flags: np.ndarray, first: Int, body: Int, end: Int, found: np.ndar
             OPENING,
         )
         count += 1
-    for place in range(body + 1, min(end, body + _LONGEST_OPENING + 1)):  # "X is a", "X (born"
-        if flags[place] & (COPULA | BRACKETED):
-            if place > start and not (count and found[count - 1, 1] == place):
-                found[count, 0], found[count, 1], found[count, 2] = body, place, OPENING
+    for token in range(body + 1, min(end, body + _LONGEST_OPENING + 1)):  # "X is a", "X (born"
+        if flags[token] & (COPULA | BRACKETED):
+            if token > start and not (count and found[count - 1, 1] == token):
+                found[count, 0], found[count, 1], found[count, 2] = body, token, OPENING
                 count += 1
             break
-        if flags[place] & OPENS:
+        if flags[token] & OPENS:
             break
     for row in range(count):
         start, stop, role = found[row]
@@ -209,9 +212,9 @@ def _propose(
             last = start
             while last + 1 < stop and flags[last + 1] & (CAPITAL | PARTED) == CAPITAL:
                 last += 1
-            for place in range(start, last if last - start > 1 and role <= OPENING else start):
-                key = first_and_last(words, place, last)
-                span = (np.int64(row), place - first, last + 1 - place, np.int64(FIRST_AND_LAST))
+            for token in range(start, last if last - start > 1 and role <= OPENING else start):
+                key = first_and_last(words, token, last)
+                span = (np.int64(row), token - first, last + 1 - token, np.int64(FIRST_AND_LAST))
                 count = _put(keys, spans, count, key, span)
         start = first
         while start < end:
@@ -249,14 +252,14 @@ def _enter(
     table: np.ndarray,
     values: np.ndarray,
 ) -> None:
-    """Each name's key with its number, and each start of one with -1."""
+    """Fills a hash table with each name's number, and with -1 for each prefix of a name."""
     for at in range(len(spans)):
         start, length = offsets[2 * spans[at, 0]] + spans[at, 1], spans[at, 2]
         key = np.uint64(0)
-        for place in range(start, start + length):
-            if spans[at, 3] == FIRST_AND_LAST and start < place < start + length - 1:
+        for token in range(start, start + length):
+            if spans[at, 3] == FIRST_AND_LAST and start < token < start + length - 1:
                 continue
-            key = extended(key, words[place])
+            key = extended(key, words[token])
             slot = slot_of(table, key)
             if table[slot] == 0:
                 table[slot], values[slot] = key, -1
@@ -285,8 +288,8 @@ def _find(
             count = _put(names, spans, count, np.uint64(name), span)
             subject += 1
         has_capitals = False
-        for place in range(body, end):
-            has_capitals |= flags[place] & (CAPITAL | OPENS) == CAPITAL
+        for token in range(body, end):
+            has_capitals |= flags[token] & (CAPITAL | OPENS) == CAPITAL
         reach = first  # where the longest name so far stops
         for start in range(first, end):
             key, longest = np.uint64(0), -1

@@ -16,13 +16,11 @@ class TermPostings(NamedTuple):
     keys: np.ndarray  # uint32, ascending
     offsets: np.ndarray  # int64
     rows: np.ndarray  # int32, ascending under each key
-    levels: (
-        np.ndarray
-    )  # uint8: the saturated count, of `LEVELS`; it is still to be weighed by rarity
+    levels: np.ndarray  # uint8: BM25's term frequency factor, scaled to run up to `LEVELS`
 
     @classmethod
     def build(cls, terms: np.ndarray, rows: np.ndarray) -> TermPostings:
-        """From each token's term and text."""
+        """`terms` and `rows` give each token's term, and the text that it is in."""
         packed = terms.astype(np.uint64)
         packed <<= np.uint64(32)
         packed |= rows.astype(np.uint32)

@@ -1,5 +1,4 @@
-"""Chunks that a tool stored as nodes. They become passages, and the sources of what they
-mention."""
+"""Turns the chunks that a tool stored as nodes into passages, and into their entities' sources."""
 
 from __future__ import annotations
 
@@ -47,23 +46,23 @@ def without_chunks(columns: Columns, reading: Reading) -> Columns:
         _, name, value = columns.triple(row)
         values[columns.heads.item(row)] |= {} if is_embedding(name) else {name: value}
     for chunk in sorted(chunks):
-        own = values[chunk]
-        text = own.pop(first_named(own, _TEXTS) or "", columns.descriptions.get(chunk))
+        fields = values[chunk]
+        text = fields.pop(first_named(fields, _TEXTS) or "", columns.descriptions.get(chunk))
         if (file := files.get(chunk)) is not None:
-            own.setdefault(
+            fields.setdefault(
                 "source",
                 values[file].get(first_named(values[file], _FILES) or "") or columns.label(file),
             )
-        if text or own:
-            reading.draft.passages.append(passage_of(text, own, columns.ids[chunk], 0, reading))
+        if text or fields:
+            reading.draft.passages.append(passage_of(text, fields, columns.ids[chunk], 0, reading))
     sources: dict[int, list[str]] = {}
     for chunk, entity in mentions:
         if chunk in chunks:
             sources.setdefault(entity, []).append(columns.ids[chunk])
     restated = {
         entity: [
-            own if own.get("sources") else own | {"sources": ids}
-            for own in claims.of_entity(columns, entity)
+            fields if fields.get("sources") else fields | {"sources": ids}
+            for fields in claims.of_entity(columns, entity)
         ]
         for entity, ids in sources.items()
     }

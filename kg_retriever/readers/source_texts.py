@@ -30,17 +30,18 @@ FILES = {
 
 
 def read_source_texts(files: Mapping[str, Source], reading: Reading) -> None:
-    """`files` are by the keys of `FILES`. The graph stands without them, so a bad one is a
-    warning."""
+    """`files` has the keys of `FILES`. The graph works without them, so a bad one only warns."""
     records: dict[str, list[Record]] = {kind: [] for kind in FILES}
     for kind, source in files.items():
         try:
             records[kind] = _records(source, reading)
         except KGRetrieverError as error:
             reading.warn(f"{error} It is left out.")
-    titles = {as_text(own.get("id")): as_text(own.get("title")) for own in records["documents"]}
+    titles = {
+        as_text(record.get("id")): as_text(record.get("title")) for record in records["documents"]
+    }
     reading.draft.passages += filter(
-        None, (_chunk(own, titles, reading) for own in records["chunks"])
+        None, (_chunk(record, titles, reading) for record in records["chunks"])
     )
     reading.draft.summaries += _reports(records["reports"], reading)
 
@@ -63,19 +64,19 @@ def _chunk(record: Record, titles: Mapping[str, str], reading: Reading) -> Passa
 def _reports(records: Iterable[Record], reading: Reading) -> list[Passage]:
     """The broadest come first, and of those the largest."""
     flat = [
-        {**own, **nested} if isinstance(nested := own.get("report_json"), dict) else own
-        for own in records
+        {**record, **nested} if isinstance(nested := record.get("report_json"), dict) else record
+        for record in records
     ]
 
-    def order(own: Record) -> tuple[float, float, float]:
-        size = len(own["nodes"]) if is_list(own.get("nodes")) else _number(own.get("size"))
-        return _number(own.get("level")), -size, -_number(_first(own, "rank", "rating"))
+    def order(record: Record) -> tuple[float, float, float]:
+        size = len(record["nodes"]) if is_list(record.get("nodes")) else _number(record.get("size"))
+        return _number(record.get("level")), -size, -_number(_first(record, "rank", "rating"))
 
     reports = []
-    for place, own in enumerate(sorted(flat, key=order)):
-        if text := as_text(_first(own, "summary", "full_content", "report_string")):
-            report = passage_of(text, {"title": own.get("title")}, f"{place:09}", 0, reading)
-            reports.append(report._replace(metadata=encoded({"level": order(own)[0]})))
+    for rank, record in enumerate(sorted(flat, key=order)):
+        if text := as_text(_first(record, "summary", "full_content", "report_string")):
+            report = passage_of(text, {"title": record.get("title")}, f"{rank:09}", 0, reading)
+            reports.append(report._replace(metadata=encoded({"level": order(record)[0]})))
     return reports
 
 
@@ -90,7 +91,9 @@ def _records(source: Source, reading: Reading) -> list[Record]:
         names = [name for name in table.header or () if "embedding" not in name]
         for batch in table.batches:
             columns = (batch.columns[(table.header or []).index(name)] for name in names)
-            values = (own.to_pylist() if isinstance(own, pa.Array) else own for own in columns)
+            values = (
+                column.to_pylist() if isinstance(column, pa.Array) else column for column in columns
+            )
             records += (dict(zip(names, row, strict=True)) for row in zip(*values, strict=True))
     return records
 

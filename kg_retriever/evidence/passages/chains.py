@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from kg_retriever.evidence.items import ChosenPassage
+from kg_retriever.evidence.passages.collection import ProperNames
 from kg_retriever.evidence.passages.groups import MASS, NAME, OUTER, START, STOP_AT
-from kg_retriever.evidence.passages.ranking import PassageRanking
 from kg_retriever.evidence.passages.search import PassageSearch
 from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.passage_names import WHOLE
@@ -27,12 +27,15 @@ _MOST_UNKNOWN = 3
 
 
 def with_links(
-    index: IndexParts, ranking: PassageRanking, chosen: Sequence[ChosenPassage]
+    index: IndexParts,
+    search: PassageSearch,
+    proper_names: ProperNames,
+    chosen: Sequence[ChosenPassage],
 ) -> list[ChosenPassage]:
     """Links each passage to one that comes before it, by the most telling name that they share."""
-    names, question = index.passage_index.names, ranking.search.question
-    mentions = [ranking.proper_names.of_passage(passage.row) for passage in chosen]
-    in_question = sorted(ranking.search.groups.names.tolist(), key=lambda name: -name[MASS])
+    names, question = index.passage_index.names, search.question
+    mentions = [proper_names.of_passage(passage.row) for passage in chosen]
+    in_question = sorted(search.groups.names.tolist(), key=lambda name: -name[MASS])
     spans = {int(n[NAME]): (int(n[START]), int(n[STOP_AT])) for n in in_question if n[OUTER]}
     links: list[list[tuple[int, str]]] = [[] for _ in chosen]
     for second, later in enumerate(mentions[:_MOST_LINKED]):
@@ -55,10 +58,10 @@ def with_links(
                 links[second].append((first, text))
                 links[first].append((second, text))
                 break
-    asked = {n: written(question, *spans[n]) for n in spans if any(n in own for own in mentions)}
+    asked = {n: written(question, *spans[n]) for n in spans if any(n in held for held in mentions)}
     return [
-        passage._replace(links=tuple(own), asked=tuple(asked[n] for n in asked if n in held))
-        for passage, own, held in zip(chosen, links, mentions, strict=True)
+        passage._replace(links=tuple(linked), asked=tuple(asked[n] for n in asked if n in held))
+        for passage, linked, held in zip(chosen, links, mentions, strict=True)
     ]
 
 

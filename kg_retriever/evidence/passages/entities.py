@@ -12,7 +12,7 @@ _MOST_ENTITIES = 3
 
 
 def entities_named_in(linker: Linker, row: int) -> list[str]:
-    """The ids of the first few. A common word that happens to be a label does not count."""
+    """The ids of the first few entities. A common word that happens to be a label is skipped."""
     passage, columns = linker.index.graph.passages[row], linker.index.graph.columns
     text = Parse(f"{passage.title}\n{passage.text}"[:_CHARACTERS_READ])
     named = [

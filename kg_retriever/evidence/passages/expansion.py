@@ -1,5 +1,4 @@
-"""The passages that a tree could take next: those that add most words, and those that a name
-joins."""
+"""Proposes the passages to add to a tree: those with the words that it lacks, or with its names."""
 
 from __future__ import annotations
 
@@ -12,21 +11,22 @@ from kg_retriever.index.passage_index import PassageIndex
 from kg_retriever.index.passage_names import INNER, WHOLE, PassageNames
 from kg_retriever.support.jit import Int, allocating_kernel, inner_kernel
 
-MOST_MENTIONS = 1_000  # that are read of one passage
-_MOST_HOLDERS = 300  # of a name that proposes them
+MOST_MENTIONS = 1_000  # of names, that are read in one passage
+_MOST_HOLDERS = 300  # a name in more passages than this proposes only those about it
 _MOST_SUBJECTS = 40
-# What a name adds to the share of the question's words that a passage would bring.
+# A passage's gain is the share of the question's words that it would add, plus these if it is
+# about a name of the tree, shares a name with the tree, or is about a name of the question.
 _ABOUT, _SHARED, _ASKED = 0.4, 0.28, 0.6
 _AGAIN = 0.1  # what a word that the tree holds is still worth
 
 
 class Pool(NamedTuple):
-    """The passages that one search has met, in the order of their meeting."""
+    """The passages that one search has looked at. Each has an entry, numbered in order."""
 
     size: np.ndarray  # one number
     rows: np.ndarray
-    slots: np.ndarray  # for every passage: its place here plus 1, or 0
-    scores: np.ndarray  # (places, words): BM25, as a share of the question's weight
+    slots: np.ndarray  # for every passage: its entry plus 1, or 0
+    scores: np.ndarray  # (entries, words): BM25, as a share of the question's weight
 
     @classmethod
     def empty(cls, n_passages: int, n_words: int, room: int) -> Pool:
@@ -50,11 +50,11 @@ def is_asked(groups: Groups, name: Int) -> bool:
 
 @inner_kernel
 def entered(index: PassageIndex, groups: Groups, pool: Pool, row: Int) -> Int:
-    """The passage's place in the pool."""
+    """The passage's entry in the pool, which is made if it is new."""
     if not pool.slots[row]:
-        place = pool.size[0]
-        pool.size[0] = pool.slots[row] = place + 1
-        pool.rows[place] = row
+        entry = pool.size[0]
+        pool.size[0] = pool.slots[row] = entry + 1
+        pool.rows[entry] = row
         for field in range(2):
             postings = index.loose if field else index.terms
             rows, levels = postings.rows, postings.levels
@@ -66,12 +66,12 @@ def entered(index: PassageIndex, groups: Groups, pool: Pool, row: Int) -> Int:
                     low += half * (rows[low + half] <= row)
                     size -= half
                 if size and rows[low] == row:
-                    pool.scores[place, word] += levels[low] * groups.scales[word, field]
+                    pool.scores[entry, word] += levels[low] * groups.scales[word, field]
     return np.int64(pool.slots[row] - 1)
 
 
 @inner_kernel
-def _add_words(index: PassageIndex, groups: Groups, held: np.ndarray, merits: np.ndarray) -> None:
+def _add_words(index: PassageIndex, groups: Groups, held: np.ndarray, gains: np.ndarray) -> None:
     for field in range(2):
         postings = index.loose if field else index.terms
         rows, levels = postings.rows, postings.levels
@@ -80,12 +80,12 @@ def _add_words(index: PassageIndex, groups: Groups, held: np.ndarray, merits: np
             if held[word] and groups.rarities[word] < 0.5:
                 continue
             for at in range(groups.ranges[word, 2 * field], groups.ranges[word, 2 * field + 1]):
-                merits[np.uint64(rows[np.uint64(at)])] += levels[np.uint64(at)] * scale
+                gains[np.uint64(rows[np.uint64(at)])] += levels[np.uint64(at)] * scale
 
 
 @inner_kernel
 def _add_links(
-    names: PassageNames, groups: Groups, row: Int, bonus: np.ndarray, merits: np.ndarray
+    names: PassageNames, groups: Groups, row: Int, bonus: np.ndarray, gains: np.ndarray
 ) -> None:
     """Each passage gains by its strongest link alone."""
     first = names.offsets[row]
@@ -104,7 +104,7 @@ def _add_links(
                 gain = _ABOUT * (0.5 + 0.5 * rarity) / n_about**0.25
             holder = names.holders[at]
             if scale * gain > bonus[holder]:
-                merits[holder] += scale * gain - bonus[holder]
+                gains[holder] += scale * gain - bonus[holder]
                 bonus[holder] = scale * gain
 
 
@@ -117,19 +117,19 @@ def propose(
     count: int,
     found: np.ndarray,
 ) -> int:
-    """Writes rows of a tree's number and a place in the pool, `count` at most for each tree."""
-    merits = np.empty(len(pool.slots), np.float32)
+    """Writes pairs of a tree and an entry of the pool to `found`, at most `count` for each tree."""
+    gains = np.empty(len(pool.slots), np.float32)
     names, size = index.names, 0
-    held, bonus = np.empty(len(groups.weights), np.bool_), np.empty(len(merits), np.float32)
+    held, bonus = np.empty(len(groups.weights), np.bool_), np.empty(len(gains), np.float32)
     best, rows = np.empty(count, np.float32), np.empty(count, np.int64)
     for tree in range(len(trees)):
-        for row in range(len(merits)):
-            merits[row] = bonus[row] = 0
+        for row in range(len(gains)):
+            gains[row] = bonus[row] = 0
         for word in range(len(held)):
             held[word] = False
             for member in trees[tree]:
                 held[word] |= pool.scores[member, word] > 0
-        _add_words(index, groups, held, merits)
+        _add_words(index, groups, held, gains)
         for asked in groups.names:
             name = int(asked[NAME])
             start, n_about = names.holder_offsets[name], names.n_about[name]
@@ -137,20 +137,20 @@ def propose(
                 _ASKED * max(asked[MASS], 0.01) * (1 + asked[MARKED]) / 2 / max(n_about, 1) ** 0.25
             )
             for at in range(start, start + min(n_about, _MOST_SUBJECTS)):
-                merits[names.holders[at]] += gain
+                gains[names.holders[at]] += gain
         for member in trees[tree]:
-            _add_links(names, groups, pool.rows[member], bonus, merits)
+            _add_links(names, groups, pool.rows[member], bonus, gains)
         for member in trees[tree]:
-            merits[pool.rows[member]] = 0
+            gains[pool.rows[member]] = 0
         n_best, least = 0, np.float32(0)
-        for row in range(len(merits)):
-            if merits[np.uint64(row)] > least:
+        for row in range(len(gains)):
+            if gains[np.uint64(row)] > least:
                 n_best = min(n_best + 1, count)
                 at = n_best - 1
-                while at and best[at - 1] < merits[row]:
+                while at and best[at - 1] < gains[row]:
                     best[at], rows[at] = best[at - 1], rows[at - 1]
                     at -= 1
-                best[at], rows[at] = merits[row], row
+                best[at], rows[at] = gains[row], row
                 least = best[-1] if n_best == count else least
         for row in rows[:n_best]:
             found[size, 0], found[size, 1] = tree, entered(index, groups, pool, row)

@@ -28,24 +28,28 @@ from kg_retriever.question.language.tokens import (
 )
 from kg_retriever.support.jit import Int, inner_kernel, kernel
 
-MOST_GROUPS = 200  # the first words of a longer question
+MOST_GROUPS = 200  # words; the rest of a longer question is ignored
 _MOST_NAMES = 48
 _LOOSE = 0.35  # the share of a word's weight that its first letters carry
-AKIN = 0.6  # how much of a word is met by its first letters or by a synonym
+AKIN = 0.6  # what a match by first letters or by a synonym counts, beside 1 for the word itself
 
-# The columns of a question's names.
+# The columns of `Groups.names`: the name's number; its first token and the one after its last; its
+# words' share of the question's weight; the share of them with a capital or a digit; whether it is
+# no part of a longer name; and whether it is no part of a longer one that some passage is about.
 NAME, START, STOP_AT, MASS, MARKED, OUTER, OUTER_SUBJECT = range(7)
 
 
 class Groups(NamedTuple):
+    """A "loose" term is a word's first five letters. "Words" are the distinct content words."""
+
     ranges: np.ndarray  # (words, 4): start and stop in the postings of terms, and of loose terms
-    scales: np.ndarray  # (words, 2): what a level of each adds to a passage's score
+    scales: np.ndarray  # (words, 2): the factor from a posting's level to a score, for both
     weights: np.ndarray  # each word's rarity, as a share of all the words'
     rarities: np.ndarray
     is_marked: np.ndarray  # by a capital or a digit
     follows: np.ndarray  # the word that comes before it, or -1
-    table: np.ndarray  # sparse and hashed: the terms, families and synonyms that meet a word
-    meanings: np.ndarray  # for each slot: twice the word, plus 1 if it is only akin
+    table: np.ndarray  # a hash table of the terms, first letters and synonyms that match a word
+    meanings: np.ndarray  # for each slot: 2 × the word's number, plus 1 if the match is loose
     names: np.ndarray  # float64, a row for each known name in the question
 
 
@@ -87,18 +91,18 @@ def _groups(
     room = min(len(tokens.terms), MOST_GROUPS)
     ranges, scales = np.empty((room, 4), np.int64), np.empty((room, 2), np.float32)
     rarities, words, size = np.empty(room, np.float32), np.empty(room, np.int64), 0
-    for place in range(len(tokens.terms)):
-        is_new = not tokens.flags[place] & STOP and size < room
+    for token in range(len(tokens.terms)):
+        is_new = not tokens.flags[token] & STOP and size < room
         for word in range(size):
-            is_new &= tokens.terms[words[word]] != tokens.terms[place]
+            is_new &= tokens.terms[words[word]] != tokens.terms[token]
         if is_new:
             for field in range(2):
-                term = (loose_terms if field else tokens.terms)[place]
+                term = (loose_terms if field else tokens.terms)[token]
                 start, stop = _range_of(loose if field else exact, term)
                 ranges[size, 2 * field], ranges[size, 2 * field + 1] = start, stop
-                own = _rarity(stop - start, n_passages) if stop > start else 0.0
-                scales[size, field] = own * (_LOOSE if field else 1 - _LOOSE)
-            words[size], rarities[size] = place, scales[size, 0] + scales[size, 1]
+                idf = _rarity(stop - start, n_passages) if stop > start else 0.0
+                scales[size, field] = idf * (_LOOSE if field else 1 - _LOOSE)
+            words[size], rarities[size] = token, scales[size, 0] + scales[size, 1]
             if ranges[size, 1] - ranges[size, 0] == stop - start:  # one list, which is read once
                 scales[size, 0], ranges[size, 3] = rarities[size], start
             size += rarities[size] > 0
@@ -142,7 +146,7 @@ _rarity = inner_kernel(rarity)
 
 @inner_kernel
 def meaning_of(table: np.ndarray, meanings: np.ndarray, term: np.uint32, family: np.uint32) -> int:
-    """Twice the word that a token meets, plus 1 if it is only akin; or -1."""
+    """2 × the question's word that a token matches, plus 1 if the match is loose; or -1."""
     slot, loose = slot_of(table, hashed(term)), slot_of(table, hashed(family))
     if table[slot]:
         return int(meanings[slot])
@@ -151,7 +155,7 @@ def meaning_of(table: np.ndarray, meanings: np.ndarray, term: np.uint32, family:
 
 @inner_kernel
 def _enter(groups: Groups, tokens: Tokens, words: np.ndarray, akin: np.ndarray) -> None:
-    """Exact terms come last, and so win."""
+    """Fills the hash table and `follows`. Exact terms are entered last, to replace loose ones."""
     table, meanings = groups.table, groups.meanings
     for at in range(len(akin) + 2 * len(words)):
         if at < len(akin):
@@ -167,9 +171,9 @@ def _enter(groups: Groups, tokens: Tokens, words: np.ndarray, akin: np.ndarray) 
             slot = slot_of(table, hashed(term))
             table[slot], meanings[slot] = hashed(term), meaning
     before = -1
-    for place in range(len(tokens.terms)):
-        if not tokens.flags[place] & STOP:
-            word = meaning_of(table, meanings, tokens.terms[place], tokens.families[place]) >> 1
+    for token in range(len(tokens.terms)):
+        if not tokens.flags[token] & STOP:
+            word = meaning_of(table, meanings, tokens.terms[token], tokens.families[token]) >> 1
             if word >= 0:
                 groups.follows[word] = before
             before = word
@@ -191,30 +195,32 @@ def _find_names(
     names, flags, count = groups.names, tokens.flags, 0
     for start in range(len(words) if len(keys) else 0):
         key, mass, marked, n_words = np.uint64(0), 0.0, 0.0, 0
-        for place in range(start, min(len(words), start + MOST_WORDS)):
-            key = extended(key, words[place])
-            if not flags[place] & STOP:
+        for token in range(start, min(len(words), start + MOST_WORDS)):
+            key = extended(key, words[token])
+            if not flags[token] & STOP:
                 meaning = meaning_of(
-                    groups.table, groups.meanings, tokens.terms[place], tokens.families[place]
+                    groups.table, groups.meanings, tokens.terms[token], tokens.families[token]
                 )
                 mass += groups.weights[meaning >> 1] if meaning >= 0 else 0
-                marked += flags[place] & (CAPITAL | NUMBER) != 0
+                marked += flags[token] & (CAPITAL | NUMBER) != 0
                 n_words += 1
             name = _number_of(keys, key)
-            if (name < 0 or not n_about[name]) and 3 <= marked == place + 1 - start <= 4:
-                short = _number_of(keys, first_and_last(words, start, place))
+            if (name < 0 or not n_about[name]) and 3 <= marked == token + 1 - start <= 4:
+                short = _number_of(keys, first_and_last(words, start, token))
                 name = short if short >= 0 and n_about[short] else name
-            is_a_word = place > start or (n_words > 0 and not flags[start] & CHARACTER)
+            is_a_word = token > start or (n_words > 0 and not flags[start] & CHARACTER)
             if name >= 0 and is_a_word and count < len(names):
                 row = names[count]
-                row[NAME], row[START], row[STOP_AT] = name, start, place + 1
+                row[NAME], row[START], row[STOP_AT] = name, start, token + 1
                 row[MASS], row[MARKED] = min(mass, 1), marked / max(n_words, 1)
                 count += 1
-    for own in names[:count]:
-        own[OUTER] = own[OUTER_SUBJECT] = 1
+    for found in names[:count]:
+        found[OUTER] = found[OUTER_SUBJECT] = 1
         for other in names[:count]:
-            holds = other[START] <= own[START] and own[STOP_AT] <= other[STOP_AT]
-            if holds and other[STOP_AT] - other[START] > own[STOP_AT] - own[START]:
-                own[OUTER] = 0
-                own[OUTER_SUBJECT] *= not (n_about[int(other[NAME])] and other[MASS] > own[MASS])
+            holds = other[START] <= found[START] and found[STOP_AT] <= other[STOP_AT]
+            if holds and other[STOP_AT] - other[START] > found[STOP_AT] - found[START]:
+                found[OUTER] = 0
+                found[OUTER_SUBJECT] *= not (
+                    n_about[int(other[NAME])] and other[MASS] > found[MASS]
+                )
     return count

@@ -1,4 +1,9 @@
-"""How well one passage meets a question, by itself."""
+"""The features of one passage alone: how well its words and names match a question.
+
+In their names, "mass" is a share of the question's weight, "marked" words have a capital or digit,
+"kin" are loose matches, and "about" refers to the name of the question that is the passage's
+subject. "about_rivals" counts the passages with that same subject.
+"""
 
 from __future__ import annotations
 
@@ -45,11 +50,12 @@ def measure(
     about: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """For the pool's places from `first`. `about` gets the question's name that each is about."""
-    for place in range(first, pool.size[0]):
-        row, size = pool.rows[place], len(OF_WORDS)
-        _of_words(index, groups, row, pool.scores[place], met, meanings, out[:size, place])
-        about[place] = _of_names(index, groups, row, meanings, out[size:, place])
+    """Fills `out` for the pool's entries from `first`, and `about` with each one's subject
+    among the question's names. `met` and `meanings` are scratch space."""
+    for entry in range(first, pool.size[0]):
+        row, size = pool.rows[entry], len(OF_WORDS)
+        _of_words(index, groups, row, pool.scores[entry], met, meanings, out[:size, entry])
+        about[entry] = _of_names(index, groups, row, meanings, out[size:, entry])
 
 
 @inner_kernel
@@ -69,30 +75,30 @@ def _of_words(
     for word in range(len(weights)):
         anywhere[word] = in_order[word] = last_sentence[word] = in_title[word] = 0
     sentence, n_words, before, n_before, sentence_before = 0, 0, -1, 0, 0
-    own = best = opening = n_title_met = 0.0
-    for place in range(first, min(end, first + MOST_TOKENS)):
-        at = np.uint64(place)
-        sentence += (place >= body) & (flags[at] & OPENS != 0)
+    in_sentence = best = opening = n_title_met = 0.0
+    for token in range(first, min(end, first + MOST_TOKENS)):
+        at = np.uint64(token)
+        sentence += (token >= body) & (flags[at] & OPENS != 0)
         n_words += flags[at] & STOP == 0
-        meanings[place - first] = meaning = meaning_of(table, slots, terms[at], families[at])
+        meanings[token - first] = meaning = meaning_of(table, slots, terms[at], families[at])
         if meaning < 0 or flags[at] & STOP:
             continue
         word, strength, number = meaning >> 1, AKIN if meaning & 1 else 1.0, max(sentence, 1)
         anywhere[word] = max(anywhere[word], strength)
         if before >= 0 and n_before == n_words - 1 and follows[word] == before:
             in_order[word] = min(weights[word], weights[before])
-        own *= number == sentence_before
+        in_sentence *= number == sentence_before
         if last_sentence[word] != number:
             last_sentence[word] = number
-            own += strength * weights[word]
-            best, opening = max(best, own), own if number == 1 else opening
-        if place < body:
+            in_sentence += strength * weights[word]
+            best, opening = max(best, in_sentence), in_sentence if number == 1 else opening
+        if token < body:
             n_title_met += strength
             in_title[word] = strength * weights[word]
         before, n_before, sentence_before = word, n_words, number
     n_title = 0
-    for place in range(first, body):
-        n_title += flags[place] & STOP == 0
+    for token in range(first, body):
+        n_title += flags[token] & STOP == 0
     bm25 = covered = exactly = by_kin = pairs = rarest = missed = title_mass = 0.0
     marked = all_marked = 0.0
     for word in range(len(weights)):
@@ -133,11 +139,11 @@ def _of_names(
         if role <= OPENING and start + names.lengths[at] <= len(meanings):
             has_opening = max(has_opening, 1.0 * (role == OPENING))
             n_words, n_met, mass = 0, 0, 0.0
-            for place in range(start, start + names.lengths[at]):
-                n_words += not flags[first + place] & STOP
-                if meanings[place] >= 0 and not meanings[place] & 1:
+            for token in range(start, start + names.lengths[at]):
+                n_words += not flags[first + token] & STOP
+                if meanings[token] >= 0 and not meanings[token] & 1:
                     n_met += 1
-                    mass += groups.weights[meanings[place] >> 1]
+                    mass += groups.weights[meanings[token] >> 1]
             subject_asked = max(subject_asked, n_met / max(n_words, 1))
             subject_mass = max(subject_mass, min(mass, 1))
         for number in range(len(asked)):
@@ -154,15 +160,20 @@ def _of_names(
                 names_rarity = max(
                     names_rarity, name_rarity(names, np.int64(name)) * asked[number, MARKED]
                 )
-    mass = marked = outer = outer_subject = rivals = rarity = 0.0
+    mass = marked = outer = outer_subject = namesakes = rarity = 0.0
     if best >= 0:
-        own = asked[best]
-        mass, marked, outer, outer_subject = own[MASS], own[MARKED], own[OUTER], own[OUTER_SUBJECT]
-        rivals = np.log(names.n_about[int(own[NAME])])
-        rarity = name_rarity(names, np.int64(own[NAME]))
+        subject = asked[best]
+        mass, marked, outer, outer_subject = (
+            subject[MASS],
+            subject[MARKED],
+            subject[OUTER],
+            subject[OUTER_SUBJECT],
+        )
+        namesakes = np.log(names.n_about[int(subject[NAME])])
+        rarity = name_rarity(names, np.int64(subject[NAME]))
     values = (
         *(has_opening, subject_asked, subject_mass, by_title, by_opening, mass, marked, outer),
-        *(outer_subject, rivals, rarity, names_mass, names_rarity),
+        *(outer_subject, namesakes, rarity, names_mass, names_rarity),
     )
     for feature in range(len(values)):
         out[feature] = values[feature]

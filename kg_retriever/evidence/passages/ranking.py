@@ -35,18 +35,20 @@ ONE_STEP = {
     "title_asked": 0.5,
 }
 MEANING = 11.0  # the weight of a passage's nearness to the question, from 0 to 1
-MEANING_IN_TREES = 0.15  # as a share of that: a second step is seldom near the question
-HISTORY, HISTORY_IF_REFERRED_TO = 2.5, 4.5  # that of the earlier turns' BM25, as a share
+MEANING_IN_TREES = 0.15  # the share of it that trees get: a second step is seldom near the question
+HISTORY, HISTORY_IF_REFERRED_TO = 2.5, 4.5  # for the passage that fits the earlier turns best
 # The weights of the logit that a question takes several steps.
 SEVERAL_STEPS = {
     "best_pair": 1.2,  # the logit that both passages of the best tree of two are needed
     "rich_in_names": 6.0,
-    "names_a_subject": 1.5,
+    "names_a_subject": 2.0,  # it has a name that a few passages are about
     "asks_for_advice": -2.0,
     "best_bm25": -3.0,
+    "one_holds_all": -4.0,  # one passage has all the words of the question
     "always": 0.5,
 }
 _POOR_IN_NAMES, _RICH_IN_NAMES = 0.7, 1.7  # values of `ProperNames.density`
+# All trees are grown from this logit before any pair is scored, or this chance after a few are.
 _LIKELY_PRIOR, _WORTH_A_SEARCH = 2.0, 0.15
 _ADVICE = re.compile(
     r"^(?:how (?!many|much|old|long|far)|why|can|should|could)|\b(?:i|me|my|we|our|you|your)\b"
@@ -55,14 +57,15 @@ _REFERS_BACK = re.compile(
     r"\b(?:it|its|he|him|his|she|her|they|them|their|th[ie]se?|those|there|one)\b"
     r"|\bthat\W*$|^(?:and|what about|how about)\b"
 )
+_FEW_PASSAGES = 7
 _NEAREST = 16  # passages that each further signal adds to the candidates
 _TURNS_READ, _OLDER_TURN, _LONGEST_TURN = 4, 0.6, 1_000
-_BM25, _LENGTH, *_OTHERS = map(tables.SEED.index, ("bm25", "length", *list(ONE_STEP)[4:]))
+_BM25, _COVERED, _LENGTH = map(tables.SEED.index, ("bm25", "covered", "length"))
+_OTHERS = [tables.SEED.index(name) for name in list(ONE_STEP)[4:]]
 
 
 class PassageRanking(NamedTuple):
     search: PassageSearch
-    proper_names: ProperNames
     rows: np.ndarray  # best first
     logits: np.ndarray  # that each is needed
     corrections: dict[str, str]  # of the question's typos
@@ -70,6 +73,8 @@ class PassageRanking(NamedTuple):
 
 
 class PassageRanker:
+    """What it needs to know of the whole collection is worked out at the first question."""
+
     def __init__(self, linker: Linker) -> None:
         self._linker = linker
 
@@ -83,28 +88,25 @@ class PassageRanker:
             meaning = None if vectors is None else MEANING * vectors.of_passages(question)
         except EmbeddingError as error:
             warnings.append(f"{error} The passages were ranked by their words alone.")
-        # What the conversation and the user's examples say holds however many steps it takes.
+        # The conversation and the user's examples count in full, however many steps it takes.
         priors = [self._by_history(question, history)] if history else []
         priors += [self._examples.scores(question)] if self._examples else []
         signals = [each for each in (meaning, *priors) if each is not None]
         proposed = [row for each in signals for row in _best_rows(each, max(_NEAREST, count))]
         search = PassageSearch(index, self._linker.model, text, count, proposed, self._neighbours)
         if not search.levels:
-            return PassageRanking(
-                search, self._names, np.empty(0, int), np.empty(0), corrections, warnings
-            )
+            return PassageRanking(search, np.empty(0, int), np.empty(0), corrections, warnings)
 
         share = self._grow_trees(search, question)
         by_trees = search.tree_scores()
         rows = search.pool.rows[: len(by_trees)]
-        alone = self._one_step_scores(search, by_trees) + (0 if meaning is None else meaning[rows])
-        linked = by_trees + (0 if meaning is None else MEANING_IN_TREES * meaning[rows])
+        by_meaning = 0 if meaning is None else meaning[rows]
+        alone = self._one_step_scores(search, by_trees) + by_meaning if share < 0.99 else by_trees
+        linked = by_trees + MEANING_IN_TREES * by_meaning
         logits = share * linked + (1 - share) * alone + sum(prior[rows] for prior in priors)
         logits += by_trees.max() - logits.max()  # only the trees' scores are calibrated as chances
         order = np.lexsort((rows, -logits))
-        return PassageRanking(
-            search, self._names, rows[order], logits[order], corrections, warnings
-        )
+        return PassageRanking(search, rows[order], logits[order], corrections, warnings)
 
     def _one_step_scores(self, search: PassageSearch, by_trees: np.ndarray) -> np.ndarray:
         seeds, features = search.seeds, np.empty((len(ONE_STEP), len(by_trees)), np.float32)
@@ -120,12 +122,14 @@ class PassageRanker:
 
         Trees are most of the work, so where that is unlikely, a few pairs are tried first.
         """
-        richness = (self._names.density - _POOR_IN_NAMES) / (_RICH_IN_NAMES - _POOR_IN_NAMES)
+        richness = (self.proper_names.density - _POOR_IN_NAMES) / (_RICH_IN_NAMES - _POOR_IN_NAMES)
+        n_about = search.index.names.n_about[search.asked_names()].tolist()
         features = {
-            "rich_in_names": min(max(richness, 0), 1) * search.has_a_name(),
-            "names_a_subject": search.names_a_subject(),
+            "rich_in_names": min(max(richness, 0), 1) * bool(n_about),
+            "names_a_subject": any(0 < n <= _FEW_PASSAGES for n in n_about),
             "asks_for_advice": bool(_ADVICE.search(question.lower())),
             "best_bm25": search.seeds[_BM25].max(),
+            "one_holds_all": search.seeds[_COVERED].max() > 0.99,
             "always": 1,
         }
         prior = sum(SEVERAL_STEPS[name] * value for name, value in features.items())
@@ -145,8 +149,8 @@ class PassageRanker:
         index = self._linker.index.passage_index
         scores = np.zeros(index.n_passages)
         for age, turn in enumerate(history[: -_TURNS_READ - 1 : -1]):
-            own = index.bm25(content_terms(turn[:_LONGEST_TURN]))
-            scores += _OLDER_TURN**age * own / (own.max() + 1e-6)
+            of_turn = index.bm25(content_terms(turn[:_LONGEST_TURN]))
+            scores += _OLDER_TURN**age * of_turn / (of_turn.max() + 1e-6)
         refers_back = _REFERS_BACK.search(question.lower()) or len(content_terms(question)) < 2
         return (HISTORY_IF_REFERRED_TO if refers_back else HISTORY) * scores / (scores.max() + 1e-6)
 
@@ -155,7 +159,7 @@ class PassageRanker:
         return neighbours_of(self._linker.index.graph.passages, self._linker.index.passage_index)
 
     @cached_property
-    def _names(self) -> ProperNames:
+    def proper_names(self) -> ProperNames:
         return ProperNames.of(self._linker.index.passage_index)
 
     @cached_property

@@ -27,19 +27,18 @@ from kg_retriever.question.language.english import asks_for_a_choice
 from kg_retriever.question.language.tokens import CHARACTER, STOP, Tokens
 
 SEEDS = 32
-BEAM = ((5, 28), (3, 20), (2, 16))  # for each further passage: trees, and candidates for each
+BEAM = ((5, 28), (3, 20), (2, 16))  # by step: the trees to extend, and the tries for each
 NARROW_BEAM = ((1, 10),)
-_BEAM_WIDTH = 3.0  # in logits, under the best tree of a size
-_LEAST = (-np.inf, -3.0, -2.0)  # the logit, by size, from which a tree is worth growing
+_BEAM_WIDTH = 3.0  # a tree is dropped if its logit is this far under the best of its size
+_LEAST = (-np.inf, -3.0, -2.0)  # by size, the least logit of a tree that is extended
 _NO_TREE = np.empty((1, 0), np.int64)
 _NO_NEIGHBOURS = np.empty((0, 2), np.int32)
-_FEW_PASSAGES = 7
 
 
 class Level(NamedTuple):
     """The scored trees of one size."""
 
-    trees: np.ndarray  # (trees, size): places in the pool
+    trees: np.ndarray  # (trees, size): entries of the pool
     features: Features
     logits: np.ndarray  # that every passage of it is needed
 
@@ -86,18 +85,13 @@ class PassageSearch:
         """The features `tables.SEED` of each passage in the pool."""
         return self._seeds[:, : self._size]
 
-    def has_a_name(self) -> bool:
-        """Whether the question has a name of the passages: capitalised, or of several words."""
-        names = self.groups.names.tolist()
-        return any(name[MARKED] > 0.5 or name[STOP_AT] - name[START] > 1 for name in names)
-
-    def names_a_subject(self) -> bool:
-        """Whether the question has a capitalised name that a few passages are about."""
-        return any(
-            name[MARKED] > 0.5 and 0 < self.index.names.n_about[int(name[NAME])] <= _FEW_PASSAGES
+    def asked_names(self) -> list[int]:
+        """The passages' names that the question has, with capitals or in several words."""
+        return [
+            int(name[NAME])
             for name in self.groups.names.tolist()
-            if name[OUTER_SUBJECT]
-        )
+            if name[OUTER_SUBJECT] and (name[MARKED] > 0.5 or name[STOP_AT] - name[START] > 1)
+        ]
 
     def grow(self, level: Level, best: list[int], count: int) -> Level | None:
         """Extends each of the level's `best` trees by its `count` most promising passages."""
@@ -135,7 +129,7 @@ class PassageSearch:
         return np.asarray(self._model.logits("passage", self.passage_features())[0])
 
     def _explore(self, trees: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of a tree and a place in the pool, and their `GROWTH` features."""
+        """Pairs of a tree and an entry of the pool, and their `GROWTH` features."""
         pairs = np.empty((len(trees) * count, 2), np.int64)
         growth = np.empty((len(GROWTH), len(pairs)), np.float32)
         inputs = self.index, self.groups, self.pool, trees, count, *self._further_seeds

@@ -13,13 +13,14 @@ from kg_retriever.learning.model import chances
 from kg_retriever.question.language.folding import fold
 from kg_retriever.stages.state import SearchState
 
-_SOURCE_BONUS = 0.6  # what being the source of the first fact adds to a passage's chance
-_MOST_OF_A_FILE = 200  # passages that get that bonus where a fact cites only their file
-_LEADING_FACTS, _MOST_LEADS = 3, 4  # the evidence whose entities are sought too, and how many
+_SOURCE_BONUS = 0.6  # added to the chance of a passage that the first fact cites
+_MOST_OF_A_FILE = 200  # passages that share the bonus, if a fact cites only their file
+# Passages are also sought by a few entities of the first few pieces of evidence.
+_LEADING_FACTS, _MOST_LEADS = 3, 4
 
 
 def find_passages(state: SearchState) -> SearchState:
-    """The entities that the facts lead to join the question's names, and their sources gain."""
+    """Searches by the question and the entities of its facts. What those facts cite gains."""
     if not state.wants_passages:
         return state
     index, request, count = state.graph.index, state.request, state.settings.max_passages
@@ -30,8 +31,9 @@ def find_passages(state: SearchState) -> SearchState:
         [turn.text for turn in request.chat_history],
         _source_bonuses(index.graph, facts),
     )
+    ranker = state.graph.passage_ranker
     for n_wanted in (count, 32 * count, 512 * count):
-        ranking = state.graph.passage_ranker.rank(sought, n_wanted, history)
+        ranking = ranker.rank(sought, n_wanted, history)
         chosen = _chosen(index.graph.passages, ranking, bonuses, count)
         if (
             len(chosen) == count
@@ -39,8 +41,8 @@ def find_passages(state: SearchState) -> SearchState:
             or not any(p.copies for p in chosen)
         ):
             break  # else copies of one text have crowded out the others
-    chosen = with_links(index, ranking, chosen)
-    if leads:  # which are no names of the question
+    chosen = with_links(index, ranking.search, ranker.proper_names, chosen)
+    if leads:  # they were searched for, but the user did not write them
         chosen = [p._replace(asked=tuple(n for n in p.asked if n in question.text)) for p in chosen]
     if state.settings.notes and not has_facts_to_show(state):
         chosen = with_lacking_names(ranking.search, chosen)
@@ -84,7 +86,7 @@ def has_facts_to_show(state: SearchState) -> bool:
 
 
 def _likely_to_be_shown(state: SearchState) -> list[Evidence]:
-    """The first of the evidence, as far as the facts' share of `k` and `max_triples` goes."""
+    """The evidence that will fit in `max_triples`, and in the facts' half of `k`."""
     k, found, triples = state.settings.k, [], set[int]()
     for item in state.evidence:
         is_new = item.kind == "description" or not triples.issuperset(item.triples)
@@ -107,7 +109,7 @@ def _leads(state: SearchState, facts: Sequence[Evidence]) -> list[str]:
 
 
 def _source_bonuses(graph: Graph, facts: Sequence[Evidence]) -> dict[int, float]:
-    """By row: for the passages that the facts cite, or else for those that their entities do."""
+    """By row, for the passages that the facts cite. A fact with no source uses its entities'."""
     columns, passages = graph.columns, graph.passages
     bonuses: dict[int, float] = {}
     for rank, item in enumerate(facts):
@@ -119,7 +121,7 @@ def _source_bonuses(graph: Graph, facts: Sequence[Evidence]) -> dict[int, float]
         rows = [row for row in map(passages.row_of, sources) if row >= 0]
         if not rows and sources:
             of_files = (passages.by_source.get(name, ())[:_MOST_OF_A_FILE] for name in sources)
-            rows = [row for own in of_files for row in own]
+            rows = [row for of_file in of_files for row in of_file]
             weight /= max(len(rows), 1)
         for row in rows:
             if passages.texts.offsets[row] < passages.texts.offsets[row + 1]:

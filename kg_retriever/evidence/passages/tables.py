@@ -51,8 +51,8 @@ def explore(
     first = pool.size[0]
     size = propose(index, groups, pool, trees, count, pairs)
     if not first:
-        for place in range(min(size, WITH_NEIGHBOURS) if len(neighbours) else 0):
-            for row in neighbours[pool.rows[place]]:
+        for entry in range(min(size, WITH_NEIGHBOURS) if len(neighbours) else 0):
+            for row in neighbours[pool.rows[entry]]:
                 if row >= 0:
                     entered(index, groups, pool, np.int64(row))
         for row in proposed:
@@ -61,10 +61,10 @@ def explore(
     measure(index, groups, pool, first, met, meanings, about, seeds)
     for feature in range(2):
         best = seeds[feature, 0] - seeds[_N_OWN + feature, 0] if first else np.float32(0)
-        for place in range(0 if first else pool.size[0]):
-            best = max(best, seeds[feature, place])
-        for place in range(first, pool.size[0]):
-            seeds[_N_OWN + feature, place] = seeds[feature, place] - best
+        for entry in range(0 if first else pool.size[0]):
+            best = max(best, seeds[feature, entry])
+        for entry in range(first, pool.size[0]):
+            seeds[_N_OWN + feature, entry] = seeds[feature, entry] - best
     if trees.shape[1]:
         measure_growth(index, groups, pool, about, trees, pairs[:size], growth)
     return size
@@ -82,24 +82,27 @@ def fill_trees(
     grown: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`trees` are best first, and `pairs` in their order."""
+    """Writes each extended tree to `grown`, and its features `TREE` to `out`.
+
+    `trees` are best first, and `pairs` are sorted by tree.
+    """
     for feature in range(_N_SEED):
         for pair in range(len(pairs)):
             out[feature, pair] = seeds[feature, pairs[pair, 1]]
     for feature in range(_N_GROWTH):
         for pair in range(len(pairs)):
             out[_N_SEED + feature, pair] = growth[feature, pair]
-    own, start = out[_N_SEED + _N_GROWTH :], 0
+    last, start = out[_N_SEED + _N_GROWTH :], 0
     while start < len(pairs):
-        tree, stop, best, rivals = pairs[start, 0], start, 0.0, 0.0
+        tree, stop, best, n_led_to = pairs[start, 0], start, 0.0, 0.0
         while stop < len(pairs) and pairs[stop, 0] == tree:
-            best, rivals = max(best, growth[_GAIN, stop]), rivals + growth[_LEADS, stop]
+            best, n_led_to = max(best, growth[_GAIN, stop]), n_led_to + growth[_LEADS, stop]
             stop += 1
         for pair in range(start, stop):
             seed = seed_logits[pairs[pair, 1]]
-            own[0, pair], own[1, pair], own[2, pair] = seed, seed - best_seed, trees.shape[1]
-            own[3, pair], own[4, pair] = logits[tree], logits[tree] - logits[0]
-            own[5, pair], own[6, pair] = growth[_GAIN, pair] - best, np.log1p(rivals)
+            last[0, pair], last[1, pair], last[2, pair] = seed, seed - best_seed, trees.shape[1]
+            last[3, pair], last[4, pair] = logits[tree], logits[tree] - logits[0]
+            last[5, pair], last[6, pair] = growth[_GAIN, pair] - best, np.log1p(n_led_to)
             for member in range(trees.shape[1]):
                 grown[pair, member] = trees[tree, member]
             grown[pair, -1] = pairs[pair, 1]
@@ -108,26 +111,32 @@ def fill_trees(
 
 @lean_kernel
 def fill_passages(seeds: np.ndarray, logits: np.ndarray, out: np.ndarray) -> None:
-    """As if no tree held any of them."""
+    """Writes the features `PASSAGE` as if no tree held any passage. `add_trees` amends them."""
     best, total = -np.inf, 0.0
-    for place in range(out.shape[1]):
-        out[2, place] = 1 / (1 + np.exp(-max(logits[place], -60)))
-        best, total = max(best, logits[place]), total + out[2, place]
-    for place in range(out.shape[1]):
-        out[0, place], out[1, place] = logits[place], logits[place] - best
-        out[2, place] /= total
-        out[3, place], out[4, place] = seeds[0, place], seeds[_N_OWN, place]
+    for entry in range(out.shape[1]):
+        out[2, entry] = 1 / (1 + np.exp(-max(logits[entry], -60)))
+        best, total = max(best, logits[entry]), total + out[2, entry]
+    for entry in range(out.shape[1]):
+        out[0, entry], out[1, entry] = logits[entry], logits[entry] - best
+        out[2, entry] /= total
+        out[3, entry], out[4, entry] = seeds[0, entry], seeds[_N_OWN, entry]
         for feature in range(5, _N_ALONE):
-            out[feature, place] = seeds[feature - _N_ALONE, place]
+            out[feature, entry] = seeds[feature - _N_ALONE, entry]
         for feature in range(_N_ALONE, len(out)):
-            out[feature, place] = 0 if (feature - _N_ALONE) % _N_SIZE == 1 else _FLOOR
+            out[feature, entry] = 0 if (feature - _N_ALONE) % _N_SIZE == 1 else _FLOOR
 
 
 @lean_kernel
 def add_trees(trees: np.ndarray, logits: np.ndarray, out: np.ndarray) -> None:
-    """What the trees of one size say of their passages."""
-    own = out[_N_ALONE + _N_SIZE * (trees.shape[1] - 2) :]
-    mass, share, best, best_of_all, as_last = own[0], own[1], own[2], own[3], own[4]
+    """Writes each passage's features for the trees of one size: how likely those with it are."""
+    of_size = out[_N_ALONE + _N_SIZE * (trees.shape[1] - 2) :]
+    mass, share, best, best_of_all, as_last = (
+        of_size[0],
+        of_size[1],
+        of_size[2],
+        of_size[3],
+        of_size[4],
+    )
     total, most = 0.0, _FLOOR
     for tree in range(len(trees)):
         chance = 1 / (1 + np.exp(-max(logits[tree], -60)))
@@ -136,20 +145,20 @@ def add_trees(trees: np.ndarray, logits: np.ndarray, out: np.ndarray) -> None:
             share[member] += chance
             best[member] = max(best[member], logits[tree])
         as_last[trees[tree, -1]] = max(as_last[trees[tree, -1]], logits[tree])
-    for place in range(len(mass)):
-        mass[place], best_of_all[place] = np.log(share[place] + np.exp(_FLOOR)), most
-        share[place] /= total
+    for entry in range(len(mass)):
+        mass[entry], best_of_all[entry] = np.log(share[entry] + np.exp(_FLOOR)), most
+        share[entry] /= total
 
 
 @lean_kernel
 def fill_from_neighbours(pool: Pool, neighbours: np.ndarray, out: np.ndarray) -> None:
     """For each passage, the BM25 score of the question's words that it lacks, and that the passage
     before or after it holds. Only neighbours in the pool are looked at."""
-    for place in range(len(out)):
-        out[place] = 0
+    for entry in range(len(out)):
+        out[entry] = 0
         for word in range(pool.scores.shape[1]):
             best = np.float32(0)
-            for row in neighbours[pool.rows[place]]:
-                if row >= 0 and pool.slots[row] and not pool.scores[place, word]:
+            for row in neighbours[pool.rows[entry]]:
+                if row >= 0 and pool.slots[row] and not pool.scores[entry, word]:
                     best = max(best, pool.scores[pool.slots[row] - 1, word])
-            out[place] += best
+            out[entry] += best

@@ -1,4 +1,9 @@
-"""What a passage would add to a tree, and how the two are linked."""
+"""The features of adding a passage to a tree: the words that it adds, and how the two are linked.
+
+The tree "leads" to a passage if it mentions that passage's subject. The passage "follows" if it
+mentions a subject of the tree. Otherwise it may "share" a name. A link's "cue" is the rarest word
+of the question that stands right beside the name. "Rivals" are passages with the same subject.
+"""
 
 from __future__ import annotations
 
@@ -49,20 +54,20 @@ OF_TERMS = (
     "rare_names",
 )
 GROWTH = OF_WORDS + OF_LINKS + OF_TERMS
-_RARE = 64  # passages, under which a shared word is a link
+_RARE = 64  # a shared word is a link if fewer passages than this have it
 _BEFORE, _AFTER, _REACH = 4, 2, 40  # tokens around a mention
 
 
-class Held(NamedTuple):
+class TreeContents(NamedTuple):
     """A tree's names and terms, in hash tables."""
 
     names: np.ndarray
-    # For each name: is a subject, is whole, the last member with it, earliness, cue and sentence.
+    # For each name: whether it is a subject, whether it is ever written in full, the last passage
+    # of the tree that has it, how early it stands, its cue, and the weight of its sentence.
     of_names: np.ndarray
     terms: np.ndarray
-    of_terms: (
-        np.ndarray
-    )  # rarity; its share of a subject; the last passage that was seen to hold it
+    # For each term: its rarity, its share of a subject, and the last candidate that had it.
+    of_terms: np.ndarray
 
 
 @allocating_kernel
@@ -75,7 +80,7 @@ def measure_growth(
     pairs: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """`pairs` are in the order of their trees."""
+    """Fills `out` with the features `GROWTH` of `pairs`, which are sorted by tree."""
     cover = np.empty(len(groups.weights), np.float32)
     size = 16
     for members in trees:
@@ -87,7 +92,7 @@ def measure_growth(
             room += max(min(n_tokens, MOST_TOKENS), min(n_mentions, MOST_MENTIONS))
         while size < 3 * room:
             size *= 2
-    held = Held(
+    held = TreeContents(
         np.empty(size, np.uint64),
         np.empty((size, 6), np.float32),
         np.empty(size, np.uint64),
@@ -103,17 +108,16 @@ def measure_growth(
                 cover[word] = 0
                 for member in trees[tree]:
                     cover[word] = max(cover[word], pool.scores[member, word])
-        place = pairs[pair, 1]
-        row = pool.rows[place]
-        _of_words(groups, cover, pool.scores[place], about, trees[tree], place, out[:words, pair])
+        entry = pairs[pair, 1]
+        row = pool.rows[entry]
+        _of_words(groups, cover, pool.scores[entry], about, trees[tree], entry, out[:words, pair])
         _of_links(index, groups, held, row, len(trees[tree]), out[words:names, pair])
         _of_terms(index, held, row, out[names:, pair])
 
 
 @inner_kernel
 def _around(index: PassageIndex, groups: Groups, row: Int, mention: Int) -> tuple[float, float]:
-    """The rarest of the question's words right beside a mention, and their weight in its
-    sentence."""
+    """A mention's cue, and the weight of the question's words in its sentence."""
     offsets, terms, families, flags = index.tokens
     start = offsets[2 * row] + index.names.starts[mention]
     stop = start + index.names.lengths[mention]
@@ -123,11 +127,11 @@ def _around(index: PassageIndex, groups: Groups, row: Int, mention: Int) -> tupl
     while end < min(offsets[2 * row + 2], stop + _REACH) and not flags[end] & OPENS:
         end += 1
     cue, weight, seen = 0.0, 0.0, 0
-    for place in range(first, end):
-        meaning = meaning_of(groups.table, groups.meanings, terms[place], families[place])
-        if meaning >= 0 and not (flags[place] & STOP or start <= place < stop):
+    for token in range(first, end):
+        meaning = meaning_of(groups.table, groups.meanings, terms[token], families[token])
+        if meaning >= 0 and not (flags[token] & STOP or start <= token < stop):
             word, strength = meaning >> 1, AKIN if meaning & 1 else 1.0
-            if start - _BEFORE <= place < stop + _AFTER and not groups.is_marked[word]:
+            if start - _BEFORE <= token < stop + _AFTER and not groups.is_marked[word]:
                 cue = max(cue, strength * np.sqrt(groups.rarities[word]))
             weight += strength * groups.weights[word] * (not seen >> (word & 63) & 1)
             seen |= 1 << (word & 63)
@@ -135,49 +139,55 @@ def _around(index: PassageIndex, groups: Groups, row: Int, mention: Int) -> tupl
 
 
 @inner_kernel
-def _hold(index: PassageIndex, groups: Groups, pool: Pool, members: np.ndarray, held: Held) -> None:
+def _hold(
+    index: PassageIndex, groups: Groups, pool: Pool, members: np.ndarray, held: TreeContents
+) -> None:
     names, (offsets, terms, families, flags) = index.names, index.tokens
     for slot in range(len(held.names)):
         held.names[slot] = held.terms[slot] = 0
     for number in range(len(members)):
         row = pool.rows[members[number]]
         first = offsets[2 * row]
-        for place in range(first, min(offsets[2 * row + 2], first + MOST_TOKENS)):
-            if flags[place] & STOP:
+        for token in range(first, min(offsets[2 * row + 2], first + MOST_TOKENS)):
+            if flags[token] & STOP:
                 continue
-            key = hashed(terms[place])
+            key = hashed(terms[token])
             slot = slot_of(held.terms, key)
             if not held.terms[slot]:
-                meaning = meaning_of(groups.table, groups.meanings, terms[place], families[place])
-                is_own = meaning < 0 or meaning & 1  # the question's words are no bridges
-                held.terms[slot], own = key, held.of_terms[slot]
-                own[0], own[1], own[2] = is_own / np.sqrt(max(index.holders[place] - 1, 1)), 0, 0
+                meaning = meaning_of(groups.table, groups.meanings, terms[token], families[token])
+                is_unasked = meaning < 0 or meaning & 1  # the question's own words link nothing
+                held.terms[slot], record = key, held.of_terms[slot]
+                record[0], record[1], record[2] = (
+                    is_unasked / np.sqrt(max(index.holders[token] - 1, 1)),
+                    0,
+                    0,
+                )
         for at in range(
             names.offsets[row], min(names.offsets[row + 1], names.offsets[row] + MOST_MENTIONS)
         ):
             name, role, start = names.names[at], names.roles[at], names.starts[at]
-            for place in range(start, start + names.lengths[at] if role <= OPENING else 0):
-                slot = slot_of(held.terms, hashed(terms[first + place]))
+            for token in range(start, start + names.lengths[at] if role <= OPENING else 0):
+                slot = slot_of(held.terms, hashed(terms[first + token]))
                 if held.terms[slot]:
                     held.of_terms[slot, 1] = max(held.of_terms[slot, 1], 1 / names.lengths[at])
             if names.holder_offsets[name + 1] - names.holder_offsets[name] < 2:
                 continue
             key = hashed(np.int64(name))
             slot = slot_of(held.names, key)
-            own = held.of_names[slot]
-            for column in range(0 if held.names[slot] else len(own)):
-                own[column] = 0
+            record = held.of_names[slot]
+            for column in range(0 if held.names[slot] else len(record)):
+                record[column] = 0
             held.names[slot] = key
             if role < WHOLE:
-                own[0] = max(own[0], 1 if role <= OPENING else 0.7)
+                record[0] = max(record[0], 1 if role <= OPENING else 0.7)
             else:
                 cue, sentence = _around(index, groups, row, at)
-                own[1], own[3] = (
-                    max(own[1], role == WHOLE),
-                    max(own[3], 1 / np.sqrt(1 + start / 10)),
+                record[1], record[3] = (
+                    max(record[1], role == WHOLE),
+                    max(record[3], 1 / np.sqrt(1 + start / 10)),
                 )
-                own[4], own[5] = max(own[4], cue), max(own[5], sentence)
-            own[2] = number + 1
+                record[4], record[5] = max(record[4], cue), max(record[5], sentence)
+            record[2] = number + 1
 
 
 @inner_kernel
@@ -187,7 +197,7 @@ def _of_words(
     scores: np.ndarray,
     about: np.ndarray,
     members: np.ndarray,
-    place: Int,
+    entry: Int,
     out: np.ndarray,
 ) -> None:
     covers = lacks_marked = gain = new = new_marked = rarest = again = 0.0
@@ -200,19 +210,19 @@ def _of_words(
         new_marked += weight * (is_new and groups.is_marked[word])
         rarest = max(rarest, groups.rarities[word] * is_new)
         again += weight * (scores[word] > 0 and cover[word] > 0)
-    names, own = groups.names, about[place]
+    names, subject = groups.names, about[entry]
     subjects = same = 0.0
     for member in members:
         other = about[member]
         if other >= 0:
             subjects += names[other, OUTER_SUBJECT] * names[other, MARKED]
-            if own >= 0 and max(names[own, START], names[other, START]) < min(
-                names[own, STOP_AT], names[other, STOP_AT]
+            if subject >= 0 and max(names[subject, START], names[other, START]) < min(
+                names[subject, STOP_AT], names[other, STOP_AT]
             ):
                 same = 1.0
     new_subject = 0.0
-    if own >= 0:
-        new_subject = np.sqrt(names[own, MASS]) * names[own, OUTER_SUBJECT] * (1 - same)
+    if subject >= 0:
+        new_subject = np.sqrt(names[subject, MASS]) * names[subject, OUTER_SUBJECT] * (1 - same)
     values = (
         *(covers, lacks_marked, gain, new, new_marked, new / (1.05 - covers), rarest, again),
         *(subjects, new_subject, same),
@@ -223,10 +233,14 @@ def _of_words(
 
 @inner_kernel
 def _of_links(
-    index: PassageIndex, groups: Groups, held: Held, row: Int, n_members: Int, out: np.ndarray
+    index: PassageIndex,
+    groups: Groups,
+    held: TreeContents,
+    row: Int,
+    n_members: Int,
+    out: np.ndarray,
 ) -> None:
-    """The tree leads to the passage if it mentions its subject, and the passage follows if it
-    mentions a subject of the tree. Else they may share a name."""
+    """Writes the features `OF_LINKS`, for the strongest link of each kind."""
     names = index.names
     leads = follows = shares = shares_sum = asked_link = asked_shared = is_twin = 0.0
     leading = following = shared = leading_slot = shared_slot = -1
@@ -236,41 +250,50 @@ def _of_links(
         slot = slot_of(held.names, hashed(np.int64(name)))
         if not held.names[slot]:
             continue
-        own, rarity = held.of_names[slot], name_rarity(names, name)
+        in_tree, rarity = held.of_names[slot], name_rarity(names, name)
         subject = (role < WHOLE) * (1 if role <= OPENING else 0.7)
-        whole = (0.5 + 0.5 * own[1]) * (0.5 if role == INNER else 1)
-        if subject and own[0]:
-            is_twin = max(is_twin, subject * own[0])
+        whole = (0.5 + 0.5 * in_tree[1]) * (0.5 if role == INNER else 1)
+        if subject and in_tree[0]:
+            is_twin = max(is_twin, subject * in_tree[0])
         elif is_asked(groups, name):
-            asked_link = max(asked_link, max(subject, own[0]) * whole * np.sqrt(rarity))
+            asked_link = max(asked_link, max(subject, in_tree[0]) * whole * np.sqrt(rarity))
             asked_shared = max(asked_shared, rarity * whole)
         elif subject:
             strength = subject * whole * (1 + rarity) / 2
             if strength > leads:
                 leads, leading, leading_slot = strength, at, slot
-        elif own[0]:
-            strength = own[0] * (0.5 if role == INNER else 1) * np.sqrt(rarity)
+        elif in_tree[0]:
+            strength = in_tree[0] * (0.5 if role == INNER else 1) * np.sqrt(rarity)
             if strength > follows:
                 follows, following = strength, at
         else:
             strength = (
-                rarity * whole * (1 + own[4] + own[5]) * (1 if names.lengths[at] > 1 else 0.7)
+                rarity
+                * whole
+                * (1 + in_tree[4] + in_tree[5])
+                * (1 if names.lengths[at] > 1 else 0.7)
             )
-            shares_sum += (rarity * whole) ** 2 * (own[2] > 0)
+            shares_sum += (rarity * whole) ** 2 * (in_tree[2] > 0)
             if strength > shares:
                 shares, shared, shared_slot = strength, at, slot
     out[:] = 0
     if leading >= 0:
-        name, own = np.int64(names.names[leading]), held.of_names[leading_slot]
+        name, in_tree = np.int64(names.names[leading]), held.of_names[leading_slot]
         out[0], out[1], out[2] = leads, name_rarity(names, name), np.log(names.n_about[name])
-        out[3], out[4], out[5], out[6], out[7] = own[1], own[2] == n_members, own[3], own[4], own[5]
+        out[3], out[4], out[5], out[6], out[7] = (
+            in_tree[1],
+            in_tree[2] == n_members,
+            in_tree[3],
+            in_tree[4],
+            in_tree[5],
+        )
     if following >= 0:
         out[8], out[9] = follows, names.roles[following] == WHOLE
         out[10], out[11] = _around(index, groups, row, following)
     if shared >= 0:
-        own = held.of_names[shared_slot]
-        out[12], out[13] = shares / (1 + own[4] + own[5]), np.log1p(shares_sum)
-        out[14], out[15] = own[4], own[5]
+        in_tree = held.of_names[shared_slot]
+        out[12], out[13] = shares / (1 + in_tree[4] + in_tree[5]), np.log1p(shares_sum)
+        out[14], out[15] = in_tree[4], in_tree[5]
         out[16], out[17] = _around(index, groups, row, shared)
     out[18], out[19], out[20] = asked_link, asked_shared, is_twin
     if shared >= 0:
@@ -281,8 +304,8 @@ def _of_links(
 
 
 @inner_kernel
-def _of_terms(index: PassageIndex, held: Held, row: Int, out: np.ndarray) -> None:
-    """Links by single words, for names that are written in two ways, or that nothing marks."""
+def _of_terms(index: PassageIndex, held: TreeContents, row: Int, out: np.ndarray) -> None:
+    """Links by single rare words, for names that are spelled in two ways or have no capitals."""
     names, (offsets, terms, _, flags) = index.names, index.tokens
     first = offsets[2 * row]
     in_tree = in_tree_rarity = 0.0
@@ -291,11 +314,11 @@ def _of_terms(index: PassageIndex, held: Held, row: Int, out: np.ndarray) -> Non
             break
         if names.roles[at] <= OPENING:
             n_words, n_held, rarity = 0, 0, 0.0
-            for place in range(
+            for token in range(
                 first + names.starts[at], first + names.starts[at] + names.lengths[at]
             ):
-                if not flags[place] & STOP:
-                    slot = slot_of(held.terms, hashed(terms[place]))
+                if not flags[token] & STOP:
+                    slot = slot_of(held.terms, hashed(terms[token]))
                     n_words += 1
                     if held.terms[slot]:
                         n_held += 1
@@ -304,13 +327,13 @@ def _of_terms(index: PassageIndex, held: Held, row: Int, out: np.ndarray) -> Non
             in_tree_rarity = max(in_tree_rarity, rarity * n_held / max(n_words, 1))
     subject = rare_words = rare_names = 0.0
     table, of_terms = held.terms, held.of_terms
-    for place in range(first, min(offsets[2 * row + 2], first + MOST_TOKENS)):
-        if 1 < index.holders[place] < _RARE:
-            slot = slot_of(table, hashed(terms[place]))
+    for token in range(first, min(offsets[2 * row + 2], first + MOST_TOKENS)):
+        if 1 < index.holders[token] < _RARE:
+            slot = slot_of(table, hashed(terms[token]))
             if table[slot] and of_terms[slot, 2] != row + 1:
                 rarity, of_terms[slot, 2] = of_terms[slot, 0], row + 1
                 subject += of_terms[slot, 1] * np.sqrt(rarity)
                 rare_words += rarity**2
-                rare_names += rarity**2 * (flags[place] & (CAPITAL | NUMBER) != 0)
+                rare_names += rarity**2 * (flags[token] & (CAPITAL | NUMBER) != 0)
     out[0], out[1], out[2] = in_tree, np.log1p(in_tree_rarity), subject
     out[3], out[4] = np.log1p(rare_words), np.log1p(rare_names)

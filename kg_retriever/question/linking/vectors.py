@@ -21,15 +21,15 @@ if TYPE_CHECKING:
     from langchain_core.embeddings import Embeddings
 
 MAX_ENTITIES = 500_000  # each lookup is one product with all their vectors
-FEW_ENTITIES = 2_000  # so many are embedded unasked
+FEW_ENTITIES = 2_000  # the entities of a graph up to this size are embedded by default
 _MOST_RELATIONS = 2_000
 _ENDS_A_STEP = 4
 _MOST_ENDS = 2_000
 _BATCH = 256
 _WORDS_KEPT = 8_192
 _PROBE = "knowledge graph"
-# Models differ in their range of cosines. Nearness runs from 0, for words that mean as little to a
-# text as these do, to 1.
+# Models differ in their range of cosines, so they are rescaled to a "nearness". It is 0 at a text's
+# mean cosine with these arbitrary words, and 1 for the same meaning.
 _UNRELATED = (
     "pebble",
     "slowly",
@@ -57,8 +57,10 @@ class _Tables(NamedTuple):
 
 
 class Vectors:
-    """A graph's vectors are filed in its index by a hash of their text, so that saved ones serve a
-    changed graph too."""
+    """The vectors of a graph's relations, entities and passages.
+
+    The index saves each under a hash of its text, so an update needs only those of new texts.
+    """
 
     def __init__(
         self, embeddings: Embeddings, index: IndexParts, embeds_few_entities: bool = True
@@ -187,13 +189,11 @@ class Vectors:
             if np.array_equal(saved["keys"][1:], keys):
                 return np.asarray(saved["vectors"][1:])
             known = dict(zip(saved["keys"].tolist(), saved["vectors"], strict=True))
-        missing = [*{key: row for row, key in enumerate(keys.tolist()) if key not in known}.items()]
+        rows = {key: row for row, key in enumerate(keys.tolist()) if key not in known}
         try:
-            for batch in (missing[at : at + _BATCH] for at in range(0, len(missing), _BATCH)):
-                vectors = self._embed(
-                    [embedded_text(passages, row) for _, row in batch], len(probe)
-                )
-                known.update(zip((key for key, _ in batch), vectors, strict=True))
+            self._add(
+                {key: embedded_text(passages, row) for key, row in rows.items()}, known, probe
+            )
         finally:  # so that a failure loses nothing that was paid for
             if done := [key for key in keys.tolist() if key in known]:
                 table = frozen([probe, *map(known.__getitem__, done)])
@@ -208,10 +208,8 @@ class Vectors:
     ) -> tuple[dict[str, int], np.ndarray]:
         """The row of each text, and their vectors, which the index keeps."""
         keys = {text: self._key(text) for text in texts}
-        missing = [text for text, key in keys.items() if key not in known]
-        for batch in (missing[at : at + _BATCH] for at in range(0, len(missing), _BATCH)):
-            vectors = self._embed(batch, len(known[keys[_PROBE]]))
-            known.update(zip(map(keys.__getitem__, batch), vectors, strict=True))
+        missing = {key: text for text, key in keys.items() if key not in known}
+        self._add(missing, known, known[keys[_PROBE]])
         table = frozen([known[key] for key in keys.values()], np.float32)
         if missing:
             # Nothing that was paid for is lost, though this graph may no longer need it.
@@ -219,6 +217,13 @@ class Vectors:
             arrays = {"keys": frozen([*kept], np.uint64), "vectors": frozen([*kept.values()])}
             self._index.caches["vectors"] = arrays
         return {text: row for row, text in enumerate(keys)}, table
+
+    def _add(self, texts: dict[int, str], known: dict[int, np.ndarray], probe: np.ndarray) -> None:
+        """Embeds the texts in batches, and adds them to `known` under the same keys."""
+        keys = list(texts)
+        for batch in (keys[at : at + _BATCH] for at in range(0, len(keys), _BATCH)):
+            vectors = self._embed([texts[key] for key in batch], len(probe))
+            known.update(zip(batch, vectors, strict=True))
 
     def _key(self, text: str) -> int:
         """Version 0.2 saved the local model's vectors of only the start of a long text. Such a text
@@ -230,9 +235,8 @@ class Vectors:
         """Whether the entities were embedded before, except those that an update has added."""
         sample = range(0, columns.n_entities, 1 + columns.n_entities // 200)
         texts = [entity_text(columns, vertex) for vertex in sample]
-        return 2 * sum(_key(text) in known or self._key(text) in known for text in texts) > len(
-            texts
-        )
+        n_known = sum(_key(text) in known or self._key(text) in known for text in texts)
+        return 2 * n_known > len(texts)
 
     def _embed(
         self, texts: Sequence[str], dimensions: int | None = None, is_a_query: bool = False

@@ -52,7 +52,7 @@ def read_documents(documents: Iterable[Any], reading: Reading) -> None:
 
 
 def passage_of(text: str, metadata: Any, id: object, traits: int, reading: Reading) -> Passage:
-    """Without an id it goes by a hash of all that it holds."""
+    """A passage that is given no id gets a hash of its text and metadata."""
     metadata = metadata if isinstance(metadata, Mapping) else {}
 
     def on_other(value: object) -> None:
@@ -83,16 +83,16 @@ def _title(metadata: Mapping[Any, Any], text: str) -> str:
 
 
 def _fields(record: dict[str, Any]) -> tuple[str, dict[str, Any], object]:
-    own = dict(record)
+    rest = dict(record)
     text, id = (
-        own.pop(str(first_named(own, TEXT_KEYS))),
-        own.pop(first_named(own, ["id"]) or "", None),
+        rest.pop(str(first_named(rest, TEXT_KEYS))),
+        rest.pop(first_named(rest, ["id"]) or "", None),
     )
-    if isinstance(field_of(own, "metadata"), dict):
-        own = {key: value for key, value in own.items() if key not in ("metadata", "type")} | own[
-            "metadata"
-        ]
-    return text, with_numbers(own), id
+    if isinstance(field_of(rest, "metadata"), dict):
+        rest = {
+            key: value for key, value in rest.items() if key not in ("metadata", "type")
+        } | rest["metadata"]
+    return text, with_numbers(rest), id
 
 
 def with_numbers(value: Any) -> Any:

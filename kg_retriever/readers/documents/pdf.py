@@ -43,7 +43,9 @@ def pdf_sections(source: Source, reading: Reading) -> Iterator[Section]:
         if n_blank == len(pages):
             raise KGRetrieverError(problem)
         reading.warn(problem)
-    run_over = _finish_sentences(pages, {path[-1] for own in bookmarks.values() for path in own})
+    run_over = _finish_sentences(
+        pages, {path[-1] for paths in bookmarks.values() for path in paths}
+    )
     for number, text in enumerate(with_whole_words(pages)):
         metadata: dict[str, Any] = {"page": number + 1}
         for path in bookmarks.get(number, ()):
