@@ -216,11 +216,9 @@ def test_a_summary_of_several_documents_is_shown_only_with_them_all(tmp_path):
 def test_chunks_of_two_tenants_that_share_an_id():
     documents = [d.model_copy(update={"id": "0"}) for d in random_documents(random.Random(1), 2)]
     for graph in (graph_documents(documents), one_at_a_time(documents)):
-        text = (
-            retriever_of(graph)
-            .search(documents[0].page_content + documents[1].page_content, sources=["b1.txt"])
-            .text
-        )
+        question = documents[0].page_content + documents[1].page_content
+        # A note would repeat the words of the question, which has both secrets.
+        text = retriever_of(graph).search(question, sources=["b1.txt"], notes=False).text
         assert "secretb" in text and "secreta" not in text.lower()
 
 

@@ -136,7 +136,7 @@ class PassageRanker:
 
         def chance() -> float:
             best = search.levels[1].logits.max() if len(search.levels) > 1 else -np.inf
-            return float(chances(prior + SEVERAL_STEPS["best_pair"] * best))
+            return float(chances(np.array(prior + SEVERAL_STEPS["best_pair"] * best)))
 
         if prior < _LIKELY_PRIOR:
             search.grow_trees(NARROW_BEAM)
