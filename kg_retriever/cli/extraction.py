@@ -1,4 +1,4 @@
-"""The flags that let an LLM extract triples from documents, and the reading that they change."""
+"""The flags for extracting triples from documents with an LLM, shared by `index` and `update`."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ def require_no_loss(graph: KnowledgeGraph, folder: Path) -> None:
 
 
 def forget_replies(graph: KnowledgeGraph, folder: Path) -> None:
-    """Unless some are missing, for which the same command will ask again."""
+    """Delete the cached replies, unless some calls failed and a rerun will need the rest."""
     from kg_retriever.index.storage import EXTRACTED
 
     if not graph.report.skipped_rows:

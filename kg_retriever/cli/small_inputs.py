@@ -1,4 +1,4 @@
-"""Whether one question is answered sooner without compiled kernels."""
+"""Decides whether an input is so small that loading compiled kernels would only add time."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from typing import Any
 
 _MOST_BYTES = 128 << 10
 _MOST_FILES = 200
-_MANIFEST = "kg-index.json"  # importing its name from `index` would make kernels
+_MANIFEST = "kg-index.json"  # repeated here, as importing `index.storage` is slow
 _PLAIN = ".csv .tsv .txt .json .jsonl .graphml .gexf .ttl .nt .rdf .owl .obo .md .html .db .sqlite"
-_PACKING = 5  # the bytes of text that one of any other file may stand for
+_PACKING = 5  # assumed compression ratio of files with other suffixes
 _SAVED_TEXT = ("columns.heads", "columns.tails", "columns.ids.data", "passages.texts.data")
 
 
 def interprets(*paths: Any) -> bool:
-    """If they are small, it leaves this process's kernels uncompiled."""
+    """If the inputs are small, make this process run its kernels as Python, and return True."""
     files = list(
         islice((file for path in filter(None, paths) for file in _files(path)), _MOST_FILES)
     )

@@ -15,7 +15,7 @@ from kg_retriever.errors import KGRetrieverError
 if TYPE_CHECKING:
     from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
-_OF_THE_ADDED = {"nodes", "documents"}
+_ONLY_FOR_ADD = {"nodes", "documents"}
 
 
 @with_read_options
@@ -44,11 +44,10 @@ def command(
     base_url: extraction.BaseURLOption = None,
     concurrency: extraction.ConcurrencyOption = 4,
 ) -> None:
-    """Add and remove triples and documents in a saved index. Programs that have it open keep
-    working.
+    """Add and remove triples and documents in a saved index.
 
-    --nodes gives the names of the entities of --add. An indexed file is replaced. The input is
-    read as the index's was: what that left out stays out.
+    Programs that have it open keep working. --nodes names the entities of --add. A document that
+    is already indexed is replaced. Columns and tables that the index excluded stay excluded.
     """
     from kg_retriever.index import storage
     from kg_retriever.index.kg_index import KGIndex
@@ -69,7 +68,7 @@ def command(
     if remove is not None and (name := _indexed_name(remove, old.graph)):
         sources.append(name)  # it may be gone from the disk already
     elif remove is not None:
-        options = {name: read_options[name] for name in read_options.keys() - _OF_THE_ADDED}
+        options = {name: read_options[name] for name in read_options.keys() - _ONLY_FOR_ADD}
         removed = _read_change(remove, options, old.graph)
     new = old.updated(added, removed, remove_sources=sources, distances=cast(Any, distances))
     warn(new.graph.report.warnings)
@@ -86,10 +85,11 @@ def _read_change(path: str, options: dict[str, Any], graph: KnowledgeGraph) -> K
     from kg_retriever.readers.knowledge_graph import finished
     from kg_retriever.readers.rereading import reading_after
 
-    own = {name: options[name] for name in options.keys() - _OF_THE_ADDED}
-    if _indexed_name(path, graph):  # whatever it has come to look like
-        own.setdefault("format", "documents")
-    reading = reading_after(graph.origin, own, path)
+    file_options = {name: options[name] for name in options.keys() - _ONLY_FOR_ADD}
+    # An indexed document stays one, even if it now looks like a table.
+    if _indexed_name(path, graph):
+        file_options.setdefault("format", "documents")
+    reading = reading_after(graph.origin, file_options, path)
     read_inputs(path, options.get("nodes"), options.get("documents"), reading)
     return finished(reading)
 

@@ -33,7 +33,7 @@ def command(
     from kg_retriever.support.jit import always_compile
 
     always_compile()
-    texts = [Document(f"Tom Hanks met Meg Ryan in London. {own}", id=own) for own in _QUESTIONS]
+    texts = [Document(f"Tom Hanks met Meg Ryan in London. {text}", id=text) for text in _QUESTIONS]
     built = KGIndex.build(demo_graph())
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         built.updated(texts).save(folder)
@@ -44,15 +44,15 @@ def command(
 
 
 def _warm_large_graphs(everything: bool) -> None:
-    """Their trees are sought in other ways."""
+    """Large graphs use kernels that the demo graph never reaches."""
     from kg_retriever import KGIndex, KnowledgeGraph
     from kg_retriever.index.connect import connect_groups
     from kg_retriever.keyword_search.by_name import KINDS, searched
     from kg_retriever.solvers.auto.bounded import Bounded
     from kg_retriever.solvers.registry import SOLVERS
 
-    chance = random.Random(0)
-    rows = [(f"n{n // 12}", "r", f"n{chance.randrange(2_500)}") for n in range(30_000)]
+    rng = random.Random(0)
+    rows = [(f"n{n // 12}", "r", f"n{rng.randrange(2_500)}") for n in range(30_000)]
     graph, ends = KnowledgeGraph.from_triples(rows), [[f"n{7 * n}"] for n in range(14)]
     back_ends: Any = ("search", *("dense", "compressed", "hub-labels") * everything)
     for weights in ("degree", "unit"):

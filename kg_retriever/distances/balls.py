@@ -17,19 +17,22 @@ def ball(
     radius: float,
     targets: np.ndarray,
     count: int,
-    most_work: int,
+    max_arcs: int,
 ) -> tuple[np.ndarray | None, int]:
-    """A row that is infinite past `radius`, or past the nearest `count` targets and their ties.
-    None if that takes more than `most_work`. With it, the arcs that were read."""
+    """The distances from `sources`, and the number of arcs that were scanned.
+
+    Distances past `radius`, or past the nearest `count` targets and their ties, are infinite. The
+    row is None if the search would scan more than `max_arcs`.
+    """
     n = adjacency.n_vertices
     row, is_target = np.full(n, np.inf), np.zeros(n, np.bool_)
     is_target[targets] = True
     keys = np.empty(len(sources) + len(adjacency.neighbours) + 1)  # unused pages are not touched
     heap = keys, np.empty(len(keys), np.int64)
     starts = np.array(sources, np.int64)
-    limits = float(radius), int(count), int(most_work)
+    limits = float(radius), int(count), int(max_arcs)
     work = _grow(*adjacency[:3], starts, is_target, *limits, *heap, row)
-    return (row if work <= most_work else None), work
+    return (row if work <= max_arcs else None), work
 
 
 @kernel
@@ -41,7 +44,7 @@ def _grow(
     is_target: np.ndarray,
     radius: float,
     count: int,
-    most_work: int,
+    max_arcs: int,
     keys: np.ndarray,
     items: np.ndarray,
     row: np.ndarray,
@@ -61,7 +64,7 @@ def _grow(
         if count == 0 and is_target[vertex]:
             radius = distance * _SLACK
         work += offsets[vertex + 1] - offsets[vertex]
-        if work > most_work:
+        if work > max_arcs:
             break
         for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
             other, through = np.uint32(neighbours[slot]), distance + costs[slot]
@@ -69,7 +72,7 @@ def _grow(
                 row[other] = through
                 sift_up(keys, items, size, through, np.int64(other))
                 size += 1
-    for place in range(size):
-        if row[items[place]] > radius:
-            row[items[place]] = np.inf
+    for i in range(size):
+        if row[items[i]] > radius:
+            row[items[i]] = np.inf
     return work

@@ -1,4 +1,4 @@
-"""Rows on unit costs: one breadth-first search serves 64 groups, a bit each."""
+"""Distances on unit costs, by a bit-parallel breadth-first search from 64 groups at once."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,7 @@ def fill_hops(adjacency: Adjacency, groups: Sequence[np.ndarray], out: np.ndarra
 
 
 def all_hops(adjacency: Adjacency) -> np.ndarray:
-    """The table of a small graph in bytes, with 255 for that far or farther."""
+    """All-pairs hop counts of a small graph as bytes. 255 means that far or farther."""
     n = adjacency.n_vertices
     table = np.empty((n, n), np.uint8)
     _fill(adjacency, np.arange(n + 1, dtype=np.int64), np.arange(n, dtype=np.int32), table)
@@ -55,8 +55,8 @@ def _search(
     for lane in range(len(bounds) - 1):
         bit = one << np.uint64(lane)
         every |= bit
-        for place in range(bounds[lane], bounds[lane + 1]):
-            vertex = members[place]
+        for i in range(bounds[lane], bounds[lane + 1]):
+            vertex = members[i]
             if arriving[vertex] == none:
                 reached[n_reached] = vertex
                 n_reached += 1
@@ -68,8 +68,8 @@ def _search(
             return False
         frontier, reached = reached, frontier
         n_frontier, n_reached, arcs = n_reached, 0, 0
-        for place in range(n_frontier):
-            vertex = frontier[place]
+        for i in range(n_frontier):
+            vertex = frontier[i]
             bits = arriving[vertex]
             arriving[vertex] = none
             fresh[vertex] = bits
@@ -79,10 +79,10 @@ def _search(
                 out[lowest_bit(bits), vertex] = depth
                 bits &= bits - one
 
-        # `fresh` is never cleared: an old bit has long since reached every neighbour.
+        # `fresh` need not be cleared: its old bits have already reached every neighbour.
         if 4 * arcs < len(neighbours):
-            for place in range(n_frontier):
-                vertex = frontier[place]
+            for i in range(n_frontier):
+                vertex = frontier[i]
                 for slot in range(offsets[vertex], offsets[vertex + 1]):
                     other = np.uint32(neighbours[np.uint64(slot)])
                     bits = fresh[vertex] & ~seen[other]
@@ -91,16 +91,16 @@ def _search(
                             reached[n_reached] = other
                             n_reached += 1
                         arriving[other] |= bits
-        else:  # a wide frontier: it is cheaper for each vertex to ask for the bits that it lacks
-            for asking in range(len(seen)):
-                bits = seen[asking]
-                slot, stop = offsets[asking], offsets[asking + 1]
+        else:  # bottom-up step: with a wide frontier, each vertex pulls the bits that it lacks
+            for target in range(len(seen)):
+                bits = seen[target]
+                slot, stop = offsets[target], offsets[target + 1]
                 while bits != every and slot < stop:
                     bits |= fresh[np.uint32(neighbours[np.uint64(slot)])]
                     slot += 1
-                if bits != seen[asking]:
-                    arriving[asking] = bits & ~seen[asking]
-                    reached[n_reached] = asking
+                if bits != seen[target]:
+                    arriving[target] = bits & ~seen[target]
+                    reached[n_reached] = target
                     n_reached += 1
         depth += 1
     return True

@@ -18,11 +18,11 @@ _BACK_ENDS = {
     "hub-labels": ("hub_labels", "HubLabels"),
 }
 
-_PATIENCE_SECONDS = 1.0
-_CLUSTER_PATIENCE_SECONDS = 3600.0
+_MAX_BUILD_SECONDS = 1.0
+_MAX_CLUSTER_BUILD_SECONDS = 3600.0
 _SHARE_OF_MEMORY = 0.25
 
-# Measured on two cores. A model, not a stopwatch, so that a busy machine makes the same choice.
+# Measured on two cores. Build time is estimated, so a busy machine makes the same choice.
 _SECONDS_A_PAIR = 2e-9
 _SECONDS_AN_ARC_OF_A_UNIT_SWEEP = 2e-10
 _SECONDS_AN_ARC_OF_A_SWEEP = 3e-9
@@ -43,15 +43,15 @@ def back_end(name: str) -> Any:
 
 
 def choose(adjacency: Adjacency, on_cluster: bool = False) -> tuple[str, str]:
-    """The back end for `auto`, and the reason. A table is built only where nobody waits long."""
+    """The back end for `auto`, and the reason. It picks a table only if that is quick to build."""
     n = adjacency.n_vertices
-    patience = _CLUSTER_PATIENCE_SECONDS if on_cluster else _PATIENCE_SECONDS
+    max_seconds = _MAX_CLUSTER_BUILD_SECONDS if on_cluster else _MAX_BUILD_SECONDS
     table = f"a table for {n:,} entities with {'unit' if adjacency.unit else 'uneven'} costs"
-    # Finding a table's width takes some searches, which a graph that is far too large is spared.
-    if (seconds := n * n * _SECONDS_A_PAIR) > patience:
+    # Finding the bytes per entry takes a few searches, so rule out very large graphs first.
+    if (seconds := n * n * _SECONDS_A_PAIR) > max_seconds:
         return "search", f"{table} would take over {_duration_text(seconds)} to build"
     width = _bytes_a_pair(adjacency)
-    if (seconds := seconds + _seconds_to_search(adjacency, width)) > patience:
+    if (seconds := seconds + _seconds_to_search(adjacency, width)) > max_seconds:
         return "search", f"{table} would take about {_duration_text(seconds)} to build"
     size, free = n * n * width, free_memory()
     if size <= _SHARE_OF_MEMORY * free:
@@ -68,7 +68,7 @@ def _bytes_a_pair(adjacency: Adjacency) -> int:
 
 
 def _seconds_to_search(adjacency: Adjacency, width: int) -> float:
-    """Rows of one or two bytes are filled 64 at a time, in sweeps over the arcs, one a level."""
+    """Estimated search time. Rows of one or two bytes are filled 64 at once, one sweep a level."""
     from kg_retriever.distances.sweeps import MOST_SWEEPS
 
     n, arcs = adjacency.n_vertices, len(adjacency.neighbours)

@@ -1,8 +1,8 @@
-"""A dense table of two bytes a pair for costs that are no whole numbers, such as degree costs.
+"""A dense table with two bytes per pair for fractional costs, such as degree costs.
 
-It holds the exact distances for costs that are scaled up and rounded down. Solvers that prove
-nothing anyway work on those. For a few groups they rule out most of the graph, and whatever else
-must be exact searches instead.
+Costs are scaled up and rounded down, and the table is exact for those rounded costs. Heuristics use
+it directly. For up to four groups it prunes the graph before an exact solve. Any other caller that
+needs exact distances gets them by search.
 """
 
 from __future__ import annotations
@@ -18,9 +18,9 @@ from kg_retriever.distances.survey import survey
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
 
-LEAST_VERTICES, LEAST_ARCS = 2_048, 50_000  # a smaller table is cheap, and lets trees be proven
+LEAST_VERTICES, LEAST_ARCS = 2_048, 50_000  # below these, an exact table is cheap enough
 _LONGEST = 65_000
-_LEAST_STEPS = 128  # in the cheapest edge, so that none is off by 1%
+_LEAST_STEPS = 128  # the cheapest edge's scaled cost, which keeps rounding under 1%
 
 
 class CoarseDistances:
@@ -33,7 +33,7 @@ class CoarseDistances:
         self.scale, self._search = scale, SearchDistances(adjacency)
         self.adjacency = adjacency._replace(costs=frozen(np.floor(adjacency.costs * scale)))
         self.table = table_for(self.adjacency)
-        # The most that a true distance can be, as a multiple of the one that is held.
+        # A true distance is at most this factor times the stored one, once scaled.
         self.error = 1 + 1 / int(survey(adjacency).least * scale)
 
     def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
@@ -44,7 +44,7 @@ class CoarseDistances:
 
 
 def scale_for(adjacency: Adjacency) -> float | None:
-    """The factor on the costs, if a coarse table is much smaller and nearly as good."""
+    """The factor that scales the costs, or None if the graph should get an exact table."""
     is_large = adjacency.n_vertices >= LEAST_VERTICES and len(adjacency.neighbours) > LEAST_ARCS
     if not is_large or (costs := survey(adjacency)).whole:
         return None
@@ -59,5 +59,7 @@ def narrowest(adjacency: Adjacency, table_for: Callable[[Adjacency], Distances])
 
 def opened(adjacency: Adjacency, arrays: Arrays) -> CoarseDistances:
     return CoarseDistances(
-        adjacency, arrays["scale"].item(), lambda own: DenseDistances.from_arrays(own, arrays)
+        adjacency,
+        arrays["scale"].item(),
+        lambda rounded: DenseDistances.from_arrays(rounded, arrays),
     )

@@ -63,7 +63,7 @@ class CompressedDistances:
     def of_blocks(
         cls, dtype: np.dtype, blocks: Iterable[Block], folder: os.PathLike[str] | None = None
     ) -> CompressedDistances:
-        """Join blocks of rows, in order, in a nameless file in `folder`."""
+        """Concatenate blocks of rows in an unnamed temporary file in `folder`."""
         lengths = [np.empty(0, np.int64)]
 
         def chunks() -> Iterator[np.ndarray]:
@@ -89,11 +89,11 @@ class CompressedDistances:
             return rows
         per_row = len(self._data) // max(n, 1) + _MAPPED_BESIDE_A_ROW
         step = max(1, self.memory_cap // per_row)
-        for place, group in enumerate(groups):
+        for i, group in enumerate(groups):
             for first in range(0, len(group), step):
                 members = group[first : first + step]
                 self._make_room(len(members) * per_row)
-                codec.lower(self._data, self._offsets, [members], rows[place : place + 1])
+                codec.lower(self._data, self._offsets, [members], rows[i : i + 1])
         return rows
 
     def _make_room(self, n_bytes: int) -> None:

@@ -1,4 +1,4 @@
-"""The table of all distances, as the GCTKG paper has it. Predecessors are read from the rows."""
+"""The all-pairs distance table of the GCTKG paper. Paths are recovered from the distances."""
 
 from __future__ import annotations
 
@@ -66,11 +66,11 @@ def table_dtype(adjacency: Adjacency) -> np.dtype:
 
 
 def longest_bound(adjacency: Adjacency) -> float:
-    """No distance is longer: twice the radius from the best of four sweeps."""
+    """An upper bound on the diameter: twice the least eccentricity that four searches find."""
     components, most = survey(adjacency).components, np.inf
     row, reach = np.empty(len(components)), np.zeros(len(components))
     sources = np.unique(components)
-    for sweep in range(4):  # in each component: from anywhere, from two far ends, from between
+    for sweep in range(4):  # in each component: any vertex, two far ends, then a middle one
         fill_costs(adjacency, sources, row)
         most = min(most, 2 * row.max(initial=0.0))
         np.maximum(reach, row, out=reach)
@@ -105,10 +105,10 @@ def _lower_to_members(
     for group in range(len(rows)):
         row = rows[group]
         last = bounds[group + 1] - 1
-        for place in range(bounds[group], last + 1, 4):  # four rows at once hide memory's delay
-            a, b = table[members[place]], table[members[min(place + 1, last)]]
-            c, d = table[members[min(place + 2, last)]], table[members[min(place + 3, last)]]
-            is_first = place == bounds[group]
+        for i in range(bounds[group], last + 1, 4):  # four rows at once hide memory latency
+            a, b = table[members[i]], table[members[min(i + 1, last)]]
+            c, d = table[members[min(i + 2, last)]], table[members[min(i + 3, last)]]
+            is_first = i == bounds[group]
             for v in range(len(row)):
                 left, right = a[v] if a[v] < b[v] else b[v], c[v] if c[v] < d[v] else d[v]
                 least = left if left < right else right

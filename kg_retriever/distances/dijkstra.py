@@ -14,8 +14,8 @@ _BUCKETS = 256
 def fill_costs(
     adjacency: Adjacency, group: np.ndarray, row: np.ndarray, cap: float = np.inf
 ) -> None:
-    """Write each vertex's distance to the nearest member of `group` into a float64 row. Any that
-    is not under `cap` may be given as that."""
+    """Write each vertex's distance to the nearest member of `group` into a float64 row. A distance
+    of `cap` or more may be written as `cap`."""
     costs = survey(adjacency)
     has_buckets = costs.least > 1e-300 and costs.most < min(costs.least * (_BUCKETS - 3), 1e290)
     row.fill(cap if has_buckets else np.inf)
@@ -41,9 +41,10 @@ def _spread_by_buckets(
     is_fresh: np.ndarray,
     row: np.ndarray,
 ) -> None:
-    """A ring of buckets, each narrower than any edge, so that no vertex improves one of its own.
+    """Dial's algorithm, on a ring of buckets, which is far quicker than a heap.
 
-    Far quicker than a heap. An entry is a vertex and the next entry of its bucket.
+    A bucket is narrower than any edge, so its vertices cannot improve each other. Each bucket is a
+    linked list in `entries`, whose rows are (vertex, next entry).
     """
     none = np.uint32(0)
     count, waiting = none, len(sources)

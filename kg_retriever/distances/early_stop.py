@@ -1,10 +1,12 @@
 """Search that stops early: grow a ball around each group only until the best centre is proven.
 
-A vertex is expanded when its ball reaches the middle of its cheapest edge, which puts off hubs
-whose edges are dear. The middle of any unexplored edge then lies outside every ball. Once a tree
-through such a point would cost more than the best star seen, all better trees have been explored.
-With many groups that comes late, and it may be enough that no other vertex can be a better centre.
-Trees that hang off the graph are dead ends, and are entered only on the way to a member.
+A vertex is expanded once its ball reaches the midpoint of its cheapest edge, which delays hubs with
+costly edges. So the midpoint of every unexplored edge lies outside every ball. Once any tree
+through such a point must cost more than the best star so far, all better trees lie in the explored
+part, which is called the corridor.
+
+With many groups that happens late, so a caller may ask only for proof of the best centre. Pendant
+trees, which hang off the graph by one edge, are entered only on the way to a member.
 """
 
 from collections.abc import Sequence
@@ -20,23 +22,23 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.support.jit import kernel
 
 _SAFETY = 1 + 1e-9  # so that rounding cannot lose a tie
-_LONGEST_STEMS = 10_000  # in all; past that, marking the ways to the members is not worth it
+_MAX_PENDANT_VERTICES = 10_000  # with more than this above the members, nothing is skipped
 _GAVE_UP, _CENTRE_PROVEN, _TREES_PROVEN = range(3)
 
 
 class Corridor(NamedTuple):
     vertices: np.ndarray  # ascending: every best centre, its shortest paths to the groups, and more
-    complete: bool  # it holds every optimal tree as well
+    complete: bool  # True if it also holds every optimal tree
     work: int  # the arcs that were read
 
 
 def find_corridor(
     adjacency: Adjacency, groups: Sequence[np.ndarray], most_work: int, centre_suffices: bool
 ) -> Corridor | None:
-    """For two or more groups that share a component. None if it takes more than `most_work`."""
+    """The corridor of two or more groups that share a component, or None past `most_work` arcs."""
     n, g = adjacency.n_vertices, len(groups)
-    room = min(n, most_work + 2 * sum(map(len, groups)) + _LONGEST_STEMS)  # the vertices seen
-    places, seen, expanded = np.zeros(n, np.int32), np.empty(room, np.int32), np.empty(room, bool)
+    room = min(n, most_work + 2 * sum(map(len, groups)) + _MAX_PENDANT_VERTICES)  # vertices seen
+    ids, seen, expanded = np.zeros(n, np.int32), np.empty(room, np.int32), np.empty(room, bool)
     labels, keys = np.empty((room, g)), np.empty((g, 2 * room))
     items = np.empty(keys.shape, np.int64)
     reach, gaps, tallies = np.zeros(g), np.full((g, g), np.inf), np.zeros((2, g), np.int64)
@@ -46,7 +48,7 @@ def find_corridor(
         cheapest,
         stems,
         *flatten(groups),
-        (places, seen, expanded, labels),
+        (ids, seen, expanded, labels),
         (keys, items, tallies[0], tallies[1]),
         (reach, gaps, np.empty((g, g)), np.empty(g), np.empty(g)),
         most_work,
@@ -72,34 +74,34 @@ def _grow(
     most_work: int,
     centre_suffices: bool,
 ) -> tuple[int, int]:
-    """Returns how it ended, and how many vertices of the corridor it left at the head of `seen`."""
-    places, seen, expanded, labels = explored  # `places` counts from 1, so that 0 is "unseen"
+    """Returns the final state and the corridor's size, having put its vertices first in `seen`."""
+    ids, seen, expanded, labels = explored  # `ids` counts from 1; 0 is unseen
     all_keys, all_items, sizes, works = balls
-    reach, meetings, gaps, radii, floors = measures
+    reach, meetings, gaps, radii, lower_bounds = measures
     g = len(reach)
-    count, work, next_look, started, star, state = 0, 0, 0, 0, np.inf, _GAVE_UP
+    count, work, next_check, started, star, state = 0, 0, 0, 0, np.inf, _GAVE_UP
     for member in members:
-        way = member
-        while way >= 0 and places[way] == 0 and count < len(members) + _LONGEST_STEMS:
-            places[way], seen[count], expanded[count] = count + 1, way, False
+        ancestor = member
+        while ancestor >= 0 and ids[ancestor] == 0 and count < len(members) + _MAX_PENDANT_VERTICES:
+            ids[ancestor], seen[count], expanded[count] = count + 1, ancestor, False
             for group in range(g):
                 labels[count, group] = np.inf
-            count, way = count + 1, stems[way]
-    skips_dead_ends = count < len(members) + _LONGEST_STEMS
+            count, ancestor = count + 1, stems[ancestor]
+    skips_dead_ends = count < len(members) + _MAX_PENDANT_VERTICES
     while True:
         ball, start, stop, distance = started, 0, 0, 0.0
         if started < g:
             start, stop = bounds[ball], bounds[ball + 1]
         else:
             least = np.inf
-            for rival in range(g):  # the ball that will have done the least work goes next
-                if sizes[rival]:
-                    vertex = seen[all_items[rival, 0]]
+            for each in range(g):  # the ball that will have done the least work goes next
+                if sizes[each]:
+                    vertex = seen[all_items[each, 0]]
                     first, last = offsets[vertex], offsets[vertex + 1]
-                    if works[rival] + last - first < least:
-                        ball, start, stop, least = rival, first, last, works[rival] + last - first
-            if ball == g or work + stop - start > next_look:
-                next_look = work + work // 16 + 16 * g
+                    if works[each] + last - first < least:
+                        ball, start, stop, least = each, first, last, works[each] + last - first
+            if ball == g or work + stop - start > next_check:
+                next_check = work + work // 16 + 16 * g
                 for a in range(g):
                     for b in range(g):
                         gaps[a, b] = min(meetings[a, b], meetings[b, a], reach[a] + reach[b])
@@ -125,23 +127,21 @@ def _grow(
         for slot in range(start, stop):
             other = neighbours[slot] if started == g else members[slot]
             through = distance + costs[slot] if started == g else 0.0
-            place = int(places[other] - 1)
-            if place < 0:
+            i = int(ids[other] - 1)
+            if i < 0:
                 if skips_dead_ends and stems[other] >= 0:
                     continue
-                place, count = count, count + 1
-                places[other], seen[place], expanded[place] = count, other, False
+                i, count = count, count + 1
+                ids[other], seen[i], expanded[i] = count, other, False
                 for group in range(g):
-                    labels[place, group] = np.inf
-            if through < labels[place, ball]:
-                labels[place, ball], total = through, 0.0
+                    labels[i, group] = np.inf
+            if through < labels[i, ball]:
+                labels[i, ball], total = through, 0.0
                 for group in range(g):
-                    total += labels[place, group]
-                    meetings[ball, group] = min(
-                        meetings[ball, group], through + labels[place, group]
-                    )
+                    total += labels[i, group]
+                    meetings[ball, group] = min(meetings[ball, group], through + labels[i, group])
                 star = min(star, total)
-                sift_up(keys, items, size, through + cheapest[other] / 2, place)
+                sift_up(keys, items, size, through + cheapest[other] / 2, i)
                 size += 1
         while size and keys[0] > labels[items[0], ball] + cheapest[seen[items[0]]] / 2:
             size -= 1
@@ -150,15 +150,15 @@ def _grow(
         started = min(started + 1, g)
 
     kept = 0
-    for place in range(count):
+    for i in range(count):
         n_balls = 0
         for group in range(g):
-            n_balls += labels[place, group] < np.inf
-        if expanded[place] or n_balls > 1:
+            n_balls += labels[i, group] < np.inf
+        if expanded[i] or n_balls > 1:
             for group in range(g):
-                floors[group] = min(labels[place, group], reach[group] + cheapest[seen[place]] / 2)
-            if cost_through(floors, radii) <= star * _SAFETY:
-                seen[kept] = seen[place]
+                lower_bounds[group] = min(labels[i, group], reach[group] + cheapest[seen[i]] / 2)
+            if cost_through(lower_bounds, radii) <= star * _SAFETY:
+                seen[kept] = seen[i]
                 kept += 1
     return state, kept
 
@@ -178,12 +178,12 @@ def _centre_is_proven(
         outside += radius
     if outside <= star * _SAFETY:
         return False
-    for place in range(count):
+    for i in range(count):
         total, known = 0.0, True
         for group in range(len(reach)):
-            unknown_from = reach[group] + cheapest[seen[place]] / 2
-            total += min(labels[place, group], unknown_from)
-            known &= labels[place, group] * _SAFETY < unknown_from
+            unknown_from = reach[group] + cheapest[seen[i]] / 2
+            total += min(labels[i, group], unknown_from)
+            known &= labels[i, group] * _SAFETY < unknown_from
         if total <= star * _SAFETY and not known:
             return False
     return True

@@ -1,8 +1,8 @@
-"""Balls of bounded work around some groups, and the small graph in which they meet.
+"""Grows a ball of bounded work around each group, and returns the subgraph where they meet.
 
-In a small-world graph two balls meet once each has read about the square root of the arcs. A hub
-that would use up a ball's work is not expanded, but balls may still meet there. All state is in
-a hash table, so nothing is as large as the graph.
+In a small-world graph two balls meet after each has scanned O(√edges) arcs. A hub that would use up
+a ball's work is not expanded, but balls may still meet there. Vertices are kept in a hash table, so
+no array is as large as the graph.
 """
 
 from __future__ import annotations
@@ -17,8 +17,8 @@ from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.support.jit import Int, kernel
 
 _VERTEX, _BALL, _DEGREE, _IS_EXPANDED = range(4)
-_PLACES, _ARCS = range(2)
-_HUB_SHARE = 8  # a vertex is expanded if it takes no more than this part of a ball's work
+_NODES, _ARCS = range(2)
+_HUB_SHARE = 8  # a vertex is expanded only if its degree is at most work / this
 
 
 class Expansion:
@@ -26,22 +26,22 @@ class Expansion:
         """`most_work` and `n_sources` are for all its balls together."""
         self._adjacency, self._n_balls, room = adjacency, 0, most_work + n_sources + 1
         self._table = np.zeros(2 << room.bit_length(), np.int32)
-        self._places, self._distances = np.empty((room, 4), np.int32), np.empty(room)
+        self._nodes, self._distances = np.empty((room, 4), np.int32), np.empty(room)
         self._arcs, self._costs = np.empty((most_work, 2), np.int32), np.empty(most_work)
         self._heap, self._sizes = (np.empty(room), np.empty(room, np.int64)), np.zeros(2, np.int64)
 
     def grow(self, sources: np.ndarray, work: int) -> None:
         self._n_balls += 1
-        state = self._table, self._places, self._distances, self._arcs, self._costs, self._sizes
+        state = self._table, self._nodes, self._distances, self._arcs, self._costs, self._sizes
         starts = np.array(sources, np.int32)
         _grow(*self._adjacency[:3], starts, self._n_balls, work, *state, *self._heap)
 
     def region(self, groups: Sequence[np.ndarray]) -> tuple[Adjacency, np.ndarray]:
-        """The arcs that were read, without dead ends; and the number of each of its vertices."""
-        places, (_, n_arcs) = self._places[: self._sizes[_PLACES]], self._sizes
+        """The scanned arcs as a graph without dead ends, and its vertices' original numbers."""
+        nodes, (_, n_arcs) = self._nodes[: self._sizes[_NODES]], self._sizes
         members, arcs = np.concatenate(groups), self._arcs[:n_arcs]
-        kept = _without_dead_ends(self._table, places, arcs, members.astype(np.int32))
-        ends = places[arcs[kept], _VERTEX]
+        kept = _without_dead_ends(self._table, nodes, arcs, members.astype(np.int32))
+        ends = nodes[arcs[kept], _VERTEX]
         vertices = np.union1d(ends, members)
         first, second = vertices.searchsorted(ends).T
         near, far = np.concatenate((first, second)), np.concatenate((second, first))
@@ -54,10 +54,10 @@ class Expansion:
 
 
 @kernel
-def _slot(table: np.ndarray, places: np.ndarray, vertex: Int) -> Int:
-    """Where the vertex's place, counted from 1, is or would go."""
+def _slot(table: np.ndarray, nodes: np.ndarray, vertex: Int) -> Int:
+    """The vertex's hash slot, by linear probing. A slot holds a row of `nodes` plus 1, or 0."""
     slot = (np.int64(vertex) * 0x9E3779B1 >> 15) & (len(table) - 1)
-    while table[slot] and places[table[slot] - 1, _VERTEX] != vertex:
+    while table[slot] and nodes[table[slot] - 1, _VERTEX] != vertex:
         slot = (slot + 1) & (len(table) - 1)
     return slot
 
@@ -71,7 +71,7 @@ def _grow(
     ball: int,
     work: int,
     table: np.ndarray,
-    places: np.ndarray,
+    nodes: np.ndarray,
     distances: np.ndarray,
     arcs: np.ndarray,
     arc_costs: np.ndarray,
@@ -79,29 +79,29 @@ def _grow(
     keys: np.ndarray,
     items: np.ndarray,
 ) -> None:
-    size, near, distance, widest = np.int64(0), -1, 0.0, work // _HUB_SHARE
+    size, near, distance, max_degree = np.int64(0), -1, 0.0, work // _HUB_SHARE
     start, stop, is_new = 0, len(sources), False
     while True:
         for at in range(start, stop):
             vertex, through = (
                 (sources[at], 0.0) if near < 0 else (neighbours[at], distance + costs[at])
             )
-            slot = _slot(table, places, vertex)
+            slot = _slot(table, nodes, vertex)
             if not table[slot]:
-                sizes[_PLACES] += 1
-                table[slot] = sizes[_PLACES]
-                places[table[slot] - 1, _VERTEX] = vertex
+                sizes[_NODES] += 1
+                table[slot] = sizes[_NODES]
+                nodes[table[slot] - 1, _VERTEX] = vertex
                 for column in range(1, 4):
-                    places[table[slot] - 1, column] = 0
+                    nodes[table[slot] - 1, column] = 0
             far = np.int64(table[slot] - 1)
-            if is_new and not places[far, _IS_EXPANDED]:  # each edge is kept once
+            if is_new and not nodes[far, _IS_EXPANDED]:  # each edge is kept once
                 arcs[sizes[_ARCS], 0], arcs[sizes[_ARCS], 1] = near, far
                 arc_costs[sizes[_ARCS]] = costs[at]
                 sizes[_ARCS] += 1
-                places[near, _DEGREE] += 1
-                places[far, _DEGREE] += 1
-            if places[far, _BALL] != ball or through < distances[far]:
-                places[far, _BALL], distances[far] = ball, through
+                nodes[near, _DEGREE] += 1
+                nodes[far, _DEGREE] += 1
+            if nodes[far, _BALL] != ball or through < distances[far]:
+                nodes[far, _BALL], distances[far] = ball, through
                 sift_up(keys, items, size, through, far)
                 size += 1
         start = stop
@@ -112,23 +112,23 @@ def _grow(
             size -= 1
             drop_top(keys, items, size)
             if distance <= distances[near]:
-                start, stop = offsets[places[near, _VERTEX]], offsets[places[near, _VERTEX] + 1]
-                if stop - start > widest and size:
+                start, stop = offsets[nodes[near, _VERTEX]], offsets[nodes[near, _VERTEX] + 1]
+                if stop - start > max_degree and size:
                     start = stop
         work -= stop - start
         if work < 0:
             return
-        is_new, places[near, _IS_EXPANDED] = not places[near, _IS_EXPANDED], 1
+        is_new, nodes[near, _IS_EXPANDED] = not nodes[near, _IS_EXPANDED], 1
 
 
 @kernel
 def _without_dead_ends(
-    table: np.ndarray, places: np.ndarray, arcs: np.ndarray, members: np.ndarray
+    table: np.ndarray, nodes: np.ndarray, arcs: np.ndarray, members: np.ndarray
 ) -> np.ndarray:
-    """An arc to a dead end was read after the arc that leads to it, so one pass back finds most."""
-    degrees, kept, count = places[:, _DEGREE].copy(), np.empty(len(arcs), np.int64), 0
+    """The arcs to keep. A dead end is scanned after its parent, so one backward pass finds most."""
+    degrees, kept, count = nodes[:, _DEGREE].copy(), np.empty(len(arcs), np.int64), 0
     for member in members:
-        degrees[table[_slot(table, places, member)] - 1] += 2
+        degrees[table[_slot(table, nodes, member)] - 1] += 2
     for arc in range(len(arcs) - 1, -1, -1):
         if degrees[arcs[arc, 1]] == 1:
             degrees[arcs[arc, 0]] -= 1

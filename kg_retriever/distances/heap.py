@@ -21,11 +21,11 @@ def sift_up(keys: np.ndarray, items: np.ndarray, size: Int, key: float, item: In
 def drop_top(keys: np.ndarray, items: np.ndarray, size: Int) -> None:
     """Remove entry 0, the least, which leaves `size` entries."""
     key, item = keys[size], items[size]
-    place, child = 0, 1
+    parent, child = 0, 1
     while child < size:
         child += keys[child + 1] < keys[child]
         if key <= keys[child]:
             break
-        keys[place], items[place] = keys[child], items[child]
-        place, child = child, 2 * child + 1
-    keys[place], items[place] = key, item
+        keys[parent], items[parent] = keys[child], items[child]
+        parent, child = child, 2 * child + 1
+    keys[parent], items[parent] = key, item

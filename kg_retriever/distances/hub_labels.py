@@ -39,7 +39,7 @@ class HubLabels:
         if not all(name in arrays for name in Labels._fields):
             raise KGRetrieverError(_DAMAGED)
         labels = Labels(*(frozen(arrays[name]) for name in Labels._fields))
-        if not _fit(labels, adjacency.n_vertices):
+        if not _are_valid(labels, adjacency.n_vertices):
             raise KGRetrieverError(_DAMAGED)
         return cls(adjacency, labels)
 
@@ -64,7 +64,7 @@ class GroupLabels:
 
     def __init__(self, labels: Labels, groups: Sequence[np.ndarray]) -> None:
         self._labels = labels
-        # Entry numbers plus one, so that the pages of hubs that are not met stay untouched.
+        # Entry numbers plus one, so that zero means none and unused pages are never allocated.
         self._nearest = np.zeros((len(groups), len(labels.offsets) - 1), np.int64)
         _merge(*labels[:3], *flatten(groups), self._nearest)
 
@@ -77,10 +77,12 @@ class GroupLabels:
     def path(self, group: int, start: int) -> list[int]:
         """A shortest walk from `start` to the nearest member of a group that it can reach."""
         offsets, hubs, lengths, _ = self._labels
-        own = np.arange(offsets[start], offsets[start + 1])
-        theirs = self._nearest[group, hubs[own]] - 1
-        sums = np.where(theirs < 0, np.inf, lengths[own].astype(np.float64) + lengths[theirs])
-        entry = int(theirs[sums.argmin()])
+        entries = np.arange(offsets[start], offsets[start + 1])
+        group_entries = self._nearest[group, hubs[entries]] - 1
+        sums = np.where(
+            group_entries < 0, np.inf, lengths[entries].astype(np.float64) + lengths[group_entries]
+        )
+        entry = int(group_entries[sums.argmin()])
         member, hub = int(offsets.searchsorted(entry, "right")) - 1, hubs[entry]
         return self._climb(start, hub) + self._climb(member, hub)[-2::-1]
 
@@ -98,7 +100,7 @@ class GroupLabels:
         raise KGRetrieverError(_DAMAGED)
 
 
-def _fit(labels: Labels, n_vertices: int) -> bool:
+def _are_valid(labels: Labels, n_vertices: int) -> bool:
     """Whether kernels can index with these arrays safely."""
     offsets, hubs, lengths, parents = labels
     return bool(
@@ -123,10 +125,10 @@ def _merge(
     nearest: np.ndarray,
 ) -> None:
     for group in range(len(nearest)):
-        for place in range(bounds[group], bounds[group + 1]):
-            for entry in range(offsets[members[place]], offsets[members[place] + 1]):
-                held = nearest[group, hubs[entry]]
-                if held == 0 or lengths[entry] < lengths[held - 1]:
+        for i in range(bounds[group], bounds[group + 1]):
+            for entry in range(offsets[members[i]], offsets[members[i] + 1]):
+                best = nearest[group, hubs[entry]]
+                if best == 0 or lengths[entry] < lengths[best - 1]:
                     nearest[group, hubs[entry]] = entry + 1
 
 
@@ -140,10 +142,10 @@ def _measure(
     found: np.ndarray,
 ) -> None:
     for group in range(len(nearest)):
-        for place in range(len(vertices)):
+        for i in range(len(vertices)):
             least = np.inf
-            for entry in range(offsets[vertices[place]], offsets[vertices[place] + 1]):
-                held = nearest[group, np.uint32(hubs[entry])]
-                if held:
-                    least = min(least, np.float64(lengths[entry]) + lengths[held - 1])
-            found[group, place] = least
+            for entry in range(offsets[vertices[i]], offsets[vertices[i] + 1]):
+                best = nearest[group, np.uint32(hubs[entry])]
+                if best:
+                    least = min(least, np.float64(lengths[entry]) + lengths[best - 1])
+            found[group, i] = least

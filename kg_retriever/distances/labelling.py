@@ -18,7 +18,7 @@ from kg_retriever.support.progress import tracked
 
 _SAMPLED_TREES = 256
 _SAMPLING_ARCS = 200_000_000  # fewer trees are sampled where they would scan more than this
-_TIE = 1 + 1e-14  # the same costs, added in another order
+_TIE = 1 + 1e-14  # tolerance for the same costs added in another order
 _BATCHES = 200
 
 
@@ -33,7 +33,7 @@ class Labels(NamedTuple):
 
 def build_labels(adjacency: Adjacency, progress: bool) -> Labels:
     order = _central_first(adjacency)
-    pool = _Pool(len(order))
+    pool = _LabelPool(len(order))
     step = len(order) // _BATCHES + 1
     batches = range(0, len(order), step)
     for rank in tracked(batches, "Hub labels", len(batches), progress):
@@ -55,21 +55,21 @@ def _central_first(adjacency: Adjacency) -> np.ndarray:
     samples = min(_SAMPLED_TREES, _SAMPLING_ARCS // (len(adjacency.neighbours) + 1))
     for root in random.permutation(n_vertices)[:samples]:
         _add_descendants(*path_trees(adjacency, np.array([root]), 1), score)
-    # The noise scatters near ties: taken in turn, the vertices of a long path get n²/2 entries.
+    # Noise breaks near ties: ranked in order, the vertices of a long path get n²/2 entries.
     return np.argsort(-score * random.lognormal(0, 0.15, n_vertices), kind="stable")
 
 
 @kernel
 def _add_descendants(parents: np.ndarray, order: np.ndarray, score: np.ndarray) -> None:
     below = np.zeros(len(parents), np.int64)
-    for place in range(len(order) - 1, 0, -1):
-        vertex = order[place]
+    for i in range(len(order) - 1, 0, -1):
+        vertex = order[i]
         score[vertex] += below[vertex]
         below[parents[vertex]] += below[vertex] + 1
 
 
-class _Pool:
-    """Labels that grow. One that has no room left moves to the end of the used part."""
+class _LabelPool:
+    """Growable labels in shared arrays. A label that is full moves to the end of the used part."""
 
     def __init__(self, n_vertices: int) -> None:
         self.sizes = np.zeros(n_vertices, np.int64)
@@ -79,12 +79,20 @@ class _Pool:
         self.repack(spare=True)
 
     def arrays(self) -> tuple[np.ndarray, ...]:
-        return self.used, self.starts, self.sizes, self.rooms, self.hubs, self.lengths, self.parents
+        return (
+            self.used,
+            self.starts,
+            self.sizes,
+            self.capacities,
+            self.hubs,
+            self.lengths,
+            self.parents,
+        )
 
     def repack(self, spare: bool) -> None:
-        self.rooms = self.sizes + (self.sizes // 2 + 4 if spare else 0)
-        starts = np.cumsum(self.rooms) - self.rooms
-        self.used = np.array([self.rooms.sum()])
+        self.capacities = self.sizes + (self.sizes // 2 + 4 if spare else 0)
+        starts = np.cumsum(self.capacities) - self.capacities
+        self.used = np.array([self.capacities.sum()])
         capacity = int(self.used[0]) * (3 if spare else 2) // 2
         require_memory(16 * capacity, "Building hub labels", "Use distances='search'.")
         new = np.empty(capacity, np.int32), np.empty(capacity), np.empty(capacity, np.int32)
@@ -122,7 +130,7 @@ def _label(
     used: np.ndarray,
     starts: np.ndarray,
     sizes: np.ndarray,
-    rooms: np.ndarray,
+    capacities: np.ndarray,
     hubs: np.ndarray,
     lengths: np.ndarray,
     parents: np.ndarray,
@@ -159,8 +167,8 @@ def _label(
                     break
             if before[vertex] < 0:
                 continue
-            if sizes[vertex] == rooms[vertex]:
-                needed += 2 * rooms[vertex]
+            if sizes[vertex] == capacities[vertex]:
+                needed += 2 * capacities[vertex]
             for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
                 other = np.uint32(neighbours[slot])
                 through = distance + costs[slot]
@@ -173,10 +181,10 @@ def _label(
 
         for entry in range(starts[root], starts[root] + sizes[root]):
             to_hub[hubs[entry]] = np.inf
-        for place in range(n_seen):
-            vertex = seen[place]
+        for i in range(n_seen):
+            vertex = seen[i]
             if before[vertex] >= 0:
-                if sizes[vertex] == rooms[vertex]:
+                if sizes[vertex] == capacities[vertex]:
                     for step in range(sizes[vertex]):
                         old, new = starts[vertex] + step, used[0] + step
                         hubs[new], lengths[new], parents[new] = (
@@ -185,8 +193,8 @@ def _label(
                             parents[old],
                         )
                     starts[vertex] = used[0]
-                    rooms[vertex] *= 2
-                    used[0] += rooms[vertex]
+                    capacities[vertex] *= 2
+                    used[0] += capacities[vertex]
                 entry = starts[vertex] + sizes[vertex]
                 hubs[entry], lengths[entry], parents[entry] = (
                     rank,

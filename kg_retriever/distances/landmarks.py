@@ -25,7 +25,7 @@ class Sketches(NamedTuple):
 
     bounds: np.ndarray  # of each group's entries
     vertices: np.ndarray
-    members: np.ndarray  # whose sketch it is
+    members: np.ndarray  # the member whose sketch holds the entry
     previous: np.ndarray  # the entry one step nearer to the member; -1 at the member
     lengths: np.ndarray  # of the path from the member
     landmarks: np.ndarray  # whether one of the member's paths ends here
@@ -54,9 +54,9 @@ class Landmarks:
         n_vertices, random = adjacency.n_vertices, np.random.default_rng(seed)
         parents = np.empty((n_vertices, max(1, n_vertices.bit_length() - 1)), np.int32)
         parents[:, 0] = path_trees(adjacency, random.permutation(n_vertices), 1).parents
-        for place in range(1, parents.shape[1]):
-            seeds = random.choice(n_vertices, 1 << place, replace=False)
-            parents[:, place] = path_trees(adjacency, seeds, len(seeds)).parents
+        for i in range(1, parents.shape[1]):
+            seeds = random.choice(n_vertices, 1 << i, replace=False)
+            parents[:, i] = path_trees(adjacency, seeds, len(seeds)).parents
         return cls(adjacency, parents, seed)
 
     @classmethod
@@ -111,11 +111,11 @@ def _walk(
     lengths: np.ndarray,
     landmarks: np.ndarray,
 ) -> int:
-    """Fill the columns, as far as they go. Returns the entries made, or -1 for a false parent."""
-    entry_at = np.zeros(len(parents), np.int64)  # plus one; stale below the member's start
+    """Fill the columns, up to their length. Returns the entries, or -1 for an invalid parent."""
+    entry_at = np.zeros(len(parents), np.int64)  # entry + 1; up to `start`, an earlier member's
     size = 0
-    for place in range(len(sources)):
-        start, member = size, sources[place]
+    for i in range(len(sources)):
+        start, member = size, sources[i]
         vertices[size], members[size], previous[size], lengths[size] = member, member, -1, 0.0
         entry_at[member] = size = size + 1
         for tree in range(parents.shape[1]):
@@ -142,5 +142,5 @@ def _walk(
                 entry, vertex = entry_at[parent] - 1, parent
         if size == len(vertices):
             break
-        starts[place + 1] = size
+        starts[i + 1] = size
     return size

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from kg_retriever.errors import KGRetrieverError
 
-SMALL_BYTES = 2**26  # a need that is not worth a look at the free memory
+SMALL_BYTES = 2**26  # smaller allocations are not checked against free memory
 
 _ASSUMED_BYTES = 8 * 2**30  # where the system will not say
 _CONTAINER_FILES = (
@@ -43,11 +43,11 @@ def free_memory() -> int:
     return max(free, 0)
 
 
-def require_memory(n_bytes: int, purpose: str, mend: str) -> None:
+def require_memory(n_bytes: int, purpose: str, fix: str) -> None:
     """Refuse work that cannot fit, before it is tried."""
     if n_bytes > SMALL_BYTES and n_bytes > 0.9 * (free := free_memory()):
         raise KGRetrieverError(
-            f"{purpose} needs {size_text(n_bytes)}, and {size_text(free)} of memory is free. {mend}"
+            f"{purpose} needs {size_text(n_bytes)}, and {size_text(free)} of memory is free. {fix}"
         )
 
 

@@ -31,7 +31,7 @@ def pack(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def lower(
     data: np.ndarray, offsets: np.ndarray, groups: Sequence[np.ndarray], rows: np.ndarray
 ) -> None:
-    """Lower each of `rows` to the packed rows of its group's members."""
+    """Set each of `rows` to its minimum with the packed rows of its group's members."""
     words = np.empty(rows.shape[1] // 8 + 8, np.uint64)
     _lower(data, data.view(np.uint64), offsets, *flatten(groups), words.view(np.uint8), words, rows)
 
@@ -64,13 +64,13 @@ def _pack(rows: np.ndarray, counts: np.ndarray, data: np.ndarray, lengths: np.nd
         codes = data[start + _HEADER :]
         for plane in range(8 // bits if bits else 0):
             part = row[plane * width : (plane + 1) * width]
-            for place in range(len(part)):
-                codes[place] |= ((part[place] - base) & (top - base)) << (plane * bits)
+            for i in range(len(part)):
+                codes[i] |= ((part[i] - base) & (top - base)) << (plane * bits)
 
         end, last = start + _HEADER + width, 0
         for vertex in range(n):
             while row[vertex] < base or row[vertex] > top:
-                gap = min(vertex - last, _LONGEST_GAP)  # a longer one is bridged by true patches
+                gap = min(vertex - last, _LONGEST_GAP)  # a longer gap takes extra patches
                 last += gap
                 data[end], data[end + 1] = gap, row[last]
                 end += 2
@@ -97,8 +97,8 @@ def _lower(
     n, each_byte = rows.shape[1], np.uint64(0x0101010101010101)
     for group in range(len(rows)):
         row = rows[group]
-        for place in range(bounds[group], bounds[group + 1]):
-            start, end = offsets[members[place]], offsets[members[place] + 1]
+        for i in range(bounds[group], bounds[group + 1]):
+            start, end = offsets[members[i]], offsets[members[i] + 1]
             bits, base = np.int64(data[start]), each_byte * np.uint64(data[start + 1])
             width, mask = _plane_words(n, bits), each_byte * np.uint64((1 << bits) - 1)
             codes = data_words[(start + _HEADER) // 8 :]

@@ -11,7 +11,7 @@ from kg_retriever.errors import KGRetrieverError
 
 
 def spooled(chunks: Iterable[np.ndarray], folder: str | os.PathLike[str] | None) -> np.ndarray:
-    """The bytes of `chunks`, mapped from a nameless file in `folder` (or the temporary folder)."""
+    """The bytes of `chunks`, mapped from an unnamed temporary file in `folder`."""
     try:
         with tempfile.TemporaryFile(dir=folder) as file:
             for chunk in chunks:
@@ -34,7 +34,7 @@ def release_pages(array: np.ndarray) -> None:
     if not isinstance(owner, mmap.mmap) or not hasattr(mmap, "MADV_DONTNEED") or not array.size:
         return
     whole = np.frombuffer(owner, np.uint8)
-    if whole.flags.writeable:  # not ours, and its changes would be lost
+    if whole.flags.writeable:  # someone else's mapping, whose changes could be lost
         return
     start = array.ctypes.data - whole.ctypes.data
     slack = start % mmap.PAGESIZE

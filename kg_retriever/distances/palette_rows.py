@@ -20,7 +20,7 @@ def pack(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def lower(
     data: np.ndarray, offsets: np.ndarray, groups: Sequence[np.ndarray], rows: np.ndarray
 ) -> None:
-    """Lower each of `rows` to the packed rows of its group's members."""
+    """Set each of `rows` to its minimum with the packed rows of its group's members."""
     n = rows.shape[1]
     for row, group in zip(rows, groups, strict=True):
         for start in offsets[group].tolist():

@@ -10,7 +10,7 @@ from kg_retriever.support.jit import kernel
 
 
 class PathTrees(NamedTuple):
-    parents: np.ndarray  # int32: the next vertex toward the root; a root's own; -1 if unreached
+    parents: np.ndarray  # int32: the next vertex toward the root, or itself; -1 if unreached
     order: np.ndarray  # the reached vertices, each after its parent
 
 
@@ -37,13 +37,13 @@ def _grow(
     keys = np.empty(len(seeds) + len(neighbours) + 1, np.float64)
     items = np.empty(len(keys), np.int64)
     size, reached = np.int64(0), 0
-    for place in range(len(seeds)):
-        seed = seeds[place]
+    for i in range(len(seeds)):
+        seed = seeds[i]
         if parents[seed] < 0:
             distances[seed], parents[seed] = 0.0, seed
             sift_up(keys, items, size, distances[seed], seed)
             size += 1
-        while size and place + 1 >= at_once:
+        while size and i + 1 >= at_once:
             distance, vertex = keys[0], items[0]
             size -= 1
             drop_top(keys, items, size)

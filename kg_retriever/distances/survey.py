@@ -1,4 +1,4 @@
-"""What one pass over an adjacency learns, kept for every later query on it."""
+"""Components, cost range and pendant trees of a graph, found in one pass and then cached."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ _surveys: dict[tuple[int, ...], Survey] = {}
 class Survey(NamedTuple):
     components: np.ndarray  # int32: the lowest vertex of each vertex's component
     cheapest: np.ndarray  # float64: each vertex's cheapest edge, or 0 if it has none
-    stems: np.ndarray  # int32: in a tree that hangs off the graph, the way out of it; else -1
+    stems: np.ndarray  # int32: a vertex's parent in a pendant tree (outside the 2-core); else -1
     whole: bool  # every cost is a whole number
-    least: float  # of the costs; infinite if there is no edge
+    least: float  # the lowest edge cost; infinite if there is no edge
     most: float
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -44,6 +44,7 @@ def survey(adjacency: Adjacency) -> Survey:
 
 
 def remember(adjacency: Adjacency, saved: Arrays) -> None:
+    """Cache a survey that was saved with an index."""
     whole, least, most = saved["measures"].tolist()
     _keep(
         adjacency,
@@ -78,8 +79,8 @@ def _survey(
             cost, other = costs[slot], neighbours[slot]
             if slot == offsets[vertex] or cost < cheapest[vertex]:
                 cheapest[vertex] = cost
-            stems[vertex] ^= other  # once all neighbours but one are peeled off, this is that one
-            degrees[vertex] += 1 if cost > 0 else 2  # beyond a free edge a centre may tie
+            stems[vertex] ^= other  # XOR of neighbours: for a leaf, this is its parent
+            degrees[vertex] += 1 if cost > 0 else 2  # never peel a zero-cost edge: centres may tie
             if other > vertex:
                 continue
             whole &= cost < 2.0**53 and cost == np.int64(cost)

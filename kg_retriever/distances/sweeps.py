@@ -1,6 +1,6 @@
-"""Rows of two-byte distances, 64 at a time, by Bellman and Ford's sweeps on vector instructions.
+"""Two-byte distances from 64 sources at a time, by vectorised Bellman-Ford sweeps.
 
-A small-world graph settles in a few sweeps, which is far quicker than 64 searches.
+A small-world graph converges in a few sweeps, which is far quicker than 64 searches.
 """
 
 import numpy as np
@@ -36,8 +36,8 @@ def _sweep(
     best: np.ndarray,
     lanes: np.ndarray,
 ) -> bool:
-    """`changed` holds the time of each vertex's last change. One from before a vertex's last turn
-    has nothing new for it."""
+    """Returns True on convergence. `changed` holds the time of each vertex's last change, so that a
+    vertex can skip the neighbours that have not changed since its own last turn."""
     n, time, latest = len(changed), len(changed), len(changed)
     for _ in range(MOST_SWEEPS):
         for vertex in range(n):

@@ -20,7 +20,7 @@ def fit_radii(gaps: np.ndarray, radii: np.ndarray) -> None:
             for c in range(b):
                 if a != b and a != c:
                     radii[a] = min(radii[a], (gaps[a, b] + gaps[a, c] - gaps[b, c]) / 2)
-    for share in (0.5, 1.0):  # share out what room is left, then let each take the rest
+    for share in (0.5, 1.0):  # each radius takes half of its slack, and then the rest
         for a in range(g):
             room = np.inf
             for b in range(g):
@@ -31,7 +31,7 @@ def fit_radii(gaps: np.ndarray, radii: np.ndarray) -> None:
 
 @kernel
 def cost_through(distances: np.ndarray, radii: np.ndarray) -> float:
-    """The least cost of a tree through a point that is at least so far from each group.
+    """A lower bound on any tree through a point that has at least these `distances` to the groups.
 
     The point cuts the tree in two, and the walk around each side starts and ends there. One side
     may hold a single group. The farthest group can be visited first on its side.

@@ -32,7 +32,7 @@ def damaged(folder: Path, cause: str) -> KGRetrieverError:
 
 
 def stamp_of(file: Path | os.stat_result) -> str:
-    """What any write to a file changes, and so does a copy. Empty if the file is gone."""
+    """The file's inode, size and times, which any write or copy changes. Empty if it is gone."""
     try:
         about = file.stat() if isinstance(file, Path) else file
     except OSError:
@@ -71,8 +71,7 @@ class MappedArrays(Mapping[str, np.ndarray]):
     """
 
     def __init__(self, path: Path, entries: Entries, checked_as: str = "") -> None:
-        """`checked_as` is the stamp of a file that was found whole, which is then taken on
-        trust."""
+        """Checksums are skipped while the file's stamp is `checked_as`, its last verified one."""
         self._path = path
         self._entries = entries
         self._prefix = ""
@@ -113,7 +112,7 @@ class MappedArrays(Mapping[str, np.ndarray]):
 
     def _read(self, name: str, is_trusted: bool = False) -> np.ndarray:
         entry = self._entries[name]
-        self._require_size(self._pages.size())  # to touch a page beyond the end would be fatal
+        self._require_size(self._pages.size())  # reading a truncated mapping would crash
         try:
             dtype, shape = np.dtype(entry["dtype"]), entry["shape"]
             stored = np.frombuffer(self._pages, np.uint8, entry["size"], entry["offset"])

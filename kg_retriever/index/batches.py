@@ -36,7 +36,7 @@ def map_questions(
 
 
 class _Job:
-    """One object, because Dask looks inside lists and tuples for tasks and keys of its own."""
+    """Wraps a task's arguments, since Dask searches plain lists and tuples for its own keys."""
 
     def __init__(self, task: Callable[..., Any], address: storage.Address, items: Any) -> None:
         self._task = task

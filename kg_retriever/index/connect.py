@@ -24,7 +24,7 @@ from kg_retriever.solvers.protocol import Problem, Solution, Solver
 from kg_retriever.solvers.registry import resolve_solver
 
 
-class _Part:
+class _SolvedTree:
     """One tree of a forest, with what its solution proves."""
 
     __slots__ = ("bound", "centre", "cost", "edges", "has_objective", "measure", "optimal")
@@ -77,19 +77,21 @@ def connect_groups(
     members = _as_arrays(groups)
     adjacency, facts = index.adjacency, IndexFacts(index)
 
-    def solve(part: tuple[np.ndarray, ...]) -> list[_Part]:
+    def solve(part: tuple[np.ndarray, ...]) -> list[_SolvedTree]:
         problem = Problem(adjacency, part, index.distances, top_k, facts)
-        return [_Part(adjacency, solution) for solution in run_solver(chosen, problem)]
+        return [_SolvedTree(adjacency, solution) for solution in run_solver(chosen, problem)]
 
     if getattr(chosen, "_chooses_groups", False) or share_a_component(adjacency, members):
         return [_tree(index, [part], part.bound, part.optimal) for part in solve(members)]
 
     ways, complete = splits(adjacency, members)
-    needed = {places for way in ways for places in way}
-    solved = {places: solve(tuple(members[place] for place in places)) for places in needed}
-    options = [[solved[places] for places in way] for way in ways]
+    needed = {group_ids for way in ways for group_ids in way}
+    solved = {group_ids: solve(tuple(members[i] for i in group_ids)) for group_ids in needed}
+    options = [[solved[group_ids] for group_ids in way] for way in ways]
     options = [option for option in options if all(option)]
-    forests: dict[frozenset[object], list[_Part]] = {}  # different splits can give the same forest
+    forests: dict[
+        frozenset[object], list[_SolvedTree]
+    ] = {}  # different splits can give the same forest
     for forest in sorted((f for option in options for f in _best(option, top_k)), key=_rank):
         shapes = ((part.centre, *part.edges) for part in forest)
         forests.setdefault(frozenset(shapes), forest)
@@ -111,24 +113,24 @@ def _as_arrays(groups: Sequence[Sequence[int] | np.ndarray]) -> tuple[np.ndarray
     return FlatGroups.of(bounds, np.fromiter(flat, np.int32, len(flat)))
 
 
-def _measure(forest: list[_Part]) -> float:
+def _measure(forest: list[_SolvedTree]) -> float:
     return fsum(part.measure for part in forest)
 
 
-def _rank(forest: list[_Part]) -> tuple[float, int]:
-    """Of equals the smaller, since a free edge may lead to a group that another tree has."""
+def _rank(forest: list[_SolvedTree]) -> tuple[float, int]:
+    """Ties go to fewer edges: a zero-cost edge may lead to a group that another tree covers."""
     return _measure(forest), sum(len(part.edges) for part in forest)
 
 
-def _best(ranked_parts: list[list[_Part]], top_k: int) -> list[list[_Part]]:
+def _best(ranked_parts: list[list[_SolvedTree]], top_k: int) -> list[list[_SolvedTree]]:
     """The best forests that take one tree from each list."""
-    forests: list[list[_Part]] = [[]]
+    forests: list[list[_SolvedTree]] = [[]]
     for parts in ranked_parts:
         forests = sorted(([*f, part] for f in forests for part in parts), key=_rank)[:top_k]
     return forests
 
 
-def _tree(index: IndexParts, parts: list[_Part], bound: float, optimal: bool) -> Tree:
+def _tree(index: IndexParts, parts: list[_SolvedTree], bound: float, optimal: bool) -> Tree:
     columns = index.graph.columns
     edges, centres, cost, warnings = parts[0].edges, [parts[0].centre], parts[0].cost, []
     if len(parts) > 1:

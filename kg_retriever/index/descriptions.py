@@ -1,4 +1,4 @@
-"""What is said of entities and of facts, by its words."""
+"""An inverted index over the descriptions of entities and facts."""
 
 from __future__ import annotations
 
@@ -15,8 +15,7 @@ _BATCH = 50_000
 
 
 class DescriptionIndex(NamedTuple):
-    """An entity's text is its description and its type; a fact's is its description and
-    properties."""
+    """An entity's text is its description and type; a fact's is its description and properties."""
 
     owners: np.ndarray  # int32: each text's entity, or else `~triple`
     postings: TermPostings
@@ -30,12 +29,12 @@ class DescriptionIndex(NamedTuple):
         for first in range(0, len(owners), _BATCH):  # Python strings are large: hold few at a time
             batch = owners[first : first + _BATCH].tolist()
             tokens = Tokens.of(_text(columns, owner) for owner in batch)
-            counts = tokens.flags & STOP == 0
-            own = np.arange(first, first + len(batch), dtype=np.int32).repeat(
+            is_content = tokens.flags & STOP == 0
+            owner_rows = np.arange(first, first + len(batch), dtype=np.int32).repeat(
                 np.diff(tokens.offsets)
             )
-            terms.append(tokens.terms[counts])
-            rows.append(own[counts])
+            terms.append(tokens.terms[is_content])
+            rows.append(owner_rows[is_content])
         postings = TermPostings.build(np.concatenate(terms), np.concatenate(rows))
         return cls(frozen(owners, np.int32), postings)
 

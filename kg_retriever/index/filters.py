@@ -60,11 +60,11 @@ def unknown_sources(graph: Graph, wanted: Filter) -> list[str]:
     ]
     for cited in (columns.sources, columns.entity_sources) if names else ():
         is_cited = to_numpy(pc.is_in(text_array(names), cited.values.to_arrow()))
-        names = [name for name, own in zip(names, is_cited, strict=True) if not own]
+        names = [name for name, is_known in zip(names, is_cited, strict=True) if not is_known]
     return sorted(names)
 
 
-class Catalogue:
+class PassageLookup:
     """Passages by source and by metadata."""
 
     def __init__(self, passages: Passages) -> None:
@@ -79,11 +79,13 @@ class Catalogue:
             rows = self._rows_by(key)
             found.append({row for value in values for row in rows.get(value, ())})
         if wanted.sources is not None:
-            own = {row for name in names for row in by_source.get(name, ())}
-            own = {row for row in own if names.issuperset(passages.sources.get(row))}
-            found.append(own.union(passages.row_of(n) for n in names if n not in by_source) - {-1})
+            rows_named = {row for name in names for row in by_source.get(name, ())}
+            rows_named = {row for row in rows_named if names.issuperset(passages.sources.get(row))}
+            found.append(
+                rows_named.union(passages.row_of(n) for n in names if n not in by_source) - {-1}
+            )
         kept = set.intersection(*found)
-        if wanted.where:  # only its passages can show that a source has that metadata
+        if wanted.where:  # a source is allowed only if all its passages match
             files = {file for row in kept for file in passages.sources.get(row)}
             names = {file for file in files if kept.issuperset(by_source[file])}
         # A name that is also the id of another passage must not bring in that one's facts.
@@ -97,7 +99,7 @@ class Catalogue:
             for row, about in enumerate(self._metadata):
                 for value in _keys(about[key]) if key in about else ():
                     rows.setdefault(value, []).append(row)
-            if not rows:  # or callers could fill the memory with keys that no document has
+            if not rows:  # not cached, so that unknown keys cannot fill the memory
                 return rows
             self._by_key[key] = rows
         return self._by_key[key]
@@ -112,7 +114,7 @@ def _listed(value: Any) -> Iterable[Any]:
 
 
 def _keys(value: Any) -> list[Hashable]:
-    """True is not 1."""
+    """Hashable keys for a value or a list of values, under which True differs from 1."""
     return [
         (isinstance(v, bool), v if isinstance(v, Hashable) else repr(v)) for v in _listed(value)
     ]

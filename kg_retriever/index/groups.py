@@ -23,21 +23,21 @@ def groups_of_vertices(graph: KnowledgeGraph, groups: Any) -> tuple[list[list[in
     """The groups, and a warning for each that has lost unknown ids."""
     hashed = _hashed.get(graph) or _hash_ids(graph)
     numbered, warnings = [], []
-    for place, group in enumerate(_items(groups, "groups", "lists of entity ids", MAX_GROUPS)):
+    for position, group in enumerate(_items(groups, "groups", "lists of entity ids", MAX_GROUPS)):
         if type(group) is not list or not 0 < len(group) <= MAX_GROUP_SIZE:
-            group = _items(group, f"groups[{place}]", "entity ids", MAX_GROUP_SIZE)
+            group = _items(group, f"groups[{position}]", "entity ids", MAX_GROUP_SIZE)
         try:
             numbered.append([hashed[item] for item in group])
         except (KeyError, TypeError):
             vertices, unknown = _search(graph, list(dict.fromkeys(map(_id, group))))
             numbered.append(vertices)
             if unknown:
-                warnings.append(_left_out(place, unknown))
+                warnings.append(_left_out(position, unknown))
     return numbered, warnings
 
 
 def _hash_ids(graph: KnowledgeGraph) -> dict[str, int]:
-    """On a small graph, a binary search for the ids would take a third of the time of a tree."""
+    """A dict of ids for a small graph, where binary search would take a third of a query's time."""
     n_entities = graph.columns.n_entities
     if n_entities > _MOST_HASHED:
         return {}
@@ -57,10 +57,10 @@ def _search(graph: KnowledgeGraph, ids: list[str]) -> tuple[list[int], list[str]
     return entities, [text for text, vertex in zip(ids, found, strict=True) if vertex < 0]
 
 
-def _left_out(place: int, unknown: list[str]) -> str:
+def _left_out(position: int, unknown: list[str]) -> str:
     named = ", ".join(repr(text[:200]) for text in unknown[:_MOST_NAMED])
     more = f" and {len(unknown) - _MOST_NAMED:,} more" if len(unknown) > _MOST_NAMED else ""
-    return f"Left out of groups[{place}], as no entity has such an id: {named}{more}."
+    return f"Left out of groups[{position}], as no entity has such an id: {named}{more}."
 
 
 def _items(value: Any, name: str, content: str, most: int) -> list[Any]:

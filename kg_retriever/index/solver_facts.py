@@ -15,7 +15,7 @@ _memories: WeakKeyDictionary[IndexParts, dict[Hashable, Any]] = WeakKeyDictionar
 
 
 class IndexFacts(GraphFacts):
-    """It costs nothing until a solver asks."""
+    """Computes nothing until a solver asks for it."""
 
     def __init__(self, index: IndexParts) -> None:
         super().__init__(index.adjacency, _memories.setdefault(index, {}), index.caches)

@@ -108,10 +108,10 @@ def require_writable(folder: Folder) -> Path:
         return path
     except (OSError, ValueError) as error:
         raise _cannot_save(path, error) from error
-    strangers = [name for name in names if not _is_ours(name)]
-    if strangers and MANIFEST not in names:
+    foreign = [name for name in names if not _is_ours(name)]
+    if foreign and MANIFEST not in names:
         raise KGRetrieverError(
-            f"{path} is not an index and not empty (it holds {min(strangers)!r}), so nothing was "
+            f"{path} is not an index and not empty (it holds {min(foreign)!r}), so nothing was "
             "saved there. Choose a new or empty folder."
         )
     return path
@@ -138,18 +138,23 @@ def write(
         path.mkdir(0o700 | original.stat().st_mode if original else 0o777, True, exist_ok=True)
         with FileLock(path / _LOCK):
             is_replacing = (path / MANIFEST).exists()
-            own = [each for each in ancestors if each.folder.resolve() == path.resolve()]
-            if is_replacing and own and not overwrite and not any(map(Address.is_current, own)):
+            saved_here = [each for each in ancestors if each.folder.resolve() == path.resolve()]
+            if (
+                is_replacing
+                and saved_here
+                and not overwrite
+                and not any(map(Address.is_current, saved_here))
+            ):
                 raise KGRetrieverError(
                     f"Another writer changed {path} after this index was opened or saved there, "
                     "so nothing was saved. Open it again and repeat the change. To discard that "
                     "writer's work, pass overwrite=True to save."
                 )
-            _sweep(path)  # what a killed save left may be what fills the disk
+            _remove_leftovers(path)  # files left by a killed save may be filling the disk
             try:
                 return _commit(path, settings, arrays, path if is_replacing else original)
             finally:
-                _sweep(path)
+                _remove_leftovers(path)
     except OSError as error:
         raise _cannot_save(path, error) from error
 
@@ -182,7 +187,7 @@ def read(folder: Folder) -> Saved:
 
 
 def note_checked(folder: Path, stamp: str, size: int) -> None:
-    """That a large file is whole, so that a first question need not read all of it to know."""
+    """Record that a large file is intact, so that opening it can skip its checksums."""
     with suppress(OSError):
         if size >= _TRUSTED_BYTES:
             (folder / _CHECKED).write_text(stamp)
@@ -253,7 +258,7 @@ def _publish(path: Path, name: str) -> None:
             os.close(descriptor)
 
 
-def _sweep(path: Path) -> None:
+def _remove_leftovers(path: Path) -> None:
     """Remove the files of ours that the manifest does not name. Call it with the lock held."""
     with suppress(OSError):
         (path / _DRAFT).unlink()

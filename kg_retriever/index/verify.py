@@ -50,12 +50,12 @@ def faults(index: IndexParts) -> Iterator[str]:
         if not all(len(part) == len(texts) and _is_text(part) for part in parts):
             yield "its passages are not text"
     passages = index.graph.passages
-    for own in index.text_indexes().values():
-        if isinstance(own, PassageIndex):
+    for text_index in index.text_indexes().values():
+        if isinstance(text_index, PassageIndex):
             built = PassageIndex.of(passages).arrays()
         else:
             built = DescriptionIndex.build(columns).arrays()
-        if not _equal(built, own.arrays()):
+        if not _equal(built, text_index.arrays()):
             yield "its lists of words do not follow from its texts"
     if index.distances_name != "search":
         table = index.distances

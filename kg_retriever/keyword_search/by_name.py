@@ -24,11 +24,11 @@ from kg_retriever.support.choices import ConnectionKind
 
 KINDS: tuple[str, ...] = get_args(ConnectionKind)
 _MATCHES_NAMED = 3
-_USUAL_K = 5
+_DEFAULT_K = 5
 
 
 def matched(index: KGIndex, keywords: Sequence[str], types_first: bool = False) -> list[list[str]]:
-    """A keyword is a name, or else a type; "type:" says which."""
+    """The entity ids for each keyword: by name, or else by type. A "type:" prefix forces a type."""
     matcher, groups, columns = Matcher(index.graph, index.names), [], index.graph.columns
     for keyword in keywords:
         group, name = matcher.match(keyword), keyword.removeprefix("type:")
@@ -51,8 +51,8 @@ def matched(index: KGIndex, keywords: Sequence[str], types_first: bool = False) 
 def searched(
     index: KGIndex, kind: str, keywords: Sequence[str], k: int | None, **given: Any
 ) -> tuple[list[list[str]], list[Result]]:
-    """The groups, and the results of the keyword query of that name. `given` may hold a start and
-    an end by name, a radius, a balance and a budget; None leaves one to its default."""
+    """Run the keyword query called `kind`, and return its groups and results. `given` may hold a
+    start and an end by name, a radius, a balance and a budget; None means the default."""
     if (name := kind.replace("-", "_")) not in KINDS[1:]:
         raise unknown_choice("kind", kind[:100], KINDS)
     function = getattr(keyword_search, name)
@@ -70,11 +70,13 @@ def searched(
     if name == "radius_graphs" and "radius" not in given:
         raise KGRetrieverError(f"{kind} needs a radius, in the index's {index.weights} costs.")
     groups = [] if "text" in takes else matched(index, keywords, types_first=True)
-    usual = {
+    defaults = {
         **{"groups": groups, "group": [id for group in groups for id in group]},
-        **{"text": " ".join(keywords), "k": _USUAL_K, "radius": np.inf, "balance": 0.5},
+        **{"text": " ".join(keywords), "k": _DEFAULT_K, "radius": np.inf, "balance": 0.5},
     }
-    return groups, function(index, **{key: usual[key] for key in takes if key in usual} | given)
+    return groups, function(
+        index, **{key: defaults[key] for key in takes if key in defaults} | given
+    )
 
 
 def record_of(result: Result) -> dict[str, Any]:
@@ -91,7 +93,7 @@ def group_line(index: KGIndex, keyword: str, group: list[str]) -> str:
 
 
 def labels(index: KGIndex, ids: list[str]) -> list[str]:
-    """Each on one line, with its id unless that is the label."""
+    """Each entity's label on one line, with its id unless the id starts with the label."""
     pairs = zip(
         map(index.graph.columns.label, index.graph.vertices(ids).tolist()), ids, strict=True
     )

@@ -13,8 +13,8 @@ from kg_retriever.keyword_search.common.result import Result
 from kg_retriever.keyword_search.common.space import (
     KeywordGraph,
     SearchTooLarge,
-    best_places,
     count,
+    k_smallest,
     number,
 )
 from kg_retriever.solvers.common.paths import ROUNDING, path_to_group
@@ -51,10 +51,10 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
         >>> cliques(index, [["Tom Hanks"], ["Meg Ryan"]], 20, 1)[0].entities
         ['Tom Hanks', 'Meg Ryan']
     """
-    space, radius, k = KeywordGraph(index), number("radius", radius), count(k)
-    if len(sets := space.groups(groups)) > _MOST_GROUPS:
+    graph, radius, k = KeywordGraph(index), number("radius", radius), count(k)
+    if len(sets := graph.groups(groups)) > _MOST_GROUPS:
         raise KGRetrieverError(f"cliques takes at most {_MOST_GROUPS} groups.")
-    rows = [space.row(group, radius) for group in sets]
+    rows = [graph.row(group, radius) for group in sets]
     stars = np.sum(rows, axis=0)
     near = [group[np.isfinite(stars[group])] for group in sets]
     if not all(map(len, near)):
@@ -62,27 +62,31 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
     best: list[Clique] = []  # a heap of negated weights
     caveats = dict[tuple[int, ...], str]()
     try:
-        _branch_and_bound(space, near, radius, k, best)
+        _branch_and_bound(graph, near, radius, k, best)
         found = sorted((-weight, members) for weight, members in best)
     except SearchTooLarge:
-        space.work = 0
-        found, wide = _approximate(space, sets, rows, radius, k, [(-w, own) for w, own in best])
-        caveats = {own: _APPROXIMATE + _WIDE * (own == wide) for _, own in found}
+        graph.work = 0
+        found, wide = _approximate(
+            graph, sets, rows, radius, k, [(-w, member) for w, member in best]
+        )
+        caveats = {member: _APPROXIMATE + _WIDE * (member == wide) for _, member in found}
     results = []
     for weight, members in found:
-        paths = [p for at, own in enumerate(members) for p in space.paths(own, members[at + 1 :])]
+        paths = [
+            p for at, member in enumerate(members) for p in graph.paths(member, members[at + 1 :])
+        ]
         title = f"One member of each group, {weight:g} in all from each other"
-        results.append(space.result(title, members, paths, weight, caveats.get(members, "")))
+        results.append(graph.result(title, members, paths, weight, caveats.get(members, "")))
     return results
 
 
 def _branch_and_bound(
-    space: KeywordGraph, sets: list[np.ndarray], radius: float, k: int, best: list[Clique]
+    graph: KeywordGraph, sets: list[np.ndarray], radius: float, k: int, best: list[Clique]
 ) -> None:
-    order = sorted(range(len(sets)), key=lambda place: len(sets[place]))
-    members = np.concatenate([sets[place] for place in order])
-    starts = np.cumsum([0, *(len(sets[place]) for place in order)])
-    distances = space.between(members[: starts[-2]], members, radius)
+    order = sorted(range(len(sets)), key=lambda i: len(sets[i]))
+    members = np.concatenate([sets[i] for i in order])
+    starts = np.cumsum([0, *(len(sets[i]) for i in order)])
+    distances = graph.between(members[: starts[-2]], members, radius)
     # For each member, the least that its pairs with later groups can add.
     ahead, branches = np.zeros(len(members)), iter(range(_MOST_BRANCHES))
     for level in range(1, len(sets)):
@@ -93,26 +97,24 @@ def _branch_and_bound(
     def extend(chosen: list[int], weight: float, added: np.ndarray) -> None:
         if next(branches, None) is None:
             raise SearchTooLarge
-        space.spend(len(members))
+        graph.spend(len(members))
         level, bounds = len(chosen), added + ahead
         rest = np.minimum.reduceat(bounds, starts[:-1])[level + 1 :].sum()
-        own = bounds[starts[level] : starts[level + 1]]
-        for place in (starts[level] + np.argsort(own, kind="stable")).tolist():
-            if weight + bounds[place] + rest >= (-best[0][0] if len(best) == k else np.inf):
+        level_bounds = bounds[starts[level] : starts[level + 1]]
+        for i in (starts[level] + np.argsort(level_bounds, kind="stable")).tolist():
+            if weight + bounds[i] + rest >= (-best[0][0] if len(best) == k else np.inf):
                 return
             if level + 1 < len(sets):
-                extend([*chosen, place], weight + added[place], added + distances[place])
+                extend([*chosen, i], weight + added[i], added + distances[i])
             else:
-                clique = tuple(members[[*chosen, place]][np.argsort(order)].tolist())
-                (heappushpop if len(best) == k else heappush)(
-                    best, (-weight - added[place], clique)
-                )
+                clique = tuple(members[[*chosen, i]][np.argsort(order)].tolist())
+                (heappushpop if len(best) == k else heappush)(best, (-weight - added[i], clique))
 
     extend([], 0.0, np.zeros(len(members)))
 
 
 def _approximate(
-    space: KeywordGraph,
+    graph: KeywordGraph,
     sets: list[np.ndarray],
     rows: list[np.ndarray],
     radius: float,
@@ -123,18 +125,20 @@ def _approximate(
     members = np.unique(np.concatenate(sets))
     stars, weights, wide = (
         np.sum(rows, axis=0)[members],
-        {own: w for w, own in known},
+        {choice: w for w, choice in known},
         list[Clique](),
     )
-    for centre in members[best_places(stars, 2 * k)].tolist():
+    for centre in members[k_smallest(stars, 2 * k)].tolist():
         pairs = zip(rows, sets, strict=True)
-        own = tuple(path_to_group(space.adjacency, row, group, centre)[-1] for row, group in pairs)
-        apart = space.between(np.array(own), np.array(own))
+        choice = tuple(
+            path_to_group(graph.adjacency, row, group, centre)[-1] for row, group in pairs
+        )
+        apart = graph.between(np.array(choice), np.array(choice))
         if apart.max() <= radius * (1 + ROUNDING):
-            weights[own] = apart.sum() / 2
+            weights[choice] = apart.sum() / 2
         else:
-            wide.append((apart.sum() / 2, own))
-    found = sorted((weight, own) for own, weight in weights.items())
+            wide.append((apart.sum() / 2, choice))
+    found = sorted((weight, choice) for choice, weight in weights.items())
     # No clique weighs less than half the groups times the best star.
     if wide and min(wide)[0] < (found[0][0] if found else np.inf) > len(sets) * stars.min():
         return [min(wide), *found][:k], min(wide)[1]

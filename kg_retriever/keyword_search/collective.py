@@ -8,14 +8,10 @@ import numpy as np
 
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import (
-    KeywordGraph,
-    best_places,
-    number,
-)
+from kg_retriever.keyword_search.common.space import KeywordGraph, k_smallest, number
 from kg_retriever.solvers.common.paths import ROUNDING, alone
 
-_MORE_OWNERS = 30  # tried past those that the guarantee needs
+_EXTRA_CANDIDATES = 30  # tried beyond those that the guarantee needs
 _APPROXIMATE = "It is within twice the least cost, and not proven the least."
 
 
@@ -44,31 +40,32 @@ def collective(
         >>> collective(index, "Jaws", [["Tom Hanks"], ["Meg Ryan"]], 0.5)[0].entities
         ['Tom Hanks', 'Meg Ryan']
     """
-    space, balance = KeywordGraph(index), number("balance", balance, 1)
-    source, sets = space.vertex(start), space.groups(groups)
-    reach, members = space.row(alone(source)), np.unique(np.concatenate(sets))
+    graph, balance = KeywordGraph(index), number("balance", balance, 1)
+    source, sets = graph.vertex(start), graph.groups(groups)
+    reach, members = graph.row(alone(source)), np.unique(np.concatenate(sets))
     if (least := max(reach[group].min() for group in sets)) == np.inf:
         return []
-    # A choice's farthest member owns it. The nearest to the best owner are twice as wide at most.
-    owners = members[(reach[members] >= least * (1 - ROUNDING)) & np.isfinite(reach[members])]
-    widths = np.max([space.row(group)[owners] for group in sets], axis=0)
-    bounds = balance * reach[owners] + (1 - balance) * widths
+    # Try each member as the one farthest from the start, with its nearest member of every group.
+    # For the right guess, that set's diameter is at most twice the optimum's.
+    farthest = members[(reach[members] >= least * (1 - ROUNDING)) & np.isfinite(reach[members])]
+    widths = np.max([graph.row(group)[farthest] for group in sets], axis=0)
+    bounds = balance * reach[farthest] + (1 - balance) * widths
     best, chosen = np.inf, list[int]()
-    for turn, place in enumerate(best_places(bounds, len(bounds))):
-        if bounds[place] * (1 if turn < _MORE_OWNERS else 2) >= best:
+    for turn, i in enumerate(k_smallest(bounds, len(bounds))):
+        if bounds[i] * (1 if turn < _EXTRA_CANDIDATES else 2) >= best:
             break
-        near = members[reach[members] <= reach[owners[place]] * (1 + ROUNDING)]
-        distances = space.between(owners[place : place + 1], near)[0]
-        own = np.array(
+        near = members[reach[members] <= reach[farthest[i]] * (1 + ROUNDING)]
+        distances = graph.between(farthest[i : i + 1], near)[0]
+        choice = np.array(
             [near[np.where(np.isin(near, group), distances, np.inf).argmin()] for group in sets]
         )
-        far = balance * reach[own].max()
-        if far + (1 - balance) * distances[near.searchsorted(own)].max() >= best:
+        far = balance * reach[choice].max()
+        if far + (1 - balance) * distances[near.searchsorted(choice)].max() >= best:
             continue
-        if (cost := far + (1 - balance) * space.between(own[:-1], own).max(initial=0)) < best:
-            best, chosen = cost, own.tolist()
-    paths = space.paths(source, chosen)
-    paths += [path for at, one in enumerate(chosen) for path in space.paths(one, chosen[at + 1 :])]
+        if (cost := far + (1 - balance) * graph.between(choice[:-1], choice).max(initial=0)) < best:
+            best, chosen = cost, choice.tolist()
+    paths = graph.paths(source, chosen)
+    paths += [path for at, one in enumerate(chosen) for path in graph.paths(one, chosen[at + 1 :])]
     caveat = _APPROXIMATE * bool(best > bounds.min() * (1 + ROUNDING))
     title = "One member of each group, near the start and each other"
-    return [space.result(title, chosen, paths, best, caveat)]
+    return [graph.result(title, chosen, paths, best, caveat)]

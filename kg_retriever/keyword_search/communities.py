@@ -11,12 +11,7 @@ import numpy as np
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.centres import centres_within, member_distances
 from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import (
-    KeywordGraph,
-    best_places,
-    count,
-    number,
-)
+from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest, number
 from kg_retriever.solvers.common.paths import ROUNDING
 
 _FIRST_CENTRES = 256
@@ -47,33 +42,33 @@ def communities(
         >>> communities(index, [["Tom Hanks"], ["Meg Ryan"]], 10, 1)[0].entities
         ['Tom Hanks', 'Meg Ryan']
     """
-    space, radius, k = KeywordGraph(index), number("radius", radius), count(k)
-    sets = space.groups(groups)
-    centres, totals = centres_within(space, sets, radius)
-    order = np.array(best_places(totals, len(totals)), np.int64)
+    graph, radius, k = KeywordGraph(index), number("radius", radius), count(k)
+    sets = graph.groups(groups)
+    centres, totals = centres_within(graph, sets, radius)
+    order = np.array(k_smallest(totals, len(totals)), np.int64)
     # No core costs less at a centre than its total, so the best few centres mostly suffice.
     size = max(_FIRST_CENTRES, k)
     while True:
         near = centres[order[:size]]
-        cores = _best_cores(space, member_distances(space, sets, near, radius), k)
+        cores = _best_cores(graph, member_distances(graph, sets, near, radius), k)
         last = cores[-1][0] if len(cores) == k else np.inf
         if size >= len(order) or last <= totals[order[size]] * (1 + ROUNDING):
             break
         size = max(size + 1, int((totals <= last).sum()))
     results = []
-    for cost, centre, places in cores:
-        core = [group.item(place) for group, place in zip(sets, places, strict=True)]
+    for cost, centre, indexes in cores:
+        core = [group.item(i) for group, i in zip(sets, indexes, strict=True)]
         title = f"One member of each group, {cost:g} in all from a centre"
         results.append(
-            space.result(title, core, space.paths(near.item(centre), core, radius), cost)
+            graph.result(title, core, graph.paths(near.item(centre), core, radius), cost)
         )
     return results
 
 
 def _best_cores(
-    space: KeywordGraph, distances: list[np.ndarray], k: int
+    graph: KeywordGraph, distances: list[np.ndarray], k: int
 ) -> list[tuple[float, int, list[int]]]:
-    """By Lawler's partitioning: each core's cost, its centre, and its places in the groups."""
+    """By Lawler's partitioning: each core's cost, its centre, and its index in each group."""
     waiting: list[tuple[float, int, int, list[np.ndarray], list[np.ndarray]]] = []
     turns, found = counter(), list[tuple[float, int, list[int]]]()
 
@@ -82,18 +77,21 @@ def _best_cores(
         if len(totals) and np.isfinite(cost := totals.min()):
             heappush(waiting, (cost, next(turns), int(totals.argmin()), allowed, least))
 
-    add([np.arange(len(own)) for own in distances], [own.min(axis=0) for own in distances])
+    add(
+        [np.arange(len(matrix)) for matrix in distances],
+        [matrix.min(axis=0) for matrix in distances],
+    )
     while waiting and len(found) < k:
         cost, _, centre, allowed, least = heappop(waiting)
         core = [
-            rows.item(own[rows, centre].argmin())
-            for own, rows in zip(distances, allowed, strict=True)
+            rows.item(matrix[rows, centre].argmin())
+            for matrix, rows in zip(distances, allowed, strict=True)
         ]
         found.append((cost, centre, core))
-        for group, (own, member) in enumerate(zip(distances, core, strict=True)):
-            space.spend(own.size)
+        for group, (matrix, member) in enumerate(zip(distances, core, strict=True)):
+            graph.spend(matrix.size)
             rest = allowed[group][allowed[group] != member]
-            allowed[group], least[group] = rest, own[rest].min(axis=0, initial=np.inf)
+            allowed[group], least[group] = rest, matrix[rest].min(axis=0, initial=np.inf)
             add(list(allowed), list(least))
-            allowed[group], least[group] = np.array([member]), own[member]
+            allowed[group], least[group] = np.array([member]), matrix[member]
     return found

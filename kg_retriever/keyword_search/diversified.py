@@ -10,12 +10,7 @@ import numpy as np
 
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import (
-    KeywordGraph,
-    best_places,
-    count,
-    number,
-)
+from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest, number
 from kg_retriever.solvers.common.paths import ROUNDING, alone
 
 _MOST_CELLS_TRIED = 2_000_000
@@ -51,34 +46,36 @@ def diversified(
         >>> diversified(index, "Jaws", ["Tom Hanks", "Meg Ryan"], 1, 50, 0.5)[0].entities
         ['Tom Hanks']
     """
-    space, k, radius = KeywordGraph(index), count(k), number("radius", radius)
+    graph, k, radius = KeywordGraph(index), count(k), number("radius", radius)
     source, (members,), balance = (
-        space.vertex(start),
-        space.groups([group]),
+        graph.vertex(start),
+        graph.groups([group]),
         number("balance", balance, 1),
     )
-    distances = space.between(alone(source), members, radius)[0]
-    if not len(near := best_places(distances, len(members))):
+    distances = graph.between(alone(source), members, radius)[0]
+    if not len(near := k_smallest(distances, len(members))):
         return []
     members, distances, k = members[near], distances[near], min(k, len(near))
     scale = (radius if radius < np.inf else distances.max()) or 1
-    merits = balance * (1 - distances / scale)
-    places, score, is_exact = [0], merits[0], True
+    nearness = balance * (1 - distances / scale)
+    indexes, score, is_exact = [0], nearness[0], True
     if k > 1:
         # The score is the mean of these over the pairs. They obey the triangle inequality.
-        pairs = (1 - balance) * space.between(members, members, 2 * radius) / (2 * scale)
-        pairs += (merits[:, None] + merits) / 2
+        pairs = (1 - balance) * graph.between(members, members, 2 * radius) / (2 * scale)
+        pairs += (nearness[:, None] + nearness) / 2
         np.fill_diagonal(pairs, 0)
         is_exact = comb(len(members), k) * k * k <= _MOST_CELLS_TRIED
-        places = _best_of_all(pairs, k) if is_exact else _swapped(pairs, _by_pairs(space, pairs, k))
-        score = pairs[np.ix_(places, places)].sum() / (k * (k - 1))
+        indexes = (
+            _best_of_all(pairs, k) if is_exact else _swapped(pairs, _by_pairs(graph, pairs, k))
+        )
+        score = pairs[np.ix_(indexes, indexes)].sum() / (k * (k - 1))
     chosen, title = (
-        members[sorted(places)].tolist(),
+        members[sorted(indexes)].tolist(),
         "Members that are near, and far from each other",
     )
     return [
-        space.result(
-            title, chosen, space.paths(source, chosen), score, _APPROXIMATE * (not is_exact)
+        graph.result(
+            title, chosen, graph.paths(source, chosen), score, _APPROXIMATE * (not is_exact)
         )
     ]
 
@@ -86,12 +83,12 @@ def diversified(
 def _best_of_all(pairs: np.ndarray, k: int) -> list[int]:
     choices = np.array(list(combinations(range(len(pairs)), k)))
     totals = pairs[choices[:, :, None], choices[:, None, :]].sum(axis=(1, 2))
-    return list(choices[best_places(-totals, 1)[0]].tolist())
+    return list(choices[k_smallest(-totals, 1)[0]].tolist())
 
 
-def _by_pairs(space: KeywordGraph, pairs: np.ndarray, k: int) -> list[int]:
+def _by_pairs(graph: KeywordGraph, pairs: np.ndarray, k: int) -> list[int]:
     """Hassin, Rubinstein and Tamir's greedy choice of the best pair that is left."""
-    space.spend(pairs.size * k / 4)
+    graph.spend(pairs.size * k / 4)
     left, chosen = pairs.copy(), list[int]()
     np.fill_diagonal(left, -1)
     for _ in range(k // 2):
@@ -109,6 +106,6 @@ def _swapped(pairs: np.ndarray, chosen: list[int]) -> list[int]:
         gains[:, chosen] = 0
         if gains.max() <= ROUNDING:
             break
-        place, other = divmod(int(gains.argmax()), len(pairs))
-        chosen[place] = other
+        i, other = divmod(int(gains.argmax()), len(pairs))
+        chosen[i] = other
     return chosen

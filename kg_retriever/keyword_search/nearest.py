@@ -6,11 +6,7 @@ from collections.abc import Sequence
 
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import (
-    KeywordGraph,
-    best_places,
-    count,
-)
+from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest
 
 
 def nearest(index: KGIndex, start: str, group: Sequence[str], k: int) -> list[Result]:
@@ -35,12 +31,12 @@ def nearest(index: KGIndex, start: str, group: Sequence[str], k: int) -> list[Re
         >>> nearest(index, "Jaws", ["Meg Ryan", "Steven Spielberg"], 1)[0].entities
         ['Steven Spielberg']
     """
-    space, k = KeywordGraph(index), count(k)
-    source, (members,) = space.vertex(start), space.groups([group])
-    distances = space.towards(source, members, k)
-    places = best_places(distances, k)
-    paths = space.paths(source, members[places].tolist())
+    graph, k = KeywordGraph(index), count(k)
+    source, (members,) = graph.vertex(start), graph.groups([group])
+    distances = graph.towards(source, members, k)
+    indexes = k_smallest(distances, k)
+    paths = graph.paths(source, members[indexes].tolist())
     return [
-        space.result(f"Number {rank} by nearness, at {distance:g}", path[-1:], [path], distance)
-        for rank, (path, distance) in enumerate(zip(paths, distances[places], strict=True), 1)
+        graph.result(f"Number {rank} by nearness, at {distance:g}", path[-1:], [path], distance)
+        for rank, (path, distance) in enumerate(zip(paths, distances[indexes], strict=True), 1)
     ]

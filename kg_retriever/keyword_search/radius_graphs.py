@@ -9,12 +9,7 @@ import numpy as np
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.centres import centres_within, member_distances
 from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import (
-    KeywordGraph,
-    best_places,
-    count,
-    number,
-)
+from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest, number
 
 
 def radius_graphs(
@@ -43,22 +38,22 @@ def radius_graphs(
         >>> radius_graphs(by_steps, [["Jaws"], ["Steven Spielberg"]], 3, 1)[0].entities
         ['Jaws', 'Steven Spielberg']
     """
-    space, radius, k = KeywordGraph(index), number("radius", radius), count(k)
-    sets = space.groups(groups)
-    centres = centres_within(space, sets, radius)[0]
-    distances = member_distances(space, sets, centres, radius)
-    scores = sum(((1 / (1 + own)).mean(axis=0) for own in distances), np.zeros(1))
-    members, is_held = np.concatenate(sets), np.isfinite(np.concatenate(distances))
+    graph, radius, k = KeywordGraph(index), number("radius", radius), count(k)
+    sets = graph.groups(groups)
+    centres = centres_within(graph, sets, radius)[0]
+    distances = member_distances(graph, sets, centres, radius)
+    scores = sum(((1 / (1 + matrix)).mean(axis=0) for matrix in distances), np.zeros(1))
+    members, is_within = np.concatenate(sets), np.isfinite(np.concatenate(distances))
     is_open, results = np.ones(len(centres), np.bool_), list[Result]()
-    for place in best_places(-scores, len(centres)):
+    for i in k_smallest(-scores, len(centres)):
         if len(results) == k:
             break
-        if is_open[place]:
-            is_open &= is_held[~is_held[:, place]].any(axis=0)
-            chosen = dict.fromkeys(members[is_held[:, place]].tolist())
-            paths = space.paths(centres.item(place), chosen, radius)
+        if is_open[i]:
+            is_open &= is_within[~is_within[:, i]].any(axis=0)
+            chosen = dict.fromkeys(members[is_within[:, i]].tolist())
+            paths = graph.paths(centres.item(i), chosen, radius)
             while all(len(path) > 1 and path[1] == paths[0][1] for path in paths):
-                paths = [path[1:] for path in paths]  # a stem lies between no two members
+                paths = [path[1:] for path in paths]  # a shared first edge joins no two members
             title = f"The members within {radius:g} of one centre"
-            results.append(space.result(title, chosen, paths, scores[place]))
+            results.append(graph.result(title, chosen, paths, scores[i]))
     return results

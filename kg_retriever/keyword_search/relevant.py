@@ -10,11 +10,7 @@ from scipy import sparse
 from kg_retriever.graph.graph import Graph
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import (
-    KeywordGraph,
-    best_places,
-    count,
-)
+from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest
 from kg_retriever.question.language.english import STOP_WORDS, stem
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.parse import Parse
@@ -47,21 +43,21 @@ def relevant(index: KGIndex, start: str, text: str, k: int) -> list[Result]:
         >>> relevant(index, "Jaws", "Spielberg", 1)[0].entities
         ['Steven Spielberg']
     """
-    space, k, words = KeywordGraph(index), count(k), _stems(Parse(text).text)
-    source = space.vertex(start)
+    graph, k, words = KeywordGraph(index), count(k), _stems(Parse(text).text)
+    source = graph.vertex(start)
     if index.graph not in _vectors:
         _vectors[index.graph] = _unit_vectors(index.graph)
     columns, rarities, vectors = _vectors[index.graph]
     known = [columns[word] for word in words if word in columns]
     cosines = vectors[:, known] @ (rarities[known] / (np.linalg.norm(rarities[known]) or 1))
     members = np.flatnonzero(cosines)
-    distances = space.towards(source, members, len(members))
+    distances = graph.towards(source, members, len(members))
     scores = np.where(np.isfinite(distances), -cosines[members] / (1 + distances), np.inf)
-    places = best_places(scores, k)
-    paths = space.paths(source, members[places].tolist())
+    indexes = k_smallest(scores, k)
+    paths = graph.paths(source, members[indexes].tolist())
     return [
-        space.result(f"Number {rank} by its words and nearness", path[-1:], [path], -score)
-        for rank, (path, score) in enumerate(zip(paths, scores[places], strict=True), 1)
+        graph.result(f"Number {rank} by its words and nearness", path[-1:], [path], -score)
+        for rank, (path, score) in enumerate(zip(paths, scores[indexes], strict=True), 1)
     ]
 
 
@@ -71,12 +67,17 @@ def _stems(text: str) -> list[str]:
 
 def _unit_vectors(graph: Graph) -> tuple[dict[str, int], np.ndarray, sparse.csc_array]:
     """Each word's column and weight, and each entity's words."""
-    own, columns, words, offsets = graph.columns, dict[str, int](), list[int](), [0]
-    for v in range(own.n_entities):
-        texts = own.label(v), *own.aliases.get(v), own.types.get(v), own.descriptions.get(v)
-        words += (columns.setdefault(word, len(columns)) for word in _stems(" ".join(texts)))
+    columns, vocab, words, offsets = graph.columns, dict[str, int](), list[int](), [0]
+    for v in range(columns.n_entities):
+        texts = (
+            columns.label(v),
+            *columns.aliases.get(v),
+            columns.types.get(v),
+            columns.descriptions.get(v),
+        )
+        words += (vocab.setdefault(word, len(vocab)) for word in _stems(" ".join(texts)))
         offsets.append(len(words))
-    rarities = np.log1p(own.n_entities / np.bincount(words, minlength=len(columns)))
-    vectors = sparse.csr_array((rarities[words], words, offsets), (own.n_entities, len(columns)))
+    rarities = np.log1p(columns.n_entities / np.bincount(words, minlength=len(vocab)))
+    vectors = sparse.csr_array((rarities[words], words, offsets), (columns.n_entities, len(vocab)))
     vectors.data /= np.repeat(np.sqrt(vectors.power(2).sum(axis=1)), np.diff(offsets))
-    return columns, rarities, vectors.tocsc()
+    return vocab, rarities, vectors.tocsc()

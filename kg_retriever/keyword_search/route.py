@@ -13,10 +13,7 @@ from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.budgets import Budget, budgeted
 from kg_retriever.keyword_search.common.remaining import Remaining
 from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import (
-    KeywordGraph,
-    SearchTooLarge,
-)
+from kg_retriever.keyword_search.common.space import KeywordGraph, SearchTooLarge
 from kg_retriever.solvers.common.paths import alone
 
 EXACT_GROUPS = 12
@@ -25,16 +22,18 @@ _SLACK = 1 + 1e-9
 _GREEDY = (
     "Past the limit of groups or work, so it goes to the nearest member next, and may cost more."
 )
-_FRUGAL = "Past the limit of work: this route spends least of the budget, and may not be cheapest."
+_NOT_CHEAPEST = (
+    "Past the limit of work: this route spends least of the budget, and may not be cheapest."
+)
 
 
-class _Label(NamedTuple):
+class _RouteLabel(NamedTuple):
     vertex: int
     needed: int
     cost: float
     spent: float
     slot: int
-    before: _Label | None
+    before: _RouteLabel | None
 
 
 def route(
@@ -69,10 +68,10 @@ def route(
         >>> route(index, "Jaws", "Meg Ryan", [["Tom Hanks"]])[0].nodes[-1]
         'Meg Ryan'
     """
-    space = KeywordGraph(index)
-    first, last = space.vertex(start), space.vertex(end)
-    sets = [] if isinstance(groups, list | tuple) and not groups else space.groups(groups)
-    reach = space.row(alone(first))
+    graph = KeywordGraph(index)
+    first, last = graph.vertex(start), graph.vertex(end)
+    sets = [] if isinstance(groups, list | tuple) and not groups else graph.groups(groups)
+    reach = graph.row(alone(first))
     if any(reach[group].min() == np.inf for group in (*sets, alone(last))):
         return []
     try:
@@ -81,66 +80,68 @@ def route(
         masks = np.zeros(len(reach), np.int64)
         for bit, group in enumerate(sets):
             masks[group[np.isfinite(reach[group])]] |= 1 << bit
-        origin = _Label(first, (1 << len(sets)) - 1 & ~masks.item(first), 0.0, 0.0, -1, None)
+        origin = _RouteLabel(first, (1 << len(sets)) - 1 & ~masks.item(first), 0.0, 0.0, -1, None)
         if budget is not None:
-            return _within_budget(space, sets, masks, origin, last, budget)
-        left = Remaining(space, space.adjacency, masks, len(sets), last, space.between)
-        space.work, least = 0, left.row(origin.needed)[first]
-        labels = _search(space, masks, origin, last, (space.adjacency, left, least))
-        return [_result(space, sets, [stop.vertex for stop in labels], None, labels[-1].cost, "")]
+            return _within_budget(graph, sets, masks, origin, last, budget)
+        left = Remaining(graph, graph.adjacency, masks, len(sets), last, graph.between)
+        graph.work, least = 0, left.row(origin.needed)[first]
+        labels = _search(graph, masks, origin, last, (graph.adjacency, left, least))
+        return [_result(graph, sets, [stop.vertex for stop in labels], None, labels[-1].cost, "")]
     except SearchTooLarge:
         if budget is not None:
             raise
-    space.work, walk, cost = 0, [first], 0.0
+    graph.work, walk, cost = 0, [first], 0.0
     while needed := [group for group in sets if not np.isin(walk, group).any()]:
         members = np.unique(np.concatenate(needed))
-        distances = space.towards(walk[-1], members, 1)
+        distances = graph.towards(walk[-1], members, 1)
         cost += distances.min()
-        walk += space.paths(walk[-1], [members.item(distances.argmin())])[0][1:]
-    cost += space.towards(walk[-1], alone(last), 1)[0]
-    return [_result(space, sets, walk + space.paths(walk[-1], [last])[0][1:], None, cost, _GREEDY)]
+        walk += graph.paths(walk[-1], [members.item(distances.argmin())])[0][1:]
+    cost += graph.towards(walk[-1], alone(last), 1)[0]
+    return [_result(graph, sets, walk + graph.paths(walk[-1], [last])[0][1:], None, cost, _GREEDY)]
 
 
 def _within_budget(
-    space: KeywordGraph,
+    graph: KeywordGraph,
     sets: list[np.ndarray],
     masks: np.ndarray,
-    origin: _Label,
+    origin: _RouteLabel,
     last: int,
     budget: Budget,
 ) -> list[Result]:
-    name, limit, costs, amounts, triples, n_unusable = budgeted(space.index, budget)
+    name, limit, costs, amounts, triples, n_unusable = budgeted(graph.index, budget)
     to_spend, to_pay = (
-        Remaining(space, network, masks, len(sets), last) for network in (amounts, costs)
+        Remaining(graph, network, masks, len(sets), last) for network in (amounts, costs)
     )
     if not (least := to_spend.row(origin.needed)[origin.vertex]) <= min(limit * _SLACK, 1e308):
         return []
-    space.work, caveat = 0, ""
-    labels = _search(space, masks, origin, last, (amounts, to_spend, least))
+    graph.work, caveat = 0, ""
+    labels = _search(graph, masks, origin, last, (amounts, to_spend, least))
     known = costs.costs[[label.slot for label in labels[1:]]].sum()
     try:
         labels = _search(
-            space, masks, origin, last, (costs, to_pay, known), (amounts, to_spend, limit)
+            graph, masks, origin, last, (costs, to_pay, known), (amounts, to_spend, limit)
         )
     except SearchTooLarge:
-        caveat = _FRUGAL
+        caveat = _NOT_CHEAPEST
     slots = [label.slot for label in labels[1:]]
     walk, cost = [label.vertex for label in labels], costs.costs[slots].sum()
-    result = _result(space, sets, walk, triples[slots].tolist(), cost, caveat)
+    result = _result(graph, sets, walk, triples[slots].tolist(), cost, caveat)
     if n_unusable:
         result.warnings.append(f"Edges that have no {name!r} were not used: {n_unusable:,}.")
     return [result]
 
 
 def _search(
-    space: KeywordGraph,
+    graph: KeywordGraph,
     masks: np.ndarray,
-    origin: _Label,
+    origin: _RouteLabel,
     last: int,
     *measures: tuple[Adjacency, Remaining, float],
-) -> list[_Label]:
-    """A* on the first measure. Each has its network, what remains of it, and a limit that some
-    route keeps to. A label is dropped if a cheaper one in its state has spent no more."""
+) -> list[_RouteLabel]:
+    """A* on the first of `measures`, each a graph, its heuristic and a feasible limit.
+
+    A label is dominated if a cheaper one in the same state has used no more of the budget.
+    """
     offsets, neighbours = measures[0][0][:2]
     waiting, labels, least = [(0.0, 0, 0.0, 0)], [origin], dict[tuple[int, int], float]()
     while (label := labels[heappop(waiting)[-1]])[:2] != (last, 0):
@@ -152,13 +153,13 @@ def _search(
             sums[row], sums[2] = label[2 + row] + network.costs[slots], left.row(label.needed)[ends]
             sums[0, sums[row] + sums[2] > limit * _SLACK] = np.inf
             slots, ends, sums = (array[..., np.isfinite(sums[0])] for array in (slots, ends, sums))
-        space.spend(_WORK_A_LABEL * (2 + len(slots) / 4))
+        graph.spend(_WORK_A_LABEL * (2 + len(slots) / 4))
         for slot, vertex, (cost, spent, rest) in zip(
             slots.tolist(), ends.tolist(), sums.T.tolist(), strict=True
         ):
             needed = label.needed & ~masks.item(vertex)
             heappush(waiting, (float(f"{cost + rest:.11g}"), needed.bit_count(), rest, len(labels)))
-            labels.append(_Label(vertex, needed, cost, spent, slot, label))
+            labels.append(_RouteLabel(vertex, needed, cost, spent, slot, label))
     way = [label]
     while way[-1].before:
         way.append(way[-1].before)
@@ -166,7 +167,7 @@ def _search(
 
 
 def _result(
-    space: KeywordGraph,
+    graph: KeywordGraph,
     sets: list[np.ndarray],
     walk: list[int],
     triples: list[int] | None,
@@ -177,4 +178,4 @@ def _result(
         walk[position] for position in sorted(int(np.isin(walk, group).argmax()) for group in sets)
     ]
     title = f"The stops of a route that costs {cost:g}, in order"
-    return space.result(title, dict.fromkeys(stops), [walk], cost, caveat, walk=(walk, triples))
+    return graph.result(title, dict.fromkeys(stops), [walk], cost, caveat, walk=(walk, triples))

@@ -12,12 +12,7 @@ from kg_retriever.distances.survey import survey
 from kg_retriever.index.connect import connect_groups
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import (
-    MOST_CELLS,
-    KeywordGraph,
-    best_places,
-    count,
-)
+from kg_retriever.keyword_search.common.space import MOST_CELLS, KeywordGraph, count, k_smallest
 
 RESTART = 0.15
 _STEPS = 32  # of Chebyshev's iteration, which leave an error under 1e-7
@@ -47,59 +42,60 @@ def walk_subgraphs(index: KGIndex, groups: Sequence[Sequence[str]], k: int) -> l
         >>> walk_subgraphs(index, [["Tom Hanks"], ["Meg Ryan"]], 1)[0].entities
         ['Tom Hanks', 'Meg Ryan']
     """
-    space, k = KeywordGraph(index), count(k)
-    sets = space.groups(groups)
+    graph, k = KeywordGraph(index), count(k)
+    sets = graph.groups(groups)
     order, parts = (
         sorted(range(len(sets)), key=lambda at: len(sets[at])),
-        survey(space.adjacency).components,
+        survey(graph.adjacency).components,
     )
     seeds = sets[order[0]]
     for group in sets:
         seeds = seeds[np.isin(parts[seeds], parts[group])]
     walks, grown = (
-        _Walks(space, np.unique(np.concatenate(sets))),
+        _Walks(graph, np.unique(np.concatenate(sets))),
         [[seed] for seed in seeds.tolist()],
     )
     for group in (sets[at] for at in order[1:]):
         walks.run({chosen[-1] for chosen in grown})
         for chosen in grown:
             chosen.append(
-                _next_member(space, walks, chosen, group[parts[group] == parts[chosen[0]]])
+                _next_member(graph, walks, chosen, group[parts[group] == parts[chosen[0]]])
             )
     scores = np.array(
-        [sum(walks.tie(*pair) for pair in combinations(own, 2)) for own in grown], float
+        [sum(walks.affinity(*pair) for pair in combinations(members, 2)) for members in grown],
+        float,
     )
     results = []
-    for place in best_places(-scores, k):
-        chosen = np.array(grown[place])[np.argsort(order)].tolist()
+    for i in k_smallest(-scores, k):
+        chosen = np.array(grown[i])[np.argsort(order)].tolist()
         edges = connect_groups(index, [[member] for member in chosen])[0].edge_numbers
         title = "One member of each group, strongly tied by random walks"
-        results.append(space.result(title, chosen, edges, scores[place], exact=False))
+        results.append(graph.result(title, chosen, edges, scores[i], exact=False))
     return results
 
 
-def _next_member(space: KeywordGraph, walks: _Walks, chosen: list[int], group: np.ndarray) -> int:
+def _next_member(graph: KeywordGraph, walks: _Walks, chosen: list[int], group: np.ndarray) -> int:
     if covering := [member for member in chosen if member in group]:
         return covering[0]
     visits = np.sum([walks.visits(member, group) for member in set(chosen)], axis=0)
     if visits.max() < _NOISE:  # too far for any walk to tell
-        visits = -space.towards(chosen[0], group, 1)
-    return int(group[best_places(-visits, 1)[0]])
+        visits = -graph.towards(chosen[0], group, 1)
+    return int(group[k_smallest(-visits, 1)[0]])
 
 
 class _Walks:
     """How often a walk that restarts at one member is at each of the others."""
 
-    def __init__(self, space: KeywordGraph, members: np.ndarray) -> None:
-        offsets, neighbours = space.adjacency[:2]
-        self._space, self._members, self._rows = space, members, dict[int, np.ndarray]()
+    def __init__(self, graph: KeywordGraph, members: np.ndarray) -> None:
+        offsets, neighbours = graph.adjacency[:2]
+        self._graph, self._members, self._rows = graph, members, dict[int, np.ndarray]()
         self._degrees = np.maximum(np.diff(offsets), 1)
-        chances, n = (1 - RESTART) / self._degrees[neighbours], space.adjacency.n_vertices
+        chances, n = (1 - RESTART) / self._degrees[neighbours], graph.adjacency.n_vertices
         self._step = sparse.csr_array((chances, neighbours, offsets), (n, n))
 
     def run(self, sources: set[int]) -> None:
         new, n = sorted(sources - self._rows.keys()), self._step.shape[0]
-        self._space.spend(len(new) * _STEPS * (self._step.nnz + 4 * n) / 8)
+        self._graph.spend(len(new) * _STEPS * (self._step.nnz + 4 * n) / 8)
         size = max(1, min(16, MOST_CELLS // (4 * n)))
         for block in (new[first : first + size] for first in range(0, len(new), size)):
             restarts = block, range(len(block))
@@ -114,8 +110,8 @@ class _Walks:
     def visits(self, source: int, targets: np.ndarray | int) -> np.ndarray:
         return np.asarray(self._rows[source][self._members.searchsorted(targets)])
 
-    def tie(self, first: int, second: int) -> float:
-        """The mean of both ways. The way back follows from the degrees."""
+    def affinity(self, first: int, second: int) -> float:
+        """The mean of both directions. The reverse follows from the degrees, by reversibility."""
         return float(
             self.visits(first, second) * (1 + self._degrees[first] / self._degrees[second]) / 2
         )

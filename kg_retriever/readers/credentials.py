@@ -58,7 +58,7 @@ _TABLE_OF_SECRETS = re.compile(r"(token|session|secret|credential|api_?key)s?$")
 _HOLDS_THE_SECRET = re.compile(r"(^|_)(key|value|hash|digest|code|sid|data|id)$")
 _LONG_TOKEN = re.compile(r"(?=\D*\d)(?=[^a-zA-Z]*[a-zA-Z])[\w+/=.:$-]{20,}")
 _UUID = re.compile(r"(?i)[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-# These may be a thing that is spoken of, as in "keeps_secret", and not a value.
+# These may name a relation between entities, as in "keeps_secret", and not hold a value.
 _SPOKEN_OF = re.compile(r"(?<!client)(?<!app)(?<!api)(?<!jwt)_(secret|credential)s?$")
 _TRUTH_VALUES = ("true", "false", "yes", "no", "0", "1", "none", "")
 _SAMPLED = 200
@@ -94,7 +94,7 @@ def is_credential(name: str, values: Iterable[object], table: str = "") -> bool:
 
 
 def may_be_secret(name: str) -> bool:
-    """False if no value under this name is a secret for the name's sake."""
+    """A quick filter: False if this name alone can never make its value a secret."""
     words = _words(name)
     return bool(_SECRET_NAME.search(words) or _PERHAPS.search(words))
 

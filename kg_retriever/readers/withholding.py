@@ -108,7 +108,7 @@ class _Guard:
         elif any(credentials.is_secret_fact(name, tail, is_literal) for name in called):
             reading.withhold(called[0])
             if not is_literal and credentials.looks_random(tail):
-                self._secret_ids.add(tail)  # other triples may be about it
+                self._secret_ids.add(tail)  # hide it in other triples too
         else:
             return False
         return True
@@ -132,7 +132,7 @@ class _Guard:
         return NameBlock(self._clean_ids(block.ids), self._clean_notes(block.notes))
 
     def _clean_ids(self, ids: pa.Array) -> pa.Array:
-        """A secret id gets a stand-in that is the same in every reading, so that links hold."""
+        """A secret id is replaced by its hash, the same in every load, so that links hold."""
         if self._reading.includes("ids"):
             return ids
         suspects = self._suspects.rows_matching(ids) | self._rows_of_secret_ids(ids)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from kg_retriever.solvers.common.centres import find_centre
-from kg_retriever.solvers.common.paths import ROUNDING, legs
+from kg_retriever.solvers.common.paths import ROUNDING, paths_to_groups
 from kg_retriever.solvers.common.rooted import rooted_tree, shape
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.support.jit import kernel
@@ -32,9 +32,9 @@ class Banks:
         centre, sums = find_centre(rows)
         trees: dict[object, Solution] = {}
         for root in _roots(problem, centre, sums):
-            arcs = legs(problem.adjacency, problem.groups, rows, root, range(len(rows)))
+            arcs = paths_to_groups(problem.adjacency, problem.groups, rows, root, range(len(rows)))
             tree = rooted_tree(problem.groups, root, arcs)
-            # Where pruning took the root away, the rest belongs to another root.
+            # If pruning removed the root, what is left is another root's tree.
             if not trees or root == tree.centre not in {kept.centre for kept in trees.values()}:
                 trees.setdefault(shape(tree), replace(tree, objective=float(sums[root])))
             if len(trees) == problem.top_k:
@@ -46,7 +46,7 @@ def _roots(problem: Problem, centre: int, sums: np.ndarray) -> Iterator[int]:
     """Vertices that reach every group, best first, and the lowest first among equals."""
     yield centre
     useful = np.isfinite(sums)
-    _strike_stalks(*problem.adjacency[:3], sums, len(problem.groups), useful)
+    _drop_redundant_roots(*problem.adjacency[:3], sums, len(problem.groups), useful)
     roots = np.flatnonzero(useful)
     # Single precision hides the rounding by which the back ends differ.
     coarse = (sums[roots] / (sums[roots].max(initial=0.0) or 1.0)).astype(np.float32)
@@ -54,7 +54,7 @@ def _roots(problem: Problem, centre: int, sums: np.ndarray) -> Iterator[int]:
 
 
 @kernel
-def _strike_stalks(
+def _drop_redundant_roots(
     offsets: np.ndarray,
     neighbours: np.ndarray,
     costs: np.ndarray,
@@ -62,7 +62,7 @@ def _strike_stalks(
     n_groups: int,
     useful: np.ndarray,
 ) -> None:
-    """A root whose paths can all leave by one edge only lengthens its neighbour's tree."""
+    """Rule out roots whose paths can all leave by one edge: they only extend a neighbour's tree."""
     for root in range(len(sums)):
         for slot in range(offsets[root], offsets[root + 1]):
             below = sums[neighbours[slot]]

@@ -1,4 +1,4 @@
-"""Running a solver, without trusting one that the package did not write."""
+"""Runs a solver, and validates the trees of one that a user wrote."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -49,9 +49,9 @@ def _checked(problem: Problem, solution: Solution) -> Solution:
 
     tree = clean_tree(adjacency, problem.groups, centre, pairs)
     vertices = {tree.centre, *tree.edges.ravel().tolist()}
-    for place, group in enumerate(problem.groups):
+    for number, group in enumerate(problem.groups):
         if vertices.isdisjoint(group.tolist()):
-            raise ValueError(f"edges that do not join the centre to problem.groups[{place}]")
+            raise ValueError(f"edges that do not join the centre to problem.groups[{number}]")
     cost, bound = tree_cost(adjacency, tree), solution.lower_bound
     if not isinstance(bound, Real) or not float(bound) <= cost * (1 + 1e-9):
         raise ValueError(f"the lower bound {bound!r} for a tree that costs {cost:g}")

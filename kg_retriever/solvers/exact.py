@@ -7,7 +7,7 @@ from time import monotonic
 
 from kg_retriever.distances.machine import free_memory
 from kg_retriever.errors import KGRetrieverError, require_count
-from kg_retriever.solvers.auto.refine import refine, settle
+from kg_retriever.solvers.auto.refine import refine, solve_exactly
 from kg_retriever.solvers.auto.solver import Auto, stopping_time
 from kg_retriever.solvers.common.best_first import LABEL_BYTES, Budget
 from kg_retriever.solvers.common.subgraph import Subgraph
@@ -16,7 +16,7 @@ from kg_retriever.solvers.protocol import Problem, Solution
 
 _ASCENTS = 6
 _MOST_RANKING_WORK = 5e9  # about half a minute
-_STEPS_A_LABEL = 250  # merging can take long and store little, so memory bounds the steps too
+_STEPS_A_LABEL = 250  # merges take time but no memory, so the steps need their own limit
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Exact:
         if bound < inf and labels > 0:
             budget = Budget(_ASCENTS, labels * _STEPS_A_LABEL, min(labels, 2**30), stop_at)
             everything = Subgraph.entire(view.adjacency, view.groups)
-            tree, proven = settle(view, everything, tree, budget)
+            tree, proven = solve_exactly(view, everything, tree, budget)
             bound = max(bound, proven)
         return [view.finish(tree, bound)]
 
@@ -71,17 +71,21 @@ class Exact:
         from kg_retriever.solvers.common.subset_table import CELL_BYTES
         from kg_retriever.solvers.ranked import cheapest_trees
 
-        stop_at, room, work = stopping_time(self.deadline), min(self.memory_limit, free_memory()), 0
+        stop_at, memory, work = (
+            stopping_time(self.deadline),
+            min(self.memory_limit, free_memory()),
+            0,
+        )
 
-        def spend(n_groups: int, n_vertices: int, n_arcs: int) -> None:
+        def charge(n_groups: int, n_vertices: int, n_arcs: int) -> None:
             nonlocal work
             work += 30_000 + 3**n_groups * (n_vertices // 4 + 50) + 2**n_groups * 2 * n_arcs
             is_late = monotonic() > stop_at
-            if is_late or work > _MOST_RANKING_WORK or CELL_BYTES * n_vertices << n_groups > room:
+            if is_late or work > _MOST_RANKING_WORK or CELL_BYTES * n_vertices << n_groups > memory:
                 raise KGRetrieverError(
                     f"The {problem.top_k} cheapest trees are past the limit of "
                     f"{'time' if is_late else 'work or memory'}. Ask for fewer trees or groups, or "
                     "use solver='dpbf' or 'banks', which may miss some."
                 )
 
-        return cheapest_trees(problem, spend)
+        return cheapest_trees(problem, charge)

@@ -2,7 +2,7 @@
 
 Algorithm 5 of Xie, Shi, Zhang and Yi, "GCTKG: Group Center for Keyword Search over Knowledge
 Graphs". A part keeps its whole groups, where the paper keeps only the member of each that is
-nearest the first centre: that needs no further rows for the members, and is never a dearer star.
+nearest the first centre: that needs no further rows for the members, and is never a costlier star.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ _ROUNDS = 20
 
 @dataclass(frozen=True)
 class GCTKGPlus:
-    """GCTKG's star, split at further centres. It is never dearer.
+    """GCTKG's star, split at further centres. It is never costlier.
 
     Args:
         rounds: The most splits. Each takes a row of distances and O(gn) work.
@@ -48,22 +48,24 @@ class GCTKGPlus:
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "gctkg+")
         view = GraphView(problem, few=3)
-        return [view.finish(min(map(view.clean, plans(view, self.rounds)), key=view.cost))]
+        return [
+            view.finish(min(map(view.clean, star_candidates(view, self.rounds)), key=view.cost))
+        ]
 
 
-def plans(view: GraphView, rounds: int = _ROUNDS) -> list[list[Edge]]:
+def star_candidates(view: GraphView, rounds: int = _ROUNDS) -> list[list[Edge]]:
     """The edges of the star and, if it splits, of the split star.
 
     The star can still be the cheaper, once the edges that its paths share are counted once.
     """
-    rows, everyone = view.rows, list(range(len(view.groups)))
-    star = [view.legs(view.centre, [group]) for group in everyone]
+    rows, all_groups = view.rows, list(range(len(view.groups)))
+    star = [view.paths_to_groups(view.centre, [group]) for group in all_groups]
     edges: list[Edge] = []
-    waiting = [(0.0, view.centre, everyone)]  # the dearest part first
+    waiting = [(0.0, view.centre, all_groups)]  # the costliest part first
     splits = 0
     while waiting:
         _, centre, chosen = heappop(waiting)
-        can_split = splits < rounds and len(chosen) > 1 and len(everyone) > 3
+        can_split = splits < rounds and len(chosen) > 1 and len(all_groups) > 3
         parts = _split(view, centre, chosen) if can_split else []
         staying = [] if parts else chosen
         if parts:
@@ -79,13 +81,13 @@ def plans(view: GraphView, rounds: int = _ROUNDS) -> list[list[Edge]]:
                     continue
             staying += part
         for group in staying:
-            edges += star[group] if centre == view.centre else view.legs(centre, [group])
-    whole_star = [edge for leg in star for edge in leg]
+            edges += star[group] if centre == view.centre else view.paths_to_groups(centre, [group])
+    whole_star = [edge for path in star for edge in path]
     return [whole_star, edges] if splits else [whole_star]
 
 
 def _split(view: GraphView, centre: int, chosen: list[int]) -> list[list[int]]:
-    """The groups that are nearer the best neighbour, and the rest, if parting them saves."""
+    """The groups that are nearer the best neighbour, and the rest. Empty if no split saves cost."""
     neighbour = _best_neighbour(*view.adjacency[:3], view.rows, np.array(chosen, np.int64), centre)
     if neighbour < 0:
         return []
@@ -105,17 +107,17 @@ def _best_neighbour(
 ) -> int:
     start, stop = offsets[centre], offsets[centre + 1]
     savings = np.empty(stop - start, np.float64)
-    for place in range(len(savings)):
-        savings[place] = -costs[start + place]
+    for i in range(len(savings)):
+        savings[i] = -costs[start + i]
     noise, others = 0.0, neighbours[start:stop]
     for group in chosen:
         row, here = rows[group], np.float64(rows[group, centre])
         noise += here * ROUNDING
-        for place in range(len(savings)):
-            saving = here - row[np.uint32(others[place])]
-            savings[place] += saving if saving > 0 else 0.0
+        for i in range(len(savings)):
+            saving = here - row[np.uint32(others[i])]
+            savings[i] += saving if saving > 0 else 0.0
     best, most = -1, 0.0
-    for place in range(len(savings)):
-        if savings[place] > most + noise:
-            best, most = neighbours[start + place], savings[place]
+    for i in range(len(savings)):
+        if savings[i] > most + noise:
+            best, most = neighbours[start + i], savings[i]
     return best

@@ -50,7 +50,7 @@ class _Oracle(Protocol):
     def path(self, group: int, start: int) -> list[int]: ...
 
 
-class _Rows:
+class _RowOracle:
     def __init__(self, problem: Problem, groups: Sequence[np.ndarray]) -> None:
         self._adjacency, self._groups = problem.adjacency, groups
         self._rows = problem.distances.rows(groups)
@@ -64,7 +64,7 @@ class _Rows:
 
 def _oracle(problem: Problem, groups: Sequence[np.ndarray]) -> _Oracle:
     group_labels = getattr(problem.distances, "group_labels", None)
-    return _Rows(problem, groups) if group_labels is None else group_labels(groups)
+    return _RowOracle(problem, groups) if group_labels is None else group_labels(groups)
 
 
 def _close_members(problem: Problem) -> list[int]:
@@ -81,22 +81,22 @@ def _span(oracle: _Oracle, terminals: list[int]) -> Iterator[list[Edge]]:
     """From each terminal, a tree that keeps adding the shortest path to the nearest other one."""
 
     @cache  # the trees share most of their paths
-    def leg(terminal: int, start: int) -> tuple[list[Edge], np.ndarray, np.ndarray]:
+    def path_from(terminal: int, start: int) -> tuple[list[Edge], np.ndarray, np.ndarray]:
         """A path's edges, and for each terminal its distance from the path and the vertex there."""
         path = oracle.path(terminal, start)
         columns = oracle.columns(path)
         return list(pairwise(path)), columns.min(axis=1), np.array(path)[columns.argmin(axis=1)]
 
-    for place, start in enumerate(terminals):
+    for current, start in enumerate(terminals):
         gaps, nearest = np.full(len(terminals), np.inf), np.full(len(terminals), start)
-        bars = gaps.copy()  # what a distance must beat to become a gap; -1 once connected
+        to_beat = gaps.copy()  # like `gaps`, but -1 once a terminal is connected
         edges: list[Edge] = []
         for _ in terminals:
-            path, distances, vertices = leg(place, nearest.item(place))
+            path, distances, vertices = path_from(current, nearest.item(current))
             edges += path
-            gaps[place], bars[place] = np.inf, -1.0
-            closer = distances < bars
-            gaps[closer] = bars[closer] = distances[closer]
+            gaps[current], to_beat[current] = np.inf, -1.0
+            closer = distances < to_beat
+            gaps[closer] = to_beat[closer] = distances[closer]
             nearest[closer] = vertices[closer]
-            place = int(gaps.argmin())
+            current = int(gaps.argmin())
         yield edges

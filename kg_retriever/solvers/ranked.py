@@ -1,9 +1,10 @@
 """The true k cheapest trees without useless leaves, by Lawler's partitioning.
 
-A part of the trees is those that hold some subtree, and avoid some edges and vertices. Its bound is
-the cheapest way to hang branches on that subtree so that all groups are met and each of its useless
-leaves gets a branch. The edges of those branches then split the part. Two branches may collide, and
-a tree may still have a useless leaf: such a one is not given, but its part is split all the same.
+A subproblem is the set of trees that contain some subtree and avoid some edges and vertices. Its
+lower bound is the cheapest way to add branches to that subtree so that all groups are met and each
+useless leaf gets a branch. The edges of those branches then partition the subproblem. Two branches
+may overlap, or a useless leaf may remain: that solution is skipped, but is partitioned all the
+same.
 """
 
 from __future__ import annotations
@@ -23,21 +24,21 @@ from kg_retriever.solvers.protocol import Problem, Solution
 
 _FIRST_VERTICES = 64
 
-Spender = Callable[[int, int, int], None]  # takes groups, vertices and arcs; raises past a limit
+ChargeWork = Callable[[int, int, int], None]  # (groups, vertices, arcs); raises past a limit
 
 
-class _Part(NamedTuple):
+class _Subproblem(NamedTuple):
     root: int
-    banned: tuple[int, ...]  # the roots of other parts
+    banned: tuple[int, ...]  # the roots of earlier subproblems
     edges: tuple[Edge, ...] = ()  # each from a vertex of the tree to a new one
     cost: float = 0.0
     avoided: frozenset[Edge] = frozenset()
 
 
-def cheapest_trees(problem: Problem, spend: Spender) -> list[Solution]:
-    """It looks among the vertices that the best trees pass, and widens those as needed."""
+def cheapest_trees(problem: Problem, charge: ChargeWork) -> list[Solution]:
+    """Ranks trees among the vertices that the cheapest ones can use, and widens that as needed."""
     adjacency, groups = problem.adjacency, sorted(problem.groups, key=len)
-    spend(len(groups), adjacency.n_vertices, len(adjacency.neighbours))
+    charge(len(groups), adjacency.n_vertices, len(adjacency.neighbours))
     through = SubsetTable(adjacency, groups, ()).costs[-1].copy()
     levels, size = np.sort(through[np.isfinite(through)]), _FIRST_VERTICES
     while True:
@@ -46,7 +47,7 @@ def cheapest_trees(problem: Problem, spend: Spender) -> list[Solution]:
             adjacency, groups, np.flatnonzero(through < most * (1 + ROUNDING) + 1e-300)
         )
         found = []
-        for cost, root, edges in _Ranking(region, spend).trees(through[region.vertices], most):
+        for cost, root, edges in _Ranking(region, charge).trees(through[region.vertices], most):
             pairs = np.array(edges, np.int32).reshape(-1, 2)
             found.append(
                 region.lift(Solution(root, pairs, levels[0], cost <= levels[0] * (1 + ROUNDING)))
@@ -59,8 +60,8 @@ def cheapest_trees(problem: Problem, spend: Spender) -> list[Solution]:
 
 
 class _Ranking:
-    def __init__(self, region: Subgraph, spend: Spender) -> None:
-        self._adjacency, self._groups, self._spend = region.adjacency, region.groups, spend
+    def __init__(self, region: Subgraph, charge: ChargeWork) -> None:
+        self._adjacency, self._groups, self._charge = region.adjacency, region.groups, charge
         self._masks = [0] * region.adjacency.n_vertices
         for bit, group in enumerate(region.groups):
             for member in group.tolist():
@@ -69,53 +70,55 @@ class _Ranking:
     def trees(
         self, through: np.ndarray, most: float
     ) -> Iterator[tuple[float, int, tuple[Edge, ...]]]:
-        """Cheapest first. A part is solved only once its parent's bound is the least."""
+        """Cheapest first. A subproblem is solved only once its parent's bound is the least."""
         turns, roots = count(0, -1), self._groups[0].tolist()
-        waiting: list[tuple[float, int, _Part, list[tuple[Edge, float]] | None]] = []
-        for place, root in enumerate(roots):
-            heappush(waiting, (through[root], next(turns), _Part(root, tuple(roots[:place])), None))
+        waiting: list[tuple[float, int, _Subproblem, list[tuple[Edge, float]] | None]] = []
+        for i, root in enumerate(roots):
+            heappush(
+                waiting, (through[root], next(turns), _Subproblem(root, tuple(roots[:i])), None)
+            )
         while waiting and waiting[0][0] <= most:
-            bound, _, part, more = heappop(waiting)
-            if more is None:
-                own, more = self._solved(part)
-                if own < np.inf:
-                    own = bound if own <= bound * (1 + ROUNDING) else own
-                    heappush(waiting, (own, next(turns), part, more))
+            bound, _, part, additions = heappop(waiting)
+            if additions is None:
+                cost_bound, additions = self._solved(part)
+                if cost_bound < np.inf:
+                    cost_bound = bound if cost_bound <= bound * (1 + ROUNDING) else cost_bound
+                    heappush(waiting, (cost_bound, next(turns), part, additions))
                 continue
-            held = {part.root, *chain(*part.edges)}
-            for edge, cost in more:
-                if edge[1] in held:
+            in_tree = {part.root, *chain(*part.edges)}
+            for edge, cost in additions:
+                if edge[1] in in_tree:
                     heappush(waiting, (bound, next(turns), part, None))
                     break
                 heappush(
                     waiting,
                     (bound, next(turns), part._replace(avoided=part.avoided | {edge}), None),
                 )
-                held.add(edge[1])
+                in_tree.add(edge[1])
                 part = part._replace(edges=(*part.edges, edge), cost=part.cost + cost)
             else:
                 if not self._useless_leaves(part):
                     yield part.cost, part.root, part.edges
 
-    def _useless_leaves(self, part: _Part) -> list[int]:
+    def _useless_leaves(self, part: _Subproblem) -> list[int]:
         degrees = Counter(chain(*part.edges))
         once = twice = 0
         for vertex in degrees:
             once, twice = once | self._masks[vertex], twice | once & self._masks[vertex]
         return [v for v, degree in degrees.items() if degree == 1 and not self._masks[v] & ~twice]
 
-    def _solved(self, part: _Part) -> tuple[float, list[tuple[Edge, float]]]:
-        """The bound, and the edges of its branches, each after the one that leads to it."""
-        held = list({part.root, *chain(*part.edges)})
-        met = int(np.bitwise_or.reduce([self._masks[vertex] for vertex in held]))
+    def _solved(self, part: _Subproblem) -> tuple[float, list[tuple[Edge, float]]]:
+        """The subproblem's lower bound, and the edges to add, each after its parent edge."""
+        in_tree = list({part.root, *chain(*part.edges)})
+        met = int(np.bitwise_or.reduce([self._masks[vertex] for vertex in in_tree]))
         groups = [group for bit, group in enumerate(self._groups) if not met >> bit & 1]
         if len(leaves := self._useless_leaves(part)) > len(groups):
             return np.inf, []
         offsets, neighbours, costs, _ = self._adjacency
-        self._spend(len(groups), len(offsets), len(neighbours))
-        table = SubsetTable(self._adjacency, groups, [*held, *part.banned])
+        self._charge(len(groups), len(offsets), len(neighbours))
+        table = SubsetTable(self._adjacency, groups, [*in_tree, *part.banned])
         branches = {}  # from each vertex, for each set of groups: the cost, and the first arc
-        for vertex in held:
+        for vertex in in_tree:
             slots = np.arange(offsets[vertex], offsets[vertex + 1])
             slots = slots[~np.isin(neighbours[slots], [b for a, b in part.avoided if a == vertex])]
             if len(slots):
@@ -125,15 +128,15 @@ class _Ranking:
                 )
         full = len(table.costs) - 1
         anywhere = [
-            min(((*own[s], v) for v, own in branches.items()), default=(np.inf, 0, 0))
+            min(((*by_subset[s], v) for v, by_subset in branches.items()), default=(np.inf, 0, 0))
             for s in range(full + 1)
         ]
         plans: list[tuple[float, tuple[tuple[int, int, int], ...]]] = [(0.0, ())]
         for wanted in range(1, full + 1):
             plans.append(_best_split(wanted, plans, anywhere))
         for leaf in leaves:
-            own = [(*way, leaf) for way in branches.get(leaf, [(np.inf, 0)] * (full + 1))]
-            plans = [_best_split(wanted, plans, own) for wanted in range(full + 1)]
+            by_subset = [(*way, leaf) for way in branches.get(leaf, [(np.inf, 0)] * (full + 1))]
+            plans = [_best_split(wanted, plans, by_subset) for wanted in range(full + 1)]
         cost, plan = plans[full]
         edges = []
         for wanted, slot, vertex in plan if cost < np.inf else ():

@@ -1,4 +1,4 @@
-"""Whether descriptions account for the words of a question that names and relations leave over."""
+"""Matches descriptions against the words of a question that no name or relation explains."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.topics import SCORE
 from kg_retriever.stages.state import DescriptionHits
 
-_MOST_SHOWN = 8  # more that fit as well single out nothing, unless there is nothing else to show
+_MOST_SHOWN = 8  # more equal hits than this are shown only if there is nothing else
 _MOSTLY = 0.75
 _AS_GOOD = 0.9
 _MOST_NEIGHBOURS = 20_000
@@ -35,38 +35,38 @@ def described(
     claimed: Collection[int],
     unknown_names: Sequence[range],
 ) -> DescriptionHits | None:
-    """`claimed` are the places of the words that a trusted query explains.
+    """The best-matching descriptions. `claimed` has the word positions that a stated query used.
 
-    Descriptions are many and words meet them by chance, so a hit that would displace an anchor's
-    facts must hold more of the question than one that only follows them.
+    Descriptions often share words with a question by chance. So a hit far from the anchors, which
+    would displace their facts, must match more words than a hit next to one.
     """
     words, index = question.words, linked.index if linked else linker.index
     content = [
         p for p, w in enumerate(words) if not (w in STOP_WORDS or w in COMMANDS or is_idle(w))
     ]
-    explained = positions_of_all(anchors).union(claimed, _asking(linked) if anchors else ())
-    free = [
+    explained = positions_of_all(anchors).union(claimed, _linked_words(linked) if anchors else ())
+    unused = [
         p
         for p in content
         if not (p in explained or linker.schema_linker.is_relation_word(words[p]))
     ]
-    if not free or not (hits := hits_of(linker.index.description_index, words, free, content)):
+    if not unused or not (hits := hits_of(linker.index.description_index, words, unused, content)):
         return None
     proper = positions_of_all(anchor for anchor in anchors if _is_proper(anchor, question))
-    worth = np.array([_worth(words[place]) for place in hits.positions])
-    n_plain = hits.met @ (worth * [place not in proper for place in hits.positions])
-    n_free = hits.met @ (worth * [place in free for place in hits.positions])
-    ties = _ties(index, anchors)
-    ties = ties[:, _are_open(linker, index, ~ties[1])]
-    is_near = np.isin(hits.owners, ties[0]) & (hits.shares >= _MOSTLY * hits.shares[0])
-    is_far = _are_open(linker, index, hits.owners)
+    weights = np.array([_word_weight(words[place]) for place in hits.positions])
+    n_plain = hits.met @ (weights * [place not in proper for place in hits.positions])
+    n_unused = hits.met @ (weights * [place in unused for place in hits.positions])
+    near = _neighbourhood(index, anchors)
+    near = near[:, _are_allowed(linker, index, ~near[1])]
+    is_near = np.isin(hits.owners, near[0]) & (hits.shares >= _MOSTLY * hits.shares[0])
+    is_far = _are_allowed(linker, index, hits.owners)
     for name in unknown_names:  # a description with "soprano" is not about Tony Soprano
         met_in_name = hits.met[:, [place in name for place in hits.positions]]
         is_far &= met_in_name.all(axis=1) | ~met_in_name.any(axis=1)
     if proper or claimed:
-        is_far &= (n_free >= 2) & (n_plain >= 3) & (hits.shares >= _MOSTLY)
+        is_far &= (n_unused >= 2) & (n_plain >= 3) & (hits.shares >= _MOSTLY)
     elif anchors:
-        is_far &= (n_free >= 1) & (n_plain >= 2)
+        is_far &= (n_unused >= 1) & (n_plain >= 2)
     if not len(rows := (is_near if is_near.any() else is_far).nonzero()[0]):
         return None
     best = rows[0]
@@ -77,16 +77,16 @@ def described(
         return None
     owners, items = hits.owners[rows[:_MOST_SHOWN]].tolist(), []
     for owner in owners:
-        triple = ~owner if owner < 0 or not is_near[best] else int(ties[1, ties[0] == owner].min())
+        triple = ~owner if owner < 0 or not is_near[best] else int(near[1, near[0] == owner].min())
         items += [Evidence("path", [triple])] * (triple >= 0)
         items += [Evidence("description", [], vertex=owner)] * (owner >= 0)
     met = {place for place, is_met in zip(hits.positions, hits.met[best], strict=True) if is_met}
-    if is_near[best]:  # one word will do if it singles out, and little else is left over
-        is_telling = any(
+    if is_near[best]:  # one distinctive word is enough if few others are unused
+        stands_out = any(
             words[p].isalpha() and (len(rows) == 1 or is_rare(words[p]))
-            for p in met.intersection(free) - {answer_noun(words, positions_of_all(anchors))}
+            for p in met.intersection(unused) - {answer_noun(words, positions_of_all(anchors))}
         )
-        is_the_point = n_free[best] >= 2 or (is_telling and len(free) <= 2 and len(rows) <= 3)
+        is_the_point = n_unused[best] >= 2 or (stands_out and len(unused) <= 2 and len(rows) <= 3)
         return DescriptionHits(items, None, bool(is_the_point), len(rows) - len(owners))
     is_an_anchor = owners[0] >= 0 or not proper
     others = (
@@ -95,50 +95,52 @@ def described(
     return DescriptionHits(items, others, True, len(rows) - len(owners))
 
 
-def _asking(linked: LinkedQuestion | None) -> list[int]:
-    """The places of the words that are synonyms for a step of the likeliest start, or names."""
+def _linked_words(linked: LinkedQuestion | None) -> list[int]:
+    """Positions of the words that ask for a relation by a synonym, or are in a longer name."""
     if linked is None:
         return []
     links = linked.links
     strengths = links.asked[links.start_logs.argmax()].tolist()
     words = zip(linked.hints.positions, linked.hints.words, strengths, strict=True)
-    asking = [place for place, word, own in words if own > ASKED and root(word) in THESAURUS]
+    asking = [
+        place for place, word, strength in words if strength > ASKED and root(word) in THESAURUS
+    ]
     names = (m for m in links.mentions if m.way == "name" and len(m.positions) > 1)
     return [*asking, *positions_of_all(names)]
 
 
-def _worth(word: str) -> float:
+def _word_weight(word: str) -> float:
     """A year says little alone, and so do two characters of an unspaced script."""
     return 0.6 if word.isdigit() or is_unspaced(word) else 1
 
 
 def _is_proper(anchor: Mention, question: Parse) -> bool:
-    """Whether it reads as a name, and not as a general word that some entity happens to bear."""
-    places, words = anchor.positions, question.words
-    if not places or any(question.capitalised[place] for place in places):
+    """True if the mention reads as a proper name, not as a common word that is also a label."""
+    positions, words = anchor.positions, question.words
+    if not positions or any(question.capitalised[place] for place in positions):
         return True
-    is_a_kind = places[-1] == answer_noun(words, ()) or words[places[-1] + 1 :][:1] in (
+    is_a_type = positions[-1] == answer_noun(words, ()) or words[positions[-1] + 1 :][:1] in (
         ["that"],
         ["which"],
     )
-    return not is_a_kind and (len(places) > 1 or is_rare(words[places[0]]))
+    return not is_a_type and (len(positions) > 1 or is_rare(words[positions[0]]))
 
 
-def _are_open(linker: Linker, index: KGIndex, owners: np.ndarray) -> np.ndarray:
+def _are_allowed(linker: Linker, index: KGIndex, owners: np.ndarray) -> np.ndarray:
     """False for the facts of an excluded relation, or of another time."""
-    is_open, columns = np.ones(len(owners), np.bool_), index.graph.columns
+    is_allowed, columns = np.ones(len(owners), np.bool_), index.graph.columns
     if linker.barred or index is not linker.index:
         triples = ~owners[owners < 0]
         parts = columns.heads[triples], columns.relations[triples], columns.tails[triples]
-        is_open[owners < 0] = (index.graph.incidence.find(*parts) >= 0) & ~np.isin(
+        is_allowed[owners < 0] = (index.graph.incidence.find(*parts) >= 0) & ~np.isin(
             parts[1], [*linker.barred]
         )
-    return is_open
+    return is_allowed
 
 
-def _ties(index: KGIndex, anchors: Sequence[Mention]) -> np.ndarray:
-    """The anchors, their neighbours and their facts, as owners; under each, the triple to it or
-    -1."""
+def _neighbourhood(index: KGIndex, anchors: Sequence[Mention]) -> np.ndarray:
+    """Row 0 has the anchors, their neighbours and their facts (as `~triple`). Row 1 has the triple
+    that leads to each, or -1."""
     offsets, _, ends, triples = index.graph.incidence
     parts = [np.empty((2, 0), np.int64)]
     for vertex in (vertex for anchor in anchors for vertex in anchor.group.front):

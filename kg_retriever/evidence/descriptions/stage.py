@@ -38,11 +38,11 @@ def search_descriptions(state: SearchState) -> SearchState:
 
 
 def add_descriptions(state: SearchState) -> SearchState:
-    """They go first if they are what the question is about, and else last."""
+    """Descriptions go first if the question is about them, and otherwise last."""
     hits, definitions = state.described, _definitions(state)
     if not (state.has_a_subject and (hits or definitions)):
         return state
-    own = [*definitions, *(hits.evidence if hits else ())]
+    added = [*definitions, *(hits.evidence if hits else ())]
     is_first = bool(definitions or (hits and hits.is_the_point))
     remarks = [_MORE_DESCRIBED.format(hits.n_more)] if hits and hits.n_more else []
     others = state.evidence
@@ -50,29 +50,32 @@ def add_descriptions(state: SearchState) -> SearchState:
         said = state.columns.descriptions.get(definitions[0].vertex)
         others = [item for item in others if not _repeats(item, said, state.columns)]
     return state.but(
-        evidence=[*own, *others] if is_first else [*others, *own],
+        evidence=[*added, *others] if is_first else [*others, *added],
         remarks=(*state.remarks, *remarks),
     )
 
 
 def _repeats(item: Evidence, description: str, columns: Columns) -> bool:
-    """Whether it is one fact whose value is a sentence of the description."""
+    """True if `item` is a single fact whose value is already quoted in the description."""
     if len(item.triples) != 1 or (tail := columns.tails.item(item.triples[0])) < columns.n_entities:
         return False
     return len((text := columns.ids[tail]).split()) > 3 and text in description
 
 
 def _definitions(state: SearchState) -> list[Evidence]:
-    """What the anchors are, if just that is asked. Every namesake with facts shown is defined."""
+    """The anchors' descriptions, for "What is X?". Each namesake that is shown gets its own."""
     columns, words, named = state.columns, state.question.words, positions_of_all(state.anchors)
     if not (state.settings.evidence and asks_what_it_is(words, named)):
         return []
     if len(state.anchors) > 1 and len(named) == len(words):
         return []  # bare keywords ask for their connection
-    origins = [*state.anchor_origins, *(own for item in state.evidence for own in item.origins)]
+    origins = [
+        *state.anchor_origins,
+        *(origin for item in state.evidence for origin in item.origins),
+    ]
     return [
-        Evidence("description", [], ((place, vertex),), vertex)
-        for place, vertex in list(dict.fromkeys(origins))[:_MOST_DEFINED]
-        if place in state.anchor_places and vertex < columns.n_entities
+        Evidence("description", [], ((position, vertex),), vertex)
+        for position, vertex in list(dict.fromkeys(origins))[:_MOST_DEFINED]
+        if position in state.anchor_places and vertex < columns.n_entities
         if columns.descriptions.get(vertex) or columns.types.get(vertex)
     ]

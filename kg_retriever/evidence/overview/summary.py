@@ -23,7 +23,7 @@ _FACTS_READ = 5_000  # of one hub
 
 
 def overview(linker: Linker, settings: SearchSettings) -> Iterator[Piece]:
-    """Most telling first."""
+    """The pieces of an overview, the most informative first."""
     index = linker.index
     return _reports(index, settings) if index.graph.summaries else _outline(linker, settings)
 
@@ -111,17 +111,17 @@ def _facts_of(
 
 
 def _main_names(index: IndexParts) -> list[tuple[str, int]]:
-    """A name of several words says more than a capitalised word does."""
+    """The most mentioned names with their passage counts. Names of several words rank higher."""
     names = index.passage_index.names
     whole = (names.roles == WHOLE).nonzero()[0]
     numbers, firsts = np.unique(names.names[whole], return_index=True)
     mentions, holders = whole[firsts], np.diff(names.holder_offsets)[numbers]
     rows = names.offsets.searchsorted(mentions, "right") - 1
-    merits = (
+    scores = (
         np.minimum(holders, np.bincount(names.names[whole])[numbers])
         * np.minimum(names.lengths[mentions], 2) ** 2
     )
-    best = np.argsort(-merits, kind="stable")[:_MOST_LISTED].tolist()
+    best = np.argsort(-scores, kind="stable")[:_MOST_LISTED].tolist()
     return [
         (mention_text(index, rows.item(at), mentions.item(at)), holders.item(at)) for at in best
     ]

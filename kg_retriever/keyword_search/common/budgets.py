@@ -30,7 +30,7 @@ _known: WeakKeyDictionary[Graph, _Records] = WeakKeyDictionary()
 
 
 class Budgeted(NamedTuple):
-    """An arc for each record of an edge, since of two roads the costlier may be the quicker."""
+    """A multigraph with an arc for each parallel edge, since a costlier road may be quicker."""
 
     name: str
     limit: float
@@ -42,7 +42,7 @@ class Budgeted(NamedTuple):
 
 def budgeted(index: KGIndex, budget: Budget) -> Budgeted:
     columns, adjacency = index.graph.columns, index.adjacency
-    recorded, own_costs, known = _records(index.graph)
+    recorded, record_costs, known = _records(index.graph)
     name, limit = _named(budget, known, columns)
     factors = 1.0 if index.relation_factors is None else index.relation_factors[columns.relations]
     is_edge = (
@@ -55,13 +55,13 @@ def budgeted(index: KGIndex, budget: Budget) -> Budgeted:
         raise KGRetrieverError(f"A budget cannot bound {name!r}, where {values.doubt}.")
     is_usable = is_edge[recorded[rows]] & np.isfinite(values.numbers)
     rows, amounts = rows[is_usable], values.numbers[is_usable]
-    triples, own_costs = recorded[rows], own_costs[rows]
+    triples, record_costs = recorded[rows], record_costs[rows]
     if (amounts < 0).any():
         raise KGRetrieverError(f"A budget cannot bound {name!r}, which is negative on some edge.")
     ends = columns.heads[triples], columns.tails[triples]
     costs = np.broadcast_to(factors, len(is_edge))[triples]
     if index.weights == "given":
-        costs = costs * np.where(np.isnan(own_costs), columns.costs[triples], own_costs)
+        costs = costs * np.where(np.isnan(record_costs), columns.costs[triples], record_costs)
     elif index.weights == "degree":
         costs = costs * np.log2(1.0 + np.diff(adjacency.offsets)[np.stack(ends)].max(axis=0))
     near, far = np.concatenate(ends), np.concatenate(ends[::-1])

@@ -10,18 +10,18 @@ from kg_retriever.keyword_search.common.space import KeywordGraph
 
 
 def centres_within(
-    space: KeywordGraph, groups: Sequence[np.ndarray], radius: float
+    graph: KeywordGraph, groups: Sequence[np.ndarray], radius: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """With each one's summed distance to the groups."""
-    totals = sum((space.row(group, radius) for group in groups), np.zeros(1))
+    """The centres, and each one's summed distance to the groups."""
+    totals = sum((graph.row(group, radius) for group in groups), np.zeros(1))
     centres = np.flatnonzero(np.isfinite(totals))
     return centres, totals[centres]
 
 
 def member_distances(
-    space: KeywordGraph, groups: Sequence[np.ndarray], centres: np.ndarray, radius: float
+    graph: KeywordGraph, groups: Sequence[np.ndarray], centres: np.ndarray, radius: float
 ) -> list[np.ndarray]:
     """For each group, a matrix from its members to the centres."""
     members = np.unique(np.concatenate(groups))
-    distances = space.between(members, centres, radius)
+    distances = graph.between(members, centres, radius)
     return [distances[members.searchsorted(group)] for group in groups]

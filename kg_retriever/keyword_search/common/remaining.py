@@ -1,4 +1,4 @@
-"""The least that is left to pay on a route: past some groups, and on to the end."""
+"""The A* heuristic for routes: the least cost to visit the remaining groups and reach the end."""
 
 from __future__ import annotations
 
@@ -11,26 +11,26 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.keyword_search.common.space import MOST_CELLS, KeywordGraph, SearchTooLarge
 from kg_retriever.support.jit import kernel
 
-_ARCS_A_STEP = 2  # what an arc costs a search with a heap, in work
+_ARCS_A_STEP = 2  # units of work for each arc of a search with a heap
 
 
 class Remaining:
-    """Held and Karp's recurrence over sets of groups, each set a mask of bits.
+    """The Held-Karp dynamic program over sets of groups, each set a bit mask.
 
-    It is filled at the members alone: by their matrix of distances, or where they are many by one
-    search a set. A whole row is searched for when it is first asked for.
+    The table covers only the groups' members. It is filled from their distance matrix or, if they
+    are many, by one search for each set. A row for all vertices is computed on first use.
     """
 
     def __init__(
         self,
-        space: KeywordGraph,
+        graph: KeywordGraph,
         network: Adjacency,
         masks: np.ndarray,
         n_groups: int,
         end: int,
         between: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None,
     ) -> None:
-        self._space, self._network, self._members = space, network, np.flatnonzero(masks)
+        self._graph, self._network, self._members = graph, network, np.flatnonzero(masks)
         self._masks, self._rows = masks[self._members], {0: self._spread([end], 0.0)}
         size, n_sets = len(self._members), 1 << n_groups
         if size * n_sets > MOST_CELLS:
@@ -41,7 +41,7 @@ class Remaining:
             size * size <= MOST_CELLS
             and size * (arcs + n_sets * size / 16) < n_sets * arcs * _ARCS_A_STEP
         ):
-            space.spend(n_sets * size * size / 16)
+            graph.spend(n_sets * size * size / 16)
             apart = between(self._members, self._members) if between else self._matrix()
             _fill(apart, self._masks, self._table)
         else:
@@ -56,10 +56,8 @@ class Remaining:
         return self._rows[needed]
 
     def _searched(self, needed: int) -> np.ndarray:
-        places = np.flatnonzero(self._masks & needed)
-        return self._spread(
-            self._members[places], self._table[needed & ~self._masks[places], places]
-        )
+        rows = np.flatnonzero(self._masks & needed)
+        return self._spread(self._members[rows], self._table[needed & ~self._masks[rows], rows])
 
     def _matrix(self) -> np.ndarray:
         rows = [self._spread(member, 0.0)[self._members] for member in self._members[:, None]]
@@ -69,7 +67,7 @@ class Remaining:
         self, vertices: Sequence[int] | np.ndarray, values: np.ndarray | float
     ) -> np.ndarray:
         row = np.full(self._network.n_vertices, np.inf)
-        self._space.spend(_ARCS_A_STEP * len(self._network.neighbours) + len(row))
+        self._graph.spend(_ARCS_A_STEP * len(self._network.neighbours) + len(row))
         row[vertices] = values
         spread(*self._network[:3], row)
         return row
@@ -82,6 +80,6 @@ def _fill(apart: np.ndarray, masks: np.ndarray, table: np.ndarray) -> None:
         row[:] = np.inf
         for first in range(len(masks)):
             if masks[first] & needed:
-                rest, own = table[needed & ~masks[first], first], apart[first]
+                rest, distances = table[needed & ~masks[first], first], apart[first]
                 for member in range(len(row)):
-                    row[member] = min(row[member], own[member] + rest)
+                    row[member] = min(row[member], distances[member] + rest)

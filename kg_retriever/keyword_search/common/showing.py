@@ -36,8 +36,10 @@ def shown(
     anchors = []
     ungrouped = np.setdiff1d(chosen, np.concatenate(groups)).astype(int)
     for group in (*groups, ungrouped):
-        own = group.tolist() if len(group) == 1 else np.intersect1d(group, chosen).tolist()
-        matches = tuple(Match(columns.ids[vertex], columns.label(vertex), 1.0) for vertex in own)
+        members = group.tolist() if len(group) == 1 else np.intersect1d(group, chosen).tolist()
+        matches = tuple(
+            Match(columns.ids[vertex], columns.label(vertex), 1.0) for vertex in members
+        )
         anchors += [Anchor(matches[0].label, matches)] if matches else []
     text = "\n".join(piece.text for piece in pieces)
     return SearchResult(line, text, pieces, anchors, warnings=warnings)

@@ -26,7 +26,7 @@ from kg_retriever.solvers.common.paths import ROUNDING, Edge, alone, path_to_gro
 MOST_WORK = 2_000_000_000  # arcs read, which takes some seconds
 MOST_CELLS = 30_000_000  # of a matrix of distances
 MOST_RESULTS = 1_000
-_SEARCH_WORK = 3_000  # what starting one costs, in arcs
+_SEARCH_WORK = 3_000  # the fixed cost of starting a search, in arcs
 
 
 class SearchTooLarge(KGRetrieverError):
@@ -46,7 +46,7 @@ class KeywordGraph:
         self._has_table = index.distances.is_exact_table
         self._groups: list[np.ndarray] = []
         self._warnings: list[str] = []
-        self._rows: dict[int, np.ndarray] = {}  # that paths were read from
+        self._rows: dict[int, np.ndarray] = {}  # cached by source, for `paths`
 
     def groups(self, given: Sequence[Sequence[str]]) -> list[np.ndarray]:
         numbered, warnings = groups_of_vertices(self.index.graph, given)
@@ -88,8 +88,8 @@ class KeywordGraph:
             raise SearchTooLarge
         found, n = np.empty((len(sources), len(targets))), self.adjacency.n_vertices
         if not (self._labels or self._has_table or self.adjacency.unit) and radius < np.inf:
-            for own, source in zip(found, sources[:, None], strict=True):
-                own[:] = self._ball(source, radius, targets, len(targets))[targets]
+            for row, source in zip(found, sources[:, None], strict=True):
+                row[:] = self._ball(source, radius, targets, len(targets))[targets]
             return found
         self.spend(
             len(sources) * (100 * len(targets) if self._labels else self._row_work(1, len(sources)))
@@ -115,7 +115,7 @@ class KeywordGraph:
             return []
         row = self._rows.get(source)
         if row is None or np.isinf(row[ends]).any():
-            work, self.work = self.work, 0  # a result that was found is given
+            work, self.work = self.work, 0  # tracing a found result is free of the limit
             row = self._ball(start, radius, np.array(ends), len(set(ends)))
             self.work = work
             if (len(self._rows) + 1) * len(row) > MOST_CELLS // 4:
@@ -134,8 +134,7 @@ class KeywordGraph:
         exact: bool = True,
         walk: tuple[list[int], list[int] | None] | None = None,
     ) -> Result:
-        """A `caveat` says why it is not exact. A `walk` has its vertices, and perhaps its
-        triples."""
+        """`caveat` says why it is inexact. `walk` has a route's vertices and perhaps triples."""
         graph, chosen, paths = self.index.graph, list(map(int, chosen)), list(paths)
         vertices, triples = walk or (list(dict.fromkeys([*chain(*paths), *chosen])), None)
         if triples is None:
@@ -157,7 +156,7 @@ class KeywordGraph:
     def _ball(
         self, group: np.ndarray, radius: float, targets: np.ndarray, count: int
     ) -> np.ndarray:
-        """A whole row is far quicker for each arc, so a ball that grows large is given up."""
+        """A bounded search. If it grows large, a whole row is used, which is quicker per arc."""
         row: np.ndarray | None = None
         most = len(self.adjacency.neighbours) // 32 + _SEARCH_WORK
         if (
@@ -186,11 +185,11 @@ class KeywordGraph:
         return _SEARCH_WORK + n + arcs / (min(n_rows + 1, 8) if self.adjacency.unit else 1)
 
 
-def best_places(scores: np.ndarray, k: int) -> list[int]:
-    """Those of the `k` least finite scores. Ties go by place, whatever the back end's rounding."""
-    places = np.flatnonzero(np.isfinite(scores))
-    rounded = np.round(scores[places] / (np.abs(scores[places]).max(initial=0) or 1), 12)
-    return list(places[np.argsort(rounded, kind="stable")[:k]].tolist())
+def k_smallest(scores: np.ndarray, k: int) -> list[int]:
+    """The indexes of the `k` least finite scores. Ties go by index, whatever the rounding."""
+    indexes = np.flatnonzero(np.isfinite(scores))
+    rounded = np.round(scores[indexes] / (np.abs(scores[indexes]).max(initial=0) or 1), 12)
+    return list(indexes[np.argsort(rounded, kind="stable")[:k]].tolist())
 
 
 def number(name: str, value: object, most: float = np.inf) -> float:
@@ -212,9 +211,9 @@ def _within(distances: np.ndarray, radius: float) -> np.ndarray:
 
 
 def _without_loops(walk: list[int]) -> list[int]:
-    """Free edges can lead to a hub and back."""
-    lasts, path, place = {vertex: at for at, vertex in enumerate(walk)}, [], 0
-    while place < len(walk):
-        path.append(walk[place])
-        place = lasts[walk[place]] + 1
+    """Remove cycles: with zero-cost edges, a path from labels can lead to a hub and back."""
+    lasts, path, i = {vertex: at for at, vertex in enumerate(walk)}, [], 0
+    while i < len(walk):
+        path.append(walk[i])
+        i = lasts[walk[i]] + 1
     return path

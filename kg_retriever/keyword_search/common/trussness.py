@@ -6,7 +6,7 @@ from kg_retriever.support.jit import Int, kernel
 
 
 def trussness(edges: np.ndarray, n_vertices: int, enough: int) -> np.ndarray:
-    """`edges` are ascending pairs, each ascending. Any trussness over `enough` is given as that."""
+    """`edges` must be sorted pairs (u, v) with u < v. Trussness is capped at `enough`."""
     firsts, seconds = np.array(edges.T, np.int64, order="C")
     return _peel(firsts, seconds, n_vertices, enough - 2) + 2
 
@@ -80,7 +80,7 @@ def _root(roots: np.ndarray, vertex: Int) -> Int:
 
 @kernel
 def components(edges: np.ndarray, n: int) -> np.ndarray:
-    """Each vertex's least fellow, or -1 for one with no edge."""
+    """The lowest vertex of each vertex's component, or -1 for a vertex with no edge."""
     roots = np.full(n, -1)
     for edge in range(len(edges)):
         first, second = _root(roots, edges[edge, 0]), _root(roots, edges[edge, 1])

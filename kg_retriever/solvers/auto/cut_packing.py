@@ -13,15 +13,18 @@ from kg_retriever.distances.protocol import flatten
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.support.jit import kernel
 
-_DONE = 1 << 62  # in place of a set's arcs, once it holds a root
+_DONE = 1 << 62  # replaces a set's arc count once the set holds a root
 
 
 def count_cuts(adjacency: Adjacency, groups: Sequence[np.ndarray], enough: int, work: int) -> int:
-    """For up to 64 groups of one component. It stops at `enough` cuts, or after `work` arcs."""
+    """The number of arc-disjoint cuts, for up to 64 groups in one component. It stops at `enough`
+    cuts, or after scanning `work` arcs."""
     n, by_size = adjacency.n_vertices, sorted(groups, key=len)
     is_used = np.zeros(len(adjacency.neighbours), np.bool_)
-    sets, held = np.empty((len(groups), n), np.int32), np.zeros((2, n), np.int64)
-    return _pack(*adjacency[:2], *flatten(by_size), is_used, sets, held[0], held[1], enough, work)
+    sets, in_set = np.empty((len(groups), n), np.int32), np.zeros((2, n), np.int64)
+    return _pack(
+        *adjacency[:2], *flatten(by_size), is_used, sets, in_set[0], in_set[1], enough, work
+    )
 
 
 @kernel
@@ -32,12 +35,12 @@ def _pack(
     members: np.ndarray,
     is_used: np.ndarray,
     sets: np.ndarray,
-    held: np.ndarray,
-    listed: np.ndarray,
+    in_set: np.ndarray,
+    in_queue: np.ndarray,
     enough: int,
     work: int,
 ) -> int:
-    """Group 0 is the root. `held` and `listed` have a bit for each group's set.
+    """Group 0 is the root. A vertex has one bit for each group in `in_set` and `in_queue`.
 
     Arcs enter a set only at its frontier, `sets[group, firsts[group] : sizes[group]]`.
     """
@@ -47,12 +50,12 @@ def _pack(
         for vertex in members[bounds[group] : bounds[group + 1]]:
             sets[group, sizes[group]] = vertex
             sizes[group] += 1
-            held[vertex] = listed[vertex] = held[vertex] | np.int64(1) << group
+            in_set[vertex] = in_queue[vertex] = in_set[vertex] | np.int64(1) << group
             degree = offsets[vertex + 1] - offsets[vertex]
-            arcs[group] = _DONE if held[vertex] & 1 else arcs[group] + degree
+            arcs[group] = _DONE if in_set[vertex] & 1 else arcs[group] + degree
     n_cuts = 0
     while n_cuts < enough and work > 0:
-        group = arcs.argmin()  # the narrowest cut uses up the fewest arcs
+        group = int(arcs.argmin())  # the narrowest cut uses up the fewest arcs
         if arcs[group] >= _DONE:
             break
         bit, first, size = np.int64(1) << group, firsts[group], sizes[group]
@@ -63,10 +66,10 @@ def _pack(
             for vertex in sets[group, first:size]:
                 for slot in range(offsets[vertex], offsets[vertex + 1]):
                     other = neighbours[slot]
-                    if (is_cutting or is_used[slot]) and not held[other] & bit:
+                    if (is_cutting or is_used[slot]) and not in_set[other] & bit:
                         is_used[slot] = True
-                        if not listed[other] & bit:
-                            listed[other] |= bit
+                        if not in_queue[other] & bit:
+                            in_queue[other] |= bit
                             sets[group, sizes[group]] = other
                             sizes[group] += 1
             if is_cutting:
@@ -74,7 +77,7 @@ def _pack(
             if sizes[group] > size:
                 break
         for vertex in sets[group, size : sizes[group]]:
-            held[vertex] |= bit
+            in_set[vertex] |= bit
             degree = offsets[vertex + 1] - offsets[vertex]
-            arcs[group] = _DONE if held[vertex] & 1 else arcs[group] + degree
+            arcs[group] = _DONE if in_set[vertex] & 1 else arcs[group] + degree
     return n_cuts

@@ -1,4 +1,4 @@
-"""The optimal tree for four groups: two forks, each serving two groups, and the path between."""
+"""The optimal tree for four groups: two branch vertices, each joining two groups, and a path."""
 
 from itertools import pairwise
 
@@ -15,10 +15,10 @@ from kg_retriever.solvers.protocol import Solution
 
 def join_four(view: GraphView) -> Solution:
     star, gaps = view.totals.item(view.centre), view.gaps().tolist()
-    # On whole costs a cheaper tree saves 1 at least, which rules out far more vertices.
+    # With integer costs a cheaper tree saves at least 1, which rules out far more vertices.
     best = star - 0.75 if view.whole else star * (1 - ROUNDING)
     pairings = [(gaps[a][b] + gaps[c][d], a, b, c, d) for a, b, c, d in PAIRINGS]
-    # A tree that passes a vertex between its forks costs half of that vertex's total and both gaps.
+    # A tree with v between its branch vertices costs at least (v's total + both gaps) / 2.
     between = np.flatnonzero(view.totals < 2 * best - min(pairings)[0])
     if len(between) < 2:
         return view.star_tree()
@@ -40,5 +40,5 @@ def join_four(view: GraphView) -> Solution:
         return view.star_tree()
     row, forks, fork, far_pair, near_pair = found
     path = between[path_to_group(part.adjacency, row, forks, fork)].tolist()
-    ends = view.legs(path[0], near_pair) + view.legs(path[-1], far_pair)
+    ends = view.paths_to_groups(path[0], near_pair) + view.paths_to_groups(path[-1], far_pair)
     return view.clean([*ends, *pairwise(path)])

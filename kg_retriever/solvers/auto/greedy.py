@@ -16,7 +16,7 @@ from kg_retriever.solvers.protocol import Problem, Solution
 def grow_greedily(view: GraphView, start: int) -> list[Edge]:
     """From `start`, join the group that is nearest to the tree, until all are joined."""
     nearest = np.full(len(view.groups), np.inf)
-    anchors = np.zeros(len(view.groups), np.int64)
+    attach_at = np.zeros(len(view.groups), np.int64)
     is_open = np.ones(len(view.groups), np.bool_)
     edges: list[Edge] = []
     path = [start]
@@ -24,31 +24,36 @@ def grow_greedily(view: GraphView, start: int) -> list[Edge]:
         distances = view.rows[:, path]
         least = distances.min(axis=1)
         nearer = is_open & (least < nearest)
-        nearest[nearer], anchors[nearer] = least[nearer], np.take(path, distances.argmin(1)[nearer])
+        nearest[nearer], attach_at[nearer] = (
+            least[nearer],
+            np.take(path, distances.argmin(1)[nearer]),
+        )
         group = nearest.argmin()
         nearest[group], is_open[group] = np.inf, False
-        path = path_to_group(view.adjacency, view.rows[group], view.groups[group], anchors[group])
+        path = path_to_group(view.adjacency, view.rows[group], view.groups[group], attach_at[group])
         edges += pairwise(path)
     return edges
 
 
-def follow_ascent(part: Subgraph, tree: Solution, turn: int, stop_at: float) -> Solution:
-    """Another tree, grown and rebuilt on the vertices that a dual ascent has paid for in full.
+def follow_ascent(region: Subgraph, tree: Solution, turn: int, stop_at: float) -> Solution:
+    """Build another tree on the vertices that a dual ascent leaves at zero reduced cost.
 
-    The ascent weighs all the groups at once, so it finds trunks that no local change leads to.
-    Its root is where `tree` touches a small group; `turn` says which. Both trees are in the
-    numbers of `part`.
+    The ascent considers all the groups at once, so it finds shared paths that local search misses.
+    It is rooted where `tree` touches one of the smallest groups, chosen by `turn`. Both trees use
+    the vertex numbers of `region`.
     """
-    others = sorted(part.groups, key=len)
+    others = sorted(region.groups, key=len)
     root = alone(np.intersect1d(others.pop(turn % len(others)), tree.edges)[0])
-    ascent = ascend(part.adjacency, root, others)
-    excess = from_root(part.adjacency, ascent, root) + to_groups(part.adjacency, ascent)
-    paid = Subgraph.induced(
-        part.adjacency, part.groups, np.flatnonzero(excess <= 1e-9 * ascent.bound)
+    ascent = ascend(region.adjacency, root, others)
+    excess = from_root(region.adjacency, ascent, root) + to_groups(region.adjacency, ascent)
+    saturated = Subgraph.induced(
+        region.adjacency, region.groups, np.flatnonzero(excess <= 1e-9 * ascent.bound)
     )
-    view = GraphView(Problem(paid.adjacency, paid.groups, SearchDistances(paid.adjacency, 0)))
+    view = GraphView(
+        Problem(saturated.adjacency, saturated.groups, SearchDistances(saturated.adjacency, 0))
+    )
     starts = (view.centre, view.groups[turn % len(others)][0])
     grown = (view.clean(grow_greedily(view, int(v))) for v in starts if view.totals[v] < np.inf)
     rebuilder = Rebuilder(view.adjacency, view.groups, view.rows, view.whole)
     better = rebuilder.improve(min(grown, key=view.cost), len(others) // 2, ascent.bound, stop_at)
-    return paid.lift(view.finish(better))
+    return saturated.lift(view.finish(better))

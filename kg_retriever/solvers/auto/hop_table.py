@@ -1,7 +1,7 @@
-"""The subset recurrence in full, a byte a state, for a small graph with unit costs.
+"""The Dreyfus-Wagner dynamic program with one byte per state, for a small unit-cost graph.
 
-Unit costs tie so often that best-first search must visit most states, and whole rows of bytes at a
-time are then far quicker. The last group is the root, so the table has 2^(g-1) rows.
+Unit costs tie so often that best-first search must visit most states, and filling whole rows with
+vector instructions is then far quicker. The last group is the root, so the table has 2^(g-1) rows.
 """
 
 import numpy as np
@@ -29,7 +29,7 @@ def fewest_edges(part: Subgraph) -> list[Edge]:
 
     root = min(part.groups[-1].tolist(), key=table[-1].item)
     edges, stack = np.empty((_FAR, 2), np.int64), np.empty((len(part.groups), 2), np.int64)
-    count = _unfold(*part.adjacency[:2], merged, table, root, stack, edges)
+    count = _backtrack(*part.adjacency[:2], merged, table, root, stack, edges)
     vertices = part.vertices.tolist()
     return [(vertices[first], vertices[second]) for first, second in edges[:count].tolist()]
 
@@ -44,8 +44,8 @@ def _start(
         for v in range(len(hops), hops.shape[1]):
             hops[u, v] = _FAR
     for group in range(len(bounds) - 2):
-        for place in range(bounds[group], bounds[group + 1]):
-            merged[1 << group, members[place]] = 0
+        for i in range(bounds[group], bounds[group + 1]):
+            merged[1 << group, members[i]] = 0
 
 
 @kernel
@@ -54,40 +54,43 @@ def _fill(
 ) -> None:
     """Unsigned indices and inner loops of a fixed length let each block be one vector operation."""
     none, one, width = np.uint64(0), np.uint64(1), np.uint64(table.shape[1])
-    for held in range(one, np.uint64(len(table))):
-        rest = held & (held - one)
+    for subset in range(one, np.uint64(len(table))):
+        rest = subset & (subset - one)
         side, second = rest, rest & ~(rest - one)
         while side:  # two splits at once, with and without the second group
             twin = side ^ second if side != second else side
             for block in range(none, width, _BLOCK):
                 for lane in range(_BLOCK):
                     v = block + lane
-                    a = np.uint8(table[side, v] + table[held ^ side, v])
-                    b = np.uint8(table[twin, v] + table[held ^ twin, v])
+                    a = np.uint8(table[side, v] + table[subset ^ side, v])
+                    b = np.uint8(table[twin, v] + table[subset ^ twin, v])
                     both = a if a < b else b
-                    merged[held, v] = both if both < merged[held, v] else merged[held, v]
+                    merged[subset, v] = both if both < merged[subset, v] else merged[subset, v]
             side = ((side ^ second) - one) & rest if side != second else none
         least = np.uint8(_FAR)
         for v in range(width):
-            least = merged[held, v] if merged[held, v] < least else least
-        for level in (least, np.uint8(_FAR)):  # the best forks first: they make most others useless
+            least = merged[subset, v] if merged[subset, v] < least else least
+        # The cheapest merges first: they dominate most others.
+        for level in (least, np.uint8(_FAR)):
             for v in range(width):
-                useful[v] = (merged[held, v] < table[held, v]) & (merged[held, v] <= level)
+                useful[v] = (merged[subset, v] < table[subset, v]) & (merged[subset, v] <= level)
             for word in range(len(words)):
                 bits = words[word]
                 while bits:
                     fork = np.uint64(8 * word + (np.int64(lowest_bit(bits)) >> 3))
                     bits &= bits - one
-                    cost = merged[held, fork]
+                    cost = merged[subset, fork]
                     for block in range(none, width, _BLOCK):
                         for lane in range(_BLOCK):
                             v = block + lane
                             grown = np.uint8(cost + hops[fork, v])
-                            table[held, v] = grown if grown < table[held, v] else table[held, v]
+                            table[subset, v] = (
+                                grown if grown < table[subset, v] else table[subset, v]
+                            )
 
 
 @kernel
-def _unfold(
+def _backtrack(
     offsets: np.ndarray,
     neighbours: np.ndarray,
     merged: np.ndarray,
@@ -100,18 +103,18 @@ def _unfold(
     size, count = 1, 0
     while size:
         size -= 1
-        held, vertex = stack[size, 0], stack[size, 1]
-        while merged[held, vertex] != table[held, vertex]:
+        subset, vertex = stack[size, 0], stack[size, 1]
+        while merged[subset, vertex] != table[subset, vertex]:
             slot = offsets[vertex]
-            while table[held, neighbours[slot]] >= table[held, vertex]:
+            while table[subset, neighbours[slot]] >= table[subset, vertex]:
                 slot += 1
             edges[count, 0], edges[count, 1] = vertex, neighbours[slot]
             vertex, count = neighbours[slot], count + 1
-        side = held & (held - 1)
-        while side and table[side, vertex] + table[held ^ side, vertex] != table[held, vertex]:
-            side = (side - 1) & held
+        side = subset & (subset - 1)
+        while side and table[side, vertex] + table[subset ^ side, vertex] != table[subset, vertex]:
+            side = (side - 1) & subset
         if side:
             stack[size, 0], stack[size, 1] = side, vertex
-            stack[size + 1, 0], stack[size + 1, 1] = held ^ side, vertex
+            stack[size + 1, 0], stack[size + 1, 1] = subset ^ side, vertex
             size += 2
     return count

@@ -14,16 +14,16 @@ from kg_retriever.graph.arrays import frozen
 from kg_retriever.solvers.common.best_first import Budget
 from kg_retriever.solvers.common.cleanup import clean_tree, edge_costs, edge_slots, tree_cost
 from kg_retriever.solvers.common.paths import alone
-from kg_retriever.solvers.common.proof import undercut
+from kg_retriever.solvers.common.proof import find_cheaper_tree
 from kg_retriever.solvers.protocol import Solution
 
-_TARGETS = 8  # pieces and groups to be joined at a time
-_NOISE = 0.5  # in the choice of branches, so that a second turn at a group is not the first again
+_TARGETS = 8  # the most components and groups that are joined at a time
+_NOISE = 0.5  # randomises the choice of branches, so that repeated turns differ
 _STEPS, _LABELS = 300_000, 2**16
 
 
 class Rebuilder:
-    """Each turn rebuilds the branches that lie nearest to one group, whose distances `rows` has."""
+    """Each turn rebuilds the branches nearest to one group. `rows` has the groups' distances."""
 
     def __init__(
         self, adjacency: Adjacency, groups: Sequence[np.ndarray], rows: np.ndarray, whole: bool
@@ -31,13 +31,13 @@ class Rebuilder:
         self._adjacency, self._groups, self._whole = adjacency, groups, whole
         self._rows = as_floats(rows)
         self._groups_at: dict[int, list[int]] = {}
-        for place, group in enumerate(groups):
+        for number, group in enumerate(groups):
             for vertex in group.tolist():
-                self._groups_at.setdefault(vertex, []).append(place)
+                self._groups_at.setdefault(vertex, []).append(number)
         self._random = Random(0)
 
     def improve(self, tree: Solution, turns: int, bound: float, stop_at: float) -> Solution:
-        """Stops sooner if the tree comes down to `bound`."""
+        """The best tree after `turns` turns, or as soon as its cost falls to `bound`."""
         order = self._random.sample(range(len(self._groups)), len(self._groups))
         cost = tree_cost(self._adjacency, tree)
         for turn in range(turns):
@@ -63,17 +63,17 @@ class Rebuilder:
         removed = [edge for path in branches[:cut] for edge in pairwise(path)]
         costs = self._adjacency.costs.copy()
         costs[edge_slots(self._adjacency, kept + [edge[::-1] for edge in kept])] = 0.0
-        eased = self._adjacency._replace(costs=frozen(costs), unit=False)
+        discounted = self._adjacency._replace(costs=frozen(costs), unit=False)
         cost = sum(edge_costs(self._adjacency, removed))
         budget = Budget(1, _STEPS, _LABELS, stop_at)
-        edges = undercut(eased, targets, cost, self._whole, budget).edges
+        edges = find_cheaper_tree(discounted, targets, cost, self._whole, budget).edges
         if edges is None:
             return None
         edges += kept
         return clean_tree(self._adjacency, self._groups, edges[0][0], edges)
 
     def _branches(self, tree: Solution) -> list[list[int]]:
-        """The tree as paths whose inner vertices neither fork nor belong to a group."""
+        """The tree's key paths: those whose inner vertices have degree 2 and are in no group."""
         degrees = Counter(tree.edges.ravel().tolist())
         paths: list[list[int]] = []
         unfinished: dict[int, list[int]] = {}
@@ -86,12 +86,12 @@ class Rebuilder:
         return paths
 
     def _targets(self, kept: list[list[int]]) -> list[np.ndarray]:
-        """What must be joined: the pieces that `kept` forms, and the groups that they miss.
+        """What must be joined: the components that `kept` forms, and the groups that they miss.
 
-        Any vertex stands for its piece, since the edges within are free.
+        Any one vertex stands for its component, since the kept edges are given zero cost.
         """
         ends = {path[-1] for path in kept}
         tops = sorted({path[0] for path in kept} - ends)
-        served = {group for v in (*ends, *tops) for group in self._groups_at.get(v, ())}
-        missed = (group for place, group in enumerate(self._groups) if place not in served)
+        covered = {group for v in (*ends, *tops) for group in self._groups_at.get(v, ())}
+        missed = (group for number, group in enumerate(self._groups) if number not in covered)
         return [*map(alone, tops), *missed]

@@ -17,7 +17,8 @@ from kg_retriever.support.jit import Int, kernel
 
 
 class Seeds(NamedTuple):
-    """How many centres and forks lay paths, and to what share of the groups each."""
+    """How many centres and forks (likely branch vertices) seed a region, and the share of the
+    groups that each is joined to."""
 
     centres: int
     forks: int
@@ -35,17 +36,20 @@ def best_vertices(scores: np.ndarray, count: int) -> np.ndarray:
 def promising_region(view: GraphView, plan: Seeds, known: Iterable[Edge]) -> Subgraph:
     """The `known` edges, and shortest paths from the best centres and forks to their near groups.
 
-    A group is near a vertex, and a good fork near several, compared with the best centres' mean.
+    A group counts as near a vertex if it is closer to it than to the best centres on average. A
+    good fork is near several groups.
     """
     g, centres = len(view.groups), best_vertices(view.totals, plan.centres)
-    usual, scores = np.zeros(g), np.empty(len(view.totals))
-    _score_forks(view.rows, view.totals, centres[:16], usual, scores)
+    means, scores = np.zeros(g), np.empty(len(view.totals))
+    _score_forks(view.rows, view.totals, centres[:16], means, scores)
     forks = best_vertices(scores, plan.forks)
     n_near = [max(4, ceil(g * plan.centre_share))] * len(centres)
     n_near += [max(3, ceil(g * plan.fork_share))] * len(forks)
     seeds = (np.concatenate((centres, forks)), np.fromiter(n_near, np.int64))
-    marks, doors = np.zeros(len(scores), np.int32), np.zeros(len(scores), np.int32)
-    _mark_paths(*view.adjacency[:3], *flatten(view.groups), view.rows, usual, *seeds, doors, marks)
+    marks, last_steps = np.zeros(len(scores), np.int32), np.zeros(len(scores), np.int32)
+    _mark_paths(
+        *view.adjacency[:3], *flatten(view.groups), view.rows, means, *seeds, last_steps, marks
+    )
     marks[np.fromiter(chain([view.centre], *known), np.int64)] = 1
     return Subgraph.induced(view.adjacency, view.groups, (marks > 0).nonzero()[0])
 
@@ -53,7 +57,7 @@ def promising_region(view: GraphView, plan: Seeds, known: Iterable[Edge]) -> Sub
 def band(view: GraphView, known: Iterable[Edge], most_arcs: float) -> Subgraph:
     """The `known` edges and the vertices nearest to them, for trees whose paths are long.
 
-    On a grid or a road map the best centres all lie together, and their paths say little.
+    On a grid or a road map the best centres are adjacent, so their paths cover too little.
     """
     adjacency, ends = view.adjacency, np.unique(list(known))
     row = np.empty(adjacency.n_vertices)
@@ -83,15 +87,15 @@ def _keep_least(scores: np.ndarray, keys: np.ndarray, items: np.ndarray) -> Int:
 
 @kernel
 def _score_forks(
-    rows: np.ndarray, totals: np.ndarray, centres: np.ndarray, usual: np.ndarray, scores: np.ndarray
+    rows: np.ndarray, totals: np.ndarray, centres: np.ndarray, means: np.ndarray, scores: np.ndarray
 ) -> None:
     for vertex in range(len(scores)):
         scores[vertex] = totals[vertex] * 1e-3  # breaks ties, and rules out other components
     for group in range(len(rows)):
         for centre in centres:
-            usual[group] += rows[group, centre]
-        usual[group] /= len(centres)
-        row, level = rows[group], usual[group]
+            means[group] += rows[group, centre]
+        means[group] /= len(centres)
+        row, level = rows[group], means[group]
         for vertex in range(len(row)):
             scores[vertex] += row[vertex] - level if row[vertex] < level else 0.0
 
@@ -104,28 +108,32 @@ def _mark_paths(
     bounds: np.ndarray,
     members: np.ndarray,
     rows: np.ndarray,
-    usual: np.ndarray,
+    means: np.ndarray,
     seeds: np.ndarray,
     n_near: np.ndarray,
-    doors: np.ndarray,
+    last_steps: np.ndarray,
     marks: np.ndarray,
 ) -> None:
-    """A path's last step is read from `doors`, a member's place plus one, to spare a hub's row."""
+    """Mark the shortest paths from each seed to its `n_near` nearest groups.
+
+    For a member's neighbour, `last_steps` holds that member's index plus one. This avoids scanning
+    a hub's arcs for the last step.
+    """
     for group in range(len(rows)):
         row = rows[group]
-        for place in range(bounds[group + 1] - 1, bounds[group] - 1, -1):
-            member = members[place]
+        for i in range(bounds[group + 1] - 1, bounds[group] - 1, -1):
+            member = members[i]
             for slot in range(np.uint64(offsets[member]), np.uint64(offsets[member + 1])):
                 if costs[slot] <= row[np.uint32(neighbours[slot])]:
-                    doors[np.uint32(neighbours[slot])] = place + 1
-        for place in range(len(seeds)):
-            vertex, rank = seeds[place], 0
-            for rival in range(len(rows)):
-                ours, theirs = row[vertex] - usual[group], rows[rival, vertex] - usual[rival]
-                rank += (theirs < ours) | ((theirs == ours) & (rival < group))
-            while rank < n_near[place] and vertex >= 0 and marks[vertex] != group + 1:
+                    last_steps[np.uint32(neighbours[slot])] = i + 1
+        for i in range(len(seeds)):
+            vertex, rank = seeds[i], 0
+            for other in range(len(rows)):
+                ours, theirs = row[vertex] - means[group], rows[other, vertex] - means[other]
+                rank += (theirs < ours) | ((theirs == ours) & (other < group))
+            while rank < n_near[i] and vertex >= 0 and marks[vertex] != group + 1:
                 marks[vertex] = group + 1
-                if doors[vertex] > bounds[group]:
-                    vertex = members[doors[vertex] - 1]
+                if last_steps[vertex] > bounds[group]:
+                    vertex = members[last_steps[vertex] - 1]
                 else:
                     vertex = step_down(offsets, neighbours, costs, row, vertex)

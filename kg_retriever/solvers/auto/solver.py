@@ -17,7 +17,7 @@ _MOST_EFFORT = 1000
 
 @dataclass(frozen=True)
 class Auto:
-    """Never dearer than GCTKG+, and optimal up to four groups.
+    """Never costlier than GCTKG+, and optimal up to four groups.
 
     For more it keeps the promising vertices, and solves exactly there, or by greedy growth and
     local search if the groups are many.

@@ -1,12 +1,12 @@
-"""A* over the states of the subset recurrence, guided by a dual ascent.
+"""A* over the states (vertex, set of groups) of the Steiner dynamic program, with dual bounds.
 
 A label is a tree that joins a vertex to a set of groups. As in DPBF and PrunedDP++ it grows by an
 edge, or merges with another at its vertex. Its slack is its cost less the depths of its vertex in
 those groups' moats. Any whole tree that contains it exceeds the ascent's bound by at least that
 slack plus the reduced cost from the root, and labels are taken in the order of this excess.
 
-A label is also dropped if its groups are known to reach another group for less, wherever the tree
-touches that one.
+A label is also dropped if its groups can be joined to some other group for less than its cost,
+whichever member of that group the final tree uses.
 """
 
 from time import monotonic
@@ -22,24 +22,24 @@ from kg_retriever.solvers.common.paths import Edge
 from kg_retriever.support.jit import Int, kernel
 
 MOST_GROUPS = 65  # a bit for each but the root
-LABEL_BYTES = 96  # with its places in the heap and the table, and the copy made when they grow
+LABEL_BYTES = 96  # including its heap and table entries, and the copy made on growth
 
-_STEPS_A_TURN = 2_000_000  # between looks at the clock, and chances for Ctrl-C
-# Of a label: its vertex, the labels that it was made from, and the next one settled there.
+_STEPS_A_TURN = 2_000_000  # between checks of the deadline, and of Ctrl-C
+# Columns of `links`: a label's vertex, its two parent labels, and the next one settled there.
 _VERTEX, _FIRST, _SECOND, _NEXT = range(4)
-_HEAD, _TAIL, _LENGTH = range(3)  # of the settled labels of a vertex
+_HEAD, _TAIL, _LENGTH = range(3)  # of each vertex's linked list of settled labels
 _LABELS, _WAITING, _HASHED, _STEPS, _GOAL = range(5)
 _DONE, _FULL, _PAUSED = range(3)
 
 
 class SearchGraph(NamedTuple):
-    """What is searched."""
+    """The graph to search, with the dual ascent and the distances that bound the search."""
 
     adjacency: Adjacency
     ascent: Ascent
     root: np.ndarray
     from_root: np.ndarray
-    farthest: np.ndarray  # (vertices, groups), the root last: to the farthest member; or no rows
+    farthest: np.ndarray  # [v, i]: v's distance to group i's farthest member, root last; or empty
 
 
 class Budget(NamedTuple):
@@ -51,7 +51,7 @@ class Budget(NamedTuple):
 
 class BestTree(NamedTuple):
     edges: list[Edge] | None  # the best tree found, perhaps with repeats
-    bound: float  # no tree but that one costs less than this, or than the limit if that is lower
+    bound: float  # any other tree costs at least the lesser of this and the limit
     finished: bool
     steps: int
 
@@ -86,7 +86,7 @@ def best_first(space: SearchGraph, limit: float, margin: float, budget: Budget) 
             table = np.zeros(2 * room, np.int32)
             counters[_HASHED] = 0
 
-    edges = _unfold(links, counters.item(_GOAL)) if counters[_GOAL] else None
+    edges = _backtrack(links, counters.item(_GOAL)) if counters[_GOAL] else None
     excess = np.inf if state == _DONE else max(keys.item(0), 0.0)
     return BestTree(edges, ascent.bound + excess, state == _DONE, counters.item(_STEPS))
 
@@ -97,7 +97,7 @@ def _doubled(array: np.ndarray) -> np.ndarray:
     return larger
 
 
-def _unfold(links: np.ndarray, goal: int) -> list[Edge]:
+def _backtrack(links: np.ndarray, goal: int) -> list[Edge]:
     edges, labels = [], [goal]
     for label in labels:
         vertex, first, second, _ = links[label].tolist()
@@ -110,16 +110,20 @@ def _unfold(links: np.ndarray, goal: int) -> list[Edge]:
 
 
 @kernel
-def _place(table: np.ndarray, sets: np.ndarray, links: np.ndarray, held: int, vertex: Int) -> Int:
+def _bucket(
+    table: np.ndarray, sets: np.ndarray, links: np.ndarray, subset: int, vertex: Int
+) -> Int:
     """Where the label of this set and vertex is, or would go, in the hash table."""
-    mixed = (held ^ (np.uint64(vertex) * np.uint64(0xC2B2AE3D27D4EB4F))) * np.uint64(
+    mixed = (subset ^ (np.uint64(vertex) * np.uint64(0xC2B2AE3D27D4EB4F))) * np.uint64(
         0x9E3779B97F4A7C15
     )
     mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
-    place = np.int64(mixed >> np.uint64(32)) & (len(table) - 1)
-    while table[place] and (sets[table[place]] != held or links[table[place], _VERTEX] != vertex):
-        place = (place + 1) & (len(table) - 1)
-    return place
+    bucket = np.int64(mixed >> np.uint64(32)) & (len(table) - 1)
+    while table[bucket] and (
+        sets[table[bucket]] != subset or links[table[bucket], _VERTEX] != vertex
+    ):
+        bucket = (bucket + 1) & (len(table) - 1)
+    return bucket
 
 
 @kernel
@@ -143,7 +147,7 @@ def _advance(
     count, size, steps, gap = counters[_LABELS], counters[_WAITING], counters[_STEPS], gaps[0]
     none, one = np.uint64(0), np.uint64(1)
     every = ~none >> np.uint64(64 - depths.shape[1])
-    lead = margin / depths.shape[1]  # among equals, the label with most groups goes first
+    tie_break = margin / depths.shape[1]  # among equals, the label with most groups goes first
     if count == 0:
         count = 1  # label 0 stands for none
         for lane in range(len(bounds) - 1):
@@ -151,15 +155,15 @@ def _advance(
                 sets[count], slacks[count] = one << np.uint64(lane), 0.0
                 links[count, _VERTEX] = members[member]
                 links[count, _FIRST] = links[count, _SECOND] = links[count, _NEXT] = 0
-                sift_up(keys, items, size, from_root[members[member]] - lead, count)
+                sift_up(keys, items, size, from_root[members[member]] - tie_break, count)
                 size, count = size + 1, count + 1
     for label in range(counters[_HASHED] + 1, count):
-        table[_place(table, sets, links, sets[label], np.int64(links[label, _VERTEX]))] = label
+        table[_bucket(table, sets, links, sets[label], np.int64(links[label, _VERTEX]))] = label
 
     state = _DONE
     while size and keys[0] <= gap:
         label = items[0]
-        vertex, held, slack = np.int64(links[label, _VERTEX]), sets[label], slacks[label]
+        vertex, subset, slack = np.int64(links[label, _VERTEX]), sets[label], slacks[label]
         first, degree = offsets[vertex], offsets[vertex + 1] - offsets[vertex]
         if steps >= pause or count + degree + settled[vertex, _LENGTH] >= len(sets):
             state = _PAUSED if steps >= pause else _FULL
@@ -168,25 +172,25 @@ def _advance(
         drop_top(keys, items, size)
         if (
             slack + from_root[vertex] > gap
-            or table[_place(table, sets, links, held, vertex)] != label
+            or table[_bucket(table, sets, links, subset, vertex)] != label
         ):
-            continue  # a cheaper tree, or a cheaper label of its kind, has been found since
+            continue  # a cheaper tree, or a cheaper label for this state, was found since
 
         if len(farthest):
             cost, onward = slack, farthest[vertex, -1]
             for lane in range(depths.shape[1]):
-                if held >> np.uint64(lane) & one:
+                if subset >> np.uint64(lane) & one:
                     cost += depths[vertex, lane]
                 else:
                     onward = min(onward, farthest[vertex, lane])
-            # The least that the set has cost with its way onward is kept as its label at no vertex.
-            place = _place(table, sets, links, held, np.int64(-1))
-            if table[place] == 0:
-                table[place], sets[count], links[count, _VERTEX] = count, held, -1
+            # A label at vertex -1 stores the least known cost of joining this set to another group.
+            bucket = _bucket(table, sets, links, subset, np.int64(-1))
+            if table[bucket] == 0:
+                table[bucket], sets[count], links[count, _VERTEX] = count, subset, -1
                 slacks[count], count = np.inf, count + 1
-            if cost > slacks[table[place]] + margin:
+            if cost > slacks[table[bucket]] + margin:
                 continue
-            slacks[table[place]] = min(slacks[table[place]], cost + onward)
+            slacks[table[bucket]] = min(slacks[table[bucket]], cost + onward)
 
         partner, move = settled[vertex, _HEAD], 0
         while move < degree or partner:
@@ -196,33 +200,33 @@ def _advance(
                 move += 1
                 if slack + inward[slot] + from_root[other] > gap:
                     continue
-                union, second, new_slack, bits = held, 0, slack + costs[slot], held
+                union, second, new_slack, bits = subset, 0, slack + costs[slot], subset
                 while bits != none:
                     group = lowest_bit(bits)
                     new_slack += depths[vertex, group] - depths[other, group]
                     bits &= bits - one
             else:
                 other, second, partner = vertex, partner, links[partner, _NEXT]
-                union, new_slack = held | sets[second], slack + slacks[second]
+                union, new_slack = subset | sets[second], slack + slacks[second]
                 if new_slack + from_root[vertex] > gap + margin:
                     break  # they were settled in order of slack
-                if held & sets[second] != none:
+                if subset & sets[second] != none:
                     continue
             excess = new_slack + from_root[other]
             if excess > gap:
                 continue
             steps += 8
-            place = _place(table, sets, links, union, other)
-            if table[place] and slacks[table[place]] <= new_slack + lead / 4:
+            bucket = _bucket(table, sets, links, union, other)
+            if table[bucket] and slacks[table[bucket]] <= new_slack + tie_break / 4:
                 continue
-            table[place], sets[count], slacks[count] = count, union, new_slack
+            table[bucket], sets[count], slacks[count] = count, union, new_slack
             links[count, _VERTEX], links[count, _FIRST] = other, label
             links[count, _SECOND], links[count, _NEXT] = second, 0
             if union == every and is_root[other]:
                 counters[_GOAL], gap = count, excess - margin
             else:
                 while union != none:
-                    excess -= lead
+                    excess -= tie_break
                     union &= union - one
                 sift_up(keys, items, size, excess, count)
                 size += 1

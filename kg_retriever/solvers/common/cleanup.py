@@ -1,4 +1,4 @@
-"""From merged paths, with their repeats, cycles and spare ends, to a tree."""
+"""Turns a union of paths, which may have repeats, cycles and useless leaves, into a tree."""
 
 from bisect import bisect_left
 from collections import defaultdict
@@ -17,7 +17,7 @@ _Links = dict[int, set[int]]
 
 
 def edge_slots(adjacency: Adjacency, edges: Iterable[Sequence[int]]) -> list[int]:
-    """Where each pair's second vertex stands in the row of its first, or -1 if it is not there."""
+    """Each edge's index in `adjacency.neighbours`, or -1 if the graph has no such edge."""
     offsets, neighbours = adjacency.offsets.data, adjacency.neighbours.data
     slots = []
     for first, second in edges:
@@ -43,10 +43,10 @@ def tree_cost(adjacency: Adjacency, solution: Solution) -> float:
 def clean_tree(
     adjacency: Adjacency, groups: Sequence[np.ndarray], centre: int, edges: Iterable[Sequence[int]]
 ) -> Solution:
-    """The cheapest spanning tree of the `edges` that hang together with `centre`, pruned.
+    """The minimum spanning tree of the `edges` that are connected to `centre`, pruned.
 
-    A leaf goes if every group that it is in has another vertex in the tree. If the centre goes,
-    its neighbour takes its place. The edges are listed from the centre outward, nearer end first.
+    A leaf is removed if every group that it is in has another vertex in the tree. If the centre is
+    removed, its neighbour replaces it. Edges are listed from the centre outward, nearer end first.
     """
     centre = int(centre)
     links: _Links = defaultdict(set)
@@ -57,7 +57,7 @@ def clean_tree(
     if len(outward) + 1 != len(links) or sum(map(len, links.values())) != 2 * len(outward):
         links, outward = _span(adjacency, links, centre), []
     centre = _prune(adjacency, links, groups, centre)
-    if len(outward) + 1 != len(links):  # the edges were not already a tree with no spare leaf
+    if len(outward) + 1 != len(links):  # the edges changed above
         outward = _outward(links, centre)
     return Solution(centre, np.fromiter(chain.from_iterable(outward), np.int32).reshape(-1, 2))
 
@@ -79,10 +79,10 @@ def _span(adjacency: Adjacency, links: _Links, root: int) -> _Links:
 
 
 def _prune(adjacency: Adjacency, tree: _Links, groups: Sequence[np.ndarray], centre: int) -> int:
-    """Drop spare leaves, dearest first, and return the centre."""
+    """Drop useless leaves, costliest first, and return the centre."""
     vertices = set(tree)
-    shares = [vertices.intersection(group.tolist()) for group in groups]
-    needed = set().union(*[share for share in shares if len(share) == 1])
+    covers = [vertices.intersection(group.tolist()) for group in groups]
+    needed = set().union(*[cover for cover in covers if len(cover) == 1])
 
     def entry(leaf: int) -> tuple[float, bool, int]:
         return -edge_costs(adjacency, [(leaf, *tree[leaf])])[0], leaf == centre, leaf
@@ -92,10 +92,10 @@ def _prune(adjacency: Adjacency, tree: _Links, groups: Sequence[np.ndarray], cen
         leaf = heappop(leaves)[2]
         if leaf in needed:
             continue
-        for share in shares:
-            share.discard(leaf)
-            if len(share) == 1:
-                needed |= share
+        for cover in covers:
+            cover.discard(leaf)
+            if len(cover) == 1:
+                needed |= cover
         (parent,) = tree.pop(leaf)
         tree[parent].remove(leaf)
         if leaf == centre:

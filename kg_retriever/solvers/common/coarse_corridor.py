@@ -1,4 +1,4 @@
-"""Where the optimal trees of up to four groups can lie, by the bounds of a coarse table."""
+"""Uses a coarse table to find the vertices that an optimal tree of up to four groups can use."""
 
 from collections.abc import Sequence
 
@@ -15,7 +15,7 @@ PAIRINGS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2))
 
 
 def coarse_corridor(coarse: CoarseDistances, groups: Sequence[np.ndarray]) -> Corridor:
-    """All that is best to within the table's error, and every such path from there to a group."""
+    """The centres and paths to the groups that are optimal to within the table's rounding error."""
     rows = coarse.table.rows(groups)
     centre, totals = find_centre(rows)
     star = totals.item(centre) * coarse.error
@@ -24,7 +24,7 @@ def coarse_corridor(coarse: CoarseDistances, groups: Sequence[np.ndarray]) -> Co
         gaps = [
             int(rows[a, groups[b]].min()) + int(rows[c, groups[d]].min()) for a, b, c, d in PAIRINGS
         ]
-        # As in `join_four`, the path between two forks keeps to these.
+        # As in `join_four`, the path between the two branch vertices can use only these.
         between = np.flatnonzero(totals <= 2 * star - min(gaps))
         part = Subgraph.induced(coarse.adjacency, (), between).adjacency
         near, through = rows[:, between].astype(np.float64), np.full(len(between), np.inf)
@@ -53,7 +53,7 @@ def _descend(
     stack: np.ndarray,
     marks: np.ndarray,
 ) -> None:
-    """A mark has a bit for each group that the vertex may be on the way to."""
+    """Sets bit i of a vertex's mark if it may lie on a shortest path from a start to group i."""
     for group in range(len(rows)):
         row, bit, size = rows[group], np.uint8(1 << group), 0
         for start in starts:

@@ -1,8 +1,9 @@
-"""A lower bound by dual ascent, and what it says about each vertex.
+"""A lower bound by dual ascent, and the reduced costs that rule vertices out.
 
 Wong's method on the directed cut formulation. Direct a tree away from a root group. Around every
 other group grows a moat: nested sets that hold the group and no root, so the tree must enter each.
-A set is paid for out of the costs of the arcs that enter it, and the payments add up to a bound.
+Raising a set's dual value lowers the reduced costs of the arcs that enter it, and the dual values
+add up to the bound.
 """
 
 from collections.abc import Sequence
@@ -23,8 +24,8 @@ class Ascent(NamedTuple):
 
     bound: float
     inward: np.ndarray  # for each slot, the reduced cost of the arc from the neighbour to the row
-    depths: np.ndarray  # (other groups, vertices): what a moat paid before it held the vertex
-    widths: np.ndarray  # what each moat paid in all; no depth is taken to be greater
+    depths: np.ndarray  # [moat, v]: the moat's dual value when it reached v
+    widths: np.ndarray  # each moat's final dual value, which also caps its depths
     bounds: np.ndarray  # the other groups, flattened
     members: np.ndarray
 
@@ -44,7 +45,7 @@ def ascend(
     is_root = np.zeros(shape[1], np.bool_)
     is_root[root] = True
     inward, depths, widths = adjacency.costs.copy(), np.full(shape, np.inf), np.zeros(shape[0])
-    # How much a moat grows in its turn. Smaller turns are slower, and bound a little better.
+    # The factor by which a moat grows in its turn. A smaller one is slower, and a little tighter.
     growth = 2.0 if len(inward) > 100_000 else 1.25
     groups, moats = flatten(others), (np.empty(shape, np.int32), depths, widths)
     limits = (growth, float(enough), float(most_work))
@@ -74,7 +75,7 @@ def to_groups(adjacency: Adjacency, ascent: Ascent) -> np.ndarray:
 def _reverse(
     neighbours: np.ndarray, cursors: np.ndarray, values: np.ndarray, opposite: np.ndarray
 ) -> None:
-    """Rows are sorted, so the arcs into a vertex are met in the order of its own row."""
+    """Copy each arc's value to its reverse arc. Rows are sorted, so one pass is enough."""
     for slot in range(len(neighbours)):
         opposite[cursors[neighbours[slot]]] = values[slot]
         cursors[neighbours[slot]] += 1
@@ -88,7 +89,7 @@ def _ascend(
     bounds: np.ndarray,
     members: np.ndarray,
     is_root: np.ndarray,
-    held: np.ndarray,
+    inside: np.ndarray,
     depths: np.ndarray,
     widths: np.ndarray,
     growth: float,
@@ -97,13 +98,15 @@ def _ascend(
 ) -> None:
     n_moats, n = depths.shape
     counts = np.empty(n_moats, np.int64)
-    rims = np.empty(n_moats, np.float64)  # the arcs that enter each moat; infinite once it is done
+    cut_sizes = np.empty(
+        n_moats, np.float64
+    )  # the arcs that enter each moat; infinite once it is done
     for moat in range(n_moats):
-        counts[moat], rims[moat] = bounds[moat + 1] - bounds[moat], 0.0
-        for place in range(counts[moat]):
-            vertex = members[bounds[moat] + place]
-            held[moat, place], depths[moat, vertex] = vertex, 0.0
-            rims[moat] += np.inf if is_root[vertex] else offsets[vertex + 1] - offsets[vertex]
+        counts[moat], cut_sizes[moat] = bounds[moat + 1] - bounds[moat], 0.0
+        for i in range(counts[moat]):
+            vertex = members[bounds[moat] + i]
+            inside[moat, i], depths[moat, vertex] = vertex, 0.0
+            cut_sizes[moat] += np.inf if is_root[vertex] else offsets[vertex + 1] - offsets[vertex]
     keys = np.empty(len(neighbours) + 1, np.float64)
     items = np.empty(len(keys), np.int64)
     reach = np.empty(n, np.float64)  # within one round, the reduced distance to the moat
@@ -113,20 +116,20 @@ def _ascend(
     bound, work = 0.0, 0
     while bound <= enough and work < most_work:
         moat = 0
-        for rival in range(n_moats):  # the narrowest rim uses up the fewest arcs
-            if rims[rival] < rims[moat]:
-                moat = rival
-        if rims[moat] == np.inf:
+        for candidate in range(n_moats):  # the smallest cut uses up the fewest arcs
+            if cut_sizes[candidate] < cut_sizes[moat]:
+                moat = candidate
+        if cut_sizes[moat] == np.inf:
             break
 
         # One round is Dijkstra's algorithm from the moat, until it has grown by a set share.
         count, size, scanned, arcs, allowed = counts[moat], np.int64(0), 0, 0, np.inf
-        for place in range(count):
-            reach[held[moat, place]] = 0.0
+        for i in range(count):
+            reach[inside[moat, i]] = 0.0
         rise, done = 0.0, False
         while True:
             while scanned < count:
-                vertex = held[moat, scanned]
+                vertex = inside[moat, scanned]
                 arcs += offsets[vertex + 1] - offsets[vertex]
                 for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
                     other = np.uint32(neighbours[slot])
@@ -146,25 +149,25 @@ def _ascend(
             if key > reach[nearest]:
                 continue
             rise = key
-            held[moat, count], depths[moat, nearest] = nearest, widths[moat] + rise
+            inside[moat, count], depths[moat, nearest] = nearest, widths[moat] + rise
             count += 1
             done = is_root[nearest]
             if done or arcs + offsets[nearest + 1] - offsets[nearest] > allowed:
                 break
 
-        rim = 0
-        for place in range(count):
-            vertex = held[moat, place]
+        cut_size = 0
+        for i in range(count):
+            vertex = inside[moat, i]
             entered = reach[vertex]
             for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
                 outer = reach[np.uint32(neighbours[slot])]
-                rim += outer > rise
+                cut_size += outer > rise
                 paid = max(min(outer, rise) - entered, 0.0)
                 inward[slot] = max(inward[slot] - paid, 0.0)
-        for place in range(count):
-            reach[held[moat, place]] = np.inf
-        for place in range(size):
-            reach[items[place]] = np.inf
-        counts[moat], rims[moat] = count, np.inf if done else rim
+        for i in range(count):
+            reach[inside[moat, i]] = np.inf
+        for i in range(size):
+            reach[items[i]] = np.inf
+        counts[moat], cut_sizes[moat] = count, np.inf if done else cut_size
         widths[moat] += rise
         bound, work = bound + rise, work + arcs

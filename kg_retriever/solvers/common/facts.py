@@ -1,4 +1,4 @@
-"""What a few solvers must know about the graph beyond its adjacency, still as arrays."""
+"""Entity ids and edge directions, which a few solvers need besides the adjacency."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
@@ -19,7 +19,7 @@ _lock = Lock()
 
 
 class GraphFacts(ABC):
-    """Served by whoever holds the graph, and alone knows its ids and directions."""
+    """Implemented by the owner of the graph: an index, or the NetworkX adapter."""
 
     def __init__(
         self, adjacency: Adjacency, memory: dict[Hashable, Any], caches: dict[str, Any]
@@ -30,10 +30,10 @@ class GraphFacts(ABC):
     def per_vertex(self, given: ByEntity, default: float | None) -> np.ndarray:
         """An option's values as float64, one row a vertex. With no default, all must be given."""
         n_vertices, vertices = self.adjacency.n_vertices, self._vertices(given.ids)
-        if len(strangers := np.flatnonzero((vertices < 0) | (vertices >= n_vertices))):
+        if len(unknown := np.flatnonzero((vertices < 0) | (vertices >= n_vertices))):
             raise KGRetrieverError(
-                f"{given.option} names {given.ids[strangers[0]]!r}, which is not an entity of this "
-                f"graph ({len(strangers):,} such in all). Its keys must be entity ids."
+                f"{given.option} names {given.ids[unknown[0]]!r}, which is not an entity of this "
+                f"graph ({len(unknown):,} such in all). Its keys must be entity ids."
             )
         if default is None and len(absent := np.setdiff1d(np.arange(n_vertices), vertices)):
             raise KGRetrieverError(
@@ -59,7 +59,7 @@ class GraphFacts(ABC):
         """`make()`, worked out once for this graph and then kept in memory."""
         with _lock:
             if key in self._memory:
-                self._memory[key] = self._memory.pop(key)  # now the last to be forgotten
+                self._memory[key] = self._memory.pop(key)  # mark it as the most recently used
                 return self._memory[key]
         value = make()
         with _lock:

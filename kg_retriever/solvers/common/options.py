@@ -27,7 +27,7 @@ def require_flag(name: str, value: object) -> bool:
 
 
 class ByEntity:
-    """An option's values by entity id, copied so that the arrays made from them stay true."""
+    """An option's values by entity id. They are copied, so that cached arrays cannot go stale."""
 
     def __init__(self, option: str, given: Any, vectors: bool = False) -> None:
         content = "vectors of one length, none all zeros" if vectors else "numbers of 0 or more"

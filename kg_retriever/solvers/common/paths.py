@@ -37,7 +37,7 @@ def path_to_group(
         vertex = path[-1]
 
 
-def legs(
+def paths_to_groups(
     adjacency: Adjacency,
     groups: Sequence[np.ndarray],
     rows: np.ndarray,
@@ -57,12 +57,12 @@ def alone(vertex: int) -> np.ndarray:
 
 
 def _has(group: np.ndarray, vertex: int) -> bool:
-    place = bisect_left(group.data, vertex)
-    return place < len(group) and group.item(place) == vertex
+    i = bisect_left(group.data, vertex)
+    return i < len(group) and group.item(i) == vertex
 
 
 def _cross_level(adjacency: Adjacency, row: np.ndarray, group: np.ndarray, start: int) -> list[int]:
-    """Walk free edges, along which the row does not fall, to a member or to a lower vertex."""
+    """Cross a plateau of zero-cost edges, to a member or to a vertex that is nearer the group."""
     level = float(row[start])
     before, queue = {start: start}, [start]
     for vertex in queue:
@@ -86,7 +86,7 @@ def _cross_level(adjacency: Adjacency, row: np.ndarray, group: np.ndarray, start
 def step_down(
     offsets: np.ndarray, neighbours: np.ndarray, costs: np.ndarray, row: np.ndarray, vertex: int
 ) -> int:
-    """The lowest neighbour that is nearer on a shortest path, or -1."""
+    """The lowest-numbered neighbour that is strictly nearer on a shortest path, or -1."""
     level = row[vertex]
     if level == 0:
         return -1

@@ -20,23 +20,23 @@ from kg_retriever.solvers.common.paths import Edge
 from kg_retriever.solvers.common.subgraph import Subgraph
 
 _TOLERANCE = 1e-11  # relative: costs that differ by less are equal
-_FEW_GROUPS = 12  # up to so many, A* is quicker without the distances to each group's members
+_FEW_GROUPS = 12  # up to this many, A* is quicker without the `farthest` pruning
 
 
 class ProofResult(NamedTuple):
     edges: list[Edge] | None  # of a cheaper tree
-    bound: float  # on every tree; infinite if the cheaper of that one and the known one is optimal
+    bound: float  # a lower bound; infinite if the best tree so far is proven optimal
 
 
-def undercut(
+def find_cheaper_tree(
     adjacency: Adjacency, groups: Sequence[np.ndarray], cost: float, whole: bool, budget: Budget
 ) -> ProofResult:
-    """`cost` is that of the known tree, and `whole` says that every edge costs a whole number."""
+    """Search for a tree that costs less than `cost`. `whole` says that all costs are integers."""
     margin = max(0.5 if whole else 0.0, cost * _TOLERANCE)
     limit = cost - margin
     if limit <= 0:
         return ProofResult(None, np.inf)
-    part = Subgraph.entire(adjacency, sorted(groups, key=len))  # a small root bounds best
+    part = Subgraph.entire(adjacency, sorted(groups, key=len))  # small roots bound best
     best: tuple[Subgraph, SearchGraph, list[np.ndarray]] | None = None
     for turn in range(budget.ascents):
         if monotonic() >= budget.stop_at:
@@ -46,12 +46,12 @@ def undercut(
         ascent = ascend(part.adjacency, root, others, limit)
         if ascent.bound > limit:
             return ProofResult(None, np.inf)
-        approach = from_root(part.adjacency, ascent, root)
+        root_costs = from_root(part.adjacency, ascent, root)
         if best is None or ascent.bound >= best[1].ascent.bound:
-            space = SearchGraph(part.adjacency, ascent, root, approach, np.empty((0, 0)))
+            space = SearchGraph(part.adjacency, ascent, root, root_costs, np.empty((0, 0)))
             best = (part, space, [*others, root])
         if turn + 1 < budget.ascents:
-            excess = approach + to_groups(part.adjacency, ascent)
+            excess = root_costs + to_groups(part.adjacency, ascent)
             kept = np.flatnonzero(excess <= limit - ascent.bound)
             smaller = Subgraph.induced(part.adjacency, part.groups, kept)
             if not all(map(len, smaller.groups)):
@@ -71,7 +71,7 @@ def undercut(
 
 
 def _search(space: SearchGraph, limit: float, margin: float, budget: Budget) -> ProofResult:
-    """Every label under the limit is stored, so aim low first, and widen the gap as needed."""
+    """A* stores every label under its limit, so start with a low limit and raise it as needed."""
     bound = base = space.ascent.bound
     gap = max(margin, (limit - base) / 8)
     while True:

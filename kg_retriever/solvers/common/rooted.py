@@ -1,4 +1,4 @@
-"""Clean-up for solvers whose trees have a meaningful root: directions and depths survive it."""
+"""Clean-up for solvers whose trees have a meaningful root. It keeps directions and depths."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -17,8 +17,8 @@ def rooted_tree(
 ) -> Solution:
     """A minimal tree within `arcs`, which point away from `root`. No vertex gets deeper.
 
-    A leaf goes if the rest still touches every group, or else a set of them (a bit mask) that
-    `suffices`. So does a root with one child.
+    A leaf, or a root with one child, is removed if the rest still touches every group. If
+    `suffices` is given, it decides instead, from the bit mask of the groups that are still touched.
     """
     onward: dict[int, list[int]] = {}
     for parent, child in arcs:
@@ -32,36 +32,36 @@ def rooted_tree(
 
     vertices = np.array(order)
     masks = dict.fromkeys(order, 0)
-    shares = []  # how many vertices the tree has of each group
-    for place, group in enumerate(groups):
+    counts = []  # how many vertices the tree has of each group
+    for bit, group in enumerate(groups):
         inside = vertices[group.take(group.searchsorted(vertices), mode="clip") == vertices]
-        shares.append(len(inside))
+        counts.append(len(inside))
         for vertex in inside.tolist():
-            masks[vertex] |= 1 << place
+            masks[vertex] |= 1 << bit
 
-    def release(vertex: int) -> bool:
-        """Take a vertex off the books, if the tree can spare it."""
+    def try_remove(vertex: int) -> bool:
+        """If the tree can do without the vertex, update `counts` and return True."""
         if masks[vertex]:
-            left = [share - (masks[vertex] >> place & 1) for place, share in enumerate(shares)]
-            touched = sum(1 << place for place, share in enumerate(left) if share)
+            left = [count - (masks[vertex] >> bit & 1) for bit, count in enumerate(counts)]
+            touched = sum(1 << bit for bit, count in enumerate(left) if count)
             if not (all(left) if suffices is None else suffices(touched)):
                 return False
-            shares[:] = left
+            counts[:] = left
         return True
 
     n_children = Counter(parents.values())
     for vertex in order[:0:-1]:
-        if not n_children[vertex] and release(vertex):
+        if not n_children[vertex] and try_remove(vertex):
             n_children[parents.pop(vertex)] -= 1
     order = [vertex for vertex in order if vertex in parents]
     top = 0
-    while n_children[order[top]] == 1 and release(order[top]):
+    while n_children[order[top]] == 1 and try_remove(order[top]):
         top += 1
     edges = [(parents[vertex], vertex) for vertex in order[top + 1 :]]
     return Solution(order[top], np.array(edges, np.int32).reshape(-1, 2))
 
 
 def shape(solution: Solution) -> frozenset[Edge]:
-    """What two trees have in common if they differ only in their root."""
+    """The tree's undirected edges, which are equal for trees that differ only in their root."""
     edges = solution.edges.tolist() or [(solution.centre, solution.centre)]
     return frozenset((min(edge), max(edge)) for edge in edges)

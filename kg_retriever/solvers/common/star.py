@@ -11,7 +11,8 @@ _MOST_EDGES = 128  # each step looks through the edges so far
 
 
 def tidy_star(adjacency: Adjacency, rows: np.ndarray, centre: int) -> Solution | None:
-    """None if the paths form a cycle, may have a spare leaf, or are long. No edge may be free."""
+    """The star around `centre`, or None if it has a cycle, may have a useless leaf, or is large.
+    Every edge must have a positive cost."""
     edges = np.empty((_MOST_EDGES, 2), np.int32)
     offsets, neighbours, costs, _ = adjacency
     count = _trace(offsets, neighbours, costs, rows, centre, edges)
@@ -31,21 +32,21 @@ def _trace(
     for group in range(len(rows)):
         vertex = centre
         while rows[group, vertex] != 0:
-            lower, place = step_down(offsets, neighbours, costs, rows[group], vertex), 0
-            while place < count and edges[place, 1] != lower:
-                place += 1
-            if lower < 0 or place == len(edges) or (place < count and edges[place, 0] != vertex):
+            lower, i = step_down(offsets, neighbours, costs, rows[group], vertex), 0
+            while i < count and edges[i, 1] != lower:
+                i += 1
+            if lower < 0 or i == len(edges) or (i < count and edges[i, 0] != vertex):
                 return -1
-            if place == count:
+            if i == count:
                 edges[count, 0], edges[count, 1] = vertex, lower
                 count, branches = count + 1, branches + (vertex == centre)
             vertex = lower
 
     # A vertex must stay if it has a child, or is alone on the tree in one of its groups.
-    for place in range(-1, count):
-        vertex = centre if place < 0 else edges[place, 1]
-        stays = place < 0 and branches != 1
-        for later in range(place + 1, count if place >= 0 else 0):
+    for i in range(-1, count):
+        vertex = centre if i < 0 else edges[i, 1]
+        stays = i < 0 and branches != 1
+        for later in range(i + 1, count if i >= 0 else 0):
             stays |= edges[later, 0] == vertex
         for group in range(0 if stays else len(rows)):
             if rows[group, vertex] == 0:

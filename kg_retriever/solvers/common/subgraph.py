@@ -24,11 +24,11 @@ class Subgraph(NamedTuple):
     def induced(
         cls, adjacency: Adjacency, groups: Sequence[np.ndarray], vertices: np.ndarray
     ) -> Subgraph:
-        """`vertices` are ascending and distinct."""
+        """The subgraph induced by `vertices`, which must be ascending and distinct."""
         vertices = frozen(vertices, np.int32)
         bounds, members = map(np.ndarray.copy, flatten(groups))
-        places = np.zeros(adjacency.n_vertices, np.int32)
-        offsets, neighbours, costs = _induce(*adjacency[:3], vertices, bounds, members, places)
+        local_ids = np.zeros(adjacency.n_vertices, np.int32)
+        offsets, neighbours, costs = _induce(*adjacency[:3], vertices, bounds, members, local_ids)
         for array in (offsets, neighbours, costs):
             array.setflags(write=False)
         return cls(
@@ -42,7 +42,7 @@ class Subgraph(NamedTuple):
         return cls(adjacency, tuple(groups), np.arange(adjacency.n_vertices, dtype=np.int32))
 
     def lift(self, solution: Solution) -> Solution:
-        """A tree of the subgraph, in the numbers of the graph."""
+        """Renumber a tree of the subgraph to the vertex numbers of the whole graph."""
         centre, edges = self.vertices.item(solution.centre), self.vertices[solution.edges]
         return replace(solution, centre=centre, edges=edges)
 
@@ -60,30 +60,33 @@ def _induce(
     vertices: np.ndarray,
     bounds: np.ndarray,
     members: np.ndarray,
-    places: np.ndarray,
+    local_ids: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Also renumbers the groups, in place. `places` counts from 1, so that 0 is "outside"."""
+    """Also renumbers the groups in place. `local_ids` counts from 1, so that 0 means outside."""
     arcs = 0
-    for place in range(len(vertices)):
-        places[vertices[place]] = place + 1
-        arcs += min(offsets[vertices[place] + 1] - offsets[vertices[place]], len(vertices))
+    for i in range(len(vertices)):
+        local_ids[vertices[i]] = i + 1
+        arcs += min(offsets[vertices[i] + 1] - offsets[vertices[i]], len(vertices))
     new_offsets = np.empty(len(vertices) + 1, np.int64)
     slots = np.empty(arcs + 1, np.int64)
     new_offsets[0] = arcs = 0
-    for place in range(len(vertices)):
-        vertex = vertices[place]
+    for i in range(len(vertices)):
+        vertex = vertices[i]
         for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
             slots[np.uint64(arcs)] = slot
-            arcs += places[np.uint32(neighbours[slot])] != 0
-        new_offsets[place + 1] = arcs
+            arcs += local_ids[np.uint32(neighbours[slot])] != 0
+        new_offsets[i + 1] = arcs
     new_neighbours, new_costs = np.empty(arcs, np.int32), np.empty(arcs, np.float64)
     for arc in range(arcs):
-        new_neighbours[arc], new_costs[arc] = places[neighbours[slots[arc]]] - 1, costs[slots[arc]]
+        new_neighbours[arc], new_costs[arc] = (
+            local_ids[neighbours[slots[arc]]] - 1,
+            costs[slots[arc]],
+        )
 
     kept = start = 0
     for group in range(1, len(bounds)):
-        for place in range(start, bounds[group]):
-            members[kept] = places[members[place]] - 1
+        for i in range(start, bounds[group]):
+            members[kept] = local_ids[members[i]] - 1
             kept += members[kept] >= 0
         start, bounds[group] = bounds[group], kept
     return new_offsets, new_neighbours, new_costs

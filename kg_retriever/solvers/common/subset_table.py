@@ -1,4 +1,4 @@
-"""The subset recurrence in full: for each set of groups and each vertex, the cheapest tree."""
+"""The Dreyfus-Wagner table: the cheapest tree for each set of groups and each root vertex."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ class SubsetTable:
     ) -> None:
         shape, self._adjacency = (1 << len(groups), adjacency.n_vertices), adjacency
         self.costs, is_blocked = np.full(shape, np.inf), np.zeros(shape[1], np.bool_)
-        # How each tree was made: a set that was merged, or the complement of the next vertex.
+        # Back pointers: the subset that was merged in, or `~v` for an edge to the vertex v.
         self._origins = np.zeros(shape, np.int64)
         is_blocked[list(blocked)] = True
         for bit, group in enumerate(groups):
@@ -38,7 +38,7 @@ class SubsetTable:
         )
 
     def edges(self, wanted: int, root: int) -> list[tuple[Edge, float]]:
-        """With their costs, each after the edge that leads to it."""
+        """The edges of one entry's tree with their costs, each after its parent edge."""
         offsets, neighbours, costs, _ = self._adjacency
         found, stack = [], [(wanted, root)]
         while stack:

@@ -1,4 +1,4 @@
-"""A problem with its rows of distances, on as little of the graph as will do."""
+"""A problem with its groups' distances, restricted to a corridor where that saves work."""
 
 from __future__ import annotations
 
@@ -18,12 +18,12 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.solvers.common.centres import find_centre
 from kg_retriever.solvers.common.cleanup import clean_tree, tree_cost
 from kg_retriever.solvers.common.coarse_corridor import coarse_corridor
-from kg_retriever.solvers.common.paths import Edge, legs
+from kg_retriever.solvers.common.paths import Edge, paths_to_groups
 from kg_retriever.solvers.common.star import tidy_star
 from kg_retriever.solvers.common.subgraph import Subgraph
 from kg_retriever.solvers.protocol import Problem, Solution
 
-# Stopping early pays from so many arcs. Below them, whole rows cost less or compile less.
+# Early stopping is used from this many arcs. Below that, whole rows are cheaper.
 ARCS_FOR_FEW_GROUPS = 20_000
 ARCS_FOR_MANY_GROUPS = 4_000_000
 MANY_GROUPS = 16
@@ -31,10 +31,12 @@ _MOST_COST = 1e300
 
 
 class GraphView:
-    """The whole graph, or the corridor between the groups where whole rows would be searched for.
+    """The whole graph or, where there is no exact table, the corridor between the groups.
 
-    Either way it has the same group centre, with the same shortest paths. Up to `few` groups, the
-    corridor is used on graphs of middling size too; `complete` says if it holds an optimal tree.
+    Both have the same group centre and the same shortest paths from it. For up to `few` groups the
+    corridor is also used on medium-sized graphs. `complete` is true if the view is sure to hold an
+    optimal tree. `totals` has each vertex's summed distance to the groups, and `whole` is true if
+    all costs are integers.
     """
 
     def __init__(
@@ -75,12 +77,12 @@ class GraphView:
         if self.totals.item(self.centre) > _MOST_COST:
             raise KGRetrieverError("The edge costs are too large to add up. Scale them down.")
 
-    def legs(self, start: int, chosen: Iterable[int]) -> list[Edge]:
-        return legs(self.adjacency, self.groups, self.rows, start, chosen)
+    def paths_to_groups(self, start: int, chosen: Iterable[int]) -> list[Edge]:
+        return paths_to_groups(self.adjacency, self.groups, self.rows, start, chosen)
 
     def star_tree(self) -> Solution:
         tree = None if self._has_free_edge else tidy_star(self.adjacency, self.rows, self.centre)
-        return tree or self.clean(self.legs(self.centre, range(len(self.groups))))
+        return tree or self.clean(self.paths_to_groups(self.centre, range(len(self.groups))))
 
     def clean(self, edges: list[Edge]) -> Solution:
         """The tree of connected `edges`, centred on the group centre if it passes there."""
@@ -97,7 +99,7 @@ class GraphView:
         return gaps.astype(np.float64)
 
     def finish(self, tree: Solution, bound: float = 0.0) -> Solution:
-        """`tree` in the graph's own numbers, given a bound that holds within this view.
+        """`tree` in the whole graph's numbering, given a lower bound that holds within this view.
 
         The best star is optimal for three groups, and at most g/2 times the optimum for more.
         """

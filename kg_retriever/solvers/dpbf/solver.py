@@ -69,10 +69,10 @@ class DPBF:
         self._chooses_groups = query is not None
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
-        terms = self._terms(problem)
+        goal = self._goal(problem)
         trees: dict[object, Solution] = {}
-        for root, arcs in States(problem.adjacency, problem.groups, terms).answers():
-            tree = rooted_tree(problem.groups, root, arcs, terms.goals.item)
+        for root, arcs in States(problem.adjacency, problem.groups, goal).answers():
+            tree = rooted_tree(problem.groups, root, arcs, goal.goals.item)
             trees.setdefault(shape(tree), tree)
             if len(trees) == problem.top_k:
                 break
@@ -81,13 +81,13 @@ class DPBF:
             cost = self._edge_factor * tree_cost(problem.adjacency, tree)
             if self._costs is None:
                 return cost
-            return cost + fsum(terms.vertex_costs[[tree.centre, *tree.edges[:, 1]]])
+            return cost + fsum(goal.vertex_costs[[tree.centre, *tree.edges[:, 1]]])
 
         # Pruning can make a later tree cheaper than an earlier one, but never than the first.
         ranked = sorted(((measure(tree), tree) for tree in trees.values()), key=lambda p: p[0])
         if self._costs is not None:
             return [replace(tree, objective=value) for value, tree in ranked]
-        if self._directed or terms.rise or not ranked:  # a freer tree may cost less
+        if self._directed or goal.rise or not ranked:  # an unconstrained tree may cost less
             return [tree for _, tree in ranked]
         least = ranked[0][0]
         return [
@@ -95,7 +95,7 @@ class DPBF:
             for cost, tree in ranked
         ]
 
-    def _terms(self, problem: Problem) -> SearchGoal:
+    def _goal(self, problem: Problem) -> SearchGoal:
         n_vertices, n_groups = problem.adjacency.n_vertices, len(problem.groups)
         height = n_vertices if self._height is None else self._height
         levels, rise = (height + 1, 1) if height < n_vertices - 1 else (1, 0)
@@ -120,16 +120,16 @@ class DPBF:
         return SearchGoal(goals, away, vertex_costs, inbound, self._edge_factor, levels, rise)
 
     def _require_room(self, n_groups: int, n_roots: int) -> None:
-        mend = "Pass fewer groups, or use solver='auto' (or 'banks' for several trees)"
+        advice = "Pass fewer groups, or use solver='auto' (or 'banks' for several trees)"
         if n_groups > _MOST_GROUPS:
             raise KGRetrieverError(
-                f"dpbf takes at most {_MOST_GROUPS} groups, not {n_groups}. {mend}."
+                f"dpbf takes at most {_MOST_GROUPS} groups, not {n_groups}. {advice}."
             )
         n_bytes = STATE_BYTES * n_roots << n_groups
         purpose = f"dpbf with {n_groups} groups on this graph"
         if n_bytes > self._memory_limit:
             raise KGRetrieverError(
                 f"{purpose} can need {size_text(n_bytes)}, and its limit is "
-                f"{size_text(self._memory_limit)}. {mend}, or raise DPBF(memory_limit=...)."
+                f"{size_text(self._memory_limit)}. {advice}, or raise DPBF(memory_limit=...)."
             )
-        require_memory(n_bytes, purpose, f"{mend}.")
+        require_memory(n_bytes, purpose, f"{advice}.")

@@ -16,18 +16,18 @@ from kg_retriever.support.jit import kernel
 
 STATE_BYTES = 13 + 2 * 16  # the three tables, and about two entries of the queue
 _UNSEEN, _QUEUED, _SETTLED = 0, 1, 2
-# How a state was made: from the child with this number, from these two, or by a merge, whose
-# first part is the mask `_LIFTED - code`.
+# A state's origin: a child vertex (0 or more), a group member, the same tree one level lower, or
+# a merge (any lower code), whose first part has the mask `_LIFTED - code`.
 _MEMBER, _LIFTED = -1, -2
 _EXHAUSTED, _PAUSED = -1, -2
 _STEPS = 1 << 17  # between pauses, in which Python can see an interrupt
 
 
 class SearchGoal(NamedTuple):
-    """What is sought, and at what price."""
+    """The sets of groups that answer the query, with the costs and constraints of the search."""
 
     goals: np.ndarray  # for each set of groups, whether it answers the query
-    away: np.ndarray  # [v, i]: at least what it costs to add group i to a tree with root v
+    away: np.ndarray  # [v, i]: a lower bound on adding group i to a tree with root v
     vertex_costs: np.ndarray  # empty if there are none
     inbound: np.ndarray  # the slots that may be grown along; empty if all may
     edge_factor: float
@@ -70,16 +70,16 @@ class States:
             if state != _PAUSED:
                 yield (state >> n_groups) // terms.levels, self._arcs(state)
 
-    def _first_keys(self, place: int, members: np.ndarray) -> np.ndarray:
-        keys = np.delete(self._terms.away[members], place, axis=1).max(axis=1, initial=0.0)
+    def _first_keys(self, group: int, members: np.ndarray) -> np.ndarray:
+        keys = np.delete(self._terms.away[members], group, axis=1).max(axis=1, initial=0.0)
         return keys + self._terms.vertex_costs[members] if len(self._terms.vertex_costs) else keys
 
     def _arcs(self, goal: int) -> list[Edge]:
         n_groups, levels = len(self._groups), self._terms.levels
         arcs, waiting = [], [goal]
         for state in waiting:
-            place, mask = divmod(state, 1 << n_groups)
-            vertex, level = divmod(place, levels)
+            row, mask = divmod(state, 1 << n_groups)
+            vertex, level = divmod(row, levels)
             origin = self._origins.item(state)
             if origin >= 0:
                 arcs.append((vertex, origin))
@@ -88,7 +88,7 @@ class States:
                 waiting.append(state - (1 << n_groups))
             elif origin != _MEMBER:
                 part = _LIFTED - origin
-                waiting += [place << n_groups | part, state ^ part]
+                waiting += [row << n_groups | part, state ^ part]
         return arcs
 
 
@@ -112,7 +112,7 @@ def _search(
     size: int,
     room: int,
 ) -> tuple[int, int]:
-    """Settle states up to the next answer. Returns it, or why not, and the size of the queue."""
+    """Settle states up to the next answer. Returns that state or a status, and the queue's size."""
     n_groups, everything = away.shape[1], len(goals) - 1
 
     def offer(vertex: int | np.int64, state: int, cost: float, origin: int, size: int) -> int:

@@ -16,7 +16,7 @@ _SPECTRAL_ROUNDS = 40
 
 
 class Cohesion(NamedTuple):
-    """A tree costs `alpha` times its vertices' weights, plus the rest times its pairs' angles."""
+    """A tree costs α times its vertices' weights, plus 1 - α times the angles of all its pairs."""
 
     alpha: float
     weights: np.ndarray
@@ -45,7 +45,7 @@ def pagerank_weights(adjacency: Adjacency) -> np.ndarray:
 
 
 def spectral_directions(adjacency: Adjacency) -> np.ndarray:
-    """Each vertex's place in the leading eigenspace of the regularised, normalised adjacency.
+    """Each vertex's direction in the leading eigenspace of the regularised, normalised adjacency.
 
     A fixed number of subspace iterations from a seeded start: unlike ARPACK's, their time is
     bounded and their result repeats on graphs with many components or with symmetries.
@@ -73,7 +73,7 @@ def _links(adjacency: Adjacency) -> csr_array:
 
 @kernel
 def angle(directions: np.ndarray, first: int, second: int | np.int64) -> float:
-    """From 0 to 1 for opposite vectors. Taken from the chord, which is exact for near ones."""
+    """The angle divided by π. It is computed from the chord, which is accurate for small angles."""
     square = 0.0
     for axis in range(directions.shape[1]):
         square += (directions[first, axis] - directions[second, axis]) ** 2
@@ -83,10 +83,10 @@ def angle(directions: np.ndarray, first: int, second: int | np.int64) -> float:
 @kernel
 def _cost(alpha: float, weights: np.ndarray, directions: np.ndarray, vertices: np.ndarray) -> float:
     total = 0.0
-    for place in range(len(vertices)):
-        total += alpha * weights[vertices[place]]
-        for earlier in range(place):
-            total += (1 - alpha) * angle(directions, vertices[place], vertices[earlier])
+    for i in range(len(vertices)):
+        total += alpha * weights[vertices[i]]
+        for earlier in range(i):
+            total += (1 - alpha) * angle(directions, vertices[i], vertices[earlier])
     return total
 
 

@@ -100,8 +100,8 @@ def _dijkstra(
             other = np.int64(neighbours[slot])
             if not seen[other]:
                 seen[other] = True
-                toll = alpha * weights[other] + (1 - alpha) * angle(directions, root, other)
-                sift_up(keys, items, size, cost + toll, other)
+                entry_cost = alpha * weights[other] + (1 - alpha) * angle(directions, root, other)
+                sift_up(keys, items, size, cost + entry_cost, other)
                 size += 1
     return False
 
@@ -123,7 +123,7 @@ def _spread(
     depths: np.ndarray,
     costs: np.ndarray,
 ) -> int:
-    """Equation 20, a level at a time. Returns the labels made, which fill the arrays at most."""
+    """Equation 20, a level at a time. Returns the label count, and stops if the arrays fill up."""
     latest = np.zeros(len(weights), np.int64)  # each vertex's last label, plus one
     vertices[0], previous[0], depths[0], costs[0], latest[root] = root, -1, 0, 0.0, 1
     label, size = 0, 1
@@ -131,25 +131,27 @@ def _spread(
         vertex, depth = vertices[label], depths[label] + 1
         for slot in range(offsets[vertex], offsets[vertex + 1]):
             other = np.int64(neighbours[slot])
-            held = latest[other] - 1
-            if held >= 0 and costs[held] <= costs[label]:
+            known = latest[other] - 1
+            if known >= 0 and costs[known] <= costs[label]:
                 continue
             cost = -1.0
             for group in range(len(most_hops)):
                 if depth + hops[other, group] > most_hops[group]:
                     continue
                 if cost < 0:
-                    toll = alpha * weights[other] + (1 - alpha) * angle(directions, root, other)
-                    cost = costs[label] + toll
+                    entry_cost = alpha * weights[other] + (1 - alpha) * angle(
+                        directions, root, other
+                    )
+                    cost = costs[label] + entry_cost
                 if cost + floors[other, group] > most_costs[group]:
                     continue
-                if held < 0 or cost < costs[held]:
-                    if held < 0 or depths[held] < depth:
+                if known < 0 or cost < costs[known]:
+                    if known < 0 or depths[known] < depth:
                         if size == len(costs):
                             return size
-                        held, size = size, size + 1
-                    vertices[held], previous[held], depths[held] = other, label, depth
-                    costs[held], latest[other] = cost, held + 1
+                        known, size = size, size + 1
+                    vertices[known], previous[known], depths[known] = other, label, depth
+                    costs[known], latest[other] = cost, known + 1
                 break
         label += 1
     return size

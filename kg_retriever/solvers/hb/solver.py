@@ -98,8 +98,8 @@ class HB:
                 break
             root = fresh[shared.hops[fresh].sum(axis=1).argmin()]
             tried.add(root)
-            rival = built(_best_set(shared, root, shared.hops[root], unlimited))
-            tree = min(tree, rival, key=attrgetter("objective"))
+            candidate = built(_best_set(shared, root, shared.hops[root], unlimited))
+            tree = min(tree, candidate, key=attrgetter("objective"))
         return [tree]
 
     def _prepared(self, problem: Problem) -> tuple[Cohesion, Adjacency]:
@@ -152,14 +152,14 @@ def _shared_state(
 def _better_set(shared: SharedSearchState, root: int, to_beat: float) -> _PathSet | None:
     """The root's best set, unless its lower bounds show that it cannot beat `to_beat`."""
     fewest = 1 + shared.hops[root].sum()
-    own = shared.alpha * shared.weights[root]
-    budget = to_beat / fewest - own
+    root_cost = shared.alpha * shared.weights[root]
+    budget = to_beat / fewest - root_cost
     if shared.floors[root].sum() >= budget:  # root pruning by equation 27, then by 26
         return None
     if (costs := cheapest_costs(shared, root, budget)) is None:
         return None
     # Each path may use the slack that the other paths, at their best, leave over.
-    least = own + costs.sum()
+    least = root_cost + costs.sum()
     spare_hops = to_beat * _SLACK / least - fewest if least else inf
     most_costs = (costs + budget - costs.sum()) * _SLACK
     found = _best_set(shared, root, shared.hops[root] + spare_hops, most_costs)

@@ -100,7 +100,7 @@ def _meet(
 ) -> None:
     """Fill `links` with pairs of entries, at one vertex or at neighbours, that span the groups.
 
-    A group's first link decides its member: links from two members would not hang together.
+    A group's first link fixes its member, since links from two members would not be connected.
     """
     n_groups = len(bounds) - 1
     last_visit = np.zeros(len(offsets) - 1, np.int64)  # entries plus one, chained by `earlier`

@@ -65,10 +65,10 @@ def _stars(problem: Problem, sketches: Sketches) -> list[Solution]:
         nearest.append((vertices, entries[firsts]))
     met, counts = np.unique(np.concatenate([v for v, _ in nearest]), return_counts=True)
     shared = met[counts == len(nearest)]
-    legs = np.array([entries[vertices.searchsorted(shared)] for vertices, entries in nearest])
-    order = sketches.lengths[legs].sum(axis=0).argsort(kind="stable")
+    ends = np.array([entries[vertices.searchsorted(shared)] for vertices, entries in nearest])
+    order = sketches.lengths[ends].sum(axis=0).argsort(kind="stable")
     trees = []
-    for place in order[: problem.top_k + _MOST_LANDMARKS]:
-        edges = (edge for leg in legs[:, place].tolist() for edge in pairwise(sketches.path(leg)))
-        trees.append(clean_tree(problem.adjacency, problem.groups, shared[place], edges))
+    for i in order[: problem.top_k + _MOST_LANDMARKS]:
+        edges = (edge for end in ends[:, i].tolist() for edge in pairwise(sketches.path(end)))
+        trees.append(clean_tree(problem.adjacency, problem.groups, shared[i], edges))
     return trees
