@@ -7,13 +7,17 @@ from itertools import islice
 from kg_retriever.evidence.overview.summary import overview
 from kg_retriever.question.language.broad_questions import overview_words
 from kg_retriever.question.language.english import stem
+from kg_retriever.question.language.moments import given_period
 from kg_retriever.stages.state import SearchState
 
 
 def summarise(state: SearchState) -> SearchState:
     if not _asks_for_an_overview(state):
         return state
-    pieces = overview(state.graph.linker, state.settings)
+    graph, index, moment = state.graph, state.graph.index, state.settings.as_of
+    if moment is not None and graph.has_entities and graph.timeline.dated_relations:
+        index = graph.timeline.at(given_period(moment)).index
+    pieces = overview(graph.linker, index, state.settings)
     return state.but(overview=list(islice(pieces, state.settings.max_triples)))
 
 

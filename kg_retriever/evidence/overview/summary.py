@@ -22,10 +22,11 @@ _LONGEST_NAME, _SHORT_DESCRIPTION = 80, 300
 _FACTS_READ = 5_000  # of one hub
 
 
-def overview(linker: Linker, settings: SearchSettings) -> Iterator[Piece]:
-    """The pieces of an overview, the most informative first."""
-    index = linker.index
-    return _reports(index, settings) if index.graph.summaries else _outline(linker, settings)
+def overview(linker: Linker, index: IndexParts, settings: SearchSettings) -> Iterator[Piece]:
+    """The most informative pieces first. `index` has only the facts of the question's time."""
+    if linker.index.graph.summaries:
+        return _reports(linker.index, settings)
+    return _outline(linker, index, settings)
 
 
 def _reports(index: IndexParts, settings: SearchSettings) -> Iterator[Piece]:
@@ -41,7 +42,7 @@ def _reports(index: IndexParts, settings: SearchSettings) -> Iterator[Piece]:
         yield Piece("report", (), line)
 
 
-def _outline(linker: Linker, settings: SearchSettings) -> Iterator[Piece]:
+def _outline(linker: Linker, index: IndexParts, settings: SearchSettings) -> Iterator[Piece]:
     graph, style = linker.index.graph, settings.style
     columns = graph.columns
 
@@ -52,9 +53,10 @@ def _outline(linker: Linker, settings: SearchSettings) -> Iterator[Piece]:
             yield Piece("overview", (), as_members(names, style, title))
 
     if len(graph) and not (graph.passages and is_only_about_text(columns, "")):
-        is_edge = (columns.tails < columns.n_entities) & ~np.isin(
-            columns.relations, [*linker.barred]
-        )
+        is_shown = np.zeros(len(columns.heads), np.bool_)
+        is_shown[index.graph.incidence.triples] = True
+        is_shown &= ~np.isin(columns.relations, [*linker.barred])
+        is_edge = is_shown & (columns.tails < columns.n_entities)
         ends = np.concatenate((columns.heads[is_edge], columns.tails[is_edge]))
         degrees = np.bincount(ends, minlength=columns.n_entities)
         hubs = [
@@ -69,8 +71,8 @@ def _outline(linker: Linker, settings: SearchSettings) -> Iterator[Piece]:
             ((kind.name, len(kind.members)) for kind in kinds), key=lambda pair: -pair[1]
         )
         yield from listed("The main types, with their numbers of entities,", counts)
-        uses = np.bincount(columns.relations, minlength=len(columns.relation_ids))
-        relations = [r for r in np.argsort(-uses, kind="stable").tolist() if r not in linker.barred]
+        uses = np.bincount(columns.relations[is_shown], minlength=len(columns.relation_ids))
+        relations = [r for r in np.argsort(-uses, kind="stable").tolist() if uses[r]]
         yield from listed(
             "The main relations, with their numbers of facts,",
             [(linker.relations.names[r], uses.item(r)) for r in relations[:_MOST_LISTED]],
