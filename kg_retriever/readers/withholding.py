@@ -142,7 +142,7 @@ class _Guard:
                 continue
             if id in self._secret_ids or credentials.is_secret_value(id):
                 self._reading.withhold("some ids")
-                cleaned[row] = f"withheld-{hashlib.sha256(id.encode()).hexdigest()[:8]}"
+                cleaned[row] = f"withheld-{hashlib.sha256(id.encode()).hexdigest()[:16]}"
             else:
                 cleaned[row] = self._clean_text("ids", id)
         return _with_values(ids, cleaned)
