@@ -58,20 +58,22 @@ def read_graph(
 
 
 def require_no_loss(graph: KnowledgeGraph, folder: Path) -> None:
-    """An index is not replaced by a poorer one because some calls to the model failed."""
+    """Refuse to replace an index if failed calls to the model would cost it some triples."""
+    from kg_retriever.graph.passages import HAS_TRIPLES
     from kg_retriever.index.kg_index import KGIndex
 
     if not graph.report.skipped_rows:
         return
     try:
-        before = len(KGIndex.open(folder).graph)
+        old = KGIndex.open(folder).graph
     except KGRetrieverError:  # there is no sound index to lose
         return
-    if len(graph) < before:
+    failed = {passage.id for passage in graph.passages if not passage.traits & HAS_TRIPLES}
+    if len(graph) < len(old) or any(p.traits & HAS_TRIPLES for p in old.passages if p.id in failed):
         raise KGRetrieverError(
-            f"The LLM failed on {graph.report.skipped_rows:,} of the passages, which leaves "
-            f"{len(graph):,} triples where {folder} has {before:,}. It is unchanged. Run the same "
-            "command to ask for those again, or save to another folder."
+            f"The LLM failed on {graph.report.skipped_rows:,} of the passages, so saving would "
+            f"lose triples that {folder} has. It is unchanged. Run the same command to ask for "
+            "those again, or save to another folder."
         )
 
 
