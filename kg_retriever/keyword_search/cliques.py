@@ -22,7 +22,6 @@ from kg_retriever.solvers.common.paths import ROUNDING, path_to_group
 _MOST_BRANCHES = 200_000
 _MOST_GROUPS = 50
 _APPROXIMATE = "Past the limit of work, so approximate: the first is within twice the least weight."
-_WIDE = " Its members are within twice the radius of each other, and not all within it."
 
 Clique = tuple[float, tuple[int, ...]]  # its weight and its members
 
@@ -31,8 +30,8 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
     """Find the `k` lightest choices of one member a group, each two within `radius`.
 
     The weight is the sum of the distances between each two. It is exact by branch and bound. Past
-    200,000 branches or the limit of work it is Kargar and An's 2-approximation, whose members may
-    be twice the radius apart, and each result says so.
+    200,000 branches or the limit of work it is Kargar and An's 2-approximation, and each result
+    says so. If that finds no good enough choice within the radius, the query is refused.
 
     Args:
         index: The graph, with its edge costs.
@@ -60,23 +59,21 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
     if not all(map(len, near)):
         return []
     best: list[Clique] = []  # a heap of negated weights
-    caveats = dict[tuple[int, ...], str]()
+    caveat = ""
     try:
         _branch_and_bound(graph, near, radius, k, best)
         found = sorted((-weight, members) for weight, members in best)
     except SearchTooLarge:
         graph.work = 0
-        found, wide = _approximate(
-            graph, sets, rows, radius, k, [(-w, member) for w, member in best]
-        )
-        caveats = {member: _APPROXIMATE + _WIDE * (member == wide) for _, member in found}
+        known = [(-weight, members) for weight, members in best]
+        found, caveat = _approximate(graph, sets, rows, radius, k, known), _APPROXIMATE
     results = []
     for weight, members in found:
         paths = [
             p for at, member in enumerate(members) for p in graph.paths(member, members[at + 1 :])
         ]
         title = f"One member of each group, {weight:g} in all from each other"
-        results.append(graph.result(title, members, paths, weight, caveats.get(members, "")))
+        results.append(graph.result(title, members, paths, weight, caveat))
     return results
 
 
@@ -120,8 +117,8 @@ def _approximate(
     radius: float,
     k: int,
     known: list[Clique],
-) -> tuple[list[Clique], tuple[int, ...] | None]:
-    """Kargar and An's: a member with the nearest of each group. Also the one that is too wide."""
+) -> list[Clique]:
+    """Kargar and An's method: each of the best centres, with its nearest member of each group."""
     members = np.unique(np.concatenate(sets))
     stars, weights, wide = (
         np.sum(rows, axis=0)[members],
@@ -141,5 +138,5 @@ def _approximate(
     found = sorted((weight, choice) for choice, weight in weights.items())
     # No clique weighs less than half the groups times the best star.
     if wide and min(wide)[0] < (found[0][0] if found else np.inf) > len(sets) * stars.min():
-        return [min(wide), *found][:k], min(wide)[1]
-    return found[:k], None
+        raise SearchTooLarge  # only a choice that exceeds the radius is within the guarantee
+    return found[:k]

@@ -7,7 +7,7 @@ import networkx as nx
 import pytest
 from pytest import approx
 
-from kg_retriever import KGIndex, load_graph
+from kg_retriever import KGIndex, KGRetrieverError, load_graph
 from kg_retriever import keyword_search as ks
 
 
@@ -92,23 +92,30 @@ def test_communities(cases, monkeypatch, first_centres):
 @pytest.mark.parametrize("branches", [0, 3, 200_000])
 def test_cliques(cases, monkeypatch, branches):
     limit(monkeypatch, "cliques", "_MOST_BRANCHES", branches)
+    refused = 0
     for case in cases:
         weights = {
             own: sum(case.apart[a][b] for a, b in combinations(own, 2))
             for own in product(*case.groups)
             if all(case.is_within(a, b) for a, b in combinations(own, 2))
         }
-        found = ks.cliques(case.index, case.groups, case.radius, case.k)
+        try:
+            found = ks.cliques(case.index, case.groups, case.radius, case.k)
+        except KGRetrieverError:
+            assert branches < 10
+            refused += 1
+            continue
         for part, own in zip(map(case.subgraph, found), found, strict=True):
             assert sum(length(part, *pair) for pair in combinations(own.entities, 2)) == approx(
                 own.score
             )
-            assert tuple(own.entities) in weights or "twice the radius" in own.text
+            assert tuple(own.entities) in weights
             assert own.exact == ("approximate" not in own.text) and (branches or not own.exact)
         if all(own.exact for own in found):
             assert scores(found) == approx(sorted(weights.values())[: case.k])
         elif weights:
             assert branches < 10 and found[0].score <= 2 * min(weights.values()) + 1e-9
+    assert refused < len(cases) / 10
 
 
 def test_walk_subgraphs(cases):

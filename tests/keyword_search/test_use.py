@@ -58,6 +58,13 @@ def test_a_budget_chooses_among_parallel_edges(town, budget):
     assert ks.route(town, "home", "work", [BANKS], 4) == []
 
 
+def test_a_budget_tells_apart_two_roads_of_one_relation(tmp_path):
+    path = tmp_path / "roads.csv"
+    path.write_text("from,relation,to,cost,minutes\nA,road,B,1,50\nA,road,B,9,10\n")
+    index = KGIndex.build(load_graph(path))
+    assert [ks.route(index, "A", "B", [], ("minutes", m))[0].score for m in (20, 60)] == [9, 1]
+
+
 @pytest.mark.parametrize(
     ("call", "said"),
     [
