@@ -248,7 +248,7 @@ class KGIndex(IndexParts):
         return connect(self, groups, solver)
 
     def connect_top(
-        self, groups: Sequence[Sequence[str]], k: int, solver: SolverName | Solver = "dpbf"
+        self, groups: Sequence[Sequence[str]], k: int, solver: SolverName | Solver = "exact"
     ) -> list[Tree]:
         """Find several distinct trees for some groups.
 
@@ -262,10 +262,11 @@ class KGIndex(IndexParts):
             The trees, best first.
 
         Raises:
-            KGRetrieverError: If a group has no known id, or the solver finds only one tree.
+            KGRetrieverError: If a group has no known id, or the solver finds only one tree or
+                passes its limits.
 
         Examples:
-            >>> trees = index.connect_top([["Tom Hanks"], ["Meg Ryan"]], 2, "exact")
+            >>> trees = index.connect_top([["Tom Hanks"], ["Meg Ryan"]], 2)
             >>> [len(tree.edges) for tree in trees]
             [2, 2]
         """

@@ -92,9 +92,15 @@ def test_an_or_query_needs_no_path_to_the_group_that_it_leaves():
 def test_top_k_finds_each_tie_once_and_no_padded_tree():
     rows = [(end, "r", middle) for middle in "mno" for end in "ab"]
     index = indexed(*rows, ("a", "r", "p"), ("p", "r", "q"), ("q", "r", "b"), ("m", "r", "stalk"))
-    trees = index.connect_top([["a"], ["b"]], 10)
+    trees = index.connect_top([["a"], ["b"]], 10, "dpbf")
     assert sorted("".join(sorted(tree.nodes)) for tree in trees) == ["abm", "abn", "abo", "abpq"]
     assert [(tree.cost, tree.optimal) for tree in trees] == [(2, True)] * 3 + [(3, False)]
+
+
+def test_the_default_ranking_has_the_trees_that_are_best_at_no_root():
+    index = indexed(*[(end, "r", middle) for middle in "xy" for end in "ab"], ("x", "r", "y"))
+    assert [tree.cost for tree in index.connect_top([["a"], ["b"]], 9)] == [2, 2, 3, 3]
+    assert len(index.connect_top([["a"], ["b"]], 9, "dpbf")) < 4
 
 
 def test_a_left_out_relation_gives_no_direction():
