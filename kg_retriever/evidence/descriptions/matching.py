@@ -53,15 +53,15 @@ def described(
     if not unused or not (hits := hits_of(linker.index.description_index, words, unused, content)):
         return None
     proper = positions_of_all(anchor for anchor in anchors if _is_proper(anchor, question))
-    weights = np.array([_word_weight(words[place]) for place in hits.positions])
-    n_plain = hits.met @ (weights * [place not in proper for place in hits.positions])
-    n_unused = hits.met @ (weights * [place in unused for place in hits.positions])
+    weights = np.array([_word_weight(words[p]) for p in hits.positions])
+    n_plain = hits.met @ (weights * [p not in proper for p in hits.positions])
+    n_unused = hits.met @ (weights * [p in unused for p in hits.positions])
     near = _neighbourhood(index, anchors)
     near = near[:, _are_allowed(linker, index, ~near[1])]
     is_near = np.isin(hits.owners, near[0]) & (hits.shares >= _MOSTLY * hits.shares[0])
     is_far = _are_allowed(linker, index, hits.owners)
     for name in unknown_names:  # a description with "soprano" is not about Tony Soprano
-        met_in_name = hits.met[:, [place in name for place in hits.positions]]
+        met_in_name = hits.met[:, [p in name for p in hits.positions]]
         is_far &= met_in_name.all(axis=1) | ~met_in_name.any(axis=1)
     if proper or claimed:
         is_far &= (n_unused >= 2) & (n_plain >= 3) & (hits.shares >= _MOSTLY)
@@ -80,7 +80,7 @@ def described(
         triple = ~owner if owner < 0 or not is_near[best] else int(near[1, near[0] == owner].min())
         items += [Evidence("path", [triple])] * (triple >= 0)
         items += [Evidence("description", [], vertex=owner)] * (owner >= 0)
-    met = {place for place, is_met in zip(hits.positions, hits.met[best], strict=True) if is_met}
+    met = {p for p, is_met in zip(hits.positions, hits.met[best], strict=True) if is_met}
     if is_near[best]:  # one distinctive word is enough if few others are unused
         stands_out = any(
             words[p].isalpha() and (len(rows) == 1 or is_rare(words[p]))
@@ -102,9 +102,7 @@ def _linked_words(linked: LinkedQuestion | None) -> list[int]:
     links = linked.links
     strengths = links.asked[links.start_logs.argmax()].tolist()
     words = zip(linked.hints.positions, linked.hints.words, strengths, strict=True)
-    asking = [
-        place for place, word, strength in words if strength > ASKED and root(word) in THESAURUS
-    ]
+    asking = [p for p, word, strength in words if strength > ASKED and root(word) in THESAURUS]
     names = (m for m in links.mentions if m.way == "name" and len(m.positions) > 1)
     return [*asking, *positions_of_all(names)]
 
@@ -117,7 +115,7 @@ def _word_weight(word: str) -> float:
 def _is_proper(anchor: Mention, question: Parse) -> bool:
     """True if the mention reads as a proper name, not as a common word that is also a label."""
     positions, words = anchor.positions, question.words
-    if not positions or any(question.capitalised[place] for place in positions):
+    if not positions or any(question.capitalised[p] for p in positions):
         return True
     is_a_type = positions[-1] == answer_noun(words, ()) or words[positions[-1] + 1 :][:1] in (
         ["that"],
