@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from kg_retriever.index.kg_index import KGIndex
     from kg_retriever.solvers.protocol import Solver
 
-_FEW_GROUPS = 7  # beyond so many, dpbf takes minutes on a large graph
+_FEW_GROUPS = 7  # with more, an exact ranking takes minutes on a large graph
 _OPERATORS = ("AND", "OR", "(", ")")
 _FILE_OPTIONS = ("vertex_costs", "vertex_weights", "vectors")
 
@@ -206,7 +206,7 @@ def _solver(name: str | None, options: dict[str, Any], top_k: int, n_groups: int
     if name is None:
         order = ["auto", "dpbf", "hb", "sketch-ls"]
         if top_k > 1:
-            order = ["dpbf" if n_groups <= _FEW_GROUPS else "banks", "dpbf", "sketch"]
+            order = ["exact" if n_groups <= _FEW_GROUPS else "banks", "dpbf", "sketch"]
         name = max(order, key=lambda solver: sum(takes(solver, option) for option in options))
     resolve_solver(name)
     for option in options:

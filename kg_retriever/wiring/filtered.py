@@ -9,7 +9,7 @@ from threading import Lock
 
 from cachetools import LRUCache, cached
 
-from kg_retriever.index.filters import Catalogue, Filter, unknown_sources
+from kg_retriever.index.filters import Filter, PassageLookup, unknown_sources
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.model import shipped_model
 from kg_retriever.question.linking.linker import Linker
@@ -27,7 +27,7 @@ class FilteredGraphs:
     """The most recently used are kept, so that a user's next question finds its index ready."""
 
     def __init__(self, whole: Searchable) -> None:
-        self._whole, self._catalogue = whole, Catalogue(whole.index.graph.passages)
+        self._whole, self._catalogue = whole, PassageLookup(whole.index.graph.passages)
         room = max(_LEAST_ROOM, 2 * _size(whole.index))
         # Each counts as some share of the room at least, which limits their number too.
         kept: LRUCache[object, Searchable] = LRUCache(
@@ -42,7 +42,7 @@ class FilteredGraphs:
     def _made(self, filters: tuple[Filter, ...]) -> Searchable:
         index, unknown = self._whole.index, []
         for number, each in enumerate(filters):
-            catalogue = Catalogue(index.graph.passages) if number else self._catalogue
+            catalogue = PassageLookup(index.graph.passages) if number else self._catalogue
             unknown += unknown_sources(index.graph, each)
             index = index.limited_to(*catalogue.allowed(each))
         vectors = self._whole.linker.vectors

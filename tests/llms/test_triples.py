@@ -94,6 +94,17 @@ def test_failed_calls_never_cost_an_index_its_triples(server, tmp_path, replies)
     assert len(KGIndex.open(tmp_path / "i").graph) == 2
 
 
+def test_new_triples_do_not_make_up_for_lost_ones(server, tmp_path):
+    (tmp_path / "docs").mkdir()
+    (tmp_path / "docs" / "a.md").write_text("Text a.")
+    command = ["index", f"{tmp_path}/docs", "-o", f"{tmp_path}/i", "--llm=m", "--concurrency=1"]
+    server.script(OWNS)
+    assert CliRunner().invoke(app, command).exit_code == 0
+    (tmp_path / "docs" / "b.md").write_text("Text b.")
+    server.script("No idea.", RUNS)
+    assert "It is unchanged" in str(CliRunner().invoke(app, command).exception)
+
+
 def test_another_file_is_never_taken_for_the_cache(llm, tmp_path):
     (tmp_path / "notes").write_text("mine")
     with pytest.raises(KGRetrieverError, match="not a cache"):
