@@ -2,6 +2,7 @@
 
 gold      runs each question's published SQL, translated by dialect alone
 checks    gives that SQL as a model's reply, to count the right statements that are withheld
+weak      counts which of a small model's recorded statements the checks let through
 prompts   writes the real prompts of a sample of questions to a folder
 replay    scores a file of replies to those prompts, each line {"id": ..., "reply": ...}
 """
@@ -16,13 +17,15 @@ from pathlib import Path
 
 import sqlglot
 
-from benchmarks.common import argument_parser, print_table
+from benchmarks.common import argument_parser, print_table, read_lines
 from kg_retriever import KGRetriever, KGRetrieverError
 from kg_retriever.evaluation.stubs import StubLLM
+from kg_retriever.question.extraction.llm_reply import read_reply
 
 SAMPLED_SETS = ("crimes", "buildings", "defog", "mondial", "wikitables")
 SAMPLE_SIZE = 50
 REPLIES = Path(__file__).with_name("sql_replies.jsonl")
+WEAK_REPLIES = Path(__file__).with_name("sql_replies_smollm2.jsonl")
 
 
 class OneReply(StubLLM):
@@ -106,6 +109,28 @@ def checks(options):
         yield name, reasons.total(), reasons[True] / reasons.total()
 
 
+def replies_in(path):
+    return {record["id"]: record["reply"] for record in read_lines(path)}
+
+
+def weak(options):
+    is_exact, llm, counts = scorer(options.data)["is_exact"], OneReply(), Counter()
+    replies = replies_in(WEAK_REPLIES)
+    for question, retriever in with_retrievers(questions_of(options.data, "spider-dev", 50), llm):
+        llm.reply = replies[question["id"]]
+        try:
+            sql = read_reply(llm.reply, "").sql
+            outcome = "right" if is_exact(retriever.search("", sql=sql), question) else "wrong"
+        except KGRetrieverError:
+            outcome = "cut off, or fails to run"
+        is_used = bool(retriever.search(question["question"]).sql)
+        counts[outcome, is_used] += 1
+        if options.verbose and is_used != (outcome == "right"):
+            print(outcome, question["question"], llm.reply, sep="\n  ")
+    for outcome in sorted({outcome for outcome, _ in counts}):
+        yield outcome, counts[outcome, True], counts[outcome, False]
+
+
 def prompts(options):
     """One file for each set. It gives each source's stable part once."""
     llm = OneReply(reply='{"entities": ["x"]}')
@@ -129,8 +154,7 @@ def prompts(options):
 def replay(options):
     """A question with no reply counts as failed. No reply is repaired."""
     score, llm, everything = scorer(options.data), OneReply(), []
-    lines = options.replies.read_text(encoding="utf-8").splitlines()
-    replies = {record["id"]: record["reply"] for record in map(json.loads, filter(None, lines))}
+    replies = replies_in(options.replies)
 
     def row(name, marks):
         stated = [is_exact for is_exact, is_stated, _ in marks if is_stated]
@@ -161,6 +185,7 @@ def replay(options):
 HEADERS = {
     gold: ("set", "questions", "gold rows"),
     checks: ("set", "right statements", "accepted"),
+    weak: ("statement", "stated", "withheld"),
     prompts: ("set", "questions", "characters"),
     replay: ("set", "questions", "exact", "right where stated", "SQL used"),
 }

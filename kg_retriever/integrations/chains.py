@@ -17,6 +17,7 @@ from langchain_core.runnables import (
 )
 
 from kg_retriever.context import settings
+from kg_retriever.context.text import is_note
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.integrations.citations import LIMITS, citations_in, context_of, evidence_of
 from kg_retriever.llms.answer_text import answer_text
@@ -104,7 +105,9 @@ def qa_chain(
     reader = fill_prompt | as_model(llm, model, timeout, retry=True) | answer_text()
 
     def answer(found: dict[str, Any]) -> Runnable[Any, Any]:
-        text = reader if found["evidence"] else RunnableLambda(lambda _: no_evidence)
+        # A note, such as that a name was not found, is no evidence by itself.
+        has_evidence = any(not is_note(fact["text"]) for fact in found["evidence"])
+        text = reader if has_evidence else RunnableLambda(lambda _: no_evidence)
         return text | _with_citations(found)
 
     return RunnableSequence(

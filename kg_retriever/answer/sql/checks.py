@@ -17,6 +17,7 @@ from sqlglot import exp
 
 from kg_retriever.answer.checks import Case, Reason
 from kg_retriever.answer.sql.literals import ComparedText
+from kg_retriever.query.schema.values import NO, YES
 from kg_retriever.query.sql.database import SqlResult
 from kg_retriever.query.sql.schema_text import FEW_VALUES, SchemaText, roots_of
 from kg_retriever.question.language.english import STOP_WORDS, is_common, is_filler, root
@@ -32,10 +33,12 @@ from kg_retriever.question.linking.near_names import is_another
 
 _SCALES = (1, 7, 12, 24, 60, 100, 365, 1e3, 3600, 1e6, 1e9)  # a number may be in other units
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
-_NEGATION = re.compile(r"\b(not|no(?! of)|never|without|t|except)\b")
+_NEGATION = re.compile(r"\b(not|no(?! of)|never|without|t|except)\b(?! \w+ than)")
 _NEAR, _A_FORM_OF = 85, 65  # how alike two spellings, or two forms, of one name are, of 100
 _RANKS = (exp.Order, exp.Max, exp.Min, exp.ArgMax, exp.ArgMin, exp.Greatest, exp.Least, exp.All)
-_COMPARES = (exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between)
+_ABOVE, _BELOW = "over|after|more than|greater than|at least", "under|before|less than|fewer than"
+_GREATER, _LESS = (exp.GT, exp.GTE), (exp.LT, exp.LTE)
+_COMPARES = (*_GREATER, *_LESS, exp.Between)
 _NEGATES = (exp.Not, exp.NEQ, exp.NullSafeNEQ, exp.Except, exp.Is, exp.Boolean, *_COMPARES)
 
 
@@ -79,6 +82,11 @@ class SqlCase:
         return {root(word) for text in self.literals for word in text.split()}
 
     @cached_property
+    def asked_roots(self) -> set[str]:
+        words = self.case.question.words
+        return set(map(root, words)).union(*map(roots_of, words))
+
+    @cached_property
     def name_roots(self) -> set[str]:
         """Of the tables and columns that the SQL reads, and of what those refer to."""
         statement = self.result.statement
@@ -97,6 +105,7 @@ class SqlCase:
             place
             for place, word in enumerate(self.case.question.words)
             if word not in STOP_WORDS and root(word) not in known and word not in known
+            if not roots_of(word) <= known  # a name such as "airline" is split into its parts
             if not (len(word) > 3 and word[:3] in self.literals)  # 'Mon' for "Mondays"
         }
 
@@ -125,10 +134,15 @@ class SqlCase:
         ]
 
     def asks(self, *operators: str) -> bool:
-        """False where the word is part of a name that the SQL uses, as in "max_speed"."""
-        spans = (span for name in operators for span in self.operators.get(name, ()))
-        known = self.name_roots | self.literal_roots
-        return any(root(self.case.question.words[stop - 1]) not in known for _, stop in spans)
+        """False where the word is part of a name, as in "max_speed" or "last name"."""
+        words, known = [*self.case.question.words, ""], self.name_roots | self.literal_roots
+        return any(
+            root(words[stop - 1]) not in known
+            and words[stop - 1][:3] not in known
+            and root(words[stop]) != root("name")
+            for name in operators
+            for _, stop in self.operators.get(name, ())
+        )
 
 
 def _invents_its_result(sql: SqlCase) -> bool:
@@ -147,6 +161,35 @@ def _invents_a_condition(sql: SqlCase) -> bool:
         not (sql.open_words or sql.operators.get("not"))
         or any(_is_a_sample(own, sql) for own in sql.unasked)
     )
+
+
+def _invents_a_number(sql: SqlCase) -> bool:
+    """True if a column that no word names is compared with a number that is not meant for it.
+
+    A word that is left over may stand for such a condition, as "adults" for `age >= 18`. It cannot
+    stand for a key, or for a number that another column has taken.
+    """
+    statement, asked = sql.result.statement, sql.asked_roots
+    said = " ".join((sql.case.question.text, sql.earlier, *sql.terms.values()))
+    names = [anchor for anchor in sql.case.anchors if anchor.way in ("name", "typo")]
+    keys = " ".join(sql.case.columns.ids[v] for name in names for v in name.group.front)
+    conditions = [
+        (origin.column, numbers)
+        for test in statement.tree.find_all(exp.EQ, *_GREATER, *_LESS)
+        if isinstance(test.expression, exp.Literal) and (origin := statement.origin(test.this))
+        if (numbers := set(_NUMBER.findall(test.expression.name)) - {"0"})
+    ]
+    named = [numbers for column, numbers in conditions if roots_of(column.name) & asked]
+    for column, numbers in conditions:
+        if numbers.isdisjoint(_NUMBER.findall(f"{said} {keys}")):
+            is_a_flag = numbers == {"1"} and roots_of(column.name) & asked
+            is_a_key = column.entities and not column.holds_names
+            if is_a_key or not (is_a_flag or sql.open_words or quantities(sql.case.question)):
+                return True
+        elif numbers in named and asked.isdisjoint(roots_of(column.name)):
+            if not sql.has(exp.Or) and all(_NUMBER.findall(said).count(n) < 2 for n in numbers):
+                return True
+    return False
 
 
 def _is_a_sample(own: ComparedText, sql: SqlCase) -> bool:
@@ -191,7 +234,11 @@ def _capitalised_runs(question: Parse) -> Iterator[Span]:
         return
     dated = {place for quantity in quantities(question) for place in range(*quantity.span)}
     for place in range(len(words)):
-        marks[place] &= place not in dated and question.written(place, place + 1)[1:].islower()
+        opens_a_sentence = ". " in question.gap_before(place) and words[place - 1].isdigit()
+        is_a_word = (
+            question.written(place, place + 1)[1:].islower() and words[place] not in YES + NO
+        )
+        marks[place] &= is_a_word and place not in dated and not opens_a_sentence
     for is_marked, group in groupby(range(len(words)), marks.__getitem__):
         start, stop = (places := list(group))[0], places[-1] + 1
         before = {*words[max(0, start - 2) : start]}
@@ -265,7 +312,7 @@ def _ignores_the_schema_words(sql: SqlCase) -> bool:
     """True if the question spells out a table or a column, and the SQL reads other ones only."""
     words = sql.case.question.words
     unused = {root(words[place]) for place in sql.open_words} & sql.schema.all_words
-    asked = set(map(root, words))
+    asked = sql.asked_roots
     if not unused:
         return False
     statement = sql.result.statement
@@ -293,6 +340,7 @@ def _ignores_an_operation(sql: SqlCase) -> bool:
     is_a_choice = sql.has(exp.Case, exp.Filter, exp.If)
     lacks = (
         words[:2] == ["how", "many"] and not has_a_number,
+        "each" in words and sql.has(exp.AggFunc) and len(rows) == 1 and not sql.has(exp.Group),
         sql.asks("mean") and not sql.has(exp.Avg, exp.Div),
         sql.asks("most", "least") and not sql.has(*_RANKS, *_COMPARES, exp.Mode, exp.Window),
         sql.asks("more", "less", "at least", "at most")
@@ -305,6 +353,20 @@ def _ignores_an_operation(sql: SqlCase) -> bool:
     return any(lacks)
 
 
+def _reverses_a_comparison(sql: SqlCase) -> bool:
+    """True of `year > 1980` for "before 1980"."""
+    if sql.operators.get("not") or sql.has(exp.Not, exp.Except, exp.Case):
+        return False
+    text = " ".join(sql.case.question.words)
+    for phrases, right, wrong in ((_ABOVE, _GREATER, _LESS), (_BELOW, _LESS, _GREATER)):
+        for number in re.findall(rf"\b(?:{phrases}) (\d+)\b", text):
+            tests = sql.result.statement.tree.find_all(*right, *wrong)
+            own = [test for test in tests if test.expression.name == number]
+            if own and all(isinstance(test, wrong) for test in own):
+                return True
+    return False
+
+
 # The first that applies is the reason given.
 SQL_CHECKS: tuple[tuple[Reason, Callable[[SqlCase], bool]], ...] = (
     (Reason.INVENTED_VALUE, _invents_its_result),
@@ -313,6 +375,8 @@ SQL_CHECKS: tuple[tuple[Reason, Callable[[SqlCase], bool]], ...] = (
     (Reason.UNUSED_NAME, _ignores_a_name),
     (Reason.UNUSED_NUMBER, _ignores_a_number),
     (Reason.INVENTED_VALUE, _invents_a_condition),
+    (Reason.INVENTED_VALUE, _invents_a_number),
     (Reason.UNUSED_WORD, _ignores_the_schema_words),
     (Reason.UNSUPPORTED_OPERATION, _ignores_an_operation),
+    (Reason.UNSUPPORTED_OPERATION, _reverses_a_comparison),
 )

@@ -12,6 +12,7 @@ _ARITHMETIC = (exp.Sum, exp.Avg, exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Round)
 _OF_TEXT = (exp.Like, exp.ILike, exp.Substring, exp.Length, exp.Lower, exp.Upper, exp.Left)
 _OF_DATES = (exp.TimeToStr, exp.Extract, exp.Year, exp.Month, exp.DateTrunc, exp.TimestampTrunc)
 _JULIAN_DAY = parse_one("(epoch(CAST(x AS TIMESTAMP)) / 86400 + 2440587.5)", "duckdb")
+_SUM_OF_DURATIONS = parse_one("to_microseconds(CAST(sum(epoch_us(x)) AS BIGINT))", "duckdb")
 _THE_ONLY_VALUE = parse_one(
     "CASE WHEN min(x) IS NOT DISTINCT FROM max(x) AND count(x) IN (0, count(*)) THEN min(x) "
     "ELSE error('A column outside GROUP BY has several values in one group.') END",
@@ -25,6 +26,8 @@ def relaxed(statement: SqlStatement) -> exp.Expr:
     for column, copy in pairs:
         if new := _converted(column, statement):
             _replace(copy, new)
+        elif isinstance(copy.parent, exp.Sum) and _sort_of(column, statement) == "INTERVAL":
+            _replace(copy.parent, _filled(_SUM_OF_DURATIONS, column))
     for call in list(tree.find_all(exp.Anonymous))[::-1]:
         if call.name.lower() == "julianday" and len(call.expressions) == 1:
             call.replace(_filled(_JULIAN_DAY, call.expressions[0]))
@@ -61,7 +64,7 @@ def _sort_of(node: exp.Expr, statement: SqlStatement) -> str:
     if origin := statement.origin(node):
         kind = origin.column.read().type
         if pa.types.is_temporal(kind):
-            return "TIMESTAMP"
+            return "INTERVAL" if pa.types.is_duration(kind) else "TIMESTAMP"
         is_a_number = pa.types.is_integer(kind) or pa.types.is_floating(kind)
         is_a_number |= pa.types.is_decimal(kind)
         return "DOUBLE" if is_a_number else "text" * pa.types.is_large_string(kind)
@@ -114,7 +117,9 @@ def _filled(template: exp.Expr, column: exp.Expr) -> exp.Expr:
     return template.transform(lambda node: column.copy() if isinstance(node, exp.Column) else node)
 
 
-def _replace(column: exp.Column, new: exp.Expr) -> None:
+def _replace(column: exp.Expr, new: exp.Expr) -> None:
     """An output keeps its name."""
     is_an_output = isinstance(column.parent, exp.Select) and column.arg_key == "expressions"
-    column.replace(exp.alias_(new, column.name, quoted=True) if is_an_output else new)
+    column.replace(
+        exp.alias_(new, column.name or column.sql(), quoted=True) if is_an_output else new
+    )

@@ -220,7 +220,7 @@ def _leads_to_entities(field: Field) -> bool:
 
 
 def _is_unique(numbers: np.ndarray) -> bool:
-    return bool(np.bincount(numbers).max(initial=0) <= 1)
+    return bool(np.diff(np.sort(numbers)).all())
 
 
 def _local(name: str) -> str:

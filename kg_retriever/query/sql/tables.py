@@ -43,8 +43,9 @@ class SqlColumn:
 
     @property
     def unit(self) -> str:
-        is_a_number = self.field and self.written and not pa.types.is_large_string(self.read().type)
-        return self.field.values.unit if self.field and is_a_number else ""
+        kind = self.read().type if self.written else pa.large_string()
+        has_none = pa.types.is_large_string(kind) or pa.types.is_temporal(kind)
+        return "" if has_none or self.field is None else self.field.values.unit
 
     @property
     def doubt(self) -> str:
