@@ -24,3 +24,7 @@ with tempfile.TemporaryDirectory() as folder:
     retriever = KGRetriever.from_file(path)
 
 print(retriever.search("When was the director of Rashomon born?").text)
+
+# The tables keep their names and keys, so SQL for the database runs on the index too.
+sql = "SELECT name, count(*) FROM person JOIN film ON film.director = person.id GROUP BY name"
+print(retriever.search("How many films has each director made?", sql=sql).table.rows)

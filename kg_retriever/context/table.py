@@ -44,8 +44,8 @@ class TableAnswer:
         def piece(title: str, n_rows: int) -> list[Piece]:
             return [Piece("answer", (), self._text(title, cells[:n_rows], packer.settings.style))]
 
-        least = min(1, most)
-        for title in (self.title, _SHORT_TITLE):
+        first = min(1, most)
+        for title, least in ((self.title, first), (_SHORT_TITLE, first), (_SHORT_TITLE, 0)):
             if packer.would_fit(piece(title, least)):
                 break
         else:

@@ -1,4 +1,4 @@
-"""Chat models that stand in for a live one, and noticing when any such model is called."""
+"""Chat models that stand in for a live one, and a way to notice that one was called."""
 
 from __future__ import annotations
 
@@ -29,10 +29,10 @@ from kg_retriever.llms.models import ANSWER_SECONDS, as_model, model_names
 from kg_retriever.readers.text import read_text_file
 
 _STUB = "stub:"
-_PROMPTS_VERSION = 2
-# The lines of our prompts that the ranker fills: a numbered fact, and the shortlist of relations.
-_RANKED_LINE = re.compile(r"^(?:\[\d+\] |Relations in the graph: ).*\n?", re.MULTILINE)
-# Our own instructions differ between releases, but for their first words.
+_PROMPTS_VERSION = 2  # raise it whenever a shipped prompt changes
+# A recording of an earlier release is matched by its question. These two patterns remove what may
+# differ between releases: the retrieved facts, and all but the first words of our instructions.
+_RETRIEVED_LINE = re.compile(r"^(?:\[\d+\] |Relations in the graph: ).*\n?", re.MULTILINE)
 _INSTRUCTIONS = re.compile(
     r"\A(You prepare a question for a search|Answer the question from the numbered facts)"
     r".*?^(?=Question: )",
@@ -110,7 +110,7 @@ class ReplayLLM(StubLLM):
     _llm: Any = PrivateAttr()
     _model: str | None = PrivateAttr()
     _replies: dict[str, str] = PrivateAttr()
-    _earlier: dict[str, list[str]] = PrivateAttr()  # prompts of another ranker, less its lines
+    _earlier: dict[str, list[str]] = PrivateAttr()  # earlier releases' prompts, by question
     _has_warned: bool = PrivateAttr(False)
 
     def __init__(
@@ -133,13 +133,13 @@ class ReplayLLM(StubLLM):
         for prompt, reply, ranker in _recorded(self._path, names):
             self._replies[key := json.dumps(prompt)] = reply
             if ranker != _release():
-                self._earlier.setdefault(_unranked(prompt), []).append(key)
+                self._earlier.setdefault(_question_key(prompt), []).append(key)
 
     def _reply(self, messages: list[BaseMessage]) -> str:
         prompt = [[message.type, message.content] for message in messages]
         key = json.dumps(prompt)
         if key not in self._replies:
-            if self._llm is None and (alike := self._earlier.get(_unranked(prompt))):
+            if self._llm is None and (alike := self._earlier.get(_question_key(prompt))):
                 self._warn_once()
                 return self._replies[max(alike, key=lambda other: fuzz.ratio(key, other))]
             if self._llm is None:
@@ -179,14 +179,14 @@ def _release() -> str:
     return f"{weights_version()} {_PROMPTS_VERSION}"
 
 
-def _unranked(prompt: Any) -> str:
+def _question_key(prompt: Any) -> str:
     if isinstance(prompt, list):
-        return json.dumps(list(map(_unranked, prompt)))
-    return _INSTRUCTIONS.sub(r"\1\n", _RANKED_LINE.sub("", str(prompt)))
+        return json.dumps(list(map(_question_key, prompt)))
+    return _INSTRUCTIONS.sub(r"\1\n", _RETRIEVED_LINE.sub("", str(prompt)))
 
 
 def _recorded(path: Path, models: list[str]) -> Iterator[tuple[Any, str, Any]]:
-    """Each prompt and reply, and the version of the ranker that filled the prompt."""
+    """Each prompt and reply, and the release that wrote the prompt."""
     is_empty = path.is_file() and not path.stat().st_size
     for number, line in enumerate([] if is_empty else read_text_file(path).split("\n"), start=1):
         if line.strip():

@@ -1,4 +1,4 @@
-"""Documents as numbered facts, within limits, and those of them that an answer cites."""
+"""Numbers the retrieved facts for a model, and finds those that its answer cites."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _CUT = "Note: More was found than fits here, so these facts are only a part."
 
 
 def evidence_of(documents: Sequence[Document], limits: Mapping[str, Any]) -> Evidence:
-    """Once anything is left out, so are the lines that say how much of a set is shown."""
+    """If facts must be cut, lines such as "5, all shown" are dropped: they would be untrue."""
     facts = [fact for document in documents for fact in _facts(document)]
     if limits and _fitting(facts, documents, limits) < len(facts):
         plain = [d for d in documents if d.metadata.get("kind") not in ("answer", "note")]
@@ -60,7 +60,7 @@ def _fitting(facts: Evidence, documents: Sequence[Document], limits: Mapping[str
 
 
 def _facts(document: Document) -> Iterator[dict[str, Any]]:
-    """A fact a triple where each has its line; otherwise, as for a passage, the whole Document."""
+    """Each triple's line is one fact. A table or a passage is one fact as a whole."""
     lines, about = document.page_content.splitlines(), document.metadata
     triples = about.get("triples") or []
     sources = about.get("citations", about.get("sources")) if triples else None
@@ -71,6 +71,12 @@ def _facts(document: Document) -> Iterator[dict[str, Any]]:
         for line, triple, own in zip(lines, triples, sources, strict=False):
             yield {"text": line, "triples": [triple], "sources": own}
         yield from ({"text": note, "triples": [], "sources": []} for note in notes)
+    elif (
+        len(lines) > 1
+        and about.get("kind") == "answer"
+        and all(line.startswith("| ") for line in lines[1:])
+    ):
+        yield {"text": "\n".join([one_line(lines[0]), *lines[1:]]), "triples": [], "sources": []}
     elif text := one_line(document.page_content):
         named = [about["source"]] if "source" in about else []
         if about.get("kind") == "passage":

@@ -1,4 +1,4 @@
-"""A failed model call, told in one line that holds no key."""
+"""Turns the error of a failed model call into one line that holds no API key."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ class LLMError(KGRetrieverError):
 
 
 def explained(error: Exception, llm: object) -> LLMError:
-    """What a call to `llm` raised, whichever library raised it."""
+    """Our error for what a call to `llm` raised, whichever library raised it."""
     if isinstance(error, LLMError):
         return error
     kind = type(error).__name__

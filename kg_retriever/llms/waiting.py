@@ -49,7 +49,7 @@ def finished(awaitable: Awaitable[T]) -> T:
 
 @cache
 def _background_loop(process: int) -> asyncio.AbstractEventLoop:
-    """One a process, because a fork does not copy the thread."""
+    """Each process has its own, because a fork does not copy the thread."""
     loop = asyncio.new_event_loop()
     Thread(target=loop.run_forever, daemon=True).start()
     return loop

@@ -9,6 +9,7 @@ from typing import Any
 
 from langchain_core.runnables import RunnableConfig
 from langchain_core.runnables.config import run_in_executor
+from sqlglot import exp
 
 from kg_retriever.answer.checks import Reason
 from kg_retriever.answer.sql.literals import compared_texts, unmatched
@@ -83,7 +84,8 @@ def _dialogue(graph: Searchable, request: Request, is_briefed: bool) -> Dialogue
     if is_briefed and problem and outcome.withheld != Reason.AMBIGUOUS_VALUES:
         repaired = yield replace(briefing, earlier_reply=found, problem=problem)
         if repaired.sql:
-            outcome, _ = _tried(repaired.sql, schema, question)
+            second, _ = _tried(repaired.sql, schema, question)
+            outcome = second if second.result or not outcome.result else outcome
     yield replace(request, extraction=found, model_sql=outcome)
 
 
@@ -101,9 +103,13 @@ def _tried(sql: str | None, schema: SchemaText, question: Parse) -> tuple[ModelS
         problem = f"The SQL failed with a {error.kind}." if is_private else str(error)
         return ModelSql(None, reason, str(error)), problem
     texts = compared_texts(result.statement)
-    if wrong := unmatched(texts, question.text)[:3]:
-        problem = " ".join(own.explanation(schema.has_samples) for own in wrong)
-        problem = problem[0].upper() + problem[1:]
+    if wrong := unmatched(texts, question.text):
+        remarks = [own.explanation(schema.has_samples) for own in wrong[:3]]
+        problem = " ".join(remark[0].upper() + remark[1:] for remark in remarks)
+        # If no repair comes, a list of "A or B" is still right where the data has no B at all.
+        is_a_list = result.table.rows and not result.statement.tree.find(exp.AggFunc)
+        if is_a_list and all(own.is_an_absent_alternative for own in wrong):
+            return ModelSql(replace(result, remarks=result.remarks + remarks), texts=texts), problem
         return ModelSql(None, Reason.UNKNOWN_VALUE, problem), problem
     return ModelSql(result, texts=texts), ""
 

@@ -28,29 +28,33 @@ def resolve_pronoun(state: SearchState) -> SearchState:
     request, words = state.request, state.question.words
     if not (request.chat_history and request.needs_anchors and state.graph.has_entities):
         return state
-    place = next((place for place, word in enumerate(words) if word in PRONOUNS), None)
-    if place is None or len(state.question.text) > MAX_QUESTION_LENGTH // 2:
+    position = next((position for position, word in enumerate(words) if word in PRONOUNS), None)
+    if position is None or len(state.question.text) > MAX_QUESTION_LENGTH // 2:
         return state
-    if _refers_within(state, place):
+    if _refers_within(state, position):
         return state
     best, best_fit = None, -1.0
-    for names in _candidates(state, words[place]):
-        resolved = _with_names(state, place, names)
+    for names in _candidates(state, words[position]):
+        resolved = _with_names(state, position, names)
         if (fit := _fit(resolved)) > best_fit + _CLEARLY_BETTER:
             best, best_fit = resolved, fit
     return best or state
 
 
-def _refers_within(state: SearchState, place: int) -> bool:
+def _refers_within(state: SearchState, position: int) -> bool:
     """True for "Who directed Jaws, and where was he born?" and for "staff and their salaries"."""
     words = state.question.words
-    has_two_clauses = any(word in _JOINS_CLAUSES for word in words[2:place])
-    if words[place] in _OF_SEVERAL and has_two_clauses:
+    has_two_clauses = any(word in _JOINS_CLAUSES for word in words[2:position])
+    if words[position] in _OF_SEVERAL and has_two_clauses:
         return True
     is_a_dummy = (
-        words[place] == "it" and "that" in words[place + 1 : place + 4]
+        words[position] == "it" and "that" in words[position + 1 : position + 4]
     )  # "is it true that"
-    names = _names_in(state, state.question.written(0, place)) if place and has_two_clauses else []
+    names = (
+        _names_in(state, state.question.written(0, position))
+        if position and has_two_clauses
+        else []
+    )
     return is_a_dummy or bool(names)
 
 
@@ -93,10 +97,10 @@ def _is_a_name(anchor: Mention) -> bool:
     return anchor.way == "name" or (anchor.way != "topic" and not anchor.keyword.islower())
 
 
-def _with_names(state: SearchState, place: int, names: list[str]) -> SearchState:
+def _with_names(state: SearchState, position: int, names: list[str]) -> SearchState:
     old, joined = state.question, " and ".join(names)
-    word, start, end = old.tokens[place]
-    following = "".join(old.words[place + 1 : place + 2])
+    word, start, end = old.tokens[position]
+    following = "".join(old.words[position + 1 : position + 2])
     owns = word in _POSSESSIVES and following not in ("", *_JOINS_CLAUSES, "in", "to", "at", "for")
     question = Parse(old.text[:start] + joined + "'s" * owns + old.text[end:])
     question.original = old.original

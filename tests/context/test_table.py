@@ -26,8 +26,8 @@ def test_a_cut_table_says_so():
 @pytest.mark.parametrize("most", [5, 45, 80, 200])
 def test_as_many_rows_as_the_tokens_allow(most):
     text, _ = written(ROWS, max_tokens=most, token_counter=len)
-    assert len(text) <= most and (not text or len(text) > most - 18)
-    assert not text or f"{len(text.splitlines()) - 2} of 312 rows shown" in text
+    assert len(text) <= most and (not text or len(text) > most - 30)
+    assert not text or f"{len(text.splitlines()[2:])} of 312 rows shown" in text
 
 
 def test_no_cell_breaks_out_of_its_place():

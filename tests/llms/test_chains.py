@@ -105,6 +105,15 @@ def test_each_fact_has_its_own_sources_and_a_passage_cannot_forge_one():
     assert [line[:3] for line in reply["answer"].splitlines()] == ["[1]", "[2]", "[3]", "Q ["]
 
 
+def test_a_table_keeps_its_rows_in_the_prompt(retriever):
+    echo = RunnableLambda(lambda messages: messages[0].content)
+    request = {"question": "Who?", "sql": "SELECT head FROM directed WHERE tail = 'Jaws'"}
+    assert (
+        "shown\n| head |\n| Steven Spielberg |\n[2] "
+        in qa_chain(retriever, echo).invoke(request)["answer"]
+    )
+
+
 def test_settings_for_one_call(retriever):
     chain = qa_chain(retriever, saying(ANSWER))
     request = {"question": "Which films did Tom Hanks act in?", "solver": "gctkg"}
@@ -303,7 +312,9 @@ def test_the_tool_in_an_agent(demo_index, sync):
     _, _, found, nothing, too_long, done = state["messages"]
     assert found.content == retriever.search(QUESTION).text and "London" in found.content
     assert found.artifact == retriever.invoke(QUESTION)
-    assert "no evidence" in nothing.content and nothing.artifact == []
+    assert "not found" in nothing.content and not any(
+        d.metadata["triples"] for d in nothing.artifact
+    )
     assert too_long.status == "error" and done.content == "Done."
     names = [names[-4:-1] for names, _ in ancestry(collector.traced_runs)]
     assert ("search_graph", "KGRetriever", "extract_anchors") in names

@@ -97,11 +97,19 @@ def test_sql_that_is_not_about_the_question_is_withheld(shop_index, question, sq
             "Who was hired in March 2015?",
             "SELECT name FROM staff WHERE hired::TEXT LIKE '2015-03%'",
         ),
+        ("Which teams are not Legal?", "SELECT name FROM teams WHERE name NOT ILIKE 'legal'"),
         ("Which staff are in Legal?", "SELECT name FROM staff WHERE team_id = 1"),
     ],
 )
 def test_other_words_for_the_same_thing_pass(shop_index, question, sql):
     assert asked(shop_index, question, sql)[0].sql == sql
+
+
+def test_a_list_may_lack_an_alternative_that_the_data_lacks(shop_index):
+    sql = "SELECT id FROM teams WHERE name IN ('Legal', '{}')"
+    result, _ = asked(shop_index, "Give the ids of Legal and Security", sql.format("Security"))
+    assert result.table.rows == [(1,)] and "matches 'Security'" in result.text
+    assert not asked(shop_index, "Give the ids of Legal and Finanse", sql.format("Finanse"))[0].sql
 
 
 def test_a_connection_goes_to_the_tree():

@@ -158,3 +158,14 @@ def test_cells_as_people_write_them(tmp_path):
     assert rows(sheet, "SELECT count(*) FROM orders WHERE year(sent) = 2016") == [(4,)]
     with pytest.raises(KGRetrieverError, match="day_first"):
         rows(sheet, "SELECT count(*) FROM orders WHERE month(sent) = 5")
+
+
+def test_a_filter_hides_the_tables_of_other_sources(shop_file):
+    frame = pd.DataFrame(
+        [("A", "owns", "Mill", "a")], columns=["head", "relation", "tail", "source"]
+    )
+    index = KGIndex.build(load_graph(shop_file)).updated(add=load_graph(frame))
+    retriever = KGRetriever(index=index)
+    assert "salary" in retriever.schema_text()
+    text = retriever.schema_text(sources=["a"])
+    assert "owns" in text and "staff" not in text and "unused" not in text

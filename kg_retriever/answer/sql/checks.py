@@ -7,34 +7,31 @@ column. No check can show that a statement is right, so the context always shows
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator
 from itertools import groupby
 
 from rapidfuzz import fuzz
 from sqlglot import exp
 
-from kg_retriever.answer.checks import Case, Reason
+from kg_retriever.answer.checks import Reason
+from kg_retriever.answer.sql.case import SqlCase
 from kg_retriever.answer.sql.literals import ComparedText
 from kg_retriever.query.schema.values import NO, YES
-from kg_retriever.query.sql.database import SqlResult
-from kg_retriever.query.sql.schema_text import FEW_VALUES, SchemaText, roots_of
-from kg_retriever.question.language.english import STOP_WORDS, is_common, is_filler, root
+from kg_retriever.query.sql.schema_text import FEW_VALUES, roots_of
+from kg_retriever.question.language.english import STOP_WORDS, is_common, root
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.grammar import Span
-from kg_retriever.question.language.operators import Operators
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.phrasing import PREPOSITIONS
 from kg_retriever.question.language.quantities import quantities
 from kg_retriever.question.language.schema_names import is_contraction
-from kg_retriever.question.linking.mentions import Mention, positions_of_all
+from kg_retriever.question.linking.mentions import positions_of_all
 from kg_retriever.question.linking.near_names import is_another
 
 _SCALES = (1, 7, 12, 24, 60, 100, 365, 1e3, 3600, 1e6, 1e9)  # a number may be in other units
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _NEGATION = re.compile(r"\b(not|no(?! of)|never|without|t|except)\b(?! \w+ than)")
-_NEAR, _A_FORM_OF = 85, 65  # how alike two spellings, or two forms, of one name are, of 100
+_A_FORM_OF = 65  # how alike "French" and "France" must be, of 100
 _RANKS = (exp.Order, exp.Max, exp.Min, exp.ArgMax, exp.ArgMin, exp.Greatest, exp.Least, exp.All)
 _ABOVE, _BELOW = "over|after|more than|greater than|at least", "under|before|less than|fewer than"
 _GREATER, _LESS = (exp.GT, exp.GTE), (exp.LT, exp.LTE)
@@ -42,107 +39,8 @@ _COMPARES = (*_GREATER, *_LESS, exp.Between)
 _NEGATES = (exp.Not, exp.NEQ, exp.NullSafeNEQ, exp.Except, exp.Is, exp.Boolean, *_COMPARES)
 
 
-@dataclass
-class SqlCase:
-    """A model's SQL, beside all that is known of the question."""
-
-    result: SqlResult
-    texts: Sequence[ComparedText]
-    case: Case
-    operators: Operators
-    schema: SchemaText
-    terms: Mapping[str, str]  # the user's definitions of those that the question uses
-    earlier: str  # the chat before the question
-    keywords: Sequence[str]  # the entities that the model gave with its SQL
-
-    def withheld(self) -> Reason | None:
-        return next((reason for reason, applies in SQL_CHECKS if applies(self)), None)
-
-    def uses(self, anchor: Mention) -> bool:
-        """Whether a literal spells the name, or the key of what it names."""
-        columns, spellings = self.case.columns, {fold(anchor.keyword)}
-        for vertex in anchor.group.vertices[:50]:
-            id = columns.ids[vertex]
-            spellings |= set(map(fold, (columns.label(vertex), id, id.rpartition(":")[2])))
-        words = {root(word) for word in fold(anchor.keyword).split()} - self.name_roots
-        is_begun = any(
-            len(own) > 2 and word.startswith(own) for own in self.literals for word in words
-        )
-        return is_begun or bool(spellings & self.literals or words & self.literal_roots)
-
-    def has(self, *kinds: type[exp.Expr]) -> bool:
-        return self.result.statement.tree.find(*kinds) is not None
-
-    @cached_property
-    def literals(self) -> set[str]:
-        return {fold(node.name) for node in self.result.statement.tree.find_all(exp.Literal)}
-
-    @cached_property
-    def literal_roots(self) -> set[str]:
-        return {root(word) for text in self.literals for word in text.split()}
-
-    @cached_property
-    def asked_roots(self) -> set[str]:
-        words = self.case.question.words
-        return set(map(root, words)).union(*map(roots_of, words))
-
-    @cached_property
-    def name_roots(self) -> set[str]:
-        """Of the tables and columns that the SQL reads, and of what those refer to."""
-        statement = self.result.statement
-        columns = [c for table in statement.tables for c in statement.columns_of(table)]
-        columns = list(filter(statement.uses, columns))
-        tables = [own for table in statement.tables for own in (table, table.parent) if own]
-        names = [own.name for own in tables] + [n for c in columns for n in (c.name, *c.refers_to)]
-        return set().union(*map(roots_of, names))
-
-    @cached_property
-    def open_places(self) -> set[int]:
-        """Of the question's words that no name or literal of the SQL, and no term, explains."""
-        known = self.name_roots | self.literal_roots
-        known = known.union(*map(roots_of, self.terms))
-        return {
-            place
-            for place, word in enumerate(self.case.question.words)
-            if word not in STOP_WORDS and root(word) not in known and word not in known
-            if not roots_of(word) <= known  # a name such as "airline" is split into its parts
-            if not (len(word) > 3 and word[:3] in self.literals)  # 'Mon' for "Mondays"
-        }
-
-    @cached_property
-    def open_words(self) -> set[int]:
-        """The same, less the words that only count, compare or ask."""
-        spans = (span for spans in self.operators.values() for span in spans)
-        words, idle = self.case.question.words, {p for span in spans for p in range(*span)}
-        return {place for place in self.open_places - idle if not is_filler(words[place])}
-
-    @cached_property
-    def unasked(self) -> list[ComparedText]:
-        """The compared texts that the question, the chat and the terms do not spell."""
-        said = fold(" ".join((self.case.question.text, self.earlier, *self.terms.values())))
-        roots, columns = set(map(root, said.split())), self.case.columns
-        linked = [v for anchor in self.case.anchors for v in anchor.group.vertices[:50]]
-        names = {fold(name) for v in linked for name in (columns.label(v), columns.ids[v])}
-        return [
-            own
-            for own in self.texts
-            if (text := fold(own.text)) and text not in names
-            if not set(map(root, text.split())) <= roots
-            if len(text) < 4 or fuzz.partial_ratio(text, said) < _NEAR
-            if not (isinstance(own.test, exp.NEQ) or isinstance(own.test.parent, exp.Not))
-            if not own.column.endswith(".relation")
-        ]
-
-    def asks(self, *operators: str) -> bool:
-        """False where the word is part of a name, as in "max_speed" or "last name"."""
-        words, known = [*self.case.question.words, ""], self.name_roots | self.literal_roots
-        return any(
-            root(words[stop - 1]) not in known
-            and words[stop - 1][:3] not in known
-            and root(words[stop]) != root("name")
-            for name in operators
-            for _, stop in self.operators.get(name, ())
-        )
+def why_withheld(sql: SqlCase) -> Reason | None:
+    return next((reason for reason, applies in SQL_CHECKS if applies(sql)), None)
 
 
 def _invents_its_result(sql: SqlCase) -> bool:
@@ -157,9 +55,9 @@ def _invents_a_condition(sql: SqlCase) -> bool:
 
     A sample from the schema is no translation, unless all of its column's values are shown.
     """
-    return bool(sql.unasked) and (
-        not (sql.open_words or sql.operators.get("not"))
-        or any(_is_a_sample(own, sql) for own in sql.unasked)
+    return bool(sql.added_texts) and (
+        not (sql.unexplained_words or sql.operators.get("not"))
+        or any(_is_a_sample(own, sql) for own in sql.added_texts)
     )
 
 
@@ -184,10 +82,13 @@ def _invents_a_number(sql: SqlCase) -> bool:
         if numbers.isdisjoint(_NUMBER.findall(f"{said} {keys}")):
             is_a_flag = numbers == {"1"} and roots_of(column.name) & asked
             is_a_key = column.entities and not column.holds_names
-            if is_a_key or not (is_a_flag or sql.open_words or quantities(sql.case.question)):
+            if is_a_key or not (
+                is_a_flag or sql.unexplained_words or quantities(sql.case.question)
+            ):
                 return True
         elif numbers in named and asked.isdisjoint(roots_of(column.name)):
-            if not sql.has(exp.Or) and all(_NUMBER.findall(said).count(n) < 2 for n in numbers):
+            is_said_once = all(_NUMBER.findall(said).count(number) < 2 for number in numbers)
+            if is_said_once and not sql.has(exp.Or):
                 return True
     return False
 
@@ -207,9 +108,10 @@ def _ignores_an_unknown_name(sql: SqlCase) -> bool:
     question, named = sql.case.question, positions_of_all(sql.case.anchors)
     suggested = {fold(keyword) for keyword in sql.keywords}
     for span in _capitalised_runs(question):
-        name, unused = fold(question.written(*span)), sql.open_words & set(range(*span)) - named
+        name = fold(question.written(*span))
+        unused = sql.unexplained_words & (set(range(*span)) - named)
         unused = {p for p in unused if root(question.words[p]) not in sql.schema.all_words}
-        is_partly_used = len(sql.open_places & set(range(*span))) < span[1] - span[0]
+        is_partly_used = len(sql.unexplained_positions & set(range(*span))) < span[1] - span[0]
         is_missing = any(
             fold(own.written) == name and not own.stand_ins for own in sql.case.missing
         )
@@ -232,15 +134,16 @@ def _capitalised_runs(question: Parse) -> Iterator[Span]:
     plain = [word for word, mark in zip(words, marks, strict=True) if not mark]
     if 2 * sum(word in STOP_WORDS or is_common(word) for word in plain) <= len(plain):
         return
-    dated = {place for quantity in quantities(question) for place in range(*quantity.span)}
-    for place in range(len(words)):
-        opens_a_sentence = ". " in question.gap_before(place) and words[place - 1].isdigit()
+    dated = {position for quantity in quantities(question) for position in range(*quantity.span)}
+    for position in range(len(words)):
+        opens_a_sentence = ". " in question.gap_before(position) and words[position - 1].isdigit()
         is_a_word = (
-            question.written(place, place + 1)[1:].islower() and words[place] not in YES + NO
+            question.written(position, position + 1)[1:].islower()
+            and words[position] not in YES + NO
         )
-        marks[place] &= is_a_word and place not in dated and not opens_a_sentence
+        marks[position] &= is_a_word and position not in dated and not opens_a_sentence
     for is_marked, group in groupby(range(len(words)), marks.__getitem__):
-        start, stop = (places := list(group))[0], places[-1] + 1
+        start, stop = (positions := list(group))[0], positions[-1] + 1
         before = {*words[max(0, start - 2) : start]}
         is_listed = question.around(start, stop)[0] in ("the", "and", ",", "its", "their")
         is_a_heading = is_listed and before.isdisjoint(PREPOSITIONS) and is_common(words[start])
@@ -271,13 +174,17 @@ def _ignores_a_name(sql: SqlCase) -> bool:
     """A common word that happens to be a value is left out, if it could be a column's word too."""
     question = sql.case.question
     for anchor in sql.case.anchors:
-        places = set(anchor.positions)
-        is_marked = anchor.is_quoted or any(question.capitalised[place] for place in places)
+        positions = set(anchor.positions)
+        is_marked = anchor.is_quoted or any(
+            question.capitalised[position] for position in positions
+        )
         if anchor.way not in ("name", "typo") or (anchor.way == "typo" and not is_marked):
             continue
-        roots = {root(question.words[place]) for place in places & sql.open_words}
-        is_a_value = roots - sql.schema.all_words or (roots and is_marked and len(places) > 1)
-        is_glossed = bool(places) and _is_glossed(max(places) + 1, sql)
+        if not sql.schema.database.facts.is_data[anchor.group.front].any():
+            continue  # a class of an ontology
+        roots = {root(question.words[position]) for position in positions & sql.unexplained_words}
+        is_a_value = roots - sql.schema.all_words or (roots and is_marked and len(positions) > 1)
+        is_glossed = bool(positions) and _is_glossed(max(positions) + 1, sql)
         if is_a_value and not (anchor.keyword.isdigit() or sql.uses(anchor) or is_glossed):
             return True
     return False
@@ -289,8 +196,8 @@ def _ignores_a_number(sql: SqlCase) -> bool:
     if not used:
         used = [1.0] * sql.has(exp.Max, exp.Min, exp.Exists, exp.Join, exp.In)
     for quantity in quantities(question):
-        places = set(range(*quantity.span))
-        if quantity.is_spelled or not places & sql.open_places:
+        positions = set(range(*quantity.span))
+        if quantity.is_spelled or not positions & sql.unexplained_positions:
             continue
         written = [float(n) for n in _NUMBER.findall(question.written(*quantity.span))]
         wanted = [abs(quantity.number)] if quantity.number is not None else []
@@ -309,48 +216,56 @@ def _is_close(one: float, other: float, scale: float) -> bool:
 
 
 def _ignores_the_schema_words(sql: SqlCase) -> bool:
-    """True if the question spells out a table or a column, and the SQL reads other ones only."""
-    words = sql.case.question.words
-    unused = {root(words[place]) for place in sql.open_words} & sql.schema.all_words
-    asked = sql.asked_roots
-    if not unused:
+    """True if the question spells out a table or a column, and the SQL reads another instead.
+
+    Only a plain statement is judged, since the columns of a longer one serve its inner steps.
+    """
+    statement, asked, words = sql.result.statement, sql.asked_roots, sql.case.question.words
+    unused = {root(words[position]) for position in sql.unexplained_words} & sql.schema.all_words
+    if not unused or sql.has(exp.Window, exp.Subquery, exp.CTE):
         return False
-    statement = sql.result.statement
-    outputs = statement.outputs(sql.result.table.columns)
-    aggregated = (
-        statement.origin(node.this)
-        for node in statement.tree.find_all(exp.Sum, exp.Avg, exp.Max, exp.Min)
-    )
-    strays = [
-        origin
-        for origin in (*outputs, *aggregated)
-        if origin and not origin.column.entities and asked.isdisjoint(roots_of(origin.column.name))
+    calls = statement.tree.find_all(exp.Sum, exp.Avg, exp.Max, exp.Min)
+    results = [
+        *statement.outputs(sql.result.table.columns),
+        *(statement.origin(c.this) for c in calls),
     ]
-    named = any(
-        (own := roots_of(column.name)) and own <= asked and own & unused
-        for origin in strays
-        for column in origin.table.listed_columns
+    is_the_wrong_column = any(
+        (roots := roots_of(column.name)) <= asked and roots & unused
+        for own in results
+        if own and not own.column.entities and asked.isdisjoint(roots_of(own.column.name))
+        for column in own.table.listed_columns
     )
-    return named or asked.isdisjoint(sql.name_roots | sql.literal_roots)
+    return is_the_wrong_column or asked.isdisjoint(sql.name_roots | sql.literal_roots)
 
 
 def _ignores_an_operation(sql: SqlCase) -> bool:
     rows, words = sql.result.table.rows, sql.case.question.words
     has_a_number = not rows or any(_NUMBER.search(str(cell)) for cell in rows[0])
-    is_a_choice = sql.has(exp.Case, exp.Filter, exp.If)
+    is_one_total = sql.has(exp.AggFunc) and len(rows) == 1 and not sql.has(exp.Group)
+    ranks = sql.has(*_RANKS, *_COMPARES, exp.Mode, exp.Window) or {"max", "min"} & sql.name_roots
+    compares = sql.has(*_COMPARES, *_RANKS, exp.Sub) or not any(map(str.isdigit, words))
     lacks = (
         words[:2] == ["how", "many"] and not has_a_number,
-        "each" in words and sql.has(exp.AggFunc) and len(rows) == 1 and not sql.has(exp.Group),
+        "each" in words and sql.asks("grouped") and is_one_total,
         sql.asks("mean") and not sql.has(exp.Avg, exp.Div),
-        sql.asks("most", "least") and not sql.has(*_RANKS, *_COMPARES, exp.Mode, exp.Window),
-        sql.asks("more", "less", "at least", "at most")
-        and any(map(str.isdigit, words))
-        and not sql.has(*_COMPARES, *_RANKS, exp.Sub),
-        bool(_NEGATION.search(" ".join(words)))
-        and sql.asks("not")
-        and not (sql.has(*_NEGATES) or sql.unasked or is_a_choice or "0" in sql.literals),
+        sql.asks("most", "least") and not ranks,
+        sql.asks("more", "less", "at least", "at most") and not compares,
+        sql.asks("not") and _NEGATION.search(" ".join(words)) and not _may_negate(sql),
     )
     return any(lacks)
+
+
+def _may_negate(sql: SqlCase) -> bool:
+    """By an operator, or by a value that says no."""
+    tree = sql.result.statement.tree
+    has_both_groups = sql.has(exp.Group) and "and" in sql.case.question.words
+    return bool(
+        sql.has(*_NEGATES, exp.Case, exp.Filter, exp.If)
+        or any(node.args.get("negate") for node in tree.walk())
+        or has_both_groups
+        or sql.added_texts
+        or any(text == "0" or _NEGATION.search(text) for text in sql.literals)
+    )
 
 
 def _reverses_a_comparison(sql: SqlCase) -> bool:

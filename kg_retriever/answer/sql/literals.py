@@ -20,6 +20,7 @@ _CASE_FUNCTIONS: dict[type, Callable[[pa.Array], pa.Array]] = {
     exp.Upper: pc.utf8_upper,
     exp.Trim: pc.utf8_trim_whitespace,
 }
+_MISSPELT = 80  # how alike a text and its misspelling are, of 100
 _MOST_CHECKED, _MOST_COMPARED, _NEAREST = 50, 200_000, 5
 
 
@@ -29,6 +30,14 @@ class ComparedText(NamedTuple):
     values: pa.Array
     is_stored: bool
     test: exp.Expr
+
+    @property
+    def is_an_absent_alternative(self) -> bool:
+        """True if it is one of several values that would do, and is no misspelling of any."""
+        has_others = _alternatives(self.test).find(exp.Or) or len(self.test.expressions) > 1
+        texts = self.values.drop_null().unique()[:_MOST_COMPARED].to_pylist()
+        near = process.extractOne(self.text, texts, scorer=fuzz.ratio, processor=fold)
+        return bool(has_others) and not (near and near[1] >= _MISSPELT)
 
     def explanation(self, has_samples: bool) -> str:
         said = f"no value of {self.column} matches {literal(self.text)}."

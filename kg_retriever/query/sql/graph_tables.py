@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import is_filled, take, text_array, to_numpy
+from kg_retriever.graph.arrow import take, text_array, to_numpy
 from kg_retriever.graph.strings import Strings
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.sql.ontology import RDF_TYPE
@@ -74,7 +74,7 @@ class GraphTables:
             yield SqlTable(
                 self._names[relation],
                 len(starts),
-                partial(self._relation_columns, triples, starts, ends, rows),
+                partial(self._relation_columns, triples, starts, ends, origins, rows),
                 "relation",
                 id,
                 _BOTH_WAYS * self._is_mutual(relation),
@@ -129,7 +129,12 @@ class GraphTables:
         yield SqlColumn("name", lambda: facts.store.texts(rows), -1, lambda: rows, is_hidden=True)
 
     def _relation_columns(
-        self, triples: np.ndarray, starts: np.ndarray, ends: np.ndarray, records: np.ndarray | None
+        self,
+        triples: np.ndarray,
+        starts: np.ndarray,
+        ends: np.ndarray,
+        origins: np.ndarray,
+        records: np.ndarray | None,
     ) -> Iterator[SqlColumn]:
         facts, n_rows = self._facts, len(starts)
         head, head_label = facts.entity_columns(("head", "head_label"), starts)
@@ -146,6 +151,9 @@ class GraphTables:
                 name = snake_case(facts.store.relation_names[relation])
                 places = spread(n_rows, at, np.arange(len(at)))
                 yield facts.value_column(name, facts.field(own), places)
+        if len(texts := facts.store.graph.columns.triple_descriptions):
+            read = partial(_filled, texts, triples[origins])
+            yield SqlColumn("_description", read, is_hidden=read().null_count == n_rows)
         yield from self._hidden_identity(starts)
 
     def _tail_column(
@@ -232,5 +240,5 @@ def _local(name: str) -> str:
 def _filled(texts: Strings, rows: np.ndarray) -> pa.Array:
     if not len(texts):
         return picked(text_array([""]), np.full(len(rows), -1))
-    array = texts.to_arrow()
-    return picked(array, np.where(is_filled(array)[rows], rows, -1))
+    is_filled = texts.offsets[rows + 1] > texts.offsets[rows]
+    return picked(texts.to_arrow(), np.where(is_filled, rows, -1))
