@@ -41,6 +41,7 @@ nav:
       - docs/queries.md
       - docs/documents.md
       - docs/llms.md
+      - docs/sql.md
       - docs/serving.md
       - docs/ranking.md
       - docs/evaluation.md
