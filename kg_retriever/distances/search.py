@@ -44,18 +44,18 @@ class SearchDistances:
     def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
         rows: np.ndarray = np.empty((len(groups), self._adjacency.n_vertices), self._dtype)
         keys = [rows.dtype.char.encode() + np.asarray(g, np.int32).tobytes() for g in groups]
-        missing = [place for place, key in enumerate(keys) if not self._recall(key, rows[place])]
+        missing = [i for i, key in enumerate(keys) if not self._recall(key, rows[i])]
         if not self._adjacency.unit:
-            for place in missing:
-                fill_costs(self._adjacency, groups[place], rows[place])
+            for i in missing:
+                fill_costs(self._adjacency, groups[i], rows[i])
         elif missing:
             found = np.empty_like(rows[: len(missing)])
-            if not fill_hops(self._adjacency, [groups[place] for place in missing], found):
+            if not fill_hops(self._adjacency, [groups[i] for i in missing], found):
                 self._dtype = np.uint32  # the graph has paths too long for a byte
                 return self.rows(groups)
             rows[missing] = found
-        for place in missing:
-            self._remember(keys[place], rows[place])
+        for i in missing:
+            self._remember(keys[i], rows[i])
         return rows
 
     def _recall(self, key: bytes, out: np.ndarray) -> bool:
