@@ -158,6 +158,16 @@ def test_initials_bring_only_their_bearers_facts(retriever, name, person, case):
     assert values(result) == [result.triples[0][2]]
 
 
+def test_a_first_name_and_a_last_name_of_two_people_are_nobody(tmp_path):
+    rows = "1,Tony,Curtis,Sales\n2,Ann,Soprano,Legal\n3,Lee,Park,Audit\n"
+    (tmp_path / "staff.csv").write_text("id,first_name,last_name,dept\n" + rows)
+    retriever = KGRetriever.from_file(tmp_path / "staff.csv")
+    result = retriever.search("What is the dept of Tony Soprano?")
+    assert (result.answers, result.triples) == ([], [])
+    assert '"Tony Soprano" was not found' in result.text
+    assert values(retriever.search("What is the dept of Tony J. Curtis?")) == ["Sales"]
+
+
 def test_a_barred_value_is_not_suggested(make_retriever, tmp_path):
     (tmp_path / "g.ttl").write_text('<urn:Ann> <urn:alias> "Nightjar"; <urn:knows> <urn:Bo> .')
     question = "Who is Nightowl?"

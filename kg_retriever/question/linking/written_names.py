@@ -27,7 +27,7 @@ from kg_retriever.question.linking.mentions import Mention, positions_of_all
 _WITHIN_A_CODE = ("-", "_", ".", "/", ":")
 _AROUND_A_NAME = word_set("titles") | LEGAL_FORMS
 _MOST_NUMBERED = 8
-_LEAST_BEARERS = 3  # of a given name
+_LEAST_BEARERS = 3  # for a word in lower case to count as a given name
 _NOT_FOUND = Group([], [])
 
 
@@ -186,25 +186,35 @@ class _MatchJudge:
         }
 
     def absent_people(self, mentions: Sequence[Mention]) -> set[Span]:
-        """A given name and an unusual word, in lower case, where no capital shows the extent."""
-        words, names = self._words, self._names
-        return {
-            (stop - 1, stop + 1)
-            for mention in mentions
-            if mention.way == "part" and len(mention.positions) == 1 and mention.keyword.islower()
-            if (stop := mention.positions.stop) < len(words) and stop not in self._certain
-            if self._question.gap_before(stop) == " " and not names.is_capitalised(stop)
-            if words[stop].isalpha() and names.is_unusual(words[stop])
-            if not is_past_tense(words[stop]) and self._is_a_given_name(mention)
-        }
+        """Each given name with the unusual word after it, though both may match something alone."""
+        words, names, found = self._words, self._names, set()
+        for mention in mentions:
+            start, stop = mention.span or (0, 0)
+            if mention.way != "part" or stop != start + 1 or stop == len(words):
+                continue
+            is_capitalised, surname = names.is_capitalised(stop), words[stop]
+            is_joined = self._question.gap_before(stop) == " " and stop not in self._certain
+            is_a_surname = surname.isalpha() and len(surname) > 2 and not is_past_tense(surname)
+            if is_joined and is_a_surname and names.is_unusual(surname):
+                least = 1 if is_capitalised else _LEAST_BEARERS
+                is_same_case = is_capitalised != mention.keyword.islower()
+                if (
+                    is_same_case
+                    and surname not in _AROUND_A_NAME
+                    and self._bearers(mention) >= least
+                ):
+                    found.add((start, stop + 1))
+        return found
 
-    def _is_a_given_name(self, part: Mention) -> bool:
-        """True if it starts several names of two words, and is no better known by itself."""
-        word, offsets = fold(part.keyword), self._matcher.graph.incidence.offsets
+    def _bearers(self, part: Mention) -> int:
+        """How many names of two words start with it; none if an entity of just that name has more
+        facts than they have, as a city has beside its teams."""
+        word, graph = fold(part.keyword), self._matcher.graph
         bearers = [v for v in part.group.vertices if self._label(v)[:-1] == [word]]
-        exact = list(self._matcher.exact([word])[0])
+        exact = [v for v in self._matcher.exact([word])[0] if v < graph.columns.n_entities]
+        offsets = graph.incidence.offsets
         degrees = [offsets[vertex + 1] - offsets[vertex] for vertex in (*bearers, *exact)]
-        return len(bearers) >= _LEAST_BEARERS and max(degrees) in degrees[: len(bearers)]
+        return len(bearers) if bearers and max(degrees) in degrees[: len(bearers)] else 0
 
     def checked(self, mention: Mention) -> tuple[Mention | None, Span | None]:
         """The mention with the entities that are not contradicted, if any; and the whole written
