@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -17,13 +18,15 @@ from kg_retriever.evidence.descriptions.stage import add_descriptions, search_de
 from kg_retriever.evidence.items import Connection, Evidence
 from kg_retriever.evidence.tree.anchor_tree import AnchorTree
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.question.linking.mentions import positions_of_all
+from kg_retriever.question.linking.linked_question import LinkedQuestion
+from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.near_names import is_another
 from kg_retriever.stages.connect import connect_anchors, shown_trees
 from kg_retriever.stages.state import SearchState
 
 _MOST_PAIRS = 4  # of three or more names, that get paths of their own beside the tree
 _FEW_PATHS = 2  # for each such pair, and to bear out a yes
+_LEAST_NAME_CHANCE = 0.15
 _IN_COMMON_SPREAD = 4  # what is common is wanted too, and not just what is rarest
 
 
@@ -33,6 +36,10 @@ def answer_with_paths(state: SearchState) -> SearchState:
         return state
     if not (asked := connection_question(linked, state.anchor_places)):
         return _as_two_distant_keywords(state)
+    lacks_an_end = len(asked.ends) == 1 and not state.missing_names()
+    if lacks_an_end and (second := _less_likely_name(linked, state.anchors)):
+        state = state.but(anchor_places=[*state.anchor_places, *second])
+        asked = connection_question(linked, state.anchor_places) or asked
     missing = state.missing_names() if asked.is_yes_or_no or len(asked.ends) < 2 else []
     is_a_name_absent = any(not name.stand_ins for name in missing)
     named = state.but(anchor_places=asked.ends)
@@ -51,6 +58,18 @@ def answer_with_paths(state: SearchState) -> SearchState:
     if asked.is_explicit or asked.is_understood:
         return found
     return add_descriptions(search_descriptions(found))  # "why" may be answered in words
+
+
+def _less_likely_name(linked: LinkedQuestion, anchors: Sequence[Mention]) -> list[int]:
+    """A connection needs two names, so the best other exact match is taken, if there is one."""
+    mentions, chances = linked.links.mentions, linked.links.named.tolist()
+    others = [
+        number
+        for number, mention in enumerate(mentions)
+        if mention.way == "name" and chances[number] > _LEAST_NAME_CHANCE
+        if not any(map(mention.overlaps, anchors))
+    ]
+    return sorted(others, key=chances.__getitem__)[-1:]
 
 
 def _as_two_distant_keywords(state: SearchState) -> SearchState:

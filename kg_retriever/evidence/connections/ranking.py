@@ -74,13 +74,13 @@ def named_features(columns: Columns, paths: Paths) -> list[list[str]]:
 def path_features(graph: Graph, paths: Paths, is_mutual: np.ndarray) -> Features:
     """None depends on a relation's name, or on which end the path starts from."""
     is_step, columns, offsets = paths.triples >= 0, graph.columns, graph.incidence.offsets
-    triples, inverse, uses = np.unique(paths.triples[is_step], False, True, True)
+    triples, inverse = np.unique(paths.triples[is_step], return_inverse=True)
     counts = np.zeros((4, len(triples)))
     ends = columns.heads[triples], columns.relations[triples], columns.tails[triples]
     _count_similar_facts(*graph.incidence[:3], np.array(ends, np.int64), counts)
-    table = np.zeros((5, *is_step.shape))
-    table[:, is_step] = np.log(np.vstack((counts, uses)))[:, inverse]
-    fan_out, fan_in, parallel, opposite, used = table
+    table = np.zeros((4, *is_step.shape))
+    table[:, is_step] = np.log(counts)[:, inverse]
+    fan_out, fan_in, parallel, opposite = table
 
     steps, lengths, is_inner = paths.steps, is_step.sum(axis=1), is_step[:, 1:]
     is_back, is_two_way = steps & 1 > 0, (opposite > 0) | is_mutual[steps >> 1]
@@ -103,8 +103,7 @@ def path_features(graph: Graph, paths: Paths, is_mutual: np.ndarray) -> Features
             "degrees_at_turns": (is_turn * degrees).sum(axis=1),
             "degrees_passed": (~is_turn * degrees).sum(axis=1),
             "straight_fan_in": is_straight * fan_in.sum(axis=1),
-            "parallel_facts": parallel.sum(axis=1) / lengths,
-            "shared_with_other_paths": used.sum(axis=1) / lengths,
+            "parallel_facts": parallel.sum(axis=1),
         },
     )
 
