@@ -76,7 +76,7 @@ def test_the_next_question_sees_the_change_and_the_old_index_does_not(films, dis
         assert index.connect(groups, "gctkg").cost == 2
         assert ("Tom Hanks", "met", "Meg Ryan") in KGRetriever(index=index).search(question).triples
     assert old.connect(groups, "gctkg").cost == 4
-    assert KGRetriever(index=old).invoke(question) == []
+    assert KGRetriever(index=old).search(question).triples == []
     assert new.distances_name == "search"
     assert ("aside" in new.distances_reason) == (distances != "search")
 
@@ -86,7 +86,7 @@ def test_a_table_can_be_built_again_at_once(films):
     index = index.updated(remove=[("Jodie Foster", "acted_in", "Contact")], distances="dense")
     assert index.distances.name == "dense"
     index.verify()
-    assert KGRetriever(index=index).invoke("Jodie Foster") == []
+    assert KGRetriever(index=index).search("Jodie Foster").triples == []
 
 
 def test_an_index_can_be_emptied_saved_and_filled_again(films, tmp_path):

@@ -24,6 +24,8 @@ _UNRELATED = 0.05  # the chance that a name in the question says nothing about a
 _UNREACHED_TABLE = 0.15
 _LEAST_ROW_CHANCE = 0.04  # arbitrary rows of a table of many thousands would only be filler
 
+_LEAST_ODDS = 0.02  # of the best row's
+
 Mentioned = Mapping[EntityType | Field, float]  # how well the question names each, from 0 to 1
 
 
@@ -55,7 +57,7 @@ def ranked_tables(
     weights, conditions = _table_weights(schema, mentioned, reached), _relations_to(schema, seeds)
     tables = []
     for table in sorted(weights, key=weights.__getitem__, reverse=True)[:_MOST_TABLES]:
-        rows, chances = _likely_rows(table.members, reached)
+        rows, chances = _likely_rows(table, reached)
         fields, asked = _columns_of(schema, table, barred), mentioned.get(table, 0)
         field_weights = _UNASKED_COLUMN + np.array(
             [
@@ -131,9 +133,9 @@ def _table_weights(
     }
 
 
-def _likely_rows(members: np.ndarray, reached: Sequence[Seed]) -> tuple[np.ndarray, np.ndarray]:
+def _likely_rows(table: EntityType, reached: Sequence[Seed]) -> tuple[np.ndarray, np.ndarray]:
     """Naive Bayes: each name of the question is separate evidence for the rows that it reaches."""
-    evidence = []
+    members, evidence = table.members, []
     for (vertices, weights), confidence in reached:
         is_member = members[members.searchsorted(vertices).clip(max=len(members) - 1)] == vertices
         ratios = (1 + weights[is_member] * len(members) / _UNRELATED) ** confidence
@@ -146,8 +148,10 @@ def _likely_rows(members: np.ndarray, reached: Sequence[Seed]) -> tuple[np.ndarr
     n_as_likely = (odds.sum() + len(members) - len(rows)) / odds.max()
     chances = np.sqrt(odds / odds.max()) * n_as_likely**-0.4
     order = np.argsort(-chances, kind="stable")[:_MOST_ROWS]
-    if len(members) <= _SMALL_TABLE:  # the answer is often a row beside the one that is named
+    if table.origin == "table" and len(members) <= _SMALL_TABLE:
+        # In a source's own table, the answer is often a row beside the one that is named.
         return rows[order], np.maximum(chances[order], _LEAST_ROW_CHANCE)
+    order = order[odds[order] >= _LEAST_ODDS * odds.max()]
     order = order[chances[order] >= _LEAST_ROW_CHANCE]
     return rows[order], chances[order]
 
