@@ -7,8 +7,9 @@ its shape. The figures that it prints are from leaving out each source in turn.
 import json
 import logging
 import random
+import tempfile
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -23,8 +24,7 @@ from benchmarks.common import argument_parser, print_table, read_lines
 from benchmarks.question_sets import SETS, index_of, question_set
 from benchmarks.whole_sets import FOLDERS, FROM_EACH, POOLED, sample, scorer
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, SearchResult, demo_graph, pipeline
-from kg_retriever.answer.checks import STATED_FROM
-from kg_retriever.answer.gate import confidence
+from kg_retriever.answer.gate import STATED_FROM, passes
 from kg_retriever.evaluation import demo_questions
 from kg_retriever.evidence.records.stage import find_records
 from kg_retriever.query.answers import comparable
@@ -106,9 +106,7 @@ def examples(data: Path, source: str) -> Iterator[dict]:
     """For each question, the features that the gate was shown, or None if a rule withheld it."""
     shown = []
     with (
-        patch(
-            "kg_retriever.answer.checks.confidence", lambda features: shown.append(features) or 1
-        ),
+        patch("kg_retriever.answer.checks.passes", lambda features: shown.append(features) or True),
         patch("kg_retriever.pipeline.STAGES", _STAGES),
     ):
         for retriever, text, is_right in questions(data, source):
@@ -166,36 +164,29 @@ def fitted(found: list[dict]) -> dict:
     }
 
 
-def left_out_confidences(found: list[dict]) -> list[float]:
-    """Each by a gate that has seen no question of its source; 0 where a rule withholds."""
-    passed = [example for example in found if example["features"]]
-    gates = {
-        source: fitted([e for e in passed if e["source"] != source])
-        for source in {e["source"] for e in found}
-    }
-    return [confidence(e["features"], gates[e["source"]]) if e["features"] else 0 for e in found]
-
-
 def report(found: list[dict]) -> None:
-    rows = list(zip(found, left_out_confidences(found), strict=True))
-    groups = {
-        source: [row for row in rows if row[0]["source"] == source]
-        for source in dict.fromkeys(e["source"] for e in found)
-    }
-    # Every question counts, but a source only as much as 100 of them.
-    shares = {source: min(1, FROM_EACH / len(own)) for source, own in groups.items()}
-    groups["pooled"] = [row for source in POOLED for row in groups.get(source, ())]
-
-    def cell(own: list[tuple[dict, float]], least: float) -> str:
-        stated = [example for example, chance in own if chance >= least]
-        right = sum(shares[example["source"]] for example in stated if example["right"])
-        sizes = [sum(shares[e["source"]] for e in each) for each in ([e for e, _ in own], stated)]
-        return " / ".join(f"{right / max(size, 1e-9):.2f}" for size in sizes)
-
-    thresholds = sorted({1e-9, 0.4, 0.5, 0.6, 0.7, 0.8, STATED_FROM})
+    """Each source is judged by a gate that has seen none of its questions."""
+    by_source = defaultdict(list)
+    for example in found:
+        by_source[example["source"]].append(example)
+    thresholds, counts = (0, 0.4, STATED_FROM, 0.7), {}
+    for source, asked in by_source.items():
+        gate = fitted([e for e in found if e["features"] and e["source"] != source])
+        stated = [
+            [e["right"] for e in asked if e["features"] and passes(e["features"], least, gate)]
+            for least in thresholds
+        ]
+        # Every question counts, but a source only as much as 100 of them.
+        weight = min(1, FROM_EACH / len(asked))
+        counts[source] = weight * np.array([(sum(s), len(s), len(asked)) for s in stated])
+    counts["pooled"] = sum(counts[source] for source in POOLED)
+    counts["the same without spider-dev"] = counts["pooled"] - counts["spider-dev"]
     print_table(
-        ("exact / right where stated", *(f"from {least:.2f}" for least in thresholds)),
-        [(name, *(cell(own, least) for least in thresholds)) for name, own in groups.items()],
+        ("exact / right where stated", *(f"from {least}" for least in thresholds)),
+        [
+            (name, *(f"{right / n:.2f} / {right / (stated or 1):.2f}" for right, stated, n in rows))
+            for name, rows in counts.items()
+        ],
     )
 
 
@@ -205,16 +196,16 @@ def main() -> None:
     parser.add_argument(
         "--cache",
         type=Path,
-        default=Path("build/gate"),
         help="a folder for each source's features; empty it when the parser changes",
     )
     options = parser.parse_args()
     logging.disable()  # the databases' own flaws are not the subject here
     warnings.filterwarnings("ignore", module="kg_retriever.readers")
-    options.cache.mkdir(parents=True, exist_ok=True)
+    cache = options.cache or Path(tempfile.mkdtemp())
+    cache.mkdir(parents=True, exist_ok=True)
     found = []
     for source in (*FOLDERS, "geoquery", *SETS, "demo", "generated"):
-        if not (path := options.cache / f"{source}.jsonl").exists():
+        if not (path := cache / f"{source}.jsonl").exists():
             path.write_text("".join(f"{json.dumps(e)}\n" for e in examples(options.data, source)))
         found += read_lines(path)
     report(found)

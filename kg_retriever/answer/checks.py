@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from kg_retriever.answer.gate import confidence
+from kg_retriever.answer.gate import passes
 from kg_retriever.answer.reading import Omissions, QueryReading
 from kg_retriever.graph.columns import Columns
 from kg_retriever.query.plan import is_a_lookup
@@ -19,7 +19,6 @@ from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.near_names import MissingName, is_another
 
-STATED_FROM = 0.5  # the gate's confidence; docs/queries.md has its calibration
 TRUSTED = 0.4  # the parser's chance from which `fit` counts an example as learned
 LIKELY = 0.2  # and from which a query's members go before other evidence
 
@@ -162,7 +161,7 @@ def _leaves_a_number_unused(reading: QueryReading, _: Case) -> bool:
 
 def _is_unlikely(reading: QueryReading, _: Case) -> bool:
     """Only a reading that was put forward to be stated has odds."""
-    return "log_odds" not in reading.features or confidence(reading.features) < STATED_FROM
+    return "chance" not in reading.features or not passes(reading.features)
 
 
 # The first that applies is the reason given. The other reasons arise when a query or a model's

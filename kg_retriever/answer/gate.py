@@ -13,6 +13,17 @@ from importlib.resources import files
 from math import exp
 from typing import Any
 
+STATED_FROM = 0.55  # docs/queries.md has the figures at other thresholds
+# The parser's chance from which the gate is not asked. It has seen too few such readings go wrong.
+_SURE_OF_A_LOOKUP, _SURE_OF_A_TREE = 0.4, 0.8
+
+
+def passes(
+    features: Mapping[str, float], least: float = STATED_FROM, gate: Mapping[str, Any] | None = None
+) -> bool:
+    sure = _SURE_OF_A_LOOKUP if "lookup_is_lookup" in features else _SURE_OF_A_TREE
+    return features["chance"] >= sure or confidence(features, gate) >= least
+
 
 def confidence(features: Mapping[str, float], gate: Mapping[str, Any] | None = None) -> float:
     """A gate has a bias, and for each feature its weight and the range that training has seen."""

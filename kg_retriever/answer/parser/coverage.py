@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 
 from kg_retriever.answer.parser.roles import (
     denied_by,
@@ -159,6 +160,8 @@ class Coverage:
         operators, context = said.operators[position], said.context
         if "count" in operators:
             return self._is_a_count_left_out(position)
+        if "same" in operators and any(a.step == b.step ^ 1 for a, b in pairwise(select.path)):
+            return False  # the path goes out to what is shared, and back
         if word == "or" and "direct" in said.operators[position - 1]:
             return False  # "directly or indirectly"
         if operators & _DECISIVE or word == "only":
@@ -203,17 +206,15 @@ class Coverage:
             return has_a_link and not said.is_in_the_schema(position)
         if said.is_in_the_schema(position):
             return is_in("linking", word) and words[position + 1 :][:1] in (["on"], ["in"], ["at"])
-        is_a_noun = words[position - 1] in (*_BEFORE_A_NOUN, "of") and words[position + 1 :][
-            :1
-        ] != ["of"]
+        before, after = words[position - 1], "".join(words[position + 1 :][:1])
+        is_an_object = position - 1 in self.used and is_past_tense(before)  # "directed films"
+        is_a_noun = (before in (*_BEFORE_A_NOUN, "of") or is_an_object) and after != "of"
         if is_a_noun and not (self._schema.is_typed or is_past_tense(word)):
             return True  # there are no types to check it against
         names = (self._schema.store.relation_names[relation] for relation in self.hops)
         has_no_role = self._schema.is_typed and any(map(is_neutral, self._fields))
         has_no_role |= any(map(is_a_movement, names)) and (
-            self._schema.is_typed
-            or is_in("movement", word)
-            or says_a_direction(*words[position + 1 :][:1])
+            self._schema.is_typed or is_in("movement", word) or says_a_direction(after)
         )
         return is_in("linking", word) or (is_in("activity", word) and has_no_role)
 

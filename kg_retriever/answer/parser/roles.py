@@ -118,6 +118,7 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
         is_open = any(field.kind in field.targets for field in schema.fields_by_relation[relation])
     else:
         is_a_verb = form_of(RelationName(name)) != "noun" and not is_agent(words[positions[-1]])
+        is_a_verb &= roots_of(name) == {root(fold(name).split()[0])}  # not "has genre"
         is_open = is_a_verb or _is_a_loop(relation, schema)
     return positions * (
         is_open and head_is_subject(name, words, positions[-1], start) != bool(step & 1)
