@@ -53,6 +53,11 @@ def yes_or_no(context: QuestionContext) -> Iterator[Shape]:
         yield Shape("yes_no", f"which {text_of(context, start)}?", _any)
     elif first := next(_about_the_subject(context, verb), None):
         yield first
+        stop = first.names[0].span[1]
+        has_one = words[stop : stop + 2] in (["have", "a"], ["have", "an"], ["have", "any"])
+        if has_one and stop + 2 < len(words) == _past_a_column(context, stop + 2):
+            asked = f"what is the {text_of(context, stop + 2)} of {text_of(context, 1, stop)}?"
+            yield Shape("yes_no", asked, _any)
         # "Was Dune written by Bo?" has no members if Bo wrote nothing, but Dune has an author.
         for start in range(first.names[0].span[1] + 1, len(words)):
             for name, (_, stop) in islice(names_at(context, start), 1):
