@@ -35,6 +35,7 @@ notebooks: .venv/installed
 # Trains the ranker again, on the public data sets in DATA.
 weights: .venv/installed
 	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m training $(DATA) -o kg_retriever/learning/weights.json
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m training.gate $(DATA) -o kg_retriever/answer/gate.json
 
 # Removes the compiled kernels.
 clean:
