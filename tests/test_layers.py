@@ -80,7 +80,7 @@ def test_imports_run_one_way():
 
 def test_no_class_name_means_two_things():
     texts = (path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
-    names = Counter(name for text in texts for name in re.findall(r"(?m)^class ([A-Z]\w*)", text))
+    names = Counter(name for text in texts for name in re.findall(r"(?m)^class (_?[A-Z]\w*)", text))
     assert [name for name, count in names.items() if count > 1] == []
 
 

@@ -31,10 +31,10 @@ def subgraph(
     vertices[old.heads[triples]] = vertices[old.tails[triples]] = True
     relations = np.bincount(old.relations[triples], minlength=len(old.relation_ids)) > 0
     relations |= keeps_relations
-    by_vertex, by_relation = _Rows(vertices, {}), _Rows(relations, of_relations or {})
+    by_vertex, by_relation = _KeptRows(vertices, {}), _KeptRows(relations, of_relations or {})
     by_entity, by_triple = (
-        _Rows(vertices[: old.n_entities], of_entities),
-        _Rows(triples, of_triples),
+        _KeptRows(vertices[: old.n_entities], of_entities),
+        _KeptRows(triples, of_triples),
     )
     costs = old.costs[triples] if len(old.costs) else old.costs
     for position, claims in (
@@ -44,7 +44,7 @@ def subgraph(
     return Columns(
         by_entity.splice.size,
         by_vertex.texts(old.ids),
-        _Rows(relations, {}).texts(old.relation_ids),
+        _KeptRows(relations, {}).texts(old.relation_ids),
         frozen(by_vertex.splice.old[old.heads[triples]]),
         frozen(np.cumsum(relations, dtype=np.int32)[old.relations[triples]] - 1),
         frozen(by_vertex.splice.old[old.tails[triples]]),
@@ -59,7 +59,7 @@ def subgraph(
         ),
         relation_descriptions=by_relation.texts(old.relation_descriptions, _description),
         relation_claims=by_relation.lists(old.relation_claims, lambda said: written(said, True)),
-        relation_traits=_Rows(relations, {}).lists(old.relation_traits, sources),
+        relation_traits=_KeptRows(relations, {}).lists(old.relation_traits, sources),
         costs=frozen(costs),
         triple_descriptions=by_triple.texts(old.triple_descriptions, _description),
         sources=by_triple.lists(old.sources, sources),
@@ -76,7 +76,7 @@ def restated(old: Columns, of_triples: Restated) -> Columns:
     return subgraph(old, triples, entities, of_triples, {}, keeps_relations=True)
 
 
-class _Rows:
+class _KeptRows:
     def __init__(self, kept: np.ndarray, restated: Restated) -> None:
         rows = np.array([row for row in restated if kept[row]], np.int64)
         self.claims = [restated[row] for row in rows.tolist()]

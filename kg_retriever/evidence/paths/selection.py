@@ -34,7 +34,7 @@ class Selection(NamedTuple):
     n_cut: int  # likely answers that the budget left out
 
 
-class _Pool(NamedTuple):
+class _Candidates(NamedTuple):
     triples: np.ndarray
     chances: np.ndarray
     values: np.ndarray
@@ -86,7 +86,7 @@ def _pool(
     paths: ScoredPatterns,
     scored: ScoredWalks,
     budget: int,
-) -> _Pool:
+) -> _Candidates:
     graph, starts, walks = linked.index.graph, linked.starts, scored.walks
     (chances, values), covered = scored.chances, scored.features.named("covered")
     rows = lengths = walks.destinations % MAX_STEPS
@@ -115,7 +115,7 @@ def _pool(
     ends, values = walks.destinations[rows], values[rows]
     if len(ties := (kinds == _TIE).nonzero()[0]):
         values[ties] *= _rarity(graph, walks.vertices[rows[ties], -1])
-    return _Pool(triples, chances[rows], values, ends, patterns, kinds, origins)
+    return _Candidates(triples, chances[rows], values, ends, patterns, kinds, origins)
 
 
 def _rarity(graph: Graph, ends: np.ndarray) -> np.ndarray:
@@ -125,7 +125,7 @@ def _rarity(graph: Graph, ends: np.ndarray) -> np.ndarray:
     return np.maximum(1 - holders / n_entities, _SEEN_END)
 
 
-def _items(linked: LinkedQuestion, pool: _Pool, picks: np.ndarray) -> list[Evidence]:
+def _items(linked: LinkedQuestion, pool: _Candidates, picks: np.ndarray) -> list[Evidence]:
     """Likeliest first, but with the walks of one pattern side by side, where they read best."""
     mentions, groups = linked.starts.owners.tolist(), dict[tuple[int, int], list[Evidence]]()
     picks = picks[(-pool.chances[picks]).argsort(kind="stable")]

@@ -35,7 +35,7 @@ _LEAST_HITS = 1.0  # the examples in which it is expected to; so one alone is no
 _LEAST_EXAMPLES = 20  # to correct the weights when no word was learned
 
 
-class _SolvedExample(NamedTuple):
+class _SolvedPathExample(NamedTuple):
     question: Parse
     mentions: list[Mention]
     gold: GoldPaths
@@ -52,7 +52,7 @@ def learn_paths(linker: Linker, examples: Sequence[FitExample]) -> Learned | Non
     return Learned(arrays, _corrections(with_lexicon, solved))
 
 
-def _solved(linker: Linker, example: FitExample) -> _SolvedExample | None:
+def _solved(linker: Linker, example: FitExample) -> _SolvedPathExample | None:
     """None if no short path leads from an entity of the question to an answer."""
     question = Parse(example.question)
     mentions = linker.mentions(question)
@@ -68,10 +68,10 @@ def _solved(linker: Linker, example: FitExample) -> _SolvedExample | None:
     in_names = links.name_positions.union(mention.positions)
     words = zip(hints.words, hints.positions, strict=True)
     roots = [root(word) for word, at in words if at not in in_names and not is_idle(word)]
-    return _SolvedExample(question, mentions, gold, roots)
+    return _SolvedPathExample(question, mentions, gold, roots)
 
 
-def _lexicon(solved: Sequence[_SolvedExample]) -> Lexicon:
+def _lexicon(solved: Sequence[_SolvedPathExample]) -> Lexicon:
     observations = [
         Observation(each.roots, [(path[1:], prior) for path, prior in each.gold.paths.items()])
         for each in solved
@@ -85,7 +85,7 @@ def _lexicon(solved: Sequence[_SolvedExample]) -> Lexicon:
     return lexicon
 
 
-def _corrections(linker: Linker, solved: Sequence[_SolvedExample]) -> Corrections:
+def _corrections(linker: Linker, solved: Sequence[_SolvedPathExample]) -> Corrections:
     by_head: dict[str, list[TrainingExample]] = {"link": [], "path": []}
     for question, mentions, gold, _ in solved:
         hints = linker.schema_linker.hints(question)

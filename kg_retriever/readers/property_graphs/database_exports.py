@@ -23,7 +23,7 @@ _ROLES = ("id", "label", "start_id", "end_id", "type", "ignore")
 _TYPED = re.compile(r"(.*):(\w+)(\[\])?(?:\(([^()]*)\))?(?:\{[^{}]*\})?(\[\])?")
 
 
-class _Column(NamedTuple):
+class _ExportColumn(NamedTuple):
     name: str
     role: str = ""  # one of `_ROLES`, or none for a property
     space: str = ""  # in which its ids are unique
@@ -89,7 +89,7 @@ def _rows(table: Table, reading: Reading, is_one_of_several: bool) -> Iterator[_
                 yield row
 
 
-def _row(columns: list[_Column], cells: Sequence[str], where: RowLocation) -> _Row:
+def _row(columns: list[_ExportColumn], cells: Sequence[str], where: RowLocation) -> _Row:
     row = _Row({}, [], {}, where)
     for column, text in zip(columns, cells, strict=True):
         if not text or column.role == "ignore":
@@ -112,13 +112,15 @@ def _row(columns: list[_Column], cells: Sequence[str], where: RowLocation) -> _R
     return row
 
 
-def _column(title: str) -> _Column:
+def _column(title: str) -> _ExportColumn:
     if title.lower() in _FIXED:
-        return _Column("", _FIXED[title.lower()])
+        return _ExportColumn("", _FIXED[title.lower()])
     typed = _TYPED.fullmatch(title)
     if typed is None:
-        return _Column(title)
+        return _ExportColumn(title)
     name, kind = typed[1].replace("\\:", ":"), typed[2].lower()
     if kind in _ROLES:
-        return _Column(name, kind, typed[4] or "")
-    return _Column(name, is_list=bool(typed[3] or typed[5]), is_float=kind in ("float", "double"))
+        return _ExportColumn(name, kind, typed[4] or "")
+    return _ExportColumn(
+        name, is_list=bool(typed[3] or typed[5]), is_float=kind in ("float", "double")
+    )
