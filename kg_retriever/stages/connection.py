@@ -11,7 +11,7 @@ from kg_retriever.answer.checks import Decision, Reason
 from kg_retriever.context.connection import ConnectionWording
 from kg_retriever.evidence.connections.finder import UNLIMITED, PathFinder
 from kg_retriever.evidence.connections.question import ConnectionQuestion, connection_question
-from kg_retriever.evidence.connections.ranking import chosen
+from kg_retriever.evidence.connections.ranking import LEAST_SHARE, chosen
 from kg_retriever.evidence.connections.search import NO_PATHS, Paths, united
 from kg_retriever.evidence.connections.shared import shared_by
 from kg_retriever.evidence.descriptions.stage import add_descriptions, search_descriptions
@@ -174,10 +174,8 @@ class _ConnectionSearch:
         if not len(paths.steps):
             return Connection()
         state, scores = self._state, self._finder.scores(paths)
-        # A direct fact goes first, and so does the shortest chain of a relation that is named.
-        lengths, asked = self._finder.n_facts(paths), self._asked
-        if (asked.steps or lengths.min() == 1) and not asked.wants_the_shortest:
-            is_first = lengths == lengths.min()
+        asked = self._asked
+        if not asked.wants_the_shortest and (is_first := self._goes_first(paths, scores)).any():
             scores[is_first] += scores.max() - scores[is_first].max() + 1e-3
         scores /= _IN_COMMON_SPREAD if asked.wants_what_is_shared else 1
         if most:
@@ -192,6 +190,22 @@ class _ConnectionSearch:
             self._remarks.append(self._wording.too_long(len(paths.listed(best))))
         listed = [paths.listed(row) for row in dict.fromkeys([best, *rows])]
         return Connection(listed, n_found * state.settings.evidence)
+
+    def _goes_first(self, paths: Paths, scores: np.ndarray) -> np.ndarray:
+        """A direct fact does, and the shortest chain of a named relation. So does the shortest of
+        the likely paths that have no weak link, unless the best one follows the arrows."""
+        lengths = self._finder.n_facts(paths)
+        if self._asked.steps or lengths.min() == 1:
+            return np.asarray(lengths == lengths.min())
+        best = scores.argmax()
+        is_shorter = (lengths < lengths[best]) & (scores > scores[best] + np.log(LEAST_SHARE))
+        is_shorter &= not paths.are_straight[best] and self._index.weights != "given"
+        is_shorter[is_shorter] = [
+            not said for said in self._wording.weak_links(paths.take(is_shorter))
+        ]
+        return np.asarray(
+            is_shorter & (lengths == lengths.min(where=is_shorter, initial=UNLIMITED))
+        )
 
     def _with_what_is_shared(self, paths: Paths) -> tuple[Paths, bool]:
         """The paths that show it, and whether the names have anything in common."""

@@ -177,7 +177,7 @@ def test_a_row_of_a_link_table_is_one_fact_of_a_chain(tmp_path):
 
 def test_a_shared_year_is_filler_beside_a_shared_person(demo_index):
     result = KGRetriever(index=demo_index).search("How are Meg Ryan and Steven Spielberg related?")
-    assert "Tom Hanks" in result.text
+    assert "Tom Hanks" in vertices_of(result.paths[0], "Meg Ryan")
     assert "release year" not in result.text
 
 

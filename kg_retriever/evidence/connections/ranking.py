@@ -20,7 +20,7 @@ from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.features import Features
 from kg_retriever.support.jit import kernel
 
-_LEAST_SHARE = 0.02  # of the best path's chance, under which a path is filler
+LEAST_SHARE = 0.02  # of the best path's chance, under which a path is filler
 
 
 @cache
@@ -117,7 +117,7 @@ def chosen(paths: Paths, scores: np.ndarray, room: int, shown: set[int]) -> tupl
     """
     values = np.exp(scores - scores.max(initial=-np.inf))
     rows = (-values).argsort(kind="stable")[: 40 + 2 * room]
-    rows = rows[values[rows] >= _LEAST_SHARE]
+    rows = rows[values[rows] >= LEAST_SHARE]
     values, triples = values[rows], paths.triples[rows]
     is_new = ~np.isin(triples, [-1, *shown]) if shown else triples >= 0
     picks = np.empty(len(rows), np.int64)
