@@ -125,7 +125,7 @@ def _readings(
 
 
 def _shapes_of(said: WordMeanings) -> list[Shape]:
-    if not (said.context and said.words):
+    if said.is_foreign or not (said.context and said.words):
         return []
     found = (list(shapes(said.context)) for shapes in (which_of_two, yes_or_no, for_each_group))
     return next(filter(None, found), [])

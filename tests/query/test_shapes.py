@@ -183,6 +183,8 @@ Oslo | road | Lima
 Lima | road | Cairo
 Ann | parent | Eve
 Eve | parent | Gus
+Trike | has_part | Wheel
+Wheel | has_part | Spoke
 """
 
 
@@ -199,6 +201,7 @@ Eve | parent | Gus
         ("Which roads lead to Lima?", {"Oslo"}),
         ("Who is the parent of Ann's parent?", {"Gus"}),
         ("Who is the parent of Gus?", set()),
+        ("What parts does the Wheel have?", {"Spoke"}),
     ],
 )
 def test_a_look_up_is_a_statement_too(make_retriever, question, wanted):

@@ -165,7 +165,7 @@ class Coverage:
         if word == "or" and "direct" in said.operators[position - 1]:
             return False  # "directly or indirectly"
         if operators & _DECISIVE or word == "only":
-            return not said.is_idle(position)
+            return "not" in operators or not said.is_idle(position)
         if operators & _ALSO_PREPOSITIONS and word in STOP_WORDS:
             return any(w == "than" or w.isdigit() for w in self._words[position + 1 :][:3])
         if "sort" in operators and any(isinstance(part, TopN) for part in self._parts):
@@ -211,6 +211,8 @@ class Coverage:
         is_a_noun = (before in (*_BEFORE_A_NOUN, "of") or is_an_object) and after != "of"
         if is_a_noun and not (self._schema.is_typed or is_past_tense(word)):
             return True  # there are no types to check it against
+        if after in ("to", "from") and any(said.asks_for(position - 1, r) for r in self.hops):
+            return not is_past_tense(word)  # what the relation carries: "sends money to"
         names = (self._schema.store.relation_names[relation] for relation in self.hops)
         has_no_role = self._schema.is_typed and any(map(is_neutral, self._fields))
         has_no_role |= any(map(is_a_movement, names)) and (

@@ -111,6 +111,10 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
     positions = [position for position, word in enumerate(words) if root(word) in roots_of(name)]
     if not positions or positions[-1] - positions[0] >= len(roots_of(name)):
         return []
+    if words[positions[0] - 1] in ("which", "what", "many") and not is_past_tense(
+        words[positions[0]]
+    ):
+        return []  # in "what parts does it have", the word only names what is asked for
     if is_a_movement(name) and direction_said(words, start):
         return []  # "to" or "from" settles it
     # Only one kind of thing has a genre, whatever the order of the words.

@@ -7,7 +7,7 @@ from kg_retriever.answer.parser.roles import roots_of
 from kg_retriever.answer.parser.word_classes import TITLES, is_idle_at
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.schema import Schema
-from kg_retriever.question.language.english import root
+from kg_retriever.question.language.english import STOP_WORDS, root
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.glossary import Glossary
 from kg_retriever.question.linking.linked_question import ASKED, LinkedQuestion
@@ -29,9 +29,14 @@ class WordMeanings:
     ) -> None:
         self.schema, self.question, self.context, self.linked = schema, question, context, linked
         self.words = words = question.words
+        # `fit` has corrected the parser for the words that it learned, so no rule asks about them.
+        learned = (glossary.idle, glossary.elements, glossary.operators)
+        spelled = glossary.spelled(words)
         self._is_always_idle = [
-            word in glossary.idle or word in TITLES for word in glossary.spelled(words)
+            w in TITLES or any(w in known for known in learned) for w in spelled
         ]
+        # Then "was" may open a question in the examples' language, and ask for no yes or no.
+        self.is_foreign = any(w in glossary.idle and w not in STOP_WORDS for w in spelled[1:2])
         self.operators: list[set[str]] = [set() for _ in words]
         for name, spans in glossary.operators_in(question).items():
             for position in (position for span in spans for position in range(*span)):

@@ -16,7 +16,7 @@ def needs_another_operation(said: WordMeanings, select: Select, used: Collection
     """True for a median, a difference, a runner-up, a reason, a yes or no, or a breakdown."""
     words, operators = said.words, said.operators
     is_computed = select.aggregate or any(isinstance(p, TopN) and p.n for p in parts_of(select))
-    if opens_with_a_verb(said.question) or words[:1] == ["why"]:
+    if (opens_with_a_verb(said.question) and not said.is_foreign) or words[:1] == ["why"]:
         return True
     for position, word in enumerate(words):
         if said.is_a_name(position) and position in used:

@@ -44,20 +44,20 @@ def yes_or_no(context: QuestionContext) -> Iterator[Shape]:
     words = context.words
     if len(words) < 3 or words[0] in _NEGATED or not opens_with_a_verb(context.question):
         return
-    verb = "" if words[0] in DOING else words[0]
+    verb, is_any = "" if words[0] in DOING else words[0], partial(_any, context.schema)
     if words[1] in _ANYONE:
-        yield Shape("yes_no", f"{_ANYONE[words[1]]} {verb} {text_of(context, 2)}?", _any)
+        yield Shape("yes_no", f"{_ANYONE[words[1]]} {verb} {text_of(context, 2)}?", is_any)
     elif words[1] in ("there", "any") or words[1:3] == ["we", "have"]:
         start = {"any": 1, "there": 2, "we": 3}[words[1]]
         start += "".join(words[start : start + 1]) in ("any", *ARTICLES)
-        yield Shape("yes_no", f"which {text_of(context, start)}?", _any)
+        yield Shape("yes_no", f"which {text_of(context, start)}?", is_any)
     elif first := next(_about_the_subject(context, verb), None):
         yield first
         stop = first.names[0].span[1]
         has_one = words[stop : stop + 2] in (["have", "a"], ["have", "an"], ["have", "any"])
         if has_one and stop + 2 < len(words) == _past_a_column(context, stop + 2):
             asked = f"what is the {text_of(context, stop + 2)} of {text_of(context, 1, stop)}?"
-            yield Shape("yes_no", asked, _any)
+            yield Shape("yes_no", asked, is_any)
         # "Was Dune written by Bo?" has no members if Bo wrote nothing, but Dune has an author.
         for start in range(first.names[0].span[1] + 1, len(words)):
             for name, (_, stop) in islice(names_at(context, start), 1):
@@ -111,8 +111,8 @@ def _about(context: QuestionContext, subject: Value, predicate: str) -> Shape:
     return Shape("yes_no", f"{asking} {predicate.strip()}?", finish, (subject,))
 
 
-def _any(select: Select, _: EntityType | None) -> Select | None:
-    return None if select.aggregate or select.top else select
+def _any(schema: Schema, select: Select, _: EntityType | None) -> Select | None:
+    return None if select.aggregate or select.top else entities_of(select, Runner(schema))
 
 
 def _among(schema: Schema, subject: Value, select: Select, _: EntityType | None) -> Select | None:
