@@ -4,12 +4,14 @@ import datetime
 import json
 import re
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 from langchain_core.language_models import FakeListChatModel
 
 from benchmarks.company import questions
 from kg_retriever import KGRetriever, graph_tool, qa_chain
+from kg_retriever.answer.checks import EXPLANATIONS, Reason
 from kg_retriever.context.text import estimate_tokens
 from kg_retriever.evaluation import evaluate
 
@@ -167,3 +169,9 @@ def test_a_connection_of_three_is_not_answered_for_two(demo_index):
     question = "How are Tom Hanks, Steven Spielberg and Meg Ryan connected?"
     result = KGRetriever(index=demo_index).search(question)
     assert result.answers == [] and "Steven Spielberg" in result.documents[0].page_content
+
+
+def test_every_reason_for_withholding_is_explained():
+    page = (Path(__file__).parents[2] / "docs" / "queries.md").read_text(encoding="utf-8")
+    assert [reason for reason in Reason if f"`{reason}`" not in page] == []
+    assert set(EXPLANATIONS) == set(Reason)
