@@ -15,13 +15,14 @@ from typing import Any
 
 STATED_FROM = 0.55  # docs/queries.md has the figures at other thresholds
 # The parser's chance from which the gate is not asked. It has seen too few such readings go wrong.
-_SURE_OF_A_LOOKUP, _SURE_OF_A_TREE = 0.4, 0.8
+_SURE_IF_PLAIN, _SURE = 0.4, 0.8
 
 
 def passes(
     features: Mapping[str, float], least: float = STATED_FROM, gate: Mapping[str, Any] | None = None
 ) -> bool:
-    sure = _SURE_OF_A_LOOKUP if "lookup_is_lookup" in features else _SURE_OF_A_TREE
+    is_plain = features.get("lookup_is_lookup") or features.get("tests_one_column")
+    sure = _SURE_IF_PLAIN if is_plain else _SURE
     return features["chance"] >= sure or confidence(features, gate) >= least
 
 

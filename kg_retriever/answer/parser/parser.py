@@ -23,16 +23,19 @@ from kg_retriever.query.runner import Runner
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.query.symmetry import both_ways
 from kg_retriever.query.walks import TooMuchWork
-from kg_retriever.question.language.english import STOP_WORDS, is_filler
+from kg_retriever.question.language.english import STOP_WORDS, is_filler, is_past_tense
 from kg_retriever.question.language.operators import Operators
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.quantities import quantities
+from kg_retriever.question.language.schema_names import name_words
 from kg_retriever.question.linking.glossary import Glossary
 from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.linker import MOST_WORDS, Linker
 from kg_retriever.question.linking.matcher import Matcher
 from kg_retriever.question.linking.mentions import Mention
 from kg_retriever.question.linking.schema_linker import SchemaLinker
+from kg_retriever.question.linking.schema_matches import SchemaMatch
+from kg_retriever.question.linking.schema_terms import Element
 from kg_retriever.question.linking.values import ValueFinder
 from kg_retriever.question.linking.vectors import EmbeddingError
 
@@ -63,6 +66,21 @@ def may_be_about_sets(
     taken = positions | linked.links.name_positions
     n_left = sum(p not in taken and w not in STOP_WORDS for p, w in enumerate(question.words))
     return not positions <= linked.links.name_positions and n_left <= _MOST_UNTYPED_WORDS
+
+
+def _with_a_closing_state(
+    words: Sequence[str], matches: dict[Element, list[SchemaMatch]]
+) -> dict[Element, list[SchemaMatch]]:
+    """In "orders that are not shipped", the last word means only a column that has that word."""
+    last = len(words) - 1 - (list(words[-1:]) == ["yet"])
+    if last < 0 or not is_past_tense(words[last]):
+        return matches
+    states = {element for element in matches if words[last] in name_words(element.name)}
+    kept = {
+        element: [m for m in found if not states or element in states or m.mask != 1 << last]
+        for element, found in matches.items()
+    }
+    return {element: found for element, found in kept.items() if found}
 
 
 class QueryParser:
@@ -101,6 +119,7 @@ class QueryParser:
         explained.update(p for p, word in enumerate(words) if is_filler(word) or word in COMMANDS)
         in_names = {position for span in spans for position in span}
         matches = self.schema_linker.schema_matches(words, in_names, explained)
+        matches = _with_a_closing_state(words, matches)
         rows = rows_by_key(self.schema, words, values, matches)
         keys = {position for row in rows for position in range(*row.span)}
         return QuestionContext(

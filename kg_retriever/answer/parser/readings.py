@@ -121,6 +121,9 @@ def _gate_features(candidate: Candidate, said: WordMeanings, coverage: Coverage)
         "hops": log1p(sum(isinstance(part, Hop) for part in parts)),
         "is_negated": any(getattr(part, "is_negated", False) for part in parts),
         "has_alternatives": any(isinstance(part, Either) for part in parts),
+        "tests_one_column": [getattr(test, "operator", "") for test in select.where] == ["exists"]
+        and len(coverage.hops) - len(select.path) == 1
+        and not (coverage.unsaid or coverage.ignored or select.top),
         "has_no_condition": select.members == Select(select.kind),
         "is_one_of_plural": is_one and not select.aggregate and "are" in words[:3],
         "is_many_of_singular": not is_one
