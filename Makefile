@@ -36,6 +36,7 @@ notebooks: .venv/installed
 weights: .venv/installed
 	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m training $(DATA) -o kg_retriever/learning/weights.json
 	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m training.gate $(DATA) -o kg_retriever/answer/gate.json
+	OPENBLAS_NUM_THREADS=1 .venv/bin/python -m training.connections $(DATA) -o kg_retriever/evidence/connections/weights.json
 
 # Removes the compiled kernels.
 clean:

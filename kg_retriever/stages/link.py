@@ -35,7 +35,9 @@ def link_words(state: SearchState) -> SearchState:
         spelled=spelled,
         mentions=found.mentions,
         linked=at_time(found.linked, state.time),
-        warnings=(*request.extraction.warnings, *found.warnings, *state.warnings),
+        warnings=(
+            *dict.fromkeys((*request.extraction.warnings, *found.warnings, *state.warnings)),
+        ),
     )
 
 

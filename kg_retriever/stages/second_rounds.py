@@ -25,7 +25,10 @@ def link_without_a_date(state: SearchState) -> SearchState:
     """
     if not state.is_time_a_guess or _asked_relations(state) & state.graph.timeline.dated_relations:
         return state
-    return read_as_query(find_paths(link_words(SearchState.of(state.graph, state.request))))
+    undated = SearchState.of(state.graph, state.request).but(
+        remarks=state.remarks, warnings=state.warnings, sql_withheld=state.sql_withheld
+    )
+    return read_as_query(find_paths(link_words(undated)))
 
 
 def link_described_entities(state: SearchState) -> SearchState:
