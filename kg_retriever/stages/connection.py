@@ -55,9 +55,17 @@ def answer_with_paths(state: SearchState) -> SearchState:
     if asked.needs_one_fact and not search.finds_only_a_longer_chain():
         return state  # a plain yes or no, which a query answers
     found = search.run()
+    if found.tree.n_parts > 1 and not found.evidence and _names_a_cell(found):
+        return state  # rows may still share a value, which the records will show
     if asked.is_explicit or asked.is_understood:
         return found
     return add_descriptions(search_descriptions(found))  # "why" may be answered in words
+
+
+def _names_a_cell(state: SearchState) -> bool:
+    """Whether an end is a value in a table, and not an entity that edges could join."""
+    has_a_value = any(vertex >= state.columns.n_entities for vertex in state.tree.chosen)
+    return has_a_value and state.graph.linker.schema.is_typed
 
 
 def _less_likely_name(linked: LinkedQuestion, anchors: Sequence[Mention]) -> list[int]:

@@ -121,3 +121,14 @@ def test_a_small_table_stays_whole_where_one_row_is_named(tmp_path):
 def test_other_rows_do_not_stand_in_for_a_name_that_is_missing(fleet):
     result = fleet.search("What is the capacity of the ferry Cormorant?")
     assert "Cormorant" in result.text and tables(result) == []
+
+
+@pytest.mark.parametrize("asking", ["How are {} and {} connected?", "Is {} connected to {}?"])
+def test_two_values_whose_rows_share_another_are_not_called_unconnected(tmp_path, asking):
+    (path := tmp_path / "hives.csv").write_text(
+        "id,name,keeper,apiary\n1,Thistle,Ailsa Munro,Lochside\n2,Heather,Ailsa Munro,Moor End\n"
+        "3,Bramble,Fiona Kerr,Moor End\n"
+    )
+    result = KGRetriever.from_file(path).search(asking.format("Ailsa Munro", "Fiona Kerr"))
+    assert not result.answers and "no path" not in result.text
+    assert result.text.count("| Moor End |") == 2
