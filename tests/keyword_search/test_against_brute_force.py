@@ -186,7 +186,7 @@ def test_diversified(cases, monkeypatch, cells):
 
 @pytest.mark.parametrize("owners", [0, 30])
 def test_collective(cases, monkeypatch, owners):
-    limit(monkeypatch, "collective", "_MORE_OWNERS", owners)
+    limit(monkeypatch, "collective", "_EXTRA_CANDIDATES", owners)
     for case in cases:
         balance, reach = case.random.choice([0, 0.3, 0.8, 1]), case.apart[case.start]
         costs = {
