@@ -67,7 +67,7 @@ def _nodes(result: SearchResult) -> list[NodeWithScore]:
         cited = [name for part in (piece.passage, *piece.facts) if part for name in part.citations]
         node = TextNode(
             id_=str(document.id),
-            text=piece.text,
+            text=document.page_content,
             metadata=document.metadata,
             excluded_llm_metadata_keys=list(document.metadata),  # the text says it all
             excluded_embed_metadata_keys=list(document.metadata),
