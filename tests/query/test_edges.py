@@ -119,3 +119,10 @@ def test_a_name_in_a_query_is_its_row_and_not_also_its_value(realms):
     assert values(
         realms.search("?", query={"entities": ["Arden"], "select": ["^name", "code"]})
     ) == {"A"}
+
+
+def test_a_name_of_the_question_is_never_stated_as_its_answer():
+    rows = [{"head": "Ann", "relation": "paid", "tail": "Bo", "amount": n} for n in (20, 20, 7)]
+    result = KGRetriever.from_file(rows).search("How much did Ann pay Bo in total?")
+    assert [answer.value for answer in result.answers] in ([], [47])
+    assert "amount: 7" in result.text

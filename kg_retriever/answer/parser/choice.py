@@ -35,13 +35,15 @@ def best_readings(
         if candidate.select != Select(vertices=candidate.select.vertices)  # a name answers nothing
     ]
     readings: dict[Candidate, QueryReading] = {}
-    for candidate in usable[:_MOST_TRIED]:
+    echoes = [] if shape else [c for c in usable if _repeats_a_name(c, mentions)]
+    sound = [candidate for candidate in usable if candidate not in echoes]
+    for candidate in sound[:_MOST_TRIED]:
         whole = _finished(candidate, shape) if candidate.chance >= _LEAST_CHANCE else None
         if whole is None or not barred.isdisjoint(relations_of(whole)):
             continue
         reading = readings[candidate] = reading_of(candidate, said, mentions, whole)
         if reading.omitted == Omissions():
-            yield _with_odds(candidate, usable, readings)
+            yield _with_odds(candidate, usable, readings, echoes)
             break
         if shape and candidate is usable[0]:
             yield reading  # which tells why, if no other can be stated
@@ -59,6 +61,14 @@ def best_readings(
         yield from [sample] * barred.isdisjoint(relations_of(sample.select))
 
 
+def _repeats_a_name(candidate: Candidate, mentions: Sequence[Mention]) -> bool:
+    """True for "Ann" as the answer to "How much did Ann pay?": the question gave just that."""
+    ends, select = candidate.outcome.ends, candidate.select
+    if len(ends) != 1 or select.aggregate or select.top or select.path:
+        return False
+    return any(m.way == "name" and m.group.front == [ends.item(0)] for m in mentions)
+
+
 def _finished(candidate: Candidate, shape: Shape | None) -> Select | None:
     output = candidate.hypothesis.tree.output.part.base if candidate.hypothesis else None
     try:
@@ -68,7 +78,10 @@ def _finished(candidate: Candidate, shape: Shape | None) -> Select | None:
 
 
 def _with_odds(
-    chosen: Candidate, usable: list[Candidate], readings: dict[Candidate, QueryReading]
+    chosen: Candidate,
+    usable: list[Candidate],
+    readings: dict[Candidate, QueryReading],
+    echoes: list[Candidate],
 ) -> QueryReading:
     """Its reading, with how it stands among the answers that their words do not rule out."""
     omitted = {
@@ -77,6 +90,7 @@ def _with_odds(
     wrong = {
         c.answer_key: c.chance for c, o in omitted.items() if o.is_misread or o.is_of_the_schema
     }
+    wrong |= {c.answer_key: c.chance for c in echoes if c.answer_key != chosen.answer_key}
     others = [other for other in usable if other.answer_key not in (*wrong, chosen.answer_key)]
     rest = max(1 - sum(wrong.values()), 1e-3)
     chance, runner_up = min(chosen.chance / rest, 0.999), others[0].chance / rest if others else 0

@@ -183,7 +183,7 @@ def _hold(
             else:
                 cue, sentence = _around(index, groups, row, at)
                 record[1], record[3] = (
-                    max(record[1], role == WHOLE),
+                    max(record[1], 1.0 * (role == WHOLE)),
                     max(record[3], 1 / np.sqrt(1 + start / 10)),
                 )
                 record[4], record[5] = max(record[4], cue), max(record[5], sentence)
