@@ -12,13 +12,14 @@ test: .venv/installed
 	.venv/bin/pytest -n 2 --dist loadfile
 
 # The same tests, on the oldest version of each dependency that pyproject.toml allows.
+# A later langgraph-prebuilt installs beside the LangGraph of that time, but cannot be imported.
 test-lowest:
 	$(PYTHON) -m venv --clear .venv-lowest
 	.venv-lowest/bin/pip install --quiet --disable-pip-version-check uv
 	.venv-lowest/bin/uv pip compile --quiet --system-certs --python .venv-lowest --extra all \
 		--resolution lowest-direct --no-deps pyproject.toml -o .venv-lowest/constraints.txt
 	.venv-lowest/bin/uv pip install --quiet --system-certs --python .venv-lowest \
-		--constraint .venv-lowest/constraints.txt --editable ".[dev]"
+		--constraint .venv-lowest/constraints.txt --editable ".[dev]" "langgraph-prebuilt<1.0.9"
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest -n 2 --dist loadfile
 
 lint: .venv/installed
