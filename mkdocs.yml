@@ -54,6 +54,7 @@ nav:
       - docs/index-format.md
       - docs/scale.md
   - Look-up:
+      - CHANGELOG.md
       - docs/api.md
       - docs/reference.md
       - docs/glossary.md
