@@ -85,9 +85,11 @@ class _Workers:
             future.result()
 
     def stop(self) -> None:
-        self._executor.shutdown(wait=False, cancel_futures=True)
         for process in multiprocessing.active_children():
             process.kill()
+        # Without waiting, the executor's thread would close its pipe while Python, at exit, writes
+        # to it.
+        self._executor.shutdown(wait=True, cancel_futures=True)
 
     async def call(self, name: str, given: bytes) -> ToolResponse:
         """Calls only read, so one that was under way when a worker died is safely tried again."""

@@ -135,7 +135,8 @@ def test_a_new_save_is_served_and_no_request_is_dropped(serving, tmp_path, worke
         until(lambda: heads() == {"Bo"})
         (tmp_path / "kg-index.json").write_text("{")
         assert any("index in use stays" in line for line in http.process.stderr)
-        assert heads() == {"Bo"}
+        # Each worker changes over by itself, so an idle one may have missed the last good save.
+        assert heads() <= ({"Bo"} if workers == 1 else {"Ada", "Bo"})
         if workers > 1:
             (tmp_path / "kg-index.json").unlink()
             save("Cy")
