@@ -108,7 +108,7 @@ def _facts(state: SearchState) -> PackedContext:
             settings,
             state.evidence,
             anchors=state.anchor_origins,
-            missing=cache(state.missing_names),
+            missing=state.missing_names,
             statement=state.statement,
             table=state.table,
             connection=state.connection,

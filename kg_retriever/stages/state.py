@@ -220,6 +220,16 @@ class SearchState:
 
     def missing_names(self, shown: Origins = ()) -> list[MissingName]:
         """The names that were not found as they were written, given which links are `shown`."""
+        if shown not in self._missing_by_shown:
+            self._missing_by_shown[shown] = self._find_missing_names(shown)
+        return self._missing_by_shown[shown]
+
+    @cached_property
+    def _missing_by_shown(self) -> dict[Origins, list[MissingName]]:
+        """The notes, the warnings and the result all ask, and a state never changes."""
+        return {}
+
+    def _find_missing_names(self, shown: Origins) -> list[MissingName]:
         reading = self.decision.reading if self.decision.is_likely else None
         used = [(self.linked.links.mentions[p], vertex) for p, vertex in shown if self.linked]
         used += [pair for pair in reading.used if pair not in used] if reading else []
