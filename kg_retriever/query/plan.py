@@ -10,7 +10,6 @@ from kg_retriever.question.language.numbers import Number
 AGGREGATES = ("count", "sum", "mean", "min", "max")
 ORDERS = ("<", "<=", ">", ">=")
 TEXT_TESTS = ("contains", "starts_with", "ends_with")
-OPERATORS = ("exists", "=", *ORDERS, *TEXT_TESTS, "in")
 
 
 class Hop(NamedTuple):
