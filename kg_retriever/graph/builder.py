@@ -13,13 +13,13 @@ from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, is_filled, take, text_array, to_numpy
 from kg_retriever.graph.claims import ONLY_IN_CLAIMS, Claim, written
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.draft import Draft, NameBlock, TripleBlock
+from kg_retriever.graph.raw import NameBlock, RawGraph, TripleBlock
 from kg_retriever.graph.strings import StringLists, Strings
 
 DEFAULT_COST = 1.0
 
 
-def build_columns(draft: Draft) -> Columns:
+def build_columns(draft: RawGraph) -> Columns:
     """Duplicate triples merge: the least cost wins, and each keeps its record of properties."""
     draft.flush()
     blocks = draft.triples

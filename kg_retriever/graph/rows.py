@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.draft import Draft
+from kg_retriever.graph.raw import RawGraph
 
 _SHAPES = "(head, relation, tail) or (head, relation, tail, cost)"
 
 
-def draft_of_rows(rows: Iterable[Sequence[Any]]) -> Draft:
-    draft = Draft()
+def raw_graph_of_rows(rows: Iterable[Sequence[Any]]) -> RawGraph:
+    draft = RawGraph()
     for head, relation, tail, cost in _checked_rows(rows):
         draft.add_triple(head, relation, tail, cost=cost)
     return draft

@@ -16,7 +16,7 @@ from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.origin import DocumentFile, located
 from kg_retriever.graph.passages import IS_OF_A_FILE, Passages
 from kg_retriever.graph.provenance import withdrawn
-from kg_retriever.graph.redraft import draft_of
+from kg_retriever.graph.raw import raw_graph_of
 from kg_retriever.readers.documents.notes import without_note_facts
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
@@ -134,7 +134,7 @@ def with_names(
             renamed[old_id] = passage.id
         passages.append(passage)
     whole = KnowledgeGraph(
-        build_columns(draft_of(graph.columns, renamed)), passages=Passages.of(passages)
+        build_columns(raw_graph_of(graph.columns, renamed)), passages=Passages.of(passages)
     )
     gone = {passage.id for passage in passages if not {*passage.sources}.isdisjoint(left_out)}
     files = (file._replace(name=names[file.name]) for file in graph.origin.files)

@@ -5,10 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from kg_retriever.graph.builder import build_columns
-from kg_retriever.graph.draft import Draft
 from kg_retriever.graph.passages import HAS_TRIPLES, IS_DOCUMENT, Passage, Passages
 from kg_retriever.graph.provenance import citing, withdrawn
-from kg_retriever.graph.redraft import draft_of
+from kg_retriever.graph.raw import RawGraph, raw_graph_of
 from kg_retriever.graph.report import ReadReport
 from kg_retriever.readers.documents.files import NO_TEXT
 from kg_retriever.readers.documents.notes import add_note_facts, without_note_facts
@@ -51,12 +50,12 @@ def with_documents(
     if graph.summaries and len(absent) < len(names) and not added.summaries:
         summaries = Passages()
         report.warnings.append("The community reports were removed too, as they may tell of it.")
-    passages, draft = Passages.of([*kept, *new.values()]), Draft()
+    passages, draft = Passages.of([*kept, *new.values()]), RawGraph()
     columns = without_note_facts(withdrawn(graph, {*names, *removed, *stale}), old)
     add_note_facts(draft, passages)
     draft.flush()
     if draft.triples:
-        others = draft_of(columns)
+        others = raw_graph_of(columns)
         others.flush()
         others.extend(draft)
         columns = build_columns(others)

@@ -16,7 +16,7 @@ from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.catalogue import merged_catalogue
 from kg_retriever.graph.origin import Origin
 from kg_retriever.graph.removal import remove_statements
-from kg_retriever.graph.rows import draft_of_rows
+from kg_retriever.graph.rows import raw_graph_of_rows
 from kg_retriever.graph.strings import Strings
 from kg_retriever.graph.table_cells import catalogue_of
 from kg_retriever.graph.updates import changed, find_triples
@@ -159,7 +159,7 @@ def _listed(change: Any) -> Any:
 
 @cache
 def _no_change() -> KnowledgeGraph:
-    return KnowledgeGraph(build_columns(draft_of_rows(())))
+    return KnowledgeGraph(build_columns(raw_graph_of_rows(())))
 
 
 def _graph_of(change: Any, argument: str, origin: Origin | None) -> KnowledgeGraph:
@@ -173,9 +173,9 @@ def _graph_of(change: Any, argument: str, origin: Origin | None) -> KnowledgeGra
         if isinstance(change, KnowledgeGraph):
             return change if origin is None else _with_exclusions(change, origin)
         if origin is None:
-            return KnowledgeGraph(build_columns(draft_of_rows(change)))
+            return KnowledgeGraph(build_columns(raw_graph_of_rows(change)))
         reading = reading_after(origin, {})
-        reading.draft = draft_of_rows(change)
+        reading.draft = raw_graph_of_rows(change)
         return finished(reading, is_plain=True)
     except KGRetrieverError as error:
         raise KGRetrieverError(f"In {argument}=: {error}") from None

@@ -5,7 +5,7 @@ import pytest
 
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
 from kg_retriever.graph.builder import build_columns
-from kg_retriever.graph.draft import Draft
+from kg_retriever.graph.raw import RawGraph
 from kg_retriever.question.linking.matcher import Matcher
 
 NAMES = ["Ada", "ada", "Ada Lovelace", "Bo", "Éowyn", "Zed", "Zeta Jones", "北京", "9", "a", "ab"]
@@ -14,7 +14,7 @@ RELATIONS = ["knows", "likes", "met", "ö"]
 
 def graph_of(triples, values=(), **entities):
     """A triple may end in a dict of its cost and sources. An entity is given as its notes."""
-    draft = Draft()
+    draft = RawGraph()
     for rows, literal in ((triples, False), (values, True)):
         for head, relation, tail, *extra in rows:
             draft.add_triple(head, relation, tail, literal=literal, **dict(*extra))

@@ -1,15 +1,19 @@
-"""What readers collect, before it is numbered and merged."""
+"""A graph as readers collect it: text that is not yet numbered or merged."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from kg_retriever.graph import claims
 from kg_retriever.graph.arrow import Cells, take, text_array
+from kg_retriever.graph.claims import Claim
+from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.passages import Passage
 
 _ROWS_PER_BLOCK = 100_000
@@ -55,7 +59,7 @@ class NameBlock:
     notes: Mapping[str, Cells]
 
 
-class Draft:
+class RawGraph:
     """Takes whole blocks from readers of columns, and single rows from the others."""
 
     def __init__(self) -> None:
@@ -89,7 +93,7 @@ class Draft:
     def add_relation(self, relation: str, **notes: Iterable[str]) -> None:
         self._relations.add((relation,), notes)
 
-    def extend(self, other: Draft) -> None:
+    def extend(self, other: RawGraph) -> None:
         for name in ("triples", "entities", "relations", "passages", "summaries"):
             getattr(self, name).extend(getattr(other, name))
 
@@ -127,3 +131,29 @@ class _Rows:
         costs = np.array(self.costs, np.float64)
         self.keys, self.costs, self.notes = [], [], {}
         return columns, costs, notes
+
+
+def raw_graph_of(columns: Columns, renamed_sources: Mapping[str, str] | None = None) -> RawGraph:
+    """What each source said stays apart, so that filters still work on the result."""
+    draft, renamed = RawGraph(), renamed_sources or {}
+
+    def notes(claim: Claim) -> dict[str, Any]:
+        sources = [renamed.get(source, source) for source in claim.get("sources", ())]
+        return {name: claim[name] for name in claim if name != "costs"} | {"sources": sources}
+
+    for triple, is_literal in enumerate((columns.tails >= columns.n_entities).tolist()):
+        for claim in claims.of_triple(columns, triple):
+            cost = min(claim.get("costs", ()), default=math.nan)
+            draft.add_triple(*columns.triple(triple), literal=is_literal, cost=cost, **notes(claim))
+    for vertex in range(columns.n_entities):
+        for claim in claims.of_entity(columns, vertex):
+            if any(claim.values()):
+                draft.add_entity(columns.ids[vertex], **notes(claim))
+    for number, relation in enumerate(columns.relation_ids):
+        for claim in claims.of_relation(columns, number):
+            if any(claim.values()):
+                draft.add_relation(relation, **notes(claim))
+        if traits := columns.relation_traits.get(number):
+            draft.add_relation(relation, traits=traits)
+    draft.flush()
+    return draft
