@@ -14,9 +14,8 @@ from kg_retriever.graph.arrow import Cells, text_array, to_numpy
 from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.catalogue import ForeignKey, TableEntry
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.draft import Draft, NameBlock
 from kg_retriever.graph.graph import Graph
-from kg_retriever.graph.redraft import draft_of
+from kg_retriever.graph.raw import NameBlock, RawGraph, raw_graph_of
 from kg_retriever.graph.subgraphs import subgraph
 from kg_retriever.graph.table_cells import catalogue_of, tables_of
 from kg_retriever.readers.labels import plain_words
@@ -45,7 +44,7 @@ def fit_tables(old: Graph, more: Graph) -> tuple[Columns, Columns, list[str]]:
         keys += [(name, key) for key in known[name].foreign_keys if key.table not in given]
     added = more.columns
     if shifts or keys:
-        draft = draft_of(added)
+        draft = raw_graph_of(added)
         _number_on(draft, shifts)
         for name, key in keys:
             _join(draft, name, key, old)
@@ -76,7 +75,7 @@ def _without(columns: Columns, rows: np.ndarray) -> Columns:
     return subgraph(columns, triples, stays[: columns.n_entities], {}, {})
 
 
-def _number_on(draft: Draft, shifts: dict[str, int]) -> None:
+def _number_on(draft: RawGraph, shifts: dict[str, int]) -> None:
     """In the ids, and in the labels of rows that have no name."""
     by_label = {plain_words(name): shift for name, shift in shifts.items()}
 
@@ -100,7 +99,7 @@ def _number_on(draft: Draft, shifts: dict[str, int]) -> None:
         draft.entities[at] = NameBlock(shifted(names.ids), {**names.notes, "labels": labels})
 
 
-def _join(draft: Draft, name: str, key: ForeignKey, old: Graph) -> None:
+def _join(draft: RawGraph, name: str, key: ForeignKey, old: Graph) -> None:
     """Turn the values of a key into edges to the rows that the index has."""
     if len(key.columns) > 1 or key.table not in tables_of(old).entries:
         return

@@ -77,11 +77,11 @@ class KnowledgeGraph(Graph):
             >>> KnowledgeGraph.from_triples([("Ada", "knew", "Charles")])
             <KnowledgeGraph: 2 entities, 1 triples>
         """
-        from kg_retriever.graph.rows import draft_of_rows
+        from kg_retriever.graph.rows import raw_graph_of_rows
         from kg_retriever.readers.options import ReadOptions
         from kg_retriever.readers.reading import Reading
 
-        return finished(Reading(ReadOptions(), draft_of_rows(rows)), is_plain=True)
+        return finished(Reading(ReadOptions(), raw_graph_of_rows(rows)), is_plain=True)
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph, **options: Unpack[ReadArguments]) -> KnowledgeGraph:

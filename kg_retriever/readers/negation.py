@@ -14,8 +14,8 @@ import pyarrow.compute as pc
 
 from kg_retriever.graph import traits
 from kg_retriever.graph.arrow import Cells, is_filled, take, text_array, to_numpy
-from kg_retriever.graph.draft import Draft, NameBlock, TripleBlock
 from kg_retriever.graph.properties import END, pairs_of, record_of
+from kg_retriever.graph.raw import NameBlock, RawGraph, TripleBlock
 from kg_retriever.readers.values import key_of
 
 NEGATED = "negated"  # the property by which a reader marks an edge
@@ -29,7 +29,7 @@ _NOT_QUALIFIER = re.compile(r"(?i)not(?:[|,; ]+|$)")  # as in GO and HPO annotat
 _LOCAL_NAME = re.compile(r"(?=[^/#:]*$)")
 
 
-def separate_negated(draft: Draft) -> None:
+def separate_negated(draft: RawGraph) -> None:
     draft.flush()
     negated: dict[str, str] = {}
     draft.triples[:] = [_separated(block, negated) for block in draft.triples]

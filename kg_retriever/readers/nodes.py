@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import Cells, repeated, take, text_array, to_numpy
-from kg_retriever.graph.draft import NameBlock, TripleBlock
+from kg_retriever.graph.raw import NameBlock, TripleBlock
 from kg_retriever.readers import names
 from kg_retriever.readers.node_labels import better_labels
 from kg_retriever.readers.reading import Reading

@@ -17,8 +17,8 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.builder import DEFAULT_COST, build_columns
 from kg_retriever.graph.catalogue import TableEntry
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.draft import Draft
 from kg_retriever.graph.origin import DocumentFile
+from kg_retriever.graph.raw import RawGraph
 from kg_retriever.graph.report import ReadReport
 from kg_retriever.readers.credentials import is_credential, may_be_secret
 from kg_retriever.readers.options import ReadOptions, option
@@ -45,7 +45,7 @@ class _Flaw:
 @dataclass
 class Reading:
     options: ReadOptions
-    draft: Draft = field(default_factory=Draft)
+    draft: RawGraph = field(default_factory=RawGraph)
     report: ReadReport = field(default_factory=ReadReport)
     wants_nodes: bool = False  # the input is the `nodes` argument
     statements: dict[str, list[Any]] = field(default_factory=dict)  # RDF, by file

@@ -10,10 +10,9 @@ from typing import Any
 import numpy as np
 
 from kg_retriever.graph import claims
-from kg_retriever.graph.draft import Draft
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.origin import CUMULATIVE_OPTIONS, Origin
-from kg_retriever.graph.redraft import draft_of
+from kg_retriever.graph.raw import RawGraph, raw_graph_of
 from kg_retriever.graph.subgraphs import subgraph
 from kg_retriever.graph.table_cells import catalogue_of
 from kg_retriever.readers import names
@@ -71,7 +70,7 @@ def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> R
     return reading
 
 
-def draft_without_exclusions(graph: Graph, reading: Reading) -> Draft:
+def draft_without_exclusions(graph: Graph, reading: Reading) -> RawGraph:
     """For a graph that was read without the exclusions of `reading`.
 
     The guard will drop the excluded facts. This drops excluded tables, and names and ids that
@@ -103,4 +102,4 @@ def draft_without_exclusions(graph: Graph, reading: Reading) -> Draft:
         ]
     vertices = np.concatenate((entities, np.ones(len(columns.ids) - len(entities), bool)))
     triples = vertices[columns.heads] & vertices[columns.tails]
-    return draft_of(subgraph(columns, triples, entities, {}, restated))
+    return raw_graph_of(subgraph(columns, triples, entities, {}, restated))

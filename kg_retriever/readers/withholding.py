@@ -20,9 +20,9 @@ import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import TEXT, Cells, is_filled, text_array, to_numpy
 from kg_retriever.graph.catalogue import TableEntry
-from kg_retriever.graph.draft import Draft, NameBlock, TripleBlock
 from kg_retriever.graph.passages import Passage
 from kg_retriever.graph.properties import END, pairs_of, record_of
+from kg_retriever.graph.raw import NameBlock, RawGraph, TripleBlock
 from kg_retriever.readers import credentials, names
 from kg_retriever.readers.rdf.terms import local_name
 from kg_retriever.readers.reading import Reading
@@ -242,7 +242,7 @@ class _Guard:
         return _notes_by_id(self._draft.relations, "labels")
 
 
-def _columns_of(draft: Draft) -> Iterator[pa.Array]:
+def _columns_of(draft: RawGraph) -> Iterator[pa.Array]:
     for triples in draft.triples:
         yield from (triples.heads, triples.tails)
     yield from (block.ids for block in draft.entities)

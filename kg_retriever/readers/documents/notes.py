@@ -16,9 +16,9 @@ from urllib.parse import unquote
 import numpy as np
 
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.draft import Draft
 from kg_retriever.graph.metadata import decoded
 from kg_retriever.graph.passages import Passage, Passages
+from kg_retriever.graph.raw import RawGraph
 from kg_retriever.graph.subgraphs import subgraph
 
 MARKDOWN_SUFFIXES = (".md", ".markdown", ".mdx")
@@ -35,7 +35,7 @@ _ASKS_FOR_A_LIST = re.compile(r"which|list|show|name|all|how many|what \w+s\b")
 _NAMELESS = ("index", "_index", "readme")
 
 
-def add_note_facts(draft: Draft, passages: Iterable[Passage]) -> None:
+def add_note_facts(draft: RawGraph, passages: Iterable[Passage]) -> None:
     """Each fact cites the note that states it. With no tag and no link, nothing is added."""
     files: dict[str, list[Passage]] = {}
     for passage in passages:

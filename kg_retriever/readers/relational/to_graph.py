@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, repeated, take, text_array, to_numpy
 from kg_retriever.graph.catalogue import LIST_ITEM, ROW_ID, ForeignKey, TableEntry
-from kg_retriever.graph.draft import NameBlock, TripleBlock
+from kg_retriever.graph.raw import NameBlock, TripleBlock
 from kg_retriever.readers.labels import label_columns, name_from_comment, plain_words, row_labels
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.relational.hiding import hide_referring_columns

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from kg_retriever.graph import traits
 from kg_retriever.graph.arrow import Cells, is_filled, repeated, text_array, to_numpy
 from kg_retriever.graph.claims import NO_SOURCE
-from kg_retriever.graph.draft import NameBlock, TripleBlock
 from kg_retriever.graph.properties import END
+from kg_retriever.graph.raw import NameBlock, TripleBlock
 from kg_retriever.question.language.numbers import EITHER_WAY
 from kg_retriever.question.language.type_words import TOTALS
 from kg_retriever.readers.costs import (
