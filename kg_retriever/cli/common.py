@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kg_retriever.cli.flag_names import with_flags
+from kg_retriever.cli.options import with_flags
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def open_index(path: Any, nodes: Any = None, **options: Any) -> KGIndex:
 
 
 def check_target(path: Path, inputs: list[Any]) -> None:
-    """Refuses before the run what would fail, or do harm, after it."""
+    """Before a long run, refuse an output that cannot be written or would replace an input."""
     if path.is_dir() or not path.parent.is_dir():
         raise KGRetrieverError(f"Cannot write {path}. Name a file in a folder that exists.")
     for given in map(_local_path, filter(None, inputs)):
@@ -53,7 +53,7 @@ def check_target(path: Path, inputs: list[Any]) -> None:
 
 
 def _local_path(given: Any) -> Path:
-    """A SQLite URL or a `file:` URL names a file too."""
+    """The file that an input names, also if it is a SQLite URL or a `file:` URL."""
     from kg_retriever.readers.addresses import file_path
 
     text = re.sub(r"^(?:jdbc:sqlite:|sqlite(?:\+\w+)?:///)([^?]*).*", r"\1", os.fspath(given))
@@ -61,7 +61,7 @@ def _local_path(given: Any) -> Path:
 
 
 def _holds(given: Path, file: Path) -> bool:
-    """Whether `file` is `given` or a file in that folder, under any of its names."""
+    """Whether `file` is `given`, or is in that folder. A link to a file counts as the file."""
     members = (Path(parent, name) for parent, _, names in os.walk(given) for name in names)
     return any(each.exists() and each.samefile(file) for each in chain([given], members))
 

@@ -11,16 +11,13 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 
 from typer import Argument, Exit, Option
 
+from kg_retriever.cli import options
 from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn, write_file
-from kg_retriever.cli.embeddings_option import EmbeddingsOption
-from kg_retriever.cli.flag_names import with_flags
-from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
 
 if TYPE_CHECKING:
     from kg_retriever.evaluation import Outcome
 
-_PLOT_BUDGETS = "10,30,100"
 _NAMES_SHOWN = 5
 
 
@@ -28,55 +25,36 @@ def _model_option(metavar: str, text: str) -> Any:
     return Option(metavar=metavar, help=text, rich_help_panel="Language models")
 
 
-@with_read_options
 def command(
-    graph: Annotated[str, Argument(metavar="GRAPH_OR_INDEX", help="A graph, or a saved index.")],
-    questions: Annotated[
-        Path, Argument(metavar="QUESTIONS", help="JSON Lines, JSON, CSV, TSV or plain text.")
-    ],
-    *,
-    read_options: dict[str, Any],
-    as_json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
+    graph: options.GraphArgument,
+    questions: Annotated[Path, Argument(metavar="QUESTIONS", help="JSON, CSV, TSV or text.")],
+    read_options: options.ReadOptions,
+    as_json: options.JsonOption = False,
     max_triples: Annotated[int, Option(help="The budget of the main report.")] = 30,
-    passages: Annotated[
-        int | None, Option(metavar="N", help="As for ask; the budget, where passages are scored.")
-    ] = None,
-    budgets: Annotated[
-        str | None, Option(metavar="N,N", help="Further budgets; 10,30,100 for a plot.")
-    ] = None,
+    passages: Annotated[int | None, Option(help="As for ask; the budget of passages.")] = None,
+    budgets: Annotated[str, Option(metavar="N,N", help="More budgets; 10,30,100 to plot.")] = "",
     baselines: Annotated[bool, Option(help="Compare with the built-in baselines.")] = True,
-    given_entities: Annotated[
-        bool, Option("--given-entities", help="Hand the baselines the right entities.")
-    ] = False,
+    given_entities: Annotated[bool, Option(help="Hand the baselines the right entities.")] = False,
     limit: Annotated[int | None, Option(metavar="N", help="Only the first N questions.")] = None,
     worst: Annotated[int, Option(metavar="N", help="How many failures to show.")] = 5,
     fail_under: Annotated[
         list[str] | None,
-        Option(
-            metavar="[METRIC=]SHARE",
-            help="Exit with 1 if a metric is under this; by default the first. May be repeated.",
-        ),
+        Option(metavar="[METRIC=]SHARE", help="Exit with 1 if it, or else the first, is lower."),
     ] = None,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="One JSON line a question.")
-    ] = None,
+    output: Annotated[Path | None, Option("--output", "-o", help="A JSON line a question.")] = None,
     plot: Annotated[Path | None, Option(metavar="FILE", help="Recall by budget, as SVG.")] = None,
-    solver: Annotated[str, Option(help="As for ask.")] = "auto",
-    embeddings: EmbeddingsOption = None,
-    weights: Annotated[str, Option(help="As for ask.")] = "auto",
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Retrieve on this Dask cluster.")
-    ] = None,
+    solver: options.SolverOption = "auto",
+    embeddings: options.EmbeddingsOption = None,
+    weights: options.WeightsOption = "auto",
+    scheduler: Annotated[str | None, Option(help="Retrieve on this Dask cluster.")] = None,
     llm: Annotated[str | None, _model_option("MODEL", "Let a model find the anchors.")] = None,
     reader: Annotated[
         str | None, _model_option("MODEL", "Score a model's answers; 'extractive' is a stub.")
     ] = None,
-    base_url: Annotated[str | None, _model_option("URL", "Their OpenAI-compatible server.")] = None,
+    base_url: options.BaseUrlOption = None,
     record: Annotated[Path | None, _model_option("FILE", "Keep their replies here.")] = None,
     replay: Annotated[Path | None, _model_option("FILE", "Call no model: use this record.")] = None,
-    script: Annotated[
-        Path | None, _model_option("FILE", "Call no model: use this JSON of prompt piece to reply.")
-    ] = None,
+    script: Annotated[Path | None, _model_option("FILE", "Call no model: use this script.")] = None,
 ) -> None:
     """Measure exact answers, and how often the context holds them, beside the baselines."""
     from kg_retriever.evaluation import compare, load_questions
@@ -87,10 +65,10 @@ def command(
     require_count("--worst", worst, least=0)
     thresholds = list(map(_threshold, fail_under or ()))
     asked = load_questions(questions)[: None if limit is None else require_count("--limit", limit)]
-    main, usual = max_triples, _PLOT_BUDGETS if plot else ""
+    main, usual = require_count("--max-triples", max_triples), "10,30,100" if plot else ""
     if unit_of(asked) == "passage":
         main, usual = require_count("--passages", 5 if passages is None else passages), "2"
-    limits = _budgets(budgets or usual, main)
+    limits = {main, *_budgets(budgets or usual)}
     files = (record, replay, script)
     taken = [*input_paths(graph, read_options), questions, *files]
     for path in filter(None, (output, plot)):
@@ -98,18 +76,13 @@ def command(
         taken.append(path)
     finder, answerer = _models(llm, reader, base_url, *files)
     index = open_index(graph, weights=weights, **read_options)
+    settings = {"solver": solver, "max_triples": max_triples, "max_passages": passages}
+    retriever = KGRetriever(index=index, llm=finder, embeddings=embeddings, **cast(Any, settings))
     with ExitStack() as cleanup:
-        if scheduler is not None and index.address is None:  # serves workers on this machine
-            index.save(Path(cleanup.enter_context(TemporaryDirectory())) / "index")
+        if scheduler is not None and index.address is None:  # for workers on this machine
+            index.save(cleanup.enter_context(TemporaryDirectory()))
         comparison = compare(
-            KGRetriever(
-                index=index,
-                llm=finder,
-                solver=cast(Any, solver),
-                embeddings=embeddings,
-                max_triples=max_triples,
-                max_passages=passages,
-            ),
+            retriever,
             asked,
             budgets=limits,
             baselines=BASELINES if baselines else (),
@@ -120,10 +93,8 @@ def command(
         )
     report = next(iter(comparison.reports.values()))[main]
     if output is not None:
-        write_file(
-            output,
-            "".join(json.dumps(each.to_dict(), default=str) + "\n" for each in report.outcomes),
-        )
+        lines = (json.dumps(outcome.to_dict(), default=str) for outcome in report.outcomes)
+        write_file(output, "\n".join(lines) + "\n")
     if plot is not None:
         write_file(plot, comparison.to_svg())
     if as_json:
@@ -135,9 +106,8 @@ def command(
         parts = [repr(report)]
         if baselines or len(limits) > 1:
             parts.append(comparison.to_markdown())
-        if failed := report.worst(worst):
-            lines = ["Worst failures:", *(_described(o, index.graph) for o in failed)]
-            parts.append("\n".join(lines))
+        if failed := [_described(outcome, index.graph) for outcome in report.worst(worst)]:
+            parts.append("\n".join(["Worst failures:", *failed]))
         print(plain("\n\n".join(parts)))
     least = {name or next(iter(report.metrics)): share for name, share in thresholds}
     if missed := report.below(least):
@@ -161,16 +131,11 @@ def _threshold(text: str) -> tuple[str, float]:
     )
 
 
-def _budgets(listed: str, max_triples: int) -> set[int]:
-    try:
-        return {
-            require_count("--max-triples", max_triples),
-            *map(int, listed.replace(",", " ").split()),
-        }
-    except ValueError:
-        raise KGRetrieverError(
-            f"--budgets takes numbers of triples, such as {_PLOT_BUDGETS}, not {listed!r}."
-        ) from None
+def _budgets(listed: str) -> set[int]:
+    numbers = listed.replace(",", " ").split()
+    if not all(map(str.isdecimal, numbers)):
+        raise KGRetrieverError(f"--budgets takes numbers, such as 10,30,100, not {listed!r}.")
+    return set(map(int, numbers))
 
 
 def _models(
@@ -215,17 +180,16 @@ def _described(outcome: Outcome, graph: Any) -> str:
         more = f" and {len(ids) - len(shown)} more" if len(ids) > len(shown) else ""
         return ("; ".join(labels) or "nothing") + more
 
-    detail = f"linked {listed(outcome.entities)}. Missed {listed(outcome.missed)}"
+    linked, expected = f"linked {listed(outcome.entities)}", f"expected {listed(outcome.answers)}"
     if outcome.failure == "error":
-        detail = with_flags(outcome.warnings[0])
+        detail = options.with_flags(outcome.warnings[0])
     elif outcome.scores.keys() & {"chain_recall", "triple_recall", "exact_rows"}:
-        detail = f"linked {listed(outcome.entities)}. Got {outcome.context!r:.200}"
+        detail = f"{linked}. Got {outcome.context!r:.200}"
     elif outcome.failure == "wrong answer stated":
-        detail = (
-            f"expected {listed(outcome.answers)}. Got {listed(tuple(map(str, outcome.stated)))}"
-        )
-    elif not outcome.missed:
-        detail = f"expected {listed(outcome.answers)}. Got {outcome.reply!r:.200}"
-    return (
-        f"- {' '.join(outcome.question.split())}\n  {outcome.failure}: {' '.join(detail.split())}"
-    )
+        detail = f"{expected}. Got {listed(tuple(map(str, outcome.stated)))}"
+    elif outcome.missed:
+        detail = f"{linked}. Missed {listed(outcome.missed)}"
+    else:
+        detail = f"{expected}. Got {outcome.reply!r:.200}"
+    question, detail = (" ".join(text.split()) for text in (outcome.question, detail))
+    return f"- {question}\n  {outcome.failure}: {detail}"

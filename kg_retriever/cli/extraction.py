@@ -17,9 +17,6 @@ _PANEL = "Extracting triples from documents"
 LLMOption = Annotated[
     str | None, Option("--llm", metavar="MODEL", help="The model to do it.", rich_help_panel=_PANEL)
 ]
-BaseURLOption = Annotated[
-    str | None, Option(metavar="URL", help="Its OpenAI-compatible server.", rich_help_panel=_PANEL)
-]
 ConcurrencyOption = Annotated[
     int, Option(metavar="N", help="The most calls at a time.", rich_help_panel=_PANEL)
 ]

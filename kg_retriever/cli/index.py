@@ -2,54 +2,34 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
-import typer
+from typer import Option
 
-from kg_retriever.cli import extraction
+from kg_retriever.cli import extraction, options
 from kg_retriever.cli.common import open_index, plain, warn
-from kg_retriever.cli.embeddings_option import EmbeddingsOption
-from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     from kg_retriever.index.kg_index import KGIndex
 
 
-@with_read_options
 def command(
-    graph: Annotated[
-        str, typer.Argument(help="A graph, documents, or a saved index to build anew.")
-    ],
-    output: Annotated[
-        str, typer.Option("--output", "-o", metavar="FOLDER", help="New, empty, or an index.")
-    ],
-    read_options: dict[str, Any],
-    weights: Annotated[
-        str, typer.Option(metavar="NAME", help="Edge costs: auto, unit, degree or given.")
-    ] = "auto",
-    distances: Annotated[
-        str, typer.Option(metavar="NAME", help="auto, search, dense, compressed or hub-labels.")
-    ] = "auto",
+    graph: options.GraphArgument,
+    output: Annotated[str, Option("--output", "-o", help="A new or empty folder, or an index.")],
+    read_options: options.ReadOptions,
+    weights: options.WeightsOption = "auto",
+    distances: Annotated[str, Option(help="auto, search, dense, compressed, hub-labels.")] = "auto",
     relation_cost: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="RELATION=FACTOR",
-            help="Scale a relation's cost; inf keeps it out of trees. May be repeated.",
-        ),
+        Option(metavar="RELATION=FACTOR", help="Scale its cost; inf keeps it out of trees."),
     ] = None,
-    landmarks: Annotated[
-        bool, typer.Option("--landmarks", help="Also save what the sketch solvers need.")
-    ] = False,
-    embeddings: EmbeddingsOption = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Build the table on this Dask cluster."),
-    ] = None,
+    landmarks: Annotated[bool, Option("--landmarks", help="Prepare the sketch solvers.")] = False,
+    embeddings: options.EmbeddingsOption = None,
+    scheduler: Annotated[str | None, Option(help="Build the table on this Dask cluster.")] = None,
     llm: extraction.LLMOption = None,
-    base_url: extraction.BaseURLOption = None,
+    base_url: options.BaseUrlOption = None,
     concurrency: extraction.ConcurrencyOption = 4,
 ) -> None:
     """Build an index and save it, so that later commands start at once.
@@ -131,7 +111,8 @@ def describe(index: KGIndex) -> str:
     facts = f"{graph.columns.n_entities:,} entities and {len(graph):,} triples"
     if not graph.passages:
         return facts
-    return f"{len(graph.passages):,} passages" + f", {facts}" * bool(graph.columns.n_entities)
+    passages = f"{len(graph.passages):,} passages"
+    return f"{passages}, {facts}" if graph.columns.n_entities else passages
 
 
 def _relation_cost(text: str) -> tuple[str, float]:

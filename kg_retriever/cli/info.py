@@ -2,12 +2,10 @@
 
 import json
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Any
 
-import typer
-
+from kg_retriever.cli import options
 from kg_retriever.cli.common import open_index, plain, warn
-from kg_retriever.cli.read_options import with_read_options
 
 if TYPE_CHECKING:
     from kg_retriever.graph.graph import Graph
@@ -16,13 +14,10 @@ _WIDEST_TEXT = 70
 _MOST_DETAILS = 20
 
 
-@with_read_options
 def command(
-    graph: Annotated[
-        str, typer.Argument(metavar="GRAPH_OR_INDEX", help="A file, folder, URL or saved index.")
-    ],
-    read_options: dict[str, Any],
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
+    graph: options.GraphArgument,
+    read_options: options.ReadOptions,
+    as_json: options.JsonOption = False,
 ) -> None:
     """Show how a graph was read: format, layout, joins, labels, schema, counts and samples."""
     from kg_retriever.graph.summary import opaque_labels_warning, summarise
@@ -65,19 +60,22 @@ def _schema_lines(graph: "Graph") -> list[str]:
 
     text = SchemaText(Database(VisibleFacts(schema_of(graph), set(), None)), has_samples=False)
     tables = [table for table in text.tables if table.role != "whole"]
-    more = [f"{len(tables) - _MOST_DETAILS} more"] * (len(tables) > _MOST_DETAILS)
-    return [*map(in_brief, tables[:_MOST_DETAILS]), *more]
+    return _first_few(list(map(in_brief, tables)))
+
+
+def _first_few(lines: list[str]) -> list[str]:
+    left_out = len(lines) - _MOST_DETAILS
+    return [*lines[:_MOST_DETAILS], f"{left_out} more"] if left_out > 0 else lines
 
 
 def _sections(
     details: dict[str, list[str]], summary: dict[str, Any]
 ) -> Iterator[tuple[str, list[str]]]:
     for topic, notes in details.items():
-        more = [f"{len(notes) - _MOST_DETAILS} more"] if len(notes) > _MOST_DETAILS else []
-        shown = [" ".join(note.split()) for note in notes[:_MOST_DETAILS]]
-        yield topic, shown + more if topic in ("joins", "labels") else ["; ".join(shown + more)]
-    for topic in ("passages", "reports"):
-        yield topic, [f"{summary[topic]:,}"] * bool(summary[topic])
+        shown = _first_few([" ".join(note.split()) for note in notes])
+        yield topic, shown if topic in ("joins", "labels") else ["; ".join(shown)]
+    for topic in filter(summary.get, ("passages", "reports")):
+        yield topic, [f"{summary[topic]:,}"]
     if summary["passages"] and not summary["entities"]:
         return
     literals, alone = summary["literal_triples"], summary["unconnected_entities"]

@@ -14,10 +14,8 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from kg_retriever.cli import search_options as shared
+from kg_retriever.cli import options
 from kg_retriever.cli.common import input_paths, open_index
-from kg_retriever.cli.embeddings_option import EmbeddingsOption
-from kg_retriever.cli.read_options import with_read_options
 from kg_retriever.cli.small_inputs import is_saved
 from kg_retriever.errors import KGRetrieverError, import_extra, require_count
 
@@ -26,39 +24,24 @@ def _of_http(text: str, placeholder: str) -> Any:
     return Option(help=text, metavar=placeholder, rich_help_panel="With --http")
 
 
-@with_read_options
 def command(
-    graph: shared.GraphArgument,
     *,
-    read_options: dict[str, Any],
-    about: Annotated[
-        str | None,
-        Option(metavar="TEXT", help="What the data is, for people and agents."),
-    ] = None,
+    graph: options.GraphArgument,
+    about: Annotated[str | None, Option(metavar="TEXT", help="Says what the data is.")] = None,
     http: Annotated[bool, Option("--http", help="Serve MCP, JSON and a page over HTTP.")] = False,
     host: Annotated[
         str | None,
         _of_http("127.0.0.1 by default. Any but loopback needs KG_RETRIEVER_TOKEN.", "ADDRESS"),
     ] = None,
     port: Annotated[int | None, _of_http("8000 by default; 0 takes a free one.", "N")] = None,
-    allow_host: Annotated[
-        list[str] | None, _of_http("A name that clients call the server by.", "NAME")
-    ] = None,
+    allow_host: Annotated[list[str] | None, _of_http("Another name of the server.", "NAME")] = None,
     max_in_flight: Annotated[int, _of_http("More requests at once get a 503.", "N")] = 64,
     workers: Annotated[int, Option(metavar="N", help="Processes that answer.")] = 1,
-    llm: Annotated[
-        str | None, Option(metavar="MODEL", help="Let a model read the questions, and write SQL.")
-    ] = None,
-    base_url: shared.BaseUrlOption = None,
-    terms: shared.TermsOption = None,
-    sample_values: shared.SampleValuesOption = True,
-    embeddings: EmbeddingsOption = None,
-    max_triples: shared.MaxTriplesOption = 30,
-    max_tokens: shared.MaxTokensOption = None,
-    passages: shared.PassagesOption = None,
-    source: shared.SourceOption = None,
-    where: shared.WhereOption = None,
-    cite: shared.CiteOption = False,
+    llm: Annotated[str | None, Option(metavar="MODEL", help="Let it write SQL.")] = None,
+    base_url: options.BaseUrlOption = None,
+    embeddings: options.EmbeddingsOption = None,
+    search_options: options.SearchOptions,
+    read_options: options.ReadOptions,
 ) -> None:
     """Give an agent the graph over MCP, on standard input and output, or over HTTP with a page."""
     import asyncio
@@ -75,16 +58,9 @@ def command(
         raise KGRetrieverError("--host, --port and --allow-host need --http.")
     require_count("--workers", workers)
     require_count("--max-in-flight", max_in_flight)
-    shared.check_model_options(llm, base_url, terms)
-    retriever_settings = {
-        **{"max_triples": max_triples, "max_tokens": max_tokens, "max_passages": passages},
-        **{"sources": source or None, "where": shared.wanted_metadata(where or []) or None},
-        **{"embeddings": embeddings, "cite_sources": cite, "terms": terms},
-        "sample_values": sample_values,
-    }
     is_a_file = os.path.exists(graph)  # a database's address may hold a password
     settings = ServerSettings(
-        retriever_settings,
+        options.retriever_settings(search_options, llm, base_url) | {"embeddings": embeddings},
         llm,
         base_url,
         title=about or (is_a_file and Path(graph).resolve().name) or "Your data",

@@ -9,6 +9,7 @@ from typing import Any, cast
 
 from typing_extensions import TypedDict
 
+from kg_retriever.answer.checks import EXPLANATIONS
 from kg_retriever.context.text import inline
 from kg_retriever.result import SearchResult
 from kg_retriever.stages.pack import NO_ANCHOR
@@ -102,6 +103,10 @@ def full_record(result: SearchResult, most_rows: int | None = None) -> dict[str,
         "warnings": result.warnings,
         "timings": result.timings,
     }
+
+
+def why_withheld(result: SearchResult) -> str:
+    return dict[Any, str](EXPLANATIONS).get(result.withheld, "")
 
 
 def _finite(cell: Any) -> Any:
