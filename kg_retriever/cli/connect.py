@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 
 import typer
 
-from kg_retriever.cli import search_options as shared
 from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn
 from kg_retriever.cli.connect_kinds import show_kind, show_paths
-from kg_retriever.cli.read_options import with_read_options
+from kg_retriever.cli.options import PathOptions, ReadOptions
 from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.support.choices import ConnectionKind
 
@@ -33,7 +32,6 @@ def _of_kinds(text: str, placeholder: str) -> Any:
     return typer.Option(help=text, metavar=placeholder, rich_help_panel="Other kinds of result")
 
 
-@with_read_options
 def command(
     graph: Annotated[
         str, typer.Argument(metavar="GRAPH_OR_INDEX", help="A graph, or a saved index.")
@@ -42,7 +40,8 @@ def command(
         list[str],
         typer.Argument(metavar="KEYWORD", help="Names or ids. Quote those with spaces."),
     ],
-    read_options: dict[str, Any],
+    read_options: ReadOptions,
+    limits: PathOptions,
     top_k: Annotated[
         int | None, typer.Option("--top-k", "-k", help="How many to seek: 1 tree, or else 5.")
     ] = None,
@@ -55,10 +54,6 @@ def command(
     balance: Annotated[float | None, _of_kinds("How much nearness counts: 0 to 1.", "X")] = None,
     budget: Annotated[str | None, _of_kinds("Bounds a route's sum.", "PROPERTY=LIMIT")] = None,
     html: Annotated[Path | None, _of_kinds("Draw the best result as a page.", "FILE")] = None,
-    avoid: shared.AvoidOption = None,
-    max_hops: shared.MaxHopsOption = None,
-    include_relation: shared.IncludeOption = None,
-    exclude_relation: shared.ExcludeOption = None,
     solver: Annotated[
         str | None,
         typer.Option(
@@ -127,8 +122,7 @@ def command(
     }
     given = {name: value for name, value in options.items() if value is not None}
     of_kinds = {"start": start, "end": end, "radius": radius, "balance": balance, "budget": budget}
-    limits = shared.path_settings(avoid, max_hops, include_relation, exclude_relation)
-    if max_hops is not None and kind != "paths":
+    if "max_hops" in limits and kind != "paths":
         raise KGRetrieverError("--max-hops needs --kind paths.")
 
     def opened() -> "KGIndex":

@@ -9,7 +9,7 @@ import typer
 from kg_retriever.cli import extraction
 from kg_retriever.cli.common import warn
 from kg_retriever.cli.index import report_saved
-from kg_retriever.cli.read_options import with_read_options
+from kg_retriever.cli.options import BaseUrlOption, ReadOptions
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
@@ -18,10 +18,9 @@ if TYPE_CHECKING:
 _ONLY_FOR_ADD = {"nodes", "documents"}
 
 
-@with_read_options
 def command(
     index: Annotated[str, typer.Argument(help="The folder of a saved index.")],
-    read_options: dict[str, Any],
+    read_options: ReadOptions,
     add: Annotated[
         str | None, typer.Option(metavar="FILE", help="Triples or documents to add.")
     ] = None,
@@ -41,7 +40,7 @@ def command(
         typer.Option(metavar="NAME", help="A document to remove, by source or id."),
     ] = None,
     llm: extraction.LLMOption = None,
-    base_url: extraction.BaseURLOption = None,
+    base_url: BaseUrlOption = None,
     concurrency: extraction.ConcurrencyOption = 4,
 ) -> None:
     """Add and remove triples and documents in a saved index.
