@@ -1,8 +1,6 @@
 """The one way that a question takes: link, paths, answer, connect, passages, pack."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from time import perf_counter
 
 from kg_retriever.evidence.descriptions.stage import add_descriptions, search_descriptions
@@ -63,7 +61,7 @@ STAGES: tuple[Stage, ...] = (
     link_names_in_passages,
 )
 # An answer from paths or from SQL brings its own facts, and goes on only to these.
-_AFTER_ITS_FACTS = (say_what_is_avoided, find_passages)
+_AFTER_ANY_ANSWER = (say_what_is_avoided, find_passages)
 # How `SearchResult.timings` groups the stages. All the others count as "context".
 _TIMED_AS: dict[Stage, str] = {
     link: "matching",
@@ -73,17 +71,12 @@ _TIMED_AS: dict[Stage, str] = {
 }
 
 
-def search(
-    graph: Searchable,
-    request: Request,
-    timings: Mapping[str, float] | None = None,
-) -> SearchResult:
-    """`timings` are the seconds that were spent on the request already."""
-    seconds, start = dict(timings or {}), perf_counter()
+def search(graph: Searchable, request: Request) -> SearchResult:
+    seconds = {} if request.extraction_seconds is None else {"anchors": request.extraction_seconds}
+    start = perf_counter()
     state = summarise(SearchState.of(graph, request))
     for stage in () if state.overview or graph.is_empty else STAGES:
-        is_done = state.connection or (state.table and state.table.sql)
-        if is_done and stage not in _AFTER_ITS_FACTS:
+        if state.is_answered_with_its_facts and stage not in _AFTER_ANY_ANSWER:
             continue
         before, state = state, stage(state)
         if state is not before:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextvars import ContextVar
-from time import perf_counter
 from typing import Any, Self, Unpack
 
 from langchain_core.callbacks import (
@@ -137,7 +136,7 @@ class KGRetriever(BaseRetriever):
         if fields.get("max_passages") is None:
             index = fields["index"]
             is_of_documents = isinstance(index, KGIndex) and index.graph.passages.has_documents
-            fields["max_passages"] = PASSAGES_OF_DOCUMENTS * is_of_documents
+            fields["max_passages"] = PASSAGES_OF_DOCUMENTS if is_of_documents else 0
         try:
             super().__init__(**fields)
         except ValidationError as error:
@@ -168,8 +167,8 @@ class KGRetriever(BaseRetriever):
             'Ada -[born in]-> London'
         """
         rest: dict[str, Any] = dict(settings)
-        own = {name: rest.pop(name) for name in settings if name in cls.model_fields}
-        return cls(index=index_from(path, nodes, rest, list(cls.model_fields)), **own)
+        fields = {name: rest.pop(name) for name in settings if name in cls.model_fields}
+        return cls(index=index_from(path, nodes, rest, list(cls.model_fields)), **fields)
 
     @classmethod
     def from_documents(
@@ -259,16 +258,13 @@ class KGRetriever(BaseRetriever):
             ([Answer(value=12, id=None)], True)
         """
         wiring = self._wired()
-        own = self._settings(settings)
-        request = self._request(question, own, keywords, entities, query, chat_history, sql)
-        graph, timings = wiring.graph_for(Filter.of(sources, where), own), {}
+        request = self._request(question, settings, keywords, entities, query, chat_history, sql)
+        graph = wiring.graph_for(Filter.of(sources, where), request.settings)
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
             from kg_retriever.stages.extraction import extracted
 
-            start = perf_counter()
             request = extracted(wiring.extractor, graph, request, config)
-            timings["anchors"] = perf_counter() - start
-        return pipeline.search(graph, request, timings)
+        return pipeline.search(graph, request)
 
     async def asearch(
         self,
@@ -286,18 +282,14 @@ class KGRetriever(BaseRetriever):
     ) -> SearchResult:
         """As `search`, with the same arguments, result and errors, without blocking the event
         loop."""
-        wiring = self._wired()
-        own = self._settings(settings)
-        request = self._request(question, own, keywords, entities, query, chat_history, sql)
-        graph = await run_in_executor(None, wiring.graph_for, Filter.of(sources, where), own)
-        timings = {}
+        wiring, allowed = self._wired(), Filter.of(sources, where)
+        request = self._request(question, settings, keywords, entities, query, chat_history, sql)
+        graph = await run_in_executor(None, wiring.graph_for, allowed, request.settings)
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
             from kg_retriever.stages.extraction import aextracted
 
-            start = perf_counter()
             request = await aextracted(wiring.extractor, graph, request, config)
-            timings["anchors"] = perf_counter() - start
-        return await run_in_executor(None, pipeline.search, graph, request, timings)
+        return await run_in_executor(None, pipeline.search, graph, request)
 
     def schema_text(
         self,
@@ -327,7 +319,7 @@ class KGRetriever(BaseRetriever):
         """
         from kg_retriever.stages.extraction import named_values
 
-        request = self._request("" if question is None else question, self._settings(settings))
+        request = self._request("" if question is None else question, settings)
         graph = self._wired().graph_for(Filter.of(sources, where), request.settings)
         named = named_values(graph, request.question)
         return graph.schema_text(request).whole(request.question.words, named)
@@ -423,18 +415,11 @@ class KGRetriever(BaseRetriever):
         A search is mostly Python, so threads only slow it down. They are used only where there
         is a model to wait for, or a solver other than "auto", which may run long in compiled code.
         """
-        if (
-            not inputs
-            or self._wired().extractor
-            or self.embeddings is not None
-            or self.solver != "auto"
-        ):
+        may_wait = self._wired().extractor or self.embeddings is not None or self.solver != "auto"
+        if may_wait or not inputs:
             return super().batch(inputs, config, **kwargs)
-        configs = get_config_list(config, len(inputs))
-        one = super().batch
-        return [
-            one([question], own, **kwargs)[0] for question, own in zip(inputs, configs, strict=True)
-        ]
+        batch, pairs = super().batch, zip(inputs, get_config_list(config, len(inputs)), strict=True)
+        return [batch([question], its_config, **kwargs)[0] for question, its_config in pairs]
 
     # The question has no keyword here, so that `invoke` can take a `query=`.
     def _get_relevant_documents(  # type: ignore[override]
@@ -461,15 +446,15 @@ class KGRetriever(BaseRetriever):
                 raise unknown_choice(
                     "setting for one call", name, (*settings.NAMES, "sources", "where")
                 )
-        own = {name: vars(self)[name] for name in settings.NAMES}
+        defaults = {name: vars(self)[name] for name in settings.NAMES}
         if changes.get("max_passages", 0) is None:
             changes = {**changes, "max_passages": self.max_passages}
-        return settings.SearchSettings(**own | {**changes})
+        return settings.SearchSettings(**defaults | {**changes})
 
     def _request(
         self,
         question: str,
-        own: settings.SearchSettings,
+        changes: Mapping[str, Any],
         keywords: Sequence[str] | None = None,
         entities: Sequence[str] | None = None,
         query: Query | None = None,
@@ -478,14 +463,15 @@ class KGRetriever(BaseRetriever):
     ) -> Request:
         if query is not None and sql is not None:
             raise KGRetrieverError("Pass query or sql, not both.")
-        terms, turns, samples = self._wired().terms, turns_of(history), self.sample_values
-        return Request(Parse(question), own, keywords, entities, query, turns, sql, terms, samples)
+        given = (keywords, entities, query, turns_of(history), sql)
+        terms = self._wired().terms
+        return Request(Parse(question), self._settings(changes), *given, terms, self.sample_values)
 
     def _wired(self) -> Components:
         """Made again whenever a field that it rests on has been replaced."""
-        fields, wiring = {name: getattr(self, name) for name in WIRED}, self._wiring
+        fields, wiring = vars(self), self._wiring
         if wiring is None or any(wiring.fields[name] is not fields[name] for name in WIRED):
-            wiring = self._wiring = Components(fields)
+            wiring = self._wiring = Components({name: fields[name] for name in WIRED})
         return wiring
 
     @classmethod
@@ -501,5 +487,5 @@ class KGRetriever(BaseRetriever):
         return super().__deepcopy__({**(memo or {}), **{id(part): part for part in shared}})
 
     def __getstate__(self) -> dict[Any, Any]:
-        """Another process wires its own."""
+        """A pickle leaves out the components, and the process that loads it makes them again."""
         return {**super().__getstate__(), "__pydantic_private__": {"_wiring": None}}

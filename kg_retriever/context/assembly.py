@@ -7,8 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple
 
-import numpy as np
-
 from kg_retriever.context.fact_writer import FactWriter
 from kg_retriever.context.facts import FactNamer, shortened
 from kg_retriever.context.findings import Piece
@@ -38,6 +36,7 @@ class PackedContext(NamedTuple):
 @dataclass
 class FactContext:
     linker: Linker
+    folder: RowFolder
     settings: SearchSettings
     evidence: Sequence[Evidence]  # best first
     anchors: Origins = ()
@@ -53,7 +52,6 @@ class FactContext:
 
     def __post_init__(self) -> None:
         self._columns = self.linker.index.graph.columns
-        self._folder = RowFolder(self.linker.schema, self.linker.barred)
 
     def pack(self) -> PackedContext:
         """Where a full statement leaves too few tokens for the members, a brief one is used."""
@@ -99,7 +97,7 @@ class FactContext:
         is_halved = self.has_half_the_budget and limit in _SHARED_LIMITS
         return f"{'half of ' * is_halved}{limit}={getattr(self.settings, limit)}"
 
-    def _own_share(self) -> SearchSettings:
+    def _share_of_the_budget(self) -> SearchSettings:
         settings = self.settings
         if not self.has_half_the_budget:
             return settings
@@ -109,12 +107,11 @@ class FactContext:
     def _filled(self, is_brief: bool) -> tuple[Packer, bool]:
         """A packer that was offered all the evidence, and whether a tree had to be cut."""
         columns, statement, graph = self._columns, self.statement, self.linker.index.graph
-        everything = self._folder.completed(t for item in self.evidence for t in item.triples)
-        packer = Packer(self._own_share(), partial(self._framed, is_brief))
+        everything = self.folder.completed(t for item in self.evidence for t in item.triples)
+        packer = Packer(self._share_of_the_budget(), partial(self._framed, is_brief))
         self._rows_shown = self.table.add_to(packer) if self.table else (0, False)
-        writer = FactWriter(
-            packer, FactNamer(graph, self.linker.relations, everything), self._folder
-        )
+        namer = FactNamer(graph, self.linker.relations, everything)
+        writer = FactWriter(packer, namer, self.folder)
         names = self._member_names()
         title = statement.title if statement and not statement.is_trusted else ""
         writer.add_names(names if self.are_members_first else {}, title)
@@ -163,7 +160,7 @@ class FactContext:
         return sum(
             vertex in contents.listed
             or any(
-                self._folder.is_said(first, contents.triples)
+                self.folder.is_said(first, contents.triples)
                 or any(role in shown for role in roles(first) if role[1] == vertex)
                 for first in triples[:1]
             )
@@ -174,24 +171,19 @@ class FactContext:
         """Whether some evidence is missing that takes the same relations as the best."""
         if self.table or self.connection or (self.statement and self.statement.is_trusted):
             return False  # each has its own count
-        is_said = partial(self._folder.is_said, shown=contents.triples)
+        is_said = partial(self.folder.is_said, shown=contents.triples)
         return self.n_cut > 0 or not all(map(is_said, self._like_the_best))
 
     @cached_property
     def _like_the_best(self) -> list[int]:
-        asked = [item.triples for item in self.evidence if item.kind in ("path", "tie")]
-        relations = self._columns.relations
-        alike = (
-            triples for triples in asked if np.array_equal(relations[triples], relations[asked[0]])
-        )
-        return [
-            triple
-            for triples in alike
-            for triple in triples
-            if not _is_its_name(self._columns, triple)
-        ]
+        columns = self._columns
+        paths = [item.triples for item in self.evidence if item.kind in ("path", "tie")]
+        relations = [list(map(columns.relations.item, path)) for path in paths]
+        alike = (path for path, its in zip(paths, relations, strict=True) if its == relations[0])
+        return [triple for path in alike for triple in path if not _is_its_name(columns, triple)]
 
     def _framed(self, is_brief: bool, contents: Contents) -> list[Piece]:
+        """The facts, with the statement and the notes that are true of just these facts."""
         pieces, statement, style = list(contents.pieces), self.statement, self.settings.style
         if not self.settings.notes:
             return pieces
@@ -206,22 +198,18 @@ class FactContext:
         if connection := self.connection:
             if connection.verdict is not None:
                 verdict = f"{'yes' if connection.verdict else 'no'}; {connection.reason}"
-                pieces.insert(
-                    0, Piece("answer", (), as_result(connection.question, verdict, style))
-                )
+                line = as_result(connection.question, verdict, style)
+                pieces.insert(0, Piece("answer", (), line))
             if (n_paths := _n_paths(contents)) < connection.n_found:
                 cut = f"{n_paths} of at least {connection.n_found} paths shown, best first."
                 notes.append(as_note(cut, style))
         elif not pieces:
             return []
-        notes += [as_note(remark, style) for remark in (statement.remarks if statement else ())]
-        notes += [as_note(remark, style) for remark in self.remarks]
-        notes += note_lines(
-            self.missing(contents.origins or self.anchors * bool(self.connection)),
-            self._columns,
-            style,
-        )
-        return pieces + [Piece("note", (), "\n".join(notes))] * bool(notes)
+        remarks = (*statement.remarks, *self.remarks) if statement else self.remarks
+        notes += [as_note(remark, style) for remark in remarks]
+        missing = self.missing(contents.origins or (self.anchors if self.connection else ()))
+        notes += note_lines(missing, self._columns, style)
+        return [*pieces, Piece("note", (), "\n".join(notes))] if notes else pieces
 
 
 def _n_paths(contents: Contents) -> int:

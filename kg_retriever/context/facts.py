@@ -4,9 +4,6 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import cache
-
-import numpy as np
 
 from kg_retriever.context.findings import Fact
 from kg_retriever.graph.graph import Graph
@@ -22,39 +19,34 @@ class FactNamer:
 
     def __init__(self, graph: Graph, relations: GraphRelations, triples: Iterable[int]):
         self._columns = columns = graph.columns
-        self._passages = graph.passages
-        self._relations = relations
-        self.fact = cache(self._fact)  # paths share many of their triples
-        numbers = list(set(triples))
-        rows = np.array(numbers, np.int64)
-        heads, tails = columns.heads[rows].tolist(), columns.tails[rows].tolist()
-        self.ends = dict(zip(numbers, zip(heads, tails, strict=True), strict=True))
-        self._ids = {vertex: columns.ids[vertex] for vertex in {*heads, *tails}}
+        self._passages, self._relations = graph.passages, relations
+        self.ends = {t: (columns.heads.item(t), columns.tails.item(t)) for t in triples}
+        self._ids = {vertex: columns.ids[vertex] for ends in self.ends.values() for vertex in ends}
+        self._has_notes = bool(columns.triple_descriptions or columns.sources or columns.properties)
+        n_typed, n_labelled = len(columns.types), len(columns.labels)
+        self._types = {vertex: columns.types[vertex] for vertex in self._ids if vertex < n_typed}
+        self._facts: dict[tuple[int, int], Fact] = {}  # paths share many of their triples
         self._labels: dict[int, str] = {}
-        self._has_notes = bool(
-            len(columns.triple_descriptions) or len(columns.sources) or len(columns.properties)
-        )
-        n_typed = len(columns.types)
-        self._types = {v: columns.types[v] for v in self._ids if v < n_typed} if n_typed else {}
-        n_labelled = len(columns.labels)
-        bearers = defaultdict(list)
+        namesakes = defaultdict(list)
         for vertex, name in self._ids.items():
             label = (vertex < n_labelled and columns.labels[vertex]) or name
             label = self._labels[vertex] = shortened(label, _LONGEST_LABEL)
             if vertex < columns.n_entities:
-                bearers[label].append(vertex)
-        for label, vertices in bearers.items():
+                namesakes[label].append(vertex)
+        for label, vertices in namesakes.items():
             if len(vertices) > 1:
                 self._labels.update(zip(vertices, self._told_apart(label, vertices), strict=True))
 
-    def _fact(self, triple: int, description_length: int = LONGEST_DESCRIPTION) -> Fact:
+    def fact(self, triple: int, description_length: int = LONGEST_DESCRIPTION) -> Fact:
+        if known := self._facts.get((triple, description_length)):
+            return known
         columns, relations = self._columns, self._relations
         (head, tail), relation = self.ends[triple], columns.relations.item(triple)
         description, sources = "", []
         if self._has_notes:
             description = shortened(columns.said_of(triple), description_length)
             sources = columns.sources.get(triple)
-        return Fact(
+        fact = self._facts[triple, description_length] = Fact(
             *(self._ids[head], relations.ids[relation], self._ids[tail]),
             *(self._labels[head], relations.names[relation], self._labels[tail]),
             *(description, tuple(sources), tail >= columns.n_entities),
@@ -62,6 +54,7 @@ class FactNamer:
             head_type=self._types.get(head, ""),
             tail_type=self._types.get(tail, ""),
         )
+        return fact
 
     def _told_apart(self, label: str, vertices: list[int]) -> list[str]:
         for column in (self._columns.types, self._columns.descriptions):

@@ -52,21 +52,15 @@ class Packer:
 
     def finished(self) -> list[Piece]:
         """Where `k` leaves no room for the statement and the notes, they join the last piece."""
-        pieces, evidence, k = (
-            self.framed(self.contents),
-            list(self.contents.pieces),
-            self.settings.k,
-        )
+        pieces, evidence, k = self.framed(self.contents), self.contents.pieces, self.settings.k
         if k == 0 or not (evidence or self._is_within_tokens(self.contents)):
             return []
         if k is None or len(pieces) <= k:
             return pieces
         notes = [piece for piece in pieces if piece not in evidence]
-        kept = [
-            piece for piece in pieces if piece in evidence or piece in notes[: k - len(evidence)]
-        ]
-        lines = [piece.text for piece in (kept[-1], *notes[k - len(evidence) :])]
-        return [*kept[:-1], replace(kept[-1], text="\n".join(lines))]
+        extra = notes[k - len(evidence) :]
+        *kept, last = (piece for piece in pieces if piece not in extra)
+        return [*kept, replace(last, text="\n".join(piece.text for piece in (last, *extra)))]
 
     def _is_within_tokens(self, contents: Contents) -> bool:
         settings = self.settings
@@ -74,5 +68,6 @@ class Packer:
 
 
 def _with(contents: Contents, pieces: Sequence[Piece], origins: Origins) -> Contents:
-    origins = tuple(dict.fromkeys(contents.origins + origins))
-    return contents._replace(pieces=(*contents.pieces, *pieces), origins=origins)
+    earlier, triples, listed, known, size = contents
+    origins = tuple(dict.fromkeys(known + origins))
+    return Contents((*earlier, *pieces), triples, listed, origins, size)

@@ -4,22 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import cache, partial
+from functools import lru_cache, partial
 
 from kg_retriever.context.facts import FactNamer, shortened
 from kg_retriever.context.findings import Fact
 from kg_retriever.query.schema.links import link_at, link_name
 from kg_retriever.query.schema.schema import Schema
 
+_ROWS_KEPT = 1_024
+
 
 class RowFolder:
+    """A row of a link table, such as an actor's part in a film, is several triples in the graph.
+    A reader is shown one fact from its first end to its second, with its other columns."""
+
     def __init__(self, schema: Schema, barred: set[int]) -> None:
         self._schema, self._columns, self._barred = schema, schema.store.graph.columns, barred
-        self._links, self._ends = cache(partial(link_at, schema)), cache(self._row_ends)
+        self._links = lru_cache(_ROWS_KEPT)(partial(link_at, schema))
+        self._ends = lru_cache(_ROWS_KEPT)(self._row_ends)
         self._may_have_rows = bool(len(self._columns.types))
 
     def completed(self, triples: Iterable[int]) -> list[int]:
-        """Each triple once. One of a link table's row brings the two to that row's ends."""
+        """Each triple once. A triple of a link table's row brings those to the row's two ends."""
         if self._may_have_rows:
             triples = [part for triple in triples for part in (*self._ends(triple), triple)]
         return list(dict.fromkeys(triples))

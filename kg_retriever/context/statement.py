@@ -92,16 +92,13 @@ def stated(
     is_a_value = not select.aggregate and answers and answers[0].id is None
     if members.total > 1 and (is_a_value or select.aggregate == "count") and select.path:
         title = f"Distinct values of t{title[1:]}" if title.startswith("The ") else title
-    if (
-        select.top
-        and not (select.path or select.aggregate)
-        and members.total > (select.top.n or members.total)
-    ):
+    n_asked = select.top.n if select.top and not (select.path or select.aggregate) else None
+    if n_asked and members.total > n_asked:
         title += ", ties included"
     if answers is not None:
         if len(answers) == 1:
             value = inline(shortened(answers[0].text, _LONGEST_VALUE))
-            value += "".join(map(figure_of, members.first[:1])) * (not select.aggregate)
+            value += "" if select.aggregate else "".join(map(figure_of, members.first[:1]))
         remarks += gap_remarks(select, runner)
     is_trusted = answers is not None
     return AnswerStatement(
@@ -131,11 +128,9 @@ def as_yes_or_no(
     wording = Wording(schema)
     title = f"Whether there are any {wording.phrase(asked).removeprefix('the ')}"
     if asked.vertices and asked.source:
-        subject, whole = (
-            wording.phrase(Select(vertices=asked.vertices)),
-            wording.phrase(asked.source),
-        )
-        title = f"Whether {subject} is among the {whole.removeprefix('the ')}"
+        subject = wording.phrase(Select(vertices=asked.vertices))
+        whole = wording.phrase(asked.source).removeprefix("the ")
+        title = f"Whether {subject} is among the {whole}"
     value = "yes" if is_so else "no, not in the graph"
     return replace(statement, title=title + when, aggregate=YES_OR_NO, value=value, is_lookup=False)
 
@@ -145,16 +140,11 @@ def figure_of(member: Member) -> str:
 
 
 def doubts_on(select: Select, runner: Runner) -> list[str]:
-    """What had to be assumed of the values that a query read."""
-    schema, found = runner.schema, list[str]()
-    if not is_a_lookup(select):
-        label = schema.store.columns.label
-        found += [
-            f'"{label(vertex)}" is taken for a row of totals, and is left out.'
-            for vertex in schema.totals
-            if _is_within_reach(vertex, select, schema)
-        ]
-    return list(dict.fromkeys(found))
+    """A remark for each row of totals that the query would otherwise have counted."""
+    schema = runner.schema
+    totals = () if is_a_lookup(select) else schema.totals
+    labels = (schema.store.columns.label(v) for v in totals if _is_within_reach(v, select, schema))
+    return [f'"{n}" is taken for a row of totals, and is left out.' for n in dict.fromkeys(labels)]
 
 
 def _is_within_reach(vertex: int, select: Select, schema: Schema) -> bool:

@@ -59,15 +59,14 @@ def as_json(fact: Fact, cite: bool) -> str:
 
 
 def as_description(
-    label: str, kind: str, description: str, sources: Sequence[str], style: str
+    label: str, entity_type: str, description: str, sources: Sequence[str], style: str
 ) -> str:
     if style == "json":
-        record = {"entity": label, "type": kind, "description": description}
+        record = {"entity": label, "type": entity_type, "description": description}
         return _as_object({name: text for name, text in record.items() if text}, sources)
-    said = f" | type: {_safe_in_a_triple(kind)}" * bool(kind) + f" | {quoted(description)}" * bool(
-        description
-    )
-    return _safe_in_a_triple(label) + said + _cited(sources)
+    typed = f" | type: {_safe_in_a_triple(entity_type)}" if entity_type else ""
+    described = f" | {quoted(description)}" if description else ""
+    return _safe_in_a_triple(label) + typed + described + _cited(sources)
 
 
 def as_passage(
@@ -77,33 +76,27 @@ def as_passage(
     if style == "json":
         record = {"kind": heading, "title": title, "remarks": "; ".join(remarks), "text": text}
         return _as_object({name: value for name, value in record.items() if value}, sources)
-    opening = (
-        heading + f" {quoted(title)}" * bool(title) + f" ({'; '.join(remarks)})" * bool(remarks)
-    )
-    is_plain = text.isprintable() and not (
-        "-[" in text or "]->" in text or " | " in text or text[:1] == '"'
-    )
-    return f"{opening}: {text if is_plain else quoted(text)}{_cited(sources)}"
+    heading += f" {quoted(title)}" if title else ""
+    heading += f" ({'; '.join(remarks)})" if remarks else ""
+    looks_like_ours = "-[" in text or "]->" in text or " | " in text or text[:1] == '"'
+    is_plain = text.isprintable() and not looks_like_ours
+    return f"{heading}: {text if is_plain else quoted(text)}{_cited(sources)}"
 
 
 def as_note(sentence: str, style: str) -> str:
     """Users' text in the sentence is `quoted` already."""
-    if style == "json":
-        return _visible(json.dumps({"note": sentence}, ensure_ascii=False))
-    return f"Note: {sentence}"
+    return _as_object({"note": sentence}) if style == "json" else f"Note: {sentence}"
 
 
 def as_result(reading: str, result: str, style: str) -> str:
     """Users' text in both is `inline` already."""
-    if style == "json":
-        return _visible(json.dumps({"reading": reading, "result": result}, ensure_ascii=False))
-    return f"{reading}: {result}"
+    record = {"reading": reading, "result": result}
+    return _as_object(record) if style == "json" else f"{reading}: {result}"
 
 
 def as_members(names: list[str], style: str, title: str = "") -> str:
     if style == "json":
-        record = {"some_of": title} if title else {}
-        return _visible(json.dumps(record | {"members": names}, ensure_ascii=False))
+        return _as_object({"some_of": title, "members": names} if title else {"members": names})
     opening = f"{title} include" if title else "Members"
     return f"{opening}: {'; '.join(_guarded(name, _BREAKS_A_LIST) for name in names)}"
 
@@ -147,7 +140,7 @@ def _cited(sources: Sequence[str]) -> str:
     return f" | source: {', '.join(cited)}" + (f" and {more} more" if more else "")
 
 
-def _as_object(record: Mapping[str, object], sources: Sequence[str]) -> str:
+def _as_object(record: Mapping[str, object], sources: Sequence[str] = ()) -> str:
     cited = {"sources": sources[:_SOURCES_CITED]} if sources else {}
     return _visible(json.dumps({**record, **cited}, ensure_ascii=False))
 

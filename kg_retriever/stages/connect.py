@@ -27,8 +27,10 @@ def connect_anchors(state: SearchState, index: KGIndex | None = None) -> SearchS
     if classes and _passes_a_class(index, tree, classes):
         other = tree_over(without_classes(index, classes), groups, solver, max_hops)
         tree = other if other.n_parts <= tree.n_parts else tree
+    if not tree.farther_than:
+        return state.but(tree=tree)
     far = f"some of the names are more than {max_hops} steps apart, so what joins them is left out."
-    return state.but(tree=tree, remarks=(*state.remarks, *[far] * bool(tree.farther_than)))
+    return state.but(tree=tree, remarks=(*state.remarks, far))
 
 
 def select_paths(state: SearchState) -> SearchState:
@@ -53,7 +55,7 @@ def shown_trees(state: SearchState, index: KGIndex) -> list[list[int]]:
 
 
 def say_what_is_avoided(state: SearchState) -> SearchState:
-    """Or a count or an empty list would seem to be of the whole graph."""
+    """Without this note, a count or an empty list would seem to be of the whole graph."""
     if state.connection or not state.settings.avoid:
         return state
     return state.but(remarks=(*state.remarks, "some entities were ruled out, and do not count."))
@@ -78,9 +80,8 @@ def keep_within_hops(state: SearchState) -> SearchState:
         return not is_too_long and all(ends[triple] & near for triple in item.triples)
 
     kept = list(filter(is_near, state.evidence))
-    reasons = (
-        {t for m in state.statement.members.first for t in m.triples} if state.statement else set()
-    )
+    members = state.statement.members.first if state.statement else []
+    reasons = {triple for member in members for triple in member.triples}
     if all(ends[triple] & near for triple in reasons & ends.keys()):
         return state.but(evidence=kept)
     remark = f"the answer lies more than {max_hops} step{'s' * (max_hops > 1)} away, so it is cut."

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Generator, Mapping
 from dataclasses import replace
 from inspect import signature
+from time import perf_counter
 from typing import Any
 
 from langchain_core.runnables import RunnableConfig
@@ -69,6 +70,7 @@ def named_values(graph: Searchable, question: Parse) -> dict[str, list[int]]:
 
 
 def _dialogue(graph: Searchable, request: Request, is_briefed: bool) -> Dialogue:
+    start = perf_counter()
     schema, question = graph.schema_text(request), request.question
     briefing = Briefing(schema.relations(question.words))
     if is_briefed:
@@ -86,11 +88,12 @@ def _dialogue(graph: Searchable, request: Request, is_briefed: bool) -> Dialogue
         if repaired.sql:
             second, _ = _tried(repaired.sql, schema, question)
             outcome = second if second.result or not outcome.result else outcome
-    yield replace(request, extraction=found, model_sql=outcome)
+    seconds = perf_counter() - start
+    yield replace(request, extraction=found, model_sql=outcome, extraction_seconds=seconds)
 
 
 def _tried(sql: str | None, schema: SchemaText, question: Parse) -> tuple[ModelSql, str]:
-    """With what to tell the model, if the statement cannot be used."""
+    """Runs the model's SQL. The text says what is wrong with it, for the model to repair."""
     if not sql:
         return ModelSql(), ""
     try:
@@ -104,11 +107,11 @@ def _tried(sql: str | None, schema: SchemaText, question: Parse) -> tuple[ModelS
         return ModelSql(None, reason, str(error)), problem
     texts = compared_texts(result.statement)
     if wrong := unmatched(texts, question.text):
-        remarks = [own.explanation(schema.has_samples) for own in wrong[:3]]
+        remarks = [text.explanation(schema.has_samples) for text in wrong[:3]]
         problem = " ".join(remark[0].upper() + remark[1:] for remark in remarks)
         # If no repair comes, a list of "A or B" is still right where the data has no B at all.
         is_a_list = result.table.rows and not result.statement.tree.find(exp.AggFunc)
-        if is_a_list and all(own.is_an_absent_alternative for own in wrong):
+        if is_a_list and all(text.is_an_absent_alternative for text in wrong):
             return ModelSql(replace(result, remarks=result.remarks + remarks), texts=texts), problem
         return ModelSql(None, Reason.UNKNOWN_VALUE, problem), problem
     return ModelSql(result, texts=texts), ""

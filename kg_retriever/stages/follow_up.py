@@ -47,15 +47,9 @@ def _refers_within(state: SearchState, position: int) -> bool:
     has_two_clauses = any(word in _JOINS_CLAUSES for word in words[2:position])
     if words[position] in _OF_SEVERAL and has_two_clauses:
         return True
-    is_a_dummy = (
-        words[position] == "it" and "that" in words[position + 1 : position + 4]
-    )  # "is it true that"
-    names = (
-        _names_in(state, state.question.written(0, position))
-        if position and has_two_clauses
-        else []
-    )
-    return is_a_dummy or bool(names)
+    if words[position] == "it" and "that" in words[position + 1 : position + 4]:
+        return True  # as in "is it true that"
+    return has_two_clauses and bool(_names_in(state, state.question.written(0, position)))
 
 
 def _candidates(state: SearchState, pronoun: str) -> Iterator[list[str]]:
@@ -82,7 +76,10 @@ def _candidates(state: SearchState, pronoun: str) -> Iterator[list[str]]:
         for names in (in_answer, in_question)[:: 1 if is_the_answer else -1]:
             new = [name for name in names if name not in seen and not question.locate(name)]
             seen += new
-            yield from [new] * bool(new) if pronoun in _OF_SEVERAL else ([name] for name in new)
+            if pronoun not in _OF_SEVERAL:
+                yield from ([name] for name in new)
+            elif new:
+                yield new
         if in_question or len(seen) > _MOST_NAMES:
             return  # a question that named nothing was itself a follow-up
 
@@ -102,7 +99,7 @@ def _with_names(state: SearchState, position: int, names: list[str]) -> SearchSt
     word, start, end = old.tokens[position]
     following = "".join(old.words[position + 1 : position + 2])
     owns = word in _POSSESSIVES and following not in ("", *_JOINS_CLAUSES, "in", "to", "at", "for")
-    question = Parse(old.text[:start] + joined + "'s" * owns + old.text[end:])
+    question = Parse(old.text[:start] + joined + ("'s" if owns else "") + old.text[end:])
     question.original = old.original
     remark = f"{quoted(word)} is taken to mean {' and '.join(map(quoted, names))}."
     request = replace(state.request, question=question)

@@ -31,13 +31,12 @@ def link_words(state: SearchState) -> SearchState:
         keywords, entities = request.keywords or (), request.entities or ()
         spelled = given_mentions(question, linker.matcher, keywords, entities)
     found = linker.link(question, spelled, not request.needs_anchors, request.extraction.hints)
+    warnings = (*request.extraction.warnings, *found.warnings, *state.warnings)
     return state.but(
         spelled=spelled,
         mentions=found.mentions,
         linked=at_time(found.linked, state.time),
-        warnings=(
-            *dict.fromkeys((*request.extraction.warnings, *found.warnings, *state.warnings)),
-        ),
+        warnings=tuple(dict.fromkeys(warnings)),
     )
 
 

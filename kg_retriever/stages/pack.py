@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 
 from kg_retriever.context.assembly import FactContext, PackedContext
-from kg_retriever.context.findings import Anchor, Match, Piece
+from kg_retriever.context.findings import Anchor, Match, Piece, Triple
 from kg_retriever.context.notes import name_warnings, names_not_found, notes_alone
 from kg_retriever.context.overview import pack_overview
 from kg_retriever.context.passages import PassageContext
@@ -39,7 +39,6 @@ def pack(state: SearchState) -> SearchResult:
     shows_the_tree = state.anchors and not (
         table or state.connection or (statement and statement.leads)
     )
-    connection, named = state.connection or Connection(), cache(state.columns.triple)
     anchors = [_public_anchor(anchor, state.columns) for anchor in state.anchors]
     return SearchResult(
         state.request.question.original,
@@ -59,7 +58,7 @@ def pack(state: SearchState) -> SearchResult:
             *state.graph.warnings,
         ],
         answers=table.answers if table else executed.answers if executed else _verdict(state),
-        paths=[list(map(named, path)) for path in connection.paths],
+        paths=_named_paths(state.connection, state.columns) if state.connection else [],
         table=table.table if table else None,
         sql=table.sql if table else None,
         reading=_reading(state),
@@ -67,6 +66,11 @@ def pack(state: SearchState) -> SearchResult:
         query=executed.query if executed else None,
         withheld=(reason := state.decision.withheld) and (state.sql_withheld or reason).value,
     )
+
+
+def _named_paths(connection: Connection, columns: Columns) -> list[list[Triple]]:
+    named = cache(columns.triple)  # paths share many of their triples
+    return [list(map(named, path)) for path in connection.paths]
 
 
 def _reading(state: SearchState) -> str:
@@ -101,12 +105,10 @@ def _context(state: SearchState) -> PackedContext:
 
 def _facts(state: SearchState) -> PackedContext:
     """Beside passages, facts have half of `k` and `max_tokens`."""
-    linker, settings, shares = state.graph.linker, state.settings, bool(state.passages)
+    graph, shares = state.graph, bool(state.passages)
+    context = partial(FactContext, graph.linker, graph.row_folder, state.settings, state.evidence)
     if state.has_a_subject and not state.facts_follow_passages:
-        return FactContext(
-            linker,
-            settings,
-            state.evidence,
+        return context(
             anchors=state.anchor_origins,
             missing=state.missing_names,
             statement=state.statement,
@@ -117,11 +119,7 @@ def _facts(state: SearchState) -> PackedContext:
             remarks=state.remarks,
             has_half_the_budget=shares,
         ).pack()
-    pieces = []
-    if state.facts_follow_passages:
-        pieces = (
-            FactContext(linker, settings, state.evidence, has_half_the_budget=True).pack().pieces
-        )
+    pieces = context(has_half_the_budget=True).pack().pieces if state.facts_follow_passages else []
     return PackedContext(pieces, name_warnings(_missing_names(state), state.columns))
 
 
@@ -147,9 +145,7 @@ def _hints(state: SearchState) -> list[str]:
         return []
     named, text = positions_of_all(state.anchors), state.question.text
     if state.has_a_subject:
-        text = " ".join(
-            word for place, word in enumerate(state.question.words) if place not in named
-        )
+        text = " ".join(word for at, word in enumerate(state.question.words) if at not in named)
     return [*content_words(text), *state.request.extraction.hints]
 
 
@@ -168,4 +164,4 @@ def _anchors_in_passages(pieces: Sequence[Piece]) -> list[Anchor]:
         for name in passage.asked:
             match = Match(passage.id, passage.title or passage.opening, round(passage.chance, 3))
             matches.setdefault(name, []).append(match)
-    return [Anchor(name, tuple(own)) for name, own in matches.items()]
+    return [Anchor(name, tuple(found)) for name, found in matches.items()]

@@ -15,7 +15,8 @@ from kg_retriever.stages.state import SearchState
 
 def find_paths(state: SearchState, are_anchors_given: bool = False) -> SearchState:
     if (linked := state.linked) is None:
-        return state
+        # A second round may link nothing where the first one found something.
+        return state.but(patterns=None, walks=None, anchor_places=()) if state.patterns else state
     patterns, warnings = scored_paths(linked), state.warnings
     walks = scored_walks(linked, patterns, state.budget) if state.settings.evidence else None
     if are_anchors_given or not state.request.needs_anchors:

@@ -25,9 +25,7 @@ def link_without_a_date(state: SearchState) -> SearchState:
     """
     if not state.is_time_a_guess or _asked_relations(state) & state.graph.timeline.dated_relations:
         return state
-    undated = SearchState.of(state.graph, state.request).but(
-        remarks=state.remarks, warnings=state.warnings, sql_withheld=state.sql_withheld
-    )
+    undated = state.but(question=state.request.question, time=None, is_time_a_guess=False)
     return read_as_query(find_paths(link_words(undated)))
 
 

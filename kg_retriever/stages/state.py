@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,6 +14,7 @@ from kg_retriever.answer.execution import ExecutedQuery
 from kg_retriever.answer.parser.parser import QueryParser
 from kg_retriever.answer.time import Time, Timeline
 from kg_retriever.context.findings import Piece
+from kg_retriever.context.rows import RowFolder
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.statement import AnswerStatement
 from kg_retriever.context.table import TableAnswer
@@ -25,6 +26,7 @@ from kg_retriever.evidence.records.relevance import RankedTable
 from kg_retriever.evidence.tree.anchor_tree import AnchorTree
 from kg_retriever.graph.columns import Columns
 from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.learning.model import shipped_model
 from kg_retriever.question.extraction.extractor import Extraction
 from kg_retriever.question.extraction.terms import terms_in
 from kg_retriever.question.language.dates import Period
@@ -51,8 +53,14 @@ class Searchable:
         self.linker, self.index = linker, linker.index
         self.parser, self.timeline = QueryParser.of(linker), Timeline(linker.index, linker.schema)
         self.passage_ranker = PassageRanker(linker)
+        self.row_folder = RowFolder(linker.schema, linker.barred)
         self.warnings = warnings  # about the filter that made the index; each result has them
         self._schema_texts = lru_cache(_DATABASES_KEPT)(self._schema_text)
+
+    def over(self, index: KGIndex, warnings: Sequence[str]) -> Searchable:
+        """For an index that holds a part of this one's data."""
+        vectors = self.linker.vectors
+        return Searchable(Linker(index, shipped_model(), vectors and vectors.over(index)), warnings)
 
     def schema_text(self, request: Request) -> SchemaText:
         """The graph as tables, at the request's time. Its `database` runs SQL over them."""
@@ -102,6 +110,7 @@ class Request:
     terms: Mapping[str, str] = field(default_factory=dict)
     sample_values: bool = True  # whether a model may be shown values of the data
     extraction: Extraction = field(default_factory=Extraction)
+    extraction_seconds: float | None = None
     model_sql: ModelSql = field(default_factory=ModelSql)
 
     @property
@@ -120,7 +129,7 @@ class DescriptionHits:
 
     evidence: Sequence[Evidence]
     anchors: Sequence[Mention] | None  # to use instead, if the hits lie away from the anchors
-    is_the_point: bool  # so that a reading which ignores those words is not the question's
+    is_the_point: bool  # the question turns on those words, so a query that ignores them is wrong
     n_more: int  # further hits that fit as well
 
 
@@ -133,8 +142,8 @@ class SearchState:
     question: Parse  # the request's, without the words that gave `time`
     time: Time | None = None  # if only the facts that held then count
     is_time_a_guess: bool = False  # a year in the question may be a name's or a value's instead
-    spelled: Sequence[Mention] = ()  # as spelling alone found them
-    mentions: Sequence[Mention] = ()  # with guesses by topic in place of those that matched nothing
+    spelled: Sequence[Mention] = ()  # the mentions that were matched by their spelling
+    mentions: Sequence[Mention] = ()  # those, with guesses by topic for any that matched nothing
     linked: LinkedQuestion | None = None  # None if the question names nothing of the graph
 
     # Paths.
@@ -171,7 +180,11 @@ class SearchState:
         return cls(graph, request, request.question)
 
     def but(self, **changes: Any) -> SearchState:
-        return replace(self, **changes)
+        """A copy with some fields changed. `dataclasses.replace` takes five times as long."""
+        assert changes.keys() <= _FIELDS
+        state, old = object.__new__(SearchState), vars(self)
+        vars(state).update({name: old[name] for name in _FIELDS}, **changes)
+        return state
 
     @property
     def settings(self) -> SearchSettings:
@@ -205,11 +218,16 @@ class SearchState:
         return not (is_off_topic and self.request.needs_anchors)
 
     @property
+    def is_answered_with_its_facts(self) -> bool:
+        """True after a connection or SQL, which choose their own evidence."""
+        return bool(self.connection or (self.table and self.table.sql))
+
+    @property
     def has_a_subject(self) -> bool:
         """False if the question names no entity, and cannot be read as a query either."""
         return bool(self.anchor_places or self.decision.reading or self.table)
 
-    @cached_property
+    @property
     def anchors(self) -> list[Mention]:
         return [self.linked.links.mentions[p] for p in self.anchor_places] if self.linked else []
 
@@ -252,3 +270,6 @@ class SearchState:
             is_about_a_description=bool(self.described and self.described.is_the_point),
             has_a_defined_term=bool(terms_in(self.question.text, self.request.terms)),
         )
+
+
+_FIELDS = frozenset(each.name for each in fields(SearchState))

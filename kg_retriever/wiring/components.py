@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
-from kg_retriever.context.settings import SearchSettings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index.filters import Filter
 from kg_retriever.index.kg_index import KGIndex
@@ -19,8 +18,7 @@ from kg_retriever.question.extraction.terms import read_terms
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.vectors import EmbeddingError, Vectors
 from kg_retriever.stages.state import Searchable
-from kg_retriever.wiring.filtered import FilteredGraphs
-from kg_retriever.wiring.narrowed import NarrowedGraphs, barred_relations, recosted
+from kg_retriever.wiring.graphs import AllowedGraphs, barred_relations, recosted
 
 WIRED = (
     *("index", "include_relations", "exclude_relations", "relation_costs", "sources", "where"),
@@ -38,21 +36,15 @@ class Components:
                 f"index must be a KGIndex, not {type(index).__name__}. Pass "
                 "index=KGIndex.build(graph), or use KGRetriever.from_file(path)."
             )
-        Filter.of(fields["sources"], fields["where"])
+        retriever_filter = Filter.of(fields["sources"], fields["where"])
         self.extractor, self.terms = _extractor(fields), read_terms(fields["terms"])
-        # Vectors are filed in the user's own index, so that they are saved with it.
+        # Vectors are kept in the user's own index, so that they are saved with it.
         vectors = None if embeddings is None else _vectors(embeddings, index)
         costs = checked_relation_costs(fields["relation_costs"], index.graph.columns)
         costs |= barred_relations(index, fields["include_relations"], fields["exclude_relations"])
         self.graph = Searchable(Linker(recosted(index, costs), shipped_model(), vectors))
-        self._narrowed = NarrowedGraphs(self.graph)
-        self._filtered = FilteredGraphs(self.graph)
-
-    def graph_for(self, call: Filter, settings: SearchSettings | None = None) -> Searchable:
-        """A call's filter narrows the retriever's own, and never widens it."""
-        own = Filter.of(self.fields["sources"], self.fields["where"])
-        graph = self._filtered.limited_to(own, call) if own or call else self.graph
-        return self._narrowed.by(settings, graph) if settings else graph
+        self.allowed = AllowedGraphs(self.graph, retriever_filter)
+        self.graph_for = self.allowed.for_call
 
 
 def index_from(

@@ -158,7 +158,7 @@ def test_nothing_is_kept_of_an_old_index_or_of_unknown_filter_keys(tmp_path):
         ("search", ASKED | {"where": {"a": 1}}),
     ]:
         service.call(name, json.dumps(given).encode())
-    assert service._site.tools.retriever._wired()._filtered._catalogue._by_key == {}
+    assert service._site.tools.retriever._wired().allowed._passages._by_key == {}
     old = weakref.ref(index.graph)
     del index
     index_of("Bo").save(tmp_path)

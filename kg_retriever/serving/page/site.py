@@ -130,7 +130,7 @@ class Site:
         from kg_retriever.query.sql.schema_text import identifier
 
         retriever = self._retriever
-        request = retriever._request("", retriever._settings({}))
+        request = retriever._request("", {})
         for table in self.tools.graph(sources).schema_text(request).tables:
             is_its_table = table.type == type and table.role in ("source", "type")
             if is_its_table and table.n_rows * len(table.listed_columns) <= _MOST_CELLS:
