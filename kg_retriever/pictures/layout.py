@@ -1,27 +1,25 @@
-"""Where everything goes: columns of entities, with a column of relation names between each two.
+"""A layered layout: columns of entities, with a column of relation names between each two.
 
 Lines bend only in the gutters between columns, so none crosses a name however many there are.
 Facts that fan out of one entity by one relation share a name. A layout that runs downward is
 worked out in the same way, with x and y exchanged.
 """
 
-from __future__ import annotations
-
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass, field, replace
-from itertools import pairwise
+from itertools import groupby, pairwise
 from statistics import fmean
+from typing import NamedTuple, Self
 
 import networkx as nx
 import numpy as np
 from scipy.optimize import isotonic_regression
 
-from kg_retriever.pictures.drawing import Drawing, DrawnEdge
-from kg_retriever.pictures.lettering import TextBlock, wrapped
-from kg_retriever.pictures.steps import steps_across, steps_along
+from kg_retriever.pictures.drawing import Drawing, DrawnEdge, DrawnNode
+from kg_retriever.pictures.style import TextBlock, wrapped
 
-_ROW_GAP = 10
-_PART_GAP = 26
+_ROW_GAP, _COMPONENT_GAP = 10, 26
+_MOST_LAYERS, _MOST_LEAVES = 4, 12  # beyond these, branches go to both sides of the anchor
 
 
 @dataclass(eq=False)
@@ -32,125 +30,144 @@ class Box:
     width: float
     height: float
     column: int
+    caption: TextBlock | None = None  # an entity's type
     x: float = 0.0
     y: float = 0.0
     lane: tuple[float, float] = (0.0, 0.0)  # the left and right of its column
-    neighbours: list[Box] = field(default_factory=list, repr=False)
-    caption: TextBlock | None = None  # an entity's type
+    neighbours: list["Box"] = field(default_factory=list, repr=False)
 
-    def transposed(self) -> Box:
-        """The same box with x and y exchanged."""
+    def transposed(self) -> Self:
         x, y = self.y - self.height / 2, self.x + self.width / 2
         return replace(self, x=x, y=y, width=self.height, height=self.width)
 
+    def neighbours_on(self, side: int) -> list["Box"]:
+        """Those in the next column to the left (-1) or the right (1)."""
+        return [other for other in self.neighbours if other.column == self.column + side]
 
-@dataclass(frozen=True)
-class Route:
+
+class Route(NamedTuple):
     """A fact's line, as the boxes from each of its ends to its name. Any between are blank."""
 
     edge: DrawnEdge
+    name: Box
     from_head: list[Box]
     from_tail: list[Box]
 
-    @property
-    def head(self) -> Box:
-        return self.from_head[0]
 
-    @property
-    def name(self) -> Box:
-        return self.from_head[-1]
+class Layout:
+    """The connected components stand one below the other."""
 
-    @property
-    def tail(self) -> Box:
-        return self.from_tail[0]
+    def __init__(self, drawing: Drawing, is_downward: bool = False) -> None:
+        self.boxes: dict[str, Box] = {}
+        self.routes: list[Route] = []
+        self.width = self.height = 0.0
+        self.is_downward = is_downward
+        graph = nx.Graph()
+        graph.add_nodes_from(drawing.nodes)
+        graph.add_edges_from((edge.head, edge.tail) for edge in drawing.edges)
+        for component in nx.connected_components(graph):
+            nodes = {key: node for key, node in drawing.nodes.items() if key in component}
+            paths = [path for path in drawing.paths if path and component.issuperset(path)]
+            layers = _layers_along(graph, paths) if paths else _layers_from_anchor(graph, nodes)
+            boxes = [self._entity_box(key, nodes[key], 2 * layer) for key, layer in layers.items()]
+            routes = self._routes([edge for edge in drawing.edges if edge.head in component])
+            self.routes += routes
+            self._add_below(boxes + [box for r in routes for box in r.from_head + r.from_tail])
 
+    def _entity_box(self, key: str, node: DrawnNode, column: int) -> Box:
+        text = wrapped(node.label, 13, 156, 3, bold=node.in_tree or node.group is not None)
+        ring = 8 if node.is_centre else 0
+        box = Box(text, text.width + 20 + ring, text.height + 11 + ring, column)
+        if node.type and not node.label.casefold().startswith(f"{node.type.casefold()} "):
+            box.caption = wrapped(node.type, 9.5, 156, 1)
+            box.width = max(box.width, box.caption.width + 20 + ring)
+            box.height += box.caption.height
+        self.boxes[key] = box.transposed() if self.is_downward else box
+        return self.boxes[key]
 
-@dataclass
-class Placement:
-    boxes: dict[str, Box] = field(default_factory=dict)
-    routes: list[Route] = field(default_factory=list)
-    width: float = 0.0
-    height: float = 0.0
-    is_downward: bool = False
+    def _routes(self, edges: list[DrawnEdge]) -> list[Route]:
+        def fans(edge: DrawnEdge) -> list[object]:
+            """Keys for the two sets of facts with which this one could share a name."""
+            head, tail, relation = self.boxes[edge.head], self.boxes[edge.tail], edge.fact.relation
+            return [(relation, head, tail.column), (relation, head.column, tail)]
 
-
-def lay_out(drawing: Drawing, downward: bool = False) -> Placement:
-    graph = nx.Graph()
-    graph.add_nodes_from(drawing.nodes)
-    graph.add_edges_from((edge.head, edge.tail) for edge in drawing.edges)
-    anchors = {
-        key for key, node in drawing.nodes.items() if node.group is not None and node.in_tree
-    }
-    layout = Placement(is_downward=downward)
-    for part in nx.connected_components(graph):
-        nodes = [node for node in drawing.nodes if node in part]
-        paths = [path for path in drawing.paths if path and part.issuperset(path)]
-        steps = steps_along(graph, paths) if paths else steps_across(graph, nodes, anchors)
-        boxes = {node: _entity_box(drawing, node, 2 * step) for node, step in steps.items()}
-        if downward:
-            boxes = {node: box.transposed() for node, box in boxes.items()}
-        routes = _routes([edge for edge in drawing.edges if edge.head in part], boxes, downward)
-        stops = (box for route in routes for box in route.from_head + route.from_tail)
-        placed = list(dict.fromkeys([*boxes.values(), *stops]))
-        by_column = defaultdict(list)
-        for box in placed:
-            by_column[box.column].append(box)
-        columns = [by_column[number] for number in sorted(by_column)]
-        _set_heights(columns)
-        layout.width = max(layout.width, _set_lanes(columns))
-
-        top = layout.height + _PART_GAP if layout.boxes else 0.0
-        shift = top - min(box.y - box.height / 2 for box in placed)
-        for box in placed:
-            box.y += shift
-        layout.height = max(box.y + box.height / 2 for box in placed)
-        layout.boxes |= boxes
-        layout.routes += routes
-    return layout
-
-
-def _entity_box(drawing: Drawing, node: str, column: int) -> Box:
-    shown = drawing.nodes[node]
-    text = wrapped(shown.label, 13, 156, 3, bold=shown.in_tree or shown.group is not None)
-    ring = 8 if shown.is_centre else 0
-    box = Box(text, text.width + 20 + ring, text.height + 11 + ring, column)
-    if shown.type and not shown.label.casefold().startswith(f"{shown.type.casefold()} "):
-        box.caption = wrapped(shown.type, 9.5, 156, 1)
-        box.width = max(box.width, box.caption.width + 20 + ring)
-        box.height += box.caption.height
-    return box
-
-
-def _routes(edges: list[DrawnEdge], boxes: dict[str, Box], downward: bool) -> list[Route]:
-    def fans(edge: DrawnEdge) -> list[tuple[str, Box, bool, int]]:
-        """The two sets of facts with which this one could share a name."""
-        head, tail = boxes[edge.head], boxes[edge.tail]
-        relation = edge.fact.relation
-        return [(relation, head, True, tail.column), (relation, tail, False, head.column)]
-
-    sizes = Counter(fan for edge in edges for fan in fans(edge))
-    names: dict[object, Box] = {}
-    routes = []
-    for edge in edges:
-        head, tail = boxes[edge.head], boxes[edge.tail]
-        turns = head.column == tail.column  # then the line goes round its name, and back
-        adjacent = abs(head.column - tail.column) == 2
-        fan = max(fans(edge), key=sizes.__getitem__) if adjacent else edge
-        if fan not in names:
+        sizes = Counter(fan for edge in edges for fan in fans(edge))
+        names: dict[object, Box] = {}
+        routes = []
+        for edge in edges:
+            head, tail = self.boxes[edge.head], self.boxes[edge.tail]
+            turns = head.column == tail.column  # then the line goes round its name, and back
             text = wrapped(edge.fact.relation_label, 11.5, 114, 3)
+            width, height = text.width + 22, text.height
+            if self.is_downward:
+                width, height = text.height + (22 if turns else 4), text.width + 8
             column = head.column + 1 if turns else (head.column + tail.column) // 2
-            along, across = (text.height, text.width + 8) if downward else (text.width, text.height)
-            along += 22 if turns or not downward else 4
-            names[fan] = Box(text, along, across + (10 if turns else 2), column)
-        routes.append(Route(edge, _linked(head, names[fan]), _linked(tail, names[fan])))
-    return routes
+            name = Box(text, width, height + (10 if turns else 2), column)
+            if abs(head.column - tail.column) == 2:
+                name = names.setdefault(max(fans(edge), key=sizes.__getitem__), name)
+            routes.append(Route(edge, name, _linked(head, name), _linked(tail, name)))
+        return routes
+
+    def _add_below(self, boxes: list[Box]) -> None:
+        boxes = sorted(dict.fromkeys(boxes), key=lambda box: box.column)
+        columns = [list(column) for _, column in groupby(boxes, lambda box: box.column)]
+        _set_heights(columns)
+        self.width = max(self.width, _set_lanes(columns))
+        top = self.height + _COMPONENT_GAP if self.height else 0.0
+        shift = top - min(box.y - box.height / 2 for box in boxes)
+        for box in boxes:
+            box.y += shift
+        self.height = max(box.y + box.height / 2 for box in boxes)
+
+
+def _layers_along(graph: nx.Graph, paths: list[list[str]]) -> dict[str, int]:
+    """Every path runs forward, unless it doubles back on a better one. Other nodes follow."""
+    order = nx.empty_graph(paths[0][:1], nx.DiGraph)
+    for path in paths:
+        longer = nx.compose(order, nx.path_graph(path, nx.DiGraph))
+        order = longer if nx.is_directed_acyclic_graph(longer) else order
+    layers = {
+        node: n for n, nodes in enumerate(nx.topological_generations(order)) for node in nodes
+    }
+    for node, path in nx.multi_source_dijkstra_path(graph, list(layers)).items():
+        layers.setdefault(node, layers[path[0]] + len(path) - 1)
+    return layers
+
+
+def _layers_from_anchor(graph: nx.Graph, nodes: dict[str, DrawnNode]) -> dict[str, int]:
+    """Roughly, the distances from whichever anchor needs the fewest layers."""
+    anchors = [key for key, node in nodes.items() if node.group is not None and node.in_tree]
+    choices = (_distances(graph, start, anchors) for start in anchors or list(nodes)[:1])
+    layers = min(choices, key=lambda choice: max(choice.values()))
+    depth, rest = max(layers.values()), [key for key in nodes if layers[key]]
+    leaves = [key for key in rest if layers[key] == graph.degree(key) == 1]
+    if depth > _MOST_LAYERS or (depth <= 2 and len(leaves) > _MOST_LEAVES):
+        branches = nx.connected_components(graph.subgraph(rest))
+        before = 0
+        for branch in sorted(branches, key=lambda keys: (-len(keys), min(map(rest.index, keys)))):
+            if before + len(branch) / 2 > len(rest) / 2:  # the second half goes to the left
+                layers |= {key: -layers[key] for key in branch}
+            before += len(branch)
+    return layers
+
+
+def _distances(graph: nx.Graph, start: str, anchors: list[str]) -> dict[str, int]:
+    """An anchor moves past neighbours in its own layer, so what two anchors share is between."""
+    layers = nx.single_source_shortest_path_length(graph, start)
+    for anchor in anchors:
+        others = [other for other in graph[anchor] if other != anchor]
+        if sum(layers[other] == layers[anchor] for other in others) > 1:
+            behind = [(anchor, other) for other in others if layers[other] < layers[anchor]]
+            graph = nx.restricted_view(graph, [], behind)
+            layers |= nx.single_source_shortest_path_length(graph, start)
+    return layers
 
 
 def _linked(end: Box, name: Box) -> list[Box]:
     """Both boxes, with a blank one to keep the line's way clear in each column between them."""
     way = 1 if name.column > end.column else -1
     between = range(end.column + way, name.column, way)
-    stops = [end, *(Box(TextBlock(("",), 0), 0, 4, column) for column in between), name]
+    stops = [end, *(Box(name.text, 0, 4, column) for column in between), name]
     for one, other in pairwise(stops):
         if one not in other.neighbours:
             one.neighbours.append(other)
@@ -159,46 +176,31 @@ def _linked(end: Box, name: Box) -> list[Box]:
 
 
 def _set_heights(columns: list[list[Box]]) -> None:
-    """Order each column by its neighbours' heights to undo crossings; then straighten the lines."""
+    """Order each column by the barycentre method, to undo crossings; then straighten the lines."""
+
+    def barycentre(box: Box, side: int) -> float:
+        return fmean(other.y for other in box.neighbours_on(side) or box.neighbours or [box])
+
+    def degree(boxes: list[Box]) -> float:
+        return fmean(len(box.neighbours) for box in boxes) / len(boxes)
+
     for column in columns:
         _place(column, [0.0] * len(column))
-    leftward = [column for column in columns[::-1] if column[0].column < 0]  # outwards, at last
-    for side, swept in (*((side, columns[::-side]) for side in (-1, 1, -1, 1, -1)), (1, leftward)):
+    # The last sweeps run outwards from the anchor, so that a tree has no crossing.
+    left_of_anchor = [column for column in columns[::-1] if column[0].column < 0]
+    for side, swept in [(-1, columns), (1, columns[::-1])] * 2 + [
+        (-1, columns),
+        (1, left_of_anchor),
+    ]:
         for column in swept:
-            targets = {box: _target_height(box, side) for box in column}
-            column.sort(key=targets.__getitem__)
-            _place(column, [targets[box] for box in column])
-    for sweep in range(24):
-        for column in columns[:: 1 if sweep % 2 else -1]:
-            _place(column, [_target_height(box, 0) for box in column])
-        for before, column in pairwise(columns):  # a long column is slow to drift by itself
-            slope = fmean(_drops(column, before[0].column))
-            for box in column:
-                box.y -= slope
+            column.sort(key=lambda box: barycentre(box, side))
+            _place(column, [barycentre(box, side) for box in column])
+    for column in (columns[::-1] + columns) * 12:
+        _place(column, [barycentre(box, 0) for box in column])
+    # A name lines up with its less busy side, so that its line bends once, at the hub.
     for names in columns[1::2]:
-        _place(names, [_level(name) for name in names])
-
-
-def _level(name: Box) -> float:
-    """A name lines up with its less busy side, so that its line bends once, at the hub."""
-    sides = [[end for end in name.neighbours if end.column == name.column + way] for way in (1, -1)]
-
-    def traffic(side: list[Box]) -> float:
-        return fmean([n.column for n in end.neighbours].count(name.column) for end in side) / len(
-            side
-        )
-
-    return fmean(end.y for end in min(filter(None, sides), key=traffic))
-
-
-def _drops(column: list[Box], beside: int) -> list[float]:
-    return [box.y - end.y for box in column for end in box.neighbours if end.column == beside]
-
-
-def _target_height(box: Box, side: int) -> float:
-    """The mean height of the neighbours on one side, or failing that of all."""
-    beside = [other.y for other in box.neighbours if other.column == box.column + side]
-    return fmean(beside or [other.y for other in box.neighbours] or [box.y])
+        sides = (filter(None, map(name.neighbours_on, (1, -1))) for name in names)
+        _place(names, [fmean(end.y for end in min(both, key=degree)) for both in sides])
 
 
 def _place(column: list[Box], targets: list[float]) -> None:
@@ -215,11 +217,11 @@ def _set_lanes(columns: list[list[Box]]) -> float:
     """Place the columns from left to right, and return their whole width."""
     right = 0.0
     for column in columns:
-        drops = [abs(drop) for drop in _drops(column, column[0].column - 1)]
+        drops = [abs(box.y - other.y) for box in column for other in box.neighbours_on(-1)]
         left = right + (min(24 + max(drops) / 5, 90) if drops else 0)  # steep lines need room
         right = left + max(box.width for box in column)
         for box in column:
-            slack = right - left - box.width
-            share = 0.5 if box.column % 2 else 1.0 if column is columns[0] else 0.0
-            box.x, box.lane = left + slack * share, (left, right)
+            # Names are centred, the first column is flush right, and the others are flush left.
+            share = 0.5 if box.column % 2 else float(column is columns[0])
+            box.x, box.lane = left + (right - left - box.width) * share, (left, right)
     return right

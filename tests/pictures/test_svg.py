@@ -9,9 +9,9 @@ import pytest
 from kg_retriever import Answer, ResultTable
 from kg_retriever.context.findings import Anchor, Fact, Match, Piece
 from kg_retriever.pictures import to_notebook_html, to_page, to_svg
-from kg_retriever.pictures.drawing import drawing_of
-from kg_retriever.pictures.layout import lay_out
-from kg_retriever.pictures.lettering import wrapped
+from kg_retriever.pictures.drawing import Drawing
+from kg_retriever.pictures.layout import Layout
+from kg_retriever.pictures.style import wrapped
 from kg_retriever.result import SearchResult
 from tests.pictures import samples
 
@@ -45,7 +45,7 @@ def test_a_shared_value_is_not_drawn_as_a_bridge():
     facts = [
         Fact(head, "born", "1999", head, "born", "1999", tail_is_literal=True) for head in "AB"
     ]
-    drawing = drawing_of(SearchResult("?", pieces=[Piece("fact", tuple(facts), "")]))
+    drawing = Drawing(SearchResult("?", pieces=[Piece("fact", tuple(facts), "")]))
     assert [node.label for node in drawing.nodes.values()] == ["A", "1999", "B", "1999"]
 
 
@@ -66,7 +66,7 @@ def test_any_graph_is_laid_out_without_overlap(seed, downward):
     triples = {
         (pick.choice(names), pick.choice("abc"), pick.choice(names)) for _ in range(seed * 3)
     }
-    layout = lay_out(drawing_of(samples.result_of("?", names[:2], path=sorted(triples))), downward)
+    layout = Layout(Drawing(samples.result_of("?", names[:2], path=sorted(triples))), downward)
     assert {route.edge.fact.triple for route in layout.routes} == triples
     boxes = {*layout.boxes.values(), *(route.name for route in layout.routes)}
     for one, other in combinations(boxes, 2):
@@ -74,7 +74,8 @@ def test_any_graph_is_laid_out_without_overlap(seed, downward):
         assert beside or abs(one.y - other.y) >= (one.height + other.height) / 2
     for route in layout.routes:  # a shared name must not suggest a fact that is not there
         sharing = [other for other in layout.routes if other.name is route.name]
-        assert len({each.head for each in sharing}) == 1 or len({e.tail for e in sharing}) == 1
+        heads, tails = {e.edge.head for e in sharing}, {e.edge.tail for e in sharing}
+        assert len(heads) == 1 or len(tails) == 1
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -83,18 +84,18 @@ def test_paths_run_from_the_first_name_to_the_last_with_each_fact_drawn_once(see
     stops = [["A", *pick.sample("cdefgh", pick.randint(0, 4)), "B"] for _ in range(5)]
     paths = [[(min(pair), "to", max(pair)) for pair in pairwise(path)] for path in stops]
     every_step = [triple for path in paths for triple in path]
-    drawing = drawing_of(replace(samples.result_of("?", ["A", "B"], path=every_step), paths=paths))
+    drawing = Drawing(replace(samples.result_of("?", ["A", "B"], path=every_step), paths=paths))
     assert drawing.paths == stops
     assert sorted(edge.fact.triple for edge in drawing.edges) == sorted(set(every_step))
     assert {edge.fact.triple for edge in drawing.edges if edge.role == "tree"} == set(paths[0])
-    lefts = {name: box.x for name, box in lay_out(drawing).boxes.items()}
+    lefts = {name: box.x for name, box in Layout(drawing).boxes.items()}
     assert all(lefts[one] < lefts[other] for one, other in pairwise(stops[0]))
 
 
 def test_among_three_names_the_tree_stays_boldest():
     tree = [("A", "to", "B"), ("B", "to", "C")]
     result = replace(samples.result_of("?", ["A", "B", "C"], tree), paths=[tree[:1]])
-    assert [edge.role for edge in drawing_of(result).edges] == ["tree", "tree"]
+    assert [edge.role for edge in Drawing(result).edges] == ["tree", "tree"]
 
 
 def test_answers_are_marked_and_drawn_even_without_a_fact():
@@ -102,21 +103,21 @@ def test_answers_are_marked_and_drawn_even_without_a_fact():
     fill = {name: group[1].get("fill") for name, group in parts(result, "kg-entity").items()}
     assert fill["Play"] == fill["Opera"] != fill["Di"]
     table = ResultTable(["name", "age"], [("Di", 3), ("Cy", 4)], [("Di", None), ("Cy", None)])
-    nodes = drawing_of(replace(samples.small(), table=table)).nodes
+    nodes = Drawing(replace(samples.small(), table=table)).nodes
     assert {name for name, node in nodes.items() if node.is_answer} == {"Cy", "Di"}
 
 
 def test_what_adjacent_anchors_share_stands_between_them():
     shared = [(person, "made", film) for person in "AB" for film in ("F1", "F2", "F3")]
     result = samples.result_of("?", ["A", "B"], tree=[("A", "knows", "B")], path=shared)
-    boxes = lay_out(drawing_of(result)).boxes
+    boxes = Layout(Drawing(result)).boxes
     assert boxes["A"].x < boxes["F1"].x == boxes["F3"].x < boxes["B"].x
 
 
 def test_a_tree_is_drawn_without_crossings():
     pick = random.Random(1)
     triples = [(f"n{pick.randrange(n)}", pick.choice("abc"), f"n{n}") for n in range(1, 100)]
-    layout = lay_out(drawing_of(samples.result_of("?", ["n0"], path=triples)))
+    layout = Layout(Drawing(samples.result_of("?", ["n0"], path=triples)))
     links = [(box, name) for box in layout.boxes.values() for name in box.neighbours]
     for (a, b), (c, d) in combinations(links, 2):
         if (a.column, b.column) == (c.column, d.column):

@@ -12,19 +12,16 @@ from markupsafe import Markup
 from pydantic import BaseModel, Field
 
 from kg_retriever.context.findings import Findings
-from kg_retriever.pictures.drawing import DrawnNode, drawing_of
-from kg_retriever.pictures.lettering import printable
-from kg_retriever.pictures.pages import pane, script_hash, static_file
-from kg_retriever.pictures.theme import style_sheet
+from kg_retriever.pictures.drawing import Drawing, DrawnNode
+from kg_retriever.pictures.pages import PICTURE_SCRIPT, PICTURE_STYLE, pane, security_policy
+from kg_retriever.pictures.style import printable
 
 ROWS_PER_PAGE = 50
 _HERE = Path(__file__).parent
 _PAGE_SCRIPT = (_HERE / "page.js").read_text(encoding="utf-8")
-_PICTURE_SCRIPT = static_file("picture.js")
 POLICY = (
-    f"default-src 'none'; script-src {script_hash(_PAGE_SCRIPT)} {script_hash(_PICTURE_SCRIPT)}; "
-    "style-src 'unsafe-inline'; img-src data:; connect-src 'self'; form-action 'self'; "
-    "frame-ancestors 'none'; base-uri 'none'"
+    f"{security_policy(_PAGE_SCRIPT, PICTURE_SCRIPT)}; img-src data:; connect-src 'self'; "
+    "form-action 'self'; frame-ancestors 'none'; base-uri 'none'"
 )
 
 
@@ -64,7 +61,7 @@ def picture_of(result: Findings, view: View) -> Markup | None:
         target = {"value" if node.is_value else "entity": node.id}
         return None if node.about else View(source=view.source).address(**target)
 
-    drawing = drawing_of(result, marks_centre=False)
+    drawing = Drawing(result, marks_centre=False)
     has_content = any(piece.facts for piece in result.pieces) or any(a.id for a in result.answers)
     return Markup(pane(drawing, link)) if has_content else None
 
@@ -87,9 +84,7 @@ _TEMPLATES.filters["sentence"] = lambda text: re.sub("^[a-z]", lambda hit: hit[0
 _TEMPLATES.globals.update(
     View=View,
     ROWS_PER_PAGE=ROWS_PER_PAGE,
-    style=Markup(
-        style_sheet() + static_file("picture.css") + (_HERE / "page.css").read_text("utf-8")
-    ),
+    style=Markup(PICTURE_STYLE + (_HERE / "page.css").read_text(encoding="utf-8")),
     page_script=Markup(_PAGE_SCRIPT),
-    picture_script=Markup(_PICTURE_SCRIPT),
+    picture_script=Markup(PICTURE_SCRIPT),
 )
