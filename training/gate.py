@@ -107,6 +107,7 @@ def examples(data: Path, source: str) -> Iterator[dict]:
     shown = []
     with (
         patch("kg_retriever.answer.checks.passes", lambda features: shown.append(features) or True),
+        patch("kg_retriever.answer.parser.readings.is_sure", lambda _: False),
         patch("kg_retriever.pipeline.STAGES", _STAGES),
     ):
         for retriever, text, is_right in questions(data, source):

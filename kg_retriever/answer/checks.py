@@ -5,8 +5,8 @@ Rules withhold a reading that omits part of its question. The gate then judges t
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from enum import StrEnum
+from collections.abc import Iterator, Sequence
+from enum import StrEnum, auto
 from typing import NamedTuple
 
 from kg_retriever.answer.gate import passes
@@ -26,27 +26,27 @@ LIKELY = 0.2  # and from which a query's members go before other evidence
 class Reason(StrEnum):
     """The values of `SearchResult.withheld`. docs/queries.md explains each."""
 
-    NO_READING = "no_reading"
-    ASKS_FOR_A_DEFINITION = "asks_for_a_definition"
-    ABOUT_A_DESCRIPTION = "about_a_description"
-    ASKS_FOR_A_CONNECTION = "asks_for_a_connection"
-    UNKNOWN_NAME = "unknown_name"
-    OTHER_NAME = "other_name"
-    UNUSED_NUMBER = "unused_number"
-    UNSUPPORTED_OPERATION = "unsupported_operation"
-    SEVERAL_COLUMNS = "several_columns"
-    UNUSED_WORD = "unused_word"
-    AMBIGUOUS_RELATION = "ambiguous_relation"
-    UNLIKELY = "unlikely"
-    TOO_MANY_HOPS = "too_many_hops"
-    TOO_MUCH_WORK = "too_much_work"
-    AMBIGUOUS_VALUES = "ambiguous_values"
-    DEFINED_TERM = "defined_term"
+    NO_READING = auto()
+    ASKS_FOR_A_DEFINITION = auto()
+    ABOUT_A_DESCRIPTION = auto()
+    ASKS_FOR_A_CONNECTION = auto()
+    UNKNOWN_NAME = auto()
+    OTHER_NAME = auto()
+    UNUSED_NUMBER = auto()
+    UNSUPPORTED_OPERATION = auto()
+    SEVERAL_COLUMNS = auto()
+    UNUSED_WORD = auto()
+    AMBIGUOUS_RELATION = auto()
+    UNLIKELY = auto()
+    TOO_MANY_HOPS = auto()
+    TOO_MUCH_WORK = auto()
+    AMBIGUOUS_VALUES = auto()
+    DEFINED_TERM = auto()
     # Of a model's SQL alone, whose checks are in sql/checks.py.
-    SQL_FAILED = "sql_failed"
-    UNKNOWN_VALUE = "unknown_value"
-    INVENTED_VALUE = "invented_value"
-    UNUSED_NAME = "unused_name"
+    SQL_FAILED = auto()
+    UNKNOWN_VALUE = auto()
+    INVENTED_VALUE = auto()
+    UNUSED_NAME = auto()
 
 
 EXPLANATIONS: dict[Reason, str] = {
@@ -125,59 +125,36 @@ NO_ANSWER = Decision(None, Reason.NO_READING)
 
 
 def decide(reading: QueryReading, case: Case) -> Decision:
-    reason = next((reason for reason, applies in CHECKS if applies(reading, case)), None)
+    reason = next((reason for reason, applies in _checks(reading, case) if applies), None)
     # Beside a definition, a list of the entity's neighbours would read as the answer.
     return Decision(None if reason == Reason.ASKS_FOR_A_DEFINITION else reading, reason)
 
 
-def _asks_for_a_definition(_: QueryReading, case: Case) -> bool:
+def _checks(reading: QueryReading, case: Case) -> Iterator[tuple[Reason, bool]]:
+    """The first that applies is the reason given. The others arise when a query or SQL is run."""
+    words, omitted = case.question.words, reading.omitted
+    yield Reason.ASKS_FOR_A_DEFINITION, _asks_for_a_definition(case)
+    yield Reason.ABOUT_A_DESCRIPTION, case.is_about_a_description
+    asks_how = words[:1] == ["how"] and len(case.anchors) > 1 and not reading.select.aggregate
+    yield Reason.ASKS_FOR_A_CONNECTION, asks_how and asks_for_a_connection(words)
+    yield Reason.DEFINED_TERM, case.has_a_defined_term
+    # Without an unknown name's condition, the query gives a wider set than was asked for.
+    is_affected = bool(reading.claimed) or omitted != Omissions()
+    yield Reason.UNKNOWN_NAME, is_affected and not all(name.stand_ins for name in case.missing)
+    yield Reason.OTHER_NAME, any(is_another(name, case.columns) for name in case.missing)
+    yield Reason.NO_READING, reading.is_a_sample
+    yield Reason.UNSUPPORTED_OPERATION, omitted.operation
+    yield Reason.SEVERAL_COLUMNS, omitted.columns
+    yield Reason.UNUSED_NUMBER, any(word[0].isdigit() for word in omitted.words)
+    yield Reason.UNUSED_WORD, bool(omitted.words)
+    yield Reason.AMBIGUOUS_RELATION, bool(omitted.relations)
+    # Only a reading that was put forward to be stated has features.
+    yield Reason.UNLIKELY, "chance" not in reading.features or not passes(reading.features)
+
+
+def _asks_for_a_definition(case: Case) -> bool:
     """True for "What is X?", if X has a description."""
     if not asks_what_it_is(case.question.words, positions_of_all(case.anchors)):
         return False
     vertices = (vertex for anchor in case.anchors for vertex in anchor.group.front)
     return any(v < case.columns.n_entities and case.columns.descriptions.get(v) for v in vertices)
-
-
-def _asks_for_a_connection(reading: QueryReading, case: Case) -> bool:
-    """No one set says how things are connected."""
-    words = case.question.words
-    asks_how = words[:1] == ["how"] and len(case.anchors) > 1 and not reading.select.aggregate
-    return asks_how and asks_for_a_connection(words)
-
-
-def _has_an_unknown_name(reading: QueryReading, case: Case) -> bool:
-    """Without that name's condition, the query gives a wider set than was asked for."""
-    is_affected = bool(reading.claimed) or reading.omitted != Omissions()
-    return is_affected and not all(name.stand_ins for name in case.missing)
-
-
-def _uses_another_name(_: QueryReading, case: Case) -> bool:
-    return any(is_another(name, case.columns) for name in case.missing)
-
-
-def _leaves_a_number_unused(reading: QueryReading, _: Case) -> bool:
-    return any(word[0].isdigit() for word in reading.omitted.words)
-
-
-def _is_unlikely(reading: QueryReading, _: Case) -> bool:
-    """Only a reading that was put forward to be stated has odds."""
-    return "chance" not in reading.features or not passes(reading.features)
-
-
-# The first that applies is the reason given. The other reasons arise when a query or a model's
-# SQL is run.
-CHECKS: tuple[tuple[Reason, Callable[[QueryReading, Case], bool]], ...] = (
-    (Reason.ASKS_FOR_A_DEFINITION, _asks_for_a_definition),
-    (Reason.ABOUT_A_DESCRIPTION, lambda _, case: case.is_about_a_description),
-    (Reason.ASKS_FOR_A_CONNECTION, _asks_for_a_connection),
-    (Reason.DEFINED_TERM, lambda _, case: case.has_a_defined_term),
-    (Reason.UNKNOWN_NAME, _has_an_unknown_name),
-    (Reason.OTHER_NAME, _uses_another_name),
-    (Reason.NO_READING, lambda reading, _: reading.is_a_sample),
-    (Reason.UNSUPPORTED_OPERATION, lambda reading, _: reading.omitted.operation),
-    (Reason.SEVERAL_COLUMNS, lambda reading, _: reading.omitted.columns),
-    (Reason.UNUSED_NUMBER, _leaves_a_number_unused),
-    (Reason.UNUSED_WORD, lambda reading, _: bool(reading.omitted.words)),
-    (Reason.AMBIGUOUS_RELATION, lambda reading, _: bool(reading.omitted.relations)),
-    (Reason.UNLIKELY, _is_unlikely),
-)

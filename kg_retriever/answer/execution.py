@@ -11,7 +11,7 @@ from kg_retriever.query.export import query_of
 from kg_retriever.query.form import Query
 from kg_retriever.query.plan import Select
 from kg_retriever.query.runner import QueryResult, Runner
-from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema import Schema
 from kg_retriever.question.language.dates import iso_date
 
 

@@ -21,9 +21,11 @@ _SURE_IF_PLAIN, _SURE = 0.4, 0.8
 def passes(
     features: Mapping[str, float], least: float = STATED_FROM, gate: Mapping[str, Any] | None = None
 ) -> bool:
-    is_plain = features.get("lookup_is_lookup") or features.get("tests_one_column")
-    sure = _SURE_IF_PLAIN if is_plain else _SURE
-    return features["chance"] >= sure or confidence(features, gate) >= least
+    return is_sure(features) or confidence(features, gate) >= least
+
+
+def is_sure(features: Mapping[str, float]) -> bool:
+    return features["chance"] >= (_SURE_IF_PLAIN if features.get("is_plain") else _SURE)
 
 
 def confidence(features: Mapping[str, float], gate: Mapping[str, Any] | None = None) -> float:

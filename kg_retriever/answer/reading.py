@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import MappingProxyType
 from typing import NamedTuple
 
 from kg_retriever.query.plan import Select
 from kg_retriever.query.runner import QueryResult
+from kg_retriever.query.schema import EntityType
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.mentions import Mention
 from kg_retriever.question.linking.near_names import MissingName
+from kg_retriever.question.linking.values import Value
 
 
 class Omissions(NamedTuple):
@@ -18,10 +20,20 @@ class Omissions(NamedTuple):
 
     words: tuple[str, ...] = ()  # as they were typed
     is_misread: bool = False  # the query takes one of those up, but surely in a wrong way
-    is_of_the_schema: bool = False  # one of those is a word of a type's or a relation's name
     operation: bool = False  # one that no query has, such as a median
     columns: bool = False  # further things that are asked for, beside the query's one
     relations: tuple[str, ...] = ()  # two that fit alike, of which the query just took one
+
+
+class Shape(NamedTuple):
+    """A question that asks for more than one set, reworded as a plain one that the parser reads."""
+
+    form: str  # "yes_no", "choice" or "groups"
+    question: str
+    # From that one's query, and the type that it is about, to the whole. None if they do not fit.
+    finish: Callable[[Select, EntityType | None], Select | None]
+    names: tuple[Value, ...] = ()  # those that were taken out of the question
+    shows_keys: bool = False  # the groups are asked for by their ids
 
 
 class QueryReading(NamedTuple):

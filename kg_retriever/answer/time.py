@@ -5,12 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from kg_retriever.answer.parser.roles import is_a_time
-from kg_retriever.answer.parser.word_classes import WORD_CLASSES
+from kg_retriever.answer.parser.wording import WORD_CLASSES
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.query.plan import Select, relations_of
+from kg_retriever.query.schema import Schema
 from kg_retriever.query.schema.periods import Periods, Snapshot
-from kg_retriever.query.schema.schema import Schema
 from kg_retriever.question.language.dates import Period
 from kg_retriever.question.language.english import is_past_tense
 from kg_retriever.question.language.grammar import QUESTION_WORDS
@@ -39,10 +38,8 @@ class Timeline:
     def can_date(self, select: Select) -> bool:
         """True if the query follows dated facts, and does not ask about their dates itself."""
         dated = self.dated_relations and relations_of(select) & self.dated_relations
-        fields = (
-            field for relation in dated for field in self._schema.fields_by_relation[relation]
-        )
-        return bool(dated) and not any(map(is_a_time, fields))
+        fields = (f for relation in dated for f in self._schema.fields_by_relation[relation])
+        return bool(dated) and not any(field.is_time for field in fields)
 
     @cached_property
     def _periods(self) -> Periods:
@@ -55,11 +52,7 @@ class Timeline:
 
 def is_in_the_present(question: Parse) -> bool:
     """True for "who works at" and "who is employed by", but not for "who has worked at"."""
-    words = [
-        w
-        for w, is_a_name in zip(question.words, question.capitalised, strict=True)
-        if not is_a_name
-    ]
+    words = [word for at, word in enumerate(question.words) if not question.capitalised[at]]
     if not WORD_CLASSES["past"].isdisjoint(words):
         return False
     has_a_tense, is_passive = False, False

@@ -11,8 +11,7 @@ import numpy as np
 
 from kg_retriever.query.plan import Select
 from kg_retriever.query.runner import QueryResult
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema import Field, Schema
 from kg_retriever.query.schema.values import DATE, bare
 from kg_retriever.question.language.dates import Period, iso_date, period_of
 from kg_retriever.question.language.numbers import Number, plain_number, written_number
@@ -21,9 +20,8 @@ from kg_retriever.question.language.units import clock, converted
 Value = str | bool | int | float | Decimal
 
 _MAY_BE_A_VALUE = re.compile(r"\D{0,10}\d[\d\W].{0,100}|\D{0,4}\d\D{0,14}|true|false")
-_IS_ISO_OR_SHORT = re.compile(
-    r"\d{4}-\d\d.*|(?!\d{4}).*\D\d\d|.*:.*"
-)  # or has a time, and perhaps a zone
+# A date that is ISO already, has a two-digit year, or has a time and perhaps a zone.
+_KEPT_AS_WRITTEN = re.compile(r"\d{4}-\d\d.*|(?!\d{4}).*\D\d\d|.*:.*")
 _DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
@@ -57,7 +55,7 @@ class Answer:
         """
         if self.unit in ("$", "€", "£", "¥", "₹"):
             return f"{self.unit}{self.value}".replace(f"{self.unit}-", f"-{self.unit}")
-        return f"{self.value}{' ' * (self.unit not in '%')}{self.unit}"
+        return f"{self.value}{self.unit}" if self.unit in ("", "%") else f"{self.value} {self.unit}"
 
 
 def answers_of(schema: Schema, select: Select, outcome: QueryResult) -> list[Answer]:
@@ -76,8 +74,8 @@ def answers_of(schema: Schema, select: Select, outcome: QueryResult) -> list[Ans
     labels = columns.labels.take(labelled) if len(columns.labels) else ids
     is_entity = (ends < columns.n_entities).tolist()
     answers = [
-        Answer(label or id, id) if is_so else Answer(id)
-        for id, label, is_so in zip(ids, labels, is_entity, strict=True)
+        Answer(label or id, id) if is_an_entity else Answer(id)
+        for id, label, is_an_entity in zip(ids, labels, is_entity, strict=True)
     ]
     if triples is not None:
         for position in np.flatnonzero(columns.tails[triples] == ends).tolist():
@@ -118,13 +116,17 @@ def _typed(text: str, column: Field, vertex: int) -> tuple[Value, str]:
         return text, ""
     if column.form == DATE:
         period = period_of(bare(text), values.first == "day")
-        return text if period is None or _IS_ISO_OR_SHORT.fullmatch(text) else iso_date(period), ""
+        return text if period is None or _KEPT_AS_WRITTEN.fullmatch(text) else iso_date(period), ""
     if text.isdigit() and text.startswith("0") and len(text) > 1:
         return text, ""
     written = written_number(bare(text)) if values.is_converted else None
     if written and converted(1, written.unit or written.scale, values.unit) != 1:
         return text, ""
     return plain_number(number), values.unit
+
+
+def comparable_answers(schema: Schema, select: Select, outcome: QueryResult) -> frozenset[str]:
+    return comparable(answer.value for answer in answers_of(schema, select, outcome))
 
 
 def comparable(values: Iterable[object]) -> frozenset[str]:

@@ -10,7 +10,7 @@ from numbers import Integral, Real
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.query.plan import Bounds
-from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.schema import Field
 from kg_retriever.query.schema.values import DATE, FLAG, NO, NUMBER, YES
 from kg_retriever.question.language.dates import Period, day_order, period_of, year_of
 from kg_retriever.question.language.numbers import Number, compact, written_number

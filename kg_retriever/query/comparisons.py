@@ -116,7 +116,6 @@ def top_places(keys: np.ndarray, is_descending: bool, n: int | None) -> np.ndarr
     if n is not None:
         known = keys[~np.isnan(keys)]
         last = min(n, len(known)) - 1
-        positions = (
-            np.flatnonzero(keys <= np.partition(known, last)[last]) if last >= 0 else positions[:0]
-        )
+        worst = np.partition(known, last)[last] if len(known) else np.nan
+        positions = np.flatnonzero(keys <= worst)
     return np.asarray(positions[keys[positions].argsort(kind="stable")])

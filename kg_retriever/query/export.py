@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from kg_retriever.query.form import Query
 from kg_retriever.query.plan import Bounds, Condition, Either, Hop, Measure, Path, Select
-from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema import Schema
 from kg_retriever.question.language.dates import DAY, Period, iso_date, period_of
 from kg_retriever.question.language.numbers import plain_number
 
@@ -71,10 +71,8 @@ def _condition(condition: Condition, schema: Schema) -> Json:
     negation = {"not": True} if condition.is_negated else {}
     if isinstance(condition, Either):
         options = [[_condition(each, schema) for each in option] for option in condition.options]
-        return {
-            "any": [option[0] if len(option) == 1 else {"all": option} for option in options],
-            **negation,
-        }
+        listed = [option[0] if len(option) == 1 else {"all": option} for option in options]
+        return {"any": listed, **negation}
     written = _measure(condition.measure, schema)
     operator, value = condition.operator, condition.value
     if isinstance(value, Bounds):
@@ -83,9 +81,8 @@ def _condition(condition: Condition, schema: Schema) -> Json:
         written |= {"op": operator, "value": ends if len(ends) > 1 else ends[0]}
     elif isinstance(value, Measure):
         written |= {"op": operator, "other": _path(value.path, schema)}
+    elif isinstance(value, Select):
+        written |= {"op": operator, "value": query_of(value, schema)}
     elif value is not None:
-        written |= {
-            "op": operator,
-            "value": value if isinstance(value, str) else query_of(value, schema),
-        }
+        written |= {"op": operator, "value": value}
     return written | negation

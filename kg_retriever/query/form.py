@@ -7,6 +7,7 @@ from typing import Any, Literal, Required
 from typing_extensions import TypedDict
 
 Aggregate = Literal["count", "sum", "mean", "min", "max"]
+Order = Literal["descending", "ascending"]
 Operator = Literal[
     "exists", "=", "!=", "<", "<=", ">", ">=", "between",
     "contains", "starts_with", "ends_with", "in",
@@ -50,7 +51,7 @@ class Top(TypedDict, total=False):
 
     path: Required[list[str | Step]]
     aggregate: Aggregate
-    order: Literal["descending", "ascending"]
+    order: Order
     n: int | None
 
 

@@ -9,28 +9,17 @@ from typing import Any, get_args
 from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
 from kg_retriever.query import form
 from kg_retriever.query.bounds import given_bounds, given_text
-from kg_retriever.query.plan import (
-    AGGREGATES,
-    ORDERS,
-    TEXT_TESTS,
-    Condition,
-    Either,
-    Hop,
-    Measure,
-    Path,
-    Select,
-    Test,
-    TopN,
-)
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.schema import Schema
-from kg_retriever.query.schema.values import DATE, NUMBER
+from kg_retriever.query.plan import Condition, Either, Hop, Measure, Path, Select, Test, TopN
+from kg_retriever.query.runner import fields_at
+from kg_retriever.query.schema import DATE, NUMBER, Schema
 from kg_retriever.question.language.folding import fold
 
 MOST_PARTS = 100  # steps, conditions and queries
 MOST_DEPTH = 8
 MOST_ENTITIES = 10_000
 _LONGEST_TEXT = 1_000
+_TEXT_TESTS = ("contains", "starts_with", "ends_with")
+_CHOICES = {"aggregate": form.Aggregate, "op": form.Operator, "order": form.Order}
 
 Resolver = Callable[[str], list[int]]  # from an id or a name to its entities
 
@@ -51,13 +40,12 @@ class _Parser:
             raise KGRetrieverError("A query in of, to or in must give a set: drop its aggregate.")
         kind = self._kind(query["type"]) if "type" in query else -1
         path = self._path(query.get("select", []), depth)
+        where = _listed(query.get("where", []), "where")
         return Select(
             kind=kind,
             vertices=self._entities(query["entities"], path) if "entities" in query else None,
             source=self.select(query["of"], depth + 1, False) if "of" in query else None,
-            where=tuple(
-                self._condition(c, kind, depth) for c in _listed(query.get("where", []), "where")
-            ),
+            where=tuple(self._condition(condition, kind, depth) for condition in where),
             top=self._top(query["top"], depth) if "top" in query else None,
             path=path,
             aggregate=self._aggregate(query, path),
@@ -71,12 +59,13 @@ class _Parser:
             raise KGRetrieverError(
                 f"A {name} is an object with keys among {keys}, not {given!r:.60}."
             )
-        for key in given:
+        for key, value in given.items():
             if key not in shape.__annotations__:
                 raise unknown_choice(f"key of a {name}:", key, shape.__annotations__)
-        for key in ("not", "backwards"):
-            if not isinstance(given.get(key, False), bool):
-                raise KGRetrieverError(f"{key} must be true or false, not {given[key]!r:.60}.")
+            if key in _CHOICES and value not in get_args(_CHOICES[key]):
+                raise unknown_choice(key, value, get_args(_CHOICES[key]))
+            if key in ("not", "backwards") and not isinstance(value, bool):
+                raise KGRetrieverError(f"{key} must be true or false, not {value!r:.60}.")
         return given
 
     def _spend(self, depth: int) -> None:
@@ -102,11 +91,9 @@ class _Parser:
             raise KGRetrieverError(f"A query may list {MOST_ENTITIES:,} entities. Use a condition.")
         found, n_entities = list[int](), self._schema.store.columns.n_entities
         back = tuple(Hop(first.step ^ 1) for first in path[:1] if first.step >= 0)
-        is_a_value = any(not column.targets for column in self._columns(back))
+        is_a_value = any(not column.targets for column in fields_at(back, self._schema))
         for vertices in (self._resolve(_text(name)) for name in listed):
-            found += [
-                vertex for vertex in vertices if (vertex >= n_entities) == is_a_value
-            ] or vertices
+            found += [v for v in vertices if (v >= n_entities) == is_a_value] or vertices
         return tuple(dict.fromkeys(found))
 
     def _relation(self, name: object) -> int:
@@ -133,10 +120,7 @@ class _Parser:
         if ways == {"repeat"} and (path := self._path(step["repeat"], depth + 1)):
             return Hop(-1, to, path)
         if ways == {"either"}:
-            paths = tuple(
-                self._path(path_given, depth + 1)
-                for path_given in _listed(step["either"], "either")
-            )
+            paths = tuple(self._path(each, depth + 1) for each in _listed(step["either"], "either"))
             if paths and all(paths):
                 return Hop(-1, to, either=paths)
         raise KGRetrieverError(
@@ -146,8 +130,6 @@ class _Parser:
 
     def _aggregate(self, given: Mapping[str, Any], path: Path) -> str:
         aggregate = given.get("aggregate", "")
-        if "aggregate" in given and aggregate not in AGGREGATES:
-            raise unknown_choice("aggregate", aggregate, AGGREGATES)
         if aggregate not in ("", "count"):
             forms = (NUMBER,) if aggregate in ("sum", "mean") else (NUMBER, DATE)
             self._require_values(path, forms, f"The {aggregate}")
@@ -157,51 +139,39 @@ class _Parser:
         top = self._object(given, form.Top, depth)
         if not (path := self._path(top.get("path", []), depth)):
             raise KGRetrieverError('top needs the path to rank by: {"path": ["budget"]}.')
-        if (order := top.get("order", "descending")) not in ("descending", "ascending"):
-            raise unknown_choice("order", order, ("descending", "ascending"))
         n = None if top.get("n", 1) is None else require_count("n", top.get("n", 1))
-        return TopN(Measure(path, self._aggregate(top, path)), order == "descending", n)
+        return TopN(Measure(path, self._aggregate(top, path)), top.get("order") != "ascending", n)
 
     def _condition(self, given: object, kind: int, depth: int) -> Condition:
         condition = self._object(given, form.Condition, depth)
         is_negated = condition.get("not", False)
         for key in {"any", "all"} & condition.keys():
             if condition.keys() - {key, "not"} or not condition[key]:
-                raise KGRetrieverError(
-                    f"{key} takes a list of conditions, and no other key but not."
-                )
-            options = [self._condition(c, kind, depth + 1) for c in _listed(condition[key], key)]
-            return Either(
-                tuple((c,) for c in options) if key == "any" else (tuple(options),), is_negated
-            )
+                raise KGRetrieverError(f"{key} takes a list of conditions, and no key but not.")
+            parts = tuple(self._condition(c, kind, depth + 1) for c in _listed(condition[key], key))
+            return Either(tuple((c,) for c in parts) if key == "any" else (parts,), is_negated)
         path = self._path(condition.get("path", []), depth)
         measure = Measure(path, self._aggregate(condition, path))
         operands = {"value", "other"} & condition.keys()
         operator = condition.get("op", "=" if operands else "exists")
-        if operator not in get_args(form.Operator):
-            raise unknown_choice("op", operator, get_args(form.Operator))
         if len(operands) != (operator != "exists") or (measure.aggregate and not operands):
             raise KGRetrieverError(
                 "Any op but exists, and any aggregate, takes one value or other."
             )
         is_negated ^= operator == "!="
         operator = "=" if operator in ("!=", "between") else operator
+        test = Test(measure, operator, None, is_negated)
         if "other" in condition:
             other = self._path(condition["other"], depth)
             self._require_values(other, (NUMBER, DATE), "A comparison")
-            return self._comparison(Test(measure, operator, Measure(other), is_negated))
-        if not operands:
-            return Test(measure, is_negated=is_negated)
-        return self._valued(
-            Test(measure, operator, None, is_negated), condition["value"], kind, depth
-        )
+            return self._comparison(test._replace(value=Measure(other)))
+        return self._valued(test, condition["value"], kind, depth) if operands else test
 
     def _valued(self, test: Test, value: object, kind: int, depth: int) -> Test:
         operator, (path, aggregate) = test.operator, test.measure
         if isinstance(value, Mapping):
-            is_set = operator == "in" or (
-                operator == "=" and not aggregate and "aggregate" not in value
-            )
+            is_equal_to_a_set = operator == "=" and not aggregate and "aggregate" not in value
+            is_set = operator == "in" or is_equal_to_a_set
             select = self.select(value, depth + 1, may_aggregate=not is_set)
             if is_set and not aggregate:
                 return test._replace(operator="in", value=select)
@@ -210,14 +180,14 @@ class _Parser:
             return self._comparison(test._replace(value=select))
         if operator == "in":
             raise KGRetrieverError('in takes a query as its value, such as {"entities": ["x"]}.')
-        columns = [c for c in self._columns(path) if len(path) > 1 or kind in (-1, c.kind.number)]
-        columns = columns or self._columns(path)
+        columns = fields_at(path, self._schema)
+        columns = [c for c in columns if len(path) == 1 and c.kind.number == kind] or columns
         forms = {NUMBER} if aggregate == "count" else {column.form for column in columns}
-        is_text = operator in TEXT_TESTS or (operator == "=" and not aggregate)
+        is_text = operator in _TEXT_TESTS or (operator == "=" and not aggregate)
         if is_text and (text := given_text(value, columns)) is not None:
             return test._replace(value=text)
         bounds = given_bounds(value, None if aggregate == "count" else columns)
-        if operator not in TEXT_TESTS and bounds:
+        if operator not in _TEXT_TESTS and bounds:
             return test._replace(value=bounds)
         if is_text and not aggregate and not isinstance(value, list):
             return test._replace(value=_text(value))
@@ -225,18 +195,14 @@ class _Parser:
         raise KGRetrieverError(f"{value!r:.60} is not a {'date' if DATE in forms else 'number'}.")
 
     def _comparison(self, test: Test) -> Test:
-        if test.operator not in ("=", *ORDERS):
+        if test.operator not in ("=", "<", "<=", ">", ">="):
             raise KGRetrieverError(f"{test.operator} takes a text as its value, and no aggregate.")
         if not test.measure.aggregate:
             self._require_values(test.measure.path, (NUMBER, DATE), "A comparison")
         return test
 
-    def _columns(self, path: Path) -> list[Field]:
-        is_forwards = path and not path[-1].step & 1
-        return self._schema.fields_by_relation[path[-1].step >> 1] if is_forwards else []
-
     def _require_values(self, path: Path, forms: tuple[str, ...], what: str) -> None:
-        if not any(column.form in forms for column in self._columns(path)):
+        if not any(column.form in forms for column in fields_at(path, self._schema)):
             ids = self._schema.store.relation_ids
             usable = dict.fromkeys(ids[c.relation] for c in self._schema.fields if c.form in forms)
             raise KGRetrieverError(

@@ -1,15 +1,16 @@
-"""A query in the numbers of one graph. Tuples, so that equal parts are run only once."""
+"""A query plan: a query whose names are resolved to the numbers of one graph.
+
+Plans are nested tuples, so equal subqueries hash alike and are run only once.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, TypeVar
 
 from kg_retriever.question.language.numbers import Number
 
-AGGREGATES = ("count", "sum", "mean", "min", "max")
-ORDERS = ("<", "<=", ">", ">=")
-TEXT_TESTS = ("contains", "starts_with", "ends_with")
+_Part = TypeVar("_Part")
 
 
 class Hop(NamedTuple):
@@ -17,13 +18,6 @@ class Hop(NamedTuple):
     to: Select | None = None  # only ends in this set
     repeats: Path = ()  # once or more
     either: tuple[Path, ...] = ()  # any one of these
-
-    def plain_steps(self, position: int) -> list[int]:
-        """Those that it may take first (at `position` 0) or last (-1)."""
-        paths = self.either or filter(None, [self.repeats])
-        return [step for path in paths for step in path[position].plain_steps(position)] or [
-            self.step
-        ]
 
 
 Path = tuple[Hop, ...]
@@ -51,6 +45,10 @@ class Test(NamedTuple):
     operator: str = "exists"
     value: Bounds | str | Select | Measure | None = None
     is_negated: bool = False
+
+    @property
+    def compares_numbers(self) -> bool:
+        return isinstance(self.value, Bounds | Measure | Select) and self.operator != "in"
 
 
 class Either(NamedTuple):
@@ -100,32 +98,41 @@ class Select(NamedTuple):
     @property
     def members(self) -> Select:
         """The set from which the path starts."""
-        return self._replace(path=(), aggregate="") if self.path or self.aggregate else self
+        return Select(self.kind, self.vertices, self.source, self.where, self.top)
 
 
-def parts_of(part: object) -> Iterator[object]:
-    """The part, and every part within it."""
-    yield part
-    if isinstance(part, tuple) and not isinstance(part, Bounds):
-        for inner in part:
-            if isinstance(inner, tuple):
-                yield from parts_of(inner)
+@lru_cache(maxsize=256)
+def parts_of(select: Select) -> tuple[object, ...]:
+    """The query and every part within it, outermost first."""
+    found, stack = [], list[tuple[object, ...]]([select])
+    while stack:
+        found.append(part := stack.pop())
+        if not isinstance(part, Bounds):
+            stack += [inner for inner in reversed(part) if inner and isinstance(inner, tuple)]
+    return tuple(found)
+
+
+def find_all(select: Select, cls: type[_Part]) -> list[_Part]:
+    return [part for part in parts_of(select) if isinstance(part, cls)]
 
 
 def relations_of(select: Select) -> set[int]:
-    return {part.step >> 1 for part in parts_of(select) if isinstance(part, Hop)} - {-1}
+    return {hop.step >> 1 for hop in find_all(select, Hop)} - {-1}
 
 
 def is_a_lookup(select: Select) -> bool:
-    """Whether it only follows facts from something that it names."""
-    parts = list(parts_of(select))
-    tests = [part for part in parts if isinstance(part, Test) and part.measure.path]
-    return (
-        any(isinstance(part, Select) and part.vertices for part in parts)
-        or any(isinstance(test.value, str) for test in tests)
-    ) and not (
-        any(isinstance(p, Select | Measure) and p.aggregate for p in parts)
-        or any(isinstance(p, TopN) or (isinstance(p, Hop) and p.repeats) for p in parts)
-        or any(isinstance(p, Either) and p.is_negated for p in parts)
-        or any(test.is_negated or test.operator not in ("exists", "=", "in") for test in tests)
-    )
+    """True if it only follows facts from something that it names."""
+    names_something = False
+    for part in parts_of(select):
+        match part:
+            case Select(aggregate=aggregate) | Measure(aggregate=aggregate) if aggregate:
+                return False
+            case TopN() | Either(is_negated=True) | Hop(repeats=[_, *_]):
+                return False
+            case Select(vertices=[_, *_]):
+                names_something = True
+            case Test() if part.measure.path:
+                if part.is_negated or part.operator not in ("exists", "=", "in"):
+                    return False
+                names_something |= isinstance(part.value, str)
+    return names_something

@@ -7,17 +7,13 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from kg_retriever.query.comparisons import (
-    aggregated,
-    compared,
-    is_missing,
-    matches_text,
-    top_places,
-)
+from kg_retriever.graph.runs import run_bounds
+from kg_retriever.query import comparisons
+from kg_retriever.query.comparisons import aggregated, compared, is_missing
 from kg_retriever.query.plan import Bounds, Condition, Either, Hop, Measure, Path, Select, Test
+from kg_retriever.query.schema import Field, Schema
 from kg_retriever.query.schema.periods import Snapshot
-from kg_retriever.query.schema.schema import Schema
-from kg_retriever.query.walks import MOST_WORK, Pairs, Walker, among, distinct
+from kg_retriever.query.walks import MOST_WORK, Pairs, TooMuchWork, among, distinct
 
 _COLUMNS_KEPT = 256
 
@@ -68,11 +64,11 @@ class _Column:
 
 
 class Runner:
-    """It remembers every set that it has found, so make one for each question."""
+    """Caches every set that it finds, so make one for each question. `limit` is in facts read."""
 
     def __init__(self, schema: Schema, limit: int = MOST_WORK, then: Snapshot | None = None):
-        self.schema, self.then = schema, then
-        self.walker = Walker(then.incidence if then else schema.store.incidence, limit)
+        self.schema, self.then, self.limit, self.work = schema, then, limit, 0
+        self._incidence = then.incidence if then else schema.store.incidence
         self._sets: dict[Select, np.ndarray] = {}
         self._masks: dict[tuple[Select, Condition], np.ndarray] = {}
 
@@ -81,11 +77,10 @@ class Runner:
             domain, mask = self._filtered(select)
             count = len(domain) if mask is None else np.count_nonzero(mask)
             return QueryResult(domain[:0], domain[:0], None, float(count))
-        members = self.ordered(select.members)
+        members = self._ordered(select.members)
         if not select.path:
-            return QueryResult(
-                members, members, None, float(len(members)) if select.aggregate else None
-            )
+            size = float(len(members)) if select.aggregate else None
+            return QueryResult(members, members, None, size)
         last = select.path[-1]
         if select.top and not select.aggregate:  # each end stands where its first member does
             pairs = self.reach(members, select.path)
@@ -108,7 +103,7 @@ class Runner:
             if select.path or select.aggregate:
                 found = self.ends(self.vertices(select.members), select.path)
             elif select.top:
-                found = np.sort(self.ordered(select))
+                found = np.sort(self._ordered(select))
             else:
                 domain, mask = self._filtered(select)
                 found = domain if mask is None else domain[mask]
@@ -117,10 +112,10 @@ class Runner:
 
     def first(self, select: Select, most: int) -> np.ndarray:
         """The first few of `vertices`, without listing all of a large set."""
-        if select.path or select.top or (filtered := self._filtered(select))[1] is None:
+        domain, mask = self._filtered(select)
+        if select.path or select.top or mask is None:
             return self.vertices(select)[:most]
-        (domain, mask), size = filtered, 1_024
-        assert mask is not None
+        size = 1_024
         while size < len(mask) and np.count_nonzero(mask[:size]) < most:
             size *= 8
         return np.asarray(domain[:size][mask[:size]][:most])
@@ -134,13 +129,13 @@ class Runner:
             mask &= self.holds(vertices, condition)
         return mask
 
-    def ordered(self, select: Select) -> np.ndarray:
+    def _ordered(self, select: Select) -> np.ndarray:
         if (top := select.top) is None:
             return self.vertices(select)
         members = self.vertices(select.filtered)
         aggregate = top.measure.aggregate or ("max" if top.is_descending else "min")
         keys = self.measured(members, Measure(top.measure.path, aggregate), by_text=True)
-        return np.asarray(members[top_places(keys, top.is_descending, top.n)])
+        return np.asarray(members[comparisons.top_places(keys, top.is_descending, top.n)])
 
     def ends(self, vertices: np.ndarray, path: Path) -> np.ndarray:
         for step in path:
@@ -185,7 +180,7 @@ class Runner:
         return column
 
     def holds(self, vertices: np.ndarray, condition: Condition, kind: int = -1) -> np.ndarray:
-        self.walker.spend(len(vertices))
+        self._spend(len(vertices))
         if isinstance(condition, Either):
             mask = np.zeros(len(vertices), np.bool_)
             for option in condition.options:
@@ -194,14 +189,13 @@ class Runner:
         elif condition.measure.aggregate:
             numbers = self.measured(vertices, condition.measure)
             mask = self._compared(numbers, slice(None), vertices, condition)
-        elif len(condition.measure.path) > 1 and not isinstance(condition.value, Measure):
-            mask = among(vertices, self._holders(condition))
         else:
-            path, value = condition.measure.path, condition.value
-            if path and path[0].to and value is None:
-                path, value = (path[0]._replace(to=None),), path[0].to
-                condition = Test(Measure(path), "in", value, condition.is_negated)
-            if path and path[0].step < 0 and not isinstance(value, Measure):
+            path = condition.measure.path
+            if len(path) == 1 and path[0].to and condition.value is None:
+                path, ends = (path[0]._replace(to=None),), path[0].to
+                condition = Test(Measure(path), "in", ends, condition.is_negated)
+            is_far = len(path) > 1 or (path and path[0].step < 0)
+            if is_far and not isinstance(condition.value, Measure):
                 mask = among(vertices, self._holders(condition))
             else:
                 column = self.column(vertices, path, kind)
@@ -217,7 +211,8 @@ class Runner:
             return self.within(ends, cast(Select, value))
         if isinstance(value, str):
             texts = self.schema.store.texts(column.distinct_ends)
-            return among(ends, column.distinct_ends[matches_text(texts, operator, value)])
+            is_match = comparisons.matches_text(texts, operator, value)
+            return among(ends, column.distinct_ends[is_match])
         return self._compared(column.numbers, column.pairs.starts, vertices, test)
 
     def _compared(
@@ -253,9 +248,8 @@ class Runner:
         if select.kind >= 0:
             sets.append(self.schema.kinds[select.kind].members)
         if not sets:
-            tests = [test for test in select.where if _narrows(test)]
-            if tests:
-                return self._holders(cast(Test, tests[0]))
+            if test := next(filter(_narrows, select.where), None):
+                return self._holders(cast(Test, test))
             return np.flatnonzero(self.schema.bases[: self.schema.store.columns.n_entities] >= 0)
         for other in sets[1:]:
             sets[0] = sets[0][among(sets[0], other)]
@@ -265,55 +259,46 @@ class Runner:
         """All that meet the test as if it were not negated, found backwards from its far end."""
         *path, last = test.measure.path
         if test.operator == "in" or (test.operator == "exists" and last.to):
-            found = self._candidates(cast(Select, test.value or last.to), last)
+            ends = cast(Select, test.value or last.to)
             path.append(last if test.value else last._replace(to=None))
+            if _is_only_a_filter(ends):  # so it may hold literals
+                found = self._starts_of(_inverse((last,)))
+                found = found[self.within(found, ends)]
+            else:
+                found = self.vertices(ends)
         else:
-            found = self._starts_of(last.plain_steps(0))
+            found = self._starts_of((last,))
             column = self.column(found, (last,))
             found = found[column.any(self.passes(column, found, test))]
-        return self.backwards(found, tuple(path))
+        return self.ends(found, _inverse(tuple(path)))
 
-    def _candidates(self, select: Select, step: Hop) -> np.ndarray:
-        """The members of the set that the step may end at. They may be literals."""
-        if not _is_only_a_filter(select):
-            return self.vertices(select)
-        ends = self._starts_of([last ^ 1 for last in step.plain_steps(-1)])
-        return np.asarray(ends[self.within(ends, select)])
-
-    def backwards(self, vertices: np.ndarray, path: Path) -> np.ndarray:
-        """Those from which the path leads to any of `vertices`."""
-        for step in reversed(path):
-            if step.to:
-                vertices = vertices[self.within(vertices, step.to)]
-            if step.repeats:
-                seen, vertices = vertices[:0], self.backwards(vertices, step.repeats)
-                while len(vertices := vertices[~among(vertices, seen)]):
-                    self.walker.spend(len(seen) // 8 + 1_000)
-                    seen = np.sort(np.concatenate((seen, vertices)), kind="stable")
-                    vertices = self.backwards(vertices, step.repeats)
-                vertices = seen
-            elif step.either:
-                found = [self.backwards(vertices, option) for option in step.either]
-                vertices = distinct(np.concatenate(found))
-            else:
-                vertices = distinct(self.walker.follow(vertices, step.step ^ 1).ends)
-        return vertices
-
-    def _starts_of(self, steps: list[int]) -> np.ndarray:
-        columns, fields = self.schema.store.columns, self.schema.fields_by_relation
-        ends = (columns.heads, columns.tails)
-        found = [ends[step & 1][field.triples] for step in steps for field in fields[step >> 1]]
+    def _starts_of(self, path: Path) -> np.ndarray:
+        """All the vertices from which the path's first step can be taken."""
+        columns = self.schema.store.columns
+        hop = next(hop for hop in path if hop.step >= 0 or hop.repeats or hop.either)
+        if hop.step < 0:
+            found = [self._starts_of(option) for option in hop.either or [hop.repeats]]
+        else:
+            ends = columns.tails if hop.step & 1 else columns.heads
+            found = [ends[field.triples] for field in self.schema.fields_by_relation[hop.step >> 1]]
         return distinct(np.concatenate([columns.heads[:0], *found]))
 
-    def _step(self, vertices: np.ndarray, step: Hop, is_merged: bool = False) -> Pairs:
+    def _step(self, vertices: np.ndarray, hop: Hop, is_merged: bool = False) -> Pairs:
         """`is_merged` says that it does not matter which vertex an end was reached from."""
-        if step.repeats:
-            pairs = self._closure(vertices, step.repeats, is_merged)
-        elif step.either:
-            pairs = Pairs.joined([self.reach(vertices, path) for path in step.either]).distinct()
+        if hop.step >= 0:
+            firsts, sizes = run_bounds(self._incidence, vertices, hop.step)
+            stops = sizes.cumsum()
+            total = int(stops[-1]) if len(stops) else 0
+            self._spend(total + len(vertices))
+            starts = np.arange(len(vertices)).repeat(sizes)
+            slots = np.arange(total) + (firsts + sizes - stops)[starts]
+            pairs = Pairs(starts, self._incidence.ends[slots], self._incidence.triples[slots])
+        elif hop.repeats:
+            pairs = self._closure(vertices, hop.repeats, is_merged)
         else:
-            pairs = self.walker.follow(vertices, step.step)
-        return pairs.take(self.within(pairs.ends, step.to)) if step.to else pairs
+            paths = hop.either or [()]
+            pairs = Pairs.joined([self.reach(vertices, path) for path in paths]).distinct()
+        return pairs.take(self.within(pairs.ends, hop.to)) if hop.to else pairs
 
     def _closure(self, vertices: np.ndarray, path: Path, is_merged: bool) -> Pairs:
         """Breadth first, so that each end's triple lies on a shortest way to it."""
@@ -323,16 +308,39 @@ class Runner:
             level = self.reach(vertices, path)
             level = level._replace(starts=starts[level.starts]).distinct()
             if len(seen):
-                level = level.take(
-                    seen.take(seen.searchsorted(level.keys), mode="clip") != level.keys
-                )
+                nearest = seen.take(seen.searchsorted(level.keys), mode="clip")
+                level = level.take(nearest != level.keys)
             levels.append(level)
             if not len(level.ends):
                 pairs = Pairs.joined(levels)
                 return pairs.take(pairs.starts.argsort(kind="stable"))
-            self.walker.spend(len(seen) // 8 + 1_000)
+            self._spend(len(seen) // 8 + 1_000)
             seen = np.sort(np.concatenate((seen, level.keys)), kind="stable")
             starts, vertices = level.starts, level.ends
+
+    def _spend(self, work: int) -> None:
+        self.work += work
+        if self.work > self.limit:
+            raise TooMuchWork(
+                f"The query would read more than {self.limit:,} facts. Narrow it with a type or a "
+                "condition, or shorten its paths."
+            )
+
+
+def fields_at(path: Path, schema: Schema) -> list[Field]:
+    """The fields of which a path ends at the values. It has none if it ends backwards."""
+    return schema.fields_by_relation[path[-1].step >> 1] if path and not path[-1].step & 1 else []
+
+
+def _inverse(path: Path) -> Path:
+    """The path from its end to its start. A hop that has only a `to` filters without moving."""
+    hops = []
+    for step, to, repeats, either in reversed(path):
+        if to:
+            hops.append(Hop(-1, to))
+        back = step ^ 1 if step >= 0 else -1
+        hops.append(Hop(back, None, _inverse(repeats), tuple(map(_inverse, either))))
+    return tuple(hops)
 
 
 def _narrows(condition: Condition) -> bool:

@@ -8,9 +8,7 @@ import numpy as np
 
 from kg_retriever.graph import traits
 from kg_retriever.query.plan import Bounds, Either, Hop, Path, Select, Test, relations_of
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
-from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema import EntityType, Field, Schema
 from kg_retriever.question.language.english import root
 from kg_retriever.question.language.schema_names import name_words
 from kg_retriever.question.language.type_words import MUTUAL

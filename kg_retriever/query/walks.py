@@ -1,14 +1,13 @@
-"""Following steps from many vertices at once, within a limit on the work."""
+"""Sets of vertices and pairs of vertices, as arrays."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.incidence import Incidence
-from kg_retriever.graph.runs import run_bounds
 
 MOST_WORK = 50_000_000  # facts read by one query
 
@@ -20,7 +19,7 @@ class TooMuchWork(KGRetrieverError):
 class Pairs(NamedTuple):
     """Which of some starts reach which ends, and by which triple at the last."""
 
-    starts: np.ndarray  # places among the starts, ascending
+    starts: np.ndarray  # indices into the starts, ascending
     ends: np.ndarray
     triples: np.ndarray
 
@@ -28,38 +27,21 @@ class Pairs(NamedTuple):
     def joined(cls, parts: list[Pairs]) -> Pairs:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def take(self, rows: np.ndarray) -> Pairs:
+    def take(self, rows: np.ndarray | slice) -> Pairs:
         return Pairs(self.starts[rows], self.ends[rows], self.triples[rows])
+
+    def rows(self, vertices: np.ndarray) -> Iterator[tuple[int, int, int]]:
+        """Each start, as one of `vertices`, with its end and its triple."""
+        starts = vertices[self.starts].tolist()
+        return zip(starts, self.ends.tolist(), self.triples.tolist(), strict=True)
 
     @property
     def keys(self) -> np.ndarray:
         return (self.starts.astype(np.int64) << 32) | self.ends
 
-    def distinct(self) -> Pairs:
-        """Each start with each of its ends once."""
-        return self.take(np.unique(self.keys, return_index=True)[1])
-
-
-class Walker:
-    def __init__(self, incidence: Incidence, limit: int = MOST_WORK) -> None:
-        self._incidence, self.limit, self.work = incidence, limit, 0
-
-    def follow(self, vertices: np.ndarray, step: int) -> Pairs:
-        firsts, sizes = run_bounds(self._incidence, vertices, step)
-        stops = sizes.cumsum()
-        total = int(stops[-1]) if len(stops) else 0
-        self.spend(total + len(vertices))
-        starts = np.arange(len(vertices)).repeat(sizes)
-        slots = np.arange(total) + (firsts + sizes - stops)[starts]
-        return Pairs(starts, self._incidence.ends[slots], self._incidence.triples[slots])
-
-    def spend(self, work: int) -> None:
-        self.work += work
-        if self.work > self.limit:
-            raise TooMuchWork(
-                f"The query would read more than {self.limit:,} facts. Narrow it with a type or a "
-                "condition, or shorten its paths."
-            )
+    def distinct(self, by: np.ndarray | None = None) -> Pairs:
+        """The first pair for each value of `by`, or for each (start, end)."""
+        return self.take(np.unique(self.keys if by is None else by, return_index=True)[1])
 
 
 def among(vertices: np.ndarray, members: np.ndarray) -> np.ndarray:

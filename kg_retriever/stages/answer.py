@@ -8,15 +8,14 @@ from itertools import starmap
 from kg_retriever.answer.checks import NO_ANSWER, Decision, Reason, decide
 from kg_retriever.answer.execution import execute, values_read
 from kg_retriever.answer.given import given_reading
-from kg_retriever.answer.parser.choice import best_readings
 from kg_retriever.answer.parser.lookups import lookups
 from kg_retriever.answer.parser.parser import may_be_about_sets
+from kg_retriever.answer.parser.readings import best_readings
 from kg_retriever.answer.parser.word_meanings import WordMeanings
-from kg_retriever.answer.reading import Omissions, QueryReading
-from kg_retriever.answer.shapes.choice import which_of_two
+from kg_retriever.answer.parser.wording import opens_with_a_verb
+from kg_retriever.answer.reading import Omissions, QueryReading, Shape
 from kg_retriever.answer.shapes.groups import for_each_group
-from kg_retriever.answer.shapes.shape import Shape
-from kg_retriever.answer.shapes.yes_no import opens_with_a_verb, yes_or_no
+from kg_retriever.answer.shapes.named import which_of_two, yes_or_no
 from kg_retriever.answer.time import is_in_the_present
 from kg_retriever.query.guesses import open_question
 from kg_retriever.query.plan import is_a_lookup
@@ -41,12 +40,10 @@ def read_as_query(state: SearchState) -> SearchState:
     for shape in _shapes_of(said):
         if (decision := _decide_on_a_shape(state, shape)).is_stated:
             return state.but(decision=decision)
-        is_about_words = decision.withheld in (Reason.UNUSED_WORD, Reason.UNUSED_NUMBER)
-        omitted = omitted or (
-            decision.reading.omitted
-            if decision.reading and is_about_words
-            else Omissions(operation=True)
-        )
+        if omitted is None:
+            omitted = Omissions(operation=True)
+            if decision.reading and decision.withheld in (Reason.UNUSED_WORD, Reason.UNUSED_NUMBER):
+                omitted = decision.reading.omitted
     decision, case = NO_ANSWER, None
     for reading in _readings(state, said):
         if omitted:  # one set is only evidence for a question of another shape
@@ -84,9 +81,8 @@ def run_query(state: SearchState) -> SearchState:
     try:
         schema, then = state.graph.linker.schema, state.time.snapshot if state.time else None
         if decision.is_stated and (ambiguity := open_question(values_read(reading), schema, then)):
-            decision = Decision(
-                reading, Reason.AMBIGUOUS_VALUES, f"no answer is given: {ambiguity}"
-            )
+            note = f"no answer is given: {ambiguity}"
+            decision = Decision(reading, Reason.AMBIGUOUS_VALUES, note)
         executed = execute(reading, decision.is_stated, schema, state.time)
     except TooMuchWork:
         if reading.is_given:
@@ -98,15 +94,13 @@ def run_query(state: SearchState) -> SearchState:
 def _meanings(state: SearchState) -> WordMeanings:
     question, linked, parser = state.question, state.linked, state.graph.parser
     # The parser joins names by their positions, so given anchors must stand in the question.
-    can_parse = state.request.needs_anchors or all(
-        m.span and m.group.vertices for m in state.mentions
-    )
-    is_about_sets = may_be_about_sets(parser.schema, question, parser.operators(question), linked)
-    is_about_sets |= len(question.words) <= MOST_WORDS and (
-        opens_with_a_verb(question) or "or" in question.words
-    )
-    context = parser.context(question, state.spelled) if can_parse and is_about_sets else None
-    return WordMeanings(parser.schema, question, parser.glossary, context, linked)
+    are_located = all(mention.span and mention.group.vertices for mention in state.mentions)
+    operators, context = parser.operators(question), None
+    if (state.request.needs_anchors or are_located) and len(question.words) <= MOST_WORDS:
+        has_a_shape = opens_with_a_verb(question) or "or" in question.words
+        if has_a_shape or may_be_about_sets(parser.schema, question, operators, linked):
+            context = parser.context(question, state.spelled)
+    return WordMeanings(parser, question, operators, context, linked)
 
 
 def _readings(
@@ -115,12 +109,10 @@ def _readings(
     parser, paths = state.graph.parser, []
     are_anchors_guessed = any(anchor.way == "topic" for anchor in state.anchors)
     if state.linked and state.patterns and state.walks and not are_anchors_guessed:
-        operators = parser.operators(state.question)
-        paths = list(lookups(state.linked, state.patterns, state.walks, operators))
+        paths = lookups(state.linked, state.patterns, state.walks, said.spans)
     mentions = [*state.spelled, *([] if are_anchors_guessed else state.anchors)]
-    candidates = parser.candidates(
-        said.context, paths, may_be_empty=shape is not None and shape.form == "yes_no"
-    )
+    may_be_empty = shape is not None and shape.form == "yes_no"
+    candidates = parser.candidates(said.context, paths, may_be_empty=may_be_empty)
     return best_readings(candidates, said, mentions, state.graph.linker.barred, shape)
 
 

@@ -5,56 +5,60 @@ from __future__ import annotations
 from collections.abc import Iterator
 from math import log1p
 
-from kg_retriever.answer.parser.parts import Part, columns_of, describe, nearest_match
+from kg_retriever.answer.parser.parts import Part, describe, nearest_match
 from kg_retriever.answer.parser.question_context import QuestionContext
-from kg_retriever.answer.parser.roles import direction_of
+from kg_retriever.answer.parser.wording import direction_of
 from kg_retriever.query.plan import Bounds
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.schema import SchemaEdge
+from kg_retriever.query.schema import Field, SchemaEdge
 from kg_retriever.query.schema.values import FLAG, NUMBER, TEXT, YES
 from kg_retriever.question.language.english import STOP_WORDS, is_common, is_past_tense
 from kg_retriever.question.language.grammar import Span
-from kg_retriever.question.language.schema_names import name_words
 from kg_retriever.question.linking.schema_matches import SchemaMatch
 from kg_retriever.question.linking.values import Value
 
 _TEXT_OPERATORS = {"contains": "contains", "starts": "starts_with", "ends": "ends_with"}
 
 
-def value_tests(context: QuestionContext) -> Iterator[Part]:
+def conditions(context: QuestionContext) -> Iterator[Part]:
+    for propose in (_value_tests, _text_tests, _flag_tests, _nouns, _links):
+        yield from propose(context)
+
+
+def _value_tests(context: QuestionContext) -> Iterator[Part]:
     for value in context.values:
-        if value.way != "name" and min(context.named[slice(*value.span)]) == 1:
+        span, column, start = value.span, value.field, value.span[0]
+        if value.way != "name" and min(context.named[slice(*span)]) == 1:
             continue  # "hosts" is no part of the name of a host
-        part = Part("test", value.span[0], value.kind, value.field, "=").claim(value.span)
-        column = value.field
         if column is None:
-            part.operator, part.value = "in", value.vertices
+            part = Part("test", start, value.kind, None, "in", value.vertices)
             column = next((c for c in context.schema.fields_of[value.kind] if c.is_label), None)
-        elif (
-            column.is_measure and any(q.span[0] == value.span[0] for q in context.quantities)
-        ) or direction_of(column, context.schema) * context.direction_at(value.span[0]) < 0:
-            continue
         else:
-            part.value = column.store.columns.label(value.vertices[0])
+            is_a_number = column.is_measure and any(q.span[0] == start for q in context.quantities)
+            if (
+                is_a_number
+                or direction_of(column, context.schema) * context.direction_at(start) < 0
+            ):
+                continue
+            text = column.store.columns.label(value.vertices[0])
+            part = Part("test", start, value.kind, column, "=", text)
         part.features = _of_value(context, value)
-        yield describe(
-            part, context, value.span, nearest_match(context, column, value.span), reach=1
-        )
+        yield describe(part.claim(span), context, span, nearest_match(context, column, span), 1)
 
 
 def _of_value(context: QuestionContext, value: Value) -> dict[str, float]:
     start, stop = value.span
     words, others = context.words[start:stop], context.values
     overlapping = [o for o in others if o.span[0] < stop and start < o.span[1]]
-    degree = _degree(context, value)
+    exact = [other for other in others if other.score == 1]
+    longer = [o.score for o in overlapping if o.span[1] - o.span[0] > stop - start]
+    gaps = [context.question.gap_before(at) for at in (start, stop) if 0 < at < len(context.words)]
+    degree, smallest = _degree(context, value), min(len(o.kind.members) for o in overlapping)
     return {
         "is_entity" if value.field is None else "is_value": 1,
         f"way_{value.way}": 1,
         "score": value.score,
         "score_outdone": max(other.score for other in overlapping) - value.score,
-        "is_within_longer": max(
-            (o.score for o in overlapping if o.span[1] - o.span[0] > stop - start), default=0
-        ),
+        "is_within_longer": max(longer, default=0),
         "homes": min(sum(other.span == value.span for other in others), 6),
         "value_words": min(stop - start, 4),
         "is_quoted": value.is_quoted,
@@ -66,19 +70,11 @@ def _of_value(context: QuestionContext, value: Value) -> dict[str, float]:
         "is_a_name_too": min(context.named[start:stop]),
         "is_an_operator_too": context.classes[start] in context.operators,
         "degree_outdone": log1p(max(_degree(context, o) for o in overlapping)) - log1p(degree),
-        "kind_size": log1p(len(value.kind.members))
-        - log1p(min(len(o.kind.members) for o in overlapping)),
+        "kind_size": log1p(len(value.kind.members)) - log1p(smallest),
         "namesakes": log1p(len(value.vertices) - 1),
-        "breaks_a_code": any(
-            context.question.gap_before(p) in ("-", "_")
-            for p in (start, stop)
-            if 0 < p < len(context.words)
-        ),
+        "breaks_a_code": "-" in gaps or "_" in gaps,
         "is_everywhere": value.field is not None and degree >= len(value.kind.members),
-        "kind_has_another_value": any(
-            other.kind is value.kind and other.score == 1 and other not in overlapping
-            for other in others
-        ),
+        "kind_has_another_value": any(o.kind is value.kind and o not in overlapping for o in exact),
         **context.around(start, stop, "word"),
     }
 
@@ -88,7 +84,7 @@ def _degree(context: QuestionContext, value: Value) -> int:
     return int(offsets[vertex + 1] - offsets[vertex])
 
 
-def text_tests(context: QuestionContext) -> Iterator[Part]:
+def _text_tests(context: QuestionContext) -> Iterator[Part]:
     """Names that contain a word, or start or end with it."""
     question = context.question
     quoted = {span: text for text in question.quoted() if (span := _span_of(context, text))}
@@ -96,21 +92,17 @@ def text_tests(context: QuestionContext) -> Iterator[Part]:
     texts = dict(quoted) if cues or {"in", "has", "have"} & {*context.words} else {}
     for _, cue in cues:
         position = context.after(cue[1])
-        if (
-            position >= 0
-            and context.classes[position] not in ("contains", "in")
-            and not any(start <= position < stop for start, stop in quoted)
-        ):
+        is_quoted = any(start <= position < stop for start, stop in quoted)
+        if not is_quoted and context.class_at(position) not in ("edge", "contains", "in"):
             texts[position, position + 1] = question.written(position, position + 1)
     for span, text in list(texts.items())[:3]:
         names = [name for name, cue in cues if name != "contains" and 0 <= span[0] - cue[1] < 4]
-        for column in columns_of(context):
+        for column in context.columns:
             if column.form != TEXT or column.is_link:
                 continue
             operator = _TEXT_OPERATORS[names[0] if names else "contains"]
             part = Part("test", span[0], column.kind, column, operator, text.strip("%"))
-            for _, cue in cues:
-                part.claim(cue)
+            part.claim(*(cue for _, cue in cues))
             part.features = {
                 "is_text": 1,
                 "has_cue": bool(cues),
@@ -134,44 +126,32 @@ def _span_of(context: QuestionContext, text: str) -> Span | None:
     return (positions[0], positions[-1] + 1) if positions else None
 
 
-def flag_tests(context: QuestionContext) -> Iterator[Part]:
+def _flag_tests(context: QuestionContext) -> Iterator[Part]:
     """A word that is a condition by itself: "active" users, "major" cities."""
-    for column, schema_matches in context.schema_matches.items():
-        if isinstance(column, Field) and (column.form == FLAG or _is_binary(column)):
-            texts = [text for _, text in column.sample if text.casefold() in YES]
-            value = texts[0] if column.form == FLAG and texts else Bounds(1, 1)
-            yield from (_flag(context, column, "=", value, match) for match in schema_matches)
+    found: list[tuple[Field, str, Bounds | str, SchemaMatch]] = []
+    for column, matches in context.schema_matches.items():
+        if isinstance(column, Field):
+            texts = [text for _, text in column.sample]
+            if column.form == FLAG or set(texts) == {"0", "1"}:
+                yes = [text for text in texts if column.form == FLAG and text.casefold() in YES]
+                found += [(column, "=", yes[0] if yes else Bounds(1, 1), m) for m in matches]
     for position, thresholds in enumerate(context.thresholds):
-        for column, operator, number in thresholds:
-            match = context.kept(SchemaMatch.of({position: 1}, 1, 1))
-            yield _flag(context, column, operator, Bounds(number, number), match)
+        for column, sign, number in thresholds:
+            found.append(
+                (column, sign, Bounds(number, number), SchemaMatch.of({position: 1}, 1, 1))
+            )
+    for column, sign, value, match in found:
+        part = Part("test", match.start, column.kind, column, sign, value, features={"is_flag": 1})
+        yield describe(part, context, (match.start, match.stop), match, reach=0)
 
 
-def _is_binary(column: Field) -> bool:
-    return {text for _, text in column.sample} == {"0", "1"}
+def _nouns(context: QuestionContext) -> Iterator[Part]:
+    for base, kind, noun in context.named_types():
+        part = Part("noun", noun.stop - 1, base, kind=kind, noun=noun.mask, features={"is_noun": 1})
+        yield describe(part, context, (noun.start, noun.stop), noun)
 
 
-def _flag(
-    context: QuestionContext,
-    column: Field,
-    operator: str,
-    value: Bounds | str,
-    match: SchemaMatch,
-) -> Part:
-    part = Part("test", match.start, column.kind, column, operator, value, features={"is_flag": 1})
-    return describe(part, context, (match.start, match.stop), match, reach=0)
-
-
-def nouns(context: QuestionContext) -> Iterator[Part]:
-    for base, named in list(context.nouns_of.items()):
-        for kind, noun in named:
-            if base is context.schema.bases_of(kind)[0]:
-                part = Part("noun", noun.stop - 1, base, kind=kind, noun=noun.mask)
-                part.features["is_noun"] = 1
-                yield describe(part, context, (noun.start, noun.stop), noun)
-
-
-def links(context: QuestionContext) -> Iterator[Part]:
+def _links(context: QuestionContext) -> Iterator[Part]:
     """For a relation's word that no join took: "who leads a team", "has no manager"."""
     for column, schema_matches in context.schema_matches.items():
         if not isinstance(column, Field) or column.relation in context.schema.store.ends_of:
@@ -196,10 +176,7 @@ def links(context: QuestionContext) -> Iterator[Part]:
 
 def _may_be_a_link(context: QuestionContext, column: Field, match: SchemaMatch) -> bool:
     """ "Shipped" is about the column with that very word in its name, and not about "ship via"."""
-    word = context.words[match.start]
-    states = [f for f in context.schema.fields_of[column.kind] if word in name_words(f.name)]
-    if is_past_tense(word) and states:
-        return column in states and (
-            bool(column.targets) or column.share < 1 or "not" in context.operators
-        )
-    return bool(column.targets) or "not" in context.operators
+    word, may_lack = context.words[match.start], bool(column.targets) or "not" in context.operators
+    if is_past_tense(word) and any(word in f.words for f in context.schema.fields_of[column.kind]):
+        return word in column.words and (may_lack or column.share < 1)
+    return may_lack

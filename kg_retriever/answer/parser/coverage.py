@@ -2,28 +2,26 @@
 
 from __future__ import annotations
 
-from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
-from kg_retriever.answer.parser.roles import (
-    denied_by,
-    direction_of,
-    is_a_movement,
-    is_a_time,
-    is_neutral,
-    roots_of,
-    says_a_direction,
-    words_against,
-)
-from kg_retriever.answer.parser.word_classes import is_in
+from kg_retriever.answer.parser import wording
 from kg_retriever.answer.parser.word_meanings import WordMeanings
-from kg_retriever.query.plan import Hop, Measure, Select, Test, TopN, parts_of, relations_of
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.answer.parser.wording import direction_of, is_in, is_neutral, roots_of
+from kg_retriever.query.plan import (
+    Hop,
+    Measure,
+    Select,
+    Test,
+    TopN,
+    find_all,
+    parts_of,
+    relations_of,
+)
+from kg_retriever.query.schema import EntityType, Field
 from kg_retriever.question.language.english import STOP_WORDS, is_past_tense, root
-from kg_retriever.question.language.schema_names import name_words
 from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.mentions import Mention
 
@@ -32,6 +30,7 @@ _COMPUTING = {*_DECISIVE, "count", "mean"}
 _ALSO_PREPOSITIONS = {"more", "less", "between"}  # "flies over Peru"
 _HARMLESS = {"and", "both", "all", "any", "distinct", "sum", "direct", "now"}
 _BEFORE_A_NOUN = word_set("before a noun")
+_ROOTS_BEFORE_A_NOUN = set(map(root, _BEFORE_A_NOUN))
 
 
 class Coverage:
@@ -40,256 +39,218 @@ class Coverage:
     `whole` is what a shape of question has made of the query, and else the same.
     """
 
-    def __init__(
-        self, said: WordMeanings, select: Select, whole: Select, claimed: Collection[int]
-    ) -> None:
-        self._said, self._select, self._claimed = said, select, claimed
-        self._schema, self._words, self._parts = said.schema, said.words, list(parts_of(whole))
-        self._positions = range(len(self._words))
-        self.hops = Counter(p.step >> 1 for p in self._parts if isinstance(p, Hop) and p.step >= 0)
-
-    @cached_property
-    def used(self) -> set[int]:
-        """The positions of the words that name some part of the query."""
-        said = self._said
-        used = {p for p in self._positions if p in self._claimed or self._names_a_part(p)}
-        negations = {position for position in self._positions if "not" in said.operators[position]}
-        # A relation such as "does not like" takes the question's "not", and needs one.
-        for relation in self.hops:
-            if denied_by(self._schema.store.relation_names[relation]):
-                if negations and not any(getattr(p, "is_negated", False) for p in self._parts):
-                    used |= negations
-                else:
-                    used -= self._words_asking_for(relation)
-        return used
-
-    @cached_property
-    def ignored(self) -> list[int]:
-        """Those of the other words that may bear on the answer."""
-        roots = {root(self._words[p]) for p in self.used} - set(map(root, _BEFORE_A_NOUN))
-        return [
-            position
-            for position, word in enumerate(self._words)
-            if position not in self.used and self._bears_on_the_answer(position)
-            if root(word) not in roots or self._said.operators[position] & _DECISIVE
+    def __init__(self, said: WordMeanings, select: Select, whole: Select, claimed: set[int]):
+        self._said, self._select, self._whole, self._claimed = said, select, whole, claimed
+        self._schema, self._words = said.schema, said.words
+        self.hops = Counter(hop.step >> 1 for hop in find_all(whole, Hop) if hop.step >= 0)
+        self._fields = self._fields_followed()
+        self.used = self._used()  # the positions of the words that name some part of the query
+        roots = {root(self._words[at]) for at in self.used} - _ROOTS_BEFORE_A_NOUN
+        self.ignored = [  # those of the other words that may bear on the answer
+            at
+            for at, word in enumerate(self._words)
+            if at not in self.used and self._bears_on_the_answer(at)
+            if root(word) not in roots or said.operators[at] & _DECISIVE
         ]
-
-    @cached_property
-    def unused(self) -> list[int]:
-        """Those that the query neither says nor implies."""
-        return [position for position in self.ignored if not self._is_implied(position)]
+        self.unused = [at for at in self.ignored if not self._is_implied(at)]
 
     def misused(self, names: Sequence[tuple[Mention, int]]) -> list[int]:
         """The words that the query takes up, but surely in a wrong way. It rests on `names`."""
         return [*self._said_more_often(), *self._turned_round(names), *self._states_untested()]
 
-    @cached_property
     def unsaid(self) -> list[int]:
         """The relations that the query follows in a role, as a capital, with no word for it."""
         neutral = {field.relation for field in self._fields if is_neutral(field)}
-        return [r for r in self.hops if r not in neutral and not self._words_asking_for(r)]
+        return [r for r in self.hops if r not in neutral and not self._said.asking_for(r)]
 
     def ambiguous(self) -> list[Field]:
         """A relation and its like, such as a home team and an away team, if no word picks one."""
-        context, schema, relations = self._said.context, self._schema, relations_of(self._select)
-        for field in self._fields if context else ():
-            if field.relation not in relations or self._needs_no_word(field):
+        said, context = self._said, self._said.context
+        for field in self._fields:
+            if not context or field.relation not in relations_of(self._select):
                 continue
-            for other in schema.fields_of[field.kind]:
-                is_alike = is_a_time(other) if is_a_time(field) else other.targets == field.targets
-                asking, others = (self._words_asking_for(f.relation) for f in (field, other))
-                is_picked = asking - others or (
-                    context and context.cover(field) > context.cover(other)
-                )
-                is_usual = (
-                    len(field.triples) >= 2 * len(other.triples) and field.kind.origin != "table"
-                )
-                if is_alike and other.relation not in self.hops and not (is_picked or is_usual):
+            for other in self._schema.fields_of[field.kind] if self._needs_a_word(field) else ():
+                is_alike = other.is_time if field.is_time else other.targets == field.targets
+                if not is_alike or other.relation in self.hops:
+                    continue
+                own_words = said.asking_for(field.relation) - said.asking_for(other.relation)
+                is_picked = own_words or context.cover(field) > context.cover(other)
+                is_usual = len(field.triples) >= 2 * len(other.triples)
+                if not is_picked and (field.kind.origin == "table" or not is_usual):
                     return [field, other]
         return []
 
-    def _needs_no_word(self, field: Field) -> bool:
+    def _needs_a_word(self, field: Field) -> bool:
         schema, kind = self._schema, field.kind
-        if is_neutral(field) or kind.origin in ("record", "inferred"):
-            return True
-        if not (field.is_link or is_a_time(field)):
-            return True
+        has_a_role = (field.is_link or field.is_time) and not is_neutral(field)
+        if not has_a_role or kind.origin in ("record", "inferred"):
+            return False
         # In a table of friends, the order of the words tells a friend from whose friend it is.
-        ends = schema.link_ends(kind) if schema.is_link(kind) else ()
-        is_a_verb = any(
-            roots_of(e.name) & roots_of(kind.name) or e.name[-1].isdigit() for e in ends
-        )
-        return is_a_verb or bool(direction_of(field, schema) and says_a_direction(*self._words))
+        for end in schema.link_ends(kind) if schema.is_link(kind) else ():
+            if roots_of(end.name) & roots_of(kind.name) or end.name[-1].isdigit():
+                return False
+        return not (direction_of(field, schema) and wording.says_a_direction(*self._words))
 
-    @cached_property
-    def _fields(self) -> list[Field]:
+    def _fields_followed(self) -> list[Field]:
         """Those that the query may follow. No types are inferred only to check a look-up."""
         if not (self._schema.is_typed or self._said.context):
             return []
         every = [f for relation in self.hops for f in self._schema.fields_by_relation[relation]]
-        kinds = {part.kind for part in self._parts if isinstance(part, Select)}
+        kinds = {select.kind for select in find_all(self._whole, Select)}
         settled = {field.relation for field in every if field.kind.number in kinds}
         return [f for f in every if f.relation not in settled or f.kind.number in kinds]
 
     @cached_property
     def _types(self) -> set[EntityType]:
         """Those of all that the query passes through."""
-        schema, selects = self._schema, [p for p in self._parts if isinstance(p, Select)]
+        schema, selects = self._schema, find_all(self._whole, Select)
         numbers = [select.kind for select in selects]
         numbers += [schema.bases[v] for select in selects for v in select.vertices or ()]
         types = {schema.kinds[number] for number in numbers if number >= 0}
         return types.union(*([field.kind, *field.targets] for field in self._fields))
 
-    def _words_asking_for(self, relation: int) -> set[int]:
-        return {position for position in self._positions if self._said.asks_for(position, relation)}
+    def _used(self) -> set[int]:
+        said = self._said
+        named = set().union(*map(said.asking_for, self.hops))
+        for at, elements in enumerate(said.elements if said.context else ()):
+            for kind in (element for element in elements if isinstance(element, EntityType)):
+                bases = self._schema.bases_of(kind)
+                if kind in self._types or (len(bases) > 1 and not self._types.isdisjoint(bases)):
+                    named.add(at)
+        computing = {at for at in named if said.operators[at] & _COMPUTING}
+        used = self._claimed | (named - computing) | (computing and computing & said.in_the_schema)
+        # A relation such as "does not like" takes the question's "not", and needs one.
+        for relation in self.hops:
+            if wording.denied_by(self._schema.store.relation_names[relation]):
+                negations = {at for at, names in enumerate(said.operators) if "not" in names}
+                is_negated = any(getattr(p, "is_negated", False) for p in parts_of(self._whole))
+                takes_one = negations and not is_negated
+                used = used | negations if takes_one else used - said.asking_for(relation)
+        return used
 
-    def _names_a_part(self, position: int) -> bool:
-        if self._said.operators[position] & _COMPUTING and not self._said.is_in_the_schema(
-            position
-        ):
-            return False
-        for kind in (e for e in self._said.elements[position] if isinstance(e, EntityType)):
-            bases = self._schema.bases_of(kind)
-            is_a_supertype = len(bases) > 1 and not self._types.isdisjoint(bases)
-            if kind in self._types or is_a_supertype:
-                return True
-        return any(self._said.asks_for(position, relation) for relation in self.hops)
-
-    def _bears_on_the_answer(self, position: int) -> bool:
-        word, said, select = self._words[position], self._said, self._select
-        operators, context = said.operators[position], said.context
+    def _bears_on_the_answer(self, at: int) -> bool:
+        word, said, select = self._words[at], self._said, self._select
+        operators, context = said.operators[at], said.context
         if "count" in operators:
-            return self._is_a_count_left_out(position)
+            return self._is_a_count_left_out(at)
         if "same" in operators and any(a.step == b.step ^ 1 for a, b in pairwise(select.path)):
             return False  # the path goes out to what is shared, and back
-        if word == "or" and "direct" in said.operators[position - 1]:
+        if word == "or" and "direct" in said.operators[at - 1]:
             return False  # "directly or indirectly"
         if operators & _DECISIVE or word == "only":
-            return "not" in operators or not said.is_idle(position)
+            return "not" in operators or not said.is_idle(at)
         if operators & _ALSO_PREPOSITIONS and word in STOP_WORDS:
-            return any(w == "than" or w.isdigit() for w in self._words[position + 1 :][:3])
-        if "sort" in operators and any(isinstance(part, TopN) for part in self._parts):
+            return any(other == "than" or other.isdigit() for other in self._words[at + 1 : at + 4])
+        if "sort" in operators and find_all(self._whole, TopN):
             return False
-        if "sum" in operators and len(select.path) > 0 and not select.aggregate:
+        if "sum" in operators and select.path and not select.aggregate:
             return select.vertices is None  # the total of one thing's population is that value
-        if context and context.valued[position] == 1 and said.question.capitalised[position]:
+        if context and context.valued[at] == 1 and said.question.capitalised[at]:
             return True
-        return not (word in STOP_WORDS or operators & _HARMLESS or said.is_idle(position))
+        return not (word in STOP_WORDS or operators & _HARMLESS or said.is_idle(at))
 
-    def _is_a_count_left_out(self, position: int) -> bool:
+    def _is_a_count_left_out(self, at: int) -> bool:
         """ "How many people live in Oslo" may ask for a column, as a "phone number" always does."""
-        select, context, following = self._select, self._said.context, self._words[position + 1 :]
-        if self._words[position] != "many" and following[:1] != ["of"]:
-            return False
-        counted = context.after(position + 1 + (following[:1] == ["of"])) if context else -1
-        if select.aggregate in ("count", "sum") or not context:
+        aggregate, context = self._select.aggregate, self._said.context
+        has_of = self._words[at + 1 : at + 2] == ["of"]
+        if (
+            aggregate in ("count", "sum")
+            or not context
+            or not (has_of or self._words[at] == "many")
+        ):
             return False
         is_a_figure = any(field.is_measure and not field.is_key for field in self._fields)
-        return not is_a_figure or (context.nouns[counted] == 1 and bool(select.aggregate))
+        counts_a_type = context.nouns[context.after(at + 1 + has_of)] == 1
+        return not is_a_figure or (counts_a_type and bool(aggregate))
 
-    def _is_implied(self, position: int) -> bool:
+    def _is_implied(self, at: int) -> bool:
         """True for a word that names nothing in the data, but that the query makes true anyway."""
-        word, words, said = self._words[position], self._words, self._said
-        if said.question.capitalised[position] or word in STOP_WORDS or not word.isalpha():
+        words, said, schema, fields = self._words, self._said, self._schema, self._fields
+        word, before, after = words[at], words[at - 1], "".join(words[at + 1 : at + 2])
+        if said.question.capitalised[at] or word in STOP_WORDS or not word.isalpha():
             return False
-        numbers = (p for p in range(position)[-3:] if words[p][0].isdigit())
-        if is_in("unit", word) and any(p in self._claimed for p in numbers):
+        numbers = {position for position in range(at)[-3:] if words[position][0].isdigit()}
+        if numbers & self._claimed and is_in("unit", word):
             return True
-        if says_a_direction(word) and any(direction_of(f, self._schema) for f in self._fields):
+        if wording.says_a_direction(word) and any(direction_of(f, schema) for f in fields):
             return True
-        if said.operators[position] & _DECISIVE or not self.hops:
+        if said.operators[at] & _DECISIVE or not self.hops:
             return False
-        if self._is_part_of_a_measure(position):
+        if self._is_part_of_a_measure(at):
             return True
-        has_a_link = not self._fields or any(field.is_link for field in self._fields)
         if is_in("joining", word):
-            return has_a_link and not said.is_in_the_schema(position)
-        if said.is_in_the_schema(position):
-            return is_in("linking", word) and words[position + 1 :][:1] in (["on"], ["in"], ["at"])
-        before, after = words[position - 1], "".join(words[position + 1 :][:1])
-        is_an_object = position - 1 in self.used and is_past_tense(before)  # "directed films"
-        is_a_noun = (before in (*_BEFORE_A_NOUN, "of") or is_an_object) and after != "of"
-        if is_a_noun and not (self._schema.is_typed or is_past_tense(word)):
+            return at not in said.in_the_schema and (not fields or any(f.is_link for f in fields))
+        if at in said.in_the_schema:
+            return is_in("linking", word) and after in ("on", "in", "at")
+        is_an_object = at - 1 in self.used and is_past_tense(before)  # "directed films"
+        is_a_noun = (before in _BEFORE_A_NOUN or before == "of" or is_an_object) and after != "of"
+        if is_a_noun and not (schema.is_typed or is_past_tense(word)):
             return True  # there are no types to check it against
-        if after in ("to", "from") and any(said.asks_for(position - 1, r) for r in self.hops):
+        if after in ("to", "from") and any(at - 1 in said.asking_for(r) for r in self.hops):
             return not is_past_tense(word)  # what the relation carries: "sends money to"
-        names = (self._schema.store.relation_names[relation] for relation in self.hops)
-        has_no_role = self._schema.is_typed and any(map(is_neutral, self._fields))
-        has_no_role |= any(map(is_a_movement, names)) and (
-            self._schema.is_typed or is_in("movement", word) or says_a_direction(after)
-        )
+        moves = any(wording.is_a_movement(schema.store.relation_names[r]) for r in self.hops)
+        if schema.is_typed:
+            has_no_role = moves or any(map(is_neutral, fields))
+        else:
+            has_no_role = moves and (is_in("movement", word) or wording.says_a_direction(after))
         return is_in("linking", word) or (is_in("activity", word) and has_no_role)
 
-    def _is_part_of_a_measure(self, position: int) -> bool:
+    def _is_part_of_a_measure(self, at: int) -> bool:
         """True for the "stock" of "stock price", if the price is used, and each is a column."""
-        elements, words = self._said.elements, self._words
+        elements, word = self._said.elements, self._words[at]
         columns = [
-            e
-            for e in elements[position]
-            if isinstance(e, Field) and root(words[position]) in roots_of(e.name)
+            e for e in elements[at] if isinstance(e, Field) and root(word) in roots_of(e.name)
         ]
+        is_last = at + 1 == len(elements)
+        may_modify = not (
+            is_last or is_past_tense(word) or self._said.question.has_comma_before(at + 1)
+        )
         for measure in (field for field in self._fields if field.is_measure and not field.is_key):
             for column in (column for column in columns if column.kind is measure.kind):
-                is_a_modifier = (
-                    measure in elements[position + 1] if words[position + 1 :] else False
-                )
-                shares_a_word = (
-                    not column.is_measure and {measure, column} <= elements[position - 1]
-                )
-                if shares_a_word or (
-                    is_a_modifier
-                    and not is_past_tense(words[position])
-                    and not self._said.question.has_comma_before(position + 1)
-                ):
+                shares_a_word = not column.is_measure and {measure, column} <= elements[at - 1]
+                if shares_a_word or (may_modify and measure in elements[at + 1]):
                     return True
         return False
 
     def _said_more_often(self) -> Iterator[int]:
         """A relation that is said twice must be followed twice: "the manager of Ann's manager"."""
         words = self._words
-        if any(isinstance(part, Hop) and part.repeats for part in self._parts):
-            return
-        steps = [p for p in self.used if words[p] not in STOP_WORDS and not _is_a_subject(words, p)]
         for relation, n_hops in self.hops.items():
+            by_root = defaultdict(list)
+            for at in self._said.asking_for(relation) & self.used:
+                if words[at] not in STOP_WORDS and not _is_a_subject(words, at):
+                    by_root[root(words[at])].append(at)
+            repeated = {said: positions for said, positions in by_root.items() if positions[1:]}
+            if not repeated or any(hop.repeats for hop in find_all(self._whole, Hop)):
+                continue
             fields = [field for field in self._fields if field.relation == relation]
             if fields and all(is_neutral(field) or not field.is_link for field in fields):
                 continue
             # A test that there is any such fact goes nowhere.
             tests = (Test(Measure((Hop(2 * relation + way),))) for way in (0, 1))
-            n_hops = max(1, n_hops - sum(map(self._parts.count, tests)))
+            n_hops -= sum(map(find_all(self._whole, Test).count, tests))
             nouns = set().union(*(roots_of(t.name) for f in fields for t in (f.kind, *f.targets)))
-            positions = [p for p in steps if self._said.asks_for(p, relation)]
-            for said, count in Counter(root(words[position]) for position in positions).items():
-                if count > n_hops and said not in nouns:
-                    yield max(position for position in positions if root(words[position]) == said)
+            for said, positions in repeated.items():
+                if len(positions) > n_hops and said not in nouns:
+                    yield max(positions)
 
     def _states_untested(self) -> Iterator[int]:
         """Orders that are "not shipped" have no shipped date, whatever else is about shipping."""
-        words, schema = self._words, self._schema
-        for position, word in enumerate(words if self._said.context else ()):
-            if is_past_tense(word) and words[position + 1 :] in ([], ["yet"]):
-                states = {
-                    f.relation
-                    for t in self._types
-                    for f in schema.fields_of[t]
-                    if word in name_words(f.name)
-                }
-                yield from [position] * bool(states and states.isdisjoint(self.hops))
+        if self._said.context and (at := wording.closing_participle(self._words)) >= 0:
+            fields = (field for kind in self._types for field in self._schema.fields_of[kind])
+            states = {field.relation for field in fields if self._words[at] in field.words}
+            if states and states.isdisjoint(self.hops):
+                yield at
 
     def _turned_round(self, names: Sequence[tuple[Mention, int]]) -> Iterator[int]:
-        for vertices, step in _steps_from_names(self._parts):
-            starts = [m.positions[0] for m, vertex in names if vertex in vertices and m.positions]
+        """The words of each relation that is followed the wrong way from a name."""
+        selects, hops = find_all(self._whole, Select), find_all(self._whole, Hop)
+        steps = [(select.vertices, select.path[0].step) for select in selects if select.path]
+        steps += [(hop.to.vertices, hop.step ^ 1) for hop in hops if hop.to]
+        for vertices, step in steps:
+            starts = [m.span[0] for m, vertex in names if m.span and vertex in (vertices or ())]
             if len(starts) == 1 == self.hops[step >> 1]:
-                yield from words_against(step, self._words, starts[0], self._schema)
-
-
-def _steps_from_names(parts: list[object]) -> Iterator[tuple[tuple[int, ...], int]]:
-    """Each set of named entities, with the step that leads away from it."""
-    for part in parts:
-        if isinstance(part, Select) and part.vertices and part.path:
-            yield part.vertices, part.path[0].step
-        elif isinstance(part, Hop) and part.to and part.to.vertices and part.step >= 0:
-            yield part.to.vertices, part.step ^ 1
+                yield from wording.words_against(step, self._words, starts[0], self._schema)
 
 
 def _is_a_subject(words: list[str], position: int) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import lru_cache
 from math import log1p
@@ -11,26 +10,17 @@ from typing import cast
 from kg_retriever.answer.parser.question_context import QuestionContext, mask_of
 from kg_retriever.learning.features import Record
 from kg_retriever.query.plan import Bounds
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
-from kg_retriever.query.schema.schema import Schema, SchemaEdge
+from kg_retriever.query.schema import EntityType, Field, Schema, SchemaEdge
+from kg_retriever.question.language import schema_names
 from kg_retriever.question.language.english import is_agent, root, singular
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.operators import ADJECTIVES
-from kg_retriever.question.language.schema_names import (
-    KEY_WORDS,
-    NAME_WORDS,
-    PEOPLE_NOUNS,
-    PERSON_WORDS,
-    name_words,
-)
 from kg_retriever.question.language.thesaurus import ANSWER_TYPES
 from kg_retriever.question.linking.schema_matches import SchemaMatch
 
-_MOST_UNNAMED = 40
 _CLAIMED_WITHIN = 5  # words from a part, within which a column's name belongs to it
 _GRADING = ("most", "least", "more", "less")
-_PERSON = ANSWER_TYPES["who"] | set(map(root, PERSON_WORDS))
+_PERSON = ANSWER_TYPES["who"] | set(map(root, schema_names.PERSON_WORDS))
 
 
 @dataclass(eq=False, slots=True)
@@ -49,13 +39,14 @@ class Part:
     edge: SchemaEdge | None = None  # a link's, or the edge that "who owns" asks for an end of
     kind: EntityType | None = None  # the type as the question names it, which may be a subtype
     noun: int = 0  # the positions of that noun, as bits
-    claims: dict[int, float] = field(default_factory=dict)
-    mask: int = 0
+    claims: dict[int, float] = field(default_factory=dict)  # how well it explains each word
+    mask: int = 0  # the positions of those words, as bits
     features: Record = field(default_factory=dict)
 
-    def claim(self, span: Span) -> Part:
-        self.claims.update(dict.fromkeys(range(*span), 1))
-        self.mask |= mask_of(span)
+    def claim(self, *spans: Span) -> Part:
+        for span in spans:
+            self.claims.update(dict.fromkeys(range(*span), 1))
+            self.mask |= mask_of(span)
         return self
 
     def take(self, match: SchemaMatch) -> None:
@@ -80,29 +71,13 @@ def gap(span: Span, match: SchemaMatch) -> int:
 
 def nearest_match(context: QuestionContext, column: Field | None, span: Span) -> SchemaMatch | None:
     """The column's best match outside the span. A whole name beats a nearer half of one."""
-    outside = (
-        [n for n in context.schema_matches.get(column, ()) if not n.mask & mask_of(span)]
-        if column
-        else ()
-    )
+    matches = context.schema_matches.get(column, ()) if column else ()
+    outside = [match for match in matches if not match.mask & mask_of(span)]
     return max(outside, key=lambda n: 8 * n.cover - abs(gap(span, n) + 1), default=None)
 
 
-def columns_of(context: QuestionContext) -> Iterator[Field]:
-    """The columns that the question names, and then others of the types that it is about."""
-    yield from (element for element in context.schema_matches if isinstance(element, Field))
-    near = (column for kind in context.near_types for column in context.schema.fields_of[kind])
-    yield from [c for c in near if c not in context.schema_matches and not c.is_link][
-        :_MOST_UNNAMED
-    ]
-
-
 def describe(
-    part: Part,
-    context: QuestionContext,
-    span: Span,
-    match: SchemaMatch | None,
-    reach: int = 2,
+    part: Part, context: QuestionContext, span: Span, match: SchemaMatch | None, reach: int = 2
 ) -> Part:
     """Add the features of its column, of that column's match, and of its noun, which stands
     within `reach` words."""
@@ -113,7 +88,7 @@ def describe(
     if part.column:
         features |= _of_column(part.column)
     if match:
-        features |= of_match(context, match)
+        features |= _of_match(context, match)
         if part.column:
             features |= _of_owner(part.base, context, match)
         if part.role != "output":
@@ -121,14 +96,16 @@ def describe(
         if abs(gap(span, match)) <= _CLAIMED_WITHIN or part.role != "test" or match.exact == 1:
             part.take(match)
     around = (match.start, match.stop) if match and part.role == "top" else span
-    _add_noun(part, context, around, reach)
+    if not part.noun:
+        _add_noun(part, context, around, reach)
     return part
 
 
-def of_match(context: QuestionContext, match: SchemaMatch) -> Record:
-    if (known := context.described.get(id(match))) is None:
+def _of_match(context: QuestionContext, match: SchemaMatch) -> Record:
+    key = *match[1:], *match.claims.values()
+    if (known := context.described.get(key)) is None:
         total, last = sum(match.claims.values()), context.words[match.stop - 1]
-        known = context.described[id(match)] = {
+        known = context.described[key] = {
             "is_named": 1,
             "cover": match.cover,
             "exact": match.exact,
@@ -161,40 +138,38 @@ def _of_owner(base: EntityType, context: QuestionContext, match: SchemaMatch) ->
         later = context.after(later + 1)
     for side, position in (("earlier", earlier), ("later", later)):
         if position >= 0 and context.nouns[position]:
-            strength = max(
-                (noun.claims.get(position, 0) for _, noun in context.nouns_of[base]), default=0
-            )
-            features[f"owner_{side}"], features[f"other_owner_{side}"] = (
-                strength,
-                context.nouns[position] - strength,
-            )
+            claims = [noun.claims.get(position, 0) for _, noun in context.nouns_of[base]]
+            features[f"owner_{side}"] = strength = max(claims, default=0)
+            features[f"other_owner_{side}"] = context.nouns[position] - strength
     return features
 
 
+def _between(context: QuestionContext, span: Span, match: SchemaMatch) -> list[str]:
+    return context.between(min(span[1], match.stop), max(span[0], match.start))
+
+
 def distance(what: str, context: QuestionContext, span: Span, match: SchemaMatch) -> Record:
-    words = gap(span, match)
-    between = context.between(*((match.stop, span[0]) if words < 0 else (span[1], match.start)))
+    words, between = gap(span, match), _between(context, span, match)
     side = "earlier" if words < 0 else "later" if words else "here"
     return {
         f"{what}_{side}": 1 / (1 + len(between)),
         f"{what}_{side}_at_all": 1,
-        f"{what}_past_names": sum(name in ("kind", "field") for name in between),
-        f"{what}_past_values": sum(name in ("value", "number") for name in between),
+        f"{what}_past_names": between.count("kind") + between.count("field"),
+        f"{what}_past_values": between.count("value") + between.count("number"),
         f"{what}_past_and": "and" in between or "or" in between,
     }
 
 
 def _add_noun(part: Part, context: QuestionContext, span: Span, reach: int) -> None:
     nouns = [pair for pair in context.nouns_of[part.base] if not pair[1].mask & mask_of(span)]
-    if part.role == "noun" or part.noun or not nouns:
+    if not nouns:
         return
     kind, noun = max(nouns, key=lambda pair: 4 * pair[1].cover - abs(gap(span, pair[1]) - 1))
     part.features |= distance("noun", context, span, noun)
     total = sum(noun.claims.values())
     part.features["noun_cover"] = noun.cover
     part.features["noun_outdone"] = max(context.best_totals[p] for p in noun.claims) - total
-    words = gap(span, noun)
-    between = context.between(*((noun.stop, span[0]) if words < 0 else (span[1], noun.start)))
+    between = _between(context, span, noun)
     if len(between) <= reach and (part.role == "output" or "that" not in between):
         part.kind, part.noun = kind, noun.mask
         part.take(noun)
@@ -202,26 +177,21 @@ def _add_noun(part: Part, context: QuestionContext, span: Span, reach: int) -> N
 
 @lru_cache(maxsize=4_096)
 def _of_column(column: Field) -> Record:
-    words = name_words(column.name) or [""]
+    words, label = column.words or [""], column.store.columns.label
     roots, texts = set(map(root, words)), [text for _, text in column.sample]
     return {
         f"column_is_{column.form}": 1,
         "column_is_label": column.is_label,
-        "column_is_in_label": all(
-            text in column.store.columns.label(head) for head, text in column.sample
-        ),
+        "column_is_in_label": all(text in label(head) for head, text in column.sample),
         "column_is_key": column.is_key,
         "column_is_year": column.is_year,
         "column_is_link": column.is_link,
-        "column_like_key": words[-1] in KEY_WORDS,
-        "column_like_name": singular(words[-1]) in NAME_WORDS,
+        "column_like_key": words[-1] in schema_names.KEY_WORDS,
+        "column_like_name": singular(words[-1]) in schema_names.NAME_WORDS,
         "column_like_count": words[0] in ("number", "total") or singular(words[-1]) != words[-1],
         "column_variety": len(set(texts)) / len(texts),
         "column_words": len(words),
-        **{
-            f"column_says_{word}": not roots.isdisjoint(nouns)
-            for word, nouns in ANSWER_TYPES.items()
-        },
+        **{f"column_says_{word}": bool(roots & nouns) for word, nouns in ANSWER_TYPES.items()},
     }
 
 
@@ -229,15 +199,15 @@ def _of_column(column: Field) -> Record:
 def _of_type(kind: EntityType, schema: Schema) -> Record:
     columns = schema.fields_of[kind]
     names = (kind.name, *(column.name for column in columns))
-    noun = singular((name_words(kind.name) or [""])[-1])
-    roots = {root(word) for name in names for word in name_words(name)}
+    noun = singular((schema_names.name_words(kind.name) or [""])[-1])
+    roots = {root(word) for name in names for word in schema_names.name_words(name)}
     return {
         f"kind_is_{kind.origin}": 1,
         "kind_is_link": schema.is_link(kind),
         "kind_has_label": schema.has_names(kind),
         "kind_has_first_names": "first" in roots,
         "kind_like_person": not roots.isdisjoint(_PERSON),
-        "kind_is_person": noun in PEOPLE_NOUNS or root(noun) in ANSWER_TYPES["who"],
+        "kind_is_person": noun in schema_names.PEOPLE_NOUNS or root(noun) in ANSWER_TYPES["who"],
         "kind_is_doer": is_agent(noun),
         "kind_says_where": root(noun) in ANSWER_TYPES["where"],
         "kind_measures": log1p(sum(c.is_measure and not c.is_key for c in columns)),

@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 
-from kg_retriever.answer.parser.roles import direction_said
+from kg_retriever.answer.parser.wording import direction_said
 from kg_retriever.learning.features import Record
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
-from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema import EntityType, Field, Schema
 from kg_retriever.question.language.english import STOP_WORDS, is_filler
 from kg_retriever.question.language.grammar import QUESTION_WORDS, Span
 from kg_retriever.question.language.operators import ADJECTIVES, Operators
@@ -28,6 +26,8 @@ COMPARING = frozenset(("more", "less", "at least", "at most", "than", "between")
 UNCOMPUTED = ("beyond", "ordinal", "grouped")  # their words may be names all the same
 _NARROWING = word_set("narrowing a type")  # these matter only before a type
 _DETERMINERS = word_set("determiners")
+_MOST_UNNAMED = 40
+NOWHERE = (0, 0)  # the span of no words
 
 
 def mask_of(span: Span) -> int:
@@ -50,6 +50,8 @@ class QuestionContext:
         self.operators, self.quantities, self.values = operators, quantities, values
         self.schema_matches, self.thresholds = schema_matches, thresholds
         size = len(self.words)
+        gaps = enumerate(map(question.gap_before, range(size)))
+        self.opens = [at == 0 or "?" in gap or ". " in gap for at, gap in gaps]  # a sentence
         self.classes = [_CLASSES.get(w, "small" if w in STOP_WORDS else "word") for w in self.words]
         # For each word, its best match with any name of the schema, with a type, and with a value.
         self.named, self.nouns, self.valued = [0.0] * size, [0.0] * size, [0.0] * size
@@ -72,21 +74,18 @@ class QuestionContext:
                 if self.classes[span[0]] != "value":
                     self.classes[span[0] : span[1]] = [operator] * (span[1] - span[0])
         for quantity in quantities:
-            if not quantity.is_spelled or self.class_at(self.before(quantity.span[0])) in COMPARING:
+            if not quantity.is_spelled or self.class_before(quantity.span[0]) in COMPARING:
                 self.classes[slice(*quantity.span)] = ["number"] * len(range(*quantity.span))
         for position in idle:
             self.classes[position] = "small"
-        self.described: dict[int, Record] = {}  # the features of matches, by identity
-        self._kept: list[SchemaMatch] = []
+        self.described: dict[object, Record] = {}  # a cache of the features of matches
         self._around: dict[tuple[int, int, str], Record] = {}
 
     def _classify(self, position: int) -> None:
         word, classes = self.words[position], self.classes
         is_a_request = self.words[:position] in (["can", "you"], ["could", "you"], ["would", "you"])
-        if is_a_request or (
-            word in COMMANDS
-            and (self.opens(position) or classes[position - 1] in ("command", "and"))
-        ):
+        may_command = self.opens[position] or classes[position - 1] in ("command", "and")
+        if is_a_request or (word in COMMANDS and may_command):
             classes[position] = "command"
         elif word == "s" and self.words[position - 1] in QUESTION_WORDS:
             classes[position] = "be"
@@ -94,27 +93,16 @@ class QuestionContext:
             if self.valued[position] > self.named[position]:
                 classes[position] = "value"
             elif 2 * self.named[position] > 1:
-                classes[position] = (
-                    "kind" if self.nouns[position] >= self.named[position] else "field"
-                )
+                is_a_noun = self.nouns[position] >= self.named[position]
+                classes[position] = "kind" if is_a_noun else "field"
             elif word in ADJECTIVES or (word in _NARROWING and any(self.nouns[position + 1 :][:1])):
                 classes[position] = "adjective"
             elif is_filler(word):
                 classes[position] = "small"
 
-    def kept(self, match: SchemaMatch) -> SchemaMatch:
-        """Keeps the match alive, since `described` is keyed by its `id`."""
-        self._kept.append(match)
-        return match
-
-    def opens(self, position: int) -> bool:
-        """True if a sentence starts here."""
-        gap = self.question.gap_before(position)
-        return position == 0 or "?" in gap or ". " in gap
-
     def before(self, position: int) -> int:
         """The position of the word before, articles aside; -1 at the start of a sentence."""
-        while not self.opens(position):
+        while not self.opens[position]:
             position -= 1
             if self.words[position] not in _DETERMINERS:
                 return position
@@ -122,7 +110,7 @@ class QuestionContext:
 
     def after(self, position: int) -> int:
         """The same, from `position` onwards."""
-        while position < len(self.words) and not self.opens(position):
+        while position < len(self.words) and not self.opens[position]:
             if self.words[position] not in _DETERMINERS:
                 return position
             position += 1
@@ -131,30 +119,38 @@ class QuestionContext:
     def class_at(self, position: int) -> str:
         return "edge" if position < 0 else self.classes[position]
 
+    def class_before(self, position: int) -> str:
+        return self.class_at(self.before(position))
+
+    def class_from(self, position: int) -> str:
+        return self.class_at(self.after(position))
+
+    def text(self, start: int, stop: int | None = None) -> str:
+        """Words `start:stop` as they were typed, with the quotes and signs that go with them."""
+        tokens, stop = self.question.tokens, len(self.words) if stop is None else stop
+        if start >= stop:
+            return ""
+        first = tokens[start - 1].end if start else 0
+        last = tokens[stop].start if stop < len(tokens) else None
+        return self.question.text[first:last].strip(" ,:;?")
+
     def around(self, start: int, stop: int, role: str) -> Record:
         """The classes of the words on each side."""
         if (known := self._around.get((start, stop, role))) is None:
-            before, after = self.before(start), self.after(stop)
+            before = self.before(start)
             known = self._around[start, stop, role] = {
                 f"{role}_after_{self.class_at(before)}": 1,
-                f"{role}_before_{self.class_at(after)}": 1,
+                f"{role}_before_{self.class_from(stop)}": 1,
             }
             if before >= 0:
-                known[f"{role}_two_after_{self.class_at(self.before(before))}"] = 1
+                known[f"{role}_two_after_{self.class_before(before)}"] = 1
         return known
 
     def between(self, start: int, stop: int) -> list[str]:
         return [self.classes[p] for p in range(start, stop) if self.words[p] not in _DETERMINERS]
 
     def spans(self, *operators: str) -> list[Span]:
-        return sorted(span for operator in operators for span in self.operators.get(operator, ()))
-
-    def n_values_beside(self, positions: Collection[int]) -> int:
-        """How many words outside `positions` match a name or a value exactly."""
-        others = (
-            p for p, name in enumerate(self.classes) if name == "value" and p not in positions
-        )
-        return sum(self.valued[position] == 1 for position in others)
+        return sorted([span for name in operators for span in self.operators.get(name, ())])
 
     def cover(self, element: Element | None) -> float:
         """How well the element is named, anywhere."""
@@ -170,7 +166,7 @@ class QuestionContext:
     @cached_property
     def asking_word(self) -> str:
         for position, word in enumerate(self.words):
-            is_leading = position < 2 or self.opens(position) or word in ("which", "what", "how")
+            is_leading = position < 2 or self.opens[position] or word in ("which", "what", "how")
             if word in QUESTION_WORDS and is_leading:
                 following = "".join(self.words[position + 1 : position + 2])
                 if word == "how" and following in ("many", "much"):
@@ -182,29 +178,25 @@ class QuestionContext:
     def nouns_of(self) -> dict[EntityType, list[tuple[EntityType, SchemaMatch]]]:
         """For each base type, the matches of its name and of its subtypes' and supertypes'."""
         found = defaultdict[EntityType, list[tuple[EntityType, SchemaMatch]]](list)
-        for kind, matches in self.schema_matches.items():
-            if isinstance(kind, EntityType):
-                # Where "crimes" is a type's whole name, it is not half of "vehicle crime".
-                shorter = (e for e in self._types_around(kind) if len(e.name) < len(kind.name))
-                others = [match for e in shorter for match in self.schema_matches[e]]
-                whole = {match.mask for match in others if match.cover == 1}
-                matches = [match for match in matches if match.mask not in whole]
-                for base in self.schema.bases_of(kind):
-                    found[base] += [(kind, match) for match in matches]
+        types = {e: m for e, m in self.schema_matches.items() if isinstance(e, EntityType)}
+        for kind, matches in types.items():
+            bases, whole = self.schema.bases_of(kind), set[int]()
+            # Where "crimes" is a type's whole name, it is not half of "vehicle crime".
+            for other in types:
+                if len(other.name) < len(kind.name) and {*bases} & {*self.schema.bases_of(other)}:
+                    whole |= {match.mask for match in types[other] if match.cover == 1}
+            for base in bases:
+                found[base] += [(kind, match) for match in matches if match.mask not in whole]
         return found
 
-    def _types_around(self, kind: EntityType) -> list[EntityType]:
-        """The named types that share members with this one."""
-        bases, named = set(self.schema.bases_of(kind)), self.schema_matches
-        return [
-            e for e in named if isinstance(e, EntityType) and bases & {*self.schema.bases_of(e)}
-        ]
+    def named_types(self) -> list[tuple[EntityType, EntityType, SchemaMatch]]:
+        """Each match of a type's name, after the type's commonest base type and the type itself."""
+        found = [(base, *pair) for base, pairs in self.nouns_of.items() for pair in pairs]
+        return [each for each in found if each[0] is self.schema.bases_of(each[1])[0]]
 
     def direction_at(self, start: int) -> int:
         """Whether the name at `start` is said to be where something comes from, or goes to."""
-        return direction_said(
-            self.words, start, [p for p, strength in enumerate(self.nouns) if strength]
-        )
+        return direction_said(self.words, start, [at for at, n in enumerate(self.nouns) if n])
 
     @cached_property
     def relevance(self) -> dict[EntityType, float]:
@@ -228,3 +220,11 @@ class QuestionContext:
             ends = (edge.end for kind in kinds for edge in self.schema.edges[kind] if edge.end)
             kinds = list(dict.fromkeys((*kinds, *ends)))[:10]
         return kinds or [k for k in self.schema.kinds[:6] if len(k.members)]
+
+    @cached_property
+    def columns(self) -> list[Field]:
+        """The columns that the question names, and then others of the types that it is about."""
+        named = [element for element in self.schema_matches if isinstance(element, Field)]
+        near = [column for kind in self.near_types for column in self.schema.fields_of[kind]]
+        unnamed = [c for c in near if c not in self.schema_matches and not c.is_link]
+        return named + unnamed[:_MOST_UNNAMED]

@@ -1,152 +1,224 @@
-"""From one of the parser's candidates to a reading: which words and names it accounts for."""
+"""Which of the parser's candidates to go by, and which words and names it accounts for."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from math import log1p
+from collections.abc import Iterator, Sequence, Set
+from math import log, log1p
 
+from kg_retriever.answer.checks import LIKELY
+from kg_retriever.answer.gate import is_sure
 from kg_retriever.answer.parser.candidates import Candidate
 from kg_retriever.answer.parser.coverage import Coverage
 from kg_retriever.answer.parser.parts import Part
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.word_meanings import WordMeanings
-from kg_retriever.answer.reading import Omissions, QueryReading
-from kg_retriever.answer.shapes.unsupported import asks_for_several_columns, needs_another_operation
+from kg_retriever.answer.reading import Omissions, QueryReading, Shape
 from kg_retriever.learning.features import Record
-from kg_retriever.query.plan import Bounds, Either, Hop, Select, parts_of
-from kg_retriever.query.schema.fields import Field
+from kg_retriever.query.plan import (
+    Bounds,
+    Either,
+    Hop,
+    Select,
+    find_all,
+    is_a_lookup,
+    relations_of,
+)
+from kg_retriever.query.schema import Field
+from kg_retriever.query.walks import TooMuchWork
 from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.linking.mentions import Mention
 
+_MOST_TRIED, _LEAST_CHANCE = 16, 0.002
+_SURE_OF_A_RANKING = 0.4
 
-def reading_of(
+
+def best_readings(
+    candidates: Sequence[Candidate],
+    said: WordMeanings,
+    mentions: Sequence[Mention],
+    barred: Set[int],
+    shape: Shape | None = None,
+) -> Iterator[QueryReading]:
+    """First the likeliest that says all that the question does, if there is one, to be stated.
+    Then the one whose members are the best evidence. None uses a `barred` relation."""
+
+    def is_allowed(select: Select) -> bool:
+        is_a_name = select == Select(vertices=select.vertices)  # which answers nothing
+        return not is_a_name and not (barred and barred & relations_of(select))
+
+    usable = [candidate for candidate in candidates if is_allowed(candidate.select)]
+    echoes = [] if shape else [c for c in usable if _repeats_a_name(c, mentions)]
+    readings, wrong = dict[Candidate, QueryReading](), list(echoes)
+    for candidate in [candidate for candidate in usable if candidate not in echoes][:_MOST_TRIED]:
+        whole = _finished(candidate, shape) if candidate.chance >= _LEAST_CHANCE else None
+        if whole is None or not is_allowed(whole):
+            continue
+        reading, coverage = _reading(candidate, said, mentions, whole)
+        readings[candidate], omitted = reading, reading.omitted
+        if omitted == Omissions():
+            is_misread = usable[0] in readings and readings[usable[0]].omitted.is_misread
+            features = _odds(candidate, usable, wrong, usable[0] if is_misread else None)
+            features["is_plain"] = _is_plain(candidate, coverage)
+            if not is_sure(features):
+                features = _gate_features(candidate, said, coverage) | features
+            yield reading._replace(chance=features["chance"], features=features)
+            break
+        if shape and candidate is usable[0]:
+            yield reading  # which tells why, if no other can be stated
+        if omitted.operation or omitted.columns or omitted.relations:
+            break  # a less likely query would only hide that
+        if omitted.is_misread or not said.in_the_schema.isdisjoint(coverage.unused):
+            wrong.append(candidate)
+    if shape:
+        return
+    if best := _best_evidence(usable):
+        yield readings.get(best) or _reading(best, said, mentions, best.select)[0]
+    elif said.context and (sample := _sample(said.context)) and is_allowed(sample):
+        yield QueryReading(sample, chance=0, is_a_sample=True)
+
+
+def _repeats_a_name(candidate: Candidate, mentions: Sequence[Mention]) -> bool:
+    """True for "Ann" as the answer to "How much did Ann pay?": the question gave just that."""
+    ends, select = candidate.outcome.ends, candidate.select
+    if len(ends) != 1 or select.aggregate or select.top or select.path:
+        return False
+    return any(m.way == "name" and m.group.front == [ends.item(0)] for m in mentions)
+
+
+def _finished(candidate: Candidate, shape: Shape | None) -> Select | None:
+    output = candidate.hypothesis.tree.output.part.base if candidate.hypothesis else None
+    try:
+        return shape.finish(candidate.select, output) if shape else candidate.select
+    except TooMuchWork:
+        return None
+
+
+def _reading(
     candidate: Candidate, said: WordMeanings, mentions: Sequence[Mention], whole: Select
-) -> QueryReading:
+) -> tuple[QueryReading, Coverage]:
     """`whole` is the candidate's query, or what a shape of question has made of it."""
-    context, hypothesis, question = said.context, candidate.hypothesis, said.question
-    parts = [binding.part for binding in hypothesis.tree.constraints] if hypothesis else []
-    claimed = frozenset(hypothesis.claims if hypothesis else ())
-    used = _names_used(candidate, context, mentions)
-    doubts = []
-    if context and any(isinstance(part.value, Bounds) for part in parts):
-        doubts = [f"{quantity.doubt}." for quantity in context.quantities if quantity.doubt]
-
-    telling = set(claimed or candidate.named).difference(
-        *(p.claims for p in parts if _is_vacuous(p))
-    )
-    coverage = Coverage(said, candidate.select, whole, telling)
-    conditions = (
-        [part.position for part in parts if not _is_vacuous(part)]
-        if hypothesis
-        else candidate.named
-    )
+    context, hypothesis, select = said.context, candidate.hypothesis, candidate.select
+    named = {vertex for inner in find_all(select, Select) for vertex in inner.vertices or ()}
+    claimed, telling, conditions = frozenset[int](), set(candidate.named), candidate.named
+    doubts: tuple[str, ...] = ()
+    if hypothesis and context:
+        parts, claimed = [b.part for b in hypothesis.tree.constraints], frozenset(hypothesis.claims)
+        telling = set(claimed).difference(*(part.claims for part in parts if _is_vacuous(part)))
+        conditions = [part.position for part in parts if not _is_vacuous(part)]
+        if any(isinstance(part.value, Bounds) for part in parts):
+            doubts = tuple(f"{each.doubt}." for each in context.quantities if each.doubt)
+        tested = {(part.column, part.position) for part in parts if isinstance(part.value, str)}
+        named |= {v.vertices[0] for v in context.values if (v.field, v.span[0]) in tested}
+        spans = {v.span for v in context.values if any(p.position == v.span[0] for p in parts)}
+        mentions = [m for m in mentions if m.span in spans and claimed.issuperset(m.positions)]
+    used, coverage = _names_used(mentions, named), Coverage(said, select, whole, telling)
     misused = coverage.misused(used)
     omitted = Omissions(
         words=tuple(
-            question.written(position, position + 1)
-            for position in sorted({*coverage.unused, *misused})
+            said.question.written(at, at + 1) for at in sorted({*coverage.unused, *misused})
         ),
         is_misread=bool(misused),
-        is_of_the_schema=any(map(said.is_in_the_schema, coverage.unused)),
-        operation=needs_another_operation(said, candidate.select, coverage.used),
-        columns=asks_for_several_columns(said, conditions, telling),
+        operation=said.needs_another_operation(select, coverage.used),
+        columns=said.asks_for_several_columns(conditions, telling),
         relations=tuple(field.name for field in coverage.ambiguous()),
     )
-    result = candidate.outcome if whole == candidate.select else None
-    # A look-up's features have names of their own, since some mean other things than a tree's.
-    prefix = "" if hypothesis else "lookup_"
-    features = {prefix + name: value for name, value in candidate.features.items()}
-    features |= _gate_features(candidate, said, coverage)
-    return QueryReading(
-        whole, candidate.chance, result, used, claimed, tuple(doubts), omitted, features
-    )
+    result = candidate.outcome if whole is select else None
+    return QueryReading(whole, candidate.chance, result, used, claimed, doubts, omitted), coverage
 
 
 def _is_vacuous(part: Part) -> bool:
     """True for "with any age", where every row has one. It only soaks up the column's name."""
-    return (
-        part.operator == "exists"
-        and part.column is not None
-        and not part.column.targets
-        and part.column.share == 1
-    )
+    column = part.column if part.operator == "exists" else None
+    return column is not None and not column.targets and column.share == 1
 
 
-def _names_used(
-    candidate: Candidate, context: QuestionContext | None, mentions: Sequence[Mention]
-) -> tuple[tuple[Mention, int], ...]:
-    """The mentions that the query rests on, each with the vertex that it was taken for."""
-    named = {
-        v for p in parts_of(candidate.select) if isinstance(p, Select) for v in p.vertices or ()
-    }
-    if (hypothesis := candidate.hypothesis) and context:
-        parts = [binding.part for binding in hypothesis.tree.constraints]
-        tested = {(part.column, part.position) for part in parts if isinstance(part.value, str)}
-        named |= {
-            v.vertices[0] for v in context.values if v.field and (v.field, v.span[0]) in tested
-        }
-        spans = {v.span for v in context.values if any(p.position == v.span[0] for p in parts)}
-        mentions = [
-            m for m in mentions if m.span in spans and hypothesis.claims.keys() >= {*m.positions}
-        ]
+def _names_used(mentions: Sequence[Mention], named: set[int]) -> tuple[tuple[Mention, int], ...]:
+    """The mentions of the `named` vertices, each with the vertex that it was taken for."""
     used: list[tuple[Mention, int]] = []
+    mentions = [mention for mention in mentions if not named.isdisjoint(mention.group.vertices)]
     for mention in sorted(mentions, key=lambda m: (-len(m.positions), m.way != "name")):
-        vertices = [vertex for vertex in mention.group.vertices if vertex in named]
-        if vertices and not any(mention.overlaps(other) or vertices[0] == v for other, v in used):
-            used.append((mention, vertices[0]))
+        vertex = next(filter(named.__contains__, mention.group.vertices))
+        if not any(mention.overlaps(other) or vertex == taken for other, taken in used):
+            used.append((mention, vertex))
     return tuple(used)
 
 
+def _odds(
+    chosen: Candidate, usable: list[Candidate], wrong: list[Candidate], misread: Candidate | None
+) -> Record:
+    """How its answer stands among those that the question's words do not rule out."""
+    ruled_out = {c.answer_key: c.chance for c in wrong if c.answer_key != chosen.answer_key}
+    others = [c.chance for c in usable if c.answer_key not in (*ruled_out, chosen.answer_key)]
+    rest = max(1 - sum(ruled_out.values()), 1e-3)
+    chance, runner_up = min(chosen.chance / rest, 0.999), max(others, default=0) / rest
+    features = {
+        "log_odds": log(chance / (1 - chance)),
+        "chance": chance,
+        "runner_up": runner_up / (runner_up + chance),
+        "is_second_choice": runner_up > chance,
+    }
+    if misread is None or misread.answer_key == chosen.answer_key:
+        return features | {"ruled_out": -log(rest)}
+    # The parser's liking for a misreading says nothing against this query's joins.
+    return features | {name: value for name, value in misread.features.items() if "score" in name}
+
+
+def _is_plain(candidate: Candidate, coverage: Coverage) -> bool:
+    """True for a look-up, or a test of one named relation."""
+    if candidate.hypothesis is None:
+        return True
+    select = candidate.select
+    has_one_test = [getattr(test, "operator", "") for test in select.where] == ["exists"]
+    is_one_step = has_one_test and len(coverage.hops) - len(select.path) == 1
+    return is_one_step and not (select.top or coverage.ignored or coverage.unsaid())
+
+
 def _gate_features(candidate: Candidate, said: WordMeanings, coverage: Coverage) -> Record:
-    """What the parser's own features do not tell: signs that the question wants something else."""
+    """The parser's own, and signs that the question wants something else."""
     select, words, question = candidate.select, said.words, said.question
-    parts, positions = list(parts_of(select)), range(len(words))
-    ignored = [p for p in positions if p not in coverage.used and words[p] not in STOP_WORDS]
-    is_one = select.aggregate or len(candidate.outcome.ends) == 1
-    features: Record = {
+    ignored = [at for at, w in enumerate(words) if at not in coverage.used and w not in STOP_WORDS]
+    size = 0 if select.aggregate else len(candidate.outcome.ends)
+    # A look-up's features have names of their own, since some mean other things than a tree's.
+    prefix = "" if candidate.hypothesis else "lookup_"
+    return {prefix + name: value for name, value in candidate.features.items()} | {
         "words": log1p(len(words)),
-        "commas": log1p(sum(map(question.has_comma_before, positions[1:]))),
-        "sentences": any(
-            "?" in question.gap_before(p) or ". " in question.gap_before(p) for p in positions[1:]
-        ),
+        "commas": log1p(sum(map(question.has_comma_before, range(1, len(words))))),
         "brackets": "(" in question.text,
         "says_and": "and" in words,
-        "says_each": not {"each", "every"}.isdisjoint(words),
-        "says_their": not {"their", "its"}.isdisjoint(words),
-        "says_first": not {"first", "last"}.isdisjoint(words),
+        "says_each": "each" in words or "every" in words,
+        "says_their": "their" in words or "its" in words,
+        "says_first": "first" in words or "last" in words,
         "ignored_words": len(ignored),
         "ignored_idle_words": sum(map(said.is_idle, ignored)),
         "inferred_words": len(coverage.ignored),
-        "unsaid_roles": len(coverage.unsaid),
-        "hops": log1p(sum(isinstance(part, Hop) for part in parts)),
-        "is_negated": any(getattr(part, "is_negated", False) for part in parts),
-        "has_alternatives": any(isinstance(part, Either) for part in parts),
-        "tests_one_column": [getattr(test, "operator", "") for test in select.where] == ["exists"]
-        and len(coverage.hops) - len(select.path) == 1
-        and not (coverage.unsaid or coverage.ignored or select.top),
+        "unsaid_roles": len(coverage.unsaid()),
+        "hops": log1p(len(find_all(select, Hop))),
+        "has_alternatives": bool(find_all(select, Either)),
         "has_no_condition": select.members == Select(select.kind),
-        "is_one_of_plural": is_one and not select.aggregate and "are" in words[:3],
-        "is_many_of_singular": not is_one
-        and words[1:3] == ["is", "the"]
-        and len(candidate.outcome.ends) > 1,
+        "is_one_of_plural": size == 1 and "are" in words[:3],
+        "is_many_of_singular": size > 1 and words[1:3] == ["is", "the"],
         "counts_values": select.aggregate == "count" and bool(select.path),
         f"aggregate_{select.aggregate}": 1,
     }
-    return features
 
 
-def sample_reading(context: QuestionContext) -> QueryReading | None:
+def _best_evidence(candidates: list[Candidate]) -> Candidate | None:
+    if candidates and candidates[0].chance < LIKELY:
+        # Then only those with facts to show are of use, and plain look-ups most.
+        candidates = [c for c in candidates if len(c.outcome.ends) or c.outcome.number]
+        candidates.sort(key=lambda candidate: candidate.hypothesis is not None)
+    best = next(iter(candidates), None)
+    # A doubtful ranking says nothing if its winners are just what a look-up gives.
+    if best and best.select.top and best.chance < _SURE_OF_A_RANKING and len(best.outcome.ends) > 1:
+        agreeing = (c for c in candidates if c.answer_key == best.answer_key)
+        return next((c for c in agreeing if is_a_lookup(c.select)), best)
+    return best
+
+
+def _sample(context: QuestionContext) -> Select | None:
     """The members of the type, or the values of the field, that the question names best."""
-    best = {
-        element: matches[0]
-        for element, matches in context.schema_matches.items()
-        if matches[0].exact
-    }
-    if not best:
-        return None
-    element = max(best, key=lambda each: (best[each].cover, -best[each].start))
+    best = {element: own[0] for element, own in context.schema_matches.items() if own[0].exact}
+    element = max(best, key=lambda each: (best[each].cover, -best[each].start), default=None)
     if isinstance(element, Field):
-        select = Select(element.kind.number, path=(Hop(2 * element.relation),))
-    else:
-        select = Select(element.number)
-    return QueryReading(select, chance=0, is_a_sample=True)
+        return Select(element.kind.number, path=(Hop(2 * element.relation),))
+    return Select(element.number) if element else None

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from itertools import islice
+from math import exp, inf, log
 from typing import NamedTuple
 
-import numpy as np
-
 from kg_retriever.answer.parser import conditions, measures
-from kg_retriever.answer.parser.joins import Attachment, Joiner, attached
+from kg_retriever.answer.parser.attachments import Attacher, Attachment
 from kg_retriever.answer.parser.outputs import outputs
 from kg_retriever.answer.parser.parts import Part
 from kg_retriever.answer.parser.question_context import QuestionContext
@@ -25,6 +25,9 @@ class Beam(NamedTuple):
     width: int = 16
     margin: float = 6  # in log chance, under the best
     guide: Callable[[Part], float] | None = None  # in training, a bonus for the wanted parts
+
+    def bonus(self, part: Part) -> float:
+        return self.guide(part) if self.guide else 0
 
 
 USUAL_BEAM = Beam()
@@ -46,174 +49,112 @@ class Hypothesis(NamedTuple):
     used: int  # the positions of the claims, as bits
     choices: tuple[Choice, ...]
 
-
-class _Options(NamedTuple):
-    parts: list[Part]
-    records: list[Record]
-    log_chances: list[float]  # the last is for skipping the word
+    def after(self, choice: Choice, credit: float) -> Hypothesis:
+        score, tree, claims, used, choices = self
+        return Hypothesis(score + credit, tree, claims, used, (*choices, choice))
 
 
 def hypotheses(context: QuestionContext, model: Model, beam: Beam) -> list[Hypothesis]:
     """Best first."""
     if not (asked := outputs(context)):
         return []
-    records = [part.features for part in asked]
-    found = [
-        Hypothesis(
-            score,
-            JoinTree.of(part),
-            part.claims,
-            part.mask,
-            (Choice("output", records, n, chance),),
+    records, found = [part.features for part in asked], []
+    chances = _log_softmax(model.scores("output", records).tolist())
+    scores = [chance + beam.bonus(part) for part, chance in zip(asked, chances, strict=True)]
+    for number in _best(scores, 2 * beam.width, beam.margin):
+        part, choice = asked[number], Choice("output", records, number, chances[number])
+        found.append(
+            Hypothesis(scores[number], JoinTree.of(part), part.claims, part.mask, (choice,))
         )
-        for n, (part, chance) in enumerate(
-            zip(asked, _softmax(model.scores("output", records)), strict=True)
-        )
-        for score in [chance + (beam.guide(part) if beam.guide else 0)]
-    ]
-    found, joiner = _best(found, beam), Joiner(context)
-    parts = [
-        *conditions.value_tests(context),
-        *conditions.text_tests(context),
-        *conditions.flag_tests(context),
-        *conditions.nouns(context),
-        *measures.number_tests(context),
-        *measures.comparison_tests(context),
-        *measures.tops(context),
-        *conditions.links(context),
-    ]
-    for options in _by_position(parts, model)[:_MOST_POSITIONS]:
-        if joiner.work > _WORK_A_HYPOTHESIS * beam.width:
+    attacher = Attacher(context)
+    parts = [*conditions.conditions(context), *measures.measures(context)]
+    logits = model.scores("part", [part.features for part in parts]).tolist()
+    by_word = defaultdict(list)  # links come last, since a join may claim their words
+    for part, logit in zip(parts, logits, strict=True):
+        by_word[part.role == "link", part.position].append((part, logit))
+    for word in sorted(by_word)[:_MOST_POSITIONS]:
+        if attacher.work > _WORK_A_HYPOTHESIS * beam.width:
             beam = beam._replace(width=min(beam.width, _NARROWEST))
-        found = _extended(found, options, joiner, context, model, beam)
+        skipping, taking = _with_a_part(found, by_word[word], beam)
+        found = skipping + _attached(taking, attacher, context, model, beam.width)
+        found = [found[n] for n in _best([h.score for h in found], 2 * beam.width, beam.margin)]
     return found
 
 
-def _by_position(parts: list[Part], model: Model) -> list[_Options]:
-    """The parts, grouped by their word. Links come last, since a join may claim their words."""
-    logits = model.scores("part", [part.features for part in parts]) if parts else np.empty(0)
-    positions = defaultdict(list)
-    for number, part in enumerate(parts):
-        positions[part.role == "link", part.position].append(number)
-    return [
-        _Options(here, [part.features for part in here], _softmax(np.append(logits[numbers], 0)))
-        for _, numbers in sorted(positions.items())
-        for here in [[parts[number] for number in numbers]]
+def _with_a_part(
+    found: list[Hypothesis], options: list[tuple[Part, float]], beam: Beam
+) -> tuple[list[Hypothesis], list[tuple[Hypothesis, Part]]]:
+    """The hypotheses that skip a word, and those that take one of its parts, given with logits."""
+    parts = [part for part, _ in options]
+    records, position = [part.features for part in parts], parts[0].position
+    *chances, of_none = _log_softmax([*(logit for _, logit in options), 0])
+    credits = [chance + beam.bonus(part) for part, chance in zip(parts, chances, strict=True)]
+    likely, skipping, pairs = _best(credits, beam.width), [], []
+    for hypothesis in found:
+        if not hypothesis.used >> position & 1:
+            skipping.append(hypothesis.after(Choice("part", records, -1, of_none), of_none))
+            pairs += [(hypothesis, number) for number in likely]
+            continue
+        skipping.append(hypothesis)
+        # "The highest point" may be both the output and a ranking.
+        if not any(position in binding.part.claims for binding in hypothesis.tree.constraints):
+            pairs += [(hypothesis, number) for number in likely if parts[number].role == "top"]
+    scores = [hypothesis.score + credits[number] for hypothesis, number in pairs]
+    floor = max(scores + [hypothesis.score for hypothesis in skipping]) - beam.margin
+    best = [pairs[n] for n in _best(scores, beam.width) if scores[n] > floor]
+    return skipping, [
+        (hypothesis.after(Choice("part", records, n, chances[n]), credits[n]), parts[n])
+        for hypothesis, n in best
     ]
+
+
+def _attached(
+    pairs: list[tuple[Hypothesis, Part]],
+    attacher: Attacher,
+    context: QuestionContext,
+    model: Model,
+    width: int,
+) -> list[Hypothesis]:
+    """The best ways to attach each hypothesis's new part to its tree."""
+    tables = [attacher.attachments(each.tree, each.used, part) for each, part in pairs]
+    if not any(tables):
+        return []
+    logits = iter(model.scores("join", [a.features for table in tables for a in table]).tolist())
+    ways = []
+    for (hypothesis, part), table in zip(pairs, tables, strict=True):
+        records = [attachment.features for attachment in table]
+        for row, chance in enumerate(_log_softmax(list(islice(logits, len(table))))):
+            ways.append((hypothesis, part, table[row], Choice("join", records, row, chance)))
+    scores = [hypothesis.score + choice.log_chance for hypothesis, _, _, choice in ways]
+    return [_extended(*ways[number], context) for number in _best(scores, width)]
 
 
 def _extended(
-    found: list[Hypothesis],
-    options: _Options,
-    joiner: Joiner,
-    context: QuestionContext,
-    model: Model,
-    beam: Beam,
-) -> list[Hypothesis]:
-    parts, records, chances = options
-    credits = [
-        chance + (beam.guide(part) if beam.guide else 0)
-        for part, chance in zip(parts, chances, strict=False)
-    ]
-    likely = sorted(range(len(parts)), key=lambda number: -credits[number])[: beam.width]
-    kept, pairs = [], []
-    for hypothesis in found:
-        if (
-            hypothesis.used >> parts[0].position & 1
-        ):  # though "the highest point" may be two things at once
-            kept.append(hypothesis)
-            options_left = [
-                n
-                for n in likely
-                if parts[n].role == "top" and _is_a_name(hypothesis, parts[n].position)
-            ]
-        else:
-            choice = Choice("part", records, -1, chances[-1])
-            kept.append(
-                hypothesis._replace(
-                    score=hypothesis.score + chances[-1], choices=(*hypothesis.choices, choice)
-                )
-            )
-            options_left = likely
-        pairs += [
-            (hypothesis.score + credits[number], hypothesis, number) for number in options_left
-        ]
-    floor = (
-        max([hypothesis.score for hypothesis in kept] + [pair[0] for pair in pairs]) - beam.margin
-    )
-    pairs = sorted((pair for pair in pairs if pair[0] > floor), key=lambda pair: -pair[0])[
-        : beam.width
-    ]
-    tables = [
-        joiner.attachments(hypothesis.tree, hypothesis.used, parts[number])
-        for _, hypothesis, number in pairs
-    ]
-    all_records = [attachment.features for table in tables for attachment in table]
-    logits, first, ways = model.scores("join", all_records) if all_records else np.empty(0), 0, []
-    for (score, hypothesis, number), table in zip(pairs, tables, strict=True):
-        join_records, stop = all_records[first : first + len(table)], first + len(table)
-        for row, chance in enumerate(_softmax(logits[first:stop]) if table else ()):
-            ways.append(
-                (
-                    score + chance,
-                    hypothesis,
-                    number,
-                    table[row],
-                    Choice("join", join_records, row, chance),
-                )
-            )
-        first = stop
-    for score, hypothesis, number, attachment, choice in sorted(ways, key=lambda way: -way[0])[
-        : beam.width
-    ]:
-        choices = (*hypothesis.choices, Choice("part", records, number, chances[number]), choice)
-        kept.append(
-            _with(
-                hypothesis._replace(score=score, choices=choices),
-                parts[number],
-                attachment,
-                context,
-            )
-        )
-    return _best(kept, beam)
-
-
-def _is_a_name(hypothesis: Hypothesis, position: int) -> bool:
-    """True if only the output has claimed the word."""
-    return not any(position in binding.part.claims for binding in hypothesis.tree.constraints)
-
-
-def _with(
-    hypothesis: Hypothesis, part: Part, attachment: Attachment, context: QuestionContext
+    hypothesis: Hypothesis, part: Part, how: Attachment, choice: Choice, context: QuestionContext
 ) -> Hypothesis:
-    claims = dict(hypothesis.claims)
-    words = [*part.claims.items(), *attachment.way.claims.items()]
-    if attachment.mode in ("not", "without"):
+    claims, used = dict(hypothesis.claims), hypothesis.used
+    words = [*part.claims.items(), *how.way.claims.items()]
+    if how.mode in ("not", "without"):
         free = [span for span in context.spans("not") if span[0] not in claims]
         span = min(free, key=lambda span: abs(part.position - span[0] - 2))
         words += [(position, 1) for position in range(*span)]
-    elif attachment.mode in ("or", "deep"):
-        spans = context.spans(
-            *{"or": ["or"], "deep": ["deep", "fails", "up", "down"]}[attachment.mode]
-        )
-        words += [
-            (position, 1) for span in spans for position in range(*span) if position not in claims
-        ]
-    used = hypothesis.used
+    elif how.mode in ("or", "deep"):
+        spans = context.spans(*(["or"] if how.mode == "or" else ["deep", "fails", "up", "down"]))
+        words += [(at, 1) for span in spans for at in range(*span) if at not in claims]
     for position, strength in words:
         claims[position] = max(strength, claims.get(position, 0))
         used |= 1 << position
-    return hypothesis._replace(
-        tree=attached(hypothesis.tree, part, attachment), claims=claims, used=used
-    )
+    score, tree = hypothesis.score + choice.log_chance, how.applied(hypothesis.tree, part)
+    return Hypothesis(score, tree, claims, used, (*hypothesis.choices, choice))
 
 
-def _best(found: Iterable[Hypothesis], beam: Beam) -> list[Hypothesis]:
-    ranked = sorted(found, key=lambda hypothesis: -hypothesis.score)[: beam.width * 2]
-    return [hypothesis for hypothesis in ranked if hypothesis.score > ranked[0].score - beam.margin]
+def _best(scores: list[float], most: int, margin: float = inf) -> list[int]:
+    """The indices of the highest scores, best first."""
+    ranked = sorted(range(len(scores)), key=scores.__getitem__, reverse=True)[:most]
+    return [number for number in ranked if scores[number] > scores[ranked[0]] - margin]
 
 
-def _softmax(logits: np.ndarray) -> list[float]:
-    """The log of each chance."""
-    shifted = logits - logits.max()
-    return list((shifted - np.log(np.exp(shifted).sum())).tolist())
+def _log_softmax(logits: list[float]) -> list[float]:
+    best = max(logits, default=0)
+    total = best + log(sum(exp(logit - best) for logit in logits) or 1)
+    return [logit - total for logit in logits]

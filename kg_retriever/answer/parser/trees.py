@@ -7,11 +7,10 @@ from typing import NamedTuple, cast
 
 from kg_retriever.answer.parser.parts import Part
 from kg_retriever.query.plan import Condition, Either, Hop, Measure, Path, Select, Test, TopN
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
-from kg_retriever.query.schema.schema import Schema, SchemaEdge
+from kg_retriever.query.schema import EntityType, Field, Schema, SchemaEdge
 
 COMPARED = -2  # stands for the parent of a node that a test only compares with
+_ANYTHING = Select()
 
 
 class JoinNode(NamedTuple):
@@ -52,6 +51,9 @@ class JoinTree(NamedTuple):
     def bindings(self) -> tuple[Binding, ...]:
         return (self.output, *self.constraints)
 
+    def is_ranked(self, node: int) -> bool:
+        return any(b.group == node and b.part.role == "top" for b in self.constraints)
+
     def above(self, node: int) -> list[int]:
         """The node's ancestors, nearest first."""
         found = []
@@ -60,11 +62,9 @@ class JoinTree(NamedTuple):
         return found
 
 
-def planned(tree: JoinTree, schema: Schema) -> Select:
-    return _Planner(tree, schema).plan()
+class Planner:
+    """Turns a tree into a query."""
 
-
-class _Planner:
     def __init__(self, tree: JoinTree, schema: Schema) -> None:
         self._tree, self._schema, self._nodes = tree, schema, tree.nodes
         # The nodes through which a measure runs. They narrow what is measured, and not the group.
@@ -86,15 +86,11 @@ class _Planner:
                 extreme = output.aggregate or ("max" if top.is_descending else "min")
                 owner = owner if output.aggregate else owner._replace(top=None)
                 return owner._replace(path=path, aggregate=extreme)
-            is_names = output.column.is_label and len(output.column.ends) == len(
-                output.base.members
-            )
+            is_unique = len(output.column.ends) == len(output.base.members)
             # What is counted are the rows, unless the question names the column.
-            is_names |= (
-                output.aggregate == "count"
-                and "is_unnamed_column" in output.features
-                and not output.features["says_distinct"]
-            )
+            counts_rows = output.aggregate == "count" and not output.features["says_distinct"]
+            counts_rows &= "is_unnamed_column" in output.features
+            is_names = counts_rows or (output.column.is_label and is_unique)
             return owner._replace(path=() if is_names else path, aggregate=output.aggregate)
         values = self._select(0)[0]._replace(source=Select(output.base.number, path=path))
         return values._replace(aggregate="count" if output.aggregate else "")
@@ -114,7 +110,7 @@ class _Planner:
                 found.append(self._branch(child))
         conditions = _with_alternatives(found, self._tree.constraints)
         named = [c for c in conditions if _is_a_name(c)][:1]
-        vertices = cast(Select, cast(Test, named[0]).value).vertices if named else None
+        vertices = _named_by(named[0]) if named else None
         where = tuple(dict.fromkeys(c for c in conditions if c not in named))
         select = Select(vertices=vertices, where=where, top=top)
         kind = self._kind(position, select) if vertices is None else -1
@@ -127,9 +123,9 @@ class _Planner:
             return -1
         is_output = position == self._tree.output.node
         if node.kind is not None and node.kind.origin != "inferred":
-            is_plain = node.kind is node.base and not is_output and select == Select()
+            is_plain = node.kind is node.base and not is_output and select == _ANYTHING
             return -1 if is_plain and self._is_certain(node) else node.kind.number
-        if select == Select() and node.parent >= 0 and not is_output:
+        if select == _ANYTHING and node.parent >= 0 and not is_output:
             is_free = node.base.origin != "table" or self._is_certain(node)
             return -1 if is_free else node.base.number
         is_narrowed = any(
@@ -151,10 +147,8 @@ class _Planner:
 
     def _branch(self, child: int) -> tuple[Condition, set[int]]:
         way, node = [child], self._nodes[child]
-        if below := [
-            n for n, other in enumerate(self._nodes) if other.parent == child and other.repeats > 1
-        ]:
-            way.append(below[0])
+        children = (n for n, other in enumerate(self._nodes) if other.parent == child)
+        way += [n for n in children if self._nodes[n].repeats > 1][:1]
         select, held = self._select(way[-1])
         if (edge := self._nodes[way[-1]].edge) is not None:  # its ends all have that edge
             implied = Test(Measure(tuple(Hop(step ^ 1) for step in edge.steps[::-1])))
@@ -166,15 +160,12 @@ class _Planner:
             is_link = end.base is not None and self._schema.is_link(end.base)
             is_unnamed = end.kind is None or end.base in (None, self._nodes[node.parent].base)
             rest = select._replace(where=tuple(c for c in select.where if c is not onward[0]))
-            if not rest.where and rest.kind in (-1, *self._only(end)):
-                rest = Select()
-            if is_link or (is_unnamed and rest == Select()):
+            is_implied = end.kind in (None, end.base) and self._is_certain(end)
+            if is_implied and end.base and rest == Select(end.base.number):
+                rest = _ANYTHING
+            if is_link or (is_unnamed and rest == _ANYTHING):
                 path = self._path(way, rest) + cast(Test, onward[0]).measure.path
         return Test(Measure(self._collapsed(path)), is_negated=node.is_negated), held
-
-    def _only(self, node: JoinNode) -> list[int]:
-        is_implied = node.base and node.kind in (None, node.base) and self._is_certain(node)
-        return [node.base.number] if node.base and is_implied else []
 
     def _path(self, way: list[int], last: Select) -> Path:
         """The steps to the last node of `way`, through those before it."""
@@ -188,7 +179,7 @@ class _Planner:
             if node.repeats:
                 size = len(hops) if node.repeats == 1 else node.repeats
                 steps[-size:] = [Hop(-1, repeats=self._collapsed(tuple(steps[-size:])))]
-            if select != Select():
+            if select != _ANYTHING:
                 steps[-1] = steps[-1]._replace(to=select)
         return tuple(steps)
 
@@ -241,6 +232,10 @@ def _is_a_name(condition: Condition) -> bool:
     return isinstance(condition, Test) and not condition.measure.path and not condition.is_negated
 
 
+def _named_by(name: Condition) -> tuple[int, ...]:
+    return cast(Select, cast(Test, name).value).vertices or ()
+
+
 def _with_alternatives(
     found: list[tuple[Condition, set[int]]], bindings: tuple[Binding, ...]
 ) -> list[Condition]:
@@ -257,13 +252,8 @@ def _with_alternatives(
 def _either(first: Condition, second: Condition) -> Condition:
     """ "Not A or B" is taken as people mean it: neither."""
     is_negated, first = first.is_negated, first._replace(is_negated=False)
-    if (
-        isinstance(first, Test)
-        and isinstance(second, Test)
-        and _is_a_name(first)
-        and _is_a_name(second)
-    ):
-        sets = (cast(Select, test.value).vertices or () for test in (first, second))
-        return first._replace(value=Select(vertices=sum(sets, ())), is_negated=is_negated)
+    if _is_a_name(first) and _is_a_name(second):
+        names = Select(vertices=_named_by(first) + _named_by(second))
+        return Test(Measure(), "in", names, is_negated)
     options = first.options if isinstance(first, Either) else ((first,),)
     return Either((*options, (second,)), is_negated)

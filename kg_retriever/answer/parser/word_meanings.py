@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+from functools import cached_property
+from itertools import compress
+
+from kg_retriever.answer.parser.parser import QueryParser
 from kg_retriever.answer.parser.question_context import QuestionContext
-from kg_retriever.answer.parser.roles import roots_of
-from kg_retriever.answer.parser.word_classes import TITLES, is_idle_at
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.schema import Schema
+from kg_retriever.answer.parser.wording import TITLES, is_idle_at, opens_with_a_verb, roots_of
+from kg_retriever.query.plan import Select, TopN, find_all
+from kg_retriever.query.schema import Field
 from kg_retriever.question.language.english import STOP_WORDS, root
+from kg_retriever.question.language.operators import Operators
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.glossary import Glossary
+from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.linked_question import ASKED, LinkedQuestion
 from kg_retriever.question.linking.schema_terms import Element
 
 _MATCHED = 0.5  # the strength from which a word names a type or a column
+_ANOTHER_QUESTION = word_set("starting another question")
+_AS_AND = (["along", "with"], ["well", "as"])
 
 
 class WordMeanings:
@@ -21,65 +28,106 @@ class WordMeanings:
 
     def __init__(
         self,
-        schema: Schema,
+        parser: QueryParser,
         question: Parse,
-        glossary: Glossary,
+        operators: Operators,
         context: QuestionContext | None,
         linked: LinkedQuestion | None,
     ) -> None:
-        self.schema, self.question, self.context, self.linked = schema, question, context, linked
-        self.words = words = question.words
-        # `fit` has corrected the parser for the words that it learned, so no rule asks about them.
-        learned = (glossary.idle, glossary.elements, glossary.operators)
-        spelled = glossary.spelled(words)
-        self._is_always_idle = [
-            w in TITLES or any(w in known for known in learned) for w in spelled
-        ]
-        # Then "was" may open a question in the examples' language, and ask for no yes or no.
-        self.is_foreign = any(w in glossary.idle and w not in STOP_WORDS for w in spelled[1:2])
-        self.operators: list[set[str]] = [set() for _ in words]
-        for name, spans in glossary.operators_in(question).items():
-            for position in (position for span in spans for position in range(*span)):
-                self.operators[position].add(name)
-        self.elements: list[set[Element]] = [set() for _ in words]
+        self.schema, self.question, self.words = parser.schema, question, question.words
+        self.context, self.linked, self._glossary = context, linked, parser.glossary
+        self.spans = operators
+        self._spelled, self._asking = parser.glossary.spelled(self.words), dict[int, set[int]]()
+        # Then "was" may open a question in the language of `fit`, and ask for no yes or no.
+        self.is_foreign = bool(parser.glossary.idle.intersection(self._spelled[1:2]) - STOP_WORDS)
+        self.operators: list[set[str]] = [set() for _ in self.words]
+        for name, spans in operators.items():
+            for start, stop in spans:
+                for names in self.operators[start:stop]:
+                    names.add(name)
+        # The parser's operators lack the "not" of a relation's name, which must be used too.
+        for start, _ in (
+            parser.glossary.operators_in(question).get("not", ()) if parser.denied else ()
+        ):
+            self.operators[start].add("not")
+        self.elements: list[set[Element]] = [set() for _ in self.words]
         for element, matches in context.schema_matches.items() if context else ():
             for position, strength in (pair for match in matches for pair in match.claims.items()):
-                self.elements[position].update([element] * (strength >= _MATCHED))
+                if strength >= _MATCHED:
+                    self.elements[position].add(element)
 
-    def asks_for(self, position: int, relation: int) -> bool:
-        if any(isinstance(e, Field) and e.relation == relation for e in self.elements[position]):
-            return True
-        if self.linked is None:
-            return False
-        strengths = self.linked.hints.strengths[self._hint_rows(position), 2 * relation :]
-        return bool((strengths[:, :2] >= ASKED).any())
+    def asking_for(self, relation: int) -> set[int]:
+        """The positions of the words that may mean the relation."""
+        if relation not in self._asking:
+            found = self._asking[relation] = set()
+            for position, elements in enumerate(self.elements if self.context else ()):
+                if any(isinstance(e, Field) and e.relation == relation for e in elements):
+                    found.add(position)
+            if self.linked:
+                hints = self.linked.hints
+                rows = hints.strengths[:, 2 * relation : 2 * relation + 2].tolist()
+                pairs = zip(hints.positions, rows, strict=False)
+                found.update(at for at, row in pairs if max(row, default=0) >= ASKED)
+        return self._asking[relation]
 
-    def _hint_rows(self, position: int) -> list[int]:
-        positions = self.linked.hints.positions if self.linked else ()
-        return [row for row, other in enumerate(positions) if other == position]
-
-    def is_in_the_schema(self, position: int) -> bool:
-        """True if the name of some type or relation has this very word."""
-        word = self.words[position]
+    @cached_property
+    def in_the_schema(self) -> set[int]:
+        """The positions of the words that the name of some type or relation has."""
         if self.context is None:
-            return (
-                any(self.linked.hints.in_names[self._hint_rows(position)]) if self.linked else False
-            )
-        return any(root(word) in roots_of(element.name) for element in self.elements[position])
-
-    def is_a_name(self, position: int) -> bool:
-        """True if the word belongs to the name of a type, a relation or an entity."""
-        if self.context and 1 in (self.context.named[position], self.context.valued[position]):
-            return True
-        is_an_entitys = self.linked is not None and position in self.linked.links.name_positions
-        return is_an_entitys or self.is_in_the_schema(position)
+            hints = self.linked and self.linked.hints
+            return set(compress(hints.positions, hints.in_names)) if hints else set()
+        pairs = enumerate(zip(self.words, self.elements, strict=True))
+        return {at for at, (word, own) in pairs if any(root(word) in roots_of(e.name) for e in own)}
 
     def is_idle(self, position: int) -> bool:
         """True for a word such as "records", unless the data has something of just that name."""
-        word, gap = self.words[position], self.question.gap_before(position)
-        opens = position == 0 or any(mark in gap for mark in ".,?:")
+        word, glossary = self.words[position], self._glossary
+        # `fit` has corrected the parser for the words that it learned, so no rule asks about them.
+        lists = TITLES, glossary.idle, glossary.elements, glossary.operators
+        if any(self._spelled[position] in words for words in lists):
+            return True
+        opens = position == 0 or not set(".,?:").isdisjoint(self.question.gap_before(position))
         is_named = any(roots_of(e.name) == {root(word)} for e in self.elements[position])
         is_free = opens or not is_named or word in ("name", "names", "named", "called", "titled")
-        return self._is_always_idle[position] or (
-            is_free and is_idle_at(self.words, position, opens)
-        )
+        return is_free and is_idle_at(self.words, position, opens)
+
+    def needs_another_operation(self, select: Select, used: Collection[int]) -> bool:
+        """True for a median, a difference, a runner-up, a reason, a yes or no, or a breakdown."""
+        words, operators = self.words, self.operators
+        if (opens_with_a_verb(self.question) and not self.is_foreign) or words[:1] == ["why"]:
+            return True
+        for at, names in enumerate(operators):
+            if words[at] in ("each", "every", "per") and "other" not in words[at : at + 2]:
+                is_beyond = bool(select.aggregate) or any(top.n for top in find_all(select, TopN))
+            elif "ordinal" in names:
+                is_beyond = any({"most", "least"} & each for each in operators[at : at + 2])
+            elif "more" in names or "less" in names:
+                is_beyond = words[:at][-2:] in (["how", "much"], ["how", "many"])
+            else:
+                is_beyond = "beyond" in names
+            if is_beyond and not (at in used and self._is_in_a_name(at)):
+                return True
+        return False
+
+    def asks_for_several_columns(self, conditions: Collection[int], used: Collection[int]) -> bool:
+        """True if an "and" is not between two of the `conditions`, so that it lists outputs."""
+        words, operators = self.words, self.operators
+        for at, word in enumerate(words):
+            if at in used or not (word == "and" or words[at : at + 2] in _AS_AND):
+                continue
+            around = self.elements[at - 1].intersection(*self.elements[at + 1 : at + 2])
+            is_in_a_name = any(word in element.name.casefold().split() for element in around)
+            is_an_order = any(names & {"sort", "deep"} for names in operators[at : at + 3])
+            if is_in_a_name or is_an_order or operators[at] - {"and"}:
+                continue
+            is_between = min(conditions, default=at) < at < max(conditions, default=at)
+            if not is_between or not _ANOTHER_QUESTION.isdisjoint(words[at + 1 : at + 2]):
+                return True
+        return False
+
+    def _is_in_a_name(self, position: int) -> bool:
+        """Of a type, a relation or an entity."""
+        if self.context and 1 in (self.context.named[position], self.context.valued[position]):
+            return True
+        is_an_entitys = self.linked is not None and position in self.linked.links.name_positions
+        return is_an_entitys or position in self.in_the_schema

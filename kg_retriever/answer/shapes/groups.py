@@ -8,13 +8,10 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from kg_retriever.answer.parser.question_context import QuestionContext
-from kg_retriever.answer.parser.roles import direction_of, direction_said
-from kg_retriever.answer.parser.word_classes import is_idle_at
-from kg_retriever.answer.shapes.shape import Shape, text_of
+from kg_retriever.answer.parser.wording import direction_of, direction_said, is_idle_at
+from kg_retriever.answer.reading import Shape
 from kg_retriever.query.plan import Hop, Measure, Path, Select, TopN
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
-from kg_retriever.query.schema.schema import Join, SchemaEdge
+from kg_retriever.query.schema import EntityType, Field, Join, SchemaEdge
 from kg_retriever.question.language.english import STOP_WORDS, is_past_tense, singular
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.phrasing import PREPOSITIONS
@@ -43,10 +40,9 @@ def for_each_group(context: QuestionContext) -> Iterator[Shape]:
     if figure is None or words[0] in ("who", "which"):
         return
     # In "each team and its number of players", the figure is the second thing that is asked for.
-    ands = [
-        p for p in range(figure)[-3:] if words[p] == "and" and p > min(context.contents, default=p)
-    ]
-    cues = [*_cues(context), *[(p, p) for p in context.contents[:1] if ands]]
+    first = min(context.contents, default=size)
+    ands = [at for at in range(figure)[-3:] if words[at] == "and" and at > first]
+    cues = [*_cues(context), (first, first)] if ands else _cues(context)
     cue, names = next(((c, found) for c in cues if (found := _names(context, c[1]))), ((0, 0), []))
     if not names:
         return
@@ -54,13 +50,11 @@ def for_each_group(context: QuestionContext) -> Iterator[Shape]:
     # The order of the rows and a closing "List the team and the count" change no figure.
     endings = (p for p in range(max(taken.stop, figure + 1), size) if _starts_an_aside(context, p))
     start, stop = ands[0] + 1 if ands else 0, next(endings, size)
-    dropped = [
-        position for position in (*range(start), *range(stop, size)) if position not in taken
-    ]
+    dropped = {*range(start), *range(stop, size)}.difference(taken)
     kept = {singular(words[position]) for position in (*range(start, stop), *taken)}
     if all(_adds_nothing(context, position, kept) for position in dropped):
         pieces = [(start, taken.start), (max(taken.stop, start), stop)]
-        question = " ".join(text_of(context, *piece) for piece in pieces).strip(" .")
+        question = " ".join(context.text(*piece) for piece in pieces).strip(" .")
         shows_keys = any(singular(words[position]) in _IDS for position in (*dropped, *taken))
         finish = partial(_grouped, context, names, direction_said(words, cue[1] - 1))
         yield Shape("groups", question, finish, shows_keys=shows_keys)
@@ -82,18 +76,15 @@ def _is_grouped_by(context: QuestionContext, position: int) -> bool:
     """Not so in "written by authors", "by team Atlas", "sort by age" or "the largest by area"."""
     words, classes = context.words, context.classes
     has_a_figure = context.spans("count", "sum", "mean") or any(w in _EXTREMES for w in words)
-    is_an_agent = is_past_tense(words[position - 1]) or {"value", "number"} & {
-        *classes[position:][:4]
-    }
-    is_an_order = words[position - 1] == "order" or any(
-        word in _ORDERING for word in words[:position]
-    )
+    has_a_value = not {"value", "number"}.isdisjoint(classes[position : position + 4])
+    is_an_agent = is_past_tense(words[position - 1]) or has_a_value
+    is_an_order = words[position - 1] == "order" or not _ORDERING.isdisjoint(words[:position])
     return bool(has_a_figure) and not (is_an_agent or is_an_order)
 
 
 def _starts_an_aside(context: QuestionContext, position: int) -> bool:
     words = context.words[position:]
-    return context.opens(position) or words[0] in _ORDERING or words[:2] == ["order", "by"]
+    return context.opens[position] or words[0] in _ORDERING or words[:2] == ["order", "by"]
 
 
 def _adds_nothing(context: QuestionContext, position: int, kept: set[str]) -> bool:
@@ -101,7 +92,7 @@ def _adds_nothing(context: QuestionContext, position: int, kept: set[str]) -> bo
     if name in ("number", "value", "not", "more", "less"):
         return False
     is_an_order = name in ("sort", "descending", "count", "sum") or word in ("highest", "lowest")
-    is_idle = word in STOP_WORDS or is_idle_at(context.words, position, context.opens(position))
+    is_idle = word in STOP_WORDS or is_idle_at(context.words, position, context.opens[position])
     return is_an_order or is_idle or word in kept or word == "id"
 
 
@@ -170,14 +161,10 @@ def _cost(
     context: QuestionContext, join: Join, base: EntityType, name: _GroupName, direction: int
 ) -> float:
     """Short joins that the question names are best. One that fans in and out again is poor."""
-    schema = context.schema
-    on_the_way = {element for edge in join for element in (edge.field, edge.end)} - {
-        base,
-        name.element,
-    }
+    on_the_way = {each for edge in join for each in (edge.field, edge.end)} - {base, name.element}
     n_turns = sum(b.is_backwards > a.is_backwards for a, b in pairwise(join))
     said = 4 * name.score + sum(map(context.cover, on_the_way)) / 2
-    return len(join) + 2 * n_turns - said - direction * direction_of(join[-1].field, schema)
+    return len(join) + 2 * n_turns - said - direction * direction_of(join[-1].field, context.schema)
 
 
 def _paths(join: Join) -> tuple[Path, Path]:

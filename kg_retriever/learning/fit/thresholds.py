@@ -13,9 +13,7 @@ from kg_retriever.learning.fit.derivations import Answers, Derivation, DerivedSe
 from kg_retriever.query.answers import comparable
 from kg_retriever.query.plan import Hop, Measure
 from kg_retriever.query.runner import Runner
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
-from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema import EntityType, Field, Schema
 from kg_retriever.question.linking.glossary import Threshold
 
 _LEAST_EXAMPLES = 2

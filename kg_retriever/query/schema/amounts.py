@@ -17,10 +17,11 @@ from kg_retriever.graph.arrow import to_numpy
 from kg_retriever.query.schema.values import (
     NUMERIC_TYPES,
     ColumnHints,
+    Range,
     Values,
     bare,
     column_of,
-    range_ends,
+    range_of,
 )
 from kg_retriever.question.language.numbers import Number, WrittenNumber, compact, written_number
 from kg_retriever.question.language.units import SECONDS, converted, seconds_of
@@ -34,14 +35,12 @@ _MOST_COMPARED = 8
 # An answer that is the same at each of these exchange rates does not depend on the true one.
 _RATES = (Fraction(1), Fraction(10**9), Fraction(1, 10**9))
 
-_Range = tuple[WrittenNumber, WrittenNumber]  # a single number is both of its ends
-
 
 def read_numbers(texts: pa.Array, hints: ColumnHints) -> Values:
     if (plain := _plain_numbers(texts, hints)) is not None:
         return Values(plain)
     cells = list(map(bare, texts.to_pylist()))
-    ranges = list(map(_range_of, cells))
+    ranges = list(map(range_of, cells))
     others = (cell for cell, pair in zip(cells, ranges, strict=True) if pair is None)
     n_durations = sum(seconds_of(cell) is not None for cell in others)
     n_unitless = sum(not (pair[1].unit or pair[1].scale) for pair in ranges if pair)
@@ -105,19 +104,8 @@ def _plain_numbers(texts: pa.Array, hints: ColumnHints) -> np.ndarray | None:
     return np.array([Fraction(cell) if "." in cell else int(cell) for cell in cells], object)
 
 
-def _range_of(cell: str) -> _Range | None:
-    if number := written_number(cell):
-        return number, number
-    low, high = map(written_number, ends) if (ends := range_ends(cell)) else (None, None)
-    if not (low and high):
-        return None
-    unit, scaled = low.unit or high.unit, low._replace(scale=high.scale)
-    low = scaled if scaled.exactly() < high.exactly() else low  # 10-12k, but 500-1k
-    return low._replace(unit=unit), high._replace(unit=unit)
-
-
-def _durations(cells: list[str], ranges: Sequence[_Range | None]) -> Values:
-    def seconds(cell: str, pair: _Range | None) -> Number:
+def _durations(cells: list[str], ranges: Sequence[Range | None]) -> Values:
+    def seconds(cell: str, pair: Range | None) -> Number:
         found: Number | None = seconds_of(cell)
         if found is None and pair and pair[0] == pair[1] and pair[0].unit:
             found = converted(pair[0].exactly(), pair[0].unit, SECONDS)
@@ -130,7 +118,7 @@ def _durations(cells: list[str], ranges: Sequence[_Range | None]) -> Values:
     return Values(numbers, SECONDS, clock_parts=3)
 
 
-def _with_metres(ranges: list[_Range | None]) -> list[_Range | None]:
+def _with_metres(ranges: list[Range | None]) -> list[Range | None]:
     """A bare "m" is a million beside "k" or "bn". Elsewhere it is kept as a unit."""
     if {pair[1].scale for pair in ranges if pair} - {"", "m"}:
         return ranges
@@ -148,7 +136,7 @@ def _main_unit(numbers: Sequence[WrittenNumber], hints: ColumnHints) -> tuple[st
         return "", []
     unit = _commonest(counts)
     # One relation gets one unit in all types, so that a query can compare across them.
-    peers = _with_metres([_range_of(bare(text)) for text in hints.same_relation()])
+    peers = _with_metres([range_of(bare(text)) for text in hints.same_relation()])
     shared = _commonest(Counter(pair[1].unit for pair in peers if pair and pair[1].unit) or counts)
     unit = unit if converted(1, unit, shared) is None else shared
     unconverted = [name for name in counts if converted(1, name, unit) is None]
@@ -165,9 +153,8 @@ def _commonest(counts: Counter[str]) -> str:
 
     def fitness(unit: str) -> tuple[bool, Number]:
         factors = (compact(converted(1, other, unit) or 0) for other in tied)
-        return all(isinstance(factor, float) for factor in factors), converted(
-            1, unit, tied[0]
-        ) or 0
+        size = converted(1, unit, tied[0]) or 0
+        return all(isinstance(factor, float) for factor in factors), size
 
     return max(tied, key=fitness)
 

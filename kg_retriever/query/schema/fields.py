@@ -11,7 +11,7 @@ import numpy as np
 from kg_retriever.graph import traits
 from kg_retriever.graph.table_cells import tables_of
 from kg_retriever.query.schema.amounts import read_numbers
-from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.kinds import EntityType, grouped
 from kg_retriever.query.schema.store import Store
 from kg_retriever.query.schema.values import (
     DATE,
@@ -28,6 +28,7 @@ from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
 from kg_retriever.readers.labels import name_from_comment
 
+_MOST_TARGETS = 6
 _SAMPLED = 40
 _MOST_KEYS, _MOST_COLUMNS = 100, 500  # compared, in search of undeclared keys
 _YEARS = range(1000, 2101)
@@ -98,6 +99,14 @@ class Field:
         texts = [text for _, text in self.sample]
         return all(len(text) == 4 and text.isdecimal() and int(text) in _YEARS for text in texts)
 
+    @property
+    def is_time(self) -> bool:
+        return self.form == DATE or self.is_year
+
+    @cached_property
+    def words(self) -> list[str]:
+        return name_words(self.name)
+
     @cached_property
     def is_label(self) -> bool:
         """Whether it holds its entities' names."""
@@ -115,9 +124,8 @@ class Field:
 
     @cached_property
     def n_heads(self) -> int:
-        return int(
-            np.count_nonzero(np.diff(np.sort(self.store.columns.heads[self.triples]), prepend=-1))
-        )
+        heads = np.sort(self.store.columns.heads[self.triples])
+        return int(np.count_nonzero(np.diff(heads, prepend=-1)))
 
     @property
     def is_many(self) -> bool:
@@ -162,6 +170,26 @@ class Field:
         return (float(known.min()), float(known.max())) if len(known) else (0, 0)
 
 
+def find_fields(store: Store, types: list[EntityType], bases: np.ndarray) -> list[Field]:
+    """Groups the triples by their relation and the base type of their head."""
+    columns, n_relations, fields = store.columns, len(store.relation_ids), list[Field]()
+    keys = bases[columns.heads].astype(np.int64) * n_relations + columns.relations
+    tail_types = bases[columns.tails] + 1  # 0 for a literal
+    for key, triples in grouped(keys).items():
+        if key >= 0:
+            found = commonest(tail_types[triples])
+            targets = [types[number - 1] for number in found if number] if found[0] else []
+            owner, relation = divmod(key, n_relations)
+            fields.append(Field(len(fields), types[owner], relation, triples, targets, store))
+    return fields
+
+
+def commonest(numbers: np.ndarray) -> list[int]:
+    counts = np.bincount(numbers)
+    found = np.flatnonzero(counts)
+    return list(found[np.argsort(-counts[found], kind="stable")][:_MOST_TARGETS].tolist())
+
+
 def undeclared_keys(fields: list[Field]) -> Iterator[tuple[Field, Field]]:
     """Each column of a table whose values are mostly another table's names or keys, with that."""
     plain = [field for field in fields if field.kind.origin == "table" and not field.targets]
@@ -173,10 +201,10 @@ def undeclared_keys(fields: list[Field]) -> Iterator[tuple[Field, Field]]:
                 continue
             is_alike = key.form != TEXT or 2 * np.isin(field.ends[:_SAMPLED], key.ends).mean() > 1
             if key.form != TEXT or field.is_label:  # any two lists of numbers overlap
-                is_named = not field.is_key and (
+                is_alike &= key.is_key and not field.is_key and (field.kind, key.kind) not in linked
+                is_alike = is_alike and (
                     field.relation == key.relation or _is_named_after(field, key)
                 )
-                is_alike &= is_named and key.is_key and (field.kind, key.kind) not in linked
             if is_alike:
                 yield field, key
 

@@ -4,21 +4,23 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
+import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import to_numpy
+from kg_retriever.graph.arrow import text_array, to_numpy
 from kg_retriever.graph.catalogue import TableEntry
 from kg_retriever.query.schema.store import Store
 from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.numbers import written_number
 from kg_retriever.question.language.relation_names import segments
-from kg_retriever.question.language.type_words import IS_A, SUBTYPE_OF, TYPE_OF
+from kg_retriever.question.language.type_words import IS_A, SUBTYPE_OF, TOTALS, TYPE_OF
 from kg_retriever.readers.labels import name_from_comment
 
 _MOST_TYPES = 5_000
 _VERTICES_SAMPLED = 100_000
 _LABELS_SAMPLED = 30
+_MOST_TOTALS = 100  # rows called "Total" that are checked
 _NAMELESS = "thing"
 
 
@@ -34,14 +36,11 @@ class EntityType:
         return f"<EntityType {self.id}>"
 
 
-class EntityTypes(NamedTuple):
-    """An entity may have several types. One of them is its base type, which owns its fields."""
+def find_types(store: Store, totals: list[int]) -> tuple[list[EntityType], np.ndarray]:
+    """The types, and the number of each vertex's base type, or -1.
 
-    kinds: list[EntityType]
-    bases: np.ndarray  # for each vertex; -1 for a literal
-
-
-def find_types(store: Store) -> EntityTypes:
+    An entity may have several types, and its base type owns its fields. `totals` have none.
+    """
     columns, direct = store.columns, _declared(store)
     tables = {table.name: table for table in store.graph.origin.tables or ()}
     repeated = [direct.pop(n) for n, table in tables.items() if table.is_redundant and n in direct]
@@ -49,6 +48,7 @@ def find_types(store: Store) -> EntityTypes:
     kinds, bases = list[EntityType](), np.full(len(columns.ids), -1, np.int32)
 
     def add(id: str, name: str, members: np.ndarray, origin: str) -> EntityType:
+        members = np.setdiff1d(members, totals) if totals else members
         kinds.append(EntityType(len(kinds), id, name, members.astype(np.int32), origin))
         return kinds[-1]
 
@@ -78,7 +78,8 @@ def find_types(store: Store) -> EntityTypes:
         rows = np.flatnonzero(columns.relations[store.recorded] == relation) + store.records.start
         id, name = store.relation_ids[relation], store.relation_names[relation]
         bases[rows] = add(id, name, rows, "record").number
-    return EntityTypes(kinds, bases)
+    bases[totals] = -1
+    return kinds, bases
 
 
 def _row_noun(table: TableEntry) -> str:
@@ -115,21 +116,19 @@ def _declared(store: Store) -> dict[str, np.ndarray]:
     spellings = defaultdict(list)
     for name in parts:
         spellings[fold(name) or name].append(name)
-    return {
-        max(names, key=lambda name: sum(map(len, parts[name]))): _united(
-            [members for name in names for members in parts[name]]
-        )
-        for names in spellings.values()
-    }
+    found = {}
+    for names in spellings.values():
+        commonest = max(names, key=lambda name: sum(map(len, parts[name])))
+        found[commonest] = _united([members for name in names for members in parts[name]])
+    return found
 
 
 def _with_subtypes(direct: dict[str, np.ndarray], store: Store) -> dict[str, np.ndarray]:
     columns, parents = store.graph.columns, defaultdict(list)
     for relation in _relations_named(store, SUBTYPE_OF | IS_A) if direct else ():
         for triple in np.flatnonzero(columns.relations == relation)[: 20 * _MOST_TYPES].tolist():
-            parents[columns.label(columns.heads.item(triple))].append(
-                columns.label(columns.tails.item(triple))
-            )
+            head, tail = columns.heads.item(triple), columns.tails.item(triple)
+            parents[columns.label(head)].append(columns.label(tail))
     parts: dict[str, list[np.ndarray]] = {name: [] for name in direct}
     for name, members in direct.items():
         above = [name]
@@ -180,6 +179,37 @@ def _shared_word(store: Store, members: np.ndarray) -> str:
     counts = Counter(word for v in sample for word in set(fold(store.columns.label(v)).split()))
     words = [w for w, n in counts.items() if n > 1 and 4 * n >= 3 * len(sample) and w.isalpha()]
     return " ".join(sorted(words))
+
+
+def total_rows(store: Store) -> list[int]:
+    """The entities called "Total" that nothing refers to, and that hold only numbers or the sum of
+    a column. A company called Total is therefore not one of them."""
+    columns, (offsets, steps, ends, _) = store.graph.columns, store.graph.incidence
+    names = pc.utf8_lower(pc.utf8_rtrim(store.labels[: columns.n_entities], ": "))
+    found = []
+    named = np.flatnonzero(to_numpy(pc.is_in(names, text_array(TOTALS))))
+    for vertex in named[:_MOST_TOTALS].tolist():
+        row = slice(offsets[vertex], offsets[vertex + 1])
+        facts = [
+            (step, written_number(columns.label(end)))
+            for step, end in zip(steps[row].tolist(), ends[row].tolist(), strict=True)
+            if columns.label(end) != columns.label(vertex)
+        ]
+        numbers = {step >> 1: number.value() for step, number in facts if number}
+        is_a_leaf = bool(numbers) and not any(step & 1 for step, _ in facts)
+        is_bare = all(number for _, number in facts) and not columns.types.get(vertex)
+        if is_a_leaf and (is_bare or any(_is_sum(store, vertex, *n) for n in numbers.items())):
+            found.append(vertex)
+    return found
+
+
+def _is_sum(store: Store, vertex: int, relation: int, value: float) -> bool:
+    columns, kind = store.graph.columns, store.graph.columns.types.get(vertex)
+    rows = np.flatnonzero((columns.relations == relation) & (columns.heads != vertex)).tolist()
+    rows = [row for row in rows if kind in ("", columns.types.get(columns.heads.item(row)))]
+    numbers = [written_number(columns.label(columns.tails.item(row))) for row in rows]
+    total = sum(number.value() for number in numbers if number)
+    return len(rows) > 1 and value != 0 and bool(np.isclose(total, value, rtol=1e-3))
 
 
 def type_relations(store: Store) -> list[int]:

@@ -12,7 +12,6 @@ from kg_retriever.query.schema.schema import Schema
 from kg_retriever.query.schema.values import DATE
 from kg_retriever.question.language.dates import Period, period_of
 from kg_retriever.question.language.english import root
-from kg_retriever.question.language.schema_names import name_words
 from kg_retriever.question.language.type_words import ENDS, STARTS
 
 
@@ -45,9 +44,7 @@ class Periods:
             is_a_fact = len(bounds) == 2 and edges and not any(e.is_backwards for e in edges)
             if bounds and (schema.is_link(kind) or (is_a_fact and not schema.has_names(kind))):
                 self._bounds += [(field, is_end) for is_end, field in bounds.items()]
-                self.relations.update(
-                    f.relation for f in fields if f.targets or f in bounds.values()
-                )
+                self.relations |= {f.relation for f in fields if f.targets or f in bounds.values()}
         owners = schema.store.ends_of.items()
         self.relations.update(relation for relation, ends in owners if ends[0] in self.relations)
 
@@ -70,8 +67,8 @@ class Periods:
 
 def _is_an_end(field: Field) -> bool | None:
     """True for a column of end dates, False for start dates, and None for any other."""
-    roots = set(map(root, (*name_words(field.name), *field.name.casefold().split())))
-    if roots.isdisjoint(STARTS | ENDS) or not (field.form == DATE or field.is_year):
+    roots = set(map(root, (*field.words, *field.name.casefold().split())))
+    if roots.isdisjoint(STARTS | ENDS) or not field.is_time:
         return None
     return not roots.isdisjoint(ENDS)
 
@@ -80,10 +77,7 @@ def _periods(field: Field, guess: int) -> tuple[np.ndarray, np.ndarray]:
     """When each of its values starts and stops, or NaN. A day or a year is included whole, but a
     fact that ends at an instant no longer holds at that instant."""
     periods = list(map(period_of, field.store.texts(field.ends).to_pylist()))
-    lengths = [
-        period.last + 1 - period.first if period and period.last > period.first else 0
-        for period in periods
-    ]
+    lengths = [p.last + 1 - p.first if p and p.last > p.first else 0 for p in periods]
     if field.form == DATE:
         starts = field.values.reading(guess).astype(float)
     else:

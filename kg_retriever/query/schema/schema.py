@@ -10,19 +10,13 @@ from weakref import WeakKeyDictionary, proxy
 
 import numpy as np
 
-from kg_retriever.graph.arrays import Arrays
+from kg_retriever.graph.arrays import Arrays, nest, offsets_of, unnest
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
-from kg_retriever.query.schema import grouping
-from kg_retriever.query.schema.fields import Field, undeclared_keys
-from kg_retriever.query.schema.grouping import FieldTriples
-from kg_retriever.query.schema.kinds import (
-    EntityType,
-    EntityTypes,
-    type_relations,
-)
+from kg_retriever.graph.strings import Strings
+from kg_retriever.query.schema.fields import Field, commonest, find_fields, undeclared_keys
+from kg_retriever.query.schema.kinds import EntityType, find_types, total_rows, type_relations
 from kg_retriever.query.schema.store import Store
-from kg_retriever.query.schema.totals import total_rows
 from kg_retriever.query.schema.values import as_exact
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.relation_names import segments
@@ -42,6 +36,10 @@ class SchemaEdge(NamedTuple):
     key: Field | None = None  # for an undeclared foreign key, the column that it refers to
 
     @property
+    def is_many(self) -> bool:
+        return self.is_backwards or self.field.is_many
+
+    @property
     def steps(self) -> tuple[int, ...]:
         step = 2 * self.field.relation
         if self.key is None:
@@ -54,17 +52,21 @@ Join = tuple[SchemaEdge, ...]
 
 
 class Schema:
-    """Each part is worked out on first use, so a plain look-up pays for none of it."""
+    """Each part is worked out on first use, so a plain look-up pays for none of it.
+
+    Finding the types and fields takes seconds on a large graph, so an index saves them.
+    """
 
     def __init__(self, graph: Graph) -> None:
         self.store = Store(graph)
         self.saved: Arrays = _saved.get(graph.columns, {})
         self.joins = lru_cache(maxsize=1_024)(self._joins)
         self.bases_of = lru_cache(maxsize=1_024)(self._bases_of)
-        self.is_link = cache(self._is_link)
+        self.is_link, self.link_ends = cache(self._is_link), cache(self._link_ends)
         self.mirrors: dict[int, dict[int, int]] = {}  # by relation: see query/symmetry.py
         self.guesses: dict[Field, int] = {}  # which reading of an ambiguous field is used
-        self._numbers_of: dict[int, np.ndarray] = {}  # by relation: the array that has its values
+        self._numbers: dict[bool, np.ndarray] = {}  # by triple: floats, or else exact numbers
+        self._numbers_of: dict[int, np.ndarray] = {}  # by relation: which of those has its values
         self.columns: dict[tuple[int, int], object] = {}  # the runner's cache, by type and step
 
     @cached_property
@@ -80,39 +82,49 @@ class Schema:
         return self.saved["totals"].tolist() if self.saved else total_rows(self.store)
 
     @cached_property
-    def _types(self) -> EntityTypes:
-        if self.saved:
-            return grouping.saved_types(self.saved)
-        return grouping.types_without(self.totals, self.store)
+    def _types(self) -> tuple[list[EntityType], np.ndarray]:
+        if not self.saved:
+            return find_types(self.store, self.totals)
+        words, types = iter(Strings.from_arrays(unnest("words", self.saved))), []
+        for number, members in enumerate(_unpacked("members", self.saved)):
+            types.append(EntityType(number, next(words), next(words), members, next(words)))
+        return types, self.saved["bases"]
 
     @property
     def kinds(self) -> list[EntityType]:
-        return self._types.kinds
+        return self._types[0]
 
     @property
     def bases(self) -> np.ndarray:
         """For each vertex, the number of its base type; -1 for a literal."""
-        return self._types.bases
+        return self._types[1]
 
     @cached_property
     def fields(self) -> list[Field]:
-        types = self.kinds
-        if self.saved:
-            found = grouping.saved_fields(self.saved)
-        else:
-            found = grouping.triples_by_field(self.store, self.bases)
-        return [
-            Field(number, types[owner], relation, triples, [types[t] for t in targets], self.store)
-            for number, (owner, relation, triples, targets) in enumerate(found)
-        ]
+        types, fields = self.kinds, []
+        if not self.saved:
+            return find_fields(self.store, types, self.bases)
+        described = _unpacked("fields", self.saved)
+        for number, triples in enumerate(_unpacked("triples", self.saved)):
+            owner, relation, *ends = described[number].tolist()
+            targets = [types[end] for end in ends]
+            fields.append(Field(number, types[owner], relation, triples, targets, self.store))
+        return fields
 
     def arrays(self) -> Arrays:
         """What an index saves, to hand back as `saved`."""
-        fields = [
-            FieldTriples(f.kind.number, f.relation, f.triples, [t.number for t in f.targets])
-            for f in self.fields
-        ]
-        return grouping.to_arrays(self._types, self.totals, fields)
+        words = Strings.of(
+            text for kind in self.kinds for text in (kind.id, kind.name, kind.origin)
+        )
+        fields = [[f.kind.number, f.relation, *(t.number for t in f.targets)] for f in self.fields]
+        return {
+            **nest("words", words.arrays()),
+            **_packed("members", [kind.members for kind in self.kinds]),
+            "bases": self.bases,
+            "totals": np.array(self.totals, np.int32),
+            **_packed("fields", fields),
+            **_packed("triples", [field.triples for field in self.fields]),
+        }
 
     @cached_property
     def fields_of(self) -> dict[EntityType, list[Field]]:
@@ -164,13 +176,11 @@ class Schema:
         columns, first = self.store.columns, kind.members.item(0)
         if kind.origin == "declared":
             return columns.label(first) != f"{kind.id} {columns.ids[first][-12:]}"
-        words, table_words = (
-            fold(columns.label(first)).split(),
-            fold(" ".join(segments(kind.id))).split(),
-        )
+        words = fold(columns.label(first)).split()
+        table_words = fold(" ".join(segments(kind.id))).split()
         return words[:-1][: len(table_words)] != table_words
 
-    def link_ends(self, kind: EntityType) -> list[Field]:
+    def _link_ends(self, kind: EntityType) -> list[Field]:
         """The fields from a link's rows to its two ends, in the order of the table's keys."""
         ends = sorted((f for f in self.fields_of[kind] if f.targets), key=lambda f: f.triples[0])
         if len({end.name.rstrip("12 ") for end in ends}) == 1:
@@ -183,7 +193,10 @@ class Schema:
             fields = self.fields_by_relation[relation]
             readings = [field.values.reading(self.guesses.get(field, 0)) for field in fields]
             is_wide = any(reading.dtype == object for reading in readings)
-            numbers = self._exact_numbers if is_wide else self._numbers
+            if is_wide not in self._numbers:
+                size = len(self.store.columns.heads)
+                self._numbers[is_wide] = np.full(size, np.nan, object if is_wide else float)
+            numbers = self._numbers[is_wide]
             for field, reading in zip(fields, readings, strict=True):
                 positions = field.ends.searchsorted(self.store.columns.tails[field.triples])
                 numbers[field.triples] = (as_exact(reading) if is_wide else reading)[positions]
@@ -193,31 +206,17 @@ class Schema:
     def assuming(self, guesses: dict[Field, int]) -> Schema:
         """The same schema, with other readings of some ambiguous fields."""
         other = copy(self)
-        other.guesses, other._numbers_of, other.columns = guesses, {}, {}
-        for name in ("_numbers", "_exact_numbers"):
-            vars(other).pop(name, None)
+        other.guesses, other._numbers, other._numbers_of, other.columns = guesses, {}, {}, {}
         return other
 
     def field_of(self, triple: int) -> Field | None:
-        columns = self.store.columns
-        base, fields = self.bases[columns.heads[triple]], self.fields_by_relation
-        return next(
-            (f for f in fields[columns.relations.item(triple)] if f.kind.number == base), None
-        )
-
-    @cached_property
-    def _numbers(self) -> np.ndarray:
-        return np.full(len(self.store.columns.heads), np.nan)
-
-    @cached_property
-    def _exact_numbers(self) -> np.ndarray:
-        return np.full(len(self.store.columns.heads), np.nan, object)
+        base = self.bases[self.store.columns.heads[triple]]
+        fields = self.fields_by_relation[self.store.columns.relations.item(triple)]
+        return next((field for field in fields if field.kind.number == base), None)
 
     def _bases_of(self, kind: EntityType) -> tuple[EntityType, ...]:
         """The base types of a type's members, commonest first."""
-        counts = np.bincount(self.bases[kind.members])
-        order = np.argsort(-counts, kind="stable")[: grouping.MOST_TARGETS].tolist()
-        return tuple(self.kinds[number] for number in order if counts[number])
+        return tuple(self.kinds[number] for number in commonest(self.bases[kind.members]))
 
     def _joins(self, start: EntityType) -> dict[EntityType, list[Join]]:
         """A few shortest walks from `start` to each type. None visits a type more than twice."""
@@ -242,6 +241,16 @@ class Schema:
                     return dict(found)
             level = longer
         return dict(found)
+
+
+def _packed(name: str, lists: list[np.ndarray] | list[list[int]]) -> Arrays:
+    values = np.concatenate([np.empty(0, np.int32), *lists], dtype=np.int32, casting="unsafe")
+    return nest(name, {"offsets": offsets_of(list(map(len, lists))), "values": values})
+
+
+def _unpacked(name: str, arrays: Arrays) -> list[np.ndarray]:
+    packed = unnest(name, arrays)
+    return np.split(packed["values"], packed["offsets"][1:])[:-1]
 
 
 _schemas: WeakKeyDictionary[Graph, Schema] = WeakKeyDictionary()

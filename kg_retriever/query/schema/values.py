@@ -22,6 +22,7 @@ from kg_retriever.question.language.dates import SECOND, day_order, period_of
 from kg_retriever.question.language.numbers import (
     LARGEST_EXACT,
     Number,
+    WrittenNumber,
     compact,
     exact,
     nearest_float,
@@ -47,6 +48,8 @@ _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _MOST_UNKNOWN_UNITS = 3
 _YEARS_AHEAD = 50  # how far into the future a year of two digits may lie
 _PAST_NAME = re.compile(r"birth|born|\bdob\b|death|died|founded|hired|created", re.IGNORECASE)
+
+Range = tuple[WrittenNumber, WrittenNumber]  # a single number is both of its ends
 
 
 @dataclass(frozen=True)
@@ -93,9 +96,9 @@ def form_of(sample: list[str], name: str = "", declared: str = "") -> str:
     is_dated = any(not text.isdigit() for text in dated) and declared not in NUMERIC_TYPES
     if is_dated and 3 * len(dated) >= 2 * len(texts):
         return DATE
-    if declared in (*NUMERIC_TYPES, "duration", "time"):  # SQLite lets such a column hold anything
-        return NUMBER if 2 * sum(map(_is_numeric, texts)) >= len(texts) else TEXT
     n_numeric = sum(map(_is_numeric, texts))
+    if declared in (*NUMERIC_TYPES, "duration", "time"):  # SQLite lets such a column hold anything
+        return NUMBER if 2 * n_numeric >= len(texts) else TEXT
     is_enough = n_numeric == len(texts) if declared == "text" else 3 * n_numeric >= 2 * len(texts)
     return NUMBER if texts and is_enough and not _are_codes(texts, name, declared) else TEXT
 
@@ -106,18 +109,22 @@ def bare(text: str) -> str:
     return _CONVERSION.sub("", _FOOTNOTES.sub("", text.strip())) if len(text) < 100 else text
 
 
-def range_ends(text: str) -> tuple[str, str] | None:
-    """The two ends of "10-12 kg". A score or a season such as 1990-91 does not ascend."""
+def range_of(text: str) -> Range | None:
+    """A number, or the two ends of "10-12 kg". A score or a season such as 1990-91 is neither."""
+    if number := written_number(text):
+        return number, number
     hit = _RANGE.fullmatch(text)
     low, high = map(written_number, hit.groups()) if hit else (None, None)
-    return (hit[1], hit[2]) if hit and low and high and low.value() < high.value() else None
+    if not (low and high and low.value() < high.value()):
+        return None
+    unit, scaled = low.unit or high.unit, low._replace(scale=high.scale)
+    low = scaled if scaled.exactly() < high.exactly() else low  # 10-12k, but 500-1k
+    return low._replace(unit=unit), high._replace(unit=unit)
 
 
 def _is_numeric(text: str) -> bool:
     is_infinite = text.lower().lstrip("-") in ("inf", "infinity")
-    return bool(written_number(text) or range_ends(text) or is_infinite) or (
-        seconds_of(text) is not None
-    )
+    return bool(range_of(text)) or is_infinite or seconds_of(text) is not None
 
 
 def _are_codes(texts: list[str], name: str, declared: str) -> bool:
@@ -126,9 +133,8 @@ def _are_codes(texts: list[str], name: str, declared: str) -> bool:
     if any(map(_CODE.fullmatch, texts)):
         return True
     if not numbers:  # ranges alone are scores or bands, unless they have a unit
-        return all(
-            text[-1].isdigit() and text[0].isdigit() for text in texts if range_ends(text)
-        ) and any(map(range_ends, texts))
+        ranges = list(filter(range_of, texts))
+        return bool(ranges) and all(text[0].isdigit() and text[-1].isdigit() for text in ranges)
     if {number.scale.lower() for number in numbers.values() if not number.unit} - {""} == {"b"}:
         has_bare = any(not number.scale for number in numbers.values())
         return has_bare or not any("." in text for text in texts)  # 12b is a house, 1.2b a sum

@@ -1,27 +1,71 @@
-"""What a relation's name says of the role of its ends: nothing, a direction, or a denial."""
+"""What English wording says of a query: classes of words, directions, denials and word order."""
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
 
-from kg_retriever.answer.parser.word_classes import is_in
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.schema import Schema
-from kg_retriever.query.schema.values import DATE
-from kg_retriever.question.language.english import STOP_WORDS, is_agent, is_past_tense, root
+from kg_retriever.query.schema import Field, Schema
+from kg_retriever.question.language.english import (
+    COPULAS,
+    STOP_WORDS,
+    is_agent,
+    is_past_tense,
+    root,
+    singular,
+    stem,
+)
 from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.phrasing import RelationName, form_of
 from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
 from kg_retriever.question.language.voice import head_is_subject
-from kg_retriever.question.language.word_lists import word_set
+from kg_retriever.question.language.word_lists import word_lines, word_set
 
+WORD_CLASSES: dict[str, set[str]] = defaultdict(set)
+for _name, _, _words in (line.partition(": ") for line in word_lines("reading.txt")):
+    WORD_CLASSES[_name].update(word.replace("_", " ") for word in _words.split())
+_STEMS = {name: set(map(stem, words)) for name, words in WORD_CLASSES.items()}
+TITLES = word_set("titles")  # "Dr" and "Ms" say nothing beside a name
+DOING, NEGATED = word_set("do and modal verbs"), word_set("negated auxiliaries")
+_AUXILIARIES = {*DOING, *NEGATED, *COPULAS, "has", "have", "had"}
 FROM, TO = -1, 1  # and 0 for neither
 _SAMPLED, _LOOPING = 1_000, 0.2
 _SKIPPED = word_set("between a role and its name")
 _EMPTY_IN_A_NAME = frozenset(map(root, (*KEY_WORDS, "date", "year", "time", "created", "name")))
+_BEFORE_A_REQUEST = ("you", "i", "d", "to", "please", "and")
+
+
+def is_in(word_class: str, *words: str) -> bool:
+    """True if any of the folded words, in any form, is in a class of words/reading.txt."""
+    return not _STEMS[word_class].isdisjoint(map(stem, words))
+
+
+def is_idle_at(words: list[str], position: int, opens_a_sentence: bool) -> bool:
+    """ "Return the orders" opens a request, but "orders that were returned" is a condition."""
+    word, is_addressed = (
+        words[position],
+        opens_a_sentence or words[position - 1] in _BEFORE_A_REQUEST,
+    )
+    is_a_request = is_addressed and word in WORD_CLASSES["request"]
+    return is_a_request or not WORD_CLASSES["idle"].isdisjoint((word, singular(word)))
+
+
+def opens_with_a_verb(question: Parse) -> bool:
+    """True for "Is it...", but not for a request, such as "Could you list..."."""
+    first, second = [*question.words[:2], "", ""][:2]
+    is_a_request = second in ("you", "i") or (second == "we" and first in ("can", "could"))
+    is_a_name = bool(second) and first == "will" and "?" not in question.text
+    return first in _AUXILIARIES and not (is_a_request or is_a_name)
+
+
+def closing_participle(words: Sequence[str]) -> int:
+    """The position of the state in "orders that are not shipped yet", or -1."""
+    last = len(words) - 1 - (list(words[-1:]) == ["yet"])
+    return last if last >= 0 and is_past_tense(words[last]) else -1
 
 
 @lru_cache(maxsize=4_096)
@@ -29,15 +73,11 @@ def roots_of(name: str) -> frozenset[str]:
     return frozenset(root(word) for word in name_words(name) if word not in STOP_WORDS)
 
 
-def is_a_time(field: Field) -> bool:
-    return field.form == DATE or field.is_year
-
-
 @lru_cache(maxsize=4_096)
 def is_neutral(field: Field) -> bool:
     """True if its name gives it no role: "customer id" and "order date", but not "approver"."""
-    if not (field.is_link or is_a_time(field)):
-        return not any(map(is_past_tense, name_words(field.name)))
+    if not (field.is_link or field.is_time):
+        return not any(map(is_past_tense, field.words))
     types = (roots_of(kind.name) for kind in (field.kind, *field.targets))
     return roots_of(field.name) <= _EMPTY_IN_A_NAME.union(*types)
 
@@ -51,11 +91,11 @@ def _is_a_loop(relation: int, schema: Schema) -> bool:
     """True if many of its tails are its heads too, as with managers. It needs no types."""
     columns = schema.store.columns
     triples = np.flatnonzero(columns.relations == relation)
-    return bool(
-        np.isin(columns.tails[triples[:_SAMPLED]], columns.heads[triples]).mean() > _LOOPING
-    )
+    is_a_head = np.isin(columns.tails[triples[:_SAMPLED]], columns.heads[triples])
+    return bool(is_a_head.mean() > _LOOPING)
 
 
+@lru_cache(maxsize=4_096)
 def denied_by(name: str) -> str:
     """The root of what a relation's name denies, as "like" for "does not like". Else empty."""
     words = fold(name).split()
@@ -87,10 +127,8 @@ def direction_said(words: Sequence[str], start: int, nouns: Collection[int] = ()
 @lru_cache(maxsize=4_096)
 def direction_of(field: Field, schema: Schema) -> int:
     """Nonzero only for one of a pair of columns, such as an origin and a destination."""
-    direction, others = (
-        _named_direction(field),
-        [f for f in schema.fields_of[field.kind] if f is not field],
-    )
+    direction = _named_direction(field)
+    others = [other for other in schema.fields_of[field.kind] if other is not field]
     if field.is_link and len(alike := [f for f in others if f.targets == field.targets]) == 1:
         return direction or -_named_direction(alike[0])
     return direction if any(_named_direction(other) == -direction for other in others) else 0
@@ -108,25 +146,25 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
     If Ann has no manager, "the manager of Ann" is nobody, and not those whom she manages.
     """
     relation, name = step >> 1, schema.store.relation_names[step >> 1]
-    positions = [position for position, word in enumerate(words) if root(word) in roots_of(name)]
-    if not positions or positions[-1] - positions[0] >= len(roots_of(name)):
+    roots = roots_of(name)
+    positions = [position for position, word in enumerate(words) if root(word) in roots]
+    if not positions or positions[-1] - positions[0] >= len(roots):
         return []
-    if words[positions[0] - 1] in ("which", "what", "many") and not is_past_tense(
-        words[positions[0]]
-    ):
+    first, last = positions[0], positions[-1]
+    if words[first - 1] in ("which", "what", "many") and not is_past_tense(words[first]):
         return []  # in "what parts does it have", the word only names what is asked for
-    if is_a_movement(name) and direction_said(words, start):
+    if direction_said(words, start) and is_a_movement(name):
         return []  # "to" or "from" settles it
+    if head_is_subject(name, words, last, start) == bool(step & 1):
+        return []
     # Only one kind of thing has a genre, whatever the order of the words.
     if schema.is_typed:
         is_open = any(field.kind in field.targets for field in schema.fields_by_relation[relation])
     else:
-        is_a_verb = form_of(RelationName(name)) != "noun" and not is_agent(words[positions[-1]])
-        is_a_verb &= roots_of(name) == {root(fold(name).split()[0])}  # not "has genre"
+        is_a_verb = form_of(RelationName(name)) != "noun" and not is_agent(words[last])
+        is_a_verb &= roots == {root(fold(name).split()[0])}  # not "has genre"
         is_open = is_a_verb or _is_a_loop(relation, schema)
-    return positions * (
-        is_open and head_is_subject(name, words, positions[-1], start) != bool(step & 1)
-    )
+    return positions if is_open else []
 
 
 def _direction_of_step(step: int, schema: Schema) -> int:
