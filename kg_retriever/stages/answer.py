@@ -35,8 +35,8 @@ def read_as_query(state: SearchState) -> SearchState:
         return state.but(decision=Decision(given_reading(state.request.query, state.graph.linker)))
     if not (state.settings.evidence and state.wants_facts):
         return state
-    said = _meanings(state)
-    omitted = None
+    said, omitted = _meanings(state), None
+    state = state.but(context=said.context) if said.context else state
     for shape in _shapes_of(said):
         if (decision := _decide_on_a_shape(state, shape)).is_stated:
             return state.but(decision=decision)
