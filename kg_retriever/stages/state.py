@@ -12,6 +12,7 @@ from langchain_core.messages import BaseMessage
 from kg_retriever.answer.checks import NO_ANSWER, Case, Decision, Reason
 from kg_retriever.answer.execution import ExecutedQuery
 from kg_retriever.answer.parser.parser import QueryParser
+from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.time import Time, Timeline
 from kg_retriever.context.findings import Piece
 from kg_retriever.context.rows import RowFolder
@@ -153,6 +154,7 @@ class SearchState:
 
     # Answer.
     connection: Connection | None = None  # if that is what the question asks for
+    context: QuestionContext | None = None  # what the words may mean, if the parser read them
     decision: Decision = NO_ANSWER
     described: DescriptionHits | None = None
     executed: ExecutedQuery | None = None

@@ -143,7 +143,7 @@ def test_a_large_index_saves_its_types(database, tmp_path, monkeypatch):
     monkeypatch.setattr("kg_retriever.index.parts._MANY_TRIPLES", 1)
     index = KGIndex.build(load_graph(database(SHOP)))
     index.save(tmp_path / "index")
-    monkeypatch.delattr("kg_retriever.query.schema.grouping.find_types")
+    monkeypatch.delattr("kg_retriever.query.schema.schema.find_types")
     assert described(KGIndex.open(tmp_path / "index").graph) == described(index.graph) != []
 
 

@@ -72,7 +72,7 @@ def _statement(
     state: SearchState, executed: ExecutedQuery, reading: QueryReading
 ) -> AnswerStatement:
     select, result, runner, answers, _ = executed
-    runner.walker.work = 0  # finding the facts has a limit of its own
+    runner.work = 0  # finding the facts has a limit of its own
     triples = np.array([triple for item in state.evidence for triple in item.triples], np.int64)
     # Where the query gives no order, the members that the ranked paths reach are shown first.
     ranked = np.stack((state.columns.heads[triples], state.columns.tails[triples]), axis=1).ravel()

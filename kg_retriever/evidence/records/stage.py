@@ -21,7 +21,8 @@ _SCHEMA_MARGIN = 0.2  # how much better a word must match a value than a type or
 def find_records(state: SearchState) -> SearchState:
     if not _wants_records(state):
         return state
-    linker, context = state.graph.linker, state.graph.parser.context(state.question, state.spelled)
+    linker = state.graph.linker
+    context = state.context or state.graph.parser.context(state.question, state.spelled)
     seeds = _seeds(context)
     # All that the question names is missing, so any row would be about something else.
     if not seeds and state.decision.withheld in (Reason.UNKNOWN_NAME, Reason.OTHER_NAME):
