@@ -11,13 +11,13 @@ import numpy as np
 
 from benchmarks.common import argument_parser, named_graph
 from benchmarks.question_sets import GRAPHS, index_of
-from kg_retriever.learning.model import OUTPUTS, Model, shipped_model
-from kg_retriever.learning.training import trained
+from kg_retriever.learning.model import Model, shipped_model
 from kg_retriever.question.linking.linker import Linker
 from training.embeddings import KeptEmbeddings
 from training.example import Example
 from training.generated import QuestionGenerator
 from training.labelled import from_databases, from_question_sets
+from training.network import OUTPUTS, PartialModel, as_json, trained
 from training.passages import cases_of, with_passage_heads
 from training.sets.corpus import corpus as set_corpus
 from training.sets.rounds import TrainingRun, first_model, with_set_heads
@@ -68,8 +68,7 @@ def corpus(data: Path, graphs: list[str], hold_back: bool) -> list[Example]:
 
 
 def trained_model(examples: list[Example], embeddings: KeptEmbeddings) -> Model:
-    # The features of `word` use `term`, which is trained later, with the heads for queries.
-    rng, model = np.random.default_rng(0), Model({"term": shipped_model().heads["term"]}, CREDITS)
+    rng, model = np.random.default_rng(0), PartialModel({}, CREDITS)
     makers = [TargetMaker(example, rng) for example in examples]
     keys = dict.fromkeys((example.index, example.is_embedded) for example in examples)
     vectors = {key: embeddings.vectors_of(key[0]) if key[1] else None for key in keys}
@@ -118,9 +117,11 @@ def main() -> None:
         cases = set_corpus(options.data, options.hold_back)
         model = with_set_heads(model, TrainingRun(cases, first_model(model), embeddings))
     if options.passages_only or not (options.paths_only or options.paths_from):
-        heads = with_passage_heads(Model(), cases_of(options.data, options.without_fold)).heads
+        heads = with_passage_heads(
+            PartialModel({}), cases_of(options.data, options.without_fold)
+        ).heads
         model = Model({**model.heads, **heads}, CREDITS)
-    options.output.write_text(model.to_json(), encoding="utf-8")
+    options.output.write_text(as_json(model), encoding="utf-8")
     embeddings.save()
 
 

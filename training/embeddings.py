@@ -26,7 +26,7 @@ class KeptEmbeddings:
 
     def vectors_of(self, index: KGIndex) -> Vectors:
         """Of its schema only, since no head is trained on an entity's own vector."""
-        return Vectors(self, index, embeds_few_entities=False)
+        return Vectors(self, index, few=0)
 
     def save(self) -> None:
         if self._file:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from kg_retriever import KGIndex
-from kg_retriever.learning.fit.path_targets import GoldPaths
+from kg_retriever.learning.fit.paths import GoldPaths
 
 
 @dataclass(frozen=True)

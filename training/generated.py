@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from kg_retriever.graph.runs import run_of
-from kg_retriever.learning.fit.path_targets import GoldPaths, gold_paths
+from kg_retriever.learning.fit.paths import GoldPaths, gold_paths
 from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.language.name_forms import acronym
 from training.example import Example

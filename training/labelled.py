@@ -10,7 +10,7 @@ from pathlib import Path
 from benchmarks.common import read_lines
 from benchmarks.question_sets import SETS, index_of, is_held_back
 from kg_retriever import KGIndex, load_graph
-from kg_retriever.learning.fit.path_targets import GoldPaths, gold_paths
+from kg_retriever.learning.fit.paths import GoldPaths, gold_paths
 from kg_retriever.question.language.english import is_common
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.linking.matcher import Matcher

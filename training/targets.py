@@ -8,15 +8,14 @@ from kg_retriever.evidence.paths.patterns import scored_paths
 from kg_retriever.evidence.paths.scoring import scored_walks
 from kg_retriever.evidence.paths.walks import MAX_STEPS, extensions
 from kg_retriever.learning.features import Features
-from kg_retriever.learning.fit import path_targets
-from kg_retriever.learning.training import TrainingExample
+from kg_retriever.learning.fit.paths import best_links, path_example, start_example
 from kg_retriever.question.language.grammar import is_relational, question_word, topic_words
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.hints import word_features
 from kg_retriever.question.linking.linked_question import LinkedQuestion
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.mentions import positions_of_all
 from training.example import Example
+from training.network import WeightedExample
 
 # About so many of a question's wrong candidates are sampled by their chance, and as many uniformly.
 _KEPT = 40
@@ -35,7 +34,7 @@ class TargetMaker:
         self._question = Parse(example.text)
         self._mentions: list | None = None
 
-    def word(self, linker: Linker) -> TrainingExample | None:
+    def word(self, linker: Linker) -> WeightedExample | None:
         """At each step of the path, the words choose among the steps that the graph offers."""
         is_named = self.example.named.intersection
         named = positions_of_all(
@@ -44,16 +43,13 @@ class TargetMaker:
         words = self._question.words
         topical = [(w, is_relational(words, p)) for p, w in topic_words(words) if p not in named]
         topical = list(dict.fromkeys(topical))
-        nearness = [None] * len(topical)
-        if linker.vectors and topical:
-            nearness = list(linker.vectors.steps(linker.vectors.request([w for w, _ in topical])))
-        pairs = zip([*topical, (question_word(words), False)], [*nearness, None], strict=True)
-        matches = linker.schema_linker.step_matches
-        tables = [word_features(linker.relations, use, matches(use[0]), n) for use, n in pairs]
+        features_of = linker.schema_linker.step_features
+        tables = [features_of(use, linker.vectors is not None) for use in topical]
+        tables.append(features_of((question_word(words), False), False))
         if not (tables := [table for table in tables if table[1] is not None]):
             return None
         steps = np.concatenate([word_steps for word_steps, _ in tables])
-        labelled = TrainingExample(
+        labelled = WeightedExample(
             Features(tables[0][1].names, np.hstack([t.values for _, t in tables]))
         )
         is_used = np.zeros(len(steps))
@@ -64,12 +60,12 @@ class TargetMaker:
             is_used[rows] = 1
         return labelled.sampled(is_used, self._rng)
 
-    def link(self, linker: Linker) -> TrainingExample | None:
+    def link(self, linker: Linker) -> WeightedExample | None:
         hints = linker.schema_linker.hints(self._question)
         if (links := linker.links(self._question, hints, self._mentions_of(linker))) is None:
             return None
-        labelled, named = path_targets.start_example(links, self._gold), links.features.named
-        is_named = path_targets.best_links(links, self.example.named)
+        labelled, named = WeightedExample.of(start_example(links, self._gold)), links.features.named
+        is_named = best_links(links, self.example.named)
         is_labelled = np.ones(len(is_named), np.bool_)
         if not self.example.names_no_more:
             is_labelled = (named("capitalised_share") == 0) | (named("longer_match") == 1)
@@ -77,15 +73,16 @@ class TargetMaker:
         labelled.label(np.flatnonzero(is_labelled), 0, is_named[is_labelled])
         return labelled
 
-    def path(self, linker: Linker) -> TrainingExample | None:
+    def path(self, linker: Linker) -> WeightedExample | None:
         if not self._gold.answers or (linked := self._linked(linker)) is None:
             return None
         paths = scored_paths(linked, self._gold.guide(linked.starts))
         onward = np.exp(paths.logits[1] - paths.logits[1].max(initial=-np.inf))
         likely = paths.chances + onward / onward.sum() / 2
-        return self._sampled(path_targets.path_example(linked.starts, paths, self._gold), likely)
+        labelled = WeightedExample.of(path_example(linked.starts, paths, self._gold))
+        return self._sampled(labelled, likely)
 
-    def piece(self, linker: Linker) -> TrainingExample | None:
+    def piece(self, linker: Linker) -> WeightedExample | None:
         if (linked := self._linked(linker)) is None or not self._gold.paths:
             return None
         paths, answers = scored_paths(linked), self._gold.answers
@@ -101,15 +98,15 @@ class TargetMaker:
 
     def _labelled(
         self, features: Features, is_right: np.ndarray, n_answers: int, likely: np.ndarray
-    ) -> TrainingExample:
-        labelled, rows = TrainingExample(features), np.arange(len(is_right))
+    ) -> WeightedExample:
+        labelled, rows = WeightedExample(features), np.arange(len(is_right))
         labelled.label(rows, 0, is_right)
         labelled.label(rows, 1, is_right / np.clip(n_answers, 1, _MOST_ANSWERS))
         # A question with many answers must not outweigh the others.
         labelled = labelled.weighed(min(1, _MOST_ANSWERS / max(1, is_right.sum())))
         return self._sampled(labelled, np.sqrt(likely))
 
-    def _sampled(self, labelled: TrainingExample, likely: np.ndarray) -> TrainingExample:
+    def _sampled(self, labelled: WeightedExample, likely: np.ndarray) -> WeightedExample:
         return labelled.sampled(
             _KEPT * (likely / likely.sum() + 1 / max(1, len(likely))), self._rng
         )

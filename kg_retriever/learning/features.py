@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,25 +36,22 @@ class Features(NamedTuple):
         """A feature that a record lacks is 0, and one that is not among `names` is left out."""
         rows, spare = _rows(names), len(names)
         values = np.zeros((spare + 1, len(records)), np.float32)
-        columns = np.arange(len(records)).repeat([len(record) for record in records])
-        feature_rows = [rows.get(name, spare) for record in records for name in record]
-        values[feature_rows, columns] = [value for record in records for value in record.values()]
+        columns = np.arange(len(records)).repeat(list(map(len, records)))
+        own_rows = np.fromiter(
+            map(rows.get, chain(*records), repeat(spare)), np.int64, len(columns)
+        )
+        own = np.fromiter(chain(*map(dict.values, records)), np.float32, len(columns))
+        values[own_rows, columns] = own
         return cls(names, values[:spare])
 
     def named(self, name: str) -> np.ndarray:
         return np.asarray(self.values[self.names.index(name)])
 
     def only(self, names: tuple[str, ...]) -> Features:
-        return Features(names, self.values[_indexes(self.names, names)])
+        return Features(names, self.values[[*map(_rows(self.names).__getitem__, names)]])
 
     def take(self, candidates: np.ndarray) -> Features:
         return Features(self.names, self.values.take(candidates, axis=1))
-
-
-def joined(*tables: Features) -> Features:
-    """More features of the same candidates."""
-    names = sum((table.names for table in tables), ())
-    return Features(names, np.concatenate([table.values for table in tables]))
 
 
 @kernel
@@ -62,11 +60,6 @@ def gather(values: np.ndarray, candidates: np.ndarray, out: np.ndarray) -> None:
     for feature in range(len(values)):
         for index in range(len(candidates)):
             out[feature, index] = values[feature, candidates[index]]
-
-
-@cache
-def _indexes(names: tuple[str, ...], wanted: tuple[str, ...]) -> np.ndarray:
-    return np.array([names.index(name) for name in wanted])
 
 
 @lru_cache(maxsize=64)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.resources import files
 
@@ -14,22 +14,8 @@ import numpy as np
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.learning.features import Features, Record
 
-# What each head scores, and its outputs.
-OUTPUTS = {
-    "word": ("asks_for_step",),
-    "link": ("is_named", "is_topic"),
-    "path": ("ends_here", "goes_on"),
-    "piece": ("is_answer", "share_of_answers"),
-    "term": ("is_meant",),
-    "output": ("is_asked_for",),
-    "part": ("is_meant",),
-    "join": ("is_meant",),
-    "query": ("is_right",),
-    "seed": ("is_needed",),
-    "tree": ("all_are_needed",),
-    "passage": ("is_needed",),
-}
 BIAS = "bias"  # stands for a feature that is always 1
+_WEIGHTS = files(__package__) / "weights.json"
 _MOST_PRODUCTS = 1 << 18
 
 
@@ -61,14 +47,12 @@ class Head:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    heads: Mapping[str, Head] = field(default_factory=dict)
+    heads: Mapping[str, Head]
     credits: tuple[str, ...] = ()
 
     def logits(self, name: str, features: Features) -> np.ndarray:
-        """(outputs, candidates). They are all 0 from a head that is still to be trained."""
-        if (head := self.heads.get(name)) is None:
-            return np.zeros((len(OUTPUTS[name]), features.values.shape[1]), np.float32)
-        if head.features != features.names:
+        """(outputs, candidates)."""
+        if (head := self.heads[name]).features != features.names:
             raise KGRetrieverError(f"The {name} weights are for other features. Run make weights.")
         return head.logits(features.values)
 
@@ -79,23 +63,6 @@ class Model:
 
     def with_head(self, name: str, head: Head) -> Model:
         return replace(self, heads={**self.heads, name: head})
-
-    def to_json(self) -> str:
-        def plain(array: np.ndarray) -> list[list[float]]:
-            return [[float(f"{value:.4g}") for value in row] for row in array.tolist()]
-
-        heads = {
-            name: {
-                "features": head.features,
-                "outputs": OUTPUTS[name],
-                "bounds": plain(head.bounds[:, :, 0]),
-                "linear": plain(head.linear),
-                "layers": [plain(np.hstack(layer)) for layer in head.layers],
-            }
-            for name, head in self.heads.items()
-        }
-        text = json.dumps({"credits": self.credits, "heads": heads}, separators=(",", ":"))
-        return text.replace("],", "],\n") + "\n"
 
     @classmethod
     def from_json(cls, text: str) -> Model:
@@ -113,16 +80,12 @@ class Model:
 
 @cache
 def shipped_model() -> Model:
-    return Model.from_json(_shipped_text())
+    return Model.from_json(_WEIGHTS.read_text(encoding="utf-8"))
 
 
 @cache
 def weights_version() -> str:
-    return hashlib.sha256(_shipped_text().encode()).hexdigest()[:12]
-
-
-def _shipped_text() -> str:
-    return (files(__package__) / "weights.json").read_text(encoding="utf-8")
+    return hashlib.sha256(_WEIGHTS.read_text(encoding="utf-8").encode()).hexdigest()[:12]
 
 
 def _product(weights: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -35,6 +35,6 @@ def test_a_short_run_trains_heads_with_the_shipped_features(monkeypatch):
     generator = QuestionGenerator(small_graph(demo_graph(), rng), rng)
     examples = list(filter(None, (generator.example() for _ in range(60))))
     heads = training.trained_model(examples, KeptEmbeddings(None)).heads
-    assert list(heads) == ["term", "word", "link", "path", "piece"]
+    assert list(heads) == ["word", "link", "path", "piece"]
     for name, head in heads.items():
         assert head.features == training.shipped_model().heads[name].features

@@ -101,7 +101,7 @@ def test_names_that_look_like_other_things(make_retriever, names, question, mean
         ("hepatitis A", "symptoms of hepatitis C", "No entity matches 'hepatitis C'"),
         ("BRCA1", "What does BRCA3 cause?", "No entity matches 'BRCA3'"),
         ("Article 6", "What does Article 18 grant?", "No entity matches 'Article 18'"),
-        ("Bob Smith", "who employs john smith", "No name is exactly 'john smith'"),
+        ("Bob Smith", "who employs john smith", "No entity matches 'john smith'"),
         ("click", "Does django depend on click?", "No entity matches 'django'"),
     ],
 )

@@ -1,5 +1,4 @@
 import shutil
-from hashlib import blake2b
 from pathlib import Path
 
 import networkx as nx
@@ -12,7 +11,7 @@ from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, load_graph
 from kg_retriever.cli.app import app
 from kg_retriever.demo import TRIPLES_FILE
 from kg_retriever.question.linking.local_embeddings import DEFAULT_MODEL, local_embeddings
-from kg_retriever.question.linking.vectors import FEW_ENTITIES, Vectors
+from kg_retriever.question.linking.vectors import FEW_ENTITIES
 from tests.learning.ships import MEANINGS, ROWS, Thesaurus
 
 SAVED = Path(__file__).parents[1] / "index" / "saved" / "version-1"
@@ -102,20 +101,11 @@ def test_the_local_model_gives_the_published_similarities():
     np.testing.assert_allclose(cosines, [0.6660, 0.1046, 0.1411], atol=2e-3)
 
 
-def test_the_local_model_reads_256_tokens_and_redoes_vectors_that_were_cut_at_128():
+def test_the_local_model_reads_256_tokens():
     model, start = local_embeddings("local"), "a " * 200
     first, second = model.embed_documents([start + "otter", start + "steel"])
     assert first != second
     assert model.embed_query(2 * start + "otter") == model.embed_query(2 * start + "steel")
-    index = KGIndex.build(load_graph([(start + "otter", "eats", "fish")]))
-    texts = ("knowledge graph", start + "otter", "fish")
-    keys = [int.from_bytes(blake2b(text.encode(), digest_size=8).digest()) for text in texts]
-    old = np.array(model.embed_documents(["knowledge graph", "stale", "kept"]), np.float32)
-    old /= np.linalg.norm(old, axis=1, keepdims=True)
-    index.caches["vectors"] = {"keys": np.array(keys, np.uint64), "vectors": old}
-    otter, fish = Vectors(model, index).tables().entities
-    np.testing.assert_allclose(otter, first / np.linalg.norm(first), atol=1e-5)
-    assert fish.tolist() == old[2].tolist()
 
 
 @pytest.mark.parametrize(

@@ -63,6 +63,7 @@ def values(result):
         ("Who directed Rocky III?", "Rocky III", "Rocky II"),
         ("Where does John C. Smith work?", "John C. Smith", "John A. Smith"),
         ("Where was Tony Montana born?", "Tony Montana", "Tony Curtis"),
+        ("Where was Greta Ryan born?", "Greta Ryan", "Meg Ryan"),
         ("What is the capital of Gambia?", "Gambia", "Zambia"),
     ],
 )
@@ -100,6 +101,21 @@ def test_a_given_name_in_lower_case_is_not_taken_for_a_title(make_retriever):
     result = retriever.search("what did tony soprano star in")
     assert (result.triples, result.not_found[0]["name"]) == ([], "tony soprano")
     assert values(retriever.search("who starred in tony")) == ["Peter Ferdinando"]
+
+
+@pytest.mark.parametrize("name", ["dave costanza", "mark pegg", "kyle white"])
+def test_an_absent_person_in_lower_case_brings_no_facts(make_retriever, name):
+    """Though a film has the first name, or one of the words is an everyday one."""
+    people = [f"{a} {b}" for a in ("Dave", "Mark", "Kyle") for b in ("Ferro", "Ostrow", "Quill")]
+    people += ["Simon Pegg", "Betty White", "Jack White", "Perry White"]
+    rows = [(f"Film{n}", "starring", person) for n, person in enumerate(people)]
+    rows += [("Dave", "starring", person) for person in people[-3:]]
+    result = make_retriever(rows).search(f"which films have {name}")
+    assert (result.triples, [each["name"] for each in result.not_found]) == ([], [name])
+
+
+def test_a_role_before_a_surname_is_no_given_name(retriever):
+    assert retriever.search("where was filmmaker spielberg born").triples[0][2] == "Cincinnati"
 
 
 @pytest.mark.parametrize(

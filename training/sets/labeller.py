@@ -8,8 +8,6 @@ from kg_retriever.answer.parser.parts import Part
 from kg_retriever.answer.parser.search import Beam
 from kg_retriever.learning.fit.queries import Example
 from kg_retriever.learning.fit.query_targets import Exercise, choice_among, steps_to
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.question.language.english import STOP_WORDS, root
 from kg_retriever.question.linking.linker import Linker
 from training.sets.cases import Case
 
@@ -21,28 +19,6 @@ class Labeller:
         """What the other heads find is kept, as it does not change while these are trained."""
         self.case, example = case, Example.of(linker, case.text, case.answers)
         self.question, _, self.mentions, self.lookups, self.is_read = example
-
-    def terms(self, parser: QueryParser) -> Iterator[Exercise]:
-        """A term is meant if the query uses it, unless another word says it exactly."""
-        if (gold := self.case.gold) is None:
-            return
-        schema_linker, ids = parser.schema_linker, parser.schema.store.relation_ids
-        schema_linker.embed(words := [w for w in self.question.words if w not in STOP_WORDS])
-        used = {
-            term.root
-            for element, terms in schema_linker.terms.of.items()
-            if (ids[element.relation] if isinstance(element, Field) else element.id).lower()
-            in gold.names
-            for term in terms
-        }
-        named = {
-            self.question.words[p] for m in self.mentions if m.way == "name" for p in m.positions
-        }
-        said = set(map(root, words))
-        for word in set(words) - named:
-            for term, record in schema_linker.records(word).items():
-                if term not in said:
-                    yield Exercise("term", [record], [term in used], term not in used)
 
     def exercises(self, parser: QueryParser, is_first: bool) -> Iterator[Exercise]:
         context = parser.context(self.question, self.mentions) if self.is_read else None

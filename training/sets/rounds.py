@@ -13,15 +13,15 @@ from kg_retriever.answer.parser.parser import QueryParser
 from kg_retriever.learning.features import Features
 from kg_retriever.learning.fit.query_targets import Exercise
 from kg_retriever.learning.model import Head, Model
-from kg_retriever.learning.training import TrainingExample, trained
+from kg_retriever.learning.training import TrainingExample
 from kg_retriever.question.linking.linker import Linker
 from training.embeddings import KeptEmbeddings
+from training.network import WeightedExample, trained
 from training.sets.cases import Case
 from training.sets.labeller import Labeller
 
 # Hidden layers, passes over the examples, and decay.
 SHAPES = {
-    "term": ((12,), 4, 0.05),
     "output": ((64, 16), 14, 0.3),
     "part": ((64, 16), 10, 0.3),
     "join": ((64, 16), 10, 0.3),
@@ -29,7 +29,6 @@ SHAPES = {
 }
 # The first round has no trained model, so it goes by these weights.
 _FIRST_WEIGHTS = {
-    "term": {"nearness": 2},
     "output": {
         "cover": 3,
         "outdone": -1,
@@ -144,9 +143,9 @@ def _do(item: object) -> object:
     return _work(item)
 
 
-def _example(exercise: Exercise) -> TrainingExample:
+def _example(exercise: Exercise) -> WeightedExample:
     names = tuple(dict.fromkeys(name for record in exercise.options for name in record))
-    return exercise.training_example(names)
+    return WeightedExample.of(exercise.training_example(names))
 
 
 def _trained(kind: str, examples: list[TrainingExample]) -> Head:
@@ -172,7 +171,7 @@ def _trained(kind: str, examples: list[TrainingExample]) -> Head:
 
 def with_set_heads(model: Model, run: TrainingRun) -> Model:
     model = first_model(model)
-    models = trained_on(model, run.examples([model, model], Labeller.terms), is_crossed=False)
+    models = [model, model]
     examples = run.examples(models, partial(Labeller.exercises, is_first=True), every=3)
     for _ in range(_ROUNDS):
         models = trained_on(models[0], examples, is_crossed=True)

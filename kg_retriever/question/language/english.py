@@ -31,7 +31,7 @@ _LANGUAGES = (
 )
 
 
-@lru_cache(maxsize=20_000)
+@lru_cache(maxsize=8_192)
 def stem(word: str) -> str:
     """The Snowball stem of a folded word, in the language that its script suggests.
 
@@ -53,7 +53,7 @@ def root_set(name: str) -> frozenset[str]:
     return frozenset(map(root, word_list(name)))
 
 
-@lru_cache(maxsize=20_000)
+@lru_cache(maxsize=8_192)
 def root(word: str) -> str:
     """The stem, but an agent noun has that of its verb: "director" and "directed" are "direct"."""
     word = singular(word)
@@ -62,7 +62,7 @@ def root(word: str) -> str:
     return stem(word)
 
 
-@lru_cache(maxsize=20_000)
+@lru_cache(maxsize=8_192)
 def singular(word: str) -> str:
     if word in IRREGULAR_PLURALS:
         return IRREGULAR_PLURALS[word]
@@ -84,15 +84,9 @@ def content_words(text: str) -> list[str]:
 
 def place_names_of(word: str) -> list[str]:
     """The place names that a folded word may be derived from: "chile" for "chileans"."""
-    word = singular(word)
-    if len(word) < 5 or is_common(word):
+    if len(word := singular(word)) < 5 or is_common(word):
         return []
-    return [
-        word.removesuffix(suffix) + ending
-        for suffix, endings in _DEMONYMS.items()
-        if word.endswith(suffix)
-        for ending in endings
-    ]
+    return [word.removesuffix(old) + new for old, new in _DEMONYMS if word.endswith(old)]
 
 
 def halves(word: str) -> tuple[str, ...]:
@@ -113,6 +107,12 @@ def is_past_tense(word: str) -> bool:
     return word.endswith("ed") or word in _PAST_TENSES
 
 
+def may_be_a_role(word: str) -> bool:
+    """True if an unlisted word looks like a noun for a person: "filmmaker", "novelist"."""
+    return is_agent(word) or bool(halves(word)) or word.endswith(_ROLE_ENDINGS)
+
+
+@lru_cache(maxsize=8_192)
 def is_rare(word: str) -> bool:
     return word not in STOP_WORDS and not is_common(word)
 
@@ -126,14 +126,15 @@ def is_agent(word: str) -> bool:
     return root(word) != stem(word)
 
 
+@lru_cache(maxsize=8_192)
 def is_common(word: str) -> bool:
     """Whether the folded word is an everyday one, and so more often not a name."""
     return stem(word) in _COMMON
 
 
 IRREGULAR_PLURALS = word_map("irregular plurals")
-# The ending of an adjective, and those that its place name may have instead.
-_DEMONYMS = {"an": ("a", "", "e", "o"), "ian": ("", "a", "y"), "ese": ("", "a"), "i": ("",)}
+_DEMONYMS = [pair.split("=") for pair in word_list("endings of demonyms")]
+_ROLE_ENDINGS = word_list("endings of roles")
 _PAST_TENSES = word_set("irregular past tenses")
 _CHOOSING = word_set("choosing")
 _NOT_AGENTS = word_set("not agents")

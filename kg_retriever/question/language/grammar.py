@@ -14,6 +14,7 @@ JOINERS = word_set("between names") | {","}
 OPENERS = JOINERS | word_set("before a name") | {""}
 CLOSERS = JOINERS | word_set("after a name") | {""}
 ARTICLES = word_set("articles")
+FORMS_OF_DO = word_set("forms of do")
 QUESTION_WORDS = word_set("question words")
 
 _RECIPROCAL = stem_set("reciprocal")
@@ -64,7 +65,7 @@ def outwards(words: Sequence[str], span: Span) -> tuple[list[int], list[int]]:
 
 def is_relational(words: Sequence[str], at: int) -> bool:
     """Whether the word stands where a relation's noun does: "X's gizmo", "the gizmo of X"."""
-    before, after, owner = ("".join(words[n : n + 1]) for n in (at - 1, at + 1, at + 2))
+    before, (after, owner) = words[at - 1] if at else "", [*words[at + 1 : at + 3], "", ""][:2]
     has_owner = after == "of" and owner and owner not in QUESTION_WORDS and before != "co"
     is_owned = bool(has_owner) or "s" in (before, after)
     return is_owned and not is_filler(words[at]) and stem(words[at]) not in _SORT_OF
@@ -75,7 +76,7 @@ def answer_noun(words: Sequence[str], in_names: Collection[int]) -> int | None:
     asking = [at for at, word in enumerate(words) if word in ("what", "which", "many")]
     for at in range(asking[0] + 1, len(words)) if asking else ():
         word = words[at]
-        if word in ("did", "do", "does", "has", "have"):
+        if word in FORMS_OF_DO or word in ("has", "have"):
             break
         is_sort_of = stem(word) in _SORT_OF and words[at + 1 : at + 2] == ["of"]
         is_empty = word in STOP_WORDS or word.isdigit() or is_filler(word)

@@ -1,22 +1,24 @@
 """The ways to write one name, and the signs that two similar names are not one."""
 
 import re
+from bisect import bisect
 from collections.abc import Sequence
 
 from rapidfuzz.distance import OSA
 
 from kg_retriever.question.language.english import STOP_WORDS
-from kg_retriever.question.language.word_lists import word_set
+from kg_retriever.question.language.word_lists import word_list, word_set
 
 # Left out of an acronym, as in "Food and Drug Administration".
 SMALL_WORDS = word_set("left out of acronyms")
 LEGAL_FORMS = word_set("legal forms")
+TITLES = word_set("titles")
 _NUMBER_WORDS = word_set("numbers in names")
 _DIGITS = re.compile(r"\d+")
 ROMAN_NUMERAL = re.compile(r"x{0,3}(ix|iv|v?i{0,3})")
-_KEYBOARD_ROWS = ("qwertyuiop", "asdfghjkl", "zxcvbnm")
+_KEYBOARD_ROWS = word_list("keyboard rows")
 _KEYS = {key: (y, x + y / 2) for y, row in enumerate(_KEYBOARD_ROWS) for x, key in enumerate(row)}
-_SIMILAR_SOUNDS = ("aeiouy", "cksz")
+_SIMILAR_SOUNDS = word_list("similar sounds")
 
 
 def split_legal_form(folded: str) -> tuple[str, str]:
@@ -64,13 +66,22 @@ def numbers_in(words: Sequence[str]) -> list[str]:
     return found
 
 
-def differ_in_a_number(first: Sequence[str], second: Sequence[str]) -> bool:
-    """For two names that are spelt almost alike: "Apollo 13" and "Apollo 14", "Rocky II" and
-    "Rocky III". A word that is mistyped into or out of a numeral does not count."""
-    if _DIGITS.findall(" ".join(first)) != _DIGITS.findall(" ".join(second)):
-        return True
-    numbers = numbers_in(first), numbers_in(second)
-    return all(numbers) and len(numbers[0]) == len(numbers[1]) and numbers[0] != numbers[1]
+def typo_similarity(text: str, name: str) -> float:
+    """How likely folded `text` is a misspelling of `name`, up to 1. It is 0 if they are too far
+    apart, or differ in a number: "Apollo 13" and "Apollo 14", "Rocky II" and "Rocky III"."""
+    typed, meant = text.replace(" ", ""), name.replace(" ", "")
+    length = max(len(typed), len(meant))
+    allowed = bisect((4, 8, 20), length)
+    edits = OSA.distance(typed, meant, score_cutoff=allowed)
+    if edits > allowed or typed.rstrip("+#") == meant.rstrip("+#") != typed:
+        return 0.0
+    # A word that is mistyped into or out of a numeral is no other number.
+    first, second = numbers_in(text.split()), numbers_in(name.split())
+    if _DIGITS.findall(text) != _DIGITS.findall(name) or (
+        len(first) == len(second) and first != second
+    ):
+        return 0.0
+    return 1 - edits / (length + 2)
 
 
 def is_typing_slip(typed: Sequence[str], name: Sequence[str]) -> bool:

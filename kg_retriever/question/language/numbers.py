@@ -12,7 +12,7 @@ from decimal import Context, Decimal, Inexact
 from fractions import Fraction
 from typing import NamedTuple
 
-from kg_retriever.question.language.word_lists import word_list
+from kg_retriever.question.language.word_lists import word_list, word_map
 
 Number = float | Fraction
 
@@ -23,12 +23,7 @@ DIGITS = (
     r"|(?:['’\u00a0\u202f]\d{3})+(?:[.,]\d+)?)(?!\d)|\d+(?:[.,]\d+)?(?:[eE][-+]?\d{1,3})?|\.\d+"
 )
 UNIT = r"[%°$€£¥₹]?(?:sq )?[^\W\d_]{0,12}[²³]?(?:/[^\W\d_]{1,6}[²³]?)?"
-SCALES = {
-    **dict.fromkeys(("k", "thousand"), 10**3),
-    **dict.fromkeys(("m", "mn", "mio", "million", "millions"), 10**6),
-    **dict.fromkeys(("b", "bn", "billion", "billions"), 10**9),
-    **{"hundred": 100, "trillion": 10**12},
-}
+SCALES = {word: 10 ** int(power) for word, power in word_map("powers of ten").items()}
 _WRITTEN = re.compile(
     rf"(?P<open>\()?(?P<sign>[-+−–])?(?P<currency>{CURRENCY})? ?(?P<late>[-−])?"
     rf"(?P<digits>\d{{1,3}}(?: \d{{3}})+(?:[.,]\d+)?|{DIGITS})(?P<last>-$)?"
@@ -38,13 +33,8 @@ _WRITTEN = re.compile(
 EITHER_WAY = re.compile(r"^[1-9]\d{0,2}[.,]\d{3}$")  # a little over one, or over a thousand
 _NOT_DIGITS = re.compile(r"[^\d.eE+-]")
 _LONGEST_NUMBER = 100
-_SMALL = word_list("zero to twenty")
-_TENS = word_list("thirty to ninety")
-NUMBER_WORDS = {
-    **{word: number for number, word in enumerate(_SMALL)},
-    **{word: 10 * tens for tens, word in enumerate(_TENS, 3)},
-    **{"once": 1, "twice": 2, "dozen": 12, "single": 1},
-}
+NUMBER_WORDS = {word: number for number, word in enumerate(word_list("zero to twenty"))}
+NUMBER_WORDS |= {word: int(number) for word, number in word_map("other number words").items()}
 
 
 class WrittenNumber(NamedTuple):
@@ -60,7 +50,7 @@ class WrittenNumber(NamedTuple):
         digits = self.digits
         if (self.decimal_mark() or decimal) == ",":
             digits = digits.replace(".", "").replace(",", ".")
-        return "-" * (self.sign < 0) + _NOT_DIGITS.sub("", digits)
+        return ("-" if self.sign < 0 else "") + _NOT_DIGITS.sub("", digits)
 
     def exactly(self, decimal: str = ".") -> Fraction:
         return Fraction(self.plain_digits(decimal)) * SCALES.get(self.scale.lower(), 1)

@@ -49,28 +49,25 @@ def find_operators(words: Sequence[str], learned: Mapping[str, Sequence[str]]) -
     found: Operators = {}
     stop = 0
     for start, word in enumerate(words):
-        if start < stop:
+        if start < stop or not (word in _PHRASES or word in learned):
             continue
-        matches = [(1, operator) for operator in learned.get(word, ())] or [
-            (len(phrase), operator)
+        matches = [(start + 1, operator) for operator in learned.get(word, ())] or [
+            (start + len(phrase), operator)
             for phrase, operator in _PHRASES.get(word, ())
-            if list(words[start : start + len(phrase)]) == phrase
-            and not (
-                phrase[1:]
-                and word in ("or", "and")
-                and _starts_a_condition(words, start + len(phrase))
-            )
+            if _is_said(phrase, words, start)
         ]
-        if word == "last" and "".join(words[start + 1 : start + 2]) in ("year", "month"):
-            matches = matches * (list(words[start - 1 : start]) == ["the"])  # else it is a date
-        stop = start + max(matches, default=(0,))[0]
-        for length, operator in dict.fromkeys(matches):
-            if start + length == stop:
-                found.setdefault(operator, []).append((start, stop))
+        stop = max((end for end, _ in matches), default=start)
+        for operator in dict.fromkeys(operator for end, operator in matches if end == stop):
+            found.setdefault(operator, []).append((start, stop))
     return found
 
 
-def _starts_a_condition(words: Sequence[str], position: int) -> bool:
-    """In "2013 or before 2008" and "or more than 5", the "or" starts another condition."""
-    following = "".join(words[position : position + 1])
-    return following == "than" or following[:1].isdigit()
+def _is_said(phrase: list[str], words: Sequence[str], start: int) -> bool:
+    if list(words[start : start + len(phrase)]) != phrase:
+        return False
+    following = "".join(words[start + len(phrase) :][:1])
+    if phrase[0] in ("or", "and") and len(phrase) > 1:
+        # In "2013 or before 2008" and "or more than 5", the "or" starts another condition.
+        return following != "than" and not following[:1].isdigit()
+    is_a_date = phrase == ["last"] and following in ("year", "month")
+    return not is_a_date or list(words[start - 1 : start]) == ["the"]

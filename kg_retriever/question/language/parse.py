@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import re
-from functools import cached_property
+from itertools import pairwise
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.language.folding import fold, normalise, tokenise
 
 MAX_QUESTION_LENGTH = 10_000
+WITHIN_A_CODE = ("-", "_", ".", "/", ":")
 
+_DIGIT = re.compile(r"\d")
 _QUOTED = re.compile(
     r'"([^"]{1,500})"|“([^”]{1,500})”|«([^»]{1,500})»|「([^」]{1,500})」|『([^』]{1,500})』|《([^》]{1,500})》|`([^`]{1,500})`'
     r"|(?<![\w.])['‘](\S.{0,200}?)(?<=\S)['’](?!\w)"
@@ -25,6 +28,11 @@ class Parse:
         self.text = normalise(text)
         self.tokens = tokenise(self.text)
         self.words = [token.word for token in self.tokens]
+        ends = [0, *(token.end for token in self.tokens)]
+        # The spaces and punctuation before each word.
+        self.gaps = [self.text[end : t.start] for end, t in zip(ends, self.tokens, strict=False)]
+        self.capitalised = self._capitalised()
+        self.codes = self._codes() if _DIGIT.search(self.text) else []
 
     def written(self, start: int, stop: int) -> str:
         """Words `start:stop` as the user typed them."""
@@ -41,10 +49,7 @@ class Parse:
         return None
 
     def gap_before(self, position: int) -> str:
-        """The spaces and punctuation before a word."""
-        return self.text[
-            self.tokens[position - 1].end if position else 0 : self.tokens[position].start
-        ]
+        return self.gaps[position]
 
     def around(self, start: int, stop: int) -> tuple[str, str]:
         """What stands on each side of words `start:stop`: a word, a comma, or "" at an end."""
@@ -56,24 +61,31 @@ class Parse:
         return before, after
 
     def has_comma_before(self, position: int) -> bool:
-        gap = self.gap_before(position)
+        gap = self.gaps[position]
         return "," in gap or ";" in gap or "、" in gap
 
-    @cached_property
-    def capitalised(self) -> list[bool]:
+    def _capitalised(self) -> list[bool]:
         """For each word, whether a capital marks it as a name. Not so at a sentence's start,
         nor in a question that is all in capitals or in title case."""
-        if not any(self.text[token.start].islower() for token in self.tokens):
-            return [False] * len(self.tokens)
-        marks: list[bool] = []
-        previous_end = 0
-        for word, start, end in self.tokens:
-            gap = self.text[previous_end:start]
-            opens = not marks or "?" in gap or "!" in gap or "\n" in gap
-            opens |= gap.startswith(". ") and len(self.words[len(marks) - 1]) > 3
-            marks.append(word != "i" and any(map(str.isupper, self.text[start + opens : end])))
-            previous_end = end
+        marks = [False] * len(self.words)
+        if self.text.islower() or not any(self.text[t.start].islower() for t in self.tokens):
+            return marks
+        for at, ((word, start, end), gap) in enumerate(zip(self.tokens, self.gaps, strict=True)):
+            if word != "i" and not self.text[start:end].islower():
+                opens = at == 0 or "?" in gap or "!" in gap or "\n" in gap
+                opens |= gap.startswith(". ") and len(self.words[at - 1]) > 3
+                marks[at] = any(map(str.isupper, self.text[start + opens : end]))
         return marks
+
+    def _codes(self) -> list[tuple[int, int]]:
+        """The spans such as "db-03" and "BRCA3": letters, and then a number, with no space."""
+        starts = [at for at, gap in enumerate(self.gaps) if at == 0 or gap not in WITHIN_A_CODE]
+        return [
+            (start, stop)
+            for start, stop in pairwise([*starts, len(self.words)])
+            if self.words[start][0].isalpha() and self.words[start] not in STOP_WORDS
+            if _DIGIT.search("".join(self.words[start:stop]))
+        ]
 
 
 def check_length(what: str, text: str) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from functools import lru_cache
 
 from kg_retriever.question.language.english import STOP_WORDS, is_common
 from kg_retriever.question.language.folding import fold
@@ -19,7 +19,8 @@ _NAME_INITIALS = word_map("initials before name")
 _DIGITS = re.compile(r"(?<=[a-z])(?=\d)|(?<=\d)(?=[a-z])")
 
 
-def name_words(name: str, known: Collection[str] = ()) -> list[str]:
+@lru_cache(maxsize=8_192)
+def name_words(name: str, known: frozenset[str] = frozenset()) -> list[str]:
     """Splits words that are run together: "fname", "birthdate". `known` are the schema's words."""
     words = []
     for word in _DIGITS.sub(" ", fold(name)).split():
@@ -29,7 +30,7 @@ def name_words(name: str, known: Collection[str] = ()) -> list[str]:
     return words
 
 
-def _parts(word: str, known: Collection[str]) -> list[str]:
+def _parts(word: str, known: frozenset[str]) -> list[str]:
     def is_word(part: str) -> bool:
         return part in known or (is_common(part) and part not in STOP_WORDS)
 

@@ -151,7 +151,7 @@ def kindred_terms(text: str) -> list[tuple[int, int]]:
     ]
 
 
-@lru_cache(20_000)
+@lru_cache(8_192)
 def _kindred(word: str) -> list[tuple[int, int]]:
     senses = THESAURUS.get(root(word), NO_SENSES)
     others = {root(word), *senses.synonyms, *senses.converses}
@@ -217,4 +217,4 @@ def _described(word: str) -> tuple[int, int, int]:
     return crc32(word_stem.encode()), crc32(prefix.encode()), flags
 
 
-_described_cached = lru_cache(20_000)(_described)
+_described_cached = lru_cache(8_192)(_described)

@@ -3,33 +3,20 @@
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from fractions import Fraction
 from functools import cache, lru_cache
 from typing import Any
 
 from kg_retriever.question.language.numbers import Number, exact, plain_number
+from kg_retriever.question.language.word_lists import word_list, word_map
 
 SECONDS = "s"
 # The units that end the name of a column, as in "length (km)" and "duration_minutes".
-USUAL_UNIT = re.compile(
-    r"[kcm]?m|mi|ft|[km]?g|lbs?|oz|m?s|secs?|mins?|h|hrs?|m?l|[kmgt]b|feet|inch(es)?"
-    r"|(kilo|centi|milli)?(met(er|re)|gram|lit(er|re)|second)s?|(kilo|mega|giga|tera)?bytes?"
-    r"|(minute|hour|day|week|month|year|mile|pound|ounce|tonne)s?",
-    re.IGNORECASE,
-)
+USUAL_UNIT = re.compile("s?|".join(word_list("usual units")) + "s?", re.IGNORECASE)
 
-_CURRENCIES = {
-    **dict.fromkeys(("$", "usd", "dollar", "dollars"), "USD"),
-    **dict.fromkeys(("€", "eur", "euro", "euros"), "EUR"),
-    **dict.fromkeys(("£", "gbp"), "GBP"),
-    **{"¥": "JPY", "jpy": "JPY", "yen": "JPY", "₹": "INR", "inr": "INR", "chf": "CHF"},
-}
-# Everyday spellings, in lower case, that Pint lacks or reads as a physicist would.
-_EVERYDAY = {
-    **{f"{size}b": f"{size.upper()}B".replace("K", "k") for size in "kmgt"},
-    **{"g": "g", "h": "h", "°c": "degC", "°f": "degF", "kilo": "kg", "kilos": "kg"},
-    **{"kmh": "km/h", "hrs": "h", "mins": "min", "secs": "s", "mon": "month", "mons": "month"},
-}
+_CURRENCIES = word_map("currencies")
+_EVERYDAY = word_map("everyday spellings of units")
 _DAY = 86_400
 # As in SQL, a month is 30 days.
 _SECONDS_IN = {"y": 360 * _DAY, "mo": 30 * _DAY, "w": 7 * _DAY, "d": _DAY, "h": 3600, "m": 60}
@@ -78,13 +65,10 @@ def _unit(name: str) -> Any:
 
     lower = name.lower()
     # "ML" is a millilitre in capitals, and not a megalitre.
-    is_in_capitals = name.isupper() and len(name) > 1
-    for spelling in (_EVERYDAY.get(lower), lower * is_in_capitals, name, lower):
-        try:
-            if spelling:
-                return _registry().Unit(spelling)
-        except (pint.PintError, ValueError, TypeError, AssertionError):
-            continue
+    spellings = (lower, name) if name.isupper() and len(name) > 1 else (name, lower)
+    for spelling in filter(None, (_EVERYDAY.get(lower), *spellings)):
+        with suppress(pint.PintError, ValueError, TypeError, AssertionError):
+            return _registry().Unit(spelling)
     return None
 
 
@@ -127,4 +111,4 @@ def clock(seconds: Number, has_hours: bool = True) -> str:
     minutes, rest = divmod(round(abs(Fraction(exact(seconds))), 6), 60)
     start = f"{minutes // 60}:{minutes % 60:02}" if has_hours else f"{minutes}"
     fraction = f"{plain_number(rest % 1):f}".rstrip("0").rstrip(".")[1:]
-    return f"{'-' * (seconds < 0)}{start}:{int(rest):02}{fraction}"
+    return f"{'-' if seconds < 0 else ''}{start}:{int(rest):02}{fraction}"

@@ -1,4 +1,8 @@
-"""What `fit` learned of a user's words: the types, fields, operators and thresholds they mean."""
+"""What `fit` learned of a user's words: the steps that they ask for (the lexicon), and the types,
+fields, operators and thresholds that they mean (the glossary).
+
+Types and relations are saved by id, since an update may number them otherwise.
+"""
 
 from __future__ import annotations
 
@@ -12,15 +16,19 @@ import numpy as np
 from rapidfuzz import process
 from rapidfuzz.distance import OSA, JaroWinkler
 
-from kg_retriever.graph.arrays import Arrays, frozen
+from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
+from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.strings import Strings
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.schema import Schema
-from kg_retriever.question.language.english import is_common
+from kg_retriever.question.language.english import is_common, stem
 from kg_retriever.question.language.operators import Operators, find_operators
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.schema_terms import Element
 
-_LEAST_STEM = 5
+Lexicon = Mapping[str, Mapping[int, float]]  # root -> step -> strength
+
+_SHORTEST_INFLECTED = 5  # in letters
 
 
 class Threshold(NamedTuple):
@@ -48,20 +56,17 @@ class Glossary:
         return find_operators(self.spelled(question.words), self.operators)
 
     @cached_property
-    def _words(self) -> dict[str, None]:
-        return dict.fromkeys(
-            sorted({*self.elements, *self.operators, *self.thresholds, *self.idle})
-        )
+    def _words(self) -> list[str]:
+        return sorted({*self.elements, *self.operators, *self.thresholds, *self.idle})
 
     def _nearest(self, word: str) -> str:
-        if word in self._words or len(word) < _LEAST_STEM or is_common(word):
+        if len(word) < _SHORTEST_INFLECTED or is_common(word):
             return word
-        known = process.extractOne(word, list(self._words), scorer=JaroWinkler.similarity)[0]
+        known = process.extractOne(word, self._words, scorer=JaroWinkler.similarity)[0]
         is_near = OSA.distance(word, known) <= min(len(word), len(known)) // 3
         return str(known) if is_near and word[:3] == known[:3] else word
 
     def arrays(self) -> dict[str, np.ndarray]:
-        """Types and relations are stored by id, since an update may number them otherwise."""
         stored = {
             "elements": [
                 [word, *_ids(element), round(strength, 3)]
@@ -76,9 +81,8 @@ class Glossary:
             ],
             "idle": sorted(self.idle),
         }
-        return {
-            "json": frozen(np.frombuffer(json.dumps(stored, sort_keys=True).encode(), np.uint8))
-        }
+        text = json.dumps(stored, sort_keys=True)
+        return {"json": frozen(np.frombuffer(text.encode(), np.uint8))}
 
     @classmethod
     def read(cls, arrays: Arrays | None, schema: Schema) -> Glossary:
@@ -102,3 +106,32 @@ def _ids(element: Element) -> tuple[str, str]:
     if isinstance(element, Field):
         return element.kind.id, element.store.relation_ids[element.relation]
     return element.id, ""
+
+
+def lexicon_arrays(lexicon: Lexicon, columns: Columns) -> dict[str, np.ndarray]:
+    rows = sorted((word, *entry) for word, steps in lexicon.items() for entry in steps.items())
+    relations = Strings.of(columns.relation_ids[step >> 1] for _, step, _ in rows)
+    return {
+        **nest("words", Strings.of(word for word, _, _ in rows).arrays()),
+        **nest("relations", relations.arrays()),
+        "stems_every_script": frozen([1], np.uint8),
+        "backwards": frozen([step & 1 for _, step, _ in rows], np.uint8),
+        "strengths": frozen([strength for _, _, strength in rows], np.float32),
+    }
+
+
+def read_lexicon(arrays: Arrays | None, columns: Columns) -> Lexicon:
+    if not arrays:
+        return {}
+    numbers = {relation: number for number, relation in enumerate(columns.relation_ids)}
+    words, relations = (Strings.from_arrays(unnest(n, arrays)) for n in ("words", "relations"))
+    numeric = (arrays[name].tolist() for name in ("backwards", "strengths"))
+    lexicon: dict[str, dict[int, float]] = {}
+    for word, relation, backwards, strength in zip(words, relations, *numeric, strict=True):
+        # Up to format version 3, words that were not English or Russian were saved unstemmed.
+        is_stemmed = "stems_every_script" in arrays or word < "\u0370" or "а" <= word[0] <= "я"
+        if relation in numbers:
+            steps = lexicon.setdefault(word if is_stemmed else stem(word), {})
+            step = 2 * numbers[relation] + backwards
+            steps[step] = max(strength, steps.get(step, 0))
+    return lexicon

@@ -15,14 +15,80 @@ from kg_retriever.learning.features import Features
 from kg_retriever.learning.model import Model
 from kg_retriever.question.language import grammar
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.hints import Hints
+from kg_retriever.question.language.voice import verb_of_the_answer, verbs_at
 from kg_retriever.question.linking.links import Links
 from kg_retriever.question.linking.relations import GraphRelations
-from kg_retriever.question.linking.schema_linker import SchemaLinker
-from kg_retriever.question.linking.starts import Starts
+from kg_retriever.question.linking.schema_linker import Hints, SchemaLinker
 
 ASKED = 0.3  # the strength from which a word counts as asking for a step
-_OF_LINKS = ("degree", "is_literal", "asks_for_a_connection")
+MAX_STARTS = 8  # each has one bit of a byte
+_MOST_DUPLICATES = 8
+_LEAST_SHARE = 0.002  # of the best link's chance, for a link to be a start
+
+
+@dataclass(frozen=True)
+class Starts:
+    """The few links from which paths are followed, and how the other words relate to each."""
+
+    links: np.ndarray
+    owners: np.ndarray  # the index of its mention
+    origins: np.ndarray  # (starts, duplicates): its vertex and their duplicates, padded with -1
+    others: np.ndarray  # (starts, starts): the chance that the second is another name
+    free: np.ndarray  # (starts, hints): the chance that the word is no part of a name
+    elsewhere: np.ndarray  # (starts, hints): how well another name's facts account for the word
+    orders: np.ndarray  # (starts, 2, hints): the hints in the two orders of `grammar.outwards`
+    # (starts + 1, hints): 1 for a verb whose subject is the start, and -1 for one whose object it
+    # is. In the last row, -1 for a verb whose subject is the answer.
+    voices: np.ndarray
+
+
+def chosen_starts(
+    question: Parse, hints: Hints, links: Links, duplicates: Callable[[int], tuple[int, ...]]
+) -> Starts:
+    scores = (np.exp(links.start_logs, dtype=float) + links.chances / 8).tolist()
+    chosen, origins, best = list[int](), list[tuple[int, ...]](), max(scores)
+    for link in sorted(range(len(scores)), key=lambda link: -scores[link]):
+        if len(chosen) == MAX_STARTS or scores[link] < _LEAST_SHARE * best:
+            break
+        vertex = links.vertices.item(link)
+        if not any(vertex in same for same in origins):
+            is_likely = scores[link] > best / 10
+            origins.append(duplicates(vertex)[:_MOST_DUPLICATES] if is_likely else (vertex,))
+            chosen.append(link)
+    owners = links.owners[chosen]
+    mentions = [links.mentions[owner] for owner in owners.tolist()]
+    views = {span: _seen_from(question, hints, span) for span in {m.span for m in mentions}}
+    orders, voices = zip(*(views[mention.span] for mention in mentions), strict=True)
+    verb = verb_of_the_answer(question.words)
+    # (starts, mentions): the chance that the mention is a name, if it does not overlap the start.
+    other_names = links.named * [
+        [not start.overlaps(m) for m in links.mentions] for start in mentions
+    ]
+    in_other_names = (other_names[:, :, None] * links.covers).max(axis=1)
+    others = np.ascontiguousarray(other_names[:, owners])
+    return Starts(
+        np.array(chosen),
+        owners,
+        np.array([(*same, *[-1] * (_MOST_DUPLICATES - len(same))) for same in origins]),
+        others,
+        (1 - np.maximum(links.covers[owners], in_other_names)).astype(np.float32),
+        (others[:, :, None] * links.asked[chosen]).max(axis=1).astype(np.float32),
+        np.array(orders, np.int64),
+        np.array([*voices, [-(at == verb) for at in hints.positions]], np.float32),
+    )
+
+
+def _seen_from(
+    question: Parse, hints: Hints, span: grammar.Span | None
+) -> tuple[list[list[int]], list[int]]:
+    """The `orders` and the `voices` of a start at this span."""
+    words, orders = question.words, []
+    for positions in grammar.outwards(words, span or (len(words), len(words))):
+        ranks = {position: rank for rank, position in enumerate(positions)}
+        keys = [ranks.get(position, -1) for position in hints.positions]
+        orders.append(sorted(range(len(keys)), key=keys.__getitem__))
+    verbs = verbs_at(words, *span) if span else {}
+    return orders, [2 * verbs[at] - 1 if at in verbs else 0 for at in hints.positions]
 
 
 @dataclass(frozen=True)
@@ -60,9 +126,8 @@ class LinkedQuestion:
         """Decides which relation to show where several join two entities. It is positive for one
         that the question asks for."""
         penalties = 0 if self.index.relation_factors is None else self.penalties / 8
-        return np.asarray(
-            np.maximum(self.asked[::2], self.asked[1::2]) - (ASKED + penalties), float
-        )
+        asked = np.maximum(self.asked[::2], self.asked[1::2])
+        return np.asarray(asked - (ASKED + penalties), float)
 
     @cached_property
     def answer_noun(self) -> int | None:
@@ -83,8 +148,9 @@ class LinkedQuestion:
         """Of each start, for the head that scores the paths from it."""
         links, starts, hints = self.links, self.starts, self.hints
         is_content = [not grammar.is_idle(word) for word in hints.words]
-        peaks, best = hints.peaks.tolist(), max(links.start_logs.tolist())
-        asked_further_on = hints.peaks[:-1] - links.asked
+        peaks, logs = hints.peaks.tolist(), links.start_logs.tolist()
+        asked_further_on = (hints.peaks[:-1] - links.asked).tolist()
+        of_links = links.features.only(("degree", "is_literal", "asks_for_a_connection"))
         shared = {
             "is_reciprocal": grammar.is_reciprocal(self.question.words),
             "has_answer_noun": self.answer_noun is not None,
@@ -92,21 +158,19 @@ class LinkedQuestion:
             "asks_where": hints.question_word == "where",
             "is_embedded": hints.nearness is not None,
         }
-        records, of_links = [], links.features.only(_OF_LINKS).values
         rows = zip(starts.links.tolist(), starts.free.tolist(), starts.others.tolist(), strict=True)
-        for link, free, others in rows:
-            record = {
-                "start_chance": links.start_logs.item(link),
-                "start_chance_less_best": links.start_logs.item(link) - best,
+        records = [
+            {
+                "start_chance": logs[link],
+                "start_chance_less_best": logs[link] - max(logs),
                 "start_is_named": links.named.item(links.owners.item(link)),
                 "other_name": max(others),
                 "free_words": log1p(sum(map(mul, free, is_content))),
                 "asking_words": sum(map(mul, free, peaks)),
-                "asked_only_further_on": max(
-                    map(mul, free, asked_further_on[link].tolist()), default=0
-                ),
+                "asked_only_further_on": max(map(mul, free, asked_further_on[link]), default=0),
+                **dict(zip(of_links.names, of_links.values[:, link].tolist(), strict=True)),
+                **shared,
             }
-            records.append(
-                record | dict(zip(_OF_LINKS, of_links[:, link].tolist(), strict=True)) | shared
-            )
+            for link, free, others in rows
+        ]
         return Features.of_records(records)

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
+from math import isinf
 from typing import NamedTuple
-
-import numpy as np
 
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.corrections import corrected
@@ -16,25 +15,20 @@ from kg_retriever.learning.model import Model
 from kg_retriever.query.schema.schema import schema_of
 from kg_retriever.question.language.english import content_words, is_filler
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.duplicates import with_duplicates
-from kg_retriever.question.linking.glossary import Glossary
-from kg_retriever.question.linking.hints import Hints
-from kg_retriever.question.linking.lexicon import read_lexicon
-from kg_retriever.question.linking.linked_question import LinkedQuestion
+from kg_retriever.question.linking.glossary import Glossary, read_lexicon
+from kg_retriever.question.linking.linked_question import LinkedQuestion, chosen_starts
 from kg_retriever.question.linking.links import Links, scored_links
 from kg_retriever.question.linking.matcher import Matcher
-from kg_retriever.question.linking.mentions import Mention, found_mentions, topic_mention
+from kg_retriever.question.linking.mentions import Mention, found_mentions
 from kg_retriever.question.linking.near_names import NameChecker
 from kg_retriever.question.linking.relations import graph_relations
-from kg_retriever.question.linking.schema_linker import SchemaLinker, embeddable
+from kg_retriever.question.linking.schema_linker import Hints, SchemaLinker, embeddable
 from kg_retriever.question.linking.schema_terms import terms_of_schema
-from kg_retriever.question.linking.starts import chosen_starts
-from kg_retriever.question.linking.topics import described_by
+from kg_retriever.question.linking.topics import by_description, by_type, described_by
 from kg_retriever.question.linking.vectors import EmbeddingError, Vectors, entity_text
-from kg_retriever.question.linking.written_names import without_other_names
+from kg_retriever.question.linking.written_names import WrittenNames
 
 MOST_WORDS = 60  # a longer text is a passage, and no question about a set
-_VERTICES_CACHED = 4_096
 _NEAREST_NAMES = 3
 _SHORTLIST = 32  # entities embedded with a question, if those of the graph are not
 
@@ -51,7 +45,7 @@ class Linker:
     def __init__(self, index: KGIndex, model: Model, vectors: Vectors | None = None) -> None:
         self.index, self.vectors = index, vectors
         self.model = corrected(model, index.attachments)
-        self.matcher = matcher = Matcher(index.graph, index.names)
+        self.matcher = Matcher(index.graph, index.names)
         self.relations = graph_relations(index.graph)
         lexicon = read_lexicon(index.attachments.get("lexicon"), index.graph.columns)
         self.schema = schema = schema_of(index.graph)
@@ -59,10 +53,14 @@ class Linker:
         self.schema_linker = SchemaLinker(
             terms_of_schema(schema), self.relations, self.model, vectors, lexicon, self.glossary
         )
-        factors = np.empty(0) if index.relation_factors is None else index.relation_factors
-        self.barred = schema.store.with_their_parts(np.flatnonzero(np.isinf(factors)).tolist())
-        self._duplicates = lru_cache(_VERTICES_CACHED)(lambda v: with_duplicates(v, matcher))
-        self.nearest_names = lru_cache(_VERTICES_CACHED)(self._nearest_names)
+        costs = () if index.relation_factors is None else index.relation_factors.tolist()
+        self.barred = schema.store.with_their_parts([n for n, c in enumerate(costs) if isinf(c)])
+        self.nearest_names = lru_cache(4_096)(self._nearest_names)
+
+    def mentions(self, question: Parse, suggested: Sequence[str] = ()) -> list[Mention]:
+        """Every match of the question's words that the words beside it do not contradict."""
+        found = found_mentions(question, self.matcher, suggested)
+        return WrittenNames(question, found, self.matcher, self.schema_linker).uncontradicted()
 
     def link(
         self, question: Parse, mentions: list[Mention], are_given: bool, suggested: Sequence[str]
@@ -72,24 +70,17 @@ class Linker:
         phrases for relations."""
         hints, warnings = self.schema_linker.hints(question, suggested), []
         links = self.links(question, hints, mentions, are_given)
-        unmatched = [mention for mention in mentions if not mention.group.vertices]
-        absent = {mention.keyword for mention in unmatched if mention.way == "absent"}
+        absent = {mention.keyword for mention in mentions if mention.way == "absent"}
         # Where the real name is absent, an everyday word that some entity bears is no substitute.
         if links and not (links.has_a_clear_name if absent else links.names_something):
             links = None
-        keywords = [mention.keyword for mention in unmatched if are_given]
+        keywords = [m.keyword for m in mentions if are_given and not m.group.vertices]
         if links is None and not are_given:
             topic = " ".join(word for word in content_words(question.text) if not is_filler(word))
-            unknown = self.checker(question).missing(mentions, (), are_given)
+            unknown = [name.written for name in self.checker(question).missing(mentions, (), False)]
             # A guess would only bring back the similar name that the question contradicts.
-            keywords = (
-                [n.written for n in unknown if n.written not in absent] if unknown else [topic]
-            )
-        guesses = [
-            topic_mention(keyword, question, self.matcher, self.index if are_given else None)
-            for keyword in keywords
-            if keyword
-        ]
+            keywords = [name for name in unknown if name not in absent] if unknown else [topic]
+        guesses = [self._guess(question, keyword, are_given) for keyword in keywords if keyword]
         if self.vectors is not None and (links or guesses):
             try:
                 unmatched = [mention for mention in guesses if not mention.group.vertices]
@@ -112,74 +103,64 @@ class Linker:
         links = self.links(question, hints, anchors, are_given=True)
         return self.linked(question, hints, links) if links else None
 
-    def checker(self, question: Parse, anchors: Sequence[Mention] = ()) -> NameChecker:
-        return NameChecker(
-            question, anchors, self.matcher, self.schema_linker.is_schema_word, self.nearest_names
-        )
-
-    def mentions(self, question: Parse, suggested: Sequence[str] = ()) -> list[Mention]:
-        """Every match of the question's words that the words beside it do not contradict."""
-        found = found_mentions(question, self.matcher, suggested)
-        return without_other_names(question, found, self.matcher, self.schema_linker.is_schema_word)
-
-    def meant_by(self, vertex: int) -> tuple[int, ...]:
-        """All that an answer about the vertex must cover: its duplicates, and their namesakes."""
-        namesakes = map(self.matcher.namesakes, self._duplicates(vertex))
-        return tuple(dict.fromkeys(chain(*namesakes)))
-
-    def _nearest_names(self, name: str) -> list[int]:
-        """One vertex for each of the few nearest labels. A value that only barred relations hold
-        is never suggested."""
-        graph, by_label = self.index.graph, dict[str, int]()
-        for vertex in self.matcher.nearest(name):
-            relations = {step >> 1 for step in self.matcher.steps_of(vertex)}
-            if vertex < graph.columns.n_entities or not relations <= self.barred:
-                by_label.setdefault(graph.columns.label(vertex), vertex)
-            if len(by_label) == _NEAREST_NAMES:
-                break
-        return list(by_label.values())
-
     def links(
         self, question: Parse, hints: Hints, mentions: Sequence[Mention], are_given: bool = False
     ) -> Links | None:
         if not (found := [mention for mention in mentions if mention.group.vertices]):
             return None
-        return scored_links(self.index.graph, self.schema_linker, question, hints, found, are_given)
+        return scored_links(self.matcher, self.schema_linker, question, hints, found, are_given)
 
     def linked(self, question: Parse, hints: Hints, links: Links) -> LinkedQuestion:
-        starts = chosen_starts(question, hints, links, self._duplicates)
+        starts = chosen_starts(question, hints, links, self.matcher.duplicates)
         return LinkedQuestion(
             self.index, self.schema_linker, question, hints, links, starts, self.meant_by
         )
+
+    def checker(self, question: Parse, anchors: Sequence[Mention] = ()) -> NameChecker:
+        return NameChecker(question, anchors, self.matcher, self.schema_linker, self.nearest_names)
+
+    def meant_by(self, vertex: int) -> tuple[int, ...]:
+        """All that an answer about the vertex must cover: its duplicates, and their namesakes."""
+        namesakes = map(self.matcher.namesakes, self.matcher.duplicates(vertex))
+        return tuple(dict.fromkeys(chain(*namesakes)))
+
+    def _nearest_names(self, name: str) -> list[int]:
+        """One vertex for each of the few nearest labels. A value that only barred relations hold
+        is never suggested."""
+        columns, by_label = self.index.graph.columns, dict[str, int]()
+        for vertex in self.matcher.nearest(name):
+            relations = {step >> 1 for step in self.matcher.steps_of(vertex)}
+            if vertex < columns.n_entities or not relations <= self.barred:
+                by_label.setdefault(columns.label(vertex), vertex)
+            if len(by_label) == _NEAREST_NAMES:
+                break
+        return list(by_label.values())
+
+    def _guess(self, question: Parse, keyword: str, is_given: bool) -> Mention:
+        """By type or, failing that, by description. A later stage searches descriptions for the
+        question's own words."""
+        scores = by_type(self.index.graph.columns, keyword)
+        if is_given and not scores:
+            scores = by_description(self.index, keyword)
+        return Mention(keyword, self.matcher.group(scores), question.locate(keyword), "topic")
 
     def by_meaning(
         self, question: Parse, hints: Hints, links: Links | None, unmatched: Sequence[Mention] = ()
     ) -> tuple[Hints, list[Mention]]:
         """Adds embeddings to the hints, and finds entities for `unmatched`, in one request."""
         assert self.vectors is not None
-        vectors, schema_linker, columns = self.vectors, self.schema_linker, self.index.graph.columns
-        named = set() if links is None else links.name_positions
+        vectors, named = self.vectors, links.name_positions if links else set()
         sentence = " ".join(word for at, word in enumerate(question.words) if at not in named)
-        uses = [use for use, at in zip(hints.uses, hints.positions, strict=True) if at not in named]
-        meanings = schema_linker.known_meanings(uses)
-        new = [use for use in dict.fromkeys(uses) if use not in meanings]
-        keywords = [mention.keyword for mention in unmatched]
-        shortlist: list[int] = []
-        if unmatched and not vectors.has_entities:
-            shortlist = described_by(self.index, Parse(" ".join(keywords)[:500]).words, _SHORTLIST)
-        texts = [sentence or "?", *(word for word, _ in new), *keywords]
-        texts += [entity_text(columns, vertex) for vertex in shortlist]
-        words = embeddable(self.glossary.spelled(question.words[:MOST_WORDS]))
-        asked, of_keywords, of_entities = np.split(
-            vectors.request(texts, words),
-            np.cumsum([1 + len(new), len(keywords)]),
-        )
-        nearness = vectors.steps(asked)
-        for use, row in zip(new, nearness[1:], strict=True):
-            meanings[use] = schema_linker.learn_meaning(use, row)
-        entities = dict(zip(shortlist, of_entities, strict=True))
+        words = [w for w, at in zip(hints.words, hints.positions, strict=True) if at not in named]
+        keywords, shortlist = [mention.keyword for mention in unmatched], []
+        if unmatched and vectors.tables().entities is None:
+            shortlist = described_by(self.index, " ".join(keywords)[:500], _SHORTLIST)
+        described = [entity_text(self.index.graph.columns, vertex) for vertex in shortlist]
+        for_the_parser = embeddable(self.glossary.spelled(question.words[:MOST_WORDS]))
+        rows = vectors.request([sentence or "?", *keywords, *described], words + for_the_parser)
+        entities = dict(zip(shortlist, rows[1 + len(keywords) :], strict=True))
         found = [
             replace(mention, group=self.matcher.group(vectors.nearest(vector, entities)))
-            for mention, vector in zip(unmatched, of_keywords, strict=True)
+            for mention, vector in zip(unmatched, rows[1:], strict=False)
         ]
-        return schema_linker.with_meanings(hints, meanings, nearness[0]), found
+        return self.schema_linker.with_meanings(hints, words, vectors.steps(rows[:1])[0]), found

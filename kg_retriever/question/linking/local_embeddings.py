@@ -32,7 +32,6 @@ class LocalEmbeddings(Embeddings):
             self._session = runtime.InferenceSession(model_file, options, ["CPUExecutionProvider"])
             # The file's own limit is often the one used in training: 128 for the default model.
             settings = json.loads(Path(tokenizer_file).read_bytes())
-            self._former_limit = (settings.get("truncation") or {}).get("max_length", _MOST_TOKENS)
             unlimited = settings | {"truncation": None, "padding": None}
             tokenizer = tokenizers.Tokenizer.from_str(json.dumps(unlimited))
         except Exception as error:  # neither library has an error type of its own for this
@@ -62,11 +61,6 @@ class LocalEmbeddings(Embeddings):
 
     def embed_query(self, text: str) -> list[float]:
         return self.embed_documents([text])[0]
-
-    def was_cut_short(self, text: str) -> bool:
-        """True if version 0.2 read less of this text, so that the vector it saved is stale."""
-        may_be_long = len(text.encode("utf-8", "replace")) + 2 > self._former_limit
-        return may_be_long and len(self._tokens(text)) > self._former_limit
 
     def _tokens(self, text: str) -> list[int]:
         ids = list(self._tokenizer.encode(text.encode("utf-8", "replace").decode()).ids)

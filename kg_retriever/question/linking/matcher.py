@@ -1,26 +1,33 @@
-"""From a keyword to a scored group of entities."""
+"""From a keyword to a scored group of entities, and from an entity to the others of its name."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import dropwhile
 from typing import NamedTuple
 
 import numpy as np
 from rapidfuzz import fuzz, process
-from rapidfuzz.distance import OSA
 
-from kg_retriever.index import name_keys
+from kg_retriever.index.acronyms import LONGEST as LONGEST_ACRONYM
+from kg_retriever.index.name_keys import GRAM, NEAR, WHOLE, WORD, keys_of
 from kg_retriever.index.names import NameIndex
-from kg_retriever.question.language.english import STOP_WORDS, singular
+from kg_retriever.question.language.english import STOP_WORDS, is_rare, singular
 from kg_retriever.question.language.folding import fold
-from kg_retriever.question.language.name_forms import differ_in_a_number
+from kg_retriever.question.language.name_forms import (
+    LEGAL_FORMS,
+    acronym,
+    split_legal_form,
+    typo_similarity,
+)
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 MAX_GROUP = 50  # of inexact matches; all exact ones are kept, since an answer may count them
 RESPACED = 0.94  # the score of the same letters, spaced or inflected otherwise
-_TYPO = 0.92  # the score of a typo, before it is scaled by similarity
+TYPO = 0.92  # the score of a typo, before it is scaled by similarity
+ABBREVIATION = 0.85
 _PART = 0.6  # the score of part of a name, plus up to 0.2 for the share that it covers
 _MARGIN = 0.05  # how far under the best a score may be, and still count as equal
 _POSTINGS_READ = 60_000
@@ -29,11 +36,11 @@ _NAMES_A_POSTING = 30  # among millions of names even the rarest grams are commo
 _CANDIDATES = 48
 _MOST_WITH_SURNAME = 5_000  # and with one initial
 _LEAST_SIMILARITY = 60  # out of 100, for a name to be suggested
-_KEYS_CACHED = 1_024  # everyday words are names too, and come again and again
-
-_IDLE_SPACE = re.compile(r"(?<!\d) | (?!\d)")
+_CACHED = 4_096
+_SPACE_NOT_BETWEEN_DIGITS = re.compile(r"(?<!\d) | (?!\d)")  # 3.13 is not 3.1.3
 
 Scores = dict[int, float]  # by vertex
+Names = list[tuple[str, int]]  # folded labels or aliases, each with its vertex
 
 
 class Group(NamedTuple):
@@ -51,17 +58,19 @@ class Group(NamedTuple):
 
 
 class Matcher:
-    """Exact, partial and misspelt names, all through the index."""
+    """Finds exact, partial and misspelt names, all through the index. Its texts are folded."""
 
     def __init__(self, graph: KnowledgeGraph, names: NameIndex) -> None:
-        self.graph = graph
-        self._names = names
-        self._postings = names.postings
-        self._filed_under = lru_cache(maxsize=_KEYS_CACHED)(self._read)
+        self.graph, self._columns = graph, graph.columns
+        self._names, self._postings = names, names.postings
+        # Everyday words are names too, so the same postings and vertices come again and again.
+        self._names_in = lru_cache(_CACHED)(lambda a, b: self._named(self._postings.rows[a:b]))
+        self.folded_label = lru_cache(_CACHED)(lambda v: fold(self._columns.label(v)[:300]))
+        self.bearers = lru_cache(_CACHED)(self._bearers)
+        self._same_named = lru_cache(_CACHED)(self._others_of_its_name)
 
     def match(self, keyword: str) -> Group:
-        text = fold(keyword)
-        if not text:
+        if not (text := fold(keyword)):
             return Group([], [])
         scores = merged(self.exact([text])[0], self.partial(text))
         if max(scores.values(), default=0) < RESPACED:
@@ -72,165 +81,200 @@ class Matcher:
     def group(self, scores: Scores, written: str = "") -> Group:
         """Best first, and of equals the best connected. Where "Apple" is `written` and the graph
         has both it and "apple", the capital decides."""
-        offsets, label = self.graph.incidence.offsets, self.graph.columns.label
-        if len(scores) > 1 and written != written.lower():
-            labels = {vertex: label(vertex) for vertex, score in scores.items() if score == 1}
+        if len(scores) < 2:
+            return Group([*scores], [*scores.values()])
+        if written != written.lower():
+            labels = {v: self._columns.label(v) for v, score in scores.items() if score == 1}
             if written in labels.values():
                 lower = [vertex for vertex, text in labels.items() if text == written.lower()]
                 scores = scores | dict.fromkeys(lower, RESPACED)
-
-        def rank(vertex: int) -> tuple[float, int, int]:
-            return (-scores[vertex], offsets.item(vertex) - offsets.item(vertex + 1), vertex)
-
         n_exact = sum(score >= RESPACED for score in scores.values())
-        best = sorted(scores, key=rank)[: max(MAX_GROUP, n_exact)]
+        best = sorted(scores, key=lambda v: (-scores[v], -self.degree(v), v))
+        best = best[: max(MAX_GROUP, n_exact)]
         return Group(best, [scores[vertex] for vertex in best])
 
     def exact(self, texts: Sequence[str]) -> list[Scores]:
-        """For each folded text, the vertices of that name."""
+        """For each text, the vertices of that name."""
         found: list[Scores] = [{} for _ in texts]
-        starts, stops = self._postings.ranges(name_keys.keys_of(texts, name_keys.WHOLE))
+        starts, stops = self._ranges(texts, WHOLE)
         for index in (stops > starts).nonzero()[0].tolist():
-            text = texts[index]
-            for name, letters, vertex in self._filed_under(starts.item(index), stops.item(index)):
-                if name == text:
+            for name, vertex in self._names_in(starts.item(index), stops.item(index)):
+                if name == texts[index]:
                     found[index][vertex] = 1.0
-                elif letters == _squeezed(text):
+                elif _without_spaces(name) == _without_spaces(texts[index]):
                     found[index].setdefault(vertex, RESPACED)
         return found
 
-    def namesakes(self, vertex: int) -> list[int]:
-        """The vertex, and then every other that has its label and its type.
+    def partial(self, text: str) -> Scores:
+        """The vertices whose names hold all the words of the text."""
+        words = set(text.split())
+        return best_scores(
+            (vertex, _part_score(text, name))
+            for name, vertex in self.names_with(text)
+            if words.issubset(name.split())
+        )
 
-        Where there are no types, one that shares a relation with it counts as of its type.
-        """
-        columns = self.graph.columns
-        if vertex >= columns.n_entities:
-            return [vertex]
-        label, entity_type = fold(columns.label(vertex)), columns.types.get(vertex)
-        others = (v for v in sorted(self.exact([label])[0]) if vertex != v < columns.n_entities)
-        alike = [other for other in others if columns.types.get(other) == entity_type]
-        if alike and not entity_type:
-            steps = self.steps_of(vertex)
-            alike = [other for other in alike if not steps.isdisjoint(self.steps_of(other))]
-        return [vertex, *(other for other in alike if fold(columns.label(other)) == label)]
+    def names_with(self, text: str) -> Names:
+        """The best-connected names that are filed under every word of the text."""
+        rows, *others = sorted(self._rows_with(text), key=len)
+        rows = rows[:_POSTINGS_READ]
+        for holders in others:
+            rows = rows[holders.take(holders.searchsorted(rows), mode="clip") == rows]
+        return self._named(self._best_connected(rows, MAX_GROUP))
 
-    def steps_of(self, vertex: int) -> set[int]:
-        offsets, steps = self.graph.incidence[:2]
-        return set(np.unique(steps[offsets[vertex] : offsets[vertex + 1]]).tolist())
+    def _bearers(self, word: str, position: int) -> list[int]:
+        """The entities that have the word as a given name (0) or a surname (1): their labels have
+        two words, which are not both everyday ones."""
+        labels = {vertex: self.folded_label(vertex).split() for _, vertex in self.names_with(word)}
+        pairs = ((vertex, label) for vertex, label in labels.items() if len(label) == 2)
+        return [v for v, label in pairs if label[position] == word and any(map(is_rare, label))]
 
     def word_counts(self, words: Sequence[str]) -> list[int]:
-        """How many names hold each folded word."""
-        starts, stops = self._postings.ranges(name_keys.keys_of(words, name_keys.WORD))
+        """How many names hold each word."""
+        starts, stops = self._ranges(words, WORD)
         return list((stops - starts).tolist())
 
-    def partial(self, text: str) -> Scores:
-        """The vertices whose names hold all the words of the folded text."""
-        starts, stops = self._postings.ranges(name_keys.keys_of([text], name_keys.WORD))
-        rarest, *others = (stops - starts).argsort(kind="stable").tolist()
-        rows = self._postings.rows[starts[rarest] : stops[rarest]][:_POSTINGS_READ]
-        for word in others:
-            if len(rows):
-                holders = self._postings.rows[starts[word] : stops[word]]
-                rows = rows[holders.take(holders.searchsorted(rows), mode="clip") == rows]
-        words = set(text.split())
-        scores: Scores = {}
-        for name, vertex in self._named(self._best_connected(rows, MAX_GROUP)):
-            if words.issubset(name.split()):
-                score = _PART + 0.2 * min(1, len(text) / len(name))
-                if f" {text} " not in f" {name} ":
-                    score -= 0.12
-                scores[vertex] = max(score, scores.get(vertex, 0))
-        return scores
-
-    def with_surname(self, surname: str, initial: str) -> list[tuple[str, int]]:
-        """The names that hold the folded word and start with its letter or with `initial`."""
-        rows, folded = self._rows_with(surname), self._names.folded
+    def with_surname(self, surname: str, initial: str) -> Names:
+        """The names that hold the surname, and start with its first letter or with `initial`."""
+        (rows,), folded = self._rows_with(surname), self._names.folded
         first_bytes = folded.data[folded.offsets[rows]]
-        rows = rows[np.isin(first_bytes, (initial.encode()[0], surname.encode()[0]))]
+        rows = rows[(first_bytes == initial.encode()[0]) | (first_bytes == surname.encode()[0])]
         return self._named(self._best_connected(rows, _MOST_WITH_SURNAME))
 
+    def spelled_out(self, letters: str) -> Scores:
+        """The best-connected vertices of whose names `letters` is the acronym."""
+        if not (1 < len(letters) <= LONGEST_ACRONYM and letters.isascii() and letters.isalpha()):
+            return {}
+        names = self._named(self._best_connected(self._names.with_acronym(letters), MAX_GROUP))
+        return {vertex: ABBREVIATION for name, vertex in names if acronym(name.split()) == letters}
+
     def nearest(self, keyword: str) -> list[int]:
-        """The vertices whose names are most like the keyword, nearest first. They are suggestions
-        for a name that was not found, and no matches."""
+        """Suggestions for a name that was not found: the most similar names, nearest first."""
         text = fold(keyword[:200])
         words = {word for word in text.split()[:8] if word not in STOP_WORDS}
         candidates = self.lookalikes([text], [text])
-        for word in sorted(words):
-            rows = self._rows_with(word)[:_POSTINGS_READ]
-            candidates += self._named(self._best_connected(rows, MAX_GROUP))
-        scores: Scores = {}
+        for word in words:
+            candidates += self.names_with(word)
+        scores = []
         for name, vertex in candidates:
             shares_a_word = any(word.isalpha() for word in words.intersection(name.split()))
-            similarity = fuzz.ratio(text, name) + 20 * shares_a_word
-            if similarity >= _LEAST_SIMILARITY:
-                scores[vertex] = max(similarity / 200, scores.get(vertex, 0))
-        return self.group(scores).vertices
+            if (similarity := fuzz.ratio(text, name) + 20 * shares_a_word) >= _LEAST_SIMILARITY:
+                scores.append((vertex, similarity / 200))
+        return self.group(best_scores(scores)).vertices
 
-    def spelled_out(self, letters: str) -> list[tuple[str, int]]:
-        """The best-connected names of which `letters` may be the acronym, and their vertices."""
-        return self._named(self._best_connected(self._names.with_acronym(letters), MAX_GROUP))
-
-    def lookalikes(self, texts: Sequence[str], short_texts: Sequence[str]) -> list[tuple[str, int]]:
+    def lookalikes(self, texts: Sequence[str], short_texts: Sequence[str]) -> Names:
         """Candidates for typos: the names that share many of the rarest four-letter runs (grams)
         of `texts`, and those within about one edit of any of `short_texts`."""
         ranges: dict[int, int] = {}
         for text in texts:
-            starts, stops = self._postings.ranges(name_keys.keys_of([text], name_keys.GRAM))
+            starts, stops = self._ranges([text], GRAM)
             room = max(_GRAM_POSTINGS_READ, len(self._names.owners) // _NAMES_A_POSTING)
             for size, start in sorted(zip((stops - starts).tolist(), starts.tolist(), strict=True)):
                 if 0 < size <= room and start not in ranges:
                     ranges[start] = start + size
                     room -= size
-        rows, hits = _tally(self._postings.gather(ranges, ranges.values()))
+        rows, hits = np.unique(self._postings.gather(ranges, ranges.values()), return_counts=True)
+        if len(repeated := np.flatnonzero(hits > 1)) > _CANDIDATES:  # most share one gram by chance
+            rows, hits = rows[repeated], hits[repeated]
         if len(rows) > _CANDIDATES:
             offsets = self._names.folded.offsets
-            fit = hits / (offsets[rows + 1] - offsets[rows] + 6.0)
-            rows = self._top(rows, fit, _CANDIDATES)
-        starts, stops = self._postings.ranges(name_keys.keys_of(short_texts, name_keys.NEAR))
+            rows = self._top(rows, hits / (offsets[rows + 1] - offsets[rows] + 6.0), _CANDIDATES)
+        starts, stops = self._ranges(short_texts, NEAR)
         filled = (stops > starts).nonzero()[0]
         near = self._postings.gather(starts[filled].tolist(), stops[filled].tolist())
-        found = {*rows.tolist(), *self._best_connected(near, 2 * _CANDIDATES).tolist()}
-        return self._named(np.array(sorted(found), np.int64))
-
-    def _inexact(self, text: str) -> Scores:
-        words = text.split()
-        scores: Scores = {}
-        candidates = self.lookalikes([text], [text])
-        names = [name for name, _ in candidates]
-        for name, _, index in process.extract(
-            text, names, scorer=fuzz.ratio, score_cutoff=60, limit=None
-        ):
-            vertex = candidates[index][1]
-            if score := typo_score(text, name):
-                scores[vertex] = max(score, scores.get(vertex, 0))
-        while len(words) > 1 and words[0] in STOP_WORDS:
-            del words[0]
-        plain = " ".join([*words[:-1], singular(words[-1])])
-        if plain != text:
-            scores = merged(scores, scaled(self.exact([plain])[0], RESPACED))
-        return scores or self.misspelt_part(text)
+        return self._named(np.union1d(rows, self._best_connected(near, 2 * _CANDIDATES)))
 
     def misspelt_part(self, text: str) -> Scores:
-        """The vertices with a name of which the folded text is a misspelt part: "Spielburg"."""
+        """The vertices with a name of which the text is a misspelt part: "Spielburg"."""
         size = text.count(" ") + 1
         parts = {
             " ".join(words[start : start + size])
             for words in (name.split() for name, _ in self.lookalikes([text], []))
             for start in range(len(words) - size + 1)
         }
-        score, part = max(((typo_score(text, part), part) for part in parts), default=(0.0, ""))
-        return scaled(self.partial(part), score / _TYPO) if score else {}
+        similarity, part = max(((typo_similarity(text, p), p) for p in parts), default=(0.0, ""))
+        return scaled(self.partial(part), similarity) if similarity else {}
 
-    def _read(self, start: int, stop: int) -> list[tuple[str, str, int]]:
-        named = self._named(self._postings.rows[start:stop])
-        return [(name, _squeezed(name), vertex) for name, vertex in named]
+    def _inexact(self, text: str) -> Scores:
+        """By a typo, or without a leading article and a plural ending."""
+        candidates = self.lookalikes([text], [text])
+        names = [name for name, _ in candidates]
+        similar = process.extract(text, names, scorer=fuzz.ratio, score_cutoff=60, limit=None)
+        scores = best_scores(
+            (candidates[index][1], TYPO * typo_similarity(text, name)) for name, _, index in similar
+        )
+        *words, last = text.split()
+        plain = " ".join([*dropwhile(STOP_WORDS.__contains__, words), singular(last)])
+        if plain != text:
+            scores = merged(scores, scaled(self.exact([plain])[0], RESPACED))
+        return scores or self.misspelt_part(text)
 
-    def _rows_with(self, word: str) -> np.ndarray:
-        (start,), (stop,) = self._postings.ranges(name_keys.keys_of([word], name_keys.WORD))
-        return np.asarray(self._postings.rows[start:stop])
+    def namesakes(self, vertex: int) -> list[int]:
+        """The vertex, and then every other that has its label and its type.
 
-    def _named(self, rows: np.ndarray) -> list[tuple[str, int]]:
+        Where there are no types, one that shares a relation with it counts as of its type.
+        """
+        types, label = self._columns.types, self._columns.label
+        others = [
+            other
+            for other in self._same_named(vertex)
+            if types.get(other) == types.get(vertex) and fold(label(other)) == fold(label(vertex))
+        ]
+        if others and not types.get(vertex):
+            steps = self.steps_of(vertex)
+            others = [other for other in others if steps & self.steps_of(other)]
+        return [vertex, *others]
+
+    def duplicates(self, vertex: int) -> tuple[int, ...]:
+        """The vertex, and then those whose labels differ from its own only in case, punctuation or
+        a legal form: "Acme", "ACME" and "Acme Inc.".
+
+        Acme Inc. and Acme GmbH are two firms. Two entities with the very same label were told apart
+        on purpose, as were two of different types. And one in lower case that shares no relation
+        with the other is a common noun, as the tag "aliens" is beside the film.
+        """
+        if not (others := self._same_named(vertex)):
+            return (vertex,)
+        own_label = self._columns.label(vertex)
+        name, form = split_legal_form(fold(own_label))
+        labels, forms = {own_label}, {vertex: form}
+        for other in others:
+            if (label := self._columns.label(other)) in labels:
+                continue
+            types = {fold(self._columns.types.get(each)) for each in (vertex, other)} - {""}
+            other_name, other_form = split_legal_form(fold(label))
+            is_a_noun = label.islower() != own_label.islower()
+            is_a_noun = is_a_noun and not self.steps_of(vertex) & self.steps_of(other)
+            if len(types) < 2 and other_name == name and not is_a_noun:
+                labels.add(label)
+                forms[other] = other_form
+        has_one_form = len(set(forms.values()) - {""}) < 2
+        return tuple(each for each in forms if has_one_form or forms[each] == form)
+
+    def _others_of_its_name(self, vertex: int) -> list[int]:
+        """The other entities that bear an entity's label, with any legal form or none."""
+        if vertex >= (n_entities := self._columns.n_entities):
+            return []
+        name, _ = split_legal_form(label := fold(self._columns.label(vertex)))
+        found = self.exact([label, name, *(f"{name} {form}" for form in LEGAL_FORMS)])
+        return sorted(other for other in set[int]().union(*found) if vertex != other < n_entities)
+
+    def degree(self, vertex: int) -> int:
+        offsets = self.graph.incidence.offsets
+        return int(offsets.item(vertex + 1) - offsets.item(vertex))
+
+    def steps_of(self, vertex: int) -> set[int]:
+        offsets, steps = self.graph.incidence[:2]
+        return set(np.unique(steps[offsets[vertex] : offsets[vertex + 1]]).tolist())
+
+    def _ranges(self, texts: Sequence[str], key_kind: int) -> tuple[np.ndarray, np.ndarray]:
+        return self._postings.ranges(keys_of(texts, key_kind))
+
+    def _rows_with(self, text: str) -> list[np.ndarray]:
+        """For each word of the text, the rows of the names that hold it."""
+        return [self._postings.rows[a:b] for a, b in zip(*self._ranges([text], WORD), strict=True)]
+
+    def _named(self, rows: np.ndarray) -> Names:
         names = self._names.folded.take(rows.tolist())
         return list(zip(names, self._names.owners[rows].tolist(), strict=True))
 
@@ -247,41 +291,27 @@ class Matcher:
         return rows[np.lexsort((self._names.owners[rows], -scores))[:count]]
 
 
-def typo_score(text: str, name: str) -> float:
-    """How likely folded `text` is a misspelling of `name`; 0 if it is too far off."""
-    typed, meant = text.replace(" ", ""), name.replace(" ", "")
-    length = max(len(typed), len(meant))
-    allowed = 0 if length < 4 else 1 if length < 8 else 2 if length < 20 else 3
-    edits = OSA.distance(typed, meant, score_cutoff=allowed)
-    if edits > allowed or typed.rstrip("+#") == meant.rstrip("+#") != typed:
-        return 0.0
-    if differ_in_a_number(text.split(), name.split()):
-        return 0.0
-    return _TYPO * (1 - edits / (length + 2))
-
-
-def merged(*all_scores: Scores) -> Scores:
+def best_scores(pairs: Iterable[tuple[int, float]]) -> Scores:
+    """The highest score of each key, if that is above 0."""
     best: Scores = {}
-    for scores in all_scores:
-        for vertex, score in scores.items():
-            if score > best.get(vertex, 0):
-                best[vertex] = score
+    for key, score in pairs:
+        if score > best.get(key, 0):
+            best[key] = score
     return best
+
+
+def merged(first: Scores, second: Scores) -> Scores:
+    return best_scores((*first.items(), *second.items()))
 
 
 def scaled(scores: Scores, factor: float) -> Scores:
     return {vertex: score * factor for vertex, score in scores.items()}
 
 
-@lru_cache(maxsize=_KEYS_CACHED)
-def _squeezed(text: str) -> str:
-    """Without spaces, but for those that part numbers: 3.13 is not 3.1.3."""
-    return _IDLE_SPACE.sub("", text)
+def _part_score(text: str, name: str) -> float:
+    score = _PART + 0.2 * min(1, len(text) / len(name))
+    return score if f" {text} " in f" {name} " else score - 0.12  # its words are not in a row
 
 
-def _tally(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The distinct rows, and how often each occurs. Most share just one gram, by chance, and are
-    left out if enough others remain."""
-    rows, hits = np.unique(rows, return_counts=True)
-    repeated = np.flatnonzero(hits > 1)
-    return (rows[repeated], hits[repeated]) if len(repeated) > _CANDIDATES else (rows, hits)
+def _without_spaces(text: str) -> str:
+    return _SPACE_NOT_BETWEEN_DIGITS.sub("", text)

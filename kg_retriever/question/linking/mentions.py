@@ -3,25 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.index.parts import IndexParts
-from kg_retriever.question.language.english import content_words
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.parse import Parse, check_length
-from kg_retriever.question.linking.abbreviations import spelled_out
 from kg_retriever.question.linking.matcher import RESPACED, Group, Matcher
-from kg_retriever.question.linking.spans import candidate_spans
-from kg_retriever.question.linking.topics import by_description, by_type
+from kg_retriever.question.linking.spans import SpanFinder
 
 MAX_ANCHORS = 32
 _MOST_SUGGESTED = 8
 _LONGEST_SUGGESTION = 500
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Mention:
     """A keyword, and the entities that it matches in one way."""
 
@@ -33,11 +29,11 @@ class Mention:
     way: str
     is_quoted: bool = False
     is_suggested: bool = False  # by an extractor
+    positions: range = field(init=False)  # of its words in the question, if that holds it
+    folded: str = field(init=False)  # the keyword
 
-    @property
-    def positions(self) -> range:
-        """The positions of its words in the question; none if the question does not hold it."""
-        return range(*self.span or (0, 0))
+    def __post_init__(self) -> None:
+        self.positions, self.folded = range(*self.span or (0, 0)), fold(self.keyword)
 
     def overlaps(self, other: Mention) -> bool:
         if self.span is None or other.span is None:
@@ -56,7 +52,7 @@ def found_mentions(question: Parse, matcher: Matcher, suggested: Sequence[str]) 
     """
     mentions = [
         Mention(written := question.written(*span), matcher.group(scores, written), span, way)
-        for (span, way), scores in candidate_spans(question, matcher).items()
+        for (span, way), scores in SpanFinder(question, matcher).candidates().items()
     ]
     for phrase in list(dict.fromkeys(question.quoted()))[:MAX_ANCHORS]:
         quoted = replace(matched(phrase, question, matcher), is_quoted=True)
@@ -102,20 +98,10 @@ def matched(keyword: str, question: Parse, matcher: Matcher) -> Mention:
     group, way = matcher.match(keyword), "name"
     if not group.vertices:
         letters = fold(keyword).replace(" ", "")
-        group, way = matcher.group(spelled_out(letters, matcher)), "abbreviation"
+        group, way = matcher.group(matcher.spelled_out(letters)), "abbreviation"
     elif group.scores[0] < RESPACED:
         way = "part" if group.vertices[0] in matcher.partial(fold(keyword)) else "typo"
     return Mention(keyword, group, question.locate(keyword), way)
-
-
-def topic_mention(
-    keyword: str, question: Parse, matcher: Matcher, described: IndexParts | None
-) -> Mention:
-    """A guess at entities by their type or, failing that, by the descriptions of an index."""
-    scores = by_type(matcher.graph.columns, content_words(keyword))
-    if described and not scores:
-        scores = by_description(described, fold(keyword).split())
-    return Mention(keyword, matcher.group(scores), question.locate(keyword), "topic")
 
 
 def _runs_past(outer: Mention, inner: Mention) -> bool:

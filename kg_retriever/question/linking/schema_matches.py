@@ -11,16 +11,15 @@ from kg_retriever.question.language.phrasing import PREPOSITIONS
 from kg_retriever.question.language.thesaurus import NO_SENSES, THESAURUS
 from kg_retriever.question.linking.schema_terms import Element, SchemaTerms
 
-_MOST_DISTANCE = 3  # between the words of one name
+_REACH = 3  # how far apart the words of one name may stand
 _MOST_MATCHES = 4  # of one element
 _MOST_ELEMENTS = 24
 _SYNONYM_COVER = 0.9  # of a compound's synonym
 _WRONG_PREPOSITION = 0.6  # what is left of the cover
 _MEANINGFUL_PREPOSITIONS = PREPOSITIONS - {"of", "by", "as"}
 
-TermHits = dict[
-    str, dict[int, float]
-]  # for each term, how strongly the word at each position means it
+# For each term, how strongly the word at each position means it.
+TermHits = dict[str, dict[int, float]]
 
 
 class SchemaMatch(NamedTuple):
@@ -57,7 +56,7 @@ def matched_elements(
     found = {element: _matches_of(element, terms, hits, words) for element in elements}
     for element, compound in _compounds(terms, words):
         kept = [m for m in found.get(element, ()) if m.cover == 1 or not m.mask & compound.mask]
-        found[element] = kept + [compound] * all(not m.mask & compound.mask for m in kept)
+        found[element] = kept if any(m.mask & compound.mask for m in kept) else [*kept, compound]
     for position, word in enumerate(words):
         for element, strength in learned.get(word, {}).items():
             matches = found.get(element, [])
@@ -65,12 +64,17 @@ def matched_elements(
                 new = SchemaMatch.of({position: strength}, strength, strength)
                 found[element] = [*(m for m in matches if m.mask != new.mask), new]
     in_phrases = _in_whole_phrases((terms.words[element] for element in found), words)
-    ranked = {
-        element: sorted(kept, key=lambda match: -match.cover)[:_MOST_MATCHES]
-        for element, matches in found.items()
-        if (kept := [match for match in matches if match.cover == 1 or match.mask & ~in_phrases])
-    }
-    best = _best_named(ranked)
+    ranked, turns, order = {}, Counter[int](), {}
+    for element, matches in found.items():
+        if kept := [match for match in matches if match.cover == 1 or match.mask & ~in_phrases]:
+            ranked[element] = sorted(kept, key=lambda match: -match.cover)[:_MOST_MATCHES]
+    if len(ranked) <= _MOST_ELEMENTS:
+        return ranked
+    # The words take turns, so that one which names many columns leaves room for the others.
+    for element, (first, *_) in sorted(ranked.items(), key=lambda pair: -pair[1][0].cover):
+        turns[first.mask] += 1
+        order[element] = -first.cover / turns[first.mask] ** 0.5
+    best = sorted(order, key=order.__getitem__)[:_MOST_ELEMENTS]
     return {element: matches for element, matches in ranked.items() if element in best}
 
 
@@ -83,16 +87,11 @@ def _matches_of(
         claims, cover, exact, verbatim = dict[int, float](), 0.0, 0.0, 0.0
         for term, weight, word, _ in name:
             strengths = hits.get(term, {})
-            near = [
-                at for at in strengths if abs(at - centre) <= _MOST_DISTANCE and at not in claims
-            ]
-            if near:
+            if near := [p for p in strengths if abs(p - centre) <= _REACH and p not in claims]:
                 best = max(near, key=lambda at: (at == centre, strengths[at], -abs(at - centre)))
                 strength = strengths[best]
-                is_run_together = (
-                    not is_common(term) and root(words[best]) != term and strength == 1
-                )
-                claims |= dict.fromkeys(near if is_run_together else [best], strength)
+                is_compound = strength == 1 and not is_common(term) and root(words[best]) != term
+                claims |= dict.fromkeys(near if is_compound else [best], strength)
                 cover += weight * strength
                 exact += weight * (strength == 1)
                 verbatim += weight * (singular(words[best]) == word)
@@ -125,21 +124,12 @@ def _in_whole_phrases(names: Iterable[list[str]], words: Sequence[str]) -> int:
     """The positions, as bits, where a name with a preposition is said whole. The "call" of "on call
     for" is then no partial match of another name."""
     roots, mask = list(map(root, words)), 0
-    for name in (list(map(root, name)) for name in names):
-        for start in range(len(roots)) if not _MEANINGFUL_PREPOSITIONS.isdisjoint(name) else ():
-            if roots[start : start + len(name)] == name:
-                mask |= (1 << start + len(name)) - (1 << start)
+    for name in names:
+        if not _MEANINGFUL_PREPOSITIONS.isdisjoint(name):
+            for start in range(len(roots)):
+                if roots[start : start + len(name)] == list(map(root, name)):
+                    mask |= (1 << start + len(name)) - (1 << start)
     return mask
-
-
-def _best_named(ranked: Mapping[Element, list[SchemaMatch]]) -> list[Element]:
-    """The words take turns, so that one which names many columns leaves room for the others."""
-    turns, order = Counter[int](), {}
-    for element in sorted(ranked, key=lambda element: -ranked[element][0].cover):
-        best = ranked[element][0]
-        turns[best.mask] += 1
-        order[element] = -best.cover / turns[best.mask] ** 0.5
-    return sorted(order, key=order.__getitem__)[:_MOST_ELEMENTS]
 
 
 def _has_another_preposition(name: list[str], words: Sequence[str], matched: Iterable[int]) -> bool:

@@ -6,25 +6,20 @@ A term is the root of a word in the name of a type, a field or a relation.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+from cachetools import cached
 from rapidfuzz.distance import OSA, Prefix
 
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.query.schema.values import NUMBER
-from kg_retriever.question.language.english import (
-    STOP_WORDS,
-    content_words,
-    halves,
-    is_common,
-    root,
-    singular,
-)
+from kg_retriever.question.language import english
+from kg_retriever.question.language.english import STOP_WORDS, is_common, root
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.operators import ADJECTIVES
 from kg_retriever.question.language.relation_names import segments
@@ -35,6 +30,20 @@ Element = EntityType | Field
 StepsByTerm = dict[str, dict[int, float]]
 _VOLUME = root("volume")  # marks the adjectives of size: "big" and "small", but not "great"
 _OPTIONAL_WEIGHT = 0.3  # of a word that people leave out: the "product" of "product name"
+# How strongly a word means a term, by the way in which they are alike. The second figure is for a
+# word that is itself a term, and so is less likely to mean another.
+_STRENGTHS = {
+    "half": (0.92, 0.87),  # "birthplace" and "birth"
+    "converses": (0.92, 0.87),
+    "prefix": (0.87, 0.72),  # "professor" and "prof"
+    "synonyms": (0.8, 0.47),
+    "variant": (0.78, 0.5),  # the same start, and one edit apart
+    "contraction": (0.77, 0.68),  # "department" and "dept"
+    "related": (0.62, 0.44),
+    "shared start": (0.62, 0.37),  # "describing" and "description"
+    "measure": (0.62, 0.47),  # "big" and "size"; a little less for each later one
+    "typo": (0.4, 0.3),
+}
 
 
 class Term(NamedTuple):
@@ -48,7 +57,7 @@ class SchemaTerms:
     def __init__(self, schema: Schema) -> None:
         elements: list[Element] = [*schema.kinds, *schema.fields]
         names = {element.name for element in elements}
-        known = {word for name in names for word in fold(name).split()}
+        known = frozenset(word for name in names for word in fold(name).split())
         words = {name: name_words(name, known) for name in names}
         self.spellings = {root(word): word for name in sorted(words.values()) for word in name}
         self.words = {element: words[element.name] for element in elements}
@@ -62,9 +71,11 @@ class SchemaTerms:
                 self.elements[term.root].append(element)
             for form in {fold(element.name).replace(" ", ""), "".join(name)} if name[1:] else ():
                 self.run_together[root(form)].append(element)
-        self._by_initial: dict[str, list[str]] = defaultdict(list)
+        # Each term with its spelling, and whether that may be an abbreviation.
+        self._by_initial: dict[str, list[tuple[str, str, bool]]] = defaultdict(list)
         for term_root in self.elements:
-            self._by_initial[term_root[0]].append(term_root)
+            spelled = self.spellings[term_root]
+            self._by_initial[term_root[0]].append((term_root, spelled, not is_common(spelled)))
         # Both steps of each relation, with the term's share of the words in its name; and the same
         # for the rest of its id and its description.
         columns = schema.store.graph.columns
@@ -77,30 +88,44 @@ class SchemaTerms:
             for text in (*path, columns.relation_descriptions.get(relation)):
                 _add_relation(self.in_notes, relation, text)
 
-    def ways(self, word: str) -> dict[str, dict[str, float]]:
-        """For each term that a folded word may mean, other than its own root: in which ways."""
-        found: dict[str, dict[str, float]] = defaultdict(dict)
-        word_root = root(word)
-        dimensions = list(ADJECTIVES[word].dimensions) if word in ADJECTIVES else []
-        if _VOLUME in dimensions:
-            dimensions += [term for term in self._sole_measures if term not in dimensions]
-        for way, terms in (related_roots(word) | {"dimension": dimensions}).items():
-            for term in filter(self.elements.__contains__, terms):
-                found[term][way] = 1
-                if way == "dimension":
-                    found[term]["dimension_rank"] = 1 / (1 + dimensions.index(term))
-        for term in self._by_initial.get(word[:1], ()):
-            spelled = self.spellings[term]
-            if len(spelled) > 1 and (shared := Prefix.similarity(word, spelled)) > 1:
-                if shared >= min(len(term), len(word_root), 4):
-                    way = "prefix" if spelled[shared:] in ("", "s") else "shared_start"
-                    found[term] |= {way: 1, "shared": shared / max(len(word), len(spelled))}
-                if len(word) > 4 and OSA.distance(word_root, term, score_cutoff=1) < 2:
-                    found[term]["typo"] = 1
-            if not is_common(spelled) and is_contraction(spelled, word):
-                found[term]["contraction"] = len(spelled) / len(word)
-        found.pop(word_root, None)
+    def strengths(self, word: str) -> dict[str, float]:
+        """The terms that a folded word may mean, each with a strength. Its own root has 1."""
+        is_a_term = root(word) in self.elements
+        found = {root(word): 1.0} if is_a_term else {}
+        related = {"half": english.halves(word), **THESAURUS.get(root(word), NO_SENSES)._asdict()}
+        ways = [(term, way) for way, terms in related.items() for term in sorted(terms)]
+        scored = [(t, _STRENGTHS[way][is_a_term]) for t, way in (*ways, *self._spelled_like(word))]
+        measures = list(ADJECTIVES[word].dimensions) if word in ADJECTIVES else []
+        for rank, term in enumerate(
+            measures + self._sole_measures if _VOLUME in measures else measures
+        ):
+            scored.append((term, _STRENGTHS["measure"][is_a_term] - 0.06 * rank / (1 + rank)))
+        for term, strength in scored:
+            if term in self.elements:
+                found[term] = max(strength, found.get(term, 0))
         return found
+
+    def respellings(self, word: str) -> list[str]:
+        """The terms that the word misspells, or that abbreviate it."""
+        unsure = ("shared start", "typo") if is_common(word) else ("shared start",)
+        return [term for term, way in self._spelled_like(word) if way not in unsure]
+
+    def _spelled_like(self, word: str) -> Iterator[tuple[str, str]]:
+        word_root = root(word)
+        for term, spelled, may_be_contracted in self._by_initial.get(word[:1], ()):
+            if term == word_root:
+                continue
+            if spelled[1:2] == word[1:2] != "":
+                shared = Prefix.similarity(word, spelled)
+                is_typo = len(word) > 4 and OSA.distance(word_root, term, score_cutoff=1) < 2
+                if shared < min(len(term), len(word_root), 4):
+                    yield from [(term, "typo")] if is_typo else ()
+                elif spelled[shared:] in ("", "s"):
+                    yield term, "prefix"
+                else:
+                    yield term, "variant" if is_typo else "shared start"
+            if may_be_contracted and is_contraction(spelled, word):
+                yield term, "contraction"
 
     @cached_property
     def _sole_measures(self) -> list[str]:
@@ -126,26 +151,17 @@ class SchemaTerms:
         } or dict.fromkeys(map(root, words), 1)
         total = sum(weights.values())
         of_type = set() if of_type >= weights.keys() else of_type
-        spelled = {root(word): singular(word) for word in words}
+        spelled = {root(word): english.singular(word) for word in words}
         return [Term(t, weight / total, spelled[t], t in of_type) for t, weight in weights.items()]
 
 
-_by_schema: WeakKeyDictionary[Schema, SchemaTerms] = WeakKeyDictionary()
-
-
+@cached(WeakKeyDictionary(), key=lambda schema: schema)
 def terms_of_schema(schema: Schema) -> SchemaTerms:
-    if schema not in _by_schema:
-        _by_schema[schema] = SchemaTerms(schema)
-    return _by_schema[schema]
-
-
-def related_roots(word: str) -> dict[str, Collection[str]]:
-    """The roots that go with a word in English, by the way in which they do."""
-    return {"half": halves(word), **THESAURUS.get(root(word), NO_SENSES)._asdict()}
+    return SchemaTerms(schema)
 
 
 def _add_relation(steps_by_term: StepsByTerm, relation: int, text: str) -> None:
-    words = content_words(text) or fold(text).split()  # a relation may be just "about"
-    for term in (term for word in words for term in (root(word), *halves(word))):
+    words = english.content_words(text) or fold(text).split()  # a relation may be just "about"
+    for term in (term for word in words for term in (root(word), *english.halves(word))):
         share = max(1 / len(words), steps_by_term[term].get(2 * relation, 0))
         steps_by_term[term] |= dict.fromkeys((2 * relation, 2 * relation + 1), share)

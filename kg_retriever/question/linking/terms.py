@@ -42,7 +42,7 @@ class StemmedWords:
             _mark(column.offsets, column.data, rows, self._bounds, self._bytes, table)
 
 
-@lru_cache(maxsize=20_000)
+@lru_cache(maxsize=8_192)
 def _start_of(word: str) -> str:
     """The letters with which the word and its other forms all begin."""
     shared = stem(word)

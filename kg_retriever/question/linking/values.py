@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -46,32 +47,26 @@ class ValueFinder:
         self._holders_of = lru_cache(_VERTICES_CACHED)(self._types_and_fields)
 
     def values(self, question: Parse, mentions: Sequence[Mention]) -> list[Value]:
-        found: dict[tuple[Span, EntityType, Field | None], Value] = {}
-        namesakes: dict[tuple[Span, EntityType, Field | None], set[int]] = {}
+        best: dict[tuple[Span, EntityType, Field | None], tuple[list[int], float, str, bool]] = {}
         for span, vertex, score, way, is_quoted in self._matches(question, mentions):
             for entity_type, field in self._holders_of(vertex):
                 if field is None and way != "name" and not self._schema.has_names(entity_type):
                     continue
-                known = found.get(key := (span, entity_type, field))
-                if known is None or score > known.score:
-                    found[key] = Value(*key, (vertex,), score, way, is_quoted)
-                    namesakes[key] = {vertex}
-                elif score == known.score and way == known.way == "name":
-                    namesakes[key].add(vertex)
-        # A name is taken for its entity, and not for the column that repeats it.
-        values = [
-            self._with_namesakes(value, namesakes[span, entity_type, field])
-            for (span, entity_type, field), value in found.items()
-            if not (field and field.is_label and (span, entity_type, None) in found)
-        ]
+                known = best.get(key := (span, entity_type, field))
+                if known is None or score > known[1]:
+                    best[key] = ([vertex], score, way, is_quoted)
+                elif (score, way) == known[1:3] and way == "name":
+                    known[0].append(vertex)
+        values = []
+        for (span, entity_type, field), (vertices, score, way, is_quoted) in best.items():
+            if field and field.is_label and (span, entity_type, None) in best:
+                continue  # a name is taken for its entity, and not for the column that repeats it
+            if field is None and way != "name":  # it found only some bearers of the name
+                same = self._matcher.namesakes(vertices[0])
+                vertices = [v for v in same if self._schema.bases.item(v) == entity_type.number]
+            ordered = tuple(sorted(set(vertices)))
+            values.append(Value(span, entity_type, field, ordered, score, way, is_quoted))
         return sorted(values, key=lambda value: -value.score)[:_MOST_VALUES]
-
-    def _with_namesakes(self, value: Value, vertices: set[int]) -> Value:
-        """An inexact match finds only some bearers of a name, and an answer needs them all."""
-        if value.field is None and value.way != "name":
-            same = self._matcher.namesakes(value.vertices[0])
-            vertices = {v for v in same if self._schema.bases.item(v) == value.kind.number}
-        return value._replace(vertices=tuple(sorted(vertices)))
 
     def _matches(
         self, question: Parse, mentions: Sequence[Mention]
@@ -82,20 +77,18 @@ class ValueFinder:
                     yield mention.span, vertex, score, mention.way, mention.is_quoted
             # A quoted name may be a first and a last name that are stored in two columns.
             if mention.is_quoted and 1 not in mention.group.scores:
-                spans = [
-                    (p, q + 1)
-                    for q in mention.positions[:6]
-                    for p in mention.positions[:6]
-                    if p <= q
-                ]
+                first = mention.positions[:_LONGEST_VALUE]
+                spans = [(start, last + 1) for last in first for start in first if start <= last]
                 texts = [" ".join(question.words[slice(*span)]) for span in spans]
                 for span, scores in zip(spans, self._matcher.exact(texts), strict=True):
                     yield from ((span, v, score, "name", True) for v, score in scores.items())
         words = question.words
         for start, word in enumerate(words):
-            for stop in range(start + 1, min(len(words), start + _LONGEST_VALUE) + 1):
-                for vertex in self._edge_values.get(" ".join(words[start:stop]), ()):
-                    yield (start, stop), vertex, 1, "name", False
+            texts = words[start : start + _LONGEST_VALUE] if self._edge_values else []
+            for stop, text in enumerate(accumulate(texts, "{} {}".format), start + 1):
+                yield from (
+                    ((start, stop), v, 1, "name", False) for v in self._edge_values.get(text, ())
+                )
             if word not in STOP_WORDS:
                 for vertex in dict.fromkeys(self._categories.get(root(word), ())):
                     yield (start, start + 1), vertex, _CATEGORY, "category", False
@@ -137,8 +130,8 @@ class ValueFinder:
             for vertex in np.asarray(field.ends[: 2 * _FEW_VALUES]).tolist():
                 text = fold(label(vertex))
                 if len(text) == 1:
-                    for word in related:
-                        found[word] += [vertex] * (word[0] == text)
+                    for word in (word for word in related if word[0] == text):
+                        found[word].append(vertex)
                 elif " " not in text:
                     found[root(text)].append(vertex)
         return found

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from threading import Lock
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -15,13 +16,15 @@ from kg_retriever.graph.columns import Columns
 from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.passage_vectors import embedded_text, passage_keys
 from kg_retriever.question.language.relation_names import segments
+from kg_retriever.question.language.word_lists import word_list
 from kg_retriever.question.linking.relations import graph_relations
+from kg_retriever.question.linking.topics import SCORE
 
 if TYPE_CHECKING:
     from langchain_core.embeddings import Embeddings
 
 MAX_ENTITIES = 500_000  # each lookup is one product with all their vectors
-FEW_ENTITIES = 2_000  # the entities of a graph up to this size are embedded by default
+FEW_ENTITIES = 2_000
 _MOST_RELATIONS = 2_000
 _ENDS_A_STEP = 4
 _MOST_ENDS = 2_000
@@ -30,19 +33,9 @@ _WORDS_KEPT = 8_192
 _PROBE = "knowledge graph"
 # Models differ in their range of cosines, so they are rescaled to a "nearness". It is 0 at a text's
 # mean cosine with these arbitrary words, and 1 for the same meaning.
-_UNRELATED = (
-    "pebble",
-    "slowly",
-    "umbrella",
-    "seventeen",
-    "purple",
-    "whisper",
-    "ladder",
-    "tomorrow",
-)
+_UNRELATED = word_list("unrelated words")
 _ENTITY_NEARNESS = 0.42
 _NEAREST = 5
-_TOPIC_SCORE = 0.4
 
 
 class EmbeddingError(KGRetrieverError):
@@ -60,13 +53,11 @@ class Vectors:
     """The vectors of a graph's relations, entities and passages.
 
     The index saves each under a hash of its text, so an update needs only those of new texts.
+    The entities are embedded at once if there are `few`, and otherwise only on request.
     """
 
-    def __init__(
-        self, embeddings: Embeddings, index: IndexParts, embeds_few_entities: bool = True
-    ) -> None:
-        self._embeddings, self._index = embeddings, index
-        self._most_unasked = FEW_ENTITIES if embeds_few_entities else 0
+    def __init__(self, embeddings: Embeddings, index: IndexParts, few: int = FEW_ENTITIES) -> None:
+        self._embeddings, self._index, self._few = embeddings, index, few
         self._tables: _Tables | None = None
         self._passages: np.ndarray | None = None
         self._words: dict[str, np.ndarray] = {}
@@ -75,10 +66,6 @@ class Vectors:
     def over(self, index: IndexParts) -> Vectors:
         """By the same model, for a part of the graph."""
         return Vectors(self._embeddings, index)
-
-    @property
-    def has_entities(self) -> bool:
-        return self.tables().entities is not None
 
     def tables(self) -> _Tables:
         """Made on the first call that finds the model working."""
@@ -105,10 +92,11 @@ class Vectors:
 
     def passage_table(self) -> np.ndarray:
         """A vector for each passage. Only those that the index lacks are embedded."""
-        probe = self.tables().probe
+        probe, passages = self.tables().probe, self._index.graph.passages
         with self._lock:
             if self._passages is None:
-                self._passages = self._embedded_passages(probe)
+                keys, text_of = passage_keys(passages).tolist(), partial(embedded_text, passages)
+                self._passages = self._cached("passage_vectors", probe, [0, *keys], text_of)
             return self._passages
 
     def request(self, texts: Sequence[str], words: Sequence[str] = ()) -> np.ndarray:
@@ -137,7 +125,7 @@ class Vectors:
         nearness = self.nearness(vector[None], table)[0]
         near = np.flatnonzero(nearness >= _ENTITY_NEARNESS)
         best = near[np.argsort(-nearness[near], kind="stable")[:_NEAREST]].tolist()
-        return {vertices[r] if vertices else r: _TOPIC_SCORE * nearness.item(r) for r in best}
+        return {vertices[r] if vertices else r: SCORE * nearness.item(r) for r in best}
 
     def nearness(self, vectors: np.ndarray, table: np.ndarray) -> np.ndarray:
         typical = (vectors @ self.tables().unrelated.T).mean(axis=1, keepdims=True)
@@ -145,7 +133,7 @@ class Vectors:
 
     def _made(self, all_entities: bool) -> _Tables:
         columns, relations = self._index.graph.columns, graph_relations(self._index.graph)
-        profiles, known = relations.profiles, self._saved()
+        profiles, probe = relations.profiles, self._embed([_PROBE])[0]
         common = np.argsort(-profiles.frequencies, kind="stable")[:_MOST_RELATIONS].tolist()
         ends: dict[int, list[str]] = {}
         for step, end in zip(profiles.steps.tolist(), profiles.ends.tolist(), strict=True):
@@ -158,85 +146,58 @@ class Vectors:
             if step in ends and rank * _ENDS_A_STEP < _MOST_ENDS:
                 by_step[2][step] = ends[step][:: -(-len(ends[step]) // _ENDS_A_STEP)]
 
-        all_entities |= columns.n_entities <= self._most_unasked or self._holds_most(known, columns)
-        vertices = range(columns.n_entities if all_entities else 0)
-        entities = [entity_text(columns, vertex) for vertex in vertices]
+        all_entities = all_entities or columns.n_entities <= self._few or self._has_entities(probe)
+        entities = [
+            entity_text(columns, v) for v in range(columns.n_entities if all_entities else 0)
+        ]
         of_steps = (text for part in by_step for texts in part.values() for text in texts)
-        rows, vectors = self._filled([_PROBE, *_UNRELATED, *of_steps, *entities], known)
-        steps = np.zeros((3, relations.n_steps, vectors.shape[1]), np.float32)
-        for table, part in zip(steps, by_step, strict=True):
-            for step, texts in part.items():
-                table[step] = vectors[[rows[text] for text in texts]].sum(axis=0)
-        return _Tables(
-            vectors[rows[_PROBE]],
-            vectors[[rows[text] for text in _UNRELATED]],
-            _unit(steps),
-            vectors[[rows[text] for text in entities]] if all_entities else None,
+        texts = list(dict.fromkeys([*_UNRELATED, *of_steps, *entities]))
+        keys = list(map(_key, [_PROBE, *texts]))
+        vectors = dict(
+            zip(texts, self._cached("vectors", probe, keys, texts.__getitem__), strict=True)
         )
+        steps = np.zeros((3, relations.n_steps, len(probe)), np.float32)
+        for table, part in zip(steps, by_step, strict=True):
+            for step, own in part.items():
+                table[step] = sum(vectors[text] for text in own)
+        unrelated = np.array([vectors[text] for text in _UNRELATED])
+        of_entities = np.array([vectors[text] for text in entities]).reshape(-1, len(probe))
+        return _Tables(probe, unrelated, _unit(steps), of_entities if all_entities else None)
 
-    def _saved(self) -> dict[int, np.ndarray]:
-        """The index's vectors by key, if this model made them."""
-        probe, saved = self._embed([_PROBE])[0], self._index.caches.get("vectors")
-        if saved and _is_of_the_model(saved, probe):
-            return dict(zip(saved["keys"].tolist(), saved["vectors"], strict=True))
-        return {_key(_PROBE): probe}
-
-    def _embedded_passages(self, probe: np.ndarray) -> np.ndarray:
-        passages, caches = self._index.graph.passages, self._index.caches
-        keys, saved = passage_keys(passages), caches.get("passage_vectors")
-        known = {}
-        if saved and _is_of_the_model(saved, probe):
-            if np.array_equal(saved["keys"][1:], keys):
-                return np.asarray(saved["vectors"][1:])
-            known = dict(zip(saved["keys"].tolist(), saved["vectors"], strict=True))
-        rows = {key: row for row, key in enumerate(keys.tolist()) if key not in known}
-        try:
-            self._add(
-                {key: embedded_text(passages, row) for key, row in rows.items()}, known, probe
-            )
-        finally:  # so that a failure loses nothing that was paid for
-            if done := [key for key in keys.tolist() if key in known]:
-                table = frozen([probe, *map(known.__getitem__, done)])
-                caches["passage_vectors"] = {
-                    "keys": frozen([0, *done], np.uint64),
-                    "vectors": table,
-                }
-        return table[1:]
-
-    def _filled(
-        self, texts: list[str], known: dict[int, np.ndarray]
-    ) -> tuple[dict[str, int], np.ndarray]:
-        """The row of each text, and their vectors, which the index keeps."""
-        keys = {text: self._key(text) for text in texts}
-        missing = {key: text for text, key in keys.items() if key not in known}
-        self._add(missing, known, known[keys[_PROBE]])
-        table = frozen([known[key] for key in keys.values()], np.float32)
-        if missing:
-            # Nothing that was paid for is lost, though this graph may no longer need it.
-            kept = {key: known[key] for key in keys.values()} | known
-            arrays = {"keys": frozen([*kept], np.uint64), "vectors": frozen([*kept.values()])}
-            self._index.caches["vectors"] = arrays
-        return {text: row for row, text in enumerate(keys)}, table
-
-    def _add(self, texts: dict[int, str], known: dict[int, np.ndarray], probe: np.ndarray) -> None:
-        """Embeds the texts in batches, and adds them to `known` under the same keys."""
-        keys = list(texts)
-        for batch in (keys[at : at + _BATCH] for at in range(0, len(keys), _BATCH)):
-            vectors = self._embed([texts[key] for key in batch], len(probe))
-            known.update(zip(batch, vectors, strict=True))
-
-    def _key(self, text: str) -> int:
-        """Version 0.2 saved the local model's vectors of only the start of a long text. Such a text
-        now has another key, so that it is embedded again."""
-        was_cut_short = getattr(self._embeddings, "was_cut_short", None)
-        return _key("\0" + text if was_cut_short and was_cut_short(text) else text)
-
-    def _holds_most(self, known: dict[int, np.ndarray], columns: Columns) -> bool:
-        """Whether the entities were embedded before, except those that an update has added."""
+    def _has_entities(self, probe: np.ndarray) -> bool:
+        """True if the entities were embedded before, except those that an update has added."""
+        columns, saved = self._index.graph.columns, self._saved("vectors", probe)
         sample = range(0, columns.n_entities, 1 + columns.n_entities // 200)
-        texts = [entity_text(columns, vertex) for vertex in sample]
-        n_known = sum(_key(text) in known or self._key(text) in known for text in texts)
-        return 2 * n_known > len(texts)
+        keys = np.array([_key(entity_text(columns, vertex)) for vertex in sample], np.uint64)
+        return saved is not None and np.isin(keys, saved["keys"]).mean() > 0.5
+
+    def _saved(self, name: str, probe: np.ndarray) -> Arrays | None:
+        """The index's vectors of this name, if this model made them."""
+        saved = self._index.caches.get(name)
+        is_as_long = saved and saved["vectors"].shape[1] == len(probe)
+        return saved if saved and is_as_long and saved["vectors"][0] @ probe > 0.99 else None
+
+    def _cached(
+        self, name: str, probe: np.ndarray, keys: list[int], text_of: Callable[[int], str]
+    ) -> np.ndarray:
+        """A vector for each key after the first, which is the probe's. Those that the index lacks
+        are embedded, from the text of their row, and added to it."""
+        known = {keys[0]: probe}
+        if saved := self._saved(name, probe):
+            if (saved_keys := saved["keys"].tolist())[: len(keys)] == keys:
+                return np.asarray(saved["vectors"][1 : len(keys)])
+            known = dict(zip(saved_keys, saved["vectors"], strict=True))
+        missing = list({key: row for row, key in enumerate(keys[1:]) if key not in known}.items())
+        try:
+            for batch in (missing[at : at + _BATCH] for at in range(0, len(missing), _BATCH)):
+                vectors = self._embed([text_of(row) for _, row in batch], len(probe))
+                known.update(zip((key for key, _ in batch), vectors, strict=True))
+        finally:  # nothing that was paid for is lost, on a failure or if it is no longer needed
+            kept = [*(key for key in keys if key in known), *sorted(known.keys() - set(keys))]
+            table = frozen([known[key] for key in kept], np.float32)
+            if missing:
+                self._index.caches[name] = {"keys": frozen(kept, np.uint64), "vectors": table}
+        return table[1 : len(keys)]
 
     def _embed(
         self, texts: Sequence[str], dimensions: int | None = None, is_a_query: bool = False
@@ -262,11 +223,6 @@ def entity_text(columns: Columns, vertex: int) -> str:
         return label[:200]
     description = columns.descriptions.get(vertex)
     return f"{label}: {description[:200]}" if description else label
-
-
-def _is_of_the_model(saved: Arrays, probe: np.ndarray) -> bool:
-    first = saved["vectors"][0]
-    return bool(first.shape == probe.shape and first @ probe > 0.99)
 
 
 def _key(text: str) -> int:
