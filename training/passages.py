@@ -16,8 +16,7 @@ from benchmarks.passage_sets import (
 )
 from kg_retriever.evidence.passages.search import BEAM, PassageSearch, best_distinct
 from kg_retriever.index.passage_index import PassageIndex
-from kg_retriever.learning.model import Model
-from kg_retriever.learning.training import TrainingExample, trained
+from training.network import PartialModel, WeightedExample, trained
 
 # Hidden layers, steps and decay. Trees are learned twice, since each size rests on the one before.
 SCHEDULE = (
@@ -107,7 +106,7 @@ def _in_a_small_corpus(cases, rng):
     index, rows = cases[0].index, set().union(*(case.needed for case in cases))
     size = int(np.exp(rng.uniform(0, 5)))
     for case in cases:
-        search = PassageSearch(index, Model(), case.question)
+        search = PassageSearch(index, PartialModel({}), case.question)
         rows.update(search.pool.rows[: min(search.pool.size.item(), size // 4)].tolist())
     rows = np.array(sorted({*rows, *rng.integers(index.n_passages, size=size).tolist()}))
     small = index.selected(rows)
@@ -122,7 +121,7 @@ def _is_needed(search, needed):
 
 
 def _labelled(features, targets):
-    example = TrainingExample(features)
+    example = WeightedExample(features)
     example.label(np.arange(len(targets)), 0, targets)
     return example
 

@@ -17,7 +17,6 @@ from kg_retriever.index.filters import Filter, PassageLookup, unknown_sources
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.settings import checked_relation_costs
 from kg_retriever.question.language.parse import check_length
-from kg_retriever.question.linking.duplicates import with_duplicates
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.matcher import RESPACED
 from kg_retriever.stages.state import Searchable
@@ -107,7 +106,7 @@ def _named(name: str, linker: Linker) -> list[int]:
         near = [f" Did you mean {graph.columns.label(v)!r}?" for v in group.vertices[:1]]
         raise KGRetrieverError(f"avoid: the graph has nothing called {name!r:.80}.{''.join(near)}")
     namesakes = {vertex, *(group.front if group.vertices else ())} - {-1}
-    return [duplicate for each in namesakes for duplicate in with_duplicates(each, linker.matcher)]
+    return [duplicate for each in namesakes for duplicate in linker.matcher.duplicates(each)]
 
 
 def _size(index: KGIndex) -> int:

@@ -14,11 +14,10 @@ from kg_retriever.question.language.folding import is_unspaced
 from kg_retriever.question.language.grammar import answer_noun, is_idle
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.thesaurus import THESAURUS
-from kg_retriever.question.linking.descriptions import hits_of
 from kg_retriever.question.linking.linked_question import ASKED, LinkedQuestion
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.mentions import Mention, positions_of_all
-from kg_retriever.question.linking.topics import SCORE
+from kg_retriever.question.linking.topics import SCORE, hits_of
 from kg_retriever.stages.state import DescriptionHits
 
 _MOST_SHOWN = 8  # more equal hits than this are shown only if there is nothing else

@@ -3,7 +3,7 @@
 import numpy as np
 
 from kg_retriever.graph.runs import run_of
-from kg_retriever.question.linking.starts import MAX_STARTS
+from kg_retriever.question.linking.linked_question import MAX_STARTS
 from kg_retriever.support.jit import Int, kernel
 
 # A "link" is a fact from a vertex of the walk to another name of the question. The first three
