@@ -1,39 +1,37 @@
-"""A question-answering chain over any retriever."""
+"""A question-answering chain over any retriever, whose answer cites the facts by number."""
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterator, Mapping
+import re
+from collections.abc import AsyncIterator, Iterator, Mapping, Sequence
 from inspect import signature
+from threading import Event
 from typing import Any
 
 from langchain_core.documents import Document
-from langchain_core.runnables import (
-    AddableDict,
-    Runnable,
-    RunnableConfig,
-    RunnableGenerator,
-    RunnableLambda,
-    RunnableSequence,
-)
+from langchain_core.runnables import AddableDict, Runnable, RunnableConfig
+from langchain_core.runnables.base import RunnableGenerator, RunnableLambda, RunnableSequence
 
 from kg_retriever.context import settings
 from kg_retriever.context.text import is_note
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.integrations.citations import LIMITS, citations_in, context_of, evidence_of
-from kg_retriever.llms.answer_text import answer_text
-from kg_retriever.llms.history import turns_of
+from kg_retriever.llms.history import CITATION, FOOTNOTE, turns_of
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
 from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, shipped
+from kg_retriever.llms.replies import THOUGHT_END, StreamedAnswer
 from kg_retriever.question.language.folding import fold
 from kg_retriever.retriever import KGRetriever
 from kg_retriever.stages.follow_up import PRONOUNS
 
 Retriever = Runnable[str, list[Document]]
+Evidence = list[dict[str, Any]]
 
 _NO_EVIDENCE = "The graph has no evidence for this question."
 _QUESTION_KEYS = ("question", "query", "input")
 _LONGEST_TURN = 500
 _OURS_ALONE = ("query", "sql", "as_of", "sources", "where")
+_LIMITS = ("k", "max_triples", "max_tokens", "token_counter")
+_NUMBERS = re.compile(r"(\d{1,6})(?:\s*[–-]\s*(\d{1,6}))?")
 
 
 def qa_chain(
@@ -98,50 +96,65 @@ def qa_chain(
         return request.found(documents)
 
     def fill_prompt(found: dict[str, Any]) -> Any:
-        context = context_of(found["evidence"], found["documents"])
-        values = {"context": context, "question": one_line(found["question"])}
+        lines = [f"[{fact['number']}] {fact['text']}" for fact in found["evidence"]]
+        if len(lines) < len(_facts(found["documents"])):
+            lines.append("Note: More was found than fits here, so these facts are only a part.")
+        values = {"context": "\n".join(lines), "question": one_line(found["question"])}
         return template.messages(values, found.get(HISTORY, ()))
 
-    reader = fill_prompt | as_model(llm, model, timeout, retry=True) | answer_text()
+    reader, starts_plainly = fill_prompt | as_model(llm, model, timeout, retry=True), Event()
 
-    def answer(found: dict[str, Any]) -> Runnable[Any, Any]:
+    def answer(found: dict[str, Any]) -> Any:
         # A note, such as that a name was not found, is no evidence by itself.
-        has_evidence = any(not is_note(fact["text"]) for fact in found["evidence"])
-        text = reader if has_evidence else RunnableLambda(lambda _: no_evidence)
-        return text | _with_citations(found)
+        if all(is_note(fact["text"]) for fact in found["evidence"]):
+            return AddableDict(found, answer=no_evidence, citations=[])
+        return reader | _with_citations(found, starts_plainly)
 
     return RunnableSequence(
         RunnableLambda(retrieve, aretrieve), RunnableLambda(answer), name="qa_chain"
     )
 
 
-def _with_citations(found: dict[str, Any]) -> Runnable[str, Any]:
+def _with_citations(found: dict[str, Any], starts_plainly: Event) -> Runnable[Any, Any]:
     """Streams what was found, then the answer, then its citations.
 
     `RunnablePassthrough.assign` would do this with a pool of threads. A stream that fails leaves
     that pool to the garbage collector, whose closing of it can deadlock the whole process.
     """
+    answer, pieces = StreamedAnswer(starts_plainly), list[str]()
 
-    def citations(parts: list[str]) -> AddableDict:
-        return AddableDict(citations=citations_in({**found, "answer": "".join(parts)}))
+    def shown(texts: list[str]) -> list[AddableDict]:
+        pieces.extend(texts)
+        return [AddableDict(answer=text) for text in texts]
 
-    def transform(chunks: Iterator[str]) -> Iterator[AddableDict]:
+    def ending() -> Iterator[AddableDict]:
+        yield from shown(answer.finish())
+        yield AddableDict(citations=_cited("".join(pieces), found["evidence"]))
+
+    def transform(chunks: Iterator[Any]) -> Iterator[AddableDict]:
         yield AddableDict(found)
-        parts = []
         for chunk in chunks:
-            parts.append(chunk)
-            yield AddableDict(answer=chunk)
-        yield citations(parts)
+            yield from shown(answer.add(chunk))
+        yield from ending()
 
-    async def atransform(chunks: AsyncIterator[str]) -> AsyncIterator[AddableDict]:
+    async def atransform(chunks: AsyncIterator[Any]) -> AsyncIterator[AddableDict]:
         yield AddableDict(found)
-        parts = []
         async for chunk in chunks:
-            parts.append(chunk)
-            yield AddableDict(answer=chunk)
-        yield citations(parts)
+            for part in shown(answer.add(chunk)):
+                yield part
+        for part in ending():
+            yield part
 
     return RunnableGenerator(transform, atransform, name="citations")
+
+
+def _cited(answer: str, evidence: Evidence) -> Evidence:
+    """Reads [1], [1, 2] and [1-3]. A number that the model was not given cites nothing."""
+    numbers: set[int] = set()
+    for first, last in _NUMBERS.findall(",".join(CITATION.findall(THOUGHT_END.split(answer)[-1]))):
+        if int(last or first) <= len(evidence):
+            numbers.update(range(int(first), int(last or first) + 1))
+    return [fact for fact in evidence if fact["number"] in numbers]
 
 
 def require_retriever(retriever: object) -> None:
@@ -163,41 +176,80 @@ class _Request:
         for key in fields:
             if key not in (*settings.NAMES, *_OURS_ALONE):
                 raise unknown_choice("setting", key, (*settings.NAMES, *_OURS_ALONE, HISTORY))
-        self.settings, self.limits = fields, {}
         self.input: Any = question
-        self._lacks_the_history = bool(self.turns)
+        self.settings, self._limits, self._lacks_history = {HISTORY: self.turns} | fields, {}, False
         if is_ours(retriever):
-            self.settings, self._lacks_the_history = fields | {HISTORY: self.turns}, False
+            return
+        if ours := [key for key in _OURS_ALONE if fields.get(key) is not None]:
+            raise KGRetrieverError(
+                f"Another retriever may ignore {ours[0]}. Give the chain a KGRetriever, or set "
+                "it on each retriever of a hybrid."
+            )
+        self._limits = {key: fields[key] for key in _LIMITS if key in fields}
+        if _is_history_aware(retriever):
+            self.input, self.settings = {"input": question, HISTORY: self.turns}, {}
         else:
-            if ours := [key for key in _OURS_ALONE if fields.get(key) is not None]:
-                raise KGRetrieverError(
-                    f"Another retriever may ignore {ours[0]}. Give the chain a KGRetriever, or set "
-                    "it on each retriever of a hybrid."
-                )
-            self.limits = {key: fields[key] for key in LIMITS if key in fields}
             self.settings = {key: fields[key] for key in fields if _takes(retriever, key)}
-            if _is_history_aware(retriever):
-                self.input, self.settings = {"input": question, HISTORY: self.turns}, {}
-                self._lacks_the_history = False
+            self._lacks_history = bool(self.turns)
 
     def with_last_turns(self, found: list[Document]) -> str | None:
         """For a hybrid, which passes no history on to its retrievers: a question with a pronoun,
         or with no anchor, is searched again together with the last two turns."""
         about = [document.metadata for document in found]
-        has_a_subject = any(
-            own.get("anchors", True) or own.get("kind") == "answer" for own in about
-        )
+        is_anchored = any(own.get("anchors", True) or own.get("kind") == "answer" for own in about)
         has_a_pronoun = not set(PRONOUNS).isdisjoint(fold(self.question).split())
-        if not self._lacks_the_history or (has_a_subject and not has_a_pronoun):
+        if not self._lacks_history or (is_anchored and not has_a_pronoun):
             return None
-        return " ".join(
-            [self.question, *(turn.text[:_LONGEST_TURN] for turn in self.turns[:-3:-1])]
-        )
+        recent = [turn.text[:_LONGEST_TURN] for turn in reversed(self.turns[-2:])]
+        return " ".join([self.question, *recent])
 
     def found(self, documents: list[Document]) -> dict[str, Any]:
-        evidence = evidence_of(documents, self.limits)
+        facts = _facts(documents)
+        if self._limits and len(self._fitting(facts, documents)) < len(facts):
+            # Lines such as "5, all shown" would now be untrue.
+            plain = [d for d in documents if d.metadata.get("kind") not in ("answer", "note")]
+            facts = self._fitting([f for f in _facts(plain) if not is_note(f["text"])], plain)
+        evidence = [{"number": number, **fact} for number, fact in enumerate(facts, start=1)]
         found = {"question": self.question, "documents": documents, "evidence": evidence}
         return {**found, HISTORY: self.turns} if self.turns else found
+
+    def _fitting(self, facts: Evidence, documents: Sequence[Document]) -> Evidence:
+        """The first facts, as far as they keep to the limits. A passage counts as one triple."""
+        limits, size = settings.SearchSettings(**self._limits), 0
+        facts = facts[: len(_facts(documents[: limits.k]))]
+        for count, fact in enumerate(facts):
+            size += len(fact["triples"]) or not is_note(fact["text"])
+            is_over = "max_triples" in self._limits and size > limits.max_triples
+            if is_over or not limits.fits([own["text"] for own in facts[: count + 1]]):
+                return facts[:count]
+        return facts
+
+
+def _facts(documents: Sequence[Document]) -> Evidence:
+    parts = (part for document in documents for part in _parts(document))
+    return [{"text": text, "triples": triples, "sources": named} for text, triples, named in parts]
+
+
+def _parts(document: Document) -> Iterator[tuple[str, list[Any], list[str]]]:
+    """Each triple's line is one fact. A table or a passage is one fact as a whole."""
+    lines, about = document.page_content.splitlines(), document.metadata
+    triples, kind = about.get("triples") or [], about.get("kind")
+    sources = about.get("citations", about.get("sources")) if triples else None
+    if not sources or len(sources) != len(triples):
+        sources = [[] for _ in triples]
+    notes = lines[len(triples) :]
+    if len(lines) >= len(triples) and all(map(is_note, notes)):
+        yield from zip(lines, ([triple] for triple in triples), sources, strict=False)
+        yield from ((note, [], []) for note in notes)
+    elif kind == "answer" and lines[1:] and all(line.startswith("| ") for line in lines[1:]):
+        yield "\n".join([one_line(lines[0]), *lines[1:]]), [], []
+    elif text := one_line(document.page_content):
+        named = [about["source"]] if "source" in about else []
+        if kind == "passage":
+            # A model would take a passage's own "[2]" for the number of a fact.
+            text, page = FOOTNOTE.sub(r"(\1)", text), about.get("page_label", about.get("page"))
+            named = [f"{source}, page {page}" for source in named] if page is not None else named
+        yield text, triples, named + [source for own in sources for source in own]
 
 
 def is_ours(retriever: Any) -> bool:

@@ -6,21 +6,19 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from langchain_core.runnables import Runnable
 from pydantic import SecretStr
 
 from kg_retriever.errors import KGRetrieverError
+
+CUT_OFF = "The LLM's reply was cut off. Try again, or allow the model more tokens."
+REFUSED = "The LLM refused the question, or its content filter stopped the reply."
 
 _KEY_LIKE = re.compile(
     r"\b(?:sk|gsk|hf|xai)[-_][\w*-]{8,}|(?<=bearer )\S+|(?<=key=)[^\s&]+|(?<=://)[^/\s]+(?=@)",
     re.IGNORECASE,
 )
-_STRUCTURE_WORDS = re.compile(r"response_format|json_schema|tool_choice|support tools")
-_NO_SUCH_MODEL = re.compile(r"model_not_found|access to (the )?model")
-_MENDS = {
-    404: "Check the model's name and the base URL.",
-    429: "Wait, or check the account's quota.",
-}
-_OF_ANOTHER_REPLY = ("AttributeError", "JSONDecodeError")
+_MENDS = {404: "Check the model's name and the base URL.", 429: "Wait, or check the quota."}
 _MOST_DETAIL = 200
 
 
@@ -37,74 +35,58 @@ def explained(error: Exception, llm: object) -> LLMError:
     """Our error for what a call to `llm` raised, whichever library raised it."""
     if isinstance(error, LLMError):
         return error
-    kind = type(error).__name__
-    status = getattr(error, "status_code", None)
-    if "Timeout" in kind:
-        return LLMError(
-            "The LLM timed out. Raise its timeout, or use a faster model.", is_of_the_server=True
-        )
-    if status == 403 and _NO_SUCH_MODEL.search(str(error)):
-        return LLMError(
-            "The LLM's server has no such model for this key (HTTP 403). Check the model's name, "
-            "and that the key's project may use it.",
-            is_of_the_server=True,
-        )
-    if status in (401, 403):  # the server's own words are left out: many quote the key
-        return LLMError(
-            f"The LLM's server refused the key (HTTP {status}). Check the API key.",
-            is_of_the_server=True,
-        )
-    if "Connect" in kind:
-        return LLMError(
-            "The LLM's server cannot be reached. Check the base URL, and that it runs.",
-            is_of_the_server=True,
-        )
-    if "LengthFinishReason" in kind:
-        return cut_off()
-    if "Refusal" in kind or "ContentFilter" in kind:
-        return refused()
-    detail = _without_keys(_words_of(error), llm)
+    kind, status = type(error).__name__, getattr(error, "status_code", None)
+    if message := _why_unusable(kind, status, str(error)):
+        return LLMError(message, is_of_the_server=True)
+    if re.search("LengthFinishReason|Refusal|ContentFilter", kind):
+        return LLMError(CUT_OFF if "Length" in kind else REFUSED)
+    body = getattr(error, "body", None)
+    detail = str(body.get("message", error) if isinstance(body, dict) else error)
+    for key in _keys_of(llm):
+        detail = detail.replace(key, "***")
+    detail = " ".join(_KEY_LIKE.sub("***", detail).split())[:_MOST_DETAIL]
     if not isinstance(status, int):
-        # An answer that is no chat completion most often comes from a wrong address.
-        hint = " Check the base URL, which usually ends in /v1." * (kind in _OF_ANOTHER_REPLY)
-        message = f"The LLM call failed with {kind}: {detail!r}.{hint}"
+        message = f"The LLM call failed with {kind}: {detail!r}."
+        if kind in ("AttributeError", "JSONDecodeError"):  # the reply was no chat completion
+            message += " Check the base URL, which usually ends in /v1."
         return LLMError(message, bad_request="OutputParser" in kind)
+    # Some servers report a parameter that they lack as a fault of their own.
+    lacks_one = re.search("response_format|json_schema|tool_choice|support tools", str(error))
     return LLMError(
         f"The LLM's server answered HTTP {status}: {detail!r}. {_MENDS.get(status, '')}".strip(),
-        # Some servers report a parameter that they lack as a fault of their own.
-        bad_request=status in (400, 422) or bool(_STRUCTURE_WORDS.search(str(error))),
+        bad_request=status in (400, 422) or bool(lacks_one),
         is_of_the_server=status not in (400, 413, 422),
     )
 
 
-def cut_off() -> LLMError:
-    return LLMError("The LLM's reply was cut off. Try again, or allow the model more tokens.")
+def _why_unusable(kind: str, status: object, text: str) -> str:
+    if "Timeout" in kind:
+        return "The LLM timed out. Raise its timeout, or use a faster model."
+    if status == 403 and re.search("model_not_found|access to (the )?model", text):
+        return (
+            "The LLM's server has no such model for this key (HTTP 403). Check the model's name, "
+            "and that the key's project may use it."
+        )
+    if status in (401, 403):  # the server's own words are left out: many quote the key
+        return f"The LLM's server refused the key (HTTP {status}). Check the API key."
+    if "Connect" in kind:
+        return "The LLM's server cannot be reached. Check the base URL, and that it runs."
+    return ""
 
 
-def refused() -> LLMError:
-    return LLMError("The LLM refused the question.")
-
-
-def _words_of(error: Exception) -> str:
-    body = getattr(error, "body", None)
-    return str(body.get("message", error) if isinstance(body, dict) else error)
-
-
-def _without_keys(text: str, llm: object) -> str:
-    for key in _keys_of(llm):
-        text = text.replace(key, "***")
-    return " ".join(_KEY_LIKE.sub("***", text).split())[:_MOST_DETAIL]
+def wrapped_by(runnable: Any) -> list[Any]:
+    """The runnables inside a binding, a retry, a sequence, or one with fallbacks."""
+    fields = vars(runnable)
+    parts = [fields.get(name) for name in ("bound", "runnable", "default", "first", "last")]
+    parts += [*fields.get("middle", ()), *fields.get("fallbacks", ())]
+    return [part for part in parts if isinstance(part, Runnable)]
 
 
 def _keys_of(llm: Any) -> Iterator[str]:
-    """The secrets of a client, or of a LangChain model and those that it wraps."""
-    values = [getattr(llm, "api_key", None)]
-    for value in getattr(llm, "__dict__", {}).values():
-        if isinstance(value, SecretStr):
-            values.append(value.get_secret_value())
+    """The secrets of a LangChain model, of its client, and of the models that it wraps."""
+    keys = [getattr(holder, "api_key", "") for holder in (llm, vars(llm).get("root_client"))]
+    keys += [each.get_secret_value() for each in vars(llm).values() if isinstance(each, SecretStr)]
     # A shorter one is a placeholder, such as "x", and would blot out parts of words.
-    yield from (value for value in values if isinstance(value, str) and len(value) > 3)
-    for name in ("bound", "runnable", "default", "root_client", "fallbacks"):
-        inner = getattr(llm, "__dict__", {}).get(name)
-        for each in inner if isinstance(inner, list | tuple) else filter(None, [inner]):
-            yield from _keys_of(each)
+    yield from (key for key in keys if isinstance(key, str) and len(key) > 3)
+    for inner in wrapped_by(llm):
+        yield from _keys_of(inner)

@@ -22,7 +22,7 @@ def turns_of(history: Any) -> list[BaseMessage]:
     An answer loses its thought and its citations, whose numbers were those of other facts.
     """
     if isinstance(history, str):
-        history = [history] * bool(history)
+        history = [history] if history else []
     turns: list[BaseMessage] = []
     try:
         for turn in getattr(history, "messages", history) or ():
@@ -34,8 +34,7 @@ def turns_of(history: Any) -> list[BaseMessage]:
         raise KGRetrieverError(
             "chat_history must be a list of messages, or of (question, answer) pairs."
         ) from None
-    return [AIMessage(_uncited(turn.text)) if turn.type == "ai" else turn for turn in turns]
-
-
-def _uncited(answer: str) -> str:
-    return FOOTNOTE.sub("", THOUGHT_END.split(answer)[-1])
+    for at, turn in enumerate(turns):
+        if turn.type == "ai":
+            turns[at] = AIMessage(FOOTNOTE.sub("", THOUGHT_END.split(turn.text)[-1]))
+    return turns

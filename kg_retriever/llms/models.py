@@ -12,6 +12,7 @@ from langchain_core.language_models import BaseChatModel, BaseLanguageModel, Sim
 from langchain_core.runnables import Runnable, RunnableLambda
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.llms.failures import wrapped_by
 
 ANSWER_SECONDS = 60.0
 _NAME_FIELDS = ("model", "model_name", "model_id", "repo_id", "model_path")
@@ -40,9 +41,9 @@ def as_model(llm: Any, model: str | None, timeout: float, *, retry: bool) -> Run
             'An openai client needs the name of a model: LLMExtractor(client, model="NAME") or '
             'qa_chain(retriever, client, model="NAME").'
         )
-    from kg_retriever.llms.client_model import ClientModel
+    from kg_retriever.llms.client_model import client_model
 
-    return ClientModel.over(llm, model, timeout, retry)
+    return client_model(llm, model, timeout, retry)
 
 
 def wraps_a_client(model: object) -> bool:
@@ -56,7 +57,7 @@ def model_names(model: Any) -> list[str]:
 
     A second is the model's name without its Azure deployment, which earlier releases used.
     """
-    if inner := _wrapped(model):
+    if not isinstance(model, BaseLanguageModel) and (inner := wrapped_by(model)):
         bound = getattr(model, "kwargs", {})
         named = [bound[key] for key in _NAME_FIELDS if isinstance(bound.get(key), str)]
         if named or len(inner) == 1:
@@ -68,29 +69,17 @@ def model_names(model: Any) -> list[str]:
     deployment = getattr(model, "deployment_name", None)
     if url and (deployment or "/deployments/" in url.path):
         return [f"{name} at {url.host}/{deployment or url.path}", *filter(None, [name])]
-    return [
-        name or (model.get_name() if isinstance(model, RunnableLambda) else type(model).__name__)
-    ]
-
-
-def _wrapped(model: Any) -> list[Any]:
-    """The models inside a binding, a retry, a sequence, or a model with fallbacks."""
-    if isinstance(model, BaseLanguageModel):
-        return []
-    parts = [vars(model).get(name) for name in ("bound", "runnable", "default", "first", "last")]
-    parts += [*vars(model).get("middle", ()), *vars(model).get("fallbacks", ())]
-    return [part for part in parts if isinstance(part, Runnable)]
+    is_a_function = isinstance(model, RunnableLambda)
+    return [name or (model.get_name() if is_a_function else type(model).__name__)]
 
 
 def blocks_a_thread(model: Any) -> bool:
     """Whether its `ainvoke` merely queues `invoke` for the event loop's few threads."""
-    if wraps_a_client(model):
-        return not model.is_async
     if isinstance(model, BaseChatModel):
         return type(model)._agenerate in (BaseChatModel._agenerate, SimpleChatModel._agenerate)
     if isinstance(model, RunnableLambda):
         return not hasattr(model, "afunc")
-    return any(map(blocks_a_thread, _wrapped(model)))
+    return any(map(blocks_a_thread, wrapped_by(model)))
 
 
 def served_model(model: str, base_url: str | None = None) -> Runnable[Any, Any]:

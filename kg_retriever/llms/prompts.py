@@ -25,15 +25,12 @@ class Prompt:
     def __init__(
         self, source: PromptSource, required: Collection[str], optional: Collection[str] = ()
     ) -> None:
-        self._template = source if isinstance(source, BasePromptTemplate) else _text_of(source)
-        if isinstance(self._template, str):
-            slots = set(_SLOT.findall(self._template))
+        self._template = template = _template_of(source)
+        if isinstance(template, str):
+            self._slots = slots = set(_SLOT.findall(template))
         else:
-            slots = {
-                *self._template.input_variables,
-                *{HISTORY} & {*self._template.optional_variables},
-            }
-        self._slots = slots
+            history = {HISTORY}.intersection(template.optional_variables)
+            self._slots = slots = history.union(template.input_variables)
         wanted = " and ".join(f"{{{name}}}" for name in required)
         if missing := [name for name in required if name not in slots]:
             raise KGRetrieverError(
@@ -54,9 +51,8 @@ class Prompt:
         filled: dict[str, Any] = {**values, HISTORY: get_buffer_string(history)}
         if isinstance(template, str):
             # One pass, so that a slot's name inside a value stays text.
-            messages: list[BaseMessage] = [
-                HumanMessage(_SLOT.sub(lambda slot: filled[slot[1]], template))
-            ]
+            text = _SLOT.sub(lambda slot: filled[slot[1]], template)
+            messages: list[BaseMessage] = [HumanMessage(text)]
         else:
             if not isinstance(template, StringPromptTemplate) and HISTORY in template.input_types:
                 filled[HISTORY] = list(history)
@@ -76,7 +72,9 @@ def one_line(text: str) -> str:
     return " ".join(text.split()).encode(errors="replace").decode()
 
 
-def _text_of(source: object) -> str:
+def _template_of(source: object) -> str | BasePromptTemplate:
+    if isinstance(source, BasePromptTemplate):
+        return source
     if not isinstance(source, str | os.PathLike):
         raise KGRetrieverError(
             f"prompt must be text, a path or a LangChain template, not {type(source).__name__}."

@@ -1,24 +1,19 @@
-"""Waiting, from ordinary code, for a call that may hang or that is a coroutine."""
+"""Running a call that may hang in a thread of its own, and a coroutine from ordinary code."""
 
 from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextvars import copy_context
 from functools import cache
 from threading import Lock, Thread
-from typing import TypeVar
+from typing import Any, TypeVar
 
 T = TypeVar("T")
 
 _STARTING = Lock()
-
-
-def within(seconds: float, call: Callable[[], T]) -> T:
-    """The result of `call`, or TimeoutError. A late call is left to end by itself."""
-    return started(call).result(seconds)
 
 
 def started(call: Callable[[], T]) -> Future[T]:
@@ -36,11 +31,15 @@ def started(call: Callable[[], T]) -> Future[T]:
     return outcome
 
 
-def finished(awaitable: Awaitable[T]) -> T:
-    """The result of `awaitable`, even where this thread already runs a loop, as a notebook does."""
+async def in_own_thread(call: Callable[[], T]) -> T:
+    return await asyncio.wrap_future(started(call))
 
-    async def run() -> T:
-        return await awaitable
+
+def finished(coroutine: Any) -> Any:
+    """The result of `coroutine`, even where this thread already runs a loop, as a notebook does."""
+
+    async def run() -> Any:
+        return await coroutine
 
     with _STARTING:
         loop = _background_loop(os.getpid())

@@ -38,6 +38,12 @@ def test_a_failed_passage_is_reported_and_asked_again_alone(server, llm, tmp_pat
     assert len(server.requests) == 6
 
 
+def test_a_number_keeps_its_digits():
+    reply = 'So: [["Bond", "is", 007], {"head": "Python", "type": "at", "tail": 3.10},]'
+    graph = KnowledgeGraph.from_documents(DOCUMENTS[:1], llm=RunnableLambda(lambda _: reply))
+    assert list(graph.triples()) == [("Bond", "is", "007"), ("Python", "at", "3.10")]
+
+
 def test_each_model_has_its_own_entries_in_a_cache(server, tmp_path):
     def azure(name, **more):
         address = {"azure_endpoint": server.url, "api_key": KEY, "api_version": "1"}

@@ -5,8 +5,9 @@ from __future__ import annotations
 import asyncio
 import json
 import logging
-from collections.abc import Awaitable, Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 from langchain_core.language_models import BaseChatModel
@@ -16,7 +17,7 @@ from langchain_core.runnables import Runnable, RunnableConfig, RunnableLambda
 from kg_retriever.llms.failures import explained
 from kg_retriever.llms.models import as_model, blocks_a_thread, wraps_a_client
 from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, shipped
-from kg_retriever.llms.waiting import started, within
+from kg_retriever.llms.waiting import in_own_thread, started
 from kg_retriever.question.extraction.extractor import Briefing, Extraction
 from kg_retriever.question.extraction.llm_reply import read_reply
 
@@ -74,7 +75,7 @@ class LLMExtractor:
         self._repair = Prompt(shipped("repair.txt"), required=["problem", "question"])
         self._timeout = timeout
         self._strict = strict
-        self._preferred = _with_structure(self._model) or self._model
+        self._structured = _with_structure(self._model)
         self._call = RunnableLambda(self._ask, self._aask, name="extract_anchors")
 
     def __repr__(self) -> str:
@@ -93,9 +94,9 @@ class LLMExtractor:
         """As `Extractor.extract`. A failed call gives a warning, or if `strict` a
         KGRetrieverError."""
         briefing = briefing or Briefing()
-        messages = self._messages(question, relations, briefing)
+        arguments = self._messages(question, relations, briefing), _unstreamed(config)
         try:
-            reply = within(self._timeout, lambda: self._call.invoke(messages, _unstreamed(config)))
+            reply = started(partial(self._call.invoke, *arguments)).result(self._timeout)
             return read_reply(reply, question, may_be_empty=bool(briefing.problem))
         except Exception as error:
             failure = error
@@ -111,15 +112,12 @@ class LLMExtractor:
     ) -> Extraction:
         """As `extract`, without blocking the event loop."""
         briefing = briefing or Briefing()
-        messages = self._messages(question, relations, briefing)
+        arguments = self._messages(question, relations, briefing), _unstreamed(config)
+        if blocks_a_thread(self._model):  # time in a queue would count as the model's
+            call = in_own_thread(partial(self._call.invoke, *arguments))
+        else:
+            call = self._call.ainvoke(*arguments)
         try:
-            call: Awaitable[Any]
-            if blocks_a_thread(self._model):  # time in a queue would count as the model's
-                call = asyncio.wrap_future(
-                    started(lambda: self._call.invoke(messages, _unstreamed(config)))
-                )
-            else:
-                call = self._call.ainvoke(messages, _unstreamed(config))
             reply = await asyncio.wait_for(call, self._timeout)
             return read_reply(reply, question, may_be_empty=bool(briefing.problem))
         except Exception as error:
@@ -150,30 +148,29 @@ class LLMExtractor:
         return messages
 
     def _ask(self, messages: list[BaseMessage], config: RunnableConfig) -> Any:
-        preferred = self._preferred
-        try:
-            return preferred.invoke(messages, config)
-        except Exception as error:
-            if not self._might_take_plain(preferred, error):
-                raise
+        if structured := self._structured:
+            with self._unless_rejected():
+                return structured.invoke(messages, config)
         reply = self._model.invoke(messages, config)
-        self._preferred = self._model
+        self._structured = None
         return reply
 
     async def _aask(self, messages: list[BaseMessage], config: RunnableConfig) -> Any:
-        preferred = self._preferred
-        try:
-            return await preferred.ainvoke(messages, config)
-        except Exception as error:
-            if not self._might_take_plain(preferred, error):
-                raise
+        if structured := self._structured:
+            with self._unless_rejected():
+                return await structured.ainvoke(messages, config)
         reply = await self._model.ainvoke(messages, config)
-        self._preferred = self._model
+        self._structured = None
         return reply
 
-    def _might_take_plain(self, tried: Runnable[Any, Any], error: Exception) -> bool:
+    @contextmanager
+    def _unless_rejected(self) -> Iterator[None]:
         """Only by trying can one learn whether a compatible server has structured output."""
-        return tried is not self._model and explained(error, self._model).bad_request
+        try:
+            yield
+        except Exception as error:
+            if not explained(error, self._model).bad_request:
+                raise
 
     def _give_up(self, error: Exception) -> Extraction:
         """Called outside the handler, so that no chained error carries a key into a traceback."""
