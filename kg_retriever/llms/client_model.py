@@ -32,10 +32,11 @@ def client_model(client: Any, model: str, timeout: float, retry: bool) -> Client
             options["http_client"] = openai.DefaultAsyncHttpxClient()
     client = client.with_options(**options)
     url = client.base_url  # LangChain's cache is keyed by it, so any password is left out
-    fields = {"model": model, "base_url": f"{url.scheme}://{url.netloc.decode()}{url.path}"}
+    server = f"{url.scheme}://{url.netloc.decode()}{url.path}"
+    fields: dict[str, Any] = {"stream_usage": True, "use_responses_api": False}
     fields |= dict.fromkeys(("root_client", "root_async_client"), client)
     fields |= dict.fromkeys(("client", "async_client"), client.chat.completions)
-    return ClientModel(is_async=is_async, stream_usage=True, use_responses_api=False, **fields)
+    return ClientModel(model=model, base_url=server, is_async=is_async, **fields)
 
 
 class ClientModel(ChatOpenAI):

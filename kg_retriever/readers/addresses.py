@@ -40,7 +40,7 @@ def database_url(text: str) -> str | None:
             path = re.sub(r"[\\ ]", r"\\\g<0>", schemas)
             given["options"] = f"{given.get('options', '')} -c search_path={path}".strip()
         query = urlencode({key: given[key] for key in _KEPT_OF_JDBC if key in given})
-        return f"{jdbc[1]}://{user}{'@' * bool(user)}{jdbc[2]}?{query}"
+        return f"{jdbc[1]}://{user and user + '@'}{jdbc[2]}?{query}"
     if url := _URL.fullmatch(text):
         if url[1].lower() in _DOWNLOADS:
             raise KGRetrieverError(

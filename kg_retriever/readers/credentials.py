@@ -133,9 +133,8 @@ def redacted(text: str) -> str:
 
 
 def _starred(hit: re.Match[str], group: str) -> str:
-    return (
-        f"{hit.string[hit.start() : hit.start(group)]}***{hit.string[hit.end(group) : hit.end()]}"
-    )
+    start, end = hit.span(group)
+    return f"{hit.string[hit.start() : start]}***{hit.string[end : hit.end()]}"
 
 
 def holds_a_password(address: str) -> bool:

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.readers.model_written import FencedBlock, fenced_blocks, has_a_fence
+from kg_retriever.readers.model_written import fenced_blocks, has_a_fence
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source, plain_name
@@ -39,6 +39,7 @@ _FORMATS = {
     "documents": ("formats:read_document", ""),
 }
 SUFFIXES = {suffix: name for name, (_, listed) in _FORMATS.items() for suffix in listed.split()}
+_ZIP = b"PK\x03\x04"
 _MAGIC = {
     b"SQLite format 3\0": "sqlite",
     b"PAR1\x15": "parquet",
@@ -55,12 +56,8 @@ _REFUSED = {
     ".sql .cypher": "Run it in its database, and give the database's URL or its export",
 }
 _WRITTEN = ("csv", "tsv", "json", "jsonl", "turtle")  # the formats that an LLM may be asked for
-_NAMES_ENDS = re.compile(
-    r"""(?is)\b(head|subject|source|from)\b.*\b(tail|object|target|to)\b
-    | "(nodes|entities|triples)" | ^\[\s*\[\s*" | ^@prefix""",
-    re.VERBOSE,
-)
 _XML_ROOT = re.compile(r"\s*(?:<[?!].*?)?<(?:\w+:)?(graphml|gexf|RDF|Ontology)[\s>]", re.DOTALL)
+_XML_FORMATS = {"graphml": "graphml", "gexf": "gexf", "RDF": "rdf-xml"}
 _CONTENT = {
     "obo": re.compile(r"format-version: *\d|\s*\[Term\]\s*\nid:"),
     "json": re.compile(r'\s*(\{\s*["}]|\[\s*([\[{]|"[^\n]*\]\s*$))', re.MULTILINE),
@@ -71,13 +68,16 @@ _CONTENT = {
 
 def open_source(source: Source, reading: Reading) -> list[Table]:
     """The tables in a file. A format that is no table goes straight into the draft."""
-    if blocks := _fenced(source, reading):
-        return [table for block in blocks for table in _open_block(block, source.name, reading)]
-    is_office = plain_name(source.name).suffix in (".docx", ".pptx")
-    is_archive = source.start.startswith(b"PK\x03\x04") and not is_office
+    suffix, told = plain_name(source.name).suffix, reading.options.format
+    is_a_text = suffix in (".md", ".markdown", ".txt", "")
+    may_be_written = (is_a_text or SUFFIXES.get(suffix) in _WRITTEN) and told in (None, *_WRITTEN)
+    if may_be_written and has_a_fence(sample_text(source)):
+        blocks = fenced_blocks(read_utf8(source, reading).decode(), is_a_text)
+        if blocks:
+            return [table for each in blocks for table in _open_block(*each, source.name, reading)]
+    is_archive = source.start.startswith(_ZIP) and suffix not in (".docx", ".pptx")
     is_document = not is_archive and is_document_file(source, reading)
-    name = "documents" if is_document else _format_of(source, reading.options.format)
-    return _read(source, name, reading)
+    return _read(source, "documents" if is_document else _format_of(source, told), reading)
 
 
 def _read(source: Source, name: str, reading: Reading) -> list[Table]:
@@ -89,34 +89,22 @@ def _read(source: Source, name: str, reading: Reading) -> list[Table]:
     return tables or []
 
 
-def _fenced(source: Source, reading: Reading) -> list[FencedBlock]:
-    """The data of a file that is an LLM's reply. A text must hold a graph, and little else."""
-    suffix = plain_name(source.name).suffix
-    is_a_text = suffix in (".md", ".markdown", ".txt", "")
-    may_be = (is_a_text or SUFFIXES.get(suffix) in _WRITTEN) and reading.options.format in (
-        None,
-        *_WRITTEN,
-    )
-    if not (may_be and has_a_fence(sample_text(source))):
-        return []
-    blocks, is_all = fenced_blocks(read_utf8(source, reading).decode())
-    is_a_graph = is_all and any(_NAMES_ENDS.search(block.text.lstrip()[:500]) for block in blocks)
-    return blocks if is_a_graph or not is_a_text else []
-
-
-def _open_block(block: FencedBlock, name: str, reading: Reading) -> list[Table]:
-    text, told = block.text, block.format or reading.options.format
-    told = told or next(
-        (format for format, start in _CONTENT.items() if start.match(text.lstrip())), "csv"
-    )
+def _open_block(
+    text: str, format: str, is_closed: bool, name: str, reading: Reading
+) -> list[Table]:
+    format = format or reading.options.format or _format_of_text(text.lstrip()) or "csv"
     reading.note("format", "in a Markdown fence")
-    if not block.is_closed:
+    if not is_closed:
         reading.warn(f"{name} may have been cut short: its fence is never closed.")
-        if told == "csv" and not text.endswith("\n"):  # "Par" may be all that is left of "Paris"
+        if format == "csv" and not text.endswith("\n"):  # "Par" may be all that is left of "Paris"
             line, text = text.count("\n") + 1, text.rpartition("\n")[0] + "\n"
             reading.flawed_row(f"{name}, line {line}", "it may be cut short")
-    as_told = replace(reading, options=replace(reading.options, format=told, encoding="utf-8"))
-    return _read(Source.of_bytes(name, text.encode()), told, as_told)
+    as_told = replace(reading, options=replace(reading.options, format=format, encoding="utf-8"))
+    return _read(Source.of_bytes(name, text.encode()), format, as_told)
+
+
+def _format_of_text(text: str) -> str | None:
+    return next((name for name, start in _CONTENT.items() if start.match(text)), None)
 
 
 def read_document(source: Source, reading: Reading) -> None:
@@ -136,9 +124,7 @@ def is_document_file(source: Source, reading: Reading, among_prose: bool = False
         return suffix in files.SUFFIXES or files.is_pdf(source) or files.is_a_table_of_texts(source)
     text = sample_text(source)
     told = (options.delimiter, options.header, options.head_column, options.skip_bad_rows)
-    if any(value is not None for value in told) or "\0" in text:
-        return False
-    if _XML_ROOT.match(text) or any(start.match(text) for start in _CONTENT.values()):
+    if set(told) != {None} or "\0" in text or _XML_ROOT.match(text) or _format_of_text(text):
         return False
     among_prose = among_prose or reading.is_among_documents
     return files.is_prose(source, among_prose) if text.strip() else among_prose
@@ -148,7 +134,7 @@ def _format_of(source: Source, told: str | None) -> str:
     if told is not None and told not in _FORMATS:
         raise unknown_choice("format", told, _FORMATS)
     suffix = plain_name(source.name).suffix
-    if source.start.startswith(b"PK\x03\x04"):
+    if source.start.startswith(_ZIP):
         parts = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
         return "excel" if parts & set(source.archive().namelist()) else "zip"
     if told is not None:
@@ -162,15 +148,12 @@ def _format_of(source: Source, told: str | None) -> str:
     text, named = sample_text(source), SUFFIXES.get(suffix)
     if not text.strip() and len(source.start) < 4096:
         raise KGRetrieverError(f"{source.name} is empty. Check that it is the right file.")
-    root = _XML_ROOT.match(text)
-    kinds = {"graphml": "graphml", "gexf": "gexf", "RDF": "rdf-xml"}
-    if root and root[1] in kinds:
-        return kinds[root[1]]
+    if (root := _XML_ROOT.match(text)) and root[1] in _XML_FORMATS:
+        return _XML_FORMATS[root[1]]
     if root or (named is None and (suffix == ".xml" or text.lstrip().startswith("<?xml"))):
         raise KGRetrieverError(
             f"{source.name} is XML, but not GraphML, GEXF or RDF/XML. "
             f"Export it as one of those, or pass {option('format')}."
         )
-    if named in (None, "rdf-xml"):
-        return next((name for name, start in _CONTENT.items() if start.match(text)), named or "csv")
-    return named
+    by_content = _format_of_text(text) if named in (None, "rdf-xml") else None
+    return by_content or named or "csv"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -16,10 +17,11 @@ from kg_retriever.readers.addresses import database_url, file_path
 from kg_retriever.readers.formats import open_source
 from kg_retriever.readers.options import ReadOptions, option
 from kg_retriever.readers.reading import Reading, shown
-from kg_retriever.readers.rereading import draft_without_exclusions
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.read import read_tables
 from kg_retriever.readers.tables.table import Table
+
+_BOLT = re.compile(r"(?i)(bolt|neo4j)(\+s|\+ssc)?:")
 
 
 def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> None:
@@ -34,44 +36,42 @@ def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> Non
 
             add_statements(reading)
     except KGRetrieverError as error:
-        if nodes is not None or documents is not None or not _is_mostly_documents(given):
+        from kg_retriever.readers.folders import is_mostly_documents
+
+        is_alone = nodes is None and documents is None and _is_path(given)
+        if not (is_alone and is_mostly_documents(Path(os.path.expanduser(given)))):
             raise
         reading.start_again()
         read_only_documents(given, reading)
         reading.warn(f"Only the documents of {given} were read, and no graph. {error}")
-    for bolt_option in ("labels", "cypher"):
-        is_given = getattr(reading.options, bolt_option) is not None
-        if is_given and "Bolt" not in reading.report.details.get("format", ()):
-            raise KGRetrieverError(f"{option(bolt_option)} is for a bolt:// or neo4j:// address.")
-    draft = reading.draft
+    draft, formats = reading.draft, reading.report.details.get("format", ())
+    for name in ("labels", "cypher"):
+        if getattr(reading.options, name) is not None and "Bolt" not in formats:
+            raise KGRetrieverError(f"{option(name)} is for a bolt:// or neo4j:// address.")
     draft.flush()
-    is_emptied = reading.is_update and bool(reading.files)
-    is_emptied |= any("database" in name for name in reading.report.details.get("format", ()))
-    has_triples = is_emptied or draft.passages or any(len(block.heads) for block in draft.triples)
-    if isinstance(given, str | os.PathLike) and not has_triples and not reading.report.skipped_rows:
+    may_be_empty = (reading.is_update and reading.files) or any("database" in f for f in formats)
+    has_data = draft.passages or any(len(block.heads) for block in draft.triples)
+    if _is_path(given) and not (has_data or may_be_empty or reading.report.skipped_rows):
         raise KGRetrieverError(
             f"{given} holds no triples, records or text. Check that it is the right one, and whole."
         )
 
 
-def _is_mostly_documents(given: Any) -> bool:
-    from kg_retriever.readers.folders import is_mostly_documents
-
-    is_a_folder = isinstance(given, str | os.PathLike) and os.path.isdir(os.path.expanduser(given))
-    return is_a_folder and is_mostly_documents(Path(given).expanduser())
+def _is_path(value: object) -> bool:
+    return isinstance(value, str | os.PathLike)
 
 
 def read_only_documents(given: Any, reading: Reading) -> None:
     """Documents, or paths that are taken for documents whatever else lies beside them."""
     from kg_retriever.readers.documents.given import is_document, read_documents
 
-    items = [given] if isinstance(given, str | os.PathLike) or is_document(given) else given
+    items = [given] if _is_path(given) or is_document(given) else given
     if not isinstance(items, Iterable) or isinstance(items, Mapping | bytes):
         raise KGRetrieverError(
             f"Expected a list of Documents, or the path of a folder, not a {type(given).__name__}."
         )
     items = list(items)
-    if not (items and all(isinstance(item, str | os.PathLike) for item in items)):
+    if not (items and all(map(_is_path, items))):
         return read_documents(items, reading)
     if absent := [item for item in items if not os.path.exists(os.path.expanduser(item))]:
         raise KGRetrieverError(
@@ -79,10 +79,10 @@ def read_only_documents(given: Any, reading: Reading) -> None:
             f"it as Document(page_content=text)."
         )
     is_json = all(plain_name(os.fspath(item)).suffix in (".json", ".jsonl") for item in items)
-    kept = ("encoding", "include_columns", "exclude_columns")
-    options = ReadOptions(
-        format=None if is_json else "documents", **{n: getattr(reading.options, n) for n in kept}
-    )
+    kept = {
+        n: getattr(reading.options, n) for n in ("encoding", "include_columns", "exclude_columns")
+    }
+    options = ReadOptions(format=None if is_json else "documents", **kept)
     if _open_paths(items, replace(reading, options=options)):
         raise KGRetrieverError(f"{items[0]} holds no documents. Give each record a text.")
 
@@ -101,35 +101,25 @@ def _open_paths(paths: list[Any], reading: Reading) -> list[Table]:
     top = os.path.commonpath([folder for folder, _, _ in found]) if found else ""
     for folder, own_passages, own_files in found:
         prefix = "".join(f"{part}/" for part in folder.relative_to(top).parts)
-        passages[own_passages] = [
-            passage.of_file(prefix + passage.sources[0])
-            if prefix and passage.is_of_a_file
-            else passage
-            for passage in passages[own_passages]
-        ]
+        for at, passage in enumerate(passages[own_passages], own_passages.start):
+            if prefix and passage.is_of_a_file:
+                passages[at] = passage.of_file(prefix + passage.sources[0])
         files[own_files] = [file._replace(name=prefix + file.name) for file in files[own_files]]
     return tables
-
-
-def _open(given: Any, reading: Reading) -> list[Table]:
-    """The tables in the input. Whatever is no table goes straight into the draft."""
-    if isinstance(given, str | os.PathLike):
-        return _open_path(os.fsdecode(given), reading)
-    if callable(getattr(given, "read", None)):
-        data = given.read()
-        data = data.encode(errors="surrogatepass") if isinstance(data, str) else data
-        return open_source(Source.of_bytes(str(getattr(given, "name", "the file")), data), reading)
-    return _open_object(given, reading)
 
 
 def _open_path(text: str, reading: Reading) -> list[Table]:
     if not text:
         raise KGRetrieverError("The path is empty. Give a file, a folder or a database URL.")
     if not os.path.exists(text) and (url := database_url(text := file_path(text))):
-        from kg_retriever.readers.bolt import is_bolt, read_bolt
-        from kg_retriever.readers.database import read_url
+        if _BOLT.match(url):
+            from kg_retriever.readers.bolt import read_bolt
 
-        (read_bolt if is_bolt(url) else read_url)(url, reading)
+            read_bolt(url, reading)
+        else:
+            from kg_retriever.readers.database import read_url
+
+            read_url(url, reading)
         return []
     path = Path(os.path.expanduser(text))
     if os.path.isdir(path):
@@ -139,36 +129,40 @@ def _open_path(text: str, reading: Reading) -> list[Table]:
     return open_source(Source.of_path(path), reading)
 
 
-def _open_object(given: Any, reading: Reading) -> list[Table]:
-    from kg_retriever.readers import database, json_files
-    from kg_retriever.readers.property_graphs import graph_documents, llama_index, networkx_graphs
+def _open(given: Any, reading: Reading) -> list[Table]:
+    """The tables in the input. Whatever is no table goes straight into the draft."""
+    if _is_path(given):
+        return _open_path(os.fsdecode(given), reading)
+    if callable(getattr(given, "read", None)):
+        data = given.read()
+        data = data.encode(errors="surrogatepass") if isinstance(data, str) else data
+        return open_source(Source.of_bytes(str(getattr(given, "name", "the file")), data), reading)
+    if isinstance(given, list | tuple) and given and all(map(_is_path, given)):
+        return _open_paths(list(given), reading)
+    from kg_retriever.readers import database, json_files, rereading
+    from kg_retriever.readers.property_graphs import node_link, tool_records
     from kg_retriever.readers.tables import frames
 
     if isinstance(given, Graph):
-        reading.draft.extend(draft_without_exclusions(given, reading))
+        reading.draft.extend(rereading.draft_without_exclusions(given, reading))
         reading.files += given.origin.files
         reading.draft.passages += given.passages
         reading.draft.summaries += given.summaries
     elif _is_instance(given, "networkx", "Graph"):
-        networkx_graphs.read_networkx(given, reading)
+        node_link.read_networkx(given, reading)
     elif _is_instance(given, "sqlalchemy", "Engine"):
         database.read_engine(given, reading)
     elif frames.is_frame(given):
         return [frames.open_frame(given, reading)]
     elif isinstance(given, Mapping):
         return json_files.open_document(dict(given), "the dict", reading)
-    elif graph_documents.is_graph_document(given):
-        graph_documents.read_graph_documents([given], reading)
-    elif (store := llama_index.find_store(given)) is not None:
-        llama_index.read_store(store, "the store", reading)
-    elif (subjects := llama_index.find_graph_dict(given)) is not None:
-        llama_index.read_graph_dict(subjects, "the store", reading)
-    elif isinstance(given, Iterable) and not isinstance(given, bytes | bytearray):
-        items = list(given)
-        if items and all(isinstance(item, str | os.PathLike) for item in items):
-            return _open_paths(items, reading)
-        return json_files.open_records(items, "the list", lambda row: f"item {row + 1}", reading)
-    else:
+    elif isinstance(given, list):
+        return json_files.open_records(given, "the list", lambda row: f"item {row + 1}", reading)
+    elif tool_records.is_graph_document(given):
+        tool_records.read_graph_documents([given], reading)
+    elif not tool_records.read_llama_index(given, "the store", reading):
+        if isinstance(given, Iterable) and not isinstance(given, bytes | bytearray):
+            return _open(list(given), reading)
         raise KGRetrieverError(
             f"Cannot read a graph from a {type(given).__name__}. Give a path, a database URL, a "
             "data frame, a NetworkX graph, GraphDocuments or a LlamaIndex store held in memory."

@@ -218,7 +218,7 @@ class KnowledgeGraph(Graph):
         )
 
     def __repr__(self) -> str:
-        passages = f", {len(self.passages):,} passages" * bool(self.passages)
+        passages = f", {len(self.passages):,} passages" if self.passages else ""
         size = f"{self.columns.n_entities:,} entities, {len(self):,} triples"
         return f"<KnowledgeGraph: {size}{passages}>"
 
@@ -269,13 +269,15 @@ def finished(reading: Reading, is_plain: bool = False) -> KnowledgeGraph:
     `is_plain` rows are taken as they are: none is a tool's chunk, and no oddity is reported.
     """
     from kg_retriever.readers.chunks import without_chunks
-    from kg_retriever.readers.documents.notes import add_note_facts
     from kg_retriever.readers.negation import separate_negated
     from kg_retriever.readers.relation_labels import with_relation_labels
     from kg_retriever.readers.rereading import lasting_options
     from kg_retriever.readers.withholding import withhold
 
-    add_note_facts(reading.draft, reading.draft.passages)
+    if reading.draft.passages:
+        from kg_retriever.readers.documents.notes import add_note_facts
+
+        add_note_facts(reading.draft, reading.draft.passages)
     separate_negated(reading.draft)
     withhold(reading)
     columns, draft = reading.columns(is_checked=not is_plain), reading.draft

@@ -1,127 +1,52 @@
-"""What columns and attributes are usually called, as keys of `values.key_of`, likeliest first."""
+"""What columns and attributes are usually called, as keys of `values.key_of`, likeliest first.
+
+The longer lists are in question/words/columns.txt.
+"""
 
 import re
 from collections.abc import Collection
 
-USUAL_ENDS = (("head", "tail"), ("subject", "object"), ("source", "target"), ("from", "to"))
-ENDS = (
-    *USUAL_ENDS,
-    ("source", "destination"),
-    ("start", "end"),
-    ("src", "dst"),
-    ("src", "tgt"),
-    ("src", "dest"),
-    ("subj", "obj"),
-    ("node1", "node2"),
-    ("entity1", "entity2"),
-    ("parent", "child"),
-    *(("subjekt", "objekt"), ("sujet", "objet"), ("sujeto", "objeto"), ("soggetto", "oggetto")),
-    *(("субъект", "объект"), ("头实体", "尾实体"), ("主语", "宾语"), ("主語", "目的語")),
-    ("s", "o"),
-    ("h", "t"),
-    ("u", "v"),
-)
+from kg_retriever.question.language.word_lists import word_lines
+
+_LINES = (line.split(": ") for line in word_lines("columns.txt"))
+_LISTS = {name: tuple(words.split()) for name, words in _LINES}
+
+USUAL_ENDS = tuple(pair.partition("=")[::2] for pair in _LISTS["usual ends"])
+ENDS = (*USUAL_ENDS, *(pair.partition("=")[::2] for pair in _LISTS["other ends"]))
 NAMED_ENDS = ("x", "y")  # as coordinates are called too, so these are ends only with names
-END_SUFFIXES = (
-    "id",
-    "nodeid",
-    "entityid",
-    "",
-    "node",
-    "entity",
-    "name",
-    "label",
-    "nodeuuid",
-    "uuid",
-)
-SURE_RELATIONS = (
-    "relation",
-    "predicate",
-    "relationship",
-    "relationtype",
-    "relationshiptype",
-    "relationname",
-    "relationid",
-    "predicateid",
-    "rel",
-    "reltype",
-    "pred",
-    "edgetype",
-    "edgelabel",
-    *("prädikat", "prédicat", "predicado", "predicato", "предикат", "关系", "谓语", "述語"),
-)
-RELATIONS = (*SURE_RELATIONS, "label", "labele", "type", "edge", "property", "interaction")
-# Taken for the relation only in a table whose head and tail have unusual names too.
-LIKELY_RELATIONS = ("role", "verb", "link", "action", "connection")
+END_SUFFIXES = tuple(suffix.strip("-") for suffix in _LISTS["end suffixes"])
+SURE_RELATIONS, LIKELY_RELATIONS = _LISTS["sure relations"], _LISTS["likely relations"]
+RELATIONS = SURE_RELATIONS + _LISTS["other relations"]
 RELATION_LABELS = ("relationlabel", "predicatelabel")
-COSTS = ("cost", "edgecost")
-WEIGHTS = ("weight", "edgeweight")
-DESCRIPTIONS = ("description", "desc", "definition", "relationshipdescription", "entitydescription")
-SOURCES = (
-    "sources",
-    "source",
-    "sourceid",
-    "sourceids",
-    "provenance",
-    "textunitids",
-    "tripletsourceid",
-    "chunkid",
-    "chunkids",
-    "docid",
-    "documentid",
-    "sourcedoc",
-    "sourcedocument",
-    "sourcefile",
-)
+COSTS, WEIGHTS = ("cost", "edgecost"), ("weight", "edgeweight")
+DESCRIPTIONS, SOURCES = _LISTS["descriptions"], _LISTS["sources"]
 UNKNOWN_FILE = "unknown_source"  # as LightRAG has it
 
-NODE_IDS = ("id", "nodeid", "entityid", "identifier", "uri", "iri", "qid", "node", "entity", "key")
-NODE_NAMES = ("name", "fullname", "displayname", "entityname", "preflabel")
+NODE_IDS, NODE_NAMES = _LISTS["node ids"], _LISTS["node names"]
 NODE_LABELS = (*NODE_NAMES, "label", "title")
-ALIASES = ("aliases", "alias", "synonyms", "altlabels", "altlabel")
-TYPES = ("type", "types", "entitytype", "nodetype", "labels", "labelv")
+ALIASES, TYPES = _LISTS["aliases"], _LISTS["types"]
 OWN_TYPE = ":node labels"  # the property under which a graph database's own labels are passed
 NODE_SOURCES = ("sources", "textunitids", "tripletsourceid")
 LISTED = (*ALIASES, *NODE_SOURCES)  # whose text, such as a|b, is several values
-
-# Words that name a kind of thing, and so are likelier to head a column than to be an entity.
-KINDS = frozenset(
-    """account actor album answer article artist attribute author book brand category cause child
-    city class club col column company concept country course customer department destination
-    director disease document drug effect employee employer entity event field film first follower
-    followee friend gene genre group id item key kind left location manager member movie name node
-    order organisation organization origin owner page paper parent password person place player
-    product project protein right school second skill song state student supplier symptom tag
-    teacher team term title topic user value vertex word""".split()  # noqa: SIM905
-)
-
-# Words that name a property of a thing, and so head the columns of records.
-ATTRIBUTES = frozenset(
-    """address age amount area balance birth capital code colour color comment cost count currency
-    date day description email end gender height language last length level mail model month nation
-    no note notes number phone population position price quantity rank rating region result salary
-    score season sex size start status summary surname time total town unit weight
-    year""".split()  # noqa: SIM905
-)
-
-_GRAPHRAG_BOOKKEEPING = (
-    *("order", "rank", "filepath", "createdat", "truncate", "combineddegree"),
-    *("humanreadableid", "sourcedegree", "targetdegree"),
-)
-_GRAPHRAG_MARKS = ("textunitids", "sourceid", "keywords", "combineddegree")
+KINDS, ATTRIBUTES = frozenset(_LISTS["kinds"]), frozenset(_LISTS["attributes"])
+GENERIC_FILE_WORDS = frozenset(_LISTS["generic file words"])
 
 
 def weight_is_strength(keys: Collection[str], has_relation: bool) -> bool:
     """GraphRAG tools write a description in place of a relation, and weigh strong edges high."""
-    marked = any(mark in keys for mark in _GRAPHRAG_MARKS)
+    marked = any(mark in keys for mark in _LISTS["graphrag marks"])
     return "description" in keys and (marked or not has_relation)
+
+
+def is_graphiti(edge_properties: Collection[object]) -> bool:
+    has_an_id_or_date = "uuid" in edge_properties or "valid_at" in edge_properties
+    return has_an_id_or_date and "fact" in edge_properties and "name" in edge_properties
 
 
 def is_edge_bookkeeping(key: str, from_graphrag: bool) -> bool:
     """Whether an edge's property only serves the tool that wrote it."""
-    if from_graphrag and key in (*_GRAPHRAG_BOOKKEEPING, *WEIGHTS):
-        return True
-    return key in ("id", "key", "index") or is_row_number(key)
+    is_graphrags = from_graphrag and key in _LISTS["graphrag bookkeeping"]
+    return is_graphrags or key in ("id", "key", "index") or is_row_number(key)
 
 
 def is_row_number(key: str) -> bool:

@@ -17,7 +17,6 @@ from kg_retriever.readers.relational.model import concatenated, one_text_a_row
 # A number, a hash, or an id such as n12 or 4:ab12:7.
 _OPAQUE = re.compile(r"n?\d+|(?=.*\d)[0-9a-fA-F:-]{16,}")
 _NO_CODE = re.compile(r"[\d.:/ -]{1,10}|-?\d+\.\d+|\d{4}-\d\d-\d\d.*")  # amounts, dates and times
-_MOST_TYPES = 200
 _SAMPLED = 300
 
 
@@ -28,10 +27,11 @@ def better_labels(
     encoded = one_text_a_row(types, len(ids)).dictionary_encode()
     codes, current = to_numpy(encoded.indices), one_text_a_row(given, len(ids))
     current = pc.if_else(pc.binary_length(current).cast(pa.bool_()), current, ids)
+    present = {name: set(np.unique(codes[c.rows]).tolist()) for name, c in properties.items()}
+    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)))
     found = []
-    for code, type_name in enumerate(encoded.dictionary[:_MOST_TYPES].to_pylist()):
-        rows = np.flatnonzero(codes == code)
-        of_type = {name: cells for name, cells in properties.items() if _has(cells, codes, code)}
+    for code, type_name in enumerate(encoded.dictionary.to_pylist()):
+        rows, of_type = groups[code], {n: c for n, c in properties.items() if code in present[n]}
         template = labels.template_for(type_name, of_type, reading) if type_name else ""
         template = template or _template(type_name, rows, current, of_type)
         if names := labels.placeholders(template):
@@ -48,14 +48,10 @@ def better_labels(
     return Cells.joined(found)
 
 
-def _has(cells: Cells, codes: np.ndarray, code: int) -> bool:
-    return bool((codes[cells.rows] == code).any())
-
-
 def _template(
     type_name: str, rows: np.ndarray, current: pa.Array, of_type: Mapping[str, Cells]
 ) -> str:
-    """ "" if the labels are good. The type's name alone, if its nodes can only be numbered."""
+    """Empty if the labels are good. The type's name alone, if its nodes can only be numbered."""
     named = labels.columns_called_names(type_name, of_type)
     some = rows[:: 1 + len(rows) // _SAMPLED]
     present = take(current, some).to_pylist()
@@ -66,7 +62,7 @@ def _template(
         )
         is_whole = all(last in label for last, label in zip(family, present, strict=True))
         is_better = is_opaque or (given == present and not is_whole)
-        return " ".join(f"{{{name}}}" for name in named) * is_better
+        return " ".join(f"{{{name}}}" for name in named) if is_better else ""
     if not is_opaque or not type_name:
         return ""
     samples = {name: cells.picked(some).values.to_pylist() for name, cells in of_type.items()}

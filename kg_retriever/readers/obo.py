@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 from kg_retriever.readers.reading import Reading, counted
@@ -15,151 +14,113 @@ from kg_retriever.readers.source import Source
 from kg_retriever.readers.text import read_utf8
 from kg_retriever.readers.values import as_text, field_of
 
-_STANZA = re.compile(r"\[(\w+)\]\s*")
-_VALUE = re.compile(r'(?:\s*"(?:[^"\\]|\\.)*+")?(?:\\.|(?!\s[!{])[^\\])*+')  # up to a comment
+_TAGGED = re.compile(r'([^:]*):((?:\s*"(?:[^"\\]|\\.)*+")?(?:\\.|(?!\s[!{])[^\\])*+)')  # no comment
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*+)"\s*(\w*)')
 _ESCAPES = {"n": "\n", "t": "\t", "W": " "}
-_TO_TERMS = (
-    *("is_a", "instance_of", "union_of", "disjoint_from", "equivalent_to"),
-    *("relationship", "intersection_of"),
-)
-_VALUES = ("xref", "comment", "subset")
-_OTHER_SCOPES = ("broad", "narrow")  # such a synonym is another thing, and so no alias
-
-_Stanza = tuple[str, str, dict[str, list[str]]]  # its kind, where it starts, and each tag's values
+_TO_TERMS = "is_a instance_of union_of disjoint_from equivalent_to relationship intersection_of"
 
 
 class _Term(NamedTuple):
     id: str
-    label: str
-    definition: str
-    kind: str
-    synonyms: list[tuple[str, str]]  # with their scopes
-    values: list[tuple[str, str]]
     is_relation: bool
-    is_obsolete: bool
+    values: list[tuple[str, str]]  # each after its OBO tag, or after the scope of a synonym
 
 
 def read_obo(source: Source, reading: Reading) -> None:
     reading.note("format", "OBO")
+    stanzas: list[tuple[str, int, dict[str, list[str]]]] = []
+    for number, line in enumerate(read_utf8(source, reading).decode().split("\n"), 1):
+        if re.fullmatch(r"\[\w+\]", line := line.strip()):
+            stanzas.append((line, number, defaultdict(list)))
+        elif stanzas and line and line[0] != "!":
+            if hit := _TAGGED.match(line):
+                stanzas[-1][2][hit[1]].append(hit[2].strip())
+            else:
+                reading.flawed_row(f"{source.name}, line {number}", "the line has no tag")
     terms, edges = [], []
-    for kind, where, tags in _stanzas(read_utf8(source, reading).decode(), source.name, reading):
-        id, label, namespace = (
-            _plain("".join(tags[name][:1])) for name in ("id", "name", "namespace")
-        )
-        if not id:
-            reading.bad_row(where, "the stanza has no id")
+    for heading, number, tags in stanzas:
+        if not (id := _plain("".join(tags["id"][:1]))):
+            reading.bad_row(f"{source.name}, line {number}", "the stanza has no id")
             continue
-        synonyms = [(_plain(hit[1]), hit[2]) for hit in map(_QUOTED.match, tags["synonym"]) if hit]
-        synonyms += [(_plain(other), "") for other in tags["alt_id"]]
-        said = " ".join(_plain(hit[1]) for hit in map(_QUOTED.match, tags["def"]) if hit)
-        values = [
-            (n, _plain(v.partition(' "')[0] if n == "xref" else v))
-            for n in _VALUES
-            for v in tags[n]
-        ]
-        for name, _, value in (line.partition(" ") for line in tags["property_value"]):
-            values.append((name, _plain(hit[1] if (hit := _QUOTED.match(value)) else value)))
-        is_relation, is_obsolete = kind == "Typedef", tags["is_obsolete"] == ["true"]
-        terms.append(_Term(id, label, said, namespace, synonyms, values, is_relation, is_obsolete))
-        for name in () if is_relation else _TO_TERMS:
-            for parts in filter(None, map(str.split, tags[name])):
-                relation = parts[0] if len(parts) > 1 else name.replace("intersection_of", "is_a")
-                edges.append((id, _plain(relation), _plain(parts[min(1, len(parts) - 1)])))
+        terms.append(_Term(id, heading == "[Typedef]", _values_of_stanza(tags)))
+        for tag in _TO_TERMS.split():
+            for parts in filter(None, map(str.split, tags[tag])):
+                relation, tail = [tag.replace("intersection_of", "is_a"), *parts[:2]][-2:]
+                edges.append((id, _plain(relation), _plain(tail)))
     _add(terms, edges, reading)
 
 
-def is_obographs(document: dict[Any, Any]) -> bool:
-    return any(
-        "lbl" in node for graph in _records(document, "graphs") for node in _records(graph, "nodes")
-    )
+def _values_of_stanza(tags: dict[str, list[str]]) -> list[tuple[str, str]]:
+    values = [(hit[2] + " synonym", hit[1]) for hit in map(_QUOTED.match, tags["synonym"]) if hit]
+    values += [("def", hit[1]) for hit in map(_QUOTED.match, tags["def"]) if hit]
+    values += [("xref", text.partition(' "')[0]) for text in tags["xref"]]
+    for tag in ("name", "namespace", "alt_id", "is_obsolete", "comment", "subset"):
+        values += [(tag, text) for text in tags[tag]]
+    for name, _, text in (line.partition(" ") for line in tags["property_value"]):
+        values.append((name, hit[1] if (hit := _QUOTED.match(text)) else text))
+    return [(tag, _plain(text)) for tag, text in values]
 
 
 def read_obographs(document: dict[Any, Any], name: str, reading: Reading) -> None:
     reading.note("format", "obographs JSON")
-    terms, edges = list[_Term](), []
+    terms, edges = [], []
     for graph in _records(document, "graphs"):
-        terms += (
-            _term_of(node) for node in _records(graph, "nodes") if as_text(node.get("id")).strip()
-        )
+        for node in _records(graph, "nodes"):
+            if id := as_text(node.get("id")).strip():
+                terms.append(_Term(id, node.get("type") == "PROPERTY", _values_of_node(node)))
         for number, edge in enumerate(_records(graph, "edges")):
-            head, relation, tail = (
-                as_text(edge.get(key)).strip() for key in ("sub", "pred", "obj")
-            )
-            if head and relation and tail:
-                edges.append((head, relation, tail))
+            if all(triple := [as_text(edge.get(key)).strip() for key in ("sub", "pred", "obj")]):
+                edges.append(triple)
             else:
                 reading.flawed_row(f"{name}, edges[{number}]", "a part of the edge is missing")
     _add(terms, edges, reading)
 
 
-def _term_of(node: dict[Any, Any]) -> _Term:
+def _values_of_node(node: dict[Any, Any]) -> list[tuple[str, str]]:
     meta = node.get("meta")
+    values = [("name", node.get("lbl")), ("def", field_of(field_of(meta, "definition"), "val"))]
+    values += [
+        (f"{each.get('pred')} synonym", each.get("val")) for each in _records(meta, "synonyms")
+    ]
+    values += [("xref", each.get("val")) for each in _records(meta, "xrefs")]
+    values += [
+        ("comment", field_of(meta, "comments")),
+        ("is_obsolete", field_of(meta, "deprecated")),
+    ]
+    for each in _records(meta, "basicPropertyValues"):
+        if as_text(each.get("pred")).endswith("Namespace"):
+            values.append(("namespace", each.get("val")))
+    return [(tag, as_text(value)) for tag, value in values]
 
-    def pairs(name: str) -> list[tuple[str, str]]:
-        return [
-            (as_text(record.get("val")), as_text(record.get("pred")))
-            for record in _records(meta, name)
-        ]
 
-    values = [("xref", value) for value, _ in pairs("xrefs")]
-    return _Term(
-        id=as_text(node["id"]).strip(),
-        label=as_text(node.get("lbl")),
-        definition=as_text(field_of(field_of(meta, "definition"), "val")),
-        kind=next(
-            (v for v, name in pairs("basicPropertyValues") if name.endswith("Namespace")), ""
-        ),
-        synonyms=pairs("synonyms"),
-        values=[*values, ("comment", as_text(field_of(meta, "comments")))],
-        is_relation=node.get("type") == "PROPERTY",
-        is_obsolete=field_of(meta, "deprecated") is True,
+def _add(terms: list[_Term], edges: list[Any], reading: Reading) -> None:
+    draft, gone = (
+        reading.draft,
+        {term.id for term in terms if ("is_obsolete", "true") in term.values},
     )
-
-
-def _add(terms: list[_Term], edges: Iterable[tuple[str, str, str]], reading: Reading) -> None:
-    draft, gone = reading.draft, {term.id for term in terms if term.is_obsolete}
     if gone:
         reading.note("unused", counted(len(gone), "obsolete term"))
     gone |= {term.id for term in terms if term.is_relation}
     relations = set()
     for head, relation, tail in edges:
-        if head not in gone and relation.strip() and tail.strip():
+        if head not in gone and relation and tail:
             draft.add_triple(head, relation, tail)
             relations.add(relation)
-    for id, label, definition, kind, synonyms, values, is_relation, _ in terms:
+    notes_of_tags = {"name": "labels", "def": "descriptions", "namespace": "types"}
+    for id, is_relation, values in terms:
+        notes = defaultdict(list)
+        for tag, text in values:
+            # A broader or narrower synonym is another thing, and so no alias.
+            if scope := re.search("(?i)(broad|narrow).* synonym", tag):
+                tag = f"{scope[1].lower()}_synonym"
+            if tag in (*notes_of_tags, "alt_id") or tag.endswith(" synonym"):
+                notes[notes_of_tags.get(tag, "aliases")].append(text)
+            elif tag not in ("", "is_obsolete") and text.strip() and id not in gone:
+                draft.add_triple(id, tag, text, literal=True)
         if is_relation and id in relations:
-            draft.add_relation(id, labels=[label], descriptions=[definition])
-        if id in gone:
-            continue
-        scoped = [
-            (text, [s for s in _OTHER_SCOPES if s in scope.lower()]) for text, scope in synonyms
-        ]
-        aliases = [text for text, scopes in scoped if not scopes]
-        draft.add_entity(
-            id, labels=[label], aliases=aliases, descriptions=[definition], types=[kind]
-        )
-        for name, value in (
-            *values,
-            *((f"{scopes[0]}_synonym", text) for text, scopes in scoped if scopes),
-        ):
-            if name.strip() and value.strip():
-                draft.add_triple(id, name, value, literal=True)
-
-
-def _stanzas(text: str, name: str, reading: Reading) -> Iterator[_Stanza]:
-    stanza: _Stanza | None = None
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
-        if start := _STANZA.fullmatch(line):
-            yield from filter(None, [stanza])
-            stanza = start[1], f"{name}, line {number}", defaultdict(list)
-        elif stanza and line and line[0] != "!":
-            tag, colon, value = line.partition(":")
-            if colon and (hit := _VALUE.match(value)):
-                stanza[2][tag].append(hit[0].strip())
-            else:
-                reading.flawed_row(f"{name}, line {number}", "the line has no tag")
-    yield from filter(None, [stanza])
+            draft.add_relation(id, labels=notes["labels"], descriptions=notes["descriptions"])
+        elif id not in gone:
+            draft.add_entity(id, **notes)
 
 
 def _plain(text: str) -> str:

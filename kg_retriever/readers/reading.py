@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import logging
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from typing import Any
 
@@ -14,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.arrow import text_array
 from kg_retriever.graph.builder import DEFAULT_COST, build_columns
 from kg_retriever.graph.catalogue import TableEntry
 from kg_retriever.graph.columns import Columns
@@ -26,7 +28,6 @@ from kg_retriever.readers.options import ReadOptions, option
 DEFAULT_RELATION = "related_to"
 _EXAMPLES = 3
 _FEW, _FEW_SHARE = 5, 0.1  # flawed rows, and their share of the sound ones
-_WITHHELD = "withheld"
 _OF_AN_UPDATE = ("is_update", "is_among_documents", "listed", "usual_columns")
 _FOR_NODES = ("encoding", "skip_bad_rows", "include_columns", "exclude_columns")
 
@@ -75,7 +76,8 @@ class Reading:
         """Whether a column is read: not if it is excluded, or looks like credentials."""
         options, name = self.options, f"{table}.{column}" if table else column
         is_excluded = is_listed(options.exclude_columns, name, column, seen=self.listed)
-        if self._is_included(name, column):
+        is_a_key = "." in column and column in self._included
+        if is_listed(options.include_columns, name, column, seen=self.listed) or is_a_key:
             self._included.add(column)
             return True
         if is_excluded:
@@ -84,10 +86,6 @@ class Reading:
         if is_secret := is_credential(column, values, table):
             self.withhold(name)
         return not is_secret
-
-    def _is_included(self, name: str, column: str) -> bool:
-        is_a_key = "." in column and column in self._included
-        return is_listed(self.options.include_columns, name, column, seen=self.listed) or is_a_key
 
     def check_ids(self, column: str, ids: pa.Array) -> None:
         """A column of ids cannot be left out, so if it is withheld, the ids get stand-ins."""
@@ -107,8 +105,8 @@ class Reading:
     def excludes(self, *names: str) -> bool:
         patterns = self.options.exclude_columns
         found = [name for name in names if is_listed(patterns, name, seen=self.listed)]
-        for name in found[:1]:
-            self.note("unused", name)
+        if found:
+            self.note("unused", found[0])
         return bool(found)
 
     def may_exclude(self, column: str) -> bool:
@@ -117,7 +115,7 @@ class Reading:
         return is_listed((*patterns, *(p.rpartition(".")[2] for p in patterns)), column, seen=set())
 
     def withhold(self, name: str) -> None:
-        self.note(_WITHHELD, name)
+        self.note("withheld", name)
 
     def note(self, topic: str, text: str) -> None:
         if (topic, text) not in self._noted:
@@ -158,15 +156,14 @@ class Reading:
         sound = loaded - sum(flaw.count for flaw in flaws if flaw.done)
         if sum(flaw.count for flaw in flaws) > max(min(_FEW, sound), sound * _FEW_SHARE):
             worst = max(flaws, key=lambda flaw: flaw.count)
-            others = f", and so in {counted(worst.count - 1, 'more row')}" * (worst.count > 1)
-            self.bad_row(worst.where, worst.problem + others, worst.hint)
-        for where, problem, done, _, count in map(astuple, flaws):
-            what = (
-                f"Kept {counted(count, 'row')} {done}"
-                if done
-                else f"Skipped {counted(count, 'row')}"
+            others = (
+                f", and so in {counted(worst.count - 1, 'more row')}" if worst.count > 1 else ""
             )
-            self.warn(f"{what}. The first is {where}: {problem}.")
+            self.bad_row(worst.where, worst.problem + others, worst.hint)
+        for flaw in flaws:
+            rows = counted(flaw.count, "row")
+            what = f"Kept {rows} {flaw.done}" if flaw.done else f"Skipped {rows}"
+            self.warn(f"{what}. The first is {flaw.where}: {flaw.problem}.")
 
     def _check_names(self) -> None:
         """A misspelt exclusion would expose what it was to hide."""
@@ -182,7 +179,7 @@ class Reading:
                     f"{option(name, flag=flag)} has {shown(unused[0])}, which names no {kind} of "
                     "this input. `kg-retriever info` lists them."
                 )
-        if withheld := self.report.details.get(_WITHHELD):
+        if withheld := self.report.details.get("withheld"):
             self.warn(
                 f"These look like credentials, and were left out: {', '.join(withheld)}. To keep "
                 f"one, name it in {option('include_columns')}."
@@ -190,6 +187,9 @@ class Reading:
 
     def columns(self, is_checked: bool = True) -> Columns:
         columns = build_columns(self.draft)
+        # The keys of records are exact, and an update must spell ids as its index does.
+        if is_checked and not (self.tables or self.is_update) and self._merge_lookalikes(columns):
+            columns = build_columns(self.draft)
         self._check_flaws()
         self._check_names()
         if self._bad_rows:
@@ -202,7 +202,6 @@ class Reading:
         if is_checked:
             self._check_costs(columns)
             self._check_labels(columns)
-            self._check_twins(columns)
         for warning in self.report.warnings:
             logger.warning(warning)
         return columns
@@ -229,20 +228,31 @@ class Reading:
                 f"{shown(columns.ids[int(labelled.argmax())])}."
             )
 
-    def _check_twins(self, columns: Columns) -> None:
-        """Ids stay as they are spelled, so two that only look the same are two entities."""
+    def _merge_lookalikes(self, columns: Columns) -> bool:
+        """Respell ids that differ only in the form of an accent or a space. True if any did."""
         if columns.ids.data.max(initial=0) < 0x80:
-            return
+            return False
         ids = columns.ids.to_arrow()[: columns.n_entities]
         accented = ids.filter(pc.invert(pc.string_is_ascii(ids)))
         plain = pc.replace_substring(pc.utf8_normalize(accented, "NFD"), "\u00a0", " ")
-        twins = ids.filter(pc.is_in(ids, plain.filter(pc.not_equal(plain, accented))))
-        if len(twins):
-            self.warn(
-                f"{shown(twins[0].as_py())} is spelled in two ways that look the same, with "
-                "another form of an accent or a space, so it is two entities. "
-                f"This affects {counted(len(twins), 'id')}; spell each in one way."
+        is_a_twin = pc.and_(pc.not_equal(plain, accented), pc.is_in(plain, ids))
+        twins = accented.filter(is_a_twin).to_pylist() + plain.filter(is_a_twin).to_pylist()
+        usual = {id: unicodedata.normalize("NFC", id).replace("\u00a0", " ") for id in twins}
+        if not usual:
+            return False
+
+        def respelled(column: pa.Array) -> pa.Array:
+            return text_array([usual.get(id, id) for id in column.to_pylist()])
+
+        for block in self.draft.triples:
+            block.heads = respelled(block.heads).dictionary_encode()
+            block.tails = (
+                block.tails if block.literal else respelled(block.tails).dictionary_encode()
             )
+        for named in self.draft.entities:
+            named.ids = respelled(named.ids)
+        self.warn(f"Ids that are spelled in two ways, such as {shown(twins[0])}, were merged.")
+        return True
 
 
 def is_listed(patterns: Iterable[str] | None, *names: str, seen: set[str]) -> bool:

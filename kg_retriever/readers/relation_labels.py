@@ -20,9 +20,8 @@ def with_relation_labels(columns: Columns) -> Columns:
     """
     if not len(columns.labels):
         return columns
-    found = pc.index_in(
-        columns.relation_ids.to_arrow(), columns.ids.to_arrow()[: columns.n_entities]
-    )
+    ids = columns.ids.to_arrow()[: columns.n_entities]
+    found = pc.index_in(columns.relation_ids.to_arrow(), ids)
     if found.null_count == len(found):
         return columns
     is_edge, is_an_end = columns.tails < columns.n_entities, np.zeros(columns.n_entities, bool)
@@ -32,15 +31,11 @@ def with_relation_labels(columns: Columns) -> Columns:
     said = [columns.relation_descriptions.get(relation) for relation in range(count)]
     for relation in np.flatnonzero(to_numpy(found.is_valid())).tolist():
         vertex, id = found[relation].as_py(), columns.relation_ids[relation]
-        if (
-            columns.labels[vertex]
-            and not labels[relation]
-            and (id[-1].isdigit() or not is_an_end[vertex])
-        ):
+        is_a_relation = id[-1].isdigit() or not is_an_end[vertex]
+        if is_a_relation and columns.labels[vertex] and not labels[relation]:
             labels[relation], stays[vertex] = columns.labels[vertex], is_an_end[vertex]
             others = (columns.descriptions.get(vertex), *columns.aliases.get(vertex))
             said[relation] = said[relation] or "; ".join(filter(None, others))
-    named = replace(
-        columns, relation_labels=Strings.of(labels), relation_descriptions=Strings.of(said)
-    )
+    named = replace(columns, relation_labels=Strings.of(labels))
+    named = replace(named, relation_descriptions=Strings.of(said))
     return named if stays.all() else subgraph(named, stays[columns.heads], stays, {}, {})

@@ -19,14 +19,8 @@ from kg_retriever.readers import names
 from kg_retriever.readers.options import ReadOptions
 from kg_retriever.readers.reading import Reading, is_listed
 
-_OF_ANY_INPUT = (
-    *CUMULATIVE_OPTIONS,
-    "include_tables",
-    "language",
-    "weight",
-    "joins",
-    "label_templates",
-)
+_MEANINGS = ("include_tables", "language", "weight", "joins", "label_templates")
+_OF_ANY_INPUT = (*CUMULATIVE_OPTIONS, *_MEANINGS)
 _OF_A_SERVER = ("schema", "labels", "cypher")
 _COLUMN_ROLES = ("head_column", "relation_column", "tail_column", "cost_column")
 
@@ -34,17 +28,13 @@ _COLUMN_ROLES = ("head_column", "relation_column", "tail_column", "cost_column")
 def lasting_options(options: ReadOptions) -> dict[str, Any]:
     """Those that say what the data means or what to leave out. How one file was saved, such as its
     delimiter or encoding, says nothing of the next."""
-    kept = {
-        name: getattr(options, name) for name in (*_OF_ANY_INPUT, *_OF_A_SERVER, *_COLUMN_ROLES)
-    }
-    kept["format"] = options.format if options.format == "documents" else None
-    return {name: _as_json(value) for name, value in kept.items() if value is not None}
-
-
-def _as_json(value: Any) -> Any:
-    if not isinstance(value, tuple):
-        return value
-    return dict(value) if value and isinstance(value[0], tuple) else list(value)
+    kept: dict[str, Any] = {"format": "documents"} if options.format == "documents" else {}
+    for name in (*_OF_ANY_INPUT, *_OF_A_SERVER, *_COLUMN_ROLES):
+        if isinstance(value := getattr(options, name), tuple):  # it is saved as JSON
+            kept[name] = dict(value) if value and isinstance(value[0], tuple) else list(value)
+        elif value is not None:
+            kept[name] = value
+    return kept
 
 
 def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> Reading:
@@ -57,15 +47,11 @@ def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> R
     merged = origin.options_with(lasting)
     lists = {name: merged[name] for name in CUMULATIVE_OPTIONS if name in merged}
     reading = Reading(ReadOptions.of({**inherited, **given, **lists}), is_update=True)
-    # What the index's patterns name need not occur in this input.
-    reading.listed.update(
-        p for value in inherited.values() if type(value) in (list, dict) for p in value
-    )
-    reading.usual_columns = {
-        name.removesuffix("_column"): origin.options[name]
-        for name in _COLUMN_ROLES
-        if name in origin.options
-    }
+    for name, value in origin.options.items():
+        if name in inherited and isinstance(value, list | dict):
+            reading.listed.update(value)  # what these patterns name need not occur in this input
+        elif name in _COLUMN_ROLES:
+            reading.usual_columns[name.removesuffix("_column")] = value
     reading.is_among_documents = bool(origin.folders)
     return reading
 
@@ -85,9 +71,7 @@ def draft_without_exclusions(graph: Graph, reading: Reading) -> RawGraph:
         kinds = columns.types.get(vertex).split(", ")
         entities[vertex] = not is_listed(excluded, *kinds, seen=set())
         if reading.excludes(*names.NODE_LABELS):
-            restated[vertex] = [
-                claim | {"labels": []} for claim in claims.of_entity(columns, vertex)
-            ]
+            restated[vertex] = [c | {"labels": []} for c in claims.of_entity(columns, vertex)]
     for triple in np.flatnonzero(columns.tails >= columns.n_entities).tolist():
         vertex, (id, column, value) = columns.heads.item(triple), columns.triple(triple)
         qualified = (f"{kind}.{column}" for kind in columns.types.get(vertex).split(", "))

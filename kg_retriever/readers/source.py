@@ -25,6 +25,7 @@ _COMPRESSIONS: dict[str, tuple[tuple[bytes, ...], Callable[..., Any]]] = {
     "bzip2": (tuple(b"BZh%d1AY&SY" % level for level in range(1, 10)), bz2.open),
     "xz": ((b"\xfd7zXZ\0",), lzma.open),
 }
+HIDDEN = (".", "~$", "__MACOSX")  # how such names start; the second is Excel's lock
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".xz")
 
 
@@ -101,22 +102,17 @@ class Source:
         """This file as a zip archive. `zipfile` reads no more than the sizes that are declared."""
         with blamed_on(self.name, "a zip archive"):
             archive = zipfile.ZipFile(io.BytesIO(self.read()))
-        unpacked = sum(entry.file_size for entry in archive.infolist())
-        self.claim("members", unpacked)
+        self.claim("members", sum(entry.file_size for entry in archive.infolist()))
         return archive
 
     def members(self) -> Iterator[Source]:
         archive = self.archive()
         for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
-            hidden = any(
-                part.startswith((".", "__MACOSX", "~$")) for part in entry.filename.split("/")
-            )
-            if not hidden and entry.file_size:
-                name = f"{self.name}/{entry.filename}"
-                stored = min(entry.compress_size, self.size)
-                yield Source(
-                    name, stored, partial(archive.open, entry), archive_allowance=self._allowance
-                )._unpacked()
+            is_hidden = any(part.startswith(HIDDEN) for part in entry.filename.split("/"))
+            if entry.file_size and not is_hidden:
+                name, stored = f"{self.name}/{entry.filename}", min(entry.compress_size, self.size)
+                open = partial(archive.open, entry)
+                yield Source(name, stored, open, archive_allowance=self._allowance)._unpacked()
 
     def _unpacked(self) -> Source:
         """Compression is told by content, since downloads often keep a suffix that is untrue."""

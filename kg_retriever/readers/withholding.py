@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,8 @@ import pyarrow.compute as pc
 
 from kg_retriever.graph.arrow import TEXT, Cells, is_filled, text_array, to_numpy
 from kg_retriever.graph.catalogue import TableEntry
-from kg_retriever.graph.passages import Passage
 from kg_retriever.graph.properties import END, pairs_of, record_of
-from kg_retriever.graph.raw import NameBlock, RawGraph, TripleBlock
+from kg_retriever.graph.raw import NameBlock, TripleBlock
 from kg_retriever.readers import credentials, names
 from kg_retriever.readers.rdf.terms import local_name
 from kg_retriever.readers.reading import Reading
@@ -43,61 +42,96 @@ class _Guard:
         self._reading, self._draft = reading, reading.draft
         self._secret_ids = set(reading.secret_ids)
         self._included_ids: set[str] = set()  # tails of relations that the user asked to keep
-        self._secrets = self._suspects = _Scanner(credentials.HINT, _columns_of(self._draft))
-        # Any JSON value or record may hold an excluded key.
-        if reading.options.exclude_columns:
-            self._suspects = _Scanner(
-                rf"{credentials.HINT}|^\s*[{{\[]|{END}", _columns_of(self._draft)
-            )
+        self._keeps_ids = reading.includes("ids")
         self._is_suspect = cache(self._may_be_withheld)
+        self._pattern = credentials.HINT
+        if reading.options.exclude_columns:  # any JSON value or record may hold an excluded key
+            self._pattern += rf"|^\s*[{{\[]|{END}"
+        self._scanned: dict[tuple[int, ...], tuple[pa.Array, np.ndarray]] = {}
 
     def apply(self) -> None:
         draft = self._draft
+        columns = [column for block in draft.triples for column in (block.heads, block.tails)]
+        columns += [block.ids for block in draft.entities]
+        for blocks in (draft.triples, draft.entities, draft.relations):
+            columns += [cells.values for block in blocks for cells in block.notes.values()]
+        self._scan(columns)
         draft.triples[:] = [self._without_withheld_facts(block) for block in draft.triples]
         draft.triples[:] = map(self._clean_triples, draft.triples)
-        draft.entities[:] = map(self._clean_names, draft.entities)
+        for at, block in enumerate(draft.entities):
+            ids = self._cleaned(block.ids, self._clean_id)
+            draft.entities[at] = NameBlock(ids, self._clean_notes(block.notes))
         draft.relations[:] = (replace(b, notes=self._clean_notes(b.notes)) for b in draft.relations)
         self._reading.tables[:] = map(self._clean_table, self._reading.tables)
         if not self._reading.includes(_PASSAGE_TEXT):
-            for passages in (draft.passages, draft.summaries):
-                self._clean_passages(passages)
+            self._clean_passages(draft.passages)
+            self._clean_passages(draft.summaries)
+
+    def _scan(self, columns: Iterable[pa.Array]) -> None:
+        """Finds the few texts that deserve a closer look, far faster than Python could.
+
+        Compiling the pattern takes longer than scanning a small column, and blocks share columns.
+        So many columns are scanned in one call, each once.
+        """
+        distinct = (getattr(column, "dictionary", column) for column in columns)
+        new = {_address(texts): texts for texts in (text_array([""]), *distinct)}
+        hits = pc.match_substring_regex(pa.chunked_array(new.values(), TEXT), self._pattern)
+        parts = np.split(to_numpy(hits.combine_chunks()), np.cumsum([*map(len, new.values())]))
+        self._scanned.update(zip(new, zip(new.values(), parts, strict=False), strict=True))
+
+    def _suspects(self, column: pa.Array) -> np.ndarray:
+        """Which rows may hold something to withhold."""
+        texts = getattr(column, "dictionary", column)
+        if _address(texts) not in self._scanned:
+            self._scan([texts])
+        _, hits = self._scanned[_address(texts)]
+        if self._secret_ids:
+            hits = hits | to_numpy(pc.is_in(texts, text_array(list(self._secret_ids))))
+        return hits if texts is column else hits[to_numpy(column.indices)]
+
+    def _cleaned(self, column: pa.Array, clean: Callable[..., str], *more: pa.Array) -> pa.Array:
+        """`clean` gets each suspect text, after the values of its row in `more`."""
+        changed = {}
+        for row in np.flatnonzero(self._suspects(column)).tolist():
+            values = [each[row].as_py() for each in (*more, column)]
+            if (text := clean(*values)) != values[-1]:
+                changed[row] = text
+        if not changed:
+            return column
+        texts = text_array([changed.get(row, text) for row, text in enumerate(column.to_pylist())])
+        return texts.dictionary_encode() if pa.types.is_dictionary(column.type) else texts
 
     def _clean_table(self, table: TableEntry) -> TableEntry:
         """The catalogue holds no cells, but a comment may quote one."""
         reading = self._reading
-        names = {
-            column.name: (column.name, f"{table.name}.{column.name}") for column in table.columns
-        }
-        table = table.without(
-            [c for c in names if reading.excludes(*names[c]) and not reading.includes(*names[c])]
-        )
+        called = [(column.name, f"{table.name}.{column.name}") for column in table.columns]
+        excluded = [c[0] for c in called if reading.excludes(*c) and not reading.includes(*c)]
+        table = table.without(excluded)
         columns = (replace(c, comment=self._redacted("comments", c.comment)) for c in table.columns)
         comment = self._redacted("comments", table.comment)
         return replace(table, columns=tuple(columns), comment=comment)
 
     def _without_withheld_facts(self, block: TripleBlock) -> TripleBlock:
-        suspects = _rows_where(block.relations, self._are_suspect_relations)
-        suspects |= self._secrets.rows_matching(block.tails)
-        suspects |= self._rows_of_secret_ids(block.tails)
+        relations = np.array([*map(self._is_suspect, block.relations.dictionary.to_pylist())], bool)
+        suspects = relations[to_numpy(block.relations.indices)] | self._suspects(block.tails)
         kept = np.ones(len(suspects), bool)
-        for row, (head, relation, tail) in _listed(block, suspects):
-            kept[row] = not self._is_withheld(head, relation, tail, block.literal)
+        for row in np.flatnonzero(suspects).tolist():
+            triple = (part[row].as_py() for part in (block.heads, block.relations, block.tails))
+            kept[row] = not self._is_withheld(block.literal, *triple)
         return block.where(kept)
-
-    def _are_suspect_relations(self, relations: pa.Array) -> np.ndarray:
-        return np.array(list(map(self._is_suspect, relations.to_pylist())), bool)
 
     def _may_be_withheld(self, relation: str) -> bool:
         names = self._names(relation)
         return any(credentials.may_be_secret(n) or self._reading.may_exclude(n) for n in names)
 
-    def _is_withheld(self, head: str, relation: str, tail: str, is_literal: bool) -> bool:
+    def _is_withheld(self, is_literal: bool, head: str, relation: str, tail: str) -> bool:
         reading, called = self._reading, self._names(relation)
         if reading.includes(*called):
             self._included_ids.add(tail)
             return False
         if reading.options.exclude_columns:
-            qualified = (f"{kind}.{name}" for kind in self._types.get(head, ()) for name in called)
+            types = ", ".join(self._types.get(head, ())).split(", ")
+            qualified = (f"{type}.{name}" for type in types if type for name in called)
             if reading.excludes(*called, *qualified):
                 return True
         # An edge to a node that the input declares is a link, whatever the relation is called.
@@ -117,57 +151,34 @@ class _Guard:
         return [local_name(relation), relation, *self._relation_labels.get(relation, ())]
 
     def _clean_triples(self, block: TripleBlock) -> TripleBlock:
-        notes, heads = self._clean_notes(block.notes), self._clean_ids(block.heads)
-        if not block.literal:
-            return replace(block, heads=heads, tails=self._clean_ids(block.tails), notes=notes)
-        suspects = self._suspects.rows_matching(block.tails)
-        values = {
-            row: self._clean_text(local_name(relation), tail)
-            for row, (_, relation, tail) in _listed(block, suspects)
-        }
-        tails = _with_values(block.tails, values)
+        notes, heads = self._clean_notes(block.notes), self._cleaned(block.heads, self._clean_id)
+        if block.literal:
+            tails = self._cleaned(block.tails, self._clean_value, block.relations)
+        else:
+            tails = self._cleaned(block.tails, self._clean_id)
         return replace(block, heads=heads, tails=tails, notes=notes)
 
-    def _clean_names(self, block: NameBlock) -> NameBlock:
-        return NameBlock(self._clean_ids(block.ids), self._clean_notes(block.notes))
+    def _clean_value(self, relation: str, text: str) -> str:
+        return self._clean_text(local_name(relation), text)
 
-    def _clean_ids(self, ids: pa.Array) -> pa.Array:
+    def _clean_id(self, id: str) -> str:
         """A secret id is replaced by its hash, the same in every load, so that links hold."""
-        if self._reading.includes("ids"):
-            return ids
-        suspects = self._suspects.rows_matching(ids) | self._rows_of_secret_ids(ids)
-        cleaned = {}
-        for row, (id,) in _listed_columns([ids], suspects):
-            if id in self._included_ids:
-                continue
-            if id in self._secret_ids or credentials.is_secret_value(id):
-                self._reading.withhold("some ids")
-                cleaned[row] = f"withheld-{hashlib.sha256(id.encode()).hexdigest()[:16]}"
-            else:
-                cleaned[row] = self._clean_text("ids", id)
-        return _with_values(ids, cleaned)
-
-    def _rows_of_secret_ids(self, texts: pa.Array) -> np.ndarray | bool:
-        if not self._secret_ids:
-            return False
-        secrets = text_array(list(self._secret_ids))
-        return _rows_where(texts, lambda distinct: to_numpy(pc.is_in(distinct, secrets)))
+        if self._keeps_ids or id in self._included_ids:
+            return id
+        if id not in self._secret_ids and not credentials.is_secret_value(id):
+            return self._clean_text("ids", id)
+        self._reading.withhold("some ids")
+        return f"withheld-{hashlib.sha256(id.encode()).hexdigest()[:16]}"
 
     def _clean_notes(self, notes: Mapping[str, Cells]) -> dict[str, Cells]:
         cleaned = {}
         for kind, cells in notes.items():
-            if len(cells.rows) and self._reading.excludes(*_COLUMNS_OF_NOTES.get(kind, ())):
-                continue
-            suspects = self._suspects.rows_matching(cells.values)
-            suspects |= self._rows_of_secret_ids(cells.values)
-            values = {
-                row: self._clean_note(kind, text)
-                for row, (text,) in _listed_columns([cells.values], suspects)
-            }
-            if values:
-                cells = Cells(cells.rows, _with_values(cells.values, values))
-                cells = cells.where(is_filled(cells.values))
-            cleaned[kind] = cells
+            if not (len(cells.rows) and self._reading.excludes(*_COLUMNS_OF_NOTES.get(kind, ()))):
+                values = self._cleaned(cells.values, partial(self._clean_note, kind))
+                changed = values is not cells.values
+                cleaned[kind] = (
+                    Cells(cells.rows, values).where(is_filled(values)) if changed else cells
+                )
         return cleaned
 
     def _clean_note(self, kind: str, text: str) -> str:
@@ -176,14 +187,15 @@ class _Guard:
             return record_of((name, self._clean_text(name, value)) for name, value in pairs)
         return "" if text in self._secret_ids else self._clean_text(kind, text)
 
-    def _clean_passages(self, passages: list[Passage]) -> None:
+    def _clean_passages(self, passages: list[Any]) -> None:
         for field in ("title", "text", "metadata") if passages else ():
-            texts = text_array([getattr(passage, field) for passage in passages])
-            scanner = self._suspects if field == "metadata" else self._secrets
-            for row, (text,) in _listed_columns([texts], scanner.rows_matching(texts)):
-                clean = self._clean_text if field == "metadata" else self._redacted
-                name = field if field == "metadata" else _PASSAGE_TEXT
-                passages[row] = passages[row]._replace(**{field: clean(name, text)})  # type: ignore[arg-type]
+            texts = [getattr(passage, field) for passage in passages]
+            for row in np.flatnonzero(self._suspects(text_array(texts))).tolist():
+                if field == "metadata":
+                    text = self._clean_text(field, texts[row])
+                else:
+                    text = self._redacted(_PASSAGE_TEXT, texts[row])
+                passages[row] = passages[row]._replace(**{field: text})
 
     def _clean_text(self, name: str, text: str) -> str:
         """JSON loses its withheld keys. Other text keeps all but the secrets within it."""
@@ -232,22 +244,11 @@ class _Guard:
 
     @cached_property
     def _types(self) -> dict[str, list[str]]:
-        types = _notes_by_id(self._draft.entities, "types")
-        return {
-            id: [kind for text in texts for kind in text.split(", ")] for id, texts in types.items()
-        }
+        return _notes_by_id(self._draft.entities, "types")
 
     @cached_property
     def _relation_labels(self) -> dict[str, list[str]]:
         return _notes_by_id(self._draft.relations, "labels")
-
-
-def _columns_of(draft: RawGraph) -> Iterator[pa.Array]:
-    for triples in draft.triples:
-        yield from (triples.heads, triples.tails)
-    yield from (block.ids for block in draft.entities)
-    for blocks in (draft.triples, draft.entities, draft.relations):
-        yield from (cells.values for block in blocks for cells in block.notes.values())
 
 
 def _notes_by_id(blocks: Iterable[NameBlock], kind: str) -> dict[str, list[str]]:
@@ -260,55 +261,6 @@ def _notes_by_id(blocks: Iterable[NameBlock], kind: str) -> dict[str, list[str]]
     return {id: list(texts) for id, texts in found.items()}
 
 
-def _rows_where(texts: pa.Array, test: Callable[[pa.Array], np.ndarray]) -> np.ndarray:
-    """Tests each distinct text of a dictionary-encoded column once."""
-    if not pa.types.is_dictionary(texts.type):
-        return test(texts)
-    return test(texts.dictionary)[to_numpy(texts.indices)]
-
-
-class _Scanner:
-    """Finds the few rows that deserve a closer look, far faster than Python could.
-
-    Compiling the pattern takes longer than scanning a small column, and blocks share columns. So
-    all the columns that are known at the start are scanned in one call, each once.
-    """
-
-    def __init__(self, pattern: str, columns: Iterable[pa.Array] = ()) -> None:
-        self._pattern = pattern
-        plain = (c.dictionary if pa.types.is_dictionary(c.type) else c for c in columns)
-        self._known = {_address(column): column for column in plain if len(column)}
-        hits = pc.match_substring_regex(pa.chunked_array(self._known.values(), TEXT), pattern)
-        ends = np.cumsum([len(column) for column in self._known.values()], dtype=np.int64)
-        parts = np.split(to_numpy(hits.combine_chunks()), ends) if self._known else []
-        self._hits = dict(zip(self._known, parts, strict=False))
-
-    def rows_matching(self, texts: pa.Array) -> np.ndarray:
-        return _rows_where(texts, self._matches).copy()
-
-    def _matches(self, texts: pa.Array) -> np.ndarray:
-        hits = self._hits.get(_address(texts)) if len(texts) else np.zeros(0, bool)
-        return to_numpy(pc.match_substring_regex(texts, self._pattern)) if hits is None else hits
-
-
 def _address(texts: pa.Array) -> tuple[int, ...]:
     """Identifies a column for as long as it is kept alive."""
     return (*(part.address for part in texts.buffers()[1:] if part), texts.offset, len(texts))
-
-
-def _listed(block: TripleBlock, wanted: np.ndarray) -> Iterator[tuple[int, tuple[str, ...]]]:
-    return _listed_columns([block.heads, block.relations, block.tails], wanted)
-
-
-def _listed_columns(
-    columns: list[pa.Array], wanted: np.ndarray
-) -> Iterator[tuple[int, tuple[str, ...]]]:
-    for row in np.flatnonzero(wanted).tolist():
-        yield row, tuple(column[row].as_py() for column in columns)
-
-
-def _with_values(texts: pa.Array, values: Mapping[int, str]) -> pa.Array:
-    if all(texts[row].as_py() == value for row, value in values.items()):
-        return texts
-    changed = text_array([values.get(row, text) for row, text in enumerate(texts.to_pylist())])
-    return changed.dictionary_encode() if pa.types.is_dictionary(texts.type) else changed

@@ -111,6 +111,8 @@ def test_wikidata_s_ranks_in_rdf(write):
     s:g wikibase:rank wikibase:NormalRank ; ps:P9 "1205-01-01T00:00:00Z" ; psv:P9 v:{"b" * 32} .
     v:{"b" * 32} wikibase:timePrecision 9 ."""
     assert facts(load_graph(write("a.ttl", PREFIXES + text))) == WIKIDATA_FACTS
+    century = write("b.ttl", PREFIXES + text.replace("timePrecision 9", "timePrecision 7"))
+    assert "Ayr | founded | about 1205" in facts(load_graph(century))
 
 
 @pytest.mark.parametrize("layout", ["api", "dump", "lines"])

@@ -119,6 +119,24 @@ def test_a_label_that_repeats_beside_a_name_is_a_type():
     assert (entity.label, entity.type, entity.aliases) == ("A", "Person", ())
 
 
+def test_every_one_of_many_types_gets_its_labels():
+    graph = nx.Graph([(0, 249)])
+    graph.add_nodes_from((n, {"type": f"T{n}", "plate": f"Plate {n}"}) for n in range(250))
+    assert load_graph(graph).entity("249").label == "Plate 249"
+
+
+def test_ids_that_only_look_the_same_are_one_entity():
+    rows = [("Zo\u00eb", "knows", "Al Bo"), ("Zoe\u0308", "likes", "Al\u00a0Bo")]
+    assert [entity.id for entity in load_graph(rows).entities()] == ["Al Bo", "Zo\u00eb"]
+
+
+def test_a_text_file_of_triples_beside_a_csv_is_read(write, tmp_path):
+    write("a.csv", "head,relation,tail\na,r,b\n")
+    write("more/b.txt", "b\tr\tc\nc\tr\td\n")
+    write("ids.txt", "a\t1\nb\t2\n")
+    assert [tail for _, _, tail in load_graph(tmp_path).triples()] == ["b", "c", "d"]
+
+
 def test_graph_documents_are_duck_typed(edges):
     person = Object(id="p", type="Person", properties={"name": "Keanu Reeves", "born": 1964})
     film = Object(id="m", type="Movie", properties={"title": "The Matrix", "released": 1999})

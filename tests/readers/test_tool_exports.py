@@ -94,6 +94,11 @@ def test_no_repair_changes_a_value(read):
     assert read("a.json", '[["a, ]", "/* r */", "http://b",],]') == [
         ("a, ]", "/* r */", "http://b")
     ]
+    assert read("a.json", '[[1.10, "r", 12345678901234567890123],]') == [
+        ("1.10", "r", "12345678901234567890123")
+    ]
+    with pytest.raises(KGRetrieverError, match="line 2: bad JSON"):
+        read("a.json", '[ // no JSON has such a number\n["a", "r", 007],\n]')
 
 
 @pytest.mark.parametrize(

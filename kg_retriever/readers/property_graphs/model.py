@@ -4,318 +4,274 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 from kg_retriever.errors import unknown_choice
 from kg_retriever.graph import traits
 from kg_retriever.graph.arrow import Cells, text_array
 from kg_retriever.graph.properties import parted, record_of
-from kg_retriever.readers import names
-from kg_retriever.readers.costs import (
-    COST_HINT,
-    WITHOUT_A_COST,
-    cost_of_strength,
-    cost_problem,
-    cost_traits,
-    is_a_bare_fraction,
-    is_a_strength,
-    is_blank_cost,
-    parse_cost,
-)
+from kg_retriever.readers import costs, names
+from kg_retriever.readers.names import is_graphiti
 from kg_retriever.readers.nodes import add_nodes
 from kg_retriever.readers.options import NO_COLUMN
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
-from kg_retriever.readers.values import (
-    as_text,
-    as_texts,
-    is_embedding,
-    is_list,
-    key_of,
-    split_list,
-)
+from kg_retriever.readers.values import as_text, as_texts, is_embedding, is_list, key_of, split_list
 
-_GRAPHIFY_MARKS = {"confidence", "sourcefile", "relation"}
-_GRAPHITI_NAMES = {
-    **{"fact": "description", "summary": "description", "episodes": "sources"},
-    **dict.fromkeys(("uuid", "created_at", "reference_time", "entity_edges")),
-    **dict.fromkeys(("source_node_uuid", "target_node_uuid", "group_id")),
-}
-_STAND_INS = ("label", "name", "value")  # which exporters fill with the id, for want of another
+Properties = Mapping[Any, Any]
+# What a format means by an edge's weight. The cost in our own export, and a tool's score, are no
+# part of the data. The others are also kept as a property.
+Weight = Literal["property", "cost", "strength", "exported cost", "score"]
+
+_GRAPHITI_NAMES = {"fact": "description", "summary": "description", "episodes": "sources"}
+_GRAPHITI_BOOKKEEPING = ("uuid", "created_at", "reference_time", "entity_edges", "group_id")
 
 
-class PropertyNode(NamedTuple):
-    id: str
-    properties: Mapping[Any, Any]
-    where: object
-    types: Sequence[str] = ()  # if the format has a place for them outside the properties
-
-
-class PropertyEdge(NamedTuple):
+class _PropertyEdge(NamedTuple):
     head: str
+    relation: str  # empty unless the format has a place for it outside the properties
     tail: str
-    properties: Mapping[Any, Any]
+    properties: Properties
     where: object
-    relation: str = ""  # if the format has a place for it outside the properties
-    literal: bool = False
-    is_undirected: bool = False
+    is_literal: bool
+    is_undirected: bool
 
 
-@dataclass
 class PropertyGraph:
-    nodes: list[PropertyNode] = field(default_factory=list)
-    edges: list[PropertyEdge] = field(default_factory=list)
-    weight_is_cost: bool = True  # as in NetworkX; False where the format has no such custom
-    weight_is_strength: bool = False  # as in Gephi
-    weight_is_data: bool = True  # False where it is only a tool's own score
-    is_from_texts: bool = False  # so equal edges are one fact, found several times
+    """Collects what a reader finds, until `finish` adds it to the draft.
 
-    def add_to(self, reading: Reading) -> None:
+    `from_texts` says that equal edges are one fact, found several times.
+    """
+
+    def __init__(
+        self, format: str, reading: Reading, weight: Weight = "property", from_texts: bool = False
+    ) -> None:
+        reading.note("format", format)
+        self._reading, self._weight, self._is_from_texts = reading, weight, from_texts
+        self._from_graphrag = False
+        self.nodes: list[tuple[str, Properties]] = []
+        self.edges: list[_PropertyEdge] = []
+        self._roles: dict[str, list[Any]] = {}  # the properties that hold the cost, and so on
+        self._plain: dict[Any, None] = {}  # those that are kept as the edge's own
+        self._traits: dict[str, list[str]] = defaultdict(list)  # by relation
+
+    def node(
+        self, id: Any, properties: Properties, where: object, types: Sequence[str] = ()
+    ) -> None:
+        if not (id := as_text(id)).strip():
+            return self._reading.bad_row(where, "a node has no id")
+        self.nodes.append((id, {**properties, names.OWN_TYPE: types} if types else properties))
+
+    def edge(
+        self,
+        triple: Sequence[Any],
+        properties: Properties,
+        where: object,
+        is_literal: bool = False,
+        is_undirected: bool = False,
+    ) -> None:
+        """The triple's relation is empty if the properties may name it."""
+        (head, relation, tail), rest = map(as_text, triple), dict(properties)
+        if "undirected" in rest:  # as in graphology's JSON
+            is_undirected = as_text(rest.pop("undirected")).lower() == "true"
+        if "_src" in rest:  # an undirected graph loses the direction, so graphify keeps it here
+            is_reversed = (as_text(rest.pop("_src")), as_text(rest.pop("_tgt", ""))) == (tail, head)
+            head, tail, is_undirected = (tail, head, False) if is_reversed else (head, tail, False)
+        if head.strip() and tail.strip():
+            triple = head, relation.strip(), tail
+            self.edges.append(_PropertyEdge(*triple, rest, where, is_literal, is_undirected))
+        else:
+            self._reading.flawed_row(where, "an end of the edge is missing")
+
+    def finish(self) -> None:
         if any(is_graphiti(edge.properties) for edge in self.edges):
-            self.edges = [
-                edge._replace(
-                    properties=_from_graphiti(edge.properties),
-                    relation=as_text(edge.properties.get("name")) or edge.relation,
-                )
-                for edge in self.edges
-            ]
-            self.nodes = [
-                node._replace(properties=_from_graphiti(node.properties)) for node in self.nodes
-            ]
-        found = list(dict.fromkeys(name for edge in self.edges for name in edge.properties))
-        keys = {key_of(name) for name in found}
-        has_relation = any(edge.relation for edge in self.edges) or bool(keys & {*names.RELATIONS})
-        from_graphrag = names.weight_is_strength(keys, has_relation)
-        if keys >= _GRAPHIFY_MARKS:  # its weight says how sure it is of an edge
-            self.weight_is_cost = self.weight_is_data = False
-            self.is_from_texts = True
-        roles = _EdgeRoles(found, self, from_graphrag, reading)
-        for edge in self.edges:
-            roles.add(edge)
-        roles.add_traits(self.is_from_texts or from_graphrag)
-        reading.draft.flush()
-        self._add_nodes(from_graphrag, reading)
+            self.nodes = [(id, _from_graphiti(properties)) for id, properties in self.nodes]
+            for at, edge in enumerate(
+                self.edges
+            ):  # each is RELATES_TO, with the relation in `name`
+                relation, renamed = edge.properties.get("name"), _from_graphiti(edge.properties)
+                relation = as_text(relation) or edge.relation
+                self.edges[at] = edge._replace(relation=relation, properties=renamed)
+        self._find_roles()
+        self._add_edges()
+        self._reading.draft.flush()
+        self._add_nodes()
 
-    def _add_nodes(self, from_graphrag: bool, reading: Reading) -> None:
-        ids, fractions = list[str](), set[str]()
+    def _find_roles(self) -> None:
+        reading, options = self._reading, self._reading.options
+        self._plain = plain = dict.fromkeys(name for edge in self.edges for name in edge.properties)
+        keys = set(map(key_of, plain))
+        has_relation = any(edge.relation for edge in self.edges) or bool(keys & {*names.RELATIONS})
+        self._from_graphrag = graphrag = names.weight_is_strength(keys, has_relation)
+        if keys >= {"confidence", "sourcefile", "relation"}:  # graphify's
+            self._weight, self._is_from_texts = "score", True
+        is_a_cost = options.weight or not (graphrag or self._weight in ("property", "score"))
+        usual_names = {
+            "relation": names.RELATIONS + (("keywords",) if graphrag else ()),
+            "cost": names.COSTS + (names.WEIGHTS if is_a_cost else ()),
+            "description": names.DESCRIPTIONS,
+            "sources": names.SOURCES + (("filepath",) if graphrag else ()),
+            "relation label": names.RELATION_LABELS,
+            "relation description": ("relationdescription",),
+            "relation traits": ("relationtraits",),
+        }
+        for role, usual in usual_names.items():
+            found = [name for key in usual for name in plain if key_of(name) == key]
+            if (told := getattr(options, f"{role}_column", None)) is not None:
+                found = [name for name in plain if str(name) == told]
+                if not found and told != NO_COLUMN:
+                    raise unknown_choice(f"{role} attribute", told, [*map(str, plain), NO_COLUMN])
+            self._roles[role] = found
+            for name in found:
+                reading.note("edge properties", f"{role} = {name}")
+                if role != "relation":  # where an edge has its relation already, these are facts
+                    del plain[name]
+        weight_is_data = self._weight not in ("exported cost", "score")
+        for name in list(plain):
+            is_a_score = key_of(name) in names.WEIGHTS and not weight_is_data
+            if (
+                is_a_score
+                or is_embedding(name)
+                or names.is_edge_bookkeeping(key_of(name), graphrag)
+            ):
+                reading.note("unused", str(name))
+                del plain[name]
+            elif not reading.keeps("", str(name), (e.properties.get(name) for e in self.edges)):
+                del plain[name]
+            elif name not in self._roles["relation"]:
+                reading.note("edge properties", f"property = {name}")
+        if weight_is_data or options.cost_column or options.weight:
+            plain |= dict.fromkeys(c for c in self._roles["cost"] if not reading.excludes(str(c)))
+
+    def _add_edges(self) -> None:
+        reading, cost_names, are_strengths = self._reading, self._roles["cost"], False
+        if cost_names:
+            is_usual = self._weight == "strength" and key_of(cost_names[0]) in names.WEIGHTS
+            is_usual &= not reading.options.cost_column
+            are_strengths = costs.is_a_strength(str(cost_names[0]), "The graph", is_usual, reading)
+        directed, undirected = set(), []
+        for edge in self.edges:
+            if (cost := self._cost(edge)) is not None:
+                cost = float(costs.cost_of_strength(cost)) if are_strengths else cost
+                relation = self._add_edge(edge, cost)
+                if edge.is_undirected and not edge.is_literal:
+                    undirected.append((edge, relation, cost))
+                else:
+                    directed.add(relation)
+        for edge, relation, cost in undirected:
+            if relation in directed:  # so it is not mutual, and these go in both ways
+                self._add_edge(edge._replace(head=edge.tail, tail=edge.head), cost)
+        shared = [traits.RETOLD] if self._is_from_texts or self._from_graphrag else []
+        for name in filter(self._plain.__contains__, cost_names):
+            shared += costs.cost_traits(str(name), are_strengths, None)
+        for relation, own in self._traits.items():
+            mutual = [] if relation in directed else [traits.MUTUAL]
+            if declared := [*shared, *dict.fromkeys(own), *mutual]:
+                reading.draft.add_relation(relation, traits=declared)
+
+    def _cost(self, edge: _PropertyEdge) -> float | None:
+        """NaN if it gives none, and None if the edge is left out for a bad one."""
+        given = [edge.properties[name] for name in self._roles["cost"] if name in edge.properties]
+        text, reading = as_text(given[0]).strip() if given else "", self._reading
+        cost = costs.parse_cost(text, reading.options.decimal or ".") if text else math.nan
+        if not (given and math.isnan(cost)):
+            return cost
+        where, problem = edge.where, costs.cost_problem(text)
+        if not costs.is_blank_cost(text):
+            reading.bad_row(where, problem, costs.COST_HINT)
+        elif reading.flawed_row(where, problem, costs.WITHOUT_A_COST, costs.COST_HINT):
+            return cost
+        return None
+
+    def _add_edge(self, edge: _PropertyEdge, cost: float) -> str:
+        """Returns its relation."""
+        draft, properties, relation = self._reading.draft, edge.properties, edge.relation
+        texts = {n: self._texts(value) for n, value in properties.items() if not is_embedding(n)}
+
+        def values(role: str) -> list[str]:
+            return [text for name in self._roles[role] for text in texts.get(name, ())]
+
+        if not relation or self._reading.options.relation_column:
+            named_by = next((name for name in self._roles["relation"] if texts.get(name)), None)
+            words = texts.pop(named_by, [])
+            if named_by == "keywords":  # an LLM wrote them, and some are mere scraps
+                words = [word for word in words if any(map(str.isalpha, word))]
+            relation = ", ".join(words) or relation or DEFAULT_RELATION
+        own = [
+            name for name in texts if name in self._plain and texts[name] not in ([], [relation])
+        ]
+        declared = self._traits[relation]
+        for listed in values("relation traits"):  # as `to_networkx` writes them
+            declared += listed.split("|")
+        if any(costs.is_a_bare_fraction(properties[name]) for name in own):
+            declared.append(traits.decimal_mark("."))
+        described = values("description")
+        records = [record_of((str(name), ", ".join(texts[name])) for name in own)]
+        if described and not own and not self._from_graphrag:  # as `to_networkx` writes them
+            described[-1], records = parted(described[-1])
+        notes = self._sources(properties)
+        named = {"labels": values("relation label"), "descriptions": values("relation description")}
+        if any(named.values()):
+            draft.add_relation(relation, **named, **notes)
+        notes |= {"descriptions": described, "properties": records}
+        draft.add_triple(
+            edge.head, relation, edge.tail, literal=edge.is_literal, cost=cost, **notes
+        )
+        return relation
+
+    def _sources(self, properties: Properties) -> dict[str, list[str]]:
+        """LightRAG gives an edge's chunks and, apart from them, the files that they are in."""
+        cited = {
+            key_of(name): as_texts(value) if is_list(value) else split_list(as_text(value))
+            for name in self._roles["sources"]
+            if (value := properties.get(name)) is not None
+        }
+        files = cited.get("filepath", [])
+        chunks = cited.get("sourceid", []) if files and names.UNKNOWN_FILE not in files else []
+        sources = [
+            each for listed in cited.values() for each in listed if each != names.UNKNOWN_FILE
+        ]
+        return {"sources": sources, "chunks": chunks}
+
+    def _add_nodes(self) -> None:
+        reading, fractions = self._reading, set()
         found: dict[str, list[tuple[int, str]]] = defaultdict(list)
-        for node in self.nodes:
-            if not node.id.strip():
-                reading.bad_row(node.where, "a node has no id")
-                continue
-            properties = dict(node.properties)
-            if from_graphrag and _unquoted(node.id) != node.id:
-                properties.setdefault("name", _unquoted(node.id))
+        for row, (id, properties) in enumerate(self.nodes):
+            if self._from_graphrag and _unquoted(id) != id:
+                properties = {"name": _unquoted(id), **properties}
             for name, value in properties.items():
                 column = found[str(name).strip() or "property"]
-                if name in _STAND_INS and as_texts(value) == [node.id]:
-                    continue
                 if isinstance(value, str) and key_of(name) in names.LISTED:
                     value = split_list(value)
-                if not is_embedding(name):
-                    column += [(len(ids), text) for text in _texts(value, from_graphrag)]
-                if is_a_bare_fraction(value):
+                # Exporters fill these with the id, for want of another value.
+                is_the_id = name in ("label", "name", "value") and as_texts(value) == [id]
+                if not (is_the_id or is_embedding(name)):
+                    column += [(row, text) for text in self._texts(value)]
+                if costs.is_a_bare_fraction(value):
                     fractions.add(str(name).strip())
-            if node.types:
-                found[names.OWN_TYPE] += [(len(ids), kind) for kind in node.types]
-            ids.append(node.id)
         columns = {name: Cells.of(pairs) for name, pairs in found.items()}
-        for name, role in add_nodes(text_array(ids), columns, reading).items():
+        ids = text_array([id for id, _ in self.nodes])
+        for name, role in add_nodes(ids, columns, reading).items():
             reading.note("node properties", f"{role} = {name}")
             if role == "facts" and name in fractions:
                 reading.draft.add_relation(name, traits=[traits.decimal_mark(".")])
 
-
-class _EdgeRoles:
-    """Properties with no other role are kept as the edge's own."""
-
-    def __init__(
-        self, found: list[Any], graph: PropertyGraph, from_graphrag: bool, reading: Reading
-    ) -> None:
-        self.reading, self.from_graphrag = reading, from_graphrag
-        self.free = dict.fromkeys(found)
-        self._relations: dict[str, dict[str, None]] = {}  # each with its traits
-        self._undirected: dict[str, list[PropertyEdge]] = defaultdict(list)
-        self._directed: set[str] = set()
-        options = reading.options
-        relations = (*names.RELATIONS, "keywords") if from_graphrag else names.RELATIONS
-        weights = (
-            names.WEIGHTS if options.weight or (graph.weight_is_cost and not from_graphrag) else ()
-        )
-        self.relations = self._claim("relation", relations, options.relation_column)
-        self.costs = self._claim("cost", (*names.COSTS, *weights), options.cost_column)
-        is_usual = graph.weight_is_strength and not options.cost_column
-        self.are_strengths = any(
-            is_a_strength(
-                str(name), "The graph", is_usual and key_of(name) in names.WEIGHTS, reading
-            )
-            for name in self.costs[:1]
-        )
-        self.descriptions = self._claim("description", names.DESCRIPTIONS)
-        self.sources = self._claim("sources", (*names.SOURCES, *("filepath",) * from_graphrag))
-        self.relation_labels = self._claim("relation label", names.RELATION_LABELS)
-        self.relation_notes = self._claim("relation description", ("relationdescription",))
-        self.relation_traits = self._claim("relation traits", ("relationtraits",))
-        for name in list(self.free):
-            is_a_score = key_of(name) in names.WEIGHTS and not graph.weight_is_data
-            if (
-                is_a_score
-                or is_embedding(name)
-                or names.is_edge_bookkeeping(key_of(name), from_graphrag)
-            ):
-                reading.note("unused", str(name))
-                del self.free[name]
-            elif not reading.keeps(
-                "", str(name), (edge.properties.get(name) for edge in graph.edges)
-            ):
-                del self.free[name]
-            elif name not in self.relations:
-                reading.note("edge properties", f"property = {name}")
-        if graph.weight_is_data or options.cost_column or options.weight:
-            self.free |= dict.fromkeys(c for c in self.costs if not reading.excludes(str(c)))
-
-    def add_traits(self, is_from_texts: bool) -> None:
-        """A relation that also has directed edges is not mutual, so its others go in both ways."""
-        for relation in self._directed & self._undirected.keys():
-            for edge in self._undirected[relation]:
-                self.add(edge._replace(head=edge.tail, tail=edge.head, is_undirected=False))
-        shared = [traits.RETOLD] * is_from_texts
-        for name in filter(self.free.__contains__, self.costs):
-            shared += cost_traits(str(name), self.are_strengths, None)
-        for relation, declared_of_it in self._relations.items():
-            mutual = [traits.MUTUAL] * (relation not in self._directed)
-            if declared := [*shared, *declared_of_it, *mutual]:
-                self.reading.draft.add_relation(relation, traits=declared)
-
-    def _claim(self, role: str, keys: tuple[str, ...], told: str | None = None) -> list[Any]:
-        claimed = [name for key in keys for name in self.free if key_of(name) == key]
-        if told is not None:
-            claimed = [name for name in self.free if str(name) == told]
-            if not claimed and told != NO_COLUMN:
-                raise unknown_choice(f"{role} attribute", told, [*map(str, self.free), NO_COLUMN])
-        for name in claimed:
-            self.reading.note("edge properties", f"{role} = {name}")
-            if role != "relation":  # where an edge has its relation already, these are facts
-                del self.free[name]
-        return claimed
-
-    def add(self, edge: PropertyEdge) -> None:
-        edge, reading = _directed(edge), self.reading
-        properties = edge.properties
-        if not edge.head.strip() or not edge.tail.strip():
-            reading.flawed_row(edge.where, "an end of the edge is missing")
-            return
-        cost = math.nan
-        if given := [properties[name] for name in self.costs if name in properties]:
-            text = as_text(given[0]).strip()
-            if math.isnan(cost := parse_cost(text, reading.options.decimal or ".")):
-                if not is_blank_cost(text):
-                    return reading.bad_row(edge.where, cost_problem(text), COST_HINT)
-                if not reading.flawed_row(
-                    edge.where, cost_problem(text), WITHOUT_A_COST, COST_HINT
-                ):
-                    return
-            cost = float(cost_of_strength(cost)) if self.are_strengths else cost
-        relation, named_by = edge.relation, None
-        if not relation or reading.options.relation_column:
-            named_by = next((name for name in self.relations if self._values(edge, [name])), None)
-            words = self._values(edge, [named_by])
-            if named_by == "keywords":  # an LLM wrote them, and some are mere scraps
-                words = [word for word in words if any(map(str.isalpha, word))]
-            relation = ", ".join(words) or relation or DEFAULT_RELATION
-        declared = self._relations.setdefault(relation, {})
-        for listed in self._values(edge, self.relation_traits):  # as `to_networkx` writes them
-            declared |= dict.fromkeys(listed.split("|"))
-        if any(is_a_bare_fraction(properties[name]) for name in properties if name in self.free):
-            declared[traits.decimal_mark(".")] = None
-        if edge.is_undirected and not edge.literal:
-            self._undirected[relation].append(edge)
-        else:
-            self._directed.add(relation)
-        others = [
-            (str(name), ", ".join(values))
-            for name in properties
-            if name in self.free and name != named_by
-            if (values := self._values(edge, [name])) and values != [relation]
-        ]
-        described, records = self._values(edge, self.descriptions), [record_of(others)]
-        if described and not others and not self.from_graphrag:  # as `to_networkx` writes them
-            described[-1], records = parted(described[-1])
-        cited = {
-            key_of(name): as_texts(value) if is_list(value) else split_list(as_text(value))
-            for name in self.sources
-            if (value := properties.get(name)) is not None
-        }
-        files = cited.get("filepath", [names.UNKNOWN_FILE])
-        sources = [
-            name for listed in cited.values() for name in listed if name != names.UNKNOWN_FILE
-        ]
-        chunks = cited.get("sourceid", ()) if files and names.UNKNOWN_FILE not in files else ()
-        reading.draft.add_triple(
-            edge.head,
-            relation,
-            edge.tail,
-            literal=edge.literal,
-            cost=cost,
-            descriptions=described,
-            properties=records,
-            sources=sources,
-            chunks=chunks,
-        )
-        labels = self._values(edge, self.relation_labels)
-        descriptions = self._values(edge, self.relation_notes)
-        if labels or descriptions:
-            reading.draft.add_relation(
-                relation, labels=labels, descriptions=descriptions, sources=sources, chunks=chunks
-            )
-
-    def _values(self, edge: PropertyEdge, wanted: list[Any]) -> list[str]:
-        values = (edge.properties.get(name) for name in wanted)
-        return [text for value in values for text in _texts(value, self.from_graphrag)]
+    def _texts(self, value: Any) -> list[str]:
+        """LightRAG and nano-graphrag join values with <SEP>, and keep the LLM's quotes."""
+        if not self._from_graphrag:
+            return as_texts(value)
+        parts = (_unquoted(part) for text in as_texts(value) for part in text.split("<SEP>"))
+        return list(dict.fromkeys(filter(None, parts)))
 
 
-def _directed(edge: PropertyEdge) -> PropertyEdge:
-    """An edge may say that it is undirected, as in graphology's JSON. An undirected graph loses
-    an edge's direction, so graphify keeps it in `_src` and `_tgt`."""
-    if "undirected" in edge.properties:
-        rest = dict(edge.properties)
-        edge = edge._replace(
-            is_undirected=as_text(rest.pop("undirected")).lower() == "true", properties=rest
-        )
-    if "_src" not in edge.properties:
-        return edge
-    rest = dict(edge.properties)
-    head, tail = as_text(rest.pop("_src")), as_text(rest.pop("_tgt", None))
-    edge = edge._replace(properties=rest, is_undirected=False)
-    return edge._replace(head=head, tail=tail) if (tail, head) == edge[:2] else edge
-
-
-def is_graphiti(edge_properties: Iterable[Any]) -> bool:
-    keys = set(edge_properties)
-    return {"fact", "name"} <= keys and not keys.isdisjoint(("uuid", "valid_at"))
-
-
-def _from_graphiti(properties: Mapping[Any, Any]) -> dict[Any, Any]:
-    """Graphiti stores every edge as RELATES_TO, with the relation in `name`.
-
-    `invalid_at` says when a fact ended. `expired_at` says when Graphiti withdrew it, which is all
-    that is known if there is no `invalid_at`.
-    """
-    renamed = {_GRAPHITI_NAMES.get(name, name): value for name, value in properties.items()}
+def _from_graphiti(properties: Properties) -> Properties:
+    """`invalid_at` says when a fact ended. `expired_at` says when Graphiti withdrew it, which is
+    all that is known if there is no `invalid_at`."""
+    unused = (*_GRAPHITI_BOOKKEEPING, "source_node_uuid", "target_node_uuid")
+    renamed = {_GRAPHITI_NAMES.get(k, k): v for k, v in properties.items() if k not in unused}
     if expired := renamed.pop("expired_at", None):
         renamed["invalid_at"] = renamed.get("invalid_at") or expired
-    renamed.pop(None, None)
     return renamed
-
-
-def _texts(value: Any, from_graphrag: bool) -> list[str]:
-    """LightRAG and nano-graphrag join values with <SEP>, and keep the quotes that the LLM wrote."""
-    texts = as_texts(value)
-    if from_graphrag:
-        parts = (_unquoted(part) for text in texts for part in text.split("<SEP>"))
-        return list(dict.fromkeys(filter(None, parts)))
-    return texts
 
 
 def _unquoted(text: str) -> str:

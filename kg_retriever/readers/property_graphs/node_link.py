@@ -1,47 +1,94 @@
-"""JSON with a list of nodes and a list of edges: NetworkX, D3, Cytoscape, graphology and APOC."""
+"""Lists of nodes and edges: NetworkX's graphs, and its, D3's, Cytoscape's and APOC's JSON."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import re
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.export import EXPORTED
-from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
+from kg_retriever.readers.names import RELATIONS
+from kg_retriever.readers.property_graphs.model import PropertyGraph
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.tables.header import find_ends
-from kg_retriever.readers.tables.table import RowLocation
 from kg_retriever.readers.values import JsonNumber, as_text, as_texts, field_of, first_named
+
+Located = Iterable[tuple[object, Any]]  # records, each after where it stands
 
 NODE_LISTS = ("nodes", "vertices", "entities")
 EDGE_LISTS = ("edges", "links", "relationships", "relations", "rels", "triples")
-_NESTED = ("data", "attributes", "properties")
+_SERIAL_KEY = re.compile(r"e?\d+")  # as NetworkX, GraphML and GEXF number edges
+
+
+def read_networkx(given: Any, reading: Reading) -> None:
+    format, is_ours = f"NetworkX {type(given).__name__}", given.graph.get(EXPORTED)
+    graph = PropertyGraph(format, reading, "exported cost" if is_ours else "cost")
+    literals, by_id = {}, dict[str, Any]()
+    for node, attributes in given.nodes(data=True):
+        if attributes.get("literal") is True and "label" in attributes:
+            literals[node] = str(attributes["label"])
+        elif by_id.setdefault(str(node), node) is node:
+            graph.node(str(node), attributes, f"node {node!r}")
+        else:
+            raise KGRetrieverError(
+                f"The nodes {by_id[str(node)]!r} and {node!r} would have the same id, since ids "
+                "are text. Rename one with networkx.relabel_nodes."
+            )
+    edges = given.edges(keys=True, data=True) if given.is_multigraph() else given.edges(data=True)
+    for head, tail, *keys, attributes in edges:
+        if head in literals:
+            head, tail = tail, head
+        key = keys[0] if keys and isinstance(keys[0], str) else ""
+        if key and (_SERIAL_KEY.fullmatch(key) or first_named(attributes, RELATIONS)):
+            key = ""
+        triple, where = (str(head), key, literals.get(tail, str(tail))), f"edge {head, tail}"
+        graph.edge(triple, attributes, where, tail in literals, not given.is_directed())
+    graph.finish()
 
 
 def read_node_link(document: Mapping[str, Any], name: str, reading: Reading) -> None:
     """`document` has one of `NODE_LISTS` and one of `EDGE_LISTS`."""
-    reading.note("format", "node-link JSON")
     listed = [key for key, value in document.items() if isinstance(value, list)]
     nodes, edges = (str(first_named(listed, lists)) for lists in (NODE_LISTS, EDGE_LISTS))
-    graph = PropertyGraph(weight_is_data=not field_of(document.get("graph"), EXPORTED))
-    is_undirected = document.get("directed") is False or (
-        field_of(document.get("options"), "type") == "undirected"
-    )
-    by_position = {}
+    is_ours = field_of(document.get("graph"), EXPORTED)
+    graph = PropertyGraph("node-link JSON", reading, "exported cost" if is_ours else "cost")
+    by_position = {}  # in D3's older form, edges refer to places in the list
     for number, record in enumerate(document[nodes]):
         properties = _flat(record) if isinstance(record, dict) else {"id": record}
         id_name = first_named(properties, ("id", "key", "uuid", "entityname"))
-        if id_name is None:  # in D3's older form, edges refer to places in the list
-            id_name = first_named(properties, ("name", "title", "label"))
-            by_position[str(number)] = as_text(properties.get(id_name or "")).strip()
-        node = as_text(properties.pop(id_name or "", None)).strip()
-        graph.nodes.append(PropertyNode(node, properties, f"{name}, {nodes}[{number}]"))
+        label_name = first_named(properties, ("name", "title", "label"))
+        id = as_text(properties.pop(id_name or label_name or "", None)).strip()
+        if id_name is None:
+            by_position[str(number)] = id
+        graph.node(id, properties, f"{name}, {nodes}[{number}]")
+    is_undirected = field_of(document.get("options"), "type") == "undirected"
+    is_undirected |= document.get("directed") is False
     for number, record in enumerate(document[edges]):
-        where = f"{name}, {edges}[{number}]"
         if isinstance(record, list) and len(record) in (2, 3):
             record = {"head": record[0], "relation": record[1:-1], "tail": record[-1]}
-        if edge := edge_of(record, where, by_position, reading):
-            graph.edges.append(edge._replace(is_undirected=is_undirected))
-    graph.add_to(reading)
+        where = f"{name}, {edges}[{number}]"
+        if edge := edge_of(record, where, reading, by_position):
+            graph.edge(*edge, where, is_undirected=is_undirected)
+    graph.finish()
+
+
+def is_cytoscape_element(record: object) -> bool:
+    data = record.get("data") if isinstance(record, dict) else None
+    return isinstance(data, dict) and ("id" in data or "source" in data)
+
+
+def read_cytoscape(records: Iterable[Any], name: str, reading: Reading) -> None:
+    nodes, edges = [], []
+    for record in records:
+        data = dict(record["data"]) if is_cytoscape_element(record) else {}
+        if not data or record.get("group") == "edges" or {"source", "target"} <= data.keys():
+            edges.append(data)
+            continue
+        nodes.append(data)
+        if parent := data.pop("parent", None):
+            edges.append({"source": data.get("id"), "target": parent, "relation": "part_of"})
+    read_node_link({"nodes": nodes, "edges": edges}, name, reading)
 
 
 def is_apoc_record(record: object) -> bool:
@@ -51,53 +98,47 @@ def is_apoc_record(record: object) -> bool:
     return is_edge or (record.get("type") == "node" and "labels" in record)
 
 
-def read_apoc_records(
-    records: Sequence[Any], describe: Callable[[int], str], reading: Reading
-) -> None:
-    reading.note("format", "Neo4j APOC JSON")
-    graph = PropertyGraph(weight_is_cost=False)
-    for number, record in enumerate(records):
-        where = RowLocation(describe, number)
-        kind = record.pop("type", None) if isinstance(record, dict) else None
-        label = as_text(record.pop("label", None)) if kind == "relationship" else ""
+def read_apoc_records(records: Located, reading: Reading) -> None:
+    graph = PropertyGraph("Neo4j APOC JSON", reading)
+    for where, record in records:
+        fields = dict(record) if isinstance(record, dict) else {}
+        kind = fields.pop("type", None)
+        relation = fields.pop("label", None) if kind == "relationship" else ""
         if kind == "node":
-            node = as_text(record.pop("id", None))
-            types = as_texts(record.pop("labels", None))
-            graph.nodes.append(PropertyNode(node, _flat(record), where, types))
-        elif edge := edge_of(record, where, {}, reading):
-            graph.edges.append(edge._replace(relation=label))
-    graph.add_to(reading)
+            id, types = fields.pop("id", None), as_texts(fields.pop("labels", None))
+            graph.node(id, _flat(fields), where, types)
+        elif edge := edge_of(fields, where, reading, {}):
+            (head, _, tail), properties = edge
+            graph.edge((head, relation, tail), properties, where)
+    graph.finish()
 
 
 def edge_of(
-    record: Any, where: object, by_position: dict[str, str], reading: Reading
-) -> PropertyEdge | None:
+    record: Any, where: object, reading: Reading, by_position: Mapping[str, str]
+) -> tuple[tuple[str, str, str], dict[str, Any]] | None:
+    """The ends of a record, around an empty relation, and its other properties."""
     properties = _flat(record) if isinstance(record, dict) else {}
-    fields = list(properties)
-    told = [reading.options.head_column, reading.options.tail_column]
-    if not all(name in properties for name in told):
-        ends = find_ends(fields)
-        if ends is None:
-            reading.bad_row(where, "the edge has no source and target")
-            return None
-        told = [fields[at] for at in ends]
-    head, tail = (_end(properties.pop(str(name), None), by_position) for name in told)
+    names = [reading.options.head_column, reading.options.tail_column]
+    if not all(name in properties for name in names):
+        names = [list(properties)[at] for at in find_ends(list(properties)) or ()]
+    if not names:
+        reading.bad_row(where, "the edge has no source and target")
+        return None
+    head, tail = (_id_of(properties.pop(str(name), None), by_position) for name in names)
     key = properties.get("key")  # of a NetworkX multigraph, where it may be the relation
-    if type(key) is str and len(properties) == 1:
-        properties = {"relation": key}
-    return PropertyEdge(head, tail, properties, where)
+    is_the_relation = type(key) is str and len(properties) == 1
+    return (head, "", tail), {"relation": key} if is_the_relation else properties
 
 
-def _end(value: Any, by_position: dict[str, str]) -> str:
-    if isinstance(value, JsonNumber):
-        return by_position.get(value, value)
-    return as_text(value.get("id") if isinstance(value, dict) else value).strip()
+def _id_of(end: Any, by_position: Mapping[str, str]) -> str:
+    if isinstance(end, JsonNumber):
+        return by_position.get(end, end)
+    return as_text(end.get("id") if isinstance(end, dict) else end).strip()
 
 
 def _flat(record: dict[str, Any]) -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for name in _NESTED:
-        if isinstance(record.get(name), dict):
-            flat.update(record[name])
-    outer = {k: v for k, v in record.items() if k not in _NESTED or not isinstance(v, dict)}
-    return flat | outer
+    inner, outer = dict[str, Any](), dict(record)
+    for name in ("data", "attributes", "properties"):
+        if isinstance(outer.get(name), dict):
+            inner |= outer.pop(name)
+    return inner | outer

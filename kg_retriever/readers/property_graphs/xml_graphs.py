@@ -6,120 +6,94 @@ direction of an undirected edge.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections import defaultdict
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from kg_retriever.graph.export import EXPORTED
 from kg_retriever.readers.names import OWN_TYPE
-from kg_retriever.readers.property_graphs.model import PropertyEdge, PropertyGraph, PropertyNode
+from kg_retriever.readers.property_graphs.model import PropertyGraph, Weight
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source
 from kg_retriever.readers.values import JsonNumber
-from kg_retriever.readers.xml import LINE, parse_xml
+from kg_retriever.readers.xml import PLACE, parse_xml
 
 _DIRECTIONS = ("directed", "undirected", "mutual")
-_FLOATS = ("float", "double")
 
 
 def read_graphml(source: Source, reading: Reading) -> None:
-    reading.note("format", "GraphML")
     root = parse_xml(source, reading)
-    keys = {key.get("id"): key for key in root.iter("key")}
-    defaults = [(key, key.findtext("default")) for key in keys.values() if key.findtext("default")]
-
-    def name_of(key: Element) -> str:
-        is_drawing = key.get("yfiles.type", "").endswith("graphics")
-        return "label" if is_drawing else key.get("attr.name") or key.get("id", "")
-
-    def properties(element: Element) -> dict[str, Any]:
+    keys = {key.get("id", ""): key for key in root.iter("key")}
+    names = {id: key.get("attr.name") or id for id, key in keys.items()}
+    names |= {id: "label" for id in keys if keys[id].get("yfiles.type", "").endswith("graphics")}
+    floats = {id for id, key in keys.items() if key.get("attr.type") in ("float", "double")}
+    defaults = {id: text for id, key in keys.items() if (text := key.findtext("default"))}
+    is_gephis = "edgelabel" in keys or keys.keys() >= {"r", "g", "b"}
+    weight: Weight = "strength" if is_gephis else "cost"
+    graph = PropertyGraph(
+        "GraphML", reading, "exported cost" if EXPORTED in names.values() else weight
+    )
+    usual = "false" if root.find(".//graph[@edgedefault='undirected']") is not None else "true"
+    for element in _elements(root, "node", "edge", "hyperedge"):
         found: dict[str, Any] = {
-            name_of(key): default
-            for key, default in defaults
-            if key.get("for", "all") in (element.tag, "all")
+            names[id]: text
+            for id, text in defaults.items()
+            if keys[id].get("for", "all") in (element.tag, "all")
         }
         for data in element.iterfind("data"):
-            key = keys.get(data.get("key"))
-            if text := _text(data):
-                is_number = key is not None and key.get("attr.type") in _FLOATS
-                name = data.get("key", "") if key is None else name_of(key)
-                found[name] = JsonNumber(text) if is_number else text
+            drawn = _elements(data, "NodeLabel", "EdgeLabel")  # yEd keeps the label in the drawing
+            if text := ((drawn[0] if drawn else data).text or "").strip():
+                id = data.get("key", "")
+                found[names.get(id, id)] = JsonNumber(text) if id in floats else text
         if element.tag == "node" and (labels := found.pop("labels", element.get("labels"))):
             found[OWN_TYPE] = labels.split(":")  # Neo4j writes ":Person:Actor"
         if element.tag == "edge" and element.get("label"):
             found.setdefault("label", element.get("label"))
-        return found
-
-    graph = PropertyGraph(weight_is_strength="edgelabel" in keys or keys.keys() >= {"r", "g", "b"})
-    graph.weight_is_data = all(key.get("attr.name") != EXPORTED for key in keys.values())
-    usual = "false" if _graph_attribute(root, "edgedefault") == "undirected" else "true"
-    for element in _items(root):
-        is_undirected = element.get("directed", usual) == "false"
-        _add(graph, element, properties(element), source.name, is_undirected)
-    for number, element in enumerate(root.iter("hyperedge"), 1):
-        id = element.get("id") or f"hyperedge {number}"
-        graph.nodes.append(PropertyNode(id, properties(element), source.name, ["hyperedge"]))
-        ends = (end.get("node", "") for end in element.iter("endpoint"))
-        graph.edges += (PropertyEdge(id, end, {}, source.name, "joins") for end in ends)
-    graph.add_to(reading)
+        _add(graph, element, found, element.get("directed", usual) == "false")
+    graph.finish()
 
 
 def read_gexf(source: Source, reading: Reading) -> None:
-    reading.note("format", "GEXF")
     root = parse_xml(source, reading)
-    declared = {
-        (group.get("class"), attribute.get("id")): attribute
-        for group in root.iter("attributes")
-        for attribute in group.iter("attribute")
-    }
-    titles = {key: attribute.get("title") or key[1] for key, attribute in declared.items()}
-    defaults = {key: text for key, each in declared.items() if (text := each.findtext("default"))}
-    graph = PropertyGraph(
-        weight_is_strength="networkx" not in root.findtext("meta/creator", "").lower()
-    )
-    usual = _graph_attribute(root, "defaultedgetype")
-    for element in _items(root):
-        given: dict[Any, list[str]] = {}
+    titles, defaults = {}, defaultdict[Any, dict[Any, Any]](dict)
+    for group in root.iter("attributes"):
+        for attribute in group.iter("attribute"):
+            tag, id = group.get("class"), attribute.get("id")
+            titles[tag, id] = attribute.get("title") or id
+            if default := attribute.findtext("default"):
+                defaults[tag][titles[tag, id]] = default
+    is_networkxs = "networkx" in root.findtext("meta/creator", "").lower()
+    graph = PropertyGraph("GEXF", reading, "cost" if is_networkxs else "strength")
+    usual = next((each.get("defaultedgetype") for each in root.iter("graph")), None)
+    for element in _elements(root, "node", "edge"):
+        given = defaultdict(list)
         for value in element.iterfind("attvalues/attvalue"):
-            key = value.get("for", value.get("id"))
-            given.setdefault(titles.get((element.tag, key), key), []).append(value.get("value", ""))
-        found: dict[Any, Any] = {titles[k]: v for k, v in defaults.items() if k[0] == element.tag}
-        found |= {name: texts if len(texts) > 1 else texts[0] for name, texts in given.items()}
+            id = value.get("for", value.get("id"))
+            given[titles.get((element.tag, id), id)].append(value.get("value", ""))
+        found = defaults[element.tag] | {k: v if len(v) > 1 else v[0] for k, v in given.items()}
         found.pop("networkx_key", None)
-        for name, meaning in (("label", "label"), ("weight", "weight"), ("kind", "type")):
-            if element.get(name):
-                found.setdefault(meaning, element.get(name))
-        if element.get("type") not in (None, *_DIRECTIONS):
-            found.setdefault("type", element.get("type"))  # where NetworkX puts that attribute
+        # NetworkX puts an attribute called "type" where the direction belongs.
+        for name in ("label", "weight", "kind", "type"):
+            if (text := element.get(name)) and not (name == "type" and text in _DIRECTIONS):
+                found.setdefault(name.replace("kind", "type"), text)
         direction = element.get("type") if element.get("type") in _DIRECTIONS else usual
-        _add(graph, element, found, source.name, direction in _DIRECTIONS[1:])
-    graph.add_to(reading)
+        _add(graph, element, found, direction in _DIRECTIONS[1:])
+    graph.finish()
 
 
-def _graph_attribute(root: Element, name: str) -> str:
-    return next((graph.get(name, "") for graph in root.iter("graph")), "")
+def _elements(root: Element, *tags: str) -> list[Element]:
+    return [element for element in root.iter() if element.tag in tags]
 
 
-def _items(root: Element) -> Iterator[Element]:
-    return (element for element in root.iter() if element.tag in ("node", "edge"))
-
-
-def _add(
-    graph: PropertyGraph,
-    element: Element,
-    properties: dict[Any, Any],
-    name: str,
-    is_undirected: bool,
-) -> None:
-    where = f"{name}, line {element.get(LINE)}"
+def _add(graph: PropertyGraph, element: Element, found: dict[Any, Any], undirected: bool) -> None:
+    where = element.get(PLACE)
     if element.tag == "node":
-        graph.nodes.append(PropertyNode(element.get("id", ""), properties, where))
+        graph.node(element.get("id"), found, where)
+    elif element.tag == "edge":
+        triple = element.get("source"), "", element.get("target")
+        graph.edge(triple, found, where, is_undirected=undirected)
     else:
-        head, tail = element.get("source", ""), element.get("target", "")
-        graph.edges.append(PropertyEdge(head, tail, properties, where, is_undirected=is_undirected))
-
-
-def _text(data: Element) -> str:
-    """yEd keeps the label inside the drawing."""
-    labels = (each.text for each in data.iter() if each.tag in ("NodeLabel", "EdgeLabel"))
-    return (next(labels, data.text) or "").strip()
+        id = element.get("id") or f"hyperedge {len(graph.nodes) + 1}"
+        graph.node(id, found, where, ["hyperedge"])
+        for end in element.iter("endpoint"):
+            graph.edge((id, "joins", end.get("node")), {}, where)

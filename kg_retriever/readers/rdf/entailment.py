@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers.limits import MAX_EXPANSION
@@ -36,11 +35,8 @@ def with_same_merged(statements: list[Statement]) -> list[Statement]:
     groups = DisjointSet(end for link in links for end in (link.subject, link.object))
     for link in links:
         groups.merge(link.subject, link.object)
-    counts, kept, merging = (
-        Counter(each.subject for each in statements),
-        dict[str, str](),
-        set(links),
-    )
+    counts, merging = Counter(each.subject for each in statements), set(links)
+    kept: dict[str, str] = {}
     for group in groups.subsets():
         kept |= dict.fromkeys(group, min(group, key=lambda id: (is_blank(id), -counts[id], id)))
     merged = [
@@ -53,13 +49,11 @@ def with_same_merged(statements: list[Statement]) -> list[Statement]:
         if each not in merging
     ]
     for link in links:
-        for id in (end for end in (link.subject, link.object) if kept[end] != end):
-            said = {_SAME: id, f"{SKOS}altLabel": spelled_label(id)}
-            merged += [
-                Statement(kept[id], predicate, text, True, "", link.graph)
-                for predicate, text in said.items()
-                if text and not is_blank(id)
-            ]
+        for id in (link.subject, link.object):
+            if kept[id] != id and not is_blank(id):
+                merged.append(Statement(kept[id], _SAME, id, True, graph=link.graph))
+                if alias := spelled_label(id):
+                    merged.append(merged[-1]._replace(predicate=f"{SKOS}altLabel", object=alias))
     return list(dict.fromkeys(merged))
 
 
@@ -70,23 +64,18 @@ def with_entailed(statements: list[Statement]) -> list[Statement]:
         if each.predicate in _AXIOMS and not (each.is_literal or each.object.startswith(OWL)):
             is_mutual, swaps = _AXIOMS[each.predicate]
             rules[each.subject].append((each.object, swaps, each.graph))
-            rules[each.object] += [(each.subject, swaps, each.graph)] * is_mutual
-
-    def consequences(fact: Statement) -> Iterator[Statement]:
+            if is_mutual:
+                rules[each.object].append((each.subject, swaps, each.graph))
+    if not rules:
+        return statements
+    found, known = list(statements), set(statements)
+    for fact in found:  # which grows, so that what is entailed entails more
         for predicate, swaps, graph in rules.get(fact.predicate, ()):
-            # A fact can rest on one named graph besides its own.
-            others = {graph, fact.needs} - {"", fact.graph}
-            if len(others) < 2 and not (swaps and fact.is_literal):
-                entailed = fact._replace(predicate=predicate, needs="".join(others))
-                yield (
-                    entailed._replace(subject=fact.object, object=fact.subject)
-                    if swaps
-                    else entailed
-                )
-
-    found, known = list(statements), set(statements if rules else ())
-    for fact in found if rules else ():
-        for each in consequences(fact):
+            needed = {graph, fact.needs} - {"", fact.graph}  # it may rest on one other named graph
+            if len(needed) > 1 or (swaps and fact.is_literal):
+                continue
+            each = fact._replace(predicate=predicate, needs="".join(needed))
+            each = each._replace(subject=fact.object, object=fact.subject) if swaps else each
             if each not in known and each._replace(needs="") not in known:
                 known.add(each)
                 found.append(each)

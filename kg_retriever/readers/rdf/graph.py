@@ -6,6 +6,7 @@ import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import PurePath
+from typing import Any
 from urllib.parse import urljoin
 
 from kg_retriever.graph import traits
@@ -14,7 +15,7 @@ from kg_retriever.readers.rdf.entailment import with_entailed, with_same_merged
 from kg_retriever.readers.rdf.names import CLAIMS, ResourceNames, spelled_label, spelled_relation
 from kg_retriever.readers.rdf.structures import without_blank_structures
 from kg_retriever.readers.rdf.terms import OWL, RDF, RDFS, SKOS, TYPE, Statement
-from kg_retriever.readers.rdf.wikibase import has_statement_nodes, without_statement_nodes
+from kg_retriever.readers.rdf.wikibase import without_statement_nodes
 from kg_retriever.readers.reading import Reading, counted
 
 _MOST_MEMBERS_TO_BRIDGE = 100
@@ -29,11 +30,8 @@ def add_statements(reading: Reading) -> None:
         reading.note("unused", counted(len(ordered) - len(filled), "empty literal"))
     filled = with_entailed(with_same_merged(filled))
     names = ResourceNames(filled, reading.options.language or "en")
-    if has_statement_nodes(filled):
-        filled = without_statement_nodes(filled, names, reading)
-    filled = without_blank_structures(
-        [each for each in filled if each.predicate not in CLAIMS], names
-    )
+    filled = without_statement_nodes(filled, names, reading)
+    filled = without_blank_structures([s for s in filled if s.predicate not in CLAIMS], names)
     broad, draft = _broad_classes(filled), reading.draft
     # The graphs that speak of each entity and relation, and each entity's classes with theirs.
     entities: dict[str, set[str]] = defaultdict(set)
@@ -47,13 +45,8 @@ def add_statements(reading: Reading) -> None:
         if predicate == TYPE and not is_literal:
             types[subject].append((value, graph))
             is_literal = value in broad
-        draft.add_triple(
-            *each[:3],
-            literal=is_literal,
-            sources=_listed(graph),
-            properties=[record_of(properties)] if properties else (),
-            needs=_listed(needs),
-        )
+        notes: dict[str, Any] = {"sources": _listed(graph), "needs": _listed(needs)}
+        draft.add_triple(*each[:3], literal=is_literal, properties=[record_of(properties)], **notes)
         for entity in (subject,) if is_literal else (subject, value):
             entities[entity].add(graph)
         relations[predicate].add(graph)
@@ -63,39 +56,21 @@ def add_statements(reading: Reading) -> None:
             declared[subject][traits.MUTUAL] = None
     only_named = names.named - relations.keys() - set(map(names.entity_of, relations))
     for entity in entities.keys() | only_named:
-        said = names.by_graph(entity)
-        for notes in _names_notes(said, entities[entity], spelled_label(entity)):
+        for notes in names.notes(entity, entities[entity], spelled_label(entity)):
             draft.add_entity(entity, **notes)
-        for kind, graph in types.get(entity, ()):
-            draft.add_entity(entity, **_type_notes(kind, graph, names))
+        for type, graph in types.get(entity, ()):
+            notes = {"types": [names.label(type)], "sources": _listed(graph)}
+            if (labelled_in := names.graph_of_label(type)) not in (graph, ""):
+                notes |= {"needs": [labelled_in], "spare_types": [names.label(type, within=graph)]}
+            draft.add_entity(entity, **notes)
     for relation, graphs in relations.items():
-        said = names.by_graph(names.entity_of(relation))
-        for notes in _names_notes(said, graphs, spelled_relation(relation)):
-            notes.pop("aliases", None)
-            draft.add_relation(relation, **notes)
-        if of_relation := [*declared[relation], *[traits.RETOLD] * (len(graphs) > 1)]:
-            draft.add_relation(relation, traits=of_relation)
+        for notes in names.notes(names.entity_of(relation), graphs, spelled_relation(relation)):
+            draft.add_relation(relation, **notes | {"aliases": []})
+        if len(graphs) > 1:
+            declared[relation][traits.RETOLD] = None
+        if declared[relation]:
+            draft.add_relation(relation, traits=declared[relation])
     draft.flush()
-
-
-def _names_notes(
-    said: dict[str, dict[str, list[str]]], graphs: set[str], spelled: str
-) -> Iterator[dict[str, list[str]]]:
-    """Each graph's names, with that graph as their source. The IRI is the fallback label."""
-    for graph, notes in said.items():
-        yield notes | {"sources": _listed(graph)}
-    labelling = {graph for graph, notes in said.items() if "labels" in notes}
-    if "" not in labelling:
-        note = "spare_labels" if labelling else "labels"
-        for graph in sorted((graphs | said.keys()) - labelling):
-            yield {note: [spelled], "sources": _listed(graph)}
-
-
-def _type_notes(kind: str, graph: str, names: ResourceNames) -> dict[str, list[str]]:
-    notes = {"types": [names.label(kind)], "sources": _listed(graph)}
-    if (labelled_in := names.graph_of_label(kind)) not in (graph, ""):
-        notes |= {"needs": [labelled_in], "spare_types": [names.label(kind, within=graph)]}
-    return notes
 
 
 def _listed(graph: str) -> list[str]:

@@ -34,7 +34,7 @@ def check_triple_terms(data: bytes, name: str, is_line_based: bool) -> None:
             if depth + max(part.count(b"<<(") for part in parts) > _SAFE_MARKS:
                 raise nested_too_deep(name)
             return
-        depth = max(depth + (token[0] == b"<<(") - (token[0] == b")>>"), 0) * (token[0] != b"\n")
+        depth = max(depth + {b"<<(": 1, b")>>": -1, b"\n": -depth}.get(token[0], 0), 0)
         if depth > MAX_NESTING:
             raise nested_too_deep(name)
 
@@ -58,9 +58,8 @@ def check_context(context: dict[str, Any], name: str, size: int, n_values: int) 
     for term, definition in context.items():
         parts = definition.values() if isinstance(definition, dict) else [definition]
         texts = [part for part in (term, *parts) if isinstance(part, str)]
-        waiting[term] = {*texts, *(text.partition(":")[0] for text in texts)} & context.keys() - {
-            term
-        }
+        mentioned = {*texts, *(text.partition(":")[0] for text in texts)} - {term}
+        waiting[term] = mentioned & context.keys()
         lengths[term] = max(map(len, texts))
     for _ in range(MAX_NESTING):
         for term in [term for term, used in waiting.items() if waiting.keys().isdisjoint(used)]:

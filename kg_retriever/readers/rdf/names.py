@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 from urllib.parse import unquote
 
@@ -17,11 +17,9 @@ _ALIASES = (f"{SKOS}altLabel", f"{SKOS}hiddenLabel", *(f"{s}alternateName" for s
 # By local name, in any vocabulary. These stay facts too, unless they only repeat the label.
 _OTHER_LABELS = ("prefLabel", "label", "name", "title")
 _DESCRIPTIONS = ("definition", "description", "comment")
+WIKIBASE = "http://wikiba.se/ontology#"
 # Wikibase labels a property's entity, and uses other IRIs for it in statements.
-CLAIMS = tuple(
-    f"http://wikiba.se/ontology#{name}"
-    for name in ("directClaim", "claim", "statementProperty", "qualifier")
-)
+CLAIMS = {WIKIBASE + name for name in ("directClaim", "claim", "statementProperty", "qualifier")}
 _DIRECT_CLAIM = re.compile(r"/prop/(?:direct/|statement/|qualifier/)?(?=P\d+$)")
 _WORD_START = re.compile(r"(?<=[a-z])(?=[A-Z])")
 
@@ -44,7 +42,6 @@ class ResourceNames:
     """
 
     def __init__(self, statements: list[Statement], languages: str) -> None:
-        rank = _language_ranker(languages)
         self._labels: dict[str, list[_Label]] = defaultdict(list)
         # By resource, and then by graph.
         self._descriptions: dict[str, dict[str, tuple[int, str]]] = defaultdict(dict)
@@ -56,15 +53,13 @@ class ResourceNames:
                 self._entities[value] = subject
             if not is_literal:
                 continue
-            local, text = local_name(predicate), value.strip()
-            if predicate in _LABELS:
-                label = _Label(False, rank(language), _LABELS.index(predicate), text, graph)
-                self._labels[subject].append(label)
-            elif local in _OTHER_LABELS:
-                label = _Label(True, rank(language), _OTHER_LABELS.index(local), text, graph)
-                self._labels[subject].append(label)
+            local, text, rank = local_name(predicate), value.strip(), _rank(language, languages)
+            if predicate in _LABELS or local in _OTHER_LABELS:
+                is_informal = predicate not in _LABELS
+                order = _OTHER_LABELS.index(local) if is_informal else _LABELS.index(predicate)
+                self._labels[subject].append(_Label(is_informal, rank, order, text, graph))
             elif local in _DESCRIPTIONS:
-                by_graph, said = self._descriptions[subject], (rank(language), text)
+                by_graph, said = self._descriptions[subject], (rank, text)
                 by_graph[graph] = min(said, by_graph.get(graph, said))
             if predicate in (*_LABELS, *_ALIASES) or local == "name":
                 if language.partition("-")[0] in ("", "en"):
@@ -80,11 +75,9 @@ class ResourceNames:
         return is_a_label and value == self.given_label(subject, statement.graph)
 
     def given_label(self, iri: str, within: str | None = None) -> str:
-        labels = [
-            label
-            for label in self._labels.get(iri, ())
-            if within is None or label.graph in (within, "")
-        ]
+        labels = self._labels.get(iri, [])
+        if within is not None:
+            labels = [label for label in labels if label.graph in (within, "")]
         return min(labels).text if labels else ""
 
     def graph_of_label(self, iri: str) -> str:
@@ -93,8 +86,15 @@ class ResourceNames:
     def label(self, iri: str, within: str | None = None) -> str:
         return self.given_label(iri, within) or spelled_label(iri)
 
-    def by_graph(self, iri: str) -> dict[str, dict[str, list[str]]]:
-        """The labels, aliases and descriptions that each graph gives, the best label first."""
+    def object_in_words(self, each: Statement) -> str:
+        label = each.object if each.is_literal else self.label(each.object, each.graph)
+        return label or "something"
+
+    def notes(self, iri: str, graphs: set[str], spelled: str) -> Iterator[dict[str, list[str]]]:
+        """The names that each graph gives, with that graph as their source, the best label first.
+
+        Those of `graphs` that give no label fall back on the `spelled` IRI.
+        """
         notes: dict[str, dict[str, list[str]]] = defaultdict(dict)
         for label in sorted(self._labels.get(iri, ())):
             notes[label.graph].setdefault("labels", [label.text])
@@ -108,7 +108,11 @@ class ResourceNames:
                     of_graph["aliases"] = [*of_graph.get("aliases", ()), words]
         for graph, (_, text) in self._descriptions.get(iri, {}).items():
             notes[graph]["descriptions"] = [text]
-        return notes
+        labelling = {graph for graph in notes if "labels" in notes[graph]}
+        others = [] if "" in labelling else sorted((graphs | notes.keys()) - labelling)
+        fallback = {"spare_labels" if labelling else "labels": [spelled]}
+        for graph, said in (*notes.items(), *((graph, fallback) for graph in others)):
+            yield said | {"sources": [graph] if graph else []}
 
     def entity_of(self, relation: str) -> str:
         """The resource that holds a relation's names."""
@@ -134,15 +138,11 @@ def spelled_relation(iri: str) -> str:
     return _WORD_START.sub(" ", spelled_label(iri)).lower()
 
 
-def _language_ranker(languages: str) -> Callable[[str], int]:
+@lru_cache(maxsize=1024)
+def _rank(language: str, languages: str) -> int:
     """The wanted languages in order, each before its regional forms; then none; then English."""
     wanted = [*(tag.strip().lower() for tag in languages.split(",")), "", "mul", "en"]
-
-    @cache
-    def rank(language: str) -> int:
-        for position, tag in enumerate(wanted):
-            if language.partition("-")[0] == tag.partition("-")[0]:
-                return 2 * position + (language != tag)
-        return 2 * len(wanted)
-
-    return rank
+    for position, tag in enumerate(wanted):
+        if language.partition("-")[0] == tag.partition("-")[0]:
+            return 2 * position + (language != tag)
+    return 2 * len(wanted)

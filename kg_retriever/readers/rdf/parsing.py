@@ -8,38 +8,26 @@ from collections.abc import Iterator
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError, import_extra
-from kg_retriever.readers.limits import (
-    MAX_NESTING,
-    check_expansion,
-    field_too_long,
-    nested_too_deep,
-)
+from kg_retriever.readers import limits
 from kg_retriever.readers.rdf import guards
 from kg_retriever.readers.rdf.structures import ENDS, REIFIES
 from kg_retriever.readers.rdf.terms import Statement
 from kg_retriever.readers.reading import Reading, blamed_on, counted, shown
 from kg_retriever.readers.source import Source
 from kg_retriever.readers.text import read_utf8
-from kg_retriever.readers.xml import checked_xml
+from kg_retriever.readers.values import JsonNumber
+from kg_retriever.readers.xml import XmlChecker
 
-SYNTAXES = {  # our name: pyoxigraph's
-    "turtle": "TURTLE",
-    "trig": "TRIG",
-    "n3": "N3",
-    "n-triples": "N_TRIPLES",
-    "n-quads": "N_QUADS",
-    "rdf-xml": "RDF_XML",
-    "json-ld": "JSON_LD",
-}
 _SCHEMA_ORG = re.compile(r"https?://(www\.)?schema\.org(/|/docs/jsonldcontext\.json(ld)?)?")
 _SCHEMA_CONTEXT = {"@vocab": "http://schema.org/", "id": "@id", "type": "@type"}
 _INVENTED_ID = re.compile(r"[0-9a-f]{24,32}")
+_FRACTIONS = ("#decimal", "#double", "#float")
 _LINE_BASED = ("n-triples", "n-quads")
 
 
 def read_rdf(source: Source, reading: Reading, syntax: str) -> None:
     if syntax == "rdf-xml":
-        data = b"".join(checked_xml(source, reading))
+        data = b"".join(XmlChecker(source).chunks(reading))
     else:
         data = read_utf8(source, reading)
         guards.check_triple_terms(data, source.name, syntax in _LINE_BASED)
@@ -48,43 +36,41 @@ def read_rdf(source: Source, reading: Reading, syntax: str) -> None:
     _add(data, syntax, source.name, reading)
 
 
-def read_json_ld(text: str, name: str, reading: Reading) -> None:
+def read_json_ld(document: Any, text: str, name: str, reading: Reading) -> None:
+    """`document` is the parsed `text`, with its numbers as they are spelled."""
     n_values = text.count(",") + 1
 
-    def with_local_context(value: dict[str, Any]) -> dict[str, Any]:
+    def local(context: Any) -> Any:
+        if isinstance(context, dict):
+            guards.check_context(context, name, len(text), n_values)
+        if isinstance(context, str) and not _SCHEMA_ORG.fullmatch(context):
+            raise KGRetrieverError(
+                f"{name} refers to the remote context {shown(context)}, and nothing is fetched "
+                'from the network. Paste that context into the file, as the value of "@context".'
+            )
+        return _SCHEMA_CONTEXT if isinstance(context, str) else context
+
+    def checked(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(checked, value))
+        if not isinstance(value, dict):
+            return json.loads(value) if isinstance(value, JsonNumber) else value
+        value = {key: checked(item) for key, item in value.items()}
         # The parser repeats a node's id and a key for each of their values.
-        longest = max(map(len, (*value, str(value.get("@id", "")))))
-        if longest > guards.USUAL_IRI:
-            check_expansion(name, len(text), longest * json.dumps(value).count(","))
-        if "@context" in value:
-            given = value["@context"]
-            contexts = given if isinstance(given, list) else [given]
-            value["@context"] = [
-                _local_context(context, name, len(text), n_values) for context in contexts
-            ]
+        if (longest := max(map(len, (*value, str(value.get("@id")))))) > guards.USUAL_IRI:
+            limits.check_expansion(name, len(text), longest * json.dumps(value).count(","))
+        if contexts := value.get("@context"):
+            value["@context"] = [*map(local, contexts if type(contexts) is list else [contexts])]
         return value
 
     with blamed_on(name, "JSON-LD"):
-        text = json.dumps(json.loads(text, object_hook=with_local_context, strict=False))
-    _add(text.encode(), "json-ld", name, reading)
-
-
-def _local_context(context: Any, name: str, size: int, n_values: int) -> Any:
-    if isinstance(context, dict):
-        guards.check_context(context, name, size, n_values)
-    if not isinstance(context, str):
-        return context
-    if _SCHEMA_ORG.fullmatch(context):
-        return _SCHEMA_CONTEXT
-    raise KGRetrieverError(
-        f"{name} refers to the remote context {shown(context)}, and nothing is fetched from the "
-        'network. Paste that context into the file, in place of its address in "@context".'
-    )
+        data = json.dumps(checked(document)).encode()
+    _add(data, "json-ld", name, reading)
 
 
 def _add(data: bytes, syntax: str, name: str, reading: Reading) -> None:
     oxigraph = import_extra("pyoxigraph", "rdf", "Reading RDF")
-    rdf_format = getattr(oxigraph.RdfFormat, SYNTAXES[syntax])
+    rdf_format = getattr(oxigraph.RdfFormat, syntax.upper().replace("-", "_"))
     reading.note("format", rdf_format.name)
     terms = _Terms(oxigraph, name, len(data), len(reading.statements))
     statements, formulas = reading.statements.setdefault(name, []), set()
@@ -97,8 +83,8 @@ def _add(data: bytes, syntax: str, name: str, reading: Reading) -> None:
             if syntax == "n3" and graph:
                 formulas.add(graph)
             else:
-                subject, predicate = terms.id_of(quad.subject), terms.id_of(quad.predicate)
-                statements += terms.statements(subject, predicate, quad.object, graph)
+                start = terms.id_of(quad.subject), terms.id_of(quad.predicate), graph
+                statements += terms.statements(start, quad.object)
     if formulas:
         statements[:] = [s for s in statements if formulas.isdisjoint((s.subject, s.object))]
         reading.warn(
@@ -125,29 +111,27 @@ class _Terms:
         # A repeated term is copied again for each row of a table, but real ones are short.
         self._expanded += max(len(text) - guards.USUAL_IRI, 0) if text in self._known else len(text)
         if self._expanded > self._size:
-            check_expansion(self._name, self._size, self._expanded)
+            limits.check_expansion(self._name, self._size, self._expanded)
         return self._known.setdefault(text, text)
 
     def statements(
-        self, subject: str, predicate: str, term: Any, graph: str, depth: int = 0
-    ) -> list[Statement]:
-        """A quoted triple becomes a node with a subject, a predicate and an object."""
+        self, start: tuple[str, str, str], term: Any, depth: int = 0
+    ) -> Iterator[Statement]:
+        """`start` is a subject, a predicate and a graph. A quoted triple becomes a node."""
+        subject, predicate, graph = start
         if isinstance(term, self._oxigraph.Literal):
-            language = (term.language or "").lower()
-            is_number = term.datatype.value.endswith(("#decimal", "#double", "#float"))
-            return [
-                Statement(subject, predicate, term.value, True, language, graph, (), "", is_number)
-            ]
-        if not isinstance(term, self._oxigraph.Triple):
-            return [Statement(subject, predicate, self.id_of(term), False, "", graph)]
-        if depth >= MAX_NESTING:
-            raise nested_too_deep(self._name)
-        node = subject if predicate == REIFIES else self._blank(f"{len(self._blanks):032x}")
-        parts = zip(ENDS, (term.subject, term.predicate, term.object), strict=True)
-        found = [
-            s for end, part in parts for s in self.statements(node, end, part, graph, depth + 1)
-        ]
-        return found + [Statement(subject, predicate, node, False, "", graph)] * (node != subject)
+            fields = subject, predicate, term.value, True, (term.language or "").lower(), graph
+            yield Statement(*fields, is_number=term.datatype.value.endswith(_FRACTIONS))
+        elif not isinstance(term, self._oxigraph.Triple):
+            yield Statement(subject, predicate, self.id_of(term), graph=graph)
+        elif depth >= limits.MAX_NESTING:
+            raise limits.nested_too_deep(self._name)
+        else:
+            node = subject if predicate == REIFIES else self._blank(f"{len(self._blanks):032x}")
+            for end, part in zip(ENDS, term, strict=True):
+                yield from self.statements((node, end, graph), part, depth + 1)
+            if node != subject:
+                yield Statement(subject, predicate, node, graph=graph)
 
     def _blank(self, name: str) -> str:
         if name not in self._blanks:  # the parser's own ids are random, so number them instead
@@ -163,7 +147,7 @@ def _good_quads(quads: Any, is_line_based: bool, name: str, reading: Reading) ->
             yield from quads
             return
         except MemoryError:  # the parser's own limit on a token, which is the same as ours
-            raise field_too_long(name) from None
+            raise limits.field_too_long(name) from None
         except SyntaxError as error:
             where = f"{name}, line {error.lineno}" if error.lineno else name
             problem = re.sub(r"^Parser error [^:]*: ", "", " ".join(str(error.msg).split()))[:200]

@@ -5,7 +5,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any
 
 from kg_retriever.readers.limits import MAX_NESTING, nested_too_deep
 from kg_retriever.readers.negation import NEGATED
@@ -35,17 +35,13 @@ _MOST_SHARERS = 20
 
 
 def without_blank_structures(statements: list[Statement], names: ResourceNames) -> list[Statement]:
-    if not any(
-        is_blank(each.subject) or each.predicate in (*ENDS, _DENIED[0]) for each in statements
-    ):
+    if not any(is_blank(s.subject) or s.predicate in (*ENDS, _DENIED[0]) for s in statements):
         return statements
     by_graph = defaultdict(list)
     for each in statements:
         by_graph[each.graph].append(each)
-    flat = [
-        each for of_graph in by_graph.values() for each in _Structures(of_graph, names).flattened()
-    ]
-    return _Annotations(flat, names).folded()
+    flat = [each for own in by_graph.values() for each in _Nodes(own, names).flattened()]
+    return _Nodes(flat, names).with_annotations_folded()
 
 
 class _Nodes:
@@ -54,49 +50,27 @@ class _Nodes:
         self.about: dict[str, dict[str, list[Statement]]] = defaultdict(lambda: defaultdict(list))
         for each in statements:
             self.about[each.subject][each.predicate].append(each)
+        self._used: set[str] = set()  # structures that have been spelled out
+        self._texts: dict[str, str] = {}
+        self._readings: dict[str, int] = defaultdict(int)
 
     def get(self, node: str, *predicates: str) -> Statement | None:
         said = self.about.get(node, {})
         return next((said[predicate][0] for predicate in predicates if predicate in said), None)
 
-    def word(self, each: Statement) -> str:
-        return (
-            each.object
-            if each.is_literal
-            else self.names.label(each.object, each.graph) or "something"
-        )
-
-
-class _Structures(_Nodes):
-    def __init__(self, statements: list[Statement], names: ResourceNames) -> None:
-        super().__init__(statements, names)
-        self._used: set[str] = set()
-        self._texts: dict[str, str] = {}
-        self._readings: dict[str, int] = defaultdict(int)
-
     def flattened(self) -> list[Statement]:
-        inner = {node for node in self.about if self._is_structure(node)}
-        denials = dict(filter(None, map(self._denial, list(self.about))))
-        self._used.update(denials)
-        inner.update(denials)
-        said = [
-            new
-            for statement in self.statements
-            if statement.subject not in inner
-            for new in self._said(statement, 0)
-        ]
-        inner -= self._used
-        return [*said, *denials.values()] + [
-            each for each in self.statements if each.subject in inner
-        ]
-
-    def _denial(self, node: str) -> tuple[str, Statement] | None:
-        """The negated fact of an `owl:NegativePropertyAssertion`."""
-        subject, predicate = (self.get(node, role) for role in _DENIED)
-        if not (subject and predicate and (target := self.get(node, *_DENIED_OBJECTS))):
-            return None
-        fact = target._replace(subject=subject.object, predicate=predicate.object)
-        return node, fact._replace(properties=((NEGATED, "true"),))
+        """With lists, class expressions and negative assertions said directly."""
+        denials = {}
+        for node in self.about:
+            subject, predicate = (self.get(node, role) for role in _DENIED)
+            if subject and predicate and (target := self.get(node, *_DENIED_OBJECTS)):
+                fact = target._replace(subject=subject.object, predicate=predicate.object)
+                denials[node] = fact._replace(properties=((NEGATED, "true"),))
+        inner = {node for node in self.about if self._is_structure(node)} | denials.keys()
+        outer = (each for each in self.statements if each.subject not in inner)
+        said = [new for each in outer for new in self._said(each, 0)]
+        left = inner - self._used - denials.keys()
+        return [*said, *denials.values(), *(s for s in self.statements if s.subject in left)]
 
     def _is_structure(self, node: str) -> bool:
         return is_blank(node) and self.get(node, _FIRST, _ON_PROPERTY, _NOT, *_JOINERS) is not None
@@ -145,10 +119,8 @@ class _Structures(_Nodes):
         return items
 
     def _bound(self, node: str, depth: int) -> str:
-        bound, kind = (
-            self.get(node, *_QUANTIFIERS),
-            self.get(node, f"{OWL}onClass", f"{OWL}onDataRange"),
-        )
+        bound = self.get(node, *_QUANTIFIERS)
+        kind = self.get(node, f"{OWL}onClass", f"{OWL}onDataRange")
         if bound is None:
             return "itself" if self.get(node, f"{OWL}hasSelf") else "something"
         texts = [self._text(part, depth + 1, is_inner=True) for part in (bound, kind) if part]
@@ -158,16 +130,15 @@ class _Structures(_Nodes):
         """In the words of the Manchester syntax."""
         node = each.object
         if each.is_literal or not self._is_structure(node):
-            return self.word(each)
+            return self.names.object_in_words(each)
         if depth > MAX_NESTING:
             raise nested_too_deep("An RDF list or class expression")
         if node not in self._texts:
             self._texts[node] = "..."  # for one that holds itself
             self._used.add(node)
             if on := self.get(node, _ON_PROPERTY):
-                text = (
-                    f"{self.names.relation_label(on.object, on.graph)} {self._bound(node, depth)}"
-                )
+                relation = self.names.relation_label(on.object, on.graph)
+                text = f"{relation} {self._bound(node, depth)}"
             elif negated := self.get(node, _NOT):
                 text = f"not {self._text(negated, depth + 1, is_inner=True)}"
             else:
@@ -178,66 +149,41 @@ class _Structures(_Nodes):
             self._texts[node] = text if len(text) <= _LONGEST else f"{text[:_LONGEST]}..."
         return f"({self._texts[node]})" if is_inner else self._texts[node]
 
-
-class _Record(NamedTuple):
-    pairs: tuple[tuple[str, str], ...]
-    graph: str
-
-
-class _Annotations(_Nodes):
-    def folded(self) -> list[Statement]:
+    def with_annotations_folded(self) -> list[Statement]:
         """What is said of a stated triple becomes its properties. One that is only quoted stays a
         node, named so that it is not read as true."""
         stated = {each[:3] for each in self.statements}
         pointed_at = {each.object for each in self.statements if not each.is_literal}
-        records: dict[tuple[str, ...], list[_Record]] = defaultdict(list)
+        records: dict[Any, list[Any]] = defaultdict(list)  # by triple: what each graph says of it
         gone: set[Statement] = set()
-        for node in list(self.about):
-            if not (ends := self._ends(node)):
+        for node, said in self.about.items():
+            for predicates in (ENDS, _AXIOM_ENDS):
+                if len(ends := [said[each][0] for each in predicates if each in said]) == 3:
+                    break
+            else:
                 continue
             triple = tuple(end.object for end in ends)
-            about_it = [each for listed in self.about[node].values() for each in listed]
-            if triple in stated:
-                said = [each for each in about_it if each not in ends and each.predicate != TYPE]
-                for graph in sorted({each.graph for each in said}):
-                    pairs = (self._pair(each) for each in said if each.graph == graph)
-                    records[triple].append(_Record(tuple(pairs), graph))
+            about_it = [each for listed in said.values() for each in listed]
+            pairs = defaultdict(list)
+            for each in about_it:
+                if triple in stated and each not in ends and each.predicate != TYPE:
+                    name = self.names.relation_label(each.predicate, each.graph)
+                    pairs[each.graph].append((name, self.names.object_in_words(each)))
+            records[triple] += sorted(pairs.items())
             if triple in stated and node not in pointed_at:
                 gone.update(about_it)
             else:
-                words = (
-                    self.word(ends[0]),
-                    self.names.relation_label(triple[1], ends[1].graph),
-                    self.word(ends[2]),
-                )
-                self.names.name(node, f"the claim that {' '.join(words)}"[:_LONGEST], ends[0].graph)
+                relation = self.names.relation_label(triple[1], ends[1].graph)
+                subject, _, object = map(self.names.object_in_words, ends)
+                label = f"the claim that {subject} {relation} {object}"
+                self.names.name(node, label[:_LONGEST], ends[0].graph)
                 gone.add(ends[1])
         folded = []
-        for each in self.statements:
-            own_records = [] if each in gone else records.get(each[:3], [])
-            is_annotated_here = any(record.graph in (each.graph, "") for record in own_records)
-            folded += [each] * (each not in gone and not is_annotated_here)
-            folded += (
-                each._replace(
-                    properties=(*each.properties, *pairs),
-                    needs=graph if graph not in (each.graph, "") else each.needs,
-                )
-                for pairs, graph in own_records
-            )
+        for each in (each for each in self.statements if each not in gone):
+            own = records.get(each[:3], [])
+            if not any(graph in (each.graph, "") for graph, _ in own):
+                folded.append(each)
+            for graph, record in own:
+                needs = each.needs if graph in (each.graph, "") else graph
+                folded.append(each._replace(properties=(*each.properties, *record), needs=needs))
         return folded
-
-    def _pair(self, each: Statement) -> tuple[str, str]:
-        return self.names.relation_label(each.predicate, each.graph), self.word(each)
-
-    def _ends(self, node: str) -> list[Statement]:
-        for predicates in (ENDS, _AXIOM_ENDS):
-            if (
-                len(
-                    ends := list(
-                        filter(None, (self.get(node, predicate) for predicate in predicates))
-                    )
-                )
-                == 3
-            ):
-                return ends
-        return []

@@ -16,9 +16,9 @@ class Statement(NamedTuple):
     subject: str
     predicate: str
     object: str
-    is_literal: bool
-    language: str
-    graph: str
+    is_literal: bool = False
+    language: str = ""
+    graph: str = ""  # empty for the default graph
     properties: tuple[tuple[str, str], ...] = ()  # names, and values in words
     needs: str = ""  # another named graph that it rests on, for its properties or an axiom
     is_number: bool = False  # a literal with a numeric datatype

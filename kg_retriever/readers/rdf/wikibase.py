@@ -5,25 +5,23 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 from kg_retriever.readers.negation import NEGATED
-from kg_retriever.readers.rdf.names import ResourceNames
+from kg_retriever.readers.rdf.names import WIKIBASE, ResourceNames
 from kg_retriever.readers.rdf.terms import RDFS, SKOS, TYPE, Statement, is_blank, local_name
 from kg_retriever.readers.reading import Reading, blamed_on, counted
 from kg_retriever.readers.values import as_text
 
-_WIKIBASE = "http://wikiba.se/ontology#"
 _PROPERTY = re.compile(r"(.*/prop/)((?:[a-z-]+/)*)(P\d+)")
 _DETAIL = re.compile(r".*/(?:value|reference)/[0-9a-f]{32,}")
 _END_TIME = "P582"
 # An export of a few items names none of the properties and units that it uses.
-_USUAL_NAMES = {
-    **{"P31": "instance of", "P279": "subclass of", "P585": "point in time"},
-    **{"P580": "start time", _END_TIME: "end time"},
-}
+_USUAL_NAMES = {"P31": "instance of", "P279": "subclass of", "P585": "point in time"}
+_USUAL_NAMES |= {"P580": "start time", _END_TIME: "end time"}
 _UNITS = {"Q11573": "m", "Q174728": "cm", "Q828224": "km", "Q11570": "kg", "Q199": "", "1": ""}
-_DATE_LENGTHS = {"9": 4, "10": 7, "11": 10}  # by precision: a year, a month and a day
+_TERMS = {"labels": f"{RDFS}label", "aliases": f"{SKOS}altLabel", "descriptions": "description"}
 
 
 class _Claim(NamedTuple):
@@ -32,20 +30,15 @@ class _Claim(NamedTuple):
     qualifiers: list[Statement]
 
 
-def has_statement_nodes(statements: Sequence[Statement]) -> bool:
-    return any(
-        each.predicate == f"{_WIKIBASE}rank" or "/prop/novalue/" in each.object
-        for each in statements
-    )
-
-
 def without_statement_nodes(
     statements: list[Statement], names: ResourceNames, reading: Reading
 ) -> list[Statement]:
+    ranks = {s.subject: s.object for s in statements if s.predicate == f"{WIKIBASE}rank"}
+    if not (ranks or any("/prop/novalue/" in each.object for each in statements)):
+        return statements
     about = defaultdict(list)
     for each in statements:
         about[each.subject].append(each)
-    ranks = {s.subject: s.object for s in statements if s.predicate == f"{_WIKIBASE}rank"}
     claims, rest = [], []
     for each in statements:
         if each.object in ranks and (link := _PROPERTY.fullmatch(each.predicate)):
@@ -70,91 +63,52 @@ def _parts(
     """A statement node's value and qualifiers, with the units and precisions of value nodes."""
     details = {each.predicate: about.get(each.object, []) for each in said}
     for each in said:
-        if not (
-            hit := _PROPERTY.fullmatch(each.object if each.predicate == TYPE else each.predicate)
-        ):
+        hit = _PROPERTY.fullmatch(each.object if each.predicate == TYPE else each.predicate)
+        if not hit or hit[2] not in ("novalue/", "statement/", "qualifier/"):
             continue
         start, role, id = hit.groups()
         fact = each._replace(predicate=f"{start}direct/{id}")
-        detail = {
-            local_name(s.predicate): s.object for s in details.get(f"{start}{role}value/{id}", ())
-        }
+        value_node = details.get(f"{start}{role}value/{id}", ())
+        detail = {local_name(part.predicate): part.object for part in value_node}
         if role == "novalue/":
-            yield role, _without_a_value(fact)
-        elif role in ("statement/", "qualifier/") and (
-            is_blank(each.object) or "/genid/" in each.object
-        ):
-            yield role, fact._replace(object="unknown", is_literal=True)
-        elif role in ("statement/", "qualifier/"):
-            text = (
-                _date(each.object, detail["timePrecision"])
-                if "timePrecision" in detail
-                else each.object
-            )
-            text = (
-                _amount(text, detail["quantityUnit"], names) if "quantityUnit" in detail else text
-            )
-            yield role, fact._replace(object=text)
-
-
-def is_wikibase_entity(record: object) -> bool:
-    return (
-        isinstance(record, dict)
-        and "id" in record
-        and record.get("type") in ("item", "property")
-        and any(isinstance(record.get(key), dict) for key in ("claims", "labels"))
-    )
+            fact = _without_a_value(fact)
+        elif is_blank(each.object) or "/genid/" in each.object:
+            fact = fact._replace(object="unknown", is_literal=True)
+        elif "timePrecision" in detail:
+            fact = fact._replace(object=_date(each.object, detail["timePrecision"]))
+        elif "quantityUnit" in detail:
+            fact = fact._replace(object=_amount(each.object, detail["quantityUnit"], names))
+        yield role, fact
 
 
 def read_wikibase_entities(entities: Sequence[Any], name: str, reading: Reading) -> None:
     reading.note("format", "Wikibase entity JSON")
     languages, found = reading.options.language or "en", reading.statements.setdefault(name, [])
-    entities = list(filter(is_wikibase_entity, entities))
+    wanted, claims = {"en", "mul", *map(str.strip, languages.split(","))}, []
     with blamed_on(name, "Wikibase JSON"):
-        found += (each for entity in entities for each in _terms(entity, languages))
+        for entity, key in product(entities, _TERMS):
+            terms = [(term["value"], term["language"]) for term in _members(entity.get(key))]
+            for text, language in [term for term in terms if term[1] in wanted] or terms[:1]:
+                found.append(Statement(entity["id"], _TERMS[key], text, True, language))
         names = ResourceNames(found, languages)
-        claims = [
-            _Claim(
-                _snak(entity["id"], claim["mainsnak"], names),
-                claim.get("rank", "normal"),
-                [_snak("", snak, names) for snak in _members(claim.get("qualifiers"))],
-            )
-            for entity in entities
-            for claim in _members(entity.get("claims"))
-        ]
-    used = {claim.fact.predicate for claim in claims} - names.named
+        for entity in entities:
+            for claim in _members(entity.get("claims")):
+                fact = _snak(entity["id"], claim["mainsnak"], names)
+                qualifiers = [_snak("", snak, names) for snak in _members(claim.get("qualifiers"))]
+                claims.append(_Claim(fact, claim.get("rank", "normal"), qualifiers))
     found += _facts(claims, names, reading)
-    found += (
-        Statement(id, f"{RDFS}label", _USUAL_NAMES[id], True, "en", "")
-        for id in used & _USUAL_NAMES.keys()
-    )
+    for id in {claim.fact.predicate for claim in claims} & _USUAL_NAMES.keys() - names.named:
+        found.append(Statement(id, f"{RDFS}label", _USUAL_NAMES[id], True, "en"))
 
 
 def _members(groups: Any) -> list[Any]:
-    """An empty object may be written as an empty list."""
-    return [
-        member
-        for group in (groups or {}).values()
-        for member in (group if isinstance(group, list) else [group])
-    ]
-
-
-def _terms(entity: dict[str, Any], languages: str) -> Iterator[Statement]:
-    wanted = {"en", "mul", *map(str.strip, languages.split(","))}
-    for key, predicate in (
-        ("labels", f"{RDFS}label"),
-        ("aliases", f"{SKOS}altLabel"),
-        ("descriptions", "description"),
-    ):
-        terms = _members(entity.get(key))
-        for term in [candidate for candidate in terms if candidate["language"] in wanted] or terms[
-            :1
-        ]:
-            yield Statement(entity["id"], predicate, term["value"], True, term["language"], "")
+    """Of an object whose values are lists or single ones. An empty object may be written as []."""
+    lists = (group if isinstance(group, list) else [group] for group in (groups or {}).values())
+    return [member for group in lists for member in group]
 
 
 def _snak(subject: str, snak: dict[str, Any], names: ResourceNames) -> Statement:
-    fact = Statement(subject, snak["property"], "unknown", True, "", "")
+    fact = Statement(subject, snak["property"], "unknown", True)
     if snak["snaktype"] != "value":
         return _without_a_value(fact) if snak["snaktype"] == "novalue" else fact
     kind, value = snak["datavalue"]["type"], snak["datavalue"]["value"]
@@ -175,8 +129,11 @@ def _without_a_value(fact: Statement) -> Statement:
 
 
 def _date(time: str, precision: str) -> str:
+    """A precision of 9 is a year, 10 a month, and 11 a day. A lower one is a decade or more."""
     day = time.lstrip("+").partition("T")[0]
-    return day[: len(day) - 10 + _DATE_LENGTHS.get(precision, 4)]
+    if precision in ("11", "12", "13", "14"):
+        return day
+    return {"10": day[:-3], "9": day[:-6]}.get(precision, f"about {day[:-6]}")
 
 
 def _amount(amount: str, unit: str, names: ResourceNames) -> str:
@@ -196,17 +153,11 @@ def _facts(claims: list[_Claim], names: ResourceNames, reading: Reading) -> list
         ids = [local_name(qualifier.predicate) for qualifier in qualifiers]
         is_best = rank == "preferred" or fact[:2] not in preferred
         if rank != "deprecated" and (is_best or _END_TIME in ids):
-            pairs = (
-                (
-                    _USUAL_NAMES.get(id)
-                    or names.relation_label(qualifier.predicate, qualifier.graph),
-                    qualifier.object
-                    if qualifier.is_literal
-                    else names.label(qualifier.object, qualifier.graph),
-                )
-                for id, qualifier in zip(ids, qualifiers, strict=True)
-                if not qualifier.properties
-            )
+            pairs = []
+            for id, each in zip(ids, qualifiers, strict=True):
+                name = _USUAL_NAMES.get(id) or names.relation_label(each.predicate, each.graph)
+                if not each.properties:  # as one that has no value has
+                    pairs.append((name, names.object_in_words(each)))
             facts.append(fact._replace(properties=(*fact.properties, *pairs)))
     if left_out := len(claims) - len(facts):
         reading.note("unused", counted(left_out, "deprecated or outranked statement"))
