@@ -12,7 +12,7 @@ from cachetools import TTLCache, cached
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.readers.documents.files import SUFFIXES
-from kg_retriever.readers.listing import INDEX_MANIFEST, Listing
+from kg_retriever.readers.folders import INDEX_MANIFEST, Listing
 
 _SECONDS_BETWEEN_LOOKS = 2
 
