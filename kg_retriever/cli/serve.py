@@ -1,15 +1,14 @@
 """`kg-retriever serve`."""
 
-from __future__ import annotations
-
 import gc
 import logging
 import os
 import signal
 import sys
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated, Any
 
 from typer import Option
@@ -50,9 +49,8 @@ def command(
         import_extra(module, "mcp", "serve")
     from kg_retriever.serving import web
     from kg_retriever.serving.access import TOKEN_VARIABLE, Access
-    from kg_retriever.serving.live import ServerSettings
     from kg_retriever.serving.mcp_server import mcp_server, serve_stdio
-    from kg_retriever.serving.pools import pool
+    from kg_retriever.serving.service import ServerSettings, Workers
 
     if not http and (host or allow_host or port is not None):
         raise KGRetrieverError("--host, --port and --allow-host need --http.")
@@ -77,13 +75,18 @@ def command(
             access = Access(host, allow_host or (), os.environ.get(TOKEN_VARIABLE) or None)
             listener = stack.enter_context(web.listening(host, 8000 if port is None else port))
             signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that workers are stopped
-        call = stack.enter_context(pool(open_index(graph, **read_options), settings, workers, http))
+        gc.freeze()  # so that collections pass over the imports
+        index = open_index(graph, **read_options)
+        if workers > 1 and index.address is None:
+            index.save(stack.enter_context(TemporaryDirectory(prefix="kg-retriever-")))
+        pool = stack.enter_context(closing(Workers(index, settings, workers)))
+        del index  # so that its memory is freed once a newer index serves
+        if http or workers > 1:  # an MCP client gives a server little time to start
+            for future in pool.warming:
+                future.result()
         gc.set_threshold(2_000)  # a short command leaves its garbage lying, but a server must not
-        server = mcp_server(call, about)
-        if not http:
-            return asyncio.run(serve_stdio(server))
-        name, number = listener.getsockname()[:2]
-        url = f"http://{f'[{name}]' if ':' in name else name}:{number}"
-        app = web.App(call, server, access, max_in_flight)
-        ready = f"Ask at {url}/ . MCP is at {url}/mcp ."
-        asyncio.run(web.serve_http(app, listener, lambda: log.info(ready)))
+        server = mcp_server(pool, about)
+        if http:
+            asyncio.run(web.App(pool, server, access, max_in_flight).serve(listener))
+        else:
+            asyncio.run(serve_stdio(server))

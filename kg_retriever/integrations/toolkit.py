@@ -1,7 +1,5 @@
 """The agents' tools for LangChain: all of them as a toolkit, or the search alone as one tool."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -20,8 +18,8 @@ from pydantic import BaseModel, ConfigDict, SkipValidation
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.integrations.chains import Retriever, is_ours, require_retriever
 from kg_retriever.retriever import KGRetriever
-from kg_retriever.serving.arguments import HOW_TO_SEARCH, TOOLS, Arguments
-from kg_retriever.serving.tools import Tools
+from kg_retriever.serving.arguments import HOW_TO_SEARCH, Arguments
+from kg_retriever.serving.tools import TOOLS, Tools
 
 _ToolReply = tuple[str, list[Document]]
 _NO_EVIDENCE = "The graph has no evidence for this question. Try other names for its entities."
@@ -95,7 +93,7 @@ class GraphToolkit(BaseToolkit):
                 handle_tool_error=True,
             )
 
-        return [tool(name, arguments) for name, arguments in TOOLS.items()]
+        return [tool(name, classes["given"]) for name, classes in TOOLS.items()]
 
 
 def graph_tool(

@@ -1,7 +1,5 @@
 """Who may ask: by the name that they call the server, the page they come from, and a token."""
 
-from __future__ import annotations
-
 import hmac
 import secrets
 import time
@@ -22,8 +20,8 @@ _MOST_SIGNED_OUT = 10_000
 class Access:
     def __init__(self, host: str, other_names: Sequence[str], token: str | None) -> None:
         token = token and token.strip()
-        self._is_local, self._token = _is_loopback(host), token
-        self.needs_token = token is not None
+        self._is_local = host == "localhost" or _is_an_address(host, must_be_loopback=True)
+        self._token = token
         self._names = {"localhost", host.lower(), *map(_name_in, other_names)} - {""}
         self._signed_out = TTLCache[str, bool](_MOST_SIGNED_OUT, SESSION_SECONDS)
         if token is not None and len(token) < _SHORTEST_TOKEN:
@@ -37,7 +35,7 @@ class Access:
     def knows_host(self, host: str) -> bool:
         """Guards against DNS rebinding: another site can point its own name at this machine."""
         name = _name_in(host)
-        return name in self._names or (_is_loopback if self._is_local else _is_an_address)(name)
+        return name in self._names or _is_an_address(name, must_be_loopback=self._is_local)
 
     def is_from_our_page(self, headers: Mapping[str, str]) -> bool:
         """False if another site's page makes the request. A link there may still be followed."""
@@ -60,7 +58,7 @@ class Access:
         return f"kg-retriever-{self._signature('name', host)[:12]}"
 
     def new_session(self, host: str) -> str:
-        """A cookie's value. It is signed with the token, so it outlives a restart but not that."""
+        """A cookie's value. It is signed with the token, so it survives a restart."""
         session = f"{int(time.time()) + SESSION_SECONDS}-{secrets.token_hex(8)}"
         return f"{session}.{self._signature(session, host)}"
 
@@ -71,7 +69,7 @@ class Access:
         return int(session.partition("-")[0]) > time.time()
 
     def sign_out(self, cookie: str, host: str) -> None:
-        if self.needs_token and self.is_signed_in(cookie, host):
+        if self._token and self.is_signed_in(cookie, host):
             self._signed_out[cookie] = True
 
     def _signature(self, text: str, host: str) -> str:
@@ -90,12 +88,8 @@ def _name_in(host: str) -> str:
         return ""
 
 
-def _is_an_address(name: str) -> bool:
+def _is_an_address(name: str, must_be_loopback: bool) -> bool:
     try:
-        return bool(ip_address(name))
+        return ip_address(name).is_loopback or not must_be_loopback
     except ValueError:
         return False
-
-
-def _is_loopback(name: str) -> bool:
-    return name == "localhost" or (_is_an_address(name) and ip_address(name).is_loopback)

@@ -1,10 +1,8 @@
-"""Each tool's arguments. The docstrings and descriptions are what an agent reads."""
-
-from __future__ import annotations
+"""The arguments of each tool. The docstrings and descriptions are what an agent reads."""
 
 import json
 from inspect import cleandoc
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 from pydantic.json_schema import SkipJsonSchema
@@ -30,6 +28,10 @@ Budget = Annotated[
 
 class Arguments(BaseModel):
     model_config = ConfigDict(extra="forbid", coerce_numbers_to_str=True)
+
+    def values(self, *left_out: str) -> dict[str, Any]:
+        """The arguments that were given, except those named."""
+        return self.model_dump(exclude=set(left_out), exclude_none=True)
 
     @classmethod
     def description(cls, about: str | None = None) -> str:
@@ -170,28 +172,15 @@ class SqlArguments(_Searching):
     sql: str = Field(description="One SELECT statement.")
 
 
-# The one definition of the tools. `Tools` has a method of each name.
-TOOLS: dict[str, type[Arguments]] = {
-    "search": SearchArguments,
-    "schema": SchemaArguments,
-    "entity": EntityArguments,
-    "paths": PathsArguments,
-    "sql": SqlArguments,
-    "connect": ConnectArguments,
-    "query": QueryArguments,
-}
-Given = TypeVar("Given", bound=BaseModel)
-
-
-def parsed(kind: type[Given], text: bytes) -> Given:
+def parsed(model: type[BaseModel], text: bytes | str) -> Any:
     try:
-        return kind.model_validate_json(text)
+        return model.model_validate_json(text)
     except RecursionError:
         raise KGRetrieverError("The arguments are nested too deep.") from None
     except ValidationError as error:
         problems = error.errors(include_input=False)
     for problem in problems:
         if problem["type"] == "extra_forbidden":
-            raise unknown_choice("argument", str(problem["loc"][0])[:100], kind.model_fields)
+            raise unknown_choice("argument", str(problem["loc"][0])[:100], model.model_fields)
     said = "; ".join(f"{'.'.join(map(str, p['loc'])) or 'JSON'}: {p['msg']}" for p in problems[:5])
-    raise KGRetrieverError(f"Wrong arguments. {said}. They are: {', '.join(kind.model_fields)}.")
+    raise KGRetrieverError(f"Wrong arguments. {said}. They are: {', '.join(model.model_fields)}.")

@@ -1,7 +1,5 @@
 """The tools, as a server of the Model Context Protocol."""
 
-from __future__ import annotations
-
 import json
 from importlib.metadata import version
 from typing import Any
@@ -12,9 +10,8 @@ from mcp.server.stdio import stdio_server
 from pydantic import TypeAdapter
 
 from kg_retriever.errors import unknown_choice
-from kg_retriever.serving.arguments import TOOLS
-from kg_retriever.serving.pools import Caller
-from kg_retriever.serving.replies import REPLIES
+from kg_retriever.serving.service import Workers
+from kg_retriever.serving.tools import TOOLS
 
 _INSTRUCTIONS = (
     "Read-only access to the user's own knowledge graph, database or documents. Ask `search` in "
@@ -26,18 +23,17 @@ _READ_ONLY = types.ToolAnnotations(
 )
 
 
-def mcp_server(call: Caller, about: str | None) -> Server[Any]:
+def mcp_server(workers: Workers, about: str | None) -> Server[Any]:
     """`about` says what the graph is of, which helps an agent to choose it."""
-    subject = f"The data: {about}\n\n" if about else ""
     tools = [
         types.Tool(
             name=name,
-            description=kind.description(about),
-            input_schema=kind.input_schema(),
-            output_schema=TypeAdapter(REPLIES[name]).json_schema(),
+            description=classes["given"].description(about),
+            input_schema=classes["given"].input_schema(),
+            output_schema=TypeAdapter(classes["return"]).json_schema(),
             annotations=_READ_ONLY,
         )
-        for name, kind in TOOLS.items()
+        for name, classes in TOOLS.items()
     ]
 
     async def list_tools(context: Any, page: Any) -> types.ListToolsResult:
@@ -47,16 +43,17 @@ def mcp_server(call: Caller, about: str | None) -> Server[Any]:
         if asked.name not in TOOLS:
             error = unknown_choice("tool", asked.name[:100], TOOLS)
             raise MCPError(types.INVALID_PARAMS, str(error))
-        status, body = await call(asked.name, json.dumps(asked.arguments or {}).encode())
+        status, body = await workers.call(asked.name, json.dumps(asked.arguments or {}).encode())
         reply = json.loads(body)
+        text = types.TextContent(type="text", text=reply["text" if status == 200 else "error"])
         if status != 200:
-            return _failure(reply["error"])
-        return types.CallToolResult(content=[_text(reply["text"])], structured_content=reply)
+            return types.CallToolResult(content=[text], is_error=True)
+        return types.CallToolResult(content=[text], structured_content=reply)
 
     return Server(
         "kg-retriever",
         version=version("kg-retriever"),
-        instructions=subject + _INSTRUCTIONS,
+        instructions=f"The data: {about}\n\n{_INSTRUCTIONS}" if about else _INSTRUCTIONS,
         on_list_tools=list_tools,
         on_call_tool=call_tool,
     )
@@ -65,11 +62,3 @@ def mcp_server(call: Caller, about: str | None) -> Server[Any]:
 async def serve_stdio(server: Server[Any]) -> None:
     async with stdio_server() as (incoming, outgoing):
         await server.run(incoming, outgoing, server.create_initialization_options())
-
-
-def _text(text: str) -> types.TextContent:
-    return types.TextContent(type="text", text=text)
-
-
-def _failure(message: str) -> types.CallToolResult:
-    return types.CallToolResult(content=[_text(message)], is_error=True)

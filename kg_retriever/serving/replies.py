@@ -1,7 +1,5 @@
 """What the tools return. Each reply's `text` stands alone, for clients that show nothing else."""
 
-from __future__ import annotations
-
 import json
 import math
 from dataclasses import asdict
@@ -19,11 +17,8 @@ _MOST_MATCHES = 5
 _NOTHING = "Nothing of the graph was found in the question. Use other words; `schema` shows some."
 
 
-class Reply(TypedDict):
+class SearchReply(TypedDict):
     text: str
-
-
-class SearchReply(Reply):
     answers: list[dict[str, Any]]
     answer_count: int
     complete: bool
@@ -40,29 +35,26 @@ class SearchReply(Reply):
     warnings: list[str]
 
 
-class Outline(Reply):
+class Outline(TypedDict):
+    text: str
     entities: int
     triples: int
     passages: int
     types: list[dict[str, Any]]
 
 
-class Facts(Reply):
+class Facts(TypedDict):
+    text: str
     entity: dict[str, Any]
     relations: list[dict[str, Any]]
     triples: list[list[str]]
 
 
-class Connections(Reply):
+class Connections(TypedDict):
+    text: str
     keywords: list[dict[str, Any]]
     results: list[dict[str, Any]]
     warnings: list[str]
-
-
-REPLIES = {
-    **dict.fromkeys(("search", "paths", "sql", "query"), SearchReply),
-    **{"schema": Outline, "entity": Facts, "connect": Connections},
-}
 
 
 def full_record(result: SearchResult, most_rows: int | None = None) -> dict[str, Any]:
@@ -125,16 +117,9 @@ def search_reply(result: SearchResult, shows_query: bool = False) -> SearchReply
         more = len(result.answers) - _MOST_MATCHES
         lines.append(f"The query's result: {values}{f', and {more:,} more' if more > 0 else ''}")
     cited = {t: f.citations for piece in result.pieces for f in piece.facts for t in f.triples}
-    record = full_record(result, _MOST_ROWS) | {
-        "text": "\n".join(lines),
-        "sources": [list(cited[triple]) for triple in result.triples],
-        "anchors": [
-            {
-                "keyword": anchor.keyword,
-                "matches": list(map(asdict, anchor.matches[:_MOST_MATCHES])),
-            }
-            for anchor in result.anchors
-        ],
-        "warnings": warnings,
-    }
+    record = full_record(result, _MOST_ROWS)
+    record.update(text="\n".join(lines), warnings=warnings)
+    record["sources"] = [list(cited[triple]) for triple in result.triples]
+    for anchor in record["anchors"]:
+        anchor["matches"] = list(anchor["matches"][:_MOST_MATCHES])
     return cast(SearchReply, {key: record[key] for key in SearchReply.__annotations__})

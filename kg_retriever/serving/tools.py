@@ -1,51 +1,24 @@
 """What each tool does. MCP, HTTP and the LangChain toolkit all call these."""
 
-from __future__ import annotations
-
-import json
-import logging
-from collections.abc import Callable
 from copy import copy
-from typing import Any, NamedTuple
+from typing import Any, get_type_hints
 
 from kg_retriever.answer.given import given_reading
 from kg_retriever.context.text import quoted
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index.filters import Filter
+from kg_retriever.keyword_search.by_name import group_line, matched, record_of, searched, tree_lines
 from kg_retriever.question.language.moments import given_period
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.retriever import KGRetriever
-from kg_retriever.serving import arguments
-from kg_retriever.serving.connecting import connections
-from kg_retriever.serving.entity_facts import entity_named, entity_reply
+from kg_retriever.serving import arguments, lookups
 from kg_retriever.serving.replies import Connections, Facts, Outline, SearchReply, search_reply
-from kg_retriever.serving.type_list import main_types_first, type_record, why_empty
 from kg_retriever.stages.state import Searchable
 
 # With the two names as its keywords, this question asks for their paths.
 CONNECTION_QUESTION = "How are they connected?"
-_MOST_TYPES, _MOST_NAMES = 30, 200
-_log = logging.getLogger(__name__)
-
-
-class ToolResponse(NamedTuple):
-    status: int  # as in HTTP
-    body: bytes
-
-    @classmethod
-    def of_error(cls, status: int, message: str) -> ToolResponse:
-        return cls(status, json.dumps({"error": message}).encode())
-
-    @classmethod
-    def guarding(cls, respond: Callable[[], ToolResponse]) -> ToolResponse:
-        """The response, or the error that it raises as one."""
-        try:
-            return respond()
-        except KGRetrieverError as error:
-            return cls.of_error(400, str(error))
-        except Exception:
-            _log.exception("A call failed.")
-            return cls.of_error(500, "The server failed on this call. Its log has the cause.")
+_MOST_TYPES, _MOST_NAMES, _MOST_OF_A_GROUP = 30, 200, 50
+_FEW_GROUPS = 5  # beyond so many, ranking several trees exactly takes too long
 
 
 class Tools:
@@ -56,15 +29,7 @@ class Tools:
 
     def run(self, name: str, given: bytes) -> dict[str, Any]:
         """The reply of the tool `name`, whose arguments are `given` as JSON."""
-        if name not in arguments.TOOLS:
-            raise unknown_choice("tool", name[:100], arguments.TOOLS)
-        return dict(getattr(self, name)(arguments.parsed(arguments.TOOLS[name], given)))
-
-    def call(self, name: str, given: bytes) -> ToolResponse:
-        def respond() -> ToolResponse:
-            return ToolResponse(200, json.dumps(self.run(name, given), default=str).encode())
-
-        return ToolResponse.guarding(respond)
+        return getattr(self, name)(arguments.parsed(TOOLS[name]["given"], given))
 
     def graph(self, sources: list[str] | None = None) -> Searchable:
         """The part of the graph that a search with these `sources` would see."""
@@ -72,7 +37,7 @@ class Tools:
         return retriever._wired().graph_for(Filter.of(sources, None), retriever._settings({}))
 
     def linker(self, sources: list[str] | None = None) -> Linker:
-        """Over that part, at the retriever's date."""
+        """The linker of that part, at the retriever's date."""
         graph, as_of = self.graph(sources), self.retriever.as_of
         if as_of is None or not graph.timeline.dated_relations:
             return graph.linker
@@ -80,52 +45,37 @@ class Tools:
         linker.index = graph.timeline.at(given_period(as_of)).index
         return linker
 
-    def without_a_model(self) -> KGRetriever:
-        """For our own questions, which the user should not pay for."""
-        return self.retriever.model_copy(
-            update={"llm": None, "extractor": None, "model": None, "terms": None}
-        )
-
-    def warm_up(self) -> None:
-        """Loads the kernels and the schema, which the first question would wait for."""
-        columns, retriever = self.linker().index.graph.columns, self.without_a_model()
-        names = [columns.label(end)[:100] for end in (*columns.heads[:1], *columns.heads[-1:])]
-        for question in (" and ".join(names), f"how many are there of {''.join(names[:1])}"):
-            retriever.search(question or "text")
-
     def search(self, given: arguments.SearchArguments) -> SearchReply:
-        return search_reply(self.retriever.search(**given.model_dump(exclude_none=True)), True)
+        return search_reply(self.retriever.search(**given.values()), shows_query=True)
 
     def paths(self, given: arguments.PathsArguments) -> SearchReply:
-        options = given.model_dump(exclude={"start", "end"}, exclude_none=True)
-        names = [given.start, given.end]
+        names, options = [given.start, given.end], given.values("start", "end")
         return search_reply(self.retriever.search(CONNECTION_QUESTION, keywords=names, **options))
 
     def sql(self, given: arguments.SqlArguments) -> SearchReply:
-        return search_reply(self.retriever.search("", **given.model_dump(exclude_none=True)))
+        return search_reply(self.retriever.search("", **given.values()))
 
     def query(self, given: arguments.QueryArguments) -> SearchReply:
-        reply = search_reply(self.retriever.search("query", **given.model_dump(exclude_none=True)))
+        reply = search_reply(self.retriever.search("query", **given.values()))
         if all(answer["value"] == 0 for answer in reply["answers"]):
             linker = self.linker(given.sources)
-            hints = why_empty(linker, given_reading(given.query, linker).select)
+            hints = lookups.why_empty(linker, given_reading(given.query, linker).select)
             reply["text"] = "\n".join([reply["text"], *hints])
         return reply
 
     def schema(self, given: arguments.SchemaArguments) -> Outline:
         linker, wanted = self.linker(), given.type
-        graph, known = linker.index.graph, main_types_first(linker)
+        graph, known = linker.index.graph, lookups.main_types_first(linker)
         types = [t for t in known if wanted is None or t.id.casefold() == wanted.casefold()]
         if wanted is not None and not types:
             raise unknown_choice("type", wanted[:200], [t.id for t in known])
-        records = [type_record(linker, entity_type) for entity_type in types[:_MOST_TYPES]]
+        records = [lookups.type_record(linker, entity_type) for entity_type in types[:_MOST_TYPES]]
         relations = dict.fromkeys(r["relation"] for record in records for r in record["relations"])
         lines = [self.retriever.schema_text(given.question or wanted)] if known else []
         for what, names in (("types", [t.id for t in types]), ("relations", list(relations))):
-            listed = ", ".join(map(quoted, names[:_MOST_NAMES])) + ", ..." * (
-                len(names) > _MOST_NAMES
-            )
-            lines += [f"Outside SQL, the {what} are called: {listed}"] if names else []
+            if listed := ", ".join(map(quoted, names[:_MOST_NAMES])):
+                more = ", ..." if len(names) > _MOST_NAMES else ""
+                lines.append(f"Outside SQL, the {what} are called: {listed}{more}")
         if graph.passages or not known:
             lines.append(f"Passages of text, which `search` finds: {len(graph.passages):,}")
         return Outline(
@@ -137,10 +87,39 @@ class Tools:
         )
 
     def entity(self, given: arguments.EntityArguments) -> Facts:
-        budget = given.model_dump(include={"max_triples"}, exclude_none=True)
-        linker, settings = self.linker(), self.retriever._settings(budget)
-        vertex = entity_named(linker, given.name)
-        return entity_reply(linker, vertex, settings, given.relation, given.offset)
+        settings = self.retriever._settings(given.values("name", "relation", "offset"))
+        return lookups.entity_reply(self.linker(), given, settings)
 
     def connect(self, given: arguments.ConnectArguments) -> Connections:
-        return connections(self.linker().index, given)
+        index, options = self.linker().index, given.values("keywords", "kind", "k")
+        if given.kind != "tree":
+            groups, results = searched(index, given.kind, given.keywords, given.k, **options)
+            records, warnings = list(map(record_of, results)), list[str]()
+            lines = [line for result in results for line in result.text.split("\n")]
+        elif options:
+            raise KGRetrieverError(f"A tree takes no {min(options)}. Choose a kind that does.")
+        else:
+            groups, k = matched(index, given.keywords), given.k or 1
+            ranker: Any = "exact" if len(groups) <= _FEW_GROUPS else "banks"
+            trees = index.connect_top(groups, k, "auto" if k == 1 else ranker)
+            records = [{"entities": t.nodes, "triples": t.triples, "score": t.cost} for t in trees]
+            lines = [line for n, tree in enumerate(trees, 1) for line in tree_lines(index, n, tree)]
+            warnings = trees[0].warnings if trees else []
+        if len(lines) > (most := arguments.MOST_TRIPLES):
+            raise KGRetrieverError(f"That has over {most:,} facts. Lower k or the radius.")
+        pairs = list(zip(given.keywords, groups, strict=False))
+        matches = [group_line(index, name, group) for name, group in pairs if group != [name]]
+        lines = lines or ["Nothing meets that. Loosen any radius or budget."]
+        text = "\n".join([*matches, *lines, *(f"Warning: {warning}" for warning in warnings)])
+        keywords = [
+            {"keyword": name, "entities": group[:_MOST_OF_A_GROUP], "count": len(group)}
+            for name, group in pairs
+        ]
+        return Connections(text=text, keywords=keywords, results=records, warnings=warnings)
+
+
+# For each tool, the class of its arguments as "given", and that of its reply as "return".
+TOOLS = {
+    name: get_type_hints(getattr(Tools, name))
+    for name in ("search", "schema", "entity", "paths", "sql", "connect", "query")
+}

@@ -10,7 +10,7 @@ from langchain_core.documents import Document
 
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
 from kg_retriever.serving.access import SESSION_SECONDS, Access
-from kg_retriever.serving.live import LiveService, ServerSettings
+from kg_retriever.serving.service import ServerSettings, Service
 
 TOKEN = "a-token-for-these-tests"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -151,14 +151,11 @@ def test_nothing_is_kept_of_an_old_index_or_of_unknown_filter_keys(tmp_path):
     def index_of(name):
         return KGRetriever.from_file([(name, "at", "Acme")], documents=[Document(name)]).index
 
-    service = LiveService(index := index_of("Ada"), ServerSettings({}))
-    for name, given in [
-        ("page", {}),
-        ("page", {"type": "x"}),
-        ("search", ASKED | {"where": {"a": 1}}),
-    ]:
-        service.call(name, json.dumps(given).encode())
-    assert service._site.tools.retriever._wired().allowed._passages._by_key == {}
+    service = Service(index := index_of("Ada"), ServerSettings({}))
+    filtered = json.dumps(ASKED | {"where": {"a": 1}}).encode()
+    for name, given in [("page", b""), ("page", b"type=x"), ("search", filtered)]:
+        service.call(name, given)
+    assert service.site.tools.retriever._wired().allowed._passages._by_key == {}
     old = weakref.ref(index.graph)
     del index
     index_of("Bo").save(tmp_path)

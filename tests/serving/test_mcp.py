@@ -17,6 +17,7 @@ from kg_retriever import (
     load_graph,
 )
 from kg_retriever.serving.arguments import QueryArguments
+from kg_retriever.serving.service import ServerSettings, Service
 from kg_retriever.serving.tools import Tools
 
 CALLS = [
@@ -37,8 +38,8 @@ def retriever(shop):
 
 @pytest.fixture(scope="module")
 def call(retriever):
-    tools = Tools(retriever)
-    return lambda tool, **given: json.loads(tools.call(tool, json.dumps(given).encode()).body)
+    service = Service(retriever.index, ServerSettings({}))
+    return lambda tool, **given: json.loads(service.call(tool, json.dumps(given).encode())[1])
 
 
 async def use_every_tool(client):
@@ -204,7 +205,8 @@ def test_the_examples_in_the_description_run():
 def test_no_tool_reaches_past_the_server_s_filter():
     rows = [{"head": "Ada", "tail": tail, "source": tail} for tail in ("Open", "Hidden")]
     texts = [Document(f"Ada is {name}.", id=name) for name in ("Open", "Hidden")]
-    tools = Tools(KGRetriever.from_file(rows, documents=texts, sources=["Open"]))
+    index = KGRetriever.from_file(rows, documents=texts).index
+    tools = Service(index, ServerSettings({"sources": ["Open"]}))
     for name, given in [
         *(("schema", {}), ("entity", {"name": "Ada"}), ("entity", {"name": "Hiden"})),
         *(("connect", {"keywords": ["Ada", "Hiden"]}), ("query", {"query": {}})),

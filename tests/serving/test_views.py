@@ -5,16 +5,16 @@ import io
 import json
 import os
 import time
-from urllib.parse import parse_qs
+from urllib.parse import parse_qs, urlencode
 
 import pytest
 from selectolax.lexbor import LexborHTMLParser
 
 from kg_retriever import KGRetriever
-from kg_retriever.serving.live import LiveService, ServerSettings
 from kg_retriever.serving.page.freshness import InputWatch
 from kg_retriever.serving.page.rendering import View
 from kg_retriever.serving.page.site import Site
+from kg_retriever.serving.service import ServerSettings, Service
 from kg_retriever.serving.tools import Tools
 from tests.llms.chat_server import ChatServer
 
@@ -31,9 +31,9 @@ def site(shop):
 
 
 def shown(site, status=200, **view):
-    response = site.call("page", json.dumps(view).encode())
-    assert response.status == status, response.body[-500:]
-    return LexborHTMLParser(response.body.decode())
+    given, body = site.call("page", urlencode(view, doseq=True).encode())
+    assert given == status, body[-500:]
+    return LexborHTMLParser(body.decode())
 
 
 def view_at(link):
@@ -81,8 +81,8 @@ def test_a_long_list_has_one_count_and_every_row_is_in_reach():
         names += texts(page, "#rows td")
         view = next(map(view_at, page.css("a[rel=next]")), None)
     assert names == [f"bolt {n}" for n in reversed(range(120))]
-    download = json.dumps(view_at(page.css_first("a[href^=download]"))).encode()
-    rows = csv.reader(io.StringIO(site.call("download", download).body.decode("utf-8-sig")))
+    download = urlencode(view_at(page.css_first("a[href^=download]"))).encode()
+    rows = csv.reader(io.StringIO(site.call("download", download)[1].decode("utf-8-sig")))
     assert list(rows) == [["answer"], *([name] for name in names)]
 
 
@@ -145,7 +145,7 @@ def test_text_stays_text_in_every_view_and_in_the_download():
         page = shown(site, status, **view)
         assert not page.css("img") and MARKUP in texts(page, "main")[0]
     sql = {"sql": "SELECT _label FROM entities WHERE _label LIKE '=%'"}
-    download = site.call("download", json.dumps(sql).encode()).body.decode("utf-8-sig")
+    download = site.call("download", urlencode(sql).encode())[1].decode("utf-8-sig")
     assert list(csv.reader(io.StringIO(download)))[1] == ["'=1+1"]
 
 
@@ -184,8 +184,8 @@ def test_a_model_is_called_once_for_a_question_and_not_for_its_other_pages(shop,
     with ChatServer() as server:
         server.script(json.dumps({"entities": [], "relations": [], "sql": sql}))
         settings = ServerSettings({}, llm="tiny", base_url=server.url)
-        service = LiveService(KGRetriever.from_file(shop[0], shop[2]).index, settings)
-        service.warm_up()
+        service = Service(KGRetriever.from_file(shop[0], shop[2]).index, settings)
+        service.site.warm_up()
         shown(service)
         page = shown(service, question="How many parts have odd and even grams?")
         assert sql in texts(page, "#understood")[0]

@@ -1,7 +1,5 @@
 """Whether the files that an index was made from have changed since."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,15 +16,11 @@ _SECONDS_BETWEEN_LOOKS = 2
 
 
 class InputWatch:
-    """`inputs` were read at the time `started`. Without any, the index is a saved one, which knows
-    the folders of its documents, and was up to date when it was saved."""
+    """`inputs` were read at the time `started`. A saved index has none: it knows the folders of its
+    documents, and was up to date when it was saved."""
 
     def __init__(self, index: KGIndex, inputs: Sequence[Path], started: float) -> None:
         self._inputs, self._indexed_at, self._graph = inputs, started, index.graph
-        passages = index.graph.passages
-        self._files = [
-            n for n, rows in passages.by_source.items() if passages[rows[0]].is_of_a_file
-        ]
         if not inputs and index.address:
             with suppress(OSError):
                 self._indexed_at = (index.address.folder / INDEX_MANIFEST).stat().st_mtime
@@ -46,8 +40,10 @@ class InputWatch:
         names, folders = Listing.of_folder(path).everything, self._graph.origin.folders
         if path in folders:  # only its documents matter, and those that are gone matter too
             names = [name for name in names if Path(name).suffix.lower() in SUFFIXES]
-            indexed = self._files if len(folders) == 1 else ()
-            if not {folders[path] + name for name in names}.issuperset(indexed):
+            passages = self._graph.passages
+            gone = passages.by_source.keys() - {folders[path] + name for name in names}
+            rows = (passages.by_source[name][0] for name in gone)
+            if len(folders) == 1 and any(passages[row].is_of_a_file for row in rows):
                 return True
         # A file that was moved or copied in keeps its old mtime, but its ctime is new.
         return any((path / name).stat().st_ctime > self._indexed_at for name in names)

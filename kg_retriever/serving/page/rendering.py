@@ -1,11 +1,10 @@
 """A view's address, and the templates that turn it into HTML."""
 
-from __future__ import annotations
-
+import json
 import re
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import parse_qs, urlencode
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
@@ -15,6 +14,7 @@ from kg_retriever.context.findings import Findings
 from kg_retriever.pictures.drawing import Drawing, DrawnNode
 from kg_retriever.pictures.pages import PICTURE_SCRIPT, PICTURE_STYLE, pane, security_policy
 from kg_retriever.pictures.style import printable
+from kg_retriever.serving.arguments import parsed
 
 ROWS_PER_PAGE = 50
 _HERE = Path(__file__).parent
@@ -44,6 +44,19 @@ class View(BaseModel):
     sort: int = 0  # a column's number, from 1; negative for descending order
     page: int = Field(default=1, ge=1, le=10**9)
 
+    @classmethod
+    def of_query(cls, query: bytes) -> "View":
+        values: dict[str, Any] = {}
+        for key, texts in parse_qs(query.decode(errors="replace")).items():
+            if key in cls.model_fields:
+                values[key] = texts if cls.model_fields[key].default == [] else texts[-1]
+        return parsed(cls, json.dumps(values))
+
+    @property
+    def rows(self) -> slice:
+        """Those of this page."""
+        return slice((self.page - 1) * ROWS_PER_PAGE, self.page * ROWS_PER_PAGE)
+
     def address(self, route: str = "./", **changes: Any) -> str:
         """Relative, so that it also works under a proxy's path prefix."""
         fields = self.model_copy(update=changes).model_dump(exclude_defaults=True)
@@ -66,16 +79,12 @@ def picture_of(result: Findings, view: View) -> Markup | None:
     return Markup(pane(drawing, link)) if has_content else None
 
 
-def _as_text(value: Any) -> Any:
-    return printable(value) if type(value) is str else value
-
-
 _TEMPLATES = Environment(
     loader=FileSystemLoader(_HERE / "templates"),
     autoescape=True,
     auto_reload=False,
     undefined=StrictUndefined,
-    finalize=_as_text,
+    finalize=lambda value: printable(value) if type(value) is str else value,
     trim_blocks=True,
     lstrip_blocks=True,
 )

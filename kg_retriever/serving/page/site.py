@@ -1,7 +1,5 @@
 """All the views of one index, each chosen by its address."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from functools import cached_property
@@ -16,15 +14,12 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.document_names import indexed_files
 from kg_retriever.query.table import ResultTable
 from kg_retriever.result import SearchResult, answer_table
-from kg_retriever.serving.arguments import parsed
-from kg_retriever.serving.entity_facts import entity_named
-from kg_retriever.serving.page.answer import answer_values, in_order
-from kg_retriever.serving.page.entity import entity_values
+from kg_retriever.serving.lookups import entity_named, main_types_first, type_record
 from kg_retriever.serving.page.examples import example_questions
 from kg_retriever.serving.page.freshness import InputWatch
-from kg_retriever.serving.page.rendering import ROWS_PER_PAGE, View, render
-from kg_retriever.serving.tools import CONNECTION_QUESTION, ToolResponse, Tools
-from kg_retriever.serving.type_list import main_types_first, type_record
+from kg_retriever.serving.page.rendering import View, render
+from kg_retriever.serving.page.views import answer_values, entity_values, in_order
+from kg_retriever.serving.tools import CONNECTION_QUESTION, Tools
 
 _IS_SQL = re.compile(r"\s*(SELECT\s|WITH\s|(?i:select\s.*[*(),=_].*\b(?:from|where|by)\b))", re.S)
 _FACTS = "SELECT head_label AS subject, tail_label AS object FROM triples"
@@ -44,6 +39,15 @@ class Site:
         # An open page compares this with the server's, to learn that the data has changed.
         self.version = index.address.checksum if index.address else str(started)
         self.changed_inputs = InputWatch(index, inputs, started).changed
+        # For our own questions, which the user should not pay for.
+        self._without_a_model = self._retriever.model_copy(update={"llm": None, "terms": None})
+
+    def warm_up(self) -> None:
+        """Loads the kernels and the schema, which the first question would wait for."""
+        columns = self._graph.columns
+        names = [columns.label(end)[:100] for end in (*columns.heads[:1], *columns.heads[-1:])]
+        for question in (" and ".join(names), f"how many are there of {''.join(names[:1])}"):
+            self._without_a_model.search(question or "text")
 
     @cached_property
     def files(self) -> list[str]:
@@ -51,16 +55,14 @@ class Site:
 
     @cached_property
     def examples(self) -> list[str]:
-        return example_questions(self.tools.without_a_model(), self.tools.linker())
+        return example_questions(self._without_a_model, self.tools.linker())
 
     @cached_property
     def _relations(self) -> list[tuple[int, Fact]]:
         """For each relation, commonest first: its number of facts, and one of them."""
-        linker, graph = self.tools.linker(), self._graph
-        _, firsts, counts = np.unique(
-            graph.columns.relations, return_index=True, return_counts=True
-        )
-        namer = FactNamer(graph, linker.relations, firsts.tolist())
+        relations = self._graph.columns.relations
+        _, firsts, counts = np.unique(relations, return_index=True, return_counts=True)
+        namer = FactNamer(self._graph, self.tools.linker().relations, firsts.tolist())
         pairs = zip(counts.tolist(), map(namer.fact, firsts.tolist()), strict=True)
         return sorted(pairs, key=lambda pair: -pair[0])
 
@@ -68,39 +70,39 @@ class Site:
     def schema_text(self) -> str:
         return self._retriever.schema_text()
 
-    def call(self, name: str, given: bytes) -> ToolResponse:
-        """`name` is "page", "download" or "version", and `given` is a View as JSON."""
+    def call(self, name: str, query: bytes) -> tuple[int, bytes]:
+        """An HTTP status and a body. `name` is "page", "download" or "version"."""
         if name == "version":
-            return ToolResponse(200, self.version.encode())
-        show = self._page if name == "page" else self._download
-        return ToolResponse.guarding(lambda: show(parsed(View, given)))
-
-    def _page(self, view: View) -> ToolResponse:
+            return 200, self.version.encode()
+        view = View.of_query(query)
         if not view.sql and _IS_SQL.match(view.question):
-            view = view.model_copy(update={"sql": view.question, "question": ""})
+            view.sql, view.question = view.question, ""
+        if name == "download":
+            return 200, self._download(view)
         try:
-            if (view.entity or view.value) and not view.to:
-                values = entity_values(self.tools.linker(view.source or None), view)
-                html = render("entity", site=self, view=view, **values)
-            elif view.question.strip() or view.sql or view.type or view.relation or view.to:
-                heading, result = self._result(view)
-                values = answer_values(result, view, self._graph)
-                html = render("answer", site=self, view=view, heading=heading, **values)
-            else:
-                html = render("overview", site=self, view=view, **self._overview(view))
+            return 200, self._page(view).encode()
         except KGRetrieverError as error:
             heading = "That SQL did not run" if view.sql else "That could not be shown"
             html = render("message", site=self, view=view, heading=heading, message=str(error))
-            return ToolResponse(400, html.encode())
-        return ToolResponse(200, html.encode())
+            return 400, html.encode()
 
-    def _download(self, view: View) -> ToolResponse:
+    def _page(self, view: View) -> str:
+        if (view.entity or view.value) and not view.to:
+            values = entity_values(self.tools.linker(view.source or None), view)
+            return render("entity", site=self, view=view, **values)
+        if view.question.strip() or view.sql or view.type or view.relation or view.to:
+            heading, result = self._result(view)
+            values = answer_values(result, view, self._graph)
+            return render("answer", site=self, view=view, heading=heading, **values)
+        return render("overview", site=self, view=view, **self._overview(view))
+
+    def _download(self, view: View) -> bytes:
         """Every row of the view's answer, in the view's order."""
         if (table := answer_table(self._result(view)[1])) is None:
             raise KGRetrieverError("That question has no answer to download.")
         ordered = ResultTable(table.columns, [table.rows[row] for row in in_order(table, view)])
         # Without the byte-order mark, Excel would misread everything but ASCII.
-        return ToolResponse(200, ordered.to_csv().encode("utf-8-sig", "replace"))
+        return ordered.to_csv().encode("utf-8-sig", "replace")
 
     def _result(self, view: View) -> tuple[str, SearchResult]:
         """A heading, and the result of what the view asks."""
@@ -114,9 +116,9 @@ class Site:
             name = view.relation.replace("'", "''")
             sql = f"{_FACTS} WHERE relation = '{name}'"
             return view.relation, search("", sql=sql, sources=sources)
-        options: dict[str, Any] = {"avoid": view.avoid, "exclude_relations": view.exclude}
-        options = {name: value for name, value in options.items() if value}
-        options |= {"sources": sources} | ({"max_hops": view.max_hops} if view.max_hops else {})
+        limits = {"avoid": view.avoid, "exclude_relations": view.exclude, "max_hops": view.max_hops}
+        options: dict[str, Any] = {name: value for name, value in limits.items() if value}
+        options["sources"] = sources
         if view.to:
             linker = self.tools.linker(sources)
             start = linker.index.graph.columns.label(entity_named(linker, view.entity))
@@ -144,8 +146,7 @@ class Site:
 
     def _overview(self, view: View) -> dict[str, Any]:
         """What overview.html shows. Its lists share one page number."""
-        graph, page = self._graph, slice((view.page - 1) * ROWS_PER_PAGE, view.page * ROWS_PER_PAGE)
-        linker = self.tools.linker()
+        graph, linker = self._graph, self.tools.linker()
         types = main_types_first(linker)
         # Types that were only inferred have no names, so their relations say more.
         relations = self._relations if any(each.origin == "inferred" for each in types) else []
@@ -157,9 +158,9 @@ class Site:
                 (graph.columns.n_entities, "entity", "entities"),
                 (len(graph), "fact", "facts"),
             ],
-            "types": [type_record(linker, each) for each in types[page]],
-            "relations": relations[page],
+            "types": [type_record(linker, each) for each in types[view.rows]],
+            "relations": relations[view.rows],
             "n_rows": max(len(types), len(relations), len(self.files)),
-            "files": self.files[page],
+            "files": self.files[view.rows],
             "skipped": {file.name: file.problem for file in indexed_files(graph) if file.problem},
         }

@@ -1,28 +1,58 @@
-"""The view of a question's result: what was understood, the answer, and the evidence."""
-
-from __future__ import annotations
+"""What the templates show of a question's result, and of one entity or value."""
 
 import json
 import re
 from dataclasses import replace
 from typing import Any
 
-from kg_retriever.answer.checks import EXPLANATIONS
-from kg_retriever.context.findings import Excerpt
+from kg_retriever.context.findings import Anchor, Excerpt, Findings, Match, Piece
 from kg_retriever.context.text import is_note, quoted
+from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.graph import Graph
+from kg_retriever.graph.lookup import find_sorted
 from kg_retriever.query.table import ResultTable
+from kg_retriever.question.linking.linker import Linker
 from kg_retriever.result import SearchResult, answer_table
-from kg_retriever.serving.page.rendering import ROWS_PER_PAGE, View, picture_of
-from kg_retriever.serving.replies import full_record
+from kg_retriever.serving.lookups import entity_named, facts_at, in_turn, triples_by_step
+from kg_retriever.serving.page.rendering import View, picture_of
+from kg_retriever.serving.replies import full_record, why_withheld
 
 # The page shows every answer, so it leaves out what the context says of its own size. Warnings that
 # name an argument are for programmers, and stand only under the details.
 _NOT_FOR_THE_PAGE = re.compile(r"\d+ of [\d,]+ (rows )?shown|\b[a-z_]+=")
 _SUMMARIES = ("report", "overview")
-_MOST_PATHS_DRAWN = 5
-_MOST_RAW_ROWS = 20
-_MOST_REMEMBERED = 5
+_MOST_PATHS_DRAWN, _MOST_FACTS_DRAWN = 5, 24
+_MOST_RAW_ROWS, _MOST_REMEMBERED, _FACTS_PER_RELATION = 20, 5, 12
+
+
+def entity_values(linker: Linker, view: View) -> dict[str, Any]:
+    """What entity.html shows. Its pages run over the relations, or over the facts of one."""
+    graph, columns = linker.index.graph, linker.index.graph.columns
+    if view.value:
+        vertex = find_sorted(columns.ids, [view.value], columns.n_entities, len(columns.ids)).item()
+        if vertex < 0:
+            raise KGRetrieverError(f"Nothing has the value {view.value[:200]!r}.")
+    else:
+        vertex = entity_named(linker, view.entity)
+    id, label, steps = columns.ids[vertex], columns.label(vertex), triples_by_step(linker, vertex)
+    if view.relation:
+        shown = {step: steps[step][view.rows] for step in steps.keys() & {view.relation}}
+    else:
+        shown = {step: steps[step][:_FACTS_PER_RELATION] for step in list(steps)[view.rows]}
+
+    facts = {s: facts_at(linker, vertex, some.tolist()) for s, some in shown.items() if len(some)}
+    neighbours_first = sorted(in_turn(facts.values()), key=lambda fact: fact.tail_is_literal)
+    piece = Piece("path", tuple(neighbours_first[:_MOST_FACTS_DRAWN]), "")
+    drawn = Findings(label, pieces=[piece], anchors=[Anchor(label, (Match(id, label, 1.0),))])
+    return {
+        "id": id,
+        "label": label,
+        "entity": None if view.value else graph.entity(id),
+        "types": [] if view.value else list(filter(None, columns.types.get(vertex).split(", "))),
+        "relations": [{"step": s, "total": len(steps[s]), "facts": facts[s]} for s in facts],
+        "n_relations": len(steps),
+        "picture": None if view.value else picture_of(drawn, view),
+    }
 
 
 def answer_values(result: SearchResult, view: View, graph: Graph) -> dict[str, Any]:
@@ -32,11 +62,8 @@ def answer_values(result: SearchResult, view: View, graph: Graph) -> dict[str, A
     paths = [piece for piece in pieces if result.paths and piece.kind in ("tree", "connection")]
     on_paths = [fact for piece in paths for fact in piece.facts]
     facts = dict.fromkeys(fact for piece in pieces for fact in piece.facts if fact not in on_paths)
-    drawn = replace(
-        result,
-        pieces=[piece for piece in pieces if piece not in paths[_MOST_PATHS_DRAWN:]],
-        paths=result.paths[:_MOST_PATHS_DRAWN],
-    )
+    drawn = [piece for piece in pieces if piece not in paths[_MOST_PATHS_DRAWN:]]
+    in_picture = replace(result, pieces=drawn, paths=result.paths[:_MOST_PATHS_DRAWN])
     names = _names_understood(result, graph)
     stops = {fact.head: fact.head_label for fact in on_paths}
     stops |= {fact.tail: fact.tail_label for fact in on_paths}
@@ -57,10 +84,10 @@ def answer_values(result: SearchResult, view: View, graph: Graph) -> dict[str, A
         "result": result,
         "names": names,
         "corrected": corrected,
-        "why_no_answer": dict[Any, str](EXPLANATIONS).get(result.withheld, ""),
+        "why_no_answer": why_withheld(result),
         "notes": _notes(result),
         "table": table,
-        "rows": _page_of(table, view) if table else [],
+        "rows": in_order(table, view)[view.rows] if table else [],
         # A model might write other SQL for the same question, so further pages keep this one.
         "same_rows": view.model_copy(update={"sql": result.sql or ""} if view.question else {}),
         "paths": [(piece.facts, _note_lines(piece.text)) for piece in paths],
@@ -75,7 +102,7 @@ def answer_values(result: SearchResult, view: View, graph: Graph) -> dict[str, A
         "passages": [piece.passage for piece in pieces if piece.passage],
         "files_of": files_of,
         "n_drawn": _MOST_PATHS_DRAWN,
-        "picture": picture_of(drawn, view),
+        "picture": picture_of(in_picture, view),
         "turn": [view.question, answers] if view.question else [],
         "raw": json.dumps(full_record(result, _MOST_RAW_ROWS), indent=1, default=str),
     }
@@ -94,8 +121,7 @@ def _names_understood(result: SearchResult, graph: Graph) -> list[tuple[str, str
 
 
 def _notes(result: SearchResult) -> list[str]:
-    """The context's notes, and the warnings that do not open as one of them does. Missing names
-    have a place of their own."""
+    """The context's notes, and the warnings that repeat none. Missing names are shown apart."""
     notes = [line for p in result.pieces if p.kind == "note" for line in _note_lines(p.text)]
     openings = [note.casefold().split()[:3] for note in notes]
     notes += [text for text in result.warnings if text.casefold().split()[:3] not in openings]
@@ -117,10 +143,6 @@ def in_order(table: ResultTable, view: View) -> list[int]:
     filled = (number for number in numbers if cells[number] is not None)
     ordered = sorted(filled, key=lambda number: _sort_key(cells[number]), reverse=view.sort < 0)
     return ordered + [number for number in numbers if cells[number] is None]
-
-
-def _page_of(table: ResultTable, view: View) -> list[int]:
-    return in_order(table, view)[(view.page - 1) * ROWS_PER_PAGE :][:ROWS_PER_PAGE]
 
 
 def _sort_key(cell: Any) -> tuple[bool, Any]:
