@@ -118,7 +118,7 @@ def test_each_by_name_with_fuzzy_keywords_and_types(files, town, kind):
     # "relevant" ranks by words, and takes no type.
     keywords = ["banks" if kind == "relevant" else "type:Bank", "cafe"]
     asked = json.dumps({"keywords": keywords, "kind": kind, **given})
-    reply = json.loads(Tools(KGRetriever(index=town)).call("connect", asked.encode()).body)
+    reply = json.loads(json.dumps(Tools(KGRetriever(index=town)).run("connect", asked.encode())))
     assert reply["results"] == printed
     assert "-[lane]->" in reply["text"]
 
