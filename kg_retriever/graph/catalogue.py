@@ -7,7 +7,7 @@ an update, a filter or a withheld secret needs no second copy to be kept in step
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Container, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -94,7 +94,14 @@ def merged_catalogue(
     return tuple(tables.values())
 
 
+def unused_name(name: str, taken: Container[str]) -> str:
+    """With a number behind it if it is `taken`. Those are in lower case, as SQL ignores case."""
+    number, unused = 1, name
+    while unused.lower() in taken:
+        number += 1
+        unused = f"{name}_{number}"
+    return unused
+
+
 def _with_tuples(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: tuple(value) if isinstance(value, list) else value for name, value in values.items()
-    }
+    return {name: tuple(v) if isinstance(v, list) else v for name, v in values.items()}

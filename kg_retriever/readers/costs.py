@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph import traits
+from kg_retriever.graph.arrow import matches, to_numpy
 from kg_retriever.graph.builder import DEFAULT_COST
 from kg_retriever.graph.claims import Claim
 from kg_retriever.graph.columns import Columns
@@ -50,7 +52,7 @@ def cost_of_strength(strengths: Any) -> Any:
 def cost_traits(name: str, is_strength: bool, decimal: str | None) -> list[str]:
     """For a relation whose costs come from the property `name`."""
     origin = [traits.trait(traits.STRENGTH if is_strength else traits.COST, name)]
-    return origin + [traits.decimal_mark(",")] * (decimal == ",")
+    return [*origin, traits.decimal_mark(",")] if decimal == "," else origin
 
 
 def record_cost(record: str, declared: list[str]) -> float:
@@ -72,7 +74,7 @@ def recosted(columns: Columns, triple: int, claim: Claim) -> Claim:
 
 
 def is_a_bare_fraction(value: object) -> bool:
-    """True of a program's own 1.125, which as text might be a thousand and more."""
+    """True of a float such as 1.125, which as text could be read as 1,125."""
     return isinstance(value, float | JsonNumber) and EITHER_WAY.match(str(value)) is not None
 
 
@@ -85,16 +87,25 @@ def parse_cost(text: str, decimal: str = ".") -> float:
     return cost if 0 <= cost < math.inf else math.nan
 
 
+def parse_costs(texts: pa.Array, decimal: str) -> np.ndarray:
+    """`parse_cost` for each text. Arrow does it at once if all are plain numbers."""
+    if decimal == "." or not matches(texts, EITHER_WAY.pattern).any():
+        with suppress(pa.ArrowInvalid):
+            values = to_numpy(texts.cast(pa.float64()))
+            return np.where((values >= 0) & (values < np.inf), values, np.nan)
+    return np.array([parse_cost(text, decimal) for text in texts.to_pylist()])
+
+
 def cost_problem(text: str) -> str:
     if not text:
         return "the cost is missing or not a number"
     return f"the cost {shown(text)} is negative or not a finite number"
 
 
-def decimal_mark(texts: Iterable[str], usual: str | None, name: str) -> str:
+def decimal_mark(texts: pa.Array, usual: str | None, name: str) -> str:
     """The mark that a column's own numbers show. `usual` settles it if they have only commas."""
     unclear = ""
-    for text in texts:
+    for text in texts.to_pylist():
         if EITHER_WAY.match(text):
             unclear = text if "," in text else unclear
         elif (written := written_number(text)) and (mark := written.decimal_mark()):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import sqlite3
 import tempfile
+import warnings
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
@@ -13,9 +14,9 @@ from typing import Any
 from kg_retriever.errors import KGRetrieverError, import_extra
 from kg_retriever.readers.addresses import file_path
 from kg_retriever.readers.credentials import is_secret_name
-from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source
+from kg_retriever.readers.text import detect_encoding
 
 _PURPOSE = "Reading a database"
 _CONNECT_SECONDS = 10
@@ -30,14 +31,13 @@ _READ_ONLY = {
 
 
 def read_sqlite(source: Source, reading: Reading) -> None:
-    if source.path is None:
-        with tempfile.TemporaryDirectory() as folder:
-            copy = Path(folder, "unpacked.sqlite")
-            with copy.open("wb") as file:
-                file.writelines(source.chunks())
-            _read_sqlite_file(copy, source.name, reading)
-    else:
-        _read_sqlite_file(source.path, source.name, reading)
+    if source.path is not None:
+        return _read_sqlite_file(source.path, source.name, reading)
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "unpacked.sqlite")
+        with copy.open("wb") as file:
+            file.writelines(source.chunks())
+        _read_sqlite_file(copy, source.name, reading)
 
 
 def read_url(text: str, reading: Reading) -> None:
@@ -70,18 +70,23 @@ def read_url(text: str, reading: Reading) -> None:
 
 
 def read_engine(engine: Any, reading: Reading, name: str | None = None) -> None:
-    from kg_retriever.readers.relational.sql_tables import add_database
+    from sqlalchemy.exc import SAWarning
 
-    url = engine.url
+    from kg_retriever.readers.postgresql import PostgresReader
+    from kg_retriever.readers.relational.sql_tables import DatabaseReader
+    from kg_retriever.readers.sqlite_schema import SqliteReader
+
+    url, readers = engine.url, {"sqlite": SqliteReader, "postgresql": PostgresReader}
     name = name or url.set(query={}).render_as_string(hide_password=True)
     if url.get_backend_name() != "sqlite" and re.search("[@;=]", f"{url.host}{url.database}"):
         raise KGRetrieverError("The database URL is malformed. In a password, write @ as %40.")
     reading.note("format", f"{engine.dialect.name} database")
     try:
-        with engine.connect() as connection:  # never committed
+        with engine.connect() as connection, warnings.catch_warnings():  # never committed
+            warnings.simplefilter("ignore", SAWarning)  # of types and indexes that it does not know
             for statement in _READ_ONLY.get(engine.dialect.name, ()):
                 connection.exec_driver_sql(statement)
-            add_database(connection, name, reading)
+            readers.get(engine.dialect.name, DatabaseReader)(connection, reading).read(name)
     except KGRetrieverError:
         raise
     except Exception as error:  # drivers, and reflection of a damaged schema, raise any type
@@ -97,35 +102,33 @@ def read_engine(engine: Any, reading: Reading, name: str | None = None) -> None:
 
 def _read_sqlite_file(path: Path, name: str, reading: Reading) -> None:
     sqlalchemy = import_extra("sqlalchemy", "sql", _PURPOSE)
-    address = f"{path.resolve().as_uri()}?mode=ro"
 
-    def decoded(data: bytes) -> str:
-        """SQLite stores whatever bytes it is given as text."""
-        try:
-            return data.decode()
-        except UnicodeDecodeError:
-            encoding = reading.options.encoding or "cp1252"
-            if not reading.options.encoding:
-                reading.warn(
-                    f"{name} has text that is not UTF-8, which was read as {encoding}. "
-                    f"If names look wrong, pass {option('encoding')}."
-                )
-            return data.decode(encoding, "replace")
-
-    def read(text_factory: Callable[[bytes], str]) -> None:
+    def read(text_factory: Callable[[bytes], str], reading: Reading) -> None:
         def connect() -> sqlite3.Connection:
-            connection = sqlite3.connect(address, uri=True)
+            connection = sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)
             connection.text_factory = text_factory
             return connection
 
         pool = sqlalchemy.NullPool
-        read_engine(
-            sqlalchemy.create_engine("sqlite://", creator=connect, poolclass=pool), reading, name
-        )
+        engine = sqlalchemy.create_engine("sqlite://", creator=connect, poolclass=pool)
+        read_engine(engine, reading, name)
 
     try:
-        read(str)  # which the driver does itself, several times faster
+        return read(str, reading)  # which the driver does itself, several times faster
     except KGRetrieverError as error:
         if "decode to UTF-8" not in str(error):
             raise
-        read(decoded)
+    # SQLite stores whatever bytes it is given as text. A trial reading collects those to detect.
+    encoding, others = reading.options.encoding, dict[bytes, None]()
+
+    def decoded(data: bytes) -> str:
+        try:
+            return data.decode()
+        except UnicodeDecodeError:
+            others[data] = None
+            return data.decode(encoding or "latin-1")
+
+    if encoding is None:
+        read(decoded, Reading(reading.options))
+        encoding = detect_encoding(b"\n".join(others), name, reading)
+    read(decoded, reading)

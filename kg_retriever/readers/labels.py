@@ -10,11 +10,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.arrow import TEXT, from_numpy, is_filled, take, text_array
+from kg_retriever.graph.arrow import concatenated, filled_or, from_numpy, is_filled, repeated, take
 from kg_retriever.question.language.english import is_common, singular
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.relational.model import LoadedTable, concatenated
+from kg_retriever.readers.relational.model import LoadedTable
 from kg_retriever.readers.values import first_named, key_of
 
 _NAMES = ("name", "fullname", "displayname")
@@ -46,9 +46,9 @@ def name_from_comment(name: str, comment: str) -> str:
     return " ".join(words) if is_coded and len(words) <= _LONGEST_COMMENT else ""
 
 
-def label_columns(table: LoadedTable, tables: Mapping[str, LoadedTable]) -> list[str]:
+def label_columns(table: LoadedTable, is_referred_to: bool) -> list[str]:
     """The columns whose values name a row, if any do."""
-    foreign = {name for key in table.foreign_keys for name in key.columns}
+    foreign = table.referring_columns
     usable = [
         name
         for name, column in table.columns.items()
@@ -58,23 +58,19 @@ def label_columns(table: LoadedTable, tables: Mapping[str, LoadedTable]) -> list
     named = columns_called_names(table.name, usable)
     if named and table.is_ordered and key_of(named[0]) in _TITLES:  # it may be a class, or a job's
         texts = _sample(table, named[0])
-        named *= 2 * len(set(texts)) > len(texts)
+        named = named if 2 * len(set(texts)) > len(texts) else []
     if named:
         return named
     keys = [name for name in table.primary_key if name in usable and not _is_opaque(table, name)]
     # Rows that refer to others, and that nothing refers to, are events, which have no names.
-    is_a_thing = not foreign or any(
-        key.table == table.name for other in tables.values() for key in other.foreign_keys
-    )
-    if keys and not table.is_ordered:
+    if (keys and not table.is_ordered) or (foreign and not is_referred_to):
         return keys[:1]
     texts = [n for n in usable if table.columns[n].type == "text" and n not in table.primary_key]
     is_designed = bool(table.primary_key) or not table.is_ordered
     if is_designed:
         texts = texts if table.is_ordered else texts[:1]  # a database has any name first
         texts = [name for name in texts if not key_of(name).startswith(_OF_ANOTHER + _MENTIONED)]
-    tried = texts if is_a_thing else []
-    shares = {name: name_likeness(name, _sample(table, name)) for name in tried}
+    shares = {name: name_likeness(name, _sample(table, name)) for name in texts}
     least = max(0.8 * max(shares.values(), default=0), 0.9 if is_designed else 0.5)
     return ([name for name, share in shares.items() if share >= least] or keys)[:1]
 
@@ -131,26 +127,21 @@ def placeholders(template: str) -> list[str]:
 def row_labels(table: LoadedTable, naming: Sequence[str], reading: Reading) -> pa.Array:
     """A row that has no name is called by its table and its key: "orders 10248"."""
     visible = [name for name in table.columns if name not in table.hidden]
-    template = template_for(table.name, visible, reading)
-    if template:
-        names = filled_template(template, {name: table.texts(name) for name in visible})
-    elif naming:
-        texts = (pc.utf8_trim_whitespace(table.texts(name)) for name in naming)
-        names = pc.utf8_trim_whitespace(concatenated(*texts, separator=" "))
+    shown = template_for(table.name, visible, reading)
+    if shown:
+        names = filled_template(shown, {name: table.texts(name) for name in placeholders(shown)})
     else:
-        names = take(text_array([""]), np.zeros(table.n_rows, np.int32))
-    is_keyed = table.primary_key and table.hidden.isdisjoint(table.primary_key)
-    shown = template or " ".join(f"{{{name}}}" for name in naming)
-    numbered = ", ".join(f"{{{name}}}" for name in table.primary_key) if is_keyed else "1, 2, ..."
+        shown = " ".join(f"{{{name}}}" for name in naming)
+        texts = [pc.utf8_trim_whitespace(table.texts(name)) for name in naming]
+        texts = texts or [repeated("", table.n_rows).dictionary_decode()]
+        names = pc.utf8_trim_whitespace(concatenated(*texts, separator=" "))
+    numbered = ", ".join(f"{{{name}}}" for name in table.visible_key) or "1, 2, ..."
     reading.note("labels", f"{table.name} = {shown or f'{plain_words(table.name)} {numbered}'}")
     if is_filled(names).all():
         return names
-    keys = from_numpy(np.arange(1, table.n_rows + 1)).cast(TEXT)
-    if is_keyed:
-        parts = (pc.utf8_rtrim(table.texts(name), " ") for name in table.primary_key)
-        keys = concatenated(*parts, separator=", ")
-    spare = concatenated(f"{plain_words(table.name)} ", keys)
-    return pc.if_else(pc.binary_length(names).cast(pa.bool_()), names, spare)
+    parts = [pc.utf8_rtrim(table.texts(name), " ") for name in table.visible_key]
+    keys = concatenated(*parts, separator=", ") if parts else table.row_numbers()
+    return filled_or(names, concatenated(f"{plain_words(table.name)} ", keys))
 
 
 def template_for(type_name: str, columns: Collection[str], reading: Reading) -> str:
@@ -173,12 +164,12 @@ def template_for(type_name: str, columns: Collection[str], reading: Reading) -> 
 
 
 def filled_template(template: str, texts: Mapping[str, pa.Array]) -> pa.Array:
-    """ "" for a row that has none of the template's values."""
+    """Empty for a row that has none of the template's values."""
     parts = _PLACEHOLDER.split(template)
     values = concatenated(*(texts[name] for name in parts[1::2]))
     whole = concatenated(*(texts[part] if at % 2 else part for at, part in enumerate(parts)))
     whole = pc.utf8_trim_whitespace(pc.replace_substring_regex(whole, r"\s+", " "))
-    return pc.if_else(pc.binary_length(values).cast(pa.bool_()), whole, values)
+    return pc.if_else(from_numpy(is_filled(values)), whole, values)
 
 
 def _sample(table: LoadedTable, name: str) -> list[str]:

@@ -9,11 +9,9 @@ import re
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from kg_retriever.graph import traits
-from kg_retriever.graph.arrow import Cells, is_filled, take, text_array, to_numpy
+from kg_retriever.graph.arrow import Cells, matches, take, text_array, to_numpy
 from kg_retriever.graph.properties import END, pairs_of, record_of
 from kg_retriever.graph.raw import NameBlock, RawGraph, TripleBlock
 from kg_retriever.readers.values import key_of
@@ -48,34 +46,30 @@ def separate_negated(draft: RawGraph) -> None:
 
 def _separated(block: TripleBlock, negated: dict[str, str]) -> TripleBlock:
     """The block without its marks. Each relation that it negates is added to `negated`."""
-    if (cells := block.notes.get("properties")) is None:
-        return block
-    if not pc.any(pc.match_substring_regex(cells.values, _MAY_BE_MARKED)).as_py():
+    cells = block.notes.get("properties")
+    if cells is None or not matches(cells.values, _MAY_BE_MARKED).any():
         return block
     encoded = cells.values.dictionary_encode()
     records, marks = zip(*map(_unmarked, encoded.dictionary.to_pylist()), strict=True)
     codes, names = to_numpy(encoded.indices), block.relations.dictionary.to_pylist()
     rows, numbers = cells.rows[np.array(marks)[codes]], to_numpy(block.relations.indices).copy()
     opposites = [_LOCAL_NAME.sub("not_", name, count=1) for name in names]
-    negated.update(
-        (names[number], opposites[number]) for number in np.unique(numbers[rows]).tolist()
-    )
+    negated.update((names[at], opposites[at]) for at in np.unique(numbers[rows]).tolist())
     numbers[rows] += len(names)
-    relations: pa.DictionaryArray = take(text_array(names + opposites), numbers).dictionary_encode()
-    rest = take(text_array(records), codes)
-    notes = {**block.notes, "properties": Cells(cells.rows, rest).where(is_filled(rest))}
-    return replace(block, relations=relations, notes=notes)
+    relations = take(text_array(names + opposites), numbers).dictionary_encode()
+    rest = Cells.filled(take(text_array(records), codes)).moved(cells.rows)
+    return replace(block, relations=relations, notes={**block.notes, "properties": rest})
 
 
 def _unmarked(record: str) -> tuple[str, bool]:
+    """An edge's properties without the mark, and whether there was one."""
     kept, is_negated = [], False
     for name, value in pairs_of(record):
         if key_of(name) in _FLAGS:
             is_negated |= key_of(value) not in _FALSE
-            kept += [(name, value)] * (key_of(value) not in (*_TRUE, *_FALSE))
+            value = "" if key_of(value) in (*_TRUE, *_FALSE) else value
         elif key_of(name).startswith("qualifier") and (mark := _NOT_QUALIFIER.match(value)):
-            is_negated = True
-            kept += [(name, value[mark.end() :])] * (mark.end() < len(value))
-        else:
+            is_negated, value = True, value[mark.end() :]
+        if value:
             kept.append((name, value))
     return record_of(kept), is_negated

@@ -17,6 +17,7 @@ from kg_retriever.graph.rows import is_missing
 from kg_retriever.question.language.units import clock
 from kg_retriever.readers.limits import MAX_NESTING, nested_too_deep
 
+LONGEST_VECTOR = 64  # a longer list of floats is an embedding
 _LISTS = (list, tuple, set, frozenset, np.ndarray)
 _PRINTED_ITEM = re.compile(r"'([^'\\]*)'" r'|"([^"\\]*)"')
 _PRINTED_LIST = re.compile(rf"\[(?:(?:{_PRINTED_ITEM.pattern})[,\s]*)+\]")

@@ -195,6 +195,8 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, optio
     ("encoding", "text"),
     [
         *(("cp1252", text) for text in ("£20", "São Paulo", "5 m²", "Århus", "“hi” – ok", "Peña")),
+        *(("cp1254", "Ayşe Yılmaz"), ("cp1254", "Iğdır"), ("cp1250", "Jiří Dvořák")),
+        *(("cp1250", "Gdańsk"), ("cp1252", "Søren Müller"), ("cp1252", "Genève")),
         *(("cp1251", "Москва"), ("cp1250", "Łódź nad Wisłą"), ("cp1253", "Αθήνα Ελλάδα")),
         *(("cp932", "東京 首都 日本"), ("gbk", "北京 首都 中国"), ("cp949", "서울 대한민국")),
     ],
@@ -204,9 +206,19 @@ def test_small_files_in_old_code_pages(read, encoding, text):
     assert read("a.csv", table(rows=rows).encode(encoding)) == rows
 
 
-def test_a_named_encoding_is_obeyed(read):
-    rows = [("Москва", "r", "Россия")]
-    assert read("a.csv", table(rows=rows).encode("cp1251"), encoding="cp1251") == rows
+@pytest.mark.parametrize(("encoding", "text"), [("cp1254", "Erdoğan"), ("cp1254", "Çağla")])
+def test_text_that_fits_two_code_pages_is_refused(read, encoding, text):
+    rows = [("Ann", "wrote", text)]
+    with pytest.raises(KGRetrieverError, match=r"ambiguous.*--encoding"):
+        read("a.csv", table(rows=rows).encode(encoding))
+    assert read("a.csv", table(rows=rows).encode(encoding), encoding=encoding) == rows
+
+
+def test_further_columns_are_kept_though_no_header_names_them(write, edges):
+    triples = write("a.csv", "a,knows,b,since May,x\nb,knows,c,since June,y\n")
+    graph = load_graph(triples, write("nodes.csv", "a,Ann,,A cook,1970\n"))
+    assert edges(graph)["a", "knows", "b"]["description"] == "column 4: since May; column 5: x"
+    assert ("a", "column 5", "1970") in graph.triples()
 
 
 BAD_ROWS = [

@@ -120,6 +120,8 @@ def test_a_workbook_names_its_bad_row_and_asks_for_a_sheet(read):
     with pytest.raises(KGRetrieverError, match=r"'A', 'B'.*--sheet"):
         read("a.xlsx", two)
     assert read("a.xlsx", two, sheet="B") == TRIPLES[1:]
+    headed = [["head", "relation", "tail"], TRIPLES[0]]
+    assert read("a.xlsx", workbook(A=headed, B=TRIPLES[1:], About=[["By", "Ann"]])) == TRIPLES
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from kg_retriever.readers.tables.header import find_ends
+from kg_retriever.readers.tables.row_meaning import find_ends
 from kg_retriever.readers.values import first_named
 
 # Keys under which an API wraps its records, and which so say nothing of what those are.

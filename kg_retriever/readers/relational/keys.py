@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from functools import cache, lru_cache
+from itertools import chain
 from typing import NamedTuple
 
 import pyarrow.compute as pc
@@ -59,17 +60,18 @@ def find_joins(tables: dict[str, LoadedTable], reading: Reading) -> None:
     """
     stated = apply_stated_joins(tables, reading)
     is_unique = cache(LoadedTable.is_unique)
-    keys = [_Key(table, name) for table in tables.values() for name in _possible_keys(table)]
+    keys = {table: _possible_keys(table) for table in tables.values()}
     # Indexes, so that the work does not grow with the square of the number of tables.
     by_word, by_value = defaultdict(list), defaultdict(list)
     firsts = {
         (table, name): table.cells[name].values[:_PROBED].to_pylist()
         for table in tables.values()
-        for name in _possible_references(table)
+        for name, column in table.columns.items()
+        if column.type in _KEY_TYPES and len(table.cells[name].rows)
         if (table.name, name) not in stated
     }
     probes = text_array(list({value for values in firsts.values() for value in values}))
-    for key in keys:
+    for key in chain.from_iterable(keys.values()):
         for word in {*_words(key.table.name)[-1:], *_words(key.column)} - _GENERIC:
             by_word[word].append(key)
         if len(tables) > 1 and key.table.columns[key.column].type == "text":
@@ -79,17 +81,18 @@ def find_joins(tables: dict[str, LoadedTable], reading: Reading) -> None:
     for (table, name), values in firsts.items():
         near = [key for word in _words(name) for key in by_word.get(word, ())]
         near += [key for value in values for key in by_value.get(value, ())]
-        near += [_Key(table, other) for other in _possible_keys(table)]
         scores = {
             key: score
-            for key in dict.fromkeys(near)
+            for key in dict.fromkeys(near + keys[table])
             if (score := _score(table, name, key)) and is_unique(*key)
         }
         best = [key for key, score in scores.items() if score == max(scores.values())]
-        if len(best) == 1 and not _is_mirrored(table, name, best[0]):
+        if len(best) == 1:
             target, column = best[0]
-            table.foreign_keys.append(ForeignKey((name,), target.name, (column,), "", True))
-            reading.note("joins", f"{table.name}.{name} = {target.name}.{column}")
+            mirror = (column,), table.name, (name,)  # two tables with one key are joined once
+            if all((k.columns, k.table, k.referred) != mirror for k in target.foreign_keys):
+                table.foreign_keys.append(ForeignKey((name,), target.name, (column,), "", True))
+                reading.note("joins", f"{table.name}.{name} = {target.name}.{column}")
         elif len(best) > 1 and (name,) != table.primary_key:
             reading.warn(
                 f"{table.name}.{name} could refer to {' or '.join(k.table.name for k in best)}"
@@ -127,23 +130,15 @@ def apply_stated_joins(tables: dict[str, LoadedTable], reading: Reading) -> set[
     return stated
 
 
-def _possible_keys(table: LoadedTable) -> list[str]:
+def _possible_keys(table: LoadedTable) -> list[_Key]:
     named = columns_called_names(table.name, table.columns)
     called_keys = [name for name in table.columns if not _KEY_WORDS.isdisjoint(_words(name)[-1:])]
-    names = (*table.primary_key, *named * (len(named) == 1), *list(table.columns)[:1], *called_keys)
+    named = named if len(named) == 1 else []
+    names = (*table.primary_key, *named, *list(table.columns)[:1], *called_keys)
     return [
-        name
+        _Key(table, name)
         for name in dict.fromkeys(names)
         if table.columns[name].type in _KEY_TYPES and len(table.cells[name].rows) == table.n_rows
-    ]
-
-
-def _possible_references(table: LoadedTable) -> list[str]:
-    taken = {name for key in table.foreign_keys for name in key.columns}
-    return [
-        name
-        for name, column in table.columns.items()
-        if column.type in _KEY_TYPES and name not in taken and len(table.cells[name].rows)
     ]
 
 
@@ -180,14 +175,6 @@ def _name_evidence(table: LoadedTable, name: str, key: _Key) -> int | None:
     if ours[-len(theirs) :] == theirs and not _GENERIC.issuperset(theirs):
         return 1 if key.column in (*key.table.primary_key, next(iter(key.table.columns))) else None
     return 0 if is_text and not is_our_key and not _GENERIC.issuperset(ours) else None
-
-
-def _is_mirrored(table: LoadedTable, name: str, key: _Key) -> bool:
-    """Two tables with the same key are joined once."""
-    return any(
-        (theirs.columns, theirs.table, theirs.referred) == ((key.column,), table.name, (name,))
-        for theirs in key.table.foreign_keys
-    )
 
 
 @lru_cache(maxsize=4096)

@@ -5,20 +5,20 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
-import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import Cells
-from kg_retriever.graph.catalogue import ColumnEntry, ForeignKey
+from kg_retriever.graph.arrow import Cells, matches
+from kg_retriever.graph.catalogue import ROW_ID, ColumnEntry, ForeignKey, unused_name
 from kg_retriever.graph.column_types import column_type
 from kg_retriever.question.language.english import singular
 from kg_retriever.readers import limits
 from kg_retriever.readers.credentials import redacted
 from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.relational.cells import cells_of
 from kg_retriever.readers.relational.model import LoadedTable
+from kg_retriever.readers.tables.table import cells_of
 from kg_retriever.readers.values import JsonNumber, is_embedding, is_list
 
 _MOST_KEYS = 200  # an object with more is a map, whose keys are data and not names of columns
@@ -31,12 +31,10 @@ def add_values(
     """Add a column of Python values. Returns the tables of the records that are nested in it."""
     types = set(map(type, values))
     has_objects = any(issubclass(cls, Mapping) for cls in types)
-    if column.part_of or depth >= _DEEPEST or types.isdisjoint((list, tuple, np.ndarray)):
-        has_records = False
-    else:
-        has_records = any(
-            isinstance(v, Mapping) for value in values if is_list(value) for v in value
-        )
+    has_records = False
+    if not (column.part_of or depth >= _DEEPEST or types.isdisjoint((list, tuple, np.ndarray))):
+        members = chain.from_iterable(filter(is_list, values))
+        has_records = any(isinstance(member, Mapping) for member in members)
     if has_objects or has_records:
         if not reading.keeps(table.name, column.name, ()):
             return []
@@ -50,29 +48,35 @@ def add_values(
     has_numbers = not types.isdisjoint((int, float, JsonNumber))
     declared = "number" if has_numbers and str not in types else ""
     column = replace(column, declared=declared, is_list=list in types)
-    add_cells(table, column, cells_of(values), is_quoted=str in types and not has_numbers)
+    cells = cells_of(values)
+    table.add(as_quoted(column, cells) if str in types and not has_numbers else column, cells)
     return []
 
 
-def add_cells(table: LoadedTable, column: ColumnEntry, cells: Cells, is_quoted: bool) -> None:
+def as_quoted(column: ColumnEntry, cells: Cells) -> ColumnEntry:
     """Where a source could have stored a number, its text "2.10" stays text. JSON has no dates,
     and frames often keep theirs as text, so those are still found."""
-    column = replace(column, type=column_type(column, cells.values))
-    has_numbers = (
-        is_quoted and pc.any(pc.match_substring_regex(cells.values, r"^-?[\d.]+$")).as_py()
-    )
-    if has_numbers or (is_quoted and column.type == "float"):
-        column = replace(column, type="text", declared="string")
-    table.add(column, cells)
+    found = column_type(column, cells.values)
+    if found == "float" or matches(cells.values, r"^-?[\d.]+$").any():
+        return replace(column, type="text", declared="string")
+    return replace(column, type=found)
+
+
+def add_key_to_outer(table: LoadedTable) -> None:
+    """Give nested records a foreign key to those that held them, whose own key is known by now."""
+    if table.outer is not None:
+        outer, rows = table.outer
+        [referred] = outer.primary_key or [ROW_ID]
+        name = unused_name(f"{singular(outer.name)}_id", set(map(str.lower, table.columns)))
+        key_type = outer.columns[referred].type if outer.primary_key else "text"
+        table.add(ColumnEntry(name, key_type), outer.column(referred).picked(rows))
+        table.foreign_keys.append(ForeignKey((name,), outer.name, (referred,)))
 
 
 def add_json_keys(table: LoadedTable, name: str, reading: Reading) -> None:
     """If a column holds JSON objects as text, add their keys beside it, as `settings.plan`."""
     column, cells = table.columns[name], table.cells[name]
-    is_declared = column.type == "json"
-    if column.is_list or not (
-        is_declared or pc.any(pc.starts_with(cells.values[:20], "{")).as_py()
-    ):
+    if column.is_list or not (column.type == "json" or matches(cells.values[:20], r"^\{").any()):
         return
     values: list[Any] = [None] * table.n_rows
     try:
@@ -84,8 +88,7 @@ def add_json_keys(table: LoadedTable, name: str, reading: Reading) -> None:
     if given and all(type(value) is list and dict not in map(type, value) for value in given):
         table.add(replace(column, type="", declared="", is_list=True), cells_of(values))
     elif reading.keeps(table.name, name, cells.values[:200].to_pylist()):
-        keys = _keys_of(values)
-        _add_keys(table, replace(column, part_of=name), keys, values, reading, 0)
+        _add_keys(table, replace(column, part_of=name), _keys_of(values), values, reading, 0)
 
 
 def _keys_of(values: Sequence[Any]) -> list[Any]:
@@ -125,27 +128,19 @@ def _add_keys(
 def _nested_tables(
     outer: LoadedTable, name: str, values: Sequence[Any], reading: Reading, depth: int
 ) -> list[LoadedTable]:
-    """One row for each member of the lists, with a key to the record that held it."""
-    members = [
-        (row, member if isinstance(member, Mapping) else {"value": member})
-        for row, value in enumerate(values)
-        for member in (value if is_list(value) else [value])
-        if member is not None
-    ]
-    table = LoadedTable(name.rpartition(".")[2].replace(",", "") or name, len(members))
-    keys = list(dict.fromkeys(key for _, member in members for key in member))
-    limits.check_density(name, len(keys) * len(members), sum(len(member) for _, member in members))
-    nested = []
+    """A table with one row for each member of the lists, and then those nested in it."""
+    rows, members = [], []
+    for row, value in enumerate(values):
+        for member in value if is_list(value) else [value]:
+            if member is not None:
+                rows.append(row)
+                members.append(member if isinstance(member, Mapping) else {"value": member})
+    title = name.rpartition(".")[2].replace(",", "") or name
+    tables = [LoadedTable(title, len(members), outer=(outer, np.array(rows, np.int64)))]
+    keys = list(dict.fromkeys(chain.from_iterable(members)))
+    limits.check_density(name, len(keys) * len(members), sum(map(len, members)))
     for key in keys:
         if not is_embedding(str(key)):
-            of_key = [member.get(key) for _, member in members]
-            nested += add_values(
-                table, ColumnEntry(str(key) or "value"), of_key, reading, depth + 1
-            )
-    column = f"{singular(outer.name)}_id"
-    while column in table.columns:
-        column = f"outer_{column}"
-    table.add(ColumnEntry(column), cells_of([]))
-    table.outer = (outer, np.array([row for row, _ in members], np.int64))
-    table.foreign_keys.append(ForeignKey((column,), outer.name, ()))
-    return [table, *nested]
+            column, of_key = ColumnEntry(str(key) or "value"), [each.get(key) for each in members]
+            tables += add_values(tables[0], column, of_key, reading, depth + 1)
+    return tables

@@ -3,12 +3,21 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import Cells, is_filled, take, text_array, to_numpy
+from kg_retriever.graph.arrow import (
+    Cells,
+    from_numpy,
+    is_filled,
+    matches,
+    take,
+    text_array,
+    to_numpy,
+)
 from kg_retriever.graph.catalogue import ColumnEntry
 from kg_retriever.graph.column_types import column_type
 from kg_retriever.question.language.numbers import nearest_float, written_number
@@ -17,9 +26,7 @@ from kg_retriever.readers.reading import Reading, counted, shown
 from kg_retriever.readers.tables.row_meaning import is_number_or_date
 from kg_retriever.readers.values import key_of
 
-_TOTAL = "|".join(
-    (*TOTALS, "sub-total", "gesamtsumme", "totale", "totaal", "итого", "合计", "合計")
-)
+_TOTAL = "|".join(TOTALS) + "|sub-total|gesamtsumme|totale|totaal|итого|合计|合計"
 _NAMES_A_TOTAL = rf"(?i)^(({_TOTAL})([\s:(].{{0,40}})?|.{{1,40}}\s(sub)?totals?:?)$"
 _IS_ONLY_TOTAL = re.compile(rf"(?i)({_TOTAL})\s*:?")
 _REMARK = re.compile(r"(?i)(sources?|notes?|generated|exported|printed)\b.+|[*†‡].+|\[\d+\].+")
@@ -40,7 +47,7 @@ def rows_of_data(
     is_header = np.ones(len(n_filled), bool)
     for title, column in zip(header, columns, strict=True):
         if is_header.any():
-            is_header &= to_numpy(pc.equal(column, text_array([title])[0]))
+            is_header &= _is_among(column, [title])
     kept = (n_filled > 0) & ~is_header
     for row in np.flatnonzero(kept)[::-1][:20].tolist():
         text, is_apart = columns[0][row].as_py(), row > 0 and n_filled[row - 1] == 0
@@ -57,70 +64,56 @@ def rows_of_data(
 
 def written_cells(name: str, texts: pa.Array, reading: Reading) -> Cells:
     """A column's cells without footnote marks, and without the words that stand for NULL."""
-    cells = Cells(np.arange(len(texts)), texts).where(is_filled(texts))
+    rows, texts = Cells.filled(texts)
     is_a_key = key_of(name).endswith(("id", "no", "number", "code"))
-    if (
-        is_a_key and pc.all(pc.ends_with(cells.values, ".0")).as_py()
-    ):  # as pandas saves a NaN's column
-        cells = Cells(cells.rows, pc.replace_substring_regex(cells.values, r"^(\d+)\.0$", r"\1"))
-    ends = (pc.any(pc.ends_with(cells.values, mark)).as_py() for mark in "]†‡")
-    if any(ends):
-        bare = pc.replace_substring_regex(cells.values, _FOOTNOTE, "")
-        stays = pc.or_(pc.match_substring_regex(cells.values, _CODE), pc.equal(bare, _text("")))
-        bare = pc.if_else(stays, cells.values, bare)
-        if not bare.equals(cells.values):
+    if is_a_key and pc.all(pc.ends_with(texts, ".0")).as_py():  # as pandas saves ids beside a NaN
+        texts = pc.replace_substring_regex(texts, r"^(\d+)\.0$", r"\1")
+    if any(pc.any(pc.ends_with(texts, mark)).as_py() for mark in "]†‡"):
+        bare = pc.replace_substring_regex(texts, _FOOTNOTE, "")
+        bare = pc.if_else(from_numpy(matches(texts, _CODE) | ~is_filled(bare)), texts, bare)
+        if not bare.equals(texts):
             reading.note("footnote marks", f"left out of {name}")
-            cells = Cells(cells.rows, bare)
-    is_blank = to_numpy(pc.is_in(cells.values, text_array(_NO_NUMBERS)))
+        texts = bare
+    cells, is_blank = Cells(rows, texts), _is_among(texts, _NO_NUMBERS)
     if not is_blank.any():
         return cells
     others = cells.where(~is_blank)
     if column_type(ColumnEntry(name), others.values) != "text":  # elsewhere, NA may be Namibia
         return others
-    return cells.where(~to_numpy(pc.is_in(cells.values, text_array(_NULLS))))
+    return cells.where(~_is_among(texts, _NULLS))
 
 
 def _total_rows(columns: list[pa.Array], kept: np.ndarray) -> list[int]:
     """A row that is called a total is one if it adds up, or if it is otherwise only numbers
     where other rows have words. So a company called Total stays."""
     rows = np.flatnonzero(kept)
-    samples = [list(filter(None, take(column, rows[:_SAMPLED]).to_pylist())) for column in columns]
-    is_numeric = [2 * sum(map(is_number_or_date, sample)) > len(sample) for sample in samples]
-    wordy = [
-        at
-        for at, sample in enumerate(samples)
-        if not is_numeric[at] and 2 * len(sample) > len(rows[:_SAMPLED])
-    ]
-    is_named = np.zeros(len(kept), bool)
-    for column in (columns[at] for at in {0, *wordy[:2]}):
-        is_named |= to_numpy(pc.match_substring_regex(column, _NAMES_A_TOTAL))
+    numeric, wordy = [], []
+    for at, column in enumerate(columns):
+        sample = list(filter(None, take(column, rows[:_SAMPLED]).to_pylist()))
+        if 2 * sum(map(is_number_or_date, sample)) > len(sample):
+            numeric.append(column)
+        elif 2 * len(sample) > len(rows[:_SAMPLED]):
+            wordy.append(at)
+    is_named = np.any([matches(columns[at], _NAMES_A_TOTAL) for at in {0, *wordy[:2]}], axis=0)
     if len(rows) and not any(columns[at][rows[-1]].as_py() for at in {0, *wordy}):
         is_named[rows[-1]] = True  # sums with no word beside them
     candidates = np.flatnonzero(is_named & kept)
     if not 0 < len(candidates) <= _MOST_TOTALS or len(rows) < 3:
         return []
-    numbers = np.array(
-        [_numbers(column) for column, yes in zip(columns, is_numeric, strict=True) if yes]
-    )
-    numbers = numbers.reshape(-1, len(kept)) * kept
+    numbers = np.array(list(map(_numbers, numeric))).reshape(-1, len(kept)) * kept
     sums = np.cumsum(np.nan_to_num(numbers), axis=1)
     found, last, of_totals = list[int](), -1, np.zeros(len(numbers))
     for row in candidates.tolist():
-        stated = numbers[:, row]
-        above = sums[:, row] - np.nan_to_num(stated)
-        since = above - (sums[:, last] if found else 0)
-        below = sums[:, -1] - sums[:, row]
-        parts = [since, above - of_totals] if row > rows[1] else [below] * bool(row == rows[0])
-        # Each part may have been rounded, but a whole number is the sum of whole numbers.
-        agrees = [np.isclose(stated, part, rtol=1e-3, atol=0) & (stated != 0) for part in parts]
-        cells = [columns[at][row].as_py() for at in sorted({0, *wordy})]
-        is_plain = any(map(_IS_ONLY_TOTAL.fullmatch, cells))
-        is_bare = (
-            len(cells) > 1 and len(set(filter(None, cells))) == 1 and not np.isnan(stated).all()
-        )
-        if len(set(filter(None, cells))) > 2:
-            continue  # it has as much to say as a record
-        if np.any(agrees) or (is_plain and is_bare and (row == rows[-1] or len(cells) > 2)):
+        stated, cells = numbers[:, row], [columns[at][row].as_py() for at in {0, *wordy}]
+        above, n_words = sums[:, row] - np.nan_to_num(stated), len(set(filter(None, cells)))
+        # It may sum the rows since the last total, or all those above it, or all those below.
+        parts = [sums[:, -1] - sums[:, row]] if row == rows[0] else []
+        if row > rows[1]:
+            parts = [above - (sums[:, last] if found else 0), above - of_totals]
+        adds_up = np.any([np.isclose(stated, p, rtol=1e-3, atol=0) & (stated != 0) for p in parts])
+        is_bare = n_words == 1 < len(cells) and any(map(_IS_ONLY_TOTAL.fullmatch, cells))
+        is_bare &= not np.isnan(stated).all() and (row == rows[-1] or len(cells) > 2)
+        if (adds_up and n_words <= 2) or is_bare:  # with more words, it is a record
             found.append(last := row)
             of_totals += np.nan_to_num(stated)
     return found
@@ -130,14 +123,11 @@ def _numbers(texts: pa.Array) -> np.ndarray:
     """NaN for a cell that is no number."""
     encoded = texts.dictionary_encode()
     written = list(map(written_number, encoded.dictionary.to_pylist()))
-    decimal = (
-        "," if {number.decimal_mark() for number in written if number} - {""} == {","} else "."
-    )
-    values = np.array(
-        [nearest_float(number.exactly(decimal)) if number else np.nan for number in written]
-    )
-    return values[to_numpy(encoded.indices)]
+    marks = {number.decimal_mark() for number in written if number} - {""}
+    decimal = "," if marks == {","} else "."
+    values = [nearest_float(number.exactly(decimal)) if number else np.nan for number in written]
+    return np.array(values)[to_numpy(encoded.indices)]
 
 
-def _text(text: str) -> pa.Scalar:
-    return text_array([text])[0]
+def _is_among(texts: pa.Array, others: Sequence[str]) -> np.ndarray:
+    return to_numpy(pc.is_in(texts, text_array(others)))

@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, repeated, take, text_array, to_numpy
-from kg_retriever.graph.catalogue import LIST_ITEM, ROW_ID, ForeignKey, TableEntry
+from kg_retriever.graph.arrow import (
+    TEXT,
+    Cells,
+    concatenated,
+    from_numpy,
+    positions_in,
+    repeated,
+    take,
+    text_array,
+    to_numpy,
+)
+from kg_retriever.graph.catalogue import LIST_ITEM, ForeignKey, TableEntry
 from kg_retriever.graph.raw import NameBlock, TripleBlock
 from kg_retriever.readers.labels import label_columns, name_from_comment, plain_words, row_labels
 from kg_retriever.readers.reading import Reading, counted
-from kg_retriever.readers.relational.hiding import hide_referring_columns
-from kg_retriever.readers.relational.model import LoadedTable, concatenated, table_named
-from kg_retriever.readers.sqlite_schema import COLLATIONS
-
-_BETWEEN_KEYS = "\x1f"
+from kg_retriever.readers.relational.model import LoadedTable, resolve_keys
 
 
 def add_tables(tables: dict[str, LoadedTable], reading: Reading) -> None:
-    """Add their rows to the draft, and their description to the catalogue."""
-    for table in tables.values():
-        table.foreign_keys = [_spelled(key, table, tables) for key in table.foreign_keys]
-    hide_referring_columns(tables)
-    for table in tables.values():
-        table.ids = _row_ids(table)
+    """Add their rows to the graph, and their description to the catalogue."""
+    resolve_keys(tables)
     writer = _Writer(tables, reading)
     for table in tables.values():
         writer.write(table)
@@ -39,210 +41,160 @@ def add_tables(tables: dict[str, LoadedTable], reading: Reading) -> None:
 
 class _Writer:
     def __init__(self, tables: dict[str, LoadedTable], reading: Reading) -> None:
-        self._tables, self._reading, self._draft = tables, reading, reading.draft
-        self._naming = {name: label_columns(table, tables) for name, table in tables.items()}
-        self._plain_columns = {
-            name
-            for table in tables.values()
-            for name in table.columns
-            if not any(name in key.columns for key in table.foreign_keys)
-        }
-        self._comments: dict[str, set[str]] = {}
-        for column in (column for table in tables.values() for column in table.columns.values()):
-            self._comments.setdefault(column.name, set()).add(column.comment)
-        self._referred = {
-            (key.table, name)
-            for table in tables.values()
-            for key in table.foreign_keys
-            for name in key.referred
-        }
+        self._tables, self._reading = tables, reading
+        self._ids = {name: _row_ids(table) for name, table in tables.items()}
+        self._plain_columns: set[str] = set()  # those that are no foreign key in some table
+        self._comments: dict[str, set[str]] = defaultdict(set)  # by column
+        self._referred: dict[str, set[str]] = defaultdict(set)  # columns, by table
+        for table in tables.values():
+            self._plain_columns |= table.columns.keys() - table.referring_columns
+            for column in table.columns.values():
+                self._comments[column.name].add(column.comment)
+            for key in table.foreign_keys:
+                self._referred[key.table].update(key.referred)
+        self._naming = {n: label_columns(table, n in self._referred) for n, table in tables.items()}
 
     def write(self, table: LoadedTable) -> None:
-        keys, joined = [], dict[str, np.ndarray]()  # the cells that an edge stands for
-        unused = self._reading.report.details.get("unused", ())
+        reading, ids, keys = self._reading, self._ids[table.name], []
+        facts = {name: cells for name, cells in table.cells.items() if name not in table.hidden}
+        # A cell that others refer to must be found again, in the row's id or else as a fact.
+        in_id = table.primary_key if len(ids) and ids[0].as_py()[len(table.name)] == ":" else ()
+        must_stay = self._referred[table.name] - set(in_id)
         order = {name: at for at, name in enumerate(table.columns)}
         # A link's row is read from its first end to its second, but dialects reorder keys.
         for key in sorted(table.foreign_keys, key=lambda key: order.get(key.columns[0], 0)):
-            if not any(f"{table.name}.{name}" in unused for name in key.columns):
+            if not any(self._is_unused(f"{table.name}.{name}") for name in key.columns):
                 keys.append(key := replace(key, relation=self._relation(key)))
-                rows = self._add_edges(table, key)
-                for name in key.columns:
-                    joined.setdefault(name, np.zeros(table.n_rows, bool))[rows] = True
-        # A cell that others refer to must be found again, in the row's id or else as a fact.
-        in_id = table.primary_key if table.n_rows and _has_keyed_ids(table) else ()
-        facts = {
-            name: cells.where(~joined[name][cells.rows])
-            if name in joined and (name in in_id or (table.name, name) not in self._referred)
-            else cells
-            for name, cells in table.cells.items()
-            if name not in table.hidden
-        }
+                is_joined = self._add_edges(table, key)
+                for name in (facts.keys() & key.columns) - must_stay:
+                    facts[name] = facts[name].where(~is_joined[facts[name].rows])
         self._add_facts(table, {name: cells for name, cells in facts.items() if len(cells.rows)})
-        self._add_entities(table)
-        entry = TableEntry(
-            table.name,
-            tuple(table.columns.values()),
-            table.primary_key,
-            tuple(keys),
-            table.comment,
-            table.parents,
-            table.is_view,
-            table.is_redundant,
-        )
-        self._reading.tables.append(entry.without(table.hidden))
+        types = repeated(", ".join((table.name, *table.parents)), len(ids)).dictionary_decode()
+        notes = {"types": Cells.filled(types)}
+        if not table.is_redundant:
+            notes["labels"] = Cells.filled(row_labels(table, self._naming[table.name], reading))
+        reading.draft.entities.append(NameBlock(ids, notes))
+        described = table.comment, table.parents, table.is_view, table.is_redundant
+        columns = tuple(table.columns.values())
+        entry = TableEntry(table.name, columns, table.primary_key, tuple(keys), *described)
+        reading.tables.append(entry.without(table.hidden))
+
+    def _is_unused(self, name: str) -> bool:
+        return name in self._reading.report.details.get("unused", ())
 
     def _relation(self, key: ForeignKey) -> str:
-        """A composite key is named for its telling column: capital, of (country, capital)."""
-        naming = self._naming.get(key.table, ())
+        """A composite key is named for the column with the name: capital, of (country, capital)."""
         pairs = zip(key.columns, key.referred, strict=False)
-        telling = [ours for ours, theirs in pairs if theirs in naming]
-        return telling[0] if len(telling) == 1 else "+".join(key.columns)
+        named = [ours for ours, theirs in pairs if theirs in self._naming.get(key.table, ())]
+        return named[0] if len(named) == 1 else "+".join(key.columns)
 
     def _add_edges(self, table: LoadedTable, key: ForeignKey) -> np.ndarray:
-        """Returns the rows that have one."""
-        target, reading = self._tables.get(key.table), self._reading
-        if table.outer and key.columns == table.foreign_keys[0].columns:
-            rows, found = np.arange(table.n_rows), table.outer[1]
-        else:
-            rows, found = _matches(table, key, target)
-        dangling = int((found < 0).sum())
-        if dangling and f"table {key.table}" not in reading.report.details.get("unused", ()):
-            reading.warn(
+        """Returns which rows have one."""
+        target, rows = self._tables.get(key.table), table.rows_with(key.columns)
+        found = _referred_rows(table, rows, key, target)
+        if (dangling := int((found < 0).sum())) and not self._is_unused(f"table {key.table}"):
+            self._reading.warn(
                 f"{table.name}({', '.join(key.columns)}) refers to no row of {key.table}"
                 f"{'' if target else ', which was not read,'} in {counted(dangling, 'row')}. "
                 "Those values are kept as facts."
             )
-        rows, found = rows[found >= 0], found[found >= 0]
-        if target and len(rows):
-            ends = from_numpy(found).dictionary_encode()
-            tails = _encoded(to_numpy(ends.indices), target.ids.take(ends.dictionary))
+        rows, ends = rows[found >= 0], from_numpy(found[found >= 0]).dictionary_encode()
+        if len(rows):
+            heads = _encoded(rows, self._ids[table.name])
             relations = repeated(key.relation, len(rows))
-            self._draft.triples.append(TripleBlock(_encoded(rows, table.ids), relations, tails))
+            tails = _encoded(to_numpy(ends.indices), self._ids[key.table].take(ends.dictionary))
+            self._reading.draft.triples.append(TripleBlock(heads, relations, tails))
             # A key loses its "id", unless some table has plain values under that name.
             label = plain_words(key.relation)
             label = label if key.relation in self._plain_columns else label.removesuffix(" id")
-            self._draft.add_relation(key.relation, labels=[label])
-        return rows
+            self._reading.draft.add_relation(key.relation, labels=[label])
+        return np.bincount(rows, minlength=table.n_rows) > 0
 
     def _add_facts(self, table: LoadedTable, facts: dict[str, Cells]) -> None:
         """As one block, so that the ids of the rows are looked up once and not for each column."""
         if not facts:
             return
-        encoded = [cells.values.dictionary_encode() for cells in facts.values()]
-        starts = np.cumsum([0, *(len(column.dictionary) for column in encoded)], dtype=np.int32)
-        tails = [
-            to_numpy(column.indices) + start for column, start in zip(encoded, starts, strict=False)
-        ]
-        relations = np.repeat(np.arange(len(facts), dtype=np.int32), list(map(len, encoded)))
-        block = TripleBlock(
-            _encoded(np.concatenate([cells.rows for cells in facts.values()]), table.ids),
-            _encoded(relations, text_array(list(facts))),
-            _encoded(
-                np.concatenate(tails), pa.concat_arrays([column.dictionary for column in encoded])
-            ),
-            literal=True,
-        )
-        positions, start = [], 0
+        codes, values, positions = list[np.ndarray](), list[pa.Array](), list[Cells]()
+        n_values = n_triples = 0
         for name, cells in facts.items():
+            encoded = cells.values.dictionary_encode()
+            codes.append(to_numpy(encoded.indices) + n_values)
+            values.append(encoded.dictionary)
             if table.columns[name].is_list:
-                positions.append(_positions_in_lists(cells, start))
-            start += len(cells.rows)
-        if len((described := Cells.joined(positions)).rows):
-            block.notes = {"descriptions": described}
-        self._draft.triples.append(block)
-        for name in facts:
+                positions.append(_positions_in_lists(cells.rows, codes[-1] - n_values, n_triples))
+            n_values, n_triples = n_values + len(values[-1]), n_triples + len(cells.rows)
             # Columns of one name share a relation, so a comment holds only if all agree on it.
-            comment, *others = self._comments[name]
-            comment = "" if others else comment
+            comment = table.columns[name].comment if len(self._comments[name]) == 1 else ""
             label = name_from_comment(name, comment) or plain_words(name)
-            self._draft.add_relation(name, labels=[label], descriptions=[comment])
-
-    def _add_entities(self, table: LoadedTable) -> None:
-        rows = np.arange(table.n_rows)
-        types = repeated(", ".join((table.name, *table.parents)), len(rows)).dictionary_decode()
-        notes = {"types": Cells(rows, types)}
-        if not table.is_redundant:
-            labels = row_labels(table, self._naming[table.name], self._reading)
-            notes["labels"] = Cells(rows, labels)
-        self._draft.entities.append(NameBlock(table.ids, notes))
-
-
-def _spelled(key: ForeignKey, table: LoadedTable, tables: dict[str, LoadedTable]) -> ForeignKey:
-    """With its names as their tables spell them, and the columns that it refers to by default."""
-    is_to_outer = table.outer is not None and key is table.foreign_keys[0]
-    target = table.outer[0] if table.outer and is_to_outer else table_named(key.table, tables)
-    key = replace(key, columns=table.spelled(key.columns))
-    if target is None:
-        return key
-    referred = target.spelled(key.referred or target.primary_key)
-    if is_to_outer:
-        referred = (
-            referred if len(referred) == 1 and referred[0] not in target.hidden else (ROW_ID,)
-        )
-        theirs = target.columns.get(referred[0])
-        name = key.columns[0]
-        table.columns[name] = replace(table.columns[name], type=theirs.type if theirs else "text")
-    return replace(key, table=target.name, referred=referred)
+            self._reading.draft.add_relation(name, labels=[label], descriptions=[comment])
+        columns = np.repeat(np.arange(len(facts), dtype=np.int32), list(map(len, codes)))
+        heads = _encoded(np.concatenate([c.rows for c in facts.values()]), self._ids[table.name])
+        relations = _encoded(columns, text_array(list(facts)))
+        tails = _encoded(np.concatenate(codes), pa.concat_arrays(values))
+        described = Cells.joined(positions)
+        notes = {"descriptions": described} if len(described.rows) else {}
+        self._reading.draft.triples.append(TripleBlock(heads, relations, tails, True, notes=notes))
 
 
 def _row_ids(table: LoadedTable) -> pa.Array:
-    """`table:key/key`, or without a key `table#1` onwards."""
-    columns = table.primary_key if table.hidden.isdisjoint(table.primary_key) else ()
-    exact = [table.texts(name) for name in columns]
+    """`table:key/key`, or without a key `table#1` onwards. For that a database's rows are sorted,
+    so that each reading numbers them alike."""
+    exact = list(map(table.texts, table.visible_key))
     if len(exact) > 1:
         exact = [pc.replace_substring(part, "%", "%25") for part in exact]
         exact = [pc.replace_substring(part, "/", "%2F") for part in exact]
-    for parts in ([pc.utf8_rtrim(part, " ") for part in exact], exact) if columns else ():
+    for parts in ([pc.utf8_rtrim(part, " ") for part in exact], exact) if exact else ():
         keys = concatenated(*parts, separator="/")
         if len(pc.unique(keys)) == table.n_rows:
             return concatenated(f"{table.name}:", keys)
-    if not table.is_ordered and table.columns:  # so that each reading numbers the rows alike
-        names = list(table.primary_key if columns else table.columns)
-        by = pa.Table.from_arrays([table.texts(name) for name in names], names)
-        order = pc.sort_indices(by, [(at, "ascending") for at in range(len(names))])
-        table.take_rows(to_numpy(order))
-    return concatenated(f"{table.name}#", from_numpy(np.arange(1, table.n_rows + 1)).cast(TEXT))
+    if not table.is_ordered and table.columns:
+        names = list(table.visible_key or table.columns)
+        by = pa.Table.from_arrays(list(map(table.texts, names)), names)
+        order = to_numpy(pc.sort_indices(by, [(at, "ascending") for at in range(len(names))]))
+        table.cells = {name: cells.picked(order) for name, cells in table.cells.items()}
+    return concatenated(f"{table.name}#", table.row_numbers())
 
 
-def _positions_in_lists(cells: Cells, start: int) -> Cells:
+def _positions_in_lists(rows: np.ndarray, codes: np.ndarray, first_triple: int) -> Cells:
     """Equal triples merge, so each member of a list that repeats one says where it stood."""
-    codes = to_numpy(cells.values.dictionary_encode().indices)
-    pairs = np.sort(cells.rows * len(codes) + codes)
-    chosen = np.flatnonzero(np.isin(cells.rows, pairs[1:][np.diff(pairs) == 0] // len(codes)))
-    numbers = from_numpy(chosen - cells.rows.searchsorted(cells.rows[chosen]) + 1)
-    return Cells(start + chosen, concatenated(LIST_ITEM, numbers.cast(TEXT)))
+    pairs = np.sort(rows * len(codes) + codes)
+    chosen = np.flatnonzero(np.isin(rows, pairs[1:][np.diff(pairs) == 0] // len(codes)))
+    numbers = from_numpy(chosen - rows.searchsorted(rows[chosen]) + 1)
+    return Cells(first_triple + chosen, concatenated(LIST_ITEM, numbers.cast(TEXT)))
 
 
-def _has_keyed_ids(table: LoadedTable) -> bool:
-    return table.ids[0].as_py().startswith(f"{table.name}:")
-
-
-def _matches(
-    table: LoadedTable, key: ForeignKey, target: LoadedTable | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """The rows whose key is not NULL, and the row of the target that each refers to, or -1."""
-    rows = np.flatnonzero(table.has_values(key.columns))
-    found = np.full(len(rows), -1)
+def _referred_rows(
+    table: LoadedTable, rows: np.ndarray, key: ForeignKey, target: LoadedTable | None
+) -> np.ndarray:
+    """The row of the target that each of the `rows` refers to, or -1."""
     if target is None or len(key.referred) != len(key.columns):
-        return rows, found
-    candidates = np.flatnonzero(target.has_values(key.referred))
-    ours = [take(table.texts(name), rows) for name in key.columns]
-    theirs = [take(target.texts(name), candidates) for name in key.referred]
-    # A server enforces its keys, so one that matches no row exactly matches by its collation.
-    rules = ["ANY" if target.collations is None else target.collations.get(n) for n in key.referred]
-    for collations in ([None] * len(rules), rules):
-        if (found < 0).any():
-            positions = pc.index_in(_collated(ours, collations), _collated(theirs, collations))
-            matched = np.flatnonzero(to_numpy(positions.is_valid()))
-            is_new = found[matched] < 0
-            found[matched[is_new]] = candidates[to_numpy(positions.drop_null())[is_new]]
-    return rows, found
+        return np.full(len(rows), -1)
+    candidates = target.rows_with(key.referred)
+
+    def positions(collations: list[str]) -> np.ndarray:
+        ours = _comparable(table, key.columns, rows, collations)
+        return positions_in(ours, _comparable(target, key.referred, candidates, collations))
+
+    found = positions([""] * len(key.columns))
+    if (found < 0).any():
+        # A server enforces its keys, so one that matches no row exactly matches by its collation.
+        known = target.collations
+        rules = ["NOCASE RTRIM" if known is None else known.get(name, "") for name in key.referred]
+        found = np.where(found < 0, positions(rules), found)
+    return np.append(candidates, -1)[found]
 
 
-def _collated(parts: Sequence[pa.Array], collations: Sequence[str | None]) -> pa.Array:
-    pairs = zip(parts, collations, strict=True)
-    texts = (COLLATIONS[name](part) if name in COLLATIONS else part for part, name in pairs)
-    return concatenated(*texts, separator=_BETWEEN_KEYS)
+def _comparable(
+    table: LoadedTable, names: tuple[str, ...], rows: np.ndarray, collations: list[str]
+) -> pa.Array:
+    """Each row's key as one text, which is equal to another's if the collations say so."""
+    parts = []
+    for name, collation in zip(names, collations, strict=True):
+        texts = take(table.texts(name), rows)
+        if "NOCASE" in collation:  # SQLite's own knows only ASCII
+            texts = pc.ascii_lower(texts) if collation == "NOCASE" else pc.utf8_lower(texts)
+        parts.append(pc.utf8_rtrim(texts, " ") if "RTRIM" in collation else texts)
+    return concatenated(*parts, separator="\x1f")
 
 
 def _encoded(numbers: np.ndarray, texts: pa.Array) -> pa.DictionaryArray:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import product, zip_longest
-from typing import NamedTuple
+from itertools import zip_longest
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.readers import names
@@ -14,9 +13,11 @@ from kg_retriever.readers.limits import MAX_COLUMNS, too_many_columns
 from kg_retriever.readers.options import NO_COLUMN, option
 from kg_retriever.readers.reading import Reading, shown, shown_row
 from kg_retriever.readers.tables.row_meaning import (
+    RELATION_TITLES,
     RowMeaning,
     Rows,
     could_head_records,
+    find_ends,
     is_number_or_date,
     names_a_kind,
     row_meaning,
@@ -28,22 +29,63 @@ _UNIT = re.compile(r"[(\[].{1,20}[)\]]|[^\d\s]{1,10}\d?")
 _MOST_TITLE_ROWS = 30
 
 
-class Start(NamedTuple):
-    header: list[str] | None
-    first_row: int  # of the data
-    width: int
+def find_start(rows: Rows, name: str, reading: Reading) -> tuple[list[str] | None, int, int]:
+    """The header, the number of the first row of data, and the width, from the first `rows`."""
+    told, width, header = reading.options.header, usual_width(rows), None
+    at = None if told is False else find_header(rows, reading)
+    records = None if told is False else find_record_header(rows, reading)
+    if records and (at is None or records[0] <= at):
+        at, header = records
+    elif at is not None:
+        header = list(rows[at])
+    else:
+        data = (at for at, row in enumerate(rows) if is_data(row) and filled(row) >= min(2, width))
+        if (at := next(data, None)) is None:
+            raise KGRetrieverError(f"{name} has no rows. Check that it is the right one and whole.")
+        if told is None and _is_unusual_header(rows[at], rows[at + 1 :]):
+            told = True
+            reading.warn(
+                f"{name}: the first row, {shown_row(rows[at])}, was taken for a header. "
+                f"If it is data, pass {option('header', False)}."
+            )
+        header = list(rows[at]) if told else None
+    for row in filter(is_data, rows[:at]):
+        title = shown(" ".join(filter(None, row)))
+        if header and (records or filled(row) < width):
+            reading.note("above the table", title)
+        else:
+            reading.warn(f"{name}: {title} was taken for a title, and is not in the graph.")
+    if header and is_comment(header) and not header[0].lower().startswith(("# of", "% of")):
+        header[0] = header[0].lstrip("#/% ")
+    width = len(header) if header else width
+    if width > MAX_COLUMNS:
+        raise too_many_columns(name)
+    return header, at + bool(header), width
 
 
 def is_comment(row: Sequence[str]) -> bool:
     """A hashtag is a name, so a comment has a space after its mark, or is one cell."""
     first = row[0] if row else ""
-    if first.startswith(("# ", "// ", "% ")):
-        return True
-    return first.startswith("#") and filled(row) == 1
+    return first.startswith(("# ", "// ", "% ")) or (first.startswith("#") and filled(row) == 1)
+
+
+def is_data(row: Sequence[str]) -> bool:
+    return any(row) and not is_comment(row)
 
 
 def filled(row: Sequence[str]) -> int:
     return sum(map(bool, row))
+
+
+def used_width(row: Sequence[str]) -> int:
+    """The number of cells up to the last filled one."""
+    return next((at + 1 for at in reversed(range(len(row))) if row[at]), 0)
+
+
+def usual_width(rows: Rows) -> int:
+    """The commonest used width; of equals, a triple's."""
+    widths = Counter(map(used_width, filter(is_data, rows)))
+    return max(widths, key=lambda width: (widths[width], width == 3, width), default=0)
 
 
 def is_database_export(header: Sequence[str]) -> bool:
@@ -53,20 +95,6 @@ def is_database_export(header: Sequence[str]) -> bool:
     return is_apoc or any(_DATABASE_COLUMN.fullmatch(name) for name in header)
 
 
-def find_ends(header: Sequence[str]) -> tuple[int, int] | None:
-    """The columns of heads and tails."""
-    keys = {key_of(name): at for at, name in reversed(list(enumerate(header)))}
-    mixed = product(*zip(*names.USUAL_ENDS, strict=True))
-    for (head, tail), suffix in product((*names.ENDS, *mixed), names.END_SUFFIXES):
-        if head + suffix in keys and tail + suffix in keys:
-            return keys[head + suffix], keys[tail + suffix]
-    head, tail = names.NAMED_ENDS
-    for suffix in ("index", "name"):
-        if {f"{head}name", f"{tail}name", head + suffix, tail + suffix} <= keys.keys():
-            return keys[head + suffix], keys[tail + suffix]
-    return None
-
-
 def names_nodes(header: Sequence[str]) -> bool:
     keys = set(map(key_of, header))
     known = {*names.NODE_IDS, *names.NODE_LABELS, *names.ALIASES, *names.DESCRIPTIONS}
@@ -74,7 +102,7 @@ def names_nodes(header: Sequence[str]) -> bool:
 
 
 def find_header(rows: Rows, reading: Reading) -> int | None:
-    """The row that is sure to be the header, below any comments and titles."""
+    """The row that names the columns of edges or of nodes, below any comments and titles."""
     width = usual_width(rows)
     titles = wide_titles = 0
     for at, row in enumerate(rows):
@@ -113,12 +141,9 @@ def find_record_header(rows: Rows, reading: Reading) -> tuple[int, list[str]] | 
         at, below = at + 1, below[1:]
         units = zip_longest(header, (unit.strip("()[]") for unit in rows[at]), fillvalue="")
         header = [f"{title} ({unit})" if unit.strip("-") else title for title, unit in units]
-    if options.layout == "records":
-        return at, header
     is_header = options.header or could_head_records(header, below)
-    if is_header and row_meaning(header, find_ends(header), below) == RowMeaning.RECORDS:
-        return at, header
-    return None
+    is_of_records = is_header and row_meaning(header, below) == RowMeaning.RECORDS
+    return (at, header) if is_of_records or options.layout == "records" else None
 
 
 def _has_gaps(row: Sequence[str]) -> bool:
@@ -131,23 +156,18 @@ def _stands_over_numbers(rows: Rows) -> bool:
     """Whether the first row has words, and no number, where the next ones have numbers."""
     if len(rows) < 3 or any(is_number_or_date(cell) and len(cell) != 4 for cell in rows[0]):
         return False
-    columns = zip(*rows[:6], strict=False)
-    return (
-        sum(top[:1].isalpha() and all(map(is_number_or_date, cells)) for top, *cells in columns) > 1
-    )
+    worded = [cells for top, *cells in zip(*rows[:6], strict=False) if top[:1].isalpha()]
+    return sum(all(map(is_number_or_date, cells)) for cells in worded) > 1
 
 
 def _gives_units(rows: Rows) -> bool:
     """Whether the first row has only such as "kg" or "(EUR)", and those only above numbers."""
     columns = [column for column in zip(*rows[:6], strict=False) if column[0].strip("-")]
-    return (
-        len(rows) > 2
-        and bool(columns)
-        and all(
-            _UNIT.fullmatch(top) and any(cells) and all(map(is_number_or_date, filter(None, cells)))
-            for top, *cells in columns
-        )
-    )
+    are_units = [
+        _UNIT.fullmatch(top) and any(cells) and all(map(is_number_or_date, filter(None, cells)))
+        for top, *cells in columns
+    ]
+    return len(rows) > 2 and bool(columns) and all(are_units)
 
 
 def _with_groups(groups: Sequence[str], titles: Sequence[str]) -> list[str]:
@@ -158,53 +178,6 @@ def _with_groups(groups: Sequence[str], titles: Sequence[str]) -> list[str]:
         header.append(title if group == title else f"{group} {title}".strip())
         group = group if title and group != title else ""
     return header
-
-
-def find_start(rows: Rows, name: str, reading: Reading) -> Start:
-    """`rows` are the table's first, trimmed."""
-    told = reading.options.header
-    width = usual_width(rows)
-    at = None if told is False else find_header(rows, reading)
-    records = None if told is False else find_record_header(rows, reading)
-    if records and (at is None or records[0] <= at):
-        at, rows = records[0], [*rows[: records[0]], records[1], *rows[records[0] + 1 :]]
-    is_header = at is not None or bool(told)
-    if at is None:
-        least = min(2, width)
-        data = (at for at, row in enumerate(rows) if filled(row) >= least and not is_comment(row))
-        at = next(data, len(rows))
-    if at == len(rows) or width == 0:
-        raise KGRetrieverError(f"{name} has no rows. Check that it is the right file, and whole.")
-    if not is_header and told is None and _is_unusual_header(rows[at], rows[at + 1 :]):
-        is_header = True
-        reading.warn(
-            f"{name}: the first row, {shown_row(rows[at])}, was taken for a header. "
-            f"If it is data, pass {option('header', False)}."
-        )
-    for row in rows[:at]:
-        if filled(row) and not is_comment(row):
-            title = shown(" ".join(filter(None, row)))
-            if is_header and (records or filled(row) < width):
-                reading.note("above the table", title)
-            else:
-                reading.warn(f"{name}: {title} was taken for a title, and is not in the graph.")
-    header = list(rows[at]) if is_header else None
-    if header and is_comment(header) and not header[0].lower().startswith(("# of", "% of")):
-        header[0] = header[0].lstrip("#/% ")
-    width = len(header) if header else width
-    if width > MAX_COLUMNS:
-        raise too_many_columns(name)
-    return Start(header, at + is_header, width)
-
-
-def usual_width(rows: Rows) -> int:
-    """The commonest number of cells up to the last filled one; of equals, a triple's."""
-    widths = Counter(used_width(row) for row in rows if filled(row) and not is_comment(row))
-    return max(widths, key=lambda width: (widths[width], width == 3, width), default=0)
-
-
-def used_width(row: Sequence[str]) -> int:
-    return next((at + 1 for at in reversed(range(len(row))) if row[at]), 0)
 
 
 def _is_header(row: Sequence[str], below: Rows, reading: Reading, sure: bool) -> bool:
@@ -239,16 +212,16 @@ def _are_titles(row: Sequence[str], ends: tuple[int, int], below: Rows) -> bool:
         return False
     if key_of(row[ends[0]]).startswith(tuple(head for head, _ in names.USUAL_ENDS)):
         return True
-    if is_triple and key_of(row[1]) not in (*names.RELATIONS, "p", "r"):
+    if is_triple and key_of(row[1]) not in RELATION_TITLES:
         return False
     titles = {row[end] for end in ends}
     return all(titles.isdisjoint(other) for other in below if other != row)
 
 
 def _is_unusual_header(row: Sequence[str], below: Rows) -> bool:
-    """Cells that never come again, and that name kinds, as "person, company" does, or stand
-    over nothing but numbers."""
-    data = [other for other in below if filled(other) and not is_comment(other)]
+    """Whether its cells never come again, and either name types, as "person, company" does, or
+    stand over nothing but numbers."""
+    data = list(filter(is_data, below))
     titles = set(filter(None, row))
     if not data or any(not titles.isdisjoint(other) for other in data):
         return False

@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 from kg_retriever.readers import names
 from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.tables.header import find_ends, is_database_export, names_nodes
-from kg_retriever.readers.tables.node_table import read_nodes
-from kg_retriever.readers.tables.row_meaning import RowMeaning, could_be_triples, row_meaning
+from kg_retriever.readers.tables.header import is_database_export, names_nodes
+from kg_retriever.readers.tables.row_meaning import RowMeaning, find_ends, row_meaning
 from kg_retriever.readers.tables.table import Table
 from kg_retriever.readers.tables.triples import read_triples
 from kg_retriever.readers.values import first_named, key_of
@@ -23,14 +22,15 @@ def read_tables(tables: Sequence[Table], node_tables: Sequence[Table], reading: 
         read_exports(exports, reading)
     tables = [table for table in tables if table not in exports and table.width]
     records, nodes = sort_tables(tables, reading, is_a_graph=bool(exports or node_tables))
-    for table in (*tables, *node_tables):
-        if table in exports or table.width == 0:
-            continue
-        if table in nodes or table in node_tables:
+    nodes += [table for table in node_tables if table not in exports and table.width]
+    for table in dict.fromkeys((*tables, *nodes)):
+        if table in nodes:
+            from kg_retriever.readers.nodes import read_nodes
+
             read_nodes(table, reading)
         elif exports and find_ends(table.header or ()) is None:
             reading.warn(f"{table.name} is no part of the export beside it, and was left out.")
-        elif table not in records:
+        elif exports or table not in records:
             read_triples(table, reading, is_one_of_several=len(tables) > 1)
             reading.note("layout", "one triple a row")
     if records and not exports:
@@ -46,52 +46,44 @@ def sort_tables(
 
     `is_a_graph` if something else of the input already shows that it is one.
     """
-    options = reading.options
-    if options.layout == "records":
+    layout = reading.options.layout
+    if layout == "records":
         return list(tables), []
     meanings = {table: _meaning(table, reading) for table in tables}
-    if RowMeaning.RECORDS in meanings.values() and not (options.layout or is_a_graph):
-        for table in tables:
-            if (
-                options.header is None
-                and table.header is None
-                and _is_a_small_lookup(table, tables)
-            ):
-                # Rows that repeat the header are left out when records are read, so this one is.
-                table.header, meanings[table] = list(table.sample[0]), RowMeaning.RECORDS
-    others = [table for table in tables if meanings[table] == RowMeaning.RECORDS]
-    edges = [table for table in tables if table not in others]
-    listing = [table for table in tables if _lists_nodes(table, reading)]
-    if options.layout or (is_a_graph and len(tables) == 1 and not listing):
-        return [], listing if len(tables) > 1 else []
-    if not others or not (edges or is_a_graph):
-        return others, listing if len(tables) > 1 and not others else []
+    has_records = RowMeaning.RECORDS in meanings.values() and not (layout or is_a_graph)
+    for table in tables if has_records and reading.options.header is None else ():
+        if table.header is None and _is_a_small_lookup(table, tables):
+            # Its first row stays among the data, where it is dropped as a repeated header.
+            table.header, meanings[table] = list(table.sample[0]), RowMeaning.RECORDS
+    records = [table for table in tables if meanings[table] == RowMeaning.RECORDS]
+    edges = [table for table in tables if table not in records]
+    nodes = [table for table in tables if _lists_nodes(table, reading)]
+    if layout or not records or (is_a_graph and len(tables) == 1 and not nodes):
+        return [], nodes if len(tables) > 1 else []
+    if not (edges or is_a_graph):
+        return records, []
     is_sure = is_a_graph or any(meanings[table] > RowMeaning.PAIRS for table in edges)
-    if not (is_sure or len(others) == 1) or _have_ids_in_common(listing):
-        listing = []
-    elif not set(others) <= set(listing):
+    if not (is_sure or len(records) == 1) or _have_ids_in_common(nodes):
+        nodes = []
+    elif not set(records) <= set(nodes):
         ends = {cell for table in edges for row in table.sample for cell in row}
-        listing = [table for table in listing if not ends.isdisjoint(_names_by_id(table))]
-    # Among records that are no nodes, a table of pairs is a link table, which joins them.
-    links = [] if listing else [table for table in edges if meanings[table] < RowMeaning.TRIPLES]
-    return [
-        table for table in tables if table in (*others, *links) and table not in listing
-    ], listing
+        nodes = [table for table in nodes if not ends.isdisjoint(_names_by_id(table))]
+    if not nodes:  # then a table of pairs is a link table, which joins the records
+        records += [table for table in edges if meanings[table] < RowMeaning.TRIPLES]
+    return [table for table in tables if table in records and table not in nodes], nodes
 
 
 def _meaning(table: Table, reading: Reading) -> RowMeaning:
-    options, header = reading.options, table.header
+    options = reading.options
     told = (options.head_column, options.relation_column, options.tail_column, options.cost_column)
-    is_told = any(told) or not set(reading.usual_columns.values()).isdisjoint(header or ())
+    is_told = any(told) or not set(reading.usual_columns.values()).isdisjoint(table.header or ())
     if is_told and not _lists_nodes(table, reading):
         return RowMeaning.TRIPLES
-    if header is None:
-        return RowMeaning.TRIPLES if could_be_triples(table.sample) else RowMeaning.RECORDS
-    return row_meaning(header, find_ends(header), table.sample)
+    return row_meaning(table.header, table.sample)
 
 
 def _is_a_small_lookup(table: Table, tables: Sequence[Table]) -> bool:
-    """Too little of it tells its header, but it lies among records, and is no graph of theirs."""
+    """Whether a table that is too small to show a header has one, as the records beside it do."""
     first, *rest = table.sample or [[]]
     titles = {key_of(title) for other in tables for title in other.header or ()}
     is_distinct = bool(rest) and all(first) and all(set(first).isdisjoint(row) for row in rest)
@@ -108,13 +100,9 @@ def _lists_nodes(table: Table, reading: Reading) -> bool:
 
 def _have_ids_in_common(tables: Sequence[Table]) -> bool:
     """Whether two of them number their rows alike, and give one number two names."""
-    known: dict[str, str] = {}
-    return any(
-        known.setdefault(id, name) != name
-        for table in tables
-        for id, name in _names_by_id(table).items()
-        if id.isdigit() and name
-    )
+    pairs = {pair for table in tables for pair in _names_by_id(table).items()}
+    ids = [id for id, name in pairs if id.isdigit() and name]
+    return len(set(ids)) < len(ids)
 
 
 def _names_by_id(table: Table) -> dict[str, str]:

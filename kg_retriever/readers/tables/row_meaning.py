@@ -5,12 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Sequence
 from enum import IntEnum
+from itertools import product
 
 from kg_retriever.readers import names
 from kg_retriever.readers.values import key_of
 
 Rows = Sequence[Sequence[str]]
 
+_EDGE_EXTRAS = {*names.COSTS, *names.WEIGHTS, *names.DESCRIPTIONS, *names.SOURCES}
+RELATION_TITLES = (*names.RELATIONS, "p", "r")
 _TITLE_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+|[^\x00-\x7f]")
 _PLACEHOLDER = re.compile(r"(col|column|field|entity|node|var|[a-z])?[\da-c]?|\d+")
 _NUMBER_OR_DATE = re.compile(r"[-+−$€£¥(]?\s?\.?\d[\d\s.,:/–T+Z-]*[%)€]?")
@@ -23,6 +26,7 @@ _PREDICATE = re.compile(
     re.VERBOSE,
 )
 _VERB = re.compile(r"(?i)[a-z]+(s|ed)|\w+_\w+")
+# Titles that may head a relation, or an attribute of a record.
 _ALSO_ATTRIBUTES = ("type", "label", "role", "action", "link", "property", "r", "p")
 _LEAST_ROWS = 5  # to learn anything from the fact that no value repeats
 
@@ -34,17 +38,33 @@ class RowMeaning(IntEnum):
     TRIPLES = 3  # and a relation
 
 
-def row_meaning(header: Sequence[str], ends: tuple[int, int] | None, rows: Rows) -> RowMeaning:
-    """`ends` are the columns that are called like the ends of an edge, if any are."""
+def find_ends(header: Sequence[str]) -> tuple[int, int] | None:
+    """The columns that are called like the head and the tail of an edge."""
+    keys = {key_of(name): at for at, name in reversed(list(enumerate(header)))}
+    mixed = product(*zip(*names.USUAL_ENDS, strict=True))
+    for (head, tail), suffix in product((*names.ENDS, *mixed), names.END_SUFFIXES):
+        if head + suffix in keys and tail + suffix in keys:
+            return keys[head + suffix], keys[tail + suffix]
+    head, tail = names.NAMED_ENDS
+    for suffix in ("index", "name"):
+        if {f"{head}name", f"{tail}name", head + suffix, tail + suffix} <= keys.keys():
+            return keys[head + suffix], keys[tail + suffix]
+    return None
+
+
+def row_meaning(header: Sequence[str] | None, rows: Rows) -> RowMeaning:
+    if header is None:  # a wide table is triples only if its second column has relations
+        is_narrow = all(sum(map(bool, row)) <= 4 for row in rows)
+        is_triples = is_narrow or _mostly(_could_be_a_relation, _column(rows, 1))
+        return RowMeaning.TRIPLES if is_triples else RowMeaning.RECORDS
     keys = list(map(key_of, header))
     columns = [_column(rows, at) for at in range(len(header))]
     has_relation = not set(keys).isdisjoint(names.SURE_RELATIONS)
-    if ends is not None:
+    if ends := find_ends(header):
         if has_relation:
             return RowMeaning.TRIPLES
         return RowMeaning.RECORDS if _only_look_like_ends(keys, columns, ends) else RowMeaning.EDGES
-    extras = {*names.COSTS, *names.WEIGHTS, *names.DESCRIPTIONS, *names.SOURCES}
-    free = [at for at, key in enumerate(keys) if key not in extras and not names.is_row_number(key)]
+    free = [at for at, key in enumerate(keys) if is_a_part(key)]
     if "id" in keys or len(free) not in (2, 3):
         return RowMeaning.RECORDS
     if len(free) == 3 and has_relation and keys[free[-1]] not in ("phone", "email", "age"):
@@ -54,11 +74,9 @@ def row_meaning(header: Sequence[str], ends: tuple[int, int] | None, rows: Rows)
     return RowMeaning.PAIRS if is_edges(titles, values) else RowMeaning.RECORDS
 
 
-def could_be_triples(rows: Rows) -> bool:
-    """For a table with no header. A wide one is triples only if its second column has relations."""
-    if all(sum(map(bool, row)) <= 4 for row in rows):
-        return True
-    return _mostly(_could_be_a_relation, _column(rows, 1))
+def is_a_part(key: str) -> bool:
+    """Whether a column so called could be an edge's head, relation or tail."""
+    return not (key in _EDGE_EXTRAS or names.is_row_number(key))
 
 
 def could_head_records(row: Sequence[str], below: Rows) -> bool:
@@ -100,13 +118,11 @@ def is_number_or_date(text: str) -> bool:
 def _only_look_like_ends(keys: list[str], columns: list[list[str]], ends: tuple[int, int]) -> bool:
     """ "From" and "To" may be years, and "Target" an amount, in a table of something else."""
     heads, tails = (columns[at] for at in ends)
-    is_measure = [_mostly(_is_measure, column) for column in (heads, tails)]
-    is_usual = (keys[ends[0]].removesuffix("id"), keys[ends[1]].removesuffix("id")) in (
-        names.USUAL_ENDS[:3]
-    )
+    are_measures = _mostly(_is_measure, heads) and _mostly(_is_measure, tails)
+    is_usual = tuple(keys[at].removesuffix("id") for at in ends) in names.USUAL_ENDS[:3]
     if len(keys) == 2 or (not set(keys).isdisjoint(names.RELATIONS[-7:]) and is_usual):
         return False
-    if all(is_measure) and not (is_usual and all(map(str.isdigit, heads))):
+    if are_measures and not (is_usual and all(map(str.isdigit, heads))):
         return True
     if not set(heads).isdisjoint(tails):
         return False
@@ -130,7 +146,7 @@ def _are_pairs(titles: list[str], columns: list[list[str]]) -> bool:
 
 def _are_triples(titles: list[str], columns: list[list[str]]) -> bool:
     keys = list(map(key_of, titles))
-    called = (*names.RELATIONS, *names.LIKELY_RELATIONS, "attribute", "did", "p", "r")
+    called = (*RELATION_TITLES, *names.LIKELY_RELATIONS, "attribute", "did")
     at = next((at for at in (1, 2, 0) if keys[at] in called), 1)
     heads, tails = (column for other, column in enumerate(columns) if other != at)
     relations, overlaps = list(set(columns[at])), not set(heads).isdisjoint(tails)
@@ -138,9 +154,8 @@ def _are_triples(titles: list[str], columns: list[list[str]]) -> bool:
         return not relations or (all(map(_PLACEHOLDER.fullmatch, keys)) and overlaps)
     if _mostly(_PREDICATE.fullmatch, relations) and keys[at] not in ("status", "state", "url"):
         return keys[at] in called or not _are_distinct(columns[at])
-    if keys[0] in ("name", "title") or (
-        _mostly(is_number_or_date, heads) and keys[at] not in called
-    ):
+    is_numbered = _mostly(is_number_or_date, heads) and keys[at] not in called
+    if is_numbered or keys[0] in ("name", "title"):
         return False
     if all(map(_PLACEHOLDER.fullmatch, keys)):
         return not _are_distinct(relations) or not _are_distinct(heads)
@@ -152,7 +167,7 @@ def _are_triples(titles: list[str], columns: list[list[str]]) -> bool:
 
 
 def _names_columns(row: Sequence[str], below: Rows) -> bool:
-    """Its first cell, or most of its cells, are words that columns are called."""
+    """Whether its first cell, or most of its cells, are usual titles, unlike the rows below."""
 
     def is_title(cell: str) -> bool:
         return cell in ("", "#") or names_a_kind(cell, names.KINDS | names.ATTRIBUTES)
@@ -166,7 +181,7 @@ def _names_columns(row: Sequence[str], below: Rows) -> bool:
 
 
 def _is_unlike(row: Sequence[str], columns: list[list[str]]) -> bool:
-    """It is in lower case above names; or nothing below it could be a relation."""
+    """Whether it is in lower case above names, or its second column holds no relations."""
     if all(cell == cell.lower() for cell in row) and len(columns[0]) > 1:
         return any(column and all(cell != cell.lower() for cell in column) for column in columns)
     relations = [row[1], *columns[1]]
@@ -177,13 +192,13 @@ def _is_unlike(row: Sequence[str], columns: list[list[str]]) -> bool:
 
 
 def _could_be_a_relation(text: str) -> bool:
-    """Unlike a name or a number, it has no capital at the start alone."""
+    """True of "knows", "KNOWS" and "Works_at", but not of a name or a number."""
     is_a_word = text[:1].isalpha() and (not text[0].isupper() or (text.isupper() and len(text) > 3))
     return is_a_word or "_" in text or _PREDICATE.fullmatch(text) is not None
 
 
 def _are_periods(numbers: list[str]) -> bool:
-    """As the years or months are that head the columns of a cross table."""
+    """Whether they are years or months in order, as those that head a pivot table."""
     is_sorted = sorted(set(numbers)) in (numbers, numbers[::-1])
     return len(numbers) > 1 and is_sorted and all(_MEASURE.fullmatch(number) for number in numbers)
 
