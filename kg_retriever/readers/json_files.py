@@ -20,7 +20,7 @@ from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.relational.json_documents import is_a_page_of_records, record_lists
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.frames import table_of_batches, table_of_rows
-from kg_retriever.readers.tables.header import find_ends
+from kg_retriever.readers.tables.row_meaning import find_ends
 from kg_retriever.readers.tables.table import Batch, RowLocation, Table
 from kg_retriever.readers.text import read_utf8
 from kg_retriever.readers.values import JsonNumber, field_of, first_named

@@ -9,10 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import Cells, is_filled, take, to_numpy
+from kg_retriever.graph.arrow import Cells, concatenated, is_filled, take, to_numpy
 from kg_retriever.readers import labels
 from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.relational.model import concatenated, one_text_a_row
 
 # A number, a hash, or an id such as n12 or 4:ab12:7.
 _OPAQUE = re.compile(r"n?\d+|(?=.*\d)[0-9a-fA-F:-]{16,}")
@@ -24,8 +23,8 @@ def better_labels(
     ids: pa.Array, types: Cells, given: Cells, properties: Mapping[str, Cells], reading: Reading
 ) -> Cells:
     """Labels that replace some of those `given`."""
-    encoded = one_text_a_row(types, len(ids)).dictionary_encode()
-    codes, current = to_numpy(encoded.indices), one_text_a_row(given, len(ids))
+    encoded = types.one_a_row(len(ids)).dictionary_encode()
+    codes, current = to_numpy(encoded.indices), given.one_a_row(len(ids))
     current = pc.if_else(pc.binary_length(current).cast(pa.bool_()), current, ids)
     present = {name: set(np.unique(codes[c.rows]).tolist()) for name, c in properties.items()}
     groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes)))
@@ -35,7 +34,7 @@ def better_labels(
         template = labels.template_for(type_name, of_type, reading) if type_name else ""
         template = template or _template(type_name, rows, current, of_type)
         if names := labels.placeholders(template):
-            texts = {name: one_text_a_row(of_type[name].picked(rows), len(rows)) for name in names}
+            texts = {name: of_type[name].picked(rows).one_a_row(len(rows)) for name in names}
             made = labels.filled_template(template, texts)
         elif template:
             # A long id would be no shorter than the hash that it replaces.
@@ -57,9 +56,7 @@ def _template(
     present = take(current, some).to_pylist()
     is_opaque = all(map(_OPAQUE.fullmatch, present))
     if len(named) == 2:
-        given, family = (
-            one_text_a_row(of_type[n].picked(some), len(some)).to_pylist() for n in named
-        )
+        given, family = (of_type[n].picked(some).one_a_row(len(some)).to_pylist() for n in named)
         is_whole = all(last in label for last, label in zip(family, present, strict=True))
         is_better = is_opaque or (given == present and not is_whole)
         return " ".join(f"{{{name}}}" for name in named) if is_better else ""

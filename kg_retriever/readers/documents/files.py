@@ -21,7 +21,7 @@ from kg_retriever.readers.documents.splitting import split_into_passages
 from kg_retriever.readers.options import ReadOptions
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.source import Source, plain_name
-from kg_retriever.readers.tables.dialect import sniff
+from kg_retriever.readers.tables.delimited import sniff
 from kg_retriever.readers.tables.header import find_header, is_comment, used_width, usual_width
 from kg_retriever.readers.text import sample_text
 from kg_retriever.readers.values import key_of

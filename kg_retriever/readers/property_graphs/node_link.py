@@ -11,7 +11,7 @@ from kg_retriever.graph.export import EXPORTED
 from kg_retriever.readers.names import RELATIONS
 from kg_retriever.readers.property_graphs.model import PropertyGraph
 from kg_retriever.readers.reading import Reading
-from kg_retriever.readers.tables.header import find_ends
+from kg_retriever.readers.tables.row_meaning import find_ends
 from kg_retriever.readers.values import JsonNumber, as_text, as_texts, field_of, first_named
 
 Located = Iterable[tuple[object, Any]]  # records, each after where it stands
