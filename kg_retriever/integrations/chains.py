@@ -15,10 +15,9 @@ from langchain_core.runnables.base import RunnableGenerator, RunnableLambda, Run
 from kg_retriever.context import settings
 from kg_retriever.context.text import is_note
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.llms.history import CITATION, FOOTNOTE, turns_of
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model
-from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, shipped
-from kg_retriever.llms.replies import THOUGHT_END, StreamedAnswer
+from kg_retriever.llms.prompts import HISTORY, Prompt, PromptSource, one_line, shipped, turns_of
+from kg_retriever.llms.replies import CITATION, FOOTNOTE, THOUGHT_END, StreamedAnswer
 from kg_retriever.question.language.folding import fold
 from kg_retriever.retriever import KGRetriever
 from kg_retriever.stages.follow_up import PRONOUNS
@@ -110,9 +109,7 @@ def qa_chain(
             return AddableDict(found, answer=no_evidence, citations=[])
         return reader | _with_citations(found, starts_plainly)
 
-    return RunnableSequence(
-        RunnableLambda(retrieve, aretrieve), RunnableLambda(answer), name="qa_chain"
-    )
+    return RunnableSequence(RunnableLambda(retrieve, aretrieve), answer, name="qa_chain")
 
 
 def _with_citations(found: dict[str, Any], starts_plainly: Event) -> Runnable[Any, Any]:
@@ -266,7 +263,5 @@ def _is_history_aware(retriever: Any) -> bool:
 
 def _takes(retriever: Retriever, setting: str) -> bool:
     function = getattr(retriever, "func", None) or getattr(retriever, "afunc", None)
-    return function is None or any(
-        parameter.name == setting or parameter.kind is parameter.VAR_KEYWORD
-        for parameter in signature(function).parameters.values()
-    )
+    parameters = signature(function).parameters.values() if function else ()
+    return not function or any(p.name == setting or p.kind is p.VAR_KEYWORD for p in parameters)

@@ -1,4 +1,4 @@
-"""The shipped prompts, and the forms that a replacement may take."""
+"""What is sent to a model: a shipped prompt or its replacement, and the earlier turns of a chat."""
 
 from __future__ import annotations
 
@@ -6,17 +6,22 @@ import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, Union
 
-from langchain_core.messages import BaseMessage, HumanMessage, get_buffer_string
-from langchain_core.prompts import BasePromptTemplate, StringPromptTemplate
+from langchain_core.messages import AIMessage, BaseMessage, HumanMessage
+from langchain_core.messages.utils import convert_to_messages, get_buffer_string
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.llms.replies import FOOTNOTE, THOUGHT_END
 
-PromptSource = str | os.PathLike[str] | BasePromptTemplate
+if TYPE_CHECKING:  # it is slow to import, and a question with no LLM needs none
+    from langchain_core.prompts import BasePromptTemplate
+
+PromptSource = Union[str, os.PathLike[str], "BasePromptTemplate"]
 
 HISTORY = "chat_history"
 _SLOT = re.compile(r"\{(\w+)\}")
+_ROLES = ("human", "user", "ai", "assistant", "system")
 
 
 class Prompt:
@@ -43,9 +48,7 @@ class Prompt:
                 f"Nothing fills the prompt's {{{unknown[0]}}} slot. Use only: {known}."
             )
 
-    def messages(
-        self, values: Mapping[str, str], history: Sequence[BaseMessage] = ()
-    ) -> list[BaseMessage]:
+    def messages(self, values: Mapping[str, str], history: Sequence[Any] = ()) -> list[BaseMessage]:
         """Earlier turns fill their slot or, without one, come before the last message."""
         template = self._template
         filled: dict[str, Any] = {**values, HISTORY: get_buffer_string(history)}
@@ -54,10 +57,34 @@ class Prompt:
             text = _SLOT.sub(lambda slot: filled[slot[1]], template)
             messages: list[BaseMessage] = [HumanMessage(text)]
         else:
-            if not isinstance(template, StringPromptTemplate) and HISTORY in template.input_types:
+            if hasattr(template, "messages") and HISTORY in template.input_types:
                 filled[HISTORY] = list(history)
             messages = template.format_prompt(**{n: filled[n] for n in self._slots}).to_messages()
         return messages if HISTORY in self._slots else [*messages[:-1], *history, *messages[-1:]]
+
+
+def turns_of(history: Any) -> list[BaseMessage]:
+    """Messages, oldest first, from messages or (question, answer) pairs.
+
+    An answer loses its thought and its citations, whose numbers were those of other facts.
+    """
+    if isinstance(history, str):
+        history = [history] if history else []
+    turns: list[BaseMessage] = []
+    try:
+        for turn in getattr(history, "messages", history) or ():
+            if isinstance(turn, tuple | list) and len(turn) == 2 and turn[0] not in _ROLES:
+                turns += [HumanMessage(turn[0]), AIMessage(turn[1])]
+            else:
+                turns += convert_to_messages([turn])
+    except (TypeError, ValueError, NotImplementedError):
+        raise KGRetrieverError(
+            "chat_history must be a list of messages, or of (question, answer) pairs."
+        ) from None
+    for at, turn in enumerate(turns):
+        if turn.type == "ai":
+            turns[at] = AIMessage(FOOTNOTE.sub("", THOUGHT_END.split(turn.text)[-1]))
+    return turns
 
 
 def shipped(name: str) -> Path:
@@ -72,8 +99,8 @@ def one_line(text: str) -> str:
     return " ".join(text.split()).encode(errors="replace").decode()
 
 
-def _template_of(source: object) -> str | BasePromptTemplate:
-    if isinstance(source, BasePromptTemplate):
+def _template_of(source: Any) -> str | BasePromptTemplate:
+    if hasattr(source, "format_prompt"):
         return source
     if not isinstance(source, str | os.PathLike):
         raise KGRetrieverError(

@@ -12,6 +12,9 @@ from langchain_core.messages import BaseMessage
 from kg_retriever.llms.failures import CUT_OFF, REFUSED, LLMError
 from kg_retriever.llms.loose_json import is_cut_short, json_of_reply
 
+CITATION = re.compile(r"[\[【]([\d\s,，;–-]+)[\]】]")
+# Like a citation, except after a name or a bracket: "a[2]" is code.
+FOOTNOTE = re.compile(rf"(?:(?<![a-zA-Z0-9_)])|(?<=\\[nrt])){CITATION.pattern}")
 THOUGHT_END = re.compile(r"</think(?:ing)?>", re.IGNORECASE)
 _THOUGHT_START = re.compile(r"<think(?:ing)?>", re.IGNORECASE)
 _LONGEST_TAG = len("</thinking>")

@@ -37,13 +37,9 @@ async def in_own_thread(call: Callable[[], T]) -> T:
 
 def finished(coroutine: Any) -> Any:
     """The result of `coroutine`, even where this thread already runs a loop, as a notebook does."""
-
-    async def run() -> Any:
-        return await coroutine
-
     with _STARTING:
         loop = _background_loop(os.getpid())
-    return asyncio.run_coroutine_threadsafe(run(), loop).result()
+    return asyncio.run_coroutine_threadsafe(coroutine, loop).result()
 
 
 @cache

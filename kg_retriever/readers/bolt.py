@@ -50,9 +50,7 @@ def read_bolt(url: str, reading: Reading) -> None:
         raise KGRetrieverError(f"The database at {address} {failure}")
     reading.note("tables", counted(len(graph.nodes), "node"))
     if reader.n_bare:
-        hint = (
-            " Return both ends of a relationship, as in RETURN a, r, b." if options.cypher else ""
-        )
+        hint = " Return both ends of each relationship: RETURN a, r, b." if options.cypher else ""
         reading.warn(f"{counted(reader.n_bare, 'node')} came with no property or name.{hint}")
     graph.finish()
 

@@ -15,7 +15,7 @@ from kg_retriever.readers import source_texts
 from kg_retriever.readers.bulk_import import is_export_file, with_headers
 from kg_retriever.readers.documents import files as documents
 from kg_retriever.readers.formats import SUFFIXES, is_document_file, open_source
-from kg_retriever.readers.options import ReadOptions, option
+from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading, counted
 from kg_retriever.readers.source import HIDDEN, Source, plain_name
 from kg_retriever.readers.tables.read import sort_tables
@@ -65,7 +65,7 @@ def is_mostly_documents(folder: Path) -> bool:
     """Then a file that looks like a graph and is none is a stray one."""
     if not os.path.isdir(folder):
         return False
-    listing, reading = Listing.of_folder(folder), Reading(ReadOptions())
+    listing, reading = Listing.of_folder(folder), Reading()
     return 0 < len(listing.graph_files(reading)) < len(listing.documents(listing.data, reading))
 
 
@@ -122,10 +122,10 @@ class Listing:
         """A text file beside other data is often a note, or a list of ids."""
         first_line = sample_text(self.source(file)).lstrip().partition("\n")[0]
         is_wide = len(re.split("[\t|,;]", first_line)) > 2
-        return is_wide and not self.documents([file], Reading(ReadOptions()), among_prose=True)
+        return is_wide and not self.documents([file], Reading(), among_prose=True)
 
     def read(self, reading: Reading) -> list[Table]:
-        """Documents are searched beside records. Beside a graph, only when they are asked for."""
+        """Documents are searched beside records. Beside a graph, if they outnumber its files."""
         if reading.options.format != "documents":
             tool, files = _tool_files(self.top)
             if tool:
@@ -158,6 +158,8 @@ class Listing:
         tables = self._tables(files, reading)
         if beside and len(sort_tables(tables, reading)[0]) >= max(len(tables), len(files)):
             documents.read_files(sorted({*self.everything} - {*files}), self.source, reading)
+        elif len(beside) > len(files):
+            documents.read_files(beside, self.source, reading)
         elif beside:
             documents.read_files(beside, self.source, reading, traits=0)
             reading.warn(

@@ -74,7 +74,7 @@ def open_source(source: Source, reading: Reading) -> list[Table]:
     if may_be_written and has_a_fence(sample_text(source)):
         blocks = fenced_blocks(read_utf8(source, reading).decode(), is_a_text)
         if blocks:
-            return [table for each in blocks for table in _open_block(*each, source.name, reading)]
+            return [table for each in blocks for table in _open_block(each, source.name, reading)]
     is_archive = source.start.startswith(_ZIP) and suffix not in (".docx", ".pptx")
     is_document = not is_archive and is_document_file(source, reading)
     return _read(source, "documents" if is_document else _format_of(source, told), reading)
@@ -89,9 +89,8 @@ def _read(source: Source, name: str, reading: Reading) -> list[Table]:
     return tables or []
 
 
-def _open_block(
-    text: str, format: str, is_closed: bool, name: str, reading: Reading
-) -> list[Table]:
+def _open_block(block: tuple[str, str, bool], name: str, reading: Reading) -> list[Table]:
+    text, format, is_closed = block
     format = format or reading.options.format or _format_of_text(text.lstrip()) or "csv"
     reading.note("format", "in a Markdown fence")
     if not is_closed:

@@ -79,9 +79,8 @@ def read_only_documents(given: Any, reading: Reading) -> None:
             f"it as Document(page_content=text)."
         )
     is_json = all(plain_name(os.fspath(item)).suffix in (".json", ".jsonl") for item in items)
-    kept = {
-        n: getattr(reading.options, n) for n in ("encoding", "include_columns", "exclude_columns")
-    }
+    lasting = ("encoding", "include_columns", "exclude_columns")
+    kept = {name: getattr(reading.options, name) for name in lasting}
     options = ReadOptions(format=None if is_json else "documents", **kept)
     if _open_paths(items, replace(reading, options=options)):
         raise KGRetrieverError(f"{items[0]} holds no documents. Give each record a text.")

@@ -25,6 +25,7 @@ from kg_retriever.readers.tables.table import Batch, RowLocation, Table
 from kg_retriever.readers.text import read_utf8
 from kg_retriever.readers.values import JsonNumber, field_of, first_named
 
+Json = dict[Any, Any]
 Describe = Callable[[int], str]  # from the number of an item to where it stands
 
 _DECODER = json.JSONDecoder(
@@ -66,7 +67,7 @@ def open_json(source: Source, reading: Reading) -> list[Table]:
     return open_document(document, name, reading)
 
 
-def open_document(document: dict[Any, Any], name: str, reading: Reading) -> list[Table]:
+def open_document(document: Json, name: str, reading: Reading) -> list[Table]:
     for wrapper in ("elements", "graph"):
         if isinstance(document.get(wrapper), dict) and "nodes" in document[wrapper]:
             document = document[wrapper]
@@ -98,13 +99,11 @@ def open_document(document: dict[Any, Any], name: str, reading: Reading) -> list
     return []
 
 
-def open_records(
-    records: list[Any], name: str, describe: Describe, reading: Reading
-) -> list[Table]:
+def open_records(records: list[Any], name: str, at: Describe, reading: Reading) -> list[Table]:
     """Read a JSON list of objects or of rows, whose first item tells the format."""
     first = records[0] if records else None
     keys = list(map(str, first)) if isinstance(first, dict) else []
-    located = ((RowLocation(describe, number), record) for number, record in enumerate(records))
+    located = ((RowLocation(at, number), record) for number, record in enumerate(records))
     if tool_records.is_graph_document(first):
         tool_records.read_graph_documents(records, reading)
     elif any(map(tool_records.is_memory, records)):
@@ -122,7 +121,7 @@ def open_records(
     elif node_link.is_apoc_record(first):
         node_link.read_apoc_records(located, reading)
     else:
-        return [_table(records, name, describe, reading)]
+        return [_table(records, name, at, reading)]
     return []
 
 
@@ -168,9 +167,7 @@ def _table(records: Sequence[Any], name: str, describe: Describe, reading: Readi
     return table_of_batches(name, header, [Batch(columns, lambda row: describe(numbers[row]))])
 
 
-def _open_wrapped(
-    document: dict[Any, Any], lists: dict[str, Any], name: str, reading: Reading
-) -> list[Table]:
+def _open_wrapped(document: Json, lists: Json, name: str, reading: Reading) -> list[Table]:
     """An object around the records, or a table in one of pandas' other layouts."""
     edges = first_named(lists, node_link.EDGE_LISTS)
     if not reading.wants_nodes and is_a_page_of_records(document, edges):
@@ -225,9 +222,8 @@ def _open_lines(text: str, name: str, reading: Reading) -> list[Table]:
             numbers.append(number)
         except json.JSONDecodeError as error:
             is_cut = number == next(reversed(lines)) and is_cut_short(line)
-            reading.bad_row(
-                where, f"bad JSON ({'the file was cut short' if is_cut else error.msg})"
-            )
+            problem = "the file was cut short" if is_cut else error.msg
+            reading.bad_row(where, f"bad JSON ({problem})")
     return open_records(records, name, lambda row: f"{name}, line {numbers[row]}", reading)
 
 

@@ -78,10 +78,9 @@ class KnowledgeGraph(Graph):
             <KnowledgeGraph: 2 entities, 1 triples>
         """
         from kg_retriever.graph.rows import raw_graph_of_rows
-        from kg_retriever.readers.options import ReadOptions
         from kg_retriever.readers.reading import Reading
 
-        return finished(Reading(ReadOptions(), raw_graph_of_rows(rows)), is_plain=True)
+        return finished(Reading(draft=raw_graph_of_rows(rows)), is_plain=True)
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph, **options: Unpack[ReadArguments]) -> KnowledgeGraph:
@@ -146,10 +145,9 @@ class KnowledgeGraph(Graph):
             1
         """
         from kg_retriever.readers.inputs import read_only_documents
-        from kg_retriever.readers.options import ReadOptions
         from kg_retriever.readers.reading import Reading
 
-        reading = Reading(ReadOptions())
+        reading = Reading()
         read_only_documents(documents, reading)
         if llm is not None:
             from kg_retriever.readers.documents.extracted import extract_triples

@@ -64,15 +64,10 @@ def _template(
         return ""
     samples = {name: cells.picked(some).values.to_pylist() for name, cells in of_type.items()}
     # A name is best, and after that a code that people use, such as a number plate.
-    named += [
-        n
-        for n, texts in samples.items()
-        if labels.name_likeness(n, texts) * len(texts) >= 0.9 * len(some)
-    ]
+    enough = 0.9 * len(some)
+    named += [n for n, own in samples.items() if labels.name_likeness(n, own) * len(own) >= enough]
     for name, texts in samples.items():
-        codes = {
-            t for t in texts if len(t) < 60 and not (_OPAQUE.fullmatch(t) or _NO_CODE.fullmatch(t))
-        }
-        if len(codes) >= 0.9 * len(some) and not labels.holds_remarks(name):
+        codes = [t for t in set(texts) if not (_OPAQUE.fullmatch(t) or _NO_CODE.fullmatch(t))]
+        if sum(len(code) < 60 for code in codes) >= enough and not labels.holds_remarks(name):
             named.append(name)
     return f"{{{named[0]}}}" if named else type_name

@@ -79,14 +79,10 @@ def read_obographs(document: dict[Any, Any], name: str, reading: Reading) -> Non
 def _values_of_node(node: dict[Any, Any]) -> list[tuple[str, str]]:
     meta = node.get("meta")
     values = [("name", node.get("lbl")), ("def", field_of(field_of(meta, "definition"), "val"))]
-    values += [
-        (f"{each.get('pred')} synonym", each.get("val")) for each in _records(meta, "synonyms")
-    ]
+    values += [(f"{s.get('pred')} synonym", s.get("val")) for s in _records(meta, "synonyms")]
     values += [("xref", each.get("val")) for each in _records(meta, "xrefs")]
-    values += [
-        ("comment", field_of(meta, "comments")),
-        ("is_obsolete", field_of(meta, "deprecated")),
-    ]
+    values.append(("comment", field_of(meta, "comments")))
+    values.append(("is_obsolete", field_of(meta, "deprecated")))
     for each in _records(meta, "basicPropertyValues"):
         if as_text(each.get("pred")).endswith("Namespace"):
             values.append(("namespace", each.get("val")))
@@ -94,11 +90,8 @@ def _values_of_node(node: dict[Any, Any]) -> list[tuple[str, str]]:
 
 
 def _add(terms: list[_Term], edges: list[Any], reading: Reading) -> None:
-    draft, gone = (
-        reading.draft,
-        {term.id for term in terms if ("is_obsolete", "true") in term.values},
-    )
-    if gone:
+    draft = reading.draft
+    if gone := {term.id for term in terms if ("is_obsolete", "true") in term.values}:
         reading.note("unused", counted(len(gone), "obsolete term"))
     gone |= {term.id for term in terms if term.is_relation}
     relations = set()

@@ -45,7 +45,7 @@ class _Flaw:
 
 @dataclass
 class Reading:
-    options: ReadOptions
+    options: ReadOptions = field(default_factory=ReadOptions)
     draft: RawGraph = field(default_factory=RawGraph)
     report: ReadReport = field(default_factory=ReadReport)
     wants_nodes: bool = False  # the input is the `nodes` argument
@@ -156,9 +156,8 @@ class Reading:
         sound = loaded - sum(flaw.count for flaw in flaws if flaw.done)
         if sum(flaw.count for flaw in flaws) > max(min(_FEW, sound), sound * _FEW_SHARE):
             worst = max(flaws, key=lambda flaw: flaw.count)
-            others = (
-                f", and so in {counted(worst.count - 1, 'more row')}" if worst.count > 1 else ""
-            )
+            more = worst.count - 1
+            others = f", and so in {counted(more, 'more row')}" if more else ""
             self.bad_row(worst.where, worst.problem + others, worst.hint)
         for flaw in flaws:
             rows = counted(flaw.count, "row")
@@ -246,9 +245,8 @@ class Reading:
 
         for block in self.draft.triples:
             block.heads = respelled(block.heads).dictionary_encode()
-            block.tails = (
-                block.tails if block.literal else respelled(block.tails).dictionary_encode()
-            )
+            if not block.literal:
+                block.tails = respelled(block.tails).dictionary_encode()
         for named in self.draft.entities:
             named.ids = respelled(named.ids)
         self.warn(f"Ids that are spelled in two ways, such as {shown(twins[0])}, were merged.")
@@ -257,12 +255,10 @@ class Reading:
 
 def is_listed(patterns: Iterable[str] | None, *names: str, seen: set[str]) -> bool:
     """Whether any of `names` is listed, in any case or by a pattern with *."""
-    found = {
-        pattern
-        for pattern in patterns or ()
-        for name in names
-        if name == pattern or fnmatchcase(name.lower(), pattern.lower())
-    }
+    found = set()
+    for pattern in patterns or ():
+        if pattern in names or any(fnmatchcase(name.lower(), pattern.lower()) for name in names):
+            found.add(pattern)
     seen |= found
     return bool(found)
 

@@ -175,10 +175,9 @@ class _Guard:
         for kind, cells in notes.items():
             if not (len(cells.rows) and self._reading.excludes(*_COLUMNS_OF_NOTES.get(kind, ()))):
                 values = self._cleaned(cells.values, partial(self._clean_note, kind))
-                changed = values is not cells.values
-                cleaned[kind] = (
-                    Cells(cells.rows, values).where(is_filled(values)) if changed else cells
-                )
+                if values is not cells.values:
+                    cells = Cells(cells.rows, values).where(is_filled(values))
+                cleaned[kind] = cells
         return cleaned
 
     def _clean_note(self, kind: str, text: str) -> str:

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from langchain_core.messages import AIMessage
 
 from kg_retriever import KGRetrieverError
-from kg_retriever.question.extraction.llm_reply import read_reply
+from kg_retriever.question.extraction.llm import read_reply
 
 QUESTION = "Which films did Tom Hanks and Meg Ryan both act in?"
 GOOD = '{"entities": ["Tom Hanks", "Meg Ryan"], "relations": ["acted_in"]}'

@@ -10,7 +10,6 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.llms.prompts import one_line
 from kg_retriever.question.language.english import root
 from kg_retriever.question.language.folding import fold
-from kg_retriever.readers.text import read_text_file
 
 Terms = Mapping[str, str] | str | os.PathLike[str]
 
@@ -21,15 +20,16 @@ def read_terms(terms: Terms | None) -> dict[str, str]:
     if isinstance(terms, str | os.PathLike):
         import yaml
 
+        from kg_retriever.readers.text import read_text_file
+
         try:
             # This loader leaves every scalar as text, so a term such as "no" or "007" is kept.
             found = yaml.load(read_text_file(Path(terms).expanduser()), yaml.BaseLoader)
         except (yaml.YAMLError, RecursionError) as error:
             raise KGRetrieverError(f"{terms} is not YAML: {one_line(str(error))[:200]}") from None
     found = {} if found is None else found
-    if not isinstance(found, Mapping) or not all(
-        isinstance(text, str) and text.strip() for pair in found.items() for text in pair
-    ):
+    texts = [*found, *found.values()] if isinstance(found, Mapping) else []
+    if not (isinstance(found, Mapping) and all(isinstance(t, str) and t.strip() for t in texts)):
         raise KGRetrieverError(
             'terms must map each term to its meaning in words or SQL, as {"active": "status = 1"} '
             "does, or the YAML line `active: status = 1`."

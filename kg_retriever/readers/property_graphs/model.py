@@ -55,12 +55,10 @@ class PropertyGraph:
         self._plain: dict[Any, None] = {}  # those that are kept as the edge's own
         self._traits: dict[str, list[str]] = defaultdict(list)  # by relation
 
-    def node(
-        self, id: Any, properties: Properties, where: object, types: Sequence[str] = ()
-    ) -> None:
+    def node(self, id: Any, fields: Properties, where: object, types: Sequence[str] = ()) -> None:
         if not (id := as_text(id)).strip():
             return self._reading.bad_row(where, "a node has no id")
-        self.nodes.append((id, {**properties, names.OWN_TYPE: types} if types else properties))
+        self.nodes.append((id, {**fields, names.OWN_TYPE: types} if types else fields))
 
     def edge(
         self,
@@ -76,7 +74,8 @@ class PropertyGraph:
             is_undirected = as_text(rest.pop("undirected")).lower() == "true"
         if "_src" in rest:  # an undirected graph loses the direction, so graphify keeps it here
             is_reversed = (as_text(rest.pop("_src")), as_text(rest.pop("_tgt", ""))) == (tail, head)
-            head, tail, is_undirected = (tail, head, False) if is_reversed else (head, tail, False)
+            head, tail = (tail, head) if is_reversed else (head, tail)
+            is_undirected = False
         if head.strip() and tail.strip():
             triple = head, relation.strip(), tail
             self.edges.append(_PropertyEdge(*triple, rest, where, is_literal, is_undirected))
@@ -86,9 +85,7 @@ class PropertyGraph:
     def finish(self) -> None:
         if any(is_graphiti(edge.properties) for edge in self.edges):
             self.nodes = [(id, _from_graphiti(properties)) for id, properties in self.nodes]
-            for at, edge in enumerate(
-                self.edges
-            ):  # each is RELATES_TO, with the relation in `name`
+            for at, edge in enumerate(self.edges):  # each is a RELATES_TO with a name
                 relation, renamed = edge.properties.get("name"), _from_graphiti(edge.properties)
                 relation = as_text(relation) or edge.relation
                 self.edges[at] = edge._replace(relation=relation, properties=renamed)
@@ -129,11 +126,8 @@ class PropertyGraph:
         weight_is_data = self._weight not in ("exported cost", "score")
         for name in list(plain):
             is_a_score = key_of(name) in names.WEIGHTS and not weight_is_data
-            if (
-                is_a_score
-                or is_embedding(name)
-                or names.is_edge_bookkeeping(key_of(name), graphrag)
-            ):
+            is_bookkeeping = names.is_edge_bookkeeping(key_of(name), graphrag)
+            if is_a_score or is_bookkeeping or is_embedding(name):
                 reading.note("unused", str(name))
                 del plain[name]
             elif not reading.keeps("", str(name), (e.properties.get(name) for e in self.edges)):
@@ -197,9 +191,7 @@ class PropertyGraph:
             if named_by == "keywords":  # an LLM wrote them, and some are mere scraps
                 words = [word for word in words if any(map(str.isalpha, word))]
             relation = ", ".join(words) or relation or DEFAULT_RELATION
-        own = [
-            name for name in texts if name in self._plain and texts[name] not in ([], [relation])
-        ]
+        own = [n for n in texts if n in self._plain and texts[n] not in ([], [relation])]
         declared = self._traits[relation]
         for listed in values("relation traits"):  # as `to_networkx` writes them
             declared += listed.split("|")
@@ -209,14 +201,12 @@ class PropertyGraph:
         records = [record_of((str(name), ", ".join(texts[name])) for name in own)]
         if described and not own and not self._from_graphrag:  # as `to_networkx` writes them
             described[-1], records = parted(described[-1])
-        notes = self._sources(properties)
+        notes: dict[str, Any] = self._sources(properties)
         named = {"labels": values("relation label"), "descriptions": values("relation description")}
         if any(named.values()):
             draft.add_relation(relation, **named, **notes)
-        notes |= {"descriptions": described, "properties": records}
-        draft.add_triple(
-            edge.head, relation, edge.tail, literal=edge.is_literal, cost=cost, **notes
-        )
+        notes |= {"descriptions": described, "properties": records, "cost": cost}
+        draft.add_triple(edge.head, relation, edge.tail, literal=edge.is_literal, **notes)
         return relation
 
     def _sources(self, properties: Properties) -> dict[str, list[str]]:
@@ -228,10 +218,8 @@ class PropertyGraph:
         }
         files = cited.get("filepath", [])
         chunks = cited.get("sourceid", []) if files and names.UNKNOWN_FILE not in files else []
-        sources = [
-            each for listed in cited.values() for each in listed if each != names.UNKNOWN_FILE
-        ]
-        return {"sources": sources, "chunks": chunks}
+        sources = [each for listed in cited.values() for each in listed]
+        return {"sources": [s for s in sources if s != names.UNKNOWN_FILE], "chunks": chunks}
 
     def _add_nodes(self) -> None:
         reading, fractions = self._reading, set()

@@ -15,7 +15,7 @@ from kg_retriever.readers.negation import NEGATED
 from kg_retriever.readers.property_graphs.database_exports import text_rows
 from kg_retriever.readers.property_graphs.model import PropertyGraph
 from kg_retriever.readers.property_graphs.node_link import Located, edge_of
-from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
+from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.tables.table import Table
 from kg_retriever.readers.values import as_text, as_texts, field_of, is_list, properties_of
 
@@ -166,19 +166,18 @@ def read_lightrag_chunks(chunks: Sequence[Any], reading: Reading) -> None:
 
 
 def read_openie(records: Located, reading: Reading) -> None:
-    reading.note("format", "OpenIE results")
+    graph = PropertyGraph("OpenIE results", reading)
     for where, record in records:
-        triples, sources = field_of(record, "extracted_triples") or [], []
+        triples, cited = field_of(record, "extracted_triples") or [], {}
         if text := as_text(field_of(record, "passage")):
             reading.draft.passages.append(passage_of(text, {}, record.get("idx"), 0, reading))
-            sources = [reading.draft.passages[-1].id]
+            cited = {"sources": [reading.draft.passages[-1].id]}
         for triple in triples if isinstance(triples, list) else [triples]:
-            parts = [as_text(part).strip() for part in triple] if isinstance(triple, list) else []
-            if len(parts) == 3 and parts[0] and parts[2]:
-                parts[1] = parts[1] or DEFAULT_RELATION
-                reading.draft.add_triple(*parts, sources=sources)
+            if isinstance(triple, list) and len(triple) == 3:
+                graph.edge([as_text(part).strip() for part in triple], cited, where)
             else:
                 reading.flawed_row(where, "a triple has not three parts")
+    graph.finish()
 
 
 def read_claims(table: Table, reading: Reading) -> None:

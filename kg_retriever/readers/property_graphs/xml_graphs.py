@@ -30,9 +30,8 @@ def read_graphml(source: Source, reading: Reading) -> None:
     defaults = {id: text for id, key in keys.items() if (text := key.findtext("default"))}
     is_gephis = "edgelabel" in keys or keys.keys() >= {"r", "g", "b"}
     weight: Weight = "strength" if is_gephis else "cost"
-    graph = PropertyGraph(
-        "GraphML", reading, "exported cost" if EXPORTED in names.values() else weight
-    )
+    weight = "exported cost" if EXPORTED in names.values() else weight
+    graph = PropertyGraph("GraphML", reading, weight)
     usual = "false" if root.find(".//graph[@edgedefault='undirected']") is not None else "true"
     for element in _elements(root, "node", "edge", "hyperedge"):
         found: dict[str, Any] = {

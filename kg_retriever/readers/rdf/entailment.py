@@ -39,15 +39,11 @@ def with_same_merged(statements: list[Statement]) -> list[Statement]:
     kept: dict[str, str] = {}
     for group in groups.subsets():
         kept |= dict.fromkeys(group, min(group, key=lambda id: (is_blank(id), -counts[id], id)))
-    merged = [
-        each._replace(
-            subject=kept.get(each.subject, each.subject),
-            predicate=kept.get(each.predicate, each.predicate),
-            object=each.object if each.is_literal else kept.get(each.object, each.object),
-        )
-        for each in statements
-        if each not in merging
-    ]
+    merged = []
+    for each in (each for each in statements if each not in merging):
+        subject, predicate, value = (kept.get(part, part) for part in each[:3])
+        value = each.object if each.is_literal else value
+        merged.append(each._replace(subject=subject, predicate=predicate, object=value))
     for link in links:
         for id in (link.subject, link.object):
             if kept[id] != id and not is_blank(id):

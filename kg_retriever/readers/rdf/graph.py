@@ -102,9 +102,6 @@ def _broad_classes(statements: list[Statement]) -> set[str]:
     members = {(each.object, each.subject) for each in statements if each.predicate == TYPE}
     described = {each.subject for each in statements}
     described.update(each.object for each in statements if each.predicate != TYPE)
-    return {
-        kind
-        for kind, count in Counter(kind for kind, _ in members).items()
-        if kind.startswith((RDF, RDFS, SKOS, OWL))
-        or (count > _MOST_MEMBERS_TO_BRIDGE and kind not in described)
-    }
+    sizes = Counter(type for type, _ in members)
+    large = {type for type, size in sizes.items() if size > _MOST_MEMBERS_TO_BRIDGE}
+    return {type for type in sizes if type.startswith((RDF, RDFS, SKOS, OWL))} | (large - described)

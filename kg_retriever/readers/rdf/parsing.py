@@ -1,15 +1,14 @@
-"""RDF in any syntax, parsed by pyoxigraph with no access to the network."""
+"""RDF in any syntax, parsed by pyoxigraph with no access to the network, and within limits."""
 
 from __future__ import annotations
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError, import_extra
 from kg_retriever.readers import limits
-from kg_retriever.readers.rdf import guards
 from kg_retriever.readers.rdf.structures import ENDS, REIFIES
 from kg_retriever.readers.rdf.terms import Statement
 from kg_retriever.readers.reading import Reading, blamed_on, counted, shown
@@ -23,6 +22,15 @@ _SCHEMA_CONTEXT = {"@vocab": "http://schema.org/", "id": "@id", "type": "@type"}
 _INVENTED_ID = re.compile(r"[0-9a-f]{24,32}")
 _FRACTIONS = ("#decimal", "#double", "#float")
 _LINE_BASED = ("n-triples", "n-quads")
+_USUAL_IRI = 200  # characters, which do not count toward what a file expands to
+_SAFE_MARKS = 500  # so many levels of triple terms harm no stack, and are refused once parsed
+_ONE_LINE = rb"""<<\( | \)>> | << | <[^<>\n]*> | \#[^\n]* | \\. | "(?:[^"\\\n]|\\.)*+" """
+_LONG_STRINGS = rb""" "{3}(?:[^"\\]|\\.|"(?!""))*+"{3} | '{3}(?:[^'\\]|\\.|'(?!'{2}))*+'{3} | """
+_TOKEN_OF_LINES = re.compile(_ONE_LINE + rb"""| \n | ["<]""", re.VERBOSE)
+_TOKEN = re.compile(
+    _LONG_STRINGS + _ONE_LINE + rb"""| '(?:[^'\\\n]|\\.)*+' | ["'<]""", re.VERBOSE | re.DOTALL
+)
+_BASE = re.compile(rb"(?<![\w:/#])base(?:\s|#[^\n]*\n)*+<([^>]*)>", re.IGNORECASE)
 
 
 def read_rdf(source: Source, reading: Reading, syntax: str) -> None:
@@ -30,9 +38,9 @@ def read_rdf(source: Source, reading: Reading, syntax: str) -> None:
         data = b"".join(XmlChecker(source).chunks(reading))
     else:
         data = read_utf8(source, reading)
-        guards.check_triple_terms(data, source.name, syntax in _LINE_BASED)
+        _check_triple_terms(data, source.name, syntax in _LINE_BASED)
         if syntax not in _LINE_BASED:
-            guards.check_prefixes(data, source.name)
+            _check_prefixes(data, source.name)
     _add(data, syntax, source.name, reading)
 
 
@@ -42,7 +50,7 @@ def read_json_ld(document: Any, text: str, name: str, reading: Reading) -> None:
 
     def local(context: Any) -> Any:
         if isinstance(context, dict):
-            guards.check_context(context, name, len(text), n_values)
+            _check_context(context, name, len(text), n_values)
         if isinstance(context, str) and not _SCHEMA_ORG.fullmatch(context):
             raise KGRetrieverError(
                 f"{name} refers to the remote context {shown(context)}, and nothing is fetched "
@@ -57,7 +65,7 @@ def read_json_ld(document: Any, text: str, name: str, reading: Reading) -> None:
             return json.loads(value) if isinstance(value, JsonNumber) else value
         value = {key: checked(item) for key, item in value.items()}
         # The parser repeats a node's id and a key for each of their values.
-        if (longest := max(map(len, (*value, str(value.get("@id")))))) > guards.USUAL_IRI:
+        if (longest := max(map(len, (*value, str(value.get("@id")))))) > _USUAL_IRI:
             limits.check_expansion(name, len(text), longest * json.dumps(value).count(","))
         if contexts := value.get("@context"):
             value["@context"] = [*map(local, contexts if type(contexts) is list else [contexts])]
@@ -109,14 +117,12 @@ class _Terms:
             return self._blank(term.value)
         text = term.value or "<>" if isinstance(term, self._oxigraph.NamedNode) else str(term)
         # A repeated term is copied again for each row of a table, but real ones are short.
-        self._expanded += max(len(text) - guards.USUAL_IRI, 0) if text in self._known else len(text)
+        self._expanded += max(len(text) - _USUAL_IRI, 0) if text in self._known else len(text)
         if self._expanded > self._size:
             limits.check_expansion(self._name, self._size, self._expanded)
         return self._known.setdefault(text, text)
 
-    def statements(
-        self, start: tuple[str, str, str], term: Any, depth: int = 0
-    ) -> Iterator[Statement]:
+    def statements(self, start: Sequence[str], term: Any, depth: int = 0) -> Iterator[Statement]:
         """`start` is a subject, a predicate and a graph. A quoted triple becomes a node."""
         subject, predicate, graph = start
         if isinstance(term, self._oxigraph.Literal):
@@ -156,3 +162,54 @@ def _good_quads(quads: Any, is_line_based: bool, name: str, reading: Reading) ->
             if error.lineno != last_bad_line:
                 reading.bad_row(where, problem)
             last_bad_line = error.lineno
+
+
+def _check_triple_terms(data: bytes, name: str, is_line_based: bool) -> None:
+    """The parser's stack grows with each level, and its overflow would end the process.
+
+    Marks in comments, strings and IRIs do not count. After an unclosed one, the parser and this
+    scan may differ on where those end, so then every mark that is left counts.
+    """
+    if data.count(b"<<(") <= _SAFE_MARKS:
+        return
+    depth = 0
+    for token in (_TOKEN_OF_LINES if is_line_based else _TOKEN).finditer(data):
+        if token[0] in (b'"', b"'", b"<"):
+            rest = data[token.start() :]
+            parts = rest.split(b"\n") if is_line_based else [rest]
+            if depth + max(part.count(b"<<(") for part in parts) > _SAFE_MARKS:
+                raise limits.nested_too_deep(name)
+            return
+        depth = max(depth + {b"<<(": 1, b")>>": -1, b"\n": -depth}.get(token[0], 0), 0)
+        if depth > limits.MAX_NESTING:
+            raise limits.nested_too_deep(name)
+
+
+def _check_prefixes(data: bytes, name: str) -> None:
+    """The parser keeps each prefix with the base that it is relative to."""
+    length = longest = 0
+    for hit in _BASE.finditer(data):
+        length = len(hit[1]) + (0 if b"://" in hit[1] else length)
+        longest = max(longest, length)
+    limits.check_expansion(name, len(data), longest and longest * data.lower().count(b"prefix"))
+
+
+def _check_context(context: dict[str, Any], name: str, size: int, n_values: int) -> None:
+    """A term can be defined by another, and the parser follows such a chain on its stack.
+
+    It also spells out all the document's IRIs before it yields any, and each of the document's
+    `n_values` may use the longest prefix.
+    """
+    waiting, lengths = {}, {}
+    for term, definition in context.items():
+        parts = definition.values() if isinstance(definition, dict) else [definition]
+        texts = [part for part in (term, *parts) if isinstance(part, str)]
+        mentioned = {*texts, *(text.partition(":")[0] for text in texts)} - {term}
+        waiting[term] = mentioned & context.keys()
+        lengths[term] = max(map(len, texts))
+    for _ in range(limits.MAX_NESTING):
+        for term in [term for term, used in waiting.items() if waiting.keys().isdisjoint(used)]:
+            lengths[term] += max(map(lengths.__getitem__, waiting.pop(term)), default=0)
+    limits.check_expansion(name, size, (max(lengths.values(), default=0) - _USUAL_IRI) * n_values)
+    if waiting:
+        raise limits.nested_too_deep(f'{name}, "@context"')

@@ -23,6 +23,9 @@ _USUAL_NAMES |= {"P580": "start time", _END_TIME: "end time"}
 _UNITS = {"Q11573": "m", "Q174728": "cm", "Q828224": "km", "Q11570": "kg", "Q199": "", "1": ""}
 _TERMS = {"labels": f"{RDFS}label", "aliases": f"{SKOS}altLabel", "descriptions": "description"}
 
+_About = Mapping[str, list[Statement]]  # by subject
+_Part = tuple[str, Statement]  # after its role, such as "qualifier/"
+
 
 class _Claim(NamedTuple):
     fact: Statement
@@ -45,11 +48,9 @@ def without_statement_nodes(
             parts = list(_parts(about[each.object], about, names))
             rank = local_name(ranks[each.object]).lower().removesuffix("rank")
             qualifiers = [part for role, part in parts if role == "qualifier/"]
-            claims += [
-                _Claim(part._replace(subject=each.subject), rank, qualifiers)
-                for role, part in parts
-                if role != "qualifier/" and part.predicate.endswith(link[3])
-            ]
+            for role, part in parts:
+                if role != "qualifier/" and part.predicate.endswith(link[3]):
+                    claims.append(_Claim(part._replace(subject=each.subject), rank, qualifiers))
         elif each.subject not in ranks and not _DETAIL.fullmatch(each.subject):
             is_none = each.predicate == TYPE and "/prop/novalue/" in each.object
             rest += [part for _, part in _parts([each], about, names)] if is_none else [each]
@@ -57,9 +58,7 @@ def without_statement_nodes(
     return [each for each in rest if each[:2] not in claimed] + _facts(claims, names, reading)
 
 
-def _parts(
-    said: list[Statement], about: Mapping[str, list[Statement]], names: ResourceNames
-) -> Iterator[tuple[str, Statement]]:
+def _parts(said: list[Statement], about: _About, names: ResourceNames) -> Iterator[_Part]:
     """A statement node's value and qualifiers, with the units and precisions of value nodes."""
     details = {each.predicate: about.get(each.object, []) for each in said}
     for each in said:
