@@ -20,7 +20,7 @@ import sqlglot
 from benchmarks.common import argument_parser, print_table, read_lines
 from kg_retriever import KGRetriever, KGRetrieverError
 from kg_retriever.evaluation.stubs import StubLLM
-from kg_retriever.question.extraction.llm_reply import read_reply
+from kg_retriever.question.extraction.llm import read_reply
 
 SAMPLED_SETS = ("crimes", "buildings", "defog", "mondial", "wikitables")
 SAMPLE_SIZE = 50

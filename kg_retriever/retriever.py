@@ -27,7 +27,7 @@ from kg_retriever.context import settings
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.index.filters import Filter, Sources, Where
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.llms.history import turns_of
+from kg_retriever.llms.prompts import turns_of
 from kg_retriever.query.form import Query
 from kg_retriever.question.extraction.terms import Terms
 from kg_retriever.question.language.moments import Moment
