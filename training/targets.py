@@ -46,7 +46,7 @@ class TargetMaker:
         features_of = linker.schema_linker.step_features
         tables = [features_of(use, linker.vectors is not None) for use in topical]
         tables.append(features_of((question_word(words), False), False))
-        if not (tables := [table for table in tables if table[1] is not None]):
+        if not (tables := [table for table in tables if table]):
             return None
         steps = np.concatenate([word_steps for word_steps, _ in tables])
         labelled = WeightedExample(

@@ -76,7 +76,9 @@ def test_an_absent_name_gets_its_nearest_and_no_facts(retriever, question, name,
     assert (missing["name"], missing["used"], missing["is_resolved"]) == (case(name), [], False)
 
 
-@pytest.mark.parametrize("question", ["Tony Soprano", "Who is Tony Soprano?", "capital of peru"])
+@pytest.mark.parametrize(
+    "question", ["Tony Soprano", "Who is Tony Soprano?", "who is tony soprano", "capital of peru"]
+)
 def test_no_piece_of_an_absent_name_brings_facts(retriever, question):
     result = retriever.search(question)
     assert (result.answers, result.triples) == ([], [])

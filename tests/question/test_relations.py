@@ -18,7 +18,7 @@ def linker_of(relations):
 
 
 def strengths(linker, word, is_owned=False):
-    steps, values = linker.step_strengths((word, is_owned))
+    steps, values = linker.step_strengths((word, is_owned), False)
     return np.bincount(steps, values, linker.relations.n_steps)
 
 

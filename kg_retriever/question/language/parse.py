@@ -12,7 +12,7 @@ from kg_retriever.question.language.folding import fold, normalise, tokenise
 MAX_QUESTION_LENGTH = 10_000
 WITHIN_A_CODE = ("-", "_", ".", "/", ":")
 
-_DIGIT = re.compile(r"\d")
+_DIGIT, _COMMA = re.compile(r"\d"), re.compile("[,;、]")
 _QUOTED = re.compile(
     r'"([^"]{1,500})"|“([^”]{1,500})”|«([^»]{1,500})»|「([^」]{1,500})」|『([^』]{1,500})』|《([^》]{1,500})》|`([^`]{1,500})`'
     r"|(?<![\w.])['‘](\S.{0,200}?)(?<=\S)['’](?!\w)"
@@ -31,6 +31,10 @@ class Parse:
         ends = [0, *(token.end for token in self.tokens)]
         # The spaces and punctuation before each word.
         self.gaps = [self.text[end : t.start] for end, t in zip(ends, self.tokens, strict=False)]
+        # The positions of the words that follow a comma or a semicolon.
+        self.commas = {
+            at for at, gap in enumerate(self.gaps) if at and gap != " " and _COMMA.search(gap)
+        }
         self.capitalised = self._capitalised()
         self.codes = self._codes() if _DIGIT.search(self.text) else []
 
@@ -51,18 +55,14 @@ class Parse:
     def gap_before(self, position: int) -> str:
         return self.gaps[position]
 
+    def has_comma_before(self, position: int) -> bool:
+        return position in self.commas
+
     def around(self, start: int, stop: int) -> tuple[str, str]:
         """What stands on each side of words `start:stop`: a word, a comma, or "" at an end."""
-        before = after = ""
-        if start > 0:
-            before = "," if self.has_comma_before(start) else self.words[start - 1]
-        if stop < len(self.words):
-            after = "," if self.has_comma_before(stop) else self.words[stop]
+        before = "," if start in self.commas else self.words[start - 1] if start else ""
+        after = "," if stop in self.commas else self.words[stop] if stop < len(self.words) else ""
         return before, after
-
-    def has_comma_before(self, position: int) -> bool:
-        gap = self.gaps[position]
-        return "," in gap or ";" in gap or "、" in gap
 
     def _capitalised(self) -> list[bool]:
         """For each word, whether a capital marks it as a name. Not so at a sentence's start,

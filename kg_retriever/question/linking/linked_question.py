@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from math import log1p
 from operator import mul
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,8 +27,7 @@ _MOST_DUPLICATES = 8
 _LEAST_SHARE = 0.002  # of the best link's chance, for a link to be a start
 
 
-@dataclass(frozen=True)
-class Starts:
+class Starts(NamedTuple):
     """The few links from which paths are followed, and how the other words relate to each."""
 
     links: np.ndarray
@@ -55,24 +55,23 @@ def chosen_starts(
             is_likely = scores[link] > best / 10
             origins.append(duplicates(vertex)[:_MOST_DUPLICATES] if is_likely else (vertex,))
             chosen.append(link)
-    owners = links.owners[chosen]
+    owners = links.owners.take(chosen)
     mentions = [links.mentions[owner] for owner in owners.tolist()]
     views = {span: _seen_from(question, hints, span) for span in {m.span for m in mentions}}
     orders, voices = zip(*(views[mention.span] for mention in mentions), strict=True)
     verb = verb_of_the_answer(question.words)
     # (starts, mentions): the chance that the mention is a name, if it does not overlap the start.
-    other_names = links.named * [
-        [not start.overlaps(m) for m in links.mentions] for start in mentions
-    ]
+    is_apart = [[not start.overlaps(other) for other in links.mentions] for start in mentions]
+    other_names = links.named * is_apart
     in_other_names = (other_names[:, :, None] * links.covers).max(axis=1)
-    others = np.ascontiguousarray(other_names[:, owners])
+    others = other_names.take(owners, axis=1)
     return Starts(
         np.array(chosen),
         owners,
         np.array([(*same, *[-1] * (_MOST_DUPLICATES - len(same))) for same in origins]),
         others,
-        (1 - np.maximum(links.covers[owners], in_other_names)).astype(np.float32),
-        (others[:, :, None] * links.asked[chosen]).max(axis=1).astype(np.float32),
+        (1 - np.maximum(links.covers.take(owners, axis=0), in_other_names)).astype(np.float32),
+        (others[:, :, None] * links.asked.take(chosen, axis=0)).max(axis=1).astype(np.float32),
         np.array(orders, np.int64),
         np.array([*voices, [-(at == verb) for at in hints.positions]], np.float32),
     )
@@ -94,20 +93,14 @@ def _seen_from(
 @dataclass(frozen=True)
 class LinkedQuestion:
     index: KGIndex
+    model: Model
+    relations: GraphRelations
     schema_linker: SchemaLinker
     question: Parse
     hints: Hints
     links: Links
     starts: Starts
     meant_by: Callable[[int], tuple[int, ...]]  # a vertex, with its duplicates and namesakes
-
-    @property
-    def model(self) -> Model:
-        return self.schema_linker.model
-
-    @property
-    def relations(self) -> GraphRelations:
-        return self.schema_linker.relations
 
     @cached_property
     def asked(self) -> np.ndarray:

@@ -15,15 +15,13 @@ from kg_retriever.learning.model import Model
 from kg_retriever.query.schema.schema import schema_of
 from kg_retriever.question.language.english import content_words, is_filler
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.linking.glossary import Glossary, read_lexicon
+from kg_retriever.question.linking.glossary import Glossary
 from kg_retriever.question.linking.linked_question import LinkedQuestion, chosen_starts
 from kg_retriever.question.linking.links import Links, scored_links
 from kg_retriever.question.linking.matcher import Matcher
 from kg_retriever.question.linking.mentions import Mention, found_mentions
 from kg_retriever.question.linking.near_names import NameChecker
-from kg_retriever.question.linking.relations import graph_relations
 from kg_retriever.question.linking.schema_linker import Hints, SchemaLinker, embeddable
-from kg_retriever.question.linking.schema_terms import terms_of_schema
 from kg_retriever.question.linking.topics import by_description, by_type, described_by
 from kg_retriever.question.linking.vectors import EmbeddingError, Vectors, entity_text
 from kg_retriever.question.linking.written_names import WrittenNames
@@ -46,13 +44,10 @@ class Linker:
         self.index, self.vectors = index, vectors
         self.model = corrected(model, index.attachments)
         self.matcher = Matcher(index.graph, index.names)
-        self.relations = graph_relations(index.graph)
-        lexicon = read_lexicon(index.attachments.get("lexicon"), index.graph.columns)
         self.schema = schema = schema_of(index.graph)
         self.glossary = Glossary.read(index.attachments.get("glossary"), schema)
-        self.schema_linker = SchemaLinker(
-            terms_of_schema(schema), self.relations, self.model, vectors, lexicon, self.glossary
-        )
+        self.schema_linker = SchemaLinker(index, self.model, vectors, self.glossary)
+        self.relations = self.schema_linker.relations
         costs = () if index.relation_factors is None else index.relation_factors.tolist()
         self.barred = schema.store.with_their_parts([n for n, c in enumerate(costs) if isinf(c)])
         self.nearest_names = lru_cache(4_096)(self._nearest_names)
@@ -112,9 +107,8 @@ class Linker:
 
     def linked(self, question: Parse, hints: Hints, links: Links) -> LinkedQuestion:
         starts = chosen_starts(question, hints, links, self.matcher.duplicates)
-        return LinkedQuestion(
-            self.index, self.schema_linker, question, hints, links, starts, self.meant_by
-        )
+        shared = self.index, self.model, self.relations, self.schema_linker
+        return LinkedQuestion(*shared, question, hints, links, starts, self.meant_by)
 
     def checker(self, question: Parse, anchors: Sequence[Mention] = ()) -> NameChecker:
         return NameChecker(question, anchors, self.matcher, self.schema_linker, self.nearest_names)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import compress
 from math import log, log1p
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,8 +27,7 @@ _LEAST_START = 0.08  # the chance that any link is a start, for the question to 
 _IN_CONTEXT = ("has_asked_step", "any_step_is_asked", "words_in_description")
 
 
-@dataclass(frozen=True)
-class Links:
+class Links(NamedTuple):
     """A link pairs a mention with one entity that it may mean. The model scores each link."""
 
     mentions: list[Mention]

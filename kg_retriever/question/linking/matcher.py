@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import dropwhile
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ from rapidfuzz import fuzz, process
 from kg_retriever.index.acronyms import LONGEST as LONGEST_ACRONYM
 from kg_retriever.index.name_keys import GRAM, NEAR, WHOLE, WORD, keys_of
 from kg_retriever.index.names import NameIndex
-from kg_retriever.question.language.english import STOP_WORDS, is_rare, singular
+from kg_retriever.question.language.english import STOP_WORDS, singular
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.name_forms import (
     LEGAL_FORMS,
@@ -37,7 +37,7 @@ _CANDIDATES = 48
 _MOST_WITH_SURNAME = 5_000  # and with one initial
 _LEAST_SIMILARITY = 60  # out of 100, for a name to be suggested
 _CACHED = 4_096
-_SPACE_NOT_BETWEEN_DIGITS = re.compile(r"(?<!\d) | (?!\d)")  # 3.13 is not 3.1.3
+_INNER_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # but none between digits: 3.13 is not 3.1.3
 
 Scores = dict[int, float]  # by vertex
 Names = list[tuple[str, int]]  # folded labels or aliases, each with its vertex
@@ -63,11 +63,12 @@ class Matcher:
     def __init__(self, graph: KnowledgeGraph, names: NameIndex) -> None:
         self.graph, self._columns = graph, graph.columns
         self._names, self._postings = names, names.postings
-        # Everyday words are names too, so the same postings and vertices come again and again.
-        self._names_in = lru_cache(_CACHED)(lambda a, b: self._named(self._postings.rows[a:b]))
-        self.folded_label = lru_cache(_CACHED)(lambda v: fold(self._columns.label(v)[:300]))
-        self.bearers = lru_cache(_CACHED)(self._bearers)
-        self._same_named = lru_cache(_CACHED)(self._others_of_its_name)
+        # Everyday words are names too, so the same words and vertices come again and again.
+        cached = lru_cache(_CACHED)
+        self.rows_with, self.bearers = cached(self._rows_with), cached(self._bearers)
+        self.folded_label = cached(lambda vertex: fold(self._columns.label(vertex)[:300]))
+        self._whole_matches = cached(self._checked_whole_matches)
+        self._same_named = cached(self._others_of_its_name)
 
     def match(self, keyword: str) -> Group:
         if not (text := fold(keyword)):
@@ -94,16 +95,19 @@ class Matcher:
         return Group(best, [scores[vertex] for vertex in best])
 
     def exact(self, texts: Sequence[str]) -> list[Scores]:
-        """For each text, the vertices of that name."""
-        found: list[Scores] = [{} for _ in texts]
+        """For each text, the vertices of that name. The results are shared: do not change them."""
         starts, stops = self._ranges(texts, WHOLE)
-        for index in (stops > starts).nonzero()[0].tolist():
-            for name, vertex in self._names_in(starts.item(index), stops.item(index)):
-                if name == texts[index]:
-                    found[index][vertex] = 1.0
-                elif _without_spaces(name) == _without_spaces(texts[index]):
-                    found[index].setdefault(vertex, RESPACED)
+        found: list[Scores] = [{}] * len(texts)
+        for at in (stops > starts).nonzero()[0].tolist():
+            found[at] = self._whole_matches(texts[at], starts.item(at), stops.item(at))
         return found
+
+    def _checked_whole_matches(self, text: str, start: int, stop: int) -> Scores:
+        return best_scores(
+            (vertex, 1.0 if name == text else RESPACED)
+            for name, vertex in self._named(self._postings.rows[start:stop])
+            if name == text or _INNER_SPACE.sub("", name) == _INNER_SPACE.sub("", text)
+        )
 
     def partial(self, text: str) -> Scores:
         """The vertices whose names hold all the words of the text."""
@@ -116,27 +120,24 @@ class Matcher:
 
     def names_with(self, text: str) -> Names:
         """The best-connected names that are filed under every word of the text."""
-        rows, *others = sorted(self._rows_with(text), key=len)
+        rows, *others = sorted(map(self.rows_with, text.split()), key=len)
         rows = rows[:_POSTINGS_READ]
         for holders in others:
             rows = rows[holders.take(holders.searchsorted(rows), mode="clip") == rows]
         return self._named(self._best_connected(rows, MAX_GROUP))
 
-    def _bearers(self, word: str, position: int) -> list[int]:
-        """The entities that have the word as a given name (0) or a surname (1): their labels have
-        two words, which are not both everyday ones."""
+    def _bearers(self, word: str, position: int) -> dict[int, str]:
+        """The entities whose labels have two words, with this one at `position`; and the other."""
         labels = {vertex: self.folded_label(vertex).split() for _, vertex in self.names_with(word)}
-        pairs = ((vertex, label) for vertex, label in labels.items() if len(label) == 2)
-        return [v for v, label in pairs if label[position] == word and any(map(is_rare, label))]
-
-    def word_counts(self, words: Sequence[str]) -> list[int]:
-        """How many names hold each word."""
-        starts, stops = self._ranges(words, WORD)
-        return list((stops - starts).tolist())
+        return {
+            v: two[1 - position]
+            for v, two in labels.items()
+            if len(two) == 2 and two[position] == word
+        }
 
     def with_surname(self, surname: str, initial: str) -> Names:
         """The names that hold the surname, and start with its first letter or with `initial`."""
-        (rows,), folded = self._rows_with(surname), self._names.folded
+        rows, folded = self.rows_with(surname), self._names.folded
         first_bytes = folded.data[folded.offsets[rows]]
         rows = rows[(first_bytes == initial.encode()[0]) | (first_bytes == surname.encode()[0])]
         return self._named(self._best_connected(rows, _MOST_WITH_SURNAME))
@@ -256,8 +257,12 @@ class Matcher:
         if vertex >= (n_entities := self._columns.n_entities):
             return []
         name, _ = split_legal_form(label := fold(self._columns.label(vertex)))
-        found = self.exact([label, name, *(f"{name} {form}" for form in LEGAL_FORMS)])
+        found = self.exact([*{label, name}, *(f"{name} {form}" for form in self._legal_forms)])
         return sorted(other for other in set[int]().union(*found) if vertex != other < n_entities)
+
+    @cached_property
+    def _legal_forms(self) -> list[str]:
+        return [form for form in LEGAL_FORMS if len(self.rows_with(form))]
 
     def degree(self, vertex: int) -> int:
         offsets = self.graph.incidence.offsets
@@ -270,9 +275,10 @@ class Matcher:
     def _ranges(self, texts: Sequence[str], key_kind: int) -> tuple[np.ndarray, np.ndarray]:
         return self._postings.ranges(keys_of(texts, key_kind))
 
-    def _rows_with(self, text: str) -> list[np.ndarray]:
-        """For each word of the text, the rows of the names that hold it."""
-        return [self._postings.rows[a:b] for a, b in zip(*self._ranges([text], WORD), strict=True)]
+    def _rows_with(self, word: str) -> np.ndarray:
+        """The rows of the names that hold the word."""
+        starts, stops = self._ranges([word], WORD)
+        return np.asarray(self._postings.rows[starts.item() : stops.item()])
 
     def _named(self, rows: np.ndarray) -> Names:
         names = self._names.folded.take(rows.tolist())
@@ -311,7 +317,3 @@ def scaled(scores: Scores, factor: float) -> Scores:
 def _part_score(text: str, name: str) -> float:
     score = _PART + 0.2 * min(1, len(text) / len(name))
     return score if f" {text} " in f" {name} " else score - 0.12  # its words are not in a row
-
-
-def _without_spaces(text: str) -> str:
-    return _SPACE_NOT_BETWEEN_DIGITS.sub("", text)

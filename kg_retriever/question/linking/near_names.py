@@ -149,7 +149,7 @@ class NameChecker:
         in_codes = {at for code in question.codes for at in range(*code)}
         spans: list[Span] = []
         for at in sorted(set(range(len(question.words))) - settled):
-            goes_on = bool(spans) and spans[-1][1] == at and not question.has_comma_before(at)
+            goes_on = bool(spans) and spans[-1][1] == at and at not in question.commas
             is_marked = question.capitalised[at] or at in in_codes
             if is_marked or self._stands_as_a_name(at, goes_on, bool(in_names)):
                 spans.append((spans.pop()[0] if goes_on else at, at + 1))

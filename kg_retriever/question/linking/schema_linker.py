@@ -8,26 +8,27 @@ for, for paths.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Sequence
 from functools import cached_property, lru_cache
 from math import log1p
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.features import Features
 from kg_retriever.learning.model import Model
+from kg_retriever.query.schema.schema import schema_of
 from kg_retriever.question.language import english, grammar
 from kg_retriever.question.language.english import STOP_WORDS, is_agent, root
 from kg_retriever.question.language.folding import fold, is_unspaced
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.thesaurus import ANSWER_TYPES, NO_SENSES, THESAURUS
-from kg_retriever.question.linking.glossary import Glossary, Lexicon
-from kg_retriever.question.linking.matcher import best_scores, merged
-from kg_retriever.question.linking.relations import GraphRelations
+from kg_retriever.question.linking.glossary import Glossary, read_lexicon
+from kg_retriever.question.linking.matcher import merged
+from kg_retriever.question.linking.relations import graph_relations
 from kg_retriever.question.linking.schema_matches import SchemaMatch, matched_elements
-from kg_retriever.question.linking.schema_terms import Element, SchemaTerms, StepsByTerm
+from kg_retriever.question.linking.schema_terms import Element, terms_of_schema
 from kg_retriever.question.linking.terms import StemmedWords
 from kg_retriever.question.linking.vectors import Vectors
 
@@ -40,11 +41,9 @@ _DECISIVE_LOGIT = 4  # about where a word alone decides among a vertex's steps
 _MOST_ROLES = 6
 
 WordUse = tuple[str, bool]  # a word, and whether it is a possessed noun, as in "X's mother"
-Strengths = tuple[np.ndarray, np.ndarray]  # steps, and values from 0 to 1
 
 
-@dataclass(frozen=True)
-class Hints:
+class Hints(NamedTuple):
     """The words of a question that may ask for steps."""
 
     words: list[str]
@@ -64,31 +63,25 @@ def embeddable(words: Sequence[str]) -> list[str]:
 
 
 class SchemaLinker:
-    """The `lexicon` and the `glossary` are what `fit` learned of the user's words."""
+    """Knows the schema's words, and those that `fit` learned: the lexicon and the `glossary`."""
 
     def __init__(
-        self,
-        terms: SchemaTerms,
-        relations: GraphRelations,
-        model: Model,
-        vectors: Vectors | None,
-        lexicon: Lexicon,
-        glossary: Glossary,
+        self, index: KGIndex, model: Model, vectors: Vectors | None, glossary: Glossary
     ) -> None:
-        self.terms, self.relations, self.model, self.glossary = terms, relations, model, glossary
-        self._vectors, self._lexicon = vectors, lexicon
+        self._index, self.model, self._vectors, self.glossary = index, model, vectors, glossary
+        self.terms = terms = terms_of_schema(schema_of(index.graph))
+        self.relations = relations = graph_relations(index.graph)
+        self._lexicon = read_lexicon(index.attachments.get("lexicon"), index.graph.columns)
         cached = lru_cache(_WORDS_CACHED)
         self.is_relation_word = cached(self._is_relation_word)
         self.is_unusual = cached(self._is_unusual)
         self.step_strengths = cached(self._step_strengths)
         self._term_strengths = cached(terms.strengths)
         self.roles = lru_cache(max(64, 2**21 // max(512, relations.n_steps)))(self._roles)
-        self._nearest_terms: dict[str, dict[str, float]] = {}
+        self._nearest_terms: dict[str, tuple[str, float]] = {}
 
     def adapted(self, model: Model, glossary: Glossary) -> SchemaLinker:
-        return SchemaLinker(
-            self.terms, self.relations, model, self._vectors, self._lexicon, glossary
-        )
+        return SchemaLinker(self._index, model, self._vectors, glossary)
 
     def is_schema_word(self, word: str) -> bool:
         return self.is_relation_word(word) or root(word) in self.terms.elements
@@ -113,9 +106,7 @@ class SchemaLinker:
         table = self._vectors.nearness(self._vectors.request(new), self._term_vectors)
         for word, row in zip(new, table, strict=True):
             strength = _LIKELY + 0.6 * (float(row.max()) - _LEAST_NEARNESS)
-            self._nearest_terms[word] = (
-                {terms[row.argmax()]: strength} if strength > _LIKELY else {}
-            )
+            self._nearest_terms[word] = (terms[row.argmax()], strength)
 
     @cached_property
     def _term_vectors(self) -> np.ndarray:
@@ -132,8 +123,12 @@ class SchemaLinker:
             if word in STOP_WORDS:
                 continue
             strengths = self._term_strengths(word)
-            if position not in explained and max(strengths.values(), default=0) <= _LIKELY:
-                strengths = strengths | self._nearest_terms.get(word, {})
+            nearest, strength = self._nearest_terms.get(word, ("", 0))
+            if (
+                strength > _LIKELY >= max(strengths.values(), default=0)
+                and position not in explained
+            ):
+                strengths = strengths | {nearest: strength}
             for term, strength in strengths.items():
                 if strength == 1 or position not in in_names:
                     hits[term][position] = strength
@@ -159,8 +154,8 @@ class SchemaLinker:
     def with_meanings(self, hints: Hints, words: Collection[str], nearness: np.ndarray) -> Hints:
         """With the embeddings of these `words`, and the question's `nearness` to each step."""
         table = self._table([*hints.uses, (hints.question_word, False)], words)
-        return replace(
-            hints, strengths=table, peaks=table.max(axis=1, initial=0), nearness=nearness
+        return hints._replace(
+            strengths=table, peaks=table.max(axis=1, initial=0), nearness=nearness
         )
 
     def _of_phrase(self, phrase: str) -> np.ndarray:
@@ -174,54 +169,44 @@ class SchemaLinker:
     def _table(self, uses: Sequence[WordUse], embedded: Collection[str] = ()) -> np.ndarray:
         table = np.zeros((len(uses), self.relations.n_steps), np.float32)
         for row, use in enumerate(uses):
-            steps, values = self.step_strengths(use, use[0] in embedded)
-            if len(steps):
-                table[row, steps] = values
+            if strengths := self.step_strengths(use, use[0] in embedded):
+                table[row].put(*strengths)
+            for step, learned in self._lexicon.get(root(use[0]), {}).items():
+                table[row, step] = max(learned, table[row, step])
         return table
 
-    def _step_strengths(self, use: WordUse, is_embedded: bool = False) -> Strengths:
-        """How strongly a word asks for each step."""
-        steps, features = self.step_features(use, is_embedded)
-        values = np.zeros(0, np.float32)
-        if features is not None:
-            logits = self.model.logits("word", features)[0]
-            values = np.tanh(np.maximum(logits, 0) / _DECISIVE_LOGIT)
-        if learned := self._lexicon.get(root(use[0])):
-            best = best_scores(
-                (*zip(steps.tolist(), values.tolist(), strict=True), *learned.items())
-            )
-            return np.array([*best], np.int64), np.array([*best.values()], np.float32)
-        return steps, values
+    def _step_strengths(
+        self, use: WordUse, is_embedded: bool
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The steps that a word may ask for, and how strongly, from 0 to 1."""
+        if not (found := self.step_features(use, is_embedded)):
+            return None
+        logits = self.model.logits("word", found[1])[0]
+        return found[0], np.tanh(np.maximum(logits, 0) / _DECISIVE_LOGIT)
 
-    def step_features(self, use: WordUse, is_embedded: bool) -> tuple[np.ndarray, Features | None]:
+    def step_features(self, use: WordUse, is_embedded: bool) -> tuple[np.ndarray, Features] | None:
         """The steps that a word may ask for, with the features by which the model scores each."""
         (word, is_owned), relations = use, self.relations
-        matches = self._step_matches(word)
-        candidates, nearness = set[int]().union(*matches.values()), None
+        matches, nearness = self._step_matches(word), None
+        candidates = set[int]().union(*matches.values())
         if self._vectors and is_embedded:
             nearness = self._vectors.steps(self._vectors.request([word]))[0]
             for row in nearness:
                 nearest = np.argsort(-row, kind="stable")[:_NEAREST_STEPS]
                 candidates.update(nearest[row[nearest] > 0].tolist())
-        steps = np.array(listed := sorted(candidates), np.int64)
-        if not listed:
-            return steps, None
-        columns: dict[str, Any] = {
-            name: [values.get(step, 0) for step in listed] if values else 0
-            for name, values in matches.items()
-        }
+        if not (listed := sorted(candidates)):
+            return None
+        steps, columns = np.array(listed, np.int64), dict[str, Any]()
+        for name, values in matches.items():
+            columns[name] = [values.get(step, 0) for step in listed] if values else 0
         for name in ("in_name", "synonym_in_name", "converse_in_name"):
             columns[f"is_{name}"] = np.sign(columns[name]) if matches[name] else 0
             columns[f"steps_with_{name}"] = log1p(len(matches[name]))
-        for row, name in enumerate(("name", "id", "ends")):
-            near = columns[f"near_{name}"] = 0 if nearness is None else nearness[row, steps]
-            columns[f"near_{name}_less_best"] = (
-                0 if nearness is None else near - nearness[row].max()
-            )
-        from_doer, names_its_end = (
-            relations.from_doer[steps],
-            2 * relations.names_its_end[steps] - 1,
-        )
+        for index, name in enumerate(("near_name", "near_id", "near_ends")):
+            columns[name] = near = 0 if nearness is None else nearness[index, steps]
+            columns[f"{name}_less_best"] = 0 if nearness is None else near - nearness[index].max()
+        from_doer = relations.from_doer[steps]
+        names_its_end = 2 * relations.names_its_end[steps] - 1
         if is_agent(word) or word == "who":  # a director is at the doer's end of "directed"
             names_its_end = np.where(from_doer, -from_doer, names_its_end)
         columns |= {
@@ -251,19 +236,25 @@ class SchemaLinker:
             variants = (*variants, *self.terms.respellings(word))
         in_names, in_notes = self.terms.in_names, self.terms.in_notes
         among_ends = self.relations.profiles.shares_by_term
-        return {
-            "in_name": _steps_with(in_names, itself),
-            "variant_in_name": _steps_with(in_names, variants),
-            "synonym_in_name": _steps_with(in_names, synonyms),
-            "related_in_name": _steps_with(in_names, related),
-            "converse_in_name": _steps_with(in_names, converses),
-            "kind_in_name": _steps_with(in_names, answer_types),
-            "in_notes": _steps_with(in_notes, (*itself, *variants)),
-            "synonym_in_notes": _steps_with(in_notes, synonyms),
-            "among_ends": _steps_with(among_ends, itself),
-            "synonym_among_ends": _steps_with(among_ends, synonyms),
-            "kind_among_ends": _steps_with(among_ends, answer_types),
-        }
+        matches: dict[str, dict[int, float]] = {}
+        for way, steps_by_term, terms in (
+            ("in_name", in_names, itself),
+            ("variant_in_name", in_names, variants),
+            ("synonym_in_name", in_names, synonyms),
+            ("related_in_name", in_names, related),
+            ("converse_in_name", in_names, converses),
+            ("kind_in_name", in_names, answer_types),
+            ("in_notes", in_notes, (*itself, *variants)),
+            ("synonym_in_notes", in_notes, synonyms),
+            ("among_ends", among_ends, itself),
+            ("synonym_among_ends", among_ends, synonyms),
+            ("kind_among_ends", among_ends, answer_types),
+        ):
+            matches[way] = {}
+            for term in terms:
+                if term in steps_by_term:
+                    matches[way] = merged(matches[way], steps_by_term[term])
+        return matches
 
     def _roles(self, noun: str) -> tuple[np.ndarray, np.ndarray]:
         """For the noun of "which country": the steps whose names say that they lead to a country,
@@ -274,11 +265,3 @@ class SchemaLinker:
         steps.sort(key=lambda step: -relations.profiles.frequencies[step >> 1])
         roles = np.array(steps[:_MOST_ROLES], np.int64)
         return roles, relations.profiles.shares_by_role(roles)
-
-
-def _steps_with(steps_by_term: StepsByTerm, terms: Iterable[str]) -> dict[int, float]:
-    found: dict[int, float] = {}
-    for term in terms:
-        if steps := steps_by_term.get(term):
-            found = merged(found, steps) if found else steps
-    return found

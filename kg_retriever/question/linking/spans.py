@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import accumulate, groupby, pairwise
+from itertools import accumulate, compress, groupby, pairwise
 
 import numpy as np
 from rapidfuzz import process
@@ -38,7 +38,8 @@ _MOST_NAME_LIKE = 48
 _MOST_GIVEN_NAMES = 3
 _MOST_PEOPLE_TRIED = 96
 _UNBROKEN = re.compile(r"[^\s,;?!\"'()]+")
-_ID_LIKE = re.compile(r"(?=.*[^\W\d_]).*[\d_/:]")
+_SIGN_OF_AN_ID = re.compile(r"[\d_/:]")
+_ID_LIKE = re.compile(rf"(?=.*[^\W\d_]).*{_SIGN_OF_AN_ID.pattern}")  # and it has a letter
 _LONGEST_ID = 300
 
 Matches = Iterator[tuple[Span, Scores]]
@@ -116,8 +117,9 @@ class SpanFinder:
                 for start in range(max(0, last - 2), last + 1):
                     texts.append(" ".join((*words[start:last], form)))
                     keys.append((start, last + 1, score))
-        for (start, stop, score), hit in zip(keys, self._matcher.exact(texts), strict=True):
-            if not hit or (1 not in hit.values() and _ends_in_a_stop_word(words[start:stop])):
+        hits = self._matcher.exact(texts)
+        for (start, stop, score), hit in compress(zip(keys, hits, strict=True), hits):
+            if 1 not in hit.values() and _ends_in_a_stop_word(words[start:stop]):
                 continue  # "X's" is not "Xs", and "is a" is not "Isa"
             if score == 1:
                 found[start, stop] = hit
@@ -129,9 +131,8 @@ class SpanFinder:
         return {span: hit for span, hit in found.items() if not self._is_a_list(span, found)}
 
     def _ids(self) -> Iterator[tuple[Span, int]]:
-        if self._question.text.replace(" ", "").rstrip("?").isalpha():
-            return
-        runs = dict.fromkeys(_UNBROKEN.findall(self._question.text))
+        text = self._question.text
+        runs = dict.fromkeys(_UNBROKEN.findall(text)) if _SIGN_OF_AN_ID.search(text) else ()
         texts = [run.rstrip(".:") for run in runs if len(run) < _LONGEST_ID and _ID_LIKE.match(run)]
         vertices = self._matcher.graph.vertices(texts).tolist() if texts else []
         for text, vertex in zip(texts, vertices, strict=True):
@@ -139,7 +140,7 @@ class SpanFinder:
                 yield span, vertex
 
     def _commas_in(self, span: Span) -> list[int]:
-        return [at for at in range(span[0] + 1, span[1]) if self._question.has_comma_before(at)]
+        return [at for at in self._question.commas if span[0] < at < span[1]]
 
     def _has_a_comma(self, scores: Scores) -> bool:
         return any("," in self._matcher.graph.columns.label(vertex) for vertex in scores)
@@ -190,13 +191,13 @@ class SpanFinder:
 
     def _partial(self, name_like: list[int]) -> Matches:
         """Runs of words that all occur in some name."""
-        if not name_like:
-            return
-        words, in_names = self._words, self._matcher.word_counts(self._words)
-        for start in range(max(0, name_like[0] - _LONGEST_PART), name_like[-1] + 1):
-            for stop in range(start + 1, min(len(words), start + _LONGEST_PART) + 1):
-                last = words[stop - 1]
-                if not in_names[stop - 1] or words[start] in STOP_WORDS:
+        words = self._words
+        starts = sorted(
+            {at - back for at in name_like for back in range(min(_LONGEST_PART, at + 1))}
+        )
+        for start in (at for at in starts if words[at] not in STOP_WORDS):
+            for stop, last in enumerate(words[start : start + _LONGEST_PART], start + 1):
+                if not len(self._matcher.rows_with(last)):
                     break
                 if last in STOP_WORDS or not any(start <= at < stop for at in name_like):
                     continue
@@ -244,7 +245,7 @@ class SpanFinder:
         question, starts = self._question, list[int]()
         for start in reversed(range(max(0, last - _MOST_GIVEN_NAMES), last)):
             word, is_capitalised = self._words[start], question.capitalised[start]
-            if question.has_comma_before(start + 1) or question.gaps[start] in ("'", "’"):
+            if start + 1 in question.commas or question.gaps[start] in ("'", "’"):
                 break
             is_before_an_initial = is_initial(self._words[start + 1]) and word not in STOP_WORDS
             if is_initial(word):

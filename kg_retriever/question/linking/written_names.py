@@ -9,23 +9,15 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from kg_retriever.question.language import english
+from kg_retriever.question.language import english, name_forms
 from kg_retriever.question.language.english import STOP_WORDS, is_rare
 from kg_retriever.question.language.grammar import Span
-from kg_retriever.question.language.name_forms import (
-    LEGAL_FORMS,
-    ROMAN_NUMERAL,
-    TITLES,
-    is_initial,
-    is_typing_slip,
-    numbers_in,
-)
+from kg_retriever.question.language.name_forms import LEGAL_FORMS, TITLES, is_initial, numbers_in
 from kg_retriever.question.language.parse import WITHIN_A_CODE, Parse
 from kg_retriever.question.linking.matcher import Group, Matcher
 from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.schema_linker import SchemaLinker
 
-_AROUND_A_NAME = TITLES | LEGAL_FORMS
 _MOST_LOOKED_UP = 8  # pairs of words that may be a person, or a member of a series
 _LEAST_BEARERS = 3  # for a word in lower case to count as a given name or a surname
 
@@ -58,10 +50,8 @@ class WrittenNames:
             return False
         if gap != " " and not (gap == ". " and is_initial(self._words[min(outer, inner)])):
             return gap in WITHIN_A_CODE and word not in STOP_WORDS
-        may_be_numbered = outer > inner and word not in STOP_WORDS
-        if may_be_numbered and (
-            word[0].isdigit() or len(word) == 1 or ROMAN_NUMERAL.fullmatch(word)
-        ):
+        is_numeral = word[0].isdigit() or len(word) == 1 or name_forms.ROMAN_NUMERAL.fullmatch(word)
+        if outer > inner and is_numeral and word not in STOP_WORDS:
             return word.isascii()
         if self._is_capitalised(outer) and self._is_capitalised(inner):
             return True
@@ -92,13 +82,15 @@ class WrittenNames:
         kept, absent = list[Mention](), set(surely_absent)
         for mention in self._mentions:
             span, (vertices, scores) = mention.span, mention.group
-            if not (span and vertices) or mention.is_quoted or certain.issuperset(range(*span)):
+            is_settled = mention.is_quoted or certain.issuperset(mention.positions)
+            if is_settled or not (span and vertices):
                 kept.append(mention)
                 continue
-            # The entities of an exact match all have the same name.
-            labels = (
-                [self._words[slice(*span)]] if mention.way == "name" else map(self._label, vertices)
-            )
+            labels = [
+                self._words[slice(*span)]
+            ]  # the entities of an exact match all have this name
+            if mention.way != "name":
+                labels = [self._label(vertex) for vertex in vertices]
             others = [self._other_name(span, mention.way, label, certain) for label in labels]
             if not any(others):
                 kept.append(mention)
@@ -128,12 +120,7 @@ class WrittenNames:
     def _contradicts(self, at: int, span: Span, way: str, label: list[str]) -> bool:
         """True if the word at `at`, which is beside a match, belongs to some other name."""
         word, inner = self._words[at], span[0] if at < span[0] else span[1] - 1
-        if (
-            len(word) < 3
-            or not word.isalpha()
-            or word in _AROUND_A_NAME
-            or not self._is_unusual(word)
-        ):
+        if not (_may_be_a_name(word) and self._is_unusual(word)):
             return False
         is_other_surname = at == span[1] and self._words[inner] != label[-1]
         if self._is_capitalised(at) and self._is_capitalised(inner):
@@ -175,34 +162,40 @@ class WrittenNames:
         given, surname = self._words[at : at + 2]
         if not (is_rare(given) or (is_rare(surname) and at + 1 not in self._exact)):
             return False
-        if min(len(given), len(surname)) < 3 or not surname.isalpha() or surname in _AROUND_A_NAME:
-            return False
-        if english.is_past_tense(surname) or self._schema.is_schema_word(surname):
+        if len(given) < 3 or not _may_be_a_name(surname) or english.is_past_tense(surname):
             return False
         is_same_case = self._question.written(at, at + 1).islower() != self._is_capitalised(at + 1)
-        return is_same_case and not self._schema.is_relation_word(given)
+        is_in_schema = self._schema.is_relation_word(given) or self._schema.is_schema_word(surname)
+        return is_same_case and not is_in_schema
 
     def _is_like_other_names(self, pair: Span) -> bool:
         (first, second), matcher = self._words[slice(*pair)], self._matcher
-        if second.isdigit():
-            labels = (
-                ()
-                if self._schema.is_schema_word(first)
-                else map(self._label, matcher.partial(first))
-            )
-            return any(label[:-1] == [first] and label[-1].isdigit() for label in labels)
         bearers = matcher.bearers(first, 0)
-        if len(bearers) < (1 if self._is_capitalised(pair[1] - 1) else _LEAST_BEARERS):
-            return False
+        if second.isdigit():
+            return any(map(str.isdigit, bearers.values())) and not self._schema.is_schema_word(
+                first
+            )
+        # A surname is seldom an everyday word, or a plural as in the name of a team.
+        people = [
+            v for v, word in bearers.items() if is_rare(word) and english.singular(word) == word
+        ]
         n_entities = matcher.graph.columns.n_entities
-        degrees = [matcher.degree(v) for v in matcher.exact([first])[0] if v < n_entities]
-        if not is_rare(second):
-            return not degrees and len(matcher.bearers(second, 1)) >= _LEAST_BEARERS
+        own_degrees = [matcher.degree(v) for v in matcher.exact([first])[0] if v < n_entities]
+        if not is_rare(second):  # "kyle white"
+            n_with_surname = sum(map(is_rare, matcher.bearers(second, 1).values()))
+            return not own_degrees and min(len(people), n_with_surname) >= _LEAST_BEARERS
+        if is_rare(first) and not own_degrees:  # it can only be part of a name
+            return bool(people if pair[1] - 1 in self._exact else bearers)
         # A city is no given name, though its teams start with it: it has more facts than they do.
-        return sum(map(matcher.degree, bearers)) >= max(degrees, default=0)
+        is_usual = len(people) >= (1 if self._is_capitalised(pair[1] - 1) else _LEAST_BEARERS)
+        return is_usual and sum(map(matcher.degree, people)) >= max(own_degrees, default=0)
 
     def _label(self, vertex: int) -> list[str]:
         return self._matcher.folded_label(vertex).split() or [""]
+
+
+def _may_be_a_name(word: str) -> bool:
+    return len(word) > 2 and word.isalpha() and word not in TITLES and word not in LEGAL_FORMS
 
 
 def _is_a_piece(mention: Mention, name: Mention, covers_exact_names: bool) -> bool:
@@ -218,4 +211,6 @@ def _is_another_word(written: list[str], label: list[str]) -> bool:
     for the match, so its facts would only mislead."""
     if len(written) > 1 or len(label) > 1:
         return False
-    return abs(len(written[0]) - len(label[0])) in (0, 2) and not is_typing_slip(written, label)
+    return abs(len(written[0]) - len(label[0])) in (0, 2) and not name_forms.is_typing_slip(
+        written, label
+    )
