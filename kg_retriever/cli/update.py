@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,8 +14,6 @@ from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
     from kg_retriever.readers.knowledge_graph import KnowledgeGraph
-
-_ONLY_FOR_ADD = {"nodes", "documents"}
 
 
 def command(
@@ -39,6 +37,13 @@ def command(
         list[str] | None,
         typer.Option(metavar="NAME", help="A document to remove, by source or id."),
     ] = None,
+    repeats: Annotated[
+        str | None,
+        typer.Option(
+            metavar="add|replace",
+            help="Whether an added edge or keyless row that equals a stored one is a new event.",
+        ),
+    ] = None,
     llm: extraction.LLMOption = None,
     base_url: BaseUrlOption = None,
     concurrency: extraction.ConcurrencyOption = 4,
@@ -49,6 +54,7 @@ def command(
     is already indexed is replaced. Columns and tables that the index excluded stay excluded.
     """
     from kg_retriever.index import storage
+    from kg_retriever.index.document_names import DocumentNames
     from kg_retriever.index.kg_index import KGIndex
 
     if add is None and (not (remove or remove_source) or "nodes" in read_options or llm):
@@ -58,23 +64,25 @@ def command(
         )
     old = KGIndex.open(index)
     folder = storage.require_writable(output or index)
+    names, sources = DocumentNames(old.graph), list(remove_source or ())
     added = removed = None
-    sources = list(remove_source or ())
     if add is not None and llm is None and base_url is None:
-        added = _read_change(add, read_options, old.graph)
+        # An indexed document stays one, even if it now looks like a table.
+        usual = {"format": "documents"} if names.indexed_name(add) else {}
+        added = _read_change(add, usual | read_options, old.graph)
     elif add is not None:
         added = extraction.read_graph(add, read_options, llm, base_url, concurrency, folder)
-    if remove is not None and (name := _indexed_name(remove, old.graph)):
+    if remove is not None and (name := names.indexed_name(remove)):
         sources.append(name)  # it may be gone from the disk already
     elif remove is not None:
-        options = {name: read_options[name] for name in read_options.keys() - _ONLY_FOR_ADD}
-        removed = _read_change(remove, options, old.graph)
-    new = old.updated(added, removed, remove_sources=sources, distances=cast(Any, distances))
+        removed = _read_change(remove, _of_the_file(read_options), old.graph)
+    choices: dict[str, Any] = {"repeats": repeats, "distances": distances}
+    new = old.updated(added, removed, remove_sources=sources, **choices)
     warn(new.graph.report.warnings)
     new.save(folder)
     if added is not None and llm is not None:
         extraction.forget_replies(added, folder)
-    passages = f" and {len(old.graph.passages):,} passages" * bool(old.graph.passages)
+    passages = f" and {len(old.graph.passages):,} passages" if old.graph.passages else ""
     print(f"The index had {len(old.graph):,} triples{passages}.")
     report_saved(new, folder)
 
@@ -84,17 +92,10 @@ def _read_change(path: str, options: dict[str, Any], graph: KnowledgeGraph) -> K
     from kg_retriever.readers.knowledge_graph import finished
     from kg_retriever.readers.rereading import reading_after
 
-    file_options = {name: options[name] for name in options.keys() - _ONLY_FOR_ADD}
-    # An indexed document stays one, even if it now looks like a table.
-    if _indexed_name(path, graph):
-        file_options.setdefault("format", "documents")
-    reading = reading_after(graph.origin, file_options, path)
+    reading = reading_after(graph.origin, _of_the_file(options), path)
     read_inputs(path, options.get("nodes"), options.get("documents"), reading)
     return finished(reading)
 
 
-def _indexed_name(path: str, graph: KnowledgeGraph) -> str | None:
-    from kg_retriever.index.document_names import DocumentNames
-
-    name = DocumentNames(graph).name_of(path)
-    return name if name in graph.passages.by_source else None
+def _of_the_file(options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if name not in ("nodes", "documents")}

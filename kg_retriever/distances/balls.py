@@ -1,4 +1,4 @@
-"""Dijkstra's algorithm that stops at a radius, or once enough targets are settled."""
+"""Dijkstra's algorithm that keeps its paths, and can stop at a radius or at enough targets."""
 
 from __future__ import annotations
 
@@ -27,39 +27,49 @@ def ball(
     n = adjacency.n_vertices
     row, is_target = np.full(n, np.inf), np.zeros(n, np.bool_)
     is_target[targets] = True
-    keys = np.empty(len(sources) + len(adjacency.neighbours) + 1)  # unused pages are not touched
-    heap = keys, np.empty(len(keys), np.int64)
-    starts = np.array(sources, np.int64)
-    limits = float(radius), int(count), int(max_arcs)
-    work = _grow(*adjacency[:3], starts, is_target, *limits, *heap, row)
+    limits, paths = (float(radius), int(count), int(max_arcs)), np.empty((2, n), np.int32)
+    work, _ = _grow(adjacency, np.array(sources, np.int64), is_target, limits, row, paths)
     return (row if work <= max_arcs else None), work
+
+
+def path_trees(adjacency: Adjacency, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each vertex's next vertex toward the nearest root (a root's is itself; -1 if unreached), and
+    the reached vertices, each after its parent."""
+    n = adjacency.n_vertices
+    row, is_target, paths = np.full(n, np.inf), np.zeros(n, np.bool_), np.full((2, n), -1, np.int32)
+    limits = np.inf, 1, len(adjacency.neighbours)
+    _, n_reached = _grow(adjacency, np.array(roots, np.int64), is_target, limits, row, paths)
+    return paths[0], paths[1, :n_reached]
 
 
 @kernel
 def _grow(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
+    adjacency: Adjacency,
     sources: np.ndarray,
     is_target: np.ndarray,
-    radius: float,
-    count: int,
-    max_arcs: int,
-    keys: np.ndarray,
-    items: np.ndarray,
+    limits: tuple[float, int, int],
     row: np.ndarray,
-) -> int:
-    size, work, radius = np.int64(0), 0, radius * _SLACK
+    paths: np.ndarray,
+) -> tuple[int, int]:
+    """Returns the numbers of arcs scanned and of vertices settled."""
+    offsets, neighbours, costs, _ = adjacency
+    (radius, count, max_arcs), parents, order = limits, paths[0], paths[1]
+    keys = np.empty(len(sources) + len(neighbours) + 1, np.float64)  # unused pages are not touched
+    items = np.empty(len(keys), np.int64)
+    size, work, settled, radius = np.int64(0), 0, 0, radius * _SLACK
     for source in sources:
-        row[source] = 0.0
-        sift_up(keys, items, size, 0.0, source)
-        size += 1
+        if row[source] > 0:
+            row[source], parents[source] = 0.0, source
+            sift_up(keys, items, size, 0.0, source)
+            size += 1
     while size and keys[0] <= radius:
         distance, vertex = keys[0], items[0]
         size -= 1
         drop_top(keys, items, size)
         if distance > row[vertex]:
             continue
+        order[settled] = vertex
+        settled += 1
         count -= is_target[vertex]
         if count == 0 and is_target[vertex]:
             radius = distance * _SLACK
@@ -69,10 +79,10 @@ def _grow(
         for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
             other, through = np.uint32(neighbours[slot]), distance + costs[slot]
             if through <= radius and through < row[other]:
-                row[other] = through
+                row[other], parents[other] = through, vertex
                 sift_up(keys, items, size, through, np.int64(other))
                 size += 1
     for i in range(size):
         if row[items[i]] > radius:
             row[items[i]] = np.inf
-    return work
+    return work, settled

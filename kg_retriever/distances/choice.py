@@ -1,21 +1,26 @@
 """The distance back ends by name, and how `auto` chooses among them."""
 
-from importlib import import_module
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from kg_retriever.distances.coarse import CoarseDistances, scale_for
+from kg_retriever.distances.compressed import CompressedDistances
+from kg_retriever.distances.dense import DenseDistances, table_dtype
+from kg_retriever.distances.hub_labels import HubLabels
 from kg_retriever.distances.machine import free_memory, size_text
-from kg_retriever.distances.protocol import as_floats
+from kg_retriever.distances.protocol import Distances, as_floats
+from kg_retriever.distances.search import SearchDistances
+from kg_retriever.distances.sweeps import MOST_SWEEPS
 from kg_retriever.errors import unknown_choice
 from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.arrays import Arrays
 
-# Imported on first use, so that an index loads the kernels of its own back end only.
-_BACK_ENDS = {
-    "search": ("search", "SearchDistances"),
-    "dense": ("dense", "DenseDistances"),
-    "compressed": ("compressed", "CompressedDistances"),
-    "hub-labels": ("hub_labels", "HubLabels"),
+BACK_ENDS: dict[str, Any] = {
+    "search": SearchDistances,
+    "dense": DenseDistances,
+    "compressed": CompressedDistances,
+    "hub-labels": HubLabels,
 }
 
 _MAX_BUILD_SECONDS = 1.0
@@ -31,15 +36,20 @@ _SECONDS_A_VERTEX_OF_DIJKSTRA = 2e-8
 
 
 def require_known(name: object) -> None:
-    if not isinstance(name, str) or (name != "auto" and name not in _BACK_ENDS):
-        raise unknown_choice("distances", name, ("auto", *_BACK_ENDS))
+    if not isinstance(name, str) or (name != "auto" and name not in BACK_ENDS):
+        raise unknown_choice("distances", name, ("auto", *BACK_ENDS))
 
 
-def back_end(name: str) -> Any:
-    """The class of the back end called `name`."""
+def opened(name: str, adjacency: Adjacency, arrays: Arrays) -> Distances:
+    """The back end called `name`, from its saved arrays."""
     require_known(name)
-    module, attribute = _BACK_ENDS[name]
-    return getattr(import_module(f"kg_retriever.distances.{module}"), attribute)
+
+    def table_for(edges: Adjacency) -> Distances:
+        return cast(Distances, BACK_ENDS[name].from_arrays(edges, arrays))
+
+    if "scale" in arrays:
+        return CoarseDistances(adjacency, arrays["scale"].item(), table_for)
+    return table_for(adjacency)
 
 
 def choose(adjacency: Adjacency, on_cluster: bool = False) -> tuple[str, str]:
@@ -50,7 +60,7 @@ def choose(adjacency: Adjacency, on_cluster: bool = False) -> tuple[str, str]:
     # Finding the bytes per entry takes a few searches, so rule out very large graphs first.
     if (seconds := n * n * _SECONDS_A_PAIR) > max_seconds:
         return "search", f"{table} would take over {_duration_text(seconds)} to build"
-    width = _bytes_a_pair(adjacency)
+    width = 2 if scale_for(adjacency) else table_dtype(adjacency).itemsize  # bytes a pair
     if (seconds := seconds + _seconds_to_search(adjacency, width)) > max_seconds:
         return "search", f"{table} would take about {_duration_text(seconds)} to build"
     size, free = n * n * width, free_memory()
@@ -60,21 +70,12 @@ def choose(adjacency: Adjacency, on_cluster: bool = False) -> tuple[str, str]:
     return ("compressed" if width == 1 else "search"), too_large
 
 
-def _bytes_a_pair(adjacency: Adjacency) -> int:
-    from kg_retriever.distances.coarse import scale_for
-    from kg_retriever.distances.dense import table_dtype
-
-    return 2 if scale_for(adjacency) else table_dtype(adjacency).itemsize
-
-
 def _seconds_to_search(adjacency: Adjacency, width: int) -> float:
     """Estimated search time. Rows of one or two bytes are filled 64 at once, one sweep a level."""
-    from kg_retriever.distances.sweeps import MOST_SWEEPS
-
     n, arcs = adjacency.n_vertices, len(adjacency.neighbours)
     if arcs and (adjacency.unit or width == 2):
         hub = np.diff(adjacency.offsets).argmax(0, keepdims=True)
-        hops = as_floats(back_end("search")(adjacency._replace(unit=True)).rows([hub]))
+        hops = as_floats(SearchDistances(adjacency._replace(unit=True)).rows([hub]))
         sweeps = 2 * hops[np.isfinite(hops)].max()
         if adjacency.unit:
             return float(n / 64 * min(sweeps, 64) * arcs * _SECONDS_AN_ARC_OF_A_UNIT_SWEEP)

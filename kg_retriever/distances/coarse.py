@@ -11,12 +11,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from kg_retriever.distances.dense import DenseDistances, longest_bound
+from kg_retriever.distances.dense import longest_bound
 from kg_retriever.distances.protocol import Distances
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.distances.survey import survey
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.graph.arrays import Arrays, frozen
+from kg_retriever.graph.arrays import frozen
 
 LEAST_VERTICES, LEAST_ARCS = 2_048, 50_000  # below these, an exact table is cheap enough
 _LONGEST = 65_000
@@ -50,16 +50,3 @@ def scale_for(adjacency: Adjacency) -> float | None:
         return None
     scale = _LONGEST / max(longest_bound(adjacency), costs.most)
     return scale if _LEAST_STEPS <= costs.least * scale < np.inf else None
-
-
-def narrowest(adjacency: Adjacency, table_for: Callable[[Adjacency], Distances]) -> Distances:
-    scale = scale_for(adjacency)
-    return table_for(adjacency) if scale is None else CoarseDistances(adjacency, scale, table_for)
-
-
-def opened(adjacency: Adjacency, arrays: Arrays) -> CoarseDistances:
-    return CoarseDistances(
-        adjacency,
-        arrays["scale"].item(),
-        lambda rounded: DenseDistances.from_arrays(rounded, arrays),
-    )

@@ -2,31 +2,27 @@
 
 from __future__ import annotations
 
-import os
+import mmap
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
 from kg_retriever.distances import packed_rows, palette_rows
-from kg_retriever.distances.breadth_first import LANES
-from kg_retriever.distances.dense import fill_rows, table_dtype
-from kg_retriever.distances.machine import size_text, usable_cores
-from kg_retriever.distances.pages import release_pages, spooled
+from kg_retriever.distances.dense import DenseDistances, build_in_blocks
+from kg_retriever.distances.machine import release_pages, size_text
 from kg_retriever.distances.protocol import unreachable
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen, offsets_of
-from kg_retriever.support.progress import tracked
 
 MEMORY_CAP = 256 << 20
 _MAPPED_BESIDE_A_ROW = 128 << 10  # the system maps the pages around one that is touched
 _SAMPLE_ROWS = 4
-
-Block = tuple[np.ndarray, np.ndarray]  # the packed bytes of some rows, and the length of each
 
 
 class CompressedDistances:
@@ -43,36 +39,50 @@ class CompressedDistances:
         self._bytes_mapped = 0
 
     @classmethod
-    def build(cls, adjacency: Adjacency, progress: bool = False) -> CompressedDistances:
-        """Fill and pack the rows on all cores, or refuse if the disk cannot hold them."""
-        n, dtype = adjacency.n_vertices, table_dtype(adjacency)
-        require_disk(adjacency, dtype, tempfile.gettempdir())
-        starts = range(0, n, LANES)
-        with ThreadPoolExecutor(usable_cores()) as pool:
-            blocks = pool.map(
-                lambda at: pack_rows(adjacency, dtype, at, min(at + LANES, n)), starts
+    def build(cls, adjacency: Adjacency, progress: bool = False) -> Any:
+        return build_in_blocks(cls, adjacency, progress)
+
+    @classmethod
+    def require_room(cls, adjacency: Adjacency, dtype: np.dtype, folder: Path | None) -> None:
+        """Refuse a table that cannot fit on the disk, judging by a few of its rows."""
+        folder = folder or Path(tempfile.gettempdir())
+        n, free = adjacency.n_vertices, shutil.disk_usage(folder).free
+        if n * n * dtype.itemsize <= free:
+            return
+        sample = np.linspace(0, n - 1, _SAMPLE_ROWS, dtype=int).tolist()
+        size = n * np.mean([len(cls.block(adjacency, dtype, r, r + 1)["data"]) for r in sample])
+        if size > free:
+            raise KGRetrieverError(
+                f"A compressed table for {n:,} entities needs about {size_text(size)}, and {folder}"
+                f" has {size_text(free)} free. Use distances='search', which needs no table."
             )
-            try:
-                return cls.of_blocks(
-                    dtype, tracked(blocks, "Distance table", len(starts), progress)
-                )
-            finally:
-                pool.shutdown(cancel_futures=True)
+
+    @staticmethod
+    def block(adjacency: Adjacency, dtype: np.dtype, start: int, stop: int) -> Arrays:
+        """The packed bytes of rows `start:stop`, and the length of each."""
+        rows = DenseDistances.block(adjacency, dtype, start, stop)["rows"]
+        data, lengths = _codec(dtype).pack(rows)
+        return {"data": data, "lengths": lengths}
 
     @classmethod
     def of_blocks(
-        cls, dtype: np.dtype, blocks: Iterable[Block], folder: os.PathLike[str] | None = None
+        cls, n: int, dtype: np.dtype, blocks: Iterable[Arrays], folder: Path | None = None
     ) -> CompressedDistances:
-        """Concatenate blocks of rows in an unnamed temporary file in `folder`."""
-        lengths = [np.empty(0, np.int64)]
-
-        def chunks() -> Iterator[np.ndarray]:
-            for data, row_lengths in blocks:
-                lengths.append(row_lengths.copy())
-                yield data
-
-        data = spooled(chunks(), folder)
-        return cls(dtype, offsets_of(np.concatenate(lengths)), data)
+        """Join the blocks in an unnamed temporary file in `folder`, and map that."""
+        lengths = []
+        try:
+            with tempfile.TemporaryFile(dir=folder) as file:
+                for block in blocks:
+                    file.write(block["data"].data)
+                    lengths += block["lengths"].tolist()
+                file.flush()
+                pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) if n else b""
+        except OSError as error:
+            raise KGRetrieverError(
+                f"Cannot write the table to {folder or tempfile.gettempdir()}: "
+                f"{error.strerror or error}. Make room there, or give another shard_folder."
+            ) from error
+        return cls(dtype, offsets_of(lengths), np.frombuffer(pages, np.uint8))
 
     @classmethod
     def from_arrays(cls, adjacency: Adjacency, arrays: Arrays) -> CompressedDistances:
@@ -102,26 +112,6 @@ class CompressedDistances:
             release_pages(self._data)
             self._bytes_mapped = 0
         self._bytes_mapped += n_bytes
-
-
-def pack_rows(adjacency: Adjacency, dtype: np.dtype, start: int, stop: int) -> Block:
-    rows = np.empty((stop - start, adjacency.n_vertices), dtype)
-    fill_rows(adjacency, start, stop, rows)
-    return _codec(dtype).pack(rows)
-
-
-def require_disk(adjacency: Adjacency, dtype: np.dtype, folder: str | os.PathLike[str]) -> None:
-    """Refuse a table that cannot fit in `folder`, judging by a few of its rows."""
-    n, free = adjacency.n_vertices, shutil.disk_usage(folder).free
-    if n * n * dtype.itemsize <= free:
-        return
-    sample = np.linspace(0, n - 1, _SAMPLE_ROWS, dtype=int).tolist()
-    size = n * np.mean([len(pack_rows(adjacency, dtype, row, row + 1)[0]) for row in sample])
-    if size > free:
-        raise KGRetrieverError(
-            f"A compressed table for {n:,} entities needs about {size_text(size)}, and {folder} "
-            f"has {size_text(free)} free. Use distances='search', which needs no table."
-        )
 
 
 def _codec(dtype: np.dtype) -> ModuleType:

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from kg_retriever.distances.breadth_first import LANES, fill_hops
 from kg_retriever.distances.dijkstra import fill_costs
-from kg_retriever.distances.machine import require_memory, usable_cores
+from kg_retriever.distances.machine import on_all_cores, require_memory
 from kg_retriever.distances.protocol import flatten, unreachable
 from kg_retriever.distances.survey import survey
 from kg_retriever.distances.sweeps import fill_by_sweeps
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
 from kg_retriever.support.jit import kernel
-from kg_retriever.support.progress import tracked
 
 
 class DenseDistances:
@@ -29,22 +29,37 @@ class DenseDistances:
         self._table = frozen(table)
 
     @classmethod
-    def build(cls, adjacency: Adjacency, progress: bool = False) -> DenseDistances:
-        """Fill the table on all cores, or refuse if it cannot fit."""
-        n, dtype = adjacency.n_vertices, table_dtype(adjacency)
-        require_memory(
-            n * n * dtype.itemsize,
-            f"A dense table for {n:,} entities",
-            "Use distances='search', which needs no table, or 'hub-labels' or 'compressed'.",
-        )
-        table = np.empty((n, n), dtype)
+    def build(cls, adjacency: Adjacency, progress: bool = False) -> Any:
+        return build_in_blocks(cls, adjacency, progress)
 
-        def fill(start: int) -> None:
-            fill_rows(adjacency, start, min(start + LANES, n), table[start : start + LANES])
+    @staticmethod
+    def require_room(adjacency: Adjacency, dtype: np.dtype, folder: Path | None) -> None:
+        n = adjacency.n_vertices
+        mend = "Use distances='search', which needs no table, or 'hub-labels' or 'compressed'."
+        require_memory(n * n * dtype.itemsize, f"A dense table for {n:,} entities", mend)
 
-        starts = range(0, n, LANES)
-        with ThreadPoolExecutor(usable_cores()) as pool:
-            list(tracked(pool.map(fill, starts), "Distance table", len(starts), progress))
+    @staticmethod
+    def block(adjacency: Adjacency, dtype: np.dtype, start: int, stop: int) -> Arrays:
+        """Rows `start:stop` of the table."""
+        rows = np.empty((stop - start, adjacency.n_vertices), dtype)
+        sources = list(np.arange(start, stop, dtype=np.int32)[:, None])
+        if adjacency.unit and dtype.kind == "u":
+            fill_hops(adjacency, sources, rows)
+        elif not (dtype == np.uint16 and fill_by_sweeps(adjacency, start, rows)):
+            exact = np.empty(adjacency.n_vertices)
+            for source, row in zip(sources, rows, strict=True):
+                fill_costs(adjacency, source, exact)
+                np.minimum(exact, unreachable(dtype), out=row, casting="unsafe")
+        return {"rows": rows}
+
+    @classmethod
+    def of_blocks(
+        cls, n: int, dtype: np.dtype, blocks: Iterable[Arrays], folder: Path | None = None
+    ) -> DenseDistances:
+        table, start = np.empty((n, n), dtype), 0
+        for block in blocks:
+            table[start : start + len(block["rows"])] = block["rows"]
+            start += len(block["rows"])
         return cls(table)
 
     @classmethod
@@ -60,9 +75,23 @@ class DenseDistances:
         return rows
 
 
+def build_in_blocks(table_class: Any, adjacency: Adjacency, progress: bool) -> Any:
+    """Fill a dense or compressed table on all cores, or refuse if it cannot fit."""
+    n, dtype = adjacency.n_vertices, table_dtype(adjacency)
+    table_class.require_room(adjacency, dtype, None)
+
+    def block(start: int) -> Any:
+        return table_class.block(adjacency, dtype, start, min(start + LANES, n))
+
+    blocks = on_all_cores(block, range(0, n, LANES), "Distance table", progress)
+    return table_class.of_blocks(n, dtype, blocks)
+
+
 def table_dtype(adjacency: Adjacency) -> np.dtype:
     """The narrowest type that holds every distance exactly, found without building the table."""
-    return _narrowest(longest_bound(adjacency)) if survey(adjacency).whole else np.dtype(np.float64)
+    longest = longest_bound(adjacency) if survey(adjacency).whole else np.inf
+    types = map(np.dtype, (np.uint8, np.uint16, np.uint32))
+    return next((dtype for dtype in types if longest < unreachable(dtype)), np.dtype(np.float64))
 
 
 def longest_bound(adjacency: Adjacency) -> float:
@@ -77,25 +106,6 @@ def longest_bound(adjacency: Adjacency) -> float:
         order = np.lexsort((reach if sweep == 2 else -row, components))
         sources = order[np.unique(components[order], return_index=True)[1]]
     return float(most)
-
-
-def fill_rows(adjacency: Adjacency, start: int, stop: int, out: np.ndarray) -> None:
-    """Write rows `start:stop` of the table into `out`, which has the type of `table_dtype`."""
-    sources = list(np.arange(start, stop, dtype=np.int32)[:, None])
-    if adjacency.unit and out.dtype.kind == "u":
-        fill_hops(adjacency, sources, out)
-        return
-    if out.dtype == np.uint16 and fill_by_sweeps(adjacency, start, out):
-        return
-    row = np.empty(adjacency.n_vertices)
-    for source, target in zip(sources, out, strict=True):
-        fill_costs(adjacency, source, row)
-        np.minimum(row, unreachable(out.dtype), out=target, casting="unsafe")
-
-
-def _narrowest(longest: float) -> np.dtype:
-    types = map(np.dtype, (np.uint8, np.uint16, np.uint32))
-    return next((dtype for dtype in types if longest < unreachable(dtype)), np.dtype(np.float64))
 
 
 @kernel

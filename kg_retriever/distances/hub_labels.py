@@ -66,12 +66,12 @@ class GroupLabels:
         self._labels = labels
         # Entry numbers plus one, so that zero means none and unused pages are never allocated.
         self._nearest = np.zeros((len(groups), len(labels.offsets) - 1), np.int64)
-        _merge(*labels[:3], *flatten(groups), self._nearest)
+        _merge(labels, *flatten(groups), self._nearest)
 
     def columns(self, vertices: Sequence[int] | np.ndarray) -> np.ndarray:
         """Distances as float64, of shape (groups, len(vertices))."""
         found = np.empty((len(self._nearest), len(vertices)))
-        _measure(*self._labels[:3], self._nearest, np.array(vertices, np.int64), found)
+        _measure(self._labels, self._nearest, np.array(vertices, np.int64), found)
         return found
 
     def path(self, group: int, start: int) -> list[int]:
@@ -116,14 +116,8 @@ def _are_valid(labels: Labels, n_vertices: int) -> bool:
 
 
 @kernel
-def _merge(
-    offsets: np.ndarray,
-    hubs: np.ndarray,
-    lengths: np.ndarray,
-    bounds: np.ndarray,
-    members: np.ndarray,
-    nearest: np.ndarray,
-) -> None:
+def _merge(labels: Labels, bounds: np.ndarray, members: np.ndarray, nearest: np.ndarray) -> None:
+    offsets, hubs, lengths, _ = labels
     for group in range(len(nearest)):
         for i in range(bounds[group], bounds[group + 1]):
             for entry in range(offsets[members[i]], offsets[members[i] + 1]):
@@ -133,14 +127,8 @@ def _merge(
 
 
 @kernel
-def _measure(
-    offsets: np.ndarray,
-    hubs: np.ndarray,
-    lengths: np.ndarray,
-    nearest: np.ndarray,
-    vertices: np.ndarray,
-    found: np.ndarray,
-) -> None:
+def _measure(labels: Labels, nearest: np.ndarray, vertices: np.ndarray, found: np.ndarray) -> None:
+    offsets, hubs, lengths, _ = labels
     for group in range(len(nearest)):
         for i in range(len(vertices)):
             least = np.inf

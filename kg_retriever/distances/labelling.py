@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kg_retriever.distances.balls import path_trees
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.distances.machine import require_memory
-from kg_retriever.distances.path_trees import path_trees
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen, offsets_of
 from kg_retriever.support.jit import kernel
@@ -31,20 +31,29 @@ class Labels(NamedTuple):
     parents: np.ndarray  # int32: the next vertex toward that hub; at the hub, itself
 
 
+class _LabelPool(NamedTuple):
+    """Growable labels in shared arrays. A label that is full moves to the end of the used part."""
+
+    used: np.ndarray  # one number: the length of that part
+    starts: np.ndarray  # of each vertex's label, as are the next two
+    sizes: np.ndarray
+    capacities: np.ndarray
+    entries: tuple[np.ndarray, ...]  # the hubs, lengths and parents
+
+
 def build_labels(adjacency: Adjacency, progress: bool) -> Labels:
     order = _central_first(adjacency)
-    pool = _LabelPool(len(order))
+    pool = _repacked(None, np.zeros(len(order), np.int64), spare=True)
     step = len(order) // _BATCHES + 1
     batches = range(0, len(order), step)
     for rank in tracked(batches, "Hub labels", len(batches), progress):
         stop = min(rank + step, len(order))
-        while (rank := _label(*adjacency[:3], order, rank, stop, *pool.arrays())) < stop:
-            pool.repack(spare=True)
-    pool.repack(spare=False)
-    lengths = pool.lengths
+        while (rank := _label(adjacency, order, rank, stop, pool)) < stop:
+            pool = _repacked(pool, pool.sizes, spare=True)
+    hubs, lengths, parents = _repacked(pool, pool.sizes, spare=False).entries
     if lengths.max(initial=0) < 256 and (lengths.astype(np.uint8) == lengths).all():
         lengths = lengths.astype(np.uint8)
-    return Labels(offsets_of(pool.sizes), frozen(pool.hubs), frozen(lengths), frozen(pool.parents))
+    return Labels(offsets_of(pool.sizes), frozen(hubs), frozen(lengths), frozen(parents))
 
 
 def _central_first(adjacency: Adjacency) -> np.ndarray:
@@ -54,7 +63,7 @@ def _central_first(adjacency: Adjacency) -> np.ndarray:
     score = np.diff(adjacency.offsets).astype(np.float64)
     samples = min(_SAMPLED_TREES, _SAMPLING_ARCS // (len(adjacency.neighbours) + 1))
     for root in random.permutation(n_vertices)[:samples]:
-        _add_descendants(*path_trees(adjacency, np.array([root]), 1), score)
+        _add_descendants(*path_trees(adjacency, np.array([root])), score)
     # Noise breaks near ties: ranked in order, the vertices of a long path get n²/2 entries.
     return np.argsort(-score * random.lognormal(0, 0.15, n_vertices), kind="stable")
 
@@ -68,74 +77,33 @@ def _add_descendants(parents: np.ndarray, order: np.ndarray, score: np.ndarray) 
         below[parents[vertex]] += below[vertex] + 1
 
 
-class _LabelPool:
-    """Growable labels in shared arrays. A label that is full moves to the end of the used part."""
-
-    def __init__(self, n_vertices: int) -> None:
-        self.sizes = np.zeros(n_vertices, np.int64)
-        self.starts = np.zeros_like(self.sizes)
-        self.hubs, self.lengths = np.empty(0, np.int32), np.empty(0)
-        self.parents = np.empty_like(self.hubs)
-        self.repack(spare=True)
-
-    def arrays(self) -> tuple[np.ndarray, ...]:
-        return (
-            self.used,
-            self.starts,
-            self.sizes,
-            self.capacities,
-            self.hubs,
-            self.lengths,
-            self.parents,
-        )
-
-    def repack(self, spare: bool) -> None:
-        self.capacities = self.sizes + (self.sizes // 2 + 4 if spare else 0)
-        starts = np.cumsum(self.capacities) - self.capacities
-        self.used = np.array([self.capacities.sum()])
-        capacity = int(self.used[0]) * (3 if spare else 2) // 2
-        require_memory(16 * capacity, "Building hub labels", "Use distances='search'.")
-        new = np.empty(capacity, np.int32), np.empty(capacity), np.empty(capacity, np.int32)
-        _move_all(self.hubs, self.lengths, self.parents, self.starts, self.sizes, starts, *new)
-        self.starts, (self.hubs, self.lengths, self.parents) = starts, new
+def _repacked(old: _LabelPool | None, sizes: np.ndarray, spare: bool) -> _LabelPool:
+    """The labels end to end, with room to grow if `spare`."""
+    capacities = sizes + (sizes // 2 + 4 if spare else 0)
+    starts, used = np.cumsum(capacities) - capacities, int(capacities.sum())
+    room = used * 3 // 2 if spare else used
+    require_memory(16 * room, "Building hub labels", "Use distances='search'.")
+    entries = tuple(np.empty(room, dtype) for dtype in (np.int32, np.float64, np.int32))
+    if old is not None:
+        for source, target in zip(old.entries, entries, strict=True):
+            _move_labels(source, old.starts, sizes, target, starts)
+    return _LabelPool(np.array([used]), starts, sizes, capacities, entries)
 
 
 @kernel
-def _move_all(
-    hubs: np.ndarray,
-    lengths: np.ndarray,
-    parents: np.ndarray,
-    starts: np.ndarray,
-    sizes: np.ndarray,
-    new_starts: np.ndarray,
-    new_hubs: np.ndarray,
-    new_lengths: np.ndarray,
-    new_parents: np.ndarray,
+def _move_labels(
+    old: np.ndarray, starts: np.ndarray, sizes: np.ndarray, new: np.ndarray, new_starts: np.ndarray
 ) -> None:
     for vertex in range(len(starts)):
         for step in range(sizes[vertex]):
-            old, new = starts[vertex] + step, new_starts[vertex] + step
-            new_hubs[new], new_lengths[new] = hubs[old], lengths[old]
-            new_parents[new] = parents[old]
+            new[new_starts[vertex] + step] = old[starts[vertex] + step]
 
 
 @kernel
-def _label(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
-    order: np.ndarray,
-    first: int,
-    stop: int,
-    used: np.ndarray,
-    starts: np.ndarray,
-    sizes: np.ndarray,
-    capacities: np.ndarray,
-    hubs: np.ndarray,
-    lengths: np.ndarray,
-    parents: np.ndarray,
-) -> int:
+def _label(adjacency: Adjacency, order: np.ndarray, first: int, stop: int, pool: _LabelPool) -> int:
     """Make hubs of `order[first:stop]`. Returns `stop`, or the rank at which the pool is full."""
+    offsets, neighbours, costs, _ = adjacency
+    used, starts, sizes, capacities, (hubs, lengths, parents) = pool
     n_vertices = len(order)
     keys = np.empty(len(neighbours) + 2, np.float64)
     items = np.empty(len(keys), np.int64)
@@ -158,10 +126,8 @@ def _label(
                 continue
             seen[n_seen] = vertex
             n_seen += 1
-            limit = distance * _TIE
-            for entry in range(
-                np.uint64(starts[vertex]), np.uint64(starts[vertex] + sizes[vertex])
-            ):
+            limit, label = distance * _TIE, np.uint64(starts[vertex])
+            for entry in range(label, label + np.uint64(sizes[vertex])):
                 if to_hub[np.uint32(hubs[entry])] + lengths[entry] <= limit:
                     before[vertex] = -1
                     break
@@ -187,20 +153,14 @@ def _label(
                 if sizes[vertex] == capacities[vertex]:
                     for step in range(sizes[vertex]):
                         old, new = starts[vertex] + step, used[0] + step
-                        hubs[new], lengths[new], parents[new] = (
-                            hubs[old],
-                            lengths[old],
-                            parents[old],
-                        )
+                        hubs[new], parents[new] = hubs[old], parents[old]
+                        lengths[new] = lengths[old]
                     starts[vertex] = used[0]
                     capacities[vertex] *= 2
                     used[0] += capacities[vertex]
                 entry = starts[vertex] + sizes[vertex]
-                hubs[entry], lengths[entry], parents[entry] = (
-                    rank,
-                    distances[vertex],
-                    before[vertex],
-                )
+                hubs[entry], parents[entry] = rank, before[vertex]
+                lengths[entry] = distances[vertex]
                 sizes[vertex] += 1
             distances[vertex] = np.inf
         distances[root] = -1.0

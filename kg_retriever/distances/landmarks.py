@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.distances.path_trees import path_trees
+from kg_retriever.distances.balls import path_trees
 from kg_retriever.distances.protocol import flatten
+from kg_retriever.distances.survey import survey
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
+from kg_retriever.graph.runs import first_above
 from kg_retriever.support.jit import kernel
 
 _DAMAGED = "The index's landmarks do not fit its graph. Build the index again."
@@ -53,10 +55,12 @@ class Landmarks:
     def build(cls, adjacency: Adjacency, seed: int = 0) -> Landmarks:
         n_vertices, random = adjacency.n_vertices, np.random.default_rng(seed)
         parents = np.empty((n_vertices, max(1, n_vertices.bit_length() - 1)), np.int32)
-        parents[:, 0] = path_trees(adjacency, random.permutation(n_vertices), 1).parents
+        shuffled = random.permutation(n_vertices)
+        firsts = np.unique(survey(adjacency).components[shuffled], return_index=True)[1]
+        parents[:, 0] = path_trees(adjacency, shuffled[firsts])[0]
         for i in range(1, parents.shape[1]):
             seeds = random.choice(n_vertices, 1 << i, replace=False)
-            parents[:, i] = path_trees(adjacency, seeds, len(seeds)).parents
+            parents[:, i] = path_trees(adjacency, seeds)[0]
         return cls(adjacency, parents, seed)
 
     @classmethod
@@ -89,7 +93,7 @@ class Landmarks:
         while True:
             numbers = np.empty((3, capacity), np.int64)
             columns = (*numbers, np.empty(capacity), np.zeros(capacity, np.bool_))
-            size = _walk(*self._adjacency[:3], self._parents, members, starts, *columns)
+            size = _walk(self._adjacency, self._parents, members, starts, columns)
             if size < 0:
                 raise KGRetrieverError(_DAMAGED)
             if size < capacity:
@@ -99,19 +103,15 @@ class Landmarks:
 
 @kernel
 def _walk(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
+    adjacency: Adjacency,
     parents: np.ndarray,
     sources: np.ndarray,
     starts: np.ndarray,
-    vertices: np.ndarray,
-    members: np.ndarray,
-    previous: np.ndarray,
-    lengths: np.ndarray,
-    landmarks: np.ndarray,
+    columns: tuple[np.ndarray, ...],
 ) -> int:
     """Fill the columns, up to their length. Returns the entries, or -1 for an invalid parent."""
+    offsets, neighbours, costs, _ = adjacency
+    vertices, members, previous, lengths, landmarks = columns
     entry_at = np.zeros(len(parents), np.int64)  # entry + 1; up to `start`, an earlier member's
     size = 0
     for i in range(len(sources)):
@@ -125,13 +125,8 @@ def _walk(
                 if parent == vertex:
                     landmarks[entry] = True
                     break
-                slot, stop = offsets[vertex], offsets[vertex + 1]
-                while stop - slot > 1:
-                    middle = (slot + stop) // 2
-                    if neighbours[middle] <= parent:
-                        slot = middle
-                    else:
-                        stop = middle
+                stop = offsets[vertex + 1]
+                slot = first_above(neighbours, offsets[vertex], stop, np.int64(parent) - 1)
                 steps += 1
                 if slot == stop or neighbours[slot] != parent or steps > len(parents):
                     return -1

@@ -1,11 +1,18 @@
 """How much memory and how many cores this process may use."""
 
+import mmap
 import os
 import sys
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.support.progress import tracked
 
 SMALL_BYTES = 2**26  # smaller allocations are not checked against free memory
 
@@ -17,9 +24,18 @@ _CONTAINER_FILES = (
 
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_all_cores(
+    function: Callable[[Any], Any], items: Sequence[Any], title: str, progress: bool
+) -> Iterator[Any]:
+    """Each item's result in order, from threads. If the caller stops, no further item is begun."""
+    pool = ThreadPoolExecutor(usable_cores())
+    try:
+        yield from tracked(pool.map(function, items), title, len(items), progress)
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def free_memory() -> int:
@@ -49,6 +65,21 @@ def require_memory(n_bytes: int, purpose: str, fix: str) -> None:
         raise KGRetrieverError(
             f"{purpose} needs {size_text(n_bytes)}, and {size_text(free)} of memory is free. {fix}"
         )
+
+
+def release_pages(array: np.ndarray) -> None:
+    """Give back the memory that a mapped array holds. Its pages are read again when next used."""
+    owner: object = array
+    while isinstance(owner, np.ndarray | memoryview):
+        owner = owner.base if isinstance(owner, np.ndarray) else owner.obj
+    if not isinstance(owner, mmap.mmap) or not hasattr(mmap, "MADV_DONTNEED") or not array.size:
+        return
+    whole = np.frombuffer(owner, np.uint8)
+    if whole.flags.writeable:  # someone else's mapping, whose changes could be lost
+        return
+    start = array.ctypes.data - whole.ctypes.data
+    slack = start % mmap.PAGESIZE
+    owner.madvise(mmap.MADV_DONTNEED, start - slack, array.nbytes + slack)
 
 
 def size_text(n_bytes: float) -> str:

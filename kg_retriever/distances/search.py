@@ -7,6 +7,7 @@ from threading import Lock
 
 import numpy as np
 from cachetools import LRUCache
+from xxhash import xxh3_128_digest
 
 from kg_retriever.distances.breadth_first import fill_hops
 from kg_retriever.distances.dijkstra import fill_costs
@@ -25,8 +26,7 @@ class SearchDistances:
 
     def __init__(self, adjacency: Adjacency, cache_bytes: int = _CACHE_BYTES) -> None:
         self._adjacency = adjacency
-        # Each entry is a row and the bytes of its key, which a large group makes many.
-        self._cache: LRUCache[bytes, tuple[np.ndarray, int]] = LRUCache(cache_bytes, _size)
+        self._cache: LRUCache[tuple[type, bytes], np.ndarray] = LRUCache(cache_bytes, _size)
         self._lock = Lock()
         self._dtype: type = np.uint8 if adjacency.unit else np.float64
 
@@ -42,9 +42,12 @@ class SearchDistances:
         return {}
 
     def rows(self, groups: Sequence[np.ndarray]) -> np.ndarray:
-        rows: np.ndarray = np.empty((len(groups), self._adjacency.n_vertices), self._dtype)
-        keys = [rows.dtype.char.encode() + np.asarray(g, np.int32).tobytes() for g in groups]
-        missing = [i for i, key in enumerate(keys) if not self._recall(key, rows[i])]
+        dtype = self._dtype
+        rows: np.ndarray = np.empty((len(groups), self._adjacency.n_vertices), dtype)
+        keys = [(dtype, xxh3_128_digest(np.asarray(g, np.int32).tobytes())) for g in groups]
+        with self._lock:
+            cached = list(map(self._cache.get, keys))
+        missing = [i for i, row in enumerate(cached) if row is None]
         if not self._adjacency.unit:
             for i in missing:
                 fill_costs(self._adjacency, groups[i], rows[i])
@@ -54,23 +57,14 @@ class SearchDistances:
                 self._dtype = np.uint32  # the graph has paths too long for a byte
                 return self.rows(groups)
             rows[missing] = found
-        for i in missing:
-            self._remember(keys[i], rows[i])
+        for key, row, old_row in zip(keys, rows, cached, strict=True):
+            if old_row is not None:
+                row[:] = old_row
+            elif _size(row) <= self._cache.maxsize:
+                with self._lock:
+                    self._cache[key] = row.copy()
         return rows
 
-    def _recall(self, key: bytes, out: np.ndarray) -> bool:
-        with self._lock:
-            entry = self._cache.get(key)
-        if entry is not None:
-            out[:] = entry[0]
-        return entry is not None
 
-    def _remember(self, key: bytes, row: np.ndarray) -> None:
-        if _size((row, len(key))) <= self._cache.maxsize:
-            with self._lock:
-                self._cache[key] = row.copy(), len(key)
-
-
-def _size(entry: tuple[np.ndarray, int]) -> int:
-    row, key_bytes = entry
-    return row.nbytes + key_bytes + _ENTRY_BYTES
+def _size(row: np.ndarray) -> int:
+    return row.nbytes + _ENTRY_BYTES

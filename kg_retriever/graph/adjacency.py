@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.graph.arrays import Arrays, frozen, offsets_of
+from kg_retriever.graph.arrays import Arrays, frozen, moved_offsets, offsets_of
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
+from kg_retriever.graph.lookup import Keys, find_slots
 from kg_retriever.support.jit import kernel
 
 WEIGHTS = ("unit", "degree", "given")
@@ -41,29 +42,26 @@ class Adjacency(NamedTuple):
         relation_factors: np.ndarray | None = None,
     ) -> Adjacency:
         """`relation_factors` multiplies each relation's cost; infinity leaves the relation out."""
-        require_weights(weights)
         if weights == "given" and len(columns.costs) != len(columns.heads):
             raise KGRetrieverError(
                 "weights='given' needs a cost for each triple, and this graph has none. "
                 "Add a cost column, or use weights='unit' or 'degree'."
             )
-        factors = (
-            np.ones(len(columns.relation_ids)) if relation_factors is None else relation_factors
-        )
-        factors = frozen(factors, np.float64)
+        uneven = weights == "given" or relation_factors is not None
+        if relation_factors is None:
+            relation_factors = np.ones(len(columns.relation_ids))
+        factors = frozen(relation_factors, np.float64)
         degrees = np.zeros(columns.n_entities, np.int64)
-        _count_neighbours(*incidence[:3], factors, degrees)
+        _count_neighbours(incidence, factors, degrees)
         offsets = offsets_of(degrees)
         neighbours, costs = np.empty(offsets[-1], np.int32), np.ones(offsets[-1])
         given = columns.costs if weights == "given" else frozen([], np.float64)
-        uneven = weights == "given" or relation_factors is not None
-        cursors, outputs = offsets[:-1].copy(), (neighbours, costs if uneven else costs[:0])
-        _merge_parallels(*incidence, factors, given, cursors, *outputs)
-        if weights == "degree":
-            _scale_by_degree(offsets, neighbours, np.log2(1.0 + degrees), costs)
+        rows = offsets[:-1].copy(), neighbours, costs if uneven else costs[:0]
+        _merge_parallels(incidence, factors, given, rows)
+        adjacency = cls._weighted(offsets, frozen(neighbours), costs, weights)
         if uneven and float(costs.max(initial=0)) * len(degrees) == np.inf:
             raise KGRetrieverError("The edge costs are too large to add up. Scale them down.")
-        return cls(offsets, frozen(neighbours), frozen(costs), bool((costs == 1).all()))
+        return adjacency
 
     def extended(
         self, vertices: np.ndarray, columns: Columns, first: int, weights: str
@@ -72,22 +70,22 @@ class Adjacency(NamedTuple):
         order, and the triples from `first` on are added."""
         n, heads, tails = columns.n_entities, columns.heads[first:], columns.tails[first:]
         ends = np.stack((heads, tails)).astype(np.int64)[:, (tails < n) & (heads != tails)]
-        arcs = np.unique(ends * n + ends[::-1])
-        offsets, neighbours = (
-            np.zeros(n + 1, np.int64),
-            np.empty(len(self.neighbours) + len(arcs), np.int32),
-        )
-        _extend(*self[:2], frozen(vertices[: self.n_vertices], np.int32), arcs, offsets, neighbours)
-        offsets, neighbours, costs = (
-            frozen(offsets),
-            neighbours[: offsets[-1]],
-            np.ones(offsets[-1]),
-        )
+        near, far = np.divmod(np.unique(ends * n + ends[::-1]), n)
+        offsets = moved_offsets(self.offsets, vertices[: self.n_vertices], n)
+        old = Keys.of(self.neighbours, vertices)
+        slots = find_slots(offsets, old, old, [near, far, far])
+        is_new = slots < 0
+        neighbours = old.inserting(far[is_new], ~slots[is_new])
+        offsets = frozen(offsets + offsets_of(np.bincount(near[is_new], minlength=n)))
+        return self._weighted(offsets, neighbours, np.ones(len(neighbours)), weights)
+
+    @classmethod
+    def _weighted(
+        cls, offsets: np.ndarray, neighbours: np.ndarray, costs: np.ndarray, weights: str
+    ) -> Adjacency:
         if weights == "degree":
             _scale_by_degree(offsets, neighbours, np.log2(1.0 + np.diff(offsets)), costs)
-        return Adjacency(
-            offsets, frozen(neighbours), frozen(costs), bool(costs.max(initial=1) == 1)
-        )
+        return cls(offsets, neighbours, frozen(costs), bool((costs == 1).all()))
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {**self._asdict(), "unit": np.array([self.unit])}
@@ -101,9 +99,8 @@ class Adjacency(NamedTuple):
 
 
 @kernel
-def _count_neighbours(
-    offsets: np.ndarray, steps: np.ndarray, ends: np.ndarray, factors: np.ndarray, out: np.ndarray
-) -> None:
+def _count_neighbours(incidence: Incidence, factors: np.ndarray, out: np.ndarray) -> None:
+    offsets, steps, ends, _ = incidence
     n_entities = len(out)
     last_met = np.full(n_entities, -1, np.int32)
     for vertex in range(n_entities):
@@ -118,17 +115,11 @@ def _count_neighbours(
 
 @kernel
 def _merge_parallels(
-    offsets: np.ndarray,
-    steps: np.ndarray,
-    ends: np.ndarray,
-    triples: np.ndarray,
-    factors: np.ndarray,
-    given: np.ndarray,
-    cursors: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
+    incidence: Incidence, factors: np.ndarray, given: np.ndarray, rows: tuple[np.ndarray, ...]
 ) -> None:
     """Append each vertex to its neighbours' rows, which sorts them. `costs` may be empty."""
+    offsets, steps, ends, triples = incidence
+    cursors, neighbours, costs = rows
     n_entities = len(cursors)
     last_added = np.full(n_entities, -1, np.int32)
     for vertex in range(n_entities):
@@ -146,39 +137,6 @@ def _merge_parallels(
                 if len(given):
                     cost *= given[triples[slot]]
                 costs[position] = cost if is_new else min(cost, costs[position])
-
-
-@kernel
-def _extend(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    vertices: np.ndarray,
-    arcs: np.ndarray,
-    out_offsets: np.ndarray,
-    out: np.ndarray,
-) -> None:
-    """Each of the sorted `arcs` is its start times the number of vertices, plus its end."""
-    n, size, old, arc = len(out_offsets) - 1, 0, 0, 0
-    for vertex in range(n):
-        if old < len(vertices) and vertices[old] == vertex:
-            for slot in range(np.uint64(offsets[old]), np.uint64(offsets[old + 1])):
-                out[np.uint64(size)] = vertices[np.uint32(neighbours[slot])]
-                size += 1
-            old += 1
-        at, stop = out_offsets[vertex], size
-        while arc < len(arcs) and arcs[arc] < (vertex + 1) * n:
-            end, arc = arcs[arc] - vertex * n, arc + 1
-            while at < stop and out[at] < end:
-                at += 1
-            if at == stop or out[at] != end:
-                out[size], size = end, size + 1
-        if size > stop:  # merge the new ends into the row, from the back
-            added, last = out[stop:size].copy(), stop - 1
-            for position in range(len(added) - 1, -1, -1):
-                while last >= out_offsets[vertex] and out[last] > added[position]:
-                    out[last + position + 1], last = out[last], last - 1
-                out[last + position + 1] = added[position]
-        out_offsets[vertex + 1] = size
 
 
 @kernel

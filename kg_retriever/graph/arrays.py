@@ -21,7 +21,18 @@ def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> np.ndarray:
 
 def offsets_of(lengths: ArrayLike) -> np.ndarray:
     """CSR offsets for rows of the given lengths."""
-    return frozen(np.concatenate(([0], np.cumsum(lengths, dtype=np.int64))), np.int64)
+    lengths = np.asarray(lengths)
+    offsets = np.zeros(lengths.size + 1, np.int64)
+    np.cumsum(lengths, dtype=np.int64, out=offsets[1:])
+    return frozen(offsets)
+
+
+def moved_offsets(offsets: np.ndarray, new_rows: np.ndarray, n_rows: int) -> np.ndarray:
+    """CSR offsets once row `i` has become `new_rows[i]`. That keeps their order, and is -1 only for
+    an empty row."""
+    lengths = np.zeros(n_rows + 1, np.int64)  # the last takes the rows that go
+    lengths[new_rows] = np.diff(offsets)
+    return offsets_of(lengths[:-1])
 
 
 def nest(prefix: str, arrays: Arrays) -> dict[str, np.ndarray]:

@@ -1,4 +1,4 @@
-"""From a draft's text to a graph's numbered columns."""
+"""From a raw graph's text to numbered columns."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.graph.arrays import frozen, offsets_of
-from kg_retriever.graph.arrow import TEXT, Cells, from_numpy, is_filled, take, text_array, to_numpy
-from kg_retriever.graph.claims import ONLY_IN_CLAIMS, Claim, written
+from kg_retriever.graph.arrow import TEXT, Cells, is_filled, take, text_array, to_numpy
+from kg_retriever.graph.claims import ONLY_IN_CLAIMS, Claim, to_store
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.raw import NameBlock, RawGraph, TripleBlock
 from kg_retriever.graph.strings import StringLists, Strings
@@ -19,32 +19,32 @@ from kg_retriever.graph.strings import StringLists, Strings
 DEFAULT_COST = 1.0
 
 
-def build_columns(draft: RawGraph) -> Columns:
+def build_columns(raw: RawGraph) -> Columns:
     """Duplicate triples merge: the least cost wins, and each keeps its record of properties."""
-    draft.flush()
-    blocks = draft.triples
+    raw.flush()
+    blocks = raw.triples
     entities, vertices = _number(
         [block.heads for block in blocks]
         + [block.tails for block in blocks if not block.literal]
-        + [block.ids for block in draft.entities]
+        + [block.ids for block in raw.entities]
     )
     literals, values = _number([block.tails for block in blocks if block.literal])
-    relation_ids, kinds = _number(
-        [block.relations for block in blocks] + [block.ids for block in draft.relations]
+    relation_ids, relation_numbers = _number(
+        [block.relations for block in blocks] + [block.ids for block in raw.relations]
     )
     # Each list of numbers is used up in the order in which its arrays were given.
     heads = _concatenate(vertices.pop() for _ in blocks)
     tails = _concatenate(
         values.pop() + len(entities) if block.literal else vertices.pop() for block in blocks
     )
-    relations = _concatenate(kinds.pop() for _ in blocks)
+    relations = _concatenate(relation_numbers.pop() for _ in blocks)
     kept, merged = _distinct(heads, relations, tails)
     heads, relations, tails = (frozen(column[kept]) for column in (heads, relations, tails))
 
     ends = np.cumsum([len(block.heads) for block in blocks], dtype=np.int64)
     triples = np.split(merged, ends[:-1]) if blocks else []
     of_triples = _Notes(blocks, triples, len(heads))
-    of_relations = _Notes(draft.relations, kinds[::-1], len(relation_ids))
+    of_relations = _Notes(raw.relations, relation_numbers[::-1], len(relation_ids))
     return Columns(
         len(entities),
         Strings.from_arrow(pa.concat_arrays([entities, literals])),
@@ -52,16 +52,16 @@ def build_columns(draft: RawGraph) -> Columns:
         heads,
         relations,
         tails,
-        **_entity_columns(_Notes(draft.entities, vertices[::-1], len(entities))),
+        **_entity_columns(_Notes(raw.entities, vertices[::-1], len(entities))),
         relation_labels=of_relations.joined(_firsts(of_relations.labels()), ""),
         relation_descriptions=of_relations.text("descriptions", " "),
-        relation_claims=of_relations.claims(has_no_other_record=True),
+        relation_claims=of_relations.claims("relation"),
         relation_traits=of_relations.lists(of_relations.cells("traits")),
         costs=_least_costs(blocks, triples, len(heads)),
         triple_descriptions=of_triples.text("descriptions", " "),
         sources=of_triples.sources(),
         properties=of_triples.lists(of_triples.cells("properties", keeps_repeats=True)),
-        triple_claims=of_triples.claims(),
+        triple_claims=of_triples.claims("triple"),
     )
 
 
@@ -132,7 +132,7 @@ def _entity_columns(notes: _Notes) -> dict[str, Any]:
         "descriptions": notes.text("descriptions", " "),
         "types": notes.text("types", ", "),
         "entity_sources": notes.sources(),
-        "entity_claims": notes.claims(),
+        "entity_claims": notes.claims("entity"),
     }
 
 
@@ -178,15 +178,16 @@ class _Notes:
     def joined(self, cells: Cells, separator: str) -> Strings:
         if len(cells.rows) == 0:
             return Strings.of()
-        lists = pa.LargeListArray.from_arrays(from_numpy(self._offsets(cells)), cells.values)
+        lists = self.lists(cells).to_arrow()
         return Strings.from_arrow(pc.binary_join(lists, text_array([separator])[0]))
 
     def lists(self, cells: Cells) -> StringLists:
         if len(cells.rows) == 0:
             return StringLists.of()
-        return StringLists(self._offsets(cells), Strings.from_arrow(cells.values))
+        offsets = offsets_of(np.bincount(cells.rows, minlength=self._count))
+        return StringLists(offsets, Strings.from_arrow(cells.values))
 
-    def claims(self, has_no_other_record: bool = False) -> StringLists:
+    def claims(self, subject: str) -> StringLists:
         """What each source said, stored only for rows whose merged columns would not tell that."""
         citing = (
             block.notes.get(name) for block, _ in self._blocks for name in ("sources", "needs")
@@ -207,7 +208,7 @@ class _Notes:
                 elif name == "sources":
                     is_special[to[cells.rows[~is_filled(cells.values)]]] = True
         is_merged = (given > 1) & ((noted > 0) | (sourced < given))
-        is_wanted = is_special | ((sourced > 0) & (is_merged | has_no_other_record))
+        is_wanted = is_special | ((sourced > 0) & (is_merged | (subject == "relation")))
         found: dict[int, list[Claim]] = {row: [] for row in is_wanted.nonzero()[0].tolist()}
         for block, to in self._blocks if found else ():
             of_block: dict[int, Claim] = {row: {} for row in is_wanted[to].nonzero()[0].tolist()}
@@ -222,10 +223,7 @@ class _Notes:
                 if costs is not None and not np.isnan(costs[row]):
                     claim["costs"] = [costs.item(row)]
                 found[to.item(row)].append(claim)
-        texts = {row: written(of_row, has_no_other_record) for row, of_row in found.items()}
+        texts = {row: to_store(of_row, subject) for row, of_row in found.items()}
         return self.lists(
             Cells.of([(row, text) for row, listed in texts.items() for text in listed])
         )
-
-    def _offsets(self, cells: Cells) -> np.ndarray:
-        return offsets_of(np.bincount(cells.rows, minlength=self._count))

@@ -11,11 +11,27 @@ from typing import Any
 
 from kg_retriever.graph.columns import Columns
 
-# Lists under "sources" and under the names of a draft's notes; a triple's may have "costs".
+# Lists under the names of a raw graph's notes; a triple's may also have "costs".
 Claim = dict[str, list[Any]]
 
 # The source of a row that names none, in a table whose other rows do. No filter allows it.
 NO_SOURCE = ""
+# For each subject of a claim, the column of a graph that each note is merged into.
+COLUMNS = {
+    "entity": {
+        "labels": "labels",
+        "aliases": "aliases",
+        "descriptions": "descriptions",
+        "types": "types",
+        "sources": "entity_sources",
+    },
+    "relation": {"labels": "relation_labels", "descriptions": "relation_descriptions"},
+    "triple": {
+        "descriptions": "triple_descriptions",
+        "properties": "properties",
+        "sources": "sources",
+    },
+}
 # Notes that no column of a graph holds, so a claim that has one is always stored:
 # - "chunks": those of its sources that are only parts of its other sources;
 # - "needs": further sources that its words were taken from;
@@ -24,83 +40,62 @@ NO_SOURCE = ""
 ONLY_IN_CLAIMS = ("chunks", "needs", "spare_types", "spare_labels")
 
 
-def written(claims: Iterable[Claim], has_no_other_record: bool = False) -> list[str]:
-    """The claims as JSON texts, or none if the row's merged columns give the same information.
-
-    `has_no_other_record` is for a relation, which has no column of sources.
-    """
-    filled = [{name: values for name, values in claim.items() if values} for claim in claims]
-    # Equal claims merge, unless they have properties: two payments of 20 are two payments.
-    keyed = {
-        number if "properties" in claim else text: text
-        for number, claim in enumerate(filled)
-        for text in [json.dumps(claim, sort_keys=True)]
-    }
-    texts = list(keyed.values())
-    cited = gathered(filled, "sources")
-    if not (cited or gathered(filled, "needs")):
-        return []
-    if (
-        has_no_other_record
-        or NO_SOURCE in cited
-        or any(gathered(filled, n) for n in ONLY_IN_CLAIMS)
-    ):
-        return texts
-    are_bare = all(claim.keys() == {"sources"} for claim in filled)
-    return texts if len(texts) > 1 and not are_bare else []
-
-
-def labels(claims: Sequence[Claim]) -> list[str]:
-    return gathered(claims, "labels") or gathered(claims, "spare_labels")[:1]
-
-
-def sources(claims: Sequence[Claim]) -> list[str]:
-    return [source for source in gathered(claims, "sources") if source != NO_SOURCE]
-
-
-def records(claims: Sequence[Claim]) -> list[str]:
-    return [record for claim in claims for record in claim.get("properties", ())]
-
-
-def of_relation(columns: Columns, relation: int) -> list[Claim]:
-    return _stored(columns.relation_claims.get(relation)) or [
-        {
-            "labels": _listed(columns.relation_labels.get(relation)),
-            "descriptions": _listed(columns.relation_descriptions.get(relation)),
-        }
-    ]
+def of_row(columns: Columns, subject: str, row: int) -> list[Claim]:
+    """The stored claims, or else one that holds all of the row's merged columns."""
+    if stored := getattr(columns, f"{subject}_claims").get(row):
+        return list(map(json.loads, stored))
+    claim = {}
+    for note, name in COLUMNS[subject].items():
+        value = getattr(columns, name).get(row) or []
+        claim[note] = [value] if isinstance(value, str) else value
+    if subject == "triple":
+        claim["costs"] = columns.costs[row : row + 1].tolist()
+    return [claim]
 
 
 def of_entity(columns: Columns, vertex: int) -> list[Claim]:
-    return _stored(columns.entity_claims.get(vertex)) or [
-        {
-            "labels": _listed(columns.labels.get(vertex)),
-            "aliases": columns.aliases.get(vertex),
-            "descriptions": _listed(columns.descriptions.get(vertex)),
-            "types": _listed(columns.types.get(vertex)),
-            "sources": columns.entity_sources.get(vertex),
-        }
-    ]
+    return of_row(columns, "entity", vertex)
 
 
 def of_triple(columns: Columns, triple: int) -> list[Claim]:
-    return _stored(columns.triple_claims.get(triple)) or [
-        {
-            "descriptions": _listed(columns.triple_descriptions.get(triple)),
-            "properties": columns.properties.get(triple),
-            "sources": columns.sources.get(triple),
-            "costs": columns.costs[triple : triple + 1].tolist(),
-        }
-    ]
+    return of_row(columns, "triple", triple)
 
 
-def gathered(claims: Sequence[Claim], name: str) -> list[Any]:
-    return list(dict.fromkeys(value for claim in claims for value in claim.get(name, ())))
+def merged(claims: Sequence[Claim], subject: str) -> dict[str, Any]:
+    """What `builder` would put in each column for a row with these claims, by note."""
+    labels = gathered(claims, "labels") or gathered(claims, "spare_labels")[:1]
+    names = list(dict.fromkeys((*labels, *gathered(claims, "aliases"))))
+    return {
+        "labels": labels[0] if labels else "",
+        "aliases": names[1:] if labels else names,
+        "descriptions": " ".join(gathered(claims, "descriptions")),
+        "types": ", ".join(gathered(claims, "types")),
+        "sources": [source for source in gathered(claims, "sources") if source != NO_SOURCE],
+        "properties": [record for claim in claims for record in claim.get("properties", ())],
+        "claims": to_store(claims, subject),
+    }
 
 
-def _stored(texts: list[str]) -> list[Claim]:
-    return list(map(json.loads, texts))
+def to_store(claims: Iterable[Claim], subject: str) -> list[str]:
+    """The claims as JSON texts, or none if the row's merged columns give the same information."""
+    filled = [{note: values for note, values in claim.items() if values} for claim in claims]
+    cited = gathered(filled, "sources")
+    if not (cited or gathered(filled, "needs")):
+        return []
+    distinct: dict[object, str] = {}
+    for number, claim in enumerate(filled):
+        text = json.dumps(claim, sort_keys=True)
+        # Equal claims merge, unless they have properties: two payments of 20 are two payments.
+        distinct[number if "properties" in claim else text] = text
+    is_needed = (
+        subject == "relation"  # which has no column of sources
+        or NO_SOURCE in cited
+        or any(gathered(filled, note) for note in ONLY_IN_CLAIMS)
+        or (len(distinct) > 1 and any(claim.keys() != {"sources"} for claim in filled))
+    )
+    return list(distinct.values()) if is_needed else []
 
 
-def _listed(text: str) -> list[str]:
-    return [text] if text else []
+def gathered(claims: Sequence[Claim], note: str) -> list[Any]:
+    """The distinct values of one note, in order."""
+    return list(dict.fromkeys(value for claim in claims for value in claim.get(note, ())))

@@ -13,7 +13,7 @@ from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
 from kg_retriever.graph.properties import are_numbers, from_descriptions, readable
 from kg_retriever.graph.strings import StringLists, Strings
 
-_SINCE_ADDED = ("_claims", "_traits")  # columns that older indexes lack
+_ADDED_LATER = ("_claims", "_traits")  # endings of the columns that older indexes lack
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Columns:
     labels: Strings = field(default_factory=Strings.of)
     aliases: StringLists = field(default_factory=StringLists.of)
     descriptions: Strings = field(default_factory=Strings.of)
-    types: Strings = field(default_factory=Strings.of)  # a table's name, a node's kind
+    types: Strings = field(default_factory=Strings.of)  # a table's name, or a node's type
     entity_sources: StringLists = field(default_factory=StringLists.of)
     entity_claims: StringLists = field(default_factory=StringLists.of)  # see claims.py
 
@@ -61,16 +61,16 @@ class Columns:
     @cached_property
     def records(self) -> StringLists:
         """`properties`, with one record for each event: a fact that texts repeat counts once."""
-        relations = range(len(self.relation_traits) if len(self.properties) else 0)
-        retold = [
-            number for number in relations if traits.RETOLD in self.relation_traits.get(number)
-        ]
-        if not retold:
+        if not (self.properties and self.relation_traits):
             return self.properties
-        rows = enumerate(np.isin(self.relations, retold).tolist())
-        lists = ((self.properties.get(triple), is_retold) for triple, is_retold in rows)
+        declared = map(self.relation_traits.get, range(len(self.relation_ids)))
+        is_retold = np.array([traits.RETOLD in each for each in declared])
+        if not is_retold.any():
+            return self.properties
+        rows = map(self.properties.get, range(len(self.heads)))
         return StringLists.of(
-            list(dict.fromkeys(listed)) if is_so else listed for listed, is_so in lists
+            dict.fromkeys(records) if counts_once else records
+            for records, counts_once in zip(rows, is_retold[self.relations].tolist(), strict=True)
         )
 
     def with_conventions(self, decimal: str | None, day_first: bool | None) -> Columns:
@@ -96,7 +96,11 @@ class Columns:
         records = Strings(values.offsets[self.properties.offsets], values.data)
         if not len(self.triple_descriptions):
             return records
-        return records.beside(self.triple_descriptions)
+        import pyarrow.compute as pc
+
+        parts = (records.to_arrow(), self.triple_descriptions.to_arrow())
+        space = Strings.of(" ").to_arrow()[0]
+        return Strings.from_arrow(pc.binary_join_element_wise(*parts, space))
 
     def label(self, vertex: int) -> str:
         return (vertex < self.n_entities and self.labels.get(vertex)) or self.ids[vertex]
@@ -126,9 +130,9 @@ class Columns:
             if column.type == "np.ndarray":
                 values[column.name] = frozen(arrays[column.name])
             elif column.name == "properties" and "properties.offsets" not in arrays:
-                parted = from_descriptions(values["triple_descriptions"])
-                values["triple_descriptions"], values["properties"] = parted
-            elif f"{column.name}.offsets" in arrays or not column.name.endswith(_SINCE_ADDED):
+                split = from_descriptions(values["triple_descriptions"])
+                values["triple_descriptions"], values["properties"] = split
+            elif f"{column.name}.offsets" in arrays or not column.name.endswith(_ADDED_LATER):
                 kind = Strings if column.type == "Strings" else StringLists
                 values[column.name] = kind.from_arrays(unnest(column.name, arrays))
         return cls(**values)

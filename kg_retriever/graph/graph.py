@@ -4,20 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.incidence import Incidence
+from kg_retriever.graph.lookup import find_sorted
 from kg_retriever.graph.origin import Origin
 from kg_retriever.graph.passages import Passages
 from kg_retriever.graph.report import ReadReport
 
 if TYPE_CHECKING:
     import networkx as nx
-
-    from kg_retriever.graph.incidence import Incidence
 
 
 class Graph:
@@ -48,6 +48,13 @@ class Graph:
     def __len__(self) -> int:
         return len(self.columns.heads)
 
+    def with_parts(self, **parts: Any) -> Self:
+        """A graph that shares all of this one but the arguments of the constructor given here."""
+        names = ("columns", "report", "passages", "summaries", "origin")
+        if parts.get("columns", self.columns) is self.columns:
+            parts.setdefault("incidence", vars(self).get("incidence"))
+        return type(self)(**{name: getattr(self, name) for name in names} | parts)
+
     def to_networkx(self) -> nx.MultiDiGraph:
         """One edge a triple, keyed by its relation. `from_networkx` gives the same graph back."""
         from kg_retriever.graph.export import to_networkx
@@ -56,14 +63,10 @@ class Graph:
 
     @cached_property
     def incidence(self) -> Incidence:
-        from kg_retriever.graph.incidence import Incidence
-
         return Incidence.build(self.columns)
 
     def vertices(self, ids: Sequence[str]) -> np.ndarray:
         """The vertex of each id, or -1. An entity is preferred to a literal of the same text."""
-        from kg_retriever.graph.lookup import find_sorted
-
         column, n_entities = self.columns.ids, self.columns.n_entities
         found = find_sorted(column, ids, 0, n_entities)
         if n_entities < len(column) and (found < 0).any():

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.arrays import frozen, offsets_of
+from kg_retriever.graph.arrays import frozen, moved_offsets, offsets_of
 from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.lookup import Keys, find_slots
 from kg_retriever.support.jit import kernel
 
 _MOST_TRIPLES = 2**30 - 1  # both ends of each are numbered in an int32
@@ -65,26 +66,31 @@ class Incidence(NamedTuple):
 
     def find(self, heads: np.ndarray, relations: np.ndarray, tails: np.ndarray) -> np.ndarray:
         """The number of each triple, or -1. A negative part matches nothing."""
-        found = np.empty(len(heads), np.int32)
-        _find(*self, frozen([heads, relations, tails], np.int32), found)
+        wanted = [heads, 2 * relations, tails]
+        slots = find_slots(self.offsets, Keys.of(self.steps), Keys.of(self.ends), wanted)
+        found = np.full(len(slots), -1, np.int32)
+        found[slots >= 0] = self.triples[slots[slots >= 0]]
         return found
 
     def merged(
-        self, vertices: np.ndarray, relations: np.ndarray, triples: np.ndarray, added: Incidence
+        self, vertices: np.ndarray, relations: np.ndarray, triples: np.ndarray, added: Columns
     ) -> Incidence:
-        """Renumber by three maps that keep order, drop the triples that map to -1, and add more.
-
-        `added` is in the new numbers, except that its triples count from 0 and come last.
-        """
-        n_kept = int(np.count_nonzero(triples >= 0))
-        offsets = np.zeros(len(added.offsets), np.int64)
-        steps, ends, numbers = np.empty((3, 2 * n_kept + len(added.steps)), np.int32)
-        old_vertices = np.full(len(offsets) - 1, -1, np.int32)
-        old_vertices[vertices[vertices >= 0]] = np.flatnonzero(vertices >= 0)
-        step_map = np.stack((2 * relations, 2 * relations + 1), axis=1).ravel()
-        maps = (old_vertices, step_map, vertices, triples)
-        _merge(*self, *added, n_kept, *maps, offsets, steps, ends, numbers)
-        return Incidence(frozen(offsets), frozen(steps), frozen(ends), frozen(numbers))
+        """Renumber by three maps that keep order, drop the triples that map to -1, and append
+        those of `added`, which has the new numbers."""
+        n_kept, new = int(triples.max(initial=-1)) + 1, Incidence.build(added)
+        old = self if n_kept == len(triples) else self.only(triples >= 0)
+        offsets = moved_offsets(old.offsets, vertices, len(added.ids))
+        steps = Keys.of(old.steps, (2 * relations[:, None] + (0, 1)).ravel())
+        ends = Keys.of(old.ends, vertices)
+        numbers = Keys.of(old.triples, () if old is self else triples)
+        starts = new.offsets.searchsorted(np.arange(len(new.ends)), "right") - 1
+        slots = ~find_slots(offsets, steps, ends, [starts, new.steps, new.ends])
+        return Incidence(
+            frozen(offsets + new.offsets),
+            steps.inserting(new.steps, slots),
+            ends.inserting(new.ends, slots),
+            numbers.inserting(new.triples + n_kept, slots),
+        )
 
 
 @kernel
@@ -92,89 +98,3 @@ def _scatter(order: np.ndarray, keys: np.ndarray, cursors: np.ndarray, out: np.n
     for item in order:
         out[cursors[keys[item]]] = item
         cursors[keys[item]] += 1
-
-
-@kernel
-def _find(
-    offsets: np.ndarray,
-    steps: np.ndarray,
-    ends: np.ndarray,
-    triples: np.ndarray,
-    wanted: np.ndarray,
-    found: np.ndarray,
-) -> None:
-    heads, relations, tails = wanted[0], wanted[1], wanted[2]
-    for query in range(len(found)):
-        found[query] = -1
-        if heads[query] < 0:
-            continue
-        step, end = 2 * relations[query], tails[query]
-        low, high = offsets[heads[query]], offsets[heads[query] + 1]
-        while low < high:
-            middle = (low + high) // 2
-            if steps[middle] == step and ends[middle] == end:
-                found[query] = triples[middle]
-                break
-            if steps[middle] < step or (steps[middle] == step and ends[middle] < end):
-                low = middle + 1
-            else:
-                high = middle
-
-
-@kernel
-def _merge(
-    offsets: np.ndarray,
-    steps: np.ndarray,
-    ends: np.ndarray,
-    triples: np.ndarray,
-    added_offsets: np.ndarray,
-    added_steps: np.ndarray,
-    added_ends: np.ndarray,
-    added_triples: np.ndarray,
-    n_kept: int,
-    old_vertices: np.ndarray,
-    step_map: np.ndarray,
-    vertex_map: np.ndarray,
-    triple_map: np.ndarray,
-    out_offsets: np.ndarray,
-    out_steps: np.ndarray,
-    out_ends: np.ndarray,
-    out_triples: np.ndarray,
-) -> None:
-    """Copy each old row, then merge the added entries into it from the back."""
-    size = 0
-    for vertex in range(len(old_vertices)):
-        start, old = size, old_vertices[vertex]
-        if old >= 0 and n_kept == len(triple_map):  # none goes, so the loop needs no branch
-            first, to = np.uint64(offsets[old]), np.uint64(start)
-            for position in range(np.uint64(offsets[old + 1] - offsets[old])):
-                out_steps[to + position] = step_map[np.uint32(steps[first + position])]
-                out_ends[to + position] = vertex_map[np.uint32(ends[first + position])]
-                out_triples[to + position] = triples[first + position]
-            size += offsets[old + 1] - offsets[old]
-        elif old >= 0:
-            for slot in range(np.uint64(offsets[old]), np.uint64(offsets[old + 1])):
-                triple = triple_map[np.uint32(triples[slot])]
-                if triple >= 0:
-                    out_steps[np.uint64(size)] = step_map[np.uint32(steps[slot])]
-                    out_ends[np.uint64(size)] = vertex_map[np.uint32(ends[slot])]
-                    out_triples[np.uint64(size)] = triple
-                    size += 1
-        last = size - 1
-        size += added_offsets[vertex + 1] - added_offsets[vertex]
-        free = size - 1
-        for new in range(added_offsets[vertex + 1] - 1, added_offsets[vertex] - 1, -1):
-            step, end = added_steps[new], added_ends[new]
-            while last >= start and (
-                out_steps[last] > step or (out_steps[last] == step and out_ends[last] > end)
-            ):
-                out_steps[free] = out_steps[last]
-                out_ends[free] = out_ends[last]
-                out_triples[free] = out_triples[last]
-                last -= 1
-                free -= 1
-            out_steps[free] = step
-            out_ends[free] = end
-            out_triples[free] = n_kept + added_triples[new]
-            free -= 1
-        out_offsets[vertex + 1] = size

@@ -1,39 +1,66 @@
-"""Binary search of many strings in a sorted column."""
+"""Many look-ups at once: of texts in a sorted column, and of entries in CSR rows."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.strings import Strings
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import Int, kernel
+
+
+class Keys(NamedTuple):
+    """An int32 column that is read as `numbers[column]`, or as it is if there are no numbers."""
+
+    column: np.ndarray
+    numbers: np.ndarray
+
+    @classmethod
+    def of(cls, column: np.ndarray, numbers: ArrayLike = ()) -> "Keys":
+        return cls(frozen(column), frozen(numbers, np.int32))
+
+    def inserting(self, values: np.ndarray, slots: np.ndarray | None = None) -> np.ndarray:
+        """`np.insert(numbers[column], slots, values)` in one pass. By default they come last."""
+        slots = np.full(len(values), len(self.column)) if slots is None else slots
+        out = np.empty(len(self.column) + len(values), np.int32)
+        _spread(self, np.append(slots, len(self.column)), out)
+        out[slots + np.arange(len(slots))] = values
+        return frozen(out)
 
 
 def find_sorted(column: Strings, texts: Iterable[str], start: int, stop: int) -> np.ndarray:
     """The row of each text within rows `start:stop`, which are in byte order; -1 if absent."""
-    return np.maximum(locate(column, Strings.of(texts), start, stop), -1)
+    rows = locate(Strings(column.offsets[start : stop + 1], column.data), Strings.of(texts))
+    return np.where(rows < 0, -1, rows + start)
 
 
-def locate(column: Strings, wanted: Strings, start: int, stop: int) -> np.ndarray:
-    """Like `find_sorted`, but an absent text gives `~row`, the row that it would go before."""
+def locate(column: Strings, wanted: Strings) -> np.ndarray:
+    """Each text's row in a sorted column; if it is absent, `~row` for the row it would precede."""
     rows = np.empty(len(wanted), np.int32)
-    _search(column.offsets, column.data, wanted.offsets, wanted.data, start, stop, rows)
+    _search((column.offsets, column.data), (wanted.offsets, wanted.data), rows)
     return rows
+
+
+def find_slots(offsets: np.ndarray, major: Keys, minor: Keys, wanted: ArrayLike) -> np.ndarray:
+    """The same for CSR rows that are sorted by two keys. `wanted` lists rows, major keys and minor
+    keys, and a negative row has no entries."""
+    wanted = frozen(wanted, np.int32)
+    slots = np.empty(wanted.shape[1], np.int64)
+    _find_slots(offsets, major, minor, wanted, slots)
+    return slots
 
 
 @kernel
 def _search(
-    offsets: np.ndarray,
-    data: np.ndarray,
-    wanted_offsets: np.ndarray,
-    wanted: np.ndarray,
-    start: int,
-    stop: int,
-    rows: np.ndarray,
+    column: tuple[np.ndarray, ...], texts: tuple[np.ndarray, ...], rows: np.ndarray
 ) -> None:
+    (offsets, data), (wanted_offsets, wanted) = column, texts
     for query in range(len(rows)):
         first = wanted_offsets[query]
         length = wanted_offsets[query + 1] - first
-        low, high = start, stop
+        low, high = 0, len(offsets) - 1
         while low < high:
             middle = (low + high) // 2
             other_length = offsets[middle + 1] - offsets[middle]
@@ -49,3 +76,37 @@ def _search(
             else:
                 high = middle
         rows[query] = (low + high) // 2 if low < high else ~low
+
+
+@kernel
+def _key(keys: Keys, slot: Int) -> Int:
+    return keys.numbers[keys.column[slot]] if len(keys.numbers) else keys.column[slot]
+
+
+@kernel
+def _find_slots(
+    offsets: np.ndarray, major: Keys, minor: Keys, wanted: np.ndarray, slots: np.ndarray
+) -> None:
+    for query in range(len(slots)):
+        row, key = wanted[0, query], (wanted[1, query], wanted[2, query])
+        low, stop = (offsets[row], offsets[row + 1]) if row >= 0 else (0, 0)
+        high = stop
+        while low < high:
+            middle = (low + high) // 2
+            if (_key(major, middle), _key(minor, middle)) < key:
+                low = middle + 1
+            else:
+                high = middle
+        is_found = low < stop and (_key(major, low), _key(minor, low)) == key
+        slots[query] = low if is_found else ~low
+
+
+@kernel
+def _spread(keys: Keys, stops: np.ndarray, out: np.ndarray) -> None:
+    """Copy the keys into `out`, leaving a gap at each of `stops`."""
+    (column, numbers), start = keys, 0
+    for n_gaps, stop in enumerate(stops):
+        source, target = column[start:stop], out[start + n_gaps :]
+        for i in range(len(source)):
+            target[i] = numbers[np.uint32(source[i])] if len(numbers) else source[i]
+        start = stop

@@ -32,6 +32,16 @@ class Origin:
     files: tuple[DocumentFile, ...] = ()  # those of the latest reading, empty ones too; not saved
     tables: tuple[TableEntry, ...] | None = None  # the catalogue; None if none was saved
     skipped: Mapping[str, str] = field(default_factory=dict)  # why, by the file's name
+    # By name, the paths of earlier readings' files that are not in the first folder.
+    paths: Mapping[str, Path] = field(default_factory=dict)
+    # It began as an index of format version 1 to 3, which saved neither what was excluded nor
+    # which source gave each label.
+    is_unrecorded: bool = False
+
+    def paths_elsewhere(self) -> dict[str, Path]:
+        """`paths`, with those of the latest reading."""
+        first = next(iter(self.folders), None)
+        return {**self.paths, **{f.name: f.path for f in self.files if f.folder != first}}
 
     def options_with(self, later: Mapping[str, Any]) -> dict[str, Any]:
         """These options, with the lists that a later reading has added to."""
@@ -42,18 +52,28 @@ class Origin:
         return merged
 
     def to_json(self) -> dict[str, Any]:
-        folders = {str(folder): prefix for folder, prefix in self.folders.items()}
-        tables = None if self.tables is None else list(map(asdict, self.tables))
-        options, skipped = dict(self.options), dict(self.skipped)
-        return {"options": options, "folders": folders, "tables": tables, "skipped": skipped}
+        return {
+            "options": dict(self.options),
+            "folders": {str(folder): prefix for folder, prefix in self.folders.items()},
+            "tables": None if self.tables is None else list(map(asdict, self.tables)),
+            "skipped": dict(self.skipped),
+            "paths": {name: str(path) for name, path in self.paths_elsewhere().items()},
+            "is_unrecorded": self.is_unrecorded,
+        }
 
     @classmethod
-    def from_json(cls, values: Mapping[str, Any]) -> Origin:
-        """`values` is empty for format versions 1 to 3."""
-        folders = {Path(folder): prefix for folder, prefix in values.get("folders", {}).items()}
-        saved = values.get("tables")
-        tables = None if saved is None else tuple(map(TableEntry.from_json, saved))
-        return cls(dict(values.get("options", {})), folders, (), tables, values.get("skipped", {}))
+    def from_json(cls, values: Mapping[str, Any] | None) -> Origin:
+        if values is None:
+            return cls(is_unrecorded=True)
+        tables = values.get("tables")
+        return cls(
+            options=values["options"],
+            folders={Path(folder): prefix for folder, prefix in values["folders"].items()},
+            tables=None if tables is None else tuple(map(TableEntry.from_json, tables)),
+            skipped=values.get("skipped", {}),
+            paths={name: Path(path) for name, path in values.get("paths", {}).items()},
+            is_unrecorded=values.get("is_unrecorded", False),
+        )
 
 
 def located(path: str | Path) -> Path:

@@ -7,8 +7,9 @@ given with several sources may tell of each, so it remains only if they all do.
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cache, partial
+from itertools import compress
 
 import numpy as np
 import pyarrow.compute as pc
@@ -22,53 +23,49 @@ from kg_retriever.graph.passages import Passages
 from kg_retriever.graph.strings import StringLists
 from kg_retriever.graph.subgraphs import subgraph
 
-_SHARED = ("labels", "spare_labels", "types", "costs")
+_SHARED = ("labels", "spare_labels", "types", "costs")  # notes that one allowed source suffices for
 
 
 def limited_to(graph: Graph, names: Collection[str]) -> Columns:
-    """`names` are sources and ids of passages. What has no source is left out."""
-    old, claim_filter = (
-        graph.columns,
-        _ClaimFilter(graph.passages, names.__contains__, keeps_unsourced=False),
+    """`names` are sources and ids of passages. A fact that has no source is left out.
+
+    Where the index did not record which source gave a label or a type, it may be from any. It is
+    then kept only if it cites sources, and they are all allowed.
+    """
+    old, is_unrecorded = graph.columns, graph.origin.is_unrecorded
+    allowed = _ClaimFilter(
+        graph.passages, names.__contains__, ["costs"] if is_unrecorded else _SHARED
     )
-    of_triples = {
-        row: remaining
-        for row in citing(old.sources, names)
-        if (
-            remaining := claim_filter.remaining(
-                claims.of_triple(old, row), partial(old.sources.get, row)
-            )
-        )
-    }
-    triples = np.zeros(len(old.heads), bool)
-    triples[list(of_triples)] = True
+    triples, entities = np.zeros(len(old.heads), bool), np.zeros(old.n_entities, bool)
+    of_triples, of_entities = {}, {}
+    for row in _citing(old.sources, names):
+        stated = claims.of_triple(old, row)
+        of_triples[row] = allowed.remaining(stated, partial(old.sources.get, row))
+        triples[row] = bool(of_triples[row])
     ends = np.union1d(old.heads[triples], old.tails[triples])
-    of_entities = {
-        vertex: claim_filter.remaining(
-            claims.of_entity(old, vertex), partial(_sources_of, graph, vertex)
-        )
-        for vertex in {*ends[ends < old.n_entities].tolist(), *citing(old.entity_sources, names)}
-    }
-    entities = np.zeros(old.n_entities, bool)
-    entities[[vertex for vertex, remaining in of_entities.items() if remaining]] = True
-    return subgraph(old, triples, entities, of_triples, of_entities, claim_filter.of_relations(old))
+    for vertex in {*ends[ends < old.n_entities].tolist(), *_citing(old.entity_sources, names)}:
+        sources = list if is_unrecorded else partial(_sources_of, graph, vertex)
+        of_entities[vertex] = allowed.remaining(claims.of_entity(old, vertex), sources)
+        entities[vertex] = bool(of_entities[vertex])
+    of_relations = allowed.of_relations(old)
+    if is_unrecorded:
+        of_relations = {relation: [] for relation in range(len(old.relation_ids))}
+    return subgraph(old, triples, entities, of_triples, of_entities, of_relations)
 
 
 def withdrawn(graph: Graph, names: Collection[str]) -> Columns:
     """The graph without the facts and names that only these sources or passages support."""
     old = graph.columns
-    claim_filter = _ClaimFilter(
-        graph.passages, lambda name: name not in names, keeps_unsourced=True
-    )
+    allowed = _ClaimFilter(graph.passages, lambda name: name not in names, _SHARED)
     of_triples = {
-        row: claim_filter.remaining(claims.of_triple(old, row), list)
-        for row in {*citing(old.sources, names), *_needing(old.triple_claims, names)}
+        row: allowed.remaining(claims.of_triple(old, row))
+        for row in {*_citing(old.sources, names), *_needing(old.triple_claims, names)}
     }
     of_entities = {
-        vertex: claim_filter.remaining(claims.of_entity(old, vertex), list)
-        for vertex in {*citing(old.entity_sources, names), *_needing(old.entity_claims, names)}
+        vertex: allowed.remaining(claims.of_entity(old, vertex))
+        for vertex in {*_citing(old.entity_sources, names), *_needing(old.entity_claims, names)}
     }
-    of_relations = claim_filter.of_relations(old) if names else {}
+    of_relations = allowed.of_relations(old) if names else {}
     if not (of_triples or of_entities or of_relations):
         return old
     triples = np.ones(len(old.heads), bool)
@@ -93,7 +90,17 @@ def _needing(stored: StringLists, names: Collection[str]) -> list[int]:
     ]
 
 
-def citing(sources: StringLists, names: Collection[str]) -> list[int]:
+def unknown_sources(graph: Graph, names: Iterable[str]) -> list[str]:
+    """The names that no passage, fact or entity of the graph has."""
+    passages = graph.passages
+    unknown = [n for n in names if n not in passages.by_source and passages.row_of(n) < 0]
+    for cited in (graph.columns.sources, graph.columns.entity_sources) if unknown else ():
+        is_cited = to_numpy(pc.is_in(text_array(unknown), cited.values.to_arrow()))
+        unknown = list(compress(unknown, ~is_cited))
+    return unknown
+
+
+def _citing(sources: StringLists, names: Collection[str]) -> list[int]:
     """The rows that have any of `names`."""
     if not len(sources.values):
         return []
@@ -102,54 +109,52 @@ def citing(sources: StringLists, names: Collection[str]) -> list[int]:
 
 
 class _ClaimFilter:
-    def __init__(self, passages: Passages, counts: Callable[[str], bool], keeps_unsourced: bool):
-        self._counts, self._keeps_unsourced = counts, keeps_unsourced
+    def __init__(self, passages: Passages, allows: Callable[[str], bool], shared: Sequence[str]):
+        self._allows, self._shared = allows, shared
         self._files = cache(
             lambda name: None if (row := passages.row_of(name)) < 0 else passages.sources.get(row)
         )
 
     def remaining(
-        self, given: Sequence[Claim], all_sources: Callable[[], list[str]]
+        self, given: Sequence[Claim], row_sources: Callable[[], list[str]] | None = None
     ) -> list[Claim]:
-        """The claims that the filter allows. One with no source counts as from `all_sources`."""
-        kept, of_the_row = [], cache(lambda: self._verdicts(all_sources(), ()))
+        """What the filter allows of some claims. One with no source counts as from `row_sources`,
+        or is kept if that is None."""
+        kept = []
+        unsourced = cache(lambda: self._documents(row_sources(), ()) if row_sources else [])
         for claim in given:
-            if not all(map(self._counts, claim.get("needs", ()))):
+            sources = claim.get("sources", [])
+            if not all(map(self._allows, claim.get("needs", ()))):
                 if "spare_types" not in claim:
                     continue
-                claim = {"sources": claim.get("sources", []), "types": claim["spare_types"]}
-            sources, chunks = claim.get("sources", []), claim.get("chunks", ())
-            verdicts = self._verdicts(sources, chunks) if sources else of_the_row()
-            if all(verdicts) and (verdicts or self._keeps_unsourced):
+                claim = {"sources": sources, "types": claim["spare_types"]}
+            documents = (
+                self._documents(sources, claim.get("chunks", ())) if sources else unsourced()
+            )
+            allowed = list(filter(self._allows, documents))
+            if allowed == documents and (documents or row_sources is None):
                 kept.append(claim)
-            elif any(verdicts):
-                shared = {name: claim[name] for name in _SHARED if name in claim}
-                own_documents = list(filter(self._counts, self._documents(sources, chunks)))
-                names = {n for each in own_documents for n in (each, *(self._files(each) or ()))}
+            elif allowed:
+                shared = {note: claim[note] for note in self._shared if note in claim}
+                names = {name for each in allowed for name in (each, *(self._files(each) or ()))}
                 kept.append(shared | {"sources": [name for name in sources if name in names]})
         return kept
 
     def of_relations(self, columns: Columns) -> dict[int, list[Claim]]:
         """What remains of each relation's names. Those that no source gave serve every source."""
-        restated = {}
+        changed = {}
         for relation in np.flatnonzero(np.diff(columns.relation_claims.offsets)).tolist():
-            stated = claims.of_relation(columns, relation)
-            left = [c for c in stated if not c.get("sources") or self.remaining([c], list)]
+            stated = claims.of_row(columns, "relation", relation)
+            left = [c for c in stated if not c.get("sources") or self.remaining([c])]
             if left != stated:
-                restated[relation] = left
-        return restated
-
-    def _verdicts(self, sources: Sequence[str], chunks: Collection[str]) -> set[bool]:
-        return set(map(self._counts, self._documents(sources, chunks)))
+                changed[relation] = left
+        return changed
 
     def _documents(self, sources: Sequence[str], chunks: Collection[str]) -> list[str]:
         """Each document once: a passage stands for its file, and a file for its chunks."""
         passages = [source for source in sources if self._files(source) is not None]
-        known = {
-            *passages,
-            *chunks,
-            *(file for passage in passages for file in self._files(passage) or ()),
-        }
+        files = (file for passage in passages for file in self._files(passage) or ())
+        known = {*passages, *chunks, *files}
         return passages + [source for source in sources if source not in known]
 
 

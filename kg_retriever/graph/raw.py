@@ -133,27 +133,30 @@ class _Rows:
         return columns, costs, notes
 
 
-def raw_graph_of(columns: Columns, renamed_sources: Mapping[str, str] | None = None) -> RawGraph:
-    """What each source said stays apart, so that filters still work on the result."""
-    draft, renamed = RawGraph(), renamed_sources or {}
+def raw_graph_of(columns: Columns, renamed_sources: Mapping[str, str] = {}) -> RawGraph:
+    """The inverse of `build_columns`, for changes that would renumber a graph.
+
+    What each source said stays apart, so that filters still work on the result.
+    """
+    raw = RawGraph()
 
     def notes(claim: Claim) -> dict[str, Any]:
-        sources = [renamed.get(source, source) for source in claim.get("sources", ())]
+        sources = [renamed_sources.get(source, source) for source in claim.get("sources", ())]
         return {name: claim[name] for name in claim if name != "costs"} | {"sources": sources}
 
     for triple, is_literal in enumerate((columns.tails >= columns.n_entities).tolist()):
         for claim in claims.of_triple(columns, triple):
             cost = min(claim.get("costs", ()), default=math.nan)
-            draft.add_triple(*columns.triple(triple), literal=is_literal, cost=cost, **notes(claim))
+            raw.add_triple(*columns.triple(triple), literal=is_literal, cost=cost, **notes(claim))
     for vertex in range(columns.n_entities):
         for claim in claims.of_entity(columns, vertex):
             if any(claim.values()):
-                draft.add_entity(columns.ids[vertex], **notes(claim))
+                raw.add_entity(columns.ids[vertex], **notes(claim))
     for number, relation in enumerate(columns.relation_ids):
-        for claim in claims.of_relation(columns, number):
+        for claim in claims.of_row(columns, "relation", number):
             if any(claim.values()):
-                draft.add_relation(relation, **notes(claim))
+                raw.add_relation(relation, **notes(claim))
         if traits := columns.relation_traits.get(number):
-            draft.add_relation(relation, traits=traits)
-    draft.flush()
-    return draft
+            raw.add_relation(relation, traits=traits)
+    raw.flush()
+    return raw

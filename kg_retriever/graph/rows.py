@@ -16,10 +16,10 @@ _SHAPES = "(head, relation, tail) or (head, relation, tail, cost)"
 
 
 def raw_graph_of_rows(rows: Iterable[Sequence[Any]]) -> RawGraph:
-    draft = RawGraph()
+    raw = RawGraph()
     for head, relation, tail, cost in _checked_rows(rows):
-        draft.add_triple(head, relation, tail, cost=cost)
-    return draft
+        raw.add_triple(head, relation, tail, cost=cost)
+    return raw
 
 
 def _checked_rows(rows: Iterable[Sequence[Any]]) -> Iterator[tuple[str, str, str, float]]:

@@ -5,12 +5,15 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 
-from kg_retriever.graph.arrow import from_numpy, take, to_numpy
+from kg_retriever.graph.arrow import take
 from kg_retriever.graph.strings import StringLists, Strings
+
+Column = TypeVar("Column", Strings, StringLists)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +47,7 @@ class Splice:
     @classmethod
     def appending(cls, kept: np.ndarray, found: np.ndarray) -> Splice:
         """Put the added rows last, except those `found` among the `kept` ones (else -1)."""
-        n_kept = int(np.count_nonzero(kept))
-        old = np.arange(len(kept), dtype=np.int32)
-        if n_kept < len(kept):
-            old = np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1)
+        n_kept, old = int(np.count_nonzero(kept)), new_positions(kept)
         known = found >= 0
         known[known] = kept[found[known]]
         added = (n_kept + np.cumsum(~known) - 1).astype(np.int32)
@@ -61,40 +61,31 @@ class Splice:
         rows[self.old] = np.arange(len(self.old))
         return rows[:-1]
 
-    def texts(self, old: Strings, added: Strings) -> Strings:
-        """Where both have a row, the added text wins unless it is empty."""
-        if not len(old) and not len(added):
+    def column(self, old: Column, added: Column) -> Column:
+        """Where both have a row, the added one wins unless it is empty."""
+        n_old, n_added = len(old), len(added)
+        if not n_old and not n_added:
             return old
-        pool = pa.concat_arrays([part.to_arrow() for part in (old, added, Strings.of([""]))])
-        return Strings.from_arrow(take(pool, self._sources(len(old), added.offsets)))
+        pool = pa.concat_arrays([part.to_arrow() for part in (old, added, old.of([""]))])
+        blank = n_old + n_added
+        rows = np.where((self.old_rows >= 0) & (n_old > 0), self.old_rows, blank)
+        filled = np.flatnonzero((self.added[:n_added] >= 0) & (np.diff(added.offsets) > 0))
+        rows[self.added[filled]] = n_old + filled
+        return old.from_arrow(take(pool, rows))
 
-    def lists(
-        self,
-        old: StringLists,
-        added: StringLists,
-        merge: Callable[..., Iterable[str]] = dict.fromkeys,
-        keeps_old: bool = True,
+    def joined(
+        self, old: StringLists, added: StringLists, merge: Callable[[list[str]], Iterable[str]]
     ) -> StringLists:
         """Where both have a row, it gets `merge` of the old values and then the added ones."""
-        if not len(old) and not len(added):
-            return old
-        united = []
+        rows = []
         for row, position in enumerate(self.added[: len(added)].tolist()):
-            before = self.old_rows[position] if position >= 0 and keeps_old else -1
-            united.append(list(merge((old.get(before) if before >= 0 else []) + added.get(row))))
-        added = StringLists.of(united)
-        pool = pa.concat_arrays([_as_arrow(part) for part in (old, added, StringLists.of([[]]))])
-        taken = take(pool, self._sources(len(old), added.offsets))
-        return StringLists(to_numpy(taken.offsets), Strings.from_arrow(taken.values))
-
-    def _sources(self, n_old: int, added_offsets: np.ndarray) -> np.ndarray:
-        """Each position's row in a pool of the old rows, the added rows and one blank row."""
-        n_added = len(added_offsets) - 1
-        rows = np.where((self.old_rows >= 0) & (n_old > 0), self.old_rows, n_old + n_added)
-        filled = np.flatnonzero((self.added[:n_added] >= 0) & (np.diff(added_offsets) > 0))
-        rows[self.added[filled]] = n_old + filled
-        return rows
+            before = self.old_rows[position] if position >= 0 else -1
+            rows.append(merge((old.get(before) if before >= 0 else []) + added.get(row)))
+        return self.column(old, StringLists.of(rows))
 
 
-def _as_arrow(lists: StringLists) -> pa.Array:
-    return pa.LargeListArray.from_arrays(from_numpy(lists.offsets), lists.values.to_arrow())
+def new_positions(kept: np.ndarray) -> np.ndarray:
+    """Each row's position among those that are kept, or -1."""
+    if kept.all():
+        return np.arange(len(kept), dtype=np.int32)
+    return np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1)

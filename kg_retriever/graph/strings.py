@@ -56,12 +56,15 @@ class Strings:
         buffers = [None, pa.py_buffer(self.offsets), pa.py_buffer(self.data)]
         return pa.Array.from_buffers(pa.large_string(), len(self), buffers)
 
-    def beside(self, other: Strings) -> Strings:
-        """Each row, a space, and the same row of `other`."""
-        import pyarrow.compute as pc
+    @classmethod
+    def joined(cls, parts: list[Strings]) -> Strings:
+        """The rows of one column after another."""
+        lengths = np.concatenate([np.diff(part.offsets) for part in parts])
+        return cls(offsets_of(lengths), np.concatenate([part.data for part in parts]))
 
-        parts = self.to_arrow(), other.to_arrow(), Strings.of(" ").to_arrow()[0]
-        return Strings.from_arrow(pc.binary_join_element_wise(*parts))
+    def split(self, row: int) -> tuple[Strings, Strings]:
+        """The rows before `row`, and the rest. Both share this column's bytes."""
+        return Strings(self.offsets[: row + 1], self.data), Strings(self.offsets[row:], self.data)
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -103,6 +106,17 @@ class StringLists:
             return _NO_LISTS
         values = Strings.of(text for row in lists for text in row)
         return cls(offsets_of(list(map(len, lists))), values)
+
+    @classmethod
+    def from_arrow(cls, column: pa.LargeListArray) -> StringLists:
+        offsets = np.frombuffer(column.buffers()[1], np.int64, len(column) + 1)
+        return cls(offsets, Strings.from_arrow(column.values))
+
+    def to_arrow(self) -> pa.Array:
+        import pyarrow as pa
+
+        kind, buffers = pa.large_list(pa.large_string()), [None, pa.py_buffer(self.offsets)]
+        return pa.Array.from_buffers(kind, len(self), buffers, children=[self.values.to_arrow()])
 
     def __len__(self) -> int:
         return len(self.offsets) - 1

@@ -2,73 +2,58 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from kg_retriever.graph import claims
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.builder import DEFAULT_COST
-from kg_retriever.graph.claims import Claim, gathered, labels, records, sources, written
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.splice import Splice
-from kg_retriever.graph.strings import StringLists, Strings
+from kg_retriever.graph.splice import Column, Splice, new_positions
 
-Restated = Mapping[int, Sequence[Claim]]
+NewClaims = Mapping[int, Sequence[claims.Claim]]  # by row
 
 
 def subgraph(
     old: Columns,
     triples: np.ndarray,
     entities: np.ndarray,
-    of_triples: Restated,
-    of_entities: Restated,
-    of_relations: Restated | None = None,
+    of_triples: NewClaims,
+    of_entities: NewClaims,
+    of_relations: NewClaims | None = None,
     keeps_relations: bool = False,
 ) -> Columns:
     """`triples` and `entities` mark those that stay; the ends of such triples stay too."""
+    heads, relations, tails = old.heads[triples], old.relations[triples], old.tails[triples]
     vertices = np.zeros(len(old.ids), bool)
     vertices[: old.n_entities] = entities
-    vertices[old.heads[triples]] = vertices[old.tails[triples]] = True
-    relations = np.bincount(old.relations[triples], minlength=len(old.relation_ids)) > 0
-    relations |= keeps_relations
-    by_vertex, by_relation = _KeptRows(vertices, {}), _KeptRows(relations, of_relations or {})
-    by_entity, by_triple = (
-        _KeptRows(vertices[: old.n_entities], of_entities),
-        _KeptRows(triples, of_triples),
-    )
-    costs = old.costs[triples] if len(old.costs) else old.costs
-    for position, claims in (
-        zip(by_triple.splice.added, by_triple.claims, strict=True) if len(costs) else ()
-    ):
-        costs[position] = min(gathered(claims, "costs"), default=DEFAULT_COST)
+    vertices[heads] = vertices[tails] = True
+    in_use = (np.bincount(relations, minlength=len(old.relation_ids)) > 0) | keeps_relations
+    costs = old.costs
+    if len(costs):
+        costs = costs.copy()
+        for triple, stated in of_triples.items():
+            costs[triple] = min(claims.gathered(stated, "costs"), default=DEFAULT_COST)
+        costs = costs[triples]
+    numbers = new_positions(vertices)
     return Columns(
-        by_entity.splice.size,
-        by_vertex.texts(old.ids),
-        _KeptRows(relations, {}).texts(old.relation_ids),
-        frozen(by_vertex.splice.old[old.heads[triples]]),
-        frozen(np.cumsum(relations, dtype=np.int32)[old.relations[triples]] - 1),
-        frozen(by_vertex.splice.old[old.tails[triples]]),
-        labels=by_entity.texts(old.labels, lambda said: "".join(labels(said)[:1])),
-        aliases=by_entity.lists(old.aliases, _aliases),
-        descriptions=by_entity.texts(old.descriptions, _description),
-        types=by_entity.texts(old.types, lambda said: ", ".join(gathered(said, "types"))),
-        entity_sources=by_entity.lists(old.entity_sources, sources),
-        entity_claims=by_entity.lists(old.entity_claims, written),
-        relation_labels=by_relation.texts(
-            old.relation_labels, lambda said: "".join(labels(said)[:1])
-        ),
-        relation_descriptions=by_relation.texts(old.relation_descriptions, _description),
-        relation_claims=by_relation.lists(old.relation_claims, lambda said: written(said, True)),
-        relation_traits=_KeptRows(relations, {}).lists(old.relation_traits, sources),
+        int(vertices[: old.n_entities].sum()),
+        _kept_rows(old.ids, vertices),
+        _kept_rows(old.relation_ids, in_use),
+        frozen(numbers[heads]),
+        frozen(new_positions(in_use)[relations]),
+        frozen(numbers[tails]),
         costs=frozen(costs),
-        triple_descriptions=by_triple.texts(old.triple_descriptions, _description),
-        sources=by_triple.lists(old.sources, sources),
-        properties=by_triple.lists(old.properties, records),
-        triple_claims=by_triple.lists(old.triple_claims, written),
+        relation_traits=_kept_rows(old.relation_traits, in_use),
+        **_rebuilt(old, "entity", vertices[: old.n_entities], of_entities),
+        **_rebuilt(old, "relation", in_use, of_relations or {}),
+        **_rebuilt(old, "triple", triples, of_triples),
     )
 
 
-def restated(old: Columns, of_triples: Restated) -> Columns:
+def with_claims(old: Columns, of_triples: NewClaims) -> Columns:
     """With every row kept, and new claims for some triples."""
     if not of_triples:
         return old
@@ -76,27 +61,20 @@ def restated(old: Columns, of_triples: Restated) -> Columns:
     return subgraph(old, triples, entities, of_triples, {}, keeps_relations=True)
 
 
-class _KeptRows:
-    def __init__(self, kept: np.ndarray, restated: Restated) -> None:
-        rows = np.array([row for row in restated if kept[row]], np.int64)
-        self.claims = [restated[row] for row in rows.tolist()]
-        positions = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
-        self.splice = Splice(positions, positions[rows], int(kept.sum()))
-        positions[rows] = -1
-
-    def texts(self, old: Strings, said: Callable[[Sequence[Claim]], str] = str) -> Strings:
-        new = self.splice.texts(old, Strings.of(map(said, self.claims)))
-        return new if len(new.data) else Strings.of()
-
-    def lists(self, old: StringLists, said: Callable[[Sequence[Claim]], list[str]]) -> StringLists:
-        new = self.splice.lists(old, StringLists.of(map(said, self.claims)), list)
-        return new if len(new.values) else StringLists.of()
+def _rebuilt(old: Columns, subject: str, kept: np.ndarray, new: NewClaims) -> dict[str, Any]:
+    """The optional columns of the entities, the relations or the triples."""
+    merged = {row: claims.merged(stated, subject) for row, stated in new.items() if kept[row]}
+    return {
+        name: _kept_rows(getattr(old, name), kept, {row: merged[row][note] for row in merged})
+        for note, name in (claims.COLUMNS[subject] | {"claims": f"{subject}_claims"}).items()
+    }
 
 
-def _aliases(claims: Sequence[Claim]) -> list[str]:
-    names = labels(claims)
-    return list(dict.fromkeys((*names, *gathered(claims, "aliases"))))[bool(names) :]
-
-
-def _description(claims: Sequence[Claim]) -> str:
-    return " ".join(gathered(claims, "descriptions"))
+def _kept_rows(old: Column, kept: np.ndarray, replaced: Mapping[int, Any] = {}) -> Column:
+    if not len(old) and not any(replaced.values()):
+        return old
+    positions, rows = new_positions(kept), np.array(list(replaced), np.int64)
+    splice = Splice(positions, positions[rows], int(kept.sum()))
+    positions[rows] = -1
+    new = splice.column(old, old.of(replaced.values()))
+    return new if new.offsets[-1] else old.of()

@@ -6,20 +6,26 @@ import copy
 import math
 import mmap
 import os
+import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 import xxhash
 
-from kg_retriever.distances.pages import release_pages
+from kg_retriever.distances.machine import release_pages
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrays import Arrays
 
+CHECKED = "kg-index.checked"  # holds the stamp of a large file, and is as old as its last check
+
 _ALIGNMENT = 64
 _CHUNK_BYTES = 32 << 20
-_PLAIN_KINDS = "biufSU"  # never objects, which would be pointers
+_LARGE_BYTES = 1 << 30  # a smaller file is checked in under a tenth of a second
+# A failing disk changes no stamp, so a check of a large file is relied on for only this long.
+_TRUSTED_SECONDS = 3600
 
 Entries = dict[str, dict[str, Any]]  # by array name: dtype, shape, offset, size, checksum
 
@@ -31,25 +37,14 @@ def damaged(folder: Path, cause: str) -> KGRetrieverError:
     )
 
 
-def stamp_of(file: Path | os.stat_result) -> str:
-    """The file's inode, size and times, which any write or copy changes. Empty if it is gone."""
-    try:
-        about = file.stat() if isinstance(file, Path) else file
-    except OSError:
-        return ""
-    return f"{about.st_ino} {about.st_size} {about.st_mtime_ns} {about.st_ctime_ns}"
-
-
 def write_arrays(file: BinaryIO, arrays: Arrays) -> Entries:
     """Write the arrays one after another. Each checksum covers the array's padding too."""
     entries: Entries = {}
     for name in sorted(arrays):
         array = np.asarray(arrays[name], order="C")
-        if array.dtype.kind not in _PLAIN_KINDS:
-            raise TypeError(f"{name} holds {array.dtype}, which cannot be saved without pickle")
         offset, checksum = file.tell(), xxhash.xxh3_64()
         padding = bytes(_ALIGNMENT - array.nbytes % _ALIGNMENT)
-        for chunk in _chunks(array.reshape(-1).view(np.uint8)):
+        for chunk in _chunks(array.reshape(-1).view(np.uint8)):  # NumPy refuses this for objects
             file.write(chunk)
             checksum.update(chunk)
         file.write(padding)
@@ -64,23 +59,28 @@ def write_arrays(file: BinaryIO, arrays: Arrays) -> Entries:
     return entries
 
 
+def note_checked(path: Path, status: os.stat_result) -> None:
+    """Record that a large file was intact just now, so that other processes need not check it."""
+    if status.st_size >= _LARGE_BYTES:
+        with suppress(OSError):
+            path.with_name(CHECKED).write_bytes(_stamp(status))
+
+
 class MappedArrays(Mapping[str, np.ndarray]):
     """The arrays of one file, each checked before its first use.
 
     The file is mapped at once, so the arrays outlast its replacement or removal.
     """
 
-    def __init__(self, path: Path, entries: Entries, checked_as: str = "") -> None:
-        """Checksums are skipped while the file's stamp is `checked_as`, its last verified one."""
+    def __init__(self, path: Path, entries: Entries) -> None:
         self._path = path
         self._entries = entries
         self._prefix = ""
         self._checked: dict[str, np.ndarray] = {}
         self.nbytes: int = sum(entry["size"] for entry in entries.values())
         with path.open("rb") as file:
-            self._require_size(file.seek(0, 2))
-            self.stamp = stamp_of(os.fstat(file.fileno()))
-            self._is_trusted = self.stamp == checked_as
+            self._status = os.fstat(file.fileno())
+            self._require_size(self._status.st_size)
             self._pages = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
     def part(self, prefix: str) -> MappedArrays:
@@ -102,13 +102,28 @@ class MappedArrays(Mapping[str, np.ndarray]):
     def __getitem__(self, name: str) -> np.ndarray:
         name = self._prefix + name
         if name not in self._checked:
-            self._checked[name] = self._read(name, self._is_trusted)
+            if self.nbytes < _LARGE_BYTES:
+                self._checked[name] = self._read(name)
+            elif self._was_checked_lately():
+                self._checked[name] = self._read(name, is_trusted=True)
+            else:
+                self.check()
         return self._checked[name]
 
     def check(self) -> None:
-        """Check every array now, whether or not it has been checked before."""
-        for name in self:
-            self._checked[self._prefix + name] = self._read(self._prefix + name)
+        """Check the whole file now, whether or not it has been checked before."""
+        with suppress(OSError):  # so that a file which fails is no longer trusted
+            self._path.with_name(CHECKED).unlink()
+        self._checked.update({name: self._read(name) for name in self._entries})
+        note_checked(self._path, self._status)
+
+    def _was_checked_lately(self) -> bool:
+        note = self._path.with_name(CHECKED)
+        try:
+            is_unchanged = note.read_bytes() == _stamp(self._status) == _stamp(self._path.stat())
+            return is_unchanged and abs(time.time() - note.stat().st_mtime) < _TRUSTED_SECONDS
+        except OSError:
+            return False
 
     def _read(self, name: str, is_trusted: bool = False) -> np.ndarray:
         entry = self._entries[name]
@@ -120,19 +135,23 @@ class MappedArrays(Mapping[str, np.ndarray]):
             expected = entry["checksum"]
         except (KeyError, OverflowError, SyntaxError, TypeError, ValueError) as error:
             raise damaged(self._path.parent, f"{name} is wrongly described ({error})") from error
-        if is_trusted and stamp_of(self._path) == self.stamp:
-            return array
-        checksum = xxhash.xxh3_64()
-        for chunk in _chunks(stored):
-            checksum.update(chunk)
-        if checksum.hexdigest() != expected:
-            raise damaged(self._path.parent, f"the array {name} does not match its checksum")
+        if not is_trusted:
+            checksum = xxhash.xxh3_64()
+            for chunk in _chunks(stored):
+                checksum.update(chunk)
+            if checksum.hexdigest() != expected:
+                raise damaged(self._path.parent, f"the array {name} does not match its checksum")
         return array
 
     def _require_size(self, size: int) -> None:
         if size != self.nbytes:
             cause = f"{self._path.name} has {size:,} bytes, and should have {self.nbytes:,}"
             raise damaged(self._path.parent, cause)
+
+
+def _stamp(status: os.stat_result) -> bytes:
+    """A file's inode, size and times, which any write or copy changes."""
+    return f"{status.st_ino} {status.st_size} {status.st_mtime_ns} {status.st_ctime_ns}".encode()
 
 
 def _chunks(data: np.ndarray) -> Iterator[memoryview]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, TypeVar
 
 from kg_retriever.errors import KGRetrieverError
@@ -30,21 +30,14 @@ def map_questions(
     with connected(scheduler) as client:
         threads = max(1, sum(client.nthreads().values()))
         size = min(_LARGEST_CHUNK, 1 + len(items) // (_CHUNKS_A_THREAD * threads))
-        chunks = (_Job(task, address, items[at : at + size]) for at in range(0, len(items), size))
-        results = run_all(client, _Job.run, [(job,) for job in chunks], "Questions", progress)
+        chunks = (list(items[at : at + size]) for at in range(0, len(items), size))
+        jobs = [partial(_run, task, address, chunk) for chunk in chunks]
+        results = run_all(client, jobs, "Questions", progress)
     return [result for chunk in results for result in chunk]
 
 
-class _Job:
-    """Wraps a task's arguments, since Dask searches plain lists and tuples for its own keys."""
-
-    def __init__(self, task: Callable[..., Any], address: storage.Address, items: Any) -> None:
-        self._task = task
-        self._address = address
-        self._items = list(items)
-
-    def run(self) -> Any:
-        return self._task(_opened(self._address), self._items)
+def _run(task: Callable[..., Any], address: storage.Address, items: list[Any]) -> Any:
+    return task(_opened(address), items)
 
 
 @lru_cache(maxsize=2)

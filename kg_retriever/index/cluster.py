@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
 from kg_retriever.errors import KGRetrieverError, import_extra
 from kg_retriever.support.progress import tracked
@@ -45,16 +46,13 @@ def connected(scheduler: Scheduler) -> Iterator[Client]:
 
 
 def run_all(
-    client: Client,
-    function: Callable[..., Result],
-    calls: Sequence[tuple[Any, ...]],
-    title: str,
-    progress: bool,
+    client: Client, jobs: Sequence[Callable[[], Result]], title: str, progress: bool
 ) -> list[Result]:
-    """The result of each call, in order. Dask runs a call again if its worker is lost."""
+    """The result of each job, in order. Dask runs a job again if its worker is lost."""
     import distributed
 
-    futures = [client.submit(function, *call, pure=False) for call in calls]
+    # As an argument, a job is opaque: Dask would search lists and tuples for its own keys.
+    futures = [client.submit(operator.call, job, pure=False) for job in jobs]
     results = {}
     try:
         if futures:

@@ -1,24 +1,22 @@
 """The names that files have in an index, however the path to them is given in an update.
 
 A document is cited by its path within the folder that was indexed. Read alone, `hr/pay.md` is
-called `pay.md`, so it must be given its name in the index before it can replace anything.
+called `pay.md`, so it must be given its name in the index before it can replace anything. It
+replaces only the file that was read from the same path.
 """
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
-from dataclasses import replace
-from itertools import count
+from collections.abc import Collection
+from functools import cache
+from itertools import chain, count
 from pathlib import Path
 from typing import NamedTuple
 
-from kg_retriever.graph.builder import build_columns
+from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.origin import DocumentFile, located
-from kg_retriever.graph.passages import IS_OF_A_FILE, Passages
-from kg_retriever.graph.provenance import withdrawn
-from kg_retriever.graph.raw import raw_graph_of
-from kg_retriever.readers.documents.notes import without_note_facts
-from kg_retriever.readers.knowledge_graph import KnowledgeGraph
+from kg_retriever.graph.passages import IS_OF_A_FILE
 
 _SAMPLED_FILES = 200
 
@@ -29,7 +27,7 @@ class IndexedFile(NamedTuple):
     problem: str  # why its latest version was skipped, as a sentence; or ""
 
 
-def indexed_files(graph: KnowledgeGraph) -> list[IndexedFile]:
+def indexed_files(graph: Graph) -> list[IndexedFile]:
     """The sources of the graph's passages, and the files that were skipped, by name."""
     rows, skipped = graph.passages.by_source, graph.origin.skipped
     names = sorted({*rows, *skipped})
@@ -37,111 +35,102 @@ def indexed_files(graph: KnowledgeGraph) -> list[IndexedFile]:
 
 
 class DocumentNames:
-    def __init__(self, graph: KnowledgeGraph) -> None:
-        passages = graph.passages
+    """`folders`, `paths` and `skipped` are those of `Origin`, as an update changes them."""
+
+    def __init__(self, graph: Graph) -> None:
+        traits, by_source = graph.passages.traits, graph.passages.by_source
+        self._indexed = {name for name, rows in by_source.items() if traits[rows[0]] & IS_OF_A_FILE}
         self.folders = dict(graph.origin.folders)
+        self.paths = graph.origin.paths_elsewhere()
         self.skipped = dict(graph.origin.skipped)
         self.warnings: list[str] = []
-        self._indexed = {
-            name
-            for name, rows in passages.by_source.items()
-            if passages.traits[rows[0]] & IS_OF_A_FILE
-        }
+        self._names = {path: name for name, path in self.paths.items()}
+        self._home = next(iter(self.folders), None)  # where the files that `paths` lacks are
+        at_home = sorted(self._indexed - self.paths.keys())
+        # The folder has moved, or the index is on another machine, or its format kept no folder.
+        self._is_home_lost = bool(at_home) and not (self._home and self._home.is_dir())
+        sample = at_home[:: 1 + len(at_home) // _SAMPLED_FILES]
+        self._fewest_at_home = max(2, len(sample) // 2 + 1)
+        self._n_held = cache(lambda folder: sum((folder / name).is_file() for name in sample))
+
+    def path_of(self, name: str) -> Path | None:
+        """Where the indexed file of this name was read from, if that is known."""
+        return self.paths.get(name) or (self._home and self._home / name)
 
     def name_of(self, path: str | Path) -> str | None:
-        """None for a path that is in no folder of the index. The file need not exist."""
+        """The name that a file has or would get; None if it is in no folder of the index."""
         file = located(path)
-        folder = next((each for each in file.parents if each in self.folders), None)
-        if folder is None and (folder := self._find_moved_folder(file)) is None:
-            return None
-        return self.folders.setdefault(folder, "") + file.relative_to(folder).as_posix()
+        if file in self._names:
+            return self._names[file]
+        if self._is_home_lost and self.folders.keys().isdisjoint(file.parents):
+            self._seek_home(file)
+        for folder in file.parents:
+            if folder in self.folders:
+                return self.folders[folder] + file.relative_to(folder).as_posix()
+        return None
 
-    def place(self, files: Collection[DocumentFile], removed: Collection[str]) -> dict[str, str]:
-        """From the name that each file was read under to its name in the index.
+    def indexed_name(self, path: str | Path) -> str | None:
+        """The name of the indexed file that was read from `path`, which need not exist now."""
+        name = self.name_of(path)
+        return name if name in self._indexed and self.path_of(name) == located(path) else None
 
-        A file from another place replaces the indexed file of its name only if it was given
-        itself. A whole new folder gets a prefix if it needs one to replace nothing.
-        """
-        names = {file.name: self.name_of(file.path) for file in files}
-        taken = {*self._indexed, *filter(None, names.values())} - {*removed}
-        new_folders: dict[Path, list[DocumentFile]] = {}
-        for file in files:
-            if names[file.name] is None:
-                new_folders.setdefault(file.folder, []).append(file)
-        for folder, in_folder in new_folders.items():
-            in_bulk = [file.name for file in in_folder if not (file.is_named or file.problem)]
-            prefix = _free_prefix(folder, in_bulk, taken)
-            if in_bulk or not self.folders:
-                self.folders[folder] = prefix
-            if prefix:
-                self.warnings.append(
-                    f"{folder} is not the folder that was indexed, and shares names of files with "
-                    f"it. Both are kept, and the new names start with {prefix!r}."
-                )
-            for file in in_folder:
-                names[file.name] = name = prefix + file.name
-                if name in taken and not file.problem:
-                    self.warnings.append(f"{file.path} replaces the indexed file {name!r}.")
-                taken.add(name)
-        assigned = {read_as: name or read_as for read_as, name in names.items()}
-        problems = self.skipped | {assigned[file.name]: file.problem for file in files}
-        self.skipped = {name: why for name, why in problems.items() if why and name not in removed}
-        return assigned
-
-    def _find_moved_folder(self, file: Path) -> Path | None:
-        """The folder above `file` that holds most of the indexed files.
-
-        It is sought only if the index knows of no folder that still exists: it was moved to
-        another machine, or saved in a format that kept none.
-        """
-        if not self._indexed or any(folder.is_dir() for folder in self.folders):
-            return None
-        sample = sorted(self._indexed)[:: 1 + len(self._indexed) // _SAMPLED_FILES]
-
-        def n_held(folder: Path) -> int:
-            relative = file.relative_to(folder).as_posix()
-            return len(
-                {name for name in sample if (folder / name).is_file()} | {relative} & self._indexed
+    def name_to_remove(self, file: DocumentFile) -> str:
+        name = self.name_of(file.path) or file.name
+        indexed = self.path_of(name) if name in self._indexed else None
+        if indexed and indexed != file.path and indexed.exists():
+            raise KGRetrieverError(
+                f"The index's {name!r} is {indexed}, and not {file.path}, so nothing was changed. "
+                f"To remove it, pass remove_sources=[{name!r}] (--remove-source)."
             )
+        return name
 
-        best = max(file.parents, key=n_held, default=None)
-        return best if best and n_held(best) else None
+    def assign(self, files: Collection[DocumentFile], removed: Collection[str]) -> dict[str, str]:
+        """From the name that each added file was read under to its name in the index."""
+        known = {file.name: name for file in files if (name := self.name_of(file.path))}
+        taken = {*self._indexed}.difference(removed)
+        # A new folder gets a prefix if it needs one, unless it may be the lost folder itself.
+        for folder in dict.fromkeys(file.folder for file in files if file.name not in known):
+            in_bulk = [file.name for file in files if file.folder == folder and not file.is_named]
+            if not self._is_home_lost and (in_bulk or not self.folders):
+                self.folders[folder] = self._free_prefix(folder, in_bulk, {*taken, *known.values()})
+        self._home = next(iter(self.folders), None)
+        names = {}
+        for file in files:
+            name = known.get(file.name) or self.folders.get(file.folder, "") + file.name
+            if self.path_of(name) != file.path:
+                if name in taken:
+                    raise _namesake(name, self.path_of(name), file.path)
+                self.paths[name] = file.path
+            taken.add(name)
+            names[file.name], self.skipped[name] = name, file.problem
+        self.skipped = {n: why for n, why in self.skipped.items() if why and n not in removed}
+        self.paths = {name: path for name, path in self.paths.items() if name in taken}
+        return names
+
+    def _seek_home(self, file: Path) -> None:
+        """Take a folder above `file` for the lost one if it holds most of the indexed files. One
+        name in common proves nothing."""
+        best = max(file.parents, key=self._n_held, default=None)
+        if best and self._n_held(best) >= self._fewest_at_home:
+            others = {folder: each for folder, each in self.folders.items() if folder != self._home}
+            self.folders, self._home, self._is_home_lost = {best: ""} | others, best, False
+
+    def _free_prefix(self, folder: Path, names: list[str], taken: set[str]) -> str:
+        if taken.isdisjoint(names):
+            return ""
+        prefixes = chain([f"{folder.name}/"], (f"{folder.name}-{n}/" for n in count(2)))
+        prefix = next(each for each in prefixes if not any(n.startswith(each) for n in taken))
+        self.warnings.append(
+            f"{folder} is not the folder that was indexed, and shares names of files with it. "
+            f"Both are kept, and the new names start with {prefix!r}."
+        )
+        return prefix
 
 
-def _free_prefix(folder: Path, names: list[str], taken: set[str]) -> str:
-    if taken.isdisjoint(names):
-        return ""
-    prefixes = (f"{folder.name}{f'-{n}' * (n > 1)}/" for n in count(1))
-    return next(each for each in prefixes if not any(name.startswith(each) for name in taken))
-
-
-def with_names(
-    graph: KnowledgeGraph, names: Mapping[str, str], left_out: Collection[str]
-) -> KnowledgeGraph:
-    """The graph with its files under their new `names`, and without those named in `left_out`.
-
-    The tags and links of its notes are left out too, since `with_documents` makes them again.
-    """
-    if (columns := without_note_facts(graph.columns, graph.passages)) is not graph.columns:
-        rest = graph.report, graph.passages, graph.summaries, graph.origin
-        graph = KnowledgeGraph(columns, None, *rest)
-    if not left_out and all(old == new for old, new in names.items()):
-        return graph
-    passages, renamed = [], dict(names)
-    for passage in graph.passages:
-        if passage.traits & IS_OF_A_FILE and passage.sources[0] in names:
-            old_id, passage = passage.id, passage.of_file(names[passage.sources[0]])
-            renamed[old_id] = passage.id
-        passages.append(passage)
-    whole = KnowledgeGraph(
-        build_columns(raw_graph_of(graph.columns, renamed)), passages=Passages.of(passages)
-    )
-    gone = {passage.id for passage in passages if not {*passage.sources}.isdisjoint(left_out)}
-    files = (file._replace(name=names[file.name]) for file in graph.origin.files)
-    return KnowledgeGraph(
-        withdrawn(whole, {*gone, *left_out}),
-        report=graph.report,
-        passages=Passages.of(passage for passage in passages if passage.id not in gone),
-        summaries=graph.summaries,
-        origin=replace(graph.origin, files=tuple(f for f in files if f.name not in left_out)),
+def _namesake(name: str, indexed: Path | None, added: Path) -> KGRetrieverError:
+    return KGRetrieverError(
+        f"The index has a {name!r} from {indexed or 'a folder that it did not record'}, and "
+        f"{added} may be a new version of it or another document, so nothing was changed. To "
+        f"replace it, remove it in the same update: remove_sources=[{name!r}] (--remove-source). "
+        "To keep both, rename the new file."
     )

@@ -8,10 +8,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.arrow import text_array, to_numpy
+from kg_retriever.graph import provenance
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.metadata import decoded
 from kg_retriever.graph.passages import Passages
@@ -54,14 +53,7 @@ class Filter(NamedTuple):
 
 def unknown_sources(graph: Graph, wanted: Filter) -> list[str]:
     """The names in a filter that no passage, fact or entity of the graph has."""
-    passages, columns = graph.passages, graph.columns
-    names = [
-        n for n in wanted.sources or () if n not in passages.by_source and passages.row_of(n) < 0
-    ]
-    for cited in (columns.sources, columns.entity_sources) if names else ():
-        is_cited = to_numpy(pc.is_in(text_array(names), cited.values.to_arrow()))
-        names = [name for name, is_known in zip(names, is_cited, strict=True) if not is_known]
-    return sorted(names)
+    return sorted(provenance.unknown_sources(graph, wanted.sources or ()))
 
 
 class PassageLookup:

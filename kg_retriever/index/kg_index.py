@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import logging
+from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
 
 from kg_retriever.distances import choice, coarse
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.graph.adjacency import Adjacency, require_weights
 from kg_retriever.graph.arrays import Arrays, frozen
 from kg_retriever.index import storage
 from kg_retriever.index.array_file import MappedArrays, damaged
@@ -18,6 +20,7 @@ from kg_retriever.index.names import NameIndex
 from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.passage_vectors import vectors_still_used
 from kg_retriever.index.settings import IndexSettings, checked_relation_costs
+from kg_retriever.index.vectors import without_removed
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 from kg_retriever.support.choices import DistancesName, SolverName, Weights
 
@@ -92,9 +95,9 @@ class KGIndex(IndexParts):
         choice.require_known(distances)
         if weights == "auto":
             weights = "given" if len(graph.columns.costs) else DEFAULT_WEIGHTS
+        require_weights(weights)
         settings = IndexSettings(weights, checked_relation_costs(relation_costs, graph.columns))
-        index = cls._over(graph, settings)
-        index.names = NameIndex.build(graph.columns)
+        index = cls._over(graph, NameIndex.build(graph.columns), settings)
         index.text_indexes()
         index.find_types()
         index._build_distances(distances, progress, scheduler, shard_folder)
@@ -124,7 +127,7 @@ class KGIndex(IndexParts):
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise damaged(saved.address.folder, f"its settings are wrong ({error!r})") from error
         index._origin = index.address = saved.address
-        index.lineage.add(saved.address)
+        index.lineage[saved.address.folder.resolve()] = saved.address
         return index
 
     def save(self, folder: storage.Folder, *, overwrite: bool = False) -> None:
@@ -143,9 +146,9 @@ class KGIndex(IndexParts):
             >>> len(KGIndex.open("demo-index").graph) == len(index.graph)
             True
         """
-        settings, ancestors = self.settings.to_json(), self.lineage.saves()
-        self.address = storage.write(folder, settings, self.all_arrays(), ancestors, overwrite)
-        self.lineage.add(self.address)
+        settings = self.settings.to_json()
+        self.address = storage.write(folder, settings, self.all_arrays(), self.lineage, overwrite)
+        self.lineage[self.address.folder.resolve()] = self.address
 
     def updated(
         self,
@@ -153,6 +156,7 @@ class KGIndex(IndexParts):
         remove: Change = None,
         *,
         remove_sources: Sequence[str] = (),
+        repeats: Literal["add", "replace"] | None = None,
         distances: DistancesName = "search",
     ) -> KGIndex:
         """Make a new index, with `remove` taken out and then `add` put in. This one stays valid.
@@ -164,14 +168,16 @@ class KGIndex(IndexParts):
             remove: Rows or a graph; or Documents, their ids, or the names of their sources. What
                 rests on those documents alone goes with them.
             remove_sources: Documents to remove by source, id or path, besides `remove`.
+            repeats: For an added edge with properties, or a table's row without a key, that equals
+                a stored one. "add" counts it as a new event, and "replace" as the old one again.
             distances: A back end to build again. By default a precomputed table is set aside.
 
         Returns:
             An index that answers as a rebuild would.
 
         Raises:
-            KGRetrieverError: For bad rows, or an added triple without a cost where the index needs
-                one.
+            KGRetrieverError: For bad rows, a missing cost, or a change that could mean two things:
+                an equal edge without `repeats`, or a file from elsewhere with an indexed name.
 
         Examples:
             >>> len(index.updated(add=[("Ada", "born_in", "London")]).graph) - len(index.graph)
@@ -180,31 +186,30 @@ class KGIndex(IndexParts):
         from kg_retriever.index.update import apply_update
 
         choice.require_known(distances)
-        graph, same_names, only_adds = apply_update(
-            self.graph, self.weights, add, remove, remove_sources
+        old, weights = self.graph, self.weights
+        graph, same_names, removes = apply_update(
+            old, weights == "given", add, remove, remove_sources, repeats
         )
-        reason = self.distances_reason
+        adjacency, settings = None, self.settings
+        if same_names is None:
+            names = NameIndex.build(graph.columns)
+        else:
+            names = self.names.updated(graph.columns, same_names)
+            has_plain_costs = weights != "given" and not settings.relation_costs
+            if has_plain_costs and not removes and same_names.min(initial=0) >= 0:
+                adjacency = self.adjacency.extended(same_names, graph.columns, len(old), weights)
         if self.distances_name != "search":
             reason = f"an update set its {self.distances_name} distances aside"
-        adjacency = None
-        can_extend = only_adds and self.weights != "given" and not self.settings.relation_costs
-        if can_extend and same_names is not None and same_names.min(initial=0) >= 0:
-            adjacency = self.adjacency.extended(
-                same_names, graph.columns, len(self.graph), self.weights
-            )
-        index = self._over(graph, replace(self.settings, distances_reason=reason), adjacency)
-        if same_names is None:
-            index.names = NameIndex.build(graph.columns)
-        else:
-            index.names = self.names.updated(graph.columns, same_names)
-        if graph.passages and self.graph.passages:
-            index.passage_index = self.passage_index.updated(self.graph.passages, graph.passages)
+            settings = replace(settings, distances_reason=reason)
+        index = self._over(graph, names, settings, adjacency)
+        index.lineage = self.lineage.new_child()
+        if graph.passages and old.passages:
+            index.passage_index = self.passage_index.updated(old.passages, graph.passages)
         index._attach(self.lasting_attachments())
-        if (
-            saved := index.caches.get("passage_vectors")
-        ) and graph.passages is not self.graph.passages:
+        if saved := index.caches.get("vectors"):
+            index.caches["vectors"] = without_removed(saved, old.columns, graph.columns, same_names)
+        if (saved := index.caches.get("passage_vectors")) and graph.passages is not old.passages:
             index.caches["passage_vectors"] = vectors_still_used(saved, graph.passages)
-        index.lineage = storage.Lineage(self.lineage)
         if distances != "search":
             index._build_distances(distances)
         return index
@@ -306,11 +311,12 @@ class KGIndex(IndexParts):
         def built(adjacency: Adjacency) -> Any:
             if is_sharded:
                 return shards.build_table(adjacency, name, shard_folder, scheduler, progress)
-            return choice.back_end(name).build(adjacency, progress=progress)
+            return choice.BACK_ENDS[name].build(adjacency, progress=progress)
 
-        self.distances = (
-            coarse.narrowest(self.adjacency, built) if name == "dense" else built(self.adjacency)
-        )
+        if name == "dense" and (scale := coarse.scale_for(self.adjacency)):
+            self.distances = coarse.CoarseDistances(self.adjacency, scale, built)
+        else:
+            self.distances = built(self.adjacency)
 
 
 def reopen(address: storage.Address, attachments: Mapping[str, Any]) -> KGIndex:
@@ -326,7 +332,7 @@ def reopen(address: storage.Address, attachments: Mapping[str, Any]) -> KGIndex:
 
 
 def _from_copied_arrays(
-    settings: IndexSettings, arrays: Arrays, lineage: storage.Lineage
+    settings: IndexSettings, arrays: Arrays, lineage: ChainMap[Path, storage.Address]
 ) -> KGIndex:
     index = KGIndex(settings, {name: frozen(array) for name, array in arrays.items()})
     index.lineage = lineage

@@ -47,7 +47,7 @@ class NameIndex:
         if is_new.any():
             added, added_owners = _fold_names(columns, np.flatnonzero(is_new).tolist())
             postings = postings.extended(Postings.build(added, name_keys.ALL, len(folded)))
-            folded, owners = _joined([folded, added]), np.concatenate((owners, added_owners))
+            folded, owners = Strings.joined([folded, added]), np.concatenate((owners, added_owners))
         return NameIndex(folded, frozen(owners, np.int32), postings)
 
     def with_acronym(self, letters: str) -> np.ndarray:
@@ -83,7 +83,7 @@ def _fold_names(columns: Columns, vertices: Iterable[int]) -> tuple[Strings, np.
     while batch := list(islice(names, _BATCH)):  # Python strings are large: hold few at a time
         texts.append(Strings.of(name for name, _ in batch))
         owners.append(np.array([owner for _, owner in batch], np.int32))
-    return _joined(texts), frozen(np.concatenate(owners))
+    return Strings.joined(texts), frozen(np.concatenate(owners))
 
 
 def _names(columns: Columns, vertices: Iterable[int]) -> Iterator[tuple[str, int]]:
@@ -97,8 +97,3 @@ def _names(columns: Columns, vertices: Iterable[int]) -> Iterator[tuple[str, int
         if vertex < n_with_aliases:
             for alias in sorted(set(map(fold, columns.aliases.get(vertex))) - {label, ""}):
                 yield alias, vertex
-
-
-def _joined(parts: list[Strings]) -> Strings:
-    lengths = np.concatenate([np.diff(part.offsets) for part in parts])
-    return Strings(offsets_of(lengths), np.concatenate([part.data for part in parts]))

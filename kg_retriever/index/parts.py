@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from pathlib import Path
 from typing import Self
 
 import numpy as np
 
-from kg_retriever.distances import choice, coarse
+from kg_retriever.distances import choice
 from kg_retriever.distances.protocol import Distances
 from kg_retriever.distances.survey import remember, survey
 from kg_retriever.errors import KGRetrieverError
@@ -42,7 +44,9 @@ class IndexParts:
             raise KGRetrieverError("Make an index with KGIndex.build(graph) or KGIndex.open(path).")
         self.settings = settings
         self.address: storage.Address | None = None  # the latest save of this very index
-        self.lineage = storage.Lineage()
+        # By resolved folder, the latest save that it was opened from or written to; or else that of
+        # the nearest index that it was derived from, which may be saved later.
+        self.lineage: ChainMap[Path, storage.Address] = ChainMap()
         # Worked out from the graph on first use, and saved so as not to be worked out again.
         self.caches: dict[str, Arrays] = {}
         self._arrays: Arrays = {} if arrays is None else arrays
@@ -86,9 +90,7 @@ class IndexParts:
 
     @cached_property
     def distances(self) -> Distances:
-        if "scale" in (arrays := self._part("distances")):
-            return coarse.opened(self.adjacency, arrays)
-        return choice.back_end(self.distances_name).from_arrays(self.adjacency, arrays)
+        return choice.opened(self.distances_name, self.adjacency, self._part("distances"))
 
     @cached_property
     def names(self) -> NameIndex:
@@ -96,24 +98,20 @@ class IndexParts:
 
     @cached_property
     def passage_index(self) -> PassageIndex:
-        if arrays := self._tokenised("passage_index"):
+        if arrays := self._text_arrays("passage_index"):
             return PassageIndex.from_arrays(arrays)
         return PassageIndex.of(self.graph.passages)
 
     @cached_property
     def description_index(self) -> DescriptionIndex:
-        if arrays := self._tokenised("description_index"):
+        if arrays := self._text_arrays("description_index"):
             return DescriptionIndex.from_arrays(arrays)
         return DescriptionIndex.build(self.graph.columns)
 
     @property
     def has_descriptions(self) -> bool:
         columns = self.graph.columns
-        return bool(
-            len(columns.descriptions)
-            or len(columns.triple_descriptions)
-            or len(columns.triple_texts)
-        )
+        return bool(columns.descriptions or columns.triple_descriptions or columns.triple_texts)
 
     def text_indexes(self) -> dict[str, PassageIndex | DescriptionIndex]:
         """Those that have any text to hold, built now if they are not yet."""
@@ -132,7 +130,7 @@ class IndexParts:
     def with_attachments(self, parts: Mapping[str, Arrays]) -> Self:
         """An index that shares every part of this one, and has more to save."""
         index = type(self)(self.settings)
-        vars(index).update(vars(self), address=None, lineage=storage.Lineage(self.lineage))
+        vars(index).update(vars(self), address=None, lineage=self.lineage.new_child())
         index._attach(parts)
         return index
 
@@ -145,35 +143,32 @@ class IndexParts:
         pairs = zip(self.graph.columns.relation_ids, factors.tolist(), strict=True)
         costs = {name: factor for name, factor in pairs if factor != 1}
         reason = "its relation costs are not those it was built with"
-        index = self._over(self.graph, IndexSettings(self.weights, costs, distances_reason=reason))
-        vars(index).update(self.text_indexes(), names=self.names)
-        index._attach(self.lasting_attachments())
+        settings = IndexSettings(self.weights, costs, distances_reason=reason)
+        index = self._derived(self.graph, self.names, settings)
+        vars(index).update(self.text_indexes())
         return index
 
     def narrowed(self, incidence: Incidence) -> Self:
         """The same vertices and names, with only the triples that `incidence` lists."""
         graph = KnowledgeGraph(self.graph.columns, incidence, origin=self.graph.origin)
-        index = self._over(graph, self.settings)
-        index.names = self.names
-        return index
+        return self._over(graph, self.names, self.settings)
 
     def without(self, vertices: Sequence[int]) -> Self:
         """With nothing said of these vertices. An entity keeps its name, so that a question which
         mentions it is not taken to mean another."""
+        from kg_retriever.graph.splice import new_positions
         from kg_retriever.graph.subgraphs import subgraph
 
-        old, graph = self.graph.columns, self.graph
+        old = self.graph.columns
         stays = ~(np.isin(old.heads, vertices) | np.isin(old.tails, vertices))
         is_kept = np.arange(len(old.ids)) < old.n_entities
         bare = {v: [{"labels": [old.label(v)]}] for v in vertices if v < old.n_entities}
         columns = subgraph(old, stays, is_kept[: old.n_entities], {}, bare, keeps_relations=True)
         is_kept[old.tails[stays]] = True
-        graph = KnowledgeGraph(columns, None, None, graph.passages, None, graph.origin)
-        index = self._over(graph, self.settings)
-        index.names = self.names.updated(columns, np.where(is_kept, is_kept.cumsum() - 1, -1))
+        graph = self.graph.with_parts(columns=columns, report=None, summaries=None)
+        index = self._derived(graph, self.names.updated(columns, new_positions(is_kept)))
         if graph.passages:
             index.passage_index = self.passage_index
-        index._attach(self.lasting_attachments())
         return index
 
     def limited_to(self, names: Collection[str], rows: np.ndarray) -> Self:
@@ -181,12 +176,10 @@ class IndexParts:
         from kg_retriever.graph.provenance import limited_to
 
         passages = Passages.of(map(self.graph.passages.__getitem__, rows.tolist()))
-        graph = KnowledgeGraph(limited_to(self.graph, names), None, None, passages)
-        index = self._over(graph, self.settings)
-        index.names = NameIndex.build(graph.columns)
+        graph = KnowledgeGraph(limited_to(self.graph, names), passages=passages)
+        index = self._derived(graph, NameIndex.build(graph.columns))
         if passages:
             index.passage_index = self.passage_index.selected(rows)
-        index._attach(self.lasting_attachments())
         return index
 
     def find_types(self) -> None:
@@ -215,25 +208,32 @@ class IndexParts:
         return arrays
 
     def check_bytes(self) -> None:
-        if isinstance(arrays := self._arrays, MappedArrays) and self._origin:
-            stamp = ""  # if the check fails, the file is no longer taken on trust
-            try:
-                arrays.check()
-                stamp = arrays.stamp
-            finally:
-                if self._origin.is_current():
-                    storage.note_checked(self._origin.folder, stamp, arrays.nbytes)
+        """Check every checksum of an opened index now."""
+        if isinstance(self._arrays, MappedArrays):
+            self._arrays.check()
 
     @classmethod
     def _over(
-        cls, graph: KnowledgeGraph, settings: IndexSettings, adjacency: Adjacency | None = None
+        cls,
+        graph: KnowledgeGraph,
+        names: NameIndex,
+        settings: IndexSettings,
+        adjacency: Adjacency | None = None,
     ) -> Self:
-        """An index that has its graph and edge costs, and searches for its distances."""
+        """An index that has its graph, names and edge costs, and searches for its distances."""
         index = cls(replace(settings, distances="search", origin=graph.origin))
-        index.graph = graph
+        index.graph, index.names = graph, names
         index.adjacency = adjacency or Adjacency.build(
             graph.columns, graph.incidence, settings.weights, index.relation_factors
         )
+        return index
+
+    def _derived(
+        self, graph: KnowledgeGraph, names: NameIndex, settings: IndexSettings | None = None
+    ) -> Self:
+        """The same, with what this index has learned."""
+        index = self._over(graph, names, settings or self.settings)
+        index._attach(self.lasting_attachments())
         return index
 
     def _attach(self, parts: Mapping[str, Arrays]) -> None:
@@ -241,7 +241,8 @@ class IndexParts:
         self.caches = {name: part for name, part in parts.items() if name in _CACHES}
         self._attachments = {name: part for name, part in parts.items() if name not in _CACHES}
 
-    def _tokenised(self, name: str) -> Arrays | None:
+    def _text_arrays(self, name: str) -> Arrays | None:
+        """Those of a text index, unless another version of the tokeniser made them."""
         arrays = self._part(name)
         return arrays if "scheme" in arrays and arrays["scheme"][0] == SCHEME else None
 

@@ -31,7 +31,7 @@ class IndexSettings:
     @classmethod
     def from_json(cls, values: Mapping[str, Any]) -> IndexSettings:
         costs = {name: float(cost) for name, cost in values["relation_costs"].items()}
-        origin = Origin.from_json(values.get("origin", {}))
+        origin = Origin.from_json(values.get("origin"))
         return cls(
             values["weights"], costs, values["distances"], values["distances_reason"], origin
         )

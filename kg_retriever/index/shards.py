@@ -7,8 +7,6 @@ from __future__ import annotations
 
 import shutil
 import tempfile
-from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from functools import lru_cache
@@ -17,16 +15,15 @@ from pathlib import Path
 import numpy as np
 
 from kg_retriever.distances.breadth_first import LANES
-from kg_retriever.distances.compressed import CompressedDistances, pack_rows, require_disk
-from kg_retriever.distances.dense import DenseDistances, fill_rows, table_dtype
-from kg_retriever.distances.machine import require_memory, usable_cores
+from kg_retriever.distances.choice import BACK_ENDS
+from kg_retriever.distances.dense import table_dtype
+from kg_retriever.distances.machine import on_all_cores
 from kg_retriever.distances.protocol import Distances
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays
 from kg_retriever.index import storage
 from kg_retriever.index.cluster import Scheduler, connected, run_all
-from kg_retriever.support.progress import tracked
 
 TABLES = ("dense", "compressed")
 
@@ -64,14 +61,9 @@ class _Shard:
         return False
 
     def build(self) -> None:
-        adjacency, dtype = _opened_edges(self.edges), np.dtype(self.dtype)
-        if self.kind == "dense":
-            arrays = {"rows": np.empty((self.stop - self.start, adjacency.n_vertices), dtype)}
-            fill_rows(adjacency, self.start, self.stop, arrays["rows"])
-        else:
-            data, lengths = pack_rows(adjacency, dtype, self.start, self.stop)
-            arrays = {"data": data, "lengths": lengths}
-        storage.write(self.folder, self._settings, arrays)
+        edges, dtype = _opened_edges(self.edges), np.dtype(self.dtype)
+        block = BACK_ENDS[self.kind].block(edges, dtype, self.start, self.stop)
+        storage.write(self.folder, self._settings, block)
 
 
 def build_table(
@@ -84,15 +76,13 @@ def build_table(
     """Build the shards that `folder` lacks, and join them all. The shards stay."""
     n, dtype = adjacency.n_vertices, table_dtype(adjacency)
     with ExitStack() as stack:
-        if kind == "dense":
-            mend = "Use distances='compressed', which stays on disk, or 'search'."
-            require_memory(n * n * dtype.itemsize, f"A dense table for {n:,} entities", mend)
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         if folder is None:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="kg-shards-"))
         path = storage.as_folder(folder)
-        if kind == "compressed":
-            require_disk(adjacency, dtype, next(filter(Path.exists, (path, *path.parents))))
+        BACK_ENDS[kind].require_room(
+            adjacency, dtype, next(filter(Path.exists, (path, *path.parents)))
+        )
         edges = storage.write(path / "edges", {}, adjacency.arrays())
         rows = min(_SHARD_BYTES // max(1, n * dtype.itemsize), n // _FEWEST_SHARDS)
         size = max(1, rows // LANES) * LANES
@@ -101,28 +91,16 @@ def build_table(
         title = f"Distance table ({len(shards) - len(missing)} of {len(shards)} shards were done)"
         if client is None:
             stack.callback(_opened_edges.cache_clear)
-            pool = ThreadPoolExecutor(usable_cores())
-            stack.callback(pool.shutdown, cancel_futures=True)
-            list(tracked(pool.map(_Shard.build, missing), title, len(missing), progress))
+            list(on_all_cores(_Shard.build, missing, title, progress))
         else:
-            run_all(client, _Shard.build, [(shard,) for shard in missing], title, progress)
-        if kind == "compressed":
-            return CompressedDistances.of_blocks(dtype, _blocks(shards), path)
-        table = np.empty((n, n), dtype)
-        for shard in shards:
-            table[shard.start : shard.stop] = shard.read()["rows"]
-        return DenseDistances(table)
+            run_all(client, [shard.build for shard in missing], title, progress)
+        table: Distances = BACK_ENDS[kind].of_blocks(n, dtype, map(_Shard.read, shards), path)
+        return table
 
 
 def discard(index_folder: Path) -> None:
     """Remove the shards that `kg-retriever index` kept in the folder of an index."""
     shutil.rmtree(index_folder / storage.SHARDS, ignore_errors=True)
-
-
-def _blocks(shards: list[_Shard]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    for shard in shards:
-        arrays = shard.read()
-        yield arrays["data"], arrays["lengths"]
 
 
 @lru_cache(maxsize=1)

@@ -10,17 +10,17 @@ import json
 import os
 import re
 import shutil
-from collections.abc import Callable, Collection
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO
 
 import xxhash
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrays import Arrays
-from kg_retriever.index.array_file import MappedArrays, damaged, stamp_of, write_arrays
+from kg_retriever.index.array_file import CHECKED, MappedArrays, damaged, note_checked, write_arrays
 
 FORMAT = "kg-retriever index"
 VERSION = 4
@@ -29,14 +29,12 @@ SHARDS = "kg-shards"  # where `kg-retriever index` keeps the shards of a table u
 EXTRACTED = "kg-triples.jsonl"  # and where it keeps an LLM's triples until they are all there
 
 _LOCK = "kg-index.lock"
-_DRAFT = "kg-index.draft"
-_CHECKED = "kg-index.checked"
+_TEMPORARY = "kg-index.draft"
+_OTHER_FILES = (_LOCK, _TEMPORARY, CHECKED, SHARDS, EXTRACTED)
 _ARRAY_FILE = re.compile(r"kg-arrays-[0-9a-f]{16}\.bin")
 _CHECKED_AT_OPEN_BYTES = 1 << 20
-_TRUSTED_BYTES = 128 << 20  # a smaller file is checked in the time of a question or two
 
 Folder = str | os.PathLike[str]
-Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -51,31 +49,6 @@ class Address:
             return bool(_read_manifest(self.folder)["checksum"] == self.checksum)
         except (KGRetrieverError, OSError):
             return False
-
-
-class Lineage:
-    """The saves that an index was opened from or written to, and those of its ancestors."""
-
-    def __init__(self, parent: Lineage | None = None, saves: Collection[Address] = ()) -> None:
-        self._parent, self._saves = parent, list(saves)
-
-    def add(self, save: Address) -> None:
-        self._saves.insert(0, save)
-
-    def saves(self) -> list[Address]:
-        """The latest in each folder, latest first.
-
-        Ancestors are asked each time, since one may be saved after its descendant was made.
-        """
-        found: list[Address] = []
-        lineage: Lineage | None = self
-        while lineage is not None:
-            found += lineage._saves
-            lineage = lineage._parent
-        return list({save.folder: save for save in reversed(found)}.values())[::-1]
-
-    def __reduce__(self) -> tuple[type[Lineage], tuple[None, list[Address]]]:
-        return Lineage, (None, self.saves())
 
 
 @dataclass(frozen=True)
@@ -121,30 +94,24 @@ def write(
     folder: Folder,
     settings: dict[str, Any],
     arrays: Arrays,
-    ancestors: Collection[Address] = (),
+    ancestors: Mapping[Path, Address] = {},
     overwrite: bool = False,
 ) -> Address:
     """Save atomically.
 
-    `ancestors` are the saves that these arrays were derived from, latest first. If one of them was
-    in this folder and has been replaced, saving would discard someone's work, so it is refused.
+    `ancestors` are the latest saves that these arrays were derived from, by resolved folder. If one
+    was in this folder and has been replaced, saving would discard someone's work, so it is refused.
     """
     from filelock import FileLock
 
     path = require_writable(folder)
     try:
         # A new copy of a private index is as private as its original.
-        original = next((each.folder for each in ancestors if each.folder.is_dir()), None)
+        original = next(filter(Path.is_dir, ancestors), None)
         path.mkdir(0o700 | original.stat().st_mode if original else 0o777, True, exist_ok=True)
         with FileLock(path / _LOCK):
-            is_replacing = (path / MANIFEST).exists()
-            saved_here = [each for each in ancestors if each.folder.resolve() == path.resolve()]
-            if (
-                is_replacing
-                and saved_here
-                and not overwrite
-                and not any(map(Address.is_current, saved_here))
-            ):
+            is_replacing, ancestor = (path / MANIFEST).exists(), ancestors.get(path.resolve())
+            if is_replacing and ancestor and not (overwrite or ancestor.is_current()):
                 raise KGRetrieverError(
                     f"Another writer changed {path} after this index was opened or saved there, "
                     "so nothing was saved. Open it again and repeat the change. To discard that "
@@ -166,9 +133,7 @@ def read(folder: Folder) -> Saved:
         manifest = _read_manifest(path)
         while True:
             try:
-                arrays = MappedArrays(
-                    path / manifest["file"], manifest["arrays"], _checked_as(path)
-                )
+                arrays = MappedArrays(path / manifest["file"], manifest["arrays"])
                 break
             except FileNotFoundError:  # a save may have finished since the manifest was read
                 stale, manifest = manifest, _read_manifest(path)
@@ -184,22 +149,6 @@ def read(folder: Folder) -> Saved:
     if arrays.nbytes <= _CHECKED_AT_OPEN_BYTES:
         arrays.check()
     return saved
-
-
-def note_checked(folder: Path, stamp: str, size: int) -> None:
-    """Record that a large file is intact, so that opening it can skip its checksums."""
-    with suppress(OSError):
-        if size >= _TRUSTED_BYTES:
-            (folder / _CHECKED).write_text(stamp)
-        else:
-            (folder / _CHECKED).unlink()
-
-
-def _checked_as(folder: Path) -> str:
-    try:
-        return (folder / _CHECKED).read_text()[:200]
-    except (OSError, ValueError):
-        return ""
 
 
 def checksum_of(value: Any) -> str:
@@ -221,35 +170,32 @@ def _commit(path: Path, settings: dict[str, Any], arrays: Arrays, like: Path | N
     """The new files take their permissions from those of the index in the folder `like`."""
     old_manifest = like and like / MANIFEST
     old_arrays = like and next(like.glob("kg-arrays-*.bin"), old_manifest)
-    entries = _draft(path, lambda file: write_arrays(file, arrays), old_arrays)
+    with _temporary_file(path, like=old_arrays) as file:
+        entries = write_arrays(file, arrays)
     name = f"kg-arrays-{checksum_of(entries)}.bin"
     _publish(path, name)
-    note_checked(path, stamp_of(path / name), sum(entry["size"] for entry in entries.values()))
-    manifest = {
-        "format": FORMAT,
-        "version": VERSION,
-        "settings": settings,
-        "file": name,
-        "arrays": entries,
-    }
+    note_checked(path / name, (path / name).stat())
+    manifest: dict[str, Any] = {"format": FORMAT, "version": VERSION, "settings": settings}
+    manifest |= {"file": name, "arrays": entries}
     checksum = checksum_of(manifest)
-    text = json.dumps({**manifest, "checksum": checksum}, indent=1)
-    _draft(path, lambda file: file.write(text.encode()), old_manifest)
+    with _temporary_file(path, like=old_manifest) as file:
+        file.write(json.dumps({**manifest, "checksum": checksum}, indent=1).encode())
     _publish(path, MANIFEST)
     return Address(path, checksum)
 
 
-def _draft(path: Path, fill: Callable[[BinaryIO], Result], like: Path | None) -> Result:
-    with (path / _DRAFT).open("wb") as file:
-        copy_permissions(like, path / _DRAFT)  # before it holds anything
-        result = fill(file)
+@contextmanager
+def _temporary_file(path: Path, like: Path | None) -> Iterator[BinaryIO]:
+    with (path / _TEMPORARY).open("wb") as file:
+        copy_permissions(like, path / _TEMPORARY)  # before it holds anything
+        yield file
         file.flush()
         os.fsync(file.fileno())
-    return result
 
 
 def _publish(path: Path, name: str) -> None:
-    os.replace(path / _DRAFT, path / name)
+    """Give the temporary file its name."""
+    os.replace(path / _TEMPORARY, path / name)
     with suppress(OSError):  # not every file system can sync a folder
         descriptor = os.open(path, os.O_RDONLY)
         try:
@@ -261,7 +207,7 @@ def _publish(path: Path, name: str) -> None:
 def _remove_leftovers(path: Path) -> None:
     """Remove the files of ours that the manifest does not name. Call it with the lock held."""
     with suppress(OSError):
-        (path / _DRAFT).unlink()
+        (path / _TEMPORARY).unlink()
     try:
         in_use = _read_manifest(path)["file"] if (path / MANIFEST).exists() else None
     except (KGRetrieverError, OSError):
@@ -296,7 +242,7 @@ def _read_manifest(path: Path) -> dict[str, Any]:
 
 
 def _is_ours(name: str) -> bool:
-    return name in (_LOCK, _DRAFT, _CHECKED, SHARDS, EXTRACTED) or bool(_ARRAY_FILE.fullmatch(name))
+    return name in _OTHER_FILES or bool(_ARRAY_FILE.fullmatch(name))
 
 
 def _no_manifest(path: Path) -> KGRetrieverError:

@@ -10,23 +10,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kg_retriever.errors import KGRetrieverError
+from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.graph import traits
 from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.catalogue import merged_catalogue
+from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.origin import Origin
-from kg_retriever.graph.removal import remove_statements
+from kg_retriever.graph.properties import pairs_of
 from kg_retriever.graph.rows import raw_graph_of_rows
 from kg_retriever.graph.strings import Strings
 from kg_retriever.graph.table_cells import catalogue_of
-from kg_retriever.graph.updates import changed, find_triples
-from kg_retriever.index.document_names import DocumentNames, with_names
-from kg_retriever.index.document_update import with_documents
-from kg_retriever.index.replacement import superseded, without_repeats
+from kg_retriever.graph.updates import changed
+from kg_retriever.index.document_update import update_documents
+from kg_retriever.index.removals import remove_statements, superseded, without_repeats
 from kg_retriever.index.table_updates import fit_tables
-from kg_retriever.readers.costs import recosted
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph, finished
-from kg_retriever.readers.reading import DEFAULT_RELATION, counted
+from kg_retriever.readers.reading import DEFAULT_RELATION, counted, is_listed
 from kg_retriever.readers.rereading import draft_without_exclusions, reading_after
 
 if TYPE_CHECKING:
@@ -40,116 +39,74 @@ _log = logging.getLogger(__name__)
 
 
 def apply_update(
-    old: KnowledgeGraph, weights: str, add: Change, remove: Change, sources: Sequence[str] = ()
+    old: KnowledgeGraph,
+    needs_costs: bool,
+    add: Change,
+    remove: Change,
+    sources: Sequence[str],
+    repeats: str | None,
 ) -> tuple[KnowledgeGraph, np.ndarray | None, bool]:
-    """With the new number of each old vertex whose names are the same, if that is known, and
-    whether triples were only added.
+    """The new graph; the new number of each old vertex whose names are the same, if that is known;
+    and whether any triple was taken out.
 
     `sources` are documents to remove, besides `remove`. What did not go as asked is logged, and
     kept in the new graph's `report.warnings`.
     """
-    remove = _listed(remove)
+    if repeats not in (None, "add", "replace"):
+        raise unknown_choice("repeats", repeats, ("add", "replace"))
+    add, remove = _listed(add), _listed(remove)
     if isinstance(remove, list) and all(isinstance(name, str) for name in remove):
         sources, remove = [*sources, *remove], None
-    more = _graph_of(_listed(add), "add", old.origin)
-    less = _graph_of(remove, "remove", None)
-    more, less = (_with_known_relation(change, old) for change in (more, less))
+    more = _with_known_relation(_graph_of(add, "add", old.origin), old)
+    less = _with_known_relation(_graph_of(remove, "remove", None), old)
+    options = old.origin.options_with(more.origin.options)
+    graph = old.with_parts(report=None)
+    warnings = graph.report.warnings
+    if old.origin.is_unrecorded:
+        more = _without_new_columns(more, old.columns, options, warnings)
 
-    names = DocumentNames(old)
-    more, removed_names = _match_documents(old, more, less, sources, names)
-    graph = with_documents(old, more, removed_names)
-    kept, added, notes = fit_tables(KnowledgeGraph(graph.columns, origin=old.origin), more)
-    if kept is not graph.columns:
-        graph = KnowledgeGraph(kept, None, graph.report, graph.passages, graph.summaries)
-    if added is not more.columns:
-        more = KnowledgeGraph(added, None, None, more.passages, more.summaries, more.origin)
-    unwanted = less.columns
-    if weights == "given" and len(added.costs) < len(added.heads) and not more.passages:
+    graph, more = update_documents(graph, more, less, sources)
+    kept, added, notes = fit_tables(graph, more, repeats)
+    graph, more = graph.with_parts(columns=kept), more.with_parts(columns=added)
+    warnings += notes
+    if needs_costs and len(added.costs) < len(added.heads) and not more.passages:
         raise KGRetrieverError(
             f"This index uses given costs, and the added triple {added.triple(0)!r} has none. "
             "Add rows of (head, relation, tail, cost)."
         )
-    found, rows, absent = find_triples(graph, unwanted)
-    columns, removed, unmatched = remove_statements(graph.columns, unwanted, found, rows, recosted)
-    columns, n_repeats = without_repeats(KnowledgeGraph(columns, graph.incidence), added)
-    replaced = np.setdiff1d(superseded(graph, more), removed)
-    new, same_names = changed(
-        KnowledgeGraph(columns, graph.incidence),
-        np.concatenate((removed, replaced)),
-        added,
-        more.passages.has_documents,
-    )
-
-    report = graph.report
-    report.warnings += names.warnings + notes
-    if len(replaced):
-        report.warnings.append(
+    columns, removed, missing = remove_statements(graph, less.columns)
+    if replaced := sorted(superseded(graph, more).difference(removed)):
+        warnings.append(
             f"New values took the place of {counted(len(replaced), 'old one')}, such as "
-            f"{columns.triple(replaced.item(0))!r}."
+            f"{columns.triple(replaced[0])!r}."
         )
-    if n_repeats:
-        report.warnings.append(
-            f"The index already had {counted(n_repeats, 'added edge')} with the same properties, "
-            "and counts each once. Give a new event its own date or reference."
-        )
-    if missing := [*absent.tolist(), *unmatched]:
-        report.warnings.append(
+    if missing:
+        warnings.append(
             f"The graph lacks {len(missing):,} of the triples to remove, such as "
-            f"{unwanted.triple(missing[0])!r}. Triples are matched by id, in their stored "
+            f"{less.columns.triple(missing[0])!r}. Triples are matched by id, in their stored "
             "direction, and by any properties and sources that are given."
         )
-    for warning in report.warnings:
+    incidence, gone = graph.incidence, removed + replaced
+    columns = without_repeats(KnowledgeGraph(columns, incidence), added, repeats, set(gone))
+    columns, incidence, same_names = changed(
+        KnowledgeGraph(columns, incidence), gone, added, more.passages.has_documents
+    )
+    for warning in warnings:
         _log.warning("%s", warning)
     tables = merged_catalogue(catalogue_of(old), catalogue_of(more), set(added.relation_ids))
-    options = old.origin.options_with(more.origin.options)
-    origin = Origin(options, names.folders, (), tables, names.skipped)
-    return (
-        KnowledgeGraph(new.columns, new.incidence, report, graph.passages, graph.summaries, origin),
-        same_names if graph.columns is old.columns else None,
-        less is _no_change() and not (sources or len(replaced) or notes),
-    )
-
-
-def _match_documents(
-    old: KnowledgeGraph,
-    more: KnowledgeGraph,
-    less: KnowledgeGraph,
-    sources: Sequence[str],
-    names: DocumentNames,
-) -> tuple[KnowledgeGraph, list[str]]:
-    """`more` with its files named as in the index, and the ids and sources to remove."""
-
-    def as_indexed(source: str) -> str:
-        """A source may also be given as the path of its file."""
-        if source in old.passages.by_source or old.passages.row_of(source) >= 0:
-            return source
-        name = names.name_of(source)
-        return name if name is not None and name in old.passages.by_source else source
-
-    of_files = {file: names.name_of(file.path) or file.name for file in less.origin.files}
-    read_as = {file.name for file in of_files}
-    of_others = [
-        passage.sources[0] if passage.is_of_a_file else passage.id
-        for passage in less.passages
-        if read_as.isdisjoint(passage.sources)
-    ]
-    by_name = list(map(as_indexed, sources))
-    removed = list(dict.fromkeys([*by_name, *of_files.values(), *of_others]))
-    # A file that is removed by name stays out, though it still lies in a folder that is added.
-    singled_out = {*by_name, *(name for file, name in of_files.items() if file.is_named)}
-    in_bulk = {names.name_of(file.path) for file in more.origin.files if not file.is_named}
-    new_names = names.place(more.origin.files, removed)
-    return with_names(more, new_names, {n for n in singled_out if n in in_bulk}), removed
+    origin = replace(graph.origin, options=options, tables=tables)
+    new = graph.with_parts(columns=columns, incidence=incidence, origin=origin)
+    return new, same_names if kept is old.columns else None, bool(gone)
 
 
 def _with_known_relation(change: KnowledgeGraph, old: KnowledgeGraph) -> KnowledgeGraph:
     """A lone `knows.csv` belongs to the relation "knows", if the graph has one."""
-    columns, ids = change.columns, list(change.columns.relation_ids)
-    declared = columns.relation_traits.get(0) if ids == [DEFAULT_RELATION] else []
-    if not (name := traits.value_of(declared, traits.FILE)) or name not in old.columns.relation_ids:
-        return change
-    renamed = replace(columns, relation_ids=Strings.of([name]))
-    return KnowledgeGraph(renamed, None, change.report, origin=change.origin)
+    columns = change.columns
+    if list(columns.relation_ids) == [DEFAULT_RELATION]:
+        name = traits.value_of(columns.relation_traits.get(0), traits.FILE)
+        if name in old.columns.relation_ids:
+            return change.with_parts(columns=replace(columns, relation_ids=Strings.of([name])))
+    return change
 
 
 def _listed(change: Any) -> Any:
@@ -191,3 +148,66 @@ def _with_exclusions(graph: KnowledgeGraph, origin: Origin) -> KnowledgeGraph:
     reading.draft.summaries += graph.summaries
     reading.files += graph.origin.files
     return finished(reading, is_plain=True)
+
+
+def _without_new_columns(
+    more: KnowledgeGraph, old: Columns, options: dict[str, Any], warnings: list[str]
+) -> KnowledgeGraph:
+    """For an index that did not record its exclusions: any column or table that it lacks may be
+    one, and is added only if it is asked for."""
+    tables = {table.name for table in more.origin.tables or ()}
+    is_a_cell = more.columns.tails >= more.columns.n_entities
+    if tables:  # so a foreign key counts too
+        is_a_cell[:] = True
+    if not (new := _columns_by_type(more.columns, is_a_cell)):
+        return more
+    known = _columns_by_type(old, np.ones(len(old.heads), bool))
+    of_any_type = set().union(*known.values())
+    columns, whole_tables = [], []
+    for kind, names in sorted(new.items()):
+        if kind in tables and kind not in known:
+            if is_listed(more.origin.options.get("include_tables"), kind, seen=set()):
+                continue
+            had = set()
+        else:
+            had = known[kind] if kind and kind in known else of_any_type
+        qualified = {name: f"{kind}.{name}" if kind else name for name in sorted(names - had)}
+        unasked = [
+            qualified[name]
+            for name in qualified
+            if not is_listed(options.get("include_columns"), name, qualified[name], seen=set())
+        ]
+        columns += unasked
+        if kind in tables and kind not in known and len(unasked) == len(names):
+            whole_tables.append(kind)
+    if not columns:
+        return more
+    warnings.append(
+        "This index is from a release that did not save what was excluded, so these columns, which "
+        f"it lacks, were not added: {', '.join(columns)}. To add them, name them in "
+        "include_columns (--include-columns), or index all the data again."
+    )
+    exclusions = {"exclude_columns": columns, "exclude_tables": whole_tables}
+    return _with_exclusions(more, Origin(exclusions))
+
+
+def _columns_by_type(columns: Columns, is_a_cell: np.ndarray) -> dict[str, set[str]]:
+    """The relations of the marked triples, by their head's first type. Under "" are also the names
+    of edges' properties, and of the columns that describe entities."""
+    found: dict[str, set[str]] = {}
+    kinds = [text.partition(", ")[0] for text in columns.types] or [""] * columns.n_entities
+    distinct, codes = np.unique(np.array(kinds, object), return_inverse=True)
+    n_relations = len(columns.relation_ids)
+    pairs = codes[columns.heads[is_a_cell]] * n_relations + columns.relations[is_a_cell]
+    for pair in np.unique(pairs).tolist():
+        kind, relation = divmod(pair, n_relations)
+        found.setdefault(distinct[kind], set()).add(columns.relation_ids[relation])
+    names = {name for record in set(columns.properties.values) for name, _ in pairs_of(record)}
+    notes = {
+        "label": columns.labels,
+        "aliases": columns.aliases,
+        "description": columns.descriptions,
+    }
+    if names := names.union(name for name, column in notes.items() if column):
+        found.setdefault("", set()).update(names)
+    return found

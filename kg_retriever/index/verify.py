@@ -30,7 +30,7 @@ _SAMPLE_ROWS = 16
 
 def faults(index: IndexParts) -> Iterator[str]:
     """What is wrong, in order. Stop at the first: each check trusts the parts before it."""
-    columns = index.graph.columns
+    columns, passages = index.graph.columns, index.graph.passages
     yield from _column_faults(columns)
     incidence = Incidence.build(columns)
     if not _equal(incidence._asdict(), index.graph.incidence._asdict()):
@@ -45,17 +45,14 @@ def faults(index: IndexParts) -> Iterator[str]:
         np.unique(names.owners), np.arange(len(columns.ids))
     ):
         yield "its names are not those of its entities"
-    for texts in (index.graph.passages, index.graph.summaries):
+    for texts in (passages, index.graph.summaries):
         parts = (texts.ids, texts.titles, texts.texts, texts.metadata)
         if not all(len(part) == len(texts) and _is_text(part) for part in parts):
             yield "its passages are not text"
-    passages = index.graph.passages
     for text_index in index.text_indexes().values():
-        if isinstance(text_index, PassageIndex):
-            built = PassageIndex.of(passages).arrays()
-        else:
-            built = DescriptionIndex.build(columns).arrays()
-        if not _equal(built, text_index.arrays()):
+        is_of_passages = isinstance(text_index, PassageIndex)
+        built = PassageIndex.of(passages) if is_of_passages else DescriptionIndex.build(columns)
+        if not _equal(built.arrays(), text_index.arrays()):
             yield "its lists of words do not follow from its texts"
     if index.distances_name != "search":
         table = index.distances
@@ -71,10 +68,7 @@ def faults(index: IndexParts) -> Iterator[str]:
 def _column_faults(columns: Columns) -> Iterator[str]:
     for column in fields(columns):
         value = getattr(columns, column.name)
-        if isinstance(value, StringLists):
-            if not (_are_offsets(value.offsets, len(value.values)) and _is_text(value.values)):
-                yield f"its {column.name} are not lists of text"
-        elif isinstance(value, Strings) and not _is_text(value):
+        if isinstance(value, Strings | StringLists) and not _is_text(value):
             yield f"its {column.name} are not text"
     n, ids = columns.n_entities, columns.ids.to_arrow()
     for part, bound in (
@@ -94,19 +88,13 @@ def _column_faults(columns: Columns) -> Iterator[str]:
         yield "its costs are not a number of 0 or more for each triple"
 
 
-def _is_text(texts: Strings) -> bool:
-    if not _are_offsets(texts.offsets, len(texts.data)):
-        return False
+def _is_text(column: Strings | StringLists) -> bool:
+    """Whether its offsets ascend within its data, and that is UTF-8."""
     try:
-        texts.to_arrow().validate(full=True)
-    except pa.ArrowInvalid:
+        column.to_arrow().validate(full=True)
+    except pa.ArrowException:
         return False
     return True
-
-
-def _are_offsets(offsets: np.ndarray, size: int) -> bool:
-    ends_fit = len(offsets) > 0 and offsets[0] == 0 and offsets[-1] == size
-    return bool(ends_fit and (np.diff(offsets) >= 0).all())
 
 
 def _equal(built: Arrays, stored: Arrays) -> bool:

@@ -31,7 +31,7 @@ def test_excluded_columns_stay_excluded(run):
     assert run("index", "ix", "-o", "ix", "--weights", "unit")[0] == 0
     for file in ("d.csv", "b.csv", "c.csv"):
         assert run("update", "ix", "--add", file)[0] == 0
-    index = KGIndex.open("ix").updated(add=load_graph("b.csv"))
+    index = KGIndex.open("ix").updated(add=load_graph("b.csv"), repeats="replace")
     index.updated(add=[("Ed", "salary", "74000")]).save("ix")
     assert records()["Bo", "Mill"] == "since: 2020" and len(records()) == 4
     assert not any(salary in stored() for salary in (b"52000", b"63000", b"74000"))

@@ -54,7 +54,8 @@ def test_wide_rows_survive_and_never_grow_much(dtype):
 def test_no_more_of_the_table_is_in_memory_than_the_cap():
     n, cap = 4096, 2 << 20
     block = np.random.default_rng(0).integers(255, size=(64, n), dtype=np.uint8)
-    table = CompressedDistances.of_blocks(block.dtype, [packed_rows.pack(block)] * (n // 64))
+    packed = dict(zip(("data", "lengths"), packed_rows.pack(block), strict=True))
+    table = CompressedDistances.of_blocks(n, block.dtype, [packed] * (n // 64))
     start = f"{table.arrays()['data'].ctypes.data:x}-"
 
     def resident():

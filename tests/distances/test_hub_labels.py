@@ -10,7 +10,7 @@ from benchmarks.brute_force import index_of
 from kg_retriever import KGRetrieverError
 from kg_retriever.distances import machine
 from kg_retriever.distances.hub_labels import HubLabels
-from kg_retriever.distances.labelling import _LabelPool
+from kg_retriever.distances.labelling import _repacked
 
 COSTS = {"unit": [1], "free": [0, 0, 1, 2], "large": [100, 250], "real": [0.1, 0.2, 0.3, 1.7]}
 
@@ -66,4 +66,4 @@ def test_labels_that_do_not_fit_are_refused(name, change):
 def test_labels_that_would_not_fit_in_memory_are_refused(monkeypatch):
     monkeypatch.setattr(machine, "free_memory", lambda: 2**20)
     with pytest.raises(KGRetrieverError, match="distances='search'"):
-        _LabelPool(10**6)
+        _repacked(None, np.zeros(10**6, np.int64), spare=True)

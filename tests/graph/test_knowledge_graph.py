@@ -12,7 +12,7 @@ from kg_retriever.readers.knowledge_graph import Entity
 
 @pytest.mark.parametrize("seed", range(10))
 def test_rows_merge_as_a_dict_would(seed, monkeypatch):
-    monkeypatch.setattr("kg_retriever.graph.draft._ROWS_PER_BLOCK", 7)
+    monkeypatch.setattr("kg_retriever.graph.raw._ROWS_PER_BLOCK", 7)
     chance, names = random.Random(seed), ["a", "B", "é", "😀", "\uffff", " a", "007"]
     rows = [(*chance.choices(names, k=3), chance.randint(0, 9)) for _ in range(seed * 20)]
     least = {}

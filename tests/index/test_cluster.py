@@ -91,9 +91,9 @@ def test_a_table_is_whole_though_a_worker_is_killed(graph, client, tmp_path):
     marker, wrap = tmp_path / "killed", dying_once
 
     def arm():
-        from kg_retriever.index import shards
+        from kg_retriever.distances import dense
 
-        shards.fill_rows = wrap(shards.fill_rows, marker)
+        dense.fill_hops = wrap(dense.fill_hops, marker)
 
     client.run(arm)
     index = KGIndex.build(graph, "unit", "dense", scheduler=client, shard_folder=tmp_path / "s")

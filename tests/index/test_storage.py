@@ -13,6 +13,7 @@ import xxhash
 
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
 from kg_retriever.index import storage
+from kg_retriever.index.array_file import CHECKED
 
 GROUPS = [["Tom Hanks"], ["Jodie Foster"]]
 QUESTION = "How is Tom Hanks related to Jodie Fostr?"
@@ -205,7 +206,24 @@ def test_an_index_never_arrives_as_a_later_save(saved):
     assert answer(pickle.loads(pickle.dumps(index))) == answer(index)
 
 
-def test_a_large_file_is_trusted_until_it_is_touched(films, tmp_path, lazily, monkeypatch):
+@pytest.fixture
+def large(lazily, monkeypatch):
+    monkeypatch.setattr("kg_retriever.index.array_file._LARGE_BYTES", 0)
+
+
+def test_damage_that_leaves_no_trace_is_found_once_the_last_check_is_old(films, tmp_path, large):
+    from kg_retriever.index.array_file import note_checked
+
+    KGIndex.build(films).save(tmp_path)
+    flip(path := array_file(tmp_path), 0)
+    note_checked(path, path.stat())  # as if the disk had failed, which changes no time
+    os.utime(tmp_path / CHECKED, (time.time() - 3601,) * 2)
+    with pytest.raises(KGRetrieverError, match="checksum"):
+        _ = KGIndex.open(tmp_path).names
+    assert not (tmp_path / CHECKED).exists()
+
+
+def test_a_large_file_is_trusted_until_it_is_touched(films, tmp_path, large, monkeypatch):
     def checksums_at_a_question(folder):
         sums.clear()
         assert answer(KGIndex.open(folder)) == answer(built)
@@ -213,11 +231,9 @@ def test_a_large_file_is_trusted_until_it_is_touched(films, tmp_path, lazily, mo
 
     sums, real = [], xxhash.xxh3_64
     monkeypatch.setattr(xxhash, "xxh3_64", lambda: sums.append(0) or real())
-    monkeypatch.setattr(storage, "_TRUSTED_BYTES", 0)
     (built := KGIndex.build(films)).save(tmp_path / "saved")
     shutil.copytree(tmp_path / "saved", copied := tmp_path / "copied")
     assert checksums_at_a_question(tmp_path / "saved") == 0 < checksums_at_a_question(copied)
-    KGIndex.open(copied).verify()
     assert checksums_at_a_question(copied) == 0
     before = array_file(copied).stat()
     entries = json.loads((copied / storage.MANIFEST).read_text())["arrays"]

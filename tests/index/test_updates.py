@@ -3,7 +3,7 @@ import random
 import numpy as np
 import pytest
 
-from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
+from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph, load_graph
 from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.raw import RawGraph
 from kg_retriever.question.linking.matcher import Matcher
@@ -186,3 +186,54 @@ def test_additions_alone_equal_a_fresh_build(weights, seed):
         for own, expected in zip(index.adjacency, fresh, strict=True):
             np.testing.assert_array_equal(own, expected, strict=True)
     index.verify()
+
+
+def payments(*amounts):
+    rows = [{"from": "Ann", "relation": "paid", "to": "Bo", "amount": n} for n in amounts]
+    return load_graph(rows)
+
+
+@pytest.mark.parametrize(
+    ("added", "repeats", "expected"),
+    [
+        ([5], None, [5, 7, 20]),
+        ([20], "add", [7, 20, 20]),
+        ([20, 7], "add", [7, 7, 20, 20]),
+        ([20], "replace", [7, 20]),
+        ([20, 7, 20], "replace", [7, 20, 20]),
+    ],
+)
+def test_an_equal_edge_is_a_new_event_or_the_old_one_as_the_caller_says(added, repeats, expected):
+    index = KGIndex.build(payments(20, 7))
+    records = index.updated(payments(*added), repeats=repeats).graph.columns.properties.get(0)
+    assert sorted(int(record.split("\x1f")[1]) for record in records) == expected
+    if repeats:
+        with pytest.raises(KGRetrieverError, match=r"amount: (20|7).*--repeats"):
+            index.updated(payments(*added))
+
+
+def test_an_edge_that_is_removed_and_added_is_no_repeat():
+    index = KGIndex.build(payments(20, 7))
+    for removed in (payments(20), [("Ann", "paid", "Bo")]):
+        assert "amount: 20" in index.updated(payments(20), removed).graph.columns.said_of(0)
+
+
+def test_an_equal_row_without_a_key_is_refused_unless_it_is_called_new(tmp_path):
+    (tmp_path / "fees.csv").write_text("day,fee\n2024-01-01,20\n2024-01-02,7\n")
+    index = KGIndex.build(fees := load_graph(tmp_path / "fees.csv"))
+    with pytest.raises(KGRetrieverError, match="--repeats"):
+        index.updated(fees)
+    assert index.updated(fees, repeats="add").graph.columns.n_entities == 4
+
+
+def test_the_vectors_of_removed_and_changed_entities_go():
+    from langchain_core.embeddings import DeterministicFakeEmbedding
+
+    from kg_retriever.index.vectors import text_key
+
+    rows = [("Ada", "met", "Bo"), ("Bo", "met", "Zed")]
+    index = KGIndex.build(graph_of(rows, Bo={"descriptions": ["Ill."]}))
+    KGRetriever(index=index, embeddings=DeterministicFakeEmbedding(size=8))
+    newer = index.updated(graph_of([], Bo={"descriptions": ["Well."]}), rows[1:])
+    before, after = (set(each.caches["vectors"]["keys"].tolist()) for each in (index, newer))
+    assert before - after == {text_key("Zed"), text_key("Bo: Ill.")}
