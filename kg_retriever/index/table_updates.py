@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -22,11 +21,11 @@ from kg_retriever.readers.labels import plain_words
 from kg_retriever.readers.reading import counted
 
 
-def fit_tables(old: Graph, more: Graph) -> tuple[Columns, Columns, list[str]]:
+def fit_tables(old: Graph, more: Graph, repeats: str | None) -> tuple[Columns, Columns, list[str]]:
     """The columns of both, ready to be merged, and what the user should know of that.
 
-    Rows without a key are numbered from 1 in both. If most of the old ones come again, the table
-    is a new version and replaces them. Otherwise its rows are further ones, and are numbered on.
+    Rows without a key are numbered from 1 in both. They are further rows, and are numbered on,
+    unless one equals an old row: then `repeats` must say whether the table is a new version.
     """
     known = {table.name: table for table in catalogue_of(old)} if more.origin.tables else {}
     again = [table for table in more.origin.tables or () if table.name in known]
@@ -35,7 +34,13 @@ def fit_tables(old: Graph, more: Graph) -> tuple[Columns, Columns, list[str]]:
     for table in again:
         name, rows = table.name, tables_of(old).own_rows(table.name)
         is_numbered = len(rows) and old.columns.ids[rows.item(0)].startswith(f"{name}#")
-        if is_numbered and _is_a_new_version(old, more, table):
+        if is_numbered and repeats != "add" and _shares_a_row(old, more, table):
+            if repeats is None:
+                raise KGRetrieverError(
+                    f"{name} has no key, and an added row equals a stored one, so nothing was "
+                    'changed. If the rows are new, pass repeats="add" (--repeats add). If they '
+                    'replace the whole table, pass repeats="replace" (--repeats replace).'
+                )
             _check_references(known, given, name)
             gone.append(rows)
             notes.append(f"{name} was given again, in place of its {counted(len(rows), 'row')}.")
@@ -52,11 +57,11 @@ def fit_tables(old: Graph, more: Graph) -> tuple[Columns, Columns, list[str]]:
     return _without(old.columns, np.concatenate(gone)) if gone else old.columns, added, notes
 
 
-def _is_a_new_version(old: Graph, more: Graph, table: TableEntry) -> bool:
+def _shares_a_row(old: Graph, more: Graph, table: TableEntry) -> bool:
     sides = [tables_of(graph).cells(table.name) for graph in (old, more)]
     shared = [column.name for column in table.columns if column.name in sides[0].column_names]
-    before, after = (Counter(map(str, side.select(shared).to_pylist())) for side in sides)
-    return 2 * (before & after).total() >= before.total()
+    before, after = (set(map(str, side.select(shared).to_pylist())) for side in sides)
+    return not before.isdisjoint(after)
 
 
 def _check_references(known: dict[str, TableEntry], given: set[str], name: str) -> None:

@@ -8,7 +8,7 @@ import pytest
 from langchain_core.runnables import RunnableLambda
 from typer.testing import CliRunner
 
-from kg_retriever import KGIndex, KnowledgeGraph, load_graph
+from kg_retriever import KGIndex, KGRetrieverError, KnowledgeGraph, load_graph
 from kg_retriever.cli.app import app
 from tests.index.make_saved_learning import write_handbook
 
@@ -71,7 +71,7 @@ def test_extracted_triples_follow_their_file(tmp_path):
     assert sources == {"25": ["pay.md#1"], "28": ["hr/pay.md#1"]}
 
 
-def test_another_folder_replaces_nothing_and_a_named_file_does(tmp_path):
+def test_another_folder_replaces_nothing(tmp_path):
     for team in ("hr", "legal", "downloads"):
         write(tmp_path / team / "README.md", f"About {team}.")
     run("index", tmp_path / "hr", "-o", index := tmp_path / "index")
@@ -79,8 +79,37 @@ def test_another_folder_replaces_nothing_and_a_named_file_does(tmp_path):
     write(tmp_path / "legal" / "README.md", "New law.")
     run("update", index, "--add", tmp_path / "legal" / "README.md")
     assert texts(index) == {"README.md": "About hr.", "legal/README.md": "New law."}
-    assert "replaces" in run("update", index, "--add", tmp_path / "downloads" / "README.md")
-    assert texts(index) == {"README.md": "About downloads.", "legal/README.md": "New law."}
+    namesake = tmp_path / "downloads" / "README.md"
+    with pytest.raises(KGRetrieverError, match="--remove-source"):
+        run("update", index, "--add", namesake)
+    run("update", index, "--add", namesake, "--remove-source", "README.md")
+    run("update", index, "--add", write(namesake, "Changed."))
+    assert texts(index) == {"README.md": "Changed.", "legal/README.md": "New law."}
+
+
+@pytest.mark.parametrize("text", ["Another.", ""])
+@pytest.mark.parametrize("is_gone", [False, True])
+def test_a_file_replaces_only_the_one_from_its_own_path(tmp_path, text, is_gone):
+    own, index = write(tmp_path / "a" / "pay.md", "First."), tmp_path / "index"
+    run("index", own.parent, "-o", index)
+    run("update", index, "--add", write(tmp_path / "b" / "law.md", "Law.").parent)
+    if is_gone:
+        shutil.rmtree(own.parent)
+    other = write(tmp_path / "b" / "pay.md", text)
+    for added in (other, other.parent, write(tmp_path / "c" / "law.md", text)):
+        with pytest.raises(KGRetrieverError, match="new version of it or another document"):
+            run("update", index, "--add", added)
+    run("update", index, "--add", write(own, "Second."))
+    with pytest.raises(KGRetrieverError, match="--remove-source"):
+        run("update", index, "--remove", write(other, "Another."))
+    assert texts(index) == {"pay.md": "Second.", "law.md": "Law."}
+
+
+def test_one_name_in_common_does_not_make_a_folder_that_of_an_older_index(tmp_path):
+    shutil.copytree(SAVED / "version-3" / "handbook", index := tmp_path / "index")
+    run("update", index, "--add", write(tmp_path / "x" / "new.md", "New.").parent)
+    with pytest.raises(KGRetrieverError, match="did not record"):
+        run("update", index, "--add", write(tmp_path / "x" / "README.md", "Another."))
 
 
 @pytest.mark.parametrize("is_older", [True, False])

@@ -40,14 +40,6 @@ def test_they_count_under_a_filter_and_leave_one_at_a_time():
     assert total(more, "paid.amount", sources=["a", "c"]) == [60]
 
 
-@pytest.mark.parametrize(
-    ("added", "expected"), [([20], 67), ([5], 52), ([20, 20, 7], 47), ([20, 20, 7, 20], 67)]
-)
-def test_an_update_adds_new_events_and_not_a_file_again(added, expected):
-    index = KGIndex.build(load_graph(paid(20, 20, 7)))
-    assert total(index.updated(load_graph(paid(*added))), "paid.amount") == [expected]
-
-
 def test_a_fact_that_two_texts_tell_counts_once():
     edge = {"source": {"id": "Ann"}, "target": {"id": "Bo"}, "type": "paid"}
     edge["properties"] = {"amount": 20}

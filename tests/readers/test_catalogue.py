@@ -121,7 +121,7 @@ def test_rows_without_a_key_are_added_or_replaced(write):
     assert list(index.graph.entities()) == list(whole.entities())
     assert set(index.graph.triples()) == set(whole.triples())
     version = table("2024-01-02,6", "2024-01-03,7")
-    graph = index.updated(add=version).graph
+    graph = index.updated(add=version, repeats="replace").graph
     assert (set(graph.triples()), graph.columns.n_entities) == (set(version.triples()), 2)
 
 

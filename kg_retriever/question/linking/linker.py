@@ -10,6 +10,7 @@ from math import isinf
 from typing import NamedTuple
 
 from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.index.vectors import entity_text
 from kg_retriever.learning.corrections import corrected
 from kg_retriever.learning.model import Model
 from kg_retriever.query.schema.schema import schema_of
@@ -23,7 +24,7 @@ from kg_retriever.question.linking.mentions import Mention, found_mentions
 from kg_retriever.question.linking.near_names import NameChecker
 from kg_retriever.question.linking.schema_linker import Hints, SchemaLinker, embeddable
 from kg_retriever.question.linking.topics import by_description, by_type, described_by
-from kg_retriever.question.linking.vectors import EmbeddingError, Vectors, entity_text
+from kg_retriever.question.linking.vectors import EmbeddingError, Vectors
 from kg_retriever.question.linking.written_names import WrittenNames
 
 MOST_WORDS = 60  # a longer text is a passage, and no question about a set

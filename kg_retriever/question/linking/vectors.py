@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Callable, Sequence
 from functools import partial
 from threading import Lock
@@ -12,9 +11,9 @@ import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrays import Arrays, frozen
-from kg_retriever.graph.columns import Columns
 from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.passage_vectors import embedded_text, passage_keys
+from kg_retriever.index.vectors import entity_text, text_key
 from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.word_lists import word_list
 from kg_retriever.question.linking.relations import graph_relations
@@ -152,7 +151,7 @@ class Vectors:
         ]
         of_steps = (text for part in by_step for texts in part.values() for text in texts)
         texts = list(dict.fromkeys([*_UNRELATED, *of_steps, *entities]))
-        keys = list(map(_key, [_PROBE, *texts]))
+        keys = list(map(text_key, [_PROBE, *texts]))
         vectors = dict(
             zip(texts, self._cached("vectors", probe, keys, texts.__getitem__), strict=True)
         )
@@ -168,7 +167,7 @@ class Vectors:
         """True if the entities were embedded before, except those that an update has added."""
         columns, saved = self._index.graph.columns, self._saved("vectors", probe)
         sample = range(0, columns.n_entities, 1 + columns.n_entities // 200)
-        keys = np.array([_key(entity_text(columns, vertex)) for vertex in sample], np.uint64)
+        keys = np.array([text_key(entity_text(columns, vertex)) for vertex in sample], np.uint64)
         return saved is not None and np.isin(keys, saved["keys"]).mean() > 0.5
 
     def _saved(self, name: str, probe: np.ndarray) -> Arrays | None:
@@ -215,18 +214,6 @@ class Vectors:
         if not is_table or vectors.shape != (len(texts), dimensions or vectors.shape[1]):
             raise EmbeddingError("The embedding model did not give one vector for each text.")
         return _unit(vectors)
-
-
-def entity_text(columns: Columns, vertex: int) -> str:
-    label = columns.label(vertex)
-    if vertex >= columns.n_entities:
-        return label[:200]
-    description = columns.descriptions.get(vertex)
-    return f"{label}: {description[:200]}" if description else label
-
-
-def _key(text: str) -> int:
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest())
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
