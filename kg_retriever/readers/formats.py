@@ -8,12 +8,14 @@ from importlib import import_module
 from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.readers.documents.given import TEXT_KEYS
 from kg_retriever.readers.model_written import fenced_blocks, has_a_fence
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.table import Table
 from kg_retriever.readers.text import read_utf8, sample_text
+from kg_retriever.readers.values import key_of
 
 # A format's reader, as "module:function" so that it is imported on first use, and its suffixes.
 _FORMATS = {
@@ -114,19 +116,29 @@ def read_document(source: Source, reading: Reading) -> None:
 
 def is_document_file(source: Source, reading: Reading, among_prose: bool = False) -> bool:
     """A text file is one unless it holds a graph, or an option says how to read it as a table."""
-    from kg_retriever.readers.documents import files
-
     suffix, options = plain_name(source.name).suffix, reading.options
     if options.format is not None or reading.wants_nodes:
         return options.format == "documents"
+    if suffix in SUFFIXES:  # told here, so that a graph file imports no reader of documents
+        is_texts = suffix in (".csv", ".tsv") and _is_a_table_of_texts(source)
+        return is_texts or source.start.startswith(b"%PDF-")
+    from kg_retriever.readers.documents import files
+
     if suffix != ".txt":
-        return suffix in files.SUFFIXES or files.is_pdf(source) or files.is_a_table_of_texts(source)
+        return suffix in files.SUFFIXES or files.is_pdf(source)
     text = sample_text(source)
     told = (options.delimiter, options.header, options.head_column, options.skip_bad_rows)
     if set(told) != {None} or "\0" in text or _XML_ROOT.match(text) or _format_of_text(text):
         return False
     among_prose = among_prose or reading.is_among_documents
     return files.is_prose(source, among_prose) if text.strip() else among_prose
+
+
+def _is_a_table_of_texts(source: Source) -> bool:
+    """True for texts with at most their ids, titles and sources."""
+    columns = set(map(key_of, re.split("[,;\t]", sample_text(source).partition("\n")[0])))
+    others = columns - {"id", "title", "source", "url", ""}
+    return len(others) == 1 and others.pop() in TEXT_KEYS
 
 
 def _format_of(source: Source, told: str | None) -> str:
