@@ -13,7 +13,7 @@ from kg_retriever.graph.metadata import encoded
 from kg_retriever.graph.origin import DocumentFile, located
 from kg_retriever.graph.passages import HAS_OWN_ID, IS_DOCUMENT, IS_OF_A_FILE, Passage
 from kg_retriever.readers.documents import html, mail, office, pdf, sections
-from kg_retriever.readers.documents.given import LONGEST_TITLE, TEXT_KEYS
+from kg_retriever.readers.documents.given import LONGEST_TITLE
 from kg_retriever.readers.documents.notes import MARKDOWN_SUFFIXES
 from kg_retriever.readers.documents.rows import TABLE_READERS, row_sections
 from kg_retriever.readers.documents.sections import Section
@@ -24,7 +24,6 @@ from kg_retriever.readers.source import Source, plain_name
 from kg_retriever.readers.tables.delimited import sniff
 from kg_retriever.readers.tables.header import find_header, is_comment, used_width, usual_width
 from kg_retriever.readers.text import sample_text
-from kg_retriever.readers.values import key_of
 
 _READERS: dict[str, Callable[[Source, Reading], Iterable[Section]]] = {
     **dict.fromkeys((".txt", ".text", ".rst"), sections.text_sections),
@@ -43,7 +42,6 @@ _SAVE_AS = {
 }
 NO_TEXT = "It holds no text."  # such a file, unlike a damaged one, replaces its earlier version
 _SENTENCE = re.compile(r"[^\W\d]{3}[.!?]['\")]?(?:\s|$)|[。！？।؟]")
-_OF_A_TEXT = ("id", "title", "source", "url", "")
 _WORDS_A_CELL = 6
 _MOST_NAMED = 20  # in one warning
 
@@ -124,14 +122,6 @@ def _encodable(text: str) -> str:
 
 def is_pdf(source: Source) -> bool:
     return source.start.startswith(b"%PDF-")
-
-
-def is_a_table_of_texts(source: Source) -> bool:
-    """True for a CSV or TSV file of texts with at most their ids, titles and sources."""
-    if plain_name(source.name).suffix not in (".csv", ".tsv"):
-        return False
-    columns = set(map(key_of, re.split("[,;\t]", sample_text(source).partition("\n")[0])))
-    return len(columns.intersection(TEXT_KEYS)) == 1 and columns <= {*TEXT_KEYS, *_OF_A_TEXT}
 
 
 def is_prose(source: Source, among_prose: bool = False) -> bool:
