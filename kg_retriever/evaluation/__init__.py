@@ -2,10 +2,9 @@
 
 from kg_retriever.evaluation.comparison import Comparison, compare
 from kg_retriever.evaluation.questions import Question, demo_questions, load_questions
-from kg_retriever.evaluation.reader import ExtractiveLLM
 from kg_retriever.evaluation.report import Outcome, Report
 from kg_retriever.evaluation.scoring import evaluate
-from kg_retriever.evaluation.stubs import ReplayLLM, ScriptedLLM
+from kg_retriever.evaluation.stubs import ExtractiveLLM, ReplayLLM, ScriptedLLM
 
 __all__ = [
     "Comparison",

@@ -1,24 +1,27 @@
 """A retriever beside the baselines, at several budgets."""
 
-from __future__ import annotations
-
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+import io
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import cycle
+from time import perf_counter
 from typing import Any
 
-from kg_retriever.errors import KGRetrieverError, require_count, unknown_choice
-from kg_retriever.evaluation.baselines import BASELINES, Baseline, Baselines
-from kg_retriever.evaluation.passage_baselines import PASSAGE_BASELINES, PassageBaselines
-from kg_retriever.evaluation.plot import Point, recall_plot
+from kg_retriever.errors import KGRetrieverError, import_extra, require_count, unknown_choice
+from kg_retriever.evaluation.baselines import BASELINES, Baseline, PassageBaselines, TripleBaselines
 from kg_retriever.evaluation.questions import Question, Questions, load_questions
-from kg_retriever.evaluation.report import METRICS, Report, markdown_table, stub_label
-from kg_retriever.evaluation.retrieval import Retrieval, retrieve_all
+from kg_retriever.evaluation.report import METRICS, Report, counted, markdown_table, stub_label
+from kg_retriever.evaluation.retrieval import Retrieval
 from kg_retriever.evaluation.scoring import Scorer
-from kg_retriever.evaluation.stubs import chat_model, stubs_called
 from kg_retriever.retriever import KGRetriever
 from kg_retriever.support.progress import tracked
 
-BUDGETS = {"triple": (10, 30, 100), "passage": (2, 5)}
+_Curves = dict[str, list[tuple[int, float, float, float]]]  # budget, value, and its interval
+_BUDGETS = {"triple": (10, 30, 100), "passage": (2, 5)}
+# Okabe and Ito's palette, which colour-blind readers can tell apart; dashes help in print.
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555")
+_DASHES = ("-", "--", ":", "-.", (0, (4, 4)))
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,17 +31,21 @@ class Comparison:
     Attributes:
         reports: By name and then by budget, the retriever's first.
         unit: Of the budgets: "triple" or "passage".
+
+    Examples:
+        >>> found = compare(KGRetriever(index=index), demo_questions()[:1], baselines=[])
+        >>> found.reports["KGRetriever"][10].metrics["supported_recall"]
+        1.0
     """
 
     reports: dict[str, dict[int, Report]]
-    unit: str = "triple"  # of the budgets; or "passage"
+    unit: str = "triple"
 
     def to_markdown(self, metric: str | None = None) -> str:
         """One metric, with its 95% interval, by retriever and budget.
 
         Args:
-            metric: By default the first that every report has of passage recall, supported recall
-                and answer recall.
+            metric: A key of `Report.metrics`. By default the first that every report has.
 
         Returns:
             A Markdown table.
@@ -47,20 +54,18 @@ class Comparison:
             KGRetrieverError: For an unknown metric.
         """
         title, decimals, *_ = METRICS[metric := self._metric(metric)]
-        curves = self._curves(metric)
-        budgets = (point.budget for point in next(iter(curves.values())))
-        rows = [[title, *(f"{budget} {self.unit}{'s' * (budget != 1)}" for budget in budgets)]]
-        for name, points in curves.items():
+        budgets = next(iter(self.reports.values()))
+        rows = [[title, *(counted(budget, self.unit) for budget in budgets)]]
+        for name, points in self._curves(metric).items():
             figures = ([f"{x:.{decimals}f}" for x in point[1:]] for point in points)
-            rows.append([name, *("{} ({} to {})".format(*each) for each in figures)])
+            rows.append([name, *(f"{value} ({low} to {high})" for value, low, high in figures)])
         return "\n\n".join(filter(None, (self._stub_label(), markdown_table(rows))))
 
     def to_svg(self, metric: str | None = None) -> str:
         """Recall against budget, with 95% bands, as the text of an SVG file.
 
         Args:
-            metric: By default the first that every report has of passage recall, supported recall
-                and answer recall.
+            metric: A key of `Report.metrics`. By default the first that every report has.
 
         Returns:
             The SVG, whose text stays text.
@@ -73,10 +78,9 @@ class Comparison:
             metric = "abstention"  # no question has an answer to recall
         if (metric := self._metric(metric)) not in shares:
             raise unknown_choice("metric to plot", metric, shares)
-        count = len(next(self._all()).outcomes)
-        name = METRICS[metric].title
-        title = f"{name.capitalize()} on {count:,} question{'s' * (count != 1)}"
-        return recall_plot(self._curves(metric), name, title, self._stub_label(), self.unit)
+        name, questions = METRICS[metric].title, counted(len(self._all[0].outcomes), "question")
+        title, x_label = f"{name.capitalize()} on {questions}", f"budget, in {self.unit}s"
+        return _plot(self._curves(metric), title, f"{x_label}\n{self._stub_label()}", name)
 
     def to_dict(self) -> dict[str, Any]:
         """Each report's summary, by name and budget, ready for JSON."""
@@ -86,32 +90,33 @@ class Comparison:
         }
 
     def __repr__(self) -> str:
-        warnings = dict.fromkeys(f"Warning: {w}" for report in self._all() for w in report.warnings)
-        return "\n\n".join((self.to_markdown(), *warnings))
+        lines = dict.fromkeys(f"Warning: {w}" for report in self._all for w in report.warnings)
+        return "\n\n".join((self.to_markdown(), *lines))
 
     def _repr_svg_(self) -> str:
         return self.to_svg()
 
-    def _all(self) -> Iterator[Report]:
-        return (report for reports in self.reports.values() for report in reports.values())
+    @property
+    def _all(self) -> list[Report]:
+        return [report for reports in self.reports.values() for report in reports.values()]
 
     def _metric(self, metric: str | None) -> str:
-        held = [report.metrics for report in self._all()]
+        held = [report.metrics for report in self._all]
         if metric is None:
             return next(name for name in METRICS if all(name in each for each in held))
         if metric not in (known := [name for name in METRICS if any(name in e for e in held)]):
             raise unknown_choice("metric", metric, known)
         return metric
 
-    def _curves(self, metric: str) -> dict[str, list[Point]]:
+    def _curves(self, metric: str) -> _Curves:
         return {
-            name: [Point(b, r.metrics[metric], *r.interval(metric)) for b, r in reports.items()]
+            name: [(b, r.metrics[metric], *r.interval(metric)) for b, r in reports.items()]
             for name, reports in self.reports.items()
             if all(metric in report.metrics for report in reports.values())
         }
 
     def _stub_label(self) -> str:
-        return stub_label(stub for report in self._all() for stub in report.stubs)
+        return stub_label(stub for report in self._all for stub in report.stubs)
 
 
 def compare(
@@ -162,47 +167,39 @@ def compare(
             'retriever as rivals={"its name": retriever}.'
         )
     name = retriever.name or type(retriever).__name__
-    asked = load_questions(questions)
+    asked, graph = load_questions(questions), retriever.index.graph
     unit = unit_of(asked)
-    limits, chosen, rivals = _checked(
-        name, BUDGETS[unit] if budgets is None else budgets, baselines, rivals
-    )
-    if unit == "passage" and not retriever.index.graph.passages:
+    limits = _checked_budgets(_BUDGETS[unit] if budgets is None else budgets)
+    chosen, rivals = _checked_names(name, baselines, {} if rivals is None else rivals)
+    if unit == "passage" and not graph.passages:
         raise KGRetrieverError("The questions list passages, and the index holds none.")
-    graph, reader = retriever.index.graph, chat_model(reader, model)
-    scorer = Scorer(asked, graph, reader, retriever.token_counter, progress)
-    if given_entities and not all(question.entities for question in scorer.questions):
+    if given_entities and not all(question.entities for question in asked):
         raise KGRetrieverError('given_entities needs "paths" or "entities" in every question.')
+    scorer = Scorer(asked, graph, reader, model, retriever.token_counter, progress)
 
     reports: dict[str, dict[int, Report]] = {name: {}}
     for limit in limits:
         limited = retriever.model_copy(update={f"max_{unit}s": limit})
-        with stubs_called() as linkers:
-            retrieved = retrieve_all(limited, scorer.texts, scheduler, f"{name}, {limit}", progress)
-        reports[name][limit] = scorer.report(name, retrieved, linkers)
+        links, linkers = scorer.retrieve(limited, f"{name}, {limit}", scheduler)
+        reports[name][limit] = scorer.report(name, links, linkers)
+    if given_entities:
+        links, linkers = [Retrieval(entities=question.entities) for question in asked], set()
 
-    def add(name: str, contexts: list[Retrieval], stubs: set[str]) -> None:
-        reports[name] = {
-            b: scorer.report(name, [c.cut(b) for c in contexts], stubs) for b in limits
-        }
+    def add(name: str, found: list[Retrieval], stubs: set[str]) -> None:
+        reports[name] = {b: scorer.report(name, [f.cut(b) for f in found], stubs) for b in limits}
 
-    links = (
-        [Retrieval(entities=q.entities) for q in scorer.questions] if given_entities else retrieved
-    )
-    runner = Baselines(limited) if unit == "triple" else PassageBaselines(retriever.index)
-    for baseline in chosen:
-        if isinstance(runner, PassageBaselines):
-            if baseline in PASSAGE_BASELINES:
-                texts = tracked(scorer.texts, baseline, len(asked), progress)
-                add(baseline, [runner.retrieve(baseline, text, limit) for text in texts], set())
-            continue
-        pairs = tracked(zip(scorer.questions, links, strict=True), baseline, len(links), progress)
-        stubs = set() if given_entities or baseline == "bm25" else linkers
-        add(baseline, [runner.retrieve(baseline, *pair) for pair in pairs], stubs)
+    runner = TripleBaselines(limited) if unit == "triple" else PassageBaselines(limited)
+    for baseline in (each for each in chosen if each in runner.names):
+        is_linked, found = unit == "triple" and baseline != "bm25", []
+        pairs = zip(asked, links, strict=True)
+        for question, link in tracked(pairs, baseline, len(asked), progress):
+            link, start = link if is_linked else Retrieval(), perf_counter()
+            texts = runner.retrieve(baseline, question.text, link)
+            entities = (link.entities or ()) if is_linked else None
+            found.append(Retrieval(texts, entities, perf_counter() - start + link.linking_seconds))
+        add(baseline, found, linkers if is_linked else set())
     for rival_name, rival in rivals.items():
-        with stubs_called() as stubs:
-            contexts = retrieve_all(rival, scorer.texts, None, rival_name, progress)
-        add(rival_name, contexts, stubs)
+        add(rival_name, *scorer.retrieve(rival, rival_name, None))
     return Comparison(reports, unit)
 
 
@@ -210,20 +207,49 @@ def unit_of(questions: Sequence[Question]) -> str:
     return "passage" if all(question.passages for question in questions) else "triple"
 
 
-def _checked(
-    name: str, budgets: Any, baselines: Any, rivals: Any
-) -> tuple[list[int], list[str], Mapping[str, Any]]:
+def _checked_budgets(budgets: Any) -> list[int]:
     budgets = budgets if isinstance(budgets, Iterable) else [budgets]
     limits = sorted({require_count("A budget", budget) for budget in budgets})
     if not limits:
         raise KGRetrieverError("budgets is empty. Give at least one number of triples.")
+    return limits
+
+
+def _checked_names(name: str, baselines: Any, rivals: Any) -> tuple[list[str], Mapping[str, Any]]:
     baselines = [baselines] if isinstance(baselines, str) else list(baselines or ())
     for baseline in baselines:
         if baseline not in BASELINES:
             raise unknown_choice("baseline", baseline, BASELINES)
-    rivals = {} if rivals is None else rivals
     if not isinstance(rivals, Mapping) or not all(isinstance(key, str) for key in rivals):
         raise KGRetrieverError("rivals must be a dict from names to retrievers.")
     if taken := rivals.keys() & {name, *baselines}:
         raise KGRetrieverError(f"The name {min(taken)!r} is taken. Give that rival another.")
-    return limits, baselines, rivals
+    return baselines, rivals
+
+
+def _plot(curves: _Curves, title: str, x_label: str, y_label: str) -> str:
+    """The first curve is drawn bold and on top. Bands are intervals; the x axis is logarithmic."""
+    matplotlib = import_extra("matplotlib", "eval", "A plot")
+    from matplotlib.figure import Figure
+
+    # Text stays text, a "$" in a name starts no formula, and the same plot gives the same file.
+    settings = {"svg.fonttype": "none", "text.parse_math": False, "svg.hashsalt": "recall"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # the viewer's fonts draw it
+        figure, lines = Figure((6, 4)), list[Any]()
+        axes = figure.subplots()
+        for points, colour, dashes in zip(curves.values(), cycle(_COLOURS), cycle(_DASHES)):
+            budgets, values, lows, highs = zip(*points, strict=True)
+            axes.fill_between(budgets, lows, highs, color=colour, alpha=0.12, linewidth=0)
+            look: dict[str, Any] = {"lw": 1.5} if lines else {"lw": 2.5, "zorder": 3}
+            lines += axes.plot(budgets, values, "o", c=colour, ls=dashes, clip_on=False, **look)
+        axes.set(xscale="log", ylim=(0, 1), xlabel=x_label, ylabel=y_label)
+        axes.set_xticks(budgets, list(map(str, budgets)))
+        axes.minorticks_off()
+        axes.grid(axis="y", color="#ddd")
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_title(title, loc="left", fontweight="bold", pad=12)
+        axes.legend(lines, list(curves), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+        out, about = io.StringIO(), dict.fromkeys(("Date", "Creator", "Format", "Type"))
+        figure.savefig(out, format="svg", bbox_inches="tight", metadata=about)
+    return "<svg" + out.getvalue().partition("<svg")[2]

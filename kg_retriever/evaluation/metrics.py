@@ -1,6 +1,4 @@
-"""Which of a question's answers and entities a context, or a reply, holds."""
-
-from __future__ import annotations
+"""Whether a context, or a stated result, holds what a question needs."""
 
 import json
 import re
@@ -48,9 +46,8 @@ def evidence_scores(question: Question, triples: Iterable[Triple]) -> dict[str, 
 
 def has_rows(wanted: Sequence[Sequence[Any]], rows: Sequence[Sequence[Any]]) -> bool:
     """Whether some columns of `rows` give just the wanted rows, in any order and once or more."""
-    gold, found = (
-        [tuple(comparable([cell]) for cell in row) for row in table] for table in (wanted, rows)
-    )
+    gold = [tuple(comparable([cell]) for cell in row) for row in wanted]
+    found = [tuple(comparable([cell]) for cell in row) for row in rows]
     if not (gold and found):
         return gold == found
     columns = [set(column) for column in zip(*found, strict=True)]
@@ -86,41 +83,11 @@ def holds_words(folded_text: str, folded_name: str) -> bool:
     return f" {folded_name} " in f" {folded_text} "
 
 
-class AnswerNames:
-    """Tells whether a question's answer or entity is an id, and what else it is called."""
-
-    def __init__(self, graph: KnowledgeGraph | None, questions: Sequence[Question]) -> None:
-        self._graph = graph
-        self._names: dict[str, set[str]] = {}
-        if graph is None:
-            self.ids = {name for q in questions for name in q.ids}
-        else:
-            wanted = list({name for q in questions for name in (*q.answers, *q.entities, *q.ids)})
-            vertices = graph.vertices(wanted).tolist()
-            self.ids = {name for name, vertex in zip(wanted, vertices, strict=True) if vertex >= 0}
-
-    def among(self, wanted: Iterable[str], ids: Collection[str], question: Question) -> set[str]:
-        """Those of `wanted` that are one of `ids` or, unless paths make them ids, a name of one."""
-        return {
-            name
-            for name in wanted
-            if name in ids
-            or (not question.paths and any(fold(name) in self._of(each) for each in ids))
-        }
-
-    def in_text(self, wanted: Collection[str], text: str) -> set[str]:
-        """Those of `wanted` whose label or alias stands in `text` as whole words."""
-        folded = fold(text) if wanted else ""
-        return {
-            name for name in wanted if any(holds_words(folded, alias) for alias in self._of(name))
-        }
-
-    def _of(self, entity: str) -> set[str]:
-        if entity not in self._names:
-            names, graph = [entity], self._graph
-            if graph is not None and (vertex := graph.vertices([entity]).item()) >= 0:
-                names = [graph.columns.label(vertex)]
-                if vertex < graph.columns.n_entities:
-                    names += graph.columns.aliases.get(vertex)
-            self._names[entity] = set(filter(None, map(fold, names)))
-        return self._names[entity]
+def names_of(graph: KnowledgeGraph | None, id: str) -> set[str]:
+    """An entity's label and aliases, folded. What is no id of the graph is its own name."""
+    names = [id]
+    if graph is not None and (vertex := graph.vertices([id]).item()) >= 0:
+        names = [graph.columns.label(vertex)]
+        if vertex < graph.columns.n_entities:
+            names += graph.columns.aliases.get(vertex)
+    return set(filter(None, map(fold, names)))

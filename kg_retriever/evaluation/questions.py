@@ -1,17 +1,19 @@
 """Questions with their answers, from files or from Python values."""
 
-from __future__ import annotations
-
 import csv
 import io
 import json
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, fields
+from functools import partial
 from itertools import chain, islice
 from numbers import Real
-from typing import Any
+from typing import Any, cast
+
+import networkx as nx
 
 from kg_retriever.demo import QUESTIONS_FILE
 from kg_retriever.errors import KGRetrieverError
@@ -23,7 +25,7 @@ _Records = Iterator[tuple[str, Any]]  # each with its place in the source, for m
 
 _MOST_CHAINS = 1_000  # that are taken from one question's triples
 _QUESTION_KEYS = ("question", "query")
-_ANSWER_KEYS = ("answers", "answer")
+_OTHER_KEYS = {"query": "question", "answer": "answers", "kind": "kinds", "chain": "chains"}
 _BRACKETED = re.compile(r"\[((?:[^\[\]]|\[[^\[\]]*\])+)\]")  # a name may hold brackets itself
 _STARTS_AS_JSON = re.compile(r"\s*(\{|\[\s*[{\]]|\[\s*\[\s*\")")
 
@@ -46,6 +48,10 @@ class Question:
         chains: Lists of such triples, of which the context should hold one whole.
         rows: The rows of its result, in any order. With these, `triples` or `chains`, `answers` may
             be left out too.
+
+    Examples:
+        >>> Question("Who directed Jaws?", ["Steven Spielberg"], [("Jaws", ["^directed"])]).entities
+        ('Jaws',)
     """
 
     text: str
@@ -61,24 +67,20 @@ class Question:
     def __post_init__(self) -> None:
         if not isinstance(self.text, str) or not self.text.strip():
             raise KGRetrieverError('The question is missing. Give its text as "question".')
-        answers = _distinct(self.answers, "answers")
-        passages = _distinct(self.passages, "passages")
-        gold: dict[str, Any] = {
-            "triples": _triples(self.triples, "triples"),
-            "chains": tuple(_triples(path, "chains") for path in _chains(self.chains)),
-            "rows": None if self.rows is None else _rows(self.rows),
-        }
-        has_none = isinstance(self.answers, list | tuple) and not self.answers
-        if not (answers or passages or has_none or any(gold.values()) or gold["rows"] == ()):
+        says_none = isinstance(self.answers, list | tuple) and not self.answers
+        put = partial(object.__setattr__, self)
+        put("paths", tuple(map(_path, _listed(self.paths))))
+        put("triples", _triples(self.triples, "triples"))
+        put("chains", tuple(_triples(path, "chains") for path in _chains(self.chains)))
+        put("rows", None if self.rows is None else _rows(self.rows))
+        for name in ("answers", "entities", "kinds", "passages"):
+            put(name, tuple(dict.fromkeys(_texts(getattr(self, name), name))))
+        put("entities", self.entities or tuple(dict(self.paths)))
+        if self.has_answers_to_score and not (self.answers or self.passages or says_none):
             raise KGRetrieverError(
                 'The question has no answer. List them as "answers", or give [] if the graph has '
                 "none."
             )
-        paths = tuple(map(_path, _listed(self.paths)))
-        entities = _distinct(self.entities, "entities") or tuple(dict(paths))
-        checked = {"answers": answers, "paths": paths, "entities": entities, "passages": passages}
-        for name, value in (checked | gold | {"kinds": _distinct(self.kinds, "kinds")}).items():
-            object.__setattr__(self, name, value)
 
     @property
     def has_answers_to_score(self) -> bool:
@@ -115,6 +117,10 @@ def load_questions(source: Questions) -> list[Question]:
 
     Raises:
         KGRetrieverError: Naming the first record that is wrong.
+
+    Examples:
+        >>> load_questions([{"question": "When was Jaws released?", "answer": 1975}])[0].answers
+        ('1975',)
     """
     if isinstance(source, str | os.PathLike):
         name, records = os.fspath(source), _file_records(read_text_file(source), os.fspath(source))
@@ -137,7 +143,12 @@ def load_questions(source: Questions) -> list[Question]:
 
 
 def demo_questions() -> list[Question]:
-    """A few model-labelled questions, with paths, on `demo_graph()`."""
+    """A few model-labelled questions, with paths, on `demo_graph()`.
+
+    Examples:
+        >>> demo_questions()[0].text
+        'Who directed Unforgiven?'
+    """
     return load_questions(QUESTIONS_FILE)
 
 
@@ -148,25 +159,20 @@ def _question(record: Any) -> Question:
         return Question(*record)
     if not isinstance(record, Mapping):
         raise KGRetrieverError('Expected {"question": ..., "answers": [...]}, or such a pair.')
-    fields = {str(key).strip().lower(): value for key, value in record.items()}
-    text: Any = next((fields[key] for key in _QUESTION_KEYS if key in fields), None)
-    answers: Any = next((fields[key] for key in _ANSWER_KEYS if key in fields), None)
-    kinds = fields.get("kinds", fields.get("kind", ()))
-    paths, entities, passages = (fields.get(name, ()) for name in ("paths", "entities", "passages"))
-    if not all(isinstance(id, str | Real) for id in _listed(passages)):
-        passages = ()  # some sets give their texts under that name
-    triples, chains = fields.get("triples", ()), fields.get("chains", fields.get("chain", ()))
-    ends = _texts(fields.get("from"), "from") + _texts(fields.get("to"), "to")
-    if triples and len(ends) == 2 and not chains:
-        chains = _chains_within(_triples(triples, "triples"), *ends)
-    gold = triples, chains, fields.get("rows")
-    return Question(text, answers, paths, entities or ends, kinds, passages, *gold)
+    given = {str(key).strip().lower(): value for key, value in record.items()}
+    given = {field: given[key] for key, field in _OTHER_KEYS.items() if key in given} | given
+    if not all(isinstance(id, str | Real) for id in _listed(given.get("passages"))):
+        del given["passages"]  # some sets give their texts under that name
+    ends = _texts(given.get("from"), "from") + _texts(given.get("to"), "to")
+    given["entities"] = given.get("entities") or ends
+    if given.get("triples") and len(ends) == 2 and not given.get("chains"):
+        given["chains"] = _chains_within(_triples(given["triples"], "triples"), *ends)
+    names = ["question", *(field.name for field in fields(Question)[1:])]
+    return Question(*cast(Any, map(given.get, names)))
 
 
 def _chains_within(triples: Sequence[Triple], first: str, last: str) -> list[list[Triple]]:
     """The ways from one end to the other: along the arrows, if there are any such."""
-    import networkx as nx
-
     edges = [(triple[0], triple[2], triple) for triple in triples]
     for graph in (nx.MultiDiGraph(), nx.MultiGraph()):
         graph.add_nodes_from((first, last))
@@ -210,10 +216,6 @@ def _texts(value: Any, what: str) -> tuple[str, ...]:
     return tuple(text for text in map(str, items) if text.strip())
 
 
-def _distinct(value: Any, what: str) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(_texts(value, what)))
-
-
 def _path(path: Any) -> tuple[str, tuple[str, ...]]:
     if isinstance(path, Mapping):
         path = (path.get("from"), path.get("via"))
@@ -229,9 +231,8 @@ def _numbered(location: str, records: Iterable[Any]) -> _Records:
 
 
 def _file_records(text: str, name: str) -> _Records:
-    lines = [
-        (at, line) for at, line in _numbered(f"{name}, line", text.split("\n")) if line.strip()
-    ]
+    numbered = _numbered(f"{name}, line", text.split("\n"))
+    lines = [(location, line) for location, line in numbered if line.strip()]
     if not lines:
         return iter(())
     if _STARTS_AS_JSON.match(text):
@@ -277,11 +278,9 @@ def _table_records(text: str, name: str, delimiter: str) -> _Records:
 
 def _cell_list(cell: str) -> Any:
     """A JSON list, or else values separated by |."""
-    try:
+    with suppress(ValueError, RecursionError):
         if isinstance(value := json.loads(cell), list):
             return value
-    except (ValueError, RecursionError):
-        pass
     return [part.strip() for part in cell.split("|") if part.strip()] or None
 
 

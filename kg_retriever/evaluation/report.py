@@ -1,7 +1,5 @@
 """The scores of one retriever on one set of questions."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -11,8 +9,6 @@ import numpy as np
 
 from kg_retriever.errors import require_count, unknown_choice
 from kg_retriever.query.answers import Value
-
-RESAMPLES = 1000
 
 
 class Metric(NamedTuple):
@@ -40,17 +36,6 @@ METRICS = {
     "tokens": Metric("tokens used", 0, False),
     "latency_ms": Metric("median latency, ms", 2, False, np.median),
 }
-_BY_KIND = {
-    "passage_recall": "passage recall",
-    "chain_recall": "chains",
-    "triple_recall": "triple recall",
-    "answer_recall": "answer recall",
-    "exact_answers": "exact",
-    "exact_rows": "exact rows",
-    "yes_or_no": "yes or no",
-    "right_where_stated": "right where stated",
-    "abstention": "abstention",
-}
 
 
 @dataclass(frozen=True)
@@ -70,6 +55,11 @@ class Outcome:
         warnings: The retriever's.
         stated: The values of the retriever's own answers.
         kinds: The question's labels.
+
+    Examples:
+        >>> report = evaluate(KGRetriever(index=index), [("Who directed Jaws?", "Meg Ryan")])
+        >>> report.outcomes[0].missed, report.outcomes[0].stated
+        (('Meg Ryan',), ('Steven Spielberg',))
     """
 
     question: str
@@ -99,6 +89,11 @@ class Report:
         outcomes: One for each question.
         stubs: The stand-in language models that took part.
         warnings: What may make the figures mislead.
+
+    Examples:
+        >>> report = evaluate(KGRetriever(index=index), [("Who directed Jaws?", "Meg Ryan")])
+        >>> report.failures
+        {'no answer retrieved': 1}
     """
 
     name: str
@@ -131,10 +126,8 @@ class Report:
         if not len(values):
             raise unknown_choice("metric", metric, self.metrics)
         random, summary = np.random.default_rng(0), METRICS[metric].summary
-        draws = [
-            summary(random.choice(values, (50, len(values))), axis=1)
-            for _ in range(RESAMPLES // 50)
-        ]
+        # 1,000 resamples, in batches that fit in memory.
+        draws = [summary(random.choice(values, (50, len(values))), axis=1) for _ in range(20)]
         low, high = np.percentile(draws, (2.5, 97.5))
         return float(low), float(high)
 
@@ -180,7 +173,7 @@ class Report:
         return dict(Counter(o.failure for o in self.outcomes if o.failure).most_common())
 
     @property
-    def by_kind(self) -> dict[str, Report]:
+    def by_kind(self) -> dict[str, "Report"]:
         """A report on the questions of each kind."""
         kinds = sorted({kind for outcome in self.outcomes for kind in outcome.kinds})
         return {
@@ -191,6 +184,7 @@ class Report:
     def to_dict(self) -> dict[str, Any]:
         """The summary, ready for JSON. A metric that does not apply is None."""
         metrics = self.metrics
+        kinds = {k: {"questions": len(r.outcomes), **r.metrics} for k, r in self.by_kind.items()}
         return {
             "name": self.name,
             "questions": len(self.outcomes),
@@ -198,9 +192,7 @@ class Report:
             **metrics,
             "intervals": {name: list(self.interval(name)) for name in metrics},
             "failures": self.failures,
-            "by_kind": {
-                k: {"questions": len(r.outcomes), **r.metrics} for k, r in self.by_kind.items()
-            },
+            "by_kind": kinds,
             "stubs": list(self.stubs),
             "warnings": list(self.warnings),
         }
@@ -212,9 +204,8 @@ class Report:
             figure, low, high = (f"{x:.{decimals}f}" for x in (value, *self.interval(name)))
             rows.append((title, figure, f"{low} to {high}"))
         failures = "; ".join(f"{kind}: {count}" for kind, count in self.failures.items())
-        count = len(self.outcomes)
         parts = [
-            f"{self.name} on {count:,} question{'s' * (count != 1)}",
+            f"{self.name} on {counted(len(self.outcomes), 'question')}",
             stub_label(self.stubs),
             markdown_table(rows),
             self._kinds_table(),
@@ -224,8 +215,8 @@ class Report:
         return "\n\n".join(filter(None, parts))
 
     def _kinds_table(self) -> str:
-        names = [name for name in _BY_KIND if name in self.metrics]
-        rows = [["kind", "questions", *(_BY_KIND[name] for name in names)]]
+        names = [name for name in self.metrics if METRICS[name].is_share]
+        rows = [["kind", "questions", *(name.replace("_", " ") for name in names)]]
         for kind, report in self.by_kind.items():
             figures = report.metrics
             cells = (f"{figures[name]:.3f}" if name in figures else "" for name in names)
@@ -234,6 +225,10 @@ class Report:
 
     def _values(self, metric: str) -> list[float]:
         return [outcome.scores[metric] for outcome in self.outcomes if metric in outcome.scores]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def stub_label(stubs: Iterable[str]) -> str:

@@ -1,31 +1,33 @@
 """Chat models that stand in for a live one, and a way to notice that one was called."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os
 import re
 import threading
 from abc import abstractmethod
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from langchain_core.callbacks import BaseCallbackHandler
 from langchain_core.language_models import BaseChatModel
 from langchain_core.messages import AIMessage, BaseMessage
 from langchain_core.outputs import ChatGeneration, ChatResult
 from langchain_core.tracers.context import register_configure_hook
-from pydantic import PrivateAttr
 from rapidfuzz import fuzz
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.evaluation.metrics import holds_words
 from kg_retriever.evaluation.questions import parsed_json
 from kg_retriever.learning.model import weights_version
 from kg_retriever.llms.models import ANSWER_SECONDS, as_model, model_names
+from kg_retriever.question.language.english import STOP_WORDS, root
+from kg_retriever.question.language.folding import fold
 from kg_retriever.readers.text import read_text_file
 
 _STUB = "stub:"
@@ -38,6 +40,10 @@ _INSTRUCTIONS = re.compile(
     r".*?^(?=Question: )",
     re.MULTILINE | re.DOTALL,
 )
+_TRIPLE = re.compile(r"(.+?) -\[(.+?)\]-> (.+?)(?: \| .*)?")
+_QUALIFIER = re.compile(r" \([^()]*\)$")  # what tells namesakes apart
+_MOST_STEPS = 3
+_STEP_COST = 0.3  # a further step must account for another of the question's words
 _appending = threading.Lock()
 
 
@@ -71,9 +77,13 @@ class ScriptedLLM(StubLLM):
         script: From a piece of a prompt, such as the question, to the reply. The longest piece
             that the last message holds wins. A reply that is not text is sent as JSON.
         default: The reply when no piece fits. Without one, that is an error.
+
+    Examples:
+        >>> ScriptedLLM({"Jaws": "Steven Spielberg"}).invoke("Who directed Jaws?").text
+        'Steven Spielberg'
     """
 
-    _script: dict[str, str] = PrivateAttr()
+    _script: dict[str, str]
 
     def __init__(self, script: Mapping[str, Any], default: Any = None, **fields: Any) -> None:
         if not isinstance(script, Mapping) or not all(isinstance(key, str) for key in script):
@@ -104,14 +114,18 @@ class ReplayLLM(StubLLM):
             prompt is an error.
         model: The model's name, if `llm` is an `openai` client. Without `llm`, whose replies to
             replay; by default the latest to each prompt.
+
+    Examples:
+        >>> _ = ReplayLLM("replies.jsonl", ScriptedLLM({}, default="Hello")).invoke("Hi")
+        >>> ReplayLLM("replies.jsonl").invoke("Hi").text
+        'Hello'
     """
 
-    _path: Path = PrivateAttr()
-    _llm: Any = PrivateAttr()
-    _model: str | None = PrivateAttr()
-    _replies: dict[str, str] = PrivateAttr()
-    _earlier: dict[str, list[str]] = PrivateAttr()  # earlier releases' prompts, by question
-    _has_warned: bool = PrivateAttr(False)
+    _path: Path
+    _llm: Any
+    _model: str | None
+    _replies: dict[str, str]
+    _earlier: dict[str, list[str]]  # earlier releases' prompts, by question
 
     def __init__(
         self,
@@ -138,33 +152,23 @@ class ReplayLLM(StubLLM):
     def _reply(self, messages: list[BaseMessage]) -> str:
         prompt = [[message.type, message.content] for message in messages]
         key = json.dumps(prompt)
-        if key not in self._replies:
-            if self._llm is None and (alike := self._earlier.get(_question_key(prompt))):
-                self._warn_once()
-                return self._replies[max(alike, key=lambda other: fuzz.ratio(key, other))]
-            if self._llm is None:
-                raise KGRetrieverError(
-                    f"{self._path} has no reply to this prompt: the model, question, context or "
-                    "prompt has changed. Record again with the live model."
-                )
+        if key in self._replies:
+            return self._replies[key]
+        if self._llm is not None:
             message = self._llm.invoke(messages)
             reply = str(message.text if isinstance(message, BaseMessage) else message)
+            record = {"model": self._model, "prompt": prompt, "reply": reply, "ranker": _release()}
             with _appending:
                 if key not in self._replies:
-                    record = {"model": self._model, "prompt": prompt, "reply": reply}
-                    record["ranker"] = _release()
                     self._append(json.dumps(record) + "\n")
-                    self._replies[key] = reply
-        return self._replies[key]
-
-    def _warn_once(self) -> None:
-        if not self._has_warned:
-            self._has_warned = True
-            logging.getLogger(__name__).warning(
-                "%s was recorded with an earlier release, whose prompts differed. Its replies are "
-                "replayed, but say nothing of today's contexts: record again to measure those.",
-                self._path,
-            )
+                return self._replies.setdefault(key, reply)
+        if alike := self._earlier.get(_question_key(prompt)):
+            _warn_once(self._path)
+            return self._replies[max(alike, key=lambda other: fuzz.ratio(key, other))]
+        raise KGRetrieverError(
+            f"{self._path} has no reply to this prompt: the model, question, context or prompt has "
+            "changed. Record again with the live model."
+        )
 
     def _append(self, text: str) -> None:
         try:
@@ -172,6 +176,14 @@ class ReplayLLM(StubLLM):
                 file.write(text)
         except OSError as error:
             raise KGRetrieverError(f"Cannot record to {self._path}: {error.strerror}.") from error
+
+
+@cache
+def _warn_once(path: Path) -> None:
+    logging.getLogger(__name__).warning(
+        f"{path} was recorded with an earlier release, whose prompts differed. Its replies are "
+        "replayed, but say nothing of today's contexts: record again to measure those."
+    )
 
 
 def _release() -> str:
@@ -196,6 +208,104 @@ def _recorded(path: Path, models: list[str]) -> Iterator[tuple[Any, str, Any]]:
                         yield prompt, reply, rest.get("ranker")
                 case _:
                     raise KGRetrieverError(f"{place} is not a recorded reply. Name another file.")
+
+
+class ExtractiveLLM(StubLLM):
+    """Follows the facts from the question's entities, and replies with where they lead.
+
+    It takes the chain of up to three relations that shares most words with the question, and
+    cites its facts. From prose, it quotes the line that shares most words. It reads the prompt
+    of `qa_chain`, or any other with a fact on each line and a line that starts "Question:".
+
+    Examples:
+        >>> chain = qa_chain(KGRetriever(index=index), ExtractiveLLM())
+        >>> chain.invoke("Where was Marie Curie born?")["answer"]
+        'Warsaw [1]'
+    """
+
+    def _reply(self, messages: list[BaseMessage]) -> str:
+        prompt = "\n".join(message.text for message in messages)
+        asked = re.findall(r"(?m)^Question: *(.*)$", prompt) or prompt.rstrip().split("\n")
+        question = fold(asked[-1])
+        lines = {int(n): line for n, line in re.findall(r"(?m)^\[(\d+)\] (.*)$", prompt)}
+        lines = lines or dict(enumerate(filter(_triple_in, prompt.split("\n")), start=1))
+        links = defaultdict(list)
+        for number, line in lines.items():
+            if triple := _triple_in(line):
+                head, relation, tail = triple
+                links[head].append(_Link((relation, True), tail, number))
+                links[tail].append(_Link((relation, False), head, number))
+        if answers := _chain_ends(question, links):
+            return "; ".join(f"{name} {numbers}" for name, numbers in answers.items())
+        shared = {number: len(_roots(question) & _roots(line)) for number, line in lines.items()}
+        if not any(shared.values()):
+            return "The context has no evidence for this question."
+        best = max(shared, key=shared.__getitem__)
+        return f"{lines[best]} [{best}]"
+
+
+class _Link(NamedTuple):
+    step: tuple[str, bool]  # the relation, and whether it is walked forward
+    end: str
+    number: int  # of the fact
+
+
+def _triple_in(line: str) -> tuple[str, ...] | None:
+    """The head, relation and tail of a fact in the triples or the JSON style."""
+    if match := _TRIPLE.fullmatch(line):
+        return match.groups()
+    try:
+        return tuple(str(json.loads(line)[key]) for key in ("head", "relation", "tail"))
+    except (ValueError, TypeError, KeyError, RecursionError):
+        return None
+
+
+def _chain_ends(question: str, links: dict[str, list[_Link]]) -> dict[str, list[int]]:
+    """The entities that the best chains reach, each with the numbers of its facts."""
+    names = {name: fold(_QUALIFIER.sub("", name)) for name in links}
+    named = {n for n in names.values() if holds_words(question, n) and _roots(n)}
+    longest = {n for n in named if not any(n != other and holds_words(other, n) for other in named)}
+    # A misspelt name is in no fact; the best evidence comes first, so start there.
+    starts = [name for name in links if names[name] in longest] or list(links)[:1]
+    asked = _roots(question) - _roots(" ".join(longest))
+
+    scores: dict[str, float] = defaultdict(float)
+    routes: dict[str, list[tuple[str, bool]]] = defaultdict(list)
+    cited: dict[str, set[int]] = defaultdict(set)
+    for start in starts:
+        best: dict[str, tuple[float, list[_Link]]] = {}
+        for chain in _chains(start, links):
+            words = _roots(" ".join(link.step[0] for link in chain))
+            score = 1 + len(asked & words) - _STEP_COST * len(chain)
+            if chain[-1].end not in starts and score > best.get(chain[-1].end, (0, []))[0]:
+                best[chain[-1].end] = (score, chain)
+        for end, (score, chain) in best.items():
+            scores[end] += score
+            routes[end] += (link.step for link in chain)
+            cited[end].update(link.number for link in chain)
+    if not scores:
+        return {}
+    winner = max(scores, key=scores.__getitem__)
+    return {end: sorted(cited[end]) for end in scores if routes[end] == routes[winner]}
+
+
+def _chains(start: str, links: dict[str, list[_Link]]) -> Iterator[list[_Link]]:
+    """One chain for each sequence of steps and each end, the short ones first."""
+    chains = [[link] for link in links[start] if link.end != start]
+    for _ in range(_MOST_STEPS - 1):
+        yield from chains
+        longer: dict[object, list[_Link]] = {}
+        for chain in chains:
+            for link in links[chain[-1].end]:
+                if link.end != start and link.number != chain[-1].number:
+                    key = (*(each.step for each in chain), link.step, link.end)
+                    longer.setdefault(key, [*chain, link])
+        chains = list(longer.values())
+    yield from chains
+
+
+def _roots(text: str) -> set[str]:
+    return {root(word) for word in fold(text).split() if word not in STOP_WORDS}
 
 
 class _StubWatcher(BaseCallbackHandler):

@@ -4,10 +4,14 @@ import random
 import networkx as nx
 import pytest
 
-from kg_retriever import KnowledgeGraph, load_graph
+from kg_retriever import KGIndex, KGRetriever, KnowledgeGraph, load_graph
 from kg_retriever.evaluation import load_questions
+from kg_retriever.evaluation.baselines import TripleBaselines
 from kg_retriever.evaluation.metrics import supported_answers
-from kg_retriever.evaluation.rankers import Rankers
+
+
+def baselines(graph, limit):
+    return TripleBaselines(KGRetriever(index=KGIndex.build(graph), max_triples=limit))
 
 
 def random_graph(seed):
@@ -24,7 +28,7 @@ def test_breadth_first_takes_the_nearest(seed):
     graph, triples, reference = random_graph(seed)
     hops = nx.single_source_shortest_path_length(reference, start := triples[0][0])
     rings = [min(hops.get(head, 99), hops.get(tail, 99)) for head, _, tail in triples]
-    ranked = Rankers(graph).breadth_first(graph.vertices([start]).tolist(), 40)
+    ranked = baselines(graph, 40).breadth_first(graph.vertices([start]).tolist())
     assert len(set(ranked)) == 40
     assert [rings[triple] for triple in ranked] == sorted(rings)[:40]
 
@@ -35,7 +39,7 @@ def test_pagerank_agrees_with_networkx(seed):
     starts = list({triples[0][0], triples[1][2]})
     ranks = nx.pagerank(reference, 0.5, dict.fromkeys(starts, 1), tol=1e-12)
     scores = [ranks[head] * ranks[tail] for head, _, tail in triples]
-    ranked = Rankers(graph).pagerank(graph.vertices(starts).tolist(), 15)
+    ranked = baselines(graph, 15).pagerank(graph.vertices(starts).tolist())
     assert [scores[t] for t in ranked] == pytest.approx(sorted(scores)[::-1][:15], rel=1e-3)
 
 
@@ -51,20 +55,20 @@ def test_bm25_agrees_with_the_formula(seed):
         return rarity * count * 2.5 / (count + 1.5 * (0.25 + 0.75 * len(text) / usual))
 
     scores = [sum(weight(word, text) for word in ("n3", "w2", "z")) for text in texts]
-    ranked = Rankers(graph).bm25("What is the N3 of w2, z?", 20)
+    ranked = baselines(graph, 20).bm25("What is the N3 of w2, z?")
     assert [scores[t] for t in ranked] == pytest.approx(sorted(scores)[::-1][:20], rel=1e-5)
 
 
 def test_they_give_the_figures_that_come_with_the_data(data_folder):
     graph = load_graph(data_folder / "graphs" / "pathquestion.tsv")
     questions = load_questions(data_folder / "questions" / "pathquestion.jsonl")[:300]
-    rankers = Rankers(graph)
+    rankers = baselines(graph, 30)
 
     def recall(rank, by_text=False):
         total = 0
         for question in questions:
             start = question.text if by_text else graph.vertices(question.entities).tolist()
-            triples = map(graph.columns.triple, rank(start, 30))
+            triples = map(graph.columns.triple, rank(start))
             total += len(supported_answers(question, triples)) / len(question.answers)
         return total / len(questions)
 
@@ -74,6 +78,6 @@ def test_they_give_the_figures_that_come_with_the_data(data_folder):
 
 
 def test_nothing_to_go_on_gives_nothing():
-    rankers = Rankers(KnowledgeGraph.from_triples([("?", "-", "?")]))
-    assert rankers.breadth_first([], 5) == rankers.pagerank([], 5) == rankers.bm25("b", 5) == []
-    assert rankers.breadth_first([0], 5) == rankers.pagerank([0], 5) == [0]
+    rankers = baselines(KnowledgeGraph.from_triples([("?", "-", "?")]), 5)
+    assert rankers.breadth_first([]) == rankers.pagerank([]) == rankers.bm25("b") == []
+    assert rankers.breadth_first([0]) == rankers.pagerank([0]) == [0]
