@@ -5,15 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from kg_retriever.answer.parser.wording import WORD_CLASSES
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.query.plan import Select, relations_of
 from kg_retriever.query.schema import Schema
 from kg_retriever.query.schema.periods import Periods, Snapshot
 from kg_retriever.question.language.dates import Period
-from kg_retriever.question.language.english import is_past_tense
-from kg_retriever.question.language.grammar import QUESTION_WORDS
-from kg_retriever.question.language.parse import Parse
 
 _TIMES_KEPT = 8
 
@@ -48,17 +44,3 @@ class Timeline:
     def _at(self, period: Period) -> Time:
         snapshot = self._periods.at(period)
         return Time(period, snapshot, self._index.narrowed(snapshot.graph_incidence))
-
-
-def is_in_the_present(question: Parse) -> bool:
-    """True for "who works at" and "who is employed by", but not for "who has worked at"."""
-    words = [word for at, word in enumerate(question.words) if not question.capitalised[at]]
-    if not WORD_CLASSES["past"].isdisjoint(words):
-        return False
-    has_a_tense, is_passive = False, False
-    for word in words:
-        has_a_tense |= word in QUESTION_WORDS or word in ("is", "are", "do", "does")
-        is_passive = word in ("is", "are") or (is_passive and word not in ("who", "that", "which"))
-        if (is_past_tense(word) or word in WORD_CLASSES["past forms"]) and not is_passive:
-            return False
-    return has_a_tense

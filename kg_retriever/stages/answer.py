@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import starmap
 
 from kg_retriever.answer.checks import NO_ANSWER, Decision, Reason, decide
 from kg_retriever.answer.execution import execute, values_read
 from kg_retriever.answer.given import given_reading
+from kg_retriever.answer.parser.edge_properties import edge_candidate
 from kg_retriever.answer.parser.lookups import lookups
 from kg_retriever.answer.parser.parser import may_be_about_sets
 from kg_retriever.answer.parser.readings import best_readings
 from kg_retriever.answer.parser.word_meanings import WordMeanings
-from kg_retriever.answer.parser.wording import opens_with_a_verb
+from kg_retriever.answer.parser.wording import is_in_the_present, opens_with_a_verb
 from kg_retriever.answer.reading import Omissions, QueryReading, Shape
 from kg_retriever.answer.shapes.groups import for_each_group
 from kg_retriever.answer.shapes.named import which_of_two, yes_or_no
-from kg_retriever.answer.time import is_in_the_present
 from kg_retriever.query.guesses import open_question
 from kg_retriever.query.plan import is_a_lookup
 from kg_retriever.query.walks import TooMuchWork
@@ -111,9 +112,14 @@ def _readings(
     if state.linked and state.patterns and state.walks and not are_anchors_guessed:
         paths = lookups(state.linked, state.patterns, state.walks, said.spans)
     mentions = [*state.spelled, *([] if are_anchors_guessed else state.anchors)]
+    barred = state.graph.linker.barred
+    if said.context and parser.schema.store.ends_of and not (shape or are_anchors_guessed):
+        with suppress(TooMuchWork):
+            if edges := edge_candidate(said.context, state.anchors):
+                yield from (r for r in best_readings([edges], said, mentions, barred) if r.features)
     may_be_empty = shape is not None and shape.form == "yes_no"
     candidates = parser.candidates(said.context, paths, may_be_empty=may_be_empty)
-    return best_readings(candidates, said, mentions, state.graph.linker.barred, shape)
+    yield from best_readings(candidates, said, mentions, barred, shape)
 
 
 def _shapes_of(said: WordMeanings) -> list[Shape]:

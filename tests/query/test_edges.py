@@ -121,8 +121,45 @@ def test_a_name_in_a_query_is_its_row_and_not_also_its_value(realms):
     ) == {"A"}
 
 
-def test_a_name_of_the_question_is_never_stated_as_its_answer():
-    rows = [{"head": "Ann", "relation": "paid", "tail": "Bo", "amount": n} for n in (20, 20, 7)]
-    result = KGRetriever.from_file(rows).search("How much did Ann pay Bo in total?")
-    assert [answer.value for answer in result.answers] in ([], [47])
-    assert "amount: 7" in result.text
+@pytest.fixture(scope="module")
+def ledgers():
+    def edges(relation, column, rows):
+        return [{"from": a, "relation": relation, "to": b, column: value} for a, b, value in rows]
+
+    paid = [("Ann", "Bo", 20), ("Ann", "Bo", 20), ("Ann", "Bo", 7), ("Bo", "Ann", 5)]
+    paid += [("Ann", "Cy", 100), ("Cy", "Bo", 1)]
+    trips = [("A", "B", 12), ("B", "A", 14), ("B", "C", 1), ("B", "C", 9)]
+    roles = [("Ann", "Atlas", "tester"), ("Bo", "Atlas", "lead"), ("Ann", "Ember", "lead")]
+    rows = edges("paid", "amount", paid) + edges("works_on", "role", roles)
+    return KGRetriever.from_file(edges("trip", "cost", trips)), KGRetriever.from_file(rows)
+
+
+@pytest.mark.parametrize(
+    ("question", "wanted"),
+    [
+        ("What does the trip from A to B cost?", {12}),
+        ("How much is the trip to A from B?", {14}),
+        ("What does it cost to go from A to B?", {12}),
+        ("How much does the trip from B to C cost?", {1, 9}),
+        ("What is the average cost of a trip?", {9}),
+        ("How many trips cost more than 10?", {2}),
+        ("What does the trip from C to A cost?", set()),
+        ("What is the total that Ann paid Bo?", {47}),
+        ("How much did Ann pay Bo?", {47}),
+        ("How much did Bo pay Ann?", {5}),
+        ("How much was Bo paid by Ann?", {47}),
+        ("How much was Bo paid?", {48}),
+        ("How much did Ann pay?", {147}),
+        ("How many times did Ann pay Bo?", {3}),
+        ("What is the largest amount Ann paid Bo?", {20}),
+        ("How much did Ann owe Bo?", set()),
+        ("How much did Ann receive?", set()),
+        ("How much did Ann pay Bo for lunch?", set()),
+        ("What is Ann's role on Atlas?", {"tester"}),
+        ("Who works on Atlas as a lead?", {"Bo"}),
+    ],
+)
+def test_a_question_about_the_properties_of_edges(ledgers, question, wanted):
+    trips, people = ledgers
+    result = (trips if "trip" in question or "cost" in question else people).search(question)
+    assert values(result) == wanted and (result.withheld is None) == bool(wanted)

@@ -85,10 +85,7 @@ ROADS = [
 
 def test_a_cost_is_also_data():
     assert total(load_graph(ROADS), "trip.cost") == [14]
-    result = KGRetriever(index=KGIndex.build(load_graph(ROADS))).search(
-        "What does the trip from Brill to Corve cost?"
-    )
-    assert "cost: 4" in result.text
+    assert ask(load_graph(ROADS), "What does the trip from Brill to Corve cost?") == [4]
 
 
 @pytest.mark.parametrize("exported", [False, True])

@@ -78,6 +78,8 @@ def values(result):
             "Which tickets have a temperature below minus 10?",
             "title FROM tickets WHERE id IN (1, 5)",
         ),
+        # A thing, and not its figure.
+        ("Which one has the highest salary?", "name FROM employees WHERE id = 1"),
         # Which of two.
         ("Which has more flights, Borealis or Ibis?", "name FROM airlines WHERE id = 1"),
         ("Who has a lower salary, Bo Lund or Di Voss?", "name FROM employees WHERE id = 4"),
@@ -196,6 +198,11 @@ Wheel | has_part | Spoke
         ("Who does not like olives?", {"Ann"}),
         ("Who likes figs?", {"Bo"}),
         ("Who hates figs?", set()),
+        ("Which people like figs?", {"Bo"}),
+        ("Which vegetarians like figs?", set()),
+        ("How many vegetarians like figs?", set()),
+        ("Which food does Bo like?", {"figs"}),
+        ("How much does Bo like?", set()),
         ("Who likes kale?", set()),
         ("Where do roads from Lima go?", {"Cairo"}),
         ("Which roads lead to Lima?", {"Oslo"}),

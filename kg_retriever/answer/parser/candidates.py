@@ -46,8 +46,9 @@ class Candidate:
     select: Select
     outcome: QueryResult
     features: Record
-    hypothesis: Hypothesis | None = None  # None for the path that a plain look-up follows
+    hypothesis: Hypothesis | None = None  # None for a look-up, which is no join tree
     named: Collection[int] = ()  # the positions of the names that a look-up starts from
+    claimed: frozenset[int] = frozenset()  # those of the words that its parts came from
     chance: float = 0  # that its answer is the right one
     share: float = 0  # its chance before those of agreeing candidates were added
     answer_key: object = None  # equal for candidates that give the same answer
@@ -93,7 +94,7 @@ def _variants(
     def candidate(select: Select, more: Record) -> Candidate:
         outcome = runner.run(select)
         record = features | _of_outcome(select, outcome, runner) | more
-        return Candidate(select, outcome, record, hypothesis)
+        return Candidate(select, outcome, record, hypothesis, claimed=frozenset(hypothesis.claims))
 
     named = tuple(v for binding in hypothesis.tree.constraints for v in binding.part.entities)
     members = runner.vertices(select.filtered)

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
+import numpy as np
+
 from kg_retriever.answer.parser import wording
 from kg_retriever.answer.parser.word_meanings import WordMeanings
 from kg_retriever.answer.parser.wording import direction_of, is_in, is_neutral, roots_of
@@ -17,11 +19,13 @@ from kg_retriever.query.plan import (
     Test,
     TopN,
     find_all,
+    is_a_lookup,
     parts_of,
     relations_of,
 )
 from kg_retriever.query.schema import EntityType, Field
 from kg_retriever.question.language.english import STOP_WORDS, is_past_tense, root
+from kg_retriever.question.language.phrasing import PREPOSITIONS
 from kg_retriever.question.language.word_lists import word_set
 from kg_retriever.question.linking.mentions import Mention
 
@@ -57,6 +61,17 @@ class Coverage:
     def misused(self, names: Sequence[tuple[Mention, int]]) -> list[int]:
         """The words that the query takes up, but surely in a wrong way. It rests on `names`."""
         return [*self._said_more_often(), *self._turned_round(names), *self._states_untested()]
+
+    def asking_for_another_form(self, ends: np.ndarray) -> Iterator[int]:
+        """ "How much" and "the total" ask for a number, and "who" or "which one" for no number."""
+        words, aggregate = self._words, self._select.aggregate
+        if aggregate and (words[0] == "who" or words[:2] in (["which", "one"], ["which", "has"])):
+            yield 0
+        for at, operators in enumerate(self._said.operators if len(ends) and not aggregate else ()):
+            is_a_total = "sum" in operators and at not in self.used and is_a_lookup(self._select)
+            if is_a_total or words[at - 1 : at + 1] == ["how", "much"]:
+                label = self._schema.store.columns.label(ends.item(0))
+                yield from [] if any(map(str.isdigit, label)) else [at]
 
     def unsaid(self) -> list[int]:
         """The relations that the query follows in a role, as a capital, with no word for it."""
@@ -181,11 +196,17 @@ class Coverage:
         if is_in("joining", word):
             return at not in said.in_the_schema and (not fields or any(f.is_link for f in fields))
         if at in said.in_the_schema:
-            return is_in("linking", word) and after in ("on", "in", "at")
+            # "Written in Python" is about the value, and not about a relation "writes to".
+            is_before_a_value = at + 2 in self._claimed and any(not f.is_link for f in fields)
+            others = {e.name.split()[-1] for e in said.elements[at]}
+            is_another_verb = is_before_a_value and others <= PREPOSITIONS - {after}
+            is_general = is_in("linking", word) or (is_another_verb and is_in("activity", word))
+            return is_general and after in ("on", "in", "at")
         is_an_object = at - 1 in self.used and is_past_tense(before)  # "directed films"
         is_a_noun = (before in _BEFORE_A_NOUN or before == "of" or is_an_object) and after != "of"
         if is_a_noun and not (schema.is_typed or is_past_tense(word)):
-            return True  # there are no types to check it against
+            # No type can check it, so it must not narrow the answer, as "vegetarians" does.
+            return is_in("broad noun", word) or at + 1 in said.in_names
         if after in ("to", "from") and any(at - 1 in said.asking_for(r) for r in self.hops):
             return not is_past_tense(word)  # what the relation carries: "sends money to"
         moves = any(wording.is_a_movement(schema.store.relation_names[r]) for r in self.hops)

@@ -30,11 +30,11 @@ _LARGEST_COUNT = 1_000
 
 
 def measures(context: QuestionContext) -> Iterator[Part]:
-    for propose in (_number_tests, _comparison_tests, _tops):
+    for propose in (number_tests, _comparison_tests, _tops):
         yield from propose(context)
 
 
-def _number_tests(context: QuestionContext) -> Iterator[Part]:
+def number_tests(context: QuestionContext) -> Iterator[Part]:
     columns = [column for column in context.columns if column.is_measure]
     for number, quantity in enumerate(context.quantities):
         following = context.quantities[number + 1 : number + 2]

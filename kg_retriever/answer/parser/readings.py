@@ -58,7 +58,7 @@ def best_readings(
         if omitted == Omissions():
             is_misread = usable[0] in readings and readings[usable[0]].omitted.is_misread
             features = _odds(candidate, usable, wrong, usable[0] if is_misread else None)
-            features["is_plain"] = _is_plain(candidate, coverage)
+            features["is_plain"] = bool(said.learned) or _is_plain(candidate, coverage)
             if not is_sure(features):
                 features = _gate_features(candidate, said, coverage) | features
             yield reading._replace(chance=features["chance"], features=features)
@@ -99,20 +99,19 @@ def _reading(
     """`whole` is the candidate's query, or what a shape of question has made of it."""
     context, hypothesis, select = said.context, candidate.hypothesis, candidate.select
     named = {vertex for inner in find_all(select, Select) for vertex in inner.vertices or ()}
-    claimed, telling, conditions = frozenset[int](), set(candidate.named), candidate.named
-    doubts: tuple[str, ...] = ()
+    claimed, telling, conditions = candidate.claimed, set(candidate.named), candidate.named
+    quantities = context.quantities if context and find_all(select, Bounds) else ()
+    doubts = tuple(f"{quantity.doubt}." for quantity in quantities if quantity.doubt)
     if hypothesis and context:
-        parts, claimed = [b.part for b in hypothesis.tree.constraints], frozenset(hypothesis.claims)
+        parts = [binding.part for binding in hypothesis.tree.constraints]
         telling = set(claimed).difference(*(part.claims for part in parts if _is_vacuous(part)))
         conditions = [part.position for part in parts if not _is_vacuous(part)]
-        if any(isinstance(part.value, Bounds) for part in parts):
-            doubts = tuple(f"{each.doubt}." for each in context.quantities if each.doubt)
         tested = {(part.column, part.position) for part in parts if isinstance(part.value, str)}
         named |= {v.vertices[0] for v in context.values if (v.field, v.span[0]) in tested}
         spans = {v.span for v in context.values if any(p.position == v.span[0] for p in parts)}
         mentions = [m for m in mentions if m.span in spans and claimed.issuperset(m.positions)]
     used, coverage = _names_used(mentions, named), Coverage(said, select, whole, telling)
-    misused = coverage.misused(used)
+    misused = [*coverage.misused(used), *coverage.asking_for_another_form(candidate.outcome.ends)]
     omitted = Omissions(
         words=tuple(
             said.question.written(at, at + 1) for at in sorted({*coverage.unused, *misused})

@@ -35,11 +35,19 @@ class WordMeanings:
         linked: LinkedQuestion | None,
     ) -> None:
         self.schema, self.question, self.words = parser.schema, question, question.words
-        self.context, self.linked, self._glossary = context, linked, parser.glossary
-        self.spans = operators
-        self._spelled, self._asking = parser.glossary.spelled(self.words), dict[int, set[int]]()
-        # Then "was" may open a question in the language of `fit`, and ask for no yes or no.
-        self.is_foreign = bool(parser.glossary.idle.intersection(self._spelled[1:2]) - STOP_WORDS)
+        self.context, self.linked, self.spans = context, linked, operators
+        self._asking: dict[int, set[int]] = {}
+        glossary = parser.glossary
+        spelled, lists = (
+            glossary.spelled(self.words),
+            (glossary.idle, glossary.elements, glossary.operators),
+        )
+        # `fit` has corrected the parser for the words that it learned, so no rule asks about them.
+        self.learned = {
+            at for known in lists if known for at, w in enumerate(spelled) if w in known
+        }
+        # Then "was" may open a question in the examples' language, and ask for no yes or no.
+        self.is_foreign = bool(glossary.idle.intersection(spelled[1:2]) - STOP_WORDS)
         self.operators: list[set[str]] = [set() for _ in self.words]
         for name, spans in operators.items():
             for start, stop in spans:
@@ -79,12 +87,15 @@ class WordMeanings:
         pairs = enumerate(zip(self.words, self.elements, strict=True))
         return {at for at, (word, own) in pairs if any(root(word) in roots_of(e.name) for e in own)}
 
+    @cached_property
+    def in_names(self) -> Collection[int]:
+        """The positions of the words in the names of entities."""
+        return self.linked.links.name_positions if self.linked else ()
+
     def is_idle(self, position: int) -> bool:
         """True for a word such as "records", unless the data has something of just that name."""
-        word, glossary = self.words[position], self._glossary
-        # `fit` has corrected the parser for the words that it learned, so no rule asks about them.
-        lists = TITLES, glossary.idle, glossary.elements, glossary.operators
-        if any(self._spelled[position] in words for words in lists):
+        word = self.words[position]
+        if word in TITLES or position in self.learned:
             return True
         opens = position == 0 or not set(".,?:").isdisjoint(self.question.gap_before(position))
         is_named = any(roots_of(e.name) == {root(word)} for e in self.elements[position])
@@ -129,5 +140,4 @@ class WordMeanings:
         """Of a type, a relation or an entity."""
         if self.context and 1 in (self.context.named[position], self.context.valued[position]):
             return True
-        is_an_entitys = self.linked is not None and position in self.linked.links.name_positions
-        return is_an_entitys or position in self.in_the_schema
+        return position in self.in_names or position in self.in_the_schema

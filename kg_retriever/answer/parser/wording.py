@@ -19,6 +19,7 @@ from kg_retriever.question.language.english import (
     stem,
 )
 from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.grammar import QUESTION_WORDS
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.phrasing import RelationName, form_of
 from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
@@ -60,6 +61,24 @@ def opens_with_a_verb(question: Parse) -> bool:
     is_a_request = second in ("you", "i") or (second == "we" and first in ("can", "could"))
     is_a_name = bool(second) and first == "will" and "?" not in question.text
     return first in _AUXILIARIES and not (is_a_request or is_a_name)
+
+
+def is_past(word: str) -> bool:
+    return is_past_tense(word) or word in WORD_CLASSES["past forms"]
+
+
+def is_in_the_present(question: Parse) -> bool:
+    """True for "who works at" and "who is employed by", but not for "who has worked at"."""
+    words = [word for at, word in enumerate(question.words) if not question.capitalised[at]]
+    if not WORD_CLASSES["past"].isdisjoint(words):
+        return False
+    has_a_tense, is_passive = False, False
+    for word in words:
+        has_a_tense |= word in QUESTION_WORDS or word in ("is", "are", "do", "does")
+        is_passive = word in ("is", "are") or (is_passive and word not in ("who", "that", "which"))
+        if is_past(word) and not is_passive:
+            return False
+    return has_a_tense
 
 
 def closing_participle(words: Sequence[str]) -> int:

@@ -52,7 +52,7 @@ class Example(NamedTuple):
         operators = linker.glossary.operators_in(question)
         if linked := found.linked:
             pieces = scored_walks(linked, scored := scored_paths(linked), 30)
-            paths = list(lookups(linked, scored, pieces, operators))
+            paths = lookups(linked, scored, pieces, operators)
         is_about_sets = may_be_about_sets(linker.schema, question, operators, linked)
         return cls(question, answers, found.mentions, paths, is_about_sets)
 
@@ -79,7 +79,7 @@ def learn_queries(linker: Linker, given: Sequence[FitExample]) -> Learned | None
             found = _candidates(parser, example, beam)
             right = [each for each in found if gives(each, example.answers, parser.schema)]
             wrong = [each for each in found if each not in right]
-            for exercise in (*steps_to(right), *[choice_among(right, wrong)] * bool(found)):
+            for exercise in (*steps_to(right), choice_among(right, wrong)) if found else ():
                 head = shipped.model.heads[exercise.head]
                 by_head[exercise.head].append(exercise.training_example(head.features))
         # The head for whole queries uses the scores of the others, so it learns last, and alone.
