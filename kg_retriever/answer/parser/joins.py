@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from itertools import pairwise
 from math import log1p
 from typing import NamedTuple
@@ -12,13 +12,11 @@ from kg_retriever.answer.parser.parts import Part
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.trees import JoinNode
 from kg_retriever.learning.features import Record
-from kg_retriever.query.schema import EntityType, Field, Join, SchemaEdge
+from kg_retriever.query.schema import EntityType, Field, Join, Schema, SchemaEdge
 from kg_retriever.question.language.voice import head_is_subject, is_a_hierarchy, leads_up
 from kg_retriever.question.linking.schema_matches import SchemaMatch
 
 _JOINS_SCORED, _MOST_JOINS = 8, 5  # from one node
-
-_Named = tuple[Field | EntityType, bool, str]  # with its direction, and its feature for voice
 
 
 class NamedJoin(NamedTuple):
@@ -30,16 +28,29 @@ class NamedJoin(NamedTuple):
     loop: tuple[int, int] | None  # edges from a type to itself: the first, and how many
 
 
+class _Layout(NamedTuple):
+    """What is true of a join whatever the question."""
+
+    features: Record
+    covered: list[Field | EntityType]  # those that need a word
+    elements: list[tuple[Field | EntityType, bool, str]]  # with direction, and feature for voice
+    loop: tuple[int, int] | None
+    loop_leads_up: bool  # from the new part, towards the tree
+    loop_is_a_hierarchy: bool
+
+
 class JoinFinder:
     def __init__(self, context: QuestionContext) -> None:
         self._context, self._schema = context, context.schema
         self._known: dict[tuple[object, ...], list[NamedJoin]] = {}
         self._likely = cache(self._likely_joins)
-        self._fixed = cache(self._fixed_features)
+        self._named_words = sum(1 << at for at, strength in enumerate(context.named) if strength)
+        self._upwards = ("up" in context.operators) - ("down" in context.operators)
         self.work = 0  # how many joins were scored
 
     def joins(self, node: JoinNode, first: Join, used: int, part: Part) -> list[NamedJoin]:
         """Best first. If the node is a column's values, `first` leads to their rows."""
+        used &= self._named_words
         key = node.base, node.kind, node.position, first, used, part.base, part.kind, part.position
         if key in self._known:
             return self._known[key]
@@ -84,33 +95,28 @@ class JoinFinder:
 
     def _repeated(self, start: EntityType, join: Join) -> Iterator[Join]:
         """With a step from a type to itself taken as often as the question names it."""
-        for at, step, before, after in self._steps(start, join):
+        for at, step, before, after in _steps(self._schema, start, join):
             if before is after:
                 matches = self._context.schema_matches.get(_name_of(step), ())
                 for more in range(1, sum(2 * match.cover > 1 for match in matches)):
                     yield join[:at] + step * more + join[at:]
-
-    def _steps(
-        self, start: EntityType, join: Join
-    ) -> Iterator[tuple[int, Join, EntityType, EntityType]]:
-        """From each edge: its index, the edges of one fact, and the types at that fact's ends.
-
-        A fact takes two edges if it is the row of a link table.
-        """
-        kinds = [start, *(edge.end or start for edge in join)]
-        for at in range(len(join)):
-            step = join[at : at + 1 + self._schema.is_link(kinds[at + 1])]
-            yield at, step, kinds[at], kinds[at + len(step)]
 
     def _named(self, join: Join, start: EntityType, since: int, used: int, part: Part) -> NamedJoin:
         """Lets each edge and type claim a word that is not `used`. `since` is the node's word."""
         if not join:
             return NamedJoin(join, {}, {"is_here": 1, "hops": 0, "gain": 0}, None)
         context, claims = self._context, dict[int, float]()
-        fixed, loop, elements = self._fixed(start, join)
-        features = dict(fixed)
-        for element, is_forwards, voice in elements:
-            if match := _unused_match(context.schema_matches[element], used, since, part.position):
+        layout, matches = _layout(self._schema, start, join), context.schema_matches
+        features = dict(layout.features)
+        if covers := [context.cover(element) for element in layout.covered]:
+            features["least_cover"], features["mean_cover"] = min(covers), sum(covers) / len(covers)
+        if layout.loop and self._upwards:
+            features["loop_is_a_hierarchy"] = layout.loop_is_a_hierarchy
+            features["loop_fits"] = -self._upwards if layout.loop_leads_up else self._upwards
+        for element, is_forwards, voice in layout.elements:
+            if element in matches and (
+                match := _unused(matches[element], used, since, part.position)
+            ):
                 claims |= {at: claim for at, claim in match.claims.items() if not used >> at & 1}
                 used |= match.mask
                 verb = match.stop - 1
@@ -122,60 +128,66 @@ class JoinFinder:
                 features["name_is_a_noun"] = context.nouns[match.start]
                 features["name_gap"] = log1p(abs(part.position - match.start))
         features["gain"] = sum(claims.values())
-        return NamedJoin(join, claims, features, loop)
+        return NamedJoin(join, claims, features, layout.loop)
 
-    def _fixed_features(
-        self, start: EntityType, join: Join
-    ) -> tuple[Record, tuple[int, int] | None, list[_Named]]:
-        """What does not depend on the tree: some features, the loop, and the named elements."""
-        context, is_link = self._context, self._schema.is_link
-        kinds = [start, *(edge.end or start for edge in join)]
-        wanted = ("down" in context.operators) - ("up" in context.operators)
-        features, loop, covers, elements = dict[str, float](), None, list[float](), list[_Named]()
-        for at, step, before, after in self._steps(start, join):
-            edge, field = step[0], step[0].field
-            voice = "voice_in_a_loop" if before in kinds[at + 1 : at + 3] else "voice"
-            if field.is_link or edge.key or field.targets:
-                elements.append((field, edge.is_backwards, voice))
-                covers.append(context.cover(field))
-                if at + 1 < len(join):
-                    elements.append((kinds[at + 1], not self._enters_first(edge), voice))
-                    covers += [] if is_link(kinds[at + 1]) else [context.cover(kinds[at + 1])]
-            turns_back = len(step) == 2 and step[1].field is field
-            if field.is_link and not turns_back and (before is after or self._leads_on(field)):
-                loop, name = (at, len(step)), _name_of(step).name
-                is_along = not edge.is_backwards if len(step) == 1 else self._enters_first(edge)
-                features["loop_is_a_hierarchy"] = is_a_hierarchy(name) and wanted != 0
-                features["loop_is_along"] = 1 if is_along else -1
-                features["loop_fits"] = wanted if is_along == leads_up(name) else -wanted
-        features |= {
-            "hops": len(join) - sum(map(is_link, kinds[1:-1])),
-            "edges": len(join),
-            "least_cover": min(covers, default=0),
-            "mean_cover": sum(covers) / max(len(covers), 1),
-            "reversals": sum(map(is_reversal, join, join[1:])),
-            "is_many": any(edge.is_many for edge in join),
-            "fans_in_and_out": sum(b.is_backwards > a.is_backwards for a, b in pairwise(join)),
-            "first_is_backwards": join[0].is_backwards,
-            "last_is_backwards": join[-1].is_backwards,
-            "undeclared": sum(edge.key is not None for edge in join),
-            "returns": kinds[0] is kinds[-1],
-            "is_in_a_database": start.origin == "table",
-            "least_share": min(edge.field.share for edge in join),
-        }
-        return features, loop, [each for each in elements if each[0] in context.schema_matches]
 
-    def _enters_first(self, edge: SchemaEdge) -> bool:
-        """True if the edge enters a link table by its first column, which is the subject."""
-        return edge.field is self._schema.link_ends(edge.field.kind)[0]
+@lru_cache(maxsize=8_192)
+def _layout(schema: Schema, start: EntityType, join: Join) -> _Layout:
+    kinds, is_link = [start, *(edge.end or start for edge in join)], schema.is_link
+    features: Record = {
+        "hops": len(join) - sum(map(is_link, kinds[1:-1])),
+        "edges": len(join),
+        "reversals": sum(map(is_reversal, join, join[1:])),
+        "is_many": any(edge.is_many for edge in join),
+        "fans_in_and_out": sum(b.is_backwards > a.is_backwards for a, b in pairwise(join)),
+        "first_is_backwards": join[0].is_backwards,
+        "last_is_backwards": join[-1].is_backwards,
+        "undeclared": sum(edge.key is not None for edge in join),
+        "returns": kinds[0] is kinds[-1],
+        "is_in_a_database": start.origin == "table",
+        "least_share": min(edge.field.share for edge in join),
+    }
+    layout = _Layout(features, [], [], None, False, False)
+    for at, step, before, after in _steps(schema, start, join):
+        edge, field, onward = step[0], step[0].field, kinds[at + 1]
+        voice = "voice_in_a_loop" if before in kinds[at + 1 : at + 3] else "voice"
+        enters_first = field is schema.link_ends(field.kind)[0]  # a link table's subject
+        if field.is_link or edge.key or field.targets:
+            layout.elements.append((field, edge.is_backwards, voice))
+            layout.covered.append(field)
+            if at + 1 < len(join):
+                layout.elements.append((onward, not enters_first, voice))
+                layout.covered.extend([] if is_link(onward) else [onward])
+        turns_back = len(step) == 2 and step[1].field is field
+        if field.is_link and not turns_back and (before is after or _leads_on(schema, field)):
+            name, is_along = (
+                _name_of(step).name,
+                enters_first if step[1:] else not edge.is_backwards,
+            )
+            features["loop_is_along"] = 1 if is_along else -1
+            loop = (at, len(step)), is_along == leads_up(name), is_a_hierarchy(name)
+            layout = _Layout(features, layout.covered, layout.elements, *loop)
+    return layout
 
-    def _leads_on(self, field: Field) -> bool:
-        """True if its relation can be followed again, as from a breed to a species to a genus."""
-        if field.kind.origin == "table":
-            return False
-        fields = self._schema.fields_by_relation[field.relation]
-        ends = {target for other in fields for target in other.targets}
-        return any(other.kind in ends for other in fields)
+
+def _steps(
+    schema: Schema, start: EntityType, join: Join
+) -> Iterator[tuple[int, Join, EntityType, EntityType]]:
+    """From each edge: its index, the edges of one fact, and the types at that fact's ends.
+
+    A fact takes two edges if it is the row of a link table.
+    """
+    kinds = [start, *(edge.end or start for edge in join)]
+    for at in range(len(join)):
+        step = join[at : at + 1 + schema.is_link(kinds[at + 1])]
+        yield at, step, kinds[at], kinds[at + len(step)]
+
+
+def _leads_on(schema: Schema, field: Field) -> bool:
+    """True if its relation can be followed again, as from a breed to a species to a genus."""
+    fields = schema.fields_by_relation[field.relation]
+    ends = {target for other in fields for target in other.targets}
+    return field.kind.origin != "table" and any(other.kind in ends for other in fields)
 
 
 def is_reversal(first: SchemaEdge, second: SchemaEdge) -> bool:
@@ -196,9 +208,7 @@ def _cost(way: NamedJoin) -> float:
     return hops - 2 * gain - way.features.get("loop_is_a_hierarchy", 0) if way.join else -9
 
 
-def _unused_match(
-    matches: list[SchemaMatch], used: int, first: int, last: int
-) -> SchemaMatch | None:
+def _unused(matches: list[SchemaMatch], used: int, first: int, last: int) -> SchemaMatch | None:
     """The best that has an unused word: near `last`, or between `first` and that."""
     return max(
         (match for match in matches if match.mask & ~used),
