@@ -1,6 +1,6 @@
 """Whether the memory of `serve --http` levels off under requests that never repeat.
 
-python -m benchmarks.serving_memory DATA [--requests 40000] [--graph fb15k237]
+python -m benchmarks.serving_memory DATA [--requests 12000] [--graph fb15k237]
 
 Every cache that is keyed by what a client sends gets a new key with each request. The memory that
 the process has allocated is told apart from the pages of the mapped index that it has touched,
@@ -27,12 +27,12 @@ QUESTIONS = {
     "metaqa": "metaqa-2hop",
     "worldcup": "worldcup-conjunctive",
 }
-SAMPLES = 20
+SAMPLES = 24
 MOST_BYTES_A_REQUEST = 100
 
 
 def requests(questions, columns):
-    """Endless, as (route, arguments). The new words and keys fill every cache within 15,000."""
+    """Endless, as (route, arguments). The new words and keys fill every cache within 5,000."""
     pick = random.Random(0)
     while True:
         words = ["".join(pick.choices(string.ascii_lowercase, k=9)) for _ in range(3)]
@@ -40,14 +40,14 @@ def requests(questions, columns):
         one, other = (columns.ids[pick.randrange(columns.n_entities)] for _ in range(2))
         question = pick.choice(questions)["question"]
         kinds = {
-            ("/search", 50): {"question": f"{noise} {question}"},
-            ("/search", 13): {"question": question},
+            ("/search", 49): {"question": f"{noise} {question}"},
+            ("/search", 9): {"question": question},
             ("/paths", 10): {"start": one, "end": other},
             ("/entity", 8): {"name": one},
             ("/", 7): {"question": f"{question} {noise}"},
             ("/", 5): {"entity": other},
             ("/sql", 4): {"sql": f"SELECT _label AS {word} FROM entities LIMIT 5"},
-            ("/search", 3): {"question": question, "where": {word: 1}},
+            ("/search", 8): {"question": question, "where": {word: 1}},
         }
         kind = pick.choices(list(kinds), [share for _, share in kinds])[0]
         yield kind[0], kinds[kind]
@@ -64,7 +64,7 @@ def megabytes(pid):
 
 def main():
     parser = argument_parser(__doc__)
-    parser.add_argument("--requests", type=int, default=40_000)
+    parser.add_argument("--requests", type=int, default=12_000)
     parser.add_argument("--graph", choices=QUESTIONS, default="fb15k237")
     arguments = parser.parse_args()
     questions = read_lines(arguments.data / "questions" / f"{QUESTIONS[arguments.graph]}.jsonl")

@@ -59,7 +59,6 @@ def command(
     if solver == "auto" and embeddings is None and interprets(*inputs) and not is_saved(graph):
         read_options["distances"] = "search"  # building a table would take longer than the search
 
-    from kg_retriever.llms.models import served_model
     from kg_retriever.retriever import KGRetriever
     from kg_retriever.serving.replies import full_record
 
@@ -69,7 +68,11 @@ def command(
         limits["query"] = parsed_json(query, "--query")
     if html is not None:
         check_target(html, inputs)
-    model = None if llm is None else served_model(llm, base_url)
+    model = None
+    if llm is not None:
+        from kg_retriever.llms.models import served_model
+
+        model = served_model(llm, base_url)
     index = open_index(graph, weights=weights, **read_options)
     retriever = KGRetriever(index=index, llm=model, embeddings=embeddings, **settings)
     turns = list(zip(cycle(("human", "ai")), history or ()))

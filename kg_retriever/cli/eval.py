@@ -19,16 +19,21 @@ if TYPE_CHECKING:
     from kg_retriever.evaluation import Outcome
 
 _NAMES_SHOWN = 5
-
-
-def _model_option(metavar: str, text: str) -> Any:
-    return Option(metavar=metavar, help=text, rich_help_panel="Language models")
+_MODELS = {
+    "llm": (str, "--llm", "MODEL", "Let a model find the anchors."),
+    "reader": (str, "--reader", "MODEL", "Score a model's answers; 'extractive' is a stub."),
+    "base_url": (str, "--base-url", "URL", "Their OpenAI-compatible server."),
+    "record": (Path, "--record", "FILE", "Keep their replies here."),
+    "replay": (Path, "--replay", "FILE", "Call no model: use this record."),
+    "script": (Path, "--script", "FILE", "Call no model: use this JSON of prompt piece to reply."),
+}
 
 
 def command(
     graph: options.GraphArgument,
     questions: Annotated[Path, Argument(metavar="QUESTIONS", help="JSON, CSV, TSV or text.")],
     read_options: options.ReadOptions,
+    models: Annotated[dict[str, Any], options.FlagGroup("Language models", _MODELS)],
     as_json: options.JsonOption = False,
     max_triples: Annotated[int, Option(help="The budget of the main report.")] = 30,
     passages: Annotated[int | None, Option(help="As for ask; the budget of passages.")] = None,
@@ -47,14 +52,6 @@ def command(
     embeddings: options.EmbeddingsOption = None,
     weights: options.WeightsOption = "auto",
     scheduler: Annotated[str | None, Option(help="Retrieve on this Dask cluster.")] = None,
-    llm: Annotated[str | None, _model_option("MODEL", "Let a model find the anchors.")] = None,
-    reader: Annotated[
-        str | None, _model_option("MODEL", "Score a model's answers; 'extractive' is a stub.")
-    ] = None,
-    base_url: options.BaseUrlOption = None,
-    record: Annotated[Path | None, _model_option("FILE", "Keep their replies here.")] = None,
-    replay: Annotated[Path | None, _model_option("FILE", "Call no model: use this record.")] = None,
-    script: Annotated[Path | None, _model_option("FILE", "Call no model: use this script.")] = None,
 ) -> None:
     """Measure exact answers, and how often the context holds them, beside the baselines."""
     from kg_retriever.evaluation import compare, load_questions
@@ -69,12 +66,14 @@ def command(
     if unit_of(asked) == "passage":
         main, usual = require_count("--passages", 5 if passages is None else passages), "2"
     limits = {main, *_budgets(budgets or usual)}
-    files = (record, replay, script)
+    files = [value for value in models.values() if isinstance(value, Path)]
+    if files[1:]:
+        raise KGRetrieverError("Pass only one of --record, --replay and --script.")
     taken = [*input_paths(graph, read_options), questions, *files]
     for path in filter(None, (output, plot)):
         check_target(path, taken)
         taken.append(path)
-    finder, answerer = _models(llm, reader, base_url, *files)
+    finder, answerer = _models(models)
     index = open_index(graph, weights=weights, **read_options)
     settings = {"solver": solver, "max_triples": max_triples, "max_passages": passages}
     retriever = KGRetriever(index=index, llm=finder, embeddings=embeddings, **cast(Any, settings))
@@ -138,38 +137,27 @@ def _budgets(listed: str) -> set[int]:
     return set(map(int, numbers))
 
 
-def _models(
-    llm: str | None,
-    reader: str | None,
-    base_url: str | None,
-    record: Path | None,
-    replay: Path | None,
-    script: Path | None,
-) -> tuple[Any, Any]:
+def _models(given: dict[str, Any]) -> tuple[Any, Any]:
     """The model that finds anchors, and the one that answers."""
     from kg_retriever.evaluation import ExtractiveLLM, ReplayLLM, ScriptedLLM
     from kg_retriever.evaluation.questions import parsed_json
     from kg_retriever.llms.models import served_model
     from kg_retriever.readers.text import read_text_file
 
-    if (files := sum(map(bool, (record, replay, script)))) > 1:
-        raise KGRetrieverError("Pass only one of --record, --replay and --script.")
-    if (base_url or files) and llm is None and reader in (None, "extractive"):
-        raise KGRetrieverError(
-            "--base-url, --record, --replay and --script need --llm or --reader."
-        )
+    llm, reader = given.pop("llm", None), given.pop("reader", None)
+    if given and llm is None and reader in (None, "extractive"):
+        raise KGRetrieverError(f"With {_MODELS[min(given)][1]} you need --llm or --reader.")
 
-    def model(name: str | None) -> Any:
-        if name is None:
-            return None
-        if replay is not None:
-            return ReplayLLM(replay, model=name)
-        if script is not None:
-            return ScriptedLLM(parsed_json(read_text_file(script), str(script)))
-        live = served_model(name, base_url)
-        return live if record is None else ReplayLLM(record, live)
+    def model(name: str) -> Any:
+        if "replay" in given:
+            return ReplayLLM(given["replay"], model=name)
+        if "script" in given:
+            return ScriptedLLM(parsed_json(read_text_file(given["script"]), str(given["script"])))
+        live = served_model(name, given.get("base_url"))
+        return ReplayLLM(given["record"], live) if "record" in given else live
 
-    return model(llm), ExtractiveLLM() if reader == "extractive" else model(reader)
+    answerer = ExtractiveLLM() if reader == "extractive" else reader and model(reader)
+    return llm and model(llm), answerer
 
 
 def _described(outcome: Outcome, graph: Any) -> str:

@@ -12,8 +12,9 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+import networkx as nx
 from langchain_core.callbacks import BaseCallbackHandler
 from langchain_core.language_models import BaseChatModel
 from langchain_core.messages import AIMessage, BaseMessage
@@ -229,25 +230,19 @@ class ExtractiveLLM(StubLLM):
         question = fold(asked[-1])
         lines = {int(n): line for n, line in re.findall(r"(?m)^\[(\d+)\] (.*)$", prompt)}
         lines = lines or dict(enumerate(filter(_triple_in, prompt.split("\n")), start=1))
-        links = defaultdict(list)
+        facts = nx.MultiDiGraph()  # each fact in both directions, keyed by its number
         for number, line in lines.items():
             if triple := _triple_in(line):
                 head, relation, tail = triple
-                links[head].append(_Link((relation, True), tail, number))
-                links[tail].append(_Link((relation, False), head, number))
-        if answers := _chain_ends(question, links):
+                facts.add_edge(head, tail, number, step=(relation, "forward"))
+                facts.add_edge(tail, head, number, step=(relation, "backward"))
+        if answers := _chain_ends(question, facts):
             return "; ".join(f"{name} {numbers}" for name, numbers in answers.items())
         shared = {number: len(_roots(question) & _roots(line)) for number, line in lines.items()}
         if not any(shared.values()):
             return "The context has no evidence for this question."
         best = max(shared, key=shared.__getitem__)
         return f"{lines[best]} [{best}]"
-
-
-class _Link(NamedTuple):
-    step: tuple[str, bool]  # the relation, and whether it is walked forward
-    end: str
-    number: int  # of the fact
 
 
 def _triple_in(line: str) -> tuple[str, ...] | None:
@@ -260,48 +255,32 @@ def _triple_in(line: str) -> tuple[str, ...] | None:
         return None
 
 
-def _chain_ends(question: str, links: dict[str, list[_Link]]) -> dict[str, list[int]]:
+def _chain_ends(question: str, facts: nx.MultiDiGraph) -> dict[str, list[int]]:
     """The entities that the best chains reach, each with the numbers of its facts."""
-    names = {name: fold(_QUALIFIER.sub("", name)) for name in links}
+    names = {node: fold(_QUALIFIER.sub("", node)) for node in facts}
     named = {n for n in names.values() if holds_words(question, n) and _roots(n)}
     longest = {n for n in named if not any(n != other and holds_words(other, n) for other in named)}
     # A misspelt name is in no fact; the best evidence comes first, so start there.
-    starts = [name for name in links if names[name] in longest] or list(links)[:1]
+    starts = [node for node in facts if names[node] in longest] or list(facts)[:1]
     asked = _roots(question) - _roots(" ".join(longest))
 
-    scores: dict[str, float] = defaultdict(float)
-    routes: dict[str, list[tuple[str, bool]]] = defaultdict(list)
-    cited: dict[str, set[int]] = defaultdict(set)
+    def steps(chain: list[Any]) -> list[tuple[str, str]]:
+        return [facts.edges[edge]["step"] for edge in chain]
+
+    def score(chain: list[Any]) -> float:
+        words = _roots(" ".join(relation for relation, _ in steps(chain)))
+        return 1 + len(asked & words) - _STEP_COST * len(chain)
+
+    best: dict[str, list[Any]] = defaultdict(list)  # for each end, the best chain from each start
     for start in starts:
-        best: dict[str, tuple[float, list[_Link]]] = {}
-        for chain in _chains(start, links):
-            words = _roots(" ".join(link.step[0] for link in chain))
-            score = 1 + len(asked & words) - _STEP_COST * len(chain)
-            if chain[-1].end not in starts and score > best.get(chain[-1].end, (0, []))[0]:
-                best[chain[-1].end] = (score, chain)
-        for end, (score, chain) in best.items():
-            scores[end] += score
-            routes[end] += (link.step for link in chain)
-            cited[end].update(link.number for link in chain)
-    if not scores:
-        return {}
-    winner = max(scores, key=scores.__getitem__)
-    return {end: sorted(cited[end]) for end in scores if routes[end] == routes[winner]}
-
-
-def _chains(start: str, links: dict[str, list[_Link]]) -> Iterator[list[_Link]]:
-    """One chain for each sequence of steps and each end, the short ones first."""
-    chains = [[link] for link in links[start] if link.end != start]
-    for _ in range(_MOST_STEPS - 1):
-        yield from chains
-        longer: dict[object, list[_Link]] = {}
-        for chain in chains:
-            for link in links[chain[-1].end]:
-                if link.end != start and link.number != chain[-1].number:
-                    key = (*(each.step for each in chain), link.step, link.end)
-                    longer.setdefault(key, [*chain, link])
-        chains = list(longer.values())
-    yield from chains
+        chains = nx.all_simple_edge_paths(facts, start, set(facts) - set(starts), _MOST_STEPS)
+        ranked = sorted(chains, key=score, reverse=True)
+        for end, chain in {chain[-1][1]: chain for chain in reversed(ranked)}.items():
+            best[end].append(chain)
+    ends = [node for node in facts if node in best]
+    winner = max(ends, key=lambda end: sum(map(score, best[end])), default="")
+    alike = (end for end in ends if list(map(steps, best[end])) == list(map(steps, best[winner])))
+    return {end: sorted({edge[2] for chain in best[end] for edge in chain}) for end in alike}
 
 
 def _roots(text: str) -> set[str]:

@@ -2,11 +2,13 @@
 
 import html
 import re
+import textwrap
 import unicodedata
 from typing import NamedTuple
 
 FONT = "Helvetica, Arial, 'Liberation Sans', sans-serif"  # three faces with the same widths
 LINE_HEIGHT = 1.22
+_LONGEST_TEXT = 2_000  # more letters never fit
 
 # Each is (light, dark).
 _COLOURS = {
@@ -89,28 +91,14 @@ class TextBlock(NamedTuple):
 
 
 def wrapped(text: str, size: float, width: float, most_lines: int, bold: bool = False) -> TextBlock:
-    """Breaks after spaces and separators where it can, and ends with … if it must cut."""
-    rest, room = " ".join(text.split()), width / size
-    lines: list[str] = []
-    while (end := _letters_that_fit(rest, room)) < len(rest):
-        if len(lines) == most_lines - 1:
-            rest = rest[: _letters_that_fit(rest, room - 1)].rstrip() + "…"
-            break
-        gap = max(rest.rfind(" ", 0, end + 1), *(rest.rfind(mark, 0, end) for mark in "/_-"))
-        end = gap + 1 if gap > end // 3 else end
-        lines.append(rest[:end].rstrip())
-        rest = rest[end:].lstrip()
-    lines.append(rest)
+    """Lines of about `width` pixels. The last ends with … if the text is cut."""
+    text = " ".join(text[:_LONGEST_TEXT].split())
+    mean_width = sum(map(_width_of, text)) / len(text) if text else 1
+    lines = textwrap.wrap(text, round(width / size / max(mean_width, 0.3))) or [""]
+    if lines[most_lines:]:
+        lines[most_lines - 1 :] = [lines[most_lines - 1][:-1].rstrip() + "…"]
     widest = max(sum(map(_width_of, line)) for line in lines) * size * (1.09 if bold else 1)
     return TextBlock(tuple(lines), size, bold, widest, len(lines) * size * LINE_HEIGHT)
-
-
-def _letters_that_fit(text: str, room: float) -> int:
-    for count, letter in enumerate(text):
-        room -= _width_of(letter)
-        if room < 0:
-            return count
-    return len(text)
 
 
 def _width_of(letter: str) -> float:

@@ -33,13 +33,13 @@ def framed_picture(result: Findings) -> tuple[str, float]:
         said = f"{len(result.table.rows):,} rows of {', '.join(result.table.columns)}"
     if not (said or drawing.nodes):
         said = "No evidence was found."
-    width = max(layout.width, 600) + 2 * _MARGIN
-    room = (width - 2 * _MARGIN) / 1.09
-    heading = wrapped(result.question or result.sql or "", 15, room, 3, bold=True)
+    room = max(layout.width, 600)
+    heading = wrapped(result.question or result.sql or "", 15, room / 1.1, 3, bold=True)
+    statement = wrapped(said, 13, room, 4)
+    width = max(room, heading.width, statement.width) + 2 * _MARGIN
     parts = [_text(heading, _MARGIN, _MARGIN + heading.height / 2, "ink", "start")]
     y = _MARGIN + heading.height
     if said and said != result.question:
-        statement = wrapped(said, 13, room, 4)
         parts.append(_text(statement, _MARGIN, y + 6 + statement.height / 2, "soft", "start"))
         y += statement.height + 6
     if drawing.nodes:

@@ -8,11 +8,11 @@ import multiprocessing
 import os
 import signal
 import time
-from collections.abc import Mapping, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from functools import cache
+from functools import partial
 from itertools import count
 from pathlib import Path
 from threading import Thread
@@ -113,16 +113,18 @@ class Workers:
     """Threads of this process, or several processes, which are started again if one dies."""
 
     def __init__(self, index: KGIndex, settings: ServerSettings, n_workers: int) -> None:
-        self._settings, self._n_workers = settings, n_workers
-        self._folder = index.address and index.address.folder
+        self._n_workers = n_workers
+        self._call: Callable[[str, bytes], tuple[int, bytes]]
         self._executor: Executor
+        self.warming: list[Future[Any]]
         if n_workers == 1:
             service = Service(index, settings)
             self._call = service.call
             self._executor = ThreadPoolExecutor(_THREADS_WITH_A_MODEL if settings.llm else _THREADS)
             self.warming = [self._executor.submit(service.site.warm_up)]
         else:
-            self._call = _call_in_worker
+            assert index.address is not None
+            self._call = partial(_call_in_worker, index.address.folder, settings)
             self._start_processes()
 
     def _start_processes(self) -> None:
@@ -130,10 +132,11 @@ class Workers:
         # the working directory may be a folder of data, so nothing is imported from it.
         for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONSAFEPATH"):
             os.environ.setdefault(name, "1")
-        context, given = multiprocessing.get_context("spawn"), (self._folder, self._settings)
+        context, given = multiprocessing.get_context("spawn"), (self._call,)
         self._executor = ProcessPoolExecutor(self._n_workers, context, _set_up_worker, given)
         # The executor starts a process only when it has work for one.
-        self.warming = [self._executor.submit(_check_worker) for _ in range(self._n_workers)]
+        submit = self._executor.submit
+        self.warming = [submit(self._call, "version", b"") for _ in range(self._n_workers)]
 
     async def call(self, name: str, given: bytes) -> tuple[int, bytes]:
         """Calls only read, so one that was under way when a worker died is safely tried again."""
@@ -158,32 +161,24 @@ class Workers:
 
 # The rest runs in a worker process.
 
-_worker_arguments: list[Any] = []
+_services: dict[Path, Service] = {}
 
 
-def _set_up_worker(folder: Any, settings: ServerSettings) -> None:
-    _worker_arguments.extend((folder, settings))
+def _set_up_worker(call: Callable[[str, bytes], object]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server lets calls finish, and then ends us
     os.dup2(2, 1)  # standard output may carry the server's MCP messages
     logging.basicConfig(format="%(message)s")
     gc.freeze()  # so that collections pass over the imports
     Thread(target=_exit_with, args=(multiprocessing.parent_process(),), daemon=True).start()
     with suppress(KGRetrieverError):  # the first call fails in the same way, and reports it
-        _worker_service().site.warm_up()
+        call("version", b"")
 
 
-@cache
-def _worker_service() -> Service:
-    folder, settings = _worker_arguments
-    return Service(KGIndex.open(folder), settings)
-
-
-def _check_worker() -> None:
-    _worker_service()
-
-
-def _call_in_worker(name: str, given: bytes) -> tuple[int, bytes]:
-    return _worker_service().call(name, given)
+def _call_in_worker(folder: Path, settings: ServerSettings, *call: Any) -> tuple[int, bytes]:
+    if folder not in _services:
+        _services[folder] = Service(KGIndex.open(folder), settings)
+        _services[folder].site.warm_up()
+    return _services[folder].call(*call)
 
 
 def _exit_with(server: multiprocessing.Process) -> None:
