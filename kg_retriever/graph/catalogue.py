@@ -53,6 +53,9 @@ class TableEntry:
     is_view: bool = False
     is_redundant: bool = False  # a view that only joins tables; it is kept for SQL alone
 
+    def column(self, name: str) -> ColumnEntry | None:
+        return next((column for column in self.columns if column.name == name), None)
+
     def without(self, columns: Collection[str]) -> TableEntry:
         """Without some columns, and the keys that they are part of."""
         gone = {*columns, *(column.name for column in self.columns if column.part_of in columns)}

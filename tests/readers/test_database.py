@@ -338,6 +338,18 @@ def test_views_are_read_unless_they_could_show_what_is_withheld(tmp_path):
     assert values(load_graph(path, exclude_columns="c2", exclude_tables="endless"), "state") == []
 
 
+def test_a_view_that_only_joins_tables_is_for_sql_alone(tmp_path):
+    script = """CREATE TABLE shops (id INTEGER PRIMARY KEY, name TEXT, town TEXT);
+    CREATE TABLE sales (shop REFERENCES shops, amount INTEGER);
+    CREATE VIEW report AS SELECT name, town, amount FROM sales JOIN shops ON id = shop;
+    INSERT INTO shops VALUES (1, 'Elm', 'Ossel'); INSERT INTO sales VALUES (1, 5), (1, 7);"""
+    retriever = KGRetriever.from_file(sqlite_file(tmp_path / "a.db", script))
+    assert "report (2 rows): name, town, amount" in retriever.schema_text()
+    assert retriever.search("", sql="SELECT sum(amount) FROM report").table.rows == [(12,)]
+    types = {head.partition("#")[0] for head, _, _ in retriever.search("Ossel").triples}
+    assert "shops:1" in types and "report" not in types
+
+
 def test_the_keys_of_a_json_column_are_columns(tmp_path):
     script = """CREATE TABLE a (id INTEGER PRIMARY KEY, more TEXT);
     INSERT INTO a VALUES (1, '{"seats": 9, "to": {"town": "Ulm"}, "api_key": "x9"}'), (2, NULL);"""

@@ -137,6 +137,11 @@ def test_typed_sources_keep_their_cells_exactly():
     assert tables_of(graph).column("records", "version").type == "text"
 
 
+def test_a_column_called_id_with_an_underscore_keeps_its_values():
+    retriever = KGRetriever.from_file([{"_id": "a7", "name": "Elm", "beds": 4, "town": "Ulm"}])
+    assert retriever.search("", sql="SELECT _id FROM records").table.rows == [("a7",)]
+
+
 def test_merged_cells_and_a_header_of_two_rows(write):
     rows = [["Kind", "Name", "Stock", None], [None, None, "Jan", "Feb"]]
     rows += [["Glue", "Gum", 1, 2], [None, "Paste", 3, 4], ["Tape", "Duct", 5, 6]]

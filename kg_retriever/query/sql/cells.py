@@ -7,12 +7,12 @@ from itertools import starmap
 import numpy as np
 import pyarrow as pa
 
-from kg_retriever.graph.arrow import TEXT, text_array
+from kg_retriever.graph.arrow import TEXT, positions_in, text_array
 from kg_retriever.graph.columns import Columns
 from kg_retriever.query.answers import Answer
 from kg_retriever.query.sql.database import SqlResult
 from kg_retriever.query.sql.statement import ColumnOrigin
-from kg_retriever.query.sql.tables import places_in, spread
+from kg_retriever.query.sql.tables import spread
 
 
 class ResultCells:
@@ -22,10 +22,10 @@ class ResultCells:
         # For each row and column, the entity that the cell identifies, or -1.
         self.entities = np.stack([*starmap(self._entities, enumerate(self._origins))], axis=1)
         self.entities[self.entities >= columns.n_entities] = -1
-        for place, origin in enumerate(self._origins):
+        for output, origin in enumerate(self._origins):
             for other in self._about_one_row(origin):  # an id tells which namesake is meant
-                is_open = self.entities[:, place] < 0
-                self.entities[is_open, place] = self.entities[is_open, other]
+                is_open = self.entities[:, output] < 0
+                self.entities[is_open, output] = self.entities[is_open, other]
 
     def ids(self) -> list[tuple[str | None, ...]] | None:
         if (self.entities < 0).all():
@@ -38,31 +38,28 @@ class ResultCells:
         origins, columns = self._origins, self._columns
         if len(origins) == 1:
             is_an_id = bool(origins[0] and origins[0].column.holds_ids)
-            cells = zip((row[0] for row in self._rows), self.entities[:, 0].tolist(), strict=True)
-            found = [
-                Answer(_single(value))
-                if vertex < 0
-                else Answer(columns.label(vertex) if is_an_id else value, columns.ids[vertex])
-                for value, vertex in cells
-                if value is not None
-            ]
+            found = []
+            for [value], [vertex] in zip(self._rows, self.entities.tolist(), strict=True):
+                if vertex >= 0:
+                    shown = columns.label(vertex) if is_an_id else value
+                    found.append(Answer(shown, columns.ids[vertex]))
+                elif value is not None:
+                    found.append(Answer(str(value) if isinstance(value, list | dict) else value))
             return list(dict.fromkeys(found))
-        places = next(filter(None, map(self._about_one_row, origins)), [])
-        if not places or len({origin and id(origin.node) for origin in origins}) > 1:
+        outputs = next(filter(None, map(self._about_one_row, origins)), [])
+        if not outputs or len({origin and id(origin.node) for origin in origins}) > 1:
             return []
-        vertices = dict.fromkeys(self.entities[:, places[0]].tolist())
-        return (
-            [] if -1 in vertices else [Answer(columns.label(v), columns.ids[v]) for v in vertices]
-        )
+        vertices = dict.fromkeys(self.entities[:, outputs[0]].tolist())
+        return [Answer(columns.label(v), columns.ids[v]) for v in vertices if -1 not in vertices]
 
     def with_labels(self, count: int) -> list[tuple[object, ...]]:
         """The first rows, with an id's label beside it where no cell of its row has that label."""
-        places = [n for n, origin in enumerate(self._origins) if origin and origin.column.holds_ids]
-        if not (places and len(self._columns.labels)):
+        outputs = [n for n, own in enumerate(self._origins) if own and own.column.holds_ids]
+        if not (outputs and len(self._columns.labels)):
             return self._rows[:count]
         rows = []
         for row, vertices in zip(self._rows, self.entities[:count].tolist(), strict=False):
-            labels = {n: self._columns.label(vertices[n]) for n in places if vertices[n] >= 0}
+            labels = {n: self._columns.label(vertices[n]) for n in outputs if vertices[n] >= 0}
             new = {n: f"{label} ({row[n]})" for n, label in labels.items() if label not in row}
             rows.append(tuple(new.get(n, cell) for n, cell in enumerate(row)))
         return rows
@@ -70,29 +67,23 @@ class ResultCells:
     def _about_one_row(self, origin: ColumnOrigin | None) -> list[int]:
         """The outputs that identify the same row of the same table as this one does."""
         return [
-            place
-            for place, other in enumerate(self._origins)
+            output
+            for output, other in enumerate(self._origins)
             if origin and other and other.node is origin.node
             if all(own.column.entities and not own.column.refers_to for own in (origin, other))
             if origin.table.role != "relation" and origin.table.name != "triples"
         ]
 
-    def _entities(self, place: int, origin: ColumnOrigin | None) -> np.ndarray:
+    def _entities(self, output: int, origin: ColumnOrigin | None) -> np.ndarray:
         """A value that several entities have identifies none."""
-        if origin is None or origin.column.entities is None or not self._rows:
+        stored = origin.column.read() if origin and origin.column.entities else pa.nulls(0)
+        if not (origin and origin.column.entities and stored.type in (TEXT, pa.int64())):
             return np.full(len(self._rows), -1)
-        stored = origin.column.read()
-        if not (pa.types.is_large_string(stored.type) or pa.types.is_integer(stored.type)):
-            return np.full(len(self._rows), -1)
-        cells = text_array([str(row[place]) for row in self._rows])
-        firsts = places_in(cells, cells)
-        at = places_in(stored.cast(TEXT), cells)
+        cells = text_array([str(row[output]) for row in self._rows])
+        firsts = positions_in(cells, cells)
+        at = positions_in(stored.cast(TEXT), cells)
         at, vertices = at[at >= 0], origin.column.entities()[at >= 0]
         found = spread(len(cells), at, vertices)
         found[at[found[at] != vertices]] = -1
-        found[[row[place] is None for row in self._rows]] = -1
+        found[np.array([row[output] is None for row in self._rows], bool)] = -1
         return np.asarray(found[firsts])
-
-
-def _single(value: object) -> str | int | float:
-    return str(value) if isinstance(value, list | dict) else value  # type: ignore[return-value]

@@ -15,8 +15,9 @@ from kg_retriever.query.sql.engine import SqlError, run_statement
 from kg_retriever.query.sql.graph_tables import GraphTables
 from kg_retriever.query.sql.source_tables import source_tables
 from kg_retriever.query.sql.statement import SqlStatement
-from kg_retriever.query.sql.tables import SqlColumn, SqlTable, VisibleFacts, unused_name
+from kg_retriever.query.sql.tables import SqlColumn, SqlTable, VisibleFacts, sql_name
 from kg_retriever.query.table import ResultTable
+from kg_retriever.readers.reading import counted
 
 _MOST_GUESSES = 8
 
@@ -48,7 +49,7 @@ class Database:
         whole = [replace(table, is_listed=is_a_graph) for table in graph.of_the_whole()]
         for table in (*found, *whole, *graph.of_types(), *graph.of_relations()):
             is_taken = table.role == "relation" and table.name in tables
-            table.name = unused_name(table.name + "_relation" * is_taken, tables)
+            table.name = sql_name(f"{table.name}_relation" if is_taken else table.name, tables)
             tables[table.name.lower()] = table
         return tables
 
@@ -66,7 +67,7 @@ class Database:
             sql, table = _run_relaxed(statement, arrays, error)
         used = [column for column in read if column not in shown and statement.uses(column)]
         for guess, doubt in _other_guesses(used):
-            if _counted(_run(sql, statement, arrays | guess), sql) != _counted(table, sql):
+            if _comparable(_run(sql, statement, arrays | guess), sql) != _comparable(table, sql):
                 raise AmbiguousValuesError(f"The result depends on a guess: {doubt}.")
         return SqlResult(statement, table, [remark for c in used for remark in _remarks(c)])
 
@@ -105,13 +106,14 @@ def _other_guesses(columns: list[SqlColumn]) -> Iterator[tuple[dict[SqlColumn, p
     """Each other reading of each ambiguous column, and then that of all of them at once."""
     doubtful = {c: c.field.values.other_readings for c in columns if c.field and c.doubt}
     guesses = [{c: n + 1} for c, readings in doubtful.items() for n in range(len(readings))]
-    for guess in guesses[:_MOST_GUESSES] + [dict.fromkeys(doubtful, 1)] * (len(doubtful) > 1):
+    together = [dict.fromkeys(doubtful, 1)] if len(doubtful) > 1 else []
+    for guess in guesses[:_MOST_GUESSES] + together:
         arrays = {c: c.read_otherwise(n) for c, n in guess.items() if c.read_otherwise}
         first = next(iter(guess))
         yield arrays, f'in "{first.name}", {first.doubt}'
 
 
-def _counted(table: ResultTable, sql: str) -> object:
+def _comparable(table: ResultTable, sql: str) -> object:
     rows = list(map(repr, table.rows))
     return rows if "order" in sql.lower() else Counter(rows)
 
@@ -122,4 +124,4 @@ def _remarks(column: SqlColumn) -> Iterator[str]:
     elif column.unit:
         yield f'"{column.name}" is in {column.unit}.'
     if count := len(column.unread):
-        yield f'"{column.name}" has {count} cell{"s" * (count > 1)} of text, which count as NULL.'
+        yield f'"{column.name}" has {counted(count, "cell")} of text, which count as NULL.'

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import pyarrow as pa
 from sqlglot import exp, parse_one
 
 from kg_retriever.query.sql.statement import SqlStatement
+from kg_retriever.query.sql.tables import type_name
 
 _COMPARISONS = (exp.EQ, exp.NEQ, exp.GT, exp.GTE, exp.LT, exp.LTE, exp.Between, exp.In)
 _ARITHMETIC = (exp.Sum, exp.Avg, exp.Add, exp.Sub, exp.Mul, exp.Div, exp.Round)
 _OF_TEXT = (exp.Like, exp.ILike, exp.Substring, exp.Length, exp.Lower, exp.Upper, exp.Left)
 _OF_DATES = (exp.TimeToStr, exp.Extract, exp.Year, exp.Month, exp.DateTrunc, exp.TimestampTrunc)
+_BROAD_TYPES = {"BIGINT": "DOUBLE", "DECIMAL": "DOUBLE", "DATE": "TIMESTAMP", "TIME": "TIMESTAMP"}
 _JULIAN_DAY = parse_one("(epoch(CAST(x AS TIMESTAMP)) / 86400 + 2440587.5)", "duckdb")
 _SUM_OF_DURATIONS = parse_one("to_microseconds(CAST(sum(epoch_us(x)) AS BIGINT))", "duckdb")
 _THE_ONLY_VALUE = parse_one(
@@ -26,7 +27,7 @@ def relaxed(statement: SqlStatement) -> exp.Expr:
     for column, copy in pairs:
         if new := _converted(column, statement):
             _replace(copy, new)
-        elif isinstance(copy.parent, exp.Sum) and _sort_of(column, statement) == "INTERVAL":
+        elif isinstance(copy.parent, exp.Sum) and _type_of(column, statement) == "INTERVAL":
             _replace(copy.parent, _filled(_SUM_OF_DURATIONS, column))
     for call in list(tree.find_all(exp.Anonymous))[::-1]:
         if call.name.lower() == "julianday" and len(call.expressions) == 1:
@@ -38,14 +39,14 @@ def relaxed(statement: SqlStatement) -> exp.Expr:
 
 def _converted(column: exp.Column, statement: SqlStatement) -> exp.Expr | None:
     """The column in the type that its use needs, if it has another."""
-    user, own = column.parent, _sort_of(column, statement)
-    if own == "text" and isinstance(user, _COMPARISONS):
-        others = {_sort_of(side, statement) for side in user.iter_expressions()}
+    user, own = column.parent, _type_of(column, statement)
+    if own == "VARCHAR" and isinstance(user, _COMPARISONS):
+        others = {_type_of(side, statement) for side in user.iter_expressions()}
         if wanted := others & {"DOUBLE", "TIMESTAMP"}:
             return _cast(column, min(wanted))
-    if own == "text" and isinstance(user, _ARITHMETIC):
+    if own == "VARCHAR" and isinstance(user, _ARITHMETIC):
         return _cast(column, "TIMESTAMP" if user.find(exp.Interval) else "DOUBLE")
-    if own == "text" and isinstance(user, _OF_DATES):
+    if own == "VARCHAR" and isinstance(user, _OF_DATES):
         return _cast(column, "TIMESTAMP")
     if own in ("DOUBLE", "TIMESTAMP") and isinstance(user, _OF_TEXT) and column is user.this:
         return exp.cast(column.copy(), "TEXT")
@@ -58,21 +59,17 @@ def _cast(column: exp.Column, to: str) -> exp.Expr:
     return _filled(parse_one(template, "duckdb"), column)
 
 
-def _sort_of(node: exp.Expr, statement: SqlStatement) -> str:
+def _type_of(node: exp.Expr, statement: SqlStatement) -> str:
     while isinstance(node, exp.Subquery | exp.Select | exp.Min | exp.Max | exp.Paren | exp.Neg):
         node = node.selects[0] if isinstance(node, exp.Select) else node.this
     if origin := statement.origin(node):
-        kind = origin.column.read().type
-        if pa.types.is_temporal(kind):
-            return "INTERVAL" if pa.types.is_duration(kind) else "TIMESTAMP"
-        is_a_number = pa.types.is_integer(kind) or pa.types.is_floating(kind)
-        is_a_number |= pa.types.is_decimal(kind)
-        return "DOUBLE" if is_a_number else "text" * pa.types.is_large_string(kind)
+        name = type_name(origin.column.read().type)
+        return _BROAD_TYPES.get(name, name)
     if node.find(exp.CurrentDate, exp.CurrentTimestamp) and not node.find(exp.TimeToStr):
         return "TIMESTAMP"
     if isinstance(node, exp.Cast) and node.to.is_type(*exp.DataType.TEMPORAL_TYPES):
         return "TIMESTAMP"
-    return "DOUBLE" * (node.is_number or isinstance(node, (*_ARITHMETIC, exp.Count)))
+    return "DOUBLE" if node.is_number or isinstance(node, (*_ARITHMETIC, exp.Count)) else ""
 
 
 def _aggregate_bare_columns(select: exp.Select) -> None:
@@ -120,6 +117,5 @@ def _filled(template: exp.Expr, column: exp.Expr) -> exp.Expr:
 def _replace(column: exp.Expr, new: exp.Expr) -> None:
     """An output keeps its name."""
     is_an_output = isinstance(column.parent, exp.Select) and column.arg_key == "expressions"
-    column.replace(
-        exp.alias_(new, column.name or column.sql(), quoted=True) if is_an_output else new
-    )
+    name = column.name or column.sql()
+    column.replace(exp.alias_(new, name, quoted=True) if is_an_output else new)

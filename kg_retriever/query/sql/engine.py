@@ -11,11 +11,12 @@ import json
 import os
 import subprocess
 import sys
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
-from threading import BoundedSemaphore, Event, Timer
+from threading import BoundedSemaphore, Timer
 from typing import IO, Any, cast
 
 import pyarrow as pa
@@ -67,13 +68,8 @@ class _Worker:
         request = {"sql": sql, "tables": list(tables), "seconds": MOST_SECONDS}
         request |= {"most_rows": MOST_ROWS, "most_bytes": MOST_BYTES}
         request["size"] = sum(table.nbytes for table in tables.values())
-        is_late, line = Event(), b""
-
-        def give_up() -> None:
-            is_late.set()
-            self.process.kill()
-
-        timer = Timer(MOST_SECONDS, give_up)
+        line, deadline = b"", time.monotonic() + MOST_SECONDS
+        timer = Timer(MOST_SECONDS, self.process.kill)
         timer.start()
         try:
             with suppress(OSError):  # it has ended
@@ -85,8 +81,10 @@ class _Worker:
                 line = self._output.readline()
         finally:
             timer.cancel()
-        if is_late.is_set() or not line.endswith(b"\n"):
-            return {"error": "", "kind": "time" if is_late.is_set() else "crash"}
+        if time.monotonic() >= deadline:
+            raise SqlError(f"The SQL passed the time limit of {MOST_SECONDS} seconds. Narrow it.")
+        if not line.endswith(b"\n"):
+            raise SqlError("The SQL made DuckDB stop, most likely at its memory limit. Narrow it.")
         return dict(json.loads(line, object_hook=_with_decimals))
 
     def stop(self) -> None:
@@ -134,15 +132,11 @@ def run_statement(sql: str, tables: Mapping[str, pa.Table]) -> ResultTable:
 
 
 def _error(message: str, kind: str) -> SqlError:
-    if kind == "time":
-        return SqlError(f"The SQL passed the time limit of {MOST_SECONDS} seconds. Narrow it.")
     if kind == "_TooManyRowsError":
         return SqlError(
             f"The SQL's result passes the limit of {MOST_ROWS:,} rows or {MOST_BYTES // 10**6} MB. "
             "Add a condition or a LIMIT."
         )
-    if kind == "crash":
-        return SqlError("The SQL made DuckDB stop, most likely at its memory limit. Narrow it.")
     if "Memory" in kind or "bad_alloc" in message:
         return SqlError(f"The SQL passed the memory limit of {MOST_MEMORY / 1e9:g} GB. Narrow it.")
     reason = " ".join(message.partition("\n\nLINE ")[0].split())

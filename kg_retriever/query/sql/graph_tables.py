@@ -10,20 +10,18 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import take, text_array, to_numpy
+from kg_retriever.graph.arrow import take, take_or_null, text_array, to_numpy
 from kg_retriever.graph.strings import Strings
-from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.sql.ontology import RDF_TYPE
 from kg_retriever.query.sql.tables import (
     ID,
     LABEL,
+    RDF_TYPE,
     SqlColumn,
     SqlTable,
     VisibleFacts,
-    picked,
     snake_case,
     spread,
-    unused_name,
+    sql_name,
 )
 from kg_retriever.query.symmetry import is_mutual
 
@@ -59,9 +57,10 @@ class GraphTables:
         """To be called after `of_types`."""
         store, heads = self._facts.store, self._columns.heads
         records = {kind.id: kind for kind in self._schema.kinds if kind.origin == "record"}
-        for relation, triples in self._facts.by_relation.items():
+        for relation in self._facts.stored_relations:
+            triples = self._facts.by_relation[relation]
             triples, id = triples[self._is_new[heads[triples]]], store.relation_ids[relation]
-            if relation >= len(store.graph.columns.relation_ids) or not len(triples):
+            if not len(triples):
                 continue
             rows = None
             if id in records:
@@ -77,7 +76,7 @@ class GraphTables:
                 partial(self._relation_columns, triples, starts, ends, origins, rows),
                 "relation",
                 id,
-                _BOTH_WAYS * self._is_mutual(relation),
+                _BOTH_WAYS if self._is_mutual(relation) else "",
                 is_listed=not is_a_column and id != RDF_TYPE,
             )
 
@@ -91,11 +90,11 @@ class GraphTables:
         rows = np.flatnonzero(is_shown[: columns.n_entities])
 
         def of_triples() -> Iterator[SqlColumn]:
-            head = facts.entity_columns(("head", "head_label"), columns.heads[triples])
-            tail = facts.entity_columns(("tail", "tail_label"), columns.tails[triples])
+            head = facts.entity_columns("head", "head_label", columns.heads[triples])
+            tail = facts.entity_columns("tail", "tail_label", columns.tails[triples])
             names = partial(take, columns.relation_ids.to_arrow(), columns.relations[triples])
             yield from (head[0], SqlColumn("relation", names), tail[0], head[1], tail[1])
-            yield from self._hidden_identity(columns.heads[triples])
+            yield from facts.hidden_identity(columns.heads[triples])
 
         of_entities = partial(self._own_columns, rows, has_every_column=True)
         yield SqlTable("entities", len(rows), of_entities, "whole", comment="every entity")
@@ -104,7 +103,7 @@ class GraphTables:
 
     def _own_columns(self, rows: np.ndarray, has_every_column: bool) -> Iterator[SqlColumn]:
         columns = self._facts.store.graph.columns
-        yield from self._facts.entity_columns((ID, LABEL), rows)
+        yield from self._facts.entity_columns(ID, LABEL, rows)
         for name, texts in (("_type", columns.types), ("_description", columns.descriptions)):
             read = partial(_filled, texts, rows)
             is_telling = len(texts) > 0 and (has_every_column or len(read().unique()) > 1)
@@ -114,7 +113,7 @@ class GraphTables:
         facts, columns = self._facts, self._columns
         yield from self._own_columns(rows, has_every_column=False)
         found = facts.of_rows(rows)
-        for relation in sorted({*found, *filter(self._is_mutual, self._incoming(rows))}):
+        for relation in sorted({*found, *filter(self._is_mutual, facts.by_relation)}):
             if self._is_mutual(relation):
                 triples = facts.by_relation[relation]
                 starts, ends, _ = self._pairs(relation, triples)
@@ -137,94 +136,72 @@ class GraphTables:
         records: np.ndarray | None,
     ) -> Iterator[SqlColumn]:
         facts, n_rows = self._facts, len(starts)
-        head, head_label = facts.entity_columns(("head", "head_label"), starts)
+        head, head_label = facts.entity_columns("head", "head_label", starts)
         tail = self._tail_column("tail", triples, n_rows, np.arange(n_rows), ends)
-        tail_label = facts.entity_columns(("tail", "tail_label"), ends)[1]
+        tail_label = facts.entity_columns("tail", "tail_label", ends)[1]
         head.refers_to, head.relation = self._tables_of(starts), tail.relation
         # Where the ids are the names, a second column for those would only distract.
-        head_label.is_hidden = head.holds_names = self._are_names(starts)
+        head_label.is_hidden = head.holds_names = not self._has_a_label[starts].any()
         tail_label.is_hidden = tail.holds_names or not tail.holds_ids
         yield from (head, tail, head_label, tail_label)
         to_ends = facts.store.ends_of.get(tail.relation, ())
         for relation, (at, own) in ({} if records is None else facts.of_rows(records)).items():
             if relation not in to_ends:
                 name = snake_case(facts.store.relation_names[relation])
-                places = spread(n_rows, at, np.arange(len(at)))
-                yield facts.value_column(name, facts.field(own), places)
+                yield facts.value_column(name, n_rows, at, own)
         if len(texts := facts.store.graph.columns.triple_descriptions):
             read = partial(_filled, texts, triples[origins])
             yield SqlColumn("_description", read, is_hidden=read().null_count == n_rows)
-        yield from self._hidden_identity(starts)
+        yield from facts.hidden_identity(starts)
 
     def _tail_column(
         self, name: str, triples: np.ndarray, n_rows: int, at: np.ndarray, ends: np.ndarray
     ) -> SqlColumn:
         """Entities by their ids, and values in their type. Row `at[i]` has `ends[i]`."""
         field = self._facts.field(triples)
-        if not (self._is_mutual(field.relation) or _leads_to_entities(field)):
-            return self._facts.value_column(name, field, spread(n_rows, at, np.arange(len(at))))
-        column = self._facts.entity_columns((name, ""), spread(n_rows, at, ends))[0]
+        # A file of triples makes an entity even of "1994".
+        is_a_link = bool(field.targets) and (field.is_link or not field.is_measure)
+        if not (is_a_link or self._is_mutual(field.relation)):
+            return self._facts.value_column(name, n_rows, at, triples)
+        column = self._facts.entity_columns(name, "", spread(n_rows, at, ends))[0]
         column.relation, column.refers_to = field.relation, self._tables_of(ends)
-        column.holds_names = self._are_names(ends)
+        column.holds_names = not self._has_a_label[ends].any()
         return column
-
-    def _are_names(self, vertices: np.ndarray) -> bool:
-        """Whether the vertices' ids are their labels."""
-        return not self._has_a_label[vertices].any()
 
     @cached_property
     def _has_a_label(self) -> np.ndarray:
+        """Which vertices have a label other than their id."""
         ids, labels = self._columns.ids.to_arrow(), self._facts.store.labels
         return to_numpy(pc.not_equal(ids, labels))
 
     def _pairs(self, relation: int, triples: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Heads, tails, and each pair's place among `triples`. A mutual fact gets its mirror."""
+        """Heads, tails, and each pair's position among `triples`. A mutual fact gets its mirror."""
         heads, tails = self._columns.heads[triples], self._columns.tails[triples]
-        places = np.arange(len(triples))
+        positions = np.arange(len(triples))
         if not self._is_mutual(relation):
-            return heads, tails, places
+            return heads, tails, positions
         pairs, mirrors = (a.astype(np.int64) << 32 | b for a, b in ((heads, tails), (tails, heads)))
-        new = places[~np.isin(mirrors, pairs)]
-        return np.append(heads, tails[new]), np.append(tails, heads[new]), np.append(places, new)
-
-    def _incoming(self, rows: np.ndarray) -> list[int]:
-        is_a_row = np.zeros(len(self._columns.ids), np.bool_)
-        is_a_row[rows] = True
-        tails, facts = self._columns.tails, self._facts.by_relation
-        return [r for r in facts if self._is_mutual(r) and is_a_row[tails[facts[r]]].any()]
+        new = positions[~np.isin(mirrors, pairs)]
+        return np.append(heads, tails[new]), np.append(tails, heads[new]), np.append(positions, new)
 
     def _is_a_column_everywhere(self, heads: np.ndarray) -> bool:
-        bases = np.flatnonzero(np.bincount(self._schema.bases[heads] + 1)) - 1
-        return _is_unique(heads) and all(base in self._of_type for base in bases.tolist())
+        return _is_unique(heads) and set(self._facts.commonest_types(heads)) <= set(self._of_type)
 
     def _tables_of(self, vertices: np.ndarray) -> tuple[str, ...]:
         """Where some entities are found, commonest first."""
-        counts = np.bincount(self._schema.bases[vertices] + 1)
-        bases = (n - 1 for n in np.argsort(-counts, kind="stable").tolist() if counts[n])
-        return (*dict.fromkeys(getattr(self._of_type.get(n), "name", "entities") for n in bases),)
+        tables = map(self._of_type.get, self._facts.commonest_types(vertices))
+        return tuple(dict.fromkeys(table.name if table else "entities" for table in tables))
 
     @cached_property
     def _names(self) -> dict[int, str]:
         """Each relation's, from its id unless that is a code such as P31, or a long path."""
         store, facts, names = self._facts.store, self._facts.by_relation, dict[str, int]()
-        own = (r for r in facts if r < len(store.graph.columns.relation_ids))
-        for relation in sorted(
-            own, key=lambda r: -self._is_new[self._columns.heads[facts[r]]].sum()
-        ):
+        own, heads = self._facts.stored_relations, self._columns.heads
+        for relation in sorted(own, key=lambda r: -self._is_new[heads[facts[r]]].sum()):
             local = _local(store.relation_ids[relation])
             name = store.relation_names[relation] if re.search(r"\d\d|/", local) else local
-            names[unused_name(snake_case(name), names)] = relation
+            names[sql_name(snake_case(name), names)] = relation
         return {relation: name for name, relation in names.items()}
-
-    def _hidden_identity(self, vertices: np.ndarray) -> Iterator[SqlColumn]:
-        for column in self._facts.entity_columns((ID, LABEL), vertices):
-            column.is_hidden = True
-            yield column
-
-
-def _leads_to_entities(field: Field) -> bool:
-    """A file of triples makes an entity even of "1994"."""
-    return bool(field.targets) and (field.is_link or not field.is_measure)
 
 
 def _is_unique(numbers: np.ndarray) -> bool:
@@ -239,6 +216,6 @@ def _local(name: str) -> str:
 
 def _filled(texts: Strings, rows: np.ndarray) -> pa.Array:
     if not len(texts):
-        return picked(text_array([""]), np.full(len(rows), -1))
+        return take_or_null(text_array([""]), np.full(len(rows), -1))
     is_filled = texts.offsets[rows + 1] > texts.offsets[rows]
-    return picked(texts.to_arrow(), np.where(is_filled, rows, -1))
+    return take_or_null(texts.to_arrow(), np.where(is_filled, rows, -1))

@@ -15,10 +15,11 @@ from sqlglot import exp
 
 from kg_retriever.graph.arrow import to_numpy
 from kg_retriever.query.sql.database import Database
-from kg_retriever.query.sql.tables import ID, LABEL, SqlColumn, SqlTable
+from kg_retriever.query.sql.tables import ID, LABEL, SqlColumn, SqlTable, type_name
 from kg_retriever.question.language.english import STOP_WORDS, root
 from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.schema_names import name_words
+from kg_retriever.readers.reading import counted
 
 SCHEMA_CHARACTERS = 32_000  # of the part that is the same for every question
 DETAIL_CHARACTERS = 16_000  # of the tables that are chosen for one question
@@ -28,11 +29,6 @@ _ROOM_FOR_EXAMPLES, _ROOM_FOR_ALL = 90, 600  # characters
 _MOST_PLACES, _FACTS_SAMPLED = 4, 500
 _NAMES_KEPT = 20_000
 _LABELS = (LABEL, "head_label", "tail_label")
-_TYPE_NAMES = {
-    **{"large_string": "VARCHAR", "int": "BIGINT", "double": "DOUBLE", "decimal": "DECIMAL"},
-    **{"bool": "BOOLEAN", "date": "DATE", "timestamp": "TIMESTAMP", "time": "TIME"},
-    "duration": "INTERVAL",
-}
 _LEGENDS = {
     "source": "A table of the source also has _row, which numbers its rows in their order.",
     "whole": (
@@ -71,40 +67,30 @@ class SchemaText:
         for write in (self._in_full, in_brief, _heading):
             if len(parts := _fitting(self.tables, write, SCHEMA_CHARACTERS)) == len(self.tables):
                 break
-        more = len(self.tables) - len(parts)
-        lines = [*legend, *parts, *[f"and {more:,} more tables"] * bool(more)]
-        return "\n".join(lines), write is self._in_full
+        if more := len(self.tables) - len(parts):
+            parts.append(f"and {more:,} more tables")
+        return "\n".join(legend + parts), write is self._in_full
 
     def details(self, words: Sequence[str], named: Mapping[str, list[int]]) -> str:
         """The part for one question. `named` has the vertices that each of its names may mean."""
-        places = {
-            name: [*self._places(vertices)][:_MOST_PLACES] for name, vertices in named.items()
-        }
+        places = {name: self._places(vertices) for name, vertices in named.items()}
         parts = []
         if not self._stable[1]:
-            holders = [table for own in places.values() for table, _ in own]
+            holders = [table for found in places.values() for table in found.values()]
             ranked = self.ranked(words, holders)
             chosen = _fitting(ranked, self._in_full, DETAIL_CHARACTERS)
             chosen = chosen or [self._in_full(ranked[0])[:DETAIL_CHARACTERS].rpartition("\n")[0]]
             parts.append("\n".join(["The likeliest tables in full:", *chosen]))
-        lines = [
-            f"{literal(name)}: {'; '.join(dict.fromkeys(place for _, place in own))}"
-            for name, own in places.items()
-            if own
-        ]
+        lines = [f"{literal(name)}: {'; '.join(found)}" for name, found in places.items() if found]
         if lines:
             parts.append("\n".join(["Words of the question that may be stored values:", *lines]))
         return "\n\n".join(parts)
 
     def relations(self, words: Sequence[str]) -> list[str]:
         """The names of the relations, those that the words are likeliest to mean first."""
-        store, asked = self.database.facts.store, _roots(words)
-        facts, n_own = self.database.facts.by_relation, len(store.graph.columns.relation_ids)
-        names = [
-            store.relation_names[r]
-            for r in sorted(facts, key=lambda r: -len(facts[r]))
-            if r < n_own
-        ]
+        facts, asked = self.database.facts, _roots(words)
+        commonest = sorted(facts.stored_relations, key=lambda r: -len(facts.by_relation[r]))
+        names = [facts.store.relation_names[relation] for relation in commonest]
         return sorted(names, key=lambda name: -len(asked & roots_of(name)))
 
     def ranked(self, words: Sequence[str], holders: Sequence[SqlTable] = ()) -> list[SqlTable]:
@@ -146,17 +132,18 @@ class SchemaText:
     def _by_type(self) -> dict[tuple[bool, str], SqlTable]:
         return {(t.role == "relation", t.type): t for t in self.database.tables.values()}
 
-    def _places(self, vertices: list[int]) -> Iterator[tuple[SqlTable, str]]:
-        """Each column that holds one of the vertices, as a condition that would find it."""
-        facts, seen = self.database.facts, set()
+    def _places(self, vertices: list[int]) -> dict[str, SqlTable]:
+        """A condition for each column that holds one of the vertices, with its table."""
+        found: dict[SqlColumn, tuple[str, SqlTable]] = {}
         for vertex in vertices:
+            label = self.database.facts.columns.label(vertex)
+            value = f" = {literal(label, 200)}" if self.has_samples else ""
             for table, column in self._holders(vertex):
                 # That some amount happens to equal a number of the question says nothing.
-                is_text = column.written is None and pa.types.is_large_string(column.read().type)
-                if is_text and (key := (table, column.name)) not in seen:
-                    seen.add(key)
-                    value = f" = {literal(facts.columns.label(vertex), 200)}" * self.has_samples
-                    yield table, f"{identifier(table.name)}.{identifier(column.name)}{value}"
+                if column.written is None and pa.types.is_large_string(column.read().type):
+                    name = f"{identifier(table.name)}.{identifier(column.name)}"
+                    found.setdefault(column, (name + value, table))
+        return dict(islice(found.values(), _MOST_PLACES))
 
     def _holders(self, vertex: int) -> Iterator[tuple[SqlTable, SqlColumn]]:
         facts = self.database.facts
@@ -170,6 +157,7 @@ class SchemaText:
         start, stop = offsets.item(vertex), offsets.item(vertex + 1)
         row = np.arange(start, stop, 1 + (stop - start) // _FACTS_SAMPLED)
         row = row[(steps[row] % 2 == 1) & facts.holds[triples[row]] & facts.is_data[ends[row]]]
+        row = row[bases[ends[row]] >= 0]  # a redundant view's rows have no type
         pairs = Counter(zip((steps[row] >> 1).tolist(), bases[ends[row]].tolist(), strict=True))
         for (relation, base), _ in pairs.most_common(_MOST_PLACES):
             keys = (False, kinds[base].id), (True, facts.store.relation_ids[relation])
@@ -182,7 +170,7 @@ def literal(value: object, longest: int = _LONGEST_VALUE) -> str:
     """As SQL writes it, on one line."""
     if isinstance(value, bool) or not (isinstance(value, str) or hasattr(value, "isoformat")):
         return str(value)[:longest]
-    text = str(value)[:longest] + "…" * (len(str(value)) > longest)
+    text = str(value) if len(str(value)) <= longest else f"{str(value)[:longest]}…"
     shown = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
     return "'" + shown.replace("'", "''") + "'"
 
@@ -212,7 +200,7 @@ def _fitting(tables: list[SqlTable], write: Callable[[SqlTable], str], room: int
 
 def _heading(table: SqlTable) -> str:
     within = f", all in {identifier(table.parent.name)} too" if table.parent else ""
-    size = f"{table.n_rows:,} row{'s' * (table.n_rows != 1)}"
+    size = counted(table.n_rows, "row")
     return f"{identifier(table.name)} ({size}{within}){_comment(table.comment)}"
 
 
@@ -224,31 +212,26 @@ def in_brief(table: SqlTable) -> str:
 def _described(table: SqlTable, has_samples: bool) -> str:
     """A subtype names, but does not describe again, the columns that it shares with its parent."""
     columns = table.listed_columns
-    if table.role == "whole":
+    if table.role == "whole" or table.is_redundant:
         return in_brief(table)
     inherited = table.parent.columns if table.parent else {}
     is_alike = 2 * len(columns) > sum(not own.is_hidden for own in inherited.values())
     shared = [c for c in columns if c.name.lower() in inherited and c.name != LABEL]
     same = [column for column in shared if is_alike or column.holds_ids]
     lines = [_column_line(column, has_samples) for column in columns if column not in same]
-    lines += [", ".join(identifier(column.name) for column in same)] * bool(same)
+    if same:
+        lines.append(", ".join(identifier(column.name) for column in same))
     return "\n  ".join([_heading(table), *lines])
 
 
 def _column_line(column: SqlColumn, has_samples: bool) -> str:
-    name = identifier(column.name)
-    if column.holds_ids:
-        is_a_name = has_samples and column.holds_names
-        return (
-            name + _reference(column) + (f": {_samples(column.read(), False)}" if is_a_name else "")
-        )
-    values = column.read()
-    line = f"{name} {_type_name(values.type)}{_reference(column)}"
-    line += f" in {column.unit}" * bool(column.unit)
-    if has_samples and (
-        samples := _samples(values, not (column.refers_to or column.name in _LABELS))
-    ):
-        line += f": {samples}"
+    line = identifier(column.name)
+    if not column.holds_ids:
+        line += f" {type_name(column.read().type)}"
+    line += _reference(column) + (f" in {column.unit}" if column.unit else "")
+    if has_samples and (column.holds_names or not column.holds_ids):
+        are_keys = column.holds_ids or column.refers_to or column.name in _LABELS
+        line += f": {_samples(column.read(), are_values=not are_keys)}"
     if column.written and (written := _as_written(column, column.written, has_samples)):
         line += f" ({identifier(column.written.name)} has the cells as written{written})"
     return line + _comment(column.comment)
@@ -269,13 +252,13 @@ def _samples(values: pa.Array, are_values: bool) -> str:
     known = (values.flatten() if is_list else values).drop_null()
     if not len(known):
         return "always NULL"
-    gaps = "; has NULLs" * bool(values.null_count)
+    gaps = "; has NULLs" if values.null_count else ""
     is_text = pa.types.is_large_string(known.type)
-    counted = pc.value_counts(known[:_ROWS_SAMPLED])
-    if len(counted) <= FEW_VALUES < _ROWS_SAMPLED < len(known):
-        counted = pc.value_counts(known)
-    order = np.argsort(-to_numpy(counted.field("counts")), kind="stable")[: FEW_VALUES + 1]
-    common = [counted.field("values")[place].as_py() for place in order.tolist()]
+    counts = pc.value_counts(known[:_ROWS_SAMPLED])
+    if len(counts) <= FEW_VALUES < _ROWS_SAMPLED < len(known):
+        counts = pc.value_counts(known)
+    order = np.argsort(-to_numpy(counts.field("counts")), kind="stable")[: FEW_VALUES + 1]
+    common = [counts.field("values")[at].as_py() for at in order.tolist()]
     shown = list(map(literal, common))
     is_few = len(shown) <= (FEW_VALUES if is_text else _EXAMPLES)
     if is_few and are_values and sum(map(len, shown)) <= _ROOM_FOR_ALL:
@@ -287,16 +270,11 @@ def _samples(values: pa.Array, are_values: bool) -> str:
     return f"{least} to {most}{gaps}"
 
 
-def _type_name(kind: pa.DataType) -> str:
-    if pa.types.is_large_list(kind):
-        return f"{_type_name(kind.value_type)}[]"
-    return next((name for own, name in _TYPE_NAMES.items() if str(kind).startswith(own)), "VARCHAR")
-
-
 def _reference(column: SqlColumn) -> str:
     key = "" if column.referred_column == ID else f".{identifier(column.referred_column)}"
     names = [identifier(name) + key for name in column.refers_to[:8]]
-    return f" -> {' or '.join(names)}{' …' * (len(column.refers_to) > 8)}" if names else ""
+    more = " …" if len(column.refers_to) > 8 else ""
+    return f" -> {' or '.join(names)}{more}" if names else ""
 
 
 def _comment(text: str) -> str:

@@ -10,19 +10,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import from_numpy, is_filled, take, to_numpy
+from kg_retriever.graph.arrow import from_numpy, take, text_scalar
 from kg_retriever.graph.catalogue import ColumnEntry, TableEntry
 from kg_retriever.graph.table_cells import tables_of
-from kg_retriever.query.sql.tables import (
-    ID,
-    LABEL,
-    ROW,
-    SqlColumn,
-    SqlTable,
-    VisibleFacts,
-    picked,
-    spread,
-)
+from kg_retriever.query.sql.tables import ROW, SqlColumn, SqlTable, VisibleFacts, spread
 from kg_retriever.query.symmetry import is_mutual_link
 
 _ARROW_TYPES = {
@@ -53,7 +44,9 @@ def source_tables(facts: VisibleFacts) -> Iterator[tuple[SqlTable, np.ndarray]]:
             notes.append("a pair may be stored in only one of its two orders")
         columns = partial(_columns, facts, entry, np.flatnonzero(is_kept))
         comment = "; ".join(filter(None, notes))
-        yield SqlTable(name, int(is_kept.sum()), columns, "source", name, comment), rows
+        table = SqlTable(name, int(is_kept.sum()), columns, "source", name, comment)
+        table.is_redundant = entry.is_redundant
+        yield table, rows
 
 
 def _columns(facts: VisibleFacts, table: TableEntry, kept: np.ndarray) -> Iterator[SqlColumn]:
@@ -71,9 +64,7 @@ def _columns(facts: VisibleFacts, table: TableEntry, kept: np.ndarray) -> Iterat
         is_loose = entry.type in ("text", "time", "duration") and not entry.is_declared_text
         is_key = bool(keys) or entry.name in table.primary_key
         if is_loose and not (is_key or entry.is_list) and relations[-1] in own_facts:
-            at, triples = own_facts[relations[-1]]
-            places = spread(len(rows), at, np.arange(len(at)))
-            column = facts.value_column(entry.name, facts.field(triples), places)
+            column = facts.value_column(entry.name, len(rows), *own_facts[relations[-1]])
         key = min(keys, key=lambda key: len(key.columns), default=None)
         if key and (len(key.columns) == 1 or table.primary_key != (entry.name,)):
             column.refers_to = (key.table,)
@@ -86,13 +77,11 @@ def _columns(facts: VisibleFacts, table: TableEntry, kept: np.ndarray) -> Iterat
             column.holds_names = texts[:_LABELS_COMPARED].equals(labels)
             if column.holds_names or table.primary_key == (entry.name,):
                 column.entities = lambda: rows
-        is_primary = entry.name in table.primary_key
-        column.comment = "; ".join(filter(None, ("key" * is_primary, entry.comment)))
+        mark = "key" if entry.name in table.primary_key else ""
+        column.comment = "; ".join(filter(None, (mark, entry.comment)))
         yield column
-    row_numbers = SqlColumn(ROW, lambda: from_numpy(np.arange(1, len(rows) + 1)))
-    for column in (*facts.entity_columns((ID, LABEL), rows), row_numbers):
-        column.is_hidden = True  # so that `SELECT *` gives what it gives in the source
-        yield column
+    yield from facts.hidden_identity(rows)
+    yield SqlColumn(ROW, lambda: from_numpy(np.arange(1, len(rows) + 1)), is_hidden=True)
 
 
 def _typed(entry: ColumnEntry, texts: pa.Array) -> pa.Array:
@@ -102,11 +91,9 @@ def _typed(entry: ColumnEntry, texts: pa.Array) -> pa.Array:
         return pa.LargeListArray.from_arrays(texts.offsets, items, mask=texts.is_null())
     if entry.type not in (*_ARROW_TYPES, "decimal"):
         return texts
-    is_known = np.zeros(len(texts), np.bool_)
-    is_known[np.flatnonzero(to_numpy(texts.is_valid()))] = is_filled(texts.drop_null())
-    cells = picked(texts, np.where(is_known, np.arange(len(texts)), -1))
+    cells = pc.if_else(pc.equal(texts, text_scalar("")), pa.nulls(len(texts), texts.type), texts)
     for pattern, date in _INFINITE_DATES.items() if entry.type.startswith(("date", "time")) else ():
-        zone = "T00:00Z" * (entry.type == "timestamptz")
+        zone = "T00:00Z" if entry.type == "timestamptz" else ""
         cells = pc.replace_substring_regex(cells, pattern, date + zone)
     for kind in _ARROW_TYPES.get(entry.type) or _decimal_types(cells, bool(entry.declared)):
         with suppress(pa.ArrowInvalid):

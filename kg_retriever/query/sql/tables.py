@@ -4,25 +4,38 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Container, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property, partial
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from kg_retriever.graph.arrow import from_numpy, take, to_numpy
+from kg_retriever.graph.arrow import take_or_null
+from kg_retriever.graph.catalogue import unused_name
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import grouped
 from kg_retriever.query.schema.periods import Snapshot
 from kg_retriever.query.schema.schema import Schema
+from kg_retriever.query.schema.store import Store
 from kg_retriever.query.schema.typed import typed_values
 from kg_retriever.query.schema.values import BLANKS
-from kg_retriever.query.sql.ontology import ontology_vertices
 from kg_retriever.question.language.relation_names import segments
 
 ID, LABEL, ROW = "_id", "_label", "_row"
 AS_WRITTEN = "_text"  # ends the name of the column that keeps the cells of a number or a date
+_TYPE_NAMES = {
+    **{"large_string": "VARCHAR", "int": "BIGINT", "double": "DOUBLE", "decimal": "DECIMAL"},
+    **{"bool": "BOOLEAN", "date": "DATE", "timestamp": "TIMESTAMP", "time": "TIME"},
+    "duration": "INTERVAL",
+}
+RDF_TYPE = "http://www.w3.org/1999/02/22-rdf-syntax-ns#type"
+_W3 = r"http://www\.w3\.org/"
+# What has one of these types, or is the subject of one of these relations, defines a term.
+_DEFINING_TYPE = re.compile(
+    rf"{_W3}(ns/shacl#|2000/01/rdf-schema#(Class|Datatype)|1999/02/22-rdf-syntax-ns#Property"
+    r"|2002/07/owl#(?!NamedIndividual|Thing))"
+)
+_DEFINING_RELATION = re.compile(rf"{_W3}(ns/shacl#|2000/01/rdf-schema#(sub\w+Of|domain|range))")
 
 
 @dataclass(eq=False)
@@ -70,6 +83,7 @@ class SqlTable:
     type: str = ""  # the id of the entity type or the relation that it stands for
     comment: str = ""
     is_listed: bool = True  # False if the other tables say all that it does
+    is_redundant: bool = False  # a view that only joins tables
     parent: SqlTable | None = field(default=None, repr=False)  # a larger one that has all its rows
 
     @cached_property
@@ -79,7 +93,7 @@ class SqlTable:
         found = list(self.find_columns())
         for column in (*found, *(own.written for own in found if own.written)):
             if not (column.is_hidden and column.name.lower() in columns):
-                column.name = unused_name(column.name, columns)
+                column.name = sql_name(column.name, columns)
                 columns[column.name.lower()] = column
         return columns
 
@@ -99,13 +113,18 @@ class VisibleFacts:
         if snapshot:
             self.holds[snapshot.incidence.triples] = True
             self.exists[snapshot.lapsed] = False
-        self.is_data = self.exists & ~ontology_vertices(self.store)
+        self.is_data = self.exists & ~_ontology_vertices(self.store)
         self.holds &= ~np.isin(columns.relations, list(barred))
 
     @cached_property
     def by_relation(self) -> dict[int, np.ndarray]:
         found = grouped(np.where(self.holds, self.columns.relations, -1))
         return {relation: triples for relation, triples in found.items() if relation >= 0}
+
+    @property
+    def stored_relations(self) -> list[int]:
+        """Without those that the schema makes of the edges' properties."""
+        return [r for r in self.by_relation if r < len(self.store.graph.columns.relation_ids)]
 
     def of_rows(self, rows: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
         """For each relation, the row number and the triple of each of its facts about `rows`."""
@@ -118,32 +137,42 @@ class VisibleFacts:
         groups = grouped(self.columns.relations[own])
         return {relation: (numbers[at], own[at]) for relation, at in groups.items()}
 
+    def commonest_types(self, vertices: np.ndarray) -> list[int]:
+        """The numbers of their base types, commonest first. -1 stands for literals."""
+        counts = np.bincount(self.schema.bases[vertices] + 1)
+        return [n - 1 for n in np.argsort(-counts, kind="stable").tolist() if counts[n]]
+
     def field(self, triples: np.ndarray) -> Field:
         """Some facts of one relation, to be read as one column."""
         columns, kinds, bases = self.columns, self.schema.kinds, self.schema.bases
-        counts = np.bincount(bases[columns.tails[triples]] + 1)
-        order = [n - 1 for n in np.argsort(-counts, kind="stable").tolist() if counts[n]]
-        targets = [kinds[number] for number in order if number >= 0 <= order[0]]
+        order = self.commonest_types(columns.tails[triples])
+        targets = [kinds[number] for number in order if number >= 0] if order[0] >= 0 else []
         kind, relation = kinds[bases[columns.heads[triples[0]]]], columns.relations[triples[0]]
         return Field(-1, kind, int(relation), triples, targets, self.store)
 
-    def entity_columns(self, names: tuple[str, str], vertices: np.ndarray) -> list[SqlColumn]:
-        """The ids and the labels of some vertices."""
-        ids = partial(picked, self.columns.ids.to_arrow(), vertices)
+    def entity_columns(self, id: str, label: str, vertices: np.ndarray) -> list[SqlColumn]:
+        """Columns of these two names, with the ids and the labels of some vertices."""
+        ids = partial(take_or_null, self.columns.ids.to_arrow(), vertices)
+        labels = partial(take_or_null, self.store.labels, vertices)
         return [
-            SqlColumn(names[0], ids, entities=lambda: vertices, holds_ids=True),
-            SqlColumn(names[1], lambda: picked(self.store.labels, vertices), -1, lambda: vertices),
+            SqlColumn(id, ids, entities=lambda: vertices, holds_ids=True),
+            SqlColumn(label, labels, entities=lambda: vertices),
         ]
 
-    def value_column(self, name: str, own: Field, places: np.ndarray) -> SqlColumn:
-        """`places` has, for each row, the place of its fact among the field's, or -1."""
+    def hidden_identity(self, vertices: np.ndarray) -> list[SqlColumn]:
+        """`_id` and `_label`, which must be named, so that `SELECT *` leaves them out."""
+        return [replace(c, is_hidden=True) for c in self.entity_columns(ID, LABEL, vertices)]
+
+    def value_column(self, name: str, size: int, at: np.ndarray, triples: np.ndarray) -> SqlColumn:
+        """A typed column of `size` rows, in which row `at[i]` has the tail of `triples[i]`."""
+        own, positions = self.field(triples), spread(size, at, np.arange(len(at)))
 
         @cache
         def typed(guess: int) -> pa.Array:
-            return picked(typed_values(own, guess), places)
+            return take_or_null(typed_values(own, guess), positions)
 
         def texts() -> pa.Array:
-            return picked(self.store.texts(self.columns.tails[own.triples]), places)
+            return take_or_null(self.store.texts(self.columns.tails[triples]), positions)
 
         column = SqlColumn(name, partial(typed, 0), own.relation, field=own, read_otherwise=typed)
         if own.is_measure:
@@ -151,13 +180,20 @@ class VisibleFacts:
         return column
 
 
-def picked(values: pa.Array, places: np.ndarray) -> pa.Array:
-    """Null where a place is -1."""
-    if places.min(initial=0) >= 0:
-        return take(values, places)
-    is_known = from_numpy((places >= 0).view(np.int8)).cast(pa.bool_())
-    indices = from_numpy(places)
-    return values.take(pc.if_else(is_known, indices, pa.nulls(len(places), indices.type)))
+def _ontology_vertices(store: Store) -> np.ndarray:
+    """A mask of an RDF file's classes, properties and shapes, unless it has nothing else."""
+    columns = store.columns
+    mask = np.zeros(len(columns.ids), np.bool_)
+    if RDF_TYPE not in store.relation_ids:
+        return mask
+    typing = np.flatnonzero(columns.relations == store.relation_ids.index(RDF_TYPE))
+    instances, classes = columns.heads[typing], columns.tails[typing]
+    defining = [c for c in np.unique(classes).tolist() if _DEFINING_TYPE.match(columns.ids[c])]
+    defines = np.array([bool(_DEFINING_RELATION.match(id)) for id in store.relation_ids])
+    mask[classes] = mask[instances[np.isin(classes, defining)]] = True
+    mask[columns.heads[defines[columns.relations]]] = True
+    mask[store.records.start : store.records.stop] = False
+    return mask if not mask[instances].all() else np.zeros_like(mask)
 
 
 def spread(n_rows: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -167,11 +203,10 @@ def spread(n_rows: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     return dense
 
 
-def places_in(wanted: pa.Array, values: pa.Array) -> np.ndarray:
-    """Where each wanted value first stands among `values`, or -1."""
-    found = pc.index_in(wanted, values, skip_nulls=True)
-    known = np.flatnonzero(to_numpy(found.is_valid()))
-    return spread(len(wanted), known, to_numpy(found.drop_null()))
+def type_name(kind: pa.DataType) -> str:
+    if pa.types.is_large_list(kind):
+        return f"{type_name(kind.value_type)}[]"
+    return next((name for own, name in _TYPE_NAMES.items() if str(kind).startswith(own)), "VARCHAR")
 
 
 def snake_case(name: str) -> str:
@@ -179,10 +214,7 @@ def snake_case(name: str) -> str:
     return re.sub(r"\W+", "_", words.lower()).strip("_") or "unnamed"
 
 
-def unused_name(name: str, taken: Container[str]) -> str:
-    """On one line, and unlike any name that is `taken`. SQL ignores letter case."""
-    name = " ".join("".join(c if c.isprintable() else " " for c in name).split()) or "unnamed"
-    number, unused = 1, name
-    while unused.lower() in taken:
-        unused = f"{name}_{(number := number + 1)}"
-    return unused
+def sql_name(name: str, taken: Container[str]) -> str:
+    """On one line, and unlike any name that is `taken`."""
+    printable = "".join(c if c.isprintable() else " " for c in name)
+    return unused_name(" ".join(printable.split()) or "unnamed", taken)
