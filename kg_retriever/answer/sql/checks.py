@@ -7,31 +7,31 @@ column. No check can show that a statement is right, so the context always shows
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import groupby
 
 from rapidfuzz import fuzz
 from sqlglot import exp
 
-from kg_retriever.answer.checks import Reason
-from kg_retriever.answer.sql.case import SqlCase
+from kg_retriever.answer.checks import Case, Reason
 from kg_retriever.answer.sql.literals import ComparedText
 from kg_retriever.query.schema.values import NO, YES
-from kg_retriever.query.sql.schema_text import FEW_VALUES, roots_of
-from kg_retriever.question.language.english import STOP_WORDS, is_common, root
+from kg_retriever.query.sql.database import SqlResult
+from kg_retriever.query.sql.schema_text import SchemaText, roots_of
+from kg_retriever.question.language.english import STOP_WORDS, is_common, is_filler, root
 from kg_retriever.question.language.folding import fold
-from kg_retriever.question.language.grammar import Span
-from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.language.phrasing import PREPOSITIONS
+from kg_retriever.question.language.operators import Operators
 from kg_retriever.question.language.quantities import quantities
 from kg_retriever.question.language.schema_names import is_contraction
-from kg_retriever.question.linking.mentions import positions_of_all
+from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.near_names import is_another
 
 _SCALES = (1, 7, 12, 24, 60, 100, 365, 1e3, 3600, 1e6, 1e9)  # a number may be in other units
 _NUMBER = re.compile(r"\d+(?:\.\d+)?")
 _NEGATION = re.compile(r"\b(not|no(?! of)|never|without|t|except)\b(?! \w+ than)")
-_A_FORM_OF = 65  # how alike "French" and "France" must be, of 100
+_A_SPELLING_OF = 85  # how alike two spellings of one name must be, of 100
+_A_FORM_OF = 65  # and "French" and "France"
 _RANKS = (exp.Order, exp.Max, exp.Min, exp.ArgMax, exp.ArgMin, exp.Greatest, exp.Least, exp.All)
 _ABOVE, _BELOW = "over|after|more than|greater than|at least", "under|before|less than|fewer than"
 _GREATER, _LESS = (exp.GT, exp.GTE), (exp.LT, exp.LTE)
@@ -39,259 +39,283 @@ _COMPARES = (*_GREATER, *_LESS, exp.Between)
 _NEGATES = (exp.Not, exp.NEQ, exp.NullSafeNEQ, exp.Except, exp.Is, exp.Boolean, *_COMPARES)
 
 
-def why_withheld(sql: SqlCase) -> Reason | None:
-    return next((reason for reason, applies in SQL_CHECKS if applies(sql)), None)
+@dataclass
+class SqlCase:
+    """A model's SQL, beside all that is known of the question."""
 
+    result: SqlResult
+    texts: Sequence[ComparedText]
+    case: Case
+    operators: Operators
+    schema: SchemaText
+    terms: Mapping[str, str]  # the user's definitions of those that the question uses
+    earlier: str  # the chat before the question
+    keywords: Sequence[str]  # the entities that the model gave with its SQL
 
-def _invents_its_result(sql: SqlCase) -> bool:
-    """True if it reads no table, or gives only what it spells out itself."""
-    statement = sql.result.statement
-    outputs = [item.unalias() for item in statement.tree.selects]
-    return not statement.tables or all(isinstance(item, exp.Literal) for item in outputs)
+    def __post_init__(self) -> None:
+        self._question, self._statement = self.case.question, self.result.statement
+        self._words, self._tree = self._question.words, self._statement.tree
+        self._quantities = quantities(self._question)
+        self._said = " ".join((self._question.text, self.earlier, *self.terms.values()))
+        self._asked_roots = set(map(root, self._words)).union(*map(roots_of, self._words))
+        self._literals = {fold(node.name) for node in self._tree.find_all(exp.Literal)}
+        self._literal_roots = {root(word) for text in self._literals for word in text.split()}
+        self._name_roots = set[str]().union(*map(roots_of, self._names_read()))
+        self._sql_roots = self._name_roots | self._literal_roots
+        # The positions of the words that no name or literal of the SQL, and no term, explains.
+        known = self._sql_roots.union(*map(roots_of, self.terms))
+        self._unexplained = {
+            position
+            for position, word in enumerate(self._words)
+            if word not in STOP_WORDS and root(word) not in known and word not in known
+            if not roots_of(word) <= known  # a name such as "airline" is split into its parts
+            if not (len(word) > 3 and word[:3] in self._literals)  # 'Mon' for "Mondays"
+        }
+        # The same, less the words that only count, compare or ask.
+        idle = {p for spans in self.operators.values() for span in spans for p in range(*span)}
+        self._left_over = {p for p in self._unexplained - idle if not is_filler(self._words[p])}
 
+    def why_withheld(self) -> Reason | None:
+        """The first reason that applies."""
+        checks = (
+            (Reason.INVENTED_VALUE, self._invents_its_result),
+            (Reason.UNKNOWN_NAME, self._ignores_an_unknown_name),
+            (Reason.OTHER_NAME, self._uses_another_name),
+            (Reason.UNUSED_NAME, self._ignores_a_name),
+            (Reason.UNUSED_NUMBER, self._ignores_a_number),
+            (Reason.INVENTED_VALUE, self._invents_a_text),
+            (Reason.INVENTED_VALUE, self._invents_a_number),
+            (Reason.UNUSED_WORD, self._reads_another_column),
+            (Reason.UNSUPPORTED_OPERATION, self._ignores_an_operation),
+            (Reason.UNSUPPORTED_OPERATION, self._reverses_a_comparison),
+        )
+        return next((reason for reason, applies in checks if applies()), None)
 
-def _invents_a_condition(sql: SqlCase) -> bool:
-    """A value may be the writer's translation of a word that is left over, as 'F' of "women".
+    def uses(self, anchor: Mention) -> bool:
+        """Whether a literal spells the name, its start, or the key of what it names."""
+        columns, spellings = self.case.columns, {fold(anchor.keyword)}
+        for vertex in anchor.group.vertices[:50]:
+            id = columns.ids[vertex]
+            spellings |= set(map(fold, (columns.label(vertex), id, id.rpartition(":")[2])))
+        words = {root(word) for word in fold(anchor.keyword).split()} - self._name_roots
+        starts = tuple(text for text in self._literals if len(text) > 2)
+        is_begun = any(word.startswith(starts) for word in words)
+        return is_begun or bool(spellings & self._literals or words & self._literal_roots)
 
-    A sample from the schema is no translation, unless all of its column's values are shown.
-    """
-    return bool(sql.added_texts) and (
-        not (sql.unexplained_words or sql.operators.get("not"))
-        or any(_is_a_sample(own, sql) for own in sql.added_texts)
-    )
+    def _has(self, *node_types: type[exp.Expr]) -> bool:
+        return self._tree.find(*node_types) is not None
 
+    def _names_read(self) -> Iterator[str]:
+        """Of the tables and columns that the SQL reads, and of what those refer to."""
+        for table in self._statement.tables:
+            yield from (table.name, (table.parent or table).name)
+            for column in filter(self._statement.uses, self._statement.columns_of(table)):
+                yield from (column.name, *column.refers_to)
 
-def _invents_a_number(sql: SqlCase) -> bool:
-    """True if a column that no word names is compared with a number that is not meant for it.
-
-    A word that is left over may stand for such a condition, as "adults" for `age >= 18`. It cannot
-    stand for a key, or for a number that another column has taken.
-    """
-    statement, asked = sql.result.statement, sql.asked_roots
-    said = " ".join((sql.case.question.text, sql.earlier, *sql.terms.values()))
-    names = [anchor for anchor in sql.case.anchors if anchor.way in ("name", "typo")]
-    keys = " ".join(sql.case.columns.ids[v] for name in names for v in name.group.front)
-    conditions = [
-        (origin.column, numbers)
-        for test in statement.tree.find_all(exp.EQ, *_GREATER, *_LESS)
-        if isinstance(test.expression, exp.Literal) and (origin := statement.origin(test.this))
-        if (numbers := set(_NUMBER.findall(test.expression.name)) - {"0"})
-    ]
-    named = [numbers for column, numbers in conditions if roots_of(column.name) & asked]
-    for column, numbers in conditions:
-        if numbers.isdisjoint(_NUMBER.findall(f"{said} {keys}")):
-            is_a_flag = numbers == {"1"} and roots_of(column.name) & asked
-            is_a_key = column.entities and not column.holds_names
-            if is_a_key or not (
-                is_a_flag or sql.unexplained_words or quantities(sql.case.question)
-            ):
+    def _has_an_added_text(self) -> bool:
+        """Whether it looks for a text that the question, the chat and the terms do not spell."""
+        said, columns = fold(self._said), self.case.columns
+        linked = [vertex for anchor in self.case.anchors for vertex in anchor.group.vertices[:50]]
+        names = {fold(name) for v in linked for name in (columns.label(v), columns.ids[v])}
+        for compared in self.texts:
+            text, test = fold(compared.text), compared.test
+            is_said = text in names or set(map(root, text.split())) <= set(map(root, said.split()))
+            is_near = len(text) > 3 and fuzz.partial_ratio(text, said) >= _A_SPELLING_OF
+            is_ruled_out = isinstance(test, exp.NEQ) or isinstance(test.parent, exp.Not)
+            is_ruled_out |= bool(test.args.get("negate"))
+            if not (is_said or is_near or is_ruled_out or compared.column.endswith(".relation")):
                 return True
-        elif numbers in named and asked.isdisjoint(roots_of(column.name)):
-            is_said_once = all(_NUMBER.findall(said).count(number) < 2 for number in numbers)
-            if is_said_once and not sql.has(exp.Or):
+        return False
+
+    def _invents_its_result(self) -> bool:
+        """True if it reads no table, or gives only what it spells out itself."""
+        is_constant = all(isinstance(item.unalias(), exp.Literal) for item in self._tree.selects)
+        return is_constant or not self._statement.tables
+
+    def _invents_a_text(self) -> bool:
+        """A text may be the model's translation of a word that is left over, as 'F' of "women"."""
+        return not (self._left_over or self.operators.get("not")) and self._has_an_added_text()
+
+    def _invents_a_number(self) -> bool:
+        """True if a column that no word names is compared with a number that is not meant for it.
+
+        A word that is left over may stand for such a condition, as "adults" for `age >= 18`. It
+        cannot stand for a key, or for a number that another column has taken.
+        """
+        said, asked = _NUMBER.findall(self._said), self._asked_roots
+        names = [anchor for anchor in self.case.anchors if anchor.way in ("name", "typo")]
+        keys = " ".join(self.case.columns.ids[v] for name in names for v in name.group.front)
+        conditions = []
+        for test in self._tree.find_all(exp.EQ, *_GREATER, *_LESS):
+            origin = self._statement.origin(test.this)
+            numbers = set(_NUMBER.findall(test.expression.name)) - {"0"}
+            if origin and isinstance(test.expression, exp.Literal) and numbers:
+                is_named = not asked.isdisjoint(roots_of(origin.column.name))
+                conditions.append((origin.column, is_named, numbers))
+        taken = [numbers for _, is_named, numbers in conditions if is_named]
+        for column, is_named, numbers in conditions:
+            if numbers.isdisjoint(said + _NUMBER.findall(keys)):
+                is_a_key = column.entities and not column.holds_names
+                is_a_flag = is_named and numbers == {"1"}
+                if is_a_key or not (is_a_flag or self._left_over or self._quantities):
+                    return True
+            elif numbers in taken and not is_named:
+                is_said_once = all(said.count(number) < 2 for number in numbers)
+                if is_said_once and not self._has(exp.Or):
+                    return True
+        return False
+
+    def _ignores_an_unknown_name(self) -> bool:
+        """Without that name's condition, the result is of a wider set than was asked for.
+
+        Another value may stand for the name if it looks like a form of it, as 'France' for
+        "French", or if the model gave that value as the entity that the question means.
+        """
+        suspects = self._left_over - positions_of_all(self.case.anchors)
+        suspects = {p for p in suspects if root(self._words[p]) not in self.schema.all_words}
+        missing = {fold(name.written) for name in self.case.missing if not name.stand_ins}
+        suggested, texts = set(map(fold, self.keywords)), [fold(own.text) for own in self.texts]
+        for run in self._capitalised_runs():
+            name = fold(self._question.written(run[0], run[-1] + 1))
+            if suspects.isdisjoint(run) or self._is_glossed(run[-1]):
+                continue
+            if not self._unexplained.issuperset(run):  # the SQL has a part of it
+                if name in missing:
+                    return True
+                continue
+            is_translated = name not in suggested and not suggested.isdisjoint(texts)
+            forms = (fuzz.ratio(t, name) >= _A_FORM_OF or is_contraction(t, name) for t in texts)
+            if not (is_translated or any(forms)):
                 return True
-    return False
+        return False
 
+    def _capitalised_runs(self) -> list[list[int]]:
+        """The positions of those that look like names: no dates, acronyms or German nouns."""
+        question, words = self._question, self._words
+        plain = [word for word, mark in zip(words, question.capitalised, strict=True) if not mark]
+        if 2 * sum(word in STOP_WORDS or is_common(word) for word in plain) <= len(plain):
+            return []
+        dated = {position for quantity in self._quantities for position in range(*quantity.span)}
 
-def _is_a_sample(own: ComparedText, sql: SqlCase) -> bool:
-    is_missing = any(not name.stand_ins for name in sql.case.missing)
-    is_shown = f"'{own.text}'" in sql.schema.stable and len(own.text) > 3
-    return is_missing and is_shown and len(own.values[:5_000].unique()) > FEW_VALUES
+        def is_a_name(at: int) -> bool:
+            opens_a_sentence = ". " in question.gap_before(at) and words[at - 1].isdigit()
+            is_a_word = question.written(at, at + 1)[1:].islower() and words[at] not in YES + NO
+            return question.capitalised[at] and is_a_word and not (at in dated or opens_a_sentence)
 
+        return [list(run) for is_run, run in groupby(range(len(words)), is_a_name) if is_run]
 
-def _ignores_an_unknown_name(sql: SqlCase) -> bool:
-    """Without that name's condition, the result is of a wider set than was asked for.
+    def _is_glossed(self, position: int) -> bool:
+        """True of "Chicago" in "Chicago (ORD)", if the SQL has 'ORD'."""
+        is_last = position + 1 == len(self._words)
+        is_bracketed = not is_last and "(" in self._question.gap_before(position + 1)
+        return is_bracketed and self._words[position + 1] in self._literals
 
-    Another value may stand for the name if it looks like a form of it, as 'France' for "French",
-    or if the model gave that value as the entity that the question means.
-    """
-    question, named = sql.case.question, positions_of_all(sql.case.anchors)
-    suggested = {fold(keyword) for keyword in sql.keywords}
-    for span in _capitalised_runs(question):
-        name = fold(question.written(*span))
-        unused = sql.unexplained_words & (set(range(*span)) - named)
-        unused = {p for p in unused if root(question.words[p]) not in sql.schema.all_words}
-        is_partly_used = len(sql.unexplained_positions & set(range(*span))) < span[1] - span[0]
-        is_missing = any(
-            fold(own.written) == name and not own.stand_ins for own in sql.case.missing
+    def _uses_another_name(self) -> bool:
+        columns = self.case.columns
+        for name in self.case.missing:
+            is_used = set(map(root, fold(name.written).split())) <= self._sql_roots
+            is_replaced = any(fold(columns.label(v)) in self._literals for v in name.stand_ins)
+            if is_replaced and not is_used and name.way != "topic" and is_another(name, columns):
+                return True
+        return False
+
+    def _ignores_a_name(self) -> bool:
+        """A common word that happens to be a value may be left out, if a column has it too."""
+        for anchor in self.case.anchors:
+            positions = set(anchor.positions)
+            is_marked = anchor.is_quoted or any(self._question.capitalised[p] for p in positions)
+            is_a_name = anchor.way == "name" or (anchor.way == "typo" and is_marked)
+            roots = {root(self._words[position]) for position in positions & self._left_over}
+            is_a_phrase = is_marked and len(positions) > 1
+            is_telling = roots if is_a_phrase else roots - self.schema.all_words
+            if not (is_a_name and is_telling) or anchor.keyword.isdigit():
+                continue
+            is_data = self.schema.database.facts.is_data[anchor.group.front].any()  # and no class
+            if is_data and not (self.uses(anchor) or self._is_glossed(max(positions))):
+                return True
+        return False
+
+    def _ignores_a_number(self) -> bool:
+        used = list(map(float, _NUMBER.findall(self._statement.one_line)))
+        if not used and self._has(exp.Max, exp.Min, exp.Exists, exp.Join, exp.In):
+            used = [1.0]  # as in "the top 1" and "at least 1"
+        for quantity in self._quantities:
+            if quantity.is_spelled or self._unexplained.isdisjoint(range(*quantity.span)):
+                continue
+            asked = list(map(float, _NUMBER.findall(self._question.written(*quantity.span))))
+            if quantity.number is not None:
+                asked.append(abs(quantity.number))
+            if asked and not any(_are_alike(one, other) for one in asked for other in used):
+                return True
+        return False
+
+    def _reads_another_column(self) -> bool:
+        """True if the question spells out a table or a column, and the SQL reads another instead.
+
+        Only a plain statement is judged, since the columns of a longer one serve its inner steps.
+        """
+        statement, asked = self._statement, self._asked_roots
+        unused = {root(self._words[at]) for at in self._left_over} & self.schema.all_words
+        if not unused or self._has(exp.Window, exp.Subquery, exp.CTE):
+            return False
+        calls = self._tree.find_all(exp.Sum, exp.Avg, exp.Max, exp.Min)
+        origins = statement.outputs(self.result.table.columns)
+        for origin in filter(None, origins + [statement.origin(call.this) for call in calls]):
+            if not origin.column.entities and asked.isdisjoint(roots_of(origin.column.name)):
+                others = (roots_of(column.name) for column in origin.table.listed_columns)
+                if any(roots <= asked and roots & unused for roots in others):
+                    return True
+        return asked.isdisjoint(self._sql_roots)
+
+    def _ignores_an_operation(self) -> bool:
+        rows, words, has, asks = self.result.table.rows, self._words, self._has, self._asks
+        has_a_number = not rows or any(_NUMBER.search(str(cell)) for cell in rows[0])
+        is_one_total = has(exp.AggFunc) and len(rows) == 1 and not has(exp.Group)
+        ranks = has(*_RANKS, *_COMPARES, exp.Mode, exp.Window) or {"max", "min"} & self._name_roots
+        compares = has(*_COMPARES, *_RANKS, exp.Sub) or not any(map(str.isdigit, words))
+        lacks = (
+            words[:2] == ["how", "many"] and not has_a_number,
+            "each" in words and asks("grouped") and is_one_total,
+            asks("mean") and not has(exp.Avg, exp.Div),
+            asks("most", "least") and not ranks,
+            asks("more", "less", "at least", "at most") and not compares,
+            asks("not") and _NEGATION.search(" ".join(words)) and not self._may_negate(),
         )
-        if not unused or (is_partly_used and not is_missing):
-            continue
-        stand_ins = [fold(own.text) for own in sql.texts] * (not is_partly_used)
-        if not any(
-            fuzz.ratio(text, name) >= _A_FORM_OF
-            or is_contraction(text, name)
-            or (text in suggested and name not in suggested)
-            for text in stand_ins
-        ) and not _is_glossed(span[1], sql):
-            return True
-    return False
+        return any(lacks)
 
-
-def _capitalised_runs(question: Parse) -> Iterator[Span]:
-    """Those that look like names: no dates, acronyms or headings, and no German nouns."""
-    words, marks = question.words, list(question.capitalised)
-    plain = [word for word, mark in zip(words, marks, strict=True) if not mark]
-    if 2 * sum(word in STOP_WORDS or is_common(word) for word in plain) <= len(plain):
-        return
-    dated = {position for quantity in quantities(question) for position in range(*quantity.span)}
-    for position in range(len(words)):
-        opens_a_sentence = ". " in question.gap_before(position) and words[position - 1].isdigit()
-        is_a_word = (
-            question.written(position, position + 1)[1:].islower()
-            and words[position] not in YES + NO
+    def _asks(self, *operators: str) -> bool:
+        """False where the word is part of a name, as in "max_speed" or "last name"."""
+        words = [*self._words, ""]
+        return any(
+            self._sql_roots.isdisjoint((root(words[stop - 1]), words[stop - 1][:3]))
+            and root(words[stop]) != root("name")
+            for name in operators
+            for _, stop in self.operators.get(name, ())
         )
-        marks[position] &= is_a_word and position not in dated and not opens_a_sentence
-    for is_marked, group in groupby(range(len(words)), marks.__getitem__):
-        start, stop = (positions := list(group))[0], positions[-1] + 1
-        before = {*words[max(0, start - 2) : start]}
-        is_listed = question.around(start, stop)[0] in ("the", "and", ",", "its", "their")
-        is_a_heading = is_listed and before.isdisjoint(PREPOSITIONS) and is_common(words[start])
-        if is_marked and not is_a_heading:
-            yield start, stop
 
-
-def _is_glossed(stop: int, sql: SqlCase) -> bool:
-    """True of "Chicago" in "Chicago (ORD)", if the SQL has 'ORD'."""
-    question = sql.case.question
-    is_bracketed = stop < len(question.words) and "(" in question.gap_before(stop)
-    return is_bracketed and question.words[stop] in sql.literals
-
-
-def _uses_another_name(sql: SqlCase) -> bool:
-    columns = sql.case.columns
-    others = [n for n in sql.case.missing if n.way != "topic" and is_another(n, columns)]
-    return any(
-        fold(columns.label(vertex)) in sql.literals
-        for name in others
-        if not {root(word) for word in fold(name.written).split()}
-        <= sql.literal_roots | sql.name_roots
-        for vertex in name.stand_ins
-    )
-
-
-def _ignores_a_name(sql: SqlCase) -> bool:
-    """A common word that happens to be a value is left out, if it could be a column's word too."""
-    question = sql.case.question
-    for anchor in sql.case.anchors:
-        positions = set(anchor.positions)
-        is_marked = anchor.is_quoted or any(
-            question.capitalised[position] for position in positions
+    def _may_negate(self) -> bool:
+        """By an operator, by grouping into both cases, or by a value that says no."""
+        return (
+            self._has(*_NEGATES, exp.Case, exp.Filter, exp.If)
+            or any(node.args.get("negate") for node in self._tree.walk())
+            or (self._has(exp.Group) and "and" in self._words)
+            or self._has_an_added_text()
+            or any(text == "0" or _NEGATION.search(text) for text in self._literals)
         )
-        if anchor.way not in ("name", "typo") or (anchor.way == "typo" and not is_marked):
-            continue
-        if not sql.schema.database.facts.is_data[anchor.group.front].any():
-            continue  # a class of an ontology
-        roots = {root(question.words[position]) for position in positions & sql.unexplained_words}
-        is_a_value = roots - sql.schema.all_words or (roots and is_marked and len(positions) > 1)
-        is_glossed = bool(positions) and _is_glossed(max(positions) + 1, sql)
-        if is_a_value and not (anchor.keyword.isdigit() or sql.uses(anchor) or is_glossed):
-            return True
-    return False
+
+    def _reverses_a_comparison(self) -> bool:
+        """True of `year > 1980` for "before 1980"."""
+        if self.operators.get("not") or self._has(exp.Not, exp.Except, exp.Case):
+            return False
+        for phrases, wrong in ((_ABOVE, _LESS), (_BELOW, _GREATER)):
+            for number in re.findall(rf"\b(?:{phrases}) (\d+)\b", " ".join(self._words)):
+                tests = self._tree.find_all(*_GREATER, *_LESS)
+                if {isinstance(t, wrong) for t in tests if t.expression.name == number} == {True}:
+                    return True
+        return False
 
 
-def _ignores_a_number(sql: SqlCase) -> bool:
-    statement, question = sql.result.statement, sql.case.question
-    used = [float(number) for number in _NUMBER.findall(statement.one_line)]
-    if not used:
-        used = [1.0] * sql.has(exp.Max, exp.Min, exp.Exists, exp.Join, exp.In)
-    for quantity in quantities(question):
-        positions = set(range(*quantity.span))
-        if quantity.is_spelled or not positions & sql.unexplained_positions:
-            continue
-        written = [float(n) for n in _NUMBER.findall(question.written(*quantity.span))]
-        wanted = [abs(quantity.number)] if quantity.number is not None else []
-        if (wanted or written) and not any(
-            abs(asked - own) <= 1 or any(_is_close(asked, own, scale) for scale in _SCALES)
-            for asked in (*wanted, *written)
-            for own in used
-        ):
-            return True
-    return False
-
-
-def _is_close(one: float, other: float, scale: float) -> bool:
+def _are_alike(one: float, other: float) -> bool:
+    """The same but for 1, as in `> 4` for "at least 5", or but for a change of unit."""
     small, large = sorted((one, other))
-    return abs(small * scale - large) <= 1e-6 * large
-
-
-def _ignores_the_schema_words(sql: SqlCase) -> bool:
-    """True if the question spells out a table or a column, and the SQL reads another instead.
-
-    Only a plain statement is judged, since the columns of a longer one serve its inner steps.
-    """
-    statement, asked, words = sql.result.statement, sql.asked_roots, sql.case.question.words
-    unused = {root(words[position]) for position in sql.unexplained_words} & sql.schema.all_words
-    if not unused or sql.has(exp.Window, exp.Subquery, exp.CTE):
-        return False
-    calls = statement.tree.find_all(exp.Sum, exp.Avg, exp.Max, exp.Min)
-    results = [
-        *statement.outputs(sql.result.table.columns),
-        *(statement.origin(c.this) for c in calls),
-    ]
-    is_the_wrong_column = any(
-        (roots := roots_of(column.name)) <= asked and roots & unused
-        for own in results
-        if own and not own.column.entities and asked.isdisjoint(roots_of(own.column.name))
-        for column in own.table.listed_columns
-    )
-    return is_the_wrong_column or asked.isdisjoint(sql.name_roots | sql.literal_roots)
-
-
-def _ignores_an_operation(sql: SqlCase) -> bool:
-    rows, words = sql.result.table.rows, sql.case.question.words
-    has_a_number = not rows or any(_NUMBER.search(str(cell)) for cell in rows[0])
-    is_one_total = sql.has(exp.AggFunc) and len(rows) == 1 and not sql.has(exp.Group)
-    ranks = sql.has(*_RANKS, *_COMPARES, exp.Mode, exp.Window) or {"max", "min"} & sql.name_roots
-    compares = sql.has(*_COMPARES, *_RANKS, exp.Sub) or not any(map(str.isdigit, words))
-    lacks = (
-        words[:2] == ["how", "many"] and not has_a_number,
-        "each" in words and sql.asks("grouped") and is_one_total,
-        sql.asks("mean") and not sql.has(exp.Avg, exp.Div),
-        sql.asks("most", "least") and not ranks,
-        sql.asks("more", "less", "at least", "at most") and not compares,
-        sql.asks("not") and _NEGATION.search(" ".join(words)) and not _may_negate(sql),
-    )
-    return any(lacks)
-
-
-def _may_negate(sql: SqlCase) -> bool:
-    """By an operator, or by a value that says no."""
-    tree = sql.result.statement.tree
-    has_both_groups = sql.has(exp.Group) and "and" in sql.case.question.words
-    return bool(
-        sql.has(*_NEGATES, exp.Case, exp.Filter, exp.If)
-        or any(node.args.get("negate") for node in tree.walk())
-        or has_both_groups
-        or sql.added_texts
-        or any(text == "0" or _NEGATION.search(text) for text in sql.literals)
-    )
-
-
-def _reverses_a_comparison(sql: SqlCase) -> bool:
-    """True of `year > 1980` for "before 1980"."""
-    if sql.operators.get("not") or sql.has(exp.Not, exp.Except, exp.Case):
-        return False
-    text = " ".join(sql.case.question.words)
-    for phrases, right, wrong in ((_ABOVE, _GREATER, _LESS), (_BELOW, _LESS, _GREATER)):
-        for number in re.findall(rf"\b(?:{phrases}) (\d+)\b", text):
-            tests = sql.result.statement.tree.find_all(*right, *wrong)
-            own = [test for test in tests if test.expression.name == number]
-            if own and all(isinstance(test, wrong) for test in own):
-                return True
-    return False
-
-
-# The first that applies is the reason given.
-SQL_CHECKS: tuple[tuple[Reason, Callable[[SqlCase], bool]], ...] = (
-    (Reason.INVENTED_VALUE, _invents_its_result),
-    (Reason.UNKNOWN_NAME, _ignores_an_unknown_name),
-    (Reason.OTHER_NAME, _uses_another_name),
-    (Reason.UNUSED_NAME, _ignores_a_name),
-    (Reason.UNUSED_NUMBER, _ignores_a_number),
-    (Reason.INVENTED_VALUE, _invents_a_condition),
-    (Reason.INVENTED_VALUE, _invents_a_number),
-    (Reason.UNUSED_WORD, _ignores_the_schema_words),
-    (Reason.UNSUPPORTED_OPERATION, _ignores_an_operation),
-    (Reason.UNSUPPORTED_OPERATION, _reverses_a_comparison),
-)
+    return large - small <= 1 or any(abs(small * n - large) <= 1e-6 * large for n in _SCALES)
