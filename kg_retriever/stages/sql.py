@@ -35,15 +35,14 @@ def answer_with_sql(state: SearchState) -> SearchState:
         return _with_given_sql(state, request.sql)
     result, reason, problem, texts = request.model_sql
     if result and state.settings.evidence:
-        from kg_retriever.answer.sql.case import SqlCase
-        from kg_retriever.answer.sql.checks import why_withheld
+        from kg_retriever.answer.sql.checks import SqlCase
 
         earlier = " ".join(turn.text for turn in request.chat_history[-6:])
         case = state.case()
         operators = state.graph.parser.operators(case.question)
         schema, keywords = state.graph.schema_text(request), request.extraction.keywords
         sql = SqlCase(result, texts, case, operators, schema, terms, earlier, keywords)
-        if (reason := why_withheld(sql)) is None:
+        if (reason := sql.why_withheld()) is None:
             anchors = zip(state.anchor_places, state.anchors, strict=True)
             places = [place for place, anchor in anchors if sql.uses(anchor)]
             return _stated(state.but(anchor_places=places), result)
