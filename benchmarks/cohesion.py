@@ -8,7 +8,7 @@ import networkx as nx
 from benchmarks.brute_force import cheapest_set, index_of, quadratic_cost
 from benchmarks.common import argument_parser, named_graph, print_table
 from kg_retriever.solvers import HB
-from kg_retriever.solvers.hb.cohesion import pagerank_weights, spectral_directions
+from kg_retriever.solvers.cohesion import pagerank_weights, spectral_directions
 
 ALPHAS = (0.1, 0.5, 0.9)
 SOLVERS = {"`hb`": True, "`HB(refine=False)`": False}

@@ -1,9 +1,21 @@
-"""The C++ solvers of nju-websoft/MonoGST, run on their own text format."""
+"""The whole `connect` call beside the C++ KeyKG+, on FB15k-237 with unit costs and a dense table.
 
+This file also runs the other solvers of nju-websoft/MonoGST, on their own text format.
+"""
+
+import random
 import subprocess
+from collections import defaultdict
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
+
+from benchmarks.common import argument_parser, named_graph, print_table, steiner_queries
+from benchmarks.solver_runs import run_all, summary
+from kg_retriever import KGIndex
+
+SIZES, ROUNDS, N_DRAWN = (4, 7, 10), 5, 40
 
 # The executable, and the word in the name of the file that it writes its results to.
 PROGRAMS = {
@@ -62,3 +74,54 @@ class Peers:
     def _run(self, program):
         command = [self._programs / program, self._name]
         subprocess.run(command, cwd=self._work, check=True, capture_output=True)
+
+
+def drawn_queries(index, size, seed):
+    """New queries like the data set's: a group is all whose label holds one word, 50 at most."""
+    columns, by_word = index.graph.columns, defaultdict(list)
+    for vertex in range(columns.n_entities):
+        for word in sorted(set(columns.label(vertex).lower().split())):
+            by_word[word].append(columns.ids[vertex])
+    pool = [group for group in by_word.values() if len(group) <= 50 for _ in group]
+    chance, queries = random.Random(seed), []
+    while len(queries) < N_DRAWN:
+        groups = chance.sample(pool, size)
+        if not (tree := index.connect(groups, "exact")).warnings:
+            queries.append({"groups": groups, "optimum": tree.cost})
+    return queries
+
+
+def compare(peers, folder, queries):
+    """Cost ÷ optimum and median ms: the peer's, then ours on a newly mapped index, then again."""
+    index = KGIndex.open(folder)
+    runs = [peers.solve("KeyKG+", queries), *(run_all(index, "auto", queries) for _ in range(2))]
+    return [summary(run, queries) for run in runs]
+
+
+def main():
+    parser = argument_parser(__doc__)
+    add_peer_options(parser)
+    parser.add_argument("--seed", type=int, default=0, help="draws the new queries")
+    arguments = parser.parse_args()
+    if arguments.peers is None:
+        parser.error("--peers is needed")
+    index, rows = KGIndex.build(named_graph(arguments.data, "fb15k237"), "unit", "dense"), []
+    with TemporaryDirectory() as scratch:
+        index.save(folder := Path(scratch, "index"))
+        peers = Peers(arguments.peers, arguments.work or scratch, index)
+        for size in SIZES:
+            for name, queries in (
+                ("the data set's", steiner_queries(arguments.data, "unit", size)),
+                ("new", drawn_queries(index, size, arguments.seed)),
+            ):
+                rounds = [compare(peers, folder, queries) for _ in range(ROUNDS)]
+                (their_cost, theirs), (cost, first), (_, again) = np.median(rounds, axis=0)
+                times = (f"{ms:.2f} ms, {ms / theirs:.2f}×" for ms in (first, again))
+                rows.append(
+                    (size, name, f"{their_cost:.3f}, {theirs:.2f} ms", f"{cost:.3f}", *times)
+                )
+    print_table(("groups", "queries", "KeyKG+ (C++)", "`auto`", "first calls", "repeated"), rows)
+
+
+if __name__ == "__main__":
+    main()

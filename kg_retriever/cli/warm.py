@@ -48,7 +48,7 @@ def _warm_large_graphs(everything: bool) -> None:
     from kg_retriever import KGIndex, KnowledgeGraph
     from kg_retriever.index.connect import connect_groups
     from kg_retriever.keyword_search.by_name import KINDS, searched
-    from kg_retriever.solvers.auto.bounded import Bounded
+    from kg_retriever.solvers.auto.solver import Bounded
     from kg_retriever.solvers.registry import SOLVERS
 
     rng = random.Random(0)

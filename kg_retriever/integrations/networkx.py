@@ -1,8 +1,6 @@
 """Group Steiner trees of NetworkX graphs, in the manner of `networkx.approximation`."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from typing import Any
 
 import networkx as nx
@@ -12,13 +10,11 @@ from kg_retriever.distances.search import SearchDistances
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen, offsets_of
-from kg_retriever.solvers.checked import run_solver
-from kg_retriever.solvers.common.cleanup import tree_cost
-from kg_retriever.solvers.common.facts import GraphFacts
-from kg_retriever.solvers.common.options import require_number
 from kg_retriever.solvers.forest import share_a_component
+from kg_retriever.solvers.options import GraphFacts, require_number
 from kg_retriever.solvers.protocol import Problem, Solver
-from kg_retriever.solvers.registry import resolve_solver
+from kg_retriever.solvers.registry import resolve_solver, run_solver
+from kg_retriever.solvers.trees import tree_cost
 from kg_retriever.support.choices import SolverName
 
 _Cost = Callable[[Any, Any, dict[str, Any]], float | None]
@@ -58,21 +54,34 @@ def group_steiner_tree(
             "For a KnowledgeGraph, use KGIndex.connect."
         )
     solver = resolve_solver("auto" if method is None else method)
-    facts = _NetworkXFacts(nx_graph, weight)
-    adjacency, members = facts.adjacency, _members(groups, facts.numbers)
+    nodes, numbers = list(nx_graph), {node: number for number, node in enumerate(nx_graph)}
+    ends, costs = _edges(nx_graph, numbers, weight)
+    adjacency, members = _adjacency(len(nodes), ends, costs), _members(groups, numbers)
     if not (getattr(solver, "_chooses_groups", False) or share_a_component(adjacency, members)):
         raise KGRetrieverError(
             "No component of the graph holds a node of every group. Connect fewer groups."
         )
+
+    def arcs() -> tuple[np.ndarray, np.ndarray]:
+        if not nx_graph.is_directed():
+            raise KGRetrieverError("directed=True needs a directed graph, such as nx.DiGraph.")
+        return ends[0], ends[1]
+
+    def vertices_of(ids: list[Hashable]) -> np.ndarray:
+        return np.array([numbers.get(node, -1) for node in ids], np.int64)
+
+    facts = GraphFacts(adjacency, nodes.__getitem__, vertices_of, arcs, {})
     found = run_solver(solver, Problem(adjacency, members, SearchDistances(adjacency), 1, facts))
     if not found:
         raise KGRetrieverError(f"{type(solver).__name__} found no tree. Loosen its options.")
 
-    solution, nodes = found[0], facts.nodes
-    tree = nx_graph.__class__()
+    solution, tree = found[0], nx_graph.__class__()
     for vertex in (solution.centre, *solution.edges.ravel().tolist()):
         tree.add_nodes_from([(nodes[vertex], nx_graph.nodes[nodes[vertex]])])
-    tree.add_edges_from(facts.edge(parent, child) for parent, child in solution.edges.tolist())
+    for parent, child in solution.edges.tolist():
+        u, v = nodes[parent], nodes[child]  # the cheapest edge, which points outward if it can
+        parallel = [*_costed(nx_graph, weight, u, v), *_costed(nx_graph, weight, v, u)]
+        tree.add_edges_from([min(parallel, key=lambda pair: pair[0])[1]])
     cost = tree_cost(adjacency, solution)
     tree.graph.update(
         cost=cost,
@@ -84,49 +93,33 @@ def group_steiner_tree(
     return tree
 
 
-class _NetworkXFacts(GraphFacts):
-    def __init__(self, graph: nx.Graph, weight: _Cost | str | None) -> None:
-        self.nodes = list(graph)
-        self.numbers = {node: number for number, node in enumerate(self.nodes)}
-        self._graph, self._cost = graph, _cost_function(weight)
-        heads, tails, costs = [], [], []
-        for u, v, attributes in graph.edges(data=True):
-            if u != v and (cost := self._cost(u, v, attributes)) is not None:
-                if type(cost) not in (int, float) or not 0 <= cost < 1e300:
-                    cost = require_number(f"The weight of the edge ({u!r}, {v!r})", cost)
-                heads.append(self.numbers[u])
-                tails.append(self.numbers[v])
-                costs.append(cost)
-        self._ends = np.array((heads, tails), np.int64)
-        super().__init__(_adjacency(len(graph), self._ends, np.array(costs, np.float64)), {}, {})
-
-    def edge(self, parent: int, child: int) -> tuple[Any, ...]:
-        """The graph's own cheapest edge between two vertices, pointing outward if it can."""
-        graph, ends = self._graph, (self.nodes[parent], self.nodes[child])
-        edges: list[tuple[Any, ...]] = []
-        for u, v in (ends, ends[::-1]):
-            if graph.has_edge(u, v):
-                parallel = graph[u][v].items() if graph.is_multigraph() else [(graph[u][v],)]
-                edges += [(u, v, *rest) for rest in parallel]
-        costed = [(self._cost(edge[0], edge[1], edge[-1]), edge) for edge in edges]
-        return min(((c, edge) for c, edge in costed if c is not None), key=lambda p: p[0])[1]
-
-    def _vertices(self, ids: list[Any]) -> np.ndarray:
-        return np.array([self.numbers.get(node, -1) for node in ids], np.int64)
-
-    def _id(self, vertex: int) -> Hashable:
-        return self.nodes[vertex]
-
-    def _arcs(self) -> tuple[np.ndarray, np.ndarray]:
-        if not self._graph.is_directed():
-            raise KGRetrieverError("directed=True needs a directed graph, such as nx.DiGraph.")
-        return self._ends[0], self._ends[1]
-
-
-def _cost_function(weight: _Cost | str | None) -> _Cost:
+def _cost(weight: _Cost | str | None, u: Hashable, v: Hashable, attributes: dict[str, Any]) -> Any:
     if callable(weight):
-        return weight
-    return lambda u, v, attributes: 1 if weight is None else attributes.get(weight, 1)
+        return weight(u, v, attributes)
+    return 1 if weight is None else attributes.get(weight, 1)
+
+
+def _edges(
+    graph: nx.Graph, numbers: dict[Hashable, int], weight: _Cost | str | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """A row of heads above a row of tails, and the costs."""
+    heads, tails, costs = [], [], []
+    for u, v, attributes in graph.edges(data=True):
+        if u != v and (cost := _cost(weight, u, v, attributes)) is not None:
+            if type(cost) not in (int, float) or not 0 <= cost < 1e300:
+                cost = require_number(f"The weight of the edge ({u!r}, {v!r})", cost)
+            heads.append(numbers[u])
+            tails.append(numbers[v])
+            costs.append(cost)
+    return np.array((heads, tails), np.int64), np.array(costs, np.float64)
+
+
+def _costed(graph: nx.Graph, weight: _Cost | str | None, u: Hashable, v: Hashable) -> Iterator[Any]:
+    """The cost of each edge from u to v that is not hidden, and that edge as NetworkX takes it."""
+    if graph.has_edge(u, v):
+        for rest in graph[u][v].items() if graph.is_multigraph() else [(graph[u][v],)]:
+            if (cost := _cost(weight, u, v, rest[-1])) is not None:
+                yield cost, (u, v, *rest)
 
 
 def _adjacency(n_vertices: int, ends: np.ndarray, costs: np.ndarray) -> Adjacency:

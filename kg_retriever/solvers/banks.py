@@ -8,11 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from kg_retriever.solvers.common.centres import find_centre
-from kg_retriever.solvers.common.paths import ROUNDING, paths_to_groups
-from kg_retriever.solvers.common.rooted import rooted_tree, shape
+from kg_retriever.solvers.paths import ROUNDING, find_centre, paths_to_groups
 from kg_retriever.solvers.protocol import Problem, Solution
-from kg_retriever.support.jit import kernel
+from kg_retriever.solvers.trees import rooted_tree, shape
 
 
 class Banks:
@@ -33,7 +31,7 @@ class Banks:
         trees: dict[object, Solution] = {}
         for root in _roots(problem, centre, sums):
             arcs = paths_to_groups(problem.adjacency, problem.groups, rows, root, range(len(rows)))
-            tree = rooted_tree(problem.groups, root, arcs)
+            tree = rooted_tree(problem.adjacency, problem.groups, root, arcs)
             # If pruning removed the root, what is left is another root's tree.
             if not trees or root == tree.centre not in {kept.centre for kept in trees.values()}:
                 trees.setdefault(shape(tree), replace(tree, objective=float(sums[root])))
@@ -45,27 +43,11 @@ class Banks:
 def _roots(problem: Problem, centre: int, sums: np.ndarray) -> Iterator[int]:
     """Vertices that reach every group, best first, and the lowest first among equals."""
     yield centre
-    useful = np.isfinite(sums)
-    _drop_redundant_roots(*problem.adjacency[:3], sums, len(problem.groups), useful)
-    roots = np.flatnonzero(useful)
+    # A root whose paths can all leave by one edge only extends that neighbour's tree.
+    offsets, neighbours, costs, _ = problem.adjacency
+    sums, starts = sums.astype(np.float64), np.repeat(np.arange(len(sums)), np.diff(offsets))
+    extends = sums[neighbours] + len(problem.groups) * costs <= sums[starts] * (1 + ROUNDING)
+    roots = np.setdiff1d(np.flatnonzero(np.isfinite(sums)), starts[extends & (costs > 0)])
     # Single precision hides the rounding by which the back ends differ.
     coarse = (sums[roots] / (sums[roots].max(initial=0.0) or 1.0)).astype(np.float32)
     yield from map(int, roots[coarse.argsort(kind="stable")])
-
-
-@kernel
-def _drop_redundant_roots(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
-    sums: np.ndarray,
-    n_groups: int,
-    useful: np.ndarray,
-) -> None:
-    """Rule out roots whose paths can all leave by one edge: they only extend a neighbour's tree."""
-    for root in range(len(sums)):
-        for slot in range(offsets[root], offsets[root + 1]):
-            below = sums[neighbours[slot]]
-            if costs[slot] > 0 and below + n_groups * costs[slot] <= sums[root] * (1 + ROUNDING):
-                useful[root] = False
-                break

@@ -3,19 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import inf
-from time import monotonic
 
 from kg_retriever.distances.machine import free_memory
-from kg_retriever.errors import KGRetrieverError, require_count
+from kg_retriever.errors import require_count
 from kg_retriever.solvers.auto.refine import refine, solve_exactly
 from kg_retriever.solvers.auto.solver import Auto, stopping_time
-from kg_retriever.solvers.common.best_first import LABEL_BYTES, Budget
-from kg_retriever.solvers.common.subgraph import Subgraph
-from kg_retriever.solvers.common.view import GraphView
+from kg_retriever.solvers.best_first import LABEL_BYTES, Budget
 from kg_retriever.solvers.protocol import Problem, Solution
+from kg_retriever.solvers.ranked import cheapest_trees
+from kg_retriever.solvers.subgraph import whole_graph
+from kg_retriever.solvers.view import view_of
 
 _ASCENTS = 6
-_MOST_RANKING_WORK = 5e9  # about half a minute
 _STEPS_A_LABEL = 250  # merges take time but no memory, so the steps need their own limit
 
 
@@ -50,42 +49,19 @@ class Exact:
         stopping_time(self.deadline)
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
-        if problem.top_k > 1:
-            return self._ranked(problem)
-        if len(problem.groups) <= 4:
+        if len(problem.groups) <= 4 and problem.top_k == 1:
             return Auto().solve(problem)
-        stop_at = stopping_time(self.deadline)
-        view = GraphView(problem, centre_suffices=False)
+        stop_at, memory = stopping_time(self.deadline), min(self.memory_limit, free_memory())
+        if problem.top_k > 1:
+            return cheapest_trees(problem, memory, stop_at)
+        view = view_of(problem, centre_suffices=False)
         tree, bound = refine(view, 1.0, stop_at)
         n, arcs = view.adjacency.n_vertices, len(view.adjacency.neighbours)
         ascent_bytes = 32 * (len(view.groups) * n + arcs)
-        labels = (min(self.memory_limit, free_memory()) - ascent_bytes) // LABEL_BYTES
+        labels = (memory - ascent_bytes) // LABEL_BYTES
         if bound < inf and labels > 0:
             budget = Budget(_ASCENTS, labels * _STEPS_A_LABEL, min(labels, 2**30), stop_at)
-            everything = Subgraph.entire(view.adjacency, view.groups)
+            everything = whole_graph(view.adjacency, view.groups)
             tree, proven = solve_exactly(view, everything, tree, budget)
             bound = max(bound, proven)
         return [view.finish(tree, bound)]
-
-    def _ranked(self, problem: Problem) -> list[Solution]:
-        from kg_retriever.solvers.common.subset_table import CELL_BYTES
-        from kg_retriever.solvers.ranked import cheapest_trees
-
-        stop_at, memory, work = (
-            stopping_time(self.deadline),
-            min(self.memory_limit, free_memory()),
-            0,
-        )
-
-        def charge(n_groups: int, n_vertices: int, n_arcs: int) -> None:
-            nonlocal work
-            work += 30_000 + 3**n_groups * (n_vertices // 4 + 50) + 2**n_groups * 2 * n_arcs
-            is_late = monotonic() > stop_at
-            if is_late or work > _MOST_RANKING_WORK or CELL_BYTES * n_vertices << n_groups > memory:
-                raise KGRetrieverError(
-                    f"The {problem.top_k} cheapest trees are past the limit of "
-                    f"{'time' if is_late else 'work or memory'}. Ask for fewer trees or groups, or "
-                    "use solver='dpbf' or 'banks', which may miss some."
-                )
-
-        return cheapest_trees(problem, charge)

@@ -6,15 +6,13 @@ Shi et al. (2020), as in section 3.1 of Yang et al.'s survey of keyword search o
 from collections.abc import Iterator, Sequence
 from functools import cache
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 
 from kg_retriever.distances.protocol import as_floats
-from kg_retriever.solvers.common.centres import lowest
-from kg_retriever.solvers.common.cleanup import clean_tree, tree_cost
-from kg_retriever.solvers.common.paths import Edge, alone, path_to_group
+from kg_retriever.solvers.paths import Edge, alone, lowest, path_to_group
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
+from kg_retriever.solvers.trees import clean_tree, tree_cost
 
 
 class KeyKGPlus:
@@ -29,7 +27,7 @@ class KeyKGPlus:
         5
     """
 
-    exact_distances_up_to = 4  # groups; see `needs_exact_distances`
+    exact_distances_up_to = 4  # groups; see `run_solver`
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "keykg+")
@@ -42,15 +40,10 @@ class KeyKGPlus:
         return [min(trees, key=lambda tree: tree_cost(problem.adjacency, tree))]
 
 
-class _Oracle(Protocol):
-    """Distances and shortest paths from any vertex to a few fixed groups."""
-
-    def columns(self, vertices: Sequence[int] | np.ndarray) -> np.ndarray: ...
-
-    def path(self, group: int, start: int) -> list[int]: ...
-
-
 class _RowOracle:
+    """Distances and shortest paths from any vertex to a few fixed groups. Hub labels have their
+    own class with these methods."""
+
     def __init__(self, problem: Problem, groups: Sequence[np.ndarray]) -> None:
         self._adjacency, self._groups = problem.adjacency, groups
         self._rows = problem.distances.rows(groups)
@@ -62,7 +55,7 @@ class _RowOracle:
         return path_to_group(self._adjacency, self._rows[group], self._groups[group], start)
 
 
-def _oracle(problem: Problem, groups: Sequence[np.ndarray]) -> _Oracle:
+def _oracle(problem: Problem, groups: Sequence[np.ndarray]) -> _RowOracle:
     group_labels = getattr(problem.distances, "group_labels", None)
     return _RowOracle(problem, groups) if group_labels is None else group_labels(groups)
 
@@ -77,7 +70,7 @@ def _close_members(problem: Problem) -> list[int]:
     return list(dict.fromkeys([anchor, *(oracle.path(i, anchor)[-1] for i in range(len(others)))]))
 
 
-def _span(oracle: _Oracle, terminals: list[int]) -> Iterator[list[Edge]]:
+def _span(oracle: _RowOracle, terminals: list[int]) -> Iterator[list[Edge]]:
     """From each terminal, a tree that keeps adding the shortest path to the nearest other one."""
 
     @cache  # the trees share most of their paths

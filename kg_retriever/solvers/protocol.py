@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from math import inf
 from typing import Protocol, runtime_checkable
 
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from kg_retriever.distances.protocol import Distances
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.common.facts import GraphFacts
+from kg_retriever.solvers.options import GraphFacts
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,15 +84,6 @@ class Solver(Protocol):
             Up to `problem.top_k` trees, best first.
         """
         ...
-
-
-def needs_exact_distances(solver: Solver, problem: Problem) -> bool:
-    """False if the solver's own class declares that rounded distances will do for so many groups.
-
-    It does so by `exact_distances_up_to`, the most groups for which it proves anything. A subclass
-    does not inherit that, since it may use the distances in another way.
-    """
-    return len(problem.groups) <= vars(type(solver)).get("exact_distances_up_to", inf)
 
 
 def require_one_tree(problem: Problem, solver: str) -> None:

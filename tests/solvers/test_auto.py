@@ -7,10 +7,9 @@ import pytest
 
 from benchmarks.common import named_graph, steiner_instances, steiner_queries
 from kg_retriever import KGIndex, KGRetrieverError, KnowledgeGraph
-from kg_retriever.solvers import Auto, Exact
+from kg_retriever.solvers import Auto, Exact, best_first
 from kg_retriever.solvers.auto import refine
-from kg_retriever.solvers.auto.cut_packing import count_cuts
-from kg_retriever.solvers.common import proof
+from kg_retriever.solvers.auto.unit_costs import count_cuts
 from tests.solvers.truth import check, instance, optimum
 
 
@@ -48,7 +47,7 @@ def test_long_paths_are_straightened_within_a_band(monkeypatch):
 @pytest.mark.parametrize("few_groups", [0, 12])
 def test_exact_mends_a_poor_first_tree(monkeypatch, few_groups):
     monkeypatch.setattr("kg_retriever.solvers.exact.refine", lambda v, *_: (v.star_tree(), 0))
-    monkeypatch.setattr(proof, "_FEW_GROUPS", few_groups)
+    monkeypatch.setattr(best_first, "_FEW_GROUPS", few_groups)
     for seed in range(36):
         graph, groups, index = instance(seed, 7)
         tree = index.connect(groups, "exact")

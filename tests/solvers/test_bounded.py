@@ -11,7 +11,7 @@ from kg_retriever import KGRetriever
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.evidence.tree import anchor_tree as anchor_tree
 from kg_retriever.index.connect import connect_groups
-from kg_retriever.solvers.auto import bounded
+from kg_retriever.solvers.auto import solver as bounded
 from tests.solvers.truth import check, instance, optimum
 
 ALWAYS = bounded.Bounded(large_arcs=0)

@@ -7,9 +7,8 @@ import pytest
 
 from benchmarks.brute_force import cheapest_set, index_of, quadratic_cost, random_case
 from kg_retriever import KGRetrieverError
-from kg_retriever.solvers import HB
-from kg_retriever.solvers.hb import solver as hb
-from kg_retriever.solvers.hb.cohesion import pagerank_weights, spectral_directions
+from kg_retriever.solvers import HB, hb
+from kg_retriever.solvers.cohesion import pagerank_weights, spectral_directions
 
 
 def scored_case(seed, most_nodes):

@@ -1,7 +1,6 @@
-"""Local search: take a few branches out of a tree, and join the pieces again optimally."""
+"""Trees for many groups: greedy growth, and then local search."""
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
 from itertools import pairwise
 from random import Random
 from time import monotonic
@@ -9,43 +8,79 @@ from time import monotonic
 import numpy as np
 
 from kg_retriever.distances.protocol import as_floats
-from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.solvers.common.best_first import Budget
-from kg_retriever.solvers.common.cleanup import clean_tree, edge_costs, edge_slots, tree_cost
-from kg_retriever.solvers.common.paths import alone
-from kg_retriever.solvers.common.proof import find_cheaper_tree
+from kg_retriever.solvers.best_first import Budget, find_cheaper_tree
+from kg_retriever.solvers.dual_ascent import ascend, from_root, to_groups
+from kg_retriever.solvers.paths import Edge, alone, path_to_group
 from kg_retriever.solvers.protocol import Solution
+from kg_retriever.solvers.subgraph import Subgraph, induced, whole_graph
+from kg_retriever.solvers.trees import clean_tree, edge_cost, edge_slot, tree_cost
+from kg_retriever.solvers.view import GraphView, view_of
 
 _TARGETS = 8  # the most components and groups that are joined at a time
 _NOISE = 0.5  # randomises the choice of branches, so that repeated turns differ
 _STEPS, _LABELS = 300_000, 2**16
 
 
-class Rebuilder:
-    """Each turn rebuilds the branches nearest to one group. `rows` has the groups' distances."""
+def grow_greedily(view: GraphView, start: int) -> list[Edge]:
+    """From `start`, join the group that is nearest to the tree, until all are joined."""
+    nearest = np.full(len(view.groups), np.inf)
+    attach_at = np.zeros(len(view.groups), np.int64)
+    is_open = np.ones(len(view.groups), np.bool_)
+    edges: list[Edge] = []
+    path = [start]
+    for _ in view.groups:
+        distances = view.rows[:, path]
+        least, where = distances.min(axis=1), np.take(path, distances.argmin(axis=1))
+        nearer = is_open & (least < nearest)
+        nearest[nearer], attach_at[nearer] = least[nearer], where[nearer]
+        group = nearest.argmin()
+        nearest[group], is_open[group] = np.inf, False
+        path = path_to_group(view.adjacency, view.rows[group], view.groups[group], attach_at[group])
+        edges += pairwise(path)
+    return edges
 
-    def __init__(
-        self, adjacency: Adjacency, groups: Sequence[np.ndarray], rows: np.ndarray, whole: bool
-    ) -> None:
-        self._adjacency, self._groups, self._whole = adjacency, groups, whole
-        self._rows = as_floats(rows)
-        self._groups_at: dict[int, list[int]] = {}
-        for number, group in enumerate(groups):
+
+def follow_ascent(region: Subgraph, tree: Solution, turn: int, stop_at: float) -> Solution:
+    """Build another tree on the vertices that a dual ascent leaves at zero reduced cost.
+
+    The ascent considers all the groups at once, so it finds shared paths that local search misses.
+    It is rooted where `tree` touches one of the smallest groups, chosen by `turn`. Both trees use
+    the vertex numbers of `region`.
+    """
+    others = sorted(region.groups, key=len)
+    root = alone(np.intersect1d(others.pop(turn % len(others)), tree.edges)[0])
+    ascent = ascend(region.adjacency, root, others)
+    excess = from_root(region.adjacency, ascent) + to_groups(region.adjacency, ascent)
+    free = induced(region.adjacency, region.groups, np.flatnonzero(excess <= 1e-9 * ascent.bound))
+    view = view_of(free.problem())
+    starts = (view.centre, view.groups[turn % len(others)][0])
+    grown = view.cheapest(grow_greedily(view, int(v)) for v in starts if view.totals[v] < np.inf)
+    rebuilder = Rebuilder(view, whole_graph(view.adjacency, view.groups))
+    better = rebuilder.improve(grown, len(others) // 2, ascent.bound, stop_at)
+    return free.lift(view.finish(better))
+
+
+class Rebuilder:
+    """Local search within `part`. Each turn takes out the branches nearest to one group, and joins
+    the pieces again optimally."""
+
+    def __init__(self, view: GraphView, part: Subgraph) -> None:
+        self._adjacency, self._groups, self._whole = part.adjacency, part.groups, view.whole
+        self._rows = as_floats(view.rows[:, part.vertices])
+        self._groups_at = defaultdict(list)
+        for number, group in enumerate(part.groups):
             for vertex in group.tolist():
-                self._groups_at.setdefault(vertex, []).append(number)
+                self._groups_at[vertex].append(number)
         self._random = Random(0)
 
     def improve(self, tree: Solution, turns: int, bound: float, stop_at: float) -> Solution:
         """The best tree after `turns` turns, or as soon as its cost falls to `bound`."""
         order = self._random.sample(range(len(self._groups)), len(self._groups))
-        cost = tree_cost(self._adjacency, tree)
         for turn in range(turns):
-            if cost <= bound or monotonic() >= stop_at:
+            if tree_cost(self._adjacency, tree) <= bound or monotonic() >= stop_at:
                 break
-            rebuilt = self._rebuild(tree, order[turn % len(order)], stop_at)
-            if rebuilt is not None:
-                tree, cost = rebuilt, tree_cost(self._adjacency, rebuilt)
+            tree = self._rebuild(tree, order[turn % len(order)], stop_at) or tree
         return tree
 
     def _rebuild(self, tree: Solution, around: int, stop_at: float) -> Solution | None:
@@ -62,11 +97,12 @@ class Rebuilder:
         kept = [edge for path in branches[cut:] for edge in pairwise(path)]
         removed = [edge for path in branches[:cut] for edge in pairwise(path)]
         costs = self._adjacency.costs.copy()
-        costs[edge_slots(self._adjacency, kept + [edge[::-1] for edge in kept])] = 0.0
+        for u, v in kept:
+            costs[edge_slot(self._adjacency, u, v)] = costs[edge_slot(self._adjacency, v, u)] = 0.0
         discounted = self._adjacency._replace(costs=frozen(costs), unit=False)
-        cost = sum(edge_costs(self._adjacency, removed))
+        cost = sum(edge_cost(self._adjacency, *edge) for edge in removed)
         budget = Budget(1, _STEPS, _LABELS, stop_at)
-        edges = find_cheaper_tree(discounted, targets, cost, self._whole, budget).edges
+        edges, _ = find_cheaper_tree(whole_graph(discounted, targets), cost, self._whole, budget)
         if edges is None:
             return None
         edges += kept

@@ -3,55 +3,38 @@
 from collections.abc import Iterable
 from itertools import chain
 from math import ceil
-from typing import NamedTuple
 
 import numpy as np
 
 from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.distances.protocol import flatten
-from kg_retriever.solvers.common.paths import Edge, step_down
-from kg_retriever.solvers.common.subgraph import Subgraph
-from kg_retriever.solvers.common.view import GraphView
-from kg_retriever.support.jit import Int, kernel
+from kg_retriever.graph.adjacency import Adjacency
+from kg_retriever.solvers.paths import Edge, step_down
+from kg_retriever.solvers.subgraph import Subgraph, induced
+from kg_retriever.solvers.view import GraphView
+from kg_retriever.support.jit import kernel
+
+EXACT_GROUPS = 12  # with more, the dynamic program is too slow even on a small region
+# How many centres and forks (likely branch vertices) seed a region, and the share of the groups
+# that each is joined to. Unit costs tie often, so a smaller region will do.
+_SEEDS, _UNIT_SEEDS = (32, 96, 1.0, 1.0), (16, 32, 0.6, 0.4)
 
 
-class Seeds(NamedTuple):
-    """How many centres and forks (likely branch vertices) seed a region, and the share of the
-    groups that each is joined to."""
-
-    centres: int
-    forks: int
-    centre_share: float
-    fork_share: float
-
-
-def best_vertices(scores: np.ndarray, count: int) -> np.ndarray:
-    """The `count` vertices of least finite score, best first."""
-    count = min(count, len(scores))
-    keys, items = np.empty(count + 1), np.empty(count + 1, np.int64)
-    return items[: _keep_least(scores, keys, items)]
-
-
-def promising_region(view: GraphView, plan: Seeds, known: Iterable[Edge]) -> Subgraph:
-    """The `known` edges, and shortest paths from the best centres and forks to their near groups.
-
-    A group counts as near a vertex if it is closer to it than to the best centres on average. A
-    good fork is near several groups.
-    """
-    g, centres = len(view.groups), best_vertices(view.totals, plan.centres)
-    means, scores = np.zeros(g), np.empty(len(view.totals))
-    _score_forks(view.rows, view.totals, centres[:16], means, scores)
-    forks = best_vertices(scores, plan.forks)
-    n_near = [max(4, ceil(g * plan.centre_share))] * len(centres)
-    n_near += [max(3, ceil(g * plan.fork_share))] * len(forks)
-    seeds = (np.concatenate((centres, forks)), np.fromiter(n_near, np.int64))
-    marks, last_steps = np.zeros(len(scores), np.int32), np.zeros(len(scores), np.int32)
-    _mark_paths(
-        *view.adjacency[:3], *flatten(view.groups), view.rows, means, *seeds, last_steps, marks
+def promising_region(view: GraphView, effort: float, known: Iterable[Edge]) -> Subgraph:
+    """The `known` edges, and shortest paths from the best centres and forks to near groups."""
+    g = len(view.groups)
+    n_centres, n_forks, centre_share, fork_share = _UNIT_SEEDS if view.adjacency.unit else _SEEDS
+    if g > EXACT_GROUPS:  # use more forks, each with paths to fewer groups
+        n_forks, fork_share = n_forks * min(g, 40) // 10, 0.3
+    centres = best_vertices(view.totals, ceil(n_centres * effort))
+    means, forks = best_forks(view.rows, view.totals, ceil(n_forks * effort), 2**-10, centres[:0])
+    n_near = max(4, ceil(g * centre_share)), max(3, ceil(g * fork_share))
+    marks = _mark_paths(
+        view.adjacency, flatten(view.groups), view.rows, means, (centres, forks), n_near
     )
-    marks[np.fromiter(chain([view.centre], *known), np.int64)] = 1
-    return Subgraph.induced(view.adjacency, view.groups, (marks > 0).nonzero()[0])
+    marks[[view.centre, *chain(*known)]] = 1
+    return induced(view.adjacency, view.groups, (marks > 0).nonzero()[0])
 
 
 def band(view: GraphView, known: Iterable[Edge], most_arcs: float) -> Subgraph:
@@ -64,16 +47,18 @@ def band(view: GraphView, known: Iterable[Edge], most_arcs: float) -> Subgraph:
     fill_costs(adjacency, ends, row)
     nearest = best_vertices(row, ceil(most_arcs))
     arcs = np.cumsum(adjacency.offsets[nearest + 1] - adjacency.offsets[nearest])
-    return Subgraph.induced(adjacency, view.groups, np.union1d(ends, nearest[arcs <= most_arcs]))
+    return induced(adjacency, view.groups, np.union1d(ends, nearest[arcs <= most_arcs]))
 
 
 @kernel
-def _keep_least(scores: np.ndarray, keys: np.ndarray, items: np.ndarray) -> Int:
+def best_vertices(scores: np.ndarray, count: int) -> np.ndarray:
+    """The `count` vertices of least finite score, best first."""
+    keys, items = np.empty(count + 1), np.empty(count + 1, np.int64)  # a heap with the worst on top
     size, worst = np.int64(0), np.inf
     for vertex in range(len(scores)):
         if scores[vertex] < worst:
-            sift_up(keys, items, size, -scores[vertex], vertex)
-            if size + 1 < len(keys):
+            sift_up(keys, items, size, -np.float64(scores[vertex]), vertex)
+            if size < count:
                 size += 1
             else:
                 drop_top(keys, items, size)
@@ -82,58 +67,63 @@ def _keep_least(scores: np.ndarray, keys: np.ndarray, items: np.ndarray) -> Int:
         last = items[0]
         drop_top(keys, items, left)
         items[left] = last
-    return size
+    return items[:size]
 
 
 @kernel
-def _score_forks(
-    rows: np.ndarray, totals: np.ndarray, centres: np.ndarray, means: np.ndarray, scores: np.ndarray
-) -> None:
+def best_forks(
+    rows: np.ndarray, totals: np.ndarray, count: int, total_weight: float, kept: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's mean distance to the best centres, and the vertices that are most below that.
+
+    Such a vertex is near several groups. Its total counts a little too, to favour the middle. The
+    `kept` vertices come first, whatever their distances.
+    """
+    means, scores = np.zeros(len(rows), totals.dtype), np.empty_like(totals)
+    centres, weight = best_vertices(totals, 16), np.float32(total_weight)
     for vertex in range(len(scores)):
-        scores[vertex] = totals[vertex] * 1e-3  # breaks ties, and rules out other components
+        scores[vertex] = totals[vertex] * weight
     for group in range(len(rows)):
         for centre in centres:
             means[group] += rows[group, centre]
         means[group] /= len(centres)
-        row, level = rows[group], means[group]
+        row, mean = rows[group], means[group]
         for vertex in range(len(row)):
-            scores[vertex] += row[vertex] - level if row[vertex] < level else 0.0
+            scores[vertex] += row[vertex] if row[vertex] < mean else mean
+    for i in range(len(kept) - 1, -1, -1):
+        scores[kept[i]] = i - len(kept)
+    return means, best_vertices(scores, count)
 
 
 @kernel
 def _mark_paths(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
-    bounds: np.ndarray,
-    members: np.ndarray,
+    adjacency: Adjacency,
+    groups: tuple[np.ndarray, np.ndarray],
     rows: np.ndarray,
     means: np.ndarray,
-    seeds: np.ndarray,
-    n_near: np.ndarray,
-    last_steps: np.ndarray,
-    marks: np.ndarray,
-) -> None:
-    """Mark the shortest paths from each seed to its `n_near` nearest groups.
-
-    For a member's neighbour, `last_steps` holds that member's index plus one. This avoids scanning
-    a hub's arcs for the last step.
-    """
-    for group in range(len(rows)):
-        row = rows[group]
+    seeds: tuple[np.ndarray, np.ndarray],
+    n_near: tuple[int, int],
+) -> np.ndarray:
+    """Nonzero on the shortest paths from the centres and forks to their `n_near` nearest groups."""
+    (offsets, neighbours, costs, unit), (bounds, members) = adjacency, groups
+    marks = np.zeros(rows.shape[1], np.int32)
+    # For a member's neighbour, that member's index plus one. It saves scanning a hub's arcs.
+    last_steps = np.zeros(rows.shape[1], np.int32)
+    for group, row in enumerate(rows):
         for i in range(bounds[group + 1] - 1, bounds[group] - 1, -1):
-            member = members[i]
-            for slot in range(np.uint64(offsets[member]), np.uint64(offsets[member + 1])):
-                if costs[slot] <= row[np.uint32(neighbours[slot])]:
+            for slot in range(np.uint64(offsets[members[i]]), np.uint64(offsets[members[i] + 1])):
+                if (1.0 if unit else costs[slot]) <= row[np.uint32(neighbours[slot])]:
                     last_steps[np.uint32(neighbours[slot])] = i + 1
-        for i in range(len(seeds)):
-            vertex, rank = seeds[i], 0
-            for other in range(len(rows)):
-                ours, theirs = row[vertex] - means[group], rows[other, vertex] - means[other]
-                rank += (theirs < ours) | ((theirs == ours) & (other < group))
-            while rank < n_near[i] and vertex >= 0 and marks[vertex] != group + 1:
-                marks[vertex] = group + 1
-                if last_steps[vertex] > bounds[group]:
-                    vertex = members[last_steps[vertex] - 1]
-                else:
-                    vertex = step_down(offsets, neighbours, costs, row, vertex)
+        for kind in range(2):
+            for seed in seeds[kind]:
+                rank, vertex = 0, seed
+                for other in range(len(rows)):
+                    ours, theirs = row[seed] - means[group], rows[other, seed] - means[other]
+                    rank += (theirs < ours) | ((theirs == ours) & (other < group))
+                while rank < n_near[kind] and vertex >= 0 and marks[vertex] != group + 1:
+                    marks[vertex] = group + 1
+                    if last_steps[vertex] > bounds[group]:
+                        vertex = members[last_steps[vertex] - 1]
+                    else:
+                        vertex = step_down(adjacency, row, vertex)
+    return marks

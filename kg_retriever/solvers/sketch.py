@@ -1,6 +1,7 @@
-"""SketchLS: walk the groups' sketches in turn, and join them where an edge of the graph allows.
+"""Sketch and SketchLS, which join groups by their paths to landmarks.
 
-Gubichev and Neumann, "Fast Approximation of Steiner Trees in Large Graphs" (2012), algorithm 2.
+Gubichev and Neumann, "Fast Approximation of Steiner Trees in Large Graphs" (2012), algorithms 1
+and 2.
 """
 
 from collections.abc import Sequence
@@ -9,19 +10,47 @@ from itertools import pairwise
 
 import numpy as np
 
-from kg_retriever.distances.landmarks import Sketches
-from kg_retriever.distances.search import SearchDistances
+from kg_retriever.distances.landmarks import Landmarks, Sketches
 from kg_retriever.errors import require_count
-from kg_retriever.solvers.common.cleanup import clean_tree, tree_cost
-from kg_retriever.solvers.common.options import require_flag
-from kg_retriever.solvers.common.subgraph import Subgraph
+from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.solvers.gctkg import GCTKG
 from kg_retriever.solvers.keykg import KeyKGPlus
+from kg_retriever.solvers.options import require_facts, require_flag
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
-from kg_retriever.solvers.sketch.solver import landmarks_of
+from kg_retriever.solvers.subgraph import induced
+from kg_retriever.solvers.trees import clean_tree, shape, tree_cost
 from kg_retriever.support.jit import kernel
 
-_MOST_BRIDGES = 128
+_MOST_BRIDGES = 128  # common neighbours of a tree's vertices, which `refine` tries
+_MOST_LANDMARKS = 32  # tried beyond top_k: large groups share hundreds, single vertices log n
+
+
+class Sketch:
+    """One tree for each shared landmark, cheapest first. It never searches the graph.
+
+    There is no bound on the cost. The landmarks are drawn on first use, in log n
+    searches, and from then on they are saved with the index.
+
+    Args:
+        seed: Draws the landmarks.
+
+    Raises:
+        KGRetrieverError: For an option out of its range.
+
+    Examples:
+        >>> groups = [["Jaws"], ["Meg Ryan"], ["Tom Hanks"]]
+        >>> len(index.connect(groups, Sketch()).edges)
+        7
+    """
+
+    def __init__(self, *, seed: int = 0) -> None:
+        self._seed = require_count("seed", seed, 0)
+
+    def solve(self, problem: Problem) -> Sequence[Solution]:
+        sketches = _landmarks(problem, self._seed).sketches(problem.groups)
+        trees = {shape(tree): tree for tree in _stars(problem, sketches)}
+        ranked = sorted(trees.values(), key=lambda tree: tree_cost(problem.adjacency, tree))
+        return ranked[: problem.top_k]
 
 
 class SketchLS:
@@ -47,7 +76,7 @@ class SketchLS:
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
         require_one_tree(problem, "sketch-ls")
-        landmarks = landmarks_of(problem, self._seed)
+        landmarks = _landmarks(problem, self._seed)
         components = [landmarks.components(group) for group in problem.groups]
         trees = []
         for component in np.unique(reduce(np.intersect1d, components)):
@@ -59,26 +88,49 @@ class SketchLS:
         return [min(trees, key=lambda tree: tree_cost(problem.adjacency, tree))]
 
 
+def _landmarks(problem: Problem, seed: int) -> Landmarks:
+    caches = require_facts(problem.facts, "A sketch solver").caches
+    landmarks = Landmarks.from_arrays(problem.adjacency, caches.get("landmarks", {}), seed)
+    if landmarks is None:
+        landmarks = Landmarks.build(problem.adjacency, seed)
+        caches["landmarks"] = {**caches.get("landmarks", {}), **landmarks.arrays()}
+    return landmarks
+
+
+def _stars(problem: Problem, sketches: Sketches) -> list[Solution]:
+    """A tree for each shared landmark, of the shortest path there in each group's sketches."""
+    nearest = []  # for each group: its landmarks, ascending, and the shortest entry at each
+    for start, stop in pairwise(sketches.bounds):
+        entries = start + np.flatnonzero(sketches.landmarks[start:stop])
+        entries = entries[sketches.lengths[entries].argsort(kind="stable")]
+        vertices, firsts = np.unique(sketches.vertices[entries], return_index=True)
+        nearest.append((vertices, entries[firsts]))
+    met, counts = np.unique(np.concatenate([v for v, _ in nearest]), return_counts=True)
+    shared = met[counts == len(nearest)]
+    ends = np.array([entries[vertices.searchsorted(shared)] for vertices, entries in nearest])
+    order = sketches.lengths[ends].sum(axis=0).argsort(kind="stable")
+    trees = []
+    for i in order[: problem.top_k + _MOST_LANDMARKS]:
+        edges = [edge for end in ends[:, i].tolist() for edge in pairwise(sketches.path(end)[::-1])]
+        trees.append(clean_tree(problem.adjacency, problem.groups, shared.item(i), edges))
+    return trees
+
+
 def _refined(problem: Problem, sketches: Sketches, tree: Solution) -> list[Solution]:
     offsets, neighbours, _, _ = problem.adjacency
     around = [neighbours[offsets[vertex] : offsets[vertex + 1]] for vertex in np.unique(tree.edges)]
     vertices, counts = np.unique(np.concatenate(around), return_counts=True)
     vertices, counts = vertices[counts > 1], counts[counts > 1]
     bridges = vertices[(-counts).argsort(kind="stable")[:_MOST_BRIDGES]]
-    near = Subgraph.induced(
-        problem.adjacency, problem.groups, np.union1d(sketches.vertices, bridges)
-    )
-    local = Problem(near.adjacency, near.groups, SearchDistances(near.adjacency))
-    return [near.lift(solver.solve(local)[0]) for solver in (GCTKG(), KeyKGPlus())]
+    near = induced(problem.adjacency, problem.groups, np.union1d(sketches.vertices, bridges))
+    return [near.lift(solver.solve(near.problem())[0]) for solver in (GCTKG(), KeyKGPlus())]
 
 
 def _joined(problem: Problem, sketches: Sketches) -> Solution:
-    bounds = sketches.bounds
-    owners = np.repeat(np.arange(len(bounds) - 1), np.diff(bounds))
+    owners = np.repeat(np.arange(len(sketches.bounds) - 1), np.diff(sketches.bounds))
     order = np.lexsort((sketches.lengths, owners))
-    links = np.empty((len(bounds) - 2, 2), np.int64)
-    entries = (owners, sketches.vertices, sketches.members, sketches.lengths)
-    _meet(*problem.adjacency[:3], bounds, order, *entries, links)
+    entries = (sketches.bounds, owners, sketches.vertices, sketches.members, sketches.lengths)
+    links = _meet(problem.adjacency, entries, order)
     paths = [sketches.path(a)[::-1] + sketches.path(b) for a, b in links.tolist()]
     edges = [(u, v) for path in paths for u, v in pairwise(path) if u != v]
     centre = paths[0][0] if paths else sketches.vertices.item(0)
@@ -86,23 +138,13 @@ def _joined(problem: Problem, sketches: Sketches) -> Solution:
 
 
 @kernel
-def _meet(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
-    bounds: np.ndarray,
-    order: np.ndarray,
-    owners: np.ndarray,
-    vertices: np.ndarray,
-    members: np.ndarray,
-    lengths: np.ndarray,
-    links: np.ndarray,
-) -> None:
-    """Fill `links` with pairs of entries, at one vertex or at neighbours, that span the groups.
-
-    A group's first link fixes its member, since links from two members would not be connected.
-    """
+def _meet(adjacency: Adjacency, entries: tuple[np.ndarray, ...], order: np.ndarray) -> np.ndarray:
+    """Walk the sketches in turn, for pairs of entries at one vertex or at neighbours that span the
+    groups. A group's first link fixes its member, since links from two would not be connected."""
+    offsets, neighbours, costs, _ = adjacency
+    bounds, owners, vertices, members, lengths = entries
     n_groups = len(bounds) - 1
+    links = np.empty((n_groups - 1, 2), np.int64)
     last_visit = np.zeros(len(offsets) - 1, np.int64)  # entries plus one, chained by `earlier`
     earlier = np.empty(len(order), np.int64)
     cursors, sides, chosen = bounds.copy(), np.arange(n_groups), np.full(n_groups, -1)
@@ -141,4 +183,5 @@ def _meet(
                 if sides[other] == side:
                     sides[other] = sides[group]
         if n_links == len(links):
-            return
+            break
+    return links

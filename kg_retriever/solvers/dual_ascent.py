@@ -28,6 +28,7 @@ class Ascent(NamedTuple):
     widths: np.ndarray  # each moat's final dual value, which also caps its depths
     bounds: np.ndarray  # the other groups, flattened
     members: np.ndarray
+    is_root: np.ndarray
 
 
 def ascend(
@@ -41,25 +42,20 @@ def ascend(
 
     It also stops after reading `most_work` arcs. The bound is infinite if there is no tree.
     """
-    shape = (len(others), adjacency.n_vertices)
-    is_root = np.zeros(shape[1], np.bool_)
+    is_root = np.zeros(adjacency.n_vertices, np.bool_)
     is_root[root] = True
-    inward, depths, widths = adjacency.costs.copy(), np.full(shape, np.inf), np.zeros(shape[0])
-    # The factor by which a moat grows in its turn. A smaller one is slower, and a little tighter.
-    growth = 2.0 if len(inward) > 100_000 else 1.25
-    groups, moats = flatten(others), (np.empty(shape, np.int32), depths, widths)
-    limits = (growth, float(enough), float(most_work))
-    _ascend(*adjacency[:2], inward, *groups, is_root, *moats, *limits)
-    return Ascent(float(widths.sum()), frozen(inward), depths, widths, *groups)
+    depths = np.full((len(others), len(is_root)), np.inf)
+    moats = Ascent(
+        0.0, adjacency.costs.copy(), depths, np.zeros(len(others)), *flatten(others), is_root
+    )
+    _grow_moats(adjacency, moats, float(enough), float(most_work))
+    return moats._replace(bound=float(moats.widths.sum()), inward=frozen(moats.inward))
 
 
-def from_root(adjacency: Adjacency, ascent: Ascent, root: np.ndarray) -> np.ndarray:
+def from_root(adjacency: Adjacency, ascent: Ascent) -> np.ndarray:
     """The least reduced cost of a path from the root to each vertex."""
-    outward = np.empty_like(ascent.inward)
-    _reverse(adjacency.neighbours, adjacency.offsets.copy(), ascent.inward, outward)
-    row = np.full(adjacency.n_vertices, np.inf)
-    row[root] = 0.0
-    spread(*adjacency[:2], frozen(outward), row)
+    row = np.where(ascent.is_root, 0.0, np.inf)
+    spread(*adjacency[:2], frozen(_reversed(adjacency, ascent.inward)), row)
     return row
 
 
@@ -72,53 +68,34 @@ def to_groups(adjacency: Adjacency, ascent: Ascent) -> np.ndarray:
 
 
 @kernel
-def _reverse(
-    neighbours: np.ndarray, cursors: np.ndarray, values: np.ndarray, opposite: np.ndarray
-) -> None:
-    """Copy each arc's value to its reverse arc. Rows are sorted, so one pass is enough."""
-    for slot in range(len(neighbours)):
-        opposite[cursors[neighbours[slot]]] = values[slot]
-        cursors[neighbours[slot]] += 1
+def _reversed(adjacency: Adjacency, values: np.ndarray) -> np.ndarray:
+    """The value of each arc's reverse. Rows are sorted, so one pass is enough."""
+    cursors, opposite = adjacency.offsets.copy(), np.empty(len(values))
+    for slot, other in enumerate(adjacency.neighbours):
+        opposite[cursors[other]] = values[slot]
+        cursors[other] += 1
+    return opposite
 
 
 @kernel
-def _ascend(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    inward: np.ndarray,
-    bounds: np.ndarray,
-    members: np.ndarray,
-    is_root: np.ndarray,
-    inside: np.ndarray,
-    depths: np.ndarray,
-    widths: np.ndarray,
-    growth: float,
-    enough: float,
-    most_work: float,
-) -> None:
-    n_moats, n = depths.shape
-    counts = np.empty(n_moats, np.int64)
-    cut_sizes = np.empty(
-        n_moats, np.float64
-    )  # the arcs that enter each moat; infinite once it is done
-    for moat in range(n_moats):
-        counts[moat], cut_sizes[moat] = bounds[moat + 1] - bounds[moat], 0.0
-        for i in range(counts[moat]):
-            vertex = members[bounds[moat] + i]
+def _grow_moats(adjacency: Adjacency, moats: Ascent, enough: float, most_work: float) -> None:
+    offsets, neighbours = adjacency[:2]
+    _, inward, depths, widths, bounds, members, is_root = moats
+    # The factor by which a moat grows in its turn. A smaller one is slower, and a little tighter.
+    growth = 2.0 if len(inward) > 100_000 else 1.25
+    inside, counts = np.empty(depths.shape, np.int32), np.empty(len(widths), np.int64)
+    cut_sizes = np.zeros(len(widths))  # the arcs that enter each moat; infinite once it is done
+    for moat in range(len(widths)):
+        counts[moat] = bounds[moat + 1] - bounds[moat]
+        for i, vertex in enumerate(members[bounds[moat] : bounds[moat + 1]]):
             inside[moat, i], depths[moat, vertex] = vertex, 0.0
             cut_sizes[moat] += np.inf if is_root[vertex] else offsets[vertex + 1] - offsets[vertex]
-    keys = np.empty(len(neighbours) + 1, np.float64)
-    items = np.empty(len(keys), np.int64)
-    reach = np.empty(n, np.float64)  # within one round, the reduced distance to the moat
-    for vertex in range(n):
-        reach[vertex] = np.inf
+    keys, items = np.empty(len(neighbours) + 1), np.empty(len(neighbours) + 1, np.int64)
+    reach = np.full(len(is_root), np.inf)  # within one round, the reduced distance to the moat
 
     bound, work = 0.0, 0
     while bound <= enough and work < most_work:
-        moat = 0
-        for candidate in range(n_moats):  # the smallest cut uses up the fewest arcs
-            if cut_sizes[candidate] < cut_sizes[moat]:
-                moat = candidate
+        moat = int(cut_sizes.argmin())  # the smallest cut uses up the fewest arcs
         if cut_sizes[moat] == np.inf:
             break
 

@@ -1,13 +1,12 @@
 """The quadratic cost that HB minimises, and its built-in weights and vectors."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import kernel, lean_kernel
 
 _DAMPING = 0.85
 _PAGERANK_ROUNDS = 100
@@ -21,15 +20,6 @@ class Cohesion(NamedTuple):
     alpha: float
     weights: np.ndarray
     directions: np.ndarray  # one vector of length 1 for each vertex
-
-    def cost(self, vertices: np.ndarray) -> float:
-        return _cost(*self, vertices.astype(np.int64))
-
-    def step_bounds(self, adjacency: Adjacency) -> Adjacency:
-        """Costs under which the distance from a group is HB's lower bound L2, for any root."""
-        costs = np.empty(len(adjacency.neighbours))
-        _bound_steps(*self, adjacency.offsets, adjacency.neighbours, costs)
-        return adjacency._replace(costs=frozen(costs), unit=False)
 
 
 def pagerank_weights(adjacency: Adjacency) -> np.ndarray:
@@ -66,13 +56,15 @@ def unit_length(vectors: np.ndarray) -> np.ndarray:
     return frozen(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
 
 
-def _links(adjacency: Adjacency) -> csr_array:
+def _links(adjacency: Adjacency) -> Any:
+    from scipy.sparse import csr_array  # slow to import, and no other solver needs it
+
     offsets, neighbours, _, _ = adjacency
     return csr_array((np.ones(len(neighbours)), neighbours, offsets), (len(offsets) - 1,) * 2)
 
 
-@kernel
-def angle(directions: np.ndarray, first: int, second: int | np.int64) -> float:
+@lean_kernel
+def _angle(directions: np.ndarray, first: int, second: int | np.int64) -> float:
     """The angle divided by π. It is computed from the chord, which is accurate for small angles."""
     square = 0.0
     for axis in range(directions.shape[1]):
@@ -80,26 +72,30 @@ def angle(directions: np.ndarray, first: int, second: int | np.int64) -> float:
     return np.arcsin(min(1.0, np.sqrt(square) / 2)) * 2 / np.pi
 
 
+@lean_kernel
+def entry_cost(cohesion: Cohesion, root: int, vertex: int | np.int64) -> float:
+    """What a search from `root` pays to enter `vertex`."""
+    alpha, weights, directions = cohesion
+    return alpha * weights[vertex] + (1 - alpha) * _angle(directions, root, vertex)
+
+
 @kernel
-def _cost(alpha: float, weights: np.ndarray, directions: np.ndarray, vertices: np.ndarray) -> float:
+def quadratic_cost(cohesion: Cohesion, vertices: np.ndarray) -> float:
+    alpha, weights, directions = cohesion
     total = 0.0
-    for i in range(len(vertices)):
-        total += alpha * weights[vertices[i]]
-        for earlier in range(i):
-            total += (1 - alpha) * angle(directions, vertices[i], vertices[earlier])
+    for i, vertex in enumerate(vertices):
+        total += alpha * weights[vertex]
+        for earlier in vertices[:i]:
+            total += (1 - alpha) * _angle(directions, vertex, earlier)
     return total
 
 
 @kernel
-def _bound_steps(
-    alpha: float,
-    weights: np.ndarray,
-    directions: np.ndarray,
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
-) -> None:
+def step_bounds(cohesion: Cohesion, adjacency: Adjacency) -> np.ndarray:
+    """Arc costs under which the distance from a group is HB's lower bound L2, for any root."""
+    (alpha, weights, directions), costs = cohesion, np.empty(len(adjacency.neighbours))
     for vertex in range(len(weights)):
-        for slot in range(offsets[vertex], offsets[vertex + 1]):
-            apart = angle(directions, vertex, np.int64(neighbours[slot]))
+        for slot in range(adjacency.offsets[vertex], adjacency.offsets[vertex + 1]):
+            apart = _angle(directions, vertex, np.int64(adjacency.neighbours[slot]))
             costs[slot] = alpha * weights[vertex] + (1 - alpha) * apart / 2
+    return costs

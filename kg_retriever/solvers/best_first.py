@@ -1,4 +1,8 @@
-"""A* over the states (vertex, set of groups) of the Steiner dynamic program, with dual bounds.
+"""Finds a tree cheaper than a known one, or proves that there is none.
+
+A dual ascent bounds the cost and rules out vertices. On what is left, another root often bounds
+better and rules out more. A* then searches the gap that remains, over the states (vertex, set of
+groups) of the Steiner dynamic program.
 
 A label is a tree that joins a vertex to a set of groups. As in DPBF and PrunedDP++ it grows by an
 edge, or merges with another at its vertex. Its slack is its cost less the depths of its vertex in
@@ -9,37 +13,32 @@ A label is also dropped if its groups can be joined to some other group for less
 whichever member of that group the final tree uses.
 """
 
+from collections.abc import Sequence
 from time import monotonic
 from typing import NamedTuple
 
 import numpy as np
 
 from kg_retriever.distances.breadth_first import lowest_bit
+from kg_retriever.distances.dijkstra import fill_costs
 from kg_retriever.distances.heap import drop_top, sift_up
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.common.dual_ascent import Ascent
-from kg_retriever.solvers.common.paths import Edge
+from kg_retriever.solvers.dual_ascent import Ascent, ascend, from_root, to_groups
+from kg_retriever.solvers.paths import Edge
+from kg_retriever.solvers.subgraph import Subgraph, induced
 from kg_retriever.support.jit import Int, kernel
 
-MOST_GROUPS = 65  # a bit for each but the root
 LABEL_BYTES = 96  # including its heap and table entries, and the copy made on growth
 
+_MOST_GROUPS = 65  # a bit for each but the root
+_FEW_GROUPS = 12  # up to this many, A* is quicker without the `farthest` pruning
+_TOLERANCE = 1e-11  # relative: costs that differ by less are equal
 _STEPS_A_TURN = 2_000_000  # between checks of the deadline, and of Ctrl-C
 # Columns of `links`: a label's vertex, its two parent labels, and the next one settled there.
 _VERTEX, _FIRST, _SECOND, _NEXT = range(4)
 _HEAD, _TAIL, _LENGTH = range(3)  # of each vertex's linked list of settled labels
 _LABELS, _WAITING, _HASHED, _STEPS, _GOAL = range(5)
 _DONE, _FULL, _PAUSED = range(3)
-
-
-class SearchGraph(NamedTuple):
-    """The graph to search, with the dual ascent and the distances that bound the search."""
-
-    adjacency: Adjacency
-    ascent: Ascent
-    root: np.ndarray
-    from_root: np.ndarray
-    farthest: np.ndarray  # [v, i]: v's distance to group i's farthest member, root last; or empty
 
 
 class Budget(NamedTuple):
@@ -49,64 +48,111 @@ class Budget(NamedTuple):
     stop_at: float  # on the monotonic clock
 
 
-class BestTree(NamedTuple):
-    edges: list[Edge] | None  # the best tree found, perhaps with repeats
-    bound: float  # any other tree costs at least the lesser of this and the limit
-    finished: bool
-    steps: int
+class _SearchGraph(NamedTuple):
+    """The graph to search, with the dual ascent and the distances that bound the search."""
+
+    adjacency: Adjacency
+    ascent: Ascent
+    from_root: np.ndarray
+    depths: np.ndarray  # [v, moat], each capped at the moat's width
+    farthest: np.ndarray  # [v, i]: v's distance to group i's farthest member, root last; or empty
 
 
-def best_first(space: SearchGraph, limit: float, margin: float, budget: Budget) -> BestTree:
-    """The cheapest tree that costs `limit` or less. Costs within `margin` count as equal."""
-    adjacency, ascent, root, from_root, farthest = space
-    is_root = np.zeros(adjacency.n_vertices, np.bool_)
-    is_root[root] = True
+def find_cheaper_tree(
+    part: Subgraph, cost: float, whole: bool, budget: Budget
+) -> tuple[list[Edge] | None, float]:
+    """The edges of a tree in `part` that costs less than `cost`, if one is found, and a lower bound
+    that is infinite if the best tree is proven optimal. `whole` says that all costs are integers.
+    """
+    margin = max(0.5 if whole else 0.0, cost * _TOLERANCE)
+    limit = cost - margin
+    if limit <= 0:
+        return None, np.inf
+    part = part._replace(groups=tuple(sorted(part.groups, key=len)))  # small roots bound best
+    bound, best = 0.0, None
+    for turn in range(budget.ascents):
+        if monotonic() >= budget.stop_at:
+            break
+        others = list(part.groups)
+        root = others.pop(turn % len(others))
+        ascent = ascend(part.adjacency, root, others, limit)
+        if ascent.bound > limit:
+            return None, np.inf
+        root_costs = from_root(part.adjacency, ascent)
+        if ascent.bound >= bound:
+            bound, best = ascent.bound, (part, ascent, root_costs, [*others, root])
+        if turn + 1 < budget.ascents:
+            excess = root_costs + to_groups(part.adjacency, ascent)
+            kept = np.flatnonzero(excess <= limit - ascent.bound)
+            part = induced(part.adjacency, part.groups, kept)._replace(vertices=part.vertices[kept])
+            if not all(map(len, part.groups)):
+                return None, np.inf
+    if best is None or len(part.groups) > _MOST_GROUPS:
+        return None, bound
+
+    part, ascent, root_costs, groups = best
     depths = np.minimum(ascent.depths.T, ascent.widths, order="C")
-    settled = np.zeros((adjacency.n_vertices, 3), np.int32)
-    counters, gap = np.zeros(5, np.int64), np.array([limit - ascent.bound])
-    graph = (*adjacency[:3], ascent.bounds, ascent.members, is_root)
-    guides = (ascent.inward, depths, from_root, farthest)
+    farthest = _farthest(part.adjacency, groups, budget)
+    graph = _SearchGraph(part.adjacency, ascent, root_costs, depths, farthest)
+    # A* stores every label under its limit, so start with a low limit and raise it as needed.
+    gap = max(margin, (limit - bound) / 8)
+    while True:
+        aim = limit if ascent.bound + 1.5 * gap >= limit else ascent.bound + gap
+        edges, excess, steps = _search(graph, part.vertices, aim, margin, budget)
+        if excess < np.inf:
+            return edges, max(bound, min(ascent.bound + excess, aim))
+        if edges is not None or aim == limit:
+            return edges, np.inf
+        bound, gap, budget = aim, 2 * gap, budget._replace(steps=budget.steps - steps)
 
-    room = max(4096, 1 << (2 * len(ascent.members)).bit_length())
-    sets, slacks, keys = np.empty(room, np.uint64), np.empty(room), np.empty(room)
-    links, items = np.empty((room, 4), np.int32), np.empty(room, np.int64)
+
+def _farthest(adjacency: Adjacency, groups: Sequence[np.ndarray], budget: Budget) -> np.ndarray:
+    work = sum(map(len, groups)) * len(adjacency.neighbours)
+    if len(groups) <= _FEW_GROUPS or work > budget.steps:
+        return np.empty((0, 0))
+    farthest, row = np.zeros((adjacency.n_vertices, len(groups))), np.empty(adjacency.n_vertices)
+    for column, group in zip(farthest.T, groups, strict=True):
+        for member in group[:, None]:
+            if monotonic() >= budget.stop_at:
+                return np.empty((0, 0))
+            fill_costs(adjacency, member, row)
+            np.maximum(column, row, out=column)
+    return farthest
+
+
+def _search(
+    graph: _SearchGraph, names: np.ndarray, limit: float, margin: float, budget: Budget
+) -> tuple[list[Edge] | None, float, int]:
+    """The cheapest tree found that costs `limit` or less, the least excess of any label that the
+    budget left untried, and the number of steps. Costs within `margin` count as equal."""
+    settled = np.zeros((len(names), 3), np.int32)
+    counters, gap = np.zeros(5, np.int64), np.array([limit - graph.ascent.bound])
+    room = max(4096, 1 << (2 * len(graph.ascent.members)).bit_length())
+    # Each label's set, slack and links, and then the heap's keys and items.
+    labels: list[np.ndarray] = [np.empty(room, np.uint64), np.empty(room)]
+    labels += [np.empty((room, 4), np.int32), np.empty(room), np.empty(room, np.int64)]
     table = np.zeros(2 * room, np.int32)
     while True:
         pause = min(budget.steps, counters.item(_STEPS) + _STEPS_A_TURN)
-        labels = (sets, slacks, links, table, settled, keys, items)
-        state = _advance(*graph, guides, labels, counters, gap, margin, pause)
+        state = _advance(graph, (*labels, table, settled, counters, gap), margin, pause)
         if state == _DONE or counters[_STEPS] >= budget.steps or monotonic() >= budget.stop_at:
             break
         if state == _FULL:
-            if 2 * room > budget.labels:
-                break
             room *= 2
-            sets, slacks, links = _doubled(sets), _doubled(slacks), _doubled(links)
-            keys, items = _doubled(keys), _doubled(items)
-            table = np.zeros(2 * room, np.int32)
-            counters[_HASHED] = 0
+            if room > budget.labels:
+                break
+            labels = [np.concatenate((old, old)) for old in labels]
+            table, counters[_HASHED] = np.zeros(2 * room, np.int32), 0
 
-    edges = _backtrack(links, counters.item(_GOAL)) if counters[_GOAL] else None
+    _, _, links, keys, _ = labels
+    edges, stack = [], [counters.item(_GOAL)]
+    while counters[_GOAL] and stack:
+        vertex, first, second, _ = links[stack.pop()].tolist()
+        stack += filter(None, (first, second))
+        if first and not second:
+            edges.append((names.item(vertex), names.item(links[first, _VERTEX])))
     excess = np.inf if state == _DONE else max(keys.item(0), 0.0)
-    return BestTree(edges, ascent.bound + excess, state == _DONE, counters.item(_STEPS))
-
-
-def _doubled(array: np.ndarray) -> np.ndarray:
-    larger = np.empty((2 * len(array), *array.shape[1:]), array.dtype)
-    larger[: len(array)] = array
-    return larger
-
-
-def _backtrack(links: np.ndarray, goal: int) -> list[Edge]:
-    edges, labels = [], [goal]
-    for label in labels:
-        vertex, first, second, _ = links[label].tolist()
-        if second:
-            labels += [first, second]
-        elif first:
-            labels.append(first)
-            edges.append((vertex, links.item(first, _VERTEX)))
-    return edges
+    return edges if counters[_GOAL] else None, excess, counters.item(_STEPS)
 
 
 @kernel
@@ -114,10 +160,9 @@ def _bucket(
     table: np.ndarray, sets: np.ndarray, links: np.ndarray, subset: int, vertex: Int
 ) -> Int:
     """Where the label of this set and vertex is, or would go, in the hash table."""
-    mixed = (subset ^ (np.uint64(vertex) * np.uint64(0xC2B2AE3D27D4EB4F))) * np.uint64(
-        0x9E3779B97F4A7C15
-    )
-    mixed = (mixed ^ (mixed >> np.uint64(32))) * np.uint64(0x9E3779B97F4A7C15)
+    golden = np.uint64(0x9E3779B97F4A7C15)
+    mixed = (subset ^ (np.uint64(vertex) * np.uint64(0xC2B2AE3D27D4EB4F))) * golden
+    mixed = (mixed ^ (mixed >> np.uint64(32))) * golden
     bucket = np.int64(mixed >> np.uint64(32)) & (len(table) - 1)
     while table[bucket] and (
         sets[table[bucket]] != subset or links[table[bucket], _VERTEX] != vertex
@@ -127,23 +172,12 @@ def _bucket(
 
 
 @kernel
-def _advance(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
-    bounds: np.ndarray,
-    members: np.ndarray,
-    is_root: np.ndarray,
-    guides: tuple[np.ndarray, ...],
-    labels: tuple[np.ndarray, ...],
-    counters: np.ndarray,
-    gaps: np.ndarray,
-    margin: float,
-    pause: int,
-) -> int:
+def _advance(graph: _SearchGraph, arrays: tuple[np.ndarray, ...], margin: float, pause: int) -> int:
     """Take labels until none is left, the arrays are full, or `pause` steps have been made."""
-    inward, depths, from_root, farthest = guides
-    sets, slacks, links, table, settled, keys, items = labels
+    adjacency, ascent, from_root, depths, farthest = graph
+    offsets, neighbours, costs, _ = adjacency
+    _, inward, _, _, bounds, members, is_root = ascent
+    sets, slacks, links, keys, items, table, settled, counters, gaps = arrays
     count, size, steps, gap = counters[_LABELS], counters[_WAITING], counters[_STEPS], gaps[0]
     none, one = np.uint64(0), np.uint64(1)
     every = ~none >> np.uint64(64 - depths.shape[1])
@@ -170,10 +204,8 @@ def _advance(
             break
         size -= 1
         drop_top(keys, items, size)
-        if (
-            slack + from_root[vertex] > gap
-            or table[_bucket(table, sets, links, subset, vertex)] != label
-        ):
+        is_outdone = table[_bucket(table, sets, links, subset, vertex)] != label
+        if is_outdone or slack + from_root[vertex] > gap:
             continue  # a cheaper tree, or a cheaper label for this state, was found since
 
         if len(farthest):

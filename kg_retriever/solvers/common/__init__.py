@@ -1,1 +1,0 @@
-"""What several solvers share: views of a problem, paths, bounds, exact search and clean-up."""

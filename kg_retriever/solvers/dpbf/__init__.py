@@ -1,1 +1,0 @@
-"""DPBF: best-first dynamic programming."""

@@ -1,1 +1,0 @@
-"""HB: cohesive trees under a quadratic cost."""

@@ -1,1 +1,0 @@
-"""Sketch and SketchLS, which join groups by landmarks."""
