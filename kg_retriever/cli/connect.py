@@ -1,15 +1,17 @@
 """`kg-retriever connect`: plain keyword search."""
 
+from __future__ import annotations
+
 import inspect
 import json
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-import typer
+from typer import Argument, Option
 
-from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn
-from kg_retriever.cli.connect_kinds import show_kind, show_paths
-from kg_retriever.cli.options import PathOptions, ReadOptions
+from kg_retriever.cli import options
+from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn, write_file
 from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.support.choices import ConnectionKind
 
@@ -19,83 +21,49 @@ if TYPE_CHECKING:
 
 _FEW_GROUPS = 7  # with more, an exact ranking takes minutes on a large graph
 _OPERATORS = ("AND", "OR", "(", ")")
-_FILE_OPTIONS = ("vertex_costs", "vertex_weights", "vectors")
-
-
-def _option(flag: str, text: str, placeholder: str | None = None) -> Any:
-    return typer.Option(
-        flag, help=text, metavar=placeholder, show_default=False, rich_help_panel="Solver options"
-    )
-
-
-def _of_kinds(text: str, placeholder: str) -> Any:
-    return typer.Option(help=text, metavar=placeholder, rich_help_panel="Other kinds of result")
+_KINDS = ", ".join(("paths", *get_args(ConnectionKind)))
+_KIND_FLAGS = {
+    "start": (str, "--start", "NAME", "The entity to start from."),
+    "end": (str, "--end", "NAME", "Where a route ends."),
+    "radius": (float, "--radius", "COST", "The greatest distance."),
+    "balance": (float, "--balance", "X", "How much nearness counts: 0 to 1."),
+    "budget": (str, "--budget", "PROPERTY=LIMIT", "Bounds a route's sum."),
+    "html": (Path, "--html", "FILE", "Draw the best result as a page."),
+}
+_SOLVER_FLAGS = {
+    "max_height": (int, "--max-height", "N", "dpbf: the most edges from the root to a leaf."),
+    "directed": (bool, "--directed", None, "dpbf: follow triples from head to tail, outward."),
+    "vertex_costs": (Path, "--vertex-costs", "FILE", "dpbf: JSON, from entity ids to costs."),
+    "edge_factor": (float, "--edge-factor", "X", "dpbf: weighs edges against vertex costs."),
+    "alpha": (float, "--alpha", "X", "hb: from 0 (cohesion alone) to 1 (salience alone)."),
+    "vertex_weights": (Path, "--vertex-weights", "FILE", "hb: JSON, from entity ids to weights."),
+    "vectors": (Path, "--vectors", "FILE", "hb: JSON, from entity ids to vectors."),
+    "seed": (int, "--seed", "N", "sketch, sketch-ls: draws the landmarks."),
+    "effort": (float, "--effort", "X", "auto: scales its work; 1 by default."),
+    "bound": (float, "--bound", "X", "auto: prove this share of the cost, such as 0.9."),
+    "deadline": (float, "--deadline", "SECONDS", "auto, exact: settle for the best by then."),
+}
 
 
 def command(
-    graph: Annotated[
-        str, typer.Argument(metavar="GRAPH_OR_INDEX", help="A graph, or a saved index.")
-    ],
+    graph: options.GraphArgument,
     keywords: Annotated[
-        list[str],
-        typer.Argument(metavar="KEYWORD", help="Names or ids. Quote those with spaces."),
+        list[str], Argument(metavar="KEYWORD", help="Names or ids. Quote those with spaces.")
     ],
-    read_options: ReadOptions,
-    limits: PathOptions,
+    read_options: options.ReadOptions,
+    limits: options.PathOptions,
+    of_kind: Annotated[dict[str, Any], options.FlagGroup("Other kinds of result", _KIND_FLAGS)],
+    of_solver: Annotated[dict[str, Any], options.FlagGroup("Solver options", _SOLVER_FLAGS)],
     top_k: Annotated[
-        int | None, typer.Option("--top-k", "-k", help="How many to seek: 1 tree, or else 5.")
+        int | None, Option("--top-k", "-k", help="How many to seek: 1 tree, or else 5.")
     ] = None,
-    kind: Annotated[
-        str, _of_kinds(", ".join(("paths", *get_args(ConnectionKind))) + ".", "NAME")
-    ] = "tree",
-    start: Annotated[str | None, _of_kinds("The entity to start from.", "NAME")] = None,
-    end: Annotated[str | None, _of_kinds("Where a route ends.", "NAME")] = None,
-    radius: Annotated[float | None, _of_kinds("The greatest distance.", "COST")] = None,
-    balance: Annotated[float | None, _of_kinds("How much nearness counts: 0 to 1.", "X")] = None,
-    budget: Annotated[str | None, _of_kinds("Bounds a route's sum.", "PROPERTY=LIMIT")] = None,
-    html: Annotated[Path | None, _of_kinds("Draw the best result as a page.", "FILE")] = None,
+    kind: Annotated[str, Option(metavar="NAME", help=f"{_KINDS}.")] = "tree",
     solver: Annotated[
-        str | None,
-        typer.Option(
-            help="By default auto, or the first that has the options given.", metavar="NAME"
-        ),
+        str | None, Option(metavar="NAME", help="By default the first that has the options given.")
     ] = None,
-    weights: Annotated[str, typer.Option(help="auto, unit, degree or given.")] = "auto",
-    distances: Annotated[str, typer.Option(help="The distance back end.")] = "auto",
-    as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object.")] = False,
-    max_height: Annotated[
-        int | None, _option("--max-height", "dpbf: the most edges from the root to a leaf.")
-    ] = None,
-    directed: Annotated[
-        bool, _option("--directed", "dpbf: follow triples from head to tail, away from the root.")
-    ] = False,
-    vertex_costs: Annotated[
-        Path | None, _option("--vertex-costs", "dpbf: JSON, from entity ids to costs.", "FILE")
-    ] = None,
-    edge_factor: Annotated[
-        float | None, _option("--edge-factor", "dpbf: multiplies edge costs, beside vertex costs.")
-    ] = None,
-    alpha: Annotated[
-        float | None, _option("--alpha", "hb: from 0 (cohesion alone) to 1 (salience alone).")
-    ] = None,
-    vertex_weights: Annotated[
-        Path | None, _option("--vertex-weights", "hb: JSON, from entity ids to weights.", "FILE")
-    ] = None,
-    vectors: Annotated[
-        Path | None, _option("--vectors", "hb: JSON, from entity ids to vectors.", "FILE")
-    ] = None,
-    seed: Annotated[
-        int | None, _option("--seed", "sketch, sketch-ls: draws the landmarks.")
-    ] = None,
-    effort: Annotated[
-        float | None, _option("--effort", "auto: scales its work; 1 by default.")
-    ] = None,
-    bound: Annotated[
-        float | None, _option("--bound", "auto: prove this share of the cost, such as 0.9.")
-    ] = None,
-    deadline: Annotated[
-        float | None, _option("--deadline", "auto, exact: settle for the best by then.", "SECONDS")
-    ] = None,
+    weights: options.WeightsOption = "auto",
+    distances: Annotated[str, Option(help="The distance back end.")] = "auto",
+    as_json: options.JsonOption = False,
 ) -> None:
     """Find the cheapest trees that connect some keywords, or another --kind of result.
 
@@ -103,64 +71,83 @@ def command(
     Each keyword stands for the entities whose names match it best, or for a type.
     AND, OR and brackets, each as an argument of its own, say which keywords a tree needs.
     """
-    from kg_retriever.keyword_search.by_name import group_line, matched, tree_lines
+    from kg_retriever.keyword_search import by_name
 
     names, query = _parsed(keywords)
-    options = {
-        "max_height": max_height,
-        "directed": directed or None,
-        "vertex_costs": vertex_costs,
-        "edge_factor": edge_factor,
-        "query": query,
-        "alpha": alpha,
-        "vertex_weights": vertex_weights,
-        "vectors": vectors,
-        "seed": seed,
-        "effort": effort,
-        "bound": bound,
-        "deadline": deadline,
-    }
-    given = {name: value for name, value in options.items() if value is not None}
-    of_kinds = {"start": start, "end": end, "radius": radius, "balance": balance, "budget": budget}
+    if query is not None:
+        of_solver["query"] = query
     if "max_hops" in limits and kind != "paths":
         raise KGRetrieverError("--max-hops needs --kind paths.")
+    if kind == "tree":
+        if of_kind:
+            raise KGRetrieverError(f"--{next(iter(of_kind))} needs another --kind than tree.")
+        top_k = require_count("--top-k", 1 if top_k is None else top_k)
+        chosen = _solver(solver, of_solver, top_k, len(names))
+    elif of_solver or solver:
+        raise KGRetrieverError("A solver, its options and OR are for --kind tree.")
+    if html := of_kind.pop("html", None):
+        check_target(html, input_paths(graph, read_options))
+    if "budget" in of_kind:
+        of_kind["budget"] = _budget(of_kind["budget"])
+    index = open_index(graph, weights=weights, distances=distances, **read_options)
+    if kind == "paths":
+        if of_kind:
+            raise KGRetrieverError(f"--kind paths takes no --{next(iter(of_kind))}.")
+        return _show_paths(index, names, top_k, limits, as_json, html)
 
-    def opened() -> "KGIndex":
-        return open_index(graph, weights=weights, distances=distances, **read_options)
-
-    if kind != "tree":
-        if given or solver:
-            raise KGRetrieverError("A solver, its options and OR are for --kind tree.")
+    index, found = _limited(index, limits), list[Any]()
+    if kind == "tree":
+        groups = by_name.matched(index, names)
+        if not (found := index.connect_top(groups, top_k or 1, chosen)):
+            raise KGRetrieverError("No tree connects them so. Loosen --directed or --max-height.")
+        texts = ["\n".join(by_name.tree_lines(index, *pair)) for pair in enumerate(found, 1)]
+    else:
+        groups, found = by_name.searched(index, kind, names, top_k, **of_kind)
+        if not found:
+            raise KGRetrieverError("Nothing meets that. Loosen any --radius or --budget.")
         if html is not None:
-            check_target(html, input_paths(graph, read_options))
-        if kind == "paths":
-            return show_paths(opened(), names, top_k, limits, of_kinds, as_json, html)
-        return show_kind(_limited(opened(), limits), kind, names, top_k, of_kinds, as_json, html)
-    if unused := [name for name, value in {**of_kinds, "html": html}.items() if value is not None]:
-        raise KGRetrieverError(f"--{unused[0]} needs another --kind than tree.")
-    top_k = require_count("--top-k", 1 if top_k is None else top_k)
-    chosen = _solver(solver, given, top_k, len(names))
-    index = _limited(opened(), limits)
-    groups = matched(index, names)
-    trees = index.connect_top(groups, top_k, chosen)
-    if not trees:
-        raise KGRetrieverError(
-            "No tree connects the keywords so. Loosen --directed or --max-height."
-        )
-
+            write_file(html, found[0].to_html())
+        texts = [result.text for result in found]
+    pairs = list(zip(names, groups, strict=False))
     if as_json:
-        matches = [{"keyword": n, "entities": g} for n, g in zip(names, groups, strict=True)]
-        fields = [{k: v for k, v in vars(tree).items() if k[0] != "_"} for tree in trees]
-        print(json.dumps({"keywords": matches, "trees": fields}))
+        matches = [{"keyword": name, "entities": group} for name, group in pairs]
+        records = list(map(by_name.record_of, found))
+        print(json.dumps({"keywords": matches, "trees" if kind == "tree" else "results": records}))
         return
-    for name, group in zip(names, groups, strict=True):
-        print(plain(group_line(index, name, group)))
-    for rank, tree in enumerate(trees, 1):
-        print("\n" + "\n".join(map(plain, tree_lines(index, rank, tree))))
-    warn(trees[0].warnings)
+    heading = "\n".join(by_name.group_line(index, *pair) for pair in pairs)
+    print(plain("\n\n".join(filter(None, [heading, *texts]))))
+    if kind == "tree":  # the other kinds have their warnings in their text
+        warn(found[0].warnings)
 
 
-def _limited(index: "KGIndex", limits: dict[str, Any]) -> "KGIndex":
+def _show_paths(
+    index: KGIndex, names: list[str], k: int | None, limits: Any, as_json: bool, html: Path | None
+) -> None:
+    from kg_retriever.retriever import KGRetriever
+    from kg_retriever.serving.replies import full_record
+    from kg_retriever.serving.tools import CONNECTION_QUESTION
+
+    if len(names) != 2:
+        raise KGRetrieverError("--kind paths takes two names. A tree connects any number.")
+    result = KGRetriever(index=index, k=k).search(CONNECTION_QUESTION, keywords=names, **limits)
+    result = replace(result, question=f"How are {' and '.join(names)} connected?")
+    if html is not None:
+        write_file(html, result.to_html())
+    if as_json:
+        return print(json.dumps(full_record(result), default=str))
+    print(plain("\n\n".join(piece.text for piece in result.pieces)))
+    warn(result.warnings)
+
+
+def _budget(text: str) -> tuple[str, float] | float:
+    name, _, limit = text.rpartition("=")
+    try:
+        return (name, float(limit)) if name else float(limit)
+    except ValueError:
+        raise KGRetrieverError(f"--budget is written as minutes=30, not {text!r}.") from None
+
+
+def _limited(index: KGIndex, limits: dict[str, Any]) -> KGIndex:
     """Without the entities and relations that the user leaves out."""
     if not limits:
         return index
@@ -172,7 +159,7 @@ def _limited(index: "KGIndex", limits: dict[str, Any]) -> "KGIndex":
 
 def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:
     """The distinct keywords, and the query over their positions if there is an OR."""
-    from kg_retriever.solvers.dpbf.logic import BooleanQuery
+    from kg_retriever.solvers.dpbf import parse_query
 
     names = list(dict.fromkeys(word for word in arguments if word not in _OPERATORS))
     tokens: list[str] = []
@@ -182,7 +169,7 @@ def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:
         tokens.append(word if word in _OPERATORS else str(names.index(word)))
     if set(arguments).intersection(_OPERATORS):
         try:
-            BooleanQuery(" ".join(tokens))
+            parse_query(" ".join(tokens))
         except KGRetrieverError:
             raise KGRetrieverError(
                 "AND and OR need a keyword on each side, and brackets must pair up, "
@@ -191,25 +178,25 @@ def _parsed(arguments: list[str]) -> tuple[list[str], str | None]:
     return names, " ".join(tokens) if "OR" in tokens else None
 
 
-def _solver(name: str | None, options: dict[str, Any], top_k: int, n_groups: int) -> "Solver":
-    from kg_retriever.solvers.registry import SOLVERS, resolve_solver, solver_class
+def _solver(name: str | None, given: dict[str, Any], top_k: int, n_groups: int) -> Solver:
+    from kg_retriever.solvers.registry import SOLVERS, resolve_solver
 
     def takes(solver: str, option: str) -> bool:
-        return option in inspect.signature(solver_class(solver)).parameters
+        return option in inspect.signature(SOLVERS[solver]).parameters
 
     if name is None:
         order = ["auto", "dpbf", "hb", "sketch-ls"]
         if top_k > 1:
             order = ["exact" if n_groups <= _FEW_GROUPS else "banks", "dpbf", "sketch"]
-        name = max(order, key=lambda solver: sum(takes(solver, option) for option in options))
+        name = max(order, key=lambda solver: sum(takes(solver, option) for option in given))
     resolve_solver(name)
-    for option in options:
+    for option in given:
         if not takes(name, option):
             flag = "OR" if option == "query" else "--" + option.replace("_", "-")
             able = " or ".join(solver for solver in SOLVERS if takes(solver, option))
             raise KGRetrieverError(f"The {name} solver cannot honour {flag}, which is for {able}.")
-    files = {option: _json(options[option]) for option in _FILE_OPTIONS if option in options}
-    return solver_class(name)(**options | files)
+    files = {option: _json(value) for option, value in given.items() if isinstance(value, Path)}
+    return SOLVERS[name](**given | files)
 
 
 def _json(path: Path) -> Any:

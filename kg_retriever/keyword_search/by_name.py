@@ -1,9 +1,9 @@
 """From keywords to groups of entities, and from what connects them to lines of text."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Sequence
+from dataclasses import fields
+from itertools import chain
 from typing import Any, get_args
 
 import numpy as np
@@ -24,7 +24,7 @@ from kg_retriever.support.choices import ConnectionKind
 
 KINDS: tuple[str, ...] = get_args(ConnectionKind)
 _MATCHES_NAMED = 3
-_DEFAULT_K = 5
+_DEFAULTS: dict[str, Any] = {"k": 5, "radius": np.inf, "balance": 0.5, "budget": None}
 
 
 def matched(index: KGIndex, keywords: Sequence[str], types_first: bool = False) -> list[list[str]]:
@@ -70,17 +70,14 @@ def searched(
     if name == "radius_graphs" and "radius" not in given:
         raise KGRetrieverError(f"{kind} needs a radius, in the index's {index.weights} costs.")
     groups = [] if "text" in takes else matched(index, keywords, types_first=True)
-    defaults = {
-        **{"groups": groups, "group": [id for group in groups for id in group]},
-        **{"text": " ".join(keywords), "k": _DEFAULT_K, "radius": np.inf, "balance": 0.5},
-    }
-    return groups, function(
-        index, **{key: defaults[key] for key in takes if key in defaults} | given
-    )
+    sought = {"groups": groups, "group": list(chain(*groups)), "text": " ".join(keywords)}
+    arguments = _DEFAULTS | sought | given
+    return groups, function(index, **{key: arguments[key] for key in takes})
 
 
-def record_of(result: Result) -> dict[str, Any]:
-    return {name: value for name, value in vars(result).items() if name[0] != "_"}
+def record_of(result: Result | Tree) -> dict[str, Any]:
+    """Its public fields."""
+    return {field.name: getattr(result, field.name) for field in fields(result) if field.repr}
 
 
 def _stems(name: str) -> list[str]:
@@ -94,9 +91,8 @@ def group_line(index: KGIndex, keyword: str, group: list[str]) -> str:
 
 def labels(index: KGIndex, ids: list[str]) -> list[str]:
     """Each entity's label on one line, with its id unless the id starts with the label."""
-    pairs = zip(
-        map(index.graph.columns.label, index.graph.vertices(ids).tolist()), ids, strict=True
-    )
+    vertices = index.graph.vertices(ids).tolist()
+    pairs = zip(map(index.graph.columns.label, vertices), ids, strict=True)
     named = (name if name.startswith(label) else f"{label} ({name})" for label, name in pairs)
     return [" ".join(name.split()) for name in named]
 

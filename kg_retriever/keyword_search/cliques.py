@@ -1,7 +1,5 @@
 """One member of each group, all near each other: problem 7 of the survey."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from heapq import heappush, heappushpop
 
@@ -9,15 +7,15 @@ import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import (
+from kg_retriever.keyword_search.keyword_graph import (
     KeywordGraph,
     SearchTooLarge,
-    count,
     k_smallest,
-    number,
+    result_count,
 )
-from kg_retriever.solvers.common.paths import ROUNDING, path_to_group
+from kg_retriever.keyword_search.result import Result
+from kg_retriever.solvers.options import require_number
+from kg_retriever.solvers.paths import ROUNDING, path_to_group
 
 _MOST_BRANCHES = 200_000
 _MOST_GROUPS = 50
@@ -50,8 +48,9 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
         >>> cliques(index, [["Tom Hanks"], ["Meg Ryan"]], 20, 1)[0].entities
         ['Tom Hanks', 'Meg Ryan']
     """
-    graph, radius, k = KeywordGraph(index), number("radius", radius), count(k)
-    if len(sets := graph.groups(groups)) > _MOST_GROUPS:
+    graph, k = KeywordGraph(index), result_count(k)
+    sets, radius = graph.groups(groups), require_number("radius", radius, np.inf)
+    if len(sets) > _MOST_GROUPS:
         raise KGRetrieverError(f"cliques takes at most {_MOST_GROUPS} groups.")
     rows = [graph.row(group, radius) for group in sets]
     stars = np.sum(rows, axis=0)
@@ -69,11 +68,8 @@ def cliques(index: KGIndex, groups: Sequence[Sequence[str]], radius: float, k: i
         found, caveat = _approximate(graph, sets, rows, radius, k, known), _APPROXIMATE
     results = []
     for weight, members in found:
-        paths = [
-            p for at, member in enumerate(members) for p in graph.paths(member, members[at + 1 :])
-        ]
         title = f"One member of each group, {weight:g} in all from each other"
-        results.append(graph.result(title, members, paths, weight, caveat))
+        results.append(graph.result(title, members, graph.paths_among(members), weight, caveat))
     return results
 
 
@@ -87,9 +83,8 @@ def _branch_and_bound(
     # For each member, the least that its pairs with later groups can add.
     ahead, branches = np.zeros(len(members)), iter(range(_MOST_BRANCHES))
     for level in range(1, len(sets)):
-        ahead[: starts[level]] += distances[: starts[level], starts[level] : starts[level + 1]].min(
-            axis=1
-        )
+        first, stop = starts[level : level + 2]
+        ahead[:first] += distances[:first, first:stop].min(axis=1)
 
     def extend(chosen: list[int], weight: float, added: np.ndarray) -> None:
         if next(branches, None) is None:
@@ -120,23 +115,17 @@ def _approximate(
 ) -> list[Clique]:
     """Kargar and An's method: each of the best centres, with its nearest member of each group."""
     members = np.unique(np.concatenate(sets))
-    stars, weights, wide = (
-        np.sum(rows, axis=0)[members],
-        {choice: w for w, choice in known},
-        list[Clique](),
-    )
+    stars, weights = np.sum(rows, axis=0)[members], {choice: weight for weight, choice in known}
+    too_wide = np.inf  # the least weight of a choice that exceeds the radius
     for centre in members[k_smallest(stars, 2 * k)].tolist():
         pairs = zip(rows, sets, strict=True)
-        choice = tuple(
-            path_to_group(graph.adjacency, row, group, centre)[-1] for row, group in pairs
-        )
+        choice = tuple(path_to_group(graph.adjacency, *pair, centre)[-1] for pair in pairs)
         apart = graph.between(np.array(choice), np.array(choice))
         if apart.max() <= radius * (1 + ROUNDING):
             weights[choice] = apart.sum() / 2
         else:
-            wide.append((apart.sum() / 2, choice))
-    found = sorted((weight, choice) for choice, weight in weights.items())
+            too_wide = min(too_wide, apart.sum() / 2)
     # No clique weighs less than half the groups times the best star.
-    if wide and min(wide)[0] < (found[0][0] if found else np.inf) > len(sets) * stars.min():
+    if min(weights.values(), default=np.inf) > max(too_wide, len(sets) * stars.min()):
         raise SearchTooLarge  # only a choice that exceeds the radius is within the guarantee
-    return found[:k]
+    return sorted((weight, choice) for choice, weight in weights.items())[:k]

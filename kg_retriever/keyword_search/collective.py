@@ -1,15 +1,14 @@
 """One member of each group, near the start and each other: problem 11 of the survey."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import KeywordGraph, k_smallest, number
-from kg_retriever.solvers.common.paths import ROUNDING, alone
+from kg_retriever.keyword_search.keyword_graph import KeywordGraph, k_smallest
+from kg_retriever.keyword_search.result import Result
+from kg_retriever.solvers.options import require_number
+from kg_retriever.solvers.paths import ROUNDING, alone
 
 _EXTRA_CANDIDATES = 30  # tried beyond those that the guarantee needs
 _APPROXIMATE = "It is within twice the least cost, and not proven the least."
@@ -40,7 +39,7 @@ def collective(
         >>> collective(index, "Jaws", [["Tom Hanks"], ["Meg Ryan"]], 0.5)[0].entities
         ['Tom Hanks', 'Meg Ryan']
     """
-    graph, balance = KeywordGraph(index), number("balance", balance, 1)
+    graph, balance = KeywordGraph(index), require_number("balance", balance, 1)
     source, sets = graph.vertex(start), graph.groups(groups)
     reach, members = graph.row(alone(source)), np.unique(np.concatenate(sets))
     if (least := max(reach[group].min() for group in sets)) == np.inf:
@@ -56,16 +55,13 @@ def collective(
             break
         near = members[reach[members] <= reach[farthest[i]] * (1 + ROUNDING)]
         distances = graph.between(farthest[i : i + 1], near)[0]
-        choice = np.array(
-            [near[np.where(np.isin(near, group), distances, np.inf).argmin()] for group in sets]
-        )
+        choice = near[[np.where(np.isin(near, own), distances, np.inf).argmin() for own in sets]]
         far = balance * reach[choice].max()
         if far + (1 - balance) * distances[near.searchsorted(choice)].max() >= best:
             continue
         if (cost := far + (1 - balance) * graph.between(choice[:-1], choice).max(initial=0)) < best:
             best, chosen = cost, choice.tolist()
-    paths = graph.paths(source, chosen)
-    paths += [path for at, one in enumerate(chosen) for path in graph.paths(one, chosen[at + 1 :])]
-    caveat = _APPROXIMATE * bool(best > bounds.min() * (1 + ROUNDING))
+    paths = graph.paths(source, chosen) + graph.paths_among(chosen)
+    caveat = _APPROXIMATE if best > bounds.min() * (1 + ROUNDING) else ""
     title = "One member of each group, near the start and each other"
     return [graph.result(title, chosen, paths, best, caveat)]

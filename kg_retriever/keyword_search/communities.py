@@ -1,18 +1,16 @@
 """One member of each group around a centre: problem 6 of the survey."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from heapq import heappop, heappush
-from itertools import count as counter
+from itertools import count
 
 import numpy as np
 
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.centres import centres_within, member_distances
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest, number
-from kg_retriever.solvers.common.paths import ROUNDING
+from kg_retriever.keyword_search.keyword_graph import KeywordGraph, k_smallest, result_count
+from kg_retriever.keyword_search.result import Result
+from kg_retriever.solvers.options import require_number
+from kg_retriever.solvers.paths import ROUNDING
 
 _FIRST_CENTRES = 256
 
@@ -42,15 +40,15 @@ def communities(
         >>> communities(index, [["Tom Hanks"], ["Meg Ryan"]], 10, 1)[0].entities
         ['Tom Hanks', 'Meg Ryan']
     """
-    graph, radius, k = KeywordGraph(index), number("radius", radius), count(k)
-    sets = graph.groups(groups)
-    centres, totals = centres_within(graph, sets, radius)
+    graph, k = KeywordGraph(index), result_count(k)
+    sets, radius = graph.groups(groups), require_number("radius", radius, np.inf)
+    centres, totals = graph.centres(sets, radius)
     order = np.array(k_smallest(totals, len(totals)), np.int64)
     # No core costs less at a centre than its total, so the best few centres mostly suffice.
     size = max(_FIRST_CENTRES, k)
     while True:
         near = centres[order[:size]]
-        cores = _best_cores(graph, member_distances(graph, sets, near, radius), k)
+        cores = _best_cores(graph, graph.from_members(sets, near, radius), k)
         last = cores[-1][0] if len(cores) == k else np.inf
         if size >= len(order) or last <= totals[order[size]] * (1 + ROUNDING):
             break
@@ -59,9 +57,8 @@ def communities(
     for cost, centre, indexes in cores:
         core = [group.item(i) for group, i in zip(sets, indexes, strict=True)]
         title = f"One member of each group, {cost:g} in all from a centre"
-        results.append(
-            graph.result(title, core, graph.paths(near.item(centre), core, radius), cost)
-        )
+        paths = graph.paths(near.item(centre), core, radius)
+        results.append(graph.result(title, core, paths, cost))
     return results
 
 
@@ -70,23 +67,17 @@ def _best_cores(
 ) -> list[tuple[float, int, list[int]]]:
     """By Lawler's partitioning: each core's cost, its centre, and its index in each group."""
     waiting: list[tuple[float, int, int, list[np.ndarray], list[np.ndarray]]] = []
-    turns, found = counter(), list[tuple[float, int, list[int]]]()
+    turns, found = count(), list[tuple[float, int, list[int]]]()
 
     def add(allowed: list[np.ndarray], least: list[np.ndarray]) -> None:
         totals = np.sum(least, axis=0)
         if len(totals) and np.isfinite(cost := totals.min()):
             heappush(waiting, (cost, next(turns), int(totals.argmin()), allowed, least))
 
-    add(
-        [np.arange(len(matrix)) for matrix in distances],
-        [matrix.min(axis=0) for matrix in distances],
-    )
+    add([np.arange(len(own)) for own in distances], [own.min(axis=0) for own in distances])
     while waiting and len(found) < k:
         cost, _, centre, allowed, least = heappop(waiting)
-        core = [
-            rows.item(matrix[rows, centre].argmin())
-            for matrix, rows in zip(distances, allowed, strict=True)
-        ]
+        core = [rows.item(distances[i][rows, centre].argmin()) for i, rows in enumerate(allowed)]
         found.append((cost, centre, core))
         for group, (matrix, member) in enumerate(zip(distances, core, strict=True)):
             graph.spend(matrix.size)

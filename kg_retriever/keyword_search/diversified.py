@@ -1,7 +1,5 @@
 """Members that are near the start and far from each other: problem 10 of the survey."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from itertools import combinations
 from math import comb
@@ -9,9 +7,10 @@ from math import comb
 import numpy as np
 
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest, number
-from kg_retriever.solvers.common.paths import ROUNDING, alone
+from kg_retriever.keyword_search.keyword_graph import KeywordGraph, k_smallest, result_count
+from kg_retriever.keyword_search.result import Result
+from kg_retriever.solvers.options import require_number
+from kg_retriever.solvers.paths import ROUNDING, alone
 
 _MOST_CELLS_TRIED = 2_000_000
 _MOST_SWAPS = 100
@@ -46,38 +45,30 @@ def diversified(
         >>> diversified(index, "Jaws", ["Tom Hanks", "Meg Ryan"], 1, 50, 0.5)[0].entities
         ['Tom Hanks']
     """
-    graph, k, radius = KeywordGraph(index), count(k), number("radius", radius)
-    source, (members,), balance = (
-        graph.vertex(start),
-        graph.groups([group]),
-        number("balance", balance, 1),
-    )
+    graph, k = KeywordGraph(index), result_count(k)
+    source, (members,) = graph.vertex(start), graph.groups([group])
+    radius = require_number("radius", radius, np.inf)
+    balance = require_number("balance", balance, 1)
     distances = graph.between(alone(source), members, radius)[0]
     if not len(near := k_smallest(distances, len(members))):
         return []
     members, distances, k = members[near], distances[near], min(k, len(near))
     scale = (radius if radius < np.inf else distances.max()) or 1
     nearness = balance * (1 - distances / scale)
-    indexes, score, is_exact = [0], nearness[0], True
+    indexes, score, caveat = [0], nearness[0], ""
     if k > 1:
         # The score is the mean of these over the pairs. They obey the triangle inequality.
         pairs = (1 - balance) * graph.between(members, members, 2 * radius) / (2 * scale)
         pairs += (nearness[:, None] + nearness) / 2
         np.fill_diagonal(pairs, 0)
-        is_exact = comb(len(members), k) * k * k <= _MOST_CELLS_TRIED
-        indexes = (
-            _best_of_all(pairs, k) if is_exact else _swapped(pairs, _by_pairs(graph, pairs, k))
-        )
+        if comb(len(members), k) * k * k <= _MOST_CELLS_TRIED:
+            indexes = _best_of_all(pairs, k)
+        else:
+            indexes, caveat = _swapped(pairs, _by_pairs(graph, pairs, k)), _APPROXIMATE
         score = pairs[np.ix_(indexes, indexes)].sum() / (k * (k - 1))
-    chosen, title = (
-        members[sorted(indexes)].tolist(),
-        "Members that are near, and far from each other",
-    )
-    return [
-        graph.result(
-            title, chosen, graph.paths(source, chosen), score, _APPROXIMATE * (not is_exact)
-        )
-    ]
+    chosen = members[sorted(indexes)].tolist()
+    title = "Members that are near, and far from each other"
+    return [graph.result(title, chosen, graph.paths(source, chosen), score, caveat)]
 
 
 def _best_of_all(pairs: np.ndarray, k: int) -> list[int]:

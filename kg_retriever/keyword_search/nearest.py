@@ -1,12 +1,10 @@
 """The nearest members of a group: problem 3 of the survey."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest
+from kg_retriever.keyword_search.keyword_graph import KeywordGraph, k_smallest, result_count
+from kg_retriever.keyword_search.result import Result
 
 
 def nearest(index: KGIndex, start: str, group: Sequence[str], k: int) -> list[Result]:
@@ -31,7 +29,7 @@ def nearest(index: KGIndex, start: str, group: Sequence[str], k: int) -> list[Re
         >>> nearest(index, "Jaws", ["Meg Ryan", "Steven Spielberg"], 1)[0].entities
         ['Steven Spielberg']
     """
-    graph, k = KeywordGraph(index), count(k)
+    graph, k = KeywordGraph(index), result_count(k)
     source, (members,) = graph.vertex(start), graph.groups([group])
     distances = graph.towards(source, members, k)
     indexes = k_smallest(distances, k)

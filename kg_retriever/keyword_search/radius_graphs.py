@@ -1,15 +1,13 @@
 """All the members around one centre: problem 5 of the survey."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np
 
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.centres import centres_within, member_distances
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest, number
+from kg_retriever.keyword_search.keyword_graph import KeywordGraph, k_smallest, result_count
+from kg_retriever.keyword_search.result import Result
+from kg_retriever.solvers.options import require_number
 
 
 def radius_graphs(
@@ -38,10 +36,10 @@ def radius_graphs(
         >>> radius_graphs(by_steps, [["Jaws"], ["Steven Spielberg"]], 3, 1)[0].entities
         ['Jaws', 'Steven Spielberg']
     """
-    graph, radius, k = KeywordGraph(index), number("radius", radius), count(k)
-    sets = graph.groups(groups)
-    centres = centres_within(graph, sets, radius)[0]
-    distances = member_distances(graph, sets, centres, radius)
+    graph, k = KeywordGraph(index), result_count(k)
+    sets, radius = graph.groups(groups), require_number("radius", radius, np.inf)
+    centres = graph.centres(sets, radius)[0]
+    distances = graph.from_members(sets, centres, radius)
     scores = sum(((1 / (1 + matrix)).mean(axis=0) for matrix in distances), np.zeros(1))
     members, is_within = np.concatenate(sets), np.isfinite(np.concatenate(distances))
     is_open, results = np.ones(len(centres), np.bool_), list[Result]()

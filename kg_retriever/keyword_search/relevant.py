@@ -1,23 +1,18 @@
 """Entities that fit a text and are near: problem 4 of the survey."""
 
-from __future__ import annotations
-
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from cachetools import cached
 from scipy import sparse
 
 from kg_retriever.graph.graph import Graph
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import KeywordGraph, count, k_smallest
+from kg_retriever.keyword_search.keyword_graph import KeywordGraph, k_smallest, result_count
+from kg_retriever.keyword_search.result import Result
 from kg_retriever.question.language.english import STOP_WORDS, stem
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.parse import Parse
-
-_vectors: WeakKeyDictionary[Graph, tuple[dict[str, int], np.ndarray, sparse.csc_array]] = (
-    WeakKeyDictionary()
-)
 
 
 def relevant(index: KGIndex, start: str, text: str, k: int) -> list[Result]:
@@ -43,11 +38,9 @@ def relevant(index: KGIndex, start: str, text: str, k: int) -> list[Result]:
         >>> relevant(index, "Jaws", "Spielberg", 1)[0].entities
         ['Steven Spielberg']
     """
-    graph, k, words = KeywordGraph(index), count(k), _stems(Parse(text).text)
+    graph, k, words = KeywordGraph(index), result_count(k), _stems(Parse(text).text)
     source = graph.vertex(start)
-    if index.graph not in _vectors:
-        _vectors[index.graph] = _unit_vectors(index.graph)
-    columns, rarities, vectors = _vectors[index.graph]
+    columns, rarities, vectors = _unit_vectors(index.graph)
     known = [columns[word] for word in words if word in columns]
     cosines = vectors[:, known] @ (rarities[known] / (np.linalg.norm(rarities[known]) or 1))
     members = np.flatnonzero(cosines)
@@ -65,16 +58,13 @@ def _stems(text: str) -> list[str]:
     return list(dict.fromkeys(stem(word) for word in fold(text).split() if word not in STOP_WORDS))
 
 
+@cached(WeakKeyDictionary(), key=lambda graph: graph)
 def _unit_vectors(graph: Graph) -> tuple[dict[str, int], np.ndarray, sparse.csc_array]:
     """Each word's column and weight, and each entity's words."""
     columns, vocab, words, offsets = graph.columns, dict[str, int](), list[int](), [0]
     for v in range(columns.n_entities):
-        texts = (
-            columns.label(v),
-            *columns.aliases.get(v),
-            columns.types.get(v),
-            columns.descriptions.get(v),
-        )
+        texts = [columns.label(v), columns.types.get(v), columns.descriptions.get(v)]
+        texts += columns.aliases.get(v)
         words += (vocab.setdefault(word, len(vocab)) for word in _stems(" ".join(texts)))
         offsets.append(len(words))
     rarities = np.log1p(columns.n_entities / np.bincount(words, minlength=len(vocab)))

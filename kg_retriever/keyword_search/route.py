@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kg_retriever.distances.dijkstra import spread
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.budgets import Budget, budgeted
-from kg_retriever.keyword_search.common.remaining import Remaining
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import KeywordGraph, SearchTooLarge
-from kg_retriever.solvers.common.paths import alone
+from kg_retriever.keyword_search.budgets import Budget, budgeted
+from kg_retriever.keyword_search.keyword_graph import MOST_CELLS, KeywordGraph, SearchTooLarge
+from kg_retriever.keyword_search.result import Result
+from kg_retriever.solvers.paths import alone
+from kg_retriever.support.jit import Int, kernel
 
 EXACT_GROUPS = 12
 _WORK_A_LABEL = 5_000
+_ARCS_A_STEP = 2  # units of work for each arc of a search with a heap
 _SLACK = 1 + 1e-9
 _GREEDY = (
     "Past the limit of groups or work, so it goes to the nearest member next, and may cost more."
@@ -27,13 +29,22 @@ _NOT_CHEAPEST = (
 )
 
 
-class _RouteLabel(NamedTuple):
+class _Stops(NamedTuple):
+    """Where a route must start, pass and end."""
+
+    first: int
+    last: int
+    groups: list[np.ndarray]
+    masks: np.ndarray  # for each vertex, a bit for each group that it is in
+
+
+class _Walk(NamedTuple):
     vertex: int
-    needed: int
+    needed: int  # the groups that it has yet to meet
     cost: float
-    spent: float
-    slot: int
-    before: _RouteLabel | None
+    spent: float  # of the budget
+    slot: int  # its last arc
+    before: _Walk | None
 
 
 def route(
@@ -80,13 +91,11 @@ def route(
         masks = np.zeros(len(reach), np.int64)
         for bit, group in enumerate(sets):
             masks[group[np.isfinite(reach[group])]] |= 1 << bit
-        origin = _RouteLabel(first, (1 << len(sets)) - 1 & ~masks.item(first), 0.0, 0.0, -1, None)
+        stops = _Stops(first, last, sets, masks)
         if budget is not None:
-            return _within_budget(graph, sets, masks, origin, last, budget)
-        left = Remaining(graph, graph.adjacency, masks, len(sets), last, graph.between)
-        graph.work, least = 0, left.row(origin.needed)[first]
-        labels = _search(graph, masks, origin, last, (graph.adjacency, left, least))
-        return [_result(graph, sets, [stop.vertex for stop in labels], None, labels[-1].cost, "")]
+            return _within_budget(graph, stops, budget)
+        steps = _search(graph, stops, _Remaining(graph, graph.adjacency, stops))
+        return [_result(graph, sets, [step.vertex for step in steps], None, steps[-1].cost, "")]
     except SearchTooLarge:
         if budget is not None:
             raise
@@ -100,32 +109,21 @@ def route(
     return [_result(graph, sets, walk + graph.paths(walk[-1], [last])[0][1:], None, cost, _GREEDY)]
 
 
-def _within_budget(
-    graph: KeywordGraph,
-    sets: list[np.ndarray],
-    masks: np.ndarray,
-    origin: _RouteLabel,
-    last: int,
-    budget: Budget,
-) -> list[Result]:
+def _within_budget(graph: KeywordGraph, stops: _Stops, budget: Budget) -> list[Result]:
     name, limit, costs, amounts, triples, n_unusable = budgeted(graph.index, budget)
-    to_spend, to_pay = (
-        Remaining(graph, network, masks, len(sets), last) for network in (amounts, costs)
-    )
-    if not (least := to_spend.row(origin.needed)[origin.vertex]) <= min(limit * _SLACK, 1e308):
+    to_spend, to_pay = _Remaining(graph, amounts, stops), _Remaining(graph, costs, stops)
+    if to_spend.least > min(limit * _SLACK, 1e308):
         return []
-    graph.work, caveat = 0, ""
-    labels = _search(graph, masks, origin, last, (amounts, to_spend, least))
-    known = costs.costs[[label.slot for label in labels[1:]]].sum()
+    # The route that spends least is within the budget, so it bounds the cost of the best.
+    steps, caveat = _search(graph, stops, to_spend), ""
+    known = costs.costs[[step.slot for step in steps[1:]]].sum()
     try:
-        labels = _search(
-            graph, masks, origin, last, (costs, to_pay, known), (amounts, to_spend, limit)
-        )
+        steps = _search(graph, stops, to_pay, known, (to_spend, limit))
     except SearchTooLarge:
         caveat = _NOT_CHEAPEST
-    slots = [label.slot for label in labels[1:]]
-    walk, cost = [label.vertex for label in labels], costs.costs[slots].sum()
-    result = _result(graph, sets, walk, triples[slots].tolist(), cost, caveat)
+    slots, walk = [step.slot for step in steps[1:]], [step.vertex for step in steps]
+    cost = costs.costs[slots].sum()
+    result = _result(graph, stops.groups, walk, triples[slots].tolist(), cost, caveat)
     if n_unusable:
         result.warnings.append(f"Edges that have no {name!r} were not used: {n_unusable:,}.")
     return [result]
@@ -133,37 +131,40 @@ def _within_budget(
 
 def _search(
     graph: KeywordGraph,
-    masks: np.ndarray,
-    origin: _RouteLabel,
-    last: int,
-    *measures: tuple[Adjacency, Remaining, float],
-) -> list[_RouteLabel]:
-    """A* on the first of `measures`, each a graph, its heuristic and a feasible limit.
-
-    A label is dominated if a cheaper one in the same state has used no more of the budget.
-    """
-    offsets, neighbours = measures[0][0][:2]
-    waiting, labels, least = [(0.0, 0, 0.0, 0)], [origin], dict[tuple[int, int], float]()
-    while (label := labels[heappop(waiting)[-1]])[:2] != (last, 0):
-        if label.spent >= least.get(label[:2], np.inf):
+    stops: _Stops,
+    to_pay: _Remaining,
+    most_cost: float | None = None,
+    budget: tuple[_Remaining, float] | None = None,
+) -> list[_Walk]:
+    """The cheapest walk by A*, step by step. A walk is passed over if a cheaper one to the same
+    state has used no more of the budget."""
+    offsets, neighbours, costs, _ = to_pay.network
+    if most_cost is None:
+        graph.work, most_cost = 0, to_pay.least
+    walks = [_Walk(stops.first, to_pay.needed_at_first, 0.0, 0.0, -1, None)]
+    waiting, least_spent = [(0.0, 0, 0.0, 0)], dict[tuple[int, int], float]()
+    while (walk := walks[heappop(waiting)[-1]]).needed or walk.vertex != stops.last:
+        if walk.spent >= least_spent.get((walk.vertex, walk.needed), np.inf):
             continue
-        least[label[:2]], slots = label.spent, np.arange(*offsets[label.vertex : label.vertex + 2])
-        ends, sums = neighbours[slots], np.zeros((3, len(slots)))
-        for row, (network, left, limit) in reversed(list(enumerate(measures))):
-            sums[row], sums[2] = label[2 + row] + network.costs[slots], left.row(label.needed)[ends]
-            sums[0, sums[row] + sums[2] > limit * _SLACK] = np.inf
-            slots, ends, sums = (array[..., np.isfinite(sums[0])] for array in (slots, ends, sums))
-        graph.spend(_WORK_A_LABEL * (2 + len(slots) / 4))
-        for slot, vertex, (cost, spent, rest) in zip(
-            slots.tolist(), ends.tolist(), sums.T.tolist(), strict=True
-        ):
-            needed = label.needed & ~masks.item(vertex)
-            heappush(waiting, (float(f"{cost + rest:.11g}"), needed.bit_count(), rest, len(labels)))
-            labels.append(_RouteLabel(vertex, needed, cost, spent, slot, label))
-    way = [label]
-    while way[-1].before:
-        way.append(way[-1].before)
-    return way[::-1]
+        least_spent[walk.vertex, walk.needed] = walk.spent
+        slots = np.arange(offsets[walk.vertex], offsets[walk.vertex + 1])
+        cost, rest = walk.cost + costs[slots], to_pay.row(walk.needed)[neighbours[slots]]
+        spent, fits = np.zeros(len(slots)), cost + rest <= most_cost * _SLACK
+        if budget is not None:
+            to_spend, limit = budget
+            spent = walk.spent + to_spend.network.costs[slots]
+            fits &= spent + to_spend.row(walk.needed)[neighbours[slots]] <= limit * _SLACK
+        graph.spend(_WORK_A_LABEL * (2 + fits.sum() / 4))
+        for i in np.flatnonzero(fits).tolist():
+            slot, vertex = slots.item(i), neighbours.item(slots[i])
+            needed = walk.needed & ~stops.masks.item(vertex)
+            total = float(f"{cost[i] + rest[i]:.11g}")  # rounded, so that ties are ties
+            heappush(waiting, (total, needed.bit_count(), rest.item(i), len(walks)))
+            walks.append(_Walk(vertex, needed, cost.item(i), spent.item(i), slot, walk))
+    steps = [walk]
+    while steps[-1].before:
+        steps.append(steps[-1].before)
+    return steps[::-1]
 
 
 def _result(
@@ -174,8 +175,66 @@ def _result(
     cost: float,
     caveat: str,
 ) -> Result:
-    stops = [
-        walk[position] for position in sorted(int(np.isin(walk, group).argmax()) for group in sets)
-    ]
+    stops = [walk[i] for i in sorted(int(np.isin(walk, group).argmax()) for group in sets)]
     title = f"The stops of a route that costs {cost:g}, in order"
     return graph.result(title, dict.fromkeys(stops), [walk], cost, caveat, walk=(walk, triples))
+
+
+class _Remaining:
+    """A*'s heuristic: the least cost to visit a set of groups, which is a bit mask, and then `end`.
+
+    Held and Karp's table covers only the groups' members. It is filled from their distance matrix
+    or, if they are many, by one search for each set. A row for all vertices is made on first use.
+    """
+
+    def __init__(self, graph: KeywordGraph, network: Adjacency, stops: _Stops) -> None:
+        self._graph, self.network, self._members = graph, network, np.flatnonzero(stops.masks)
+        self._masks, self._rows = stops.masks[self._members], {0: self._spread(stops.last, 0.0)}
+        members, size, n_sets = self._members, len(self._members), 1 << len(stops.groups)
+        if size * n_sets > MOST_CELLS:
+            raise SearchTooLarge
+        self._table = np.empty((n_sets, size))
+        self._table[0], arcs = self._rows[0][members], len(network.neighbours) + 3_000
+        matrix_work = n_sets * size * size / 16
+        if size * size <= MOST_CELLS and size * arcs + matrix_work < n_sets * arcs * _ARCS_A_STEP:
+            graph.spend(matrix_work)
+            if network is graph.adjacency:
+                apart = graph.between(members, members)
+            else:
+                apart = np.reshape([self._spread(v, 0.0)[members] for v in members], (size, size))
+            _held_karp(apart, self._masks, self._table)
+        else:
+            for needed in range(1, n_sets - 1):
+                self._table[needed] = self._searched(needed)[members]
+        self.needed_at_first = (n_sets - 1) & ~stops.masks.item(stops.first)
+        self.least = self.row(self.needed_at_first).item(stops.first)
+
+    def row(self, needed: int) -> np.ndarray:
+        if needed not in self._rows:
+            if len(self._rows) * self.network.n_vertices > MOST_CELLS:
+                self._rows = {0: self._rows[0]}
+            self._rows[needed] = self._searched(needed)
+        return self._rows[needed]
+
+    def _searched(self, needed: int) -> np.ndarray:
+        rows = np.flatnonzero(self._masks & needed)
+        return self._spread(self._members[rows], self._table[needed & ~self._masks[rows], rows])
+
+    def _spread(self, vertices: Int | np.ndarray, values: np.ndarray | float) -> np.ndarray:
+        row = np.full(self.network.n_vertices, np.inf)
+        self._graph.spend(_ARCS_A_STEP * len(self.network.neighbours) + len(row))
+        row[vertices] = values
+        spread(*self.network[:3], row)
+        return row
+
+
+@kernel
+def _held_karp(apart: np.ndarray, masks: np.ndarray, table: np.ndarray) -> None:
+    for needed in range(1, len(table)):
+        row = table[needed]
+        row[:] = np.inf
+        for first in range(len(masks)):
+            if masks[first] & needed:
+                rest, distances = table[needed & ~masks[first], first], apart[first]
+                for member in range(len(row)):
+                    row[member] = min(row[member], distances[member] + rest)

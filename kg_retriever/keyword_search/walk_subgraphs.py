@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from itertools import combinations
+from itertools import combinations, starmap
 
 import numpy as np
 from scipy import sparse
@@ -11,8 +11,13 @@ from scipy import sparse
 from kg_retriever.distances.survey import survey
 from kg_retriever.index.connect import connect_groups
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.space import MOST_CELLS, KeywordGraph, count, k_smallest
+from kg_retriever.keyword_search.keyword_graph import (
+    MOST_CELLS,
+    KeywordGraph,
+    k_smallest,
+    result_count,
+)
+from kg_retriever.keyword_search.result import Result
 
 RESTART = 0.15
 _STEPS = 32  # of Chebyshev's iteration, which leave an error under 1e-7
@@ -42,29 +47,20 @@ def walk_subgraphs(index: KGIndex, groups: Sequence[Sequence[str]], k: int) -> l
         >>> walk_subgraphs(index, [["Tom Hanks"], ["Meg Ryan"]], 1)[0].entities
         ['Tom Hanks', 'Meg Ryan']
     """
-    graph, k = KeywordGraph(index), count(k)
+    graph, k = KeywordGraph(index), result_count(k)
     sets = graph.groups(groups)
-    order, parts = (
-        sorted(range(len(sets)), key=lambda at: len(sets[at])),
-        survey(graph.adjacency).components,
-    )
-    seeds = sets[order[0]]
+    order = sorted(range(len(sets)), key=lambda i: len(sets[i]))
+    parts, seeds = survey(graph.adjacency).components, sets[order[0]]
     for group in sets:
         seeds = seeds[np.isin(parts[seeds], parts[group])]
-    walks, grown = (
-        _Walks(graph, np.unique(np.concatenate(sets))),
-        [[seed] for seed in seeds.tolist()],
-    )
-    for group in (sets[at] for at in order[1:]):
+    walks = _Walks(graph, np.unique(np.concatenate(sets)))
+    grown = [[seed] for seed in seeds.tolist()]
+    for group in (sets[i] for i in order[1:]):
         walks.run({chosen[-1] for chosen in grown})
         for chosen in grown:
-            chosen.append(
-                _next_member(graph, walks, chosen, group[parts[group] == parts[chosen[0]]])
-            )
-    scores = np.array(
-        [sum(walks.affinity(*pair) for pair in combinations(members, 2)) for members in grown],
-        float,
-    )
+            reachable = group[parts[group] == parts[chosen[0]]]
+            chosen.append(_next_member(graph, walks, chosen, reachable))
+    scores = np.array([sum(starmap(walks.affinity, combinations(own, 2))) for own in grown], float)
     results = []
     for i in k_smallest(-scores, k):
         chosen = np.array(grown[i])[np.argsort(order)].tolist()
@@ -112,6 +108,5 @@ class _Walks:
 
     def affinity(self, first: int, second: int) -> float:
         """The mean of both directions. The reverse follows from the degrees, by reversibility."""
-        return float(
-            self.visits(first, second) * (1 + self._degrees[first] / self._degrees[second]) / 2
-        )
+        there = float(self.visits(first, second))
+        return (there + there * self._degrees[first] / self._degrees[second]) / 2

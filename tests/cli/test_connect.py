@@ -52,6 +52,7 @@ def test_top_k_from_a_saved_index(connect):
 def test_every_solver_can_be_named(connect, solver):
     (tree,) = connect("Spielberg", "Streep", "--solver", solver, "--json")
     assert {"Steven Spielberg", "Meryl Streep"} < set(tree["nodes"])
+    assert "vertex_numbers" not in tree
 
 
 def test_options_choose_their_solver(connect, tmp_path):

@@ -210,7 +210,7 @@ def summed(case, result, name):
 
 @pytest.mark.parametrize("method", ["matrix", "search", "greedy"])
 def test_route(cases, monkeypatch, method):
-    limit(monkeypatch, "common.remaining", "_ARCS_A_STEP", 1000 * (method == "matrix"))
+    limit(monkeypatch, "route", "_ARCS_A_STEP", 1000 * (method == "matrix"))
     limit(monkeypatch, "route", "EXACT_GROUPS", 12 * (method != "greedy"))
     for case in cases:
         least = min(

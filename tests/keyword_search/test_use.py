@@ -85,7 +85,7 @@ def test_bad_input(town, call, said):
 
 
 def test_past_the_limit_of_work_it_is_refused_or_marked(town, monkeypatch):
-    groups, space = [BANKS, ["Bean"]], sys.modules["kg_retriever.keyword_search.common.space"]
+    groups, space = [BANKS, ["Bean"]], sys.modules["kg_retriever.keyword_search.keyword_graph"]
     monkeypatch.setattr(space, "MOST_WORK", 5_000)
     (found,) = ks.truss(town, groups)
     assert (found.score, found.exact) == (3, False) and "Past the limit" in found.text

@@ -1,13 +1,12 @@
 """A second number on the edges, such as minutes beside kilometres, and the limit on its sum."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from cachetools import cached
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.graph.adjacency import Adjacency
@@ -18,15 +17,12 @@ from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.properties import pairs_of
 from kg_retriever.graph.traits import COST, DECIMAL, STRENGTH, trait, value_of
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.space import number
 from kg_retriever.query.schema.amounts import read_numbers
 from kg_retriever.query.schema.values import NUMBER, ColumnHints, Values, form_of
 from kg_retriever.readers.costs import record_cost
+from kg_retriever.solvers.options import require_number
 
 Budget = float | tuple[str, float] | Mapping[str, float]
-
-_Records = tuple[np.ndarray, np.ndarray, dict[str, tuple[np.ndarray, Values]]]
-_known: WeakKeyDictionary[Graph, _Records] = WeakKeyDictionary()
 
 
 class Budgeted(NamedTuple):
@@ -45,11 +41,8 @@ def budgeted(index: KGIndex, budget: Budget) -> Budgeted:
     recorded, record_costs, known = _records(index.graph)
     name, limit = _named(budget, known, columns)
     factors = 1.0 if index.relation_factors is None else index.relation_factors[columns.relations]
-    is_edge = (
-        (columns.tails < columns.n_entities)
-        & (columns.heads != columns.tails)
-        & np.isfinite(factors)
-    )
+    is_edge = (columns.tails < columns.n_entities) & (columns.heads != columns.tails)
+    is_edge &= np.isfinite(factors)
     rows, values = known[name]
     if values.doubt:
         raise KGRetrieverError(f"A budget cannot bound {name!r}, where {values.doubt}.")
@@ -65,18 +58,15 @@ def budgeted(index: KGIndex, budget: Budget) -> Budgeted:
     elif index.weights == "degree":
         costs = costs * np.log2(1.0 + np.diff(adjacency.offsets)[np.stack(ends)].max(axis=0))
     near, far = np.concatenate(ends), np.concatenate(ends[::-1])
-    order, offsets = (
-        np.argsort(near, kind="stable"),
-        frozen(offsets_of(np.bincount(near, minlength=adjacency.n_vertices))),
+    order = np.argsort(near, kind="stable")
+    arcs = (
+        offsets_of(np.bincount(near, minlength=adjacency.n_vertices)),
+        frozen(far[order], np.int32),
     )
-    networks = (
-        Adjacency(offsets, frozen(far[order], np.int32), frozen(np.tile(measure, 2)[order]), False)
-        for measure in (costs, amounts)
-    )
-    unusable = int(is_edge.sum()) - len(np.unique(triples))
-    return Budgeted(
-        name, limit, next(networks), next(networks), np.tile(triples, 2)[order], unusable
-    )
+    by_cost = Adjacency(*arcs, frozen(np.tile(costs, 2)[order]), False)
+    by_amount = by_cost._replace(costs=frozen(np.tile(amounts, 2)[order]))
+    n_unusable = int(is_edge.sum()) - len(np.unique(triples))
+    return Budgeted(name, limit, by_cost, by_amount, np.tile(triples, 2)[order], n_unusable)
 
 
 def _named(budget: object, known: Mapping[str, object], columns: Columns) -> tuple[str, float]:
@@ -85,7 +75,7 @@ def _named(budget: object, known: Mapping[str, object], columns: Columns) -> tup
     if isinstance(budget, tuple | list) and len(budget) == 2:
         if not isinstance(budget[0], str) or budget[0] not in known:
             raise unknown_choice("numeric property of an edge:", budget[0], known)
-        return budget[0], number("A budget's limit", budget[1])
+        return budget[0], require_number("A budget's limit", budget[1], np.inf)
     declared = set(columns.relation_traits.values)
     costs = {n for n in known for kind in (COST, STRENGTH) if trait(kind, n) in declared}
     if len(others := [name for name in known if name not in costs]) != 1:
@@ -93,25 +83,24 @@ def _named(budget: object, known: Mapping[str, object], columns: Columns) -> tup
             'Say which property the budget bounds, as in ("minutes", 30). Those of the edges that '
             f"are numbers: {', '.join(known) or 'none'}."
         )
-    return others[0], number("budget", budget)
+    return others[0], require_number("budget", budget, np.inf)
 
 
-def _records(graph: Graph) -> _Records:
+@cached(WeakKeyDictionary(), key=lambda graph: graph)
+def _records(graph: Graph) -> tuple[np.ndarray, np.ndarray, dict[str, tuple[np.ndarray, Values]]]:
     """For each record of properties: its triple, and its own cost or NaN. Then for each numeric
     property: the records that have it, and their values."""
-    if graph not in _known:
-        found, columns = defaultdict[str, list[tuple[int, str]]](list), graph.columns
-        counts, records = np.diff(columns.records.offsets), list(columns.records.values)
-        triples = np.repeat(np.arange(len(counts)), counts)
-        declared = map(columns.relation_traits.get, columns.relations[triples].tolist())
-        for row, record in enumerate(records):
-            for name, text in pairs_of(record):
-                found[name].append((row, text))
-        hints = ColumnHints(decimal=value_of(columns.relation_traits.values, DECIMAL))
-        amounts = {}
-        for name, pairs in found.items():
-            rows, texts = map(list, zip(*pairs, strict=True))
-            if form_of(texts[:: 1 + len(texts) // 40]) == NUMBER:
-                amounts[name] = np.array(rows), read_numbers(text_array(texts), hints)
-        _known[graph] = triples, np.array(list(map(record_cost, records, declared))), amounts
-    return _known[graph]
+    found, columns = defaultdict[str, list[tuple[int, str]]](list), graph.columns
+    counts, records = np.diff(columns.records.offsets), list(columns.records.values)
+    triples = np.repeat(np.arange(len(counts)), counts)
+    declared = map(columns.relation_traits.get, columns.relations[triples].tolist())
+    for row, record in enumerate(records):
+        for name, text in pairs_of(record):
+            found[name].append((row, text))
+    hints = ColumnHints(decimal=value_of(columns.relation_traits.values, DECIMAL))
+    amounts = {}
+    for name, pairs in found.items():
+        rows, texts = map(list, zip(*pairs, strict=True))
+        if form_of(texts[:: 1 + len(texts) // 40]) == NUMBER:
+            amounts[name] = np.array(rows), read_numbers(text_array(texts), hints)
+    return triples, np.array(list(map(record_cost, records, declared))), amounts

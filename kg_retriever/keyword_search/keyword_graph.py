@@ -1,11 +1,8 @@
 """One query's view of an index: its checked input, distances from any back end, and results."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import chain, pairwise
-from numbers import Real
 
 import numpy as np
 
@@ -19,9 +16,8 @@ from kg_retriever.errors import KGRetrieverError, require_count
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.index.groups import groups_of_vertices
 from kg_retriever.index.kg_index import KGIndex
-from kg_retriever.keyword_search.common.result import Result
-from kg_retriever.keyword_search.common.showing import shown
-from kg_retriever.solvers.common.paths import ROUNDING, Edge, alone, path_to_group
+from kg_retriever.keyword_search.result import Result, shown
+from kg_retriever.solvers.paths import ROUNDING, Edge, alone, path_to_group
 
 MOST_WORK = 2_000_000_000  # arcs read, which takes some seconds
 MOST_CELLS = 30_000_000  # of a matrix of distances
@@ -38,6 +34,8 @@ class SearchTooLarge(KGRetrieverError):
 
 
 class KeywordGraph:
+    """It counts the work that its methods do, and raises `SearchTooLarge` past the limit."""
+
     def __init__(self, index: KGIndex) -> None:
         if not isinstance(index, KGIndex):
             raise KGRetrieverError(f"index must be a KGIndex, not {type(index).__name__}.")
@@ -91,19 +89,31 @@ class KeywordGraph:
             for row, source in zip(found, sources[:, None], strict=True):
                 row[:] = self._ball(source, radius, targets, len(targets))[targets]
             return found
-        self.spend(
-            len(sources) * (100 * len(targets) if self._labels else self._row_work(1, len(sources)))
-        )
+        work = 100 * len(targets) if self._labels else self._row_work(1, len(sources))
+        self.spend(len(sources) * work)
         size = max(1, min(LANES, MOST_CELLS // max(n, 1)))
         for first in range(0, len(sources), size):
-            block = list(frozen(sources[first : first + size, None], np.int32))
+            block = slice(first, first + size)
+            singles = list(frozen(sources[block, None], np.int32))
             if self._labels:
-                found[first : first + size] = self._labels.group_labels(block).columns(targets)
+                found[block] = self._labels.group_labels(singles).columns(targets)
             else:
-                found[first : first + size] = as_floats(
-                    self.index.distances.rows(block)[:, targets]
-                )
+                found[block] = as_floats(self.index.distances.rows(singles)[:, targets])
         return _within(found, radius)
+
+    def centres(self, groups: list[np.ndarray], radius: float) -> tuple[np.ndarray, np.ndarray]:
+        """The vertices that have every group within `radius`, and their summed distances."""
+        totals = sum((self.row(group, radius) for group in groups), np.zeros(1))
+        centres = np.flatnonzero(np.isfinite(totals))
+        return centres, totals[centres]
+
+    def from_members(
+        self, groups: list[np.ndarray], targets: np.ndarray, radius: float
+    ) -> list[np.ndarray]:
+        """For each group, a matrix of distances from its members."""
+        members = np.unique(np.concatenate(groups))
+        distances = self.between(members, targets, radius)
+        return [distances[members.searchsorted(group)] for group in groups]
 
     def paths(self, source: int, ends: Iterable[int], radius: float = np.inf) -> list[list[int]]:
         """A shortest path from `source` to each end, all of which it reaches within `radius`."""
@@ -123,6 +133,10 @@ class KeywordGraph:
             self._rows[source] = row
         return [path_to_group(self.adjacency, row, start, end)[::-1] for end in ends]
 
+    def paths_among(self, members: Sequence[int]) -> list[list[int]]:
+        """A shortest path between each two."""
+        return [path for i, one in enumerate(members) for path in self.paths(one, members[i + 1 :])]
+
     def result(
         self,
         title: str,
@@ -139,16 +153,15 @@ class KeywordGraph:
         vertices, triples = walk or (list(dict.fromkeys([*chain(*paths), *chosen])), None)
         if triples is None:
             edges = dict.fromkeys((min(e), max(e)) for path in paths for e in pairwise(path))
-            triples = [triple for edge in edges for triple in self.triples_of(edge)]
+            triples = [triple for edge in edges for triple in self._triples_of(edge)]
         triples, ids = list(dict.fromkeys(triples)), graph.columns.ids
-        warnings = [*self._warnings, *[caveat] * bool(caveat)]
-        return Result(
-            *(ids.take(chosen), list(map(graph.columns.triple, triples)), float(score)),
-            *(ids.take(vertices), exact and not caveat, warnings),
-            partial(shown, graph, title, chosen, triples, self._groups, warnings),
-        )
+        warnings = [*self._warnings, caveat] if caveat else [*self._warnings]
+        facts, is_exact = list(map(graph.columns.triple, triples)), exact and not caveat
+        show = partial(shown, graph, title, chosen, triples, self._groups, warnings)
+        entities, nodes = ids.take(chosen), ids.take(vertices)
+        return Result(entities, facts, float(score), nodes, is_exact, warnings, show)
 
-    def triples_of(self, edge: Edge) -> list[int]:
+    def _triples_of(self, edge: Edge) -> list[int]:
         graph, factors = self.index.graph, self.index.relation_factors
         found = graph.incidence.between(*edge)
         return [t for t in found if factors is None or factors[graph.columns.relations[t]] < np.inf]
@@ -157,25 +170,17 @@ class KeywordGraph:
         self, group: np.ndarray, radius: float, targets: np.ndarray, count: int
     ) -> np.ndarray:
         """A bounded search. If it grows large, a whole row is used, which is quicker per arc."""
-        row: np.ndarray | None = None
-        most = len(self.adjacency.neighbours) // 32 + _SEARCH_WORK
-        if (
-            radius < np.inf
-            and not (self._has_table or self.adjacency.unit)
-            and survey(self.adjacency).least
-        ):
-            fill_costs(
-                self.adjacency,
-                group,
-                row := np.empty(self.adjacency.n_vertices),
-                radius * 1.000001 + 1e-300,
-            )
-            offsets, reached = self.adjacency.offsets, np.flatnonzero(row <= radius)
+        adjacency, row = self.adjacency, None
+        if radius < np.inf and not (self._has_table or adjacency.unit) and survey(adjacency).least:
+            row = np.empty(adjacency.n_vertices)
+            fill_costs(adjacency, group, row, radius * 1.000001 + 1e-300)
+            offsets, reached = adjacency.offsets, np.flatnonzero(row <= radius)
             self.spend((offsets[reached + 1] - offsets[reached]).sum() + len(row) + _SEARCH_WORK)
             return _within(row, radius)
         if not self._has_table:
-            row, work = ball(self.adjacency, group, radius, targets, count, most)
-            self.spend(2 * min(work, most) + self.adjacency.n_vertices // 4 + _SEARCH_WORK)
+            most = len(adjacency.neighbours) // 32 + _SEARCH_WORK
+            row, work = ball(adjacency, group, radius, targets, count, most)
+            self.spend(2 * min(work, most) + adjacency.n_vertices // 4 + _SEARCH_WORK)
         return _within(self.row(group), radius) if row is None else row
 
     def _row_work(self, n_members: int, n_rows: int = 1) -> float:
@@ -192,14 +197,7 @@ def k_smallest(scores: np.ndarray, k: int) -> list[int]:
     return list(indexes[np.argsort(rounded, kind="stable")[:k]].tolist())
 
 
-def number(name: str, value: object, most: float = np.inf) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= most:
-        bounds = "of 0 or more" if most == np.inf else f"from 0 to {most:g}"
-        raise KGRetrieverError(f"{name} must be a number {bounds}, not {value!r:.60}.")
-    return float(value)
-
-
-def count(k: object) -> int:
+def result_count(k: object) -> int:
     if (wanted := require_count("k", k)) > MOST_RESULTS:
         raise KGRetrieverError(f"k is past the limit of {MOST_RESULTS:,}.")
     return wanted
