@@ -2,15 +2,17 @@
 
 Compiling all that one question needs takes about twenty seconds on a new machine, and a small
 graph is searched in a fraction of a second without. So a kernel is compiled only once it meets
-large arrays, or has cost as much time in Python as compiling it would.
+large arrays, or has cost as much time in Python as compiling it would. Even one that is cached
+waits until the work is worth importing Numba for.
 """
 
 import logging
+import sys
 import threading
 from collections.abc import Callable
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
-from time import perf_counter
+from time import thread_time
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -19,32 +21,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Kernels widen integers with np.int64, so that each kernel they call is compiled only once.
 Int = int | np.integer
 
-_SECONDS_IN_PYTHON = 0.5  # for each kernel
-_LARGE = 400_000  # items, in all the arrays of one call
+_SECONDS_TO_COMPILE, _LARGE = 0.8, 400_000  # for each kernel; items in the arrays of one call
+_SECONDS_TO_LOAD, _MEDIUM = 0.3, 100_000  # the same for importing Numba, which all kernels share
 
-_chosen_way: str | None = None  # "python" or "compiled", if one is fixed for the whole process
+_always_compiles = False
 _this_thread = threading.local()
-
-
-def interpret() -> bool:
-    """Run every kernel as plain Python in this process, unless Numba is loaded already.
-
-    For one question on a small graph that is quicker even than loading compiled kernels.
-    """
-    global _chosen_way
-    if not _numba.cache_info().currsize:
-        _chosen_way = "python"
-    return _chosen_way == "python"
 
 
 def always_compile() -> None:
     """Compile each kernel at its first call, for a process that warms the cache or measures."""
-    global _chosen_way
-    _chosen_way = "compiled"
+    global _always_compiles
+    _always_compiles = True
 
 
 class Kernel:
     """A function that is valid both as Python and under Numba, and gives the same results."""
+
+    _seconds_of_all = 0.0
 
     def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
         update_wrapper(self, function)
@@ -58,19 +51,24 @@ class Kernel:
         if self._is_compiled or self._is_worth_compiling(arguments):
             self._is_compiled = True
             return self._compiled(*arguments)
-        start, _this_thread.is_in_a_kernel = perf_counter(), True
+        start, _this_thread.is_in_a_kernel = thread_time(), True
         try:
             with np.errstate(all="ignore"):  # compiled, hashes wrap around and log(0) is -inf
                 return self._function(*arguments)
         finally:
             _this_thread.is_in_a_kernel = False
-            self._seconds_in_python += perf_counter() - start
+            seconds = thread_time() - start
+            self._seconds_in_python += seconds
+            Kernel._seconds_of_all += seconds
 
     def _is_worth_compiling(self, arguments: tuple[Any, ...]) -> bool:
-        if _chosen_way is not None:
-            return _chosen_way == "compiled"
-        is_slow = self._seconds_in_python > _SECONDS_IN_PYTHON or _n_items(arguments) > _LARGE
-        return is_slow or self._is_cached
+        n_items = _n_items(arguments)
+        if _always_compiles or n_items > _LARGE or self._seconds_in_python > _SECONDS_TO_COMPILE:
+            if not self._is_cached:
+                _explain_the_wait()
+            return True
+        is_worth_loading = n_items > _MEDIUM or Kernel._seconds_of_all > _SECONDS_TO_LOAD
+        return (is_worth_loading or "numba" in sys.modules) and self._is_cached
 
     @cached_property
     def _is_cached(self) -> bool:
@@ -83,17 +81,19 @@ class Kernel:
 
     @cached_property
     def _compiled(self) -> Any:
+        import numba
+
         # Nothing takes a kernel's address, and leaving out that wrapper shortens compiling.
-        options = {"nogil": True, "no_cfunc_wrapper": True, **self._options}
+        options: dict[str, Any] = {"nogil": True, "no_cfunc_wrapper": True, **self._options}
         try:
-            return _numba().njit(cache=True, **options)(self._function)
+            return numba.njit(cache=True, **options)(self._function)
         except RuntimeError:  # a read-only install and no writable home: compile in each process
-            return _numba().njit(**options)(self._function)
+            return numba.njit(**options)(self._function)
 
     @property
     def _numba_type_(self) -> Any:
         """How Numba sees this object, when it compiles a kernel that calls it."""
-        return _numba().typeof(self._compiled)
+        return self._compiled._numba_type_
 
 
 def kernel(function: Function, **options: bool) -> Function:
@@ -145,26 +145,6 @@ def _n_items(values: tuple[Any, ...]) -> int:
 
 
 @cache
-def _numba() -> Any:
-    import numba
-    from numba.core import event
-
-    class CompilingNotice(event.Listener):
-        """Says once why a first run is slow."""
-
-        has_spoken = False
-
-        def on_start(self, compiling: Any) -> None:
-            module = compiling.data["dispatcher"].py_func.__module__ or ""
-            if not self.has_spoken and module.startswith("kg_retriever."):
-                self.has_spoken = True
-                logging.getLogger(__name__).info(
-                    "Compiling kernels for this machine. It takes some seconds, and they are "
-                    "cached."
-                )
-
-        def on_end(self, compiling: Any) -> None:
-            pass
-
-    event.register("numba:compile", CompilingNotice())
-    return numba
+def _explain_the_wait() -> None:
+    message = "Compiling kernels for this machine. It takes some seconds, and they are cached."
+    logging.getLogger(__name__).info(message)

@@ -1,13 +1,10 @@
 """A small graph is asked without compiling, and must get the same answers."""
 
 import json
-import os
 import subprocess
 import sys
 
-import pytest
-
-from kg_retriever.cli import small_inputs, warm
+from kg_retriever.cli import warm
 from kg_retriever.demo import NODES_FILE, TRIPLES_FILE
 from kg_retriever.evaluation import demo_questions
 
@@ -15,7 +12,9 @@ ASK_EACH = """
 import sys
 from typer.testing import CliRunner
 from kg_retriever.cli.app import app
+from kg_retriever.support import jit
 import json
+jit._SECONDS_TO_COMPILE = jit._SECONDS_TO_LOAD = float("inf")  # sizes alone decide
 replies = [CliRunner().invoke(app, own).stdout for own in json.load(sys.stdin)]
 print(json.dumps([replies, "numba" in sys.modules]))
 """
@@ -45,26 +44,18 @@ def test_uncompiled_kernels_answer_as_compiled_ones(run, tmp_path):
         assert all(compiled[key] == interpreted[key] for key in ("text", "answers", "warnings"))
 
 
-@pytest.mark.parametrize(
-    ("name", "size", "is_small"),
-    [("a.csv", 1_000, True), ("a.csv", 200_000, False), ("a.csv.gz", 50_000, False)],
-)
-def test_only_small_files_are_left_uncompiled(tmp_path, monkeypatch, name, size, is_small):
-    monkeypatch.setattr("kg_retriever.support.jit.interpret", lambda: True)
-    (tmp_path / name).write_bytes(b"x" * size)
-    assert small_inputs.interprets(tmp_path / name) == small_inputs.interprets(tmp_path) == is_small
-    assert not small_inputs.interprets(os.devnull) and not small_inputs.interprets("bolt://host")
-
-
 def test_after_warm_a_saved_index_is_asked_without_compiling(run, tmp_path):
     assert run("warm")[0] == 0
     run("index", TRIPLES_FILE, "--nodes", NODES_FILE, "-o", tmp_path)
     code = (
-        "import logging, sys, kg_retriever as kg; logging.basicConfig(level='INFO')\n"
-        "print(kg.KGRetriever.from_file(sys.argv[1]).search('Who directed Unforgiven?').text)"
+        "import sys, kg_retriever as kg; from numba.core.event import install_recorder\n"
+        "from kg_retriever.support.jit import always_compile; always_compile()\n"
+        "with install_recorder('numba:compile') as compiled:\n"
+        "    print(kg.KGRetriever.from_file(sys.argv[1]).search('Who directed Unforgiven?').text)\n"
+        "print('compiled', len(compiled.buffer))"
     )
     done = subprocess.run([sys.executable, "-c", code, tmp_path], capture_output=True, text=True)
-    assert "Clint Eastwood" in done.stdout and "Compiling" not in done.stderr
+    assert "Clint Eastwood" in done.stdout and done.stdout.endswith("compiled 0\n")
 
 
 EVERY_SOLVER = """
@@ -84,7 +75,8 @@ for weights in ("unit", "degree"):
 
 
 def test_every_solver_gives_the_same_tree_uncompiled():
-    code = f"from kg_retriever.support import jit; jit.interpret()\n{EVERY_SOLVER}print(trees)"
+    never = "jit.Kernel._is_worth_compiling = lambda *_: False"
+    code = f"from kg_retriever.support import jit; {never}\n{EVERY_SOLVER}print(trees)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
     exec(EVERY_SOLVER, compiled := {})
     assert done.stdout.strip() == str(compiled["trees"])
@@ -104,7 +96,7 @@ def test_a_kernel_is_compiled_once_its_arrays_are_large(tmp_path):
     def said(sizes):
         (tmp_path / "run.py").write_text(program.replace("SIZES", sizes))
         done = subprocess.run([sys.executable, tmp_path / "run.py"], capture_output=True, text=True)
-        return done.stderr.split()
+        return [line.split()[0] for line in done.stderr.splitlines()]
 
     assert said("10, 20") == ["18", "38", "False"]
-    assert said("10, 1_000_000") == ["18", "1999998", "True"]
+    assert said("10, 1_000_000") == ["18", "Compiling", "1999998", "True"]
