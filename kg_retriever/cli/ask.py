@@ -12,7 +12,6 @@ from typer import Argument, Option
 
 from kg_retriever.cli import options
 from kg_retriever.cli.common import check_target, input_paths, open_index, plain, warn, write_file
-from kg_retriever.cli.small_inputs import interprets, is_saved
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
@@ -56,9 +55,8 @@ def command(
     settings = options.retriever_settings(settings, llm, base_url)
     settings.update(solver=solver, style=style, evidence=not tree_only, notes=notes, as_of=as_of)
     inputs = input_paths(graph, read_options)
-    if solver == "auto" and embeddings is None and interprets(*inputs) and not is_saved(graph):
-        read_options["distances"] = "search"  # building a table would take longer than the search
 
+    from kg_retriever.index.storage import is_index
     from kg_retriever.retriever import KGRetriever
     from kg_retriever.serving.replies import full_record
 
@@ -73,6 +71,8 @@ def command(
         from kg_retriever.llms.models import served_model
 
         model = served_model(llm, base_url)
+    if not is_index(graph):
+        read_options["distances"] = "search"  # one question never repays building a table
     index = open_index(graph, weights=weights, **read_options)
     retriever = KGRetriever(index=index, llm=model, embeddings=embeddings, **settings)
     turns = list(zip(cycle(("human", "ai")), history or ()))

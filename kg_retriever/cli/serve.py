@@ -15,7 +15,6 @@ from typer import Option
 
 from kg_retriever.cli import options
 from kg_retriever.cli.common import input_paths, open_index
-from kg_retriever.cli.small_inputs import is_saved
 from kg_retriever.errors import KGRetrieverError, import_extra, require_count
 
 
@@ -47,6 +46,7 @@ def command(
 
     for module in ("mcp", "jinja2"):
         import_extra(module, "mcp", "serve")
+    from kg_retriever.index.storage import is_index
     from kg_retriever.serving import web
     from kg_retriever.serving.access import TOKEN_VARIABLE, Access
     from kg_retriever.serving.mcp_server import mcp_server, serve_stdio
@@ -63,7 +63,7 @@ def command(
         base_url,
         title=about or (is_a_file and Path(graph).resolve().name) or "Your data",
         has_sign_in=bool(os.environ.get(TOKEN_VARIABLE)),
-        inputs=[] if is_saved(graph) else list(map(Path, input_paths(graph, read_options))),
+        inputs=[] if is_index(graph) else list(map(Path, input_paths(graph, read_options))),
         started=time.time(),
     )
     log = logging.getLogger("kg_retriever.serving")

@@ -6,7 +6,7 @@ import pytest
 
 from benchmarks.brute_force import index_of
 from kg_retriever.distances.early_stop import find_corridor
-from kg_retriever.solvers.common import view
+from kg_retriever.solvers import view
 from tests.solvers.truth import check, instance, optimum
 
 

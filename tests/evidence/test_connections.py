@@ -10,7 +10,7 @@ import pytest
 
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, load_graph
 from kg_retriever.evidence.tree import anchor_tree
-from kg_retriever.solvers.auto.bounded import Bounded
+from kg_retriever.solvers.auto.solver import Bounded
 
 CHAIN = [
     ("Portal", "depends_on", "Gateway"),

@@ -14,7 +14,7 @@ from kg_retriever.index.connect import connect_groups
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.tree import Tree
 from kg_retriever.question.linking.matcher import Group
-from kg_retriever.solvers.auto.bounded import Bounded, NotASmallWorld
+from kg_retriever.solvers.auto.solver import Bounded, NotASmallWorld
 from kg_retriever.solvers.protocol import Solver
 
 Edge = tuple[int, int]
