@@ -125,7 +125,7 @@ class Listing:
         return is_wide and not self.documents([file], Reading(), among_prose=True)
 
     def read(self, reading: Reading) -> list[Table]:
-        """Documents are searched beside records. Beside a graph, if they outnumber its files."""
+        """Documents are searched beside records. Beside a graph, only when they are asked for."""
         if reading.options.format != "documents":
             tool, files = _tool_files(self.top)
             if tool:
@@ -158,8 +158,6 @@ class Listing:
         tables = self._tables(files, reading)
         if beside and len(sort_tables(tables, reading)[0]) >= max(len(tables), len(files)):
             documents.read_files(sorted({*self.everything} - {*files}), self.source, reading)
-        elif len(beside) > len(files):
-            documents.read_files(beside, self.source, reading)
         elif beside:
             documents.read_files(beside, self.source, reading, traits=0)
             reading.warn(

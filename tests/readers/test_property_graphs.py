@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 from langchain_core.documents import Document
 
-from kg_retriever import KGRetriever, KGRetrieverError, load_graph
+from kg_retriever import KGRetrieverError, load_graph
 
 FILM = {("p", "ACTED_IN", "m"), ("p", "born", "1964"), ("m", "released", "1999")}
 
@@ -135,13 +135,6 @@ def test_a_text_file_of_triples_beside_a_csv_is_read(write, tmp_path):
     write("more/b.txt", "b\tr\tc\nc\tr\td\n")
     write("ids.txt", "a\t1\nb\t2\n")
     assert [tail for _, _, tail in load_graph(tmp_path).triples()] == ["b", "c", "d"]
-
-
-def test_documents_that_outnumber_a_graph_s_files_are_searched(write, tmp_path):
-    write("a.csv", "head,relation,tail\na,r,b\n")
-    write("ferry.md", "The ferry leaves at noon.")
-    write("bus.md", "The bus leaves at one.")
-    assert "noon" in KGRetriever.from_file(tmp_path).search("When does the ferry leave?").text
 
 
 def test_graph_documents_are_duck_typed(edges):
