@@ -64,7 +64,19 @@ class Briefing:
 
 @runtime_checkable
 class Extractor(Protocol):
-    """Anything with these two methods can be passed as `extractor=`."""
+    """Anything with these two methods can be passed as `extractor=`.
+
+    Examples:
+        >>> class Nicknames:
+        ...     def extract(self, question, relations=(), config=None):
+        ...         return Extraction(keywords=["Alan Turing"] if "the prof" in question else [])
+        ...
+        ...     async def aextract(self, question, relations=(), config=None):
+        ...         return self.extract(question)
+        >>> retriever = KGRetriever(index=index, extractor=Nicknames())
+        >>> "London" in retriever.search("Where was the prof born?").text
+        True
+    """
 
     def extract(
         self, question: str, relations: Sequence[str] = (), config: RunnableConfig | None = None
