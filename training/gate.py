@@ -24,7 +24,7 @@ from benchmarks.common import argument_parser, print_table, read_lines
 from benchmarks.question_sets import SETS, index_of, question_set
 from benchmarks.whole_sets import FOLDERS, FROM_EACH, POOLED, sample, scorer
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, SearchResult, demo_graph, pipeline
-from kg_retriever.answer.gate import STATED_FROM, passes
+from kg_retriever.answer.checks import STATED_FROM, passes
 from kg_retriever.evaluation import demo_questions
 from kg_retriever.evidence.records.stage import find_records
 from kg_retriever.query.answers import comparable

@@ -1,15 +1,20 @@
 """Whether to state an answer. Every reason for withholding one is listed here, and nowhere else.
 
 Rules withhold a reading that omits part of its question. The gate then judges those that are left.
+It is a logistic model, trained on questions of every shape (training/gate.py). The parser's own
+chance is too high on those, as it was trained only on questions that it can express.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
 from enum import StrEnum, auto
-from typing import NamedTuple
+from functools import cache
+from importlib.resources import files
+from math import exp
+from typing import Any, NamedTuple
 
-from kg_retriever.answer.gate import passes
 from kg_retriever.answer.reading import Omissions, QueryReading
 from kg_retriever.graph.columns import Columns
 from kg_retriever.query.plan import is_a_lookup
@@ -21,6 +26,9 @@ from kg_retriever.question.linking.near_names import MissingName, is_another
 
 TRUSTED = 0.4  # the parser's chance from which `fit` counts an example as learned
 LIKELY = 0.2  # and from which a query's members go before other evidence
+STATED_FROM = 0.55  # docs/queries.md has the figures at other thresholds
+# The parser's chance from which the gate is not asked. It has seen too few such readings go wrong.
+_SURE_IF_PLAIN, _SURE = 0.4, 0.8
 
 
 class Reason(StrEnum):
@@ -158,3 +166,27 @@ def _asks_for_a_definition(case: Case) -> bool:
         return False
     vertices = (vertex for anchor in case.anchors for vertex in anchor.group.front)
     return any(v < case.columns.n_entities and case.columns.descriptions.get(v) for v in vertices)
+
+
+def passes(
+    features: Mapping[str, float], least: float = STATED_FROM, gate: Mapping[str, Any] | None = None
+) -> bool:
+    return is_sure(features) or confidence(features, gate) >= least
+
+
+def is_sure(features: Mapping[str, float]) -> bool:
+    return features["chance"] >= (_SURE_IF_PLAIN if features.get("is_plain") else _SURE)
+
+
+def confidence(features: Mapping[str, float], gate: Mapping[str, Any] | None = None) -> float:
+    """A gate has a bias, and for each feature its weight and the range that training has seen."""
+    gate = gate or _shipped()
+    logit = gate["bias"]
+    for name, (weight, least, most) in gate["weights"].items():
+        logit += weight * min(max(features.get(name, 0), least), most)
+    return 1 / (1 + exp(-logit))
+
+
+@cache
+def _shipped() -> Any:
+    return json.loads((files(__package__) / "gate.json").read_text(encoding="utf-8"))

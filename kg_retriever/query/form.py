@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, Required
+from typing import Literal, Required
 
 from typing_extensions import TypedDict
 
@@ -60,6 +60,11 @@ class Query(TypedDict, total=False):
 
     `where` and `top` narrow it, `select` follows a path from it, and `aggregate` makes it one
     number. A path is a list of relations; "^owns" is "owns" backwards.
+
+    Examples:
+        >>> query = Query(entities=["Jaws"], select=["^directed"])
+        >>> KGRetriever(index=index).search("", query=query).answers[0].value
+        'Steven Spielberg'
     """
 
     type: str
@@ -70,12 +75,3 @@ class Query(TypedDict, total=False):
     select: list[str | Step]
     aggregate: Aggregate
     as_of: str
-
-
-def json_schema() -> dict[str, Any]:
-    from pydantic import TypeAdapter
-
-    schema = TypeAdapter(Query).json_schema()
-    for definition in schema["$defs"].values():
-        definition["additionalProperties"] = False
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

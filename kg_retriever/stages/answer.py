@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import starmap
 
 from kg_retriever.answer.checks import NO_ANSWER, Decision, Reason, decide
-from kg_retriever.answer.execution import execute, values_read
+from kg_retriever.answer.execution import ambiguity_in, execute, values_read
 from kg_retriever.answer.given import given_reading
 from kg_retriever.answer.parser.edge_properties import edge_candidate
 from kg_retriever.answer.parser.lookups import lookups
@@ -18,7 +18,6 @@ from kg_retriever.answer.parser.wording import is_in_the_present, opens_with_a_v
 from kg_retriever.answer.reading import Omissions, QueryReading, Shape
 from kg_retriever.answer.shapes.groups import for_each_group
 from kg_retriever.answer.shapes.named import which_of_two, yes_or_no
-from kg_retriever.query.guesses import open_question
 from kg_retriever.query.plan import is_a_lookup
 from kg_retriever.query.walks import TooMuchWork
 from kg_retriever.question.language.moments import given_period
@@ -81,7 +80,7 @@ def run_query(state: SearchState) -> SearchState:
         positions = [position for position, anchor in anchors if _is_still_a_name(anchor, reading)]
     try:
         schema, then = state.graph.linker.schema, state.time.snapshot if state.time else None
-        if decision.is_stated and (ambiguity := open_question(values_read(reading), schema, then)):
+        if decision.is_stated and (ambiguity := ambiguity_in(values_read(reading), schema, then)):
             note = f"no answer is given: {ambiguity}"
             decision = Decision(reading, Reason.AMBIGUOUS_VALUES, note)
         executed = execute(reading, decision.is_stated, schema, state.time)

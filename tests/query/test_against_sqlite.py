@@ -8,13 +8,22 @@ from pathlib import Path
 
 import jsonschema
 import pytest
+from pydantic import TypeAdapter
 
 from kg_retriever import KGRetriever
 from kg_retriever.query.answers import comparable
-from kg_retriever.query.form import json_schema
+from kg_retriever.query.form import Query
 from tests.query.random_tables import Writer, filled
 
 SCHEMA = json.loads((Path(__file__).parents[2] / "docs" / "query.schema.json").read_text("utf-8"))
+
+
+def json_schema():
+    schema = TypeAdapter(Query).json_schema()
+    for definition in schema["$defs"].values():
+        definition["additionalProperties"] = False
+        definition["description"] = definition["description"].partition("\n\nExamples:")[0]
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
 
 
 def test_the_published_schema_is_that_of_the_code():

@@ -33,10 +33,8 @@ class Attachment(NamedTuple):
             nodes.append(JoinNode(edge.end, here, edge, is_negated=is_negated, repeats=repeats))
             here = len(nodes) - 1
         node = nodes[here]
-        kind, position = (
-            node.kind or part.kind,
-            part.position if node.position < 0 else node.position,
-        )
+        kind = node.kind or part.kind
+        position = part.position if node.position < 0 else node.position
         nodes[here] = node._replace(kind=kind, noun=node.noun | part.noun, position=position)
         if part.compared:
             nodes.append(JoinNode(part.base, COMPARED, kind=kind, position=part.position + 1))
@@ -72,9 +70,7 @@ class Attacher:
             to_rows = (nodes[1].edge,) if node.base is None and nodes[1].edge else ()
             ways = self._finder.joins(node, to_rows, used | part.mask, part)
             for way in ways if len(nodes) < _MOST_NODES else ways[:1]:
-                if (direction or self._asked) and self._goes_against(
-                    direction, tree, start, way.join
-                ):
+                if self._goes_against(direction, tree, start, way.join):
                     continue
                 features = at_node | way.features
                 if way.join:
@@ -101,6 +97,8 @@ class Attacher:
 
     def _goes_against(self, direction: int, tree: JoinTree, start: int, join: Join) -> bool:
         """True if the join takes the new part, or the output, for the other end of a movement."""
+        if not (direction or self._asked):
+            return False
         schema, edge = self._context.schema, tree.nodes[start].edge
         steps = [step for edge in join for step in edge.steps]
         if start == tree.output.node and goes_against(self._asked, steps, schema):
@@ -139,10 +137,8 @@ class Attacher:
         ]
         if negations:
             start, stop = min(negations, key=lambda span: abs(at - span[0] - 2))
-            between, side = (
-                context.between(*sorted((stop, at))),
-                "earlier" if start < at else "later",
-            )
+            between = context.between(*sorted((stop, at)))
+            side = "earlier" if start < at else "later"
             features[f"negation_{side}"] = 1 / (1 + len(between))
             features[f"negation_{side}_at_all"] = 1
             features["negation_past_have"] = "have" in between or "any" in between

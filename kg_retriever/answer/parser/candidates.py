@@ -31,13 +31,8 @@ _MODES = {"mode_deep", "mode_some", "mode_without", "mode_not", "mode_or"}
 _OF_THE_OUTPUT = {
     *("cover", "is_named", "outdone", "verbatim", "voice", "is_plural", "is_graded", "is_kind"),
     *("column_is_label", "column_is_key", "column_is_number", "column_is_date", "unknown_first"),
-    *(
-        "kind_is_link",
-        "kind_has_label",
-        "kind_like_person",
-        "is_unnamed_column",
-        "is_asked_by_name",
-    ),
+    *("kind_is_link", "kind_has_label", "kind_like_person"),
+    *("is_unnamed_column", "is_asked_by_name"),
 }
 
 
@@ -66,20 +61,17 @@ def from_hypotheses(
     context: QuestionContext, found: list[Hypothesis], runner: Runner
 ) -> Iterator[Candidate]:
     """Best first, until the runner's work is used up."""
-    seen = Counter[Select]()
-    grounded = [n or v for n, v in zip(context.named, context.valued, strict=True)]
+    seen, best = Counter[Select](), sum(c.log_chance for each in found[:1] for c in each.choices)
+    contents = (at for at, word in enumerate(context.words) if word not in STOP_WORDS)
+    grounded = {at for at in contents if context.named[at] or context.valued[at]}
     for hypothesis in found:
-        if not any(
-            grounded[at] and context.words[at] not in STOP_WORDS for at in hypothesis.claims
-        ):
+        if grounded.isdisjoint(hypothesis.claims):
             continue  # it uses no name of a type, a column or a value
         select = both_ways(Planner(hypothesis.tree, context.schema).plan(), context.schema)
         seen[select] += 1
         if seen[select] <= 2:
             features = _of_words(context, hypothesis.claims) | _of_hypothesis(context, hypothesis)
-            features["score_outdone"] = (
-                sum(c.log_chance for c in found[0].choices) - features["score"]
-            )
+            features["score_outdone"] = best - features["score"]
             try:
                 yield from _variants(select, hypothesis, features, runner)
             except TooMuchWork:
@@ -191,10 +183,8 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
                 shared = part.mask & other.mask & ~(part.noun & other.noun)
                 features["claimed_twice"] += shared.bit_count()
         earlier.append(part)
-    n_branches, is_unnamed = (
-        sum(node.parent == 0 for node in nodes),
-        "is_named" not in output.features,
-    )
+    n_branches = sum(node.parent == 0 for node in nodes)
+    is_unnamed = "is_named" not in output.features
     is_bare = n_branches == 1 and all(binding.group for binding in tree.constraints)
     return features | {
         f"output_is_{output.aggregate}": 1,

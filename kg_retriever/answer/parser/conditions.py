@@ -34,10 +34,8 @@ def _value_tests(context: QuestionContext) -> Iterator[Part]:
             column = next((c for c in context.schema.fields_of[value.kind] if c.is_label), None)
         else:
             is_a_number = column.is_measure and any(q.span[0] == start for q in context.quantities)
-            if (
-                is_a_number
-                or direction_of(column, context.schema) * context.direction_at(start) < 0
-            ):
+            direction = direction_of(column, context.schema)
+            if is_a_number or (direction and direction == -context.direction_at(start)):
                 continue
             text = column.store.columns.label(value.vertices[0])
             part = Part("test", start, value.kind, column, "=", text)
@@ -137,9 +135,8 @@ def _flag_tests(context: QuestionContext) -> Iterator[Part]:
                 found += [(column, "=", yes[0] if yes else Bounds(1, 1), m) for m in matches]
     for position, thresholds in enumerate(context.thresholds):
         for column, sign, number in thresholds:
-            found.append(
-                (column, sign, Bounds(number, number), SchemaMatch.of({position: 1}, 1, 1))
-            )
+            match = SchemaMatch.of({position: 1}, 1, 1)
+            found.append((column, sign, Bounds(number, number), match))
     for column, sign, value, match in found:
         part = Part("test", match.start, column.kind, column, sign, value, features={"is_flag": 1})
         yield describe(part, context, (match.start, match.stop), match, reach=0)

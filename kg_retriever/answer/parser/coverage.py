@@ -7,22 +7,10 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 
-import numpy as np
-
 from kg_retriever.answer.parser import wording
 from kg_retriever.answer.parser.word_meanings import WordMeanings
 from kg_retriever.answer.parser.wording import direction_of, is_in, is_neutral, roots_of
-from kg_retriever.query.plan import (
-    Hop,
-    Measure,
-    Select,
-    Test,
-    TopN,
-    find_all,
-    is_a_lookup,
-    parts_of,
-    relations_of,
-)
+from kg_retriever.query.plan import Hop, Measure, Select, Test, TopN, find_all, parts_of
 from kg_retriever.query.schema import EntityType, Field
 from kg_retriever.question.language.english import STOP_WORDS, is_past_tense, root
 from kg_retriever.question.language.phrasing import PREPOSITIONS
@@ -62,17 +50,6 @@ class Coverage:
         """The words that the query takes up, but surely in a wrong way. It rests on `names`."""
         return [*self._said_more_often(), *self._turned_round(names), *self._states_untested()]
 
-    def asking_for_another_form(self, ends: np.ndarray) -> Iterator[int]:
-        """ "How much" and "the total" ask for a number, and "who" or "which one" for no number."""
-        words, aggregate = self._words, self._select.aggregate
-        if aggregate and (words[0] == "who" or words[:2] in (["which", "one"], ["which", "has"])):
-            yield 0
-        for at, operators in enumerate(self._said.operators if len(ends) and not aggregate else ()):
-            is_a_total = "sum" in operators and at not in self.used and is_a_lookup(self._select)
-            if is_a_total or words[at - 1 : at + 1] == ["how", "much"]:
-                label = self._schema.store.columns.label(ends.item(0))
-                yield from [] if any(map(str.isdigit, label)) else [at]
-
     def unsaid(self) -> list[int]:
         """The relations that the query follows in a role, as a capital, with no word for it."""
         neutral = {field.relation for field in self._fields if is_neutral(field)}
@@ -81,8 +58,9 @@ class Coverage:
     def ambiguous(self) -> list[Field]:
         """A relation and its like, such as a home team and an away team, if no word picks one."""
         said, context = self._said, self._said.context
+        followed = {hop.step >> 1 for hop in find_all(self._select, Hop)} if context else ()
         for field in self._fields:
-            if not context or field.relation not in relations_of(self._select):
+            if not context or field.relation not in followed:
                 continue
             for other in self._schema.fields_of[field.kind] if self._needs_a_word(field) else ():
                 is_alike = other.is_time if field.is_time else other.targets == field.targets
@@ -168,11 +146,8 @@ class Coverage:
         """ "How many people live in Oslo" may ask for a column, as a "phone number" always does."""
         aggregate, context = self._select.aggregate, self._said.context
         has_of = self._words[at + 1 : at + 2] == ["of"]
-        if (
-            aggregate in ("count", "sum")
-            or not context
-            or not (has_of or self._words[at] == "many")
-        ):
+        is_asked = has_of or self._words[at] == "many"
+        if aggregate in ("count", "sum") or not (context and is_asked):
             return False
         is_a_figure = any(field.is_measure and not field.is_key for field in self._fields)
         counts_a_type = context.nouns[context.after(at + 1 + has_of)] == 1
@@ -219,13 +194,10 @@ class Coverage:
     def _is_part_of_a_measure(self, at: int) -> bool:
         """True for the "stock" of "stock price", if the price is used, and each is a column."""
         elements, word = self._said.elements, self._words[at]
-        columns = [
-            e for e in elements[at] if isinstance(e, Field) and root(word) in roots_of(e.name)
-        ]
-        is_last = at + 1 == len(elements)
-        may_modify = not (
-            is_last or is_past_tense(word) or self._said.question.has_comma_before(at + 1)
-        )
+        fields = [element for element in elements[at] if isinstance(element, Field)]
+        columns = [field for field in fields if root(word) in roots_of(field.name)]
+        ends_a_phrase = at + 1 == len(elements) or self._said.question.has_comma_before(at + 1)
+        may_modify = not (ends_a_phrase or is_past_tense(word))
         for measure in (field for field in self._fields if field.is_measure and not field.is_key):
             for column in (column for column in columns if column.kind is measure.kind):
                 shares_a_word = not column.is_measure and {measure, column} <= elements[at - 1]

@@ -51,10 +51,8 @@ def edge_candidate(context: QuestionContext, names: Sequence[Mention]) -> Candid
     outcome = Runner(schema).run(select := both_ways(select, schema))
     if not (outcome.number or len(outcome.ends)):
         return None
-    for element in (kind, *fields_at(select.path, schema)):
-        claimed.update(
-            at for match in context.schema_matches.get(element, ()) for at in match.claims
-        )
+    for element in list[Field | EntityType]([kind, *fields_at(select.path, schema)]):
+        claimed.update(*(match.claims for match in context.schema_matches.get(element, ())))
     return Candidate(select, outcome, {}, named=claimed, claimed=frozenset(claimed), chance=_CHANCE)
 
 
@@ -125,11 +123,11 @@ def _ends_of(
         is_passive = COPULAS & {*words[: verbs[0]]} and is_past(words[verbs[0]])
         if is_passive and len(names) == 1 and " " not in kind.name and "by" not in words:
             ends = [True]  # "how much was Bo paid"
+    elif names and is_a_movement(kind.name):
+        return None
     else:  # the data tells, if each name is only ever at one end
         sides = [_sides_of(context, kind, name) for name in names]
-        ends = [
-            own.pop() if len(own) == 1 and not is_a_movement(kind.name) else None for own in sides
-        ]
+        ends = [own.pop() if len(own) == 1 else None for own in sides]
     return None if None in ends or len(set(ends)) < len(ends) else [int(bool(end)) for end in ends]
 
 

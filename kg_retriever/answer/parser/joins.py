@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
 from itertools import pairwise
-from math import log1p
+from math import inf, log1p
 from typing import NamedTuple
 
 from kg_retriever.answer.parser.parts import Part
@@ -114,9 +114,7 @@ class JoinFinder:
             features["loop_is_a_hierarchy"] = layout.loop_is_a_hierarchy
             features["loop_fits"] = -self._upwards if layout.loop_leads_up else self._upwards
         for element, is_forwards, voice in layout.elements:
-            if element in matches and (
-                match := _unused(matches[element], used, since, part.position)
-            ):
+            if match := _unused(matches.get(element, ()), used, since, part.position):
                 claims |= {at: claim for at, claim in match.claims.items() if not used >> at & 1}
                 used |= match.mask
                 verb = match.stop - 1
@@ -160,10 +158,8 @@ def _layout(schema: Schema, start: EntityType, join: Join) -> _Layout:
                 layout.covered.extend([] if is_link(onward) else [onward])
         turns_back = len(step) == 2 and step[1].field is field
         if field.is_link and not turns_back and (before is after or _leads_on(schema, field)):
-            name, is_along = (
-                _name_of(step).name,
-                enters_first if step[1:] else not edge.is_backwards,
-            )
+            name = _name_of(step).name
+            is_along = enters_first if len(step) == 2 else not edge.is_backwards
             features["loop_is_along"] = 1 if is_along else -1
             loop = (at, len(step)), is_along == leads_up(name), is_a_hierarchy(name)
             layout = _Layout(features, layout.covered, layout.elements, *loop)
@@ -208,10 +204,11 @@ def _cost(way: NamedJoin) -> float:
     return hops - 2 * gain - way.features.get("loop_is_a_hierarchy", 0) if way.join else -9
 
 
-def _unused(matches: list[SchemaMatch], used: int, first: int, last: int) -> SchemaMatch | None:
+def _unused(matches: Iterable[SchemaMatch], used: int, first: int, last: int) -> SchemaMatch | None:
     """The best that has an unused word: near `last`, or between `first` and that."""
-    return max(
-        (match for match in matches if match.mask & ~used),
-        key=lambda m: 2 * m.cover + (first <= m.start <= last) - abs(last - m.start) / 20,
-        default=None,
-    )
+    best, most = None, -inf
+    for match in matches:
+        score = 2 * match.cover + (first <= match.start <= last) - abs(last - match.start) / 20
+        if match.mask & ~used and score > most:
+            best, most = match, score
+    return best

@@ -75,9 +75,8 @@ def _lookup(
         is_a_name = vertex >= 0 and starts.others.item(start, other) > _LINKED
         if is_a_name and vertex in walk[1:] and (hop := _hop_to(linked, vertex, other)):
             positions = linked.links.mentions[starts.owners[other]].positions
-            if goes_against(
-                direction_said(words, min(positions, default=0)), [hop.step ^ 1], schema
-            ):
+            direction = direction_said(words, min(positions, default=0))
+            if goes_against(direction, [hop.step ^ 1], schema):
                 return None
             conditions[walk.index(vertex, 1) - 1].append(Test(Measure((hop,))))
             n_tied += 1

@@ -25,7 +25,7 @@ Output = tuple[Part, SchemaMatch | None]
 def outputs(context: QuestionContext) -> list[Part]:
     asking, contents, found = context.asking_word, context.contents, []
     cues = [(name, span) for name in ("count", "sum", "mean") for span in context.spans(name)[:2]]
-    is_deep = bool(context.spans("deep", "fails", "up", "down"))
+    edges, is_deep = context.schema.edges, bool(context.spans("deep", "fails", "up", "down"))
     held = {(value.kind, value.field) for value in context.values if value.score == 1}
     for part, match in (*_kinds(context), *_columns(context), *_ends(context)):
         features, base, column = part.features, part.base, part.column
@@ -35,9 +35,7 @@ def outputs(context: QuestionContext) -> list[Part]:
                 features[f"{name}_asks_{asking}"] = features.get(name, 0)
         features["holds_a_value"] = (base, column) in held
         features["holds_an_entity"] = (base, None) in held
-        features["is_in_a_chain"] = is_deep and any(
-            e.end is base for e in context.schema.edges[base]
-        )
+        features["is_in_a_chain"] = is_deep and any(edge.end is base for edge in edges[base])
         features["unknown_first"] = bool(contents) and context.classes[contents[0]] == "word"
         is_number = column and column.form == NUMBER and not column.is_year
         for aggregate, span in () if column and column.is_key else cues:

@@ -11,17 +11,11 @@ from math import exp, log, log1p
 
 import numpy as np
 
+from kg_retriever.answer.parser import wording
 from kg_retriever.answer.parser.candidates import Candidate, from_hypotheses
 from kg_retriever.answer.parser.lookups import Lookup
 from kg_retriever.answer.parser.question_context import COMMANDS, UNCOMPUTED, QuestionContext
 from kg_retriever.answer.parser.search import USUAL_BEAM, Beam, hypotheses
-from kg_retriever.answer.parser.wording import (
-    TITLES,
-    WORD_CLASSES,
-    closing_participle,
-    denied_by,
-    first_root,
-)
 from kg_retriever.learning.model import Model
 from kg_retriever.query.answers import comparable_answers
 from kg_retriever.query.plan import Hop
@@ -52,7 +46,7 @@ _MOST_UNTYPED_WORDS = 6
 _LOOKUP_WORK = 500_000
 _ENOUGH_WORK = 3_000_000  # after which no further candidate is run
 _COMPARED_BY_VALUE = 12
-_SAME_COUNTRY = [sorted(names) for key, names in WORD_CLASSES.items() if key.startswith("country")]
+_SAME_COUNTRY = [sorted(v) for key, v in wording.WORD_CLASSES.items() if key.startswith("country")]
 _AS_IF_OF_ONE = {"is_empty": 0, "answers": log(2), "members": log(2), "one_member": 1}
 
 Matches = dict[Element, list[SchemaMatch]]
@@ -93,14 +87,15 @@ class QueryParser:
     def operators(self, question: Parse) -> Operators:
         """Without a "not" that belongs to a relation's name, as in "does not like"."""
         operators = self.glossary.operators_in(question)
-        negations = operators.pop("not", ())
-        free = [s for s in negations if first_root(question.words[s[1] :]) not in self.denied]
-        return operators | {"not": free} if free else operators
+        for span in operators.pop("not", ()):
+            if wording.first_root(question.words[span[1] :]) not in self.denied:
+                operators.setdefault("not", []).append(span)
+        return operators
 
     @cached_property
     def denied(self) -> set[str]:
         """What the names of relations deny, as "like" for "does not like"."""
-        return set(map(denied_by, self.schema.store.relation_names)) - {""}
+        return set(map(wording.denied_by, self.schema.store.relation_names)) - {""}
 
     def context(self, question: Parse, mentions: Sequence[Mention]) -> QuestionContext:
         words, idle = self.glossary.spelled(question.words), self.glossary.idle
@@ -124,7 +119,7 @@ class QueryParser:
             [quantity for quantity in quantities(question) if quantity.span[0] not in keys],
             [*rows, *(value for value in values if not keys.issuperset(range(*value.span)))],
             matches,
-            [position for position, word in enumerate(words) if word in idle or word in TITLES],
+            [at for at, word in enumerate(words) if word in idle or word in wording.TITLES],
             [self.glossary.thresholds.get(word, ()) for word in words],
         )
 
@@ -202,7 +197,7 @@ class QueryParser:
 
 def _with_a_closing_state(words: Sequence[str], matches: Matches) -> Matches:
     """In "orders that are not shipped", the last word means only a column that has that word."""
-    if (last := closing_participle(words)) < 0:
+    if (last := wording.closing_participle(words)) < 0:
         return matches
     states = {element for element in matches if words[last] in name_words(element.name)}
     kept = {

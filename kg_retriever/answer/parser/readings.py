@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence, Set
 from math import log, log1p
 
-from kg_retriever.answer.checks import LIKELY
-from kg_retriever.answer.gate import is_sure
+from kg_retriever.answer.checks import LIKELY, is_sure
 from kg_retriever.answer.parser.candidates import Candidate
 from kg_retriever.answer.parser.coverage import Coverage
 from kg_retriever.answer.parser.parts import Part
@@ -14,15 +13,7 @@ from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.word_meanings import WordMeanings
 from kg_retriever.answer.reading import Omissions, QueryReading, Shape
 from kg_retriever.learning.features import Record
-from kg_retriever.query.plan import (
-    Bounds,
-    Either,
-    Hop,
-    Select,
-    find_all,
-    is_a_lookup,
-    relations_of,
-)
+from kg_retriever.query.plan import Bounds, Either, Hop, Select, find_all, is_a_lookup
 from kg_retriever.query.schema import Field
 from kg_retriever.query.walks import TooMuchWork
 from kg_retriever.question.language.english import STOP_WORDS
@@ -44,7 +35,7 @@ def best_readings(
 
     def is_allowed(select: Select) -> bool:
         is_a_name = select == Select(vertices=select.vertices)  # which answers nothing
-        return not is_a_name and not (barred and barred & relations_of(select))
+        return not is_a_name and not any(hop.step >> 1 in barred for hop in find_all(select, Hop))
 
     usable = [candidate for candidate in candidates if is_allowed(candidate.select)]
     echoes = [] if shape else [c for c in usable if _repeats_a_name(c, mentions)]
@@ -58,7 +49,7 @@ def best_readings(
         if omitted == Omissions():
             is_misread = usable[0] in readings and readings[usable[0]].omitted.is_misread
             features = _odds(candidate, usable, wrong, usable[0] if is_misread else None)
-            features["is_plain"] = bool(said.learned) or _is_plain(candidate, coverage)
+            features["is_plain"] = any(said.learned) or _is_plain(candidate, coverage)
             if not is_sure(features):
                 features = _gate_features(candidate, said, coverage) | features
             yield reading._replace(chance=features["chance"], features=features)
@@ -111,11 +102,11 @@ def _reading(
         spans = {v.span for v in context.values if any(p.position == v.span[0] for p in parts)}
         mentions = [m for m in mentions if m.span in spans and claimed.issuperset(m.positions)]
     used, coverage = _names_used(mentions, named), Coverage(said, select, whole, telling)
-    misused = [*coverage.misused(used), *coverage.asking_for_another_form(candidate.outcome.ends)]
+    misused = said.asking_for_another_form(select, candidate.outcome.ends, coverage.used)
+    misused += coverage.misused(used)
+    positions = sorted({*coverage.unused, *misused})
     omitted = Omissions(
-        words=tuple(
-            said.question.written(at, at + 1) for at in sorted({*coverage.unused, *misused})
-        ),
+        words=tuple(said.question.written(at, at + 1) for at in positions),
         is_misread=bool(misused),
         operation=said.needs_another_operation(select, coverage.used),
         columns=said.asks_for_several_columns(conditions, telling),

@@ -63,9 +63,8 @@ def hypotheses(context: QuestionContext, model: Model, beam: Beam) -> list[Hypot
     scores = [chance + beam.bonus(part) for part, chance in zip(asked, chances, strict=True)]
     for number in _best(scores, 2 * beam.width, beam.margin):
         part, choice = asked[number], Choice("output", records, number, chances[number])
-        found.append(
-            Hypothesis(scores[number], JoinTree.of(part), part.claims, part.mask, (choice,))
-        )
+        tree = JoinTree.of(part)
+        found.append(Hypothesis(scores[number], tree, part.claims, part.mask, (choice,)))
     attacher = Attacher(context)
     parts = [*conditions.conditions(context), *measures.measures(context)]
     logits = model.scores("part", [part.features for part in parts]).tolist()

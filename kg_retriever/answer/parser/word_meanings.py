@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from functools import cached_property
-from itertools import compress
+from itertools import compress, pairwise
+
+import numpy as np
 
 from kg_retriever.answer.parser.parser import QueryParser
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.wording import TITLES, is_idle_at, opens_with_a_verb, roots_of
-from kg_retriever.query.plan import Select, TopN, find_all
+from kg_retriever.query.plan import Select, TopN, find_all, is_a_lookup
 from kg_retriever.query.schema import Field
 from kg_retriever.question.language.english import STOP_WORDS, root
 from kg_retriever.question.language.operators import Operators
@@ -20,6 +22,7 @@ from kg_retriever.question.linking.schema_terms import Element
 
 _MATCHED = 0.5  # the strength from which a word names a type or a column
 _ANOTHER_QUESTION = word_set("starting another question")
+_ASKING_FOR_A_THING = (["which", "one"], ["which", "has"])
 _AS_AND = (["along", "with"], ["well", "as"])
 
 
@@ -38,14 +41,11 @@ class WordMeanings:
         self.context, self.linked, self.spans = context, linked, operators
         self._asking: dict[int, set[int]] = {}
         glossary = parser.glossary
-        spelled, lists = (
-            glossary.spelled(self.words),
-            (glossary.idle, glossary.elements, glossary.operators),
-        )
+        spelled, meanings = glossary.spelled(self.words), glossary.elements
         # `fit` has corrected the parser for the words that it learned, so no rule asks about them.
-        self.learned = {
-            at for known in lists if known for at, w in enumerate(spelled) if w in known
-        }
+        self.learned = [
+            w in glossary.idle or w in meanings or w in glossary.operators for w in spelled
+        ]
         # Then "was" may open a question in the examples' language, and ask for no yes or no.
         self.is_foreign = bool(glossary.idle.intersection(spelled[1:2]) - STOP_WORDS)
         self.operators: list[set[str]] = [set() for _ in self.words]
@@ -54,9 +54,7 @@ class WordMeanings:
                 for names in self.operators[start:stop]:
                     names.add(name)
         # The parser's operators lack the "not" of a relation's name, which must be used too.
-        for start, _ in (
-            parser.glossary.operators_in(question).get("not", ()) if parser.denied else ()
-        ):
+        for start, _ in glossary.operators_in(question).get("not", ()) if parser.denied else ():
             self.operators[start].add("not")
         self.elements: list[set[Element]] = [set() for _ in self.words]
         for element, matches in context.schema_matches.items() if context else ():
@@ -95,7 +93,7 @@ class WordMeanings:
     def is_idle(self, position: int) -> bool:
         """True for a word such as "records", unless the data has something of just that name."""
         word = self.words[position]
-        if word in TITLES or position in self.learned:
+        if word in TITLES or self.learned[position]:
             return True
         opens = position == 0 or not set(".,?:").isdisjoint(self.question.gap_before(position))
         is_named = any(roots_of(e.name) == {root(word)} for e in self.elements[position])
@@ -135,6 +133,19 @@ class WordMeanings:
             if not is_between or not _ANOTHER_QUESTION.isdisjoint(words[at + 1 : at + 2]):
                 return True
         return False
+
+    def asking_for_another_form(
+        self, select: Select, ends: np.ndarray, used: set[int]
+    ) -> list[int]:
+        """ "How much" and "the total" ask for a number, and "who" or "which one" for no number."""
+        words = self.words
+        if select.aggregate or not len(ends):
+            asks_for_a_thing = words[0] == "who" or words[:2] in _ASKING_FOR_A_THING
+            return [0] if select.aggregate and asks_for_a_thing else []
+        cues = [at for at, _ in self.spans.get("sum", ()) if at not in used and is_a_lookup(select)]
+        cues += [at + 1 for at, pair in enumerate(pairwise(words)) if pair == ("how", "much")]
+        label = self.schema.store.columns.label(ends.item(0)) if cues else ""
+        return [] if any(map(str.isdigit, label)) else cues
 
     def _is_in_a_name(self, position: int) -> bool:
         """Of a type, a relation or an entity."""

@@ -9,15 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from kg_retriever.query.schema import Field, Schema
-from kg_retriever.question.language.english import (
-    COPULAS,
-    STOP_WORDS,
-    is_agent,
-    is_past_tense,
-    root,
-    singular,
-    stem,
-)
+from kg_retriever.question.language import english
+from kg_retriever.question.language.english import STOP_WORDS, is_past_tense, root, stem
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.grammar import QUESTION_WORDS
 from kg_retriever.question.language.parse import Parse
@@ -32,7 +25,7 @@ for _name, _, _words in (line.partition(": ") for line in word_lines("reading.tx
 _STEMS = {name: set(map(stem, words)) for name, words in WORD_CLASSES.items()}
 TITLES = word_set("titles")  # "Dr" and "Ms" say nothing beside a name
 DOING, NEGATED = word_set("do and modal verbs"), word_set("negated auxiliaries")
-_AUXILIARIES = {*DOING, *NEGATED, *COPULAS, "has", "have", "had"}
+_AUXILIARIES = {*DOING, *NEGATED, *english.COPULAS, "has", "have", "had"}
 FROM, TO = -1, 1  # and 0 for neither
 _SAMPLED, _LOOPING = 1_000, 0.2
 _SKIPPED = word_set("between a role and its name")
@@ -47,12 +40,10 @@ def is_in(word_class: str, *words: str) -> bool:
 
 def is_idle_at(words: list[str], position: int, opens_a_sentence: bool) -> bool:
     """ "Return the orders" opens a request, but "orders that were returned" is a condition."""
-    word, is_addressed = (
-        words[position],
-        opens_a_sentence or words[position - 1] in _BEFORE_A_REQUEST,
-    )
+    word = words[position]
+    is_addressed = opens_a_sentence or words[position - 1] in _BEFORE_A_REQUEST
     is_a_request = is_addressed and word in WORD_CLASSES["request"]
-    return is_a_request or not WORD_CLASSES["idle"].isdisjoint((word, singular(word)))
+    return is_a_request or not WORD_CLASSES["idle"].isdisjoint((word, english.singular(word)))
 
 
 def opens_with_a_verb(question: Parse) -> bool:
@@ -180,7 +171,7 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
     if schema.is_typed:
         is_open = any(field.kind in field.targets for field in schema.fields_by_relation[relation])
     else:
-        is_a_verb = form_of(RelationName(name)) != "noun" and not is_agent(words[last])
+        is_a_verb = form_of(RelationName(name)) != "noun" and not english.is_agent(words[last])
         is_a_verb &= roots == {root(fold(name).split()[0])}  # not "has genre"
         is_open = is_a_verb or _is_a_loop(relation, schema)
     return positions if is_open else []

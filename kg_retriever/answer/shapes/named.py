@@ -48,13 +48,10 @@ def yes_or_no(context: QuestionContext) -> Iterator[Shape]:
         if has_one and stop + 2 < len(words) == _past_a_column(context, stop + 2):
             yield Shape("yes_no", f"what is the {text(stop + 2)} of {text(1, stop)}?", is_any)
         # "Was Dune written by Bo?" has no members if Bo wrote nothing, but Dune has an author.
-        for start in range(stop + 1, len(words)):
+        is_simple = {"than", "and", "or", "not"}.isdisjoint(words)
+        for start in range(stop + 1, len(words)) if is_simple else ():
             name = next(_names_at(context, start), None)
-            if (
-                name
-                and name.span[1] == len(words)
-                and {"than", "and", "or", "not"}.isdisjoint(words)
-            ):
+            if name and name.span[1] == len(words):
                 yield _about(context, name, f"{words[0]} {text(1, start)}")
                 return
 

@@ -202,15 +202,15 @@ def undeclared_keys(fields: list[Field]) -> Iterator[tuple[Field, Field]]:
             is_alike = key.form != TEXT or 2 * np.isin(field.ends[:_SAMPLED], key.ends).mean() > 1
             if key.form != TEXT or field.is_label:  # any two lists of numbers overlap
                 is_alike &= key.is_key and not field.is_key and (field.kind, key.kind) not in linked
-                is_alike = is_alike and (
-                    field.relation == key.relation or _is_named_after(field, key)
-                )
+                is_alike = is_alike and _is_named_after(field, key)
             if is_alike:
                 yield field, key
 
 
 def _is_named_after(field: Field, key: Field) -> bool:
     """True for a column "supplier" or "supplier_id" and the key of the table "suppliers"."""
+    if field.relation == key.relation:
+        return True
     names = [
         [singular(word) for word in name_words(named.name) if word not in KEY_WORDS]
         for named in (field, key.kind)
