@@ -10,7 +10,7 @@ from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.graph.arrays import Arrays, frozen, moved_offsets, offsets_of
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
-from kg_retriever.graph.lookup import Keys, find_slots
+from kg_retriever.graph.lookup import Keys, find_slots, inserted
 from kg_retriever.support.jit import kernel
 
 WEIGHTS = ("unit", "degree", "given")
@@ -75,7 +75,7 @@ class Adjacency(NamedTuple):
         old = Keys.of(self.neighbours, vertices)
         slots = find_slots(offsets, old, old, [near, far, far])
         is_new = slots < 0
-        neighbours = old.inserting(far[is_new], ~slots[is_new])
+        (neighbours,) = inserted([old], [far[is_new]], ~slots[is_new])
         offsets = frozen(offsets + offsets_of(np.bincount(near[is_new], minlength=n)))
         return self._weighted(offsets, neighbours, np.ones(len(neighbours)), weights)
 

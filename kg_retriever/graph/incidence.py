@@ -9,7 +9,7 @@ import numpy as np
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrays import frozen, moved_offsets, offsets_of
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.lookup import Keys, find_slots
+from kg_retriever.graph.lookup import Keys, find_slots, inserted
 from kg_retriever.support.jit import kernel
 
 _MOST_TRIPLES = 2**30 - 1  # both ends of each are numbered in an int32
@@ -85,12 +85,9 @@ class Incidence(NamedTuple):
         numbers = Keys.of(old.triples, () if old is self else triples)
         starts = new.offsets.searchsorted(np.arange(len(new.ends)), "right") - 1
         slots = ~find_slots(offsets, steps, ends, [starts, new.steps, new.ends])
-        return Incidence(
-            frozen(offsets + new.offsets),
-            steps.inserting(new.steps, slots),
-            ends.inserting(new.ends, slots),
-            numbers.inserting(new.triples + n_kept, slots),
-        )
+        values = [new.steps, new.ends, new.triples + n_kept]
+        offsets = frozen(offsets + new.offsets)
+        return Incidence(offsets, *inserted([steps, ends, numbers], values, slots))
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Many look-ups at once: of texts in a sorted column, and of entries in CSR rows."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,14 +20,6 @@ class Keys(NamedTuple):
     @classmethod
     def of(cls, column: np.ndarray, numbers: ArrayLike = ()) -> "Keys":
         return cls(frozen(column), frozen(numbers, np.int32))
-
-    def inserting(self, values: np.ndarray, slots: np.ndarray | None = None) -> np.ndarray:
-        """`np.insert(numbers[column], slots, values)` in one pass. By default they come last."""
-        slots = np.full(len(values), len(self.column)) if slots is None else slots
-        out = np.empty(len(self.column) + len(values), np.int32)
-        _spread(self, np.append(slots, len(self.column)), out)
-        out[slots + np.arange(len(slots))] = values
-        return frozen(out)
 
 
 def find_sorted(column: Strings, texts: Iterable[str], start: int, stop: int) -> np.ndarray:
@@ -50,6 +42,22 @@ def find_slots(offsets: np.ndarray, major: Keys, minor: Keys, wanted: ArrayLike)
     slots = np.empty(wanted.shape[1], np.int64)
     _find_slots(offsets, major, minor, wanted, slots)
     return slots
+
+
+def inserted(
+    columns: Sequence[Keys], values: Sequence[np.ndarray], slots: np.ndarray | None = None
+) -> list[np.ndarray]:
+    """Each column with its `values` put before the ascending `slots`, or else last.
+
+    This is one pass into one allocation. Most of a small update's time goes on new pages.
+    """
+    size, n_values = len(columns[0].column), len(values[0])
+    slots = np.full(n_values, size) if slots is None else slots
+    table = np.empty((len(columns), size + n_values), np.int32)
+    table[:, slots + np.arange(n_values)] = values
+    for keys, row in zip(columns, table, strict=True):
+        _spread(keys, np.append(slots, size), row)
+    return list(frozen(table))
 
 
 @kernel
@@ -107,6 +115,10 @@ def _spread(keys: Keys, stops: np.ndarray, out: np.ndarray) -> None:
     (column, numbers), start = keys, 0
     for n_gaps, stop in enumerate(stops):
         source, target = column[start:stop], out[start + n_gaps :]
-        for i in range(len(source)):
-            target[i] = numbers[np.uint32(source[i])] if len(numbers) else source[i]
+        if len(numbers):
+            for i in range(len(source)):
+                target[i] = numbers[np.uint32(source[i])]
+        else:  # a loop of its own, which is vectorised
+            for i in range(len(source)):
+                target[i] = source[i]
         start = stop

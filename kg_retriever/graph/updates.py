@@ -13,7 +13,7 @@ from kg_retriever.graph.builder import DEFAULT_COST
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.incidence import Incidence
-from kg_retriever.graph.lookup import Keys, locate
+from kg_retriever.graph.lookup import Keys, inserted, locate
 from kg_retriever.graph.splice import Splice
 from kg_retriever.graph.strings import StringLists, Strings
 
@@ -84,11 +84,16 @@ def changed(
         frozen(relations.added[added.relations[fresh]], np.int32),
         frozen(tails[fresh], np.int32),
     )
+    before = (old.heads, vertices), (old.relations, relations.old), (old.tails, vertices)
+    parts = inserted(
+        [Keys.of(column[remaining], numbers) for column, numbers in before],
+        [appended.heads, appended.relations, appended.tails],
+    )
     columns = replace(
         appended,
-        heads=Keys.of(old.heads[remaining], vertices).inserting(appended.heads),
-        relations=Keys.of(old.relations[remaining], relations.old).inserting(appended.relations),
-        tails=Keys.of(old.tails[remaining], vertices).inserting(appended.tails),
+        heads=parts[0],
+        relations=parts[1],
+        tails=parts[2],
         costs=_least_costs(old, added, triples),
         relation_traits=relations.joined(old.relation_traits, added.relation_traits, dict.fromkeys),
         **_merged_notes(old, added, "entity", entities),

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.graph.arrays import frozen, offsets_of
+from kg_retriever.graph.arrays import frozen
 from kg_retriever.graph.strings import Strings
 from kg_retriever.index.name_keys import packed_keys
 
@@ -45,13 +45,15 @@ class Postings(NamedTuple):
     def extended(self, later: Postings) -> Postings:
         """With the postings of `later`, whose rows all come after these."""
         starts, stops = self.ranges(later.keys)
-        new_keys, counts = later.keys[starts == stops], np.diff(later.offsets)
+        new_keys = later.keys[starts == stops]
         places = self.keys.searchsorted(new_keys)
         keys = np.insert(self.keys, places, new_keys)
-        lengths = np.insert(np.diff(self.offsets), places, 0)
-        lengths[keys.searchsorted(later.keys)] += counts
-        rows = np.insert(self.rows, stops.repeat(counts), later.rows)
-        return Postings(frozen(keys), offsets_of(lengths), frozen(rows))
+        # Each key's rows move up by those of the later keys before it.
+        offsets = np.insert(self.offsets, places, starts[starts == stops])
+        runs = np.diff(keys.searchsorted(later.keys), prepend=-1, append=len(keys))
+        offsets += later.offsets.repeat(runs)
+        rows = np.insert(self.rows, stops.repeat(np.diff(later.offsets)), later.rows)
+        return Postings(frozen(keys), frozen(offsets), frozen(rows))
 
     def renumbered(self, kept: np.ndarray) -> Postings:
         """Without the rows where `kept` is false; later rows move up."""
