@@ -12,9 +12,8 @@ from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.lookup import find_sorted
-from kg_retriever.graph.origin import Origin
+from kg_retriever.graph.origin import Origin, ReadReport
 from kg_retriever.graph.passages import Passages
-from kg_retriever.graph.report import ReadReport
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -1,4 +1,4 @@
-"""How a graph was read. An index saves this, so that an update reads its input in the same way."""
+"""How a graph was read: a report for the user, and what an index saves for its updates."""
 
 from __future__ import annotations
 
@@ -11,6 +11,25 @@ from kg_retriever.graph.catalogue import TableEntry
 
 # Lists that only grow: what one reading left out, no later update may bring in.
 CUMULATIVE_OPTIONS = ("exclude_columns", "exclude_tables", "include_columns")
+
+
+@dataclass
+class ReadReport:
+    """How an input was read, as `kg-retriever info` shows it. It is not saved with an index.
+
+    Attributes:
+        details: By topic, such as "format" and "columns".
+        warnings: Each guess, and whatever was left out.
+        skipped_rows: How many bad rows were skipped.
+
+    Examples:
+        >>> load_graph([("Ada", "born_in", "London")]).report.skipped_rows
+        0
+    """
+
+    details: dict[str, list[str]] = field(default_factory=dict)  # "format", "columns", ...
+    warnings: list[str] = field(default_factory=list)  # guesses, and whatever was left out
+    skipped_rows: int = 0
 
 
 class DocumentFile(NamedTuple):
@@ -26,6 +45,8 @@ class DocumentFile(NamedTuple):
 
 @dataclass(frozen=True)
 class Origin:
+    """With this, an update reads its input as the index's own was read."""
+
     options: Mapping[str, Any] = field(default_factory=dict)  # of `load_graph`
     # Each folder of documents, with what stands before the names of its files; usually "".
     folders: Mapping[Path, str] = field(default_factory=dict)

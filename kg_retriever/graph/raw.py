@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph import claims
 from kg_retriever.graph.arrow import Cells, take, text_array
 from kg_retriever.graph.claims import Claim
@@ -17,6 +19,7 @@ from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.passages import Passage
 
 _ROWS_PER_BLOCK = 100_000
+_SHAPES = "(head, relation, tail) or (head, relation, tail, cost)"
 
 
 @dataclass
@@ -60,7 +63,10 @@ class NameBlock:
 
 
 class RawGraph:
-    """Takes whole blocks from readers of columns, and single rows from the others."""
+    """Takes whole blocks from readers of columns, and single rows from the others.
+
+    A row's notes are its optional texts, by name: `claims.COLUMNS` lists them.
+    """
 
     def __init__(self) -> None:
         self.triples: list[TripleBlock] = []
@@ -68,8 +74,8 @@ class RawGraph:
         self.relations: list[NameBlock] = []
         self.passages: list[Passage] = []
         self.summaries: list[Passage] = []
-        self._edges, self._facts = _Rows(3), _Rows(3)
-        self._entities, self._relations = _Rows(1), _Rows(1)
+        self._edges, self._facts = _Rows(), _Rows()
+        self._entities, self._relations = _Rows(), _Rows()
 
     def add_triple(
         self,
@@ -111,12 +117,13 @@ class RawGraph:
                 blocks.append(NameBlock(ids, notes))
 
 
+@dataclass
 class _Rows:
-    def __init__(self, width: int) -> None:
-        self.width = width
-        self.keys: list[tuple[str, ...]] = []
-        self.costs: list[float] = []
-        self.notes: dict[str, list[tuple[int, str]]] = {}
+    """Single rows that are not yet a block."""
+
+    keys: list[tuple[str, ...]] = field(default_factory=list)
+    costs: list[float] = field(default_factory=list)
+    notes: dict[str, list[tuple[int, str]]] = field(default_factory=dict)
 
     def add(self, key: tuple[str, ...], notes: Mapping[str, Iterable[str]]) -> None:
         for name, texts in notes.items():
@@ -126,11 +133,70 @@ class _Rows:
         self.keys.append(key)
 
     def drain(self) -> tuple[list[pa.Array], np.ndarray, dict[str, Cells]]:
-        columns = [text_array([key[part] for key in self.keys]) for part in range(self.width)]
+        columns = [text_array([key[at] for key in self.keys]) for at in range(len(self.keys[0]))]
         notes = {name: Cells.of(pairs) for name, pairs in self.notes.items()}
         costs = np.array(self.costs, np.float64)
         self.keys, self.costs, self.notes = [], [], {}
         return columns, costs, notes
+
+
+def raw_graph_of_rows(rows: Iterable[Sequence[Any]]) -> RawGraph:
+    """From a user's Python rows. Either every row has a cost, or none has."""
+    if isinstance(rows, str | bytes) or not isinstance(rows, Iterable) or hasattr(rows, "columns"):
+        raise KGRetrieverError(
+            f"Triples are rows of {_SHAPES}, not a {type(rows).__name__}. "
+            "For a file or a data frame, use load_graph."
+        )
+    raw, width = RawGraph(), 0
+    for number, row in enumerate(rows, 1):
+        try:
+            cells = _cells(row)
+            width = width or len(cells)
+            if len(cells) != width:
+                raise ValueError("differs in length from row 1. Give every row a cost, or none")
+            cost = _cost(cells[3]) if width == 4 else math.nan
+            ids = _id(cells[0], "head"), _id(cells[1], "relation"), _id(cells[2], "tail")
+        except ValueError as error:
+            raise KGRetrieverError(f"Row {number}, {reprlib.repr(row)}, {error}.") from None
+        raw.add_triple(*ids, cost=cost)
+    return raw
+
+
+def is_missing(value: object) -> bool:
+    """None, NaN, or one of the markers that pandas has for a missing value."""
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return value is None or type(value).__name__ in ("NAType", "NaTType")
+
+
+def _cells(row: Any) -> Sequence[Any]:
+    if type(row) not in (tuple, list):
+        is_row = isinstance(row, Iterable) and not isinstance(row, str | bytes | Mapping | Set)
+        row = tuple(row) if is_row else ()
+    if len(row) not in (3, 4):
+        raise ValueError(f"is not a triple. Give {_SHAPES}")
+    return row
+
+
+def _id(value: object, part: str) -> str:
+    if not isinstance(value, str):
+        if isinstance(value, bytes | list | dict | set):
+            raise ValueError(f"has a {type(value).__name__} as its {part}. Give text or a number")
+        value = "" if is_missing(value) else value
+    text = str(value)
+    if not text or text.isspace():
+        raise ValueError(f"has no {part}. Fill it in, or leave the row out")
+    return text
+
+
+def _cost(value: Any) -> float:
+    try:
+        cost = math.nan if isinstance(value, bool | np.bool_) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        cost = math.nan
+    if not 0 <= cost < math.inf:
+        raise ValueError("has a bad cost. A cost is a finite number that is not negative")
+    return cost
 
 
 def raw_graph_of(columns: Columns, renamed_sources: Mapping[str, str] = {}) -> RawGraph:

@@ -29,7 +29,8 @@ def summarise(columns: Columns) -> dict[str, Any]:
     is_edge = columns.tails < n_entities
     heads, tails = columns.heads[is_edge], columns.tails[is_edge]
     degrees = np.bincount(heads, minlength=n_entities) + np.bincount(tails, minlength=n_entities)
-    sizes = _component_sizes(heads, tails, n_entities)
+    matrix = coo_array((np.ones(len(heads), bool), (heads, tails)), shape=(n_entities,) * 2)
+    sizes = np.bincount(connected_components(matrix, directed=False)[1])
     uses = np.bincount(columns.relations, minlength=len(columns.relation_ids))
     return {
         "entities": n_entities,
@@ -56,13 +57,6 @@ def opaque_labels_warning(columns: Columns) -> str | None:
         f"{opaque[0][:60]!r}, and questions will not match them. "
         "Give a table of id and label with --nodes."
     )
-
-
-def _component_sizes(heads: np.ndarray, tails: np.ndarray, n_entities: int) -> np.ndarray:
-    if n_entities == 0:
-        return np.empty(0, np.int64)
-    matrix = coo_array((np.ones(len(heads), bool), (heads, tails)), shape=(n_entities,) * 2)
-    return np.bincount(connected_components(matrix, directed=False)[1])
 
 
 def _greatest(counts: np.ndarray) -> list[int]:

@@ -97,7 +97,7 @@ class KGIndex(IndexParts):
             weights = "given" if len(graph.columns.costs) else DEFAULT_WEIGHTS
         require_weights(weights)
         settings = IndexSettings(weights, checked_relation_costs(relation_costs, graph.columns))
-        index = cls._over(graph, NameIndex.build(graph.columns), settings)
+        index = cls._over(graph, NameIndex.build(graph.columns), settings, {})
         index.text_indexes()
         index.find_types()
         index._build_distances(distances, progress, scheduler, shard_folder)
@@ -201,15 +201,15 @@ class KGIndex(IndexParts):
         if self.distances_name != "search":
             reason = f"an update set its {self.distances_name} distances aside"
             settings = replace(settings, distances_reason=reason)
-        index = self._over(graph, names, settings, adjacency)
+        parts = self.lasting_attachments()
+        if saved := parts.get("vectors"):
+            parts["vectors"] = without_removed(saved, old.columns, graph.columns, same_names)
+        if (saved := parts.get("passage_vectors")) and graph.passages is not old.passages:
+            parts["passage_vectors"] = vectors_still_used(saved, graph.passages)
+        index = self._over(graph, names, settings, parts, adjacency)
         index.lineage = self.lineage.new_child()
         if graph.passages and old.passages:
             index.passage_index = self.passage_index.updated(old.passages, graph.passages)
-        index._attach(self.lasting_attachments())
-        if saved := index.caches.get("vectors"):
-            index.caches["vectors"] = without_removed(saved, old.columns, graph.columns, same_names)
-        if (saved := index.caches.get("passage_vectors")) and graph.passages is not old.passages:
-            index.caches["passage_vectors"] = vectors_still_used(saved, graph.passages)
         if distances != "search":
             index._build_distances(distances)
         return index
@@ -283,7 +283,7 @@ class KGIndex(IndexParts):
     def __reduce__(self) -> tuple[Callable[..., KGIndex], tuple[Any, ...]]:
         """An opened index travels as its path, so that processes share its pages."""
         if self._origin and self._origin.is_current():
-            attachments = self.attachments.items()
+            attachments = self.attachments.copy().items()
             unsaved = {name: part for name, part in attachments if type(part) is not MappedArrays}
             return reopen, (self._origin, unsaved)
         return _from_copied_arrays, (self.settings, self.all_arrays(), self.lineage)
@@ -327,7 +327,7 @@ def reopen(address: storage.Address, attachments: Mapping[str, Any]) -> KGIndex:
             f"The index in {address.folder} was replaced after it was handed to this process. "
             "Open it again, and hand that over."
         )
-    index._attach(attachments)
+    index.attachments.update(attachments)
     return index
 
 

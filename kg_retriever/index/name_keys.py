@@ -3,7 +3,7 @@
 These hashes are part of the saved format.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -17,6 +17,7 @@ NEAR = 8  # a short name less any one byte, since one typo can spoil all its gra
 ALL = WHOLE | WORD | GRAM | NEAR
 
 SHORT_NAME = 9
+LONGEST_ACRONYM = 6  # letters of five bits each
 _LONG_NAME = 200  # longer text is prose, and is found by its words alone
 
 
@@ -83,4 +84,45 @@ def _write_keys(
             for skip in range(length):  # skipping place 0 keeps the whole name
                 out[count] = _key(squeezed, one, length, skip, np.int64(NEAR), row)
                 count += 1
+    return count
+
+
+def acronym_key(letters: str) -> int:
+    key = 0
+    for letter in letters:
+        key = key << 5 | ord(letter) & 31
+    return key
+
+
+def packed_acronyms(
+    offsets: np.ndarray, data: np.ndarray, small_words: Iterable[str]
+) -> np.ndarray:
+    """Ascending: the key of each name of several words, in the high half, and its row."""
+    packed = np.empty(len(offsets) - 1, np.int64)
+    skipped = np.array([acronym_key(word) for word in small_words], np.int64)
+    return np.sort(packed[: _write_acronyms(offsets, data, skipped, packed)])
+
+
+@kernel
+def _write_acronyms(
+    offsets: np.ndarray, data: np.ndarray, skipped: np.ndarray, out: np.ndarray
+) -> int:
+    count = 0
+    for row in range(len(offsets) - 1):
+        key = letters = word = length = initial = 0
+        for at in range(offsets[row], offsets[row + 1] + 1):
+            if at < offsets[row + 1] and data[at] != 32:
+                initial = initial if length else int(data[at])
+                word, length = word << 5 | data[at] & 31, length + 1
+                continue
+            is_small = False
+            for small in skipped:
+                is_small |= length < 4 and word == small
+            if not is_small:
+                key = key << 5 | initial & 31
+                letters += 1 if 97 <= initial <= 122 else LONGEST_ACRONYM
+            word = length = 0
+        if 2 <= letters <= LONGEST_ACRONYM:
+            out[count] = key << 32 | row
+            count += 1
     return count

@@ -31,12 +31,11 @@ from kg_retriever.question.language.tokens import SCHEME
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 _MANY_TRIPLES = 500_000
-_CACHES = ("landmarks", "vectors", "passage_vectors")
 _BOUND_TO_COSTS = ("landmarks",)  # the attachments that other edges or costs would make stale
 
 
 class IndexParts:
-    """No part changes once the index is made. A method that would change one returns another."""
+    """No part changes once it is made. A method that would change one returns another."""
 
     def __init__(self, settings: IndexSettings, arrays: Arrays | None = None) -> None:
         """Each part is made from `arrays` on first use, unless the maker assigns it first."""
@@ -47,13 +46,12 @@ class IndexParts:
         # By resolved folder, the latest save that it was opened from or written to; or else that of
         # the nearest index that it was derived from, which may be saved later.
         self.lineage: ChainMap[Path, storage.Address] = ChainMap()
-        # Worked out from the graph on first use, and saved so as not to be worked out again.
-        self.caches: dict[str, Arrays] = {}
         self._arrays: Arrays = {} if arrays is None else arrays
         self._origin: storage.Address | None = None  # the save that `arrays` are mapped from
-        self._attachments: Mapping[str, Arrays] = {}
-        attached = {name.split(".")[1] for name in self._arrays if name.startswith("attachments.")}
-        self._attach({name: self._part(f"attachments.{name}") for name in sorted(attached)})
+        # The optional parts, by name: what `fit` learned, and landmarks and vectors. Those two are
+        # added on first use, and are saved so as not to be worked out again.
+        names = {name.split(".")[1] for name in self._arrays if name.startswith("attachments.")}
+        self.attachments = {name: self._part(f"attachments.{name}") for name in sorted(names)}
 
     @property
     def weights(self) -> str:
@@ -122,21 +120,17 @@ class IndexParts:
     def relation_factors(self) -> np.ndarray | None:
         return self.settings.relation_factors(self.graph.columns)
 
-    @property
-    def attachments(self) -> Mapping[str, Arrays]:
-        """The optional parts, by name: what `fit` learned, landmarks and vectors."""
-        return {**self._attachments, **self.caches}
-
     def with_attachments(self, parts: Mapping[str, Arrays]) -> Self:
         """An index that shares every part of this one, and has more to save."""
         index = type(self)(self.settings)
         vars(index).update(vars(self), address=None, lineage=self.lineage.new_child())
-        index._attach(parts)
+        index.attachments = {**self.attachments, **parts}
         return index
 
     def lasting_attachments(self) -> dict[str, Arrays]:
         """Those that still hold on other edges or costs."""
-        return {name: p for name, p in self.attachments.items() if name not in _BOUND_TO_COSTS}
+        parts = self.attachments.copy()  # another thread may be adding one
+        return {name: part for name, part in parts.items() if name not in _BOUND_TO_COSTS}
 
     def recosted(self, factors: np.ndarray) -> Self:
         """The same graph and names, with `factors` in place of the relations' own."""
@@ -144,14 +138,14 @@ class IndexParts:
         costs = {name: factor for name, factor in pairs if factor != 1}
         reason = "its relation costs are not those it was built with"
         settings = IndexSettings(self.weights, costs, distances_reason=reason)
-        index = self._derived(self.graph, self.names, settings)
+        index = self._over(self.graph, self.names, settings, self.lasting_attachments())
         vars(index).update(self.text_indexes())
         return index
 
     def narrowed(self, incidence: Incidence) -> Self:
         """The same vertices and names, with only the triples that `incidence` lists."""
         graph = KnowledgeGraph(self.graph.columns, incidence, origin=self.graph.origin)
-        return self._over(graph, self.names, self.settings)
+        return self._over(graph, self.names, self.settings, {})
 
     def without(self, vertices: Sequence[int]) -> Self:
         """With nothing said of these vertices. An entity keeps its name, so that a question which
@@ -166,7 +160,8 @@ class IndexParts:
         columns = subgraph(old, stays, is_kept[: old.n_entities], {}, bare, keeps_relations=True)
         is_kept[old.tails[stays]] = True
         graph = self.graph.with_parts(columns=columns, report=None, summaries=None)
-        index = self._derived(graph, self.names.updated(columns, new_positions(is_kept)))
+        names = self.names.updated(columns, new_positions(is_kept))
+        index = self._over(graph, names, self.settings, self.lasting_attachments())
         if graph.passages:
             index.passage_index = self.passage_index
         return index
@@ -177,7 +172,8 @@ class IndexParts:
 
         passages = Passages.of(map(self.graph.passages.__getitem__, rows.tolist()))
         graph = KnowledgeGraph(limited_to(self.graph, names), passages=passages)
-        index = self._derived(graph, NameIndex.build(graph.columns))
+        own_names = NameIndex.build(graph.columns)
+        index = self._over(graph, own_names, self.settings, self.lasting_attachments())
         if passages:
             index.passage_index = self.passage_index.selected(rows)
         return index
@@ -203,7 +199,7 @@ class IndexParts:
             arrays |= nest("types", schema_of(self.graph).arrays())
         for name, own in self.text_indexes().items():
             arrays |= nest(name, own.arrays() | {"scheme": np.array([SCHEME], np.int64)})
-        for name, part in self.attachments.items():
+        for name, part in self.attachments.copy().items():
             arrays.update(nest(f"attachments.{name}", part))
         return arrays
 
@@ -218,28 +214,16 @@ class IndexParts:
         graph: KnowledgeGraph,
         names: NameIndex,
         settings: IndexSettings,
+        attachments: dict[str, Arrays],
         adjacency: Adjacency | None = None,
     ) -> Self:
         """An index that has its graph, names and edge costs, and searches for its distances."""
         index = cls(replace(settings, distances="search", origin=graph.origin))
-        index.graph, index.names = graph, names
+        index.graph, index.names, index.attachments = graph, names, attachments
         index.adjacency = adjacency or Adjacency.build(
             graph.columns, graph.incidence, settings.weights, index.relation_factors
         )
         return index
-
-    def _derived(
-        self, graph: KnowledgeGraph, names: NameIndex, settings: IndexSettings | None = None
-    ) -> Self:
-        """The same, with what this index has learned."""
-        index = self._over(graph, names, settings or self.settings)
-        index._attach(self.lasting_attachments())
-        return index
-
-    def _attach(self, parts: Mapping[str, Arrays]) -> None:
-        parts = {**self.attachments, **parts}
-        self.caches = {name: part for name, part in parts.items() if name in _CACHES}
-        self._attachments = {name: part for name, part in parts.items() if name not in _CACHES}
 
     def _text_arrays(self, name: str) -> Arrays | None:
         """Those of a text index, unless another version of the tokeniser made them."""

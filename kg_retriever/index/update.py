@@ -17,7 +17,7 @@ from kg_retriever.graph.catalogue import merged_catalogue
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.origin import Origin
 from kg_retriever.graph.properties import pairs_of
-from kg_retriever.graph.rows import raw_graph_of_rows
+from kg_retriever.graph.raw import raw_graph_of_rows
 from kg_retriever.graph.strings import Strings
 from kg_retriever.graph.table_cells import catalogue_of
 from kg_retriever.graph.updates import changed
@@ -156,30 +156,21 @@ def _without_new_columns(
     """For an index that did not record its exclusions: any column or table that it lacks may be
     one, and is added only if it is asked for."""
     tables = {table.name for table in more.origin.tables or ()}
-    is_a_cell = more.columns.tails >= more.columns.n_entities
-    if tables:  # so a foreign key counts too
-        is_a_cell[:] = True
-    if not (new := _columns_by_type(more.columns, is_a_cell)):
-        return more
-    known = _columns_by_type(old, np.ones(len(old.heads), bool))
-    of_any_type = set().union(*known.values())
-    columns, whole_tables = [], []
-    for kind, names in sorted(new.items()):
-        if kind in tables and kind not in known:
-            if is_listed(more.origin.options.get("include_tables"), kind, seen=set()):
-                continue
-            had = set()
+    new = _typed_columns(more.columns, with_edges=bool(tables))  # a foreign key is an edge
+    known = _typed_columns(old, with_edges=True) if new else set()
+    types, of_any_type = {kind for kind, _ in known} - {""}, {name for _, name in known}
+    asked, asked_tables = options.get("include_columns"), more.origin.options.get("include_tables")
+    columns, whole_tables = [], tables - types
+    for kind, name in sorted(new - known):
+        qualified = f"{kind}.{name}" if kind else name
+        if (
+            is_listed(asked, name, qualified, seen=set())
+            or (kind not in types and is_listed(asked_tables, kind, seen=set()))
+            or (kind not in types and kind not in tables and name in of_any_type)
+        ):
+            whole_tables.discard(kind)
         else:
-            had = known[kind] if kind and kind in known else of_any_type
-        qualified = {name: f"{kind}.{name}" if kind else name for name in sorted(names - had)}
-        unasked = [
-            qualified[name]
-            for name in qualified
-            if not is_listed(options.get("include_columns"), name, qualified[name], seen=set())
-        ]
-        columns += unasked
-        if kind in tables and kind not in known and len(unasked) == len(names):
-            whole_tables.append(kind)
+            columns.append(qualified)
     if not columns:
         return more
     warnings.append(
@@ -187,27 +178,19 @@ def _without_new_columns(
         f"it lacks, were not added: {', '.join(columns)}. To add them, name them in "
         "include_columns (--include-columns), or index all the data again."
     )
-    exclusions = {"exclude_columns": columns, "exclude_tables": whole_tables}
+    exclusions = {"exclude_columns": columns, "exclude_tables": list(whole_tables)}
     return _with_exclusions(more, Origin(exclusions))
 
 
-def _columns_by_type(columns: Columns, is_a_cell: np.ndarray) -> dict[str, set[str]]:
-    """The relations of the marked triples, by their head's first type. Under "" are also the names
-    of edges' properties, and of the columns that describe entities."""
-    found: dict[str, set[str]] = {}
+def _typed_columns(columns: Columns, with_edges: bool) -> set[tuple[str, str]]:
+    """Each relation with the first type of its heads. Under the type "" are also the names of
+    edges' properties, and of the columns that describe entities."""
+    counts = (columns.tails >= columns.n_entities) | with_edges
     kinds = [text.partition(", ")[0] for text in columns.types] or [""] * columns.n_entities
     distinct, codes = np.unique(np.array(kinds, object), return_inverse=True)
-    n_relations = len(columns.relation_ids)
-    pairs = codes[columns.heads[is_a_cell]] * n_relations + columns.relations[is_a_cell]
-    for pair in np.unique(pairs).tolist():
-        kind, relation = divmod(pair, n_relations)
-        found.setdefault(distinct[kind], set()).add(columns.relation_ids[relation])
-    names = {name for record in set(columns.properties.values) for name, _ in pairs_of(record)}
-    notes = {
-        "label": columns.labels,
-        "aliases": columns.aliases,
-        "description": columns.descriptions,
-    }
-    if names := names.union(name for name, column in notes.items() if column):
-        found.setdefault("", set()).update(names)
-    return found
+    relations = list(columns.relation_ids)
+    pairs = np.unique(codes[columns.heads[counts]] * len(relations) + columns.relations[counts])
+    found = {(distinct[pair // len(relations)], relations[pair % len(relations)]) for pair in pairs}
+    found |= {("", name) for record in {*columns.properties.values} for name, _ in pairs_of(record)}
+    notes = {"label": "labels", "aliases": "aliases", "description": "descriptions"}
+    return found | {("", name) for name, column in notes.items() if getattr(columns, column)}

@@ -9,8 +9,7 @@ import pytest
 from benchmarks.brute_force import index_of
 from kg_retriever import KGRetrieverError
 from kg_retriever.distances import machine
-from kg_retriever.distances.hub_labels import HubLabels
-from kg_retriever.distances.labelling import _repacked
+from kg_retriever.distances.hub_labels import HubLabels, _repacked
 
 COSTS = {"unit": [1], "free": [0, 0, 1, 2], "large": [100, 250], "real": [0.1, 0.2, 0.3, 1.7]}
 

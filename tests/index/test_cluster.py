@@ -10,7 +10,6 @@ import pytest
 
 from kg_retriever import KGIndex, KGRetriever, KGRetrieverError, KnowledgeGraph
 from kg_retriever.index import cluster, shards
-from kg_retriever.index.batches import map_questions
 from kg_retriever.integrations.dask import search_on_cluster
 
 distributed = pytest.importorskip("distributed")
@@ -122,18 +121,15 @@ def test_a_batch_equals_the_local_one_though_a_worker_is_killed(graph, client, t
 
 
 def test_workers_get_only_an_index_that_is_saved_as_it_is(graph, client, tmp_path):
-    def sizes(index, items):
-        return [(len(index.graph), item) for item in items]
-
     index = KGIndex.build(graph, "unit", "search")
     with pytest.raises(KGRetrieverError, match="not saved"):
-        map_questions(sizes, index, [1], client)
+        search_on_cluster(KGRetriever(index=index), ["Town 1"], client)
     index.save(tmp_path)
-    assert map_questions(sizes, index, [(len, "a")], client) == [(400, (len, "a"))]
-    index.updated(add=[("a", "r", "b")]).save(tmp_path)
-    assert map_questions(sizes, tmp_path, [1], client) == [(401, 1)]
+    index.updated(add=[("Elm", "road", "Ash")]).save(tmp_path)
+    (result,) = search_on_cluster(KGRetriever.from_file(tmp_path), ["Elm"], client)
+    assert result.triples == [("Elm", "road", "Ash")]
     with pytest.raises(KGRetrieverError, match="changed since"):
-        map_questions(sizes, index, [1], client)
+        search_on_cluster(KGRetriever(index=index), ["Town 1"], client)
 
 
 def test_a_model_is_not_sent_to_a_cluster(saved, client):

@@ -250,6 +250,6 @@ def test_a_large_index_saves_what_a_first_question_would_compute(demo_index, tmp
     monkeypatch.setattr("kg_retriever.index.parts._MANY_TRIPLES", 0)
     demo_index.save(tmp_path)
     KGIndex.open(tmp_path).verify()
-    monkeypatch.setattr("kg_retriever.index.acronyms.packed_keys", None)
+    monkeypatch.setattr("kg_retriever.index.name_keys.packed_acronyms", None)
     monkeypatch.setattr("kg_retriever.distances.survey._survey", None)
     assert KGRetriever(index=KGIndex.open(tmp_path)).batch(questions) == expected

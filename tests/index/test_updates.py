@@ -235,5 +235,5 @@ def test_the_vectors_of_removed_and_changed_entities_go():
     index = KGIndex.build(graph_of(rows, Bo={"descriptions": ["Ill."]}))
     KGRetriever(index=index, embeddings=DeterministicFakeEmbedding(size=8))
     newer = index.updated(graph_of([], Bo={"descriptions": ["Well."]}), rows[1:])
-    before, after = (set(each.caches["vectors"]["keys"].tolist()) for each in (index, newer))
+    before, after = (set(each.attachments["vectors"]["keys"].tolist()) for each in (index, newer))
     assert before - after == {text_key("Zed"), text_key("Bo: Ill.")}
