@@ -12,7 +12,7 @@ from kg_retriever.errors import KGRetrieverError
 if TYPE_CHECKING:
     from kg_retriever.context.findings import Anchor, Match
     from kg_retriever.demo import demo_graph
-    from kg_retriever.graph.report import ReadReport
+    from kg_retriever.graph.origin import ReadReport
     from kg_retriever.index.kg_index import KGIndex
     from kg_retriever.index.tree import Tree
     from kg_retriever.integrations.chains import qa_chain
@@ -42,7 +42,7 @@ _HOMES = {
     "LLMExtractor": "question.extraction.llm",
     "Match": "context.findings",
     "Query": "query.form",
-    "ReadReport": "graph.report",
+    "ReadReport": "graph.origin",
     "ResultTable": "query.table",
     "SearchResult": "result",
     "Tree": "index.tree",

@@ -107,7 +107,7 @@ def _facts_of(index: IndexParts) -> GraphFacts:
         return graph.columns.heads[kept], graph.columns.tails[kept]
 
     id_of = graph.columns.ids.__getitem__
-    return GraphFacts(index.adjacency, id_of, vertices_of, arcs, index.caches)
+    return GraphFacts(index.adjacency, id_of, vertices_of, arcs, index.attachments)
 
 
 def _costed(solution: Solution, cost: float) -> _CostedTree:

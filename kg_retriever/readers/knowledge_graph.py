@@ -77,7 +77,7 @@ class KnowledgeGraph(Graph):
             >>> KnowledgeGraph.from_triples([("Ada", "knew", "Charles")])
             <KnowledgeGraph: 2 entities, 1 triples>
         """
-        from kg_retriever.graph.rows import raw_graph_of_rows
+        from kg_retriever.graph.raw import raw_graph_of_rows
         from kg_retriever.readers.reading import Reading
 
         return finished(Reading(draft=raw_graph_of_rows(rows)), is_plain=True)

@@ -19,9 +19,8 @@ from kg_retriever.graph.arrow import text_array
 from kg_retriever.graph.builder import DEFAULT_COST, build_columns
 from kg_retriever.graph.catalogue import TableEntry
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.origin import DocumentFile
+from kg_retriever.graph.origin import DocumentFile, ReadReport
 from kg_retriever.graph.raw import RawGraph
-from kg_retriever.graph.report import ReadReport
 from kg_retriever.readers.credentials import is_credential, may_be_secret
 from kg_retriever.readers.options import ReadOptions, option
 

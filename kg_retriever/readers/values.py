@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from kg_retriever.graph.rows import is_missing
+from kg_retriever.graph.raw import is_missing
 from kg_retriever.question.language.units import clock
 from kg_retriever.readers.limits import MAX_NESTING, nested_too_deep
 

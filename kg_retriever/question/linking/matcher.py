@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz import fuzz, process
 
-from kg_retriever.index.acronyms import LONGEST as LONGEST_ACRONYM
-from kg_retriever.index.name_keys import GRAM, NEAR, WHOLE, WORD, keys_of
+from kg_retriever.index.name_keys import GRAM, LONGEST_ACRONYM, NEAR, WHOLE, WORD, keys_of
 from kg_retriever.index.names import NameIndex
 from kg_retriever.question.language.english import STOP_WORDS, singular
 from kg_retriever.question.language.folding import fold

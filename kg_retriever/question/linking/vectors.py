@@ -172,7 +172,7 @@ class Vectors:
 
     def _saved(self, name: str, probe: np.ndarray) -> Arrays | None:
         """The index's vectors of this name, if this model made them."""
-        saved = self._index.caches.get(name)
+        saved = self._index.attachments.get(name)
         is_as_long = saved and saved["vectors"].shape[1] == len(probe)
         return saved if saved and is_as_long and saved["vectors"][0] @ probe > 0.99 else None
 
@@ -195,7 +195,7 @@ class Vectors:
             kept = [*(key for key in keys if key in known), *sorted(known.keys() - set(keys))]
             table = frozen([known[key] for key in kept], np.float32)
             if missing:
-                self._index.caches[name] = {"keys": frozen(kept, np.uint64), "vectors": table}
+                self._index.attachments[name] = {"keys": frozen(kept, np.uint64), "vectors": table}
         return table[1 : len(keys)]
 
     def _embed(
