@@ -3,8 +3,6 @@
 They are saved by the names of heads and features, so renaming either needs a migration here.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

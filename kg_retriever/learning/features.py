@@ -48,7 +48,7 @@ class Features(NamedTuple):
         return np.asarray(self.values[self.names.index(name)])
 
     def only(self, names: tuple[str, ...]) -> Features:
-        return Features(names, self.values[[*map(_rows(self.names).__getitem__, names)]])
+        return Features(names, self.values.take(_indexes(self.names, names), axis=0))
 
     def take(self, candidates: np.ndarray) -> Features:
         return Features(self.names, self.values.take(candidates, axis=1))
@@ -60,6 +60,11 @@ def gather(values: np.ndarray, candidates: np.ndarray, out: np.ndarray) -> None:
     for feature in range(len(values)):
         for index in range(len(candidates)):
             out[feature, index] = values[feature, candidates[index]]
+
+
+@lru_cache(maxsize=64)
+def _indexes(names: tuple[str, ...], wanted: tuple[str, ...]) -> np.ndarray:
+    return np.array([names.index(name) for name in wanted])
 
 
 @lru_cache(maxsize=64)

@@ -1,7 +1,5 @@
 """Training examples, their loss, and the optimiser."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 

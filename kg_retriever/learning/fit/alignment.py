@@ -9,8 +9,6 @@ word may mean two things ("longest": a length, and the greatest of it), and a wo
 without a meaning does not evoke it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from typing import Generic, NamedTuple, TypeVar
 

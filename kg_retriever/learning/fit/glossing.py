@@ -1,7 +1,5 @@
 """Learning a glossary, by aligning examples' words with the queries that give their answers."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple

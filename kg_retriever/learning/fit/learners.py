@@ -1,7 +1,5 @@
 """`fit`: each learner in turn takes what it can from the user's examples."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 

@@ -4,8 +4,6 @@ First the words are aligned with the steps of those paths, which gives the lexic
 that choose entities and paths are corrected, with that lexicon in use.
 """
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple

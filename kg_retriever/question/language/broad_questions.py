@@ -7,13 +7,13 @@ from kg_retriever.question.language.word_lists import word_set
 
 _DEFINING = word_set("defining")
 _RECALLING = word_set("recalling")
+_HOLDING = word_set("asking what it holds")
 _SURVEYING = stem_set("overview")
 _OF_THE_WHOLE = stem_set("whole collection")
 _PROMINENT = stem_set("prominent")
 _THINGS = stem_set("things")
-_OF_AN_OVERVIEW = (
-    _SURVEYING | _OF_THE_WHOLE | _PROMINENT | _THINGS | stem_set("also in an overview")
-)
+_NEUTRAL = stem_set("also in an overview")
+_OF_AN_OVERVIEW = _SURVEYING | _OF_THE_WHOLE | _PROMINENT | _THINGS | _NEUTRAL
 
 
 def asks_what_it_is(words: Sequence[str], named: Collection[int]) -> bool:
@@ -36,9 +36,6 @@ def overview_words(words: Sequence[str]) -> list[str] | None:
     if asking:
         return [stems[key] for key in asking]
     is_of_the_whole = stems.keys() & _OF_THE_WHOLE or "this" in words
-    is_open = words[-1:] == ["about"] or not {"in", "cover", "contain"}.isdisjoint(words[1:])
-    return (
-        list(stems.values())
-        if words[:1] in (["what"], ["whats"]) and is_of_the_whole and is_open
-        else None
-    )
+    is_open = words[-1:] == ["about"] or not _HOLDING.isdisjoint(words[1:])
+    asks_what = words[:1] in (["what"], ["whats"])
+    return list(stems.values()) if asks_what and is_of_the_whole and is_open else None

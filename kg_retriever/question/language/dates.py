@@ -1,7 +1,5 @@
 """Dates as people type them. A moment is a number of microseconds since 1970, in UTC."""
 
-from __future__ import annotations
-
 import calendar
 import re
 from datetime import date, datetime, timedelta

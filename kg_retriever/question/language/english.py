@@ -1,10 +1,11 @@
 """The forms of words: their stems, roots and singulars, and which of them are everyday words.
 
 What `fit` learned is saved by root, and passages by stem. So a change to `stem`, `root`, common.txt
-or irregular.txt needs a migration (see linking/lexicon.py and `SCHEME` in tokens.py).
+or irregular.txt needs a migration (see linking/glossary.py and `SCHEME` in tokens.py).
 """
 
 import threading
+from bisect import bisect
 from functools import lru_cache
 from itertools import pairwise
 
@@ -22,13 +23,9 @@ _BASE_FORMS = {
 }
 STOP_WORDS = frozenset(" ".join(word_lines("stop.txt")).split())
 COPULAS = word_set("copulas")
-# The first character of each script that has a Snowball stemmer, or "" for none; last script first.
-# Latin letters are stemmed as English.
-_LANGUAGES = (
-    *(("\u0c00", ""), ("\u0b80", "tamil"), ("\u0980", ""), ("\u0900", "hindi"), ("\u0700", "")),
-    *(("\u0600", "arabic"), ("\u0590", ""), ("\u0530", "armenian"), ("\u0400", "russian")),
-    *(("\u0370", "greek"), ("", "english")),
-)
+# The first character of each script, and its Snowball stemmer if it has one.
+_SCRIPTS = [chr(int(code, 16)) for code in word_map("stemmers")]
+_LANGUAGES = list(word_map("stemmers").values())
 
 
 @lru_cache(maxsize=8_192)
@@ -37,7 +34,7 @@ def stem(word: str) -> str:
 
     Irregular English forms have the stem of their base: "wrote" is "write".
     """
-    if not (language := next(name for first, name in _LANGUAGES if word >= first)):
+    if not (language := _LANGUAGES[bisect(_SCRIPTS, word or " ") - 1]):
         return word
     if not hasattr(_stemmers, language):
         setattr(_stemmers, language, Stemmer.Stemmer(language, 0))
@@ -68,7 +65,7 @@ def singular(word: str) -> str:
         return IRREGULAR_PLURALS[word]
     if len(word) < 4 or not word.endswith("s") or word.endswith(("ss", "us", "is")):
         return word
-    if word.endswith("ies") and stem(word[:-3] + "y") in _COMMON and word != "movies":
+    if word.endswith("ies") and stem(word[:-3] + "y") in _COMMON:
         return word[:-3] + "y"
     return word[:-2] if word.endswith(("ches", "shes", "sses", "xes")) else word[:-1]
 

@@ -38,8 +38,8 @@ def normalise(text: str) -> str:
 
 
 def tokenise(normalised: str) -> list[Token]:
-    tokens = (Token(fold_word(hit[0]), *hit.span()) for hit in _TOKEN.finditer(normalised))
-    return [token for token in tokens if token.word]
+    hits = _TOKEN.finditer(normalised)
+    return [Token(word, *hit.span()) for hit in hits if (word := fold_word(hit[0]))]
 
 
 def fold(text: str) -> str:

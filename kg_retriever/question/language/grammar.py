@@ -20,6 +20,7 @@ QUESTION_WORDS = word_set("question words")
 _RECIPROCAL = stem_set("reciprocal")
 _CONNECTING = stem_set("connecting")
 _RELATIVE = word_set("relative pronouns")
+_BEFORE_THE_NOUN = word_set("before the answer's noun")
 _SORT_OF = stem_set("sort of")
 
 
@@ -65,7 +66,8 @@ def outwards(words: Sequence[str], span: Span) -> tuple[list[int], list[int]]:
 
 def is_relational(words: Sequence[str], at: int) -> bool:
     """Whether the word stands where a relation's noun does: "X's gizmo", "the gizmo of X"."""
-    before, (after, owner) = words[at - 1] if at else "", [*words[at + 1 : at + 3], "", ""][:2]
+    before = words[at - 1] if at else ""
+    after, owner, *_ = *words[at + 1 : at + 3], "", ""
     has_owner = after == "of" and owner and owner not in QUESTION_WORDS and before != "co"
     is_owned = bool(has_owner) or "s" in (before, after)
     return is_owned and not is_filler(words[at]) and stem(words[at]) not in _SORT_OF
@@ -73,7 +75,7 @@ def is_relational(words: Sequence[str], at: int) -> bool:
 
 def answer_noun(words: Sequence[str], in_names: Collection[int]) -> int | None:
     """The position of the noun in "which two countries" or "what kind of money"."""
-    asking = [at for at, word in enumerate(words) if word in ("what", "which", "many")]
+    asking = [at for at, word in enumerate(words) if word in _BEFORE_THE_NOUN]
     for at in range(asking[0] + 1, len(words)) if asking else ():
         word = words[at]
         if word in FORMS_OF_DO or word in ("has", "have"):

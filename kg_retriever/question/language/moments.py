@@ -1,7 +1,5 @@
 """The time that a question or a caller asks about."""
 
-from __future__ import annotations
-
 import datetime
 
 from kg_retriever.errors import KGRetrieverError

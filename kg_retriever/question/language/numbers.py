@@ -4,8 +4,6 @@ Throughout the package, a float stands for the decimal number that it prints as,
 a tenth. A number that no float prints as is kept as an int or a Fraction.
 """
 
-from __future__ import annotations
-
 import math
 import re
 from decimal import Context, Decimal, Inexact

@@ -1,7 +1,5 @@
 """The words that count, compare, rank and negate."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """A question as words."""
 
-from __future__ import annotations
-
 import re
 from itertools import pairwise
 

@@ -1,7 +1,5 @@
 """Puts a relation into an English sentence about a set, from the relation's name alone."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from kg_retriever.question.language.english import IRREGULAR_PLURALS, is_past_tense, singular
@@ -19,12 +17,8 @@ def plural(noun: str) -> str:
     *rest, last = noun.split() or [""]
     if rest[:2] == ["thing", "of"]:
         return f"things{noun.removeprefix('thing')}"
-    if (
-        PREPOSITIONS.intersection(rest)
-        or last in _UNCOUNTED
-        or singular(last) != last
-        or not last.isascii()
-    ):
+    is_plural = last in _UNCOUNTED or singular(last) != last
+    if is_plural or PREPOSITIONS.intersection(rest) or not last.isascii():
         return noun
     if last.endswith("y") and last[-2:-1] not in "aeou":
         last = last[:-1] + "ies"
@@ -43,11 +37,8 @@ def form_of(name: RelationName) -> str:
     first, *rest = name.text.split() or [""]
     if name.is_a_column and PREPOSITIONS.isdisjoint(rest[-1:]):
         return "noun"
-    if first in _PLURAL_VERBS or (
-        singular(first) != first and (not rest or rest[-1] in PREPOSITIONS - {"of"})
-    ):
-        return "verb"
-    if first in _INTRANSITIVE and rest[-1:] != ["by"]:
+    is_present = singular(first) != first and (not rest or rest[-1] in PREPOSITIONS - {"of"})
+    if is_present or first in _PLURAL_VERBS or (first in _INTRANSITIVE and rest[-1:] != ["by"]):
         return "verb"
     if rest and (rest[-1] in PREPOSITIONS or first in PREPOSITIONS):
         return "state"
@@ -58,7 +49,7 @@ def of_heads(
     relation: RelationName, tail: str, is_negated: bool = False, is_one: bool = False
 ) -> str:
     """The clause that describes the heads of the relation: "that run on X"."""
-    name, form, negation = relation.text, form_of(relation), "not " * is_negated
+    name, form, negation = relation.text, form_of(relation), "not " if is_negated else ""
     first, _, rest = name.partition(" ")
     if form == "noun":
         return f"whose {name} is {negation}{tail}"
@@ -80,8 +71,10 @@ def of_tails(
     """The same, for its tails: "that X runs on"."""
     name, form = relation.text, form_of(relation)
     if form == "noun":
-        return f"that {'is' if is_one else 'are'} {'not ' * is_negated}the {name} of {head}"
-    clause = f"{head} {'is ' * (form == 'state')}{name}"
+        return (
+            f"that {'is' if is_one else 'are'} {'not ' if is_negated else ''}the {name} of {head}"
+        )
+    clause = f"{head} is {name}" if form == "state" else f"{head} {name}"
     return f"other than those that {clause}" if is_negated else f"that {clause}"
 
 

@@ -1,7 +1,5 @@
 """The numbers and dates in a question."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The words in the name of a table or a column, and the ways in which those are shortened."""
 
-from __future__ import annotations
-
 import re
 from functools import lru_cache
 

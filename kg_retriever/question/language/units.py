@@ -1,7 +1,5 @@
 """Units of measure, which Pint converts, and durations as clocks and databases write them."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from fractions import Fraction

@@ -45,19 +45,17 @@ def doer_steps(relation_names: Sequence[str]) -> np.ndarray:
 
 def verbs_at(words: Sequence[str], start: int, stop: int) -> dict[int, bool]:
     """The position of the verb beside the name at `start:stop`, and whether the name does it."""
-    verbs = {}
     at = start - 1
-    while at >= 0 and words[at] in _PREPOSITIONS | {"by", "the"}:
+    while at >= 0 and (words[at] in _PREPOSITIONS or words[at] in ("by", "the")):
         at -= 1
     is_possessor = words[stop : stop + 1] == ["s"]
     if at > 0 and _may_be_verb(words, at) and not is_possessor:
-        verbs[at] = "by" in words[at:start]
-    elif stop < len(words) and _may_be_verb(words, stop) and words[start - 1 : start] != ["of"]:
-        if words[stop + 1 : stop + 2] == ["by"]:
-            verbs[stop] = False
-        elif start == 0 or words[max(at, 0)] in _AUXILIARIES:
-            verbs[stop] = True
-    return verbs
+        return {at: "by" in words[at:start]}
+    if stop == len(words) or not _may_be_verb(words, stop) or words[start - 1 : start] == ["of"]:
+        return {}
+    if words[stop + 1 : stop + 2] == ["by"]:
+        return {stop: False}
+    return {stop: True} if start == 0 or words[max(at, 0)] in _AUXILIARIES else {}
 
 
 def verb_of_the_answer(words: Sequence[str]) -> int | None:
@@ -85,7 +83,7 @@ def head_is_subject(relation: str, words: Sequence[str], at: int, other: int) ->
     following = "".join(words[at + 1 : at + 2])
     is_doer = is_agent(word) or word.rstrip("s").endswith(("ent", "ant"))
     if following not in STOP_WORDS and not name[0].endswith(("s", "ed")):  # "parent class of"
-        following = "of" * (list(words[at + 2 : at + 3]) == ["of"])
+        following = "of" if "of" in words[at + 2 : at + 3] else ""
     if following == "for" != name[-1] and "".join(words[at - 1 : at]) in _DETERMINERS:
         following = "of"
     is_verb = name[0].endswith(("s", "ed")) and singular(word) not in map(singular, name)

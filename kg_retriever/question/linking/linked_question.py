@@ -1,7 +1,5 @@
 """A question with its links to a graph, which every later stage shares."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Links the words of a question to one graph's entities and relations, by the learned model."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache

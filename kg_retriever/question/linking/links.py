@@ -1,7 +1,5 @@
 """Which mentions are names, which entities they mean, and from which the answer is sought."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from itertools import compress
 from math import log, log1p
@@ -14,6 +12,7 @@ from kg_retriever.learning.features import Features, Record
 from kg_retriever.learning.model import chances, log_total
 from kg_retriever.question.language import grammar
 from kg_retriever.question.language.english import STOP_WORDS, is_filler, is_rare
+from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.matcher import RESPACED, Matcher
 from kg_retriever.question.linking.mentions import Mention, positions_of_all
@@ -87,8 +86,9 @@ def scored_links(
         is_exact = mention.way in ("name", "topic", "description")
         scored = mention.group.vertices[: _MOST_NAMESAKES if is_exact else _MOST_NEAR_NAMES]
         scales.append(max(len(mention.group.front) / len(scored), 1))  # the rest are as likely
+        written = " ".join(_words_of(mention, question))
         for rank, vertex in enumerate(scored):
-            own = _entity_features(matcher, mention, rank)
+            own = _entity_features(matcher, mention, written, rank)
             rows.append([0, 0, 0, *shared.values(), *own.values()])
             pairs.append((owner, vertex))
     features = Features((*_IN_CONTEXT, *shared, *own), np.array(rows, np.float32).T.copy())
@@ -131,9 +131,13 @@ def _is_keywords(question: Parse, spans: Sequence[range]) -> bool:
     return all(any(at in span and len(span) > 1 for span in spans) for at in stop_words)
 
 
-def _entity_features(matcher: Matcher, mention: Mention, rank: int) -> Record:
+def _words_of(mention: Mention, question: Parse) -> list[str]:
+    return question.words[slice(*mention.span or (0, 0))] or fold(mention.keyword).split() or [""]
+
+
+def _entity_features(matcher: Matcher, mention: Mention, written: str, rank: int) -> Record:
     """What tells one entity of a mention from another."""
-    (vertices, scores), columns, written = mention.group, matcher.graph.columns, mention.folded
+    (vertices, scores), columns = mention.group, matcher.graph.columns
     label, name = columns.label(vertices[rank]), matcher.folded_label(vertices[rank])
     degree = log1p(matcher.degree(vertices[rank]))
     return {
@@ -181,7 +185,7 @@ def _mention_features(
     runs_on = [False, *(gap in (" ", "-") for gap in question.gaps[1:]), False]
     for mention in mentions:
         start, stop = mention.span or (0, 0)
-        written = words[start:stop] or mention.folded.split() or [""]
+        written = _words_of(mention, question)
         content = [word for word in written if word not in STOP_WORDS]
         before, after = question.around(start, stop) if mention.span else ("", "")
         beside = [at for at, gap in ((start - 1, start), (stop, stop)) if runs_on[gap]]

@@ -1,7 +1,5 @@
 """A small sentence-embedding model in ONNX, run in this process without torch."""
 
-from __future__ import annotations
-
 import json
 from functools import lru_cache
 from pathlib import Path

@@ -1,7 +1,5 @@
 """From a keyword to a scored group of entities, and from an entity to the others of its name."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property, lru_cache

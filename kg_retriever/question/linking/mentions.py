@@ -30,10 +30,9 @@ class Mention:
     is_quoted: bool = False
     is_suggested: bool = False  # by an extractor
     positions: range = field(init=False)  # of its words in the question, if that holds it
-    folded: str = field(init=False)  # the keyword
 
     def __post_init__(self) -> None:
-        self.positions, self.folded = range(*self.span or (0, 0)), fold(self.keyword)
+        self.positions = range(*self.span or (0, 0))
 
     def overlaps(self, other: Mention) -> bool:
         if self.span is None or other.span is None:
@@ -63,7 +62,8 @@ def found_mentions(question: Parse, matcher: Matcher, suggested: Sequence[str]) 
         front = set(new.group.front)
         same = [m for m in mentions if not front.isdisjoint(m.group.front)]
         mentions = [replace(m, is_suggested=True) if m in same else m for m in mentions]
-        mentions += [] if same else [replace(new, is_suggested=True)]
+        if not same:
+            mentions.append(replace(new, is_suggested=True))
     return mentions
 
 

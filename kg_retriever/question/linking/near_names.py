@@ -1,9 +1,6 @@
 """The names that were asked for and not found as written, and what stands in for each."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -51,8 +48,7 @@ def _is_misspelt(written: str, vertex: int, columns: Columns) -> bool:
     return False
 
 
-@dataclass(frozen=True)
-class NameChecker:
+class NameChecker(NamedTuple):
     """Compares what the question wrote with what was linked."""
 
     question: Parse
@@ -83,12 +79,11 @@ class NameChecker:
             if not m.is_suggested or any(map(self.schema.is_unusual, fold(m.keyword).split()))
         ]
         unmatched += () if are_given else self._unknown_names(mentions, in_names)
-        return [*found.values()] + [
-            MissingName(
-                name, nearest=tuple(self.nearest_names(name) if n < _MOST_SUGGESTED else ())
-            )
-            for n, name in enumerate(dict.fromkeys(unmatched))
-        ]
+        names = list(found.values())
+        for number, written in enumerate(dict.fromkeys(unmatched)):
+            nearest = self.nearest_names(written) if number < _MOST_SUGGESTED else ()
+            names.append(MissingName(written, nearest=tuple(nearest)))
+        return names
 
     def _as_written(self, mention: Mention, vertex: int) -> tuple[MissingName, range]:
         """The whole name around a mention, how it fits the vertex, and its words' positions."""
@@ -99,10 +94,11 @@ class NameChecker:
         if mention.span and not mention.is_quoted and name.way not in ("topic", "description"):
             label = self.matcher.folded_label(vertex).split() or [""]
             names = WrittenNames(self.question, self.anchors, self.matcher, self.schema)
-            positions = range(*(span := names.whole_name(mention.span, name.way, label)))
-            beside = {self.question.words[at] for at in positions if at not in mention.positions}
-            if beside.difference(label, TITLES):
-                name = name._replace(written=self.question.written(*span), way="other")
+            if (span := names.whole_name(mention.span, name.way, label)) != mention.span:
+                beside = [at for at in range(*span) if at not in positions]
+                if {self.question.words[at] for at in beside}.difference(label, TITLES):
+                    name = name._replace(written=self.question.written(*span), way="other")
+                positions = range(*span)
         if name.way == "name" and self._is_plural_of_a_proper_name(mention, vertex):
             name = name._replace(way="plural" if name.written.islower() else "other")
         return name, positions
@@ -126,10 +122,8 @@ class NameChecker:
         if mention.group.scores[0] == 1 or vertex >= columns.n_entities or mention.group.front[1:]:
             return False
         *rest, last = fold(mention.keyword).split() or [""]
-        if singular(last) == last or matcher.folded_label(vertex).split() != [
-            *rest,
-            singular(last),
-        ]:
+        label = matcher.folded_label(vertex).split()
+        if singular(last) == last or label != [*rest, singular(last)]:
             return False
         # A class, such as a genre or a job title, is only the tail of one relation's facts.
         is_a_class = matcher.degree(vertex) > 1 and [s & 1 for s in matcher.steps_of(vertex)] == [1]

@@ -1,7 +1,5 @@
 """What is known of a graph's relations: their readable names, direction and usual ends."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter, defaultdict
 from functools import cached_property

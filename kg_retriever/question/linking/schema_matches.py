@@ -95,10 +95,6 @@ def _matches_of(
                 cover += weight * strength
                 exact += weight * (strength == 1)
                 verbatim += weight * (singular(words[best]) == word)
-        for term, weight, *_ in name:  # "given name" for "g name"
-            before = min(claims) - 1
-            if len(term) == 1 and before >= 0 and words[before][0] == term:
-                claims[before], cover = 1, cover + weight
         if _has_another_preposition(terms.words[element], words, claims):
             cover *= _WRONG_PREPOSITION
         claims = {at: strength * (1 + cover) / 2 for at, strength in claims.items()}

@@ -3,8 +3,6 @@
 A term is the root of a word in the name of a type, a field or a relation.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property

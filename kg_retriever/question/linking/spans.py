@@ -1,7 +1,5 @@
 """Every stretch of a question that might be one of the graph's names."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
@@ -57,15 +55,13 @@ class SpanFinder:
         words, whole_names = self._words, self._whole_names()
         found = {(span, "name"): scores for span, scores in whole_names.items()}
         exact = {span for span, scores in whole_names.items() if 1 in scores.values()}
-        if not (name_like := self._name_like(exact)) and not any(len(w) == 1 for w in words):
+        if not (name_like := self._name_like(exact)) and 1 not in map(len, words):  # no initials
             return found
         # A word that is a name by itself is no typo, unless another such word stands beside it.
         maybe_misspelt = [
             at for at in name_like if (at, at + 1) not in exact or {at - 1, at + 1} & {*name_like}
         ]
-        people = [
-            each for each in self._by_initials(name_like) if not _lies_in(each[0], whole_names)
-        ]
+        people = [(s, v) for s, v in self._by_initials(name_like) if not _lies_in(s, whole_names)]
         for way, matches in (
             ("typo", self._misspelt(maybe_misspelt)),
             ("part", self._partial(name_like)),
@@ -192,10 +188,8 @@ class SpanFinder:
     def _partial(self, name_like: list[int]) -> Matches:
         """Runs of words that all occur in some name."""
         words = self._words
-        starts = sorted(
-            {at - back for at in name_like for back in range(min(_LONGEST_PART, at + 1))}
-        )
-        for start in (at for at in starts if words[at] not in STOP_WORDS):
+        starts = {at - back for at in name_like for back in range(min(_LONGEST_PART, at + 1))}
+        for start in sorted(at for at in starts if words[at] not in STOP_WORDS):
             for stop, last in enumerate(words[start : start + _LONGEST_PART], start + 1):
                 if not len(self._matcher.rows_with(last)):
                     break

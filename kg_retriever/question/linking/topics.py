@@ -1,7 +1,5 @@
 """Guesses at entities for words that name none: by their type, or by their descriptions."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from typing import NamedTuple
 

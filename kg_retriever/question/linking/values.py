@@ -1,7 +1,5 @@
 """From a question's names to the entities, or the values of fields, that they may be."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
@@ -86,9 +84,8 @@ class ValueFinder:
         for start, word in enumerate(words):
             texts = words[start : start + _LONGEST_VALUE] if self._edge_values else []
             for stop, text in enumerate(accumulate(texts, "{} {}".format), start + 1):
-                yield from (
-                    ((start, stop), v, 1, "name", False) for v in self._edge_values.get(text, ())
-                )
+                for vertex in self._edge_values.get(text, ()):
+                    yield (start, stop), vertex, 1, "name", False
             if word not in STOP_WORDS:
                 for vertex in dict.fromkeys(self._categories.get(root(word), ())):
                     yield (start, start + 1), vertex, _CATEGORY, "category", False

@@ -4,8 +4,6 @@ A match may cover only a piece of what was written: "Tony" of "Tony Soprano", or
 "app-prod-99". If the rest disagrees with the entity's name, the question is about something else.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
