@@ -13,7 +13,7 @@ from benchmarks.common import argument_parser, named_graph
 from benchmarks.question_sets import GRAPHS, index_of
 from kg_retriever.learning.model import Model, shipped_model
 from kg_retriever.question.linking.linker import Linker
-from training.embeddings import KeptEmbeddings
+from training.embeddings import CachedEmbeddings
 from training.example import Example
 from training.generated import QuestionGenerator
 from training.labelled import from_databases, from_question_sets
@@ -35,7 +35,7 @@ CREDITS = (
     "GeoQuery (Zelle and Mooney 1996)",
     "2WikiMultihopQA (Ho et al. 2020); Apache-2.0. HotpotQA (Yang et al. 2018); CC BY-SA 4.0",
     "MuSiQue (Trivedi et al. 2022); CC BY 4.0. XQuAD (Artetxe et al. 2020); CC BY-SA 4.0",
-    "Questions generated from model-written frames over those graphs",
+    "Questions generated from model-written templates over those graphs",
 )
 SMALL_GRAPHS, QUESTIONS_A_GRAPH, QUESTIONS_A_WHOLE_GRAPH = 420, 36, 900
 # In order, since each head's candidates come from those before it: hidden layers, steps, decay.
@@ -67,7 +67,7 @@ def corpus(data: Path, graphs: list[str], hold_back: bool) -> list[Example]:
     return examples
 
 
-def trained_model(examples: list[Example], embeddings: KeptEmbeddings) -> Model:
+def trained_model(examples: list[Example], embeddings: CachedEmbeddings) -> Model:
     rng, model = np.random.default_rng(0), PartialModel({}, CREDITS)
     makers = [TargetMaker(example, rng) for example in examples]
     keys = dict.fromkeys((example.index, example.is_embedded) for example in examples)
@@ -104,7 +104,7 @@ def main() -> None:
     logging.disable()  # the databases' own flaws are not the subject here
     warnings.filterwarnings("ignore", module="kg_retriever.readers")
     options.output.parent.mkdir(parents=True, exist_ok=True)
-    embeddings = KeptEmbeddings(options.vectors)
+    embeddings = CachedEmbeddings(options.vectors)
     graphs = [graph for graph in GRAPHS if graph != options.without]
     if options.passages_only:
         model = shipped_model()

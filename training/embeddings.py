@@ -10,7 +10,7 @@ from kg_retriever.question.linking.local_embeddings import local_embeddings
 from kg_retriever.question.linking.vectors import Vectors
 
 
-class KeptEmbeddings:
+class CachedEmbeddings:
     def __init__(self, file: Path | None) -> None:
         self._file, self._vectors = file, {}
         if file and file.exists():
@@ -25,14 +25,13 @@ class KeptEmbeddings:
         return [self._vectors[text] for text in texts]
 
     def vectors_of(self, index: KGIndex) -> Vectors:
-        """Of its schema only, since no head is trained on an entity's own vector."""
+        """The vectors of its schema only, since no head is trained on an entity's own vector."""
         return Vectors(self, index, few=0)
 
     def save(self) -> None:
         if self._file:
             texts = np.frombuffer("\0".join(self._vectors).encode(), np.uint8)
-            temporary = self._file.with_suffix(
-                f".{os.getpid()}.npz"
-            )  # another run may be saving too
+            # Another run may be saving too.
+            temporary = self._file.with_suffix(f".{os.getpid()}.npz")
             np.savez(temporary, texts=texts, vectors=np.array([*self._vectors.values()]))
             temporary.replace(self._file)

@@ -12,7 +12,7 @@ class Example:
     text: str
     gold: GoldPaths
     named: frozenset[int]  # the vertices that the text names
-    names_no_more: bool = True  # or else it may name others, which nobody labelled
+    has_all_names: bool = True  # False if the text may name other entities than those
     is_embedded: bool = False
     keywords: tuple[str, ...] = ()  # these and the hints stand for an extractor's reply
     hints: tuple[str, ...] = ()

@@ -67,7 +67,8 @@ class QuestionGenerator:
         text = example.text
         if maker == self._chain and rng.random() < 0.1:
             text = self._one_of(_ASIDE).format(q=text, x=f"<{self._vertex()}>")
-        for _ in range(rng.choices((0, 1, 2, 4), (55, 27, 12, 6))[0] * (maker != self._nameless)):
+        (n_extras,) = rng.choices((0, 1, 2, 4), (55, 27, 12, 6))
+        for _ in range(0 if maker == self._nameless else n_extras):
             text = self._with_extra_words(text)
         if rng.random() < 0.12:
             text = self._one_of(_PADDING).format(text)

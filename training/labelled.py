@@ -41,7 +41,7 @@ def from_question_sets(
                     text = _reworded(example, rng)
                     yield replace(example, text=text, is_embedded=rng.random() < 0.7)
             else:
-                example = replace(example, names_no_more=False, weight=_PEOPLES_WEIGHT)
+                example = replace(example, has_all_names=False, weight=_PEOPLES_WEIGHT)
                 yield from (example, replace(example, is_embedded=True))
 
 
@@ -107,7 +107,7 @@ def _reworded(example: Example, rng: random.Random) -> str:
             return rng.choice(rng.choice(NOUNS))
         for group in NOUNS:
             if word.removesuffix("s") in group:
-                return rng.choice(group) + "s" * word.endswith("s")
+                return rng.choice(group) + ("s" if word.endswith("s") else "")
         for verbs in VERBS:
             for form in ("base", "past", "participle", "agent"):
                 if word.removesuffix("s") in (getattr(verb, form) for verb in verbs):

@@ -17,10 +17,10 @@ from kg_retriever.question.linking.mentions import positions_of_all
 from training.example import Example
 from training.network import WeightedExample
 
-# About so many of a question's wrong candidates are sampled by their chance, and as many uniformly.
+# Negative sampling: about this many wrong candidates by their chance, and as many uniformly.
 _KEPT = 40
 _BUDGET = 30
-_MOST_ANSWERS = 10  # of more answers, each still counts as a tenth
+_MOST_ANSWERS = 10  # an answer's share is at least one in this many
 
 
 class TargetMaker:
@@ -67,7 +67,7 @@ class TargetMaker:
         labelled, named = WeightedExample.of(start_example(links, self._gold)), links.features.named
         is_named = best_links(links, self.example.named)
         is_labelled = np.ones(len(is_named), np.bool_)
-        if not self.example.names_no_more:
+        if not self.example.has_all_names:
             is_labelled = (named("capitalised_share") == 0) | (named("longer_match") == 1)
             is_labelled |= np.isin(links.owners, links.owners[is_named]) | (named("rank") > 0)
         labelled.label(np.flatnonzero(is_labelled), 0, is_named[is_labelled])
@@ -89,7 +89,7 @@ class TargetMaker:
         pieces = scored_walks(linked, paths, _BUDGET)
         ends, starts = pieces.walks.vertices[:, -1], linked.starts
         is_right = self._gold.targets(starts, paths.patterns[pieces.paths])[0] > 0
-        if not self.example.names_no_more:  # any one fact that joins a start to the answer will do
+        if not self.example.has_all_names:  # then any fact from a start to the answer is right
             is_start = np.isin(starts.origins, list(self._gold.starts)).any(axis=1)
             is_right |= (pieces.links[:, is_start] == ends[:, None]).any(axis=1)
             is_right &= pieces.features.named("is_best_way_to_end") > 0  # the likeliest is meant

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from kg_retriever import demo_graph
 from training import __main__ as training
-from training.embeddings import KeptEmbeddings
+from training.embeddings import CachedEmbeddings
 from training.generated import QuestionGenerator
 from training.small_graphs import small_graph
 
@@ -34,7 +34,7 @@ def test_a_short_run_trains_heads_with_the_shipped_features(monkeypatch):
     rng = random.Random(1)
     generator = QuestionGenerator(small_graph(demo_graph(), rng), rng)
     examples = list(filter(None, (generator.example() for _ in range(60))))
-    heads = training.trained_model(examples, KeptEmbeddings(None)).heads
+    heads = training.trained_model(examples, CachedEmbeddings(None)).heads
     assert list(heads) == ["word", "link", "path", "piece"]
     for name, head in heads.items():
         assert head.features == training.shipped_model().heads[name].features

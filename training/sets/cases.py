@@ -18,15 +18,16 @@ _OF_EACH_SET = 200
 
 
 @dataclass(frozen=True)
-class Gold:
-    """What a query must and may hold. Small tables give many wrong ones the right answer."""
+class GoldQuery:
+    """What the right query must and may hold. On small tables, many wrong queries give the right
+    answer, and this tells them apart."""
 
     names: frozenset[str]  # the ids of the types and relations that it may use, in lower case
-    n_tests: int  # at least
+    n_tests: int  # the fewest conditions that it has
     clauses: frozenset[str]  # "top", "not", "count", "sum", "mean" and "deep"
 
     @classmethod
-    def of_sql(cls, sql: str) -> "Gold":
+    def of_sql(cls, sql: str) -> "GoldQuery":
         literals = {"".join(hit).lower() for hit in _LITERAL.findall(sql)}
         bare = _LITERAL.sub(" ", sql).lower()
         clauses = {name for name, pattern in _CLAUSES.items() if re.search(pattern, bare)}
@@ -36,7 +37,7 @@ class Gold:
         return cls(frozenset(re.findall(r"\w+", bare)), n_tests, frozenset(clauses))
 
     @classmethod
-    def of_select(cls, select: Select, schema: Schema) -> "Gold":
+    def of_select(cls, select: Select, schema: Schema) -> "GoldQuery":
         ids, parts = schema.store.relation_ids, list(parts_of(select))
         names = {kind.id for kind in schema.kinds}
         names |= {ids[part.step >> 1] for part in parts if isinstance(part, Hop) and part.step >= 0}
@@ -65,8 +66,8 @@ def _excludes_names(test: Test | Either) -> bool:
 class Case:
     index: KGIndex
     text: str
-    answers: frozenset[str]  # comparable; None is right if there are none
-    gold: Gold | None = None
+    answers: frozenset[str]  # as `comparable` gives them; if there are none, abstaining is right
+    gold: GoldQuery | None = None
     is_embedded: bool = False
     weight: float = 1
     source: str = ""
@@ -75,7 +76,7 @@ class Case:
 def from_answer_sets(data: Path, hold_back: bool) -> Iterator[Case]:
     for name in ("spider-train", "geoquery"):
         for number, record in enumerate(answer_set(data, name, "trained" if hold_back else "all")):
-            gold = Gold.of_sql(record["sql"]) if "sql" in record else None
+            gold = GoldQuery.of_sql(record["sql"]) if "sql" in record else None
             index, answers = index_for(data, record), comparable(record["answers"])
             case = Case(index, record["question"], answers, gold, number % 4 == 0, source=name)
             yield case if gold else replace(case, weight=2)

@@ -1,4 +1,4 @@
-"""Questions about sets, written by rule over a world, with the queries that answer them."""
+"""Questions about sets, generated from templates, with the queries that answer them."""
 
 import random
 import re
@@ -9,11 +9,11 @@ from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.values import DATE
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.phrasing import plural
-from training.sets import vocabulary as frames
-from training.sets.cases import Case, Gold
-from training.sets.descriptions import Describer
-from training.sets.speaker import Clause
-from training.sets.worlds import World
+from training.sets import vocabulary as templates
+from training.sets.cases import Case, GoldQuery
+from training.sets.conditions import ConditionWriter
+from training.sets.graphs import WordedGraph
+from training.sets.verbaliser import Clause
 from training.small_graphs import COMMON_WORDS
 from training.wordings import NOUNS, VERBS
 
@@ -21,21 +21,21 @@ _MOST_ANSWERS = 60
 Asked = tuple[str, Select | None] | None
 
 
-class Asker(Describer):
-    def __init__(self, world: World, rng: random.Random) -> None:
-        super().__init__(world, rng)
+class SetQuestionGenerator(ConditionWriter):
+    def __init__(self, worded: WordedGraph, rng: random.Random) -> None:
+        super().__init__(worded, rng)
         schema, ids = self.schema, self.schema.store.columns.ids
         bases = [
             kind
             for kind in schema.kinds
             if kind in schema.bases_of(kind)[:1] and len(kind.members) > 1
         ]
-        self._kinds = [k for k in bases if k.origin == "table" or ids[k.members[0]] in world.nouns]
+        self._kinds = [k for k in bases if k.origin == "table" or ids[k.members[0]] in worded.nouns]
         self._kinds = [k for k in self._kinds if not schema.is_link(k)]
         names = (*schema.store.relation_names, *(kind.name for kind in schema.kinds))
         self._known_words = {
             w[:4]
-            for text in (*names, *map(" ".join, world.nouns.values()))
+            for text in (*names, *map(" ".join, worded.nouns.values()))
             for w in fold(text).split()
         }
 
@@ -51,7 +51,11 @@ class Asker(Describer):
             self._lookup: 16,
             self._of_one: 5,
         }
-        odds |= {self._deep: 25 * bool(self.world.hierarchies), self._shared: 9, self._not_held: 9}
+        odds |= {
+            self._transitive: 25 * bool(self.worded.hierarchies),
+            self._shared: 9,
+            self._unanswerable: 9,
+        }
         if rng.random() < 0.15:  # people are asked about most
             kind = self._pick(list(filter(self._is_person, self._kinds))) or kind
         (maker,) = rng.choices(list(odds), list(odds.values()))
@@ -61,21 +65,21 @@ class Asker(Describer):
         if (
             select is not None
             and rng.random() < 0.08
-            and (other := self._with_a_stranger(text, select))
+            and (other := self._with_an_absent_name(text, select))
         ):
             text, select = other, None
-        text = rng.choice(frames.PADDING.split("|")).format(text).replace("??", "?")
+        text = rng.choice(templates.PADDING.split("|")).format(text).replace("??", "?")
         text = text[0].upper() + text[1:] if rng.random() < 0.3 else text
         if select is None:
-            return Case(self.world.index, text, frozenset(), source="generated")
+            return Case(self.worded.index, text, frozenset(), source="generated")
         answers = answers_of(self.schema, select, self.runner.run(select))
         if len(answers) > _MOST_ANSWERS or (not answers and rng.random() < 0.6):
             return None
         return Case(
-            self.world.index,
+            self.worded.index,
             text,
             comparable(a.value for a in answers),
-            Gold.of_select(select, self.schema),
+            GoldQuery.of_select(select, self.schema),
             source="generated",
         )
 
@@ -109,19 +113,19 @@ class Asker(Describer):
         return self.one_of(others, S=self.phrase(kind, clauses))
 
     def _is_person(self, kind: EntityType) -> bool:
-        nouns = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]], [""])
-        return any(nouns[0] in group for group in frames.PEOPLE)
+        nouns = self.worded.nouns.get(self.schema.store.columns.ids[kind.members[0]], [""])
+        return any(nouns[0] in group for group in templates.PEOPLE)
 
     def _list(self, kind: EntityType, member: int) -> Asked:
         clauses = self._clauses(kind, member, (2, 9, 5))
         text = self._asking(
-            kind, clauses, "which|which|what|which of the|which of our|who", frames.LISTS
+            kind, clauses, "which|which|what|which of the|which of our|who", templates.LISTS
         )
         return (text, self._set(kind, clauses)) if self.schema.has_names(kind) else None
 
     def _count(self, kind: EntityType, member: int) -> Asked:
         clauses = self._clauses(kind, member, (1, 9, 3))
-        return self._asking(kind, clauses, "how many|how many of the", frames.COUNTS), self._set(
+        return self._asking(kind, clauses, "how many|how many of the", templates.COUNTS), self._set(
             kind, clauses
         )._replace(aggregate="count")
 
@@ -137,24 +141,25 @@ class Asker(Describer):
             return f"how many different {plural(word)} do {phrase} have", select._replace(
                 aggregate="count"
             )
-        return self.one_of(frames.COLUMNS, C=word, S=f"the {phrase}"), select
+        return self.one_of(templates.COLUMNS, C=word, S=f"the {phrase}"), select
 
     def _total(self, kind: EntityType, member: int) -> Asked:
         if (column := self._pick([c for c in self.columns(kind, True) if c.form != DATE])) is None:
             return None
         clauses, aggregate = (
             self._clauses(kind, member, (3, 8, 1)),
-            self.rng.choice(["sum", "mean", *frames.TOTALS]),
+            self.rng.choice(["sum", "mean", *templates.TOTALS]),
         )
         text = self.one_of(
-            frames.TOTALS[aggregate], C=self.word(column), S=self.phrase(kind, clauses)
+            templates.TOTALS[aggregate], C=self.word(column), S=self.phrase(kind, clauses)
         )
         return text, self._set(kind, clauses)._replace(
             path=(Hop(2 * column.relation),), aggregate=aggregate
         )
 
     def _extreme(self, kind: EntityType) -> tuple[TopN, str, str, str] | None:
-        """With an adjective for it, if there is one, a phrase to follow "with", and a predicate."""
+        """A random ordering, and three ways to say its first member. Any of them may be empty:
+        an adjective, a phrase to follow "with", and a predicate."""
         rng, is_most = self.rng, self.rng.random() < 0.7
         column, link = self._pick(self.columns(kind, True)), self._pick(self.links(kind))
         if link and (column is None or rng.random() < 0.45):
@@ -180,15 +185,15 @@ class Asker(Describer):
                     f"{self.noun(link.end)} {self.word(summed)}",
                     "",
                 )
-            is_only = self.is_usual(link, kind)
-            return (top, "", known * is_only, verb) if is_only or verb else None
+            is_only = self.is_implied(link, kind)
+            return (top, "", known if is_only else "", verb) if is_only or verb else None
         if column is None:
             return None
-        dimension = self.world.dimensions.get(self.schema.store.relation_ids[column.relation])
+        dimension = self.worded.dimensions.get(self.schema.store.relation_ids[column.relation])
         adjective = (
             "".join((dimension.much if is_most else dimension.little)[1:]) if dimension else ""
         )
-        said = self.one_of(frames.SUPERLATIVES[is_most])
+        said = self.one_of(templates.SUPERLATIVES[is_most])
         if column.form == DATE or column.is_year:
             said = self.one_of("latest|most recent" if is_most else "earliest")
             adjective = self.one_of("newest|most recent|latest" if is_most else "oldest|earliest")
@@ -199,8 +204,10 @@ class Asker(Describer):
             "",
         )
 
-    def _the_one(self, kind: EntityType, member: int, n: int = 1) -> tuple[str, str, Select] | None:
-        """A phrase for it, and a whole question."""
+    def _superlative(
+        self, kind: EntityType, member: int, n: int = 1
+    ) -> tuple[str, str, Select] | None:
+        """For the first `n` members of some ordering: a noun phrase, a question and the query."""
         if (extreme := self._extreme(kind)) is None:
             return None
         (top, adjective, having, verb), clauses = extreme, self._clauses(kind, member, (6, 4))
@@ -230,7 +237,7 @@ class Asker(Describer):
 
     def _top(self, kind: EntityType, member: int) -> Asked:
         if not (
-            found := self._the_one(kind, member, self.rng.choice((1, 1, 1, 1, 1, 3, 5)))
+            found := self._superlative(kind, member, self.rng.choice((1, 1, 1, 1, 1, 3, 5)))
         ) or not self.schema.has_names(kind):
             return None
         phrase, question, select = found
@@ -240,14 +247,14 @@ class Asker(Describer):
 
     def _of_top(self, kind: EntityType, member: int) -> Asked:
         column, link = self._pick(self.columns(kind)), self._pick(self.links(kind))
-        if not (found := self._the_one(kind, member)):
+        if not (found := self._superlative(kind, member)):
             return None
         if link and link.wording and self.rng.random() < 0.6:
             return link.wording.question(
                 link.step ^ 1, found[0], self.noun(link.end), self.rng
             ).replace("how many", "which"), found[2]._replace(path=link.path)
         return column and (
-            self.one_of(frames.COLUMNS, C=self.word(column), S=found[0]),
+            self.one_of(templates.COLUMNS, C=self.word(column), S=found[0]),
             found[2]._replace(path=(Hop(2 * column.relation),)),
         )
 
@@ -276,7 +283,7 @@ class Asker(Describer):
             return None
         test, said = self.counted(back, count)
         parts = {"C": plural(self.word(column)), "S": f"{said} {self.phrase(kind, clauses)}"}
-        text = self.one_of(frames.FREQUENT, **parts)
+        text = self.one_of(templates.FREQUENT, **parts)
         is_sound = test.operator != "<" or not clauses
         return (
             (text, Select(source=Select(kind.number, path=forth), where=(test,)))
@@ -312,16 +319,17 @@ class Asker(Describer):
                 "who" if self._is_person(link.end) else rng.choice(("who", *["what"] * 5)),
                 text,
             )
-        return text, start._replace(path=path, aggregate="count" * text.startswith("how many"))
+        aggregate = "count" if text.startswith("how many") else ""
+        return text, start._replace(path=path, aggregate=aggregate)
 
     def _of_one(self, kind: EntityType, member: int) -> Asked:
         if (column := self._pick(self.columns(kind))) is None or not self.schema.has_names(kind):
             return None
-        word, options = self.word(column), frames.OF_ONE
+        word, options = self.word(column), templates.OF_ONE
         if column.form == DATE or column.is_year:
             options = "when was {X} {C}|what year was {X} {C}" if word.endswith("ed") else options
         elif column.is_measure:
-            options += f"|{frames.OF_ONE_NUMBER}"
+            options += f"|{templates.OF_ONE_NUMBER}"
         text = self.one_of(
             options,
             C=word,
@@ -330,14 +338,14 @@ class Asker(Describer):
         )
         return text, Select(vertices=(member,), path=(Hop(2 * column.relation),))
 
-    def _deep(self, kind: EntityType, member: int) -> Asked:
+    def _transitive(self, kind: EntityType, member: int) -> Asked:
         ids = self.schema.store.relation_ids
         link = self._pick(
-            [each for each in self.links(kind) if ids[each.step >> 1] in self.world.hierarchies]
+            [each for each in self.links(kind) if ids[each.step >> 1] in self.worded.hierarchies]
         )
         if link is None:
             return None
-        verb, above, below = self.world.hierarchies[ids[link.step >> 1]]
+        verb, above, below = self.worded.hierarchies[ids[link.step >> 1]]
         forms = {
             form: f"{getattr(verb, form, '')} {getattr(verb, 'preposition', '')}"
             for form in ("base", "present")
@@ -363,7 +371,7 @@ class Asker(Describer):
             return self._far_apart(ends[0], ends[1], links[1].end)
         is_typed = links[0] == links[1] and self.rng.random() < 0.6
         text = self.one_of(
-            frames.SHARED if is_typed else frames.CONNECTIONS,
+            templates.SHARED if is_typed else templates.CONNECTIONS,
             X=self.name(ends[0]),
             Y=self.name(ends[1]),
             T=self.noun(kind),
@@ -378,32 +386,32 @@ class Asker(Describer):
         link = self._pick(self.links(kind))
         if link is None or (third := self._pick(self.ends(second, link.path))) is None:
             return None
-        offsets, _, ends, _ = self.world.index.graph.incidence
+        offsets, _, ends, _ = self.worded.index.graph.incidence
         near = [{v, *ends[offsets[v] : offsets[v + 1]].tolist()} for v in (first, third)]
         if kind.origin == "table" or near[0] & near[1]:
             return None
-        return self.one_of(frames.CONNECTIONS, X=self.name(first), Y=self.name(third)), None
+        return self.one_of(templates.CONNECTIONS, X=self.name(first), Y=self.name(third)), None
 
-    def _not_held(self, kind: EntityType, member: int) -> Asked:
+    def _unanswerable(self, kind: EntityType, member: int) -> Asked:
         """A question about something that the graph does not hold."""
         rng = self.rng
-        nouns, verbs = rng.choice([*NOUNS, *frames.THINGS]), rng.choice(VERBS)
+        nouns, verbs = rng.choice([*NOUNS, *templates.THINGS]), rng.choice(VERBS)
         if not self._known_words.isdisjoint(
             word[:4] for word in (*nouns, *(verb.base for verb in verbs))
         ):
             return None
         if rng.random() < 0.2:
-            adjective = self.one_of(frames.UNHELD_ADJECTIVES)
+            adjective = self.one_of(templates.ABSENT_ADJECTIVES)
             noun = f"{adjective} {plural(self.noun(kind))}"
             phrase = self.phrase(kind, self._clauses(kind, member, (1, 2)), noun)
-            text = self.one_of(f"{frames.LISTS}|{frames.COUNTS}", S=phrase)
+            text = self.one_of(f"{templates.LISTS}|{templates.COUNTS}", S=phrase)
             return None if adjective[:4] in self._known_words else (text, None)
         noun = (
             rng.choice(nouns) if rng.random() < 0.85 else "".join(rng.sample("ABCDEFGILMPRST", 3))
         )
         verb = rng.choice(verbs)
         return self.one_of(
-            frames.NOT_HELD,
+            templates.UNANSWERABLE,
             N=noun,
             X=self.name(member),
             T=self.noun(kind),
@@ -411,7 +419,7 @@ class Asker(Describer):
             B=verb.base,
         ), None
 
-    def _with_a_stranger(self, text: str, select: Select) -> str | None:
+    def _with_an_absent_name(self, text: str, select: Select) -> str | None:
         """The question about an entity that the graph lacks, whose name is like one that it has."""
         named = [
             part.vertices[0]
@@ -431,5 +439,7 @@ class Asker(Describer):
             parts[self.rng.choice((0, -1))] = word.title() if label[0].isupper() else word
             other = "".join(parts)
         return (
-            None if self.world.index.graph.vertices([other])[0] >= 0 else text.replace(label, other)
+            None
+            if self.worded.index.graph.vertices([other])[0] >= 0
+            else text.replace(label, other)
         )

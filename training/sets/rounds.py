@@ -1,4 +1,4 @@
-"""Rounds of reading the cases with the model, and training it on the readings that were right."""
+"""Self-training: parse the questions with the model, train it on the right parses, and repeat."""
 
 import multiprocessing
 import os
@@ -15,10 +15,10 @@ from kg_retriever.learning.fit.query_targets import Exercise
 from kg_retriever.learning.model import Head, Model
 from kg_retriever.learning.training import TrainingExample
 from kg_retriever.question.linking.linker import Linker
-from training.embeddings import KeptEmbeddings
+from training.embeddings import CachedEmbeddings
 from training.network import WeightedExample, trained
 from training.sets.cases import Case
-from training.sets.labeller import Labeller
+from training.sets.targets import Labeller
 
 # Hidden layers, passes over the examples, and decay.
 SHAPES = {
@@ -60,21 +60,22 @@ Examples = dict[str, tuple[list[TrainingExample], list[TrainingExample]]]  # by 
 
 
 def first_model(model: Model) -> Model:
-    for kind, weights in _FIRST_WEIGHTS.items():
+    for name, weights in _FIRST_WEIGHTS.items():
         row = np.array([[*weights.values()]], np.float32)
         bounds = np.array([-99, 99], np.float32)[:, None, None].repeat(len(weights), axis=1)
         layer = (0 * row, np.zeros((1, 1), np.float32))
-        model = model.with_head(kind, Head(tuple(weights), bounds, row, (layer,)))
+        model = model.with_head(name, Head(tuple(weights), bounds, row, (layer,)))
     return model
 
 
 class TrainingRun:
-    def __init__(self, cases: list[Case], model: Model, embeddings: KeptEmbeddings) -> None:
+    def __init__(self, cases: list[Case], model: Model, embeddings: CachedEmbeddings) -> None:
         keys = dict.fromkeys((case.index, case.is_embedded) for case in cases)
         self._vectors = {key: embeddings.vectors_of(key[0]) if key[1] else None for key in keys}
         linkers = self.linkers(model)
         self.labellers = [Labeller(case, linkers[case.index, case.is_embedded]) for case in cases]
-        # A graph with many questions is like a user's, who asks of it again and again.
+        # Each graph is in one fold. One with many questions is split between both, since a user
+        # too asks many questions of one graph.
         sizes = Counter(case.index for case in cases)
         positions = {index: position for position, index in enumerate(sizes)}
         self._folds = [
@@ -107,27 +108,27 @@ class TrainingRun:
         for made in in_parallel(examples, range(0, len(self.labellers), every)):
             for head, fold, example in made:
                 by_head.setdefault(head, ([], []))[fold].append(example)
-        counts = ", ".join(f"{kind} {sum(map(len, made)):,}" for kind, made in by_head.items())
+        counts = ", ".join(f"{name} {sum(map(len, made)):,}" for name, made in by_head.items())
         print(f"{counts}: {time.perf_counter() - start:.0f} s", flush=True)
         return by_head
 
 
-def trained_on(model: Model, examples: Examples, is_crossed: bool) -> list[Model]:
-    """A model for each fold. If `is_crossed`, its local heads have seen only the other fold, so
-    the head that judges whole queries learns how far to trust them on a graph that is new."""
+def trained_on(model: Model, examples: Examples, is_out_of_fold: bool) -> list[Model]:
+    """A model for each fold. If `is_out_of_fold`, the heads for the parts of a query are trained on
+    the other fold, so that the head for whole queries learns how far to trust them on new data."""
     jobs = [
-        (kind, folds)
-        for kind in examples
-        for folds in (((0,), (1,)) if is_crossed and kind != "query" else ((0, 1),))
+        (name, folds)
+        for name in examples
+        for folds in (((0,), (1,)) if is_out_of_fold and name != "query" else ((0, 1),))
     ]
 
     def head(job: tuple[str, tuple[int, ...]]) -> Head:
         return _trained(job[0], [example for fold in job[1] for example in examples[job[0]][fold]])
 
     models = [model, model]
-    for (kind, folds), fitted in zip(jobs, in_parallel(head, jobs, 1), strict=True):
+    for (name, folds), fitted in zip(jobs, in_parallel(head, jobs, 1), strict=True):
         for fold in folds:
-            models[1 - fold] = models[1 - fold].with_head(kind, fitted)
+            models[1 - fold] = models[1 - fold].with_head(name, fitted)
     return models
 
 
@@ -148,7 +149,7 @@ def _example(exercise: Exercise) -> WeightedExample:
     return WeightedExample.of(exercise.training_example(names))
 
 
-def _trained(kind: str, examples: list[TrainingExample]) -> Head:
+def _trained(name: str, examples: list[TrainingExample]) -> Head:
     counts = Counter(
         name
         for example in examples
@@ -163,7 +164,7 @@ def _trained(kind: str, examples: list[TrainingExample]) -> Head:
         values = np.zeros((len(names) + 1, example.features.values.shape[1]), np.float32)
         values[[rows.get(name, -1) for name in example.features.names]] = example.features.values
         example.features = Features(names, values[:-1])
-    hidden, passes, decay = SHAPES[kind]
+    hidden, passes, decay = SHAPES[name]
     return trained(
         examples, (*hidden, 1), max(300, passes * len(examples) // 32), decay, dropout=_DROPOUT
     )
@@ -174,6 +175,6 @@ def with_set_heads(model: Model, run: TrainingRun) -> Model:
     models = [model, model]
     examples = run.examples(models, partial(Labeller.exercises, is_first=True), every=3)
     for _ in range(_ROUNDS):
-        models = trained_on(models[0], examples, is_crossed=True)
+        models = trained_on(models[0], examples, is_out_of_fold=True)
         examples = run.examples(models, partial(Labeller.exercises, is_first=False))
-    return trained_on(models[0], examples, is_crossed=False)[0]
+    return trained_on(models[0], examples, is_out_of_fold=False)[0]

@@ -1,4 +1,4 @@
-"""General English for types, measures and hierarchies, and frames to ask in. Model-written."""
+"""General English for types, measures and hierarchies, and templates to ask in. Model-written."""
 
 from typing import NamedTuple
 
@@ -137,8 +137,8 @@ OF_COUNTS = {
     "<": "fewer than {n}|less than {n}",
     "=": "exactly {n}|{n}",
 }
-# Conditions of which no world says anything.
-UNHELD_ADJECTIVES = (
+# Adjectives that no generated graph has data for.
+ABSENT_ADJECTIVES = (
     "overdue|remote|critical|certified|obsolete|foreign|pending|important|major|main|profitable"
     "|damaged|temporary|retired|premium|risky|secret|key|notable|faulty"
 )
@@ -159,7 +159,7 @@ CONNECTIONS = (
     "|what's the connection between {X} and {Y}|how does {X} get to {Y}"
     "|is there a path from {X} to {Y}|how does {X} end up at {Y}"
 )
-NOT_HELD = (
+UNANSWERABLE = (
     "what is {X}'s {N} number|"
     "what is the {N} of {X}|what's the {N} for {X}|{X}'s {N}|when was {X} {V}"
     "|when was {X} last {V}|who {V} {X}|how many {N}s does {X} have|why was {X} {V}"

@@ -11,12 +11,12 @@ from kg_retriever.learning.fit.query_targets import Exercise, choice_among, step
 from kg_retriever.question.linking.linker import Linker
 from training.sets.cases import Case
 
-_STRAY, _WANTED = -5, 3  # the search's bonus for a part that the right query lacks, or has
+_UNWANTED, _WANTED = -5, 3  # the search's bonus for a part that the right query lacks, or has
 
 
 class Labeller:
     def __init__(self, case: Case, linker: Linker) -> None:
-        """What the other heads find is kept, as it does not change while these are trained."""
+        """Links the question once, since the heads for that do not change in this training."""
         self.case, example = case, Example.of(linker, case.text, case.answers)
         self.question, _, self.mentions, self.lookups, self.is_read = example
 
@@ -33,16 +33,16 @@ class Labeller:
     def judged(
         self, parser: QueryParser, found: list[Candidate]
     ) -> tuple[list[Candidate], list[Candidate]]:
-        """Those that are right by luck are in neither list."""
+        """The right candidates and the wrong ones. Those that are right by luck are in neither."""
         right, wrong = [], []
         for candidate in found:
             is_right = self.is_right(parser, candidate)
             if not is_right:
                 wrong.append(candidate)
-            elif self._is_sound(candidate):
+            elif self._fits_the_gold_query(candidate):
                 right.append(candidate)
         lucky = [c for c in found if c not in right and c not in wrong]
-        if not right and lucky and self._is_telling():
+        if not right and lucky and self._is_hard_to_guess():
             right = lucky[:2]
         return (right, wrong) if right or not lucky else ([], [])
 
@@ -50,11 +50,11 @@ class Labeller:
         is_about_the_graph = bool(self.case.answers or self.case.gold)
         return is_about_the_graph and gives(candidate, self.case.answers, parser.schema)
 
-    def _is_telling(self) -> bool:
+    def _is_hard_to_guess(self) -> bool:
         """True if a wrong query would seldom give this answer by luck."""
         return len(self.case.answers) > 1 or any("." in answer for answer in self.case.answers)
 
-    def _is_sound(self, candidate: Candidate) -> bool:
+    def _fits_the_gold_query(self, candidate: Candidate) -> bool:
         gold, hypothesis = self.case.gold, candidate.hypothesis
         if gold is None or hypothesis is None:
             return gold is None or not gold.clauses
@@ -89,7 +89,7 @@ class Labeller:
             is_meant &= is_key or column.store.relation_ids[column.relation].lower() in gold.names
         is_meant |= part.operator == "in" or part.edge is not None
         if not is_meant or (part.aggregate and part.aggregate not in gold.clauses):
-            return _STRAY
+            return _UNWANTED
         if part.role == "top":
-            return _WANTED if "top" in gold.clauses else _STRAY
+            return _WANTED if "top" in gold.clauses else _UNWANTED
         return _WANTED * (part.role == "test" and gold.n_tests > 0)

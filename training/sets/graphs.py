@@ -1,4 +1,4 @@
-"""The public databases and graphs recast as property graphs, under other names."""
+"""The public databases and graphs rebuilt as property graphs, under other names."""
 
 import random
 from dataclasses import dataclass, field
@@ -20,13 +20,12 @@ _YES_AND_NO = (("yes", "no"), ("true", "false"), ("Y", "N"), ("True", "False"))
 
 
 @dataclass
-class World:
+class WordedGraph:
     """A graph to generate questions on, with words for its parts."""
 
     index: KGIndex
-    nouns: dict[str, list[str]] = field(
-        default_factory=dict
-    )  # by entity id: its type, and synonyms
+    # By entity id: the noun for its type, and synonyms.
+    nouns: dict[str, list[str]] = field(default_factory=dict)
     wordings: dict[str, Wording] = field(default_factory=dict)  # by relation id, as are the next
     dimensions: dict[str, Dimension] = field(default_factory=dict)
     hierarchies: dict[str, tuple[Verb, str, str]] = field(default_factory=dict)
@@ -37,55 +36,59 @@ class World:
         return schema_of(self.index.graph)
 
 
-def recast(source: KnowledgeGraph, names: list[str], rng: random.Random) -> World:
-    schema, graph, world = schema_of(source), nx.MultiDiGraph(), World(None)
+def renamed_graph(source: KnowledgeGraph, names: list[str], rng: random.Random) -> WordedGraph:
+    schema, graph, worded = schema_of(source), nx.MultiDiGraph(), WordedGraph(None)
     style = rng.choice([str, snake_case, snake_case, snake_case, lambda n: snake_case(n).upper()])
     kinds = [kind for kind in schema.kinds if not schema.is_link(kind)]
     nouns = [*rng.sample(PEOPLE, 2), *rng.sample(THINGS, len(kinds))]
     rng.shuffle(nouns)
     links = _links(schema, kinds)
     wordings = Wording.drawn(len(links) + 1, rng)
-    for (_, rows), wording in zip(links, wordings, strict=False):  # suppliers supply
+    # The subject of a verb may be named after it, as "suppliers" are after "supply".
+    for (_, rows), wording in zip(links, wordings, strict=False):
         agent = wording.word_class == "verb" and not wording.is_flipped and wording.word.agent
         if agent and rows and rng.random() < 0.5 and all(agent not in group for group in nouns):
             base = schema.kinds[schema.bases[rows[0][0]]]
             nouns[kinds.index(base) if base in kinds else -1] = [agent]
     labels: dict[int, str] = {}
     for kind, group in zip(kinds, nouns, strict=False):
-        group, make = rng.sample(group, len(group)), _namer(group[0], group in PEOPLE, names, rng)
+        group, make = (
+            rng.sample(group, len(group)),
+            _name_maker(group[0], group in PEOPLE, names, rng),
+        )
         group = [word for word in group if word != "people"]
         for vertex in kind.members[:_MOST_MEMBERS].tolist():
             label = make()
             while label in graph:
                 label = f"{label} {rng.randrange(99)}"
             graph.add_node(label, type=group[0].title())
-            labels[vertex], world.nouns[label] = label, group
+            labels[vertex], worded.nouns[label] = label, group
 
     for number, (is_loop, rows) in enumerate(links):
         wording = wordings[rng.randrange(number + 1) if rng.random() < 0.12 else number]
-        name = next((n for n, other in world.wordings.items() if other is wording), None)
+        name = next((n for n, other in worded.wordings.items() if other is wording), None)
         name = name or style(wording.relation_name(rng))
         if is_loop and rng.random() < 0.75:
             choices, above, below = rng.choices(HIERARCHIES, (3, 1, 1))[0]
             name = style(words := rng.choice(choices.split("|")))
             wording = _wording_of(words)
-            world.hierarchies[name] = (wording.word, above, below)
-        world.wordings.setdefault(name, wording)
-        is_turned = name not in world.hierarchies and rng.random() < 0.25
+            worded.hierarchies[name] = (wording.word, above, below)
+        worded.wordings.setdefault(name, wording)
+        is_turned = name not in worded.hierarchies and rng.random() < 0.25
         for head, tail, facts in rows:
             if head in labels and tail in labels:
                 ends = (labels[head], labels[tail])[:: -1 if is_turned else 1]
                 graph.add_edge(*ends, relation=name, **{style(k): v for k, v in facts.items()})
     for kind in kinds:
-        _add_columns(graph, world, _plain_columns(schema, kind), labels, style, rng)
+        _add_columns(graph, worded, _plain_columns(schema, kind), labels, style, rng)
         if rng.random() < 0.4:
             word = rng.choice(FLAGS.split("|"))
             name, texts = style(rng.choice((word, f"is {word}"))), rng.choice(_YES_AND_NO)
-            world.words[name] = word
+            worded.words[name] = word
             for vertex in labels.keys() & kind.members.tolist():
                 graph.nodes[labels[vertex]][name] = rng.choice(texts)
-    world.index = KGIndex.build(_in_some_form(graph, rng), distances="search")
-    return world
+    worded.index = KGIndex.build(_in_some_form(graph, rng), distances="search")
+    return worded
 
 
 def _links(
@@ -140,7 +143,7 @@ def _plain_columns(schema: Schema, kind: EntityType) -> list[Field]:
 
 
 def _add_columns(
-    graph, world: World, fields: list[Field], labels: dict, style, rng: random.Random
+    graph, worded: WordedGraph, fields: list[Field], labels: dict, style, rng: random.Random
 ) -> None:
     for column in fields:
         words, columns = column.name, column.store.columns
@@ -155,10 +158,10 @@ def _add_columns(
         if column.form == NUMBER and not column.is_year:
             unit = rng.choice([*dimension.units, "", ""])
             name = style(f"{words} {unit}".strip())
-            world.dimensions[name] = dimension._replace(units=[unit])
-        if name in world.wordings or words in ("type", "title", "label", "source", "weight"):
+            worded.dimensions[name] = dimension._replace(units=[unit])
+        if name in worded.wordings or words in ("type", "title", "label", "source", "weight"):
             continue
-        world.words[name] = words
+        worded.words[name] = words
         for triple in column.triples.tolist():
             if (head := columns.heads.item(triple)) in labels:
                 graph.nodes[labels[head]][name] = columns.label(columns.tails.item(triple))
@@ -177,7 +180,7 @@ def _in_some_form(graph: nx.MultiDiGraph, rng: random.Random) -> KnowledgeGraph:
     return KnowledgeGraph.from_triples(rows or [("a", "b", "c")])
 
 
-def _namer(noun: str, is_person: bool, names: list[str], rng: random.Random):
+def _name_maker(noun: str, is_person: bool, names: list[str], rng: random.Random):
     stems, ends = rng.sample(COMMON_WORDS, 12), rng.sample(COMMON_WORDS, 5)
     makers = [
         lambda: rng.choice(names),

@@ -1,4 +1,4 @@
-"""English for the types, columns, names and links of a world."""
+"""English for the types, columns, names and links of a graph."""
 
 import random
 import re
@@ -14,8 +14,8 @@ from kg_retriever.question.language.numbers import NUMBER_WORDS
 from kg_retriever.question.language.phrasing import plural
 from kg_retriever.question.language.schema_names import name_words
 from training.phrases import Wording
+from training.sets.graphs import WordedGraph
 from training.sets.vocabulary import OF_COUNTS
-from training.sets.worlds import World
 from training.wordings import NOUNS
 
 
@@ -23,7 +23,7 @@ class Link(NamedTuple):
     path: Path
     end: EntityType
     wording: Wording | None  # a database's keys have none
-    step: int  # from the end back, as the wording counts
+    step: int  # the step from `end` back to the first type, by which the wording is chosen
 
 
 class Clause(NamedTuple):
@@ -33,23 +33,23 @@ class Clause(NamedTuple):
     before: str = ""  # or what stands before the noun
 
 
-class Speaker:
-    def __init__(self, world: World, rng: random.Random) -> None:
-        self.world, self.rng, self.schema = world, rng, world.schema
+class Verbaliser:
+    def __init__(self, worded: WordedGraph, rng: random.Random) -> None:
+        self.worded, self.rng, self.schema = worded, rng, worded.schema
         self.runner, self.label = Runner(self.schema, 10**12), self.schema.store.columns.label
 
-    def one_of(self, frames: str, **parts: object) -> str:
-        return " ".join(self.rng.choice(frames.split("|")).format(**parts).split())
+    def one_of(self, templates: str, **parts: object) -> str:
+        return " ".join(self.rng.choice(templates.split("|")).format(**parts).split())
 
     def noun(self, kind: EntityType) -> str:
-        nouns = self.world.nouns.get(self.schema.store.columns.ids[kind.members[0]])
+        nouns = self.worded.nouns.get(self.schema.store.columns.ids[kind.members[0]])
         if nouns is None:
             return self._or_synonym(" ".join(w for w in name_words(kind.name) if w != "ref"))
         return nouns[0] if self.rng.random() < 0.88 else self.rng.choice(nouns)
 
     def word(self, column: Field) -> str:
         relation = self.schema.store.relation_ids[column.relation]
-        words = self.world.words.get(relation) or " ".join(name_words(column.name))
+        words = self.worded.words.get(relation) or " ".join(name_words(column.name))
         if column.kind.origin == "table" and self.rng.random() < 0.6:
             of_type = name_words(column.kind.name)
             words = (
@@ -71,7 +71,7 @@ class Speaker:
         plain = [
             c
             for c in plain
-            if self.schema.store.relation_ids[c.relation] not in self.world.wordings
+            if self.schema.store.relation_ids[c.relation] not in self.worded.wordings
         ]
         return [
             c
@@ -82,7 +82,7 @@ class Speaker:
     def links(self, kind: EntityType) -> list[Link]:
         schema, found = self.schema, []
         for column in schema.fields:
-            wording = self.world.wordings.get(schema.store.relation_ids[column.relation])
+            wording = self.worded.wordings.get(schema.store.relation_ids[column.relation])
             if not column.targets or not (wording or column.kind.origin == "table"):
                 continue
             step = 2 * column.relation
@@ -106,8 +106,8 @@ class Speaker:
             if link.wording or (ends.count(link.end) == 1 and link.end is not kind)
         ]
 
-    def is_usual(self, link: Link, kind: EntityType) -> bool:
-        """True if it needs no word, as no other link between its types is nearly as common."""
+    def is_implied(self, link: Link, kind: EntityType) -> bool:
+        """True if a question may leave the link unsaid: no other between its types is common."""
 
         def size(other: Link) -> int:
             return np.count_nonzero(self.schema.store.columns.relations == other.path[0].step >> 1)
@@ -126,15 +126,15 @@ class Speaker:
         ).strip()
 
     def linked(self, link: Link, kind: EntityType, known: str, test: Test) -> Clause:
-        rng, is_only = self.rng, self.is_usual(link, kind)
+        rng, is_only = self.rng, self.is_implied(link, kind)
         if link.wording is None or (is_only and link.end is not kind and rng.random() < 0.3):
-            frame = (
+            template = (
                 "{p} {X}"
                 if known[:1].isupper() or "-" in known
                 else "{p} {X}|that have {X}|with {X}"
             )
             after = self.one_of(
-                frame, p=rng.choice(("in", "of", "for", "on", "from", "at")), X=known
+                template, p=rng.choice(("in", "of", "for", "on", "from", "at")), X=known
             )
         else:
             after = link.wording.clause(link.step, known, rng)
@@ -148,21 +148,21 @@ class Speaker:
         if not clause.verb or clause.condition.is_negated:
             return clause
         first, _, rest = clause.verb.partition(" ")
-        frames = (
+        templates = (
             "are not {r}|aren't {r}"
             if first in ("are", "is")
             else "do not {f} {r}|don't {f} {r}|never {f} {r}"
         )
         if first.endswith("ed"):
-            frames = "have not {f} {r}|haven't {f} {r}|never {f} {r}"
-        verb = self.one_of(frames, f=first, r=rest)
+            templates = "have not {f} {r}|haven't {f} {r}|never {f} {r}"
+        verb = self.one_of(templates, f=first, r=rest)
         after = self.one_of(
             "that {v}|which {v}|not {r}" if first == "are" else "that {v}", v=verb, r=rest
         )
         return Clause(clause.condition._replace(is_negated=True), after, verb)
 
     def counted(self, path: Path, count: int) -> tuple[Test, str]:
-        """A test that so many ends meet, and its words."""
+        """A test on the number of ends that `count` passes, and its words: "at least two"."""
         options = ((">", max(1, count - 1)), (">=", max(2, count)), ("<", count + 1), ("=", count))
         operator, n = self.rng.choices(options, (3, 3, 1, 1))[0]
         spelled = [word for word, number in NUMBER_WORDS.items() if number == n]

@@ -1,4 +1,4 @@
-"""Conditions that some member of a world meets, each with English for it."""
+"""Random conditions that a given entity meets, each with an English clause that says it."""
 
 import numpy as np
 
@@ -9,21 +9,21 @@ from kg_retriever.query.schema.values import DATE, FLAG, TEXT, YES
 from kg_retriever.question.language.dates import period_of, year_of
 from kg_retriever.question.language.numbers import plain_number
 from kg_retriever.question.language.phrasing import plural
-from training.sets.speaker import Clause, Speaker
+from training.sets.verbaliser import Clause, Verbaliser
 from training.sets.vocabulary import COMPARATORS, OF_DATES
 from training.wordings import VERBS
 
 
-class Describer(Speaker):
+class ConditionWriter(Verbaliser):
     def clause(self, kind: EntityType, member: int, depth: int = 0) -> Clause | None:
         odds = {self._named: 30, self._category: 20, self._number: 20, self._has: 10, self._flag: 8}
         if not depth:
             odds |= {
                 self._nested: 12,
                 self._how_many: 6,
-                self._rival: 6,
-                self._two: 7,
-                self._far: 5,
+                self._comparison: 6,
+                self._two_names: 7,
+                self._two_steps_away: 5,
                 self._edge: 8,
             }
         for _ in range(6):
@@ -41,10 +41,11 @@ class Describer(Speaker):
             "{X}|{X}|{X}|{X}|the {T} {X}|the {X} {T}", X=name, T=self.noun(link.end)
         )
         clause = self.linked(link, kind, known, self._to(link, Select(vertices=(end,))))
-        is_only = self.is_usual(link, kind) and link.end is not kind
-        return clause._replace(before=self.one_of("{X}|{X}'s", X=name) * is_only)
+        is_only = self.is_implied(link, kind) and link.end is not kind
+        before = self.one_of("{X}|{X}'s", X=name)
+        return clause._replace(before=before if is_only else "")
 
-    def _far(self, kind: EntityType, member: int) -> Clause | None:
+    def _two_steps_away(self, kind: EntityType, member: int) -> Clause | None:
         """A clause about something two steps away, which does not name the step between."""
         near = [each.end for each in self.links(kind)]
         if (first := self._pick(self.links(kind))) is None or near.count(first.end) > 1:
@@ -77,14 +78,14 @@ class Describer(Speaker):
             return None
         noun, is_none = self.noun(link.end), not self.ends(member, link.path)
         test = self._to(link, None)._replace(is_negated=is_none)
-        is_only = self.is_usual(link, kind) and link.end is not kind
+        is_only = self.is_implied(link, kind) and link.end is not kind
         if is_only and self.rng.random() < 0.6:
-            frames = (
+            templates = (
                 "with no {T}|without any {Ts}|without a {T}|that have no {Ts}"
                 "|that don't have a {T}|with zero {Ts}"
             )
             after = self.one_of(
-                frames if is_none else "with {Ts}|that have a {T}|with at least one {T}",
+                templates if is_none else "with {Ts}|that have a {T}|with at least one {T}",
                 T=noun,
                 Ts=plural(noun),
             )
@@ -103,12 +104,12 @@ class Describer(Speaker):
             and link.wording.word_class == "verb"
             and not link.step & 1 ^ link.wording.is_flipped
         ):
-            frames = (
+            templates = (
                 "that nothing {present} {P}|that nobody {present} {P}|with nothing {ing} {P} them"
                 "|not {participle} {P} by anything|that no {T} {present} {P}"
             )
             after = self.one_of(
-                frames,
+                templates,
                 **word._asdict(),
                 P=word.preposition,
                 ing=word.base.removesuffix("e") + "ing",
@@ -144,7 +145,7 @@ class Describer(Speaker):
             path = self._to(link, Select(link.end.number, where=(inner.condition,))).measure.path
         test, said = self.counted(path, len(self.ends(member, path)))
         known = f"{said} {self.phrase(link.end, [inner] if inner else [])}"
-        if self.is_usual(link, kind) and self.rng.random() < 0.6:
+        if self.is_implied(link, kind) and self.rng.random() < 0.6:
             return Clause(test, f"with {known}", f"have {known}")
         return self.linked(link, kind, known, test)
 
@@ -219,10 +220,9 @@ class Describer(Speaker):
                 f"{word} {text}",
             )
         number = plain_number(float(f"{number:.2g}"))
-        said = rng.choice(
-            [f"{number}", f"{number:,}", *[f"{number // 1000}k"] * (number % 1000 == 0 < number)]
-        )
-        dimension = self.world.dimensions.get(self.schema.store.relation_ids[column.relation])
+        thousands = [f"{number // 1000}k"] if number > 0 and number % 1000 == 0 else []
+        said = rng.choice([f"{number}", f"{number:,}", *thousands])
+        dimension = self.worded.dimensions.get(self.schema.store.relation_ids[column.relation])
         said = f"{said} {dimension.units[0].upper()}".strip() if dimension else said
         operator = rng.choices([*COMPARATORS, "="], (5, 3, 1, 1, 1))[0]
         if operator == "=":
@@ -242,7 +242,7 @@ class Describer(Speaker):
         )
         return Clause(test, f"with {said}", f"have {said}")
 
-    def _rival(self, kind: EntityType, member: int) -> Clause | None:
+    def _comparison(self, kind: EntityType, member: int) -> Clause | None:
         if (found := self._value(kind, member, self.columns(kind))) is None:
             return None
         (column, _, measure), rng = found, self.rng
@@ -282,7 +282,7 @@ class Describer(Speaker):
             else None
         )
 
-    def _two(self, kind: EntityType, member: int) -> Clause | None:
+    def _two_names(self, kind: EntityType, member: int) -> Clause | None:
         """One clause with two names: either of them, or both."""
         link = self._pick([each for each in self.links(kind) if self.schema.has_names(each.end)])
         if link is None or not (held := self.ends(member, link.path)):
