@@ -31,6 +31,8 @@ def networkx_loader():
 
 
 def our_loader():
+    import pyarrow.compute  # noqa: F401 (load_graph would import it on first use)
+
     from kg_retriever import load_graph
 
     return load_graph, len

@@ -28,9 +28,10 @@ from kg_retriever.readers.text import utf8_chunks
 
 _DELIMITER_NAMES = {"\t": "tab", "|": "pipe", ";": "semicolon", ",": "comma", " ": "space"}
 _SEP_LINE = re.compile(r'"?sep=([\t -~])"?[,;\t]*\n', re.IGNORECASE)
-_LEADING_COMMENTS = re.compile(r"\A(?:#[ \w][^\n]*\n)*")
+_LEADING_COMMENTS = re.compile(r"(?:#[ \w][^\n]*\n)*")
 _ALL_QUOTED = re.compile(r'"[^"]*"(\t"[^"]*")+')
 _NEEDS_QUOTES = re.compile(rb'[\t\n",;]|^ | $|^$')
+_CHUNKS_A_BLOCK = 4  # a block stores each distinct id once, so small ones cost time and memory
 _SNIFFED = 8_000  # characters
 
 
@@ -43,14 +44,15 @@ class Dialect(NamedTuple):
 
 def open_delimited(source: Source, reading: Reading) -> list[Table]:
     chunks = utf8_chunks(source, reading)
-    start = b"".join(islice(chunks, 2))
+    blocks = iter(lambda: b"".join(islice(chunks, _CHUNKS_A_BLOCK)), b"")
+    start = next(blocks, b"")
     dialect, lines, rows = sniff(start.decode(), source.name, reading)
     titles, first_row, width = header.find_start(rows, source.name, reading)
     if not reading.wants_nodes:
         name = _DELIMITER_NAMES.get(dialect.delimiter, repr(dialect.delimiter))
         reading.note("format", f"{name}-separated text, {'with a' if titles else 'no'} header")
     line = lines[first_row]
-    data = chain(start.split(b"\n", line - 1)[line - 1 :], chunks)
+    data = chain(start.split(b"\n", line - 1)[line - 1 :], blocks)
     batches = _batches(data, dialect, width, source.name, line, reading)
     sample = [row for row in rows[first_row:] if header.is_data(row)]
     decimal = "," if dialect.delimiter == ";" else None
@@ -62,20 +64,21 @@ def sniff(text: str, name: str, reading: Reading) -> tuple[Dialect, list[int], l
     delimiter, line = reading.options.delimiter, 1
     if declared := _SEP_LINE.match(text):
         delimiter, text, line = delimiter or declared[1], text[declared.end() :], 2
-    data = _LEADING_COMMENTS.sub("", text) or text
-    count = SAMPLE_ROWS + text.count("\n", 0, len(text) - len(data))
+    comments = _LEADING_COMMENTS.match(text)[0]  # type: ignore[index]
+    count = SAMPLE_ROWS + comments.count("\n")
     text = "\n".join(text.split("\n", count)[:count]).removesuffix("\n") + "\n"
 
     def sample(delimiter: str) -> tuple[Dialect, list[int], list[list[str]]]:
         dialect = _dialect_of(text, delimiter)
         block = _Block(text.encode(), dialect, 1, name, line, is_last=True)
-        rows = [block.cells(row) for row in range(len(block.widths))]
+        cells = zip(*(column.to_pylist() for column in block.columns), block.widths, strict=True)
+        rows = [[cell.strip() for cell in row[:width]] for *row, width in cells]
         if delimiter == " ":
             rows = [[" ".join(row)] if row[0] in ("#", "%") else row for row in rows]
         return dialect, block.lines.tolist(), rows
 
     if delimiter in (None, '"'):
-        delimiter = _detect_delimiter(data[:_SNIFFED], name)
+        delimiter = _detect_delimiter((text.removeprefix(comments) or text)[:_SNIFFED], name)
     if delimiter:
         return sample(delimiter)
     # Spaces separate cells only in a narrow table with even rows. Anything else is one column.
@@ -144,7 +147,8 @@ def _good_rows(block: _Block, width: int, name: str, reading: Reading) -> Batch:
         is_unclosed = np.isin(block.lines[:-1], block.unclosed)
     is_good = (block.widths == width) & ~is_unclosed
     for row in np.flatnonzero(~is_good).tolist():
-        cells, where = block.cells(row), f"{name}, line {block.lines[row]}"
+        cells = [column[row].as_py().strip() for column in block.columns[: block.widths[row]]]
+        where = f"{name}, line {block.lines[row]}"
         if cells[0].startswith("#") and len(cells) != width:
             reading.note("comments", f"lines of {name} that start with #")
         elif is_unclosed[row]:
@@ -190,9 +194,6 @@ class _Block:
         pairs = zip(self.columns, others, strict=True)
         self.columns = [take(pa.concat_arrays(pair), order) for pair in pairs]
 
-    def cells(self, row: int) -> list[str]:
-        return [column[row].as_py().strip() for column in self.columns[: self.widths[row]]]
-
     @cached_property
     def lines(self) -> np.ndarray:
         """The line on which each row starts, and then the line after the last."""
@@ -213,8 +214,8 @@ class _Block:
             csv.ReadOptions(use_threads=False, block_size=len(text) + 2, column_names=list(types)),
             csv.ParseOptions(
                 delimiter=delimiter,
-                quote_char=quote if quote.encode() in text else False,
-                newlines_in_values=True,
+                quote_char=quote,
+                newlines_in_values=quote.encode() in text,
                 ignore_empty_lines=False,
                 invalid_row_handler=set_aside,
             ),

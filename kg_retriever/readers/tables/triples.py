@@ -14,9 +14,9 @@ from kg_retriever.graph.arrow import (
     concatenated,
     from_numpy,
     is_filled,
-    positions_in,
     repeated,
     text_array,
+    text_scalar,
     to_numpy,
 )
 from kg_retriever.graph.claims import NO_SOURCE
@@ -135,9 +135,10 @@ def _good_rows(
     no_cost = np.zeros(len(batch), bool) if block.costs is None else np.isnan(block.costs)
     is_suspect = np.any([no_cost, *nested.values()], axis=0)
     for role, part in parts.items():
-        # Files that were joined end to end have a header wherever one of them began.
-        signs = text_array(["", header.get(role, "") if role == "relation" else ""])
-        if (is_sign := positions_in(part.dictionary, signs) >= 0).any():
+        is_sign = ~is_filled(part.dictionary)
+        if role == "relation" and role in header:  # files joined end to end repeat their header
+            is_sign |= to_numpy(pc.equal(part.dictionary, text_scalar(header[role])))
+        if is_sign.any():
             is_suspect |= is_sign[to_numpy(part.indices)]
     cost_texts = batch.text(roles.columns["cost"]) if no_cost.any() else ()
 
