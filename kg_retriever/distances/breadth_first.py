@@ -14,18 +14,7 @@ lowest_bit = trailing_zeros()
 
 def fill_hops(adjacency: Adjacency, groups: Sequence[np.ndarray], out: np.ndarray) -> bool:
     """Write each group's row into `out`. False if a distance is too long for its type."""
-    return _fill(adjacency, *flatten(groups), out)
-
-
-def all_hops(adjacency: Adjacency) -> np.ndarray:
-    """All-pairs hop counts of a small graph as bytes. 255 means that far or farther."""
-    n = adjacency.n_vertices
-    table = np.empty((n, n), np.uint8)
-    _fill(adjacency, np.arange(n + 1, dtype=np.int64), np.arange(n, dtype=np.int32), table)
-    return table
-
-
-def _fill(adjacency: Adjacency, bounds: np.ndarray, members: np.ndarray, out: np.ndarray) -> bool:
+    bounds, members = flatten(groups)
     n, far = adjacency.n_vertices, int(unreachable(out.dtype))
     out.fill(far)
     fits = True

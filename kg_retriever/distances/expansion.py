@@ -8,6 +8,7 @@ no array is as large as the graph.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,41 +22,46 @@ _NODES, _ARCS = range(2)
 _HUB_SHARE = 8  # a vertex is expanded only if its degree is at most work / this
 
 
+class _Explored(NamedTuple):
+    table: np.ndarray  # the hash table: a row of `nodes` plus 1, or 0 for an empty slot
+    nodes: np.ndarray  # a row for each vertex that was seen, with the four columns above
+    distances: np.ndarray  # of each node, from the latest ball that reached it
+    arcs: np.ndarray  # pairs of nodes
+    arc_costs: np.ndarray
+    sizes: np.ndarray  # the numbers of nodes and of arcs
+
+
 class Expansion:
     def __init__(self, adjacency: Adjacency, most_work: int, n_sources: int) -> None:
         """`most_work` and `n_sources` are for all its balls together."""
         self._adjacency, self._n_balls, room = adjacency, 0, most_work + n_sources + 1
-        self._table = np.zeros(2 << room.bit_length(), np.int32)
-        self._nodes, self._distances = np.empty((room, 4), np.int32), np.empty(room)
-        self._arcs, self._costs = np.empty((most_work, 2), np.int32), np.empty(most_work)
-        self._heap, self._sizes = (np.empty(room), np.empty(room, np.int64)), np.zeros(2, np.int64)
+        table = np.zeros(2 << room.bit_length(), np.int32)
+        nodes = np.empty((room, 4), np.int32), np.empty(room)
+        arcs = np.empty((most_work, 2), np.int32), np.empty(most_work)
+        self._explored = _Explored(table, *nodes, *arcs, np.zeros(2, np.int64))
 
     def grow(self, sources: np.ndarray, work: int) -> None:
         self._n_balls += 1
-        state = self._table, self._nodes, self._distances, self._arcs, self._costs, self._sizes
-        starts = np.array(sources, np.int32)
-        _grow(*self._adjacency[:3], starts, self._n_balls, work, *state, *self._heap)
+        _grow(self._adjacency, np.array(sources, np.int32), self._n_balls, work, self._explored)
 
     def region(self, groups: Sequence[np.ndarray]) -> tuple[Adjacency, np.ndarray]:
         """The scanned arcs as a graph without dead ends, and its vertices' original numbers."""
-        nodes, (_, n_arcs) = self._nodes[: self._sizes[_NODES]], self._sizes
-        members, arcs = np.concatenate(groups), self._arcs[:n_arcs]
-        kept = _without_dead_ends(self._table, nodes, arcs, members.astype(np.int32))
+        table, nodes, _, arcs, arc_costs, (n_nodes, n_arcs) = self._explored
+        members = np.concatenate(groups)
+        kept = _without_dead_ends(table, nodes[:n_nodes], arcs[:n_arcs], members.astype(np.int32))
         ends = nodes[arcs[kept], _VERTEX]
         vertices = np.union1d(ends, members)
         first, second = vertices.searchsorted(ends).T
         near, far = np.concatenate((first, second)), np.concatenate((second, first))
         order = np.argsort(near * len(vertices) + far)
-        offsets = frozen(offsets_of(np.bincount(near, minlength=len(vertices))))
-        costs = frozen(np.tile(self._costs[kept], 2)[order])
-        return Adjacency(
-            offsets, frozen(far[order], np.int32), costs, self._adjacency.unit
-        ), vertices
+        offsets = offsets_of(np.bincount(near, minlength=len(vertices)))
+        neighbours, costs = frozen(far[order], np.int32), frozen(np.tile(arc_costs[kept], 2)[order])
+        return Adjacency(offsets, neighbours, costs, self._adjacency.unit), vertices
 
 
 @kernel
 def _slot(table: np.ndarray, nodes: np.ndarray, vertex: Int) -> Int:
-    """The vertex's hash slot, by linear probing. A slot holds a row of `nodes` plus 1, or 0."""
+    """The vertex's hash slot, by linear probing."""
     slot = (np.int64(vertex) * 0x9E3779B1 >> 15) & (len(table) - 1)
     while table[slot] and nodes[table[slot] - 1, _VERTEX] != vertex:
         slot = (slot + 1) & (len(table) - 1)
@@ -64,21 +70,13 @@ def _slot(table: np.ndarray, nodes: np.ndarray, vertex: Int) -> Int:
 
 @kernel
 def _grow(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
-    sources: np.ndarray,
-    ball: int,
-    work: int,
-    table: np.ndarray,
-    nodes: np.ndarray,
-    distances: np.ndarray,
-    arcs: np.ndarray,
-    arc_costs: np.ndarray,
-    sizes: np.ndarray,
-    keys: np.ndarray,
-    items: np.ndarray,
+    adjacency: Adjacency, sources: np.ndarray, ball: int, work: int, explored: _Explored
 ) -> None:
+    """Dijkstra's algorithm. The sources are relaxed first, as if they were one vertex's arcs."""
+    offsets, neighbours, costs, _ = adjacency
+    table, nodes, distances, arcs, arc_costs, sizes = explored
+    keys = np.empty(work + len(sources) + 1, np.float64)
+    items = np.empty(len(keys), np.int64)
     size, near, distance, max_degree = np.int64(0), -1, 0.0, work // _HUB_SHARE
     start, stop, is_new = 0, len(sources), False
     while True:

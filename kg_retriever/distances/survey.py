@@ -23,55 +23,45 @@ class Survey(NamedTuple):
     most: float
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return dict(
-            zip(self._fields[:3], self[:3], strict=True), measures=np.array(self[3:], float)
-        )
+        by_vertex = {"components": self.components, "cheapest": self.cheapest, "stems": self.stems}
+        return by_vertex | {"measures": np.array([self.whole, self.least, self.most], float)}
 
 
 def survey(adjacency: Adjacency) -> Survey:
     """The survey of `adjacency`, made on first use and dropped with it."""
-    found = _surveys.get(_key(adjacency))
-    if found is None:
-        n = adjacency.n_vertices
-        components, cheapest = np.arange(n, dtype=np.int32), np.zeros(n)
-        stems, degrees = np.zeros(n, np.int32), np.zeros(n, np.int32)
-        measures = _survey(*adjacency[:3], components, cheapest, stems, degrees)
-        _keep(
-            adjacency,
-            found := Survey(frozen(components), frozen(cheapest), frozen(stems), *measures),
-        )
-    return found
+    if found := _surveys.get(_key(adjacency)):
+        return found
+    n = adjacency.n_vertices
+    components, cheapest, stems = np.arange(n, dtype=np.int32), np.zeros(n), np.zeros(n, np.int32)
+    measures = _survey(adjacency, components, cheapest, stems)
+    return _keep(adjacency, Survey(frozen(components), frozen(cheapest), frozen(stems), *measures))
 
 
 def remember(adjacency: Adjacency, saved: Arrays) -> None:
     """Cache a survey that was saved with an index."""
+    by_vertex = saved["components"], saved["cheapest"], saved["stems"]
     whole, least, most = saved["measures"].tolist()
-    _keep(
-        adjacency,
-        Survey(saved["components"], saved["cheapest"], saved["stems"], bool(whole), least, most),
-    )
+    _keep(adjacency, Survey(*by_vertex, bool(whole), least, most))
 
 
 def _key(adjacency: Adjacency) -> tuple[int, ...]:
     return id(adjacency.offsets), id(adjacency.neighbours), id(adjacency.costs)
 
 
-def _keep(adjacency: Adjacency, found: Survey) -> None:
-    _surveys[key := _key(adjacency)] = found
-    for array in adjacency[:3]:
-        finalize(array, _surveys.pop, key, None)
+def _keep(adjacency: Adjacency, found: Survey) -> Survey:
+    _surveys[_key(adjacency)] = found
+    for array in adjacency[:3]:  # a tuple cannot be referred to weakly, but its arrays can
+        finalize(array, _surveys.pop, _key(adjacency), None)
+    return found
 
 
 @kernel
 def _survey(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
-    parents: np.ndarray,
-    cheapest: np.ndarray,
-    stems: np.ndarray,
-    degrees: np.ndarray,
+    adjacency: Adjacency, parents: np.ndarray, cheapest: np.ndarray, stems: np.ndarray
 ) -> tuple[bool, float, float]:
+    """Finds the components by union-find in `parents`, and the pendant trees by peeling leaves."""
+    offsets, neighbours, costs, _ = adjacency
+    degrees = np.zeros(len(parents), np.int32)
     whole, least, most = True, np.inf, 0.0
     for vertex in range(len(parents)):
         root = vertex

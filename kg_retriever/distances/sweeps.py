@@ -20,7 +20,7 @@ def fill_by_sweeps(adjacency: Adjacency, start: int, out: np.ndarray) -> bool:
         rows, lanes = out[first : first + _LANES], np.full((n, _LANES), _FAR, np.uint16)
         sources, changed = np.arange(len(rows)) + start + first, np.zeros(n, np.int64)
         lanes[sources, range(len(rows))], changed[sources] = 0, 1
-        if not _sweep(*adjacency[:3], changed, np.empty(_LANES, np.uint16), lanes):
+        if not _sweep(adjacency, changed, np.empty(_LANES, np.uint16), lanes):
             return False
         for block in range(0, n, 512):  # in pieces that the cache holds
             rows[:, block : block + 512] = lanes[block : block + 512, : len(rows)].T
@@ -28,16 +28,10 @@ def fill_by_sweeps(adjacency: Adjacency, start: int, out: np.ndarray) -> bool:
 
 
 @kernel
-def _sweep(
-    offsets: np.ndarray,
-    neighbours: np.ndarray,
-    costs: np.ndarray,
-    changed: np.ndarray,
-    best: np.ndarray,
-    lanes: np.ndarray,
-) -> bool:
+def _sweep(adjacency: Adjacency, changed: np.ndarray, best: np.ndarray, lanes: np.ndarray) -> bool:
     """Returns True on convergence. `changed` holds the time of each vertex's last change, so that a
     vertex can skip the neighbours that have not changed since its own last turn."""
+    offsets, neighbours, costs, _ = adjacency
     n, time, latest = len(changed), len(changed), len(changed)
     for _ in range(MOST_SWEEPS):
         for vertex in range(n):

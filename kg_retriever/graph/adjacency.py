@@ -1,4 +1,4 @@
-"""The simple undirected graph that trees are sought in, with its edge costs."""
+"""The simple undirected graph in which solvers search for trees, with its edge costs."""
 
 from __future__ import annotations
 

@@ -1,12 +1,13 @@
 """What remains of a graph if only some of its documents count.
 
 A fact belongs to each of its sources, and so do an entity's label and type. Any other text that was
-given with several sources may tell of each, so it remains only if they all do.
+given with several sources may reveal any of them, so it remains only if they all do.
 """
 
 from __future__ import annotations
 
 import json
+import logging
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cache, partial
 from itertools import compress
@@ -48,8 +49,13 @@ def limited_to(graph: Graph, names: Collection[str]) -> Columns:
         of_entities[vertex] = allowed.remaining(claims.of_entity(old, vertex), sources)
         entities[vertex] = bool(of_entities[vertex])
     of_relations = allowed.of_relations(old)
-    if is_unrecorded:
+    unattributed = old.labels, old.types, old.relation_labels, old.relation_descriptions
+    if is_unrecorded and any(unattributed):
         of_relations = {relation: [] for relation in range(len(old.relation_ids))}
+        logging.getLogger(__name__).warning(
+            "This index is from a release that did not save which source gave each label and type, "
+            "so a filter hides them. Index the data again to show them."
+        )
     return subgraph(old, triples, entities, of_triples, of_entities, of_relations)
 
 

@@ -281,7 +281,7 @@ class KGIndex(IndexParts):
         return f"<KGIndex: {self.weights} weights, {self.distances_name} distances>"
 
     def __reduce__(self) -> tuple[Callable[..., KGIndex], tuple[Any, ...]]:
-        """An opened index travels as its path, so that processes share its pages."""
+        """An opened index is pickled as its path, so that processes share its pages."""
         if self._origin and self._origin.is_current():
             attachments = self.attachments.copy().items()
             unsaved = {name: part for name, part in attachments if type(part) is not MappedArrays}
