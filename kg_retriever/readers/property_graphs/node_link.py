@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.export import EXPORTED
+from kg_retriever.graph.graph import EXPORTED
 from kg_retriever.readers.names import RELATIONS
 from kg_retriever.readers.property_graphs.model import PropertyGraph
 from kg_retriever.readers.reading import Reading

@@ -10,7 +10,7 @@ from collections import defaultdict
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from kg_retriever.graph.export import EXPORTED
+from kg_retriever.graph.graph import EXPORTED
 from kg_retriever.readers.names import OWN_TYPE
 from kg_retriever.readers.property_graphs.model import PropertyGraph, Weight
 from kg_retriever.readers.reading import Reading
