@@ -62,40 +62,56 @@ class FactContext:
             if n_shown < statement.members.total and not (n_shown and statement.leads):
                 is_brief = not (statement.leads and packer.finished())
                 packer, is_tree_cut = self._filled(is_brief)
-        pieces, limits = packer.finished(), dict(packer.limits_met)
-        n_cut, n_unshown, is_complete = self.n_cut, None, False
-        if statement and statement.is_trusted:
-            n_unshown = statement.members.total - self._n_shown(packer.contents)
-            is_said = self.settings.notes and bool(pieces) and statement.says_the_answer(is_brief)
-            is_derived = statement.value and statement.aggregate in ("count", "sum", "mean")
-            is_complete = is_said or not (n_unshown or is_derived)
-            limits = limits if n_unshown or is_tree_cut or not pieces else {}
-            n_cut = max(0, n_unshown - sum(limits.values()))
-        if self.table:
-            n_shown, is_complete = self._rows_shown
-            n_unshown, n_cut, is_tree_cut = len(self.table.table.rows) - n_shown, 0, False
-            limits = limits if n_unshown or not pieces else {}
-        elif self.connection:
-            n_unshown = self.connection.n_found - _n_paths(packer.contents)
-            is_complete = any(piece.kind == "answer" for piece in pieces)
-            if n_unshown and not limits:
-                limits["max_triples"] = n_unshown
-        elif n_cut or not self.settings.max_triples:
-            limits["max_triples"] = limits.get("max_triples", 0) + n_cut
-        named, warnings = " and ".join(map(self._limit_in_words, limits)), []
-        if not pieces:
-            warnings.append(_why_empty(named, self.settings))
-        elif is_tree_cut:
-            warnings.append(f"The tree was cut to fit {named}: some anchors are left unconnected.")
-        elif limits:
-            count = sum(limits.values()) if n_unshown is None else n_unshown
-            warnings.append(f"The context was cut to fit {named}: at least {count} more left out.")
+        pieces = packer.finished()
+        n_unshown, is_complete = self._share_of_the_answer(packer.contents, pieces, is_brief)
         missing = self.missing(packer.contents.origins or self.anchors)
-        return PackedContext(pieces, name_warnings(missing, self._columns), warnings, is_complete)
+        cut = self._cut_warnings(packer.limits_met, n_unshown, bool(pieces), is_tree_cut)
+        return PackedContext(pieces, name_warnings(missing, self._columns), cut, is_complete)
+
+    def _share_of_the_answer(
+        self, contents: Contents, pieces: list[Piece], is_brief: bool
+    ) -> tuple[int | None, bool]:
+        """How many of its rows, paths or members are not shown, or None if no answer is stated;
+        and whether a reader can tell the whole answer all the same."""
+        if self.table:
+            n_shown, is_whole = self._rows_shown
+            return len(self.table.table.rows) - n_shown, is_whole
+        if self.connection:
+            has_a_verdict = any(piece.kind == "answer" for piece in pieces)
+            return self.connection.n_found - _n_paths(contents), has_a_verdict
+        if not ((statement := self.statement) and statement.is_trusted):
+            return None, False
+        n_unshown = statement.members.total - self._n_shown(contents)
+        is_said = self.settings.notes and bool(pieces) and statement.says_the_answer(is_brief)
+        is_derived = statement.value and statement.aggregate in ("count", "sum", "mean")
+        return n_unshown, is_said or not (n_unshown or is_derived)
+
+    def _cut_warnings(
+        self, limits: dict[str, int], n_unshown: int | None, has_pieces: bool, is_tree_cut: bool
+    ) -> list[str]:
+        """`limits` has how many pieces each setting kept out. Beside an answer that is all shown,
+        the loss of other evidence is no cause for a warning."""
+        if n_unshown == 0 and has_pieces and not (is_tree_cut or self.connection):
+            return []
+        n_left_out = self.n_cut + sum(limits.values()) if n_unshown is None else n_unshown
+        names = list(limits)
+        # What was never offered to the packer was cut by an earlier stage, to fit `max_triples`.
+        was_cut_earlier = n_left_out > sum(limits.values()) or not self.settings.max_triples
+        if self.table or self.connection:
+            was_cut_earlier = bool(n_left_out and not limits)
+        if was_cut_earlier and "max_triples" not in names:
+            names.append("max_triples")
+        named = " and ".join(map(self._limit_in_words, names))
+        if not has_pieces:
+            return [_why_empty(named, self.settings)]
+        if is_tree_cut:
+            return [f"The tree was cut to fit {named}: some anchors are left unconnected."]
+        cut = f"The context was cut to fit {named}: at least {n_left_out} more left out."
+        return [cut] if names else []
 
     def _limit_in_words(self, limit: str) -> str:
         is_halved = self.has_half_the_budget and limit in _SHARED_LIMITS
-        return f"{'half of ' * is_halved}{limit}={getattr(self.settings, limit)}"
+        return f"{'half of ' if is_halved else ''}{limit}={getattr(self.settings, limit)}"
 
     def _share_of_the_budget(self) -> SearchSettings:
         settings = self.settings
@@ -134,18 +150,19 @@ class FactContext:
             # An anchor with no facts has only its description to show.
             if offsets[vertex] == offsets[vertex + 1] and columns.descriptions.get(vertex):
                 writer.add_description(graph, vertex, ((mention, vertex),))
-        return packer, is_tree_cut and not (statement and statement.leads)
+        return packer, is_tree_cut and not (self.table or (statement and statement.leads))
 
     def _member_names(self) -> dict[int, str]:
         """The members to list by name: those with no fact to show, or with a computed figure."""
         if self.statement is None:
             return {}
-        members = self.statement.members
-        return {
-            member.vertex: shortened(self._columns.label(member.vertex), _LONGEST_NAME) + figure
-            for member in members.first
-            if (figure := figure_of(member) * (members.total > 1)) or not member.triples
-        }
+        members, names = self.statement.members, {}
+        for member in members.first:
+            figure = figure_of(member) if members.total > 1 else ""  # else the statement has it
+            if figure or not member.triples:
+                label = shortened(self._columns.label(member.vertex), _LONGEST_NAME)
+                names[member.vertex] = label + figure
+        return names
 
     def _n_shown(self, contents: Contents) -> int:
         """The members that are listed, or are shown with the relation that makes them one."""
@@ -153,6 +170,7 @@ class FactContext:
         columns = self._columns
 
         def roles(triple: int) -> tuple[tuple[int, int], ...]:
+            """Its head as the subject of its relation, and its tail as the object."""
             relation = columns.relations.item(triple)
             return (relation, columns.heads.item(triple)), (~relation, columns.tails.item(triple))
 

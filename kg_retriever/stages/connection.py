@@ -27,7 +27,8 @@ from kg_retriever.stages.state import SearchState
 _MOST_PAIRS = 4  # of three or more names, that get paths of their own beside the tree
 _FEW_PATHS = 2  # for each such pair, and to bear out a yes
 _LEAST_NAME_CHANCE = 0.15
-_IN_COMMON_SPREAD = 4  # what is common is wanted too, and not just what is rarest
+_IN_COMMON_SPREAD = 4  # evens out the scores, so that more than the rarest shared thing is shown
+_NO_PATH = "No path connects all the names."
 
 
 def answer_with_paths(state: SearchState) -> SearchState:
@@ -82,14 +83,18 @@ def _less_likely_name(linked: LinkedQuestion, anchors: Sequence[Mention]) -> lis
 
 def _as_two_distant_keywords(state: SearchState) -> SearchState:
     """Two bare names ask for their connection. Where they are near, the walks find it already."""
-    words = enumerate(state.question.words)
-    others = {word for place, word in words if place not in positions_of_all(state.anchors)}
-    if len(state.anchors) != 2 or others - {"and"} or len(connect_anchors(state).tree.edges) < 3:
+    if len(state.anchors) != 2:
+        return state
+    named = positions_of_all(state.anchors)
+    others = {word for at, word in enumerate(state.question.words) if at not in named}
+    if others - {"and"} or len(connect_anchors(state).tree.edges) < 3:
         return state
     return _ConnectionSearch(state, ConnectionQuestion(list(state.anchor_places))).run(True)
 
 
 class _ConnectionSearch:
+    """Finds the paths for one question, and gathers them as evidence with their remarks."""
+
     def __init__(self, state: SearchState, asked: ConnectionQuestion) -> None:
         assert state.linked is not None
         linked, linker, settings = state.linked, state.graph.linker, state.settings
@@ -118,44 +123,43 @@ class _ConnectionSearch:
         state, asked, ends = self._state, self._asked, self._asked.ends
         paths, is_as_asked = self._between(ends[0], ends[-1])
         steps = min(self._finder.n_facts(paths).tolist(), default=state.tree.farther_than + 1)
-        others = {pair: self._between(*pair) for pair in pairwise(ends) if len(ends) > 2}
-        legs = others or {(ends[0], ends[-1]): (paths, is_as_asked)}
-        apart = [pair for pair, (found, _) in legs.items() if not len(found.steps)]
-        if self._is_far:  # the tree's remark says so, which is not to say that they are apart
+        # With three or more names, each is also joined to the next.
+        legs = {pair: self._between(*pair)[0] for pair in pairwise(ends) if len(ends) > 2}
+        needed = legs or {(ends[0], ends[-1]): paths}
+        apart = [pair for pair, found in needed.items() if not len(found.steps)]
+        if self._is_far:  # they are connected, and the tree's remark says that it is too far
             apart, is_as_asked = [], True
         self._remarks += [self._why_apart(*pair) for pair in apart[:_MOST_PAIRS]]
-        if not (is_as_asked or apart or others):
+        if not (is_as_asked or apart or legs):
             self._remarks.append(self._wording.no_chain(self._vertices(ends), asked.steps))
         has_shared = asked.wants_what_is_shared and state.settings.evidence
         if has_shared:
             paths, has_shared = self._with_what_is_shared(paths)
 
         shows_the_tree |= state.settings.solver != "auto" or not state.settings.evidence
-        if not apart and (shows_the_tree or (others and not (asked.steps or has_shared))):
+        if not apart and (shows_the_tree or (legs and not (asked.steps or has_shared))):
             for triples in shown_trees(state, self._index):
                 self._evidence.append(Evidence("tree", triples))
                 self._shown.update(triples)
-        connection = self._add_paths(paths, _FEW_PATHS if others or asked.is_yes_or_no else None)
-        for found, _ in [] if has_shared else [*others.values()][:_MOST_PAIRS]:
+        connection = self._add_paths(paths, _FEW_PATHS if legs or asked.is_yes_or_no else None)
+        for found in [] if has_shared else list(legs.values())[:_MOST_PAIRS]:
             more = self._add_paths(found, _FEW_PATHS).n_found
             connection = connection._replace(n_found=connection.n_found + more)
-
         denials = self._finder.denials(*self._vertices([ends[0], ends[-1]]))
         self._evidence += [Evidence("fact", [triple]) for triple in denials]
 
-        verdict = self._verdict(bool(apart), is_as_asked, has_shared, bool(others))
+        verdict = self._verdict(bool(apart), is_as_asked, has_shared, bool(legs))
         if verdict is not None:
             question, reason = self._wording.verdict(self._vertices(ends), asked, verdict, steps)
             connection = connection._replace(question=question, verdict=verdict, reason=reason)
-        tree = state.tree
-        is_too_long = len(tree.edges) > (state.settings.max_hops or UNLIMITED) and not others
+        is_too_long = len(state.tree.edges) > (state.settings.max_hops or UNLIMITED) and not legs
         return state.but(
             connection=connection,
             decision=Decision(None, Reason.ASKS_FOR_A_CONNECTION if verdict is None else None),
-            tree=AnchorTree((), (), tree.chosen) if is_too_long else tree,
+            tree=AnchorTree((), (), state.tree.chosen) if is_too_long else state.tree,
             evidence=self._evidence,
             remarks=(*state.remarks, *self._remarks),
-            warnings=(*state.warnings, *["No path connects all the names."] * bool(apart)),
+            warnings=(*state.warnings, _NO_PATH) if apart else state.warnings,
         )
 
     def _between(self, first: int, last: int) -> tuple[Paths, bool]:
@@ -189,7 +193,7 @@ class _ConnectionSearch:
         if most:
             rows = (-scores).argsort(kind="stable")[:most].tolist()
             paths, scores = paths.take(rows), scores[rows]
-        room = (state.budget - len(self._shown)) * state.settings.evidence
+        room = state.budget - len(self._shown) if state.settings.evidence else 0
         best = int(scores.argmax())
         rows, n_found = chosen(paths, scores, max(room, 0), self._shown)
         for row, remark in zip(rows, self._wording.weak_links(paths.take(rows)), strict=True):
@@ -197,11 +201,12 @@ class _ConnectionSearch:
         if not self._evidence and state.settings.evidence:
             self._remarks.append(self._wording.too_long(len(paths.listed(best))))
         listed = [paths.listed(row) for row in dict.fromkeys([best, *rows])]
-        return Connection(listed, n_found * state.settings.evidence)
+        return Connection(listed, n_found if state.settings.evidence else 0)
 
     def _goes_first(self, paths: Paths, scores: np.ndarray) -> np.ndarray:
-        """A direct fact does, and the shortest chain of a named relation. So does the shortest of
-        the likely paths that have no weak link, unless the best one follows the arrows."""
+        """Which paths are moved ahead of the best-scoring one: a direct fact, the shortest chain
+        of a relation that the question names, or a shorter likely path with no weak link. The last
+        does not displace a path that follows the edges' direction all the way."""
         lengths = self._finder.n_facts(paths)
         if self._asked.steps or lengths.min() == 1:
             return np.asarray(lengths == lengths.min())
@@ -252,8 +257,8 @@ class _ConnectionSearch:
             return not (is_apart or asked.needs_one_fact)
         # "Is Ada located in Europe?" is not false just because Ada *lives* in London.
         relations = {step >> 1 for step in asked.steps}
-        is_own = np.isin(np.arange(len(self._finder.is_open)) >> 1, list(relations))
-        applies = all(self._finder.has_a_step(self._group(end), is_own) for end in asked.ends)
+        is_asked = np.isin(np.arange(len(self._finder.is_open)) >> 1, list(relations))
+        applies = all(self._finder.has_a_step(self._group(end), is_asked) for end in asked.ends)
         return False if applies and not asked.follows_any_arrows else None
 
     def _why_apart(self, first: int, last: int) -> str:

@@ -25,7 +25,8 @@ def link_without_a_date(state: SearchState) -> SearchState:
     """
     if not state.is_time_a_guess or _asked_relations(state) & state.graph.timeline.dated_relations:
         return state
-    undated = state.but(question=state.request.question, time=None, is_time_a_guess=False)
+    question = state.request.question  # with the words that were taken for the date
+    undated = state.but(question=question, time=None, is_time_a_guess=False, context=None)
     return read_as_query(find_paths(link_words(undated)))
 
 

@@ -44,8 +44,8 @@ def answer_with_sql(state: SearchState) -> SearchState:
         sql = SqlCase(result, texts, case, operators, schema, terms, earlier, keywords)
         if (reason := sql.why_withheld()) is None:
             anchors = zip(state.anchor_places, state.anchors, strict=True)
-            places = [place for place, anchor in anchors if sql.uses(anchor)]
-            return _stated(state.but(anchor_places=places), result)
+            used = [index for index, anchor in anchors if sql.uses(anchor)]
+            return _stated(state.but(anchor_places=used), result)
         problem = EXPLANATIONS[reason]
     if reason is None:
         return state
@@ -60,7 +60,7 @@ def _with_given_sql(state: SearchState, sql: str) -> SearchState:
     schema = state.graph.schema_text(state.request)
     result = schema.database.run(sql)
     wrong = unmatched(compared_texts(result.statement), "")[:3]
-    remarks = [*result.remarks, *(own.explanation(schema.has_samples) for own in wrong)]
+    remarks = [*result.remarks, *(text.explanation(schema.has_samples) for text in wrong)]
     return _stated(state, replace(result, remarks=remarks))
 
 
@@ -102,8 +102,10 @@ def _facts_of(state: SearchState, result: SqlResult, entities: np.ndarray) -> li
         for vertex in (vertex for vertex in row if vertex >= 0 and vertex not in found):
             at = np.arange(offsets[vertex], min(offsets[vertex + 1], offsets[vertex] + _SLOTS_READ))
             at = at[facts.holds[triples[at]]]
-            is_read, is_own = np.isin(steps[at] >> 1, read), steps[at] % 2 == 0
-            scores = 4 * np.isin(ends[at], [*row, *named]) + 2 * (is_read & is_own) + is_own
+            is_read, is_outgoing = np.isin(steps[at] >> 1, read), steps[at] % 2 == 0
+            scores = (
+                4 * np.isin(ends[at], [*row, *named]) + 2 * (is_read & is_outgoing) + is_outgoing
+            )
             at = at[np.argsort(-scores, kind="stable")][: np.count_nonzero(scores) or 1]
             label = state.columns.label
             telling = [n for n in at[:20].tolist() if label(ends.item(n)) != label(vertex)]
