@@ -207,8 +207,8 @@ class SourceTables:
                 key = (keys[name] or ("key",)) if name in keyed else ()  # "key" is only in the ids
                 self._saved[name] = TableEntry(name, primary_key=key)
         for name, table in self._saved.items():
-            joins = {r: key for r in self._facts(name) if (key := self._inferred_join(name, r))}
-            referring = [column for key in joins.values() for column in key.columns]
+            joins = {r: join for r in self._facts(name) if (join := self._inferred_join(name, r))}
+            referring = [column for join in joins.values() for column in join.columns]
             others = [relation for relation in self._facts(name) if relation not in joins]
             columns = map(ColumnEntry, dict.fromkeys((*table.primary_key, *referring, *others)))
             self._saved[name] = replace(table, columns=(*columns,), foreign_keys=(*joins.values(),))

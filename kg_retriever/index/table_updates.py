@@ -9,12 +9,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.graph.arrow import Cells, text_array, to_numpy
+from kg_retriever.graph.arrow import Cells, positions_in, take, text_array, to_numpy
 from kg_retriever.graph.builder import build_columns
 from kg_retriever.graph.catalogue import ForeignKey, TableEntry
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
-from kg_retriever.graph.raw import NameBlock, RawGraph, raw_graph_of
+from kg_retriever.graph.raw import RawGraph, raw_graph_of
 from kg_retriever.graph.subgraphs import subgraph
 from kg_retriever.graph.table_cells import catalogue_of, tables_of
 from kg_retriever.readers.labels import plain_words
@@ -49,11 +49,11 @@ def fit_tables(old: Graph, more: Graph, repeats: str | None) -> tuple[Columns, C
         keys += [(name, key) for key in known[name].foreign_keys if key.table not in given]
     added = more.columns
     if shifts or keys:
-        draft = raw_graph_of(added)
-        _number_on(draft, shifts)
+        raw = raw_graph_of(added)
+        _number_on(raw, shifts)
         for name, key in keys:
-            _join(draft, name, key, old)
-        added = build_columns(draft)
+            _join(raw, name, key, old)
+        added = build_columns(raw)
     return _without(old.columns, np.concatenate(gone)) if gone else old.columns, added, notes
 
 
@@ -80,44 +80,42 @@ def _without(columns: Columns, rows: np.ndarray) -> Columns:
     return subgraph(columns, triples, stays[: columns.n_entities], {}, {})
 
 
-def _number_on(draft: RawGraph, shifts: dict[str, int]) -> None:
+def _number_on(raw: RawGraph, shifts: dict[str, int]) -> None:
     """In the ids, and in the labels of rows that have no name."""
-    by_label = {plain_words(name): shift for name, shift in shifts.items()}
-
-    def shifted(texts: pa.Array, mark: str = "#", by: dict[str, int] = shifts) -> pa.Array:
-        parts = (text.rpartition(mark) for text in texts.to_pylist())
-        return text_array(
-            [
-                name
-                + separator
-                + (str(int(last) + by[name]) if name in by and last.isdigit() else last)
-                for name, separator, last in parts
-            ]
-        )
-
-    for block in draft.triples:
-        block.heads = shifted(block.heads).dictionary_encode()
-        block.tails = block.tails if block.literal else shifted(block.tails).dictionary_encode()
-    for at, names in enumerate(draft.entities):
-        labels = names.notes.get("labels") or Cells.of([])
-        labels = Cells(labels.rows, shifted(labels.values, " ", by_label))
-        draft.entities[at] = NameBlock(shifted(names.ids), {**names.notes, "labels": labels})
+    in_ids = {f"{name}#": shift for name, shift in shifts.items()}
+    in_labels = {f"{plain_words(name)} ": shift for name, shift in shifts.items()}
+    for block in raw.triples:
+        block.heads = _shifted(block.heads, in_ids).dictionary_encode()
+        if not block.literal:
+            block.tails = _shifted(block.tails, in_ids).dictionary_encode()
+    for names in raw.entities:
+        rows, labels = names.notes.get("labels") or Cells.of([])
+        names.ids = _shifted(names.ids, in_ids)
+        names.notes = {**names.notes, "labels": Cells(rows, _shifted(labels, in_labels))}
 
 
-def _join(draft: RawGraph, name: str, key: ForeignKey, old: Graph) -> None:
+def _shifted(texts: pa.Array, shifts: dict[str, int]) -> pa.Array:
+    """A text that is a key of `shifts` and then a number gets a higher number."""
+    shifted = texts.to_pylist()
+    for at, text in enumerate(shifted):
+        if (start := text.rstrip("0123456789")) in shifts and start != text:
+            shifted[at] = f"{start}{int(text[len(start) :]) + shifts[start]}"
+    return text_array(shifted)
+
+
+def _join(raw: RawGraph, name: str, key: ForeignKey, old: Graph) -> None:
     """Turn the values of a key into edges to the rows that the index has."""
     if len(key.columns) > 1 or key.table not in tables_of(old).entries:
         return
-    target = tables_of(old).cells(key.table)
-    ids, values = (target[column].combine_chunks() for column in ("_id", key.referred[0]))
-    for at, block in enumerate(list(draft.triples)):
-        heads, relations, tails = (
-            column.dictionary_decode() for column in (block.heads, block.relations, block.tails)
-        )
-        is_ours = pc.or_(pc.starts_with(heads, f"{name}:"), pc.starts_with(heads, f"{name}#"))
-        is_key = pc.and_(is_ours, pc.equal(relations, text_array(key.columns)[0]))
-        found = to_numpy(pc.and_(is_key, pc.is_in(tails, values)))
+    ids = take(old.columns.ids.to_arrow(), tables_of(old).rows(key.table))
+    values = tables_of(old).cells(key.table)[key.referred[0]].combine_chunks()
+    for at, block in enumerate(list(raw.triples)):
+        heads = block.heads.dictionary_decode()
+        is_ours = to_numpy(pc.or_(*(pc.starts_with(heads, name + mark) for mark in ":#")))
+        targets = positions_in(block.tails.dictionary_decode(), values)
+        is_key = positions_in(block.relations.dictionary_decode(), text_array(key.columns)) >= 0
+        found = is_ours & is_key & (targets >= 0)
         if block.literal and found.any():
-            draft.triples[at], edges = block.where(~found), block.where(found)
-            ends = ids.take(pc.index_in(edges.tails.dictionary_decode(), values))
-            draft.triples.append(replace(edges, tails=ends.dictionary_encode(), literal=False))
+            ends = take(ids, targets[found]).dictionary_encode()
+            raw.triples[at] = block.where(~found)
+            raw.triples.append(replace(block.where(found), tails=ends, literal=False))

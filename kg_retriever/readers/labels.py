@@ -21,7 +21,7 @@ _NAMES = ("name", "fullname", "displayname")
 _TITLES = ("title", "label", "summary", "subject", "headline")
 _GIVEN_NAMES = ("firstname", "givenname", "forename", "fname", "first", "vorname", "prénom")
 _FAMILY_NAMES = ("lastname", "familyname", "surname", "lname", "last", "nachname", "nom")
-# A column such as "ship_name" names something that the row only mentions.
+# A column such as "ship_name" holds the name of something else than its row.
 _OF_ANOTHER = ("contact", "owner", "manager", "ceo", "author", "parent", "user", "file", "host")
 _OF_AN_ADDRESS = ("ship", "bill", "deliver", "recipient", "sender")
 _MENTIONED = ("customer", "client", "city", "town", "country", "region", "status")
@@ -36,6 +36,7 @@ _LONGEST_NAME = 80  # characters, in a column's typical cell
 
 
 def plain_words(name: str) -> str:
+    """A column's or a table's name as words: "OrderDate" gives "order date"."""
     return _WORD_BREAK.sub(" ", name).strip().lower() or name
 
 
@@ -56,7 +57,7 @@ def label_columns(table: LoadedTable, is_referred_to: bool) -> list[str]:
         if len(table.cells[name].rows) or not table.n_rows
     ]
     named = columns_called_names(table.name, usable)
-    if named and table.is_ordered and key_of(named[0]) in _TITLES:  # it may be a class, or a job's
+    if named and table.is_ordered and key_of(named[0]) in _TITLES:  # unless it repeats, as a job's
         texts = _sample(table, named[0])
         named = named if 2 * len(set(texts)) > len(texts) else []
     if named:
@@ -66,12 +67,12 @@ def label_columns(table: LoadedTable, is_referred_to: bool) -> list[str]:
     if (keys and not table.is_ordered) or (foreign and not is_referred_to):
         return keys[:1]
     texts = [n for n in usable if table.columns[n].type == "text" and n not in table.primary_key]
-    is_designed = bool(table.primary_key) or not table.is_ordered
-    if is_designed:
-        texts = texts if table.is_ordered else texts[:1]  # a database has any name first
+    has_a_schema = bool(table.primary_key) or not table.is_ordered
+    if has_a_schema:
+        texts = texts if table.is_ordered else texts[:1]  # in a database, a name comes first
         texts = [name for name in texts if not key_of(name).startswith(_OF_ANOTHER + _MENTIONED)]
     shares = {name: name_likeness(name, _sample(table, name)) for name in texts}
-    least = max(0.8 * max(shares.values(), default=0), 0.9 if is_designed else 0.5)
+    least = max(0.8 * max(shares.values(), default=0), 0.9 if has_a_schema else 0.5)
     return ([name for name, share in shares.items() if share >= least] or keys)[:1]
 
 

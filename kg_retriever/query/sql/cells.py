@@ -47,10 +47,11 @@ class ResultCells:
                     found.append(Answer(str(value) if isinstance(value, list | dict) else value))
             return list(dict.fromkeys(found))
         outputs = next(filter(None, map(self._about_one_row, origins)), [])
-        if not outputs or len({origin and id(origin.node) for origin in origins}) > 1:
+        is_one_table = len({origin and id(origin.node) for origin in origins}) == 1
+        vertices = self.entities[:, outputs[0]].tolist() if outputs and is_one_table else []
+        if -1 in vertices:
             return []
-        vertices = dict.fromkeys(self.entities[:, outputs[0]].tolist())
-        return [Answer(columns.label(v), columns.ids[v]) for v in vertices if -1 not in vertices]
+        return [Answer(columns.label(v), columns.ids[v]) for v in dict.fromkeys(vertices)]
 
     def with_labels(self, count: int) -> list[tuple[object, ...]]:
         """The first rows, with an id's label beside it where no cell of its row has that label."""

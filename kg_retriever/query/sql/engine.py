@@ -96,6 +96,8 @@ class _Worker:
 
 
 class _Pool:
+    """The workers of one process. A fork gets its own, as it must not share its parent's pipes."""
+
     def __init__(self) -> None:
         self.idle, self.turns = list[_Worker](), BoundedSemaphore(_MOST_AT_ONCE)
 
@@ -107,7 +109,7 @@ class _Pool:
         return _Worker()
 
 
-_pools: dict[int, _Pool] = {}  # by process, since a fork must not share its parent's pipes
+_pools: dict[int, _Pool] = {}  # by process id
 
 
 @atexit.register
@@ -125,7 +127,10 @@ def run_statement(sql: str, tables: Mapping[str, pa.Table]) -> ResultTable:
             reply = worker.reply(sql, tables)
             is_sound = reply.get("kind", "") in ("", "ConversionException", *_ABOUT_THE_STATEMENT)
         finally:
-            pool.idle.append(worker) if is_sound else worker.stop()
+            if is_sound:
+                pool.idle.append(worker)
+            else:
+                worker.stop()
     if "error" in reply:
         raise _error(reply["error"], reply["kind"])
     return ResultTable(reply["columns"], list(map(tuple, reply["rows"])))
