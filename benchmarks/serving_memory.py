@@ -1,6 +1,6 @@
 """Whether the memory of `serve --http` levels off under requests that never repeat.
 
-python -m benchmarks.serving_memory DATA [--requests 12000] [--graph fb15k237]
+python -m benchmarks.serving_memory DATA [--requests 20000] [--graph fb15k237]
 
 Every cache that is keyed by what a client sends gets a new key with each request. The memory that
 the process has allocated is told apart from the pages of the mapped index that it has touched,
@@ -27,12 +27,12 @@ QUESTIONS = {
     "metaqa": "metaqa-2hop",
     "worldcup": "worldcup-conjunctive",
 }
-SAMPLES = 24
+SAMPLES = 20
 MOST_BYTES_A_REQUEST = 100
 
 
 def requests(questions, columns):
-    """Endless, as (route, arguments). The new words and keys fill every cache within 5,000."""
+    """Endless, as (route, arguments). The new words and keys fill every cache within 8,000."""
     pick = random.Random(0)
     while True:
         words = ["".join(pick.choices(string.ascii_lowercase, k=9)) for _ in range(3)]
@@ -64,7 +64,7 @@ def megabytes(pid):
 
 def main():
     parser = argument_parser(__doc__)
-    parser.add_argument("--requests", type=int, default=12_000)
+    parser.add_argument("--requests", type=int, default=20_000)
     parser.add_argument("--graph", choices=QUESTIONS, default="fb15k237")
     arguments = parser.parse_args()
     questions = read_lines(arguments.data / "questions" / f"{QUESTIONS[arguments.graph]}.jsonl")

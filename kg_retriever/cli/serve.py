@@ -17,9 +17,12 @@ from kg_retriever.cli import options
 from kg_retriever.cli.common import input_paths, open_index
 from kg_retriever.errors import KGRetrieverError, import_extra, require_count
 
-
-def _of_http(text: str, placeholder: str) -> Any:
-    return Option(help=text, metavar=placeholder, rich_help_panel="With --http")
+_HTTP = {
+    "host": (str, "--host", "ADDRESS", "127.0.0.1 by default. Others need KG_RETRIEVER_TOKEN."),
+    "port": (int, "--port", "N", "8000 by default; 0 takes a free one."),
+    "names": (list[str], "--allow-host", "NAME", "A name that clients call the server by."),
+    "slots": (int, "--max-in-flight", "N", "More requests at once get a 503: 64 by default."),
+}
 
 
 def command(
@@ -27,13 +30,7 @@ def command(
     graph: options.GraphArgument,
     about: Annotated[str | None, Option(metavar="TEXT", help="Says what the data is.")] = None,
     http: Annotated[bool, Option("--http", help="Serve MCP, JSON and a page over HTTP.")] = False,
-    host: Annotated[
-        str | None,
-        _of_http("127.0.0.1 by default. Any but loopback needs KG_RETRIEVER_TOKEN.", "ADDRESS"),
-    ] = None,
-    port: Annotated[int | None, _of_http("8000 by default; 0 takes a free one.", "N")] = None,
-    allow_host: Annotated[list[str] | None, _of_http("Another name of the server.", "NAME")] = None,
-    max_in_flight: Annotated[int, _of_http("More requests at once get a 503.", "N")] = 64,
+    of_http: Annotated[dict[str, Any], options.FlagGroup("With --http", _HTTP)],
     workers: Annotated[int, Option(metavar="N", help="Processes that answer.")] = 1,
     llm: Annotated[str | None, Option(metavar="MODEL", help="Let it write SQL.")] = None,
     base_url: options.BaseUrlOption = None,
@@ -52,17 +49,18 @@ def command(
     from kg_retriever.serving.mcp_server import mcp_server, serve_stdio
     from kg_retriever.serving.service import ServerSettings, Workers
 
-    if not http and (host or allow_host or port is not None):
+    if not http and of_http.keys() - {"slots"}:
         raise KGRetrieverError("--host, --port and --allow-host need --http.")
     require_count("--workers", workers)
-    require_count("--max-in-flight", max_in_flight)
+    n_slots = require_count("--max-in-flight", of_http.get("slots", 64))
+    token = os.environ.get(TOKEN_VARIABLE) or None
     is_a_file = os.path.exists(graph)  # a database's address may hold a password
     settings = ServerSettings(
         options.retriever_settings(search_options, llm, base_url) | {"embeddings": embeddings},
         llm,
         base_url,
         title=about or (is_a_file and Path(graph).resolve().name) or "Your data",
-        has_sign_in=bool(os.environ.get(TOKEN_VARIABLE)),
+        has_sign_in=token is not None,
         inputs=[] if is_index(graph) else list(map(Path, input_paths(graph, read_options))),
         started=time.time(),
     )
@@ -71,9 +69,9 @@ def command(
     log.addHandler(logging.StreamHandler())
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         if http:
-            host = host or "127.0.0.1"
-            access = Access(host, allow_host or (), os.environ.get(TOKEN_VARIABLE) or None)
-            listener = stack.enter_context(web.listening(host, 8000 if port is None else port))
+            host = of_http.get("host") or "127.0.0.1"
+            access = Access(host, of_http.get("names", ()), token)
+            listener = stack.enter_context(web.listening(host, of_http.get("port", 8000)))
             signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))  # so that workers are stopped
         gc.freeze()  # so that collections pass over the imports
         index = open_index(graph, **read_options)
@@ -87,6 +85,6 @@ def command(
         gc.set_threshold(2_000)  # a short command leaves its garbage lying, but a server must not
         server = mcp_server(pool, about)
         if http:
-            asyncio.run(web.App(pool, server, access, max_in_flight).serve(listener))
+            asyncio.run(web.App(pool, server, access, n_slots).serve(listener))
         else:
             asyncio.run(serve_stdio(server))

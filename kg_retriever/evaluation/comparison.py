@@ -11,9 +11,10 @@ from typing import Any
 from kg_retriever.errors import KGRetrieverError, import_extra, require_count, unknown_choice
 from kg_retriever.evaluation.baselines import BASELINES, Baseline, PassageBaselines, TripleBaselines
 from kg_retriever.evaluation.questions import Question, Questions, load_questions
-from kg_retriever.evaluation.report import METRICS, Report, counted, markdown_table, stub_label
+from kg_retriever.evaluation.report import METRICS, Report, markdown_table, stub_label
 from kg_retriever.evaluation.retrieval import Retrieval
 from kg_retriever.evaluation.scoring import Scorer
+from kg_retriever.readers.reading import counted
 from kg_retriever.retriever import KGRetriever
 from kg_retriever.support.progress import tracked
 

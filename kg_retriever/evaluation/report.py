@@ -9,6 +9,7 @@ import numpy as np
 
 from kg_retriever.errors import require_count, unknown_choice
 from kg_retriever.query.answers import Value
+from kg_retriever.readers.reading import counted
 
 
 class Metric(NamedTuple):
@@ -225,10 +226,6 @@ class Report:
 
     def _values(self, metric: str) -> list[float]:
         return [outcome.scores[metric] for outcome in self.outcomes if metric in outcome.scores]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
 def stub_label(stubs: Iterable[str]) -> str:
