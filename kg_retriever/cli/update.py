@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kg_retriever.cli import extraction
 from kg_retriever.cli.common import warn
-from kg_retriever.cli.index import report_saved
-from kg_retriever.cli.options import BaseUrlOption, ReadOptions
+from kg_retriever.cli.index import ExtractOptions, extracted, forget_replies, report_saved
+from kg_retriever.cli.options import ReadOptions
 from kg_retriever.errors import KGRetrieverError
 
 if TYPE_CHECKING:
@@ -19,6 +18,7 @@ if TYPE_CHECKING:
 def command(
     index: Annotated[str, typer.Argument(help="The folder of a saved index.")],
     read_options: ReadOptions,
+    extracting: ExtractOptions,
     add: Annotated[
         str | None, typer.Option(metavar="FILE", help="Triples or documents to add.")
     ] = None,
@@ -44,9 +44,6 @@ def command(
             help="Whether an added edge or keyless row that equals a stored one is a new event.",
         ),
     ] = None,
-    llm: extraction.LLMOption = None,
-    base_url: BaseUrlOption = None,
-    concurrency: extraction.ConcurrencyOption = 4,
 ) -> None:
     """Add and remove triples and documents in a saved index.
 
@@ -57,6 +54,7 @@ def command(
     from kg_retriever.index.document_names import DocumentNames
     from kg_retriever.index.kg_index import KGIndex
 
+    llm = extracting.get("llm")
     if add is None and (not (remove or remove_source) or "nodes" in read_options or llm):
         raise KGRetrieverError(
             "Give --add FILE, --remove FILE or --remove-source NAME. --nodes and --llm go with "
@@ -66,12 +64,12 @@ def command(
     folder = storage.require_writable(output or index)
     names, sources = DocumentNames(old.graph), list(remove_source or ())
     added = removed = None
-    if add is not None and llm is None and base_url is None:
+    if add is not None and llm is None and "base_url" not in extracting:
         # An indexed document stays one, even if it now looks like a table.
         usual = {"format": "documents"} if names.indexed_name(add) else {}
         added = _read_change(add, usual | read_options, old.graph)
     elif add is not None:
-        added = extraction.read_graph(add, read_options, llm, base_url, concurrency, folder)
+        added = extracted(add, read_options, extracting, folder)
     if remove is not None and (name := names.indexed_name(remove)):
         sources.append(name)  # it may be gone from the disk already
     elif remove is not None:
@@ -81,7 +79,7 @@ def command(
     warn(new.graph.report.warnings)
     new.save(folder)
     if added is not None and llm is not None:
-        extraction.forget_replies(added, folder)
+        forget_replies(added, folder)
     passages = f" and {len(old.graph.passages):,} passages" if old.graph.passages else ""
     print(f"The index had {len(old.graph):,} triples{passages}.")
     report_saved(new, folder)
