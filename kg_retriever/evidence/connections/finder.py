@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from cachetools import cached
 
 from kg_retriever.evidence.connections.ranking import model_scores
-from kg_retriever.evidence.connections.relations import relation_traits
 from kg_retriever.evidence.connections.search import NO_PATHS, ArcCosts, Paths, cheap_paths, united
 from kg_retriever.evidence.connections.shared import shared_by
 from kg_retriever.evidence.paths.ties import best_triples
-from kg_retriever.evidence.tree.anchor_tree import AnchorTree, anchor_paths
+from kg_retriever.evidence.tree.anchor_tree import AnchorTree, anchor_paths, class_relations
 from kg_retriever.index.kg_index import KGIndex
+from kg_retriever.query.symmetry import is_mutual
+from kg_retriever.question.language.patterns import pattern
 from kg_retriever.question.linking.linker import Linker
 
 UNLIMITED = 2**30
@@ -29,6 +33,39 @@ _CHANCE_WEIGHT = -4  # for each step by a mention, and to and from a quantity
 Group = Sequence[int]
 
 
+class RelationTraits(NamedTuple):
+    """Each array has one entry for each relation."""
+
+    is_mutual: np.ndarray
+    is_to_a_class: np.ndarray
+    is_to_a_quantity: np.ndarray  # a year or an age, which two things share by chance
+    is_a_denial: np.ndarray  # "does not cause"
+    is_a_mention: np.ndarray  # of an entity in a text, which is no fact about the world
+    link_tables: dict[int, list[int]]  # by type number: the relations from a row to its two ends
+
+
+@cached(WeakKeyDictionary(), key=lambda linker: linker.schema)
+def relation_traits(linker: Linker) -> RelationTraits:
+    schema, names, sample = linker.schema, linker.relations.names, linker.relations.profiles
+    columns, relations = linker.index.graph.columns, range(len(names))
+    is_to_a_quantity = np.ones(len(names), np.bool_)
+    for step, end in zip(sample.steps.tolist(), sample.ends.tolist(), strict=True):
+        if not step & 1 and is_to_a_quantity[step >> 1]:
+            is_to_a_quantity[step >> 1] = bool(
+                pattern("quantity").fullmatch(columns.label(end).lower())
+            )
+    tables = schema.kinds if linker.index.graph.origin.tables else []
+    links = (table for table in tables if table.origin == "table" and schema.is_link(table))
+    return RelationTraits(
+        np.array([is_mutual(schema, relation) for relation in relations], np.bool_),
+        np.isin(relations, class_relations(schema)),
+        is_to_a_quantity,
+        np.array([bool(pattern("denial").search(name.lower())) for name in names], np.bool_),
+        np.array([bool(pattern("mention").search(name.lower())) for name in names], np.bool_),
+        {table.number: [end.relation for end in schema.link_ends(table)] for table in links},
+    )
+
+
 class PathFinder:
     def __init__(
         self,
@@ -43,6 +80,7 @@ class PathFinder:
         self.traits, ones = relation_traits(linker), np.ones(len(linker.relations.names))
         self._asked = 0 * ones if asked is None else asked
         self._factors = ones if index.relation_factors is None else index.relation_factors
+        self._given_costs = index.graph.columns.costs[: None if index.weights == "given" else 0]
         # For each step, whether a path may take it. That A does *not* cause B is no link.
         self.is_open = (np.isfinite(self._factors) & ~self.traits.is_a_denial).repeat(2)
 
@@ -71,9 +109,8 @@ class PathFinder:
         if len(paths.steps):
             longest = min(self.max_hops, int(paths.lengths.min()) + _LONGEST_DETOUR)
             for is_allowed in (is_open & ~is_back, is_open & is_back):
-                others.append(
-                    self._search(first, last, is_allowed, _DIRECTED_SLACK, longest, False)
-                )
+                straight = self._search(first, last, is_allowed, _DIRECTED_SLACK, longest, False)
+                others.append(straight)
         if any(len(found.steps) for found in others):  # so that no two differ by a parallel triple
             paths = paths.take(~paths.are_straight | (paths.lengths == 1))
         if self.max_hops > 1 and graph.columns.n_entities < len(graph.columns.ids):
@@ -116,7 +153,8 @@ class PathFinder:
         scores = model_scores(self._index, paths, traits.is_mutual)
         is_by_chance = traits.is_a_mention[relations]
         turns = traits.is_to_a_quantity[relations[:, 1:]] & (paths.steps[:, 1:] & 1 > 0)
-        is_by_chance[:, 1:] |= (turns := turns & is_step[:, 1:])
+        turns &= is_step[:, 1:]
+        is_by_chance[:, 1:] |= turns
         is_by_chance[:, :-1] |= turns
         scores += _CHANCE_WEIGHT * is_by_chance.sum(axis=1, where=is_step)
         scores += _ASKED_WEIGHT * self._asked[relations].mean(axis=1, where=is_step)
@@ -128,10 +166,6 @@ class PathFinder:
         # The model weighs a path's length already, unless the graph has costs of its own.
         log_costs -= 0 if len(self._given_costs) else np.log(paths.lengths)
         return np.asarray(scores + _COST_WEIGHT * log_costs)
-
-    @property
-    def _given_costs(self) -> np.ndarray:
-        return self._graph.columns.costs[: None if self._index.weights == "given" else 0]
 
     def _search(
         self,
@@ -146,7 +180,7 @@ class PathFinder:
             return NO_PATHS
         # Of parallel triples that cost the same, one that is asked for goes first.
         factors = np.where(is_open, (self._factors * (1 - 1e-6 * self._asked)).repeat(2), np.inf)
-        toll = 0 if self._wants_the_shortest else _HUB_TOLL
+        toll = 0.0 if self._wants_the_shortest else _HUB_TOLL
         # Over a long detour, parallel triples would multiply the paths and crowd out the others.
         costs = ArcCosts(factors, self._given_costs, toll, 1 if slack > _SLACK else _MOST_PARALLEL)
         return cheap_paths(self._graph, first, last, costs, slack, max_hops, is_exhaustive)

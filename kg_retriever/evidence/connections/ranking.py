@@ -14,6 +14,7 @@ from kg_retriever.evidence.connections.search import Paths
 from kg_retriever.graph.arrays import Arrays, frozen, nest, unnest
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
+from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.runs import run_of
 from kg_retriever.graph.strings import Strings
 from kg_retriever.index.kg_index import KGIndex
@@ -49,25 +50,21 @@ def model_scores(index: KGIndex, paths: Paths, is_mutual: np.ndarray) -> np.ndar
 
 def named_features(columns: Columns, paths: Paths) -> list[list[str]]:
     """For each path: its relations, and the types that it passes, with their roles there."""
-    types = {
-        v: columns.types.get(v) for v in set(paths.vertices.flat) if 0 <= v < columns.n_entities
-    }
-    roles = {
-        step: f"{('tail', 'head')[step & 1]} of {columns.relation_ids[step >> 1]}"
-        for step in set(paths.steps.flat) - {-1}
-        for step in (step, step ^ 1)
+
+    def role(step: int) -> str:
+        return f"{'head' if step & 1 else 'tail'} of {relations[step >> 1]}"
+
+    relations = {
+        step >> 1: columns.relation_ids[step >> 1] for step in set(paths.steps.flat) - {-1}
     }
     found = []
     for vertices, steps in zip(paths.vertices.tolist(), paths.steps.tolist(), strict=True):
         steps = [step for step in steps if step >= 0]
-        found.append([roles[step & ~1] for step in steps])
+        found.append([role(step & ~1) for step in steps])
         for vertex, (before, after) in zip(vertices[1:], pairwise(steps), strict=False):
-            kind, both = types.get(vertex, ""), sorted((roles[before], roles[after ^ 1]))
-            found[-1] += [
-                f"type {kind}",
-                " and ".join(both),
-                *(f"{kind} as {role}" for role in both),
-            ]
+            name = columns.types.get(vertex) if vertex < columns.n_entities else ""
+            roles = sorted((role(before), role(after ^ 1)))
+            found[-1] += [f"type {name}", " and ".join(roles), *(f"{name} as {r}" for r in roles)]
     return found
 
 
@@ -75,9 +72,8 @@ def path_features(graph: Graph, paths: Paths, is_mutual: np.ndarray) -> Features
     """None depends on a relation's name, or on which end the path starts from."""
     is_step, columns, offsets = paths.triples >= 0, graph.columns, graph.incidence.offsets
     triples, inverse = np.unique(paths.triples[is_step], return_inverse=True)
-    counts = np.zeros((4, len(triples)))
     ends = columns.heads[triples], columns.relations[triples], columns.tails[triples]
-    _count_similar_facts(*graph.incidence[:3], np.array(ends, np.int64), counts)
+    counts = _count_similar_facts(graph.incidence, np.array(ends, np.int64))
     table = np.zeros((4, *is_step.shape))
     table[:, is_step] = np.log(counts)[:, inverse]
     fan_out, fan_in, parallel, opposite = table
@@ -91,21 +87,18 @@ def path_features(graph: Graph, paths: Paths, is_mutual: np.ndarray) -> Features
     leaving = np.where(is_back, fan_in, fan_out)[:, 1:]
     inner = paths.vertices[:, 1:-1]
     degrees = np.log(np.where(is_inner, offsets[inner + 1] - offsets[inner], 1))
-    is_straight = ~is_turn.any(axis=1)
-    return Features.of(
-        len(lengths),
-        {
-            "length": lengths,
-            "is_one_fact": lengths == 1,
-            "turns": is_turn.sum(axis=1),
-            "turns_on_one_relation": (is_inner & (steps[:, :-1] == steps[:, 1:] ^ 1)).sum(axis=1),
-            "crowds_at_turns": (is_turn * (arriving + leaving) / 2).sum(axis=1),
-            "degrees_at_turns": (is_turn * degrees).sum(axis=1),
-            "degrees_passed": (~is_turn * degrees).sum(axis=1),
-            "straight_fan_in": is_straight * fan_in.sum(axis=1),
-            "parallel_facts": parallel.sum(axis=1),
-        },
-    )
+    features = {
+        "length": lengths,
+        "is_one_fact": lengths == 1,
+        "turns": is_turn.sum(axis=1),
+        "turns_on_one_relation": (is_inner & (steps[:, :-1] == steps[:, 1:] ^ 1)).sum(axis=1),
+        "crowds_at_turns": (is_turn * (arriving + leaving) / 2).sum(axis=1),
+        "degrees_at_turns": (is_turn * degrees).sum(axis=1),
+        "degrees_passed": (~is_turn * degrees).sum(axis=1),
+        "straight_fan_in": ~is_turn.any(axis=1) * fan_in.sum(axis=1),
+        "parallel_facts": parallel.sum(axis=1),
+    }
+    return Features.of(len(lengths), features)
 
 
 def chosen(paths: Paths, scores: np.ndarray, room: int, shown: set[int]) -> tuple[list[int], int]:
@@ -160,11 +153,10 @@ def _pick(
 
 
 @kernel
-def _count_similar_facts(
-    offsets: np.ndarray, steps: np.ndarray, ends: np.ndarray, triples: np.ndarray, out: np.ndarray
-) -> None:
+def _count_similar_facts(incidence: Incidence, triples: np.ndarray) -> np.ndarray:
     """For each (head, relation, tail): the facts of that relation with its head, and with its
     tail; the facts from its head to its tail; and one more than those the other way."""
+    (offsets, steps, ends, _), out = incidence, np.zeros((4, triples.shape[1]))
     for column in range(triples.shape[1]):
         head, relation, tail = triples[0, column], triples[1, column], triples[2, column]
         for side in range(2):
@@ -176,3 +168,4 @@ def _count_similar_facts(
         for slot in range(offsets[near], offsets[near + 1]):
             if ends[slot] == far:
                 out[2 + ((steps[slot] & 1) != is_tail_near), column] += 1
+    return out

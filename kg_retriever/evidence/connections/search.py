@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.graph.graph import Graph
+from kg_retriever.graph.incidence import Incidence
 from kg_retriever.support.jit import Int, kernel
 
 _MOST_PATHS = 80
@@ -30,6 +31,14 @@ class ArcCosts(NamedTuple):
     of_triples: np.ndarray  # empty if they are all 1
     toll: float  # on the log of the far end's degree; parallel triples take some of it off
     most_parallel: int  # triples from one vertex to the next that make different paths
+
+
+class _Balls(NamedTuple):
+    """The two breadth-first searches. Side 0 starts at the sources, and side 1 walks backwards."""
+
+    depths: np.ndarray  # (2, vertices): one more than the number of steps, so that 0 means unseen
+    queues: np.ndarray  # a vertex that was passed over is stored as `~vertex`
+    sizes: np.ndarray  # of the queues; in the end, of the vertices that had their turn
 
 
 class Paths(NamedTuple):
@@ -96,95 +105,71 @@ def cheap_paths(
     If the search `is_exhaustive`, an empty result proves that there is no path within `max_hops`.
     A literal can end a path, but no path passes through one.
     """
-    offsets, steps, ends, triples = graph.incidence
-    n_vertices, is_open = len(offsets) - 1, np.isfinite(costs.of_steps)
+    offsets, n_vertices = graph.incidence.offsets, len(graph.columns.ids)
     # Only the pages of these arrays that the search reaches are ever touched.
     depths, queues = np.zeros((2, n_vertices), np.int32), np.empty((2, n_vertices), np.int32)
-    sizes = np.array([len(sources), len(targets)])
+    balls = _Balls(depths, queues, np.array([len(sources), len(targets)]))
     for side, group in enumerate((sources, targets)):
         depths[side, group], queues[side, : len(group)] = 1, group
-    limits = np.array([graph.columns.n_entities, slack, max_hops, is_exhaustive])
-    longest, n_read = _meet(offsets, steps, ends, is_open, limits, depths, queues, sizes)
+    limits = graph.columns.n_entities, slack, max_hops, int(is_exhaustive)
+    longest, n_read = _meet(graph.incidence, costs.of_steps, limits, balls)
     if longest == 0:
         return NO_PATHS
-    arcs = np.empty((5, n_read), np.int64)
-    size = _arcs(
-        offsets, steps, ends, triples, *costs[:2], costs.most_parallel, depths, queues, sizes, arcs
-    )
-    starts, stops = arcs[0, :size], arcs[1, :size]
-    _count_hops(starts, stops, depths, slack + 1)
-    before, after = depths[0, starts], depths[1, stops]
-    arcs = arcs.take(((before > 0) & (after > 0) & (before + after <= longest + 1)).nonzero()[0], 1)
+    arcs = _arcs(graph.incidence, costs, balls, n_read)
+    before, after = _least_costs(arcs, np.ones(arcs.shape[1]), depths, slack + 1)
+    kept = (before + 1 + after <= longest).nonzero()[0]
+    arcs, hops_left = arcs.take(kept, 1), after[kept]
     tolls = np.log((offsets[arcs[1] + 1] - offsets[arcs[1]]) / arcs[4] ** 3).clip(min=0)
-    factors = costs.of_steps[arcs[2]] * (costs.of_triples[arcs[3]] if len(costs.of_triples) else 1)
-    paths = _listed(arcs[:4], factors * (1 + costs.toll * tolls), depths, slack, longest)
-    if slack and not len(paths.steps):  # every cheap start led to a path that was too long
-        return cheap_paths(graph, sources, targets, costs, 0, max_hops, is_exhaustive)
-    return paths
+    prices = costs.of_steps[arcs[2]] * (costs.of_triples[arcs[3]] if len(costs.of_triples) else 1)
+    prices *= 1 + costs.toll * tolls
 
-
-def _listed(
-    arcs: np.ndarray, costs: np.ndarray, depths: np.ndarray, slack: int, longest: int
-) -> Paths:
-    """`arcs` has a column (start, stop, step, triple) for each, those near the sources first."""
-    sofar, remaining = (_least_costs(arcs, costs, depths, side, slack + 1) for side in (0, 1))
-    if len(costs) > _MOST_ARCS:  # sorting them all would take longer than the search
-        totals = sofar + costs + remaining
-        kept = (totals <= np.partition(totals, _MOST_ARCS)[_MOST_ARCS] * 1.000_001).nonzero()[0]
-        arcs, costs, remaining = arcs.take(kept, 1), costs[kept], remaining[kept]
+    so_far, remaining = _least_costs(arcs, prices, depths, slack + 1)
+    totals, kept = so_far + prices + remaining, np.arange(len(prices))
+    if len(kept) > _MOST_ARCS:  # sorting them all would take longer than the search
+        kept = kept[totals <= np.partition(totals, _MOST_ARCS)[_MOST_ARCS] * 1.000_001]
     # Overrating what remains makes the search finish one of many equal paths before the next.
-    outlooks, groups = costs + 1.001 * remaining, np.where(depths[0, arcs[0]] == 1, -1, arcs[0])
-    order = np.lexsort((outlooks, groups))
-    arcs, groups = arcs[:, order], groups[order]
+    estimates = prices + 1.001 * remaining
+    starts = np.where(depths[0, arcs[0]] == 1, -1, arcs[0])  # as if the sources were one
+    kept = kept[np.lexsort((estimates[kept], starts[kept]))]
+    starts, stops = starts[kept], arcs[1, kept]
     found = np.full((max(1, min(_MOST_PATHS, _MOST_CELLS // longest)), longest), -1)
-    nodes = np.empty((3, 4 * found.size + 64), np.int64)
-    count = _best_first(
-        *(groups, arcs[1].copy(), groups.searchsorted(arcs[1]), depths[1, arcs[1]]),
-        *(costs[order], outlooks[order], nodes, found),
-    )
-    table = np.append(arcs, np.full((4, 1), -1), axis=1)[:, found[:count]]
+    ends = starts, stops, starts.searchsorted(stops)
+    count = _best_first(ends, hops_left[kept], prices[kept], estimates[kept], found)
+    if slack and not count:  # every cheap start led to a path that was too long
+        return cheap_paths(graph, sources, targets, costs, 0, max_hops, is_exhaustive)
+    table = np.append(arcs[:4, kept], np.full((4, 1), -1), axis=1)[:, found[:count]]
     return Paths(np.hstack((table[0, :, :1], table[1])), table[2], table[3])
 
 
 @kernel
 def _meet(
-    offsets: np.ndarray,
-    steps: np.ndarray,
-    ends: np.ndarray,
-    is_open: np.ndarray,
-    limits: np.ndarray,
-    depths: np.ndarray,
-    queues: np.ndarray,
-    sizes: np.ndarray,
+    incidence: Incidence, step_costs: np.ndarray, limits: tuple, balls: _Balls
 ) -> tuple[int, int]:
-    """Grows the side with fewer facts to read, a level at a time. Side 1 walks backwards.
-
-    A depth is one more than the number of steps, so that 0 means unseen. In the end `sizes` counts
-    the vertices of each queue that had their turn; those that were passed over are negated. Returns
-    the greatest length of a wanted path, or 0 if there is none, and the number of facts read.
-    """
-    n_entities, slack, max_hops, is_exhaustive = limits[0], limits[1], limits[2], limits[3]
+    """Grows the side with fewer facts to read, a level at a time. Returns the greatest length of a
+    wanted path, or 0 if there is none, and the number of facts read."""
+    (offsets, steps, ends, _), (depths, queues, sizes) = incidence, balls
+    n_entities, slack, max_hops, is_exhaustive = limits
     done, volumes = np.zeros(2, np.int64), np.zeros(2, np.int64)
     for side in range(2):
         for vertex in queues[side, : sizes[side]]:
             volumes[side] += offsets[vertex + 1] - offsets[vertex]
     longest, levels, n_read, work = 0, 0, 0, _WORK
     while levels < (longest or max_hops) and work > 0 and min(volumes[0], volumes[1]) > 0:
-        side, is_thrifty = int(volumes[1] < volumes[0]), longest > 0 or not is_exhaustive
+        side, is_limited = int(volumes[1] < volumes[0]), longest > 0 or not is_exhaustive
         stop, levels = sizes[side], levels + 1
-        is_hub_skipped, share = is_thrifty and volumes[side] > work, work // (stop - done[side])
+        is_hub_skipped, share = is_limited and volumes[side] > work, work // (stop - done[side])
         volumes[side] = 0
         for position in range(done[side], stop):
             vertex = queues[side, position]
             degree = offsets[vertex + 1] - offsets[vertex]
-            is_too_dear = is_hub_skipped and (degree > max(4 * share, _NEVER_A_HUB) or work <= 0)
-            if is_too_dear or depths[1 - side, vertex] == 1:
+            is_skipped = is_hub_skipped and (degree > max(4 * share, _NEVER_A_HUB) or work <= 0)
+            if is_skipped or depths[1 - side, vertex] == 1:
                 queues[side, position] = ~vertex
                 continue
-            n_read, work = n_read + degree, work - degree * is_thrifty
+            n_read, work = n_read + degree, work - degree * is_limited
             for slot in range(offsets[vertex], offsets[vertex + 1]):
                 end = ends[slot]
-                if not is_open[steps[slot] ^ side] or depths[side, end]:
+                if step_costs[steps[slot] ^ side] == np.inf or depths[side, end]:
                     continue
                 if depths[1 - side, end]:
                     length = depths[side, vertex] + depths[1 - side, end] - 1
@@ -200,25 +185,14 @@ def _meet(
 
 
 @kernel
-def _arcs(
-    offsets: np.ndarray,
-    steps: np.ndarray,
-    ends: np.ndarray,
-    triples: np.ndarray,
-    step_costs: np.ndarray,
-    triple_costs: np.ndarray,
-    most_parallel: int,
-    depths: np.ndarray,
-    queues: np.ndarray,
-    sizes: np.ndarray,
-    out: np.ndarray,
-) -> int:
+def _arcs(incidence: Incidence, costs: ArcCosts, balls: _Balls, n_read: int) -> np.ndarray:
     """The arcs that `_meet` read, each once, in order from the sources to the targets. A column
-    of `out` is a start, a stop, a step, a triple, and the number of parallel triples."""
-    size, is_listed = 0, np.zeros(depths.shape[1], np.bool_)
-    column_of = np.zeros(
-        depths.shape[1], np.int32
-    )  # one more than the latest cheapest arc's to that end
+    is a start, a stop, a step, a triple, and the number of parallel triples."""
+    (offsets, steps, ends, triples), (depths, queues, sizes) = incidence, balls
+    step_costs, triple_costs, _, most_parallel = costs
+    out, size = np.empty((5, n_read), np.int64), 0
+    is_listed = np.zeros(depths.shape[1], np.bool_)
+    column_of = np.zeros(depths.shape[1], np.int32)  # after the latest cheapest arc's to each end
     for side in range(2):
         for position in range(sizes[side]):
             vertex, first = queues[side, sizes[side] - 1 - position if side else position], size
@@ -247,69 +221,58 @@ def _arcs(
                     out[4, best] = out[4, size] = out[4, best] + 1
                     size += out[4, best] <= most_parallel
             is_listed[vertex] |= side == 0
-    return size
-
-
-@kernel
-def _count_hops(starts: np.ndarray, stops: np.ndarray, depths: np.ndarray, sweeps: Int) -> None:
-    """Carries each side's depths across to the other end, by a few sweeps of Bellman-Ford."""
-    for _ in range(sweeps):
-        for arc in range(len(starts)):
-            for side in range(2):
-                near, far = (stops[~arc], starts[~arc]) if side else (starts[arc], stops[arc])
-                if depths[side, near] and not 0 < depths[side, far] <= depths[side, near]:
-                    depths[side, far] = depths[side, near] + 1
+    return out[:, :size]
 
 
 @kernel
 def _least_costs(
-    arcs: np.ndarray, costs: np.ndarray, depths: np.ndarray, side: Int, sweeps: Int
+    arcs: np.ndarray, costs: np.ndarray, depths: np.ndarray, sweeps: Int
 ) -> np.ndarray:
-    """For each arc, the least cost from the sources to its start, or from its stop onwards."""
-    least, nears, fars = np.empty(depths.shape[1]), arcs[side], arcs[1 - side]
-    for arc in range(len(costs)):
-        least[nears[arc]] = 0 if depths[side, nears[arc]] == 1 else np.inf
-        least[fars[arc]] = np.inf
-    for _ in range(sweeps):
-        for arc in range(len(costs) - 1, -1, -1) if side else range(len(costs)):
-            least[fars[arc]] = min(least[fars[arc]], least[nears[arc]] + costs[arc])
-    return np.asarray(least[nears])
+    """For each arc, the least cost from the sources to its start, and that from its stop onwards.
+    As the arcs are nearly in order, a few sweeps of Bellman-Ford are enough."""
+    least, found = np.empty(depths.shape[1]), np.empty((2, len(costs)))
+    for side in range(2):
+        nears, fars = arcs[side], arcs[1 - side]
+        for arc in range(len(costs)):
+            least[nears[arc]] = 0 if depths[side, nears[arc]] == 1 else np.inf
+            least[fars[arc]] = np.inf
+        for _ in range(sweeps):
+            for arc in range(len(costs) - 1, -1, -1) if side else range(len(costs)):
+                least[fars[arc]] = min(least[fars[arc]], least[nears[arc]] + costs[arc])
+        for arc in range(len(costs)):
+            found[side, arc] = least[nears[arc]]
+    return found
 
 
 @kernel
 def _best_first(
-    starts: np.ndarray,
-    stops: np.ndarray,
-    onward: np.ndarray,
-    hops_left: np.ndarray,
-    costs: np.ndarray,
-    outlooks: np.ndarray,
-    nodes: np.ndarray,
-    found: np.ndarray,
+    ends: tuple, hops_left: np.ndarray, costs: np.ndarray, estimates: np.ndarray, found: np.ndarray
 ) -> int:
-    """Arcs are sorted by start and then by outlook, and `onward` is the first from each one's stop.
+    """Writes the arcs of each path to `found`, and returns the number of paths. Arcs are sorted by
+    start and then by estimate. `ends` has their starts, their stops, and the first arc from there.
 
     A node is a path's last arc, the node before it, and its length. Taking one from the heap puts
     only its next sibling and its first child there, so a hub costs no more than any other vertex.
     """
-    heap, n_nodes, count = [(outlooks[0], 0, 0.0)], 1, 0
+    (starts, stops, onward), nodes = ends, np.empty((3, 4 * found.size + 64), np.int64)
+    heap, n_nodes, count = [(estimates[0], 0, 0.0)], 1, 0
     nodes[0, 0], nodes[1, 0], nodes[2, 0] = 0, -1, 1
     while heap and count < len(found) and n_nodes + 2 <= nodes.shape[1]:
         _, node, cost = heappop(heap)
         arc, parent, length = nodes[0, node], nodes[1, node], nodes[2, node]
-        is_usable, earlier = length + hops_left[arc] - 1 <= found.shape[1], parent
+        is_usable, earlier = length + hops_left[arc] <= found.shape[1], parent
         for _ in range(min(length - 1, _LONGEST_CYCLE)):
             is_usable &= stops[nodes[0, earlier]] != stops[arc]
             earlier = nodes[1, earlier]
-        for is_child in range(1 + (is_usable and hops_left[arc] > 1)):
+        for is_child in range(1 + (is_usable and hops_left[arc] > 0)):
             other, start = (onward[arc], stops[arc]) if is_child else (arc + 1, starts[arc])
             if other < len(starts) and starts[other] == start:
                 spent = cost + is_child * costs[arc]
                 nodes[0, n_nodes], nodes[1, n_nodes] = other, node if is_child else parent
                 nodes[2, n_nodes] = length + is_child
-                heappush(heap, (spent + outlooks[other], n_nodes, spent))
+                heappush(heap, (spent + estimates[other], n_nodes, spent))
                 n_nodes += 1
-        if is_usable and hops_left[arc] == 1:
+        if is_usable and hops_left[arc] == 0:
             while node >= 0:
                 found[count, nodes[2, node] - 1] = nodes[0, node]
                 node = nodes[1, node]

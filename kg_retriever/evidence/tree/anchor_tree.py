@@ -5,14 +5,20 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from cachetools import cached
 
 from kg_retriever.evidence.paths.ties import best_triples
 from kg_retriever.graph.graph import Graph
 from kg_retriever.index.connect import connect_groups
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.tree import Tree
+from kg_retriever.query.schema.kinds import type_relations
+from kg_retriever.query.schema.schema import Schema
+from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.type_words import IS_A
 from kg_retriever.question.linking.matcher import Group
 from kg_retriever.solvers.auto.solver import Bounded, NotASmallWorld
 from kg_retriever.solvers.protocol import Solver
@@ -37,9 +43,9 @@ class AnchorTree(NamedTuple):
     @property
     def n_parts(self) -> int:
         """More than one where no path joins all the anchors."""
-        return (
-            len(self.trees[0].nodes) - len(self.trees[0].edges) if self.trees else len(self.chosen)
-        )
+        if not self.trees:
+            return len(self.chosen)
+        return len(self.trees[0].nodes) - len(self.trees[0].edges)
 
     @property
     def warnings(self) -> list[str]:
@@ -63,16 +69,11 @@ def tree_over(
             return AnchorTree([tree], [], [member])
     vertex_groups = [list(members) for members in stand_ins]
     try:
-        parts = [
-            connect_groups(
-                index, vertex_groups, Bounded(may_give_up=True) if solver == "auto" else solver
-            )
-        ]
+        chosen_solver = Bounded(may_give_up=True) if solver == "auto" else solver
+        parts = [connect_groups(index, vertex_groups, chosen_solver)]
     except NotASmallWorld:
-        parts = [
-            connect_groups(index, near, Bounded())
-            for near in _clusters(index, vertex_groups, max_hops)
-        ]
+        clusters = _clusters(index, vertex_groups, max_hops)
+        parts = [connect_groups(index, cluster, Bounded()) for cluster in clusters]
     on_tree = {vertex for part in parts for tree in part[:1] for vertex in tree.vertex_numbers}
     edges = [edge for part in parts for tree in part[:1] for edge in tree.edge_numbers]
     chosen = []
@@ -92,7 +93,8 @@ def _clusters(index: KGIndex, groups: list[list[int]], hops: int) -> list[list[l
         members, ball, frontier = [group], set(group), set(group)
         for _ in range((hops + 1) // 2):
             rows = (neighbours[offsets[vertex] : offsets[vertex + 1]] for vertex in frontier)
-            ball |= (frontier := {end for row in rows for end in row.tolist()} - ball)
+            frontier = {end for row in rows for end in row.tolist()} - ball
+            ball |= frontier
             if len(ball) > _LARGEST_BALL:
                 return [groups]
         for other in [other for other in clusters if other[1] & ball]:
@@ -116,6 +118,27 @@ def _stand_ins(index: KGIndex, group: Group) -> dict[int, int]:
     return members
 
 
+@cached(WeakKeyDictionary(), key=lambda schema: schema)
+def class_relations(schema: Schema) -> list[int]:
+    """Those that only say what class a thing is of, as `rdf:type` does, and so connect no two
+    things. Not so the "is a" of a taxonomy, where the hierarchy is the subject."""
+    return [r for r in type_relations(schema.store) if not _is_taxonomy(schema, r)]
+
+
+@cached(WeakKeyDictionary(), key=lambda index, _: index)
+def without_classes(index: KGIndex, relations: Sequence[int]) -> KGIndex:
+    is_kept = ~np.isin(index.graph.columns.relations, relations)
+    return index.narrowed(index.graph.incidence.only(is_kept))
+
+
+def _is_taxonomy(schema: Schema, relation: int) -> bool:
+    if fold(schema.store.relation_names[relation]) not in IS_A:
+        return False
+    columns = schema.store.graph.columns
+    is_own = columns.relations == relation
+    return bool(np.isin(np.unique(columns.tails[is_own]), columns.heads[is_own]).mean() > 0.5)
+
+
 def tree_triples(
     graph: Graph, edges: Sequence[Edge], preferences: np.ndarray, budget: int
 ) -> list[list[int]]:
@@ -132,10 +155,9 @@ def tree_triples(
         for number in part:
             others = {relations.item(t): t for t in graph.incidence.between(*edges[number])}
             del others[relations.item(best[number])]
-            allowed = sorted(
-                (r for r in others if preferences[r] > -np.inf), key=lambda r: -preferences[r]
-            )
-            allowed = allowed[: max(0, min(spare, _PARALLEL_TRIPLES - 1))]
+            allowed = [relation for relation in others if preferences[relation] > -np.inf]
+            allowed.sort(key=lambda relation: -preferences[relation])
+            del allowed[max(0, min(spare, _PARALLEL_TRIPLES - 1)) :]
             trees[-1] += [best[number], *map(others.__getitem__, allowed)]
             spare -= len(allowed)
     return trees

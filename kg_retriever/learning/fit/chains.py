@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.evidence.connections.finder import PathFinder
+from kg_retriever.evidence.connections.finder import PathFinder, relation_traits
 from kg_retriever.evidence.connections.ranking import (
     named_features,
     path_features,
     shipped_weights,
     weight_arrays,
 )
-from kg_retriever.evidence.connections.relations import relation_traits
 from kg_retriever.evidence.connections.search import Paths
 from kg_retriever.learning.features import Record
 from kg_retriever.learning.fit.examples import FitExample, Learned
@@ -34,15 +33,16 @@ class PathChoice(NamedTuple):
 
     records: Sequence[Record]
     is_right: np.ndarray
-    weight: float = 1.0
 
 
 def learn_chains(linker: Linker, examples: Sequence[FitExample]) -> Learned | None:
     finder, choices = PathFinder(linker, linker.index), []
     for example in examples:
         if (gold := _gold_triples(example.fields)) and (ends := _ends(linker, example, gold)):
-            paths, named = finder.by_any_steps(*ends), linker.index.graph.columns.triple
-            is_gold = {t: not gold.isdisjoint(_forms(named(t))) for t in set(paths.triples.flat)}
+            paths, is_gold = finder.by_any_steps(*ends), {}
+            for triple in set(paths.triples.flat) - {-1}:
+                head, relation, tail = linker.index.graph.columns.triple(triple)
+                is_gold[triple] = (head, relation, tail) in gold or (head, "*", tail) in gold
             is_right = [all(map(is_gold.get, paths.listed(n))) for n in range(len(paths.steps))]
             if any(is_right) and not all(is_right):
                 choices.append(PathChoice(_records(linker, paths), np.array(is_right)))
@@ -64,7 +64,7 @@ def fitted_weights(
     values = [value for record in records for value in record.values()]
     table = csr_array((values, columns, np.cumsum([0, *map(len, records)])))
     sizes = [len(choice.records) for choice in choices]
-    starts, weights = np.cumsum([0, *sizes[:-1]]), np.array([choice.weight for choice in choices])
+    starts = np.cumsum([0, *sizes[:-1]])
     is_right = np.concatenate([choice.is_right for choice in choices])
     start = np.array([prior.get(name, 0.0) for name in names])
 
@@ -72,18 +72,14 @@ def fitted_weights(
         logits = table @ vector
         odds = np.exp((logits - np.maximum.reduceat(logits, starts).repeat(sizes)).clip(min=-200))
         totals, rights = np.add.reduceat(odds, starts), np.add.reduceat(odds * is_right, starts)
-        errors = odds * (
-            (weights / totals).repeat(sizes) - is_right * (weights / rights).repeat(sizes)
-        )
-        penalty = decay / 2 * float((vector - start) @ (vector - start))
-        return weights @ np.log(totals / rights) + penalty, errors @ table + decay * (
-            vector - start
-        )
+        errors = odds * (1 / totals.repeat(sizes) - is_right / rights.repeat(sizes))
+        change = vector - start
+        value = np.log(totals / rights).sum() + decay / 2 * change @ change
+        return value, errors @ table + decay * change
 
     bounds = [(None, -_LEAST_STEP_COST if name == "length" else None) for name in names]
-    found = minimize(
-        loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"maxiter": 100}
-    )
+    options = {"maxiter": 100}
+    found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
     return {**prior, **dict(zip(names, found.x.tolist(), strict=True))}
 
 
@@ -105,10 +101,6 @@ def _gold_triples(fields: Mapping[str, Any]) -> set[tuple[str, ...]]:
         raise KGRetrieverError(
             f"A chain is a list of [head, relation, tail] triples, not {given!r:.100}."
         ) from None
-
-
-def _forms(triple: tuple[str, str, str]) -> tuple[tuple[str, str, str], ...]:
-    return triple, (triple[0], "*", triple[2])
 
 
 def _ends(linker: Linker, example: FitExample, gold: set[tuple[str, ...]]) -> list[list[int]]:
