@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from kg_retriever.graph.graph import Graph
+from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.runs import first_above
 from kg_retriever.support.jit import kernel
 
@@ -17,21 +18,12 @@ def best_triples(
     A relation whose preference is -inf is never taken.
     """
     pairs = np.array((firsts.ravel(), seconds.ravel()), np.int64)
-    found = np.full(firsts.size, -1, np.int64)
-    _best_triples(*graph.incidence, pairs, preferences, found)
-    return found.reshape(firsts.shape)
+    return _best_triples(graph.incidence, pairs, preferences).reshape(firsts.shape)
 
 
 @kernel
-def _best_triples(
-    offsets: np.ndarray,
-    steps: np.ndarray,
-    ends: np.ndarray,
-    triples: np.ndarray,
-    pairs: np.ndarray,
-    preferences: np.ndarray,
-    found: np.ndarray,
-) -> None:
+def _best_triples(incidence: Incidence, pairs: np.ndarray, preferences: np.ndarray) -> np.ndarray:
+    (offsets, steps, ends, triples), found = incidence, np.full(pairs.shape[1], -1)
     for pair in range(len(found)):
         near, far = pairs[0, pair], pairs[1, pair]
         if near < 0 or far < 0 or near == far:
@@ -45,3 +37,4 @@ def _best_triples(
             if hit < run_end and ends[hit] == far and preferences[steps[slot] >> 1] > best:
                 best, found[pair] = preferences[steps[slot] >> 1], triples[hit]
             slot = run_end
+    return found
