@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from bisect import bisect
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from kg_retriever.context.assembly import PackedContext
@@ -11,7 +12,7 @@ from kg_retriever.context.findings import Excerpt, Piece
 from kg_retriever.context.packer import Contents, Packer
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import as_note, as_passage, quoted
-from kg_retriever.evidence.items import ChosenPassage
+from kg_retriever.evidence.items import NEEDED, ChosenPassage
 from kg_retriever.graph.passages import HAS_OWN_ID, IS_OF_A_FILE, Passages, is_a_hash, own_id
 from kg_retriever.index.passage_words import path_words
 from kg_retriever.question.language.english import content_words, stem
@@ -39,9 +40,7 @@ class PassageContext:
         self._n_facts = len(shown)
         self._packer = Packer(self.settings, self._framed, Contents(shown))
         self._entities = _entities_in(self.passages, self.chosen, shown)
-        self._origin_remarks = _origin_remarks(
-            self.passages, self.chosen, self.question, self.settings
-        )
+        self._remarks = _origin_remarks(self.passages, self.chosen, self.question, self.settings)
 
     def pack(self) -> PackedContext:
         k, warnings = self.settings.k, list(self.facts.cut_warnings)
@@ -64,29 +63,29 @@ class PassageContext:
         if passages and self.settings.notes and self.settings.style != "plain":
             remarks = _notes_on_names(self.chosen[len(passages) - 1])
             notes += [as_note(text, self.settings.style) for text in remarks]
-        return pieces + [Piece("note", (), "\n".join(notes))] * bool(pieces and notes)
+        return [*pieces, Piece("note", (), "\n".join(notes))] if pieces and notes else pieces
 
     def _cut(self, sizes: list[int]) -> list[int]:
         """The length to show of each passage. Those that are likely to be needed share the room
         equally, and any others follow while they fit."""
-        count = max(sum(each.is_needed for each in self.chosen[: len(sizes)]), 1)
+        count = max(sum(each.chance >= NEEDED for each in self.chosen[: len(sizes)]), 1)
         while count and not self._fits([min(size, _LEAST) for size in sizes[:count]]):
             count -= 1
-        if not self._fits(sizes[:count]):
-            return self._longest(lambda most: [min(size, most) for size in sizes[:count]], sizes)
-        while count < len(sizes) and self._fits(sizes[: count + 1]):
-            count += 1
-        if count == len(sizes) or not self._fits([*sizes[:count], min(sizes[count], _LEAST)]):
-            return sizes[:count]
-        return self._longest(lambda most: [*sizes[:count], min(sizes[count], most)], sizes)
+        n_whole = 0
+        if self._fits(sizes[:count]):
+            while count < len(sizes) and self._fits(sizes[: count + 1]):
+                count += 1
+            if count == len(sizes) or not self._fits([*sizes[:count], min(sizes[count], _LEAST)]):
+                return sizes[:count]
+            n_whole, count = count, count + 1
 
-    def _longest(self, lengths: Callable[[int], list[int]], sizes: list[int]) -> list[int]:
-        """Bisects for the largest cap whose `lengths` fit."""
-        low, high = _LEAST, max(sizes)
-        while high - low > 8:
-            middle = (low + high) // 2
-            low, high = (middle, high) if self._fits(lengths(middle)) else (low, middle)
-        return lengths(low)
+        def capped(most: int) -> list[int]:
+            return sizes[:n_whole] + [min(size, most) for size in sizes[n_whole:count]]
+
+        caps = range(_LEAST, max(_LEAST, *sizes) + 1, 8)
+        return capped(
+            caps[bisect(caps, False, 1, key=lambda most: not self._fits(capped(most))) - 1]
+        )
 
     def _fits(self, lengths: list[int]) -> bool:
         return self.settings.max_tokens is None or self._packer.would_fit(self._pieces(lengths))
@@ -100,10 +99,10 @@ class PassageContext:
         links = [(other, name) for other, name in chosen.links if other < count][:_MOST_NAMES]
         entities = self._entities.get(chosen.row, {})
         remarks = [f"linked to passage {other + 1} by {quoted(name)}" for other, name in links]
-        for what, names in (("the facts", [*entities.values()]), ("the question", chosen.asked)):
-            if names and not (remarks and what == "the question"):
-                remarks.append(f"linked to {what} by {', '.join(map(quoted, names[:_MOST_NAMES]))}")
-        remarks[:0] = self._origin_remarks[number]
+        if entities or (chosen.asked and not links):
+            names = ", ".join(map(quoted, [*(entities.values() or chosen.asked)][:_MOST_NAMES]))
+            remarks.append(f"linked to the {'facts' if entities else 'question'} by {names}")
+        remarks[:0] = self._remarks[number]
         text = passage.text
         if is_cut := length < len(text):
             text = _excerpt(text, length, " ".join([self.question, *(name for _, name in links)]))
@@ -117,25 +116,18 @@ class PassageContext:
             opening=passage.text[:_OPENING],
             metadata=passage.metadata,
             chance=chosen.chance,
-            links=tuple(
-                (name, own_id(passages.ids[self.chosen[other].row])) for other, name in links
-            ),
+            links=tuple((name, own_id(passages.ids[self.chosen[at].row])) for at, name in links),
             asked=chosen.asked,
             entities=tuple(entities),
             citations=cited,
             is_cut=is_cut,
         )
-        if settings.style == "plain":
-            return Piece("passage", (), text, excerpt)
-        line = as_passage(
-            f"Passage {number + 1}",
-            title,
-            remarks,
-            text,
-            cited * settings.cite_sources,
-            settings.style,
-        )
-        return Piece("passage", (), line, excerpt)
+        if settings.style != "plain":
+            sources = cited if settings.cite_sources else ()
+            text = as_passage(
+                f"Passage {number + 1}", title, remarks, text, sources, settings.style
+            )
+        return Piece("passage", (), text, excerpt)
 
 
 def _notes_on_names(last: ChosenPassage) -> list[str]:
@@ -155,7 +147,6 @@ def _origin_remarks(
     A path is shown if it has words that the title lacks. That of a given Document may be any
     address, so it is shown only if the question has one of those words.
     """
-
     if not (len(passages.sources.values) or any(each.copies for each in chosen)):
         return [[] for _ in chosen]
 
@@ -174,18 +165,18 @@ def _origin_remarks(
         is_shown = added[row] and (is_asked or passages.traits[row] & IS_OF_A_FILE)
         return passages.sources.get(row)[0] if is_shown else ""
 
-    def location(copy: int, row: int) -> str:
-        title = passages.titles[copy] * (passages.titles[copy] != passages.titles[row])
-        return ", ".join(filter(None, (path(copy), title.replace("\n", " > "))))
-
     found = []
     for each in chosen:
-        remarks = [f"in {quoted(path(each.row))}"] * bool(
-            path(each.row) and not settings.cite_sources
-        )
-        if others := {location(copy, each.row) for copy in each.copies} - {"", path(each.row)}:
-            more = f" and {len(others) - _MOST_NAMES} more" * (len(others) > _MOST_NAMES)
-            remarks.append(f"also in {', '.join(map(quoted, sorted(others)[:_MOST_NAMES]))}{more}")
+        own, others = path(each.row), set()
+        for copy in each.copies:
+            title = (
+                "" if passages.titles[copy] == passages.titles[each.row] else passages.titles[copy]
+            )
+            others.add(", ".join(filter(None, (path(copy), title.replace("\n", " > ")))))
+        remarks = [f"in {quoted(own)}"] if own and not settings.cite_sources else []
+        if names := sorted(others - {"", own}):
+            more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
+            remarks.append(f"also in {', '.join(map(quoted, names[:_MOST_NAMES]))}{more}")
         found.append(remarks)
     return found
 
@@ -223,4 +214,4 @@ def _excerpt(text: str, length: int, asked: str) -> str:
     is_ended = start + length < len(text)
     part = text[start : start + length]
     part = part.rpartition(" ")[0] if is_ended and " " in part[-20:] else part
-    return "… " * (start > 0) + part.strip() + " …" * is_ended
+    return f"{'… ' if start > 0 else ''}{part.strip()}{' …' if is_ended else ''}"

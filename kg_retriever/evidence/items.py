@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kg_retriever.graph.columns import Columns
+
 # Pairs of a mention, by its index among the linked ones, and the vertex that it was taken to mean.
 Origins = tuple[tuple[int, int], ...]
 
@@ -19,6 +21,10 @@ class Evidence(NamedTuple):
     origins: Origins = ()  # the names of the question that it rests on
     vertex: int = -1  # the entity, if the kind is "description"
     remark: str = ""  # a sentence that must stay with the triples
+
+    def ends(self, columns: Columns) -> list[int]:
+        """The head and the tail of each triple."""
+        return [ends.item(t) for t in self.triples for ends in (columns.heads, columns.tails)]
 
 
 class Connection(NamedTuple):
@@ -52,10 +58,6 @@ class ChosenPassage(NamedTuple):
     lacking: tuple[str, ...] = ()  # those that neither it nor any passage before it holds
     copies: tuple[int, ...] = ()  # the rows of other passages with the same text
     corrections: tuple[tuple[str, str], ...] = ()  # each typo of the question, and its reading
-
-    @property
-    def is_needed(self) -> bool:
-        return self.chance >= NEEDED
 
 
 NEEDED = 0.5  # the chance from which a passage is likely to be part of the answer

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import reduce
-from itertools import starmap
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,48 +12,30 @@ from kg_retriever.graph.arrays import Arrays, frozen, nest
 from kg_retriever.graph.passages import Passages
 from kg_retriever.index.passage_names import PassageNames
 from kg_retriever.index.passage_words import searched_text
-from kg_retriever.index.term_postings import TermPostings, rarity, run_starts
+from kg_retriever.index.term_postings import TermPostings, rarity
 from kg_retriever.question.language.tokens import STOP, Tokens
 
-MANY = 255
+Content = tuple[str, str, tuple[str, ...]]  # a passage's title, text and sources
 
 
 class PassageIndex(NamedTuple):
     tokens: Tokens  # two texts for each passage: its title and its body
-    holders: np.ndarray  # uint8, for each token: the passages that hold its term, up to `MANY`
     terms: TermPostings
     loose: TermPostings  # by the first letters of each word
     names: PassageNames
 
     @classmethod
     def of(cls, passages: Passages) -> PassageIndex:
-        return cls.build(passages.titles, starmap(searched_text, _contents(passages)))
-
-    @classmethod
-    def build(cls, titles: Iterable[str], texts: Iterable[str]) -> PassageIndex:
-        return cls.over(
-            Tokens.of(text for pair in zip(titles, texts, strict=True) for text in pair)
-        )
+        return cls.over(_tokens_of(_contents(passages)))
 
     @classmethod
     def over(cls, tokens: Tokens) -> PassageIndex:
         lengths = np.diff(tokens.offsets[::2])
-        counts = tokens.flags & STOP == 0
-        rows = np.arange(len(lengths), dtype=np.int32).repeat(lengths)[counts]
-        postings = (
-            TermPostings.build(column[counts], rows)
-            for column in (tokens.terms, tokens.loose_terms())
-        )
-        terms, loose = postings
-        holders = np.zeros(len(counts), np.uint8)
-        sizes = np.minimum(np.diff(terms.offsets), MANY)
-        counted = counts.nonzero()[0]
-        order = np.sort(
-            tokens.terms[counted].astype(np.uint64) << np.uint64(32) | counted.astype(np.uint64)
-        )
-        runs = np.diff(run_starts(order >> np.uint64(32)), append=len(order))
-        holders[order.astype(np.uint32)] = sizes.repeat(runs)
-        return cls(tokens, frozen(holders), terms, loose, PassageNames.build(tokens))
+        is_content = tokens.flags & STOP == 0
+        rows = np.arange(len(lengths), dtype=np.int32).repeat(lengths)[is_content]
+        terms = TermPostings.build(tokens.terms[is_content], rows)
+        loose = TermPostings.build(tokens.loose_terms()[is_content], rows)
+        return cls(tokens, terms, loose, PassageNames.build(tokens))
 
     @property
     def n_passages(self) -> int:
@@ -72,9 +53,12 @@ class PassageIndex(NamedTuple):
         texts = list(_contents(new))
         fresh = list(dict.fromkeys(text for text in texts if text not in known))
         known |= {text: row for row, text in enumerate(fresh, len(old))}
-        parts = (part for content in fresh for part in (content[0], searched_text(*content)))
-        tokens = Tokens.joined([self.tokens, Tokens.of(parts)])
+        tokens = Tokens.joined([self.tokens, _tokens_of(fresh)])
         return self._replace(tokens=tokens).selected(np.array([known[text] for text in texts]))
+
+    def terms_of(self, row: int) -> np.ndarray:
+        offsets = self.tokens.offsets
+        return self.tokens.terms[offsets.item(2 * row) : offsets.item(2 * row + 2)]
 
     def n_holding(self, terms: np.ndarray) -> np.ndarray:
         """How many passages hold each term."""
@@ -100,26 +84,24 @@ class PassageIndex(NamedTuple):
         return len(self.rows_with(name)) > 0
 
     def arrays(self) -> dict[str, np.ndarray]:
-        arrays = {"holders": self.holders}
-        for name in ("tokens", "terms", "loose", "names"):
-            arrays |= nest(name, getattr(self, name)._asdict())
+        arrays = {}
+        for name, part in self._asdict().items():
+            arrays |= nest(name, part._asdict())
         return arrays
 
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> PassageIndex:
-        def part(name: str, fields: Iterable[str]) -> list[np.ndarray]:
-            return [frozen(arrays[f"{name}.{field}"]) for field in fields]
+        def part(name: str, of: Any) -> Any:
+            return of(*(frozen(arrays[f"{name}.{field}"]) for field in of._fields))
 
-        return cls(
-            Tokens(*part("tokens", Tokens._fields)),
-            frozen(arrays["holders"]),
-            TermPostings(*part("terms", TermPostings._fields)),
-            TermPostings(*part("loose", TermPostings._fields)),
-            PassageNames(*part("names", PassageNames._fields)),
-        )
+        postings = part("terms", TermPostings), part("loose", TermPostings)
+        return cls(part("tokens", Tokens), *postings, part("names", PassageNames))
 
 
-def _contents(passages: Passages) -> Iterator[tuple[str, str, tuple[str, ...]]]:
-    """All that the tokens of a passage are made from."""
+def _tokens_of(contents: Iterable[Content]) -> Tokens:
+    return Tokens.of(text for each in contents for text in (each[0], searched_text(*each)))
+
+
+def _contents(passages: Passages) -> Iterator[Content]:
     sources = (tuple(passages.sources.get(row)) for row in range(len(passages)))
     return zip(passages.titles, passages.texts, sources, strict=True)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kg_retriever.graph.arrays import frozen
+from kg_retriever.support.jit import inner_kernel
 
 K1, B = 1.6, 0.7
 LEVELS = 255
@@ -45,6 +46,17 @@ class TermPostings(NamedTuple):
 def rarity(holders: Any, n_texts: int) -> Any:
     """BM25's inverse document frequency, as a share of that of a term in a single text."""
     return np.log1p((n_texts - holders + 0.5) / (holders + 0.5)) / np.log((n_texts + 1) / 1.5)
+
+
+@inner_kernel
+def number_of(keys: np.ndarray, key: np.integer) -> int:
+    """The key's position among ascending `keys`, or -1."""
+    low, size = 0, len(keys)
+    while size > 1:  # with no branch to mispredict
+        half = size >> 1
+        low += half * (keys[low + half] <= key)
+        size -= half
+    return low if size and keys[low] == key else -1
 
 
 def run_starts(values: np.ndarray) -> np.ndarray:

@@ -7,19 +7,24 @@ chance that the question takes several steps.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.evidence.passages import spelling, tables
-from kg_retriever.evidence.passages.collection import ProperNames, neighbours_of
+from kg_retriever.evidence.passages import spelling
 from kg_retriever.evidence.passages.examples import ExampleQuestions
-from kg_retriever.evidence.passages.search import BEAM, NARROW_BEAM, PassageSearch
+from kg_retriever.evidence.passages.growth import word_scores
+from kg_retriever.evidence.passages.names import ProperNames
+from kg_retriever.evidence.passages.neighbours import neighbours_of
+from kg_retriever.evidence.passages.query import CAPITALS, N_ABOUT, START, STOP_AT, passage_query
+from kg_retriever.evidence.passages.search import BEAM, NARROW_BEAM, SEEDS, PassageSearch
 from kg_retriever.index.passage_words import content_terms, searched_question
+from kg_retriever.learning.features import Features
 from kg_retriever.learning.model import chances
+from kg_retriever.question.language.patterns import pattern
+from kg_retriever.question.language.tokens import Tokens
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.vectors import EmbeddingError
 
@@ -29,7 +34,6 @@ ONE_STEP = {
     "in_neighbours": 2.0,  # what the passages just before and after it hold, and it lacks
     "extra_length": -0.4,  # the log of how much longer it is than the average
     "tree_score": 0.2,
-    # These are features of `own_features.py`.
     "best_sentence": 1.1,
     "in_order": 0.6,
     "title_asked": 0.5,
@@ -50,22 +54,16 @@ SEVERAL_STEPS = {
 _POOR_IN_NAMES, _RICH_IN_NAMES = 0.7, 1.7  # values of `ProperNames.density`
 # All trees are grown from this logit before any pair is scored, or this chance after a few are.
 _LIKELY_PRIOR, _WORTH_A_SEARCH = 2.0, 0.15
-_ADVICE = re.compile(
-    r"^(?:how (?!many|much|old|long|far)|why|can|should|could)|\b(?:i|me|my|we|our|you|your)\b"
-)
-_REFERS_BACK = re.compile(
-    r"\b(?:it|its|he|him|his|she|her|they|them|their|th[ie]se?|those|there|one)\b"
-    r"|\bthat\W*$|^(?:and|what about|how about)\b"
-)
 _FEW_PASSAGES = 7
+_WITH_NEIGHBOURS = 6  # the best passages, whose neighbours in the text are candidates too
 _NEAREST = 16  # passages that each further signal adds to the candidates
 _TURNS_READ, _OLDER_TURN, _LONGEST_TURN = 4, 0.6, 1_000
-_BM25, _COVERED, _LENGTH = map(tables.SEED.index, ("bm25", "covered", "length"))
-_OTHERS = [tables.SEED.index(name) for name in list(ONE_STEP)[4:]]
 
 
 class PassageRanking(NamedTuple):
-    search: PassageSearch
+    question: str  # as it was searched
+    tokens: Tokens
+    names: np.ndarray  # as `PassageQuery` has them
     rows: np.ndarray  # best first
     logits: np.ndarray  # that each is needed
     corrections: dict[str, str]  # of the question's typos
@@ -81,8 +79,13 @@ class PassageRanker:
     def rank(self, question: str, count: int, history: Sequence[str] = ()) -> PassageRanking:
         """At least `count` passages, if so many bear on it. `history` is oldest first."""
         index, vectors, warnings = self._linker.index.passage_index, self._linker.vectors, []
-        corrections = spelling.corrections(self._linker.index, question)
-        text = searched_question(spelling.corrected(question, corrections))
+        text, corrections = searched_question(question), {}
+        query = passage_query(index, text, tokens := Tokens.of_question(text))
+        if not query.scales[0].all():  # so some word is in no passage
+            corrections = spelling.corrections(self._linker.index, question)
+        if corrections:
+            text = searched_question(spelling.corrected(question, corrections))
+            query = passage_query(index, text, tokens := Tokens.of_question(text))
         meaning = None
         try:
             meaning = None if vectors is None else MEANING * vectors.of_passages(question)
@@ -92,30 +95,54 @@ class PassageRanker:
         priors = [self._by_history(question, history)] if history else []
         priors += [self._examples.scores(question)] if self._examples else []
         signals = [each for each in (meaning, *priors) if each is not None]
-        proposed = [row for each in signals for row in _best_rows(each, max(_NEAREST, count))]
-        search = PassageSearch(index, self._linker.model, text, count, proposed, self._neighbours)
-        if not search.levels:
-            return PassageRanking(search, np.empty(0, int), np.empty(0), corrections, warnings)
+        forced = [row for each in signals for row in _best_rows(each, max(_NEAREST, count))]
+        search = PassageSearch(index, self._linker.model, query)
+        if self._neighbours is not None:
+            beside = self._neighbours[search.best_rows(_WITH_NEIGHBOURS)]
+            forced += beside[beside >= 0].tolist()
+        rows, logits = np.empty(0, int), np.empty(0)
+        if search.plant(max(SEEDS, 2 * count), [*dict.fromkeys(forced)]):
+            rows, logits = self._ranked(search, question, meaning, priors)
+        return PassageRanking(text, tokens, query.names[:-1], rows, logits, corrections, warnings)
 
-        share = self._grow_trees(search, question)
-        by_trees = search.tree_scores()
-        rows = search.pool.rows[: len(by_trees)]
-        by_meaning = 0 if meaning is None else meaning[rows]
-        alone = self._one_step_scores(search, by_trees) + by_meaning if share < 0.99 else by_trees
-        linked = by_trees + MEANING_IN_TREES * by_meaning
-        logits = share * linked + (1 - share) * alone + sum(prior[rows] for prior in priors)
-        logits += by_trees.max() - logits.max()  # only the trees' scores are calibrated as chances
-        order = np.lexsort((rows, -logits))
-        return PassageRanking(search, rows[order], logits[order], corrections, warnings)
+    def _ranked(
+        self,
+        search: PassageSearch,
+        question: str,
+        meaning: np.ndarray | None,
+        priors: list[np.ndarray],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        several_steps = self._grow_trees(search, question)
+        rows, features = search.by_passage()
+        logits = by_trees = self._linker.model.logits("passage", features)[0]
+        if several_steps < 0.99:
+            alone = self._one_step_scores(search, rows, features, by_trees)
+            logits = several_steps * by_trees + (1 - several_steps) * alone
+        if meaning is not None:
+            logits = logits + (1 - several_steps * (1 - MEANING_IN_TREES)) * meaning[rows]
+        for prior in priors:
+            logits = logits + prior[rows]
+        order = (-logits).argsort(kind="stable")
+        # Only the trees' scores are calibrated as chances.
+        return rows[order], logits[order] + (by_trees.max() - logits[order[0]])
 
-    def _one_step_scores(self, search: PassageSearch, by_trees: np.ndarray) -> np.ndarray:
-        seeds, features = search.seeds, np.empty((len(ONE_STEP), len(by_trees)), np.float32)
-        tables.fill_from_neighbours(search.pool, self._neighbours, features[1])
-        features[0] = seeds[_BM25]
-        features[:2] /= features[0].max() + 1e-6
-        features[2], features[3] = np.maximum(seeds[_LENGTH], 0), by_trees
-        features[4:] = seeds[_OTHERS]
-        return np.asarray(np.dot(list(ONE_STEP.values()), features))
+    def _one_step_scores(
+        self, search: PassageSearch, rows: np.ndarray, features: Features, by_trees: np.ndarray
+    ) -> np.ndarray:
+        bm25, in_neighbours = features.named("bm25"), 0
+        if self._neighbours is not None:
+            nearby = np.concatenate((rows, *self._neighbours[rows].T))
+            own, before, after = np.split(word_scores(search.index, search.query, nearby), 3)
+            in_neighbours = np.maximum(before, after).sum(axis=1, where=own == 0)
+        best = bm25.max() + 1e-6
+        values = {
+            "bm25": bm25 / best,
+            "in_neighbours": in_neighbours / best,
+            "extra_length": np.maximum(features.named("length"), 0),
+            "tree_score": by_trees,
+        }
+        values |= {name: features.named(name) for name in ONE_STEP if name not in values}
+        return np.asarray(sum(ONE_STEP[name] * value for name, value in values.items()))
 
     def _grow_trees(self, search: PassageSearch, question: str) -> float:
         """Returns the chance that the question takes several steps.
@@ -123,20 +150,21 @@ class PassageRanker:
         Trees are most of the work, so where that is unlikely, a few pairs are tried first.
         """
         richness = (self.proper_names.density - _POOR_IN_NAMES) / (_RICH_IN_NAMES - _POOR_IN_NAMES)
-        n_about = search.index.names.n_about[search.asked_names()].tolist()
+        seeds, names = search.levels[0].features, search.query.names[:-1].tolist()
+        names = [name for name in names if name[CAPITALS] > 0.5 or name[STOP_AT] - name[START] > 1]
         features = {
-            "rich_in_names": min(max(richness, 0), 1) * bool(n_about),
-            "names_a_subject": any(0 < n <= _FEW_PASSAGES for n in n_about),
-            "asks_for_advice": bool(_ADVICE.search(question.lower())),
-            "best_bm25": search.seeds[_BM25].max(),
-            "one_holds_all": search.seeds[_COVERED].max() > 0.99,
+            "rich_in_names": min(max(richness, 0), 1) * bool(names),
+            "names_a_subject": any(0 < name[N_ABOUT] <= _FEW_PASSAGES for name in names),
+            "asks_for_advice": bool(pattern("asks for advice").search(question.lower())),
+            "best_bm25": seeds.named("bm25").max(),
+            "one_holds_all": seeds.named("covered").max() > 0.99,
             "always": 1,
         }
         prior = sum(SEVERAL_STEPS[name] * value for name, value in features.items())
 
         def chance() -> float:
             best = search.levels[1].logits.max() if len(search.levels) > 1 else -np.inf
-            return float(chances(np.array(prior + SEVERAL_STEPS["best_pair"] * best)))
+            return float(chances(prior + SEVERAL_STEPS["best_pair"] * best))
 
         if prior < _LIKELY_PRIOR:
             search.grow_trees(NARROW_BEAM)
@@ -151,11 +179,12 @@ class PassageRanker:
         for age, turn in enumerate(history[: -_TURNS_READ - 1 : -1]):
             of_turn = index.bm25(content_terms(turn[:_LONGEST_TURN]))
             scores += _OLDER_TURN**age * of_turn / (of_turn.max() + 1e-6)
-        refers_back = _REFERS_BACK.search(question.lower()) or len(content_terms(question)) < 2
+        is_short = len(content_terms(question)) < 2
+        refers_back = is_short or pattern("refers back").search(question.lower())
         return (HISTORY_IF_REFERRED_TO if refers_back else HISTORY) * scores / (scores.max() + 1e-6)
 
     @cached_property
-    def _neighbours(self) -> np.ndarray:
+    def _neighbours(self) -> np.ndarray | None:
         return neighbours_of(self._linker.index.graph.passages, self._linker.index.passage_index)
 
     @cached_property

@@ -3,169 +3,118 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from math import log, log1p
 from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.evidence.passages import tables
-from kg_retriever.evidence.passages.expansion import Pool
-from kg_retriever.evidence.passages.groups import (
-    MARKED,
-    NAME,
-    OUTER,
-    OUTER_SUBJECT,
-    START,
-    STOP_AT,
-    groups_of,
-)
-from kg_retriever.evidence.passages.tree_features import GROWTH
+from kg_retriever.evidence.passages.growth import FEATURES, OF_PASSAGE, extended_trees
+from kg_retriever.evidence.passages.query import PassageQuery
 from kg_retriever.index.passage_index import PassageIndex
+from kg_retriever.index.term_postings import number_of
 from kg_retriever.learning.features import Features
 from kg_retriever.learning.model import Model
-from kg_retriever.question.language.english import asks_for_a_choice
-from kg_retriever.question.language.tokens import CHARACTER, STOP, Tokens
+from kg_retriever.support.jit import kernel
 
-SEEDS = 32
-BEAM = ((5, 28), (3, 20), (2, 16))  # by step: the trees to extend, and the tries for each
-NARROW_BEAM = ((1, 10),)
+SEEDS = 32  # the passages that trees start from
+BEAM = ((5, 18), (3, 14), (2, 10))  # by step: the trees to extend, and the tries for each
+NARROW_BEAM = ((1, 8),)
 _BEAM_WIDTH = 3.0  # a tree is dropped if its logit is this far under the best of its size
-_LEAST = (-np.inf, -3.0, -2.0)  # by size, the least logit of a tree that is extended
-_NO_TREE = np.empty((1, 0), np.int64)
-_NO_NEIGHBOURS = np.empty((0, 2), np.int32)
+_LEAST_LOGITS = (-np.inf, -3.0, -2.0)  # by size, for a tree to be extended
+_LOG_OF_NONE = -12.0
+_OF_TREES = tuple(f"{name}_{size}" for size in (1, 2, 3, 4) for name in ("mass", "share", "total"))
+_NO_ROWS = np.empty(0, np.int64)
 
 
 class Level(NamedTuple):
     """The scored trees of one size."""
 
-    trees: np.ndarray  # (trees, size): entries of the pool
-    features: Features
-    logits: np.ndarray  # that every passage of it is needed
+    trees: np.ndarray  # (trees, size): rows of passages
+    features: Features  # of adding each tree's last passage
+    logits: np.ndarray  # that every passage of the tree is needed
+
+
+_EMPTY_TREE = np.empty((1, 0), np.int64), np.zeros(1, np.float32)
 
 
 class PassageSearch:
-    """Finds the passages that trees start from, its seeds, and then grows the trees.
+    """Call `plant`, and if that finds any seed, `grow_trees` and `by_passage`."""
 
-    The seeds are the best by BM25 and by name, with more of them if `count` passages are wanted.
-    The `proposed` rows are seeds too, and so are the `neighbours` of the best.
-    """
-
-    def __init__(
-        self,
-        index: PassageIndex,
-        model: Model,
-        question: str,
-        count: int = 5,
-        proposed: Sequence[int] = (),
-        neighbours: np.ndarray = _NO_NEIGHBOURS,
-    ) -> None:
-        self.index, self._model, self.question = index, model, question
-        self.tokens = Tokens.of_question(question)
-        self.groups = groups_of(index, question, self.tokens)
-        self._further_seeds = np.array(proposed, np.int64), neighbours
-        n_seeds = max(min(max(SEEDS, 2 * count), index.n_passages), 1)
-        room = n_seeds + len(proposed) + 2 * tables.WITH_NEIGHBOURS
-        room += sum(trees * each for trees, each in (*BEAM, *NARROW_BEAM))
-        self.pool = Pool.empty(index.n_passages, len(self.groups.weights), room)
-        self._about, self._size = np.empty(room, np.int64), 0
-        self._seeds = np.empty((len(tables.SEED), room), np.float32)
-        self._seeds[-len(tables.OF_QUESTION) :] = self._of_question(question)[:, None]
-        self._logits = np.empty(room, np.float32)
+    def __init__(self, index: PassageIndex, model: Model, query: PassageQuery) -> None:
+        self.index, self._model, self.query = index, model, query
         self.levels: list[Level] = []
-        self._explore(_NO_TREE, n_seeds)
-        if self.pool.size.item():
-            features = self._scored()
-            self.levels.append(
-                Level(np.arange(self._size)[:, None], features, self._logits[: self._size])
-            )
-            self._best_seed = float(self.levels[0].logits.max())
 
-    @property
-    def seeds(self) -> np.ndarray:
-        """The features `tables.SEED` of each passage in the pool."""
-        return self._seeds[:, : self._size]
+    def best_rows(self, count: int) -> np.ndarray:
+        """By BM25 and by name."""
+        return extended_trees(self.index, self.query, *_EMPTY_TREE, count, _NO_ROWS)[0][:, 0]
 
-    def asked_names(self) -> list[int]:
-        """The passages' names that the question has, with capitals or in several words."""
-        return [
-            int(name[NAME])
-            for name in self.groups.names.tolist()
-            if name[OUTER_SUBJECT] and (name[MARKED] > 0.5 or name[STOP_AT] - name[START] > 1)
-        ]
-
-    def grow(self, level: Level, best: list[int], count: int) -> Level | None:
-        """Extends each of the level's `best` trees by its `count` most promising passages."""
-        trees = level.trees.take(best, axis=0)
-        pairs, growth = self._explore(trees, count)
-        if not len(pairs):
-            return None
-        self._scored()
-        grown = np.empty((len(pairs), trees.shape[1] + 1), np.int64)
-        features = Features(tables.TREE, np.empty((len(tables.TREE), len(pairs)), np.float32))
-        tables.fill_trees(
-            *(trees, level.logits.take(best), pairs, self._seeds, self._logits, self._best_seed),
-            *(growth, grown, features.values),
+    def plant(self, count: int = SEEDS, forced: Sequence[int] = ()) -> bool:
+        """Scores the seeds: the `count` best rows, and the `forced` ones."""
+        count, rows = (
+            min(count + len(forced), self.index.n_passages + 1),
+            np.array(forced, np.int64),
         )
-        return Level(grown, features, self._model.logits("tree", features)[0])
+        seeds = self._scored(
+            "seed", *extended_trees(self.index, self.query, *_EMPTY_TREE, count, rows)
+        )
+        self.levels = [seeds] if len(seeds.trees) else []
+        return bool(self.levels)
+
+    def grow(self, level: Level, best: list[int], count: int) -> Level:
+        """Extends each of the level's `best` trees by its `count` most promising passages."""
+        trees = level.trees.take(best, axis=0), level.logits.take(best)
+        return self._scored(
+            "tree", *extended_trees(self.index, self.query, *trees, count, _NO_ROWS)
+        )
 
     def grow_trees(self, beam: Sequence[tuple[int, int]] = BEAM) -> None:
         del self.levels[1:]
         for n_trees, count in beam:
             best = best_distinct(self.levels[-1], n_trees)
-            if not best or (level := self.grow(self.levels[-1], best, count)) is None:
+            if not best or not len((level := self.grow(self.levels[-1], best, count)).trees):
                 break
             self.levels.append(level)
 
-    def passage_features(self) -> Features:
-        """Describes each passage in the pool by the trees that hold it."""
-        values = np.empty((len(tables.PASSAGE), self._size), np.float32)
-        tables.fill_passages(self._seeds, self._logits, values)
-        for level in self.levels[1:]:
-            tables.add_trees(level.trees, level.logits, values)
-        return Features(tables.PASSAGE, values)
-
-    def tree_scores(self) -> np.ndarray:
-        """For each passage in the pool, the logit that the answer needs it."""
-        return np.asarray(self._model.logits("passage", self.passage_features())[0])
-
-    def _explore(self, trees: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Pairs of a tree and an entry of the pool, and their `GROWTH` features."""
-        pairs = np.empty((len(trees) * count, 2), np.int64)
-        growth = np.empty((len(GROWTH), len(pairs)), np.float32)
-        inputs = self.index, self.groups, self.pool, trees, count, *self._further_seeds
-        return pairs[: tables.explore(*inputs, pairs, self._about, self._seeds, growth)], growth
-
-    def _scored(self) -> Features:
-        """Scores the passages that are new in the pool, and returns their features."""
-        new = slice(self._size, self.pool.size.item())
-        features, self._size = Features(tables.SEED, self._seeds[:, new].copy()), new.stop
-        self._logits[new] = self._model.logits("seed", features)[0]
-        return features
-
-    def _of_question(self, question: str) -> np.ndarray:
-        groups, flags, n_about = self.groups, self.tokens.flags.tolist(), self.index.names.n_about
-        names = [name for name in groups.names.tolist() if name[MARKED] > 0.5]
-        values = (
-            log1p(len(groups.weights)),
-            min(len([flag for flag in flags if flag & STOP]) / (len(flags) + 1), 0.25),
-            len([flag for flag in flags if flag & CHARACTER]) > len(flags) / 2,
-            groups.weights.dot(groups.is_marked),
-            min(sum(name[OUTER] for name in names), 4),
-            min(sum(name[OUTER_SUBJECT] for name in names if n_about[int(name[NAME])]), 4),
-            asks_for_a_choice(question),
-            log(min(self.index.n_passages + 1, 5_000)),
+    def by_passage(self) -> tuple[np.ndarray, Features]:
+        """The rows of all passages that were tried, each described by the trees that hold it."""
+        rows = np.array(
+            sorted({row for level in self.levels for row in level.trees[:, -1].tolist()})
         )
-        return np.array(values, np.float32)
+        values = np.full((len(OF_PASSAGE + _OF_TREES), len(rows)), _LOG_OF_NONE, np.float32)
+        for trees, features, logits in reversed(self.levels):
+            _describe_by_trees(rows, trees, features.values, logits, values)
+        return rows, Features(OF_PASSAGE + _OF_TREES, values)
+
+    def _scored(self, head: str, trees: np.ndarray, values: np.ndarray) -> Level:
+        features = Features(FEATURES, values.T)
+        return Level(trees, features, self._model.logits(head, features)[0])
 
 
 def best_distinct(level: Level, count: int) -> list[int]:
     """The best trees, without those that hold the same passages as a better one."""
-    order = (-level.logits).argsort(kind="stable")[: 3 * count]
-    logits, trees = level.logits.take(order).tolist(), level.trees.take(order, axis=0).tolist()
-    least = max(logits[0] - _BEAM_WIDTH, _LEAST[len(trees[0]) - 1])
-    best: dict[frozenset[int], int] = {}
-    for number, logit, members in zip(order.tolist(), logits, trees, strict=True):
-        if logit < least or len(best) == count:
-            break
-        best.setdefault(frozenset(members), number)
-    return list(best.values())
+    logits, best = level.logits.tolist(), dict[frozenset[int], int]()
+    least = max(max(logits) - _BEAM_WIDTH, _LEAST_LOGITS[level.trees.shape[1] - 1])
+    likely = [number for number, logit in enumerate(logits) if logit >= least]
+    for number in sorted(likely, key=logits.__getitem__, reverse=True)[: 3 * count]:
+        best.setdefault(frozenset(level.trees[number].tolist()), number)
+    return list(best.values())[:count]
+
+
+@kernel
+def _describe_by_trees(
+    rows: np.ndarray, trees: np.ndarray, features: np.ndarray, logits: np.ndarray, out: np.ndarray
+) -> None:
+    """Copies the features `OF_PASSAGE`. Then, of the trees of this size, it writes the log of the
+    chances of those that hold the passage, their share of all, and the log of all the chances."""
+    masses, total = np.zeros(len(rows)), 1e-9
+    for number, tree in enumerate(trees):
+        chance = 1 / (1 + np.exp(-max(logits[number], -60)))
+        total += chance
+        for row in tree:
+            at = number_of(rows, row)
+            masses[at] += chance
+        for feature in range(len(OF_PASSAGE)):
+            out[feature, at] = features[feature, number]
+    own = out[len(OF_PASSAGE) + 3 * (trees.shape[1] - 1) :]
+    for at, mass in enumerate(masses):
+        own[0, at] = np.log(mass + np.exp(_LOG_OF_NONE))
+        own[1, at], own[2, at] = mass / total, np.log(total)

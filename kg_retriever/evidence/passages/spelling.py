@@ -1,4 +1,4 @@
-"""Mends the typos of a question by the words of the passages."""
+"""Corrects the typos of a question by the words of the passages."""
 
 from __future__ import annotations
 
@@ -8,23 +8,21 @@ from string import ascii_lowercase
 
 import numpy as np
 
+from kg_retriever.evidence.passages.names import as_written
 from kg_retriever.index.parts import IndexParts
-from kg_retriever.index.passage_words import searched_text
 from kg_retriever.question.language.english import is_rare
 from kg_retriever.question.language.folding import fold_word, is_unspaced
-from kg_retriever.question.language.tokens import terms_of, written
+from kg_retriever.question.language.tokens import terms_of
 
 _WORD = re.compile(r"\b[^\W\d_]{4,24}\b")
-_LEAST_LETTERS = 5  # of a mended word; a shorter one is one slip away from too many others
+_LEAST_LETTERS = 5  # of a corrected word; a shorter one is one slip away from too many others
 _MOST_TYPOS = 4
 
 
 def corrections(index: IndexParts, question: str) -> dict[str, str]:
     """For each word that no passage holds, the most frequent word that is one slip away."""
     words = {word: fold_word(word) for word in _WORD.findall(question)}
-    words = {word: folded for word, folded in words.items() if _may_be_a_typo(folded)}
-    if not words:
-        return {}
+    words = {word: own for word, own in words.items() if is_rare(own) and not is_unspaced(own[0])}
     n_holding = index.passage_index.n_holding
     counts = n_holding(np.array(terms_of(list(words.values())), np.uint32)).tolist()
     found = {}
@@ -39,21 +37,16 @@ def corrections(index: IndexParts, question: str) -> dict[str, str]:
     return found
 
 
-def corrected(question: str, mended: dict[str, str]) -> str:
-    return _WORD.sub(lambda hit: mended.get(hit[0], hit[0]), question) if mended else question
-
-
-def _may_be_a_typo(word: str) -> bool:
-    return is_rare(word) and not any(map(is_unspaced, word))
+def corrected(question: str, found: dict[str, str]) -> str:
+    return _WORD.sub(lambda hit: found.get(hit[0], hit[0]), question)
 
 
 def _as_written(index: IndexParts, term: np.uint32) -> str:
-    """A word with that term, from the first passage that has one. The index keeps only hashes."""
-    postings, (offsets, terms, *_) = index.passage_index.terms, index.passage_index.tokens
+    """A word with that term, from the first passage that has one."""
+    postings = index.passage_index.terms
     row = postings.rows.item(postings.ranges(np.array([term]))[0].item())
-    _, title, text, _, sources, _ = index.graph.passages[row]
-    place = int((terms[offsets[2 * row] : offsets[2 * row + 2]] == term).argmax())
-    return written(f"{title}\n. {searched_text(title, text, sources)}", place, place + 1)
+    position = int((index.passage_index.terms_of(row) == term).argmax())
+    return as_written(index, row, position, position + 1)
 
 
 @lru_cache(maxsize=256)

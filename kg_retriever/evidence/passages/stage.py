@@ -5,18 +5,25 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 
 from kg_retriever.evidence.items import NEEDED, ChosenPassage, Evidence
-from kg_retriever.evidence.passages.chains import with_lacking_names, with_links
+from kg_retriever.evidence.passages.names import lacking_names, links_between
+from kg_retriever.evidence.passages.query import IS_LONGEST, NAME, START, STOP_AT, WEIGHT
 from kg_retriever.evidence.passages.ranking import PassageRanking
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.passages import Passages
 from kg_retriever.learning.model import chances
+from kg_retriever.question.language.english import is_rare
 from kg_retriever.question.language.folding import fold
+from kg_retriever.question.language.parse import Parse
+from kg_retriever.question.language.tokens import written
+from kg_retriever.question.linking.linker import Linker
+from kg_retriever.question.linking.mentions import found_mentions
 from kg_retriever.stages.state import SearchState
 
 _SOURCE_BONUS = 0.6  # added to the chance of a passage that the first fact cites
 _MOST_OF_A_FILE = 200  # passages that share the bonus, if a fact cites only their file
 # Passages are also sought by a few entities of the first few pieces of evidence.
 _LEADING_FACTS, _MOST_LEADS = 3, 4
+_CHARACTERS_READ, _MOST_ENTITIES = 1_500, 3  # of a passage, when facts are sought by it
 
 
 def find_passages(state: SearchState) -> SearchState:
@@ -27,33 +34,50 @@ def find_passages(state: SearchState) -> SearchState:
     question, facts = request.question, _likely_to_be_shown(state)
     leads = _leads(state, facts) if index.graph.passages.has_documents else []
     sought = ", ".join([question.original, *(request.keywords or ()), *leads])
-    history, bonuses = (
-        [turn.text for turn in request.chat_history],
-        _source_bonuses(index.graph, facts),
-    )
-    ranker = state.graph.passage_ranker
-    for n_wanted in (count, 32 * count, 512 * count):
+    history = [turn.text for turn in request.chat_history]
+    bonuses, ranker = _source_bonuses(index.graph, facts), state.graph.passage_ranker
+    for n_wanted in (count, 32 * count, 512 * count):  # as copies of one text may crowd out others
         ranking = ranker.rank(sought, n_wanted, history)
         chosen = _chosen(index.graph.passages, ranking, bonuses, count)
-        if (
-            len(chosen) == count
-            or len(ranking.rows) < n_wanted
-            or not any(p.copies for p in chosen)
-        ):
-            break  # else copies of one text have crowded out the others
-    chosen = with_links(index, ranking.search, ranker.proper_names, chosen)
+        has_copies = any(passage.copies for passage in chosen)
+        if len(chosen) == count or len(ranking.rows) < n_wanted or not has_copies:
+            break
+
+    asked = {}  # as the question spells them, by number
+    for name in sorted(ranking.names.tolist(), key=lambda name: -name[WEIGHT]):
+        if name[IS_LONGEST]:
+            asked[int(name[NAME])] = written(ranking.question, int(name[START]), int(name[STOP_AT]))
+    rows = [passage.row for passage in chosen]
+    mentions = [ranker.proper_names.of_passage(row) for row in rows]
+    links, lacking = links_between(index, rows, mentions, asked), [tuple[str, ...]()] * len(rows)
     if leads:  # they were searched for, but the user did not write them
-        chosen = [p._replace(asked=tuple(n for n in p.asked if n in question.text)) for p in chosen]
-    if state.settings.notes and not has_facts_to_show(state):
-        chosen = with_lacking_names(ranking.search, chosen)
-    mended = {old: new for old, new in ranking.corrections.items() if old in question.original}
-    warnings = [
-        f"No passage holds {old!r}, so it was read as {new!r}." for old, new in mended.items()
+        asked = {number: name for number, name in asked.items() if name in question.text}
+    if state.settings.notes and not (facts or state.statement):
+        lacking = list(lacking_names(index.passage_index, ranking.question, ranking.tokens, rows))
+    typos = tuple(pair for pair in ranking.corrections.items() if pair[0] in question.original)
+    for at, (row, chance, *_, copies, _) in enumerate(chosen):
+        held = tuple(name for number, name in asked.items() if number in mentions[at])
+        chosen[at] = ChosenPassage(row, chance, tuple(links[at]), held, lacking[at], copies, typos)
+    warnings = [f"No passage holds {old!r}, so it was read as {new!r}." for old, new in typos]
+    warnings = [*state.warnings, *ranking.warnings, *warnings]
+    return state.but(passages=chosen, warnings=tuple(dict.fromkeys(warnings)))
+
+
+def entities_named_in(linker: Linker, row: int) -> list[str]:
+    """The ids of the first few entities. A common word that happens to be a label is skipped."""
+    passage, columns = linker.index.graph.passages[row], linker.index.graph.columns
+    text, named = Parse(f"{passage.title}\n{passage.text}"[:_CHARACTERS_READ]), []
+    for mention in found_mentions(text, linker.matcher, ()):
+        words, vertices = [text.words[at] for at in mention.positions], mention.group.vertices
+        is_an_entity = mention.way == "name" and vertices and vertices[0] < columns.n_entities
+        if is_an_entity and (len(words) > 1 or any(map(is_rare, words))):
+            named.append(mention)
+    ids = [
+        columns.ids[mention.group.vertices[0]]
+        for mention in sorted(named, key=lambda mention: mention.span or (0, 0))
+        if not any(mention.overlaps(o) and len(o.positions) > len(mention.positions) for o in named)
     ]
-    return state.but(
-        passages=[passage._replace(corrections=tuple(mended.items())) for passage in chosen],
-        warnings=tuple(dict.fromkeys([*state.warnings, *ranking.warnings, *warnings])),
-    )
+    return list(dict.fromkeys(ids))[:_MOST_ENTITIES]
 
 
 def _chosen(
@@ -103,7 +127,7 @@ def _leads(state: SearchState, facts: Sequence[Evidence]) -> list[str]:
     columns, said = state.columns, fold(state.request.question.original)
     vertices = [anchor.group.vertices[0] for anchor in state.anchors]
     for item in [item for item in facts if item.triples and item.kind != "fact"][:_LEADING_FACTS]:
-        vertices += [end for end in _ends(state.index.graph, item) if end < columns.n_entities]
+        vertices += [end for end in item.ends(columns) if end < columns.n_entities]
     labels = dict.fromkeys(map(columns.label, vertices))
     return [label[:100] for label in labels if fold(label) not in said][:_MOST_LEADS]
 
@@ -115,7 +139,7 @@ def _source_bonuses(graph: Graph, facts: Sequence[Evidence]) -> dict[int, float]
     for rank, item in enumerate(facts):
         sources, weight = [name for t in item.triples for name in columns.sources.get(t)], 1.0
         if not sources and len(columns.entity_sources):
-            entities = [v for v in _ends(graph, item) or [item.vertex] if v < columns.n_entities]
+            entities = [v for v in item.ends(columns) or [item.vertex] if v < columns.n_entities]
             sources = [name for vertex in entities for name in columns.entity_sources.get(vertex)]
             weight = 1 / max(len(entities), 1)
         rows = [row for row in map(passages.row_of, sources) if row >= 0]
@@ -127,8 +151,3 @@ def _source_bonuses(graph: Graph, facts: Sequence[Evidence]) -> dict[int, float]
             if passages.texts.offsets[row] < passages.texts.offsets[row + 1]:
                 bonuses[row] = bonuses.get(row, 0) + weight * _SOURCE_BONUS / (1 + rank) ** 2
     return bonuses
-
-
-def _ends(graph: Graph, item: Evidence) -> list[int]:
-    heads, tails = graph.columns.heads, graph.columns.tails
-    return [column.item(triple) for triple in item.triples for column in (heads, tails)]
