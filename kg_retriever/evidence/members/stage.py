@@ -4,13 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from kg_retriever.answer.checks import Decision, Reason
 from kg_retriever.answer.execution import ExecutedQuery
 from kg_retriever.answer.reading import QueryReading
 from kg_retriever.context.groups import groups_table
-from kg_retriever.context.rows import RowFolder
 from kg_retriever.context.statement import (
     AnswerStatement,
     as_yes_or_no,
@@ -19,17 +16,19 @@ from kg_retriever.context.statement import (
     why_withheld,
 )
 from kg_retriever.evidence.items import Evidence
-from kg_retriever.evidence.members.ordering import ordered
-from kg_retriever.evidence.members.reasons import members_of
+from kg_retriever.evidence.members.reasons import Member, members_of
+from kg_retriever.graph.columns import Columns
 from kg_retriever.query.plan import Select, relations_of
 from kg_retriever.query.walks import TooMuchWork
 from kg_retriever.question.language.dates import iso_date
 from kg_retriever.question.linking.near_names import is_another
 from kg_retriever.stages.state import SearchState
 
+_FEW = 10  # so few answers to a look-up are shown with their whole paths, or not at all
+
 
 def add_members(state: SearchState) -> SearchState:
-    executed, reading, linker = state.executed, state.decision.reading, state.graph.linker
+    executed, reading, evidence = state.executed, state.decision.reading, state.evidence
     if executed is None or reading is None:
         return state
     if _needs_a_reason(state):
@@ -39,21 +38,18 @@ def add_members(state: SearchState) -> SearchState:
             table, remarks = groups_table(executed, reading, _when(state, executed.select))
             return state.but(table=table, evidence=(), n_cut=0, remarks=(*state.remarks, *remarks))
         statement = _statement(state, executed, reading)
-        others = (
-            _side_facts(state, executed, reading, statement) if statement.leads else state.evidence
-        )
+        if statement.leads:
+            evidence = _side_facts(state, executed, reading, statement)
     except TooMuchWork:
         if reading.is_given:
             raise
         return state.but(executed=None, decision=Decision(reading, Reason.TOO_MUCH_WORK))
-    folder, budget = RowFolder(linker.schema, linker.barred), state.settings.max_triples
     if state.decision.leads_the_evidence:
-        evidence = ordered(statement, list(others), state.columns, folder, budget)
+        evidence = _ordered(state, statement, list(evidence))
     else:
-        evidence = [*others, *ordered(statement, [], state.columns, folder, budget)]
-    return state.but(
-        statement=statement, evidence=evidence, n_cut=0 if statement.leads else state.n_cut
-    )
+        evidence = [*evidence, *_ordered(state, statement, [])]
+    n_cut = 0 if statement.leads else state.n_cut
+    return state.but(statement=statement, evidence=evidence, n_cut=n_cut)
 
 
 def _needs_a_reason(state: SearchState) -> bool:
@@ -73,14 +69,10 @@ def _statement(
 ) -> AnswerStatement:
     select, result, runner, answers, _ = executed
     runner.work = 0  # finding the facts has a limit of its own
-    triples = np.array([triple for item in state.evidence for triple in item.triples], np.int64)
-    # Where the query gives no order, the members that the ranked paths reach are shown first.
-    ranked = np.stack((state.columns.heads[triples], state.columns.tails[triples]), axis=1).ravel()
-    members, when = members_of(select, result, runner, state.budget, ranked), _when(state, select)
+    members = members_of(select, result, runner, state.budget, state.evidence)
+    when, ambiguity = _when(state, select), state.decision.ambiguity
     if not state.decision.is_stated:
-        return stated(
-            select, members, None, runner, when, [*filter(None, [state.decision.ambiguity])]
-        )
+        return stated(select, members, None, runner, when, [ambiguity] if ambiguity else [])
     doubts = [*reading.doubts, *doubts_on(select, runner)]
     statement = stated(select, members, answers, runner, when, doubts)
     if reading.form == "yes_no":
@@ -110,9 +102,53 @@ def _side_facts(
         item
         for item in state.evidence
         if all(position in state.anchor_places for position, _ in item.origins)
-        if not any(
-            end not in known and bases.item(end) in types
-            for triple in item.triples
-            for end in (columns.heads.item(triple), columns.tails.item(triple))
-        )
+        if all(end in known or bases.item(end) not in types for end in item.ends(columns))
     ]
+
+
+def _ordered(
+    state: SearchState, statement: AnswerStatement, ranked: list[Evidence]
+) -> list[Evidence]:
+    """Members come before the `ranked` side facts. If their whole reasons do not fit, but one fact
+    for each does, each gets that first."""
+    listed, total, more = statement.members
+    members, ways = [member for member in listed if member.triples], {}
+    if statement.is_lookup:
+        ways = _ways_to(members, ranked, state.columns)
+        if len(ways) == total and not more:
+            return ranked
+    kind = "path" if statement.is_lookup else "member"
+    whole = [item for item in ranked if any(item is way for way in ways.values())]
+    whole += [Evidence(kind, member.triples) for member in members if member.vertex not in ways]
+    firsts = [Evidence(kind, member.triples[:1]) for member in members]
+
+    def fit(items: list[Evidence]) -> bool:
+        triples = state.graph.row_folder.completed(t for item in items for t in item.triples)
+        return len(triples) + len(listed) - len(members) <= state.settings.max_triples
+
+    can_be_thin = not statement.is_lookup or (_FEW < len(members) == total and fit(firsts))
+    if can_be_thin and not fit(whole):
+        if len(whole) == 1:  # its many facts, such as those that were counted, enter one by one
+            whole = [whole[0]._replace(triples=[triple]) for triple in whole[0].triples]
+        whole = firsts + whole
+    return [*whole, *(Evidence(kind, triples) for triples in more), *ranked]
+
+
+def _ways_to(
+    members: list[Member], ranked: list[Evidence], columns: Columns
+) -> dict[int, Evidence]:
+    """For each member, a ranked item that reaches it by the relations of its own reasons."""
+    reasons, found = {member.vertex: member.triples for member in members}, dict[int, Evidence]()
+    for item in ranked:
+        if len(found) == len(reasons):
+            break
+        for vertex in item.ends(columns):
+            if vertex in reasons and vertex not in found:
+                triples, relation = reasons[vertex], columns.relations.item
+                is_alike = len(triples) > 1 and item.kind != "fact"
+                is_alike = is_alike and set(map(relation, triples)) <= set(
+                    map(relation, item.triples)
+                )
+                if is_alike or set(triples) <= set(item.triples):
+                    found[vertex] = item
+    return found

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.evidence.records.spreading import Activation, spread
+from kg_retriever.index.term_postings import run_starts
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
@@ -19,12 +19,12 @@ _MOST_TABLES, _MOST_ROWS, _SMALL_TABLE = 8, 300, 100
 _ASKED_STEP, _UNASKED_STEP = 0.9, 0.3  # the share of a weight that is left after one step
 _UNASKED_TABLE, _UNASKED_COLUMN, _UNASKED_NAME = 0.04, 0.08, 0.15
 _CONDITION_COLUMN = 0.3  # one that holds a value of the question shows why a row is there
-_UNIQUE_COLUMN = 0.5  # where a type is asked for, people may know its rows by any such column
 _UNRELATED = 0.05  # the chance that a name in the question says nothing about a table's rows
 _UNREACHED_TABLE = 0.15
 _LEAST_ROW_CHANCE = 0.04  # arbitrary rows of a table of many thousands would only be filler
-
 _LEAST_ODDS = 0.02  # of the best row's
+_STEPS, _WEAKEST = 4, 1e-7
+_ARCS_PER_STEP = 20_000  # so that the work does not grow with the graph
 
 Mentioned = Mapping[EntityType | Field, float]  # how well the question names each, from 0 to 1
 
@@ -32,7 +32,8 @@ Mentioned = Mapping[EntityType | Field, float]  # how well the question names ea
 class Seed(NamedTuple):
     """A name or a value of the question, with the vertices that it means or reaches."""
 
-    activation: Activation
+    vertices: np.ndarray  # ascending
+    weights: np.ndarray
     confidence: float  # from 0 to 1
 
 
@@ -50,33 +51,48 @@ def ranked_tables(
 ) -> list[RankedTable]:
     """Likeliest first. The `barred` relations are neither followed nor shown."""
     step_weights = _step_weights(schema, mentioned, barred)
-    reached = [
-        Seed(spread(schema.store.incidence, start, step_weights, schema.bases), confidence)
-        for start, confidence in seeds
-    ]
+    reached = [_spread(schema, seed, step_weights) for seed in seeds]
     weights, conditions = _table_weights(schema, mentioned, reached), _relations_to(schema, seeds)
     tables = []
     for table in sorted(weights, key=weights.__getitem__, reverse=True)[:_MOST_TABLES]:
         rows, chances = _likely_rows(table, reached)
-        fields, asked = _columns_of(schema, table, barred), mentioned.get(table, 0)
-        field_weights = _UNASKED_COLUMN + np.array(
-            [
-                max(
-                    mentioned.get(field, 0),
-                    _CONDITION_COLUMN * (field.relation in conditions),
-                    _UNIQUE_COLUMN * asked * (len(rows) > 0 and asked > 0 and _is_unique(field)),
-                )
-                for field in fields
-            ]
-        )
+        fields = _columns_of(schema, table, barred)
         if len(rows) and fields:
-            chances, name_weight = weights[table] * chances, _UNASKED_NAME + asked
-            tables.append(RankedTable(table, rows, chances, fields, field_weights, name_weight))
+            least = [_CONDITION_COLUMN if field.relation in conditions else 0 for field in fields]
+            of_fields = _UNASKED_COLUMN + np.maximum([mentioned.get(f, 0) for f in fields], least)
+            chances, of_names = weights[table] * chances, _UNASKED_NAME + mentioned.get(table, 0)
+            tables.append(RankedTable(table, rows, chances, fields, of_fields, of_names))
     return tables
 
 
-def _is_unique(field: Field) -> bool:
-    return not field.targets and len({text for _, text in field.sample}) == len(field.sample)
+def _spread(schema: Schema, seed: Seed, step_weights: np.ndarray) -> Seed:
+    """Spreading activation: a vertex passes its weight on along each of its relations.
+
+    The ends of one relation share what it carries, so a hub says little about any one of them. A
+    literal passes nothing on unless it is a seed, as one number does not relate two records.
+    """
+    (offsets, steps, ends, _), (vertices, weights, _) = schema.store.incidence, seed
+    reached = [(vertices, weights)]
+    while len(vertices) and len(reached) <= _STEPS:
+        degrees = np.minimum(offsets[vertices + 1] - offsets[vertices], _ARCS_PER_STEP)
+        # Where there is too much to follow, the vertices with most weight for each arc go first.
+        order = np.argsort(-weights / np.maximum(degrees, 1), kind="stable")
+        order = order[degrees[order].cumsum() <= _ARCS_PER_STEP]
+        starts, degrees = offsets[vertices[order]], degrees[order]
+        owners = order.repeat(degrees)
+        arcs = np.arange(len(owners)) + (starts - degrees.cumsum() + degrees).repeat(degrees)
+        runs = np.diff(run_starts(owners * len(step_weights) + steps[arcs]), append=len(arcs))
+        passed = weights[owners] * step_weights[steps[arcs]] / runs.repeat(runs)
+        vertices, weights = _summed(ends[arcs], passed)
+        is_kept = (weights > _WEAKEST) & (schema.bases[vertices] >= 0)
+        vertices, weights = vertices[is_kept], weights[is_kept]
+        reached.append((vertices, weights))
+    return Seed(*_summed(*map(np.concatenate, zip(*reached, strict=True))), seed.confidence)
+
+
+def _summed(vertices: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    distinct, positions = np.unique(vertices, return_inverse=True)
+    return distinct, np.bincount(positions, weights, len(distinct))
 
 
 def _relations_to(schema: Schema, seeds: Sequence[Seed]) -> set[int]:
@@ -85,7 +101,7 @@ def _relations_to(schema: Schema, seeds: Sequence[Seed]) -> set[int]:
     return {
         step >> 1
         for seed in seeds
-        for vertex in seed.activation.vertices[:8].tolist()
+        for vertex in seed.vertices[:8].tolist()
         for step in steps[offsets[vertex] : offsets[vertex + 1]][:64].tolist()
         if step & 1
     }
@@ -114,7 +130,7 @@ def _table_weights(
         table, share = (element.kind, 0.6) if isinstance(element, Field) else (element, 0.8)
         unasked[table] = unasked.get(table, 1) * (1 - share * strength)
     reach = np.zeros(len(schema.kinds))
-    for (vertices, weights), confidence in reached:
+    for vertices, weights, confidence in reached:
         bases = schema.bases[vertices]
         totals = np.bincount(bases[bases >= 0], weights[bases >= 0], len(reach))
         reach += confidence * np.minimum(totals, 1) ** 0.3 / len(reached)
@@ -136,7 +152,7 @@ def _table_weights(
 def _likely_rows(table: EntityType, reached: Sequence[Seed]) -> tuple[np.ndarray, np.ndarray]:
     """Naive Bayes: each name of the question is separate evidence for the rows that it reaches."""
     members, evidence = table.members, []
-    for (vertices, weights), confidence in reached:
+    for vertices, weights, confidence in reached:
         is_member = members[members.searchsorted(vertices).clip(max=len(members) - 1)] == vertices
         ratios = (1 + weights[is_member] * len(members) / _UNRELATED) ** confidence
         evidence.append((vertices[is_member], ratios))
@@ -151,8 +167,7 @@ def _likely_rows(table: EntityType, reached: Sequence[Seed]) -> tuple[np.ndarray
     if table.origin == "table" and len(members) <= _SMALL_TABLE:
         # In a source's own table, the answer is often a row beside the one that is named.
         return rows[order], np.maximum(chances[order], _LEAST_ROW_CHANCE)
-    order = order[odds[order] >= _LEAST_ODDS * odds.max()]
-    order = order[chances[order] >= _LEAST_ROW_CHANCE]
+    order = order[(odds[order] >= _LEAST_ODDS * odds.max()) & (chances[order] >= _LEAST_ROW_CHANCE)]
     return rows[order], chances[order]
 
 

@@ -3,27 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from kg_retriever.evidence.items import LONGEST_VALUE, MOST_VALUES, RecordTable
 from kg_retriever.evidence.records.relevance import RankedTable
 from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.runs import run_bounds
 from kg_retriever.query.schema.fields import Field
 from kg_retriever.query.schema.schema import Schema
 
 _SEPARATOR, _HEADING = 3, 70  # in characters
 _ALL_ROWS_BONUS = 1.3  # only in a table with all its rows can a reader count, or find the largest
+_ROW_DECAY = 0.998  # or rows that are all as likely would enter together or not at all
 _LOWEST_PRICE, _HIGHEST_PRICE, _HALVINGS = 1e-7, 1.0, 14
 _NAMES = -1  # the number of the column of the rows' names, where no field holds them
-
-
-class _Choice(NamedTuple):
-    n_rows: int = 0
-    n_columns: int = 0
-    length: int = 0
-    worth: float = 0.0
 
 
 def chosen_records(schema: Schema, ranked: Sequence[RankedTable], room: int) -> list[RecordTable]:
@@ -32,22 +26,15 @@ def chosen_records(schema: Schema, ranked: Sequence[RankedTable], room: int) -> 
     This knapsack is solved by its Lagrangian: at a given price of a character each table chooses
     for itself, and a binary search finds the lowest price at which all the choices fit.
     """
-    tables, low, high = [_Choices(schema, table) for table in ranked], _LOWEST_PRICE, _HIGHEST_PRICE
+    tables, low, high = [_Choices(schema, table) for table in ranked], _ROW_DECAY = 0.998  # or rows that are all as likely would enter together or not at all
+_LOWEST_PRICE, _HIGHEST_PRICE
     for _ in range(_HALVINGS):
         price = (low * high) ** 0.5
-        if sum(table.best(price).length for table in tables) > room:
+        if sum(table.length_at(price) for table in tables) > room:
             low = price
         else:
             high = price
-    choices = {table: table.best(high) for table in tables}
-    # Rows that are all as likely enter together or not at all, so room may be left for some.
-    for _ in tables[:2]:
-        spare = room - sum(choice.length for choice in choices.values())
-        larger = {t: t.best(_LOWEST_PRICE, choice.length + spare) for t, choice in choices.items()}
-        gains = {table: larger[table].worth - choices[table].worth for table in tables}
-        best = max(gains, key=gains.__getitem__)
-        choices[best] = larger[best]
-    return [table.part(*choice[:2]) for table, choice in choices.items() if choice.n_rows]
+    return [table.part_at(high) for table in tables if table.length_at(high)]
 
 
 class _Choices:
@@ -55,7 +42,11 @@ class _Choices:
 
     def __init__(self, schema: Schema, table: RankedTable) -> None:
         self._store, self._table = schema.store, table
-        self._starts, self._counts = _cells(schema, table)
+        steps = [2 * field.relation for field in table.fields]
+        cells = table.rows.repeat(len(steps)), np.tile(steps, len(table.rows))
+        # For each row and field: where its values start in the incidence, and how many they are.
+        runs = np.reshape(run_bounds(schema.store.incidence, *cells), (2, -1, len(steps)))
+        self._starts, self._counts = runs
         columns, ends = schema.store.columns, schema.store.incidence.ends
         first_values = ends[self._starts.clip(max=len(ends) - 1)]
         lengths = _label_lengths(columns, first_values) * self._counts.clip(max=MOST_VALUES)
@@ -75,27 +66,25 @@ class _Choices:
         order = np.argsort(-worth_a_character, kind="stable")
         self._order = order = order[weights[order] > 0]
 
-        headings = np.array([len(field.name) for field in table.fields] + [len(table.type.name)])[
-            order
-        ]
+        headings = np.array([len(each.name) for each in (*table.fields, table.type)])[order]
         self._lengths = lengths[:, order].cumsum(axis=0).cumsum(axis=1)
         self._lengths += _HEADING + (headings + _SEPARATOR).cumsum()
         self._lengths += 2 * np.arange(1, len(table.rows) + 1)[:, None]  # the ends of each line
-        self._worth = np.outer(table.row_chances.cumsum(), weights[order].cumsum())
+        chances = table.row_chances * _ROW_DECAY ** np.arange(len(table.rows))
+        self._worth = np.outer(chances.cumsum(), weights[order].cumsum())
         self._worth[:, :1] = 0  # one column alone says nothing of its rows
         if len(table.rows) == len(table.type.members):
             self._worth[-1] *= _ALL_ROWS_BONUS
 
-    def best(self, price: float, longest: float = np.inf) -> _Choice:
-        """The choice that gains most at this price of a character."""
-        gains = (self._worth - price * self._lengths) * (self._lengths <= longest)
-        if gains.max(initial=0) <= 0:
-            return _Choice()
-        at = divmod(int(gains.argmax()), gains.shape[1])
-        return _Choice(at[0] + 1, at[1] + 1, self._lengths.item(at), self._worth.item(at))
+    def length_at(self, price: float) -> int:
+        """That of the choice that gains most at this price of a character, or 0 if none gains."""
+        gains = self._worth - price * self._lengths
+        return int(self._lengths.item(gains.argmax())) if gains.max(initial=0) > 0 else 0
 
-    def part(self, n_rows: int, n_columns: int) -> RecordTable:
+    def part_at(self, price: float) -> RecordTable:
         """Rows and columns stand in the order of the source, so that "the next" can be read."""
+        best = divmod(int((self._worth - price * self._lengths).argmax()), len(self._order))
+        n_rows, n_columns = best[0] + 1, best[1] + 1
         table, (_, _, ends, triples) = self._table, self._store.incidence
         numbers = self._order[:n_columns].tolist()
         numbers = sorted(n if n < len(table.fields) else _NAMES for n in numbers)
@@ -109,31 +98,14 @@ class _Choices:
 
         order = np.argsort(first_triples.min(axis=1), kind="stable").tolist()
         rows = [[cell(row, column) for column in numbers] for row in order]
-        headings = [
-            table.type.name if n == _NAMES else self._heading(table.fields[n]) for n in numbers
-        ]
-        n_hidden = int((self._order[n_columns:] < len(table.fields)).sum())
-        return RecordTable(
-            table.type.name, headings, rows, len(table.type.members), n_columns + n_hidden
-        )
+        name, n_hidden = table.type.name, int((self._order[n_columns:] < len(table.fields)).sum())
+        headings = [name if n == _NAMES else self._heading(table.fields[n]) for n in numbers]
+        return RecordTable(name, headings, rows, len(table.type.members), n_columns + n_hidden)
 
     def _heading(self, field: Field) -> str:
         """The two ends of an edge with properties are fields that have no name."""
         is_head = any(field.relation == head for head, _ in self._store.ends_of.values())
         return field.name or ("from" if is_head else "to")
-
-
-def _cells(schema: Schema, table: RankedTable) -> tuple[np.ndarray, np.ndarray]:
-    """For each row and field: where its values start in the incidence, and how many they are."""
-    offsets, steps = schema.store.incidence[:2]
-    bounds = np.array([2 * f.relation + end for f in table.fields for end in (0, 1)], steps.dtype)
-    runs = np.array(
-        [
-            offsets[row] + steps[offsets[row] : offsets[row + 1]].searchsorted(bounds)
-            for row in table.rows.tolist()
-        ]
-    )
-    return runs[:, ::2], runs[:, 1::2] - runs[:, ::2]
 
 
 def _label_lengths(columns: Columns, vertices: np.ndarray) -> np.ndarray:

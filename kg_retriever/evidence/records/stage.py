@@ -6,8 +6,7 @@ import numpy as np
 
 from kg_retriever.answer.checks import Reason
 from kg_retriever.answer.parser.question_context import QuestionContext
-from kg_retriever.evidence.records.relevance import Mentioned, Seed, ranked_tables
-from kg_retriever.evidence.records.spreading import Activation
+from kg_retriever.evidence.records.relevance import Seed, ranked_tables
 from kg_retriever.question.language.broad_questions import asks_what_it_is
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.linking.linker import MOST_WORDS
@@ -27,9 +26,9 @@ def find_records(state: SearchState) -> SearchState:
     # All that the question names is missing, so any row would be about something else.
     if not seeds and state.decision.withheld in (Reason.UNKNOWN_NAME, Reason.OTHER_NAME):
         return state
-    return state.but(
-        records=ranked_tables(linker.schema, _mentioned(context), seeds, linker.barred)
-    )
+    matches = context.schema_matches.items()
+    mentioned = {element: max(match.cover for match in own) ** 2 for element, own in matches}
+    return state.but(records=ranked_tables(linker.schema, mentioned, seeds, linker.barred))
 
 
 def _wants_records(state: SearchState) -> bool:
@@ -43,19 +42,6 @@ def _wants_records(state: SearchState) -> bool:
     if len(words) > MOST_WORDS or asks_what_it_is(words, positions_of_all(state.anchors)):
         return False
     return bool(words) and state.graph.linker.schema.is_typed
-
-
-def _mentioned(context: QuestionContext) -> Mentioned:
-    """A match counts for less where it is partial, or a longer name explains its words better."""
-    return {
-        element: max(
-            match.cover**2
-            * (sum(match.claims.values()) / max(context.best_totals[p] for p in match.claims))
-            ** 0.5
-            for match in matches
-        )
-        for element, matches in context.schema_matches.items()
-    }
 
 
 def _seeds(context: QuestionContext) -> list[Seed]:
@@ -74,5 +60,5 @@ def _seeds(context: QuestionContext) -> list[Seed]:
     for scores in list(scores_by_span.values())[:_MOST_SEEDS]:
         vertices = sorted(scores)
         weights = np.array([scores[vertex] for vertex in vertices]) ** 3
-        seeds.append(Seed(Activation(np.array(vertices), weights / weights.sum()), weights.max()))
+        seeds.append(Seed(np.array(vertices), weights / weights.sum(), weights.max()))
     return seeds
