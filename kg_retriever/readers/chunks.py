@@ -49,10 +49,8 @@ def without_chunks(columns: Columns, reading: Reading) -> Columns:
         fields = values[chunk]
         text = fields.pop(first_named(fields, _TEXTS) or "", columns.descriptions.get(chunk))
         if (file := files.get(chunk)) is not None:
-            fields.setdefault(
-                "source",
-                values[file].get(first_named(values[file], _FILES) or "") or columns.label(file),
-            )
+            path = values[file].get(first_named(values[file], _FILES) or "")
+            fields.setdefault("source", path or columns.label(file))
         if text or fields:
             reading.draft.passages.append(passage_of(text, fields, columns.ids[chunk], 0, reading))
     sources: dict[int, list[str]] = {}
@@ -82,11 +80,10 @@ def _is_a_chunk(columns: Columns, vertex: int) -> bool:
     kind, label = columns.types.get(vertex), columns.label(vertex)
     if _CHUNK.search(kind) or (not kind and _CHUNK.match(label)):
         return True
-    return key_of(kind) in ("", "document") and (
-        is_a_hash(label)
-        or re.fullmatch(rf"{re.escape(kind)} [0-9a-f-]+", label) is not None
-        or (bool(kind) and label.isdigit())
+    is_numbered = re.fullmatch(rf"{re.escape(kind)} [0-9a-f-]+", label) or (
+        kind and label.isdigit()
     )
+    return key_of(kind) in ("", "document") and bool(is_numbered or is_a_hash(label))
 
 
 def _files(columns: Columns, keys: list[str], is_chunk: np.ndarray) -> dict[int, int]:

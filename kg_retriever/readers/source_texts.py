@@ -37,12 +37,9 @@ def read_source_texts(files: Mapping[str, Source], reading: Reading) -> None:
             records[kind] = _records(source, reading)
         except KGRetrieverError as error:
             reading.warn(f"{error} It is left out.")
-    titles = {
-        as_text(record.get("id")): as_text(record.get("title")) for record in records["documents"]
-    }
-    reading.draft.passages += filter(
-        None, (_chunk(record, titles, reading) for record in records["chunks"])
-    )
+    titles = {as_text(each.get("id")): as_text(each.get("title")) for each in records["documents"]}
+    chunks = (_chunk(record, titles, reading) for record in records["chunks"])
+    reading.draft.passages += filter(None, chunks)
     reading.draft.summaries += _reports(records["reports"], reading)
 
 
@@ -56,9 +53,8 @@ def _chunk(record: Record, titles: Mapping[str, str], reading: Reading) -> Passa
         return None
     about = {"source": files[0]} if len(files) == 1 else {}
     about |= {"document_id": documents[0]} if len(documents) == 1 else {}
-    return passage_of(text, about, record["id"], 0, reading)._replace(
-        title="", sources=tuple(files)
-    )
+    passage = passage_of(text, about, record["id"], 0, reading)
+    return passage._replace(title="", sources=tuple(files))
 
 
 def _reports(records: Iterable[Record], reading: Reading) -> list[Passage]:
@@ -91,9 +87,7 @@ def _records(source: Source, reading: Reading) -> list[Record]:
         names = [name for name in table.header or () if "embedding" not in name]
         for batch in table.batches:
             columns = (batch.columns[(table.header or []).index(name)] for name in names)
-            values = (
-                column.to_pylist() if isinstance(column, pa.Array) else column for column in columns
-            )
+            values = (each.to_pylist() if isinstance(each, pa.Array) else each for each in columns)
             records += (dict(zip(names, row, strict=True)) for row in zip(*values, strict=True))
     return records
 

@@ -6,16 +6,15 @@ import os
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from importlib import import_module
 from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.metadata import encoded
 from kg_retriever.graph.origin import DocumentFile, located
 from kg_retriever.graph.passages import HAS_OWN_ID, IS_DOCUMENT, IS_OF_A_FILE, Passage
-from kg_retriever.readers.documents import html, mail, office, pdf, sections
 from kg_retriever.readers.documents.given import LONGEST_TITLE
 from kg_retriever.readers.documents.notes import MARKDOWN_SUFFIXES
-from kg_retriever.readers.documents.rows import TABLE_READERS, row_sections
 from kg_retriever.readers.documents.sections import Section
 from kg_retriever.readers.documents.splitting import split_into_passages
 from kg_retriever.readers.options import ReadOptions
@@ -25,16 +24,19 @@ from kg_retriever.readers.tables.delimited import sniff
 from kg_retriever.readers.tables.header import find_header, is_comment, used_width, usual_width
 from kg_retriever.readers.text import sample_text
 
-_READERS: dict[str, Callable[[Source, Reading], Iterable[Section]]] = {
-    **dict.fromkeys((".txt", ".text", ".rst"), sections.text_sections),
-    **dict.fromkeys(MARKDOWN_SUFFIXES, sections.markdown_sections),
-    **dict.fromkeys((".html", ".htm", ".xhtml"), html.html_sections),
-    **dict.fromkeys((".eml", ".mbox"), lambda file, to: mail.mail_sections(file, to, _sections)),
-    ".pdf": pdf.pdf_sections,
-    ".docx": office.word_sections,
-    ".pptx": office.slide_sections,
+# The module that reads each kind of file, and its function. Each is imported when first needed.
+_READERS = {
+    **dict.fromkeys((".txt", ".text", ".rst"), ("sections", "text_sections")),
+    **dict.fromkeys(MARKDOWN_SUFFIXES, ("sections", "markdown_sections")),
+    **dict.fromkeys((".html", ".htm", ".xhtml"), ("html", "html_sections")),
+    **dict.fromkeys((".eml", ".mbox"), ("mail", "mail_sections")),
+    ".pdf": ("pdf", "pdf_sections"),
+    ".docx": ("office", "word_sections"),
+    ".pptx": ("office", "slide_sections"),
 }
 SUFFIXES = frozenset(_READERS)
+_TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
+_READERS |= dict.fromkeys(_TABLES, ("rows", "row_sections"))
 _SAVE_AS = {
     **dict.fromkeys((".doc", ".odt", ".rtf", ".pages"), ".docx"),
     **dict.fromkeys((".ppt", ".odp"), ".pptx"),
@@ -62,7 +64,7 @@ def read_files(
         name, path = _encodable(file), file
         try:
             path = (source := open_file(file)).name
-            found = _sections(source, reading, is_named)
+            found = sections_of(source, reading, is_named)
             passages = list(_passages(name, found, traits | HAS_OWN_ID | IS_OF_A_FILE))
         except KGRetrieverError as error:
             passages, failures[name] = [], str(error)
@@ -72,21 +74,17 @@ def read_files(
         if os.path.isfile(path) or problem:
             reading.files.append(DocumentFile(name, located(path), is_named, problem))
     if failures and len(failures) == len(names) and traits & IS_DOCUMENT:
-        raise KGRetrieverError(
-            failures[max(failures, key=lambda n: plain_name(n).suffix in SUFFIXES)]
-        )
+        readable = [name for name in failures if plain_name(name).suffix in SUFFIXES]
+        raise KGRetrieverError(failures[(readable or [*failures])[0]])
     _warn_of_skipped([file for file in reading.files[n_before:] if file.problem], reading)
     reading.note("format", counted(len(names) - len(failures), "document"))
 
 
-def _sections(source: Source, reading: Reading, is_named: bool = False) -> Iterable[Section]:
+def sections_of(source: Source, reading: Reading, is_named: bool = False) -> Iterable[Section]:
     suffix = ".pdf" if is_pdf(source) else plain_name(source.name).suffix
-    if suffix in _READERS:
-        return _READERS[suffix](source, reading)
-    if suffix in TABLE_READERS:
-        return row_sections(source, reading)
-    if is_named and suffix not in _SAVE_AS:
-        return sections.text_sections(source, reading)
+    if suffix in _READERS or (is_named and suffix not in _SAVE_AS):
+        module, function = _READERS.get(suffix, _READERS[".txt"])
+        return getattr(import_module(f"{__package__}.{module}"), function)(source, reading)
     advice = f" Save it as {_SAVE_AS[suffix]}." if suffix in _SAVE_AS else ""
     raise KGRetrieverError(f"{source.name} is not a kind of document that can be read.{advice}")
 
@@ -111,7 +109,7 @@ def _warn_of_skipped(files: Sequence[DocumentFile], reading: Reading) -> None:
         if len(names) == 1 and problem.startswith("It "):
             reading.warn(f"{names[0]}{problem[2:]} It is left out.")
         else:
-            more = f" and {len(names) - _MOST_NAMED:,} more" * (len(names) > _MOST_NAMED)
+            more = f" and {len(names) - _MOST_NAMED:,} more" if len(names) > _MOST_NAMED else ""
             each = re.sub("^It ", "Each ", problem)
             reading.warn(f"Left out {', '.join(names[:_MOST_NAMED])}{more}. {each}")
 

@@ -61,9 +61,8 @@ def passage_of(text: str, metadata: Any, id: object, traits: int, reading: Readi
     try:
         about = encoded(metadata, on_other)
     except RecursionError:
-        raise KGRetrieverError(
-            "A document's metadata holds itself, or is nested too deep."
-        ) from None
+        problem = "A document's metadata holds itself, or is nested too deep."
+        raise KGRetrieverError(problem) from None
     sources = [as_text(metadata[key]) for key in _SOURCE_KEYS if metadata.get(key)][:1]
     texts = [as_text(id), _title(metadata, text), text, *sources]
     if not text.isascii() and _SURROGATE.search(text):
@@ -84,14 +83,11 @@ def _title(metadata: Mapping[Any, Any], text: str) -> str:
 
 def _fields(record: dict[str, Any]) -> tuple[str, dict[str, Any], object]:
     rest = dict(record)
-    text, id = (
-        rest.pop(str(first_named(rest, TEXT_KEYS))),
-        rest.pop(first_named(rest, ["id"]) or "", None),
-    )
+    text = rest.pop(str(first_named(rest, TEXT_KEYS)))
+    id = rest.pop(first_named(rest, ["id"]) or "", None)
     if isinstance(field_of(rest, "metadata"), dict):
-        rest = {
-            key: value for key, value in rest.items() if key not in ("metadata", "type")
-        } | rest["metadata"]
+        others = {key: value for key, value in rest.items() if key not in ("metadata", "type")}
+        rest = others | rest["metadata"]
     return text, with_numbers(rest), id
 
 

@@ -117,9 +117,8 @@ class _TextWriter:
             self._add(f"```\n{node.text().rstrip()}\n```")
             return False
         elif tag == "table" and _holds_data(node):
-            self._add(
-                "\n\n".join([*map(self._inline, _children(node, "caption")), self._table(node)])
-            )
+            captions = map(self._inline, _children(node, "caption"))
+            self._add("\n\n".join([*captions, self._table(node)]))
             return False
         return True
 
@@ -159,7 +158,8 @@ class _TextWriter:
                 if is_header and len(rows) == 1 and len(texts) == len(rows[0]):  # its second level
                     pairs = zip(rows.pop(), texts, strict=True)
                     texts = [" ".join(dict.fromkeys(pair)) for pair in pairs]
-                rows += [texts] * any(texts)
+                if any(texts):
+                    rows.append(texts)
         return table_text(rows)
 
 

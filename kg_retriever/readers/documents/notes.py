@@ -20,6 +20,7 @@ from kg_retriever.graph.metadata import decoded
 from kg_retriever.graph.passages import Passage, Passages
 from kg_retriever.graph.raw import RawGraph
 from kg_retriever.graph.subgraphs import subgraph
+from kg_retriever.question.language.patterns import pattern
 
 MARKDOWN_SUFFIXES = (".md", ".markdown", ".mdx")
 _RELATIONS = TAGGED, LINKS_TO, BACKLINK = "tagged_with", "links_to", "backlink"
@@ -27,11 +28,6 @@ NOTE_TYPES = _NOTE, _TAG, _FILE = "note", "tag", "file"
 _CODE = re.compile(r"^ *(```|~~~).*?(?:^ *\1|\Z)|`[^`\n]+`", re.DOTALL | re.MULTILINE)
 _WIKILINK = re.compile(r"\[\[([^\[\]|#\n\\]++)[^\[\]\n]*+\]\]")
 _LINK = re.compile(r"(?:\]\(|^\[[^\]\n]+\]: *)(?:<([^<>#\n]+)|([^\s()#?]+))", re.MULTILINE)
-_ASKS_FOR_FACTS = re.compile(
-    r"\b(?:tag(?:s|ged)?|(?:back)?link(?:s|ed|ing)?)\b|(?<!\S)#\w|\bhow many notes\b"
-    r"|\b(?:notes?|pages?|files?|documents?) (?:\w+ )?(?:refer|point|cite|connect|label|mention)"
-)
-_ASKS_FOR_A_LIST = re.compile(r"which|list|show|name|all|how many|what \w+s\b")
 _NAMELESS = ("index", "_index", "readme")
 
 
@@ -52,10 +48,8 @@ def add_note_facts(draft: RawGraph, passages: Iterable[Passage]) -> None:
         linked = dict.fromkeys(_linked_files(name, text, by_ending))
         facts += [(name, LINKS_TO, other) for other in linked if other != name]
     for name in notes if facts else ():
-        aliases = fields[name].get("aliases", ())
-        draft.add_entity(
-            name, labels=[_label(name)], aliases=aliases, types=[_NOTE], sources=[name]
-        )
+        labels, aliases = [_label(name)], fields[name].get("aliases", ())
+        draft.add_entity(name, labels=labels, aliases=aliases, types=[_NOTE], sources=[name])
     for name, relation, end in facts:
         draft.add_triple(name, relation, end, sources=[name])
         if relation == LINKS_TO:
@@ -92,11 +86,10 @@ def is_only_about_text(columns: Columns, question: str) -> bool:
         return False
     if not len(columns.heads) or columns.types.get(columns.heads.item(0)) not in NOTE_TYPES:
         return False
-    if _ASKS_FOR_FACTS.search(question := question.lower()):
+    if pattern("asks about tags or links").search(question := question.lower()):
         return False
-    tags = [
-        f"#{word}" for word in re.findall(r"[\w/-]+", question) if _ASKS_FOR_A_LIST.match(question)
-    ]
+    words = re.findall(r"[\w/-]+", question) if pattern("asks for a list").match(question) else ()
+    tags = [f"#{word}" for word in words]
     rows = (bisect_left(columns.ids, tag, 0, columns.n_entities - 1) for tag in tags)
     return not any(columns.ids[row] == tag for row, tag in zip(rows, tags, strict=True))
 
@@ -105,13 +98,13 @@ def _by_ending(names: Iterable[str]) -> dict[str, str]:
     """The file that each way to write a path means. Of several, the least deep wins."""
     found: dict[str, str] = {}
     for name in sorted(names, key=lambda name: (name.count("/"), name)):
-        paths = [name.lower(), posixpath.splitext(name.lower())[0]]
-        for parts in (
-            path.split("/") for path in paths[: 1 + paths[0].endswith(MARKDOWN_SUFFIXES)]
-        ):
-            found.setdefault("/" + "/".join(parts), name)
-            for start in range(len(parts)):
-                found.setdefault("/".join(parts[start:]), name)
+        paths = [name.lower()]
+        if paths[0].endswith(MARKDOWN_SUFFIXES):
+            paths.append(posixpath.splitext(paths[0])[0])
+        for path in paths:
+            parts = path.split("/")
+            for ending in (f"/{path}", *("/".join(parts[start:]) for start in range(len(parts)))):
+                found.setdefault(ending, name)
     return found
 
 

@@ -37,15 +37,13 @@ def pdf_sections(source: Source, reading: Reading) -> Iterator[Section]:
             pages.append(page.extract_text().strip())
             source.claim("text", size := size + len(pages[-1]))
     if n_blank := pages.count(""):
-        problem = (
-            f"{source.name} has no text on {counted(n_blank, 'page')}. A scan needs OCR first."
-        )
+        blank = counted(n_blank, "page")
+        problem = f"{source.name} has no text on {blank}. A scan needs OCR first."
         if n_blank == len(pages):
             raise KGRetrieverError(problem)
         reading.warn(problem)
-    run_over = _finish_sentences(
-        pages, {path[-1] for paths in bookmarks.values() for path in paths}
-    )
+    titles = {path[-1] for paths in bookmarks.values() for path in paths}
+    run_over = _finish_sentences(pages, titles)
     for number, text in enumerate(with_whole_words(pages)):
         metadata: dict[str, Any] = {"page": number + 1}
         for path in bookmarks.get(number, ()):
@@ -53,9 +51,8 @@ def pdf_sections(source: Source, reading: Reading) -> Iterator[Section]:
             if found:
                 yield Section(headings, before, metadata)
             headings, text = path, after if found else text
-        yield Section(
-            headings, text, metadata | {"last_page": number + 2} if number in run_over else metadata
-        )
+        last_page = {"last_page": number + 2} if number in run_over else {}
+        yield Section(headings, text, metadata | last_page)
 
 
 def _finish_sentences(pages: list[str], headings: set[str]) -> set[int]:
@@ -98,4 +95,5 @@ def _bookmarks(outline: list[Any], above: tuple[str, ...]) -> Iterator[tuple[tup
         if isinstance(item, list):
             yield from _bookmarks(item, path)
         else:
-            yield (path := (*above, str(item.title).strip())), item
+            path = (*above, str(item.title).strip())
+            yield path, item

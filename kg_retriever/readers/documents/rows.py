@@ -14,7 +14,7 @@ from kg_retriever.readers.tables import delimited, excel, frames
 from kg_retriever.readers.tables.table import SAMPLE_ROWS, Table
 from kg_retriever.readers.values import first_named
 
-TABLE_READERS = {
+_TABLE_READERS = {
     **dict.fromkeys((".csv", ".tsv"), delimited.open_delimited),
     **dict.fromkeys((".xlsx", ".xlsm", ".xls", ".ods"), excel.open_excel),
     ".parquet": frames.open_parquet,
@@ -26,7 +26,7 @@ _WORDS_OF_TEXT = 6  # in the average cell of a column of running text
 def row_sections(source: Source, reading: Reading) -> Iterator[Section]:
     """A row is a section, with each cell after its column's name. Short cells are metadata too."""
     options = replace(reading.options, format=None, header=True)
-    open_tables = TABLE_READERS[plain_name(source.name).suffix]
+    open_tables = _TABLE_READERS[plain_name(source.name).suffix]
     tables = open_tables(source, replace(reading, options=options))
     if not (sections := [section for table in tables for section in _sections(table, reading)]):
         raise KGRetrieverError(
@@ -36,7 +36,7 @@ def row_sections(source: Source, reading: Reading) -> Iterator[Section]:
     return iter(sections)
 
 
-def is_running_text(column: str, cells: Sequence[str]) -> bool:
+def _is_running_text(column: str, cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells[:SAMPLE_ROWS] if cell]
     # A script with no spaces has about a word in two characters, which is six bytes.
     n_words = sum(max(len(cell.split()), (len(cell.encode()) - len(cell)) // 4) for cell in filled)
@@ -52,13 +52,12 @@ def _sections(table: Table, reading: Reading) -> Iterator[Section]:
     stem = plain_name(table.name).stem
     columns = [(name, cells) for name, cells in columns if reading.keeps(stem, name, cells[:200])]
     names = [name for name, _ in columns]
-    texts = {name for name, cells in columns if is_running_text(name, cells)}
+    texts = {name for name, cells in columns if _is_running_text(name, cells)}
     title = first_named(names, _TITLE_KEYS)
-    for number, row in enumerate(
-        zip(*(cells for _, cells in columns), strict=True) if texts else ()
-    ):
+    rows = zip(*(cells for _, cells in columns), strict=True) if texts else ()
+    for number, row in enumerate(rows, 1):
         filled = [(name, cell) for name, cell in zip(names, row, strict=True) if cell]
         heading = [cell for name, cell in filled if name == title]
         short = {name: cell for name, cell in filled if name not in texts}
         lines = [f"{name}: {cell}" for name, cell in filled if name != title] or heading
-        yield Section(tuple(heading), "\n".join(lines), short | {"row": number + 1})
+        yield Section(tuple(heading), "\n".join(lines), short | {"row": number})

@@ -106,7 +106,7 @@ def with_whole_words(texts: Sequence[str]) -> list[str]:
             or all(len(half) > 3 and is_a_word(half) for half in (first, second))
         )
         stays = hyphen != "\u00ad" and is_a_compound and not is_a_word(first + second)
-        return first + "-" * stays + second
+        return f"{first}-{second}" if stays else first + second
 
     return [_BROKEN_WORD.sub(joined, text) for text in texts]
 
@@ -139,10 +139,8 @@ def _markdown_parts(markdown: str) -> Iterator[Heading | str]:
     for token, inline in pairwise(MarkdownIt().parse(markdown)):
         if token.type == "heading_open" and token.level == 0 and token.map:
             yield "\n".join(lines[start : token.map[0]])
-            words = (
-                child.content or " " * child.type.endswith("break")
-                for child in inline.children or ()
-            )
+            children = inline.children or ()
+            words = (" " if child.type.endswith("break") else child.content for child in children)
             yield Heading(int(token.tag[1]), "".join(words))
             start = token.map[1]
     yield "\n".join(lines[start:])
