@@ -12,6 +12,7 @@ from kg_retriever.evidence.paths.patterns import ScoredPatterns
 from kg_retriever.evidence.paths.scoring import ScoredWalks
 from kg_retriever.evidence.paths.ties import best_triples
 from kg_retriever.evidence.paths.walks import MAX_STEPS
+from kg_retriever.graph.table_cells import tables_of
 from kg_retriever.question.linking.linked_question import ASKED, LinkedQuestion
 from kg_retriever.support.jit import kernel
 
@@ -80,6 +81,8 @@ def selected(
 def _candidates(linked: LinkedQuestion, scored: ScoredWalks, budget: int) -> _Candidates:
     graph, starts, walks = linked.index.graph, linked.starts, scored.walks
     (chances, values), covered = scored.chances, scored.features.named("covered")
+    if graph.origin.tables and len(copies := tables_of(graph).redundant_rows):
+        values = np.where(np.isin(walks.vertices, copies).any(axis=1), 0, values)  # only repeats
     rows = extra_steps = walks.destinations % MAX_STEPS
     if len(values):
         best = int(values.argmax())

@@ -26,8 +26,8 @@ def chosen_records(schema: Schema, ranked: Sequence[RankedTable], room: int) -> 
     This knapsack is solved by its Lagrangian: at a given price of a character each table chooses
     for itself, and a binary search finds the lowest price at which all the choices fit.
     """
-    tables, low, high = [_Choices(schema, table) for table in ranked], _ROW_DECAY = 0.998  # or rows that are all as likely would enter together or not at all
-_LOWEST_PRICE, _HIGHEST_PRICE
+    tables = [_Choices(schema, table, room) for table in ranked]
+    low, high = _LOWEST_PRICE, _HIGHEST_PRICE
     for _ in range(_HALVINGS):
         price = (low * high) ** 0.5
         if sum(table.length_at(price) for table in tables) > room:
@@ -40,7 +40,7 @@ _LOWEST_PRICE, _HIGHEST_PRICE
 class _Choices:
     """The worth and the length of a table's best n rows in its best m columns, for each n and m."""
 
-    def __init__(self, schema: Schema, table: RankedTable) -> None:
+    def __init__(self, schema: Schema, table: RankedTable, room: int) -> None:
         self._store, self._table = schema.store, table
         steps = [2 * field.relation for field in table.fields]
         cells = table.rows.repeat(len(steps)), np.tile(steps, len(table.rows))
@@ -75,6 +75,7 @@ class _Choices:
         self._worth[:, :1] = 0  # one column alone says nothing of its rows
         if len(table.rows) == len(table.type.members):
             self._worth[-1] *= _ALL_ROWS_BONUS
+        self._worth[self._lengths > room] = 0
 
     def length_at(self, price: float) -> int:
         """That of the choice that gains most at this price of a character, or 0 if none gains."""
