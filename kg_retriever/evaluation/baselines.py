@@ -15,7 +15,7 @@ from kg_retriever.context.facts import FactNamer
 from kg_retriever.context.text import STYLES
 from kg_retriever.errors import import_extra
 from kg_retriever.evaluation.retrieval import Retrieval, RetrievedText, searched
-from kg_retriever.evidence.passages.groups import MARKED, NAME, OUTER, groups_of
+from kg_retriever.evidence.passages.query import CAPITALS, IS_LONGEST, NAME, passage_query
 from kg_retriever.index.passage_names import INNER, WHOLE
 from kg_retriever.question.language.tokens import STOP, Tokens
 from kg_retriever.question.linking.relations import graph_relations
@@ -129,9 +129,9 @@ class PassageBaselines:
         """Nine walks in ten start at the question's names, and the rest at BM25's best five."""
         count, holders = len(self._passages), np.diff(self._index.names.holder_offsets)
         start, best = np.zeros(self._edges.shape[0]), _best(bm25, 5)
-        for name in groups_of(self._index, question, tokens).names:
+        for name in passage_query(self._index, question, tokens).names[:-1]:
             number = int(name[NAME])
-            start[count + number] += name[OUTER] * name[MARKED] / max(holders[number], 1)
+            start[count + number] += name[IS_LONGEST] * name[CAPITALS] / max(holders[number], 1)
         start *= 0.9 / (start.sum() or 1)
         start[best] += 0.1 * bm25[best] ** 4 / (bm25[best] ** 4).sum()
         return _pagerank(self._edges, start, restart=0.15)[:count]

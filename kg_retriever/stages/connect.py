@@ -10,8 +10,14 @@ from kg_retriever.answer.checks import Decision, Reason
 from kg_retriever.evidence.items import Evidence
 from kg_retriever.evidence.paths.selection import selected
 from kg_retriever.evidence.paths.ties import best_triples
-from kg_retriever.evidence.tree.anchor_tree import AnchorTree, anchor_paths, tree_over, tree_triples
-from kg_retriever.evidence.tree.classes import class_relations, without_classes
+from kg_retriever.evidence.tree.anchor_tree import (
+    AnchorTree,
+    anchor_paths,
+    class_relations,
+    tree_over,
+    tree_triples,
+    without_classes,
+)
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.stages.state import SearchState
 

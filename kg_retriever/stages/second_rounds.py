@@ -8,8 +8,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from kg_retriever.answer.checks import Decision, Reason
-from kg_retriever.evidence.passages.entities import entities_named_in
-from kg_retriever.evidence.passages.stage import has_facts_to_show
+from kg_retriever.evidence.passages.stage import entities_named_in, has_facts_to_show
 from kg_retriever.query.plan import relations_of
 from kg_retriever.stages.answer import read_as_query
 from kg_retriever.stages.connect import connect_anchors, select_paths
