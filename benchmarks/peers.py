@@ -92,10 +92,12 @@ def drawn_queries(index, size, seed):
 
 
 def compare(peers, folder, queries):
-    """Cost ÷ optimum and median ms: the peer's, then ours on a newly mapped index, then again."""
+    """The peer's cost ÷ optimum and median ms; ours on a newly opened index; our median ms when
+    the queries are repeated; and the ms of our first timed call, which maps the table."""
     index = KGIndex.open(folder)
     runs = [peers.solve("KeyKG+", queries), *(run_all(index, "auto", queries) for _ in range(2))]
-    return [summary(run, queries) for run in runs]
+    theirs, first, again = (summary(run, queries) for run in runs)
+    return *theirs, *first, again[1], 1000 * runs[1][0][1]
 
 
 def main():
@@ -115,12 +117,12 @@ def main():
                 ("new", drawn_queries(index, size, arguments.seed)),
             ):
                 rounds = [compare(peers, folder, queries) for _ in range(ROUNDS)]
-                (their_cost, theirs), (cost, first), (_, again) = np.median(rounds, axis=0)
+                their_cost, theirs, cost, first, again, mapping = np.median(rounds, axis=0)
+                peer = f"{their_cost:.3f}, {theirs:.2f} ms"
                 times = (f"{ms:.2f} ms, {ms / theirs:.2f}×" for ms in (first, again))
-                rows.append(
-                    (size, name, f"{their_cost:.3f}, {theirs:.2f} ms", f"{cost:.3f}", *times)
-                )
-    print_table(("groups", "queries", "KeyKG+ (C++)", "`auto`", "first calls", "repeated"), rows)
+                rows.append((size, name, peer, f"{cost:.3f}", *times, f"{mapping:.0f} ms"))
+    header = ("groups", "queries", "KeyKG+ (C++)", "`auto`", "first calls", "repeated", "mapping")
+    print_table(header, rows)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,5 @@
 """`kg-retriever warm`."""
 
-from __future__ import annotations
-
 import random
 import tempfile
 from typing import Annotated, Any
@@ -54,7 +52,7 @@ def _warm_large_graphs(everything: bool) -> None:
     rng = random.Random(0)
     rows = [(f"n{n // 12}", "r", f"n{rng.randrange(2_500)}") for n in range(30_000)]
     graph, ends = KnowledgeGraph.from_triples(rows), [[f"n{7 * n}"] for n in range(14)]
-    back_ends: Any = ("search", *("dense", "compressed", "hub-labels") * everything)
+    back_ends: Any = ("search", "dense", "compressed", "hub-labels") if everything else ("search",)
     for weights in ("degree", "unit"):
         for distances in back_ends:
             index = KGIndex.build(graph, weights, distances)

@@ -37,6 +37,15 @@ def search_on_cluster(
 
     Raises:
         KGRetrieverError: If the index is not saved, or the cluster cannot be used.
+
+    Examples:
+        >>> from distributed import Client
+        >>> index.save("films")
+        >>> here = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
+        >>> with Client(processes=False, **here) as client:
+        ...     found = search_on_cluster(KGRetriever(index=index), ["Who directed Jaws?"], client)
+        >>> "Spielberg" in found[0].text
+        True
     """
     if isinstance(questions, str):
         raise KGRetrieverError("Give a list of questions, not one string.")

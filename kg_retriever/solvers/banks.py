@@ -8,9 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from kg_retriever.solvers.paths import ROUNDING, find_centre, paths_to_groups
+from kg_retriever.solvers.paths import ROUNDING
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.solvers.trees import rooted_tree, shape
+from kg_retriever.solvers.view import GraphView
 
 
 class Banks:
@@ -26,27 +27,26 @@ class Banks:
     """
 
     def solve(self, problem: Problem) -> Sequence[Solution]:
-        rows = problem.distances.rows(problem.groups)
-        centre, sums = find_centre(rows)
-        trees: dict[object, Solution] = {}
-        for root in _roots(problem, centre, sums):
-            arcs = paths_to_groups(problem.adjacency, problem.groups, rows, root, range(len(rows)))
-            tree = rooted_tree(problem.adjacency, problem.groups, root, arcs)
+        view, trees = GraphView(problem), dict[object, Solution]()
+        for root in _roots(view):
+            arcs = view.paths_to_groups(root, range(len(view.groups)))
+            tree = rooted_tree(view.adjacency, view.groups, root, arcs)
             # If pruning removed the root, what is left is another root's tree.
             if not trees or root == tree.centre not in {kept.centre for kept in trees.values()}:
-                trees.setdefault(shape(tree), replace(tree, objective=float(sums[root])))
+                trees.setdefault(shape(tree), replace(tree, objective=view.totals.item(root)))
             if len(trees) == problem.top_k:
                 break
         return list(trees.values())
 
 
-def _roots(problem: Problem, centre: int, sums: np.ndarray) -> Iterator[int]:
+def _roots(view: GraphView) -> Iterator[int]:
     """Vertices that reach every group, best first, and the lowest first among equals."""
-    yield centre
+    yield view.centre
     # A root whose paths can all leave by one edge only extends that neighbour's tree.
-    offsets, neighbours, costs, _ = problem.adjacency
-    sums, starts = sums.astype(np.float64), np.repeat(np.arange(len(sums)), np.diff(offsets))
-    extends = sums[neighbours] + len(problem.groups) * costs <= sums[starts] * (1 + ROUNDING)
+    offsets, neighbours, costs, _ = view.adjacency
+    sums = view.totals.astype(np.float64)
+    starts = np.repeat(np.arange(len(sums)), np.diff(offsets))
+    extends = sums[neighbours] + len(view.groups) * costs <= sums[starts] * (1 + ROUNDING)
     roots = np.setdiff1d(np.flatnonzero(np.isfinite(sums)), starts[extends & (costs > 0)])
     # Single precision hides the rounding by which the back ends differ.
     coarse = (sums[roots] / (sums[roots].max(initial=0.0) or 1.0)).astype(np.float32)

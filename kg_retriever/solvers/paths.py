@@ -1,8 +1,6 @@
 """What solvers read from rows of distances: centres, and shortest paths."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
 
 import numpy as np
 
@@ -44,22 +42,6 @@ def add_rows(rows: np.ndarray, no_path: float, totals: np.ndarray) -> None:
         for vertex in range(len(row)):
             distance = as_total(row[vertex])
             totals[vertex] += as_total(np.inf) if distance == as_total(no_path) else distance
-
-
-def paths_to_groups(
-    adjacency: Adjacency,
-    groups: Sequence[np.ndarray],
-    rows: np.ndarray,
-    start: int,
-    chosen: Iterable[int],
-) -> list[Edge]:
-    """The edges of a shortest path from `start` to each chosen group."""
-    if adjacency.unit:  # there is no plateau to cross, so one kernel finds them all
-        return _walk_down_each(adjacency, rows, start, np.fromiter(chosen, np.int64))
-    edges: list[Edge] = []
-    for group in chosen:
-        edges += pairwise(path_to_group(adjacency, rows[group], groups[group], start))
-    return edges
 
 
 def path_to_group(
@@ -106,9 +88,10 @@ def _cross_plateau(
 
 
 @kernel
-def _walk_down_each(
+def walk_down_each(
     adjacency: Adjacency, rows: np.ndarray, start: int, chosen: np.ndarray
 ) -> list[Edge]:
+    """The edges of `walk_down` in each chosen row."""
     edges = []
     for group in chosen:
         path = walk_down(adjacency, rows[group], start)
@@ -119,6 +102,7 @@ def _walk_down_each(
 
 @kernel
 def walk_down(adjacency: Adjacency, row: np.ndarray, start: int) -> list[int]:
+    """A shortest path from `start` towards the row's group, as far as each step gets nearer."""
     path = [start]
     while path[-1] >= 0:
         path.append(step_down(adjacency, row, path[-1]))

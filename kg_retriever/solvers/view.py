@@ -1,7 +1,7 @@
 """A problem with its groups' distances, restricted to a corridor where that saves work."""
 
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from math import ceil
 
 import numpy as np
@@ -10,11 +10,11 @@ from kg_retriever.distances.coarse import CoarseDistances
 from kg_retriever.distances.dijkstra import spread
 from kg_retriever.distances.early_stop import Corridor, find_corridor
 from kg_retriever.distances.machine import SMALL_BYTES, require_memory
-from kg_retriever.distances.protocol import flatten
+from kg_retriever.distances.protocol import as_floats, flatten
 from kg_retriever.distances.survey import survey
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.paths import Edge, find_centre, paths_to_groups
+from kg_retriever.solvers.paths import Edge, find_centre, path_to_group, walk_down_each
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.solvers.subgraph import induced
 from kg_retriever.solvers.trees import clean_tree, tree_cost
@@ -36,7 +36,7 @@ class GraphView:
     and `whole` is true if all costs are integers.
     """
 
-    def __init__(self, problem: Problem, corridor: Corridor | None) -> None:
+    def __init__(self, problem: Problem, corridor: Corridor | None = None) -> None:
         self.whole, self.complete, self._part = survey(problem.adjacency).whole, True, None
         if corridor is not None:
             self._part = induced(problem.adjacency, problem.groups, corridor.vertices)
@@ -51,8 +51,18 @@ class GraphView:
         if self.totals.item(self.centre) > _MOST_COST:
             raise KGRetrieverError("The edge costs are too large to add up. Scale them down.")
 
+    def columns(self, vertices: Sequence[int] | np.ndarray) -> np.ndarray:
+        """The distances from each group to `vertices`."""
+        return as_floats(self.rows[:, vertices])
+
+    def path(self, group: int, start: int) -> list[int]:
+        return path_to_group(self.adjacency, self.rows[group], self.groups[group], start)
+
     def paths_to_groups(self, start: int, chosen: Iterable[int]) -> list[Edge]:
-        return paths_to_groups(self.adjacency, self.groups, self.rows, start, chosen)
+        """The edges of a shortest path from `start` to each chosen group."""
+        if self.adjacency.unit:  # there is no plateau to cross, so one kernel finds them all
+            return walk_down_each(self.adjacency, self.rows, start, np.fromiter(chosen, np.int64))
+        return [edge for group in chosen for edge in pairwise(self.path(group, start))]
 
     def star_tree(self) -> Solution:
         return self.clean(self.paths_to_groups(self.centre, range(len(self.groups))))

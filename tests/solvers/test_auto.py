@@ -36,6 +36,18 @@ def test_a_region_of_a_large_graph_is_nearly_as_good_and_claims_no_more(monkeypa
     assert mean(ratios) <= 1.005
 
 
+def test_unit_costs_among_hubs_on_a_saved_table(monkeypatch, tmp_path):
+    monkeypatch.setattr(refine, "_SMALL_ARCS", 0)
+    rng, graph = random.Random(0), nx.Graph([("0", "1"), ("1", "2")])
+    graph.add_edges_from((str(n % 3), str(n)) for n in range(3, 1500))
+    graph.add_edges_from((str(n), str(rng.randrange(3, n))) for n in range(4, 1500, 3))
+    KGIndex.build(KnowledgeGraph.from_networkx(graph), "unit", "dense").save(tmp_path)
+    index = KGIndex.open(tmp_path)
+    for n_groups in (4, 4, 4, 5, 6, 8):
+        groups = [rng.sample(list(graph), 2) for _ in range(n_groups)]
+        assert index.connect(groups).cost == index.connect(groups, "dpbf").cost
+
+
 def test_long_paths_are_straightened_within_a_band(monkeypatch):
     monkeypatch.setattr(refine, "_SMALL_ARCS", 6000)
     graph, groups, index = instance(0, 7, 2500)

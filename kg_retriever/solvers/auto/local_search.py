@@ -1,4 +1,4 @@
-"""Trees for many groups: greedy growth, and then local search."""
+"""Two ways to improve a tree for many groups: following a dual ascent, and local search."""
 
 from collections import Counter, defaultdict
 from itertools import pairwise
@@ -7,11 +7,11 @@ from time import monotonic
 
 import numpy as np
 
-from kg_retriever.distances.protocol import as_floats
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.solvers.best_first import Budget, find_cheaper_tree
 from kg_retriever.solvers.dual_ascent import ascend, from_root, to_groups
-from kg_retriever.solvers.paths import Edge, alone, path_to_group
+from kg_retriever.solvers.keykg import grow_greedily
+from kg_retriever.solvers.paths import alone
 from kg_retriever.solvers.protocol import Solution
 from kg_retriever.solvers.subgraph import Subgraph, induced, whole_graph
 from kg_retriever.solvers.trees import clean_tree, edge_cost, edge_slot, tree_cost
@@ -20,25 +20,6 @@ from kg_retriever.solvers.view import GraphView, view_of
 _TARGETS = 8  # the most components and groups that are joined at a time
 _NOISE = 0.5  # randomises the choice of branches, so that repeated turns differ
 _STEPS, _LABELS = 300_000, 2**16
-
-
-def grow_greedily(view: GraphView, start: int) -> list[Edge]:
-    """From `start`, join the group that is nearest to the tree, until all are joined."""
-    nearest = np.full(len(view.groups), np.inf)
-    attach_at = np.zeros(len(view.groups), np.int64)
-    is_open = np.ones(len(view.groups), np.bool_)
-    edges: list[Edge] = []
-    path = [start]
-    for _ in view.groups:
-        distances = view.rows[:, path]
-        least, where = distances.min(axis=1), np.take(path, distances.argmin(axis=1))
-        nearer = is_open & (least < nearest)
-        nearest[nearer], attach_at[nearer] = least[nearer], where[nearer]
-        group = nearest.argmin()
-        nearest[group], is_open[group] = np.inf, False
-        path = path_to_group(view.adjacency, view.rows[group], view.groups[group], attach_at[group])
-        edges += pairwise(path)
-    return edges
 
 
 def follow_ascent(region: Subgraph, tree: Solution, turn: int, stop_at: float) -> Solution:
@@ -55,7 +36,7 @@ def follow_ascent(region: Subgraph, tree: Solution, turn: int, stop_at: float) -
     free = induced(region.adjacency, region.groups, np.flatnonzero(excess <= 1e-9 * ascent.bound))
     view = view_of(free.problem())
     starts = (view.centre, view.groups[turn % len(others)][0])
-    grown = view.cheapest(grow_greedily(view, int(v)) for v in starts if view.totals[v] < np.inf)
+    grown = view.cheapest(grow_greedily(view, [int(v) for v in starts if view.totals[v] < np.inf]))
     rebuilder = Rebuilder(view, whole_graph(view.adjacency, view.groups))
     better = rebuilder.improve(grown, len(others) // 2, ascent.bound, stop_at)
     return free.lift(view.finish(better))
@@ -67,7 +48,7 @@ class Rebuilder:
 
     def __init__(self, view: GraphView, part: Subgraph) -> None:
         self._adjacency, self._groups, self._whole = part.adjacency, part.groups, view.whole
-        self._rows = as_floats(view.rows[:, part.vertices])
+        self._rows = view.columns(part.vertices)
         self._groups_at = defaultdict(list)
         for number, group in enumerate(part.groups):
             for vertex in group.tolist():

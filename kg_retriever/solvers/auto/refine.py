@@ -9,7 +9,7 @@ import numpy as np
 
 from kg_retriever.distances.breadth_first import LANES
 from kg_retriever.distances.tours import fit_radii
-from kg_retriever.solvers.auto.local_search import Rebuilder, follow_ascent, grow_greedily
+from kg_retriever.solvers.auto.local_search import Rebuilder, follow_ascent
 from kg_retriever.solvers.auto.region import (
     EXACT_GROUPS,
     band,
@@ -21,6 +21,7 @@ from kg_retriever.solvers.auto.unit_costs import count_cuts, fewest_edges, regro
 from kg_retriever.solvers.best_first import Budget, find_cheaper_tree
 from kg_retriever.solvers.dual_ascent import ascend
 from kg_retriever.solvers.gctkg import star_candidates
+from kg_retriever.solvers.keykg import grow_greedily
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.solvers.subgraph import Subgraph, whole_graph
 from kg_retriever.solvers.trees import tree_cost
@@ -68,7 +69,7 @@ def refine(view: GraphView, effort: float, stop_at: float) -> tuple[Solution, fl
         return tree, max(bound, count_cuts(view.adjacency, view.groups, enough, work))
     if small or has_long_paths or not few:
         starts = best_vertices(view.totals, ceil(_STARTS * effort)).tolist()
-        known += [grow_greedily(view, start) for start in starts if monotonic() < stop_at]
+        known += grow_greedily(view, (start for start in starts if monotonic() < stop_at))
     if small:
         part = whole_graph(view.adjacency, view.groups)
     elif has_long_paths:
