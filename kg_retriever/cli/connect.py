@@ -99,7 +99,7 @@ def command(
     if kind == "tree":
         groups = by_name.matched(index, names)
         if not (found := index.connect_top(groups, top_k or 1, chosen)):
-            raise KGRetrieverError("No tree connects them so. Loosen --directed or --max-height.")
+            raise KGRetrieverError("No tree obeys the options. Loosen --directed or --max-height.")
         texts = ["\n".join(by_name.tree_lines(index, *pair)) for pair in enumerate(found, 1)]
     else:
         groups, found = by_name.searched(index, kind, names, top_k, **of_kind)

@@ -22,10 +22,14 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Int = int | np.integer
 
 _SECONDS_TO_COMPILE, _LARGE = 0.8, 400_000  # for each kernel; items in the arrays of one call
-_SECONDS_TO_LOAD, _MEDIUM = 0.3, 100_000  # the same for importing Numba, which all kernels share
+_SECONDS_TO_LOAD, _MEDIUM = 0.5, 100_000  # the same for importing Numba, which all kernels share
 
-_always_compiles = False
-_this_thread = threading.local()
+
+class _ThreadState(threading.local):
+    is_in_a_kernel = False
+
+
+_this_thread, _always_compiles = _ThreadState(), False
 
 
 def always_compile() -> None:
@@ -46,7 +50,7 @@ class Kernel:
 
     def __call__(self, *arguments: Any) -> Any:
         # A kernel that another calls runs as its caller does, since some have no compiled entry.
-        if getattr(_this_thread, "is_in_a_kernel", False):
+        if _this_thread.is_in_a_kernel:
             return self._function(*arguments)
         if self._is_compiled or self._is_worth_compiling(arguments):
             self._is_compiled = True

@@ -70,7 +70,9 @@ graph, trees = KnowledgeGraph.from_triples(rows), []
 for weights in ("unit", "degree"):
     index = KGIndex.build(graph, weights)
     trees += [index.connect([[str(7 * n)] for n in range(5)], name).edges for name in SOLVERS]
-    trees.append(index.connect([[str(4 * n)] for n in range(14)], Auto(effort=0.004)).edges)
+    for size, step in ((4, 4), (4, 11), (4, 13), (6, 4), (14, 4)):
+        groups = [[str(step * n)] for n in range(size)]
+        trees.append(index.connect(groups, Auto(effort=0.004)).edges)
 """
 
 

@@ -22,6 +22,7 @@ from kg_retriever.solvers.subgraph import Subgraph, induced
 from kg_retriever.solvers.view import MANY_GROUPS, PAIRINGS, GraphView, view_of
 
 _MOST_EFFORT = 1000
+_FEW_FORKS = 64  # for `fewest_edges`, whose time is cubic in them
 # The work that `Bounded` allows, as multiples of √arcs:
 _PROOF_WORK, _PROOF_WORK_FOR_TWO = 1, 4  # on a first try for a proven tree
 _BALL_WORK = (1, 3, 9, 27)  # on the ball around each group, in turn until they meet
@@ -94,7 +95,7 @@ def _join_four(view: GraphView) -> Solution:
     most = 2 * best - min(pairings)[0]
     if star >= most or len(between := (view.totals < most).nonzero()[0]) < 2:
         return view.star_tree()
-    if view.adjacency.unit and max(len(between), star) < FAR:
+    if view.adjacency.unit and len(between) <= _FEW_FORKS and star < FAR:
         return view.clean(fewest_edges(view.adjacency, view.rows, between))
 
     part = induced(view.adjacency, (), between)
