@@ -23,7 +23,7 @@ _SECONDS = 120.0
 _LONGEST_NAME = 300
 _KEYS = ("subject head source", "predicate relation type", "object tail target")
 # A bare number as a part of a triple. It is quoted, so that 3.10 and 007 keep their digits.
-_NUMBER = re.compile(r"""(["'][,:]\s*)(-?\d[\d.eE+-]*)(?=\s*[,\]}])""")
+_NUMBER = re.compile(r"""(["'][,:]\s*|\[\s*(?=[\d.eE+-]+,\s*["']))(-?\d[\d.eE+-]*)(?=\s*[,\]}])""")
 _HEADER = '{"format": "kg-retriever triples", "version": 1}'
 
 

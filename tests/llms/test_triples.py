@@ -42,6 +42,9 @@ def test_a_number_keeps_its_digits():
     reply = 'So: [["Bond", "is", 007], {"head": "Python", "type": "at", "tail": 3.10},]'
     graph = KnowledgeGraph.from_documents(DOCUMENTS[:1], llm=RunnableLambda(lambda _: reply))
     assert list(graph.triples()) == [("Bond", "is", "007"), ("Python", "at", "3.10")]
+    reply = '[[007, "is", "Bond"]]'
+    graph = KnowledgeGraph.from_documents(DOCUMENTS[:1], llm=RunnableLambda(lambda _: reply))
+    assert list(graph.triples()) == [("007", "is", "Bond")]
 
 
 def test_each_model_has_its_own_entries_in_a_cache(server, tmp_path):
