@@ -10,7 +10,7 @@ from typing import Any
 from langchain_core.messages import BaseMessage
 
 from kg_retriever.llms.failures import CUT_OFF, REFUSED, LLMError
-from kg_retriever.llms.loose_json import is_cut_short, json_of_reply
+from kg_retriever.llms.model_written import is_cut_short
 
 CITATION = re.compile(r"[\[【]([\d\s,，;–-]+)[\]】]")
 # Like a citation, except after a name or a bracket: "a[2]" is code.
@@ -59,11 +59,16 @@ def json_values(text: str) -> list[Any]:
 
     JSON that breaks off is an error, because its repair would pass on half a name or a condition.
     """
+    import json_repair
+
     if start := _JSON_START.search(text):
         before = text[: start.start()].rstrip("[ \n")
         if is_cut_short(text[len(before) :]):
             raise LLMError(CUT_OFF)
-    value = json_of_reply(text)
+    try:
+        value = json_repair.loads(text)  # several values come as one list, and none as ""
+    except (RecursionError, ValueError):
+        return []
     return [value, *reversed(value)] if isinstance(value, list) else [value]
 
 

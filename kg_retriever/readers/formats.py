@@ -8,8 +8,8 @@ from importlib import import_module
 from pathlib import PurePath
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
+from kg_retriever.llms.model_written import fenced_blocks, has_a_fence
 from kg_retriever.readers.documents.given import TEXT_KEYS
-from kg_retriever.readers.model_written import fenced_blocks, has_a_fence
 from kg_retriever.readers.options import option
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.source import Source, plain_name

@@ -7,14 +7,13 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.llms.loose_json import is_cut_short, strict_json
+from kg_retriever.llms.model_written import is_cut_short, strict_json, without_remarks
 from kg_retriever.readers import limits, names
 from kg_retriever.readers.documents import given
-from kg_retriever.readers.model_written import without_remarks
 from kg_retriever.readers.property_graphs import node_link, tool_records
 from kg_retriever.readers.reading import Reading, shown
 from kg_retriever.readers.relational.json_documents import is_a_page_of_records, record_lists
@@ -46,8 +45,8 @@ def open_json(source: Source, reading: Reading) -> list[Table]:
     except json.JSONDecodeError as error:
         if is_lines or _starts_with_a_record(text, name):
             return _open_lines(text, name, reading)
-        problem, rest = f"bad JSON ({error.msg}). Mend it there", text[error.pos :].strip()
-        if is_cut_short(text) and "\n" not in rest and not rest.endswith("]"):
+        problem, rest = f"bad JSON ({error.msg}). Mend it there", error.doc[error.pos :].strip()
+        if is_cut_short(error.doc) and "\n" not in rest and not rest.endswith("]"):
             problem = "the file was cut short, inside a list or an object. Have it written again"
         raise KGRetrieverError(f"{name}, line {error.lineno}: {problem}.") from None
     first = document[0] if isinstance(document, list) and document else document
@@ -61,7 +60,10 @@ def open_json(source: Source, reading: Reading) -> list[Table]:
     if is_lines and (is_row or given.is_text_record(document) or tool_records.is_memory(document)):
         return _open_lines(text, name, reading)
     if isinstance(document, list):
-        return open_records(document, name, partial(_line_of_item, text, name), reading)
+        lines = cache(partial(_lines_of_items, text, len(document)))  # only for a message
+        return open_records(
+            document, name, lambda item: f"{name}, line {lines()[item]} (item {item + 1})", reading
+        )
     if not isinstance(document, dict):
         raise KGRetrieverError(f"{name} holds one JSON value. A graph is a list or an object.")
     return open_document(document, name, reading)
@@ -232,7 +234,9 @@ def _parsed(text: str, where: str) -> Any:
     try:
         try:
             document = _DECODER.decode(text)
-        except json.JSONDecodeError:
+        except json.JSONDecodeError as error:
+            if error.msg == "Extra data" and text[error.pos] != "/":  # as in JSON Lines
+                raise
             document = _DECODER.decode(strict_json(text))
     except RecursionError:
         raise limits.nested_too_deep(where) from None
@@ -249,14 +253,12 @@ def _parsed(text: str, where: str) -> Any:
     raise limits.nested_too_deep(where)
 
 
-def _line_of_item(text: str, name: str, item: int) -> str:
-    """Found by decoding the items before it, which fails if the JSON has comments."""
-    position = text.index("[") + 1
-    try:
-        for _ in range(item + 1):
-            start = gap.end() if (gap := _BETWEEN_ITEMS.match(text, position)) else position
-            position = _DECODER.raw_decode(text, start)[1]
-    except json.JSONDecodeError:
-        return f"{name}, item {item + 1}"
-    line = text.count("\n", 0, start) + 1
-    return f"{name}, line {line} (item {item + 1})"
+def _lines_of_items(text: str, n_items: int) -> list[int]:
+    """The line on which each item of a JSON list starts."""
+    text, lines, last = strict_json(text), [1], 0
+    end = text.index("[") + 1
+    for _ in range(n_items):
+        start = gap.end() if (gap := _BETWEEN_ITEMS.match(text, end)) else end
+        lines.append(lines[-1] + text.count("\n", last, start))
+        last, end = start, _DECODER.raw_decode(text, start)[1]
+    return lines[1:]

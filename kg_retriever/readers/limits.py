@@ -44,14 +44,6 @@ def check_density(where: str, cells: int, given: int) -> None:
         )
 
 
-def check_unpacked_size(name: str, packed: int, unpacked: int) -> None:
-    if unpacked > max(ALWAYS_UNPACKED_BYTES, MAX_COMPRESSION_RATIO * packed):
-        raise KGRetrieverError(
-            f"{name} unpacks to more than the limit of {MAX_COMPRESSION_RATIO} times its size. "
-            "If you trust it, decompress it first, or save it as CSV."
-        )
-
-
 def check_expansion(name: str, size: int, expanded: int) -> None:
     """For what is spelled once and used often, such as a prefix."""
     if expanded > max(ALWAYS_UNPACKED_BYTES, MAX_EXPANSION * size):
@@ -73,4 +65,8 @@ class Allowance:
         if (more := size - self._parts.get(part, 0)) > 0:
             self._parts[part] = size
             self._total += more
-        check_unpacked_size(self._name, self._size, self._total)
+        if self._total > max(ALWAYS_UNPACKED_BYTES, MAX_COMPRESSION_RATIO * self._size):
+            raise KGRetrieverError(
+                f"{self._name} unpacks to more than the limit of {MAX_COMPRESSION_RATIO} times its "
+                "size. If you trust it, decompress it first, or save it as CSV."
+            )

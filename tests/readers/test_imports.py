@@ -17,7 +17,7 @@ OF_EACH_KIND = {
 }
 OF_OTHER_KINDS = {
     *("documents.files", "json_files", "obo", "database", "tables.excel"),
-    *("chardet", "langchain_core", "networkx", "pandas", "rapidjson", "sqlalchemy"),
+    *("chardet", "langchain_core", "networkx", "pandas", "sqlalchemy"),
 }
 
 

@@ -1,4 +1,4 @@
-"""Files as an LLM writes them: in a Markdown fence, or with a sentence around the data.
+"""Data as an LLM writes it: in a Markdown fence, inside a sentence, with comments, or cut short.
 
 What is taken away leaves its line ends, so that messages name the right line.
 """
@@ -22,6 +22,8 @@ _NAMES_ENDS = re.compile(
     re.VERBOSE,
 )
 _JSON_START = re.compile(r"(?:^|(?<=:))[ \t]*(?=\[\s*[\[{]|\{\s*\")", re.MULTILINE)
+_STRING = r'(?s)("(?:[^"\\]|\\.)*+"?)'
+_COMMENT, _TRAILING_COMMA = r"//[^\n]*|/\*.*?(?:\*/|\Z)", r",(?=\s*+[\]}])"
 
 
 def has_a_fence(start: str) -> bool:
@@ -58,3 +60,16 @@ def without_remarks(text: str) -> str:
     words = text[end:].split()
     is_a_remark = end and 1 < len(words) <= _MOST_WORDS_AROUND and words[0][0].isalpha()
     return text[:end] if is_a_remark and not re.search(r"[\[{]", text[end:]) else text
+
+
+def strict_json(text: str) -> str:
+    """Without comments and trailing commas. A repair library would also respell 1e5 or 007."""
+    for extra in (_COMMENT, _TRAILING_COMMA):
+        text = re.sub(f"{_STRING}|{extra}", lambda hit: hit[1] or re.sub(".", " ", hit[0]), text)
+    return text
+
+
+def is_cut_short(text: str) -> bool:
+    """Whether the JSON ends inside a list or an object."""
+    marks = re.sub(_STRING, "", text)
+    return marks.count("[") + marks.count("{") > marks.count("]") + marks.count("}")
