@@ -1,12 +1,14 @@
-"""What columns and attributes are usually called, as keys of `values.key_of`, likeliest first.
+"""What columns, attributes and files are called, as keys of `values.key_of`, likeliest first.
 
 The longer lists are in question/words/columns.txt.
 """
 
 import re
 from collections.abc import Collection
+from pathlib import PurePath
 
 from kg_retriever.question.language.word_lists import word_lines
+from kg_retriever.readers.tables.table import Table
 
 _LINES = (line.split(": ") for line in word_lines("columns.txt"))
 _LISTS = {name: tuple(words.split()) for name, words in _LINES}
@@ -29,7 +31,10 @@ OWN_TYPE = ":node labels"  # the property under which a graph database's own lab
 NODE_SOURCES = ("sources", "textunitids", "tripletsourceid")
 LISTED = (*ALIASES, *NODE_SOURCES)  # whose text, such as a|b, is several values
 KINDS, ATTRIBUTES = frozenset(_LISTS["kinds"]), frozenset(_LISTS["attributes"])
-GENERIC_FILE_WORDS = frozenset(_LISTS["generic file words"])
+
+_SUFFIXES = re.compile(r"(?i)(\.(csv|[tp]sv|tab|txt|jsonl?|parquet|arrow|gz|bz2|xz))+$")
+_PREFIX = re.compile(r"(?i).*\b(?:nodes|relationships|edges)\.")
+_NUMBERING = re.compile(r"(?i)^[a-z]?[0-9]*$|[0-9]+$")
 
 
 def weight_is_strength(keys: Collection[str], has_relation: bool) -> bool:
@@ -52,3 +57,16 @@ def is_edge_bookkeeping(key: str, from_graphrag: bool) -> bool:
 def is_row_number(key: str) -> bool:
     """As pandas writes an index that has no name."""
     return re.fullmatch(r"(unnamed0|indexlevel\d+)?", key) is not None
+
+
+def name_in(table: Table) -> str:
+    """The relation or type in a file's name, if any, as in `relationships_ACTED_IN_0.csv`.
+    `person_knows_person.csv` gives "knows" if its columns say that its ends are persons."""
+    path = PurePath(table.name)
+    stem = table.title or (_PREFIX.sub("", _SUFFIXES.sub("", path.name)) if path.suffix else "")
+    generic = {"", *_LISTS["generic file words"]}
+    words = [w for w in re.split(r"[\W_]+", stem) if _NUMBERING.sub("", w).lower() not in generic]
+    ends = set(re.findall("[a-z]+", " ".join(table.header or ()).lower()))
+    if len(words) > 2 and {words[0].lower(), words[-1].lower()} <= ends:
+        words = words[1:-1]
+    return "_".join(words)

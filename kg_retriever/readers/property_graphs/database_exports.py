@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from kg_retriever.errors import KGRetrieverError
-from kg_retriever.readers.file_names import name_in
+from kg_retriever.readers.names import name_in
 from kg_retriever.readers.property_graphs.model import PropertyGraph
 from kg_retriever.readers.reading import Reading
 from kg_retriever.readers.tables.table import Table
