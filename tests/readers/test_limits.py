@@ -38,6 +38,7 @@ def test_a_long_field_is_read_and_an_endless_one_refused(read, name, template):
         ("a.graphml", "<graphml>{}</graphml>", "<a>", "</a>"),
         ("a.rdf", RDF, "<a>", "</a>"),
         ("a.ttl", "<a> <r> {} .", "<<( <a> <r> ", " )>>"),
+        ("a.ttl", "<a> <r> {} .", "<<( <a> <r> ", ' )>> # "\r\n'),
     ],
 )
 def test_deep_nesting_is_refused(read, name, template, opening, closing, depth):

@@ -24,12 +24,7 @@ _FRACTIONS = ("#decimal", "#double", "#float")
 _LINE_BASED = ("n-triples", "n-quads")
 _USUAL_IRI = 200  # characters, which do not count toward what a file expands to
 _SAFE_MARKS = 500  # so many levels of triple terms harm no stack, and are refused once parsed
-_ONE_LINE = rb"""<<\( | \)>> | << | <[^<>\n]*> | \#[^\n]* | \\. | "(?:[^"\\\n]|\\.)*+" """
-_LONG_STRINGS = rb""" "{3}(?:[^"\\]|\\.|"(?!""))*+"{3} | '{3}(?:[^'\\]|\\.|'(?!'{2}))*+'{3} | """
-_TOKEN_OF_LINES = re.compile(_ONE_LINE + rb"""| \n | ["<]""", re.VERBOSE)
-_TOKEN = re.compile(
-    _LONG_STRINGS + _ONE_LINE + rb"""| '(?:[^'\\\n]|\\.)*+' | ["'<]""", re.VERBOSE | re.DOTALL
-)
+_CLOSING_MARKS = re.compile(rb"\)>>(?:\)>>|\s|#[^\n]*+)*+")
 _BASE = re.compile(rb"(?<![\w:/#])base(?:\s|#[^\n]*\n)*+<([^>]*)>", re.IGNORECASE)
 
 
@@ -38,7 +33,7 @@ def read_rdf(source: Source, reading: Reading, syntax: str) -> None:
         data = b"".join(XmlChecker(source).chunks(reading))
     else:
         data = read_utf8(source, reading)
-        _check_triple_terms(data, source.name, syntax in _LINE_BASED)
+        _check_triple_terms(data, source.name)
         if syntax not in _LINE_BASED:
             _check_prefixes(data, source.name)
     _add(data, syntax, source.name, reading)
@@ -164,25 +159,13 @@ def _good_quads(quads: Any, is_line_based: bool, name: str, reading: Reading) ->
             last_bad_line = error.lineno
 
 
-def _check_triple_terms(data: bytes, name: str, is_line_based: bool) -> None:
-    """The parser's stack grows with each level, and its overflow would end the process.
+def _check_triple_terms(data: bytes, name: str) -> None:
+    """The parser's stack grows with each level that it closes, and an overflow ends the process.
 
-    Marks in comments, strings and IRIs do not count. After an unclosed one, the parser and this
-    scan may differ on where those end, so then every mark that is left counts.
+    A triple term nests only as an object, so all its levels close in one run of marks.
     """
-    if data.count(b"<<(") <= _SAFE_MARKS:
-        return
-    depth = 0
-    for token in (_TOKEN_OF_LINES if is_line_based else _TOKEN).finditer(data):
-        if token[0] in (b'"', b"'", b"<"):
-            rest = data[token.start() :]
-            parts = rest.split(b"\n") if is_line_based else [rest]
-            if depth + max(part.count(b"<<(") for part in parts) > _SAFE_MARKS:
-                raise limits.nested_too_deep(name)
-            return
-        depth = max(depth + {b"<<(": 1, b")>>": -1, b"\n": -depth}.get(token[0], 0), 0)
-        if depth > limits.MAX_NESTING:
-            raise limits.nested_too_deep(name)
+    if any(run[0].count(b")>>") > _SAFE_MARKS for run in _CLOSING_MARKS.finditer(data)):
+        raise limits.nested_too_deep(name)
 
 
 def _check_prefixes(data: bytes, name: str) -> None:
