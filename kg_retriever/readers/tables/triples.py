@@ -24,7 +24,6 @@ from kg_retriever.graph.properties import END
 from kg_retriever.graph.raw import NameBlock, TripleBlock
 from kg_retriever.question.language.type_words import TOTALS
 from kg_retriever.readers import costs, names
-from kg_retriever.readers.file_names import name_in
 from kg_retriever.readers.reading import DEFAULT_RELATION, Reading
 from kg_retriever.readers.tables.layout import PARTS, ColumnRoles
 from kg_retriever.readers.tables.table import Batch, Table
@@ -43,7 +42,7 @@ def read_triples(table: Table, reading: Reading, is_one_of_several: bool = False
     roles = ColumnRoles(table, reading)
     decimal, relation = reading.options.decimal, DEFAULT_RELATION
     declared = [traits.MUTUAL] if roles.is_undirected else []
-    if "relation" not in roles.columns and (name := name_in(table)):
+    if "relation" not in roles.columns and (name := names.name_in(table)):
         if is_one_of_several:
             relation = name
         else:
