@@ -1,3 +1,4 @@
+import gc
 import json
 import subprocess
 import time
@@ -161,6 +162,19 @@ def test_nothing_is_kept_of_an_old_index_or_of_unknown_filter_keys(tmp_path):
     index_of("Bo").save(tmp_path)
     service._reopen(tmp_path)
     assert old() is None
+
+
+def test_old_garbage_is_collected_within_a_thousand_calls(demo_index):
+    class Evicted:
+        pass
+
+    service, evicted = Service(demo_index, ServerSettings({})), Evicted()
+    evicted.cycle, left = evicted, weakref.ref(evicted)
+    gc.collect()  # now it is in the oldest generation
+    del evicted
+    for _ in range(1_000):
+        service.call("version", b"")
+    assert left() is None
 
 
 def workers_of(server):
