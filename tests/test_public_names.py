@@ -96,6 +96,13 @@ def test_a_docstring_has_each_argument_and_the_result(name):
     ] == []
 
 
+def test_every_public_name_has_an_example():
+    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"(?m)^## `kg_retriever(.*)`$", page)) == set(MODULES)
+    docstrings = {name: own.__doc__ or "" for name, own in PUBLIC.items()}
+    assert [n for n, said in docstrings.items() if not re.search(r"Examples:\s+>>> ", said)] == []
+
+
 @pytest.mark.parametrize(
     "name", [n for n, own in CALLABLES.items() if ">>>" in (own.__doc__ or "")]
 )
