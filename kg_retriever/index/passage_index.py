@@ -84,7 +84,7 @@ class PassageIndex(NamedTuple):
         return len(self.rows_with(name)) > 0
 
     def arrays(self) -> dict[str, np.ndarray]:
-        arrays = {}
+        arrays: dict[str, np.ndarray] = {}
         for name, part in self._asdict().items():
             arrays |= nest(name, part._asdict())
         return arrays

@@ -51,8 +51,8 @@ def _are_related(index: PassageIndex, pairs: list[tuple[int, int]]) -> bool:
     offsets, terms = index.tokens[:2]
 
     def in_common(first: int, second: int) -> float:
-        bodies = (terms[offsets[2 * row + 1] : offsets[2 * row + 2]] for row in (first, second))
-        n_holders = index.n_holding(np.intersect1d(*bodies))
+        one, other = (terms[offsets[2 * row + 1] : offsets[2 * row + 2]] for row in (first, second))
+        n_holders = index.n_holding(np.intersect1d(one, other))
         return float((1 / n_holders[n_holders > 0]).sum())
 
     firsts, seconds = np.array(pairs[:: 1 + len(pairs) // _SAMPLED_PAIRS]).T

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
+from math import exp
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,6 @@ from kg_retriever.evidence.passages.query import CAPITALS, N_ABOUT, START, STOP_
 from kg_retriever.evidence.passages.search import BEAM, NARROW_BEAM, SEEDS, PassageSearch
 from kg_retriever.index.passage_words import content_terms, searched_question
 from kg_retriever.learning.features import Features
-from kg_retriever.learning.model import chances
 from kg_retriever.question.language.patterns import pattern
 from kg_retriever.question.language.tokens import Tokens
 from kg_retriever.question.linking.linker import Linker
@@ -156,15 +156,15 @@ class PassageRanker:
             "rich_in_names": min(max(richness, 0), 1) * bool(names),
             "names_a_subject": any(0 < name[N_ABOUT] <= _FEW_PASSAGES for name in names),
             "asks_for_advice": bool(pattern("asks for advice").search(question.lower())),
-            "best_bm25": seeds.named("bm25").max(),
-            "one_holds_all": seeds.named("covered").max() > 0.99,
+            "best_bm25": max(seeds.named("bm25").tolist()),
+            "one_holds_all": max(seeds.named("covered").tolist()) > 0.99,
             "always": 1,
         }
         prior = sum(SEVERAL_STEPS[name] * value for name, value in features.items())
 
         def chance() -> float:
-            best = search.levels[1].logits.max() if len(search.levels) > 1 else -np.inf
-            return float(chances(prior + SEVERAL_STEPS["best_pair"] * best))
+            best = max(search.levels[1].logits.tolist()) if len(search.levels) > 1 else -np.inf
+            return 1 / (1 + exp(min(-prior - SEVERAL_STEPS["best_pair"] * best, 60)))
 
         if prior < _LIKELY_PRIOR:
             search.grow_trees(NARROW_BEAM)

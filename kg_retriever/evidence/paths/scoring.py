@@ -91,7 +91,7 @@ def scored_walks(linked: LinkedQuestion, paths: ScoredPatterns, budget: int) -> 
     scores = chances(linked.model.logits("piece", features))
     if has_costs and len(rows):
         is_told_apart = (links >= 0).any(axis=1) | values[_TEXT:_ENDS].any(axis=0)
-        _put_closest_first(graph.columns.costs, walks, (~is_told_apart).nonzero()[0], scores)
+        _put_closest_first(graph.columns.costs, walks, np.flatnonzero(~is_told_apart), scores)
     return ScoredWalks(rows, walks, links, features, scores)
 
 

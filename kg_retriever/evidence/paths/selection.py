@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from math import expm1
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +10,7 @@ from kg_retriever.evidence.items import Evidence
 from kg_retriever.evidence.paths.patterns import ScoredPatterns
 from kg_retriever.evidence.paths.scoring import ScoredWalks
 from kg_retriever.evidence.paths.ties import best_triples
-from kg_retriever.evidence.paths.walks import MAX_STEPS
+from kg_retriever.evidence.paths.walks import MAX_STEPS, Walks
 from kg_retriever.graph.table_cells import tables_of
 from kg_retriever.question.linking.linked_question import ASKED, LinkedQuestion
 from kg_retriever.support.jit import kernel
@@ -41,6 +40,14 @@ class _Candidates(NamedTuple):
     origins: np.ndarray  # (walks, starts): the vertex of each start that a walk holds, or -1
 
 
+class _Progress(NamedTuple):
+    floor: float  # the least value of a walk that is picked
+    n_taken: np.ndarray  # for each pattern, one more than its walks that were picked
+    is_shown: np.ndarray  # for each triple
+    is_end_new: np.ndarray  # for each walk, as is the next
+    is_missed: np.ndarray  # it is likely to end at an answer, which is not shown
+
+
 def selected(
     linked: LinkedQuestion,
     paths: ScoredPatterns,
@@ -53,16 +60,11 @@ def selected(
     The trees come first, unless likely answers lie near just one anchor. Then the other anchors
     may be mistakes, and a tree to them should not take the answers' room.
     """
-    pool = _candidates(linked, scored, budget)
-    is_shown = np.empty(len(linked.index.graph) + 1, np.bool_)  # only the pool's are read
-    is_shown.put(pool.triples, False)
-    is_shown[-1] = True  # as the padding of a walk's triples
-    is_end_new, n_taken = np.ones(len(pool.ends), np.bool_), np.ones(len(paths.patterns))
-    floor = _LEAST_SHARE * max(pool.values.tolist(), default=0)
+    pool, n_triples = _candidates(linked, scored, budget), len(linked.index.graph)
+    progress = _no_progress(pool, len(paths.patterns), n_triples)
 
     def picked(is_allowed: np.ndarray, room: int) -> list[Evidence]:
-        picks = _pick(pool, is_allowed, floor, room, (n_taken, is_shown, is_end_new))
-        return _as_evidence(linked, pool, picks)
+        return _as_evidence(linked, pool, _pick(pool, is_allowed, room, progress))
 
     items, shown = [], set[int]()
     if trees:
@@ -72,46 +74,38 @@ def selected(
         items += [Evidence("tree", tree) for tree in trees]
         if len(shown.union(*trees)) <= budget:
             shown = shown.union(*trees)
-            is_shown[list(shown)] = True
+            progress.is_shown[list(shown)] = True
     items += picked(pool.values > 0, budget - len(shown))
-    is_cut = is_end_new & (pool.chances >= _LIKELY * max(pool.chances.tolist(), default=0))
-    return items, len(set(pool.ends[is_cut & (pool.kinds != _FACT)].tolist()))
+    return items, len(set(pool.ends[progress.is_missed].tolist()))
 
 
 def _candidates(linked: LinkedQuestion, scored: ScoredWalks, budget: int) -> _Candidates:
-    graph, starts, walks = linked.index.graph, linked.starts, scored.walks
-    (chances, values), covered = scored.chances, scored.features.named("covered")
+    graph, starts, walks, chances = linked.index.graph, linked.starts, scored.walks, scored.chances
     if graph.origin.tables and len(copies := tables_of(graph).redundant_rows):
-        values = np.where(np.isin(walks.vertices, copies).any(axis=1), 0, values)  # only repeats
-    rows = extra_steps = walks.destinations % MAX_STEPS
-    if len(values):
-        best = int(values.argmax())
-        least, n_words = _LEAST_SHARE * values.item(best), scored.features.named("free_words")
-        unexplained = max(0, expm1(n_words.item(best)) - covered.item(best))
-        raised = least * (1 + _RAISE_IF_LONGER * chances.item(best) ** 2 / (1 + unexplained) ** 2)
-        rows = (values >= np.where(extra_steps > extra_steps[best], raised, least)).nonzero()[0]
+        chances = chances.copy()
+        chances[1, np.isin(walks.vertices, copies).any(axis=1)] = 0  # they only repeat others
+    covered = scored.features.named("covered")
+    rows = _worth_showing(walks, chances, covered, scored.features.named("free_words"))
     if len(rows) > (most := _POOL + 6 * budget):
-        rows = rows[(-values[rows]).argsort(kind="stable")[:most]]
-    start_of, triples, values = walks.starts[rows], walks.triples.take(rows, axis=0), values[rows]
-    kinds = np.where((covered[rows] > ASKED) | (triples[:, 1] >= 0), _PATH, _FACT)
-    origins = np.full((len(rows), len(starts.origins)), -1)
-    if len(starts.others) > 1 and starts.others.max() >= _LINKED:
-        links = np.where(starts.others[start_of] >= _LINKED, scored.links[rows], -1)
-        origins, joining = np.where(links >= 0, starts.origins[:, 0], -1), origins
-        for duplicates in starts.origins.T[starts.origins.max(axis=0) >= 0]:
-            unjoined = np.where(joining < 0, duplicates, -1)
-            found = best_triples(graph, links, unjoined, linked.relation_scores)
-            joining = np.maximum(joining, found)
-        triples = np.concatenate((triples, joining), axis=1)
-        ties = ((links >= 0) & (starts.others[start_of] > _LIKELY)).any(axis=1).nonzero()[0]
-        # That two entities share a value says little, if nearly all entities have it.
-        ends, offsets = walks.vertices[rows[ties], -1], graph.incidence.offsets
-        n_holders = (offsets[ends + 1] - offsets[ends]) * (ends >= graph.columns.n_entities)
-        values[ties] *= np.maximum(1 - n_holders / graph.columns.n_entities, _SEEN_END)
-        kinds[ties] = _TIE
-    origins[np.arange(len(rows)), start_of] = starts.origins[start_of, 0]
-    ends, patterns = walks.destinations[rows], scored.paths[rows]
-    return _Candidates(triples, chances[rows], values, ends, patterns, kinds, origins)
+        rows = rows[(-chances[1, rows]).argsort(kind="stable")[:most]]
+    pool = _gathered(walks, scored.paths, chances, covered, starts.origins, rows)
+    if len(starts.others) == 1 or starts.others.max() < _LINKED:
+        return pool
+
+    others = starts.others[walks.starts[rows]]
+    links = np.where(others >= _LINKED, scored.links[rows], -1)
+    joining = np.full_like(links, -1)
+    for duplicates in starts.origins.T[starts.origins.max(axis=0) >= 0]:
+        unjoined = np.where(joining < 0, duplicates, -1)
+        joining = np.maximum(joining, best_triples(graph, links, unjoined, linked.relation_scores))
+    ties = ((links >= 0) & (others > _LIKELY)).any(axis=1).nonzero()[0]
+    # That two entities share a value says little, if nearly all entities have it.
+    ends, offsets = walks.vertices[rows[ties], -1], graph.incidence.offsets
+    n_holders = (offsets[ends + 1] - offsets[ends]) * (ends >= graph.columns.n_entities)
+    pool.values[ties] *= np.maximum(1 - n_holders / graph.columns.n_entities, _SEEN_END)
+    pool.kinds[ties] = _TIE
+    origins = np.where(links >= 0, starts.origins[:, 0], pool.origins)
+    return pool._replace(triples=np.concatenate((pool.triples, joining), axis=1), origins=origins)
 
 
 def _as_evidence(linked: LinkedQuestion, pool: _Candidates, picks: np.ndarray) -> list[Evidence]:
@@ -126,12 +120,59 @@ def _as_evidence(linked: LinkedQuestion, pool: _Candidates, picks: np.ndarray) -
 
 
 @kernel
-def _pick(
-    pool: _Candidates, is_allowed: np.ndarray, floor: float, room: int, progress: tuple
+def _worth_showing(
+    walks: Walks, chances: np.ndarray, covered: np.ndarray, free_words: np.ndarray
 ) -> np.ndarray:
-    """Greedy by value for each new triple. It updates `progress`: one more than the walks taken of
-    each pattern, the triples that are shown, and the walks whose end is not."""
-    n_taken, is_shown, is_end_new = progress
+    values, rows, count = chances[1], np.empty(len(covered), np.int64), 0
+    if len(values):
+        best = values.argmax()
+        unexplained = max(0, np.expm1(free_words[best]) - covered[best])
+        factor = 1 + _RAISE_IF_LONGER * chances[0, best] ** 2 / (1 + unexplained) ** 2
+        for row, destination in enumerate(walks.destinations):
+            is_longer = destination % MAX_STEPS > walks.destinations[best] % MAX_STEPS
+            rows[count] = row
+            count += values[row] >= _LEAST_SHARE * values[best] * (factor if is_longer else 1)
+    return rows[:count]
+
+
+@kernel
+def _gathered(
+    walks: Walks,
+    patterns: np.ndarray,
+    chances: np.ndarray,
+    covered: np.ndarray,
+    start_origins: np.ndarray,
+    rows: np.ndarray,
+) -> _Candidates:
+    triples, origins = walks.triples[rows], np.full((len(rows), len(start_origins)), -1)
+    kinds = np.empty(len(rows), np.int64)
+    for at, row in enumerate(rows):
+        kinds[at] = _PATH if covered[row] > ASKED or triples[at, 1] >= 0 else _FACT
+        origins[at, walks.starts[row]] = start_origins[walks.starts[row], 0]
+    ends, values = walks.destinations[rows], chances[1][rows]
+    return _Candidates(triples, chances[0][rows], values, ends, patterns[rows], kinds, origins)
+
+
+@kernel
+def _no_progress(pool: _Candidates, n_patterns: int, n_triples: int) -> _Progress:
+    is_shown = np.empty(n_triples + 1, np.bool_)  # only the pool's are read
+    is_end_new, is_missed = np.ones((2, len(pool.ends)), np.bool_)
+    best_value, best_chance = 0.0, 0.0
+    for row, chance in enumerate(pool.chances):
+        best_value, best_chance = max(best_value, pool.values[row]), max(best_chance, chance)
+        for triple in pool.triples[row]:
+            is_shown[triple] = triple < 0  # which is padding
+    for row, chance in enumerate(pool.chances):
+        is_missed[row] = pool.kinds[row] != _FACT and chance >= _LIKELY * best_chance
+    return _Progress(
+        _LEAST_SHARE * best_value, np.ones(n_patterns), is_shown, is_end_new, is_missed
+    )
+
+
+@kernel
+def _pick(pool: _Candidates, is_allowed: np.ndarray, room: int, progress: _Progress) -> np.ndarray:
+    """Greedy by value for each new triple."""
+    floor, n_taken, is_shown, is_end_new, is_missed = progress
     triples, _, values, ends, patterns, _, _ = pool
     picks, count = np.empty(len(values), np.int64), 0
     while True:
@@ -155,5 +196,5 @@ def _pick(
             is_shown[triple] = True
         for row in range(len(values) if is_end_new[best] else 0):
             if ends[row] == ends[best]:
-                is_end_new[row] = False
+                is_end_new[row] = is_missed[row] = False
                 values[row] *= _SEEN_END

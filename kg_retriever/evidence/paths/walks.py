@@ -165,7 +165,7 @@ def _extend(
                 if not tally[step]:
                     _write_extended(pattern, depth, step, longer[size])
                     tally[step] = _follow(terrain, longer[size], np.int64(1), work, no_mark, sample)
-                    size += tally[step] > 0
+                    size += int(tally[step] > 0)
         for new in range(first, size):
             step = longer[new, 1 + depth]
             counts[new, 0], counts[new, 1], tally[step] = tally[step], n_walks * scale, 0

@@ -66,7 +66,7 @@ class _Choices:
         order = np.argsort(-worth_a_character, kind="stable")
         self._order = order = order[weights[order] > 0]
 
-        headings = np.array([len(each.name) for each in (*table.fields, table.type)])[order]
+        headings = np.take([*(len(f.name) for f in table.fields), len(table.type.name)], order)
         self._lengths = lengths[:, order].cumsum(axis=0).cumsum(axis=1)
         self._lengths += _HEADING + (headings + _SEPARATOR).cumsum()
         self._lengths += 2 * np.arange(1, len(table.rows) + 1)[:, None]  # the ends of each line
