@@ -63,7 +63,7 @@ def _step(step: Hop, schema: Schema) -> str | Json:
         return {"either": [_path(path, schema) for path in step.either], **to}
     relation, is_backwards = schema.store.relation_ids[step.step >> 1], bool(step.step & 1)
     if not to and not relation.startswith("^"):
-        return "^" * is_backwards + relation
+        return f"^{relation}" if is_backwards else relation
     return {"relation": relation, **({"backwards": True} if is_backwards else {}), **to}
 
 

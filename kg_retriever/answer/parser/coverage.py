@@ -48,7 +48,8 @@ class Coverage:
 
     def misused(self, names: Sequence[tuple[Mention, int]]) -> list[int]:
         """The words that the query takes up, but surely in a wrong way. It rests on `names`."""
-        return [*self._said_more_often(), *self._turned_round(names), *self._states_untested()]
+        found = [*self._said_more_often(), *self._turned_round(names), *self._states_untested()]
+        return [*found, len(self._words) - 1] if self._counts_what_has_amounts() else found
 
     def unsaid(self) -> list[int]:
         """The relations that the query follows in a role, as a capital, with no word for it."""
@@ -234,6 +235,16 @@ class Coverage:
             states = {field.relation for field in fields if self._words[at] in field.words}
             if states and states.isdisjoint(self.hops):
                 yield at
+
+    def _counts_what_has_amounts(self) -> bool:
+        """ "Who paid the most?" is about the amounts on the edges, and not about their number."""
+        context, tops = self._said.context, find_all(self._whole, TopN)
+        if not (context and tops and self._words[-1] in ("most", "least")):
+            return False
+        records = [kind for kind in context.relevance if kind.origin == "record"]
+        fields = [field for kind in records for field in self._schema.fields_of[kind]]
+        has_amounts = any(field.is_measure and not field.is_time for field in fields)
+        return has_amounts and tops[0].measure.aggregate == "count"
 
     def _turned_round(self, names: Sequence[tuple[Mention, int]]) -> Iterator[int]:
         """The words of each relation that is followed the wrong way from a name."""

@@ -13,16 +13,17 @@ from kg_retriever.answer.parser.measures import number_tests
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.wording import FROM, TO, is_a_movement, is_in_the_present, is_past
 from kg_retriever.query.plan import Bounds, Hop, Measure, Select, Test
-from kg_retriever.query.runner import Runner, fields_at
+from kg_retriever.query.runner import Runner
 from kg_retriever.query.schema import NUMBER, EntityType, Field
 from kg_retriever.query.symmetry import both_ways
 from kg_retriever.question.language.english import COPULAS, STOP_WORDS
+from kg_retriever.question.language.operators import ADJECTIVES
 from kg_retriever.question.language.voice import head_is_subject
 from kg_retriever.question.linking.mentions import Mention
 
 _CHANCE = 0.9  # set by hand. It counts only if the query accounts for every word
 _MONEY = {"amount", "cost", "price"}
-_AGGREGATES = {"mean": "mean", "most": "max", "least": "min", "sum": "sum", "count": "count"}
+_AGGREGATES = {"mean": "mean", "most": "max", "least": "min", "sum": "sum"}
 
 
 def edge_candidate(context: QuestionContext, names: Sequence[Mention]) -> Candidate | None:
@@ -34,12 +35,13 @@ def edge_candidate(context: QuestionContext, names: Sequence[Mention]) -> Candid
     if len(records) != 1 or len(names) > 2 or not all(name.span for name in names):
         return None
     kind, claimed = records[0], {at for name in names for at in name.positions}
+    claimed |= _words_for(context, kind)
     tests = _property_tests(context, kind, claimed)
     asked = _asked(context, kind, tests, claimed)
     if (ends := _ends_of(context, kind, names)) is None:
         return None
     relations = schema.store.ends_of[schema.store.relation_ids.index(kind.id)]
-    if asked is None and tests and len(ends) == 1 and not context.spans(*_AGGREGATES):
+    if asked is None and tests and len(ends) == 1 and not context.spans("count", *_AGGREGATES):
         # "Who works on Atlas as a tester?"
         asked = Measure((Hop(2 * relations[1 - ends[0]]),))
     if asked is None:
@@ -51,8 +53,6 @@ def edge_candidate(context: QuestionContext, names: Sequence[Mention]) -> Candid
     outcome = Runner(schema).run(select := both_ways(select, schema))
     if not (outcome.number or len(outcome.ends)):
         return None
-    for element in list[Field | EntityType]([kind, *fields_at(select.path, schema)]):
-        claimed.update(*(match.claims for match in context.schema_matches.get(element, ())))
     return Candidate(select, outcome, {}, named=claimed, claimed=frozenset(claimed), chance=_CHANCE)
 
 
@@ -76,34 +76,45 @@ def _property_tests(context: QuestionContext, kind: EntityType, claimed: set[int
 def _asked(
     context: QuestionContext, kind: EntityType, tests: list[Test], claimed: set[int]
 ) -> Measure | None:
-    """The property or the count that is asked for. An aggregate's words are added to `claimed`."""
-    asking, tested = context.asking_word, [test.measure for test in tests]
+    """The property or the count that is asked for. The words for it are added to `claimed`."""
+    asking, words, tested = context.asking_word, context.words, [test.measure for test in tests]
     fields = [field for field in context.schema.fields_of[kind] if not field.targets]
     fields = [field for field in fields if _measure(field) not in tested]
-    cue = next((name for name in _AGGREGATES if name in context.operators), "")
-    if asking == "who" or (cue and "which" in context.words):
-        return None  # it asks for an end
     named = [field for field in fields if context.cover(field) > 0.5]
+    cue = next((name for name in _AGGREGATES if name in context.operators), "")
+    for start, stop in context.spans("count")[:1]:
+        counted = context.after(stop + (words[stop : stop + 1] == ["of"]))
+        if counted in _words_for(context, kind) or words[counted] == "times":
+            claimed.update(range(start, stop), [counted])
+            return Measure((), "count")
+        named = [field for field in named if counted in _words_for(context, field)]
+        if not named:
+            return None
     if not named and asking == "when":
         named = [field for field in fields if field.is_time]
-    elif not named and cue != "count" and (cue or asking == "how much"):
+    elif not named and (cue or asking == "how much"):
         named = [field for field in fields if field.form == NUMBER and not field.is_time]
         named = [field for field in named if _MONEY.intersection(field.words)] or named
-        claimed.update(at for at, word in enumerate(context.words) if word == "money")
-    claimed.update(at for span in context.spans(cue) for at in range(*span))
-    if cue == "count" and not named:
-        # Edges are counted in "how many trips" and "how many times", and not in "how many towns".
-        at = context.after(context.spans("count")[0][1])
-        at += context.words[at] == "of"
-        is_named = any(at in match.claims for match in context.schema_matches.get(kind, ()))
-        claimed.add(at)
-        return Measure((), "count") if is_named or context.words[at : at + 1] == ["times"] else None
-    if len(named) != 1 or (cue and not named[0].is_measure):
+        claimed.update(at for at, word in enumerate(words) if word == "money")
+    if asking == "who" or len(named) != 1 or (cue and not named[0].is_measure):
         return None
-    if asking in ("how much", "how many") and cue in ("", "count"):
+    cues = {at for span in context.spans(cue) for at in range(*span)}
+    claimed |= cues | _words_for(context, named[0])
+    # "Which town..." and "the cheapest trip" ask for a thing, and not for its property.
+    first = next((at for at in context.contents if context.classes[at] != "value"), None)
+    is_graded = (
+        any(words[at] in ADJECTIVES for at in cues) and not _words_for(context, named[0]) - cues
+    )
+    if is_graded or (cue and "which" in words) or (first is not None and first not in claimed):
+        return None
+    if asking in ("how much", "how many") and not cue:
         # Past events add up, but what holds now is listed: two roads do not cost their sum.
         return _measure(named[0], "" if is_in_the_present(context.question) else "sum")
     return _measure(named[0], _AGGREGATES.get(cue, ""))
+
+
+def _words_for(context: QuestionContext, element: Field | EntityType) -> set[int]:
+    return {at for match in context.schema_matches.get(element, ()) for at in match.claims}
 
 
 def _ends_of(

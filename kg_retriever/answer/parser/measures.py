@@ -86,7 +86,7 @@ def _readings(
     after = [c for c in cues if 0 <= c[0][0] - stop < 3 and context.words[c[0][0]] in ("or", "and")]
     for cue, name in [*before[-1:], *after[:1]]:
         is_inclusive = "equal" in context.words[cue[1] : start] and len(_COMPARATORS[name]) == 1
-        yield _COMPARATORS[name] + "=" * is_inclusive, cue, quantity
+        yield _COMPARATORS[name] + ("=" if is_inclusive else ""), cue, quantity
         if "equal" in context.words[cue[0] : cue[1]] and len(before) > 1:  # "less than or equal to"
             yield _COMPARATORS[before[-2][1]][0] + "=", (before[0][0][0], cue[1]), quantity
     if not before or before[-1][0][1] < start - 1:

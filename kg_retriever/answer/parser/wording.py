@@ -182,10 +182,10 @@ def _direction_of_step(step: int, schema: Schema) -> int:
     relation, is_at_tail, store = step >> 1, step & 1, schema.store
     for owner, ends in store.ends_of.items():
         if relation in ends:
-            return _direction_of_step(2 * owner + ends.index(relation), schema) * is_at_tail
+            return _direction_of_step(2 * owner + ends.index(relation), schema) if is_at_tail else 0
     fields = schema.fields_by_relation[relation] if schema.is_typed else []
     if direction := next(filter(None, (direction_of(field, schema) for field in fields)), 0):
-        return direction * is_at_tail
+        return direction if is_at_tail else 0
     name = store.relation_names[relation]
     joins_one_type = all(f.kind in f.targets and f.kind.origin != "table" for f in fields)
     if not (joins_one_type and is_a_movement(name)):
