@@ -153,7 +153,6 @@ def ledgers():
         ("How much did Ann pay?", {147}),
         ("How many times did Ann pay Bo?", {3}),
         ("What is the largest amount Ann paid Bo?", {20}),
-        ("Who paid the most?", {"Ann"}),
         ("How much did Ann owe Bo?", set()),
         ("How much did Ann receive?", set()),
         ("How much did Ann pay Bo for lunch?", set()),
@@ -165,3 +164,8 @@ def test_a_question_about_the_properties_of_edges(ledgers, question, wanted):
     trips, people = ledgers
     result = (trips if "trip" in question or "cost" in question else people).search(question)
     assert values(result) == wanted and (result.withheld is None) == bool(wanted)
+
+
+def test_the_most_is_by_the_amounts_and_not_by_the_number_of_edges(from_text):
+    rows = "head,relation,tail,amount\nAnn,paid,Bo,20\nAnn,paid,Bo,20\nAnn,paid,Bo,7\nCy,paid,Bo,1"
+    assert values(from_text(rows).search("Who paid the most?")) == {"Ann"}
