@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.errors import KGRetrieverError, unknown_choice
-from kg_retriever.graph.arrays import Arrays, frozen, moved_offsets, offsets_of
+from kg_retriever.graph.arrays import Arrays, allocated, frozen, moved_offsets, offsets_of
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.lookup import Keys, find_slots, inserted
@@ -54,7 +54,7 @@ class Adjacency(NamedTuple):
         degrees = np.zeros(columns.n_entities, np.int64)
         _count_neighbours(incidence, factors, degrees)
         offsets = offsets_of(degrees)
-        neighbours, costs = np.empty(offsets[-1], np.int32), np.ones(offsets[-1])
+        neighbours, costs = allocated(offsets[-1], np.int32), _unit_costs(offsets[-1])
         given = columns.costs if weights == "given" else frozen([], np.float64)
         rows = offsets[:-1].copy(), neighbours, costs if uneven else costs[:0]
         _merge_parallels(incidence, factors, given, rows)
@@ -75,9 +75,9 @@ class Adjacency(NamedTuple):
         old = Keys.of(self.neighbours, vertices)
         slots = find_slots(offsets, old, old, [near, far, far])
         is_new = slots < 0
-        (neighbours,) = inserted([old], [far[is_new]], ~slots[is_new])
+        neighbours = inserted(old, far[is_new], ~slots[is_new])
         offsets = frozen(offsets + offsets_of(np.bincount(near[is_new], minlength=n)))
-        return self._weighted(offsets, neighbours, np.ones(len(neighbours)), weights)
+        return self._weighted(offsets, neighbours, _unit_costs(len(neighbours)), weights)
 
     @classmethod
     def _weighted(
@@ -93,6 +93,12 @@ class Adjacency(NamedTuple):
     @classmethod
     def from_arrays(cls, arrays: Arrays) -> Adjacency:
         return cls(arrays["offsets"], arrays["neighbours"], arrays["costs"], arrays["unit"].item())
+
+
+def _unit_costs(size: int) -> np.ndarray:
+    costs = allocated(size, np.float64)
+    costs.fill(1)
+    return costs
 
 
 # The kernels index with unsigned numbers, which spares them Numba's test for a negative index.

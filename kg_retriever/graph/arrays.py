@@ -7,6 +7,8 @@ from numpy.typing import ArrayLike, DTypeLike
 
 Arrays = Mapping[str, np.ndarray]
 
+_HUGE_PAGE = 2 << 20
+
 
 def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> np.ndarray:
     """A contiguous read-only view.
@@ -17,6 +19,17 @@ def frozen(values: ArrayLike, dtype: DTypeLike | None = None) -> np.ndarray:
     view = np.ascontiguousarray(values, dtype=dtype).view()
     view.flags.writeable = False
     return view
+
+
+def allocated(size: int, dtype: DTypeLike) -> np.ndarray:
+    """Like `np.empty`, but on huge pages from half a megabyte: faulting in small pages would take
+    half of an update's time. NumPy asks for huge pages only from 4 MiB, and does not align them."""
+    n_bytes = size * np.dtype(dtype).itemsize
+    if n_bytes < _HUGE_PAGE // 4:
+        return np.empty(size, dtype)
+    block = np.empty(n_bytes + 2 * _HUGE_PAGE, np.uint8)
+    start = -block.ctypes.data % _HUGE_PAGE
+    return block[start : start + n_bytes].view(dtype)
 
 
 def offsets_of(lengths: ArrayLike) -> np.ndarray:

@@ -18,6 +18,8 @@ from kg_retriever.graph.strings import StringLists, Strings
 
 DEFAULT_COST = 1.0
 
+_NO_CELLS = Cells.of([])
+
 
 def build_columns(raw: RawGraph) -> Columns:
     """Duplicate triples merge: the least cost wins, and each keeps its record of properties."""
@@ -44,6 +46,7 @@ def build_columns(raw: RawGraph) -> Columns:
     ends = np.cumsum([len(block.heads) for block in blocks], dtype=np.int64)
     triples = np.split(merged, ends[:-1]) if blocks else []
     of_triples = _Notes(blocks, triples, len(heads))
+    of_entities = _Notes(raw.entities, vertices[::-1], len(entities))
     of_relations = _Notes(raw.relations, relation_numbers[::-1], len(relation_ids))
     return Columns(
         len(entities),
@@ -52,7 +55,7 @@ def build_columns(raw: RawGraph) -> Columns:
         heads,
         relations,
         tails,
-        **_entity_columns(_Notes(raw.entities, vertices[::-1], len(entities))),
+        **(_entity_columns(of_entities) if raw.entities else {}),
         relation_labels=of_relations.joined(_firsts(of_relations.labels()), ""),
         relation_descriptions=of_relations.text("descriptions", " "),
         relation_claims=of_relations.claims("relation"),
@@ -161,11 +164,13 @@ class _Notes:
         self._count = count
 
     def cells(self, name: str, keeps_repeats: bool = False) -> Cells:
-        parts = (block.notes[name].moved(to) for block, to in self._blocks if name in block.notes)
-        return _grouped(Cells.joined(parts), keeps_repeats)
+        parts = [block.notes[name].moved(to) for block, to in self._blocks if name in block.notes]
+        return _grouped(Cells.joined(parts), keeps_repeats) if parts else _NO_CELLS
 
     def labels(self) -> Cells:
         given, spare = self.cells("labels"), self.cells("spare_labels")
+        if spare is _NO_CELLS:
+            return given
         return _grouped(Cells.joined([given, spare.where(~np.isin(spare.rows, given.rows))]))
 
     def sources(self) -> StringLists:

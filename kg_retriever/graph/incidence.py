@@ -9,7 +9,7 @@ import numpy as np
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.arrays import frozen, moved_offsets, offsets_of
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.lookup import Keys, find_slots, inserted
+from kg_retriever.graph.lookup import Keys, deleted, find_slots, inserted
 from kg_retriever.support.jit import kernel
 
 _MOST_TRIPLES = 2**30 - 1  # both ends of each are numbered in an int32
@@ -72,22 +72,36 @@ class Incidence(NamedTuple):
         found[slots >= 0] = self.triples[slots[slots >= 0]]
         return found
 
+    def slots_of(self, columns: Columns, triples: np.ndarray) -> np.ndarray:
+        """Ascending: the two entries of each of these triples."""
+        heads, tails = columns.heads[triples], columns.tails[triples]
+        steps = 2 * columns.relations[triples]
+        wanted = np.hstack(([heads, steps, tails], [tails, steps + 1, heads]))
+        return np.sort(find_slots(self.offsets, Keys.of(self.steps), Keys.of(self.ends), wanted))
+
     def merged(
-        self, vertices: np.ndarray, relations: np.ndarray, triples: np.ndarray, added: Columns
+        self, new_numbers: tuple[np.ndarray, ...], gone: np.ndarray, added: Columns
     ) -> Incidence:
-        """Renumber by three maps that keep order, drop the triples that map to -1, and append
-        those of `added`, which has the new numbers."""
-        n_kept, new = int(triples.max(initial=-1)) + 1, Incidence.build(added)
-        old = self if n_kept == len(triples) else self.only(triples >= 0)
-        offsets = moved_offsets(old.offsets, vertices, len(added.ids))
-        steps = Keys.of(old.steps, (2 * relations[:, None] + (0, 1)).ravel())
-        ends = Keys.of(old.ends, vertices)
-        numbers = Keys.of(old.triples, () if old is self else triples)
+        """Drop the entries `gone`, renumber the rest, and append the triples of `added`.
+
+        `new_numbers` are those of the old vertices, relations and triples, and keep their order.
+        `added` has the new numbers already.
+        """
+        (vertices, relations, triples), new = new_numbers, Incidence.build(added)
+        n_kept = len(triples) - len(gone) // 2
+        offsets = self.offsets - gone.searchsorted(self.offsets)
+        offsets = moved_offsets(offsets, vertices, len(added.ids))
+        steps = deleted(Keys.of(self.steps, (2 * relations[:, None] + (0, 1)).ravel()), gone)
+        ends = deleted(Keys.of(self.ends, vertices), gone)
+        numbers = deleted(Keys.of(self.triples, triples if len(gone) else ()), gone)
         starts = new.offsets.searchsorted(np.arange(len(new.ends)), "right") - 1
         slots = ~find_slots(offsets, steps, ends, [starts, new.steps, new.ends])
-        values = [new.steps, new.ends, new.triples + n_kept]
-        offsets = frozen(offsets + new.offsets)
-        return Incidence(offsets, *inserted([steps, ends, numbers], values, slots))
+        return Incidence(
+            frozen(offsets + new.offsets),
+            inserted(steps, new.steps, slots),
+            inserted(ends, new.ends, slots),
+            inserted(numbers, new.triples + n_kept, slots),
+        )
 
 
 @kernel

@@ -1,25 +1,31 @@
-"""Many look-ups at once: of texts in a sorted column, and of entries in CSR rows."""
+"""Bulk operations on sorted columns and CSR rows: look-ups, insertions and deletions."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.arrays import allocated, frozen
 from kg_retriever.graph.strings import Strings
 from kg_retriever.support.jit import Int, kernel
 
 
 class Keys(NamedTuple):
-    """An int32 column that is read as `numbers[column]`, or as it is if there are no numbers."""
+    """A column that is read as `numbers[column]`, or as it is if there are no numbers.
+
+    The numbers ascend, apart from a -1 for each key that goes.
+    """
 
     column: np.ndarray
     numbers: np.ndarray
 
     @classmethod
     def of(cls, column: np.ndarray, numbers: ArrayLike = ()) -> "Keys":
-        return cls(frozen(column), frozen(numbers, np.int32))
+        numbers = frozen(numbers, np.int32)
+        # Ascending from 0 with no gap, they change nothing, and a plain copy is quicker.
+        is_identity = not len(numbers) or (numbers[-1] == len(numbers) - 1 and numbers.min() >= 0)
+        return cls(frozen(column), numbers[:0] if is_identity else numbers)
 
 
 def find_sorted(column: Strings, texts: Iterable[str], start: int, stop: int) -> np.ndarray:
@@ -44,20 +50,25 @@ def find_slots(offsets: np.ndarray, major: Keys, minor: Keys, wanted: ArrayLike)
     return slots
 
 
-def inserted(
-    columns: Sequence[Keys], values: Sequence[np.ndarray], slots: np.ndarray | None = None
-) -> list[np.ndarray]:
-    """Each column with its `values` put before the ascending `slots`, or else last.
+def inserted(keys: Keys, values: np.ndarray, slots: np.ndarray | None = None) -> np.ndarray:
+    """The keys with `values` put before the ascending `slots`, or else last, in a single pass."""
+    if not len(values) and not len(keys.numbers):
+        return keys.column
+    size = len(keys.column)
+    slots = np.full(len(values), size) if slots is None else slots
+    column = allocated(size + len(values), keys.column.dtype)
+    column[slots + np.arange(len(values))] = values
+    _copy_runs(keys, np.append(slots, size), True, column)
+    return frozen(column)
 
-    This is one pass into one allocation. Most of a small update's time goes on new pages.
-    """
-    size, n_values = len(columns[0].column), len(values[0])
-    slots = np.full(n_values, size) if slots is None else slots
-    table = np.empty((len(columns), size + n_values), np.int32)
-    table[:, slots + np.arange(n_values)] = values
-    for keys, row in zip(columns, table, strict=True):
-        _spread(keys, np.append(slots, size), row)
-    return list(frozen(table))
+
+def deleted(keys: Keys, slots: np.ndarray) -> Keys:
+    """The keys without those at the ascending `slots`, in a single pass."""
+    if not len(slots):
+        return keys
+    column = allocated(len(keys.column) - len(slots), keys.column.dtype)
+    _copy_runs(keys, np.append(slots, len(keys.column)), False, column)
+    return Keys.of(column)
 
 
 @kernel
@@ -110,15 +121,15 @@ def _find_slots(
 
 
 @kernel
-def _spread(keys: Keys, stops: np.ndarray, out: np.ndarray) -> None:
-    """Copy the keys into `out`, leaving a gap at each of `stops`."""
+def _copy_runs(keys: Keys, stops: np.ndarray, inserts: bool, out: np.ndarray) -> None:
+    """Copy the keys into `out`. At each of `stops`, leave a gap if `inserts`, or else skip one."""
     (column, numbers), start = keys, 0
-    for n_gaps, stop in enumerate(stops):
-        source, target = column[start:stop], out[start + n_gaps :]
+    for run, stop in enumerate(stops):
+        source, target = column[start:stop], out[start + (run if inserts else -run) :]
         if len(numbers):
             for i in range(len(source)):
                 target[i] = numbers[np.uint32(source[i])]
         else:  # a loop of its own, which is vectorised
             for i in range(len(source)):
                 target[i] = source[i]
-        start = stop
+        start = stop if inserts else stop + 1

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import pyarrow as pa
 
 from kg_retriever.graph import claims
 from kg_retriever.graph.arrays import frozen
+from kg_retriever.graph.arrow import take
 from kg_retriever.graph.builder import DEFAULT_COST
 from kg_retriever.graph.columns import Columns
-from kg_retriever.graph.splice import Column, Splice, new_positions
+from kg_retriever.graph.strings import StringLists, Strings
 
+Column = TypeVar("Column", Strings, StringLists)
 NewClaims = Mapping[int, Sequence[claims.Claim]]  # by row
 
 
@@ -61,6 +64,19 @@ def with_claims(old: Columns, of_triples: NewClaims) -> Columns:
     return subgraph(old, triples, entities, of_triples, {}, keeps_relations=True)
 
 
+def new_positions(kept: np.ndarray) -> np.ndarray:
+    """Each row's position among those that are kept, or -1."""
+    if kept.all():
+        return np.arange(len(kept), dtype=np.int32)
+    return np.where(kept, np.cumsum(kept, dtype=np.int32) - 1, -1)
+
+
+def picked_rows(first: Column, second: Column, rows: np.ndarray) -> Column:
+    """Some rows of two columns, counted through both. The row -1 is empty."""
+    pool = pa.concat_arrays([part.to_arrow() for part in (first.of([""]), first, second)])
+    return first.from_arrow(take(pool, rows + 1))
+
+
 def _rebuilt(old: Columns, subject: str, kept: np.ndarray, new: NewClaims) -> dict[str, Any]:
     """The optional columns of the entities, the relations or the triples."""
     merged = {row: claims.merged(stated, subject) for row, stated in new.items() if kept[row]}
@@ -73,8 +89,7 @@ def _rebuilt(old: Columns, subject: str, kept: np.ndarray, new: NewClaims) -> di
 def _kept_rows(old: Column, kept: np.ndarray, replaced: Mapping[int, Any] = {}) -> Column:
     if not len(old) and not any(replaced.values()):
         return old
-    positions, rows = new_positions(kept), np.array(list(replaced), np.int64)
-    splice = Splice(positions, positions[rows], int(kept.sum()))
-    positions[rows] = -1
-    new = splice.column(old, old.of(replaced.values()))
+    rows = np.arange(len(kept)) if len(old) else np.full(len(kept), -1)
+    rows[list(replaced)] = len(old) + np.arange(len(replaced))
+    new = picked_rows(old, old.of(replaced.values()), rows[kept])
     return new if new.offsets[-1] else old.of()

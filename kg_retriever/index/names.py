@@ -12,6 +12,7 @@ import numpy as np
 
 from kg_retriever.graph.arrays import Arrays, frozen, nest, offsets_of, unnest
 from kg_retriever.graph.columns import Columns
+from kg_retriever.graph.lookup import Keys, inserted
 from kg_retriever.graph.strings import Strings
 from kg_retriever.index import name_keys
 from kg_retriever.question.language.folding import fold
@@ -57,23 +58,21 @@ class Postings(NamedTuple):
         starts, stops = self.ranges(later.keys)
         new_keys = later.keys[starts == stops]
         places = self.keys.searchsorted(new_keys)
-        keys = np.insert(self.keys, places, new_keys)
+        keys = inserted(Keys.of(self.keys), new_keys, places)
         # Each key's rows move up by those of the later keys before it.
-        offsets = np.insert(self.offsets, places, starts[starts == stops])
         runs = np.diff(keys.searchsorted(later.keys), prepend=-1, append=len(keys))
-        offsets += later.offsets.repeat(runs)
-        rows = np.insert(self.rows, stops.repeat(np.diff(later.offsets)), later.rows)
-        return Postings(frozen(keys), frozen(offsets), frozen(rows))
+        offsets = later.offsets.repeat(runs)
+        offsets += inserted(Keys.of(self.offsets), starts[starts == stops], places)
+        rows = inserted(Keys.of(self.rows), later.rows, stops.repeat(np.diff(later.offsets)))
+        return Postings(keys, frozen(offsets), rows)
 
     def renumbered(self, kept: np.ndarray) -> Postings:
         """Without the rows where `kept` is false; later rows move up."""
         gone = np.flatnonzero(~kept[self.rows])
         offsets = self.offsets - gone.searchsorted(self.offsets)
         used = offsets[1:] > offsets[:-1]
-        rows = (kept.cumsum(dtype=np.int32) - 1)[np.delete(self.rows, gone)]
-        return Postings(
-            frozen(self.keys[used]), frozen(np.append(0, offsets[1:][used])), frozen(rows)
-        )
+        rows = frozen((kept.cumsum(dtype=np.int32) - 1)[np.delete(self.rows, gone)])
+        return Postings(frozen(self.keys[used]), frozen(np.append(0, offsets[1:][used])), rows)
 
 
 @dataclass(frozen=True, eq=False)

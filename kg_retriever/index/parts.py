@@ -150,8 +150,7 @@ class IndexParts:
     def without(self, vertices: Sequence[int]) -> Self:
         """With nothing said of these vertices. An entity keeps its name, so that a question which
         mentions it is not taken to mean another."""
-        from kg_retriever.graph.splice import new_positions
-        from kg_retriever.graph.subgraphs import subgraph
+        from kg_retriever.graph.subgraphs import new_positions, subgraph
 
         old = self.graph.columns
         stays = ~(np.isin(old.heads, vertices) | np.isin(old.tails, vertices))
