@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from kg_retriever.distances.coarse import CoarseDistances
+from kg_retriever.distances.hub_labels import HubLabels
 from kg_retriever.distances.protocol import as_floats
 from kg_retriever.distances.search import SearchDistances
 from kg_retriever.distances.survey import survey
@@ -60,7 +61,11 @@ def faults(index: IndexParts) -> Iterator[str]:
             adjacency, table = table.adjacency, table.table
         search, n = SearchDistances(adjacency, cache_bytes=0), adjacency.n_vertices
         for source in np.linspace(0, n - 1, min(n, _SAMPLE_ROWS), dtype=np.int32)[:, None]:
-            stored, true = (as_floats(each.rows([source])) for each in (table, search))
+            if isinstance(table, HubLabels):  # whose `rows` may search, and not read the labels
+                stored = table.group_labels([source]).columns(np.arange(n))
+            else:
+                stored = as_floats(table.rows([source]))
+            true = as_floats(search.rows([source]))
             if stored.shape != true.shape or not np.allclose(stored, true, rtol=1e-9, atol=0):
                 yield f"its distances from {columns.ids[source.item()]!r} are wrong"
 

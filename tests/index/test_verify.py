@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kg_retriever import KGIndex, KGRetrieverError
+from kg_retriever import KGIndex, KGRetrieverError, demo_graph
 from kg_retriever.index import storage
 
 
@@ -28,6 +28,16 @@ def test_a_part_that_was_saved_wrong_is_named(saved, name, value, fault):
     storage.write(saved, contents.settings, arrays)
     with pytest.raises(KGRetrieverError, match=fault):
         KGIndex.open(saved).verify()
+
+
+def test_hub_labels_are_compared_with_a_search(tmp_path):
+    KGIndex.build(demo_graph(), "unit", "hub-labels").save(tmp_path)
+    KGIndex.open(tmp_path).verify()
+    contents = storage.read(tmp_path)
+    lengths = contents.arrays["distances.lengths"] + 1
+    storage.write(tmp_path, contents.settings, {**contents.arrays, "distances.lengths": lengths})
+    with pytest.raises(KGRetrieverError, match="distances from"):
+        KGIndex.open(tmp_path).verify()
 
 
 def test_verify_reads_again_what_was_checked_before(saved):
