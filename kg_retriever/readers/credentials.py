@@ -93,6 +93,7 @@ def is_credential(name: str, values: Iterable[object], table: str = "") -> bool:
     return bool(_PERHAPS.search(words)) and all(map(looks_random, texts))
 
 
+@lru_cache(maxsize=4096)
 def may_be_secret(name: str) -> bool:
     """A quick filter: False if this name alone can never make its value a secret."""
     words = _words(name)
