@@ -183,6 +183,7 @@ Bo | likes | figs
 Cy | dislikes | kale
 Oslo | road | Lima
 Lima | road | Cairo
+Ann | transfer | Cy
 Ann | parent | Eve
 Eve | parent | Gus
 Trike | has_part | Wheel
@@ -205,6 +206,7 @@ Wheel | has_part | Spoke
         ("How much does Bo like?", set()),
         ("Who likes kale?", set()),
         ("Where do roads from Lima go?", {"Cairo"}),
+        ("Who transferred money to Cy?", {"Ann"}),
         ("Which roads lead to Lima?", {"Oslo"}),
         ("Who is the parent of Ann's parent?", {"Gus"}),
         ("Who is the parent of Gus?", set()),

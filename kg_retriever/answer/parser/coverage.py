@@ -180,9 +180,10 @@ class Coverage:
             return is_general and after in ("on", "in", "at")
         is_an_object = at - 1 in self.used and is_past_tense(before)  # "directed films"
         is_a_noun = (before in _BEFORE_A_NOUN or before == "of" or is_an_object) and after != "of"
-        if is_a_noun and not (schema.is_typed or is_past_tense(word)):
-            # No type can check it, so it must not narrow the answer, as "vegetarians" does.
-            return is_in("broad noun", word) or at + 1 in said.in_names
+        # Where no type can check a noun, it must not narrow the answer, as "vegetarians" does.
+        is_unchecked = is_a_noun and not (schema.is_typed or is_past_tense(word))
+        if is_unchecked and (is_in("broad noun", word) or at + 1 in said.in_names):
+            return True
         if after in ("to", "from") and any(at - 1 in said.asking_for(r) for r in self.hops):
             return not is_past_tense(word)  # what the relation carries: "sends money to"
         moves = any(wording.is_a_movement(schema.store.relation_names[r]) for r in self.hops)
