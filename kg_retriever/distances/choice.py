@@ -6,12 +6,11 @@ import numpy as np
 
 from kg_retriever.distances.coarse import CoarseDistances, scale_for
 from kg_retriever.distances.compressed import CompressedDistances
-from kg_retriever.distances.dense import DenseDistances, table_dtype
+from kg_retriever.distances.dense import MOST_SWEEPS, DenseDistances, table_dtype
 from kg_retriever.distances.hub_labels import HubLabels
 from kg_retriever.distances.machine import free_memory, size_text
 from kg_retriever.distances.protocol import Distances, as_floats
 from kg_retriever.distances.search import SearchDistances
-from kg_retriever.distances.sweeps import MOST_SWEEPS
 from kg_retriever.errors import unknown_choice
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays

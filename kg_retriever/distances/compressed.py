@@ -8,12 +8,11 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 import numpy as np
 
 from kg_retriever.distances import packed_rows, palette_rows
-from kg_retriever.distances.dense import DenseDistances, build_in_blocks
+from kg_retriever.distances.dense import DenseDistances
 from kg_retriever.distances.machine import release_pages, size_text
 from kg_retriever.distances.protocol import unreachable
 from kg_retriever.errors import KGRetrieverError
@@ -37,10 +36,6 @@ class CompressedDistances:
         self._offsets = frozen(offsets)
         self._data = frozen(data)
         self._bytes_mapped = 0
-
-    @classmethod
-    def build(cls, adjacency: Adjacency, progress: bool = False) -> Any:
-        return build_in_blocks(cls, adjacency, progress)
 
     @classmethod
     def require_room(cls, adjacency: Adjacency, dtype: np.dtype, folder: Path | None) -> None:

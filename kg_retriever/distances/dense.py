@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from kg_retriever.distances.breadth_first import LANES, fill_hops
 from kg_retriever.distances.dijkstra import fill_costs
-from kg_retriever.distances.machine import on_all_cores, require_memory
+from kg_retriever.distances.machine import require_memory
 from kg_retriever.distances.protocol import flatten, unreachable
 from kg_retriever.distances.survey import survey
-from kg_retriever.distances.sweeps import fill_by_sweeps
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import Arrays, frozen
 from kg_retriever.support.jit import kernel
+
+MOST_SWEEPS = 40  # past that, searching is quicker
+_FAR = 65_535
 
 
 class DenseDistances:
@@ -27,10 +28,6 @@ class DenseDistances:
 
     def __init__(self, table: np.ndarray) -> None:
         self._table = frozen(table)
-
-    @classmethod
-    def build(cls, adjacency: Adjacency, progress: bool = False) -> Any:
-        return build_in_blocks(cls, adjacency, progress)
 
     @staticmethod
     def require_room(adjacency: Adjacency, dtype: np.dtype, folder: Path | None) -> None:
@@ -45,7 +42,7 @@ class DenseDistances:
         sources = list(np.arange(start, stop, dtype=np.int32)[:, None])
         if adjacency.unit and dtype.kind == "u":
             fill_hops(adjacency, sources, rows)
-        elif not (dtype == np.uint16 and fill_by_sweeps(adjacency, start, rows)):
+        elif not (dtype == np.uint16 and _fill_by_sweeps(adjacency, start, rows)):
             exact = np.empty(adjacency.n_vertices)
             for source, row in zip(sources, rows, strict=True):
                 fill_costs(adjacency, source, exact)
@@ -75,18 +72,6 @@ class DenseDistances:
         return rows
 
 
-def build_in_blocks(table_class: Any, adjacency: Adjacency, progress: bool) -> Any:
-    """Fill a dense or compressed table on all cores, or refuse if it cannot fit."""
-    n, dtype = adjacency.n_vertices, table_dtype(adjacency)
-    table_class.require_room(adjacency, dtype, None)
-
-    def block(start: int) -> Any:
-        return table_class.block(adjacency, dtype, start, min(start + LANES, n))
-
-    blocks = on_all_cores(block, range(0, n, LANES), "Distance table", progress)
-    return table_class.of_blocks(n, dtype, blocks)
-
-
 def table_dtype(adjacency: Adjacency) -> np.dtype:
     """The narrowest type that holds every distance exactly, found without building the table."""
     longest = longest_bound(adjacency) if survey(adjacency).whole else np.inf
@@ -106,6 +91,52 @@ def longest_bound(adjacency: Adjacency) -> float:
         order = np.lexsort((reach if sweep == 2 else -row, components))
         sources = order[np.unique(components[order], return_index=True)[1]]
     return float(most)
+
+
+def _fill_by_sweeps(adjacency: Adjacency, start: int, out: np.ndarray) -> bool:
+    """Write the two-byte rows from `start` on into `out`, 64 at a time, by vectorised Bellman-Ford
+    sweeps. A small-world graph needs only a few. False if the graph is too deep for this."""
+    n = adjacency.n_vertices
+    for first in range(0, len(out), LANES):
+        rows, lanes = out[first : first + LANES], np.full((n, LANES), _FAR, np.uint16)
+        sources, changed = np.arange(len(rows)) + start + first, np.zeros(n, np.int64)
+        lanes[sources, range(len(rows))], changed[sources] = 0, 1
+        if not _sweep(adjacency, changed, np.empty(LANES, np.uint16), lanes):
+            return False
+        for block in range(0, n, 512):  # in pieces that the cache holds
+            rows[:, block : block + 512] = lanes[block : block + 512, : len(rows)].T
+    return True
+
+
+@kernel
+def _sweep(adjacency: Adjacency, changed: np.ndarray, best: np.ndarray, lanes: np.ndarray) -> bool:
+    """Returns True on convergence. `changed` holds the time of each vertex's last change, so that a
+    vertex can skip the neighbours that have not changed since its own last turn."""
+    offsets, neighbours, costs, _ = adjacency
+    n, time, latest = len(changed), len(changed), len(changed)
+    for _ in range(MOST_SWEEPS):
+        for vertex in range(n):
+            since, time = time - n, time + 1
+            for lane in range(LANES):
+                best[lane] = lanes[vertex, lane]
+            for slot in range(np.uint64(offsets[vertex]), np.uint64(offsets[vertex + 1])):
+                other = np.uint32(neighbours[slot])
+                if changed[other] > (since if since >= n else 0):
+                    cost = np.uint16(min(costs[slot], _FAR))
+                    room = np.uint16(_FAR - cost)
+                    for lane in range(LANES):
+                        there = lanes[other, lane]
+                        through = np.uint16((there if there < room else room) + cost)
+                        best[lane] = through if through < best[lane] else best[lane]
+            gain = np.uint16(0)
+            for lane in range(LANES):
+                gain |= lanes[vertex, lane] ^ best[lane]
+                lanes[vertex, lane] = best[lane]
+            if gain:
+                changed[vertex] = latest = time
+        if time - latest >= n:
+            return True
+    return False
 
 
 @kernel

@@ -31,10 +31,6 @@ class SearchDistances:
         self._dtype: type = np.uint8 if adjacency.unit else np.float64
 
     @classmethod
-    def build(cls, adjacency: Adjacency, progress: bool = False) -> SearchDistances:
-        return cls(adjacency)
-
-    @classmethod
     def from_arrays(cls, adjacency: Adjacency, arrays: Arrays) -> SearchDistances:
         return cls(adjacency)
 

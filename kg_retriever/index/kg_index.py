@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from kg_retriever.distances import choice, coarse
+from kg_retriever.distances.hub_labels import HubLabels
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency, require_weights
 from kg_retriever.graph.arrays import Arrays, frozen
@@ -304,19 +305,18 @@ class KGIndex(IndexParts):
         if name == "auto":
             name, reason = choice.choose(self.adjacency, on_cluster=scheduler is not None)
         self.settings = replace(self.settings, distances=name, distances_reason=reason)
-        is_sharded = name in shards.TABLES and (scheduler is not None or shard_folder is not None)
-        if scheduler is not None and not is_sharded:
+        if scheduler is not None and name not in shards.TABLES:
             _log.warning("The cluster is not used: %r distances have no table to share out.", name)
 
-        def built(adjacency: Adjacency) -> Any:
-            if is_sharded:
-                return shards.build_table(adjacency, name, shard_folder, scheduler, progress)
-            return choice.BACK_ENDS[name].build(adjacency, progress=progress)
+        def table_for(adjacency: Adjacency) -> Any:
+            return shards.build_table(adjacency, name, shard_folder, scheduler, progress)
 
         if name == "dense" and (scale := coarse.scale_for(self.adjacency)):
-            self.distances = coarse.CoarseDistances(self.adjacency, scale, built)
-        else:
-            self.distances = built(self.adjacency)
+            self.distances = coarse.CoarseDistances(self.adjacency, scale, table_for)
+        elif name in shards.TABLES:
+            self.distances = table_for(self.adjacency)
+        elif name == "hub-labels":
+            self.distances = HubLabels.build(self.adjacency, progress)
 
 
 def reopen(address: storage.Address, attachments: Mapping[str, Any]) -> KGIndex:

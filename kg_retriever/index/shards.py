@@ -1,4 +1,4 @@
-"""A distance table built in shards, here or on a cluster, so that a stopped build can resume.
+"""Builds a distance table: at once, or in shards that a cluster shares and a later build resumes.
 
 The edges and each shard are saved as an index is: atomically, and with checksums.
 """
@@ -15,8 +15,8 @@ from pathlib import Path
 import numpy as np
 
 from kg_retriever.distances.breadth_first import LANES
-from kg_retriever.distances.choice import BACK_ENDS
-from kg_retriever.distances.dense import table_dtype
+from kg_retriever.distances.compressed import CompressedDistances
+from kg_retriever.distances.dense import DenseDistances, table_dtype
 from kg_retriever.distances.machine import on_all_cores
 from kg_retriever.distances.protocol import Distances
 from kg_retriever.errors import KGRetrieverError
@@ -25,7 +25,10 @@ from kg_retriever.graph.arrays import Arrays
 from kg_retriever.index import storage
 from kg_retriever.index.cluster import Scheduler, connected, run_all
 
-TABLES = ("dense", "compressed")
+TABLES: dict[str, type[DenseDistances | CompressedDistances]] = {
+    "dense": DenseDistances,
+    "compressed": CompressedDistances,
+}
 
 _SHARD_BYTES = 64 << 20
 _FEWEST_SHARDS = 32  # where there are rows enough
@@ -62,7 +65,7 @@ class _Shard:
 
     def build(self) -> None:
         edges, dtype = _opened_edges(self.edges), np.dtype(self.dtype)
-        block = BACK_ENDS[self.kind].block(edges, dtype, self.start, self.stop)
+        block = TABLES[self.kind].block(edges, dtype, self.start, self.stop)
         storage.write(self.folder, self._settings, block)
 
 
@@ -73,16 +76,22 @@ def build_table(
     scheduler: Scheduler | None,
     progress: bool,
 ) -> Distances:
-    """Build the shards that `folder` lacks, and join them all. The shards stay."""
-    n, dtype = adjacency.n_vertices, table_dtype(adjacency)
+    """Given a folder or a cluster, build only the shards that the folder lacks. They stay there."""
+    n, dtype, table_class = adjacency.n_vertices, table_dtype(adjacency), TABLES[kind]
+
+    def block(start: int) -> Arrays:
+        return table_class.block(adjacency, dtype, start, min(start + LANES, n))
+
+    if folder is None and scheduler is None:
+        table_class.require_room(adjacency, dtype, None)
+        blocks = on_all_cores(block, range(0, n, LANES), "Distance table", progress)
+        return table_class.of_blocks(n, dtype, blocks)
     with ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(connected(scheduler))
         if folder is None:
             folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="kg-shards-"))
         path = storage.as_folder(folder)
-        BACK_ENDS[kind].require_room(
-            adjacency, dtype, next(filter(Path.exists, (path, *path.parents)))
-        )
+        table_class.require_room(adjacency, dtype, next(filter(Path.exists, (path, *path.parents))))
         edges = storage.write(path / "edges", {}, adjacency.arrays())
         rows = min(_SHARD_BYTES // max(1, n * dtype.itemsize), n // _FEWEST_SHARDS)
         size = max(1, rows // LANES) * LANES
@@ -94,8 +103,7 @@ def build_table(
             list(on_all_cores(_Shard.build, missing, title, progress))
         else:
             run_all(client, [shard.build for shard in missing], title, progress)
-        table: Distances = BACK_ENDS[kind].of_blocks(n, dtype, map(_Shard.read, shards), path)
-        return table
+        return table_class.of_blocks(n, dtype, map(_Shard.read, shards), path)
 
 
 def discard(index_folder: Path) -> None:

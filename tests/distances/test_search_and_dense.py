@@ -8,9 +8,10 @@ from benchmarks.brute_force import index_of
 from benchmarks.common import scipy_matrix, scipy_rows
 from kg_retriever import KGRetrieverError
 from kg_retriever.distances import machine
-from kg_retriever.distances.dense import DenseDistances, table_dtype
+from kg_retriever.distances.dense import table_dtype
 from kg_retriever.distances.protocol import as_floats
 from kg_retriever.distances.search import SearchDistances
+from kg_retriever.index.shards import build_table
 from tests.solvers.truth import instance
 
 
@@ -20,11 +21,15 @@ def path_index(length, cost=1):
     return index_of(graph)
 
 
-@pytest.mark.parametrize("back_end", [SearchDistances, DenseDistances])
+def dense_table(adjacency, progress=False):
+    return build_table(adjacency, "dense", None, None, progress)
+
+
+@pytest.mark.parametrize("back_end", [SearchDistances, dense_table])
 def test_rows_are_scipys(back_end):
     random = np.random.default_rng(0)
     for index in [*(instance(seed, 2, 150)[2] for seed in range(12)), path_index(300)]:
-        distances = back_end.build(index.adjacency)
+        distances = back_end(index.adjacency)
         n = index.adjacency.n_vertices
         groups = [np.unique(random.integers(n, size=1 + i % 3, dtype=np.int32)) for i in range(70)]
         expected = scipy_rows(scipy_matrix(index), groups)
@@ -51,11 +56,11 @@ def test_the_table_has_the_narrowest_exact_type(length, cost, dtype):
 def test_a_table_that_cannot_fit_is_refused_with_its_size(monkeypatch):
     monkeypatch.setattr(machine, "free_memory", lambda: 10**8)
     with pytest.raises(KGRetrieverError, match=r"10,000 entities needs 200\.0 MB.*'search'"):
-        DenseDistances.build(path_index(9_999).adjacency)
+        dense_table(path_index(9_999).adjacency)
 
 
 def test_progress_goes_to_standard_error(capsys):
-    DenseDistances.build(path_index(100).adjacency, progress=True)
+    dense_table(path_index(100).adjacency, progress=True)
     printed = capsys.readouterr()
     assert not printed.out and "100%" in printed.err
 
