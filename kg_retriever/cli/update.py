@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -10,9 +10,6 @@ from kg_retriever.cli.common import warn
 from kg_retriever.cli.index import ExtractOptions, extracted, forget_replies, report_saved
 from kg_retriever.cli.options import ReadOptions
 from kg_retriever.errors import KGRetrieverError
-
-if TYPE_CHECKING:
-    from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 
 def command(
@@ -53,6 +50,7 @@ def command(
     from kg_retriever.index import storage
     from kg_retriever.index.document_names import DocumentNames
     from kg_retriever.index.kg_index import KGIndex
+    from kg_retriever.index.update import read_change
 
     llm = extracting.get("llm")
     if add is None and (not (remove or remove_source) or "nodes" in read_options or llm):
@@ -67,13 +65,14 @@ def command(
     if add is not None and llm is None and "base_url" not in extracting:
         # An indexed document stays one, even if it now looks like a table.
         usual = {"format": "documents"} if names.indexed_name(add) else {}
-        added = _read_change(add, usual | read_options, old.graph)
+        added = read_change(add, usual | read_options, old.graph.origin)
     elif add is not None:
         added = extracted(add, read_options, extracting, folder)
     if remove is not None and (name := names.indexed_name(remove)):
         sources.append(name)  # it may be gone from the disk already
     elif remove is not None:
-        removed = _read_change(remove, _of_the_file(read_options), old.graph)
+        of_the_file = {k: v for k, v in read_options.items() if k not in ("nodes", "documents")}
+        removed = read_change(remove, of_the_file, old.graph.origin)
     choices: dict[str, Any] = {"repeats": repeats, "distances": distances}
     new = old.updated(added, removed, remove_sources=sources, **choices)
     warn(new.graph.report.warnings)
@@ -83,17 +82,3 @@ def command(
     passages = f" and {len(old.graph.passages):,} passages" if old.graph.passages else ""
     print(f"The index had {len(old.graph):,} triples{passages}.")
     report_saved(new, folder)
-
-
-def _read_change(path: str, options: dict[str, Any], graph: KnowledgeGraph) -> KnowledgeGraph:
-    from kg_retriever.readers.inputs import read_inputs
-    from kg_retriever.readers.knowledge_graph import finished
-    from kg_retriever.readers.rereading import reading_after
-
-    reading = reading_after(graph.origin, _of_the_file(options), path)
-    read_inputs(path, options.get("nodes"), options.get("documents"), reading)
-    return finished(reading)
-
-
-def _of_the_file(options: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if name not in ("nodes", "documents")}

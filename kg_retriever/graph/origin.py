@@ -58,6 +58,8 @@ class Origin:
     # It began as an index of format version 1 to 3, which saved neither what was excluded nor
     # which source gave each label.
     is_unrecorded: bool = False
+    # Mixed into the hashes that stand in for withheld ids, if the graph has any that need it.
+    stand_in_key: str = field(default="", repr=False)
 
     def paths_elsewhere(self) -> dict[str, Path]:
         """`paths`, with those of the latest reading."""
@@ -80,6 +82,7 @@ class Origin:
             "skipped": dict(self.skipped),
             "paths": {name: str(path) for name, path in self.paths_elsewhere().items()},
             "is_unrecorded": self.is_unrecorded,
+            "stand_in_key": self.stand_in_key,
         }
 
     @classmethod
@@ -94,6 +97,7 @@ class Origin:
             skipped=values.get("skipped", {}),
             paths={name: Path(path) for name, path in values.get("paths", {}).items()},
             is_unrecorded=values.get("is_unrecorded", False),
+            stand_in_key=values.get("stand_in_key", ""),
         )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections import ChainMap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -153,7 +154,7 @@ class KGIndex(IndexParts):
 
     def updated(
         self,
-        add: Change = None,
+        add: Change | str | os.PathLike[str] = None,
         remove: Change = None,
         *,
         remove_sources: Sequence[str] = (),
@@ -164,8 +165,8 @@ class KGIndex(IndexParts):
 
         Args:
             add: Rows of (head, relation, tail), with costs if the graph has them; a
-                `KnowledgeGraph`, which can bring labels and sources too; or Documents, which
-                replace those of the same ids.
+                `KnowledgeGraph`, which can bring labels and sources too; Documents, which replace
+                those of the same ids; or a path, which is read as the index's own input was.
             remove: Rows or a graph; or Documents, their ids, or the names of their sources. What
                 rests on those documents alone goes with them.
             remove_sources: Documents to remove by source, id or path, besides `remove`.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cache
@@ -41,7 +42,7 @@ _log = logging.getLogger(__name__)
 def apply_update(
     old: KnowledgeGraph,
     needs_costs: bool,
-    add: Change,
+    add: Change | str | os.PathLike[str],
     remove: Change,
     sources: Sequence[str],
     repeats: str | None,
@@ -59,6 +60,12 @@ def apply_update(
         sources, remove = [*sources, *remove], None
     more = _with_known_relation(_graph_of(add, "add", old.origin), old)
     less = _with_known_relation(_graph_of(remove, "remove", None), old)
+    key, *other_keys = {graph.origin.stand_in_key for graph in (old, more, less)} - {""} or {""}
+    if other_keys:
+        raise KGRetrieverError(
+            "The change has withheld ids that were hashed with another key than this index's, so "
+            "they would not match. Pass the file's path as add=, or use `kg-retriever update`."
+        )
     options = old.origin.options_with(more.origin.options)
     graph = old.with_parts(report=None)
     warnings = graph.report.warnings
@@ -94,9 +101,20 @@ def apply_update(
     for warning in warnings:
         _log.warning("%s", warning)
     tables = merged_catalogue(catalogue_of(old), catalogue_of(more), set(added.relation_ids))
-    origin = replace(graph.origin, options=options, tables=tables)
+    origin = replace(graph.origin, options=options, tables=tables, stand_in_key=key)
     new = graph.with_parts(columns=columns, incidence=incidence, origin=origin)
     return new, same_names if kept is old.columns else None, bool(gone)
+
+
+def read_change(path: str, options: dict[str, Any], origin: Origin) -> KnowledgeGraph:
+    """Reads a file or a folder as the index's own input was read, but for `options`."""
+    from kg_retriever.readers.inputs import read_inputs
+
+    options = dict(options)
+    nodes, documents = options.pop("nodes", None), options.pop("documents", None)
+    reading = reading_after(origin, options, path)
+    read_inputs(path, nodes, documents, reading)
+    return finished(reading)
 
 
 def _with_known_relation(change: KnowledgeGraph, old: KnowledgeGraph) -> KnowledgeGraph:
@@ -127,6 +145,8 @@ def _graph_of(change: Any, argument: str, origin: Origin | None) -> KnowledgeGra
     try:
         if isinstance(change, list) and change and hasattr(change[0], "page_content"):
             change = KnowledgeGraph.from_documents(change)
+        if origin is not None and isinstance(change, str | os.PathLike):
+            return read_change(os.fspath(change), {}, origin)
         if isinstance(change, KnowledgeGraph):
             return change if origin is None else _with_exclusions(change, origin)
         if origin is None:
@@ -142,7 +162,9 @@ def _with_exclusions(graph: KnowledgeGraph, origin: Origin) -> KnowledgeGraph:
     applied = graph.origin.options
     if all({*origin.options.get(name, ())} <= {*applied.get(name, ())} for name in _EXCLUSIONS):
         return graph
-    reading = reading_after(Origin(origin.options_with(applied)), {})
+    reading = reading_after(
+        Origin(origin.options_with(applied), stand_in_key=origin.stand_in_key), {}
+    )
     reading.draft = draft_without_exclusions(graph, reading)
     reading.draft.passages += graph.passages
     reading.draft.summaries += graph.summaries

@@ -293,5 +293,6 @@ def finished(reading: Reading, is_plain: bool = False) -> KnowledgeGraph:
     folders = dict.fromkeys((file.folder for file in reading.files), "")
     options = lasting_options(reading.options)
     skipped = {file.name: file.problem for file in reading.files if file.problem}
-    origin = Origin(options, folders, tuple(reading.files), tuple(reading.tables), skipped)
+    files, tables = tuple(reading.files), tuple(reading.tables)
+    origin = Origin(options, folders, files, tables, skipped, stand_in_key=reading.stand_in_key)
     return KnowledgeGraph(columns, None, reading.report, passages, summaries, origin)

@@ -27,7 +27,7 @@ from kg_retriever.readers.options import ReadOptions, option
 DEFAULT_RELATION = "related_to"
 _EXAMPLES = 3
 _FEW, _FEW_SHARE = 5, 0.1  # flawed rows, and their share of the sound ones
-_OF_AN_UPDATE = ("is_update", "is_among_documents", "listed", "usual_columns")
+_OF_AN_UPDATE = ("is_update", "is_among_documents", "listed", "usual_columns", "stand_in_key")
 _FOR_NODES = ("encoding", "skip_bad_rows", "include_columns", "exclude_columns")
 
 logger = logging.getLogger("kg_retriever.readers")
@@ -57,6 +57,7 @@ class Reading:
     # The columns that an updated index was read by, by role. They apply to a table that has them.
     usual_columns: dict[str, str] = field(default_factory=dict)
     secret_ids: set[str] = field(default_factory=set)  # from a column of ids that is withheld
+    stand_in_key: str = ""  # see `Origin`
     _included: set[str] = field(default_factory=set)  # columns that `include_columns` named
     _noted: set[tuple[str, str]] = field(default_factory=set)
     _bad_rows: list[str] = field(default_factory=list)

@@ -52,7 +52,7 @@ def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> R
             reading.listed.update(value)  # what these patterns name need not occur in this input
         elif name in _COLUMN_ROLES:
             reading.usual_columns[name.removesuffix("_column")] = value
-    reading.is_among_documents = bool(origin.folders)
+    reading.is_among_documents, reading.stand_in_key = bool(origin.folders), origin.stand_in_key
     return reading
 
 
@@ -63,6 +63,7 @@ def draft_without_exclusions(graph: Graph, reading: Reading) -> RawGraph:
     were made from an excluded column.
     """
     columns, excluded = graph.columns, reading.options.exclude_tables
+    reading.stand_in_key = graph.origin.stand_in_key or reading.stand_in_key
     for table in catalogue_of(graph):
         if not is_listed(excluded, table.name, *table.parents, seen=reading.listed):
             reading.tables.append(table)

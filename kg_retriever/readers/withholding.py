@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import hashlib
 import json
+import secrets
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache, cached_property, partial
@@ -29,6 +30,8 @@ from kg_retriever.readers.values import first_named, key_of
 
 _COLUMNS_OF_NOTES = {"descriptions": names.DESCRIPTIONS, "aliases": names.ALIASES}
 _PASSAGE_TEXT = "text"  # the name under which `include_columns` keeps passages as they are
+_SHORTEST_TOKEN = 20  # characters
+_KEY_OF_THIS_PROCESS = secrets.token_hex(16)  # so that graphs which it loads apart agree
 
 
 def withhold(reading: Reading) -> None:
@@ -162,13 +165,17 @@ class _Guard:
         return self._clean_text(local_name(relation), text)
 
     def _clean_id(self, id: str) -> str:
-        """A secret id is replaced by its hash, the same in every load, so that links hold."""
+        """A secret id is replaced by its hash, so that links hold. Unless the id is a long random
+        token, a key goes into the hash, or a reader could find the id by trying all likely ones."""
         if self._keeps_ids or id in self._included_ids:
             return id
         if id not in self._secret_ids and not credentials.is_secret_value(id):
             return self._clean_text("ids", id)
-        self._reading.withhold("some ids")
-        return f"withheld-{hashlib.sha256(id.encode()).hexdigest()[:16]}"
+        reading, key = self._reading, ""
+        reading.withhold("some ids")
+        if len(id) < _SHORTEST_TOKEN or not credentials.looks_random(id):
+            key = reading.stand_in_key = reading.stand_in_key or _KEY_OF_THIS_PROCESS
+        return f"withheld-{hashlib.sha256((key + id).encode()).hexdigest()[:16]}"
 
     def _clean_notes(self, notes: Mapping[str, Cells]) -> dict[str, Cells]:
         cleaned = {}
