@@ -13,7 +13,7 @@ from kg_retriever.context.packer import Contents, Packer
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import as_note, as_passage, quoted
 from kg_retriever.evidence.items import NEEDED, ChosenPassage
-from kg_retriever.graph.passages import HAS_OWN_ID, IS_OF_A_FILE, Passages, is_a_hash, own_id
+from kg_retriever.graph.passages import HAS_OWN_ID, IS_OF_A_FILE, Passages, is_a_hash
 from kg_retriever.index.passage_words import path_words
 from kg_retriever.question.language.english import content_words, stem
 from kg_retriever.question.language.folding import fold
@@ -37,14 +37,14 @@ class PassageContext:
 
     def __post_init__(self) -> None:
         shown = tuple(piece for piece in self.facts.pieces if piece.kind != "note")
-        self._n_facts = len(shown)
+        self._n_facts, self._read = len(shown), [self.passages[each.row] for each in self.chosen]
         self._packer = Packer(self.settings, self._framed, Contents(shown))
         self._entities = _entities_in(self.passages, self.chosen, shown)
         self._remarks = _origin_remarks(self.passages, self.chosen, self.question, self.settings)
 
     def pack(self) -> PackedContext:
         k, warnings = self.settings.k, list(self.facts.cut_warnings)
-        sizes = [len(self.passages.texts[each.row]) for each in self.chosen]
+        sizes = [len(passage.text) for passage in self._read]
         whole = sizes[: None if k is None else max(k - self._n_facts, 0)]
         lengths = whole if self._fits(whole) else self._cut(whole)
         self._packer.take(self._pieces(lengths))
@@ -94,8 +94,7 @@ class PassageContext:
         return [self._piece(number, length, len(lengths)) for number, length in enumerate(lengths)]
 
     def _piece(self, number: int, length: int, count: int) -> Piece:
-        passages, chosen, settings = self.passages, self.chosen[number], self.settings
-        passage = passages[chosen.row]
+        passage, chosen, settings = self._read[number], self.chosen[number], self.settings
         links = [(other, name) for other, name in chosen.links if other < count][:_MOST_NAMES]
         entities = self._entities.get(chosen.row, {})
         remarks = [f"linked to passage {other + 1} by {quoted(name)}" for other, name in links]
@@ -107,7 +106,8 @@ class PassageContext:
         if is_cut := length < len(text):
             text = _excerpt(text, length, " ".join([self.question, *(name for _, name in links)]))
             remarks.append("cut to fit")
-        title, cited = passage.title.replace("\n", " > "), tuple(passages.citations(chosen.row))
+        title = passage.title.replace("\n", " > ")
+        cited = tuple(self.passages.citations(chosen.row)) if passage.sources else ()
         excerpt = Excerpt(
             id=passage.own_id,
             has_own_id=bool(passage.traits & HAS_OWN_ID),
@@ -116,7 +116,7 @@ class PassageContext:
             opening=passage.text[:_OPENING],
             metadata=passage.metadata,
             chance=chosen.chance,
-            links=tuple((name, own_id(passages.ids[self.chosen[at].row])) for at, name in links),
+            links=tuple((name, self._read[at].own_id) for at, name in links),
             asked=chosen.asked,
             entities=tuple(entities),
             citations=cited,
@@ -124,9 +124,8 @@ class PassageContext:
         )
         if settings.style != "plain":
             sources = cited if settings.cite_sources else ()
-            text = as_passage(
-                f"Passage {number + 1}", title, remarks, text, sources, settings.style
-            )
+            heading = f"Passage {number + 1}"
+            text = as_passage(heading, title, remarks, text, sources, settings.style)
         return Piece("passage", (), text, excerpt)
 
 

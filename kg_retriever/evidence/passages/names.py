@@ -130,8 +130,12 @@ def as_written(index: IndexParts, row: int, start: int, stop: int) -> str:
     n_in_title = offsets.item(2 * row + 1) - offsets.item(2 * row)
     if start < n_in_title:
         return written(passages.titles[row], start, stop)
-    text = searched_text(passages.titles[row], passages.texts[row], passages.sources.get(row))
-    return written(text, start - n_in_title, stop - n_in_title)
+    text, start, stop = passages.texts[row], start - n_in_title, stop - n_in_title
+    try:
+        return written(text, start, stop)
+    except IndexError:  # it is among the words that were added to the text, which are slow to find
+        text = searched_text(passages.titles[row], text, passages.sources.get(row))
+        return written(text, start, stop)
 
 
 def _is_distinctive(name: str) -> bool:

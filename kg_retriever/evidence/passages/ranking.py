@@ -29,15 +29,9 @@ from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.vectors import EmbeddingError
 
 # The weights of the one-step score, which is a logit. docs/documents.md says how they were chosen.
-ONE_STEP = {
-    "bm25": 4.7,  # as a share of the best passage's, as is the next
-    "in_neighbours": 2.0,  # what the passages just before and after it hold, and it lacks
-    "extra_length": -0.4,  # the log of how much longer it is than the average
-    "tree_score": 0.2,
-    "best_sentence": 1.1,
-    "in_order": 0.6,
-    "title_asked": 0.5,
-}
+ONE_STEP = {"best_sentence": 1.1, "in_order": 0.6, "title_asked": 0.5}  # features of `growth.py`
+BM25, IN_NEIGHBOURS = 4.7, 2.0  # on shares of the best BM25; the second is for words that it lacks
+EXTRA_LENGTH, TREE_SCORE = -0.4, 0.2  # the first is on the log of its length over the average
 MEANING = 11.0  # the weight of a passage's nearness to the question, from 0 to 1
 MEANING_IN_TREES = 0.15  # the share of it that trees get: a second step is seldom near the question
 HISTORY, HISTORY_IF_REFERRED_TO = 2.5, 4.5  # for the passage that fits the earlier turns best
@@ -120,8 +114,7 @@ class PassageRanker:
             logits = several_steps * by_trees + (1 - several_steps) * alone
         if meaning is not None:
             logits = logits + (1 - several_steps * (1 - MEANING_IN_TREES)) * meaning[rows]
-        for prior in priors:
-            logits = logits + prior[rows]
+        logits = sum((prior[rows] for prior in priors), logits)
         order = (-logits).argsort(kind="stable")
         # Only the trees' scores are calibrated as chances.
         return rows[order], logits[order] + (by_trees.max() - logits[order[0]])
@@ -129,20 +122,16 @@ class PassageRanker:
     def _one_step_scores(
         self, search: PassageSearch, rows: np.ndarray, features: Features, by_trees: np.ndarray
     ) -> np.ndarray:
-        bm25, in_neighbours = features.named("bm25"), 0
+        bm25 = features.named("bm25")
+        by_words = BM25 * bm25
         if self._neighbours is not None:
             nearby = np.concatenate((rows, *self._neighbours[rows].T))
-            own, before, after = np.split(word_scores(search.index, search.query, nearby), 3)
-            in_neighbours = np.maximum(before, after).sum(axis=1, where=own == 0)
-        best = bm25.max() + 1e-6
-        values = {
-            "bm25": bm25 / best,
-            "in_neighbours": in_neighbours / best,
-            "extra_length": np.maximum(features.named("length"), 0),
-            "tree_score": by_trees,
-        }
-        values |= {name: features.named(name) for name in ONE_STEP if name not in values}
-        return np.asarray(sum(ONE_STEP[name] * value for name, value in values.items()))
+            scores = word_scores(search.index, search.query, nearby)
+            own, before, after = scores.reshape(3, len(rows), scores.shape[1])
+            by_words += IN_NEIGHBOURS * np.maximum(before, after).sum(axis=1, where=own == 0)
+        logits = by_words / (max(bm25.tolist()) + 1e-6) + TREE_SCORE * by_trees
+        logits += EXTRA_LENGTH * np.maximum(features.named("length"), 0)
+        return np.asarray(logits + np.dot([*ONE_STEP.values()], features.only((*ONE_STEP,)).values))
 
     def _grow_trees(self, search: PassageSearch, question: str) -> float:
         """Returns the chance that the question takes several steps.

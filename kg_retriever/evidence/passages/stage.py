@@ -43,12 +43,12 @@ def find_passages(state: SearchState) -> SearchState:
         if len(chosen) == count or len(ranking.rows) < n_wanted or not has_copies:
             break
 
-    asked = {}  # as the question spells them, by number
-    for name in sorted(ranking.names.tolist(), key=lambda name: -name[WEIGHT]):
-        if name[IS_LONGEST]:
-            asked[int(name[NAME])] = written(ranking.question, int(name[START]), int(name[STOP_AT]))
     rows = [passage.row for passage in chosen]
     mentions = [ranker.proper_names.of_passage(row) for row in rows]
+    asked = {}  # the question's names that they hold, as it spells them
+    for name in sorted(ranking.names.tolist(), key=lambda name: -name[WEIGHT]):
+        if name[IS_LONGEST] and any(name[NAME] in held for held in mentions):
+            asked[int(name[NAME])] = written(ranking.question, int(name[START]), int(name[STOP_AT]))
     links, lacking = links_between(index, rows, mentions, asked), [tuple[str, ...]()] * len(rows)
     if leads:  # they were searched for, but the user did not write them
         asked = {number: name for number, name in asked.items() if name in question.text}

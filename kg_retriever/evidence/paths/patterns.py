@@ -99,7 +99,8 @@ def scored_paths(linked: LinkedQuestion, guide: Guide | None = None) -> ScoredPa
         all_patterns, all_values, all_logits = zip(*levels, strict=True)
         patterns = np.concatenate(all_patterns)
         values, logits = np.concatenate(all_values, axis=1), np.concatenate(all_logits, axis=1)
-    return ScoredPatterns(patterns, Features(names, values), logits, np.exp(logits[0] - total))
+    chances = np.exp(logits[0] - np.float64(total))
+    return ScoredPatterns(patterns, Features(names, values), logits, chances)
 
 
 def _step_features(linked: LinkedQuestion) -> Features:
@@ -123,10 +124,10 @@ def _step_features(linked: LinkedQuestion) -> Features:
 def _log_totals(logits: np.ndarray, total: float) -> tuple[float, float]:
     """The log of a softmax's denominator, with the first row of logits added and then with both."""
     for logit in logits[0]:
-        total = np.logaddexp(total, logit)
+        total = np.logaddexp(total, np.float64(logit))
     with_onward = total
     for logit in logits[1]:
-        with_onward = np.logaddexp(with_onward, logit)
+        with_onward = np.logaddexp(with_onward, np.float64(logit))
     return total, with_onward
 
 
