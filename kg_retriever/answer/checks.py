@@ -141,7 +141,7 @@ def decide(reading: QueryReading, case: Case) -> Decision:
 def _checks(reading: QueryReading, case: Case) -> Iterator[tuple[Reason, bool]]:
     """The first that applies is the reason given. The others arise when a query or SQL is run."""
     words, omitted = case.question.words, reading.omitted
-    yield Reason.ASKS_FOR_A_DEFINITION, _asks_for_a_definition(case)
+    yield Reason.ASKS_FOR_A_DEFINITION, _asks_for_a_definition(reading, case)
     yield Reason.ABOUT_A_DESCRIPTION, case.is_about_a_description
     asks_how = words[:1] == ["how"] and len(case.anchors) > 1 and not reading.select.aggregate
     yield Reason.ASKS_FOR_A_CONNECTION, asks_how and asks_for_a_connection(words)
@@ -160,10 +160,14 @@ def _checks(reading: QueryReading, case: Case) -> Iterator[tuple[Reason, bool]]:
     yield Reason.UNLIKELY, "chance" not in reading.features or not passes(reading.features)
 
 
-def _asks_for_a_definition(case: Case) -> bool:
-    """True for "What is X?", if X has a description."""
-    if not asks_what_it_is(case.question.words, positions_of_all(case.anchors)):
+def _asks_for_a_definition(reading: QueryReading, case: Case) -> bool:
+    """True for "Who is X?" or X alone. "Who is the chair?" counts if that has a description."""
+    words, named = case.question.words, positions_of_all(case.anchors)
+    if not asks_what_it_is(words, named):
         return False
+    others = {word for position, word in enumerate(words) if position not in named}
+    if is_a_lookup(reading.select) and others.isdisjoint(("the", "a", "an", "are")):
+        return True
     vertices = (vertex for anchor in case.anchors for vertex in anchor.group.front)
     return any(v < case.columns.n_entities and case.columns.descriptions.get(v) for v in vertices)
 

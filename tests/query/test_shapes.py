@@ -251,6 +251,16 @@ def test_the_present_tense_means_now(from_text, question, wanted):
     assert question != "Who works at Acme?" or "Ann" not in result.text
 
 
+@pytest.mark.parametrize(
+    "question",
+    ["Tom Hanks", "Tell me about Tom Hanks", "Who is Tom Hanks?", "What do you know about Jaws?"],
+)
+def test_asking_what_a_thing_is_gets_its_facts_and_no_answer(demo_index, question):
+    result = KGRetriever(index=demo_index).search(question)
+    assert result.withheld == "asks_for_a_definition" and not result.answers
+    assert len(result.triples) > 5 and "no answer is stated" not in result.text
+
+
 def test_no_jumble_of_words_raises(database):
     rng, retriever = random.Random(0), database[0]
     words = (
