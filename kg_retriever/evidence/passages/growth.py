@@ -65,15 +65,17 @@ def extended_trees(
         np.empty((n_passages, 8), np.float32),
         np.empty((n_passages, 4), np.int16),
         np.empty((n_members * MOST_MENTIONS, 5)),
-        np.empty(len(index.terms.keys), np.bool_),
+        np.empty(len(index.terms.keys) if n_members else 0, np.bool_),
     )
     matched, marks = np.empty((_MOST_TOKENS, 3), np.float32), np.empty(len(query.weights), np.int64)
     larger, size = np.empty((len(trees) * count, n_members + 1), np.int64), 0
     features = np.zeros((len(larger), _N_FEATURES), np.float32)
+    subjects = np.empty(n_members, np.int64)  # of the tree's passages, as rows of `query.names`
     for number, tree in enumerate(trees):
         tree_scores = word_scores(index, query, tree)
         _start_gains(index, query, tree_scores, links)
         for member, row in enumerate(tree):
+            subjects[member] = _asked_names(index.names, query, row)[0]
             found = matched[: _match_words(index.tokens, query, row, marks, matched)]
             link_by_rare_words(index, row, found, links)
             link_by_names(index.names, query, tree, member, found, links)
@@ -88,7 +90,7 @@ def extended_trees(
             best_gain = max(best_gain, links.gains[row] % _FORCED)
         for at, row in enumerate(rows):
             found = matched[: _match_words(index.tokens, query, row, marks, matched)]
-            of_name, of_subjects = _of_names(index.names, query, tree, row)
+            of_name, of_subjects = _of_names(index.names, query, subjects, row)
             of_text = _of_text(index.tokens, query, row, found, marks)
             values = of_text + of_name + _of_words(query, tree_scores, scores[at]) + of_subjects
             logit, gain = np.float64(logits[number]), links.gains[row] % _FORCED
@@ -211,12 +213,12 @@ def _of_words(query: PassageQuery, tree_scores: np.ndarray, scores: np.ndarray) 
 
 
 @inner_kernel
-def _of_names(names: PassageNames, query: PassageQuery, tree: np.ndarray, row: Int) -> tuple:
+def _of_names(names: PassageNames, query: PassageQuery, in_tree: np.ndarray, row: Int) -> tuple:
     """The features from "name_rarity" to "namesakes", and "tree_subjects" and "same_subject"."""
     subject, rarity, has_opening = _asked_names(names, query, row)
     about, n_subjects, is_repeated = query.names[subject], 0.0, False
-    for member in tree:
-        other = query.names[_asked_names(names, query, member)[0]]
+    for of_member in in_tree:
+        other = query.names[of_member]
         n_subjects += other[column.CAPITALS] * other[column.IS_LONGEST]
         start = max(about[column.START], other[column.START])
         is_repeated |= start < min(about[column.STOP_AT], other[column.STOP_AT])

@@ -111,6 +111,9 @@ def _query(
         features[3] += weights[word] * is_capitalised[word]
         for field in range(2):
             scales[field, word] /= total * LEVELS
+        if ranges[0, word, 1] - ranges[0, word, 0] == ranges[1, word, 1] - ranges[1, word, 0]:
+            scales[0, word] += scales[1, word]  # the two lists are the same, so one is read
+            ranges[1, word, 1] = ranges[1, word, 0]
 
     size = 8  # the table is mostly empty, since most look-ups find nothing
     while size < 24 * matches.shape[1]:

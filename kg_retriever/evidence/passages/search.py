@@ -15,9 +15,9 @@ from kg_retriever.learning.features import Features
 from kg_retriever.learning.model import Model
 from kg_retriever.support.jit import kernel
 
-SEEDS = 32  # the passages that trees start from
-BEAM = ((5, 18), (3, 14), (2, 10))  # by step: the trees to extend, and the tries for each
-NARROW_BEAM = ((1, 8),)
+SEEDS = 20  # the passages that trees start from
+BEAM = ((4, 14), (3, 10), (2, 7))  # by step: the trees to extend, and the tries for each
+NARROW_BEAM = ((1, 6),)
 _BEAM_WIDTH = 3.0  # a tree is dropped if its logit is this far under the best of its size
 _LEAST_LOGITS = (-np.inf, -3.0, -2.0)  # by size, for a tree to be extended
 _LOG_OF_NONE = -12.0
