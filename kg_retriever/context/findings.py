@@ -94,7 +94,6 @@ class Excerpt:
     """A passage as it is shown."""
 
     id: str  # its own, or else a hash
-    has_own_id: bool
     title: str
     text: str  # as it is written, or the part of it that is shown
     opening: str  # its first words

@@ -23,7 +23,7 @@ def groups_table(
     schema, wording, key = runner.schema, Wording(runner.schema), select.source.path
     name, relation = wording.end_name(key[-1]), total.path[-1].step >> 1 if total.path else -1
     figures = [
-        aggregate_answer(schema, relation, total.aggregate, number, total.kind)
+        aggregate_answer(schema, relation, total.aggregate, number, total.entity_type)
         if number == number
         else None
         for number in runner.measured(result.ends, select.top.measure).tolist()
@@ -34,7 +34,7 @@ def groups_table(
         names = schema.store.texts(result.ends).to_pylist()
     columns = {name: names}
     if all(group.id for group in groups) and (reading.shows_keys or len(set(names)) < len(names)):
-        table = schema.kinds[schema.bases[result.ends[0]]].id if groups else ""
+        table = schema.types[schema.bases[result.ends[0]]].id if groups else ""
         columns[f"{name} id"] = [str(group.id).removeprefix(f"{table}:") for group in groups]
     figure_name = wording.figure_name(total) + unit
     columns[figure_name] = [figure and figure.value for figure in figures]

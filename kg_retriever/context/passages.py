@@ -13,7 +13,7 @@ from kg_retriever.context.packer import Contents, Packer
 from kg_retriever.context.settings import SearchSettings
 from kg_retriever.context.text import as_note, as_passage, quoted
 from kg_retriever.evidence.items import NEEDED, ChosenPassage
-from kg_retriever.graph.passages import HAS_OWN_ID, IS_OF_A_FILE, Passages, is_a_hash
+from kg_retriever.graph.passages import IS_OF_A_FILE, Passages, is_a_hash
 from kg_retriever.index.passage_words import path_words
 from kg_retriever.question.language.english import content_words, stem
 from kg_retriever.question.language.folding import fold
@@ -110,7 +110,6 @@ class PassageContext:
         cited = tuple(self.passages.citations(chosen.row)) if passage.sources else ()
         excerpt = Excerpt(
             id=passage.own_id,
-            has_own_id=bool(passage.traits & HAS_OWN_ID),
             title=title,
             text=text,
             opening=passage.text[:_OPENING],

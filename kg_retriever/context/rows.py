@@ -42,7 +42,9 @@ class RowFolder:
                 yield namer.fact(triple, length)
             elif triple == ends[0] and (link := self._links(row := columns.heads.item(triple))):
                 first, second = map(namer.fact, ends)
-                names = {field.relation: field.name for field in self._schema.fields_of[link.kind]}
+                names = {
+                    field.relation: field.name for field in self._schema.fields_of[link.entity_type]
+                }
                 values = "; ".join(
                     f"{names[relation]}: {columns.label(columns.tails.item(value))}"
                     for value in link.values
@@ -53,8 +55,8 @@ class RowFolder:
                     head=first.tail,
                     head_label=first.tail_label,
                     head_type=first.tail_type,
-                    relation=link.kind.id,
-                    relation_label=link_name(self._schema, link.kind),
+                    relation=link.entity_type.id,
+                    relation_label=link_name(self._schema, link.entity_type),
                     description=shortened(values, length),
                     parts=tuple(columns.triple(t) for t in triples if columns.heads[t] == row),
                 )

@@ -150,9 +150,11 @@ def doubts_on(select: Select, runner: Runner) -> list[str]:
 def _is_within_reach(vertex: int, select: Select, schema: Schema) -> bool:
     offsets, steps = schema.store.incidence[:2]
     relations = set((steps[offsets[vertex] : offsets[vertex + 1]] >> 1).tolist())
-    kind = schema.kinds[select.kind] if select.kind >= 0 else None
-    is_its = kind and (kind.origin == "inferred" or schema.store.graph.columns.types.get(vertex))
-    fields = schema.fields_of[kind] if kind and is_its else []
+    entity_type = schema.types[select.entity_type] if select.entity_type >= 0 else None
+    is_its = entity_type and (
+        entity_type.origin == "inferred" or schema.store.graph.columns.types.get(vertex)
+    )
+    fields = schema.fields_of[entity_type] if entity_type and is_its else []
     return not relations.isdisjoint({*relations_of(select), *(field.relation for field in fields)})
 
 

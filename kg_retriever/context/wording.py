@@ -20,7 +20,7 @@ from kg_retriever.query.plan import (
     TopN,
 )
 from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.links import joins_one_kind, link_name
+from kg_retriever.query.schema.links import joins_one_type, link_name
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.question.language.english import singular
 from kg_retriever.question.language.phrasing import (
@@ -68,7 +68,7 @@ class Wording:
         if select.aggregate == "count":
             select = select._replace(aggregate="")
         text = self.phrase(select)
-        is_a_name = select.vertices is not None and not select.path and select.kind < 0
+        is_a_name = select.vertices is not None and not select.path and select.entity_type < 0
         return text if is_a_name else text[:1].upper() + text[1:]
 
     def phrase(self, select: Select, is_one: bool = False) -> str:
@@ -94,14 +94,16 @@ class Wording:
         relation, end = self._relation(hop.step >> 1), self._end(hop.step)
         is_a_noun = form_of(relation) == "noun" and not hop.step & 1
         return (
-            _one(self._kind(end))
+            _one(self._type_name(end))
             if end >= 0 and not is_a_noun
             else relation.text.removesuffix(" id")
         )
 
     def figure_name(self, select: Select) -> str:
         """The heading of a column that holds the query's aggregate."""
-        what = self.end_name(select.path[-1]) if select.path else self._kind(select.kind)
+        what = (
+            self.end_name(select.path[-1]) if select.path else self._type_name(select.entity_type)
+        )
         what = plural(what) if select.aggregate == "count" else what
         return f"{_AGGREGATES[select.aggregate]} {what}"
 
@@ -142,19 +144,29 @@ class Wording:
     def _through(self, first: Hop, second: Hop) -> _Hop | None:
         """Two steps through a link table's row, as one relation. None for any other two."""
         schema, rows = self._schema, first.to or Select()
-        if not first.step & 1 or second.step & 1 or rows != Select(rows.kind, where=rows.where):
+        if (
+            not first.step & 1
+            or second.step & 1
+            or rows != Select(rows.entity_type, where=rows.where)
+        ):
             return None
         fields = self._fields(first.step >> 1)
-        kinds = [field.kind for field in fields if rows.kind in (-1, field.kind.number)]
+        entity_types = [
+            field.entity_type
+            for field in fields
+            if rows.entity_type in (-1, field.entity_type.number)
+        ]
         walked = [first.step >> 1, second.step >> 1]
-        kinds = [k for k in kinds if walked[1] in (f.relation for f in schema.fields_of[k])]
-        if len(kinds) != 1 or not schema.is_link(kinds[0]):
+        entity_types = [
+            k for k in entity_types if walked[1] in (f.relation for f in schema.fields_of[k])
+        ]
+        if len(entity_types) != 1 or not schema.is_link(entity_types[0]):
             return None
-        ends = [field.relation for field in schema.link_ends(kinds[0])]
+        ends = [field.relation for field in schema.link_ends(entity_types[0])]
         if sorted(ends) != sorted(walked):
             return None
-        name, is_backwards = _short(link_name(schema, kinds[0])), ends != walked
-        if kinds[0].origin == "table" and not joins_one_kind(schema, kinds[0]):
+        name, is_backwards = _short(link_name(schema, entity_types[0])), ends != walked
+        if entity_types[0].origin == "table" and not joins_one_type(schema, entity_types[0]):
             name, is_backwards = f"linked by {name} to", False
         clauses = " and ".join(map(self._clause, rows.where))
         return _Hop(
@@ -167,9 +179,9 @@ class Wording:
 
     def _end(self, step: int) -> int:
         fields = self._fields(step >> 1)
-        ends = [[field.kind] if step & 1 else field.targets for field in fields]
-        kinds = {kind for targets in ends for kind in targets}
-        is_sure = all(ends) and len(kinds) == 1 and ends[0][0].origin != "inferred"
+        ends = [[field.entity_type] if step & 1 else field.targets for field in fields]
+        entity_types = {entity_type for targets in ends for entity_type in targets}
+        is_sure = all(ends) and len(entity_types) == 1 and ends[0][0].origin != "inferred"
         return ends[0][0].number if is_sure else -1
 
     def _noun(self, select: Select, is_one: bool) -> str:
@@ -178,8 +190,10 @@ class Wording:
             labels = list(dict.fromkeys(map(self._store.columns.label, select.vertices[:100])))
             shown = " or ".join(map(_short, labels[:_MOST_NAMES])) or "nothing"
             names.append(shown + " or others that were listed" * (len(labels) > _MOST_NAMES))
-        if select.kind >= 0 or not names:
-            noun = self._kind(select.kind if select.kind >= 0 else self._implied(select))
+        if select.entity_type >= 0 or not names:
+            noun = self._type_name(
+                select.entity_type if select.entity_type >= 0 else self._implied(select)
+            )
             noun = _one(noun) if is_one else noun
             names.insert(0, f"any {noun}".replace("y thing", "ything") if is_one else plural(noun))
         return " among ".join(names)
@@ -190,24 +204,25 @@ class Wording:
         firsts = (s.step for t in tests if not t.measure.aggregate for s in t.measure.path[:1])
         return max((self._end(step ^ 1) for step in firsts if step >= 0), default=-1)
 
-    def _kind(self, number: int) -> str:
+    def _type_name(self, number: int) -> str:
         if number < 0:
             return "thing"
-        kind = self._schema.kinds[number]
-        if kind.origin == "inferred" and kind.name == "thing":
-            return f"thing of the same kind as {_short(self._store.columns.label(kind.members[0]))}"
-        return f'"{_short(kind.name)}" fact' if kind.origin == "record" else _short(kind.name)
+        found = self._schema.types[number]
+        if found.origin == "inferred" and found.name == "thing":
+            example = self._store.columns.label(found.members[0])
+            return f"thing of the same kind as {_short(example)}"
+        return f'"{_short(found.name)}" fact' if found.origin == "record" else _short(found.name)
 
     def _ends(self, starts: str, hop: _Hop) -> str:
         """Where a hop leads from a set."""
         to, is_noun = hop.to or Select(), form_of(hop.name) == "noun" and not hop.is_backwards
-        is_a_filter = to == Select(to.kind, where=to.where)
-        if is_noun and (to.kind < 0 or not is_a_filter):
+        is_a_filter = to == Select(to.entity_type, where=to.where)
+        if is_noun and (to.entity_type < 0 or not is_a_filter):
             text = f"the {hop.name.text} of {starts}"
         else:
             clause = (of_heads if hop.is_backwards else of_tails)(hop.name, starts)
-            kind = to.kind if is_a_filter and to.kind >= 0 else hop.end
-            text = f"{plural(self._kind(kind))} {clause}"
+            entity_type = to.entity_type if is_a_filter and to.entity_type >= 0 else hop.end
+            text = f"{plural(self._type_name(entity_type))} {clause}"
         more = map(self._clause, to.where) if is_a_filter else [f"among {self.phrase(to)}"]
         return ", ".join((text + hop.aside, *more))
 
@@ -229,9 +244,11 @@ class Wording:
 
     def _along(self, hops: list[_Hop], value: str, is_negated: bool, is_one: bool) -> str:
         """A clause that says that the hops lead to the value, or to anything if there is none."""
-        (name, is_backwards, to, aside, kind), rest = hops[0], hops[1:]
+        (name, is_backwards, to, aside, entity_type), rest = hops[0], hops[1:]
         ends = to or Select()
-        end = self.phrase(ends if ends.has_a_domain else ends._replace(kind=kind), True)
+        end = self.phrase(
+            ends if ends.has_a_domain else ends._replace(entity_type=entity_type), True
+        )
         if rest:
             end = f"{end} {self._along(rest, value, False, True)}"
         elif value:

@@ -29,7 +29,7 @@ SHARDS = "kg-shards"  # where `kg-retriever index` keeps the shards of a table u
 EXTRACTED = "kg-triples.jsonl"  # and where it keeps an LLM's triples until they are all there
 
 _LOCK = "kg-index.lock"
-_TEMPORARY = "kg-index.draft"
+_TEMPORARY = "kg-index.raw"
 _OTHER_FILES = (_LOCK, _TEMPORARY, CHECKED, SHARDS, EXTRACTED)
 _ARRAY_FILE = re.compile(r"kg-arrays-[0-9a-f]{16}\.bin")
 _CHECKED_AT_OPEN_BYTES = 1 << 20

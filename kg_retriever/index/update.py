@@ -27,7 +27,7 @@ from kg_retriever.index.removals import remove_statements, superseded, without_r
 from kg_retriever.index.table_updates import fit_tables
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph, finished
 from kg_retriever.readers.reading import DEFAULT_RELATION, counted, is_listed
-from kg_retriever.readers.rereading import draft_without_exclusions, reading_after
+from kg_retriever.readers.rereading import raw_without_exclusions, reading_after
 
 if TYPE_CHECKING:
     from langchain_core.documents import Document
@@ -152,7 +152,7 @@ def _graph_of(change: Any, argument: str, origin: Origin | None) -> KnowledgeGra
         if origin is None:
             return KnowledgeGraph(build_columns(raw_graph_of_rows(change)))
         reading = reading_after(origin, {})
-        reading.draft = raw_graph_of_rows(change)
+        reading.raw = raw_graph_of_rows(change)
         return finished(reading, is_plain=True)
     except KGRetrieverError as error:
         raise KGRetrieverError(f"In {argument}=: {error}") from None
@@ -165,9 +165,9 @@ def _with_exclusions(graph: KnowledgeGraph, origin: Origin) -> KnowledgeGraph:
     reading = reading_after(
         Origin(origin.options_with(applied), stand_in_key=origin.stand_in_key), {}
     )
-    reading.draft = draft_without_exclusions(graph, reading)
-    reading.draft.passages += graph.passages
-    reading.draft.summaries += graph.summaries
+    reading.raw = raw_without_exclusions(graph, reading)
+    reading.raw.passages += graph.passages
+    reading.raw.summaries += graph.summaries
     reading.files += graph.origin.files
     return finished(reading, is_plain=True)
 

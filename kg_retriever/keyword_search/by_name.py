@@ -35,10 +35,10 @@ def matched(index: KGIndex, keywords: Sequence[str], types_first: bool = False) 
         is_exact = bool(group.vertices) and group.scores[0] >= RESPACED
         vertices = group.front
         if types_first or not is_exact:
-            kinds = [k for k in schema_of(index.graph).kinds if k.origin in ("declared", "table")]
-            members = [k.members for k in kinds if _stems(name) in map(_stems, (k.id, k.name))]
+            types = [k for k in schema_of(index.graph).types if k.origin in ("declared", "table")]
+            members = [k.members for k in types if _stems(name) in map(_stems, (k.id, k.name))]
             if name != keyword and not (members or is_exact):
-                raise unknown_choice("type", name[:200], [kind.id for kind in kinds])
+                raise unknown_choice("type", name[:200], [each.id for each in types])
             vertices = np.unique(np.concatenate(members)).tolist() if members else vertices
         if not vertices:
             raise KGRetrieverError(

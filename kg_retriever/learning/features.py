@@ -9,8 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kg_retriever.support.jit import kernel
-
 Record = dict[str, float]  # one candidate's features
 
 
@@ -52,14 +50,6 @@ class Features(NamedTuple):
 
     def take(self, candidates: np.ndarray) -> Features:
         return Features(self.names, self.values.take(candidates, axis=1))
-
-
-@kernel
-def gather(values: np.ndarray, candidates: np.ndarray, out: np.ndarray) -> None:
-    """As `Features.take`, but writes into `out`, which may be some rows of a larger table."""
-    for feature in range(len(values)):
-        for index in range(len(candidates)):
-            out[feature, index] = values[feature, candidates[index]]
 
 
 @lru_cache(maxsize=64)

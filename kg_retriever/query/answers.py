@@ -91,7 +91,7 @@ def aggregate_answer(
 ) -> Answer:
     """A count, or the sum, mean or extreme of a relation's values, written as its cells are."""
     fields = schema.fields_by_relation[relation] if aggregate != "count" else []
-    fields = [column for column in fields if column.kind.number == entity_type] or fields
+    fields = [column for column in fields if column.entity_type.number == entity_type] or fields
     column = next((candidate for candidate in fields if candidate.is_measure), None)
     if column is None:
         return Answer(plain_number(number))

@@ -16,8 +16,8 @@ Json = dict[str, Any]
 
 def query_of(select: Select, schema: Schema) -> Query:
     query: Json = {}
-    if select.kind >= 0:
-        query["type"] = schema.kinds[select.kind].id
+    if select.entity_type >= 0:
+        query["type"] = schema.types[select.entity_type].id
     if select.vertices is not None:
         query["entities"] = schema.store.columns.ids.take(select.vertices)
     if select.source is not None:

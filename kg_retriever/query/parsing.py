@@ -38,14 +38,14 @@ class _Parser:
             raise KGRetrieverError("as_of holds for a whole query. Give it in the outermost one.")
         if "aggregate" in query and not may_aggregate:
             raise KGRetrieverError("A query in of, to or in must give a set: drop its aggregate.")
-        kind = self._kind(query["type"]) if "type" in query else -1
+        entity_type = self._entity_type(query["type"]) if "type" in query else -1
         path = self._path(query.get("select", []), depth)
         where = _listed(query.get("where", []), "where")
         return Select(
-            kind=kind,
+            entity_type=entity_type,
             vertices=self._entities(query["entities"], path) if "entities" in query else None,
             source=self.select(query["of"], depth + 1, False) if "of" in query else None,
-            where=tuple(self._condition(condition, kind, depth) for condition in where),
+            where=tuple(self._condition(condition, entity_type, depth) for condition in where),
             top=self._top(query["top"], depth) if "top" in query else None,
             path=path,
             aggregate=self._aggregate(query, path),
@@ -76,13 +76,13 @@ class _Parser:
                 f"{MOST_DEPTH} deep. Split this one."
             )
 
-    def _kind(self, name: object) -> int:
-        kinds = self._schema.kinds
+    def _entity_type(self, name: object) -> int:
+        types = self._schema.types
         for spelled in (str, fold):
-            for kind in kinds if isinstance(name, str) else ():
-                if spelled(kind.id) == spelled(str(name)):
-                    return kind.number
-        raise unknown_choice("type", name, [kind.id for kind in kinds])
+            for entity_type in types if isinstance(name, str) else ():
+                if spelled(entity_type.id) == spelled(str(name)):
+                    return entity_type.number
+        raise unknown_choice("type", name, [each.id for each in types])
 
     def _entities(self, names: object, path: Path) -> tuple[int, ...]:
         """A text that is both a value and an entity's name is the entity, unless the path
@@ -142,13 +142,15 @@ class _Parser:
         n = None if top.get("n", 1) is None else require_count("n", top.get("n", 1))
         return TopN(Measure(path, self._aggregate(top, path)), top.get("order") != "ascending", n)
 
-    def _condition(self, given: object, kind: int, depth: int) -> Condition:
+    def _condition(self, given: object, entity_type: int, depth: int) -> Condition:
         condition = self._object(given, form.Condition, depth)
         is_negated = condition.get("not", False)
         for key in {"any", "all"} & condition.keys():
             if condition.keys() - {key, "not"} or not condition[key]:
                 raise KGRetrieverError(f"{key} takes a list of conditions, and no key but not.")
-            parts = tuple(self._condition(c, kind, depth + 1) for c in _listed(condition[key], key))
+            parts = tuple(
+                self._condition(c, entity_type, depth + 1) for c in _listed(condition[key], key)
+            )
             return Either(tuple((c,) for c in parts) if key == "any" else (parts,), is_negated)
         path = self._path(condition.get("path", []), depth)
         measure = Measure(path, self._aggregate(condition, path))
@@ -165,9 +167,9 @@ class _Parser:
             other = self._path(condition["other"], depth)
             self._require_values(other, (NUMBER, DATE), "A comparison")
             return self._comparison(test._replace(value=Measure(other)))
-        return self._valued(test, condition["value"], kind, depth) if operands else test
+        return self._valued(test, condition["value"], entity_type, depth) if operands else test
 
-    def _valued(self, test: Test, value: object, kind: int, depth: int) -> Test:
+    def _valued(self, test: Test, value: object, entity_type: int, depth: int) -> Test:
         operator, (path, aggregate) = test.operator, test.measure
         if isinstance(value, Mapping):
             is_equal_to_a_set = operator == "=" and not aggregate and "aggregate" not in value
@@ -181,7 +183,9 @@ class _Parser:
         if operator == "in":
             raise KGRetrieverError('in takes a query as its value, such as {"entities": ["x"]}.')
         columns = fields_at(path, self._schema)
-        columns = [c for c in columns if len(path) == 1 and c.kind.number == kind] or columns
+        columns = [
+            c for c in columns if len(path) == 1 and c.entity_type.number == entity_type
+        ] or columns
         forms = {NUMBER} if aggregate == "count" else {column.form for column in columns}
         is_text = operator in _TEXT_TESTS or (operator == "=" and not aggregate)
         if is_text and (text := given_text(value, columns)) is not None:

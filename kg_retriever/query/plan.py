@@ -72,7 +72,7 @@ class Select(NamedTuple):
     the result, `top` ranks it, `path` projects it, and `aggregate` reduces it to a number.
     """
 
-    kind: int = -1
+    entity_type: int = -1
     vertices: tuple[int, ...] | None = None
     source: Select | None = None
     where: tuple[Condition, ...] = ()
@@ -83,22 +83,22 @@ class Select(NamedTuple):
     @property
     def domain(self) -> Select:
         """The set before any filter."""
-        return Select(self.kind, self.vertices, self.source)
+        return Select(self.entity_type, self.vertices, self.source)
 
     @property
     def has_a_domain(self) -> bool:
         """False if it starts from everything in the graph."""
-        return self.kind >= 0 or self.vertices is not None or self.source is not None
+        return self.entity_type >= 0 or self.vertices is not None or self.source is not None
 
     @property
     def filtered(self) -> Select:
         """The set after `where`, before any ranking."""
-        return Select(self.kind, self.vertices, self.source, self.where)
+        return Select(self.entity_type, self.vertices, self.source, self.where)
 
     @property
     def members(self) -> Select:
         """The set from which the path starts."""
-        return Select(self.kind, self.vertices, self.source, self.where, self.top)
+        return Select(self.entity_type, self.vertices, self.source, self.where, self.top)
 
 
 @lru_cache(maxsize=256)

@@ -166,25 +166,27 @@ class Runner:
             numbers = np.unique(np.array(texts, object), return_inverse=True)[1].astype(np.float64)
         return aggregated(pairs.starts, numbers, len(vertices), measure.aggregate)
 
-    def column(self, vertices: np.ndarray, path: Path, kind: int = -1) -> _Column:
+    def column(self, vertices: np.ndarray, path: Path, entity_type: int = -1) -> _Column:
         """If `vertices` are the whole type `kind`, a one-step column is cached across questions."""
         kept, step = self.schema.columns, path[-1].step if path else -1
-        is_plain = kind >= 0 and path == (Hop(step),) and not self.then
-        if is_plain and (known := kept.get((kind, step))):
+        is_plain = entity_type >= 0 and path == (Hop(step),) and not self.then
+        if is_plain and (known := kept.get((entity_type, step))):
             return cast(_Column, known)
         column = _Column(self.reach(vertices, path), len(vertices), step, self.schema)
         if is_plain:
             if len(kept) >= _COLUMNS_KEPT:
                 kept.clear()
-            kept[kind, step] = column
+            kept[entity_type, step] = column
         return column
 
-    def holds(self, vertices: np.ndarray, condition: Condition, kind: int = -1) -> np.ndarray:
+    def holds(
+        self, vertices: np.ndarray, condition: Condition, entity_type: int = -1
+    ) -> np.ndarray:
         self._spend(len(vertices))
         if isinstance(condition, Either):
             mask = np.zeros(len(vertices), np.bool_)
             for option in condition.options:
-                masks = [self.holds(vertices, each, kind) for each in option]
+                masks = [self.holds(vertices, each, entity_type) for each in option]
                 mask = mask | np.logical_and.reduce(masks)
         elif condition.measure.aggregate:
             numbers = self.measured(vertices, condition.measure)
@@ -198,7 +200,7 @@ class Runner:
             if is_far and not isinstance(condition.value, Measure):
                 mask = among(vertices, self._holders(condition))
             else:
-                column = self.column(vertices, path, kind)
+                column = self.column(vertices, path, entity_type)
                 mask = column.any(self.passes(column, vertices, condition))
         return ~mask if condition.is_negated else mask
 
@@ -236,7 +238,7 @@ class Runner:
         is_whole = select.vertices is None and select.source is None
         for condition in select.where:
             if not base.has_a_domain or (passes := self._masks.get((base, condition))) is None:
-                passes = self.holds(domain, condition, select.kind if is_whole else -1)
+                passes = self.holds(domain, condition, select.entity_type if is_whole else -1)
                 self._masks[base, condition] = passes
             mask = passes if mask is None else mask & passes
         return domain, mask
@@ -245,8 +247,8 @@ class Runner:
         sets = [] if select.source is None else [self.vertices(select.source)]
         if select.vertices is not None:
             sets.append(np.array(sorted(set(select.vertices)), np.int32))
-        if select.kind >= 0:
-            sets.append(self.schema.kinds[select.kind].members)
+        if select.entity_type >= 0:
+            sets.append(self.schema.types[select.entity_type].members)
         if not sets:
             if test := next(filter(_narrows, select.where), None):
                 return self._holders(cast(Test, test))

@@ -164,8 +164,8 @@ def gaps(select: Select, runner: Runner) -> Iterator[tuple[Select, Path, int, in
             if len(path) > 1 or path[0].step & 1 or path[0].to or members == Select():
                 continue
             if len(vertices := runner.vertices(members)) > 1:
-                kind = members.kind if members == Select(members.kind) else -1
-                column = runner.column(vertices, path, kind)
+                entity_type = members.entity_type if members == Select(members.entity_type) else -1
+                column = runner.column(vertices, path, entity_type)
                 is_only_shown = inner.path == path and not inner.aggregate
                 known = (not is_only_shown and column.n_with_numbers) or column.n_with_any
                 if known < len(vertices):

@@ -43,30 +43,32 @@ def is_mutual(schema: Schema, relation: int) -> bool:
     if not _is_a_mutual_name(store.relation_names[relation], any_noun=True):
         return False
     fields = schema.fields_by_relation[relation]
-    types = [field.kind.name for field in fields]
+    types = [field.entity_type.name for field in fields]
     # A person may be the partner of a firm, but the firm is not the person's partner.
     return _is_a_mutual_name(store.relation_names[relation], *types) and all(
-        field.targets and (_joins_one_type(schema, field) or field.kind.origin == "inferred")
+        field.targets and (_joins_one_type(schema, field) or field.entity_type.origin == "inferred")
         for field in fields
     )
 
 
 def _joins_one_type(schema: Schema, field: Field) -> bool:
     """Whether some type holds both of its ends, as "employee" holds a manager and a clerk."""
-    ends = [field.kind.members[0], field.targets[0].members[0]]
-    return field.kind in field.targets or any(np.isin(ends, k.members).all() for k in schema.kinds)
+    ends = [field.entity_type.members[0], field.targets[0].members[0]]
+    return field.entity_type in field.targets or any(
+        np.isin(ends, k.members).all() for k in schema.types
+    )
 
 
-def is_mutual_link(schema: Schema, kind: EntityType) -> bool:
+def is_mutual_link(schema: Schema, entity_type: EntityType) -> bool:
     """The same for a link table, or for the records of an edge's properties."""
-    if kind.origin == "record":
-        return is_mutual(schema, schema.store.relation_ids.index(kind.id))
-    if not (_is_a_mutual_name(kind.name, any_noun=True) and schema.is_link(kind)):
+    if entity_type.origin == "record":
+        return is_mutual(schema, schema.store.relation_ids.index(entity_type.id))
+    if not (_is_a_mutual_name(entity_type.name, any_noun=True) and schema.is_link(entity_type)):
         return False
-    first, second = schema.link_ends(kind)
+    first, second = schema.link_ends(entity_type)
     has_roles = _is_a_mutual_name(first.name) != _is_a_mutual_name(second.name)  # user and friend
     is_alike = first.targets[0] is second.targets[0] and not has_roles
-    return is_alike and _is_a_mutual_name(kind.name, first.targets[0].name, "info link pair")
+    return is_alike and _is_a_mutual_name(entity_type.name, first.targets[0].name, "info link pair")
 
 
 def _is_a_mutual_name(name: str, *nouns: str, any_noun: bool = False) -> bool:
@@ -86,7 +88,9 @@ def _mirrors(schema: Schema, relation: int) -> dict[int, int]:
         is_of_it = schema.store.columns.relations == relation
         pairs.append((heads[is_of_it], tails[is_of_it], 2 * relation, 2 * relation + 1))
     for field in schema.fields_by_relation[relation] if schema.is_typed else ():
-        if is_mutual_link(schema, field.kind) and field in (ends := schema.link_ends(field.kind)):
+        if is_mutual_link(schema, field.entity_type) and field in (
+            ends := schema.link_ends(field.entity_type)
+        ):
             rows = (heads[end.triples] for end in ends[:2])
             positions = np.intersect1d(*rows, return_indices=True)[1:]
             far = [tails[end.triples[shared]] for end, shared in zip(ends, positions, strict=False)]

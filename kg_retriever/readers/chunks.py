@@ -52,7 +52,7 @@ def without_chunks(columns: Columns, reading: Reading) -> Columns:
             path = values[file].get(first_named(values[file], _FILES) or "")
             fields.setdefault("source", path or columns.label(file))
         if text or fields:
-            reading.draft.passages.append(passage_of(text, fields, columns.ids[chunk], 0, reading))
+            reading.raw.passages.append(passage_of(text, fields, columns.ids[chunk], 0, reading))
     sources: dict[int, list[str]] = {}
     for chunk, entity in mentions:
         if chunk in chunks:

@@ -69,7 +69,7 @@ _CONTENT = {
 
 
 def open_source(source: Source, reading: Reading) -> list[Table]:
-    """The tables in a file. A format that is no table goes straight into the draft."""
+    """The tables in a file. A format that is no table goes straight into the raw graph."""
     suffix, told = plain_name(source.name).suffix, reading.options.format
     is_a_text = suffix in (".md", ".markdown", ".txt", "")
     may_be_written = (is_a_text or SUFFIXES.get(suffix) in _WRITTEN) and told in (None, *_WRITTEN)

@@ -44,13 +44,13 @@ def read_inputs(given: Any, nodes: Any, documents: Any, reading: Reading) -> Non
         reading.start_again()
         read_only_documents(given, reading)
         reading.warn(f"Only the documents of {given} were read, and no graph. {error}")
-    draft, formats = reading.draft, reading.report.details.get("format", ())
+    raw, formats = reading.raw, reading.report.details.get("format", ())
     for name in ("labels", "cypher"):
         if getattr(reading.options, name) is not None and "Bolt" not in formats:
             raise KGRetrieverError(f"{option(name)} is for a bolt:// or neo4j:// address.")
-    draft.flush()
+    raw.flush()
     may_be_empty = (reading.is_update and reading.files) or any("database" in f for f in formats)
-    has_data = draft.passages or any(len(block.heads) for block in draft.triples)
+    has_data = raw.passages or any(len(block.heads) for block in raw.triples)
     if _is_path(given) and not (has_data or may_be_empty or reading.report.skipped_rows):
         raise KGRetrieverError(
             f"{given} holds no triples, records or text. Check that it is the right one, and whole."
@@ -88,7 +88,7 @@ def read_only_documents(given: Any, reading: Reading) -> None:
 
 def _open_paths(paths: list[Any], reading: Reading) -> list[Table]:
     """Documents from several places are named from the folder that holds them all."""
-    tables, passages, files = [], reading.draft.passages, reading.files
+    tables, passages, files = [], reading.raw.passages, reading.files
     found: list[tuple[Path, slice, slice]] = []
     for path in paths:
         n_passages, n_files = len(passages), len(files)
@@ -129,7 +129,7 @@ def _open_path(text: str, reading: Reading) -> list[Table]:
 
 
 def _open(given: Any, reading: Reading) -> list[Table]:
-    """The tables in the input. Whatever is no table goes straight into the draft."""
+    """The tables in the input. Whatever is no table goes straight into the raw graph."""
     if _is_path(given):
         return _open_path(os.fsdecode(given), reading)
     if callable(getattr(given, "read", None)):
@@ -143,10 +143,10 @@ def _open(given: Any, reading: Reading) -> list[Table]:
     from kg_retriever.readers.tables import frames
 
     if isinstance(given, Graph):
-        reading.draft.extend(rereading.draft_without_exclusions(given, reading))
+        reading.raw.extend(rereading.raw_without_exclusions(given, reading))
         reading.files += given.origin.files
-        reading.draft.passages += given.passages
-        reading.draft.summaries += given.summaries
+        reading.raw.passages += given.passages
+        reading.raw.summaries += given.summaries
     elif _is_instance(given, "networkx", "Graph"):
         node_link.read_networkx(given, reading)
     elif _is_instance(given, "sqlalchemy", "Engine"):

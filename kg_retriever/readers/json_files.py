@@ -37,7 +37,7 @@ _BETWEEN_ITEMS = re.compile(r"[\s,]*")
 
 
 def open_json(source: Source, reading: Reading) -> list[Table]:
-    """The tables in a file. Any other kind of graph goes straight into the draft."""
+    """The tables in a file. Any other kind of graph goes straight into the raw graph."""
     name, text, told = source.name, read_utf8(source, reading).decode(), reading.options.format
     is_lines = plain_name(name).suffix in (".jsonl", ".ndjson") or told == "jsonl"
     try:

@@ -80,7 +80,7 @@ class KnowledgeGraph(Graph):
         from kg_retriever.graph.raw import raw_graph_of_rows
         from kg_retriever.readers.reading import Reading
 
-        return finished(Reading(draft=raw_graph_of_rows(rows)), is_plain=True)
+        return finished(Reading(raw=raw_graph_of_rows(rows)), is_plain=True)
 
     @classmethod
     def from_networkx(cls, graph: nx.Graph, **options: Unpack[ReadArguments]) -> KnowledgeGraph:
@@ -272,23 +272,23 @@ def finished(reading: Reading, is_plain: bool = False) -> KnowledgeGraph:
     from kg_retriever.readers.rereading import lasting_options
     from kg_retriever.readers.withholding import withhold
 
-    if reading.draft.passages:
+    if reading.raw.passages:
         from kg_retriever.readers.documents.notes import add_note_facts
 
-        add_note_facts(reading.draft, reading.draft.passages)
-    separate_negated(reading.draft)
+        add_note_facts(reading.raw, reading.raw.passages)
+    separate_negated(reading.raw)
     withhold(reading)
-    columns, draft = reading.columns(is_checked=not is_plain), reading.draft
+    columns, raw = reading.columns(is_checked=not is_plain), reading.raw
     if not is_plain:
         columns = without_chunks(columns, reading)
     if "node columns" in reading.report.details:
         columns = with_relation_labels(columns)
     columns = columns.with_conventions(reading.options.decimal, reading.options.day_first)
-    passages, summaries = Passages.of(draft.passages), Passages.of(draft.summaries)
+    passages, summaries = Passages.of(raw.passages), Passages.of(raw.summaries)
     if len(columns.heads) > 1_000_000:  # Arrow would keep the memory of the text while we index
         import pyarrow as pa
 
-        del draft.triples[:], draft.entities[:]
+        del raw.triples[:], raw.entities[:]
         pa.default_memory_pool().release_unused()
     folders = dict.fromkeys((file.folder for file in reading.files), "")
     options = lasting_options(reading.options)

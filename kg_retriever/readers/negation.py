@@ -27,11 +27,11 @@ _NOT_QUALIFIER = re.compile(r"(?i)not(?:[|,; ]+|$)")  # as in GO and HPO annotat
 _LOCAL_NAME = re.compile(r"(?=[^/#:]*$)")
 
 
-def separate_negated(draft: RawGraph) -> None:
-    draft.flush()
+def separate_negated(raw: RawGraph) -> None:
+    raw.flush()
     negated: dict[str, str] = {}
-    draft.triples[:] = [_separated(block, negated) for block in draft.triples]
-    for block in list(draft.relations) if negated else ():
+    raw.triples[:] = [_separated(block, negated) for block in raw.triples]
+    for block in list(raw.relations) if negated else ():
         ids = block.ids.to_pylist()
         rows = np.flatnonzero([id in negated for id in ids])
         notes = {name: cells.picked(rows) for name, cells in block.notes.items()}
@@ -39,9 +39,9 @@ def separate_negated(draft: RawGraph) -> None:
         for name in notes.keys() & {"labels", "spare_labels"}:
             labels = [f"not {label}" for label in notes[name].values.to_pylist()]
             notes[name] = notes[name]._replace(values=text_array(labels))
-        draft.relations.append(NameBlock(text_array([negated[ids[row]] for row in rows]), notes))
+        raw.relations.append(NameBlock(text_array([negated[ids[row]] for row in rows]), notes))
     for relation in negated.values():
-        draft.add_relation(relation, traits=[traits.NEGATED])
+        raw.add_relation(relation, traits=[traits.NEGATED])
 
 
 def _separated(block: TripleBlock, negated: dict[str, str]) -> TripleBlock:

@@ -78,7 +78,7 @@ def _id_column(titles: dict[int, str]) -> int:
 
 
 def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) -> dict[str, str]:
-    """Add the nodes to the draft. Returns what each property was taken for."""
+    """Add the nodes to the raw graph. Returns what each property was taken for."""
     keys = {name: key_of(name) for name in properties}
     found = set(keys.values())
     from_lightrag = {"entitytype", "sourceid"} <= found
@@ -119,7 +119,7 @@ def add_nodes(ids: pa.Array, properties: Mapping[str, Cells], reading: Reading) 
             facts.append((name, kept[name].where(np.isin(kept[name].rows, better.rows))))
         others = joined["labels"].where(~np.isin(joined["labels"].rows, better.rows))
         joined["labels"] = Cells.joined([better, others])
-    reading.draft.entities.append(NameBlock(ids, joined))
+    reading.raw.entities.append(NameBlock(ids, joined))
     for name, cells in facts:
         _add_facts(ids, name, cells, notes, reading)
     return roles
@@ -173,4 +173,4 @@ def _add_facts(
             note: Cells.joined(each.picked(cells.rows) for each in of_nodes.get(note, ()))
             for note in ("sources", "chunks")
         }
-        reading.draft.triples.append(TripleBlock(heads, relations, tails, True, notes=notes))
+        reading.raw.triples.append(TripleBlock(heads, relations, tails, True, notes=notes))

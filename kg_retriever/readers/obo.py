@@ -90,14 +90,14 @@ def _values_of_node(node: dict[Any, Any]) -> list[tuple[str, str]]:
 
 
 def _add(terms: list[_Term], edges: list[Any], reading: Reading) -> None:
-    draft = reading.draft
+    raw = reading.raw
     if gone := {term.id for term in terms if ("is_obsolete", "true") in term.values}:
         reading.note("unused", counted(len(gone), "obsolete term"))
     gone |= {term.id for term in terms if term.is_relation}
     relations = set()
     for head, relation, tail in edges:
         if head not in gone and relation and tail:
-            draft.add_triple(head, relation, tail)
+            raw.add_triple(head, relation, tail)
             relations.add(relation)
     notes_of_tags = {"name": "labels", "def": "descriptions", "namespace": "types"}
     for id, is_relation, values in terms:
@@ -109,11 +109,11 @@ def _add(terms: list[_Term], edges: list[Any], reading: Reading) -> None:
             if tag in (*notes_of_tags, "alt_id") or tag.endswith(" synonym"):
                 notes[notes_of_tags.get(tag, "aliases")].append(text)
             elif tag not in ("", "is_obsolete") and text.strip() and id not in gone:
-                draft.add_triple(id, tag, text, literal=True)
+                raw.add_triple(id, tag, text, literal=True)
         if is_relation and id in relations:
-            draft.add_relation(id, labels=notes["labels"], descriptions=notes["descriptions"])
+            raw.add_relation(id, labels=notes["labels"], descriptions=notes["descriptions"])
         elif id not in gone:
-            draft.add_entity(id, **notes)
+            raw.add_entity(id, **notes)
 
 
 def _plain(text: str) -> str:

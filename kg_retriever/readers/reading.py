@@ -45,7 +45,7 @@ class _Flaw:
 @dataclass
 class Reading:
     options: ReadOptions = field(default_factory=ReadOptions)
-    draft: RawGraph = field(default_factory=RawGraph)
+    raw: RawGraph = field(default_factory=RawGraph)
     report: ReadReport = field(default_factory=ReadReport)
     wants_nodes: bool = False  # the input is the `nodes` argument
     statements: dict[str, list[Any]] = field(default_factory=dict)  # RDF, by file
@@ -152,7 +152,7 @@ class Reading:
 
     def _check_flaws(self) -> None:
         flaws = list(self._flaws.values())
-        loaded = sum(len(block.heads) for block in self.draft.triples)
+        loaded = sum(len(block.heads) for block in self.raw.triples)
         sound = loaded - sum(flaw.count for flaw in flaws if flaw.done)
         if sum(flaw.count for flaw in flaws) > max(min(_FEW, sound), sound * _FEW_SHARE):
             worst = max(flaws, key=lambda flaw: flaw.count)
@@ -185,10 +185,10 @@ class Reading:
             )
 
     def columns(self, is_checked: bool = True) -> Columns:
-        columns = build_columns(self.draft)
+        columns = build_columns(self.raw)
         # The keys of records are exact, and an update must spell ids as its index does.
         if is_checked and not (self.tables or self.is_update) and self._merge_lookalikes(columns):
-            columns = build_columns(self.draft)
+            columns = build_columns(self.raw)
         self._check_flaws()
         self._check_names()
         if self._bad_rows:
@@ -196,7 +196,7 @@ class Reading:
             if not len(columns.heads):
                 raise KGRetrieverError(f"Every row is bad, so there is no graph. {examples}.")
             self.warn(f"Skipped {counted(skipped, 'bad row')}. {examples}.")
-        if merged := sum(len(block.heads) for block in self.draft.triples) - len(columns.heads):
+        if merged := sum(len(block.heads) for block in self.raw.triples) - len(columns.heads):
             self.note("merged", counted(merged, "duplicate triple"))
         if is_checked:
             self._check_costs(columns)
@@ -208,7 +208,7 @@ class Reading:
     def _check_costs(self, columns: Columns) -> None:
         missing = sum(
             len(block.heads) if block.costs is None else int(np.isnan(block.costs).sum())
-            for block in self.draft.triples
+            for block in self.raw.triples
             if not block.literal
         )
         if missing > sum(f.count for f in self._flaws.values() if f.hint) and len(columns.costs):
@@ -243,11 +243,11 @@ class Reading:
         def respelled(column: pa.Array) -> pa.Array:
             return text_array([usual.get(id, id) for id in column.to_pylist()])
 
-        for block in self.draft.triples:
+        for block in self.raw.triples:
             block.heads = respelled(block.heads).dictionary_encode()
             if not block.literal:
                 block.tails = respelled(block.tails).dictionary_encode()
-        for named in self.draft.entities:
+        for named in self.raw.entities:
             named.ids = respelled(named.ids)
         self.warn(f"Ids that are spelled in two ways, such as {shown(twins[0])}, were merged.")
         return True

@@ -56,7 +56,7 @@ def reading_after(origin: Origin, given: Mapping[str, Any], path: str = "") -> R
     return reading
 
 
-def draft_without_exclusions(graph: Graph, reading: Reading) -> RawGraph:
+def raw_without_exclusions(graph: Graph, reading: Reading) -> RawGraph:
     """For a graph that was read without the exclusions of `reading`.
 
     The guard will drop the excluded facts. This drops excluded tables, and names and ids that

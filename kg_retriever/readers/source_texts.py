@@ -39,8 +39,8 @@ def read_source_texts(files: Mapping[str, Source], reading: Reading) -> None:
             reading.warn(f"{error} It is left out.")
     titles = {as_text(each.get("id")): as_text(each.get("title")) for each in records["documents"]}
     chunks = (_chunk(record, titles, reading) for record in records["chunks"])
-    reading.draft.passages += filter(None, chunks)
-    reading.draft.summaries += _reports(records["reports"], reading)
+    reading.raw.passages += filter(None, chunks)
+    reading.raw.summaries += _reports(records["reports"], reading)
 
 
 def _chunk(record: Record, titles: Mapping[str, str], reading: Reading) -> Passage | None:

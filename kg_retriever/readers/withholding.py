@@ -1,7 +1,7 @@
 """The one guard that all input passes: it takes out secrets, and what the user has excluded.
 
 Readers that choose ids and labels from columns ask `Reading.keeps` first, so that a withheld column
-never becomes a name. Whatever they let through is checked here, in every place of the draft that
+never becomes a name. Whatever they let through is checked here, in every part of the raw graph that
 holds text: ids, values, keys of JSON values, properties, names, descriptions and passages.
 """
 
@@ -35,14 +35,14 @@ _KEY_OF_THIS_PROCESS = secrets.token_hex(16)  # so that graphs which it loads ap
 
 
 def withhold(reading: Reading) -> None:
-    """Changes `reading.draft` in place, and notes what was taken out."""
-    reading.draft.flush()
+    """Changes `reading.raw` in place, and notes what was taken out."""
+    reading.raw.flush()
     _Guard(reading).apply()
 
 
 class _Guard:
     def __init__(self, reading: Reading) -> None:
-        self._reading, self._draft = reading, reading.draft
+        self._reading, self._raw = reading, reading.raw
         self._secret_ids = set(reading.secret_ids)
         self._included_ids: set[str] = set()  # tails of relations that the user asked to keep
         self._keeps_ids = reading.includes("ids")
@@ -53,22 +53,22 @@ class _Guard:
         self._scanned: dict[tuple[int, ...], tuple[pa.Array, np.ndarray]] = {}
 
     def apply(self) -> None:
-        draft = self._draft
-        columns = [column for block in draft.triples for column in (block.heads, block.tails)]
-        columns += [block.ids for block in draft.entities]
-        for blocks in (draft.triples, draft.entities, draft.relations):
+        raw = self._raw
+        columns = [column for block in raw.triples for column in (block.heads, block.tails)]
+        columns += [block.ids for block in raw.entities]
+        for blocks in (raw.triples, raw.entities, raw.relations):
             columns += [cells.values for block in blocks for cells in block.notes.values()]
         self._scan(columns)
-        draft.triples[:] = [self._without_withheld_facts(block) for block in draft.triples]
-        draft.triples[:] = map(self._clean_triples, draft.triples)
-        for at, block in enumerate(draft.entities):
+        raw.triples[:] = [self._without_withheld_facts(block) for block in raw.triples]
+        raw.triples[:] = map(self._clean_triples, raw.triples)
+        for at, block in enumerate(raw.entities):
             ids = self._cleaned(block.ids, self._clean_id)
-            draft.entities[at] = NameBlock(ids, self._clean_notes(block.notes))
-        draft.relations[:] = (replace(b, notes=self._clean_notes(b.notes)) for b in draft.relations)
+            raw.entities[at] = NameBlock(ids, self._clean_notes(block.notes))
+        raw.relations[:] = (replace(b, notes=self._clean_notes(b.notes)) for b in raw.relations)
         self._reading.tables[:] = map(self._clean_table, self._reading.tables)
         if not self._reading.includes(_PASSAGE_TEXT):
-            self._clean_passages(draft.passages)
-            self._clean_passages(draft.summaries)
+            self._clean_passages(raw.passages)
+            self._clean_passages(raw.summaries)
 
     def _scan(self, columns: Iterable[pa.Array]) -> None:
         """Finds the few texts that deserve a closer look, far faster than Python could.
@@ -246,15 +246,15 @@ class _Guard:
 
     @cached_property
     def _declared(self) -> set[str]:
-        return {id for block in self._draft.entities for id in block.ids.to_pylist()}
+        return {id for block in self._raw.entities for id in block.ids.to_pylist()}
 
     @cached_property
     def _types(self) -> dict[str, list[str]]:
-        return _notes_by_id(self._draft.entities, "types")
+        return _notes_by_id(self._raw.entities, "types")
 
     @cached_property
     def _relation_labels(self) -> dict[str, list[str]]:
-        return _notes_by_id(self._draft.relations, "labels")
+        return _notes_by_id(self._raw.relations, "labels")
 
 
 def _notes_by_id(blocks: Iterable[NameBlock], kind: str) -> dict[str, list[str]]:

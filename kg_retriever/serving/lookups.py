@@ -17,7 +17,7 @@ from kg_retriever.context.text import STYLES, as_description, as_note, quoted
 from kg_retriever.errors import KGRetrieverError, unknown_choice
 from kg_retriever.keyword_search.by_name import labels
 from kg_retriever.query.plan import Select, Test, parts_of, relations_of
-from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.entity_types import EntityType
 from kg_retriever.question.linking.linker import Linker
 from kg_retriever.question.linking.matcher import RESPACED
 from kg_retriever.serving.arguments import EntityArguments
@@ -33,8 +33,8 @@ def main_types_first(linker: Linker) -> list[EntityType]:
     if not linker.index.graph.columns.n_entities:
         return []
     links = [field for field in linker.schema.fields if field.targets]
-    linked = {end for field in links for end in (field.kind, *field.targets)}
-    return sorted(linker.schema.kinds, key=lambda each: (each not in linked, -len(each.members)))
+    linked = {end for field in links for end in (field.entity_type, *field.targets)}
+    return sorted(linker.schema.types, key=lambda each: (each not in linked, -len(each.members)))
 
 
 def type_record(linker: Linker, entity_type: EntityType) -> dict[str, Any]:
@@ -72,7 +72,7 @@ def why_empty(linker: Linker, select: Select) -> list[str]:
         for field in linker.schema.fields_by_relation[relation][:_EXAMPLES]:
             ends = " or ".join(quoted(end.id) for end in field.targets) or f"a value ({field.form})"
             name = quoted(field.store.relation_ids[relation])
-            lines.append(f"{quoted(field.kind.id)} has {name} -> {ends}")
+            lines.append(f"{quoted(field.entity_type.id)} has {name} -> {ends}")
     for test in parts_of(select):
         if isinstance(test, Test) and test.operator == "=" and isinstance(test.value, str):
             near = list(map(label, linker.matcher.match(test.value).vertices[:_EXAMPLES]))

@@ -69,7 +69,7 @@ class Tools:
         types = [t for t in known if wanted is None or t.id.casefold() == wanted.casefold()]
         if wanted is not None and not types:
             raise unknown_choice("type", wanted[:200], [t.id for t in known])
-        records = [lookups.type_record(linker, entity_type) for entity_type in types[:_MOST_TYPES]]
+        records = [lookups.type_record(linker, each) for each in types[:_MOST_TYPES]]
         relations = dict.fromkeys(r["relation"] for record in records for r in record["relations"])
         lines = [self.retriever.schema_text(given.question or wanted)] if known else []
         for what, names in (("types", [t.id for t in types]), ("relations", list(relations))):

@@ -72,7 +72,7 @@ def look_at_the_present(state: SearchState) -> SearchState:
 
 def run_query(state: SearchState) -> SearchState:
     """A query whose result is withheld is run too, since its members are evidence."""
-    decision, positions = state.decision, state.anchor_places
+    decision, positions = state.decision, state.anchor_indexes
     if (reading := decision.reading) is None:
         return state
     if decision.is_stated and reading.claimed:
@@ -88,7 +88,7 @@ def run_query(state: SearchState) -> SearchState:
         if reading.is_given:
             raise
         executed, decision = None, Decision(reading, Reason.TOO_MUCH_WORK)
-    return state.but(anchor_places=positions, decision=decision, executed=executed)
+    return state.but(anchor_indexes=positions, decision=decision, executed=executed)
 
 
 def _meanings(state: SearchState) -> WordMeanings:

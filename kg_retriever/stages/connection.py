@@ -35,15 +35,15 @@ def answer_with_paths(state: SearchState) -> SearchState:
     linked = state.linked
     if linked is None or state.request.has_a_query:
         return state
-    if not (asked := connection_question(linked, state.anchor_places)):
+    if not (asked := connection_question(linked, state.anchor_indexes)):
         return _as_two_distant_keywords(state)
     lacks_an_end = len(asked.ends) == 1 and not state.missing_names()
     if lacks_an_end and (second := _less_likely_name(linked, state.anchors)):
-        state = state.but(anchor_places=[*state.anchor_places, *second])
-        asked = connection_question(linked, state.anchor_places) or asked
+        state = state.but(anchor_indexes=[*state.anchor_indexes, *second])
+        asked = connection_question(linked, state.anchor_indexes) or asked
     missing = state.missing_names() if asked.is_yes_or_no or len(asked.ends) < 2 else []
     is_a_name_absent = any(not name.stand_ins for name in missing)
-    named = state.but(anchor_places=asked.ends)
+    named = state.but(anchor_indexes=asked.ends)
     if len(asked.ends) < 2:
         if not (asked.ends and is_a_name_absent and (asked.is_explicit or asked.steps)):
             return state
@@ -89,7 +89,7 @@ def _as_two_distant_keywords(state: SearchState) -> SearchState:
     others = {word for at, word in enumerate(state.question.words) if at not in named}
     if others - {"and"} or len(connect_anchors(state).tree.edges) < 3:
         return state
-    return _ConnectionSearch(state, ConnectionQuestion(list(state.anchor_places))).run(True)
+    return _ConnectionSearch(state, ConnectionQuestion(list(state.anchor_indexes))).run(True)
 
 
 class _ConnectionSearch:

@@ -16,7 +16,7 @@ from kg_retriever.stages.state import SearchState
 def find_paths(state: SearchState, are_anchors_given: bool = False) -> SearchState:
     if (linked := state.linked) is None:
         # A second round may link nothing where the first one found something.
-        return state.but(patterns=None, walks=None, anchor_places=()) if state.patterns else state
+        return state.but(patterns=None, walks=None, anchor_indexes=()) if state.patterns else state
     patterns, warnings = scored_paths(linked), state.warnings
     walks = scored_walks(linked, patterns, state.budget) if state.settings.evidence else None
     if are_anchors_given or not state.request.needs_anchors:
@@ -29,7 +29,7 @@ def find_paths(state: SearchState, are_anchors_given: bool = False) -> SearchSta
             warnings = (*warnings, f"{too_many} are used.")
         mentions, last = linked.links.mentions, (len(state.question.words), 0)
         chosen = sorted(chosen[:MAX_ANCHORS], key=lambda index: mentions[index].span or last)
-    return state.but(patterns=patterns, walks=walks, anchor_places=chosen, warnings=warnings)
+    return state.but(patterns=patterns, walks=walks, anchor_indexes=chosen, warnings=warnings)
 
 
 def _likely_names(linked: LinkedQuestion, patterns: ScoredPatterns) -> list[int]:

@@ -37,7 +37,7 @@ def link_described_entities(state: SearchState) -> SearchState:
     linked = state.graph.linker.link_anchors(state.question, state.described.anchors, hints)
     relinked = state.but(
         linked=at_time(linked, state.time),
-        anchor_places=(),
+        anchor_indexes=(),
         decision=Decision(None, Reason.ABOUT_A_DESCRIPTION),
     )
     return find_paths(relinked, are_anchors_given=True)

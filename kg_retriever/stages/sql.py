@@ -43,9 +43,9 @@ def answer_with_sql(state: SearchState) -> SearchState:
         schema, keywords = state.graph.schema_text(request), request.extraction.keywords
         sql = SqlCase(result, texts, case, operators, schema, terms, earlier, keywords)
         if (reason := sql.why_withheld()) is None:
-            anchors = zip(state.anchor_places, state.anchors, strict=True)
+            anchors = zip(state.anchor_indexes, state.anchors, strict=True)
             used = [index for index, anchor in anchors if sql.uses(anchor)]
-            return _stated(state.but(anchor_places=used), result)
+            return _stated(state.but(anchor_indexes=used), result)
         problem = EXPLANATIONS[reason]
     if reason is None:
         return state

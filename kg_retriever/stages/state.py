@@ -150,7 +150,7 @@ class SearchState:
     # Paths.
     patterns: ScoredPatterns | None = None
     walks: ScoredWalks | None = None
-    anchor_places: Sequence[int] = ()  # which of the linked mentions are names
+    anchor_indexes: Sequence[int] = ()  # which of the linked mentions are names
 
     # Answer.
     connection: Connection | None = None  # if that is what the question asks for
@@ -227,16 +227,16 @@ class SearchState:
     @property
     def has_a_subject(self) -> bool:
         """False if the question names no entity, and cannot be read as a query either."""
-        return bool(self.anchor_places or self.decision.reading or self.table)
+        return bool(self.anchor_indexes or self.decision.reading or self.table)
 
     @property
     def anchors(self) -> list[Mention]:
-        return [self.linked.links.mentions[p] for p in self.anchor_places] if self.linked else []
+        return [self.linked.links.mentions[p] for p in self.anchor_indexes] if self.linked else []
 
     @property
     def anchor_origins(self) -> Origins:
         """Each anchor, with the member of its group that the tree took."""
-        return tuple(zip(self.anchor_places, self.tree.chosen, strict=True))
+        return tuple(zip(self.anchor_indexes, self.tree.chosen, strict=True))
 
     def missing_names(self, shown: Origins = ()) -> list[MissingName]:
         """The names that were not found as they were written, given which links are `shown`."""

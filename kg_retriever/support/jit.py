@@ -117,11 +117,6 @@ def inner_kernel(function: Function) -> Function:
     return kernel(function, _nrt=False, no_cpython_wrapper=True)
 
 
-def allocating_kernel(function: Function) -> Function:
-    """An inner kernel that makes arrays."""
-    return kernel(function, no_cpython_wrapper=True)
-
-
 class _TrailingZeros:
     """Counts them. In compiled code that is one instruction."""
 

@@ -14,13 +14,13 @@ RELATIONS = ["knows", "likes", "met", "ö"]
 
 def graph_of(triples, values=(), **entities):
     """A triple may end in a dict of its cost and sources. An entity is given as its notes."""
-    draft = RawGraph()
+    raw = RawGraph()
     for rows, literal in ((triples, False), (values, True)):
         for head, relation, tail, *extra in rows:
-            draft.add_triple(head, relation, tail, literal=literal, **dict(*extra))
+            raw.add_triple(head, relation, tail, literal=literal, **dict(*extra))
     for entity, notes in entities.items():
-        draft.add_entity(entity, **notes)
-    return KnowledgeGraph(build_columns(draft))
+        raw.add_entity(entity, **notes)
+    return KnowledgeGraph(build_columns(raw))
 
 
 def assert_same(index, fresh):

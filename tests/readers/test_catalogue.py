@@ -136,7 +136,13 @@ def test_a_table_added_alone_keeps_its_joins(write):
 def test_a_large_index_saves_its_types(database, tmp_path, monkeypatch):
     def described(graph):
         return [
-            (f.kind.id, f.kind.name, f.kind.members.tolist(), f.triples.tolist(), str(f.targets))
+            (
+                f.entity_type.id,
+                f.entity_type.name,
+                f.entity_type.members.tolist(),
+                f.triples.tolist(),
+                str(f.targets),
+            )
             for f in schema_of(graph).fields
         ]
 

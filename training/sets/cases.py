@@ -39,7 +39,7 @@ class GoldQuery:
     @classmethod
     def of_select(cls, select: Select, schema: Schema) -> "GoldQuery":
         ids, parts = schema.store.relation_ids, list(parts_of(select))
-        names = {kind.id for kind in schema.kinds}
+        names = {each.id for each in schema.types}
         names |= {ids[part.step >> 1] for part in parts if isinstance(part, Hop) and part.step >= 0}
         clauses = {part.aggregate for part in parts if isinstance(part, Select | Measure)} - {""}
         clauses |= {"top" for part in parts if isinstance(part, TopN) or clauses & {"min", "max"}}

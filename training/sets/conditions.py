@@ -3,8 +3,8 @@
 import numpy as np
 
 from kg_retriever.query.plan import Bounds, Either, Hop, Measure, Select, Test
+from kg_retriever.query.schema.entity_types import EntityType
 from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.values import DATE, FLAG, TEXT, YES
 from kg_retriever.question.language.dates import period_of, year_of
 from kg_retriever.question.language.numbers import plain_number
@@ -15,7 +15,7 @@ from training.wordings import VERBS
 
 
 class ConditionWriter(Verbaliser):
-    def clause(self, kind: EntityType, member: int, depth: int = 0) -> Clause | None:
+    def clause(self, entity_type: EntityType, member: int, depth: int = 0) -> Clause | None:
         odds = {self._named: 30, self._category: 20, self._number: 20, self._has: 10, self._flag: 8}
         if not depth:
             odds |= {
@@ -28,30 +28,34 @@ class ConditionWriter(Verbaliser):
             }
         for _ in range(6):
             (maker,) = self.rng.choices(list(odds), list(odds.values()))
-            if clause := maker(kind, member):
+            if clause := maker(entity_type, member):
                 return clause
         return None
 
-    def _named(self, kind: EntityType, member: int) -> Clause | None:
-        link = self._pick([each for each in self.links(kind) if self.schema.has_names(each.end)])
+    def _named(self, entity_type: EntityType, member: int) -> Clause | None:
+        link = self._pick(
+            [each for each in self.links(entity_type) if self.schema.has_names(each.end)]
+        )
         if link is None or (end := self._pick(self.ends(member, link.path))) is None:
             return None
         name = self.name(end)
         known = self.one_of(
             "{X}|{X}|{X}|{X}|the {T} {X}|the {X} {T}", X=name, T=self.noun(link.end)
         )
-        clause = self.linked(link, kind, known, self._to(link, Select(vertices=(end,))))
-        is_only = self.is_implied(link, kind) and link.end is not kind
+        clause = self.linked(link, entity_type, known, self._to(link, Select(vertices=(end,))))
+        is_only = self.is_implied(link, entity_type) and link.end is not entity_type
         before = self.one_of("{X}|{X}'s", X=name)
         return clause._replace(before=before if is_only else "")
 
-    def _two_steps_away(self, kind: EntityType, member: int) -> Clause | None:
+    def _two_steps_away(self, entity_type: EntityType, member: int) -> Clause | None:
         """A clause about something two steps away, which does not name the step between."""
-        near = [each.end for each in self.links(kind)]
-        if (first := self._pick(self.links(kind))) is None or near.count(first.end) > 1:
+        near = [each.end for each in self.links(entity_type)]
+        if (first := self._pick(self.links(entity_type))) is None or near.count(first.end) > 1:
             return None
         onward = [
-            each for each in self.links(first.end) if each.end not in (kind, first.end, *near)
+            each
+            for each in self.links(first.end)
+            if each.end not in (entity_type, first.end, *near)
         ]
         if (second := self._pick(onward)) is None or not self.schema.has_names(second.end):
             return None
@@ -60,25 +64,28 @@ class ConditionWriter(Verbaliser):
             return None
         test, name = self._to(link, Select(vertices=(end,))), self.name(end)
         worded = self._pick([first, second, link._replace(wording=None)])
-        return self.linked(worded, kind, name, test)
+        return self.linked(worded, entity_type, name, test)
 
-    def _nested(self, kind: EntityType, member: int) -> Clause | None:
-        link = self._pick(self.links(kind))
+    def _nested(self, entity_type: EntityType, member: int) -> Clause | None:
+        link = self._pick(self.links(entity_type))
         if link is None or (end := self._pick(self.ends(member, link.path))) is None:
             return None
         if (inner := self.clause(link.end, end, 1)) is None:
             return None
         known = self.one_of("{S}|the {S}|any {S}", S=self.phrase(link.end, [inner]))
         return self.linked(
-            link, kind, known, self._to(link, Select(link.end.number, where=(inner.condition,)))
+            link,
+            entity_type,
+            known,
+            self._to(link, Select(link.end.number, where=(inner.condition,))),
         )
 
-    def _has(self, kind: EntityType, member: int) -> Clause | None:
-        if (link := self._pick(self.links(kind))) is None:
+    def _has(self, entity_type: EntityType, member: int) -> Clause | None:
+        if (link := self._pick(self.links(entity_type))) is None:
             return None
         noun, is_none = self.noun(link.end), not self.ends(member, link.path)
         test = self._to(link, None)._replace(is_negated=is_none)
-        is_only = self.is_implied(link, kind) and link.end is not kind
+        is_only = self.is_implied(link, entity_type) and link.end is not entity_type
         if is_only and self.rng.random() < 0.6:
             templates = (
                 "with no {T}|without any {Ts}|without a {T}|that have no {Ts}"
@@ -127,16 +134,16 @@ class ConditionWriter(Verbaliser):
                 return None
             if is_none and self.rng.random() < 0.6:
                 known = self.one_of("anything|any {Ts}|a {T}", T=noun, Ts=plural(noun))
-                return self.negated(self.linked(link, kind, known, self._to(link, None)))
+                return self.negated(self.linked(link, entity_type, known, self._to(link, None)))
             return (
-                self.linked(link, kind, known, test)
+                self.linked(link, entity_type, known, test)
                 if self.rng.random() < 0.5
                 else Clause(test, after)
             )
         return None
 
-    def _how_many(self, kind: EntityType, member: int) -> Clause | None:
-        link = self._pick(self.links(kind))
+    def _how_many(self, entity_type: EntityType, member: int) -> Clause | None:
+        link = self._pick(self.links(entity_type))
         if link is None or len(ends := self.ends(member, link.path)) < 2:
             return None
         inner = self.clause(link.end, ends[0], 1) if self.rng.random() < 0.3 else None
@@ -145,12 +152,12 @@ class ConditionWriter(Verbaliser):
             path = self._to(link, Select(link.end.number, where=(inner.condition,))).measure.path
         test, said = self.counted(path, len(self.ends(member, path)))
         known = f"{said} {self.phrase(link.end, [inner] if inner else [])}"
-        if self.is_implied(link, kind) and self.rng.random() < 0.6:
+        if self.is_implied(link, entity_type) and self.rng.random() < 0.6:
             return Clause(test, f"with {known}", f"have {known}")
-        return self.linked(link, kind, known, test)
+        return self.linked(link, entity_type, known, test)
 
     def _value(
-        self, kind: EntityType, member: int, columns: list[Field]
+        self, entity_type: EntityType, member: int, columns: list[Field]
     ) -> tuple[Field, str, Measure] | None:
         if (column := self._pick(columns)) is None:
             return None
@@ -158,8 +165,10 @@ class ConditionWriter(Verbaliser):
         end = self._pick(self.ends(member, measure.path))
         return None if end is None else (column, self.label(end), measure)
 
-    def _category(self, kind: EntityType, member: int) -> Clause | None:
-        found = self._value(kind, member, [c for c in self.columns(kind) if c.form == TEXT])
+    def _category(self, entity_type: EntityType, member: int) -> Clause | None:
+        found = self._value(
+            entity_type, member, [c for c in self.columns(entity_type) if c.form == TEXT]
+        )
         if found is None or not 1 < len(found[1]) < 30:
             return None
         column, value, measure = found
@@ -180,15 +189,19 @@ class ConditionWriter(Verbaliser):
         )
         return Clause(Test(measure, "=", value), after, verb, value)
 
-    def _flag(self, kind: EntityType, member: int) -> Clause | None:
-        found = self._value(kind, member, [c for c in self.columns(kind) if c.form == FLAG])
+    def _flag(self, entity_type: EntityType, member: int) -> Clause | None:
+        found = self._value(
+            entity_type, member, [c for c in self.columns(entity_type) if c.form == FLAG]
+        )
         if found is None or found[1].lower() not in YES:
             return None
         word = self.word(found[0]).removeprefix("is ").removesuffix(" yn")
         return Clause(Test(found[2], "=", found[1]), f"that are {word}", f"are {word}", word)
 
-    def _number(self, kind: EntityType, member: int) -> Clause | None:
-        if (found := self._value(kind, member, self.columns(kind, measures=True))) is None:
+    def _number(self, entity_type: EntityType, member: int) -> Clause | None:
+        if (
+            found := self._value(entity_type, member, self.columns(entity_type, measures=True))
+        ) is None:
             return None
         (column, text, measure), rng = found, self.rng
         word, number = self.word(column), rng.choice(column.values.numbers.tolist())
@@ -242,20 +255,26 @@ class ConditionWriter(Verbaliser):
         )
         return Clause(test, f"with {said}", f"have {said}")
 
-    def _comparison(self, kind: EntityType, member: int) -> Clause | None:
-        if (found := self._value(kind, member, self.columns(kind))) is None:
+    def _comparison(self, entity_type: EntityType, member: int) -> Clause | None:
+        if (found := self._value(entity_type, member, self.columns(entity_type))) is None:
             return None
         (column, _, measure), rng = found, self.rng
         word, operator, name = self.word(column), rng.choice("<>"), self.name(member)
         one, others = (
             Select(vertices=(member,), path=measure.path),
-            [c for c in self.columns(kind, True) if c is not column and c.form == column.form],
+            [
+                c
+                for c in self.columns(entity_type, True)
+                if c is not column and c.form == column.form
+            ],
         )
         if not column.is_measure:
             test = Either(((Test(measure, "in", one), Test(Measure(), "in", one.members, True)),))
             said = f"the same {word} as {name}"
         elif column.form != DATE and rng.random() < 0.4:
-            test = Test(measure, operator, Select(kind.number, path=measure.path, aggregate="mean"))
+            test = Test(
+                measure, operator, Select(entity_type.number, path=measure.path, aggregate="mean")
+            )
             said = self.one_of(
                 "{a} average {C}|a {C} {a} the average|a {h} than average {C}",
                 C=word,
@@ -278,13 +297,15 @@ class ConditionWriter(Verbaliser):
             )
         return (
             Clause(test, f"with {said}", f"have {said}")
-            if self.schema.has_names(kind) or name not in said
+            if self.schema.has_names(entity_type) or name not in said
             else None
         )
 
-    def _two_names(self, kind: EntityType, member: int) -> Clause | None:
+    def _two_names(self, entity_type: EntityType, member: int) -> Clause | None:
         """One clause with two names: either of them, or both."""
-        link = self._pick([each for each in self.links(kind) if self.schema.has_names(each.end)])
+        link = self._pick(
+            [each for each in self.links(entity_type) if self.schema.has_names(each.end)]
+        )
         if link is None or not (held := self.ends(member, link.path)):
             return None
         is_both = len(held) > 1 and self.rng.random() < 0.7
@@ -300,21 +321,25 @@ class ConditionWriter(Verbaliser):
         )
         tests = tuple(self._to(link, Select(vertices=(end,))) for end in ends)
         return self.linked(
-            link, kind, known, Either((tests,) if is_both else tuple((t,) for t in tests))
+            link, entity_type, known, Either((tests,) if is_both else tuple((t,) for t in tests))
         )
 
-    def _edge(self, kind: EntityType, member: int) -> Clause | None:
+    def _edge(self, entity_type: EntityType, member: int) -> Clause | None:
         """A name, with a condition on the edge that leads to it."""
         store = self.schema.store
         link = self._pick(
-            [each for each in self.links(kind) if each.step >> 1 in store.ends_of and each.wording]
+            [
+                each
+                for each in self.links(entity_type)
+                if each.step >> 1 in store.ends_of and each.wording
+            ]
         )
         if link is None:
             return None
         near, far = store.ends_of[link.step >> 1][:: 1 if link.step & 1 else -1]
         if (record := self._pick(self.ends(member, (Hop(2 * near + 1),)))) is None:
             return None
-        records = self.schema.kinds[self.schema.bases[record]]
+        records = self.schema.types[self.schema.bases[record]]
         if (inner := self.rng.choice((self._category, self._number))(records, record)) is None:
             return None
         (end,) = self.ends(record, (Hop(2 * far),))
@@ -322,7 +347,7 @@ class ConditionWriter(Verbaliser):
             Hop(2 * near + 1, Select(records.number, where=(inner.condition,))),
             Hop(2 * far, Select(vertices=(end,))),
         )
-        clause = self.linked(link, kind, self.name(end), Test(Measure(path)))
+        clause = self.linked(link, entity_type, self.name(end), Test(Measure(path)))
         return clause._replace(
             after=f"{clause.after} {inner.after}",
             verb=clause.verb and f"{clause.verb} {inner.after}",

@@ -5,7 +5,7 @@ import re
 
 from kg_retriever.query.answers import answers_of, comparable
 from kg_retriever.query.plan import Hop, Measure, Select, Test, TopN, parts_of
-from kg_retriever.query.schema.kinds import EntityType
+from kg_retriever.query.schema.entity_types import EntityType
 from kg_retriever.query.schema.values import DATE
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.phrasing import plural
@@ -26,13 +26,15 @@ class SetQuestionGenerator(ConditionWriter):
         super().__init__(worded, rng)
         schema, ids = self.schema, self.schema.store.columns.ids
         bases = [
-            kind
-            for kind in schema.kinds
-            if kind in schema.bases_of(kind)[:1] and len(kind.members) > 1
+            each
+            for each in schema.types
+            if each in schema.bases_of(each)[:1] and len(each.members) > 1
         ]
-        self._kinds = [k for k in bases if k.origin == "table" or ids[k.members[0]] in worded.nouns]
-        self._kinds = [k for k in self._kinds if not schema.is_link(k)]
-        names = (*schema.store.relation_names, *(kind.name for kind in schema.kinds))
+        self._entity_types = [
+            k for k in bases if k.origin == "table" or ids[k.members[0]] in worded.nouns
+        ]
+        self._entity_types = [k for k in self._entity_types if not schema.is_link(k)]
+        names = (*schema.store.relation_names, *(each.name for each in schema.types))
         self._known_words = {
             w[:4]
             for text in (*names, *map(" ".join, worded.nouns.values()))
@@ -40,9 +42,9 @@ class SetQuestionGenerator(ConditionWriter):
         }
 
     def case(self) -> Case | None:
-        if not self._kinds:
+        if not self._entity_types:
             return None
-        rng, kind = self.rng, self.rng.choice(self._kinds)
+        rng, entity_type = self.rng, self.rng.choice(self._entity_types)
         odds = {self._list: 24, self._count: 11, self._column: 5, self._total: 6, self._top: 13}
         odds |= {
             self._of_top: 4,
@@ -57,9 +59,11 @@ class SetQuestionGenerator(ConditionWriter):
             self._unanswerable: 9,
         }
         if rng.random() < 0.15:  # people are asked about most
-            kind = self._pick(list(filter(self._is_person, self._kinds))) or kind
+            entity_type = (
+                self._pick(list(filter(self._is_person, self._entity_types))) or entity_type
+            )
         (maker,) = rng.choices(list(odds), list(odds.values()))
-        if (asked := maker(kind, int(rng.choice(kind.members)))) is None:
+        if (asked := maker(entity_type, int(rng.choice(entity_type.members)))) is None:
             return None
         text, select = asked
         if (
@@ -83,59 +87,65 @@ class SetQuestionGenerator(ConditionWriter):
             source="generated",
         )
 
-    def _clauses(self, kind: EntityType, member: int, odds: tuple[int, ...]) -> list[Clause]:
+    def _clauses(self, entity_type: EntityType, member: int, odds: tuple[int, ...]) -> list[Clause]:
         count = self.rng.choices(range(len(odds)), odds)[0]
         clauses = list(
             {
-                c.condition[0]: c for c in (self.clause(kind, member) for _ in range(count)) if c
+                c.condition[0]: c
+                for c in (self.clause(entity_type, member) for _ in range(count))
+                if c
             }.values()
         )
         if clauses and self.rng.random() < 0.18:
             clauses[-1] = self.negated(clauses[-1])
         return clauses
 
-    def _set(self, kind: EntityType, clauses: list[Clause]) -> Select:
-        return Select(kind.number, where=tuple(clause.condition for clause in clauses))
+    def _set(self, entity_type: EntityType, clauses: list[Clause]) -> Select:
+        return Select(entity_type.number, where=tuple(clause.condition for clause in clauses))
 
-    def _asking(self, kind: EntityType, clauses: list[Clause], openings: str, others: str) -> str:
+    def _asking(
+        self, entity_type: EntityType, clauses: list[Clause], openings: str, others: str
+    ) -> str:
         if clauses and clauses[-1].verb and self.rng.random() < 0.6:
-            subject = self.phrase(kind, clauses[:-1])
+            subject = self.phrase(entity_type, clauses[:-1])
             if (
                 "who" in openings
                 and all(c.after.startswith(("in ", "at ", "from ", "on ")) for c in clauses[:-1])
-                and self._is_person(kind)
+                and self._is_person(entity_type)
                 and self.rng.random() < 0.75
             ):
                 subject = " ".join(clause.after for clause in clauses[:-1])
                 verb = re.sub("^are", "is", re.sub("^have", "has", clauses[-1].verb))
                 return f"who {subject} {verb}"
             return f"{self.one_of(openings.removesuffix('|who'))} {subject} {clauses[-1].verb}"
-        return self.one_of(others, S=self.phrase(kind, clauses))
+        return self.one_of(others, S=self.phrase(entity_type, clauses))
 
-    def _is_person(self, kind: EntityType) -> bool:
-        nouns = self.worded.nouns.get(self.schema.store.columns.ids[kind.members[0]], [""])
+    def _is_person(self, entity_type: EntityType) -> bool:
+        nouns = self.worded.nouns.get(self.schema.store.columns.ids[entity_type.members[0]], [""])
         return any(nouns[0] in group for group in templates.PEOPLE)
 
-    def _list(self, kind: EntityType, member: int) -> Asked:
-        clauses = self._clauses(kind, member, (2, 9, 5))
+    def _list(self, entity_type: EntityType, member: int) -> Asked:
+        clauses = self._clauses(entity_type, member, (2, 9, 5))
         text = self._asking(
-            kind, clauses, "which|which|what|which of the|which of our|who", templates.LISTS
+            entity_type, clauses, "which|which|what|which of the|which of our|who", templates.LISTS
         )
-        return (text, self._set(kind, clauses)) if self.schema.has_names(kind) else None
+        return (
+            (text, self._set(entity_type, clauses)) if self.schema.has_names(entity_type) else None
+        )
 
-    def _count(self, kind: EntityType, member: int) -> Asked:
-        clauses = self._clauses(kind, member, (1, 9, 3))
-        return self._asking(kind, clauses, "how many|how many of the", templates.COUNTS), self._set(
-            kind, clauses
-        )._replace(aggregate="count")
+    def _count(self, entity_type: EntityType, member: int) -> Asked:
+        clauses = self._clauses(entity_type, member, (1, 9, 3))
+        return self._asking(
+            entity_type, clauses, "how many|how many of the", templates.COUNTS
+        ), self._set(entity_type, clauses)._replace(aggregate="count")
 
-    def _column(self, kind: EntityType, member: int) -> Asked:
-        if (column := self._pick(self.columns(kind))) is None:
+    def _column(self, entity_type: EntityType, member: int) -> Asked:
+        if (column := self._pick(self.columns(entity_type))) is None:
             return None
-        clauses, word = self._clauses(kind, member, (2, 8, 1)), self.word(column)
+        clauses, word = self._clauses(entity_type, member, (2, 8, 1)), self.word(column)
         select, phrase = (
-            self._set(kind, clauses)._replace(path=(Hop(2 * column.relation),)),
-            self.phrase(kind, clauses),
+            self._set(entity_type, clauses)._replace(path=(Hop(2 * column.relation),)),
+            self.phrase(entity_type, clauses),
         )
         if self.rng.random() < 0.2:
             return f"how many different {plural(word)} do {phrase} have", select._replace(
@@ -143,25 +153,30 @@ class SetQuestionGenerator(ConditionWriter):
             )
         return self.one_of(templates.COLUMNS, C=word, S=f"the {phrase}"), select
 
-    def _total(self, kind: EntityType, member: int) -> Asked:
-        if (column := self._pick([c for c in self.columns(kind, True) if c.form != DATE])) is None:
+    def _total(self, entity_type: EntityType, member: int) -> Asked:
+        if (
+            column := self._pick([c for c in self.columns(entity_type, True) if c.form != DATE])
+        ) is None:
             return None
         clauses, aggregate = (
-            self._clauses(kind, member, (3, 8, 1)),
+            self._clauses(entity_type, member, (3, 8, 1)),
             self.rng.choice(["sum", "mean", *templates.TOTALS]),
         )
         text = self.one_of(
-            templates.TOTALS[aggregate], C=self.word(column), S=self.phrase(kind, clauses)
+            templates.TOTALS[aggregate], C=self.word(column), S=self.phrase(entity_type, clauses)
         )
-        return text, self._set(kind, clauses)._replace(
+        return text, self._set(entity_type, clauses)._replace(
             path=(Hop(2 * column.relation),), aggregate=aggregate
         )
 
-    def _extreme(self, kind: EntityType) -> tuple[TopN, str, str, str] | None:
+    def _extreme(self, entity_type: EntityType) -> tuple[TopN, str, str, str] | None:
         """A random ordering, and three ways to say its first member. Any of them may be empty:
         an adjective, a phrase to follow "with", and a predicate."""
         rng, is_most = self.rng, self.rng.random() < 0.7
-        column, link = self._pick(self.columns(kind, True)), self._pick(self.links(kind))
+        column, link = (
+            self._pick(self.columns(entity_type, True)),
+            self._pick(self.links(entity_type)),
+        )
         if link and (column is None or rng.random() < 0.45):
             known = self.one_of(
                 "the most {T}|the most {T}|the largest number of {T}"
@@ -171,7 +186,7 @@ class SetQuestionGenerator(ConditionWriter):
             )
             top, verb = (
                 TopN(Measure(link.path, "count"), is_most),
-                self.linked(link, kind, known, Test(Measure())).verb,
+                self.linked(link, entity_type, known, Test(Measure())).verb,
             )
             if (
                 (summed := self._pick(self.columns(link.end, True)))
@@ -185,7 +200,7 @@ class SetQuestionGenerator(ConditionWriter):
                     f"{self.noun(link.end)} {self.word(summed)}",
                     "",
                 )
-            is_only = self.is_implied(link, kind)
+            is_only = self.is_implied(link, entity_type)
             return (top, "", known if is_only else "", verb) if is_only or verb else None
         if column is None:
             return None
@@ -205,20 +220,23 @@ class SetQuestionGenerator(ConditionWriter):
         )
 
     def _superlative(
-        self, kind: EntityType, member: int, n: int = 1
+        self, entity_type: EntityType, member: int, n: int = 1
     ) -> tuple[str, str, Select] | None:
         """For the first `n` members of some ordering: a noun phrase, a question and the query."""
-        if (extreme := self._extreme(kind)) is None:
+        if (extreme := self._extreme(entity_type)) is None:
             return None
-        (top, adjective, having, verb), clauses = extreme, self._clauses(kind, member, (6, 4))
+        (top, adjective, having, verb), clauses = (
+            extreme,
+            self._clauses(entity_type, member, (6, 4)),
+        )
         noun, count = (
-            (self.noun(kind), "")
+            (self.noun(entity_type), "")
             if n == 1
-            else (plural(self.noun(kind)), self.one_of("{n}|top {n}", n=n))
+            else (plural(self.noun(entity_type)), self.one_of("{n}|top {n}", n=n))
         )
         subject, select = (
-            self.phrase(kind, clauses, noun),
-            self._set(kind, clauses)._replace(top=top._replace(n=n)),
+            self.phrase(entity_type, clauses, noun),
+            self._set(entity_type, clauses)._replace(top=top._replace(n=n)),
         )
         if adjective and self.rng.random() < 0.6:
             return (
@@ -228,26 +246,26 @@ class SetQuestionGenerator(ConditionWriter):
             )
         verb = verb if verb and (not having or self.rng.random() < 0.5) else f"has {having}"
         phrase = f"the {count} {subject} " + (f"with {having}" if having else f"that {verb}")
-        is_who = self._is_person(kind) and not clauses and n == 1 and self.rng.random() < 0.6
+        is_who = self._is_person(entity_type) and not clauses and n == 1 and self.rng.random() < 0.6
         return (
             phrase,
             f"who {verb}" if is_who else f"{self.one_of('which|what')} {count} {subject} {verb}",
             select,
         )
 
-    def _top(self, kind: EntityType, member: int) -> Asked:
+    def _top(self, entity_type: EntityType, member: int) -> Asked:
         if not (
-            found := self._superlative(kind, member, self.rng.choice((1, 1, 1, 1, 1, 3, 5)))
-        ) or not self.schema.has_names(kind):
+            found := self._superlative(entity_type, member, self.rng.choice((1, 1, 1, 1, 1, 3, 5)))
+        ) or not self.schema.has_names(entity_type):
             return None
         phrase, question, select = found
         return self.one_of(
             "{q}|{q}|what is {p}|{p}|show {p}|what's {p}", q=question, p=phrase
         ), select
 
-    def _of_top(self, kind: EntityType, member: int) -> Asked:
-        column, link = self._pick(self.columns(kind)), self._pick(self.links(kind))
-        if not (found := self._superlative(kind, member)):
+    def _of_top(self, entity_type: EntityType, member: int) -> Asked:
+        column, link = self._pick(self.columns(entity_type)), self._pick(self.links(entity_type))
+        if not (found := self._superlative(entity_type, member)):
             return None
         if link and link.wording and self.rng.random() < 0.6:
             return link.wording.question(
@@ -258,10 +276,13 @@ class SetQuestionGenerator(ConditionWriter):
             found[2]._replace(path=(Hop(2 * column.relation),)),
         )
 
-    def _commonest(self, kind: EntityType, member: int) -> Asked:
-        if (column := self._pick(self.columns(kind, False))) is None:
+    def _commonest(self, entity_type: EntityType, member: int) -> Asked:
+        if (column := self._pick(self.columns(entity_type, False))) is None:
             return None
-        back, nouns = Hop(2 * column.relation + 1, Select(kind.number)), plural(self.noun(kind))
+        back, nouns = (
+            Hop(2 * column.relation + 1, Select(entity_type.number)),
+            plural(self.noun(entity_type)),
+        )
         text = self.one_of(
             "what is the most common {C} of {T}|which {C} has the most {T}"
             "|most popular {C} among our {T}|which {C} do most {T} have",
@@ -269,31 +290,31 @@ class SetQuestionGenerator(ConditionWriter):
             T=nouns,
         )
         return text, Select(
-            source=Select(kind.number, path=(Hop(2 * column.relation),)),
+            source=Select(entity_type.number, path=(Hop(2 * column.relation),)),
             top=TopN(Measure((back,), "count")),
         )
 
-    def _frequent(self, kind: EntityType, member: int) -> Asked:
+    def _frequent(self, entity_type: EntityType, member: int) -> Asked:
         """A question for the values that at least some number of members share."""
-        if (column := self._pick(self.columns(kind, False))) is None:
+        if (column := self._pick(self.columns(entity_type, False))) is None:
             return None
-        clauses, forth = self._clauses(kind, member, (1, 1)), (Hop(2 * column.relation),)
-        back = (Hop(2 * column.relation + 1, self._set(kind, clauses)),)
+        clauses, forth = self._clauses(entity_type, member, (1, 1)), (Hop(2 * column.relation),)
+        back = (Hop(2 * column.relation + 1, self._set(entity_type, clauses)),)
         if (count := len(self.ends(member, forth + back))) < 2:
             return None
         test, said = self.counted(back, count)
-        parts = {"C": plural(self.word(column)), "S": f"{said} {self.phrase(kind, clauses)}"}
+        parts = {"C": plural(self.word(column)), "S": f"{said} {self.phrase(entity_type, clauses)}"}
         text = self.one_of(templates.FREQUENT, **parts)
         is_sound = test.operator != "<" or not clauses
         return (
-            (text, Select(source=Select(kind.number, path=forth), where=(test,)))
+            (text, Select(source=Select(entity_type.number, path=forth), where=(test,)))
             if is_sound
             else None
         )
 
-    def _lookup(self, kind: EntityType, member: int) -> Asked:
+    def _lookup(self, entity_type: EntityType, member: int) -> Asked:
         rng, start = self.rng, Select(vertices=(member,))
-        if (link := self._pick([each for each in self.links(kind) if each.wording])) is None:
+        if (link := self._pick([each for each in self.links(entity_type) if each.wording])) is None:
             return None
         known, path = self.name(member), link.path
         onward = self._pick(
@@ -301,9 +322,9 @@ class SetQuestionGenerator(ConditionWriter):
         )
         if onward and rng.random() < 0.4:
             is_said = rng.random() < 0.4 or any(
-                each.step >> 1 == onward.step >> 1 for each in self.links(kind)
+                each.step >> 1 == onward.step >> 1 for each in self.links(entity_type)
             )
-            if not is_said and [each.end for each in self.links(kind)].count(link.end) > 1:
+            if not is_said and [each.end for each in self.links(entity_type)].count(link.end) > 1:
                 return None
             known = (
                 link.wording.phrase(link.step ^ 1, known, self.noun(link.end), rng)
@@ -322,8 +343,10 @@ class SetQuestionGenerator(ConditionWriter):
         aggregate = "count" if text.startswith("how many") else ""
         return text, start._replace(path=path, aggregate=aggregate)
 
-    def _of_one(self, kind: EntityType, member: int) -> Asked:
-        if (column := self._pick(self.columns(kind))) is None or not self.schema.has_names(kind):
+    def _of_one(self, entity_type: EntityType, member: int) -> Asked:
+        if (column := self._pick(self.columns(entity_type))) is None or not self.schema.has_names(
+            entity_type
+        ):
             return None
         word, options = self.word(column), templates.OF_ONE
         if column.form == DATE or column.is_year:
@@ -338,10 +361,14 @@ class SetQuestionGenerator(ConditionWriter):
         )
         return text, Select(vertices=(member,), path=(Hop(2 * column.relation),))
 
-    def _transitive(self, kind: EntityType, member: int) -> Asked:
+    def _transitive(self, entity_type: EntityType, member: int) -> Asked:
         ids = self.schema.store.relation_ids
         link = self._pick(
-            [each for each in self.links(kind) if ids[each.step >> 1] in self.worded.hierarchies]
+            [
+                each
+                for each in self.links(entity_type)
+                if ids[each.step >> 1] in self.worded.hierarchies
+            ]
         )
         if link is None:
             return None
@@ -351,20 +378,23 @@ class SetQuestionGenerator(ConditionWriter):
             for form in ("base", "present")
         }
         text = self.one_of(
-            above if link.step & 1 else below, X=self.name(member), T=self.noun(kind), **forms
+            above if link.step & 1 else below,
+            X=self.name(member),
+            T=self.noun(entity_type),
+            **forms,
         )
         select = Select(vertices=(member,), path=(Hop(-1, repeats=(Hop(link.step ^ 1),)),))
         return (text, select) if member not in self.runner.vertices(select) else None
 
-    def _shared(self, kind: EntityType, member: int) -> Asked:
+    def _shared(self, entity_type: EntityType, member: int) -> Asked:
         """A question for what two entities are both linked to."""
-        links = [self._pick(self.links(kind)) for _ in range(2)]
+        links = [self._pick(self.links(entity_type)) for _ in range(2)]
         links[1] = links[self.rng.random() < 0.5]
         ends = [self._pick(self.ends(member, link.path)) if link else None for link in links]
         if (
             None in ends
             or ends[0] == ends[1]
-            or not all(self.schema.has_names(k) for k in (kind, links[0].end, links[1].end))
+            or not all(self.schema.has_names(k) for k in (entity_type, links[0].end, links[1].end))
         ):
             return None
         if self.rng.random() < 0.25:
@@ -374,25 +404,25 @@ class SetQuestionGenerator(ConditionWriter):
             templates.SHARED if is_typed else templates.CONNECTIONS,
             X=self.name(ends[0]),
             Y=self.name(ends[1]),
-            T=self.noun(kind),
+            T=self.noun(entity_type),
         )
         tests = tuple(
             self._to(link, Select(vertices=(end,))) for link, end in zip(links, ends, strict=True)
         )
-        return text, Select(kind.number, where=tests)
+        return text, Select(entity_type.number, where=tests)
 
-    def _far_apart(self, first: int, second: int, kind: EntityType) -> Asked:
+    def _far_apart(self, first: int, second: int, entity_type: EntityType) -> Asked:
         """A question on how two entities with no shared neighbour are connected. No query fits."""
-        link = self._pick(self.links(kind))
+        link = self._pick(self.links(entity_type))
         if link is None or (third := self._pick(self.ends(second, link.path))) is None:
             return None
         offsets, _, ends, _ = self.worded.index.graph.incidence
         near = [{v, *ends[offsets[v] : offsets[v + 1]].tolist()} for v in (first, third)]
-        if kind.origin == "table" or near[0] & near[1]:
+        if entity_type.origin == "table" or near[0] & near[1]:
             return None
         return self.one_of(templates.CONNECTIONS, X=self.name(first), Y=self.name(third)), None
 
-    def _unanswerable(self, kind: EntityType, member: int) -> Asked:
+    def _unanswerable(self, entity_type: EntityType, member: int) -> Asked:
         """A question about something that the graph does not hold."""
         rng = self.rng
         nouns, verbs = rng.choice([*NOUNS, *templates.THINGS]), rng.choice(VERBS)
@@ -402,8 +432,8 @@ class SetQuestionGenerator(ConditionWriter):
             return None
         if rng.random() < 0.2:
             adjective = self.one_of(templates.ABSENT_ADJECTIVES)
-            noun = f"{adjective} {plural(self.noun(kind))}"
-            phrase = self.phrase(kind, self._clauses(kind, member, (1, 2)), noun)
+            noun = f"{adjective} {plural(self.noun(entity_type))}"
+            phrase = self.phrase(entity_type, self._clauses(entity_type, member, (1, 2)), noun)
             text = self.one_of(f"{templates.LISTS}|{templates.COUNTS}", S=phrase)
             return None if adjective[:4] in self._known_words else (text, None)
         noun = (
@@ -414,7 +444,7 @@ class SetQuestionGenerator(ConditionWriter):
             templates.UNANSWERABLE,
             N=noun,
             X=self.name(member),
-            T=self.noun(kind),
+            T=self.noun(entity_type),
             V=verb.participle,
             B=verb.base,
         ), None

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import networkx as nx
 
 from kg_retriever import KGIndex, KnowledgeGraph, load_graph
+from kg_retriever.query.schema.entity_types import EntityType
 from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema, schema_of
 from kg_retriever.query.schema.values import DATE, NUMBER
 from training.phrases import Wording
@@ -39,25 +39,25 @@ class WordedGraph:
 def renamed_graph(source: KnowledgeGraph, names: list[str], rng: random.Random) -> WordedGraph:
     schema, graph, worded = schema_of(source), nx.MultiDiGraph(), WordedGraph(None)
     style = rng.choice([str, snake_case, snake_case, snake_case, lambda n: snake_case(n).upper()])
-    kinds = [kind for kind in schema.kinds if not schema.is_link(kind)]
-    nouns = [*rng.sample(PEOPLE, 2), *rng.sample(THINGS, len(kinds))]
+    entity_types = [each for each in schema.types if not schema.is_link(each)]
+    nouns = [*rng.sample(PEOPLE, 2), *rng.sample(THINGS, len(entity_types))]
     rng.shuffle(nouns)
-    links = _links(schema, kinds)
+    links = _links(schema, entity_types)
     wordings = Wording.drawn(len(links) + 1, rng)
     # The subject of a verb may be named after it, as "suppliers" are after "supply".
     for (_, rows), wording in zip(links, wordings, strict=False):
         agent = wording.word_class == "verb" and not wording.is_flipped and wording.word.agent
         if agent and rows and rng.random() < 0.5 and all(agent not in group for group in nouns):
-            base = schema.kinds[schema.bases[rows[0][0]]]
-            nouns[kinds.index(base) if base in kinds else -1] = [agent]
+            base = schema.types[schema.bases[rows[0][0]]]
+            nouns[entity_types.index(base) if base in entity_types else -1] = [agent]
     labels: dict[int, str] = {}
-    for kind, group in zip(kinds, nouns, strict=False):
+    for entity_type, group in zip(entity_types, nouns, strict=False):
         group, make = (
             rng.sample(group, len(group)),
             _name_maker(group[0], group in PEOPLE, names, rng),
         )
         group = [word for word in group if word != "people"]
-        for vertex in kind.members[:_MOST_MEMBERS].tolist():
+        for vertex in entity_type.members[:_MOST_MEMBERS].tolist():
             label = make()
             while label in graph:
                 label = f"{label} {rng.randrange(99)}"
@@ -79,20 +79,20 @@ def renamed_graph(source: KnowledgeGraph, names: list[str], rng: random.Random) 
             if head in labels and tail in labels:
                 ends = (labels[head], labels[tail])[:: -1 if is_turned else 1]
                 graph.add_edge(*ends, relation=name, **{style(k): v for k, v in facts.items()})
-    for kind in kinds:
-        _add_columns(graph, worded, _plain_columns(schema, kind), labels, style, rng)
+    for entity_type in entity_types:
+        _add_columns(graph, worded, _plain_columns(schema, entity_type), labels, style, rng)
         if rng.random() < 0.4:
             word = rng.choice(FLAGS.split("|"))
             name, texts = style(rng.choice((word, f"is {word}"))), rng.choice(_YES_AND_NO)
             worded.words[name] = word
-            for vertex in labels.keys() & kind.members.tolist():
+            for vertex in labels.keys() & entity_type.members.tolist():
                 graph.nodes[labels[vertex]][name] = rng.choice(texts)
     worded.index = KGIndex.build(_in_some_form(graph, rng), distances="search")
     return worded
 
 
 def _links(
-    schema: Schema, kinds: list[EntityType]
+    schema: Schema, entity_types: list[EntityType]
 ) -> list[tuple[bool, list[tuple[int, int, dict]]]]:
     """Each relation between entities: whether it stays within one type, and its edges."""
     columns, found = schema.store.columns, []
@@ -106,19 +106,19 @@ def _links(
             )
         )
 
-    for kind in schema.kinds:
-        ends = [column for column in schema.fields_of[kind] if column.targets]
-        if kind in kinds:
+    for entity_type in schema.types:
+        ends = [column for column in schema.fields_of[entity_type] if column.targets]
+        if entity_type in entity_types:
             for column in ends:
                 pairs = zip(
                     columns.heads[column.triples].tolist(),
                     columns.tails[column.triples].tolist(),
                     strict=True,
                 )
-                found.append((column.targets[0] is kind, [(*pair, {}) for pair in pairs]))
+                found.append((column.targets[0] is entity_type, [(*pair, {}) for pair in pairs]))
         else:
             heads, tails = map(by_head, ends)
-            facts = {c.name: by_head(c) for c in _plain_columns(schema, kind)[:2]}
+            facts = {c.name: by_head(c) for c in _plain_columns(schema, entity_type)[:2]}
             rows = [
                 (
                     head,
@@ -136,9 +136,9 @@ def _links(
     return found
 
 
-def _plain_columns(schema: Schema, kind: EntityType) -> list[Field]:
+def _plain_columns(schema: Schema, entity_type: EntityType) -> list[Field]:
     named = ("name", "id", "type", "description", "title", "label", "weight", "cost", "source")
-    plain = [c for c in schema.fields_of[kind] if not (c.targets or c.is_key or c.is_label)]
+    plain = [c for c in schema.fields_of[entity_type] if not (c.targets or c.is_key or c.is_label)]
     return [c for c in plain if c.name.split()[-1] not in named][:5]
 
 

@@ -82,7 +82,7 @@ class Labeller:
     def _guide(self, part: Part) -> float:
         gold, column = self.case.gold, part.column
         assert gold is not None
-        is_meant = (part.kind or part.base).id.lower() in gold.names or part.role == "noun"
+        is_meant = (part.entity_type or part.base).id.lower() in gold.names or part.role == "noun"
         if column is not None:
             is_key = column.is_key or column.is_label
             is_meant |= is_key  # a join may stand for its key

@@ -8,8 +8,8 @@ import numpy as np
 
 from kg_retriever.query.plan import Bounds, Condition, Hop, Measure, Path, Select, Test
 from kg_retriever.query.runner import Runner
+from kg_retriever.query.schema.entity_types import EntityType
 from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.question.language.numbers import NUMBER_WORDS
 from kg_retriever.question.language.phrasing import plural
 from kg_retriever.question.language.schema_names import name_words
@@ -41,17 +41,17 @@ class Verbaliser:
     def one_of(self, templates: str, **parts: object) -> str:
         return " ".join(self.rng.choice(templates.split("|")).format(**parts).split())
 
-    def noun(self, kind: EntityType) -> str:
-        nouns = self.worded.nouns.get(self.schema.store.columns.ids[kind.members[0]])
+    def noun(self, entity_type: EntityType) -> str:
+        nouns = self.worded.nouns.get(self.schema.store.columns.ids[entity_type.members[0]])
         if nouns is None:
-            return self._or_synonym(" ".join(w for w in name_words(kind.name) if w != "ref"))
+            return self._or_synonym(" ".join(w for w in name_words(entity_type.name) if w != "ref"))
         return nouns[0] if self.rng.random() < 0.88 else self.rng.choice(nouns)
 
     def word(self, column: Field) -> str:
         relation = self.schema.store.relation_ids[column.relation]
         words = self.worded.words.get(relation) or " ".join(name_words(column.name))
-        if column.kind.origin == "table" and self.rng.random() < 0.6:
-            of_type = name_words(column.kind.name)
+        if column.entity_type.origin == "table" and self.rng.random() < 0.6:
+            of_type = name_words(column.entity_type.name)
             words = (
                 " ".join(w for w in words.split() if w not in of_type and f"{w}s" not in of_type)
                 or words
@@ -64,9 +64,11 @@ class Verbaliser:
             [label, label.lower(), f'"{label}"', label.replace("-", " ")], (14, 3, 2, 1)
         )[0]
 
-    def columns(self, kind: EntityType, measures: bool | None = None) -> list[Field]:
+    def columns(self, entity_type: EntityType, measures: bool | None = None) -> list[Field]:
         plain = [
-            c for c in self.schema.fields_of[kind] if not (c.is_link or c.is_key or c.is_label)
+            c
+            for c in self.schema.fields_of[entity_type]
+            if not (c.is_link or c.is_key or c.is_label)
         ]
         plain = [
             c
@@ -79,55 +81,65 @@ class Verbaliser:
             if measures in (None, c.is_measure) and c.name not in ("type", "instance of")
         ]
 
-    def links(self, kind: EntityType) -> list[Link]:
+    def links(self, entity_type: EntityType) -> list[Link]:
         schema, found = self.schema, []
         for column in schema.fields:
             wording = self.worded.wordings.get(schema.store.relation_ids[column.relation])
-            if not column.targets or not (wording or column.kind.origin == "table"):
+            if not column.targets or not (wording or column.entity_type.origin == "table"):
                 continue
             step = 2 * column.relation
-            if column.kind is kind:
+            if column.entity_type is entity_type:
                 found.append(Link((Hop(step),), column.targets[0], wording, step + 1))
-            if column.targets[0] is not kind:
+            if column.targets[0] is not entity_type:
                 continue
-            if not schema.is_link(column.kind):
+            if not schema.is_link(column.entity_type):
                 found.append(
-                    Link((Hop(step + 1, Select(column.kind.number)),), column.kind, wording, step)
+                    Link(
+                        (Hop(step + 1, Select(column.entity_type.number)),),
+                        column.entity_type,
+                        wording,
+                        step,
+                    )
                 )
                 continue
-            for other in schema.link_ends(column.kind):
-                if other is not column and other.targets[0] is not kind:
-                    path = (Hop(step + 1, Select(column.kind.number)), Hop(2 * other.relation))
+            for other in schema.link_ends(column.entity_type):
+                if other is not column and other.targets[0] is not entity_type:
+                    path = (
+                        Hop(step + 1, Select(column.entity_type.number)),
+                        Hop(2 * other.relation),
+                    )
                     found.append(Link(path, other.targets[0], None, 0))
         ends = [link.end for link in found]  # with no word for it, a link must be the only one
         return [
             link
             for link in found
-            if link.wording or (ends.count(link.end) == 1 and link.end is not kind)
+            if link.wording or (ends.count(link.end) == 1 and link.end is not entity_type)
         ]
 
-    def is_implied(self, link: Link, kind: EntityType) -> bool:
+    def is_implied(self, link: Link, entity_type: EntityType) -> bool:
         """True if a question may leave the link unsaid: no other between its types is common."""
 
         def size(other: Link) -> int:
             return np.count_nonzero(self.schema.store.columns.relations == other.path[0].step >> 1)
 
-        others = [other for other in self.links(kind) if other.end is link.end and other != link]
+        others = [
+            other for other in self.links(entity_type) if other.end is link.end and other != link
+        ]
         return all(size(link) > 2 * size(other) for other in others)
 
     def ends(self, vertex: int, path: Path) -> list[int]:
         return self.runner.ends(np.array([vertex], np.int32), path).tolist()
 
-    def phrase(self, kind: EntityType, clauses: list[Clause], noun: str = "") -> str:
+    def phrase(self, entity_type: EntityType, clauses: list[Clause], noun: str = "") -> str:
         before = [c for c in clauses if c.before and self.rng.random() < 0.45][:1]
         after = self.rng.choice((" and ", " ")).join(c.after for c in clauses if c not in before)
         return " ".join(
-            (*(c.before for c in before), noun or plural(self.noun(kind)), after)
+            (*(c.before for c in before), noun or plural(self.noun(entity_type)), after)
         ).strip()
 
-    def linked(self, link: Link, kind: EntityType, known: str, test: Test) -> Clause:
-        rng, is_only = self.rng, self.is_implied(link, kind)
-        if link.wording is None or (is_only and link.end is not kind and rng.random() < 0.3):
+    def linked(self, link: Link, entity_type: EntityType, known: str, test: Test) -> Clause:
+        rng, is_only = self.rng, self.is_implied(link, entity_type)
+        if link.wording is None or (is_only and link.end is not entity_type and rng.random() < 0.3):
             template = (
                 "{p} {X}"
                 if known[:1].isupper() or "-" in known

@@ -33,11 +33,15 @@ class Attachment(NamedTuple):
             nodes.append(JoinNode(edge.end, here, edge, is_negated=is_negated, repeats=repeats))
             here = len(nodes) - 1
         node = nodes[here]
-        kind = node.kind or part.kind
+        entity_type = node.entity_type or part.entity_type
         position = part.position if node.position < 0 else node.position
-        nodes[here] = node._replace(kind=kind, noun=node.noun | part.noun, position=position)
+        nodes[here] = node._replace(
+            entity_type=entity_type, noun=node.noun | part.noun, position=position
+        )
         if part.compared:
-            nodes.append(JoinNode(part.base, COMPARED, kind=kind, position=part.position + 1))
+            nodes.append(
+                JoinNode(part.base, COMPARED, entity_type=entity_type, position=part.position + 1)
+            )
         mode = self.mode if self.mode in ("or", "not", "some") else ""
         group = here if self.group is None else self.group
         binding = Binding(part, here, group, mode, len(nodes) - 1 if part.compared else -1)
@@ -194,7 +198,7 @@ def _can_hold(tree: JoinTree, node: int, part: Part) -> bool:
     """A node takes at most one ranking, and one type."""
     if part.role == "top":
         return part.is_grouped or not tree.is_ranked(node)
-    return part.role != "noun" or tree.nodes[node].kind in (None, part.kind)
+    return part.role != "noun" or tree.nodes[node].entity_type in (None, part.entity_type)
 
 
 def _groups(

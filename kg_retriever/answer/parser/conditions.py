@@ -30,15 +30,17 @@ def _value_tests(context: QuestionContext) -> Iterator[Part]:
         if value.way != "name" and min(context.named[slice(*span)]) == 1:
             continue  # "hosts" is no part of the name of a host
         if column is None:
-            part = Part("test", start, value.kind, None, "in", value.vertices)
-            column = next((c for c in context.schema.fields_of[value.kind] if c.is_label), None)
+            part = Part("test", start, value.entity_type, None, "in", value.vertices)
+            column = next(
+                (c for c in context.schema.fields_of[value.entity_type] if c.is_label), None
+            )
         else:
             is_a_number = column.is_measure and any(q.span[0] == start for q in context.quantities)
             direction = direction_of(column, context.schema)
             if is_a_number or (direction and direction == -context.direction_at(start)):
                 continue
             text = column.store.columns.label(value.vertices[0])
-            part = Part("test", start, value.kind, column, "=", text)
+            part = Part("test", start, value.entity_type, column, "=", text)
         part.features = _of_value(context, value)
         yield describe(part.claim(span), context, span, nearest_match(context, column, span), 1)
 
@@ -50,7 +52,7 @@ def _of_value(context: QuestionContext, value: Value) -> dict[str, float]:
     exact = [other for other in others if other.score == 1]
     longer = [o.score for o in overlapping if o.span[1] - o.span[0] > stop - start]
     gaps = [context.question.gap_before(at) for at in (start, stop) if 0 < at < len(context.words)]
-    degree, smallest = _degree(context, value), min(len(o.kind.members) for o in overlapping)
+    degree, smallest = _degree(context, value), min(len(o.entity_type.members) for o in overlapping)
     return {
         "is_entity" if value.field is None else "is_value": 1,
         f"way_{value.way}": 1,
@@ -68,11 +70,13 @@ def _of_value(context: QuestionContext, value: Value) -> dict[str, float]:
         "is_a_name_too": min(context.named[start:stop]),
         "is_an_operator_too": context.classes[start] in context.operators,
         "degree_outdone": log1p(max(_degree(context, o) for o in overlapping)) - log1p(degree),
-        "kind_size": log1p(len(value.kind.members)) - log1p(smallest),
+        "kind_size": log1p(len(value.entity_type.members)) - log1p(smallest),
         "namesakes": log1p(len(value.vertices) - 1),
         "breaks_a_code": "-" in gaps or "_" in gaps,
-        "is_everywhere": value.field is not None and degree >= len(value.kind.members),
-        "kind_has_another_value": any(o.kind is value.kind and o not in overlapping for o in exact),
+        "is_everywhere": value.field is not None and degree >= len(value.entity_type.members),
+        "kind_has_another_value": any(
+            o.entity_type is value.entity_type and o not in overlapping for o in exact
+        ),
         **context.around(start, stop, "word"),
     }
 
@@ -99,7 +103,7 @@ def _text_tests(context: QuestionContext) -> Iterator[Part]:
             if column.form != TEXT or column.is_link:
                 continue
             operator = _TEXT_OPERATORS[names[0] if names else "contains"]
-            part = Part("test", span[0], column.kind, column, operator, text.strip("%"))
+            part = Part("test", span[0], column.entity_type, column, operator, text.strip("%"))
             part.claim(*(cue for _, cue in cues))
             part.features = {
                 "is_text": 1,
@@ -138,13 +142,22 @@ def _flag_tests(context: QuestionContext) -> Iterator[Part]:
             match = SchemaMatch.of({position: 1}, 1, 1)
             found.append((column, sign, Bounds(number, number), match))
     for column, sign, value, match in found:
-        part = Part("test", match.start, column.kind, column, sign, value, features={"is_flag": 1})
+        part = Part(
+            "test", match.start, column.entity_type, column, sign, value, features={"is_flag": 1}
+        )
         yield describe(part, context, (match.start, match.stop), match, reach=0)
 
 
 def _nouns(context: QuestionContext) -> Iterator[Part]:
-    for base, kind, noun in context.named_types():
-        part = Part("noun", noun.stop - 1, base, kind=kind, noun=noun.mask, features={"is_noun": 1})
+    for base, entity_type, noun in context.named_types():
+        part = Part(
+            "noun",
+            noun.stop - 1,
+            base,
+            entity_type=entity_type,
+            noun=noun.mask,
+            features={"is_noun": 1},
+        )
         yield describe(part, context, (noun.start, noun.stop), noun)
 
 
@@ -155,8 +168,10 @@ def _links(context: QuestionContext) -> Iterator[Part]:
             continue
         if column.form == FLAG:
             continue  # "has no wifi" is about its value
-        edges = [(column.kind, SchemaEdge(column, False, None))]
-        edges += [(target, SchemaEdge(column, True, column.kind)) for target in column.targets[:2]]
+        edges = [(column.entity_type, SchemaEdge(column, False, None))]
+        edges += [
+            (target, SchemaEdge(column, True, column.entity_type)) for target in column.targets[:2]
+        ]
         for match in schema_matches:
             if not _may_be_a_link(context, column, match):
                 continue
@@ -174,6 +189,8 @@ def _links(context: QuestionContext) -> Iterator[Part]:
 def _may_be_a_link(context: QuestionContext, column: Field, match: SchemaMatch) -> bool:
     """ "Shipped" is about the column with that very word in its name, and not about "ship via"."""
     word, may_lack = context.words[match.start], bool(column.targets) or "not" in context.operators
-    if is_past_tense(word) and any(word in f.words for f in context.schema.fields_of[column.kind]):
+    if is_past_tense(word) and any(
+        word in f.words for f in context.schema.fields_of[column.entity_type]
+    ):
         return word in column.words and (may_lack or column.share < 1)
     return may_lack

@@ -63,25 +63,27 @@ class Coverage:
         for field in self._fields:
             if not context or field.relation not in followed:
                 continue
-            for other in self._schema.fields_of[field.kind] if self._needs_a_word(field) else ():
+            for other in (
+                self._schema.fields_of[field.entity_type] if self._needs_a_word(field) else ()
+            ):
                 is_alike = other.is_time if field.is_time else other.targets == field.targets
                 if not is_alike or other.relation in self.hops:
                     continue
                 own_words = said.asking_for(field.relation) - said.asking_for(other.relation)
                 is_picked = own_words or context.cover(field) > context.cover(other)
                 is_usual = len(field.triples) >= 2 * len(other.triples)
-                if not is_picked and (field.kind.origin == "table" or not is_usual):
+                if not is_picked and (field.entity_type.origin == "table" or not is_usual):
                     return [field, other]
         return []
 
     def _needs_a_word(self, field: Field) -> bool:
-        schema, kind = self._schema, field.kind
+        schema, entity_type = self._schema, field.entity_type
         has_a_role = (field.is_link or field.is_time) and not is_neutral(field)
-        if not has_a_role or kind.origin in ("record", "inferred"):
+        if not has_a_role or entity_type.origin in ("record", "inferred"):
             return False
         # In a table of friends, the order of the words tells a friend from whose friend it is.
-        for end in schema.link_ends(kind) if schema.is_link(kind) else ():
-            if roots_of(end.name) & roots_of(kind.name) or end.name[-1].isdigit():
+        for end in schema.link_ends(entity_type) if schema.is_link(entity_type) else ():
+            if roots_of(end.name) & roots_of(entity_type.name) or end.name[-1].isdigit():
                 return False
         return not (direction_of(field, schema) and wording.says_a_direction(*self._words))
 
@@ -90,26 +92,30 @@ class Coverage:
         if not (self._schema.is_typed or self._said.context):
             return []
         every = [f for relation in self.hops for f in self._schema.fields_by_relation[relation]]
-        kinds = {select.kind for select in find_all(self._whole, Select)}
-        settled = {field.relation for field in every if field.kind.number in kinds}
-        return [f for f in every if f.relation not in settled or f.kind.number in kinds]
+        entity_types = {select.entity_type for select in find_all(self._whole, Select)}
+        settled = {field.relation for field in every if field.entity_type.number in entity_types}
+        return [
+            f for f in every if f.relation not in settled or f.entity_type.number in entity_types
+        ]
 
     @cached_property
     def _types(self) -> set[EntityType]:
         """Those of all that the query passes through."""
         schema, selects = self._schema, find_all(self._whole, Select)
-        numbers = [select.kind for select in selects]
+        numbers = [select.entity_type for select in selects]
         numbers += [schema.bases[v] for select in selects for v in select.vertices or ()]
-        types = {schema.kinds[number] for number in numbers if number >= 0}
-        return types.union(*([field.kind, *field.targets] for field in self._fields))
+        types = {schema.types[number] for number in numbers if number >= 0}
+        return types.union(*([field.entity_type, *field.targets] for field in self._fields))
 
     def _used(self) -> set[int]:
         said = self._said
         named = set().union(*map(said.asking_for, self.hops))
         for at, elements in enumerate(said.elements if said.context else ()):
-            for kind in (element for element in elements if isinstance(element, EntityType)):
-                bases = self._schema.bases_of(kind)
-                if kind in self._types or (len(bases) > 1 and not self._types.isdisjoint(bases)):
+            for entity_type in (element for element in elements if isinstance(element, EntityType)):
+                bases = self._schema.bases_of(entity_type)
+                if entity_type in self._types or (
+                    len(bases) > 1 and not self._types.isdisjoint(bases)
+                ):
                     named.add(at)
         computing = {at for at in named if said.operators[at] & _COMPUTING}
         used = self._claimed | (named - computing) | (computing and computing & said.in_the_schema)
@@ -201,7 +207,9 @@ class Coverage:
         ends_a_phrase = at + 1 == len(elements) or self._said.question.has_comma_before(at + 1)
         may_modify = not (ends_a_phrase or is_past_tense(word))
         for measure in (field for field in self._fields if field.is_measure and not field.is_key):
-            for column in (column for column in columns if column.kind is measure.kind):
+            for column in (
+                column for column in columns if column.entity_type is measure.entity_type
+            ):
                 shares_a_word = not column.is_measure and {measure, column} <= elements[at - 1]
                 if shares_a_word or (may_modify and measure in elements[at + 1]):
                     return True
@@ -224,7 +232,9 @@ class Coverage:
             # A test that there is any such fact goes nowhere.
             tests = (Test(Measure((Hop(2 * relation + way),))) for way in (0, 1))
             n_hops -= sum(map(find_all(self._whole, Test).count, tests))
-            nouns = set().union(*(roots_of(t.name) for f in fields for t in (f.kind, *f.targets)))
+            nouns = set().union(
+                *(roots_of(t.name) for f in fields for t in (f.entity_type, *f.targets))
+            )
             for said, positions in repeated.items():
                 if len(positions) > n_hops and said not in nouns:
                     yield max(positions)
@@ -232,7 +242,11 @@ class Coverage:
     def _states_untested(self) -> Iterator[int]:
         """Orders that are "not shipped" have no shipped date, whatever else is about shipping."""
         if self._said.context and (at := wording.closing_participle(self._words)) >= 0:
-            fields = (field for kind in self._types for field in self._schema.fields_of[kind])
+            fields = (
+                field
+                for entity_type in self._types
+                for field in self._schema.fields_of[entity_type]
+            )
             states = {field.relation for field in fields if self._words[at] in field.words}
             if states and states.isdisjoint(self.hops):
                 yield at
@@ -242,8 +256,8 @@ class Coverage:
         context, tops = self._said.context, find_all(self._whole, TopN)
         if not (context and tops and self._words[-1] in ("most", "least")):
             return False
-        records = [kind for kind in context.relevance if kind.origin == "record"]
-        fields = [field for kind in records for field in self._schema.fields_of[kind]]
+        records = [each for each in context.relevance if each.origin == "record"]
+        fields = [field for entity_type in records for field in self._schema.fields_of[entity_type]]
         has_amounts = any(field.is_measure and not field.is_time for field in fields)
         return has_amounts and tops[0].measure.aggregate == "count"
 

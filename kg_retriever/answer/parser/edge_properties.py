@@ -30,17 +30,17 @@ def edge_candidate(context: QuestionContext, names: Sequence[Mention]) -> Candid
     """None unless the question is about one relation's edges, and some such edge exists."""
     schema = context.schema
     names = [n for n in names if n.keyword not in STOP_WORDS]  # "a trip" is not about an entity A
-    records = [kind for kind in context.relevance if kind.origin == "record"]
-    records = [kind for kind in records if context.cover(kind) > 0.5] or records
+    records = [each for each in context.relevance if each.origin == "record"]
+    records = [each for each in records if context.cover(each) > 0.5] or records
     if len(records) != 1 or len(names) > 2 or not all(name.span for name in names):
         return None
-    kind, claimed = records[0], {at for name in names for at in name.positions}
-    claimed |= _words_for(context, kind)
-    tests = _property_tests(context, kind, claimed)
-    asked = _asked(context, kind, tests, claimed)
-    if (ends := _ends_of(context, kind, names)) is None:
+    entity_type, claimed = records[0], {at for name in names for at in name.positions}
+    claimed |= _words_for(context, entity_type)
+    tests = _property_tests(context, entity_type, claimed)
+    asked = _asked(context, entity_type, tests, claimed)
+    if (ends := _ends_of(context, entity_type, names)) is None:
         return None
-    relations = schema.store.ends_of[schema.store.relation_ids.index(kind.id)]
+    relations = schema.store.ends_of[schema.store.relation_ids.index(entity_type.id)]
     if asked is None and tests and len(ends) == 1 and not context.spans("count", *_AGGREGATES):
         # "Who works on Atlas as a tester?"
         asked = Measure((Hop(2 * relations[1 - ends[0]]),))
@@ -49,42 +49,46 @@ def edge_candidate(context: QuestionContext, names: Sequence[Mention]) -> Candid
     for name, end in zip(names, ends, strict=True):
         hop = Hop(2 * relations[end], Select(vertices=tuple(name.group.front)))
         tests.append(Test(Measure((hop,))))
-    select = Select(kind.number, where=tuple(tests), path=asked.path, aggregate=asked.aggregate)
+    select = Select(
+        entity_type.number, where=tuple(tests), path=asked.path, aggregate=asked.aggregate
+    )
     outcome = Runner(schema).run(select := both_ways(select, schema))
     if not (outcome.number or len(outcome.ends)):
         return None
     return Candidate(select, outcome, {}, named=claimed, claimed=frozenset(claimed), chance=_CHANCE)
 
 
-def _property_tests(context: QuestionContext, kind: EntityType, claimed: set[int]) -> list[Test]:
+def _property_tests(
+    context: QuestionContext, entity_type: EntityType, claimed: set[int]
+) -> list[Test]:
     """The conditions on the edges' properties. Their words are added to `claimed`."""
     tests, label = [], context.schema.store.columns.label
     for part in number_tests(context):
         is_named = part.features.get("cover", 0) > 0.5 and part.position not in claimed
-        if part.base is kind and part.column and is_named and not part.aggregate:
+        if part.base is entity_type and part.column and is_named and not part.aggregate:
             assert isinstance(part.value, Bounds)
             tests.append(Test(_measure(part.column), part.operator, part.value))
             claimed.update(part.claims)
     for value in context.values:
         is_a_text = value.field and not value.field.is_measure and value.span[0] not in claimed
-        if value.kind is kind and value.field and is_a_text:
+        if value.entity_type is entity_type and value.field and is_a_text:
             tests.append(Test(_measure(value.field), "=", label(value.vertices[0])))
             claimed.update(range(*value.span))
     return tests
 
 
 def _asked(
-    context: QuestionContext, kind: EntityType, tests: list[Test], claimed: set[int]
+    context: QuestionContext, entity_type: EntityType, tests: list[Test], claimed: set[int]
 ) -> Measure | None:
     """The property or the count that is asked for. The words for it are added to `claimed`."""
     asking, words, tested = context.asking_word, context.words, [test.measure for test in tests]
-    fields = [field for field in context.schema.fields_of[kind] if not field.targets]
+    fields = [field for field in context.schema.fields_of[entity_type] if not field.targets]
     fields = [field for field in fields if _measure(field) not in tested]
     named = [field for field in fields if context.cover(field) > 0.5]
     cue = next((name for name in _AGGREGATES if name in context.operators), "")
     for start, stop in context.spans("count")[:1]:
         counted = context.after(stop + (words[stop : stop + 1] == ["of"]))
-        if counted in _words_for(context, kind) or words[counted] == "times":
+        if counted in _words_for(context, entity_type) or words[counted] == "times":
             claimed.update(range(start, stop), [counted])
             return Measure((), "count")
         named = [field for field in named if counted in _words_for(context, field)]
@@ -118,33 +122,33 @@ def _words_for(context: QuestionContext, element: Field | EntityType) -> set[int
 
 
 def _ends_of(
-    context: QuestionContext, kind: EntityType, names: Sequence[Mention]
+    context: QuestionContext, entity_type: EntityType, names: Sequence[Mention]
 ) -> list[int] | None:
     """For each name, 0 if it is the head and 1 if the tail. None if that is not clear."""
     words, starts = context.words, [name.positions[0] for name in names]
     directions = [context.direction_at(start) for start in starts]
-    verbs = [match.stop - 1 for match in context.schema_matches.get(kind, ())]
-    if any(directions) and (is_a_movement(kind.name) or {FROM, TO} == set(directions)):
-        is_reversed = kind.name.endswith((" from", " by"))
+    verbs = [match.stop - 1 for match in context.schema_matches.get(entity_type, ())]
+    if any(directions) and (is_a_movement(entity_type.name) or {FROM, TO} == set(directions)):
+        is_reversed = entity_type.name.endswith((" from", " by"))
         ends = [(direction == TO) != is_reversed if direction else None for direction in directions]
         if None in ends:
             ends = [not any(ends) if end is None else end for end in ends]
     elif verbs:
-        ends = [head_is_subject(kind.name, words, verbs[0], start) for start in starts]
+        ends = [head_is_subject(entity_type.name, words, verbs[0], start) for start in starts]
         is_passive = COPULAS & {*words[: verbs[0]]} and is_past(words[verbs[0]])
-        if is_passive and len(names) == 1 and " " not in kind.name and "by" not in words:
+        if is_passive and len(names) == 1 and " " not in entity_type.name and "by" not in words:
             ends = [True]  # "how much was Bo paid"
-    elif names and is_a_movement(kind.name):
+    elif names and is_a_movement(entity_type.name):
         return None
     else:  # the data tells, if each name is only ever at one end
-        sides = [_sides_of(context, kind, name) for name in names]
+        sides = [_sides_of(context, entity_type, name) for name in names]
         ends = [own.pop() if len(own) == 1 else None for own in sides]
     return None if None in ends or len(set(ends)) < len(ends) else [int(bool(end)) for end in ends]
 
 
-def _sides_of(context: QuestionContext, kind: EntityType, name: Mention) -> set[bool]:
+def _sides_of(context: QuestionContext, entity_type: EntityType, name: Mention) -> set[bool]:
     store = context.schema.store
-    relation, steps = store.relation_ids.index(kind.id), store.incidence.steps
+    relation, steps = store.relation_ids.index(entity_type.id), store.incidence.steps
     rows = (steps[slice(*store.incidence.offsets[v : v + 2])] for v in name.group.front)
     return {is_tail for row in rows for is_tail in (False, True) if 2 * relation + is_tail in row}
 

@@ -51,13 +51,22 @@ class JoinFinder:
     def joins(self, node: JoinNode, first: Join, used: int, part: Part) -> list[NamedJoin]:
         """Best first. If the node is a column's values, `first` leads to their rows."""
         used &= self._named_words
-        key = node.base, node.kind, node.position, first, used, part.base, part.kind, part.position
+        key = (
+            node.base,
+            node.entity_type,
+            node.position,
+            first,
+            used,
+            part.base,
+            part.entity_type,
+            part.position,
+        )
         if key in self._known:
             return self._known[key]
         start = first[0].end if first else node.base
         assert start is not None
-        noun = part.kind if part.role == "noun" else None
-        joins = self._likely(node.kind or start, noun, part.base)
+        noun = part.entity_type if part.role == "noun" else None
+        joins = self._likely(node.entity_type or start, noun, part.base)
         ways = [self._named(first + join, start, node.position, used, part) for join in joins]
         self.work += len(ways)
         shortest = min((way.features["hops"] for way in ways), default=0)
@@ -131,9 +140,9 @@ class JoinFinder:
 
 @lru_cache(maxsize=8_192)
 def _layout(schema: Schema, start: EntityType, join: Join) -> _Layout:
-    kinds, is_link = [start, *(edge.end or start for edge in join)], schema.is_link
+    types, is_link = [start, *(edge.end or start for edge in join)], schema.is_link
     features: Record = {
-        "hops": len(join) - sum(map(is_link, kinds[1:-1])),
+        "hops": len(join) - sum(map(is_link, types[1:-1])),
         "edges": len(join),
         "reversals": sum(map(is_reversal, join, join[1:])),
         "is_many": any(edge.is_many for edge in join),
@@ -141,15 +150,15 @@ def _layout(schema: Schema, start: EntityType, join: Join) -> _Layout:
         "first_is_backwards": join[0].is_backwards,
         "last_is_backwards": join[-1].is_backwards,
         "undeclared": sum(edge.key is not None for edge in join),
-        "returns": kinds[0] is kinds[-1],
+        "returns": types[0] is types[-1],
         "is_in_a_database": start.origin == "table",
         "least_share": min(edge.field.share for edge in join),
     }
     layout = _Layout(features, [], [], None, False, False)
     for at, step, before, after in _steps(schema, start, join):
-        edge, field, onward = step[0], step[0].field, kinds[at + 1]
-        voice = "voice_in_a_loop" if before in kinds[at + 1 : at + 3] else "voice"
-        enters_first = field is schema.link_ends(field.kind)[0]  # a link table's subject
+        edge, field, onward = step[0], step[0].field, types[at + 1]
+        voice = "voice_in_a_loop" if before in types[at + 1 : at + 3] else "voice"
+        enters_first = field is schema.link_ends(field.entity_type)[0]  # a link table's subject
         if field.is_link or edge.key or field.targets:
             layout.elements.append((field, edge.is_backwards, voice))
             layout.covered.append(field)
@@ -173,17 +182,19 @@ def _steps(
 
     A fact takes two edges if it is the row of a link table.
     """
-    kinds = [start, *(edge.end or start for edge in join)]
+    types = [start, *(edge.end or start for edge in join)]
     for at in range(len(join)):
-        step = join[at : at + 1 + schema.is_link(kinds[at + 1])]
-        yield at, step, kinds[at], kinds[at + len(step)]
+        step = join[at : at + 1 + schema.is_link(types[at + 1])]
+        yield at, step, types[at], types[at + len(step)]
 
 
 def _leads_on(schema: Schema, field: Field) -> bool:
     """True if its relation can be followed again, as from a breed to a species to a genus."""
     fields = schema.fields_by_relation[field.relation]
     ends = {target for other in fields for target in other.targets}
-    return field.kind.origin != "table" and any(other.kind in ends for other in fields)
+    return field.entity_type.origin != "table" and any(
+        other.entity_type in ends for other in fields
+    )
 
 
 def is_reversal(first: SchemaEdge, second: SchemaEdge) -> bool:

@@ -49,7 +49,9 @@ def number_tests(context: QuestionContext) -> Iterator[Part]:
                 if match is None and _yields_to_a_plainer_time(context, column):
                     continue
                 for aggregate, word in _aggregates(context, column, match):
-                    part = Part("test", span[0], column.kind, column, oriented, bounds, aggregate)
+                    part = Part(
+                        "test", span[0], column.entity_type, column, oriented, bounds, aggregate
+                    )
                     part.features = shared | fit | _of_bounds(column, bounds)
                     part.features[f"is_number_{aggregate}"] = 1
                     if uses_its_unit(column, last):
@@ -64,7 +66,7 @@ def number_tests(context: QuestionContext) -> Iterator[Part]:
 
 def _yields_to_a_plainer_time(context: QuestionContext, column: Field) -> bool:
     """Orders "in 1997" are those of that order date, and not of that shipping date."""
-    times = [field for field in context.schema.fields_of[column.kind] if field.is_time]
+    times = [field for field in context.schema.fields_of[column.entity_type] if field.is_time]
     return column.is_time and not is_neutral(column) and any(map(is_neutral, times))
 
 
@@ -168,13 +170,15 @@ def _counts(context: QuestionContext, role: str, span: Span, features: Record) -
     for base in dict.fromkeys((*context.near_types, *context.nouns_of)):
         nouns = [pair for pair in context.nouns_of[base] if pair[1].start >= span[1]]
         parts.append((Part(role, span[0], base), None))
-        for kind, noun in sorted(nouns, key=lambda pair: pair[1].start - pair[1].cover)[:1]:
-            parts.append((Part(role, span[0], base, kind=kind, noun=noun.mask), noun))
+        for entity_type, noun in sorted(nouns, key=lambda pair: pair[1].start - pair[1].cover)[:1]:
+            parts.append((Part(role, span[0], base, entity_type=entity_type, noun=noun.mask), noun))
     for column, schema_matches in context.schema_matches.items():
         if isinstance(column, Field) and not column.is_link:
             near = [match for match in schema_matches if 0 < gap(span, match) < 5]
-            parts += [(Part(role, span[0], column.kind, column), match) for match in near[:1]]
-    following = {value.kind for value in context.values if 0 <= value.span[0] - span[1] < 3}
+            parts += [
+                (Part(role, span[0], column.entity_type, column), match) for match in near[:1]
+            ]
+    following = {value.entity_type for value in context.values if 0 <= value.span[0] - span[1] < 3}
     for part, match in parts:
         part.aggregate, part.features = "count", dict(features)
         part.features["value_follows"] = part.base in following
@@ -236,7 +240,9 @@ def _by_columns(
         nearest = sorted(schema_matches, key=lambda n: abs(gap(cue, n) - 1) - 4 * n.cover)[:2]
         for match in nearest or (None,):
             for aggregate, word in _aggregates(context, column, match):
-                part = Part("top", cue[0], column.kind, column, oriented, aggregate=aggregate)
+                part = Part(
+                    "top", cue[0], column.entity_type, column, oriented, aggregate=aggregate
+                )
                 part.features = shared | fit | {f"is_top_{aggregate}": 1, "says_it": bool(word[1])}
                 part.claim(span if fit else cue, word)
                 yield describe(part, context, cue, match, reach=1)
@@ -270,7 +276,9 @@ def _comparison_tests(context: QuestionContext) -> Iterator[Part]:
             oriented, fit = _oriented(context, cue, column, operator)
             match = min(schema_matches, key=lambda n: abs(gap(cue, n)) - 4 * n.cover, default=None)
             for compared, word, other in _things_compared_with(context, column, oriented, than):
-                part = Part("test", cue[0], column.kind, column, oriented, other, compared=compared)
+                part = Part(
+                    "test", cue[0], column.entity_type, column, oriented, other, compared=compared
+                )
                 part.features = shared | fit | {f"rival_is_{compared}": 1, "says_it": bool(word[1])}
                 for later in schema_matches:
                     if later.start > than:
@@ -289,7 +297,7 @@ def _things_compared_with(
     for name, aggregate in names.items():
         yield from ((aggregate, s, None) for s in context.spans(name) if 0 < s[0] - than < 5)
     yield whole, NOWHERE, None
-    for other in context.schema.fields_of[column.kind]:
+    for other in context.schema.fields_of[column.entity_type]:
         if other is not column and other.form == column.form:
             for match in context.schema_matches.get(other, ()):
                 if 0 < match.start - than < 4:

@@ -26,8 +26,8 @@ def outputs(context: QuestionContext) -> list[Part]:
     asking, contents, found = context.asking_word, context.contents, []
     cues = [(name, span) for name in ("count", "sum", "mean") for span in context.spans(name)[:2]]
     edges, is_deep = context.schema.edges, bool(context.spans("deep", "fails", "up", "down"))
-    held = {(value.kind, value.field) for value in context.values if value.score == 1}
-    for part, match in (*_kinds(context), *_columns(context), *_ends(context)):
+    held = {(value.entity_type, value.field) for value in context.values if value.score == 1}
+    for part, match in (*_entity_types(context), *_columns(context), *_ends(context)):
         features, base, column = part.features, part.base, part.column
         features[f"asks_{asking}"] = 1
         if asking != "what":
@@ -70,12 +70,12 @@ def _aggregated(
     return part.claim(span)
 
 
-def _kinds(context: QuestionContext) -> Iterator[Output]:
-    for base, kind, noun in context.named_types():
-        part = Part("output", noun.start, base, kind=kind, noun=noun.mask)
+def _entity_types(context: QuestionContext) -> Iterator[Output]:
+    for base, entity_type, noun in context.named_types():
+        part = Part("output", noun.start, base, entity_type=entity_type, noun=noun.mask)
         yield _described(context, part, noun, "kind")
-    for kind in context.near_types:
-        yield _described(context, Part("output", 0, kind), None, "kind")
+    for entity_type in context.near_types:
+        yield _described(context, Part("output", 0, entity_type), None, "kind")
 
 
 def _columns(context: QuestionContext) -> Iterator[Output]:
@@ -83,11 +83,11 @@ def _columns(context: QuestionContext) -> Iterator[Output]:
         if column.is_link or column.relation in context.schema.store.ends_of:
             continue
         for match in context.schema_matches.get(column, ()):
-            part = Part("output", match.start, column.kind, column)
+            part = Part("output", match.start, column.entity_type, column)
             yield _described(context, part, match, "column")
-        nouns = context.nouns_of[column.kind]
+        nouns = context.nouns_of[column.entity_type]
         if not column.targets and (nouns or not context.cover(column)):  # "which singers" are names
-            part = Part("output", 0, column.kind, column)
+            part = Part("output", 0, column.entity_type, column)
             noun = min((noun for _, noun in nouns), key=lambda n: n.start - n.cover, default=None)
             if noun:
                 part.position, part.noun = noun.start, noun.mask
@@ -98,29 +98,32 @@ def _ends(context: QuestionContext) -> Iterator[Output]:
     """Outputs at one end of a named edge, as in "who owns X". The join later claims "owns"."""
     schema = context.schema
     names = [value.span[0] for value in context.values if value.score == 1 and value.field is None]
-    for kind in context.near_types:
-        for edge, element, match in _named_edges(context, kind):
+    for entity_type in context.near_types:
+        for edge, element, match in _named_edges(context, entity_type):
             is_head, span = not edge.is_backwards, (match.start, match.stop)
             if edge.end and schema.is_link(edge.end):
                 is_head = edge.field is schema.link_ends(edge.end)[0]
             name = min(names, key=lambda at: abs(at - match.start), default=len(context.words))
             is_subject = head_is_subject(element.name, context.words, match.stop - 1, name)
-            for column in (None, *(c for c in schema.fields_of[kind] if c.is_key or c.is_label)):
-                part = Part("output", match.start, kind, column, edge=edge)
+            for column in (
+                None,
+                *(c for c in schema.fields_of[entity_type] if c.is_key or c.is_label),
+            ):
+                part = Part("output", match.start, entity_type, column, edge=edge)
                 _described(context, part, match, "head" if is_head else "tail")
                 part.features["voice"] = 1 if is_subject == is_head else -1
-                part.claims, part.mask, part.noun, part.kind = {}, 0, 0, None
+                part.claims, part.mask, part.noun, part.entity_type = {}, 0, 0, None
                 if key_match := nearest_match(context, column, span):
                     part.features |= distance("column", context, span, key_match)
                 yield part, match
 
 
 def _named_edges(
-    context: QuestionContext, kind: EntityType
+    context: QuestionContext, entity_type: EntityType
 ) -> Iterator[tuple[SchemaEdge, Field | EntityType, SchemaMatch]]:
     """The type's edges that are named, by their field or link table, in other words than it is."""
-    nouns = [noun for _, noun in context.nouns_of[kind]]
-    for edge in context.schema.edges[kind]:
+    nouns = [noun for _, noun in context.nouns_of[entity_type]]
+    for edge in context.schema.edges[entity_type]:
         link = [edge.end] if edge.end and context.schema.is_link(edge.end) else []
         for element in list[Field | EntityType]([edge.field, *link]):
             for match in context.schema_matches.get(element, ())[:2]:

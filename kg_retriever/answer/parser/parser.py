@@ -225,12 +225,14 @@ def _rows_by_key(
     schema: Schema, words: Sequence[str], values: Sequence[Value], matches: Matches
 ) -> Iterator[Value]:
     """Each key that follows the name of its table, as a name of its row: "order 10248"."""
-    for (first, stop), kind, field, vertices, score, *_ in values:
+    for (first, stop), entity_type, field, vertices, score, *_ in values:
         if field and field.is_key and score == 1:
             start = first - (words[first - 1] in KEY_WORDS)
-            is_named = any(noun.stop == start and noun.cover == 1 for noun in matches.get(kind, ()))
+            is_named = any(
+                noun.stop == start and noun.cover == 1 for noun in matches.get(entity_type, ())
+            )
             if is_named and singular(words[start - 1]) == words[start - 1]:
                 back = (Hop(2 * field.relation + 1),)
                 rows = Runner(schema).ends(np.array(vertices, np.int32), back)
-                rows = rows[schema.bases[rows] == kind.number]
-                yield Value((start, stop), kind, None, tuple(rows.tolist()), 1, "name")
+                rows = rows[schema.bases[rows] == entity_type.number]
+                yield Value((start, stop), entity_type, None, tuple(rows.tolist()), 1, "name")

@@ -37,7 +37,9 @@ class Part:
     compared: str = ""  # if a test compares with another set: its aggregate, or "in"
     n: int | None = 1
     edge: SchemaEdge | None = None  # a link's, or the edge that "who owns" asks for an end of
-    kind: EntityType | None = None  # the type as the question names it, which may be a subtype
+    entity_type: EntityType | None = (
+        None  # the type as the question names it, which may be a subtype
+    )
     noun: int = 0  # the positions of that noun, as bits
     claims: dict[int, float] = field(default_factory=dict)  # how well it explains each word
     mask: int = 0  # the positions of those words, as bits
@@ -164,14 +166,14 @@ def _add_noun(part: Part, context: QuestionContext, span: Span, reach: int) -> N
     nouns = [pair for pair in context.nouns_of[part.base] if not pair[1].mask & mask_of(span)]
     if not nouns:
         return
-    kind, noun = max(nouns, key=lambda pair: 4 * pair[1].cover - abs(gap(span, pair[1]) - 1))
+    entity_type, noun = max(nouns, key=lambda pair: 4 * pair[1].cover - abs(gap(span, pair[1]) - 1))
     part.features |= distance("noun", context, span, noun)
     total = sum(noun.claims.values())
     part.features["noun_cover"] = noun.cover
     part.features["noun_outdone"] = max(context.best_totals[p] for p in noun.claims) - total
     between = _between(context, span, noun)
     if len(between) <= reach and (part.role == "output" or "that" not in between):
-        part.kind, part.noun = kind, noun.mask
+        part.entity_type, part.noun = entity_type, noun.mask
         part.take(noun)
 
 
@@ -196,15 +198,15 @@ def _of_column(column: Field) -> Record:
 
 
 @lru_cache(maxsize=4_096)
-def _of_type(kind: EntityType, schema: Schema) -> Record:
-    columns = schema.fields_of[kind]
-    names = (kind.name, *(column.name for column in columns))
-    noun = singular((schema_names.name_words(kind.name) or [""])[-1])
+def _of_type(entity_type: EntityType, schema: Schema) -> Record:
+    columns = schema.fields_of[entity_type]
+    names = (entity_type.name, *(column.name for column in columns))
+    noun = singular((schema_names.name_words(entity_type.name) or [""])[-1])
     roots = {root(word) for name in names for word in schema_names.name_words(name)}
     return {
-        f"kind_is_{kind.origin}": 1,
-        "kind_is_link": schema.is_link(kind),
-        "kind_has_label": schema.has_names(kind),
+        f"kind_is_{entity_type.origin}": 1,
+        "kind_is_link": schema.is_link(entity_type),
+        "kind_has_label": schema.has_names(entity_type),
         "kind_has_first_names": "first" in roots,
         "kind_like_person": not roots.isdisjoint(_PERSON),
         "kind_is_person": noun in schema_names.PEOPLE_NOUNS or root(noun) in ANSWER_TYPES["who"],

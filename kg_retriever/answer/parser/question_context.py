@@ -179,14 +179,18 @@ class QuestionContext:
         """For each base type, the matches of its name and of its subtypes' and supertypes'."""
         found = defaultdict[EntityType, list[tuple[EntityType, SchemaMatch]]](list)
         types = {e: m for e, m in self.schema_matches.items() if isinstance(e, EntityType)}
-        for kind, matches in types.items():
-            bases, whole = self.schema.bases_of(kind), set[int]()
+        for entity_type, matches in types.items():
+            bases, whole = self.schema.bases_of(entity_type), set[int]()
             # Where "crimes" is a type's whole name, it is not half of "vehicle crime".
             for other in types:
-                if len(other.name) < len(kind.name) and {*bases} & {*self.schema.bases_of(other)}:
+                if len(other.name) < len(entity_type.name) and {*bases} & {
+                    *self.schema.bases_of(other)
+                }:
                     whole |= {match.mask for match in types[other] if match.cover == 1}
             for base in bases:
-                found[base] += [(kind, match) for match in matches if match.mask not in whole]
+                found[base] += [
+                    (entity_type, match) for match in matches if match.mask not in whole
+                ]
         return found
 
     def named_types(self) -> list[tuple[EntityType, EntityType, SchemaMatch]]:
@@ -203,28 +207,45 @@ class QuestionContext:
         """How strongly the question refers to each type, by its name, columns or values."""
         found: dict[EntityType, float] = defaultdict(float)
         for element, matches in self.schema_matches.items():
-            kinds = [element.kind] if isinstance(element, Field) else self.schema.bases_of(element)
-            if isinstance(element, Field) and element.kind.origin != "table":
-                kinds = [*kinds, *element.targets[:1]]
-            for kind in kinds:
-                found[kind] = max(found[kind], matches[0].cover / (1 + isinstance(element, Field)))
+            entity_types = (
+                [element.entity_type]
+                if isinstance(element, Field)
+                else self.schema.bases_of(element)
+            )
+            if isinstance(element, Field) and element.entity_type.origin != "table":
+                entity_types = [*entity_types, *element.targets[:1]]
+            for entity_type in entity_types:
+                found[entity_type] = max(
+                    found[entity_type], matches[0].cover / (1 + isinstance(element, Field))
+                )
         for value in self.values:
-            found[value.kind] = max(found[value.kind], value.score / 2)
+            found[value.entity_type] = max(found[value.entity_type], value.score / 2)
         return dict(found)
 
     @cached_property
     def near_types(self) -> list[EntityType]:
         """The most relevant types and their neighbours, where unnamed columns are looked for."""
-        kinds = sorted(self.relevance, key=lambda kind: -self.relevance[kind])[:6]
+        entity_types = sorted(self.relevance, key=lambda entity_type: -self.relevance[entity_type])[
+            :6
+        ]
         for _ in range(2):
-            ends = (edge.end for kind in kinds for edge in self.schema.edges[kind] if edge.end)
-            kinds = list(dict.fromkeys((*kinds, *ends)))[:10]
-        return kinds or [k for k in self.schema.kinds[:6] if len(k.members)]
+            ends = (
+                edge.end
+                for entity_type in entity_types
+                for edge in self.schema.edges[entity_type]
+                if edge.end
+            )
+            entity_types = list(dict.fromkeys((*entity_types, *ends)))[:10]
+        return entity_types or [k for k in self.schema.types[:6] if len(k.members)]
 
     @cached_property
     def columns(self) -> list[Field]:
         """The columns that the question names, and then others of the types that it is about."""
         named = [element for element in self.schema_matches if isinstance(element, Field)]
-        near = [column for kind in self.near_types for column in self.schema.fields_of[kind]]
+        near = [
+            column
+            for entity_type in self.near_types
+            for column in self.schema.fields_of[entity_type]
+        ]
         unnamed = [c for c in near if c not in self.schema_matches and not c.is_link]
         return named + unnamed[:_MOST_UNNAMED]

@@ -184,7 +184,7 @@ def _gate_features(candidate: Candidate, said: WordMeanings, coverage: Coverage)
         "unsaid_roles": len(coverage.unsaid()),
         "hops": log1p(len(find_all(select, Hop))),
         "has_alternatives": bool(find_all(select, Either)),
-        "has_no_condition": select.members == Select(select.kind),
+        "has_no_condition": select.members == Select(select.entity_type),
         "is_one_of_plural": size == 1 and "are" in words[:3],
         "is_many_of_singular": size > 1 and words[1:3] == ["is", "the"],
         "counts_values": select.aggregate == "count" and bool(select.path),
@@ -210,5 +210,5 @@ def _sample(context: QuestionContext) -> Select | None:
     best = {element: own[0] for element, own in context.schema_matches.items() if own[0].exact}
     element = max(best, key=lambda each: (best[each].cover, -best[each].start), default=None)
     if isinstance(element, Field):
-        return Select(element.kind.number, path=(Hop(2 * element.relation),))
+        return Select(element.entity_type.number, path=(Hop(2 * element.relation),))
     return Select(element.number) if element else None

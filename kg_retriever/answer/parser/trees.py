@@ -19,7 +19,7 @@ class JoinNode(NamedTuple):
     base: EntityType | None
     parent: int = -1
     edge: SchemaEdge | None = None  # from its parent
-    kind: EntityType | None = None  # as the question names it
+    entity_type: EntityType | None = None  # as the question names it
     noun: int = 0
     position: int = -1  # of its first part
     is_negated: bool = False
@@ -41,7 +41,9 @@ class JoinTree(NamedTuple):
 
     @classmethod
     def of(cls, output: Part) -> JoinTree:
-        rows = JoinNode(output.base, kind=output.kind, noun=output.noun, position=output.position)
+        rows = JoinNode(
+            output.base, entity_type=output.entity_type, noun=output.noun, position=output.position
+        )
         if output.column is None:
             return cls((rows,), Binding(output, 0, 0))
         owner = rows._replace(parent=0, edge=SchemaEdge(output.column, True, output.base))
@@ -113,18 +115,18 @@ class Planner:
         vertices = _named_by(named[0]) if named else None
         where = tuple(dict.fromkeys(c for c in conditions if c not in named))
         select = Select(vertices=vertices, where=where, top=top)
-        kind = self._kind(position, select) if vertices is None else -1
-        return select._replace(kind=kind), set().union(*(held for _, held in found))
+        entity_type = self._entity_type(position, select) if vertices is None else -1
+        return select._replace(entity_type=entity_type), set().union(*(held for _, held in found))
 
-    def _kind(self, position: int, select: Select) -> int:
+    def _entity_type(self, position: int, select: Select) -> int:
         """The node's type, or -1. Outside a database, a type that was not asked for is left off."""
         node = self._nodes[position]
         if node.base is None:
             return -1
         is_output = position == self._tree.output.node
-        if node.kind is not None and node.kind.origin != "inferred":
-            is_plain = node.kind is node.base and not is_output and select == _ANYTHING
-            return -1 if is_plain and self._is_certain(node) else node.kind.number
+        if node.entity_type is not None and node.entity_type.origin != "inferred":
+            is_plain = node.entity_type is node.base and not is_output and select == _ANYTHING
+            return -1 if is_plain and self._is_certain(node) else node.entity_type.number
         if select == _ANYTHING and node.parent >= 0 and not is_output:
             is_free = node.base.origin != "table" or self._is_certain(node)
             return -1 if is_free else node.base.number
@@ -134,7 +136,9 @@ class Planner:
         )
         if select.top and select.top.is_descending and select.top.measure.aggregate == "count":
             is_narrowed = True
-        is_free = node.base.origin in ("declared", "inferred") and is_narrowed and not node.kind
+        is_free = (
+            node.base.origin in ("declared", "inferred") and is_narrowed and not node.entity_type
+        )
         return -1 if is_free else node.base.number
 
     def _is_certain(self, node: JoinNode) -> bool:
@@ -158,9 +162,12 @@ class Planner:
         end, onward = self._nodes[way[-1]], [c for c in select.where if _leads_on(c)]
         if onward and select.vertices is None and not select.top:
             is_link = end.base is not None and self._schema.is_link(end.base)
-            is_unnamed = end.kind is None or end.base in (None, self._nodes[node.parent].base)
+            is_unnamed = end.entity_type is None or end.base in (
+                None,
+                self._nodes[node.parent].base,
+            )
             rest = select._replace(where=tuple(c for c in select.where if c is not onward[0]))
-            is_implied = end.kind in (None, end.base) and self._is_certain(end)
+            is_implied = end.entity_type in (None, end.base) and self._is_certain(end)
             if is_implied and end.base and rest == Select(end.base.number):
                 rest = _ANYTHING
             if is_link or (is_unnamed and rest == _ANYTHING):

@@ -88,7 +88,7 @@ def is_neutral(field: Field) -> bool:
     """True if its name gives it no role: "customer id" and "order date", but not "approver"."""
     if not (field.is_link or field.is_time):
         return not any(map(is_past_tense, field.words))
-    types = (roots_of(kind.name) for kind in (field.kind, *field.targets))
+    types = (roots_of(each.name) for each in (field.entity_type, *field.targets))
     return roots_of(field.name) <= _EMPTY_IN_A_NAME.union(*types)
 
 
@@ -138,7 +138,7 @@ def direction_said(words: Sequence[str], start: int, nouns: Collection[int] = ()
 def direction_of(field: Field, schema: Schema) -> int:
     """Nonzero only for one of a pair of columns, such as an origin and a destination."""
     direction = _named_direction(field)
-    others = [other for other in schema.fields_of[field.kind] if other is not field]
+    others = [other for other in schema.fields_of[field.entity_type] if other is not field]
     if field.is_link and len(alike := [f for f in others if f.targets == field.targets]) == 1:
         return direction or -_named_direction(alike[0])
     return direction if any(_named_direction(other) == -direction for other in others) else 0
@@ -169,7 +169,9 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
         return []
     # Only one kind of thing has a genre, whatever the order of the words.
     if schema.is_typed:
-        is_open = any(field.kind in field.targets for field in schema.fields_by_relation[relation])
+        is_open = any(
+            field.entity_type in field.targets for field in schema.fields_by_relation[relation]
+        )
     else:
         is_a_verb = form_of(RelationName(name)) != "noun" and not english.is_agent(words[last])
         is_a_verb &= roots == {root(fold(name).split()[0])}  # not "has genre"
@@ -187,7 +189,9 @@ def _direction_of_step(step: int, schema: Schema) -> int:
     if direction := next(filter(None, (direction_of(field, schema) for field in fields)), 0):
         return direction if is_at_tail else 0
     name = store.relation_names[relation]
-    joins_one_type = all(f.kind in f.targets and f.kind.origin != "table" for f in fields)
+    joins_one_type = all(
+        f.entity_type in f.targets and f.entity_type.origin != "table" for f in fields
+    )
     if not (joins_one_type and is_a_movement(name)):
         return 0
     return TO if is_at_tail != (fold(name).split()[-1] in ("from", "by")) else FROM

@@ -102,14 +102,14 @@ def _names(context: QuestionContext, first: int) -> list[_GroupName]:
     while first < len(words) and words[first] in _BEFORE_A_NAME:
         first += 1
     for element, matches in context.schema_matches.items():
-        nouns = context.nouns_of[element.kind] if isinstance(element, Field) else []
+        nouns = context.nouns_of[element.entity_type] if isinstance(element, Field) else []
         for match in (match for match in matches if 2 * match.cover >= 1):
             claims, meant = match.claims, element
             for _, noun in nouns:  # "pet type", "the type of the pet"
                 if noun.stop == match.start or context.between(match.stop, noun.start) == ["of"]:
                     claims = noun.claims | claims
             if isinstance(element, Field) and (element.is_label or element.is_key):
-                meant = element.kind
+                meant = element.entity_type
             elif isinstance(element, Field) and element.name.endswith("id") and not element.is_link:
                 claims = claims if any(singular(words[p]) == "id" for p in claims) else {}
             gaps = (p for p in range(first, max(claims, default=0)) if p not in claims)
@@ -139,14 +139,18 @@ def _grouped(
     if len(best) != 1 or best[0][0] == select.path:
         return None
     to_groups, (*back, last) = best[0]
-    members = select.filtered if select.has_a_domain else select.filtered._replace(kind=base.number)
+    members = (
+        select.filtered
+        if select.has_a_domain
+        else select.filtered._replace(entity_type=base.number)
+    )
     measure = Measure((*back, last._replace(to=members), *select.path), select.aggregate)
     return Select(source=members._replace(path=to_groups), top=TopN(measure, n=None))
 
 
 def _joins(context: QuestionContext, base: EntityType, element: Element) -> Iterator[Join]:
     schema = context.schema
-    ends = schema.bases_of(element.kind if isinstance(element, Field) else element)
+    ends = schema.bases_of(element.entity_type if isinstance(element, Field) else element)
     for join in [()] if base in ends else (j for e in ends for j in schema.joins(base).get(e, ())):
         # Where films are counted, "each director" is at the head of "directed".
         if isinstance(element, Field) and not (join and join[-1].field is element):
@@ -173,7 +177,7 @@ def _paths(join: Join) -> tuple[Path, Path]:
     for edge in join:
         fields = [edge.field, edge.key] if edge.key else [edge.field]
         for step, field in zip(edge.steps, fields[:: -1 if edge.is_backwards else 1], strict=True):
-            rows = Select(field.kind.number) if field.kind.origin == "table" else None
+            rows = Select(field.entity_type.number) if field.entity_type.origin == "table" else None
             there.append(Hop(step, rows if step & 1 else None))
             back.insert(0, Hop(step ^ 1, None if step & 1 else rows))
     return tuple(there), tuple(back)

@@ -93,7 +93,7 @@ def _among(schema: Schema, subject: Value, select: Select, _: EntityType | None)
     """None where "no" would say nothing: the set is of other things, or a value is not known."""
     if select.aggregate:
         return None
-    runner, kind = Runner(schema), subject.kind
+    runner, entity_type = Runner(schema), subject.entity_type
     select = select if subject.field else _entities_of(select, schema)
     whole = Select(vertices=subject.vertices, source=select)
     if len(runner.vertices(whole)):
@@ -101,14 +101,17 @@ def _among(schema: Schema, subject: Value, select: Select, _: EntityType | None)
     if subject.field:
         return whole if subject.field in fields_at(select.path, schema) else None
     bases = set(schema.bases[runner.vertices(select)[:100]].tolist())
-    if not select.path and select.kind >= 0:
-        bases.update(base.number for base in schema.bases_of(schema.kinds[select.kind]))
-    if kind.origin == "inferred" and kind.number not in schema.bases[list(select.vertices or ())]:
-        bases.add(kind.number)  # inferred types part actors from directors
+    if not select.path and select.entity_type >= 0:
+        bases.update(base.number for base in schema.bases_of(schema.types[select.entity_type]))
+    if (
+        entity_type.origin == "inferred"
+        and entity_type.number not in schema.bases[list(select.vertices or ())]
+    ):
+        bases.add(entity_type.number)  # inferred types part actors from directors
     compared = [t.measure for t in select.where if isinstance(t, Test) and t.operator[0] in "<>"]
     compared += [select.top.measure] if select.top else []
     are_known = all(_is_known(measure, subject.vertices, runner) for measure in compared)
-    return whole if kind.number in bases and (select.path or are_known) else None
+    return whole if entity_type.number in bases and (select.path or are_known) else None
 
 
 def which_of_two(context: QuestionContext) -> Iterator[Shape]:
@@ -143,8 +146,10 @@ def _options(context: QuestionContext) -> Iterator[tuple[int, Value, Value]]:
         for second in _names_at(context, position + 1):
             for start in range(max(0, position - 8), position):
                 for first in _names_at(context, start):
-                    is_untyped = first.kind.origin == second.kind.origin == "inferred"
-                    is_alike = first.kind is second.kind and first.field is second.field
+                    is_untyped = first.entity_type.origin == second.entity_type.origin == "inferred"
+                    is_alike = (
+                        first.entity_type is second.entity_type and first.field is second.field
+                    )
                     if first.span[1] == position and (is_untyped or is_alike):
                         yield start, first, second
 
@@ -186,16 +191,18 @@ def _names_at(context: QuestionContext, start: int) -> Iterator[Value]:
     values = [v for v in context.values if v.score >= _LEAST_SCORE and v.way != "category"]
     values.sort(key=lambda v: (-v.span[1], -v.score, v.field is not None, len(v.vertices)))
     for value in values:
-        nouns = [n for _, n in context.nouns_of[value.kind] if n.cover == 1 and n.start == first]
+        nouns = [
+            n for _, n in context.nouns_of[value.entity_type] if n.cover == 1 and n.start == first
+        ]
         if value.span[0] in (start, first, *(noun.stop for noun in nouns)):
             yield value
 
 
 def _which(value: Value, is_plural: bool = False) -> str:
     """The words that ask for a thing like this one."""
-    if value.field is None and value.kind.origin == "inferred":
+    if value.field is None and value.entity_type.origin == "inferred":
         return "what"
-    noun = (value.field or value.kind).name
+    noun = (value.field or value.entity_type).name
     return f"which {plural(noun) if is_plural else singular(noun)}"
 
 

@@ -54,7 +54,7 @@ def relation_traits(linker: Linker) -> RelationTraits:
             is_to_a_quantity[step >> 1] = bool(
                 pattern("quantity").fullmatch(columns.label(end).lower())
             )
-    tables = schema.kinds if linker.index.graph.origin.tables else []
+    tables = schema.types if linker.index.graph.origin.tables else []
     links = (table for table in tables if table.origin == "table" and schema.is_link(table))
     return RelationTraits(
         np.array([is_mutual(schema, relation) for relation in relations], np.bool_),

@@ -77,7 +77,7 @@ def _definitions(state: SearchState) -> list[Evidence]:
     return [
         Evidence("description", [], ((position, vertex),), vertex)
         for position, vertex in list(dict.fromkeys(origins))[:_MOST_DEFINED]
-        if position in state.anchor_places and vertex < columns.n_entities
+        if position in state.anchor_indexes and vertex < columns.n_entities
         if columns.descriptions.get(vertex) or columns.types.get(vertex)
     ]
 

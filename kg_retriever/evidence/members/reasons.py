@@ -63,5 +63,5 @@ def _fact_that_names(runner: Runner, vertex: int) -> list[int]:
     """An edge's record or a link table's row has no name, so one of its facts stands for it."""
     schema, (offsets, _, _, triples) = runner.schema, runner.schema.store.incidence
     base = schema.bases.item(vertex)
-    is_link = base >= 0 and schema.is_link(schema.kinds[base])
+    is_link = base >= 0 and schema.is_link(schema.types[base])
     return triples[offsets[vertex] : offsets[vertex + 1]][:1].tolist() if is_link else []

@@ -96,12 +96,12 @@ def _side_facts(
     columns, bases = state.columns, state.graph.linker.schema.bases
     known = {member.vertex for member in statement.members.first}
     sample = executed.runner.first(executed.select.members, 1).tolist()
-    types = {reading.select.kind, *(bases.item(vertex) for vertex in (*known, *sample))}
+    types = {reading.select.entity_type, *(bases.item(vertex) for vertex in (*known, *sample))}
     known |= {vertex for _, vertex in reading.used}
     return [
         item
         for item in state.evidence
-        if all(position in state.anchor_places for position, _ in item.origins)
+        if all(position in state.anchor_indexes for position, _ in item.origins)
         if all(end in known or bases.item(end) not in types for end in item.ends(columns))
     ]
 

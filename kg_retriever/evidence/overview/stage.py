@@ -49,7 +49,7 @@ def _asks_for_an_overview(state: SearchState) -> bool:
         return False
     if not state.graph.has_entities:
         return True
-    types = {stem(kind.name.lower()) for kind in linker.schema.kinds}
+    types = {stem(each.name.lower()) for each in linker.schema.types}
     return not any(stem(w) in types or linker.schema_linker.is_relation_word(w) for w in words)
 
 
@@ -81,7 +81,7 @@ def _outline_of_facts(state: SearchState) -> Iterator[Piece]:
     hubs, uses = _largest(degrees), np.bincount(columns.relations[is_shown])
     counts = [(columns.label(hub), degrees.item(hub)) for hub in hubs]
     yield from _listed("The best-connected entities, with their numbers of facts,", counts, style)
-    types = [each for each in linker.schema.kinds if each.origin in ("declared", "table")]
+    types = [each for each in linker.schema.types if each.origin in ("declared", "table")]
     counts = sorted(((each.name, len(each.members)) for each in types), key=lambda pair: -pair[1])
     yield from _listed("The main types, with their numbers of entities,", counts, style)
     counts = [(linker.relations.names[number], uses.item(number)) for number in _largest(uses)]

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from kg_retriever.index.term_postings import run_starts
+from kg_retriever.query.schema.entity_types import EntityType
 from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
 
 _MOST_TABLES, _MOST_ROWS, _SMALL_TABLE = 8, 300, 100
@@ -127,19 +127,19 @@ def _table_weights(
     """High for a table that the question names, by its own name or its columns', and reaches."""
     unasked: dict[EntityType, float] = {}  # the chance, by a noisy-or over what names the table
     for element, strength in mentioned.items():
-        table, share = (element.kind, 0.6) if isinstance(element, Field) else (element, 0.8)
+        table, share = (element.entity_type, 0.6) if isinstance(element, Field) else (element, 0.8)
         unasked[table] = unasked.get(table, 1) * (1 - share * strength)
-    reach = np.zeros(len(schema.kinds))
+    reach = np.zeros(len(schema.types))
     for vertices, weights, confidence in reached:
         bases = schema.bases[vertices]
         totals = np.bincount(bases[bases >= 0], weights[bases >= 0], len(reach))
         reach += confidence * np.minimum(totals, 1) ** 0.3 / len(reached)
     candidates = [
         *unasked,
-        *(schema.kinds[number] for number in reach.nonzero()[0]),
+        *(schema.types[number] for number in reach.nonzero()[0]),
         # A table beside a named one is often its look-up table, or the link to another.
         *(edge.end for table in unasked for edge in schema.edges[table] if edge.end),
-        *(schema.kinds if len(schema.kinds) == 1 else ()),
+        *(schema.types if len(schema.types) == 1 else ()),
     ]
     return {
         table: (_UNASKED_TABLE + 1 - unasked.get(table, 1))

@@ -15,7 +15,7 @@ from kg_retriever.graph.graph import Graph
 from kg_retriever.index.connect import connect_groups
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.index.tree import Tree
-from kg_retriever.query.schema.kinds import type_relations
+from kg_retriever.query.schema.entity_types import type_relations
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.type_words import IS_A

@@ -36,7 +36,7 @@ _Members = tuple[int, ...]
 
 
 class DerivedSet(NamedTuple):
-    kind: EntityType
+    entity_type: EntityType
     members: _Members
     derivation: Derivation = ()
 
@@ -49,39 +49,43 @@ class Deriver:
         self._schema, self._work_left = schema, _WORK_IN_ALL
         self.by_answers, self.next_sets = cache(self._by_answers), cache(self._next_sets)
         self._outputs, self._hops = cache(self._outputs_of), cache(self._hops_of)
-        types = [k for k in schema.kinds if 0 < len(k.members) <= _MOST_MEMBERS]
-        types = [kind for kind in types if not schema.is_link(kind)][:_MOST_TYPES]
+        types = [k for k in schema.types if 0 < len(k.members) <= _MOST_MEMBERS]
+        types = [each for each in types if not schema.is_link(each)][:_MOST_TYPES]
         self.whole_types = [DerivedSet(k, tuple(k.members.tolist()), (k,)) for k in types]
 
     def start(self, value: Value) -> DerivedSet:
         if value.field is None:
-            return DerivedSet(value.kind, value.vertices)
-        back = Hop(2 * value.field.relation + 1, Select(value.kind.number))
+            return DerivedSet(value.entity_type, value.vertices)
+        back = Hop(2 * value.field.relation + 1, Select(value.entity_type.number))
         owners = Runner(self._schema).ends(np.array(value.vertices, np.int32), (back,))
-        return DerivedSet(value.kind, tuple(owners.tolist()), (value.kind, value.field))
+        return DerivedSet(
+            value.entity_type, tuple(owners.tolist()), (value.entity_type, value.field)
+        )
 
-    def measures(self, kind: EntityType) -> list[Field]:
-        return [c for c in self._schema.fields_of[kind] if c.is_measure and not c.is_key]
+    def measures(self, entity_type: EntityType) -> list[Field]:
+        return [c for c in self._schema.fields_of[entity_type] if c.is_measure and not c.is_key]
 
     def _by_answers(self, start: DerivedSet) -> dict[Answers, list[Derivation]]:
         """Every result within reach of the start, with the queries that give it."""
         found, level, count = defaultdict(list), [start], 0
         for depth in range(_DEPTH + 1):
-            for kind, members, derivation in level:
-                for answers, more in self._outputs(kind, members):
+            for entity_type, members, derivation in level:
+                for answers, more in self._outputs(entity_type, members):
                     found[answers].append(derivation + more)
             count += len(level)
             level = [
                 each._replace(derivation=derivation + each.derivation)
-                for kind, members, derivation in (level if depth < _DEPTH else ())
-                for each in self.next_sets(kind, members)
+                for entity_type, members, derivation in (level if depth < _DEPTH else ())
+                for each in self.next_sets(entity_type, members)
             ][: max(0, _MOST_SETS - count)]
         return found
 
-    def _next_sets(self, kind: EntityType, members: _Members) -> list[DerivedSet]:
+    def _next_sets(self, entity_type: EntityType, members: _Members) -> list[DerivedSet]:
         found, runner = list[DerivedSet](), Runner(self._schema, min(_WORK, self._work_left))
         with suppress(TooMuchWork):
-            for end, vertices, derivation in self._steps(kind, np.array(members, np.int32), runner):
+            for end, vertices, derivation in self._steps(
+                entity_type, np.array(members, np.int32), runner
+            ):
                 reached = tuple(np.sort(vertices).tolist())
                 if 0 < len(reached) <= _MOST_MEMBERS and reached != members:
                     found.append(DerivedSet(end, reached, derivation))
@@ -90,12 +94,14 @@ class Deriver:
         return found
 
     def _steps(
-        self, kind: EntityType, members: np.ndarray, runner: Runner
+        self, entity_type: EntityType, members: np.ndarray, runner: Runner
     ) -> Iterator[tuple[EntityType, np.ndarray, Derivation]]:
         orders: list[tuple[Measure, Derivation]]
-        orders = [(Measure((Hop(2 * c.relation),), "max"), (c,)) for c in self.measures(kind)]
-        is_whole = len(members) == len(kind.members)
-        for end, path, derivation in self._hops(kind):
+        orders = [
+            (Measure((Hop(2 * c.relation),), "max"), (c,)) for c in self.measures(entity_type)
+        ]
+        is_whole = len(members) == len(entity_type.members)
+        for end, path, derivation in self._hops(entity_type):
             yield end, (ends := runner.ends(members, path)), derivation
             if len(ends) and (is_whole or len(members) == 1):
                 yield end, np.setdiff1d(end.members, ends), (*derivation, "not")
@@ -105,18 +111,18 @@ class Deriver:
             numbers = runner.measured(members, measure)
             for operator in ("most", "least"):
                 best = top_places(numbers, operator == "most", 1)
-                yield kind, members[best], (*derivation, operator)
+                yield entity_type, members[best], (*derivation, operator)
 
-    def _hops_of(self, kind: EntityType) -> list[tuple[EntityType, Path, Derivation]]:
+    def _hops_of(self, entity_type: EntityType) -> list[tuple[EntityType, Path, Derivation]]:
         schema = self._schema
         found = []
-        for join in chain(*schema.joins(kind).values()):
+        for join in chain(*schema.joins(entity_type).values()):
             middle, end = join[0].end, join[-1].end
             if len(join) > 2 or end is None or middle is None or schema.is_link(end):
                 continue
             if len(join) == 1:
                 column, name = join[0].field, fold(join[0].field.name)
-                needs_no_word = any(name.startswith(fold(each.name)) for each in (kind, end))
+                needs_no_word = any(name.startswith(fold(each.name)) for each in (entity_type, end))
                 derivation: Derivation = (end,) if needs_no_word else (column, end)
             elif schema.is_link(middle) and join[0].field is not join[1].field:
                 derivation = (middle, end)
@@ -126,12 +132,14 @@ class Deriver:
             found.append((end, (*path[:-1], path[-1]._replace(to=Select(end.number))), derivation))
         return found
 
-    def _outputs_of(self, kind: EntityType, members: _Members) -> list[tuple[Answers, Derivation]]:
+    def _outputs_of(
+        self, entity_type: EntityType, members: _Members
+    ) -> list[tuple[Answers, Derivation]]:
         schema, runner, whole = self._schema, Runner(self._schema), Select(vertices=members)
         asked: list[tuple[Select, Derivation]] = [(whole, ())]
         if len(members) > 1:
             asked.append((whole._replace(aggregate="count"), ("count",)))
-        for column in schema.fields_of[kind]:
+        for column in schema.fields_of[entity_type]:
             if not (column.is_link or column.is_label):
                 select = whole._replace(path=(Hop(2 * column.relation),))
                 asked.append((select, (column,)))

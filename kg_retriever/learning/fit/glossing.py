@@ -8,8 +8,8 @@ from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.learning.fit.alignment import Observation, aligned, strength_of
 from kg_retriever.learning.fit.derivations import Answers, Derivation, Deriver, Meaning
 from kg_retriever.learning.fit.thresholds import ThresholdEvidence, cuts_of, found_thresholds
+from kg_retriever.query.schema.entity_types import EntityType
 from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.linking.glossary import Glossary
@@ -49,7 +49,9 @@ def glossary_from(schema: Schema, examples: Sequence[tuple[QuestionContext, Answ
         words = _free_words(context, {at for value in values for at in range(*value.span)})
         matched: list[Meaning] = [*context.schema_matches, *context.operators]
         said = [meaning for meaning in matched if not _left_unsaid((meaning,), context)]
-        derived.append(_SolvedExample(words, best, [*said, *(value.kind for value in values)]))
+        derived.append(
+            _SolvedExample(words, best, [*said, *(value.entity_type for value in values)])
+        )
         types, cuts = cuts_of(schema, deriver, starts or deriver.whole_types, answers)
         evidence.append(ThresholdEvidence(set(words), types, cuts, is_solved=bool(best)))
 
@@ -120,7 +122,7 @@ def _meanings(
             elif isinstance(key, int):
                 for column in schema.fields_by_relation[key]:
                     on_type = [
-                        d for d in uses if not {*d}.isdisjoint(schema.fields_of[column.kind])
+                        d for d in uses if not {*d}.isdisjoint(schema.fields_of[column.entity_type])
                     ]
                     share = (sum(column in d for d in on_type) + 1) / (len(on_type) + 1)
                     strengths[column] = strength_of(chance * share)

@@ -97,7 +97,9 @@ def _tried(
     examples: Sequence[ThresholdEvidence], solved: set[int], word: str, column: Field, sign: int
 ) -> _Trial:
     """The best threshold on this column for this word."""
-    uses = [(n, e) for n, e in enumerate(examples) if word in e.words and column.kind in e.types]
+    uses = [
+        (n, e) for n, e in enumerate(examples) if word in e.words and column.entity_type in e.types
+    ]
     cuts = [(n, cut) for n, example in uses for cut in example.cuts if cut[:2] == (column, sign)]
 
     def allowing(number: float) -> list[tuple[int, Cut]]:

@@ -11,7 +11,7 @@ import numpy as np
 from kg_retriever.graph import traits
 from kg_retriever.graph.table_cells import tables_of
 from kg_retriever.query.schema.amounts import read_numbers
-from kg_retriever.query.schema.kinds import EntityType, grouped
+from kg_retriever.query.schema.entity_types import EntityType, grouped
 from kg_retriever.query.schema.store import Store
 from kg_retriever.query.schema.values import (
     DATE,
@@ -37,22 +37,22 @@ _YEARS = range(1000, 2101)
 @dataclass(eq=False)
 class Field:
     number: int
-    kind: EntityType
+    entity_type: EntityType
     relation: int
     triples: np.ndarray
     targets: list[EntityType]  # the types of its tails, commonest first; none if they are literals
     store: Store
 
     def __repr__(self) -> str:
-        return f"<Field {self.kind.id}.{self.store.relation_ids[self.relation]}>"
+        return f"<Field {self.entity_type.id}.{self.store.relation_ids[self.relation]}>"
 
     @cached_property
     def name(self) -> str:
         """A column is named from its id, since tables that share it may mean other things."""
-        if self.kind.origin != "table":
+        if self.entity_type.origin != "table":
             return self.store.relation_names[self.relation]
         relation = self.store.relation_ids[self.relation]
-        comment = tables_of(self.store.graph).comment(self.kind.id, relation)
+        comment = tables_of(self.store.graph).comment(self.entity_type.id, relation)
         name = name_from_comment(relation, comment) or " ".join(segments(relation))
         return name.removesuffix(" id") if self.targets else name
 
@@ -76,8 +76,12 @@ class Field:
     def declared_type(self) -> str:
         """Its column's type in a database or a typed file, or "" if the source declares none."""
         relation = self.store.relation_ids[self.relation]
-        is_a_column = self.kind.origin == "table"
-        column = tables_of(self.store.graph).column(self.kind.id, relation) if is_a_column else None
+        is_a_column = self.entity_type.origin == "table"
+        column = (
+            tables_of(self.store.graph).column(self.entity_type.id, relation)
+            if is_a_column
+            else None
+        )
         if not column or not column.declared or column.type == "json":
             return ""
         is_loose = column.type == "text" and not column.is_declared_text
@@ -134,7 +138,7 @@ class Field:
     @property
     def share(self) -> float:
         """The fraction of its type's members that have a value."""
-        return self.n_heads / max(len(self.kind.members), 1)
+        return self.n_heads / max(len(self.entity_type.members), 1)
 
     @cached_property
     def values(self) -> Values:
@@ -158,7 +162,7 @@ class Field:
 
     def _same_relation(self) -> list[str]:
         """Columns of one name in two tables have nothing to do with each other."""
-        if self.kind.origin == "table":
+        if self.entity_type.origin == "table":
             return []
         tails = self.store.columns.tails[self.store.columns.relations == self.relation]
         return list(self.store.texts(tails[:: 1 + len(tails) // _SAMPLED]).to_pylist())
@@ -192,16 +196,20 @@ def commonest(numbers: np.ndarray) -> list[int]:
 
 def undeclared_keys(fields: list[Field]) -> Iterator[tuple[Field, Field]]:
     """Each column of a table whose values are mostly another table's names or keys, with that."""
-    plain = [field for field in fields if field.kind.origin == "table" and not field.targets]
-    linked = {(field.kind, target) for field in fields for target in field.targets}
+    plain = [field for field in fields if field.entity_type.origin == "table" and not field.targets]
+    linked = {(field.entity_type, target) for field in fields for target in field.targets}
     keys = [field for field in plain if field.is_key or field.is_label]
     for key in keys[:_MOST_KEYS]:
         for field in plain[:_MOST_COLUMNS]:
-            if field.kind is key.kind or field.form != key.form:
+            if field.entity_type is key.entity_type or field.form != key.form:
                 continue
             is_alike = key.form != TEXT or 2 * np.isin(field.ends[:_SAMPLED], key.ends).mean() > 1
             if key.form != TEXT or field.is_label:  # any two lists of numbers overlap
-                is_alike &= key.is_key and not field.is_key and (field.kind, key.kind) not in linked
+                is_alike &= (
+                    key.is_key
+                    and not field.is_key
+                    and (field.entity_type, key.entity_type) not in linked
+                )
                 is_alike = is_alike and _is_named_after(field, key)
             if is_alike:
                 yield field, key
@@ -213,6 +221,6 @@ def _is_named_after(field: Field, key: Field) -> bool:
         return True
     names = [
         [singular(word) for word in name_words(named.name) if word not in KEY_WORDS]
-        for named in (field, key.kind)
+        for named in (field, key.entity_type)
     ]
     return names[0] == names[1] and bool(np.isin(field.ends[:_SAMPLED], key.ends).any())

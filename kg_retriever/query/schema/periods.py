@@ -35,14 +35,18 @@ class Periods:
     def __init__(self, schema: Schema) -> None:
         self._schema, self._bounds = schema, list[tuple[Field, bool]]()  # each with: is it an end?
         self.relations: set[int] = set()  # those that dated facts are walked by
-        for kind in schema.kinds if schema.is_typed else ():
-            fields = schema.fields_of[kind] if kind.origin in ("record", "table") else []
+        for entity_type in schema.types if schema.is_typed else ():
+            fields = (
+                schema.fields_of[entity_type] if entity_type.origin in ("record", "table") else []
+            )
             # Graphiti's invalid_at says when a fact ended; expired_at only when that was learnt.
             ranked = sorted(fields, key=lambda field: "valid" in field.name.casefold())
             bounds = {is_end: f for f in ranked if (is_end := _is_an_end(f)) is not None}
-            edges = schema.edges[kind] if bounds else []
+            edges = schema.edges[entity_type] if bounds else []
             is_a_fact = len(bounds) == 2 and edges and not any(e.is_backwards for e in edges)
-            if bounds and (schema.is_link(kind) or (is_a_fact and not schema.has_names(kind))):
+            if bounds and (
+                schema.is_link(entity_type) or (is_a_fact and not schema.has_names(entity_type))
+            ):
                 self._bounds += [(field, is_end) for is_end, field in bounds.items()]
                 self.relations |= {f.relation for f in fields if f.targets or f in bounds.values()}
         owners = schema.store.ends_of.items()

@@ -14,8 +14,13 @@ from kg_retriever.graph.arrays import Arrays, nest, offsets_of, unnest
 from kg_retriever.graph.columns import Columns
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.strings import Strings
+from kg_retriever.query.schema.entity_types import (
+    EntityType,
+    find_types,
+    total_rows,
+    type_relations,
+)
 from kg_retriever.query.schema.fields import Field, commonest, find_fields, undeclared_keys
-from kg_retriever.query.schema.kinds import EntityType, find_types, total_rows, type_relations
 from kg_retriever.query.schema.store import Store
 from kg_retriever.query.schema.values import as_exact
 from kg_retriever.question.language.folding import fold
@@ -91,7 +96,7 @@ class Schema:
         return types, self.saved["bases"]
 
     @property
-    def kinds(self) -> list[EntityType]:
+    def types(self) -> list[EntityType]:
         return self._types[0]
 
     @property
@@ -101,7 +106,7 @@ class Schema:
 
     @cached_property
     def fields(self) -> list[Field]:
-        types, fields = self.kinds, []
+        types, fields = self.types, []
         if not self.saved:
             return find_fields(self.store, types, self.bases)
         described = _unpacked("fields", self.saved)
@@ -114,12 +119,16 @@ class Schema:
     def arrays(self) -> Arrays:
         """What an index saves, to hand back as `saved`."""
         words = Strings.of(
-            text for kind in self.kinds for text in (kind.id, kind.name, kind.origin)
+            text
+            for entity_type in self.types
+            for text in (entity_type.id, entity_type.name, entity_type.origin)
         )
-        fields = [[f.kind.number, f.relation, *(t.number for t in f.targets)] for f in self.fields]
+        fields = [
+            [f.entity_type.number, f.relation, *(t.number for t in f.targets)] for f in self.fields
+        ]
         return {
             **nest("words", words.arrays()),
-            **_packed("members", [kind.members for kind in self.kinds]),
+            **_packed("members", [each.members for each in self.types]),
             "bases": self.bases,
             "totals": np.array(self.totals, np.int32),
             **_packed("fields", fields),
@@ -130,7 +139,7 @@ class Schema:
     def fields_of(self) -> dict[EntityType, list[Field]]:
         found = defaultdict(list)
         for field in self.fields:
-            found[field.kind].append(field)
+            found[field.entity_type].append(field)
         return found
 
     @cached_property
@@ -147,19 +156,19 @@ class Schema:
         for field in sorted(self.fields, key=lambda field: -len(field.triples)):
             if field.relation not in self.store.ends_of:
                 for target in field.targets:
-                    found[field.kind].append(SchemaEdge(field, False, target))
-                    found[target].append(SchemaEdge(field, True, field.kind))
+                    found[field.entity_type].append(SchemaEdge(field, False, target))
+                    found[target].append(SchemaEdge(field, True, field.entity_type))
         for field, key in undeclared_keys(self.fields):
-            found[field.kind].append(SchemaEdge(field, False, key.kind, key))
-            found[key.kind].append(SchemaEdge(field, True, field.kind, key))
+            found[field.entity_type].append(SchemaEdge(field, False, key.entity_type, key))
+            found[key.entity_type].append(SchemaEdge(field, True, field.entity_type, key))
         return found
 
-    def _is_link(self, kind: EntityType) -> bool:
+    def _is_link(self, entity_type: EntityType) -> bool:
         """Whether the type is a link table, whose rows only connect two other entities."""
-        fields = self.fields_of[kind]
-        if kind.origin != "table":
-            return kind.origin == "record"
-        is_referred_to = any(edge.is_backwards and not edge.key for edge in self.edges[kind])
+        fields = self.fields_of[entity_type]
+        if entity_type.origin != "table":
+            return entity_type.origin == "record"
+        is_referred_to = any(edge.is_backwards and not edge.key for edge in self.edges[entity_type])
         is_named = any(field.is_label for field in fields)
         ends = [field for field in fields if field.targets]
         if len(ends) != 2 or is_named or is_referred_to:
@@ -169,23 +178,25 @@ class Schema:
         are_roles = noun == other_noun != [] and _DIRECTIONS.isdisjoint((role, other_role))
         return not (are_roles and any(field.is_key and not field.targets for field in fields))
 
-    def has_names(self, kind: EntityType) -> bool:
+    def has_names(self, entity_type: EntityType) -> bool:
         """False if its members have only numbers for labels, such as "order 17"."""
-        if kind.origin not in ("table", "declared") or not len(kind.members):
-            return kind.origin != "record"
-        columns, first = self.store.columns, kind.members.item(0)
-        if kind.origin == "declared":
-            return columns.label(first) != f"{kind.id} {columns.ids[first][-12:]}"
+        if entity_type.origin not in ("table", "declared") or not len(entity_type.members):
+            return entity_type.origin != "record"
+        columns, first = self.store.columns, entity_type.members.item(0)
+        if entity_type.origin == "declared":
+            return columns.label(first) != f"{entity_type.id} {columns.ids[first][-12:]}"
         words = fold(columns.label(first)).split()
-        table_words = fold(" ".join(segments(kind.id))).split()
+        table_words = fold(" ".join(segments(entity_type.id))).split()
         return words[:-1][: len(table_words)] != table_words
 
-    def _link_ends(self, kind: EntityType) -> list[Field]:
+    def _link_ends(self, entity_type: EntityType) -> list[Field]:
         """The fields from a link's rows to its two ends, in the order of the table's keys."""
-        ends = sorted((f for f in self.fields_of[kind] if f.targets), key=lambda f: f.triples[0])
+        ends = sorted(
+            (f for f in self.fields_of[entity_type] if f.targets), key=lambda f: f.triples[0]
+        )
         if len({end.name.rstrip("12 ") for end in ends}) == 1:
             ends.sort(key=lambda end: end.name)
-        return ends or [*self.fields_of[kind]]
+        return ends or [*self.fields_of[entity_type]]
 
     def numbers(self, relation: int, triples: np.ndarray) -> np.ndarray:
         """The value of each of a relation's triples, or NaN. Fields are parsed apart."""
@@ -212,11 +223,11 @@ class Schema:
     def field_of(self, triple: int) -> Field | None:
         base = self.bases[self.store.columns.heads[triple]]
         fields = self.fields_by_relation[self.store.columns.relations.item(triple)]
-        return next((field for field in fields if field.kind.number == base), None)
+        return next((field for field in fields if field.entity_type.number == base), None)
 
-    def _bases_of(self, kind: EntityType) -> tuple[EntityType, ...]:
+    def _bases_of(self, entity_type: EntityType) -> tuple[EntityType, ...]:
         """The base types of a type's members, commonest first."""
-        return tuple(self.kinds[number] for number in commonest(self.bases[kind.members]))
+        return tuple(self.types[number] for number in commonest(self.bases[entity_type.members]))
 
     def _joins(self, start: EntityType) -> dict[EntityType, list[Join]]:
         """A few shortest walks from `start` to each type. None visits a type more than twice."""

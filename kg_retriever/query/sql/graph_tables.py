@@ -41,13 +41,18 @@ class GraphTables:
 
     def of_types(self) -> Iterator[SqlTable]:
         """A type's rows include those of its subtypes."""
-        for kind in self._schema.kinds:
-            rows = kind.members[self._is_new[kind.members]]
-            if kind.origin in ("declared", "table") and len(rows):
-                name, columns = snake_case(_local(kind.id)), partial(self._type_columns, rows)
-                self._of_type[kind.number] = SqlTable(name, len(rows), columns, "type", kind.id)
+        for entity_type in self._schema.types:
+            rows = entity_type.members[self._is_new[entity_type.members]]
+            if entity_type.origin in ("declared", "table") and len(rows):
+                name, columns = (
+                    snake_case(_local(entity_type.id)),
+                    partial(self._type_columns, rows),
+                )
+                self._of_type[entity_type.number] = SqlTable(
+                    name, len(rows), columns, "type", entity_type.id
+                )
         for number, table in self._of_type.items():
-            members = self._schema.kinds[number].members
+            members = self._schema.types[number].members
             bases = np.unique(self._schema.bases[members[self._is_new[members]]]).tolist()
             if len(bases) == 1 and bases[0] != number:
                 table.parent = self._of_type.get(bases[0])
@@ -56,7 +61,7 @@ class GraphTables:
     def of_relations(self) -> Iterator[SqlTable]:
         """To be called after `of_types`."""
         store, heads = self._facts.store, self._columns.heads
-        records = {kind.id: kind for kind in self._schema.kinds if kind.origin == "record"}
+        records = {each.id: each for each in self._schema.types if each.origin == "record"}
         for relation in self._facts.stored_relations:
             triples = self._facts.by_relation[relation]
             triples, id = triples[self._is_new[heads[triples]]], store.relation_ids[relation]

@@ -147,9 +147,9 @@ class SchemaText:
 
     def _holders(self, vertex: int) -> Iterator[tuple[SqlTable, SqlColumn]]:
         facts = self.database.facts
-        kinds, bases = facts.schema.kinds, facts.schema.bases
+        entity_types, bases = facts.schema.types, facts.schema.bases
         if bases[vertex] >= 0 and facts.is_data[vertex]:
-            table = self._by_type.get((False, kinds[bases[vertex]].id))
+            table = self._by_type.get((False, entity_types[bases[vertex]].id))
             table = table or next(t for t in self.database.tables.values() if t.role == "whole")
             named = (c for c in table.listed_columns if c.holds_names and not c.refers_to)
             yield table, next(named, table.columns[LABEL])
@@ -160,7 +160,7 @@ class SchemaText:
         row = row[bases[ends[row]] >= 0]  # a redundant view's rows have no type
         pairs = Counter(zip((steps[row] >> 1).tolist(), bases[ends[row]].tolist(), strict=True))
         for (relation, base), _ in pairs.most_common(_MOST_PLACES):
-            keys = (False, kinds[base].id), (True, facts.store.relation_ids[relation])
+            keys = (False, entity_types[base].id), (True, facts.store.relation_ids[relation])
             tables = filter(None, map(self._by_type.get, keys))
             found = [(t, c) for t in tables for c in t.listed_columns if c.relation == relation]
             yield from [(table, column) for table, column in found if not column.refers_to][:1]

@@ -32,7 +32,7 @@ _LABELS_COMPARED = 50
 def source_tables(facts: VisibleFacts) -> Iterator[tuple[SqlTable, np.ndarray]]:
     """Each table, with the vertices of all its rows."""
     schema, stored = facts.schema, tables_of(facts.store.graph)
-    kinds = {kind.id: kind for kind in schema.kinds} if stored.entries else {}
+    types = {each.id: each for each in schema.types} if stored.entries else {}
     for name, entry in stored.entries.items():
         rows, notes = stored.rows(name), [entry.comment]
         is_kept = facts.exists[rows]
@@ -40,7 +40,7 @@ def source_tables(facts: VisibleFacts) -> Iterator[tuple[SqlTable, np.ndarray]]:
         if is_total.any() and not any(column.declared for column in entry.columns):
             is_kept &= ~is_total  # or every sum would count twice
             notes.append("its row of totals is left out")
-        if name in kinds and is_mutual_link(schema, kinds[name]):
+        if name in types and is_mutual_link(schema, types[name]):
             notes.append("a pair may be stored in only one of its two orders")
         columns = partial(_columns, facts, entry, np.flatnonzero(is_kept))
         comment = "; ".join(filter(None, notes))
@@ -95,9 +95,9 @@ def _typed(entry: ColumnEntry, texts: pa.Array) -> pa.Array:
     for pattern, date in _INFINITE_DATES.items() if entry.type.startswith(("date", "time")) else ():
         zone = "T00:00Z" if entry.type == "timestamptz" else ""
         cells = pc.replace_substring_regex(cells, pattern, date + zone)
-    for kind in _ARROW_TYPES.get(entry.type) or _decimal_types(cells, bool(entry.declared)):
+    for arrow_type in _ARROW_TYPES.get(entry.type) or _decimal_types(cells, bool(entry.declared)):
         with suppress(pa.ArrowInvalid):
-            return cells.cast(kind)
+            return cells.cast(arrow_type)
     return texts
 
 

@@ -12,8 +12,8 @@ import pyarrow as pa
 
 from kg_retriever.graph.arrow import take_or_null
 from kg_retriever.graph.catalogue import unused_name
+from kg_retriever.query.schema.entity_types import grouped
 from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import grouped
 from kg_retriever.query.schema.periods import Snapshot
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.query.schema.store import Store
@@ -56,8 +56,8 @@ class SqlColumn:
 
     @property
     def unit(self) -> str:
-        kind = self.read().type if self.written else pa.large_string()
-        has_none = pa.types.is_large_string(kind) or pa.types.is_temporal(kind)
+        arrow_type = self.read().type if self.written else pa.large_string()
+        has_none = pa.types.is_large_string(arrow_type) or pa.types.is_temporal(arrow_type)
         return "" if has_none or self.field is None else self.field.values.unit
 
     @property
@@ -144,11 +144,14 @@ class VisibleFacts:
 
     def field(self, triples: np.ndarray) -> Field:
         """Some facts of one relation, to be read as one column."""
-        columns, kinds, bases = self.columns, self.schema.kinds, self.schema.bases
+        columns, entity_types, bases = self.columns, self.schema.types, self.schema.bases
         order = self.commonest_types(columns.tails[triples])
-        targets = [kinds[number] for number in order if number >= 0] if order[0] >= 0 else []
-        kind, relation = kinds[bases[columns.heads[triples[0]]]], columns.relations[triples[0]]
-        return Field(-1, kind, int(relation), triples, targets, self.store)
+        targets = [entity_types[number] for number in order if number >= 0] if order[0] >= 0 else []
+        entity_type, relation = (
+            entity_types[bases[columns.heads[triples[0]]]],
+            columns.relations[triples[0]],
+        )
+        return Field(-1, entity_type, int(relation), triples, targets, self.store)
 
     def entity_columns(self, id: str, label: str, vertices: np.ndarray) -> list[SqlColumn]:
         """Columns of these two names, with the ids and the labels of some vertices."""
@@ -203,10 +206,12 @@ def spread(n_rows: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
     return dense
 
 
-def type_name(kind: pa.DataType) -> str:
-    if pa.types.is_large_list(kind):
-        return f"{type_name(kind.value_type)}[]"
-    return next((name for own, name in _TYPE_NAMES.items() if str(kind).startswith(own)), "VARCHAR")
+def type_name(arrow_type: pa.DataType) -> str:
+    if pa.types.is_large_list(arrow_type):
+        return f"{type_name(arrow_type.value_type)}[]"
+    return next(
+        (name for own, name in _TYPE_NAMES.items() if str(arrow_type).startswith(own)), "VARCHAR"
+    )
 
 
 def snake_case(name: str) -> str:

@@ -89,7 +89,7 @@ class Glossary:
         if not arrays:
             return cls()
         stored = json.loads(arrays["json"].tobytes())
-        every: list[Element] = [*schema.kinds, *schema.fields]
+        every: list[Element] = [*schema.types, *schema.fields]
         known = {_ids(element): element for element in every}
         elements: dict[str, dict[Element, float]] = {}
         thresholds: dict[str, list[Threshold]] = {}
@@ -104,7 +104,7 @@ class Glossary:
 
 def _ids(element: Element) -> tuple[str, str]:
     if isinstance(element, Field):
-        return element.kind.id, element.store.relation_ids[element.relation]
+        return element.entity_type.id, element.store.relation_ids[element.relation]
     return element.id, ""
 
 

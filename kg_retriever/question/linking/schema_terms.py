@@ -12,8 +12,8 @@ from weakref import WeakKeyDictionary
 from cachetools import cached
 from rapidfuzz.distance import OSA, Prefix
 
+from kg_retriever.query.schema.entity_types import EntityType
 from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.query.schema.values import NUMBER
 from kg_retriever.question.language import english
@@ -53,7 +53,7 @@ class Term(NamedTuple):
 
 class SchemaTerms:
     def __init__(self, schema: Schema) -> None:
-        elements: list[Element] = [*schema.kinds, *schema.fields]
+        elements: list[Element] = [*schema.types, *schema.fields]
         names = {element.name for element in elements}
         known = frozenset(word for name in names for word in fold(name).split())
         words = {name: name_words(name, known) for name in names}
@@ -132,7 +132,7 @@ class SchemaTerms:
         by_type = defaultdict[EntityType, list[Term]](list)
         for element, terms in self.of.items():
             if isinstance(element, Field) and element.form == NUMBER and not element.is_key:
-                by_type[element.kind] += [] if element.is_year else terms[-1:]
+                by_type[element.entity_type] += [] if element.is_year else terms[-1:]
         graded = (each.dimensions for word, each in ADJECTIVES.items() if word.endswith("est"))
         others = {term for terms in graded if _VOLUME not in terms for term in terms}
         return sorted({terms[0].root for terms in by_type.values() if len(terms) == 1} - others)
@@ -140,7 +140,7 @@ class SchemaTerms:
     def _terms(self, element: Element, words: list[str]) -> list[Term]:
         optional = of_type = set[str]()
         if isinstance(element, Field):
-            of_type = {term.root for term in self.of[element.kind]}
+            of_type = {term.root for term in self.of[element.entity_type]}
             optional = of_type.union(map(root, KEY_WORDS if element.targets else ("code",)))
         weights = {
             root(word): _OPTIONAL_WEIGHT if root(word) in optional or len(word) < 2 else 1

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kg_retriever.query.schema.entity_types import EntityType
 from kg_retriever.query.schema.fields import Field
-from kg_retriever.query.schema.kinds import EntityType
 from kg_retriever.query.schema.schema import Schema
 from kg_retriever.question.language.english import STOP_WORDS, root
 from kg_retriever.question.language.folding import fold
@@ -31,7 +31,7 @@ class Value(NamedTuple):
     """Some words of a question, taken as entities of one type or as a value of one field."""
 
     span: Span
-    kind: EntityType
+    entity_type: EntityType
     field: Field | None  # None if the vertices are entities of that type
     vertices: tuple[int, ...]
     score: float
@@ -94,15 +94,15 @@ class ValueFinder:
         """The type of an entity, or else every field that holds the value."""
         schema = self._schema
         if (base := schema.bases.item(vertex)) >= 0:
-            return [(schema.kinds[base], None)]
+            return [(schema.types[base], None)]
         offsets, steps, ends, _ = schema.store.incidence
-        row, n_types = slice(offsets.item(vertex), offsets.item(vertex + 1)), len(schema.kinds) + 1
+        row, n_types = slice(offsets.item(vertex), offsets.item(vertex + 1)), len(schema.types) + 1
         pairs = np.unique(steps[row].astype(np.int64) * n_types + schema.bases[ends[row]] + 1)
         return [
-            (field.kind, field)
+            (field.entity_type, field)
             for step, base in (divmod(pair, n_types) for pair in pairs.tolist())
             if step & 1 and base
-            for field in schema.fields_of[schema.kinds[base - 1]]
+            for field in schema.fields_of[schema.types[base - 1]]
             if field.relation == step >> 1
         ]
 

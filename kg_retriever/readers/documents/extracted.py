@@ -27,15 +27,15 @@ def extract_triples(
     progress: bool | None,
 ) -> None:
     """Each triple has its passage's id as its source."""
-    extractor, draft = TripleExtractor(llm, model, cache), reading.draft
-    draft.passages.sort()
+    extractor, raw = TripleExtractor(llm, model, cache), reading.raw
+    raw.passages.sort()
     found: dict[int, list[Triple]] = {}
     failures: dict[int, LLMError] = {}
     pool, in_a_row = ThreadPoolExecutor(require_count("max_concurrency", max_concurrency)), 0
     try:
         calls = {
             pool.submit(extractor.triples, passage.title, passage.text): row
-            for row, passage in enumerate(draft.passages)
+            for row, passage in enumerate(raw.passages)
             if passage.text.strip()
         }
         is_shown = sys.stderr.isatty() if progress is None else progress
@@ -51,12 +51,12 @@ def extract_triples(
     if not found and (fatal := [error for error in failures.values() if error.is_of_the_server]):
         raise fatal[0]
     for row in sorted(found):
-        passage = draft.passages[row]
-        draft.passages[row] = passage._replace(traits=passage.traits | HAS_TRIPLES)
+        passage = raw.passages[row]
+        raw.passages[row] = passage._replace(traits=passage.traits | HAS_TRIPLES)
         for triple in found[row]:
-            draft.add_triple(*triple, sources=[passage.id])
+            raw.add_triple(*triple, sources=[passage.id])
     for row in sorted(failures)[:_MOST_LISTED]:
-        reading.warn(f"No triples from {_named(draft.passages[row])}: {failures[row]}")
+        reading.warn(f"No triples from {_named(raw.passages[row])}: {failures[row]}")
     if missing := len(calls) - len(found):
         reading.report.skipped_rows = missing
         reading.warn(

@@ -70,7 +70,7 @@ def read_files(
             passages, failures[name] = [], str(error)
         problem = _encodable(failures.get(name, "").replace(path, "It", 1))
         problem = problem or ("" if passages else NO_TEXT)
-        reading.draft.passages += passages
+        reading.raw.passages += passages
         if os.path.isfile(path) or problem:
             reading.files.append(DocumentFile(name, located(path), is_named, problem))
     if failures and len(failures) == len(names) and traits & IS_DOCUMENT:

@@ -48,7 +48,7 @@ def read_documents(documents: Iterable[Any], reading: Reading) -> None:
                 f"Two different documents have the id {shown(passage.id)}; the second is item "
                 f"{number}. Give each its own id, or none."
             )
-    reading.draft.passages += passages.values()
+    reading.raw.passages += passages.values()
 
 
 def passage_of(text: str, metadata: Any, id: object, traits: int, reading: Reading) -> Passage:

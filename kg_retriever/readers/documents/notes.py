@@ -31,7 +31,7 @@ _LINK = re.compile(r"(?:\]\(|^\[[^\]\n]+\]: *)(?:<([^<>#\n]+)|([^\s()#?]+))", re
 _NAMELESS = ("index", "_index", "readme")
 
 
-def add_note_facts(draft: RawGraph, passages: Iterable[Passage]) -> None:
+def add_note_facts(raw: RawGraph, passages: Iterable[Passage]) -> None:
     """Each fact cites the note that states it. With no tag and no link, nothing is added."""
     files: dict[str, list[Passage]] = {}
     for passage in passages:
@@ -49,14 +49,14 @@ def add_note_facts(draft: RawGraph, passages: Iterable[Passage]) -> None:
         facts += [(name, LINKS_TO, other) for other in linked if other != name]
     for name in notes if facts else ():
         labels, aliases = [_label(name)], fields[name].get("aliases", ())
-        draft.add_entity(name, labels=labels, aliases=aliases, types=[_NOTE], sources=[name])
+        raw.add_entity(name, labels=labels, aliases=aliases, types=[_NOTE], sources=[name])
     for name, relation, end in facts:
-        draft.add_triple(name, relation, end, sources=[name])
+        raw.add_triple(name, relation, end, sources=[name])
         if relation == LINKS_TO:
-            draft.add_triple(end, BACKLINK, name, sources=[name])
+            raw.add_triple(end, BACKLINK, name, sources=[name])
         label, kind = (end[1:], _TAG) if relation == TAGGED else (_label(end), _FILE)
         types = [_NOTE if end in fields else kind]
-        draft.add_entity(end, labels=[label], types=types, sources=[name])
+        raw.add_entity(end, labels=[label], types=types, sources=[name])
 
 
 def without_note_facts(columns: Columns, passages: Passages) -> Columns:

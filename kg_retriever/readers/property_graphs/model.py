@@ -38,7 +38,7 @@ class _PropertyEdge(NamedTuple):
 
 
 class PropertyGraph:
-    """Collects what a reader finds, until `finish` adds it to the draft.
+    """Collects what a reader finds, until `finish` adds it to the raw graph.
 
     `from_texts` says that equal edges are one fact, found several times.
     """
@@ -91,7 +91,7 @@ class PropertyGraph:
                 self.edges[at] = edge._replace(relation=relation, properties=renamed)
         self._find_roles()
         self._add_edges()
-        self._reading.draft.flush()
+        self._reading.raw.flush()
         self._add_nodes()
 
     def _find_roles(self) -> None:
@@ -161,7 +161,7 @@ class PropertyGraph:
         for relation, own in self._traits.items():
             mutual = [] if relation in directed else [traits.MUTUAL]
             if declared := [*shared, *dict.fromkeys(own), *mutual]:
-                reading.draft.add_relation(relation, traits=declared)
+                reading.raw.add_relation(relation, traits=declared)
 
     def _cost(self, edge: _PropertyEdge) -> float | None:
         """NaN if it gives none, and None if the edge is left out for a bad one."""
@@ -179,7 +179,7 @@ class PropertyGraph:
 
     def _add_edge(self, edge: _PropertyEdge, cost: float) -> str:
         """Returns its relation."""
-        draft, properties, relation = self._reading.draft, edge.properties, edge.relation
+        raw, properties, relation = self._reading.raw, edge.properties, edge.relation
         texts = {n: self._texts(value) for n, value in properties.items() if not is_embedding(n)}
 
         def values(role: str) -> list[str]:
@@ -204,9 +204,9 @@ class PropertyGraph:
         notes: dict[str, Any] = self._sources(properties)
         named = {"labels": values("relation label"), "descriptions": values("relation description")}
         if any(named.values()):
-            draft.add_relation(relation, **named, **notes)
+            raw.add_relation(relation, **named, **notes)
         notes |= {"descriptions": described, "properties": records, "cost": cost}
-        draft.add_triple(edge.head, relation, edge.tail, literal=edge.is_literal, **notes)
+        raw.add_triple(edge.head, relation, edge.tail, literal=edge.is_literal, **notes)
         return relation
 
     def _sources(self, properties: Properties) -> dict[str, list[str]]:
@@ -242,7 +242,7 @@ class PropertyGraph:
         for name, role in add_nodes(ids, columns, reading).items():
             reading.note("node properties", f"{role} = {name}")
             if role == "facts" and name in fractions:
-                reading.draft.add_relation(name, traits=[traits.decimal_mark(".")])
+                reading.raw.add_relation(name, traits=[traits.decimal_mark(".")])
 
     def _texts(self, value: Any) -> list[str]:
         """LightRAG and nano-graphrag join values with <SEP>, and keep the LLM's quotes."""

@@ -62,7 +62,7 @@ def _add_chunk(chunk: Any, reading: Reading) -> list[str]:
         ids = [hashlib.md5(text.encode(errors="replace"), usedforsecurity=False).hexdigest()]
     if text:
         id = ids[0] if ids else None
-        reading.draft.passages.append(passage_of(text, with_numbers(about), id, 0, reading))
+        reading.raw.passages.append(passage_of(text, with_numbers(about), id, 0, reading))
     return ids + files
 
 
@@ -104,7 +104,7 @@ def _read_property_store(store: Any, name: str, reading: Reading) -> None:
             continue
         chunks[str(key)] = metadata = properties_of(node)
         about = with_numbers({k: v for k, v in metadata.items() if not str(k).startswith("_")})
-        reading.draft.passages.append(passage_of(as_text(text), about, key, 0, reading))
+        reading.raw.passages.append(passage_of(as_text(text), about, key, 0, reading))
     documents = set()  # nodes that only chunks lead to
     for key, edge in field_of(store, "relations").items():
         triple = [as_text(field_of(edge, part)) for part in ("source_id", "label", "target_id")]
@@ -162,7 +162,7 @@ def read_lightrag_chunks(chunks: Sequence[Any], reading: Reading) -> None:
         if (id := as_text(field_of(chunk, "source_id"))) and field_of(chunk, "content"):
             texts[id].append(as_text(chunk["content"]))
     for id, parts in texts.items():
-        reading.draft.passages.append(passage_of("\n\n".join(parts), {}, id, 0, reading))
+        reading.raw.passages.append(passage_of("\n\n".join(parts), {}, id, 0, reading))
 
 
 def read_openie(records: Located, reading: Reading) -> None:
@@ -170,8 +170,8 @@ def read_openie(records: Located, reading: Reading) -> None:
     for where, record in records:
         triples, cited = field_of(record, "extracted_triples") or [], {}
         if text := as_text(field_of(record, "passage")):
-            reading.draft.passages.append(passage_of(text, {}, record.get("idx"), 0, reading))
-            cited = {"sources": [reading.draft.passages[-1].id]}
+            reading.raw.passages.append(passage_of(text, {}, record.get("idx"), 0, reading))
+            cited = {"sources": [reading.raw.passages[-1].id]}
         for triple in triples if isinstance(triples, list) else [triples]:
             if isinstance(triple, list) and len(triple) == 3:
                 graph.edge([as_text(part).strip() for part in triple], cited, where)

@@ -32,7 +32,7 @@ def add_statements(reading: Reading) -> None:
     names = ResourceNames(filled, reading.options.language or "en")
     filled = without_statement_nodes(filled, names, reading)
     filled = without_blank_structures([s for s in filled if s.predicate not in CLAIMS], names)
-    broad, draft = _broad_classes(filled), reading.draft
+    broad, raw = _broad_classes(filled), reading.raw
     # The graphs that speak of each entity and relation, and each entity's classes with theirs.
     entities: dict[str, set[str]] = defaultdict(set)
     relations: dict[str, set[str]] = defaultdict(set)
@@ -46,7 +46,7 @@ def add_statements(reading: Reading) -> None:
             types[subject].append((value, graph))
             is_literal = value in broad
         notes: dict[str, Any] = {"sources": _listed(graph), "needs": _listed(needs)}
-        draft.add_triple(*each[:3], literal=is_literal, properties=[record_of(properties)], **notes)
+        raw.add_triple(*each[:3], literal=is_literal, properties=[record_of(properties)], **notes)
         for entity in (subject,) if is_literal else (subject, value):
             entities[entity].add(graph)
         relations[predicate].add(graph)
@@ -57,20 +57,20 @@ def add_statements(reading: Reading) -> None:
     only_named = names.named - relations.keys() - set(map(names.entity_of, relations))
     for entity in entities.keys() | only_named:
         for notes in names.notes(entity, entities[entity], spelled_label(entity)):
-            draft.add_entity(entity, **notes)
+            raw.add_entity(entity, **notes)
         for type, graph in types.get(entity, ()):
             notes = {"types": [names.label(type)], "sources": _listed(graph)}
             if (labelled_in := names.graph_of_label(type)) not in (graph, ""):
                 notes |= {"needs": [labelled_in], "spare_types": [names.label(type, within=graph)]}
-            draft.add_entity(entity, **notes)
+            raw.add_entity(entity, **notes)
     for relation, graphs in relations.items():
         for notes in names.notes(names.entity_of(relation), graphs, spelled_relation(relation)):
-            draft.add_relation(relation, **notes | {"aliases": []})
+            raw.add_relation(relation, **notes | {"aliases": []})
         if len(graphs) > 1:
             declared[relation][traits.RETOLD] = None
         if declared[relation]:
-            draft.add_relation(relation, traits=declared[relation])
-    draft.flush()
+            raw.add_relation(relation, traits=declared[relation])
+    raw.flush()
 
 
 def _listed(graph: str) -> list[str]:

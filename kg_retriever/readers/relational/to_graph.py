@@ -73,7 +73,7 @@ class _Writer:
         notes = {"types": Cells.filled(types)}
         if not table.is_redundant:
             notes["labels"] = Cells.filled(row_labels(table, self._naming[table.name], reading))
-        reading.draft.entities.append(NameBlock(ids, notes))
+        reading.raw.entities.append(NameBlock(ids, notes))
         described = table.comment, table.parents, table.is_view, table.is_redundant
         columns = tuple(table.columns.values())
         entry = TableEntry(table.name, columns, table.primary_key, tuple(keys), *described)
@@ -103,11 +103,11 @@ class _Writer:
             heads = _encoded(rows, self._ids[table.name])
             relations = repeated(key.relation, len(rows))
             tails = _encoded(to_numpy(ends.indices), self._ids[key.table].take(ends.dictionary))
-            self._reading.draft.triples.append(TripleBlock(heads, relations, tails))
+            self._reading.raw.triples.append(TripleBlock(heads, relations, tails))
             # A key loses its "id", unless some table has plain values under that name.
             label = plain_words(key.relation)
             label = label if key.relation in self._plain_columns else label.removesuffix(" id")
-            self._reading.draft.add_relation(key.relation, labels=[label])
+            self._reading.raw.add_relation(key.relation, labels=[label])
         return np.bincount(rows, minlength=table.n_rows) > 0
 
     def _add_facts(self, table: LoadedTable, facts: dict[str, Cells]) -> None:
@@ -126,14 +126,14 @@ class _Writer:
             # Columns of one name share a relation, so a comment holds only if all agree on it.
             comment = table.columns[name].comment if len(self._comments[name]) == 1 else ""
             label = name_from_comment(name, comment) or plain_words(name)
-            self._reading.draft.add_relation(name, labels=[label], descriptions=[comment])
+            self._reading.raw.add_relation(name, labels=[label], descriptions=[comment])
         columns = np.repeat(np.arange(len(facts), dtype=np.int32), list(map(len, codes)))
         heads = _encoded(np.concatenate([c.rows for c in facts.values()]), self._ids[table.name])
         relations = _encoded(columns, text_array(list(facts)))
         tails = _encoded(np.concatenate(codes), pa.concat_arrays(values))
         described = Cells.joined(positions)
         notes = {"descriptions": described} if len(described.rows) else {}
-        self._reading.draft.triples.append(TripleBlock(heads, relations, tails, True, notes=notes))
+        self._reading.raw.triples.append(TripleBlock(heads, relations, tails, True, notes=notes))
 
 
 def _row_ids(table: LoadedTable) -> pa.Array:

@@ -63,7 +63,7 @@ def read_triples(table: Table, reading: Reading, is_one_of_several: bool = False
     if (title := roles.properties.get(roles.columns.get("cost", -1))) is not None:
         declared += costs.cost_traits(title, roles.cost_is_a_strength, decimal)
     for relation in relations if declared else ():
-        reading.draft.add_relation(relation, traits=declared)
+        reading.raw.add_relation(relation, traits=declared)
 
 
 def _has_floats(batch: Batch, column: int) -> bool:
@@ -89,7 +89,7 @@ def _add(
         notes["sources"] = batch.cells(columns["sources"], split=True)
     if roles.properties:
         notes["properties"] = _properties(batch, roles.properties)
-    reading.draft.triples.append(block := block.where(good))
+    reading.raw.triples.append(block := block.where(good))
     for role, ids in zip(PARTS, (block.heads, block.relations, block.tails), strict=True):
         if table.header and role != "relation":
             reading.check_ids(table.header[columns[role]], ids.dictionary)
@@ -101,7 +101,7 @@ def _add(
         if given and "sources" in notes:
             given["sources"] = _sources_of_names(given.values(), block.notes["sources"])
         if given:
-            blocks = reading.draft.relations if role == "relation" else reading.draft.entities
+            blocks = reading.raw.relations if role == "relation" else reading.raw.entities
             blocks.append(NameBlock(ids, given))
     return block
 

@@ -48,7 +48,7 @@ def example_questions(retriever: KGRetriever, linker: Linker) -> list[str]:
     questions = [
         *working(_lookup(field) for field in fields if not _predicate(field)),
         *working((_list(field) for field in fields if len(field.ends) < len(field.triples)), 2),
-        *working(map(_count, {field.kind: field for field in named}.values())),
+        *working(map(_count, {field.entity_type: field for field in named}.values())),
         *working(map(_superlative, measures)),
         *working(_connection(f) for f in fields if f.targets and len(f.triples) > 1),
     ]
@@ -74,7 +74,9 @@ def _list(field: Field) -> Example:
 
 
 def _count(field: Field) -> Example:
-    return _expecting(f"How many {plural(_noun(field))} are there?", [len(field.kind.members)])
+    return _expecting(
+        f"How many {plural(_noun(field))} are there?", [len(field.entity_type.members)]
+    )
 
 
 def _superlative(field: Field) -> Example:
@@ -85,7 +87,7 @@ def _superlative(field: Field) -> Example:
 def _connection(field: Field) -> Example:
     columns = field.store.columns
     # The rows that a table refers to are likelier to have names than its own.
-    side = columns.tails if field.kind.origin == "table" else columns.heads
+    side = columns.tails if field.entity_type.origin == "table" else columns.heads
     names = " and ".join(map(columns.label, side[field.triples[[0, -1]]].tolist()))
     return f"How are {names} connected?", lambda result: any(path[1:] for path in result.paths)
 
@@ -102,7 +104,7 @@ def _topic(passage: Passage) -> Example:
 
 def _noun(field: Field) -> str:
     """What one of the field's subjects is called; empty if the data does not say."""
-    return "" if field.kind.name == "thing" else singular(field.kind.name.lower())
+    return "" if field.entity_type.name == "thing" else singular(field.entity_type.name.lower())
 
 
 def _predicate(field: Field) -> str:

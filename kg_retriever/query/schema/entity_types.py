@@ -45,12 +45,14 @@ def find_types(store: Store, totals: list[int]) -> tuple[list[EntityType], np.nd
     tables = {table.name: table for table in store.graph.origin.tables or ()}
     repeated = [direct.pop(n) for n, table in tables.items() if table.is_redundant and n in direct]
     direct = dict(sorted(direct.items(), key=lambda item: (-len(item[1]), item[0]))[:_MOST_TYPES])
-    kinds, bases = list[EntityType](), np.full(len(columns.ids), -1, np.int32)
+    entity_types, bases = list[EntityType](), np.full(len(columns.ids), -1, np.int32)
 
     def add(id: str, name: str, members: np.ndarray, origin: str) -> EntityType:
         members = np.setdiff1d(members, totals) if totals else members
-        kinds.append(EntityType(len(kinds), id, name, members.astype(np.int32), origin))
-        return kinds[-1]
+        entity_types.append(
+            EntityType(len(entity_types), id, name, members.astype(np.int32), origin)
+        )
+        return entity_types[-1]
 
     for name, members in _with_subtypes(direct, store).items():
         is_table = name in tables or columns.ids[members[0]].startswith((f"{name}:", f"{name}#"))
@@ -66,7 +68,7 @@ def find_types(store: Store, totals: list[int]) -> tuple[list[EntityType], np.nd
     for number, members in reversed(order):
         bases[members] = number
 
-    known = {fold(kind.id) for kind in kinds}
+    known = {fold(each.id) for each in entity_types}
     for name, table in tables.items():
         if fold(name) not in known and not table.is_view:  # so that a count of its rows is 0
             add(name, _row_noun(table), np.arange(0), "table")
@@ -79,7 +81,7 @@ def find_types(store: Store, totals: list[int]) -> tuple[list[EntityType], np.nd
         id, name = store.relation_ids[relation], store.relation_names[relation]
         bases[rows] = add(id, name, rows, "record").number
     bases[totals] = -1
-    return kinds, bases
+    return entity_types, bases
 
 
 def _row_noun(table: TableEntry) -> str:
@@ -204,9 +206,9 @@ def total_rows(store: Store) -> list[int]:
 
 
 def _is_sum(store: Store, vertex: int, relation: int, value: float) -> bool:
-    columns, kind = store.graph.columns, store.graph.columns.types.get(vertex)
+    columns, entity_type = store.graph.columns, store.graph.columns.types.get(vertex)
     rows = np.flatnonzero((columns.relations == relation) & (columns.heads != vertex)).tolist()
-    rows = [row for row in rows if kind in ("", columns.types.get(columns.heads.item(row)))]
+    rows = [row for row in rows if entity_type in ("", columns.types.get(columns.heads.item(row)))]
     numbers = [written_number(columns.label(columns.tails.item(row))) for row in rows]
     total = sum(number.value() for number in numbers if number)
     return len(rows) > 1 and value != 0 and bool(np.isclose(total, value, rtol=1e-3))
