@@ -49,7 +49,7 @@ def best_readings(
         if omitted == Omissions():
             is_misread = usable[0] in readings and readings[usable[0]].omitted.is_misread
             features = _odds(candidate, usable, wrong, usable[0] if is_misread else None)
-            features["is_plain"] = any(said.learned) or _is_plain(candidate, coverage)
+            features["is_plain"] = any(said.learned) or _is_plain(candidate, usable, coverage)
             if not is_sure(features):
                 features = _gate_features(candidate, said, coverage) | features
             yield reading._replace(chance=features["chance"], features=features)
@@ -153,11 +153,13 @@ def _odds(
     return features | {name: value for name, value in misread.features.items() if "score" in name}
 
 
-def _is_plain(candidate: Candidate, coverage: Coverage) -> bool:
-    """True for a look-up, or a test of one named relation."""
-    if candidate.hypothesis is None:
-        return True
+def _is_plain(candidate: Candidate, usable: list[Candidate], coverage: Coverage) -> bool:
+    """True for a look-up, even if a tree gave it first, or a test of one named relation."""
     select = candidate.select
+    for lookup in (other for other in usable if other.hypothesis is None):
+        is_alike = lookup.select._replace(vertices=select.vertices) == select
+        if is_alike and lookup.answer_key == candidate.answer_key:
+            return True
     has_one_test = [getattr(test, "operator", "") for test in select.where] == ["exists"]
     is_one_step = has_one_test and len(coverage.hops) - len(select.path) == 1
     return is_one_step and not (select.top or coverage.ignored or coverage.unsaid())
