@@ -6,7 +6,9 @@ over only those arcs then lists the paths in order of cost.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from heapq import heappop, heappush
 from typing import NamedTuple
 
@@ -38,7 +40,41 @@ class _Balls(NamedTuple):
 
     depths: np.ndarray  # (2, vertices): one more than the number of steps, so that 0 means unseen
     queues: np.ndarray  # a vertex that was passed over is stored as `~vertex`
-    sizes: np.ndarray  # of the queues; in the end, of the vertices that had their turn
+    sizes: np.ndarray  # of the queues
+    done: np.ndarray  # how many of each queue have had their turn
+    # Working space for the later steps, with one entry for each vertex.
+    is_listed: np.ndarray
+    column_of: np.ndarray
+    least: np.ndarray
+
+
+_spare_balls = deque[_Balls](maxlen=2)
+
+
+@contextmanager
+def _empty_balls(n_vertices: int) -> Iterator[_Balls]:
+    """They are used again, since on a large graph, new arrays cost far more than the search."""
+    balls = None
+    with suppress(IndexError):
+        balls = _spare_balls.pop()
+    if balls is None or len(balls.least) < n_vertices:
+        (depths, queues), counts = np.zeros((2, 2, n_vertices), np.int32), np.zeros((2, 2), int)
+        marks = np.zeros(n_vertices, np.bool_), np.zeros(n_vertices, np.int32)
+        balls = _Balls(depths, queues, counts[0], counts[1], *marks, np.empty(n_vertices))
+    yield balls  # after an error they are dropped, and not cleared
+    _clear(balls)
+    _spare_balls.append(balls)
+
+
+@kernel
+def _clear(balls: _Balls) -> None:
+    """Only the vertices in the queues were written to."""
+    for side in range(2):
+        for entry in balls.queues[side, : balls.sizes[side]]:
+            vertex = max(entry, ~entry)
+            balls.depths[side, vertex] = balls.column_of[vertex] = 0
+            balls.is_listed[vertex] = False
+        balls.done[side] = 0
 
 
 class Paths(NamedTuple):
@@ -105,31 +141,30 @@ def cheap_paths(
     If the search `is_exhaustive`, an empty result proves that there is no path within `max_hops`.
     A literal can end a path, but no path passes through one.
     """
-    offsets, n_vertices = graph.incidence.offsets, len(graph.columns.ids)
-    # Only the pages of these arrays that the search reaches are ever touched.
-    depths, queues = np.zeros((2, n_vertices), np.int32), np.empty((2, n_vertices), np.int32)
-    balls = _Balls(depths, queues, np.array([len(sources), len(targets)]))
-    for side, group in enumerate((sources, targets)):
-        depths[side, group], queues[side, : len(group)] = 1, group
-    limits = graph.columns.n_entities, slack, max_hops, int(is_exhaustive)
-    longest, n_read = _meet(graph.incidence, costs.of_steps, limits, balls)
-    if longest == 0:
-        return NO_PATHS
-    arcs = _arcs(graph.incidence, costs, balls, n_read)
-    before, after = _least_costs(arcs, np.ones(arcs.shape[1]), depths, slack + 1)
-    kept = (before + 1 + after <= longest).nonzero()[0]
-    arcs, hops_left = arcs.take(kept, 1), after[kept]
-    tolls = np.log((offsets[arcs[1] + 1] - offsets[arcs[1]]) / arcs[4] ** 3).clip(min=0)
-    prices = costs.of_steps[arcs[2]] * (costs.of_triples[arcs[3]] if len(costs.of_triples) else 1)
-    prices *= 1 + costs.toll * tolls
+    offsets, limits = graph.incidence.offsets, (slack, max_hops, int(is_exhaustive))
+    with _empty_balls(len(graph.columns.ids)) as balls:
+        for side, group in enumerate((sources, targets)):
+            balls.depths[side, group], balls.queues[side, : len(group)] = 1, group
+            balls.sizes[side] = len(group)
+        n_entities = graph.columns.n_entities
+        longest, n_read = _meet(graph.incidence, costs.of_steps, (n_entities, *limits), balls)
+        if longest == 0:
+            return NO_PATHS
+        arcs = _arcs(graph.incidence, costs, balls, n_read)
+        before, after = _least_costs(arcs, np.ones(arcs.shape[1]), balls, slack + 1)
+        kept = (before + 1 + after <= longest).nonzero()[0]
+        arcs, hops_left = arcs.take(kept, 1), after[kept]
+        tolls = np.log((offsets[arcs[1] + 1] - offsets[arcs[1]]) / arcs[4] ** 3).clip(min=0)
+        given = costs.of_triples[arcs[3]] if len(costs.of_triples) else 1
+        prices = costs.of_steps[arcs[2]] * given * (1 + costs.toll * tolls)
+        so_far, remaining = _least_costs(arcs, prices, balls, slack + 1)
+        starts = np.where(balls.depths[0, arcs[0]] == 1, -1, arcs[0])  # as if the sources were one
 
-    so_far, remaining = _least_costs(arcs, prices, depths, slack + 1)
     totals, kept = so_far + prices + remaining, np.arange(len(prices))
     if len(kept) > _MOST_ARCS:  # sorting them all would take longer than the search
         kept = kept[totals <= np.partition(totals, _MOST_ARCS)[_MOST_ARCS] * 1.000_001]
     # Overrating what remains makes the search finish one of many equal paths before the next.
     estimates = prices + 1.001 * remaining
-    starts = np.where(depths[0, arcs[0]] == 1, -1, arcs[0])  # as if the sources were one
     kept = kept[np.lexsort((estimates[kept], starts[kept]))]
     starts, stops = starts[kept], arcs[1, kept]
     found = np.full((max(1, min(_MOST_PATHS, _MOST_CELLS // longest)), longest), -1)
@@ -147,9 +182,9 @@ def _meet(
 ) -> tuple[int, int]:
     """Grows the side with fewer facts to read, a level at a time. Returns the greatest length of a
     wanted path, or 0 if there is none, and the number of facts read."""
-    (offsets, steps, ends, _), (depths, queues, sizes) = incidence, balls
+    (offsets, steps, ends, _), (depths, queues, sizes, done, _, _, _) = incidence, balls
     n_entities, slack, max_hops, is_exhaustive = limits
-    done, volumes = np.zeros(2, np.int64), np.zeros(2, np.int64)
+    volumes = np.zeros(2, np.int64)
     for side in range(2):
         for vertex in queues[side, : sizes[side]]:
             volumes[side] += offsets[vertex + 1] - offsets[vertex]
@@ -180,7 +215,6 @@ def _meet(
                     sizes[side] += 1
                     volumes[side] += offsets[end + 1] - offsets[end]
         done[side] = stop
-    sizes[0], sizes[1] = done[0], done[1]
     return longest, n_read
 
 
@@ -188,11 +222,11 @@ def _meet(
 def _arcs(incidence: Incidence, costs: ArcCosts, balls: _Balls, n_read: int) -> np.ndarray:
     """The arcs that `_meet` read, each once, in order from the sources to the targets. A column
     is a start, a stop, a step, a triple, and the number of parallel triples."""
-    (offsets, steps, ends, triples), (depths, queues, sizes) = incidence, balls
+    offsets, steps, ends, triples = incidence
+    # `column_of` has, for each end, the column after that of the latest cheapest arc to it.
+    depths, queues, _, sizes, is_listed, column_of, _ = balls
     step_costs, triple_costs, _, most_parallel = costs
     out, size = np.empty((5, n_read), np.int64), 0
-    is_listed = np.zeros(depths.shape[1], np.bool_)
-    column_of = np.zeros(depths.shape[1], np.int32)  # after the latest cheapest arc's to each end
     for side in range(2):
         for position in range(sizes[side]):
             vertex, first = queues[side, sizes[side] - 1 - position if side else position], size
@@ -225,12 +259,10 @@ def _arcs(incidence: Incidence, costs: ArcCosts, balls: _Balls, n_read: int) -> 
 
 
 @kernel
-def _least_costs(
-    arcs: np.ndarray, costs: np.ndarray, depths: np.ndarray, sweeps: Int
-) -> np.ndarray:
+def _least_costs(arcs: np.ndarray, costs: np.ndarray, balls: _Balls, sweeps: Int) -> np.ndarray:
     """For each arc, the least cost from the sources to its start, and that from its stop onwards.
     As the arcs are nearly in order, a few sweeps of Bellman-Ford are enough."""
-    least, found = np.empty(depths.shape[1]), np.empty((2, len(costs)))
+    depths, least, found = balls.depths, balls.least, np.empty((2, len(costs)))
     for side in range(2):
         nears, fars = arcs[side], arcs[1 - side]
         for arc in range(len(costs)):
