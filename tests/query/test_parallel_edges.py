@@ -186,3 +186,14 @@ def test_a_property_called_type_does_not_replace_a_node_s_label(tmp_path):
     graph = load_graph(tmp_path)
     assert graph.entity("1").type == "Crime"
     assert {("1", "type", "Burglary"), ("1", "node_type", "x")} < set(graph.triples())
+
+
+@pytest.mark.parametrize(("start", "end"), [("Oban", "Skye"), ("Mull", "Oban"), ("Skye", "Iona")])
+def test_the_two_ends_of_a_trip_are_no_alternatives(tmp_path, start, end):
+    (tmp_path / "ferries.csv").write_text(
+        "from,relation,to,cost,minutes\nOban,ferry to,Mull,12,50\nOban,ferry to,Tiree,31,230\n"
+        "Mull,ferry to,Iona,4,10\nMallaig,ferry to,Skye,9,35\nSkye,ferry to,Harris,14,100\n"
+    )
+    retriever = KGRetriever.from_file(tmp_path / "ferries.csv")
+    result = retriever.search(f"Is there a ferry from {start} to {end}?")
+    assert [answer.value for answer in result.answers] in ([], [False])

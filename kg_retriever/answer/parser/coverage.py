@@ -49,6 +49,7 @@ class Coverage:
     def misused(self, names: Sequence[tuple[Mention, int]]) -> list[int]:
         """The words that the query takes up, but surely in a wrong way. It rests on `names`."""
         found = [*self._said_more_often(), *self._turned_round(names), *self._states_untested()]
+        found += self._pooled_ends(names)
         return [*found, len(self._words) - 1] if self._counts_what_has_amounts() else found
 
     def unsaid(self) -> list[int]:
@@ -261,6 +262,16 @@ class Coverage:
         has_amounts = any(field.is_measure and not field.is_time for field in fields)
         return has_amounts and tops[0].measure.aggregate == "count"
 
+    def _pooled_ends(self, names: Sequence[tuple[Mention, int]]) -> Iterator[int]:
+        """The second name of "from Oban to Skye", if the query takes the two for alternatives."""
+        spans = sorted((mention.span, vertex) for mention, vertex in names if mention.span)
+        for ((_, stop), first), ((start, _), second) in pairwise(spans):
+            between = self._words[stop:start]
+            if {"or", "and", "nor"}.isdisjoint(between) and wording.says_a_direction(*between):
+                pools = (select.vertices or () for select in find_all(self._whole, Select))
+                if any(first in pool and second in pool for pool in pools):
+                    yield start
+
     def _turned_round(self, names: Sequence[tuple[Mention, int]]) -> Iterator[int]:
         """The words of each relation that is followed the wrong way from a name."""
         selects, hops = find_all(self._whole, Select), find_all(self._whole, Hop)
@@ -270,6 +281,11 @@ class Coverage:
             starts = [m.span[0] for m, vertex in names if m.span and vertex in (vertices or ())]
             if len(starts) == 1 == self.hops[step >> 1]:
                 yield from wording.words_against(step, self._words, starts[0], self._schema)
+                # What stands after "from" is not the tail of "ferry to", nor the other way round.
+                relation = self._schema.store.relation_names[step >> 1].lower().split()
+                prepositions = {*relation[-1:], *self._words[: starts[0]][-1:]}
+                if step >= 0 and step & 1 and prepositions == {"from", "to"}:
+                    yield starts[0] - 1
 
 
 def _is_a_subject(words: list[str], position: int) -> bool:
