@@ -15,7 +15,7 @@ from benchmarks.common import argument_parser, named_graph, print_table, steiner
 from benchmarks.solver_runs import run_all, summary
 from kg_retriever import KGIndex
 
-SIZES, ROUNDS, N_DRAWN = (4, 7, 10), 5, 40
+SIZES, ROUNDS, N_DRAWN = (4, 7, 10), 15, 40
 
 # The executable, and the word in the name of the file that it writes its results to.
 PROGRAMS = {
@@ -116,10 +116,12 @@ def main():
                 ("the data set's", steiner_queries(arguments.data, "unit", size)),
                 ("new", drawn_queries(index, size, arguments.seed)),
             ):
-                rounds = [compare(peers, folder, queries) for _ in range(ROUNDS)]
+                rounds = np.array([compare(peers, folder, queries) for _ in range(ROUNDS)])
+                # A shared machine's speed drifts, so each ratio is taken within one round.
+                ratios = np.median(rounds[:, 3:5] / rounds[:, 1:2], axis=0)
                 their_cost, theirs, cost, first, again, mapping = np.median(rounds, axis=0)
                 peer = f"{their_cost:.3f}, {theirs:.2f} ms"
-                times = (f"{ms:.2f} ms, {ms / theirs:.2f}×" for ms in (first, again))
+                times = map("{:.2f} ms, {:.2f}×".format, (first, again), ratios)
                 rows.append((size, name, peer, f"{cost:.3f}", *times, f"{mapping:.0f} ms"))
     header = ("groups", "queries", "KeyKG+ (C++)", "`auto`", "first calls", "repeated", "mapping")
     print_table(header, rows)

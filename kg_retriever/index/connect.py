@@ -11,7 +11,7 @@ import numpy as np
 
 from kg_retriever.distances.protocol import FlatGroups
 from kg_retriever.errors import KGRetrieverError, require_count
-from kg_retriever.index.groups import groups_of_vertices
+from kg_retriever.index.groups import groups_of_vertices, ids_of
 from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.tree import Tree
 from kg_retriever.solvers.forest import share_a_component, splits
@@ -134,28 +134,29 @@ def _best_forests(ranked_trees: list[list[_CostedTree]], top_k: int) -> list[lis
 def _named(
     index: IndexParts, forest: list[_CostedTree], bound: float, optimal: bool, notes: Sequence[str]
 ) -> Tree:
-    columns, (first, cost, _, _), warnings = index.graph.columns, forest[0], list(notes)
+    graph, (first, cost, _, _), warnings = index.graph, forest[0], list(notes)
     pairs, centres, objective = first.edges, [int(first.centre)], first.objective
     if len(forest) > 1:
         parts = sorted((tree.solution for tree in forest), key=lambda part: -len(part.edges))
         pairs, centres = np.vstack([part.edges for part in parts]), [int(p.centre) for p in parts]
         cost = fsum(tree.cost for tree in forest)
         objective = None if all(part.objective is None for part in parts) else _rank(forest)[0]
-        around = ", ".join(repr(columns.label(centre)) for centre in centres[:5])
+        around = ", ".join(repr(graph.columns.label(centre)) for centre in centres[:5])
         warnings.insert(
             0,
             f"No path connects all the groups, so the result is a forest of {len(parts)} separate "
             f"trees, around {around}{', ...' if len(parts) > 5 else ''}.",
         )
     edges, factors = list(map(tuple, pairs.tolist())), index.relation_factors
-    ids = {v: columns.ids[v] for v in dict.fromkeys(chain(centres[:1], *edges, centres))}
+    vertices = list(dict.fromkeys(chain(centres[:1], *edges, centres)))
+    ids, relation_ids, _ = ids_of(graph)
     return Tree(
         triples=[
-            (ids[head], columns.relation_ids[relation], ids[tail])
-            for head, relation, tail in _triples_on(index.graph.incidence, pairs)
+            (ids[head], relation_ids[relation], ids[tail])
+            for head, relation, tail in _triples_on(graph.incidence, pairs)
             if factors is None or factors[relation] != np.inf
         ],
-        nodes=list(ids.values()),
+        nodes=[ids[vertex] for vertex in vertices],
         edges=[(ids[u], ids[v]) for u, v in edges],
         cost=cost,
         lower_bound=min(float(bound), cost),
@@ -163,7 +164,7 @@ def _named(
         centre=ids[centres[0]],
         warnings=warnings,
         objective=objective,
-        vertex_numbers=list(ids),
+        vertex_numbers=vertices,
         edge_numbers=edges,
     )
 

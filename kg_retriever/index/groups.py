@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from itertools import islice
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 from kg_retriever.errors import KGRetrieverError
+from kg_retriever.graph.strings import Strings
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
 
 MAX_GROUPS = 1_000
@@ -14,20 +15,38 @@ MAX_GROUP_SIZE = 100_000
 
 _EXAMPLE = 'as in [["id1", "id2"], ["id3"]]'
 _MOST_NAMED = 10  # unknown ids, in one warning
-_MOST_HASHED = 50_000  # entities: a dict of so many ids takes about 20 ms and 6 MB
+_MOST_DECODED = 50_000  # entities: a dict of so many ids takes about 20 ms and 6 MB
 
-_hashed: WeakKeyDictionary[KnowledgeGraph, dict[str, int]] = WeakKeyDictionary()
+
+class Ids(NamedTuple):
+    """A graph's ids. A small graph's are decoded once, for a caller who passes groups of ids,
+    since reading them from their stored bytes would take a third of each call."""
+
+    of_entities: list[str] | Strings
+    of_relations: list[str] | Strings
+    vertices: dict[str, int]  # empty unless they are decoded
+
+    @classmethod
+    def stored(cls, graph: KnowledgeGraph) -> "Ids":
+        return cls(graph.columns.ids, graph.columns.relation_ids, {})
+
+
+_decoded: WeakKeyDictionary[KnowledgeGraph, Ids] = WeakKeyDictionary()
+
+
+def ids_of(graph: KnowledgeGraph) -> Ids:
+    return _decoded.get(graph) or Ids.stored(graph)
 
 
 def groups_of_vertices(graph: KnowledgeGraph, groups: Any) -> tuple[list[list[int]], list[str]]:
     """The groups, and a warning for each that has lost unknown ids."""
-    hashed = _hashed.get(graph) or _hash_ids(graph)
+    vertex_of = (_decoded.get(graph) or _decode_ids(graph)).vertices.__getitem__
     numbered, warnings = [], []
     for position, group in enumerate(_items(groups, "groups", "lists of entity ids", MAX_GROUPS)):
         if type(group) is not list or not 0 < len(group) <= MAX_GROUP_SIZE:
             group = _items(group, f"groups[{position}]", "entity ids", MAX_GROUP_SIZE)
         try:
-            numbered.append([hashed[item] for item in group])
+            numbered.append([*map(vertex_of, group)])
         except (KeyError, TypeError):
             vertices, unknown = _search(graph, list(dict.fromkeys(map(_id, group))))
             numbered.append(vertices)
@@ -36,12 +55,13 @@ def groups_of_vertices(graph: KnowledgeGraph, groups: Any) -> tuple[list[list[in
     return numbered, warnings
 
 
-def _hash_ids(graph: KnowledgeGraph) -> dict[str, int]:
-    """A dict of ids for a small graph, where binary search would take a third of a query's time."""
-    n_entities = graph.columns.n_entities
-    if n_entities > _MOST_HASHED:
-        return {}
-    return _hashed.setdefault(graph, dict(zip(graph.columns.ids, range(n_entities), strict=False)))
+def _decode_ids(graph: KnowledgeGraph) -> Ids:
+    columns = graph.columns
+    if max(columns.n_entities, len(columns.relation_ids)) > _MOST_DECODED:
+        return Ids.stored(graph)
+    ids = columns.ids.take(range(columns.n_entities))
+    vertices = dict(zip(ids, range(len(ids)), strict=True))
+    return _decoded.setdefault(graph, Ids(ids, list(columns.relation_ids), vertices))
 
 
 def _search(graph: KnowledgeGraph, ids: list[str]) -> tuple[list[int], list[str]]:

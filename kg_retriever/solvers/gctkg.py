@@ -109,7 +109,8 @@ def _nearer_groups(
     """The chosen groups that are nearer the neighbour whose edge they save most by sharing.
     Empty if no edge saves more than it costs."""
     start, stop = adjacency.offsets[centre], adjacency.offsets[centre + 1]
-    others, savings, noise = adjacency.neighbours[start:stop], np.zeros(stop - start), 0.0
+    others, noise = adjacency.neighbours[start:stop], 0.0
+    savings = np.zeros(0 if adjacency.unit else len(others))
     n_nearer = np.zeros(rows.shape[1] if adjacency.unit else 0, np.uint16)
     for group in chosen:
         row, here = rows[group], rows[group, centre]
@@ -120,12 +121,12 @@ def _nearer_groups(
         else:
             for i, other in enumerate(others):
                 savings[i] += max(np.float64(here) - row[np.uint32(other)], 0.0)
-    best, most = centre, 0.0
-    for i, other in enumerate(others):
-        if adjacency.unit:
-            saving = n_nearer[np.uint32(other)] - 1.0
-        else:
-            saving = savings[i] - adjacency.costs[start + i]
-        if saving > most + noise:
-            best, most = other, saving
+    best, most, most_nearer = centre, 0.0, 1
+    if adjacency.unit:
+        for other in others:
+            if n_nearer[np.uint32(other)] > most_nearer:
+                best, most_nearer = other, n_nearer[np.uint32(other)]
+    for i in range(len(savings)):
+        if savings[i] - adjacency.costs[start + i] > most + noise:
+            best, most = others[i], savings[i] - adjacency.costs[start + i]
     return [int(i) for i in chosen if rows[i, best] < rows[i, centre] * (1 - ROUNDING)]

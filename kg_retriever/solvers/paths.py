@@ -23,7 +23,7 @@ def alone(vertex: int) -> np.ndarray:
 def find_centre(rows: np.ndarray) -> tuple[int, np.ndarray]:
     """The first vertex whose distances have the least sum, and every vertex's sum."""
     # Single precision is exact for sums of bytes, and twice as quick.
-    totals = np.zeros(rows.shape[1], np.float32 if rows.itemsize == 1 else np.float64)
+    totals = np.empty(rows.shape[1], np.float32 if rows.itemsize == 1 else np.float64)
     add_rows(rows, unreachable(rows.dtype), totals)
     return lowest(totals) if rows.dtype.kind == "f" else int(totals.argmin()), totals
 
@@ -41,7 +41,8 @@ def add_rows(rows: np.ndarray, no_path: float, totals: np.ndarray) -> None:
         row = rows[group]
         for vertex in range(len(row)):
             distance = as_total(row[vertex])
-            totals[vertex] += as_total(np.inf) if distance == as_total(no_path) else distance
+            distance = as_total(np.inf) if distance == as_total(no_path) else distance
+            totals[vertex] = totals[vertex] + distance if group else distance
 
 
 def path_to_group(
@@ -98,6 +99,20 @@ def walk_down_each(
         for i in range(1, len(path)):
             edges.append((path[i - 1], path[i]))
     return edges
+
+
+@kernel
+def star_edges(adjacency: Adjacency, rows: np.ndarray, start: int) -> np.ndarray:
+    """`walk_down_each` for all the rows, as an array."""
+    return edge_array(walk_down_each(adjacency, rows, start, np.arange(len(rows))))
+
+
+@kernel
+def edge_array(edges: list[Edge]) -> np.ndarray:
+    pairs = np.empty((len(edges), 2), np.int32)
+    for i, (parent, child) in enumerate(edges):
+        pairs[i, 0], pairs[i, 1] = parent, child
+    return pairs
 
 
 @kernel

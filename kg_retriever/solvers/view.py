@@ -14,7 +14,7 @@ from kg_retriever.distances.protocol import as_floats, flatten
 from kg_retriever.distances.survey import survey
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.paths import Edge, find_centre, path_to_group, walk_down_each
+from kg_retriever.solvers.paths import Edge, find_centre, path_to_group, star_edges, walk_down_each
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.solvers.subgraph import induced
 from kg_retriever.solvers.trees import clean_tree, tree_cost
@@ -67,6 +67,13 @@ class GraphView:
     def star_tree(self) -> Solution:
         return self.clean(self.paths_to_groups(self.centre, range(len(self.groups))))
 
+    def optimal_star(self) -> Solution:
+        """`star_tree` where no tree costs less than its paths do together. On unit costs they then
+        share no edge and end in no useless leaf, so there is nothing to clean."""
+        if not self.adjacency.unit:
+            return self.star_tree()
+        return Solution(self.centre, star_edges(self.adjacency, self.rows, self.centre))
+
     def clean(self, edges: list[Edge]) -> Solution:
         """The tree of connected `edges`, centred on the group centre if it passes there."""
         centre = self.centre if not edges or self.centre in chain(*edges) else edges[0][0]
@@ -116,8 +123,7 @@ def _coarse_corridor(coarse: CoarseDistances, groups: Sequence[np.ndarray]) -> C
     star = totals.item(centre) * coarse.error
     starts = [np.flatnonzero(totals <= star)]
     if len(groups) == 4:
-        gaps = gaps_between(rows, *flatten(groups))
-        least_gaps = min(gaps[a, b] + gaps[c, d] for a, b, c, d in PAIRINGS)
+        least_gaps = least_paired_gaps(rows, *flatten(groups))
         # As in `auto` for four groups, the path between the two branch vertices can use only these.
         between = np.flatnonzero(totals <= 2 * star - least_gaps)
         part = induced(coarse.adjacency, (), between).adjacency
@@ -151,6 +157,13 @@ def _descend(
                 if costs[slot] + row[neighbours[slot]] <= most:
                     stack.append(neighbours[slot])
     return marks
+
+
+@kernel
+def least_paired_gaps(rows: np.ndarray, bounds: np.ndarray, members: np.ndarray) -> float:
+    """The least sum of the two gaps, over the ways to split four groups in two pairs."""
+    gaps = gaps_between(rows, bounds, members)
+    return min(gaps[0, 1] + gaps[2, 3], gaps[0, 2] + gaps[1, 3], gaps[0, 3] + gaps[1, 2])
 
 
 @kernel

@@ -55,7 +55,7 @@ def test_groups_may_be_any_collections_and_overlap(index):
 
 @pytest.mark.parametrize("most_hashed", [0, 100])
 def test_an_unknown_id_beside_known_ones_is_left_out_and_named(monkeypatch, most_hashed):
-    monkeypatch.setattr("kg_retriever.index.groups._MOST_HASHED", most_hashed)
+    monkeypatch.setattr("kg_retriever.index.groups._MOST_DECODED", most_hashed)
     index = KGIndex.build(KnowledgeGraph.from_triples(ROWS), "given", "search")
     groups = [["a"], ["nobody", "c", 99, "nobody"]]
     for tree in (index.connect(groups), *index.connect_top(groups, 2, "banks")):

@@ -8,6 +8,7 @@ from time import monotonic
 import numpy as np
 
 from kg_retriever.distances.breadth_first import LANES
+from kg_retriever.distances.protocol import flatten
 from kg_retriever.distances.tours import fit_radii
 from kg_retriever.solvers.auto.local_search import Rebuilder, follow_ascent
 from kg_retriever.solvers.auto.region import (
@@ -17,7 +18,7 @@ from kg_retriever.solvers.auto.region import (
     best_vertices,
     promising_region,
 )
-from kg_retriever.solvers.auto.unit_costs import count_cuts, fewest_edges, regrown
+from kg_retriever.solvers.auto.unit_costs import best_tree_at, count_cuts, regrown
 from kg_retriever.solvers.best_first import Budget, find_cheaper_tree
 from kg_retriever.solvers.dual_ascent import ascend
 from kg_retriever.solvers.gctkg import star_candidates
@@ -25,13 +26,14 @@ from kg_retriever.solvers.keykg import grow_greedily
 from kg_retriever.solvers.protocol import Problem, Solution
 from kg_retriever.solvers.subgraph import Subgraph, whole_graph
 from kg_retriever.solvers.trees import tree_cost
-from kg_retriever.solvers.view import GraphView
+from kg_retriever.solvers.view import GraphView, gaps_between
+from kg_retriever.support.jit import kernel
 
 _LONG_PATH = 8  # edges, on average, from the centre to a group
 
 # These amounts of work are for effort 1, and scale with it.
 _SMALL_ARCS = 50_000  # a graph of this size is searched whole, which can prove a tree optimal
-_FORKS, _TOTAL_WEIGHT = 64, 0.375  # for up to seven groups; see `best_forks`
+_FORKS, _TOTAL_WEIGHT = 64, 0.375  # for up to ten groups; see `best_forks`
 _STARTS = 6
 _ASCENTS = 2
 _ASCENT_WORK = 20_000_000  # groups times arcs
@@ -47,9 +49,7 @@ def refine(view: GraphView, effort: float, stop_at: float) -> tuple[Solution, fl
     if view.totals[view.centre] == 0:
         return view.star_tree(), inf
     g, known = len(view.groups), star_candidates(view)
-    gaps, radii = view.gaps(), np.empty(g)
-    fit_radii(gaps, radii)
-    bound = max(sum(radii.tolist()), gaps.item(gaps.argmax()))
+    bound = _bound_from_gaps(view.rows, *flatten(view.groups))
     if effort == 0 or monotonic() >= stop_at:
         return view.cheapest(known), bound
 
@@ -59,9 +59,9 @@ def refine(view: GraphView, effort: float, stop_at: float) -> tuple[Solution, fl
     if view.adjacency.unit and not (small or has_long_paths) and effort <= 1 and g <= LANES:
         if few:
             kept = np.fromiter(chain([view.centre], *chain(*known)), np.int64)
-            count = max(ceil(effort * _FORKS * (1 if g <= 7 else 1.5)), len(kept) // 2 + 1)
+            count = max(ceil(effort * _FORKS * (1 if g <= 10 else 1.5)), len(kept) // 2 + 1)
             _, forks = best_forks(view.rows, view.totals, count, _TOTAL_WEIGHT, kept)
-            return view.clean(fewest_edges(view.adjacency, view.rows, forks)), bound
+            return best_tree_at(view, forks), bound
         part = promising_region(view, effort, chain(*known))
         known.append(regrown(part, view.centre, ceil(effort * _REGROWTHS * g * g)))
         tree = view.cheapest(known)
@@ -94,6 +94,14 @@ def refine(view: GraphView, effort: float, stop_at: float) -> tuple[Solution, fl
         ascent = ascend(view.adjacency, root, others, most_work=_BOUND_ARCS * effort * g)
         bound = max(bound, ascent.bound)
     return tree, bound
+
+
+@kernel
+def _bound_from_gaps(rows: np.ndarray, bounds: np.ndarray, members: np.ndarray) -> float:
+    """A tree is no shorter than the widest gap between two groups, or than half a tour of all."""
+    gaps, radii = gaps_between(rows, bounds, members), np.empty(len(rows))
+    fit_radii(gaps, radii)
+    return max(radii.sum(), gaps.max())
 
 
 def tightened(

@@ -11,18 +11,19 @@ import numpy as np
 from kg_retriever.distances.dijkstra import spread
 from kg_retriever.distances.early_stop import find_corridor
 from kg_retriever.distances.expansion import Expansion
+from kg_retriever.distances.protocol import flatten
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.solvers.auto.refine import refine, tightened
-from kg_retriever.solvers.auto.unit_costs import FAR, fewest_edges
+from kg_retriever.solvers.auto.unit_costs import FAR, best_tree_at
 from kg_retriever.solvers.forest import share_a_component
 from kg_retriever.solvers.options import require_number
 from kg_retriever.solvers.paths import ROUNDING, lowest, path_to_group
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 from kg_retriever.solvers.subgraph import Subgraph, induced
-from kg_retriever.solvers.view import MANY_GROUPS, PAIRINGS, GraphView, view_of
+from kg_retriever.solvers.view import MANY_GROUPS, PAIRINGS, GraphView, least_paired_gaps, view_of
 
 _MOST_EFFORT = 1000
-_FEW_FORKS = 64  # for `fewest_edges`, whose time is cubic in them
+_FEW_FORKS = 64  # for `best_tree_at`, whose time is cubic in them
 # The work that `Bounded` allows, as multiples of √arcs:
 _PROOF_WORK, _PROOF_WORK_FOR_TWO = 1, 4  # on a first try for a proven tree
 _BALL_WORK = (1, 3, 9, 27)  # on the ball around each group, in turn until they meet
@@ -82,27 +83,26 @@ def stopping_time(deadline: float | None) -> float:
 def _tree_in(view: GraphView, effort: float = 1.0, stop_at: float = inf) -> Solution:
     if len(view.groups) > 4:
         return view.finish(*refine(view, effort, stop_at))
-    return view.finish(_join_four(view) if len(view.groups) == 4 else view.star_tree(), inf)
+    return view.finish(_join_four(view) if len(view.groups) == 4 else view.optimal_star(), inf)
 
 
 def _join_four(view: GraphView) -> Solution:
     """The optimal tree: a path between two branch vertices, each of which joins two groups."""
-    star, gaps = view.totals.item(view.centre), view.gaps().tolist()
+    star = view.totals.item(view.centre)
     # With integer costs a cheaper tree saves at least 1, which rules out far more vertices.
     best = star - 0.75 if view.whole else star * (1 - ROUNDING)
-    pairings = [(gaps[a][b] + gaps[c][d], a, b, c, d) for a, b, c, d in PAIRINGS]
     # A tree with v between its branch vertices costs at least (v's total + both gaps) / 2.
-    most = 2 * best - min(pairings)[0]
+    most = 2 * best - least_paired_gaps(view.rows, *flatten(view.groups))
     if star >= most or len(between := (view.totals < most).nonzero()[0]) < 2:
-        return view.star_tree()
+        return view.optimal_star()
     if view.adjacency.unit and len(between) <= _FEW_FORKS and star < FAR:
-        return view.clean(fewest_edges(view.adjacency, view.rows, between))
+        return best_tree_at(view, between)
 
     part = induced(view.adjacency, (), between)
     rows = view.rows[:, between].astype(np.float64)
-    edges = None
-    for both_gaps, a, b, c, d in pairings:
-        if star + both_gaps >= 2 * best:
+    gaps, edges = view.gaps(), None
+    for a, b, c, d in PAIRINGS:
+        if star + gaps[a, b] + gaps[c, d] >= 2 * best:
             continue
         at_fork = rows[a] + rows[b]
         row = at_fork.copy()

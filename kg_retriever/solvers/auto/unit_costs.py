@@ -11,8 +11,10 @@ import numpy as np
 from kg_retriever.distances.breadth_first import LANES, fill_hops, lowest_bit
 from kg_retriever.distances.protocol import flatten
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.solvers.paths import Edge, walk_down
+from kg_retriever.solvers.paths import Edge, edge_array, walk_down
+from kg_retriever.solvers.protocol import Solution
 from kg_retriever.solvers.subgraph import Subgraph
+from kg_retriever.solvers.view import GraphView
 from kg_retriever.support.jit import Int, inner_kernel, kernel
 
 FAR = 127  # so that the sum of two entries fits a byte
@@ -23,13 +25,22 @@ _UPHILL_EVERY = 16  # once in so many turns, accept one vertex more, to leave a 
 _DONE = 1 << 62  # replaces a set's arc count once the set holds a root
 
 
-@kernel
-def fewest_edges(adjacency: Adjacency, rows: np.ndarray, forks: np.ndarray) -> list[Edge]:
+def best_tree_at(view: GraphView, forks: np.ndarray) -> Solution:
     """The best tree that branches only at `forks`, and joins those only through each other.
 
-    It is the Dreyfus-Wagner recurrence, with the last group as its root. There must be such a tree
-    of fewer than 127 edges.
+    There must be such a tree of fewer than 127 edges.
     """
+    edges, is_clean = _fewest_edges(view.adjacency, view.rows, forks, view.centre)
+    if is_clean:
+        return Solution(edges.item(0), edges)
+    return view.clean([(parent, child) for parent, child in edges.tolist()])
+
+
+@kernel
+def _fewest_edges(
+    adjacency: Adjacency, rows: np.ndarray, forks: np.ndarray, centre: int
+) -> tuple[np.ndarray, bool]:
+    """The Dreyfus-Wagner recurrence, with the last group as its root. The edges lead outward."""
     hops = _hops_among(adjacency, forks)
     table, last = _fill_table(hops, rows, forks), len(rows) - 1
     root, least = 0, np.inf
@@ -57,7 +68,31 @@ def fewest_edges(adjacency: Adjacency, rows: np.ndarray, forks: np.ndarray) -> l
             nearer += 1
         edges.append((int(forks[i]), int(forks[nearer])))
         stack.append((subset, nearer))
-    return edges
+    pairs = edge_array(edges)
+    return pairs, len(pairs) > 0 and _is_clean(rows, pairs, centre)
+
+
+@inner_kernel
+def _is_clean(rows: np.ndarray, edges: np.ndarray, centre: int) -> bool:
+    """Whether cleaning would change nothing: no vertex is reached twice, each leaf is the only
+    vertex of some group, and the group centre is the root if it is in the tree at all."""
+    for i in range(-1, len(edges)):
+        vertex, n_parents, n_children = edges[0, 0] if i < 0 else edges[i, 1], 0, 0
+        for j in range(len(edges)):
+            n_children += edges[j, 0] == vertex
+            n_parents += edges[j, 1] == vertex
+        if n_parents != (i >= 0) or (vertex == centre and i >= 0):
+            return False
+        is_needed = n_parents + n_children > 1
+        for group in range(0 if is_needed else len(rows)):
+            if rows[group, vertex] == 0:
+                n_members = int(rows[group, edges[0, 0]] == 0)
+                for j in range(len(edges)):
+                    n_members += rows[group, edges[j, 1]] == 0
+                is_needed |= n_members == 1
+        if not is_needed:
+            return False
+    return True
 
 
 @inner_kernel
