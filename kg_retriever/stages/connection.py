@@ -106,7 +106,9 @@ class _ConnectionSearch:
         far = self._state.tree.farther_than
         limits = (settings.max_hops, far, asked.max_hops and 2 * asked.max_hops, UNLIMITED)
         hinted, is_shortest = linked.relation_scores.clip(min=0), asked.wants_the_shortest
-        self._finder = PathFinder(linker, index, min(filter(None, limits)), hinted, is_shortest)
+        # Beside a tree of more names, each pair shows only two paths, so less work will do.
+        longest, n_shares = min(filter(None, limits)), 2 * len(asked.ends) if asked.ends[2:] else 1
+        self._finder = PathFinder(linker, index, longest, hinted, is_shortest, n_shares)
         max_hops = min(filter(None, (settings.max_hops, asked.max_hops)), default=None)
         self._is_far = 0 < far < (max_hops or UNLIMITED)
         is_narrowed = bool(settings.avoid or linker.barred) or index is not state.index

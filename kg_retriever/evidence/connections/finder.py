@@ -74,9 +74,11 @@ class PathFinder:
         max_hops: int = UNLIMITED,
         asked: np.ndarray | None = None,  # how strongly the question asks for each relation
         wants_the_shortest: bool = False,
+        n_shares: int = 1,  # each search gets one share of the usual work
     ) -> None:
         self._linker, self._index, self._graph = linker, index, index.graph
         self.max_hops, self._wants_the_shortest = max_hops, wants_the_shortest
+        self._n_shares = n_shares
         self.traits, ones = relation_traits(linker), np.ones(len(linker.relations.names))
         self._asked = 0 * ones if asked is None else asked
         self._factors = ones if index.relation_factors is None else index.relation_factors
@@ -183,4 +185,6 @@ class PathFinder:
         toll = 0.0 if self._wants_the_shortest else _HUB_TOLL
         # Over a long detour, parallel triples would multiply the paths and crowd out the others.
         costs = ArcCosts(factors, self._given_costs, toll, 1 if slack > _SLACK else _MOST_PARALLEL)
-        return cheap_paths(self._graph, first, last, costs, slack, max_hops, is_exhaustive)
+        return cheap_paths(
+            self._graph, first, last, costs, slack, max_hops, is_exhaustive, self._n_shares
+        )

@@ -16,7 +16,7 @@ import numpy as np
 
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.incidence import Incidence
-from kg_retriever.support.jit import Int, kernel
+from kg_retriever.support.jit import Int, inner_kernel, kernel
 
 _MOST_PATHS = 80
 _MOST_CELLS = 4_000  # of the table of paths, so that fewer of very long ones are listed
@@ -38,7 +38,7 @@ class ArcCosts(NamedTuple):
 class _Balls(NamedTuple):
     """The two breadth-first searches. Side 0 starts at the sources, and side 1 walks backwards."""
 
-    depths: np.ndarray  # (2, vertices): one more than the number of steps, so that 0 means unseen
+    depths: np.ndarray  # (vertices, 2): one more than the number of steps, so that 0 means unseen
     queues: np.ndarray  # a vertex that was passed over is stored as `~vertex`
     sizes: np.ndarray  # of the queues
     done: np.ndarray  # how many of each queue have had their turn
@@ -58,7 +58,11 @@ def _empty_balls(n_vertices: int) -> Iterator[_Balls]:
     with suppress(IndexError):
         balls = _spare_balls.pop()
     if balls is None or len(balls.least) < n_vertices:
-        (depths, queues), counts = np.zeros((2, 2, n_vertices), np.int32), np.zeros((2, 2), int)
+        depths, queues = (
+            np.zeros((n_vertices, 2), np.int32),
+            np.zeros((2, n_vertices + 1), np.int32),
+        )
+        counts = np.zeros((2, 2), int)
         marks = np.zeros(n_vertices, np.bool_), np.zeros(n_vertices, np.int32)
         balls = _Balls(depths, queues, counts[0], counts[1], *marks, np.empty(n_vertices))
     yield balls  # after an error they are dropped, and not cleared
@@ -71,9 +75,9 @@ def _clear(balls: _Balls) -> None:
     """Only the vertices in the queues were written to."""
     for side in range(2):
         for entry in balls.queues[side, : balls.sizes[side]]:
-            vertex = max(entry, ~entry)
-            balls.depths[side, vertex] = balls.column_of[vertex] = 0
-            balls.is_listed[vertex] = False
+            balls.depths[max(entry, ~entry), side] = 0
+        for entry in balls.queues[side, : balls.done[side]]:
+            balls.is_listed[max(entry, ~entry)] = False
         balls.done[side] = 0
 
 
@@ -135,16 +139,21 @@ def cheap_paths(
     slack: int,
     max_hops: int,
     is_exhaustive: bool = True,
+    n_shares: int = 1,
 ) -> Paths:
     """Paths up to `slack` steps longer than the shortest.
 
     If the search `is_exhaustive`, an empty result proves that there is no path within `max_hops`.
-    A literal can end a path, but no path passes through one.
+    A literal can end a path, but no path passes through one. `n_shares` divides the work and the
+    number of paths, for a question that needs many searches.
     """
-    offsets, limits = graph.incidence.offsets, (slack, max_hops, int(is_exhaustive))
+    offsets, limits = (
+        graph.incidence.offsets,
+        (slack, max_hops, int(is_exhaustive), _WORK // n_shares),
+    )
     with _empty_balls(len(graph.columns.ids)) as balls:
         for side, group in enumerate((sources, targets)):
-            balls.depths[side, group], balls.queues[side, : len(group)] = 1, group
+            balls.depths[group, side], balls.queues[side, : len(group)] = 1, group
             balls.sizes[side] = len(group)
         n_entities = graph.columns.n_entities
         longest, n_read = _meet(graph.incidence, costs.of_steps, (n_entities, *limits), balls)
@@ -158,20 +167,20 @@ def cheap_paths(
         given = costs.of_triples[arcs[3]] if len(costs.of_triples) else 1
         prices = costs.of_steps[arcs[2]] * given * (1 + costs.toll * tolls)
         so_far, remaining = _least_costs(arcs, prices, balls, slack + 1)
-        starts = np.where(balls.depths[0, arcs[0]] == 1, -1, arcs[0])  # as if the sources were one
+        starts = np.where(balls.depths[arcs[0], 0] == 1, -1, arcs[0])  # as if the sources were one
 
     totals, kept = so_far + prices + remaining, np.arange(len(prices))
-    if len(kept) > _MOST_ARCS:  # sorting them all would take longer than the search
-        kept = kept[totals <= np.partition(totals, _MOST_ARCS)[_MOST_ARCS] * 1.000_001]
+    if len(kept) > (most := _MOST_ARCS // n_shares):  # too many to sort
+        kept = kept[totals <= np.partition(totals, most)[most] * 1.000_001]
     # Overrating what remains makes the search finish one of many equal paths before the next.
     estimates = prices + 1.001 * remaining
     kept = kept[np.lexsort((estimates[kept], starts[kept]))]
     starts, stops = starts[kept], arcs[1, kept]
-    found = np.full((max(1, min(_MOST_PATHS, _MOST_CELLS // longest)), longest), -1)
+    found = np.full((max(1, min(max(_MOST_PATHS // n_shares, 8), _MOST_CELLS // longest)), longest), -1)
     ends = starts, stops, starts.searchsorted(stops)
     count = _best_first(ends, hops_left[kept], prices[kept], estimates[kept], found)
     if slack and not count:  # every cheap start led to a path that was too long
-        return cheap_paths(graph, sources, targets, costs, 0, max_hops, is_exhaustive)
+        return cheap_paths(graph, sources, targets, costs, 0, max_hops, is_exhaustive, n_shares)
     table = np.append(arcs[:4, kept], np.full((4, 1), -1), axis=1)[:, found[:count]]
     return Paths(np.hstack((table[0, :, :1], table[1])), table[2], table[3])
 
@@ -183,39 +192,48 @@ def _meet(
     """Grows the side with fewer facts to read, a level at a time. Returns the greatest length of a
     wanted path, or 0 if there is none, and the number of facts read."""
     (offsets, steps, ends, _), (depths, queues, sizes, done, _, _, _) = incidence, balls
-    n_entities, slack, max_hops, is_exhaustive = limits
-    volumes = np.zeros(2, np.int64)
-    for side in range(2):
-        for vertex in queues[side, : sizes[side]]:
-            volumes[side] += offsets[vertex + 1] - offsets[vertex]
-    longest, levels, n_read, work = 0, 0, 0, _WORK
-    while levels < (longest or max_hops) and work > 0 and min(volumes[0], volumes[1]) > 0:
+    n_entities, slack, max_hops, is_exhaustive, work = limits
+    volumes = np.full(2, -1)  # the facts of each side's next level, counted only when needed
+    longest, levels, n_read = 0, 0, 0
+    while levels < (longest or max_hops) and work > 0:
+        for side in range(2):
+            if volumes[side] < 0:
+                volumes[side] = _n_facts(offsets, queues[side, done[side] : sizes[side]])
+        if min(volumes[0], volumes[1]) == 0:
+            break
         side, is_limited = int(volumes[1] < volumes[0]), longest > 0 or not is_exhaustive
         stop, levels = sizes[side], levels + 1
         is_hub_skipped, share = is_limited and volumes[side] > work, work // (stop - done[side])
-        volumes[side] = 0
+        volumes[side], size = -1, stop
         for position in range(done[side], stop):
             vertex = queues[side, position]
-            degree = offsets[vertex + 1] - offsets[vertex]
+            degree, depth = offsets[vertex + 1] - offsets[vertex], depths[vertex, side]
             is_skipped = is_hub_skipped and (degree > max(4 * share, _NEVER_A_HUB) or work <= 0)
-            if is_skipped or depths[1 - side, vertex] == 1:
+            if is_skipped or depths[vertex, 1 - side] == 1:
                 queues[side, position] = ~vertex
                 continue
             n_read, work = n_read + degree, work - degree * is_limited
             for slot in range(offsets[vertex], offsets[vertex + 1]):
                 end = ends[slot]
-                if step_costs[steps[slot] ^ side] == np.inf or depths[side, end]:
+                if step_costs[steps[slot] ^ side] == np.inf:
                     continue
-                if depths[1 - side, end]:
-                    length = depths[side, vertex] + depths[1 - side, end] - 1
-                    longest = min(length + slack, longest or max_hops)
-                if end < n_entities or depths[1 - side, end]:
-                    depths[side, end] = depths[side, vertex] + 1
-                    queues[side, sizes[side]] = end
-                    sizes[side] += 1
-                    volumes[side] += offsets[end + 1] - offsets[end]
-        done[side] = stop
+                # No branch waits on these reads, so that the processor can make many at once.
+                ours, theirs = depths[end, side], depths[end, 1 - side]
+                is_new = (ours == 0) & ((end < n_entities) | (theirs > 0))
+                depths[end, side], queues[side, size] = ours + is_new * (depth + 1), end
+                size += is_new
+                if is_new & (theirs > 0):
+                    longest = min(depth + theirs - 1 + slack, longest or max_hops)
+        done[side], sizes[side] = stop, size
     return longest, n_read
+
+
+@inner_kernel
+def _n_facts(offsets: np.ndarray, vertices: np.ndarray) -> int:
+    count = 0
+    for vertex in vertices:
+        count += offsets[vertex + 1] - offsets[vertex]
+    return count
 
 
 @kernel
@@ -224,20 +242,24 @@ def _arcs(incidence: Incidence, costs: ArcCosts, balls: _Balls, n_read: int) -> 
     is a start, a stop, a step, a triple, and the number of parallel triples."""
     offsets, steps, ends, triples = incidence
     # `column_of` has, for each end, the column after that of the latest cheapest arc to it.
-    depths, queues, _, sizes, is_listed, column_of, _ = balls
+    depths, queues, _, done, is_listed, column_of, _ = balls
     step_costs, triple_costs, _, most_parallel = costs
     out, size = np.empty((5, n_read), np.int64), 0
     for side in range(2):
-        for position in range(sizes[side]):
-            vertex, first = queues[side, sizes[side] - 1 - position if side else position], size
+        last = queues[side, max(done[side] - 1, 0)]
+        deepest = depths[max(last, ~last), side]  # of the vertices that have had their turn
+        for position in range(done[side]):
+            vertex, first = queues[side, done[side] - 1 - position if side else position], size
             if vertex < 0:
                 continue
             for slot in range(offsets[vertex], offsets[vertex + 1]):
                 step, end = steps[slot] ^ side, ends[slot]
+                if (depths[end, side] > deepest) & (depths[end, 1 - side] == 0):
+                    continue  # a dead end, as most are
                 start, stop = (end, vertex) if side else (vertex, end)
-                if step_costs[step] == np.inf or not depths[side, end] or is_listed[start]:
+                if step_costs[step] == np.inf or not depths[end, side] or is_listed[start]:
                     continue
-                if depths[0, stop] == 1 or depths[1, start] == 1 or start == stop:
+                if depths[stop, 0] == 1 or depths[start, 1] == 1 or start == stop:
                     continue
                 out[0, size], out[1, size], out[2, size] = start, stop, step
                 out[3, size], out[4, size] = triples[slot], 1
@@ -255,6 +277,7 @@ def _arcs(incidence: Incidence, costs: ArcCosts, balls: _Balls, n_read: int) -> 
                     out[4, best] = out[4, size] = out[4, best] + 1
                     size += out[4, best] <= most_parallel
             is_listed[vertex] |= side == 0
+    column_of[out[0, :size]] = column_of[out[1, :size]] = 0
     return out[:, :size]
 
 
@@ -266,7 +289,7 @@ def _least_costs(arcs: np.ndarray, costs: np.ndarray, balls: _Balls, sweeps: Int
     for side in range(2):
         nears, fars = arcs[side], arcs[1 - side]
         for arc in range(len(costs)):
-            least[nears[arc]] = 0 if depths[side, nears[arc]] == 1 else np.inf
+            least[nears[arc]] = 0 if depths[nears[arc], side] == 1 else np.inf
             least[fars[arc]] = np.inf
         for _ in range(sweeps):
             for arc in range(len(costs) - 1, -1, -1) if side else range(len(costs)):

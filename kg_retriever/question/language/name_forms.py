@@ -46,6 +46,8 @@ def agreeing_given_names(first: Sequence[str], second: Sequence[str]) -> int:
     """
     if len(first) < 2 or len(second) < 2 or first[-1] != second[-1] or first == second:
         return 0
+    if first[0] != second[0] and min(len(first[0]), len(second[0])) > 3:
+        return 0  # neither is an initial, as for nearly all who share a surname
     given = [_letters_apart(name[:-1]) for name in (first, second)]
     if not all(word.isalpha() for name in given for word in name):
         return 0

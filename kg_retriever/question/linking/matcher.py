@@ -35,6 +35,7 @@ _MOST_WITH_SURNAME = 5_000  # and with one initial
 _LEAST_SIMILARITY = 60  # out of 100, for a name to be suggested
 _CACHED = 4_096
 _INNER_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # but none between digits: 3.13 is not 3.1.3
+_IS_NO_VOWEL = ~np.isin(np.arange(256), list(b"aeiouy"))  # by byte
 
 Scores = dict[int, float]  # by vertex
 Names = list[tuple[str, int]]  # folded labels or aliases, each with its vertex
@@ -132,12 +133,17 @@ class Matcher:
             if len(two) == 2 and two[position] == word
         }
 
-    def with_surname(self, surname: str, initial: str) -> Names:
-        """The names that hold the surname, and start with its first letter or with `initial`."""
+    def with_surname(self, surname: str, given: str) -> Names:
+        """The names that hold the surname, and may start with it, with the `given` name or with
+        its initial. Only their first two bytes are compared, which rules out most."""
         rows, folded = self.rows_with(surname), self._names.folded
-        first_bytes = folded.data[folded.offsets[rows]]
-        rows = rows[(first_bytes == initial.encode()[0]) | (first_bytes == surname.encode()[0])]
-        return self._named(self._best_connected(rows, _MOST_WITH_SURNAME))
+        starts = folded.offsets[rows]
+        first, second = folded.data[starts], folded.data.take(starts + 1, mode="clip")
+        fits = first == given.encode()[0]
+        if len(given) > 3:  # then only "j smith", "jk smith" and "john smith" can be John Smith
+            fits &= (second == given.encode()[1]) | _IS_NO_VOWEL[second]
+        fits |= (first == surname.encode()[0]) & (second == surname.encode()[1])
+        return self._named(self._best_connected(rows[fits], _MOST_WITH_SURNAME))
 
     def spelled_out(self, letters: str) -> Scores:
         """The best-connected vertices of whose names `letters` is the acronym."""

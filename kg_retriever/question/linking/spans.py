@@ -259,7 +259,7 @@ class SpanFinder:
         """The entities whose names agree in the most given names: for "John A. Smith", John Adam
         Smith goes before John Smith."""
         counts, label_of = dict[int, int](), self._matcher.graph.columns.label
-        for folded, vertex in self._matcher.with_surname(written[-1], written[0][0]):
+        for folded, vertex in self._matcher.with_surname(written[-1], written[0]):
             name = folded.split()
             if name[0] == written[-1] and "," in label_of(vertex):  # "Smith, John A."
                 name = [*name[1:], name[0]]

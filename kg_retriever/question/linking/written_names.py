@@ -84,10 +84,9 @@ class WrittenNames:
             if is_settled or not (span and vertices):
                 kept.append(mention)
                 continue
-            labels = [
-                self._words[slice(*span)]
-            ]  # the entities of an exact match all have this name
-            if mention.way != "name":
+            if mention.way == "name":  # all its entities have the name as it is written
+                labels = [self._words[slice(*span)]]
+            else:
                 labels = [self._label(vertex) for vertex in vertices]
             others = [self._other_name(span, mention.way, label, certain) for label in labels]
             if not any(others):
@@ -109,9 +108,10 @@ class WrittenNames:
         words, (start, stop) = self._words, self.whole_name(span, way, label)
         beside = [*range(start, span[0]), *range(span[1], stop)]
         if beside := [at for at in beside if words[at] not in label and at not in certain]:
+            if any(self._contradicts(at, span, way, label) for at in beside):
+                return start, stop
             numbers, in_label = set(numbers_in(words[start:stop])), set(numbers_in(label))
-            has_another_number = numbers - in_label and in_label - numbers
-            if has_another_number or any(self._contradicts(at, span, way, label) for at in beside):
+            if numbers - in_label and in_label - numbers:
                 return start, stop
         return span if way == "typo" and _is_another_word(words[slice(*span)], label) else None
 
