@@ -8,6 +8,7 @@ from itertools import accumulate
 
 import numpy as np
 
+from kg_retriever.graph.runs import first_above
 from kg_retriever.support.jit import Int, kernel
 
 WHOLE = 1  # the name without its spaces, so that "Spider-Man" is "Spiderman"
@@ -21,16 +22,32 @@ LONGEST_ACRONYM = 6  # letters of five bits each
 _LONG_NAME = 200  # longer text is prose, and is found by its words alone
 
 
-def keys_of(texts: Sequence[str], kinds: int) -> np.ndarray:
-    """The uint32 keys of the given kinds, for each folded text in turn."""
+def ranges_of(
+    texts: Sequence[str], kinds: int, keys: np.ndarray, bounds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each key of each folded text in turn, its `bounds` among the ascending `keys`."""
     encoded = [text.encode() for text in texts]
-    offsets = np.array([0, *accumulate(map(len, encoded))], np.int64)
-    offsets.flags.writeable = False  # as a column's are, so that one kernel serves both
-    packed = packed_keys(offsets, np.frombuffer(b"".join(encoded), np.uint8), kinds, 0)
-    return (packed >> np.uint64(32)).astype(np.uint32)
+    offsets = np.fromiter(accumulate(map(len, encoded), initial=0), np.int64, len(encoded) + 1)
+    offsets.setflags(write=False)  # as a column's are, so that one kernel serves both
+    return _ranges(offsets, np.frombuffer(b"".join(encoded), np.uint8), kinds, keys, bounds)
 
 
-def packed_keys(offsets: np.ndarray, data: np.ndarray, kinds: int, first_row: int) -> np.ndarray:
+@kernel
+def _ranges(
+    offsets: np.ndarray, data: np.ndarray, kinds: int, keys: np.ndarray, bounds: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    packed = packed_keys(offsets, data, kinds, np.int64(0))
+    starts, stops = np.empty(len(packed), np.int64), np.empty(len(packed), np.int64)
+    for i in range(len(packed)):
+        key = np.int64(packed[i] >> np.uint64(32))
+        after = first_above(keys, np.int64(0), len(keys), key)
+        is_there = int(after > 0 and keys[after - 1] == key)
+        starts[i], stops[i] = bounds[after - is_there], bounds[after]
+    return starts, stops
+
+
+@kernel
+def packed_keys(offsets: np.ndarray, data: np.ndarray, kinds: int, first_row: Int) -> np.ndarray:
     """Each key in the high half of a uint64, and the row of its text in the low half."""
     packed = np.empty(2 * len(data) + (SHORT_NAME + 4) * len(offsets), np.uint64)
     scratch = np.empty(_LONG_NAME + 2, np.uint8)
@@ -52,7 +69,7 @@ def _write_keys(
     offsets: np.ndarray,
     data: np.ndarray,
     kinds: int,
-    first_row: int,
+    first_row: Int,
     squeezed: np.ndarray,
     out: np.ndarray,
 ) -> int:

@@ -12,6 +12,11 @@ import numpy as np
 Record = dict[str, float]  # one candidate's features
 
 
+def without_zeros(record: Record) -> Record:
+    """For features that many candidates share: fewer are then copied, and `sparse` reads fewer."""
+    return {name: value for name, value in record.items() if value}
+
+
 class Features(NamedTuple):
     names: tuple[str, ...]
     values: np.ndarray  # (features, candidates), float32
@@ -33,14 +38,12 @@ class Features(NamedTuple):
     def sparse(cls, names: tuple[str, ...], records: Sequence[Record]) -> Features:
         """A feature that a record lacks is 0, and one that is not among `names` is left out."""
         rows, spare = _rows(names), len(names)
-        values = np.zeros((spare + 1, len(records)), np.float32)
-        columns = np.arange(len(records)).repeat(list(map(len, records)))
-        own_rows = np.fromiter(
-            map(rows.get, chain(*records), repeat(spare)), np.int64, len(columns)
-        )
-        own = np.fromiter(chain(*map(dict.values, records)), np.float32, len(columns))
-        values[own_rows, columns] = own
-        return cls(names, values[:spare])
+        # Features far outnumber candidates, so NumPy is quicker with a candidate's side by side.
+        table = np.zeros((len(records), spare + 1), np.float32)
+        owners = np.arange(len(records)).repeat(list(map(len, records)))
+        indexes = np.fromiter(map(rows.get, chain(*records), repeat(spare)), int, len(owners))
+        table[owners, indexes] = np.fromiter(chain(*map(dict.values, records)), float, len(owners))
+        return cls(names, table[:, :spare].T)
 
     def named(self, name: str) -> np.ndarray:
         return np.asarray(self.values[self.names.index(name)])

@@ -17,6 +17,7 @@ from kg_retriever.learning.features import Features, Record
 BIAS = "bias"  # stands for a feature that is always 1
 _WEIGHTS = files(__package__) / "weights.json"
 _MOST_PRODUCTS = 1 << 18
+_ZERO = np.zeros((), np.float32)  # NumPy converts a plain 0 anew in each call
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +30,12 @@ class Head:
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]  # weights, and a column of biases
 
     def logits(self, values: np.ndarray) -> np.ndarray:
-        hidden = clipped = np.minimum(np.maximum(values, self.bounds[0]), self.bounds[1])
+        hidden = clipped = np.maximum(values, self.bounds[0])
+        np.minimum(clipped, self.bounds[1], out=clipped)
         for weights, biases in self.layers[:-1]:
-            hidden = np.maximum(_product(weights, hidden) + biases, 0)
+            hidden = _product(weights, hidden)
+            hidden += biases
+            np.maximum(hidden, _ZERO, out=hidden)
         weights, biases = self.layers[-1]
         return np.asarray(_product(weights, hidden) + _product(self.linear, clipped) + biases)
 

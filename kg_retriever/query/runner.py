@@ -7,13 +7,13 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from kg_retriever.graph.runs import run_bounds
+from kg_retriever.graph.runs import run_bounds, run_of
 from kg_retriever.query import comparisons
 from kg_retriever.query.comparisons import aggregated, compared, is_missing
 from kg_retriever.query.plan import Bounds, Condition, Either, Hop, Measure, Path, Select, Test
 from kg_retriever.query.schema import Field, Schema
 from kg_retriever.query.schema.periods import Snapshot
-from kg_retriever.query.walks import MOST_WORK, Pairs, TooMuchWork, among, distinct
+from kg_retriever.query.walks import MOST_WORK, Pairs, TooMuchWork, among, distinct, first_of_each
 
 _COLUMNS_KEPT = 256
 
@@ -86,7 +86,7 @@ class Runner:
             pairs = self.reach(members, select.path)
         else:
             pairs = self._step(self.ends(members, select.path[:-1]), last, is_merged=True)
-        number, kept = None, np.sort(np.unique(pairs.ends, return_index=True)[1])
+        number, kept = None, np.sort(first_of_each(pairs.ends))
         if select.aggregate == "count":
             number = float(len(kept))
         elif select.aggregate:
@@ -287,7 +287,12 @@ class Runner:
 
     def _step(self, vertices: np.ndarray, hop: Hop, is_merged: bool = False) -> Pairs:
         """`is_merged` says that it does not matter which vertex an end was reached from."""
-        if hop.step >= 0:
+        if hop.step >= 0 and len(vertices) == 1:  # as most are; its facts lie in one run
+            offsets, steps, ends, triples = self._incidence
+            first, stop = run_of(offsets, steps, vertices.item(0), int(hop.step))
+            self._spend(stop - first + 1)
+            pairs = Pairs(np.zeros(stop - first, np.int64), ends[first:stop], triples[first:stop])
+        elif hop.step >= 0:
             firsts, sizes = run_bounds(self._incidence, vertices, hop.step)
             stops = sizes.cumsum()
             total = int(stops[-1]) if len(stops) else 0

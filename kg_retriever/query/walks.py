@@ -41,7 +41,9 @@ class Pairs(NamedTuple):
 
     def distinct(self, by: np.ndarray | None = None) -> Pairs:
         """The first pair for each value of `by`, or for each (start, end)."""
-        return self.take(np.unique(self.keys if by is None else by, return_index=True)[1])
+        if len(self.ends) < 2:
+            return self
+        return self.take(first_of_each(self.keys if by is None else by))
 
 
 def among(vertices: np.ndarray, members: np.ndarray) -> np.ndarray:
@@ -60,7 +62,17 @@ def distinct(vertices: np.ndarray) -> np.ndarray:
     if len(vertices) < 2:
         return vertices
     vertices = np.sort(vertices)
-    is_new = np.empty(len(vertices), np.bool_)
-    is_new[0] = True
-    np.not_equal(vertices[1:], vertices[:-1], out=is_new[1:])
-    return np.asarray(vertices[is_new])
+    return np.asarray(vertices[_starts_a_run(vertices)])
+
+
+def first_of_each(values: np.ndarray) -> np.ndarray:
+    """The index of each value's first occurrence, in the order of the values."""
+    order = values.argsort(kind="stable")
+    return np.asarray(order[_starts_a_run(values[order])])
+
+
+def _starts_a_run(values: np.ndarray) -> np.ndarray:
+    is_new = np.empty(len(values), np.bool_)
+    is_new[:1] = True
+    np.not_equal(values[1:], values[:-1], out=is_new[1:])
+    return is_new

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from langchain_core.messages import BaseMessage
@@ -177,6 +177,9 @@ class SearchState:
     overview: Sequence[Piece] = ()  # in place of all the above, for a question about the whole
     warnings: Sequence[str] = ()
 
+    # A cache, since the checks, the notes and the result all ask for the missing names.
+    _names_checked: dict[tuple[object, ...], list[MissingName]] = field(default_factory=dict)
+
     @classmethod
     def of(cls, graph: Searchable, request: Request) -> SearchState:
         return cls(graph, request, request.question)
@@ -184,8 +187,10 @@ class SearchState:
     def but(self, **changes: Any) -> SearchState:
         """A copy with some fields changed. `dataclasses.replace` takes five times as long."""
         assert changes.keys() <= _FIELDS
-        state, old = object.__new__(SearchState), vars(self)
-        vars(state).update({name: old[name] for name in _FIELDS}, **changes)
+        state = object.__new__(SearchState)
+        vars(state).update(vars(self), **changes)
+        if not _NAMES_REST_ON.isdisjoint(changes):
+            vars(state)["_names_checked"] = {}
         return state
 
     @property
@@ -212,7 +217,7 @@ class SearchState:
         has_passages = bool(self.graph.index.graph.passages)
         return has_passages and self.settings.max_passages > 0 and not self.request.has_a_query
 
-    @cached_property
+    @property
     def wants_facts(self) -> bool:
         if not (self.wants_passages and self.graph.has_entities):
             return not self.wants_passages
@@ -240,21 +245,13 @@ class SearchState:
 
     def missing_names(self, shown: Origins = ()) -> list[MissingName]:
         """The names that were not found as they were written, given which links are `shown`."""
-        if shown not in self._missing_by_shown:
-            self._missing_by_shown[shown] = self._find_missing_names(shown)
-        return self._missing_by_shown[shown]
-
-    @cached_property
-    def _missing_by_shown(self) -> dict[Origins, list[MissingName]]:
-        """The notes, the warnings and the result all ask, and a state never changes."""
-        return {}
-
-    def _find_missing_names(self, shown: Origins) -> list[MissingName]:
         reading = self.decision.reading if self.decision.is_likely else None
         used = [(self.linked.links.mentions[p], vertex) for p, vertex in shown if self.linked]
         used += [pair for pair in reading.used if pair not in used] if reading else []
-        checker = self.graph.linker.checker(self.question, self.anchors)
-        names = checker.missing(self.mentions, used, not self.request.needs_anchors)
+        if (names := self._names_checked.get(key := (*used, *self.anchor_indexes))) is None:
+            checker = self.graph.linker.checker(self.question, self.anchors)
+            names = checker.missing(self.mentions, used, not self.request.needs_anchors)
+            self._names_checked[key] = names
         if self.table and self.table.sql:  # its checks found that it accounts for the others
             return [name for name in names if name.stand_ins]
         if self.wants_passages:
@@ -275,3 +272,4 @@ class SearchState:
 
 
 _FIELDS = frozenset(each.name for each in fields(SearchState))
+_NAMES_REST_ON = frozenset(("graph", "request", "question", "mentions", "linked"))

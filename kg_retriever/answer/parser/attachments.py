@@ -11,7 +11,7 @@ from kg_retriever.answer.parser.parts import Part
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.trees import COMPARED, Binding, JoinNode, JoinTree
 from kg_retriever.answer.parser.wording import direction_said, goes_against
-from kg_retriever.learning.features import Record
+from kg_retriever.learning.features import Record, without_zeros
 from kg_retriever.query.schema import Join
 
 _MOST_NODES = 12
@@ -66,15 +66,16 @@ class Attacher:
         shared, modes = self._in_context(tree, used, part, earlier)
         is_a_name = part.role == "noun" or part.entities or isinstance(part.value, str)
         direction = self._context.direction_at(part.position) if is_a_name else 0
+        has_a_direction, is_by_group = direction or self._asked, _may_be_by_group(part)
         for start, node in enumerate(nodes):
             if node.base is None and not (earlier or "without" in modes):
                 continue
-            at_node = shared | _of_node(tree, start, part, earlier)
+            at_node = shared | without_zeros(_of_node(tree, start, part, earlier))
             taken = {child.edge for child in nodes if child.parent == start}
             to_rows = (nodes[1].edge,) if node.base is None and nodes[1].edge else ()
             ways = self._finder.joins(node, to_rows, used | part.mask, part)
             for way in ways if len(nodes) < _MOST_NODES else ways[:1]:
-                if self._goes_against(direction, tree, start, way.join):
+                if has_a_direction and self._goes_against(direction, tree, start, way.join):
                     continue
                 features = at_node | way.features
                 if way.join:
@@ -85,10 +86,12 @@ class Attacher:
                         features["by_outputs_edge" if edge == asked_edge else "by_other_edge"] = 1
                 elif not _can_hold(tree, start, part):
                     continue
-                for group, more in _groups(tree, start, way.join, part):
+                groups: list[tuple[int | None, Record]] = [] if part.is_grouped else [(None, {})]
+                groups += _groups(tree, start, way.join, part) if is_by_group else ()
+                for group, more in groups:
                     for mode in modes:
                         if _allows(mode, way, part, group):
-                            record = features | more | self._of_mode(mode, way)
+                            record = {**features, **more, **self._of_mode(mode, way)}
                             found.append(Attachment(start, way, group, mode, record))
         self._n_made += len(found)
         return found
@@ -101,8 +104,6 @@ class Attacher:
 
     def _goes_against(self, direction: int, tree: JoinTree, start: int, join: Join) -> bool:
         """True if the join takes the new part, or the output, for the other end of a movement."""
-        if not (direction or self._asked):
-            return False
         schema, edge = self._context.schema, tree.nodes[start].edge
         steps = [step for edge in join for step in edge.steps]
         if start == tree.output.node and goes_against(self._asked, steps, schema):
@@ -115,7 +116,9 @@ class Attacher:
     ) -> tuple[Record, list[str]]:
         """The features that all of a part's attachments share, and the modes that may apply."""
         context, output, at = self._context, tree.output.part, part.position
-        modes = ["", "deep", "some"] if self._may_be_deep else ["", "some"]
+        modes = ["", "deep"] if self._may_be_deep else [""]
+        if part.aggregate == "count" and part.operator in ("min", "<", "<="):
+            modes.append("some")
         features: Record = {
             f"role_{part.role}": 1,
             "is_grouped": part.is_grouped,
@@ -162,7 +165,7 @@ class Attacher:
             is_listed = "or" in context.operators or (is_same and part.operator in ("=", "in"))
             if part.role == "test" and is_listed:
                 modes.append("or")
-        return features, modes
+        return without_zeros(features), modes
 
 
 def _of_node(tree: JoinTree, start: int, part: Part, earlier: Binding | None) -> Record:
@@ -201,14 +204,12 @@ def _can_hold(tree: JoinTree, node: int, part: Part) -> bool:
     return part.role != "noun" or tree.nodes[node].entity_type in (None, part.entity_type)
 
 
-def _groups(
-    tree: JoinTree, start: int, join: Join, part: Part
-) -> Iterator[tuple[int | None, Record]]:
+def _may_be_by_group(part: Part) -> bool:
+    return part.is_grouped or bool(part.role == "top" and part.n)
+
+
+def _groups(tree: JoinTree, start: int, join: Join, part: Part) -> Iterator[tuple[int, Record]]:
     """The nodes for each of whose members the part may be computed, with their features."""
-    if not part.is_grouped:
-        yield None, {}
-    if not (part.is_grouped or (part.role == "top" and part.n)):
-        return
     is_many = any(edge.is_many for edge in join) or bool(part.column and part.column.is_many)
     for group in (start, *tree.above(start)):
         node, is_output = tree.nodes[group], group == tree.output.node
@@ -232,11 +233,9 @@ def _groups(
 def _allows(mode: str, way: NamedJoin, part: Part, group: int | None) -> bool:
     if mode == "deep":
         return way.loop is not None
-    if mode == "some":
-        return part.aggregate == "count" and part.operator in ("min", "<", "<=")
     if mode == "without":
         return bool(way.join) and group is None
-    return not mode or part.role in ("test", "link")
+    return mode in ("", "some") or part.role in ("test", "link")
 
 
 def _are_disjoint(first: Part, second: Part) -> bool:

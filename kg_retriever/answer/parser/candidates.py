@@ -156,7 +156,7 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
             join = options[taken]
             for name in _OF_JOINS + _OF_LOOPS:
                 features[name] += join.get(name, 0)
-            n_named = join["gain"] + join["noun_is_new"]
+            n_named = join["gain"] + join.get("noun_is_new", 0)
             features["unnamed_hops"] += max(0, join["hops"] - n_named)
             features["unnamed_joins"] += join["hops"] > 0 and not n_named
             features.update(dict.fromkeys(join.keys() & _MODES, 1))

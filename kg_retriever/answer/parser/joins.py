@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from functools import cache, lru_cache
-from itertools import pairwise
+from itertools import pairwise, repeat
 from math import inf, log1p
 from typing import NamedTuple
 
 from kg_retriever.answer.parser.parts import Part
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.trees import JoinNode
-from kg_retriever.learning.features import Record
+from kg_retriever.learning.features import Record, without_zeros
 from kg_retriever.query.schema import EntityType, Field, Join, Schema, SchemaEdge
 from kg_retriever.question.language.voice import head_is_subject, is_a_hierarchy, leads_up
 from kg_retriever.question.linking.schema_matches import SchemaMatch
@@ -26,6 +26,7 @@ class NamedJoin(NamedTuple):
     claims: dict[int, float]
     features: Record
     loop: tuple[int, int] | None  # edges from a type to itself: the first, and how many
+    n_facts: int = 0  # of its rarest edge
 
 
 class _Layout(NamedTuple):
@@ -34,9 +35,10 @@ class _Layout(NamedTuple):
     features: Record
     covered: list[Field | EntityType]  # those that need a word
     elements: list[tuple[Field | EntityType, bool, str]]  # with direction, and feature for voice
-    loop: tuple[int, int] | None
-    loop_leads_up: bool  # from the new part, towards the tree
-    loop_is_a_hierarchy: bool
+    n_facts: int
+    loop: tuple[int, int] | None = None
+    loop_leads_up: bool = False  # from the new part, towards the tree
+    loop_is_a_hierarchy: bool = False
 
 
 class JoinFinder:
@@ -46,21 +48,14 @@ class JoinFinder:
         self._likely = cache(self._likely_joins)
         self._named_words = sum(1 << at for at, strength in enumerate(context.named) if strength)
         self._upwards = ("up" in context.operators) - ("down" in context.operators)
+        self._names_one_twice = any(len(found) > 1 for found in context.schema_matches.values())
         self.work = 0  # how many joins were scored
 
     def joins(self, node: JoinNode, first: Join, used: int, part: Part) -> list[NamedJoin]:
         """Best first. If the node is a column's values, `first` leads to their rows."""
         used &= self._named_words
-        key = (
-            node.base,
-            node.entity_type,
-            node.position,
-            first,
-            used,
-            part.base,
-            part.entity_type,
-            part.position,
-        )
+        of_the_node = node.base, node.entity_type, node.position, first
+        key = (*of_the_node, used, part.base, part.entity_type, part.position)
         if key in self._known:
             return self._known[key]
         start = first[0].end if first else node.base
@@ -71,10 +66,9 @@ class JoinFinder:
         self.work += len(ways)
         shortest = min((way.features["hops"] for way in ways), default=0)
         best = max((way.features["gain"] for way in ways), default=0)
-        sizes = [_n_facts(way.join) for way in ways if way.features["hops"] == shortest]
-        for join, _, features, _ in ways:
-            size = _n_facts(join)
-            features["rarity"] = log1p(max(size, *sizes)) - log1p(size) if size else 0
+        most = max((way.n_facts for way in ways if way.features["hops"] == shortest), default=0)
+        for _, _, features, _, size in ways:
+            features["rarity"] = log1p(max(size, most)) - log1p(size) if size else 0
             features["detour"] = features["hops"] - shortest
             features["gain_outdone"] = best - features["gain"]
         ways = sorted(ways, key=_cost)[:_MOST_JOINS]
@@ -89,16 +83,18 @@ class JoinFinder:
         ends = schema.bases_of(noun) if noun else (base,)
         joins: list[Join] = [] if set(ends).isdisjoint(schema.bases_of(start)) else [()]
         joins += [join for end in ends for join in schema.joins(start).get(end, ())]
-        if any(len(matches) > 1 for matches in context.schema_matches.values()):
+        if self._names_one_twice:
             joins += [longer for join in joins for longer in self._repeated(start, join)]
         if "same" not in context.operators:
-            joins = [join for join in joins if not any(map(is_reversal, join, join[1:]))]
+            joins = [join for join in joins if not _turns_back(join)]
         is_deep = "up" in context.operators or "down" in context.operators
+        at_the_ends = {start, *ends}
 
         def cost(join: Join) -> float:
-            named = {each for edge in join for each in (edge.field, edge.end)} - {start, *ends}
-            fits = is_deep and any(is_a_hierarchy(element.name) for element in named if element)
-            return len(join) - 2 * sum(map(context.cover, named)) - fits if join else -9
+            named = _elements_of(join) - at_the_ends
+            fits = is_deep and any(is_a_hierarchy(element.name) for element in named)
+            cover = sum(map(context.covers.get, named, repeat(0)))
+            return len(join) - 2 * cover - fits if join else -9
 
         return sorted(joins, key=cost)[:_JOINS_SCORED] if len(joins) > _JOINS_SCORED else joins
 
@@ -114,16 +110,17 @@ class JoinFinder:
         """Lets each edge and type claim a word that is not `used`. `since` is the node's word."""
         if not join:
             return NamedJoin(join, {}, {"is_here": 1, "hops": 0, "gain": 0}, None)
-        context, claims = self._context, dict[int, float]()
-        layout, matches = _layout(self._schema, start, join), context.schema_matches
-        features = dict(layout.features)
-        if covers := [context.cover(element) for element in layout.covered]:
+        claims: dict[int, float] = {}
+        context, layout = self._context, _layout(self._schema, start, join)
+        matches, features = context.schema_matches, layout.features.copy()
+        if any(covers := [*map(context.covers.get, layout.covered, repeat(0))]):
             features["least_cover"], features["mean_cover"] = min(covers), sum(covers) / len(covers)
         if layout.loop and self._upwards:
             features["loop_is_a_hierarchy"] = layout.loop_is_a_hierarchy
             features["loop_fits"] = -self._upwards if layout.loop_leads_up else self._upwards
         for element, is_forwards, voice in layout.elements:
-            if match := _unused(matches.get(element, ()), used, since, part.position):
+            match = element in matches and _unused(matches[element], used, since, part.position)
+            if match:
                 claims |= {at: claim for at, claim in match.claims.items() if not used >> at & 1}
                 used |= match.mask
                 verb = match.stop - 1
@@ -135,7 +132,7 @@ class JoinFinder:
                 features["name_is_a_noun"] = context.nouns[match.start]
                 features["name_gap"] = log1p(abs(part.position - match.start))
         features["gain"] = sum(claims.values())
-        return NamedJoin(join, claims, features, layout.loop)
+        return NamedJoin(join, claims, features, layout.loop, layout.n_facts)
 
 
 @lru_cache(maxsize=8_192)
@@ -154,7 +151,8 @@ def _layout(schema: Schema, start: EntityType, join: Join) -> _Layout:
         "is_in_a_database": start.origin == "table",
         "least_share": min(edge.field.share for edge in join),
     }
-    layout = _Layout(features, [], [], None, False, False)
+    features = without_zeros(features) | {"hops": features["hops"]}
+    layout = _Layout(features, [], [], min(len(edge.field.triples) for edge in join))
     for at, step, before, after in _steps(schema, start, join):
         edge, field, onward = step[0], step[0].field, types[at + 1]
         voice = "voice_in_a_loop" if before in types[at + 1 : at + 3] else "voice"
@@ -171,7 +169,7 @@ def _layout(schema: Schema, start: EntityType, join: Join) -> _Layout:
             is_along = enters_first if len(step) == 2 else not edge.is_backwards
             features["loop_is_along"] = 1 if is_along else -1
             loop = (at, len(step)), is_along == leads_up(name), is_a_hierarchy(name)
-            layout = _Layout(features, layout.covered, layout.elements, *loop)
+            layout = _Layout(*layout[:4], *loop)
     return layout
 
 
@@ -197,6 +195,15 @@ def _leads_on(schema: Schema, field: Field) -> bool:
     )
 
 
+@lru_cache(maxsize=8_192)
+def _elements_of(join: Join) -> frozenset[Field | EntityType]:
+    return frozenset(each for edge in join for each in (edge.field, edge.end) if each)
+
+
+def _turns_back(join: Join) -> bool:
+    return len(join) > 1 and any(map(is_reversal, join, join[1:]))
+
+
 def is_reversal(first: SchemaEdge, second: SchemaEdge) -> bool:
     return first.field is second.field and first.is_backwards != second.is_backwards
 
@@ -204,10 +211,6 @@ def is_reversal(first: SchemaEdge, second: SchemaEdge) -> bool:
 def _name_of(step: Join) -> Field | EntityType:
     """A fact is named by its field, or by its link table."""
     return step[0].end if len(step) == 2 and step[0].end else step[0].field
-
-
-def _n_facts(join: Join) -> int:
-    return min((len(edge.field.triples) for edge in join), default=0)
 
 
 def _cost(way: NamedJoin) -> float:

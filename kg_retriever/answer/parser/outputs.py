@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from copy import copy
+from functools import lru_cache
 
 from kg_retriever.answer.parser.parts import Part, describe, distance, nearest_match
 from kg_retriever.answer.parser.question_context import NOWHERE, QuestionContext
-from kg_retriever.query.schema import NUMBER, EntityType, Field, SchemaEdge
+from kg_retriever.query.schema import NUMBER, EntityType, Field, Schema, SchemaEdge
 from kg_retriever.question.language.english import singular
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.voice import head_is_subject
@@ -105,10 +106,7 @@ def _ends(context: QuestionContext) -> Iterator[Output]:
                 is_head = edge.field is schema.link_ends(edge.end)[0]
             name = min(names, key=lambda at: abs(at - match.start), default=len(context.words))
             is_subject = head_is_subject(element.name, context.words, match.stop - 1, name)
-            for column in (
-                None,
-                *(c for c in schema.fields_of[entity_type] if c.is_key or c.is_label),
-            ):
+            for column in (None, *_naming_columns(entity_type, schema)):
                 part = Part("output", match.start, entity_type, column, edge=edge)
                 _described(context, part, match, "head" if is_head else "tail")
                 part.features["voice"] = 1 if is_subject == is_head else -1
@@ -118,15 +116,20 @@ def _ends(context: QuestionContext) -> Iterator[Output]:
                 yield part, match
 
 
+@lru_cache(maxsize=4_096)
+def _naming_columns(entity_type: EntityType, schema: Schema) -> list[Field]:
+    return [column for column in schema.fields_of[entity_type] if column.is_key or column.is_label]
+
+
 def _named_edges(
     context: QuestionContext, entity_type: EntityType
 ) -> Iterator[tuple[SchemaEdge, Field | EntityType, SchemaMatch]]:
     """The type's edges that are named, by their field or link table, in other words than it is."""
-    nouns = [noun for _, noun in context.nouns_of[entity_type]]
+    nouns, matches = [noun for _, noun in context.nouns_of[entity_type]], context.schema_matches
     for edge in context.schema.edges[entity_type]:
-        link = [edge.end] if edge.end and context.schema.is_link(edge.end) else []
-        for element in list[Field | EntityType]([edge.field, *link]):
-            for match in context.schema_matches.get(element, ())[:2]:
+        is_to_a_link = edge.end in matches and context.schema.is_link(edge.end)
+        for element in (edge.field, edge.end) if is_to_a_link else (edge.field,):
+            for match in matches.get(element, ())[:2]:
                 is_a_noun = any(not match.mask & ~n.mask and n.cover >= match.cover for n in nouns)
                 if 2 * match.cover >= 1 and not is_a_noun:
                     yield edge, element, match

@@ -37,9 +37,7 @@ class Part:
     compared: str = ""  # if a test compares with another set: its aggregate, or "in"
     n: int | None = 1
     edge: SchemaEdge | None = None  # a link's, or the edge that "who owns" asks for an end of
-    entity_type: EntityType | None = (
-        None  # the type as the question names it, which may be a subtype
-    )
+    entity_type: EntityType | None = None  # as the question names it, which may be a subtype
     noun: int = 0  # the positions of that noun, as bits
     claims: dict[int, float] = field(default_factory=dict)  # how well it explains each word
     mask: int = 0  # the positions of those words, as bits

@@ -49,6 +49,9 @@ class QuestionContext:
         self.schema, self.question, self.words = schema, question, question.words
         self.operators, self.quantities, self.values = operators, quantities, values
         self.schema_matches, self.thresholds = schema_matches, thresholds
+        self.covers: dict[Element | None, float] = {
+            element: matches[0].cover for element, matches in schema_matches.items() if matches
+        }
         size = len(self.words)
         gaps = enumerate(map(question.gap_before, range(size)))
         self.opens = [at == 0 or "?" in gap or ". " in gap for at, gap in gaps]  # a sentence
@@ -154,8 +157,7 @@ class QuestionContext:
 
     def cover(self, element: Element | None) -> float:
         """How well the element is named, anywhere."""
-        matches = self.schema_matches.get(element) if element else None
-        return matches[0].cover if matches else 0
+        return self.covers.get(element, 0)
 
     @cached_property
     def contents(self) -> list[int]:
@@ -183,14 +185,11 @@ class QuestionContext:
             bases, whole = self.schema.bases_of(entity_type), set[int]()
             # Where "crimes" is a type's whole name, it is not half of "vehicle crime".
             for other in types:
-                if len(other.name) < len(entity_type.name) and {*bases} & {
-                    *self.schema.bases_of(other)
-                }:
+                is_shorter = len(other.name) < len(entity_type.name)
+                if is_shorter and not set(bases).isdisjoint(self.schema.bases_of(other)):
                     whole |= {match.mask for match in types[other] if match.cover == 1}
             for base in bases:
-                found[base] += [
-                    (entity_type, match) for match in matches if match.mask not in whole
-                ]
+                found[base] += [(entity_type, m) for m in matches if m.mask not in whole]
         return found
 
     def named_types(self) -> list[tuple[EntityType, EntityType, SchemaMatch]]:
@@ -207,17 +206,13 @@ class QuestionContext:
         """How strongly the question refers to each type, by its name, columns or values."""
         found: dict[EntityType, float] = defaultdict(float)
         for element, matches in self.schema_matches.items():
-            entity_types = (
-                [element.entity_type]
-                if isinstance(element, Field)
-                else self.schema.bases_of(element)
-            )
-            if isinstance(element, Field) and element.entity_type.origin != "table":
-                entity_types = [*entity_types, *element.targets[:1]]
-            for entity_type in entity_types:
-                found[entity_type] = max(
-                    found[entity_type], matches[0].cover / (1 + isinstance(element, Field))
-                )
+            if isinstance(element, Field):
+                targets = () if element.entity_type.origin == "table" else element.targets[:1]
+                types, strength = [element.entity_type, *targets], matches[0].cover / 2
+            else:
+                types, strength = list(self.schema.bases_of(element)), matches[0].cover
+            for entity_type in types:
+                found[entity_type] = max(found[entity_type], strength)
         for value in self.values:
             found[value.entity_type] = max(found[value.entity_type], value.score / 2)
         return dict(found)
@@ -225,27 +220,16 @@ class QuestionContext:
     @cached_property
     def near_types(self) -> list[EntityType]:
         """The most relevant types and their neighbours, where unnamed columns are looked for."""
-        entity_types = sorted(self.relevance, key=lambda entity_type: -self.relevance[entity_type])[
-            :6
-        ]
+        near = sorted(self.relevance, key=lambda each: -self.relevance[each])[:6]
         for _ in range(2):
-            ends = (
-                edge.end
-                for entity_type in entity_types
-                for edge in self.schema.edges[entity_type]
-                if edge.end
-            )
-            entity_types = list(dict.fromkeys((*entity_types, *ends)))[:10]
-        return entity_types or [k for k in self.schema.types[:6] if len(k.members)]
+            ends = (edge.end for each in near for edge in self.schema.edges[each] if edge.end)
+            near = list(dict.fromkeys((*near, *ends)))[:10]
+        return near or [each for each in self.schema.types[:6] if len(each.members)]
 
     @cached_property
     def columns(self) -> list[Field]:
         """The columns that the question names, and then others of the types that it is about."""
         named = [element for element in self.schema_matches if isinstance(element, Field)]
-        near = [
-            column
-            for entity_type in self.near_types
-            for column in self.schema.fields_of[entity_type]
-        ]
+        near = [column for each in self.near_types for column in self.schema.fields_of[each]]
         unnamed = [c for c in near if c not in self.schema_matches and not c.is_link]
         return named + unnamed[:_MOST_UNNAMED]

@@ -92,6 +92,7 @@ def is_neutral(field: Field) -> bool:
     return roots_of(field.name) <= _EMPTY_IN_A_NAME.union(*types)
 
 
+@lru_cache(maxsize=4_096)
 def is_a_movement(name: str) -> bool:
     return is_in("movement", *fold(name).split()[:1])
 

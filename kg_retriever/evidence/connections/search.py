@@ -176,7 +176,9 @@ def cheap_paths(
     estimates = prices + 1.001 * remaining
     kept = kept[np.lexsort((estimates[kept], starts[kept]))]
     starts, stops = starts[kept], arcs[1, kept]
-    found = np.full((max(1, min(max(_MOST_PATHS // n_shares, 8), _MOST_CELLS // longest)), longest), -1)
+    found = np.full(
+        (max(1, min(max(_MOST_PATHS // n_shares, 8), _MOST_CELLS // longest)), longest), -1
+    )
     ends = starts, stops, starts.searchsorted(stops)
     count = _best_first(ends, hops_left[kept], prices[kept], estimates[kept], found)
     if slack and not count:  # every cheap start led to a path that was too long

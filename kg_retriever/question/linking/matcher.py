@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from rapidfuzz import fuzz, process
 
-from kg_retriever.index.name_keys import GRAM, LONGEST_ACRONYM, NEAR, WHOLE, WORD, keys_of
+from kg_retriever.index.name_keys import GRAM, LONGEST_ACRONYM, NEAR, WHOLE, WORD, ranges_of
 from kg_retriever.index.names import NameIndex
+from kg_retriever.query.walks import distinct
 from kg_retriever.question.language.english import STOP_WORDS, singular
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.name_forms import (
@@ -51,6 +52,8 @@ class Group(NamedTuple):
     def front(self) -> list[int]:
         """The members that match about as well as the best. Only these may stand in a tree, or a
         poor match would win by being nearer to the other names."""
+        if len(self.vertices) < 2:
+            return self.vertices
         pairs = zip(self.vertices, self.scores, strict=True)
         return [vertex for vertex, score in pairs if score >= self.scores[0] - _MARGIN]
 
@@ -67,6 +70,7 @@ class Matcher:
         self.folded_label = cached(lambda vertex: fold(self._columns.label(vertex)[:300]))
         self._whole_matches = cached(self._checked_whole_matches)
         self._same_named = cached(self._others_of_its_name)
+        self.misspelt_part = cached(self._misspelt_part)
 
     def match(self, keyword: str) -> Group:
         if not (text := fold(keyword)):
@@ -126,11 +130,11 @@ class Matcher:
 
     def _bearers(self, word: str, position: int) -> dict[int, str]:
         """The entities whose labels have two words, with this one at `position`; and the other."""
-        labels = {vertex: self.folded_label(vertex).split() for _, vertex in self.names_with(word)}
         return {
-            v: two[1 - position]
-            for v, two in labels.items()
-            if len(two) == 2 and two[position] == word
+            vertex: two[1 - position]
+            for name, vertex in self.names_with(word)
+            if len(two := name.split()) == 2 and two[position] == word
+            if self.folded_label(vertex) == name  # and not an alias
         }
 
     def with_surname(self, surname: str, given: str) -> Names:
@@ -186,9 +190,9 @@ class Matcher:
         starts, stops = self._ranges(short_texts, NEAR)
         filled = (stops > starts).nonzero()[0]
         near = self._postings.gather(starts[filled].tolist(), stops[filled].tolist())
-        return self._named(np.union1d(rows, self._best_connected(near, 2 * _CANDIDATES)))
+        return self._named(distinct(np.append(rows, self._best_connected(near, 2 * _CANDIDATES))))
 
-    def misspelt_part(self, text: str) -> Scores:
+    def _misspelt_part(self, text: str) -> Scores:
         """The vertices with a name of which the text is a misspelt part: "Spielburg"."""
         size = text.count(" ") + 1
         parts = {
@@ -273,10 +277,10 @@ class Matcher:
 
     def steps_of(self, vertex: int) -> set[int]:
         offsets, steps = self.graph.incidence[:2]
-        return set(np.unique(steps[offsets[vertex] : offsets[vertex + 1]]).tolist())
+        return set(distinct(steps[offsets[vertex] : offsets[vertex + 1]]).tolist())
 
     def _ranges(self, texts: Sequence[str], key_kind: int) -> tuple[np.ndarray, np.ndarray]:
-        return self._postings.ranges(keys_of(texts, key_kind))
+        return ranges_of(texts, key_kind, self._postings.keys, self._postings.offsets)
 
     def _rows_with(self, word: str) -> np.ndarray:
         """The rows of the names that hold the word."""

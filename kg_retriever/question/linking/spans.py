@@ -179,7 +179,8 @@ class SpanFinder:
         names = [name.replace(" ", "") for name, _ in candidates]
         edits = process.cdist(texts, names, scorer=OSA.distance, score_cutoff=3, dtype=np.uint8)
         allowed = np.array([min(1 + len(text) // 7, 3) for text in texts])
-        for row, column in np.argwhere((edits > 0) & (edits <= allowed[:, None])).tolist():
+        for cell in np.flatnonzero((edits > 0) & (edits <= allowed[:, None])).tolist():
+            row, column = divmod(cell, len(names))
             typed, (name, vertex) = self._words[slice(*spans[row])], candidates[column]
             similarity = name_forms.typo_similarity(" ".join(typed), name)
             if similarity and _may_be_a_typo(typed, name.split(), edits[row, column]):
