@@ -1,6 +1,7 @@
 """A filter gives what an index of the allowed documents gives, and an update what a rebuild
 does."""
 
+import gc
 import json
 import random
 import re
@@ -19,6 +20,7 @@ from kg_retriever import (
     KnowledgeGraph,
     load_graph,
 )
+from kg_retriever.query.schema import Schema
 
 NAMES = ["Alder Works", "Birch Yard", "Cedar Mill", "Damson Farm", "Elder Quay", "Fir Lodge"]
 QUESTIONS = [
@@ -294,3 +296,21 @@ def test_removing_a_document_keeps_the_graphs_own_fact():
     index = index.updated(add=BUILDERS["extracted"]([document])).updated(remove=[document])
     assert (len(index.graph), len(index.graph.passages)) == (1, 0)
     assert "lacks 1 of the documents" in index.updated(remove=["d0"]).graph.report.warnings[0]
+
+
+def test_a_filter_that_is_no_longer_cached_is_freed(monkeypatch):
+    monkeypatch.setattr("kg_retriever.wiring.graphs._FILTERS_KEPT", 2)
+    rows = [(f"Ship {n}", "built by", f"Yard {n % 2}", f"log{n}") for n in range(8)]
+    frame = pd.DataFrame(rows, columns=["head", "relation", "tail", "source"])
+    retriever = KGRetriever(index=KGIndex.build(load_graph(frame)))
+
+    def n_schemas_after(first, last):
+        for n in range(first, last):
+            question = "How many things were built by Yard 1?"
+            result = retriever.search(question, sources=[f"log{n}", f"log{n + 1}"])
+            assert [answer.value for answer in result.answers] == [1]
+        gc.collect(), gc.collect()  # a schema is let go once its graph has been collected
+        return sum(type(each) is Schema for each in gc.get_objects())
+
+    earlier = n_schemas_after(0, 3)
+    assert n_schemas_after(3, 7) <= earlier

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from functools import cache, lru_cache
+from functools import cache
 from itertools import pairwise, repeat
 from math import inf, log1p
 from typing import NamedTuple
@@ -15,6 +15,7 @@ from kg_retriever.learning.features import Record, without_zeros
 from kg_retriever.query.schema import EntityType, Field, Join, Schema, SchemaEdge
 from kg_retriever.question.language.voice import head_is_subject, is_a_hierarchy, leads_up
 from kg_retriever.question.linking.schema_matches import SchemaMatch
+from kg_retriever.support.memo import cached_on_first_argument
 
 _JOINS_SCORED, _MOST_JOINS = 8, 5  # from one node
 
@@ -91,7 +92,7 @@ class JoinFinder:
         at_the_ends = {start, *ends}
 
         def cost(join: Join) -> float:
-            named = _elements_of(join) - at_the_ends
+            named = _elements_of(schema, join) - at_the_ends
             fits = is_deep and any(is_a_hierarchy(element.name) for element in named)
             cover = sum(map(context.covers.get, named, repeat(0)))
             return len(join) - 2 * cover - fits if join else -9
@@ -135,7 +136,7 @@ class JoinFinder:
         return NamedJoin(join, claims, features, layout.loop, layout.n_facts)
 
 
-@lru_cache(maxsize=8_192)
+@cached_on_first_argument
 def _layout(schema: Schema, start: EntityType, join: Join) -> _Layout:
     types, is_link = [start, *(edge.end or start for edge in join)], schema.is_link
     features: Record = {
@@ -195,8 +196,8 @@ def _leads_on(schema: Schema, field: Field) -> bool:
     )
 
 
-@lru_cache(maxsize=8_192)
-def _elements_of(join: Join) -> frozenset[Field | EntityType]:
+@cached_on_first_argument
+def _elements_of(schema: Schema, join: Join) -> frozenset[Field | EntityType]:
     return frozenset(each for edge in join for each in (edge.field, edge.end) if each)
 
 

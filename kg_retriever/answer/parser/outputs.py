@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from copy import copy
-from functools import lru_cache
 
 from kg_retriever.answer.parser.parts import Part, describe, distance, nearest_match
 from kg_retriever.answer.parser.question_context import NOWHERE, QuestionContext
@@ -13,6 +12,7 @@ from kg_retriever.question.language.english import singular
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.voice import head_is_subject
 from kg_retriever.question.linking.schema_matches import SchemaMatch
+from kg_retriever.support.memo import cached_on_first_argument
 
 _NOUN_REACH = 4
 _NAME = ("name", "title")
@@ -116,7 +116,7 @@ def _ends(context: QuestionContext) -> Iterator[Output]:
                 yield part, match
 
 
-@lru_cache(maxsize=4_096)
+@cached_on_first_argument
 def _naming_columns(entity_type: EntityType, schema: Schema) -> list[Field]:
     return [column for column in schema.fields_of[entity_type] if column.is_key or column.is_label]
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from functools import lru_cache
 from math import log1p
 from typing import cast
 
@@ -17,6 +16,7 @@ from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.operators import ADJECTIVES
 from kg_retriever.question.language.thesaurus import ANSWER_TYPES
 from kg_retriever.question.linking.schema_matches import SchemaMatch
+from kg_retriever.support.memo import cached_on_first_argument
 
 _CLAIMED_WITHIN = 5  # words from a part, within which a column's name belongs to it
 _GRADING = ("most", "least", "more", "less")
@@ -175,7 +175,7 @@ def _add_noun(part: Part, context: QuestionContext, span: Span, reach: int) -> N
         part.take(noun)
 
 
-@lru_cache(maxsize=4_096)
+@cached_on_first_argument
 def _of_column(column: Field) -> Record:
     words, label = column.words or [""], column.store.columns.label
     roots, texts = set(map(root, words)), [text for _, text in column.sample]
@@ -195,7 +195,7 @@ def _of_column(column: Field) -> Record:
     }
 
 
-@lru_cache(maxsize=4_096)
+@cached_on_first_argument
 def _of_type(entity_type: EntityType, schema: Schema) -> Record:
     columns = schema.fields_of[entity_type]
     names = (entity_type.name, *(column.name for column in columns))

@@ -18,6 +18,7 @@ from kg_retriever.question.language.phrasing import RelationName, form_of
 from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
 from kg_retriever.question.language.voice import head_is_subject
 from kg_retriever.question.language.word_lists import word_lines, word_set
+from kg_retriever.support.memo import cached_on_first_argument
 
 WORD_CLASSES: dict[str, set[str]] = defaultdict(set)
 for _name, _, _words in (line.partition(": ") for line in word_lines("reading.txt")):
@@ -83,7 +84,7 @@ def roots_of(name: str) -> frozenset[str]:
     return frozenset(root(word) for word in name_words(name) if word not in STOP_WORDS)
 
 
-@lru_cache(maxsize=4_096)
+@cached_on_first_argument
 def is_neutral(field: Field) -> bool:
     """True if its name gives it no role: "customer id" and "order date", but not "approver"."""
     if not (field.is_link or field.is_time):
@@ -97,8 +98,8 @@ def is_a_movement(name: str) -> bool:
     return is_in("movement", *fold(name).split()[:1])
 
 
-@lru_cache(maxsize=4_096)
-def _is_a_loop(relation: int, schema: Schema) -> bool:
+@cached_on_first_argument
+def _is_a_loop(schema: Schema, relation: int) -> bool:
     """True if many of its tails are its heads too, as with managers. It needs no types."""
     columns = schema.store.columns
     triples = np.flatnonzero(columns.relations == relation)
@@ -135,7 +136,7 @@ def direction_said(words: Sequence[str], start: int, nouns: Collection[int] = ()
     return 0
 
 
-@lru_cache(maxsize=4_096)
+@cached_on_first_argument
 def direction_of(field: Field, schema: Schema) -> int:
     """Nonzero only for one of a pair of columns, such as an origin and a destination."""
     direction = _named_direction(field)
@@ -176,7 +177,7 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
     else:
         is_a_verb = form_of(RelationName(name)) != "noun" and not english.is_agent(words[last])
         is_a_verb &= roots == {root(fold(name).split()[0])}  # not "has genre"
-        is_open = is_a_verb or _is_a_loop(relation, schema)
+        is_open = is_a_verb or _is_a_loop(schema, relation)
     return positions if is_open else []
 
 

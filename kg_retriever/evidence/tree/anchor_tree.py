@@ -22,6 +22,7 @@ from kg_retriever.question.language.type_words import IS_A
 from kg_retriever.question.linking.matcher import Group
 from kg_retriever.solvers.auto.solver import Bounded, NotASmallWorld
 from kg_retriever.solvers.protocol import Solver
+from kg_retriever.support.memo import cached_on_first_argument
 
 Edge = tuple[int, int]
 
@@ -118,7 +119,7 @@ def _stand_ins(index: KGIndex, group: Group) -> dict[int, int]:
     return members
 
 
-@cached(WeakKeyDictionary(), key=lambda schema: schema)
+@cached_on_first_argument
 def class_relations(schema: Schema) -> list[int]:
     """Those that only say what class a thing is of, as `rdf:type` does, and so connect no two
     things. Not so the "is a" of a taxonomy, where the hierarchy is the subject."""

@@ -7,9 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
-from cachetools import cached
 from rapidfuzz.distance import OSA, Prefix
 
 from kg_retriever.query.schema.entity_types import EntityType
@@ -23,6 +21,7 @@ from kg_retriever.question.language.operators import ADJECTIVES
 from kg_retriever.question.language.relation_names import segments
 from kg_retriever.question.language.schema_names import KEY_WORDS, is_contraction, name_words
 from kg_retriever.question.language.thesaurus import NO_SENSES, THESAURUS
+from kg_retriever.support.memo import cached_on_first_argument
 
 Element = EntityType | Field
 StepsByTerm = dict[str, dict[int, float]]
@@ -153,7 +152,7 @@ class SchemaTerms:
         return [Term(t, weight / total, spelled[t], t in of_type) for t, weight in weights.items()]
 
 
-@cached(WeakKeyDictionary(), key=lambda schema: schema)
+@cached_on_first_argument
 def terms_of_schema(schema: Schema) -> SchemaTerms:
     return SchemaTerms(schema)
 
