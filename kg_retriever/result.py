@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import json
 from dataclasses import dataclass
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from xxhash import xxh3_128_hexdigest
@@ -133,7 +133,8 @@ def _stable_id(piece: Piece) -> str:
     if piece.passage:
         return piece.passage.id
     triples = sorted(triple for fact in piece.facts for triple in fact.triples)
-    return xxh3_128_hexdigest(json.dumps(triples or [piece.entity or piece.text]).encode())
+    names = chain(*triples) if triples else [piece.entity or piece.text]
+    return xxh3_128_hexdigest("\0".join(names).encode(errors="surrogatepass"))
 
 
 def _metadata(piece: Piece, anchors: list[str], score: float) -> dict[str, Any]:

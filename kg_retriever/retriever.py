@@ -259,7 +259,7 @@ class KGRetriever(BaseRetriever):
         """
         wiring = self._wired()
         request = self._request(question, settings, keywords, entities, query, chat_history, sql)
-        graph = wiring.graph_for(Filter.of(sources, where), request.settings)
+        graph = wiring.allowed.for_call(Filter.of(sources, where), request.settings)
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
             from kg_retriever.stages.extraction import extracted
 
@@ -284,7 +284,7 @@ class KGRetriever(BaseRetriever):
         loop."""
         wiring, allowed = self._wired(), Filter.of(sources, where)
         request = self._request(question, settings, keywords, entities, query, chat_history, sql)
-        graph = await run_in_executor(None, wiring.graph_for, allowed, request.settings)
+        graph = await run_in_executor(None, wiring.allowed.for_call, allowed, request.settings)
         if wiring.extractor is not None and request.needs_anchors and graph.has_entities:
             from kg_retriever.stages.extraction import aextracted
 
@@ -320,7 +320,7 @@ class KGRetriever(BaseRetriever):
         from kg_retriever.stages.extraction import named_values
 
         request = self._request("" if question is None else question, settings)
-        graph = self._wired().graph_for(Filter.of(sources, where), request.settings)
+        graph = self._wired().allowed.for_call(Filter.of(sources, where), request.settings)
         named = named_values(graph, request.question)
         return graph.schema_text(request).whole(request.question.words, named)
 

@@ -34,7 +34,8 @@ class Tools:
     def graph(self, sources: list[str] | None = None) -> Searchable:
         """The part of the graph that a search with these `sources` would see."""
         retriever = self.retriever
-        return retriever._wired().graph_for(Filter.of(sources, None), retriever._settings({}))
+        allowed = retriever._wired().allowed
+        return allowed.for_call(Filter.of(sources, None), retriever._settings({}))
 
     def linker(self, sources: list[str] | None = None) -> Linker:
         """The linker of that part, at the retriever's date."""

@@ -44,7 +44,6 @@ class Components:
         costs |= barred_relations(index, fields["include_relations"], fields["exclude_relations"])
         self.graph = Searchable(Linker(recosted(index, costs), shipped_model(), vectors))
         self.allowed = AllowedGraphs(self.graph, retriever_filter)
-        self.graph_for = self.allowed.for_call
 
 
 def index_from(

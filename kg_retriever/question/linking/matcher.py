@@ -21,6 +21,7 @@ from kg_retriever.question.language.name_forms import (
     typo_similarity,
 )
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
+from kg_retriever.support.jit import kernel
 
 MAX_GROUP = 50  # of inexact matches; all exact ones are kept, since an answer may count them
 RESPACED = 0.94  # the score of the same letters, spaced or inflected otherwise
@@ -181,12 +182,13 @@ class Matcher:
                 if 0 < size <= room and start not in ranges:
                     ranges[start] = start + size
                     room -= size
-        rows, hits = np.unique(self._postings.gather(ranges, ranges.values()), return_counts=True)
-        if len(repeated := np.flatnonzero(hits > 1)) > _CANDIDATES:  # most share one gram by chance
-            rows, hits = rows[repeated], hits[repeated]
+        rows = self._postings.gather(ranges, ranges.values())
+        rows.sort()
+        rows, shares = _shares_of_grams(rows, self._names.folded.offsets)
         if len(rows) > _CANDIDATES:
-            offsets = self._names.folded.offsets
-            rows = self._top(rows, hits / (offsets[rows + 1] - offsets[rows] + 6.0), _CANDIDATES)
+            rows = self._top(rows, shares, _CANDIDATES)
+        if not short_texts:
+            return self._named(np.sort(rows))
         starts, stops = self._ranges(short_texts, NEAR)
         filled = (stops > starts).nonzero()[0]
         near = self._postings.gather(starts[filled].tolist(), stops[filled].tolist())
@@ -302,6 +304,25 @@ class Matcher:
         contenders = scores >= np.partition(scores, -count)[-count]
         rows, scores = rows[contenders], scores[contenders]
         return rows[np.lexsort((self._names.owners[rows], -scores))[:count]]
+
+
+@kernel
+def _shares_of_grams(rows: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each of the ascending `rows` once, with how often it came for the length of its name. Most
+    come once, by chance, and those are left out if enough others remain."""
+    kept, shares, count = np.empty(len(rows), np.int32), np.empty(len(rows)), 0
+    for least in (2, 1):
+        count, start = 0, 0
+        for stop in range(1, len(rows) + 1):
+            if stop == len(rows) or rows[stop] != rows[start]:
+                if stop - start >= least:
+                    length = offsets[rows[start] + 1] - offsets[rows[start]]
+                    kept[count], shares[count] = rows[start], (stop - start) / (length + 6.0)
+                    count += 1
+                start = stop
+        if count > _CANDIDATES:
+            break
+    return kept[:count], shares[:count]
 
 
 def best_scores(pairs: Iterable[tuple[int, float]]) -> Scores:

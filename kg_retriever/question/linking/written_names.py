@@ -81,7 +81,7 @@ class WrittenNames:
         for mention in self._mentions:
             span, (vertices, scores) = mention.span, mention.group
             is_settled = mention.is_quoted or certain.issuperset(mention.positions)
-            if is_settled or not (span and vertices):
+            if is_settled or not (span and vertices) or self._stands_apart(span, mention.way):
                 kept.append(mention)
                 continue
             if mention.way == "name":  # all its entities have the name as it is written
@@ -102,6 +102,12 @@ class WrittenNames:
             if all(_is_a_piece(mention, name, span in surely_absent) for mention in touching):
                 kept = [*(mention for mention in kept if mention not in touching), name]
         return kept
+
+    def _stands_apart(self, span: Span, way: str) -> bool:
+        """True if no word beside it can be part of the name, whatever the label. A typo may be
+        another word all the same."""
+        is_one_typo = way == "typo" and span[1] - span[0] == 1
+        return not is_one_typo and self.whole_name(span, way, [""]) == span
 
     def _other_name(self, span: Span, way: str, label: list[str], certain: set[int]) -> Span | None:
         """The whole name around a match, if that cannot be the entity with this label."""
@@ -170,9 +176,8 @@ class WrittenNames:
         (first, second), matcher = self._words[slice(*pair)], self._matcher
         bearers = matcher.bearers(first, 0)
         if second.isdigit():
-            return any(map(str.isdigit, bearers.values())) and not self._schema.is_schema_word(
-                first
-            )
+            is_in_a_series = any(map(str.isdigit, bearers.values()))
+            return is_in_a_series and not self._schema.is_schema_word(first)
         # A surname is seldom an everyday word, or a plural as in the name of a team.
         people = [
             v for v, word in bearers.items() if is_rare(word) and english.singular(word) == word
@@ -209,6 +214,5 @@ def _is_another_word(written: list[str], label: list[str]) -> bool:
     for the match, so its facts would only mislead."""
     if len(written) > 1 or len(label) > 1:
         return False
-    return abs(len(written[0]) - len(label[0])) in (0, 2) and not name_forms.is_typing_slip(
-        written, label
-    )
+    is_respelled = abs(len(written[0]) - len(label[0])) in (0, 2)
+    return is_respelled and not name_forms.is_typing_slip(written, label)
