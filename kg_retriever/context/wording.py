@@ -30,9 +30,11 @@ from kg_retriever.question.language.phrasing import (
     of_tails,
     plural,
 )
+from kg_retriever.question.language.word_lists import word_set
 
 _LONGEST_NAME = 80
 _MOST_NAMES = 4
+_WAYS = word_set("ways between places")
 _AGGREGATES = {
     "count": "number of",
     "sum": "total",
@@ -112,8 +114,11 @@ class Wording:
         return self._schema.fields_by_relation[relation] if self._schema.is_typed else []
 
     def _relation(self, relation: int) -> RelationName:
-        fields = self._fields(relation)
-        return RelationName(self.name(relation), any(not field.targets for field in fields))
+        fields, name = self._fields(relation), self.name(relation)
+        first, _, rest = name.partition(" ")
+        if rest in ("to", "from") and first in _WAYS:
+            name = f"has a {name}"
+        return RelationName(name, any(not field.targets for field in fields))
 
     def _hops(self, path: Path) -> list[_Hop]:
         if not path:
@@ -144,22 +149,14 @@ class Wording:
     def _through(self, first: Hop, second: Hop) -> _Hop | None:
         """Two steps through a link table's row, as one relation. None for any other two."""
         schema, rows = self._schema, first.to or Select()
-        if (
-            not first.step & 1
-            or second.step & 1
-            or rows != Select(rows.entity_type, where=rows.where)
-        ):
+        is_in_and_out = first.step & 1 and not second.step & 1
+        if not is_in_and_out or rows != Select(rows.entity_type, where=rows.where):
             return None
         fields = self._fields(first.step >> 1)
-        entity_types = [
-            field.entity_type
-            for field in fields
-            if rows.entity_type in (-1, field.entity_type.number)
-        ]
         walked = [first.step >> 1, second.step >> 1]
-        entity_types = [
-            k for k in entity_types if walked[1] in (f.relation for f in schema.fields_of[k])
-        ]
+        onward = {field.entity_type for field in self._fields(walked[1])}
+        entity_types = [field.entity_type for field in fields if field.entity_type in onward]
+        entity_types = [each for each in entity_types if rows.entity_type in (-1, each.number)]
         if len(entity_types) != 1 or not schema.is_link(entity_types[0]):
             return None
         ends = [field.relation for field in schema.link_ends(entity_types[0])]
@@ -237,6 +234,10 @@ class Wording:
             return f"whose {self._measure(condition.measure)} is {'not ' * is_negated}{value}"
         if not path:
             return f"other than {value}" if is_negated else f"among {value}"
+        for ends in self._store.ends_of.values():  # of an edge that has properties
+            if path[0].step >> 1 in ends and path[0].to and not (path[1:] or path[0].step & 1):
+                side = ("from", "to")[ends.index(path[0].step >> 1)]
+                return f"{'not ' * is_negated}{side} {self.phrase(path[0].to, True)}"
         hops = self._hops(path)
         if isinstance(condition.value, Bounds):
             hops[-1] = hops[-1]._replace(name=hops[-1].name._replace(is_a_column=True))

@@ -112,11 +112,15 @@ def _readings(
         paths = lookups(state.linked, state.patterns, state.walks, said.spans)
     mentions = [*state.spelled, *([] if are_anchors_guessed else state.anchors)]
     barred = state.graph.linker.barred
-    if said.context and parser.schema.store.ends_of and not (shape or are_anchors_guessed):
-        with suppress(TooMuchWork):
-            if edges := edge_candidate(said.context, state.anchors):
-                yield from (r for r in best_readings([edges], said, mentions, barred) if r.features)
     may_be_empty = shape is not None and shape.form == "yes_no"
+    may_be_of_edges = not (are_anchors_guessed or (shape and (shape.names or not may_be_empty)))
+    if said.context and parser.schema.store.ends_of and may_be_of_edges:
+        with suppress(TooMuchWork):
+            if edges := edge_candidate(said.context, state.anchors, may_be_empty):
+                readings = best_readings([edges], said, mentions, barred, shape)
+                yield from (stated := [reading for reading in readings if reading.features])
+                if shape and stated:  # a shape goes by the last reading
+                    return
     candidates = parser.candidates(said.context, paths, may_be_empty=may_be_empty)
     yield from best_readings(candidates, said, mentions, barred, shape)
 

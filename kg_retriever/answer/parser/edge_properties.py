@@ -26,8 +26,11 @@ _MONEY = {"amount", "cost", "price"}
 _AGGREGATES = {"mean": "mean", "most": "max", "least": "min", "sum": "sum"}
 
 
-def edge_candidate(context: QuestionContext, names: Sequence[Mention]) -> Candidate | None:
-    """None unless the question is about one relation's edges, and some such edge exists."""
+def edge_candidate(
+    context: QuestionContext, names: Sequence[Mention], asks_if_any: bool = False
+) -> Candidate | None:
+    """None unless the question is about one relation's edges, and some such edge exists. If it
+    `asks_if_any` leads from one name to another, there need be none."""
     schema = context.schema
     names = [n for n in names if n.keyword not in STOP_WORDS]  # "a trip" is not about an entity A
     records = [each for each in context.relevance if each.origin == "record"]
@@ -41,7 +44,10 @@ def edge_candidate(context: QuestionContext, names: Sequence[Mention]) -> Candid
     if (ends := _ends_of(context, entity_type, names)) is None:
         return None
     relations = schema.store.ends_of[schema.store.relation_ids.index(entity_type.id)]
-    if asked is None and tests and len(ends) == 1 and not context.spans("count", *_AGGREGATES):
+    if asks_if_any:
+        is_a_trip = len(ends) == 2 and all(context.direction_at(n.positions[0]) for n in names)
+        asked = Measure() if is_a_trip and context.cover(entity_type) > 0.5 else None
+    elif asked is None and tests and len(ends) == 1 and not context.spans("count", *_AGGREGATES):
         # "Who works on Atlas as a tester?"
         asked = Measure((Hop(2 * relations[1 - ends[0]]),))
     if asked is None:
@@ -53,7 +59,7 @@ def edge_candidate(context: QuestionContext, names: Sequence[Mention]) -> Candid
         entity_type.number, where=tuple(tests), path=asked.path, aggregate=asked.aggregate
     )
     outcome = Runner(schema).run(select := both_ways(select, schema))
-    if not (outcome.number or len(outcome.ends)):
+    if not (outcome.number or len(outcome.ends) or asks_if_any):
         return None
     return Candidate(select, outcome, {}, named=claimed, claimed=frozenset(claimed), chance=_CHANCE)
 

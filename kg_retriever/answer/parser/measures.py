@@ -143,6 +143,8 @@ def _oriented(
         return operator, {}
     adjective = ADJECTIVES[words[-1]]
     roots = [*map(root, column.words), *([TIME] if column.is_time else [])]
+    if not column.is_time and "year" in column.words:  # the year of study is no year of birth
+        roots.remove(root("year"))
     signs = [adjective.dimensions[term] for term in roots if term in adjective.dimensions]
     is_the_cue = words[-1] in context.words[slice(*cue)]
     if signs and signs[0] != (adjective.sign if is_the_cue else 1):

@@ -127,8 +127,10 @@ def _named_edges(
     """The type's edges that are named, by their field or link table, in other words than it is."""
     nouns, matches = [noun for _, noun in context.nouns_of[entity_type]], context.schema_matches
     for edge in context.schema.edges[entity_type]:
-        is_to_a_link = edge.end in matches and context.schema.is_link(edge.end)
-        for element in (edge.field, edge.end) if is_to_a_link else (edge.field,):
+        elements: list[Field | EntityType] = [edge.field]
+        if edge.end and edge.end in matches and context.schema.is_link(edge.end):
+            elements.append(edge.end)
+        for element in elements:
             for match in matches.get(element, ())[:2]:
                 is_a_noun = any(not match.mask & ~n.mask and n.cover >= match.cover for n in nouns)
                 if 2 * match.cover >= 1 and not is_a_noun:

@@ -82,7 +82,7 @@ def describe(
     """Add the features of its column, of that column's match, and of its noun, which stands
     within `reach` words."""
     features = part.features
-    features |= _of_type(part.base, context.schema)
+    features |= type_features(part.base, context.schema)
     features["kind_cover"] = context.cover(part.base)
     features["kind_relevance"] = context.relevance.get(part.base, 0)
     if part.column:
@@ -196,7 +196,7 @@ def _of_column(column: Field) -> Record:
 
 
 @cached_on_first_argument
-def _of_type(entity_type: EntityType, schema: Schema) -> Record:
+def type_features(entity_type: EntityType, schema: Schema) -> Record:
     columns = schema.fields_of[entity_type]
     names = (entity_type.name, *(column.name for column in columns))
     noun = singular((schema_names.name_words(entity_type.name) or [""])[-1])

@@ -8,6 +8,7 @@ from math import log, log1p
 from kg_retriever.answer.checks import LIKELY, is_sure
 from kg_retriever.answer.parser.candidates import Candidate
 from kg_retriever.answer.parser.coverage import Coverage
+from kg_retriever.answer.parser.misreadings import misread_words
 from kg_retriever.answer.parser.parts import Part
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.word_meanings import WordMeanings
@@ -40,9 +41,10 @@ def best_readings(
     usable = [candidate for candidate in candidates if is_allowed(candidate.select)]
     echoes = [] if shape else [c for c in usable if _repeats_a_name(c, mentions)]
     readings, wrong = dict[Candidate, QueryReading](), list(echoes)
+    misread: set[object] = set()
     for candidate in [candidate for candidate in usable if candidate not in echoes][:_MOST_TRIED]:
         whole = _finished(candidate, shape) if candidate.chance >= _LEAST_CHANCE else None
-        if whole is None or not is_allowed(whole):
+        if whole is None or not is_allowed(whole) or _gist(candidate) in misread:
             continue
         reading, coverage = _reading(candidate, said, mentions, whole)
         readings[candidate], omitted = reading, reading.omitted
@@ -50,6 +52,8 @@ def best_readings(
             is_misread = usable[0] in readings and readings[usable[0]].omitted.is_misread
             features = _odds(candidate, usable, wrong, usable[0] if is_misread else None)
             features["is_plain"] = any(said.learned) or _is_plain(candidate, usable, coverage)
+            if candidate is usable[0] and _is_a_named_column(candidate, coverage):
+                features["chance"] = max(features["chance"], candidate.features["piece_chance"])
             if not is_sure(features):
                 features = _gate_features(candidate, said, coverage) | features
             yield reading._replace(chance=features["chance"], features=features)
@@ -60,6 +64,8 @@ def best_readings(
             break  # a less likely query would only hide that
         if omitted.is_misread or not said.in_the_schema.isdisjoint(coverage.unused):
             wrong.append(candidate)
+        if omitted.is_misread:  # another way to the same answer would only hide that
+            misread.add(_gist(candidate))
     if shape:
         return
     if best := _best_evidence(usable):
@@ -68,10 +74,22 @@ def best_readings(
         yield QueryReading(sample, chance=0, is_a_sample=True)
 
 
+def _gist(candidate: Candidate) -> object:
+    """Its answer, and what it ranks by. The top by a total is no rewording of the top by a count,
+    even where the two agree."""
+    top = candidate.select.top
+    return candidate.answer_key, top and top.measure.aggregate
+
+
 def _repeats_a_name(candidate: Candidate, mentions: Sequence[Mention]) -> bool:
     """True for "Ann" as the answer to "How much did Ann pay?": the question gave just that."""
     ends, select = candidate.outcome.ends, candidate.select
-    if len(ends) != 1 or select.aggregate or select.top or select.path:
+    if (
+        len(ends) != 1
+        or select.aggregate
+        or select.top
+        or (select.path and not candidate.hypothesis)
+    ):
         return False
     return any(m.way == "name" and m.group.front == [ends.item(0)] for m in mentions)
 
@@ -96,14 +114,15 @@ def _reading(
     if hypothesis and context:
         parts = [binding.part for binding in hypothesis.tree.constraints]
         telling = set(claimed).difference(*(part.claims for part in parts if _is_vacuous(part)))
+        telling -= said.far_fetched(hypothesis.claims, select)
         conditions = [part.position for part in parts if not _is_vacuous(part)]
         tested = {(part.column, part.position) for part in parts if isinstance(part.value, str)}
         named |= {v.vertices[0] for v in context.values if (v.field, v.span[0]) in tested}
         spans = {v.span for v in context.values if any(p.position == v.span[0] for p in parts)}
         mentions = [m for m in mentions if m.span in spans and claimed.issuperset(m.positions)]
-    used, coverage = _names_used(mentions, named), Coverage(said, select, whole, telling)
-    misused = said.asking_for_another_form(select, candidate.outcome.ends, coverage.used)
-    misused += coverage.misused(used)
+    used = _names_used(mentions, named)
+    coverage = Coverage(said, candidate, whole, telling, used)
+    misused = misread_words(coverage)
     positions = sorted({*coverage.unused, *misused})
     omitted = Omissions(
         words=tuple(said.question.written(at, at + 1) for at in positions),
@@ -163,6 +182,16 @@ def _is_plain(candidate: Candidate, usable: list[Candidate], coverage: Coverage)
     has_one_test = [getattr(test, "operator", "") for test in select.where] == ["exists"]
     is_one_step = has_one_test and len(coverage.hops) - len(select.path) == 1
     return is_one_step and not (select.top or coverage.ignored or coverage.unsaid())
+
+
+def _is_a_named_column(candidate: Candidate, coverage: Coverage) -> bool:
+    """True for "When was Ann hired?": one step from an exact name, by the very word for it. The
+    path ranker's chance then holds, though the parser has seen few such questions on tables."""
+    select, said = candidate.select, coverage.said
+    is_one_step = len(select.path) == 1 and not (select.path[0].to or candidate.hypothesis)
+    is_exact = is_one_step and candidate.features.get("start_score") == 1 and said.context
+    asking = said.asking_for(select.path[0].step >> 1) if is_exact else set()
+    return bool(asking & said.in_the_schema) and not coverage.ignored
 
 
 def _gate_features(candidate: Candidate, said: WordMeanings, coverage: Coverage) -> Record:

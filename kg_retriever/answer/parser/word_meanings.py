@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
-from itertools import compress, pairwise
-
-import numpy as np
+from itertools import compress
 
 from kg_retriever.answer.parser.parser import QueryParser
 from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.wording import TITLES, is_idle_at, opens_with_a_verb, roots_of
-from kg_retriever.query.plan import Select, TopN, find_all, is_a_lookup
+from kg_retriever.query.plan import Select, TopN, find_all
 from kg_retriever.query.schema import Field
-from kg_retriever.question.language.english import STOP_WORDS, root
+from kg_retriever.question.language.english import STOP_WORDS, is_agent, root
 from kg_retriever.question.language.operators import Operators
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.word_lists import word_set
@@ -22,7 +20,6 @@ from kg_retriever.question.linking.schema_terms import Element
 
 _MATCHED = 0.5  # the strength from which a word names a type or a column
 _ANOTHER_QUESTION = word_set("starting another question")
-_ASKING_FOR_A_THING = (["which", "one"], ["which", "has"])
 _AS_AND = (["along", "with"], ["well", "as"])
 
 
@@ -73,7 +70,9 @@ class WordMeanings:
                 hints = self.linked.hints
                 rows = hints.strengths[:, 2 * relation : 2 * relation + 2].tolist()
                 pairs = zip(hints.positions, rows, strict=False)
-                found.update(at for at, row in pairs if max(row, default=0) >= ASKED)
+                hinted = (at for at, row in pairs if max(row, default=0) >= ASKED)
+                # A hint is too loose to take a verb from the column that has its very root.
+                found.update(at for at in hinted if not self._is_an_exact_verb(at))
         return self._asking[relation]
 
     @cached_property
@@ -89,6 +88,28 @@ class WordMeanings:
     def in_names(self) -> Collection[int]:
         """The positions of the words in the names of entities."""
         return self.linked.links.name_positions if self.linked else ()
+
+    def far_fetched(self, claims: Mapping[int, float], select: Select) -> set[int]:
+        """The words that a query takes in a weak sense, though they are the verb of another column,
+        or are superlatives and it ranks nothing."""
+        ranks = select.aggregate in ("min", "max") or find_all(select, TopN)
+        found = {
+            at for at, claim in claims.items() if claim < _MATCHED and self._is_an_exact_verb(at)
+        }
+        for at, claim in () if ranks else claims.items():
+            if (
+                claim < 1
+                and self.operators[at] & {"most", "least"}
+                and at not in self.in_the_schema
+            ):
+                found.add(at)
+        return found
+
+    def _is_an_exact_verb(self, position: int) -> bool:
+        """True for "teach", where some column or type is called "teacher"."""
+        word = self.words[position]
+        names = [each.name.casefold() for each in self.elements[position]]
+        return not is_agent(word) and any(is_agent(n) and root(n) == root(word) for n in names)
 
     def is_idle(self, position: int) -> bool:
         """True for a word such as "records", unless the data has something of just that name."""
@@ -108,6 +129,8 @@ class WordMeanings:
         for at, names in enumerate(operators):
             if words[at] in ("each", "every", "per") and "other" not in words[at : at + 2]:
                 is_beyond = bool(select.aggregate) or any(top.n for top in find_all(select, TopN))
+            elif "distinct" in names:  # "the mean price for different makers"
+                is_beyond = bool(select.aggregate) and words[at - 1] in ("for", "in")
             elif "ordinal" in names:
                 is_beyond = any({"most", "least"} & each for each in operators[at : at + 2])
             elif "more" in names or "less" in names:
@@ -133,19 +156,6 @@ class WordMeanings:
             if not is_between or not _ANOTHER_QUESTION.isdisjoint(words[at + 1 : at + 2]):
                 return True
         return False
-
-    def asking_for_another_form(
-        self, select: Select, ends: np.ndarray, used: set[int]
-    ) -> list[int]:
-        """ "How much" and "the total" ask for a number, and "who" or "which one" for no number."""
-        words = self.words
-        if select.aggregate or not len(ends):
-            asks_for_a_thing = words[0] == "who" or words[:2] in _ASKING_FOR_A_THING
-            return [0] if select.aggregate and asks_for_a_thing else []
-        cues = [at for at, _ in self.spans.get("sum", ()) if at not in used and is_a_lookup(select)]
-        cues += [at + 1 for at, pair in enumerate(pairwise(words)) if pair == ("how", "much")]
-        label = self.schema.store.columns.label(ends.item(0)) if cues else ""
-        return [] if any(map(str.isdigit, label)) else cues
 
     def _is_in_a_name(self, position: int) -> bool:
         """Of a type, a relation or an entity."""

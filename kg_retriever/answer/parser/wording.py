@@ -10,14 +10,22 @@ import numpy as np
 
 from kg_retriever.query.schema import Field, Schema
 from kg_retriever.question.language import english
-from kg_retriever.question.language.english import STOP_WORDS, is_past_tense, root, stem
+from kg_retriever.question.language.english import (
+    STOP_WORDS,
+    is_agent,
+    is_past_tense,
+    root,
+    singular,
+    stem,
+)
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.grammar import QUESTION_WORDS
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.phrasing import RelationName, form_of
 from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
+from kg_retriever.question.language.thesaurus import NO_SENSES, THESAURUS
 from kg_retriever.question.language.voice import head_is_subject
-from kg_retriever.question.language.word_lists import word_lines, word_set
+from kg_retriever.question.language.word_lists import word_lines, word_map, word_set
 from kg_retriever.support.memo import cached_on_first_argument
 
 WORD_CLASSES: dict[str, set[str]] = defaultdict(set)
@@ -27,6 +35,7 @@ _STEMS = {name: set(map(stem, words)) for name, words in WORD_CLASSES.items()}
 TITLES = word_set("titles")  # "Dr" and "Ms" say nothing beside a name
 DOING, NEGATED = word_set("do and modal verbs"), word_set("negated auxiliaries")
 _AUXILIARIES = {*DOING, *NEGATED, *english.COPULAS, "has", "have", "had"}
+NARROWER = word_map("narrower words")
 FROM, TO = -1, 1  # and 0 for neither
 _SAMPLED, _LOOPING = 1_000, 0.2
 _SKIPPED = word_set("between a role and its name")
@@ -44,7 +53,7 @@ def is_idle_at(words: list[str], position: int, opens_a_sentence: bool) -> bool:
     word = words[position]
     is_addressed = opens_a_sentence or words[position - 1] in _BEFORE_A_REQUEST
     is_a_request = is_addressed and word in WORD_CLASSES["request"]
-    return is_a_request or not WORD_CLASSES["idle"].isdisjoint((word, english.singular(word)))
+    return is_a_request or not WORD_CLASSES["idle"].isdisjoint((word, singular(word)))
 
 
 def opens_with_a_verb(question: Parse) -> bool:
@@ -91,6 +100,11 @@ def is_neutral(field: Field) -> bool:
         return not any(map(is_past_tense, field.words))
     types = (roots_of(each.name) for each in (field.entity_type, *field.targets))
     return roots_of(field.name) <= _EMPTY_IN_A_NAME.union(*types)
+
+
+def is_like_its_table(end: Field) -> bool:
+    """True for an end of a link table such as the "friend" of "friends", or "person 2"."""
+    return bool(roots_of(end.name) & roots_of(end.entity_type.name)) or end.name[-1:].isdigit()
 
 
 @lru_cache(maxsize=4_096)
@@ -157,28 +171,67 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
 
     If Ann has no manager, "the manager of Ann" is nobody, and not those whom she manages.
     """
-    relation, name = step >> 1, schema.store.relation_names[step >> 1]
-    roots = roots_of(name)
-    positions = [position for position, word in enumerate(words) if root(word) in roots]
-    if not positions or positions[-1] - positions[0] >= len(roots):
-        return []
+    relation, is_at_the_tail = step >> 1, bool(step & 1)
+    name = schema.store.relation_names[relation].lower()
+    if is_at_the_tail and {*name.split()[-1:], *words[:start][-1:]} == {"from", "to"}:
+        return [start - 1]  # what stands after "from" is not the tail of "shuttle to"
+    positions, is_converse = _words_for(name, words, start)
+    if not positions or (direction_said(words, start) and is_a_movement(name)):
+        return []  # "to" or "from" settles it
+    is_a_verb = form_of(RelationName(name)) != "noun"
+    if (is_the_doer := _is_the_doer(words, positions, start, is_a_verb)) is not None:
+        if not is_a_verb and name.endswith(("er", "or")):  # the tail of "tutor" is who tutors
+            return positions if is_the_doer != is_at_the_tail else []
+        if is_a_verb and is_agent(words[positions[0]]) and not name.endswith(" by"):
+            return positions if is_the_doer == is_at_the_tail else []
     first, last = positions[0], positions[-1]
     if words[first - 1] in ("which", "what", "many") and not is_past_tense(words[first]):
         return []  # in "what parts does it have", the word only names what is asked for
-    if direction_said(words, start) and is_a_movement(name):
-        return []  # "to" or "from" settles it
-    if head_is_subject(name, words, last, start) == bool(step & 1):
+    if (head_is_subject(name, words, last, start) != is_converse) == is_at_the_tail:
         return []
     # Only one kind of thing has a genre, whatever the order of the words.
+    is_said_as_a_verb = is_a_verb and not is_agent(words[last])
+    is_said_as_a_verb &= len(positions) == len(roots_of(name)) and name.split()[0] not in STOP_WORDS
     if schema.is_typed:
-        is_open = any(
-            field.entity_type in field.targets for field in schema.fields_by_relation[relation]
-        )
+        is_open = any(f.entity_type in f.targets for f in schema.fields_by_relation[relation])
+        is_open |= is_said_as_a_verb and bool(is_the_doer) and " " not in name
     else:
-        is_a_verb = form_of(RelationName(name)) != "noun" and not english.is_agent(words[last])
-        is_a_verb &= roots == {root(fold(name).split()[0])}  # not "has genre"
-        is_open = is_a_verb or _is_a_loop(schema, relation)
+        is_open = is_said_as_a_verb or _is_a_loop(schema, relation)
+    is_open |= name.endswith(" of") and words[last + 1 : last + 2] in (["of"], ["to"])
     return positions if is_open else []
+
+
+def _words_for(name: str, words: Sequence[str], start: int) -> tuple[list[int], bool]:
+    """The positions of one phrase that says the relation, and whether it does so from the other
+    end, as "child" says "parent"."""
+    roots = roots_of(name)
+    said = [{root(word), root(NARROWER.get(singular(word), word))} for word in words]
+    if positions := [at for at, own in enumerate(said) if own & roots]:
+        phrase = words[positions[0] : positions[-1] + 1]
+        return positions if sum(word not in STOP_WORDS for word in phrase) <= len(
+            roots
+        ) else [], False
+    senses = [THESAURUS.get(root(word), NO_SENSES) for word in words]
+    if synonyms := [at for at, each in enumerate(senses) if each.synonyms & roots]:
+        # A synonym may point either way, but for a plain verb, as in "what did Ann buy".
+        is_plain = synonyms == [len(words) - 1] and _follows_do(words, start)
+        return synonyms if is_plain and is_past_tense(name) else [], False
+    converses = [at for at, each in enumerate(senses) if each.converses & roots]
+    return converses if len(converses) == 1 else [], True
+
+
+def _is_the_doer(words: Sequence[str], at: list[int], start: int, is_a_verb: bool) -> bool | None:
+    """True for the name in "whom does Ann tutor". False in "who tutored Ann", and in "how many
+    followers does Ann have". None for any other order of the words."""
+    if _follows_do(words, start) and start < at[0]:
+        return True
+    has_them = is_a_verb and _follows_do(words, start) and words[-1] == "have"
+    is_the_object = words[at[0] - 1] == "who" and at[-1] + 1 == start
+    return False if has_them or is_the_object else None
+
+
+def _follows_do(words: Sequence[str], start: int) -> bool:
+    return not DOING.isdisjoint(words[:start][-2:])
 
 
 def _direction_of_step(step: int, schema: Schema) -> int:

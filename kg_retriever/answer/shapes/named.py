@@ -98,15 +98,15 @@ def _among(schema: Schema, subject: Value, select: Select, _: EntityType | None)
     whole = Select(vertices=subject.vertices, source=select)
     if len(runner.vertices(whole)):
         return whole
+    if select.vertices and not select.path:
+        return None  # the set is only another name of the question
     if subject.field:
         return whole if subject.field in fields_at(select.path, schema) else None
     bases = set(schema.bases[runner.vertices(select)[:100]].tolist())
     if not select.path and select.entity_type >= 0:
         bases.update(base.number for base in schema.bases_of(schema.types[select.entity_type]))
-    if (
-        entity_type.origin == "inferred"
-        and entity_type.number not in schema.bases[list(select.vertices or ())]
-    ):
+    starts = schema.bases[list(select.vertices or ())]
+    if entity_type.origin == "inferred" and entity_type.number not in starts:
         bases.add(entity_type.number)  # inferred types part actors from directors
     compared = [t.measure for t in select.where if isinstance(t, Test) and t.operator[0] in "<>"]
     compared += [select.top.measure] if select.top else []
@@ -116,7 +116,9 @@ def _among(schema: Schema, subject: Value, select: Select, _: EntityType | None)
 
 def which_of_two(context: QuestionContext) -> Iterator[Shape]:
     words, question = context.words, context.question
-    if (found := next(_options(context), None)) is None:
+    asks_if_any = len(words) > 1 and words[1] in (*_ANYONE, "there", "any")
+    asks_if_any &= not context.spans("more", "less")
+    if asks_if_any or (found := next(_options(context), None)) is None:
         return
     start, one, other = found
     stop, has_a_verb = other.span[1], opens_with_a_verb(question)

@@ -9,6 +9,7 @@ import numpy as np
 
 from kg_retriever.answer.checks import decide
 from kg_retriever.answer.parser.question_context import COMMANDS
+from kg_retriever.answer.parser.wording import is_in
 from kg_retriever.evidence.items import Evidence
 from kg_retriever.graph.columns import Columns
 from kg_retriever.index.kg_index import KGIndex
@@ -92,9 +93,9 @@ def _best_descriptions(state: SearchState) -> DescriptionHits | None:
     noun = answer_noun(words, named)
     if reading and state.decision.is_stated:  # which also explains the noun that is asked for
         claimed = {*reading.claimed, noun} - {None}
-    explained = claimed.union(
-        named, _linked_words(state.linked) if state.linked and anchors else ()
-    )
+        named |= {at for at, word in enumerate(words) if is_in("broad noun", word)}
+    linked = _linked_words(state.linked) if state.linked and anchors else []
+    explained = claimed.union(named, linked)
     content = [
         p for p, w in enumerate(words) if not (w in STOP_WORDS or w in COMMANDS or is_idle(w))
     ]

@@ -118,9 +118,13 @@ def is_filler(word: str) -> bool:
     return stem(word) in _FILLERS
 
 
+@lru_cache(maxsize=8_192)
 def is_agent(word: str) -> bool:
     """True for a noun that names who does something: "director", "founder"."""
-    return root(word) != stem(word)
+    # The stemmer itself takes the ending off a long one, such as "manager".
+    noun = singular(word)
+    is_from_a_verb = noun.endswith(("er", "or")) and not _LISTED.isdisjoint((noun[:-1], noun[:-2]))
+    return root(word) != stem(word) or (is_from_a_verb and len(noun) > 6 and noun not in _NO_DOERS)
 
 
 @lru_cache(maxsize=8_192)
@@ -135,5 +139,7 @@ _ROLE_ENDINGS = word_list("endings of roles")
 _PAST_TENSES = word_set("irregular past tenses")
 _CHOOSING = word_set("choosing")
 _NOT_AGENTS = word_set("not agents")
-_COMMON = frozenset(map(stem, " ".join(word_lines("common.txt")).split()))
+_NO_DOERS = word_set("not doers")
+_LISTED = frozenset(" ".join(word_lines("common.txt")).split())
+_COMMON = frozenset(map(stem, _LISTED))
 _FILLERS = stem_set("fillers")
