@@ -19,7 +19,8 @@ Ugo|former CEO of|Vertex; Helix|launched in|2019; Helix|based in|Zurich; Helix|r
 Helix|competitor of|Vertex; Cid|follows|Ann; Dee|follows|Ann; Ann|follows|Bob; Eve|mother of|Ann;
 Bob|lived in|Perth; Bob|lives in|Cairns; Ann|lives in|Perth; Nia|reports to|Pam; Oz|reports to|Pam;
 Pam|reports to|Quin; Arne|parent of|Carl; Dagny|parent of|Carl; Arne|parent of|Berit;
-Berit|parent of|Eskil; Fox|eats|Vole; Nora|wrote|Thaw; Thaw|language|English; Ed|wrote|Thaw
+Berit|parent of|Eskil; Fox|eats|Vole; Nora|wrote|Thaw; Thaw|language|English; Ed|wrote|Thaw;
+Dorn|killed|Bero
 """
 LIBRARY = """
 CREATE TABLE authors (id INTEGER PRIMARY KEY, name TEXT, birth_year INTEGER);
@@ -67,6 +68,8 @@ B2,Tomato,2025-09-05,22,Omar Reyes""",
     "sensors": """sensor,room,temperature\nS1,Lab,19.5\nS1,Lab,23.1\nS2,Store,-4\nS2,Store,-2.5""",
     "films": """title,year,sequel_of\nRed Dunes,1998,\nRed Dunes II,2003,Red Dunes
 North Wind,2011,\nRed Dunes III,2022,Red Dunes II""",
+    "runs": """Runner,Age,Place,Bib,Medals\nIda Moe,34,3,101,2\nJon Paz,45,1,215,7
+Kit Lau,22,2,12,2""",
     "ferries": """from,relation,to,cost\nOban,ferry to,Mull,12\nOban,ferry to,Tiree,31
 Mull,ferry to,Iona,4\nMallaig,ferry to,Skye,9""",
 }
@@ -144,6 +147,11 @@ def stated(retriever, question):
         ("sensors", "How many sensors are there?", [2]),
         ("films", "What is the sequel of Red Dunes?", ["Red Dunes II"]),
         ("films", "Which films have no sequel?", ["North Wind", "Red Dunes III"]),
+        ("graph", "Who was Dorn's killer?", ()),
+        ("graph", "Who murdered Dorn?", ()),
+        ("runs", "How many runners are over 40?", [1]),
+        ("runs", "How many medals are there?", [11]),
+        ("runs", "Who had the best place?", ["Jon Paz"]),
         ("ferries", "Is there a ferry to Iona or Skye?", [True]),
     ],
 )
@@ -170,6 +178,8 @@ def test_no_wrong_answer_is_stated(retrievers, source, question, truth):
         ("library", "Which is the heaviest book?", ["Salt Lines"]),
         ("school", "Which courses does Ida Brandt teach?", ["Algebra", "Calculus"]),
         ("school", "Who tutors Max Adler?", ["Joe Kamau"]),
+        ("graph", "Who murdered Bero?", ["Dorn"]),
+        ("runs", "How many runners are older than 40?", [1]),
         ("staff", "Who manages Ben Cho?", ["Ava Stone"]),
         ("garden", "How many gardeners are there?", [2]),
         ("matches", "What is the total of home goals?", [6]),

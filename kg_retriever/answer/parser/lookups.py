@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kg_retriever.answer.parser.wording import direction_said, goes_against, roots_of, words_against
+from kg_retriever.answer.parser.word_order import words_against
+from kg_retriever.answer.parser.wording import direction_said, goes_against, roots_of
 from kg_retriever.evidence.paths.patterns import ScoredPatterns
 from kg_retriever.evidence.paths.scoring import ScoredWalks
 from kg_retriever.evidence.paths.ties import best_triples

@@ -1,4 +1,4 @@
-"""What English wording says of a query: classes of words, directions, denials and word order."""
+"""What English wording says of a query: classes of words, directions and denials."""
 
 from __future__ import annotations
 
@@ -6,13 +6,10 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache
 
-import numpy as np
-
 from kg_retriever.query.schema import Field, Schema
 from kg_retriever.question.language import english
 from kg_retriever.question.language.english import (
     STOP_WORDS,
-    is_agent,
     is_past_tense,
     root,
     singular,
@@ -21,10 +18,7 @@ from kg_retriever.question.language.english import (
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.grammar import QUESTION_WORDS
 from kg_retriever.question.language.parse import Parse
-from kg_retriever.question.language.phrasing import RelationName, form_of
 from kg_retriever.question.language.schema_names import KEY_WORDS, name_words
-from kg_retriever.question.language.thesaurus import NO_SENSES, THESAURUS
-from kg_retriever.question.language.voice import head_is_subject
 from kg_retriever.question.language.word_lists import word_lines, word_map, word_set
 from kg_retriever.support.memo import cached_on_first_argument
 
@@ -37,7 +31,6 @@ DOING, NEGATED = word_set("do and modal verbs"), word_set("negated auxiliaries")
 _AUXILIARIES = {*DOING, *NEGATED, *english.COPULAS, "has", "have", "had"}
 NARROWER = word_map("narrower words")
 FROM, TO = -1, 1  # and 0 for neither
-_SAMPLED, _LOOPING = 1_000, 0.2
 _SKIPPED = word_set("between a role and its name")
 _EMPTY_IN_A_NAME = frozenset(map(root, (*KEY_WORDS, "date", "year", "time", "created", "name")))
 _BEFORE_A_REQUEST = ("you", "i", "d", "to", "please", "and")
@@ -112,15 +105,6 @@ def is_a_movement(name: str) -> bool:
     return is_in("movement", *fold(name).split()[:1])
 
 
-@cached_on_first_argument
-def _is_a_loop(schema: Schema, relation: int) -> bool:
-    """True if many of its tails are its heads too, as with managers. It needs no types."""
-    columns = schema.store.columns
-    triples = np.flatnonzero(columns.relations == relation)
-    is_a_head = np.isin(columns.tails[triples[:_SAMPLED]], columns.heads[triples])
-    return bool(is_a_head.mean() > _LOOPING)
-
-
 @lru_cache(maxsize=4_096)
 def denied_by(name: str) -> str:
     """The root of what a relation's name denies, as "like" for "does not like". Else empty."""
@@ -164,74 +148,6 @@ def goes_against(direction: int, steps: Iterable[int], schema: Schema) -> bool:
     """True if the steps, which lead away from a name, take it for the other end than was said."""
     directions = (_direction_of_step(step, schema) for step in steps)
     return bool(direction) and next(filter(None, directions), 0) == -direction
-
-
-def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -> list[int]:
-    """The words of a relation, if their order says that the name at `start` is at its other end.
-
-    If Ann has no manager, "the manager of Ann" is nobody, and not those whom she manages.
-    """
-    relation, is_at_the_tail = step >> 1, bool(step & 1)
-    name = schema.store.relation_names[relation].lower()
-    if is_at_the_tail and {*name.split()[-1:], *words[:start][-1:]} == {"from", "to"}:
-        return [start - 1]  # what stands after "from" is not the tail of "shuttle to"
-    positions, is_converse = _words_for(name, words, start)
-    if not positions or (direction_said(words, start) and is_a_movement(name)):
-        return []  # "to" or "from" settles it
-    is_a_verb = form_of(RelationName(name)) != "noun"
-    if (is_the_doer := _is_the_doer(words, positions, start, is_a_verb)) is not None:
-        if not is_a_verb and name.endswith(("er", "or")):  # the tail of "tutor" is who tutors
-            return positions if is_the_doer != is_at_the_tail else []
-        if is_a_verb and is_agent(words[positions[0]]) and not name.endswith(" by"):
-            return positions if is_the_doer == is_at_the_tail else []
-    first, last = positions[0], positions[-1]
-    if words[first - 1] in ("which", "what", "many") and not is_past_tense(words[first]):
-        return []  # in "what parts does it have", the word only names what is asked for
-    if (head_is_subject(name, words, last, start) != is_converse) == is_at_the_tail:
-        return []
-    # Only one kind of thing has a genre, whatever the order of the words.
-    is_said_as_a_verb = is_a_verb and not is_agent(words[last])
-    is_said_as_a_verb &= len(positions) == len(roots_of(name)) and name.split()[0] not in STOP_WORDS
-    if schema.is_typed:
-        is_open = any(f.entity_type in f.targets for f in schema.fields_by_relation[relation])
-        is_open |= is_said_as_a_verb and bool(is_the_doer) and " " not in name
-    else:
-        is_open = is_said_as_a_verb or _is_a_loop(schema, relation)
-    is_open |= name.endswith(" of") and words[last + 1 : last + 2] in (["of"], ["to"])
-    return positions if is_open else []
-
-
-def _words_for(name: str, words: Sequence[str], start: int) -> tuple[list[int], bool]:
-    """The positions of one phrase that says the relation, and whether it does so from the other
-    end, as "child" says "parent"."""
-    roots = roots_of(name)
-    said = [{root(word), root(NARROWER.get(singular(word), word))} for word in words]
-    if positions := [at for at, own in enumerate(said) if own & roots]:
-        phrase = words[positions[0] : positions[-1] + 1]
-        return positions if sum(word not in STOP_WORDS for word in phrase) <= len(
-            roots
-        ) else [], False
-    senses = [THESAURUS.get(root(word), NO_SENSES) for word in words]
-    if synonyms := [at for at, each in enumerate(senses) if each.synonyms & roots]:
-        # A synonym may point either way, but for a plain verb, as in "what did Ann buy".
-        is_plain = synonyms == [len(words) - 1] and _follows_do(words, start)
-        return synonyms if is_plain and is_past_tense(name) else [], False
-    converses = [at for at, each in enumerate(senses) if each.converses & roots]
-    return converses if len(converses) == 1 else [], True
-
-
-def _is_the_doer(words: Sequence[str], at: list[int], start: int, is_a_verb: bool) -> bool | None:
-    """True for the name in "whom does Ann tutor". False in "who tutored Ann", and in "how many
-    followers does Ann have". None for any other order of the words."""
-    if _follows_do(words, start) and start < at[0]:
-        return True
-    has_them = is_a_verb and _follows_do(words, start) and words[-1] == "have"
-    is_the_object = words[at[0] - 1] == "who" and at[-1] + 1 == start
-    return False if has_them or is_the_object else None
-
-
-def _follows_do(words: Sequence[str], start: int) -> bool:
-    return not DOING.isdisjoint(words[:start][-2:])
 
 
 def _direction_of_step(step: int, schema: Schema) -> int:

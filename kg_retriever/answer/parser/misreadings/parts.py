@@ -95,6 +95,20 @@ def another_measure(query: Coverage, tree: JoinTree) -> Iterator[int]:
             yield part.position
 
 
+def number_of_anything(query: Coverage, tree: JoinTree) -> Iterator[int]:
+    """ "Over 40" says no more of the runners' ages than of their bibs, if both lie around 40."""
+    for (part, *_), _ in _unnamed_measures(query, tree):
+        if not isinstance(part.value, Bounds) or part.operator == "=" or part.aggregate:
+            continue
+        words = [query.words[at] for at in part.claims if not part.noun >> at & 1]
+        has_a_hint = any(word in ADJECTIVES or is_in("unit", word) for word in words)
+        if part.column and not (has_a_hint or part.value.unit or part.column.is_time):
+            others = [f for f in query.schema.fields_of[part.base] if f is not part.column]
+            extents = [f.extent for f in others if f.is_measure and not (f.is_key or f.is_time)]
+            if any(low < part.value.low < high for low, high in extents):
+                yield part.position
+
+
 def measure_of_a_stranger(query: Coverage, tree: JoinTree) -> Iterator[int]:
     """A book is not as old as its readers, whom only an unnamed link table leads to."""
     for (part, node, *_), adjectives in _unnamed_measures(query, tree):
@@ -129,6 +143,16 @@ def no_ranking(query: Coverage, tree: JoinTree) -> Iterator[int]:
             is_counted = "count" in spans or "common" in spans
             if is_even or (query.words[part.position] in _EXTREMES and not is_counted):
                 yield part.position
+
+
+def amounts_counted(query: Coverage, tree: JoinTree) -> Iterator[int]:
+    """ "How many bottles" is no count of the different numbers in the column "bottles"."""
+    output = tree.output.part
+    if output.aggregate == "count" and query.select.path and (column := output.column):
+        is_an_amount = column.is_measure and not (column.is_key or column.is_time)
+        is_plural = any(singular(word) != word for word in column.words[-1:])
+        if is_an_amount and is_plural and "distinct" not in query.said.spans:
+            yield output.position
 
 
 def no_total(query: Coverage, tree: JoinTree) -> Iterator[int]:
@@ -175,5 +199,6 @@ def needless_join(query: Coverage, tree: JoinTree) -> Iterator[int]:
 
 CHECKS = (
     *(another_head_noun, another_thing_counted, table_for_its_column, another_measure),
-    *(measure_of_a_stranger, no_ranking, no_total, another_link, needless_join),
+    *(number_of_anything, measure_of_a_stranger, no_ranking, amounts_counted, no_total),
+    *(another_link, needless_join),
 )

@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from kg_retriever.answer.parser import wording
 from kg_retriever.answer.parser.coverage import Coverage
+from kg_retriever.answer.parser.word_order import words_against
 from kg_retriever.answer.parser.wording import NARROWER, is_neutral, roots_of
 from kg_retriever.query.plan import Hop, Measure, Select, Test, find_all
 from kg_retriever.query.schema.links import joins_one_type
@@ -123,7 +124,7 @@ def turned_round(query: Coverage) -> Iterator[int]:
     for vertices, step in steps:
         starts = [m.span[0] for m, vertex in query.names if m.span and vertex in (vertices or ())]
         if len(starts) == 1 == query.hops[step >> 1]:
-            yield from wording.words_against(step, query.words, starts[0], query.schema)
+            yield from words_against(step, query.words, starts[0], query.schema)
             yield from _link_turned_round(query, step >> 1, starts[0])
 
 
