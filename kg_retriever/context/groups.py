@@ -45,6 +45,5 @@ def groups_table(
         members = f"{len(runner.vertices(total.members))} {wording.phrase(total.members)}"
         remarks.append(f"{n_keyless} of the {members} have no {name}, and are left out.")
     title = f"T{wording.phrase(total)[1:]}, for each {name} that has any{when}"
-    return TableAnswer(
-        title, ResultTable(list(columns), list(zip(*columns.values(), strict=True))), []
-    ), remarks
+    table = ResultTable(list(columns), list(zip(*columns.values(), strict=True)))
+    return TableAnswer(title, table, []), remarks

@@ -83,9 +83,8 @@ class PassageContext:
             return sizes[:n_whole] + [min(size, most) for size in sizes[n_whole:count]]
 
         caps = range(_LEAST, max(_LEAST, *sizes) + 1, 8)
-        return capped(
-            caps[bisect(caps, False, 1, key=lambda most: not self._fits(capped(most))) - 1]
-        )
+        first_too_long = bisect(caps, False, 1, key=lambda most: not self._fits(capped(most)))
+        return capped(caps[first_too_long - 1])
 
     def _fits(self, lengths: list[int]) -> bool:
         return self.settings.max_tokens is None or self._packer.would_fit(self._pieces(lengths))

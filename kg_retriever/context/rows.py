@@ -42,9 +42,8 @@ class RowFolder:
                 yield namer.fact(triple, length)
             elif triple == ends[0] and (link := self._links(row := columns.heads.item(triple))):
                 first, second = map(namer.fact, ends)
-                names = {
-                    field.relation: field.name for field in self._schema.fields_of[link.entity_type]
-                }
+                fields = self._schema.fields_of[link.entity_type]
+                names = {field.relation: field.name for field in fields}
                 values = "; ".join(
                     f"{names[relation]}: {columns.label(columns.tails.item(value))}"
                     for value in link.values

@@ -54,9 +54,8 @@ class AnswerStatement:
         if not self.is_trusted or (is_brief and not self.aggregate):
             text = f"{share}." if is_brief else f"{self.title}: {share}."
             return as_note(text, style) if 0 < n_shown < total else ""
-        if self.is_lookup and (
-            n_shown == 0 < total or (n_shown == total == 1 and not self.is_timed)
-        ):
+        is_plain_to_see = n_shown == total == 1 and not self.is_timed
+        if self.is_lookup and (n_shown == 0 < total or is_plain_to_see):
             return ""
         return as_result(self.title, self._result(n_shown == total, share), style)
 
@@ -151,9 +150,8 @@ def _is_within_reach(vertex: int, select: Select, schema: Schema) -> bool:
     offsets, steps = schema.store.incidence[:2]
     relations = set((steps[offsets[vertex] : offsets[vertex + 1]] >> 1).tolist())
     entity_type = schema.types[select.entity_type] if select.entity_type >= 0 else None
-    is_its = entity_type and (
-        entity_type.origin == "inferred" or schema.store.graph.columns.types.get(vertex)
-    )
+    is_typed = bool(schema.store.graph.columns.types.get(vertex))
+    is_its = entity_type and (entity_type.origin == "inferred" or is_typed)
     fields = schema.fields_of[entity_type] if entity_type and is_its else []
     return not relations.isdisjoint({*relations_of(select), *(field.relation for field in fields)})
 

@@ -103,9 +103,8 @@ class Wording:
 
     def figure_name(self, select: Select) -> str:
         """The heading of a column that holds the query's aggregate."""
-        what = (
-            self.end_name(select.path[-1]) if select.path else self._type_name(select.entity_type)
-        )
+        path, entity_type = select.path, select.entity_type
+        what = self.end_name(path[-1]) if path else self._type_name(entity_type)
         what = plural(what) if select.aggregate == "count" else what
         return f"{_AGGREGATES[select.aggregate]} {what}"
 
@@ -188,9 +187,8 @@ class Wording:
             shown = " or ".join(map(_short, labels[:_MOST_NAMES])) or "nothing"
             names.append(shown + " or others that were listed" * (len(labels) > _MOST_NAMES))
         if select.entity_type >= 0 or not names:
-            noun = self._type_name(
-                select.entity_type if select.entity_type >= 0 else self._implied(select)
-            )
+            entity_type = select.entity_type if select.entity_type >= 0 else self._implied(select)
+            noun = self._type_name(entity_type)
             noun = _one(noun) if is_one else noun
             names.insert(0, f"any {noun}".replace("y thing", "ything") if is_one else plural(noun))
         return " among ".join(names)
@@ -247,9 +245,8 @@ class Wording:
         """A clause that says that the hops lead to the value, or to anything if there is none."""
         (name, is_backwards, to, aside, entity_type), rest = hops[0], hops[1:]
         ends = to or Select()
-        end = self.phrase(
-            ends if ends.has_a_domain else ends._replace(entity_type=entity_type), True
-        )
+        typed = ends if ends.has_a_domain else ends._replace(entity_type=entity_type)
+        end = self.phrase(typed, is_one=True)
         if rest:
             end = f"{end} {self._along(rest, value, False, True)}"
         elif value:

@@ -229,6 +229,5 @@ class _Notes:
                     claim["costs"] = [costs.item(row)]
                 found[to.item(row)].append(claim)
         texts = {row: to_store(of_row, subject) for row, of_row in found.items()}
-        return self.lists(
-            Cells.of([(row, text) for row, listed in texts.items() for text in listed])
-        )
+        pairs = [(row, text) for row, listed in texts.items() for text in listed]
+        return self.lists(Cells.of(pairs))

@@ -30,9 +30,8 @@ class DescriptionIndex(NamedTuple):
             batch = owners[first : first + _BATCH].tolist()
             tokens = Tokens.of(_text(columns, owner) for owner in batch)
             is_content = tokens.flags & STOP == 0
-            owner_rows = np.arange(first, first + len(batch), dtype=np.int32).repeat(
-                np.diff(tokens.offsets)
-            )
+            lengths = np.diff(tokens.offsets)
+            owner_rows = np.arange(first, first + len(batch), dtype=np.int32).repeat(lengths)
             terms.append(tokens.terms[is_content])
             rows.append(owner_rows[is_content])
         postings = TermPostings.build(np.concatenate(terms), np.concatenate(rows))

@@ -84,9 +84,7 @@ def _left_out(position: int, unknown: list[str]) -> str:
 
 
 def _items(value: Any, name: str, content: str, most: int) -> list[Any]:
-    if not isinstance(value, list) and (
-        isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable)
-    ):
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
         raise KGRetrieverError(
             f"{name} must be a list of {content}, {_EXAMPLE}, not {repr(value)[:200]}."
         )

@@ -162,9 +162,8 @@ def _with_exclusions(graph: KnowledgeGraph, origin: Origin) -> KnowledgeGraph:
     applied = graph.origin.options
     if all({*origin.options.get(name, ())} <= {*applied.get(name, ())} for name in _EXCLUSIONS):
         return graph
-    reading = reading_after(
-        Origin(origin.options_with(applied), stand_in_key=origin.stand_in_key), {}
-    )
+    kept = Origin(origin.options_with(applied), stand_in_key=origin.stand_in_key)
+    reading = reading_after(kept, {})
     reading.raw = raw_without_exclusions(graph, reading)
     reading.raw.passages += graph.passages
     reading.raw.summaries += graph.summaries

@@ -37,14 +37,12 @@ def faults(index: IndexParts) -> Iterator[str]:
     if not _equal(incidence._asdict(), index.graph.incidence._asdict()):
         yield "its lists of each entity's triples do not follow from the triples"
     adjacency = Adjacency.build(columns, incidence, index.weights, index.relation_factors)
-    if not _equal(adjacency.arrays(), index.adjacency.arrays()) or not _equal(
-        survey(adjacency).arrays(), survey(index.adjacency).arrays()
-    ):
+    surveys = survey(adjacency).arrays(), survey(index.adjacency).arrays()
+    if not (_equal(adjacency.arrays(), index.adjacency.arrays()) and _equal(*surveys)):
         yield "its edges and costs do not follow from the triples"
     names = index.names
-    if not _is_text(names.folded) or not np.array_equal(
-        np.unique(names.owners), np.arange(len(columns.ids))
-    ):
+    names_every_vertex = np.array_equal(np.unique(names.owners), np.arange(len(columns.ids)))
+    if not (_is_text(names.folded) and names_every_vertex):
         yield "its names are not those of its entities"
     for texts in (passages, index.graph.summaries):
         parts = (texts.ids, texts.titles, texts.texts, texts.metadata)

@@ -38,9 +38,8 @@ def learned_changes(examples: Sequence[TrainingExample], base: Head) -> Changes:
 
     def gradients(number: int) -> list[np.ndarray]:
         values, loss_rows = batches[number]
-        error = training.loss_gradient(
-            base_logits[number] + _PACE * weights @ values + biases, loss_rows
-        )
+        logits = base_logits[number] + _PACE * weights @ values + biases
+        error = training.loss_gradient(logits, loss_rows)
         return [error @ values.T, error.sum(axis=1, keepdims=True)]
 
     steps = min(_MOST_STEPS, 4 * len(examples))

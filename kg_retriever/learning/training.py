@@ -99,9 +99,8 @@ def minimise(
     order = np.concatenate([rng.permutation(n_batches) for _ in range(1 + steps // n_batches)])
     for step, number in enumerate(order[:steps].tolist(), 1):
         rate = _RATE * min(step / 50, 1 - step / (steps + 1))
-        for weight, mean, square, slope in zip(
-            weights, means, squares, gradients(number), strict=True
-        ):
+        slopes = gradients(number)
+        for weight, mean, square, slope in zip(weights, means, squares, slopes, strict=True):
             mean += (1 - _MOMENTUM) * (slope - mean)
             square += (1 - _SQUARES) * (slope**2 - square)
             if weight.shape[1] > 1:  # biases do not decay

@@ -183,9 +183,8 @@ class _Parser:
         if operator == "in":
             raise KGRetrieverError('in takes a query as its value, such as {"entities": ["x"]}.')
         columns = fields_at(path, self._schema)
-        columns = [
-            c for c in columns if len(path) == 1 and c.entity_type.number == entity_type
-        ] or columns
+        of_the_type = [each for each in columns if each.entity_type.number == entity_type]
+        columns = of_the_type if len(path) == 1 and of_the_type else columns
         forms = {NUMBER} if aggregate == "count" else {column.form for column in columns}
         is_text = operator in _TEXT_TESTS or (operator == "=" and not aggregate)
         if is_text and (text := given_text(value, columns)) is not None:

@@ -54,9 +54,8 @@ def is_mutual(schema: Schema, relation: int) -> bool:
 def _joins_one_type(schema: Schema, field: Field) -> bool:
     """Whether some type holds both of its ends, as "employee" holds a manager and a clerk."""
     ends = [field.entity_type.members[0], field.targets[0].members[0]]
-    return field.entity_type in field.targets or any(
-        np.isin(ends, k.members).all() for k in schema.types
-    )
+    holds_both = (np.isin(ends, each.members).all() for each in schema.types)
+    return field.entity_type in field.targets or any(holds_both)
 
 
 def is_mutual_link(schema: Schema, entity_type: EntityType) -> bool:

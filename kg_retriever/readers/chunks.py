@@ -80,9 +80,8 @@ def _is_a_chunk(columns: Columns, vertex: int) -> bool:
     kind, label = columns.types.get(vertex), columns.label(vertex)
     if _CHUNK.search(kind) or (not kind and _CHUNK.match(label)):
         return True
-    is_numbered = re.fullmatch(rf"{re.escape(kind)} [0-9a-f-]+", label) or (
-        kind and label.isdigit()
-    )
+    has_type_and_number = re.fullmatch(rf"{re.escape(kind)} [0-9a-f-]+", label)
+    is_numbered = has_type_and_number or (kind and label.isdigit())
     return key_of(kind) in ("", "document") and bool(is_numbered or is_a_hash(label))
 
 

@@ -215,12 +215,10 @@ class _ConnectionSearch:
         best = scores.argmax()
         is_shorter = (lengths < lengths[best]) & (scores > scores[best] + np.log(LEAST_SHARE))
         is_shorter &= not paths.are_straight[best] and self._index.weights != "given"
-        is_shorter[is_shorter] = [
-            not said for said in self._wording.weak_links(paths.take(is_shorter))
-        ]
-        return np.asarray(
-            is_shorter & (lengths == lengths.min(where=is_shorter, initial=UNLIMITED))
-        )
+        weak_links = self._wording.weak_links(paths.take(is_shorter))
+        is_shorter[is_shorter] = [not remark for remark in weak_links]
+        shortest = lengths.min(where=is_shorter, initial=UNLIMITED)
+        return np.asarray(is_shorter & (lengths == shortest))
 
     def _with_what_is_shared(self, paths: Paths) -> tuple[Paths, bool]:
         """The paths that show it, and whether the names have anything in common."""

@@ -36,9 +36,8 @@ def pack(state: SearchState) -> SearchResult:
     context = _context(state)
     executed, statement, table = state.executed, state.statement, state.table
     # Anchors that no tree joins matter little beside a computed answer.
-    shows_the_tree = state.anchors and not (
-        table or state.connection or (statement and statement.leads)
-    )
+    is_computed = table or state.connection or (statement and statement.leads)
+    shows_the_tree = state.anchors and not is_computed
     anchors = [_public_anchor(anchor, state.columns) for anchor in state.anchors]
     return SearchResult(
         state.request.question.original,
@@ -98,9 +97,8 @@ def _context(state: SearchState) -> PackedContext:
     if not state.passages:
         return facts
     question, are_first = state.request.question.original, state.facts_follow_passages
-    return PassageContext(
-        graph.passages, state.passages, question, settings, facts, are_first
-    ).pack()
+    context = PassageContext(graph.passages, state.passages, question, settings, facts, are_first)
+    return context.pack()
 
 
 def _facts(state: SearchState) -> PackedContext:

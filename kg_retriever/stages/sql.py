@@ -103,9 +103,8 @@ def _facts_of(state: SearchState, result: SqlResult, entities: np.ndarray) -> li
             at = np.arange(offsets[vertex], min(offsets[vertex + 1], offsets[vertex] + _SLOTS_READ))
             at = at[facts.holds[triples[at]]]
             is_read, is_outgoing = np.isin(steps[at] >> 1, read), steps[at] % 2 == 0
-            scores = (
-                4 * np.isin(ends[at], [*row, *named]) + 2 * (is_read & is_outgoing) + is_outgoing
-            )
+            is_named = np.isin(ends[at], [*row, *named])
+            scores = 4 * is_named + 2 * (is_read & is_outgoing) + is_outgoing
             at = at[np.argsort(-scores, kind="stable")][: np.count_nonzero(scores) or 1]
             label = state.columns.label
             telling = [n for n in at[:20].tolist() if label(ends.item(n)) != label(vertex)]

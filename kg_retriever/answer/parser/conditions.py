@@ -31,9 +31,8 @@ def _value_tests(context: QuestionContext) -> Iterator[Part]:
             continue  # "hosts" is no part of the name of a host
         if column is None:
             part = Part("test", start, value.entity_type, None, "in", value.vertices)
-            column = next(
-                (c for c in context.schema.fields_of[value.entity_type] if c.is_label), None
-            )
+            labels = (each for each in context.schema.fields_of[value.entity_type] if each.is_label)
+            column = next(labels, None)
         else:
             is_a_number = column.is_measure and any(q.span[0] == start for q in context.quantities)
             direction = direction_of(column, context.schema)
@@ -189,8 +188,7 @@ def _links(context: QuestionContext) -> Iterator[Part]:
 def _may_be_a_link(context: QuestionContext, column: Field, match: SchemaMatch) -> bool:
     """ "Shipped" is about the column with that very word in its name, and not about "ship via"."""
     word, may_lack = context.words[match.start], bool(column.targets) or "not" in context.operators
-    if is_past_tense(word) and any(
-        word in f.words for f in context.schema.fields_of[column.entity_type]
-    ):
+    fields = context.schema.fields_of[column.entity_type]
+    if is_past_tense(word) and any(word in field.words for field in fields):
         return word in column.words and (may_lack or column.share < 1)
     return may_lack

@@ -98,9 +98,8 @@ class Coverage:
             return False
         holders = [(value.span, value.field) for value in context.values if value.way == "name"]
         spans = [span for span, holder in holders if holder is field and span[0] in self._claimed]
-        rows = {
-            v.span for v in context.values if not v.field and v.entity_type is field.entity_type
-        }
+        entities = (value for value in context.values if value.field is None)
+        rows = {value.span for value in entities if value.entity_type is field.entity_type}
         is_held = any((s, other) in holders or (other.is_label and s in rows) for s in spans)
         return is_held and not direction_of(field, self.schema)
 

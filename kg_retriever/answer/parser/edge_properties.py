@@ -112,9 +112,8 @@ def _asked(
     claimed |= cues | _words_for(context, named[0])
     # "Which town..." and "the cheapest trip" ask for a thing, and not for its property.
     first = next((at for at in context.contents if context.classes[at] != "value"), None)
-    is_graded = (
-        any(words[at] in ADJECTIVES for at in cues) and not _words_for(context, named[0]) - cues
-    )
+    has_an_adjective = any(words[at] in ADJECTIVES for at in cues)
+    is_graded = has_an_adjective and _words_for(context, named[0]) <= cues
     if is_graded or (cue and "which" in words) or (first is not None and first not in claimed):
         return None
     if asking in ("how much", "how many") and not cue:

@@ -191,9 +191,8 @@ def _leads_on(schema: Schema, field: Field) -> bool:
     """True if its relation can be followed again, as from a breed to a species to a genus."""
     fields = schema.fields_by_relation[field.relation]
     ends = {target for other in fields for target in other.targets}
-    return field.entity_type.origin != "table" and any(
-        other.entity_type in ends for other in fields
-    )
+    is_a_column = field.entity_type.origin == "table"
+    return not is_a_column and any(other.entity_type in ends for other in fields)
 
 
 @cached_on_first_argument

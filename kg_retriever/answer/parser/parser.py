@@ -228,9 +228,8 @@ def _rows_by_key(
     for (first, stop), entity_type, field, vertices, score, *_ in values:
         if field and field.is_key and score == 1:
             start = first - (words[first - 1] in KEY_WORDS)
-            is_named = any(
-                noun.stop == start and noun.cover == 1 for noun in matches.get(entity_type, ())
-            )
+            nouns = matches.get(entity_type, ())
+            is_named = any(noun.stop == start and noun.cover == 1 for noun in nouns)
             if is_named and singular(words[start - 1]) == words[start - 1]:
                 back = (Hop(2 * field.relation + 1),)
                 rows = Runner(schema).ends(np.array(vertices, np.int32), back)

@@ -136,9 +136,8 @@ class Planner:
         )
         if select.top and select.top.is_descending and select.top.measure.aggregate == "count":
             is_narrowed = True
-        is_free = (
-            node.base.origin in ("declared", "inferred") and is_narrowed and not node.entity_type
-        )
+        is_of_a_graph = node.base.origin in ("declared", "inferred")
+        is_free = is_of_a_graph and is_narrowed and not node.entity_type
         return -1 if is_free else node.base.number
 
     def _is_certain(self, node: JoinNode) -> bool:

@@ -93,9 +93,8 @@ class WordMeanings:
         """The words that a query takes in a weak sense, though they are the verb of another column,
         or are superlatives and it ranks nothing."""
         ranks = select.aggregate in ("min", "max") or find_all(select, TopN)
-        found = {
-            at for at, claim in claims.items() if claim < _MATCHED and self._is_an_exact_verb(at)
-        }
+        weak = (at for at, claim in claims.items() if claim < _MATCHED)
+        found = set(filter(self._is_an_exact_verb, weak))
         for at, claim in () if ranks else claims.items():
             if (
                 claim < 1

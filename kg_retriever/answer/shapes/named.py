@@ -149,8 +149,9 @@ def _options(context: QuestionContext) -> Iterator[tuple[int, Value, Value]]:
             for start in range(max(0, position - 8), position):
                 for first in _names_at(context, start):
                     is_untyped = first.entity_type.origin == second.entity_type.origin == "inferred"
-                    is_alike = (
-                        first.entity_type is second.entity_type and first.field is second.field
+                    is_alike = (first.entity_type, first.field) == (
+                        second.entity_type,
+                        second.field,
                     )
                     if first.span[1] == position and (is_untyped or is_alike):
                         yield start, first, second
@@ -193,9 +194,8 @@ def _names_at(context: QuestionContext, start: int) -> Iterator[Value]:
     values = [v for v in context.values if v.score >= _LEAST_SCORE and v.way != "category"]
     values.sort(key=lambda v: (-v.span[1], -v.score, v.field is not None, len(v.vertices)))
     for value in values:
-        nouns = [
-            n for _, n in context.nouns_of[value.entity_type] if n.cover == 1 and n.start == first
-        ]
+        nouns = [noun for _, noun in context.nouns_of[value.entity_type] if noun.cover == 1]
+        nouns = [noun for noun in nouns if noun.start == first]
         if value.span[0] in (start, first, *(noun.stop for noun in nouns)):
             yield value
 

@@ -51,9 +51,8 @@ def relation_traits(linker: Linker) -> RelationTraits:
     is_to_a_quantity = np.ones(len(names), np.bool_)
     for step, end in zip(sample.steps.tolist(), sample.ends.tolist(), strict=True):
         if not step & 1 and is_to_a_quantity[step >> 1]:
-            is_to_a_quantity[step >> 1] = bool(
-                pattern("quantity").fullmatch(columns.label(end).lower())
-            )
+            text = columns.label(end).lower()
+            is_to_a_quantity[step >> 1] = bool(pattern("quantity").fullmatch(text))
     tables = schema.types if linker.index.graph.origin.tables else []
     links = (table for table in tables if table.origin == "table" and schema.is_link(table))
     return RelationTraits(

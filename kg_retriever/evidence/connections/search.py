@@ -18,7 +18,7 @@ from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.support.jit import Int, inner_kernel, kernel
 
-_MOST_PATHS = 80
+_MOST_PATHS, _FEWEST_PATHS = 80, 8
 _MOST_CELLS = 4_000  # of the table of paths, so that fewer of very long ones are listed
 _MOST_ARCS = 500  # those on the cheapest paths, over which paths are listed
 _WORK = 24_000  # facts that are read in search of further paths, once the first is found
@@ -176,9 +176,8 @@ def cheap_paths(
     estimates = prices + 1.001 * remaining
     kept = kept[np.lexsort((estimates[kept], starts[kept]))]
     starts, stops = starts[kept], arcs[1, kept]
-    found = np.full(
-        (max(1, min(max(_MOST_PATHS // n_shares, 8), _MOST_CELLS // longest)), longest), -1
-    )
+    n_paths = min(max(_MOST_PATHS // n_shares, _FEWEST_PATHS), _MOST_CELLS // longest)
+    found = np.full((max(1, n_paths), longest), -1)
     ends = starts, stops, starts.searchsorted(stops)
     count = _best_first(ends, hops_left[kept], prices[kept], estimates[kept], found)
     if slack and not count:  # every cheap start led to a path that was too long

@@ -146,9 +146,7 @@ def _ways_to(
             if vertex in reasons and vertex not in found:
                 triples, relation = reasons[vertex], columns.relations.item
                 is_alike = len(triples) > 1 and item.kind != "fact"
-                is_alike = is_alike and set(map(relation, triples)) <= set(
-                    map(relation, item.triples)
-                )
+                is_alike = is_alike and {*map(relation, triples)} <= {*map(relation, item.triples)}
                 if is_alike or set(triples) <= set(item.triples):
                     found[vertex] = item
     return found

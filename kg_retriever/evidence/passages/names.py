@@ -112,9 +112,8 @@ def lacking_names(
         held = set(index.terms_of(row).tolist()) if runs else set()
         runs = [run for run in runs if not held.issuperset(terms[run.start : run.stop])]
         names = (written(question, run.start, run.stop) for run in runs)
-        yield tuple(name for name in names if any(map(is_rare, name.lower().split())))[
-            :_MOST_LACKING
-        ]
+        rare = [name for name in names if any(map(is_rare, name.lower().split()))]
+        yield tuple(rare[:_MOST_LACKING])
 
 
 def mention_text(index: IndexParts, row: int, mention: int) -> str:

@@ -47,9 +47,8 @@ class PassageQuery(NamedTuple):
 
     # Both have a row for the postings of stems, and one for those of prefixes.
     ranges: np.ndarray  # (2, words, 2): where each word's postings start and stop
-    scales: (
-        np.ndarray
-    )  # (2, words): from a posting's level to BM25, as a share of the most possible
+    # (2, words): from a posting's level to BM25, as a share of the most possible.
+    scales: np.ndarray
     weights: np.ndarray  # each word's rarity, as a share of all the words'
     rarities: np.ndarray
     is_capitalised: np.ndarray  # or a number

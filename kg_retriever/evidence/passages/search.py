@@ -76,9 +76,8 @@ class PassageSearch:
 
     def by_passage(self) -> tuple[np.ndarray, Features]:
         """The rows of all passages that were tried, each described by the trees that hold it."""
-        rows = np.array(
-            sorted({row for level in self.levels for row in level.trees[:, -1].tolist()})
-        )
+        reached = {row for level in self.levels for row in level.trees[:, -1].tolist()}
+        rows = np.array(sorted(reached))
         values = np.full((len(OF_PASSAGE + _OF_TREES), len(rows)), _LOG_OF_NONE, np.float32)
         for trees, features, logits in reversed(self.levels):
             _describe_by_trees(rows, trees, features.values, logits, values)

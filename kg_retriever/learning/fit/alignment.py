@@ -61,9 +61,8 @@ def aligned(
             log_absent = np.log1p(-chances[rows]).sum(axis=0)
             present = -np.expm1(log_absent)
             log_fits = log_priors + has @ np.log(present) + ~has @ (log_absent * weights)
-            posteriors = np.exp(
-                log_fits - np.logaddexp.reduce(log_fits, initial=_LOG_NONE_IS_MEANT)
-            )
+            log_total = np.logaddexp.reduce(log_fits, initial=_LOG_NONE_IS_MEANT)
+            posteriors = np.exp(log_fits - log_total)
             expected = posteriors @ has
             hits[rows] += expected * chances[rows] / present
             uses[rows] += expected + weights * (posteriors.sum() - expected)

@@ -83,9 +83,8 @@ class Deriver:
     def _next_sets(self, entity_type: EntityType, members: _Members) -> list[DerivedSet]:
         found, runner = list[DerivedSet](), Runner(self._schema, min(_WORK, self._work_left))
         with suppress(TooMuchWork):
-            for end, vertices, derivation in self._steps(
-                entity_type, np.array(members, np.int32), runner
-            ):
+            steps = self._steps(entity_type, np.array(members, np.int32), runner)
+            for end, vertices, derivation in steps:
                 reached = tuple(np.sort(vertices).tolist())
                 if 0 < len(reached) <= _MOST_MEMBERS and reached != members:
                     found.append(DerivedSet(end, reached, derivation))

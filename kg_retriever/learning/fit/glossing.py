@@ -49,9 +49,8 @@ def glossary_from(schema: Schema, examples: Sequence[tuple[QuestionContext, Answ
         words = _free_words(context, {at for value in values for at in range(*value.span)})
         matched: list[Meaning] = [*context.schema_matches, *context.operators]
         said = [meaning for meaning in matched if not _left_unsaid((meaning,), context)]
-        derived.append(
-            _SolvedExample(words, best, [*said, *(value.entity_type for value in values)])
-        )
+        of_values = [value.entity_type for value in values]
+        derived.append(_SolvedExample(words, best, [*said, *of_values]))
         types, cuts = cuts_of(schema, deriver, starts or deriver.whole_types, answers)
         evidence.append(ThresholdEvidence(set(words), types, cuts, is_solved=bool(best)))
 
@@ -85,9 +84,7 @@ def _left_unsaid(derivation: Derivation, context: QuestionContext) -> Derivation
     def is_said(meaning: Meaning) -> bool:
         if isinstance(meaning, str):
             return meaning in context.operators
-        return any(
-            2 * schema_match.exact >= 1 for schema_match in context.schema_matches.get(meaning, ())
-        )
+        return any(2 * match.exact >= 1 for match in context.schema_matches.get(meaning, ()))
 
     return tuple(meaning for meaning in derivation if not is_said(meaning))
 
@@ -121,9 +118,8 @@ def _meanings(
                 strengths[key] = strength_of(chance)
             elif isinstance(key, int):
                 for column in schema.fields_by_relation[key]:
-                    on_type = [
-                        d for d in uses if not {*d}.isdisjoint(schema.fields_of[column.entity_type])
-                    ]
+                    fields = set(schema.fields_of[column.entity_type])
+                    on_type = [use for use in uses if not fields.isdisjoint(use)]
                     share = (sum(column in d for d in on_type) + 1) / (len(on_type) + 1)
                     strengths[column] = strength_of(chance * share)
             elif chance > _LEAST_OPERATOR_CHANCE:

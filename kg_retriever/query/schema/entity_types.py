@@ -88,9 +88,8 @@ def _row_noun(table: TableEntry) -> str:
     """What a table's rows are called. Those of sales_pipeline are also opportunities, if its key is
     opportunity_id."""
     name = name_from_comment(table.name, table.comment) or " ".join(segments(table.name))
-    is_own = len(table.primary_key) == 1 and all(
-        key.columns != table.primary_key for key in table.foreign_keys
-    )
+    is_foreign = any(key.columns == table.primary_key for key in table.foreign_keys)
+    is_own = len(table.primary_key) == 1 and not is_foreign
     *noun, last = segments(table.primary_key[0])[-1].split() if is_own else [""]
     is_new = all(len(word) > 4 and word[:4] not in name for word in noun)
     return " ".join((name, *noun)) if last == "id" and is_new and " " in name else name

@@ -20,11 +20,9 @@ def link_at(schema: Schema, vertex: int) -> Link | None:
     name = columns.types.get(vertex)
     if not name or not columns.ids[vertex].startswith((f"{name}:", f"{name}#")):
         return None  # not a table's row, so the schema need not be worked out
-    if (base := schema.bases.item(vertex)) < 0 or not schema.is_link(
-        entity_type := schema.types[base]
-    ):
+    if (base := schema.bases.item(vertex)) < 0 or not schema.is_link(schema.types[base]):
         return None
-    offsets, steps, _, triples = schema.store.graph.incidence
+    entity_type, (offsets, steps, _, triples) = schema.types[base], schema.store.graph.incidence
     row = slice(offsets[vertex], offsets[vertex + 1])
     by_relation = dict(zip((steps[row] >> 1).tolist(), triples[row].tolist(), strict=True))
     first, second = (by_relation.pop(field.relation, -1) for field in schema.link_ends(entity_type))

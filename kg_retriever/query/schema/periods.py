@@ -36,9 +36,8 @@ class Periods:
         self._schema, self._bounds = schema, list[tuple[Field, bool]]()  # each with: is it an end?
         self.relations: set[int] = set()  # those that dated facts are walked by
         for entity_type in schema.types if schema.is_typed else ():
-            fields = (
-                schema.fields_of[entity_type] if entity_type.origin in ("record", "table") else []
-            )
+            may_be_dated = entity_type.origin in ("record", "table")
+            fields = schema.fields_of[entity_type] if may_be_dated else []
             # Graphiti's invalid_at says when a fact ended; expired_at only when that was learnt.
             ranked = sorted(fields, key=lambda field: "valid" in field.name.casefold())
             bounds = {is_end: f for f in ranked if (is_end := _is_an_end(f)) is not None}

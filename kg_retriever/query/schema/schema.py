@@ -77,9 +77,8 @@ class Schema:
     @cached_property
     def is_typed(self) -> bool:
         """Whether the graph says what its entities are, or gives its edges properties."""
-        return bool(
-            len(self.store.graph.columns.types) or self.store.ends_of or type_relations(self.store)
-        )
+        store = self.store
+        return bool(len(store.graph.columns.types) or store.ends_of or type_relations(store))
 
     @cached_property
     def totals(self) -> list[int]:
@@ -191,9 +190,8 @@ class Schema:
 
     def _link_ends(self, entity_type: EntityType) -> list[Field]:
         """The fields from a link's rows to its two ends, in the order of the table's keys."""
-        ends = sorted(
-            (f for f in self.fields_of[entity_type] if f.targets), key=lambda f: f.triples[0]
-        )
+        links = [field for field in self.fields_of[entity_type] if field.targets]
+        ends = sorted(links, key=lambda field: field.triples[0])
         if len({end.name.rstrip("12 ") for end in ends}) == 1:
             ends.sort(key=lambda end: end.name)
         return ends or [*self.fields_of[entity_type]]

@@ -45,9 +45,8 @@ class Store:
     def labels(self) -> pa.Array:
         """The label or the text of every vertex."""
         ids, labels = self.columns.ids.to_arrow(), self.columns.labels.to_arrow()
-        of_entities = pc.if_else(
-            pc.cast(pc.binary_length(labels), pa.bool_()), labels, ids[: len(labels)]
-        )
+        has_a_label = pc.cast(pc.binary_length(labels), pa.bool_())
+        of_entities = pc.if_else(has_a_label, labels, ids[: len(labels)])
         return pa.concat_arrays([of_entities, ids[len(labels) :]])
 
     @property

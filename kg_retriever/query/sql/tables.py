@@ -209,9 +209,8 @@ def spread(n_rows: int, rows: np.ndarray, values: np.ndarray) -> np.ndarray:
 def type_name(arrow_type: pa.DataType) -> str:
     if pa.types.is_large_list(arrow_type):
         return f"{type_name(arrow_type.value_type)}[]"
-    return next(
-        (name for own, name in _TYPE_NAMES.items() if str(arrow_type).startswith(own)), "VARCHAR"
-    )
+    names = (name for start, name in _TYPE_NAMES.items() if str(arrow_type).startswith(start))
+    return next(names, "VARCHAR")
 
 
 def snake_case(name: str) -> str:

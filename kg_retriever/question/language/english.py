@@ -74,9 +74,8 @@ def content_words(text: str) -> list[str]:
     """The words that carry a topic. Unspaced text gives its characters two at a time."""
     words = fold(text).split()
     pairs = [a + b for a, b in pairwise(words) if is_unspaced(a) and is_unspaced(b)]
-    return pairs + [
-        word for word in words if word not in STOP_WORDS and not (pairs and is_unspaced(word))
-    ]
+    singles = [word for word in words if not (pairs and is_unspaced(word))]
+    return pairs + [word for word in singles if word not in STOP_WORDS]
 
 
 def place_names_of(word: str) -> list[str]:

@@ -79,9 +79,8 @@ def typo_similarity(text: str, name: str) -> float:
         return 0.0
     # A word that is mistyped into or out of a numeral is no other number.
     first, second = numbers_in(text.split()), numbers_in(name.split())
-    if _DIGITS.findall(text) != _DIGITS.findall(name) or (
-        len(first) == len(second) and first != second
-    ):
+    has_other_numbers = len(first) == len(second) and first != second
+    if has_other_numbers or _DIGITS.findall(text) != _DIGITS.findall(name):
         return 0.0
     return 1 - edits / (length + 2)
 

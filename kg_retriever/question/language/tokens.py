@@ -126,9 +126,8 @@ class Tokens(NamedTuple):
 
 def joined_characters(flags: np.ndarray) -> np.ndarray:
     """The positions of the characters of unspaced scripts that another one follows."""
-    return (
-        (flags[:-1] & CHARACTER != 0) & (flags[1:] & (CHARACTER | PARTED) == CHARACTER)
-    ).nonzero()[0]
+    is_joined = flags[1:] & (CHARACTER | PARTED) == CHARACTER
+    return ((flags[:-1] & CHARACTER != 0) & is_joined).nonzero()[0]
 
 
 def mixed(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -146,9 +145,8 @@ def terms_of(words: Sequence[str]) -> list[int]:
 
 def kindred_terms(text: str) -> list[tuple[int, int]]:
     """For a question's English words: the term, and that of its root, a synonym or a converse."""
-    return [
-        pair for word in _ENGLISH_WORD.findall(text[:_LONGEST_QUESTION]) for pair in _kindred(word)
-    ]
+    words = _ENGLISH_WORD.findall(text[:_LONGEST_QUESTION])
+    return [pair for word in words for pair in _kindred(word)]
 
 
 @lru_cache(8_192)
@@ -211,9 +209,8 @@ def _described(word: str) -> tuple[int, int, int]:
         | _INITIAL * (not is_lower and len(word) <= 2 and word[1:] == word[1:].lower())
     )
     word_stem = stem(folded)
-    prefix = (word_stem if folded[:1] >= "\u0600" else folded)[
-        : None if flags & NUMBER else _FAMILY_LETTERS
-    ]
+    form = word_stem if folded[:1] >= "\u0600" else folded
+    prefix = form if flags & NUMBER else form[:_FAMILY_LETTERS]
     return crc32(word_stem.encode()), crc32(prefix.encode()), flags
 
 

@@ -93,9 +93,8 @@ class SchemaTerms:
         ways = [(term, way) for way, terms in related.items() for term in sorted(terms)]
         scored = [(t, _STRENGTHS[way][is_a_term]) for t, way in (*ways, *self._spelled_like(word))]
         measures = list(ADJECTIVES[word].dimensions) if word in ADJECTIVES else []
-        for rank, term in enumerate(
-            measures + self._sole_measures if _VOLUME in measures else measures
-        ):
+        measures += self._sole_measures if _VOLUME in measures else []
+        for rank, term in enumerate(measures):
             scored.append((term, _STRENGTHS["measure"][is_a_term] - 0.06 * rank / (1 + rank)))
         for term, strength in scored:
             if term in self.elements:

@@ -152,9 +152,8 @@ class Vectors:
         of_steps = (text for part in by_step for texts in part.values() for text in texts)
         texts = list(dict.fromkeys([*_UNRELATED, *of_steps, *entities]))
         keys = list(map(text_key, [_PROBE, *texts]))
-        vectors = dict(
-            zip(texts, self._cached("vectors", probe, keys, texts.__getitem__), strict=True)
-        )
+        rows = self._cached("vectors", probe, keys, texts.__getitem__)
+        vectors = dict(zip(texts, rows, strict=True))
         steps = np.zeros((3, relations.n_steps, len(probe)), np.float32)
         for table, part in zip(steps, by_step, strict=True):
             for step, own in part.items():

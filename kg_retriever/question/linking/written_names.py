@@ -62,9 +62,8 @@ class WrittenNames:
             is_marked = at == 0 and text[:1].isupper()
         else:  # a bare name, as typed into a search box
             is_marked = len(capitalised) < 4 and text.istitle()
-        return capitalised[at] or (
-            is_marked and (at in self._exact or self._is_unusual(self._words[at]))
-        )
+        is_a_name = is_marked and (at in self._exact or self._is_unusual(self._words[at]))
+        return capitalised[at] or is_a_name
 
     def uncontradicted(self) -> list[Mention]:
         """The mentions without the matches that the question contradicts. A name that has no match

@@ -197,9 +197,8 @@ def _is_header(row: Sequence[str], below: Rows, reading: Reading, sure: bool) ->
     if ends is not None:
         return has_relation or _are_titles(row, ends, below)
     data = [other for other in below if len(other) >= len(row) and other != row]
-    has_costs = keys[-1] in (*names.COSTS, *names.WEIGHTS) and any(
-        other[len(row) - 1][:1].isdigit() for other in data
-    )
+    is_a_cost = keys[-1] in (*names.COSTS, *names.WEIGHTS)
+    has_costs = is_a_cost and any(other[len(row) - 1][:1].isdigit() for other in data)
     is_likely = has_costs or names_nodes(row) or (has_relation and len(row) > 2)
     repeats = len(row) > 2 and any(other[1] == row[1] for other in data)
     return is_database_export(row) or (is_likely and not repeats)

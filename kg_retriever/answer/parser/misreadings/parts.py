@@ -87,9 +87,8 @@ def another_measure(query: Coverage, tree: JoinTree) -> Iterator[int]:
     """ "Older" is no matter of weight, and "over 50" no matter of the year of birth."""
     for (part, *_), adjectives in _unnamed_measures(query, tree):
         if not part.features.get("adjective_fits", True):
-            yield from (
-                at for at in adjectives if ADJECTIVES[query.words[at]] not in _OF_ANY_MEASURE
-            )
+            said = {at: ADJECTIVES[query.words[at]] for at in adjectives}
+            yield from (at for at in said if said[at] not in _OF_ANY_MEASURE)
         is_small = isinstance(part.value, Bounds) and part.value.high < _EARLIEST_YEAR
         if is_small and part.column and part.column.is_year:
             yield part.position
@@ -164,9 +163,8 @@ def no_total(query: Coverage, tree: JoinTree) -> Iterator[int]:
     low, high = column.extent
     is_serial = 2 < len(column.triples) == len(column.ends) == high - low + 1
     others = {node.base for node in tree.nodes if node.base and node.base is not output.base}
-    fields = [
-        field for table in filter(schema.is_link, others) for field in schema.fields_of[table]
-    ]
+    tables = filter(schema.is_link, others)
+    fields = [field for table in tables for field in schema.fields_of[table]]
     has_quantities = any(_QUANTITIES.intersection(field.words) for field in fields)
     if has_quantities or (is_serial and "sum_by_count" in output.features):
         yield output.position

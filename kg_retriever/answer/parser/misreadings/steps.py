@@ -56,9 +56,8 @@ def too_many_steps(query: Coverage) -> Iterator[int]:
     """One word for a relation is one step. Those who report to Ann are not her colleagues, and her
     parents are not all her ancestors."""
     words, spans, hops = query.words, query.said.spans, query.hops
-    depths = [
-        at for name in ("deep", "fails", "up", "down", "all") for at, _ in spans.get(name, ())
-    ]
+    operators = ("deep", "fails", "up", "down", "all")
+    depths = [at for name in operators for at, _ in spans.get(name, ())]
     if depths and _ONE_GENERATION.issuperset(words[at] for at in depths):
         yield from depths if _goes_to_any_depth(query.whole) else ()
     if len(hops) == 1 and hops.total() > 1 and not is_reciprocal(words):
@@ -90,9 +89,7 @@ def another_time(query: Coverage) -> Iterator[int]:
         first = name.lower().partition(" ")[0]
         is_another = first in _QUALIFIERS and _QUALIFIERS.isdisjoint(words)
         if is_past_tense(first) and first not in words and root(first) in map(root, words):
-            twins = (
-                other for other in names if other != name and roots_of(other) == roots_of(name)
-            )
+            twins = (other for other in {*names} - {name} if roots_of(other) == roots_of(name))
             has_a_twin = not all(is_agent(twin.lower()) for twin in twins)
             is_another = has_a_twin and wording.is_in_the_present(query.said.question)
         yield from query.said.asking_for(relation) if is_another else ()
