@@ -164,14 +164,14 @@ def _origin_remarks(
 
     found = []
     for each in chosen:
-        own, others = path(each.row), set()
+        its_path, others = path(each.row), set()
         for copy in each.copies:
             title = (
                 "" if passages.titles[copy] == passages.titles[each.row] else passages.titles[copy]
             )
             others.add(", ".join(filter(None, (path(copy), title.replace("\n", " > ")))))
-        remarks = [f"in {quoted(own)}"] if own and not settings.cite_sources else []
-        if names := sorted(others - {"", own}):
+        remarks = [f"in {quoted(its_path)}"] if its_path and not settings.cite_sources else []
+        if names := sorted(others - {"", its_path}):
             more = f" and {len(names) - _MOST_NAMES} more" if len(names) > _MOST_NAMES else ""
             remarks.append(f"also in {', '.join(map(quoted, names[:_MOST_NAMES]))}{more}")
         found.append(remarks)

@@ -79,7 +79,8 @@ def connect_groups(
         return [_costed(solution, tree_cost(adjacency, solution)) for solution in solutions]
 
     if getattr(chosen, "_chooses_groups", False) or share_a_component(adjacency, members):
-        return [_named(index, [own], own.bound, own.optimal, warnings) for own in solve(members)]
+        trees = solve(members)
+        return [_named(index, [tree], tree.bound, tree.optimal, warnings) for tree in trees]
 
     ways, complete = splits(adjacency, members)
     solved = {part: solve(tuple(members[i] for i in part)) for part in set(chain(*ways))}

@@ -196,8 +196,8 @@ class IndexParts:
             arrays |= nest("survey", survey(self.adjacency).arrays())
             arrays["names.acronyms"] = self.names.acronyms
             arrays |= nest("types", schema_of(self.graph).arrays())
-        for name, own in self.text_indexes().items():
-            arrays |= nest(name, own.arrays() | {"scheme": np.array([SCHEME], np.int64)})
+        for name, text_index in self.text_indexes().items():
+            arrays |= nest(name, text_index.arrays() | {"scheme": np.array([SCHEME], np.int64)})
         for name, part in self.attachments.copy().items():
             arrays.update(nest(f"attachments.{name}", part))
         return arrays

@@ -193,7 +193,8 @@ class _Request:
         """For a hybrid, which passes no history on to its retrievers: a question with a pronoun,
         or with no anchor, is searched again together with the last two turns."""
         about = [document.metadata for document in found]
-        is_anchored = any(own.get("anchors", True) or own.get("kind") == "answer" for own in about)
+        has_an_answer = any(each.get("kind") == "answer" for each in about)
+        is_anchored = has_an_answer or any(each.get("anchors", True) for each in about)
         has_a_pronoun = not set(PRONOUNS).isdisjoint(fold(self.question).split())
         if not self._lacks_history or (is_anchored and not has_a_pronoun):
             return None
@@ -217,7 +218,7 @@ class _Request:
         for count, fact in enumerate(facts):
             size += len(fact["triples"]) or not is_note(fact["text"])
             is_over = "max_triples" in self._limits and size > limits.max_triples
-            if is_over or not limits.fits([own["text"] for own in facts[: count + 1]]):
+            if is_over or not limits.fits([fact["text"] for fact in facts[: count + 1]]):
                 return facts[:count]
         return facts
 
@@ -246,7 +247,7 @@ def _parts(document: Document) -> Iterator[tuple[str, list[Any], list[str]]]:
             # A model would take a passage's own "[2]" for the number of a fact.
             text, page = FOOTNOTE.sub(r"(\1)", text), about.get("page_label", about.get("page"))
             named = [f"{source}, page {page}" for source in named] if page is not None else named
-        yield text, triples, named + [source for own in sources for source in own]
+        yield text, triples, named + [source for cited in sources for source in cited]
 
 
 def is_ours(retriever: Any) -> bool:

@@ -55,7 +55,8 @@ def collective(
             break
         near = members[reach[members] <= reach[farthest[i]] * (1 + ROUNDING)]
         distances = graph.between(farthest[i : i + 1], near)[0]
-        choice = near[[np.where(np.isin(near, own), distances, np.inf).argmin() for own in sets]]
+        nearest = [np.where(np.isin(near, group), distances, np.inf).argmin() for group in sets]
+        choice = near[nearest]
         far = balance * reach[choice].max()
         if far + (1 - balance) * distances[near.searchsorted(choice)].max() >= best:
             continue

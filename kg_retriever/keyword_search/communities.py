@@ -74,7 +74,7 @@ def _best_cores(
         if len(totals) and np.isfinite(cost := totals.min()):
             heappush(waiting, (cost, next(turns), int(totals.argmin()), allowed, least))
 
-    add([np.arange(len(own)) for own in distances], [own.min(axis=0) for own in distances])
+    add([np.arange(len(rows)) for rows in distances], [rows.min(axis=0) for rows in distances])
     while waiting and len(found) < k:
         cost, _, centre, allowed, least = heappop(waiting)
         core = [rows.item(distances[i][rows, centre].argmin()) for i, rows in enumerate(allowed)]

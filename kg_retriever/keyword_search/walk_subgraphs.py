@@ -60,7 +60,8 @@ def walk_subgraphs(index: KGIndex, groups: Sequence[Sequence[str]], k: int) -> l
         for chosen in grown:
             reachable = group[parts[group] == parts[chosen[0]]]
             chosen.append(_next_member(graph, walks, chosen, reachable))
-    scores = np.array([sum(starmap(walks.affinity, combinations(own, 2))) for own in grown], float)
+    affinities = [sum(starmap(walks.affinity, combinations(each, 2))) for each in grown]
+    scores = np.array(affinities, float)
     results = []
     for i in k_smallest(-scores, k):
         chosen = np.array(grown[i])[np.argsort(order)].tolist()

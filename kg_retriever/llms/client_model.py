@@ -22,9 +22,10 @@ _TRIES_LEFT = range(100, -1, -1)
 
 
 def client_model(client: Any, model: str, timeout: float, retry: bool) -> ClientModel:
-    own = getattr(client.timeout, "read", client.timeout)
+    its_timeout = getattr(client.timeout, "read", client.timeout)
     options: dict[str, Any] = {"max_retries": client.max_retries if retry else 0}
-    options["timeout"] = client.timeout if own is not None and own <= timeout else timeout
+    is_shorter = its_timeout is not None and its_timeout <= timeout
+    options["timeout"] = client.timeout if is_shorter else timeout
     if is_async := isinstance(client, openai.AsyncOpenAI):
         # A pooled connection belongs to one event loop, and the next call may be on another.
         options["default_headers"] = {"Connection": "close"}

@@ -65,7 +65,9 @@ def _template(
     samples = {name: cells.picked(some).values.to_pylist() for name, cells in of_type.items()}
     # A name is best, and after that a code that people use, such as a number plate.
     enough = 0.9 * len(some)
-    named += [n for n, own in samples.items() if labels.name_likeness(n, own) * len(own) >= enough]
+    named += [
+        n for n, texts in samples.items() if labels.name_likeness(n, texts) * len(texts) >= enough
+    ]
     for name, texts in samples.items():
         codes = [t for t in set(texts) if not (_OPAQUE.fullmatch(t) or _NO_CODE.fullmatch(t))]
         if sum(len(code) < 60 for code in codes) >= enough and not labels.holds_remarks(name):

@@ -36,7 +36,9 @@ class KeyKGPlus:
         if len(terminals) == 1:
             return [Solution(terminals[0], np.empty((0, 2), np.int32))]
         oracle = _oracle(problem, [alone(vertex) for vertex in terminals])
-        grown = {frozenset(map(frozenset, own)): own for own in grow_greedily(oracle, terminals)}
+        grown = {
+            frozenset(map(frozenset, edges)): edges for edges in grow_greedily(oracle, terminals)
+        }
         trees = [clean_tree(problem.adjacency, problem.groups, e[0][0], e) for e in grown.values()]
         return [min(trees, key=lambda tree: tree_cost(problem.adjacency, tree))]
 

@@ -130,7 +130,9 @@ class _Ranking:
     def _solved(self, part: _Subproblem) -> tuple[float, list[Edge]]:
         """The subproblem's lower bound, and the edges to add, each after its parent edge."""
         in_tree, leaves = {part.root, *chain(*part.edges)}, self._useless_leaves(part)
-        groups = [self._groups[i] for i, own in enumerate(self._members) if own.isdisjoint(in_tree)]
+        groups = [
+            self._groups[i] for i, group in enumerate(self._members) if group.isdisjoint(in_tree)
+        ]
         if len(leaves) > len(groups):
             return np.inf, []
         table, origins = self._tables.fill(self._adjacency, groups, [*in_tree, *part.banned])

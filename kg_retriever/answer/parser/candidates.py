@@ -165,15 +165,16 @@ def _of_hypothesis(context: QuestionContext, hypothesis: Hypothesis) -> Record:
             features[f"output_{name}"] = value
     earlier = [output]
     for part, node, *_ in tree.constraints:
-        own, is_output = part.features, node == tree.output.node and part.column is output.column
-        is_unnamed = not own.get("is_named") and not isinstance(part.value, str)
+        of_part = part.features
+        is_output = node == tree.output.node and part.column is output.column
+        is_unnamed = not of_part.get("is_named") and not isinstance(part.value, str)
         features[f"{part.role}s"] += 1
         features["grouped"] += part.is_grouped
         features["unnamed_columns"] += part.column is not None and is_unnamed
-        features["inexact_values"] += 1 - own.get("score", 1)
-        features["other_owners"] += _other_owners(own)
-        features["broken_codes"] += own.get("breaks_a_code", 0)
-        if not own.get("adjective_fits", True):
+        features["inexact_values"] += 1 - of_part.get("score", 1)
+        features["other_owners"] += _other_owners(of_part)
+        features["broken_codes"] += of_part.get("breaks_a_code", 0)
+        if not of_part.get("adjective_fits", True):
             features["misfit_adjectives"] += context.named[part.position]
         if is_output and part.role != "noun":
             features[f"output_is_its_{part.role}"] += 1

@@ -90,10 +90,10 @@ class Coverage:
         assert context is not None
         if other.relation in self.hops or other.form != field.form or field.is_link:
             return False
-        own, theirs = (context.schema_matches.get(each, [])[:1] for each in (field, other))
-        if own or theirs:
-            is_half = bool(own) and own[0].cover < 1 and own[0].exact > 0
-            return is_half and field.is_measure and own == theirs
+        ours, theirs = (context.schema_matches.get(each, [])[:1] for each in (field, other))
+        if ours or theirs:
+            is_half = bool(ours) and ours[0].cover < 1 and ours[0].exact > 0
+            return is_half and field.is_measure and ours == theirs
         if field.is_measure:
             return False
         holders = [(value.span, value.field) for value in context.values if value.way == "name"]

@@ -147,7 +147,7 @@ def _ends_of(
         return None
     else:  # the data tells, if each name is only ever at one end
         sides = [_sides_of(context, entity_type, name) for name in names]
-        ends = [own.pop() if len(own) == 1 else None for own in sides]
+        ends = [ends_at.pop() if len(ends_at) == 1 else None for ends_at in sides]
     return None if None in ends or len(set(ends)) < len(ends) else [int(bool(end)) for end in ends]
 
 

@@ -173,8 +173,8 @@ class QueryParser:
         logits = self.model.scores("query", [candidate.features for candidate in found]).tolist()
         odds = [exp(min(max(logit, -30), 30)) for logit in logits]
         total, pooled = 1 + sum(odds), defaultdict[object, float](float)
-        for candidate, own in zip(found, odds, strict=True):
-            candidate.share = own / total
+        for candidate, its_odds in zip(found, odds, strict=True):
+            candidate.share = its_odds / total
             pooled[candidate.answer_key] += candidate.share
         for candidate in found:
             candidate.chance = pooled[candidate.answer_key]
@@ -215,8 +215,8 @@ def _other_names(question: Parse, matcher: Matcher) -> Iterator[Mention]:
             if f" {name} " in text and (span := question.locate(name)):
                 before = question.words[span[0] - 1]
                 if before == "the" or (name != "us" and before in PREPOSITIONS):
-                    own, *others = matcher.exact([name, *names])
-                    if not own and (scores := dict.fromkeys(chain(*others), 1.0)):
+                    as_said, *others = matcher.exact([name, *names])
+                    if not as_said and (scores := dict.fromkeys(chain(*others), 1.0)):
                         group = matcher.group(scores, name)
                         yield Mention(question.written(*span), group, span, "name")
 

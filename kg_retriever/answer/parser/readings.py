@@ -238,7 +238,8 @@ def _best_evidence(candidates: list[Candidate]) -> Candidate | None:
 
 def _sample(context: QuestionContext) -> Select | None:
     """The members of the type, or the values of the field, that the question names best."""
-    best = {element: own[0] for element, own in context.schema_matches.items() if own[0].exact}
+    matches = context.schema_matches
+    best = {element: found[0] for element, found in matches.items() if found[0].exact}
     element = max(best, key=lambda each: (best[each].cover, -best[each].start), default=None)
     if isinstance(element, Field):
         return Select(element.entity_type.number, path=(Hop(2 * element.relation),))

@@ -82,7 +82,9 @@ class WordMeanings:
             hints = self.linked and self.linked.hints
             return set(compress(hints.positions, hints.in_names)) if hints else set()
         pairs = enumerate(zip(self.words, self.elements, strict=True))
-        return {at for at, (word, own) in pairs if any(root(word) in roots_of(e.name) for e in own)}
+        return {
+            at for at, (word, named) in pairs if any(root(word) in roots_of(e.name) for e in named)
+        }
 
     @cached_property
     def in_names(self) -> Collection[int]:

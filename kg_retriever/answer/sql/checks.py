@@ -174,7 +174,7 @@ class SqlCase:
         suspects = self._left_over - positions_of_all(self.case.anchors)
         suspects = {p for p in suspects if root(self._words[p]) not in self.schema.all_words}
         missing = {fold(name.written) for name in self.case.missing if not name.stand_ins}
-        suggested, texts = set(map(fold, self.keywords)), [fold(own.text) for own in self.texts]
+        suggested, texts = set(map(fold, self.keywords)), [fold(each.text) for each in self.texts]
         for run in self._capitalised_runs():
             name = fold(self._question.written(run[0], run[-1] + 1))
             if suspects.isdisjoint(run) or self._is_glossed(run[-1]):

@@ -66,12 +66,12 @@ def unmatched(texts: list[ComparedText], question: str) -> list[ComparedText]:
     the question has must match, since the result would otherwise lack what was asked for."""
     asked = f" {fold(question)} "
 
-    def has_a_stored_alternative(own: ComparedText) -> bool:
-        is_asked = f" {fold(own.text)} " in asked
+    def has_a_stored_alternative(compared: ComparedText) -> bool:
+        is_asked = f" {fold(compared.text)} " in asked
         return any(
             other.is_stored
-            and _alternatives(other.test) is _alternatives(own.test)
-            and (not is_asked or fold(own.text) in fold(other.text))
+            and _alternatives(other.test) is _alternatives(compared.test)
+            and (not is_asked or fold(compared.text) in fold(other.text))
             for other in texts
         )
 

@@ -21,7 +21,9 @@ def example_arrays(
     terms = [(n, term) for n, (text, _) in enumerate(examples) for term in content_terms(text)]
     needed = [(n, keys[row]) for n, (_, rows) in enumerate(examples) for row in rows]
     arrays = {"terms": terms, "passages": needed}
-    pairs = {name: frozen(np.array(own, np.uint64).reshape(-1, 2)) for name, own in arrays.items()}
+    pairs = {
+        name: frozen(np.array(rows, np.uint64).reshape(-1, 2)) for name, rows in arrays.items()
+    }
     return pairs | {"weight": frozen([weight], np.float32)}
 
 

@@ -156,12 +156,13 @@ def describe_links(
             if not strengths[kind]:
                 continue
             in_tree = links.of_mentions[links.mentions[row, kind]]
-            own = out[5 + len(_OF_A_LINK) * kind :]
+            of_link = out[5 + len(_OF_A_LINK) * kind :]
             if in_tree[4] == names.names[mention]:
                 cue, sentence = _words_around(query, matched, start, stop)
-                own[0], own[5] = strengths[kind], max(own[5], 1.0 * (names.roles[mention] != INNER))
-                own[1], own[2], own[3], own[4] = in_tree[:4]
-                own[6], own[7] = max(own[6], cue), max(own[7], sentence)
+                of_link[0] = strengths[kind]
+                of_link[5] = max(of_link[5], 1.0 * (names.roles[mention] != INNER))
+                of_link[1], of_link[2], of_link[3], of_link[4] = in_tree[:4]
+                of_link[6], of_link[7] = max(of_link[6], cue), max(of_link[7], sentence)
 
 
 @inner_kernel

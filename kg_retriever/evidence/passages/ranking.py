@@ -127,8 +127,8 @@ class PassageRanker:
         if self._neighbours is not None:
             nearby = np.concatenate((rows, *self._neighbours[rows].T))
             scores = word_scores(search.index, search.query, nearby)
-            own, before, after = scores.reshape(3, len(rows), scores.shape[1])
-            by_words += IN_NEIGHBOURS * np.maximum(before, after).sum(axis=1, where=own == 0)
+            itself, before, after = scores.reshape(3, len(rows), scores.shape[1])
+            by_words += IN_NEIGHBOURS * np.maximum(before, after).sum(axis=1, where=itself == 0)
         logits = by_words / (max(bm25.tolist()) + 1e-6) + TREE_SCORE * by_trees
         logits += EXTRA_LENGTH * np.maximum(features.named("length"), 0)
         return np.asarray(logits + np.dot([*ONE_STEP.values()], features.only((*ONE_STEP,)).values))

@@ -113,7 +113,7 @@ def _describe_by_trees(
             masses[at] += chance
         for feature in range(len(OF_PASSAGE)):
             out[feature, at] = features[feature, number]
-    own = out[len(OF_PASSAGE) + 3 * (trees.shape[1] - 1) :]
+    of_tree = out[len(OF_PASSAGE) + 3 * (trees.shape[1] - 1) :]
     for at, mass in enumerate(masses):
-        own[0, at] = np.log(mass + np.exp(_LOG_OF_NONE))
-        own[1, at], own[2, at] = mass / total, np.log(total)
+        of_tree[0, at] = np.log(mass + np.exp(_LOG_OF_NONE))
+        of_tree[1, at], of_tree[2, at] = mass / total, np.log(total)

@@ -22,7 +22,9 @@ _MOST_TYPOS = 4
 def corrections(index: IndexParts, question: str) -> dict[str, str]:
     """For each word that no passage holds, the most frequent word that is one slip away."""
     words = {word: fold_word(word) for word in _WORD.findall(question)}
-    words = {word: own for word, own in words.items() if is_rare(own) and not is_unspaced(own[0])}
+    words = {
+        word: text for word, text in words.items() if is_rare(text) and not is_unspaced(text[0])
+    }
     n_holding = index.passage_index.n_holding
     counts = n_holding(np.array(terms_of(list(words.values())), np.uint32)).tolist()
     found = {}

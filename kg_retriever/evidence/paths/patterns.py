@@ -145,13 +145,13 @@ def _describe(
     either, mixed = np.empty((2, length, words.free.shape[1]), np.float32)
     for row, pattern in enumerate(patterns):
         _align(pattern, words, either, mixed, values[:, row])
-        own = values[_N_ALIGNMENT:, row]
-        own[0], own[1] = np.log(counts[row, 0]), np.log(counts[row, 1])
-        own[2], own[3] = of_steps[0, pattern[1]], of_steps[1, pattern[1]]
+        of_pattern = values[_N_ALIGNMENT:, row]
+        of_pattern[0], of_pattern[1] = np.log(counts[row, 0]), np.log(counts[row, 1])
+        of_pattern[2], of_pattern[3] = of_steps[0, pattern[1]], of_steps[1, pattern[1]]
         for feature in range(len(of_steps)):
-            own[4 + feature] = of_steps[feature, pattern[length]]
+            of_pattern[4 + feature] = of_steps[feature, pattern[length]]
         for feature in range(len(of_starts)):
-            own[4 + len(of_steps) + feature] = of_starts[feature, pattern[0]]
+            of_pattern[4 + len(of_steps) + feature] = of_starts[feature, pattern[0]]
     return values
 
 

@@ -156,7 +156,7 @@ def _likely_rows(table: EntityType, reached: Sequence[Seed]) -> tuple[np.ndarray
         is_member = members[members.searchsorted(vertices).clip(max=len(members) - 1)] == vertices
         ratios = (1 + weights[is_member] * len(members) / _UNRELATED) ** confidence
         evidence.append((vertices[is_member], ratios))
-    rows = np.unique(np.concatenate([members[:_MOST_ROWS], *(own for own, _ in evidence)]))
+    rows = np.unique(np.concatenate([members[:_MOST_ROWS], *(hits for hits, _ in evidence)]))
     odds = np.ones(len(rows))  # against a row that nothing reaches
     for vertices, ratios in evidence:
         odds[rows.searchsorted(vertices)] *= ratios

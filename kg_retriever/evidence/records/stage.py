@@ -27,7 +27,7 @@ def find_records(state: SearchState) -> SearchState:
     if not seeds and state.decision.withheld in (Reason.UNKNOWN_NAME, Reason.OTHER_NAME):
         return state
     matches = context.schema_matches.items()
-    mentioned = {element: max(match.cover for match in own) ** 2 for element, own in matches}
+    mentioned = {element: max(match.cover for match in found) ** 2 for element, found in matches}
     return state.but(records=ranked_tables(linker.schema, mentioned, seeds, linker.barred))
 
 

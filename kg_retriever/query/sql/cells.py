@@ -55,7 +55,7 @@ class ResultCells:
 
     def with_labels(self, count: int) -> list[tuple[object, ...]]:
         """The first rows, with an id's label beside it where no cell of its row has that label."""
-        outputs = [n for n, own in enumerate(self._origins) if own and own.column.holds_ids]
+        outputs = [n for n, each in enumerate(self._origins) if each and each.column.holds_ids]
         if not (outputs and len(self._columns.labels)):
             return self._rows[:count]
         rows = []
@@ -71,7 +71,7 @@ class ResultCells:
             output
             for output, other in enumerate(self._origins)
             if origin and other and other.node is origin.node
-            if all(own.column.entities and not own.column.refers_to for own in (origin, other))
+            if all(each.column.entities and not each.column.refers_to for each in (origin, other))
             if origin.table.role != "relation" and origin.table.name != "triples"
         ]
 

@@ -75,9 +75,11 @@ class Database:
 def _run(sql: str, statement: SqlStatement, arrays: Mapping[SqlColumn, pa.Array]) -> ResultTable:
     tables = {}
     for table in statement.tables:
-        own = {c.name: arrays[c] if c in arrays else c.read() for c in statement.columns_of(table)}
-        own = own or {"_": pa.nulls(table.n_rows, pa.int8())}  # for count(*)
-        tables[table.name] = pa.Table.from_arrays(list(own.values()), list(own))
+        columns_read = {
+            c.name: arrays[c] if c in arrays else c.read() for c in statement.columns_of(table)
+        }
+        columns_read = columns_read or {"_": pa.nulls(table.n_rows, pa.int8())}  # for count(*)
+        tables[table.name] = pa.Table.from_arrays(list(columns_read.values()), list(columns_read))
     return run_statement(sql, tables)
 
 

@@ -39,16 +39,16 @@ def relaxed(statement: SqlStatement) -> exp.Expr:
 
 def _converted(column: exp.Column, statement: SqlStatement) -> exp.Expr | None:
     """The column in the type that its use needs, if it has another."""
-    user, own = column.parent, _type_of(column, statement)
-    if own == "VARCHAR" and isinstance(user, _COMPARISONS):
+    user, its_type = column.parent, _type_of(column, statement)
+    if its_type == "VARCHAR" and isinstance(user, _COMPARISONS):
         others = {_type_of(side, statement) for side in user.iter_expressions()}
         if wanted := others & {"DOUBLE", "TIMESTAMP"}:
             return _cast(column, min(wanted))
-    if own == "VARCHAR" and isinstance(user, _ARITHMETIC):
+    if its_type == "VARCHAR" and isinstance(user, _ARITHMETIC):
         return _cast(column, "TIMESTAMP" if user.find(exp.Interval) else "DOUBLE")
-    if own == "VARCHAR" and isinstance(user, _OF_DATES):
+    if its_type == "VARCHAR" and isinstance(user, _OF_DATES):
         return _cast(column, "TIMESTAMP")
-    if own in ("DOUBLE", "TIMESTAMP") and isinstance(user, _OF_TEXT) and column is user.this:
+    if its_type in ("DOUBLE", "TIMESTAMP") and isinstance(user, _OF_TEXT) and column is user.this:
         return exp.cast(column.copy(), "TEXT")
     return None
 
@@ -78,13 +78,17 @@ def _aggregate_bare_columns(select: exp.Select) -> None:
     Beside a lone min or max it is that of the extreme row, as in SQLite.
     """
     parts = [*select.selects, *filter(None, map(select.args.get, ("having", "order")))]
-    own = [n for p in parts for n in p.walk(prune=lambda n: isinstance(n, exp.Query | exp.AggFunc))]
-    calls = [n for n in own if isinstance(n, exp.AggFunc) and not isinstance(n.parent, exp.Window)]
+    nodes = [
+        n for p in parts for n in p.walk(prune=lambda n: isinstance(n, exp.Query | exp.AggFunc))
+    ]
+    calls = [
+        n for n in nodes if isinstance(n, exp.AggFunc) and not isinstance(n.parent, exp.Window)
+    ]
     if not ((group := select.args.get("group")) or calls) or (group and group.args.get("all")):
         return
     aliases = {item.alias.lower() for item in select.selects if item.alias}
     extreme = calls[0] if len(calls) == 1 and isinstance(calls[0], exp.Min | exp.Max) else None
-    for node in own:
+    for node in nodes:
         if not isinstance(node, exp.Column) or node.is_star or _is_grouped(node, select):
             continue
         is_an_alias = not node.table and node.name.lower() in aliases

@@ -150,10 +150,11 @@ class GraphTables:
         tail_label.is_hidden = tail.holds_names or not tail.holds_ids
         yield from (head, tail, head_label, tail_label)
         to_ends = facts.store.ends_of.get(tail.relation, ())
-        for relation, (at, own) in ({} if records is None else facts.of_rows(records)).items():
+        of_records = {} if records is None else facts.of_rows(records)
+        for relation, (at, its_triples) in of_records.items():
             if relation not in to_ends:
                 name = snake_case(facts.store.relation_names[relation])
-                yield facts.value_column(name, n_rows, at, own)
+                yield facts.value_column(name, n_rows, at, its_triples)
         if len(texts := facts.store.graph.columns.triple_descriptions):
             read = partial(_filled, texts, triples[origins])
             yield SqlColumn("_description", read, is_hidden=read().null_count == n_rows)
@@ -201,8 +202,8 @@ class GraphTables:
     def _names(self) -> dict[int, str]:
         """Each relation's, from its id unless that is a code such as P31, or a long path."""
         store, facts, names = self._facts.store, self._facts.by_relation, dict[str, int]()
-        own, heads = self._facts.stored_relations, self._columns.heads
-        for relation in sorted(own, key=lambda r: -self._is_new[heads[facts[r]]].sum()):
+        stored, heads = self._facts.stored_relations, self._columns.heads
+        for relation in sorted(stored, key=lambda r: -self._is_new[heads[facts[r]]].sum()):
             local = _local(store.relation_ids[relation])
             name = store.relation_names[relation] if re.search(r"\d\d|/", local) else local
             names[sql_name(snake_case(name), names)] = relation

@@ -97,12 +97,12 @@ class SchemaText:
         """By the words that they share with a question, and then by their neighbours' scores."""
         asked, tables = _roots(words), self.database.tables
         shared = {table: asked & self._words[table] for table in self.tables}
-        counts = Counter(word for own in shared.values() for word in own)
+        counts = Counter(word for words in shared.values() for word in words)
         scores = {
             table: 3 * (table in holders)
             + 3 * len(asked & roots_of(table.name)) ** 2 / max(1, len(roots_of(table.name)))
-            + sum(math.log(1 + len(shared) / counts[word]) for word in own) / 2
-            for table, own in shared.items()
+            + sum(math.log(1 + len(shared) / counts[word]) for word in its_words) / 2
+            for table, its_words in shared.items()
         }
         nearby = {table: [0.0, 0.0] for table in scores}
         for table in scores:
@@ -215,7 +215,7 @@ def _described(table: SqlTable, has_samples: bool) -> str:
     if table.role == "whole" or table.is_redundant:
         return in_brief(table)
     inherited = table.parent.columns if table.parent else {}
-    is_alike = 2 * len(columns) > sum(not own.is_hidden for own in inherited.values())
+    is_alike = 2 * len(columns) > sum(not each.is_hidden for each in inherited.values())
     shared = [c for c in columns if c.name.lower() in inherited and c.name != LABEL]
     same = [column for column in shared if is_alike or column.holds_ids]
     lines = [_column_line(column, has_samples) for column in columns if column not in same]
@@ -239,7 +239,7 @@ def _column_line(column: SqlColumn, has_samples: bool) -> str:
 
 def _as_written(column: SqlColumn, written: SqlColumn, has_samples: bool) -> str:
     """Empty if reading the cells changed nothing."""
-    texts, values = (own.read()[:_ROWS_SAMPLED].to_pylist() for own in (written, column))
+    texts, values = (each.read()[:_ROWS_SAMPLED].to_pylist() for each in (written, column))
     changed = (t for t, v in zip(texts, values, strict=True) if t and not str(v).startswith(t))
     examples = list(dict.fromkeys([*islice(changed, 1), *column.unread[:20]]))[:_EXAMPLES]
     shown = f", as in {', '.join(map(literal, examples))}" if has_samples else " there"

@@ -65,8 +65,9 @@ class SqlStatement:
 
     def _unquote_texts(self) -> None:
         """SQLite and MySQL take "Ann" in `name = "Ann"` for a text, if no column is called so."""
-        own = (node.name.lower() for node in self.tree.find_all(exp.Identifier))
-        aliases = Counter(own) - Counter(c.name.lower() for c in self.tree.find_all(exp.Column))
+        identifiers = (node.name.lower() for node in self.tree.find_all(exp.Identifier))
+        of_columns = (column.name.lower() for column in self.tree.find_all(exp.Column))
+        aliases = Counter(identifiers) - Counter(of_columns)
         for node in list(self.tree.find_all(exp.Column)):
             is_a_value = isinstance(node.parent, _TESTS) and node.arg_key != "this"
             if is_a_value and not node.table and node.this.args.get("quoted"):
@@ -171,11 +172,11 @@ class SqlStatement:
     def _among_sources(
         self, scope: Scope, alias: str, name: str, seen: set[tuple[int, str]]
     ) -> ColumnOrigin | None:
-        sources = {own.lower(): source for own, source in scope.sources.items()}
-        for own, node in scope.references:
+        sources = {key.lower(): source for key, source in scope.sources.items()}
+        for written, node in scope.references:
             source = sources.get(node.name.lower() if id(node) not in self._tables else "")
-            source = source if isinstance(source, Scope) else scope.sources.get(own)
-            if alias not in ("", own.lower()):
+            source = source if isinstance(source, Scope) else scope.sources.get(written)
+            if alias not in ("", written.lower()):
                 continue
             if isinstance(source, Scope):
                 if found := self._output(source, name, seen):
@@ -207,7 +208,7 @@ def without_case(node: exp.Expr) -> exp.Expr:
 def _reason(error: Exception) -> str:
     if isinstance(error, RecursionError):
         return "it is nested too deeply."
-    for own in getattr(error, "errors", ()):
-        said = own["description"].partition(" but got <")[0].partition(" for <class")[0]
-        return f"{said}, at {own['highlight']!r:.60} in line {own['line']}."
+    for detail in getattr(error, "errors", ()):
+        said = detail["description"].partition(" but got <")[0].partition(" for <class")[0]
+        return f"{said}, at {detail['highlight']!r:.60} in line {detail['line']}."
     return str(error)[:200]

@@ -91,7 +91,7 @@ class SqlTable:
         """By their names in lower case."""
         columns: dict[str, SqlColumn] = {}
         found = list(self.find_columns())
-        for column in (*found, *(own.written for own in found if own.written)):
+        for column in (*found, *(each.written for each in found if each.written)):
             if not (column.is_hidden and column.name.lower() in columns):
                 column.name = sql_name(column.name, columns)
                 columns[column.name.lower()] = column
@@ -133,9 +133,10 @@ class VisibleFacts:
         slots = np.repeat(offsets[rows] - (counts.cumsum() - counts), counts)
         slots += np.arange(len(slots))
         is_kept = (steps[slots] % 2 == 0) & self.holds[triples[slots]]
-        numbers, own = np.repeat(np.arange(len(rows)), counts)[is_kept], triples[slots[is_kept]]
-        groups = grouped(self.columns.relations[own])
-        return {relation: (numbers[at], own[at]) for relation, at in groups.items()}
+        numbers = np.repeat(np.arange(len(rows)), counts)[is_kept]
+        kept_triples = triples[slots[is_kept]]
+        groups = grouped(self.columns.relations[kept_triples])
+        return {relation: (numbers[at], kept_triples[at]) for relation, at in groups.items()}
 
     def commonest_types(self, vertices: np.ndarray) -> list[int]:
         """The numbers of their base types, commonest first. -1 stands for literals."""
@@ -168,18 +169,20 @@ class VisibleFacts:
 
     def value_column(self, name: str, size: int, at: np.ndarray, triples: np.ndarray) -> SqlColumn:
         """A typed column of `size` rows, in which row `at[i]` has the tail of `triples[i]`."""
-        own, positions = self.field(triples), spread(size, at, np.arange(len(at)))
+        its_field, positions = self.field(triples), spread(size, at, np.arange(len(at)))
 
         @cache
         def typed(guess: int) -> pa.Array:
-            return take_or_null(typed_values(own, guess), positions)
+            return take_or_null(typed_values(its_field, guess), positions)
 
         def texts() -> pa.Array:
             return take_or_null(self.store.texts(self.columns.tails[triples]), positions)
 
-        column = SqlColumn(name, partial(typed, 0), own.relation, field=own, read_otherwise=typed)
-        if own.is_measure:
-            column.written = SqlColumn(name + AS_WRITTEN, texts, own.relation, is_hidden=True)
+        column = SqlColumn(
+            name, partial(typed, 0), its_field.relation, field=its_field, read_otherwise=typed
+        )
+        if its_field.is_measure:
+            column.written = SqlColumn(name + AS_WRITTEN, texts, its_field.relation, is_hidden=True)
         return column
 
 

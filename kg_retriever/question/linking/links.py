@@ -88,10 +88,10 @@ def scored_links(
         scales.append(max(len(mention.group.front) / len(scored), 1))  # the rest are as likely
         written = " ".join(_words_of(mention, question))
         for rank, vertex in enumerate(scored):
-            own = _entity_features(matcher, mention, written, rank)
-            rows.append([0, 0, 0, *shared.values(), *own.values()])
+            of_entity = _entity_features(matcher, mention, written, rank)
+            rows.append([0, 0, 0, *shared.values(), *of_entity.values()])
             pairs.append((owner, vertex))
-    features = Features((*_IN_CONTEXT, *shared, *own), np.array(rows, np.float32).T.copy())
+    features = Features((*_IN_CONTEXT, *shared, *of_entity), np.array(rows, np.float32).T.copy())
     owners, vertices = np.array(pairs).T.copy()
 
     graph, spans = matcher.graph, [mention.positions for mention in mentions]

@@ -156,8 +156,8 @@ class Vectors:
         vectors = dict(zip(texts, rows, strict=True))
         steps = np.zeros((3, relations.n_steps, len(probe)), np.float32)
         for table, part in zip(steps, by_step, strict=True):
-            for step, own in part.items():
-                table[step] = sum(vectors[text] for text in own)
+            for step, its_texts in part.items():
+                table[step] = sum(vectors[text] for text in its_texts)
         unrelated = np.array([vectors[text] for text in _UNRELATED])
         of_entities = np.array([vectors[text] for text in entities]).reshape(-1, len(probe))
         return _Tables(probe, unrelated, _unit(steps), of_entities if all_entities else None)

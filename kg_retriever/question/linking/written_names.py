@@ -202,10 +202,10 @@ def _may_be_a_name(word: str) -> bool:
 
 def _is_a_piece(mention: Mention, name: Mention, covers_exact_names: bool) -> bool:
     """False if the mention may be what was meant after all."""
-    own, whole = set(mention.positions), set(name.positions)
+    piece, whole = set(mention.positions), set(name.positions)
     if mention.way in ("part", "absent"):
-        return not own >= whole
-    return own < whole and (covers_exact_names or mention.way != "name")
+        return not piece >= whole
+    return piece < whole and (covers_exact_names or mention.way != "name")
 
 
 def _is_another_word(written: list[str], label: list[str]) -> bool:

@@ -158,9 +158,9 @@ class PropertyGraph:
         shared = [traits.RETOLD] if self._is_from_texts or self._from_graphrag else []
         for name in filter(self._plain.__contains__, cost_names):
             shared += costs.cost_traits(str(name), are_strengths, None)
-        for relation, own in self._traits.items():
+        for relation, its_traits in self._traits.items():
             mutual = [] if relation in directed else [traits.MUTUAL]
-            if declared := [*shared, *dict.fromkeys(own), *mutual]:
+            if declared := [*shared, *dict.fromkeys(its_traits), *mutual]:
                 reading.raw.add_relation(relation, traits=declared)
 
     def _cost(self, edge: _PropertyEdge) -> float | None:
@@ -191,15 +191,15 @@ class PropertyGraph:
             if named_by == "keywords":  # an LLM wrote them, and some are mere scraps
                 words = [word for word in words if any(map(str.isalpha, word))]
             relation = ", ".join(words) or relation or DEFAULT_RELATION
-        own = [n for n in texts if n in self._plain and texts[n] not in ([], [relation])]
+        plain = [n for n in texts if n in self._plain and texts[n] not in ([], [relation])]
         declared = self._traits[relation]
         for listed in values("relation traits"):  # as `to_networkx` writes them
             declared += listed.split("|")
-        if any(costs.is_a_bare_fraction(properties[name]) for name in own):
+        if any(costs.is_a_bare_fraction(properties[name]) for name in plain):
             declared.append(traits.decimal_mark("."))
         described = values("description")
-        records = [record_of((str(name), ", ".join(texts[name])) for name in own)]
-        if described and not own and not self._from_graphrag:  # as `to_networkx` writes them
+        records = [record_of((str(name), ", ".join(texts[name])) for name in plain)]
+        if described and not plain and not self._from_graphrag:  # as `to_networkx` writes them
             described[-1], records = parted(described[-1])
         notes: dict[str, Any] = self._sources(properties)
         named = {"labels": values("relation label"), "descriptions": values("relation description")}

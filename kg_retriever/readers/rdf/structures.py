@@ -40,7 +40,7 @@ def without_blank_structures(statements: list[Statement], names: ResourceNames) 
     by_graph = defaultdict(list)
     for each in statements:
         by_graph[each.graph].append(each)
-    flat = [each for own in by_graph.values() for each in _Nodes(own, names).flattened()]
+    flat = [each for triples in by_graph.values() for each in _Nodes(triples, names).flattened()]
     return _Nodes(flat, names).with_annotations_folded()
 
 
@@ -180,10 +180,10 @@ class _Nodes:
                 gone.add(ends[1])
         folded = []
         for each in (each for each in self.statements if each not in gone):
-            own = records.get(each[:3], [])
-            if not any(graph in (each.graph, "") for graph, _ in own):
+            its_records = records.get(each[:3], [])
+            if not any(graph in (each.graph, "") for graph, _ in its_records):
                 folded.append(each)
-            for graph, record in own:
+            for graph, record in its_records:
                 needs = each.needs if graph in (each.graph, "") else graph
                 folded.append(each._replace(properties=(*each.properties, *record), needs=needs))
         return folded

@@ -59,8 +59,10 @@ class DatabaseReader:
             raise unknown_choice("schema", self.schema, schemas)
         names, views = self.inspector.get_table_names(self.schema), self.view_names()
         self._choose(names, views)
-        own = [name for name in self.chosen if name not in views and self.read_as(name) == name]
-        tables = {table.name: table for table in map(self._table, own) if table}
+        tables_read = [
+            name for name in self.chosen if name not in views and self.read_as(name) == name
+        ]
+        tables = {table.name: table for table in map(self._table, tables_read) if table}
         resolve_keys(tables)
         self.protected |= {name for name, table in tables.items() if table.hidden}
         most_rows = max(_LEAST_VIEW_ROWS, sum(table.n_rows for table in tables.values()))

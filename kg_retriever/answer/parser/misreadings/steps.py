@@ -76,7 +76,7 @@ def unsaid_step(query: Coverage) -> Iterator[int]:
     if not query.schema.is_typed and len(query.hops) > 1 and len(query.names) == 1:
         in_names, names = set(query.names[0][0].positions), query.schema.store.relation_names
         asking = {relation: query.said.asking_for(relation) - in_names for relation in query.hops}
-        if not all(own or names[relation] in query.words for relation, own in asking.items()):
+        if not all(said or names[relation] in query.words for relation, said in asking.items()):
             yield from set().union(*asking.values()) or [0]
 
 
