@@ -11,7 +11,7 @@ from kg_retriever.answer.parser.question_context import QuestionContext
 from kg_retriever.answer.parser.wording import TITLES, is_idle_at, opens_with_a_verb, roots_of
 from kg_retriever.query.plan import Select, TopN, find_all
 from kg_retriever.query.schema import Field
-from kg_retriever.question.language.english import STOP_WORDS, is_agent, root
+from kg_retriever.question.language.english import COPULAS, STOP_WORDS, is_agent, root
 from kg_retriever.question.language.operators import Operators
 from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.language.word_lists import word_set
@@ -130,6 +130,8 @@ class WordMeanings:
         for at, names in enumerate(operators):
             if words[at] in ("each", "every", "per") and "other" not in words[at : at + 2]:
                 is_beyond = bool(select.aggregate) or any(top.n for top in find_all(select, TopN))
+            elif words[at : at + 2] == ["used", "to"]:  # what no longer holds, if not "is used to"
+                is_beyond = COPULAS.isdisjoint(words[:at])
             elif "distinct" in names:  # "the mean price for different makers"
                 is_beyond = bool(select.aggregate) and words[at - 1] in ("for", "in")
             elif "ordinal" in names:

@@ -58,7 +58,8 @@ def words_against(step: int, words: Sequence[str], start: int, schema: Schema) -
     is_said_as_a_verb &= len(positions) == len(roots_of(name)) and name.split()[0] not in STOP_WORDS
     if schema.is_typed:
         counts = any(f.entity_type in f.targets for f in schema.fields_by_relation[relation])
-        counts |= is_said_as_a_verb and bool(is_the_doer) and " " not in name
+        is_whole = " " not in name or name.split()[-1] == words[-1]
+        counts |= is_said_as_a_verb and is_whole and bool(is_the_doer)
     else:
         counts = is_said_as_a_verb or _is_a_loop(schema, relation)
     counts |= name.endswith(" of") and "".join(words[last + 1 : last + 2]) in ("of", "to")

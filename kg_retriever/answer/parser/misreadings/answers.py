@@ -55,7 +55,8 @@ def object_for_a_circumstance(query: Coverage) -> Iterator[int]:
 
 def no_place_or_person(query: Coverage) -> Iterator[int]:
     """ "Where" is answered neither by a person nor by the rows that merely hold the name. And the
-    row of a link table is neither a place nor a person."""
+    row of a link table is neither a place nor a person. "Who" is no database either, unless the
+    question says the very relation that leads to one."""
     ends, schema, asking = query.candidate.outcome.ends, query.schema, query.words[0]
     if not (query.said.context and asking in ("who", "where") and len(ends)):
         return
@@ -67,6 +68,10 @@ def no_place_or_person(query: Coverage) -> Iterator[int]:
     is_a_person = features["kind_is_person"] or features["kind_is_doer"]
     leads_on = query.select.path or any(field.is_link for field in query.fields)
     if asking == "where" and (is_a_person or not leads_on) and not features["kind_says_where"]:
+        yield 0
+    is_said = any(query.said.asking_for(each) & query.said.in_the_schema for each in query.hops)
+    can_act = is_a_person or is_in("acting", *fold(entity_type.name).split())
+    if asking == "who" and entity_type.origin != "table" and not (can_act or is_said):
         yield 0
 
 

@@ -8,7 +8,7 @@ from kg_retriever.answer.parser.trees import Binding, JoinTree
 from kg_retriever.answer.parser.wording import is_in
 from kg_retriever.query.plan import Bounds
 from kg_retriever.query.schema import EntityType, Field
-from kg_retriever.question.language.english import singular
+from kg_retriever.question.language.english import COPULAS, is_past_tense, root, singular
 from kg_retriever.question.language.grammar import Span
 from kg_retriever.question.language.operators import ADJECTIVES
 from kg_retriever.question.language.word_lists import word_set
@@ -16,6 +16,7 @@ from kg_retriever.question.language.word_lists import word_set
 _OF_ANY_MEASURE = [ADJECTIVES[word] for word in word_set("adjectives of any measure")]
 _BEFORE_A_HEAD_NOUN = word_set("classes before a head noun")
 _EXTREMES, _HAVING, _QUANTITIES = word_set("extremes"), word_set("having"), word_set("quantities")
+_ADDING_UP = word_set("amounts that add up")
 _EARLIEST_YEAR = 1_000
 
 
@@ -45,14 +46,17 @@ def another_head_noun(query: Coverage, tree: JoinTree) -> Iterator[int]:
 
 
 def another_thing_counted(query: Coverage, tree: JoinTree) -> Iterator[int]:
-    """ "How many Anvil were ordered?" is no count of the orders."""
+    """ "How many Anvil were ordered?" is no count of the orders, or of rows with quantities."""
     context, output = query.said.context, tree.output.part
     assert context is not None
     start, _ = _head_phrase(context)
     if output.aggregate == "count" and query.words[start - 1] == "many":
-        names = [value for value in context.values if value.span[0] == start and value.score == 1]
+        names = [value for value in context.values if value.span[0] == start and value.score > 0.8]
         ends_the_phrase = all(context.class_from(name.span[1]) in ("be", "do") for name in names)
-        if names and ends_the_phrase and all(name.entity_type is not output.base for name in names):
+        fields = query.schema.fields_of[output.base]
+        is_another = all(name.entity_type is not output.base for name in names)
+        is_another |= any(_QUANTITIES.intersection(field.words) for field in fields)
+        if names and ends_the_phrase and is_another:
             yield start
 
 
@@ -131,7 +135,7 @@ def _unnamed_measures(query: Coverage, tree: JoinTree) -> Iterator[tuple[Binding
 
 def no_ranking(query: Coverage, tree: JoinTree) -> Iterator[int]:
     """One thing cannot be sorted, a ranking by a count tells nothing if all tie, and "the maximum
-    fee" is no count."""
+    fee" or "the fastest" is no count."""
     features, spans = query.candidate.features, query.said.spans
     is_even = features["all_tie"] and not features["one_member"] and query.whole is query.select
     named = {node for part, node, *_ in tree.constraints if part.entities}
@@ -140,7 +144,22 @@ def no_ranking(query: Coverage, tree: JoinTree) -> Iterator[int]:
             yield part.position
         elif part.role == "top" and part.aggregate == "count":
             is_counted = "count" in spans or "common" in spans
-            if is_even or (query.words[part.position] in _EXTREMES and not is_counted):
+            word = query.words[part.position]
+            is_of_a_measure = word in ADJECTIVES and ADJECTIVES[word] not in _OF_ANY_MEASURE
+            if is_even or ((word in _EXTREMES or is_of_a_measure) and not is_counted):
+                yield part.position
+
+
+def row_for_its_group(query: Coverage, tree: JoinTree) -> Iterator[int]:
+    """The region with the most revenue is not that of the largest sale. Nor are the sellers who
+    never sold a desk those with some other sale."""
+    column, words = tree.output.part.column, query.words
+    if column is None or column.is_measure or len(column.ends) == len(column.triples):
+        return
+    for part, node, group, mode, _ in tree.constraints:
+        if node == group == tree.output.node and part.column and not part.aggregate:
+            adds_up = part.role == "top" and _ADDING_UP.intersection(part.column.words)
+            if adds_up or (mode == "not" and "never" in words):
                 yield part.position
 
 
@@ -149,8 +168,8 @@ def amounts_counted(query: Coverage, tree: JoinTree) -> Iterator[int]:
     output = tree.output.part
     if output.aggregate == "count" and query.select.path and (column := output.column):
         is_an_amount = column.is_measure and not (column.is_key or column.is_time)
-        is_plural = any(singular(word) != word for word in column.words[-1:])
-        if is_an_amount and is_plural and "distinct" not in query.said.spans:
+        is_said_as_it_is = query.words[output.position] in column.words
+        if is_an_amount and is_said_as_it_is and "distinct" not in query.said.spans:
             yield output.position
 
 
@@ -183,6 +202,17 @@ def another_link(query: Coverage, tree: JoinTree) -> Iterator[int]:
             yield part.position
 
 
+def doer_for_its_object(query: Coverage, tree: JoinTree) -> Iterator[int]:
+    """A host that "is backed up" is at the far end of "backs up"."""
+    for part, *_ in tree.constraints:
+        if part.role != "link" or not part.column or (part.edge and part.edge.is_backwards):
+            continue
+        word, verb = query.words[part.position], part.column.name.partition(" ")[0]
+        is_passive = is_past_tense(word) and COPULAS.intersection(query.words[: part.position])
+        if is_passive and part.column.is_link and verb.endswith("s") and root(verb) == root(word):
+            yield part.position
+
+
 def needless_join(query: Coverage, tree: JoinTree) -> Iterator[int]:
     """That each book has an author says nothing of who wrote it. It only soaks up the verb."""
     for part, node, *_ in tree.constraints:
@@ -198,5 +228,5 @@ def needless_join(query: Coverage, tree: JoinTree) -> Iterator[int]:
 CHECKS = (
     *(another_head_noun, another_thing_counted, table_for_its_column, another_measure),
     *(number_of_anything, measure_of_a_stranger, no_ranking, amounts_counted, no_total),
-    *(another_link, needless_join),
+    *(row_for_its_group, another_link, doer_for_its_object, needless_join),
 )

@@ -19,6 +19,7 @@ from kg_retriever.question.language.english import (
     singular,
 )
 from kg_retriever.question.language.grammar import is_reciprocal
+from kg_retriever.question.language.phrasing import RelationName, form_of
 from kg_retriever.question.language.thesaurus import NO_SENSES, THESAURUS
 from kg_retriever.question.language.voice import head_is_subject
 from kg_retriever.question.language.word_lists import word_list, word_set
@@ -80,6 +81,20 @@ def unsaid_step(query: Coverage) -> Iterator[int]:
             yield from set().union(*asking.values()) or [0]
 
 
+def verb_of_another_step(query: Coverage) -> Iterator[int]:
+    """In "Who maintains orders?", the verb is about that name, and not about what reads it."""
+    said, words, unsaid = query.said, query.words, query.unsaid()
+    for start, step in _steps_from_names(query) if unsaid and len(query.names) == 1 else ():
+        stop = query.names[0][0].positions.stop
+        beside = stop if stop + 1 == len(words) and words[start - 1] in wording.DOING else start - 1
+        for relation in query.hops if step >> 1 in unsaid else ():
+            name = query.schema.store.relation_names[relation]
+            is_its_verb = root(words[beside]) in roots_of(name) and not is_agent(words[beside])
+            is_its_verb &= beside in said.asking_for(relation)
+            if is_its_verb and form_of(RelationName(name)) == "verb":
+                yield beside
+
+
 def another_time(query: Coverage) -> Iterator[int]:
     """The chair is not the former chair, and where Bo lives is not where he lived, if the graph
     has both."""
@@ -115,14 +130,21 @@ def another_relative(query: Coverage) -> Iterator[int]:
 
 def turned_round(query: Coverage) -> Iterator[int]:
     """The words of each relation that is followed the wrong way from a name."""
+    for start, step in _steps_from_names(query):
+        if query.hops[step >> 1] == 1:
+            yield from words_against(step, query.words, start, query.schema)
+            yield from _link_turned_round(query, step >> 1, start)
+
+
+def _steps_from_names(query: Coverage) -> Iterator[tuple[int, int]]:
+    """The position of each name, with the step by which the query leaves it."""
     selects, hops = find_all(query.whole, Select), find_all(query.whole, Hop)
     steps = [(select.vertices, select.path[0].step) for select in selects if select.path]
     steps += [(hop.to.vertices, (*hop.repeats, hop)[0].step ^ 1) for hop in hops if hop.to]
     for vertices, step in steps:
         starts = [m.span[0] for m, vertex in query.names if m.span and vertex in (vertices or ())]
-        if len(starts) == 1 == query.hops[step >> 1]:
-            yield from words_against(step, query.words, starts[0], query.schema)
-            yield from _link_turned_round(query, step >> 1, starts[0])
+        if len(starts) == 1:
+            yield starts[0], step
 
 
 def _link_turned_round(query: Coverage, relation: int, start: int) -> Iterator[int]:
@@ -178,6 +200,6 @@ def _has_a_chain(select: Select) -> bool:
 
 
 CHECKS = (
-    *(too_few_steps, too_many_steps, unsaid_step, another_time, another_relative),
-    *(turned_round, pooled_names, state_untested),
+    *(too_few_steps, too_many_steps, unsaid_step, verb_of_another_step, another_time),
+    *(another_relative, turned_round, pooled_names, state_untested),
 )
