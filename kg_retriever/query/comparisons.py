@@ -7,6 +7,7 @@ and sums are those of the decimal numbers that were written.
 from __future__ import annotations
 
 import math
+import re
 from fractions import Fraction
 from typing import Any
 
@@ -25,6 +26,7 @@ _MATCHERS = {
 }
 _MOST_DECIMALS = 15
 _SAMPLED = 64
+_VERSION = re.compile(r"v?\d+(?:\.\d+)*")
 
 
 def is_missing(numbers: np.ndarray) -> np.ndarray:
@@ -119,3 +121,11 @@ def top_places(keys: np.ndarray, is_descending: bool, n: int | None) -> np.ndarr
         worst = np.partition(known, last)[last] if len(known) else np.nan
         positions = np.flatnonzero(keys <= worst)
     return np.asarray(positions[keys[positions].argsort(kind="stable")])
+
+
+def ranks_of(texts: list[str]) -> np.ndarray:
+    """The place of each text in alphabetical order. But version 2.10 comes after 2.9."""
+    keys = [text.casefold() for text in texts]
+    if all(map(_VERSION.fullmatch, keys)):
+        keys = [".".join(part.zfill(9) for part in key.lstrip("v").split(".")) for key in keys]
+    return np.unique(np.array(keys, object), return_inverse=True)[1].astype(np.float64)

@@ -162,8 +162,7 @@ class Runner:
             return np.bincount(pairs.starts, minlength=len(vertices)).astype(np.float64)
         numbers = column.numbers
         if by_text and measure.aggregate in ("min", "max") and is_missing(numbers).all():
-            texts = [text.casefold() for text in self.schema.store.texts(pairs.ends).to_pylist()]
-            numbers = np.unique(np.array(texts, object), return_inverse=True)[1].astype(np.float64)
+            numbers = comparisons.ranks_of(self.schema.store.texts(pairs.ends).to_pylist())
         return aggregated(pairs.starts, numbers, len(vertices), measure.aggregate)
 
     def column(self, vertices: np.ndarray, path: Path, entity_type: int = -1) -> _Column:

@@ -20,7 +20,8 @@ Helix|competitor of|Vertex; Cid|follows|Ann; Dee|follows|Ann; Ann|follows|Bob; E
 Bob|lived in|Perth; Bob|lives in|Cairns; Ann|lives in|Perth; Nia|reports to|Pam; Oz|reports to|Pam;
 Pam|reports to|Quin; Arne|parent of|Carl; Dagny|parent of|Carl; Arne|parent of|Berit;
 Berit|parent of|Eskil; Fox|eats|Vole; Nora|wrote|Thaw; Thaw|language|English; Ed|wrote|Thaw;
-Dorn|killed|Bero
+Dorn|killed|Bero; Kiosk|runs on|Atlas; Atlas|backs up|Borea; Kiosk|reads|Ledger;
+Sam|maintains|Kiosk
 """
 LIBRARY = """
 CREATE TABLE authors (id INTEGER PRIMARY KEY, name TEXT, birth_year INTEGER);
@@ -72,6 +73,12 @@ North Wind,2011,\nRed Dunes III,2022,Red Dunes II""",
 Kit Lau,22,2,12,2""",
     "ferries": """from,relation,to,cost\nOban,ferry to,Mull,12\nOban,ferry to,Tiree,31
 Mull,ferry to,Iona,4\nMallaig,ferry to,Skye,9""",
+    "sales": """Month,Region,Rep,Product,Units,Revenue\n2025-01,North,Ola,Desk,10,2500
+2025-01,South,Pim,Chair,40,3200\n2025-02,North,Ola,Chair,25,2000\n2025-02,South,Rue,Desk,4,1000
+2025-03,North,Pim,Lamp,60,1800\n2025-03,South,Rue,Lamp,30,900""",
+    "apps": """App,Version\nKiosk,2.10\nPress,2.9\nWiki,2.2""",
+    "jobs": """head,relation,tail,start,end\nAna Ruiz,works at,Corvid,2010,2016
+Ana Ruiz,works at,Dunlin,2016,\nBen Oyl,works at,Corvid,2012,""",
 }
 
 
@@ -153,6 +160,14 @@ def stated(retriever, question):
         ("runs", "How many medals are there?", [11]),
         ("runs", "Who had the best place?", ["Jon Paz"]),
         ("ferries", "Is there a ferry to Iona or Skye?", [True]),
+        ("graph", "Who maintains Ledger?", ()),
+        ("graph", "What does Atlas run on?", ()),
+        ("graph", "Is Atlas backed up?", [False]),
+        ("sales", "Which region has the highest revenue?", ["North"]),
+        ("sales", "Which reps never sold a Desk?", ["Pim"]),
+        ("sales", "How many units did Ola sell?", [35]),
+        ("sales", "How many desks were sold?", [14]),
+        ("jobs", "Who used to work at Corvid?", ["Ana Ruiz"]),
     ],
 )
 def test_no_wrong_answer_is_stated(retrievers, source, question, truth):
@@ -186,6 +201,11 @@ def test_no_wrong_answer_is_stated(retrievers, source, question, truth):
         ("ferries", "Is there a ferry from Oban to Mull?", [True]),
         ("ferries", "Is there a ferry from Mull to Oban?", [False]),
         ("ferries", "Is there a direct ferry from Oban to Iona?", [False]),
+        ("graph", "Who maintains Kiosk?", ["Sam"]),
+        ("graph", "What does Kiosk run on?", ["Atlas"]),
+        ("sales", "What is the total revenue?", [11400]),
+        ("apps", "Which app has the highest version?", ["Kiosk"]),
+        ("jobs", "Who works at Corvid?", ["Ben Oyl"]),
     ],
 )
 def test_its_like_is_answered(retrievers, source, question, truth):
