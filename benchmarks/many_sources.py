@@ -85,8 +85,8 @@ def main():
             small, large = (measured(build, size, share) for size in SIZES)
             ratios = [after / before for before, after in zip(small, large, strict=True)]
             worst = max(worst, *ratios)
-            times = [f"{own[0]:.2f} s" for own in (small, large)]
-            table.append([build.__name__, allowed, *times, *(f"{own:.1f}×" for own in ratios)])
+            times = [f"{seconds:.2f} s" for seconds, _ in (small, large)]
+            table.append([build.__name__, allowed, *times, *(f"{each:.1f}×" for each in ratios)])
     print_table(["input", "sources allowed", *(f"{n:,}" for n in SIZES), "time", "memory"], table)
     return worst > LIMIT
 

@@ -127,22 +127,21 @@ class _ClaimFilter:
         """What the filter allows of some claims. One with no source counts as from `row_sources`,
         or is kept if that is None."""
         kept = []
-        unsourced = cache(lambda: self._documents(row_sources(), ()) if row_sources else [])
+        # A hub may have as many claims without a source as it has sources, so they share one look.
+        of_row = cache(lambda: self._allowed_of(row_sources() if row_sources else [], ()))
         for claim in given:
             sources = claim.get("sources", [])
             if not all(map(self._allows, claim.get("needs", ()))):
                 if "spare_types" not in claim:
                     continue
                 claim = {"sources": sources, "types": claim["spare_types"]}
-            documents = (
-                self._documents(sources, claim.get("chunks", ())) if sources else unsourced()
+            names, is_whole = (
+                self._allowed_of(sources, claim.get("chunks", ())) if sources else of_row()
             )
-            allowed = list(filter(self._allows, documents))
-            if allowed == documents and (documents or row_sources is None):
+            if is_whole and (names or row_sources is None):
                 kept.append(claim)
-            elif allowed:
+            elif names:
                 shared = {note: claim[note] for note in self._shared if note in claim}
-                names = {name for each in allowed for name in (each, *(self._files(each) or ()))}
                 kept.append(shared | {"sources": [name for name in sources if name in names]})
         return kept
 
@@ -155,6 +154,13 @@ class _ClaimFilter:
             if left != stated:
                 changed[relation] = left
         return changed
+
+    def _allowed_of(self, sources: Sequence[str], chunks: Collection[str]) -> tuple[set[str], bool]:
+        """The allowed documents with their files, and whether every document is allowed."""
+        documents = self._documents(sources, chunks)
+        allowed = list(filter(self._allows, documents))
+        names = {name for each in allowed for name in (each, *(self._files(each) or ()))}
+        return names, len(allowed) == len(documents)
 
     def _documents(self, sources: Sequence[str], chunks: Collection[str]) -> list[str]:
         """Each document once: a passage stands for its file, and a file for its chunks."""

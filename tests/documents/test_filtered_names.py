@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from kg_retriever import KGIndex, KGRetriever, load_graph
+from kg_retriever.graph.provenance import limited_to
 
 SOURCES = ["mine.txt", "other.txt", "third.txt"]
 QUESTIONS = ["What is e0?", "Tell me about e1", "How are e2 and e3 connected?", "Name other 1"]
@@ -109,3 +110,20 @@ def test_a_source_that_matches_nothing_is_named():
     assert retriever.search("Ann", sources=["a.txt"]).warnings == []
     for sources in (["a.txt", "b.txt"], ["b.txt"]):
         assert "'b.txt'" in retriever.search("Ann", sources=sources).warnings[-1]
+
+
+def test_a_filter_looks_up_each_source_a_few_times_however_many_claims_name_none():
+    class Counted(frozenset):
+        looks = 0
+
+        def __contains__(self, name):
+            self.looks += 1
+            return super().__contains__(name)
+
+    size = 300
+    edges = [{"head": "Acme", "tail": f"part {n}", "source": f"{n}.pdf"} for n in range(size)]
+    nodes = [{"id": "Acme", "description": f"Note {n}."} for n in range(size)]
+    graph = load_graph(edges, [{**nodes[0], "sources": "0.pdf"}, *nodes])
+    allowed = Counted(f"{n}.pdf" for n in range(size // 2))
+    assert len(limited_to(graph, allowed).heads) == size // 2
+    assert 0 < allowed.looks < 5 * size
