@@ -37,9 +37,11 @@ def faults(index: IndexParts) -> Iterator[str]:
     if not _equal(incidence._asdict(), index.graph.incidence._asdict()):
         yield "its lists of each entity's triples do not follow from the triples"
     adjacency = Adjacency.build(columns, incidence, index.weights, index.relation_factors)
-    surveys = survey(adjacency).arrays(), survey(index.adjacency).arrays()
-    if not (_equal(adjacency.arrays(), index.adjacency.arrays()) and _equal(*surveys)):
+    if not _equal(adjacency.arrays(), index.adjacency.arrays()):
         yield "its edges and costs do not follow from the triples"
+    # A survey that was not saved is made now, by a kernel that would crash on wrong edges.
+    if not _equal(survey(adjacency).arrays(), survey(index.adjacency).arrays()):
+        yield "its components do not follow from its edges"
     names = index.names
     names_every_vertex = np.array_equal(np.unique(names.owners), np.arange(len(columns.ids)))
     if not (_is_text(names.folded) and names_every_vertex):

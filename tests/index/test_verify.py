@@ -15,7 +15,7 @@ from kg_retriever.index import storage
         ("columns.ids.data", 0xFF, "ids are not text"),
         ("columns.ids.data", ord("z"), "out of order"),
         ("incidence.ends", 10**6, "lists of each entity's triples"),
-        ("adjacency.neighbours", 10**6, "edges and costs"),
+        ("adjacency.neighbours", 2**30, "edges and costs"),
         ("adjacency.costs", 0.5, "edges and costs"),
         ("names.owners", 10**6, "names are not"),
         ("distances.table", 9, "distances from 'Cast Away' are wrong"),
