@@ -1,6 +1,7 @@
 """Whether the parts of a join tree, such as its output and its rankings, fit their words."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from kg_retriever.answer.parser.coverage import Coverage
 from kg_retriever.answer.parser.question_context import QuestionContext
@@ -49,8 +50,12 @@ def another_thing_counted(query: Coverage, tree: JoinTree) -> Iterator[int]:
     """ "How many Anvil were ordered?" is no count of the orders, or of rows with quantities."""
     context, output = query.said.context, tree.output.part
     assert context is not None
-    start, _ = _head_phrase(context)
-    if output.aggregate == "count" and query.words[start - 1] == "many":
+    start, stop = _head_phrase(context)
+    # In RDF a class is an entity too, so its word is both a name and a type.
+    is_a_type = any(
+        isinstance(each, EntityType) for each in chain(*query.said.elements[start:stop])
+    )
+    if output.aggregate == "count" and query.words[start - 1] == "many" and not is_a_type:
         names = [value for value in context.values if value.span[0] == start and value.score > 0.8]
         ends_the_phrase = all(context.class_from(name.span[1]) in ("be", "do") for name in names)
         fields = query.schema.fields_of[output.base]
