@@ -18,6 +18,7 @@ from kg_retriever.index import name_keys
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.name_forms import SMALL_WORDS
 from kg_retriever.question.language.relation_names import segments
+from kg_retriever.support.jit import kernel
 
 _BATCH = 100_000
 
@@ -48,10 +49,9 @@ class Postings(NamedTuple):
         first, stop = self.keys.searchsorted(keys), self.keys.searchsorted(keys, "right")
         return self.offsets[first], self.offsets[stop]
 
-    def gather(self, starts: Iterable[int], stops: Iterable[int]) -> np.ndarray:
+    def gather(self, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
         """The rows of all the ranges, end to end."""
-        bounds = zip(starts, stops, strict=True)
-        return np.concatenate([self.rows[:0], *(self.rows[a:b] for a, b in bounds)])
+        return _gathered(self.rows, starts, stops)
 
     def extended(self, later: Postings) -> Postings:
         """With the postings of `later`, whose rows all come after these."""
@@ -151,3 +151,16 @@ def _names(columns: Columns, vertices: Iterable[int]) -> Iterator[tuple[str, int
         if vertex < n_with_aliases:
             for alias in sorted(set(map(fold, columns.aliases.get(vertex))) - {label, ""}):
                 yield alias, vertex
+
+
+@kernel
+def _gathered(rows: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    n_rows = 0
+    for number in range(len(starts)):
+        n_rows += stops[number] - starts[number]
+    gathered, at = np.empty(n_rows, np.int32), 0
+    for number in range(len(starts)):
+        for row in rows[starts[number] : stops[number]]:
+            gathered[at] = row
+            at += 1
+    return gathered

@@ -182,17 +182,16 @@ class Matcher:
                 if 0 < size <= room and start not in ranges:
                     ranges[start] = start + size
                     room -= size
-        rows = self._postings.gather(ranges, ranges.values())
+        rows = self._postings.gather(*np.array([[*ranges], [*ranges.values()]], np.int64))
         rows.sort()
         rows, shares = _shares_of_grams(rows, self._names.folded.offsets)
         if len(rows) > _CANDIDATES:
             rows = self._top(rows, shares, _CANDIDATES)
         if not short_texts:
             return self._named(np.sort(rows))
-        starts, stops = self._ranges(short_texts, NEAR)
-        filled = (stops > starts).nonzero()[0]
-        near = self._postings.gather(starts[filled].tolist(), stops[filled].tolist())
-        return self._named(distinct(np.append(rows, self._best_connected(near, 2 * _CANDIDATES))))
+        near = self._postings.gather(*self._ranges(short_texts, NEAR))
+        near = self._best_connected(near, 2 * _CANDIDATES)
+        return self._named(distinct(np.concatenate((rows, near))))
 
     def _misspelt_part(self, text: str) -> Scores:
         """The vertices with a name of which the text is a misspelt part: "Spielburg"."""

@@ -62,12 +62,18 @@ def _mark(
     terms: np.ndarray,
     table: np.ndarray,
 ) -> None:
+    # Most words start with a letter that no term does. A byte's low five bits ignore its case.
+    initials = 0
+    for term in range(len(term_offsets) - 1):
+        initials |= 1 << np.int64(terms[term_offsets[term]] & 31)
     for index in range(len(rows)):
         if rows[index] >= len(offsets) - 1:
             continue
         first = offsets[rows[index]]
         last = min(offsets[rows[index] + 1], first + _BYTES_READ)
         for start in range(first, last):
+            if not initials >> np.int64(data[start] & 31) & 1:
+                continue
             if start > first and data[start] < 128 and 97 <= data[start - 1] | 32 <= 122:
                 continue
             for term in range(len(term_offsets) - 1):

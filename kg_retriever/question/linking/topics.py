@@ -9,6 +9,7 @@ from kg_retriever.graph.columns import Columns
 from kg_retriever.index.descriptions import DescriptionIndex
 from kg_retriever.index.parts import IndexParts
 from kg_retriever.index.term_postings import rarity
+from kg_retriever.query.walks import distinct
 from kg_retriever.question.language.english import STOP_WORDS, content_words, is_common, stem
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.relation_names import segments
@@ -59,11 +60,11 @@ def hits_of(
         rest -= shares[word]
     if not lists:
         return None
-    rows = np.unique(np.concatenate(lists))
+    rows = distinct(np.concatenate(lists))
     levels = np.zeros((len(rows), len(positions)))
     for word in counts.nonzero()[0].tolist():
         holders = postings.rows[starts[word] : stops[word]]
-        at = holders.searchsorted(rows).clip(max=len(holders) - 1)
+        at = holders[:-1].searchsorted(rows)  # so that none lies past the end
         levels[:, word] = (holders[at] == rows) * postings.levels[starts[word] + at]
     held, in_all = np.sign(levels) @ shares, np.sign(levels) @ weights
     order = np.lexsort((-levels @ weights, -in_all.round(6), -held.round(6)))

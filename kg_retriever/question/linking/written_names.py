@@ -29,6 +29,7 @@ class WrittenNames:
         self._question, self._words, self._matcher = question, question.words, matcher
         self._mentions, self._schema, self._is_unusual = mentions, schema, schema.is_unusual
         self._exact = positions_of_all(m for m in mentions if m.way == "name" and m.group.vertices)
+        self._extents: dict[object, Span] = {}  # a surname may match dozens of labels alike
 
     def whole_name(self, span: Span, way: str, label: list[str]) -> Span:
         """The span of a match, with the words on each side that read as part of the same name."""
@@ -36,11 +37,13 @@ class WrittenNames:
         # In lower case, only the label can show that a name goes on.
         goes_left = not is_exact and words[start] != label[0]
         goes_right = not is_exact and words[stop - 1] != label[-1]
-        while start > 0 and self._is_joined(start - 1, start, is_exact, goes_left):
-            start -= 1
-        while stop < len(words) and self._is_joined(stop, stop - 1, is_exact, goes_right):
-            stop += 1
-        return start, stop
+        if (key := (span, is_exact, goes_left, goes_right)) not in self._extents:
+            while start > 0 and self._is_joined(start - 1, start, is_exact, goes_left):
+                start -= 1
+            while stop < len(words) and self._is_joined(stop, stop - 1, is_exact, goes_right):
+                stop += 1
+            self._extents[key] = start, stop
+        return self._extents[key]
 
     def _is_joined(self, outer: int, inner: int, is_exact: bool, label_goes_on: bool) -> bool:
         word, gap = self._words[outer], self._question.gaps[max(outer, inner)]
