@@ -21,7 +21,7 @@ Bob|lived in|Perth; Bob|lives in|Cairns; Ann|lives in|Perth; Nia|reports to|Pam;
 Pam|reports to|Quin; Arne|parent of|Carl; Dagny|parent of|Carl; Arne|parent of|Berit;
 Berit|parent of|Eskil; Fox|eats|Vole; Nora|wrote|Thaw; Thaw|language|English; Ed|wrote|Thaw;
 Dorn|killed|Bero; Kiosk|runs on|Atlas; Atlas|backs up|Borea; Kiosk|reads|Ledger;
-Sam|maintains|Kiosk
+Sam|maintains|Kiosk; Kiosk|owned by|Retail; Melt|sequel of|Thaw
 """
 LIBRARY = """
 CREATE TABLE authors (id INTEGER PRIMARY KEY, name TEXT, birth_year INTEGER);
@@ -58,7 +58,39 @@ INSERT INTO enrollment VALUES (1, 1, 55), (1, 3, 81), (2, 1, 92), (2, 2, 88), (3
 CREATE TABLE prerequisite (course_id REFERENCES course, required_id REFERENCES course);
 INSERT INTO prerequisite VALUES (2, 1), (4, 3);
 """
+SHOP = """
+CREATE TABLE country (id INTEGER PRIMARY KEY, name TEXT, population INTEGER);
+INSERT INTO country VALUES (1, 'Peru', 34000000), (2, 'Chile', 19000000);
+CREATE TABLE depot (id INTEGER PRIMARY KEY, name TEXT, country_id REFERENCES country);
+INSERT INTO depot VALUES (1, 'Lima', 1), (2, 'Cusco', 1), (3, 'Arica', 2);
+CREATE TABLE customer (id INTEGER PRIMARY KEY, name TEXT, phone TEXT);
+INSERT INTO customer VALUES (1, 'Ann Reed', '555-1'), (2, 'Bo Sand', '555-2');
+CREATE TABLE product (id INTEGER PRIMARY KEY, name TEXT, cost REAL, stock INTEGER);
+INSERT INTO product VALUES (1, 'Kettle', 20, 5), (2, 'Toaster', 30, 0), (3, 'Blender', 50, 8);
+CREATE TABLE orders (id INTEGER PRIMARY KEY, customer_id REFERENCES customer,
+    product_id REFERENCES product, quantity INTEGER, order_date TEXT);
+INSERT INTO orders VALUES (101, 1, 1, 2, '2024-01-05'), (102, 1, 2, 1, '2024-02-07'),
+    (103, 2, 1, 5, '2024-02-09'), (104, 2, 3, 1, '2024-03-01');
+"""
+CLINIC = """
+CREATE TABLE owner (id INTEGER PRIMARY KEY, name TEXT, town TEXT);
+INSERT INTO owner VALUES (1, 'Hana Berg', 'Ely'), (2, 'Ivo Costa', 'Ware'), (3, 'Karl Eng', 'Diss');
+CREATE TABLE pet (id INTEGER PRIMARY KEY, name TEXT, born DATE, weight REAL,
+    owner_id REFERENCES owner);
+INSERT INTO pet VALUES (1, 'Biscuit', '2018-04-01', 22.5, 1), (2, 'Mitzi', '2021-09-12', 4.1, 1),
+    (3, 'Rolo', '2015-01-20', 31, 2);
+CREATE TABLE vet (id INTEGER PRIMARY KEY, name TEXT);
+INSERT INTO vet VALUES (1, 'Lena Frost'), (2, 'Milo Gant');
+CREATE TABLE visit (pet_id REFERENCES pet, vet_id REFERENCES vet, fee REAL);
+INSERT INTO visit VALUES (1, 1, 120), (1, 2, 80), (3, 1, 450), (2, 2, 75);
+"""
+DATABASES = {"library": LIBRARY, "school": SCHOOL, "shop": SHOP, "clinic": CLINIC}
 SHEETS = {
+    "expenses": """Payee,Category,Amount,Paid by\nRail Co,Travel,84.5,Mina\nInn,Lodging,240,Mina
+Cafe Ort,Meals,18.2,Jakob\nRail Co,Travel,62,Jakob\nCafe Ort,Meals,42.1,Priya
+Paper Plus,Supplies,35,Priya""",
+    "employees": """name,department,start date,salary\nAda Lovell,Finance,2015-03-01,52000
+Bo Hartley,Finance,2009-06-15,71000\nGus Lindt,IT,2022-02-14,55000""",
     "staff": """Name,Salary,Manager\nAva Stone,150000,\nBen Cho,92000,Ava Stone
 Cara Diaz,110000,Ava Stone\nGus Hale,24000,Cara Diaz""",
     "garden": """Plot,Crop,Harvested,Yield kg,Gardener\nA1,Carrot,2025-07-02,14.5,Ines Holt
@@ -87,7 +119,7 @@ def retrievers(tmp_path_factory):
     folder = tmp_path_factory.mktemp("misreadings")
     for name, text in SHEETS.items():
         (folder / f"{name}.csv").write_text(text + "\n")
-    for name, script in (("library", LIBRARY), ("school", SCHOOL)):
+    for name, script in DATABASES.items():
         connection = sqlite3.connect(folder / f"{name}.sqlite")
         connection.executescript(script)
         connection.close()
@@ -168,6 +200,30 @@ def stated(retriever, question):
         ("sales", "How many units did Ola sell?", [35]),
         ("sales", "How many desks were sold?", [14]),
         ("jobs", "Who used to work at Corvid?", ["Ana Ruiz"]),
+        ("graph", "Who should own Kiosk?", ()),
+        ("graph", "What is the sequel to Melt?", ()),
+        ("employees", "Who is the oldest employee?", ()),
+        ("employees", "Who is the tallest employee?", ()),
+        ("employees", "What was Bo Hartley's starting salary?", ()),
+        ("employees", "Who works with Gus Lindt?", ()),
+        ("runs", "Who had the highest place?", ["Jon Paz"]),
+        ("runs", "Who had the top place?", ["Jon Paz"]),
+        ("shop", "What is the population of Lima?", ()),
+        ("shop", "How many people live in Lima?", ()),
+        ("shop", "Which depot has the largest population?", ()),
+        ("shop", "What is the cost of order 103?", [100]),
+        ("shop", "What is the phone of the Kettle?", ()),
+        ("shop", "Who made the Kettle?", ()),
+        ("clinic", "When was Hana Berg born?", ()),
+        ("clinic", "What is the weight of Ivo Costa?", ()),
+        ("clinic", "Which owner is the oldest?", ()),
+        ("clinic", "What town is Lena Frost in?", ()),
+        ("clinic", "Which pets does Milo Gant own?", ()),
+        ("clinic", "How old is Biscuit?", ()),
+        ("expenses", "Which category has the lowest amount?", ["Supplies"]),
+        ("expenses", "Who has never paid for travel?", ["Priya"]),
+        ("shop", "When was order 103 delivered?", ()),
+        ("shop", "What is the total value of the stock?", [500]),
     ],
 )
 def test_no_wrong_answer_is_stated(retrievers, source, question, truth):
@@ -206,6 +262,19 @@ def test_no_wrong_answer_is_stated(retrievers, source, question, truth):
         ("sales", "What is the total revenue?", [11400]),
         ("apps", "Which app has the highest version?", ["Kiosk"]),
         ("jobs", "Who works at Corvid?", ["Ben Oyl"]),
+        ("graph", "Could you tell me who owns Kiosk?", ["Retail"]),
+        ("graph", "What is the sequel to Thaw?", ["Melt"]),
+        ("employees", "Who is the newest employee?", ["Gus Lindt"]),
+        ("employees", "What is Bo Hartley's salary?", [71000]),
+        ("runs", "Who has the highest age?", ["Jon Paz"]),
+        ("shop", "What is the population of Lima's country?", [34000000]),
+        ("shop", "What is the phone of the customer who ordered the Blender?", ["555-2"]),
+        ("shop", "When was order 103?", ["2024-02-09"]),
+        ("shop", "What is the total stock?", [13]),
+        ("clinic", "Which pets does Hana Berg own?", ["Biscuit", "Mitzi"]),
+        ("clinic", "Which town is Rolo from?", ["Ware"]),
+        ("clinic", "Which pet is the oldest?", ["Rolo"]),
+        ("clinic", "What is the weight of Ivo Costa's pet?", [31]),
     ],
 )
 def test_its_like_is_answered(retrievers, source, question, truth):

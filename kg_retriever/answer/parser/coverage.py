@@ -24,6 +24,7 @@ _COMPUTING = {*_DECISIVE, "count", "mean"}
 _ALSO_PREPOSITIONS = {"more", "less", "between"}  # "flies over Peru"
 _HARMLESS = {"and", "both", "all", "any", "distinct", "sum", "direct", "now"}
 _BEFORE_A_NOUN = word_set("before a noun")
+_UNREAL, _SPEAKERS = word_set("modal verbs of what is not so"), word_set("speakers")
 _ROOTS_BEFORE_A_NOUN = set(map(root, _BEFORE_A_NOUN))
 
 
@@ -56,6 +57,9 @@ class Coverage:
             if root(word) not in roots or said.operators[at] & _DECISIVE
         ]
         self.unused = [at for at in self.ignored if not self._is_implied(at)]
+
+    def names_the_type(self, entity_type: EntityType) -> bool:
+        return any(entity_type in named for named in self.said.elements)
 
     def unsaid(self) -> list[int]:
         """The relations that the query follows in a role, as a capital, with no word for it."""
@@ -164,6 +168,9 @@ class Coverage:
             return False  # the path goes out to what is shared, and back
         if word == "or" and "direct" in said.operators[at - 1]:
             return False  # "directly or indirectly"
+        if word in _UNREAL and not said.operators[at] and "fails" not in said.spans:
+            # The data says what is, and not what should be. But "whom should I ask" is only polite.
+            return _SPEAKERS.isdisjoint(self.words[max(at - 1, 0) : at + 2])
         if operators & _DECISIVE or word == "only":
             return "not" in operators or not said.is_idle(at)
         if operators & _ALSO_PREPOSITIONS and word in STOP_WORDS:
@@ -228,6 +235,9 @@ class Coverage:
             has_no_role = moves or any(map(is_neutral, fields))
         else:
             has_no_role = moves and (is_in("movement", word) or wording.says_a_direction(after))
+        # An order's plain date is when it was made, and not when it was paid or delivered.
+        if is_in("later event", word) and not moves:
+            has_no_role &= not any(field.is_time and not field.is_key for field in fields)
         # "Write" is no word for a loan, where the data has authors.
         if any(isinstance(each, Field) and each.is_link for each in said.elements[at]):
             has_no_role &= not any(map(schema.is_link, self.types))
@@ -248,6 +258,8 @@ class Coverage:
         for measure in (field for field in self.fields if field.is_measure and not field.is_key):
             for column in (each for each in columns if each.entity_type is measure.entity_type):
                 shares_a_word = not column.is_measure and {measure, column} <= elements[at - 1]
-                if shares_a_word or (may_modify and measure in elements[at + 1]):
+                modifies = may_modify and measure in elements[at + 1]
+                # A start date does not make a salary the starting one.
+                if shares_a_word or (modifies and (measure.is_time or not column.is_time)):
                     return True
         return False

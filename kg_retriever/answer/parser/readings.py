@@ -15,7 +15,7 @@ from kg_retriever.answer.parser.word_meanings import WordMeanings
 from kg_retriever.answer.reading import Omissions, QueryReading, Shape
 from kg_retriever.learning.features import Record
 from kg_retriever.query.plan import Bounds, Either, Hop, Select, find_all, is_a_lookup
-from kg_retriever.query.schema import Field
+from kg_retriever.query.schema import Field, Schema
 from kg_retriever.query.walks import TooMuchWork
 from kg_retriever.question.language.english import STOP_WORDS
 from kg_retriever.question.linking.mentions import Mention
@@ -39,7 +39,7 @@ def best_readings(
         return not is_a_name and not any(hop.step >> 1 in barred for hop in find_all(select, Hop))
 
     usable = [candidate for candidate in candidates if is_allowed(candidate.select)]
-    echoes = [] if shape else [c for c in usable if _repeats_a_name(c, mentions)]
+    echoes = [] if shape else [c for c in usable if _repeats_a_name(c, mentions, said.schema)]
     readings, wrong = dict[Candidate, QueryReading](), list(echoes)
     misread: set[object] = set()
     for candidate in [candidate for candidate in usable if candidate not in echoes][:_MOST_TRIED]:
@@ -81,17 +81,18 @@ def _gist(candidate: Candidate) -> object:
     return candidate.answer_key, top and top.measure.aggregate
 
 
-def _repeats_a_name(candidate: Candidate, mentions: Sequence[Mention]) -> bool:
+def _repeats_a_name(candidate: Candidate, mentions: Sequence[Mention], schema: Schema) -> bool:
     """True for "Ann" as the answer to "How much did Ann pay?": the question gave just that."""
     ends, select = candidate.outcome.ends, candidate.select
-    if (
-        len(ends) != 1
-        or select.aggregate
-        or select.top
-        or (select.path and not candidate.hypothesis)
-    ):
+    if len(ends) != 1 or select.aggregate or select.top:
         return False
-    return any(m.way == "name" and m.group.front == [ends.item(0)] for m in mentions)
+    fronts = [mention.group.front for mention in mentions if mention.way == "name"]
+    if candidate.hypothesis or not select.path:
+        return [ends.item(0)] in fronts
+    # A look-up may lead to another thing of the same name. The row that bears the name is none.
+    step = select.path[-1].step
+    fields = schema.fields_by_relation[step >> 1] if schema.is_typed and step & 1 else []
+    return any(field.is_label for field in fields) and any(ends.item(0) in f for f in fronts)
 
 
 def _finished(candidate: Candidate, shape: Shape | None) -> Select | None:

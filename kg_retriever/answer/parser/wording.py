@@ -46,6 +46,8 @@ def is_idle_at(words: list[str], position: int, opens_a_sentence: bool) -> bool:
     word = words[position]
     is_addressed = opens_a_sentence or words[position - 1] in _BEFORE_A_REQUEST
     is_a_request = is_addressed and word in WORD_CLASSES["request"]
+    if words[position - 1 : position + 1] == ["total", "value"]:
+        return False  # of a stock, that is its worth and not its size
     return is_a_request or not WORD_CLASSES["idle"].isdisjoint((word, singular(word)))
 
 

@@ -84,7 +84,8 @@ def head_is_subject(relation: str, words: Sequence[str], at: int, other: int) ->
     is_doer = is_agent(word) or word.rstrip("s").endswith(("ent", "ant"))
     if following not in STOP_WORDS and not name[0].endswith(("s", "ed")):  # "parent class of"
         following = "of" if "of" in words[at + 2 : at + 3] else ""
-    if following == "for" != name[-1] and "".join(words[at - 1 : at]) in _DETERMINERS:
+    is_like_of = following == "for" != name[-1] or (following, name[-1]) == ("to", "of")
+    if is_like_of and "".join(words[at - 1 : at]) in _DETERMINERS:  # "the sequel to"
         following = "of"
     is_verb = name[0].endswith(("s", "ed")) and singular(word) not in map(singular, name)
     reversals = (

@@ -63,7 +63,7 @@ def _mark(
     table: np.ndarray,
 ) -> None:
     # Most words start with a letter that no term does. A byte's low five bits ignore its case.
-    initials = 0
+    initials = np.int64(0)
     for term in range(len(term_offsets) - 1):
         initials |= 1 << np.int64(terms[term_offsets[term]] & 31)
     for index in range(len(rows)):

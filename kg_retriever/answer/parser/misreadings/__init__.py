@@ -6,7 +6,9 @@ words that it misreads.
 """
 
 from kg_retriever.answer.parser.coverage import Coverage
-from kg_retriever.answer.parser.misreadings import answers, parts, steps
+from kg_retriever.answer.parser.misreadings import answers, joins, measures, outputs, steps
+
+_OF_TREES = (*outputs.CHECKS, *measures.CHECKS, *joins.CHECKS)
 
 
 def misread_words(query: Coverage) -> list[int]:
@@ -14,5 +16,5 @@ def misread_words(query: Coverage) -> list[int]:
         return []
     found = [at for check in (*answers.CHECKS, *steps.CHECKS) for at in check(query)]
     if hypothesis := query.candidate.hypothesis:
-        found += [at for check in parts.CHECKS for at in check(query, hypothesis.tree)]
+        found += [at for check in _OF_TREES for at in check(query, hypothesis.tree)]
     return found

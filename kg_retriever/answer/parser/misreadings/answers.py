@@ -14,11 +14,12 @@ from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.phrasing import RelationName, form_of
 
 _ASKING_FOR_A_THING = (["which", "one"], ["which", "has"])
+_HOW_LONG = (["how", "old"], ["how", "long"])
 _HOW_MUCH = (("how", "much"), ("how", "many"))
 
 
 def another_form(query: Coverage) -> Iterator[int]:
-    """ "When" asks for a time, "how much" for one number, and "who" or "where" for neither."""
+    """ "When" asks for a time, "how much" or "how old" for a number, and "who" for neither."""
     words, select, ends = query.words, query.select, query.candidate.outcome.ends
     if select.aggregate and (words[0] == "who" or words[:2] in _ASKING_FOR_A_THING):
         yield 0
@@ -34,6 +35,8 @@ def another_form(query: Coverage) -> Iterator[int]:
         yield 0
     if (words[0] in ("who", "where") or _asks_in_what_way(words)) and select.path:
         yield from [0] if is_a_time or is_a_value else []
+    if words[:2] in _HOW_LONG and is_a_time:
+        yield 1
     if is_a_lookup(select) and not has_digits:
         yield from (at for at, _ in query.said.spans.get("sum", ()) if at not in query.used)
     # Two roads between two towns have a cost each, which must not be added up.
@@ -63,7 +66,7 @@ def no_place_or_person(query: Coverage) -> Iterator[int]:
     if (base := schema.bases.item(ends.item(0))) < 0 or schema.types[base].origin == "inferred":
         return
     features = type_features(entity_type := schema.types[base], schema)
-    if features["kind_is_link"] and not any(entity_type in named for named in query.said.elements):
+    if features["kind_is_link"] and not query.names_the_type(entity_type):
         yield 0
     is_a_person = features["kind_is_person"] or features["kind_is_doer"]
     leads_on = query.select.path or any(field.is_link for field in query.fields)
