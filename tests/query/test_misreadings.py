@@ -86,6 +86,9 @@ INSERT INTO visit VALUES (1, 1, 120), (1, 2, 80), (3, 1, 450), (2, 2, 75);
 """
 DATABASES = {"library": LIBRARY, "school": SCHOOL, "shop": SHOP, "clinic": CLINIC}
 SHEETS = {
+    "tenants": """Name,Moved in,Rent\nOlga Pirie,2019-05-01,900\nSam Treve,2023-08-15,1150""",
+    "books": """Title,Author,Pages,Borrowed from\nNight Ferry,Cas Lund,288,Dev
+Small Hours,Noor Sethi,296,Mum\nTide,Cas Lund,52,Dev""",
     "expenses": """Payee,Category,Amount,Paid by\nRail Co,Travel,84.5,Mina\nInn,Lodging,240,Mina
 Cafe Ort,Meals,18.2,Jakob\nRail Co,Travel,62,Jakob\nCafe Ort,Meals,42.1,Priya
 Paper Plus,Supplies,35,Priya""",
@@ -203,7 +206,7 @@ def stated(retriever, question):
         ("graph", "Who should own Kiosk?", ()),
         ("graph", "What is the sequel to Melt?", ()),
         ("employees", "Who is the oldest employee?", ()),
-        ("employees", "Who is the tallest employee?", ()),
+        ("runs", "Who is the tallest runner?", ()),
         ("employees", "What was Bo Hartley's starting salary?", ()),
         ("employees", "Who works with Gus Lindt?", ()),
         ("runs", "Who had the highest place?", ["Jon Paz"]),
@@ -220,6 +223,11 @@ def stated(retriever, question):
         ("clinic", "What town is Lena Frost in?", ()),
         ("clinic", "Which pets does Milo Gant own?", ()),
         ("clinic", "How old is Biscuit?", ()),
+        ("tenants", "When did Sam Treve move out?", ()),
+        ("books", "What did Dev borrow?", ()),
+        ("sales", "Which product had the most number of units?", ["Lamp"]),
+        ("books", "Which author wrote the most pages?", ["Cas Lund"]),
+        ("books", "Who borrowed Small Hours?", ()),
         ("expenses", "Which category has the lowest amount?", ["Supplies"]),
         ("expenses", "Who has never paid for travel?", ["Priya"]),
         ("shop", "When was order 103 delivered?", ()),
@@ -274,6 +282,8 @@ def test_no_wrong_answer_is_stated(retrievers, source, question, truth):
         ("clinic", "Which pets does Hana Berg own?", ["Biscuit", "Mitzi"]),
         ("clinic", "Which town is Rolo from?", ["Ware"]),
         ("clinic", "Which pet is the oldest?", ["Rolo"]),
+        ("tenants", "When did Sam Treve move in?", ["2023-08-15"]),
+        ("books", "What did I borrow from Dev?", ["Night Ferry", "Tide"]),
         ("clinic", "What is the weight of Ivo Costa's pet?", [31]),
     ],
 )

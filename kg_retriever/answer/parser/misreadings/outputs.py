@@ -95,7 +95,9 @@ def row_for_its_group(query: Coverage, tree: JoinTree) -> Iterator[int]:
     is_a_group = column and not column.is_measure and len(column.ends) < len(column.triples)
     for part, node, group, mode, _ in tree.constraints:
         if node == group == tree.output.node and part.column and not part.aggregate:
-            adds_up = part.role == "top" and _ADDING_UP.intersection(part.column.words)
+            last = "" if part.column.is_time else "".join(part.column.words[-1:])
+            is_a_count = singular(last) != last and not query.names_the_type(part.base)  # "pages"
+            adds_up = part.role == "top" and (is_a_count or _ADDING_UP & {*part.column.words})
             is_one_of_many = is_a_group or (part.column.form == TEXT and not part.column.is_many)
             is_never = mode == "not" and "never" in query.words and is_one_of_many
             if (adds_up and is_a_group) or is_never:
@@ -104,12 +106,11 @@ def row_for_its_group(query: Coverage, tree: JoinTree) -> Iterator[int]:
 
 def amounts_counted(query: Coverage, tree: JoinTree) -> Iterator[int]:
     """ "How many bottles" is no count of the different numbers in the column "bottles"."""
-    output = tree.output.part
-    if output.aggregate == "count" and query.select.path and (column := output.column):
-        is_an_amount = column.is_measure and not (column.is_key or column.is_time)
-        is_said_as_it_is = query.words[output.position] in column.words
-        if is_an_amount and is_said_as_it_is and "distinct" not in query.said.spans:
-            yield output.position
+    for part, *_ in tree.bindings if query.select.path else tree.constraints:
+        if part.aggregate == "count" and (column := part.column):
+            is_an_amount = column.is_measure and not (column.is_key or column.is_time)
+            if is_an_amount and "distinct" not in query.said.spans:
+                yield from (at for at in part.claims if query.words[at] in column.words)
 
 
 def no_total(query: Coverage, tree: JoinTree) -> Iterator[int]:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from kg_retriever.answer.parser import wording
 from kg_retriever.answer.parser.coverage import Coverage
 from kg_retriever.answer.parser.word_order import words_against
-from kg_retriever.answer.parser.wording import NARROWER, is_neutral, roots_of
+from kg_retriever.answer.parser.wording import NARROWER, is_neutral, is_past, roots_of
 from kg_retriever.query.plan import Hop, Measure, Select, Test, find_all
 from kg_retriever.query.schema.links import joins_one_type
 from kg_retriever.question.language.english import (
@@ -22,10 +22,11 @@ from kg_retriever.question.language.grammar import is_reciprocal
 from kg_retriever.question.language.phrasing import RelationName, form_of
 from kg_retriever.question.language.thesaurus import NO_SENSES, THESAURUS
 from kg_retriever.question.language.voice import head_is_subject
-from kg_retriever.question.language.word_lists import word_list, word_set
+from kg_retriever.question.language.word_lists import word_list, word_map, word_set
 
 _ONE_GENERATION, _QUALIFIERS = word_set("one generation"), word_set("qualifiers of a role")
 _KIN, _KIN_PREFIXES = {*NARROWER, *NARROWER.values()}, word_list("prefixes of kin")
+_OPPOSITES = word_map("opposite particles")
 _MALE, _FEMALE = root_set("male kin"), root_set("female kin")
 
 
@@ -108,6 +109,21 @@ def another_time(query: Coverage) -> Iterator[int]:
             has_a_twin = not all(is_agent(twin.lower()) for twin in twins)
             is_another = has_a_twin and wording.is_in_the_present(query.said.question)
         yield from query.said.asking_for(relation) if is_another else ()
+
+
+def another_particle(query: Coverage) -> Iterator[int]:
+    """The day that Ann "moved in" is not when she moved out. Nor did she borrow what was
+    "borrowed from" her."""
+    words = query.words
+    for relation in query.hops:
+        for verb, particle in pairwise(query.schema.store.relation_names[relation].lower().split()):
+            lacks_from = particle == "from" and {"from", "where"}.isdisjoint(words)
+            for at in range(len(words)) if lacks_from or particle in _OPPOSITES else ():
+                is_opposite = words[at + 1 : at + 2] == [_OPPOSITES.get(particle)]
+                if root(words[at]) == root(verb) and (
+                    is_opposite or (lacks_from and is_past(verb))
+                ):
+                    yield at
 
 
 def another_relative(query: Coverage) -> Iterator[int]:
@@ -201,5 +217,5 @@ def _has_a_chain(select: Select) -> bool:
 
 CHECKS = (
     *(too_few_steps, too_many_steps, unsaid_step, verb_of_another_step, another_time),
-    *(another_relative, turned_round, pooled_names, state_untested),
+    *(another_particle, another_relative, turned_round, pooled_names, state_untested),
 )
