@@ -1,6 +1,6 @@
 """Whether a query compares, ranks by or gives the number that its words mean."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from kg_retriever.answer.parser.coverage import Coverage
 from kg_retriever.answer.parser.parts import type_features
@@ -11,14 +11,15 @@ from kg_retriever.question.language.operators import ADJECTIVES
 from kg_retriever.question.language.word_lists import word_set
 
 
-def _forms_of(name: str) -> set[str]:
-    """The adjectives of a word list, with their comparatives and superlatives."""
-    listed = [ADJECTIVES[word] for word in word_set(name)]
+def _forms_of(words: Iterable[str]) -> set[str]:
+    """These adjectives, with their comparatives and superlatives."""
+    listed = [ADJECTIVES[word] for word in words]
     return {form for form, adjective in ADJECTIVES.items() if any(adjective is a for a in listed)}
 
 
-_OF_ANY_MEASURE, _OF_AGE = _forms_of("adjectives of any measure"), _forms_of("adjectives of age")
-_EXTREMES, _RANKS, _UP_OR_DOWN = map(word_set, ("extremes", "ranks", "up or down"))
+_OF_ANY_MEASURE = _forms_of(word_set("adjectives of any measure"))
+_OF_AGE = _forms_of(word_set("adjectives of age"))
+_EXTREMES, _RANKS, _UP_OR_DOWN = word_set("extremes"), word_set("ranks"), word_set("up or down")
 _EARLIEST_YEAR = 1_000
 
 
