@@ -107,7 +107,8 @@ class PathFinder:
                 if not self.has_a_step(group, is_typing & is_back):  # an end may be a class
                     is_open = is_open & ~(is_typing & is_towards)
         paths, others = self._search(first, last, is_open, _SLACK, self.max_hops), []
-        if len(paths.steps):
+        # Beside a tree, a pair shows so few paths that one along the arrows is enough.
+        if len(paths.steps) and (self._n_shares == 1 or not paths.are_straight.any()):
             longest = min(self.max_hops, int(paths.lengths.min()) + _LONGEST_DETOUR)
             for is_allowed in (is_open & ~is_back, is_open & is_back):
                 straight = self._search(first, last, is_allowed, _DIRECTED_SLACK, longest, False)
@@ -158,14 +159,15 @@ class PathFinder:
         is_by_chance[:, 1:] |= turns
         is_by_chance[:, :-1] |= turns
         scores += _CHANCE_WEIGHT * is_by_chance.sum(axis=1, where=is_step)
-        scores += _ASKED_WEIGHT * self._asked[relations].mean(axis=1, where=is_step)
+        lengths = paths.lengths
+        scores += _ASKED_WEIGHT * (self._asked[relations] * is_step).sum(axis=1) / lengths
         given = self._given_costs[paths.triples] if len(self._given_costs) else 1
         costs = np.where(is_step, self._factors[relations], 0) * given
         log_costs = np.log(costs.sum(axis=1) + 1e-9)
         if self._wants_the_shortest:  # then the rest only breaks ties
             return np.asarray(scores / 100 - 100 * log_costs)
         # The model weighs a path's length already, unless the graph has costs of its own.
-        log_costs -= 0 if len(self._given_costs) else np.log(paths.lengths)
+        log_costs -= 0 if len(self._given_costs) else np.log(lengths)
         return np.asarray(scores + _COST_WEIGHT * log_costs)
 
     def _search(

@@ -19,6 +19,7 @@ from kg_retriever.graph.runs import run_of
 from kg_retriever.graph.strings import Strings
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.features import Features
+from kg_retriever.query.walks import among
 from kg_retriever.support.jit import kernel
 
 LEAST_SHARE = 0.02  # of the best path's chance, under which a path is filler
@@ -112,7 +113,7 @@ def chosen(paths: Paths, scores: np.ndarray, room: int, shown: set[int]) -> tupl
     rows = (-values).argsort(kind="stable")[: 40 + 2 * room]
     rows = rows[values[rows] >= LEAST_SHARE]
     values, triples = values[rows], paths.triples[rows]
-    is_new = ~np.isin(triples, [-1, *shown]) if shown else triples >= 0
+    is_new = (triples >= 0) & ~among(triples, np.array(sorted(shown), np.int64))
     picks = np.empty(len(rows), np.int64)
     local = np.unique(triples, return_inverse=True)[1]
     count = _pick(local.reshape(triples.shape), is_new, values, room, picks)

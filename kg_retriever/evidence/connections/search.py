@@ -24,6 +24,10 @@ _MOST_ARCS = 500  # those on the cheapest paths, over which paths are listed
 _WORK = 24_000  # facts that are read in search of further paths, once the first is found
 _NEVER_A_HUB = 100  # facts of one vertex
 _LONGEST_CYCLE = 16  # a walk with a longer cycle is too long to be listed anyway
+# The rows of the two tables of `_priced`, which have a column for each arc. _FROM is its start, or
+# -1 for any source. _TOTAL is the cost of the cheapest path through it.
+_START, _STOP, _STEP, _TRIPLE, _FROM, _HOPS_LEFT = range(6)
+_PRICE, _ESTIMATE, _TOTAL = range(3)
 
 
 class ArcCosts(NamedTuple):
@@ -147,43 +151,29 @@ def cheap_paths(
     A literal can end a path, but no path passes through one. `n_shares` divides the work and the
     number of paths, for a question that needs many searches.
     """
-    offsets, limits = (
-        graph.incidence.offsets,
-        (slack, max_hops, int(is_exhaustive), _WORK // n_shares),
-    )
+    limits = graph.columns.n_entities, slack, max_hops, int(is_exhaustive), _WORK // n_shares
     with _empty_balls(len(graph.columns.ids)) as balls:
         for side, group in enumerate((sources, targets)):
             balls.depths[group, side], balls.queues[side, : len(group)] = 1, group
             balls.sizes[side] = len(group)
-        n_entities = graph.columns.n_entities
-        longest, n_read = _meet(graph.incidence, costs.of_steps, (n_entities, *limits), balls)
+        longest, n_read = _meet(graph.incidence, costs.of_steps, limits, balls)
         if longest == 0:
             return NO_PATHS
         arcs = _arcs(graph.incidence, costs, balls, n_read)
-        before, after = _least_costs(arcs, np.ones(arcs.shape[1]), balls, slack + 1)
-        kept = (before + 1 + after <= longest).nonzero()[0]
-        arcs, hops_left = arcs.take(kept, 1), after[kept]
-        tolls = np.log((offsets[arcs[1] + 1] - offsets[arcs[1]]) / arcs[4] ** 3).clip(min=0)
-        given = costs.of_triples[arcs[3]] if len(costs.of_triples) else 1
-        prices = costs.of_steps[arcs[2]] * given * (1 + costs.toll * tolls)
-        so_far, remaining = _least_costs(arcs, prices, balls, slack + 1)
-        starts = np.where(balls.depths[arcs[0], 0] == 1, -1, arcs[0])  # as if the sources were one
+        arcs, prices = _priced(graph.incidence.offsets, arcs, costs, balls, longest, slack + 1)
 
-    totals, kept = so_far + prices + remaining, np.arange(len(prices))
-    if len(kept) > (most := _MOST_ARCS // n_shares):  # too many to sort
-        kept = kept[totals <= np.partition(totals, most)[most] * 1.000_001]
-    # Overrating what remains makes the search finish one of many equal paths before the next.
-    estimates = prices + 1.001 * remaining
-    kept = kept[np.lexsort((estimates[kept], starts[kept]))]
-    starts, stops = starts[kept], arcs[1, kept]
+    if arcs.shape[1] > (most := _MOST_ARCS // n_shares):  # too many to sort
+        totals = prices[_TOTAL]
+        kept = (totals <= np.partition(totals, most)[most] * 1.000_001).nonzero()[0]
+        arcs, prices = arcs.take(kept, 1), prices.take(kept, 1)
+    order = np.lexsort((prices[_ESTIMATE], arcs[_FROM]))
+    arcs, prices = arcs.take(order, 1), prices.take(order, 1)
     n_paths = min(max(_MOST_PATHS // n_shares, _FEWEST_PATHS), _MOST_CELLS // longest)
-    found = np.full((max(1, n_paths), longest), -1)
-    ends = starts, stops, starts.searchsorted(stops)
-    count = _best_first(ends, hops_left[kept], prices[kept], estimates[kept], found)
+    found = np.full((3, max(1, n_paths), longest + 1), -1)
+    count = _best_first(arcs, arcs[_FROM].searchsorted(arcs[_STOP]), prices, found)
     if slack and not count:  # every cheap start led to a path that was too long
         return cheap_paths(graph, sources, targets, costs, 0, max_hops, is_exhaustive, n_shares)
-    table = np.append(arcs[:4, kept], np.full((4, 1), -1), axis=1)[:, found[:count]]
-    return Paths(np.hstack((table[0, :, :1], table[1])), table[2], table[3])
+    return Paths(found[0, :count], found[1, :count, :-1], found[2, :count, :-1])
 
 
 @kernel
@@ -283,6 +273,35 @@ def _arcs(incidence: Incidence, costs: ArcCosts, balls: _Balls, n_read: int) -> 
 
 
 @kernel
+def _priced(
+    offsets: np.ndarray, arcs: np.ndarray, costs: ArcCosts, balls: _Balls, longest: Int, sweeps: Int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The arcs that lie on a path of at most `longest` steps, and their prices."""
+    hops = _least_costs(arcs, np.ones(arcs.shape[1]), balls, sweeps)
+    size = 0
+    for arc in range(arcs.shape[1]):
+        size += hops[0, arc] + 1 + hops[1, arc] <= longest
+    kept, prices, at = np.empty((6, size), np.int64), np.empty((3, size)), 0
+    for arc in range(arcs.shape[1]):
+        if hops[0, arc] + 1 + hops[1, arc] > longest:
+            continue
+        start, stop, step, triple = arcs[0, arc], arcs[1, arc], arcs[2, arc], arcs[3, arc]
+        kept[_START, at], kept[_STOP, at] = start, stop
+        kept[_STEP, at], kept[_TRIPLE, at], kept[_HOPS_LEFT, at] = step, triple, hops[1, arc]
+        kept[_FROM, at] = -1 if balls.depths[start, 0] == 1 else start
+        toll = max(np.log((offsets[stop + 1] - offsets[stop]) / arcs[4, arc] ** 3), 0.0)
+        given = costs.of_triples[triple] if len(costs.of_triples) else 1.0
+        prices[_PRICE, at] = costs.of_steps[step] * given * (1 + costs.toll * toll)
+        at += 1
+    least = _least_costs(kept, prices[_PRICE], balls, sweeps)
+    for arc in range(size):
+        # Overrating what remains makes the search finish one of many equal paths before the next.
+        prices[_ESTIMATE, arc] = prices[_PRICE, arc] + 1.001 * least[1, arc]
+        prices[_TOTAL, arc] = least[0, arc] + prices[_PRICE, arc] + least[1, arc]
+    return kept, prices
+
+
+@kernel
 def _least_costs(arcs: np.ndarray, costs: np.ndarray, balls: _Balls, sweeps: Int) -> np.ndarray:
     """For each arc, the least cost from the sources to its start, and that from its stop onwards.
     As the arcs are nearly in order, a few sweeps of Bellman-Ford are enough."""
@@ -301,22 +320,23 @@ def _least_costs(arcs: np.ndarray, costs: np.ndarray, balls: _Balls, sweeps: Int
 
 
 @kernel
-def _best_first(
-    ends: tuple, hops_left: np.ndarray, costs: np.ndarray, estimates: np.ndarray, found: np.ndarray
-) -> int:
-    """Writes the arcs of each path to `found`, and returns the number of paths. Arcs are sorted by
-    start and then by estimate. `ends` has their starts, their stops, and the first arc from there.
+def _best_first(arcs: np.ndarray, onward: np.ndarray, prices: np.ndarray, found: np.ndarray) -> int:
+    """Writes the vertices, steps and triples of each path to `found`, and returns the number of
+    paths. Arcs are sorted by start and then by estimate. `onward` has the first from each stop.
 
     A node is a path's last arc, the node before it, and its length. Taking one from the heap puts
     only its next sibling and its first child there, so a hub costs no more than any other vertex.
     """
-    (starts, stops, onward), nodes = ends, np.empty((3, 4 * found.size + 64), np.int64)
+    starts, stops, hops_left = arcs[_FROM], arcs[_STOP], arcs[_HOPS_LEFT]
+    costs, estimates = prices[_PRICE], prices[_ESTIMATE]
+    n_paths, longest = found.shape[1], found.shape[2] - 1
+    nodes = np.empty((3, 4 * n_paths * longest + 64), np.int64)
     heap, n_nodes, count = [(estimates[0], 0, 0.0)], 1, 0
     nodes[0, 0], nodes[1, 0], nodes[2, 0] = 0, -1, 1
-    while heap and count < len(found) and n_nodes + 2 <= nodes.shape[1]:
+    while heap and count < n_paths and n_nodes + 2 <= nodes.shape[1]:
         _, node, cost = heappop(heap)
         arc, parent, length = nodes[0, node], nodes[1, node], nodes[2, node]
-        is_usable, earlier = length + hops_left[arc] <= found.shape[1], parent
+        is_usable, earlier = length + hops_left[arc] <= longest, parent
         for _ in range(min(length - 1, _LONGEST_CYCLE)):
             is_usable &= stops[nodes[0, earlier]] != stops[arc]
             earlier = nodes[1, earlier]
@@ -330,7 +350,9 @@ def _best_first(
                 n_nodes += 1
         if is_usable and hops_left[arc] == 0:
             while node >= 0:
-                found[count, nodes[2, node] - 1] = nodes[0, node]
+                arc, at = nodes[0, node], nodes[2, node] - 1
+                found[0, count, at], found[0, count, at + 1] = arcs[_START, arc], stops[arc]
+                found[1, count, at], found[2, count, at] = arcs[_STEP, arc], arcs[_TRIPLE, arc]
                 node = nodes[1, node]
             count += 1
     return count

@@ -139,15 +139,22 @@ class Matcher:
         }
 
     def with_surname(self, surname: str, given: str) -> Names:
-        """The names that hold the surname, and may start with it, with the `given` name or with
-        its initial. Only their first two bytes are compared, which rules out most."""
+        """The names that may be the `given` name or its initial, before or after the surname. Only
+        two bytes of the given name are compared, which rules out most."""
         rows, folded = self.rows_with(surname), self._names.folded
+        wanted, family = given.encode(), surname.encode()
+
+        def start_with_the_given_name(starts: np.ndarray) -> np.ndarray:
+            first, second = (folded.data.take(starts + at, mode="clip") for at in (0, 1))
+            # Only "j smith", "jk smith" and "john smith" can be John Smith.
+            goes_on = (second == wanted[1]) | _IS_NO_VOWEL[second] if len(given) > 3 else True
+            return np.asarray((first == wanted[0]) & goes_on)
+
         starts = folded.offsets[rows]
-        first, second = folded.data[starts], folded.data.take(starts + 1, mode="clip")
-        fits = first == given.encode()[0]
-        if len(given) > 3:  # then only "j smith", "jk smith" and "john smith" can be John Smith
-            fits &= (second == given.encode()[1]) | _IS_NO_VOWEL[second]
-        fits |= (first == surname.encode()[0]) & (second == surname.encode()[1])
+        fits = start_with_the_given_name(starts + len(family) + 1) & (
+            folded.data[starts] == family[0]
+        )
+        fits |= start_with_the_given_name(starts)
         return self._named(self._best_connected(rows[fits], _MOST_WITH_SURNAME))
 
     def spelled_out(self, letters: str) -> Scores:
