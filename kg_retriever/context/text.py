@@ -108,6 +108,8 @@ def inline(text: str) -> str:
 
 def standing_alone(text: str) -> str:
     """For one Document of several. The others may be dropped, so it cannot vouch for them."""
+    if "all shown" not in text:  # far quicker than the pattern
+        return text
     return _ALL_SHOWN.sub(lambda hit: hit[1] + " in all" * hit[1][-1].isdigit(), text)
 
 

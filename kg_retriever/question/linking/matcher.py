@@ -34,6 +34,7 @@ _GRAM_POSTINGS_READ = 30_000
 _NAMES_A_POSTING = 30  # among millions of names even the rarest grams are common, so more are read
 _CANDIDATES = 48
 _MOST_WITH_SURNAME = 5_000  # and with one initial
+_FEW_NAMES = 12  # which are quicker to read than to rule out
 _LEAST_SIMILARITY = 60  # out of 100, for a name to be suggested
 _CACHED = 4_096
 _INNER_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # but none between digits: 3.13 is not 3.1.3
@@ -142,6 +143,8 @@ class Matcher:
         """The names that may be the `given` name or its initial, before or after the surname. Only
         two bytes of the given name are compared, which rules out most."""
         rows, folded = self.rows_with(surname), self._names.folded
+        if len(rows) <= _FEW_NAMES:
+            return self._named(rows)
         wanted, family = given.encode(), surname.encode()
 
         def start_with_the_given_name(starts: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The names that were asked for and not found as written, and what stands in for each."""
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from itertools import takewhile
 from typing import NamedTuple
 
@@ -34,18 +35,19 @@ def is_another(name: MissingName, columns: Columns) -> bool:
     """True if what stands in may well be something else, so that no answer may rest on it."""
     if name.way != "typo":
         return name.way in ("other", "topic", "ambiguous")
-    return not all(_is_misspelt(name.written, vertex, columns) for vertex in name.stand_ins)
-
-
-def _is_misspelt(written: str, vertex: int, columns: Columns) -> bool:
-    """True if it is a typing slip for the vertex's label or alias, or for some words of one."""
-    typed = fold(written).split()
-    aliases = columns.aliases.get(vertex) if vertex < len(columns.aliases) else ()
-    for name in (fold(text).split() for text in (columns.label(vertex), *aliases)):
-        parts = (name[start : start + len(typed)] for start in range(len(name) - len(typed) + 1))
-        if any(is_typing_slip(typed, words) for words in (name, *parts)):
+    for vertex in name.stand_ins:
+        aliases = columns.aliases.get(vertex) if vertex < len(columns.aliases) else ()
+        if not any(_is_misspelt(name.written, each) for each in (columns.label(vertex), *aliases)):
             return True
     return False
+
+
+@lru_cache(maxsize=64)  # the checks and the notes of one question all ask
+def _is_misspelt(written: str, meant: str) -> bool:
+    """True if it is a typing slip for that name, or for some of its words."""
+    typed, name = fold(written).split(), fold(meant).split()
+    parts = (name[start : start + len(typed)] for start in range(len(name) - len(typed) + 1))
+    return any(is_typing_slip(typed, words) for words in (name, *parts))
 
 
 class NameChecker(NamedTuple):
