@@ -42,10 +42,10 @@ def milliseconds(checkouts, data, graph, questions):
             for at in checkouts
         ]
         for question in questions:
-            for worker, own in zip(workers, times, strict=True):
+            for worker, of_worker in zip(workers, times, strict=True):
                 print(json.dumps(question), file=worker.stdin, flush=True)
-                own.append(1000 * float(worker.stdout.readline()))
-    return [own[WARM_UP:] for own in times]
+                of_worker.append(1000 * float(worker.stdout.readline()))
+    return [of_worker[WARM_UP:] for of_worker in times]
 
 
 def parser_for_a_commit(description, commit):
@@ -78,7 +78,7 @@ def main():
     parser.add_argument("--sets", nargs="+", choices=SETS, default=list(SETS), metavar="SET")
     options = parser.parse_args()
     sets = {name: question_set(options.data, name) for name in options.sets}
-    compared(options, {name: (SETS[name], [q.text for q in own]) for name, own in sets.items()})
+    compared(options, {name: (SETS[name], [q.text for q in asked]) for name, asked in sets.items()})
 
 
 if __name__ == "__main__":

@@ -58,11 +58,15 @@ def questions(graph):
         return {node for node in nodes if nodes[node]["type"] == kind}
 
     def to(relation, *tails, **wanted):
-        own = (e for e in edges if e[2]["relation"] == relation and wanted.items() <= e[2].items())
-        return {head for head, tail, _ in own if tail in tails}
+        matching = (
+            e for e in edges if e[2]["relation"] == relation and wanted.items() <= e[2].items()
+        )
+        return {head for head, tail, _ in matching if tail in tails}
 
     def out(relation, *heads):
-        return {tail for head, tail, own in edges if head in heads and own["relation"] == relation}
+        return {
+            tail for head, tail, data in edges if head in heads and data["relation"] == relation
+        }
 
     def having(kind, name, test):
         return {node for node in of(kind) if name in nodes[node] and test(nodes[node][name])}
@@ -74,7 +78,9 @@ def questions(graph):
         return int(text[1:].replace(",", ""))
 
     def closure(step, start):
-        return (found := step("reports_to", start)).union(*(closure(step, own) for own in found))
+        return (found := step("reports_to", start)).union(
+            *(closure(step, reached) for reached in found)
+        )
 
     staff, projects, legal = of("Employee"), of("Project"), to("works_in", "Legal")
     pay = {person: nodes[person]["salary"] for person in staff}
@@ -138,10 +144,10 @@ def questions(graph):
             "Which project has the biggest budget?": top(budgets, budgets.get),
             "who is the best paid person in Support?": top(to("works_in", "Support"), pay.get),
             "Which department has the most employees?": top(
-                of("Department"), lambda own: len(to("works_in", own))
+                of("Department"), lambda department: len(to("works_in", department))
             ),
             "which project has the earliest deadline": top(
-                projects, lambda own: nodes[own]["deadline"], min
+                projects, lambda project: nodes[project]["deadline"], min
             ),
             "Who leads the project with the smallest budget?": to(
                 "leads", *top(budgets, budgets.get, min)
@@ -166,6 +172,6 @@ def questions(graph):
     }
     return [
         {"question": text, "answers": sorted(answers), "kinds": [kind]}
-        for kind, own in asked.items()
-        for text, answers in own.items()
+        for kind, of_kind in asked.items()
+        for text, answers in of_kind.items()
     ]

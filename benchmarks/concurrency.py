@@ -81,7 +81,7 @@ def measure_batch(folder, count):
     with ProcessPoolExecutor(2, context, start_worker, (folder, context.Barrier(2))) as pool:
         list(pool.map(megabytes, ["RssAnon"] * 2))  # starts both workers
         trials["2 processes"] = timed(lambda: list(pool.map(ask, asked, chunksize=10)))
-        own, shared = pool.map(megabytes, ["RssAnon", "RssFile"])
+        private, shared = pool.map(megabytes, ["RssAnon", "RssFile"])
     trials["2 Dask workers"] = on_cluster(folder, asked)
     expected, alone = trials["1 thread"]
     rows = [
@@ -89,7 +89,7 @@ def measure_batch(folder, count):
         for name, (found, seconds) in trials.items()
     ]
     print_table(["batch on", "questions a second", "gain", "same results"], rows)
-    print(f"A worker process has {own:,.0f} MB of its own and maps {shared:,.0f} MB.\n")
+    print(f"A worker process has {private:,.0f} MB of its own and maps {shared:,.0f} MB.\n")
 
 
 def measure_memory(folder, count):

@@ -54,12 +54,12 @@ def main():
     rows = []
     for shape, size, factor in ((chain, options.chain, 10), (mesh, options.mesh, 4)):
         small, large = cost(shape, size), cost(shape, factor * size)
-        for own, (seconds, peak) in ((size, small), (factor * size, large)):
+        for n_entities, (seconds, peak) in ((size, small), (factor * size, large)):
             figures = f"{1000 * seconds:.0f} ms", f"{seconds / small[0]:.1f}×"
             rows.append(
                 (
                     shape.__name__,
-                    f"{own:,}",
+                    f"{n_entities:,}",
                     *figures,
                     f"{peak / 1e6:.1f} MB",
                     f"{peak / small[1]:.1f}×",

@@ -77,7 +77,10 @@ def networkx_contexts(edges, ends, budgets):
 
 
 def shares(questions, contexts):
-    marks = [[is_met(q, own) for own in each] for q, each in zip(questions, contexts, strict=True)]
+    marks = [
+        [is_met(q, context) for context in each]
+        for q, each in zip(questions, contexts, strict=True)
+    ]
     return " / ".join(f"{mean(column):.2f}" for column in zip(*marks, strict=True))
 
 
@@ -116,13 +119,15 @@ def named_chains(graph, rng, sample):
     retriever, cases = KGRetriever(index=KGIndex.build(graph)), []
     triples = list(map(graph.columns.triple, range(len(graph))))
     for relation in VERBS:
-        edges = nx.DiGraph((head, tail) for head, own, tail in triples if own == relation)
+        edges = nx.DiGraph((head, tail) for head, label, tail in triples if label == relation)
         for first, lengths in nx.all_pairs_shortest_path_length(edges, 5):
             cases += [(first, relation, last) for last, steps in lengths.items() if steps >= 3]
     marks = []
     for first, relation, last in rng.sample(cases, min(sample, len(cases))):
         result = retriever.search(rng.choice(WORDINGS).format(first, VERBS[relation], last))
-        shown = nx.DiGraph((head, tail) for head, own, tail in result.triples if own == relation)
+        shown = nx.DiGraph(
+            (head, tail) for head, label, tail in result.triples if label == relation
+        )
         marks.append({first, last} <= set(shown) and nx.has_path(shown, first, last))
     return len(marks), f"{mean(marks):.2f}"
 

@@ -19,7 +19,9 @@ def outcomes(records, retriever_for):
     for record in records:
         by_database.setdefault(record.get("database"), []).append(record)
     return [
-        o for own in by_database.values() for o in evaluate(retriever_for(own[0]), own).outcomes
+        o
+        for asked in by_database.values()
+        for o in evaluate(retriever_for(asked[0]), asked).outcomes
     ]
 
 
@@ -27,10 +29,10 @@ def row(title, found):
     scores = [outcome.scores for outcome in found]
 
     def share(metric):
-        return f"{mean(own[metric] for own in scores if metric in own):.3f}"
+        return f"{mean(marks[metric] for marks in scores if metric in marks):.3f}"
 
     shares = map(share, ("exact_answers", "right_where_stated", "answer_recall"))
-    return title, len(found), *shares, f"{median(own['latency_ms'] for own in scores):.0f} ms"
+    return title, len(found), *shares, f"{median(marks['latency_ms'] for marks in scores):.0f} ms"
 
 
 def rows(data, is_held_back):

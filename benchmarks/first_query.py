@@ -46,7 +46,7 @@ def main():
         "the first question on the saved index": first,
         "the same again": second,
     }
-    rows = [(name, f"{own:.2f}", f"{own / finding:.2f}") for name, own in seconds.items()]
+    rows = [(name, f"{taken:.2f}", f"{taken / finding:.2f}") for name, taken in seconds.items()]
     print_table(("step", "seconds", "of finding the types"), rows)
 
 

@@ -29,12 +29,14 @@ def recalls(retriever, question):
     groups = [
         [m.id for m in a.matches if m.score >= a.matches[0].score - 0.05] for a in result.anchors
     ]
-    groups = [own for own in groups if retriever.index.graph.vertices(own).max() < entities]
+    groups = [
+        members for members in groups if retriever.index.graph.vertices(members).max() < entities
+    ]
     yield "as it is", recall(result.triples)
     for name, query in QUERIES.items():
         found = query(retriever.index, groups) if len(groups) > 1 else []
         more = list(
-            dict.fromkeys(t for own in found for t in own.triples if t not in result.triples)
+            dict.fromkeys(t for answer in found for t in answer.triples if t not in result.triples)
         )
         within = more[: BUDGET // 3]
         rest = retriever.search(question.text, max_triples=BUDGET - len(within)).triples
@@ -49,7 +51,7 @@ def main():
         for question in question_set(data, name)[:500]:
             for way, recall in recalls(retriever, question):
                 scores[way].append(recall)
-        columns[f"{name} ({len(scores[way])})"] = [f"{mean(own):.3f}" for own in scores.values()]
+        columns[f"{name} ({len(scores[way])})"] = [f"{mean(each):.3f}" for each in scores.values()]
     print_table(("supported recall", *columns), zip(scores, *columns.values(), strict=True))
 
 

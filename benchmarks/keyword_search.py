@@ -33,8 +33,10 @@ class Plain:
         self.graph = nx.relabel_nodes(
             nx.from_scipy_sparse_array(scipy_matrix(index)), ids.__getitem__
         )
-        self.words = {own.id: set(own.label.lower().split()) for own in index.graph.entities()}
-        self.holders = Counter(word for own in self.words.values() for word in own)
+        self.words = {
+            entity.id: set(entity.label.lower().split()) for entity in index.graph.entities()
+        }
+        self.holders = Counter(word for held in self.words.values() for word in held)
         self.radius, self.is_unit = radius, index.adjacency.unit
 
     def row(self, source, cutoff=None):
@@ -56,7 +58,7 @@ class Plain:
         asked, row = set(text.lower().split()), self.row(start)
         fitting = ((self.words[v], row[v]) for v in row if self.words[v] & asked)
         return heapq.nlargest(
-            K, (size(own & asked) / size(own) ** 0.5 / (1 + d) for own, d in fitting)
+            K, (size(held & asked) / size(held) ** 0.5 / (1 + d) for held, d in fitting)
         )
 
     def around(self, groups):
@@ -69,8 +71,8 @@ class Plain:
         scores = (
             sum(
                 1 / (1 + d) / len(group)
-                for own, group in zip(near, groups, strict=True)
-                for d in own.values()
+                for reached, group in zip(near, groups, strict=True)
+                for d in reached.values()
             )
             for near in self.around(groups)
         )
@@ -79,16 +81,16 @@ class Plain:
     def communities(self, groups):
         costs = {}
         for near in self.around(groups):
-            for core in product(*(heapq.nsmallest(K, own, own.get) for own in near)):
-                cost = sum(own[member] for own, member in zip(near, core, strict=True))
+            for core in product(*(heapq.nsmallest(K, reached, reached.get) for reached in near)):
+                cost = sum(reached[member] for reached, member in zip(near, core, strict=True))
                 costs[core] = min(cost, costs.get(core, math.inf))
         return heapq.nsmallest(K, costs.values())
 
     def cliques(self, groups):
         rows = self.rows(sorted(groups, key=len)[:-1], 2 * self.radius)
         weights = (
-            sum(rows[a].get(b, math.inf) for a, b in combinations(own, 2))
-            for own in product(*sorted(groups, key=len))
+            sum(rows[a].get(b, math.inf) for a, b in combinations(members, 2))
+            for members in product(*sorted(groups, key=len))
         )
         return [weight for weight in heapq.nsmallest(K, weights) if weight < math.inf]
 
@@ -116,9 +118,9 @@ class Plain:
     def collective(self, start, groups):
         reach, rows = self.row(start), self.rows(sorted(groups, key=len)[:-1])
         return min(
-            max(reach.get(m, math.inf) for m in own)
-            + max(rows[a].get(b, math.inf) for a, b in combinations(own, 2))
-            for own in product(*sorted(groups, key=len))
+            max(reach.get(m, math.inf) for m in members)
+            + max(rows[a].get(b, math.inf) for a, b in combinations(members, 2))
+            for members in product(*sorted(groups, key=len))
         )
 
     def route(self, start, end, groups):
@@ -181,7 +183,7 @@ def main():
                         math.isclose(a.score, b) for a, b in zip(found, expected, strict=True)
                     ), name
                 times.setdefault(name, []).append((ours, theirs, theirs / ours))
-    rows = [(name, *map(median, zip(*own, strict=True))) for name, own in times.items()]
+    rows = [(name, *map(median, zip(*runs, strict=True))) for name, runs in times.items()]
     rows = [
         (f"`{name}`", f"{1000 * a:,.1f} ms", f"{b:,.2f} s", f"{ratio:,.0f}×")
         for name, a, b, ratio in rows

@@ -39,12 +39,12 @@ class SameEmbedding(BaseEmbedding):
 def peer_index(graph):
     """Values and descriptions are the nodes' properties, which it embeds and shows."""
     nodes = {
-        own.id: EntityNode(
-            name=own.id,
-            label=own.type,
-            properties={"about": own.description} if own.description else {},
+        entity.id: EntityNode(
+            name=entity.id,
+            label=entity.type,
+            properties={"about": entity.description} if entity.description else {},
         )
-        for own in graph.entities()
+        for entity in graph.entities()
     }
     edges = []
     for head, relation, tail in graph.triples():
@@ -88,13 +88,15 @@ def scored(retriever, records):
 def main():
     data, rows = argument_parser(__doc__).parse_args().data, []
     for name in ("services", "company"):
-        records = [own for own in answer_set(data, name) if own["answers"]]
-        records = [own for own in records if all(isinstance(a, str) for a in own["answers"])]
+        records = [record for record in answer_set(data, name) if record["answers"]]
+        records = [
+            record for record in records if all(isinstance(a, str) for a in record["answers"])
+        ]
         index = index_for(data, records[0])
         ours = LlamaIndexRetriever(KGRetriever(index=index, embeddings=MODEL))
         peer = peer_index(index.graph)
-        theirs = {own: scored(peer_retriever(peer, *own), records) for own in SETTINGS}
-        best, title = max(theirs, key=lambda own: theirs[own][0]), f"{name}, {len(records)}"
+        theirs = {setting: scored(peer_retriever(peer, *setting), records) for setting in SETTINGS}
+        best, title = max(theirs, key=lambda setting: theirs[setting][0]), f"{name}, {len(records)}"
         rows.append((title, "KGRetriever", *scored(ours, records)))
         rows.append((title, "LlamaIndex, default", *theirs[ITS_DEFAULT]))
         rows.append(

@@ -41,9 +41,12 @@ def write_sources(folder, n_rows):
         connection.executemany("INSERT INTO branches VALUES (?, ?)", branches)
         connection.executemany("INSERT INTO customers VALUES (?, ?, ?, ?, ?, ?)", rows)
     (folder / "bank").mkdir()
-    for name, own in {"branches": [COLUMNS[:2], *branches], "customers": [COLUMNS, *rows]}.items():
+    for name, lines in {
+        "branches": [COLUMNS[:2], *branches],
+        "customers": [COLUMNS, *rows],
+    }.items():
         with (folder / "bank" / f"{name}.csv").open("w", newline="") as file:
-            csv.writer(file).writerows(own)
+            csv.writer(file).writerows(lines)
 
 
 def fetchall(path):

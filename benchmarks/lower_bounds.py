@@ -22,7 +22,7 @@ def main():
     graph = named_graph(data, "fb15k237", with_nodes=False)
     for weights, distances in (("degree", "search"), ("unit", "search"), ("unit", "dense")):
         index = KGIndex.build(graph, weights, distances)
-        queries = [own for n in (7, 10) for own in steiner_queries(data, weights, n)]
+        queries = [case for n in (7, 10) for case in steiner_queries(data, weights, n)]
         index.connect(steiner_queries(data, weights, 20)[0]["groups"][:8], Auto(bound=1))
         shares, times = {0: [], 0.9: []}, {0: 0, 0.9: 0}
         for query in queries:
@@ -33,7 +33,7 @@ def main():
                 assert tree.lower_bound <= reference_cost(query) * (1 + 1e-6)
                 shares[bound].append(tree.lower_bound / tree.cost)
                 times[bound] += seconds
-        means = (f"{mean(own):.2f}" for own in shares.values())
+        means = (f"{mean(of_solver):.2f}" for of_solver in shares.values())
         rows.append((f"{weights}, {distances}", *means, f"{times[0.9] / times[0]:.1f}×"))
     print_table(("costs, distances", "bound / cost", "with `bound=0.9`", "its time"), rows)
 

@@ -71,7 +71,10 @@ def one_step(data, embeddings=None):
                 orders.append(np.argsort(-vectors @ embeddings.embed_query(each["question"])))
             fused = sum(1 / (61 + order.argsort()) for order in orders)
             theirs.append([documents[row].id for row in np.argsort(-fused)[:5]])
-        ours = ([our_ids(retriever, each, own) for each in questions] for own in (False, True))
+        ours = (
+            [our_ids(retriever, each, has_history) for each in questions]
+            for has_history in (False, True)
+        )
         rows.append((name, *(recall_text(ids, questions) for ids in (theirs, *ours))))
     print_table(("corpus", "hybrid" if embeddings else "bm25s", "ours", "with history"), rows)
 
@@ -92,7 +95,7 @@ def several_steps(data, models=None):
                     retrievers.append(KGRetriever(index=index))
             ours, peer = list(map(our_ids, cycle(retrievers), questions)), peer_index(documents)
             found = (peer_search(peer, each["question"]).documents[0] for each in questions)
-            theirs = [[documents[row].id for row in own] for own in found]
+            theirs = [[documents[row].id for row in ranking] for ranking in found]
             rows.append((name, form, recall_text(ours, questions), recall_text(theirs, questions)))
     print_table(("corpus", "form", "ours", "bm25s"), rows)
 
@@ -156,14 +159,14 @@ def speed(data):
         for first in range(0, len(questions), 50):
             ours += [timed(retriever.invoke, q)[1] for q in questions[first : first + 50]]
             theirs += [timed(peer_search, peer, q)[1] for q in questions[first : first + 50]]
-        own, other = median(ours), median(theirs)
+        our_median, other = median(ours), median(theirs)
         rows.append(
             (
                 name,
                 f"{build:.2f} s",
                 f"{build / peer_build:.1f}",
-                f"{1000 * own:.1f} ms",
-                f"{own / other:.1f}",
+                f"{1000 * our_median:.1f} ms",
+                f"{our_median / other:.1f}",
             )
         )
     print_table(("corpus", "indexing", "× bm25s", "median `invoke`", "× bm25s"), rows)
@@ -180,7 +183,7 @@ def scale(data):
             for w in text.split()
         )
 
-    copies = [(*(renamed(own, copy) for own in pair),) for copy in range(5) for pair in texts]
+    copies = [(*(renamed(part, copy) for part in pair),) for copy in range(5) for pair in texts]
     for size in (10_000, 30_000, 100_000):
         chosen = copies[6_274 : 6_274 + size]
         documents = [

@@ -91,8 +91,10 @@ def measure_invoke(index, count):
             triples = [triple for each in documents for triple in each.metadata["triples"]]
             labels = {index.graph.entity(end).label for triple in triples for end in triple[::2]}
             found += [index.graph.entity(each).label in labels for each in ids]
-        trees = [[r.search(own).trees for r in (retriever, unbounded)] for own, _ in asked[:COSTED]]
-        costs = [own[0].cost / best[0].cost for own, best in trees if best and best[0].cost]
+        trees = [
+            [r.search(text).trees for r in (retriever, unbounded)] for text, _ in asked[:COSTED]
+        ]
+        costs = [bounded[0].cost / best[0].cost for bounded, best in trees if best and best[0].cost]
         middle, p98 = np.percentile(times, (50, 98))
         cells = [f"{1e3 * each:,.0f}" for each in (middle, p98, yardstick)]
         cells += [f"{yardstick / each:.0f}×" for each in (middle, p98)]
@@ -108,20 +110,20 @@ def measure_match(index, count):
     names = [columns.label(vertex).lower() for vertex in range(columns.n_entities)]
     matcher = Matcher(index.graph, index.names)
     matcher.match(misspelt(names[0], chance))
-    own, scans, first, anywhere = [], [], [], []
+    matching, scans, first, anywhere = [], [], [], []
     for name in chance.sample(names, count):
         keyword = misspelt(name, chance)
         group, seconds = timed(matcher.match, keyword)
-        own.append(seconds)
+        matching.append(seconds)
         best, seconds = timed(process.extract, keyword, names, scorer=fuzz.ratio, limit=1)
         scans.append(seconds)
         as_good = [fuzz.ratio(keyword, names[vertex]) >= best[0][1] for vertex in group.vertices]
         first.append(any(as_good[:1]))
         anywhere.append(any(as_good))
     header = ["median, ms", "p99, ms", "RapidFuzz, ms", "gain", "its best found", "and first"]
-    times = (1e3 * each for each in (*np.percentile(own, (50, 99)), median(scans)))
+    times = (1e3 * each for each in (*np.percentile(matching, (50, 99)), median(scans)))
     shares = f"{np.mean(anywhere):.3f}", f"{np.mean(first):.3f}"
-    gain = f"{median(scans) / median(own):.0f}×"
+    gain = f"{median(scans) / median(matching):.0f}×"
     print_table(header, [[*(f"{each:.2f}" for each in times), gain, *shares]])
 
 

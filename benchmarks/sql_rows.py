@@ -55,13 +55,13 @@ def questions_of(data, name, size=None):
 
 def with_retrievers(questions, llm=None):
     """Each question with a retriever over its source, or None if that cannot be read."""
-    for source, own in groupby(sorted(questions, key=source_of), source_of):
+    for source, of_source in groupby(sorted(questions, key=source_of), source_of):
         try:
             retriever = KGRetriever.from_file(source, llm=llm)
         except KGRetrieverError as error:
             print(f"{source.name} cannot be read: {error}")
             retriever = None
-        yield from ((question, retriever) for question in own)
+        yield from ((question, retriever) for question in of_source)
 
 
 def source_of(question):
@@ -142,10 +142,10 @@ def prompts(options):
                 continue
             retriever.search(question["question"])
             schema = retriever.schema_text().partition("\n\nThe likeliest tables in full:")[0]
-            stable, own = llm.prompt.split(schema)
+            stable, rest = llm.prompt.split(schema)
             if retriever is not last:
                 parts.append(f"######## Every prompt from here on starts with:\n{stable}{schema}")
-            parts.append(f"==== The prompt with the id {question['id']} goes on:\n{own.strip()}")
+            parts.append(f"==== The prompt with the id {question['id']} goes on:\n{rest.strip()}")
             last = retriever
         (options.out / f"{name}.txt").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
         yield name, len(questions), sum(map(len, parts))

@@ -30,9 +30,11 @@ def added_time(data):
         llm.reply = json.dumps({"entities": [], "sql": translated(question)})
         if retriever is not last:
             last, plain = retriever, KGRetriever(index=retriever.index)
-            for own in (plain, retriever):
-                own.search(question["question"])
-        times.append([seconds(own.search, question["question"]) for own in (retriever, plain)])
+            for searcher in (plain, retriever):
+                searcher.search(question["question"])
+        times.append(
+            [seconds(searcher.search, question["question"]) for searcher in (retriever, plain)]
+        )
     with_sql, without = (round(1000 * median(column), 1) for column in zip(*times, strict=True))
     return len(times), without, with_sql, round(with_sql - without, 1)
 
@@ -68,7 +70,7 @@ def readiness(size):
             yield (
                 name,
                 size,
-                *(round(own, 3) for own in (opening, first, text, first + text, second)),
+                *(round(taken, 3) for taken in (opening, first, text, first + text, second)),
             )
 
 

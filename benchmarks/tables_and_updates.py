@@ -25,7 +25,9 @@ def compare_tables(data, weights):
             ]
         figures[name] = (table / 1e6, whole / 1e6, *(1e3 * each for each in query_times))
         cells = zip(figures[name], figures["dense"], (0, 0, 2, 2), strict=True)
-        ratios = [f"{own:,.{digits}f} ({own / dense:.2f}×)" for own, dense, digits in cells]
+        ratios = [
+            f"{figure:,.{digits}f} ({figure / dense:.2f}×)" for figure, dense, digits in cells
+        ]
         rows.append([weights, name, f"{seconds:.1f}", *ratios])
     header = ["weights", "distances", "build, s", "table, MB", "folder, MB"]
     print_table([*header, "gctkg, ms", "gctkg+, ms"], rows)

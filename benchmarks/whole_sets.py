@@ -41,9 +41,9 @@ def main():
     print_table(
         ("set", "questions", "exact", "right where stated", "evidence"),
         [
-            (name, len(own), *(f"{share:.2f}" for share in score["figures"](own).values()))
-            for name, own in marks.items()
-            if own
+            (name, len(of_set), *(f"{share:.2f}" for share in score["figures"](of_set).values()))
+            for name, of_set in marks.items()
+            if of_set
         ],
     )
 

@@ -16,8 +16,8 @@ def as_text(documents):
 
 
 prompt = ChatPromptTemplate.from_template("Facts:\n{context}\n\nQuestion: {question}")
-own = {"context": retriever | as_text, "question": RunnablePassthrough()} | prompt | llm
-print(own.invoke(question).text)
+by_hand = {"context": retriever | as_text, "question": RunnablePassthrough()} | prompt | llm
+print(by_hand.invoke(question).text)
 
 for chunk in qa_chain(retriever, llm).stream(question):
     print(chunk.get("answer", ""), end="", flush=True)

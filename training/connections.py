@@ -87,7 +87,7 @@ def main():
     parser.add_argument("-o", "--output", type=Path)
     options = parser.parse_args()
     sets = {name: candidates_of(options.data, name) for name in GRAPHS if name != "webquestions"}
-    examples = {name: list(training_examples(own[::2])) for name, own in sets.items()}
+    examples = {name: list(training_examples(of_set[::2])) for name, of_set in sets.items()}
 
     def trained(without_graph=None):
         names = [name for name in sets if GRAPHS[name] != without_graph]
@@ -95,8 +95,8 @@ def main():
 
     weights = trained()
     rows = [
-        (name, recall(own[1::2], trained(GRAPHS[name])), recall(own[1::2], weights))
-        for name, own in sets.items()
+        (name, recall(of_set[1::2], trained(GRAPHS[name])), recall(of_set[1::2], weights))
+        for name, of_set in sets.items()
     ]
     print_table(("pairs from", "unseen graph, 10 / 30 triples", "unseen pairs"), rows)
     if options.output:

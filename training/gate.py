@@ -145,10 +145,10 @@ def fitted(found: list[dict]) -> dict:
     weights, targets = weights / weights.mean(), np.array([example["right"] for example in found])
     decay = np.array([_DECAY * (name != "log_odds") for name in names] + [0, 0, 0])
 
-    def loss(own: np.ndarray) -> tuple[float, np.ndarray]:
-        logits = inputs @ own
-        total = weights @ (np.logaddexp(0, logits) - targets * logits) + decay @ own**2
-        return total, inputs.T @ (weights * (expit(logits) - targets)) + 2 * decay * own
+    def loss(coefficients: np.ndarray) -> tuple[float, np.ndarray]:
+        logits = inputs @ coefficients
+        total = weights @ (np.logaddexp(0, logits) - targets * logits) + decay @ coefficients**2
+        return total, inputs.T @ (weights * (expit(logits) - targets)) + 2 * decay * coefficients
 
     # Whatever the data suggest, a word that is left out never speaks for a reading.
     bounds = [
