@@ -77,6 +77,14 @@ def test_a_bad_line_is_named_or_counted(write):
     assert (len(graph), graph.report.skipped_rows) == (2, 1)
 
 
+def test_a_line_of_endless_errors_is_refused_but_many_bad_lines_are_skipped(write):
+    good = "<x:a> <x:r> <x:b> .\n"
+    with pytest.raises(KGRetrieverError, match="line 2 has more errors than the limit of 1,000"):
+        load_graph(write("a.nt", good + "oops ? . " * 30_000), skip_bad_rows=True)
+    graph = load_graph(write("b.nt", good + "oops ? .\n" * 2_000), skip_bad_rows=True)
+    assert (len(graph), graph.report.skipped_rows) == (1, 2_000)
+
+
 def test_a_remote_context_is_not_fetched(write):
     document = {"@id": "ada", "name": "Ada", "knows": {"@id": "charles"}}
     with pytest.raises(KGRetrieverError, match="nothing is fetched"):

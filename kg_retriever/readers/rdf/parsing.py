@@ -142,7 +142,7 @@ class _Terms:
 
 
 def _good_quads(quads: Any, is_line_based: bool, name: str, reading: Reading) -> Iterator[Any]:
-    last_bad_line = None
+    last_bad_line, n_errors = None, 0
     while True:
         try:
             yield from quads
@@ -156,7 +156,13 @@ def _good_quads(quads: Any, is_line_based: bool, name: str, reading: Reading) ->
                 raise KGRetrieverError(f"{where}: {problem}. Mend it there.") from None
             if error.lineno != last_bad_line:
                 reading.bad_row(where, problem)
-            last_bad_line = error.lineno
+                last_bad_line, n_errors = error.lineno, 0
+            # The parser reads the whole line again to place each error.
+            if (n_errors := n_errors + 1) > limits.MAX_ERRORS_IN_A_LINE:
+                raise KGRetrieverError(
+                    f"{where} has more errors than the limit of {limits.MAX_ERRORS_IN_A_LINE:,}. "
+                    "Remove it, or look for missing line ends."
+                ) from None
 
 
 def _check_triple_terms(data: bytes, name: str) -> None:
