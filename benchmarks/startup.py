@@ -11,6 +11,7 @@ from benchmarks.common import print_table, timed
 from kg_retriever.demo import NODES_FILE, TRIPLES_FILE
 
 ROUNDS = 3
+SHEET_ROWS = (1_000, 20_000)
 IMPORTS = [sys.executable, "-c", "import langchain_core.retrievers, numba"]
 PROGRAM = Path(sys.executable).with_name("kg-retriever")
 FILES = [TRIPLES_FILE, "--nodes", NODES_FILE]
@@ -38,6 +39,13 @@ def uncached(command):
         return seconds(command, cache), seconds(IMPORTS, cache)
 
 
+def sheet(folder, size):
+    path = Path(folder, "meters.csv")
+    lines = (f"MX{n},Town {n % 40},{n % 997},20{n % 25:02}-03-01\n" for n in range(size))
+    path.write_text("serial,town,kwh,installed\n" + "".join(lines))
+    return path
+
+
 def row(kind, pairs):
     ask, imports = map(median, zip(*pairs, strict=True))
     return kind, f"{ask:.2f} s", f"{imports:.2f} s", f"{ask / imports:.2f}"
@@ -55,6 +63,10 @@ def main():
         pairs = [uncached([sys.executable, "-c", program, TRIPLES_FILE]) for _ in range(ROUNDS)]
         rows.append(row(f"a Python program, on {kind}", pairs))
     with tempfile.TemporaryDirectory() as folder:
+        for size in SHEET_ROWS:
+            program = [sys.executable, "-c", SEARCH, sheet(folder, size), "What town is MX731 in?"]
+            pairs = [uncached(program) for _ in range(ROUNDS)]
+            rows.append(row(f"a Python program, on a sheet of {size:,} rows", pairs))
         index, cold, warm = (f"{folder}/{name}" for name in ("index", "cold", "warm"))
         warming = seconds([PROGRAM, "warm"], warm)
         seconds([PROGRAM, "index", *FILES, "-o", index], warm)

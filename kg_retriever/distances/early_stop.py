@@ -19,7 +19,7 @@ from kg_retriever.distances.protocol import flatten
 from kg_retriever.distances.survey import survey
 from kg_retriever.distances.tours import cost_through, fit_radii
 from kg_retriever.graph.adjacency import Adjacency
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import kernel, local_kernel
 
 _SAFETY = 1 + 1e-9  # so that rounding cannot lose a tie
 _MAX_PENDANT_VERTICES = 10_000  # with more than this above the members, nothing is skipped
@@ -59,7 +59,7 @@ def find_corridor(
     return Corridor(np.sort(seen[:count]), state == _TREES_PROVEN, int(tallies[1].sum()))
 
 
-@kernel
+@local_kernel
 def _grow(
     offsets: np.ndarray,
     neighbours: np.ndarray,

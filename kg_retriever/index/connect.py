@@ -20,7 +20,7 @@ from kg_retriever.solvers.paths import ROUNDING
 from kg_retriever.solvers.protocol import Problem, Solution, Solver
 from kg_retriever.solvers.registry import resolve_solver, run_solver
 from kg_retriever.solvers.trees import tree_cost
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import local_kernel
 
 _MOST_PRELOADED = 256 << 20  # bytes of a table; mapping so many takes some tens of milliseconds
 
@@ -170,7 +170,7 @@ def _named(
     )
 
 
-@kernel
+@local_kernel
 def _triples_on(incidence: tuple[np.ndarray, ...], edges: np.ndarray) -> list[tuple[int, int, int]]:
     """Edge by edge, in their stored direction."""
     (offsets, steps, ends), triples = incidence[:3], []

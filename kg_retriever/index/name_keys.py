@@ -9,7 +9,7 @@ from itertools import accumulate
 import numpy as np
 
 from kg_retriever.graph.runs import first_above
-from kg_retriever.support.jit import Int, kernel
+from kg_retriever.support.jit import Int, heavy_kernel, kernel, local_kernel
 
 WHOLE = 1  # the name without its spaces, so that "Spider-Man" is "Spiderman"
 WORD = 2  # each word
@@ -32,7 +32,7 @@ def ranges_of(
     return _ranges(offsets, np.frombuffer(b"".join(encoded), np.uint8), kinds, keys, bounds)
 
 
-@kernel
+@local_kernel
 def _ranges(
     offsets: np.ndarray, data: np.ndarray, kinds: int, keys: np.ndarray, bounds: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +46,7 @@ def _ranges(
     return starts, stops
 
 
-@kernel
+@heavy_kernel
 def packed_keys(offsets: np.ndarray, data: np.ndarray, kinds: int, first_row: Int) -> np.ndarray:
     """Each key in the high half of a uint64, and the row of its text in the low half."""
     packed = np.empty(2 * len(data) + (SHORT_NAME + 4) * len(offsets), np.uint64)

@@ -18,7 +18,7 @@ from kg_retriever.index import name_keys
 from kg_retriever.question.language.folding import fold
 from kg_retriever.question.language.name_forms import SMALL_WORDS
 from kg_retriever.question.language.relation_names import segments
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import local_kernel
 
 _BATCH = 100_000
 
@@ -153,7 +153,7 @@ def _names(columns: Columns, vertices: Iterable[int]) -> Iterator[tuple[str, int
                 yield alias, vertex
 
 
-@kernel
+@local_kernel
 def _gathered(rows: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     n_rows = 0
     for number in range(len(starts)):

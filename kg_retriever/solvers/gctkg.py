@@ -17,7 +17,7 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.solvers.paths import ROUNDING, Edge, alone, find_centre, path_to_group
 from kg_retriever.solvers.protocol import Problem, Solution, require_one_tree
 from kg_retriever.solvers.view import GraphView, view_of
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import local_kernel
 
 _ROUNDS = 20
 
@@ -102,7 +102,7 @@ def star_candidates(view: GraphView, rounds: int = _ROUNDS) -> list[list[Edge]]:
     return [star, edges]
 
 
-@kernel
+@local_kernel
 def _nearer_groups(
     adjacency: Adjacency, rows: np.ndarray, chosen: np.ndarray, centre: int
 ) -> list[int]:

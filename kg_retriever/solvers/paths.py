@@ -8,7 +8,7 @@ from kg_retriever.distances.protocol import unreachable
 from kg_retriever.errors import KGRetrieverError
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import kernel, local_kernel
 
 ROUNDING = 1e-12  # relative: back ends add the same costs in different orders
 
@@ -115,7 +115,7 @@ def edge_array(edges: list[Edge]) -> np.ndarray:
     return pairs
 
 
-@kernel
+@local_kernel
 def walk_down(adjacency: Adjacency, row: np.ndarray, start: int) -> list[int]:
     """A shortest path from `start` towards the row's group, as far as each step gets nearer."""
     path = [start]

@@ -11,7 +11,7 @@ from kg_retriever.distances.search import SearchDistances
 from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.graph.arrays import frozen
 from kg_retriever.solvers.protocol import Problem, Solution
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import local_kernel
 
 
 class Subgraph(NamedTuple):
@@ -48,7 +48,7 @@ def induced(adjacency: Adjacency, groups: Sequence[np.ndarray], vertices: np.nda
     return Subgraph(part, FlatGroups.of(bounds.tolist(), members), vertices)
 
 
-@kernel
+@local_kernel
 def induce(
     adjacency: Adjacency, vertices: np.ndarray, bounds: np.ndarray, members: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

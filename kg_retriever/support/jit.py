@@ -43,9 +43,9 @@ class Kernel:
 
     _seconds_of_all = 0.0
 
-    def __init__(self, function: Callable[..., Any], options: dict[str, bool]) -> None:
+    def __init__(self, function: Callable[..., Any], options: dict[str, bool], large: int) -> None:
         update_wrapper(self, function)
-        self._function, self._options = function, options
+        self._function, self._options, self._large = function, options, large
         self._is_compiled, self._seconds_in_python = False, 0.0
 
     def __call__(self, *arguments: Any) -> Any:
@@ -67,7 +67,8 @@ class Kernel:
 
     def _is_worth_compiling(self, arguments: tuple[Any, ...]) -> bool:
         n_items = _n_items(arguments)
-        if _always_compiles or n_items > _LARGE or self._seconds_in_python > _SECONDS_TO_COMPILE:
+        is_slow = n_items > self._large or self._seconds_in_python > _SECONDS_TO_COMPILE
+        if _always_compiles or is_slow:
             if not self._is_cached:
                 _explain_the_wait()
             return True
@@ -102,7 +103,18 @@ class Kernel:
 
 def kernel(function: Function, **options: bool) -> Function:
     """Once compiled it releases the GIL, and is cached on disk where any folder allows it."""
-    return cast(Function, Kernel(function, options))
+    return cast(Function, Kernel(function, options, _LARGE))
+
+
+def local_kernel(function: Function) -> Function:
+    """A kernel that is given a whole index, but reads only the part around a question. It stays
+    quick as Python on far larger arrays."""
+    return cast(Function, Kernel(function, {}, 20 * _LARGE))
+
+
+def heavy_kernel(function: Function) -> Function:
+    """A kernel that takes many steps for each item, and so repays compiling on smaller arrays."""
+    return cast(Function, Kernel(function, {}, _LARGE // 5))
 
 
 def lean_kernel(function: Function) -> Function:

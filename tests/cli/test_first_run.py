@@ -102,3 +102,28 @@ def test_a_kernel_is_compiled_once_its_arrays_are_large(tmp_path):
 
     assert said("10, 20") == ["18", "38", "False"]
     assert said("10, 1_000_000") == ["18", "Compiling", "1999998", "True"]
+
+
+FIRST_QUESTIONS = """
+import logging, random
+import kg_retriever as kg
+from kg_retriever.support import jit
+
+jit._SECONDS_TO_COMPILE = jit._SECONDS_TO_LOAD = float("inf")  # sizes alone decide
+rng = random.Random(0)
+rows = [(f"Mill {n // 60}", "supplies", f"Mill {rng.randrange(2_000)}") for n in range(120_000)]
+index = kg.KGIndex.build(kg.KnowledgeGraph.from_triples(rows), distances="search")
+retriever, waited_for = kg.KGRetriever(index=index), []
+jit.Kernel._is_cached = False
+jit.Kernel._is_worth_compiling = lambda kernel, arguments, decide=jit.Kernel._is_worth_compiling: (
+    decide(kernel, arguments) and waited_for.append(kernel.__name__)
+)
+assert jit._n_items(index.graph.incidence) > jit._LARGE
+print(len(retriever.search("Whom does Mill 7 supply?").answers), *waited_for)
+"""
+
+
+def test_a_look_up_in_a_middling_graph_waits_for_no_compiler():
+    done = subprocess.run([sys.executable, "-c", FIRST_QUESTIONS], capture_output=True, text=True)
+    n_answers, *waited_for = done.stdout.split()
+    assert int(n_answers) > 50 and waited_for == []

@@ -20,7 +20,7 @@ from kg_retriever.graph.strings import Strings
 from kg_retriever.index.kg_index import KGIndex
 from kg_retriever.learning.features import Features
 from kg_retriever.query.walks import among
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import kernel, local_kernel
 
 LEAST_SHARE = 0.02  # of the best path's chance, under which a path is filler
 
@@ -153,7 +153,7 @@ def _pick(
             is_shown[triple] = True
 
 
-@kernel
+@local_kernel
 def _count_similar_facts(incidence: Incidence, triples: np.ndarray) -> np.ndarray:
     """For each (head, relation, tail): the facts of that relation with its head, and with its
     tail; the facts from its head to its tail; and one more than those the other way."""

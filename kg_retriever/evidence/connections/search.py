@@ -16,7 +16,7 @@ import numpy as np
 
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.incidence import Incidence
-from kg_retriever.support.jit import Int, inner_kernel, kernel
+from kg_retriever.support.jit import Int, inner_kernel, kernel, local_kernel
 
 _MOST_PATHS, _FEWEST_PATHS = 80, 8
 _MOST_CELLS = 4_000  # of the table of paths, so that fewer of very long ones are listed
@@ -74,7 +74,7 @@ def _empty_balls(n_vertices: int) -> Iterator[_Balls]:
     _spare_balls.append(balls)
 
 
-@kernel
+@local_kernel
 def _clear(balls: _Balls) -> None:
     """Only the vertices in the queues were written to."""
     for side in range(2):
@@ -176,7 +176,7 @@ def cheap_paths(
     return Paths(found[0, :count], found[1, :count, :-1], found[2, :count, :-1])
 
 
-@kernel
+@local_kernel
 def _meet(
     incidence: Incidence, step_costs: np.ndarray, limits: tuple, balls: _Balls
 ) -> tuple[int, int]:
@@ -227,7 +227,7 @@ def _n_facts(offsets: np.ndarray, vertices: np.ndarray) -> int:
     return count
 
 
-@kernel
+@local_kernel
 def _arcs(incidence: Incidence, costs: ArcCosts, balls: _Balls, n_read: int) -> np.ndarray:
     """The arcs that `_meet` read, each once, in order from the sources to the targets. A column
     is a start, a stop, a step, a triple, and the number of parallel triples."""
@@ -272,7 +272,7 @@ def _arcs(incidence: Incidence, costs: ArcCosts, balls: _Balls, n_read: int) -> 
     return out[:, :size]
 
 
-@kernel
+@local_kernel
 def _priced(
     offsets: np.ndarray, arcs: np.ndarray, costs: ArcCosts, balls: _Balls, longest: Int, sweeps: Int
 ) -> tuple[np.ndarray, np.ndarray]:

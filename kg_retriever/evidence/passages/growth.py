@@ -22,7 +22,7 @@ from kg_retriever.index.passage_index import PassageIndex
 from kg_retriever.index.passage_names import OPENING, WHOLE, PassageNames, hashed, slot_of
 from kg_retriever.index.term_postings import number_of
 from kg_retriever.question.language.tokens import OPENS, STOP, Tokens
-from kg_retriever.support.jit import Int, inner_kernel, kernel
+from kg_retriever.support.jit import Int, inner_kernel, kernel, local_kernel
 
 # The features of a passage alone, and then those of adding it to a tree. Most are shares of the
 # question's weight. "About" refers to the name of the question that is the passage's subject.
@@ -47,7 +47,7 @@ _GAIN_BY_REPEAT, _GAIN_BY_SUBJECT = 0.1, 0.6
 _FORCED = 16.0  # more than any passage gains
 
 
-@kernel
+@local_kernel
 def extended_trees(
     index: PassageIndex,
     query: PassageQuery,

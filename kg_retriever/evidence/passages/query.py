@@ -29,7 +29,7 @@ from kg_retriever.question.language.tokens import (
     Tokens,
     kindred_terms,
 )
-from kg_retriever.support.jit import inner_kernel, kernel
+from kg_retriever.support.jit import inner_kernel, local_kernel
 
 _MOST_WORDS, _MOST_NAMES = 200, 48  # the rest of a longer question is ignored
 _SHARES = (0.65, 0.35)  # of a word's weight, for its stem and for its first five letters
@@ -81,7 +81,7 @@ def passage_query(index: PassageIndex, text: str, tokens: Tokens) -> PassageQuer
     return query
 
 
-@kernel
+@local_kernel
 def _query(
     index: PassageIndex,
     tokens: Tokens,

@@ -16,7 +16,7 @@ from kg_retriever.graph.runs import run_of
 from kg_retriever.learning.features import Features
 from kg_retriever.learning.model import chances
 from kg_retriever.question.linking.linked_question import MAX_STARTS, LinkedQuestion
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import kernel, local_kernel
 
 _MOST_PATTERNS = 96
 _LEAST_CHANCE = 1e-4
@@ -183,7 +183,7 @@ def _describe_links(
                 out[7, row] = max(out[7, row], weight)
 
 
-@kernel
+@local_kernel
 def _describe_ends(
     incidence: Incidence,
     walks: Walks,

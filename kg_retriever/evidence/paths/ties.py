@@ -7,7 +7,7 @@ import numpy as np
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.runs import first_above
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import local_kernel
 
 
 def best_triples(
@@ -21,7 +21,7 @@ def best_triples(
     return _best_triples(graph.incidence, pairs, preferences).reshape(firsts.shape)
 
 
-@kernel
+@local_kernel
 def _best_triples(incidence: Incidence, pairs: np.ndarray, preferences: np.ndarray) -> np.ndarray:
     (offsets, steps, ends, triples), found = incidence, np.full(pairs.shape[1], -1)
     for pair in range(len(found)):

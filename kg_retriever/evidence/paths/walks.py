@@ -13,7 +13,7 @@ import numpy as np
 from kg_retriever.graph.graph import Graph
 from kg_retriever.graph.incidence import Incidence
 from kg_retriever.graph.runs import first_above, run_of
-from kg_retriever.support.jit import Int, kernel
+from kg_retriever.support.jit import Int, kernel, local_kernel
 
 MAX_STEPS = 3
 _SAMPLE = 32  # the walks whose ends are asked for their next steps
@@ -125,7 +125,7 @@ def _follow(
     return size
 
 
-@kernel
+@local_kernel
 def _extend(
     terrain: _Terrain, n_steps: int, patterns: np.ndarray, sizes: np.ndarray, wanted: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -178,7 +178,7 @@ def _write_extended(pattern: np.ndarray, depth: Int, step: Int, out: np.ndarray)
         out[position] = step if position == 1 + depth else pattern[position]
 
 
-@kernel
+@local_kernel
 def _walk_all(
     terrain: _Terrain, patterns: np.ndarray, limits: np.ndarray, sought: np.ndarray
 ) -> Walks:
@@ -198,7 +198,7 @@ def _walk_all(
     return Walks(pattern_of[:size], start_of[:size], vertices, triples, destinations[:size], n_ends)
 
 
-@kernel
+@local_kernel
 def _mark(
     incidence: Incidence, origins: np.ndarray, preferences: np.ndarray, marks: np.ndarray
 ) -> None:

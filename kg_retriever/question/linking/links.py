@@ -17,7 +17,7 @@ from kg_retriever.question.language.parse import Parse
 from kg_retriever.question.linking.matcher import RESPACED, Matcher
 from kg_retriever.question.linking.mentions import Mention, positions_of_all
 from kg_retriever.question.linking.schema_linker import Hints, SchemaLinker
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import local_kernel
 
 _MOST_MENTIONS = 256
 _MOST_NAMESAKES, _MOST_NEAR_NAMES = 12, 4  # that are scored, of one mention
@@ -243,7 +243,7 @@ def _mention_features(
         }
 
 
-@kernel
+@local_kernel
 def _compare_with_context(
     offsets: np.ndarray,
     steps: np.ndarray,

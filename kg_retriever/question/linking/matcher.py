@@ -21,7 +21,7 @@ from kg_retriever.question.language.name_forms import (
     typo_similarity,
 )
 from kg_retriever.readers.knowledge_graph import KnowledgeGraph
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import local_kernel
 
 MAX_GROUP = 50  # of inexact matches; all exact ones are kept, since an answer may count them
 RESPACED = 0.94  # the score of the same letters, spaced or inflected otherwise
@@ -315,7 +315,7 @@ class Matcher:
         return rows[np.lexsort((self._names.owners[rows], -scores))[:count]]
 
 
-@kernel
+@local_kernel
 def _shares_of_grams(rows: np.ndarray, offsets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each of the ascending `rows` once, with how often it came for the length of its name. Most
     come once, by chance, and those are left out if enough others remain."""

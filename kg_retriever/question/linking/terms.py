@@ -9,7 +9,7 @@ import numpy as np
 from kg_retriever.graph.strings import Strings
 from kg_retriever.question.language.english import stem
 from kg_retriever.question.language.folding import is_unspaced
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import local_kernel
 
 _BYTES_READ = 1_000
 
@@ -53,7 +53,7 @@ def _start_of(word: str) -> str:
     return shared if len(shared) > 2 else word
 
 
-@kernel
+@local_kernel
 def _mark(
     offsets: np.ndarray,
     data: np.ndarray,

@@ -13,7 +13,7 @@ from kg_retriever.graph.adjacency import Adjacency
 from kg_retriever.solvers.paths import Edge, step_down
 from kg_retriever.solvers.subgraph import Subgraph, induced
 from kg_retriever.solvers.view import GraphView
-from kg_retriever.support.jit import kernel
+from kg_retriever.support.jit import kernel, local_kernel
 
 EXACT_GROUPS = 12  # with more, the dynamic program is too slow even on a small region
 # How many centres and forks (likely branch vertices) seed a region, and the share of the groups
@@ -95,7 +95,7 @@ def best_forks(
     return means, best_vertices(scores, count)
 
 
-@kernel
+@local_kernel
 def _mark_paths(
     adjacency: Adjacency,
     groups: tuple[np.ndarray, np.ndarray],
