@@ -112,8 +112,7 @@ def _best_descriptions(state: SearchState) -> DescriptionHits | None:
     n_unused = hits.met @ (weights * [p in unused for p in sought])
     near = _neighbourhood(state.index, anchors)
     near = near[:, _are_allowed(state, ~near[1])]
-    is_near = hits.shares >= _MOSTLY * hits.shares[0]
-    is_near[is_near] = [*map(set(near[0].tolist()).__contains__, hits.owners[is_near].tolist())]
+    is_near = np.isin(hits.owners, near[0]) & (hits.shares >= _MOSTLY * hits.shares[0])
     is_far = _are_allowed(state, hits.owners)
     for name in state.missing_names():  # a description with "soprano" is not about Tony Soprano
         if not name.stand_ins and (span := question.locate(name.written)):

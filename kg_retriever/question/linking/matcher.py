@@ -34,7 +34,6 @@ _GRAM_POSTINGS_READ = 30_000
 _NAMES_A_POSTING = 30  # among millions of names even the rarest grams are common, so more are read
 _CANDIDATES = 48
 _MOST_WITH_SURNAME = 5_000  # and with one initial
-_FEW_NAMES = 12  # which are quicker to read than to rule out
 _LEAST_SIMILARITY = 60  # out of 100, for a name to be suggested
 _CACHED = 4_096
 _INNER_SPACE = re.compile(r"(?<!\d) | (?!\d)")  # but none between digits: 3.13 is not 3.1.3
@@ -143,8 +142,8 @@ class Matcher:
         """The names that may be the `given` name or its initial, before or after the surname. Only
         two bytes of the given name are compared, which rules out most."""
         rows, folded = self.rows_with(surname), self._names.folded
-        if len(rows) <= _FEW_NAMES:
-            return self._named(rows)
+        if not len(rows):
+            return []
         wanted, family = given.encode(), surname.encode()
 
         def start_with_the_given_name(starts: np.ndarray) -> np.ndarray:
@@ -154,9 +153,8 @@ class Matcher:
             return np.asarray((first == wanted[0]) & goes_on)
 
         starts = folded.offsets[rows]
-        fits = start_with_the_given_name(starts + len(family) + 1) & (
-            folded.data[starts] == family[0]
-        )
+        fits = folded.data[starts] == family[0]  # "smith john"
+        fits &= start_with_the_given_name(starts + len(family) + 1)
         fits |= start_with_the_given_name(starts)
         return self._named(self._best_connected(rows[fits], _MOST_WITH_SURNAME))
 
