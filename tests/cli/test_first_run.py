@@ -105,7 +105,7 @@ def test_a_kernel_is_compiled_once_its_arrays_are_large(tmp_path):
 
 
 FIRST_QUESTIONS = """
-import logging, random
+import random
 import kg_retriever as kg
 from kg_retriever.support import jit
 

@@ -136,6 +136,11 @@ class Field:
         return self.n_heads < len(self.triples)
 
     @property
+    def has_repeats(self) -> bool:
+        """Whether some value occurs more than once."""
+        return len(self.ends) < len(self.triples)
+
+    @property
     def share(self) -> float:
         """The fraction of its type's members that have a value."""
         return self.n_heads / max(len(self.entity_type.members), 1)

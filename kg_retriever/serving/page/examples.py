@@ -47,7 +47,7 @@ def example_questions(retriever: KGRetriever, linker: Linker) -> list[str]:
 
     questions = [
         *working(_lookup(field) for field in fields if not _predicate(field)),
-        *working((_list(field) for field in fields if len(field.ends) < len(field.triples)), 2),
+        *working((_list(field) for field in fields if field.has_repeats), 2),
         *working(map(_count, {field.entity_type: field for field in named}.values())),
         *working(map(_superlative, measures)),
         *working(_connection(f) for f in fields if f.targets and len(f.triples) > 1),

@@ -78,7 +78,7 @@ def column_of_another_thing(query: Coverage, tree: JoinTree) -> Iterator[int]:
         if is_picked or query.names_the_type(base) or base in links or not schema.has_names(base):
             continue
         for key in _keys_at(tree, owner):
-            if len(key.ends) == len(key.triples) or _is_said(key, query):
+            if not key.has_repeats or _is_said(key, query):
                 continue
             if key.entity_type is base:  # the parts' total, or their highest, is the whole's
                 is_summed_up = part.aggregate or query.select.aggregate

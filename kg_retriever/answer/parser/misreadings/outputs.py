@@ -47,11 +47,9 @@ def another_thing_counted(query: Coverage, tree: JoinTree) -> Iterator[int]:
     context, output = query.said.context, tree.output.part
     assert context is not None
     start, stop = _head_phrase(context)
-    # In RDF a class is an entity too, so its word is both a name and a type.
-    is_a_type = any(
-        isinstance(each, EntityType) for each in chain(*query.said.elements[start:stop])
-    )
-    if output.aggregate == "count" and query.words[start - 1] == "many" and not is_a_type:
+    if output.aggregate == "count" and query.words[start - 1] == "many":
+        if any(isinstance(each, EntityType) for each in chain(*query.said.elements[start:stop])):
+            return  # in RDF a class is an entity too, so its word is both a name and a type
         names = [value for value in context.values if value.span[0] == start and value.score > 0.8]
         ends_the_phrase = all(context.class_from(name.span[1]) in ("be", "do") for name in names)
         fields = query.schema.fields_of[output.base]
@@ -83,8 +81,7 @@ def table_for_its_column(query: Coverage, tree: JoinTree) -> Iterator[int]:
     if output.entity_type and is_in_doubt and not output.column:
         for field in query.schema.fields_of[output.base]:
             is_its_name = [*map(singular, field.words)] == [singular(query.words[output.position])]
-            is_repeated = is_its_name and len(field.ends) < len(field.triples)
-            if is_repeated and field.relation not in query.hops:
+            if is_its_name and field.has_repeats and field.relation not in query.hops:
                 yield output.position
 
 
@@ -92,7 +89,7 @@ def row_for_its_group(query: Coverage, tree: JoinTree) -> Iterator[int]:
     """The region with the most revenue is not that of the largest sale. Nor are the sellers who
     never sold a desk those with some other sale."""
     column = tree.output.part.column
-    is_a_group = column and not column.is_measure and len(column.ends) < len(column.triples)
+    is_a_group = column and not column.is_measure and column.has_repeats
     for part, node, group, mode, _ in tree.constraints:
         if node == group == tree.output.node and part.column and not part.aggregate:
             last = "" if part.column.is_time else "".join(part.column.words[-1:])

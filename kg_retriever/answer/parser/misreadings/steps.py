@@ -114,16 +114,14 @@ def another_time(query: Coverage) -> Iterator[int]:
 def another_particle(query: Coverage) -> Iterator[int]:
     """The day that Ann "moved in" is not when she moved out. Nor did she borrow what was
     "borrowed from" her."""
-    words = query.words
+    words, names = query.words, query.schema.store.relation_names
     for relation in query.hops:
-        for verb, particle in pairwise(query.schema.store.relation_names[relation].lower().split()):
-            lacks_from = particle == "from" and {"from", "where"}.isdisjoint(words)
-            for at in range(len(words)) if lacks_from or particle in _OPPOSITES else ():
-                is_opposite = words[at + 1 : at + 2] == [_OPPOSITES.get(particle)]
-                if root(words[at]) == root(verb) and (
-                    is_opposite or (lacks_from and is_past(verb))
-                ):
-                    yield at
+        for verb, particle in pairwise(names[relation].lower().split()):
+            said = (at for at, word in enumerate(words) if root(word) == root(verb))
+            if particle in _OPPOSITES:
+                yield from (at for at in said if words[at + 1 : at + 2] == [_OPPOSITES[particle]])
+            elif particle == "from" and is_past(verb) and {"from", "where"}.isdisjoint(words):
+                yield from said
 
 
 def another_relative(query: Coverage) -> Iterator[int]:
